@@ -1,12 +1,13 @@
-"""What release 0.1 offered. The files in `v0_1/` were made by that release, and never change.
+"""What each release offered. The files in `v0_1/` and `v0_2/` were made by it, and never change.
 
-`board.il.xz` is its gateware for `--leds 8 --baud 12M`, as RTLIL. `conversation.json` is what its
-host and that board said to each other in `converse`, and what each lane then carried.
+`board.il.xz` is its gateware as RTLIL, for the options in `BUILDS`. `conversation.json` is what its
+host and that board said to each other, in `converse` or `tour.py`, and what each lane then carried.
 """
 
 import hashlib
 import json
 import lzma
+import zlib
 from pathlib import Path
 
 import numpy as np
@@ -16,29 +17,47 @@ from gateware.options.installation import Installation
 from host import Strip
 from sim.virtual import engine
 
-from ..support import USUAL, Bench, need
+from ..support import Bench, need
 
-FILES = Path(__file__).with_name("v0_1")
+V0_1, V0_2 = RELEASES = "v0_1", "v0_2"
+BUILDS = {
+    V0_1: {"leds": 8, "baud": "12M"},
+    V0_2: {"leds": 8, "lanes": 2, "baud": "12M", "show": "given to the bench"},
+}
 
 
-def recorded(name):
-    return json.loads((FILES / f"{name}.json").read_text())
+def file_of(release, name):
+    return Path(__file__).with_name(release) / name
 
 
-def released_board():
+def recorded(release, name):
+    return json.loads(file_of(release, f"{name}.json").read_text())
+
+
+def todays_board(release, show="stills.show", **options):
+    """A bench with the release's build options. If it has a player, `show` has begun."""
+    design = plan(Installation.of(**BUILDS[release]))
+    if "show" not in BUILDS[release]:
+        return Bench(design, **options)
+    bench = Bench(design, flash=file_of(release, show).read_bytes(), **options)
+    bench.virtual.run(3e6)
+    return bench
+
+
+def released_board(release=V0_1, **options):
     """A bench whose board was flashed with the release."""
     need("c++")
-    netlist = lzma.decompress((FILES / "board.il.xz").read_bytes())
+    netlist = lzma.decompress(file_of(release, "board.il.xz").read_bytes())
     key = hashlib.sha256(netlist + engine.HARNESS.read_bytes()).hexdigest()[:24]
-    return Bench(plan(Installation.of(**USUAL)), runner=engine.compiled(key, netlist.decode))
+    return todays_board(release, runner=engine.compiled(key, netlist.decode), **options)
+
+
+def ramp(leds, channels):
+    return (np.arange(leds * channels).reshape(leds, channels) * 37 % 256).astype(np.uint8)
 
 
 def converse(port):
-    """Makes a host send every request of protocol 1 but SHOW."""
-
-    def ramp(leds, channels):
-        return (np.arange(leds * channels).reshape(leds, channels) * 37 % 256).astype(np.uint8)
-
+    """Makes a host send every request of release 0.1 but SHOW."""
     with Strip(port, "5,0,3") as strip:
         strip.show(ramp(8, 3))
         strip.flush()
@@ -53,6 +72,30 @@ def carried(bench):
     """Each lane's frames, once the board rests."""
     bench.virtual.settle()
     return [[frame.data.hex() for frame in lane] for lane in bench.virtual.frames]
+
+
+def answer(bench, request, wait_ns):
+    """The lines that the board sends, until `wait_ns` after it rests."""
+    bench.virtual.send(request)
+    bench.virtual.settle()
+    bench.virtual.run(wait_ns)
+    return bench.virtual.take_received().decode()
+
+
+def last_replies(lines):
+    """The last of each kind, read as the releases' protocol page describes."""
+    messages = [bytes.fromhex(line) for line in lines.split() if line != "Ada"]
+    assert all(zlib.crc32(each[:-4]).to_bytes(4, "little") == each[-4:] for each in messages)
+    return {message[0]: bytearray(message[:-4]) for message in messages}
+
+
+def as_far_as(then, now):
+    """A document without the keys that have been added since."""
+    if isinstance(then, dict):
+        return {key: as_far_as(part, now[key]) for key, part in then.items()}
+    if isinstance(then, list):
+        return [as_far_as(*parts) for parts in zip(then, now, strict=True)]
+    return now
 
 
 def keys_of(document, path=""):

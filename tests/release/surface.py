@@ -1,29 +1,31 @@
-"""Reads off today's public surface, in the form in which `v0_1/surface.json` has the release's."""
+"""Reads off today's public surface, in the form in which a release's `surface.json` has its own."""
 
 import contextlib
+import functools
 import importlib
 import inspect
 import io
 import json
 import re
+import tempfile
+from pathlib import Path
 
-from amaranth import Value
+from amaranth import Fragment, Value
 
 import boards
 import host
 from gateware import cores
-from gateware.fpga.export import to_rtlil
 
-from ..support import ROOT
+from ..support import flags
 
 CORES = {
     "serializer": {"lanes": 3},
     "display": {"leds": "2x20", "order": "GRBW"},
     "controller": {"leds": "2x4", "count_pin": "any"},
+    "wishbone": {"leds": "2x20", "order": "GRBW"},
 }
 #: The cores' other Amaranth ports are not public.
-PORTS = {"i", "o", "busy", "rx", "tx", "arriving", "damage", "dout"}
-CONFIG = ROOT / "tests" / "release" / "v0_1" / "every_key.toml"
+PORTS = {"i", "o", "busy", "rx", "tx", "arriving", "damage", "dout", "bus"}
 
 
 def main(program, *arguments):
@@ -51,14 +53,15 @@ def arguments_of(function):
     ]
 
 
-def library():
+def library(lane):
     functions = {
         f"host.{name}": getattr(host, name) for name in ("Strip", "play", "animate", "hue")
     }
     functions |= {f"cores.{name}": getattr(cores, name) for name in CORES}
     functions |= {
-        f"Strip.{name}": member
-        for name, member in inspect.getmembers(host.Strip, inspect.isfunction)
+        f"{title}.{name}": member
+        for title, kind in {"Strip": host.Strip, "lane": type(lane)}.items()
+        for name, member in inspect.getmembers(kind, inspect.isfunction)
         if not name.startswith("_")
     }
     functions["boards.Board"] = boards.Board
@@ -67,6 +70,7 @@ def library():
 
 def amaranth_ports(name):
     core = getattr(cores, name)(24e6, **CORES[name])
+    Fragment.get(core, None)  # or Amaranth warns that it was never used
     found = []
     for path, member, value in core.signature.flatten(core):
         if path[0] in PORTS:
@@ -76,7 +80,11 @@ def amaranth_ports(name):
     return sorted(found)
 
 
+@functools.cache
 def verilog_ports(name):
-    top = to_rtlil(getattr(cores, name)(24e6, **CORES[name]), "top").partition("\nend\n")[0]
-    ports = re.findall(r"wire width (\d+) (input|output) \d+ +\\(\w+)", top)
-    return sorted(f"{way} {port} {width}" for width, way, port in ports)
+    with tempfile.TemporaryDirectory() as folder:
+        options = "--clock", "24MHz", "-o", (path := Path(folder, "core.v")), *flags(CORES[name])
+        status, _, errors = main("host", "verilog", name, *options)
+        assert status == 0, errors
+        ports = re.findall(r"(?m)^ *(input|output) (?:\[(\d+):0\] )?(\w+);", path.read_text())
+    return sorted(f"{way} {port} {int(top or 0) + 1}" for way, top, port in ports)

@@ -1,7 +1,8 @@
-"""Flags, names, arguments, ports, keys: whatever a program written for the release may use."""
+"""Flags, names, arguments, ports, keys: whatever a program written for a release may use."""
 
 import argparse
 import json
+import re
 
 import numpy as np
 import pytest
@@ -10,18 +11,28 @@ import host
 from boards import BOARDS
 from gateware import cores
 from gateware.fpga import build, toolchain
-from gateware.options.chips import CHIPS
-from host.drawing.patterns import PATTERNS
 
 from ..support import frames_in, on_wire
 from . import surface
-from .support import keys_of, recorded
+from .support import RELEASES, V0_1, V0_2, as_far_as, file_of, keys_of, recorded, todays_board
 
-THEN = recorded("surface")
+THEN = {release: recorded(release, "surface") for release in RELEASES}
+CONFIGS = {V0_1: file_of(V0_1, "every_key.toml"), V0_2: file_of(V0_2, "lanes.toml")}
 
 
-@pytest.mark.parametrize("command", THEN["flags"])
-def test_each_command_still_takes_its_flags(command, monkeypatch):
+def each_of(topic):
+    return [(release, name) for release in RELEASES for name in THEN[release][topic]]
+
+
+@pytest.fixture
+def strip(bench, plugged):
+    plugged["a"] = bench
+    with host.Strip("a") as strip:
+        yield strip
+
+
+@pytest.mark.parametrize(("release", "command"), each_of("flags"))
+def test_each_command_still_takes_its_flags(release, command, monkeypatch):
     """Each line is parsed, and no more."""
 
     class Parsed(BaseException):
@@ -34,41 +45,51 @@ def test_each_command_still_takes_its_flags(command, monkeypatch):
         raise Parsed
 
     monkeypatch.setattr(argparse.ArgumentParser, "parse_args", stop_after_parsing)
-    for flag in THEN["flags"][command]:
+    for flag in THEN[release]["flags"][command]:
         with pytest.raises(Parsed):
             print(surface.main(*command.split(), *flag.split()))
 
 
-@pytest.mark.parametrize("name", THEN["library"])
-def test_the_library_keeps_its_arguments(name):
+@pytest.mark.parametrize("release", RELEASES)
+def test_the_library_keeps_its_arguments(release, strip):
     def by_name(arguments):
         return {each for each in arguments if each.startswith(("KEYWORD_ONLY", "VAR_"))}
 
-    then, now = THEN["library"][name], surface.library()[name]
-    if name == "boards.Board":  # its defaults follow the tools, and are no promise
-        assert all("=" in each for each in now if each not in then)
-        then, now = ([each.partition("=")[0] for each in side] for side in (then, now))
-    in_place = [each for each in then if each not in by_name(then)]
-    assert now[: len(in_place)] == in_place
-    assert by_name(then) <= set(now)
-    assert name == "boards.Board" or all("=" in each for each in set(now) - set(then))
+    library = surface.library(strip.lane(0))
+    for name, then in THEN[release]["library"].items():
+        now = library[name]
+        if name == "boards.Board":  # its defaults follow the tools, and are no promise
+            assert all("=" in each for each in now if each not in then)
+            then, now = ([each.partition("=")[0] for each in side] for side in (then, now))
+        in_place = [each for each in then if each not in by_name(then)]
+        assert now[: len(in_place)] == in_place, name
+        assert by_name(then) <= set(now), name
+        assert name == "boards.Board" or all("=" in each for each in set(now) - set(then)), name
 
 
-def test_the_names_stay(bench, plugged):
-    plugged["a"] = bench
-    with host.Strip("a") as strip:
-        found = {"Strip": dir(strip), "layout": dir(strip.layout)}
+@pytest.mark.parametrize("release", RELEASES)
+def test_the_names_stay(release, strip):
+    then = THEN[release]
+    found = {"Strip": dir(strip), "layout": dir(strip.layout), "lane": dir(strip.lane(0))}
     found |= {"host": host.__all__, "cores": cores.__all__, "boards": BOARDS}
-    found |= {"chips": CHIPS, "patterns": PATTERNS}
-    assert [(kind, name) for kind in found for name in THEN[kind] if name not in found[kind]] == []
+    found["patterns"] = re.findall(r"(?m)^ *(\w+)", surface.main("host", "pattern")[1])
+    found["chips"] = [
+        surface.printed_json("host", "timing", "--chip", chip)["chip"] for chip in then["chips"]
+    ]
+    lost = [(kind, n) for kind in found for n in then.get(kind, ()) if n not in found[kind]]
+    assert lost == []
     assert issubclass(host.Disconnected, host.Error)
 
 
-@pytest.mark.filterwarnings("ignore::amaranth.hdl.UnusedElaboratable")
-@pytest.mark.parametrize("core", surface.CORES)
-def test_the_cores_keep_their_ports(core):
-    assert surface.amaranth_ports(core) == THEN["amaranth"][core]
-    assert surface.verilog_ports(core) == THEN["verilog"][core]
+@pytest.mark.parametrize(("release", "core"), each_of("amaranth"))
+def test_the_cores_keep_their_ports(release, core):
+    assert surface.amaranth_ports(core) == THEN[release]["amaranth"][core]
+
+
+@pytest.mark.long
+@pytest.mark.parametrize(("release", "core"), each_of("verilog"))
+def test_the_exported_cores_keep_their_ports(release, core):
+    assert surface.verilog_ports(core) == THEN[release]["verilog"][core]
 
 
 def built_report(folder, monkeypatch, *options):
@@ -88,6 +109,7 @@ def json_outputs(folder, monkeypatch):
     assert frames_in(vcd)
     return {
         "info": surface.printed_json("host", "info", "--port", "a"),
+        "shows": surface.printed_json("host", "shows", "--port", "a"),
         "timing": surface.printed_json("gateware", "timing"),
         "decode": surface.printed_json("sim", "decode", vcd),
         "bench": surface.printed_json("sim", "bench", "--only", "encoding"),
@@ -95,22 +117,24 @@ def json_outputs(folder, monkeypatch):
     }
 
 
-def test_json_outputs_keep_their_keys(bench, plugged, tmp_path, monkeypatch):
-    plugged["a"] = bench
-    for name, document in json_outputs(tmp_path, monkeypatch).items():
-        assert set(THEN["json"][name]) - keys_of(document) == set()
+def test_json_outputs_keep_their_keys(plugged, tmp_path, monkeypatch):
+    plugged["a"] = todays_board(V0_2)
+    outputs = json_outputs(tmp_path, monkeypatch)
+    for release, name in each_of("json"):
+        assert set(THEN[release]["json"][name]) - keys_of(outputs[name]) == set(), (release, name)
 
 
-def test_a_configuration_with_every_key_builds_the_same(tmp_path, monkeypatch):
-    report = built_report(tmp_path, monkeypatch, "--config", surface.CONFIG)
-    then = dict(THEN["every_key_report"])
+@pytest.mark.parametrize("release", RELEASES)
+def test_a_configuration_with_every_key_builds_the_same(release, tmp_path, monkeypatch):
+    report = built_report(tmp_path, monkeypatch, "--config", CONFIGS[release])
+    then = dict(THEN[release]["every_key_report"])
     assert set(then.pop("features")) <= set(report["features"])
-    assert {key: report[key] for key in then} == then
+    assert as_far_as(then, report) == then
 
 
 def test_a_configuration_with_every_key_lights_the_same(bench, plugged):
     plugged["a"], picture = bench, np.zeros((2, 4, 3), np.uint8)
     picture[0, 0] = 255, 128, 255
-    with host.Strip(config=surface.CONFIG, interpolate=False) as strip:
+    with host.Strip(config=CONFIGS[V0_1], interpolate=False) as strip:
         strip.show(picture)
     assert bench.taken()[-1] == on_wire([(0, 0, 0)] * 3 + [(128, 32, 64)] + [(0, 0, 0)] * 4, "RGB")
