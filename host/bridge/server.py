@@ -53,6 +53,7 @@ class Server:
         self._sockets = contextlib.ExitStack()
         self._shared: set[Address] = set()
         self._stopping = False
+        self._serving = threading.Lock()
         self._thread = threading.Thread(target=self._run, daemon=True)
 
         failures = []
@@ -87,8 +88,21 @@ class Server:
     def start(self) -> None:
         self._thread.start()
 
+    def end_stream(self) -> None:
+        """The sender has stopped, until it sends again. Any thread may say so."""
+        with self._serving:
+            if self._stopping:
+                return
+            # Its last frame may still be queued, and would start the stream again.
+            for key, _ in self._selector.select(0):
+                key.data(key.fileobj)
+            if sender := self.sender:
+                self.canvas.sender = sender._replace(stops_at=time.monotonic())
+                self.canvas.clear()
+
     def close(self) -> None:
-        self._stopping = True
+        with self._serving:
+            self._stopping = True
         if self._thread.is_alive():
             self._thread.join()
         for client in self._clients:
@@ -127,12 +141,14 @@ class Server:
     def _run(self) -> None:
         while not self._stopping:
             wait = min(receiver.deadline for receiver in self._receivers) - time.monotonic()
-            for key, _ in self._selector.select(min(wait, IDLE_S)):
-                key.data(key.fileobj)
-            now = time.monotonic()
-            for receiver in self._receivers:
-                if now >= receiver.deadline:
-                    receiver.expire(now)
+            ready = self._selector.select(min(wait, IDLE_S))
+            with self._serving:
+                for key, _ in ready:
+                    key.data(key.fileobj)
+                now = time.monotonic()
+                for receiver in self._receivers:
+                    if now >= receiver.deadline:
+                        receiver.expire(now)
             self.status.measure_rates(self.canvas.pushed, now)
 
     def _handle(self, receiver: Receiver, packet: bytes, sender: Address) -> list[bytes]:

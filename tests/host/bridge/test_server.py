@@ -244,3 +244,16 @@ def test_the_server_tells_who_sends_and_when_it_stopped():
         udp(server.ports["wled"], b"\2\0")
         wait_until(lambda: server.sender is None)
         assert before <= server.stopped_at <= time.monotonic()
+
+
+def test_a_frame_that_is_still_queued_does_not_outlive_the_end_of_its_stream():
+    canvas = Canvas((2,), 3)
+    with contextlib.closing(Server(canvas, LOOPBACK, {"wled": 0}, Universes())) as server:
+        udp(server.ports["wled"], bytes([2, 255, *[9] * 6]))
+        server.end_stream()
+        assert (server.sender, canvas.take(0).tobytes()) == (None, bytes([9] * 6))
+
+        server.start()
+        udp(server.ports["wled"], bytes([2, 255, 1, 2, 3]))
+        assert canvas.take(60).tolist() == [[1, 2, 3], [0, 0, 0]]
+        assert server.sender
