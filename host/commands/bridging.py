@@ -9,6 +9,7 @@ from gateware.options import values
 from gateware.options.errors import choose, warn
 from gateware.options.installation import LAYOUT, flag_of, option_names
 
+from ..bridge import sockets
 from ..bridge.relay import Network, Relay
 from ..bridge.server import PROTOCOLS
 from ..bridge.universes import Universes
@@ -62,6 +63,11 @@ def bridge_flags_in(arguments: argparse.Namespace) -> list[str]:
     return [flag_of(name) for name in given if name != "listen"]
 
 
+def say_if_offline(address: str) -> None:
+    if address == sockets.ANY and all(_address(own).is_loopback for own in sockets.own_addresses()):
+        print("This computer has no network, so nothing else can reach it until it joins one.")
+
+
 def announce(relay: Relay) -> None:
     print(f"listening on {relay.network.address}: {', '.join(relay.server.listening)}")
     print(
@@ -85,6 +91,7 @@ def bridge(arguments: argparse.Namespace) -> None:
 
     with Stream(arguments) as stream, contextlib.closing(Relay(network, stream.strip)) as relay:
         stream.set_timeout()
+        say_if_offline(network.address)
         announce(relay)
         while True:
             if (frame := relay.take(IDLE_S)) is None:

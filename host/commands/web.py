@@ -24,7 +24,7 @@ from ..web.lanes import ASSUMED_LEDS, Lanes
 from ..web.lights import Lights
 from ..web.site import Site
 from ..web.store import Store
-from .bridging import add_network_options, announce, bridge_flags_in, network_of
+from .bridging import add_network_options, announce, bridge_flags_in, network_of, say_if_offline
 from .common import Stream, add_command
 
 HTTP_PORT = 2812
@@ -96,9 +96,10 @@ def _print_links(address: str, port: int, guard: Guard) -> None:
         f"http://{host}:{port}/" + f"?key={guard.secret}" * bool(guard.secret) for host in ranked
     ]
     print("\n".join(f"open {link}" for link in links))
-    if _is_local(ranked[0]):
+    say_if_offline(address)
+    if _is_local(address):
         print("For a phone, give --listen 0.0.0.0.")
-    elif sys.stdout.isatty():
+    elif sys.stdout.isatty() and not _is_local(ranked[0]):
         segno.make(links[0], error="l").terminal(compact=True, border=2)
     if guard.secret:
         print(

@@ -6,6 +6,8 @@ import socket
 import pytest
 
 from host.bridge.ddp import Ddp
+from host.commands.web import _print_links
+from host.web.guards import Guard
 from host.web.store import VERSION
 
 from ...support import random_pixels, wait_until
@@ -122,3 +124,21 @@ def test_listen_locks_the_page_and_turns_the_api_off(web, flags, page, api):
     assert running.url.startswith("http://127.0.0.1:")
     assert (running.ask("GET", "/")[0], running.ask("GET", "/json")[0]) == (page, api)
     assert running.ask("GET", f"/{running.key}")[0] == 200
+
+
+@pytest.mark.parametrize(
+    ("address", "own", "said"),
+    [
+        ("0.0.0.0", [], "has no network"),
+        ("0.0.0.0", ["192.168.1.9"], "open http://192.168.1.9"),
+        (LOOPBACK, [], "give --listen"),
+    ],
+)
+def test_the_links_come_with_advice_that_helps(address, own, said, monkeypatch, capsys):
+    monkeypatch.setattr("host.bridge.sockets.own_addresses", lambda: {LOOPBACK, *own})
+    _print_links(address, 80, Guard(None, wled_api=False))
+    printed = capsys.readouterr().out
+    assert said in printed
+    assert all(
+        (advice in printed) == (advice == said) for advice in ("has no network", "give --listen")
+    )
