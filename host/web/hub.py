@@ -10,11 +10,13 @@ from pathlib import Path
 from gateware.options.errors import warn
 
 from ..bridge.canvas import Sender
+from ..bridge.server import Server
 from ..errors import Error
 from ..pixels import Pixels
 from .film import Film
 from .lanes import Lanes
 from .painter import Painter
+from .state import State
 from .store import Store, replace
 
 
@@ -57,7 +59,7 @@ class Hub:
         # and the board's thread these.
         self.lanes = lanes
         self.report = Report()
-        self.sender: Sender | None = None
+        self.bridge: Server | None = None
         #: What the LEDs were last sent.
         self.frame: Pixels | None = None
 
@@ -66,9 +68,13 @@ class Hub:
         self._painting, self._reading = threading.Lock(), threading.Lock()
         self.use_lanes(lanes)
 
-    def paint(self) -> Pixels:
+    @property
+    def sender(self) -> Sender | None:
+        return self.bridge.sender if self.bridge else None
+
+    def paint(self, state: State | None = None) -> Pixels:
         with self._painting:
-            return self._painter.paint(self.state, self.lanes, self.film, time.monotonic())
+            return self._painter.paint(state or self.state, self.lanes, self.film, time.monotonic())
 
     def use_lanes(self, lanes: Lanes) -> None:
         """The stored picture is laid on them in the background."""

@@ -33,6 +33,7 @@ class Lights:
         self._tick = max(1 / FPS, slowest / FULLEST)
         self._is_flushed = False
         self._counted = (time.monotonic(), 0)
+        hub.bridge = relay.server if relay else None
         hub.use_lanes(Lanes(strip.surface))
         self._report(0)
 
@@ -40,15 +41,14 @@ class Lights:
         """Until the next tick or the next frame from the network."""
         hub, strip = self._hub, self._strip
         self._wait()
-        now = time.monotonic()
-        hub.sender = self._relay.server.sender if self._relay else None
-        if hub.sender and hub.override == Override.NEVER and self._received is not None:
+        now, sender = time.monotonic(), hub.sender
+        if sender and hub.override == Override.NEVER and self._received is not None:
             frame = self._received
         elif now >= self._due:
             frame = hub.paint()
         else:
             return
-        if not hub.sender:
+        if not sender:
             self._received = None
         if now >= self._due:
             self._due = max(self._due + self._tick, now)

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from aiohttp import web
 
-from ..drawing.colours import as_codes
+from ..drawing.colours import as_codes, extract_white
 from ..drawing.fonts import missing_letters
 from ..drawing.palettes import PALETTES
 from ..drawing.patterns import PATTERNS
@@ -22,7 +22,7 @@ from . import state
 from .audience import Audience, Client
 from .hub import Hub, Override
 from .lanes import Lanes
-from .painter import dimmed
+from .painter import dimmed, without_white
 from .state import PICTURE, Look
 from .thumbnails import thumbnail
 
@@ -75,16 +75,12 @@ class Page:
             {
                 "on": hub.state.on,
                 "brightness": hub.state.brightness,
-                "looks": [
-                    vars(look)
-                    | {"showsColour": look.shows_colour, "missing": _missing_letters(look.text)}
-                    for look in looks
-                ],
+                "looks": [_described(look) for look in looks],
                 "hasPicture": hub.film is not None,
                 "override": bool(hub.override),
             },
         )
-        sender = hub.sender and f"{hub.sender.protocol} from {hub.sender.host}"
+        sender = (sending := hub.sender) and f"{sending.protocol} from {sending.host}"
         self._say("status", dataclasses.asdict(hub.report) | {"sender": sender})
 
     def send_frame(self) -> None:
@@ -92,9 +88,7 @@ class Page:
         if waiting := [client for client in self._audience.clients if client.wants_frame]:
             hub = self._hub
             frame = dimmed(hub.paint(), hub.state) if hub.frame is None else hub.frame
-            if frame.shape[1] == 4:
-                frame = np.minimum(frame[:, :3] + frame[:, 3:].astype(np.uint16), 255)
-            message = frame.astype(np.uint8).tobytes()
+            message = without_white(frame).tobytes()
             for client in waiting:
                 client.wants_frame = False
                 client.tell("frame", message)
@@ -122,6 +116,8 @@ class Page:
         """Whoever picks something wants to see it, so that turns the LEDs on."""
         hub, is_pick = self._hub, bool({"pattern", "colour"} & {*changes})
         wake = {"on": True} if is_pick else {}
+        if "colour" in changes and hub.lanes.channels == 4:
+            changes = changes | {"colour": _with_white(changes["colour"])}
         hub.state = hub.state.with_look(changes | wake, lane, len(hub.lanes.each)).changed(wake)
 
     async def _thumbnail(self, request: web.Request) -> web.Response:
@@ -154,6 +150,19 @@ class Page:
         self._change_look({"pattern": PICTURE, "speed": 1}, lane)
         self._changed()
         return web.Response(status=204)
+
+
+def _with_white(colour: Any) -> list[int]:
+    """Unless a colour says what the white die does, that takes its grey."""
+    checked = np.array([Look().changed({"colour": colour}).colour], np.uint8)
+    return list((extract_white(checked) if len(colour) == 3 else checked).tobytes())
+
+
+def _described(look: Look) -> dict[str, Any]:
+    described = look.settings | {"missing": _missing_letters(look.text)}
+    if look != look.uncovered():
+        described["pattern"] = "blinking" if look.blinks else "frozen"
+    return described | {"showsColour": look.shows_colour and look == look.uncovered()}
 
 
 async def _read_picture(request: web.Request) -> bytes:

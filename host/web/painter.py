@@ -14,6 +14,8 @@ from .film import Film
 from .lanes import Lane, Lanes
 from .state import COLOUR, FULL, PICTURE, SOLID, Look, State, parameters_of
 
+BLINK_S = 0.5
+
 
 @functools.lru_cache(maxsize=64)
 def pattern_of(look: Look) -> Pattern:
@@ -33,6 +35,13 @@ def pattern_of(look: Look) -> Pattern:
 def dimmed(frame: Pixels, state: State) -> Pixels:
     """By the master's power and brightness. It can only lower what the board allows."""
     return _scaled(frame, state.on * state.brightness)
+
+
+def without_white(pixels: Pixels) -> Pixels:
+    """Red, green and blue stand in for the white die."""
+    if pixels.shape[1] == 3:
+        return pixels
+    return np.minimum(pixels[:, :3] + pixels[:, 3:].astype(np.uint16), FULL).astype(np.uint8)
 
 
 def _scaled(pixels: Pixels, level: int) -> Pixels:
@@ -68,10 +77,21 @@ class Painter:
             drawn = _draw(look, t, lanes, alone, film)
             for number in numbers:
                 lane, own = lanes.each[number], state.look(number)
-                part = (drawn if alone else drawn[lane.start : lane.stop])[:, : 3 + lane.has_white]
+                part = drawn if alone else drawn[lane.start : lane.stop]
+                part = _covered(part, own, lane.stop - lane.start, now)
+                part = part if lane.has_white else without_white(part)
                 place = frame[lane.start : lane.start + len(part), : part.shape[1]]
                 place[:] = _scaled(part, own.on * own.brightness)
         return frame
+
+
+def _covered(pixels: Pixels, look: Look, leds: int, now: float) -> Pixels:
+    if look.blinks:
+        colour = look.colour if any(look.colour) else Look.colour
+        return np.tile(np.array(colour, np.uint8) * (now % BLINK_S < BLINK_S / 2), (leds, 1))
+    if look.frozen:
+        return np.frombuffer(look.frozen, np.uint8).reshape(-1, 4)[:leds]
+    return pixels
 
 
 def _draw(look: Look, t: float, lanes: Lanes, alone: Lane | None, film: Film | None) -> Pixels:

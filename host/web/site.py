@@ -80,7 +80,8 @@ class Site(contextlib.AbstractContextManager):
         @web.middleware
         async def guarded(request: web.Request, handler: Handler) -> web.StreamResponse:
             guard.check_source(request)
-            checks.get(request.match_info.handler, guard.check_secret)(request)
+            if not request.match_info.http_exception:  # no secret would make a missing route work
+                checks[request.match_info.handler](request)
             try:
                 return await handler(request)
             except Error as error:

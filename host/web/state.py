@@ -41,6 +41,14 @@ class Look:
     colour: tuple[int, ...] = (255, 150, 50, 0)
     speed: float = 1.0
     text: str = "Hello"
+    # WLED's clients can cover the pattern with these. They are not saved.
+    #: Red, green, blue and white for each LED.
+    frozen: bytes | None = None
+    blinks: bool = False
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in _LOOK_CHECKS}
 
     @property
     def shows_colour(self) -> bool:
@@ -50,11 +58,16 @@ class Look:
         return "colour" in takes
 
     def lit(self, on: bool = True, brightness: int = FULL) -> Self:
-        return dataclasses.replace(self, on=on, brightness=brightness)
+        return dataclasses.replace(self.uncovered(), on=on, brightness=brightness)
+
+    def uncovered(self) -> Self:
+        return dataclasses.replace(self, frozen=None, blinks=False)
 
     def changed(self, changes: Mapping[str, Any]) -> Self:
         """A new colour is always seen: it ends a pattern that would not show it."""
         look = dataclasses.replace(self, **_checked(changes, _LOOK_CHECKS))
+        if {"pattern", "palette", "colour"} & {*changes}:
+            look = look.uncovered()
         if (
             "colour" in changes
             and not look.shows_colour
@@ -75,7 +88,11 @@ class State:
         return self.looks[lane if lane < len(self.looks) else 0]
 
     def changed(self, changes: Mapping[str, Any]) -> Self:
-        return dataclasses.replace(self, **_checked(changes, _MASTER_CHECKS))
+        """As in WLED, switching on brings the patterns back."""
+        state = dataclasses.replace(self, **_checked(changes, _MASTER_CHECKS))
+        if state.on and not self.on:
+            return dataclasses.replace(state, looks=tuple(look.uncovered() for look in self.looks))
+        return state
 
     def with_look(self, changes: Mapping[str, Any], lane: Any, lanes: int) -> Self:
         """Changes one of so many lanes, or with None all of them."""
@@ -86,13 +103,20 @@ class State:
             return dataclasses.replace(self, looks=tuple(look.changed(changes) for look in looks))
         if type(lane) is not int or not 0 <= lane < lanes:
             raise Error(f"the lanes are numbered from 0 to {lanes - 1}")
+        return self.with_lane(self.look(lane).changed(changes), lane, lanes)
+
+    def with_lane(self, look: Look, lane: int, lanes: int) -> Self:
         looks = [self.look(each) for each in range(max(lanes, len(self.looks)))]
-        looks[lane] = looks[lane].changed(changes)
+        looks[lane] = look
         return dataclasses.replace(self, looks=tuple(looks))
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        return vars(self) | {"looks": [look.settings for look in self.looks]}
 
     @classmethod
     def of(cls, saved: Mapping[str, Any]) -> Self:
-        """From what `dataclasses.asdict` gave."""
+        """From what `settings` gave."""
         master = dict(saved)
         looks = tuple(Look(**_checked(look, _LOOK_CHECKS)) for look in master.pop("looks"))
         return cls(looks=looks or (Look(),)).changed(master)

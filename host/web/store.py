@@ -1,6 +1,5 @@
 """The file that carries the state over a restart."""
 
-import dataclasses
 import json
 import os
 import re
@@ -28,7 +27,7 @@ class Store:
         self.secret = secrets.token_urlsafe(16)
         #: WLED's clients tell devices apart by this. 02 marks an address that no maker assigned.
         self.mac = f"02{secrets.token_hex(5)}"
-        self._saved: State | None = None
+        self._saved: object = None
         self._has_warned = False
         if path.is_file():
             self._load()
@@ -37,10 +36,10 @@ class Store:
 
     def save(self, state: State) -> None:
         """If it has changed. A reader, or a power cut, finds the old file or the new."""
-        if state == self._saved:
+        if (settings := state.settings) == self._saved:
             return
         document = {"version": VERSION, "secret": self.secret, "mac": self.mac}
-        text = json.dumps(document | {"state": dataclasses.asdict(state)}, indent=1)
+        text = json.dumps(document | {"state": settings}, indent=1)
         try:
             replace(self.path, text.encode())
         except OSError as error:
@@ -48,7 +47,7 @@ class Store:
                 warn(f"cannot save {self.path} ({error.strerror}); --state names another file")
             self._has_warned = True
         else:
-            self._saved = state
+            self._saved = settings
 
     def _load(self) -> None:
         try:

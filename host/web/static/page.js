@@ -24,6 +24,7 @@ let lane = null;
 
 const title = (name) => (name === "rgb" ? "RGB" : name[0].toUpperCase() + name.slice(1));
 const hexOf = (colour) => colour.slice(0, 3).map((part) => part.toString(16).padStart(2, "0")).join("");
+const seenAs = (colour) => hexOf(colour.map((part) => Math.min(part + colour[3], 255)));
 const rgbOf = (hex) => hex.match(/\w\w/g).map((pair) => parseInt(pair, 16));
 const percent = (level) => `${Math.max(Math.round(level / 2.55), level && 1)}%`;
 const amps = (ma) => `${(ma / 1000).toFixed(ma < 9995 ? 2 : 1)} A`;
@@ -129,7 +130,7 @@ function render() {
   const chosen = lane === null ? state.looks : [shown];
   const all = (key, value) => chosen.every((each) => each[key] === value);
   const takes = setup.patterns.find(({ name }) => name === shown.pattern)?.takes ?? [];
-  const hex = hexOf(shown.colour);
+  const hex = seenAs(shown.colour);
 
   $("power").setAttribute("aria-pressed", state.on);
   setInput("brightness", state.brightness, percent(state.brightness));
@@ -140,7 +141,7 @@ function render() {
   $("lane-power").textContent = shown.on ? "On" : "Off";
   setInput("lane-brightness", shown.brightness, percent(shown.brightness));
 
-  press("swatches", (value) => chosen.every((each) => each.showsColour && hexOf(each.colour) === value));
+  press("swatches", (value) => chosen.every((each) => each.showsColour && seenAs(each.colour) === value));
   setInput("colour", `#${hex}`);
   setInput("hue", hueOf(shown.colour));
   $("my-colour").style.background = `#${hex}`;
@@ -211,8 +212,8 @@ $("override").onclick = () => send({ override: !state.override });
 Object.assign($("picture"), { value: "picture", onclick: () => change({ pattern: "picture" }) });
 onInput("brightness", (value) => send({ master: { brightness: Number(value), on: true } }));
 onInput("lane-brightness", (value) => change({ brightness: Number(value), on: true }));
-onInput("colour", (value) => change({ colour: [...rgbOf(value), look().colour[3]] }));
-onInput("hue", (value) => change({ colour: [...colourAt(value), look().colour[3]] }));
+onInput("colour", (value) => change({ colour: rgbOf(value) }));
+onInput("hue", (value) => change({ colour: colourAt(value) }));
 onInput("white", (value) => change({ colour: look().colour.with(3, Number(value)) }));
 onInput("speed", (value) => change({ speed: 2 ** value }));
 onInput("text", (text) => change({ text }));

@@ -116,6 +116,19 @@ def test_the_keyboard_is_enough_and_two_pages_agree(web, visit):
     expect(button(page, "Red")).to_have_attribute("aria-pressed", "false")
 
 
+def test_whites_use_the_white_die_of_the_lanes_that_have_one(site, visit):
+    visitor = site(leds=None, lane=[{"leds": 1, "order": "GRBW"}, {"leds": 1}])
+    page = visit(visitor)
+    for name, frame in {
+        "White": [[0, 0, 0, 255], [255, 255, 255, 0]],
+        "Warm white": [[205, 100, 0, 50], [255, 150, 50, 0]],
+        "Red": [[255, 0, 0, 0]] * 2,
+    }.items():
+        button(page, name).click()
+        expect(button(page, name)).to_have_attribute("aria-pressed", "true")
+        assert visitor.hub.paint().tolist() == frame
+
+
 def test_names_and_text_stay_text(site, visit):
     markup = "<img/src=x><b>世"
     visitor = site()

@@ -13,6 +13,7 @@ from .support import LOOPBACK, gif
 SECRET = "s" * 22
 OF_THE_PAGE = [("GET", "/"), ("GET", "/page"), ("GET", "/thumbnail"), ("POST", "/picture")]
 OF_WLED = [("GET", "/json"), ("GET", "/ws"), ("PUT", "/json/state"), ("GET", "/presets.json")]
+OF_WLED += [("GET", "/reset"), ("POST", "/update")]
 
 
 def test_the_page_needs_the_secret(site):

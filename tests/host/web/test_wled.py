@@ -6,10 +6,12 @@ import socket
 
 import aiohttp
 import pytest
-from wled import WLED
+from wled import WLED, WLEDError
 
 from ...support import on_wire, wait_until
 from .support import LOOPBACK
+
+RED, BLUE, BLACK = (255, 0, 0), (0, 0, 255), (0, 0, 0)
 
 
 def session_for(port):
@@ -72,6 +74,70 @@ def test_hyperion_puts_its_state_and_later_restores_the_old(site):
     assert json.loads(visitor.ask("PUT", "/json/state", before | {"v": True})[1]) == before
 
 
+def put(visitor, message):
+    assert visitor.ask("PUT", "/json/state", message) == (200, b'{"success": true}')
+
+
+def test_hyperhdr_ends_a_stream_that_has_no_timeout(web):
+    running = web("--leds 2x4 --only wled --wled-port 0")
+    port = int(running.said(r"WLED (\d+)")[1])
+    with socket.socket(type=socket.SOCK_DGRAM) as sender:
+        for _ in range(2):
+            put(running, {"on": True, "live": True})
+            sender.sendto(bytes([2, 255, *BLUE * 8]), (LOOPBACK, port))
+            running.shows([BLUE] * 8)
+            sender.sendto(bytes([2, 255, *BLACK * 8]), (LOOPBACK, port))
+            put(running, {"on": False, "live": False})
+            assert not running.get("/json/info")["live"]
+            put(running, {"on": True, "seg": {"col": [RED]}})
+            running.shows([RED] * 8)
+
+
+def test_hyperion_is_told_that_it_cannot_stream_to_one_segment(site):
+    assert site().get("/json/info")["liveseg"] == -1
+
+
+def test_hyperions_identify_blinks_until_it_restores_the_state(web):
+    running = web()
+    put(running, {"on": False, "seg": [{"col": [RED]}, {"col": [BLUE]}]})
+    before = running.get("/json/state")
+    segment = {"id": 0, "on": True, "bri": 255, "fx": 25, "sx": 128}
+    put(running, {"on": True, "lor": 1, "seg": [segment]})
+    for colour in (RED, BLACK, RED):
+        running.shows([colour] * 4 + [BLUE] * 4)
+    put(running, before | {"live": False, "tt": 0})
+    assert running.get("/json/state") == before
+
+
+def test_single_pixels_reach_the_pins_and_stay_until_they_are_thawed(web):
+    running = web()
+    put(running, {"seg": {"col": [BLUE]}})
+    put(running, {"seg": {"i": [0, 2, "FF0000"]}})
+    running.shows([RED, RED, BLACK, BLACK] * 2)
+    put(running, {"seg": {"id": 1, "bri": 51, "i": [2, BLUE, "FF0000", 0, "0000ff"]}})
+    running.shows([RED, RED, BLACK, BLACK, (0, 0, 51), (51, 0, 0), (0, 0, 51), (51, 0, 0)])
+    put(running, {"seg": [{}, {"frz": False, "bri": 255}]})
+    running.shows([RED, RED, BLACK, BLACK] + [BLUE] * 4)
+
+
+def test_home_assistant_reads_the_address_and_hears_why_there_is_no_restart(site):
+    visitor = site("s" * 22)
+
+    async def use():
+        async with session_for(visitor.port) as session, WLED("localhost", 60, session) as wled:
+            assert (await wled.update()).info.ip == LOOPBACK
+            await wled.master(on=False, transition=10)
+            assert not visitor.hub.state.on
+            with pytest.raises(WLEDError, match="can restart"):
+                await wled.reset()
+            with pytest.raises(WLEDError, match="no night light"):
+                await wled.nightlight(on=True)
+
+    asyncio.run(use())
+    paths = ("/win&T=2", "/update", "/settings")
+    assert [visitor.ask("GET", path)[0] for path in paths] == [501, 501, 404]
+
+
 def test_what_the_other_clients_ask_for(site):
     visitor = site(order="GRBW")
     info = visitor.get("/json/info")
@@ -89,13 +155,25 @@ def test_what_the_other_clients_ask_for(site):
     [
         {"bri": 256},
         {"on": 2},
-        {"lor": 3},
+        {"lor": "x"},
+        {"bri": "~~"},
+        {"bri": True},
+        {"bri": float("inf")},
+        {"bri": "9~1r"},
         {"seg": 3},
         {"seg": [{"id": 2, "on": True}]},
         {"seg": [{"id": 0, "stop": 100}]},
         {"seg": {"fx": "mine.py"}},
-        {"seg": {"pal": -1}},
-        {"seg": {"col": [[1, 2]]}},
+        {"seg": {"fx": "rainbow"}},
+        {"seg": {"col": [[1, 256, 3]]}},
+        {"seg": {"col": [0, 255, 0]}},
+        {"seg": {"col": [255, 0, 0]}},
+        {"seg": {"col": [{"red": 3}]}},
+        {"seg": {"col": "FF0000"}},
+        {"seg": {"i": [0, 2]}},
+        {"seg": {"i": [0, 1, 2, "FF0000"]}},
+        {"seg": {"i": "FF0000"}},
+        {"seg": {"i": ["red"]}},
         {"seg": {"col": ["red"]}},
     ],
 )
