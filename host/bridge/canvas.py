@@ -14,7 +14,7 @@ RAW = 0
 
 
 class Sender(NamedTuple):
-    """A program that writes pixels. Times are those of `time.monotonic`."""
+    """A program that writes pixels. Times are those of `time.perf_counter`."""
 
     protocol: str
     host: str

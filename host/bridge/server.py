@@ -74,16 +74,16 @@ class Server:
     def sender(self) -> Sender | None:
         """Who is sending now. Any thread may ask."""
         latest = self.canvas.sender
-        return latest if latest and time.monotonic() < latest.stops_at else None
+        return latest if latest and time.perf_counter() < latest.stops_at else None
 
     @property
     def stopped_at(self) -> float | None:
-        """When the latest sender stopped, by `time.monotonic`. None before one has, or meanwhile.
+        """When the latest sender stopped, by `time.perf_counter`. None before one has, or meanwhile.
 
         That is when it said so, or its timeout or its protocol's `SILENCE_S` ran out.
         """
         latest = self.canvas.sender
-        return latest.stops_at if latest and time.monotonic() >= latest.stops_at else None
+        return latest.stops_at if latest and time.perf_counter() >= latest.stops_at else None
 
     def start(self) -> None:
         self._thread.start()
@@ -97,7 +97,7 @@ class Server:
             for key, _ in self._selector.select(0):
                 key.data(key.fileobj)
             if sender := self.sender:
-                self.canvas.sender = sender._replace(stops_at=time.monotonic())
+                self.canvas.sender = sender._replace(stops_at=time.perf_counter())
                 self.canvas.clear()
 
     def close(self) -> None:
@@ -111,7 +111,7 @@ class Server:
         self._selector.close()
 
     def summary(self) -> str:
-        return self.status.line(self.canvas.pushed, self.canvas.replaced, time.monotonic())
+        return self.status.line(self.canvas.pushed, self.canvas.replaced, time.perf_counter())
 
     def _listen(self, receiver: Receiver, address: str, port: int) -> int:
         with contextlib.ExitStack() as opened:
@@ -140,19 +140,19 @@ class Server:
 
     def _run(self) -> None:
         while not self._stopping:
-            wait = min(receiver.deadline for receiver in self._receivers) - time.monotonic()
+            wait = min(receiver.deadline for receiver in self._receivers) - time.perf_counter()
             ready = self._selector.select(min(wait, IDLE_S))
             with self._serving:
                 for key, _ in ready:
                     key.data(key.fileobj)
-                now = time.monotonic()
+                now = time.perf_counter()
                 for receiver in self._receivers:
                     if now >= receiver.deadline:
                         receiver.expire(now)
             self.status.measure_rates(self.canvas.pushed, now)
 
     def _handle(self, receiver: Receiver, packet: bytes, sender: Address) -> list[bytes]:
-        now = time.monotonic()
+        now = time.perf_counter()
         self.status.count_packet(receiver.NAME, sender[0])
         try:
             return receiver.receive(packet, sender, now) or []
@@ -202,6 +202,6 @@ class Server:
     def _drop(self, client: socket.socket) -> None:
         if self._clients.pop(client):
             self.status.malformed += 1
-            self.status.explain("dropped OPC message whose connection ended", time.monotonic())
+            self.status.explain("dropped OPC message whose connection ended", time.perf_counter())
         self._selector.unregister(client)
         client.close()

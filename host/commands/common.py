@@ -117,8 +117,8 @@ class Stream(contextlib.AbstractContextManager):
     def report(self, line: str) -> None:
         """Rewrites the status line on a terminal. The last one is printed wherever output goes."""
         self._line = line
-        if sys.stderr.isatty() and time.monotonic() - self._line_at > STATUS_LINE_S:
-            self._line_at = time.monotonic()
+        if sys.stderr.isatty() and time.perf_counter() - self._line_at > STATUS_LINE_S:
+            self._line_at = time.perf_counter()
             width = shutil.get_terminal_size().columns - 1
             print(f"\r{self._status()[:width]}\x1b[K", end="", file=sys.stderr, flush=True)
 

@@ -24,11 +24,11 @@ class Film:
         self._ends: list[float] = []
         if not images.is_image(path):
             raise Error("that is not a picture; use PNG, JPEG, GIF or WebP")
-        give_up, end = time.monotonic() + MAX_READING_S, 0.0
+        give_up, end = time.perf_counter() + MAX_READING_S, 0.0
         for cue in images.read(path):
             if len(self._frames) == MAX_FRAMES:
                 raise Error(f"the animation is over the limit of {MAX_FRAMES:,} frames")
-            if time.monotonic() > give_up:
+            if time.perf_counter() > give_up:
                 raise Error(f"the picture takes over {MAX_READING_S} s to read; scale it down")
             image = cue.draw()
             assert isinstance(image, Image.Image)

@@ -52,7 +52,7 @@ class Hub:
 
     def __init__(self, name: str, store: Store, lanes: Lanes) -> None:
         self.name, self.store = name, store
-        self.started_at = time.monotonic()
+        self.started_at = time.perf_counter()
         # The site writes these,
         self.state = store.state
         self.override = Override.NEVER
@@ -74,7 +74,9 @@ class Hub:
 
     def paint(self, state: State | None = None) -> Pixels:
         with self._painting:
-            return self._painter.paint(state or self.state, self.lanes, self.film, time.monotonic())
+            return self._painter.paint(
+                state or self.state, self.lanes, self.film, time.perf_counter()
+            )
 
     def use_lanes(self, lanes: Lanes) -> None:
         """The stored picture is laid on them in the background."""

@@ -27,12 +27,12 @@ class Lights:
     def __init__(self, hub: Hub, strip: Strip, relay: Relay | None) -> None:
         self._hub, self._strip, self._relay = hub, strip, relay
         self._received: Pixels | None = None
-        self._due = self._sent_at = time.monotonic()
+        self._due = self._sent_at = time.perf_counter()
         boards = strip.group.boards
         slowest = max(board.frame_seconds(board.leds * len(board.order)) for board in boards)
         self._tick = max(1 / FPS, slowest / FULLEST)
         self._is_flushed = False
-        self._counted = (time.monotonic(), 0)
+        self._counted = (time.perf_counter(), 0)
         hub.bridge = relay.server if relay else None
         hub.use_lanes(Lanes(strip.surface))
         self._report(0)
@@ -41,7 +41,7 @@ class Lights:
         """Until the next tick or the next frame from the network."""
         hub, strip = self._hub, self._strip
         self._wait()
-        now, sender = time.monotonic(), hub.sender
+        now, sender = time.perf_counter(), hub.sender
         if sender and hub.override == Override.NEVER and self._received is not None:
             frame = self._received
         elif now >= self._due:
@@ -68,7 +68,7 @@ class Lights:
             self._report((self._counted[1] - earlier) / (now - since))
 
     def _wait(self) -> None:
-        left = max(self._due - time.monotonic(), 0)
+        left = max(self._due - time.perf_counter(), 0)
         if self._relay is None:
             time.sleep(left)
         elif (received := self._relay.take(left)) is not None:

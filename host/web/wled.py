@@ -154,7 +154,7 @@ class Wled:
             "lip": sender.host if sender else "",
             "udpport": report.realtime_port,
             "ws": len(self._audience.clients),
-            "uptime": int(time.monotonic() - hub.started_at),
+            "uptime": int(time.perf_counter() - hub.started_at),
             **{"fxcount": len(EFFECTS), "palcount": len(PALETTES)},
             # Clients insist on these two.
             "wifi": {"bssid": "", "rssi": 0, "signal": 0, "channel": 0},

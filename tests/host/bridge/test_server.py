@@ -228,7 +228,7 @@ def test_the_status_leads_with_why_and_logs_each_kind_of_reason_once(caplog):
         wait_until(lambda: len(caplog.messages) == 2 and "header" in server.summary())
         assert server.summary().startswith("[ignored Art-Net universe 1; this bridge starts at 0")
         assert "1 malformed, 49 ignored" in server.summary()
-        later = server.status.line(0, 0, time.monotonic() + 60)
+        later = server.status.line(0, 0, time.perf_counter() + 60)
         assert "ignored [earlier: ignored Art-Net universe 1;" in later
     assert caplog.messages[1] == "dropped Art-Net packet without its header"
 
@@ -240,10 +240,10 @@ def test_the_server_tells_who_sends_and_when_it_stopped():
         wait_until(lambda: server.sender)
         assert (server.sender.protocol, server.sender.host) == ("WLED", LOOPBACK)
         assert server.stopped_at is None
-        before = time.monotonic()
+        before = time.perf_counter()
         udp(server.ports["wled"], b"\2\0")
         wait_until(lambda: server.sender is None)
-        assert before <= server.stopped_at <= time.monotonic()
+        assert before <= server.stopped_at <= time.perf_counter()
 
 
 def test_a_frame_that_is_still_queued_does_not_outlive_the_end_of_its_stream():
