@@ -64,13 +64,14 @@ class Lane(LedList):
         return self._owner.show_parts([(sum(self._whole.wired[: self.number]), leds)], wait=wait)
 
 
-def lane_number(which: int | str, names: Sequence[str | None]) -> int:
-    """From a number, or one of `names`."""
+def lane_numbers(which: int | str, names: Sequence[str | None]) -> list[int]:
+    """From a number, or one of `names`, which each of several boards has."""
     text, known = str(which).strip(), [name for name in names if name]
     if text.isascii() and text.isdigit() and len(text) < 10:
-        return int(text)
+        return [int(text)]
     if not known:
         raise Error(
             f"there is no lane {text[:60]!r}; give a number from 0, or the --config that names it"
         )
-    return names.index(choose("lane", text, known))
+    chosen = choose("lane", text, known)
+    return [number for number, name in enumerate(names) if name == chosen]

@@ -20,20 +20,19 @@ from gateware.options.installation import (
     Installation,
     option_names,
 )
-from gateware.options.lanes import Leds, panel_hint
+from gateware.options.lanes import Leds, format_leds, panel_hint
 from gateware.options.light import Light
 from gateware.options.packages import load
 from gateware.protocol.lanes import MAX_LANES
 
 from .device.board import Board
 from .device.group import Group
-from .device.last_frame import LastFrame
 from .drawing.colours import ColourReader
 from .drawing.lane_layouts import whole_layout
 from .drawing.led_list import LedList
 from .drawing.surface import Surface
 from .errors import Error
-from .lane import Lane, Part, lane_number
+from .lane import Lane, Part, lane_numbers
 from .pixels import Pixels
 
 SIM_SCHEME = "sim://"
@@ -71,19 +70,16 @@ class Strip(LedList):
         self._wanted = wanted = wanted.for_job("Strip", *uses)
         self._colours = ColourReader(full_scale)
         light = wanted.light
-        self._asked_layout = whole_layout(wanted)
+        self._asked_layout = None if wanted.lane_layout else whole_layout(wanted)
         ports = [_with_hints(port, wanted) for port in wanted.port or ()]
         self.group = Group(ports or [None], wanted.baud, reconnect=reconnect)
         with contextlib.ExitStack() as on_failure:
             on_failure.callback(self.group.close)
-            self._last = LastFrame(self.group)
             for board in self.group.boards:
-                board.compress = wanted.compress is not False
+                board.frames.compress = wanted.compress is not False
             if not wanted.leds and self._asked_layout and not self.sized and len(ports) <= 1:
                 wanted |= Installation.of(leds=len(self._asked_layout) * (wanted.group or 1))
-            self._set_lanes(wanted)
-            # A frame usually follows, so the old one is not drawn again.
-            self._set_light(light, redraw=False)
+            self._set_up(wanted, light)
             on_failure.pop_all()
 
     def __enter__(self) -> Self:
@@ -99,11 +95,15 @@ class Strip(LedList):
         """Waits until the LEDs show the last frame, and leaves them lit."""
         with contextlib.closing(self.group):
             self.flush()
-            self._last.save()
+            self.group.each(Board.forget_lost_frame)
+            self.group.each(_warn_of_cut_show)
 
     def lane(self, which: int | str) -> Lane:
         """One lane, by its name or its number from 0."""
-        number = lane_number(which, self.surface.names)
+        number, *namesakes = lane_numbers(which, self.surface.names)
+        if namesakes:
+            others = ", ".join(map(str, namesakes))
+            warn(f"lane {which} is the first board's; on the others it has the number {others}")
         if number >= len(self.lanes) or not self.lanes[number] or not self.sized:
             used = ", ".join(str(lane) for lane, leds in enumerate(self.lanes) if leds)
             cure = f"those that have are {used}" if self.sized else "give --leds"
@@ -113,8 +113,9 @@ class Strip(LedList):
     def show_parts(self, parts: Sequence[Part], *, wait: bool) -> bool:
         """Changes some LEDs of the frame on show."""
         is_whole = sum(len(leds) for _, leds in parts) >= sum(self.surface.wired)
-        shape = (sum(self.surface.wired), self.surface.channels)
-        frame = np.zeros(shape, np.uint8) if is_whole else self._last.whole()
+        frame = np.zeros((sum(self.surface.wired), self.surface.channels), np.uint8)
+        if not is_whole:
+            frame[:] = self.group.on_show()[:, : self.surface.channels]
         for first, leds in parts:
             frame[first : first + len(leds)] = self.surface.widened(leds)
         return self._send(frame, wait=wait)
@@ -125,27 +126,24 @@ class Strip(LedList):
 
     def sleep(self, seconds: float) -> None:
         """Like `time.sleep`, but keeps the board's timeout from running out."""
-        wake = time.monotonic() + seconds
+        wake = time.perf_counter() + seconds
         timeouts = [board.settings.timeout_ms / 1000 for board in self.group.boards]
         interval = min([1.0, *filter(None, timeouts)]) / 3
 
         def keep_alive(board: Board) -> None:
-            if time.monotonic() - board.link.sent_at >= interval:
-                board.ping()
+            if time.perf_counter() - board.link.sent_at >= interval:
+                board.keep_alive()
 
         while True:
             self.group.each(keep_alive)
-            if (left := wake - time.monotonic()) <= 0:
+            if (left := wake - time.perf_counter()) <= 0:
                 return
             time.sleep(min(left, interval / 2))
 
     def set_lanes(self, leds: Leds | None = None, order: str | None = None) -> None:
         """Changes each board's lanes or colour order, and clears `pixels`."""
         (wanted := Installation.of(leds=leds, order=order)).check_lanes()
-        before = self.surface.wired, self.surface.widths
-        self._set_lanes(wanted)
-        if before != (self.surface.wired, self.surface.widths):
-            self._last.leds = self.pixels[:0]
+        self._set_up(wanted, Light())
 
     def configure(self, **settings: object) -> None:
         """Changes `gamma`, `white_balance`, `brightness`, `dither`, `interpolate`, `max_current`
@@ -154,7 +152,10 @@ class Strip(LedList):
             raise Error(
                 f"cannot configure {unknown.pop()}; choose from {', '.join(option_names(LIGHT))}"
             )
-        self._set_light(Installation.of(**settings).light, redraw=True)
+        light = Installation.of(**settings).light
+        self._warn_of_shared_limit(light)
+        states = self.group.planned(lambda board: board.planned(light=light))
+        self.group.become(states, redraw=settings.keys() != {"timeout"})
 
     @property
     def brightness(self) -> float:
@@ -190,43 +191,49 @@ class Strip(LedList):
     def virtual(self) -> bool:
         return any(board.link.virtual for board in self.group.boards)
 
-    def _set_lanes(self, wanted: Installation) -> None:
+    def _set_up(self, wanted: Installation, light: Light) -> None:
         boards = self.group.boards
         pins = min(board.info.lanes for board in boards)
         if wanted.leds and len(wanted.leds) > pins and (hint := panel_hint(wanted.leds)):
             raise Error(f"the board has {pins} lanes, not {len(wanted.leds)}{hint}")
         if wanted.leds is None and len(wanted.strips) > pins:
             raise Error(f"the board has {pins} lanes, not {len(wanted.strips)}")
-        options = wanted.strips, wanted.strip(MAX_LANES)
+        self._warn_of_shared_limit(light)
+        options, keep = (wanted.strips, wanted.strip(MAX_LANES)), bool(wanted.drawn_on)
+        states = self.group.planned(lambda board: board.planned(*options, light, keep=keep))
+        sized = all(state.wiring.sized for state in states)
+        if len(boards) > 1 and not sized:
+            raise Error("to share a frame out, every board must know its LEDs; give --leds")
         # Made first, so that lanes which do not suit the layout leave the boards as they are.
-        planned = [board.strips_after(*options) for board in boards]
-        strips = [strip for each, _ in planned for strip in each]
+        strips = [strip for state in states for strip in state.wiring.strips]
         surface = Surface(
-            self._wanted,
+            self._wanted.for_boards([board.info.lanes for board in boards]),
             tuple(strip.leds for strip in strips),
             [len(strip.order) for strip in strips],
             layout=self._asked_layout,
-            sized=all(sized for _, sized in planned),
-            pins=[board.info.lanes for board in boards],
+            sized=sized,
         )
-        self.group.set_strips(*options)
+        self.group.become(states)
         self.surface = surface
         self.pixels = np.zeros((len(self.surface), self.surface.channels), np.uint8)
 
-    def _set_light(self, light: Light, *, redraw: bool) -> None:
-        self.group.set_light(light, redraw=redraw)
-        for board in self.group.boards:
-            ceiling = board.info.ceiling_steps * board.die_ma / 255
-            if (
-                ceiling
-                and light.max_current is not None
-                and not 0 < light.max_current <= ceiling + 1
-            ):
-                warn(f"the board keeps to the limit of {ceiling:.0f} mA that it was built with")
+    def _warn_of_shared_limit(self, light: Light) -> None:
+        if light.max_current and (boards := len(self.group.boards)) > 1:
+            warn(
+                f"the limit of {light.max_current:g} mA is for each board, so the {boards} "
+                f"may draw {boards * light.max_current:g} mA together"
+            )
 
     def _send(self, leds: Pixels, *, wait: bool) -> bool:
-        self._last.leds = leds.copy()
         return self.group.show(leds, wait=wait)
+
+
+def _warn_of_cut_show(board: Board) -> None:
+    if board.lengths == board.built_lengths or not (player := board.player()):
+        return
+    if player.enabled and (board.settings.timeout_ms or not player.live):
+        built = format_leds(np.trim_zeros(board.built_lengths, "b"))
+        warn(f"the lanes have been changed, and the show is for `ws2812 set --leds {built}`")
 
 
 def for_a_virtual_board(wanted: Installation) -> tuple[str, ...]:
@@ -239,6 +246,8 @@ def _with_hints(port: str, wanted: Installation) -> str:
     if not port.lower().startswith(SIM_SCHEME):
         return port
     load("sim.virtual.protocol_sim")  # pyserial would not say why it cannot
+    if wanted.lane_layout and len(wanted.port or ()) == 1:
+        wanted = wanted.for_boards([MAX_LANES])
     hints = wanted.only(*VIRTUAL, "group").spelt(
         LEDS, BUILD, *[LAYOUT, "group"] * (len(wanted.port or ()) == 1)
     ) | ({"interpolate": "true"} if wanted.interpolate else {})

@@ -50,3 +50,9 @@ def serve(tmp_path):
 @pytest.fixture(autouse=True)
 def _no_terminal_size(monkeypatch):
     monkeypatch.setitem(os.environ, "COLUMNS", "100")
+
+
+@pytest.fixture(autouse=True)
+def _own_last_frames(monkeypatch, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("frames")
+    monkeypatch.setattr("host.device.last_frame.folder", lambda: folder)

@@ -20,7 +20,6 @@ from gateware.fpga import build
 from gateware.protocol.messages import Feature, Kind, Result
 from host import Strip
 from host.device.board import Board
-from host.device.last_frame import LastFrame
 from host.drawing.colours import as_codes
 from host.drawing.led_list import LedList
 from host.drawing.patterns import PATTERNS
@@ -140,8 +139,8 @@ class Stage:
             return as_codes(PATTERNS["noise"](self._shows, hub.lanes.layout))
 
         self._patch(Board, "open", open_board)
-        self._patch(LastFrame, "save", lambda _: None)
-        self._patch(LastFrame, "_recalled", lambda last: np.ones(last._shape, np.uint8))
+        self._patch("host.device.last_frame.save", lambda *_: None)
+        self._patch("host.device.group.Group.on_show", lambda _: np.ones(4, np.uint8)[None])
         self._patch(Strip, "sleep", sleep)
         self._patch(LedList, "show", show_until_ctrl_c)
         self._patch("host.playing.player.time", SimpleNamespace(monotonic=lambda: self._now))

@@ -15,7 +15,7 @@ from ..options.errors import Error, choose, warn
 from ..options.installation import Installation
 from ..options.lanes import panel_hint
 from ..options.show_file import SHOW_TIMEOUT_MS
-from ..options.strips import LaneStrip, are_plain, common_order, plain_lanes
+from ..options.strips import LaneStrip, are_plain, carrying_lengths, common_order
 from ..output.scan_out import check_pace, most_lanes
 from ..protocol.lanes import MAX_LANES
 from ..protocol.messages import Feature, Settings
@@ -105,7 +105,7 @@ def plan(wanted: Installation, *, core_clock_hz: float | None = None) -> Design:
     features = _features(wanted, strips, part, timing, lanes)
     check_pace(timing, lanes, light=Feature.LIGHT in features)
     if Feature.STRIPS not in features and not are_plain(strips):
-        strips = _made_plain(strips)
+        strips = _made_plain(strips, wanted.order or find_chip(wanted.chip).order)
     leds, pixel_bytes = sum(strip.leds for strip in strips), len(common_order(strips))
     pool = pool_for(part, features, lanes, leds, pixel_bytes, is_core=bool(core_clock_hz))
     backlog = backlog_bytes(pool.size, unpack_ratio(timing.clock_hz, baud))
@@ -125,10 +125,13 @@ def plan(wanted: Installation, *, core_clock_hz: float | None = None) -> Design:
     if not leds:
         if strips[0].reverse:
             warn("--reverse needs the strip's length: give --leds, here or to `ws2812` later")
+        if strips[0].max_current:
+            warn("the first lane has no leds, so its limit allows for as many as the board holds")
         strips = (replace(strips[0], leds=pool.size // len(strips[0].order)), *strips[1:])
     first = next(strip for strip in strips if strip.leds)
     unused = LaneStrip(leds=0, chip=first.chip, order=first.order)
-    strips = tuple(strip if strip.leds else unused for strip in strips)
+    if leds:  # a skipped pin has no say in the chips, but a host may yet give it LEDs
+        strips = tuple(s if s.leds else replace(unused, max_current=s.max_current) for s in strips)
     for strip in strips:
         strip.fields(chip.die_ma)  # refuses what the board could not keep
     return Design(
@@ -161,12 +164,13 @@ def _without_compression(wanted: Installation, features: Feature) -> Feature:
     return features & ~Feature.COMPRESSION
 
 
-def _made_plain(strips: tuple[LaneStrip, ...]) -> tuple[LaneStrip, ...]:
+def _made_plain(strips: tuple[LaneStrip, ...], order: str) -> tuple[LaneStrip, ...]:
+    """`order` is that of a lane that names none, which a host takes from the board."""
     warn(
         "lanes that differ need the light block, which this build lacks. Give `ws2812` the same "
         "lanes, and it stands in for it; other senders know one order only"
     )
-    lengths, order = plain_lanes(strips)
+    lengths = carrying_lengths(strips, order)
     return tuple(LaneStrip(leds=leds, chip=strips[0].chip, order=order) for leds in lengths)
 
 

@@ -11,6 +11,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+from ..protocol.lanes import MAX_LANES
 from . import tables, toml, values
 from .chips import find_chip
 from .errors import Error, choose, warn
@@ -103,6 +104,9 @@ class Installation:
 
     #: Where `chip` or `order` was a list, each lane's. The option itself then holds the first.
     each: dict[str, tuple[str, ...]] = dataclasses.field(default_factory=dict, hash=False)
+    #: What `--lane` chose for a command's own source: names, or numbers that count on through
+    #: all boards.
+    drawn_on: tuple[str, ...] = ()
     #: The options that came from a configuration file, which may be meant for another job.
     from_file: frozenset[str] = dataclasses.field(default=frozenset(), compare=False, repr=False)
     #: How each ambiguous value was read.
@@ -127,6 +131,24 @@ class Installation:
         if has_own_chip and lane.chip and not lane.order:
             lane |= Installation.of(order=find_chip(lane.chip).order)
         return StripOptions(leds=leds, **lane.given(*tables.STRIP_KEYS))
+
+    @property
+    def lane_layout(self) -> list[str]:
+        """Beside `--lane`, a layout on the command line is that lane's."""
+        return self.typed(LAYOUT) if self.drawn_on else []
+
+    def for_boards(self, pins: list[int]) -> "Installation":
+        """With a table for every lane of boards that have so many `pins`."""
+        if not self.lane and not self.lane_layout:
+            return self
+        chosen, listed = {which.casefold() for which in self.drawn_on}, []
+        for number, table in enumerate(self.table(pin) for count in pins for pin in range(count)):
+            if chosen & {str(number), (table.name or "").casefold()}:
+                table = tables.Table(table.name, table.options | self.only(*self.lane_layout))
+            listed.append(table)
+        while len(listed) > len(self.lane or [0]) and listed[-1] == self.table(MAX_LANES):
+            listed.pop()
+        return dataclasses.replace(self.omitting(*self.lane_layout), lane=tuple(listed))
 
     def table(self, number: int) -> tables.Table:
         listed = self.lane or ()

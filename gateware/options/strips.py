@@ -108,7 +108,7 @@ class LaneStrip:
         if allowance < 1:
             raise Error(
                 f"{self.wired_leds} dark LEDs already draw {self.idle_ma:g} mA, so a lane's limit "
-                f"of {self.max_current:g} mA leaves no light; the limit is in mA"
+                f"of {self.max_current:g} mA leaves no light; give its leds, and the limit in mA"
             )
         if allowance >= NO_ALLOWANCE:
             most = (NO_ALLOWANCE - 1) * self._unit_ma / 1000
@@ -131,8 +131,6 @@ def are_plain(strips: Sequence[LaneStrip]) -> bool:
     )
 
 
-def plain_lanes(strips: Sequence[LaneStrip]) -> tuple[tuple[int, ...], str]:
-    """The lengths and order with which a board that knows no more can carry these strips' bytes."""
-    used = [strip for strip in strips if strip.leds]
-    order = min((strip.order for strip in used), key=len, default=strips[0].order)
-    return tuple(-(-strip.wire_bytes // len(order)) for strip in strips), order
+def carrying_lengths(strips: Sequence[LaneStrip], order: str) -> tuple[int, ...]:
+    """The lengths with which a board that knows only `order` can carry these strips' bytes."""
+    return tuple(-(-strip.wire_bytes // len(order)) for strip in strips)

@@ -3,19 +3,17 @@
 import argparse
 import contextlib
 import dataclasses
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from gateware.options.errors import warn
-from gateware.options.installation import LAYOUT, Installation, flag_of
-from gateware.options.tables import Table
-from gateware.protocol.lanes import MAX_LANES
+from gateware.options.installation import Installation, flag_of
 
 from ..drawing.colours import parse_colour
 from ..drawing.led_list import LedList
 from ..drawing.patterns import PATTERNS, find_pattern
 from ..errors import Error
-from ..lane import lane_number
+from ..lane import lane_numbers
 from ..playing import files
 from ..playing.mixer import Perform, Source
 from ..playing.player import Player
@@ -38,38 +36,46 @@ class Lanes:
     def __init__(self, arguments: argparse.Namespace) -> None:
         wanted: Installation = arguments.wanted
         names = [table.name for table in wanted.lane or ()]
-        #: Those that show the command's own source. None of them means all.
-        self.own: list[int] = []
-        self.others: list[Source] = []
-        seen = set()
+        #: A source for each lane that was named, or None for the command's own.
+        self._chosen: dict[str, Perform | None] = {}
         for text in arguments.lane:
             which, has_source, source = text.partition("=")
-            if (number := lane_number(which, names)) in seen:
+            number = lane_numbers(which, names)[0]
+            which = str(number) if which.strip().isdigit() else names[number] or ""
+            if which in self._chosen:
                 raise Error(f"--lane {which} is given twice")
-            seen.add(number)
-            if has_source:
-                self.others.append(Source(number, _performer(source)))
-            else:
-                self.own.append(number)
+            self._chosen[which] = _performer(source) if has_source else None
+        self.own = tuple(which for which, source in self._chosen.items() if source is None)
         for name in wanted.typed("brightness", "max_current") if self.own else ():
             warn(f"{flag_of(name)} is the whole board's; a [[lane]] table gives a lane its own")
-        self.wanted = _with_typed_layout_on(self.own, wanted)
+        self.wanted = dataclasses.replace(wanted, drawn_on=self.own)
 
     @property
     def need_mixing(self) -> bool:
-        return bool(self.others) or len(self.own) > 1
+        has_namesakes = len(self.wanted.port or ()) > 1 and not "".join(self.own).isdigit()
+        return len(self._chosen) > (len(self.own) == 1 and not has_namesakes)
 
     def targets(self, strip: Strip) -> list[LedList]:
         """All that the command draws on."""
-        numbers = [*self.own, *(source.lane or 0 for source in self.others)]
-        lanes: list[LedList] = [strip.lane(number) for number in numbers]
-        if self.others and not self.own and len(numbers) == sum(map(bool, strip.lanes)):
+        lanes: list[LedList] = [strip.lane(number) for number in self._numbers(strip.surface.names)]
+        if not self.own and len(lanes) == sum(map(bool, strip.lanes)):
             warn("every lane has a source of its own, so the command's is not shown")
         return lanes if self.own else [strip]
 
-    def sources(self, perform: Perform) -> list[Source]:
-        own = [Source(number, perform) for number in self.own] or [Source(None, perform)]
-        return [*own, *self.others]
+    def sources(self, strip: Strip, perform: Perform) -> list[Source]:
+        chosen = self._numbers(strip.surface.names).items()
+        own = [Source(number, perform) for number, source in chosen if source is None]
+        others = [Source(number, source) for number, source in chosen if source]
+        return [*(own or [Source(None, perform)]), *others]
+
+    def _numbers(self, names: Sequence[str | None]) -> dict[int, Perform | None]:
+        found: dict[int, Perform | None] = {}
+        for which, source in self._chosen.items():
+            for number in lane_numbers(which, names):
+                if number in found:
+                    raise Error(f"--lane {which} is given twice")
+                found[number] = source
+        return found
 
 
 def filling(colour: tuple[int, ...]) -> Perform:
@@ -95,15 +101,3 @@ def _performer(source: str) -> Perform:
             )
     files.check_readable(path)
     return lambda leds, on_motion: Player(leds, on_motion=on_motion).play(path, loop=True)
-
-
-def _with_typed_layout_on(numbers: list[int], wanted: Installation) -> Installation:
-    """Beside `--lane`, a layout on the command line is that lane's."""
-    typed = wanted.typed(LAYOUT)
-    if not numbers or not typed or max(numbers) >= MAX_LANES:
-        return wanted
-    count = max(len(wanted.lane or ()), max(numbers) + 1)
-    tables = [wanted.table(number) for number in range(count)]
-    for number in numbers:
-        tables[number] = Table(tables[number].name, tables[number].options | wanted.only(*typed))
-    return dataclasses.replace(wanted.omitting(*typed), lane=tuple(tables))

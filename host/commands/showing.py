@@ -3,6 +3,7 @@
 import argparse
 import sys
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 
 from gateware.options import values
@@ -16,6 +17,7 @@ from ..drawing.led_list import LedList
 from ..drawing.palettes import PALETTES
 from ..drawing.patterns import PATTERNS, Pattern, find_pattern
 from ..errors import Error
+from ..lane import lane_numbers
 from ..playing import files
 from ..playing.mixer import Perform, mix
 from ..playing.player import Player, Progress, Rate
@@ -56,8 +58,11 @@ def fill(arguments: argparse.Namespace) -> None:
 def off(arguments: argparse.Namespace) -> None:
     """turn every LED off"""
     warn_of_layout("off", wanted := arguments.wanted)
-    with open_strip(wanted) as strip:
-        lanes: list[LedList] = [strip.lane(which) for which in arguments.lane]
+    with open_strip(replace(wanted, drawn_on=tuple(arguments.lane))) as strip:
+        names = strip.surface.names
+        lanes: list[LedList] = [
+            strip.lane(number) for which in arguments.lane for number in lane_numbers(which, names)
+        ]
         if wanted.typed("timeout"):
             strip.configure(timeout=wanted.timeout)
         elif any(Feature.PLAYER in board.features for board in strip.group.boards):
@@ -69,8 +74,9 @@ def off(arguments: argparse.Namespace) -> None:
 def set_(arguments: argparse.Namespace) -> None:
     """change lanes, colour or power settings, and draw the frame on show again"""
     warn_of_layout("set", wanted := arguments.wanted)
-    with open_strip(wanted.omitting(LIGHT)) as strip:
-        strip.configure(**wanted.spelt(LIGHT))
+    with open_strip(wanted) as strip:
+        if settings := wanted.spelt(LIGHT):
+            strip.configure(**settings)
 
 
 def _perform(
@@ -102,7 +108,7 @@ def _mix(stream: Stream, lanes: Lanes, perform: Perform, *, wait: bool) -> None:
     stream.drawn_on = lanes.targets(stream.strip)
     mix(
         stream.strip,
-        lanes.sources(perform),
+        lanes.sources(stream.strip, perform),
         wait=wait,
         on_motion=stream.set_timeout,
         on_frame=lambda frames: stream.report(f"{frames} frame{'s' * (frames > 1)}"),

@@ -1,15 +1,17 @@
 """`identify` and `count`: finding out what is wired to the board."""
 
 import argparse
+import struct
 import time
 from dataclasses import replace
 
 import numpy as np
 
 from gateware.options.lanes import describe, format_leds
+from gateware.options.light import Light
 from gateware.options.program import Commands
 from gateware.options.strips import StripOptions
-from gateware.protocol.lanes import CHANNELS
+from gateware.protocol.lanes import CHANNELS, ORDER_CODES
 from gateware.protocol.messages import Command, Feature, Kind
 
 from ..device.board import Board
@@ -82,10 +84,15 @@ def _echoed_bytes(board: Board) -> int:
 def count_leds(board: Board, lane: int) -> int | None:
     """Sends the whole pool down `lane`: what does not come back was kept by its LEDs."""
     capacity, size = board.capacity(board.order), len(board.order)
-    board.set_lanes((0,) * lane + (capacity,), None)
+    lengths = [capacity * (number == lane) for number in range(board.info.lanes)]
+    # These are no LEDs, and stay dark. So the board is told directly, whatever its limits.
+    body = struct.pack(f"<{len(lengths)}H", *lengths)
+    board.link.demand(Command.SET_LANES, ORDER_CODES[board.order], body)
     before = _echoed_bytes(board)
-    board.show(np.zeros((capacity, 3), np.uint8))
+    board.link.demand(Command.FRAME, 0, bytes(3 * capacity))
     echoed = (_echoed_bytes(board) - before) & 0xFFFF
+    board.link.demand(Command.SET_LANES, ORDER_CODES[board.order], bytes(len(body)))
+    board.look()
     if not echoed:
         return None
     leds, odd_bytes = divmod(capacity * size - echoed, size)
@@ -110,8 +117,8 @@ def count(arguments: argparse.Namespace) -> None:
             )
         if arguments.lane is not None and not 0 <= arguments.lane < board.info.lanes:
             raise Error(f"the board's lanes are 0 to {board.info.lanes - 1}")
-        strips, settings, sized = board.strips, board.settings, board.sized
-        board.apply(replace(settings, dither=0, interpolate=0))  # one scan a frame
+        strips, light, sized = board.strips, Light.of(board.settings, board.die_ma), board.sized
+        board.set_light(Light(dither=False, interpolate=False))  # one scan a frame
         leds, lane = None, 0
         try:
             for lane in range(board.info.lanes) if arguments.lane is None else [arguments.lane]:
@@ -128,7 +135,7 @@ def count(arguments: argparse.Namespace) -> None:
                     replace(each, leds=leds * (number == lane)) for number, each in enumerate(kept)
                 ]
             board.set_strips(kept)
-            board.apply(settings)
+            board.set_light(Light(dither=light.dither, interpolate=light.interpolate))
         if leds is None:
             raise Error(
                 "nothing came back. Check the wire from the last DOUT and the strip's power; "

@@ -1,4 +1,4 @@
-"""One board: its lanes, its settings and its frames."""
+"""One board: the state that is wanted of it, and the one routine that brings it there."""
 
 import contextlib
 import math
@@ -9,6 +9,7 @@ from typing import Self
 
 import numpy as np
 
+from gateware.options.errors import warn
 from gateware.options.light import Light
 from gateware.options.strips import LaneStrip, StripOptions, common_order
 from gateware.protocol.framing import request_seconds
@@ -20,41 +21,33 @@ from gateware.protocol.messages import (
     FrameFlag,
     Kind,
     Player,
-    Result,
     Settings,
     unpack_name,
 )
-from gateware.protocol.packing import block_of, packed_body
 
 from ..errors import Error
 from ..pixels import Pixels
 from . import stored
+from .frames import FrameSender
 from .lanes import BoardLanes
-from .link import REPLY_DELAY_S, Link
-
-#: One waits in the store and one in the filling buffer. A third would push one out.
-QUEUE_DEPTH = 2
-#: Tags are bytes, and must stay unambiguous.
-MOST_IN_FLIGHT = 100
+from .link import Link
+from .state import DARK, State
 
 
 class Board:
-    """Pixels are arrays of a row an LED, and three or four columns: red, green, blue, white."""
+    """Set `wanted`, which needs no link, and call `converge`. The other methods do both.
+
+    Pixels are arrays of a row an LED, and three or four columns: red, green, blue, white.
+    """
 
     def __init__(self, link: Link) -> None:
         self.link, self.info = link, link.info
         self.features = Feature(self.info.features & sum(Feature))
-        self._last_frame: tuple[int, int, bytes] | None = None
-        self._load_steps = 0
-        self._held_tag = 0
-        #: Whether frames are packed, where the board can unpack them and it saves time.
-        self.compress = True
-
+        self.frames = FrameSender(link)
         # Until the board has said otherwise it may be virtual, and very slow.
         link.virtual = True
         self._lanes = BoardLanes(link)
-        has_light = Feature.LIGHT in self.features
-        self.settings = Settings.unpack(link.read(Kind.SETTINGS)) if has_light else Settings()
+        self.look()
         link.start_counting()
 
     @classmethod
@@ -76,7 +69,11 @@ class Board:
 
     @property
     def strips(self) -> tuple[LaneStrip, ...]:
-        return self._lanes.strips
+        return self.wanted.wiring.strips
+
+    @property
+    def settings(self) -> Settings:
+        return self.wanted.settings
 
     @property
     def lengths(self) -> tuple[int, ...]:
@@ -95,7 +92,7 @@ class Board:
     @property
     def sized(self) -> bool:
         """Whether the board has been told its LEDs."""
-        return self._lanes.sized
+        return self.wanted.wiring.sized
 
     @property
     def leds(self) -> int:
@@ -108,8 +105,9 @@ class Board:
     @property
     def current_ma(self) -> float:
         """An estimate for the frame being shown."""
-        has_light = Feature.LIGHT in self.features
-        steps = self.link.status.load_steps if has_light else self._load_steps
+        steps = self.link.status.load_steps
+        if Feature.LIGHT not in self.features and self.wanted.frame is not None:
+            steps = int(self.wanted.frame.sum(dtype=np.uint32))
         used = [strip for strip in self.strips if strip.leds]
         idle_ma = sum(strip.idle_ma for strip in used) * self.sized
         if all(strip.chip.die_ma == self.die_ma for strip in used):
@@ -129,115 +127,119 @@ class Board:
         wire = 8 * longest * self.info.period_ns / 1e9 + self.info.reset_us / 1e6
         return max(wire, request_seconds(pixel_bytes, self.info.baud))
 
+    def look(self) -> None:
+        """Reads what the board is, and wants no more than that."""
+        has_light = Feature.LIGHT in self.features
+        wiring = self._lanes.read()
+        settings = Settings.unpack(self.link.read(Kind.SETTINGS)) if has_light else Settings()
+        self.wanted = self._actual = State(wiring, settings, None)
+        self.is_showing(None)
+
+    def is_showing(self, frame: Pixels | None) -> None:
+        """Notes that the board's latest frame was this one, or None for one that is not known."""
+        self.frames.tag = self.link.status.shown_tag
+        frame = DARK if self._is_dark else frame
+        self._actual = replace(self._actual, frame=frame)
+        self.wanted = replace(self.wanted, frame=frame)
+
+    @property
+    def settled_frame(self) -> Pixels | None:
+        """The frame on show, unless another is on its way."""
+        is_settled = self.frames.are_shown and self.wanted.wiring is self._actual.wiring
+        return self._actual.frame if is_settled else None
+
+    def planned(
+        self,
+        options: Sequence[StripOptions] = (),
+        rest: StripOptions | None = None,
+        light: Light | None = None,
+        *,
+        keep: bool = False,
+    ) -> State:
+        """`wanted` with other lanes and settings. Refuses what the board cannot do.
+
+        `rest` is for the lanes past `options`. `State.rewired` explains `keep`.
+        """
+        old, light = self.wanted, light or Light()
+        wiring = self._lanes.changed(old.wiring, options, rest or StripOptions())
+        settings = self._within_reach(light.applied_to(old.settings, self.die_ma))
+        if light.max_current is not None and self.info.ceiling_steps:
+            ceiling = self.info.ceiling_steps * self.die_ma / 255
+            if not 0 < light.max_current <= ceiling + 1:
+                warn(f"the board keeps to the limit of {ceiling:.0f} mA that it was built with")
+        if wiring.sized and (light.max_current or wiring.strips != old.wiring.strips):
+            self._check_idle(sum(strip.wired_leds for strip in wiring.strips), settings)
+        return replace(old.rewired(wiring, keep=keep), settings=settings)
+
+    def planned_frame(self, pixels: Pixels) -> State:
+        if len(pixels) > self.leds:
+            raise Error(f"a frame of {len(pixels)} pixels is too many for {self.leds} LEDs")
+        if not self.sized and pixels.any():
+            self._check_idle(len(pixels) + self.strips[0].null, self.settings)
+        return self.wanted.showing(pixels)
+
+    def take_over(self, lost: "Board") -> None:
+        """Wants what was wanted of a board that went away."""
+        self.frames.compress, self.link.patience = lost.frames.compress, lost.link.patience
+        state = self.planned([strip.as_options(with_length=lost.sized) for strip in lost.strips])
+        frame = state.frame if lost.wanted.frame is None else lost.wanted.frame
+        if frame is not None and len(frame):
+            frame = state.showing(lost.wanted.pixels()[: None if lost.sized else len(frame)]).frame
+        self.wanted = State(state.wiring, self._within_reach(lost.settings), frame)
+
+    def converge(self, how: FrameFlag = FrameFlag.QUEUE, *, redraw: bool = False) -> None:
+        """Brings the board to `wanted`: lanes, then limits, then the frame.
+
+        `how` is QUEUE, HOLD or no flag. Other settings wait for the next frame, unless `redraw`
+        is asked for; a limit that falls dims the picture at once.
+        """
+        wanted = self.wanted
+        if wanted.wiring is not self._actual.wiring:
+            self._change_lanes(wanted)
+        if wanted.settings != self._actual.settings:
+            redraw |= _limit_of(wanted.settings) < _limit_of(self._actual.settings)
+            self._change_settings(wanted.settings)
+        frame = wanted.frame
+        if frame is not None and frame is not DARK and frame is not self._actual.frame:
+            self.frames.send(frame, how)
+            self._actual = wanted
+        elif redraw and Feature.LIGHT in self.features:
+            self.link.demand(Command.REDRAW)
+
     def set_lanes(self, lengths: tuple[int, ...] | None, order: str | None) -> None:
         """None keeps what the board has."""
         each = [StripOptions(leds=leds, order=order) for leds in lengths or ()]
         self.set_strips(each, StripOptions(order=order))
 
     def set_strips(self, options: Sequence[StripOptions], rest: StripOptions | None = None) -> None:
-        """`rest` is for the lanes past `options`, which have no LEDs if any length is given.
-
-        A change leaves the LEDs dark.
-        """
-        self._change_lanes(*self.strips_after(options, rest))
-
-    def strips_after(
-        self, options: Sequence[StripOptions], rest: StripOptions | None = None
-    ) -> tuple[tuple[LaneStrip, ...], bool]:
-        """What `set_strips` would make of `strips` and `sized`."""
-        return self._lanes.wanted(options, rest or StripOptions())
-
-    def restore(self, lost: "Board") -> None:
-        """Sets this board as another was."""
-        self.compress = lost.compress
-        self.set_strips([strip.as_options(with_length=lost.sized) for strip in lost.strips])
-        self.apply(lost.settings)
-
-    def _change_lanes(self, strips: tuple[LaneStrip, ...], sized: bool) -> None:
-        if requests := self._lanes.requests_for(strips, sized):
-            self.drain()
-        for request in requests:
-            self._demand(*request)
-        if (strips, sized) != (self.strips, self.sized):
-            self._lanes.adopt(strips, sized)
+        self.wanted = self.planned(options, rest)
+        self.converge()
 
     def set_light(self, light: Light, *, redraw: bool = True) -> None:
-        if light.max_current and self.sized:
-            self._check_idle(self.leds, light.max_current)
-        self.apply(light.applied_to(self.settings, self.die_ma), redraw=redraw)
-
-    def apply(self, wanted: Settings, *, redraw: bool = True) -> None:
-        """Sends the settings that differ. They take effect together, with the next frame."""
-        changed = {
-            name for name, value in vars(wanted).items() if value != getattr(self.settings, name)
-        }
-        if not changed:
-            return
-        if Feature.LIGHT not in self.features:
-            raise Error(
-                "this bitstream has no light block, and so no colour, power or timeout settings; "
-                "it needs a board with a UP5K or 8K FPGA"
-            )
-        if wanted.interpolate and Feature.INTERPOLATION not in self.features:
-            raise Error("this bitstream cannot interpolate; build it with --interpolate")
-
-        self.link.wait(lambda: self.link.frames_outstanding == 0)  # those keep the old settings
-        if changed & TABLE_FIELDS:
-            for channel, levels in enumerate(tables(wanted)):
-                self._demand(Command.SET_TABLE, channel, struct.pack("<256H", *levels))
-        for position, (name, value) in enumerate(vars(wanted).items()):
-            if name in changed:
-                self._demand(Command.SET, position, struct.pack("<I", value))
-        if redraw and changed != {"timeout_ms"}:
-            self._demand(Command.REDRAW)
-        # The board may have kept a lower limit than it was asked for.
-        asked_limit = "limit_steps" in changed
-        self.settings = Settings.unpack(self.link.read(Kind.SETTINGS)) if asked_limit else wanted
-
-    def has_room(self, pixel_bytes: int, *, wait: bool) -> bool:
-        """Whether `show` would send at once."""
-        if wait:
-            return self.link.frames_outstanding < QUEUE_DEPTH
-        # As many as keep the link busy while a reply is held up in the bridge.
-        ahead = math.ceil(REPLY_DELAY_S / request_seconds(pixel_bytes, self.info.baud))
-        return len(self.link.in_flight) < min(QUEUE_DEPTH + ahead, MOST_IN_FLIGHT)
+        before, self.wanted = self.settings, self.planned(light=light)
+        is_visible = replace(self.settings, timeout_ms=0) != replace(before, timeout_ms=0)
+        self.converge(redraw=redraw and is_visible)
 
     def show(self, pixels: Pixels, *, wait: bool = True) -> None:
         """With `wait` every frame is shown. Without, a frame may replace the one before it."""
-        flags, body = self._encode(pixels)
-        self.link.wait(lambda: self.has_room(len(body), wait=wait))
-        self._check_last_frame()
-        flags |= FrameFlag.QUEUE * wait
-        self._last_frame = (self.link.send(Command.FRAME, flags, body), flags, body)
+        self.wanted = self.planned_frame(pixels)
+        self.converge(FrameFlag.QUEUE if wait else FrameFlag(0))
 
-    def load(self, pixels: Pixels) -> None:
-        """Returns when the board holds the frame and has no other before it."""
-        flags, body = self._encode(pixels)
-        self._last_frame = None
-        self._demand(Command.FRAME, flags | FrameFlag.HOLD, body)
-        self._held_tag = self.link.status.tag
-        self.link.wait(lambda: self.link.status.backlog == 0)
-
-    def show_loaded(self) -> None:
-        self.link.send(Command.SHOW, self._held_tag)
-
-    def ping(self) -> None:
-        """Tells the board that the host is alive."""
+    def keep_alive(self) -> None:
+        """Tells the board that the host is there. If that comes too late, lights it again."""
         self.link.wait(lambda: not self.link.in_flight)
-        self._check_last_frame()
-        self.link.send(Command.READ, Kind.STATUS)
+        if self.settings.timeout_ms and self._has_lost_frame():
+            self._actual = replace(self._actual, frame=None)
+            self.converge()
+        self.frames.ping()
+
+    def forget_lost_frame(self) -> None:
+        """If the timeout or a stored show has taken the frame away, it is no longer wanted."""
+        if self._has_lost_frame():
+            self.is_showing(None)
 
     def drain(self) -> None:
-        """Returns when the LEDs show the last frame, which is sent again if it was damaged."""
-        self.link.wait(lambda: not self.link.in_flight and not self.link.frames_outstanding)
-        self._check_last_frame()
-        if self._last_frame:
-            _, flags, body = self._last_frame
-            self._last_frame = None
-            self._demand(Command.FRAME, flags, body)
-        if self.link.status.held:  # its SHOW was damaged
-            self.link.request(Command.SHOW, self._held_tag)
-        self.link.wait(lambda: not self.link.status.busy)
+        self.frames.drain()
 
     def player(self) -> Player | None:
         """None if the bitstream has no player."""
@@ -245,56 +247,90 @@ class Board:
 
     def stored_shows(self) -> list[stored.StoredShow]:
         self._check_player()
-        return stored.listed(self.link, self._demand)
+        return stored.listed(self.link, self.link.demand)
 
     def play_stored(self, number: int) -> None:
         self._check_player()
         self.drain()
-        self._demand(Command.PLAY, number)
+        self.link.demand(Command.PLAY, number)
 
     def stop_stored(self) -> None:
         self._check_player()
-        self._demand(Command.STOP)
+        self.link.demand(Command.STOP)
 
     def _check_player(self) -> None:
         if Feature.PLAYER not in self.features:
             raise Error("this bitstream cannot play stored shows; build it with --show FILE")
 
-    def _encode(self, pixels: Pixels) -> tuple[int, bytes]:
-        if len(pixels) > self.leds:
-            raise Error(f"a frame of {len(pixels)} pixels is too many for {self.leds} LEDs")
-        if self.settings.limit_steps and not self.sized and pixels.any():
-            self._check_idle(len(pixels), self.settings.limit_steps * self.die_ma / 255)
-        stand_in = self._lanes.stand_in
-        pixels = stand_in.frame(pixels) if stand_in else pixels[:, : len(self.order)]
-        if Feature.LIGHT not in self.features:
-            self._load_steps = int(pixels.sum(dtype=np.uint32))
-        flags = FrameFlag.WHITE if pixels.shape[1] == 4 else FrameFlag(0)
-        if self.settings.limit_steps != self.info.ceiling_steps or any(
-            strip.max_current for strip in self.strips
-        ):
-            flags |= FrameFlag.GUARD  # after a brown-out, not one frame may go without the limit
-        raw = pixels.tobytes()
-        if self.compress and self.info.unpack_ratio:
-            body = packed_body(block_of(raw), len(raw), self.info.unpack_ratio)
-            # How much the framing adds depends on the bytes, and is at most this.
-            if len(body) + len(body) // 254 < len(raw):
-                return flags | FrameFlag.PACKED, body
-        return flags, raw
+    @property
+    def _is_dark(self) -> bool:
+        status = self.link.status
+        if Feature.LIGHT in self.features and self._actual.settings.brightness:
+            return not status.load_steps and not status.busy
+        return not status.shown
 
-    def _check_idle(self, leds: int, limit_ma: float) -> None:
+    def _has_lost_frame(self) -> bool:
+        def seems_so() -> bool:
+            frame = self._actual.frame
+            if frame is None or not self.frames.are_shown:
+                return False
+            is_replaced = self.link.status.shown_tag != self.frames.tag
+            return is_replaced or (self._is_dark and bool(frame.any()))
+
+        self.link.poll()
+        if Feature.LIGHT not in self.features or not seems_so():
+            return False
+        self.link.demand(Command.READ, Kind.STATUS)  # one reply's words are from different moments
+        return seems_so()
+
+    def _change_lanes(self, wanted: State) -> None:
+        frame = self._actual.frame
+        if requests := wanted.wiring.requests_after(self._actual.wiring):
+            self.drain()
+            frame = DARK
+        for request in requests:
+            self.link.demand(*request)
+        self._actual = replace(self._actual, wiring=wanted.wiring, frame=frame)
+
+    def _change_settings(self, wanted: Settings) -> None:
+        """They take effect with the next frame. A stored show may bring that at any moment, so a
+        limit falls before the rest changes, and rises after it."""
+        link, old = self.link, self._actual.settings
+        changed = [name for name, value in vars(wanted).items() if value != getattr(old, name)]
+        requests = [
+            (Command.SET_TABLE, channel, struct.pack("<256H", *levels))
+            for channel, levels in enumerate(tables(wanted) if TABLE_FIELDS & {*changed} else ())
+        ]
+        for name in sorted(changed, key="limit_steps".__eq__):
+            value = struct.pack("<I", getattr(wanted, name))
+            requests.append((Command.SET, list(vars(wanted)).index(name), value))
+        if _limit_of(wanted) < _limit_of(old):
+            requests.insert(0, requests.pop())
+        link.wait(lambda: link.frames_outstanding == 0)  # those keep the old settings
+        for request in requests:
+            link.demand(*request)
+        self._actual = replace(self._actual, settings=wanted)
+
+    def _within_reach(self, settings: Settings) -> Settings:
+        if settings != Settings() and Feature.LIGHT not in self.features:
+            raise Error(
+                "this bitstream has no light block, and so no colour, power or timeout settings; "
+                "it needs a board with a UP5K or 8K FPGA"
+            )
+        if settings.interpolate and Feature.INTERPOLATION not in self.features:
+            raise Error("this bitstream cannot interpolate; build it with --interpolate")
+        if 0 < self.info.ceiling_steps < _limit_of(settings):
+            return replace(settings, limit_steps=self.info.ceiling_steps)
+        return settings
+
+    def _check_idle(self, leds: int, settings: Settings) -> None:
+        limit_ma = _limit_of(settings) * self.die_ma / 255
         if limit_ma <= (idle_ma := leds * self.info.idle_ua / 1000):
             raise Error(
                 f"{leds} dark LEDs already draw {idle_ma:g} mA, so a limit of {limit_ma:.0f} mA "
                 "leaves no light; give the real number of LEDs with --leds, and the limit in mA"
             )
 
-    def _check_last_frame(self) -> None:
-        """Forgets the last frame once it is known to have arrived."""
-        if self._last_frame and self.link.results.get(self._last_frame[0]) == Result.OK:
-            self._last_frame = None
 
-    def _demand(self, command: Command, argument: int = 0, body: bytes = b"") -> None:
-        if (result := self.link.request(command, argument, body)) != Result.OK:
-            reason = result.name.lower().replace("_", " ")
-            raise Error(f"the board refused {command.name}: {reason}")
+def _limit_of(settings: Settings) -> float:
+    return settings.limit_steps or math.inf

@@ -8,13 +8,17 @@ from collections import Counter
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 
-from gateware.options.light import Light
-from gateware.options.strips import StripOptions
+import numpy as np
+
+from gateware.options.errors import warn
+from gateware.protocol.messages import FrameFlag
 
 from ..errors import Disconnected, Error
 from ..pixels import Pixels
+from . import last_frame
 from .board import Board
 from .ports import lasting_name
+from .state import State
 
 log = logging.getLogger("ws2812")
 
@@ -27,28 +31,28 @@ class Member:
     """A place in the group. While its board is away, a thread looks for it."""
 
     def __init__(self, board: Board, *, reconnect: bool) -> None:
-        #: The board in this place, or the last one that was. It has the settings to restore.
+        #: The board in this place, or the last one that was. Either has the wanted state.
         self.board = board
         self.name = lasting_name(str(board.link.port.name))
         self.present = threading.Event()
         self.present.set()
         self.earlier_counts: Counter[str] = Counter()
-        #: Settings that were asked for while it was away.
-        self.missed: list[Light] = []
-        #: Its share of the latest frame, shown again when it returns.
-        self.share: Pixels | None = None
         self._reconnect = reconnect
         self._lock = threading.Lock()
         self._closed = threading.Event()
+        last_frame.recall(board, self.name)
+
+    def want(self, state: State) -> None:
+        """Holds whether the board is there or not."""
+        with self._lock:
+            self.board.wanted = state
 
     def do(self, action: Callable[[Board], object]) -> bool:
         """Whether the board was there throughout."""
-        if not self.present.is_set():
-            return False
         try:
             with self._lock:  # after Ctrl-C, a worker may still be at it
-                while self.missed:
-                    self.board.set_light(self.missed.pop(0))
+                if not self.present.is_set():
+                    return False
                 action(self.board)
         except Disconnected as loss:
             if not self._reconnect:
@@ -56,11 +60,14 @@ class Member:
             log.warning("%s; waiting for it to return", loss)
             self.present.clear()
             threading.Thread(target=self._search, daemon=True).start()
-        return self.present.is_set()
+            return False
+        return True
 
     def close(self) -> None:
-        self._closed.set()
-        self.board.close()
+        if not self._closed.is_set():
+            self._closed.set()
+            last_frame.save(self.board, self.name)
+            self.board.close()
 
     def _search(self) -> None:
         lost = self.board
@@ -69,16 +76,15 @@ class Member:
             with contextlib.suppress(Error), contextlib.ExitStack() as on_failure:
                 board = Board.open(self.name, lost.info.baud)
                 on_failure.callback(board.close)
-                board.restore(lost)
-                if self.share is not None:
-                    board.show(self.share)
-                board.link.patience = lost.link.patience
-                if not self._closed.is_set():
-                    on_failure.pop_all()
-                    self.earlier_counts += lost.link.counts
-                    self.board = board
-                    log.warning("the board on %s is back", self.name)
-                    self.present.set()
+                with self._lock:  # or a limit could fall between here and the frame
+                    board.take_over(lost)
+                    board.converge()
+                    if not self._closed.is_set():
+                        on_failure.pop_all()
+                        self.earlier_counts += lost.link.counts
+                        self.board = board
+                        log.warning("the board on %s is back", self.name)
+                        self.present.set()
                 return
 
 
@@ -116,36 +122,34 @@ class Group:
             return [self.members[0].do(action)]
         return list(self._workers.map(lambda member: member.do(action), self.members))
 
-    def set_strips(self, options: Sequence[StripOptions], rest: StripOptions) -> None:
-        if not all(self.each(lambda board: board.set_strips(options, rest))):
-            raise Disconnected(f"cannot set the lanes while {self.absent[0]} is away")
-        if len(self.members) > 1 and not all(board.sized for board in self.boards):
-            raise Error("to share a frame out, every board must know its LEDs; give --leds")
-        for member in self.members:
-            member.share = None
+    def planned(self, plan: Callable[[Board], State]) -> list[State]:
+        """For `become`. If the plan does not suit one board, none has changed."""
+        self.each(Board.forget_lost_frame)
+        return [plan(board) for board in self.boards]
 
-    def set_light(self, light: Light, *, redraw: bool) -> None:
-        done = self.each(lambda board: board.set_light(light, redraw=redraw))
-        for member, was_present in zip(self.members, done, strict=True):
-            if not was_present:
-                member.missed.append(light)
+    def become(self, states: Sequence[State], *, redraw: bool = False) -> None:
+        for member, state in zip(self.members, states, strict=True):
+            member.want(state)
+        self.each(lambda board: board.converge(redraw=redraw))
+
+    def on_show(self) -> Pixels:
+        """Red, green, blue and white for every LED. Those that are not known are dark."""
+        self.each(Board.forget_lost_frame)
+        if any(board.wanted.frame is None for board in self.boards):
+            warn("this computer did not send what the other lanes show, so they go dark")
+        return np.concatenate([board.wanted.pixels() for board in self.boards])
 
     def show(self, pixels: Pixels, *, wait: bool) -> bool:
         """Whether any board took the frame. Several boards are all loaded before any shows it."""
-        shares, start = {}, 0
-        for member in self.members:
-            shares[member] = member.share = pixels[start : start + member.board.leds].copy()
-            start += member.board.leds
-
-        def load(member: Member) -> bool:
-            return member.do(lambda board: board.load(shares[member]))
-
+        shares = np.split(pixels, np.cumsum([board.leds for board in self.boards])[:-1])
+        for member, share in zip(self.members, shares, strict=True):
+            member.want(member.board.planned_frame(share))
         if len(self.members) == 1:
-            took = self.each(lambda board: board.show(pixels, wait=wait))
+            took = self.each(lambda board: board.converge(FrameFlag(FrameFlag.QUEUE * wait)))
         else:
-            loaded = list(self._workers.map(load, self.members))
+            loaded = self.each(lambda board: board.converge(FrameFlag.HOLD))
             took = [
-                has_frame and member.do(Board.show_loaded)
+                has_frame and member.do(lambda board: board.frames.show_held())
                 for member, has_frame in zip(self.members, loaded, strict=True)
             ]
         if not any(took):

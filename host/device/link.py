@@ -3,6 +3,7 @@
 import contextlib
 import itertools
 import re
+import secrets
 import time
 from collections import Counter, deque
 from collections.abc import Callable, Iterator
@@ -58,9 +59,10 @@ class Link:
         #: How long a real board may be silent before it counts as gone.
         self.patience = 2.0
         self._parser = ReplyParser()
-        self._tags = itertools.cycle([*range(1, 256), 0])
+        # The tag of the frame on show tells who sent it: stored shows and other protocols have 0.
+        self._tags = itertools.islice(itertools.cycle(range(1, 256)), secrets.randbelow(255), None)
         self._counting = self._port_tells_waiting = False
-        self._heard_at = self.sent_at = time.monotonic()
+        self._heard_at = self.sent_at = time.perf_counter()
         with self._port_errors():
             port.timeout = POLL_S
         self.info = self._introduce(baud)
@@ -95,7 +97,7 @@ class Link:
         self.results.pop(tag, None)
         with self._port_errors():
             self.port.write(packet)
-        self.sent_at = time.monotonic()
+        self.sent_at = time.perf_counter()
         return tag
 
     def request(self, command: Command, argument: int = 0, body: bytes = b"") -> Result:
@@ -109,6 +111,11 @@ class Link:
                 return Result(result) if result in list(Result) else Result.INVALID
         raise Disconnected(f"{self.port.name} damages every packet; try a lower baud rate")
 
+    def demand(self, command: Command, argument: int = 0, body: bytes = b"") -> None:
+        if (result := self.request(command, argument, body)) != Result.OK:
+            reason = result.name.lower().replace("_", " ")
+            raise Error(f"the board refused {command.name}: {reason}")
+
     def read(self, kind: Kind) -> bytes:
         self.replies.pop(kind, None)
         while kind not in self.replies:
@@ -119,10 +126,10 @@ class Link:
     def wait(self, done: Callable[[], bool]) -> None:
         """Until `done`, asking again whenever the request or its reply may have been lost."""
         self.poll()
-        began, damaged = time.monotonic(), self.counts["damaged"] + self.damaged_replies
+        began, damaged = time.perf_counter(), self.counts["damaged"] + self.damaged_replies
         while not done():
             self.poll(block=True)
-            now, line_seconds = time.monotonic(), self._line_seconds()
+            now, line_seconds = time.perf_counter(), self._line_seconds()
             # A virtual board is at least ten times slower than life, and far more without C++.
             retry, patience = (
                 (1 + 100 * line_seconds, 5 * self.patience + 20_000 * line_seconds)
@@ -146,7 +153,7 @@ class Link:
                     f"the board speaks protocol {version} and this program {VERSION}; "
                     "update amaranth-ws2812"
                 )
-            self._heard_at = time.monotonic()
+            self._heard_at = time.perf_counter()
             self.replies[kind] = body
             if kind == Kind.STATUS:
                 self._note(Status.unpack(body))
@@ -185,11 +192,11 @@ class Link:
         """Asks for the board's description at one rate after another."""
         with self._port_errors():
             self.port.reset_input_buffer()
-        give_up = time.monotonic() + SEARCH_S
+        give_up = time.perf_counter() + SEARCH_S
         for tried, rate in enumerate(itertools.cycle([baud, *BAUDS] if baud else BAUDS)):
             if set_baud(self.port, rate) and self._answers_at(rate):
                 break
-            if tried >= len(BAUDS) and time.monotonic() > give_up:
+            if tried >= len(BAUDS) and time.perf_counter() > give_up:
                 raise Disconnected(
                     f"no LED controller answers on {self.port.name}. Is it the right port? Flash "
                     "the board with `ws2812 build --flash`; give an unusual --baud"
@@ -206,14 +213,16 @@ class Link:
     def _answers_at(self, rate: int) -> bool:
         with self._port_errors():
             self.port.write(encode_request(Command.READ, 0, Kind.INFO))
-        deadline = time.monotonic() + 3 * REPLY_DELAY_S + request_seconds(LONGEST_REPLY_BYTES, rate)
+        deadline = (
+            time.perf_counter() + 3 * REPLY_DELAY_S + request_seconds(LONGEST_REPLY_BYTES, rate)
+        )
         heard = b""
-        while Kind.INFO not in self.replies and time.monotonic() < deadline:
+        while Kind.INFO not in self.replies and time.perf_counter() < deadline:
             data = self.poll(block=True)
             heard += data
             # A slow virtual board spells its answer out over seconds.
             if data and _INFO_SO_FAR.search(heard.replace(GREETING, b"\n")):
-                deadline = time.monotonic() + SEARCH_S
+                deadline = time.perf_counter() + SEARCH_S
             if len(heard) > 10 * LONGEST_REPLY_BYTES:
                 break
         return Kind.INFO in self.replies

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from gateware.options.strips import LaneStrip, plain_lanes
+from gateware.options.strips import LaneStrip, carrying_lengths
 from gateware.protocol.lanes import CHANNELS
 
 from ..pixels import Pixels
@@ -13,31 +13,36 @@ _DARK = -1
 
 
 class StandIn:
-    """Lays each strip's bytes out so that the board's `lengths` and `order` send them as they are.
+    """Lays each strip's bytes out so that a board with that colour order sends them as they are.
 
     A lane's bytes may not fill its last pixel. The rest are zero, and pass out of the strip's end.
     """
 
-    def __init__(self, strips: Sequence[LaneStrip]) -> None:
-        self.lengths, self.order = plain_lanes(strips)
+    def __init__(self, strips: Sequence[LaneStrip], order: str) -> None:
         self._leds = sum(strip.leds for strip in strips)
         wires, first = [], 0
-        for strip, length in zip(strips, self.lengths, strict=True):
+        for strip, length in zip(strips, carrying_lengths(strips, order), strict=True):
             leds = first + np.arange(strip.leds)[:: -1 if strip.reverse else 1]
             places = len(CHANNELS) * leds[:, np.newaxis] + _channels(strip.order)
             lit = places.ravel().repeat(strip.chip.channel_bytes)
-            wire = np.full(length * len(self.order), _DARK)
+            wire = np.full(length * len(order), _DARK)
             wire[strip.wire_bytes - len(lit) : strip.wire_bytes] = lit
             wires.append(wire)
             first += strip.leds
-        on_wire = np.concatenate(wires).reshape(-1, len(self.order))
+        on_wire = np.concatenate(wires).reshape(-1, len(order))
         #: For each byte of the board's frame, its place among the pixels' bytes.
-        self._places = on_wire[:, np.argsort(_channels(self.order))]
+        self._places = on_wire[:, np.argsort(_channels(order))]
 
     def frame(self, pixels: Pixels) -> Pixels:
         padded = np.zeros((self._leds + 1, len(CHANNELS)), np.uint8)  # the last row stays dark
         padded[: len(pixels), : pixels.shape[1]] = pixels
         return padded.ravel()[self._places]
+
+    def pixels(self, frame: Pixels) -> Pixels:
+        """The reverse of `frame`."""
+        padded = np.zeros((self._leds + 1, len(CHANNELS)), np.uint8)
+        padded.ravel()[self._places] = frame[:, : self._places.shape[1]]
+        return padded[:-1]
 
 
 def _channels(order: str) -> list[int]:

@@ -31,7 +31,7 @@ class Surface:
 
     Programs draw pixels, and several LEDs may show one. `layout` spans all lanes. Without it each
     lane is a row, or has the layout of its table. Unless `sized`, the lanes are only a board's
-    capacity, and a frame may be shorter. With several boards, `pins` says how many lanes each has.
+    capacity, and a frame may be shorter.
     """
 
     def __init__(
@@ -42,15 +42,14 @@ class Surface:
         *,
         layout: Layout | None = None,
         sized: bool = True,
-        pins: Sequence[int] | None = None,
         label: str = "",
     ) -> None:
-        numbers = [number for count in pins or [len(wired)] for number in range(count)]
+        numbers = range(len(wired))
         self.wired, self.sized = wired, sized
         self.names = tuple(wanted.table(number).name for number in numbers)
         self.widths = (channels,) * len(wired) if isinstance(channels, int) else tuple(channels)
         self.channels = max(itertools.compress(self.widths, wired), default=self.widths[0])
-        self._wanted, self._numbers = wanted, numbers
+        self._wanted = wanted
         own = [wanted.table(number).options for number in numbers]
         self.groups = tuple(each.group or wanted.group or 1 for each in own)
         #: Each lane's own brightness, from 0 to 1.
@@ -96,8 +95,7 @@ class Surface:
     def part(self, lane: int) -> "Surface":
         """One lane alone, with its own layout."""
         if lane not in self._parts:
-            number = self._numbers[lane]
-            wanted = self._wanted.for_lane(number)
+            wanted = self._wanted.for_lane(lane)
             if not self.is_divided:
                 wanted = wanted.omitting(*set(option_names(LAYOUT)) - {"scale"})
             wanted = replace(

@@ -36,16 +36,19 @@ class Cable(serial.SerialBase):
 
     @property
     def in_waiting(self) -> int:
+        return self._count_arrivals()
+
+    def _count_arrivals(self) -> int:
+        if replies := self.board.take_received():
+            self._on_the_way.append((self.board.now_ns + self.delay_ns, replies))
+        while self._on_the_way and self._on_the_way[0][0] <= self.board.now_ns:
+            self._arrived += self._on_the_way.popleft()[1]
         return len(self._arrived)
 
     def read(self, size: int = 1) -> bytes:
-        if len(self._arrived) < size:
+        if self._count_arrivals() < size:
             self.board.run(STEP_NS)
-            if replies := self.board.take_received():
-                self._on_the_way.append((self.board.now_ns + self.delay_ns, replies))
-            while self._on_the_way and self._on_the_way[0][0] <= self.board.now_ns:
-                self._arrived += self._on_the_way.popleft()[1]
-        data = bytes(self._arrived[:size])
+        data = bytes(self._arrived[: min(size, self._count_arrivals())])
         del self._arrived[:size]
         return data
 
@@ -55,4 +58,4 @@ class Cable(serial.SerialBase):
         return len(data)
 
     def reset_input_buffer(self) -> None:
-        self._arrived.clear()
+        del self._arrived[: self._count_arrivals()]

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from gateware.options.light import Light
 from gateware.protocol.messages import Command, FrameFlag, Result
 from gateware.protocol.packing import block_of
 
@@ -29,7 +30,7 @@ def test_the_worst_block_is_in_time_even_from_a_fast_sender(build, bench):
     bench = Bench(build) if build else bench
     board = bench.board
     board.set_lanes(None if build else (171,) * 7 + (168,), None)
-    board.apply(type(board.settings)())
+    board.set_light(Light(interpolate=False))
     bench.shown()
     bench.cable.baudrate = round(1.02 * board.info.baud)
     for literals in (2, 100, 400):
@@ -54,7 +55,7 @@ def test_packed_and_raw_frames_at_line_rate_are_all_shown(bench):
 def test_a_packed_frame_begins_no_later_than_it_would_raw(bench):
     bench.board.set_lanes((40,) * 8, None)
     delays = {}
-    for bench.board.compress in (True, False):
+    for bench.board.frames.compress in (True, False):
         bench.shown()
         sent_at = bench.virtual.now_ns
         bench.board.show(striped(320))
@@ -98,9 +99,9 @@ def test_nonsense_is_refused_and_spoils_no_other_frame(bench, block, result):
 
 def test_a_held_frame_may_be_packed(bench):
     bench.board.set_lanes((60,), None)
-    bench.board.load(pixels := striped(60))
+    bench.board.frames.send(pixels := striped(60), FrameFlag.HOLD)
     assert not any(b"".join(bench.shown()))
-    bench.board.show_loaded()
+    bench.board.frames.show_held()
     assert bench.shown() == [on_wire(pixels)]
 
 

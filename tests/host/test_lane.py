@@ -2,9 +2,7 @@
 
 import json
 import re
-import shlex
 import shutil
-import signal
 from pathlib import Path
 
 import numpy as np
@@ -15,45 +13,14 @@ from gateware.fpga.plan import plan
 from gateware.options.installation import Installation
 from gateware.options.strips import StripOptions
 from host import Error, Strip
+from host.device import last_frame
 from sim.virtual.preview import Preview
 
-from ..release.surface import main
 from ..support import ROOT, SMALL, Bench, on_wire, random_pixels
+from .conftest import MIXED
 from .playing.test_files import save_animation, sequence
 
 RED, DARK, WHITE_DIE = (255, 0, 0), (0, 0, 0), (0, 0, 0, 255)
-MIXED = """
-[[lane]]
-name = "square"
-matrix = "2x2"
-serpentine = true
-
-[[lane]]
-name = "shelf"
-leds = 3
-order = "RGBW"
-null = 1
-reverse = true
-"""
-
-
-@pytest.fixture
-def cli(bench, plugged, tmp_path, monkeypatch):
-    """Gives what was said. `cli.lanes()` is the last frame of each lane that has had one."""
-    plugged["a"] = bench
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(signal, "signal", lambda *_: None)
-    monkeypatch.setattr("host.device.last_frame.LastFrame._path", tmp_path / "frame")
-    Path("a.toml").write_text(MIXED)
-
-    def call(command, status=0):
-        config = ["--config", "a.toml"] * ("--config" not in command and "--leds" not in command)
-        done = main("host", *shlex.split(command), "--port", "a", *config)
-        assert done[0] == status, done[2]
-        return done[1] + done[2]
-
-    call.lanes = lambda: [lane[-1].data for lane in plugged["a"].virtual.frames if lane]
-    return call
 
 
 def shelf(pixels, order="RGBW"):
@@ -133,7 +100,8 @@ def test_other_lanes_outlast_a_redraw_and_go_dark_when_they_are_not_known(cli):
     cli("set --gamma 2")
     assert cli("off --lane shelf") == ""
     assert cli.lanes() == [on_wire([RED] * 4), bytes(16)]
-    Path("frame").write_bytes(Path("frame").read_bytes()[:-1])
+    (saved,) = last_frame.folder().iterdir()
+    saved.write_bytes(saved.read_bytes()[:-1])
     assert "so they go dark" in cli("fill 0,0,0,255 --lane 1")
     assert cli.lanes() == [bytes(12), shelf([WHITE_DIE] * 3)]
 

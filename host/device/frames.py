@@ -1,0 +1,93 @@
+"""Frames on their way to one board: packing, pacing, and sending a damaged one again."""
+
+import math
+
+from gateware.protocol.framing import request_seconds
+from gateware.protocol.messages import Command, FrameFlag, Kind, Result
+from gateware.protocol.packing import block_of, packed_body
+
+from ..pixels import Pixels
+from .link import REPLY_DELAY_S, Link
+
+#: One waits in the store and one in the filling buffer. A third would push one out.
+QUEUE_DEPTH = 2
+#: Tags are bytes, and must stay unambiguous.
+MOST_IN_FLIGHT = 100
+
+
+class FrameSender:
+    def __init__(self, link: Link) -> None:
+        self._link = link
+        #: Whether frames are packed, where the board can unpack them and it saves time.
+        self.compress = True
+        #: Of the last frame.
+        self.tag = 0
+        self._unconfirmed: tuple[int, bytes] | None = None
+
+    @property
+    def are_shown(self) -> bool:
+        """Whether the LEDs have latched all that was sent, by the board's latest word."""
+        self._confirm()
+        link = self._link
+        return not (
+            self._unconfirmed or link.frames_outstanding or link.status.held or link.status.busy
+        )
+
+    def has_room(self, pixel_bytes: int, *, wait: bool) -> bool:
+        """Whether `send` would send at once."""
+        if wait:
+            return self._link.frames_outstanding < QUEUE_DEPTH
+        # As many as keep the link busy while a reply is held up in the bridge.
+        ahead = math.ceil(REPLY_DELAY_S / request_seconds(pixel_bytes, self._link.info.baud))
+        return len(self._link.in_flight) < min(QUEUE_DEPTH + ahead, MOST_IN_FLIGHT)
+
+    def send(self, frame: Pixels, how: FrameFlag) -> None:
+        """With HOLD, returns when the board holds the frame and has no other before it."""
+        link = self._link
+        flags, body = self._encoded(frame)
+        if how == FrameFlag.HOLD:
+            self._unconfirmed = None
+            self._demand(flags | how, body)
+            link.wait(lambda: link.status.backlog == 0)
+        else:
+            link.wait(lambda: self.has_room(len(body), wait=how == FrameFlag.QUEUE))
+            self._unconfirmed = (flags | how, body)
+            self.tag = link.send(Command.FRAME, flags | how, body)
+
+    def show_held(self) -> None:
+        self._link.send(Command.SHOW, self.tag)
+
+    def ping(self) -> None:
+        self._confirm()  # before its tag comes round again
+        self._link.send(Command.READ, Kind.STATUS)
+
+    def drain(self) -> None:
+        """Returns when the LEDs show the last frame, which is sent again if it was damaged."""
+        link = self._link
+        link.wait(lambda: not link.in_flight and not link.frames_outstanding)
+        self._confirm()
+        if frame := self._unconfirmed:
+            self._unconfirmed = None
+            self._demand(*frame)
+        if link.status.held:  # its SHOW was damaged
+            link.request(Command.SHOW, self.tag)
+        link.wait(lambda: not link.status.busy)
+
+    def _demand(self, flags: int, body: bytes) -> None:
+        self._link.demand(Command.FRAME, flags, body)
+        self.tag = self._link.status.tag
+
+    def _confirm(self) -> None:
+        if self._link.results.get(self.tag) == Result.OK:
+            self._unconfirmed = None
+
+    def _encoded(self, frame: Pixels) -> tuple[int, bytes]:
+        # After a brown-out, not one frame may go without its lanes and limits.
+        flags = FrameFlag.GUARD | FrameFlag.WHITE * (frame.shape[1] == 4)
+        raw, ratio = frame.tobytes(), self._link.info.unpack_ratio
+        if self.compress and ratio:
+            body = packed_body(block_of(raw), len(raw), ratio)
+            # How much the framing adds depends on the bytes, and is at most this.
+            if len(body) + len(body) // 254 < len(raw):
+                return flags | FrameFlag.PACKED, body
+        return flags, raw

@@ -1,0 +1,59 @@
+"""All that a host can ask a board to be."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from gateware.protocol.messages import Settings
+
+from ..pixels import Pixels
+from .lanes import Wiring
+
+#: The frame of a board that is dark with no frame sent: at power-on, on new lanes, after a timeout.
+DARK = np.zeros((0, 3), np.uint8)
+
+
+@dataclass(frozen=True, eq=False)
+class State:
+    wiring: Wiring
+    settings: Settings
+    #: As the board takes it. None is somebody else's picture, which is left alone.
+    frame: Pixels | None
+
+    def showing(self, pixels: Pixels) -> "State":
+        """`pixels` has a row for each of the first LEDs."""
+        stand_in = self.wiring.stand_in
+        frame = stand_in.frame(pixels) if stand_in else pixels[:, : len(self.wiring.order)].copy()
+        return replace(self, frame=frame)
+
+    def pixels(self) -> Pixels:
+        """Red, green, blue and white for every LED. Those that are not known are dark."""
+        whole = np.zeros((sum(self.wiring.lengths), 4), np.uint8)
+        if self.frame is not None:
+            whole[: len(self.frame), : self.frame.shape[1]] = self.frame
+        return self.wiring.stand_in.pixels(whole) if self.wiring.stand_in else whole
+
+    def rewired(self, wiring: Wiring, *, keep: bool) -> "State":
+        """New lanes are dark, but new limits only dim. With `keep`, a lane that stays as it is
+        also keeps its picture when others change."""
+        if not wiring.requests_after(self.wiring):
+            return replace(self, wiring=wiring)
+        old, new = self.wiring.strips, wiring.strips
+        stays = [
+            replace(one, max_current=0) == replace(other, max_current=0)
+            for one, other in zip(old, new, strict=True)
+        ]
+        state = replace(self, wiring=wiring, frame=DARK)
+        if not keep and not all(stays):
+            return state
+        if self.frame is None:
+            return replace(state, frame=None)
+        lanes = np.split(self.pixels(), np.cumsum([strip.leds for strip in old])[:-1])
+        kept = np.concatenate(
+            [
+                pixels if is_same else np.zeros((strip.leds, 4), np.uint8)
+                for pixels, strip, is_same in zip(lanes, new, stays, strict=True)
+            ]
+        )
+        reach = None if wiring.sized else len(self.frame)
+        return state.showing(kept[:reach]) if kept.any() else state

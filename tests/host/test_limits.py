@@ -1,0 +1,115 @@
+"""A limit that is given holds, by whatever route. Currents are worked out from the pins."""
+
+from pathlib import Path
+
+import pytest
+
+from gateware.fpga.plan import plan
+from gateware.options.installation import Installation
+from host import Error, Strip
+from sim.wires.chain import PARTS, Chain
+
+from ..support import EXTRAS, Bench, wait_until
+
+TWO_TABLES = '[[lane]]\n[[lane]]\nchip = "sk6812-rgbw"\nnull = 1\nmax_current = 100\n'
+
+
+def milliamps(data, die_ma=18.5, size=3):
+    return sum(data) * die_ma / 255 + len(data) // size
+
+
+def test_a_built_lane_with_no_leds_keeps_its_chip_null_pixel_and_limit(cli, plugged):
+    Path("b.toml").write_text(TWO_TABLES)
+    plugged["a"] = Bench(plan(Installation.over("b.toml", lanes=2, baud="12M")))
+    for leds in ("30,30", "30", "30,10", "30,30"):
+        cli(f"fill white --leds {leds}")
+    second = cli.lanes()[1]
+    assert (len(second), second[:4]) == (31 * 4, bytes(4))
+    assert 90 < milliamps(second, 13, 4) <= 100
+
+
+def test_a_skipped_pin_keeps_its_limit_and_has_no_null_pixels():
+    tables = [{"leds": 5}, {"leds": 0, "max_current": 100}]
+    skipped = plan(Installation.of(lane=tables, null=9)).strips[1]
+    assert (skipped.max_current, skipped.null) == (100, 0)
+
+
+def test_a_first_lane_with_a_limit_and_no_leds_is_refused_or_pointed_out(caplog):
+    with pytest.raises(Error, match="give its leds"):
+        plan(Installation.of(lane=[{"max_current": 100}]))
+    plan(Installation.of(lane=[{"max_current": 2000}]))
+    assert "as many as the board holds" in caplog.text
+
+
+@pytest.mark.parametrize("drops_again", [False, True])
+def test_a_limit_given_while_the_board_is_away_arrives_before_the_frame(plugged, drops_again):
+    plugged["a"], restarted, second = Bench(), Bench(), Bench()
+    with Strip("a", leds=30, reconnect=True) as strip:
+        plugged.pop("a").cable.board = Bench().virtual
+        strip.configure(max_current=200)
+        with pytest.raises(Error, match="already draw"):
+            strip.configure(max_current=20)
+        strip.fill("white")
+        assert not strip.show()
+
+        def drop(packet):
+            if packet[2] == 0xB4:  # SET
+                plugged["a"] = second
+                raise OSError("unplugged")
+            return packet
+
+        restarted.cable.damage = drop if drops_again else bytes
+        plugged["a"] = restarted
+        wait_until(lambda: not strip.group.absent)
+        frames = restarted.shown() + second.shown()
+    assert 180 < milliamps(frames[-1]) == max(map(milliamps, frames)) <= 200
+
+
+@pytest.mark.parametrize(
+    "lower",
+    [
+        lambda cli: Strip("a", max_current=200).close(),
+        lambda cli: cli("set --max-current 200 --leds 30"),
+        lambda cli: cli("set --config b.toml"),
+    ],
+    ids=["opening", "set", "a lane's"],
+)
+def test_a_limit_that_falls_dims_what_is_on_show(cli, lower):
+    Path("b.toml").write_text("[[lane]]\nleds = 30\nmax_current = 200")
+    cli("fill white --leds 30")
+    lower(cli)
+    assert 180 < milliamps(cli.lanes()[0]) <= 200
+
+
+def test_set_draws_again_what_another_host_left_over_its_limit(cli, bench):
+    cli("fill white --leds 30")
+    bench.board.link.demand(0xB4, 3, int(200 * 255 / 18.5).to_bytes(4, "little"))
+    cli("set --max-current 200 --leds 30")
+    assert milliamps(cli.lanes()[0]) <= 200
+
+
+def test_unused_pins_have_no_null_pixels(cli):
+    cli("fill white --leds 30 --max-current 150 --null 30")
+    assert 135 < milliamps(cli.lanes()[0]) <= 150
+
+
+@pytest.mark.parametrize("more", ["--leds 100", "--leds 10 --null 60"])
+def test_lanes_that_the_boards_limit_cannot_feed_are_refused(cli, more):
+    cli("fill white --leds 10 --max-current 50")
+    assert "already draw" in cli(f"fill white {more}", status=1)
+    assert any(cli.lanes()[0])
+    cli(f"set {more} --max-current 500")
+
+
+def test_a_limit_for_several_boards_is_said_to_be_for_each(cli, plugged):
+    plugged["b"] = Bench()
+    assert "for each board" in cli("fill red --leds 4 --max-current 300 --port b")
+
+
+def test_a_lane_with_a_limit_is_counted_and_keeps_it(cli, plugged):
+    plugged["a"] = Bench(EXTRAS, loopback=(0, Chain(PARTS["ws2812b-v5"], 10, 4)))
+    Path("b.toml").write_text('[[lane]]\nleds = 10\nmax_current = "100 mA"')
+    cli("set --config b.toml")
+    assert "10 LEDs on lane 0" in cli("count --config b.toml")
+    cli("fill white --leds 10")
+    assert 90 < milliamps(cli.lanes()[0], size=4) <= 100

@@ -1,0 +1,108 @@
+"""A lane that nobody draws on stays as the LEDs have it."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+from PIL import Image
+
+from gateware.fpga.plan import plan
+from gateware.options.installation import Installation
+from gateware.options.show_file import encode
+from host import Strip
+
+from ..support import SMALL, STORED, Bench, on_wire, random_pixels
+
+RED, GREEN, BLUE, DARK = (on_wire([each] * 4) for each in np.eye(4, 3) * 255)
+BLUE_STILL = encode([("blue", [(1000, bytes([0, 0, 255] * 8))])], (4, 4))
+
+
+@pytest.fixture
+def playing(plugged):
+    plugged["a"] = bench = Bench(STORED, flash=BLUE_STILL)
+    bench.virtual.run(3e6)
+    return bench
+
+
+def test_a_frame_that_a_stored_show_replaced_does_not_come_back(cli, playing):
+    cli("fill red --leds 4,4")
+    cli("shows start --leds 4,4")
+    playing.virtual.run(3e6)
+    assert "so they go dark" in cli("fill lime --lane 1 --leds 4,4")
+    assert cli.lanes() == [DARK, GREEN]
+
+
+@pytest.mark.parametrize(
+    "between",
+    [
+        ["set --timeout 0.02", "wait"],
+        ["set --timeout 0.02", "wait", "set --timeout 0"],
+        ["set --leds 3,3", "set"],
+        ["set --order RGB", "set --order GRB"],
+    ],
+)
+def test_a_frame_that_has_gone_dark_does_not_come_back(cli, bench, between):
+    cli("fill red --leds 4,4")
+    for command in between:
+        if command == "wait":
+            bench.virtual.run(25e6)
+        else:
+            cli(command + " --leds 4,4" * ("--leds" not in command))
+    assert cli("fill blue --lane 1 --leds 4,4") == ""
+    assert cli.lanes() == [DARK, BLUE]
+
+
+def test_a_frame_outlasts_a_brightness_of_0_and_a_change_to_the_lane_that_is_drawn_on(cli):
+    cli("fill red --leds 4,4 --brightness 0")
+    cli("fill blue --lane 1 --leds 4,6 --order GRB,RGB --brightness 1")
+    assert cli.lanes() == [RED, bytes([0, 0, 255] * 6)]
+
+
+def test_a_program_that_comes_too_late_lights_its_frame_again_only_by_sleeping(cli, bench):
+    with Strip("a", "4,4", timeout=0.01) as strip:
+        strip.fill("red")
+        strip.show()
+        strip.flush()
+        bench.virtual.run(15e6)
+        assert cli.lanes() == [DARK, DARK]
+        strip.sleep(0.01)
+        strip.flush()
+        assert cli.lanes() == [RED, RED]
+        bench.virtual.run(15e6)
+        strip.lane(1).show()
+    assert cli.lanes() == [DARK, RED]
+
+
+def test_a_board_that_lacks_the_block_shows_the_same_command_the_same(cli, plugged):
+    plugged["a"] = Bench(SMALL)
+    Path("b.toml").write_text('[[lane]]\nleds = 4\norder = "RGB"\n[[lane]]\nleds = 4')
+    for _ in range(2):
+        cli("fill red --config b.toml")
+        assert cli.lanes() == [bytes([255, 0, 0] * 4), RED]
+    assert plan(Installation.over("b.toml", board="icestick")).order == "GRB"
+
+
+def test_lanes_of_a_second_board_are_drawn_on_by_number_and_by_name(cli, plugged):
+    plugged["b"] = Bench()
+    Image.fromarray(picture := random_pixels(2, 2)).save("a.png")
+    Strip(["a", "b"], "4,4").close()
+    cli("play a.png --lane 0 --matrix 2x2 --serpentine --leds 4,4 --port b")
+    cli("play a.png --lane 8 --matrix 2x2 --serpentine --leds 4,4 --port b")
+    picture[1] = picture[1, ::-1]
+    assert cli.lanes("a") == cli.lanes("b") == [on_wire(picture.reshape(-1, 3)), DARK]
+    Path("b.toml").write_text('[[lane]]\nleds = 4\n[[lane]]\nleds = 4\nname = "shelf"')
+    for command, shown in (("fill blue", BLUE), ("off", DARK)):
+        cli(f"{command} --lane shelf --config b.toml --port b")
+        assert cli.lanes("a")[1] == cli.lanes("b")[1] == shown
+
+
+def test_the_library_says_that_a_name_is_the_first_boards(plugged, caplog):
+    plugged.update(a=Bench(), b=Bench())
+    with Strip(["a", "b"], lane=[{"name": "shelf", "leds": 4}]) as strip:
+        assert strip.lane("shelf").number == 0
+    assert "it has the number 8" in caplog.text
+
+
+def test_a_show_that_will_return_on_other_lanes_gets_a_warning(cli, playing):
+    assert cli("fill red --leds 3") == ""
+    assert "`ws2812 set --leds 8`" in cli("fill red --leds 3 --timeout 0.005")
