@@ -18,9 +18,26 @@ _BYTE_ORDER_MARKS = {  # UTF-32 first: its little-endian mark begins with UTF-16
     codecs.BOM_UTF16_BE: "utf-16",
 }
 
+_UNIT_NAMES = {
+    "a": "amp ampere amp\u00e8re",
+    "ma": "mamp milliamp milliampere",
+    "h": "hr hour",
+    "min": "min minute",
+    "s": "sec second",
+    "ms": "msec millisecond",
+    "us": "usec microsecond",
+    "ns": "nsec nanosecond",
+    "hz": "hertz",
+    "khz": "kilohertz",
+    "mhz": "megahertz",
+}
 
-def read_text(path: Path) -> str:
-    """A text file in UTF-8, UTF-16, UTF-32 or Windows-1252, with any line ends."""
+
+def read_text(path: Path, kinds: str = "save it as UTF-8") -> str:
+    """A text file in UTF-8, UTF-16, UTF-32 or Windows-1252, with any line ends.
+
+    `kinds` says which files work, to someone who gives one that is not text.
+    """
     try:
         with path.open("rb") as file:
             raw = file.read(MAX_TEXT_BYTES + 1)
@@ -36,8 +53,8 @@ def read_text(path: Path) -> str:
     try:
         text = raw.decode(encoding)
     except UnicodeDecodeError:
-        if encoding != "utf-8-sig":
-            raise Error(f"{path} is not Unicode text; save it as UTF-8") from None
+        if encoding != "utf-8-sig" or b"\0" in raw:
+            raise Error(f"{path} is not Unicode text; {kinds}") from None
         text = raw.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
         if not re.sub(r"(^|\s)#[^\r\n]*", "", text).isascii():  # in a comment it is no matter
             warn(f"{path} is not UTF-8, and is read as Windows-1252; save it as UTF-8")
@@ -51,7 +68,13 @@ def plain(text: str) -> str:
 
 
 def quantity(units: dict[str, float], example: str) -> Callable[[str], float]:
-    """A reader of numbers that may end in one of `units`."""
+    """A reader of numbers that may end in one of `units`, or in its name."""
+    units = units | {
+        name + plural: units[symbol]
+        for symbol in units.keys() & _UNIT_NAMES
+        for name in _UNIT_NAMES[symbol].split()
+        for plural in ("", "s")
+    }
 
     def read(text: str) -> float:
         match = re.fullmatch(r"(\d+\.?\d*(?:e[-+]?\d+)?|\.\d+) *(.*)", plain(text))
@@ -65,12 +88,14 @@ def quantity(units: dict[str, float], example: str) -> Callable[[str], float]:
 number = quantity({}, "2.2")
 hertz = quantity({"hz": 1, "k": 1e3, "khz": 1e3, "m": 1e6, "mhz": 1e6}, "48000000 or 48MHz")
 nanoseconds = quantity({"ns": 1, "us": 1e3, "ms": 1e6}, "350ns or 300us")
-seconds = quantity({"s": 1, "sec": 1, "ms": 1e-3, "min": 60, "h": 3600}, "2.5 or 500ms")
+seconds = quantity({"s": 1, "ms": 1e-3, "min": 60, "h": 3600}, "2.5 or 500ms")
 milliamps = quantity({"ma": 1, "a": 1e3}, "2000 or 2A")
 
 
 def baud(text: str) -> int:
-    return round(quantity({"k": 1e3, "m": 1e6}, "115200 or 12M")(text))
+    prefixes = {"": 1, "k": 1e3, "m": 1e6}
+    units = {key + unit: prefixes[key] for key in prefixes for unit in ("", "bd", "baud", "bps")}
+    return round(quantity(units, "115200 or 12M")(text))
 
 
 def whole(text: str) -> int:

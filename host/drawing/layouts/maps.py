@@ -3,7 +3,7 @@
 import json
 import math
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -15,11 +15,13 @@ from gateware.options.values import read_text
 from ...errors import Error
 from .grids import GAP, from_grid, wiring
 from .layout import MAX_CELLS, Layout
-from .points import from_points
+from .points import NUMBER_NAMES, from_points, in_led_order
+from .spreadsheets import read_points
 
 Warn = Callable[[str], None]
 
 WIRING_OPTIONS = ("serpentine", "columns", "panels", "serpentine_panels")
+_KINDS = "--map takes a WLED ledmap or gap file in JSON, or a list of points in JSON or CSV"
 _STRING = r'("(?:[^"\\]++|\\.)*+"?)'
 _COMMENTS = re.compile(_STRING + r"|//[^\n]*|/\*.*?(?:\*/|\Z)", re.DOTALL)
 _LAST_COMMAS = re.compile(_STRING + r"|,(?=\s*+[\]}])", re.DOTALL)
@@ -27,11 +29,31 @@ _LAST_COMMAS = re.compile(_STRING + r"|,(?=\s*+[\]}])", re.DOTALL)
 
 def from_file(path: Path, wanted: Installation, warn: Warn) -> Layout:
     """`wanted` describes the matrix, for a file that does not."""
-    text = read_text(path)
+    text = read_text(path, _KINDS)
+
+    def warn_of_file(words: str) -> None:
+        warn(f"{path} {words}")
+
     try:
-        return _from_document(_parsed(text), wanted, lambda words: warn(f"{path} {words}"))
+        document = _document(text, path.suffix.lower(), warn_of_file)
+        return _from_document(document, wanted, warn_of_file)
     except Error as error:
         raise Error(f"{path}: {error}") from None
+
+
+def _document(text: str, suffix: str, warn: Warn) -> Any:
+    """What it holds decides how it is read. Its name only decides which complaint is of use."""
+    try:
+        return _parsed(text)
+    except Error as error:
+        is_json = suffix == ".json" or re.match(r"\s*(\{|\[\s*[\[{])", text)
+        complaint = error if is_json else "this kind of file is not a map"
+    try:
+        return read_points(text, warn)
+    except Error:
+        if suffix in (".csv", ".tsv", ".txt") and not is_json and not re.match(r"\s*<", text):
+            raise
+        raise Error(f"{complaint}; {_KINDS}") from None
 
 
 def _parsed(text: str) -> Any:
@@ -52,18 +74,21 @@ def _parsed(text: str) -> Any:
 
 
 def _from_document(document: Any, wanted: Installation, warn: Warn) -> Layout:
+    document = _unwrapped(document)
     if isinstance(document, list) and any(type(entry) in (int, str) for entry in document):
         if not _are_whole(document):
             raise Error("a gap file or a list of LEDs must have only whole numbers, with no quotes")
         if set(document) <= {-1, 0, 1}:
             return _from_gaps(document, wanted, warn)
         document = {"map": document}
-    if isinstance(document, dict):
+    if _is_keyed_by_led(document):
+        layout = _from_point_list(in_led_order([*map(int, document)], [*document.values()], warn))
+    elif isinstance(document, dict):
         layout = _from_ledmap(_in_lower_case(document), wanted.matrix, warn)
     elif isinstance(document, list):
-        layout = _from_point_list(document)
+        layout = _from_point_list(_by_own_numbers(document, warn))
     else:
-        raise Error("it is neither a WLED ledmap or gap file nor a list of points")
+        raise Error(f"it is neither a list nor an object; {_KINDS}")
 
     unused = [name for name in WIRING_OPTIONS if getattr(wanted, name)]
     if wanted.matrix not in (None, (layout.width, layout.height)):
@@ -72,6 +97,41 @@ def _from_document(document: Any, wanted: Installation, warn: Warn) -> Layout:
         flags = " and ".join(f"--{name.replace('_', '-')}" for name in unused)
         warn(f"says where every LED is, so {flags} had no effect")
     return layout
+
+
+def _is_keyed_by_led(value: Any) -> bool:
+    keys = value if isinstance(value, dict) else ()
+    return bool(keys) and all(re.fullmatch(r"\s*\d{1,9}\s*", key, re.ASCII) for key in keys)
+
+
+def _unwrapped(document: Any) -> Any:
+    """The points, where they are one member of an object that is no ledmap."""
+    if not isinstance(document, dict) or _is_keyed_by_led(document):
+        return document
+    members = _in_lower_case(document)
+    found = [
+        value
+        for value in ([members["map"]] if "map" in members else members.values())
+        if _is_keyed_by_led(value) or (isinstance(value, list) and any(map(_place_of, value[:99])))
+    ]
+    return found[0] if len(found) == 1 else document
+
+
+def _by_own_numbers(entries: list, warn: Warn) -> list:
+    """Entries like {"id": 7, "x": 0, "y": 0} may be in any order, and leave LEDs out."""
+    objects = [_in_lower_case(entry) if isinstance(entry, dict) else {} for entry in entries]
+    for key in filter(NUMBER_NAMES.__contains__, objects[0] if objects else ()):
+        if _are_whole(numbers := [each.get(key, "") for each in objects]):
+            return in_led_order(numbers, entries, warn)
+    return entries
+
+
+def _place_of(entry: Any) -> list | None:
+    if isinstance(entry, dict):
+        members = _in_lower_case(entry)
+        has_axes = "x" in members and "y" in members
+        entry = [members.get(axis, 0) for axis in "xyz"] if has_axes else members.get("point")
+    return entry if isinstance(entry, list) else None
 
 
 def _are_whole(values: list) -> bool:
@@ -103,7 +163,8 @@ def _from_gaps(kinds: list[int], wanted: Installation, warn: Warn) -> Layout:
 def _from_ledmap(document: dict, size: tuple[int, int] | None, warn: Warn) -> Layout:
     cells = document.get("map")
     if not isinstance(cells, list) or not _are_whole(cells):
-        raise Error('a ledmap needs "map": a list of LED numbers, with -1 for a gap')
+        needs = 'a ledmap needs "map": a list of LED numbers, with -1 for a gap'
+        raise Error(needs if "map" in document else f"{needs}; {_KINDS}")
     if not 0 <= max(cells, default=GAP) < MAX_CELLS:
         raise Error(f"the map needs at least one LED, and LED numbers under {MAX_CELLS}")
     width, height = sides = [document.get(key) or 0 for key in ("width", "height")]
@@ -132,17 +193,13 @@ def _from_ledmap(document: dict, size: tuple[int, int] | None, warn: Warn) -> La
 
 
 def _from_point_list(entries: list) -> Layout:
-    """Fadecandy's {"point": [x, y, z]}, or just [x, y] or [x, y, z]. null is an unused LED."""
+    """Fadecandy's {"point": [x, y, z]}, {"x": x, "y": y} or just [x, y]. null is unused."""
     if len(entries) > MAX_CELLS:
         raise Error(f"{len(entries)} points are over the limit of {MAX_CELLS}")
     mapped = np.array([entry is not None for entry in entries], bool)
-    given: Iterator[Any] = (
-        _in_lower_case(entry).get("point") if isinstance(entry, dict) else entry
-        for entry in entries
-        if entry is not None
-    )
+    given = (_place_of(entry) for entry in entries)
     try:
-        points = np.array([[*point, 0][:3] for point in given if type(point) is list], np.float64)
+        points = np.array([[*point, 0][:3] for point in given if point], np.float64)
     except (TypeError, ValueError, OverflowError):
         points = np.empty(0)
     if points.shape != (mapped.sum(), 3) or not (np.abs(points) < 1e12).all():

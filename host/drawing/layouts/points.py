@@ -1,10 +1,12 @@
 """Layouts of LEDs that are given as points in space."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ...errors import Error
 from .layout import MAX_CELLS, Indices, Layout
 
 Points = NDArray[np.float64]
@@ -13,6 +15,21 @@ Points = NDArray[np.float64]
 SURVEYED_POINTS = 64
 #: Points that are nearer than this share of the whole are in one place, as seen from the front.
 SAME_PLACE = 1e-5
+#: What files call an LED's number.
+NUMBER_NAMES = {"index", "idx", "i", "id", "led", "pixel", "node", "number", "num", "no", "nr", "n"}
+
+
+def in_led_order(numbers: list[int], points: list, warn: Callable[[str], None]) -> list:
+    """With None for each LED that is left out, as a scan leaves those that it did not see."""
+    if not 0 <= min(numbers) <= max(numbers) < MAX_CELLS:
+        raise Error(f"LED numbers must be from 0 to {MAX_CELLS - 1}")
+    if (uses := np.bincount(numbers)).max() > 1:
+        raise Error(f"LED {uses.argmax()} is given twice; number the LEDs through all lanes")
+    first = int(not uses[0] and uses[1:].all())
+    if not uses[0]:
+        warn(f"has no LED 0, and is read as counting from {first}")
+    by_number = dict(zip(numbers, points, strict=True))
+    return [by_number.get(number) for number in range(first, len(uses))]
 
 
 def from_points(points: Points, mapped: NDArray[np.bool_]) -> Layout:
