@@ -1,6 +1,7 @@
 """LED chip profiles: the times to aim for, and the windows that their datasheets allow."""
 
 import math
+import re
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from itertools import combinations
@@ -138,15 +139,39 @@ CHIPS = {
 DEFAULT_CHIP = "ws2812b"
 
 
+def _bare(name: str) -> str:
+    return re.sub(r"[\W_]", "", name.lower())
+
+
+#: Shops add the dies to a name, as in "WS2814 RGBW".
+_SPELLINGS = {
+    _bare(name) + dies: chip
+    for name, chip in CHIPS.items()
+    for dies in ("", "rgbw"[: len(chip.order)])
+}
+
+
 def find_chip(name: str | None) -> Chip:
     """Names joined by + give the chips' `shared` waveform."""
     if name and "+" in name:
         return shared(map(find_chip, name.split("+")))
     for reason, names in _UNSUPPORTED.items():
         # Makers add letters for revisions and packages, as in APA102C and SK9822-EC20.
-        if (name or "").strip().lower().startswith(tuple(names.split())):
+        if _bare(name or "").startswith(tuple(names.split())):
             raise Error(f"{name!s:.60} {reason}, and is unsupported; docs/timing.md has the chips")
-    return CHIPS[choose("chip", name or DEFAULT_CHIP, CHIPS)]
+    name = name or DEFAULT_CHIP
+    return _SPELLINGS.get(_bare(name)) or CHIPS[choose("chip", name, CHIPS)]
+
+
+def white_doubt(name: str | None, order: str | None) -> str | None:
+    """For an order that leaves out a chip's white die. An unknown chip is refused elsewhere."""
+    chip = _SPELLINGS.get(_bare(name or ""))
+    if not chip or not order or len(order) >= len(chip.order):
+        return None
+    return (
+        f"order {order} sends three colours a pixel, and {chip.name} takes four; "
+        f"give an order with W, such as {chip.order}, or none"
+    )
 
 
 def shared(chips: Iterable[Chip]) -> Chip:

@@ -187,9 +187,7 @@ class Installation:
         each, doubts = {}, {}
         for key, value in options.items():
             if _is_tables(value) and key.lower() != "lane":
-                raise Error(
-                    f"[{key}] is a table; write each key at the top of the file, or under [[lane]]"
-                )
+                raise Error(toml.unknown_table(key))
             name = choose("option", key, _OPTIONS)
             if name in fields:
                 raise Error(f"{name} is given twice")
@@ -197,7 +195,8 @@ class Installation:
                 continue
             read, text, label = _OPTIONS[name]["read"], _as_text(name, value), flag_of(name)[2:]
             try:
-                if name in LISTED and len(listed := values.words(text)) > 1 and "," in text:
+                listed = [part.strip() for part in text.split(",") if part.strip()]
+                if name in LISTED and len(listed) > 1:
                     each[name] = tuple(map(read, listed))
                 fields[name] = each[name][0] if name in each else read(text)
             except Error as error:
@@ -205,13 +204,16 @@ class Installation:
             if read in _DOUBTS and (doubt := _DOUBTS[read](text)):
                 doubts[name] = f"{label} {text} {doubt}"
         found = cls(**fields, each=each, doubts=doubts)
+        doubts.update(tables.order_doubts(found))
         return tables.with_lengths(found) if found.lane else found
 
     @classmethod
     def read(cls, path: Path) -> "Installation":
-        text = values.read_text(path)
+        text = values.read_text(path, toml.KINDS)
         try:
-            found = cls.of(**toml.parse(text, lambda line: "name" in line or cls.of(**line)))
+            found = cls.of(
+                **toml.parse(text, lambda one, inside: tables.check_line(one, inside, cls.of))
+            )
         except Error as error:
             raise Error(f"{path}: {error}") from None
         return found.as_read_from(path.parent)

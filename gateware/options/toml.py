@@ -7,11 +7,18 @@ from typing import Any
 
 from .errors import Error
 
+#: Takes one key with its value, and whether that is in a lane's table.
+Check = Callable[[dict[str, Any], bool], object]
+
+KINDS = "--config takes a TOML file, with lines like leds = 60"
+
+_FOREIGN = {"XML": r"\s*<", "JSON": r"\s*(\{|\[\s*[{\d-]|\[\s*\[\s*[\d-])"}
+_HEADING = re.compile(r"\s*\[+\s*([\w -]+)")
 _ASSIGNMENT = re.compile(r"\s*-*([\w-]+)\s*(?:[=:]\s*|\s)(.*?)\s*")
 _QUOTES = "\"'\u2018\u2019\u201c\u201d\u201e"
 
 
-def parse(text: str, check: Callable[[dict[str, Any]], object]) -> dict[str, Any]:
+def parse(text: str, check: Check) -> dict[str, Any]:
     """A line is only suggested if `check` takes it. Otherwise its complaint is passed on."""
     # Text that is pasted from a web page has spaces that TOML does not know.
     text = re.sub(r"""("[^"\n]*"|'[^'\n]*')|\u00a0""", lambda found: found[1] or " ", text)
@@ -21,31 +28,44 @@ def parse(text: str, check: Callable[[dict[str, Any]], object]) -> dict[str, Any
     except tomllib.TOMLDecodeError as error:
         place = re.search(r"at line (\d+)", str(error))
         number = int(place[1]) if place else len(text.rstrip().split("\n"))
+        for kind, start in _FOREIGN.items():
+            if re.match(start, text):
+                raise Error(f"it is {kind}; {KINDS}") from None
+        if heading := _HEADING.match(lines[number - 1]):
+            raise Error(f"line {number}: {unknown_table(heading[1].strip())}") from None
         if "overwrite" in str(error):
             raise Error(f"line {number}: this key is given twice") from None
-        raise _explained(number, lines[number - 1], check) or Error(str(error)) from None
+        raise _explained(number, lines, check) or Error(f"{error}; {KINDS}") from None
     except (RecursionError, ValueError):
         raise Error("it is nested too deeply, or has a number that is too long") from None
     for number, line in enumerate(lines, 1):
         # "C:\temp\new.json" is valid TOML, but has a tab and a line feed in it.
         if re.match(r'\s*[\w-]+\s*=\s*"(?:[^"\\]|\\\\)*\\[btnfr]', line[:1000]):
-            raise _explained(number, line, check) or Error(f"line {number}: use single quotes")
+            raise _explained(number, lines, check) or Error(f"line {number}: use single quotes")
     return table
 
 
-def _explained(number: int, line: str, check: Callable[[dict[str, Any]], object]) -> Error | None:
-    line = re.split(r"\s#|^#", line[:300])[0].strip()
+def unknown_table(name: str) -> str:
+    if name == "lane":
+        return "begin every lane's table with a line [[lane]], with two brackets on each side"
+    if re.match(r"lane|strip|output|segment", name.lower()):
+        return f"write [[lane]] in place of {name[:60]!r}; each lane's keys go under [[lane]]"
+    return f"[{name[:60]}] is a table; write each key at the top of the file, or under [[lane]]"
+
+
+def _explained(number: int, lines: list[str], check: Check) -> Error | None:
+    line = re.split(r"\s#|^#", lines[number - 1][:300])[0].strip()
     if line.startswith((";", "//")):
-        return Error(f"line {number}: a comment starts with #")
+        return Error(f"line {number}: a comment starts with #; {KINDS}")
     if not (match := _ASSIGNMENT.fullmatch(line)) or not match[2]:
         return None
     key, value = match[1], match[2].rstrip(",;").strip(_QUOTES)
     if value.startswith(("[", "{")) or not value.isprintable() or set(value) & set("\"'"):
         return None
     try:
-        check({key: value})
+        check({key: value}, any(map(_HEADING.match, lines[:number])))
     except Error as error:
-        return Error(f"line {number}: {error}")
+        return Error(f"line {number}: {error}" + f"; {KINDS}" * ("unknown option" in str(error)))
     if "\\" in value:
         return Error(f"line {number}: a backslash needs single quotes; write {key} = '{value}'")
     if re.fullmatch(r"true|false|(0|[1-9]\d*)(\.\d+)?", value.lower()):

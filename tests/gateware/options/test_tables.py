@@ -1,5 +1,6 @@
 import pytest
 
+from gateware.options.chips import find_chip
 from gateware.options.errors import Error
 from gateware.options.installation import GROUPS, Installation
 from gateware.options.strips import StripOptions
@@ -78,6 +79,23 @@ def test_a_flag_that_every_table_overrides_is_warned_of(read, caplog):
     ("text", "words"),
     [
         ("[[lanes]]\nleds = 1", r"under \[\[lane\]\]"),
+        ("[[lanes]]\nleds = 1", r"write \[\[lane\]\] in place of 'lanes'"),
+        ("[lane]\nleds = 1\n[lane]\nleds = 2", "line 3: .*two brackets"),
+        ("[lane]\nleds = 1\n[[lane]]\nleds = 2", "line 3: .*two brackets"),
+        ("[lane.shelf]\nleds = 1", r"write \[\[lane\]\] in place of \[lane.shelf"),
+        ("leds = 1,200", "line 1: .*write 1200 for one"),
+        ("[[lane]]\nleds = 1,200", "line 2: .*write leds = 1200"),
+        ("[[lane]]\nleds = '1,200'", "write leds = 1200"),
+        ("[[lane]]\nleds = 30,60", "line 2: a table is one lane"),
+        ("[[lane]]\ngamma: 2", "line 2: gamma is for the whole board"),
+        ("chip = ws9999", "line 1: unknown chip"),
+        (f"[[lane]]\nname = {'a' * 61}", "61 letters; shorten it to 60"),
+        ("[[lane]]\nname = '12'", 'digits alone .* name = "lane12"'),
+        ("[[lane]]\nname = 'a=b'", "leave the = out"),
+        ('<?xml version="1.0"?>\n<a/>', "it is XML; --config takes a TOML file"),
+        ('{\n"leds": 60\n}', "it is JSON; --config takes a TOML file"),
+        ("[[0, 0], [1, 0]]", "it is JSON"),
+        ("x,y\n0,0", "takes a TOML file"),
         ("lane = 3", "begin each lane's table"),
         ("[[lane]]\nleds = 1\ngamma = 2", "table 1: gamma is for the whole board"),
         ("[[lane]]\nleds = 1\nrevers = true", "did you mean 'reverse'"),
@@ -94,3 +112,28 @@ def test_a_flag_that_every_table_overrides_is_warned_of(read, caplog):
 def test_a_mistake_is_named(read, text, words):
     with pytest.raises(Error, match=words):
         read(text)
+
+
+def test_chips_and_units_as_shops_write_them(read):
+    wanted = read('chip = "SK6812 RGBW, WS2812B RGB, ws2811 400kHz"\ntimeout = "2 minutes"')
+    names = [find_chip(strip.chip).name for strip in wanted.strips]
+    assert (names, wanted.timeout) == (["sk6812-rgbw", "ws2812b", "ws2811-400khz"], 120)
+    for current in ("2 amps", "2 Amp", "2 amperes", "2000 milliamps"):
+        assert read(f'max_current = "{current}"').max_current == 2000
+
+
+@pytest.mark.parametrize(
+    ("text", "warnings"),
+    [
+        ("[[lane]]\nchip = 'sk6812-rgbw'\norder = 'GRB'", 1),
+        ("chip = 'sk6812-rgbw'\n[[lane]]\norder = 'GRB'", 1),
+        ("chip = 'ws2814'\norder = 'RGB'", 1),
+        ("chip = 'ws2812b,sk6812-rgbw'\norder = 'GRB,GRB'", 1),
+        ("chip = 'ws2812b,sk6812-rgbw'\norder = 'GRB'", 0),
+        ("order = 'GRB'\n[[lane]]\nchip = 'sk6812-rgbw'", 0),
+        ("chip = 'sk6812'\norder = 'GRBW'", 0),
+    ],
+)
+def test_an_order_that_leaves_out_a_chips_white_is_warned_of(text, warnings, read, caplog):
+    read(text)
+    assert ["takes four" in message for message in caplog.messages] == [True] * warnings
