@@ -1,6 +1,7 @@
 """Sets a line of text for a few rows of LEDs."""
 
 import functools
+import re
 import unicodedata
 from pathlib import Path
 
@@ -8,6 +9,8 @@ import fontpkg  # type: ignore[import-untyped]
 import numpy as np
 from PIL import Image, ImageDraw, ImageFont
 from PIL.ImageFont import FreeTypeFont
+
+from gateware.options.errors import warn
 
 from ..errors import Error
 
@@ -18,6 +21,9 @@ PIXEL_FONT, PIXEL_FONT_ROWS = "Press Start 2P", 8
 SMOOTH_ROWS = 12
 _IN_NO_FONT = "\U0010ffff"
 _TALL_AND_DEEP = "Hbgy"
+#: Unicode's classes of direction: letters that run left, those that run right, and digits.
+_DIRECTIONS = {"R": "R", "AL": "R", "L": "L", "EN": "9", "AN": "9"}
+_MIRRORED = str.maketrans("()[]{}<>", ")(][}{><")
 
 
 def tidied(message: str) -> str:
@@ -38,25 +44,57 @@ def missing_letters(message: str, font: str | None = None) -> str:
 
 
 @functools.lru_cache(maxsize=32)
-def lettering(message: str, rows: int, font: str | None = None) -> np.ndarray:
-    """Levels from 0 to 1, as large as fits in `rows`, and no taller than that."""
-    rows = min(rows, MAX_ROWS)
+def reads_leftwards(message: str) -> bool:
+    """Whether its first letter is of a script such as Hebrew or Arabic."""
+    return _directions(tidied(message)).lstrip(" 9").startswith("R")
+
+
+@functools.lru_cache(maxsize=32)
+def lettering(message: str, rows: int, font: str | None = None, room: int = 0) -> np.ndarray:
+    """Levels from 0 to 1, as large as fits in `rows`. A font with no such size may take `room`."""
+    rows, room = min(rows, MAX_ROWS), max(rows, room)
     largest = _sizes(font)[-1]
     message = "".join(_stand_in(largest, letter) for letter in tidied(message))
+    if font is None or largest.layout_engine == ImageFont.Layout.BASIC:
+        message = _left_to_right(message)
     if font is None:
         letters = np.hstack([_pixel_letter(letter) for letter in message or " "])
-        scale = max(rows // PIXEL_FONT_ROWS, 1)
-        letters = letters.repeat(scale, axis=0).repeat(scale, axis=1)
+        height = PIXEL_FONT_ROWS
     else:
-        face = _best_size(font, "".join(set(message)) + _TALL_AND_DEEP, rows)
-        letters = _drawn(face, message, smooth=rows >= SMOOTH_ROWS)
-    if len(letters) > rows:
+        face = _best_size(font, sample := "".join(set(message)) + _TALL_AND_DEEP, rows)
+        letters, height = _drawn(face, message, smooth=rows >= SMOOTH_ROWS), _height(face, sample)
+    scale = max(rows // max(height, len(letters)), 1)
+    letters = letters.repeat(scale, axis=0).repeat(scale, axis=1)
+    if len(letters) > room:
         inked = np.flatnonzero(letters.any(axis=1))
         letters = letters[inked[0] : inked[-1] + 1] if len(inked) else letters[:1]
-    if len(letters) > rows:
-        size = (letters.shape[1], rows)
+    if len(letters) > room:
+        if font or room > 1:  # nobody expects to read a strip
+            warn(f"letters of {len(letters)} rows are squeezed into {room}; give a smaller --font")
+        size = (letters.shape[1], room)
         letters = np.asarray(Image.fromarray(letters).resize(size, Image.Resampling.BOX))
     return letters / np.float32(255)
+
+
+def _directions(message: str) -> str:
+    """A sign between digits, as in 12:30, is part of the number."""
+    message = re.sub(r"(?<=\d)[-+.,:/](?=\d)", "0", message)
+    return "".join(_DIRECTIONS.get(unicodedata.bidirectional(each), " ") for each in message)
+
+
+def _left_to_right(message: str) -> str:
+    """In the order in which it is seen. Pillow does this itself only where it finds FriBiDi."""
+    ways, order = _directions(message), list(range(len(message)))
+    whole = r".+" if reads_leftwards(message) else r"R([R9 ]*[R9])?"
+    leftwards = set()
+    for run in re.finditer(whole, ways):
+        start, end = run.span()
+        leftwards |= set(range(start, end))
+        for inner in re.compile(r"L([L9 ]*[L9])?|9+").finditer(ways, start, end):
+            order[slice(*inner.span())] = order[slice(*inner.span())][::-1]
+            leftwards -= set(range(*inner.span()))
+        order[start:end] = order[start:end][::-1]
+    return "".join(message[n].translate(_MIRRORED if n in leftwards else {}) for n in order)
 
 
 @functools.lru_cache(maxsize=4)
@@ -86,14 +124,14 @@ def _installed(name: str, size: int) -> FreeTypeFont:
 
 def _best_size(font: str, letters: str, rows: int) -> FreeTypeFont:
     """The largest that fits. A pixel font is sharp only at some sizes, and takes one of those."""
-
-    def height(face: FreeTypeFont) -> float:
-        _, top, _, bottom = face.getbbox(letters)
-        return bottom - top
-
-    fitting = [face for face in _sizes(font) if height(face) <= rows] or _sizes(font)[:1]
+    fitting = [face for face in _sizes(font) if _height(face, letters) <= rows] or _sizes(font)[:1]
     sharp = [face for face in fitting if np.isin(_drawn(face, _TALL_AND_DEEP), (0, 255)).all()]
     return (sharp or fitting)[-1]
+
+
+def _height(face: FreeTypeFont, letters: str) -> int:
+    _, top, _, bottom = face.getbbox(letters)
+    return int(bottom - top)
 
 
 def _drawn(face: FreeTypeFont, message: str, *, smooth: bool = True) -> np.ndarray:

@@ -5,12 +5,14 @@ from datetime import datetime
 
 import numpy as np
 
-from ..fonts import PIXEL_FONT_ROWS, lettering
+from ..fonts import PIXEL_FONT_ROWS, lettering, reads_leftwards
 from ..layouts import Layout
 from ..palettes import Palette
 from .paint import Rgb, either, glow, lit, wave
 from .shapes import shape_of
 
+USUAL_MESSAGE = "Hello"
+COLUMNS_PER_SECOND = 12
 #: Each digit's five rows of three dots, as an octal digit a row.
 _DIGITS = ("75557", "26227", "71747", "71717", "55711", "74717", "74757", "71111", "75757", "75717")
 _DOTS = np.array([[[int(row) >> bit & 1 for bit in (2, 1, 0)] for row in d] for d in _DIGITS])
@@ -19,20 +21,33 @@ _DOTS = np.array([[[int(row) >> bit & 1 for bit in (2, 1, 0)] for row in d] for 
 def text(
     t: float,
     leds: Layout,
-    message: str = "Hello",
+    message: str = USUAL_MESSAGE,
     colour: Rgb = (1, 1, 1),
     palette: Palette | None = None,
     font: str | None = None,
 ) -> np.ndarray:
     """scrolling text (--text)"""
-    # Letters stay small enough for two to show at once.
-    letters = lettering(message, min(leds.height, max(leds.width // 2, PIXEL_FONT_ROWS)), font)
+    letters, across = _letters(leds, message, font), leds.column
+    if reads_leftwards(message):  # mirrored twice, it scrolls the other way
+        letters, across = letters[:, ::-1], leds.width - 1 - across
     height, width = letters.shape
     row = leds.row - (leds.height - height) // 2
-    column = (leds.column + int(12 * t)) % (width + leds.width)
+    column = (across + int(COLUMNS_PER_SECOND * t)) % (width + leds.width)
     inside = (column < width) & (row >= 0) & (row < height)
     levels = letters.take(row * width + column, mode="clip") * inside
     return lit(levels, either(colour, palette, column / (8 * height)))
+
+
+def pass_seconds(leds: Layout, message: str | None, font: str | None) -> float:
+    """After this long, `text` repeats."""
+    letters = _letters(leds, USUAL_MESSAGE if message is None else message, font)
+    return (letters.shape[1] + leds.width) / COLUMNS_PER_SECOND
+
+
+def _letters(leds: Layout, message: str, font: str | None) -> np.ndarray:
+    """Small enough for two to show at once, if the font has such a size."""
+    rows = min(leds.height, max(leds.width // 2, PIXEL_FONT_ROWS))
+    return lettering(message, rows, font, leds.height)
 
 
 def clock(

@@ -1,8 +1,11 @@
 import fontpkg
 import numpy as np
 import pytest
+from PIL import ImageFont
 
+from host.drawing import layouts
 from host.drawing.fonts import PIXEL_FONT, lettering, missing_letters
+from host.drawing.patterns import find_pattern
 
 BDF = """STARTFONT 2.1
 FONT tiny
@@ -53,3 +56,52 @@ def test_a_bitmap_font(tmp_path):
     (path := tmp_path / "tiny.bdf").write_text(BDF.format(*glyphs))
     assert lettering("L", 8, str(path))[:, :3].tolist() == [[1, 0, 0]] * 4 + [[1, 1, 1]]
     assert missing_letters("LX", str(path)) == "X"
+
+
+@pytest.fixture
+def bars(tmp_path):
+    """A font in which the nth of `letters` is a bar that is n dots wide, in a cell of 8."""
+
+    def font(rows, letters):
+        glyph = GLYPH.replace("DWIDTH 4", "DWIDTH 8").replace("BBX 3 5", f"BBX 8 {rows}")
+        glyphs = [
+            glyph.format(ord(letter), "\n".join([f"{0xFF00 >> dots & 0xFF:02X}"] * rows))
+            for dots, letter in enumerate(" " + letters)
+        ]
+        head = BDF.replace("CHARS 2", f"CHARS {len(glyphs)}").replace("BOX 3 5", f"BOX 8 {rows}")
+        for key in ("SIZE", "ASCENT"):
+            head = head.replace(f"{key} 5", f"{key} {rows}")
+        (path := tmp_path / "bars.bdf").write_text(head.format("".join(glyphs), ""))
+        return str(path)
+
+    return font
+
+
+def shown(message, font, width, height, t=0):
+    layout = layouts.from_lanes((width,) * height)
+    pattern = find_pattern("text", text=message, font=font)
+    return np.asarray(pattern(t, layout)).any(axis=1).reshape(height, width)
+
+
+def widths(row):
+    return [len(bar) for bar in "".join(" #"[int(dot)] for dot in row).split()]
+
+
+@pytest.mark.parametrize(
+    ("rows", "size", "lit", "is_warned"),
+    [(10, (32, 8), 8, True), (7, (32, 16), 14, False), (10, (16, 16), 10, False)],
+)
+def test_a_bitmap_font_is_doubled_or_squeezed_aloud(rows, size, lit, is_warned, bars, caplog):
+    assert shown("H", bars(rows, "H"), *size).any(axis=1).sum() == lit
+    assert ("10 rows are squeezed into 8" in caplog.text) == is_warned
+
+
+@pytest.mark.parametrize("has_fribidi", [True, False])
+def test_hebrew_begins_at_the_right_and_scrolls_right(has_fribidi, bars, monkeypatch):
+    if not has_fribidi:
+        monkeypatch.setattr(ImageFont.core, "HAVE_RAQM", False)
+    font, message = bars(8, "\u05d0\u05d1\u05d212"), "\u05d0\u05d1\u05d2 12"
+    assert widths(shown(message, font, 64, 8)[0]) == [4, 5, 3, 2, 1]
+    first, later = (shown(message, font, 16, 8, t) for t in (0, 1.5 / 12))
+    assert widths(first[0]) == [2, 1]
+    assert (first[:, :-1] == later[:, 1:]).all()
