@@ -1,6 +1,7 @@
 """Plays several sources at once, each on its own lanes."""
 
 import threading
+import time
 from collections.abc import Callable, Sequence
 from concurrent.futures import Future
 from dataclasses import dataclass
@@ -48,9 +49,12 @@ class _Layer(LedList):
         self.moves = True
 
     def sleep(self, seconds: float) -> None:
-        with self._changed:
-            if self._changed.wait_for(lambda: self.is_stopped, max(seconds, 0)):
-                raise _Stopped
+        # On Windows a lock's timeout is as coarse as 15.6 ms, and `time.sleep` is not.
+        wake = time.perf_counter() + seconds
+        while not self.is_stopped and (left := wake - time.perf_counter()) > 0:
+            time.sleep(min(left, IDLE_S))
+        if self.is_stopped:
+            raise _Stopped
 
     def _send(self, leds: Pixels, *, wait: bool) -> bool:
         with self._changed:

@@ -33,11 +33,11 @@ LONGEST_ABSENCE_S = 30
 class Progress:
     sent: int = 0
     skipped: int = 0
-    started: float = field(default_factory=time.monotonic)
+    started: float = field(default_factory=time.perf_counter)
 
     @property
     def fps(self) -> float:
-        return self.sent / max(time.monotonic() - self.started, 1e-3)
+        return self.sent / max(time.perf_counter() - self.started, 1e-3)
 
 
 def play(
@@ -79,6 +79,8 @@ def animate(
 
 class Player:
     """Each cue is due at the sum of the lengths before it, so lateness never adds up.
+
+    The clock is `perf_counter`: on Windows before Python 3.13, `monotonic` steps by 15.6 ms.
 
     `on_motion` is called once, if the show turns out to be more than a still picture.
     """
@@ -133,8 +135,8 @@ class Player:
 
     def animate(self, pattern: Pattern, seconds: float | None = None) -> None:
         step = 1 / (PATTERN_FPS if self._fps is None or self._fps == "max" else self._fps)
-        start = time.monotonic()
-        clock = (time.monotonic() - start for _ in itertools.count())
+        start = time.perf_counter()
+        clock = (time.perf_counter() - start for _ in itertools.count())
         cues = pattern_cues(
             pattern, self._strip.surface, step, seconds, clock if self._fps == "max" else None
         )
@@ -152,25 +154,25 @@ class Player:
 
     def _perform(self, cues: Iterable[Cue], *, paced: bool, may_skip: bool, endless: bool) -> None:
         strip, progress = self._strip, self.progress
-        due = shown_at = progress.started = time.monotonic()
+        due = shown_at = progress.started = time.perf_counter()
         passed_over = None
         for number, cue in enumerate(cues):
             if cue.seconds is not None:
                 self._on_motion()
             if number == 0:  # opening the file is no part of the show
-                due = shown_at = progress.started = time.monotonic()
-            seconds, now = cue.seconds or 0, time.monotonic()
+                due = shown_at = progress.started = time.perf_counter()
+            seconds, now = cue.seconds or 0, time.perf_counter()
             if paced and may_skip and now > due + seconds > due and now - shown_at < LONGEST_SKIP_S:
                 progress.skipped, passed_over = progress.skipped + 1, cue
             else:
                 frame, passed_over = cue.draw(), None
-                if paced and (early := due - time.monotonic()) > 0:
+                if paced and (early := due - time.perf_counter()) > 0:
                     strip.sleep(early)
                 if strip.show(frame, wait=self._wait):
-                    progress.sent, shown_at = progress.sent + 1, time.monotonic()
+                    progress.sent, shown_at = progress.sent + 1, time.perf_counter()
                 else:
                     progress.skipped += 1
-                    if not endless and time.monotonic() - shown_at > LONGEST_ABSENCE_S + seconds:
+                    if not endless and time.perf_counter() - shown_at > LONGEST_ABSENCE_S + seconds:
                         raise Disconnected("the board has not come back")
                 self._on_frame(progress)
             due += seconds
@@ -179,4 +181,4 @@ class Player:
             strip.show(passed_over.draw())
             progress.sent, progress.skipped = progress.sent + 1, progress.skipped - 1
         if paced and due > progress.started:
-            strip.sleep(due - time.monotonic())
+            strip.sleep(due - time.perf_counter())

@@ -1,11 +1,15 @@
 """Keeping time, on a clock that the test turns."""
 
+import threading
 import types
 
+import numpy as np
 import pytest
 
+from gateware.options.installation import Installation
 from host import Disconnected
-from host.playing import player
+from host.drawing.surface import Surface
+from host.playing import mixer, player
 from host.playing.cue import Cue
 
 
@@ -18,6 +22,14 @@ class Stage:
     def sleep(self, seconds):
         self.now += max(seconds, 0) + 0.0007  # always a little late
 
+    def clocks(self):
+        """Those of Python 3.11 on Windows."""
+        return types.SimpleNamespace(
+            monotonic=lambda: self.now // 0.015625 * 0.015625,
+            perf_counter=lambda: self.now,
+            sleep=self.sleep,
+        )
+
     def show(self, frame, wait=True):
         self.shown.append((frame, self.now))
         self.now += self.cost
@@ -27,7 +39,7 @@ class Stage:
 @pytest.fixture
 def perform(monkeypatch):
     def run(stage, count, seconds, **options):
-        monkeypatch.setattr(player, "time", types.SimpleNamespace(monotonic=lambda: stage.now))
+        monkeypatch.setattr(player, "time", stage.clocks())
         performer = player.Player(stage)
         cues = (Cue.of(seconds, number) for number in range(count))
         performer._perform(cues, **{"paced": True, "may_skip": True, "endless": False} | options)
@@ -59,3 +71,16 @@ def test_a_virtual_board_runs_long_and_loses_nothing(perform):
 def test_a_show_with_an_end_gives_up_on_a_board_that_stays_away(perform):
     with pytest.raises(Disconnected):
         perform(Stage(cost=0.05, present=False), 10_000, 0.1)
+
+
+def test_frames_are_evenly_spaced_where_the_monotonic_clock_is_coarse(perform):
+    perform(stage := Stage(cost=0.002), 120, 1 / 60)
+    assert np.diff([at for _, at in stage.shown]) == pytest.approx(1 / 60, abs=0.001)
+
+
+def test_a_mixed_lane_sleeps_by_the_fine_clock(monkeypatch):
+    stage = Stage(cost=0)
+    stage.surface = Surface.planned(Installation.of(leds=1))
+    monkeypatch.setattr(mixer, "time", stage.clocks(), raising=False)
+    mixer._Layer(stage, None, threading.Condition()).sleep(0.07)
+    assert stage.now == pytest.approx(0.07, abs=0.001)
