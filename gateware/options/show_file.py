@@ -88,8 +88,7 @@ class ShowWriter:
             due += ms
             if due > MAX_SHOW_MS:
                 raise Error(f"a show lasts at most {MAX_SHOW_MS // 86_400_000} days")
-            whole = pixels.ljust(self._frame_bytes, b"\0")
-            block = lz4.block.compress(whole, mode="high_compression", store_size=False)
+            block = _packed(pixels.ljust(self._frame_bytes, b"\0"))
             for time in range(now, round(due), shows.LONGEST_FRAME_MS):
                 self._write(
                     self._timed(self._kind, len(block), time)
@@ -124,10 +123,23 @@ class ShowWriter:
     def _write(self, data: bytes) -> None:
         self.size += self._file.write(data)
         if self.size > MAX_BYTES:
-            raise Error(
-                f"the recording is over {MAX_BYTES >> 20} MiB, which no board's flash holds; "
-                "use fewer --seconds or a lower --fps"
-            )
+            raise too_large("is")
+
+
+def too_large(verb: str) -> Error:
+    return Error(
+        f"the recording {verb} over {MAX_BYTES >> 20} MiB, which no board's flash holds; "
+        "use fewer --seconds or a lower --fps"
+    )
+
+
+def stored_bytes(pixels: bytes) -> int:
+    """What a frame takes of a file."""
+    return RECORD_BYTES + len(_packed(pixels)) + shows.TRAILER_BYTES
+
+
+def _packed(pixels: bytes) -> bytes:
+    return lz4.block.compress(pixels, mode="high_compression", store_size=False)
 
 
 def encode(

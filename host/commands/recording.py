@@ -3,7 +3,10 @@
 import argparse
 import contextlib
 import dataclasses
+import math
 import os
+import random
+import signal
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import BinaryIO
@@ -15,10 +18,17 @@ from gateware.options.installation import LAYOUT, Installation
 from gateware.options.lanes import format_leds
 from gateware.options.program import Commands
 from gateware.options.progress import waiting
-from gateware.options.show_file import ShowFile, ShowWriter, described
-from gateware.protocol.shows import MAX_SHOWS
+from gateware.options.show_file import (
+    MAX_BYTES,
+    ShowFile,
+    ShowWriter,
+    described,
+    stored_bytes,
+    too_large,
+)
+from gateware.protocol.shows import LONGEST_FRAME_MS, MAX_SHOWS
 
-from ..drawing.patterns import PATTERNS, find_pattern, options_of
+from ..drawing.patterns import PATTERNS, Pattern, find_pattern, options_of, signs
 from ..drawing.surface import Surface
 from ..errors import Error
 from ..playing import files, shows
@@ -33,6 +43,8 @@ PATTERN_FPS = 30
 #: A show's times are whole ms.
 MAX_FPS = 1000
 STYLES = ("speed", "palette", "colour", "text", "font")
+#: A long pattern's size is estimated from so many frames, and may be so much too high.
+SAMPLES, SAMPLING_ERROR = 200, 1.1
 
 Named = tuple[str, Iterable[Cue]]
 
@@ -70,7 +82,10 @@ class Sources:
             raise Error(f"a show's frame rate must be from {FPS_RANGE[0]} to {MAX_FPS}")
         if self.seconds is not None and self.seconds < 1 / MAX_FPS:
             raise Error("--seconds must be 0.001 or more")
+        if arguments.start_channel == 0:
+            raise Error("--start-channel: channels count from 1")
         self._start_channel = arguments.start_channel or 1
+        self._expected_bytes = 0.0
         self._unused = [
             name for name in (*STYLES, "fps", "start_channel") if getattr(arguments, name)
         ]
@@ -116,9 +131,29 @@ class Sources:
             warn("a recorded clock shows the time of its recording for ever")
         taken = options_of(plain)
         self._used("fps", *taken)
-        pattern = find_pattern(plain, **{option: self._style[option] for option in taken})
-        step = 1 / (self._fps or PATTERN_FPS)
-        return pattern_cues(pattern, self.surface, step, self.seconds or USUAL_SECONDS)
+        style = {option: self._style[option] for option in taken}
+        pattern, step = find_pattern(plain, **style), 1 / (self._fps or PATTERN_FPS)
+        seconds = self._text_seconds() if plain is signs.text else self.seconds or USUAL_SECONDS
+
+        frames = seconds / min(step, LONGEST_FRAME_MS / 1000)
+        if frames > 5 * SAMPLES:  # fewer are soon recorded
+            # A user's file is loaded again, in case it keeps state.
+            sampled = find_pattern(name, **style) if name.lower().endswith(".py") else pattern
+            self._expected_bytes += frames * _usual_bytes(sampled, self.surface, seconds)
+            if self._expected_bytes > SAMPLING_ERROR * MAX_BYTES:
+                raise too_large(f"would be about {self._expected_bytes / 2**20:,.0f} MiB, and so")
+        return pattern_cues(pattern, self.surface, step, seconds)
+
+    def _text_seconds(self) -> float:
+        """Whole passes, so that the show loops with no jump."""
+        surface, style = self.surface, self._style
+        lanes = [number for number, leds in enumerate(surface.lanes) if leds]
+        parts = map(surface.part, lanes) if surface.is_divided else [surface]
+        one = max(signs.pass_seconds(part.layout, style["text"], style["font"]) for part in parts)
+        one /= style["speed"] or 1
+        if self.seconds and self.seconds < one and style["text"]:
+            warn(f"--seconds cuts the text short: one pass takes {math.ceil(one * 10) / 10:g} s")
+        return self.seconds or one * math.ceil(USUAL_SECONDS / one)
 
     def _used(self, *names: str) -> None:
         self._unused = [name for name in self._unused if name not in names]
@@ -148,9 +183,21 @@ def _timed_pixels(
     left = seconds or float("inf")
     for cue in cues:
         lasts = (seconds or USUAL_SECONDS) if cue.seconds is None else min(cue.seconds, left)
-        yield 1000 * lasts, surface.for_wire(surface.leds_of(cue.draw())).tobytes()
+        yield 1000 * lasts, _pixels(cue, surface)
         if (left := left - lasts) < 1e-9:
             return
+
+
+def _pixels(cue: Cue, surface: Surface) -> bytes:
+    return surface.for_wire(surface.leds_of(cue.draw())).tobytes()
+
+
+def _usual_bytes(pattern: Pattern, surface: Surface, seconds: float) -> float:
+    """Of a frame, from all over the show, since its beginning may be the busiest part."""
+    chance = random.Random(0)
+    times = [seconds * (number + chance.random()) / SAMPLES for number in range(SAMPLES)]
+    cues = pattern_cues(pattern, surface, 1, seconds, times)
+    return sum(stored_bytes(_pixels(cue, surface)) for cue in cues) / SAMPLES
 
 
 def _check_output(output: Path, inputs: list[Path]) -> None:
@@ -166,12 +213,25 @@ def _replacing(path: Path) -> Iterator[BinaryIO]:
     """An earlier file stays as it is unless the new one is whole."""
     path = path.resolve()
     partial = path.with_name(f".{path.name}.{os.getpid()}")
-    try:
-        with partial.open("wb") as file:
-            yield file
-        partial.replace(path)
-    finally:
-        partial.unlink(missing_ok=True)
+    with _stopping_as_by_ctrl_c():
+        try:
+            with partial.open("wb") as file:
+                yield file
+            partial.replace(path)
+        finally:
+            partial.unlink(missing_ok=True)
+
+
+@contextlib.contextmanager
+def _stopping_as_by_ctrl_c() -> Iterator[None]:
+    """For the signals that would end the program with no tidying. One that is ignored stays so."""
+    with contextlib.ExitStack() as restore:
+        for name in ("SIGTERM", "SIGHUP", "SIGQUIT", "SIGBREAK"):
+            if (number := getattr(signal, name, 0)) and signal.getsignal(number) == signal.SIG_DFL:
+                with contextlib.suppress(ValueError):  # this is not the main thread
+                    signal.signal(number, signal.default_int_handler)
+                    restore.callback(signal.signal, number, signal.SIG_DFL)
+        yield
 
 
 def add_to(commands: Commands) -> None:

@@ -8,8 +8,9 @@ from pathlib import Path
 
 import numpy as np
 
+from gateware.options import errors
 from gateware.options.installation import Installation
-from gateware.options.show_file import ShowFile
+from gateware.options.show_file import MAX_FRAME_BYTES, ShowFile
 from gateware.protocol.shows import MAGIC as SHOW_MAGIC
 
 from ..drawing.surface import Surface
@@ -51,9 +52,23 @@ def with_lanes_of(paths: Sequence[Path], wanted: Installation, start_channel: in
             file = ShowFile(path)
             return dataclasses.replace(wanted, leds=file.lanes, order=wanted.order or file.order)
         if is_sequence(path):
-            channels = max(fseq.last_channel(path) - start_channel + 1, 1)
-            return dataclasses.replace(wanted, leds=(-(-channels // len(wanted.order or "RGB")),))
+            leds = _leds_of_sequence(path, start_channel, len(wanted.order or "RGB"))
+            return dataclasses.replace(wanted, leds=(leds,))
     return wanted
+
+
+def _leds_of_sequence(path: Path, start_channel: int, width: int) -> int:
+    first, last = fseq.first_channel(path), fseq.last_channel(path)
+    leds = -(-max(last - start_channel + 1, 1) // width)
+    begins = f"{path} begins at channel {first}"
+    if leds * width > MAX_FRAME_BYTES:
+        too_many = f"{leds:,} LEDs, and a show holds {MAX_FRAME_BYTES // width:,}"
+        if first > start_channel and last - first < MAX_FRAME_BYTES:
+            raise Error(f"{begins}, which makes {too_many}; give --start-channel {first}")
+        raise Error(f"{path} has {too_many}; choose some with --leds and --start-channel {first}")
+    if first > start_channel:
+        errors.warn(f"{begins}, and LEDs before that stay dark; give --start-channel {first}")
+    return leds
 
 
 def read(

@@ -134,6 +134,11 @@ def _frames(file: BinaryIO, header: Header) -> Iterator[bytearray]:
         raise Error(f"it is cut off after {header.frames - left} of {header.frames} frames")
 
 
+def first_channel(path: Path) -> int:
+    with _explained(path), path.open("rb") as file:
+        return min(start for start, _ in Header.read(file).ranges) + 1
+
+
 def last_channel(path: Path) -> int:
     with _explained(path), path.open("rb") as file:
         return max(start + count for start, count in Header.read(file).ranges)

@@ -1,14 +1,17 @@
 """Show files, as `record` writes them."""
 
+import functools
 from collections.abc import Callable, Iterator
 
 import numpy as np
+from numpy.typing import NDArray
 
 from gateware.options.lanes import format_leds
 from gateware.options.show_file import Show, ShowFile
 
 from ..drawing.surface import Surface
 from ..errors import Error
+from ..pixels import Pixels
 from .cue import Cue
 
 
@@ -28,6 +31,26 @@ def check(file: ShowFile, surface: Surface, warn: Callable[[str], None]) -> None
 
 
 def cues(file: ShowFile, show: Show, surface: Surface) -> Iterator[Cue]:
+    """As they were before a lane's brightness dimmed them, since it will do so again."""
+    gains = _gains(file, show, surface) if show.ms and min(surface.levels) < 1 else None
+    for seconds, pixels in _frames(file, show, surface):
+        if gains is not None:
+            pixels = np.minimum(pixels * gains[: len(pixels)] + 0.5, 255).astype(np.uint8)
+        yield Cue.of(seconds, pixels)
+
+
+def _frames(file: ShowFile, show: Show, surface: Surface) -> Iterator[tuple[float, Pixels]]:
     for ms, pixels in file.frames(show):
         leds = np.frombuffer(pixels, np.uint8).reshape(-1, file.channels)
-        yield Cue.of(ms / 1000, surface.from_wire(leds))
+        yield ms / 1000, surface.from_wire(leds)
+
+
+def _gains(file: ShowFile, show: Show, surface: Surface) -> NDArray[np.float64]:
+    """For each pixel. A lane that is brighter than its brightness allows was not dimmed by it."""
+    frames = (pixels for _, pixels in _frames(file, show, surface))
+    peaks = functools.reduce(np.maximum, frames)
+    gains = [
+        1 / level if level and peaks[surface.span(lane)].max(initial=0) <= 255 * level + 0.5 else 1
+        for lane, level in enumerate(surface.levels)
+    ]
+    return np.repeat(gains, surface.lanes)[:, np.newaxis]

@@ -1,13 +1,21 @@
 import itertools
+import os
+import signal
+import subprocess
+import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 from PIL import Image
 
 import host
+from gateware.options import show_file
 from gateware.options.show_file import ShowFile
+from host.commands import recording
 from host.drawing import layouts
 from host.drawing.colours import as_codes
+from host.drawing.fonts import lettering
 from host.drawing.patterns import find_pattern
 from host.playing import fseq
 
@@ -77,6 +85,10 @@ def test_a_sequence_or_a_show_says_its_own_leds_and_a_show_can_be_added_to():
         ("gone.gif", "cannot read gone.gif"),
         ("fire --fps 2000", "to 1000"),
         ("fire --seconds 0", "0.001 or more"),
+        ("song.fseq --start-channel 0", "count from 1"),
+        ("fire --start-channel 0", "count from 1"),
+        ("fire --leds 60 --seconds 86400", "would be about"),
+        ("fire plasma rainbow --leds 60 --seconds 1800", "would be about"),
         ("fire bad.py", "ZeroDivisionError"),
         ("fire --leds 2x6000", "10922 LEDs"),
         ("still.png -o still.png", "one of the inputs"),
@@ -112,3 +124,76 @@ def test_a_real_sequence_comes_back_frame_for_frame():
 def test_lanes_that_differ_give_the_show_no_order_and_the_user_is_told(lanes):
     file, _, said = record(f"fire --seconds 0.1 --leds 4,4 {lanes}")
     assert (file.order, "the same --config or --order" in said) == (None, True)
+
+
+@pytest.mark.parametrize("level", [0.5, 0.37, 0.99, 0])
+def test_a_lanes_brightness_dims_a_show_once(level, bench, plugged):
+    Path("a.toml").write_text(f"[[lane]]\nleds = 4\nbrightness = {level}\n[[lane]]\nleds = 4")
+    _, shows, _ = record("film.png --config a.toml")
+    dimmed = (FRAMES * np.array([level, 1])[:, None, None] + 0.5).astype(np.uint8)
+    assert [pixels for _, pixels in shows["film"]] == [frame.tobytes() for frame in dimmed]
+    assert record("a.show --config a.toml")[1:] == (shows, "")
+    plugged["a"] = bench
+    with host.Strip("a", config="a.toml") as strip:
+        bench.shown()
+        host.play(strip, "a.show")
+    assert bench.taken() == [on_wire(frame.reshape(-1, 3)) for frame in dimmed]
+
+
+def test_a_show_that_is_too_bright_for_a_lane_is_dimmed():
+    Path("a.toml").write_text("[[lane]]\nleds = 1\nbrightness = 0.5")
+    Image.new("RGB", (1, 1), (200, 40, 0)).save("dot.png")
+    record("dot.png --leds 1")
+    assert record("a.show --config a.toml")[1]["dot"][0][1] == bytes([100, 20, 0])
+
+
+@pytest.mark.parametrize(
+    ("message", "speed"), [("Merry Christmas and a Happy New Year", 1), ("Hi", 1), ("Hi", 0.25)]
+)
+def test_text_is_recorded_in_whole_passes(message, speed):
+    _, shows, said = record(
+        f"text --matrix 32x8 --speed {speed} --fps {12 * speed}", "--text", message
+    )
+    columns = lettering(message, 8).shape[1] + 32
+    assert (len(shows["text"]) % columns, said) == (0, "")
+    assert sum(ms for ms, _ in shows["text"]) >= 10_000
+
+
+def test_seconds_that_cut_a_text_are_warned_of():
+    file, _, said = record("text --matrix 32x8 --text Christmas --seconds 1")
+    assert (file.shows[0].ms, "one pass takes" in said) == (1000, True)
+
+
+@pytest.mark.parametrize(("first", "status"), [(51001, 1), (3001, 0)])
+def test_a_sparse_sequence_points_to_its_start_channel(first, status):
+    sequence(Path("far.fseq"), FRAMES[:, 0], ranges=[(first - 1, 12)])
+    result, _, said = main("host", "record", "far.fseq", "-o", "a.show")
+    assert (result, f"give --start-channel {first}" in said) == (status, True)
+    file, _, said = record(f"far.fseq --start-channel {first}")
+    assert (file.lanes, said) == ((4,), "")
+
+
+def test_a_pattern_that_fits_is_recorded_though_it_begins_busily(monkeypatch):
+    for module in (recording, show_file):
+        monkeypatch.setattr(module, "MAX_BYTES", 100_000, raising=False)
+    Path("burst.py").write_text(
+        "import itertools, numpy\ncalls = itertools.count()\n"
+        "def pattern(t, leds):\n"
+        "    return numpy.random.default_rng(0).random((60, 3)) * (t < 4) * (next(calls) < 120)"
+    )
+    _, shows, _ = record("burst.py --leds 60 --seconds 40")
+    assert [any(pixels) for _, pixels in shows["burst"]] == [True] * 120 + [False] * 1080
+
+
+@pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGHUP])
+def test_a_signal_leaves_no_file_behind(number):
+    Path("stop.py").write_text(
+        f"import signal\ndef pattern(t, leds):\n    signal.raise_signal({int(number)})"
+    )
+    done = subprocess.run(
+        [sys.executable, "-m", "host", "record", "stop.py", "--leds", "8", "-o", "a.show"],
+        env=os.environ | {"PYTHONPATH": str(Path(host.__file__).parents[1])},
+        preexec_fn=lambda: signal.signal(number, signal.SIG_DFL),
+        check=False,
+    )
+    assert (done.returncode, list(Path().glob("*a.show*"))) == (130, [])
