@@ -1,5 +1,6 @@
 """Runs the controller's gateware: compiled with CXXRTL, or in Amaranth's own simulator."""
 
+import contextlib
 import ctypes
 import functools
 import hashlib
@@ -12,7 +13,7 @@ import sys
 import tempfile
 import weakref
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from importlib import metadata
 from pathlib import Path
 from typing import Any, Protocol
@@ -138,12 +139,22 @@ class CompiledEngine:
 
 def find_compiler() -> list[str] | None:
     """`CXX`, or else the system's, or else the one that the `compiler` extra brings."""
-    if named := shlex.split(os.environ.get("CXX", "")):
-        return named if shutil.which(named[0]) else None
+    if named := os.environ.get("CXX", "").strip():
+        return next((words for words in _readings(named) if shutil.which(words[0])), None)
     commands = [[name] for name in ("c++", "g++", "clang++") if shutil.which(name)]
     if importlib.util.find_spec("ziglang"):
         commands.append([sys.executable, "-m", "ziglang", "c++"])
     return next(iter(commands), None)
+
+
+def _readings(command: str) -> Iterator[list[str]]:
+    """As a path that may have spaces, as a shell's words, and as words with Windows' paths."""
+    yield [command]
+    for escape in ("", "\\") if sys.platform == "win32" else ("\\", ""):
+        words = shlex.shlex(command, posix=True)
+        words.whitespace_split, words.commenters, words.escape = True, "", escape
+        with contextlib.suppress(ValueError):  # a quote is not closed
+            yield list(words)
 
 
 def start(design: Design) -> Engine:
@@ -216,9 +227,16 @@ def _compile(netlist: str, compiler: list[str], library: Path) -> None:
         flags = ["-std=c++14", "-O2", "-DNDEBUG", "-DCXXRTL_NDEBUG", "-shared", "-fPIC"]
         flags += ["-fvisibility=hidden", "-I", str(headers), "-I", "."]
         flags += ["-DHAS_FLASH"] * ("\\flash_byte" in netlist.partition("\nend\n")[0])
+        environment = dict(os.environ)
+        if sys.platform == "win32" and not {"zig", "ziglang"} & {Path(w).stem for w in compiler}:
+            # ctypes does not look on PATH for MinGW's DLLs, and its compiler looks only there.
+            flags.append("-static")
+            home = Path(shutil.which(compiler[0]) or compiler[0]).parent
+            environment["PATH"] = f"{home}{os.pathsep}{os.environ.get('PATH', '')}"
         done = subprocess.run(
             [*compiler, *flags, str(HARNESS), "-o", "board.so"],
             cwd=folder,
+            env=environment,
             capture_output=True,
             text=True,
             check=False,
