@@ -1,5 +1,6 @@
 """Writes a core as Verilog, with a port for each field."""
 
+import re
 import shlex
 import shutil
 import tempfile
@@ -18,6 +19,16 @@ from ..wishbone import Wishbone
 from . import toolchain
 
 Ports = dict[str, Value]
+
+#: A memory as Yosys writes it, with a line for each word, where all of those are zero.
+_ZEROED = re.compile(
+    r"(?P<declaration>  reg \[\d+:0\] (?P<name>\S+ ?) \[(?P<last>\d+):0\];\n)"
+    r"  initial begin\n(?:    (?P=name)\[\d+\] = (?P<zero>\d+'[hd]0+);\n)++  end\n"
+)
+#: The memories of frames/banks.py. What they hold at first is never used, as SPRAM is not zeroed.
+_BANK = re.compile(r"\.bank\d*\.ram\b")
+#: Yosys takes a time for each `initial` block that grows with the square of its words.
+WORDS_PER_BLOCK = 128
 
 
 def _ports(core: wiring.Component) -> tuple[Ports, Ports]:
@@ -64,7 +75,27 @@ def to_verilog(core: wiring.Component, name: str) -> str:
         (folder / "core.il").write_text(to_rtlil(core, name), encoding="utf-8")
         shutil.copy(Path(__file__).with_name("widths_map.v"), folder)
         toolchain.run("yosys", "-q", "-p", "; ".join(script), folder=folder)
-        return (folder / "core.v").read_text(encoding="utf-8")
+        return _ZEROED.sub(_zeroed_in_loops, (folder / "core.v").read_text(encoding="utf-8"))
+
+
+def _zeroed_in_loops(memory: re.Match[str]) -> str:
+    name, words = memory["name"], int(memory["last"]) + 1
+    label = "zero_" + re.sub(r"\W", "_", name.strip("\\ "))
+    first, step = f"{label}_from", WORDS_PER_BLOCK
+    loops = f"""\
+  genvar {first};
+  generate
+    for ({first} = 0; {first} < {words}; {first} = {first} + {step}) begin : {label}
+      integer word;
+      initial
+        for (word = {first}; word < {first} + {step} && word < {words}; word = word + 1)
+          {name}[word] = {memory["zero"]};
+    end
+  endgenerate
+"""
+    if _BANK.search(name):  # only so that a simulator has no X to spread
+        loops = f"`ifndef SYNTHESIS\n{loops}`endif\n"
+    return memory["declaration"] + loops
 
 
 def heading(chip: Chip, timing: Timing, arguments: Sequence[str]) -> str:

@@ -60,6 +60,25 @@ def test_every_core_synthesises_for_other_families(exported, family):
     assert has_block_ram == ("serializer" not in exported.name)
 
 
+@pytest.mark.netlist
+@pytest.mark.parametrize("core", ["display", "wishbone", "controller"])
+def test_a_large_core_is_a_short_file_and_only_its_frames_are_left_unset(core, tmp_path):
+    file = tmp_path / f"ws2812_{core}.v"
+    assert main(["verilog", core, "--leds", "24x448", "--clock", "60MHz", "-o", str(file)]) == 0
+    assert len(file.read_text().splitlines()) < 10_000
+    lint(file)
+    script = f"read_verilog {file.name}; proc; memory_collect; write_json core.json"
+    toolchain.run("yosys", "-q", "-p", script, folder=tmp_path)
+    cells = json.loads((tmp_path / "core.json").read_text())["modules"][file.stem]["cells"]
+    contents = {
+        name: set(cell["parameters"]["INIT"])
+        for name, cell in cells.items()
+        if cell["type"] == "$mem_v2"
+    }
+    assert all(("x" in bits) == (".bank" in name) for name, bits in contents.items())
+    assert contents["core.canvas"] == {"0"} if core == "wishbone" else len(contents) >= 3
+
+
 def test_the_file_opens_with_what_made_it(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     command = "verilog serializer --chip sk6812 --clock 10MHz -o ws2812_serializer.v"
