@@ -30,12 +30,15 @@ class FlashReader(wiring.Component):
     A read lasts as long as it is wanted: between bytes, the clock just stops. `intact` says that
     the bytes up to the one on offer end in their CRC-32; they are counted from the start, or from
     the last that was taken with `last`. `resting` falls before the flash is selected.
+
+    The flash is woken at power-on, and again by `wake` while it rests. That takes up to 2 ms.
     """
 
     def __init__(self) -> None:
         super().__init__(
             {
                 "millisecond": In(1),
+                "wake": In(1),
                 "port": In(FlashPort),
                 "pins": Out(FlashPins),
             }
@@ -71,7 +74,9 @@ class FlashReader(wiring.Component):
 
             with m.State("RESTING"):
                 m.d.sync += sent.eq(0)
-                with m.If(port.reading):
+                with m.If(self.wake):
+                    m.next = "POWERED_DOWN"
+                with m.Elif(port.reading):
                     m.next = "PAUSING"
 
             with m.State("PAUSING"):

@@ -13,13 +13,14 @@ from ..signatures.requests import Request
 from .button import Button
 from .flash import FlashReader
 from .playlist import PART_BITS, Playlist
+from .recovery import Recovery
 
 
 class Player(wiring.Component):
     """Handles PLAY, STOP and PEEK, and the button.
 
     Live frames have the LEDs from the first byte of one until `silent`. Then the show that they
-    interrupted starts again or, if shows are off, `dark` rises.
+    interrupted starts again or, if shows are off or there is none to play, `dark` rises.
     """
 
     def __init__(self, flash_offset: int) -> None:
@@ -44,6 +45,7 @@ class Player(wiring.Component):
         m.submodules.reader = reader = FlashReader()
         m.submodules.playlist = playlist = Playlist(self._flash_offset)
         m.submodules.button = button = Button()
+        m.submodules.recovery = recovery = Recovery()
         wiring.connect(m, reader.pins, wiring.flipped(self.flash))
         wiring.connect(m, playlist.flash, reader.port)
         wiring.connect(m, playlist.frame, wiring.flipped(self.frame))
@@ -56,18 +58,17 @@ class Player(wiring.Component):
         play, stop, peek = (accepted & (request.command[:2] == each & 3) for each in commands)
 
         enabled, live, peeking = Signal(init=1), Signal(), Signal()
-        show, faults = Signal.like(playlist.show), Signal.like(playlist.faults)
-        m.d.sync += faults.eq(faults.as_value() | playlist.faults.as_value())
+        show, faults = Signal.like(playlist.show), recovery.faults
         with m.If(self.frame.show):
             m.d.sync += show.eq(playlist.show)
         with m.If(self.silent):
             m.d.sync += [live.eq(0), peeking.eq(0)]
-        with m.If(stop | playlist.exhausted | button.held):
+        with m.If(stop | button.held):
             m.d.sync += enabled.eq(0)
         with m.If(play | button.pressed | button.held):
             m.d.sync += [live.eq(0), peeking.eq(0)]
         with m.If(play | button.pressed):
-            m.d.sync += [enabled.eq(1), faults.eq(0)]
+            m.d.sync += enabled.eq(1)
             m.d.sync += show.eq(Mux(play, request.argument, show + report.playing))
         with m.If(self.frame.live | peek):
             m.d.sync += live.eq(1)
@@ -77,21 +78,31 @@ class Player(wiring.Component):
         # The argument stays until the next request's header, so there is time to be ready for it.
         changed, peeked = Signal(), Signal()
         m.d.sync += [changed.eq(play | button.pressed | peek), peeked.eq(peek)]
+        timed = (reader, playlist, button, recovery)
         m.d.comb += [
-            report.playing.eq(enabled & ~live),
-            self.dark.eq(~enabled & ~live),
-            playlist.restart.eq(changed | ~(report.playing | peeking)),
+            recovery.shown.eq(self.frame.show),
+            recovery.live.eq(self.frame.live),
+            recovery.lapped.eq(playlist.lapped),
+            recovery.exhausted.eq(playlist.exhausted),
+            recovery.met.eq(playlist.faults),
+            recovery.afresh.eq(changed & ~peeked),
+            reader.wake.eq(recovery.wake),
+            report.playing.eq(fields.enabled & ~live),
+            self.dark.eq((~enabled | recovery.dark) & ~live),
+            playlist.restart.eq(changed | ~(enabled & ~live & ~recovery.pausing | peeking)),
             playlist.slot.eq(Mux(peeked, request.argument, Cat(Const(0, PART_BITS), show))),
             playlist.peeking.eq(peeking),
-            *(block.millisecond.eq(self.millisecond) for block in (reader, playlist, button)),
+            *(block.millisecond.eq(self.millisecond) for block in timed),
             button.down.eq(self.button),
             self.flash_resting.eq(reader.port.resting),
             fields.show.eq(show),
-            fields.enabled.eq(enabled),
+            fields.enabled.eq(enabled & ~recovery.starved),
             fields.live.eq(live),
             *(fields[name].eq(faults[name]) for name in faults.shape().members),
             fields.fetched.eq(playlist.fetched),
             fields.intact.eq(playlist.intact),
             fields.value.eq(playlist.value),
+            fields.retrying.eq(enabled & recovery.starved),
+            fields.faulted.eq(recovery.faulted),
         ]
         return m

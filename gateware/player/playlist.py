@@ -11,7 +11,7 @@ from ..signatures.packed import StoredFrame
 from .flash import FlashPort
 
 SHOW_BITS, PART_BITS = exact_log2(shows.MAX_SHOWS), exact_log2(shows.SLOTS_PER_SHOW)
-#: A player that is 2 ** this many ms behind stops its clock, which must not run a lap ahead.
+#: A player that is 2 ** this many ms behind sets its clock back, which must not run a lap ahead.
 LATE_BITS = 10
 #: A trailer is counted like the end of a record.
 TRAILER_AT = shows.RECORD_BYTES - shows.TRAILER_BYTES
@@ -23,8 +23,8 @@ class Playlist(wiring.Component):
     """When `restart` falls, it plays from the directory's `slot` on, show after show.
 
     With `peeking` it only reads that record, and then `fetched` rises. A frame that fails its check
-    is left out, and a record that does ends its show. `exhausted` strobes when there is nothing to
-    play, and `faults` as they are met.
+    is left out, and a record that does ends its show. `lapped` strobes after the last show,
+    `exhausted` when there is nothing to play, and `faults` as they are met.
     """
 
     def __init__(self, flash_offset: int) -> None:
@@ -37,6 +37,7 @@ class Playlist(wiring.Component):
                 "peeking": In(1),
                 "frame": Out(StoredFrame),
                 "show": Out(SHOW_BITS),
+                "lapped": Out(1),
                 "exhausted": Out(1),
                 "faults": Out(Faults),
                 "fetched": Out(1),
@@ -92,10 +93,6 @@ class Playlist(wiring.Component):
                     m.next = then
             return reader.bytes.valid
 
-        def give_up_show() -> None:
-            m.d.sync += [clock.eq(0), ticking.eq(0)]
-            m.next = "NEXT_SHOW"
-
         with m.FSM() as fsm:
             with m.State("SEEK"):
                 m.d.sync += count.eq(0)
@@ -124,7 +121,8 @@ class Playlist(wiring.Component):
                 with m.Elif(~usable | ~self._same_stamp):
                     cut_short = self._blank | usable
                     m.d.comb += [faults.cut_short.eq(cut_short), faults.spoilt.eq(~cut_short)]
-                    give_up_show()
+                    m.d.sync += ticking.eq(0)
+                    m.next = "NEXT_SHOW"
                 with m.Elif(kind.matches(Record.RGB_FRAME, Record.RGBW_FRAME)):
                     # The buffer may just have gone to a live frame, which the restart lags.
                     m.d.comb += frame.begin.eq(~frame.live & ~self.restart)
@@ -149,11 +147,13 @@ class Playlist(wiring.Component):
                     m.d.comb += self._at_stamp.eq(count[1:] == TRAILER_AT >> 1)
 
             with m.State("AWAIT_TIME"):
-                m.d.sync += ticking.eq(1)
-                with m.If(~lateness[-1]):
+                # The first good frame sets the clock, so nobody waits out a lost one in the dark.
+                with m.If(~ticking):
+                    m.d.sync += clock.eq(time)
+                with m.If(~ticking | ~lateness[-1]):
                     good = self.intact & self._same_stamp & frame.unpacked
                     m.d.comb += [frame.show.eq(good), faults.spoilt.eq(~good)]
-                    m.d.sync += ticking.eq(lateness[LATE_BITS:] == 0)
+                    m.d.sync += ticking.eq(Mux(ticking, lateness[LATE_BITS:] == 0, good))
                     with m.If(good):
                         m.d.sync += lap_was_dark.eq(0)
                     m.next = "RECORD"
@@ -162,7 +162,7 @@ class Playlist(wiring.Component):
                 m.d.sync += [show.eq(show + 1), in_directory.eq(1)]
                 with m.If(show.all()):
                     m.d.sync += lap_was_dark.eq(1)
-                    m.d.comb += self.exhausted.eq(lap_was_dark)
+                    m.d.comb += [self.lapped.eq(1), self.exhausted.eq(lap_was_dark)]
                 m.next = "SEEK"
 
             with m.State("FETCHED"):

@@ -230,7 +230,7 @@ class Strips(Reply):
 
 @dataclass(frozen=True)
 class Player(Reply):
-    """The stored shows. A fault stays set until PLAY or a press of the button."""
+    """The stored shows. A fault stays set until it has passed, or PLAY or a press clears it."""
 
     KIND = Kind.PLAYER
 
@@ -250,6 +250,12 @@ class Player(Reply):
     fetched: int = _field(1)
     intact: int = _field(1)
     value: int = _field(32)
+
+    #: Shows are on, but none can be played, so `enabled` is 0 until one can.
+    retrying: int = _field(1)
+    #: There has been a fault since PLAY or a press of the button, though it may have passed.
+    faulted: int = _field(1)
+    reserved: int = _field(14)
 
 
 TABLE_FIELDS = {"gamma", "red", "green", "blue"}

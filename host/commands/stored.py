@@ -28,7 +28,14 @@ def describe_player(board: Board) -> dict[str, Any] | None:
         return None
     faults = [name for name in _FAULTS if getattr(player, name)]
     state = "stopped" if not player.enabled else "waiting" if player.live else "playing"
-    return {"state": "idle" if player.blank else state, "show": player.show + 1, "faults": faults}
+    gave_up = player.blank and not player.faulted  # as a board of release 0.2 does
+    return {
+        "state": "idle" if player.retrying or gave_up else state,
+        "show": player.show + 1,
+        "faults": faults,
+        "retrying": bool(player.retrying),
+        "fault_passed": bool(player.faulted) and not faults and not player.retrying,
+    }
 
 
 def player_in_words(facts: dict[str, Any]) -> str:
@@ -36,10 +43,18 @@ def player_in_words(facts: dict[str, Any]) -> str:
         "playing": f"number {facts['show']} plays",
         "waiting": f"number {facts['show']} waits for live frames to time out",
         "stopped": "stopped",
-        "idle": "none plays",
+        "idle": "none plays" + ", and the board keeps trying" * facts["retrying"],
     }
     faults = [_FAULTS[name] for name in facts["faults"]]
-    return "; ".join([states[facts["state"]], *faults, *[_CURE] * bool(faults)])
+    if facts["fault_passed"]:
+        faults.append("a fault in reading the flash has passed")
+    elif faults and facts["state"] == "playing":  # only reading that part again can tell
+        faults.append(f"if that outlasts two rounds of the shows, {_CURE}")
+    elif faults and facts["state"] == "stopped":
+        faults.append(f"if `ws2812 shows start` does not end that, {_CURE}")
+    elif faults:
+        faults.append(_CURE)
+    return "; ".join([states[facts["state"]], *faults])
 
 
 def shows(arguments: argparse.Namespace) -> None:

@@ -38,6 +38,6 @@ def listed(link: Link, demand: Callable[[Command, int], None]) -> list[StoredSho
             name = b"".join(part.to_bytes(4, "little") for part in parts).rstrip(b"\0")
             text = "".join(c if c.isprintable() else "?" for c in name.decode(errors="replace"))
             found.append(StoredShow(number, text, value_at(first + shows.LENGTH_SLOT) or 0))
-    if before.enabled and not before.live:
+    if (before.enabled or before.retrying) and not before.live:
         demand(Command.PLAY, before.show)
     return found
