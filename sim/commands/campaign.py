@@ -9,18 +9,24 @@ from gateware.options.errors import Error
 from gateware.options.program import Commands
 from gateware.options.progress import waiting
 
-from ..checks import faults, flash_faults
+from ..checks import faults, flash_faults, flash_outages
 
 FAULTS_PER_SEED = 5000
 #: One fault in this many is in a stored show. Each takes as long as several on the UART.
 STORED_EVERY = 50
+#: And one in this many is a spell in which the flash fails, which takes longer still.
+OUTAGE_EVERY = 500
 
 
 def _campaign(seed: int, count: int) -> faults.Outcome:
-    stored = flash_faults.FlashCampaign(seed).run(count // STORED_EVERY)
-    live = faults.Campaign(seed).run(count - count // STORED_EVERY)
-    failures = [f"seed {seed}, {failure}" for failure in stored.failures + live.failures]
-    return faults.Outcome(stored.trials + live.trials, failures)
+    stored, outages = count // STORED_EVERY, count // OUTAGE_EVERY
+    outcomes = [
+        flash_faults.FlashCampaign(seed).run(stored),
+        flash_outages.OutageCampaign(seed).run(outages),
+        faults.Campaign(seed).run(count - stored - outages),
+    ]
+    failures = [f"seed {seed}, {failure}" for each in outcomes for failure in each.failures]
+    return faults.Outcome(sum((each.trials for each in outcomes), Counter()), failures)
 
 
 def run(arguments: argparse.Namespace) -> int:

@@ -1,6 +1,7 @@
 import pytest
 
-from sim.checks import faults, flash_faults
+from sim.checks import faults, flash_faults, flash_outages
+from sim.checks.flash_outages import KINDS, LONGEST_NS, MS, POWER_UP_NS
 
 
 def test_a_short_campaign_shows_no_wrong_frame():
@@ -18,6 +19,20 @@ def test_a_short_campaign_in_the_flash_shows_no_wrong_frame():
 def test_a_live_frame_takes_over_at_every_cycle_of_a_stored_one():
     outcome = flash_faults.FlashCampaign(seed=0).sweep(flash_faults.EVERY_PHASE)
     assert (outcome.failures, outcome.trials.total()) == ([], 6000)
+
+
+def test_the_show_returns_after_spells_in_which_the_flash_fails():
+    outcome = flash_outages.OutageCampaign(seed=0).run(12)
+    assert (outcome.failures, len(outcome.trials)) == ([], len(KINDS))
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize(("ns", "phases"), [(20_000, 200), (2.7 * MS, 33), (LONGEST_NS, 4)])
+def test_the_show_returns_after_a_spell_at_every_phase_from_power_up(kind, ns, phases):
+    spells = [(kind, POWER_UP_NS * phase / phases, ns) for phase in range(phases)]
+    outcome = flash_outages.OutageCampaign(seed=0).sweep(spells)
+    assert (outcome.failures, outcome.trials.total()) == ([], phases)
 
 
 def test_the_campaign_notices_a_frame_that_should_not_have_shown(monkeypatch):

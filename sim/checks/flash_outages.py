@@ -1,0 +1,129 @@
+"""A seeded campaign of spells in which the flash is deaf, or reads as ones, judged at the LED pins.
+
+Every frame must be one of the show's, and the show must be back soon after the spell, and whole.
+"""
+
+import hashlib
+import math
+import random
+from collections.abc import Iterable
+
+from amaranth import Module
+from amaranth.back import rtlil
+from numpy import uint8, uint64
+from numpy.typing import NDArray
+
+from gateware.design import Design
+from gateware.fpga.plan import plan
+from gateware.options.errors import Error
+from gateware.options.installation import Installation
+from gateware.options.show_file import encode
+
+from ..virtual import engine
+from ..virtual.board import VirtualBoard
+from .faults import Outcome, outside_windows, shown_on
+
+MS = 1e6
+KINDS = ("deaf", "ones")
+SHORTEST_NS, LONGEST_NS, RETURN_NS = 1e3, 300 * MS, 100 * MS
+#: A slow clock makes a long spell quick to simulate.
+CLOCK_HZ, LEDS = 8e6, 4
+DESIGN = Installation.of(leds=LEDS, order="RGB", reset="10us", show="in memory", without="foreign")
+#: Each show's frames, by their ms.
+PLAYLIST = ((1, 1), (1,))
+LAP_NS = sum(map(sum, PLAYLIST)) * MS
+#: The flash is woken, and the playlist has gone round once.
+POWER_UP_NS = 2 * MS + LAP_NS
+
+#: This design counts no LEDs, so that input is free.
+DEAF_BIT = engine.DOUT_BIT
+
+
+class _Socket(engine.Socket):
+    def elaborate(self, platform: object) -> Module:
+        m = super().elaborate(platform)
+        m.d.comb += m.submodules.flash.deaf.eq(self.inputs[DEAF_BIT])
+        return m
+
+
+class FlakyBoard(VirtualBoard):
+    """A board at power-on, whose flash can fail."""
+
+    _netlist = ""
+
+    def __init__(self, show: bytes) -> None:
+        design = plan(DESIGN, core_clock_hz=CLOCK_HZ)
+        self._show, self._runner = show, _Runner(self._compiled(design))
+        super().__init__(design, flash=show, runner=self._runner)
+
+    def fail(self, kind: str | None) -> None:
+        """In one of `KINDS`, until it is given None."""
+        self._runner.deaf = kind == "deaf"
+        self.write_flash(b"" if kind == "ones" else self._show)
+
+    @classmethod
+    def _compiled(cls, design: Design) -> engine.Engine:
+        if not cls._netlist:
+            socket = _Socket(design)
+            ports = [socket.domain.clk, socket.inputs, socket.early, socket.late]
+            ports += [socket.flash_address, socket.flash_byte]
+            cls._netlist = rtlil.convert(socket, ports=ports, emit_src=False)
+        key = hashlib.sha256(cls._netlist.encode() + engine.HARNESS.read_bytes())
+        if compiled := engine.compiled(key.hexdigest()[:24], lambda: cls._netlist):
+            return compiled
+        raise Error("this campaign needs a C++ compiler; install g++ or clang++")
+
+
+class _Runner:
+    def __init__(self, compiled: engine.Engine) -> None:
+        self._compiled, self.flash, self.deaf = compiled, b"", False
+
+    def run(self, inputs: NDArray[uint8]) -> NDArray[uint64]:
+        self._compiled.flash = self.flash
+        return self._compiled.run(inputs | uint8(self.deaf << DEAF_BIT))
+
+
+class OutageCampaign:
+    def __init__(self, seed: int) -> None:
+        rng = self._random = random.Random(seed)
+        shows = [[(ms, rng.randbytes(3 * LEDS)) for ms in show] for show in PLAYLIST]
+        self._lap = [frame for show in shows for _, frame in show]
+        self._image = encode([("", show) for show in shows], [LEDS], 3, stamp=rng.randrange(0xFFFF))
+
+    def run(self, count: int) -> Outcome:
+        """Spells of any length, of which one in four has begun before the power."""
+        rng, scale = self._random, (math.log(SHORTEST_NS), math.log(LONGEST_NS))
+        return self.sweep(
+            (
+                rng.choice(KINDS),
+                max(rng.uniform(-1, 3), 0) / 3 * (POWER_UP_NS + LAP_NS),
+                math.exp(rng.uniform(*scale)),
+            )
+            for _ in range(count)
+        )
+
+    def sweep(self, spells: Iterable[tuple[str, float, float]]) -> Outcome:
+        """Each spell is its kind, its start in ns since power-on, and its length."""
+        outcome = Outcome()
+        for kind, start_ns, ns in spells:
+            outcome.trials[f"stored: a spell of {kind}"] += 1
+            for failure in self._failures(kind, start_ns, ns):
+                outcome.failures.append(f"{kind} from {start_ns:.0f} ns for {ns:.0f} ns: {failure}")
+        return outcome
+
+    def _failures(self, kind: str, start_ns: float, ns: float) -> list[str]:
+        board, lap = FlakyBoard(self._image), self._lap
+        board.run(start_ns)
+        board.fail(kind)
+        board.run(ns)
+        board.fail(None)
+        earlier, deadline_ns = shown_on(board), board.now_ns + RETURN_NS
+        since: list[bytes] = []
+        while b"".join([*lap, lap[0]]) not in b"".join(since):
+            if board.now_ns > deadline_ns:
+                return ["the show did not return"]
+            board.run(MS / 2)
+            since += shown_on(board)
+        power_on, *frames = earlier + since
+        wrong = [frame for frame in frames if frame not in lap] + [power_on] * any(power_on)
+        return [f"the pins showed {frame.hex()}" for frame in wrong] + outside_windows(board)
