@@ -1,9 +1,26 @@
 """What the build needs to know of a board, beyond what `amaranth-boards` says."""
 
+import pkgutil
 from dataclasses import dataclass
-from typing import Literal
+from typing import TYPE_CHECKING, Literal
 
-from amaranth.vendor import SiliconBluePlatform
+if TYPE_CHECKING:
+    from amaranth.build import Platform
+
+
+@dataclass(frozen=True)
+class Listed:
+    """A platform class of `amaranth-boards`, with what a plan needs of it.
+
+    The class is loaded only for a build, so the model of a board needs no Amaranth.
+    """
+
+    name: str
+    device: str
+    oscillator_hz: float
+
+    def __call__(self) -> "Platform":
+        return pkgutil.resolve_name(f"amaranth_boards.{self.name}")()
 
 
 @dataclass(frozen=True)
@@ -27,7 +44,7 @@ class Board:
     """One board. A pin is a package pin ("45", "B3") or a connector's ("pmod_0:1")."""
 
     name: str
-    platform: type[SiliconBluePlatform]
+    platform: "type[Platform] | Listed"
     #: Space-separated, in lane order. A build takes as many as it has lanes.
     lane_pins: str
     default_lanes: int = 8
@@ -59,6 +76,13 @@ class Board:
     )
     #: Printed after a build: what the user must do to the board.
     note: str = ""
+
+    @property
+    def oscillator_hz(self) -> float:
+        if isinstance(self.platform, Listed):
+            return self.platform.oscillator_hz
+        platform = self.platform()
+        return platform.lookup(self.clock or platform.default_clk).clock.frequency
 
     def baud_warning(self, baud: int) -> str | None:
         bridge, unsteady = f"{self.name}'s own serial bridge", self.unsteady_baud

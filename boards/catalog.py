@@ -2,16 +2,7 @@
 
 from collections.abc import Iterable
 
-from amaranth_boards.ice40_hx8k_b_evn import ICE40HX8KBEVNPlatform
-from amaranth_boards.icebreaker import ICEBreakerPlatform
-from amaranth_boards.icestick import ICEStickPlatform
-from amaranth_boards.icesugar import ICESugarPlatform
-from amaranth_boards.icesugar_nano import ICESugarNanoPlatform
-from amaranth_boards.nandland_go import NandlandGoPlatform
-from amaranth_boards.tinyfpga_bx import TinyFPGABXPlatform
-from amaranth_boards.upduino_v3 import UpduinoV3Platform
-
-from .board import Board, Flash
+from .board import Board, Flash, Listed
 
 _MIB = 1 << 20
 _FT2232H_UNSTEADY = range(7_000_000, 10_500_001)  # by pyftdi's measurements
@@ -29,7 +20,7 @@ def _pmods(*numbers: int) -> str:
 _CATALOG = [
     Board(
         name="icebreaker",
-        platform=ICEBreakerPlatform,
+        platform=Listed("icebreaker:ICEBreakerPlatform", "iCE40UP5K", 12e6),
         pll="pad",
         lane_pins=_pmods(0, 1, 2),
         top_baud=12_000_000,
@@ -42,7 +33,7 @@ _CATALOG = [
     ),
     Board(
         name="icestick",
-        platform=ICEStickPlatform,
+        platform=Listed("icestick:ICEStickPlatform", "iCE40HX1K", 12e6),
         lane_pins=_pmods(0),
         default_lanes=2,
         top_baud=12_000_000,
@@ -52,7 +43,7 @@ _CATALOG = [
     ),
     Board(
         name="ice40_hx8k_b_evn",
-        platform=ICE40HX8KBEVNPlatform,
+        platform=Listed("ice40_hx8k_b_evn:ICE40HX8KBEVNPlatform", "iCE40HX8K", 12e6),
         lane_pins=_pins("j_2", [*range(9, 15), *range(17, 23), *range(25, 31), *range(33, 39)]),
         unsteady_baud=_FT2232H_UNSTEADY,
         status_leds=(0, 1),
@@ -61,7 +52,7 @@ _CATALOG = [
     ),
     Board(
         name="icesugar",
-        platform=ICESugarPlatform,
+        platform=Listed("icesugar:ICESugarPlatform", "iCE40UP5K", 12e6),
         pll="pad",
         lane_pins=_pmods(1, 2),  # pmod_0 shares pins with the UART and USB
         top_baud=115_200,
@@ -73,7 +64,7 @@ _CATALOG = [
     ),
     Board(
         name="icesugar_nano",
-        platform=ICESugarNanoPlatform,
+        platform=Listed("icesugar_nano:ICESugarNanoPlatform", "iCE40LP1K", 12e6),
         pll=None,
         lane_pins=_pmods(2),
         default_lanes=2,
@@ -85,7 +76,7 @@ _CATALOG = [
     ),
     Board(
         name="nandland_go",
-        platform=NandlandGoPlatform,
+        platform=Listed("nandland_go:NandlandGoPlatform", "iCE40HX1K", 25e6),
         pll=None,
         lane_pins=_pmods(0),
         default_lanes=2,
@@ -96,7 +87,7 @@ _CATALOG = [
     ),
     Board(
         name="upduino_v3",
-        platform=UpduinoV3Platform,
+        platform=Listed("upduino_v3:UpduinoV3Platform", "iCE40UP5K", 12e6),
         clock="clk12",  # the internal oscillator is off by up to 10 %, too much for a UART
         lane_pins="23 25 26 27 32 31 37 34 43 36 42 38 28 2 46 47 45 48 3 4 44 6 9 11",
         top_baud=12_000_000,
@@ -115,7 +106,7 @@ _CATALOG = [
     ),
     Board(
         name="tinyfpga_bx",
-        platform=TinyFPGABXPlatform,
+        platform=Listed("tinyfpga_bx:TinyFPGABXPlatform", "iCE40LP8K", 16e6),
         lane_pins=_pins("gpio_0", range(3, 25)),
         uart_pins=("gpio_0:1", "gpio_0:2"),
         status_leds=(0,),

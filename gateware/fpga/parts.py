@@ -2,9 +2,7 @@
 
 from dataclasses import dataclass
 
-from ..frames import strip_table
-from ..frames.banks import BLOCK_RAM_BYTES, SPRAM_BYTES
-from ..light import tables
+from ..design.memories import BLOCK_RAM_BYTES, LEVEL_TABLES, SPRAM_BYTES, lane_words
 from ..options.errors import Error
 from ..protocol.messages import Feature
 
@@ -47,9 +45,9 @@ def pool_for(
     """`leds` is 0 if they are not known."""
     buffers = 4 if Feature.INTERPOLATION in features else 3
     has_light = Feature.LIGHT in features
-    free = part.block_rams - 1 - tables.BLOCK_RAMS * has_light
+    free = part.block_rams - 1 - LEVEL_TABLES * has_light
     # Over eight lanes, the table of strips outgrows its one block RAM. That costs no LEDs.
-    more_for_lanes = strip_table.block_rams(lanes) - 1 if has_light else 0
+    more_for_lanes = (2 * lane_words(lanes) - 1) // BLOCK_RAM_BYTES if has_light else 0
 
     def in_block_ram(rams: int) -> Pool:
         left = free - more_for_lanes - buffers * rams

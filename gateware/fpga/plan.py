@@ -7,16 +7,15 @@ from pathlib import Path
 from boards import BOARDS, Board
 
 from ..design import Design, backlog_bytes, unpack_ratio
+from ..design.memories import BLOCK_RAM_BYTES
+from ..design.pace import check_pace, most_lanes, sample_points
 from ..design.timing import Timing, solve
-from ..frames.banks import BLOCK_RAM_BYTES
-from ..link.uart import sample_points
 from ..options.chips import Chip, customised, find_chip, shared
 from ..options.errors import Error, choose, warn
 from ..options.installation import Installation
 from ..options.lanes import panel_hint
 from ..options.show_file import SHOW_TIMEOUT_MS
 from ..options.strips import LaneStrip, are_plain, carrying_lengths, common_order
-from ..output.scan_out import check_pace, most_lanes
 from ..protocol.lanes import MAX_LANES
 from ..protocol.messages import Feature, Settings
 from .parts import PARTS, Part, pool_for
@@ -46,11 +45,6 @@ def find_board(name: str | None) -> Board:
         return BOARDS[choose("board", name or DEFAULT_BOARD, BOARDS, likeness=0.92)]
     except Error as error:
         raise Error(f"{error}; or describe yours in a .py file (docs/building.md)") from None
-
-
-def oscillator_hz(board: Board) -> float:
-    platform = board.platform()
-    return platform.lookup(board.clock or platform.default_clk).clock.frequency
 
 
 def strips_for(wanted: Installation) -> tuple[LaneStrip, ...]:
@@ -91,7 +85,7 @@ def plan(wanted: Installation, *, core_clock_hz: float | None = None) -> Design:
         top_baud = min(DEFAULT_BAUD, int(core_clock_hz / 4))
     else:
         # An oscillator's duty cycle is unknown, so only a PLL's clock is used on both edges.
-        timing = solve(chip, PLL_HZ, ddr=True) if board.pll else solve(chip, oscillator_hz(board))
+        timing = solve(chip, PLL_HZ, ddr=True) if board.pll else solve(chip, board.oscillator_hz)
         available = len(wanted.pins or board.lane_pins.split())
         default = available if wanted.pins else min(board.default_lanes, available)
         lanes = _lane_count(wanted, default, available, "--pins" if wanted.pins else board.name)

@@ -9,7 +9,6 @@ from boards import Board
 from ..controller import Controller
 from ..design import Design
 from .pins import Pin, Pinout, package_pin
-from .plan import oscillator_hz
 from .pll import Pll
 
 #: Block RAM reads zero for about 3 us after configuration.
@@ -90,7 +89,7 @@ class Top(Elaboratable):
         stable = Signal(init=board.pll is None)
         if board.pll:
             locked = Signal()
-            m.submodules.pll = Pll.exact(oscillator_hz(board), clock_hz).instance(
+            m.submodules.pll = Pll.exact(board.oscillator_hz, clock_hz).instance(
                 reference, pad=board.pll == "pad", clock=sync.clk, locked=locked
             )
             m.submodules.lock = cdc.FFSynchronizer(locked, stable)

@@ -4,8 +4,7 @@ from amaranth import ClockSignal, Instance, Module, Mux, Signal
 from amaranth.lib import memory, wiring
 from amaranth.lib.wiring import In, Out
 
-BLOCK_RAM_BYTES = 512
-SPRAM_BYTES = 32768
+from ..design.memories import SPRAM_BYTES
 
 
 def _bank_signature(size: int) -> wiring.Signature:

@@ -11,6 +11,7 @@ from amaranth.lib.wiring import In, Out
 from amaranth.utils import ceil_log2
 
 from ..design import Design
+from ..design.memories import lane_words
 from ..protocol.lanes import NO_ALLOWANCE
 from ..signatures.frames import LaneChange, geometry_layout, room_signature
 from ..signatures.reports import lanes_report
@@ -20,12 +21,6 @@ from .lane_requests import LaneRequests
 from .store import Rotation
 
 POWER_ON_BANK = 3
-#: For each lane: four banks of the host's words, and then the blocks' own.
-RAM_WORDS = 4 * HOST_WORDS + len(Word) - HOST_WORDS
-
-
-def block_rams(lanes: int) -> int:
-    return -(-(RAM_WORDS << ceil_log2(lanes)) // 256)
 
 
 class StripTable(wiring.Component):
@@ -79,7 +74,7 @@ class StripTable(wiring.Component):
             )
 
         m.submodules.ram = ram = memory.Memory(
-            shape=16, depth=RAM_WORDS << ceil_log2(design.lanes), init=self._power_on()
+            shape=16, depth=lane_words(design.lanes), init=self._power_on()
         )
         writer, reader = ram.write_port(), ram.read_port()
 
@@ -137,7 +132,7 @@ class StripTable(wiring.Component):
 
     def _power_on(self) -> list[int]:
         stride = 1 << ceil_log2(self._design.lanes)
-        contents = [0] * (RAM_WORDS * stride)
+        contents = [0] * lane_words(self._design.lanes)
         for lane, fields in enumerate(self._fields):
             for word, value in enumerate(struct.unpack(f"<{HOST_WORDS}H", fields.pack())):
                 contents[(POWER_ON_BANK * HOST_WORDS + word) * stride + lane] = value

@@ -4,11 +4,10 @@ from amaranth import Array, Cat, Module, Mux, Signal
 from amaranth.lib import memory, wiring
 from amaranth.lib.wiring import In, Out
 
+from ..design.memories import LEVEL_TABLES
 from ..protocol.lanes import CHANNELS
 from ..protocol.messages import TABLE_ENTRIES, Command, Result
 from ..signatures.requests import Request
-
-BLOCK_RAMS = len(CHANNELS) + 1
 
 
 class Tables(wiring.Component):
@@ -39,17 +38,17 @@ class Tables(wiring.Component):
         request = self.request
         m.submodules.ram = ram = memory.Memory(
             shape=16,
-            depth=BLOCK_RAMS * TABLE_ENTRIES,
+            depth=LEVEL_TABLES * TABLE_ENTRIES,
             init=[level for table in self._power_on for level in table],
         )
         writer, reader = ram.write_port(), ram.read_port()
 
         # A reset leaves the RAM as it is, so it must leave these too.
         slots = Array(
-            Signal(range(BLOCK_RAMS), init=slot, name=f"slot_{letter}", reset_less=True)
+            Signal(range(LEVEL_TABLES), init=slot, name=f"slot_{letter}", reset_less=True)
             for slot, letter in enumerate(CHANNELS)
         )
-        spare = Signal(range(BLOCK_RAMS), init=len(CHANNELS), reset_less=True)
+        spare = Signal(range(LEVEL_TABLES), init=len(CHANNELS), reset_less=True)
 
         black = Signal()
         m.d.comb += reader.addr.eq(Cat(self.code, slots[self.channel]))

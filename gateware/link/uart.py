@@ -3,43 +3,16 @@
 With two, from DDR pins, a 30 MHz clock samples 12 Mbaud five times a bit.
 """
 
-import math
 from itertools import pairwise
 
 from amaranth import Array, Cat, Const, Module, Mux, Signal
 from amaranth.lib import cdc, data, stream, wiring
 from amaranth.lib.wiring import In, Out
 
-from ..options.errors import Error
-
-BAUD_RANGE = range(9_600, 12_000_001)
-RATE_TOLERANCE = 0.02
-BITS = 10  # start, eight of data, stop
+from ..design.pace import BITS, sample_points
 
 #: `error` marks a byte with no stop bit.
 Received = data.StructLayout({"data": 8, "error": 1})
-
-
-def sample_points(clock_hz: float, ticks_per_cycle: int, baud: int) -> list[int]:
-    """For each bit, how many ticks after the first low sample it is read.
-
-    Refuses a rate at which a sender that is 2 % fast or slow could be misread.
-    """
-    if baud not in BAUD_RANGE:
-        raise Error(f"the baud rate must be from {BAUD_RANGE[0]} to {BAUD_RANGE[-1]}, not {baud}")
-    bit_ticks = clock_hz * ticks_per_cycle / baud
-    # The edge itself lies up to one tick before the first low sample.
-    points = [math.ceil((bit + 0.5) * bit_ticks - 1) for bit in range(BITS)]
-    if points[0] < ticks_per_cycle or not all(
-        bit * bit_ticks / (1 - RATE_TOLERANCE) <= point
-        and point + 1 <= (bit + 1) * bit_ticks / (1 + RATE_TOLERANCE)
-        for bit, point in enumerate(points)
-    ):
-        raise Error(
-            f"a {clock_hz / 1e6:g} MHz clock is too slow for {baud} baud; "
-            f"use --baud {int(clock_hz * ticks_per_cycle / 5)} or less"
-        )
-    return points
 
 
 class _Schedule(wiring.Component):

@@ -86,7 +86,10 @@ class Installation:
     timeout: float | None = _option(LIGHT, values.seconds, "S", "dark after silence; 0 is never")
 
     port: tuple[str, ...] | None = _option(
-        LINK, _ports, "PORT", "a device, a URL, usb:SERIAL or sim://; repeat it for more boards"
+        LINK,
+        _ports,
+        "PORT",
+        "a device, a URL, usb:SERIAL, preview:// or sim://; repeat it for more",
     )
     extract_white: bool | None = _switch(LINK, "on RGBW strips, move grey to the white die")
     group: int | None = _option(LINK, values.positive, "N", "how many LEDs show each pixel")
@@ -97,7 +100,7 @@ class Installation:
     columns: bool | None = _switch(LAYOUT, "the strip runs in columns, not rows")
     panels: tuple[int, int] | None = _option(LAYOUT, values.size, "AxB", "tile the matrix A by B")
     serpentine_panels: bool | None = _switch(LAYOUT, "every other row of panels runs backwards")
-    map: str | None = _option(LAYOUT, str, "FILE", "a WLED ledmap.json or Fadecandy point list")
+    map: str | None = _option(LAYOUT, str, "FILE", "a WLED ledmap.json, or points (JSON, CSV)")
     rotate: str | None = _option(LAYOUT, values.angle, "0|90|180|270", "turn the picture clockwise")
     flip: str | None = _option(LAYOUT, values.mirror, "none|x|y|xy", "mirror across, or down")
     scale: str | None = _one_of(LAYOUT, "fit|fill|stretch", "how pictures are sized (default fit)")

@@ -5,33 +5,11 @@ from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
 from ..design.timing import Timing
-from ..options.errors import Error
 from ..signatures.frames import LaneChange, lanes_signature, read_signature, show_signature
 from ..signatures.reports import OutputReport
-from ..signatures.scan import LIGHT_PACE
-from .scanner import SCAN_LATENCY, Scanner
+from .scanner import Scanner
 from .sequencer import Sequencer
 from .serializer import Serializer
-
-#: What a round loses in the light block, beyond the time of its bytes there.
-LIGHT_LATENCY = 13
-
-
-def most_lanes(timing: Timing, *, light: bool) -> int:
-    """How many lanes can be fed in the time of one byte, and so without a gap."""
-    if light:
-        cycles = timing.cycles_per_byte - SCAN_LATENCY - LIGHT_LATENCY
-        return max(cycles // LIGHT_PACE, 0)
-    return timing.cycles_per_byte - SCAN_LATENCY
-
-
-def check_pace(timing: Timing, lanes: int, *, light: bool) -> None:
-    if lanes > (most := most_lanes(timing, light=light)):
-        raise Error(
-            f"at {timing.clock_hz / 1e6:g} MHz and {timing.ns['period']:.0f} ns a bit, "
-            f"{most} lanes can be fed without a gap, not {lanes}; use fewer lanes"
-            + (", or no colour and power settings" if light else "")
-        )
 
 
 class ScanOut(wiring.Component):

@@ -8,9 +8,6 @@ from ..protocol.lanes import WHITE
 from ..signatures.frames import frame_layout, lanes_signature, pixel_count, read_signature
 from ..signatures.scan import LaneBytes
 
-#: Cycles that a round loses between the serializer's asking for it and its first byte.
-SCAN_LATENCY = 8
-
 
 def scan_signature(pool_bytes: int) -> wiring.Signature:
     """A scanner, as the sequencer sees it."""

@@ -6,8 +6,6 @@ from amaranth.lib.wiring import In, Out
 from .frames import frame_layout
 
 PHASE_BITS = 6
-#: The light block takes a byte every this many cycles.
-LIGHT_PACE = 8
 
 LaneByte = data.StructLayout(
     {

@@ -78,7 +78,7 @@ class Server:
 
     @property
     def stopped_at(self) -> float | None:
-        """When the latest sender stopped, by `time.perf_counter`. None before one has, or meanwhile.
+        """When the latest sender stopped, by `time.perf_counter`; None while it sends.
 
         That is when it said so, or its timeout or its protocol's `SILENCE_S` ran out.
         """

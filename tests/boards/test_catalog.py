@@ -1,3 +1,5 @@
+import dataclasses
+
 import pytest
 
 from boards import BOARDS
@@ -63,3 +65,10 @@ def test_a_button_is_given_where_the_platform_has_one(name):
 def test_a_rate_that_the_bridge_may_not_carry_is_warned_of(name, baud, words):
     warning = BOARDS[name].baud_warning(int(baud))
     assert words in warning if words else warning is None
+
+
+@pytest.mark.parametrize("board", BOARDS.values(), ids=BOARDS)
+def test_what_is_listed_of_a_platform_is_what_it_says_itself(board):
+    loaded = dataclasses.replace(board, platform=type(board.platform()))
+    assert loaded.platform.device == board.platform.device
+    assert loaded.oscillator_hz == board.oscillator_hz

@@ -3,7 +3,8 @@ import random
 import numpy as np
 import pytest
 
-from gateware.link.uart import UartReceiver, UartTransmitter, sample_points
+from gateware.design.pace import sample_points
+from gateware.link.uart import UartReceiver, UartTransmitter
 from gateware.options.errors import Error
 from sim.wires.line import UartListener, UartSender
 

@@ -1,0 +1,56 @@
+"""What a clock is fast enough for: the UART's rate, and the number of lanes."""
+
+import math
+
+from ..options.errors import Error
+from .timing import Timing
+
+BAUD_RANGE = range(9_600, 12_000_001)
+RATE_TOLERANCE = 0.02
+BITS = 10  # start, eight of data, stop
+
+#: Cycles that a round loses between the serializer's asking for it and its first byte.
+SCAN_LATENCY = 8
+#: The light block takes a byte every so many cycles.
+LIGHT_PACE = 8
+#: What a round loses in the light block, beyond the time of its bytes there.
+LIGHT_LATENCY = 13
+
+
+def sample_points(clock_hz: float, ticks_per_cycle: int, baud: int) -> list[int]:
+    """For each bit, how many ticks after the first low sample it is read.
+
+    Refuses a rate at which a sender that is 2 % fast or slow could be misread.
+    """
+    if baud not in BAUD_RANGE:
+        raise Error(f"the baud rate must be from {BAUD_RANGE[0]} to {BAUD_RANGE[-1]}, not {baud}")
+    bit_ticks = clock_hz * ticks_per_cycle / baud
+    # The edge itself lies up to one tick before the first low sample.
+    points = [math.ceil((bit + 0.5) * bit_ticks - 1) for bit in range(BITS)]
+    if points[0] < ticks_per_cycle or not all(
+        bit * bit_ticks / (1 - RATE_TOLERANCE) <= point
+        and point + 1 <= (bit + 1) * bit_ticks / (1 + RATE_TOLERANCE)
+        for bit, point in enumerate(points)
+    ):
+        raise Error(
+            f"a {clock_hz / 1e6:g} MHz clock is too slow for {baud} baud; "
+            f"use --baud {int(clock_hz * ticks_per_cycle / 5)} or less"
+        )
+    return points
+
+
+def most_lanes(timing: Timing, *, light: bool) -> int:
+    """How many lanes can be fed in the time of one byte, and so without a gap."""
+    if light:
+        cycles = timing.cycles_per_byte - SCAN_LATENCY - LIGHT_LATENCY
+        return max(cycles // LIGHT_PACE, 0)
+    return timing.cycles_per_byte - SCAN_LATENCY
+
+
+def check_pace(timing: Timing, lanes: int, *, light: bool) -> None:
+    if lanes > (most := most_lanes(timing, light=light)):
+        raise Error(
+            f"at {timing.clock_hz / 1e6:g} MHz and {timing.ns['period']:.0f} ns a bit, "
+            f"{most} lanes can be fed without a gap, not {lanes}; use fewer lanes"
+            + (", or no colour and power settings" if light else "")
+        )
