@@ -35,7 +35,8 @@ from .errors import Error
 from .lane import Lane, Part, lane_numbers
 from .pixels import Pixels
 
-SIM_SCHEME = "sim://"
+#: The ports that make their own board: the gateware, and the model, which has no flash.
+SIMULATED = {"sim": VIRTUAL, "preview": tuple(name for name in VIRTUAL if name != "show")}
 
 
 class Strip(LedList):
@@ -237,18 +238,22 @@ def _warn_of_cut_show(board: Board) -> None:
 
 
 def for_a_virtual_board(wanted: Installation) -> tuple[str, ...]:
-    """The further options that a sim:// port uses, if there is one."""
-    return VIRTUAL if any(port.lower().startswith(SIM_SCHEME) for port in wanted.port or ()) else ()
+    """The further options that a sim:// or preview:// port uses, if there is one."""
+    return max((SIMULATED.get(_scheme(port), ()) for port in wanted.port or [""]), key=len)
+
+
+def _scheme(port: str) -> str:
+    return port.lower().partition("://")[0] if "://" in port else ""
 
 
 def _with_hints(port: str, wanted: Installation) -> str:
     """Tells a virtual board what it stands in for. Its URL's own options come later, and win."""
-    if not port.lower().startswith(SIM_SCHEME):
+    if (scheme := _scheme(port)) not in SIMULATED:
         return port
-    load("sim.virtual.protocol_sim")  # pyserial would not say why it cannot
+    load(f"sim.virtual.protocol_{scheme}")  # pyserial would not say why it cannot
     if wanted.lane_layout and len(wanted.port or ()) == 1:
         wanted = wanted.for_boards([MAX_LANES])
-    hints = wanted.only(*VIRTUAL, "group").spelt(
+    hints = wanted.only(*SIMULATED[scheme], "group").spelt(
         LEDS, BUILD, *[LAYOUT, "group"] * (len(wanted.port or ()) == 1)
     ) | ({"interpolate": "true"} if wanted.interpolate else {})
-    return f"{SIM_SCHEME}?{urlencode(hints)}&{port[len(SIM_SCHEME) :].lstrip('/?')}"
+    return f"{scheme}://?{urlencode(hints)}&{port.partition('://')[2].lstrip('/?')}"

@@ -41,7 +41,7 @@ LAYERS = {
         "cli",
         "__init__ __main__",
     ],
-    "sim": ["wires", "virtual captures", "checks bench", "commands", "__init__ __main__"],
+    "sim": ["wires", "model", "virtual captures", "checks bench", "commands", "__init__ __main__"],
 }
 
 

@@ -16,8 +16,8 @@ from gateware import cores
 from gateware.options.installation import GROUPS, flag_of, option_names
 from gateware.options.program import parsers_of
 from gateware.options.show_file import encode
-from sim.virtual.protocol_sim import read_url
-from sim.virtual.session import Outputs
+from sim.virtual.port import read_url
+from sim.virtual.stage import Outputs
 
 from .release.surface import main
 from .stand_ins import Stage
@@ -48,6 +48,7 @@ JOBS = {
     "sim replay": "sim replay byte.bin byte.bin --png a.png",
     "sim decode": "sim decode pins.vcd",
     "sim faults": "sim faults",
+    "sim compare": "sim compare",
     "sim fuzz": "sim fuzz colour --count 60",
     "sim mutate": "sim mutate --list",
     "sim bench": "sim bench --only a",

@@ -12,8 +12,9 @@ from gateware.options.light import Light
 from host.device.board import Board
 from host.device.link import Link
 
-from ..virtual.board import VirtualBoard, plan_generally
+from ..virtual.board import VirtualBoard
 from ..virtual.cable import Cable
+from ..virtual.show import plan_generally
 
 ROWS = (("300", "3M"), ("8x64", "12M"), ("8x160", "3M"), ("16x300", "12M"), ("24x448", "12M"))
 BRIDGE_DELAY_NS = 16e6

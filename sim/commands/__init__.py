@@ -5,6 +5,7 @@ COMMANDS = {
     "replay": "sim.commands.running",
     "decode": "sim.commands.decoding",
     "faults": "sim.commands.campaign",
+    "compare": "sim.commands.comparing",
     "fuzz": "sim.commands.fuzzing",
     "mutate": "sim.commands.mutating",
     "bench": "sim.commands.benchmark",

@@ -1,8 +1,10 @@
 """`faults`."""
 
 import argparse
+import itertools
 import sys
 from collections import Counter
+from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 
 from gateware.options.errors import Error
@@ -31,28 +33,35 @@ def _campaign(seed: int, count: int) -> faults.Outcome:
 
 def run(arguments: argparse.Namespace) -> int:
     """a seeded campaign of faults on the UART and in the flash"""
+    return run_seeds(_campaign, arguments, FAULTS_PER_SEED, "faults")
+
+
+def run_seeds(
+    campaign: Callable[[int, int], faults.Outcome],
+    arguments: argparse.Namespace,
+    per_seed: int,
+    what: str,
+) -> int:
+    """Calls `campaign(seed, count)` on every core, until `--count` is reached."""
     if arguments.count < 1:
         raise Error("--count must be 1 or more")
-    counts = [
-        min(FAULTS_PER_SEED, arguments.count - done)
-        for done in range(0, arguments.count, FAULTS_PER_SEED)
-    ]
+    counts = [min(per_seed, arguments.count - done) for done in range(0, arguments.count, per_seed)]
     trials: Counter[str] = Counter()
     failures: list[str] = []
-    faults.Campaign(0)  # compiles the board once, for all the workers
-    with ProcessPoolExecutor() as workers, waiting("injecting faults"):
-        for outcome in workers.map(
-            _campaign, range(arguments.seed, arguments.seed + len(counts)), counts
-        ):
+    with ProcessPoolExecutor() as workers, waiting(f"trying {what}"):
+        for outcome in workers.map(campaign, itertools.count(arguments.seed), counts):
             trials += outcome.trials
             failures += outcome.failures
             print(f"{trials.total()} of {arguments.count}", file=sys.stderr, flush=True)
     print("\n".join([*(f"{count:>7} {name}" for name, count in sorted(trials.items())), *failures]))
-    print(f"{trials.total()} faults, {len(failures)} failures")
+    print(f"{trials.total()} {what}, {len(failures)} failures")
     return int(bool(failures))
 
 
-def add_to(commands: Commands) -> None:
-    parser = commands.add("faults", run)
+def add_campaign_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--count", type=int, default=1000, metavar="N")
     parser.add_argument("--seed", type=int, default=1, metavar="N")
+
+
+def add_to(commands: Commands) -> None:
+    add_campaign_options(commands.add("faults", run))

@@ -11,8 +11,9 @@ from gateware.options.program import Commands
 
 from ..virtual import serve as terminal
 from ..virtual.board import PRESS_NS
-from ..virtual.session import BUFFER_BYTES, USES, Outputs, Session
+from ..virtual.session import BUFFER_BYTES, Session
 from ..virtual.show import plan_with_show
+from ..virtual.stage import USES, Outputs
 
 MAX_IDLE_US = 60e6
 #: A show never ends. This is time enough for its first frame.

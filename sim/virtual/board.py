@@ -1,6 +1,5 @@
 """The virtual board: the gateware, with a UART's wire on one side and LEDs on the other."""
 
-import dataclasses
 import math
 from collections.abc import Callable
 from pathlib import Path
@@ -8,8 +7,6 @@ from pathlib import Path
 import numpy as np
 
 from gateware.design import Design
-from gateware.fpga.plan import plan
-from gateware.options.installation import Installation
 
 from ..wires.chain import Chain
 from ..wires.line import LineDriver, Times, UartListener, UartSender
@@ -24,16 +21,6 @@ RECEIVE_NS = 5_000
 #: The board looks at its button each millisecond.
 RELEASE_NS = 1_500_000
 PRESS_NS, LONG_PRESS_NS = 20e6, 1050e6
-
-
-def plan_generally(wanted: Installation) -> Design:
-    """The build with no `--leds` if the LEDs fit it, since that is compiled once for them all."""
-    exact = plan(wanted)
-    if any(lane.chip != wanted.chip or lane.max_current for lane in wanted.strips):
-        return exact  # what a host cannot set at run time
-    at_run_time = ("leds", "order", "null", "reverse", "lane")
-    general = plan(dataclasses.replace(wanted.omitting(*at_run_time), lanes=exact.lanes))
-    return general if general.pool_bytes >= exact.pool_bytes else exact
 
 
 class VirtualBoard:
@@ -54,7 +41,7 @@ class VirtualBoard:
         flash: bytes = b"",
         runner: engine.Engine | None = None,
     ) -> None:
-        self.design = design
+        self.design, self.baud = design, design.baud
         self.frames: list[list[Frame]] = [[] for _ in range(design.lanes)]
         self.readers = [PulseReader(design.chip) for _ in range(design.lanes)]
         #: What the board has sent, and nobody has taken yet.

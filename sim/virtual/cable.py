@@ -2,16 +2,20 @@
 
 from collections import deque
 from collections.abc import Callable
-from typing import Any
+from typing import Any, Generic, TypeVar
 
 import serial
 
+from ..model.board import ModelBoard
 from .board import VirtualBoard
 
 STEP_NS = 50_000
 
 
-class Cable(serial.SerialBase):
+Simulated = TypeVar("Simulated", VirtualBoard, ModelBoard)
+
+
+class Cable(serial.SerialBase, Generic[Simulated]):
     """Simulated time passes only while the host waits to read, as if the host took no time.
 
     Replies reach it `delay_ns` late. Bytes go out at the port's own baud rate, right or wrong,
@@ -20,18 +24,19 @@ class Cable(serial.SerialBase):
 
     def __init__(
         self,
-        board: VirtualBoard,
+        board: Simulated,
         *,
         delay_ns: float = 0,
         damage: Callable[[bytes], bytes] = bytes,
     ) -> None:
-        self.board, self.damage = board, damage
+        self.board: Simulated = board
+        self.damage = damage
         #: Each write, as the host made it.
         self.written: list[bytes] = []
         self.delay_ns = delay_ns
         self._on_the_way: deque[tuple[float, bytes]] = deque()
         self._arrived = bytearray()
-        super().__init__(baudrate=board.design.baud)
+        super().__init__(baudrate=board.baud)
         self.name = "cable://"
 
     @property

@@ -1,52 +1,34 @@
 """A virtual board with its preview and files, run against the wall clock."""
 
 import contextlib
-import sys
 import time
-from dataclasses import dataclass
-from pathlib import Path
 
 from gateware.design import Design
 from gateware.options import progress
 from gateware.options.errors import Error, warn
 from gateware.options.installation import (
-    LIGHT,
-    VIRTUAL,
     Installation,
 )
 from gateware.protocol.messages import Feature
 
 from ..wires.chain import PARTS, Chain
 from .board import VirtualBoard
-from .preview import Preview
+from .stage import Outputs, Stage
 
 #: Short enough that a reply is not held up for long, in simulated time.
 STEP_NS = 100_000
 SLOW_STEP_NS = 2_000
 #: Like a USB bridge, the board takes only so many bytes ahead of the line.
 BUFFER_BYTES = 65_536
-USES = (*VIRTUAL, LIGHT, "group")
 
 
-@dataclass(frozen=True)
-class Outputs:
-    vcd: Path | None = None
-    png: Path | None = None
-    gif: Path | None = None
-    quiet: bool = False
-    #: How many LEDs on lane 0 lead back to the count input.
-    chain: int | None = None
-
-
-class Session(contextlib.AbstractContextManager):
+class Session(Stage):
     """Leaving it runs the board until what it received is shown, and writes the files."""
 
     def __init__(
         self, design: Design, wanted: Installation, outputs: Outputs, flash: bytes = b""
     ) -> None:
-        for path in filter(None, (outputs.vcd, outputs.png, outputs.gif)):
-            if not path.parent.is_dir() or path.is_dir():
-                raise Error(f"cannot write {path}: name a file in a folder that exists")
+        super().__init__(design, wanted, outputs)
         loopback = None
         if outputs.chain is not None:
             if Feature.LED_COUNTER not in design.features:
@@ -56,9 +38,6 @@ class Session(contextlib.AbstractContextManager):
             loopback = (0, Chain(PARTS["ws2812b-v5"], outputs.chain, len(design.order)))
 
         self.settles = True
-        self._outputs = outputs
-        self._live = live = sys.stdout.isatty() and not outputs.quiet
-        self.preview = Preview(design, wanted, live=live, film=outputs.gif is not None)
         self.board = VirtualBoard(
             design, vcd=outputs.vcd, on_frame=self.preview.on_frame, loopback=loopback, flash=flash
         )
@@ -74,13 +53,15 @@ class Session(contextlib.AbstractContextManager):
         """Shows progress, unless the LEDs in the terminal do."""
         return contextlib.nullcontext() if self._live else progress.waiting(text)
 
+    def send(self, data: bytes) -> None:
+        self.board.send(data)
+
     def step(self) -> bytes:
-        """Runs a little, and never faster than life. Gives what the board sent."""
-        started = time.monotonic()
+        started = time.perf_counter()
         self.board.run(self._step_ns)
         self.preview.draw()
         # Also lets other threads in, which the host on a sim:// port is.
-        time.sleep(max(self._step_ns / 1e9 - (time.monotonic() - started), 0))
+        time.sleep(max(self._step_ns / 1e9 - (time.perf_counter() - started), 0))
         return self.board.take_received()
 
     def __exit__(self, failure: type[BaseException] | None, *_: object) -> None:
@@ -88,11 +69,7 @@ class Session(contextlib.AbstractContextManager):
             if failure is None and self.settles:
                 with self.waiting("showing what the virtual board has received"):
                     self.board.settle()
-        self.preview.draw(final=True)
-        if self._outputs.png:
-            self.preview.save_png(self._outputs.png)
-        if self._outputs.gif:
-            self.preview.save_gif(self._outputs.gif)
+        super().__exit__(failure)
         for lane, reader in enumerate(self.board.readers):
             for name, spread in reader.violations.items():
                 warn(f"lane {lane}: {name} missed its window {spread.outside} times")

@@ -1,5 +1,6 @@
-"""A show file in the virtual board's flash."""
+"""Which design a simulated board has, and what its flash holds."""
 
+import dataclasses
 from pathlib import Path
 
 from gateware.design import Design
@@ -28,3 +29,13 @@ def plan_with_show(wanted: Installation) -> tuple[Design, Installation, bytes]:
     design = plan(wanted := show.completed(wanted, recording))
     show.check(recording, design, find_board(wanted.board))
     return design, wanted, contents
+
+
+def plan_generally(wanted: Installation) -> Design:
+    """The build with no `--leds` if the LEDs fit it, since that is compiled once for them all."""
+    exact = plan(wanted)
+    if any(lane.chip != wanted.chip or lane.max_current for lane in wanted.strips):
+        return exact  # what a host cannot set at run time
+    at_run_time = ("leds", "order", "null", "reverse", "lane")
+    general = plan(dataclasses.replace(wanted.omitting(*at_run_time), lanes=exact.lanes))
+    return general if general.pool_bytes >= exact.pool_bytes else exact

@@ -44,12 +44,16 @@ def todays_board(release, show="stills.show", **options):
     return bench
 
 
-def released_board(release=V0_1, **options):
-    """A bench whose board was flashed with the release."""
+def released_engine(release=V0_1):
     need("c++")
     netlist = lzma.decompress(file_of(release, "board.il.xz").read_bytes())
     key = hashlib.sha256(netlist + engine.HARNESS.read_bytes()).hexdigest()[:24]
-    return todays_board(release, runner=engine.compiled(key, netlist.decode), **options)
+    return engine.compiled(key, netlist.decode)
+
+
+def released_board(release=V0_1, **options):
+    """A bench whose board was flashed with the release."""
+    return todays_board(release, runner=released_engine(release), **options)
 
 
 def ramp(leds, channels):

@@ -1,0 +1,184 @@
+"""Sends the same requests to the model and to the gateware, and compares what comes of them.
+
+Requests go singly, or in bursts that race the LED wire. The model knows the gateware's delays only
+to some microseconds, so a burst whose outcome would turn on those is left out. While a board
+refreshes, each scan's phase turns on them too, and only the last scan is compared, in any phase.
+"""
+
+import copy
+import struct
+from collections import Counter
+from dataclasses import dataclass, replace
+from typing import Any
+
+from gateware.protocol.framing import ReplyParser
+from gateware.protocol.messages import Command, Info, Kind, Status
+
+from ..model.board import ModelBoard
+from ..model.build import Build
+from ..virtual.board import VirtualBoard
+from ..wires.pulses import Frame, scans
+from .faults import Outcome
+from .random_requests import POSITIONS, RandomRequests
+
+_QUICK: dict[str, Any] = {"baud": "12M", "reset": "25us"}
+_CEILINGS = [
+    {"leds": 4, "max_current": 90, "null": 1},
+    {"leds": 3, "chip": "sk6812-rgbw", "reverse": True},
+    {"leds": 2, "chip": "ws2816"},
+]
+#: Short resets save simulated time.
+BUILDS: dict[str, dict[str, Any]] = {
+    "default": _QUICK,
+    "ceilings": _QUICK | {"lane": _CEILINGS, "lanes": 3, "max_current": 400, "interpolate": True},
+    "1,280 cells": _QUICK | {"board": "icestick", "leds": "3,2"},
+    "SPRAM": _QUICK | {"leds": "3x500", "lanes": 3},
+}
+#: Around the gateware's time from choosing a frame to its first bit.
+PLANNING_NS = (0, 75_000)
+DITHER_PHASES = 64
+MOST_LEDS = 40
+STATUS_BYTES = 50
+
+
+@dataclass(frozen=True)
+class Seen:
+    status: Status | None
+    #: Of those requests that a STATUS named, by tag.
+    results: dict[int, int]
+    other_replies: list[tuple[int, bytes]]
+    #: For each scan, each lane's bytes.
+    scans: list[dict[int, bytes]]
+
+    @classmethod
+    def of(cls, received: bytes, frames: list[list[Frame]]) -> "Seen":
+        replies = [(kind, body) for kind, _, body in ReplyParser().feed(received)]
+        statuses = [Status.unpack(body) for kind, body in replies if kind == Kind.STATUS]
+        others = [
+            (kind, Info.unpack(body).pack() if kind == Kind.INFO else body)
+            for kind, body in replies
+            if kind != Kind.STATUS
+        ]
+        found = [{lane: frame.data for lane, frame in scan.items()} for scan in scans(frames)]
+        for lane in frames:
+            lane.clear()
+        results = {status.tag: status.result for status in statuses}
+        return cls(statuses[-1] if statuses else None, results, others, found)
+
+    def differs_from(self, other: "Seen") -> str | None:
+        named = self.results.keys() & other.results.keys()
+        mine, theirs = (
+            vars(replace(each, results={tag: each.results[tag] for tag in named}))
+            for each in (self, other)
+        )
+        return next((f"{k}: {mine[k]} and {theirs[k]}" for k in mine if mine[k] != theirs[k]), None)
+
+
+class Comparison:
+    """Both boards must be at power-on."""
+
+    def __init__(self, gateware: VirtualBoard, build: Build, seed: int) -> None:
+        self._gateware, self._model = gateware, ModelBoard(build, virtual=True)
+        self._requests = RandomRequests(build, seed)
+
+    def run(self, count: int) -> Outcome:
+        """It stops at the first difference, since the two are then in different states."""
+        trials: Counter[str] = Counter()
+        burst: list[tuple[str, bytes]] = []
+        while True:
+            if difference := self._compare(b"".join(packet for _, packet in burst)):
+                sent = ", ".join(f"{kind} {packet[:60].hex()}" for kind, packet in burst)
+                place = f"request {trials.total()} ({sent})"
+                return Outcome(trials, [f"{place}: gateware and model differ in {difference}"])
+            trials.update(f"{kind}{', in a burst' * (len(burst) > 1)}" for kind, _ in burst)
+            if trials.total() >= count:
+                return Outcome(trials, [])
+            while not self._is_decided(burst := self._next_burst()):
+                pass
+
+    def _next_burst(self) -> list[tuple[str, bytes]]:
+        requests, output = self._requests, self._model.output
+        requests.leds = min(output.lanes.leds, MOST_LEDS)
+        if not _refreshes(self._model):
+            size = requests.random.choice([1, 1, 1, 2, 3, 5])
+            return [requests.any(calm=size > 1) for _ in range(size)]
+        if requests.random.random() < 0.7:
+            return [requests.any(calm=False)]
+        for name in ("dither", "interpolate"):  # a board that refreshes is slow to simulate
+            if getattr(output.settings, name):
+                off = requests.packet(Command.SET, POSITIONS[name], struct.pack("<I", 0))
+                return [("setting", off)]
+        return [("redraw", requests.packet(Command.REDRAW))]
+
+    def _is_decided(self, burst: list[tuple[str, bytes]]) -> bool:
+        data = b"".join(packet for _, packet in burst)
+        usual = self._tried(data)
+        has_timeout = any(0 < each.output.settings.timeout_ms < 99 for each in (self._model, usual))
+        if _refreshes(usual) or _refreshes(self._model):
+            return not has_timeout
+        if len(burst) == 1 and not has_timeout:
+            return True
+        seen = Seen.of(usual.take_received(), usual.frames)
+        for planning_ns in PLANNING_NS:
+            other = self._tried(data, planning_ns, usual.now_ns + planning_ns / 10)
+            if seen.differs_from(Seen.of(other.take_received(), other.frames)) or other.busy:
+                return False
+        return True
+
+    def _tried(self, data: bytes, planning_ns: float | None = None, until: float = 0) -> ModelBoard:
+        model = copy.deepcopy(self._model, {id(self._model.build): self._model.build})
+        if planning_ns is None:
+            model.send(data)
+            _run_out(model)
+        else:
+            model.output.planning_ns = planning_ns
+            model.run(planning_ns / 25)
+            model.send(data)
+            model.run(until - model.now_ns)
+        return model
+
+    def _compare(self, data: bytes) -> str | None:
+        gateware, model = self._gateware, self._model
+        refreshed = _refreshes(model)
+        gateware.send(data)
+        model.send(data)
+        _run_out(model)
+        if refreshed := refreshed or _refreshes(model):
+            gateware.settle()
+            gateware.run(
+                3 * (model.output.scan_ns + PLANNING_NS[1]) + STATUS_BYTES * 2e10 / model.baud
+            )
+        gateware.run(model.now_ns - gateware.now_ns)
+        model.run(gateware.now_ns - model.now_ns)
+        real, modelled = (Seen.of(each.take_received(), each.frames) for each in (gateware, model))
+        if any(reader.violations for reader in gateware.readers):
+            return "timing: a pulse missed its window"
+        if not refreshed:
+            return real.differs_from(modelled)
+
+        def blurred(seen: Seen) -> Seen:
+            return replace(
+                seen, status=seen.status and replace(seen.status, load_steps=0), scans=[]
+            )
+
+        phases = [model.output.refreshed(turn) for turn in range(DITHER_PHASES)]
+        last = real.scans[-2:]  # the very last may have only its shorter lanes yet
+        if last and any(phases) and not any(scan in phases for scan in last):
+            return f"the last scans: {last} and, in the first phase, {phases[0]}"
+        return blurred(real).differs_from(blurred(modelled))
+
+
+def _refreshes(model: ModelBoard) -> bool:
+    output = model.output
+    return bool(output.settings.dither or output.settings.interpolate or output.dithers)
+
+
+def _run_out(model: ModelBoard) -> None:
+    """Until it has shown and said all that it will, with time to spare for the gateware."""
+    model.settle()
+    if model.output.free_at > model.now_ns - 1e3 * model.build.info.reset_us - 1:
+        model.run(PLANNING_NS[1])
+    model.run(2 * 10e9 / model.baud)
+    while model.is_replying:
+        model.run(10 * 10e9 / model.baud)
+    model.run(STATUS_BYTES * 10e9 / model.baud)

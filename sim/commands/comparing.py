@@ -1,0 +1,31 @@
+"""`compare`."""
+
+import argparse
+
+from gateware.fpga.plan import plan
+from gateware.options.installation import Installation
+from gateware.options.program import Commands
+
+from ..checks import agreement
+from ..checks.faults import Outcome
+from ..model.build import Build
+from ..virtual.board import VirtualBoard
+from .campaign import add_campaign_options, run_seeds
+
+REQUESTS_PER_SEED = 1000
+
+
+def _compare(seed: int, count: int) -> Outcome:
+    name = list(agreement.BUILDS)[seed % len(agreement.BUILDS)]
+    design = plan(Installation.of(**agreement.BUILDS[name]))
+    outcome = agreement.Comparison(VirtualBoard(design), Build.of(design), seed).run(count)
+    return Outcome(outcome.trials, [f"seed {seed}, {name}: {each}" for each in outcome.failures])
+
+
+def compare(arguments: argparse.Namespace) -> int:
+    """hold the model of the board to the gateware, with seeded requests"""
+    return run_seeds(_compare, arguments, REQUESTS_PER_SEED, "requests")
+
+
+def add_to(commands: Commands) -> None:
+    add_campaign_options(commands.add("compare", compare))

@@ -1,0 +1,230 @@
+"""What each request does, and what the replies hold: the tables of docs/protocol.md."""
+
+import struct
+from collections import Counter
+from dataclasses import replace
+
+import lz4.block
+import numpy as np
+
+from gateware.protocol import messages
+from gateware.protocol.lanes import CHANNELS, NO_ALLOWANCE, ORDER_CODES
+from gateware.protocol.messages import (
+    TABLE_ENTRIES,
+    Command,
+    Feature,
+    FrameFlag,
+    Kind,
+    Result,
+    Settings,
+    StripFields,
+)
+
+from .build import Build, Lanes, has_white
+from .output import Output, Picture
+
+_STRIP_BYTES = len(StripFields().pack())
+#: What a command or a reply needs of the build, if anything.
+_NEEDS = {
+    **dict.fromkeys((Command.SET, Command.SET_TABLE, Command.REDRAW), Feature.LIGHT),
+    Command.SET_STRIPS: Feature.STRIPS,
+    Kind.SETTINGS: Feature.LIGHT,
+    **dict.fromkeys((Kind.STRIPS, Kind.BUILT_STRIPS), Feature.STRIPS),
+    **dict.fromkeys((Command.PLAY, Command.STOP, Command.PEEK, Kind.PLAYER), Feature.PLAYER),
+}
+
+
+class Requests:
+    """Call `begin` when a packet's header has come, and `end` if the packet turns out intact."""
+
+    def __init__(self, build: Build, output: Output, *, virtual: bool) -> None:
+        self._build, self._output, self._virtual = build, output, virtual
+        self.counts: Counter[str] = Counter()
+        #: The replies that are asked for and not yet sent.
+        self.due: set[Kind] = set()
+        #: A whole frame that is not yet next: until SHOW, or until nothing else waits.
+        self.held: Picture | None = None
+        self.queued: Picture | None = None
+        self._lanes, self._introduced = build.lanes, False
+        self._tag, self._result = 0, Result.OK
+        self._has_room_for_table = True
+
+    def begin(self, command: int) -> None:
+        """A FRAME needs the buffer that a held or queued frame lies in."""
+        self._has_room_for_table = not self._output.table_pending
+        if command == Command.FRAME:
+            self.counts["replaced"] += self.held is not None
+            self.held = None
+            self.release_queued()
+
+    def release_queued(self) -> None:
+        if self.queued:
+            self._put_next(self.queued)
+            self.queued = None
+
+    def end(self, command: int, tag: int, argument: int, body: bytes, now: float) -> None:
+        self._tag, self._now, self._result = tag, now, Result.UNKNOWN_COMMAND
+        if self._knows(Command, command):
+            handle = getattr(self, f"_{Command(command).name.lower()}")
+            self._result = handle(argument, body)
+        self.due.add(Kind.STATUS)
+
+    def reply(self, kind: Kind, now: float) -> bytes:
+        lanes = self._lanes
+        match kind:
+            case Kind.STATUS:
+                return self._status(now).pack()
+            case Kind.INFO:
+                return self._build.info.pack()
+            case Kind.LANES:
+                lengths = struct.pack(f"<{len(lanes.stored)}H", *(s.leds for s in lanes.stored))
+                return messages.Lanes(lanes.order, lanes.sized, self._virtual).pack() + lengths
+            case Kind.SETTINGS:
+                return self._output.settings.pack()
+            case Kind.STRIPS:
+                return messages.Strips(lanes.uniform).pack() + _packed(lanes)
+            case _:
+                return _packed(self._build.lanes)
+
+    def _status(self, now: float) -> messages.Status:
+        output = self._output
+        return messages.Status(
+            tag=self._tag,
+            result=self._result,
+            introduced=self._introduced,
+            backlog=(output.waiting is not None) + (self.queued is not None),
+            held=self.held is not None,
+            busy=output.is_busy(now),
+            shown=output.frames_begun & 0xFFFF,
+            replaced=self.counts["replaced"] & 0xFFFF,
+            damaged=self.counts["damaged"] & 0xFFFF,
+            shown_tag=output.shown_tag * self._build.tells_shown_tag,
+            load_steps=output.load_steps * self._build.has(Feature.LIGHT),
+        )
+
+    def _knows(self, names: type[Command] | type[Kind], number: int) -> bool:
+        needed = _NEEDS.get(names(number)) if number in list(names) else None
+        return number in list(names) and (needed is None or self._build.has(needed))
+
+    def _read(self, kind: int, _: bytes) -> Result:
+        if not self._knows(Kind, kind):
+            return Result.INVALID
+        self.due.add(Kind(kind))
+        self._introduced |= kind == Kind.LANES
+        return Result.OK
+
+    def _frame(self, flags: int, body: bytes) -> Result:
+        unpacks, channels = self._build.has(Feature.COMPRESSION), 3 + (flags & FrameFlag.WHITE)
+        if flags & FrameFlag.GUARD and not self._introduced:
+            return Result.RESTARTED
+        codes = self._unpacked(body) if flags & FrameFlag.PACKED and unpacks else body
+        if isinstance(codes, Result):
+            self.counts["replaced"] += codes == Result.OVERRUN
+            return codes
+        if len(codes) > self._build.info.pool_bytes or len(codes) // channels > self._lanes.leds:
+            return Result.TOO_MANY_LEDS
+        if len(codes) % channels or flags > sum(FrameFlag) - FrameFlag.PACKED * (not unpacks):
+            return Result.INVALID
+        picture = Picture(np.frombuffer(codes, np.uint8).reshape(-1, channels), self._tag)
+        if flags & FrameFlag.HOLD:
+            self.held = picture
+        elif flags & FrameFlag.QUEUE and self._output.waiting:
+            self.queued = picture
+        else:
+            self._put_next(picture)
+        return Result.OK
+
+    def _unpacked(self, body: bytes) -> bytes | Result:
+        """The gateware often manages with less padding than it asks for. The model never does."""
+        info, end = self._build.info, 2 + int.from_bytes(body[:2], "little")
+        if len(body) < end:
+            return Result.OVERRUN
+        try:
+            codes = lz4.block.decompress(body[2:end], uncompressed_size=info.pool_bytes)
+        except lz4.block.LZ4BlockError:
+            return Result.INVALID
+        return codes if len(body) - end > len(codes) // info.unpack_ratio else Result.OVERRUN
+
+    def _show(self, tag: int, _: bytes) -> Result:
+        if self.held is None or self.held.tag != tag:
+            return Result.NOT_HELD
+        self._put_next(self.held)
+        self.held = None
+        return Result.OK
+
+    def _put_next(self, picture: Picture) -> None:
+        """The newest frame wins."""
+        self.counts["replaced"] += self._output.waiting is not None
+        self._output.waiting = picture
+
+    def _set_lanes(self, order: int, body: bytes) -> Result:
+        old = self._lanes.stored
+        if len(body) != 2 * len(old):
+            return Result.INVALID
+        lengths = struct.unpack(f"<{len(old)}H", body)
+        strips = (replace(strip, leds=leds) for strip, leds in zip(old, lengths, strict=True))
+        return self._change(Lanes(tuple(strips), order, sized=True, uniform=True))
+
+    def _set_strips(self, order: int, body: bytes) -> Result:
+        built = self._build.lanes.stored
+        if len(body) != _STRIP_BYTES * len(built):
+            return Result.INVALID
+        starts = range(0, len(body), _STRIP_BYTES)
+        strips = tuple(StripFields.unpack(body[at : at + _STRIP_BYTES]) for at in starts)
+        if not all(map(self._is_allowed, strips, built)):
+            return Result.INVALID
+        return self._change(Lanes(strips, order, self._lanes.sized))
+
+    def _is_allowed(self, strip: StripFields, built: StripFields) -> bool:
+        """No strip may get past a limit that is built in."""
+        build = self._build
+        has_ceiling = build.info.ceiling_steps or any(
+            each.allowance != NO_ALLOWANCE for each in build.lanes.stored
+        )
+        may_be_wide = built.wide if has_ceiling else build.has(Feature.WIDE_CHIPS)
+        least_weight = built.weight if build.info.ceiling_steps else 0
+        return (
+            strip.allowance <= built.allowance
+            and strip.weight >= least_weight
+            and strip.wide <= may_be_wide
+        )
+
+    def _change(self, lanes: Lanes) -> Result:
+        if lanes.order not in ORDER_CODES.values():
+            return Result.INVALID
+        if lanes.leds > self._build.info.pool_bytes // (3 + has_white(lanes.order)):
+            return Result.TOO_MANY_LEDS
+        dropped = (self._output.waiting, self.queued, self.held)
+        self.counts["replaced"] += sum(picture is not None for picture in dropped)
+        self._output.waiting = self.queued = self.held = None
+        self._lanes = self._output.new_lanes = lanes
+        return Result.OK
+
+    def _set(self, position: int, body: bytes) -> Result:
+        maxima = Settings.maxima() | {"interpolate": self._build.has(Feature.INTERPOLATION)}
+        if position >= len(maxima) or len(body) != 4:
+            return Result.INVALID
+        name, value = list(maxima)[position], int.from_bytes(body, "little")
+        if value > maxima[name]:
+            return Result.INVALID
+        if name == "limit_steps":
+            ceiling, self._output.has_new_limit = self._build.info.ceiling_steps, True
+            value = min(value or ceiling, ceiling or value)
+        self._output.settings = replace(self._output.settings, **{name: value})
+        return Result.OK
+
+    def _set_table(self, channel: int, body: bytes) -> Result:
+        if len(body) != 2 * TABLE_ENTRIES or channel >= len(CHANNELS):
+            return Result.INVALID
+        if not self._has_room_for_table:
+            return Result.BUSY
+        self._output.set_table(channel, np.frombuffer(body, "<u2"), self._now)
+        return Result.OK
+
+    def _redraw(self, *_: object) -> Result:
+        self._output.wants_redraw = True
+        return Result.OK
+
+
+def _packed(lanes: Lanes) -> bytes:
+    return b"".join(strip.pack() for strip in lanes.stored)

@@ -1,0 +1,95 @@
+"""A serial port with a simulated board behind it, and its URL."""
+
+import dataclasses
+import threading
+from pathlib import Path
+from typing import Any
+from urllib.parse import parse_qsl
+
+import serial
+
+from gateware.fpga.plan import find_board
+from gateware.options import values
+from gateware.options.errors import choose
+from gateware.options.installation import GROUPS, Installation, option_names
+
+from .stage import USES, Outputs, Stage
+
+OUTPUTS = [field.name for field in dataclasses.fields(Outputs)]
+
+
+def read_url(url: str, *own: str) -> tuple[Installation, Outputs, dict[str, str]]:
+    """`own` names further options, which are given as they were written."""
+    scheme, query = url.lower().partition("://")[0] + "://", url.partition("://")[2]
+    options = {
+        choose(f"{scheme} option", key, [*own, *OUTPUTS, *option_names(*GROUPS)]): value
+        for key, value in parse_qsl(query.lstrip("/?"), keep_blank_values=True)
+    }
+    further = {key: options.pop(key) for key in own if key in options}
+    files = {key: Path(options.pop(key)) for key in ("vcd", "png", "gif") if key in options}
+    quiet = values.switch(options.pop("quiet", "false") or "true")
+    chain = values.whole(options.pop("chain")) if "chain" in options else None
+    wanted = Installation.of(**{key: value or "true" for key, value in options.items()})
+    wanted = wanted.for_job(f"a {scheme} URL", *USES)
+    # A simulated cable costs nothing, and a faster one means fewer cycles to simulate.
+    wanted = dataclasses.replace(wanted, baud=wanted.baud or find_board(wanted.board).top_baud)
+    return wanted, Outputs(**files, quiet=quiet, chain=chain), further
+
+
+class Port(serial.SerialBase):
+    """The board runs in a thread of its own, from `open` to `close`."""
+
+    def start(self, url: str) -> Stage:
+        raise NotImplementedError
+
+    def open(self) -> None:
+        self._stage = self.start(str(self.port))
+        self.name = str(self.port).lower().partition("://")[0] + "://"
+        self._to_board, self._to_host = bytearray(), bytearray()
+        self._changed = threading.Condition()
+        self.is_open = True
+        self._thread = threading.Thread(target=self._run, daemon=True)
+        self._thread.start()
+
+    def close(self) -> None:
+        if self.is_open:
+            self.is_open = False
+            self._thread.join()
+            with self._stage:
+                self._stage.send(bytes(self._to_board))
+
+    @property
+    def in_waiting(self) -> int:
+        return len(self._to_host)
+
+    def read(self, size: int = 1) -> bytes:
+        with self._changed:
+            self._changed.wait_for(lambda: len(self._to_host) >= size, self.timeout)
+            data = bytes(self._to_host[:size])
+            del self._to_host[:size]
+        return data
+
+    def write(self, data: Any) -> int:
+        if not self._thread.is_alive():
+            raise serial.PortNotOpenError
+        with self._changed:
+            self._to_board += data
+        return len(data)
+
+    def reset_input_buffer(self) -> None:
+        with self._changed:
+            self._to_host.clear()
+
+    def _reconfigure_port(self) -> None:
+        """There is nothing to set: this cable always runs at the board's rate."""
+
+    def _run(self) -> None:
+        while self.is_open:
+            with self._changed:
+                data, self._to_board = bytes(self._to_board), bytearray()
+            if data:
+                self._stage.send(data)
+            if replies := self._stage.step():
+                with self._changed:
+                    self._to_host += replies
+                    self._changed.notify_all()

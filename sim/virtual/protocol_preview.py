@@ -1,0 +1,58 @@
+"""The `preview://` port: pyserial finds this module by its name. It loads no Amaranth.
+
+The URL's query takes the build's options, `release=0.1`, and `png`, `gif` and `quiet`.
+"""
+
+import sys
+import time
+
+from gateware.options.errors import Error, choose
+from gateware.options.installation import Installation
+
+from ..model.board import ModelBoard
+from ..model.build import Build
+from .port import Port, read_url
+from .show import plan_generally
+from .stage import Outputs, Stage
+
+#: As long as a USB bridge takes to pass bytes on.
+STEP_S = 0.001
+
+
+class Rehearsal(Stage):
+    """The model, in real time. Leaving it runs the model until what it received is shown."""
+
+    def __init__(self, wanted: Installation, outputs: Outputs, release: str | None = None) -> None:
+        for name, value in (("show", wanted.show), ("vcd", outputs.vcd), ("chain", outputs.chain)):
+            if value is not None:
+                raise Error(f"{name} needs the gateware, and preview:// is a model; use sim://")
+        super().__init__(design := plan_generally(wanted), wanted, outputs)
+        build = Build.of(design)
+        if release is not None and choose("release", release, ("0.1", "0.2", "0.3")) == "0.1":
+            build = build.as_release_0_1()
+        self.board = ModelBoard(build, on_frame=self.preview.on_frame)
+        self.board.settle()
+        self._power_on = time.perf_counter() - self.board.now_ns / 1e9
+
+    def send(self, data: bytes) -> None:
+        self.board.send(data)
+
+    def step(self) -> bytes:
+        self.preview.draw()
+        time.sleep(STEP_S)
+        self.board.run(1e9 * (time.perf_counter() - self._power_on) - self.board.now_ns)
+        return self.board.take_received()
+
+    def __exit__(self, failure: type[BaseException] | None, *_: object) -> None:
+        self.board.settle()
+        super().__exit__(failure)
+
+
+class Serial(Port):
+    is_model = True
+
+    def start(self, url: str) -> Rehearsal:
+        wanted, outputs, own = read_url(url, "release")
+        self.rehearsal = Rehearsal(wanted, outputs, **own)
+        print("this is a model of the board; --port sim:// runs the gateware", file=sys.stderr)
+        return self.rehearsal

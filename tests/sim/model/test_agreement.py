@@ -1,0 +1,45 @@
+"""The model against the gateware. `ws2812 sim compare` does the same at length."""
+
+import subprocess
+import sys
+
+import pytest
+
+from gateware.fpga.plan import plan
+from gateware.options.installation import Installation
+from sim.checks.agreement import Comparison
+from sim.model.build import Build
+from sim.model.output import Output
+from sim.virtual.board import VirtualBoard
+
+from ...release.support import released_engine
+from ...support import EXTRAS, ROOT, SMALL, USUAL
+
+
+def compared(options, count, seed=1):
+    design = plan(Installation.of(**options))
+    return Comparison(VirtualBoard(design), Build.of(design), seed).run(count)
+
+
+@pytest.mark.parametrize("options", [USUAL, EXTRAS, SMALL], ids=["usual", "extras", "1,280 cells"])
+def test_they_agree(options):
+    outcome = compared(options, 150)
+    assert (outcome.failures, outcome.trials.total() >= 150) == ([], True)
+
+
+def test_the_model_of_release_0_1_agrees_with_its_gateware():
+    design = plan(Installation.of(**USUAL))
+    gateware = VirtualBoard(design, runner=released_engine())
+    assert Comparison(gateware, Build.of(design).as_release_0_1(), 1).run(150).failures == []
+
+
+def test_a_model_that_is_wrong_is_found_out(monkeypatch):
+    monkeypatch.setattr(Output, "set_table", lambda *_: None)
+    assert "differ in" in compared(USUAL, 1000).failures[0]
+
+
+def test_the_model_loads_no_amaranth():
+    code = "import sys, host; host.Strip('preview://?quiet', 9).close(); print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", code], text=True, cwd=ROOT).split()
+    assert "sim.model.board" in loaded
+    assert [name for name in loaded if name.startswith(("amaranth", "yowasp"))] == []
