@@ -20,9 +20,14 @@ settings.load_profile("seeded")
 
 
 @pytest.fixture
-def bench():
+def new_bench():
+    return Bench
+
+
+@pytest.fixture
+def bench(new_bench):
     """The default build at 12 Mbaud, but waking with 8 LEDs, so that it wakes quickly."""
-    bench = Bench()
+    bench = new_bench()
     yield bench
     bench.assert_timing()
 

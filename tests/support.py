@@ -21,6 +21,8 @@ from host.device.board import Board
 from host.device.link import Link
 from sim.captures.decode import decode
 from sim.captures.files import open_capture
+from sim.model.board import ModelBoard
+from sim.model.build import Build
 from sim.virtual.board import VirtualBoard
 from sim.virtual.cable import Cable
 from sim.wires.pulses import scans
@@ -109,9 +111,11 @@ def wait_until(condition, seconds=120):
 class Bench:
     """A virtual board, past its black frame, and the real host on a cable to it."""
 
+    switch_on = VirtualBoard
+
     def __init__(self, build=USUAL, **board_options):
         design = build if isinstance(build, Design) else plan(Installation.of(**build))
-        self.virtual = VirtualBoard(design, **board_options)
+        self.design, self.virtual = design, self.switch_on(design, **board_options)
         self.power_on = [] if design.flash_offset else self.shown()  # a show does not rest
         self.cable = Cable(self.virtual)
 
@@ -150,6 +154,22 @@ class Bench:
 
     def assert_timing(self):
         assert [reader.violations for reader in self.virtual.readers if reader.violations] == []
+
+
+class ModelBench(Bench):
+    """The same around the model, which has no pins, no player and no count input."""
+
+    def switch_on(self, design):
+        return ModelBoard(Build.of(design), virtual=True)
+
+    def assert_timing(self):
+        """Only pins have pulses to judge."""
+
+
+# Tests of the host get the model as `bench` and from `new_bench`, unless they have one of these.
+GATEWARE, MODEL = pytest.param(Bench, id="gateware"), pytest.param(ModelBench, id="model")
+on_gateware = pytest.mark.parametrize("new_bench", [GATEWARE])
+on_both = pytest.mark.parametrize("new_bench", [GATEWARE, MODEL])
 
 
 class Served(contextlib.AbstractContextManager):

@@ -16,14 +16,12 @@ from gateware.options.light import Light
 from gateware.options.strips import LaneStrip, StripOptions
 from gateware.protocol.framing import encode_request
 from gateware.protocol.lanes import NO_ALLOWANCE, ORDER_CODES
-from gateware.protocol.levels import tables
 from gateware.protocol.messages import Command, Feature, FrameFlag, Result, StripFields
 from sim.wires.pulses import scans
 
 from ..release.support import released_board
 from ..support import SMALL, Bench, on_wire, random_pixels
-from .light.model import Model
-from .light.test_light import LIGHTS
+from .light.test_light import LIGHTS, blends_of, cycle_of
 from .link.test_foreign import adalight
 
 #: As built: a ceiling for the board, one for lane 1, and a 16-bit chip on lane 2.
@@ -59,11 +57,6 @@ def mixes(chips, most=4):
     )
 
 
-def model_of(board):
-    ceiling = (board.info.ceiling_steps, 51) if board.info.ceiling_steps else None
-    return Model(board.strips, tables(board.settings), board.settings, board.die_ma, ceiling)
-
-
 def lanes_shown(bench):
     """For each scan, what each lane carried."""
     bench.virtual.settle()
@@ -78,14 +71,13 @@ def lanes_shown(bench):
 def assert_as_modelled(bench, pixels):
     bench.shown()
     bench.board.show(pixels)
-    model = model_of(bench.board)
     if bench.board.settings.dither:
         bench.virtual.run(5e6)
         seen = lanes_shown(bench)[2:5]
-        cycle = [model.lanes(pixels, refresh) for refresh in range(67)]
+        cycle = cycle_of(bench, pixels, 67)
         assert len(seen) == 3 and any(cycle[first : first + 3] == seen for first in range(64))
     else:
-        assert lanes_shown(bench) == [model.lanes(pixels)]
+        assert lanes_shown(bench) == cycle_of(bench, pixels)
     bench.assert_timing()
 
 
@@ -115,7 +107,7 @@ def test_a_blend_of_mixed_lanes_equals_the_model():
     bench.virtual.run(9e6)
     bench.taken()
     bench.board.show(second)
-    blends = [model_of(bench.board).lanes(second, previous=first, weight=w) for w in range(257)]
+    blends = blends_of(bench, first, second)
     weights = [blends.index(scan) for scan in lanes_shown(bench)]
     assert (weights[0], weights[-1], len(set(weights)) > 4) == (0, 256, True)
 
@@ -174,8 +166,7 @@ def test_changing_the_strips_in_mid_stream_gives_no_mixed_frame(bench):
     for number, mix in mixes.items():
         frames[number] = random_pixels(sum(strip.leds for strip in mix), seed=number, channels=4)
         padded = mix + [replace(mix[0], leds=0)] * 6
-        plain = bench.board.settings
-        expected.append(Model(padded, tables(plain), plain).lanes(frames[number]))
+        expected += cycle_of(bench, frames[number], strips=padded)
     for turn in range(30):
         number = turn % 3 + 1
         command, order, body = strips_request(

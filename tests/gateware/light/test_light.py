@@ -7,12 +7,14 @@ from hypothesis import strategies as st
 
 from gateware.options.light import Light
 from gateware.protocol.framing import encode_request
+from gateware.protocol.lanes import ORDER_CODES
 from gateware.protocol.levels import tables
 from gateware.protocol.messages import Command, Kind, Result
 from sim.bench import pins
+from sim.model import light as arithmetic
+from sim.model.build import Build, Lanes
 
 from ...support import EXTRAS, Bench, on_wire, random_pixels
-from .model import Model
 
 LIGHTS = st.builds(
     Light,
@@ -29,9 +31,26 @@ def milliamps(frame, leds):
     return sum(frame) * 18.5 / 255 + leds
 
 
-def model_of(board):
-    ceiling = (board.info.ceiling_steps, 8) if board.info.ceiling_steps else None
-    return Model(board.strips, tables(board.settings), board.settings, board.die_ma, ceiling)
+def model_of(bench, strips=None):
+    """The light's arithmetic, for what the host has asked of the board."""
+    board = bench.board
+    fields = tuple(strip.fields(board.die_ma) for strip in strips or board.strips)
+    lanes = Lanes(fields, ORDER_CODES[board.order], sized=True)
+    levels = np.array(tables(board.settings))
+    return arithmetic.Light(Build.of(bench.design), lanes, board.settings, levels)
+
+
+def cycle_of(bench, pixels, refreshes=1, strips=None):
+    """What each lane should carry, refresh by refresh."""
+    model = model_of(bench, strips)
+    frame = model.fit(pixels)
+    return [model.send(frame, refresh) for refresh in range(refreshes)]
+
+
+def blends_of(bench, first, second):
+    model = model_of(bench)
+    first, second = model.fit(first), model.fit(second)
+    return [model.send(second, 0, first, share) for share in range(256)] + [model.send(second)]
 
 
 @settings(max_examples=25)
@@ -41,13 +60,12 @@ def test_the_hardware_equals_the_model(light, lengths, order, seed):
     bench.board.set_lanes(lengths, order)
     bench.board.set_light(light)
     bench.board.show(pixels := random_pixels(sum(lengths), seed=seed, channels=len(order)))
-    model = model_of(bench.board)
     if light.dither:
         seen = [bytes(frame.tolist()) for frame in bench.refreshes(6)]
-        cycle = [model.wire(pixels, refresh=refresh) for refresh in range(70)]
+        cycle = [b"".join(lanes) for lanes in cycle_of(bench, pixels, 70)]
         assert any(cycle[first : first + 6] == seen for first in range(64))
     else:
-        assert bench.shown() == [model.wire(pixels)]
+        assert bench.shown() == [b"".join(*cycle_of(bench, pixels))]
     bench.assert_timing()
 
 
@@ -61,8 +79,7 @@ def test_blending_equals_the_model_and_takes_as_long_as_the_last_frame_did(gamma
     bench.virtual.run(6e6)
     bench.taken()
     bench.board.show(second)
-    model = model_of(bench.board)
-    blends = [model.wire(second, previous=first, weight=weight) for weight in range(257)]
+    blends = [b"".join(lanes) for lanes in blends_of(bench, first, second)]
     seen = bench.shown()
     weights = [blends.index(frame) for frame in seen]
     assert weights[0] <= 2 and seen[-1] == blends[256]  # finding the gains takes a step or two
