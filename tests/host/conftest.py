@@ -5,6 +5,7 @@ from pathlib import Path
 import pytest
 
 from ..release.surface import main
+from ..support import ModelBench
 
 MIXED = """
 [[lane]]
@@ -19,6 +20,11 @@ order = "RGBW"
 null = 1
 reverse = true
 """
+
+
+@pytest.fixture
+def new_bench():
+    return ModelBench
 
 
 @pytest.fixture

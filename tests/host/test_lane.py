@@ -16,7 +16,7 @@ from host import Error, Strip
 from host.device import last_frame
 from sim.virtual.preview import Preview
 
-from ..support import ROOT, SMALL, Bench, on_wire, random_pixels
+from ..support import ROOT, SMALL, ModelBench, on_both, on_wire, random_pixels
 from .conftest import MIXED
 from .playing.test_files import save_animation, sequence
 
@@ -27,6 +27,7 @@ def shelf(pixels, order="RGBW"):
     return bytes(4) + on_wire(pixels[::-1], order)
 
 
+@on_both
 def test_the_worked_example(cli, monkeypatch):
     page = (ROOT / "docs" / "lanes.md").read_text()
     config, commands, code = re.findall(r"```\w+\n(.*?)```", page, re.DOTALL)
@@ -143,7 +144,7 @@ def test_identify_and_info_show_each_lane_as_it_is(cli):
 
 
 def test_the_host_stands_in_on_a_board_that_lacks_the_block(cli, plugged):
-    plugged["a"] = Bench(SMALL)
+    plugged["a"] = ModelBench(SMALL)
     assert "stands in" in cli("fill 1,2,3")
     cli("fill 0,0,0,255 --lane shelf")
     assert cli.lanes()[0] == on_wire([(1, 2, 3)] * 4)

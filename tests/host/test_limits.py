@@ -9,7 +9,7 @@ from gateware.options.installation import Installation
 from host import Error, Strip
 from sim.wires.chain import PARTS, Chain
 
-from ..support import EXTRAS, Bench, wait_until
+from ..support import EXTRAS, on_both, on_gateware, wait_until
 
 TWO_TABLES = '[[lane]]\n[[lane]]\nchip = "sk6812-rgbw"\nnull = 1\nmax_current = 100\n'
 
@@ -18,9 +18,10 @@ def milliamps(data, die_ma=18.5, size=3):
     return sum(data) * die_ma / 255 + len(data) // size
 
 
-def test_a_built_lane_with_no_leds_keeps_its_chip_null_pixel_and_limit(cli, plugged):
+@on_both
+def test_a_built_lane_with_no_leds_keeps_its_chip_null_pixel_and_limit(cli, plugged, new_bench):
     Path("b.toml").write_text(TWO_TABLES)
-    plugged["a"] = Bench(plan(Installation.over("b.toml", lanes=2, baud="12M")))
+    plugged["a"] = new_bench(plan(Installation.over("b.toml", lanes=2, baud="12M")))
     for leds in ("30,30", "30", "30,10", "30,30"):
         cli(f"fill white --leds {leds}")
     second = cli.lanes()[1]
@@ -41,11 +42,14 @@ def test_a_first_lane_with_a_limit_and_no_leds_is_refused_or_pointed_out(caplog)
     assert "as many as the board holds" in caplog.text
 
 
+@on_both
 @pytest.mark.parametrize("drops_again", [False, True])
-def test_a_limit_given_while_the_board_is_away_arrives_before_the_frame(plugged, drops_again):
-    plugged["a"], restarted, second = Bench(), Bench(), Bench()
+def test_a_limit_given_while_the_board_is_away_arrives_before_the_frame(
+    plugged, drops_again, new_bench
+):
+    plugged["a"], restarted, second = new_bench(), new_bench(), new_bench()
     with Strip("a", leds=30, reconnect=True) as strip:
-        plugged.pop("a").cable.board = Bench().virtual
+        plugged.pop("a").cable.board = new_bench().virtual
         strip.configure(max_current=200)
         with pytest.raises(Error, match="already draw"):
             strip.configure(max_current=20)
@@ -65,6 +69,7 @@ def test_a_limit_given_while_the_board_is_away_arrives_before_the_frame(plugged,
     assert 180 < milliamps(frames[-1]) == max(map(milliamps, frames)) <= 200
 
 
+@on_both
 @pytest.mark.parametrize(
     "lower",
     [
@@ -81,6 +86,7 @@ def test_a_limit_that_falls_dims_what_is_on_show(cli, lower):
     assert 180 < milliamps(cli.lanes()[0]) <= 200
 
 
+@on_both
 def test_set_draws_again_what_another_host_left_over_its_limit(cli, bench):
     cli("fill white --leds 30")
     bench.board.link.demand(0xB4, 3, int(200 * 255 / 18.5).to_bytes(4, "little"))
@@ -88,11 +94,13 @@ def test_set_draws_again_what_another_host_left_over_its_limit(cli, bench):
     assert milliamps(cli.lanes()[0]) <= 200
 
 
+@on_both
 def test_unused_pins_have_no_null_pixels(cli):
     cli("fill white --leds 30 --max-current 150 --null 30")
     assert 135 < milliamps(cli.lanes()[0]) <= 150
 
 
+@on_both
 @pytest.mark.parametrize("more", ["--leds 100", "--leds 10 --null 60"])
 def test_lanes_that_the_boards_limit_cannot_feed_are_refused(cli, more):
     cli("fill white --leds 10 --max-current 50")
@@ -101,13 +109,15 @@ def test_lanes_that_the_boards_limit_cannot_feed_are_refused(cli, more):
     cli(f"set {more} --max-current 500")
 
 
-def test_a_limit_for_several_boards_is_said_to_be_for_each(cli, plugged):
-    plugged["b"] = Bench()
+@on_both
+def test_a_limit_for_several_boards_is_said_to_be_for_each(cli, plugged, new_bench):
+    plugged["b"] = new_bench()
     assert "for each board" in cli("fill red --leds 4 --max-current 300 --port b")
 
 
-def test_a_lane_with_a_limit_is_counted_and_keeps_it(cli, plugged):
-    plugged["a"] = Bench(EXTRAS, loopback=(0, Chain(PARTS["ws2812b-v5"], 10, 4)))
+@on_gateware
+def test_a_lane_with_a_limit_is_counted_and_keeps_it(cli, plugged, new_bench):
+    plugged["a"] = new_bench(EXTRAS, loopback=(0, Chain(PARTS["ws2812b-v5"], 10, 4)))
     Path("b.toml").write_text('[[lane]]\nleds = 10\nmax_current = "100 mA"')
     cli("set --config b.toml")
     assert "10 LEDs on lane 0" in cli("count --config b.toml")

@@ -11,19 +11,20 @@ from gateware.options.installation import Installation
 from gateware.options.show_file import encode
 from host import Strip
 
-from ..support import SMALL, STORED, Bench, on_wire, random_pixels
+from ..support import SMALL, STORED, on_both, on_gateware, on_wire, random_pixels
 
 RED, GREEN, BLUE, DARK = (on_wire([each] * 4) for each in np.eye(4, 3) * 255)
 BLUE_STILL = encode([("blue", [(1000, bytes([0, 0, 255] * 8))])], (4, 4))
 
 
 @pytest.fixture
-def playing(plugged):
-    plugged["a"] = bench = Bench(STORED, flash=BLUE_STILL)
+def playing(plugged, new_bench):
+    plugged["a"] = bench = new_bench(STORED, flash=BLUE_STILL)
     bench.virtual.run(3e6)
     return bench
 
 
+@on_gateware
 def test_a_frame_that_a_stored_show_replaced_does_not_come_back(cli, playing):
     cli("fill red --leds 4,4")
     cli("shows start --leds 4,4")
@@ -32,6 +33,7 @@ def test_a_frame_that_a_stored_show_replaced_does_not_come_back(cli, playing):
     assert cli.lanes() == [DARK, GREEN]
 
 
+@on_both
 @pytest.mark.parametrize(
     "between",
     [
@@ -52,12 +54,14 @@ def test_a_frame_that_has_gone_dark_does_not_come_back(cli, bench, between):
     assert cli.lanes() == [DARK, BLUE]
 
 
+@on_both
 def test_a_frame_outlasts_a_brightness_of_0_and_a_change_to_the_lane_that_is_drawn_on(cli):
     cli("fill red --leds 4,4 --brightness 0")
     cli("fill blue --lane 1 --leds 4,6 --order GRB,RGB --brightness 1")
     assert cli.lanes() == [RED, bytes([0, 0, 255] * 6)]
 
 
+@on_both
 def test_a_program_that_comes_too_late_lights_its_frame_again_only_by_sleeping(cli, bench):
     with Strip("a", "4,4", timeout=0.01) as strip:
         strip.fill("red")
@@ -73,8 +77,9 @@ def test_a_program_that_comes_too_late_lights_its_frame_again_only_by_sleeping(c
     assert cli.lanes() == [DARK, RED]
 
 
-def test_a_board_that_lacks_the_block_shows_the_same_command_the_same(cli, plugged):
-    plugged["a"] = Bench(SMALL)
+@on_both
+def test_a_board_that_lacks_the_block_shows_the_same_command_the_same(cli, plugged, new_bench):
+    plugged["a"] = new_bench(SMALL)
     Path("b.toml").write_text('[[lane]]\nleds = 4\norder = "RGB"\n[[lane]]\nleds = 4')
     for _ in range(2):
         cli("fill red --config b.toml")
@@ -82,8 +87,9 @@ def test_a_board_that_lacks_the_block_shows_the_same_command_the_same(cli, plugg
     assert plan(Installation.over("b.toml", board="icestick")).order == "GRB"
 
 
-def test_lanes_of_a_second_board_are_drawn_on_by_number_and_by_name(cli, plugged):
-    plugged["b"] = Bench()
+@on_both
+def test_lanes_of_a_second_board_are_drawn_on_by_number_and_by_name(cli, plugged, new_bench):
+    plugged["b"] = new_bench()
     Image.fromarray(picture := random_pixels(2, 2)).save("a.png")
     Strip(["a", "b"], "4,4").close()
     cli("play a.png --lane 0 --matrix 2x2 --serpentine --leds 4,4 --port b")
@@ -96,13 +102,15 @@ def test_lanes_of_a_second_board_are_drawn_on_by_number_and_by_name(cli, plugged
         assert cli.lanes("a")[1] == cli.lanes("b")[1] == shown
 
 
-def test_the_library_says_that_a_name_is_the_first_boards(plugged, caplog):
-    plugged.update(a=Bench(), b=Bench())
+@on_both
+def test_the_library_says_that_a_name_is_the_first_boards(plugged, caplog, new_bench):
+    plugged.update(a=new_bench(), b=new_bench())
     with Strip(["a", "b"], lane=[{"name": "shelf", "leds": 4}]) as strip:
         assert strip.lane("shelf").number == 0
     assert "it has the number 8" in caplog.text
 
 
+@on_gateware
 def test_a_show_that_will_return_on_other_lanes_gets_a_warning(cli, playing):
     assert cli("fill red --leds 3") == ""
     assert "`ws2812 set --leds 8`" in cli("fill red --leds 3 --timeout 0.005")

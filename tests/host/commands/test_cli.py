@@ -14,7 +14,19 @@ from host.cli import main
 from host.commands import doctor
 from sim.wires.chain import PARTS, Chain
 
-from ...support import EXTRAS, SMALL, Bench, flags, need, on_wire, random_pixels, run, wait_until
+from ...support import (
+    EXTRAS,
+    SMALL,
+    ModelBench,
+    flags,
+    need,
+    on_both,
+    on_gateware,
+    on_wire,
+    random_pixels,
+    run,
+    wait_until,
+)
 from ..playing.test_files import save_animation
 
 
@@ -52,6 +64,7 @@ def test_a_gif_arrives_pixel_for_pixel_and_sigrok_agrees(serve, tmp_path):
         assert "".join(re.findall("#([0-9a-f]{6})", output)).endswith(pixels.tobytes().hex())
 
 
+@on_both
 def test_fill_set_and_off(cli, bench):
     cli("fill Orange")
     cli("set --brightness 20%")
@@ -61,6 +74,7 @@ def test_fill_set_and_off(cli, bench):
     ]
 
 
+@on_both
 def test_info_changes_nothing(cli):
     cli("set --leds 3,4 --order rgbw --gamma 2.2")
     assert "info does not use --leds" in cli("info --leds 5")
@@ -110,13 +124,13 @@ def test_the_boards_own_timeout_outlasts_off_and_a_failed_stream(cli, bench, tmp
 
 
 def test_a_board_that_does_not_know_its_leds_asks_for_them(cli, plugged):
-    plugged["a"], plugged["b"] = Bench({"baud": "12M"}), Bench()
+    plugged["a"], plugged["b"] = ModelBench({"baud": "12M"}), ModelBench()
     assert "--leds" in cli("fill red --max-current 1000", status=1)
     assert "every board must know its LEDs" in cli("fill red --port b", status=1)
 
 
 def test_a_board_with_no_light_block_streams_too(cli, plugged):
-    plugged["a"] = small = Bench(SMALL)
+    plugged["a"] = small = ModelBench(SMALL)
     assert "1 frame," in cli("pattern rgb --seconds 0.01")
     assert small.taken() == [on_wire([(255, 0, 0)] * 5)]
     assert "no light block" in cli("fill red --timeout 1", status=1)
@@ -169,6 +183,7 @@ def test_pattern_with_no_name_lists_them(cli):
     ]
 
 
+@on_both
 def test_identify_spells_the_order_the_lane_and_the_length(cli, bench):
     cli("identify --leds 0,0,21 --order BRG")
     wire = np.frombuffer(bench.taken()[-1], np.uint8).reshape(-1, 3)
@@ -176,18 +191,21 @@ def test_identify_spells_the_order_the_lane_and_the_length(cli, bench):
     assert wire[3:, 0].tolist() == [0, 64, 64, 64, 0, 2, 32, *[2] * 9, 32, 2]
 
 
+@on_gateware
 @pytest.mark.parametrize(("part", "leds", "lane"), [("ws2812b-v5", 1, 0), ("sk6812", 37, 1)])
-def test_count_against_the_chain_model(cli, plugged, part, leds, lane):
-    plugged["a"] = bench = Bench(EXTRAS, loopback=(lane, Chain(PARTS[part], leds, 4)))
+def test_count_against_the_chain_model(cli, plugged, part, leds, lane, new_bench):
+    plugged["a"] = bench = new_bench(EXTRAS, loopback=(lane, Chain(PARTS[part], leds, 4)))
     assert cli("count").startswith(f"{leds} LEDs on lane {lane}\n")
     assert (bench.board.leds, bench.board.settings.interpolate) == (8, 1)
 
 
-def test_count_with_nothing_wired(cli, plugged):
-    plugged["a"] = Bench(EXTRAS)
+@on_gateware
+def test_count_with_nothing_wired(cli, plugged, new_bench):
+    plugged["a"] = new_bench(EXTRAS)
     assert "nothing came back" in cli("count --lane 0", status=1)
 
 
+@on_both
 def test_doctor_on_a_good_and_a_bad_cable(cli, bench):
     assert "0 of 40 packets" in cli("doctor")
     bench.cable.damage = lambda packet: (

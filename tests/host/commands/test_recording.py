@@ -20,7 +20,7 @@ from host.drawing.patterns import find_pattern
 from host.playing import fseq
 
 from ...release.surface import main
-from ...support import on_wire, random_pixels, shared
+from ...support import on_both, on_wire, random_pixels, shared
 from ..playing.test_files import save_animation, sequence
 
 FRAMES = random_pixels(3, 2, 4)
@@ -104,6 +104,7 @@ def test_a_failure_leaves_every_file_as_it_was(words, error):
     assert {path: path.read_bytes() for path in Path().iterdir()} == before
 
 
+@on_both
 def test_a_recording_plays_at_the_pins(bench, plugged):
     record("film.png song.fseq --leds 8")
     plugged["a"] = bench

@@ -7,7 +7,7 @@ import pytest
 
 from ...gateware.player.test_player import DARK, FRAMES, IMAGE, STILLS, started, watch
 from ...release.surface import main
-from ...support import STORED, Bench, flags, frames_in, on_wire, run, wait_until
+from ...support import STORED, ModelBench, flags, frames_in, on_wire, run, wait_until
 
 BUILD = flags({key: STORED[key] for key in ("lanes", "baud")})
 
@@ -60,7 +60,7 @@ def test_info_says_what_is_wrong_with_the_flash(plugged):
 
 
 def test_a_board_with_no_player_says_how_to_get_one(plugged):
-    plugged["a"] = Bench()
+    plugged["a"] = ModelBench()
     assert "build it with --show FILE" in ws2812("shows")[2]
 
 

@@ -2,11 +2,11 @@ import numpy as np
 
 from host import Strip
 
-from ...support import Bench, on_wire, random_pixels, wait_until
+from ...support import ModelBench, on_wire, random_pixels, wait_until
 
 
 def test_four_boards_show_one_canvas_and_none_starts_before_all_have_it(plugged):
-    plugged.update({name: Bench() for name in "abcd"})
+    plugged.update({name: ModelBench() for name in "abcd"})
     frames, benches, checks = random_pixels(3, 32), list(plugged.values()), []
 
     def watch(packet):
@@ -33,7 +33,7 @@ def test_four_boards_show_one_canvas_and_none_starts_before_all_have_it(plugged)
 
 
 def test_a_board_that_restarts_behind_its_port_never_shows_a_frame_without_the_limit(plugged):
-    plugged["a"], restarted, white = Bench(), Bench(), np.full((8, 3), 255)
+    plugged["a"], restarted, white = ModelBench(), ModelBench(), np.full((8, 3), 255)
     with Strip("a", max_current=100, reconnect=True) as strip:
         strip.show(white)
         strip.flush()

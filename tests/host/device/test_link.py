@@ -10,15 +10,17 @@ from host.device import link
 from host.device.board import Board
 from host.device.link import Link
 
-from ...support import SMALL, Bench, on_wire, random_pixels
+from ...support import SMALL, ModelBench, on_both, on_gateware, on_wire, random_pixels
 
 
+@on_gateware
 def test_the_baud_rate_is_found(bench):
     bench.cable.baudrate = 115_200
     board = Board(Link(bench.cable))
     assert (bench.cable.baudrate, board.link.counts["damaged"]) == (12_000_000, 0)
 
 
+@on_both
 def test_no_more_than_two_frames_are_ever_queued(bench):
     frames = random_pixels(20, 8)
     for sent, frame in enumerate(frames):
@@ -27,6 +29,7 @@ def test_no_more_than_two_frames_are_ever_queued(bench):
     assert bench.shown() == [on_wire(frame) for frame in frames]
 
 
+@on_both
 def test_a_damaging_cable_loses_frames_but_not_the_last_and_says_how_many(bench):
     rng, hits = random.Random(1), []
 
@@ -81,7 +84,7 @@ def test_a_board_that_falls_silent_is_reported(bench):
 
 def test_a_small_board_says_what_it_lacks():
     with pytest.raises(Error, match="no light block"):
-        Bench(SMALL).board.set_light(Light(gamma=2.2))
+        ModelBench(SMALL).board.set_light(Light(gamma=2.2))
 
 
 def test_a_port_with_no_board_behind_it(monkeypatch):

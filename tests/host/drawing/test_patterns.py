@@ -11,7 +11,7 @@ from host.drawing import layouts
 from host.drawing.colours import as_codes
 from host.drawing.patterns import PATTERNS, find_pattern, options_of, signs
 
-from ...support import on_wire
+from ...support import on_both, on_wire
 
 STRIP, MATRIX = layouts.from_lanes((10,)), layouts.from_lanes((16,) * 8)
 
@@ -39,6 +39,7 @@ def draw(name, t, layout=STRIP, **options):
     return as_codes(find_pattern(name, **options)(t, layout))
 
 
+@on_both
 def test_each_pattern_reaches_the_pins(bench, plugged):
     plugged["a"] = bench
     with host.Strip("a", "8x16") as strip:

@@ -10,7 +10,7 @@ from host.commands.web import _print_links
 from host.web.guards import Guard
 from host.web.store import VERSION
 
-from ...support import random_pixels, wait_until
+from ...support import on_both, random_pixels, wait_until
 from .support import LOOPBACK, gif
 
 RED, BLUE, BLACK = (255, 0, 0), (0, 0, 255), (0, 0, 0)
@@ -21,6 +21,7 @@ def send_ddp(port, eight_pixels):
         sender.sendto(b"\x41\0\x0b\1\0\0\0\0\0\x18" + eight_pixels.tobytes(), (LOOPBACK, port))
 
 
+@on_both
 def test_a_sender_takes_over_is_named_and_gives_way_when_it_stops(web, monkeypatch):
     running = web("--leds 2x4 --only ddp --ddp-port 0")
     port, page = int(running.said(r"DDP (\d+)")[1]), running.connect()

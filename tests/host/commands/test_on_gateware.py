@@ -1,0 +1,35 @@
+"""The model is no evidence, so each of the host's commands has a test against the gateware."""
+
+import importlib
+import inspect
+
+import pytest
+
+from host.commands import COMMANDS
+
+from ...support import on_both, on_gateware
+
+WITNESSES = {
+    "info": "commands.test_cli:test_info_changes_nothing",
+    "fill": "commands.test_cli:test_fill_set_and_off",
+    "off": "commands.test_cli:test_fill_set_and_off",
+    "set": "commands.test_cli:test_fill_set_and_off",
+    "play": "commands.test_cli:test_a_gif_arrives_pixel_for_pixel_and_sigrok_agrees",
+    "pattern": "commands.test_cli:test_ctrl_c_blanks_the_strip_unless_keep",
+    "record": "commands.test_recording:test_a_recording_plays_at_the_pins",
+    "shows": "test_on_show:test_a_frame_that_a_stored_show_replaced_does_not_come_back",
+    "identify": "commands.test_cli:test_identify_spells_the_order_the_lane_and_the_length",
+    "count": "commands.test_cli:test_count_against_the_chain_model",
+    "doctor": "commands.test_cli:test_doctor_on_a_good_and_a_bad_cable",
+    "bridge": "bridge.test_server:test_other_peoples_senders_light_the_pins_on_the_standard_ports",
+    "web": "web.test_lights:test_a_sender_takes_over_is_named_and_gives_way_when_it_stops",
+}
+
+
+@pytest.mark.parametrize("command", [c for c in COMMANDS if COMMANDS[c].startswith("host.")])
+def test_a_command_has_a_test_against_the_gateware(command):
+    module, name = WITNESSES[command].split(":")
+    test = getattr(importlib.import_module(f"..{module}", __package__), name)
+    is_marked = any(m in getattr(test, "pytestmark", ()) for m in (on_both.mark, on_gateware.mark))
+    assert is_marked or "serve" in inspect.signature(test).parameters
+    assert command in inspect.getsource(test)
