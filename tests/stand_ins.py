@@ -1,11 +1,10 @@
 """Runs any command in a moment, and tells what came of it.
 
-What is slow or endless is replaced by a stand-in that notes what it was asked to do. For the
-host's commands, that is the link: the result is the requests that a board would get.
+What is slow or endless is replaced by a stand-in that notes what it was asked to do. The
+host's commands get the model of the board, and their result is the requests that it got.
 """
 
 import contextlib
-import functools
 import hashlib
 import math
 import shlex
@@ -15,9 +14,11 @@ from pathlib import Path
 from types import SimpleNamespace
 
 import numpy as np
+from cobs import cobs
 
 from gateware.fpga import build
-from gateware.protocol.messages import Feature, Kind, Result
+from gateware.protocol.framing import CRC_BYTES
+from gateware.protocol.messages import Command, Feature
 from host import Strip
 from host.device.board import Board
 from host.drawing.colours import as_codes
@@ -29,7 +30,7 @@ from sim.virtual.session import Session
 from sim.wires.pulses import Frame
 
 from .release.surface import main
-from .support import Bench, random_pixels
+from .support import ModelBench, random_pixels
 
 FRAMES_BEFORE_CTRL_C = 2
 
@@ -105,15 +106,19 @@ class Stage:
         self._patch("sim.bench.PARTS", {name: lambda: [{"figure": 1}] for name in "ab"})
 
     def _replace_the_clock_and_the_network(self):
-        show, link = LedList.show, Bench().board.link
-        link.read = functools.cache(link.read)
-        Board(link)
-        link.read(Kind.BUILT_STRIPS)  # it has now read all that it will ask for
-        link.send, link.request, link.wait = self._noting(0), self._noting(Result.OK), bool
+        show, design = LedList.show, ModelBench().design
+
+        def note_request(packet):
+            command, _tag, *rest = cobs.decode(packet.strip(b"\0"))[:-CRC_BYTES]
+            if command != Command.READ:  # how often a host asks depends on the clock
+                self._notes.append(bytes([command, *rest]))
+            return packet
 
         def open_board(*arguments):
             self._notes.append(arguments)
-            return Board(link)
+            bench = ModelBench(design)
+            bench.cable.damage = note_request
+            return bench.board
 
         def sleep(strip, seconds):
             self._now += max(seconds, 0)
