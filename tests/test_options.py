@@ -107,6 +107,8 @@ SAMPLES = {
     "play --loop": "| --fps 10",
     "--start-channel": "4",
     "play --still-seconds": "2",
+    "play --seconds": "0.2 | --fps 10 --loop",
+    "play --from": "1",
     "record --seconds": "0.1",
     "pattern --seconds": "0.01",
     "--speed": "2",

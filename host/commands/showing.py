@@ -21,6 +21,7 @@ from ..lane import lane_numbers
 from ..playing import files
 from ..playing.mixer import Perform, mix
 from ..playing.player import Player, Progress, Rate
+from ..playing.playlist import check_part
 from .common import (
     DRAWING,
     FILLING,
@@ -123,6 +124,8 @@ def play(arguments: argparse.Namespace) -> None:
     """play a picture, animation, video, raw .rgb, xLights .fseq or show file, or several in turn"""
     fps = _rate(arguments.fps)
     still = None if arguments.still_seconds is None else values.seconds(arguments.still_seconds)
+    seconds = None if arguments.seconds is None else values.seconds(arguments.seconds)
+    check_part(start := values.seconds(arguments.begin), seconds)
     for path in arguments.files:
         files.check_readable(path)
     lanes = Lanes(arguments)
@@ -130,8 +133,14 @@ def play(arguments: argparse.Namespace) -> None:
         raise Error("standard input or a pipe can be read only once; give one --lane")
 
     def act(player: Player) -> None:
-        first = arguments.start_channel
-        player.play(arguments.files, loop=arguments.loop, start_channel=first, still_seconds=still)
+        player.play(
+            arguments.files,
+            loop=arguments.loop,
+            start_channel=arguments.start_channel,
+            still_seconds=still,
+            seconds=seconds,
+            start=start,
+        )
 
     with Stream(arguments, lanes.wanted) as stream:
         _perform(stream, arguments, lanes, fps, act)
@@ -190,6 +199,7 @@ def add_to(commands: Commands) -> None:
         metavar="S",
         help="how long each still of several files stays (default 5)",
     )
+    playing.add_argument("--from", dest="begin", default="0", metavar="S", help="begin this far in")
     playing.add_argument("--loop", action="store_true", help="play until Ctrl-C")
     playing.add_argument(
         "--start-channel",
@@ -201,12 +211,12 @@ def add_to(commands: Commands) -> None:
 
     drawing = add_command(commands, "pattern", pattern, uses=PATTERN_USES, streams=True)
     drawing.add_argument("name", nargs="?", metavar="NAME", help="a name, or a .py file")
-    drawing.add_argument("--seconds", metavar="S", help="stop after this long")
     add_pattern_options(drawing)
 
     for parser in (colouring, playing, drawing):
         add_lane_option(parser)
     for parser in (playing, drawing):
+        parser.add_argument("--seconds", metavar="S", help="stop after this long")
         parser.add_argument("--fps", metavar="N|max", help="max: as fast as the board shows them")
         parser.add_argument(
             "--no-wait", action="store_true", help="never wait for the LEDs; the newest frame wins"

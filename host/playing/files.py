@@ -16,7 +16,7 @@ from gateware.protocol.shows import MAGIC as SHOW_MAGIC
 from ..drawing.surface import Surface
 from ..errors import Error
 from . import fseq, images, raw, shows, video
-from .cue import Cue
+from .cue import Cue, Skip, skip_none
 
 STANDARD_INPUT = Path("-")
 
@@ -72,8 +72,13 @@ def _leds_of_sequence(path: Path, start_channel: int, width: int) -> int:
 
 
 def read(
-    path: Path, surface: Surface, start_channel: int, warn: Callable[[str], None]
+    path: Path,
+    surface: Surface,
+    start_channel: int,
+    warn: Callable[[str], None],
+    skip: Skip = skip_none,
 ) -> Iterator[Cue]:
+    """Only the kinds of file whose frames can be found without reading them ask `skip`."""
     check_readable(path)
     layout = surface.layout
     shape = (layout.height, layout.width) if surface.laid_out else (len(surface),)
@@ -86,12 +91,12 @@ def read(
     elif is_raw:
         pixels = path.stat().st_size // 3
         is_one_short_frame = not surface.sized and 0 < pixels < len(surface)
-        yield from raw.read(path, (pixels,) if is_one_short_frame else shape)
+        yield from raw.read(path, (pixels,) if is_one_short_frame else shape, skip)
     elif is_show(path) or is_sequence(path):
         cues = (
             shows.read(ShowFile(path), surface, warn)
             if is_show(path)
-            else _sequence(path, surface, start_channel, warn)
+            else _sequence(path, surface, start_channel, warn, skip)
         )
         first = list(itertools.islice(cues, 1))  # a refusal needs no warning beside it
         warn_of_layout(path, surface, warn)
@@ -103,14 +108,14 @@ def read(
 
 
 def _sequence(
-    path: Path, surface: Surface, start_channel: int, warn: Callable[[str], None]
+    path: Path, surface: Surface, start_channel: int, warn: Callable[[str], None], skip: Skip
 ) -> Iterator[Cue]:
     """Its channels are in wiring order, three or four to a pixel as each lane has."""
     sizes = [pixels * width for pixels, width in zip(surface.lanes, surface.widths, strict=True)]
     if sum(sizes) == len(surface) * surface.channels:
-        yield from fseq.read(path, len(surface), surface.channels, start_channel, warn)
+        yield from fseq.read(path, len(surface), surface.channels, start_channel, warn, skip)
         return
-    for cue in fseq.read(path, sum(sizes), 1, start_channel, warn):
+    for cue in fseq.read(path, sum(sizes), 1, start_channel, warn, skip):
         yield Cue.of(cue.seconds, surface.from_channels(np.asarray(cue.draw()).ravel()))
 
 

@@ -16,7 +16,7 @@ from gateware.options import errors
 
 from ..errors import Error
 from . import limits
-from .cue import Cue
+from .cue import Cue, Skip, skip_none
 
 MAGICS = (b"PSEQ", b"FSEQ")
 MAX_CHANNELS = 1 << 24
@@ -117,13 +117,22 @@ def _unpacked(block: _Block, compression: int) -> Iterator[bytes]:
         yield from iter(block.read, b"")
 
 
-def _frames(file: BinaryIO, header: Header) -> Iterator[bytearray]:
-    position, left, pending = header.data_offset, header.frames, bytearray()
-    for _, length in header.blocks:
+def _frames(file: BinaryIO, header: Header, start: int) -> Iterator[bytearray]:
+    """From frame `start`. Only the block that holds it is unpacked to get there."""
+    position, left, pending = header.data_offset, header.frames - start, bytearray()
+    blocks, unwanted = header.blocks, start * header.channels
+    if header.compression == UNCOMPRESSED:
+        position, blocks, unwanted = position + unwanted, [(start, left * header.channels)], 0
+    passed = 0
+    while passed + 1 < len(blocks) and blocks[passed][0] < blocks[passed + 1][0] <= start:
+        position, passed = position + blocks[passed][1], passed + 1
+        unwanted = (start - blocks[passed][0]) * header.channels
+    for _, length in blocks[passed:] if left else ():
         file.seek(position)
         position += length
         for piece in _unpacked(_Block(file, length), header.compression):
-            pending += piece
+            pending += piece[unwanted:]
+            unwanted = max(unwanted - len(piece), 0)
             while left and len(pending) >= header.channels:
                 yield pending[: header.channels]
                 del pending[: header.channels]
@@ -150,6 +159,7 @@ def read(
     pixel_bytes: int,
     start_channel: int = 1,
     warn: Callable[[str], None] = errors.warn,
+    skip: Skip = skip_none,
 ) -> Iterator[Cue]:
     """The channels from `start_channel`, which counts from 1 as xLights does, go to the LEDs."""
     with _explained(path), path.open("rb") as file:
@@ -170,7 +180,7 @@ def read(
             )
 
         size = min(-(-used // pixel_bytes) * pixel_bytes, room)
-        for stored in _frames(file, header):
+        for stored in _frames(file, header, skip(header.frames, header.step_ms / 1000)):
             frame, taken = np.zeros(size, np.uint8), 0
             for start, count in header.ranges:
                 low, high = max(start, first), min(start + count, first + size)

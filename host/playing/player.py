@@ -18,7 +18,7 @@ from ..errors import Disconnected
 from ..strip import Strip
 from .cue import Cue
 from .files import check_readable, is_show
-from .playlist import Playlist, Rate, check_rate, pattern_cues
+from .playlist import Playlist, Rate, check_part, check_rate, cut_off, pattern_cues
 
 File = str | PathLike[str]
 
@@ -48,13 +48,21 @@ def play(
     loop: bool = False,
     start_channel: int = 1,
     still_seconds: float | None = None,
+    seconds: float | None = None,
+    start: float = 0,
 ) -> None:
     """Plays a picture, animation, video, raw, FSEQ or show file, at its own rate or at `fps`.
 
-    Several files play in turn, and each still among them for `still_seconds`.
+    Several files play in turn, and each still among them for `still_seconds`. It begins `start`
+    seconds in, and stops after `seconds`, even with `loop`.
     """
     Player(strip, fps).play(
-        file, loop=loop, start_channel=start_channel, still_seconds=still_seconds
+        file,
+        loop=loop,
+        start_channel=start_channel,
+        still_seconds=still_seconds,
+        seconds=seconds,
+        start=start,
     )
 
 
@@ -106,7 +114,10 @@ class Player:
         loop: bool = False,
         start_channel: int = 1,
         still_seconds: float | None = None,
+        seconds: float | None = None,
+        start: float = 0,
     ) -> None:
+        check_part(start, seconds)
         paths = [Path(each) for each in ([files] if isinstance(files, str | PathLike) else files)]
         self._take_lanes_from(paths)
         fps = None if self._fps == "max" else self._fps
@@ -118,20 +129,27 @@ class Player:
             still_seconds=still_seconds,
         )
         live = playlist.is_live
-        cues: Iterable[Cue] = playlist
+        cues: Iterable[Cue] = playlist.starting_at(start)
+        # Frames that come at their writer's pace are shown as they come.
+        paced = self._fps != "max" and not (live and self._fps is None)
+        if playlist.is_still and start:
+            warn("--from had no effect on one still picture")
         if playlist.is_still and loop and self._fps is not None:
             cues = itertools.repeat(Cue.of(1 / fps if fps else 0, next(iter(playlist)).draw()))
         elif playlist.is_still and self._fps is not None:
             warn("--fps had no effect on one still picture; with --loop it is sent again and again")
+            paced = True
         elif loop and live:
             warn("--loop had no effect: standard input or a pipe can be read only once")
         elif loop and not playlist.is_still:
-            cues = itertools.chain.from_iterable(itertools.repeat(playlist))
+            cues = itertools.chain(cues, itertools.chain.from_iterable(itertools.repeat(playlist)))
+        if seconds is not None:
+            cues = cut_off(cues, seconds, by_clock=not paced)
 
         # A virtual board is slower than life. A show on it runs long, so as to lose nothing.
         may_skip = not self._strip.virtual and not live
-        paced = self._fps != "max" and not (live and self._fps is None)
-        self._perform(cues, paced=paced, may_skip=may_skip, endless=loop or live)
+        endless = (loop or live) and seconds is None
+        self._perform(cues, paced=paced, may_skip=may_skip, endless=endless)
 
     def animate(self, pattern: Pattern, seconds: float | None = None) -> None:
         step = 1 / (PATTERN_FPS if self._fps is None or self._fps == "max" else self._fps)

@@ -4,6 +4,7 @@ import dataclasses
 import functools
 import itertools
 import math
+import time
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Literal
@@ -19,7 +20,7 @@ from ..drawing.surface import Surface
 from ..errors import Error
 from ..pixels import Pixels
 from . import files
-from .cue import Cue
+from .cue import ROUNDING_S, Cue, Skip, skip_none
 
 Rate = float | Literal["max"] | None
 
@@ -30,6 +31,13 @@ STILL_SECONDS = 5
 def check_rate(fps: Rate) -> None:
     if fps is not None and fps != "max" and not FPS_RANGE[0] <= fps <= FPS_RANGE[1]:
         raise Error(f"the frame rate must be max, or from {FPS_RANGE[0]} to {FPS_RANGE[1]}")
+
+
+def check_part(start: float, seconds: float | None) -> None:
+    if not 0 <= start < math.inf:
+        raise Error("--from must be 0 s or more")
+    if seconds is not None and not 0 < seconds < math.inf:
+        raise Error("--seconds must be more than 0")
 
 
 class Playlist:
@@ -74,21 +82,57 @@ class Playlist:
             errors.warn("--start-channel had no effect: it is for .fseq sequences")
 
     def __iter__(self) -> Iterator[Cue]:
+        return self.starting_at(0)
+
+    def starting_at(self, start: float) -> Iterator[Cue]:
+        """The frame that is on show after `start` seconds comes first, for the rest of its time."""
+        passed, has_begun = 0.0, not start
+
+        def skip(frames: int, seconds: float) -> int:
+            nonlocal passed
+            each = self._step or seconds
+            # A file keeps its last frame, or it would seem to have none.
+            count = 0 if has_begun else int(min((start - passed) / each, max(frames - 1, 0)))
+            passed += count * each
+            return count
+
         for path in self._paths:
-            for cue in self._cues_of(path):
-                yield dataclasses.replace(cue, seconds=self._seconds(cue))
+            for cue in self._cues_of(path, skip):
+                seconds = self._seconds(cue)
+                if not has_begun and seconds is not None:
+                    if (passed := passed + seconds) < start + ROUNDING_S:
+                        continue
+                    seconds, has_begun = passed - start, True
+                yield dataclasses.replace(cue, seconds=seconds)
+        if not has_begun and not self.is_still:
+            whole = "the input" if self.is_live else self._paths[0]
+            lasts = "the files last" if len(self._paths) > 1 else f"{whole} lasts"
+            raise Error(f"--from {start:g} is past the end: {lasts} {round(passed, 3):g} s")
 
     def _seconds(self, cue: Cue) -> float | None:
         if cue.seconds is not None:
             return self._step or cue.seconds
         return None if self.is_still else self._still_seconds or self._step or STILL_SECONDS
 
-    def _cues_of(self, path: Path) -> Iterator[Cue]:
+    def _cues_of(self, path: Path, skip: Skip = skip_none) -> Iterator[Cue]:
         cue = None
-        for cue in self._read(path):
+        for cue in self._read(path, skip=skip):
             yield cue
         if cue is None:
             raise Error(f"{'the input' if self.is_live else path} has no frames")
+
+
+def cut_off(cues: Iterable[Cue], seconds: float, *, by_clock: bool) -> Iterator[Cue]:
+    """The first `seconds`, which a still fills. Cues that keep no pace are timed `by_clock`."""
+    passed, began = 0.0, None
+    for cue in cues:
+        began, left = began or time.perf_counter(), seconds - passed
+        length = left if cue.seconds is None else min(cue.seconds, left)
+        yield dataclasses.replace(cue, seconds=length)
+        passed = time.perf_counter() - began if by_clock else passed + length
+        if passed > seconds - ROUNDING_S:
+            return
+    errors.warn(f"--seconds {seconds:g} had no effect: the end came after {round(passed, 3):g} s")
 
 
 def pattern_cues(

@@ -8,7 +8,7 @@ from typing import BinaryIO
 import numpy as np
 
 from ..errors import Error
-from .cue import DEFAULT_FPS, Cue
+from .cue import DEFAULT_FPS, Cue, Skip, skip_none
 
 
 def read_stream(stream: BinaryIO, shape: tuple[int, ...]) -> Iterator[Cue]:
@@ -19,7 +19,7 @@ def read_stream(stream: BinaryIO, shape: tuple[int, ...]) -> Iterator[Cue]:
         yield Cue.of(1 / DEFAULT_FPS, np.frombuffer(data, np.uint8).reshape(*shape, 3))
 
 
-def read(path: Path, shape: tuple[int, ...]) -> Iterator[Cue]:
+def read(path: Path, shape: tuple[int, ...], skip: Skip = skip_none) -> Iterator[Cue]:
     size, frame_size = path.stat().st_size, 3 * math.prod(shape)
     if size % frame_size:
         raise Error(
@@ -27,5 +27,7 @@ def read(path: Path, shape: tuple[int, ...]) -> Iterator[Cue]:
             f"of {frame_size}. Give the --leds or --matrix that it was made for"
         )
     with path.open("rb") as file:
+        if size > frame_size:
+            file.seek(frame_size * skip(size // frame_size, 1 / DEFAULT_FPS))
         for cue in read_stream(file, shape):
             yield Cue(None, cue.draw) if size == frame_size else cue
