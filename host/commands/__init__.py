@@ -22,4 +22,4 @@ COMMANDS = {
     "sim": "sim.commands",
 }
 
-EXAMPLE = "With no board at hand: ws2812 pattern plasma --leds 8x32 --port sim://"
+EXAMPLE = "With no board at hand: ws2812 pattern plasma --leds 8x32 --port preview://"

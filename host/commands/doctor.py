@@ -76,6 +76,9 @@ def examine(wanted: Installation) -> Iterator[Finding]:
         try:
             with contextlib.closing(Board.open(name, wanted.baud)) as board:
                 device = str(board.link.port.name)
+                if ports.is_model(board.link.port):
+                    yield NOTE, f"{device} is a model of the {board.name}, with no link to check"
+                    continue
                 yield OK, f"a controller answers on {device}: {board.name}"
                 if not board.link.virtual:
                     yield from check_latency(device)

@@ -12,7 +12,7 @@ from gateware.protocol.messages import VERSION, Feature, unpack_name
 
 from ..device.board import Board
 from ..device.link import COUNTERS
-from ..device.ports import lasting_name
+from ..device.ports import is_model, lasting_name
 from ..strip import for_a_virtual_board
 from .common import REACHING, add_command, lengths_in_words, open_strip
 from .stored import describe_player, player_in_words
@@ -25,6 +25,7 @@ def describe(board: Board) -> dict[str, Any]:
         "port": lasting_name(str(board.link.port.name)),
         "board": board.name,
         "virtual": board.link.virtual,
+        "model": is_model(board.link.port),
         "protocol": VERSION,
         "baud": info.baud,
         "chip": unpack_name(info.chip_name),
@@ -70,7 +71,9 @@ def _as_text(facts: dict[str, Any], lanes: dict[str, str]) -> str:
     kinds = {(strip["chip"], strip["order"]) for strip in facts["strips"] if strip["leds"]}
     has_shows = bool(facts["player"]) and facts["player"]["state"] in ("playing", "waiting")
     rows = {
-        "board": "{board} on {port}, {baud} baud" + (" (virtual)" if facts["virtual"] else ""),
+        "board": "{board} on {port}, {baud} baud"
+        + " (virtual)" * facts["virtual"]
+        + " (a model, not the gateware)" * facts["model"],
         "chip": ("as each lane has" if len(kinds) > 1 else "{chip}, {order}")
         + ": T0H {t0h_ns} ns, T1H {t1h_ns} ns, period {period_ns} ns, "
         + f"reset {facts['reset_ns'] // 1000} us",

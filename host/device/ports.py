@@ -49,7 +49,7 @@ def candidates(name: str | None) -> list[str]:
         others = ", ".join(f"{port.device} ({port.description})" for port in ports)
         raise Disconnected(
             f"no board {f'{name} ' if name else ''}was found. Plug it in, name its port with "
-            "--port, or try the virtual board with --port sim://"
+            "--port, or try a model of the board with --port preview://"
             + (f". USB serial ports here: {others}" if others else "")
             + (
                 ". A driver from Zadig may hide its port (docs/flashing.md)"
@@ -58,6 +58,11 @@ def candidates(name: str | None) -> list[str]:
             )
         )
     return [port.device for port in found]
+
+
+def is_model(port: serial.Serial) -> bool:
+    """Whether it is preview://, which answers as a board does and runs no gateware."""
+    return getattr(port, "is_model", False)
 
 
 def lasting_name(device: str) -> str:
@@ -153,5 +158,5 @@ def _why_not(device: str, error: Exception) -> str:
     if code in (errno.EBUSY, errno.EAGAIN) or "PermissionError" in str(error):  # that is Windows
         return f"{device} is in use; close the program that has it open"
     if code == errno.ENOENT or "FileNotFoundError" in str(error):
-        return f"there is no port {device}; check the cable, run `ws2812 doctor`, or try sim://"
+        return f"there is no port {device}; check the cable, run `ws2812 doctor`, or try preview://"
     return f"cannot open {device} as a serial port ({error}); run `ws2812 doctor` for a list"

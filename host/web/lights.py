@@ -7,6 +7,8 @@ import numpy as np
 from gateware.options.light import Light
 
 from ..bridge.relay import Relay
+from ..device.board import Board
+from ..device.ports import is_model
 from ..pixels import Pixels
 from ..strip import Strip
 from .hub import Hub, Override, Report
@@ -19,6 +21,10 @@ FULLEST = 0.92
 REPORT_S = 0.5
 #: A frame that has stood for this long is a still picture.
 STILL_S = 0.1
+
+
+def _name(board: Board) -> str:
+    return "model of " * is_model(board.link.port) + "virtual " * board.link.virtual + board.name
 
 
 class Lights:
@@ -80,7 +86,7 @@ class Lights:
         limits = [Light.of(board.settings, board.die_ma).max_current or 0 for board in boards]
         is_picture = relay and relay.network.as_picture
         self._hub.report = Report(
-            board=", ".join("virtual " * board.link.virtual + board.name for board in boards),
+            board=", ".join(map(_name, boards)),
             trouble=f"The board on {absent[0]} has gone" if absent else None,
             fps=round(fps, 1),
             still=self._is_flushed,

@@ -1,5 +1,6 @@
 """Draws the virtual board's LEDs: live in a terminal, or as a PNG or GIF."""
 
+import functools
 import math
 import shutil
 import sys
@@ -24,11 +25,14 @@ from ..wires.pulses import Frame
 REDRAW_S = 1 / 30
 MAX_GIF_FRAMES = 1000
 PICTURE_WIDTH = 768
-#: Longer lanes are folded onto several rows.
-ROW_LEDS = 64
+#: How many LEDs across and down a picture's long lanes are folded into, if they fit.
+PICTURE_ROOM = (64, 32)
 UNLIT = 22
 BACKDROP = 8
 LUMA = (0.299, 0.587, 0.114)
+UPPER_HALF = "\u2580"
+DOT = "\x1b[38;2;%d;%d;%dm\u25cf "
+HALVES = "\x1b[38;2;%d;%d;%dm\x1b[48;2;%d;%d;%dm" + UPPER_HALF
 
 
 class Preview:
@@ -43,6 +47,7 @@ class Preview:
             for n in range(design.lanes)
         ]
         self._lanes = [np.zeros((0, 4), np.uint8) for _ in range(design.lanes)]
+        self._places = functools.lru_cache(4)(self._find_places)
         self._live, self._filming = live, film
         self._film: list[tuple[Frame, list[Pixels]]] = []
         self._power_on: Frame | None = None
@@ -75,11 +80,15 @@ class Preview:
             return
         self._drawn_at, self._stale = time.monotonic(), False
         columns, rows = shutil.get_terminal_size()
+        columns, rows = max(columns - 1, 1), max(rows - 3, 1)
+        grid = self._grid(self._lanes, (columns, 2 * rows))
+        is_picture = bool(self._layout or any(self._lane_layouts))
         lines = terminal_lines(
-            self._grid(self._lanes, min(ROW_LEDS, columns - 1)), columns - 1, rows - 3
+            shrunk(grid, columns, 2 * rows, keep_shape=is_picture), columns, rows
         )
         back = f"\x1b[{self._drawn_lines}A" if self._drawn_lines else ""
-        sys.stdout.write(f"\r{back}" + "".join(f"{line}\x1b[K\n" for line in lines))
+        rest = "\x1b[J" * (len(lines) < self._drawn_lines)
+        sys.stdout.write(f"\r{back}" + "".join(f"{line}\x1b[K\n" for line in lines) + rest)
         sys.stdout.flush()
         self._drawn_lines = len(lines)
 
@@ -93,29 +102,41 @@ class Preview:
         first, *rest = (picture(self._grid(lanes), colours=255) for lanes in film)
         first.save(path, "GIF", save_all=True, append_images=rest, duration=frame_ms, loop=0)
 
-    def _grid(self, lanes: list[Pixels], row_leds: int = ROW_LEDS) -> np.ndarray:
+    def _grid(self, lanes: list[Pixels], room: tuple[int, int] = PICTURE_ROOM) -> np.ndarray:
         """Rows of RGB, with -1 where there is no LED."""
-        lengths = self._lengths or tuple(map(len, self._lanes))
+        lengths = tuple(self._lengths or map(len, self._lanes))
+        leds = np.zeros((sum(lengths) + 2, 4), np.int16)
+        leds[-1, :3], first = -1, 0
+        for lane, length in zip(lanes, lengths, strict=False):
+            leds[first : first + min(len(lane), length)] = lane[:length]
+            first += length
+        return np.minimum(leds[:, :3] + leds[:, 3:], 255).take(self._places(lengths, room), axis=0)
+
+    def _find_places(self, lengths: tuple[int, ...], room: tuple[int, int]) -> np.ndarray:
+        """Rows of the LEDs' numbers, with -1 for no LED and -2 for one that no lane reaches."""
+
+        def padded(leds: np.ndarray, count: int) -> np.ndarray:
+            return np.pad(leds, (0, max(count - len(leds), 0)), constant_values=-2)
+
+        folds = max(room[1] // max(np.count_nonzero(lengths), 1), 1)
+        row_leds = max(room[0], math.ceil(max(lengths) / folds))
         shown, parts = [], []
-        for number, (lane, length) in enumerate(zip(lanes, lengths, strict=False)):
-            leds = np.pad(lane[:length], ((0, max(length - len(lane), 0)), (0, 0)))
-            leds = leds[::-1] if self._strips[number].reverse else leds
+        for number, (strip, length) in enumerate(zip(self._strips, lengths, strict=False)):
+            leds = sum(lengths[:number]) + np.arange(length)[:: -1 if strip.reverse else 1]
             own = self._lane_layouts[number]
             if own or self._layout:  # a layout has a cell for each group
                 leds = leds[:: self._wanted.table(number).options.group or self._wanted.group or 1]
             if own:
-                leds = np.pad(leds, ((0, max(len(own) - len(leds), 0)), (0, 0)))
+                leds = padded(leds, len(own))
             rows = tuple(min(row_leds, length - at) for at in range(0, length, row_leds))
             shown.append(leds)
             if length:
                 parts.append((own or layouts.from_lanes(rows), len(leds)))
-        leds = np.concatenate(shown).astype(np.int16)
         layout = self._layout or (stacked(parts) if parts else layouts.from_lanes(()))
-        leds = np.pad(leds[: len(layout)], ((0, max(len(layout) - len(leds), 0)), (0, 0)))
-        grid = np.full((layout.height, layout.width, 3), -1, np.int16)
-        colours = np.minimum(leds[:, :3] + leds[:, 3:], 255)
-        grid[layout.row[layout.mapped], layout.column[layout.mapped]] = colours[layout.mapped]
-        return grid
+        leds = padded(np.concatenate(shown), len(layout))[: len(layout)]
+        places = np.full((layout.height, layout.width), -1)
+        places[layout.row[layout.mapped], layout.column[layout.mapped]] = leds[layout.mapped]
+        return places
 
 
 def _strip(options: StripOptions, built: LaneStrip) -> LaneStrip:
@@ -125,29 +146,39 @@ def _strip(options: StripOptions, built: LaneStrip) -> LaneStrip:
     return built.changed(options)
 
 
+def shrunk(grid: np.ndarray, columns: int, rows: int, *, keep_shape: bool) -> np.ndarray:
+    """Each cell shows the brightest of its LEDs, so that none that is lit alone is lost."""
+    height, width, _ = grid.shape
+    if height <= rows and width <= columns:
+        return grid
+    if keep_shape:
+        scale = min(rows / height, columns / width)
+        rows, columns = max(round(height * scale), 1), max(round(width * scale), 1)
+    red, green, blue = grid.astype(np.int64).transpose(2, 0, 1)
+    ranks = (red + green + blue) << 24 | red << 16 | green << 8 | blue
+    for axis, cells in enumerate((min(rows, height), min(columns, width))):
+        ranks = np.maximum.reduceat(ranks, np.arange(cells) * ranks.shape[axis] // cells, axis)
+    return np.where(ranks[..., None] < 0, -1, ranks[..., None] >> np.array((16, 8, 0)) & 255)
+
+
 def terminal_lines(grid: np.ndarray, columns: int, rows: int) -> list[str]:
     """A dot for each LED if there is room, and otherwise two LEDs to a character."""
     height, width, _ = grid.shape
     shades = np.where(grid < 0, 0, np.maximum(grid, UNLIT))
-
-    def code(ground: int, colour: list[int]) -> str:
-        return f"\x1b[{ground};2;{colour[0]};{colour[1]};{colour[2]}m"
-
     if 2 * width <= columns and height <= rows:
         lines = [
-            "".join(f"{code(38, led)}\u25cf " if any(led) else "  " for led in row)
+            "".join(DOT % tuple(led) if any(led) else "  " for led in row)
             for row in shades.tolist()
         ]
     else:
-        step = max(math.ceil(width / max(columns, 1)), math.ceil(height / max(2 * rows, 1)))
-        shown = shades[::step, ::step]
-        cells = np.pad(shown, ((0, len(shown) % 2), (0, 0), (0, 0))).tolist()
+        shades = np.pad(shades, ((0, height % 2), (0, 0), (0, 0)))
+        pairs = np.concatenate((shades[::2], shades[1::2]), axis=2)
+        # A terminal keeps its colours, so they are written only where they change.
+        is_new = np.diff(pairs, axis=1, prepend=-1).any(axis=2)
         lines = [
-            "".join(
-                f"{code(38, top)}{code(48, bottom)}\u2580"
-                for top, bottom in zip(upper, lower, strict=True)
-            )
-            for upper, lower in zip(cells[::2], cells[1::2], strict=True)
+            "".join([HALVES if new else UPPER_HALF for new in news.tolist()])
+            % tuple(row[news].ravel().tolist())
+            for row, news in zip(pairs, is_new, strict=True)
         ]
     return [line + "\x1b[0m" for line in lines]
 

@@ -1,8 +1,15 @@
+import json
+import re
+
 import numpy as np
 import pytest
 from PIL import Image
 
+import host.cli
+from gateware.options.installation import Installation
 from sim.virtual import preview
+from sim.virtual.show import plan_generally
+from sim.wires.pulses import Frame
 
 
 @pytest.mark.parametrize(("suffix", "colours"), [("png", None), ("gif", 255)])
@@ -17,3 +24,42 @@ def test_a_dim_led_is_never_darker_than_an_unlit_one(suffix, colours, tmp_path):
 
 def test_a_brighter_led_keeps_its_colour():
     assert preview.picture(np.array([[[99, 0, 0]]])).getpixel((12, 12)) == (99, 0, 0)
+
+
+def drawn(capsys, monkeypatch, lit, columns=80, **options):
+    """The terminal's lines, with one LED of lane 0 dimly red."""
+    monkeypatch.setenv("COLUMNS", str(columns))
+    monkeypatch.setenv("LINES", "24")
+    wanted = Installation.of(**options)
+    view = preview.Preview(plan_generally(wanted), wanted, live=True, film=False)
+    view.on_frame(0, Frame(b"", 0, 0, 1))
+    view.on_frame(0, Frame(bytes(3 * lit) + bytes((0, 40, 0)), 0, 1e9, 2e9))
+    view.draw(final=True)
+    text = capsys.readouterr().out
+    return text, re.sub(r"\x1b\[[\d;]*\w|\r", "", text).splitlines()
+
+
+@pytest.mark.parametrize(
+    ("options", "size"),
+    [
+        ({"leds": "24x448"}, (79, 12)),
+        ({"leds": "10000"}, (79, 21)),
+        ({"leds": "10000", "matrix": "100x100"}, (42, 21)),
+        ({"leds": "8x150", "columns": 200}, (150, 4)),
+    ],
+)
+def test_a_large_layout_fits_and_no_lit_led_is_lost(options, size, capsys, monkeypatch):
+    for lit in (0, 1, 2, 101, 149):
+        text, lines = drawn(capsys, monkeypatch, lit, **options)
+        assert (max(map(len, lines)), len(lines)) == size
+        assert ";2;40;22;22m" in text
+
+
+def test_the_model_says_that_it_is_one(capsys):
+    def said(*words):
+        host.cli.main([*words, "--port", "preview://"])
+        return capsys.readouterr().out
+
+    assert json.loads(said("info", "--json"))["model"] is True
+    assert "a model" in said("info").splitlines()[0]
+    assert "is a model" in (findings := said("doctor")) and "link:" not in findings
