@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from . import bridge, pins, shows, size, software, web
+from . import bridge, pins, preview, shows, size, software, web
 
 Rows = list[dict[str, object]]
 
@@ -15,6 +15,8 @@ PARTS: dict[str, Callable[[], Rows]] = {
     "live": shows.live,
     "stored": shows.stored,
     "simulator": pins.simulator_speed,
+    "preview": preview.stretches,
+    "whole-previews": preview.whole_shows,
     "encoding": software.encoding,
     "patterns": software.patterns,
     "decoding": software.decoding,
@@ -24,8 +26,8 @@ PARTS: dict[str, Callable[[], Rows]] = {
     "boards": size.boards,
     "seeds": size.seeds,
 }
-#: The placements of `seeds` take half as long as all the rest.
-DEFAULT_PARTS = [name for name in PARTS if name != "seeds"]
+#: The placements of `seeds` take half as long as all the rest, and whole shows their own time.
+DEFAULT_PARTS = [name for name in PARTS if name not in ("seeds", "whole-previews")]
 
 
 def as_table(name: str, rows: Rows) -> str:

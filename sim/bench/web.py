@@ -1,7 +1,6 @@
 """The page's server, with pages open in another process, on loopback.
 
-The virtual board is slower than life. So once it has introduced itself, its port gives way to one
-that takes each request in the time that the UART would, and answers it.
+The board is the model, as the virtual board is slower than life. It runs in the server's process.
 """
 
 import asyncio
@@ -12,27 +11,12 @@ import socket
 import statistics
 import tempfile
 import time
-from collections import deque
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from typing import cast
 
 import aiohttp
-import lz4.block
-import serial
-from cobs import cobs
 
-from gateware.protocol.framing import with_crc
-from gateware.protocol.lanes import MOST_POOL_BYTES
-from gateware.protocol.messages import (
-    HEADER_BYTES,
-    VERSION,
-    Command,
-    FrameFlag,
-    Kind,
-    Result,
-    Status,
-)
 from host import Strip
 from host.bridge.relay import Network, Relay
 from host.bridge.universes import Universes
@@ -43,6 +27,8 @@ from host.web.lights import Lights
 from host.web.site import Site
 from host.web.store import Store
 
+from ..virtual.protocol_preview import Serial
+from ..wires.pulses import Frame
 from .bridge import LOOPBACK, resident_kib
 
 LOADS = [(leds, pages) for leds in ("8x64", "24x448") for pages in (1, 20)]
@@ -51,43 +37,6 @@ SECONDS = 20
 #: No multiple of a frame's time, so that taps fall all over it.
 TAP_S = 0.207
 _FRAME_PLEASE = json.dumps({"frame": True})
-
-
-class _Uart:
-    name = "uart"
-
-    def __init__(self) -> None:
-        #: When each frame's first byte left, and its first pixel.
-        self.frames: list[tuple[float, bytes]] = []
-        self._replies: deque[tuple[float, bytes]] = deque()
-        self._free_at = 0.0
-
-    @property
-    def in_waiting(self) -> int:
-        return bool(self._replies) and self._replies[0][0] <= time.monotonic()
-
-    def write(self, packet: bytes) -> None:
-        request = cobs.decode(packet.strip(b"\0"))
-        start = max(self._free_at, time.monotonic())
-        self._free_at = start + 10 * len(packet) / BAUD
-        if request[0] == Command.FRAME:
-            body = request[HEADER_BYTES:]
-            if request[2] & FrameFlag.PACKED:
-                block = body[2 : 2 + int.from_bytes(body[:2], "little")]
-                body = lz4.block.decompress(block, uncompressed_size=MOST_POOL_BYTES)
-            self.frames.append((start, body[:3]))
-        shown = len(self.frames) & 0xFFFF
-        status = Status(tag=request[1], result=Result.OK, introduced=1, shown=shown)
-        reply = with_crc(bytes((Kind.STATUS, VERSION)) + status.pack())
-        self._replies.append((self._free_at, reply.hex().encode() + b"\n"))
-
-    def read(self, size: int) -> bytes:
-        if self._replies:
-            time.sleep(max(self._replies[0][0] - time.monotonic(), 0))
-        return self._replies.popleft()[1] if self._replies else b""
-
-    def close(self) -> None:
-        pass
 
 
 async def _stall(port: int) -> None:
@@ -125,12 +74,12 @@ async def _visit(port: int, pages: int, seconds: float, tap_s: float) -> tuple[l
             tasks.append(group.create_task(_stall(port)))
         taps = []
         for number in range(round(seconds / tap_s)):
-            taps.append(time.monotonic())
+            taps.append(time.perf_counter())
             await opened[0].send_json({"look": {"colour": [*_mark(number)]}, "lane": 0})
             await asyncio.sleep(tap_s)
         for task in tasks:
             task.cancel()
-        return taps, min(seen) / (time.monotonic() - taps[0])
+        return taps, min(seen) / (time.perf_counter() - taps[0])
 
 
 def _mark(tap: int) -> bytes:
@@ -144,10 +93,16 @@ def _run_pages(port: int, pages: int, seconds: float, tap_s: float) -> tuple[lis
 def load(leds: str, pages: int) -> dict[str, object]:
     """The taps colour lane 0, while the other lanes show the first pattern."""
     with contextlib.ExitStack() as stack:
-        strip = stack.enter_context(Strip("sim://?quiet", leds, baud=BAUD))
-        link = strip.group.boards[0].link
-        link.port.close()
-        link.port, link.virtual = cast(serial.Serial, uart := _Uart()), False
+        strip = stack.enter_context(Strip("preview://?quiet", leds, baud=BAUD))
+        model = cast(Serial, strip.group.boards[0].link.port).rehearsal
+        #: When each frame began on lane 0, and its first pixel.
+        shown: list[tuple[float, bytes]] = []
+
+        def note(lane: int, frame: Frame) -> None:
+            if lane == 0:
+                shown.append((model.power_on + frame.start_ns / 1e9, frame.data[:3]))
+
+        model.watchers = [note]
 
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
         hub = Hub("bench", Store(folder / "state.json"), Lanes(strip.surface))
@@ -160,13 +115,13 @@ def load(leds: str, pages: int) -> dict[str, object]:
         memory, settled = 0, _mark(round(SECONDS / TAP_S) // 4)
         while not visit.done():
             lights.step()
-            if not memory and uart.frames and uart.frames[-1][1] == settled:
+            if not memory and shown and shown[-1][1] == settled:
                 memory = resident_kib()
         growth, (taps, page_fps) = resident_kib() - memory, visit.result()
 
-    first_out = {pixel: at for at, pixel in reversed(uart.frames)}
+    first_out = {pixel: at for at, pixel in reversed(shown)}
     delays = [first_out[mark] - at for n, at in enumerate(taps) if (mark := _mark(n)) in first_out]
-    frames = sum(taps[0] <= at < taps[-1] for at, _ in uart.frames)
+    frames = sum(taps[0] <= at < taps[-1] for at, _ in shown)
     return {
         "leds": leds,
         "pages": pages,

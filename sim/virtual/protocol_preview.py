@@ -5,12 +5,14 @@ The URL's query takes the build's options, `release=0.1`, and `png`, `gif` and `
 
 import sys
 import time
+from collections.abc import Callable
 
 from gateware.options.errors import Error, choose
 from gateware.options.installation import Installation
 
 from ..model.board import ModelBoard
 from ..model.build import Build
+from ..wires.pulses import Frame
 from .port import Port, read_url
 from .show import plan_generally
 from .stage import Outputs, Stage
@@ -30,9 +32,16 @@ class Rehearsal(Stage):
         build = Build.of(design)
         if release is not None and choose("release", release, ("0.1", "0.2", "0.3")) == "0.1":
             build = build.as_release_0_1()
-        self.board = ModelBoard(build, on_frame=self.preview.on_frame)
+        #: Each is told of every frame that a lane carried.
+        self.watchers: list[Callable[[int, Frame], None]] = [self.preview.on_frame]
+        self.board = ModelBoard(build, on_frame=self._on_frame)
         self.board.settle()
-        self._power_on = time.perf_counter() - self.board.now_ns / 1e9
+        #: By `time.perf_counter`.
+        self.power_on = time.perf_counter() - self.board.now_ns / 1e9
+
+    def _on_frame(self, lane: int, frame: Frame) -> None:
+        for watcher in self.watchers:
+            watcher(lane, frame)
 
     def send(self, data: bytes) -> None:
         self.board.send(data)
@@ -40,7 +49,7 @@ class Rehearsal(Stage):
     def step(self) -> bytes:
         self.preview.draw()
         time.sleep(STEP_S)
-        self.board.run(1e9 * (time.perf_counter() - self._power_on) - self.board.now_ns)
+        self.board.run(1e9 * (time.perf_counter() - self.power_on) - self.board.now_ns)
         return self.board.take_received()
 
     def __exit__(self, failure: type[BaseException] | None, *_: object) -> None:

@@ -1,11 +1,15 @@
 """The benchmark's parts run. Their figures are not judged here."""
 
 import json
+import sys
 
 import numpy as np
+import pytest
 
 from sim.__main__ import main
-from sim.bench import bridge, content, shows, web
+from sim.bench import bridge, content, preview, shows, web
+
+from ...host.playing.test_files import sequence
 
 
 def test_the_quick_parts_give_rows(capsys, monkeypatch):
@@ -21,6 +25,12 @@ def test_the_web_part_sees_every_tap(monkeypatch):
     monkeypatch.setattr(web, "TAP_S", 0.5)
     row = web.load("2x40", pages=3)
     assert (row["taps"], row["fps"] > 0, row["page_fps"] > 0) == (2, True, True)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="it is held to one core")
+def test_the_preview_part_counts_the_frames_of_its_stretch(tmp_path):
+    row = preview.play(sequence(tmp_path / "a.fseq", np.full((100, 6), 99)), 0.25)
+    assert row["first_leds_s"] > 0 and row["frames"] <= 10 <= row["frames"] + row["skipped"]
 
 
 def test_a_pattern_that_packs_well_beats_the_link():

@@ -1,0 +1,88 @@
+"""`play --port preview://` as a user runs it: a new process, on one core, in a terminal."""
+
+import contextlib
+import os
+import re
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+from gateware.options.errors import Error, warn
+from host.playing import fseq
+
+from ..virtual.preview import UPPER_HALF
+from . import content
+from .workers import Row
+
+LEDS = "24x448"
+COLUMNS, LINES = 200, 50
+SECONDS = 20
+
+
+def play(path: Path, seconds: float | None) -> Row:
+    """So many `seconds` from the middle of a sequence, or all of it."""
+    with path.open("rb") as file:
+        header = fseq.Header.read(file)
+    words = ["play", str(path), "--leds", LEDS, "--port", "preview://"]
+    if seconds:
+        start = max(header.frames * header.step_ms / 1000 - seconds, 0) // 2
+        words += ["--from", str(start), "--seconds", str(seconds)]
+    load = os.getloadavg()[0]
+    first_s, core_share, said = _in_a_terminal(words)
+    last_line = said.strip().rpartition("\n")[2].rpartition("\x1b[K")[2]
+    if not (status := re.match(r"(\d+) frames, (\S+) a second, (\d+) skipped", last_line)):
+        raise Error(f"{path} did not play: {last_line}")
+    replaced = re.search(r"(\d+) replaced", last_line)
+    return {
+        "show": path.stem,
+        "first_leds_s": first_s and round(first_s, 2),
+        "own_fps": round(1000 / header.step_ms, 1),
+        "fps": float(status[2]),
+        "frames": int(status[1]),
+        "skipped": int(status[3]) + (int(replaced[1]) if replaced else 0),
+        "percent_of_core": round(100 * core_share),
+        "load_before": round(load, 1),
+    }
+
+
+def _in_a_terminal(words: list[str]) -> tuple[float | None, float, str]:
+    """The seconds until LEDs were drawn, the share of its core that it used, and its last words."""
+    screen, terminal = os.openpty()
+    first_s, said = None, b""
+    with tempfile.TemporaryDirectory() as cache, os.fdopen(screen, "rb", 0) as output:
+        settings = {"WS2812_CACHE": cache, "COLUMNS": str(COLUMNS), "LINES": str(LINES)}
+        began = time.perf_counter()
+        with subprocess.Popen(
+            [sys.executable, "-m", "host", *words],
+            cwd=Path(__file__).parents[2],
+            env=os.environ | settings,
+            stdout=terminal,
+            stderr=terminal,
+        ) as program:
+            os.sched_setaffinity(program.pid, {max(os.sched_getaffinity(0))})
+            os.close(terminal)
+            before = os.times()
+            with contextlib.suppress(OSError):  # that is how a pseudo-terminal ends
+                while data := output.read(1 << 16):
+                    said = said[-1000:] + data
+                    if first_s is None and UPPER_HALF.encode() in said:
+                        first_s = time.perf_counter() - began
+        used = sum(os.times()[2:4]) - sum(before[2:4])
+        return first_s, used / (time.perf_counter() - began), said.decode(errors="replace")
+
+
+def _each_show(seconds: float | None) -> list[Row]:
+    if sys.platform != "linux":
+        warn("the preview is left out: only Linux can hold it to one core")
+        return []
+    return [play(content.SONGS / f"{name}.fseq", seconds) for name in content.songs()]
+
+
+def stretches() -> list[Row]:
+    return _each_show(SECONDS)
+
+
+def whole_shows() -> list[Row]:
+    return _each_show(None)
