@@ -50,7 +50,7 @@ class Installed:
         return done.stdout + done.stderr
 
     def install(self, *arguments):
-        self.call("pip", "install", "--quiet", "--no-compile", *arguments)
+        return self.call("pip", "install", "--quiet", "--no-compile", *arguments)
 
 
 @pytest.mark.install
@@ -76,8 +76,10 @@ def test_installed_elsewhere_it_builds_and_plays(source, tmp_path):
 @pytest.mark.install
 def test_the_host_installed_alone_plays_and_says_what_it_lacks(serve, tmp_path):
     installed, served = Installed(tmp_path), serve()
-    installed.install("--no-deps", ROOT)
-    installed.install("--requirement", HOST_ONLY)
+    said = installed.install("--requirement", HOST_ONLY) + installed.install("--no-deps", ROOT)
+    assert "error" not in said.lower()
+    installed.call("ws2812", "fill", "red", "--leds", "1", "--port", "preview://?png=model.png")
+    assert Image.open(tmp_path / "model.png").getpixel((12, 12)) == (255, 0, 0)
     installed.call("ws2812", "play", "a.png", "--port", served.link)
     assert served.stop() == [on_wire(installed.picture.reshape(-1, 3))]
     # The help loads every command.
