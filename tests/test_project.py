@@ -84,6 +84,6 @@ def test_the_host_installed_alone_plays_and_says_what_it_lacks(serve, tmp_path):
     assert served.stop() == [on_wire(installed.picture.reshape(-1, 3))]
     # The help loads every command.
     absent = re.findall(r"(\w+) +\(not installed\)", installed.call("ws2812", "--help"))
-    assert absent == ["build", "timing", "verilog"]
+    assert absent == ["build", "verilog"]
     for words in (["build"], ["sim", "faults"], ["off", "--port", "sim://"]):
         assert "without --no-deps" in installed.call("ws2812", *words, status=1)

@@ -118,7 +118,7 @@ class Preview:
         def padded(leds: np.ndarray, count: int) -> np.ndarray:
             return np.pad(leds, (0, max(count - len(leds), 0)), constant_values=-2)
 
-        folds = max(room[1] // max(np.count_nonzero(lengths), 1), 1)
+        folds = max(room[1] // max(sum(map(bool, lengths)), 1), 1)
         row_leds = max(room[0], math.ceil(max(lengths) / folds))
         shown, parts = [], []
         for number, (strip, length) in enumerate(zip(self._strips, lengths, strict=False)):
@@ -174,7 +174,7 @@ def terminal_lines(grid: np.ndarray, columns: int, rows: int) -> list[str]:
         shades = np.pad(shades, ((0, height % 2), (0, 0), (0, 0)))
         pairs = np.concatenate((shades[::2], shades[1::2]), axis=2)
         # A terminal keeps its colours, so they are written only where they change.
-        is_new = np.diff(pairs, axis=1, prepend=-1).any(axis=2)
+        is_new = np.asarray(np.diff(pairs, axis=1, prepend=-1).any(axis=2))
         lines = [
             "".join([HALVES if new else UPPER_HALF for new in news.tolist()])
             % tuple(row[news].ravel().tolist())
