@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 SLOW := formal or netlist or build or install or long
 
-.PHONY: bitstream flash test test-slow lint bench faults fuzz mutate ledfx pictures clean
+.PHONY: bitstream flash test test-slow lint bench faults compare fuzz mutate ledfx pictures clean
 
 bitstream: .venv/ready
 	$(BIN)/python -m gateware build $(BUILD)
@@ -27,6 +27,9 @@ bench: .venv/ready
 
 faults: .venv/ready
 	$(BIN)/python -m sim faults --count 1000000
+
+compare: .venv/ready
+	$(BIN)/python -m sim compare --count 100000
 
 fuzz: .venv/ready
 	$(BIN)/python -m sim fuzz

@@ -176,9 +176,9 @@ def _refreshes(model: ModelBoard) -> bool:
 def _run_out(model: ModelBoard) -> None:
     """Until it has shown and said all that it will, with time to spare for the gateware."""
     model.settle()
-    if model.output.free_at > model.now_ns - 1e3 * model.build.info.reset_us - 1:
+    if model.now_ns <= model.output.latched_at + 1:
         model.run(PLANNING_NS[1])
     model.run(2 * 10e9 / model.baud)
     while model.is_replying:
         model.run(10 * 10e9 / model.baud)
-    model.run(STATUS_BYTES * 10e9 / model.baud)
+    model.run(2 * STATUS_BYTES * 10e9 / model.baud)  # the gateware may need one STATUS more
