@@ -7,11 +7,6 @@ import numpy as np
 from PIL import Image, ImageDraw
 
 from gateware.fpga.plan import plan
-from gateware.options.chips import find_chip
-from gateware.options.installation import Installation
-from gateware.options.light import Light
-from gateware.protocol.framing import encode_request
-from gateware.protocol.messages import Command
 from host.drawing import layouts
 from host.drawing.colours import as_codes
 from host.drawing.layouts.points import from_points
@@ -23,6 +18,11 @@ from sim.captures.decode import decode
 from sim.captures.files import open_capture
 from sim.virtual.board import VirtualBoard
 from sim.virtual.preview import picture
+from ws2812_shared.chips import find_chip
+from ws2812_shared.light import Light
+from ws2812_shared.options.installation import Installation
+from ws2812_shared.protocol.framing import encode_request
+from ws2812_shared.protocol.messages import Command
 
 PICTURES = Path(__file__).with_name("pictures")
 DOT = 36

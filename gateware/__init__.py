@@ -1,5 +1,1 @@
-"""The hardware, its build and the wire protocol.
-
-Nothing is imported here, so that the host can use `protocol` and `options` without loading
-Amaranth. The cores for other designs are in `gateware.cores`.
-"""
+"""The hardware and its build. The cores for other designs are in `gateware.cores`."""

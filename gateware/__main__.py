@@ -5,7 +5,7 @@ from pathlib import Path
 
 
 def main(argv: list[str] | None = None) -> int:
-    from .options.launch import launch
+    from ws2812_shared.launch import launch
 
     return launch("python -m gateware", "gateware.commands", argv)
 

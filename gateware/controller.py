@@ -4,6 +4,8 @@ from amaranth import Module, ResetInserter, Signal
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
+from ws2812_shared.protocol.messages import Feature
+
 from .design import Design
 from .frames.lane_table import LaneTable
 from .frames.loader import FrameLoader
@@ -18,7 +20,6 @@ from .output.echo import EchoCounter
 from .output.scan_out import ScanOut
 from .output.strip_output import StripOutput
 from .player.player import Player
-from .protocol.messages import Feature
 from .signatures.flash import FlashPins
 
 REPORTER_PINS = ("tx", "arriving", "damage", "busy")

@@ -7,16 +7,17 @@ Each takes the clock's frequency and the options of `ws2812 verilog`, `config` a
 
 from typing import Any
 
+from ws2812_shared.options.installation import LEDS, LIGHT, WAVEFORM, Installation, option_names
+from ws2812_shared.protocol.lanes import MAX_LANES
+from ws2812_shared.strips import are_plain, common_order
+from ws2812_shared.support.errors import Error, warn
+
 from .controller import Controller
 from .design.pace import check_pace
 from .design.timing import solve
 from .display import Display
 from .fpga.plan import chip_for, plan, strips_for
-from .options.errors import Error, warn
-from .options.installation import LEDS, LIGHT, WAVEFORM, Installation, option_names
-from .options.strips import are_plain, common_order
 from .output.serializer import Serializer
-from .protocol.lanes import MAX_LANES
 from .wishbone import Wishbone
 
 __all__ = ["Error", "controller", "display", "serializer", "wishbone"]

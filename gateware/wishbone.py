@@ -6,8 +6,9 @@ from amaranth import Module, Mux, Signal, Value
 from amaranth.lib import data, memory, wiring
 from amaranth.lib.wiring import In, Out
 
+from ws2812_shared.support.errors import Error
+
 from .display import Display
-from .options.errors import Error
 
 #: With more, a commit could hold the bus for longer than a SoC's usual timeout, a million cycles.
 MAX_LEDS = 65_536

@@ -4,7 +4,7 @@ Only these names are public. Each is loaded when it is first used, so that the `
 take charge of Ctrl-C before NumPy loads.
 """
 
-import importlib.util
+import importlib
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
@@ -28,11 +28,6 @@ _HOMES = {
 def __getattr__(name: str) -> object:
     if name not in _HOMES:
         raise AttributeError(f"module 'host' has no attribute {name!r}")
-    found = importlib.util.find_spec("gateware")
-    if found and found.submodule_search_locations is None:
-        raise ImportError(
-            f"{found.origin} hides the package 'gateware' of amaranth-ws2812; give it another name"
-        )
     globals()[name] = getattr(importlib.import_module(_HOMES[name], __name__), name)
     return globals()[name]
 

@@ -1,6 +1,6 @@
 """`ws2812`, which is also `python -m host`."""
 
-from gateware.options.launch import launch
+from ws2812_shared.launch import launch
 
 
 def main(argv: list[str] | None = None) -> int:

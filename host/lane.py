@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from typing import Protocol
 
-from gateware.options.errors import choose
-from gateware.options.installation import Installation
+from ws2812_shared.options.installation import Installation
+from ws2812_shared.support.errors import choose
 
 from .drawing.colours import ColourReader
 from .drawing.led_list import LedList

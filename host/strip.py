@@ -8,8 +8,8 @@ from urllib.parse import urlencode
 
 import numpy as np
 
-from gateware.options.errors import warn
-from gateware.options.installation import (
+from ws2812_shared.light import Light
+from ws2812_shared.options.installation import (
     BUILD,
     LAYOUT,
     LEDS,
@@ -20,10 +20,10 @@ from gateware.options.installation import (
     Installation,
     option_names,
 )
-from gateware.options.lanes import Leds, format_leds, panel_hint
-from gateware.options.light import Light
-from gateware.options.packages import load
-from gateware.protocol.lanes import MAX_LANES
+from ws2812_shared.options.lanes import Leds, format_leds, panel_hint
+from ws2812_shared.protocol.lanes import MAX_LANES
+from ws2812_shared.support.errors import warn
+from ws2812_shared.support.packages import load
 
 from .device.board import Board
 from .device.group import Group

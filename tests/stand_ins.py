@@ -17,8 +17,6 @@ import numpy as np
 from cobs import cobs
 
 from gateware.fpga import build
-from gateware.protocol.framing import CRC_BYTES
-from gateware.protocol.messages import Command, Feature
 from host import Strip
 from host.device.board import Board
 from host.drawing.colours import as_codes
@@ -28,6 +26,8 @@ from sim.checks.faults import Outcome
 from sim.virtual import engine
 from sim.virtual.session import Session
 from sim.wires.pulses import Frame
+from ws2812_shared.protocol.framing import CRC_BYTES
+from ws2812_shared.protocol.messages import Command, Feature
 
 from .release.surface import main
 from .support import ModelBench, random_pixels
@@ -39,7 +39,7 @@ class Stage:
     def __init__(self, command, monkeypatch):
         self._patch, self._notes = monkeypatch.setattr, []
         self._patch(signal, "signal", lambda *_: None)
-        self._patch("gateware.options.show_file.randbits", lambda bits: 0)
+        self._patch("ws2812_shared.show_file.randbits", lambda bits: 0)
         if command.startswith("sim"):
             self._replace_the_simulator()
         elif command.startswith(("build", "verilog")):

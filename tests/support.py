@@ -15,8 +15,6 @@ import pytest
 
 from gateware.design import Design
 from gateware.fpga.plan import plan
-from gateware.options.chips import find_chip
-from gateware.options.installation import Installation
 from host.device.board import Board
 from host.device.link import Link
 from sim.captures.decode import decode
@@ -26,6 +24,8 @@ from sim.model.build import Build
 from sim.virtual.board import VirtualBoard
 from sim.virtual.cable import Cable
 from sim.wires.pulses import scans
+from ws2812_shared.chips import find_chip
+from ws2812_shared.options.installation import Installation
 
 ROOT = Path(__file__).parent.parent
 

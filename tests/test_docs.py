@@ -9,9 +9,9 @@ import pytest
 import gateware.__main__
 import host.cli
 from gateware.fpga.build import Build
-from gateware.options.chips import CHIPS
-from gateware.options.installation import Installation
-from gateware.protocol.messages import Command, Reply
+from ws2812_shared.chips import CHIPS
+from ws2812_shared.options.installation import Installation
+from ws2812_shared.protocol.messages import Command, Reply
 
 from .stand_ins import Stage
 from .support import ROOT, on_wire
@@ -142,7 +142,7 @@ def test_links_lead_somewhere(page):
 def test_the_pages_that_the_source_names_exist():
     sources = (
         path
-        for folder in ("boards", "gateware", "host", "sim")
+        for folder in ("boards", "gateware", "host", "sim", "ws2812_shared")
         for path in (ROOT / folder).rglob("*.py")
     )
     named = {page for path in sources for page in re.findall(r"docs/\w+\.md", path.read_text())}

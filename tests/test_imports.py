@@ -9,17 +9,25 @@ from .support import ROOT
 
 #: What each package may use of the others.
 OTHERS = {
+    "ws2812_shared": (),
     "boards": (),
-    "gateware": ("boards",),
-    "host": ("gateware.protocol", "gateware.options"),
-    "sim": ("boards", "gateware", "host"),
+    "gateware": ("boards", "ws2812_shared"),
+    "host": ("ws2812_shared",),
+    "sim": ("boards", "gateware", "host", "ws2812_shared"),
 }
 #: Each package's parts, from the bottom up. A part imports only from the rows above its own.
 LAYERS = {
+    "ws2812_shared": [
+        "support protocol",
+        "chips light show_file",
+        "strips",
+        "options",
+        "program",
+        "launch",
+        "__init__",
+    ],
     "boards": ["board", "catalog", "__init__"],
     "gateware": [
-        "protocol",
-        "options",
         "design",
         "signatures",
         "link frames light output player",

@@ -13,11 +13,11 @@ import pytest
 from PIL import Image, ImageFont
 
 from gateware import cores
-from gateware.options.installation import GROUPS, flag_of, option_names
-from gateware.options.program import parsers_of
-from gateware.options.show_file import encode
 from sim.virtual.port import read_url
 from sim.virtual.stage import Outputs
+from ws2812_shared.options.installation import GROUPS, flag_of, option_names
+from ws2812_shared.program import parsers_of
+from ws2812_shared.show_file import encode
 
 from .release.surface import main
 from .stand_ins import Stage

@@ -14,7 +14,7 @@ from sim.virtual.board import VirtualBoard
 from .release.surface import main
 from .support import ROOT
 
-PACKAGES = ("boards", "gateware", "host", "sim")
+PACKAGES = ("boards", "gateware", "host", "sim", "ws2812_shared")
 
 
 def python(*arguments, **options):
@@ -83,7 +83,7 @@ def test_ctrl_c_while_the_program_loads_is_a_clean_exit(tmp_path):
 
 def test_a_long_wait_shows_its_time_on_a_terminal_and_nowhere_else():
     code = (
-        "import time; from gateware.options import progress; progress.QUIET_S = 0.01\n"
+        "import time; from ws2812_shared.support import progress; progress.QUIET_S = 0.01\n"
         "with progress.waiting('outer [job]'), progress.waiting('inner'):\n"
         "    time.sleep(0.5); print('result')"
     )

@@ -11,7 +11,7 @@ from PIL import Image
 
 from .support import ROOT, frames_in, need, on_wire, random_pixels
 
-PACKAGES = ("boards", "gateware", "host", "sim")
+PACKAGES = ("boards", "gateware", "host", "sim", "ws2812_shared")
 #: What the gateware's build and the virtual board need, and the host does not.
 TOOLS = (
     "amaranth",

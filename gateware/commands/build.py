@@ -6,16 +6,16 @@ from dataclasses import replace
 from pathlib import Path
 
 from boards import Board
+from ws2812_shared.options.installation import BUILD, LEDS, LIGHT
+from ws2812_shared.program import Commands
+from ws2812_shared.protocol.messages import Feature
+from ws2812_shared.show_file import ShowFile, described
+from ws2812_shared.support.errors import warn
+from ws2812_shared.support.progress import waiting
 
 from ..fpga import show
 from ..fpga.build import Build, DoesNotFit, Placement, discard
 from ..fpga.flash import find_programmer, flash
-from ..options.errors import warn
-from ..options.installation import BUILD, LEDS, LIGHT
-from ..options.program import Commands
-from ..options.progress import waiting
-from ..options.show_file import ShowFile, described
-from ..protocol.messages import Feature
 from .common import KNOWN_CHIPS, warn_of_timing
 
 

@@ -1,9 +1,10 @@
 """What the commands that solve a waveform share."""
 
+from ws2812_shared.chips import CHIPS, Chip
+from ws2812_shared.support.errors import warn
+
 from ..design.timing import Timing
 from ..fpga.plan import timing_warnings
-from ..options.chips import CHIPS, Chip
-from ..options.errors import warn
 
 KNOWN_CHIPS = f"chips: {', '.join(CHIPS)}"
 

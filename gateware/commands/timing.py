@@ -3,13 +3,14 @@
 import argparse
 import json
 
+from ws2812_shared.chips import find_chip
+from ws2812_shared.options import values
+from ws2812_shared.options.installation import WAVEFORM
+from ws2812_shared.program import Commands
+from ws2812_shared.support.errors import warn
+
 from ..design.timing import solve
 from ..fpga.plan import PLL_HZ, chip_for
-from ..options import values
-from ..options.chips import find_chip
-from ..options.errors import warn
-from ..options.installation import WAVEFORM
-from ..options.program import Commands
 from .common import KNOWN_CHIPS, warn_of_timing
 
 

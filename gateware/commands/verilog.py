@@ -3,14 +3,15 @@
 import argparse
 from pathlib import Path
 
+from ws2812_shared.options import values
+from ws2812_shared.options.installation import Installation, add_options, option_names
+from ws2812_shared.program import Commands
+from ws2812_shared.support.progress import waiting
+
 from .. import cores
 from ..design.timing import solve
 from ..fpga.export import heading, to_verilog
 from ..fpga.plan import chip_for
-from ..options import values
-from ..options.installation import Installation, add_options, option_names
-from ..options.program import Commands
-from ..options.progress import waiting
 from .common import KNOWN_CHIPS, warn_of_timing
 
 OPTIONS = option_names(*(name for used in cores.USES.values() for name in used))

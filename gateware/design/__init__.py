@@ -2,9 +2,10 @@
 
 from dataclasses import dataclass
 
-from ..options.chips import Chip
-from ..options.strips import LaneStrip, common_order
-from ..protocol.messages import Feature, Info, Settings, pack_name
+from ws2812_shared.chips import Chip
+from ws2812_shared.protocol.messages import Feature, Info, Settings, pack_name
+from ws2812_shared.strips import LaneStrip, common_order
+
 from .timing import Timing
 
 #: What the LZ4 decoder spends on each byte that a match copies.

@@ -1,6 +1,6 @@
 """How much RAM the blocks take, which the plan must know before any is elaborated."""
 
-from ..protocol.lanes import CHANNELS
+from ws2812_shared.protocol.lanes import CHANNELS
 
 BLOCK_RAM_BYTES = 512
 SPRAM_BYTES = 32768

@@ -2,7 +2,8 @@
 
 import math
 
-from ..options.errors import Error
+from ws2812_shared.support.errors import Error
+
 from .timing import Timing
 
 BAUD_RANGE = range(9_600, 12_000_001)

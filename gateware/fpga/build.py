@@ -12,12 +12,12 @@ from pathlib import Path
 from amaranth.build import Platform
 
 from boards import Board
+from ws2812_shared.options.installation import Installation
+from ws2812_shared.options.lanes import as_json, describe
+from ws2812_shared.protocol.messages import Feature
+from ws2812_shared.support.errors import Error
 
 from ..design import Design
-from ..options.errors import Error
-from ..options.installation import Installation
-from ..options.lanes import as_json, describe
-from ..protocol.messages import Feature
 from . import toolchain
 from .pins import Pinout
 from .plan import find_board, plan

@@ -12,9 +12,10 @@ from amaranth import Module, Signal, Value
 from amaranth.back import rtlil
 from amaranth.lib import wiring
 
+from ws2812_shared.chips import Chip
+
 from ..controller import Controller
 from ..design.timing import Timing
-from ..options.chips import Chip
 from ..wishbone import Wishbone
 from . import toolchain
 

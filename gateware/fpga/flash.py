@@ -6,8 +6,8 @@ import tempfile
 from pathlib import Path
 
 from boards import Board
+from ws2812_shared.support.errors import Error
 
-from ..options.errors import Error
 from . import toolchain
 from .programmers import (
     KNOWN,

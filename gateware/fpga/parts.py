@@ -2,9 +2,10 @@
 
 from dataclasses import dataclass
 
+from ws2812_shared.protocol.messages import Feature
+from ws2812_shared.support.errors import Error
+
 from ..design.memories import BLOCK_RAM_BYTES, LEVEL_TABLES, SPRAM_BYTES, lane_words
-from ..options.errors import Error
-from ..protocol.messages import Feature
 
 
 @dataclass(frozen=True)

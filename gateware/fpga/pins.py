@@ -5,9 +5,8 @@ from dataclasses import dataclass
 from amaranth.build import Platform
 
 from boards import Board
-
-from ..options.errors import Error, choose
-from ..options.installation import Installation
+from ws2812_shared.options.installation import Installation
+from ws2812_shared.support.errors import Error, choose
 
 
 @dataclass(frozen=True)

@@ -5,19 +5,19 @@ from dataclasses import replace
 from pathlib import Path
 
 from boards import BOARDS, Board
+from ws2812_shared.chips import Chip, customised, find_chip, shared
+from ws2812_shared.options.installation import Installation
+from ws2812_shared.options.lanes import panel_hint
+from ws2812_shared.protocol.lanes import MAX_LANES
+from ws2812_shared.protocol.messages import Feature, Settings
+from ws2812_shared.show_file import SHOW_TIMEOUT_MS
+from ws2812_shared.strips import LaneStrip, are_plain, carrying_lengths, common_order
+from ws2812_shared.support.errors import Error, choose, warn
 
 from ..design import Design, backlog_bytes, unpack_ratio
 from ..design.memories import BLOCK_RAM_BYTES
 from ..design.pace import check_pace, most_lanes, sample_points
 from ..design.timing import Timing, solve
-from ..options.chips import Chip, customised, find_chip, shared
-from ..options.errors import Error, choose, warn
-from ..options.installation import Installation
-from ..options.lanes import panel_hint
-from ..options.show_file import SHOW_TIMEOUT_MS
-from ..options.strips import LaneStrip, are_plain, carrying_lengths, common_order
-from ..protocol.lanes import MAX_LANES
-from ..protocol.messages import Feature, Settings
 from .parts import PARTS, Part, pool_for
 
 DEFAULT_BOARD = "icebreaker"

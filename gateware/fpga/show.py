@@ -4,13 +4,13 @@ import dataclasses
 import itertools
 
 from boards import Board
+from ws2812_shared.options.installation import Installation
+from ws2812_shared.options.lanes import format_leds
+from ws2812_shared.protocol.shows import RECORD_BYTES, TRAILER_BYTES
+from ws2812_shared.show_file import PackedFrame, ShowFile
+from ws2812_shared.support.errors import Error, warn
 
 from ..design import UNPACK_CYCLES, Design
-from ..options.errors import Error, warn
-from ..options.installation import Installation
-from ..options.lanes import format_leds
-from ..options.show_file import PackedFrame, ShowFile
-from ..protocol.shows import RECORD_BYTES, TRAILER_BYTES
 
 #: What the player takes for a byte of flash.
 READ_CYCLES = 18

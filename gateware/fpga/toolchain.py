@@ -8,7 +8,7 @@ import sysconfig
 from importlib import resources
 from pathlib import Path
 
-from ..options.errors import Error
+from ws2812_shared.support.errors import Error
 
 
 class ToolFailed(Error):

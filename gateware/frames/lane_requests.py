@@ -4,9 +4,10 @@ from amaranth import Cat, Const, Module, Mux, Signal, Value
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
+from ws2812_shared.protocol.lanes import ORDER_CODES, WHITE
+from ws2812_shared.protocol.messages import Command, Result
+
 from ..design import Design
-from ..protocol.lanes import ORDER_CODES, WHITE
-from ..protocol.messages import Command, Result
 from ..signatures.frames import geometry_layout, room_signature
 from ..signatures.requests import Request
 from ..signatures.strips import HOST_WORDS, ShapeWord, Word

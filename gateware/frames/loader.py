@@ -6,7 +6,8 @@ from amaranth import Module, Mux, Signal
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
-from ..protocol.messages import Command, FrameFlag, Result
+from ws2812_shared.protocol.messages import Command, FrameFlag, Result
+
 from ..signatures.frames import fill_signature, room_signature
 from ..signatures.packed import StoredFrame
 from ..signatures.reports import LoaderReport

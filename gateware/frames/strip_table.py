@@ -10,9 +10,10 @@ from amaranth.lib import memory, wiring
 from amaranth.lib.wiring import In, Out
 from amaranth.utils import ceil_log2
 
+from ws2812_shared.protocol.lanes import NO_ALLOWANCE
+
 from ..design import Design
 from ..design.memories import lane_words
-from ..protocol.lanes import NO_ALLOWANCE
 from ..signatures.frames import LaneChange, geometry_layout, room_signature
 from ..signatures.reports import lanes_report
 from ..signatures.requests import Request

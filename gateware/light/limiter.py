@@ -6,9 +6,10 @@ from amaranth import Module, Mux, Signal, Value
 from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In, Out
 
+from ws2812_shared.protocol.lanes import ALLOWANCE_STEPS, FULL_WEIGHT, MAX_NULL, NO_ALLOWANCE
+from ws2812_shared.protocol.messages import UNITY, Settings
+
 from ..design import Design
-from ..protocol.lanes import ALLOWANCE_STEPS, FULL_WEIGHT, MAX_NULL, NO_ALLOWANCE
-from ..protocol.messages import UNITY, Settings
 from ..signatures.frames import pixel_count
 from ..signatures.scan import survey_signature
 from ..signatures.strips import ChipWord, Word, words_signature

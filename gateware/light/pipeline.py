@@ -4,8 +4,9 @@ from amaranth import Module, Mux, Signal, Value
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
+from ws2812_shared.protocol.levels import tables as levels_for
+
 from ..design import Design
-from ..protocol.levels import tables as levels_for
 from ..signatures.frames import geometry_layout
 from ..signatures.reports import light_report
 from ..signatures.requests import Request

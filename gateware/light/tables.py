@@ -4,9 +4,10 @@ from amaranth import Array, Cat, Module, Mux, Signal
 from amaranth.lib import memory, wiring
 from amaranth.lib.wiring import In, Out
 
+from ws2812_shared.protocol.lanes import CHANNELS
+from ws2812_shared.protocol.messages import TABLE_ENTRIES, Command, Result
+
 from ..design.memories import LEVEL_TABLES
-from ..protocol.lanes import CHANNELS
-from ..protocol.messages import TABLE_ENTRIES, Command, Result
 from ..signatures.requests import Request
 
 

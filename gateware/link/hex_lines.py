@@ -4,7 +4,8 @@ from amaranth import Array, Cat, Module, Mux, ResetInserter, Signal
 from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In, Out
 
-from ..protocol.framing import CRC_BYTES, GREETING
+from ws2812_shared.protocol.framing import CRC_BYTES, GREETING
+
 from .packets import SERIAL_CRC
 
 MessageBytes = stream.Signature(data.StructLayout({"data": 8, "last": 1}))

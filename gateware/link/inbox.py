@@ -4,8 +4,9 @@ from amaranth import Module, ResetInserter
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
+from ws2812_shared.protocol.messages import Feature
+
 from ..design import Design
-from ..protocol.messages import Feature
 from ..signatures.reports import InboxReport
 from ..signatures.requests import GuestFrame, Request
 from .foreign.receiver import ForeignReceiver

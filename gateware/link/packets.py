@@ -5,7 +5,8 @@ from amaranth.lib import data, stream, wiring
 from amaranth.lib.crc.catalog import CRC32_ETHERNET
 from amaranth.lib.wiring import In, Out
 
-from ..protocol.framing import CRC_BYTES
+from ws2812_shared.protocol.framing import CRC_BYTES
+
 from .uart import Received
 
 #: A byte of a packet or, with `end`, the verdict on the packet.

@@ -5,7 +5,8 @@ from amaranth.lib import data, memory, wiring
 from amaranth.lib.wiring import In, Out
 from amaranth.utils import ceil_log2
 
-from ..protocol.messages import VERSION, Command, Kind, Reply, Result
+from ws2812_shared.protocol.messages import VERSION, Command, Kind, Reply, Result
+
 from ..signatures.reports import peek_signature
 from ..signatures.requests import Request
 from ..signatures.strips import HOST_WORDS

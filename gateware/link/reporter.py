@@ -4,8 +4,18 @@ from amaranth import Cat, Module, Mux, Signal, Value
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
+from ws2812_shared.protocol.messages import (
+    Feature,
+    Info,
+    Lanes,
+    Player,
+    Reply,
+    Settings,
+    Status,
+    Strips,
+)
+
 from ..design import Design
-from ..protocol.messages import Feature, Info, Lanes, Player, Reply, Settings, Status, Strips
 from ..signatures import reports
 from ..signatures.requests import Request
 from .hex_lines import HexLineEncoder

@@ -4,7 +4,8 @@ from amaranth import Cat, Module, Mux, Signal
 from amaranth.lib import data, wiring
 from amaranth.lib.wiring import In, Out
 
-from ..protocol.messages import Result
+from ws2812_shared.protocol.messages import Result
+
 from ..signatures.requests import Request
 
 COUNTERS = ("shown", "replaced", "damaged", "framing_errors")

@@ -4,8 +4,9 @@ from amaranth import Module, Mux, Signal, Value, signed
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
+from ws2812_shared.protocol.lanes import MAX_NULL
+
 from ..design import Design
-from ..protocol.lanes import MAX_NULL
 from ..signatures.frames import pixel_count
 from ..signatures.strips import ChipWord, ShapeWord, Word, words_signature
 

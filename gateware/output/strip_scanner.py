@@ -4,9 +4,10 @@ from amaranth import Cat, Module, Mux, Signal, Value
 from amaranth.lib import data, wiring
 from amaranth.lib.wiring import In, Out
 
+from ws2812_shared.protocol.lanes import WHITE
+
 from ..design import Design
 from ..design.pace import LIGHT_PACE
-from ..protocol.lanes import WHITE
 from ..signatures.frames import frame_layout, read_signature
 from ..signatures.scan import scanned_signature, survey_signature
 from ..signatures.strips import CursorWord, ShapeWord, Word, words_signature

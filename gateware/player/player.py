@@ -4,8 +4,9 @@ from amaranth import Cat, Const, Module, Mux, Signal
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
-from ..protocol.messages import Command, Result
-from ..protocol.shows import MAX_SHOWS
+from ws2812_shared.protocol.messages import Command, Result
+from ws2812_shared.protocol.shows import MAX_SHOWS
+
 from ..signatures.flash import FlashPins
 from ..signatures.packed import StoredFrame
 from ..signatures.reports import PlayerReport

@@ -3,7 +3,8 @@
 from amaranth.lib import data, wiring
 from amaranth.lib.wiring import In, Out
 
-from ..protocol.messages import Player, Result, Settings
+from ws2812_shared.protocol.messages import Player, Result, Settings
+
 from .frames import geometry_layout
 from .strips import HOST_WORDS
 

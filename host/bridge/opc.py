@@ -4,7 +4,7 @@ import json
 import struct
 from collections.abc import Iterator
 
-from gateware.options.light import Light
+from ws2812_shared.light import Light
 
 from ..errors import Error
 from .receiver import Address, Ignored, Malformed, Receiver

@@ -5,9 +5,9 @@ import contextlib
 import ipaddress
 from typing import Any
 
-from gateware.options import values
-from gateware.options.errors import choose, warn
-from gateware.options.installation import LAYOUT, flag_of, option_names
+from ws2812_shared.options import values
+from ws2812_shared.options.installation import LAYOUT, flag_of, option_names
+from ws2812_shared.support.errors import choose, warn
 
 from ..bridge import sockets
 from ..bridge.relay import Network, Relay

@@ -10,8 +10,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from gateware.options.errors import warn
-from gateware.options.installation import (
+from ws2812_shared.options.installation import (
     EXTENT,
     LAYOUT,
     LEDS,
@@ -20,10 +19,11 @@ from gateware.options.installation import (
     Installation,
     flag_of,
 )
-from gateware.options.lanes import format_leds
-from gateware.options.program import Commands, Run
-from gateware.options.progress import waiting
-from gateware.protocol.messages import Feature
+from ws2812_shared.options.lanes import format_leds
+from ws2812_shared.program import Commands, Run
+from ws2812_shared.protocol.messages import Feature
+from ws2812_shared.support.errors import warn
+from ws2812_shared.support.progress import waiting
 
 from ..drawing.led_list import LedList
 from ..errors import Disconnected

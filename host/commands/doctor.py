@@ -8,8 +8,8 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from gateware.options.installation import Installation
-from gateware.protocol.messages import Command, Kind
+from ws2812_shared.options.installation import Installation
+from ws2812_shared.protocol.messages import Command, Kind
 
 from ..device import ports, usb
 from ..device.board import Board

@@ -4,11 +4,11 @@ import argparse
 import json
 from typing import Any
 
-from gateware.options.lanes import as_json
-from gateware.options.lanes import describe as describe_lane
-from gateware.options.light import Light
-from gateware.options.program import Commands
-from gateware.protocol.messages import VERSION, Feature, unpack_name
+from ws2812_shared.light import Light
+from ws2812_shared.options.lanes import as_json
+from ws2812_shared.options.lanes import describe as describe_lane
+from ws2812_shared.program import Commands
+from ws2812_shared.protocol.messages import VERSION, Feature, unpack_name
 
 from ..device.board import Board
 from ..device.link import COUNTERS

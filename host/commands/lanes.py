@@ -6,8 +6,8 @@ import dataclasses
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
-from gateware.options.errors import warn
-from gateware.options.installation import Installation, flag_of
+from ws2812_shared.options.installation import Installation, flag_of
+from ws2812_shared.support.errors import warn
 
 from ..drawing.colours import parse_colour
 from ..drawing.led_list import LedList

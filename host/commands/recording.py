@@ -11,14 +11,13 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import BinaryIO
 
-from gateware.options import values
-from gateware.options.chips import find_chip
-from gateware.options.errors import choose, warn
-from gateware.options.installation import LAYOUT, Installation
-from gateware.options.lanes import format_leds
-from gateware.options.program import Commands
-from gateware.options.progress import waiting
-from gateware.options.show_file import (
+from ws2812_shared.chips import find_chip
+from ws2812_shared.options import values
+from ws2812_shared.options.installation import LAYOUT, Installation
+from ws2812_shared.options.lanes import format_leds
+from ws2812_shared.program import Commands
+from ws2812_shared.protocol.shows import LONGEST_FRAME_MS, MAX_SHOWS
+from ws2812_shared.show_file import (
     MAX_BYTES,
     ShowFile,
     ShowWriter,
@@ -26,7 +25,8 @@ from gateware.options.show_file import (
     stored_bytes,
     too_large,
 )
-from gateware.protocol.shows import LONGEST_FRAME_MS, MAX_SHOWS
+from ws2812_shared.support.errors import choose, warn
+from ws2812_shared.support.progress import waiting
 
 from ..drawing.patterns import PATTERNS, Pattern, find_pattern, options_of, signs
 from ..drawing.surface import Surface

@@ -6,11 +6,11 @@ from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
-from gateware.options import values
-from gateware.options.errors import warn
-from gateware.options.installation import EXTENT, GROUPS, LIGHT, option_names
-from gateware.options.program import Commands
-from gateware.protocol.messages import Feature
+from ws2812_shared.options import values
+from ws2812_shared.options.installation import EXTENT, GROUPS, LIGHT, option_names
+from ws2812_shared.program import Commands
+from ws2812_shared.protocol.messages import Feature
+from ws2812_shared.support.errors import warn
 
 from ..drawing.colours import parse_colour
 from ..drawing.led_list import LedList

@@ -4,10 +4,10 @@ import argparse
 import json
 from typing import Any
 
-from gateware.options.errors import choose, warn
-from gateware.options.light import Light
-from gateware.options.program import Commands
-from gateware.options.show_file import SHOW_TIMEOUT_MS, described
+from ws2812_shared.light import Light
+from ws2812_shared.program import Commands
+from ws2812_shared.show_file import SHOW_TIMEOUT_MS, described
+from ws2812_shared.support.errors import choose, warn
 
 from ..device.board import Board
 from ..errors import Error

@@ -10,9 +10,9 @@ from pathlib import Path
 import platformdirs
 import segno
 
-from gateware.options.errors import warn
-from gateware.options.packages import DISTRIBUTION
-from gateware.options.program import Commands
+from ws2812_shared.program import Commands
+from ws2812_shared.support.errors import warn
+from ws2812_shared.support.packages import DISTRIBUTION
 
 from ..bridge import sockets
 from ..bridge.relay import Network, Relay

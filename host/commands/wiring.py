@@ -7,12 +7,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from gateware.options.lanes import describe, format_leds
-from gateware.options.light import Light
-from gateware.options.program import Commands
-from gateware.options.strips import StripOptions
-from gateware.protocol.lanes import CHANNELS, ORDER_CODES
-from gateware.protocol.messages import Command, Feature, Kind
+from ws2812_shared.light import Light
+from ws2812_shared.options.lanes import describe, format_leds
+from ws2812_shared.program import Commands
+from ws2812_shared.protocol.lanes import CHANNELS, ORDER_CODES
+from ws2812_shared.protocol.messages import Command, Feature, Kind
+from ws2812_shared.strips import StripOptions
 
 from ..device.board import Board
 from ..errors import Error

@@ -9,12 +9,10 @@ from typing import Self
 
 import numpy as np
 
-from gateware.options.errors import warn
-from gateware.options.light import Light
-from gateware.options.strips import LaneStrip, StripOptions, common_order
-from gateware.protocol.framing import request_seconds
-from gateware.protocol.levels import tables
-from gateware.protocol.messages import (
+from ws2812_shared.light import Light
+from ws2812_shared.protocol.framing import request_seconds
+from ws2812_shared.protocol.levels import tables
+from ws2812_shared.protocol.messages import (
     TABLE_FIELDS,
     Command,
     Feature,
@@ -24,6 +22,8 @@ from gateware.protocol.messages import (
     Settings,
     unpack_name,
 )
+from ws2812_shared.strips import LaneStrip, StripOptions, common_order
+from ws2812_shared.support.errors import warn
 
 from ..errors import Error
 from ..pixels import Pixels

@@ -10,8 +10,8 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
-from gateware.options.errors import warn
-from gateware.protocol.messages import FrameFlag
+from ws2812_shared.protocol.messages import FrameFlag
+from ws2812_shared.support.errors import warn
 
 from ..errors import Disconnected, Error
 from ..pixels import Pixels

@@ -4,18 +4,10 @@ import struct
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from gateware.options.chips import CHIPS, find_chip
-from gateware.options.errors import warn
-from gateware.options.lanes import format_leds
-from gateware.options.strips import (
-    LaneStrip,
-    StripOptions,
-    are_plain,
-    carrying_lengths,
-    common_order,
-)
-from gateware.protocol.lanes import FULL_WEIGHT, MOST_POOL_BYTES, ORDER_CODES
-from gateware.protocol.messages import (
+from ws2812_shared.chips import CHIPS, find_chip
+from ws2812_shared.options.lanes import format_leds
+from ws2812_shared.protocol.lanes import FULL_WEIGHT, MOST_POOL_BYTES, ORDER_CODES
+from ws2812_shared.protocol.messages import (
     Command,
     Feature,
     Kind,
@@ -24,6 +16,14 @@ from gateware.protocol.messages import (
     Strips,
     unpack_name,
 )
+from ws2812_shared.strips import (
+    LaneStrip,
+    StripOptions,
+    are_plain,
+    carrying_lengths,
+    common_order,
+)
+from ws2812_shared.support.errors import warn
 
 from ..errors import Error
 from .link import Link

@@ -11,8 +11,8 @@ from dataclasses import dataclass
 
 import serial
 
-from gateware.protocol.framing import GREETING, ReplyParser, encode_request, request_seconds
-from gateware.protocol.messages import VERSION, Command, Info, Kind, Result, Status
+from ws2812_shared.protocol.framing import GREETING, ReplyParser, encode_request, request_seconds
+from ws2812_shared.protocol.messages import VERSION, Command, Info, Kind, Result, Status
 
 from ..errors import Disconnected, Error
 from .ports import PORT_ERRORS, candidates, open_port, set_baud

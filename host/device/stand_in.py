@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from gateware.options.strips import LaneStrip, carrying_lengths
-from gateware.protocol.lanes import CHANNELS
+from ws2812_shared.protocol.lanes import CHANNELS
+from ws2812_shared.strips import LaneStrip, carrying_lengths
 
 from ..pixels import Pixels
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gateware.protocol.messages import Settings
+from ws2812_shared.protocol.messages import Settings
 
 from ..pixels import Pixels
 from .lanes import Wiring

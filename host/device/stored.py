@@ -3,8 +3,8 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
-from gateware.protocol import shows
-from gateware.protocol.messages import Command, Kind, Player
+from ws2812_shared.protocol import shows
+from ws2812_shared.protocol.messages import Command, Kind, Player
 
 from .link import Link
 

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from gateware.options.installation import LAYOUT, Installation
-from gateware.options.tables import cells_of
+from ws2812_shared.options.installation import LAYOUT, Installation
+from ws2812_shared.options.tables import cells_of
 
 from . import layouts
 from .layouts import Layout

@@ -9,9 +9,9 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from PIL import Image
 
-from gateware.options.chips import find_chip
-from gateware.options.errors import warn
-from gateware.options.installation import LAYOUT, Installation, option_names
+from ws2812_shared.chips import find_chip
+from ws2812_shared.options.installation import LAYOUT, Installation, option_names
+from ws2812_shared.support.errors import warn
 
 from ..errors import Error
 from ..pixels import Pixels

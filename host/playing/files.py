@@ -8,10 +8,10 @@ from pathlib import Path
 
 import numpy as np
 
-from gateware.options import errors
-from gateware.options.installation import Installation
-from gateware.options.show_file import MAX_FRAME_BYTES, ShowFile
-from gateware.protocol.shows import MAGIC as SHOW_MAGIC
+from ws2812_shared.options.installation import Installation
+from ws2812_shared.protocol.shows import MAGIC as SHOW_MAGIC
+from ws2812_shared.show_file import MAX_FRAME_BYTES, ShowFile
+from ws2812_shared.support import errors
 
 from ..drawing.surface import Surface
 from ..errors import Error

@@ -8,8 +8,8 @@ from dataclasses import dataclass, field
 from os import PathLike
 from pathlib import Path
 
-from gateware.options.errors import warn
-from gateware.options.show_file import ShowFile
+from ws2812_shared.show_file import ShowFile
+from ws2812_shared.support.errors import warn
 
 from ..drawing.colours import Colour
 from ..drawing.led_list import LedList

@@ -11,7 +11,7 @@ from typing import Literal
 
 import numpy as np
 
-from gateware.options import errors
+from ws2812_shared.support import errors
 
 from ..drawing.colours import as_codes, parse_colour
 from ..drawing.layouts import Layout

@@ -6,8 +6,8 @@ from collections.abc import Callable, Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from gateware.options.lanes import format_leds
-from gateware.options.show_file import Show, ShowFile
+from ws2812_shared.options.lanes import format_leds
+from ws2812_shared.show_file import Show, ShowFile
 
 from ..drawing.surface import Surface
 from ..errors import Error

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from enum import IntEnum
 from pathlib import Path
 
-from gateware.options.errors import warn
+from ws2812_shared.support.errors import warn
 
 from ..bridge.canvas import Sender
 from ..bridge.server import Server

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gateware.options.installation import Installation
+from ws2812_shared.options.installation import Installation
 
 from ..drawing import layouts
 from ..drawing.layouts import Layout

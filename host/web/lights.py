@@ -4,7 +4,7 @@ import time
 
 import numpy as np
 
-from gateware.options.light import Light
+from ws2812_shared.light import Light
 
 from ..bridge.relay import Relay
 from ..device.board import Board

@@ -8,8 +8,8 @@ import tempfile
 import time
 from pathlib import Path
 
-from gateware.options.errors import warn
-from gateware.options.values import read_text
+from ws2812_shared.options.values import read_text
+from ws2812_shared.support.errors import warn
 
 from ..errors import Error
 from .state import State

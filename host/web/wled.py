@@ -7,7 +7,7 @@ from collections.abc import Callable
 
 from aiohttp import web
 
-from gateware.options.packages import DISTRIBUTION
+from ws2812_shared.support.packages import DISTRIBUTION
 
 from .audience import Audience, Client, read_object
 from .hub import Hub

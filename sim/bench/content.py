@@ -4,12 +4,12 @@ from pathlib import Path
 
 import numpy as np
 
-from gateware.options.errors import warn
-from gateware.protocol.packing import block_of
 from host.drawing import layouts
 from host.drawing.colours import as_codes
 from host.drawing.patterns import PATTERNS
 from host.playing import fseq
+from ws2812_shared.protocol.packing import block_of
+from ws2812_shared.support.errors import warn
 
 #: They are other people's, and so lie beside the project.
 SONGS = Path(__file__).parents[3] / "shared" / "data" / "shows"

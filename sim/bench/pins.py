@@ -7,10 +7,10 @@ import numpy as np
 import serial
 
 from gateware.fpga.plan import plan
-from gateware.options.installation import Installation
-from gateware.options.light import Light
 from host.device.board import Board
 from host.device.link import Link
+from ws2812_shared.light import Light
+from ws2812_shared.options.installation import Installation
 
 from ..virtual.board import VirtualBoard
 from ..virtual.cable import Cable

@@ -9,8 +9,8 @@ import tempfile
 import time
 from pathlib import Path
 
-from gateware.options.errors import Error, warn
 from host.playing import fseq
+from ws2812_shared.support.errors import Error, warn
 
 from ..virtual.preview import UPPER_HALF
 from . import content

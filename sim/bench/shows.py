@@ -9,9 +9,9 @@ import numpy as np
 from boards import BOARDS
 from gateware.fpga.plan import plan
 from gateware.fpga.show import room
-from gateware.options.installation import Installation
-from gateware.options.show_file import encode
-from gateware.protocol.packing import block_of
+from ws2812_shared.options.installation import Installation
+from ws2812_shared.protocol.packing import block_of
+from ws2812_shared.show_file import encode
 
 from ..virtual.board import VirtualBoard
 from ..wires.pulses import scans

@@ -12,8 +12,8 @@ from gateware import cores as core_makers
 from gateware.fpga import toolchain
 from gateware.fpga.build import Build, place, synthesise
 from gateware.fpga.export import to_rtlil
-from gateware.options.errors import warn
-from gateware.options.installation import Installation
+from ws2812_shared.options.installation import Installation
+from ws2812_shared.support.errors import warn
 
 from .workers import Row, each
 

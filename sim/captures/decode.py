@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from gateware.options.chips import CHIPS, Chip
+from ws2812_shared.chips import CHIPS, Chip
 
 from ..wires.line import Times
 from ..wires.pulses import Frame, PulseReader, Pulses

@@ -12,8 +12,8 @@ from typing import Protocol, TextIO
 
 import numpy as np
 
-from gateware.options import values
-from gateware.options.errors import Error
+from ws2812_shared.options import values
+from ws2812_shared.support.errors import Error
 
 from ..wires.line import Times
 

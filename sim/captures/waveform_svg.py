@@ -4,7 +4,7 @@ from html import escape
 
 import numpy as np
 
-from gateware.options.chips import Chip
+from ws2812_shared.chips import Chip
 
 from .decode import Channel
 

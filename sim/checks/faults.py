@@ -12,11 +12,11 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
 from gateware.fpga.plan import plan
-from gateware.options.installation import Installation
-from gateware.protocol.framing import encode_request
-from gateware.protocol.lanes import ORDER_CODES
-from gateware.protocol.messages import Command, FrameFlag, Kind
-from gateware.protocol.packing import packed_body
+from ws2812_shared.options.installation import Installation
+from ws2812_shared.protocol.framing import encode_request
+from ws2812_shared.protocol.lanes import ORDER_CODES
+from ws2812_shared.protocol.messages import Command, FrameFlag, Kind
+from ws2812_shared.protocol.packing import packed_body
 
 from ..virtual.board import VirtualBoard
 from ..wires.pulses import scans

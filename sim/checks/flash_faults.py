@@ -11,10 +11,10 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from gateware.fpga.plan import plan
-from gateware.protocol import shows
-from gateware.protocol.framing import encode_request
-from gateware.protocol.messages import Command, Kind
-from gateware.protocol.packing import block_of
+from ws2812_shared.protocol import shows
+from ws2812_shared.protocol.framing import encode_request
+from ws2812_shared.protocol.messages import Command, Kind
+from ws2812_shared.protocol.packing import block_of
 
 from ..virtual.board import VirtualBoard
 from .faults import DESIGN, FRAME_BYTES, Outcome, awa_frame, outside_windows, shown_on

@@ -15,9 +15,9 @@ from numpy.typing import NDArray
 
 from gateware.design import Design
 from gateware.fpga.plan import plan
-from gateware.options.errors import Error
-from gateware.options.installation import Installation
-from gateware.options.show_file import encode
+from ws2812_shared.options.installation import Installation
+from ws2812_shared.show_file import encode
+from ws2812_shared.support.errors import Error
 
 from ..virtual import engine
 from ..virtual.board import VirtualBoard

@@ -4,10 +4,10 @@ import random
 import struct
 from dataclasses import replace
 
-from gateware.protocol.framing import encode_request
-from gateware.protocol.lanes import NO_ALLOWANCE, ORDER_CODES
-from gateware.protocol.messages import UNITY, Command, FrameFlag, Kind, Settings, StripFields
-from gateware.protocol.packing import block_of, packed_body
+from ws2812_shared.protocol.framing import encode_request
+from ws2812_shared.protocol.lanes import NO_ALLOWANCE, ORDER_CODES
+from ws2812_shared.protocol.messages import UNITY, Command, FrameFlag, Kind, Settings, StripFields
+from ws2812_shared.protocol.packing import block_of, packed_body
 
 from ..model.build import Build
 

@@ -3,10 +3,10 @@
 import argparse
 import json
 
-from gateware.options import values
-from gateware.options.errors import choose
-from gateware.options.program import Commands
-from gateware.options.progress import waiting
+from ws2812_shared.options import values
+from ws2812_shared.program import Commands
+from ws2812_shared.support.errors import choose
+from ws2812_shared.support.progress import waiting
 
 from .. import bench
 

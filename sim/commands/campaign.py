@@ -7,9 +7,9 @@ from collections import Counter
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 
-from gateware.options.errors import Error
-from gateware.options.program import Commands
-from gateware.options.progress import waiting
+from ws2812_shared.program import Commands
+from ws2812_shared.support.errors import Error
+from ws2812_shared.support.progress import waiting
 
 from ..checks import faults, flash_faults, flash_outages
 

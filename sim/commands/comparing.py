@@ -3,8 +3,8 @@
 import argparse
 
 from gateware.fpga.plan import plan
-from gateware.options.installation import Installation
-from gateware.options.program import Commands
+from ws2812_shared.options.installation import Installation
+from ws2812_shared.program import Commands
 
 from ..checks import agreement
 from ..checks.faults import Outcome

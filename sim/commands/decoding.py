@@ -5,10 +5,10 @@ import json
 from pathlib import Path
 
 from gateware.fpga.plan import chip_for
-from gateware.options.errors import choose, warn
-from gateware.options.installation import WAVEFORM
-from gateware.options.program import Commands
-from gateware.options.progress import waiting
+from ws2812_shared.options.installation import WAVEFORM
+from ws2812_shared.program import Commands
+from ws2812_shared.support.errors import choose, warn
+from ws2812_shared.support.progress import waiting
 
 from ..captures import decode, waveform_svg
 from ..captures.files import open_capture

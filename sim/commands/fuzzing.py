@@ -3,9 +3,9 @@
 import argparse
 from pathlib import Path
 
-from gateware.options import values
-from gateware.options.errors import choose
-from gateware.options.program import Commands
+from ws2812_shared.options import values
+from ws2812_shared.program import Commands
+from ws2812_shared.support.errors import choose
 
 from ..checks.fuzz import PARSERS, fuzz
 

@@ -7,9 +7,9 @@ from importlib import import_module
 from importlib.util import find_spec
 from pathlib import Path
 
-from gateware.options import values
-from gateware.options.errors import Error
-from gateware.options.program import Commands
+from ws2812_shared.options import values
+from ws2812_shared.program import Commands
+from ws2812_shared.support.errors import Error
 
 from ..checks.mutation.hunt import Hunt
 from ..checks.mutation.mutants import ROOT, Mutant, chosen, harmless

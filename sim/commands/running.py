@@ -4,10 +4,10 @@ import argparse
 import sys
 from pathlib import Path
 
-from gateware.options import values
-from gateware.options.errors import Error, warn
-from gateware.options.installation import LAYOUT, flag_of
-from gateware.options.program import Commands
+from ws2812_shared.options import values
+from ws2812_shared.options.installation import LAYOUT, flag_of
+from ws2812_shared.program import Commands
+from ws2812_shared.support.errors import Error, warn
 
 from ..virtual import serve as terminal
 from ..virtual.board import PRESS_NS

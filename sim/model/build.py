@@ -3,8 +3,8 @@
 from dataclasses import dataclass, replace
 
 from gateware.design import Design
-from gateware.protocol.lanes import NO_ALLOWANCE, ORDER_CODES
-from gateware.protocol.messages import Feature, Info, Settings, StripFields
+from ws2812_shared.protocol.lanes import NO_ALLOWANCE, ORDER_CODES
+from ws2812_shared.protocol.messages import Feature, Info, Settings, StripFields
 
 _FEATURES_OF_0_1 = (
     Feature.LIGHT | Feature.INTERPOLATION | Feature.FOREIGN_PROTOCOLS | Feature.LED_COUNTER

@@ -8,8 +8,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from gateware.protocol.levels import tables
-from gateware.protocol.messages import Feature
+from ws2812_shared.protocol.levels import tables
+from ws2812_shared.protocol.messages import Feature
 
 from ..wires.pulses import Frame
 from .build import Build, Lanes

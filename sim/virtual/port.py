@@ -9,9 +9,9 @@ from urllib.parse import parse_qsl
 import serial
 
 from gateware.fpga.plan import find_board
-from gateware.options import values
-from gateware.options.errors import choose
-from gateware.options.installation import GROUPS, Installation, option_names
+from ws2812_shared.options import values
+from ws2812_shared.options.installation import GROUPS, Installation, option_names
+from ws2812_shared.support.errors import choose
 
 from .stage import USES, Outputs, Stage
 

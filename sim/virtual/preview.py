@@ -12,13 +12,13 @@ import numpy as np
 from PIL import Image
 
 from gateware.design import Design
-from gateware.options.chips import find_chip
-from gateware.options.installation import Installation
-from gateware.options.strips import LaneStrip, StripOptions
-from gateware.protocol.lanes import CHANNELS
 from host.drawing import layouts
 from host.drawing.lane_layouts import has_lane_layouts, stacked, whole_layout
 from host.pixels import Pixels
+from ws2812_shared.chips import find_chip
+from ws2812_shared.options.installation import Installation
+from ws2812_shared.protocol.lanes import CHANNELS
+from ws2812_shared.strips import LaneStrip, StripOptions
 
 from ..wires.pulses import Frame
 

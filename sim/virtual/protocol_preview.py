@@ -7,8 +7,8 @@ import sys
 import time
 from collections.abc import Callable
 
-from gateware.options.errors import Error, choose
-from gateware.options.installation import Installation
+from ws2812_shared.options.installation import Installation
+from ws2812_shared.support.errors import Error, choose
 
 from ..model.board import ModelBoard
 from ..model.build import Build

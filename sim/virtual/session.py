@@ -4,12 +4,12 @@ import contextlib
 import time
 
 from gateware.design import Design
-from gateware.options import progress
-from gateware.options.errors import Error, warn
-from gateware.options.installation import (
+from ws2812_shared.options.installation import (
     Installation,
 )
-from gateware.protocol.messages import Feature
+from ws2812_shared.protocol.messages import Feature
+from ws2812_shared.support import progress
+from ws2812_shared.support.errors import Error, warn
 
 from ..wires.chain import PARTS, Chain
 from .board import VirtualBoard

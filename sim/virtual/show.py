@@ -6,9 +6,9 @@ from pathlib import Path
 from gateware.design import Design
 from gateware.fpga import show
 from gateware.fpga.plan import find_board, plan
-from gateware.options.errors import Error, warn
-from gateware.options.installation import Installation
-from gateware.options.show_file import MAX_BYTES, ShowFile
+from ws2812_shared.options.installation import Installation
+from ws2812_shared.show_file import MAX_BYTES, ShowFile
+from ws2812_shared.support.errors import Error, warn
 
 
 def plan_with_show(wanted: Installation) -> tuple[Design, Installation, bytes]:

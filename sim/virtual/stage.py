@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from gateware.design import Design
-from gateware.options.errors import Error
-from gateware.options.installation import LIGHT, VIRTUAL, Installation
+from ws2812_shared.options.installation import LIGHT, VIRTUAL, Installation
+from ws2812_shared.support.errors import Error
 
 from .preview import Preview
 

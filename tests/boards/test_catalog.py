@@ -4,7 +4,7 @@ import pytest
 
 from boards import BOARDS
 from gateware.fpga.build import Build
-from gateware.options.installation import Installation
+from ws2812_shared.options.installation import Installation
 
 
 @pytest.mark.parametrize("name", BOARDS)

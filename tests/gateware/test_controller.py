@@ -5,13 +5,13 @@ import struct
 import numpy as np
 import pytest
 
-from gateware.options.lanes import parse_leds
-from gateware.options.light import Light
-from gateware.protocol.framing import encode_request
-from gateware.protocol.lanes import ORDER_CODES
-from gateware.protocol.messages import Command, FrameFlag, Kind, Result
 from sim.bench import pins
 from sim.virtual import engine
+from ws2812_shared.light import Light
+from ws2812_shared.options.lanes import parse_leds
+from ws2812_shared.protocol.framing import encode_request
+from ws2812_shared.protocol.lanes import ORDER_CODES
+from ws2812_shared.protocol.messages import Command, FrameFlag, Kind, Result
 
 from ..support import EXTRAS, LARGE, SMALL, USUAL, Bench, on_wire, random_pixels
 

@@ -8,10 +8,10 @@ import pytest
 
 from gateware import cores
 from gateware.__main__ import main
-from gateware.options.chips import find_chip
-from gateware.protocol.framing import encode_request
-from gateware.protocol.messages import Command
 from sim.wires.pulses import PulseReader
+from ws2812_shared.chips import find_chip
+from ws2812_shared.protocol.framing import encode_request
+from ws2812_shared.protocol.messages import Command
 
 from ..support import ROOT, on_wire, random_pixels
 from .support import PinProbe, put, simulate

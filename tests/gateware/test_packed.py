@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
-from gateware.options.light import Light
-from gateware.protocol.messages import Command, FrameFlag, Result
-from gateware.protocol.packing import block_of
+from ws2812_shared.light import Light
+from ws2812_shared.protocol.messages import Command, FrameFlag, Result
+from ws2812_shared.protocol.packing import block_of
 
 from ..release.support import released_board
 from ..support import LARGE, SMALL, Bench, on_wire, random_pixels

@@ -9,15 +9,15 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from gateware.fpga.plan import plan
-from gateware.options.chips import CHIPS, find_chip
-from gateware.options.errors import Error
-from gateware.options.installation import Installation
-from gateware.options.light import Light
-from gateware.options.strips import LaneStrip, StripOptions
-from gateware.protocol.framing import encode_request
-from gateware.protocol.lanes import NO_ALLOWANCE, ORDER_CODES
-from gateware.protocol.messages import Command, Feature, FrameFlag, Result, StripFields
 from sim.wires.pulses import scans
+from ws2812_shared.chips import CHIPS, find_chip
+from ws2812_shared.light import Light
+from ws2812_shared.options.installation import Installation
+from ws2812_shared.protocol.framing import encode_request
+from ws2812_shared.protocol.lanes import NO_ALLOWANCE, ORDER_CODES
+from ws2812_shared.protocol.messages import Command, Feature, FrameFlag, Result, StripFields
+from ws2812_shared.strips import LaneStrip, StripOptions
+from ws2812_shared.support.errors import Error
 
 from ..release.support import released_board
 from ..support import SMALL, Bench, on_wire, random_pixels

@@ -12,7 +12,7 @@ from amaranth import ResetInserter, Signal, Value
 from gateware import cores
 from gateware.__main__ import main
 from gateware.design.timing import solve
-from gateware.options.chips import find_chip
+from ws2812_shared.chips import find_chip
 
 from ..support import ROOT, joined, need, on_wire, random_pixels
 from .support import PinProbe, simulate

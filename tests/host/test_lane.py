@@ -10,11 +10,11 @@ import pytest
 from PIL import Image
 
 from gateware.fpga.plan import plan
-from gateware.options.installation import Installation
-from gateware.options.strips import StripOptions
 from host import Error, Strip
 from host.device import last_frame
 from sim.virtual.preview import Preview
+from ws2812_shared.options.installation import Installation
+from ws2812_shared.strips import StripOptions
 
 from ..support import ROOT, SMALL, ModelBench, on_both, on_wire, random_pixels
 from .conftest import MIXED

@@ -5,9 +5,9 @@ from pathlib import Path
 import pytest
 
 from gateware.fpga.plan import plan
-from gateware.options.installation import Installation
 from host import Error, Strip
 from sim.wires.chain import PARTS, Chain
+from ws2812_shared.options.installation import Installation
 
 from ..support import EXTRAS, on_both, on_gateware, wait_until
 

@@ -7,9 +7,9 @@ import pytest
 from PIL import Image
 
 from gateware.fpga.plan import plan
-from gateware.options.installation import Installation
-from gateware.options.show_file import encode
 from host import Strip
+from ws2812_shared.options.installation import Installation
+from ws2812_shared.show_file import encode
 
 from ..support import SMALL, STORED, on_both, on_gateware, on_wire, random_pixels
 

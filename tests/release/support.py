@@ -13,9 +13,9 @@ from pathlib import Path
 import numpy as np
 
 from gateware.fpga.plan import plan
-from gateware.options.installation import Installation
 from host import Strip
 from sim.virtual import engine
+from ws2812_shared.options.installation import Installation
 
 from ..support import Bench, need
 

@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
-from gateware.options.errors import warn
-from gateware.options.installation import Installation
+from ws2812_shared.options.installation import Installation
+from ws2812_shared.support.errors import warn
 
 from ...errors import Error
 from .grids import from_grid, from_lanes, from_matrix

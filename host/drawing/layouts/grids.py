@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from gateware.options.installation import Installation
+from ws2812_shared.options.installation import Installation
 
 from ...errors import Error
 from .layout import MAX_CELLS, Indices, Layout

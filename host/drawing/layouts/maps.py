@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from gateware.options.installation import Installation
-from gateware.options.values import read_text
+from ws2812_shared.options.installation import Installation
+from ws2812_shared.options.values import read_text
 
 from ...errors import Error
 from .grids import GAP, from_grid, wiring

@@ -10,7 +10,7 @@ from os import PathLike, fspath
 
 from numpy.typing import ArrayLike
 
-from gateware.options.errors import choose, warn
+from ws2812_shared.support.errors import choose, warn
 
 from ...errors import Error
 from .. import fonts

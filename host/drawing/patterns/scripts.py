@@ -9,7 +9,7 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from gateware.options.values import read_text
+from ws2812_shared.options.values import read_text
 
 from ...errors import Error
 from ..layouts import Layout

@@ -12,12 +12,12 @@ import serial
 from cobs import cobs
 
 from gateware.fpga.plan import plan
-from gateware.options.installation import Installation
-from gateware.protocol.framing import ReplyParser, encode_request, with_crc
-from gateware.protocol.lanes import ORDER_CODES
-from gateware.protocol.messages import HEADER_BYTES, VERSION, Command, Kind, Result, Status
 from host.device.board import Board
 from host.device.link import Link
+from ws2812_shared.options.installation import Installation
+from ws2812_shared.protocol.framing import ReplyParser, encode_request, with_crc
+from ws2812_shared.protocol.lanes import ORDER_CODES
+from ws2812_shared.protocol.messages import HEADER_BYTES, VERSION, Command, Kind, Result, Status
 
 from ...virtual.board import VirtualBoard
 from ...virtual.cable import Cable

@@ -12,12 +12,12 @@ import numpy as np
 import zstandard
 from PIL import Image
 
-from gateware.options.chips import find_chip
-from gateware.options.installation import Installation
-from gateware.options.show_file import ShowFile, encode
 from host.drawing.layouts import asked_for
 from host.playing import fseq, images
 from host.playing.cue import Cue
+from ws2812_shared.chips import find_chip
+from ws2812_shared.options.installation import Installation
+from ws2812_shared.show_file import ShowFile, encode
 
 from ...captures.decode import decode
 from ...captures.files import open_capture

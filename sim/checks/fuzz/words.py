@@ -4,9 +4,9 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from gateware.fpga.plan import plan
-from gateware.options.installation import Installation
 from host.drawing.colours import parse_colour
 from host.drawing.layouts import asked_for
+from ws2812_shared.options.installation import Installation
 
 from ...virtual.protocol_sim import read_url
 from .trials import Feed, parser

@@ -9,8 +9,8 @@ from gateware.__main__ import main
 from gateware.design.timing import solve
 from gateware.fpga.plan import timing_warnings
 from gateware.fpga.pll import Pll
-from gateware.options.chips import CHIPS, customised, find_chip
-from gateware.options.errors import Error
+from ws2812_shared.chips import CHIPS, customised, find_chip
+from ws2812_shared.support.errors import Error
 
 
 @pytest.mark.parametrize(

@@ -8,7 +8,7 @@ from amaranth.hdl import Assert, Cover, Fragment
 from amaranth.lib import data, wiring
 
 from gateware.link import packets, requests
-from gateware.protocol.framing import encode_request
+from ws2812_shared.protocol.framing import encode_request
 
 from .support import broken, failed_claims, registers, verdict
 

@@ -10,7 +10,7 @@ from amaranth import Cat, Module, Signal, Value
 from amaranth.hdl import Assert, Cover, Fragment
 
 from gateware.frames import loader
-from gateware.protocol.messages import Command, FrameFlag
+from ws2812_shared.protocol.messages import Command, FrameFlag
 
 from .support import broken, failed_claims, registers, verdict
 

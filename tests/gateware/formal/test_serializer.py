@@ -4,8 +4,8 @@ from amaranth.hdl import Assert, Cover, Fragment
 from amaranth.lib import data
 
 from gateware.design.timing import Timing, solve
-from gateware.options.chips import find_chip
 from gateware.output import serializer
+from ws2812_shared.chips import find_chip
 
 from .support import broken, failed_claims, registers, verdict
 

@@ -9,8 +9,8 @@ from pathlib import Path
 import pytest
 
 from gateware.fpga import toolchain
-from gateware.protocol.framing import ReplyParser
-from gateware.protocol.messages import Kind, Status
+from ws2812_shared.protocol.framing import ReplyParser
+from ws2812_shared.protocol.messages import Kind, Status
 
 from ...support import Bench, need
 from ..verilog import Pins, waveform

@@ -8,8 +8,8 @@ import pytest
 
 from boards import BOARDS
 from gateware.fpga.plan import plan
-from gateware.options.installation import Installation
-from gateware.options.light import Light
+from ws2812_shared.light import Light
+from ws2812_shared.options.installation import Installation
 
 from ...support import need, on_wire, random_pixels
 from .pinouts import PINOUTS

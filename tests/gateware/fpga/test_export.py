@@ -14,7 +14,7 @@ from gateware.__main__ import main
 from gateware.design.timing import solve
 from gateware.fpga import toolchain
 from gateware.fpga.export import heading, to_rtlil, to_verilog
-from gateware.options.chips import find_chip
+from ws2812_shared.chips import find_chip
 
 from ...support import need
 

@@ -8,7 +8,7 @@ import pytest
 from boards import BOARDS
 from gateware.fpga import toolchain
 from gateware.fpga.flash import find_programmer, flash
-from gateware.options.errors import Error
+from ws2812_shared.support.errors import Error
 
 OLD, BITSTREAM, SHOW = (random.Random(size).randbytes(size) for size in (1 << 20, 104_090, 5000))
 USUAL = [

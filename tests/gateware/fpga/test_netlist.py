@@ -8,10 +8,10 @@ import pytest
 
 from gateware.fpga.build import Build
 from gateware.frames.banks import Spram
-from gateware.options.installation import Installation
-from gateware.options.light import Light
-from gateware.options.show_file import encode
-from gateware.protocol.messages import Feature
+from ws2812_shared.light import Light
+from ws2812_shared.options.installation import Installation
+from ws2812_shared.protocol.messages import Feature
+from ws2812_shared.show_file import encode
 
 from ...support import need, on_wire, random_pixels
 from ..link.test_foreign import awa

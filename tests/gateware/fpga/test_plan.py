@@ -2,9 +2,9 @@ import pytest
 
 from gateware.fpga.build import Build
 from gateware.fpga.plan import plan
-from gateware.options.errors import Error
-from gateware.options.installation import Installation
-from gateware.protocol.messages import Feature
+from ws2812_shared.options.installation import Installation
+from ws2812_shared.protocol.messages import Feature
+from ws2812_shared.support.errors import Error
 
 
 @pytest.mark.parametrize(

@@ -7,8 +7,8 @@ import pytest
 
 from boards import BOARDS
 from gateware.fpga import build, toolchain
-from gateware.options.installation import Installation
-from gateware.options.show_file import ShowWriter
+from ws2812_shared.options.installation import Installation
+from ws2812_shared.show_file import ShowWriter
 
 from ...release.surface import main
 from ...support import random_pixels

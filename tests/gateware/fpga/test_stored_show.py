@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from gateware.fpga.plan import plan
-from gateware.options.installation import Installation
-from gateware.protocol.framing import encode_request
-from gateware.protocol.messages import Command
+from ws2812_shared.options.installation import Installation
+from ws2812_shared.protocol.framing import encode_request
+from ws2812_shared.protocol.messages import Command
 
 from ...support import on_wire, shared
 from ..player.test_player import FRAMES, IMAGE, LAP, LAP_MS, LIVE, MS

@@ -5,14 +5,14 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from gateware.options.light import Light
-from gateware.protocol.framing import encode_request
-from gateware.protocol.lanes import ORDER_CODES
-from gateware.protocol.levels import tables
-from gateware.protocol.messages import Command, Kind, Result
 from sim.bench import pins
 from sim.model import light as arithmetic
 from sim.model.build import Build, Lanes
+from ws2812_shared.light import Light
+from ws2812_shared.protocol.framing import encode_request
+from ws2812_shared.protocol.lanes import ORDER_CODES
+from ws2812_shared.protocol.levels import tables
+from ws2812_shared.protocol.messages import Command, Kind, Result
 
 from ...support import EXTRAS, Bench, on_wire, random_pixels
 

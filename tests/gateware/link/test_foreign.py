@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 import serial
 
-from gateware.options.light import Light
-from gateware.protocol.framing import encode_request
-from gateware.protocol.messages import Command
+from ws2812_shared.light import Light
+from ws2812_shared.protocol.framing import encode_request
+from ws2812_shared.protocol.messages import Command
 
 from ...support import on_wire, random_pixels
 

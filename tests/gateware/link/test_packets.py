@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 from gateware.link.hex_lines import HexLineEncoder
 from gateware.link.packets import CobsDecoder, CrcChecker
-from gateware.protocol.framing import ReplyParser, encode_request
+from ws2812_shared.protocol.framing import ReplyParser, encode_request
 
 from ..support import collector, put, simulate
 

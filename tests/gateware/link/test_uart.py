@@ -5,8 +5,8 @@ import pytest
 
 from gateware.design.pace import sample_points
 from gateware.link.uart import UartReceiver, UartTransmitter
-from gateware.options.errors import Error
 from sim.wires.line import UartListener, UartSender
+from ws2812_shared.support.errors import Error
 
 from ..support import collector, put, simulate
 

@@ -3,8 +3,8 @@ import random
 import pytest
 
 from gateware.design.timing import solve
-from gateware.options.chips import CHIPS, customised, find_chip
 from gateware.output.serializer import Serializer
+from ws2812_shared.chips import CHIPS, customised, find_chip
 
 from ..support import PinProbe, put, simulate
 

@@ -3,12 +3,12 @@
 import numpy as np
 import pytest
 
-from gateware.options.light import Light
-from gateware.options.show_file import encode
-from gateware.protocol import shows
-from gateware.protocol.framing import encode_request
-from gateware.protocol.messages import Command, Result
 from sim.wires.pulses import scans
+from ws2812_shared.light import Light
+from ws2812_shared.protocol import shows
+from ws2812_shared.protocol.framing import encode_request
+from ws2812_shared.protocol.messages import Command, Result
+from ws2812_shared.show_file import encode
 
 from ...support import STORED, Bench, on_wire, random_pixels
 from ..link.test_foreign import adalight, awa

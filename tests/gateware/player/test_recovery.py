@@ -4,16 +4,16 @@ import itertools
 
 import pytest
 
-from gateware.options.light import Light
-from gateware.options.show_file import encode
-from gateware.protocol import shows
-from gateware.protocol.messages import Player
 from host.commands.stored import describe_player, player_in_words
 from host.device.board import Board
 from host.device.link import Link
 from sim.checks.faults import shown_on
 from sim.checks.flash_outages import LEDS, MS, FlakyBoard
 from sim.virtual.cable import Cable
+from ws2812_shared.light import Light
+from ws2812_shared.protocol import shows
+from ws2812_shared.protocol.messages import Player
+from ws2812_shared.show_file import encode
 
 from ...support import random_pixels
 

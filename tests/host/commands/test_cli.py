@@ -9,10 +9,10 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from gateware.protocol.messages import Kind, Settings
 from host.cli import main
 from host.commands import doctor
 from sim.wires.chain import PARTS, Chain
+from ws2812_shared.protocol.messages import Kind, Settings
 
 from ...support import (
     EXTRAS,

@@ -10,14 +10,14 @@ import pytest
 from PIL import Image
 
 import host
-from gateware.options import show_file
-from gateware.options.show_file import ShowFile
 from host.commands import recording
 from host.drawing import layouts
 from host.drawing.colours import as_codes
 from host.drawing.fonts import lettering
 from host.drawing.patterns import find_pattern
 from host.playing import fseq
+from ws2812_shared import show_file
+from ws2812_shared.show_file import ShowFile
 
 from ...release.surface import main
 from ...support import on_both, on_wire, random_pixels, shared

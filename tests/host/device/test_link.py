@@ -3,12 +3,12 @@ import time
 
 import pytest
 
-from gateware.options.light import Light
-from gateware.protocol.messages import Command, Kind
 from host import Disconnected, Error
 from host.device import link
 from host.device.board import Board
 from host.device.link import Link
+from ws2812_shared.light import Light
+from ws2812_shared.protocol.messages import Command, Kind
 
 from ...support import SMALL, ModelBench, on_both, on_gateware, on_wire, random_pixels
 

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from gateware.options.installation import Installation
 from host import Error
 from host.drawing import layouts
 from host.drawing.surface import Surface
+from ws2812_shared.options.installation import Installation
 
 from ...support import shared
 

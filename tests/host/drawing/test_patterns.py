@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 import host
-from gateware.options.installation import Installation
 from host.drawing import layouts
 from host.drawing.colours import as_codes
 from host.drawing.patterns import PATTERNS, find_pattern, options_of, signs
+from ws2812_shared.options.installation import Installation
 
 from ...support import on_both, on_wire
 

@@ -8,12 +8,12 @@ import pytest
 from PIL import Image
 
 import host
-from gateware.options.installation import Installation
 from host.drawing.surface import Surface
 from host.playing import fseq
 from host.playing.cue import Cue
 from host.playing.player import Player
 from host.playing.playlist import Playlist, cut_off
+from ws2812_shared.options.installation import Installation
 
 from ...support import run
 from .test_files import save_animation, sequence

@@ -6,11 +6,11 @@ import types
 import numpy as np
 import pytest
 
-from gateware.options.installation import Installation
 from host import Disconnected
 from host.drawing.surface import Surface
 from host.playing import mixer, player
 from host.playing.cue import Cue
+from ws2812_shared.options.installation import Installation
 
 
 class Stage:

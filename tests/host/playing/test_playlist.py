@@ -3,10 +3,10 @@ from pathlib import Path
 import pytest
 from PIL import Image
 
-from gateware.options.installation import Installation
 from host import Error
 from host.drawing.surface import Surface
 from host.playing.playlist import Playlist
+from ws2812_shared.options.installation import Installation
 
 
 @pytest.fixture

@@ -10,11 +10,11 @@ import aiohttp
 from PIL import Image
 
 import host.cli
-from gateware.options.installation import Installation
 from host.web.hub import Hub
 from host.web.lanes import Lanes
 from host.web.lights import Lights
 from host.web.store import Store
+from ws2812_shared.options.installation import Installation
 
 from ...support import on_wire, wait_until
 

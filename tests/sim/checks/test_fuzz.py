@@ -2,9 +2,9 @@ import itertools
 
 import pytest
 
-from gateware.options.errors import Error
 from sim.__main__ import main
 from sim.checks.fuzz import PARSERS, fuzz, trials
+from ws2812_shared.support.errors import Error
 
 OPEN = ("replies", "picture", "sigrok", "sigrok-metadata")
 

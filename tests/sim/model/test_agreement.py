@@ -6,11 +6,11 @@ import sys
 import pytest
 
 from gateware.fpga.plan import plan
-from gateware.options.installation import Installation
 from sim.checks.agreement import Comparison
 from sim.model.build import Build
 from sim.model.output import Output
 from sim.virtual.board import VirtualBoard
+from ws2812_shared.options.installation import Installation
 
 from ...release.support import released_engine
 from ...support import EXTRAS, ROOT, SMALL, USUAL

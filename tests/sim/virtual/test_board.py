@@ -8,14 +8,14 @@ import pytest
 from PIL import Image
 
 from gateware.fpga.plan import plan
-from gateware.options.installation import Installation
-from gateware.protocol.framing import encode_request
-from gateware.protocol.messages import Command
 from sim.__main__ import main
 from sim.captures.files import open_capture
 from sim.virtual import engine
 from sim.virtual.preview import terminal_lines
 from sim.wires.line import UartSender
+from ws2812_shared.options.installation import Installation
+from ws2812_shared.protocol.framing import encode_request
+from ws2812_shared.protocol.messages import Command
 
 from ...support import USUAL, flags, frames_in, on_wire, random_pixels, run
 

@@ -4,8 +4,8 @@ import types
 
 import pytest
 
-from gateware.options.errors import Error
 from sim.virtual import engine
+from ws2812_shared.support.errors import Error
 
 MINGW = r"C:\msys64\ucrt64\bin\g++.exe"
 SPACED = r"C:\Program Files\O'Brien\g++.exe"

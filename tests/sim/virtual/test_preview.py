@@ -6,10 +6,10 @@ import pytest
 from PIL import Image
 
 import host.cli
-from gateware.options.installation import Installation
 from sim.virtual import preview
 from sim.virtual.show import plan_generally
 from sim.wires.pulses import Frame
+from ws2812_shared.options.installation import Installation
 
 
 @pytest.mark.parametrize(("suffix", "colours"), [("png", None), ("gif", 255)])

@@ -1,12 +1,12 @@
 import numpy as np
 import pytest
 
-from gateware.options.chips import find_chip
-from gateware.protocol.framing import encode_request
-from gateware.protocol.messages import Command
 from sim.captures.files import open_capture
 from sim.wires.chain import PARTS, Chain
 from sim.wires.pulses import PulseReader
+from ws2812_shared.chips import find_chip
+from ws2812_shared.protocol.framing import encode_request
+from ws2812_shared.protocol.messages import Command
 
 from ...support import USUAL, Bench, on_wire, random_pixels, shared
 

@@ -4,10 +4,10 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from ..protocol.lanes import ALLOWANCE_STEPS, FULL_WEIGHT, MAX_NULL, NO_ALLOWANCE, ORDER_CODES
-from ..protocol.messages import StripFields
 from .chips import CHIPS, Chip, find_chip
-from .errors import Error
+from .protocol.lanes import ALLOWANCE_STEPS, FULL_WEIGHT, MAX_NULL, NO_ALLOWANCE, ORDER_CODES
+from .protocol.messages import StripFields
+from .support.errors import Error
 
 _ORDERS = {code: order for order, code in ORDER_CODES.items()}
 _CHIP_NUMBERS = {name: number for number, name in enumerate(CHIPS, 1)}

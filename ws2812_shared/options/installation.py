@@ -11,13 +11,13 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+from ..chips import find_chip
+from ..light import Light
 from ..protocol.lanes import MAX_LANES
+from ..strips import StripOptions
+from ..support.errors import Error, choose, warn
 from . import tables, toml, values
-from .chips import find_chip
-from .errors import Error, choose, warn
 from .lanes import leds_doubt, parse_leds, parse_order
-from .light import Light
-from .strips import StripOptions
 
 LEDS, BUILD, LIGHT, LINK, LAYOUT = "LEDs", "build", "colour and power", "link", "layout"
 GROUPS = (LINK, LEDS, BUILD, LIGHT, LAYOUT)

@@ -3,8 +3,8 @@ from itertools import combinations
 import pytest
 
 from gateware.design.timing import solve
-from gateware.options.chips import CHIPS, find_chip, shared
-from gateware.options.errors import Error
+from ws2812_shared.chips import CHIPS, find_chip, shared
+from ws2812_shared.support.errors import Error
 
 
 def test_any_two_chips_get_a_waveform_inside_both_sheets_or_are_named():

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from itertools import groupby
 
 from ..protocol.lanes import MAX_LANE_LEDS, MAX_LANES, ORDER_CODES
-from .errors import Error
-from .strips import LaneStrip
+from ..strips import LaneStrip
+from ..support.errors import Error
 from .values import plain
 
 Leds = str | int | Sequence[int]

@@ -3,8 +3,8 @@ import zlib
 from hypothesis import given
 from hypothesis import strategies as st
 
-from gateware.protocol.framing import MAX_LINE, ReplyParser, encode_request, request_seconds
-from gateware.protocol.messages import Command, Status
+from ws2812_shared.protocol.framing import MAX_LINE, ReplyParser, encode_request, request_seconds
+from ws2812_shared.protocol.messages import Command, Status
 
 BODIES = st.binary(max_size=40)
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from itertools import combinations
 from typing import NamedTuple
 
-from .errors import Error, choose
+from .support.errors import Error, choose
 
 
 class Window(NamedTuple):

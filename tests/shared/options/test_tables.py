@@ -1,9 +1,9 @@
 import pytest
 
-from gateware.options.chips import find_chip
-from gateware.options.errors import Error
-from gateware.options.installation import GROUPS, Installation
-from gateware.options.strips import StripOptions
+from ws2812_shared.chips import find_chip
+from ws2812_shared.options.installation import GROUPS, Installation
+from ws2812_shared.strips import StripOptions
+from ws2812_shared.support.errors import Error
 
 TEXT = """
 order = "RGB"

@@ -5,9 +5,9 @@ import lz4.block
 import numpy as np
 import pytest
 
-from gateware.options import show_file
-from gateware.options.errors import Error
-from gateware.options.show_file import ShowFile, encode
+from ws2812_shared import show_file
+from ws2812_shared.show_file import ShowFile, encode
+from ws2812_shared.support.errors import Error
 
 
 @pytest.fixture

@@ -10,11 +10,11 @@ from typing import BinaryIO
 
 import lz4.block
 
-from ..protocol import shows
-from ..protocol.framing import CRC_BYTES, with_crc
-from ..protocol.lanes import MAX_LANES
-from ..protocol.shows import RECORD, RECORD_BYTES, Record, encode_record
-from .errors import Error
+from .protocol import shows
+from .protocol.framing import CRC_BYTES, with_crc
+from .protocol.lanes import MAX_LANES
+from .protocol.shows import RECORD, RECORD_BYTES, Record, encode_record
+from .support.errors import Error
 
 #: As far as an ENTRY can point, and as much as the largest flash holds.
 MAX_BYTES = 1 << 24

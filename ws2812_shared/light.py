@@ -6,8 +6,8 @@ Current is counted in *steps*. One step is what one code adds to one die's curre
 import dataclasses
 from dataclasses import dataclass
 
-from ..protocol.messages import MAX_TIMEOUT_MS, UNITY, Settings
-from .errors import Error
+from .protocol.messages import MAX_TIMEOUT_MS, UNITY, Settings
+from .support.errors import Error
 
 
 @dataclass(frozen=True, kw_only=True)

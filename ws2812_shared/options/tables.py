@@ -6,9 +6,9 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
+from ..chips import find_chip, white_doubt
 from ..protocol.lanes import MAX_LANES
-from .chips import find_chip, white_doubt
-from .errors import Error, choose
+from ..support.errors import Error, choose
 from .lanes import parse_leds
 
 if TYPE_CHECKING:

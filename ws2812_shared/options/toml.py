@@ -5,7 +5,7 @@ import tomllib
 from collections.abc import Callable
 from typing import Any
 
-from .errors import Error
+from ..support.errors import Error
 
 #: Takes one key with its value, and whether that is in a lane's table.
 Check = Callable[[dict[str, Any], bool], object]

@@ -9,8 +9,8 @@ from collections.abc import Iterator
 def launch(program: str, package: str, argv: list[str] | None) -> int:
     """Runs a command of `package`, and gives its exit status."""
     with _ctrl_c_quits():
-        from .errors import run_command
         from .program import prepare
+        from .support.errors import run_command
 
     def command() -> int | None:
         with _ctrl_c_quits():

@@ -7,7 +7,7 @@ import unicodedata
 from collections.abc import Callable
 from pathlib import Path
 
-from .errors import Error, choose, warn
+from ..support.errors import Error, choose, warn
 
 MAX_TEXT_BYTES = 8 << 20
 

@@ -12,9 +12,9 @@ from collections.abc import Callable
 from types import ModuleType
 from typing import Any, NoReturn
 
-from .errors import Error, choose
-from .installation import Installation, add_options
-from .packages import DISTRIBUTION, load
+from .options.installation import Installation, add_options
+from .support.errors import Error, choose
+from .support.packages import DISTRIBUTION, load
 
 Run = Callable[[argparse.Namespace], int | None]
 

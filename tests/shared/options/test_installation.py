@@ -4,8 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from gateware.options.errors import Error
-from gateware.options.installation import (
+from ws2812_shared.options.installation import (
     BUILD,
     LAYOUT,
     LEDS,
@@ -14,7 +13,8 @@ from gateware.options.installation import (
     Installation,
     add_options,
 )
-from gateware.options.lanes import format_leds, parse_leds
+from ws2812_shared.options.lanes import format_leds, parse_leds
+from ws2812_shared.support.errors import Error
 
 GROUPS = (LEDS, BUILD, LIGHT, LINK, LAYOUT)
 TEXT = """# Bühne

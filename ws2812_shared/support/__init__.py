@@ -1,0 +1,1 @@
+"""The plumbing of commands: errors, progress, and starting up."""
