@@ -83,9 +83,7 @@ class Preview:
         columns, rows = max(columns - 1, 1), max(rows - 3, 1)
         grid = self._grid(self._lanes, (columns, 2 * rows))
         is_picture = bool(self._layout or any(self._lane_layouts))
-        lines = terminal_lines(
-            shrunk(grid, columns, 2 * rows, keep_shape=is_picture), columns, rows
-        )
+        lines = terminal_lines(grid, columns, rows, keep_shape=is_picture)
         back = f"\x1b[{self._drawn_lines}A" if self._drawn_lines else ""
         rest = "\x1b[J" * (len(lines) < self._drawn_lines)
         sys.stdout.write(f"\r{back}" + "".join(f"{line}\x1b[K\n" for line in lines) + rest)
@@ -161,8 +159,11 @@ def shrunk(grid: np.ndarray, columns: int, rows: int, *, keep_shape: bool) -> np
     return np.where(ranks[..., None] < 0, -1, ranks[..., None] >> np.array((16, 8, 0)) & 255)
 
 
-def terminal_lines(grid: np.ndarray, columns: int, rows: int) -> list[str]:
+def terminal_lines(
+    grid: np.ndarray, columns: int, rows: int, *, keep_shape: bool = True
+) -> list[str]:
     """A dot for each LED if there is room, and otherwise two LEDs to a character."""
+    grid = shrunk(grid, columns, 2 * rows, keep_shape=keep_shape)
     height, width, _ = grid.shape
     shades = np.where(grid < 0, 0, np.maximum(grid, UNLIT))
     if 2 * width <= columns and height <= rows:
