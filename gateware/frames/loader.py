@@ -99,6 +99,7 @@ class FrameLoader(wiring.Component):
             m.d.sync += [address.eq(0), part.eq(0), overflow.eq(0), frame.pixels.eq(0)]
             m.d.sync += frame.white.eq(Mux(for_guest, guest.white, flag(FrameFlag.WHITE)))
             m.d.sync += frame.tag.eq(Mux(for_guest | for_stored, 0, request.tag))
+            m.d.sync += frame.from_host.eq(for_request)
             with m.If(for_stored):
                 m.d.sync += frame.white.eq(stored.white)
         with m.Elif(write & (address == self._pool_bytes)):

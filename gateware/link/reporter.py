@@ -123,6 +123,7 @@ class Reporter(wiring.Component):
             replies[Status]["echoed_bytes"] = self.echoed_bytes
         if Feature.LIGHT in design.features:
             replies[Status]["load_steps"] = load
+            replies[Status]["picture"] = self.output.picture
             settings = self.light.settings
             replies[Settings] = {name: getattr(settings, name) for name in Settings.widths()}
         if Feature.STRIPS in design.features:

@@ -4,6 +4,8 @@ from amaranth import Module, Mux, Signal
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
+from ws2812_shared.protocol.messages import Picture
+
 from ..signatures.frames import LaneChange, show_signature
 from ..signatures.reports import OutputReport
 from ..signatures.scan import LightControl
@@ -92,6 +94,7 @@ class Sequencer(wiring.Component):
                     m.d.sync += [scan.reach_all.eq(0), unlatched.eq(awaited)]
                     m.next = "CHOOSE"
 
+        whose = Mux(show.frame.from_host, Picture.HOST, Picture.OTHER)
         choosing = fsm.ongoing("CHOOSE")
         m.d.comb += [
             light.between_frames.eq(choosing),
@@ -101,6 +104,7 @@ class Sequencer(wiring.Component):
             self.plan.reach_all.eq(scan.reach_all),
             self.report.shown.eq(show.take),
             self.report.shown_tag.eq(show.frame.tag),
+            self.report.picture.eq(Mux(light.lit, whose, Picture.DARK)),
         ]
         m.d.comb += self.report.busy.eq(
             power_on

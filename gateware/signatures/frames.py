@@ -9,8 +9,15 @@ def pixel_count(pool_bytes: int) -> range:
 
 
 def frame_layout(pool_bytes: int) -> data.StructLayout:
-    """What is known of a stored frame. `white` means four bytes a pixel."""
-    return data.StructLayout({"pixels": pixel_count(pool_bytes), "white": 1, "tag": 8})
+    """What is known of a frame in the store."""
+    return data.StructLayout(
+        {
+            "pixels": pixel_count(pool_bytes),
+            "white": 1,  # four bytes a pixel
+            "tag": 8,
+            "from_host": 1,  # it came in a FRAME request
+        }
+    )
 
 
 def fill_signature(pool_bytes: int) -> wiring.Signature:

@@ -3,7 +3,7 @@
 from amaranth.lib import data, wiring
 from amaranth.lib.wiring import In, Out
 
-from ws2812_shared.protocol.messages import Player, Result, Settings
+from ws2812_shared.protocol.messages import Picture, Player, Result, Settings
 
 from .frames import geometry_layout
 from .strips import HOST_WORDS
@@ -34,6 +34,7 @@ OutputReport = wiring.Signature(
         "busy": Out(1),  # something that was asked for is not yet latched
         "shown": Out(1),  # strobe
         "shown_tag": Out(8),
+        "picture": Out(Picture),
     }
 )
 

@@ -38,7 +38,7 @@ BUILDS: dict[str, dict[str, Any]] = {
 PLANNING_NS = (0, 75_000)
 DITHER_PHASES = 64
 MOST_LEDS = 40
-STATUS_BYTES = 50
+STATUS_BYTES = 54
 
 
 @dataclass(frozen=True)

@@ -42,13 +42,14 @@ class Build:
     settings: Settings
     #: The 1,280-cell parts leave `shown_tag` out.
     tells_shown_tag: bool
+    tells_picture: bool
 
     @classmethod
     def of(cls, design: Design) -> "Build":
         info = replace(design.info, features=design.info.features & ~int(Feature.PLAYER))
         strips = tuple(strip.fields(design.chip.die_ma) for strip in design.strips)
         lanes = Lanes(strips, ORDER_CODES[design.order], design.sized)
-        return cls(info, lanes, design.power_on, design.roomy)
+        return cls(info, lanes, design.power_on, design.roomy, Feature.LIGHT in design.features)
 
     def as_release_0_1(self) -> "Build":
         """It knows one colour order, no packed frames and no limit for each lane."""
@@ -60,6 +61,7 @@ class Build:
             self,
             info=replace(self.info, features=int(features), unpack_ratio=0),
             lanes=replace(self.lanes, stored=plain, uniform=True),
+            tells_picture=False,
         )
 
     def has(self, feature: Feature) -> bool:

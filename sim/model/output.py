@@ -21,12 +21,12 @@ PLANNING_NS = 2_000
 
 
 @dataclass(frozen=True, eq=False)
-class Picture:
+class WholeFrame:
     pixels: NDArray[np.uint8]
     tag: int
 
 
-_BLACK = Picture(np.zeros((0, 3), np.uint8), 0)
+_BLACK = WholeFrame(np.zeros((0, 3), np.uint8), 0)
 
 
 class Reason(enum.Enum):
@@ -49,13 +49,13 @@ class Output:
     def __init__(self, build: Build, on_frame: Callable[[int, Frame], None]) -> None:
         self._build, self._on_frame = build, on_frame
         self.settings, self.tables = build.settings, np.array(tables(build.settings))
-        self.waiting: Picture | None = None
+        self.waiting: WholeFrame | None = None
         self.new_lanes: Lanes | None = None
         self.wants_redraw = self.timed_out = self.has_new_limit = False
 
         self.lanes = build.lanes
         #: None while the LEDs are dark and there is no current frame.
-        self.shown: Picture | None = None
+        self.shown: WholeFrame | None = None
         self.frames_begun = self.shown_tag = self.load_steps = 0
         #: A table has come, and the scan that still uses the old one is not over.
         self.table_pending = False
@@ -66,7 +66,7 @@ class Output:
         self._reset_ns = self._wire_free_at = 1000.0 * build.info.reset_us
         self._reach: int | None = None  # all LEDs, which may hold anything
         self._has_new_tables, self._scans, self._frame_at = False, 0, 0.0
-        self._earlier: Picture | None = None
+        self._earlier: WholeFrame | None = None
         self._planning: Reason | None = None
         self._sending: list[tuple[int, Frame]] = []
         self._prepare(Reason.REDRAW, 0)

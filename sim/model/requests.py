@@ -15,13 +15,14 @@ from ws2812_shared.protocol.messages import (
     Feature,
     FrameFlag,
     Kind,
+    Picture,
     Result,
     Settings,
     StripFields,
 )
 
 from .build import Build, Lanes, has_white
-from .output import Output, Picture
+from .output import Output, WholeFrame
 
 _STRIP_BYTES = len(StripFields().pack())
 #: What a command or a reply needs of the build, if anything.
@@ -43,8 +44,8 @@ class Requests:
         #: The replies that are asked for and not yet sent.
         self.due: set[Kind] = set()
         #: A whole frame that is not yet next: until SHOW, or until nothing else waits.
-        self.held: Picture | None = None
-        self.queued: Picture | None = None
+        self.held: WholeFrame | None = None
+        self.queued: WholeFrame | None = None
         self._lanes, self._introduced = build.lanes, False
         self._tag, self._result = 0, Result.OK
         self._has_room_for_table = True
@@ -88,6 +89,7 @@ class Requests:
 
     def _status(self, now: float) -> messages.Status:
         output = self._output
+        picture = Picture.HOST if output.shown else Picture.DARK
         return messages.Status(
             tag=self._tag,
             result=self._result,
@@ -100,6 +102,7 @@ class Requests:
             damaged=self.counts["damaged"] & 0xFFFF,
             shown_tag=output.shown_tag * self._build.tells_shown_tag,
             load_steps=output.load_steps * self._build.has(Feature.LIGHT),
+            picture=picture if self._build.tells_picture else Picture.UNTOLD,
         )
 
     def _knows(self, names: type[Command] | type[Kind], number: int) -> bool:
@@ -125,13 +128,13 @@ class Requests:
             return Result.TOO_MANY_LEDS
         if len(codes) % channels or flags > sum(FrameFlag) - FrameFlag.PACKED * (not unpacks):
             return Result.INVALID
-        picture = Picture(np.frombuffer(codes, np.uint8).reshape(-1, channels), self._tag)
+        frame = WholeFrame(np.frombuffer(codes, np.uint8).reshape(-1, channels), self._tag)
         if flags & FrameFlag.HOLD:
-            self.held = picture
+            self.held = frame
         elif flags & FrameFlag.QUEUE and self._output.waiting:
-            self.queued = picture
+            self.queued = frame
         else:
-            self._put_next(picture)
+            self._put_next(frame)
         return Result.OK
 
     def _unpacked(self, body: bytes) -> bytes | Result:
@@ -152,10 +155,10 @@ class Requests:
         self.held = None
         return Result.OK
 
-    def _put_next(self, picture: Picture) -> None:
+    def _put_next(self, frame: WholeFrame) -> None:
         """The newest frame wins."""
         self.counts["replaced"] += self._output.waiting is not None
-        self._output.waiting = picture
+        self._output.waiting = frame
 
     def _set_lanes(self, order: int, body: bytes) -> Result:
         old = self._lanes.stored
@@ -195,7 +198,7 @@ class Requests:
         if lanes.leds > self._build.info.pool_bytes // (3 + has_white(lanes.order)):
             return Result.TOO_MANY_LEDS
         dropped = (self._output.waiting, self.queued, self.held)
-        self.counts["replaced"] += sum(picture is not None for picture in dropped)
+        self.counts["replaced"] += sum(frame is not None for frame in dropped)
         self._output.waiting = self.queued = self.held = None
         self._lanes = self._output.new_lanes = lanes
         return Result.OK

@@ -64,6 +64,19 @@ class Feature(enum.IntFlag):
     WIDE_CHIPS = 128
 
 
+class Picture(enum.IntEnum):
+    """Whose frame the LEDs show, or are being sent."""
+
+    #: The board is older than this field, or has no light block.
+    UNTOLD = 0
+    #: There is no current frame: after power-on, a timeout or new lanes, or with shows stopped.
+    DARK = 1
+    #: That of a FRAME request, even if it is all black.
+    HOST = 2
+    #: That of a stored show, or of another protocol.
+    OTHER = 3
+
+
 class Kind(enum.IntEnum):
     STATUS = 0
     INFO = 1
@@ -163,6 +176,7 @@ class Status(Reply):
     shown_tag: int = _field(16)
     echoed_bytes: int = _field(16)
     load_steps: int = _field(32)
+    picture: int = _field(16)
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,50 @@
+"""STATUS says whose frame the LEDs show."""
+
+from ws2812_shared.light import Light
+from ws2812_shared.protocol.framing import ReplyParser, encode_request
+from ws2812_shared.protocol.messages import Command, FrameFlag, Kind, Picture, Status
+
+from .link.test_foreign import adalight
+from .player.test_player import DARK, FRAMES, LIVE, STILLS, started, watch
+
+FRAME = encode_request(Command.FRAME, 0, 0, FRAMES[LIVE].tobytes())
+ASK = encode_request(Command.READ, 1, Kind.STATUS)
+
+
+def last_told(bench):
+    replies = ReplyParser().feed(bench.virtual.take_received())
+    return [Status.unpack(body) for kind, _, body in replies if kind == Kind.STATUS][-1].picture
+
+
+def after(bench, sent, ms=2):
+    """The frames at the pins, and the picture in the last STATUS."""
+    bench.virtual.send(sent)
+    return watch(bench, ms)[0], last_told(bench)
+
+
+def test_a_show_a_host_and_darkness_are_told_apart():
+    bench = started(STILLS)
+    assert after(bench, ASK) == ([0], Picture.OTHER)
+    held = encode_request(Command.FRAME, 7, FrameFlag.HOLD, FRAMES[LIVE].tobytes())
+    assert after(bench, held) == ([], Picture.OTHER)
+    assert after(bench, encode_request(Command.SHOW, 8, 7)) == ([LIVE], Picture.HOST)
+    assert after(bench, encode_request(Command.PLAY, 9, 1)) == ([1], Picture.OTHER)
+    assert after(bench, encode_request(Command.STOP, 10, 0)) == ([DARK], Picture.DARK)
+
+
+def test_power_on_new_lanes_and_a_timeout_are_dark():
+    bench = started(b"")
+    assert after(bench, ASK) == ([], Picture.DARK)
+    assert after(bench, FRAME) == ([LIVE], Picture.HOST)
+    bench.board.set_lanes((8,), "RGB")
+    assert after(bench, ASK) == ([DARK], Picture.DARK)
+    bench.board.set_lanes((8,), "GRB")
+    bench.board.set_light(Light(timeout=0.003))
+    assert after(bench, FRAME) == ([LIVE], Picture.HOST)
+    assert after(bench, b"", ms=4) == ([DARK], Picture.DARK)
+
+
+def test_another_protocols_frame_is_not_the_hosts():
+    bench = started(b"")
+    assert after(bench, adalight(FRAMES[LIVE]) + b"\0" + ASK) == ([LIVE], Picture.OTHER)
+    assert after(bench, FRAME) == ([LIVE], Picture.HOST)
