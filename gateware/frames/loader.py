@@ -2,7 +2,7 @@
 
 import enum
 
-from amaranth import Module, Mux, Signal
+from amaranth import Module, Mux, Signal, Value
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
@@ -30,8 +30,9 @@ class FrameLoader(wiring.Component):
     A new frame needs the filling buffer at once. It pushes a queued frame on, over the waiting
     one, and drops a held frame. A change of lanes drops every frame that is not yet shown.
 
-    A FRAME with more pixels than the lanes, or with a partial pixel, is refused. A guest or
-    stored frame, whose sender cannot be told, is cut to size. Live frames displace stored ones.
+    A FRAME with more pixels than the lanes, or with a partial pixel, is refused. A frame of
+    another protocol (a `guest`) or of a stored show has no sender to tell, and is cut to size.
+    Live frames displace stored ones.
 
     With `unpacks`, packed frames go through `unpacker`. One that is unfinished when its packet
     ends has overrun the board, and is counted as replaced.
@@ -50,21 +51,34 @@ class FrameLoader(wiring.Component):
                 "report": Out(LoaderReport),
             }
         )
+        #: Who has the filling buffer. At most one does.
+        self._for_request, self._for_guest, self._for_stored = (
+            Signal(name=name) for name in ("for_request", "for_guest", "for_stored")
+        )
+        #: A strobe as the buffer changes hands, and whether its new frame must be unpacked.
+        self._begin, self._packed = Signal(name="begin"), Signal(name="packed")
+        #: The bytes so far of an unfinished pixel, and whether any found the buffer full.
+        self._part, self._overflow = Signal(2, name="part"), Signal(name="overflow")
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        request, guest, store, frame = self.request, self.guest, self.store, self.store.frame
-        report, stored, unpacker = self.report, self.stored, self.unpacker
-
-        def flag(which: FrameFlag) -> Signal:
-            return request.argument[which.bit_length() - 1]
-
         is_frame = Signal()
-        m.d.comb += is_frame.eq(request.command == Command.FRAME)
-        for_request, for_guest, for_stored, begin, packed = (
-            Signal(name=name)
-            for name in ("for_request", "for_guest", "for_stored", "begin", "packed")
-        )
+        m.d.comb += is_frame.eq(self.request.command == Command.FRAME)
+        live_write = self._for_request & self.request.write | self._for_guest & self.guest.write
+        self._choose_source(m, is_frame, live_write)
+        self._fill(m, live_write)
+        self._judge(m, is_frame)
+        self._hand_over(m, is_frame)
+        return m
+
+    def _flag(self, which: FrameFlag) -> Value:
+        return self.request.argument[which.bit_length() - 1]
+
+    def _choose_source(self, m: Module, is_frame: Value, live_write: Value) -> None:
+        """Gives the filling buffer to the frame that began last."""
+        request, guest, stored = self.request, self.guest, self.stored
+        for_request, for_guest, for_stored = self._for_request, self._for_guest, self._for_stored
+        begin, packed = self._begin, self._packed
         request_begins = request.begin & is_frame & ~guest.exclusive
         m.d.sync += begin.eq(guest.begin | request_begins | stored.begin)
         with m.If(request.begin):
@@ -73,14 +87,18 @@ class FrameLoader(wiring.Component):
             m.d.sync += [for_guest.eq(1), for_request.eq(0), for_stored.eq(0), packed.eq(0)]
         with m.Elif(request_begins):
             m.d.sync += [for_request.eq(1), for_guest.eq(0), for_stored.eq(0)]
-            m.d.sync += packed.eq(flag(FrameFlag.PACKED) & self._unpacks)
+            m.d.sync += packed.eq(self._flag(FrameFlag.PACKED) & self._unpacks)
         with m.Elif(stored.begin):
             m.d.sync += [for_stored.eq(1), for_request.eq(0), for_guest.eq(0), packed.eq(1)]
+        m.d.sync += stored.live.eq(guest.begin | request_begins | live_write)
 
+    def _fill(self, m: Module, live_write: Value) -> None:
+        """Writes that frame's bytes, and counts its pixels."""
+        request, guest, stored, unpacker = self.request, self.guest, self.stored, self.unpacker
+        for_request, for_guest, for_stored = self._for_request, self._for_guest, self._for_stored
+        begin, packed, part, overflow = self._begin, self._packed, self._part, self._overflow
+        store, frame = self.store, self.store.frame
         address = Signal(range(self._pool_bytes + 1))
-        part = Signal(2)
-        overflow = Signal()
-        live_write = for_request & request.write | for_guest & guest.write
         write = Mux(packed, unpacker.write, live_write)
         unpacked = unpacker.done & ~unpacker.overrun
         wiring.connect(m, wiring.flipped(stored.block), wiring.flipped(unpacker.stored))
@@ -94,10 +112,9 @@ class FrameLoader(wiring.Component):
             unpacker.recalled.eq(store.recalled),
             stored.unpacked.eq(for_stored & unpacked),
         ]
-        m.d.sync += stored.live.eq(guest.begin | request_begins | live_write)
         with m.If(begin):
             m.d.sync += [address.eq(0), part.eq(0), overflow.eq(0), frame.pixels.eq(0)]
-            m.d.sync += frame.white.eq(Mux(for_guest, guest.white, flag(FrameFlag.WHITE)))
+            m.d.sync += frame.white.eq(Mux(for_guest, guest.white, self._flag(FrameFlag.WHITE)))
             m.d.sync += frame.tag.eq(Mux(for_guest | for_stored, 0, request.tag))
             m.d.sync += frame.from_host.eq(for_request)
             with m.If(for_stored):
@@ -110,14 +127,23 @@ class FrameLoader(wiring.Component):
             with m.If(part == 2 + frame.white):
                 m.d.sync += [part.eq(0), frame.pixels.eq(frame.pixels + 1)]
 
-        parked = Signal(Parked)
+    def _judge(self, m: Module, is_frame: Value) -> None:
+        """Keeps `result` at what it would be if the request ended now."""
+        request, report, unpacker, frame = (
+            self.request,
+            self.report,
+            self.unpacker,
+            self.store.frame,
+        )
+        for_request, packed = self._for_request, self._packed
+        part, overflow = self._part, self._overflow
         too_many = Signal()
         m.d.sync += too_many.eq(overflow | (frame.pixels > self.room.leds))
         known_flags = sum(FrameFlag) - FrameFlag.PACKED * (not self._unpacks)
         with m.If(is_frame):
             with m.If(~for_request):
                 m.d.sync += report.result.eq(Result.BUSY)
-            with m.Elif(flag(FrameFlag.GUARD) & ~report.introduced):
+            with m.Elif(self._flag(FrameFlag.GUARD) & ~report.introduced):
                 m.d.sync += report.result.eq(Result.RESTARTED)
             with m.Elif(too_many):
                 m.d.sync += report.result.eq(Result.TOO_MANY_LEDS)
@@ -133,6 +159,12 @@ class FrameLoader(wiring.Component):
         with m.Else():
             m.d.sync += report.result.eq(Result.UNKNOWN_COMMAND)
 
+    def _hand_over(self, m: Module, is_frame: Value) -> None:
+        """Commits a whole frame to the store: at once, after the one that waits, or on SHOW."""
+        request, guest, stored = self.request, self.guest, self.stored
+        store, report = self.store, self.report
+        for_guest, begin, packed = self._for_guest, self._begin, self._packed
+        parked = Signal(Parked)
         dropped, began = Signal(), Signal()
         m.d.sync += [
             began.eq(begin),
@@ -151,9 +183,9 @@ class FrameLoader(wiring.Component):
         # For two cycles after another source has taken the buffer, the result is out of date.
         with m.Elif(request.end & (report.result == Result.OK) & ~begin & ~began):
             m.d.sync += [parked.eq(Parked.DUE), report.arrived.eq(1)]
-            with m.If(is_frame & flag(FrameFlag.HOLD)):
+            with m.If(is_frame & self._flag(FrameFlag.HOLD)):
                 m.d.sync += parked.eq(Parked.HELD)
-            with m.Elif(is_frame & flag(FrameFlag.QUEUE)):
+            with m.Elif(is_frame & self._flag(FrameFlag.QUEUE)):
                 m.d.sync += parked.eq(Parked.QUEUED)
 
         m.d.comb += [
@@ -162,4 +194,3 @@ class FrameLoader(wiring.Component):
             report.backlog.eq(store.waiting + ((parked == Parked.QUEUED) | (parked == Parked.DUE))),
             report.replaced.eq(store.replaced | dropped),
         ]
-        return m

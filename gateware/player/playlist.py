@@ -21,7 +21,7 @@ Faults = data.StructLayout(dict.fromkeys(("blank", "unknown_version", "spoilt", 
 
 
 class Playlist(wiring.Component):
-    """When `restart` falls, it plays from the directory's `slot` on, show after show.
+    """Plays the flash's shows in a loop, from the directory's `slot` on, when `restart` falls.
 
     With `peeking` it only reads that record, and then `fetched` rises. A frame that fails its check
     is left out, and a record that does ends its show. `lapped` strobes after the last show,
@@ -50,138 +50,159 @@ class Playlist(wiring.Component):
         self._kind, self._value = Signal(3, reset_less=True), Signal(32, reset_less=True)
         self._known, self._blank = Signal(reset_less=True), Signal(reset_less=True)
         self._at_stamp, self._same_stamp = Signal(), Signal(reset_less=True)
+        self._length, self._time = self._value[:16], self._value[16:]
+        self._part = Signal(PART_BITS, reset_less=True)
+        self._show = Signal.like(self.show, reset_less=True)
+        #: The record is a show's entry, and not one of its frames.
+        self._in_directory = Signal(init=1)
+        #: The byte of the record, or of a block's trailer, that comes next.
+        self._count = Signal(range(shows.RECORD_BYTES), reset_less=True)
+        self._in_block, self._lap_was_dark = Signal(), Signal()
+        # Times are counted from a show's start, so that no error adds up.
+        self._clock, self._ticking = Signal(shows.TIME_BITS), Signal()
+        self._lateness = Signal(shows.TIME_BITS, reset_less=True)
 
     def elaborate(self, platform: object) -> Elaboratable:
         m = Module()
-        reader = self.flash
-        frame, block, kind, faults = self.frame, self.frame.block, self._kind, self.faults
-        part, in_directory = Signal(PART_BITS, reset_less=True), Signal(init=1)
-        count = Signal(range(shows.RECORD_BYTES), reset_less=True)
-        show, value = Signal.like(self.show, reset_less=True), self._value
-        m.d.comb += [self.show.eq(show), self.value.eq(value)]
-        length, time = value[:16], value[16:]
-        lap_was_dark, at_first = Signal(), (show == 0) & in_directory
-
-        slot_place = Cat(Const(0, exact_log2(shows.RECORD_BYTES)), part, show)
-        place = Mux(in_directory, slot_place, value[:24])
-        m.d.comb += [
-            reader.address.eq(Cat(place[:16], place[16:] + (self._flash_offset >> 16))),
-            reader.last.eq(count == shows.RECORD_BYTES - 1),
-            block.payload.data.eq(reader.bytes.payload),
-            frame.white.eq(kind == Record.RGBW_FRAME),
-        ]
-
-        in_block = Signal()
-        m.d.sync += block.payload.end.eq(length == 0)
-        m.d.comb += block.valid.eq(in_block & reader.bytes.valid)
-
-        # Times are counted from a show's start, so that no error adds up.
-        clock, ticking = Signal(shows.TIME_BITS), Signal()
-        lateness = Signal(shows.TIME_BITS, reset_less=True)
-        m.d.sync += lateness.eq(clock - time)
-        # A tick waits while a record is read, which may be an END that sets the clock.
-        tick_due, may_tick = Signal(), Signal()
-        m.d.sync += tick_due.eq(self.millisecond & ticking | tick_due & ~may_tick)
-        with m.If(tick_due & may_tick):
-            m.d.sync += clock.eq(clock + 1)
-
-        def checked_bytes(then: str) -> Value:
-            """Takes bytes until `count` wraps."""
-            m.d.comb += reader.bytes.ready.eq(1)
-            with m.If(reader.bytes.valid):
-                m.d.sync += [count.eq(count + 1), self.intact.eq(reader.intact)]
-                with m.If(reader.last):
-                    m.next = then
-            return reader.bytes.valid
+        reader, count, may_tick = self.flash, self._count, Signal()
+        self._point_reader(m)
+        self._keep_time(m, may_tick)
 
         with m.FSM() as fsm:
             with m.State("SEEK"):
                 m.d.sync += count.eq(0)
                 with m.If(reader.resting):
                     m.next = "RECORD"
-
             with m.State("RECORD"):
-                with m.If(checked_bytes("JUDGE")):
+                with m.If(self._checked_bytes(m, then="JUDGE")):
                     self._read_field(m, count, reader.bytes.payload)
-
             with m.State("JUDGE"):
-                usable = self.intact & self._known
-                with m.If(self.peeking):
-                    m.next = "FETCHED"
-                with m.Elif(in_directory):
-                    with m.If(usable & (kind == Record.ENTRY)):
-                        m.d.sync += in_directory.eq(0)
-                        m.next = "SEEK"
-                    with m.Else():
-                        m.d.comb += [
-                            faults.blank.eq(self._blank & at_first),
-                            faults.unknown_version.eq(~self._blank & ~self._known & at_first),
-                            faults.spoilt.eq(~self._blank & (self._known | ~at_first)),
-                        ]
-                        m.next = "NEXT_SHOW"
-                with m.Elif(~usable | ~self._same_stamp):
-                    cut_short = self._blank | usable
-                    m.d.comb += [faults.cut_short.eq(cut_short), faults.spoilt.eq(~cut_short)]
-                    m.d.sync += ticking.eq(0)
-                    m.next = "NEXT_SHOW"
-                with m.Elif(kind.matches(Record.RGB_FRAME, Record.RGBW_FRAME)):
-                    # The buffer may just have gone to a live frame, which the restart lags.
-                    m.d.comb += frame.begin.eq(~frame.live & ~self.restart)
-                    m.d.sync += in_block.eq(1)
-                    m.next = "BLOCK"
-                with m.Else():
-                    # The next show's first frame is loaded while this one's last is still shown.
-                    m.d.sync += clock.eq(lateness)
-                    m.next = "NEXT_SHOW"
-
+                self._judge_record(m)
             with m.State("BLOCK"):
-                m.d.sync += count.eq(TRAILER_AT)
-                with m.If(block.valid & block.ready & block.payload.end):
-                    m.d.sync += in_block.eq(0)
-                    m.next = "CHECK"
-                with m.Elif(block.valid & block.ready):
-                    m.d.comb += reader.bytes.ready.eq(1)
-                    m.d.sync += length.eq(length - 1)
-
+                self._pass_block(m)
             with m.State("CHECK"):
-                with m.If(checked_bytes("AWAIT_TIME")):
+                with m.If(self._checked_bytes(m, then="AWAIT_TIME")):
                     m.d.comb += self._at_stamp.eq(count[1:] == TRAILER_AT >> 1)
-
             with m.State("AWAIT_TIME"):
-                # The first good frame sets the clock, so nobody waits out a lost one in the dark.
-                with m.If(~ticking):
-                    m.d.sync += clock.eq(time)
-                with m.If(~ticking | ~lateness[-1]):
-                    good = self.intact & self._same_stamp & frame.unpacked
-                    m.d.comb += [frame.show.eq(good), faults.spoilt.eq(~good)]
-                    m.d.sync += ticking.eq(Mux(ticking, lateness[LATE_BITS:] == 0, good))
-                    with m.If(good):
-                        m.d.sync += lap_was_dark.eq(0)
-                    m.next = "RECORD"
-
+                self._show_on_time(m)
             with m.State("NEXT_SHOW"):
-                m.d.sync += [show.eq(show + 1), in_directory.eq(1)]
-                with m.If(show.all()):
-                    m.d.sync += lap_was_dark.eq(1)
-                    m.d.comb += [self.lapped.eq(1), self.exhausted.eq(lap_was_dark)]
-                m.next = "SEEK"
-
+                self._next_show(m)
             with m.State("FETCHED"):
                 m.d.comb += self.fetched.eq(1)
 
-        # A show's entry sets the stamp, and all that follows is held against it.
-        stamp, byte = Signal(16, reset_less=True), reader.bytes.payload
-        with m.If(self._at_stamp):
-            m.d.sync += stamp.eq(Cat(stamp[8:], Mux(in_directory, byte, stamp[:8])))
-            m.d.sync += self._same_stamp.eq(self._same_stamp & (byte == stamp[:8]))
-
-        with m.If(faults.unknown_version):  # the rest cannot be trusted to mean what it seems to
+        self._compare_stamp(m)
+        # The rest cannot be trusted to mean what it seems to.
+        with m.If(self.faults.unknown_version):
             m.d.comb += self.exhausted.eq(1)
+        # A tick waits while a record is read, which may be an END that sets the clock.
         m.d.comb += may_tick.eq(~fsm.ongoing("RECORD") & ~fsm.ongoing("JUDGE"))
         m.d.comb += reader.reading.eq(~(fsm.ongoing("SEEK") | self.fetched))
         with m.If(self.restart):
-            m.d.sync += Cat(part, show).eq(self.slot)
+            m.d.sync += Cat(self._part, self._show).eq(self.slot)
         return ResetInserter(self.restart)(m)
+
+    def _point_reader(self, m: Module) -> None:
+        """At a slot of the directory, or where its entry says. Offers the loader what it reads."""
+        reader, block, in_block = self.flash, self.frame.block, self._in_block
+        slot_place = Cat(Const(0, exact_log2(shows.RECORD_BYTES)), self._part, self._show)
+        place = Mux(self._in_directory, slot_place, self._value[:24])
+        m.d.comb += [
+            self.show.eq(self._show),
+            self.value.eq(self._value),
+            reader.address.eq(Cat(place[:16], place[16:] + (self._flash_offset >> 16))),
+            reader.last.eq(self._count == shows.RECORD_BYTES - 1),
+            block.payload.data.eq(reader.bytes.payload),
+            block.valid.eq(in_block & reader.bytes.valid),
+            self.frame.white.eq(self._kind == Record.RGBW_FRAME),
+        ]
+        m.d.sync += block.payload.end.eq(self._length == 0)
+
+    def _keep_time(self, m: Module, may_tick: Value) -> None:
+        tick_due = Signal()
+        m.d.sync += self._lateness.eq(self._clock - self._time)
+        m.d.sync += tick_due.eq(self.millisecond & self._ticking | tick_due & ~may_tick)
+        with m.If(tick_due & may_tick):
+            m.d.sync += self._clock.eq(self._clock + 1)
+
+    def _checked_bytes(self, m: Module, then: str) -> Value:
+        """Takes bytes until the count wraps. Gives the strobe for each."""
+        reader = self.flash
+        m.d.comb += reader.bytes.ready.eq(1)
+        with m.If(reader.bytes.valid):
+            m.d.sync += [self._count.eq(self._count + 1), self.intact.eq(reader.intact)]
+            with m.If(reader.last):
+                m.next = then
+        return reader.bytes.valid
+
+    def _judge_record(self, m: Module) -> None:
+        """An entry leads to its show, a frame's record to its block, and all else to the next."""
+        frame, faults, kind, in_directory = self.frame, self.faults, self._kind, self._in_directory
+        at_first = (self._show == 0) & in_directory
+        usable = self.intact & self._known
+        with m.If(self.peeking):
+            m.next = "FETCHED"
+        with m.Elif(in_directory):
+            with m.If(usable & (kind == Record.ENTRY)):
+                m.d.sync += in_directory.eq(0)
+                m.next = "SEEK"
+            with m.Else():
+                m.d.comb += [
+                    faults.blank.eq(self._blank & at_first),
+                    faults.unknown_version.eq(~self._blank & ~self._known & at_first),
+                    faults.spoilt.eq(~self._blank & (self._known | ~at_first)),
+                ]
+                m.next = "NEXT_SHOW"
+        with m.Elif(~usable | ~self._same_stamp):
+            cut_short = self._blank | usable
+            m.d.comb += [faults.cut_short.eq(cut_short), faults.spoilt.eq(~cut_short)]
+            m.d.sync += self._ticking.eq(0)
+            m.next = "NEXT_SHOW"
+        with m.Elif(kind.matches(Record.RGB_FRAME, Record.RGBW_FRAME)):
+            # The buffer may just have gone to a live frame, which the restart lags.
+            m.d.comb += frame.begin.eq(~frame.live & ~self.restart)
+            m.d.sync += self._in_block.eq(1)
+            m.next = "BLOCK"
+        with m.Else():
+            # The next show's first frame is loaded while this one's last is still shown.
+            m.d.sync += self._clock.eq(self._lateness)
+            m.next = "NEXT_SHOW"
+
+    def _pass_block(self, m: Module) -> None:
+        block = self.frame.block
+        m.d.sync += self._count.eq(TRAILER_AT)
+        with m.If(block.valid & block.ready & block.payload.end):
+            m.d.sync += self._in_block.eq(0)
+            m.next = "CHECK"
+        with m.Elif(block.valid & block.ready):
+            m.d.comb += self.flash.bytes.ready.eq(1)
+            m.d.sync += self._length.eq(self._length - 1)
+
+    def _show_on_time(self, m: Module) -> None:
+        frame, faults, ticking, lateness = self.frame, self.faults, self._ticking, self._lateness
+        # The first good frame sets the clock, so nobody waits out a lost one in the dark.
+        with m.If(~ticking):
+            m.d.sync += self._clock.eq(self._time)
+        with m.If(~ticking | ~lateness[-1]):
+            good = self.intact & self._same_stamp & frame.unpacked
+            m.d.comb += [frame.show.eq(good), faults.spoilt.eq(~good)]
+            m.d.sync += ticking.eq(Mux(ticking, lateness[LATE_BITS:] == 0, good))
+            with m.If(good):
+                m.d.sync += self._lap_was_dark.eq(0)
+            m.next = "RECORD"
+
+    def _next_show(self, m: Module) -> None:
+        m.d.sync += [self._show.eq(self._show + 1), self._in_directory.eq(1)]
+        with m.If(self._show.all()):
+            m.d.sync += self._lap_was_dark.eq(1)
+            m.d.comb += [self.lapped.eq(1), self.exhausted.eq(self._lap_was_dark)]
+        m.next = "SEEK"
+
+    def _compare_stamp(self, m: Module) -> None:
+        """A show's entry sets the stamp, and all that follows is held against it."""
+        stamp, byte = Signal(16, reset_less=True), self.flash.bytes.payload
+        with m.If(self._at_stamp):
+            m.d.sync += stamp.eq(Cat(stamp[8:], Mux(self._in_directory, byte, stamp[:8])))
+            m.d.sync += self._same_stamp.eq(self._same_stamp & (byte == stamp[:8]))
 
     def _read_field(self, m: Module, count: Value, byte: Value) -> None:
         with m.If(count == shows.VERSION_AT):
