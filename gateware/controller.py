@@ -26,10 +26,10 @@ REPORTER_PINS = ("tx", "arriving", "damage", "busy")
 
 
 class Controller(wiring.Component):
-    """One clock domain and no vendor primitives but SPRAM. docs/architecture.md has the diagram.
+    """Takes requests on `rx`, drives the lanes on `o` and replies on `tx`, in one clock domain.
 
     `rx`, `tx` and `o` have an element for each tick of a cycle. `virtual` only sets the
-    reply's bit of that name.
+    reply's bit of that name. docs/architecture.md has the diagram.
 
     From power-on, `asleep` can stand in for the domain's reset. It holds just the blocks that
     start by themselves. All else is still, so no wild clock can upset it, and needs no reset logic.

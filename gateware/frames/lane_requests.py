@@ -24,7 +24,7 @@ def _has_white(order_code: Value) -> Value:
 
 
 class LaneRequests(wiring.Component):
-    """Of SET_LANES and, with `strips`, SET_STRIPS.
+    """Checks SET_LANES and, with `strips`, SET_STRIPS, and splits them into a table's words.
 
     With `write`, the request's word belongs at `lane` and `word` of the table's filling bank, and
     the table may call it `forbidden`. `newest` is what the host last set.

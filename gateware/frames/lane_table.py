@@ -16,9 +16,9 @@ POWER_ON_BANK = 3
 
 
 class LaneTable(wiring.Component):
-    """Handles SET_LANES. Like frames, the lengths are triple-buffered, here in one block RAM.
+    """Keeps the lengths that SET_LANES gives. Like frames they are triple-buffered, in one RAM.
 
-    The scan has the first call on the RAM, and the report the second.
+    When both want to read it, the scanner goes first and a reply waits.
     """
 
     def __init__(self, design: Design) -> None:

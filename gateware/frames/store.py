@@ -9,10 +9,12 @@ from .banks import BlockRamBank, SpramBank
 
 
 class Rotation(wiring.Component):
-    """Deals out the roles of three buffers, or four with `previous`. No two roles ever share one.
+    """Triple buffering: says which buffer is `shown`, which comes `next` and which is `filling`.
 
-    `take` does nothing unless a buffer is waiting. It may coincide with `commit` or `discard`,
-    and then comes first.
+    `commit` makes the filled buffer the next, over any that was `waiting`, and `discard` drops
+    that one. `take` shows it, and does nothing unless one is waiting. `take` may coincide with
+    either, and then comes first. With `previous`, a fourth buffer keeps what was shown before.
+    No two of the outputs ever name the same buffer.
     """
 
     def __init__(self, *, previous: bool = False) -> None:

@@ -32,7 +32,10 @@ def unpacker_signature(pool_bytes: int) -> wiring.Signature:
 
 
 class Unpacker(wiring.Component):
-    """The flash can wait for the decoder. The UART cannot, so its bytes pass through a backlog."""
+    """Turns an LZ4 block, from a FRAME request or a stored show, into the loader's bytes.
+
+    The flash can wait for the decoder. The UART cannot, so its bytes pass through a backlog.
+    """
 
     def __init__(self, design: Design) -> None:
         self._design = design

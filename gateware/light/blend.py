@@ -47,7 +47,7 @@ class BlendClock(wiring.Component):
 
 
 class Crossfade(wiring.Component):
-    """Shares one scan out between two frames, each at its own limited gains.
+    """Works out the gains that mix the last two frames, by `weight`, in one scan.
 
     Both frames are within the current limits, so every blend of them is. After `start` it writes
     each lane's SHARE and PREVIOUS_SHARE, from `gain_word` and from the other gain.

@@ -14,7 +14,10 @@ from .limiter import Limiter, Surveyed
 
 
 class Director(wiring.Component):
-    """Reads the settings only as a fresh scan is prepared, so they never change within a frame.
+    """On `control.prepare`, has each lane's gain worked out, and then strobes `control.prepared`.
+
+    It also tells the sequencer when the shown frame must go out again. It reads the settings only
+    as a fresh scan is prepared, so they never change within a frame.
 
     The gains that the limiter found hold only for the tables it surveyed. So a new table stops
     the refreshing until the next fresh scan, which also makes four new tables appear together.

@@ -25,7 +25,10 @@ from .uart import UartTransmitter
 
 
 class Reporter(wiring.Component):
-    """Says which signal each field of each reply is. The report of an absent block stays zero."""
+    """Answers READ, and sends STATUS when there is news, from the other blocks' reports.
+
+    Leave the report of an absent block unconnected. `arriving` and `damage` are for LEDs.
+    """
 
     def __init__(self, design: Design) -> None:
         self._design = design

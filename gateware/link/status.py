@@ -45,7 +45,10 @@ class Glow(wiring.Component):
 
 
 class StatusKeeper(wiring.Component):
-    """Counts `events`, notes how the last request went, and says when there is news."""
+    """Counts `events`, and keeps the last request's `tag` and its `verdict` as `result`.
+
+    `changed` strobes after each event or request, and when `busy` falls.
+    """
 
     def __init__(self) -> None:
         super().__init__(

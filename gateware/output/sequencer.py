@@ -14,9 +14,9 @@ from .scanner import scan_signature
 
 
 class Sequencer(wiring.Component):
-    """Starts a scan whenever there is a reason and the last one has left the serializer.
+    """Starts a scan, one pass over the LEDs, for a frame, a redraw, a refresh or darkness.
 
-    That is as the reset begins, so preparing the next frame costs no time on the wire.
+    It chooses as the last scan's reset begins, so preparing a frame costs no time on the wire.
 
     LEDs keep their colour until they are told another. So each scan reaches as far as the one
     before it lit, and no further; and before the lanes change, the old ones are sent black.

@@ -11,8 +11,9 @@ RETRY_BITS, PATIENCE_BITS = 5, 4
 
 
 class Recovery(wiring.Component):
-    """The inputs are strobes: the playlist's, `live` for a live frame and `afresh` for a start.
+    """Has the playlist pause and try again when it finds nothing to play, and keeps its faults.
 
+    The inputs are strobes: the playlist's, `live` for a live frame and `afresh` for a start.
     `starved` holds from a try that found nothing until a frame is shown, and `pausing` between two
     tries. `faults` are those that no whole lap has disproved, and `faulted` remembers any.
     """

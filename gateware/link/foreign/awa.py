@@ -6,7 +6,7 @@ from amaranth.lib.wiring import In, Out
 
 
 class AwaCheck(wiring.Component):
-    """`expected` is ready three cycles after the last `add`."""
+    """Sums a frame's bytes as AWA does. `expected` is ready three cycles after the last `add`."""
 
     def __init__(self) -> None:
         super().__init__(

@@ -43,7 +43,7 @@ def _spells(window: list[Signal], text: bytes) -> Signal:
 
 
 class HeaderSpotter(wiring.Component):
-    """Passes each byte on two cycles later, with what it completes. That stays until the next."""
+    """Passes each byte on two cycles later, with the header that it ends, held until the next."""
 
     def __init__(self) -> None:
         super().__init__(

@@ -17,7 +17,7 @@ GREETING_MS = 1000
 
 
 class ForeignReceiver(wiring.Component):
-    """Listens to the same bytes as our own packet decoder.
+    """Finds other protocols' frames in the bytes that our own packet decoder also gets.
 
     Adalight and TPM2 have no checksum, so pixels inside one of our packets could pass for them.
     Therefore, while our host has the board (`owned`), a header counts only at a boundary: right
