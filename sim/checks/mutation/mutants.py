@@ -10,7 +10,7 @@ from pathlib import Path
 
 ROOT = Path(__file__).parents[3]
 #: These hold no hardware, or only what the slow tests run: clocks and pins.
-LEFT_ALONE = {"commands", "design", "fpga", "options", "protocol"}
+LEFT_ALONE = {"commands", "design", "fpga"}
 
 _NEIGHBOURS = {ast.Lt: ast.LtE, ast.LtE: ast.Lt, ast.Gt: ast.GtE, ast.GtE: ast.Gt}
 _ZERO, _ONE = ast.Constant(0), ast.Constant(1)

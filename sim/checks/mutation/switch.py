@@ -17,7 +17,8 @@ from unittest import mock
 import numpy as np
 from amaranth import Const, EnableInserter, Module, Mux, Signal, Value
 
-from .mutants import ROOT, Mutant
+from ...virtual.sources import digest_of
+from .mutants import ROOT, Mutant, every_mutant
 
 #: A board's input is one byte, and zero is the gateware as it is.
 MAX_MUTANTS = 255
@@ -32,16 +33,10 @@ class Switch:
         #: The mutants in all that has been elaborated or started.
         self.reached: set[int] = set()
         self._register: Signal | None = None
-        sources = [
-            source
-            for source in ROOT.glob("gateware/**/*.py")
-            if not {"commands", "fpga", "options"} & {*source.relative_to(ROOT).parts}
-        ]
-        sources += [ROOT / "sim/virtual" / name for name in ("engine.py", "flash.py", "harness.cc")]
-        sources.append(Path(__file__))
+        hardware = {mutant.file for mutant in every_mutant()}
+        board = (ROOT / "sim/virtual" / name for name in ("engine.py", "harness.cc"))
         digest = hashlib.sha256(repr([mutant.name for mutant in mutants]).encode())
-        for source in sorted(sources):
-            digest.update(source.read_bytes())
+        digest.update(digest_of(*hardware, *board, Path(__file__)))
         self.digest = digest.hexdigest()[:24]
 
     def pick(self, number: int, right: Any, wrong: Any) -> Value:
