@@ -19,8 +19,7 @@ from sim.captures.files import open_capture
 from sim.virtual.board import VirtualBoard
 from sim.virtual.preview import picture
 from ws2812_shared.chips import find_chip
-from ws2812_shared.light import Light
-from ws2812_shared.options.installation import Installation
+from ws2812_shared.options.resolve import described
 from ws2812_shared.protocol.framing import encode_request
 from ws2812_shared.protocol.messages import Command
 
@@ -112,7 +111,7 @@ def dithering():
     rows = {}
     for label, dither in (("without dithering", False), ("with dithering", True)):
         board, cable = connect(leds=64, baud="12M")
-        board.set_light(Light(gamma=2.2, dither=dither))
+        board.configure(gamma=2.2, dither=dither)
         board.show(np.arange(64, dtype=np.uint8).repeat(3).reshape(-1, 3) * np.uint8(3) // 4)
         cable.board.frames[0].clear()
         cable.board.run(45e6)
@@ -128,7 +127,7 @@ def dithering():
 def waveform():
     with tempfile.TemporaryDirectory() as folder:
         vcd = Path(folder) / "pins.vcd"
-        board = VirtualBoard(plan(Installation.of(leds=8, baud="12M")), vcd=vcd)
+        board = VirtualBoard(plan(described(leds=8, baud="12M")), vcd=vcd)
         board.send(encode_request(Command.FRAME, 1, 0, b"\x55" * 3))
         board.settle()
         board.close()

@@ -7,16 +7,20 @@ Each takes the clock's frequency and the options of `ws2812 verilog`, `config` a
 
 from typing import Any
 
-from ws2812_shared.options.installation import LEDS, LIGHT, WAVEFORM, Installation, option_names
+from ws2812_shared.installation import Installation
+from ws2812_shared.lane import are_plain, common_order
+from ws2812_shared.options.doubts import for_job
+from ws2812_shared.options.reading import read
+from ws2812_shared.options.resolve import resolve
+from ws2812_shared.options.table import LEDS, LIGHT, WAVEFORM, option_names
 from ws2812_shared.protocol.lanes import MAX_LANES
-from ws2812_shared.strips import are_plain, common_order
 from ws2812_shared.support.errors import Error, warn
 
 from .controller import Controller
 from .design.pace import check_pace
 from .design.timing import solve
 from .display import Display
-from .fpga.plan import chip_for, plan, strips_for
+from .fpga.plan import chip_for, plan
 from .output.serializer import Serializer
 from .wishbone import Wishbone
 
@@ -32,51 +36,53 @@ USES = {
 }
 
 
-def _wanted(core: str, options: dict[str, Any]) -> Installation:
-    given = Installation.over(options.pop("config", None), **options)
-    limits = [given.max_current, *(strip.max_current for strip in given.strips)]
+def _installation(core: str, given: dict[str, Any]) -> Installation:
+    options = read(given.pop("config", None), **given)
+    limits = [each.max_current for each in (options, *(options.lane or ()))]
     if any(limits) and "max_current" not in option_names(*USES[core]):
         raise Error(
             f"the {core} core has no current limiter; use the controller core, "
             "or do without a limit: --max-current 0, and none in a [[lane]]"
         )
-    return given.for_job(f"the {core} core", *USES[core])
+    return resolve(for_job(options, f"the {core} core", *USES[core]))
 
 
 def serializer(clock_hz: float, **options: object) -> Serializer:
     """Bytes in."""
-    wanted = _wanted("serializer", options)
-    timing = solve(chip_for(wanted), clock_hz)
-    if wanted.typed("leds"):
+    installation = _installation("serializer", options)
+    timing = solve(chip_for(installation), clock_hz)
+    if "leds" in installation.typed:
         warn("the serializer core has no frames, and takes only the number of lanes from --leds")
-    lanes = len(wanted.leds or (0,)) if wanted.lanes is None else wanted.lanes
+    lanes = installation.bitstream.lanes
+    if lanes is None:
+        lanes = len(installation.lanes) if installation.sized else 1
     if not 1 <= lanes <= (most := min(MAX_LANES, timing.cycles_per_byte)):
         raise Error(f"at this clock a serializer has from 1 to {most} lanes, not {lanes}")
-    return Serializer(timing, lanes, invert=bool(wanted.invert))
+    return Serializer(timing, lanes, invert=installation.bitstream.invert)
 
 
 def display(clock_hz: float, **options: object) -> Display:
     """Pixels in."""
-    return _display(clock_hz, _wanted("display", options))
+    return _display(clock_hz, _installation("display", options))
 
 
 def wishbone(clock_hz: float, **options: object) -> Wishbone:
     """A processor's bus in."""
-    wanted = _wanted("wishbone", options)
-    return Wishbone(_display(clock_hz, wanted), sum(wanted.leds or ()))
+    installation = _installation("wishbone", options)
+    return Wishbone(_display(clock_hz, installation), sum(lane.leds for lane in installation.lanes))
 
 
 def controller(clock_hz: float, **options: object) -> Controller:
     """UART in."""
-    return Controller(plan(_wanted("controller", options), core_clock_hz=clock_hz))
+    return Controller(plan(_installation("controller", options), core_clock_hz=clock_hz))
 
 
-def _display(clock_hz: float, wanted: Installation) -> Display:
-    if wanted.leds is None:
+def _display(clock_hz: float, installation: Installation) -> Display:
+    if not installation.sized:
         raise Error("a display needs to know its LEDs; give --leds")
-    chip = chip_for(wanted)
-    lengths = wanted.leds + (0,) * (min(wanted.lanes or 0, MAX_LANES) - len(wanted.leds))
-    strips = strips_for(wanted)
+    chip = chip_for(installation)
+    strips, lengths = installation.lanes, installation.boards[0].lengths
+    lengths += (0,) * (min(installation.bitstream.lanes or 0, MAX_LANES) - len(lengths))
     if not are_plain(strips):
         raise Error(
             "16-bit chips, null pixels, reversed lanes and lanes of different colour orders "
@@ -85,4 +91,4 @@ def _display(clock_hz: float, wanted: Installation) -> Display:
     order = common_order(strips)
     timing = solve(chip, clock_hz)
     check_pace(timing, len(lengths), light=False)
-    return Display(timing, lengths, order, invert=bool(wanted.invert))
+    return Display(timing, lengths, order, invert=installation.bitstream.invert)

@@ -3,36 +3,31 @@
 import contextlib
 import time
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Self
-from urllib.parse import urlencode
 
 import numpy as np
 
-from ws2812_shared.light import Light
-from ws2812_shared.options.installation import (
-    BUILD,
-    LAYOUT,
-    LEDS,
-    LIGHT,
-    LINK,
-    VIRTUAL,
-    Config,
-    Installation,
-    option_names,
-)
-from ws2812_shared.options.lanes import Leds, format_leds, panel_hint
-from ws2812_shared.protocol.lanes import MAX_LANES
+from ws2812_shared.installation import Installation
+from ws2812_shared.light import in_units
+from ws2812_shared.options.doubts import for_job
+from ws2812_shared.options.lengths import Leds, format_leds
+from ws2812_shared.options.reading import Config, read
+from ws2812_shared.options.resolve import resolve
+from ws2812_shared.options.table import LAYOUT, LEDS, LIGHT, LINK, VIRTUAL, Options, option_names
 from ws2812_shared.support.errors import warn
 from ws2812_shared.support.packages import load
 
 from .device.board import Board
 from .device.group import Group
+from .device.ports import Simulated
+from .device.state import State
+from .drawing import layouts
 from .drawing.colours import ColourReader
-from .drawing.lane_layouts import whole_layout
 from .drawing.led_list import LedList
-from .drawing.surface import Surface
+from .drawing.surface import Surface, lane_numbers
 from .errors import Error
-from .lane import Lane, Part, lane_numbers
+from .lane_view import LaneView, Part
 from .pixels import Pixels
 
 #: The ports that make their own board: the gateware, and the model, which has no flash.
@@ -66,21 +61,20 @@ class Strip(LedList):
         full_scale: float | None = None,
         **options: object,
     ) -> None:
-        wanted = Installation.over(config, port=port, leds=leds, **options)
-        uses = (LINK, LEDS, LIGHT, LAYOUT, *for_a_virtual_board(wanted))
-        self._wanted = wanted = wanted.for_job("Strip", *uses)
+        given = read(config, port=port, leds=leds, **options)
+        given = for_job(given, "Strip", LINK, LEDS, LIGHT, LAYOUT, *for_a_virtual_board(given))
         self._colours = ColourReader(full_scale)
-        light = wanted.light
-        self._asked_layout = None if wanted.lane_layout else whole_layout(wanted)
-        ports = [_with_hints(port, wanted) for port in wanted.port or ()]
-        self.group = Group(ports or [None], wanted.baud, reconnect=reconnect)
+        # Read first, so that a mistake in it leaves the boards as they are.
+        self._layout = layouts.asked_for(resolve(given).placing)
+        ports = [_with_hints(port, given) for port in given.port or ()]
+        self.group = Group(ports or [None], given.baud, reconnect=reconnect)
         with contextlib.ExitStack() as on_failure:
             on_failure.callback(self.group.close)
             for board in self.group.boards:
-                board.frames.compress = wanted.compress is not False
-            if not wanted.leds and self._asked_layout and not self.sized and len(ports) <= 1:
-                wanted |= Installation.of(leds=len(self._asked_layout) * (wanted.group or 1))
-            self._set_up(wanted, light)
+                board.frames.compress = given.compress is not False
+            if not given.leds and self._layout and not self.sized and len(ports) <= 1:
+                given |= Options(leds=(len(self._layout) * (given.group or 1),))
+            self._set_up(given, Installation(()))
             on_failure.pop_all()
 
     def __enter__(self) -> Self:
@@ -99,22 +93,22 @@ class Strip(LedList):
             self.group.each(Board.forget_lost_frame)
             self.group.each(_warn_of_cut_show)
 
-    def lane(self, which: int | str) -> Lane:
+    def lane(self, which: int | str) -> LaneView:
         """One lane, by its name or its number from 0."""
-        number, *namesakes = lane_numbers(which, self.surface.names)
+        number, *namesakes = lane_numbers(which, self.surface.lanes)
         if namesakes:
             others = ", ".join(map(str, namesakes))
             warn(f"lane {which} is the first board's; on the others it has the number {others}")
-        if number >= len(self.lanes) or not self.lanes[number] or not self.sized:
-            used = ", ".join(str(lane) for lane, leds in enumerate(self.lanes) if leds)
+        if number not in self.surface.used or not self.sized:
+            used = ", ".join(map(str, self.surface.used))
             cure = f"those that have are {used}" if self.sized else "give --leds"
             raise Error(f"lane {number} has no LEDs; {cure}")
-        return Lane(self, number, self._colours)
+        return LaneView(self, number, self._colours)
 
     def show_parts(self, parts: Sequence[Part], *, wait: bool) -> bool:
         """Changes some LEDs of the frame on show."""
-        is_whole = sum(len(leds) for _, leds in parts) >= sum(self.surface.wired)
-        frame = np.zeros((sum(self.surface.wired), self.surface.channels), np.uint8)
+        is_whole = sum(len(leds) for _, leds in parts) >= sum(self.surface.lengths)
+        frame = np.zeros((sum(self.surface.lengths), self.surface.channels), np.uint8)
         if not is_whole:
             frame[:] = self.group.on_show()[:, : self.surface.channels]
         for first, leds in parts:
@@ -143,8 +137,8 @@ class Strip(LedList):
 
     def set_lanes(self, leds: Leds | None = None, order: str | None = None) -> None:
         """Changes each board's lanes or colour order, and clears `pixels`."""
-        (wanted := Installation.of(leds=leds, order=order)).check_lanes()
-        self._set_up(wanted, Light())
+        options = for_job(read(leds=leds, order=order), "set_lanes", LEDS)
+        self._set_up(options, self.surface.installation)
 
     def configure(self, **settings: object) -> None:
         """Changes `gamma`, `white_balance`, `brightness`, `dither`, `interpolate`, `max_current`
@@ -153,15 +147,12 @@ class Strip(LedList):
             raise Error(
                 f"cannot configure {unknown.pop()}; choose from {', '.join(option_names(LIGHT))}"
             )
-        light = Installation.of(**settings).light
-        self._warn_of_shared_limit(light)
-        states = self.group.planned(lambda board: board.planned(light=light))
+        _, states = self._planned(read(**settings), self.surface.installation)
         self.group.become(states, redraw=settings.keys() != {"timeout"})
 
     @property
     def brightness(self) -> float:
-        board = self.group.boards[0]
-        return Light.of(board.settings, board.die_ma).brightness or 0.0
+        return in_units(self.group.boards[0].settings, 1)["brightness"]
 
     @brightness.setter
     def brightness(self, value: float) -> None:
@@ -170,7 +161,7 @@ class Strip(LedList):
     @property
     def lanes(self) -> tuple[int, ...]:
         """The pixels of each lane of each board."""
-        return self.surface.lanes
+        return tuple(lane.pixels for lane in self.surface.lanes)
 
     @property
     def counts(self) -> dict[str, int]:
@@ -192,38 +183,30 @@ class Strip(LedList):
     def virtual(self) -> bool:
         return any(board.link.virtual for board in self.group.boards)
 
-    def _set_up(self, wanted: Installation, light: Light) -> None:
+    def _planned(self, options: Options, earlier: Installation) -> tuple[Installation, list[State]]:
+        """If the options do not suit one board, none has changed."""
         boards = self.group.boards
-        pins = min(board.info.lanes for board in boards)
-        if wanted.leds and len(wanted.leds) > pins and (hint := panel_hint(wanted.leds)):
-            raise Error(f"the board has {pins} lanes, not {len(wanted.leds)}{hint}")
-        if wanted.leds is None and len(wanted.strips) > pins:
-            raise Error(f"the board has {pins} lanes, not {len(wanted.strips)}")
-        self._warn_of_shared_limit(light)
-        options, keep = (wanted.strips, wanted.strip(MAX_LANES)), bool(wanted.drawn_on)
-        states = self.group.planned(lambda board: board.planned(*options, light, keep=keep))
-        sized = all(state.wiring.sized for state in states)
-        if len(boards) > 1 and not sized:
-            raise Error("to share a frame out, every board must know its LEDs; give --leds")
-        # Made first, so that lanes which do not suit the layout leave the boards as they are.
-        strips = [strip for state in states for strip in state.wiring.strips]
-        surface = Surface(
-            self._wanted.for_boards([board.info.lanes for board in boards]),
-            tuple(strip.leds for strip in strips),
-            [len(strip.order) for strip in strips],
-            layout=self._asked_layout,
-            sized=sized,
-        )
-        self.group.become(states)
-        self.surface = surface
-        self.pixels = np.zeros((len(self.surface), self.surface.channels), np.uint8)
-
-    def _warn_of_shared_limit(self, light: Light) -> None:
-        if light.max_current and (boards := len(self.group.boards)) > 1:
+        if options.max_current and len(boards) > 1:
             warn(
-                f"the limit of {light.max_current:g} mA is for each board, so the {boards} "
-                f"may draw {boards * light.max_current:g} mA together"
+                f"the limit of {options.max_current:g} mA is for each board, so the {len(boards)} "
+                f"may draw {len(boards) * options.max_current:g} mA together"
             )
+        installation = resolve(options, replace(earlier, boards=self.group.setups()))
+        if len(boards) > 1 and not installation.sized:
+            raise Error("to share a frame out, every board must know its LEDs; give --leds")
+        pairs = list(zip(boards, installation.boards, strict=True))
+        states = [board.planned(setup, keep=bool(options.drawn_on)) for board, setup in pairs]
+        fitted = (
+            replace(setup, lanes=state.wiring.lanes)
+            for setup, state in zip(installation.boards, states, strict=True)
+        )
+        return replace(installation, boards=tuple(fitted)), states
+
+    def _set_up(self, options: Options, earlier: Installation) -> None:
+        installation, states = self._planned(options, earlier)
+        surface = Surface(installation, self._layout)  # it may refuse the lanes
+        self.group.become(states)
+        self.surface, self.pixels = surface, np.zeros((len(surface), surface.channels), np.uint8)
 
     def _send(self, leds: Pixels, *, wait: bool) -> bool:
         return self.group.show(leds, wait=wait)
@@ -237,23 +220,23 @@ def _warn_of_cut_show(board: Board) -> None:
         warn(f"the lanes have been changed, and the show is for `ws2812 set --leds {built}`")
 
 
-def for_a_virtual_board(wanted: Installation) -> tuple[str, ...]:
+def for_a_virtual_board(options: Options) -> tuple[str, ...]:
     """The further options that a sim:// or preview:// port uses, if there is one."""
-    return max((SIMULATED.get(_scheme(port), ()) for port in wanted.port or [""]), key=len)
+    return max((SIMULATED.get(_scheme(port), ()) for port in options.port or [""]), key=len)
 
 
 def _scheme(port: str) -> str:
     return port.lower().partition("://")[0] if "://" in port else ""
 
 
-def _with_hints(port: str, wanted: Installation) -> str:
-    """Tells a virtual board what it stands in for. Its URL's own options come later, and win."""
+def _with_hints(port: str, options: Options) -> str:
+    """Tells a virtual board what it stands in for. Its URL's own options win."""
     if (scheme := _scheme(port)) not in SIMULATED:
         return port
     load(f"sim.virtual.protocol_{scheme}")  # pyserial would not say why it cannot
-    if wanted.lane_layout and len(wanted.port or ()) == 1:
-        wanted = wanted.for_boards([MAX_LANES])
-    hints = wanted.only(*SIMULATED[scheme], "group").spelt(
-        LEDS, BUILD, *[LAYOUT, "group"] * (len(wanted.port or ()) == 1)
-    ) | ({"interpolate": "true"} if wanted.interpolate else {})
-    return f"{scheme}://?{urlencode(hints)}&{port.partition('://')[2].lstrip('/?')}"
+    hinted = Simulated(port)
+    drawing = (LAYOUT, "group") * (
+        len(options.port or ()) > 1
+    )  # no one board has the whole picture
+    hinted.options = options.only(*SIMULATED[scheme], "group", "interpolate").omitting(*drawing)
+    return hinted

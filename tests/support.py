@@ -25,7 +25,7 @@ from sim.virtual.board import VirtualBoard
 from sim.virtual.cable import Cable
 from sim.wires.pulses import scans
 from ws2812_shared.chips import find_chip
-from ws2812_shared.options.installation import Installation
+from ws2812_shared.options.resolve import described
 
 ROOT = Path(__file__).parent.parent
 
@@ -114,7 +114,7 @@ class Bench:
     switch_on = VirtualBoard
 
     def __init__(self, build=USUAL, **board_options):
-        design = build if isinstance(build, Design) else plan(Installation.of(**build))
+        design = build if isinstance(build, Design) else plan(described(**build))
         self.design, self.virtual = design, self.switch_on(design, **board_options)
         self.power_on = [] if design.flash_offset else self.shown()  # a show does not rest
         self.cable = Cable(self.virtual)

@@ -10,7 +10,7 @@ import gateware.__main__
 import host.cli
 from gateware.fpga.build import Build
 from ws2812_shared.chips import CHIPS
-from ws2812_shared.options.installation import Installation
+from ws2812_shared.options.resolve import described, resolve
 from ws2812_shared.protocol.messages import Command, Reply
 
 from .stand_ins import Stage
@@ -65,7 +65,7 @@ def test_the_gatewares_commands(command, monkeypatch, tmp_path):
     monkeypatch.chdir(tmp_path)
     # Builds are planned only: other tests place and route.
     monkeypatch.setattr(
-        "gateware.commands.build.build", lambda arguments: not Build.of(arguments.wanted)
+        "gateware.commands.build.build", lambda arguments: not Build.of(resolve(arguments.options))
     )
     assert gateware.__main__.main(command.split()) == 0
 
@@ -95,7 +95,7 @@ def test_the_configuration_and_the_board_of_ones_own(tmp_path):
     (tmp_path / "a.toml").write_text(
         blocks("docs/building.md", "toml")[0].replace("icebreaker", "mine.py")
     )
-    build = Build.of(Installation.read(tmp_path / "a.toml"))
+    build = Build.of(described(tmp_path / "a.toml"))
     build.elaborate(tmp_path)
     assert (build.design.board_name, build.design.lengths) == ("bitsy", (64,) * 4)
     assert "lanes_0__io[3] 48" in (tmp_path / "top.pcf").read_text()

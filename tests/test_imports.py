@@ -20,7 +20,8 @@ LAYERS = {
     "ws2812_shared": [
         "support protocol",
         "chips light show_file",
-        "strips",
+        "lane",
+        "installation",
         "options",
         "program",
         "launch",
@@ -41,7 +42,7 @@ LAYERS = {
     "host": [
         "errors pixels",
         "device drawing",
-        "lane",
+        "lane_view",
         "strip",
         "playing bridge",
         "web",

@@ -15,7 +15,7 @@ from PIL import Image, ImageFont
 from gateware import cores
 from sim.virtual.port import read_url
 from sim.virtual.stage import Outputs
-from ws2812_shared.options.installation import GROUPS, flag_of, option_names
+from ws2812_shared.options.table import GROUPS, flag_of, option_names
 from ws2812_shared.program import parsers_of
 from ws2812_shared.show_file import encode
 

@@ -12,7 +12,9 @@ from collections.abc import Callable
 from types import ModuleType
 from typing import Any, NoReturn
 
-from .options.installation import Installation, add_options
+from .options.doubts import for_job
+from .options.flags import add_options, is_switch, read_flags
+from .options.table import Options
 from .support.errors import Error, choose
 from .support.packages import DISTRIBUTION, load
 
@@ -32,19 +34,19 @@ class Commands:
         run: Run,
         *,
         uses: tuple[str, ...] = (),
-        also: Callable[[Installation], tuple[str, ...]] = lambda wanted: (),
+        also: Callable[[Options], tuple[str, ...]] = lambda options: (),
     ) -> argparse.ArgumentParser:
         """Gives the parser, for the command's own arguments. `run`'s docstring is its help.
 
         `uses` names the options of an installation, or groups of them, that the command uses;
         `also` those that it uses in some installations. `run` finds them, and no others, in
-        `arguments.wanted`. Any other earns a warning, unless it is only in the configuration file.
+        `arguments.options`. Any other earns a warning, unless it is only in the configuration file.
         """
 
         def start(arguments: argparse.Namespace) -> int | None:
             if uses:
-                wanted = Installation.from_arguments(arguments)
-                arguments.wanted = wanted.for_job(name, *uses, *also(wanted))
+                options = read_flags(arguments)
+                arguments.options = for_job(options, name, *uses, *also(options))
             return run(arguments)
 
         parser = self.parsers[name] = _parser(f"{self._program} {name}", run.__doc__)
@@ -101,7 +103,7 @@ def _place_of_command(program: str, package: ModuleType, words: list[str]) -> in
 
 def _is_switch(flag: str, parser: argparse.ArgumentParser) -> bool:
     name = flag.removeprefix("--").removeprefix("no-").replace("-", "_")
-    return Installation.is_switch(name) or parser.get_default(name) is False
+    return is_switch(name) or parser.get_default(name) is False
 
 
 def _explain(program: str, package: ModuleType, words: list[str]) -> NoReturn:

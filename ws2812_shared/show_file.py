@@ -19,8 +19,6 @@ from .support.errors import Error
 #: As far as an ENTRY can point, and as much as the largest flash holds.
 MAX_BYTES = 1 << 24
 MAX_FRAME_BYTES = 1 << 15
-#: After so long without live frames, a show returns, unless another timeout is given.
-SHOW_TIMEOUT_MS = 3000
 MAX_SHOW_MS = (1 << 32) - 1
 NAME_BYTES = 4 * len(shows.NAME_SLOTS)
 

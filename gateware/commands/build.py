@@ -6,7 +6,9 @@ from dataclasses import replace
 from pathlib import Path
 
 from boards import Board
-from ws2812_shared.options.installation import BUILD, LEDS, LIGHT
+from ws2812_shared.options.precedence import with_recorded_lanes
+from ws2812_shared.options.resolve import resolve
+from ws2812_shared.options.table import BUILD, LEDS, LIGHT
 from ws2812_shared.program import Commands
 from ws2812_shared.protocol.messages import Feature
 from ws2812_shared.show_file import ShowFile, described
@@ -22,9 +24,10 @@ from .common import KNOWN_CHIPS, warn_of_timing
 def build(arguments: argparse.Namespace) -> None:
     """make a bitstream, and perhaps flash it"""
     discard(arguments.out)
-    wanted = arguments.wanted
-    recording = ShowFile(Path(wanted.show)) if wanted.show else None
-    build = Build.of(show.completed(wanted, recording) if recording else wanted)
+    options = arguments.options
+    if recording := ShowFile(Path(options.show)) if options.show else None:
+        options = with_recorded_lanes(options, recording.lanes, recording.order)
+    build = Build.of(resolve(options))
     if recording:
         show.check(recording, build.design, build.board)
     warn_of_timing(build.design.chip, build.design.timing)
@@ -49,8 +52,8 @@ def _run(build: Build, arguments: argparse.Namespace) -> tuple[Build, Placement]
         if Feature.COMPRESSION not in features or Feature.PLAYER in features:
             raise
     warn("compression is left out, for want of logic cells; frames will go raw")
-    wanted = arguments.wanted
-    build = Build.of(replace(wanted, without=(*(wanted.without or ()), "compression")))
+    options = arguments.options
+    build = Build.of(resolve(replace(options, without=(*(options.without or ()), "compression"))))
     return build, build.run(arguments.out, arguments.seed, say)
 
 

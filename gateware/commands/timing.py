@@ -5,7 +5,8 @@ import json
 
 from ws2812_shared.chips import find_chip
 from ws2812_shared.options import values
-from ws2812_shared.options.installation import WAVEFORM
+from ws2812_shared.options.resolve import resolve
+from ws2812_shared.options.table import WAVEFORM
 from ws2812_shared.program import Commands
 from ws2812_shared.support.errors import warn
 
@@ -16,7 +17,7 @@ from .common import KNOWN_CHIPS, warn_of_timing
 
 def timing(arguments: argparse.Namespace) -> None:
     """print the waveform that a chip gets at a clock"""
-    chip = chip_for(arguments.wanted)
+    chip = chip_for(resolve(arguments.options))
     if arguments.clock:
         timing = solve(chip, values.hertz(arguments.clock), ddr=arguments.ddr)
     else:

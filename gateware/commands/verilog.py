@@ -4,7 +4,9 @@ import argparse
 from pathlib import Path
 
 from ws2812_shared.options import values
-from ws2812_shared.options.installation import Installation, add_options, option_names
+from ws2812_shared.options.flags import add_options, read_flags
+from ws2812_shared.options.resolve import resolve
+from ws2812_shared.options.table import option_names
 from ws2812_shared.program import Commands
 from ws2812_shared.support.progress import waiting
 
@@ -19,10 +21,10 @@ OPTIONS = option_names(*(name for used in cores.USES.values() for name in used))
 
 def verilog(arguments: argparse.Namespace) -> None:
     """export a core for other designs"""
-    wanted, clock_hz = Installation.from_arguments(arguments), values.hertz(arguments.clock)
-    chip, name = chip_for(wanted), f"ws2812_{arguments.core}"
+    options, clock_hz = read_flags(arguments), values.hertz(arguments.clock)
+    chip, name = chip_for(resolve(options)), f"ws2812_{arguments.core}"
     warn_of_timing(chip, timing := solve(chip, clock_hz))
-    core = getattr(cores, arguments.core)(clock_hz, config=wanted)
+    core = getattr(cores, arguments.core)(clock_hz, config=options)
     with waiting("exporting"):
         text = heading(chip, timing, arguments.words) + to_verilog(core, name)
     arguments.output.write_text(text, encoding="utf-8")

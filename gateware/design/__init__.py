@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 
 from ws2812_shared.chips import Chip
+from ws2812_shared.lane import Lane, common_order
 from ws2812_shared.protocol.messages import Feature, Info, Settings, pack_name
-from ws2812_shared.strips import LaneStrip, common_order
 
 from .timing import Timing
 
@@ -30,7 +30,7 @@ class Design:
     timing: Timing
     baud: int
     #: At power-on, one for each lane pin.
-    strips: tuple[LaneStrip, ...]
+    strips: tuple[Lane, ...]
     #: The lengths were asked for, and are not just "as long as the pool".
     sized: bool
     invert: bool

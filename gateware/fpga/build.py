@@ -12,8 +12,7 @@ from pathlib import Path
 from amaranth.build import Platform
 
 from boards import Board
-from ws2812_shared.options.installation import Installation
-from ws2812_shared.options.lanes import as_json, describe
+from ws2812_shared.installation import Installation
 from ws2812_shared.protocol.messages import Feature
 from ws2812_shared.support.errors import Error
 
@@ -124,9 +123,9 @@ class Build:
     pinout: Pinout
 
     @classmethod
-    def of(cls, wanted: Installation) -> "Build":
-        design, board = plan(wanted), find_board(wanted.board)
-        return cls(design, board, Pinout.of(board, wanted, design.lanes))
+    def of(cls, installation: Installation) -> "Build":
+        design, board = plan(installation), find_board(installation.bitstream.board)
+        return cls(design, board, Pinout.of(board, installation.bitstream, design.lanes))
 
     def elaborate(self, folder: Path) -> None:
         """Writes `top.il` and `top.pcf`."""
@@ -202,7 +201,7 @@ class Build:
             "baud": design.baud,
             "lanes": design.lanes,
             "leds": design.lengths,
-            "strips": [as_json(strip) for strip in design.strips],
+            "strips": [strip.as_table() for strip in design.strips],
             "max_leds": design.max_leds,
             "order": design.order,
             "features": [str(feature.name).lower() for feature in design.features],
@@ -217,7 +216,7 @@ class Build:
         design, pinout, ns = self.design, self.pinout, self.design.timing.ns
         limit_ma = design.power_on.limit_steps * design.chip.die_ma / 255
         rows = [
-            (f"lane {lane}", f"{pin}: {describe(strip) if strip.leds else 'unused'} at power-on")
+            (f"lane {lane}", f"{pin}: {strip if strip.leds else 'unused'} at power-on")
             for lane, (pin, strip) in enumerate(zip(pinout.lanes, design.strips, strict=True))
         ]
         rows += [("count input", str(pinout.count))] if pinout.count else []

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from amaranth.build import Platform
 
 from boards import Board
-from ws2812_shared.options.installation import Installation
+from ws2812_shared.installation import Bitstream
 from ws2812_shared.support.errors import Error, choose
 
 
@@ -34,7 +34,7 @@ class Pinout:
     status_leds: dict[str, int]
 
     @classmethod
-    def of(cls, board: Board, wanted: Installation, lanes: int) -> "Pinout":
+    def of(cls, board: Board, wanted: Bitstream, lanes: int) -> "Pinout":
         platform = board.platform()
         connectors = {
             f"{connector.name}_{connector.number}:{position}": package

@@ -6,12 +6,11 @@ from pathlib import Path
 
 from boards import BOARDS, Board
 from ws2812_shared.chips import Chip, customised, find_chip, shared
-from ws2812_shared.options.installation import Installation
-from ws2812_shared.options.lanes import panel_hint
+from ws2812_shared.installation import Bitstream, Installation, Setup
+from ws2812_shared.lane import Lane, are_plain, carrying_lengths, common_order, in_use
+from ws2812_shared.options.lengths import panel_hint
 from ws2812_shared.protocol.lanes import MAX_LANES
 from ws2812_shared.protocol.messages import Feature, Settings
-from ws2812_shared.show_file import SHOW_TIMEOUT_MS
-from ws2812_shared.strips import LaneStrip, are_plain, carrying_lengths, common_order
 from ws2812_shared.support.errors import Error, choose, warn
 
 from ..design import Design, backlog_bytes, unpack_ratio
@@ -20,7 +19,6 @@ from ..design.pace import check_pace, most_lanes, sample_points
 from ..design.timing import Timing, solve
 from .parts import PARTS, Part, pool_for
 
-DEFAULT_BOARD = "icebreaker"
 DEFAULT_BAUD = 3_000_000
 #: With DDR pins its steps of 1/60 us make 350, 400, 800 and 1250 ns exactly.
 PLL_HZ = 30e6
@@ -42,22 +40,14 @@ def find_board(name: str | None) -> Board:
             raise Error(f"{name} must set BOARD = Board(...); see docs/building.md")
         return board
     try:
-        return BOARDS[choose("board", name or DEFAULT_BOARD, BOARDS, likeness=0.92)]
+        return BOARDS[choose("board", name or Bitstream.board, BOARDS, likeness=0.92)]
     except Error as error:
         raise Error(f"{error}; or describe yours in a .py file (docs/building.md)") from None
 
 
-def strips_for(wanted: Installation) -> tuple[LaneStrip, ...]:
-    """One for each lane that is described. Where no lengths are given, they are 0."""
-    chip = find_chip(wanted.chip)
-    usual = LaneStrip(leds=0, chip=chip, order=wanted.order or chip.order)
-    return tuple(usual.changed(options) for options in wanted.strips or [wanted.strip(0)])
-
-
-def chip_for(wanted: Installation) -> Chip:
+def chip_for(installation: Installation) -> Chip:
     """The profile that all lanes share."""
-    strips = strips_for(wanted)
-    chip = shared(strip.chip for strip in [strip for strip in strips if strip.leds] or strips)
+    chip, wanted = shared(lane.chip for lane in in_use(installation.lanes)), installation.bitstream
     return customised(
         chip, t0h=wanted.t0h, t1h=wanted.t1h, period=wanted.period, reset=wanted.reset
     )
@@ -73,22 +63,25 @@ def timing_warnings(chip: Chip, timing: Timing) -> list[str]:
     ]
 
 
-def plan(wanted: Installation, *, core_clock_hz: float | None = None) -> Design:
+def plan(installation: Installation, *, core_clock_hz: float | None = None) -> Design:
     """The design for a board or, with `core_clock_hz`, for a core in someone else's design."""
+    (setup,), wanted = installation.boards, installation.bitstream
     board = find_board(wanted.board)
     part = PARTS[choose("FPGA", board.platform.device, PARTS)]
-    chip, strips = chip_for(wanted), strips_for(wanted)
+    chip, strips = chip_for(installation), tuple(lane.strip for lane in setup.lanes)
 
     if core_clock_hz:
         timing = solve(chip, core_clock_hz)
-        lanes = _lane_count(wanted, default=1, available=MAX_LANES, owner="a core")
+        lanes = _lane_count(installation, default=1, available=MAX_LANES, owner="a core")
         top_baud = min(DEFAULT_BAUD, int(core_clock_hz / 4))
     else:
         # An oscillator's duty cycle is unknown, so only a PLL's clock is used on both edges.
         timing = solve(chip, PLL_HZ, ddr=True) if board.pll else solve(chip, board.oscillator_hz)
         available = len(wanted.pins or board.lane_pins.split())
         default = available if wanted.pins else min(board.default_lanes, available)
-        lanes = _lane_count(wanted, default, available, "--pins" if wanted.pins else board.name)
+        lanes = _lane_count(
+            installation, default, available, "--pins" if wanted.pins else board.name
+        )
         top_baud = min(DEFAULT_BAUD, board.top_baud)
 
     baud = top_baud if wanted.baud is None else wanted.baud
@@ -96,10 +89,10 @@ def plan(wanted: Installation, *, core_clock_hz: float | None = None) -> Design:
 
     if wanted.show and not board.flash:
         raise Error(f"{board.name} cannot play a stored show: {board.why_no_flash}")
-    features = _features(wanted, strips, part, timing, lanes)
+    features = _features(wanted, setup, part, timing, lanes)
     check_pace(timing, lanes, light=Feature.LIGHT in features)
     if Feature.STRIPS not in features and not are_plain(strips):
-        strips = _made_plain(strips, wanted.order or find_chip(wanted.chip).order)
+        strips = _made_plain(strips, wanted.usual_order)
     leds, pixel_bytes = sum(strip.leds for strip in strips), len(common_order(strips))
     pool = pool_for(part, features, lanes, leds, pixel_bytes, is_core=bool(core_clock_hz))
     backlog = backlog_bytes(pool.size, unpack_ratio(timing.clock_hz, baud))
@@ -112,7 +105,7 @@ def plan(wanted: Installation, *, core_clock_hz: float | None = None) -> Design:
             features = _without_compression(wanted, features)
 
     idle_ma = sum(strip.idle_ma for strip in strips)
-    if wanted.max_current and wanted.max_current <= idle_ma:
+    if 0 < setup.settings.limit_steps * chip.die_ma / 255 <= idle_ma:
         raise Error(
             f"{leds} dark LEDs already draw {idle_ma:g} mA; raise --max-current, which is in mA"
         )
@@ -123,7 +116,7 @@ def plan(wanted: Installation, *, core_clock_hz: float | None = None) -> Design:
             warn("the first lane has no leds, so its limit allows for as many as the board holds")
         strips = (replace(strips[0], leds=pool.size // len(strips[0].order)), *strips[1:])
     first = next(strip for strip in strips if strip.leds)
-    unused = LaneStrip(leds=0, chip=first.chip, order=first.order)
+    unused = Lane(leds=0, chip=first.chip, order=first.order)
     if leds:  # a skipped pin has no say in the chips, but a host may yet give it LEDs
         strips = tuple(s if s.leds else replace(unused, max_current=s.max_current) for s in strips)
     for strip in strips:
@@ -143,13 +136,11 @@ def plan(wanted: Installation, *, core_clock_hz: float | None = None) -> Design:
         features=features,
         backlog_spram=backlog_spram,
         flash_offset=board.flash.free_from if board.flash and wanted.show else 0,
-        power_on=wanted.light.applied_to(
-            Settings(timeout_ms=SHOW_TIMEOUT_MS * bool(wanted.show)), chip.die_ma
-        ),
+        power_on=setup.settings,
     )
 
 
-def _without_compression(wanted: Installation, features: Feature) -> Feature:
+def _without_compression(wanted: Bitstream, features: Feature) -> Feature:
     if wanted.show:
         raise Error(
             "there is too little block RAM to play a show; use fewer lanes or a lower --baud"
@@ -158,22 +149,22 @@ def _without_compression(wanted: Installation, features: Feature) -> Feature:
     return features & ~Feature.COMPRESSION
 
 
-def _made_plain(strips: tuple[LaneStrip, ...], order: str) -> tuple[LaneStrip, ...]:
+def _made_plain(strips: tuple[Lane, ...], order: str) -> tuple[Lane, ...]:
     """`order` is that of a lane that names none, which a host takes from the board."""
     warn(
         "lanes that differ need the light block, which this build lacks. Give `ws2812` the same "
         "lanes, and it stands in for it; other senders know one order only"
     )
     lengths = carrying_lengths(strips, order)
-    return tuple(LaneStrip(leds=leds, chip=strips[0].chip, order=order) for leds in lengths)
+    return tuple(Lane(leds=leds, chip=strips[0].chip, order=order) for leds in lengths)
 
 
-def _lane_count(wanted: Installation, default: int, available: int, owner: str) -> int:
-    used = max(len(wanted.strips), 1)
+def _lane_count(installation: Installation, default: int, available: int, owner: str) -> int:
+    wanted, used = installation.bitstream, len(installation.lanes)
     lanes = max(used, default) if wanted.lanes is None else wanted.lanes
     if lanes < used:
         raise Error(f"--lanes {lanes} is too few; the LEDs need {used}")
-    hint = panel_hint(wanted.leds)
+    hint = panel_hint(installation.boards[0].lengths) * installation.sized
     if lanes > MAX_LANES:
         raise Error(f"{lanes} lanes are too many; the limit is {MAX_LANES}{hint}")
     if lanes > available:
@@ -181,17 +172,13 @@ def _lane_count(wanted: Installation, default: int, available: int, owner: str) 
     return lanes
 
 
-def _features(
-    wanted: Installation, strips: tuple[LaneStrip, ...], part: Part, timing: Timing, lanes: int
-) -> Feature:
+def _features(wanted: Bitstream, setup: Setup, part: Part, timing: Timing, lanes: int) -> Feature:
     features = Feature(0)
     if part.roomy:
         features |= Feature.FOREIGN_PROTOCOLS | Feature.COMPRESSION
         if lanes <= most_lanes(timing, light=True):
             features |= Feature.LIGHT
-    omitted = [
-        OPTIONAL_BLOCKS[choose("block", name, OPTIONAL_BLOCKS)] for name in wanted.without or ()
-    ]
+    omitted = [OPTIONAL_BLOCKS[choose("block", name, OPTIONAL_BLOCKS)] for name in wanted.without]
     for block in omitted:
         features &= ~block
 
@@ -199,9 +186,9 @@ def _features(
         if {Feature.LIGHT, Feature.COMPRESSION} & {*omitted} or not part.roomy:
             raise Error("a stored show needs the light and compression blocks; leave neither out")
         features |= Feature.PLAYER | Feature.LIGHT
-    wide = any(strip.chip.channel_bytes == 2 for strip in strips)
-    limited = any(strip.max_current for strip in strips)
-    if wide or limited or wanted.light.applied_to(Settings(), 1) != Settings():
+    wide = any(strip.chip.channel_bytes == 2 for strip in setup.lanes)
+    limited = any(strip.max_current for strip in setup.lanes)
+    if wide or limited or setup.settings != Settings():
         if not part.roomy or Feature.LIGHT in omitted:
             reason = "--without omits" if part.roomy else "this board's FPGA has no room for"
             needs = "16-bit chips" if wide else "colour and power settings"
@@ -209,7 +196,7 @@ def _features(
         features |= Feature.LIGHT | Feature(Feature.WIDE_CHIPS * wide)
     if Feature.LIGHT in features:
         features |= Feature.STRIPS
-    if wanted.interpolate:
+    if setup.settings.interpolate:
         features |= Feature.INTERPOLATION
     if wanted.count_pin:
         features |= Feature.LED_COUNTER

@@ -1,11 +1,9 @@
 """Whether a recorded show suits a build."""
 
-import dataclasses
 import itertools
 
 from boards import Board
-from ws2812_shared.options.installation import Installation
-from ws2812_shared.options.lanes import format_leds
+from ws2812_shared.options.lengths import format_leds
 from ws2812_shared.protocol.shows import RECORD_BYTES, TRAILER_BYTES
 from ws2812_shared.show_file import PackedFrame, ShowFile
 from ws2812_shared.support.errors import Error, warn
@@ -14,15 +12,6 @@ from ..design import UNPACK_CYCLES, Design
 
 #: What the player takes for a byte of flash.
 READ_CYCLES = 18
-
-
-def completed(wanted: Installation, file: ShowFile) -> Installation:
-    """With the lanes and colour order that the show was recorded for, where none are given."""
-    if not wanted.strips:
-        wanted = dataclasses.replace(wanted, leds=file.lanes)
-    if not any(strip.order or strip.chip for strip in wanted.strips):
-        wanted = dataclasses.replace(wanted, order=file.order)
-    return wanted
 
 
 def check(file: ShowFile, design: Design, board: Board) -> None:

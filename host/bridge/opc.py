@@ -4,7 +4,7 @@ import json
 import struct
 from collections.abc import Iterator
 
-from ws2812_shared.light import Light
+from ws2812_shared.options.reading import read
 
 from ..errors import Error
 from .receiver import Address, Ignored, Malformed, Receiver
@@ -68,7 +68,7 @@ class Opc(Receiver):
             white = [
                 min(max(float(part), 0.0), 1.0) for part in correction.get("whitepoint", [1] * 3)
             ]
-            light = Light(gamma=gamma, white_balance=tuple(part**gamma for part in white))
+            light = read(gamma=gamma, white_balance=[part**gamma for part in white])
         except (ValueError, TypeError, AttributeError, ArithmeticError, RecursionError, Error):
             raise Malformed("colour correction that cannot be read") from None
         self.canvas.ask_for(gamma=light.gamma, white_balance=light.white_balance)

@@ -34,9 +34,8 @@ class Relay:
     def __init__(self, network: Network, strip: Strip) -> None:
         self.network, self._strip = network, strip
         lanes = (strip.layout.width * strip.layout.height,) if network.as_picture else strip.lanes
-        self._canvas = Canvas(
-            lanes, strip.surface.channels if network.as_picture else strip.surface.widths
-        )
+        widths = tuple(lane.channels for lane in strip.surface.lanes)
+        self._canvas = Canvas(lanes, strip.surface.channels if network.as_picture else widths)
         self.server = Server(self._canvas, network.address, network.ports, network.universes)
         self.server.start()
 

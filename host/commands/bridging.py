@@ -6,7 +6,7 @@ import ipaddress
 from typing import Any
 
 from ws2812_shared.options import values
-from ws2812_shared.options.installation import LAYOUT, flag_of, option_names
+from ws2812_shared.options.table import LAYOUT, flag_of, option_names
 from ws2812_shared.support.errors import choose, warn
 
 from ..bridge import sockets

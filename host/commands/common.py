@@ -10,22 +10,15 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from ws2812_shared.options.installation import (
-    EXTENT,
-    LAYOUT,
-    LEDS,
-    LIGHT,
-    LINK,
-    Installation,
-    flag_of,
-)
-from ws2812_shared.options.lanes import format_leds
+from ws2812_shared.options.lengths import format_leds
+from ws2812_shared.options.table import EXTENT, LAYOUT, LEDS, LIGHT, LINK, Options, flag_of
 from ws2812_shared.program import Commands, Run
 from ws2812_shared.protocol.messages import Feature
 from ws2812_shared.support.errors import warn
 from ws2812_shared.support.progress import waiting
 
 from ..drawing.led_list import LedList
+from ..drawing.surface import ASSUMED_LEDS
 from ..errors import Disconnected
 from ..strip import Strip, for_a_virtual_board
 
@@ -58,11 +51,17 @@ def add_command(
     return parser
 
 
-def open_strip(wanted: Installation, *, reconnect: bool = False) -> Strip:
+def open_strip(options: Options, *, reconnect: bool = False) -> Strip:
     """The timeout is left to `stay_lit` and `Stream`."""
     # A virtual board shows its own progress, and may draw in the terminal.
-    with contextlib.nullcontext() if for_a_virtual_board(wanted) else waiting("finding the board"):
-        return Strip(config=wanted.omitting("timeout"), reconnect=reconnect)
+    with contextlib.nullcontext() if for_a_virtual_board(options) else waiting("finding the board"):
+        return Strip(config=options.omitting("timeout"), reconnect=reconnect)
+
+
+def assume_leds(strip: Strip) -> None:
+    if not strip.sized:
+        warn(f"assuming {ASSUMED_LEDS} LEDs; --leds gives the real number")
+        strip.set_lanes(ASSUMED_LEDS)
 
 
 def lengths_in_words(lengths: Sequence[int]) -> str:
@@ -70,9 +69,9 @@ def lengths_in_words(lengths: Sequence[int]) -> str:
     return format_leds(np.trim_zeros(lengths, "b") or [0])
 
 
-def warn_of_layout(command: str, wanted: Installation) -> None:
+def warn_of_layout(command: str, options: Options) -> None:
     """For a command that draws no picture."""
-    for name in () if for_a_virtual_board(wanted) else wanted.typed(*EXTENT):
+    for name in () if for_a_virtual_board(options) else options.typed(*EXTENT):
         warn(f"{command} takes only a number of LEDs from {flag_of(name)}; no board keeps a layout")
 
 
@@ -83,22 +82,22 @@ def set_timeout(strip: Strip, seconds: float) -> None:
 
 
 @contextlib.contextmanager
-def stay_lit(arguments: argparse.Namespace, wanted: Installation) -> Iterator[Strip]:
+def stay_lit(arguments: argparse.Namespace, options: Options) -> Iterator[Strip]:
     """For a command that shows one frame. Only `--timeout` itself, not a file, makes it fade."""
-    with open_strip(wanted) as strip:
+    with open_strip(options) as strip:
         if arguments.timeout is None:
             set_timeout(strip, 0)
         else:
-            strip.configure(timeout=wanted.timeout)
+            strip.configure(timeout=options.timeout)
         yield strip
 
 
 class Stream(contextlib.AbstractContextManager):
     """Looks after a command that keeps sending: timeout, status line, Ctrl-C and the last word."""
 
-    def __init__(self, arguments: argparse.Namespace, wanted: Installation | None = None) -> None:
+    def __init__(self, arguments: argparse.Namespace, options: Options | None = None) -> None:
         self._arguments = arguments
-        self._wanted = wanted or arguments.wanted
+        self._wanted = options or arguments.options
         self._line_at = 0.0
         self._line = ""
         for number in (signal.SIGINT, signal.SIGTERM):

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from ws2812_shared.options.installation import Installation
+from ws2812_shared.options.table import Options
 from ws2812_shared.protocol.messages import Command, Kind
 
 from ..device import ports, usb
@@ -70,11 +70,11 @@ def check_link(board: Board) -> Iterator[Finding]:
     yield (PROBLEM, report + cure) if errors else (OK, report)
 
 
-def examine(wanted: Installation) -> Iterator[Finding]:
+def examine(options: Options) -> Iterator[Finding]:
     yield from check_ports()
-    for name in wanted.port or [None]:
+    for name in options.port or [None]:
         try:
-            with contextlib.closing(Board.open(name, wanted.baud)) as board:
+            with contextlib.closing(Board.open(name, options.baud)) as board:
                 device = str(board.link.port.name)
                 if ports.is_model(board.link.port):
                     yield NOTE, f"{device} is a model of the {board.name}, with no link to check"
@@ -90,7 +90,7 @@ def examine(wanted: Installation) -> Iterator[Finding]:
 def doctor(arguments: argparse.Namespace) -> int:
     """check ports, permissions, latency and the link, and say what to do"""
     verdicts = []
-    for verdict, text in examine(arguments.wanted):
+    for verdict, text in examine(arguments.options):
         print(f"{verdict:<9}{text}", flush=True)
         verdicts.append(verdict)
     return int(PROBLEM in verdicts)

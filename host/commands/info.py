@@ -2,11 +2,13 @@
 
 import argparse
 import json
+from dataclasses import replace
+from types import SimpleNamespace
 from typing import Any
 
-from ws2812_shared.light import Light
-from ws2812_shared.options.lanes import as_json
-from ws2812_shared.options.lanes import describe as describe_lane
+from ws2812_shared.light import in_units
+from ws2812_shared.options.precedence import table_of
+from ws2812_shared.options.table import Options
 from ws2812_shared.program import Commands
 from ws2812_shared.protocol.messages import VERSION, Feature, unpack_name
 
@@ -35,12 +37,12 @@ def describe(board: Board) -> dict[str, Any]:
         "reset_ns": info.reset_us * 1000,
         "lanes": info.lanes,
         "leds": list(board.lengths),
-        "strips": [as_json(strip) for strip in board.strips],
+        "strips": [lane.as_table() for lane in board.lanes],
         "sized": board.sized,
         "max_leds": board.capacity(board.order),
         "order": board.order,
         "features": [str(feature.name).lower() for feature in board.features],
-        "light": vars(Light.of(board.settings, board.die_ma)) if has_light else None,
+        "light": in_units(board.settings, board.die_ma) if has_light else None,
         "player": describe_player(board),
         "ceiling_ma": round(info.ceiling_steps * board.die_ma / 255),
         "current_ma": round(board.current_ma),
@@ -48,15 +50,15 @@ def describe(board: Board) -> dict[str, Any]:
     }
 
 
-def _settings_in_words(light: Light, *, has_shows: bool) -> str:
+def _settings_in_words(light: SimpleNamespace, *, has_shows: bool) -> str:
     then = "the show returns" if has_shows else "dark"
-    balance = ", ".join(f"{part:.0%}" for part in light.white_balance or ())
+    balance = ", ".join(f"{part:.0%}" for part in light.white_balance)
     parts = [
-        f"brightness {100 * (light.brightness or 0):.3g}%",
+        f"brightness {100 * light.brightness:.3g}%",
         f"gamma {light.gamma:g}",
-        f"white balance {balance}" * (set(light.white_balance or ()) != {1}),
-        "dithered" * bool(light.dither),
-        "interpolated" * bool(light.interpolate),
+        f"white balance {balance}" * (set(light.white_balance) != {1}),
+        "dithered" * light.dither,
+        "interpolated" * light.interpolate,
         f"{then} after {light.timeout:g} s of silence" if light.timeout else "no timeout",
     ]
     return "; ".join(filter(None, parts))
@@ -67,7 +69,7 @@ def _blocks_in_words(names: list[str]) -> str:
 
 
 def _as_text(facts: dict[str, Any], lanes: dict[str, str]) -> str:
-    light = Light(**facts["light"] or {})
+    light = SimpleNamespace(**facts["light"] or {"max_current": 0})
     kinds = {(strip["chip"], strip["order"]) for strip in facts["strips"] if strip["leds"]}
     has_shows = bool(facts["player"]) and facts["player"]["state"] in ("playing", "waiting")
     rows = {
@@ -92,22 +94,20 @@ def _as_text(facts: dict[str, Any], lanes: dict[str, str]) -> str:
     return "\n".join(f"{name:<10}{text.format(**facts)}" for name, text in rows.items() if text)
 
 
-def _lane_rows(board: Board, names: list[str | None]) -> dict[str, str]:
-    named = dict(enumerate(names))
+def _lane_rows(board: Board, options: Options) -> dict[str, str]:
     return {
-        f"lane {number}": f"{named.get(number)}: " * bool(named.get(number)) + describe_lane(strip)
-        for number, strip in enumerate(board.strips)
-        if strip.leds and board.sized
+        f"lane {pin}": str(replace(lane, name=table_of(options, pin).name or ""))
+        for pin, lane in enumerate(board.lanes)
+        if lane.leds and board.sized
     }
 
 
 def info(arguments: argparse.Namespace) -> None:
     """say what the board is and how it is set"""
-    wanted = arguments.wanted
-    names = [table.name for table in wanted.lane or ()]
-    with open_strip(wanted if for_a_virtual_board(wanted) else wanted.only(*REACHING)) as strip:
+    options = arguments.options
+    with open_strip(options if for_a_virtual_board(options) else options.only(*REACHING)) as strip:
         boards = [describe(board) for board in strip.group.boards]
-        lanes = [_lane_rows(board, names) for board in strip.group.boards]
+        lanes = [_lane_rows(board, options) for board in strip.group.boards]
     if arguments.json:
         print(json.dumps(boards[0] if len(boards) == 1 else boards, indent=2))
     else:

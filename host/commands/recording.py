@@ -2,7 +2,6 @@
 
 import argparse
 import contextlib
-import dataclasses
 import math
 import os
 import random
@@ -11,10 +10,12 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import BinaryIO
 
-from ws2812_shared.chips import find_chip
+from ws2812_shared.lane import in_use
 from ws2812_shared.options import values
-from ws2812_shared.options.installation import LAYOUT, Installation
-from ws2812_shared.options.lanes import format_leds
+from ws2812_shared.options.lengths import format_leds
+from ws2812_shared.options.precedence import lanes_described
+from ws2812_shared.options.resolve import resolve
+from ws2812_shared.options.table import LAYOUT
 from ws2812_shared.program import Commands
 from ws2812_shared.protocol.shows import LONGEST_FRAME_MS, MAX_SHOWS
 from ws2812_shared.show_file import (
@@ -29,12 +30,12 @@ from ws2812_shared.support.errors import choose, warn
 from ws2812_shared.support.progress import waiting
 
 from ..drawing.patterns import PATTERNS, Pattern, find_pattern, options_of, signs
-from ..drawing.surface import Surface
+from ..drawing.surface import ASSUMED_LEDS, Surface
 from ..errors import Error
 from ..playing import files, shows
 from ..playing.cue import Cue
 from ..playing.playlist import FPS_RANGE, Playlist, pattern_cues
-from .showing import ASSUMED_LEDS, add_pattern_options
+from .showing import add_pattern_options
 
 #: Of a pattern or a still, which have no length of their own.
 USUAL_SECONDS = 10
@@ -59,7 +60,7 @@ def record(arguments: argparse.Namespace) -> None:
 
     surface, lines = sources.surface, []
     with _replacing(arguments.output) as file, waiting("recording") as step:
-        writer = ShowWriter(file, surface.wired, surface.channels, sources.order)
+        writer = ShowWriter(file, surface.lengths, surface.channels, sources.order)
         for number, (name, cues) in enumerate(playlist, 1):
             step(f"recording {name}")
             show = writer.add(name, _timed_pixels(cues, surface, sources.seconds))
@@ -67,7 +68,7 @@ def record(arguments: argparse.Namespace) -> None:
             lines.append(f"{number:>2}  {described(show.name, show.ms)} {size:>11,} bytes")
         writer.finish()
     print("\n".join(lines))
-    print(f"{arguments.output}: {writer.size:,} bytes, for --leds {format_leds(surface.wired)}")
+    print(f"{arguments.output}: {writer.size:,} bytes, for --leds {format_leds(surface.lengths)}")
 
 
 class Sources:
@@ -90,20 +91,25 @@ class Sources:
             name for name in (*STYLES, "fps", "start_channel") if getattr(arguments, name)
         ]
         paths = [Path(name) for name in arguments.inputs if not _is_pattern(name)]
-        self._unused += [] if paths else arguments.wanted.typed("scale")
+        self._unused += [] if paths else arguments.options.typed("scale")
         for path in paths:
             files.check_readable(path)
         _check_output(arguments.output, [Path(name) for name in arguments.inputs])
 
-        wanted = arguments.wanted
-        if wanted.chip and not wanted.order:
-            wanted = dataclasses.replace(wanted, order=find_chip(wanted.chip).order)
-        if not wanted.strips and not wanted.matrix and not wanted.map:
-            wanted = files.with_lanes_of(paths, wanted, self._start_channel)
-            if not wanted.leds:
-                warn(f"assuming {ASSUMED_LEDS} LEDs; --leds gives the real number")
-                wanted = dataclasses.replace(wanted, leds=(ASSUMED_LEDS,))
-        self.order, self.surface = _one_order(wanted), Surface.planned(wanted)
+        options = arguments.options
+        if not lanes_described(options) and not options.matrix and not options.map:
+            options = files.with_lanes_of(paths, options, self._start_channel)
+        self.surface = Surface.planned(installation := resolve(options))
+        if not installation.sized and not self.surface.laid_out:
+            warn(f"assuming {ASSUMED_LEDS} LEDs; --leds gives the real number")
+        orders = {lane.order for lane in in_use(self.surface.lanes)}
+        if len(orders) > 1:
+            warn(
+                "a show does not keep each lane's order; give `build` the same --config or --order"
+            )
+        is_given = any(each.given("order", "chip") for each in (options, *(options.lane or ())))
+        #: For the show's label.
+        self.order = orders.pop() if len(orders) == 1 and is_given else None
 
     def shows_in(self, name: str) -> list[Named]:
         path = Path(name)
@@ -147,8 +153,7 @@ class Sources:
     def _text_seconds(self) -> float:
         """Whole passes, so that the show loops with no jump."""
         surface, style = self.surface, self._style
-        lanes = [number for number, leds in enumerate(surface.lanes) if leds]
-        parts = map(surface.part, lanes) if surface.is_divided else [surface]
+        parts = map(surface.part, surface.used) if surface.is_divided else [surface]
         one = max(signs.pass_seconds(part.layout, style["text"], style["font"]) for part in parts)
         one /= style["speed"] or 1
         if self.seconds and self.seconds < one and style["text"]:
@@ -157,15 +162,6 @@ class Sources:
 
     def _used(self, *names: str) -> None:
         self._unused = [name for name in self._unused if name not in names]
-
-
-def _one_order(wanted: Installation) -> str | None:
-    """The colour order for the show's label, if it is known and all lanes have it."""
-    used = [strip for strip in wanted.strips if strip.leds != 0] or [wanted.strip(0)]
-    orders = {strip.order or find_chip(strip.chip).order for strip in used}
-    if len(orders) > 1:
-        warn("a show does not keep each lane's order; give `build` the same --config or --order")
-    return orders.pop() if len(orders) == 1 and any(s.order or s.chip for s in used) else None
 
 
 def _is_pattern(name: str) -> bool:

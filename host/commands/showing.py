@@ -1,13 +1,12 @@
 """`fill`, `off`, `set`, `play` and `pattern`."""
 
 import argparse
-import sys
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
 from ws2812_shared.options import values
-from ws2812_shared.options.installation import EXTENT, GROUPS, LIGHT, option_names
+from ws2812_shared.options.table import EXTENT, GROUPS, LIGHT, option_names
 from ws2812_shared.program import Commands
 from ws2812_shared.protocol.messages import Feature
 from ws2812_shared.support.errors import warn
@@ -16,8 +15,8 @@ from ..drawing.colours import parse_colour
 from ..drawing.led_list import LedList
 from ..drawing.palettes import PALETTES
 from ..drawing.patterns import PATTERNS, Pattern, find_pattern
+from ..drawing.surface import lane_numbers
 from ..errors import Error
-from ..lane import lane_numbers
 from ..playing import files
 from ..playing.mixer import Perform, mix
 from ..playing.player import Player, Progress, Rate
@@ -28,29 +27,28 @@ from .common import (
     SETTING,
     Stream,
     add_command,
+    assume_leds,
     open_strip,
     set_timeout,
     stay_lit,
     warn_of_layout,
 )
-from .lanes import Lanes, add_lane_option, filling
+from .lane_choice import LaneChoice, add_lane_option, filling
 
-#: For a pattern on a board that has not been told its LEDs: a usual strip, and a safe current.
-ASSUMED_LEDS = 60
 #: A pattern is drawn at the layout's own size, so nothing is scaled.
 PATTERN_USES = tuple(name for name in option_names(*DRAWING) if name != "scale")
 
 
 def fill(arguments: argparse.Namespace) -> None:
     """light every LED in one colour"""
-    colour, lanes = parse_colour(arguments.colour), Lanes(arguments)
-    if lanes.wanted.typed("group") and not lanes.wanted.given(*EXTENT):
+    colour, lanes = parse_colour(arguments.colour), LaneChoice(arguments)
+    if lanes.options.typed("group") and not lanes.options.given(*EXTENT):
         warn("--group had no effect: fill gives every LED the same colour")
     if lanes.need_mixing:
-        with Stream(arguments, lanes.wanted) as stream:
+        with Stream(arguments, lanes.options) as stream:
             _mix(stream, lanes, filling(colour), wait=True)
         return
-    with stay_lit(arguments, lanes.wanted) as strip:
+    with stay_lit(arguments, lanes.options) as strip:
         (leds,) = lanes.targets(strip)
         leds.fill(colour)
         leds.show()
@@ -58,14 +56,16 @@ def fill(arguments: argparse.Namespace) -> None:
 
 def off(arguments: argparse.Namespace) -> None:
     """turn every LED off"""
-    warn_of_layout("off", wanted := arguments.wanted)
-    with open_strip(replace(wanted, drawn_on=tuple(arguments.lane))) as strip:
-        names = strip.surface.names
-        lanes: list[LedList] = [
-            strip.lane(number) for which in arguments.lane for number in lane_numbers(which, names)
+    warn_of_layout("off", options := arguments.options)
+    with open_strip(replace(options, drawn_on=tuple(arguments.lane))) as strip:
+        numbers = [
+            number
+            for which in arguments.lane
+            for number in lane_numbers(which, strip.surface.lanes)
         ]
-        if wanted.typed("timeout"):
-            strip.configure(timeout=wanted.timeout)
+        lanes: list[LedList] = [*map(strip.lane, numbers)]
+        if options.typed("timeout"):
+            strip.configure(timeout=options.timeout)
         elif any(Feature.PLAYER in board.features for board in strip.group.boards):
             set_timeout(strip, 0)  # or the stored show would return
         for leds in lanes or [strip]:
@@ -74,16 +74,16 @@ def off(arguments: argparse.Namespace) -> None:
 
 def set_(arguments: argparse.Namespace) -> None:
     """change lanes, colour or power settings, and draw the frame on show again"""
-    warn_of_layout("set", wanted := arguments.wanted)
-    with open_strip(wanted) as strip:
-        if settings := wanted.spelt(LIGHT):
+    warn_of_layout("set", options := arguments.options)
+    with open_strip(options) as strip:
+        if settings := options.given(LIGHT):
             strip.configure(**settings)
 
 
 def _perform(
     stream: Stream,
     arguments: argparse.Namespace,
-    lanes: Lanes,
+    lanes: LaneChoice,
     fps: Rate,
     act: Callable[[Player], None],
 ) -> None:
@@ -105,7 +105,7 @@ def _perform(
         act(Player(leds, fps, wait=wait, on_motion=stream.set_timeout, on_frame=report))
 
 
-def _mix(stream: Stream, lanes: Lanes, perform: Perform, *, wait: bool) -> None:
+def _mix(stream: Stream, lanes: LaneChoice, perform: Perform, *, wait: bool) -> None:
     stream.drawn_on = lanes.targets(stream.strip)
     mix(
         stream.strip,
@@ -128,7 +128,7 @@ def play(arguments: argparse.Namespace) -> None:
     check_part(start := values.seconds(arguments.begin), seconds)
     for path in arguments.files:
         files.check_readable(path)
-    lanes = Lanes(arguments)
+    lanes = LaneChoice(arguments)
     if len(lanes.own) > 1 and any(map(files.is_live, arguments.files)):
         raise Error("standard input or a pipe can be read only once; give one --lane")
 
@@ -142,7 +142,7 @@ def play(arguments: argparse.Namespace) -> None:
             start=start,
         )
 
-    with Stream(arguments, lanes.wanted) as stream:
+    with Stream(arguments, lanes.options) as stream:
         _perform(stream, arguments, lanes, fps, act)
 
 
@@ -167,16 +167,14 @@ def pattern(arguments: argparse.Namespace) -> None:
     if arguments.name is None:
         print("\n".join(f"{name:<11}{function.__doc__}" for name, function in PATTERNS.items()))
         print(f"\npalettes: {', '.join(PALETTES)}")
-        if arguments.wanted.typed(*GROUPS):
+        if arguments.options.typed(*GROUPS):
             warn("with no NAME the patterns are only listed, and no option is used")
         return
     function, fps = styled_pattern(arguments.name, arguments), _rate(arguments.fps)
     seconds = None if arguments.seconds is None else values.seconds(arguments.seconds)
-    lanes = Lanes(arguments)
-    with Stream(arguments, lanes.wanted) as stream:
-        if not stream.strip.sized:
-            print(f"assuming {ASSUMED_LEDS} LEDs; --leds gives the real number", file=sys.stderr)
-            stream.strip.set_lanes(ASSUMED_LEDS)
+    lanes = LaneChoice(arguments)
+    with Stream(arguments, lanes.options) as stream:
+        assume_leds(stream.strip)
         _perform(stream, arguments, lanes, fps, lambda player: player.animate(function, seconds))
 
 

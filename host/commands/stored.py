@@ -4,14 +4,14 @@ import argparse
 import json
 from typing import Any
 
-from ws2812_shared.light import Light
 from ws2812_shared.program import Commands
-from ws2812_shared.show_file import SHOW_TIMEOUT_MS, described
+from ws2812_shared.protocol.shows import SHOW_TIMEOUT_MS
+from ws2812_shared.show_file import described
 from ws2812_shared.support.errors import choose, warn
 
 from ..device.board import Board
 from ..errors import Error
-from .common import REACHING, add_command, lengths_in_words, open_strip
+from .common import REACHING, add_command, open_strip
 
 _FAULTS = {
     "blank": "the flash has no show",
@@ -63,7 +63,7 @@ def shows(arguments: argparse.Namespace) -> None:
         raise Error(f"only `shows start` takes a show; leave out {arguments.which[:60]!r}")
     if arguments.json and arguments.action != "list":
         warn(f"--json had no effect: `shows {arguments.action}` prints nothing")
-    with open_strip(arguments.wanted) as strip:
+    with open_strip(arguments.options) as strip:
         boards = strip.group.boards
         if arguments.action == "list":
             _list(boards, as_json=arguments.json)
@@ -77,11 +77,8 @@ def shows(arguments: argparse.Namespace) -> None:
 
 
 def _start(board: Board, number: int) -> None:
-    if board.lengths != board.built_lengths:
-        built = lengths_in_words(board.built_lengths)
-        warn(f"the lanes have been changed, and the show is for `ws2812 set --leds {built}`")
     if not board.settings.timeout_ms:  # as `fill` leaves it, and no show would return
-        board.set_light(Light(timeout=SHOW_TIMEOUT_MS / 1000))
+        board.configure(timeout=SHOW_TIMEOUT_MS / 1000)
     board.play_stored(number)
 
 

@@ -10,6 +10,7 @@ from pathlib import Path
 import platformdirs
 import segno
 
+from ws2812_shared.options.resolve import resolve
 from ws2812_shared.program import Commands
 from ws2812_shared.support.errors import warn
 from ws2812_shared.support.packages import DISTRIBUTION
@@ -20,12 +21,12 @@ from ..errors import Disconnected, Error
 from ..strip import Strip, for_a_virtual_board
 from ..web.guards import Guard
 from ..web.hub import Hub, Report
-from ..web.lanes import ASSUMED_LEDS, Lanes
 from ..web.lights import Lights
+from ..web.segments import Segments
 from ..web.site import Site
 from ..web.store import Store
 from .bridging import add_network_options, announce, bridge_flags_in, network_of, say_if_offline
-from .common import Stream, add_command
+from .common import Stream, add_command, assume_leds
 
 HTTP_PORT = 2812
 RETRY_S = 1
@@ -39,7 +40,7 @@ def web(arguments: argparse.Namespace) -> None:
             warn(f"{flag} is not used with --no-bridge")
     folder = platformdirs.user_state_path(DISTRIBUTION, appauthor=False)
     store = Store(arguments.state or folder / f"web-{arguments.http_port}.json")
-    hub = Hub(arguments.name, store, Lanes.planned(arguments.wanted))
+    hub = Hub(arguments.name, store, Segments.planned(resolve(arguments.options)))
     guard = Guard(
         store.secret if is_open else None,
         wled_api=not is_open if arguments.wled_api is None else arguments.wled_api,
@@ -51,9 +52,7 @@ def web(arguments: argparse.Namespace) -> None:
     ):
         _print_links(network.address, site.port, guard)
         with _wait_for_board(arguments, hub) as stream, contextlib.ExitStack() as later:
-            if not stream.strip.sized:
-                warn(f"assuming {ASSUMED_LEDS} LEDs; --leds gives the real number")
-                stream.strip.set_lanes(ASSUMED_LEDS)
+            assume_leds(stream.strip)
             stream.set_timeout()
             relay = _start_bridge(network, stream.strip) if arguments.bridge else None
             if relay:
@@ -67,7 +66,7 @@ def web(arguments: argparse.Namespace) -> None:
 
 
 def _wait_for_board(arguments: argparse.Namespace, hub: Hub) -> Stream:
-    is_virtual = for_a_virtual_board(arguments.wanted)
+    is_virtual = for_a_virtual_board(arguments.options)
     hub.report = Report(trouble="Starting the virtual board" if is_virtual else "Finding the board")
     while True:
         try:

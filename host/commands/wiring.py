@@ -3,16 +3,17 @@
 import argparse
 import struct
 import time
-from dataclasses import replace
 
 import numpy as np
 
-from ws2812_shared.light import Light
-from ws2812_shared.options.lanes import describe, format_leds
+from ws2812_shared.installation import Installation
+from ws2812_shared.options.lengths import format_leds
+from ws2812_shared.options.precedence import lane_options
+from ws2812_shared.options.resolve import resolve
+from ws2812_shared.options.table import Options
 from ws2812_shared.program import Commands
 from ws2812_shared.protocol.lanes import CHANNELS, ORDER_CODES
 from ws2812_shared.protocol.messages import Command, Feature, Kind
-from ws2812_shared.strips import StripOptions
 
 from ..device.board import Board
 from ..errors import Error
@@ -46,23 +47,22 @@ def lane_key(lane: int, length: int, order: str) -> Pixels:
 
 def identify(arguments: argparse.Namespace) -> None:
     """light each lane so that its number, length and colour order can be read off it"""
-    warn_of_layout("identify", arguments.wanted)
-    with stay_lit(arguments, arguments.wanted) as strip:
+    warn_of_layout("identify", arguments.options)
+    with stay_lit(arguments, arguments.options) as strip:
         first = strip.group.boards[0]
         if not strip.sized:
             strip.set_lanes([first.leds // first.info.lanes] * first.info.lanes)
             print(f"No --leds given: the lanes are now {format_leds(first.lengths)}.")
         # The key is in LEDs at their plain brightness, whatever the lane's group and brightness.
-        lanes = [each for board in strip.group.boards for each in enumerate(board.strips)]
+        lanes = [each for board in strip.group.boards for each in enumerate(board.lanes)]
         keys = [
-            (sum(strip.surface.wired[:number]), lane_key(pin, lane.leds, lane.order))
+            (sum(strip.surface.lengths[:number]), lane_key(pin, lane.leds, lane.order))
             for number, (pin, lane) in enumerate(lanes)
             if lane.leds
         ]
         strip.show_parts(keys, wait=True)
-    for number, ((_, lane), name) in enumerate(zip(lanes, strip.surface.names, strict=True)):
-        if lane.leds:
-            print(f"lane {number:<5}{f'{name}: ' if name else ''}{describe(lane)}")
+    for number in strip.surface.used:
+        print(f"lane {number:<5}{strip.surface.lanes[number]}")
     sizes = {len(lane.order) for _, lane in lanes if lane.leds}
     size, other = (3, 4) if sizes == {3} else (4, 3) if sizes == {4} else ("3 or 4", "4 or 3")
     print(KEY.format(size=size, other=other, example="GRB" if sizes == {4} else "GRBW"))
@@ -106,9 +106,9 @@ def count_leds(board: Board, lane: int) -> int | None:
 
 def count(arguments: argparse.Namespace) -> None:
     """count the LEDs of a strip whose DOUT leads back to the board"""
-    wanted = arguments.wanted
+    options = arguments.options
     # A real board gets its own order back afterwards. A virtual one is built with this one.
-    reaching = wanted if for_a_virtual_board(wanted) else wanted.only(*REACHING)
+    reaching = options if for_a_virtual_board(options) else options.only(*REACHING)
     with open_strip(reaching) as strip:
         board = strip.group.boards[0]
         if Feature.LED_COUNTER not in board.features:
@@ -117,25 +117,19 @@ def count(arguments: argparse.Namespace) -> None:
             )
         if arguments.lane is not None and not 0 <= arguments.lane < board.info.lanes:
             raise Error(f"the board's lanes are 0 to {board.info.lanes - 1}")
-        strips, light, sized = board.strips, Light.of(board.settings, board.die_ma), board.sized
-        board.set_light(Light(dither=False, interpolate=False))  # one scan a frame
-        leds, lane = None, 0
+        kept, leds, lane = board.setup, None, 0
         try:
             for lane in range(board.info.lanes) if arguments.lane is None else [arguments.lane]:
-                order = wanted.strip(lane).order or strips[lane].order
-                board.set_strips(
-                    [StripOptions(leds=1, order=order, null=0)], StripOptions(order=order, null=0)
-                )
+                order = lane_options(options, lane).order or kept.lanes[lane].order
+                # With neither of these, a frame is one scan.
+                board.configure(leds=1, order=order, null=0, dither=False, interpolate=False)
                 if (leds := count_leds(board, lane)) is not None:
                     break
         finally:
-            kept = [strip.as_options(with_length=True) for strip in strips]
-            if leds and not sized:
-                kept = [
-                    replace(each, leds=leds * (number == lane)) for number, each in enumerate(kept)
-                ]
-            board.set_strips(kept)
-            board.set_light(Light(dither=light.dither, interpolate=light.interpolate))
+            if leds and not kept.sized:
+                (kept,) = resolve(Options(leds=(0,) * lane + (leds,)), Installation((kept,))).boards
+            board.wanted = board.planned(kept)
+            board.converge()
         if leds is None:
             raise Error(
                 "nothing came back. Check the wire from the last DOUT and the strip's power; "

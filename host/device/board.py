@@ -3,13 +3,15 @@
 import contextlib
 import math
 import struct
-from collections.abc import Sequence
 from dataclasses import replace
 from typing import Self
 
 import numpy as np
 
-from ws2812_shared.light import Light
+from ws2812_shared.installation import Installation, Setup
+from ws2812_shared.lane import Lane, common_order
+from ws2812_shared.options.reading import read
+from ws2812_shared.options.resolve import resolve
 from ws2812_shared.protocol.framing import request_seconds
 from ws2812_shared.protocol.levels import tables
 from ws2812_shared.protocol.messages import (
@@ -22,16 +24,15 @@ from ws2812_shared.protocol.messages import (
     Settings,
     unpack_name,
 )
-from ws2812_shared.strips import LaneStrip, StripOptions, common_order
 from ws2812_shared.support.errors import warn
 
 from ..errors import Error
 from ..pixels import Pixels
 from . import stored
 from .frames import FrameSender
-from .lanes import BoardLanes
 from .link import Link
 from .state import DARK, State
+from .wiring import LaneRules
 
 
 class Board:
@@ -46,7 +47,7 @@ class Board:
         self.frames = FrameSender(link)
         # Until the board has said otherwise it may be virtual, and very slow.
         link.virtual = True
-        self._lanes = BoardLanes(link)
+        self._rules = LaneRules(link)
         self.look()
         link.start_counting()
 
@@ -68,8 +69,12 @@ class Board:
         return unpack_name(self.info.board_name)
 
     @property
-    def strips(self) -> tuple[LaneStrip, ...]:
-        return self.wanted.wiring.strips
+    def lanes(self) -> tuple[Lane, ...]:
+        return self.wanted.wiring.lanes
+
+    @property
+    def setup(self) -> Setup:
+        return Setup(self.lanes, self.sized, self.settings, self.die_ma)
 
     @property
     def settings(self) -> Settings:
@@ -77,17 +82,17 @@ class Board:
 
     @property
     def lengths(self) -> tuple[int, ...]:
-        return tuple(strip.leds for strip in self.strips)
+        return self.setup.lengths
 
     @property
     def built_lengths(self) -> tuple[int, ...]:
         """As they are at power-on. Only a board that keeps strips can tell."""
-        return tuple(fields.leds for fields in self._lanes.built)
+        return tuple(fields.leds for fields in self._rules.built)
 
     @property
     def order(self) -> str:
         """It has white if any lane does."""
-        return common_order(self.strips)
+        return common_order(self.lanes)
 
     @property
     def sized(self) -> bool:
@@ -108,9 +113,9 @@ class Board:
         steps = self.link.status.load_steps
         if Feature.LIGHT not in self.features and self.wanted.frame is not None:
             steps = int(self.wanted.frame.sum(dtype=np.uint32))
-        used = [strip for strip in self.strips if strip.leds]
-        idle_ma = sum(strip.idle_ma for strip in used) * self.sized
-        if all(strip.chip.die_ma == self.die_ma for strip in used):
+        used = [lane for lane in self.lanes if lane.leds]
+        idle_ma = sum(lane.idle_ma for lane in used) * self.sized
+        if all(lane.chip.die_ma == self.die_ma for lane in used):
             return steps * self.die_ma / 255 + idle_ma
         # The sum does not tell the lanes apart, so their chips count by their numbers.
         die_ma = np.average([s.chip.die_ma for s in used], weights=[s.leds for s in used])
@@ -118,19 +123,19 @@ class Board:
         return min(steps * float(die_ma) / 255 + idle_ma, limit_ma)
 
     def capacity(self, order: str) -> int:
-        return self._lanes.capacity(order)
+        return self._rules.capacity(order)
 
     def frame_seconds(self, pixel_bytes: int) -> float:
         """How long a raw frame takes on the link or on the LED wire, whichever is slower."""
         leds = pixel_bytes // len(self.order)
-        longest = max(replace(each, leds=min(each.leds, leds)).wire_bytes for each in self.strips)
+        longest = max(replace(each, leds=min(each.leds, leds)).wire_bytes for each in self.lanes)
         wire = 8 * longest * self.info.period_ns / 1e9 + self.info.reset_us / 1e6
         return max(wire, request_seconds(pixel_bytes, self.info.baud))
 
     def look(self) -> None:
         """Reads what the board is, and wants no more than that."""
         has_light = Feature.LIGHT in self.features
-        wiring = self._lanes.read()
+        wiring = self._rules.read()
         settings = Settings.unpack(self.link.read(Kind.SETTINGS)) if has_light else Settings()
         self.wanted = self._actual = State(wiring, settings, None)
         self.is_showing(None)
@@ -148,44 +153,46 @@ class Board:
         is_settled = self.frames.are_shown and self.wanted.wiring is self._actual.wiring
         return self._actual.frame if is_settled else None
 
-    def planned(
-        self,
-        options: Sequence[StripOptions] = (),
-        rest: StripOptions | None = None,
-        light: Light | None = None,
-        *,
-        keep: bool = False,
-    ) -> State:
-        """`wanted` with other lanes and settings. Refuses what the board cannot do.
-
-        `rest` is for the lanes past `options`. `State.rewired` explains `keep`.
-        """
-        old, light = self.wanted, light or Light()
-        wiring = self._lanes.changed(old.wiring, options, rest or StripOptions())
-        settings = self._within_reach(light.applied_to(old.settings, self.die_ma))
-        if light.max_current is not None and self.info.ceiling_steps:
-            ceiling = self.info.ceiling_steps * self.die_ma / 255
-            if not 0 < light.max_current <= ceiling + 1:
-                warn(f"the board keeps to the limit of {ceiling:.0f} mA that it was built with")
-        if wiring.sized and (light.max_current or wiring.strips != old.wiring.strips):
-            self._check_idle(sum(strip.wired_leds for strip in wiring.strips), settings)
+    def planned(self, setup: Setup, *, keep: bool = False) -> State:
+        """`wanted` with other lanes and settings, as far as the ceilings allow. Refuses what the
+        board cannot do. `State.rewired` explains `keep`."""
+        old, settings, ceiling = self.wanted, setup.settings, self.info.ceiling_steps
+        if settings != Settings() and Feature.LIGHT not in self.features:
+            raise Error(
+                "this bitstream has no light block, and so no colour, power or timeout settings; "
+                "it needs a board with a UP5K or 8K FPGA"
+            )
+        if settings.interpolate and Feature.INTERPOLATION not in self.features:
+            raise Error("this bitstream cannot interpolate; build it with --interpolate")
+        if 0 < ceiling < _limit_of(settings):
+            if (_limit_of(settings) - ceiling) * self.die_ma > 255:
+                limit = f"{ceiling * self.die_ma / 255:.0f} mA"
+                warn(f"the board keeps to the limit of {limit} that it was built with")
+            settings = replace(settings, limit_steps=ceiling)
+        wiring = self._rules.fitted(old.wiring, setup)
+        is_new = wiring.requests_after(old.wiring) or _limit_of(settings) != _limit_of(old.settings)
+        if wiring.sized and is_new:
+            self._check_idle(sum(lane.wired_leds for lane in wiring.lanes), settings)
         return replace(old.rewired(wiring, keep=keep), settings=settings)
 
     def planned_frame(self, pixels: Pixels) -> State:
         if len(pixels) > self.leds:
             raise Error(f"a frame of {len(pixels)} pixels is too many for {self.leds} LEDs")
         if not self.sized and pixels.any():
-            self._check_idle(len(pixels) + self.strips[0].null, self.settings)
+            self._check_idle(len(pixels) + self.lanes[0].null, self.settings)
         return self.wanted.showing(pixels)
 
     def take_over(self, lost: "Board") -> None:
         """Wants what was wanted of a board that went away."""
         self.frames.compress, self.link.patience = lost.frames.compress, lost.link.patience
-        state = self.planned([strip.as_options(with_length=lost.sized) for strip in lost.strips])
+        if any(lost.lengths[self.info.lanes :]):
+            raise Error("the board has come back with too few lanes")
+        lanes = (*lost.lanes, *[Lane()] * self.info.lanes)[: self.info.lanes]
+        state = self.planned(replace(lost.setup, lanes=lanes))
         frame = state.frame if lost.wanted.frame is None else lost.wanted.frame
         if frame is not None and len(frame):
             frame = state.showing(lost.wanted.pixels()[: None if lost.sized else len(frame)]).frame
-        self.wanted = State(state.wiring, self._within_reach(lost.settings), frame)
+        self.wanted = replace(state, frame=frame)
 
     def converge(self, how: FrameFlag = FrameFlag.QUEUE, *, redraw: bool = False) -> None:
         """Brings the board to `wanted`: lanes, then limits, then the frame.
@@ -206,17 +213,10 @@ class Board:
         elif redraw and Feature.LIGHT in self.features:
             self.link.demand(Command.REDRAW)
 
-    def set_lanes(self, lengths: tuple[int, ...] | None, order: str | None) -> None:
-        """None keeps what the board has."""
-        each = [StripOptions(leds=leds, order=order) for leds in lengths or ()]
-        self.set_strips(each, StripOptions(order=order))
-
-    def set_strips(self, options: Sequence[StripOptions], rest: StripOptions | None = None) -> None:
-        self.wanted = self.planned(options, rest)
-        self.converge()
-
-    def set_light(self, light: Light, *, redraw: bool = True) -> None:
-        before, self.wanted = self.settings, self.planned(light=light)
+    def configure(self, *, redraw: bool = True, **options: object) -> None:
+        """Takes the options of lanes and light."""
+        (setup,) = resolve(read(**options), Installation((self.setup,))).boards
+        before, self.wanted = self.settings, self.planned(setup)
         is_visible = replace(self.settings, timeout_ms=0) != replace(before, timeout_ms=0)
         self.converge(redraw=redraw and is_visible)
 
@@ -310,18 +310,6 @@ class Board:
         for request in requests:
             link.demand(*request)
         self._actual = replace(self._actual, settings=wanted)
-
-    def _within_reach(self, settings: Settings) -> Settings:
-        if settings != Settings() and Feature.LIGHT not in self.features:
-            raise Error(
-                "this bitstream has no light block, and so no colour, power or timeout settings; "
-                "it needs a board with a UP5K or 8K FPGA"
-            )
-        if settings.interpolate and Feature.INTERPOLATION not in self.features:
-            raise Error("this bitstream cannot interpolate; build it with --interpolate")
-        if 0 < self.info.ceiling_steps < _limit_of(settings):
-            return replace(settings, limit_steps=self.info.ceiling_steps)
-        return settings
 
     def _check_idle(self, leds: int, settings: Settings) -> None:
         limit_ma = _limit_of(settings) * self.die_ma / 255

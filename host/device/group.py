@@ -10,6 +10,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
+from ws2812_shared.installation import Setup
 from ws2812_shared.protocol.messages import FrameFlag
 from ws2812_shared.support.errors import warn
 
@@ -122,10 +123,10 @@ class Group:
             return [self.members[0].do(action)]
         return list(self._workers.map(lambda member: member.do(action), self.members))
 
-    def planned(self, plan: Callable[[Board], State]) -> list[State]:
-        """For `become`. If the plan does not suit one board, none has changed."""
+    def setups(self) -> tuple[Setup, ...]:
+        """To plan a change from. A frame that has since left the LEDs is not part of it."""
         self.each(Board.forget_lost_frame)
-        return [plan(board) for board in self.boards]
+        return tuple(board.setup for board in self.boards)
 
     def become(self, states: Sequence[State], *, redraw: bool = False) -> None:
         for member, state in zip(self.members, states, strict=True):

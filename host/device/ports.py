@@ -9,6 +9,8 @@ from pathlib import Path
 
 import serial
 
+from ws2812_shared.options.table import Options
+
 from ..errors import Disconnected
 from .usb import BRIDGES, FT232H, UsbPort, usb_ports
 
@@ -160,3 +162,9 @@ def _why_not(device: str, error: Exception) -> str:
     if code == errno.ENOENT or "FileNotFoundError" in str(error):
         return f"there is no port {device}; check the cable, run `ws2812 doctor`, or try preview://"
     return f"cannot open {device} as a serial port ({error}); run `ws2812 doctor` for a list"
+
+
+class Simulated(str):
+    """A sim:// or preview:// URL, with the options that its board is to stand in for."""
+
+    options: Options

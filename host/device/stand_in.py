@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ws2812_shared.lane import Lane, carrying_lengths
 from ws2812_shared.protocol.lanes import CHANNELS
-from ws2812_shared.strips import LaneStrip, carrying_lengths
 
 from ..pixels import Pixels
 
@@ -13,22 +13,22 @@ _DARK = -1
 
 
 class StandIn:
-    """Lays each strip's bytes out so that a board with that colour order sends them as they are.
+    """Lays each lane's bytes out so that a board with that colour order sends them as they are.
 
     A lane's bytes may not fill its last pixel. The rest are zero, and pass out of the strip's end.
     """
 
-    def __init__(self, strips: Sequence[LaneStrip], order: str) -> None:
-        self._leds = sum(strip.leds for strip in strips)
+    def __init__(self, lanes: Sequence[Lane], order: str) -> None:
+        self._leds = sum(lane.leds for lane in lanes)
         wires, first = [], 0
-        for strip, length in zip(strips, carrying_lengths(strips, order), strict=True):
-            leds = first + np.arange(strip.leds)[:: -1 if strip.reverse else 1]
-            places = len(CHANNELS) * leds[:, np.newaxis] + _channels(strip.order)
-            lit = places.ravel().repeat(strip.chip.channel_bytes)
+        for lane, length in zip(lanes, carrying_lengths(lanes, order), strict=True):
+            leds = first + np.arange(lane.leds)[:: -1 if lane.reverse else 1]
+            places = len(CHANNELS) * leds[:, np.newaxis] + _channels(lane.order)
+            lit = places.ravel().repeat(lane.chip.channel_bytes)
             wire = np.full(length * len(order), _DARK)
-            wire[strip.wire_bytes - len(lit) : strip.wire_bytes] = lit
+            wire[lane.wire_bytes - len(lit) : lane.wire_bytes] = lit
             wires.append(wire)
-            first += strip.leds
+            first += lane.leds
         on_wire = np.concatenate(wires).reshape(-1, len(order))
         #: For each byte of the board's frame, its place among the pixels' bytes.
         self._places = on_wire[:, np.argsort(_channels(order))]

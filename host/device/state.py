@@ -7,7 +7,7 @@ import numpy as np
 from ws2812_shared.protocol.messages import Settings
 
 from ..pixels import Pixels
-from .lanes import Wiring
+from .wiring import Wiring
 
 #: The frame of a board that is dark with no frame sent: at power-on, on new lanes, after a timeout.
 DARK = np.zeros((0, 3), np.uint8)
@@ -38,9 +38,9 @@ class State:
         also keeps its picture when others change."""
         if not wiring.requests_after(self.wiring):
             return replace(self, wiring=wiring)
-        old, new = self.wiring.strips, wiring.strips
+        old, new = self.wiring.lanes, wiring.lanes
         stays = [
-            replace(one, max_current=0) == replace(other, max_current=0)
+            replace(one.strip, max_current=0) == replace(other.strip, max_current=0)
             for one, other in zip(old, new, strict=True)
         ]
         state = replace(self, wiring=wiring, frame=DARK)
@@ -48,11 +48,11 @@ class State:
             return state
         if self.frame is None:
             return replace(state, frame=None)
-        lanes = np.split(self.pixels(), np.cumsum([strip.leds for strip in old])[:-1])
+        lanes = np.split(self.pixels(), np.cumsum([lane.leds for lane in old])[:-1])
         kept = np.concatenate(
             [
-                pixels if is_same else np.zeros((strip.leds, 4), np.uint8)
-                for pixels, strip, is_same in zip(lanes, new, stays, strict=True)
+                pixels if is_same else np.zeros((lane.leds, 4), np.uint8)
+                for pixels, lane, is_same in zip(lanes, new, stays, strict=True)
             ]
         )
         reach = None if wiring.sized else len(self.frame)

@@ -1,115 +1,104 @@
 """Turns frames into LEDs' colours. It needs no board."""
 
 import functools
-import itertools
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from PIL import Image
 
-from ws2812_shared.chips import find_chip
-from ws2812_shared.options.installation import LAYOUT, Installation, option_names
-from ws2812_shared.support.errors import warn
+from ws2812_shared.installation import Installation
+from ws2812_shared.lane import Lane, common_order
+from ws2812_shared.options.resolve import resolve
+from ws2812_shared.options.table import Options
+from ws2812_shared.support.errors import choose, warn
 
 from ..errors import Error
 from ..pixels import Pixels
 from . import layouts
 from .colours import as_codes, extract_white
-from .lane_layouts import has_lane_layouts, stacked, whole_layout
 from .layouts import Layout
 from .pictures import as_rgb
 
 Frame = ArrayLike | Image.Image
 
+#: For a board that has not been told its LEDs: a usual strip, and a safe current.
+ASSUMED_LEDS = 60
 _NEEDS_WHITE = "needs a white die, and these LEDs are set as RGB; for RGBW ones give --order GRBW"
 
 
 class Surface:
-    """Lanes of `wired` LEDs, with `channels` dies each: one number for all, or one for each lane.
+    """An installation's pixels, lane after lane. Several LEDs may show one pixel.
 
-    Programs draw pixels, and several LEDs may show one. `layout` spans all lanes. Without it each
-    lane is a row, or has the layout of its table. Unless `sized`, the lanes are only a board's
-    capacity, and a frame may be shorter.
+    `layout` spans all lanes; it is read from the installation unless it is given. Unless `sized`,
+    the lanes are only a board's capacity, and a frame may be shorter.
     """
 
     def __init__(
-        self,
-        wanted: Installation,
-        wired: tuple[int, ...],
-        channels: int | Sequence[int] = 3,
-        *,
-        layout: Layout | None = None,
-        sized: bool = True,
-        label: str = "",
+        self, installation: Installation, layout: Layout | None = None, label: str = ""
     ) -> None:
-        numbers = range(len(wired))
-        self.wired, self.sized = wired, sized
-        self.names = tuple(wanted.table(number).name for number in numbers)
-        self.widths = (channels,) * len(wired) if isinstance(channels, int) else tuple(channels)
-        self.channels = max(itertools.compress(self.widths, wired), default=self.widths[0])
-        self._wanted = wanted
-        own = [wanted.table(number).options for number in numbers]
-        self.groups = tuple(each.group or wanted.group or 1 for each in own)
-        #: Each lane's own brightness, from 0 to 1.
-        self.levels = [1.0 if each.brightness is None else each.brightness for each in own]
-        #: The pixels of each lane.
-        self.lanes = tuple(-(-leds // size) for leds, size in zip(wired, self.groups, strict=True))
-        self._has_white = np.repeat(np.array(self.widths) == 4, self.lanes)
+        self.installation, self.sized = installation, installation.sized
+        self.lanes = list(installation.lanes)
+        #: The numbers of those that have LEDs.
+        self.used = [number for number, lane in enumerate(self.lanes) if lane.leds]
+        self.channels = len(common_order(self.lanes))
+        self._has_white = self.each_pixel(lambda lane: lane.channels == 4)
         self._parts: dict[int, Surface] = {}
         self._warn = functools.cache(lambda text: warn(label + text))
 
-        self.laid_out, self.is_divided = (
-            layout is not None,
-            has_lane_layouts(wanted) and any(wired),
-        )
-        self.layout: Layout
+        placing = installation.placing
+        layout = layout or layouts.asked_for(placing)
+        self.laid_out, self.is_divided = bool(layout), installation.divided and bool(self.used)
         if self.is_divided:
-            self.layout = stacked([(self.part(n).layout, self.lanes[n]) for n in self._used_lanes])
-        else:
-            self.layout = layout or layouts.oriented(layouts.from_lanes(self.lanes), wanted)
-        #: The options that are lost on a frame that is already in the LEDs' order.
-        self.layout_options = wanted.typed(LAYOUT)
-        self._scale = wanted.scale or ("fit" if self.laid_out else "stretch")
+            layout = layouts.stacked([(self.part(n).layout, len(self.part(n))) for n in self.used])
+        rows = tuple(lane.pixels for lane in self.lanes)
+        self.layout: Layout = layout or layouts.oriented(layouts.from_lanes(rows), placing)
         self._check()
 
     @classmethod
-    def planned(cls, wanted: Installation) -> "Surface":
-        """From the options alone."""
-        layout = whole_layout(wanted)
-        wired = wanted.leds or (layout and (len(layout) * (wanted.group or 1),))
-        if not wired:
-            raise Error("there is no board to ask for its LEDs; give --leds, --matrix or --map")
-        strips = map(wanted.strip, range(len(wired)))
-        widths = [len(strip.order or find_chip(strip.chip).order) for strip in strips]
-        return cls(wanted, wired, widths, layout=layout)
+    def planned(cls, installation: Installation) -> "Surface":
+        """With no board to ask. Unless the LEDs are given, they are the layout's or a guess."""
+        layout = layouts.asked_for(installation.placing)
+        if not installation.sized:
+            leds = len(layout) * installation.lanes[0].group if layout else ASSUMED_LEDS
+            installation = resolve(Options(leds=(leds,)), installation)
+        return cls(installation, layout)
 
     def __len__(self) -> int:
-        return sum(self.lanes)
+        return len(self._has_white)
 
-    def span(self, lane: int) -> slice:
+    @property
+    def lengths(self) -> tuple[int, ...]:
+        """In LEDs."""
+        return tuple(lane.leds for lane in self.lanes)
+
+    def each_pixel(self, value_of: Callable[[Lane], object]) -> NDArray:
+        values: list[Any] = [*map(value_of, self.lanes)]
+        return np.repeat(values, [lane.pixels for lane in self.lanes])
+
+    def span(self, number: int) -> slice:
         """A lane's pixels."""
-        return slice(sum(self.lanes[:lane]), sum(self.lanes[: lane + 1]))
+        first = sum(lane.pixels for lane in self.lanes[:number])
+        return slice(first, first + self.lanes[number].pixels)
 
-    def part(self, lane: int) -> "Surface":
+    def part(self, number: int) -> "Surface":
         """One lane alone, with its own layout."""
-        if lane not in self._parts:
-            wanted = self._wanted.for_lane(lane)
-            if not self.is_divided:
-                wanted = wanted.omitting(*set(option_names(LAYOUT)) - {"scale"})
-            wanted = replace(
-                wanted, extract_white=self._wanted.extract_white and self.widths[lane] == 4
+        if number not in self._parts:
+            whole, lane = self.installation, self.lanes[number]
+            alone = Installation(
+                (replace(whole.boards[0], lanes=(lane,), sized=True),),
+                placing=lane.placing,
+                extract_white=whole.extract_white and lane.channels == 4,
+                typed=whole.typed,
             )
-            label, wired = f"lane {self.names[lane] or lane}: ", (self.wired[lane],)
+            label = f"lane {lane.name or number}: "
             try:
-                layout = layouts.asked_for(wanted)
-                part = Surface(wanted, wired, self.widths[lane], layout=layout, label=label)
+                self._parts[number] = Surface(alone, label=label)
             except Error as error:
                 raise Error(f"{label}{error}") from None
-            part.levels = [self.levels[lane]]
-            self._parts[lane] = part
-        return self._parts[lane]
+        return self._parts[number]
 
     def paint(self, draw: Callable[[Layout], Pixels]) -> Pixels:
         """What `draw` gives for the layout, or for each lane's where they have their own."""
@@ -163,36 +152,29 @@ class Surface:
         has_white = self._has_white[: len(pixels), np.newaxis]
         if self.channels == 4 and not has_white.all() and (pixels[:, 3:] * ~has_white).any():
             self._warn("lanes that have no white die drop the fourth part of a colour")
-        if self.channels == 4 and self._wanted.extract_white:
+        if self.channels == 4 and self.installation.extract_white:
             pixels = np.where(has_white, extract_white(pixels), pixels)
-        if min(self.levels) < 1:
-            levels = np.repeat(self.levels, self.lanes)[: len(pixels), np.newaxis]
+        if any(lane.brightness < 1 for lane in self.lanes):
+            levels = self.each_pixel(lambda lane: lane.brightness)[: len(pixels), np.newaxis]
             pixels = (pixels * levels + 0.5).astype(np.uint8)
-        return (
-            pixels if self.lanes == self.wired else pixels[self._shown[self._shown < len(pixels)]]
-        )
+        is_plain = len(self._shown) == len(self)
+        return pixels if is_plain else pixels[self._shown[self._shown < len(pixels)]]
 
     def from_wire(self, leds: Pixels) -> Pixels:
         """The pixels of a frame that `for_wire` has spread over groups of LEDs."""
-        if self.lanes == self.wired:
+        if len(self._shown) == len(self):
             return leds
         return leds[np.unique(self._shown[: len(leds)], return_index=True)[1]]
 
     @functools.cached_property
     def _shown(self) -> NDArray[np.intp]:
         """The pixel that each LED shows."""
-        lanes = enumerate(zip(self.wired, self.groups, strict=True))
-        return np.concatenate(
-            [self.span(lane).start + np.arange(leds) // size for lane, (leds, size) in lanes]
-        )
-
-    @property
-    def _used_lanes(self) -> list[int]:
-        return [lane for lane, leds in enumerate(self.lanes) if leds]
+        lanes = enumerate(self.lanes)
+        return np.concatenate([self.span(n).start + np.arange(x.leds) // x.group for n, x in lanes])
 
     def _joined(self, pixels_of: Callable[["Surface"], Pixels]) -> Pixels:
         joined = np.zeros((len(self), self.channels), np.uint8)
-        for lane in self._used_lanes:
+        for lane in self.used:
             pixels = self.widened(pixels_of(self.part(lane)))
             joined[self.span(lane)][: len(pixels)] = pixels
         return joined
@@ -201,18 +183,15 @@ class Surface:
         if len(self.layout) > max(len(self), 1):
             raise Error(
                 f"the layout has {len(self.layout)} LEDs and the lanes have {len(self)}; "
-                f"give --leds {len(self.layout) * self.groups[0]} to match"
+                f"give --leds {len(self.layout) * self.lanes[0].group} to match"
             )
         if self.sized and (spare := len(self) - len(self.layout)) > 0:
             self._warn(
                 f"the layout has {len(self.layout)} of the {len(self)} LEDs; "
                 f"fills, patterns and pictures leave the last {spare} dark"
             )
-        if (
-            self.channels == 3
-            and self._wanted.extract_white
-            and self._wanted.typed("extract_white")
-        ):
+        is_asked = self.installation.extract_white and "extract_white" in self.installation.typed
+        if is_asked and self.channels == 3:
             warn(f"--extract-white {_NEEDS_WHITE}")
 
     def _placed(self, frame: Frame) -> Pixels:
@@ -234,4 +213,19 @@ class Surface:
         cells = width * height
         if not self.laid_out and (cells == len(self) or (not self.sized and cells < len(self))):
             return picture.reshape(-1, channels)
-        return self.layout.sample_image(image or Image.fromarray(picture[..., :3]), self._scale)
+        return self.layout.sample_image(
+            image or Image.fromarray(picture[..., :3]), self.installation.placing.scale
+        )
+
+
+def lane_numbers(which: int | str, lanes: Sequence[Lane]) -> list[int]:
+    """From a number, or from a name, which each of several boards has."""
+    text, names = str(which).strip(), [lane.name for lane in lanes]
+    if text.isascii() and text.isdigit() and len(text) < 10:
+        return [int(text)]
+    if not any(names):
+        raise Error(
+            f"there is no lane {text[:60]!r}; give a number from 0, or the --config that names it"
+        )
+    chosen = choose("lane", text, filter(None, names))
+    return [number for number, name in enumerate(names) if name == chosen]

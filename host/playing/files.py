@@ -1,6 +1,5 @@
 """Reads shows of every kind as a stream of cues, so that memory stays flat."""
 
-import dataclasses
 import itertools
 import sys
 from collections.abc import Callable, Iterator, Sequence
@@ -8,7 +7,9 @@ from pathlib import Path
 
 import numpy as np
 
-from ws2812_shared.options.installation import Installation
+from ws2812_shared.options.precedence import with_recorded_lanes
+from ws2812_shared.options.resolve import resolve
+from ws2812_shared.options.table import LAYOUT, Options, flag_of, option_names
 from ws2812_shared.protocol.shows import MAGIC as SHOW_MAGIC
 from ws2812_shared.show_file import MAX_FRAME_BYTES, ShowFile
 from ws2812_shared.support import errors
@@ -45,16 +46,15 @@ def is_show(path: Path) -> bool:
     return _magic(path) == SHOW_MAGIC
 
 
-def with_lanes_of(paths: Sequence[Path], wanted: Installation, start_channel: int) -> Installation:
+def with_lanes_of(paths: Sequence[Path], options: Options, start_channel: int) -> Options:
     """With the LEDs of the first file that says how many it is for, if one does."""
     for path in paths:
         if is_show(path):
-            file = ShowFile(path)
-            return dataclasses.replace(wanted, leds=file.lanes, order=wanted.order or file.order)
+            return with_recorded_lanes(options, (file := ShowFile(path)).lanes, file.order)
         if is_sequence(path):
-            leds = _leds_of_sequence(path, start_channel, len(wanted.order or "RGB"))
-            return dataclasses.replace(wanted, leds=(leds,))
-    return wanted
+            leds = _leds_of_sequence(path, start_channel, resolve(options).lanes[0].channels)
+            return with_recorded_lanes(options, (leds,), None)
+    return options
 
 
 def _leds_of_sequence(path: Path, start_channel: int, width: int) -> int:
@@ -83,7 +83,7 @@ def read(
     layout = surface.layout
     shape = (layout.height, layout.width) if surface.laid_out else (len(surface),)
     is_raw = is_live(path) or path.suffix.lower() == ".rgb"
-    if is_raw and not surface.laid_out and (flags := _flags(surface.layout_options)):
+    if is_raw and not surface.laid_out and (flags := _layout_flags(surface)):
         warn(f"{flags} had no effect on raw frames; give --matrix WxH to make them pictures")
     if is_live(path):
         with sys.stdin.buffer if path == STANDARD_INPUT else path.open("rb") as stream:
@@ -111,7 +111,7 @@ def _sequence(
     path: Path, surface: Surface, start_channel: int, warn: Callable[[str], None], skip: Skip
 ) -> Iterator[Cue]:
     """Its channels are in wiring order, three or four to a pixel as each lane has."""
-    sizes = [pixels * width for pixels, width in zip(surface.lanes, surface.widths, strict=True)]
+    sizes = [lane.pixels * lane.channels for lane in surface.lanes]
     if sum(sizes) == len(surface) * surface.channels:
         yield from fseq.read(path, len(surface), surface.channels, start_channel, warn, skip)
         return
@@ -121,7 +121,7 @@ def _sequence(
 
 def warn_of_layout(path: Path, surface: Surface, warn: Callable[[str], None]) -> None:
     """For a sequence or a show."""
-    if flags := _flags(surface.layout_options):
+    if flags := _layout_flags(surface):
         cure = (
             "Give the layout to `record`, with the files that it was made from"
             if is_show(path)
@@ -138,5 +138,6 @@ def _magic(path: Path) -> bytes:
         return file.read(4)
 
 
-def _flags(options: list[str]) -> str:
-    return " and ".join(f"--{name.replace('_', '-')}" for name in options)
+def _layout_flags(surface: Surface) -> str:
+    typed = surface.installation.typed
+    return " and ".join(flag_of(name) for name in option_names(LAYOUT) if name in typed)

@@ -36,7 +36,7 @@ class _Layer(LedList):
     def __init__(self, strip: Strip, lane: int | None, changed: threading.Condition) -> None:
         self.surface = strip.surface if lane is None else strip.lane(lane).surface
         self.pixels = np.zeros((len(self.surface), self.surface.channels), np.uint8)
-        self.first = sum(strip.surface.wired[: lane or 0])
+        self.first = sum(strip.surface.lengths[: lane or 0])
         self.leds: Pixels | None = None
         self.is_new = self.moves = self.is_stopped = False
         self._strip, self._changed, self._colours = strip, changed, ColourReader()

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from ws2812_shared.options.lanes import format_leds
+from ws2812_shared.options.lengths import format_leds
 from ws2812_shared.show_file import Show, ShowFile
 
 from ..drawing.surface import Surface
@@ -24,15 +24,16 @@ def read(file: ShowFile, surface: Surface, warn: Callable[[str], None]) -> Itera
 
 def check(file: ShowFile, surface: Surface, warn: Callable[[str], None]) -> None:
     made_for = f"{file.path} was recorded for --leds {format_leds(file.lanes)}"
-    if sum(file.lanes) > sum(surface.wired):
-        raise Error(f"{made_for}, and there are only {sum(surface.wired)} LEDs; give that")
-    if surface.sized and sum(file.lanes) < sum(surface.wired):
-        warn(f"{made_for}; the last {sum(surface.wired) - sum(file.lanes)} LEDs stay dark")
+    if sum(file.lanes) > sum(surface.lengths):
+        raise Error(f"{made_for}, and there are only {sum(surface.lengths)} LEDs; give that")
+    if surface.sized and sum(file.lanes) < sum(surface.lengths):
+        warn(f"{made_for}; the last {sum(surface.lengths) - sum(file.lanes)} LEDs stay dark")
 
 
 def cues(file: ShowFile, show: Show, surface: Surface) -> Iterator[Cue]:
     """As they were before a lane's brightness dimmed them, since it will do so again."""
-    gains = _gains(file, show, surface) if show.ms and min(surface.levels) < 1 else None
+    is_dimmed = any(lane.brightness < 1 for lane in surface.lanes)
+    gains = _gains(file, show, surface) if show.ms and is_dimmed else None
     for seconds, pixels in _frames(file, show, surface):
         if gains is not None:
             pixels = np.minimum(pixels * gains[: len(pixels)] + 0.5, 255).astype(np.uint8)
@@ -51,6 +52,6 @@ def _gains(file: ShowFile, show: Show, surface: Surface) -> NDArray[np.float64]:
     peaks = functools.reduce(np.maximum, frames)
     gains = [
         1 / level if level and peaks[surface.span(lane)].max(initial=0) <= 255 * level + 0.5 else 1
-        for lane, level in enumerate(surface.levels)
+        for lane, level in enumerate(each.brightness for each in surface.lanes)
     ]
-    return np.repeat(gains, surface.lanes)[:, np.newaxis]
+    return np.repeat(gains, [lane.pixels for lane in surface.lanes])[:, np.newaxis]

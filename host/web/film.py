@@ -9,7 +9,7 @@ from PIL import Image
 from ..errors import Error
 from ..pixels import Pixels
 from ..playing import images
-from .lanes import Lane, Lanes
+from .segments import Segment, Segments
 
 MAX_FRAMES = 1000
 MAX_READING_S = 20
@@ -18,9 +18,9 @@ MAX_READING_S = 20
 class Film:
     """Each frame is laid on all the LEDs, and on each lane that can have a picture of its own."""
 
-    def __init__(self, path: Path, lanes: Lanes) -> None:
+    def __init__(self, path: Path, lanes: Segments) -> None:
         self.lanes = lanes
-        self._frames: list[dict[Lane | None, Pixels]] = []
+        self._frames: list[dict[Segment | None, Pixels]] = []
         self._ends: list[float] = []
         if not images.is_image(path):
             raise Error("that is not a picture; use PNG, JPEG, GIF or WebP")
@@ -37,11 +37,11 @@ class Film:
         if not self._frames:
             raise Error("the animation has no frames")
 
-    def at(self, t: float, lane: Lane | None) -> Pixels:
+    def at(self, t: float, lane: Segment | None) -> Pixels:
         return self._frames[bisect.bisect(self._ends, t % self._ends[-1])][lane]
 
-    def _laid(self, image: Image.Image) -> dict[Lane | None, Pixels]:
-        laid: dict[Lane | None, Pixels] = {None: self.lanes.surface.leds_of(image)}
+    def _laid(self, image: Image.Image) -> dict[Segment | None, Pixels]:
+        laid: dict[Segment | None, Pixels] = {None: self.lanes.surface.leds_of(image)}
         for lane in self.lanes.each:
             if lane.layout and len(self.lanes.each) > 1:
                 scale = "stretch" if lane.layout.height == 1 else "fit"

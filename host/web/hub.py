@@ -14,8 +14,8 @@ from ..bridge.server import Server
 from ..errors import Error
 from ..pixels import Pixels
 from .film import Film
-from .lanes import Lanes
 from .painter import Painter
+from .segments import Segments
 from .state import State
 from .store import Store, replace
 
@@ -50,7 +50,7 @@ class Report:
 class Hub:
     """Each attribute is replaced whole, and by one thread, so any thread may read it."""
 
-    def __init__(self, name: str, store: Store, lanes: Lanes) -> None:
+    def __init__(self, name: str, store: Store, lanes: Segments) -> None:
         self.name, self.store = name, store
         self.started_at = time.perf_counter()
         # The site writes these,
@@ -78,7 +78,7 @@ class Hub:
                 state or self.state, self.lanes, self.film, time.perf_counter()
             )
 
-    def use_lanes(self, lanes: Lanes) -> None:
+    def use_lanes(self, lanes: Segments) -> None:
         """The stored picture is laid on them in the background."""
         self.lanes = lanes
         if self.store.picture_path.is_file():

@@ -4,7 +4,7 @@ import time
 
 import numpy as np
 
-from ws2812_shared.light import Light
+from ws2812_shared.light import in_units
 
 from ..bridge.relay import Relay
 from ..device.board import Board
@@ -12,8 +12,8 @@ from ..device.ports import is_model
 from ..pixels import Pixels
 from ..strip import Strip
 from .hub import Hub, Override, Report
-from .lanes import Lanes
 from .painter import dimmed
+from .segments import Segments
 
 FPS = 60
 #: Patterns use at most this share of the link or the LED wire, so no queue stands before a change.
@@ -40,7 +40,7 @@ class Lights:
         self._is_flushed = False
         self._counted = (time.perf_counter(), 0)
         hub.bridge = relay.server if relay else None
-        hub.use_lanes(Lanes(strip.surface))
+        hub.use_lanes(Segments(strip.surface))
         self._report(0)
 
     def step(self) -> None:
@@ -83,7 +83,7 @@ class Lights:
     def _report(self, fps: float) -> None:
         strip, relay = self._strip, self._relay
         boards, absent, counts = strip.group.boards, strip.group.absent, strip.counts
-        limits = [Light.of(board.settings, board.die_ma).max_current or 0 for board in boards]
+        limits = [in_units(board.settings, board.die_ma)["max_current"] for board in boards]
         is_picture = relay and relay.network.as_picture
         self._hub.report = Report(
             board=", ".join(map(_name, boards)),

@@ -21,8 +21,8 @@ from ..errors import Error
 from . import state
 from .audience import Audience, Client
 from .hub import Hub, Override
-from .lanes import Lanes
 from .painter import dimmed, without_white
+from .segments import Segments
 from .state import PICTURE, Look
 from .thumbnails import thumbnail
 
@@ -54,7 +54,7 @@ class Page:
     def __init__(self, hub: Hub, changed: Callable[[], None]) -> None:
         self._hub, self._changed = hub, changed
         self._audience = Audience(self._hear)
-        self._described: Lanes | None = None
+        self._described: Segments | None = None
         self._is_uploading = False
         self._drawing = ThreadPoolExecutor(1)
         self.routes = [
@@ -179,7 +179,7 @@ async def _read_picture(request: web.Request) -> bytes:
     raise web.HTTPRequestEntityTooLarge(MAX_UPLOAD_BYTES, len(data), text=limit)
 
 
-def _setup(name: str, lanes: Lanes) -> dict[str, Any]:
+def _setup(name: str, lanes: Segments) -> dict[str, Any]:
     return {
         "name": name,
         "known": lanes.known,

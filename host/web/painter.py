@@ -11,7 +11,7 @@ from ..drawing.palettes import PALETTES, blend
 from ..drawing.patterns import PATTERNS, Pattern
 from ..pixels import Pixels
 from .film import Film
-from .lanes import Lane, Lanes
+from .segments import Segment, Segments
 from .state import COLOUR, FULL, PICTURE, SOLID, Look, State, parameters_of
 
 BLINK_S = 0.5
@@ -57,7 +57,7 @@ class Painter:
         self._painted_at: float | None = None
         self._clocks: dict[int, tuple[object, float]] = {}
 
-    def paint(self, state: State, lanes: Lanes, film: Film | None, now: float) -> Pixels:
+    def paint(self, state: State, lanes: Segments, film: Film | None, now: float) -> Pixels:
         passed, self._painted_at = now - (self._painted_at or now), now
         frame = np.zeros((lanes.leds, lanes.channels), np.uint8)
         alike: dict[Look, list[int]] = defaultdict(list)
@@ -94,7 +94,9 @@ def _covered(pixels: Pixels, look: Look, leds: int, now: float) -> Pixels:
     return pixels
 
 
-def _draw(look: Look, t: float, lanes: Lanes, alone: Lane | None, film: Film | None) -> Pixels:
+def _draw(
+    look: Look, t: float, lanes: Segments, alone: Segment | None, film: Film | None
+) -> Pixels:
     def draw(layout: Layout) -> Pixels:
         return as_codes(pattern_of(look)(t, layout)) * layout.mapped[:, np.newaxis]
 

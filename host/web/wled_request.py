@@ -12,7 +12,7 @@ from ..errors import Error
 from ..pixels import Pixels
 from . import wled_values as values
 from .hub import Hub, Override
-from .lanes import Lane
+from .segments import Segment
 from .state import FULL, PALETTE_NAMES, PATTERN_NAMES, PICTURE, Look, State
 
 Json = dict[str, Any]
@@ -155,7 +155,7 @@ class Request:
             changes["speed"] = 2 ** ((sx - 128) / _STEPS_TO_DOUBLE)
         return changes
 
-    def _primary(self, given: Any, lane: Lane, look: Look) -> values.Rgbw | None:
+    def _primary(self, given: Any, lane: Segment, look: Look) -> values.Rgbw | None:
         if not isinstance(given, list):
             raise Error("col must be a list of colours")
         if any(any(values.colour(each, values.BLACK) or ()) for each in given[1:]):
@@ -163,13 +163,13 @@ class Request:
         colour = values.colour(given[0], colour_of(look, lane)) if given else None
         return colour and self._for_lane(colour, lane)
 
-    def _for_lane(self, colour: values.Rgbw, lane: Lane) -> values.Rgbw:
+    def _for_lane(self, colour: values.Rgbw, lane: Segment) -> values.Rgbw:
         if lane.has_white or not colour[3]:
             return colour
         self._ignore(f"seg: {lane.name} has no white die")
         return (*colour[:3], 0)
 
-    def _drawn(self, items: Any, lane: Lane, frozen: bytes | None) -> bytes:
+    def _drawn(self, items: Any, lane: Segment, frozen: bytes | None) -> bytes:
         """On what is frozen already, or else on black."""
         leds = lane.stop - lane.start
         pixels = bytearray(frozen or b"").ljust(4 * leds, b"\0")
@@ -182,7 +182,7 @@ class Request:
                 )
         return bytes(pixels)
 
-    def _picture_of(self, lane: Lane) -> bytes:
+    def _picture_of(self, lane: Segment) -> bytes:
         return self._picture[lane.start : lane.stop].tobytes()
 
     @functools.cached_property
@@ -192,7 +192,7 @@ class Request:
         return np.pad(frame, ((0, 0), (0, 4 - frame.shape[1])))
 
 
-def colour_of(look: Look, lane: Lane) -> values.Rgbw:
+def colour_of(look: Look, lane: Segment) -> values.Rgbw:
     """As the lane shows it."""
     if lane.has_white:
         return look.colour

@@ -1,7 +1,7 @@
 """What the pins do, in simulated time, when the real host drives the virtual board."""
 
 import time
-from typing import cast
+from typing import Any, cast
 
 import numpy as np
 import serial
@@ -9,8 +9,7 @@ import serial
 from gateware.fpga.plan import plan
 from host.device.board import Board
 from host.device.link import Link
-from ws2812_shared.light import Light
-from ws2812_shared.options.installation import Installation
+from ws2812_shared.options.resolve import described
 
 from ..virtual.board import VirtualBoard
 from ..virtual.cable import Cable
@@ -22,24 +21,24 @@ BRIDGE_DELAY_NS = 16e6
 RUN_SECONDS = 0.08
 LEAST_FRAMES = 6
 
-EVERYTHING = Light(
-    gamma=2.2,
-    white_balance=(1, 0.9, 0.8),
-    brightness=0.9,
-    dither=True,
-    interpolate=True,
-    max_current=10_000,
-    timeout=10,
-)
+EVERYTHING: dict[str, Any] = {
+    "gamma": 2.2,
+    "white_balance": (1, 0.9, 0.8),
+    "brightness": 0.9,
+    "dither": True,
+    "interpolate": True,
+    "max_current": 10_000,
+    "timeout": 10,
+}
 
 
 def connect(**options: object) -> tuple[Board, Cable]:
-    wanted = Installation.of(**options)
+    wanted = described(**options)
     virtual = VirtualBoard(plan_generally(wanted))
     cable = Cable(virtual)
     virtual.settle()
     board = Board(Link(cast(serial.Serial, cable), cable.baudrate))
-    board.set_lanes(wanted.leds, None)
+    board.configure(leds=wanted.boards[0].lengths)
     board.drain()
     return board, cable
 
@@ -59,7 +58,7 @@ def stream(
     """Fresh frames a second at the pins, the frames never shown, and the physical limit."""
     board, cable = connect(leds=leds, baud=baud)
     cable.delay_ns = delay_ns
-    design, seen = plan(Installation.of(leds=leds, baud=baud)), cable.board.frames[0]
+    design, seen = plan(described(leds=leds, baud=baud)), cable.board.frames[0]
     seen.clear()
     # Unhindered, the link carries frames faster than the wire shows them.
     rate = design.top_frame_rate if wait else design.baud / (30 * board.leds)
@@ -116,7 +115,7 @@ def latency() -> list[dict[str, object]]:
 
 def refreshes_with_everything_on(leds: str) -> float:
     board, cable = connect(leds=leds, baud="12M", interpolate=True)
-    board.set_light(EVERYTHING)
+    board.configure(**EVERYTHING)
     cable.board.frames[0].clear()
     for frame in _frames(LEAST_FRAMES, board.leds):
         board.show(frame)

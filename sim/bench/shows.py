@@ -9,7 +9,7 @@ import numpy as np
 from boards import BOARDS
 from gateware.fpga.plan import plan
 from gateware.fpga.show import room
-from ws2812_shared.options.installation import Installation
+from ws2812_shared.options.resolve import described
 from ws2812_shared.protocol.packing import block_of
 from ws2812_shared.show_file import encode
 
@@ -42,7 +42,7 @@ def _forget_frames(board: VirtualBoard) -> None:
 
 def _packed(subject: tuple[tuple[str, str], str]) -> Row:
     (leds, baud), name = subject
-    design = plan(Installation.of(leds=leds, baud=baud))
+    design = plan(described(leds=leds, baud=baud))
     board, cable = connect(leds=leds, baud=baud)
     frames = content.densest(content.frames_of(name, tuple(filter(None, board.lengths))), FRAMES)
     _forget_frames(cable.board)
@@ -126,7 +126,7 @@ def _stored(name: str) -> Row:
     # The first frame starts the clock, so two come before those that are timed.
     frames = np.concatenate([frames[:2] * 0, frames])
     # One build serves them all: a frame with fewer LEDs fills the first lanes.
-    design = plan(Installation.of(leds=f"{LANES}x448", baud="12M", show="in memory"))
+    design = plan(described(leds=f"{LANES}x448", baud="12M", show="in memory"))
     board = VirtualBoard(design, flash=recorded(frames))
     while len(board.frames[0]) <= len(frames) and board.now_ns < 2e6 * ms * len(frames):
         board.run(1e6)

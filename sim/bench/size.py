@@ -12,7 +12,7 @@ from gateware import cores as core_makers
 from gateware.fpga import toolchain
 from gateware.fpga.build import Build, place, synthesise
 from gateware.fpga.export import to_rtlil
-from ws2812_shared.options.installation import Installation
+from ws2812_shared.options.resolve import described
 from ws2812_shared.support.errors import warn
 
 from .workers import Row, each
@@ -102,7 +102,7 @@ def cores() -> list[Row]:
 
 
 def _board(options: dict[str, object]) -> Row:
-    build = Build.of(Installation.of(**options))
+    build = Build.of(described(**options))
     with tempfile.TemporaryDirectory() as folder:
         placement = build.run(Path(folder), say=lambda step: None)
     return {
@@ -123,7 +123,7 @@ def boards() -> list[Row]:
 
 def _seeds(subject: tuple[dict[str, Any], int]) -> Row:
     options, count = subject
-    build = Build.of(Installation.of(**options))
+    build = Build.of(described(**options))
     with tempfile.TemporaryDirectory() as temporary:
         folder = Path(temporary)
         build.elaborate(folder)

@@ -22,8 +22,8 @@ from host.bridge.relay import Network, Relay
 from host.bridge.universes import Universes
 from host.web.guards import Guard
 from host.web.hub import Hub
-from host.web.lanes import Lanes
 from host.web.lights import Lights
+from host.web.segments import Segments
 from host.web.site import Site
 from host.web.store import Store
 
@@ -105,7 +105,7 @@ def load(leds: str, pages: int) -> dict[str, object]:
         model.watchers = [note]
 
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
-        hub = Hub("bench", Store(folder / "state.json"), Lanes(strip.surface))
+        hub = Hub("bench", Store(folder / "state.json"), Segments(strip.surface))
         site = stack.enter_context(Site(hub, Guard(None, wled_api=True), LOOPBACK, 0))
         relay = Relay(Network(LOOPBACK, {"ddp": 0}, Universes()), strip)
         stack.callback(relay.close)

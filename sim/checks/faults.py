@@ -12,7 +12,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
 from gateware.fpga.plan import plan
-from ws2812_shared.options.installation import Installation
+from ws2812_shared.options.resolve import described
 from ws2812_shared.protocol.framing import encode_request
 from ws2812_shared.protocol.lanes import ORDER_CODES
 from ws2812_shared.protocol.messages import Command, FrameFlag, Kind
@@ -22,9 +22,7 @@ from ..virtual.board import VirtualBoard
 from ..wires.pulses import scans
 
 #: All blocks but interpolation. Short lanes and a short reset make a trial quick.
-DESIGN = Installation.of(
-    leds="4x1", lanes=4, order="RGB", baud="12M", reset="10us", show="in memory"
-)
+DESIGN = described(leds="4x1", lanes=4, order="RGB", baud="12M", reset="10us", show="in memory")
 LANES = 4
 FRAME_BYTES = 3 * LANES
 #: A frame, its reset and the work before it take less than this.

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from gateware.design import Design
 from gateware.fpga.plan import plan
-from ws2812_shared.options.installation import Installation
+from ws2812_shared.options.resolve import described
 from ws2812_shared.show_file import encode
 from ws2812_shared.support.errors import Error
 
@@ -28,7 +28,7 @@ KINDS = ("deaf", "ones")
 SHORTEST_NS, LONGEST_NS, RETURN_NS = 1e3, 300 * MS, 100 * MS
 #: A slow clock makes a long spell quick to simulate.
 CLOCK_HZ, LEDS = 8e6, 4
-DESIGN = Installation.of(leds=LEDS, order="RGB", reset="10us", show="in memory", without="foreign")
+DESIGN = described(leds=LEDS, order="RGB", reset="10us", show="in memory", without="foreign")
 #: Each show's frames, by their ms.
 PLAYLIST = ((1, 1), (1,))
 LAP_NS = sum(map(sum, PLAYLIST)) * MS

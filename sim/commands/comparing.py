@@ -3,7 +3,7 @@
 import argparse
 
 from gateware.fpga.plan import plan
-from ws2812_shared.options.installation import Installation
+from ws2812_shared.options.resolve import described
 from ws2812_shared.program import Commands
 
 from ..checks import agreement
@@ -17,7 +17,7 @@ REQUESTS_PER_SEED = 1000
 
 def _compare(seed: int, count: int) -> Outcome:
     name = list(agreement.BUILDS)[seed % len(agreement.BUILDS)]
-    design = plan(Installation.of(**agreement.BUILDS[name]))
+    design = plan(described(**agreement.BUILDS[name]))
     outcome = agreement.Comparison(VirtualBoard(design), Build.of(design), seed).run(count)
     return Outcome(outcome.trials, [f"seed {seed}, {name}: {each}" for each in outcome.failures])
 

@@ -5,7 +5,8 @@ import json
 from pathlib import Path
 
 from gateware.fpga.plan import chip_for
-from ws2812_shared.options.installation import WAVEFORM
+from ws2812_shared.options.resolve import resolve
+from ws2812_shared.options.table import WAVEFORM
 from ws2812_shared.program import Commands
 from ws2812_shared.support.errors import choose, warn
 from ws2812_shared.support.progress import waiting
@@ -18,7 +19,7 @@ PRINTED_FRAMES = 5
 
 def run(arguments: argparse.Namespace) -> None:
     """frames and a timing verdict from .sr or .vcd"""
-    chip = chip_for(arguments.wanted)
+    chip = chip_for(resolve(arguments.options))
     with waiting("decoding"):
         capture = open_capture(arguments.capture)
         channels = decode.decode(capture, chip)

@@ -5,7 +5,7 @@ import sys
 from pathlib import Path
 
 from ws2812_shared.options import values
-from ws2812_shared.options.installation import LAYOUT, flag_of
+from ws2812_shared.options.table import LAYOUT, flag_of
 from ws2812_shared.program import Commands
 from ws2812_shared.support.errors import Error, warn
 
@@ -21,21 +21,21 @@ SHOW_TAIL_NS = 40e6
 
 
 def _session(arguments: argparse.Namespace) -> Session:
-    wanted = arguments.wanted
+    options = arguments.options
     is_drawn = arguments.png or arguments.gif or (sys.stdout.isatty() and not arguments.quiet)
-    for name in wanted.typed(LAYOUT, "group"):
+    for name in options.typed(LAYOUT, "group"):
         if not is_drawn:
             warn(f"{flag_of(name)} only places the LEDs in a picture; give --png or --gif")
-        elif not wanted.matrix and not wanted.map and not wanted.lane:
+        elif not options.matrix and not options.map and not options.lane:
             warn(f"{flag_of(name)} needs --matrix or --map")
     outputs = Outputs(arguments.vcd, arguments.png, arguments.gif, arguments.quiet, arguments.chain)
-    design, wanted, flash = plan_with_show(wanted)
-    return Session(design, wanted, outputs, flash)
+    design, installation, flash = plan_with_show(options)
+    return Session(design, installation, outputs, flash)
 
 
 def _presses(arguments: argparse.Namespace) -> list[tuple[float, float]]:
     """When each begins and how long it lasts, in ns."""
-    if arguments.press and not arguments.wanted.show:
+    if arguments.press and not arguments.options.show:
         warn("--press had no effect: the button only works on shows; give --show")
         return []
     presses = []
@@ -59,7 +59,7 @@ def serve(arguments: argparse.Namespace) -> None:
 
 def replay(arguments: argparse.Namespace) -> None:
     """send files' bytes to a virtual board at line rate"""
-    if not arguments.files and not arguments.wanted.show:
+    if not arguments.files and not arguments.options.show:
         raise Error("give a FILE of bytes to send, or a --show to play")
     gap_us = values.number(arguments.gap_us)
     tail_us = None if arguments.tail_us is None else values.number(arguments.tail_us)
@@ -86,7 +86,7 @@ def replay(arguments: argparse.Namespace) -> None:
         if tail_us is not None:
             board.run(board.sent_by_ns + tail_us * 1000 - board.now_ns)
             session.settles = False
-        elif arguments.wanted.show:
+        elif arguments.options.show:
             board.run(max(map(sum, presses), default=0) + SHOW_TAIL_NS - board.now_ns)
         if presses and sum(presses[-1]) > board.now_ns:
             warn("the replay ended before its last --press did; give a longer --tail-us")

@@ -10,7 +10,9 @@ import serial
 
 from gateware.fpga.plan import find_board
 from ws2812_shared.options import values
-from ws2812_shared.options.installation import GROUPS, Installation, option_names
+from ws2812_shared.options.doubts import for_job
+from ws2812_shared.options.reading import read
+from ws2812_shared.options.table import GROUPS, Options, option_names
 from ws2812_shared.support.errors import choose
 
 from .stage import USES, Outputs, Stage
@@ -18,7 +20,7 @@ from .stage import USES, Outputs, Stage
 OUTPUTS = [field.name for field in dataclasses.fields(Outputs)]
 
 
-def read_url(url: str, *own: str) -> tuple[Installation, Outputs, dict[str, str]]:
+def read_url(url: str, *own: str) -> tuple[Options, Outputs, dict[str, str]]:
     """`own` names further options, which are given as they were written."""
     scheme, query = url.lower().partition("://")[0] + "://", url.partition("://")[2]
     options = {
@@ -29,8 +31,8 @@ def read_url(url: str, *own: str) -> tuple[Installation, Outputs, dict[str, str]
     files = {key: Path(options.pop(key)) for key in ("vcd", "png", "gif") if key in options}
     quiet = values.switch(options.pop("quiet", "false") or "true")
     chain = values.whole(options.pop("chain")) if "chain" in options else None
-    wanted = Installation.of(**{key: value or "true" for key, value in options.items()})
-    wanted = wanted.for_job(f"a {scheme} URL", *USES)
+    wanted = read(**{key: value or "true" for key, value in options.items()})
+    wanted = getattr(url, "options", Options()) | for_job(wanted, f"a {scheme} URL", *USES)
     # A simulated cable costs nothing, and a faster one means fewer cycles to simulate.
     wanted = dataclasses.replace(wanted, baud=wanted.baud or find_board(wanted.board).top_baud)
     return wanted, Outputs(**files, quiet=quiet, chain=chain), further
@@ -43,7 +45,7 @@ class Port(serial.SerialBase):
         raise NotImplementedError
 
     def open(self) -> None:
-        self._stage = self.start(str(self.port))
+        self._stage = self.start(self.port or "")
         self.name = str(self.port).lower().partition("://")[0] + "://"
         self._to_board, self._to_host = bytearray(), bytearray()
         self._changed = threading.Condition()

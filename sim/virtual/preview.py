@@ -13,12 +13,10 @@ from PIL import Image
 
 from gateware.design import Design
 from host.drawing import layouts
-from host.drawing.lane_layouts import has_lane_layouts, stacked, whole_layout
 from host.pixels import Pixels
-from ws2812_shared.chips import find_chip
-from ws2812_shared.options.installation import Installation
+from ws2812_shared.installation import Installation
+from ws2812_shared.lane import Placing
 from ws2812_shared.protocol.lanes import CHANNELS
-from ws2812_shared.strips import LaneStrip, StripOptions
 
 from ..wires.pulses import Frame
 
@@ -36,16 +34,16 @@ HALVES = "\x1b[38;2;%d;%d;%dm\x1b[48;2;%d;%d;%dm" + UPPER_HALF
 
 
 class Preview:
-    """Keeps the colours that the pins have set. Each lane's strip is as `wanted` says."""
+    """Keeps the colours that the pins have set. Each lane's strip is as `installation` says."""
 
-    def __init__(self, design: Design, wanted: Installation, *, live: bool, film: bool) -> None:
-        self._strips = [_strip(wanted.strip(n), built) for n, built in enumerate(design.strips)]
-        self._lengths = wanted.leds
-        self._wanted, self._layout = wanted, whole_layout(wanted, quiet=True)
-        self._lane_layouts = [
-            layouts.asked_for(wanted.for_lane(n), quiet=True) if has_lane_layouts(wanted) else None
-            for n in range(design.lanes)
-        ]
+    def __init__(
+        self, design: Design, installation: Installation, *, live: bool, film: bool
+    ) -> None:
+        spare = replace(installation.lanes[0], leds=0, placing=Placing())
+        self._strips = (*installation.lanes, *[spare] * design.lanes)[: design.lanes]
+        self._lengths = installation.boards[0].lengths if installation.sized else None
+        self._layout = layouts.asked_for(installation.placing, quiet=True)
+        self._lane_layouts = [layouts.asked_for(lane.placing, quiet=True) for lane in self._strips]
         self._lanes = [np.zeros((0, 4), np.uint8) for _ in range(design.lanes)]
         self._places = functools.lru_cache(4)(self._find_places)
         self._live, self._filming = live, film
@@ -76,9 +74,9 @@ class Preview:
         """In place, above the cursor's line, which stays free for a progress line."""
         if not self._live or not self._stale:
             return
-        if not final and time.monotonic() - self._drawn_at < REDRAW_S:
+        if not final and time.perf_counter() - self._drawn_at < REDRAW_S:
             return
-        self._drawn_at, self._stale = time.monotonic(), False
+        self._drawn_at, self._stale = time.perf_counter(), False
         columns, rows = shutil.get_terminal_size()
         columns, rows = max(columns - 1, 1), max(rows - 3, 1)
         grid = self._grid(self._lanes, (columns, 2 * rows))
@@ -123,25 +121,18 @@ class Preview:
             leds = sum(lengths[:number]) + np.arange(length)[:: -1 if strip.reverse else 1]
             own = self._lane_layouts[number]
             if own or self._layout:  # a layout has a cell for each group
-                leds = leds[:: self._wanted.table(number).options.group or self._wanted.group or 1]
+                leds = leds[:: strip.group]
             if own:
                 leds = padded(leds, len(own))
             rows = tuple(min(row_leds, length - at) for at in range(0, length, row_leds))
             shown.append(leds)
             if length:
                 parts.append((own or layouts.from_lanes(rows), len(leds)))
-        layout = self._layout or (stacked(parts) if parts else layouts.from_lanes(()))
+        layout = self._layout or (layouts.stacked(parts) if parts else layouts.from_lanes(()))
         leds = padded(np.concatenate(shown), len(layout))[: len(layout)]
         places = np.full((layout.height, layout.width), -1)
         places[layout.row[layout.mapped], layout.column[layout.mapped]] = leds[layout.mapped]
         return places
-
-
-def _strip(options: StripOptions, built: LaneStrip) -> LaneStrip:
-    """A build may know less than the options, and leave the rest to the host."""
-    if options.chip and not options.order:
-        options = replace(options, order=find_chip(options.chip).order)
-    return built.changed(options)
 
 
 def shrunk(grid: np.ndarray, columns: int, rows: int, *, keep_shape: bool) -> np.ndarray:

@@ -7,7 +7,8 @@ import sys
 import time
 from collections.abc import Callable
 
-from ws2812_shared.options.installation import Installation
+from ws2812_shared.installation import Installation
+from ws2812_shared.options.resolve import resolve
 from ws2812_shared.support.errors import Error, choose
 
 from ..model.board import ModelBoard
@@ -24,11 +25,14 @@ STEP_S = 0.001
 class Rehearsal(Stage):
     """The model, in real time. Leaving it runs the model until what it received is shown."""
 
-    def __init__(self, wanted: Installation, outputs: Outputs, release: str | None = None) -> None:
-        for name, value in (("show", wanted.show), ("vcd", outputs.vcd), ("chain", outputs.chain)):
+    def __init__(
+        self, installation: Installation, outputs: Outputs, release: str | None = None
+    ) -> None:
+        show = installation.bitstream.show
+        for name, value in (("show", show), ("vcd", outputs.vcd), ("chain", outputs.chain)):
             if value is not None:
                 raise Error(f"{name} needs the gateware, and preview:// is a model; use sim://")
-        super().__init__(design := plan_generally(wanted), wanted, outputs)
+        super().__init__(design := plan_generally(installation), installation, outputs)
         build = Build.of(design)
         if release is not None and choose("release", release, ("0.1", "0.2", "0.3")) == "0.1":
             build = build.as_release_0_1()
@@ -61,7 +65,7 @@ class Serial(Port):
     is_model = True
 
     def start(self, url: str) -> Rehearsal:
-        wanted, outputs, own = read_url(url, "release")
-        self.rehearsal = Rehearsal(wanted, outputs, **own)
+        options, outputs, own = read_url(url, "release")
+        self.rehearsal = Rehearsal(resolve(options), outputs, **own)
         print("this is a model of the board; --port sim:// runs the gateware", file=sys.stderr)
         return self.rehearsal

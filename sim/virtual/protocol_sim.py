@@ -16,13 +16,13 @@ FLASH_READ_NS = 3e6
 
 class Serial(Port):
     def start(self, url: str) -> Session:
-        wanted, outputs, _ = read_url(url)
-        design, wanted, flash = plan_with_show(wanted)
+        options, outputs, _ = read_url(url)
+        design, installation, flash = plan_with_show(options)
         # With no compiler, the general build's black frame at power-on would take minutes.
-        if find_compiler() and not wanted.show:
-            design = plan_generally(wanted)
-        self._session = Session(design, wanted, outputs, flash)
-        if wanted.show and not self.crawls:
+        if find_compiler() and not options.show:
+            design = plan_generally(installation)
+        self._session = Session(design, installation, outputs, flash)
+        if options.show and not self.crawls:
             self._session.board.run(FLASH_READ_NS)
         return self._session
 

@@ -4,9 +4,7 @@ import contextlib
 import time
 
 from gateware.design import Design
-from ws2812_shared.options.installation import (
-    Installation,
-)
+from ws2812_shared.installation import Installation
 from ws2812_shared.protocol.messages import Feature
 from ws2812_shared.support import progress
 from ws2812_shared.support.errors import Error, warn
@@ -26,9 +24,9 @@ class Session(Stage):
     """Leaving it runs the board until what it received is shown, and writes the files."""
 
     def __init__(
-        self, design: Design, wanted: Installation, outputs: Outputs, flash: bytes = b""
+        self, design: Design, installation: Installation, outputs: Outputs, flash: bytes = b""
     ) -> None:
-        super().__init__(design, wanted, outputs)
+        super().__init__(design, installation, outputs)
         loopback = None
         if outputs.chain is not None:
             if Feature.LED_COUNTER not in design.features:

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from gateware.design import Design
-from ws2812_shared.options.installation import LIGHT, VIRTUAL, Installation
+from ws2812_shared.installation import Installation
+from ws2812_shared.options.table import LIGHT, VIRTUAL
 from ws2812_shared.support.errors import Error
 
 from .preview import Preview
@@ -27,13 +28,13 @@ class Outputs:
 class Stage(contextlib.AbstractContextManager):
     """Leaving it draws the LEDs once more, and writes the pictures."""
 
-    def __init__(self, design: Design, wanted: Installation, outputs: Outputs) -> None:
+    def __init__(self, design: Design, installation: Installation, outputs: Outputs) -> None:
         for path in filter(None, (outputs.vcd, outputs.png, outputs.gif)):
             if not path.parent.is_dir() or path.is_dir():
                 raise Error(f"cannot write {path}: name a file in a folder that exists")
         self._outputs = outputs
         self._live = live = sys.stdout.isatty() and not outputs.quiet
-        self.preview = Preview(design, wanted, live=live, film=outputs.gif is not None)
+        self.preview = Preview(design, installation, live=live, film=outputs.gif is not None)
 
     def send(self, data: bytes) -> None:
         raise NotImplementedError

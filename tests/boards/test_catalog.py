@@ -4,26 +4,26 @@ import pytest
 
 from boards import BOARDS
 from gateware.fpga.build import Build
-from ws2812_shared.options.installation import Installation
+from ws2812_shared.options.resolve import described
 
 
 @pytest.mark.parametrize("name", BOARDS)
 def test_every_lane_pin_is_free_and_600_leds_fit(name):
     pins = BOARDS[name].lane_pins.split()
-    build = Build.of(Installation.of(board=name.upper(), lanes=len(pins)))
+    build = Build.of(described(board=name.upper(), lanes=len(pins)))
     assert len({pin.package for pin in build.pinout.lanes}) == len(pins)
     assert build.design.max_leds >= 600
     assert build.design.baud == min(3_000_000, BOARDS[name].top_baud)
 
 
 def test_the_icebreaker_has_eight_lanes_on_pmod_1a():
-    build = Build.of(Installation())
+    build = Build.of(described())
     assert " ".join(pin.package for pin in build.pinout.lanes) == "4 2 47 45 3 48 46 44"
     assert build.design.max_leds >= 1300
 
 
 def test_the_upduino_keeps_its_flash_deselected(tmp_path):
-    Build.of(Installation.of(board="upduino_v3")).elaborate(tmp_path)
+    Build.of(described(board="upduino_v3")).elaborate(tmp_path)
     pins = dict(
         line.split()[1:]
         for line in (tmp_path / "top.pcf").read_text().splitlines()

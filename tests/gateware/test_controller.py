@@ -7,8 +7,7 @@ import pytest
 
 from sim.bench import pins
 from sim.virtual import engine
-from ws2812_shared.light import Light
-from ws2812_shared.options.lanes import parse_leds
+from ws2812_shared.options.lengths import parse_leds
 from ws2812_shared.protocol.framing import encode_request
 from ws2812_shared.protocol.lanes import ORDER_CODES
 from ws2812_shared.protocol.messages import Command, FrameFlag, Kind, Result
@@ -47,7 +46,7 @@ def test_inverted_outputs_wake_idle():
 
 
 def test_one_led_back_to_back_gets_every_reset_in_full(bench):
-    bench.board.set_lanes((1,), None)
+    bench.board.configure(leds=(1,))
     frames = random_pixels(12, 1)
     for frame in frames:
         bench.board.show(frame)
@@ -59,7 +58,7 @@ def test_one_led_back_to_back_gets_every_reset_in_full(bench):
     "leds", ["1", "7", "8", "9", "255", "256", "257", "512", "1365", "3,0,9,1,0,0,7,2"]
 )
 def test_every_led_is_right_with_no_extra_bit(bench, leds):
-    bench.board.set_lanes(lengths := parse_leds(leds), None)
+    bench.board.configure(leds=(lengths := parse_leds(leds)))
     bench.shown()
     bench.board.show(pixels := random_pixels(sum(lengths)))
     bench.virtual.settle()
@@ -70,7 +69,7 @@ def test_every_led_is_right_with_no_extra_bit(bench, leds):
 
 
 def test_red_and_blue_at_line_rate_never_mix_and_the_newest_wins(bench):
-    bench.board.set_lanes((40, 30), None)
+    bench.board.configure(leds=(40, 30))
     bench.shown()
     red, blue, green = (solid(colour, 70) for colour in ((255, 0, 0), (0, 0, 255), (0, 255, 0)))
     shown = bench.send(*[frame_packet(red), frame_packet(blue)] * 40, frame_packet(green))
@@ -84,7 +83,7 @@ def test_red_and_blue_at_line_rate_never_mix_and_the_newest_wins(bench):
 @pytest.mark.parametrize("too_many", [81, 1366, 3000])
 def test_too_many_pixels_overwrite_nothing(bench, too_many):
     board, first, good = bench.board, random_pixels(80), random_pixels(80, seed=2)
-    board.set_lanes((80,), None)
+    board.configure(leds=(80,))
     bench.shown()
     board.show(first)
     assert board.link.request(Command.FRAME, 0, b"\xff" * 3 * too_many) == Result.TOO_MANY_LEDS
@@ -110,7 +109,7 @@ def test_a_frame_with_any_byte_damaged_never_shows_and_the_next_does(bench, dama
 
 @pytest.mark.parametrize("order", ["GRB", "RGB", "BRG", "GRBW", "WRGB"])
 def test_solid_blue_is_solid_blue_on_rgb_and_rgbw(bench, order):
-    bench.board.set_lanes((5, 3), order)
+    bench.board.configure(leds=(5, 3), order=order)
     blue, tinted = solid((0, 0, 255)), random_pixels(8, channels=4)
     shown = bench.send(frame_packet(blue), frame_packet(tinted, FrameFlag.WHITE), gap_ms=2)
     assert shown[-2:] == [on_wire(blue, order), on_wire(tinted, order)]
@@ -142,7 +141,7 @@ def test_changing_the_lanes_in_mid_stream_gives_no_half_and_half_frame(bench):
 
 def test_leds_that_drop_out_of_the_lanes_go_dark(bench):
     bench.board.show(solid((9, 9, 9)))
-    bench.board.set_lanes((0, 2), None)
+    bench.board.configure(leds=(0, 2))
     assert bench.shown() == [bytes([9] * 24), bytes(24)]
 
 
@@ -186,7 +185,7 @@ def test_the_two_leds_show_frames_and_damage(bench):
 
 @pytest.mark.parametrize("error", [-0.02, 0.02])
 def test_a_host_whose_rate_is_off(bench, error):
-    bench.board.set_lanes((25,) * 8, None)
+    bench.board.configure(leds=(25,) * 8)
     bench.virtual.send(frame_packet(pixels := random_pixels(200)), 12e6 * (1 + error))
     assert bench.shown() == [on_wire(pixels)]
 
@@ -194,7 +193,7 @@ def test_a_host_whose_rate_is_off(bench, error):
 @pytest.mark.parametrize("build", [SMALL, LARGE], ids=["no PLL", "SPRAM"])
 def test_other_builds(build):
     bench = Bench(build)
-    bench.board.set_light(Light(interpolate=False))
+    bench.board.configure(interpolate=False)
     frames = random_pixels(5, bench.board.leds)
     for frame in frames:
         bench.board.show(frame)
@@ -217,14 +216,14 @@ def test_the_physical_limit_in_simulated_time(leds, baud, monkeypatch):
 @pytest.mark.parametrize("build", [USUAL, SMALL], ids=["with the light block", "without"])
 def test_after_a_change_of_lanes_the_first_short_frame_darkens_the_rest(build):
     bench, pixels = Bench(build), random_pixels(2)
-    bench.board.set_lanes((6, 3), None)
+    bench.board.configure(leds=(6, 3))
     bench.shown()
     assert bench.send(frame_packet(pixels)) == [on_wire(pixels) + bytes(3 * 7)]
     assert bench.send(frame_packet(pixels)) == [on_wire(pixels)]
 
 
 def test_after_the_timeout_a_short_frame_has_nothing_left_to_darken(bench):
-    bench.board.set_light(Light(timeout=0.002))
+    bench.board.configure(timeout=0.002)
     bench.send(frame_packet(random_pixels(8)), gap_ms=4)
     assert bench.send(frame_packet(pixels := random_pixels(2))) == [on_wire(pixels)]
 

@@ -3,7 +3,6 @@
 import numpy as np
 import pytest
 
-from ws2812_shared.light import Light
 from ws2812_shared.protocol.messages import Command, FrameFlag, Result
 from ws2812_shared.protocol.packing import block_of
 
@@ -29,8 +28,8 @@ def test_the_worst_block_is_in_time_even_from_a_fast_sender(build, bench):
     """One long match, and then literals that pile up behind it."""
     bench = Bench(build) if build else bench
     board = bench.board
-    board.set_lanes(None if build else (171,) * 7 + (168,), None)
-    board.set_light(Light(interpolate=False))
+    board.configure(leds=None if build else (171,) * 7 + (168,))
+    board.configure(interpolate=False)
     bench.shown()
     bench.cable.baudrate = round(1.02 * board.info.baud)
     for literals in (2, 100, 400):
@@ -42,7 +41,7 @@ def test_the_worst_block_is_in_time_even_from_a_fast_sender(build, bench):
 
 
 def test_packed_and_raw_frames_at_line_rate_are_all_shown(bench):
-    bench.board.set_lanes((20,) * 8, "GRBW")
+    bench.board.configure(leds=(20,) * 8, order="GRBW")
     frames = [
         make(160, seed=n, channels=3 + n % 2) for n in range(4) for make in (striped, random_pixels)
     ]
@@ -53,7 +52,7 @@ def test_packed_and_raw_frames_at_line_rate_are_all_shown(bench):
 
 
 def test_a_packed_frame_begins_no_later_than_it_would_raw(bench):
-    bench.board.set_lanes((40,) * 8, None)
+    bench.board.configure(leds=(40,) * 8)
     delays = {}
     for bench.board.frames.compress in (True, False):
         bench.shown()
@@ -67,7 +66,7 @@ def test_a_packed_frame_begins_no_later_than_it_would_raw(bench):
 
 
 def test_a_board_that_is_overrun_drops_the_frame_and_counts_it(bench):
-    bench.board.set_lanes((150,) * 8, None)
+    bench.board.configure(leds=(150,) * 8)
     block = block_of(bytes([5] * 3600))
     assert send_block(bench, block, padding=200) == Result.OVERRUN
     assert (any(b"".join(bench.shown())), bench.board.link.counts["replaced"]) == (False, 1)
@@ -98,7 +97,7 @@ def test_nonsense_is_refused_and_spoils_no_other_frame(bench, block, result):
 
 
 def test_a_held_frame_may_be_packed(bench):
-    bench.board.set_lanes((60,), None)
+    bench.board.configure(leds=(60,))
     bench.board.frames.send(pixels := striped(60), FrameFlag.HOLD)
     assert not any(b"".join(bench.shown()))
     bench.board.frames.show_held()
@@ -110,7 +109,7 @@ def test_a_held_frame_may_be_packed(bench):
 )
 def test_a_board_without_the_decoder_is_sent_raw_frames_and_refuses_others(make):
     bench = make()
-    bench.board.set_lanes((30,), None)
+    bench.board.configure(leds=(30,))
     bench.board.show(pixels := striped(30))
     assert not is_packed(bench)
     assert send_block(bench, b"\x60abcdef", padding=0) == Result.INVALID

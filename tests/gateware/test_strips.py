@@ -11,12 +11,11 @@ from hypothesis import strategies as st
 from gateware.fpga.plan import plan
 from sim.wires.pulses import scans
 from ws2812_shared.chips import CHIPS, find_chip
-from ws2812_shared.light import Light
-from ws2812_shared.options.installation import Installation
+from ws2812_shared.lane import Lane
+from ws2812_shared.options.resolve import described
 from ws2812_shared.protocol.framing import encode_request
 from ws2812_shared.protocol.lanes import NO_ALLOWANCE, ORDER_CODES
 from ws2812_shared.protocol.messages import Command, Feature, FrameFlag, Result, StripFields
-from ws2812_shared.strips import LaneStrip, StripOptions
 from ws2812_shared.support.errors import Error
 
 from ..release.support import released_board
@@ -26,25 +25,23 @@ from .link.test_foreign import adalight
 
 #: As built: a ceiling for the board, one for lane 1, and a 16-bit chip on lane 2.
 BUILT = (
-    LaneStrip(leds=40, chip=CHIPS["ws2812b"], order="GRB", null=1),
-    LaneStrip(leds=5, chip=CHIPS["sk6812-rgbw"], order="GRBW", reverse=True, max_current=90),
-    LaneStrip(leds=3, chip=CHIPS["ws2816"], order="GRB", null=2),
+    Lane(leds=40, chip=CHIPS["ws2812b"], order="GRB", null=1),
+    Lane(leds=5, chip=CHIPS["sk6812-rgbw"], order="GRBW", reverse=True, max_current=90),
+    Lane(leds=3, chip=CHIPS["ws2816"], order="GRB", null=2),
 )
 
 
 def mixed_bench():
     chip = "ws2812b+sk6812-rgbw+ws2816"
     design = plan(
-        Installation.of(
-            chip=chip, leds="40,5,3", lanes=3, baud="12M", interpolate=True, max_current=700
-        )
+        described(chip=chip, leds="40,5,3", lanes=3, baud="12M", interpolate=True, max_current=700)
     )
     return Bench(replace(design, strips=BUILT, features=design.features | Feature.WIDE_CHIPS))
 
 
 def mixes(chips, most=4):
     strips = st.builds(
-        StripOptions,
+        dict,
         leds=st.integers(0, 5),
         chip=st.sampled_from(chips),
         order=st.sampled_from(list(ORDER_CODES)[::4]),
@@ -53,7 +50,7 @@ def mixes(chips, most=4):
         max_current=st.just(0) | st.floats(12, 200),
     )
     return st.lists(strips, min_size=1, max_size=most).filter(
-        lambda all_: any(s.leds for s in all_)
+        lambda all_: any(s["leds"] for s in all_)
     )
 
 
@@ -82,11 +79,13 @@ def assert_as_modelled(bench, pixels):
 
 
 @settings(max_examples=40)
-@given(mixes(["ws2812b", "sk6812", "ws2815b"], 8), st.just(Light()) | LIGHTS, st.integers(0, 999))
+@given(mixes(["ws2812b", "sk6812", "ws2815b"], 8), st.just({}) | LIGHTS, st.integers(0, 999))
 def test_any_mix_of_lanes_equals_the_model(mix, light, seed):
     bench = Bench()
-    bench.board.set_strips(mix)
-    bench.board.set_light(replace(light, max_current=light.max_current and light.max_current + 50))
+    bench.board.configure(lane=mix)
+    bench.board.configure(
+        **light | {"max_current": (limit := light.get("max_current")) and limit + 50}
+    )
     assert_as_modelled(bench, random_pixels(bench.board.leds, seed=seed, channels=3 + seed % 2))
 
 
@@ -94,9 +93,9 @@ def test_any_mix_of_lanes_equals_the_model(mix, light, seed):
 @given(mixes([None], 3), LIGHTS, st.integers(0, 999))
 def test_the_ceilings_and_a_16_bit_chip_equal_the_model(mix, light, seed):
     bench = mixed_bench()
-    bench.board.set_strips(mix)
-    bench.board.set_light(replace(light, interpolate=False, max_current=700 * (seed % 2) or 60))
-    assert 0 < bench.board.strips[1].max_current <= 90
+    bench.board.configure(lane=mix)
+    bench.board.configure(**light | {"interpolate": False, "max_current": 700 * (seed % 2) or 60})
+    assert 0 < bench.board.lanes[1].max_current <= 90
     assert_as_modelled(bench, random_pixels(bench.board.leds, seed=seed, channels=4) | 0x80)
 
 
@@ -129,14 +128,14 @@ def test_the_built_lanes_hold_from_power_on_for_any_sender():
 def test_a_16_bit_chip_gets_the_levels_that_8_bits_would_lose():
     bench, pixels = mixed_bench(), np.zeros((48, 3), np.uint8)
     pixels[45] = 4, 8, 12
-    bench.board.set_light(Light(gamma=2.2))
+    bench.board.configure(gamma=2.2)
     bench.board.show(pixels)
     levels = struct.unpack(">3H", lanes_shown(bench)[-1][2][12:18])
     assert levels == pytest.approx([65535 * (code / 255) ** 2.2 for code in (8, 4, 12)], abs=1)
 
 
 def test_a_short_frame_reaches_the_far_end_of_a_reversed_lane_and_no_other_lane(bench):
-    bench.board.set_strips([StripOptions(leds=2), StripOptions(leds=3, reverse=True)] * 2)
+    bench.board.configure(lane=[{"leds": 2}, {"leds": 3, "reverse": True}] * 2)
     bench.board.show(np.zeros((1, 3), np.uint8))
     assert [len(lane) for lane in lanes_shown(bench)[-1][:4]] == [6, 9, 6, 9]  # they held anything
     bench.board.show(np.full((3, 3), 7, np.uint8))
@@ -153,14 +152,14 @@ def test_changing_the_strips_in_mid_stream_gives_no_mixed_frame(bench):
     chip = find_chip(None)
     mixes = {
         1: [
-            LaneStrip(leds=9, chip=chip, order="GRB", null=2),
-            LaneStrip(leds=3, chip=chip, order="RGBW"),
+            Lane(leds=9, chip=chip, order="GRB", null=2),
+            Lane(leds=3, chip=chip, order="RGBW"),
         ],
         2: [
-            LaneStrip(leds=2, chip=chip, order="WBRG"),
-            LaneStrip(leds=14, chip=chip, order="BRG", reverse=True),
+            Lane(leds=2, chip=chip, order="WBRG"),
+            Lane(leds=14, chip=chip, order="BRG", reverse=True),
         ],
-        3: [LaneStrip(leds=5, chip=chip, order="RGB", null=1, reverse=True)] * 2,
+        3: [Lane(leds=5, chip=chip, order="RGB", null=1, reverse=True)] * 2,
     }
     frames, expected = {}, []
     for number, mix in mixes.items():
@@ -199,11 +198,11 @@ def test_no_request_gets_round_a_ceiling(lane, change):
 def test_a_16_bit_chip_is_refused_where_none_was_built(bench):
     assert bench.board.link.request(*strips_request(StripFields(leds=1, wide=1))) == Result.INVALID
     with pytest.raises(Error, match="cannot drive a ws2816 on lane 0"):
-        bench.board.set_strips([StripOptions(chip="ws2816")])
+        bench.board.configure(lane=[{"chip": "ws2816"}])
 
 
 def test_an_old_hosts_lanes_give_one_order_and_keep_the_rest(bench):
-    bench.board.set_strips([StripOptions(leds=1, order="WRGB", null=1), StripOptions(leds=1)])
+    bench.board.configure(lane=[{"leds": 1, "order": "WRGB", "null": 1}, {"leds": 1}])
     bench.board.link.request(
         Command.SET_LANES, ORDER_CODES["BRG"], struct.pack("<8H", 2, 1, *[0] * 6)
     )
@@ -212,7 +211,7 @@ def test_an_old_hosts_lanes_give_one_order_and_keep_the_rest(bench):
         3
     ) + on_wire(pixels, "BRG")
     del bench.board
-    assert [(strip.order, strip.null) for strip in bench.board.strips[:2]] == [
+    assert [(strip.order, strip.null) for strip in bench.board.lanes[:2]] == [
         ("BRG", 1),
         ("BRG", 0),
     ]
@@ -221,10 +220,8 @@ def test_an_old_hosts_lanes_give_one_order_and_keep_the_rest(bench):
 @pytest.mark.parametrize("effects", [False, True], ids=["plain", "dithered and blended"])
 def test_what_the_strips_have_latched_is_never_over_a_limit_for_50_us(effects):
     bench = mixed_bench()
-    bench.board.set_strips(
-        [StripOptions(leds=40, max_current=400), StripOptions(leds=5), StripOptions(leds=19)]
-    )
-    bench.board.set_light(Light(max_current=450, gamma=2.2, dither=effects, interpolate=effects))
+    bench.board.configure(lane=[{"leds": 40, "max_current": 400}, {"leds": 5}, {"leds": 19}])
+    bench.board.configure(max_current=450, gamma=2.2, dither=effects, interpolate=effects)
     bench.shown()
     for lit in (slice(40), slice(45, 64), slice(40), slice(40, 45), slice(64), slice(0)):
         pixels = np.zeros((64, 4), np.uint8)
@@ -232,7 +229,7 @@ def test_what_the_strips_have_latched_is_never_over_a_limit_for_50_us(effects):
         bench.board.show(pixels)
         bench.virtual.run(5e6)
 
-    strips, drawn = bench.board.strips, np.zeros(3)
+    strips, drawn = bench.board.lanes, np.zeros(3)
     latches = [
         (f.end_ns, lane, f.data) for lane, all_ in enumerate(bench.virtual.frames) for f in all_
     ]
@@ -255,10 +252,10 @@ def test_what_the_strips_have_latched_is_never_over_a_limit_for_50_us(effects):
 def test_the_host_stands_in_for_a_board_without_the_block(make, caplog):
     bench = make()
     mix = [
-        StripOptions(leds=3, order="BRG", reverse=True, null=2),
-        StripOptions(leds=2, order="WRGB", null=1),
+        {"leds": 3, "order": "BRG", "reverse": True, "null": 2},
+        {"leds": 2, "order": "WRGB", "null": 1},
     ]
-    bench.board.set_strips(mix)
+    bench.board.configure(lane=mix)
     bench.board.show(pixels := random_pixels(5, channels=4))
     bench.virtual.settle()
     first, second = (lane[-1].data for lane in bench.virtual.frames[:2])
@@ -266,14 +263,14 @@ def test_the_host_stands_in_for_a_board_without_the_block(make, caplog):
     assert second == bytes(4) + on_wire(pixels[3:], "WRGB")
     assert "stands in" in caplog.text
     with pytest.raises(Error, match="no limit for each lane"):
-        bench.board.set_strips([StripOptions(max_current=100)])
+        bench.board.configure(lane=[{"max_current": 100}])
 
 
 def test_an_order_alone_leaves_a_board_unsized():
     bench = Bench({"baud": "12M"})
-    bench.board.set_lanes(None, "GRBW")
+    bench.board.configure(leds=None, order="GRBW")
     del bench.board
     assert (bench.board.sized, bench.board.order) == (False, "GRBW")
-    bench.board.set_lanes((1024,), None)
+    bench.board.configure(leds=(1024,))
     del bench.board
     assert bench.board.sized

@@ -13,8 +13,7 @@ from gateware.fpga.plan import plan
 from host import Error, Strip
 from host.device import last_frame
 from sim.virtual.preview import Preview
-from ws2812_shared.options.installation import Installation
-from ws2812_shared.strips import StripOptions
+from ws2812_shared.options.resolve import described
 
 from ..support import ROOT, SMALL, ModelBench, on_both, on_wire, random_pixels
 from .conftest import MIXED
@@ -39,7 +38,7 @@ def test_the_worked_example(cli, monkeypatch):
     lit = shelf([(0, 0, 0, 120)] * 60, "GRBW")
     assert "outside the sheet of a sk6812-rgbw" in cli(first)  # this is the usual bitstream
     assert cli.lanes() == [bytes(768), lit]
-    built = plan(Installation.read(Path("panel_and_shelf.toml")))
+    built = plan(described(Path("panel_and_shelf.toml")))
     assert not any(built.timing.outside(strip.chip.windows) for strip in built.strips)
     assert "warning" not in cli(second)
     assert cli.lanes() == [on_wire(logo.reshape(-1, 3) // 2), lit]
@@ -65,11 +64,11 @@ def test_each_lane_shows_a_picture_or_a_pattern_on_its_own_layout(cli, bench):
     cli("pattern rows.py --seconds 0.01")
     assert cli.lanes() == [on_wire([(2, 0, 0)] * 2 + [(2, 1, 0)] * 2), shelf([(3, 0, 0)] * 3)]
 
-    wanted = Installation.read(Path("a.toml"))
-    preview = Preview(plan(Installation()), wanted, live=False, film=False)
+    wanted = described(Path("a.toml"))
+    preview = Preview(plan(described()), wanted, live=False, film=False)
     preview.on_frame(0, bench.virtual.frames[0][0])  # stands for the one at power-on
     cli("play a.png --lane square")
-    with Strip("a", config=wanted) as strip:
+    with Strip("a", config="a.toml") as strip:
         strip.lane(1).show([(0, 0, 0, 99), (255, 0, 0, 0)])
     for lane in (0, 1):
         preview.on_frame(lane, bench.virtual.frames[lane][-1])
@@ -169,9 +168,9 @@ def test_a_mistake_is_named(cli, words, cure):
 
 
 def test_a_skipped_pin_has_no_say_in_the_chips(bench):
-    built = plan(Installation.of(leds="0,60", chip="ws2812b,sk6812"))
+    built = plan(described(leds="0,60", chip="ws2812b,sk6812"))
     assert {strip.chip.name for strip in built.strips} == {"sk6812"}
-    bench.board.set_strips([StripOptions(leds=0, chip="ws2816"), StripOptions(leds=2)])
+    bench.board.configure(lane=[{"leds": 0, "chip": "ws2816"}, {"leds": 2}])
     assert bench.board.lengths[:2] == (0, 2)
 
 

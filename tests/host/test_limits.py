@@ -7,7 +7,7 @@ import pytest
 from gateware.fpga.plan import plan
 from host import Error, Strip
 from sim.wires.chain import PARTS, Chain
-from ws2812_shared.options.installation import Installation
+from ws2812_shared.options.resolve import described
 
 from ..support import EXTRAS, on_both, on_gateware, wait_until
 
@@ -21,7 +21,7 @@ def milliamps(data, die_ma=18.5, size=3):
 @on_both
 def test_a_built_lane_with_no_leds_keeps_its_chip_null_pixel_and_limit(cli, plugged, new_bench):
     Path("b.toml").write_text(TWO_TABLES)
-    plugged["a"] = new_bench(plan(Installation.over("b.toml", lanes=2, baud="12M")))
+    plugged["a"] = new_bench(plan(described("b.toml", lanes=2, baud="12M")))
     for leds in ("30,30", "30", "30,10", "30,30"):
         cli(f"fill white --leds {leds}")
     second = cli.lanes()[1]
@@ -31,14 +31,14 @@ def test_a_built_lane_with_no_leds_keeps_its_chip_null_pixel_and_limit(cli, plug
 
 def test_a_skipped_pin_keeps_its_limit_and_has_no_null_pixels():
     tables = [{"leds": 5}, {"leds": 0, "max_current": 100}]
-    skipped = plan(Installation.of(lane=tables, null=9)).strips[1]
+    skipped = plan(described(lane=tables, null=9)).strips[1]
     assert (skipped.max_current, skipped.null) == (100, 0)
 
 
 def test_a_first_lane_with_a_limit_and_no_leds_is_refused_or_pointed_out(caplog):
     with pytest.raises(Error, match="give its leds"):
-        plan(Installation.of(lane=[{"max_current": 100}]))
-    plan(Installation.of(lane=[{"max_current": 2000}]))
+        plan(described(lane=[{"max_current": 100}]))
+    plan(described(lane=[{"max_current": 2000}]))
     assert "as many as the board holds" in caplog.text
 
 

@@ -8,7 +8,7 @@ from PIL import Image
 
 from gateware.fpga.plan import plan
 from host import Strip
-from ws2812_shared.options.installation import Installation
+from ws2812_shared.options.resolve import described
 from ws2812_shared.show_file import encode
 
 from ..support import SMALL, STORED, on_both, on_gateware, on_wire, random_pixels
@@ -84,7 +84,7 @@ def test_a_board_that_lacks_the_block_shows_the_same_command_the_same(cli, plugg
     for _ in range(2):
         cli("fill red --config b.toml")
         assert cli.lanes() == [bytes([255, 0, 0] * 4), RED]
-    assert plan(Installation.over("b.toml", board="icestick")).order == "GRB"
+    assert plan(described("b.toml", board="icestick")).order == "GRB"
 
 
 @on_both

@@ -15,7 +15,7 @@ import numpy as np
 from gateware.fpga.plan import plan
 from host import Strip
 from sim.virtual import engine
-from ws2812_shared.options.installation import Installation
+from ws2812_shared.options.resolve import described
 
 from ..support import Bench, need
 
@@ -36,7 +36,7 @@ def recorded(release, name):
 
 def todays_board(release, show="stills.show", **options):
     """A bench with the release's build options. If it has a player, `show` has begun."""
-    design = plan(Installation.of(**BUILDS[release]))
+    design = plan(described(**BUILDS[release]))
     if "show" not in BUILDS[release]:
         return Bench(design, **options)
     bench = Bench(design, flash=file_of(release, show).read_bytes(), **options)

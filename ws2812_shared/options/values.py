@@ -7,9 +7,11 @@ import unicodedata
 from collections.abc import Callable
 from pathlib import Path
 
+from ..protocol.lanes import ORDER_CODES
 from ..support.errors import Error, choose, warn
 
 MAX_TEXT_BYTES = 8 << 20
+LONGEST_NAME = 60
 
 _BYTE_ORDER_MARKS = {  # UTF-32 first: its little-endian mark begins with UTF-16's
     codecs.BOM_UTF32_LE: "utf-32",
@@ -130,6 +132,8 @@ def balance(text: str) -> tuple[float, ...]:
     """1,0.9,0.8 or 100%,90%,80% or, out of 255, 255,230,204."""
     parts = [quantity({"%": 1}, "1,0.9,0.8")(part) for part in text.split(",")]
     full = 100 if "%" in text else 255 if max(parts) > 2 else 1
+    if len(parts) != 3 or max(parts) > full:
+        raise Error("write three numbers from 0 to 1, as in 1,0.9,0.8")
     return tuple(part / full for part in parts)
 
 
@@ -167,3 +171,48 @@ def switch(text: str) -> bool:
     if plain(text) not in ("true", "yes", "on", "1", "false", "no", "off", "0"):
         raise Error(f"write true or false, not {text[:60]!r}")
     return plain(text) in ("true", "yes", "on", "1")
+
+
+def scale(text: str) -> str:
+    return choose("value", text, ("fit", "fill", "stretch"))
+
+
+def order(text: str) -> str:
+    if text.upper() not in ORDER_CODES:
+        raise Error(
+            f"unknown colour order {text[:60]!r}; "
+            "give R, G, B and perhaps W once each, as in GRB or GRBW"
+        )
+    return text.upper()
+
+
+def lane_name(name: str) -> str:
+    faults = {
+        f"it has {len(name)} letters; shorten it to {LONGEST_NAME} or fewer": name[LONGEST_NAME:],
+        f'digits alone are a lane\'s number; write name = "lane{name[:9]}"': name.isdigit(),
+        "--lane reads = as the end of a name; leave the = out": "=" in name,
+        "it is empty or has an invisible character": not name or not name.isprintable(),
+    }
+    if fault := next(filter(faults.get, faults), None):
+        raise Error(f"{name[:LONGEST_NAME]!r} will not do: {fault}")
+    return name
+
+
+def lines(text: str) -> tuple[str, ...]:
+    """Not split at commas, which a URL may hold."""
+    return tuple(line.strip() for line in text.splitlines())
+
+
+def listed(read: Callable[[str], str]) -> Callable[[str], tuple[str, ...]]:
+    return lambda text: tuple(map(read, re.split(r"\s*,\s*", text.strip(", "))))
+
+
+def within(
+    read: Callable[[str], float], least: float, most: float, unit: str = ""
+) -> Callable[[str], float]:
+    def checked(text: str) -> float:
+        if not least <= (value := read(text)) <= most:
+            raise Error(f"it must be from {least:g} to {most:g}{unit}, not {value:g}")
+        return value
+
+    return checked

@@ -33,6 +33,8 @@ LENGTH_SLOT, NAME_SLOTS = 1, range(2, SLOTS_PER_SHOW)
 TIME_BITS = 16
 #: So the next record's time must be no further off than this.
 LONGEST_FRAME_MS = 30_000
+#: After so long without live frames, a show returns, unless another timeout is given.
+SHOW_TIMEOUT_MS = 3000
 
 
 class Record(enum.IntEnum):

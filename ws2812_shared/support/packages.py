@@ -23,7 +23,9 @@ def check_not_hidden(package: str) -> None:
 
 
 def load(module: str) -> ModuleType:
-    check_not_hidden(module.partition(".")[0])
+    needs = {"gateware": ["gateware", "boards"], "sim": ["sim", "gateware", "boards"]}
+    for package in needs.get(module.partition(".")[0], []):
+        check_not_hidden(package)
     try:
         return importlib.import_module(module)
     except ModuleNotFoundError as error:

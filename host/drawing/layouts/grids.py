@@ -1,10 +1,11 @@
 """Layouts of LEDs that sit in cells: lanes, matrices and panels."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
-from ws2812_shared.options.installation import Installation
+from ws2812_shared.lane import Placing
 
 from ...errors import Error
 from .layout import MAX_CELLS, Indices, Layout
@@ -30,17 +31,17 @@ def from_lanes(lengths: tuple[int, ...]) -> Layout:
     return Layout(max(used), len(used), column, row, np.ones(len(column), bool))
 
 
-def from_matrix(wanted: Installation, panel_size: tuple[int, int]) -> Layout:
-    return from_grid(wiring(wanted, panel_size))
+def from_matrix(placing: Placing, panel_size: tuple[int, int]) -> Layout:
+    return from_grid(wiring(placing, panel_size))
 
 
-def wiring(wanted: Installation, panel_size: tuple[int, int]) -> Indices:
+def wiring(placing: Placing, panel_size: tuple[int, int]) -> Indices:
     """Each cell's place along the strip."""
-    across, down = wanted.panels or (1, 1)
+    across, down = placing.panels
     if (cells := math.prod(panel_size) * across * down) > MAX_CELLS:
         raise Error(f"a matrix of {cells} LEDs is over the limit of {MAX_CELLS}")
-    panel = _wired(*panel_size, bool(wanted.serpentine), bool(wanted.columns))
-    tiles = _wired(across, down, bool(wanted.serpentine_panels), False)
+    panel = _wired(*panel_size, placing.serpentine, placing.columns)
+    tiles = _wired(across, down, placing.serpentine_panels, False)
     return np.kron(tiles, np.full_like(panel, panel.size)) + np.tile(panel, tiles.shape)
 
 
@@ -51,3 +52,17 @@ def _wired(width: int, height: int, serpentine: bool, columns: bool) -> Indices:
     if serpentine:
         grid[1::2] = grid[1::2, ::-1]
     return grid
+
+
+def stacked(parts: Sequence[tuple[Layout, int]]) -> Layout:
+    """Each lane's layout below the one before. A lane may have more pixels than its layout."""
+    tops = np.cumsum([0, *(layout.height for layout, _ in parts)])
+    arrays = [
+        [
+            np.pad(array, (0, pixels - len(layout)))
+            for array in (layout.column, layout.row + top, layout.mapped)
+        ]
+        for (layout, pixels), top in zip(parts, tops, strict=False)
+    ]
+    column, row, mapped = (np.concatenate(each) for each in zip(*arrays, strict=True))
+    return Layout(max(layout.width for layout, _ in parts), int(tops[-1]), column, row, mapped)

@@ -9,7 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from ws2812_shared.options.installation import Installation
+from ws2812_shared.lane import Placing
+from ws2812_shared.options.table import WIRING
 from ws2812_shared.options.values import read_text
 
 from ...errors import Error
@@ -20,15 +21,14 @@ from .spreadsheets import read_points
 
 Warn = Callable[[str], None]
 
-WIRING_OPTIONS = ("serpentine", "columns", "panels", "serpentine_panels")
 _KINDS = "--map takes a WLED ledmap or gap file in JSON, or a list of points in JSON or CSV"
 _STRING = r'("(?:[^"\\]++|\\.)*+"?)'
 _COMMENTS = re.compile(_STRING + r"|//[^\n]*|/\*.*?(?:\*/|\Z)", re.DOTALL)
 _LAST_COMMAS = re.compile(_STRING + r"|,(?=\s*+[\]}])", re.DOTALL)
 
 
-def from_file(path: Path, wanted: Installation, warn: Warn) -> Layout:
-    """`wanted` describes the matrix, for a file that does not."""
+def from_file(path: Path, placing: Placing, warn: Warn) -> Layout:
+    """`placing` describes the matrix, for a file that does not."""
     text = read_text(path, _KINDS)
 
     def warn_of_file(words: str) -> None:
@@ -36,7 +36,7 @@ def from_file(path: Path, wanted: Installation, warn: Warn) -> Layout:
 
     try:
         document = _document(text, path.suffix.lower(), warn_of_file)
-        return _from_document(document, wanted, warn_of_file)
+        return _from_document(document, placing, warn_of_file)
     except Error as error:
         raise Error(f"{path}: {error}") from None
 
@@ -73,25 +73,25 @@ def _parsed(text: str) -> Any:
         raise Error(f"it is not valid JSON: {error}") from None
 
 
-def _from_document(document: Any, wanted: Installation, warn: Warn) -> Layout:
+def _from_document(document: Any, placing: Placing, warn: Warn) -> Layout:
     document = _unwrapped(document)
     if isinstance(document, list) and any(type(entry) in (int, str) for entry in document):
         if not _are_whole(document):
             raise Error("a gap file or a list of LEDs must have only whole numbers, with no quotes")
         if set(document) <= {-1, 0, 1}:
-            return _from_gaps(document, wanted, warn)
+            return _from_gaps(document, placing, warn)
         document = {"map": document}
     if _is_keyed_by_led(document):
         layout = _from_point_list(in_led_order([*map(int, document)], [*document.values()], warn))
     elif isinstance(document, dict):
-        layout = _from_ledmap(_in_lower_case(document), wanted.matrix, warn)
+        layout = _from_ledmap(_in_lower_case(document), placing.matrix, warn)
     elif isinstance(document, list):
         layout = _from_point_list(_by_own_numbers(document, warn))
     else:
         raise Error(f"it is neither a list nor an object; {_KINDS}")
 
-    unused = [name for name in WIRING_OPTIONS if getattr(wanted, name)]
-    if wanted.matrix not in (None, (layout.width, layout.height)):
+    unused = [name for name in WIRING if getattr(placing, name) != getattr(Placing, name)]
+    if placing.matrix not in (None, (layout.width, layout.height)):
         unused.insert(0, "matrix")
     if unused:
         flags = " and ".join(f"--{name.replace('_', '-')}" for name in unused)
@@ -142,11 +142,11 @@ def _in_lower_case(document: dict) -> dict:
     return {key.strip().lower(): value for key, value in document.items()}
 
 
-def _from_gaps(kinds: list[int], wanted: Installation, warn: Warn) -> Layout:
+def _from_gaps(kinds: list[int], placing: Placing, warn: Warn) -> Layout:
     """For each cell, row by row: 1 is an LED, 0 is one that stays dark, and -1 is none."""
-    if not wanted.matrix:
+    if not placing.matrix:
         raise Error("a WLED gap file does not give its size; add --matrix WxH")
-    along = wiring(wanted, wanted.matrix)
+    along = wiring(placing, placing.matrix)
     counts = f"has {len(kinds)} entries and the matrix has {along.size} cells"
     if len(kinds) < along.size:
         raise Error(f"it {counts}; check --matrix")

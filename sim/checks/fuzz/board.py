@@ -14,7 +14,7 @@ from cobs import cobs
 from gateware.fpga.plan import plan
 from host.device.board import Board
 from host.device.link import Link
-from ws2812_shared.options.installation import Installation
+from ws2812_shared.options.resolve import described
 from ws2812_shared.protocol.framing import ReplyParser, encode_request, with_crc
 from ws2812_shared.protocol.lanes import ORDER_CODES
 from ws2812_shared.protocol.messages import HEADER_BYTES, VERSION, Command, Kind, Result, Status
@@ -23,7 +23,7 @@ from ...virtual.board import VirtualBoard
 from ...virtual.cable import Cable
 from .trials import Feed, parser
 
-DESIGN = Installation.of(leds=8, baud="12M")
+DESIGN = described(leds=8, baud="12M")
 PIXELS = bytes(range(1, 25))
 #: Longer than the longest frame that the lanes can be set to.
 HANG_NS = 100e6

@@ -16,7 +16,8 @@ from host.drawing.layouts import asked_for
 from host.playing import fseq, images
 from host.playing.cue import Cue
 from ws2812_shared.chips import find_chip
-from ws2812_shared.options.installation import Installation
+from ws2812_shared.lane import Placing
+from ws2812_shared.options.resolve import described
 from ws2812_shared.show_file import ShowFile, encode
 
 from ...captures.decode import decode
@@ -60,13 +61,13 @@ def _decode(path: Path) -> None:
 @parser
 def _configuration(folder: Path) -> tuple[list[bytes], Feed]:
     examples = [*CONFIGURATIONS, CONFIGURATIONS[0].decode().encode("utf-16")]
-    return examples, _as_file(folder / "a.toml", lambda path: use(Installation.read(path)))
+    return examples, _as_file(folder / "a.toml", lambda path: use(described(path)))
 
 
 @parser
 def _map(folder: Path) -> tuple[list[bytes], Feed]:
     def read(path: Path) -> None:
-        layout = asked_for(Installation.of(map=path, matrix="3x2"))
+        layout = asked_for(Placing(map=str(path), matrix=(3, 2)))
         assert layout and len(layout.sample_image(Image.new("RGB", (5, 4)), "fit")) == len(layout)
 
     return MAPS, _as_file(folder / "a.json", read)

@@ -6,9 +6,10 @@ from pathlib import Path
 from gateware.fpga.plan import plan
 from host.drawing.colours import parse_colour
 from host.drawing.layouts import asked_for
-from ws2812_shared.options.installation import Installation
+from ws2812_shared.installation import Installation
+from ws2812_shared.options.resolve import described
 
-from ...virtual.protocol_sim import read_url
+from ...virtual.port import read_url
 from .trials import Feed, parser
 
 OPTIONS = [
@@ -27,13 +28,13 @@ def typed(examples: Sequence[str], read: Callable[[str], object]) -> tuple[list[
 
 def use(wanted: Installation) -> None:
     """Some values are only checked where they are used."""
-    _ = wanted.light, wanted.map or asked_for(wanted), plan(wanted)
+    _ = wanted.placing.map or asked_for(wanted.placing), plan(wanted)
 
 
 @parser
 def _options(folder: Path) -> tuple[list[bytes], Feed]:
     def read(text: str) -> None:
-        use(Installation.of(**dict(word.partition("=")[::2] for word in text.split(" "))))
+        use(described(**dict(word.partition("=")[::2] for word in text.split(" "))))
 
     return typed(OPTIONS, read)
 

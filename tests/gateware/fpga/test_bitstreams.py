@@ -8,8 +8,7 @@ import pytest
 
 from boards import BOARDS
 from gateware.fpga.plan import plan
-from ws2812_shared.light import Light
-from ws2812_shared.options.installation import Installation
+from ws2812_shared.options.resolve import described
 
 from ...support import need, on_wire, random_pixels
 from .pinouts import PINOUTS
@@ -70,10 +69,10 @@ def test_the_largest_build_meets_timing_by_nextpnr_and_icetime(built, tmp_path):
 @pytest.mark.netlist
 @pytest.mark.parametrize("board", each(BOARDS))
 def test_the_packed_bitstream_runs_from_power_up(board, built, tmp_path):
-    design, pinout = plan(Installation.of(board=board)), PINOUTS[board]
+    design, pinout = plan(described(board=board)), PINOUTS[board]
     rehearsal = Rehearsal(design)
     host = rehearsal.board
-    host.set_lanes((3, 1, 4, 1, 5, 9, 2, 6)[: design.lanes], None)
+    host.configure(leds=(3, 1, 4, 1, 5, 9, 2, 6)[: design.lanes])
     pictures = random_pixels(2, host.leds)
     for picture in pictures:
         host.show(picture)
@@ -81,7 +80,7 @@ def test_the_packed_bitstream_runs_from_power_up(board, built, tmp_path):
     # The tables take a quarter of a second to send at the slowest rates.
     if design.roomy:
         gamma = 2.2 if design.baud >= 1e6 else None
-        host.set_light(Light(gamma=gamma, brightness=0.8, max_current=host.leds * 5))
+        host.configure(gamma=gamma, brightness=0.8, max_current=host.leds * 5)
         host.drain()
     expected = rehearsal.power_on + rehearsal.shown()
     assert expected[1:3] == [on_wire(picture) for picture in pictures]

@@ -8,8 +8,7 @@ import pytest
 
 from gateware.fpga.build import Build
 from gateware.frames.banks import Spram
-from ws2812_shared.light import Light
-from ws2812_shared.options.installation import Installation
+from ws2812_shared.options.resolve import described
 from ws2812_shared.protocol.messages import Feature
 from ws2812_shared.show_file import encode
 
@@ -20,7 +19,7 @@ from .silicon import CELLS, Rehearsal, exact_frames, last_status, write_netlist
 
 pytestmark = pytest.mark.netlist
 
-EVERYTHING = Installation.of(
+EVERYTHING = described(
     leds="3x500",
     lanes=3,
     baud="12M",
@@ -73,12 +72,12 @@ def test_the_spram_netlist_with_every_block(tmp_path):
     rehearsal.cable.write(awa(guests))
     rehearsal.virtual.settle()
     host = rehearsal.board
-    host.set_light(Light(interpolate=False), redraw=False)
-    host.set_lanes((2, 1, 3), None)
-    host.set_light(Light(gamma=2.2, brightness=0.8, max_current=30), redraw=False)
+    host.configure(interpolate=False, redraw=False)
+    host.configure(leds=(2, 1, 3))
+    host.configure(gamma=2.2, brightness=0.8, max_current=30, redraw=False)
     host.show(ours)
     assert len(rehearsal.cable.written[-1]) < ours.size + 10  # packed
-    host.set_light(Light(interpolate=True), redraw=False)
+    host.configure(interpolate=True, redraw=False)
     host.show(guests)
     host.drain()
     expected = rehearsal.power_on + rehearsal.shown()

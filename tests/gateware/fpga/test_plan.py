@@ -2,7 +2,7 @@ import pytest
 
 from gateware.fpga.build import Build
 from gateware.fpga.plan import plan
-from ws2812_shared.options.installation import Installation
+from ws2812_shared.options.resolve import described
 from ws2812_shared.protocol.messages import Feature
 from ws2812_shared.support.errors import Error
 
@@ -22,13 +22,13 @@ from ws2812_shared.support.errors import Error
     ],
 )
 def test_capacity(options, lanes, max_leds, spram):
-    design = Build.of(Installation.of(**options)).design
+    design = Build.of(described(**options)).design
     assert (design.lanes, design.max_leds, design.spram) == (lanes, max_leds, spram)
 
 
 def test_the_light_block_is_left_out_where_it_cannot_keep_pace():
-    assert Feature.LIGHT in plan(Installation.of(lanes=8), core_clock_hz=12e6).features
-    assert Feature.LIGHT not in plan(Installation.of(lanes=24), core_clock_hz=12e6).features
+    assert Feature.LIGHT in plan(described(lanes=8), core_clock_hz=12e6).features
+    assert Feature.LIGHT not in plan(described(lanes=24), core_clock_hz=12e6).features
 
 
 @pytest.mark.parametrize(
@@ -53,8 +53,8 @@ def test_the_light_block_is_left_out_where_it_cannot_keep_pace():
 )
 def test_what_cannot_be_built_is_refused_with_the_cause(options, words):
     with pytest.raises(Error, match=words):
-        Build.of(Installation.of(**options))
+        Build.of(described(**options))
 
 
 def test_a_lane_may_take_a_status_leds_pin():
-    assert Build.of(Installation.of(pins="11")).pinout.status_leds == {"arriving": 1}
+    assert Build.of(described(pins="11")).pinout.status_leds == {"arriving": 1}

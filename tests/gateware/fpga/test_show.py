@@ -7,7 +7,7 @@ import pytest
 
 from boards import BOARDS
 from gateware.fpga import build, toolchain
-from ws2812_shared.options.installation import Installation
+from ws2812_shared.options.resolve import described
 from ws2812_shared.show_file import ShowWriter
 
 from ...release.surface import main
@@ -98,7 +98,7 @@ def test_a_16_bit_chip_takes_twice_as_long_on_the_wire(steps):
 
 @pytest.mark.parametrize("board", [name for name, board in BOARDS.items() if board.flash])
 def test_each_board_with_a_flash_gets_its_four_pins(board, tmp_path):
-    made = build.Build.of(Installation.of(board=board, show="a.show"))
+    made = build.Build.of(described(board=board, show="a.show"))
     made.elaborate(tmp_path)
     pins = dict(re.findall(r"show_(\w+)_0__io (\w+)", (tmp_path / "top.pcf").read_text()))
     assert pins == {name: getattr(made.board.flash, name) for name in ("cs", "sck", "mosi", "miso")}

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from gateware.fpga.plan import plan
-from ws2812_shared.options.installation import Installation
+from ws2812_shared.options.resolve import described
 from ws2812_shared.protocol.framing import encode_request
 from ws2812_shared.protocol.messages import Command
 
@@ -50,7 +50,7 @@ def test_it_plays_from_power_up_and_never_selects_the_psram_during_a_read(lamp, 
     model = shared("models/spiflash.v").read_text().replace("assign #1 ", "assign ")
     (tmp_path / "spiflash.v").write_text(model)
     chip = write_chip(lamp / "top.bin", PINOUTS["icebreaker"], tmp_path, **PINS)
-    design = plan(Installation.of(leds=8, show="lamp.show"))
+    design = plan(described(leds=8, show="lamp.show"))
     # At last a live frame lights the green LED, and the show is started while that still glows.
     live = encode_request(Command.FRAME, 1, 0, FRAMES[LIVE].tobytes())
     writes = [(IDLE_MS * MS, live), ((IDLE_MS + 1) * MS, encode_request(Command.PLAY, 2, 1))]

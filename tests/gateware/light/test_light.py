@@ -8,7 +8,6 @@ from hypothesis import strategies as st
 from sim.bench import pins
 from sim.model import light as arithmetic
 from sim.model.build import Build, Lanes
-from ws2812_shared.light import Light
 from ws2812_shared.protocol.framing import encode_request
 from ws2812_shared.protocol.lanes import ORDER_CODES
 from ws2812_shared.protocol.levels import tables
@@ -17,7 +16,7 @@ from ws2812_shared.protocol.messages import Command, Kind, Result
 from ...support import EXTRAS, Bench, on_wire, random_pixels
 
 LIGHTS = st.builds(
-    Light,
+    dict,
     gamma=st.floats(0.4, 3),
     white_balance=st.tuples(*[st.floats(0, 1)] * 3),
     brightness=st.one_of(st.just(1.0), st.floats(0, 1)),
@@ -34,7 +33,7 @@ def milliamps(frame, leds):
 def model_of(bench, strips=None):
     """The light's arithmetic, for what the host has asked of the board."""
     board = bench.board
-    fields = tuple(strip.fields(board.die_ma) for strip in strips or board.strips)
+    fields = tuple(strip.fields(board.die_ma) for strip in strips or board.lanes)
     lanes = Lanes(fields, ORDER_CODES[board.order], sized=True)
     levels = np.array(tables(board.settings))
     return arithmetic.Light(Build.of(bench.design), lanes, board.settings, levels)
@@ -57,10 +56,10 @@ def blends_of(bench, first, second):
 @given(LIGHTS, LENGTHS, st.sampled_from(["GRB", "WBRG"]), st.integers(0, 999))
 def test_the_hardware_equals_the_model(light, lengths, order, seed):
     bench = Bench()
-    bench.board.set_lanes(lengths, order)
-    bench.board.set_light(light)
+    bench.board.configure(leds=lengths, order=order)
+    bench.board.configure(**light)
     bench.board.show(pixels := random_pixels(sum(lengths), seed=seed, channels=len(order)))
-    if light.dither:
+    if light["dither"]:
         seen = [bytes(frame.tolist()) for frame in bench.refreshes(6)]
         cycle = [b"".join(lanes) for lanes in cycle_of(bench, pixels, 70)]
         assert any(cycle[first : first + 6] == seen for first in range(64))
@@ -73,7 +72,7 @@ def test_the_hardware_equals_the_model(light, lengths, order, seed):
 @given(st.floats(0.5, 3), st.floats(20, 400), st.integers(0, 999))
 def test_blending_equals_the_model_and_takes_as_long_as_the_last_frame_did(gamma, limit, seed):
     bench = Bench(EXTRAS)
-    bench.board.set_light(Light(gamma=gamma, max_current=limit))
+    bench.board.configure(gamma=gamma, max_current=limit)
     first, second = random_pixels(2, 8, seed=seed, channels=4)
     bench.board.show(first)
     bench.virtual.run(6e6)
@@ -89,8 +88,8 @@ def test_blending_equals_the_model_and_takes_as_long_as_the_last_frame_did(gamma
 
 def test_dithering_gives_four_more_bits_for_all_256_codes(bench):
     codes = np.minimum(np.arange(264), 255).astype(np.uint8).reshape(-1, 3)
-    bench.board.set_lanes((11,) * 8, "RGB")
-    bench.board.set_light(Light(gamma=2.2, dither=True))
+    bench.board.configure(leds=(11,) * 8, order="RGB")
+    bench.board.configure(gamma=2.2, dither=True)
     bench.board.show(codes)
     seen = bench.refreshes(64)
     assert np.abs(seen.mean(axis=0) - 255 * (codes.ravel() / 255) ** 2.2).max() <= 1 / 16
@@ -98,8 +97,8 @@ def test_dithering_gives_four_more_bits_for_all_256_codes(bench):
 
 
 def test_neighbours_dither_out_of_phase(bench):
-    bench.board.set_lanes((4, 4), None)
-    bench.board.set_light(Light(brightness=0.5, dither=True))
+    bench.board.configure(leds=(4, 4))
+    bench.board.configure(brightness=0.5, dither=True)
     bench.board.show(np.full((8, 3), 3, np.uint8))
     greens = bench.refreshes(4)[:, ::3].reshape(4, 2, 4)
     for axis in range(3):  # time, across lanes, along a lane
@@ -107,8 +106,8 @@ def test_neighbours_dither_out_of_phase(bench):
 
 
 def test_dither_is_shallower_on_a_lane_that_refreshes_slowly(bench):
-    bench.board.set_lanes((300,), None)  # 107 Hz: two bits repeat at 27 Hz
-    bench.board.set_light(Light(brightness=0.1, dither=True))
+    bench.board.configure(leds=(300,))  # 107 Hz: two bits repeat at 27 Hz
+    bench.board.configure(brightness=0.1, dither=True)
     bench.board.show(random_pixels(300))
     seen = bench.refreshes(5)
     assert (seen[0] == seen[4]).all()
@@ -119,8 +118,8 @@ def test_dither_is_shallower_on_a_lane_that_refreshes_slowly(bench):
 @pytest.mark.parametrize("effects", [False, True], ids=["plain", "dithered and blended"])
 def test_no_frame_is_ever_over_the_budget(limit, effects):
     bench = Bench(EXTRAS)
-    bench.board.set_lanes((9, 7, 8), None)
-    bench.board.set_light(Light(gamma=2.2, max_current=limit, dither=effects, interpolate=effects))
+    bench.board.configure(leds=(9, 7, 8))
+    bench.board.configure(gamma=2.2, max_current=limit, dither=effects, interpolate=effects)
     white_die = np.tile(np.uint8([0, 0, 0, 255]), (24, 1)) | np.uint8([60, 0, 0, 0])
     dark, full = np.zeros((24, 4), np.uint8), np.full((24, 4), 255, np.uint8)
     for pixels in (dark, full, random_pixels(24, channels=4), white_die, dark, full):
@@ -135,14 +134,14 @@ def test_no_frame_is_ever_over_the_budget(limit, effects):
 
 def test_the_white_die_alone_counts():
     bench = Bench(EXTRAS)
-    bench.board.set_light(Light(max_current=100))
+    bench.board.configure(max_current=100)
     bench.board.show(np.tile(np.uint8([0, 0, 0, 255]), (8, 1)))
     assert 90 <= milliamps(bench.shown()[0], 8) <= 100
 
 
 def test_a_limit_near_the_idle_current_is_still_used(bench):
-    bench.board.set_lanes((100,) * 8, None)
-    bench.board.set_light(Light(max_current=1140))
+    bench.board.configure(leds=(100,) * 8)
+    bench.board.configure(max_current=1140)
     bench.board.show(np.full((800, 3), 255, np.uint8))
     assert 0.99 * 1140 <= milliamps(bench.shown()[-1], 800) <= 1140
 
@@ -152,7 +151,7 @@ def test_a_lower_limit_holds_from_the_next_frame_even_in_mid_blend():
     white = np.full((8, 4), 255, np.uint8)
     bench.board.show(white)
     bench.virtual.run(3e6)
-    bench.board.set_light(Light(max_current=50), redraw=False)
+    bench.board.configure(max_current=50, redraw=False)
     bench.taken()
     bench.board.show(white // 2)
     assert max(milliamps(frame, 8) for frame in bench.shown()) <= 50
@@ -161,8 +160,8 @@ def test_a_lower_limit_holds_from_the_next_frame_even_in_mid_blend():
 @pytest.mark.parametrize("asked", [0, 50_000])
 def test_no_host_can_raise_the_ceiling(asked):
     bench = Bench(EXTRAS)
-    bench.board.set_lanes((20,), None)
-    bench.board.set_light(Light(max_current=asked))
+    bench.board.configure(leds=(20,))
+    bench.board.configure(max_current=asked)
     bench.board.show(np.full((20, 4), 255, np.uint8))
     assert 540 <= milliamps(bench.shown()[-1], 20) <= 600
     assert bench.board.settings.limit_steps == bench.board.info.ceiling_steps
@@ -170,11 +169,11 @@ def test_no_host_can_raise_the_ceiling(asked):
 
 def test_leds_that_a_host_leaves_out_of_the_lanes_still_count_against_the_ceiling():
     bench = Bench(EXTRAS | {"leds": 100})
-    bench.board.set_lanes((20,), None)
+    bench.board.configure(leds=(20,))
     white = np.full((20, 4), 255, np.uint8)
     bench.board.show(white)
     assert 590 <= milliamps(bench.shown()[-1], 100) <= 600
-    bench.board.set_light(Light(max_current=90), redraw=False)
+    bench.board.configure(max_current=90, redraw=False)
     bench.board.show(white)
     assert 85 <= milliamps(bench.shown()[-1], 20) <= 90
 
@@ -183,14 +182,14 @@ def test_brightness_leaves_the_stored_frame_alone(bench):
     bench.board.show(pixels := random_pixels(8))
     for brightness in (0.01, 1):
         bench.board.drain()
-        bench.board.set_light(Light(brightness=brightness))
+        bench.board.configure(brightness=brightness)
     full, dim, again = bench.shown()
     assert full == again == on_wire(pixels)
     assert 0 < max(dim) <= 3
 
 
 def test_a_dark_scene_is_steady_without_dithering(bench):
-    bench.board.set_light(Light(gamma=0.9, brightness=0.7, max_current=500))
+    bench.board.configure(gamma=0.9, brightness=0.7, max_current=500)
     for _ in range(5):
         bench.board.show(random_pixels(8) % 3 + 1)
     bench.board.drain()
@@ -199,9 +198,9 @@ def test_a_dark_scene_is_steady_without_dithering(bench):
 
 
 def test_new_tables_appear_together_between_frames(bench):
-    bench.board.set_light(Light(dither=True))
+    bench.board.configure(dither=True)
     bench.board.show(np.full((8, 3), 200, np.uint8))
-    bench.board.set_light(Light(white_balance=(0.5, 0.5, 0.5)))
+    bench.board.configure(white_balance=(0.5, 0.5, 0.5))
     bench.virtual.run(2e6)
     assert set(bench.taken()) == {bytes([200] * 24), bytes([100] * 24)}
 
@@ -218,7 +217,7 @@ def test_a_damaged_table_is_never_used(bench):
 
 
 def test_dark_after_the_timeout_when_the_host_dies_in_mid_frame(bench):
-    bench.board.set_light(Light(timeout=0.005, dither=True))
+    bench.board.configure(timeout=0.005, dither=True)
     bench.board.show(pixels := random_pixels(8))
     for _ in range(3):
         bench.virtual.run(3e6)

@@ -2,7 +2,6 @@ import numpy as np
 import pytest
 import serial
 
-from ws2812_shared.light import Light
 from ws2812_shared.protocol.framing import encode_request
 from ws2812_shared.protocol.messages import Command
 
@@ -66,8 +65,8 @@ def test_back_to_back_frames_all_arrive_and_the_last_wins(bench, encode):
 
 @every_protocol
 def test_our_host_and_the_others_take_turns(bench, encode):
-    bench.board.set_lanes((5, 3), "GRBW")
-    bench.board.set_light(Light(brightness=0.5))
+    bench.board.configure(leds=(5, 3), order="GRBW")
+    bench.board.configure(brightness=0.5)
     assert bench.send(encode(FRAMES[0] & 0xFE)) == [on_wire(FRAMES[0] // 2, "GRBW")]
     bench.virtual.send(encode(FRAMES[1])[:12])  # its sender dies
     bench.board.show(FRAMES[2] & 0xFE)
@@ -81,13 +80,13 @@ def test_our_host_and_the_others_take_turns(bench, encode):
 )
 def test_awa_matches_the_published_vectors(bench, payload, check):
     payload, leds = bytes.fromhex(payload), len(payload) // 6
-    bench.board.set_lanes((leds,), "RGB")
+    bench.board.configure(leds=(leds,), order="RGB")
     assert awa_check(payload).hex() == check
     assert bench.send(header(b"Awa", leds - 1) + payload + bytes.fromhex(check)) == [payload]
 
 
 def test_awa_with_white(bench):
-    bench.board.set_lanes((8,), "GRBW")
+    bench.board.configure(leds=(8,), order="GRBW")
     pixels = random_pixels(8, channels=4)
     assert bench.send(awa(pixels)) == [on_wire(pixels, "GRBW")]
 
@@ -155,7 +154,7 @@ def test_a_header_among_our_own_pixels_is_never_believed(bench, greeted):
     body = b"abc" + adalight(bait) + adalight(bait)[:6] + b"xyz"
     body += tpm2(bait[:86]) + b"z"
     if greeted:
-        bench.board.set_lanes((100,) * 8, None)
+        bench.board.configure(leds=(100,) * 8)
     packet = encode_request(Command.FRAME, 1, 0, body)
     for at in range(1, 9):
         damaged = [packet[:at] + change + packet[at + 1 :] for change in (b"", b"\0")]

@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 
 from sim.wires.pulses import scans
-from ws2812_shared.light import Light
 from ws2812_shared.protocol import shows
 from ws2812_shared.protocol.framing import encode_request
 from ws2812_shared.protocol.messages import Command, Result
@@ -57,8 +56,8 @@ def test_the_playlist_loops_from_power_on_and_keeps_time_to_the_microsecond():
 
 def test_stored_frames_pass_through_the_light_block():
     bench = started(image_of([("", [(2, np.full((8, 4), 255, np.uint8))])]))
-    bench.board.set_lanes((8,), "GRBW")
-    bench.board.set_light(Light(max_current=100))
+    bench.board.configure(leds=(8,), order="GRBW")
+    bench.board.configure(max_current=100)
     bench.taken()
     bench.virtual.run(5 * MS)
     assert 90 < sum(bench.taken()[-1]) * 18.5 / 255 + 8 <= 100
@@ -77,7 +76,7 @@ def test_a_frame_that_is_too_long_for_the_wire_is_overtaken_and_the_rest_are_on_
 )
 def test_a_live_frame_takes_over_and_the_show_returns_in_place_of_darkness(packet):
     bench = started()
-    bench.board.set_light(Light(timeout=0.008))
+    bench.board.configure(timeout=0.008)
     bench.board.play_stored(1)
     watch(bench, 1)
     bench.virtual.send(packet(FRAMES[LIVE]))
@@ -88,7 +87,7 @@ def test_a_live_frame_takes_over_and_the_show_returns_in_place_of_darkness(packe
 
 def test_with_no_timeout_a_live_frame_stays():
     bench = started()
-    bench.board.set_light(Light(timeout=0))
+    bench.board.configure(timeout=0)
     bench.board.show(FRAMES[LIVE])
     bench.board.drain()
     assert (watch(bench, 12)[0][-1], bench.board.player().live) == (LIVE, 1)
@@ -96,7 +95,7 @@ def test_with_no_timeout_a_live_frame_stays():
 
 def test_a_host_that_dies_in_its_first_frame_does_not_stop_the_show_for_good():
     bench = started()
-    bench.board.set_light(Light(timeout=0.003))
+    bench.board.configure(timeout=0.003)
     bench.virtual.send(encode_request(Command.FRAME, 1, 0, FRAMES[LIVE].tobytes())[:20])
     assert set(watch(bench, 16)[0]) == set(LAP)
 

@@ -10,7 +10,6 @@ from host.device.link import Link
 from sim.checks.faults import shown_on
 from sim.checks.flash_outages import LEDS, MS, FlakyBoard
 from sim.virtual.cable import Cable
-from ws2812_shared.light import Light
 from ws2812_shared.protocol import shows
 from ws2812_shared.protocol.messages import Player
 from ws2812_shared.show_file import encode
@@ -135,7 +134,7 @@ def test_listing_the_shows_during_a_fault_does_not_keep_them_from_returning():
 
 def test_a_live_frame_times_out_to_darkness_while_there_is_no_show():
     board = host_of(virtual := powered(LOOP))
-    board.set_light(Light(timeout=0.005))
+    board.configure(timeout=0.005)
     watch(virtual, 5)
     virtual.fail("ones")
     board.show(random_pixels(3, LEDS)[2])

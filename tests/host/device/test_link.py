@@ -7,7 +7,6 @@ from host import Disconnected, Error
 from host.device import link
 from host.device.board import Board
 from host.device.link import Link
-from ws2812_shared.light import Light
 from ws2812_shared.protocol.messages import Command, Kind
 
 from ...support import SMALL, ModelBench, on_both, on_gateware, on_wire, random_pixels
@@ -83,7 +82,7 @@ def test_a_board_that_falls_silent_is_reported(bench):
 
 def test_a_small_board_says_what_it_lacks():
     with pytest.raises(Error, match="no light block"):
-        ModelBench(SMALL).board.set_light(Light(gamma=2.2))
+        ModelBench(SMALL).board.configure(gamma=2.2)
 
 
 def test_a_port_with_no_board_behind_it(monkeypatch):

@@ -7,13 +7,13 @@ from PIL import Image
 from host import Error
 from host.drawing import layouts
 from host.drawing.surface import Surface
-from ws2812_shared.options.installation import Installation
+from ws2812_shared.options.resolve import described
 
 from ...support import shared
 
 
 def layout_of(**options):
-    return layouts.asked_for(Installation.of(**options))
+    return layouts.asked_for(described(**options).placing)
 
 
 def letters(layout):
@@ -95,7 +95,7 @@ def mapped(tmp_path):
     def read(document, **options):
         path = tmp_path / "map.json"
         path.write_text(document if isinstance(document, str) else json.dumps(document))
-        return Surface.planned(Installation.of(map=path, **options))
+        return Surface.planned(described(map=path, **options))
 
     return read
 

@@ -9,7 +9,7 @@ import host
 from host.drawing import layouts
 from host.drawing.colours import as_codes
 from host.drawing.patterns import PATTERNS, find_pattern, options_of, signs
-from ws2812_shared.options.installation import Installation
+from ws2812_shared.options.resolve import described
 
 from ...support import on_both, on_wire
 
@@ -18,7 +18,7 @@ STRIP, MATRIX = layouts.from_lanes((10,)), layouts.from_lanes((16,) * 8)
 
 def points(folder, places):
     (path := folder / "map.json").write_text(json.dumps([{"point": [*xy, 0]} for xy in places]))
-    return layouts.asked_for(Installation.of(map=str(path)))
+    return layouts.asked_for(described(map=str(path)).placing)
 
 
 @pytest.fixture

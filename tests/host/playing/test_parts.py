@@ -13,7 +13,7 @@ from host.playing import fseq
 from host.playing.cue import Cue
 from host.playing.player import Player
 from host.playing.playlist import Playlist, cut_off
-from ws2812_shared.options.installation import Installation
+from ws2812_shared.options.resolve import described
 
 from ...support import run
 from .test_files import save_animation, sequence
@@ -33,7 +33,7 @@ def _files(tmp_path, monkeypatch):
 
 
 def part(names, start, fps=None):
-    playlist = Playlist([*map(Path, names)], Surface.planned(Installation.of(leds=2)), fps)
+    playlist = Playlist([*map(Path, names)], Surface.planned(described(leds=2)), fps)
     cues = playlist.starting_at(start)
     return [(np.asarray(cue.draw()).flat[0], round(cue.seconds, 6)) for cue in cues]
 

@@ -10,7 +10,7 @@ from host import Disconnected
 from host.drawing.surface import Surface
 from host.playing import mixer, player
 from host.playing.cue import Cue
-from ws2812_shared.options.installation import Installation
+from ws2812_shared.options.resolve import described
 
 
 class Stage:
@@ -80,7 +80,7 @@ def test_frames_are_evenly_spaced_where_the_monotonic_clock_is_coarse(perform):
 
 def test_a_mixed_lane_sleeps_by_the_fine_clock(monkeypatch):
     stage = Stage(cost=0)
-    stage.surface = Surface.planned(Installation.of(leds=1))
+    stage.surface = Surface.planned(described(leds=1))
     monkeypatch.setattr(mixer, "time", stage.clocks(), raising=False)
     mixer._Layer(stage, None, threading.Condition()).sleep(0.07)
     assert stage.now == pytest.approx(0.07, abs=0.001)

@@ -6,7 +6,7 @@ from PIL import Image
 from host import Error
 from host.drawing.surface import Surface
 from host.playing.playlist import Playlist
-from ws2812_shared.options.installation import Installation
+from ws2812_shared.options.resolve import described
 
 
 @pytest.fixture
@@ -17,7 +17,7 @@ def playlist(tmp_path, monkeypatch):
     Path("cut.rgb").write_bytes(bytes(11))
 
     def make(*names, flip=None, **options):
-        surface = Surface.planned(Installation.of(leds=2, flip=flip))
+        surface = Surface.planned(described(leds=2, flip=flip))
         return Playlist([Path(name) for name in names], surface, **options)
 
     return make

@@ -11,10 +11,10 @@ from PIL import Image
 
 import host.cli
 from host.web.hub import Hub
-from host.web.lanes import Lanes
 from host.web.lights import Lights
+from host.web.segments import Segments
 from host.web.store import Store
-from ws2812_shared.options.installation import Installation
+from ws2812_shared.options.resolve import described
 
 from ...support import on_wire, wait_until
 
@@ -23,8 +23,8 @@ PATIENCE_S = 60
 
 
 def hub_in(folder, **options):
-    wanted = Installation.of(**{"leds": "2x4"} | options)
-    return Hub("test", Store(folder / "state.json"), Lanes.planned(wanted))
+    wanted = described(**{"leds": "2x4"} | options)
+    return Hub("test", Store(folder / "state.json"), Segments.planned(wanted))
 
 
 def gif(*colours, size=(4, 2), duration=100):

@@ -4,16 +4,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from ws2812_shared.options.installation import (
-    BUILD,
-    LAYOUT,
-    LEDS,
-    LIGHT,
-    LINK,
-    Installation,
-    add_options,
-)
-from ws2812_shared.options.lanes import format_leds, parse_leds
+from ws2812_shared.options.doubts import for_job
+from ws2812_shared.options.flags import add_options, read_flags
+from ws2812_shared.options.lengths import format_leds, parse_leds
+from ws2812_shared.options.reading import read
+from ws2812_shared.options.table import BUILD, LAYOUT, LEDS, LIGHT, LINK, Options
 from ws2812_shared.support.errors import Error
 
 GROUPS = (LEDS, BUILD, LIGHT, LINK, LAYOUT)
@@ -36,10 +31,9 @@ map = "sign.json"
 @pytest.mark.parametrize("newline", ["\n", "\r\n", "\r"])
 def test_a_file_reads_the_same_however_it_was_saved(encoding, newline, tmp_path):
     (path := tmp_path / "stage.toml").write_bytes(TEXT.replace("\n", newline).encode(encoding))
-    read = Installation.read(path)
-    assert read == Installation(
+    assert read(path) == Options(
         leds=(300, 144),
-        order="GRBW",
+        order=("GRBW",),
         white_balance=(1, 0.9, 0.8),
         max_current=2500,
         brightness=0.4,
@@ -48,16 +42,13 @@ def test_a_file_reads_the_same_however_it_was_saved(encoding, newline, tmp_path)
         matrix=(16, 8),
         map=str(tmp_path / "sign.json"),
     )
-    assert Installation.of(**read.spelt(*GROUPS)) == read
 
 
 def test_the_command_line_overrides_the_file(tmp_path):
     (path := tmp_path / "stage.toml").write_text(TEXT)
     add_options(parser := argparse.ArgumentParser(), *GROUPS)
-    wanted = Installation.from_arguments(
-        parser.parse_args(["--config", str(path), "--no-dither", "--leds", "2x8"])
-    )
-    assert (wanted.dither, wanted.leds, wanted.order) == (False, (8, 8), "GRBW")
+    wanted = read_flags(parser.parse_args(["--config", str(path), "--no-dither", "--leds", "2x8"]))
+    assert (wanted.dither, wanted.leds, wanted.order) == (False, (8, 8), ("GRBW",))
 
 
 @pytest.mark.parametrize(
@@ -92,7 +83,7 @@ def test_the_command_line_overrides_the_file(tmp_path):
 def test_a_mistake_is_named(content, words, tmp_path):
     (path := tmp_path / "stage.toml").write_bytes(content)
     with pytest.raises(Error, match=words):
-        assert Installation.read(path).light
+        read(path)
 
 
 @given(st.lists(st.sampled_from([0, 1, 64, 65535]), min_size=1, max_size=32).filter(any))
@@ -102,9 +93,9 @@ def test_lane_lengths_survive_being_spelt(lengths):
 
 def test_a_windows_file_is_read_and_only_a_guess_that_matters_is_told(tmp_path, caplog):
     (path := tmp_path / "a.toml").write_bytes("rotate = 90 # 90\u00b0".encode("cp1252"))
-    assert (Installation.read(path).rotate, caplog.messages) == ("90", [])
+    assert (read(path).rotate, caplog.messages) == ("90", [])
     path.write_bytes('map = "B\u00fchne.json"'.encode("cp1252"))
-    assert Installation.read(path).map.endswith("B\u00fchne.json")
+    assert read(path).map.endswith("B\u00fchne.json")
     assert "read as Windows-1252" in caplog.text
 
 
@@ -121,9 +112,7 @@ def test_a_windows_file_is_read_and_only_a_guess_that_matters_is_told(tmp_path, 
     ],
 )
 def test_other_spellings_are_read(name, usual, others):
-    assert {Installation.of(**{name: each}) for each in others} == {
-        Installation.of(**{name: usual})
-    }
+    assert {read(**{name: each}) for each in others} == {read(**{name: usual})}
 
 
 @pytest.mark.parametrize(
@@ -136,7 +125,7 @@ def test_other_spellings_are_read(name, usual, others):
 )
 def test_an_ambiguous_value_says_how_it_was_read(name, ambiguous, words, plain, caplog):
     for each in plain:
-        (Installation.of(**{name: ambiguous}) | Installation.of(**{name: each})).for_job("", name)
+        for_job(read(**{name: ambiguous}) | read(**{name: each}), "", name)
     assert caplog.messages == []
-    Installation.of(**{name: ambiguous}).for_job("", name)
+    for_job(read(**{name: ambiguous}), "", name)
     assert words in caplog.text

@@ -1,8 +1,13 @@
+from dataclasses import replace
+
 import pytest
 
 from ws2812_shared.chips import find_chip
-from ws2812_shared.options.installation import GROUPS, Installation
-from ws2812_shared.strips import StripOptions
+from ws2812_shared.lane import Lane
+from ws2812_shared.options import reading
+from ws2812_shared.options.doubts import for_job
+from ws2812_shared.options.resolve import resolve
+from ws2812_shared.options.table import GROUPS
 from ws2812_shared.support.errors import Error
 
 TEXT = """
@@ -32,42 +37,52 @@ map = "shelf.json"
 def read(tmp_path):
     def read(text, **options):
         (tmp_path / "a.toml").write_text(text)
-        return Installation.over(tmp_path / "a.toml", **options).for_job("it", *GROUPS)
+        return resolve(for_job(reading.read(tmp_path / "a.toml", **options), "it", *GROUPS))
 
     return read
 
 
 def test_keys_at_the_top_are_defaults_but_the_limit_is_the_boards(read, tmp_path):
     wanted = read(TEXT)
-    assert wanted.strips == (
-        StripOptions(leds=256, order="RGB", null=2),
-        StripOptions(leds=0, order="RGB", null=2),
-        StripOptions(
-            leds=60, chip="sk6812-rgbw", order="GRBW", null=1, reverse=True, max_current=2000
+    assert [lane.strip for lane in wanted.lanes] == [
+        Lane(leds=256, order="RGB", null=2),
+        Lane(leds=0, order="RGB", null=2),
+        Lane(
+            leds=60,
+            chip=find_chip("sk6812-rgbw"),
+            order="GRBW",
+            null=1,
+            reverse=True,
+            max_current=2000,
         ),
-    )
-    assert [wanted.for_lane(number).serpentine for number in range(3)] == [True, None, True]
-    assert wanted.for_lane(2).map == str(tmp_path / "shelf.json")
-    assert Installation.of(**wanted.spelt(*GROUPS)) == wanted
+    ]
+    assert [lane.placing.serpentine for lane in wanted.lanes] == [True, False, True]
+    assert wanted.lanes[2].placing.map == str(tmp_path / "shelf.json")
+    assert wanted.boards[0].settings.limit_steps == int(5000 * 255 / 18.5)
 
 
 def test_the_command_line_gives_one_value_or_one_for_each_lane(read):
-    wanted = read(TEXT, leds="4,5,6", order="grb,BRG,wrgb")
-    assert [(strip.leds, strip.order) for strip in wanted.strips] == [
-        (4, "GRB"),
-        (5, "BRG"),
-        (6, "WRGB"),
-    ]
-    assert Installation.of(**wanted.spelt(*GROUPS)) == wanted
-    assert len(Installation.of(**read(TEXT, leds=9).spelt(*GROUPS)).strips) == 1
-    assert Installation.of(chip="ws2811,sk6812").strips[1] == StripOptions(
-        chip="sk6812", order="GRB"
-    )
+    lanes = read(TEXT, leds="4,5,6", order="grb,BRG,wrgb").lanes
+    assert [(lane.leds, lane.order) for lane in lanes] == [(4, "GRB"), (5, "BRG"), (6, "WRGB")]
+    assert len(read(TEXT, leds=9).lanes) == 1
+    assert read("", chip="ws2811,sk6812").lanes[1] == Lane(chip=find_chip("sk6812"), order="GRB")
 
 
 def test_a_length_or_a_matrix_at_the_top_serves_each_table(read):
-    assert read("leds = 30\n[[lane]]\n[[lane]]\nleds = 5\n[[lane]]").leds == (30, 5, 30)
-    assert read("matrix = '4x2'\n[[lane]]\n[[lane]]\ngroup = 3").leds == (8, 24)
+    assert read("leds = 30\n[[lane]]\n[[lane]]\nleds = 5\n[[lane]]").boards[0].lengths == (
+        30,
+        5,
+        30,
+    )
+    assert read("matrix = '4x2'\n[[lane]]\n[[lane]]\ngroup = 3").boards[0].lengths == (8, 24)
+
+
+def test_what_is_not_given_stays_as_it_was_found_on_each_board(read):
+    found = read(TEXT)
+    changed = resolve(reading.read(leds="1,2", gamma=2), replace(found, boards=found.boards * 2))
+    assert [board.lengths for board in changed.boards] == [(1, 2, 0)] * 2
+    assert changed.lanes[5] == replace(found.lanes[2], leds=0)
+    assert changed.boards[1].settings == replace(found.boards[0].settings, gamma=2000)
 
 
 def test_a_flag_that_every_table_overrides_is_warned_of(read, caplog):
@@ -116,10 +131,13 @@ def test_a_mistake_is_named(read, text, words):
 
 def test_chips_and_units_as_shops_write_them(read):
     wanted = read('chip = "SK6812 RGBW, WS2812B RGB, ws2811 400kHz"\ntimeout = "2 minutes"')
-    names = [find_chip(strip.chip).name for strip in wanted.strips]
-    assert (names, wanted.timeout) == (["sk6812-rgbw", "ws2812b", "ws2811-400khz"], 120)
+    names = [lane.chip.name for lane in wanted.lanes]
+    assert (names, wanted.boards[0].settings.timeout_ms / 1000) == (
+        ["sk6812-rgbw", "ws2812b", "ws2811-400khz"],
+        120,
+    )
     for current in ("2 amps", "2 Amp", "2 amperes", "2000 milliamps"):
-        assert read(f'max_current = "{current}"').max_current == 2000
+        assert reading.read(max_current=current).max_current == 2000
 
 
 @pytest.mark.parametrize(

@@ -10,14 +10,14 @@ from sim.checks.agreement import Comparison
 from sim.model.build import Build
 from sim.model.output import Output
 from sim.virtual.board import VirtualBoard
-from ws2812_shared.options.installation import Installation
+from ws2812_shared.options.resolve import described
 
 from ...release.support import released_engine
 from ...support import EXTRAS, ROOT, SMALL, USUAL
 
 
 def compared(options, count, seed=1):
-    design = plan(Installation.of(**options))
+    design = plan(described(**options))
     return Comparison(VirtualBoard(design), Build.of(design), seed).run(count)
 
 
@@ -28,7 +28,7 @@ def test_they_agree(options):
 
 
 def test_the_model_of_release_0_1_agrees_with_its_gateware():
-    design = plan(Installation.of(**USUAL))
+    design = plan(described(**USUAL))
     gateware = VirtualBoard(design, runner=released_engine())
     assert Comparison(gateware, Build.of(design).as_release_0_1(), 1).run(150).failures == []
 

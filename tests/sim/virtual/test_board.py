@@ -13,7 +13,7 @@ from sim.captures.files import open_capture
 from sim.virtual import engine
 from sim.virtual.preview import terminal_lines
 from sim.wires.line import UartSender
-from ws2812_shared.options.installation import Installation
+from ws2812_shared.options.resolve import described
 from ws2812_shared.protocol.framing import encode_request
 from ws2812_shared.protocol.messages import Command
 
@@ -29,7 +29,7 @@ def centres(image, width, height):
 
 
 def test_both_engines_give_the_same_pins():
-    design, sender = plan(Installation.of(**USUAL)), UartSender()
+    design, sender = plan(described(**USUAL)), UartSender()
     sender.send(PACKETS[0], design.baud, 1000)
     inputs = (sender.sample(0, 1e3 / 60, 20_000)[0].reshape(-1, 2) << np.uint8([0, 1])).sum(
         1, np.uint8

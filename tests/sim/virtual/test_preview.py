@@ -9,7 +9,7 @@ import host.cli
 from sim.virtual import preview
 from sim.virtual.show import plan_generally
 from sim.wires.pulses import Frame
-from ws2812_shared.options.installation import Installation
+from ws2812_shared.options.resolve import described
 
 
 @pytest.mark.parametrize(("suffix", "colours"), [("png", None), ("gif", 255)])
@@ -30,7 +30,7 @@ def drawn(capsys, monkeypatch, lit, columns=80, **options):
     """The terminal's lines, with one LED of lane 0 dimly red."""
     monkeypatch.setenv("COLUMNS", str(columns))
     monkeypatch.setenv("LINES", "24")
-    wanted = Installation.of(**options)
+    wanted = described(**options)
     view = preview.Preview(plan_generally(wanted), wanted, live=True, film=False)
     view.on_frame(0, Frame(b"", 0, 0, 1))
     view.on_frame(0, Frame(bytes(3 * lit) + bytes((0, 40, 0)), 0, 1e9, 2e9))

@@ -1,10 +1,10 @@
 """One lane of a `Strip`."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Protocol
 
-from ws2812_shared.options.installation import Installation
-from ws2812_shared.support.errors import choose
+from ws2812_shared.options.reading import read
 
 from .drawing.colours import ColourReader
 from .drawing.led_list import LedList
@@ -29,24 +29,24 @@ class Owner(Protocol):
     def sleep(self, seconds: float) -> None: ...
 
 
-class Lane(LedList):
+class LaneView(LedList):
     """It reads like a `Strip`, whose pixels it shares. `show` leaves other lanes as they are."""
 
     def __init__(self, owner: Owner, number: int, colours: ColourReader) -> None:
         self._owner, self._whole, self._colours = owner, owner.surface, colours
-        self.number, self.name = number, owner.surface.names[number]
+        self.number, self.name = number, owner.surface.lanes[number].name or None
         self.surface = owner.surface.part(number)
         self.pixels = owner.pixels[owner.surface.span(number), : self.surface.channels]
 
     @property
     def brightness(self) -> float:
         """This lane's own, under the board's. A change takes effect with the next `show`."""
-        return self.surface.levels[0]
+        return self.surface.lanes[0].brightness
 
     @brightness.setter
     def brightness(self, value: float) -> None:
-        level = Installation.of(brightness=value).brightness or 0.0
-        self.surface.levels[0] = self._whole.levels[self.number] = level
+        lane = replace(self.surface.lanes[0], brightness=read(brightness=value).brightness or 0.0)
+        self.surface.lanes[0] = self._whole.lanes[self.number] = lane
 
     @property
     def virtual(self) -> bool:
@@ -61,17 +61,4 @@ class Lane(LedList):
     def _send(self, leds: Pixels, *, wait: bool) -> bool:
         if self._owner.surface is not self._whole:
             raise Error("the lanes have changed; ask the strip for this one again")
-        return self._owner.show_parts([(sum(self._whole.wired[: self.number]), leds)], wait=wait)
-
-
-def lane_numbers(which: int | str, names: Sequence[str | None]) -> list[int]:
-    """From a number, or one of `names`, which each of several boards has."""
-    text, known = str(which).strip(), [name for name in names if name]
-    if text.isascii() and text.isdigit() and len(text) < 10:
-        return [int(text)]
-    if not known:
-        raise Error(
-            f"there is no lane {text[:60]!r}; give a number from 0, or the --config that names it"
-        )
-    chosen = choose("lane", text, known)
-    return [number for number, name in enumerate(names) if name == chosen]
+        return self._owner.show_parts([(sum(self._whole.lengths[: self.number]), leds)], wait=wait)

@@ -1,11 +1,10 @@
-"""Lane lengths and colour orders, as users spell them."""
+"""The lanes' lengths, as users spell them."""
 
 import re
 from collections.abc import Sequence
 from itertools import groupby
 
-from ..protocol.lanes import MAX_LANE_LEDS, MAX_LANES, ORDER_CODES
-from ..strips import LaneStrip
+from ..protocol.lanes import MAX_LANE_LEDS, MAX_LANES, MOST_POOL_BYTES
 from ..support.errors import Error
 from .values import plain
 
@@ -63,26 +62,8 @@ def format_leds(lengths: Sequence[int]) -> str:
     return ",".join(f"{repeat}x{length}" if repeat > 1 else str(length) for length, repeat in runs)
 
 
-def parse_order(order: str) -> str:
-    letters = order.strip().upper()
-    if letters not in ORDER_CODES:
-        raise Error(
-            f"unknown colour order {order[:60]!r}; "
-            "give R, G, B and perhaps W once each, as in GRB or GRBW"
-        )
-    return letters
-
-
-def describe(strip: LaneStrip) -> str:
-    parts = [
-        f"{strip.leds} LEDs, {strip.chip.name}, {strip.order}",
-        f"after {strip.null} null pixel{'s' * (strip.null > 1)}" * bool(strip.null),
-        "reversed" * strip.reverse,
-        f"limited to {strip.max_current:.0f} mA" * bool(strip.max_current),
-    ]
-    return ", ".join(filter(None, parts))
-
-
-def as_json(strip: LaneStrip) -> dict[str, object]:
-    """With the keys of a `[[lane]]` table."""
-    return vars(strip) | {"chip": strip.chip.name, "max_current": round(strip.max_current)}
+def what_holds(lengths: Sequence[int], pixel_bytes: int) -> str:
+    """The cure for lanes that a bitstream cannot hold."""
+    if sum(lengths) * pixel_bytes > MOST_POOL_BYTES:
+        return "several boards"
+    return f"build one with --leds {format_leds(lengths)}"

@@ -3,17 +3,18 @@
 import argparse
 import contextlib
 import dataclasses
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from pathlib import Path
 
-from ws2812_shared.options.installation import Installation, flag_of
+from ws2812_shared.options.resolve import resolve
+from ws2812_shared.options.table import Options, flag_of
 from ws2812_shared.support.errors import warn
 
 from ..drawing.colours import parse_colour
 from ..drawing.led_list import LedList
 from ..drawing.patterns import PATTERNS, find_pattern
+from ..drawing.surface import lane_numbers
 from ..errors import Error
-from ..lane import lane_numbers
 from ..playing import files
 from ..playing.mixer import Perform, Source
 from ..playing.player import Player
@@ -30,48 +31,48 @@ def add_lane_option(parser: argparse.ArgumentParser) -> None:
     )
 
 
-class Lanes:
+class LaneChoice:
     """Reads the option before the board is opened, so that a mistake changes nothing."""
 
     def __init__(self, arguments: argparse.Namespace) -> None:
-        wanted: Installation = arguments.wanted
-        names = [table.name for table in wanted.lane or ()]
+        options: Options = arguments.options
+        lanes = resolve(options).lanes
         #: A source for each lane that was named, or None for the command's own.
         self._chosen: dict[str, Perform | None] = {}
         for text in arguments.lane:
             which, has_source, source = text.partition("=")
-            number = lane_numbers(which, names)[0]
-            which = str(number) if which.strip().isdigit() else names[number] or ""
+            number = lane_numbers(which, lanes)[0]
+            which = str(number) if which.strip().isdigit() else lanes[number].name
             if which in self._chosen:
                 raise Error(f"--lane {which} is given twice")
             self._chosen[which] = _performer(source) if has_source else None
         self.own = tuple(which for which, source in self._chosen.items() if source is None)
-        for name in wanted.typed("brightness", "max_current") if self.own else ():
+        for name in options.typed("brightness", "max_current") if self.own else ():
             warn(f"{flag_of(name)} is the whole board's; a [[lane]] table gives a lane its own")
-        self.wanted = dataclasses.replace(wanted, drawn_on=self.own)
+        self.options = dataclasses.replace(options, drawn_on=self.own)
 
     @property
     def need_mixing(self) -> bool:
-        has_namesakes = len(self.wanted.port or ()) > 1 and not "".join(self.own).isdigit()
+        has_namesakes = len(self.options.port or ()) > 1 and not "".join(self.own).isdigit()
         return len(self._chosen) > (len(self.own) == 1 and not has_namesakes)
 
     def targets(self, strip: Strip) -> list[LedList]:
         """All that the command draws on."""
-        lanes: list[LedList] = [strip.lane(number) for number in self._numbers(strip.surface.names)]
-        if not self.own and len(lanes) == sum(map(bool, strip.lanes)):
+        lanes: list[LedList] = [strip.lane(number) for number in self._numbers(strip)]
+        if not self.own and len(lanes) == len(strip.surface.used):
             warn("every lane has a source of its own, so the command's is not shown")
         return lanes if self.own else [strip]
 
     def sources(self, strip: Strip, perform: Perform) -> list[Source]:
-        chosen = self._numbers(strip.surface.names).items()
+        chosen = self._numbers(strip).items()
         own = [Source(number, perform) for number, source in chosen if source is None]
         others = [Source(number, source) for number, source in chosen if source]
         return [*(own or [Source(None, perform)]), *others]
 
-    def _numbers(self, names: Sequence[str | None]) -> dict[int, Perform | None]:
+    def _numbers(self, strip: Strip) -> dict[int, Perform | None]:
         found: dict[int, Perform | None] = {}
         for which, source in self._chosen.items():
-            for number in lane_numbers(which, names):
+            for number in lane_numbers(which, strip.surface.lanes):
                 if number in found:
                     raise Error(f"--lane {which} is given twice")
                 found[number] = source

@@ -1,0 +1,34 @@
+"""The options on a command line."""
+
+import argparse
+from pathlib import Path
+
+from . import values
+from .reading import read
+from .table import GROUPS, OPTIONS, Options, flag_of, option_names
+
+FLAGGED = [name for name in option_names(*GROUPS) if name != "lane"]
+
+
+def add_options(parser: argparse.ArgumentParser, *listed: str) -> None:
+    """The parser takes every option. Its help shows those that are `listed`."""
+    parser.add_argument("--config", type=Path, metavar="FILE.toml", help="read options from a file")
+    shown = option_names(*listed)
+    for group in GROUPS:
+        section = parser.add_argument_group(group)
+        for name in filter(FLAGGED.__contains__, option_names(group)):
+            option, flag = OPTIONS[name], flag_of(name)
+            meaning = option["meaning"].replace("%", "%%") if name in shown else argparse.SUPPRESS
+            if is_switch(name):
+                section.add_argument(flag, action=argparse.BooleanOptionalAction, help=meaning)
+            else:
+                action = "append" if option["read"] is values.lines else "store"
+                section.add_argument(flag, action=action, metavar=option["metavar"], help=meaning)
+
+
+def read_flags(arguments: argparse.Namespace) -> Options:
+    return read(arguments.config, **{name: getattr(arguments, name) for name in FLAGGED})
+
+
+def is_switch(name: str) -> bool:
+    return name in OPTIONS and OPTIONS[name]["read"] is values.switch
