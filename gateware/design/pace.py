@@ -21,10 +21,8 @@ LIGHT_LATENCY = 13
 def sample_points(clock_hz: float, ticks_per_cycle: int, baud: int) -> list[int]:
     """For each bit, how many ticks after the first low sample it is read.
 
-    Refuses a rate at which a sender that is 2 % fast or slow could be misread.
+    Raises ValueError if a sender that is 2 % fast or slow could be misread.
     """
-    if baud not in BAUD_RANGE:
-        raise Error(f"the baud rate must be from {BAUD_RANGE[0]} to {BAUD_RANGE[-1]}, not {baud}")
     bit_ticks = clock_hz * ticks_per_cycle / baud
     # The edge itself lies up to one tick before the first low sample.
     points = [math.ceil((bit + 0.5) * bit_ticks - 1) for bit in range(BITS)]
@@ -33,11 +31,20 @@ def sample_points(clock_hz: float, ticks_per_cycle: int, baud: int) -> list[int]
         and point + 1 <= (bit + 1) * bit_ticks / (1 + RATE_TOLERANCE)
         for bit, point in enumerate(points)
     ):
+        raise ValueError(f"{bit_ticks:g} ticks a bit are too few to sample")
+    return points
+
+
+def check_baud(clock_hz: float, ticks_per_cycle: int, baud: int) -> None:
+    if baud not in BAUD_RANGE:
+        raise Error(f"the baud rate must be from {BAUD_RANGE[0]} to {BAUD_RANGE[-1]}, not {baud}")
+    try:
+        sample_points(clock_hz, ticks_per_cycle, baud)
+    except ValueError:
         raise Error(
             f"a {clock_hz / 1e6:g} MHz clock is too slow for {baud} baud; "
             f"use --baud {int(clock_hz * ticks_per_cycle / 5)} or less"
-        )
-    return points
+        ) from None
 
 
 def most_lanes(timing: Timing, *, light: bool) -> int:

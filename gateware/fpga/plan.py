@@ -15,7 +15,7 @@ from ws2812_shared.support.errors import Error, choose, warn
 
 from ..design import Design, backlog_bytes, unpack_ratio
 from ..design.memories import BLOCK_RAM_BYTES
-from ..design.pace import check_pace, most_lanes, sample_points
+from ..design.pace import check_baud, check_pace, most_lanes
 from ..design.timing import Timing, solve
 from .parts import PARTS, Part, pool_for
 
@@ -85,7 +85,7 @@ def plan(installation: Installation, *, core_clock_hz: float | None = None) -> D
         top_baud = min(DEFAULT_BAUD, board.top_baud)
 
     baud = top_baud if wanted.baud is None else wanted.baud
-    sample_points(timing.clock_hz, timing.ticks_per_cycle, baud)
+    check_baud(timing.clock_hz, timing.ticks_per_cycle, baud)
 
     if wanted.show and not board.flash:
         raise Error(f"{board.name} cannot play a stored show: {board.why_no_flash}")

@@ -3,7 +3,7 @@ import random
 import numpy as np
 import pytest
 
-from gateware.design.pace import sample_points
+from gateware.design.pace import check_baud, sample_points
 from gateware.link.uart import UartReceiver, UartTransmitter
 from sim.wires.line import UartListener, UartSender
 from ws2812_shared.support.errors import Error
@@ -89,4 +89,6 @@ def test_transmitted_edges_are_within_half_a_tick(line):
 
 def test_a_rate_that_cannot_be_sampled_is_refused():
     with pytest.raises(Error, match="use --baud 2400000 or less"):
+        check_baud(12e6, 1, 6_000_000)
+    with pytest.raises(ValueError, match="2 ticks a bit"):
         sample_points(12e6, 1, 6_000_000)
