@@ -16,7 +16,8 @@ from ws2812_shared.support.errors import warn
 from ws2812_shared.support.progress import waiting
 
 from ..fpga import show
-from ..fpga.build import Build, DoesNotFit, Placement, discard
+from ..fpga.build import Build, discard
+from ..fpga.family import DoesNotFit, Placement
 from ..fpga.flash import find_programmer, flash
 from .common import KNOWN_CHIPS, warn_of_timing
 

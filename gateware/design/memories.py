@@ -2,9 +2,6 @@
 
 from ws2812_shared.protocol.lanes import CHANNELS
 
-BLOCK_RAM_BYTES = 512
-SPRAM_BYTES = 32768
-
 #: A table of levels for each channel and a spare one, each a block RAM.
 LEVEL_TABLES = len(CHANNELS) + 1
 #: For each lane: four banks of the host's four 16-bit words, and then eight of the blocks' own.

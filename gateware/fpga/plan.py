@@ -14,10 +14,10 @@ from ws2812_shared.protocol.messages import Feature, Settings
 from ws2812_shared.support.errors import Error, choose, warn
 
 from ..design import Design, backlog_bytes, unpack_ratio
-from ..design.memories import BLOCK_RAM_BYTES
 from ..design.pace import check_baud, check_pace, most_lanes
 from ..design.timing import Timing, solve
-from .parts import PARTS, Part, pool_for
+from .family import Part
+from .parts import part_of, pool_for
 
 DEFAULT_BAUD = 3_000_000
 #: With DDR pins its steps of 1/60 us make 350, 400, 800 and 1250 ns exactly.
@@ -67,8 +67,8 @@ def plan(installation: Installation, *, core_clock_hz: float | None = None) -> D
     """The design for a board or, with `core_clock_hz`, for a core in someone else's design."""
     (setup,), wanted = installation.boards, installation.bitstream
     board = find_board(wanted.board)
-    part = PARTS[choose("FPGA", board.platform.device, PARTS)]
     chip, strips = chip_for(installation), tuple(lane.strip for lane in setup.lanes)
+    part = part_of(board)
 
     if core_clock_hz:
         timing = solve(chip, core_clock_hz)
@@ -99,9 +99,9 @@ def plan(installation: Installation, *, core_clock_hz: float | None = None) -> D
     rams_left = pool.block_rams_left
     backlog_spram = False
     if Feature.COMPRESSION in features and not core_clock_hz:
-        rams_left -= -(-backlog // BLOCK_RAM_BYTES)
-        backlog_spram = rams_left < 0 and part.spram
-        if rams_left < 0 and not part.spram:
+        rams_left -= -(-backlog // part.block_ram_bytes)
+        backlog_spram = rams_left < 0 and part.spram_bytes > 0
+        if rams_left < 0 and not part.spram_bytes:
             features = _without_compression(wanted, features)
 
     idle_ma = sum(strip.idle_ma for strip in strips)

@@ -1,23 +1,20 @@
 """The controller on a board: clock, reset and pins."""
 
 from amaranth import Cat, ClockDomain, Elaboratable, Module, Mux, Signal, Value
-from amaranth.build import Attrs, Pins, Platform, Resource
+from amaranth.build import Pins, Platform, Resource
 from amaranth.lib import cdc, io
 
 from boards import Board
 
 from ..controller import Controller
 from ..design import Design
+from .family import Family
 from .pins import Pin, Pinout, package_pin
-from .pll import Pll
-
-#: Block RAM reads zero for about 3 us after configuration.
-WAKE_SECONDS = 15e-6
 
 
 class Top(Elaboratable):
-    def __init__(self, design: Design, board: Board, pinout: Pinout) -> None:
-        self._design, self._board, self._pinout = design, board, pinout
+    def __init__(self, design: Design, board: Board, pinout: Pinout, family: Family) -> None:
+        self._design, self._board, self._pinout, self._family = design, board, pinout, family
 
     def elaborate(self, platform: Platform) -> Module:
         m = Module()
@@ -30,7 +27,7 @@ class Top(Elaboratable):
             kind: type, name: str, pins: tuple[Pin, ...], way: str, pull_up: bool
         ) -> io.Buffer:
             names = " ".join(pin.package for pin in pins)
-            attributes = Attrs(IO_STANDARD="SB_LVCMOS", PULLUP=int(pull_up))
+            attributes = self._family.pin_attributes(pull_up=pull_up)
             platform.add_resources([Resource(name, 0, Pins(names, dir=way), attributes)])
             m.submodules[name] = made = kind(way, platform.request(name, dir="-"))
             return made
@@ -89,14 +86,14 @@ class Top(Elaboratable):
         stable = Signal(init=board.pll is None)
         if board.pll:
             locked = Signal()
-            m.submodules.pll = Pll.exact(board.oscillator_hz, clock_hz).instance(
-                reference, pad=board.pll == "pad", clock=sync.clk, locked=locked
+            m.submodules.pll = self._family.pll(
+                board.oscillator_hz, clock_hz, reference, sync.clk, locked, pad=board.pll == "pad"
             )
             m.submodules.lock = cdc.FFSynchronizer(locked, stable)
         else:
             m.d.comb += sync.clk.eq(reference)
 
-        awake = Signal(int(WAKE_SECONDS * clock_hz).bit_length() + 1)
+        awake = Signal(int(self._family.WAKE_SECONDS * clock_hz).bit_length() + 1)
         with m.If(~awake[-1]):
             m.d.sync += awake.eq(Mux(stable, awake + 1, 0))
         return awake[-1]

@@ -1,10 +1,8 @@
 """The memories that hold one frame each."""
 
-from amaranth import ClockSignal, Instance, Module, Mux, Signal
+from amaranth import Instance, Module, Mux, Signal
 from amaranth.lib import memory, wiring
 from amaranth.lib.wiring import In, Out
-
-from ..design.memories import SPRAM_BYTES
 
 
 def _bank_signature(size: int) -> wiring.Signature:
@@ -40,15 +38,15 @@ class BlockRamBank(wiring.Component):
 
 
 class Spram(wiring.Component):
-    """One SB_SPRAM256KA, or a model of it where there is no platform to build for."""
+    """A 16-bit RAM with one port: the cell that the platform's `get_spram` gives, or a model."""
 
     #: What the model reads after a write, where the silicon's output is undefined.
     UNDEFINED = 0xDEAD
 
-    def __init__(self) -> None:
+    def __init__(self, words: int) -> None:
         super().__init__(
             {
-                "address": In(14),
+                "address": In(range(words)),
                 "write": In(1),
                 "write_nibbles": In(4),
                 "write_data": In(16),
@@ -57,24 +55,12 @@ class Spram(wiring.Component):
         )
 
     def elaborate(self, platform: object) -> Module | Instance:
-        if platform is not None:
-            return Instance(
-                "SB_SPRAM256KA",
-                i_CLOCK=ClockSignal(),
-                i_ADDRESS=self.address,
-                i_WREN=self.write,
-                i_MASKWREN=self.write_nibbles,
-                i_DATAIN=self.write_data,
-                o_DATAOUT=self.read_data,
-                i_CHIPSELECT=1,
-                i_STANDBY=0,
-                i_SLEEP=0,
-                i_POWEROFF=1,  # active low
-            )
+        if hasattr(platform, "get_spram"):
+            return platform.get_spram(self)
 
         m = Module()
         # The silicon does not wake up zeroed, so nothing may count on that.
-        words = SPRAM_BYTES // 2
+        words = 1 << len(self.address)
         m.submodules.ram = ram = memory.Memory(shape=16, depth=words, init=[self.UNDEFINED] * words)
         writer, reader = ram.write_port(granularity=4), ram.read_port()
         wrote = Signal()
@@ -93,11 +79,12 @@ class SpramBank(wiring.Component):
     """One port is enough, as a bank is either being filled or being shown."""
 
     def __init__(self, size: int) -> None:
+        self._size = size
         super().__init__(_bank_signature(size))
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        m.submodules.spram = spram = Spram()
+        m.submodules.spram = spram = Spram(self._size // 2)
         upper_byte = Signal()
         m.d.sync += upper_byte.eq(self.read_address[0])
         m.d.comb += [

@@ -10,8 +10,9 @@ from typing import Any
 from boards import BOARDS
 from gateware import cores as core_makers
 from gateware.fpga import toolchain
-from gateware.fpga.build import Build, place, synthesise
+from gateware.fpga.build import Build
 from gateware.fpga.export import to_rtlil
+from gateware.fpga.ice40.family import Ice40
 from ws2812_shared.options.resolve import described
 from ws2812_shared.support.errors import warn
 
@@ -52,7 +53,7 @@ def _placed_alone(name: str, clock_hz: float, folder: Path) -> Row:
     top["ports"] = {port: wires for port, wires in top["ports"].items() if "dat_" not in port}
     (folder / "top.json").write_text(json.dumps(netlist))
     platform = BOARDS["icebreaker"].platform()
-    placed = [place(folder, platform, clock_hz, seed, pins=False) for seed in (1, 2, 3)]
+    placed = [Ice40().place(folder, platform, clock_hz, seed, pins=False) for seed in (1, 2, 3)]
     return {
         "core": name,
         "clock_mhz": round(clock_hz / 1e6),
@@ -69,7 +70,7 @@ def _core(subject: tuple[str, float, dict[str, object]]) -> Row:
         (folder / "top.il").write_text(
             to_rtlil(getattr(core_makers, name)(clock_hz, **options), "top")
         )
-        synthesise(folder)
+        Ice40().synthesise(folder)
         return _placed_alone(f"{name} {_spelt(options)}", clock_hz, folder)
 
 

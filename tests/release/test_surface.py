@@ -94,8 +94,8 @@ def test_the_exported_cores_keep_their_ports(release, core):
 
 def built_report(folder, monkeypatch, *options):
     """With stand-ins for the slow tools."""
-    monkeypatch.setattr(build, "synthesise", lambda *_, **__: (folder / "top.asc").touch())
-    monkeypatch.setattr(build, "place", lambda *_, **__: build.Placement(40e6, 1, 2, 3, 0))
+    monkeypatch.setattr(build.Build, "synthesise", lambda *_, **__: (folder / "top.asc").touch())
+    monkeypatch.setattr(build.Build, "place", lambda *_, **__: build.Placement(40e6, 1, 2, 3, 0))
     monkeypatch.setattr(toolchain, "run", lambda *_, **__: (folder / "top.bin").touch())
     status, _, errors = surface.main("gateware", "build", "--out", folder, *options)
     assert status == 0, errors

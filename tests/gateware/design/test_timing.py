@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 
 from gateware.__main__ import main
 from gateware.design.timing import solve
+from gateware.fpga.ice40.pll import Pll
 from gateware.fpga.plan import timing_warnings
-from gateware.fpga.pll import Pll
 from ws2812_shared.chips import CHIPS, customised, find_chip
 from ws2812_shared.support.errors import Error
 

@@ -31,14 +31,14 @@ def placed_at(monkeypatch):
         """One for each placement in turn, and the last for the rest."""
         each = itertools.chain(fmax_hz, itertools.repeat(fmax_hz[-1]))
 
-        def place(folder, *_):
+        def place(self, folder, seed):
             (folder / "top.asc").touch()
             return build.Placement(next(each), 1, 2, 3, 0)
 
         monkeypatch.setattr(build.Build, "elaborate", lambda *_: None)
         monkeypatch.setattr(build, "_fingerprint", lambda *_: "any")
-        monkeypatch.setattr(build, "synthesise", lambda *_, **__: None)
-        monkeypatch.setattr(build, "place", place)
+        monkeypatch.setattr(build.Build, "synthesise", lambda *_, **__: None)
+        monkeypatch.setattr(build.Build, "place", place)
         monkeypatch.setattr(toolchain, "run", pack)
 
     return place_at

@@ -97,7 +97,7 @@ def test_our_spram_model_agrees_with_yosyss(tmp_path):
     rng = np.random.default_rng(1)
     steps = [(address, 1, 0xF, 0) for address in range(4)]
     steps += rng.integers(0, [4, 2, 16, 1 << 16], (400, 4)).tolist()
-    dut, ours = Spram(), []
+    dut, ours = Spram(4), []
 
     async def drive(ctx):
         for step in steps:

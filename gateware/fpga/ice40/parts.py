@@ -1,0 +1,18 @@
+"""The iCE40s, by the name that a platform gives as its `device`."""
+
+from functools import partial
+
+from ..family import Part
+
+_part = partial(Part, block_ram_bytes=512, family_name=f"{__package__}.family:Ice40")
+
+PARTS = {
+    "iCE40UP5K": _part(30, 5280, spram_bytes=256 * 1024 // 8),
+    "iCE40HX8K": _part(32, 7680),
+    "iCE40LP8K": _part(32, 7680),
+    # These are the 8K's die, and nextpnr uses all its cells.
+    "iCE40HX4K": _part(20, 7680),
+    "iCE40LP4K": _part(20, 7680),
+    "iCE40HX1K": _part(16, 1280),
+    "iCE40LP1K": _part(16, 1280),
+}
