@@ -12,19 +12,20 @@ import lz4.block
 
 from .protocol import shows
 from .protocol.framing import CRC_BYTES, with_crc
-from .protocol.lanes import MAX_LANES
+from .protocol.lanes import MAX_FRAME_BYTES
 from .protocol.shows import RECORD, RECORD_BYTES, Record, encode_record
 from .support.errors import Error
 
 #: As far as an ENTRY can point, and as much as the largest flash holds.
 MAX_BYTES = 1 << 24
-MAX_FRAME_BYTES = 1 << 15
 MAX_SHOW_MS = (1 << 32) - 1
 NAME_BYTES = 4 * len(shows.NAME_SLOTS)
 
 _DIRECTORY_BYTES = shows.SLOTS * RECORD_BYTES
+#: The label has this many lengths for ever, however many lanes a board may come to have.
+_LABEL_LANES = 32
 #: It follows the directory, and is only for hosts: the file's size, channels, order and lanes.
-_LABEL = struct.Struct(f"<IB4sB{MAX_LANES}H")
+_LABEL = struct.Struct(f"<IB4sB{_LABEL_LANES}H")
 _TIMED = struct.Struct("<HH")
 _TIMES = 1 << shows.TIME_BITS
 
@@ -62,13 +63,13 @@ class ShowWriter:
         stamp: int | None = None,
     ) -> None:
         self._frame_bytes = sum(lanes) * channels
-        if len(lanes) > MAX_LANES or not 0 < self._frame_bytes <= MAX_FRAME_BYTES:
+        if len(lanes) > _LABEL_LANES or not 0 < self._frame_bytes <= MAX_FRAME_BYTES:
             raise Error(
-                f"a show is for one board, with up to {MAX_LANES} lanes and from 1 to "
+                f"a show is for one board, with up to {_LABEL_LANES} lanes and from 1 to "
                 f"{MAX_FRAME_BYTES // channels} LEDs; this has {len(lanes)} and {sum(lanes)}"
             )
         self._file, self._kind = file, Record.RGBW_FRAME if channels == 4 else Record.RGB_FRAME
-        padded = (*lanes, *[0] * (MAX_LANES - len(lanes)))
+        padded = (*lanes, *[0] * (_LABEL_LANES - len(lanes)))
         self._label = (channels, (order or "").encode(), len(lanes), *padded)
         self._stamp = randbits(16) if stamp is None else stamp
         self._shows: list[Show] = []

@@ -11,7 +11,6 @@ from pathlib import Path
 from boards import Board
 from ws2812_shared.installation import Installation
 from ws2812_shared.protocol.messages import Feature
-from ws2812_shared.support.errors import Error
 
 from ..design import Design
 from .family import DoesNotFit, Family, Placement, TooLarge

@@ -10,8 +10,9 @@ import numpy as np
 from ws2812_shared.options.precedence import with_recorded_lanes
 from ws2812_shared.options.resolve import resolve
 from ws2812_shared.options.table import LAYOUT, Options, flag_of, option_names
+from ws2812_shared.protocol.lanes import MAX_FRAME_BYTES
 from ws2812_shared.protocol.shows import MAGIC as SHOW_MAGIC
-from ws2812_shared.show_file import MAX_FRAME_BYTES, ShowFile
+from ws2812_shared.show_file import ShowFile
 from ws2812_shared.support import errors
 
 from ..drawing.surface import Surface

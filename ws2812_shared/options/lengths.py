@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 from itertools import groupby
 
-from ..protocol.lanes import MAX_LANE_LEDS, MAX_LANES, MOST_POOL_BYTES
+from ..protocol.lanes import MAX_FRAME_BYTES, MAX_LANE_LEDS, MAX_LANES
 from ..support.errors import Error
 from .values import plain
 
@@ -64,6 +64,6 @@ def format_leds(lengths: Sequence[int]) -> str:
 
 def what_holds(lengths: Sequence[int], pixel_bytes: int) -> str:
     """The cure for lanes that a bitstream cannot hold."""
-    if sum(lengths) * pixel_bytes > MOST_POOL_BYTES:
+    if sum(lengths) * pixel_bytes > MAX_FRAME_BYTES:
         return "several boards"
     return f"build one with --leds {format_leds(lengths)}"

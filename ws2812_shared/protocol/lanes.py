@@ -6,7 +6,7 @@ MAX_LANES = 32
 MAX_LANE_LEDS = 0xFFFF
 MAX_NULL = 0xFF
 #: No board holds a larger frame.
-MOST_POOL_BYTES = 32768
+MAX_FRAME_BYTES = 32768
 
 #: A lane's allowance for light is counted in this many of its own chip's steps.
 ALLOWANCE_STEPS = 16
