@@ -7,12 +7,12 @@ from amaranth.lib.wiring import In, Out
 from ws2812_shared.protocol.messages import (
     Feature,
     Info,
-    Lanes,
-    Player,
+    LanesReply,
+    PlayerReply,
     Reply,
     Settings,
     Status,
-    Strips,
+    StripsReply,
 )
 
 from ..design import Design
@@ -113,7 +113,7 @@ class Reporter(wiring.Component):
                 **{name: status.counts[name] for name in COUNTERS},
             },
             Info: {name: value for name, value in vars(design.info).items() if value},
-            Lanes: {
+            LanesReply: {
                 "order": Cat(geometry.order),
                 "sized": geometry.sized,
                 "virtual": self.virtual,
@@ -130,7 +130,7 @@ class Reporter(wiring.Component):
             settings = self.light.settings
             replies[Settings] = {name: getattr(settings, name) for name in Settings.widths()}
         if Feature.STRIPS in design.features:
-            replies[Strips] = {"uniform": geometry.uniform}
+            replies[StripsReply] = {"uniform": geometry.uniform}
         if Feature.PLAYER in design.features:
-            replies[Player] = {name: self.player.fields[name] for name in Player.widths()}
+            replies[PlayerReply] = {name: self.player.fields[name] for name in PlayerReply.widths()}
         return replies

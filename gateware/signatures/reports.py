@@ -3,7 +3,7 @@
 from amaranth.lib import data, wiring
 from amaranth.lib.wiring import In, Out
 
-from ws2812_shared.protocol.messages import Picture, Player, Result, Settings
+from ws2812_shared.protocol.messages import Picture, PlayerReply, Result, Settings
 
 from .frames import geometry_layout
 from .strips import HOST_WORDS
@@ -86,6 +86,6 @@ PlayerReport = wiring.Signature(
     {
         "result": Out(Result),
         "playing": Out(1),
-        "fields": Out(data.StructLayout(Player.widths())),
+        "fields": Out(data.StructLayout(PlayerReply.widths())),
     }
 )

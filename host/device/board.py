@@ -20,7 +20,7 @@ from ws2812_shared.protocol.messages import (
     Feature,
     FrameFlag,
     Kind,
-    Player,
+    PlayerReply,
     Settings,
     unpack_name,
 )
@@ -241,7 +241,7 @@ class Board:
     def drain(self) -> None:
         self.frames.drain()
 
-    def player(self) -> Player | None:
+    def player(self) -> PlayerReply | None:
         """None if the bitstream has no player."""
         return stored.player_of(self.link) if Feature.PLAYER in self.features else None
 

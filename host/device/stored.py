@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from ws2812_shared.protocol import shows
-from ws2812_shared.protocol.messages import Command, Kind, Player
+from ws2812_shared.protocol.messages import Command, Kind, PlayerReply
 
 from .link import Link
 
@@ -15,8 +15,8 @@ class StoredShow(NamedTuple):
     milliseconds: int
 
 
-def player_of(link: Link) -> Player:
-    return Player.unpack(link.read(Kind.PLAYER))
+def player_of(link: Link) -> PlayerReply:
+    return PlayerReply.unpack(link.read(Kind.PLAYER))
 
 
 def listed(link: Link, demand: Callable[[Command, int], None]) -> list[StoredShow]:

@@ -13,9 +13,9 @@ from ws2812_shared.protocol.messages import (
     Command,
     Feature,
     Kind,
-    Lanes,
+    LanesReply,
     StripFields,
-    Strips,
+    StripsReply,
     unpack_name,
 )
 from ws2812_shared.support.errors import warn
@@ -74,7 +74,7 @@ class LaneRules:
     def read(self) -> Wiring:
         link = self._link
         body = link.read(Kind.LANES)
-        reply = Lanes.unpack(body[:2])
+        reply = LanesReply.unpack(body[:2])
         link.virtual, sized = bool(reply.virtual), bool(reply.sized)
         order = ORDERS.get(reply.order)
         if order is None or not 0 < 2 * self._info.lanes <= len(body) - 2 or not self._info.die_ua:
@@ -88,7 +88,7 @@ class LaneRules:
 
         body = link.read(Kind.STRIPS)
         fields = self._unpacked(body[2:])
-        if Strips.unpack(body[:2]).uniform:
+        if StripsReply.unpack(body[:2]).uniform:
             common = {"order": reply.order, "white": len(order) == 4}
             fields = tuple(replace(each, **common) for each in fields)
         lanes = tuple(self._lane(pin, each) for pin, each in enumerate(fields))

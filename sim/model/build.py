@@ -12,7 +12,7 @@ _FEATURES_OF_0_1 = (
 
 
 @dataclass(frozen=True)
-class Lanes:
+class StoredLanes:
     """A strip for each lane pin, as the last SET_LANES or SET_STRIPS left them."""
 
     stored: tuple[StripFields, ...]
@@ -38,7 +38,7 @@ class Build:
     """What a board tells of itself at power-on."""
 
     info: Info
-    lanes: Lanes
+    lanes: StoredLanes
     settings: Settings
     #: The 1,280-cell parts leave `shown_tag` out.
     tells_shown_tag: bool
@@ -48,7 +48,7 @@ class Build:
     def of(cls, design: Design) -> "Build":
         info = replace(design.info, features=design.info.features & ~int(Feature.PLAYER))
         strips = tuple(strip.fields(design.chip.die_ma) for strip in design.strips)
-        lanes = Lanes(strips, ORDER_CODES[design.order], design.sized)
+        lanes = StoredLanes(strips, ORDER_CODES[design.order], design.sized)
         return cls(info, lanes, design.power_on, design.roomy, Feature.LIGHT in design.features)
 
     def as_release_0_1(self) -> "Build":

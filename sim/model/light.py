@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from ws2812_shared.protocol.lanes import ALLOWANCE_STEPS, FULL_WEIGHT, NO_ALLOWANCE
 from ws2812_shared.protocol.messages import UNITY, Feature, Settings, StripFields
 
-from .build import Build, Lanes
+from .build import Build, StoredLanes
 
 Numbers = NDArray[np.int64]
 
@@ -31,7 +31,9 @@ class Fitted:
 class Light:
     """`tables` has 256 levels for each of red, green, blue and white."""
 
-    def __init__(self, build: Build, lanes: Lanes, settings: Settings, tables: Numbers) -> None:
+    def __init__(
+        self, build: Build, lanes: StoredLanes, settings: Settings, tables: Numbers
+    ) -> None:
         self._build, self._lanes, self._settings = build, lanes, settings
         self._strips, self._tables = lanes.strips, np.where(np.arange(256) == 0, 0, tables)
         self._is_release_0_1 = build.has(Feature.LIGHT) and not build.has(Feature.STRIPS)

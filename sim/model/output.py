@@ -12,7 +12,7 @@ from ws2812_shared.protocol.levels import tables
 from ws2812_shared.protocol.messages import Feature
 
 from ..wires.pulses import Frame
-from .build import Build, Lanes
+from .build import Build, StoredLanes
 from .light import FULL_SHARE, Fitted, Light
 
 LONGEST_BLEND_NS = 1e9
@@ -50,7 +50,7 @@ class Output:
         self._build, self._on_frame = build, on_frame
         self.settings, self.tables = build.settings, np.array(tables(build.settings))
         self.waiting: WholeFrame | None = None
-        self.new_lanes: Lanes | None = None
+        self.new_lanes: StoredLanes | None = None
         self.wants_redraw = self.timed_out = self.has_new_limit = False
 
         self.lanes = build.lanes

@@ -21,7 +21,7 @@ from ws2812_shared.protocol.messages import (
     StripFields,
 )
 
-from .build import Build, Lanes, has_white
+from .build import Build, StoredLanes, has_white
 from .output import Output, WholeFrame
 
 _STRIP_BYTES = len(StripFields().pack())
@@ -79,11 +79,11 @@ class Requests:
                 return self._build.info.pack()
             case Kind.LANES:
                 lengths = struct.pack(f"<{len(lanes.stored)}H", *(s.leds for s in lanes.stored))
-                return messages.Lanes(lanes.order, lanes.sized, self._virtual).pack() + lengths
+                return messages.LanesReply(lanes.order, lanes.sized, self._virtual).pack() + lengths
             case Kind.SETTINGS:
                 return self._output.settings.pack()
             case Kind.STRIPS:
-                return messages.Strips(lanes.uniform).pack() + _packed(lanes)
+                return messages.StripsReply(lanes.uniform).pack() + _packed(lanes)
             case _:
                 return _packed(self._build.lanes)
 
@@ -166,7 +166,7 @@ class Requests:
             return Result.INVALID
         lengths = struct.unpack(f"<{len(old)}H", body)
         strips = (replace(strip, leds=leds) for strip, leds in zip(old, lengths, strict=True))
-        return self._change(Lanes(tuple(strips), order, sized=True, uniform=True))
+        return self._change(StoredLanes(tuple(strips), order, sized=True, uniform=True))
 
     def _set_strips(self, order: int, body: bytes) -> Result:
         built = self._build.lanes.stored
@@ -176,7 +176,7 @@ class Requests:
         strips = tuple(StripFields.unpack(body[at : at + _STRIP_BYTES]) for at in starts)
         if not all(map(self._is_allowed, strips, built)):
             return Result.INVALID
-        return self._change(Lanes(strips, order, self._lanes.sized))
+        return self._change(StoredLanes(strips, order, self._lanes.sized))
 
     def _is_allowed(self, strip: StripFields, built: StripFields) -> bool:
         """No strip may get past a limit that is built in."""
@@ -192,7 +192,7 @@ class Requests:
             and strip.wide <= may_be_wide
         )
 
-    def _change(self, lanes: Lanes) -> Result:
+    def _change(self, lanes: StoredLanes) -> Result:
         if lanes.order not in ORDER_CODES.values():
             return Result.INVALID
         if lanes.leds > self._build.info.pool_bytes // (3 + has_white(lanes.order)):
@@ -229,5 +229,5 @@ class Requests:
         return Result.OK
 
 
-def _packed(lanes: Lanes) -> bytes:
+def _packed(lanes: StoredLanes) -> bytes:
     return b"".join(strip.pack() for strip in lanes.stored)

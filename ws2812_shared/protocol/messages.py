@@ -201,7 +201,7 @@ class Info(Reply):
 
 
 @dataclass(frozen=True)
-class Lanes(Reply):
+class LanesReply(Reply):
     """A 16-bit length for each lane pin follows."""
 
     KIND = Kind.LANES
@@ -233,7 +233,7 @@ class Settings(Reply):
 
 
 @dataclass(frozen=True)
-class Strips(Reply):
+class StripsReply(Reply):
     """`StripFields` for each lane pin follow. BUILT_STRIPS has only those, as they were built."""
 
     KIND = Kind.STRIPS
@@ -243,7 +243,7 @@ class Strips(Reply):
 
 
 @dataclass(frozen=True)
-class Player(Reply):
+class PlayerReply(Reply):
     """The stored shows. A fault stays set until it has passed, or PLAY or a press clears it."""
 
     KIND = Kind.PLAYER

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from sim.bench import pins
 from sim.model import light as arithmetic
-from sim.model.build import Build, Lanes
+from sim.model.build import Build, StoredLanes
 from ws2812_shared.protocol.framing import encode_request
 from ws2812_shared.protocol.lanes import ORDER_CODES
 from ws2812_shared.protocol.levels import tables
@@ -34,7 +34,7 @@ def model_of(bench, strips=None):
     """The light's arithmetic, for what the host has asked of the board."""
     board = bench.board
     fields = tuple(strip.fields(board.die_ma) for strip in strips or board.lanes)
-    lanes = Lanes(fields, ORDER_CODES[board.order], sized=True)
+    lanes = StoredLanes(fields, ORDER_CODES[board.order], sized=True)
     levels = np.array(tables(board.settings))
     return arithmetic.Light(Build.of(bench.design), lanes, board.settings, levels)
 

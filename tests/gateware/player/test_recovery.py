@@ -11,7 +11,7 @@ from sim.checks.faults import shown_on
 from sim.checks.flash_outages import LEDS, MS, FlakyBoard
 from sim.virtual.cable import Cable
 from ws2812_shared.protocol import shows
-from ws2812_shared.protocol.messages import Player
+from ws2812_shared.protocol.messages import PlayerReply
 from ws2812_shared.show_file import encode
 
 from ...support import random_pixels
@@ -75,7 +75,7 @@ def test_info_tells_a_fault_that_lasts_from_one_that_has_passed():
     assert set(watch(virtual, 40)) == {A, B}
     assert said(board) == "number 1 plays; a fault in reading the flash has passed"
     # What a host of release 0.2 reads is right too.
-    old = Player.unpack(board.player().pack()[:6])
+    old = PlayerReply.unpack(board.player().pack()[:6])
     assert (old.enabled, old.blank, old.cut_short, old.spoilt) == (1, 0, 0, 0)
 
 
@@ -93,7 +93,7 @@ def test_damage_is_reported_on_every_lap_and_not_once_it_has_gone():
 def test_a_board_of_release_0_2_has_no_fault_that_has_passed():
     class Old:
         def player(self):
-            return Player.unpack(Player(enabled=1, spoilt=1).pack()[:6])
+            return PlayerReply.unpack(PlayerReply(enabled=1, spoilt=1).pack()[:6])
 
     facts = describe_player(Old())
     assert (facts["faults"], facts["retrying"], facts["fault_passed"]) == (["spoilt"], False, False)
