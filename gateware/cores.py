@@ -22,7 +22,7 @@ from .design.timing import solve
 from .display import Display
 from .fpga.plan import chip_for, plan
 from .output.serializer import Serializer
-from .wishbone import Wishbone
+from .wishbone import MAX_LEDS, Wishbone
 
 __all__ = ["Error", "controller", "display", "serializer", "wishbone"]
 
@@ -69,7 +69,10 @@ def display(clock_hz: float, **options: object) -> Display:
 def wishbone(clock_hz: float, **options: object) -> Wishbone:
     """A processor's bus in."""
     installation = _installation("wishbone", options)
-    return Wishbone(_display(clock_hz, installation), sum(lane.leds for lane in installation.lanes))
+    leds = sum(lane.leds for lane in installation.lanes)
+    if leds > MAX_LEDS:
+        raise Error(f"a wishbone core has from 1 to {MAX_LEDS} LEDs, not {leds}")
+    return Wishbone(_display(clock_hz, installation), leds)
 
 
 def controller(clock_hz: float, **options: object) -> Controller:

@@ -6,8 +6,6 @@ from amaranth import Module, Mux, Signal, Value
 from amaranth.lib import data, memory, wiring
 from amaranth.lib.wiring import In, Out
 
-from ws2812_shared.support.errors import Error
-
 from .display import Display
 
 #: With more, a commit could hold the bus for longer than a SoC's usual timeout, a million cycles.
@@ -51,7 +49,7 @@ class Wishbone(wiring.Component):
 
     def __init__(self, display: Display, leds: int) -> None:
         if not 1 <= leds <= MAX_LEDS:
-            raise Error(f"a wishbone core has from 1 to {MAX_LEDS} LEDs, not {leds}")
+            raise ValueError(f"the register map has no room for {leds} LEDs")
         self._display, self._leds = display, leds
         fields = display.i.payload.shape().members
         self._colours = [name for name in ("blue", "green", "red", "white") if name in fields]
