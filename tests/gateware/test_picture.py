@@ -1,8 +1,8 @@
 """STATUS says whose frame the LEDs show."""
 
-from ws2812_shared.light import Light
 from ws2812_shared.protocol.framing import ReplyParser, encode_request
-from ws2812_shared.protocol.messages import Command, FrameFlag, Kind, Picture, Status
+from ws2812_shared.protocol.lanes import ORDER_CODES
+from ws2812_shared.protocol.messages import Command, FrameFlag, Kind, Picture, Settings, Status
 
 from .link.test_foreign import adalight
 from .player.test_player import DARK, FRAMES, LIVE, STILLS, started, watch
@@ -36,11 +36,12 @@ def test_power_on_new_lanes_and_a_timeout_are_dark():
     bench = started(b"")
     assert after(bench, ASK) == ([], Picture.DARK)
     assert after(bench, FRAME) == ([LIVE], Picture.HOST)
-    bench.board.set_lanes((8,), "RGB")
-    assert after(bench, ASK) == ([DARK], Picture.DARK)
-    bench.board.set_lanes((8,), "GRB")
-    bench.board.set_light(Light(timeout=0.003))
-    assert after(bench, FRAME) == ([LIVE], Picture.HOST)
+    lengths = (8).to_bytes(2 * len(bench.virtual.frames), "little")
+    new_lanes = encode_request(Command.SET_LANES, 2, ORDER_CODES["GRB"], lengths)
+    assert after(bench, new_lanes) == ([DARK], Picture.DARK)
+    position = list(Settings.widths()).index("timeout_ms")
+    timeout = encode_request(Command.SET, 3, position, (3).to_bytes(4, "little"))
+    assert after(bench, timeout + FRAME) == ([LIVE], Picture.HOST)
     assert after(bench, b"", ms=4) == ([DARK], Picture.DARK)
 
 
