@@ -39,7 +39,7 @@ class Stage:
     def __init__(self, command, monkeypatch):
         self._patch, self._notes = monkeypatch.setattr, []
         self._patch(signal, "signal", lambda *_: None)
-        self._patch("ws2812_shared.show_file.randbits", lambda bits: 0)
+        self._patch("host.playing.show_writer.randbits", lambda bits: 0)
         if command.startswith("sim"):
             self._replace_the_simulator()
         elif command.startswith(("build", "verilog")):

@@ -14,10 +14,10 @@ from PIL import Image, ImageFont
 
 from gateware import cores
 from sim.virtual.port import read_url
+from sim.virtual.recordings import encode
 from sim.virtual.stage import Outputs
 from ws2812_shared.options.table import GROUPS, flag_of, option_names
 from ws2812_shared.program import parsers_of
-from ws2812_shared.show_file import encode
 
 from .release.surface import main
 from .stand_ins import Stage

@@ -11,7 +11,7 @@ from ws2812_shared.options.resolve import resolve
 from ws2812_shared.options.table import BUILD, LEDS, LIGHT
 from ws2812_shared.program import Commands
 from ws2812_shared.protocol.messages import Feature
-from ws2812_shared.show_file import ShowFile, described
+from ws2812_shared.show_file import ShowFile, as_row
 from ws2812_shared.support.errors import warn
 from ws2812_shared.support.progress import waiting
 
@@ -65,7 +65,7 @@ def _keep(recording: ShowFile, folder: Path, board: Board) -> Path:
     share = recording.size / show.room(board)
     print(f"{'show':<12}{copy}, for offset {board.flash.free_from:#x}: {share:.1%} of the room")
     for number, each in enumerate(recording.shows, 1):
-        print(f"{number:>14}  {described(each.name, each.ms)}", flush=True)
+        print(f"{number:>14}  {as_row(each.name, each.ms)}", flush=True)
     return copy
 
 

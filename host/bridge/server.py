@@ -76,15 +76,6 @@ class Server:
         latest = self.canvas.sender
         return latest if latest and time.perf_counter() < latest.stops_at else None
 
-    @property
-    def stopped_at(self) -> float | None:
-        """When the latest sender stopped, by `time.perf_counter`; None while it sends.
-
-        That is when it said so, or its timeout or its protocol's `SILENCE_S` ran out.
-        """
-        latest = self.canvas.sender
-        return latest.stops_at if latest and time.perf_counter() >= latest.stops_at else None
-
     def start(self) -> None:
         self._thread.start()
 

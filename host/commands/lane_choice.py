@@ -17,7 +17,7 @@ from ..drawing.surface import lane_numbers
 from ..errors import Error
 from ..playing import files
 from ..playing.mixer import Perform, Source
-from ..playing.player import Player
+from ..playing.player import Performer
 from ..strip import Strip
 
 
@@ -92,7 +92,7 @@ def _performer(source: str) -> Perform:
     path = Path(source)
     if source.lower() in PATTERNS or source.lower().endswith(".py"):
         pattern = find_pattern(source)
-        return lambda leds, on_motion: Player(leds, on_motion=on_motion).animate(pattern)
+        return lambda leds, on_motion: Performer(leds, on_motion=on_motion).animate(pattern)
     if not source or not path.exists():
         with contextlib.suppress(Error):
             return filling(parse_colour(source))
@@ -101,4 +101,4 @@ def _performer(source: str) -> Perform:
                 f"{source[:60]!r} is no colour, pattern or file; `ws2812 pattern` lists those"
             )
     files.check_readable(path)
-    return lambda leds, on_motion: Player(leds, on_motion=on_motion).play(path, loop=True)
+    return lambda leds, on_motion: Performer(leds, on_motion=on_motion).play(path, loop=True)

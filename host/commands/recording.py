@@ -18,14 +18,7 @@ from ws2812_shared.options.resolve import resolve
 from ws2812_shared.options.table import LAYOUT
 from ws2812_shared.program import Commands
 from ws2812_shared.protocol.shows import LONGEST_FRAME_MS, MAX_SHOWS
-from ws2812_shared.show_file import (
-    MAX_BYTES,
-    ShowFile,
-    ShowWriter,
-    described,
-    stored_bytes,
-    too_large,
-)
+from ws2812_shared.show_file import MAX_BYTES, ShowFile, as_row
 from ws2812_shared.support.errors import choose, warn
 from ws2812_shared.support.progress import waiting
 
@@ -34,7 +27,8 @@ from ..drawing.surface import ASSUMED_LEDS, Surface
 from ..errors import Error
 from ..playing import files, shows
 from ..playing.cue import Cue
-from ..playing.playlist import FPS_RANGE, Playlist, pattern_cues
+from ..playing.playlist import FPS_RANGE, Reel, pattern_cues
+from ..playing.show_writer import ShowWriter, stored_bytes, too_large
 from .showing import add_pattern_options
 
 #: Of a pattern or a still, which have no length of their own.
@@ -65,7 +59,7 @@ def record(arguments: argparse.Namespace) -> None:
             step(f"recording {name}")
             show = writer.add(name, _timed_pixels(cues, surface, sources.seconds))
             size = writer.size - show.start
-            lines.append(f"{number:>2}  {described(show.name, show.ms)} {size:>11,} bytes")
+            lines.append(f"{number:>2}  {as_row(show.name, show.ms)} {size:>11,} bytes")
         writer.finish()
     print("\n".join(lines))
     print(f"{arguments.output}: {writer.size:,} bytes, for --leds {format_leds(surface.lengths)}")
@@ -121,7 +115,7 @@ class Sources:
             files.warn_of_layout(path, self.surface, warn)
             return [(show.name, shows.cues(file, show, self.surface)) for show in file.shows]
         is_sequence = files.is_sequence(path)
-        playlist = Playlist(
+        playlist = Reel(
             [path], self.surface, self._fps, start_channel=self._start_channel if is_sequence else 1
         )
         self._used(*["start_channel"] * is_sequence, *["fps"] * (not playlist.is_still))

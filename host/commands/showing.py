@@ -19,7 +19,7 @@ from ..drawing.surface import lane_numbers
 from ..errors import Error
 from ..playing import files
 from ..playing.mixer import Perform, mix
-from ..playing.player import Player, Progress, Rate
+from ..playing.player import Performer, Progress, Rate
 from ..playing.playlist import check_part
 from .common import (
     DRAWING,
@@ -85,7 +85,7 @@ def _perform(
     arguments: argparse.Namespace,
     lanes: LaneChoice,
     fps: Rate,
-    act: Callable[[Player], None],
+    act: Callable[[Performer], None],
 ) -> None:
     def report(progress: Progress) -> None:
         if progress.sent + progress.skipped == 1:
@@ -99,10 +99,12 @@ def _perform(
 
     wait = not arguments.no_wait
     if lanes.need_mixing:
-        _mix(stream, lanes, lambda leds, moves: act(Player(leds, fps, on_motion=moves)), wait=wait)
+        _mix(
+            stream, lanes, lambda leds, moves: act(Performer(leds, fps, on_motion=moves)), wait=wait
+        )
     else:
         (leds,) = stream.drawn_on = lanes.targets(stream.strip)
-        act(Player(leds, fps, wait=wait, on_motion=stream.set_timeout, on_frame=report))
+        act(Performer(leds, fps, wait=wait, on_motion=stream.set_timeout, on_frame=report))
 
 
 def _mix(stream: Stream, lanes: LaneChoice, perform: Perform, *, wait: bool) -> None:
@@ -132,7 +134,7 @@ def play(arguments: argparse.Namespace) -> None:
     if len(lanes.own) > 1 and any(map(files.is_live, arguments.files)):
         raise Error("standard input or a pipe can be read only once; give one --lane")
 
-    def act(player: Player) -> None:
+    def act(player: Performer) -> None:
         player.play(
             arguments.files,
             loop=arguments.loop,

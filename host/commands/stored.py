@@ -6,7 +6,7 @@ from typing import Any
 
 from ws2812_shared.program import Commands
 from ws2812_shared.protocol.shows import SHOW_TIMEOUT_MS
-from ws2812_shared.show_file import described
+from ws2812_shared.show_file import as_row
 from ws2812_shared.support.errors import choose, warn
 
 from ..device.board import Board
@@ -96,7 +96,7 @@ def _list(boards: list[Board], *, as_json: bool) -> None:
         return
     for each in found:
         for show in each["shows"]:
-            print(f"{show['number']:>2}  {described(show['name'], show['ms'])}")
+            print(f"{show['number']:>2}  {as_row(show['name'], show['ms'])}")
         print(player_in_words(each["player"]))
 
 

@@ -67,7 +67,7 @@ def web(arguments: argparse.Namespace) -> None:
 
 def _wait_for_board(arguments: argparse.Namespace, hub: Hub) -> Stream:
     is_virtual = for_a_virtual_board(arguments.options)
-    hub.report = Report(trouble="Starting the virtual board" if is_virtual else "Finding the board")
+    hub.report = Report(trouble="Starting the simulator" if is_virtual else "Finding the board")
     while True:
         try:
             return Stream(arguments)

@@ -18,7 +18,7 @@ from ..errors import Disconnected
 from ..strip import Strip
 from .cue import Cue
 from .files import check_readable, is_show
-from .playlist import Playlist, Rate, check_part, check_rate, cut_off, pattern_cues
+from .playlist import Rate, Reel, check_part, check_rate, cut_off, pattern_cues
 
 File = str | PathLike[str]
 
@@ -56,7 +56,7 @@ def play(
     Several files play in turn, and each still among them for `still_seconds`. It begins `start`
     seconds in, and stops after `seconds`, even with `loop`.
     """
-    Player(strip, fps).play(
+    Performer(strip, fps).play(
         file,
         loop=loop,
         start_channel=start_channel,
@@ -82,10 +82,10 @@ def animate(
     chosen = find_pattern(
         pattern, speed=speed, palette=palette, colour=colour, text=text, font=font
     )
-    Player(strip, fps).animate(chosen, seconds)
+    Performer(strip, fps).animate(chosen, seconds)
 
 
-class Player:
+class Performer:
     """Each cue is due at the sum of the lengths before it, so lateness never adds up.
 
     The clock is `perf_counter`: on Windows before Python 3.13, `monotonic` steps by 15.6 ms.
@@ -121,7 +121,7 @@ class Player:
         paths = [Path(each) for each in ([files] if isinstance(files, str | PathLike) else files)]
         self._take_lanes_from(paths)
         fps = None if self._fps == "max" else self._fps
-        playlist = Playlist(
+        playlist = Reel(
             paths,
             self._strip.surface,
             fps,

@@ -40,7 +40,7 @@ def check_part(start: float, seconds: float | None) -> None:
         raise Error("--seconds must be more than 0")
 
 
-class Playlist:
+class Reel:
     """Files in turn. `fps` replaces their own rates.
 
     Among other files, a still lasts `still_seconds`, or else one frame at `fps`, or else 5 s.

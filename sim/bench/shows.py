@@ -11,9 +11,9 @@ from gateware.fpga.plan import plan
 from gateware.fpga.show import room
 from ws2812_shared.options.resolve import described
 from ws2812_shared.protocol.packing import block_of
-from ws2812_shared.show_file import encode
 
 from ..virtual.board import VirtualBoard
+from ..virtual.recordings import encode
 from ..wires.pulses import scans
 from . import content
 from .pins import connect, rate_of

@@ -16,11 +16,11 @@ from numpy.typing import NDArray
 from gateware.design import Design
 from gateware.fpga.plan import plan
 from ws2812_shared.options.resolve import described
-from ws2812_shared.show_file import encode
 from ws2812_shared.support.errors import Error
 
 from ..virtual import engine
 from ..virtual.board import VirtualBoard
+from ..virtual.recordings import encode
 from .faults import Outcome, outside_windows, shown_on
 
 MS = 1e6

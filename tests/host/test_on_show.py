@@ -8,8 +8,8 @@ from PIL import Image
 
 from gateware.fpga.plan import plan
 from host import Strip
+from sim.virtual.recordings import encode
 from ws2812_shared.options.resolve import described
-from ws2812_shared.show_file import encode
 
 from ..support import SMALL, STORED, on_both, on_gateware, on_wire, random_pixels
 

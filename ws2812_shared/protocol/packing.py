@@ -4,7 +4,6 @@ import lz4.block
 
 #: Of the `lz4` package's high-compression mode. Higher levels gain little on LED frames.
 LEVEL = 6
-MOST_BLOCK_BYTES = 0xFFFF
 
 
 def block_of(pixels: bytes) -> bytes:

@@ -18,10 +18,11 @@ from host.playing.cue import Cue
 from ws2812_shared.chips import find_chip
 from ws2812_shared.lane import Placing
 from ws2812_shared.options.resolve import described
-from ws2812_shared.show_file import ShowFile, encode
+from ws2812_shared.show_file import ShowFile
 
 from ...captures.decode import decode
 from ...captures.files import open_capture
+from ...virtual.recordings import encode
 from .trials import Feed, parser
 from .words import use
 

@@ -8,9 +8,9 @@ import pytest
 
 from gateware.fpga.build import Build
 from gateware.frames.banks import Spram
+from sim.virtual.recordings import encode
 from ws2812_shared.options.resolve import described
 from ws2812_shared.protocol.messages import Feature
-from ws2812_shared.show_file import encode
 
 from ...support import need, on_wire, random_pixels
 from ..link.test_foreign import awa

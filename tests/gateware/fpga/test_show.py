@@ -7,8 +7,8 @@ import pytest
 
 from boards import BOARDS
 from gateware.fpga import build, toolchain
+from host.playing.show_writer import ShowWriter
 from ws2812_shared.options.resolve import described
-from ws2812_shared.show_file import ShowWriter
 
 from ...release.surface import main
 from ...support import random_pixels

@@ -3,11 +3,11 @@
 import numpy as np
 import pytest
 
+from sim.virtual.recordings import encode
 from sim.wires.pulses import scans
 from ws2812_shared.protocol import shows
 from ws2812_shared.protocol.framing import encode_request
 from ws2812_shared.protocol.messages import Command, Result
-from ws2812_shared.show_file import encode
 
 from ...support import STORED, Bench, on_wire, random_pixels
 from ..link.test_foreign import adalight, awa

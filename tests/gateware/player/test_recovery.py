@@ -10,9 +10,9 @@ from host.device.link import Link
 from sim.checks.faults import shown_on
 from sim.checks.flash_outages import LEDS, MS, FlakyBoard
 from sim.virtual.cable import Cable
+from sim.virtual.recordings import encode
 from ws2812_shared.protocol import shows
 from ws2812_shared.protocol.messages import PlayerReply
-from ws2812_shared.show_file import encode
 
 from ...support import random_pixels
 

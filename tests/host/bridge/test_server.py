@@ -233,17 +233,14 @@ def test_the_status_leads_with_why_and_logs_each_kind_of_reason_once(caplog):
     assert caplog.messages[1] == "dropped Art-Net packet without its header"
 
 
-def test_the_server_tells_who_sends_and_when_it_stopped():
+def test_the_server_tells_who_sends_until_it_stops():
     with serving(wled=0) as server:
-        assert (server.sender, server.stopped_at) == (None, None)
+        assert server.sender is None
         udp(server.ports["wled"], b"\2\xffabcdef")
         wait_until(lambda: server.sender)
         assert (server.sender.protocol, server.sender.host) == ("WLED", LOOPBACK)
-        assert server.stopped_at is None
-        before = time.perf_counter()
         udp(server.ports["wled"], b"\2\0")
         wait_until(lambda: server.sender is None)
-        assert before <= server.stopped_at <= time.perf_counter()
 
 
 def test_a_frame_that_is_still_queued_does_not_outlive_the_end_of_its_stream():

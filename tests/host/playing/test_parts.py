@@ -11,8 +11,8 @@ import host
 from host.drawing.surface import Surface
 from host.playing import fseq
 from host.playing.cue import Cue
-from host.playing.player import Player
-from host.playing.playlist import Playlist, cut_off
+from host.playing.player import Performer
+from host.playing.playlist import Reel, cut_off
 from ws2812_shared.options.resolve import described
 
 from ...support import run
@@ -33,7 +33,7 @@ def _files(tmp_path, monkeypatch):
 
 
 def part(names, start, fps=None):
-    playlist = Playlist([*map(Path, names)], Surface.planned(described(leds=2)), fps)
+    playlist = Reel([*map(Path, names)], Surface.planned(described(leds=2)), fps)
     cues = playlist.starting_at(start)
     return [(np.asarray(cue.draw()).flat[0], round(cue.seconds, 6)) for cue in cues]
 
@@ -102,7 +102,7 @@ def test_frames_with_no_pace_stop_by_the_clock(monkeypatch):
 
 def test_the_user_is_told_of_a_file_that_ends_sooner(caplog):
     with host.Strip("preview://?quiet", 2) as strip:
-        Player(strip).play("1.fseq", start=0.2, seconds=9)
+        Performer(strip).play("1.fseq", start=0.2, seconds=9)
     assert caplog.messages == ["warning: --seconds 9 had no effect: the end came after 0.05 s"]
 
 

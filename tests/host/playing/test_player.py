@@ -40,7 +40,7 @@ class Stage:
 def perform(monkeypatch):
     def run(stage, count, seconds, **options):
         monkeypatch.setattr(player, "time", stage.clocks())
-        performer = player.Player(stage)
+        performer = player.Performer(stage)
         cues = (Cue.of(seconds, number) for number in range(count))
         performer._perform(cues, **{"paced": True, "may_skip": True, "endless": False} | options)
         return performer.progress

@@ -5,7 +5,7 @@ from PIL import Image
 
 from host import Error
 from host.drawing.surface import Surface
-from host.playing.playlist import Playlist
+from host.playing.playlist import Reel
 from ws2812_shared.options.resolve import described
 
 
@@ -18,7 +18,7 @@ def playlist(tmp_path, monkeypatch):
 
     def make(*names, flip=None, **options):
         surface = Surface.planned(described(leds=2, flip=flip))
-        return Playlist([Path(name) for name in names], surface, **options)
+        return Reel([Path(name) for name in names], surface, **options)
 
     return make
 

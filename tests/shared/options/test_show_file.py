@@ -5,8 +5,9 @@ import lz4.block
 import numpy as np
 import pytest
 
+from sim.virtual.recordings import encode
 from ws2812_shared import show_file
-from ws2812_shared.show_file import ShowFile, encode
+from ws2812_shared.show_file import ShowFile
 from ws2812_shared.support.errors import Error
 
 

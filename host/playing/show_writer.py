@@ -1,0 +1,121 @@
+"""Writes show files."""
+
+from collections.abc import Iterable, Sequence
+from secrets import randbits
+from typing import BinaryIO
+
+import lz4.block
+
+from ws2812_shared.protocol import shows
+from ws2812_shared.protocol.framing import CRC_BYTES, with_crc
+from ws2812_shared.protocol.lanes import MAX_FRAME_BYTES
+from ws2812_shared.protocol.shows import RECORD_BYTES, Record, encode_record
+from ws2812_shared.show_file import (
+    _LABEL_LANES,
+    DIRECTORY_BYTES,
+    LABEL,
+    MAX_BYTES,
+    NAME_BYTES,
+    TIMED,
+    TIMES,
+    Show,
+)
+from ws2812_shared.support.errors import Error
+
+MAX_SHOW_MS = (1 << 32) - 1
+#: How many ms a frame lasts, and its pixels.
+Frames = Iterable[tuple[float, bytes]]
+
+
+class ShowWriter:
+    """Streams shows into `file`. Frames have `channels` bytes for each LED of `lanes`.
+
+    `order` is the strips' colour order, if it is known. It is only noted, for the build.
+    The `stamp` is random unless it is given.
+    """
+
+    def __init__(
+        self,
+        file: BinaryIO,
+        lanes: Sequence[int],
+        channels: int = 3,
+        order: str | None = None,
+        stamp: int | None = None,
+    ) -> None:
+        self._frame_bytes = sum(lanes) * channels
+        if len(lanes) > _LABEL_LANES or not 0 < self._frame_bytes <= MAX_FRAME_BYTES:
+            raise Error(
+                f"a show is for one board, with up to {_LABEL_LANES} lanes and from 1 to "
+                f"{MAX_FRAME_BYTES // channels} LEDs; this has {len(lanes)} and {sum(lanes)}"
+            )
+        self._file, self._kind = file, Record.RGBW_FRAME if channels == 4 else Record.RGB_FRAME
+        padded = (*lanes, *[0] * (_LABEL_LANES - len(lanes)))
+        self._label = (channels, (order or "").encode(), len(lanes), *padded)
+        self._stamp = randbits(16) if stamp is None else stamp
+        self._shows: list[Show] = []
+        self.size = file.write(bytes(DIRECTORY_BYTES + LABEL.size + CRC_BYTES))
+
+    def add(self, name: str, frames: Frames) -> Show:
+        """Times are rounded from the running sum, so they do not drift.
+
+        A frame that rounds to no time is left out, and a very long one is repeated.
+        """
+        if len(self._shows) == shows.MAX_SHOWS:
+            raise Error(f"a file holds at most {shows.MAX_SHOWS} shows")
+        start, now, due = self.size, 0, 0.0
+        for ms, pixels in frames:
+            due += ms
+            if due > MAX_SHOW_MS:
+                raise Error(f"a show lasts at most {MAX_SHOW_MS // 86_400_000} days")
+            block = _packed(pixels.ljust(self._frame_bytes, b"\0"))
+            for time in range(now, round(due), shows.LONGEST_FRAME_MS):
+                self._write(
+                    self._timed(self._kind, len(block), time)
+                    + shows.encode_block(block, self._stamp)
+                )
+            now = round(due)
+        if not now:
+            raise Error(f"{name} lasts less than 1 ms")
+        self._write(self._timed(Record.END, 0, now))
+        self._shows.append(
+            Show(name.encode(errors="replace")[:NAME_BYTES].decode(errors="ignore"), now, start)
+        )
+        return self._shows[-1]
+
+    def finish(self) -> None:
+        """Writes the directory, without which the file is no show."""
+        slots = []
+        for show in self._shows:
+            notes = show.ms.to_bytes(4, "little") + show.name.encode().ljust(NAME_BYTES, b"\0")
+            slots.append(encode_record(Record.ENTRY, self._stamp, show.start.to_bytes(4, "little")))
+            slots += [
+                encode_record(Record.NOTE, self._stamp, notes[at : at + 4])
+                for at in range(0, len(notes), 4)
+            ]
+        self._file.seek(0)
+        self._file.write(b"".join(slots).ljust(DIRECTORY_BYTES, bytes([shows.BLANK])))
+        self._file.write(with_crc(LABEL.pack(self.size, *self._label)))
+
+    def _timed(self, kind: Record, length: int, ms: int) -> bytes:
+        return encode_record(kind, self._stamp, TIMED.pack(length, ms % TIMES))
+
+    def _write(self, data: bytes) -> None:
+        self.size += self._file.write(data)
+        if self.size > MAX_BYTES:
+            raise too_large("is")
+
+
+def too_large(verb: str) -> Error:
+    return Error(
+        f"the recording {verb} over {MAX_BYTES >> 20} MiB, which no board's flash holds; "
+        "use fewer --seconds or a lower --fps"
+    )
+
+
+def stored_bytes(pixels: bytes) -> int:
+    """What a frame takes of a file."""
+    return RECORD_BYTES + len(_packed(pixels)) + shows.TRAILER_BYTES
+
+
+def _packed(pixels: bytes) -> bytes:
+    return lz4.block.compress(pixels, mode="high_compression", store_size=False)

@@ -1,0 +1,21 @@
+"""Show files made in memory, for a virtual board's flash."""
+
+import io
+from collections.abc import Iterable, Sequence
+
+from host.playing.show_writer import Frames, ShowWriter
+
+
+def encode(
+    playlist: Iterable[tuple[str, Frames]],
+    lanes: Sequence[int],
+    channels: int = 3,
+    *,
+    stamp: int | None = None,
+) -> bytes:
+    """A whole file, from each show's name and frames."""
+    writer = ShowWriter(file := io.BytesIO(), lanes, channels, stamp=stamp)
+    for name, frames in playlist:
+        writer.add(name, frames)
+    writer.finish()
+    return file.getvalue()
