@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 
 from sim.virtual.recordings import encode
-from ws2812_shared import show_file
 from ws2812_shared.show_file import ShowFile
 from ws2812_shared.support.errors import Error
 
@@ -81,6 +80,6 @@ def test_the_remains_of_another_recording_are_found(opened):
     ],
 )
 def test_limits(playlist, lanes, words, monkeypatch):
-    monkeypatch.setattr(show_file, "MAX_BYTES", 10_000)
+    monkeypatch.setattr("host.playing.show_writer.MAX_BYTES", 10_000)
     with pytest.raises(Error, match=words):
         encode(playlist, lanes)
