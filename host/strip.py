@@ -191,7 +191,7 @@ class Strip(LedList):
                 f"the limit of {options.max_current:g} mA is for each board, so the {len(boards)} "
                 f"may draw {len(boards) * options.max_current:g} mA together"
             )
-        installation = resolve(options, replace(earlier, boards=self.group.setups()))
+        installation = resolve(options, replace(earlier, boards=tuple(b.setup for b in boards)))
         if len(boards) > 1 and not installation.sized:
             raise Error("to share a frame out, every board must know its LEDs; give --leds")
         pairs = list(zip(boards, installation.boards, strict=True))
@@ -203,6 +203,7 @@ class Strip(LedList):
         return replace(installation, boards=tuple(fitted)), states
 
     def _set_up(self, options: Options, earlier: Installation) -> None:
+        self.group.each(Board.forget_lost_frame)  # or new lanes could bring it back
         installation, states = self._planned(options, earlier)
         surface = Surface(installation, self._layout)  # it may refuse the lanes
         self.group.become(states)

@@ -20,6 +20,7 @@ from ws2812_shared.protocol.messages import (
     Feature,
     FrameFlag,
     Kind,
+    Picture,
     PlayerReply,
     Settings,
     unpack_name,
@@ -189,10 +190,10 @@ class Board:
             raise Error("the board has come back with too few lanes")
         lanes = (*lost.lanes, *[Lane()] * self.info.lanes)[: self.info.lanes]
         state = self.planned(replace(lost.setup, lanes=lanes))
-        frame = state.frame if lost.wanted.frame is None else lost.wanted.frame
-        if frame is not None and len(frame):
-            frame = state.showing(lost.wanted.pixels()[: None if lost.sized else len(frame)]).frame
-        self.wanted = replace(state, frame=frame)
+        frame = lost.wanted.frame
+        if frame is not None and not (frame is DARK and state.frame is DARK):
+            state = state.showing(lost.wanted.pixels()[: None if lost.sized else len(frame)])
+        self.wanted = state
 
     def converge(self, how: FrameFlag = FrameFlag.QUEUE, *, redraw: bool = False) -> None:
         """Brings the board to `wanted`: lanes, then limits, then the frame.
@@ -264,24 +265,26 @@ class Board:
 
     @property
     def _is_dark(self) -> bool:
+        """A board that does not tell is judged by its load, or by its count of frames."""
         status = self.link.status
-        if Feature.LIGHT in self.features and self._actual.settings.brightness:
-            return not status.load_steps and not status.busy
-        return not status.shown
+        if status.picture != Picture.UNTOLD:
+            return status.picture == Picture.DARK
+        has_load = Feature.LIGHT in self.features and self._actual.settings.brightness
+        return not (status.load_steps or status.busy if has_load else status.shown)
 
     def _has_lost_frame(self) -> bool:
         def seems_so() -> bool:
-            frame = self._actual.frame
-            if frame is None or not self.frames.are_shown:
-                return False
-            is_replaced = self.link.status.shown_tag != self.frames.tag
-            return is_replaced or (self._is_dark and bool(frame.any()))
+            status, frame = self.link.status, self._actual.frame
+            if self._is_dark:
+                return frame is None or bool(frame.any())
+            is_replaced = status.picture == Picture.OTHER or status.shown_tag != self.frames.tag
+            return frame is not None and is_replaced
 
         self.link.poll()
-        if Feature.LIGHT not in self.features or not seems_so():
+        if Feature.LIGHT not in self.features or not self.frames.are_shown or not seems_so():
             return False
         self.link.demand(Command.READ, Kind.STATUS)  # one reply's words are from different moments
-        return seems_so()
+        return self.frames.are_shown and seems_so()
 
     def _change_lanes(self, wanted: State) -> None:
         frame = self._actual.frame

@@ -10,7 +10,6 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
-from ws2812_shared.installation import Setup
 from ws2812_shared.protocol.messages import FrameFlag
 from ws2812_shared.support.errors import warn
 
@@ -78,14 +77,15 @@ class Member:
                 board = Board.open(self.name, lost.info.baud)
                 on_failure.callback(board.close)
                 with self._lock:  # or a limit could fall between here and the frame
+                    if self._closed.is_set():
+                        return
                     board.take_over(lost)
-                    board.converge()
-                    if not self._closed.is_set():
-                        on_failure.pop_all()
-                        self.earlier_counts += lost.link.counts
-                        self.board = board
-                        log.warning("the board on %s is back", self.name)
-                        self.present.set()
+                    board.converge(redraw=True)
+                    on_failure.pop_all()
+                    self.earlier_counts += lost.link.counts
+                    self.board = board
+                    log.warning("the board on %s is back", self.name)
+                    self.present.set()
                 return
 
 
@@ -122,11 +122,6 @@ class Group:
         if len(self.members) == 1:
             return [self.members[0].do(action)]
         return list(self._workers.map(lambda member: member.do(action), self.members))
-
-    def setups(self) -> tuple[Setup, ...]:
-        """To plan a change from. A frame that has since left the LEDs is not part of it."""
-        self.each(Board.forget_lost_frame)
-        return tuple(board.setup for board in self.boards)
 
     def become(self, states: Sequence[State], *, redraw: bool = False) -> None:
         for member, state in zip(self.members, states, strict=True):

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ws2812_shared.protocol.messages import Settings
+from ws2812_shared.support.errors import warn
 
 from ..pixels import Pixels
 from .wiring import Wiring
@@ -47,7 +48,8 @@ class State:
         if not keep and not all(stays):
             return state
         if self.frame is None:
-            return replace(state, frame=None)
+            warn("this computer did not send what the lanes show, so they go dark")
+            return state
         lanes = np.split(self.pixels(), np.cumsum([lane.leds for lane in old])[:-1])
         kept = np.concatenate(
             [

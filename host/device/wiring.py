@@ -99,6 +99,10 @@ class LaneRules:
         lanes, sized = setup.lanes, setup.sized or old.sized
         if not sized:
             lanes = (replace(lanes[0], leds=self.capacity(lanes[0].order)), *lanes[1:])
+        else:  # as the next program will find it, an unused pin has only its built null pixels
+            nulls = [built.null for built in self.built] or [0] * len(lanes)
+            pairs = zip(lanes, nulls, strict=True)
+            lanes = tuple(lane if lane.leds else replace(lane, null=null) for lane, null in pairs)
         if sized == old.sized and [s.strip for s in lanes] == [s.strip for s in old.lanes]:
             return old if lanes == old.lanes else replace(old, lanes=lanes)
         self._warn_of_timing(lanes, old.lanes)
