@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 SLOW := formal or netlist or build or install or long
 
-.PHONY: bitstream flash test test-slow lint bench faults compare fuzz mutate ledfx pictures clean
+.PHONY: bitstream flash test test-slow lint bench faults compare steps fuzz mutate ledfx pictures clean
 
 bitstream: .venv/ready
 	$(BIN)/python -m gateware build $(BUILD)
@@ -30,6 +30,9 @@ faults: .venv/ready
 
 compare: .venv/ready
 	$(BIN)/python -m sim compare --count 100000
+
+steps: .venv/ready
+	STEPS=100000 $(BIN)/pytest tests/host/machine -k on_the_model --timeout 0
 
 fuzz: .venv/ready
 	$(BIN)/python -m sim fuzz
