@@ -2,6 +2,7 @@
 
 import logging
 import shutil
+import threading
 
 from hypothesis.stateful import (
     RuleBasedStateMachine,
@@ -138,7 +139,14 @@ class World(logging.Handler):
     def start(self, rigs, die):
         shutil.rmtree(self._caches, ignore_errors=True)
         self._rigs, self._tags = {rig.name: rig for rig in rigs}, die
+        self._threads = set(threading.enumerate())
         return rigs
+
+    def close(self, strip):
+        """Ends its search for a board too, as a program's end does: two hosts share no port."""
+        strip.close()
+        for thread in set(threading.enumerate()) - self._threads:
+            thread.join()
 
     def emit(self, record):
         self.warnings.append(record.getMessage())

@@ -43,7 +43,7 @@ class Machine(Scene):
 
     def teardown(self):
         if self.strip is not None:
-            self.strip.close()
+            self.world.close(self.strip)
 
     @invariant()
     def the_leds_are_as_expected_and_within_their_limits(self):
@@ -135,7 +135,7 @@ class Machine(Scene):
     @precondition(lambda self: self.strip is not None and self.can_afford_a_program(3))
     @rule()
     def close(self):
-        self.strip.close()
+        self.world.close(self.strip)
         for rig in self.away:
             rig.can_be_opened = True
             rig.switch_on()  # or whether this computer still knows its picture is anyone's guess
