@@ -31,7 +31,7 @@ LAYERS = {
     "gateware": [
         "design",
         "signatures",
-        "link frames light output player",
+        "link network frames light output player",
         "controller display",
         "wishbone",
         "fpga",

@@ -6,6 +6,7 @@ from ws2812_shared.chips import Chip
 from ws2812_shared.lane import Lane, common_order
 from ws2812_shared.protocol.messages import Feature, Info, Settings, pack_name
 
+from .network import NetworkDesign
 from .timing import Timing
 
 #: What the LZ4 decoder spends on each byte that a match copies.
@@ -47,6 +48,7 @@ class Design:
     #: With the player: where the show begins in the flash.
     flash_offset: int = 0
     power_on: Settings
+    network: NetworkDesign | None = None
 
     @property
     def lanes(self) -> int:
