@@ -136,6 +136,7 @@ class Controller(wiring.Component):
             player.millisecond.eq(millisecond),
             player.button.eq(self.button),
             player.silent.eq(light.silent),
+            # These two replace what `_light` assigned.
             light.darken.eq(player.dark),
             light.heard.eq(self._inbox.heard | player.frame.live),
             self.flash_resting.eq(player.flash_resting),

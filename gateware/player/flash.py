@@ -8,8 +8,6 @@ from amaranth.lib.wiring import In, Out
 from ..signatures.flash import FlashPins
 
 WAKE, READ = 0xAB, 0x03
-#: Half the clock for each bit, and a cycle to hand the byte over.
-CYCLES_PER_BYTE = 17
 
 #: The reader, as its user sees it.
 FlashPort = wiring.Signature(

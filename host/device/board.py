@@ -196,7 +196,7 @@ class Board:
         self.wanted = state
 
     def converge(self, how: FrameFlag = FrameFlag.QUEUE, *, redraw: bool = False) -> None:
-        """Brings the board to `wanted`: lanes, then limits, then the frame.
+        """Brings the board to `wanted`: lanes, then settings such as the limit, then the frame.
 
         `how` is QUEUE, HOLD or no flag. Other settings wait for the next frame, unless `redraw`
         is asked for; a limit that falls dims the picture at once.

@@ -148,7 +148,7 @@ class Surface:
         return codes[:, : self.channels]
 
     def for_wire(self, pixels: Pixels) -> Pixels:
-        """A row for each of the first LEDs, from one for each of the first pixels."""
+        """Extracts white, dims each lane, and repeats each pixel over its group of LEDs."""
         has_white = self._has_white[: len(pixels), np.newaxis]
         if self.channels == 4 and not has_white.all() and (pixels[:, 3:] * ~has_white).any():
             self._warn("lanes that have no white die drop the fourth part of a colour")

@@ -1,4 +1,7 @@
-"""Every option. Each is a flag and a key of the `--config` file, but for `lane` and `name`."""
+"""Every option. Each is a flag and a key of the `--config` file.
+
+But `lane` is only the file's tables, and `name` a key in them. The flag `--lane` sets `drawn_on`.
+"""
 
 import dataclasses
 import functools
