@@ -45,6 +45,7 @@ LAYERS = {
         "lane_view",
         "strip",
         "playing bridge",
+        "scenes",
         "web",
         "commands",
         "cli",

@@ -36,9 +36,20 @@ def read(config: Config = None, /, **given: object) -> Options:
 def _read_file(path: Path) -> Options:
     text = values.read_text(path, toml.KINDS)
     try:
-        return _found_from(path.parent, _read_top(toml.parse(text, _check_line)))
+        given = toml.parse(text, _check_line)
+        scenes, schedule = (_take_tables(given, name) for name in ("scene", "schedule"))
+        options = _found_from(path.parent, _read_top(given))
+        return dataclasses.replace(options, scenes=scenes, schedule=schedule, folder=path.parent)
     except Error as error:
         raise Error(f"{path}: {error}") from None
+
+
+def _take_tables(given: dict[str, Any], name: str) -> tuple[dict[str, Any], ...]:
+    found = [given.pop(key) for key in list(given) if key.lower() == name]
+    tables = [each for value in found for each in (value if isinstance(value, list) else [value])]
+    if not all(isinstance(table, dict) for table in tables):
+        raise Error(toml.unknown_table(name))
+    return tuple(tables)
 
 
 def _found_from(folder: Path, options: Options) -> Options:

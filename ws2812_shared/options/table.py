@@ -7,6 +7,7 @@ import dataclasses
 import functools
 from collections.abc import Callable
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 from ..protocol.messages import MAX_TIMEOUT_MS
@@ -101,6 +102,10 @@ class Options:
     #: What `--lane` chose for a command's own source: names, or numbers that count on through
     #: all boards.
     drawn_on: tuple[str, ...] = ()
+    #: A file's `[[scene]]` and `[[schedule]]` tables, which only the host can read, and its folder.
+    scenes: tuple[dict[str, Any], ...] = dataclasses.field(default=(), compare=False, repr=False)
+    schedule: tuple[dict[str, Any], ...] = dataclasses.field(default=(), compare=False, repr=False)
+    folder: Path = dataclasses.field(default=Path(), compare=False, repr=False)
     #: The options that came from a configuration file, which may be meant for another job.
     from_file: frozenset[str] = dataclasses.field(default=frozenset(), compare=False, repr=False)
     #: How each ambiguous value was read.

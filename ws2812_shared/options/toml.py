@@ -14,7 +14,8 @@ KINDS = "--config takes a TOML file, with lines like leds = 60"
 
 _FOREIGN = {"XML": r"\s*<", "JSON": r"\s*(\{|\[\s*[{\d-]|\[\s*\[\s*[\d-])"}
 _HEADING = re.compile(r"\s*\[+\s*([\w -]+)")
-_ASSIGNMENT = re.compile(r"\s*-*([\w-]+)\s*(?:[=:]\s*|\s)(.*?)\s*")
+_OF_THE_HOST = re.compile("scene|schedule", re.IGNORECASE)
+_ASSIGNMENT = re.compile(r"\s*-*([\w.-]+)\s*(?:[=:]\s*|\s)(.*?)\s*")
 _QUOTES = "\"'\u2018\u2019\u201c\u201d\u201e"
 
 
@@ -48,6 +49,8 @@ def parse(text: str, check: Check) -> dict[str, Any]:
 def unknown_table(name: str) -> str:
     if name == "lane":
         return "begin every lane's table with a line [[lane]], with two brackets on each side"
+    if kind := _OF_THE_HOST.match(name):
+        return f"begin each one with a line [[{kind[0].lower()}]], with two brackets on each side"
     if re.match(r"lane|strip|output|segment", name.lower()):
         return f"write [[lane]] in place of {name[:60]!r}; each lane's keys go under [[lane]]"
     return f"[{name[:60]}] is a table; write each key at the top of the file, or under [[lane]]"
@@ -62,8 +65,10 @@ def _explained(number: int, lines: list[str], check: Check) -> Error | None:
     key, value = match[1], match[2].rstrip(",;").strip(_QUOTES)
     if value.startswith(("[", "{")) or not value.isprintable() or set(value) & set("\"'"):
         return None
+    headings = [found[1] for found in map(_HEADING.match, lines[:number]) if found]
     try:
-        check({key: value}, any(map(_HEADING.match, lines[:number])))
+        if not headings or not _OF_THE_HOST.match(headings[-1]):
+            check({key: value}, bool(headings))
     except Error as error:
         return Error(f"line {number}: {error}" + f"; {KINDS}" * ("unknown option" in str(error)))
     if "\\" in value:
