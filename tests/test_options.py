@@ -98,6 +98,8 @@ SAMPLES = {
     "--rotate": "180 | --matrix 2x2",
     "--flip": "x | --matrix 2x2",
     "--scale": "stretch | --matrix 4x2",
+    "--latitude": "52.5",
+    "--longitude": "13.4",
     "--json": "",
     "--keep": "| --fps 10",
     "--fps": "10",

@@ -15,7 +15,8 @@ from . import values
 from .lengths import parse_leds
 
 LEDS, BUILD, LIGHT, LINK, LAYOUT = "LEDs", "build", "colour and power", "link", "layout"
-GROUPS = (LINK, LEDS, BUILD, LIGHT, LAYOUT)
+PLACE = "place"
+GROUPS = (LINK, LEDS, BUILD, LIGHT, LAYOUT, PLACE)
 #: The build's options that decide the waveform.
 WAVEFORM = ("chip", "lane", "t0h", "t1h", "period", "reset")
 #: The layout's options that decide how many LEDs it has.
@@ -98,6 +99,9 @@ class Options:
     scale: str | None = _option(
         LAYOUT, values.scale, "fit|fill|stretch", "how pictures are sized (default fit)"
     )
+
+    latitude: float | None = _option(PLACE, values.latitude, "DEG", "for sunset, as 52.5 or 33.9S")
+    longitude: float | None = _option(PLACE, values.longitude, "DEG", "as 13.4 or 74W")
 
     #: What `--lane` chose for a command's own source: names, or numbers that count on through
     #: all boards.

@@ -151,6 +151,24 @@ def angle(text: str) -> str:
     return str(int(match[1]) % 360)
 
 
+def _degrees(most: int, positive: str, negative: str) -> Callable[[str], float]:
+    def read(text: str) -> float:
+        sides = f"{positive}{negative}".lower()
+        match = re.fullmatch(rf"([-+]?)(\d+(?:[.,]\d*)?) *\u00b0? *([{sides}]?)", plain(text))
+        value = float(match[2].replace(",", ".")) if match else math.inf
+        if not match or value > most or (match[1] and match[3]):
+            raise Error(
+                f"cannot read {text[:60]!r}; write degrees up to {most}, "
+                f"like 52.5 or 52.5{positive}, and -33.9 or 33.9{negative}"
+            )
+        return -value if match[1] == "-" or match[3] == sides[1] else value
+
+    return read
+
+
+latitude, longitude = _degrees(90, "N", "S"), _degrees(180, "E", "W")
+
+
 def mirror(text: str) -> str:
     names = {"yx": "xy", "x,y": "xy", "both": "xy", "horizontal": "x", "vertical": "y"}
     return names.get(plain(text)) or choose("value", text, ("none", "x", "y", "xy"), likeness=1)

@@ -6,6 +6,8 @@ from pathlib import Path
 from gateware.fpga.plan import plan
 from host.drawing.colours import parse_colour
 from host.drawing.layouts import asked_for
+from host.scenes.schedule import Schedule, read_entries
+from host.scenes.sun import Place
 from ws2812_shared.installation import Installation
 from ws2812_shared.options.resolve import described
 
@@ -48,3 +50,12 @@ def _sim_url(folder: Path) -> tuple[list[bytes], Feed]:
 @parser
 def _colour(folder: Path) -> tuple[list[bytes], Feed]:
     return typed(["Dark Orange", "#ff8000", "0xff800010", "#f80", "(255, 128, 0)"], parse_colour)
+
+
+@parser
+def _schedule(folder: Path) -> tuple[list[bytes], Feed]:
+    def read(text: str) -> None:
+        table = dict(word.partition("=")[::2] for word in text.split("|"))
+        Schedule(read_entries([table]), Place(69.6, 19)).in_force(1.8e9)
+
+    return typed(["at=sunset - 1.5h|scene=fire|days=Mon-Fri,sun", "at=10:30 pm|scene=off"], read)

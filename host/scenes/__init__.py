@@ -1,0 +1,1 @@
+"""What each lane shows, and when."""

@@ -1,0 +1,198 @@
+import time
+from collections import Counter
+from datetime import date, datetime, timedelta
+from itertools import pairwise
+from zoneinfo import ZoneInfo
+
+import pytest
+from astral import Observer, sun
+
+from host import Error
+from host.scenes.entries import Entry
+from host.scenes.schedule import Schedule, Timekeeper, read_entries
+from host.scenes.sun import Place
+from ws2812_shared.options.reading import read
+
+PLACES = {
+    "Europe/Berlin": Place(52.52, 13.40),
+    "America/New_York": Place(40.71, -74.01),
+    "Australia/Lord_Howe": Place(-31.55, 159.08),  # its clocks move by half an hour
+    "Pacific/Kiritimati": Place(1.87, -157.43),  # a day ahead of its longitude
+    "Europe/Oslo": Place(69.65, 18.96),  # Tromso
+    "Arctic/Longyearbyen": Place(78.22, 15.63),
+}
+TEMPERATE, POLAR = list(PLACES)[:4], list(PLACES)[4:]
+YEAR = [date(2027, 1, 1) + timedelta(day) for day in range(365)]
+
+
+def schedule(*lines, zone="Europe/Berlin"):
+    tables = [dict(zip(("at", "scene", "days"), line.split(), strict=False)) for line in lines]
+    return Schedule(read_entries(tables), PLACES[zone], ZoneInfo(zone))
+
+
+def at(text, zone="Europe/Berlin"):
+    return datetime.fromisoformat(text).replace(tzinfo=ZoneInfo(zone)).timestamp()
+
+
+def run(plan, start="2027-01-01", end="2028-01-01"):
+    """The local time and the scene of all that is applied after the start. The clock stops every
+    twelve hours, and just before and at each event."""
+    keeper, applied = Timekeeper(), []
+    now, end = at(start, plan.zone.key), at(end, plan.zone.key)
+    keeper.due(plan, now)
+    while True:
+        coming = plan.next_after(now)
+        if (now := min(now + 12 * 3600, coming.moment if coming else end)) >= end:
+            return applied
+        assert keeper.due(plan, now - 0.5) is None
+        if entry := keeper.due(plan, now):
+            applied.append((datetime.fromtimestamp(now, plan.zone), entry.scene))
+
+
+def times_of(applied, scene):
+    return [when for when, each in applied if each == scene]
+
+
+@pytest.mark.parametrize("zone", TEMPERATE)
+def test_a_year(zone):
+    plan = schedule("02:15 night", "sunrise+10min off", "sunset-30min dusk mon-fri", zone=zone)
+    applied, place = run(plan), PLACES[zone]
+    nights = times_of(applied, "night")
+    assert [when.date() for when in nights] == YEAR
+    skipped = {"Australia/Lord_Howe": {"02:30": 1}, "Pacific/Kiritimati": {}}.get(
+        zone, {"03:00": 1}
+    )
+    assert Counter(f"{when:%H:%M}" for when in nights if when.minute != 15) == skipped
+    assert not any(when.fold for when in nights)
+
+    observer, weekdays = (
+        Observer(place.latitude, place.longitude),
+        [d for d in YEAR if d.weekday() < 5],
+    )
+    for scene, event, days, minutes in (
+        (None, sun.sunrise, YEAR, 10),
+        ("dusk", sun.sunset, weekdays, -30),
+    ):
+        for when, day in zip(times_of(applied, scene), days, strict=True):
+            expected = event(observer, day, plan.zone) + timedelta(minutes=minutes)
+            assert abs(when - expected) < timedelta(minutes=1)
+
+
+@pytest.mark.parametrize("zone", POLAR)
+def test_a_year_north_of_the_polar_circle(zone):
+    plan = schedule("sunset-30min on", "sunrise+30min off", zone=zone)
+    applied, place = run(plan), PLACES[zone]
+    assert all(b - a < timedelta(hours=25) for (a, _), (b, _) in pairwise(applied))
+    observer, judged = Observer(place.latitude, place.longitude), Counter()
+    for day in YEAR:
+        for hour in (0, 6, 13, 18):
+            now = datetime(day.year, day.month, day.day, hour, tzinfo=plan.zone)
+            height = sun.elevation(observer, now)
+            if abs(height) > 5:
+                is_on = plan.in_force(now.timestamp()).entry.scene == "on"
+                assert is_on == (height < 0), now
+                judged[is_on] += 1
+    assert min(judged[True], judged[False]) > 400
+
+
+@pytest.mark.parametrize("zone", ["Europe/Berlin", "Europe/Oslo"])
+@pytest.mark.parametrize(
+    "lines",
+    [
+        ("sunset on", "21:00 off"),
+        ("06:30 on", "sunrise off", "10:00 off"),
+        ("sunset on", "00:10 off"),
+    ],
+)
+def test_a_scene_whose_end_comes_first_does_not_burn_all_day(zone, lines):
+    applied = run(schedule(*lines, zone=zone), "2027-04-01", "2027-06-01")
+    applied += run(schedule(*lines, zone=zone), "2027-12-01", "2027-12-10")
+    lit = [b - a for (a, scene), (b, _) in pairwise(applied) if scene and a.month == b.month]
+    assert len(lit) > 7 and max(lit) < timedelta(hours=13)
+
+
+def test_entries_in_the_hour_that_is_skipped_keep_their_order():
+    plan = schedule("03:00 last", "02:30 off", "01:00 first")
+    assert [scene for _, scene in run(plan, "2027-03-28", "2027-03-29")] == ["first", "last"]
+
+
+def test_after_a_restart_the_entry_in_force_applies_once():
+    plan, keeper = schedule("18:00 party sat", "09:00 off sat"), Timekeeper()
+    saturday = at("2027-01-09 08:00")
+    assert keeper.due(plan, saturday).scene == "party"
+    assert keeper.due(plan, saturday + 1) is None
+    assert Timekeeper().due(Schedule(), saturday) is None
+
+
+@pytest.mark.parametrize("wrong", [0, at("2027-01-04 19:00"), at("2031-05-05 12:00")])
+def test_a_clock_that_is_set_late(wrong):
+    plan, keeper = schedule("sunset dusk", "23:00 off"), Timekeeper()
+    keeper.due(plan, wrong)
+    assert keeper.due(plan, at("2027-01-08 19:00")).scene == "dusk"
+    assert keeper.due(plan, at("2027-01-08 21:00")) is None
+    assert keeper.due(plan, at("2027-01-08 23:00")).scene is None
+
+
+def test_a_corrected_clock_and_a_changed_schedule_repeat_nothing():
+    plan, keeper, eleven = schedule("18:00 dusk", "23:00 off"), Timekeeper(), at("2027-01-08 23:00")
+    assert keeper.due(plan, eleven)
+    assert [keeper.due(plan, eleven + step) for step in (-5, -1, 0, 1)] == [None] * 4
+    assert keeper.due(schedule("18:00 dusk"), eleven + 2) is None
+
+
+def test_the_computers_zone_is_the_default(monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setenv("TZ", "America/New_York")
+        time.tzset()
+        event = Schedule((Entry("a", 150),)).in_force(at("2027-03-14 12:00", "America/New_York"))
+    time.tzset()
+    assert event.moment == at("2027-03-14 03:00", "America/New_York")
+
+
+@pytest.mark.parametrize(
+    ("time", "days", "means"),
+    [
+        ("7:05", "Mon - Wed", "07:05 mon tue wed"),
+        ("10.30 PM", ["Saturday", "su"], "22:30 sat sun"),
+        ("12am", "fri to mon", "00:00 mon fri sat sun"),
+        (datetime(1, 1, 1, 23).time(), "weekends", "23:00 sat sun"),
+        ("Sunset \u2212 1.5 hours", "tues, thurs", "sunset-90min tue thu"),
+        ("sunrise+20", "Sundays", "sunrise+20min sun"),
+    ],
+)
+def test_spellings(time, days, means):
+    entry = Entry.of({"At": time, "scene": "Off", "days": days})
+    assert " ".join([entry.at, *entry.as_table()["days"]]) == means
+    assert Entry.of(entry.as_table()) == entry and entry.scene is None
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        *(({"at": at}, "cannot read the time") for at in (7, 7.15, "25:00", "13pm", "7:60", None)),
+        ({"at": "24:00"}, "00:00"),
+        ({"at": "sunset+7h"}, "6 hours"),
+        ({"days": []}, "no days"),
+        ({"days": "t"}, "cannot read the day"),
+        ({"days": [1]}, "cannot read the day"),
+        ({"scene": False}, "needs a scene"),
+        ({"day": "mon"}, "did you mean 'days'"),
+        ({"AT": "8:00"}, "twice"),
+        ({"scene": "fier"}, "did you mean 'Fire'"),
+    ],
+)
+def test_mistakes(change, message):
+    good = {"at": "7:00", "scene": "fire"}
+    assert Schedule(read_entries([good])).among(["Fire"]).entries[0].scene == "Fire"
+    with pytest.raises(Error, match=f"entry 2: .*{message}"):
+        Schedule(read_entries([good, good | change])).among(["Fire"])
+
+
+def test_a_place():
+    assert Place.of(read(latitude="33,9\u00b0 S", longitude=-70.6)) == Place(-33.9, -70.6)
+    with pytest.raises(Error, match="both"):
+        Place.of(read(latitude=0))
+    with pytest.raises(Error, match="up to 90"):
+        read(latitude=91, longitude=0)
+    with pytest.raises(Error, match="sunset needs a place"):
+        Schedule((Entry("a", 0, "sunset"),))
