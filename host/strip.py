@@ -12,7 +12,7 @@ from ws2812_shared.installation import Installation
 from ws2812_shared.light import in_units
 from ws2812_shared.options.doubts import for_job
 from ws2812_shared.options.lengths import Leds, format_leds
-from ws2812_shared.options.reading import Config, read
+from ws2812_shared.options.reading import Config, read, read_for_user
 from ws2812_shared.options.resolve import resolve
 from ws2812_shared.options.table import LAYOUT, LEDS, LIGHT, LINK, VIRTUAL, Options, option_names
 from ws2812_shared.support.errors import warn
@@ -43,8 +43,9 @@ class Strip(LedList):
             strip.show()
 
     `port` is a device, a URL, "usb:SERIAL", "sim://" or a list of them; None looks for a board.
-    `options` are the keys of a configuration file, and override those in `config`. With
-    `reconnect`, a board that goes away is waited for and set up again, and no error is raised.
+    `options` are the keys of a configuration file, and override those in `config`. The variables
+    WS2812_PORT and WS2812_CONFIG are defaults for `port` and `config`. With `reconnect`, a board
+    that goes away is waited for and set up again, and no error is raised.
     `full_scale`, 1 or 255, is the float that means full brightness.
 
     `group`, `surface`, `sized`, `virtual` and `show_parts` are for the rest of this package, and
@@ -61,7 +62,7 @@ class Strip(LedList):
         full_scale: float | None = None,
         **options: object,
     ) -> None:
-        given = read(config, port=port, leds=leds, **options)
+        given = read_for_user(config, port=port, leds=leds, **options)
         given = for_job(given, "Strip", LINK, LEDS, LIGHT, LAYOUT, *for_a_virtual_board(given))
         self._colours = ColourReader(full_scale)
         # Read first, so that a mistake in it leaves the boards as they are.

@@ -18,6 +18,9 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 
+for name in ("WS2812_PORT", "WS2812_CONFIG"):  # the user's own
+    os.environ.pop(name, None)
+
 
 @pytest.fixture
 def new_bench():

@@ -4,7 +4,7 @@ import argparse
 from pathlib import Path
 
 from . import values
-from .reading import read
+from .reading import read_for_user
 from .table import GROUPS, OPTIONS, Options, flag_of, option_names
 
 FLAGGED = [name for name in option_names(*GROUPS) if name != "lane"]
@@ -27,7 +27,7 @@ def add_options(parser: argparse.ArgumentParser, *listed: str) -> None:
 
 
 def read_flags(arguments: argparse.Namespace) -> Options:
-    return read(arguments.config, **{name: getattr(arguments, name) for name in FLAGGED})
+    return read_for_user(arguments.config, **{name: getattr(arguments, name) for name in FLAGGED})
 
 
 def is_switch(name: str) -> bool:

@@ -2,6 +2,7 @@
 
 import dataclasses
 import json
+import os
 from collections.abc import Callable
 from os import PathLike
 from pathlib import Path
@@ -31,6 +32,23 @@ def read(config: Config = None, /, **given: object) -> Options:
     if not isinstance(config, Options):
         config = _read_file(Path(config)) if config else Options()
     return config | _read_top(given)
+
+
+def read_for_user(config: Config = None, /, **given: object) -> Options:
+    """As `read`, with the defaults that the environment has for a file and a port.
+
+    A port in a file that is named here wins, since that file may be for another board.
+    """
+    if isinstance(config, Options):
+        return read(config, **given)
+    port, default = (os.environ.get(name, "").strip() for name in ("WS2812_PORT", "WS2812_CONFIG"))
+    try:
+        options = read(config or (default and Path(os.path.expanduser(default))))  # noqa: PTH111
+    except Error as error:
+        raise Error("WS2812_CONFIG: " * (not config) + str(error)) from None
+    if port and not (config and options.port):
+        options |= Options(port=values.lines(port), from_file=frozenset(["port"]))
+    return read(options, **given)
 
 
 def _read_file(path: Path) -> Options:
