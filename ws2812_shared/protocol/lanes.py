@@ -2,7 +2,7 @@
 
 from itertools import permutations
 
-MAX_LANES = 32
+MAX_LANES = 56
 MAX_LANE_LEDS = 0xFFFF
 MAX_NULL = 0xFF
 #: No board holds a larger frame.
