@@ -48,7 +48,7 @@ def test_fields_that_a_board_lacks_are_zero_and_new_ones_are_ignored():
     assert Status.unpack(b"\x07\x91\x02\x01") == Status(
         tag=7, result=1, backlog=1, busy=1, shown=258
     )
-    assert Status.unpack(bytes(18) + b"from a later board") == Status()
+    assert Status.unpack(Status().pack() + b"from a later board") == Status()
 
 
 @given(st.binary(max_size=600))
