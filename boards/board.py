@@ -10,7 +10,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Listed:
-    """A platform class of `amaranth-boards`, with what a plan needs of it.
+    """A platform class in `package`, with what a plan needs of it.
 
     The class is loaded only for a build, so the model of a board needs no Amaranth.
     """
@@ -18,9 +18,10 @@ class Listed:
     name: str
     device: str
     oscillator_hz: float
+    package: str = "amaranth_boards"
 
     def __call__(self) -> "Platform":
-        return pkgutil.resolve_name(f"amaranth_boards.{self.name}")()
+        return pkgutil.resolve_name(f"{self.package}.{self.name}")()
 
 
 @dataclass(frozen=True)
@@ -37,6 +38,22 @@ class Flash:
     #: From the FPGA to the flash.
     mosi: str
     miso: str
+
+
+@dataclass(frozen=True, kw_only=True)
+class Ethernet:
+    """A gigabit PHY on RGMII. Pins are package pins, space-separated from the lowest bit."""
+
+    rx_clock: str
+    rx_control: str
+    rx_data: str
+    tx_clock: str
+    tx_control: str
+    tx_data: str
+    #: The configuration flash, whose unique ID makes the MAC address.
+    flash_cs: str
+    flash_mosi: str
+    flash_miso: str
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -57,7 +74,10 @@ class Board:
     pll: Literal["pad", "core"] | None = "core"
     #: Receive and transmit pins, if the platform has no `uart` resource.
     uart_pins: tuple[str, str] | None = None
-    #: Numbers of the `led` resources for "frames arriving" and "damaged data".
+    #: With this, the board's link is the network, and it has no UART.
+    ethernet: Ethernet | None = None
+    #: Numbers of the `led` resources for "frames arriving" and "damaged data". With Ethernet, the
+    #: first tells of the link and the address too.
     status_leds: tuple[int, ...] = ()
     #: Pins that must be driven high.
     high_pins: tuple[str, ...] = ()
@@ -91,6 +111,6 @@ class Board:
                 f"{bridge} is reported to be unstable from {unsteady[0] / 1e6:g} to "
                 f"{unsteady[-1] / 1e6:g} Mbaud; choose 6M or 12M"
             )
-        if baud > self.top_baud:
+        if baud > self.top_baud and not self.ethernet:
             return f"{bridge} is only relied on up to {self.top_baud} baud"
         return None

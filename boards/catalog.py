@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from .board import Board, Flash, Listed
+from .board import Board, Ethernet, Flash, Listed
 
 _MIB = 1 << 20
 _FT2232H_UNSTEADY = range(7_000_000, 10_500_001)  # by pyftdi's measurements
@@ -15,6 +15,26 @@ def _pins(connector: str, positions: Iterable[int]) -> str:
 
 def _pmods(*numbers: int) -> str:
     return " ".join(_pins(f"pmod_{number}", (1, 2, 3, 4, 7, 8, 9, 10)) for number in numbers)
+
+
+def _colorlight(name: str, platform: str, *, revisions: str, phy_reset: str, **rgmii: str) -> Board:
+    own = [_pins(f"j_{number}", (1, 2, 3, 5, 6, 7)) for number in range(1, 9)]
+    return Board(
+        name=name,
+        platform=Listed(f"colorlight:{platform}", "LFE5U-25F", 25e6, package=__package__),
+        lane_pins=" ".join([*own, _pins("j_1", range(8, 16))]),
+        default_lanes=56,
+        ethernet=Ethernet(**rgmii, flash_cs="N8", flash_mosi="T8", flash_miso="T7"),
+        status_leds=(0,),
+        high_pins=(phy_reset,),
+        why_no_flash="its block RAM goes to the network's frames, and leaves none for a player",
+        programmers=tuple(
+            f"{program} -c ft232 --unprotect-flash -f"
+            for program in ("openfpgaloader-cli", "openFPGALoader")
+        ),
+        note=f"{revisions} Pins 8 to 15 are the same on every header. Flashing replaces the "
+        "maker's bitstream, so save that first (docs/ethernet.md).",
+    )
 
 
 _CATALOG = [
@@ -115,6 +135,30 @@ _CATALOG = [
         programmers=("tinyprog -p",),
         note="Connect a 3.3 V USB serial adapter: its TX to pin 1, its RX to pin 2, and name it "
         "with --port. On a computer's USB, the board stays in its bootloader until `tinyprog -b`.",
+    ),
+    _colorlight(
+        "colorlight_5a_75b",
+        "V8Platform",
+        revisions="This is for cards marked V8.0 or V8.2.",
+        phy_reset="R6",  # the FPGA's clock comes from a PHY, and would stop
+        rx_clock="J1",
+        rx_control="J2",
+        rx_data="K2 J3 K1 K3",
+        tx_clock="L1",
+        tx_control="L2",
+        tx_data="M2 M1 P1 R1",
+    ),
+    _colorlight(
+        "colorlight_5a_75b_v7",
+        "V7Platform",
+        revisions="This is for cards marked V7.0.",
+        phy_reset="P5",
+        rx_clock="M1",
+        rx_control="N6",
+        rx_data="N1 M5 N5 M6",
+        tx_clock="M2",
+        tx_control="M3",
+        tx_data="L1 L3 P2 L4",
     ),
 ]
 

@@ -1,6 +1,7 @@
 """The description that builds, simulators and hosts work from. `options.resolve` makes it."""
 
 from dataclasses import dataclass
+from ipaddress import IPv4Address
 
 from .lane import Lane, Placing
 from .protocol.messages import Settings
@@ -40,6 +41,11 @@ class Bitstream:
     reset: float | None = None
     without: tuple[str, ...] = ()
     show: str | None = None
+    ip: IPv4Address | None = None
+    sacn_universe: int | None = None
+    universe_size: int | None = None
+    rx_delay: float | None = None
+    tx_delay: float | None = None
     #: The colour order of a lane that names none.
     usual_order: str = Lane.order
 

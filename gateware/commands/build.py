@@ -8,14 +8,14 @@ from pathlib import Path
 from boards import Board
 from ws2812_shared.options.precedence import with_recorded_lanes
 from ws2812_shared.options.resolve import resolve
-from ws2812_shared.options.table import BUILD, LEDS, LIGHT
+from ws2812_shared.options.table import BUILD, ETHERNET, LEDS, LIGHT
 from ws2812_shared.program import Commands
 from ws2812_shared.protocol.messages import Feature
 from ws2812_shared.show_file import ShowFile, as_row
 from ws2812_shared.support.errors import warn
 from ws2812_shared.support.progress import waiting
 
-from ..fpga import show
+from ..fpga import show, toolchain
 from ..fpga.build import Build, discard
 from ..fpga.family import DoesNotFit, Placement
 from ..fpga.flash import find_programmer, flash
@@ -34,6 +34,7 @@ def build(arguments: argparse.Namespace) -> None:
     warn_of_timing(build.design.chip, build.design.timing)
     if warning := build.board.baud_warning(build.design.baud):
         warn(warning)
+    toolchain.check_installed(build.family.TOOLS)
     programmer = find_programmer(build.board, for_show=bool(recording)) if arguments.flash else None
     with waiting("building"):
         build, placement = _run(build, arguments)
@@ -70,7 +71,7 @@ def _keep(recording: ShowFile, folder: Path, board: Board) -> Path:
 
 
 def add_to(commands: Commands) -> None:
-    parser = commands.add("build", build, uses=(LEDS, BUILD, LIGHT))
+    parser = commands.add("build", build, uses=(LEDS, BUILD, ETHERNET, LIGHT))
     parser.epilog = KNOWN_CHIPS
     parser.add_argument("--out", type=Path, default=Path("build"), metavar="DIR")
     parser.add_argument("--flash", action="store_true", help="then program the board")

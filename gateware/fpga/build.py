@@ -13,6 +13,7 @@ from ws2812_shared.installation import Installation
 from ws2812_shared.protocol.messages import Feature
 
 from ..design import Design
+from ..design.network import NetworkDesign
 from .family import DoesNotFit, Family, Placement, TooLarge
 from .parts import part_of
 from .pins import Pinout
@@ -89,11 +90,12 @@ class Build:
                 if isinstance(error, TooLarge):
                     break
                 continue
-            if placement.fmax_hz >= clock_hz:
+            if not (shortfall := placement.shortfall(clock_hz)):
                 return placement, attempt
+            reached_hz, needed_hz = shortfall
             failure = (
-                f"the design misses timing: it reaches {placement.fmax_hz / 1e6:.1f} MHz "
-                f"and needs {clock_hz / 1e6:g}; try another --seed"
+                f"the design misses timing: it reaches {reached_hz / 1e6:.1f} MHz "
+                f"and needs {needed_hz / 1e6:g}; try another --seed"
             )
         raise DoesNotFit(f"{failure}; {self._ways_to_shrink()}")
 
@@ -112,7 +114,7 @@ class Build:
             "clock_hz": round(design.timing.clock_hz),
             **vars(placement),
             **{f"{name}_ns": ns for name, ns in design.timing.ns.items()},
-            "baud": design.baud,
+            "baud": None if design.network else design.baud,
             "lanes": design.lanes,
             "leds": design.lengths,
             "strips": [strip.as_table() for strip in design.strips],
@@ -120,11 +122,40 @@ class Build:
             "order": design.order,
             "features": [str(feature.name).lower() for feature in design.features],
             "lane_pins": [pin.package for pin in self.pinout.lanes],
-            "rx_pin": self.pinout.rx.package,
-            "tx_pin": self.pinout.tx.package,
+            "rx_pin": self.pinout.rx and self.pinout.rx.package,
+            "tx_pin": self.pinout.tx and self.pinout.tx.package,
             "top_frame_rate": round(design.top_frame_rate, 2),
             "worst_current_ma": design.worst_current_ma,
+            "network": design.network and self._network_report(design.network),
         }
+
+    def _network_report(self, network: NetworkDesign) -> dict[str, object]:
+        rx_delay, tx_delay = self.pinout.rgmii_delays_ns
+        return {
+            "ip": network.address and str(network.address),
+            "sacn_universe": network.first_universe,
+            "universe_size": network.universe_size,
+            "rx_delay_ns": rx_delay,
+            "tx_delay_ns": tx_delay,
+        }
+
+    def _link_rows(self, placement: Placement) -> list[tuple[str, str]]:
+        network, pinout = self.design.network, self.pinout
+        if not network:
+            return [("UART", f"{self.design.baud} baud; rx {pinout.rx}; tx {pinout.tx}")]
+        rx_delay, tx_delay = pinout.rgmii_delays_ns
+        return [
+            ("address", str(network.address or "from DHCP")),
+            (
+                "sACN",
+                f"universes of {network.universe_size}, from {network.first_universe}",
+            ),
+            (
+                "Ethernet",
+                f"gigabit only; delays rx {rx_delay:g} ns, tx {tx_delay:g} ns; "
+                f"Fmax {(placement.ethernet_fmax_hz or 0) / 1e6:.1f} MHz, for a 125 MHz clock",
+            ),
+        ]
 
     def summary(self, placement: Placement) -> str:
         design, pinout, ns = self.design, self.pinout, self.design.timing.ns
@@ -135,7 +166,7 @@ class Build:
         ]
         rows += [("count input", str(pinout.count))] if pinout.count else []
         rows += [
-            ("UART", f"{design.baud} baud; rx {pinout.rx}; tx {pinout.tx}"),
+            *self._link_rows(placement),
             ("LEDs", f"{design.chip.name}, {design.order}; the lanes share {design.max_leds}"),
             (
                 "timing",

@@ -9,8 +9,12 @@ from typing import TYPE_CHECKING, ClassVar
 from ws2812_shared.support.errors import Error
 
 if TYPE_CHECKING:
-    from amaranth import Instance, Signal, Value
+    from amaranth import Instance, Module, Signal, Value
     from amaranth.build import Attrs, Platform
+    from amaranth.hdl import IOValue
+
+#: The clock that a gigabit PHY gives.
+ETHERNET_HZ = 125e6
 
 
 @dataclass(frozen=True)
@@ -24,6 +28,8 @@ class Part:
     family_name: str
     #: The size of each large RAM with one port, or 0 if it has none.
     spram_bytes: int = 0
+    #: 2 if its logic is too slow for a cycle a tick, so that its pins use both edges.
+    ticks_per_cycle: int = 2
 
     @property
     def roomy(self) -> bool:
@@ -49,6 +55,12 @@ class Placement:
     logic_cells_available: int
     block_rams: int
     sprams: int
+    ethernet_fmax_hz: float | None = None
+
+    def shortfall(self, clock_hz: float) -> tuple[float, float] | None:
+        """What a clock that misses timing reaches, and what it needs."""
+        clocks = [(self.fmax_hz, clock_hz), (self.ethernet_fmax_hz or ETHERNET_HZ, ETHERNET_HZ)]
+        return next(((reached, needed) for reached, needed in clocks if reached < needed), None)
 
 
 class Family(ABC):
@@ -96,3 +108,27 @@ class Family(ABC):
     @abstractmethod
     def pack(self, folder: Path) -> None:
         """From `ROUTED` to `top.bin`."""
+
+
+class EthernetFamily(Family):
+    """One that has the speed and the cells for a gigabit PHY."""
+
+    @abstractmethod
+    def ddr_input(
+        self, pin: "IOValue", delay_ns: float, rising: "Value", falling: "Value"
+    ) -> "Module":
+        """Delays a pin, and samples it as the `eth` clock rises and as it then falls."""
+
+    @abstractmethod
+    def ddr_output(
+        self, pin: "IOValue", delay_ns: float, rising: "Value", falling: "Value"
+    ) -> "Module":
+        """The reverse of `ddr_input`."""
+
+    @abstractmethod
+    def flash_clock(self, level: "Value") -> "Instance":
+        """Drives the configuration flash's clock, which is no ordinary pin."""
+
+    @abstractmethod
+    def loose_oscillator(self, level: "Signal") -> "Instance":
+        """A few megahertz that owe nothing to a crystal."""

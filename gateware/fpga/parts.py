@@ -8,10 +8,13 @@ from ws2812_shared.protocol.messages import Feature
 from ws2812_shared.support.errors import Error, choose
 
 from ..design.memories import LEVEL_TABLES, lane_words
+from .ecp5 import parts as ecp5
 from .family import Part
 from .ice40 import parts as ice40
 
-PARTS = {**ice40.PARTS}
+PARTS = {**ice40.PARTS, **ecp5.PARTS}
+#: With Ethernet, two buffers and a canvas of this size leave just the RAM that the rest needs.
+CARD_POOL_BYTES = 15 * 2048
 
 
 def part_of(board: Board) -> Part:
@@ -24,6 +27,12 @@ class Pool:
     size: int
     spram: bool
     block_rams_left: int
+
+
+def card_pool(leds: int, pixel_bytes: int) -> Pool:
+    if leds > (most := CARD_POOL_BYTES // pixel_bytes):
+        raise Error(f"{leds} LEDs are too many: this board holds {most}. Use fewer, or several")
+    return Pool(CARD_POOL_BYTES, spram=False, block_rams_left=0)
 
 
 def pool_for(

@@ -8,6 +8,9 @@ from boards import Board
 from ws2812_shared.installation import Bitstream
 from ws2812_shared.support.errors import Error, choose
 
+#: LiteX has this on the Colorlight cards, and no delay for sending.
+USUAL_RX_DELAY_NS = 2.0
+
 
 @dataclass(frozen=True)
 class Pin:
@@ -23,8 +26,9 @@ class Pin:
 @dataclass(frozen=True)
 class Pinout:
     lanes: tuple[Pin, ...]
-    rx: Pin
-    tx: Pin
+    #: None with Ethernet.
+    rx: Pin | None
+    tx: Pin | None
     count: Pin | None
     #: With the player: the flash's `cs`, `sck`, `mosi` and `miso`.
     flash: dict[str, Pin]
@@ -32,6 +36,8 @@ class Pinout:
     button: int | None
     #: The board's LEDs that no other use has taken: each one's role and resource number.
     status_leds: dict[str, int]
+    #: With Ethernet: of the received data, and of the clock that is sent.
+    rgmii_delays_ns: tuple[float, float]
 
     @classmethod
     def of(cls, board: Board, wanted: Bitstream, lanes: int) -> "Pinout":
@@ -51,15 +57,17 @@ class Pinout:
             places = (place for place, package in connectors.items() if package == name.upper())
             return Pin(name.upper(), next(places, None))
 
-        rx, tx = board.uart_pins or _uart_pins(platform)
         lane_names = (wanted.pins or board.lane_pins.split())[:lanes]
         uses = {f"lane {lane}": find(name) for lane, name in enumerate(lane_names)}
-        uses |= {
-            "the UART's rx": find(wanted.rx_pin or rx),
-            "the UART's tx": find(wanted.tx_pin or tx),
-        }
-        if wanted.count_pin:
-            uses["the count input"] = find(wanted.count_pin)
+        if board.ethernet:
+            for role, names in vars(board.ethernet).items():
+                uses |= {f"the Ethernet's {role} on {name}": find(name) for name in names.split()}
+        else:
+            rx, tx = board.uart_pins or _uart_pins(platform)
+            uses["the UART's rx"] = find(wanted.rx_pin or rx)
+            uses["the UART's tx"] = find(wanted.tx_pin or tx)
+            if wanted.count_pin:
+                uses["the count input"] = find(wanted.count_pin)
         flash = {}
         if wanted.show and board.flash:
             flash = {
@@ -79,16 +87,15 @@ class Pinout:
             if taken.setdefault(pin.package, use) != use:
                 raise Error(f"{pin} cannot be both {taken[pin.package]} and {use}; choose another")
 
-        pins = list(uses.values())
         has_button = (
             flash
             and board.button is not None
             and package_pin(platform, "button", board.button) not in taken
         )
         return cls(
-            lanes=tuple(pins[:lanes]),
-            rx=pins[lanes],
-            tx=pins[lanes + 1],
+            lanes=tuple(uses.values())[:lanes],
+            rx=uses.get("the UART's rx"),
+            tx=uses.get("the UART's tx"),
             count=uses.get("the count input"),
             flash=flash,
             button=board.button if has_button else None,
@@ -97,6 +104,10 @@ class Pinout:
                 for role, number in zip(("arriving", "damage"), board.status_leds, strict=False)
                 if package_pin(platform, "led", number) not in taken
             },
+            rgmii_delays_ns=(
+                USUAL_RX_DELAY_NS if wanted.rx_delay is None else wanted.rx_delay,
+                wanted.tx_delay or 0,
+            ),
         )
 
 

@@ -17,11 +17,14 @@ from ..design import Design, backlog_bytes, unpack_ratio
 from ..design.pace import check_baud, check_pace, most_lanes
 from ..design.timing import Timing, solve
 from .family import Part
-from .parts import part_of, pool_for
+from .network_plan import ETHERNET_BAUD, check_link_options, network_for
+from .parts import card_pool, part_of, pool_for
 
 DEFAULT_BAUD = 3_000_000
-#: With DDR pins its steps of 1/60 us make 350, 400, 800 and 1250 ns exactly.
-PLL_HZ = 30e6
+#: Steps of 1/60 us make 350, 400, 800 and 1250 ns exactly.
+TICK_HZ = 60e6
+#: Of the default board, whose pins use both edges.
+PLL_HZ = TICK_HZ / 2
 OPTIONAL_BLOCKS = {
     "light": Feature.LIGHT,
     "foreign": Feature.FOREIGN_PROTOCOLS,
@@ -69,6 +72,9 @@ def plan(installation: Installation, *, core_clock_hz: float | None = None) -> D
     board = find_board(wanted.board)
     chip, strips = chip_for(installation), tuple(lane.strip for lane in setup.lanes)
     part = part_of(board)
+    is_card = bool(board.ethernet) and not core_clock_hz
+    if not core_clock_hz:
+        check_link_options(installation, board)
 
     if core_clock_hz:
         timing = solve(chip, core_clock_hz)
@@ -76,7 +82,8 @@ def plan(installation: Installation, *, core_clock_hz: float | None = None) -> D
         top_baud = min(DEFAULT_BAUD, int(core_clock_hz / 4))
     else:
         # An oscillator's duty cycle is unknown, so only a PLL's clock is used on both edges.
-        timing = solve(chip, PLL_HZ, ddr=True) if board.pll else solve(chip, board.oscillator_hz)
+        ticks = part.ticks_per_cycle if board.pll else 1
+        timing = solve(chip, TICK_HZ / ticks if board.pll else board.oscillator_hz, ddr=ticks == 2)
         available = len(wanted.pins or board.lane_pins.split())
         default = available if wanted.pins else min(board.default_lanes, available)
         lanes = _lane_count(
@@ -84,21 +91,29 @@ def plan(installation: Installation, *, core_clock_hz: float | None = None) -> D
         )
         top_baud = min(DEFAULT_BAUD, board.top_baud)
 
-    baud = top_baud if wanted.baud is None else wanted.baud
-    check_baud(timing.clock_hz, timing.ticks_per_cycle, baud)
+    if is_card:
+        baud = ETHERNET_BAUD
+    else:
+        baud = top_baud if wanted.baud is None else wanted.baud
+        check_baud(timing.clock_hz, timing.ticks_per_cycle, baud)
 
     if wanted.show and not board.flash:
         raise Error(f"{board.name} cannot play a stored show: {board.why_no_flash}")
     features = _features(wanted, setup, part, timing, lanes)
+    if is_card:
+        features = _of_a_card(wanted, features)
     check_pace(timing, lanes, light=Feature.LIGHT in features)
     if Feature.STRIPS not in features and not are_plain(strips):
         strips = _made_plain(strips, wanted.usual_order)
     leds, pixel_bytes = sum(strip.leds for strip in strips), len(common_order(strips))
-    pool = pool_for(part, features, lanes, leds, pixel_bytes, is_core=bool(core_clock_hz))
-    backlog = backlog_bytes(pool.size, unpack_ratio(timing.clock_hz, baud))
+    if is_card:
+        pool = card_pool(leds, pixel_bytes)
+    else:
+        pool = pool_for(part, features, lanes, leds, pixel_bytes, is_core=bool(core_clock_hz))
     rams_left = pool.block_rams_left
     backlog_spram = False
     if Feature.COMPRESSION in features and not core_clock_hz:
+        backlog = backlog_bytes(pool.size, unpack_ratio(timing.clock_hz, baud))
         rams_left -= -(-backlog // part.block_ram_bytes)
         backlog_spram = rams_left < 0 and part.spram_bytes > 0
         if rams_left < 0 and not part.spram_bytes:
@@ -137,7 +152,14 @@ def plan(installation: Installation, *, core_clock_hz: float | None = None) -> D
         backlog_spram=backlog_spram,
         flash_offset=board.flash.free_from if board.flash and wanted.show else 0,
         power_on=setup.settings,
+        network=network_for(wanted, strips, pool.size) if is_card else None,
     )
+
+
+def _of_a_card(wanted: Bitstream, features: Feature) -> Feature:
+    if "light" in [choose("block", name, OPTIONAL_BLOCKS) for name in wanted.without]:
+        raise Error("a board with Ethernet needs the light block; leave it in")
+    return features & Feature.WIDE_CHIPS | Feature.LIGHT | Feature.STRIPS
 
 
 def _without_compression(wanted: Bitstream, features: Feature) -> Feature:

@@ -5,7 +5,8 @@ import shutil
 import subprocess
 import sys
 import sysconfig
-from importlib import resources
+from collections.abc import Iterable
+from importlib import metadata, resources
 from pathlib import Path
 
 from ws2812_shared.support.errors import Error
@@ -23,6 +24,15 @@ def find(command: str) -> str | None:
     user_scheme = sysconfig.get_preferred_scheme("user")
     folders = [sysconfig.get_path("scripts"), sysconfig.get_path("scripts", user_scheme)]
     return shutil.which(command, path=os.pathsep.join([*folders, os.environ.get("PATH", "")]))
+
+
+def check_installed(packages: Iterable[str]) -> None:
+    """Some families' tools are an extra. Ask before a long build."""
+    for package in packages:
+        try:
+            metadata.version(package)
+        except metadata.PackageNotFoundError:
+            raise Error(f"this board needs more tools; run `pip install {package}`") from None
 
 
 def run(tool: str, *arguments: str, folder: Path) -> str:

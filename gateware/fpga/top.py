@@ -1,5 +1,7 @@
 """The controller on a board: clock, reset and pins."""
 
+import functools
+
 from amaranth import Cat, ClockDomain, Elaboratable, Module, Mux, Signal, Value
 from amaranth.build import Pins, Platform, Resource
 from amaranth.lib import cdc, io
@@ -12,64 +14,11 @@ from .family import Family
 from .pins import Pin, Pinout, package_pin
 
 
-class Top(Elaboratable):
+class Surroundings(Elaboratable):
+    """What a controller needs of every board, whatever its link."""
+
     def __init__(self, design: Design, board: Board, pinout: Pinout, family: Family) -> None:
         self._design, self._board, self._pinout, self._family = design, board, pinout, family
-
-    def elaborate(self, platform: Platform) -> Module:
-        m = Module()
-        design, pinout = self._design, self._pinout
-        m.submodules.controller = controller = Controller(design)
-        m.d.comb += controller.asleep.eq(~self._clock(m, platform))
-        is_ddr = design.timing.ticks_per_cycle == 2
-
-        def buffer(
-            kind: type, name: str, pins: tuple[Pin, ...], way: str, pull_up: bool
-        ) -> io.Buffer:
-            names = " ".join(pin.package for pin in pins)
-            attributes = self._family.pin_attributes(pull_up=pull_up)
-            platform.add_resources([Resource(name, 0, Pins(names, dir=way), attributes)])
-            m.submodules[name] = made = kind(way, platform.request(name, dir="-"))
-            return made
-
-        # Registers in the I/O cells: logic behind a pin could glitch, and a glitch counts as a bit.
-        # Until the first clock edge the outputs float, so those that idle high are pulled up.
-        registered = io.DDRBuffer if is_ddr else io.FFBuffer
-        lanes = buffer(registered, "lanes", pinout.lanes, "o", design.invert)
-        rx = buffer(registered, "host_rx", (pinout.rx,), "i", True)
-        tx = buffer(registered, "host_tx", (pinout.tx,), "o", True)
-        m.d.comb += [
-            Value.cast(lanes.o).eq(controller.o),
-            Value.cast(tx.o).eq(controller.tx),
-            controller.rx.eq(rx.i),
-        ]
-
-        if pinout.count:
-            dout = buffer(io.Buffer, "dout", (pinout.count,), "i", False)
-            m.d.comb += controller.dout.eq(dout.i)
-        if high := tuple(Pin(name) for name in self._board.high_pins):
-            m.d.comb += buffer(io.Buffer, "held_high", high, "o", True).o.eq(Cat(1 for _ in high))
-        if pinout.flash:
-            flash = controller.flash
-            for name, level in (("cs", ~flash.selected), ("sck", flash.sck), ("mosi", flash.mosi)):
-                pin = buffer(io.Buffer, f"show_{name}", (pinout.flash[name],), "o", name == "cs")
-                m.d.comb += pin.o.eq(level)
-            # With no flash behind it, the pin reads as blank flash does.
-            m.d.comb += flash.miso.eq(
-                buffer(io.Buffer, "show_miso", (pinout.flash["miso"],), "i", True).i
-            )
-        if pinout.button is not None:
-            port = platform.request("button", pinout.button, dir="-")
-            m.submodules.button = button = io.Buffer("i", port)
-            m.d.comb += controller.button.eq(button.i)
-        for role, number in pinout.status_leds.items():
-            m.submodules[role] = led = io.Buffer("o", platform.request("led", number, dir="-"))
-            if pinout.flash and package_pin(platform, "led", number) == self._board.psram_select:
-                # Lighting it selects the PSRAM, which would answer along with the flash.
-                m.d.sync += led.o.eq(getattr(controller, role) & controller.flash_resting)
-            else:
-                m.d.comb += led.o.eq(getattr(controller, role))
-        return m
 
     def _clock(self, m: Module, platform: Platform) -> Value:
         """Makes the clock. Gives a signal that rises, for good, once it and the RAM can be used."""
@@ -97,3 +46,81 @@ class Top(Elaboratable):
         with m.If(~awake[-1]):
             m.d.sync += awake.eq(Mux(stable, awake + 1, 0))
         return awake[-1]
+
+    def _buffer(
+        self,
+        m: Module,
+        platform: Platform,
+        kind: type,
+        name: str,
+        pins: tuple[Pin, ...],
+        way: str,
+        pull_up: bool,
+    ) -> io.Buffer:
+        names = " ".join(pin.package for pin in pins)
+        attributes = self._family.pin_attributes(pull_up=pull_up)
+        platform.add_resources([Resource(name, 0, Pins(names, dir=way), attributes)])
+        m.submodules[name] = made = kind(way, platform.request(name, dir="-"))
+        return made
+
+    @property
+    def _registered(self) -> type:
+        """Registers in the I/O cells: logic behind a pin could glitch, which counts as a bit."""
+        return io.DDRBuffer if self._design.timing.ticks_per_cycle == 2 else io.FFBuffer
+
+    def _lanes(self, m: Module, platform: Platform) -> Value:
+        # Until the first clock edge the outputs float, so those that idle high are pulled up.
+        pins, idle = self._pinout.lanes, self._design.invert
+        return Value.cast(self._buffer(m, platform, self._registered, "lanes", pins, "o", idle).o)
+
+    def _hold_high(self, m: Module, platform: Platform) -> None:
+        if high := tuple(Pin(name) for name in self._board.high_pins):
+            held = self._buffer(m, platform, io.Buffer, "held_high", high, "o", True)
+            m.d.comb += held.o.eq(Cat(1 for _ in high))
+
+
+class Top(Surroundings):
+    """On a board with a UART."""
+
+    def elaborate(self, platform: Platform) -> Module:
+        m = Module()
+        pinout = self._pinout
+        assert pinout.rx and pinout.tx
+        buffer = functools.partial(self._buffer, m, platform)
+        m.submodules.controller = controller = Controller(self._design)
+        m.d.comb += controller.asleep.eq(~self._clock(m, platform))
+
+        lanes = self._lanes(m, platform)
+        rx = buffer(self._registered, "host_rx", (pinout.rx,), "i", True)
+        tx = buffer(self._registered, "host_tx", (pinout.tx,), "o", True)
+        m.d.comb += [
+            lanes.eq(controller.o),
+            Value.cast(tx.o).eq(controller.tx),
+            controller.rx.eq(rx.i),
+        ]
+
+        if pinout.count:
+            dout = buffer(io.Buffer, "dout", (pinout.count,), "i", False)
+            m.d.comb += controller.dout.eq(dout.i)
+        self._hold_high(m, platform)
+        if pinout.flash:
+            flash = controller.flash
+            for name, level in (("cs", ~flash.selected), ("sck", flash.sck), ("mosi", flash.mosi)):
+                pin = buffer(io.Buffer, f"show_{name}", (pinout.flash[name],), "o", name == "cs")
+                m.d.comb += pin.o.eq(level)
+            # With no flash behind it, the pin reads as blank flash does.
+            m.d.comb += flash.miso.eq(
+                buffer(io.Buffer, "show_miso", (pinout.flash["miso"],), "i", True).i
+            )
+        if pinout.button is not None:
+            port = platform.request("button", pinout.button, dir="-")
+            m.submodules.button = button = io.Buffer("i", port)
+            m.d.comb += controller.button.eq(button.i)
+        for role, number in pinout.status_leds.items():
+            m.submodules[role] = led = io.Buffer("o", platform.request("led", number, dir="-"))
+            if pinout.flash and package_pin(platform, "led", number) == self._board.psram_select:
+                # Lighting it selects the PSRAM, which would answer along with the flash.
+                m.d.sync += led.o.eq(getattr(controller, role) & controller.flash_resting)
+            else:
+                m.d.comb += led.o.eq(getattr(controller, role))
+        return m

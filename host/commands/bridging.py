@@ -6,7 +6,7 @@ import ipaddress
 from typing import Any
 
 from ws2812_shared.options import values
-from ws2812_shared.options.table import LAYOUT, flag_of, option_names
+from ws2812_shared.options.table import LAYOUT, UNIVERSES, flag_of, option_names
 from ws2812_shared.support.errors import choose, warn
 
 from ..bridge import sockets
@@ -14,10 +14,11 @@ from ..bridge.relay import Network, Relay
 from ..bridge.server import PROTOCOLS
 from ..bridge.universes import Universes
 from ..errors import Error
-from .common import Stream, add_command
+from .common import DRAWING, Stream, add_command
 
 IDLE_S = 0.1
 DMX = {"sacn", "artnet"}
+BRIDGING = (*DRAWING, *UNIVERSES)
 
 
 def _address(text: str) -> ipaddress.IPv4Address:
@@ -47,8 +48,8 @@ def network_of(arguments: argparse.Namespace) -> Network:
     names = [choose("protocol", name, PROTOCOLS) for name in values.words(arguments.only)]
     ports = {name: _given(arguments, f"{name}_port", PROTOCOLS[name].PORT) for name in names}
     universes = Universes(
-        arguments.universe_size,
-        _given(arguments, "sacn_universe", Universes.first_sacn),
+        arguments.options.universe_size,
+        arguments.options.sacn_universe or Universes.first_sacn,
         _given(arguments, "artnet_universe", Universes.first_artnet),
     )
     _warn_of_idle_options(arguments, names)
@@ -59,6 +60,7 @@ def bridge_flags_in(arguments: argparse.Namespace) -> list[str]:
     """Those of `add_network_options` that were given, but for --listen."""
     add_network_options(parser := argparse.ArgumentParser())
     defaults = vars(parser.parse_args([]))
+    defaults |= dict.fromkeys(UNIVERSES)
     given = [name for name, default in defaults.items() if getattr(arguments, name) != default]
     return [flag_of(name) for name in given if name != "listen"]
 
@@ -102,15 +104,13 @@ def bridge(arguments: argparse.Namespace) -> None:
 
 
 def add_to(commands: Any) -> None:
-    add_network_options(add_command(commands, "bridge", bridge, streams=True))
+    add_network_options(add_command(commands, "bridge", bridge, uses=BRIDGING, streams=True))
 
 
 def add_network_options(parser: argparse.ArgumentParser) -> None:
     option = parser.add_argument_group("network").add_argument
     option("--listen", metavar="ADDRESS", help="0.0.0.0 is every network")
     option("--only", default=",".join(PROTOCOLS), metavar="NAME,NAME", help="default: %(default)s")
-    option("--universe-size", type=int, metavar="N", help="channels used of each: 510, RGBW 512")
-    option("--sacn-universe", type=int, metavar="N", help="the first one (default 1)")
     option("--artnet-universe", type=int, metavar="N", help="the first one (default 0)")
     option("--as-picture", action="store_true", help="senders give rows of the layout, not LEDs")
     for name, protocol in PROTOCOLS.items():

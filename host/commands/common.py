@@ -11,7 +11,16 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from ws2812_shared.options.lengths import format_leds
-from ws2812_shared.options.table import EXTENT, LAYOUT, LEDS, LIGHT, LINK, Options, flag_of
+from ws2812_shared.options.table import (
+    EXTENT,
+    LAYOUT,
+    LEDS,
+    LIGHT,
+    LINK,
+    UNIVERSES,
+    Options,
+    flag_of,
+)
 from ws2812_shared.program import Commands, Run
 from ws2812_shared.protocol.messages import Feature
 from ws2812_shared.support.errors import warn
@@ -52,10 +61,10 @@ def add_command(
 
 
 def open_strip(options: Options, *, reconnect: bool = False) -> Strip:
-    """The timeout is left to `stay_lit` and `Stream`."""
+    """The timeout is left to `stay_lit` and `Stream`, and the universes to the bridge."""
     # A virtual board shows its own progress, and may draw in the terminal.
     with contextlib.nullcontext() if for_a_virtual_board(options) else waiting("finding the board"):
-        return Strip(config=options.omitting("timeout"), reconnect=reconnect)
+        return Strip(config=options.omitting("timeout", *UNIVERSES), reconnect=reconnect)
 
 
 def assume_leds(strip: Strip) -> None:

@@ -25,7 +25,14 @@ from ..web.lights import Lights
 from ..web.segments import Segments
 from ..web.site import Site
 from ..web.store import Store
-from .bridging import add_network_options, announce, bridge_flags_in, network_of, say_if_offline
+from .bridging import (
+    BRIDGING,
+    add_network_options,
+    announce,
+    bridge_flags_in,
+    network_of,
+    say_if_offline,
+)
 from .common import Stream, add_command, assume_leds
 
 HTTP_PORT = 2812
@@ -114,7 +121,7 @@ def _is_local(host: str) -> bool:
 
 
 def add_to(commands: Commands) -> None:
-    parser = add_command(commands, "web", web, streams=True)
+    parser = add_command(commands, "web", web, uses=BRIDGING, streams=True)
     option = parser.add_argument_group("page").add_argument
     switch = argparse.BooleanOptionalAction
     option("--http-port", type=int, default=HTTP_PORT, metavar="N", help="default %(default)s")

@@ -13,7 +13,7 @@ def test_every_lane_pin_is_free_and_600_leds_fit(name):
     build = Build.of(described(board=name.upper(), lanes=len(pins)))
     assert len({pin.package for pin in build.pinout.lanes}) == len(pins)
     assert build.design.max_leds >= 600
-    assert build.design.baud == min(3_000_000, BOARDS[name].top_baud)
+    assert build.design.network or build.design.baud == min(3_000_000, BOARDS[name].top_baud)
 
 
 def test_the_icebreaker_has_eight_lanes_on_pmod_1a():

@@ -12,7 +12,7 @@ from ..support.errors import Error
 from .lengths import panel_hint, what_holds
 from .precedence import LANE_KEYS, is_divided, lane_layout, lane_options, lanes_described, table_of
 from .reading import Config, read
-from .table import BUILD, GROUPS, LAYOUT, LIGHT, Options
+from .table import BUILD, ETHERNET, GROUPS, LAYOUT, LIGHT, Options
 
 
 def described(config: Config = None, /, **given: object) -> Installation:
@@ -33,7 +33,7 @@ def resolve(options: Options, found: Installation | None = None) -> Installation
     usual_order = _lane(usual, Lane(), divided=False).order
     return Installation(
         tuple(boards),
-        replace(found.bitstream, **options.given(BUILD, "baud"), usual_order=usual_order),
+        replace(found.bitstream, **options.given(BUILD, ETHERNET, "baud"), usual_order=usual_order),
         placing,
         divided,
         found.extract_white if options.extract_white is None else options.extract_white,

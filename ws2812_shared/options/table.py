@@ -7,6 +7,7 @@ import dataclasses
 import functools
 from collections.abc import Callable
 from dataclasses import dataclass
+from ipaddress import IPv4Address
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +17,10 @@ from .lengths import parse_leds
 
 LEDS, BUILD, LIGHT, LINK, LAYOUT = "LEDs", "build", "colour and power", "link", "layout"
 PLACE = "place"
-GROUPS = (LINK, LEDS, BUILD, LIGHT, LAYOUT, PLACE)
+ETHERNET = "Ethernet"
+GROUPS = (LINK, LEDS, BUILD, ETHERNET, LIGHT, LAYOUT, PLACE)
+#: How sACN lies on the LEDs, for a card and for the bridge.
+UNIVERSES = ("sacn_universe", "universe_size")
 #: The build's options that decide the waveform.
 WAVEFORM = ("chip", "lane", "t0h", "t1h", "period", "reset")
 #: The layout's options that decide how many LEDs it has.
@@ -38,6 +42,8 @@ _CHIPS, _ORDERS = values.listed(str), values.listed(values.order)
 _GAMMA = values.within(values.number, 0.1, 5)
 _CURRENT = values.within(values.milliamps, 0, 750_000, " mA")
 _TIMEOUT = values.within(values.seconds, 0, MAX_TIMEOUT_MS / 1000, " s")
+_UNIVERSE = values.within(values.whole, 1, values.LAST_UNIVERSE)
+_DELAY = values.within(values.quantity({"ns": 1, "ps": 1e-3}, "1.5ns"), 0, 3.175, " ns")
 _Words = tuple[str, ...] | None
 
 
@@ -72,6 +78,16 @@ class Options:
         BUILD, values.words, "BLOCK,BLOCK", "leave out light, foreign or compression"
     )
     show: str | None = _option(BUILD, str, "FILE", "a recorded show, to play with no computer")
+
+    ip: IPv4Address | None = _option(
+        ETHERNET, values.own_address, "ADDRESS", "a card's fixed address (default DHCP)"
+    )
+    sacn_universe: int | None = _option(ETHERNET, _UNIVERSE, "N", "the first one (default 1)")
+    universe_size: int | None = _option(
+        ETHERNET, values.within(values.whole, 1, 512), "N", "channels used of each: 510, RGBW 512"
+    )
+    rx_delay: float | None = _option(ETHERNET, _DELAY, "NS", "of the PHY's data (default 2)")
+    tx_delay: float | None = _option(ETHERNET, _DELAY, "NS", "of the clock to the PHY (default 0)")
 
     gamma: float | None = _option(LIGHT, _GAMMA, "G", "gamma, such as 2.2")
     white_balance: tuple[float, ...] | None = _option(LIGHT, values.balance, "R,G,B", "as 1,.9,.8")

@@ -5,6 +5,7 @@ import math
 import re
 import unicodedata
 from collections.abc import Callable
+from ipaddress import IPv4Address
 from pathlib import Path
 
 from ..protocol.lanes import ORDER_CODES
@@ -12,6 +13,8 @@ from ..support.errors import Error, choose, warn
 
 MAX_TEXT_BYTES = 8 << 20
 LONGEST_NAME = 60
+#: Of sACN.
+LAST_UNIVERSE = 63999
 
 _BYTE_ORDER_MARKS = {  # UTF-32 first: its little-endian mark begins with UTF-16's
     codecs.BOM_UTF32_LE: "utf-32",
@@ -214,6 +217,20 @@ def lane_name(name: str) -> str:
     if fault := next(filter(faults.get, faults), None):
         raise Error(f"{name[:LONGEST_NAME]!r} will not do: {fault}")
     return name
+
+
+def own_address(text: str) -> IPv4Address:
+    """One that a device can have."""
+    try:
+        address = IPv4Address(plain(text))
+    except ValueError:
+        raise Error(
+            f"cannot read {text[:60]!r}; write it like 192.168.1.50, with no mask. "
+            "For DHCP, leave it out"
+        ) from None
+    if not 0 < address.packed[0] < 224 or address.is_loopback:
+        raise Error(f"no device can have {address}; choose a free address of your network")
+    return address
 
 
 def lines(text: str) -> tuple[str, ...]:

@@ -15,6 +15,7 @@ from .pinouts import PINOUTS
 from .silicon import Rehearsal, exact_frames, last_status, unpack, write_chip
 
 SYNC_WORD = bytes.fromhex("7eaa997e")
+ICE40_BOARDS = [name for name, board in BOARDS.items() if not board.ethernet]
 LARGEST = "--leds 24x448 --baud 12M"
 
 
@@ -39,7 +40,7 @@ def assert_meets_timing(build, pinout, folder):
 
 
 def test_every_board_has_its_pinout():
-    assert PINOUTS.keys() == BOARDS.keys()
+    assert list(PINOUTS) == ICE40_BOARDS
 
 
 @pytest.mark.build
@@ -54,7 +55,7 @@ def test_the_default_build(built):
 
 
 @pytest.mark.build
-@pytest.mark.parametrize("board", each(BOARDS))
+@pytest.mark.parametrize("board", each(ICE40_BOARDS))
 def test_every_board_meets_timing_by_nextpnr_and_icetime(board, built, tmp_path):
     assert_meets_timing(folder := built(f"--board {board}"), PINOUTS[board], tmp_path)
     assert report_of(folder)["max_leds"] >= 600
@@ -67,7 +68,7 @@ def test_the_largest_build_meets_timing_by_nextpnr_and_icetime(built, tmp_path):
 
 
 @pytest.mark.netlist
-@pytest.mark.parametrize("board", each(BOARDS))
+@pytest.mark.parametrize("board", each(ICE40_BOARDS))
 def test_the_packed_bitstream_runs_from_power_up(board, built, tmp_path):
     design, pinout = plan(described(board=board)), PINOUTS[board]
     rehearsal = Rehearsal(design)

@@ -1,0 +1,52 @@
+"""Platforms for the Colorlight 5A-75B, which `amaranth-boards` has in one revision only."""
+
+from amaranth.build import Attrs, Clock, Connector, Pins, PinsN, Resource
+from amaranth.vendor import LatticeECP5Platform
+
+
+def _resources(led: str) -> list[Resource]:
+    return [
+        Resource("clk25", 0, Pins("P6", dir="i"), Clock(25e6), Attrs(IO_TYPE="LVCMOS33")),
+        Resource("led", 0, PinsN(led, dir="o"), Attrs(IO_TYPE="LVCMOS33", OPENDRAIN="ON")),
+    ]
+
+
+def _headers(*own: str, shared: str) -> list[Connector]:
+    """J1 to J8. Pins 8 to 15 are the same wires on all of them; 4 and 16 are ground."""
+    return [Connector("j", number, f"{pins} {shared} -") for number, pins in enumerate(own, 1)]
+
+
+class _Card(LatticeECP5Platform):
+    #: Some V8.2 cards have the faster grade 7.
+    device, package, speed = "LFE5U-25F", "BG256", "6"
+    default_clk = "clk25"
+
+
+class V8Platform(_Card):
+    resources = _resources(led="T6")
+    connectors = _headers(
+        "C4  D4  E4  - D3  F5  E3",
+        "F1  F2  G2  - G1  H2  H3",
+        "B1  C2  C1  - D1  E2  E1",
+        "P5  R3  P2  - R2  T2  N6",
+        "T13 R12 R13 - R14 T14 P12",
+        "R15 T15 P13 - P14 N14 H15",
+        "G16 H14 G15 - F15 F16 E16",
+        "D16 E15 C16 - B16 C15 B15",
+        shared="N4 N5 N3 P3 P4 M3 N1 M4",
+    )
+
+
+class V7Platform(_Card):
+    resources = _resources(led="P11")
+    connectors = _headers(
+        "F3  F1  G3  - G2  H3  H5",
+        "J4  K3  G1  - K4  C2  E3",
+        "H4  K5  P1  - R1  L5  F2",
+        "P4  R2  M8  - M9  T6  R6",
+        "M11 N11 P12 - K15 N12 L16",
+        "K16 J15 J16 - J12 H15 G16",
+        "H13 J13 H12 - G14 H14 G15",
+        "A15 F16 A14 - E13 B14 A13",
+        shared="F15 L2 K1 J5 K2 B16 J14 F12",
+    )

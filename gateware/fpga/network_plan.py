@@ -1,0 +1,50 @@
+"""The part of a plan that depends on whether the board's link is a UART or Ethernet."""
+
+from boards import Board
+from ws2812_shared.installation import Bitstream, Installation
+from ws2812_shared.lane import Lane
+from ws2812_shared.options.table import ETHERNET, flag_of, option_names
+from ws2812_shared.options.values import LAST_UNIVERSE
+from ws2812_shared.support.errors import Error, warn
+
+from ..design.network import NetworkDesign
+
+#: What a card gives as its rate.
+ETHERNET_BAUD = 1_000_000_000
+_NOT_WITH_ETHERNET = {
+    **dict.fromkeys(("baud", "rx_pin", "tx_pin"), "its link is Ethernet, and it has no UART"),
+    "count_pin": "its pins are behind buffers that only send",
+}
+
+
+def check_link_options(installation: Installation, board: Board) -> None:
+    """Refuses those of the other kind of link. A file may serve other boards too, so it warns."""
+    not_with_uart = dict.fromkeys(option_names(ETHERNET), "it has no Ethernet")
+    for name, reason in (_NOT_WITH_ETHERNET if board.ethernet else not_with_uart).items():
+        if getattr(installation.bitstream, name) is not None:
+            words = f"{board.name} cannot use {flag_of(name)}: {reason}"
+            if name in installation.typed:
+                raise Error(words)
+            warn(words)
+    if board.ethernet and installation.boards[0].settings.interpolate:
+        raise Error(f"{board.name} cannot use --interpolate: it has no RAM for another frame")
+
+
+def network_for(wanted: Bitstream, strips: tuple[Lane, ...], pool_bytes: int) -> NetworkDesign:
+    """It joins as many universes as the pool holds, since a host may yet lengthen the lanes."""
+    all_white = all(len(strip.order) == 4 for strip in strips if strip.leds)
+    size = wanted.universe_size or (512 if all_white else 510)
+    first = wanted.sacn_universe or 1
+    left = LAST_UNIVERSE + 1 - first
+    needed = -(-sum(strip.leds * len(strip.order) for strip in strips) // size)
+    if needed > left:
+        raise Error(
+            f"these LEDs need {needed} universes, and sACN's last is {LAST_UNIVERSE}; "
+            "give a lower --sacn-universe"
+        )
+    return NetworkDesign(
+        address=wanted.ip,
+        first_universe=first,
+        universe_size=size,
+        universes=min(-(-pool_bytes // size), left),
+    )
