@@ -67,7 +67,8 @@ class Ecp5(EthernetFamily):
         return m
 
     def flash_clock(self, level: Value) -> Instance:
-        return Instance("USRMCLK", i_USRMCLKI=level, i_USRMCLKTS=0)
+        # It has no output, so Yosys would drop it.
+        return Instance("USRMCLK", a_keep=1, i_USRMCLKI=level, i_USRMCLKTS=0)
 
     def loose_oscillator(self, level: Signal) -> Instance:
         return Instance("OSCG", p_DIV=128, o_OSC=level)  # about 2.4 MHz
