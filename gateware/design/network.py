@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from ipaddress import IPv4Address
 
 #: The most answers of each kind (ARP, ping and UDP) that the card sends.
-ANSWERS_A_SECOND, ANSWERS_AT_ONCE = 2000, 15
+ANSWERS_A_SECOND, ANSWERS_AT_ONCE = 4000, 32
 
 
 @dataclass(frozen=True, kw_only=True)

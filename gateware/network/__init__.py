@@ -1,0 +1,1 @@
+"""Ethernet up to UDP, with no processor."""

@@ -1,0 +1,84 @@
+"""Keeps frames until they have been judged, and then until they are taken."""
+
+from amaranth import Cat, Module, Signal
+from amaranth.lib import data, memory, stream, wiring
+from amaranth.lib.wiring import In, Out
+
+from .headers import HEADER_WORDS, Headers, shifted_in
+from .parser import Words
+
+#: What follows a frame's headers. If nothing does, there is one word of no meaning.
+Bodies = stream.Signature(data.StructLayout({"data": 32, "first": 1, "last": 1}))
+#: Room is known a little late.
+MARGIN_WORDS = 4
+
+
+class FrameQueue(wiring.Component):
+    """Every frame is written, and at its `end` is forgotten unless `keep` is high.
+
+    One that found no room is `lost` whole. `headers` goes with each word of `o`.
+    """
+
+    def __init__(self, words: int) -> None:
+        self._words = words
+        super().__init__(
+            {
+                "i": In(Words),
+                "end": In(1),
+                "keep": In(1),
+                "lost": Out(1),
+                "headers": Out(Headers),
+                "o": Out(Bodies),
+            }
+        )
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        shape = self.i.payload.shape()
+        m.submodules.ram = ram = memory.Memory(shape=shape, depth=self._words, init=[])
+        writer, reader = ram.write_port(), ram.read_port()
+        head, kept, tail, used = (Signal(range(self._words)) for _ in range(4))
+        full, spoiled = Signal(), Signal()
+
+        m.d.comb += [
+            writer.addr.eq(head),
+            writer.data.eq(self.i.payload),
+            writer.en.eq(self.i.valid & ~full),
+            used.eq(head - tail),
+        ]
+        m.d.sync += [
+            full.eq(used >= self._words - MARGIN_WORDS),
+            self.lost.eq(self.keep & spoiled),
+        ]
+        with m.If(self.end):
+            m.d.sync += spoiled.eq(0)
+            with m.If(self.keep & ~spoiled):
+                m.d.sync += kept.eq(head)
+            with m.Else():
+                m.d.sync += head.eq(kept)
+        with m.Elif(writer.en):
+            m.d.sync += head.eq(head + 1)
+        with m.Elif(self.i.valid):
+            m.d.sync += spoiled.eq(1)
+
+        # A one for each word of the headers that has passed, and then for the body's first.
+        passed, fetched, word = Signal(HEADER_WORDS + 1), Signal(), reader.data
+        in_body = passed[HEADER_WORDS - 1]
+        m.d.comb += [reader.addr.eq(tail), reader.en.eq(~self.o.valid | self.o.ready & in_body)]
+        with m.If(self.o.ready):
+            m.d.sync += self.o.valid.eq(0)
+        with m.If(reader.en):
+            m.d.sync += fetched.eq(tail != kept)
+            with m.If(tail != kept):
+                m.d.sync += tail.eq(tail + 1)
+            with m.If(fetched):
+                m.d.sync += [
+                    self.o.valid.eq(in_body | word.last),
+                    self.o.payload.data.eq(word.data),
+                    self.o.payload.first.eq(~passed[-1]),
+                    self.o.payload.last.eq(word.last),
+                    passed.eq(Cat(1, passed) & (~word.last).replicate(len(passed))),
+                ]
+        with m.If(fetched & ~in_body & ~self.o.valid):
+            m.d.sync += self.headers.eq(shifted_in(self.headers, word.data))
+        return m
