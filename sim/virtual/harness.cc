@@ -1,4 +1,4 @@
-// Clocks the design that CXXRTL generated. See engine.py.
+// Clocks the design that CXXRTL generated. See engine.py and ethernet.py.
 #include <cxxrtl/cxxrtl.h>
 
 // CXXRTL tracks what changed, for delta cycles and waveforms. Neither is needed here, and these
@@ -35,6 +35,7 @@ EXPORT Design *create() { return new Design(); }
 
 EXPORT void destroy(Design *design) { delete design; }
 
+#ifndef HAS_ETHERNET
 EXPORT void run(Design *design, size_t cycles, const uint8_t *inputs, uint64_t *outputs,
                 const uint8_t *flash, size_t flash_bytes) {
     cxxrtl::observer nobody;
@@ -53,3 +54,38 @@ EXPORT void run(Design *design, size_t cycles, const uint8_t *inputs, uint64_t *
 #endif
     }
 }
+#else
+constexpr uint16_t VALID = 0x100, NO_CLOCK = 0x400;
+
+static void clock_edges(Design *design, bool eth, bool sync) {
+    cxxrtl::observer nobody;
+    design->prev_p_clk.set<bool>(false);
+    design->p_clk.set<bool>(sync);
+    design->prev_p_eth__clk.set<bool>(false);
+    design->p_eth__clk.set<bool>(eth);
+    design->Design::eval();
+    design->commit(nobody);
+}
+
+// `slots` cycles of `eth` are spread over `cycles` of `sync`. On an idle line, only those that
+// fall together with one of `sync` are simulated, which doubles the speed. `awake` counts down to
+// that, and is kept from call to call.
+EXPORT void run(Design *design, size_t cycles, uint32_t controls, uint64_t *pins, size_t slots,
+                const uint16_t *rx, uint16_t *tx, uint32_t *awake) {
+    design->p_controls.set<uint32_t>(controls);
+    size_t slot = 0;
+    for (size_t cycle = 0; cycle < cycles; cycle++) {
+        for (size_t end = (cycle + 1) * slots / cycles; slot < end; slot++) {
+            bool with_sync = slot + 1 == end, ticks = !(rx[slot] & NO_CLOCK);
+            if (rx[slot] & VALID) *awake = 32;
+            if (!with_sync && !(ticks && *awake)) continue;
+            design->p_rx.set<uint16_t>(rx[slot] & (NO_CLOCK - 1));
+            clock_edges(design, ticks, with_sync);
+            if (ticks) tx[slot] = design->p_tx.get<uint16_t>();
+            if (tx[slot] & VALID) *awake = 32;
+            else if (*awake) --*awake;
+        }
+        pins[cycle] = design->p_pins.get<uint64_t>();
+    }
+}
+#endif

@@ -1,0 +1,102 @@
+"""Runs gateware that has an Ethernet port, with a gigabit line to it."""
+
+import ctypes
+import math
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+from amaranth import Cat, ClockDomain, Module, Signal, Value
+from amaranth.back import rtlil
+from amaranth.lib import wiring
+from numpy.typing import NDArray
+
+from ws2812_shared.support.errors import Error
+
+from ..wires import gmii
+from . import engine
+from .board import LONG_STEP_CYCLES
+
+#: Puts a design in the module, given the word of controls. Returns its GMII and its pins.
+Plug = Callable[[Module, Value], tuple[wiring.PureInterface, Value]]
+
+
+def _netlist(plug: Plug) -> str:
+    m = Module()
+    m.domains.sync = sync = ClockDomain("sync", reset_less=True)
+    m.domains.eth = eth = ClockDomain("eth", reset_less=True)
+    widths = {"controls": 32, "pins": 64, "rx": 10, "tx": 9}
+    controls, pins, rx, tx = (Signal(width, name=name) for name, width in widths.items())
+    port, outputs = plug(m, controls)
+    m.d.comb += [
+        Cat(port.rx_data, port.rx_valid, port.rx_error).eq(rx),
+        tx.eq(Cat(port.tx_data, port.tx_valid)),
+        pins.eq(outputs),
+    ]
+    ports = [sync.clk, eth.clk, controls, pins, rx, tx]
+    return rtlil.convert(m, ports=ports, emit_src=False)
+
+
+class OnEthernet(engine.Compiled):
+    """Time is simulated, in ns since power-on, and passes only in `run`.
+
+    What `plug` makes is compiled once for each `design`, until the file `source` or one that it
+    imports changes. While `link_up` is false the PHY's clock stands, and what is sent is lost.
+    """
+
+    def __init__(self, plug: Plug, clock_hz: float, design: object, source: Path) -> None:
+        key = engine.fingerprint(design, source, Path(__file__))
+        if not (library := engine.library_of(key, lambda: _netlist(plug))):
+            raise Error(
+                "the virtual card needs a C++ compiler; install g++ or clang++, or the compiler "
+                'extra: pip install ".[compiler]"'
+            )
+        super().__init__(library)
+        self.link_up = True
+        #: The design's inputs, above `link_up` in the lowest bit.
+        self.controls = 0
+        self.sender, self.listener = gmii.GmiiSender(), gmii.GmiiListener()
+        self._sent: list[bytes] = []
+        self._clock_hz, self._cycles, self._awake = clock_hz, 0, ctypes.c_uint32()
+
+    @property
+    def now_ns(self) -> float:
+        return self._cycles * 1e9 / self._clock_hz
+
+    @property
+    def sent_by_ns(self) -> float:
+        """When all that was queued for the design has reached it."""
+        return self.now_ns + self.sender.backlog * gmii.BYTE_NS
+
+    def send(self, *frames: bytes) -> None:
+        """Queues Ethernet frames, without their FCS, to go at line rate."""
+        for frame in frames:
+            self.sender.send(gmii.symbols(frame))
+
+    def take_sent(self) -> list[bytes]:
+        taken, self._sent = self._sent, []
+        return taken
+
+    def run(self, ns: float) -> None:
+        cycles = math.ceil(ns * self._clock_hz / 1e9)
+        for done in range(0, cycles, LONG_STEP_CYCLES):
+            self._step(min(cycles - done, LONG_STEP_CYCLES))
+
+    def watch(self, pins: NDArray[np.uint64], start_ns: float) -> None:
+        """Is given the design's pins, for each cycle that has run."""
+        raise NotImplementedError
+
+    def _step(self, cycles: int) -> None:
+        start_ns = self.now_ns
+        self._cycles += cycles
+        slots = int(self.now_ns / gmii.BYTE_NS) - int(start_ns / gmii.BYTE_NS)
+        rx, tx = self.sender.take(slots), np.zeros(slots, np.uint16)
+        if not self.link_up:
+            rx[:] = gmii.NO_CLOCK
+        pins = np.empty(cycles, np.uint64)
+        self._library.run(
+            *(self._design, ctypes.c_size_t(cycles), self.controls << 1 | self.link_up),
+            *(pins.ctypes, ctypes.c_size_t(slots), rx.ctypes, tx.ctypes, ctypes.byref(self._awake)),
+        )
+        self._sent += self.listener.feed(tx)
+        self.watch(pins, start_ns)

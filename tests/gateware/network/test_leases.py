@@ -1,0 +1,140 @@
+"""DHCP and IGMP, with time running fast."""
+
+from dataclasses import replace
+from ipaddress import IPv4Address
+
+import pytest
+
+from sim.wires import packets as p
+
+from .rig import CARD, LEASED, PC, SECOND_NS, Rig
+
+DISCOVER, OFFER, REQUEST, ACK, NAK = 1, 2, 3, 5, 6
+COOKIE = bytes([99, 130, 83, 99])
+NOBODY = replace(CARD, address=IPv4Address(0))
+SOON_NS = 0.3 * SECOND_NS
+
+
+def options_of(message):
+    assert message.payload[236:240] == COOKIE
+    options, rest = {}, message.payload[240:]
+    while (rest := rest.lstrip(b"\0"))[0] != 255:
+        options[rest[0]], rest = rest[2 : 2 + rest[1]], rest[2 + rest[1] :]
+    return options
+
+
+def kinds(messages):
+    return [options_of(message)[53][0] for message in messages]
+
+
+def answer(asked, kind, *, lease=1000, to=p.EVERYONE, flip=None):
+    head = b"\2" + asked.payload[1:16] + CARD.address.packed + bytes(8) + asked.payload[28:240]
+    # Padding, an empty option, one that holds what looks like others, and rubbish after the end.
+    options = bytes([0, 0, 80, 0, 43, 4, 53, 1, NAK, 255, 54, 4, *PC.address.packed, 53, 1, kind])
+    message = bytearray(head + options + b"\x33\4" + lease.to_bytes(4) + bytes([255, 53, 1, NAK]))
+    if flip is not None:
+        message[flip] ^= 1
+    return p.udp_frame(PC, to, (67, 68), bytes(message))
+
+
+def ask(rig, *frames, seconds=0.3):
+    return rig.packets(*frames, protocol=p.UDP, wait_ns=seconds * SECOND_NS)
+
+
+def requesting():
+    rig = Rig(LEASED)
+    (discover,) = ask(rig)
+    (request,) = ask(rig, answer(discover, OFFER))
+    return rig, request
+
+
+def bound(lease=1000):
+    rig, request = requesting()
+    rig.send(answer(request, ACK, lease=lease, to=CARD))
+    rig.run(SOON_NS)
+    assert rig.online
+    return rig
+
+
+def test_an_offer_is_requested_and_then_used():
+    rig, request = requesting()
+    assert (request.source, request.to, request.ports) == (NOBODY, p.EVERYONE, (68, 67))
+    assert (request.payload[28:34], len(request.payload)) == (CARD.mac, 300)
+    assert options_of(request) == {
+        53: bytes([REQUEST]),
+        50: CARD.address.packed,
+        54: PC.address.packed,
+        55: bytes([1, 51]),
+        12: b"ws2812-c3d4e5",
+    }
+    assert rig.exchange(p.who_has(PC, CARD.address), p.who_has(PC, NOBODY.address)) == []
+    rig.exchange(answer(request, ACK))
+    (pong,) = rig.packets(p.ping_frame(PC, CARD, b"ping"), protocol=p.ICMP)
+    assert pong.source == CARD
+
+
+def test_silence_brings_another_try_every_four_seconds():
+    rig, _ = requesting()
+    assert kinds(ask(rig, seconds=12)) == [DISCOVER] * 3
+
+
+@pytest.mark.parametrize("flip", [0, 4, 7, 28, 33, 236, 239])
+def test_a_message_for_another_is_ignored(flip):
+    rig, request = requesting()
+    ask(rig, answer(request, ACK, flip=flip), answer(request, ACK, lease=0))
+    assert not rig.online
+    ask(rig, answer(request, ACK))
+    assert rig.online
+
+
+def test_a_lease_is_renewed_at_half_time_and_lost_at_its_end():
+    rig = bound(lease=12)
+    assert ask(rig, seconds=4.5) == []
+    (renewal,) = ask(rig, seconds=1)
+    assert (renewal.source, renewal.payload[12:16]) == (CARD, CARD.address.packed)
+    assert kinds([renewal]) == [REQUEST] and not {50, 54} & set(options_of(renewal))
+    assert kinds(ask(rig, answer(renewal, ACK, lease=12, to=CARD), seconds=11)) == [REQUEST] * 2
+    assert rig.online
+    assert kinds(ask(rig, seconds=1.5)) == [DISCOVER]
+    assert not rig.online
+
+
+def test_a_refusal_ends_the_lease():
+    rig = bound(lease=4)
+    (renewal,) = ask(rig, seconds=2)
+    ask(rig, answer(renewal, NAK))
+    assert not rig.online
+    assert kinds(ask(rig, seconds=4)) == [DISCOVER]
+
+
+def test_a_pulled_cable_starts_afresh():
+    rig = bound()
+    rig.take_sent()
+    rig.link_up = False
+    assert rig.exchange() == [] and not rig.online
+    rig.link_up = True
+    (discover,) = ask(rig)
+    (request,) = ask(rig, answer(discover, OFFER))
+    assert joined(rig, answer(request, ACK)) == [255, 256, 257]
+
+
+def joined(rig, *frames, seconds=0.3):
+    universes = []
+    for report in rig.packets(*frames, protocol=p.IGMP, wait_ns=seconds * SECOND_NS):
+        universes.append(int.from_bytes(report.payload[6:]))
+        assert report.to == p.universe_group(universes[-1])
+        assert (report.payload[0], report.payload[4:]) == (0x16, report.to.address.packed)
+    return universes
+
+
+def test_groups_are_joined_twice_and_whenever_asked():
+    rig = bound()
+    assert joined(rig, seconds=3) == [255, 256, 257] * 2
+    hosts = p.group(IPv4Address("224.0.0.1"))
+    query, report = (p.with_checksum(bytes([kind, 100]) + bytes(6), 2) for kind in (0x11, 0x16))
+    for options in (b"", b"\x94\4\0\0"):
+        assert joined(rig, p.ip_frame(PC, hosts, p.IGMP, report, options=options)) == []
+        assert joined(rig, p.ip_frame(PC, hosts, p.IGMP, query, options=options)) == [255, 256, 257]
+    rig.controls = 7000 << 2
+    assert joined(rig, seconds=1) == [255, 256, 257, 7000]
+    assert joined(rig, seconds=64) == [255, 256, 257, 7000]

@@ -1,0 +1,175 @@
+import random
+from dataclasses import replace
+from ipaddress import IPv4Address
+
+import pytest
+
+from gateware.design.network import ANSWERS_A_SECOND, ANSWERS_AT_ONCE
+from sim.wires import gmii
+from sim.wires import packets as p
+
+from .rig import ANSWERING, CARD, FIXED, PC, PORTS, STALLED, Datagram, Rig
+
+WHO_HAS = p.who_has(PC, CARD.address)
+IS_AT = p.arp_frame(CARD, PC.mac, 2, PC).ljust(60, b"\0")
+ANNOUNCEMENT = p.who_has(CARD, CARD.address).ljust(60, b"\0")
+ELSEWHERE = IPv4Address("10.1.2.78")
+
+
+@pytest.fixture
+def rig():
+    rig = Rig(FIXED)
+    assert rig.exchange() == [ANNOUNCEMENT]
+    return rig
+
+
+def datagram(payload=b"pixels", to=CARD, port=4048, source=PC):
+    return p.udp_frame(source, to, (50000, port), payload)
+
+
+def changed(frame, at, *values):
+    """With IP's checksum right again."""
+    frame = frame[:at] + bytes(values) + frame[at + len(values) :]
+    return frame[:14] + p.with_checksum(frame[14:34], 10) + frame[34:]
+
+
+def test_arp_is_answered_for_our_address_only(rig):
+    others = [p.who_has(PC, ELSEWHERE), p.arp_frame(PC, CARD.mac, 2, CARD)]
+    assert rig.exchange(*others, WHO_HAS, CARD.mac + WHO_HAS[6:]) == [IS_AT] * 2
+
+
+@pytest.mark.parametrize("size", [0, 1, 2, 3, 4, 17, 18, 19, 56, 1471, 1472])
+def test_ping_is_echoed(rig, size):
+    echo = random.Random(size).randbytes(4 + size)
+    (pong,) = rig.packets(p.ping_frame(PC, CARD, echo), protocol=p.ICMP)
+    assert (pong.source, pong.to, pong.payload[:2], pong.payload[4:]) == (CARD, PC, bytes(2), echo)
+
+
+def test_datagrams_of_any_length_keep_up_with_the_wire(rig):
+    dice = random.Random(1)
+    sizes = [*range(1, 40), *[1472] * 12, *[1] * 100, *(dice.randint(1, 1472) for _ in range(40))]
+    sent = [Datagram(dice.choice(PORTS), dice.randbytes(size)) for size in sizes]
+    for each in sent:  # with the short gap and preamble that PHYs may leave
+        frame = datagram(each.payload, port=each.port).ljust(60, b"\xaa")
+        rig.sender.send(gmii.symbols(frame)[1:], gap=8)
+    assert rig.exchange() == []
+    assert (rig.datagrams, rig.bad_checks, rig.overflows) == (sent, 0, 0)
+
+
+def test_groups_and_broadcasts_are_told_apart(rig):
+    subnets = [replace(p.EVERYONE, address=IPv4Address(a)) for a in ("10.1.2.127", "10.1.255.255")]
+    rig.exchange(*(datagram(to=to) for to in (p.universe_group(7), p.EVERYONE, *subnets)))
+    assert [(d.multicast, d.broadcast) for d in rig.datagrams] == [(1, 0), *[(0, 1)] * 3]
+
+
+def test_a_datagram_needs_no_checksum(rig):
+    rig.exchange(changed(datagram(), 40, 0, 0))
+    assert rig.datagrams == [Datagram(4048, b"pixels")]
+
+
+BODY = p.udp_body(PC, CARD, (50000, 4048), b"pixels")
+IGNORED = {
+    "another MAC": datagram(to=replace(CARD, mac=CARD.mac[:5] + b"\0")),
+    "another address": datagram(to=replace(CARD, address=ELSEWHERE)),
+    "another subnet": datagram(to=replace(p.EVERYONE, address=IPv4Address("10.1.4.255"))),
+    "another group": datagram(to=p.group(IPv4Address("239.254.0.1"))),
+    "another port": datagram(port=4049),
+    "another protocol": changed(datagram(), 23, 6),
+    "another version": changed(datagram(), 14, 0x65),
+    "from a group's MAC": datagram(source=replace(PC, mac=p.EVERYONE.mac)),
+    "from a group": datagram(source=replace(PC, address=p.EVERYONE.address)),
+    "empty": datagram(b""),
+    "first fragment": p.ip_frame(PC, CARD, p.UDP, BODY, fragment=0x2000),
+    "last fragment": p.ip_frame(PC, CARD, p.UDP, BODY, fragment=1),
+    "options": p.ip_frame(PC, CARD, p.UDP, BODY, options=b"\1\1\1\0"),
+    "lengths differ": p.ip_frame(PC, CARD, p.UDP, BODY + bytes(2)),
+    "VLAN": datagram()[:12] + b"\x81\0\0\5" + datagram()[12:],
+    "another's jumbo": datagram(bytes(8000), port=9),
+    "broadcast ping": p.ping_frame(PC, p.EVERYONE, b"ping"),
+    "pong": p.ip_frame(PC, CARD, p.ICMP, p.with_checksum(bytes(4) + b"pong", 2)),
+    "DHCP": p.udp_frame(PC, CARD, (67, 68), bytes(300)),
+}
+
+
+def _with_symbol(at, flip):
+    line = gmii.symbols(datagram())
+    line[at] ^= flip
+    return line
+
+
+DAMAGED = {
+    "FCS": _with_symbol(-1, 0x80),
+    "padding": _with_symbol(-6, 1),
+    "the PHY's error": _with_symbol(30, gmii.ERROR),
+    "runt": gmii.symbols(datagram(), shortest=59),
+    "stub": gmii.symbols(datagram())[:8],
+    "IP's sum": gmii.symbols(datagram()[:22] + b"\1" + datagram()[23:]),
+    "UDP's sum": gmii.symbols(datagram()[:-1] + b"!"),
+    "ICMP's sum": gmii.symbols(p.ping_frame(PC, CARD, b"ping")[:-1] + b"!"),
+    "cut short": gmii.symbols(changed(datagram(bytes(100)), 40, 0, 0)[:-1]),
+    "a byte too long": gmii.symbols(datagram(bytes(1473))),
+    "jumbo": gmii.symbols(datagram(bytes(8972))),
+}
+
+
+@pytest.mark.parametrize("name", [*IGNORED, *DAMAGED])
+def test_only_sound_datagrams_for_us_come_out(rig, name):
+    rig.send(datagram(b"before"))
+    rig.sender.send(DAMAGED[name] if name in DAMAGED else gmii.symbols(IGNORED[name]))
+    assert rig.exchange(datagram(b"after"), WHO_HAS) == [IS_AT]
+    assert [each.payload for each in rig.datagrams] == [b"before", b"after"]
+    assert (rig.bad_checks, rig.overflows) == (name in DAMAGED, 0)
+
+
+def test_what_finds_no_room_is_lost_whole_and_counted(rig):
+    payloads = [bytes([n]) * 1400 for n in range(5)] + [b"small"]
+    rig.controls = STALLED
+    assert rig.exchange(*map(datagram, payloads), WHO_HAS) == [IS_AT]
+    rig.controls = 0
+    rig.exchange()
+    assert [each.payload for each in rig.datagrams] == [*payloads[:2], b"small"]
+    assert rig.overflows == 3
+
+
+@pytest.mark.parametrize("size", [1, 17, 18, 19, 20, 21, 1472])
+def test_a_reply_goes_to_the_sender(rig, size):
+    rig.controls = ANSWERING
+    far = p.Host.at("192.168.200.9", "00:11:22:33:44:55")
+    asked = [datagram(bytes(size), port=28120), datagram(b"?", p.EVERYONE, source=far)]
+    assert rig.packets(*asked, protocol=p.UDP) == [
+        p.Packet(CARD, PC, p.UDP, (28120, 50000), bytes(n % 256 for n in range(size, 0, -1))),
+        p.Packet(CARD, far, p.UDP, (4048, 50000), b"\1"),
+    ]
+
+
+def test_a_checksum_of_zero_is_sent_as_ones(rig):
+    rig.controls = ANSWERING
+    port = int.from_bytes(p.udp_body(CARD, PC, (4048, 0), b"\1")[6:8])
+    (reply,) = rig.exchange(p.udp_frame(PC, CARD, (port, 4048), b"?"))
+    assert reply[40:42] == b"\xff\xff"
+
+
+@pytest.mark.parametrize(
+    "flood", [p.ping_frame(PC, CARD, b"ping"), datagram()], ids=["ping", "UDP"]
+)
+def test_a_flood_is_answered_at_the_top_rate_and_arp_still_is(rig, flood):
+    rig.controls = ANSWERING
+    started_ns = rig.now_ns
+    sent = rig.exchange(*[flood] * 1400, WHO_HAS, *[flood] * 100, wait_ns=0)
+    earned = (rig.now_ns - started_ns) * ANSWERS_A_SECOND / 1e9
+    assert sent.count(IS_AT) == 1
+    assert abs(len(sent) - 1 - ANSWERS_AT_ONCE - earned) <= 1
+
+
+@pytest.mark.parametrize("after_ns", [300, 1400, 3200, 3500])
+def test_a_cable_pulled_in_mid_frame_costs_only_that_frame(rig, after_ns):
+    rig.send(p.ping_frame(PC, CARD, b"ping"), datagram(bytes(400)))
+    rig.run(after_ns)
+    rig.link_up = False
+    rig.run(20_000)
+    assert not rig.online
+    rig.link_up = True
+    rig.run(20_000)
+    rig.listener.broken.clear()
+    assert rig.exchange(datagram(), WHO_HAS)[-2:] == [ANNOUNCEMENT, IS_AT]
+    assert rig.datagrams == [Datagram(4048, b"pixels")]
