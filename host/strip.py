@@ -21,6 +21,7 @@ from ws2812_shared.support.packages import load
 from .device.board import Board
 from .device.group import Group
 from .device.ports import Simulated
+from .device.servers import routed
 from .device.state import State
 from .drawing import layouts
 from .drawing.colours import ColourReader
@@ -62,7 +63,7 @@ class Strip(LedList):
         full_scale: float | None = None,
         **options: object,
     ) -> None:
-        given = read_for_user(config, port=port, leds=leds, **options)
+        given = routed(read_for_user(config, port=port, leds=leds, **options))
         given = for_job(given, "Strip", LINK, LEDS, LIGHT, LAYOUT, *for_a_virtual_board(given))
         self._colours = ColourReader(full_scale)
         # Read first, so that a mistake in it leaves the boards as they are.
@@ -112,9 +113,12 @@ class Strip(LedList):
         frame = np.zeros((sum(self.surface.lengths), self.surface.channels), np.uint8)
         if not is_whole:
             frame[:] = self.group.on_show()[:, : self.surface.channels]
+        is_drawn = np.zeros(len(frame), bool)
         for first, leds in parts:
             frame[first : first + len(leds)] = self.surface.widened(leds)
-        return self._send(frame, wait=wait)
+            is_drawn[first : first + len(leds)] = True
+        lanes = np.split(is_drawn, np.cumsum(self.surface.lengths)[:-1])
+        return self.group.show(frame, wait=wait, lanes=[bool(lane.any()) for lane in lanes])
 
     def flush(self) -> None:
         """Waits until the LEDs show the last frame."""

@@ -64,3 +64,9 @@ def _no_terminal_size(monkeypatch):
 def _own_last_frames(monkeypatch, tmp_path_factory):
     folder = tmp_path_factory.mktemp("frames")
     monkeypatch.setattr("host.device.last_frame.folder", lambda: folder)
+
+
+@pytest.fixture(autouse=True)
+def _own_servers(monkeypatch, tmp_path_factory):
+    """No test meets another's server, or the user's."""
+    monkeypatch.setenv("WS2812_SERVERS", str(tmp_path_factory.mktemp("servers")))

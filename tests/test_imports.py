@@ -44,7 +44,7 @@ LAYERS = {
         "device drawing",
         "lane_view",
         "strip",
-        "playing bridge",
+        "playing bridge sharing",
         "scenes",
         "web",
         "commands",

@@ -5,6 +5,8 @@ import contextlib
 import ipaddress
 from typing import Any
 
+import numpy as np
+
 from ws2812_shared.options import values
 from ws2812_shared.options.table import LAYOUT, UNIVERSES, flag_of, option_names
 from ws2812_shared.support.errors import choose, warn
@@ -14,9 +16,11 @@ from ..bridge.relay import Network, Relay
 from ..bridge.server import PROTOCOLS
 from ..bridge.universes import Universes
 from ..errors import Error
+from ..sharing.guests import Guests
 from .common import DRAWING, Stream, add_command
 
 IDLE_S = 0.1
+GUEST_POLL_S = 0.002
 DMX = {"sacn", "artnet"}
 BRIDGING = (*DRAWING, *UNIVERSES)
 
@@ -93,18 +97,33 @@ def bridge(arguments: argparse.Namespace) -> None:
 
     with Stream(arguments) as stream, contextlib.closing(Relay(network, stream.strip)) as relay:
         stream.set_timeout()
-        say_if_offline(network.address)
-        announce(relay)
-        while True:
-            if (frame := relay.take(IDLE_S)) is None:
-                stream.strip.sleep(0)
-            else:
-                stream.strip.show(frame, wait=False)
-            stream.report(relay.server.summary())
+        with Guests(stream.strip, arguments.options, "bridge") as guests:
+            say_if_offline(network.address)
+            announce(relay)
+            _pass_on(relay, guests, stream)
+
+
+def _pass_on(relay: Relay, guests: Guests, stream: Stream) -> None:
+    strip, received, is_flushed = stream.strip, np.zeros((0, 3), np.uint8), True
+    while True:
+        if (frame := relay.take(GUEST_POLL_S if guests.are_here else IDLE_S)) is not None:
+            received = frame
+            guests.hear_sender()
+        if guests.take() or frame is not None:
+            strip.show(guests.cover(received), wait=frame is None)
+            is_flushed = frame is not None
+        elif is_flushed or guests.are_here:
+            strip.sleep(0)
+        else:
+            strip.flush()  # no later frame would mend a guest's last one
+            is_flushed = True
+        stream.report(relay.server.summary())
 
 
 def add_to(commands: Any) -> None:
-    add_network_options(add_command(commands, "bridge", bridge, uses=BRIDGING, streams=True))
+    add_network_options(
+        add_command(commands, "bridge", bridge, uses=BRIDGING, streams=True, alone=True)
+    )
 
 
 def add_network_options(parser: argparse.ArgumentParser) -> None:

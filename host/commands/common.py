@@ -2,11 +2,13 @@
 
 import argparse
 import contextlib
+import functools
 import shutil
 import signal
 import sys
 import time
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -26,9 +28,12 @@ from ws2812_shared.protocol.messages import Feature
 from ws2812_shared.support.errors import warn
 from ws2812_shared.support.progress import waiting
 
+from ..device.board import Board
+from ..device.guest import GuestBoard
+from ..device.servers import routed
 from ..drawing.led_list import LedList
 from ..drawing.surface import ASSUMED_LEDS
-from ..errors import Disconnected
+from ..errors import Disconnected, Error
 from ..strip import Strip, for_a_virtual_board
 
 #: Long enough for a busy computer, short enough to notice one that has gone to sleep.
@@ -52,9 +57,19 @@ def add_command(
     *,
     uses: tuple[str, ...] = DRAWING,
     streams: bool = False,
+    alone: bool = False,
 ) -> argparse.ArgumentParser:
-    """A command that talks to a board. One that `streams` goes on until Ctrl-C."""
-    parser = commands.add(name, run, uses=uses, also=for_a_virtual_board)
+    """A command that talks to a board. One that `streams` goes on until Ctrl-C. One that needs
+    the board `alone` does not go through a server."""
+
+    @functools.wraps(run)
+    def start(arguments: argparse.Namespace) -> int | None:
+        arguments.options = replace(arguments.options, alone=alone)
+        with contextlib.suppress(Error):  # it is raised again if a board is opened
+            arguments.options = routed(arguments.options)  # `--lane` may name a server's lane
+        return run(arguments)
+
+    parser = commands.add(name, start, uses=uses, also=for_a_virtual_board)
     if streams:
         parser.add_argument("--keep", action="store_true", help="leave the LEDs lit after Ctrl-C")
     return parser
@@ -101,6 +116,11 @@ def stay_lit(arguments: argparse.Namespace, options: Options) -> Iterator[Strip]
         yield strip
 
 
+def _leave_server(board: Board) -> None:
+    if isinstance(board, GuestBoard):
+        board.leave()
+
+
 class Stream(contextlib.AbstractContextManager):
     """Looks after a command that keeps sending: timeout, status line, Ctrl-C and the last word."""
 
@@ -139,12 +159,14 @@ class Stream(contextlib.AbstractContextManager):
             if kind is not None and not interrupted:
                 self._clear_line()
                 set_timeout(self.strip, self._earlier_timeout)
+                self.strip.group.each(_leave_server)
                 return False
             if interrupted and not getattr(self._arguments, "keep", False):
                 for leds in self.drawn_on:
                     leds.fill("black")
                     leds.show()
                 set_timeout(self.strip, self._earlier_timeout)
+                self.strip.group.each(_leave_server)
             elif interrupted or self._arguments.timeout is None:
                 set_timeout(self.strip, 0)  # the last frame stays lit
             else:

@@ -13,6 +13,7 @@ from ws2812_shared.protocol.messages import Command, Kind
 
 from ..device import ports, usb
 from ..device.board import Board
+from ..device.servers import SHARED, seat_at, servers
 from ..errors import Disconnected
 from .common import REACHING, add_command
 
@@ -72,7 +73,12 @@ def check_link(board: Board) -> Iterator[Finding]:
 
 def examine(options: Options) -> Iterator[Finding]:
     yield from check_ports()
+    for seat in (seat for seats in servers() for seat in seats):
+        yield NOTE, f"{seat.server} has {seat.port}, and commands go through it"
     for name in options.port or [None]:
+        if name and seat_at(name):
+            yield NOTE, f"to check the link to {name.removeprefix(SHARED)}, stop that server"
+            continue
         try:
             with contextlib.closing(Board.open(name, options.baud)) as board:
                 device = str(board.link.port.name)

@@ -112,7 +112,7 @@ def _number(board: Board, which: str | None) -> int:
 
 
 def add_to(commands: Commands) -> None:
-    parser = add_command(commands, "shows", shows, uses=REACHING)
+    parser = add_command(commands, "shows", shows, uses=REACHING, alone=True)
     parser.add_argument(
         "action", nargs="?", default="list", type=str.lower, choices=("list", "start", "stop")
     )

@@ -121,7 +121,7 @@ def _is_local(host: str) -> bool:
 
 
 def add_to(commands: Commands) -> None:
-    parser = add_command(commands, "web", web, uses=BRIDGING, streams=True)
+    parser = add_command(commands, "web", web, uses=BRIDGING, streams=True, alone=True)
     option = parser.add_argument_group("page").add_argument
     switch = argparse.BooleanOptionalAction
     option("--http-port", type=int, default=HTTP_PORT, metavar="N", help="default %(default)s")

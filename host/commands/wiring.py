@@ -140,6 +140,6 @@ def count(arguments: argparse.Namespace) -> None:
 
 def add_to(commands: Commands) -> None:
     add_command(commands, "identify", identify, uses=FILLING)
-    add_command(commands, "count", count, uses=(*REACHING, "order", "lane")).add_argument(
-        "--lane", type=int, metavar="N", help="default: try each in turn"
-    )
+    add_command(
+        commands, "count", count, uses=(*REACHING, "order", "lane"), alone=True
+    ).add_argument("--lane", type=int, metavar="N", help="default: try each in turn")

@@ -42,13 +42,15 @@ class Board:
     Pixels are arrays of a row an LED, and three or four columns: red, green, blue, white.
     """
 
+    RULES = LaneRules
+
     def __init__(self, link: Link) -> None:
         self.link, self.info = link, link.info
         self.features = Feature(self.info.features & sum(Feature))
         self.frames = FrameSender(link)
         # Until the board has said otherwise it may be virtual, and very slow.
         link.virtual = True
-        self._rules = LaneRules(link)
+        self._rules = self.RULES(link)
         self.look()
         link.start_counting()
 

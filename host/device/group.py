@@ -1,6 +1,7 @@
 """One or more boards that show one row of pixels, and come back after being unplugged."""
 
 import contextlib
+import itertools
 import logging
 import threading
 import time
@@ -17,7 +18,9 @@ from ..errors import Disconnected, Error
 from ..pixels import Pixels
 from . import last_frame
 from .board import Board
+from .guest import GuestBoard
 from .ports import lasting_name
+from .servers import SHARED
 from .state import State
 
 log = logging.getLogger("ws2812")
@@ -25,6 +28,10 @@ log = logging.getLogger("ws2812")
 RETRY_S = 0.25
 #: One silent board holds the others up for this long, once.
 GROUP_PATIENCE_S = 0.3
+
+
+def _open(port: str | None, baud: int | None) -> Board:
+    return (GuestBoard if port and port.startswith(SHARED) else Board).open(port, baud)
 
 
 class Member:
@@ -74,7 +81,7 @@ class Member:
         lost.close()
         while not self._closed.wait(RETRY_S):
             with contextlib.suppress(Error), contextlib.ExitStack() as on_failure:
-                board = Board.open(self.name, lost.info.baud)
+                board = _open(self.name, lost.info.baud)
                 on_failure.callback(board.close)
                 with self._lock:  # or a limit could fall between here and the frame
                     if self._closed.is_set():
@@ -98,11 +105,12 @@ class Group:
         with contextlib.ExitStack() as on_failure:
             on_failure.callback(self.close)
             for port in ports:
-                self.members.append(Member(Board.open(port, baud), reconnect=reconnect))
+                self.members.append(Member(_open(port, baud), reconnect=reconnect))
             on_failure.pop_all()
         if len(ports) > 1:
             for board in self.boards:
-                board.link.patience = GROUP_PATIENCE_S
+                if not isinstance(board, GuestBoard):  # its server may be waiting for a board
+                    board.link.patience = GROUP_PATIENCE_S
 
     @property
     def boards(self) -> list[Board]:
@@ -135,8 +143,16 @@ class Group:
             warn("this computer did not send what the other lanes show, so they go dark")
         return np.concatenate([board.wanted.pixels() for board in self.boards])
 
-    def show(self, pixels: Pixels, *, wait: bool) -> bool:
-        """Whether any board took the frame. Several boards are all loaded before any shows it."""
+    def show(self, pixels: Pixels, *, wait: bool, lanes: Sequence[bool] | None = None) -> bool:
+        """Whether any board took the frame. Several boards are all loaded before any shows it.
+
+        `lanes` tells of each whether it was drawn on. A server goes on drawing the others.
+        """
+        drawn = itertools.repeat(True) if lanes is None else iter(lanes)
+        for board in self.boards:
+            covered = bytes(itertools.islice(drawn, len(board.lanes)))
+            if isinstance(board, GuestBoard):
+                board.covered = covered
         shares = np.split(pixels, np.cumsum([board.leds for board in self.boards])[:-1])
         for member, share in zip(self.members, shares, strict=True):
             member.want(member.board.planned_frame(share))

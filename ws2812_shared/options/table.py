@@ -122,6 +122,8 @@ class Options:
     #: What `--lane` chose for a command's own source: names, or numbers that count on through
     #: all boards.
     drawn_on: tuple[str, ...] = ()
+    #: The job needs the boards to itself, and cannot go through a server that has them.
+    alone: bool = False
     #: A file's `[[scene]]` and `[[schedule]]` tables, which only the host can read, and its folder.
     scenes: tuple[dict[str, Any], ...] = dataclasses.field(default=(), compare=False, repr=False)
     schedule: tuple[dict[str, Any], ...] = dataclasses.field(default=(), compare=False, repr=False)

@@ -1,10 +1,15 @@
-"""What other programs send to the bridge. No socket is opened."""
+"""What other programs send to the bridge, and to a server as its guests. No socket is opened."""
 
 import contextlib
 import itertools
 import struct
 from pathlib import Path
+from typing import cast
 
+from cobs import cobs
+from serial import Serial
+
+from gateware.fpga.plan import plan
 from host.bridge.artnet import ArtNet
 from host.bridge.canvas import Canvas
 from host.bridge.ddp import Ddp
@@ -14,7 +19,18 @@ from host.bridge.sacn import Sacn
 from host.bridge.status import Status
 from host.bridge.universes import Universes
 from host.bridge.wled import Wled
+from host.device.board import Board
+from host.device.group import Member
+from host.device.link import Link
+from host.sharing.visit import Visit
+from ws2812_shared.options.resolve import described
+from ws2812_shared.protocol.framing import with_crc
+from ws2812_shared.protocol.levels import tables
+from ws2812_shared.protocol.messages import Settings
 
+from ...model.board import ModelBoard
+from ...model.build import Build
+from ...virtual.cable import Cable
 from .trials import Feed, parser
 
 PIXELS = bytes(range(1, 25))
@@ -97,3 +113,18 @@ def _opc(folder: Path) -> tuple[list[bytes], Feed]:
 def _opc_colour(folder: Path) -> tuple[list[bytes], Feed]:
     feed, example = _receiving(Opc), b'{"gamma": 2.5, "whitepoint": [1, 0.9, 0.8]}'
     return [example], lambda text: feed(_opc_message(0, 0xFF, b"\0\1\0\1" + text[:60_000]))
+
+
+@parser
+def _guest(folder: Path) -> tuple[list[bytes], Feed]:
+    cable = Cable(ModelBoard(Build.of(plan(described(leds="5,3"))), virtual=True))
+    visit = Visit(Member(Board(Link(cast(Serial, cable), cable.baudrate)), reconnect=False), 0, {})
+
+    def feed(data: bytes) -> None:
+        for request in visit.requests_in(data + b"\0" + cobs.encode(with_crc(data)) + b"\0"):
+            visit.answer(request)
+        tables(Settings(**visit.settings))
+
+    pins = len(visit.member.board.lanes)
+    examples = [b"\xb1\1\2" + PIXELS, b"\xb2\2\1", b"\xb4\3\5\x98\x08\0\0", b"\xb0\4\3"]
+    return [*examples, b"\xb3\5\x21" + b"\2\0" * pins, b"\xf0\6\0" + b"\1" * pins], feed

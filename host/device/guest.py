@@ -1,0 +1,159 @@
+"""A board that a server has. The server speaks the board's protocol, with two requests more."""
+
+import enum
+import select
+from dataclasses import replace
+from typing import Any, Self, cast
+
+import serial
+
+from ws2812_shared.chips import CHIPS, find_chip
+from ws2812_shared.installation import Setup
+from ws2812_shared.lane import Lane, common_order
+from ws2812_shared.protocol.messages import Command, FrameFlag
+from ws2812_shared.support.errors import warn
+
+from ..errors import Disconnected, Error
+from .board import Board
+from .link import BLOCK_BYTES, Link
+from .servers import SHARED, Seat, connect, seat_at
+from .state import State
+from .wiring import LaneRules, Wiring
+
+
+class GuestCommand(enum.IntEnum):
+    #: A byte for each pin: whether later frames cover its lane. At first they cover all.
+    COVER = 0xF0
+    #: Takes back all that this guest has drawn and set.
+    LEAVE = 0xF1
+
+
+class SeatPort(serial.SerialBase):
+    def __init__(self, seat: Seat) -> None:
+        super().__init__()
+        self.seat, self.is_model, self.name = seat, seat.model, SHARED + seat.port
+        self._socket, self._received = connect(seat.socket), bytearray()
+
+    def close(self) -> None:
+        if hasattr(self, "_socket"):
+            self._socket.close()
+
+    @property
+    def in_waiting(self) -> int:
+        self._receive(0)
+        return len(self._received)
+
+    def read(self, size: int = 1) -> bytes:
+        self._receive(self.timeout)
+        data = bytes(self._received[:size])
+        del self._received[:size]
+        return data
+
+    def write(self, data: Any) -> int:
+        self._socket.sendall(data)
+        return len(data)
+
+    def reset_input_buffer(self) -> None:
+        """A server says nothing until it is asked."""
+
+    def _receive(self, seconds: float | None) -> None:
+        if not self._received and select.select([self._socket], [], [], seconds)[0]:
+            self._received += self._socket.recv(BLOCK_BYTES)
+            if not self._received:
+                raise OSError(f"{self.seat.server} has stopped")
+
+
+class GuestRules(LaneRules):
+    """The lanes stay the server's, and a guest may draw on the start of each."""
+
+    def __init__(self, link: Link) -> None:
+        self._link, self._info, self.built = link, link.info, ()
+        self._seat = cast(SeatPort, link.port).seat
+        self._theirs = [
+            replace(Lane(**table), chip=CHIPS.get(table["chip"], find_chip(None)))
+            for table in self._seat.lanes
+        ]
+
+    def read(self) -> Wiring:
+        self._link.virtual = self._seat.virtual
+        self._link.request(Command.READ)
+        lanes = tuple(replace(lane, brightness=1.0) for lane in self._theirs)
+        return Wiring(lanes, self._seat.sized, tuple(s.leds for s in lanes), common_order(lanes))
+
+    def fitted(self, old: Wiring, setup: Setup) -> Wiring:
+        lanes = tuple(
+            lane if lane == old.lanes[pin] else self._within(pin, lane)
+            for pin, lane in enumerate(setup.lanes)
+        )
+        lengths = tuple(lane.leds for lane in lanes)
+        return replace(old, lanes=lanes, sized=setup.sized or old.sized, lengths=lengths)
+
+    def _within(self, pin: int, lane: Lane) -> Lane:
+        theirs, server = self._theirs[pin], self._seat.server
+        if lane.leds > theirs.leds:
+            raise Error(
+                f"{server} has {theirs.leds} LEDs on lane {pin}, not {lane.leds}; "
+                "start it again with these lanes"
+            )
+        if lane.max_current and round(lane.max_current) < (theirs.max_current or float("inf")):
+            raise Error(f"only {server} can give lane {pin} a limit; --max-current is the board's")
+        if lane.leds < theirs.leds and self._seat.sized:
+            warn(f"{server} keeps {theirs.leds} LEDs on lane {pin}; this draws on {lane.leds}")
+        keys = ("chip", "order", "null", "reverse", "group")
+        others = [key for key in keys if getattr(lane, key) != getattr(theirs, key)]
+        others += ["limit"] * (round(lane.max_current) != theirs.max_current)
+        if lane.leds and others:
+            warn(f"{server} keeps its own {' and '.join(others)} for lane {pin}")
+        # The server dims the lane too.
+        level = lane.brightness / theirs.brightness if lane.brightness < theirs.brightness else 1.0
+        return replace(
+            theirs, leds=lane.leds, name=lane.name, placing=lane.placing, brightness=level
+        )
+
+
+class GuestBoard(Board):
+    RULES = GuestRules
+
+    def __init__(self, link: Link) -> None:
+        self.seat = cast(SeatPort, link.port).seat
+        #: For each pin, whether frames cover its lane. The server goes on drawing the others.
+        self.covered = self._told = bytes([True] * link.info.lanes)
+        super().__init__(link)
+
+    @classmethod
+    def open(cls, port: str | None = None, baud: int | None = None) -> Self:
+        try:
+            if seat := seat_at(port or ""):
+                return cls(Link(cast(serial.Serial, SeatPort(seat))))
+        except OSError:
+            pass
+        except Disconnected:
+            raise Disconnected(f"{seat and seat.server} has the board, and is silent") from None
+        raise Disconnected(f"no server of this user has {port}; start `ws2812 web` or `bridge`")
+
+    def planned(self, setup: Setup, *, keep: bool = False) -> State:
+        settings, ceiling, seat = setup.settings, self.info.ceiling_steps, self.seat
+        if ceiling and not 0 < settings.limit_steps <= ceiling:
+            warn(f"{seat.server} keeps to its limit of {ceiling * self.die_ma / 255:.0f} mA")
+            settings = replace(settings, limit_steps=ceiling)
+        if settings.brightness > seat.brightness:
+            warn(f"{seat.server} keeps to its own brightness, which is lower")
+            settings = replace(settings, brightness=seat.brightness)
+        return super().planned(replace(setup, settings=settings), keep=keep)
+
+    def take_over(self, lost: Board) -> None:
+        super().take_over(lost)
+        self.covered = cast(GuestBoard, lost).covered
+
+    def converge(self, how: FrameFlag = FrameFlag.QUEUE, *, redraw: bool = False) -> None:
+        if self.covered != self._told:
+            self.link.demand(cast(Command, GuestCommand.COVER), 0, self.covered)
+            self._told = self.covered
+        super().converge(how, redraw=redraw)
+
+    def leave(self) -> None:
+        """The server's own picture returns."""
+        self.link.demand(cast(Command, GuestCommand.LEAVE))
+
+    def player(self) -> None:
+        """No stored show plays while a server has the board."""

@@ -1,0 +1,150 @@
+"""Finds the `web` or `bridge` that has a board, so that a program can be its guest.
+
+A server keeps a notice, and a socket for each board, in a folder that only its user can enter.
+"""
+
+import contextlib
+import json
+import os
+import socket
+import sys
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from ws2812_shared.options.reading import read
+from ws2812_shared.options.table import EXTENT, LAYOUT, OPTIONS, Options
+from ws2812_shared.support.packages import DISTRIBUTION
+
+from ..errors import Disconnected, Error
+from .ports import lasting_name
+
+FORMAT = 1
+#: Before a board's own name, in the port that leads to it through its server.
+SHARED = "shared://"
+#: Python has no such sockets on Windows.
+CAN_SHARE = hasattr(socket, "AF_UNIX")
+PATIENCE_S = 10
+_LONGEST_ADDRESS = 100
+
+
+@dataclass(frozen=True)
+class Seat:
+    """One board of a server, as its notice has it."""
+
+    port: str
+    socket: str
+    #: Such as "ws2812 web (process 812)".
+    server: str
+    virtual: bool
+    model: bool
+    sized: bool
+    #: Of `Settings`; a guest may only lower it.
+    brightness: int
+    #: For each pin `Lane.as_table`, with its brightness and group.
+    lanes: list[dict[str, Any]]
+    #: The server's options that say where LEDs are, and what lanes are called.
+    drawing: dict[str, Any]
+
+
+def folder() -> Path:
+    """By the home alone: a service and a login shell seldom have the same XDG variables."""
+    usual = Path("~/.local/state", DISTRIBUTION, "servers")
+    return Path(os.path.expanduser(os.environ.get("WS2812_SERVERS") or usual))  # noqa: PTH111
+
+
+def is_private(path: Path) -> bool:
+    status = path.stat()
+    return status.st_uid == os.geteuid() and not status.st_mode & 0o077
+
+
+@contextlib.contextmanager
+def address_of(name: str) -> Iterator[str]:
+    """A socket's address is short, so on Linux a long path goes by way of the open folder."""
+    path = folder() / name
+    if sys.platform != "linux" or len(bytes(path)) <= _LONGEST_ADDRESS:
+        yield str(path)
+        return
+    descriptor = os.open(path.parent, os.O_RDONLY)
+    try:
+        yield f"/proc/self/fd/{descriptor}/{name}"
+    finally:
+        os.close(descriptor)
+
+
+def connect(name: str) -> socket.socket:
+    with contextlib.ExitStack() as on_failure, address_of(name) as address:
+        connection = on_failure.enter_context(socket.socket(socket.AF_UNIX))
+        connection.settimeout(PATIENCE_S)
+        connection.connect(address)
+        on_failure.pop_all()
+        return connection
+
+
+def servers() -> list[list[Seat]]:
+    """Those that run. One that was killed has left its notice, but nothing listens."""
+    found = []
+    with contextlib.suppress(OSError):
+        for path in sorted(folder().glob("*.json")) if CAN_SHARE and is_private(folder()) else ():
+            with contextlib.suppress(OSError, ValueError, LookupError, TypeError):
+                if (notice := json.loads(path.read_bytes()))["format"] == FORMAT:
+                    seats = [Seat(**seat) for seat in notice["seats"]]
+                    connect(seats[0].socket).close()
+                    found.append(seats)
+    return found
+
+
+def seat_at(port: str) -> Seat | None:
+    """sim:// and preview:// each make a board of their own, so they lead to no server's."""
+    if port.lower().startswith(("sim://", "preview://")):
+        return None
+    seats = [seat for seats in servers() for seat in seats]
+    names = _spellings(port.removeprefix(SHARED)) if seats else set()
+    return next((seat for seat in seats if names & _spellings(seat.port)), None)
+
+
+def routed(options: Options) -> Options:
+    """With the ports that lead through servers. With no port, those are all of the one server's.
+
+    A program that does not describe the lanes draws on them as their server does.
+    """
+    seats = [seat_at(port) for port in options.port or ()]
+    if options.alone:
+        if taken := next(filter(None, seats), None):
+            raise Disconnected(f"{taken.port} is in use by {taken.server}; stop that first")
+        return options
+    if not options.port and len(running := servers()) > 1:
+        choices = " or ".join(SHARED + each[0].port for each in running)
+        raise Error(f"{len(running)} servers have boards; give --port {choices}")
+    if not options.port and running:
+        seats = [*running[0]]
+    if not any(seats):
+        return options
+    given = options.port or [""] * len(seats)
+    ports = (SHARED + seat.port if seat else port for seat, port in zip(seats, given, strict=True))
+    options = replace(options, port=tuple(ports))
+    if not seats[0] or seats not in servers() or options.given("lane", *EXTENT):
+        return options
+    theirs = read(**seats[0].drawing)
+    if options.leds not in (None, theirs.leds):
+        return options
+    theirs = theirs.omitting(*options.given(*OPTIONS))
+    return options | replace(theirs, from_file=frozenset(theirs.given(*OPTIONS)), doubts={})
+
+
+def drawing_of(options: Options) -> dict[str, Any]:
+    """What `routed` hands on to a guest, as `read` takes it."""
+    drawing = options.given(LAYOUT, "leds", "name", "extract_white")
+    if options.map:
+        drawing["map"] = str(Path(options.map).absolute())
+    if options.lane:
+        drawing["lane"] = [drawing_of(table) for table in options.lane]
+    return drawing
+
+
+def _spellings(port: str) -> set[str]:
+    if "://" in port:
+        return {port}
+    name = lasting_name(port)
+    return {name.lower() if name.lower().startswith("usb:") else os.path.realpath(name)}

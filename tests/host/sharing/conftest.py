@@ -1,0 +1,84 @@
+import contextlib
+import re
+import shlex
+import signal
+import threading
+
+import pytest
+
+import host.cli
+from host.commands.common import Stream
+
+from ...support import wait_until
+
+
+class Bridge(threading.Thread):
+    """`ws2812 bridge` on some benches. `frames` is what has reached each one's pins."""
+
+    def __init__(self, benches, flags):
+        super().__init__(daemon=True)
+        self.benches, self.frames = benches, {port: [] for port in benches}
+        self._words = ["bridge", "--only=ddp", "--ddp-port=0", *shlex.split(flags)]
+        self._words += [f"--port={port}" for port in benches]
+        self.rounds, self._stopping = 0, False
+
+    def run(self):
+        self.status = host.cli.main(self._words)
+
+    def after_round(self):
+        if self._stopping:
+            raise KeyboardInterrupt
+        for port, bench in self.benches.items():
+            self.frames[port] += bench.shown()
+        self.rounds += 1
+
+    def settled(self, port="a"):
+        """The frame on show, when all that programs have sent is through."""
+        later = self.rounds + 3
+        wait_until(lambda: self.rounds >= later, 60)
+        return self.frames[port][-1]
+
+    def shows(self, frame, port="a"):
+        wait_until(lambda: self.frames[port][-1:] == [frame], 60)
+
+    def stop(self):
+        self._stopping = True
+        self.join(60)
+        assert self.status == 0
+
+
+@pytest.fixture
+def bridge(plugged, new_bench, monkeypatch, capsys, tmp_path):
+    def report(stream, line):
+        if isinstance(thread := threading.current_thread(), Bridge):
+            thread.after_round()
+
+    def start(flags="--leds 2,3", ports="a"):
+        plugged.update({port: new_bench() for port in ports if port not in plugged})
+        (server := Bridge({port: plugged[port] for port in ports}, flags)).start()
+        stack.callback(server.stop)
+        wait_until(lambda: server.rounds or not server.is_alive())
+        server.said = "".join(capsys.readouterr())
+        server.ddp_port = int(re.search(r"DDP (\d+)", server.said)[1])
+        return server
+
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(signal, "signal", lambda *_: None)
+    monkeypatch.setattr(Stream, "report", report)
+    monkeypatch.setattr("host.commands.bridging.IDLE_S", 0.005)
+    monkeypatch.setattr("host.device.ports.usb_ports", list)
+    with contextlib.ExitStack() as stack:
+        yield start
+
+
+@pytest.fixture
+def ws2812(capsys):
+    """Gives what the command said."""
+
+    def call(command, status=0):
+        result = host.cli.main(shlex.split(command))
+        said = "".join(capsys.readouterr())
+        assert result == status, said
+        return said
+
+    return call
