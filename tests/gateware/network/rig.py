@@ -17,8 +17,7 @@ CARD = Host.at("10.1.2.77", "02:a1:b2:c3:d4:e5")
 PC = Host.at("10.1.2.3", "52:54:00:12:34:56")
 SCALE = 10_000
 SECOND_NS = 1e9 / SCALE
-LEASED = NetworkDesign(first_universe=255, universes=3, timer_scale=SCALE)
-FIXED = NetworkDesign(address=CARD.address)
+DESIGN = NetworkDesign(first_universe=255, universes=3, timer_scale=SCALE)
 #: Of `controls`. The sync universe follows.
 STALLED, ANSWERING = 1, 2
 
@@ -34,14 +33,13 @@ class Datagram:
 class Rig(OnEthernet):
     """While it is ANSWERING, a datagram of n bytes is answered with n, n - 1, ... 1, as bytes."""
 
-    def __init__(self, design):
-        self._network = design
-        super().__init__(self._plug, CLOCK_HZ, design, Path(__file__))
+    def __init__(self):
+        super().__init__(self._plug, CLOCK_HZ, DESIGN, Path(__file__))
         self.datagrams, self.bad_checks, self.overflows, self.online = [], 0, 0, False
         self._payload = b""
 
     def _plug(self, m, controls):
-        m.submodules.network = network = Network(self._network, CLOCK_HZ, PORTS)
+        m.submodules.network = network = Network(DESIGN, CLOCK_HZ, PORTS)
         words, replies, status = network.datagrams, network.replies, network.status
         word, header, left = words.payload, words.payload.header, Signal(11)
         taken = words.valid & words.ready

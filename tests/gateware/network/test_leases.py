@@ -1,5 +1,6 @@
 """DHCP and IGMP, with time running fast."""
 
+import random
 from dataclasses import replace
 from ipaddress import IPv4Address
 
@@ -7,12 +8,11 @@ import pytest
 
 from sim.wires import packets as p
 
-from .rig import CARD, LEASED, PC, SECOND_NS, Rig
+from .rig import CARD, PC, SECOND_NS, Rig
+from .server import ACK, DISCOVER, NAK, OFFER, REQUEST, answer, ask, bound, lease_again, requesting
 
-DISCOVER, OFFER, REQUEST, ACK, NAK = 1, 2, 3, 5, 6
 COOKIE = bytes([99, 130, 83, 99])
 NOBODY = replace(CARD, address=IPv4Address(0))
-SOON_NS = 0.3 * SECOND_NS
 
 
 def options_of(message):
@@ -25,35 +25,6 @@ def options_of(message):
 
 def kinds(messages):
     return [options_of(message)[53][0] for message in messages]
-
-
-def answer(asked, kind, *, lease=1000, to=p.EVERYONE, flip=None):
-    head = b"\2" + asked.payload[1:16] + CARD.address.packed + bytes(8) + asked.payload[28:240]
-    # Padding, an empty option, one that holds what looks like others, and rubbish after the end.
-    options = bytes([0, 0, 80, 0, 43, 4, 53, 1, NAK, 255, 54, 4, *PC.address.packed, 53, 1, kind])
-    message = bytearray(head + options + b"\x33\4" + lease.to_bytes(4) + bytes([255, 53, 1, NAK]))
-    if flip is not None:
-        message[flip] ^= 1
-    return p.udp_frame(PC, to, (67, 68), bytes(message))
-
-
-def ask(rig, *frames, seconds=0.3):
-    return rig.packets(*frames, protocol=p.UDP, wait_ns=seconds * SECOND_NS)
-
-
-def requesting():
-    rig = Rig(LEASED)
-    (discover,) = ask(rig)
-    (request,) = ask(rig, answer(discover, OFFER))
-    return rig, request
-
-
-def bound(lease=1000):
-    rig, request = requesting()
-    rig.send(answer(request, ACK, lease=lease, to=CARD))
-    rig.run(SOON_NS)
-    assert rig.online
-    return rig
 
 
 def test_an_offer_is_requested_and_then_used():
@@ -116,6 +87,24 @@ def test_a_pulled_cable_starts_afresh():
     (discover,) = ask(rig)
     (request,) = ask(rig, answer(discover, OFFER))
     assert joined(rig, answer(request, ACK)) == [255, 256, 257]
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_no_damaged_message_keeps_the_card_from_a_lease(seed):
+    dice, rig = random.Random(seed), Rig()
+    (asked,) = ask(rig)
+    for _ in range(28):  # within its allowance
+        message = bytearray(p.read_packet(answer(asked, dice.choice((OFFER, ACK, NAK)))).payload)
+        for _ in range(dice.randrange(4)):
+            message[dice.randrange(240, len(message))] = dice.choice((0, 1, 51, 53, 54, 255))
+        size = dice.choice((dice.randrange(len(message)), len(message), 1472))
+        payload = bytes(message + dice.randbytes(1472))[:size]
+        asked = [asked, *ask(rig, p.udp_frame(PC, CARD, (67, 68), payload))][-1]
+        assert kinds([asked])[0] in (DISCOVER, REQUEST)
+    rig.link_up = False
+    rig.run(1000)
+    lease_again(rig)
+    assert rig.online
 
 
 def joined(rig, *frames, seconds=0.3):

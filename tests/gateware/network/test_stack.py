@@ -8,7 +8,8 @@ from gateware.design.network import ANSWERS_A_SECOND, ANSWERS_AT_ONCE
 from sim.wires import gmii
 from sim.wires import packets as p
 
-from .rig import ANSWERING, CARD, FIXED, PC, PORTS, STALLED, Datagram, Rig
+from .rig import ANSWERING, CARD, PC, PORTS, SECOND_NS, STALLED, Datagram
+from .server import bound, lease_again
 
 WHO_HAS = p.who_has(PC, CARD.address)
 IS_AT = p.arp_frame(CARD, PC.mac, 2, PC).ljust(60, b"\0")
@@ -18,8 +19,9 @@ ELSEWHERE = IPv4Address("10.1.2.78")
 
 @pytest.fixture
 def rig():
-    rig = Rig(FIXED)
-    assert rig.exchange() == [ANNOUNCEMENT]
+    """When it has said all that it says unasked."""
+    rig = bound()
+    assert rig.exchange(wait_ns=3 * SECOND_NS)[0] == ANNOUNCEMENT
     return rig
 
 
@@ -168,8 +170,6 @@ def test_a_cable_pulled_in_mid_frame_costs_only_that_frame(rig, after_ns):
     rig.link_up = False
     rig.run(20_000)
     assert not rig.online
-    rig.link_up = True
-    rig.run(20_000)
-    rig.listener.broken.clear()
-    assert rig.exchange(datagram(), WHO_HAS)[-2:] == [ANNOUNCEMENT, IS_AT]
+    lease_again(rig)
+    assert rig.exchange(datagram(), WHO_HAS) == [IS_AT]
     assert rig.datagrams == [Datagram(4048, b"pixels")]
