@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from .drawing.colours import hue
     from .errors import Disconnected, Error
-    from .playing.player import animate, play
+    from .scenes.performer import animate, play
     from .strip import Strip
 
 __all__ = ["Disconnected", "Error", "Strip", "animate", "hue", "play"]
@@ -19,9 +19,9 @@ _HOMES = {
     "Disconnected": ".errors",
     "Error": ".errors",
     "Strip": ".strip",
-    "animate": ".playing.player",
+    "animate": ".scenes.performer",
     "hue": ".drawing.colours",
-    "play": ".playing.player",
+    "play": ".scenes.performer",
 }
 
 

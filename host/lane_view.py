@@ -1,7 +1,6 @@
 """One lane of a `Strip`."""
 
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Collection
 from typing import Protocol
 
 from ws2812_shared.options.reading import read
@@ -12,9 +11,6 @@ from .drawing.surface import Surface
 from .errors import Error
 from .pixels import Pixels
 
-#: Rows for some LEDs, and the number of the first.
-Part = tuple[int, Pixels]
-
 
 class Owner(Protocol):
     """What a lane needs of its strip."""
@@ -24,7 +20,7 @@ class Owner(Protocol):
 
     @property
     def virtual(self) -> bool: ...
-    def show_parts(self, parts: Sequence[Part], *, wait: bool) -> bool: ...
+    def show_lanes(self, frame: Pixels, lanes: Collection[int], *, wait: bool) -> bool: ...
     def flush(self) -> None: ...
     def sleep(self, seconds: float) -> None: ...
 
@@ -45,8 +41,7 @@ class LaneView(LedList):
 
     @brightness.setter
     def brightness(self, value: float) -> None:
-        lane = replace(self.surface.lanes[0], brightness=read(brightness=value).brightness or 0.0)
-        self.surface.lanes[0] = self._whole.lanes[self.number] = lane
+        self._whole.dim(self.number, read(brightness=value).brightness or 0.0)
 
     @property
     def virtual(self) -> bool:
@@ -58,7 +53,7 @@ class LaneView(LedList):
     def sleep(self, seconds: float) -> None:
         self._owner.sleep(seconds)
 
-    def _send(self, leds: Pixels, *, wait: bool) -> bool:
+    def _send(self, pixels: Pixels, *, wait: bool) -> bool:
         if self._owner.surface is not self._whole:
             raise Error("the lanes have changed; ask the strip for this one again")
-        return self._owner.show_parts([(sum(self._whole.lengths[: self.number]), leds)], wait=wait)
+        return self._owner.show_lanes(self._owner.pixels, [self.number], wait=wait)

@@ -2,7 +2,7 @@
 
 import contextlib
 import time
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 from typing import Self
 
@@ -28,7 +28,7 @@ from .drawing.colours import ColourReader
 from .drawing.led_list import LedList
 from .drawing.surface import Surface, lane_numbers
 from .errors import Error
-from .lane_view import LaneView, Part
+from .lane_view import LaneView
 from .pixels import Pixels
 
 #: The ports that make their own board: the gateware, and the model, which has no flash.
@@ -49,8 +49,8 @@ class Strip(LedList):
     that goes away is waited for and set up again, and no error is raised.
     `full_scale`, 1 or 255, is the float that means full brightness.
 
-    `group`, `surface`, `sized`, `virtual` and `show_parts` are for the rest of this package, and
-    may change.
+    `group`, `surface`, `sized`, `virtual`, `change_lanes` and `show_lanes` are for the rest of this
+    package, and may change.
     """
 
     def __init__(
@@ -101,24 +101,16 @@ class Strip(LedList):
         if namesakes:
             others = ", ".join(map(str, namesakes))
             warn(f"lane {which} is the first board's; on the others it has the number {others}")
-        if number not in self.surface.used or not self.sized:
-            used = ", ".join(map(str, self.surface.used))
-            cure = f"those that have are {used}" if self.sized else "give --leds"
-            raise Error(f"lane {number} has no LEDs; {cure}")
-        return LaneView(self, number, self._colours)
+        return LaneView(self, self.surface.checked(number), self._colours)
 
-    def show_parts(self, parts: Sequence[Part], *, wait: bool) -> bool:
-        """Changes some LEDs of the frame on show."""
-        is_whole = sum(len(leds) for _, leds in parts) >= sum(self.surface.lengths)
-        frame = np.zeros((sum(self.surface.lengths), self.surface.channels), np.uint8)
-        if not is_whole:
-            frame[:] = self.group.on_show()[:, : self.surface.channels]
-        is_drawn = np.zeros(len(frame), bool)
-        for first, leds in parts:
-            frame[first : first + len(leds)] = self.surface.widened(leds)
-            is_drawn[first : first + len(leds)] = True
-        lanes = np.split(is_drawn, np.cumsum(self.surface.lengths)[:-1])
-        return self.group.show(frame, wait=wait, lanes=[bool(lane.any()) for lane in lanes])
+    def show_lanes(self, frame: Pixels, lanes: Collection[int], *, wait: bool = True) -> bool:
+        """Those lanes of a whole frame. The others stay as they are."""
+        leds, lengths = self.surface.for_wire(frame), self.surface.lengths
+        is_drawn = [number in lanes for number in range(len(lengths))]
+        if not (is_new := np.repeat(is_drawn, lengths)).all():
+            on_show = self.group.on_show()[:, : self.surface.channels]
+            leds = np.where(is_new[:, np.newaxis], leds, on_show)
+        return self.group.show(leds, wait=wait, lanes=is_drawn)
 
     def flush(self) -> None:
         """Waits until the LEDs show the last frame."""
@@ -142,8 +134,13 @@ class Strip(LedList):
 
     def set_lanes(self, leds: Leds | None = None, order: str | None = None) -> None:
         """Changes each board's lanes or colour order, and clears `pixels`."""
-        options = for_job(read(leds=leds, order=order), "set_lanes", LEDS)
+        self.change_lanes(for_job(read(leds=leds, order=order), "set_lanes", LEDS))
+
+    def change_lanes(self, options: Options) -> None:
+        levels = [lane.brightness for lane in self.surface.lanes]  # a program may have set them
         self._set_up(options, self.surface.installation)
+        for number, level in enumerate(levels):
+            self.surface.dim(number, level)
 
     def configure(self, **settings: object) -> None:
         """Changes `gamma`, `white_balance`, `brightness`, `dither`, `interpolate`, `max_current`
@@ -214,8 +211,8 @@ class Strip(LedList):
         self.group.become(states)
         self.surface, self.pixels = surface, np.zeros((len(surface), surface.channels), np.uint8)
 
-    def _send(self, leds: Pixels, *, wait: bool) -> bool:
-        return self.group.show(leds, wait=wait)
+    def _send(self, pixels: Pixels, *, wait: bool) -> bool:
+        return self.group.show(self.surface.for_wire(pixels), wait=wait)
 
 
 def _warn_of_cut_show(board: Board) -> None:

@@ -150,7 +150,7 @@ class Stage:
         self._patch("host.device.group.Group.on_show", lambda _: np.ones(4, np.uint8)[None])
         self._patch(Strip, "sleep", sleep)
         self._patch(LedList, "show", show_until_ctrl_c)
-        self._patch("host.playing.player.time", SimpleNamespace(perf_counter=lambda: self._now))
+        self._patch("host.scenes.performer.time", SimpleNamespace(perf_counter=lambda: self._now))
         self._patch("host.commands.common.Stream.report", lambda *_: None)  # it gives real rates
         self._patch("host.bridge.relay.Server", server)
         self._patch("host.commands.web.Site", site)

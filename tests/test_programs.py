@@ -118,7 +118,7 @@ def test_with_no_compiler_ctrl_c_simulates_no_further(tmp_path, monkeypatch):
         return boards[0]
 
     monkeypatch.setattr("sim.virtual.session.VirtualBoard", remembered)
-    monkeypatch.setattr("host.playing.player.Performer.animate", interrupt)
+    monkeypatch.setattr("host.scenes.performer.Performer.animate", interrupt)
     port = "sim://?board=icesugar_nano&baud=3M"
     status, _, errors = main("host", "pattern", "rgb", "--leds", 2, "--port", port)
     assert status == 0 and '".[compiler]"' in errors

@@ -1,9 +1,11 @@
 """Reads show files, whose records `protocol.shows` defines. See docs/shows.md."""
 
+import json
 import struct
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import lz4.block
 
@@ -22,6 +24,9 @@ DIRECTORY_BYTES = shows.SLOTS * RECORD_BYTES
 _LABEL_LANES = 32
 #: It follows the directory, and is only for hosts: the file's size, channels, order and lanes.
 LABEL = struct.Struct(f"<IB4sB{_LABEL_LANES}H")
+#: Notes for hosts, in JSON, may fill the room between the label and the first show.
+NOTES_AT = DIRECTORY_BYTES + LABEL.size + CRC_BYTES
+NOTES_VERSION = 1
 TIMED = struct.Struct("<HH")
 TIMES = 1 << shows.TIME_BITS
 
@@ -79,6 +84,7 @@ class ShowFile:
         for show in self.shows:
             if sum(ms for ms, _ in self.frames(show)) != show.ms:
                 raise self._damaged(show.start)
+        self.notes = self._notes(min((show.start for show in self.shows), default=0) - NOTES_AT)
 
     def frames(self, show: Show) -> Iterator[tuple[int, bytes]]:
         for frame in self.packed(show):
@@ -101,6 +107,17 @@ class ShowFile:
             length, next_time = TIMED.unpack(self._value(at, *kinds))
             yield PackedFrame((next_time - time) % TIMES, block)
             time = next_time
+
+    def _notes(self, room: int) -> dict[str, Any]:
+        if room <= 0:
+            return {}
+        try:
+            notes = dict(json.loads(self._checked(NOTES_AT, max(room - CRC_BYTES, 0))))
+        except (ValueError, TypeError, RecursionError):
+            raise self._damaged(NOTES_AT) from None
+        if notes.pop("version", None) != NOTES_VERSION:
+            raise Error(f"{self.path} is from a newer release; update, or record the show again")
+        return notes
 
     def _show(self, at: int) -> Show:
         start = int.from_bytes(self._value(at, Record.ENTRY)[:3], "little")

@@ -6,7 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from boards import Board
-from ws2812_shared.options.precedence import with_recorded_lanes
+from ws2812_shared.options.recorded import with_recorded
 from ws2812_shared.options.resolve import resolve
 from ws2812_shared.options.table import BUILD, ETHERNET, LEDS, LIGHT
 from ws2812_shared.program import Commands
@@ -27,7 +27,7 @@ def build(arguments: argparse.Namespace) -> None:
     discard(arguments.out)
     options = arguments.options
     if recording := ShowFile(Path(options.show)) if options.show else None:
-        options = with_recorded_lanes(options, recording.lanes, recording.order)
+        options = with_recorded(options, recording)
     build = Build.of(resolve(options))
     if recording:
         show.check(recording, build.design, build.board)

@@ -9,6 +9,7 @@ COMMANDS = {
     "set": "host.commands.showing",
     "play": "host.commands.showing",
     "pattern": "host.commands.showing",
+    "scene": "host.commands.scenes",
     "record": "host.commands.recording",
     "shows": "host.commands.stored",
     "identify": "host.commands.wiring",

@@ -1,9 +1,10 @@
 """`fill`, `off`, `set`, `play` and `pattern`."""
 
 import argparse
-from collections.abc import Callable
+import functools
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from ws2812_shared.options import values
 from ws2812_shared.options.table import EXTENT, GROUPS, LIGHT, option_names
@@ -14,13 +15,16 @@ from ws2812_shared.support.errors import warn
 from ..drawing.colours import parse_colour
 from ..drawing.led_list import LedList
 from ..drawing.palettes import PALETTES
-from ..drawing.patterns import PATTERNS, Pattern, find_pattern
+from ..drawing.patterns import PATTERNS
 from ..drawing.surface import lane_numbers
 from ..errors import Error
 from ..playing import files
-from ..playing.mixer import Perform, mix
-from ..playing.player import Performer, Progress, Rate
-from ..playing.playlist import check_part
+from ..playing.playlist import Rate, check_part, check_rate
+from ..scenes.performer import Performer, Progress, take_lanes_from
+from ..scenes.renderer import Renderer
+from ..scenes.scene import Scene
+from ..scenes.sources import Drawn, Files, Solid
+from ..scenes.spelling import STYLES, checked
 from .common import (
     DRAWING,
     FILLING,
@@ -33,7 +37,7 @@ from .common import (
     stay_lit,
     warn_of_layout,
 )
-from .lane_choice import LaneChoice, add_lane_option, filling
+from .lane_choice import LaneChoice, add_lane_option
 
 #: A pattern is drawn at the layout's own size, so nothing is scaled.
 PATTERN_USES = tuple(name for name in option_names(*DRAWING) if name != "scale")
@@ -41,17 +45,17 @@ PATTERN_USES = tuple(name for name in option_names(*DRAWING) if name != "scale")
 
 def fill(arguments: argparse.Namespace) -> None:
     """light every LED in one colour"""
-    colour, lanes = parse_colour(arguments.colour), LaneChoice(arguments)
+    colour, lanes = Solid(parse_colour(arguments.colour)), LaneChoice(arguments)
     if lanes.options.typed("group") and not lanes.options.given(*EXTENT):
         warn("--group had no effect: fill gives every LED the same colour")
-    if lanes.need_mixing:
+    if lanes.may_move:
         with Stream(arguments, lanes.options) as stream:
-            _mix(stream, lanes, filling(colour), wait=True)
+            scene = lanes.scene(colour, stream.strip.surface)
+            performer(stream, lanes, scene).animate(scene)
         return
     with stay_lit(arguments, lanes.options) as strip:
-        (leds,) = lanes.targets(strip)
-        leds.fill(colour)
-        leds.show()
+        scene = lanes.scene(colour, strip.surface)
+        strip.show_lanes(Renderer(strip.surface, scene).frame(0), scene.lanes(strip.surface))
 
 
 def off(arguments: argparse.Namespace) -> None:
@@ -80,13 +84,12 @@ def set_(arguments: argparse.Namespace) -> None:
             strip.configure(**settings)
 
 
-def _perform(
-    stream: Stream,
-    arguments: argparse.Namespace,
-    lanes: LaneChoice,
-    fps: Rate,
-    act: Callable[[Performer], None],
-) -> None:
+def performer(
+    stream: Stream, lanes: LaneChoice, scene: Scene, fps: Rate = None, *, wait: bool = True
+) -> Performer:
+    """With a status line. If `--lane` chose some lanes, the others stay as they are."""
+    strip = stream.strip
+
     def report(progress: Progress) -> None:
         if progress.sent + progress.skipped == 1:
             stream.report("1 frame")
@@ -97,29 +100,17 @@ def _perform(
                 skipped = " (a virtual board is slower than life)"
             stream.report(f"{progress.sent} frames, {rate}{skipped}")
 
-    wait = not arguments.no_wait
-    if lanes.need_mixing:
-        _mix(
-            stream, lanes, lambda leds, moves: act(Performer(leds, fps, on_motion=moves)), wait=wait
-        )
-    else:
-        (leds,) = stream.drawn_on = lanes.targets(stream.strip)
-        act(Performer(leds, fps, wait=wait, on_motion=stream.set_timeout, on_frame=report))
-
-
-def _mix(stream: Stream, lanes: LaneChoice, perform: Perform, *, wait: bool) -> None:
-    stream.drawn_on = lanes.targets(stream.strip)
-    mix(
-        stream.strip,
-        lanes.sources(stream.strip, perform),
-        wait=wait,
-        on_motion=stream.set_timeout,
-        on_frame=lambda frames: stream.report(f"{frames} frame{'s' * (frames > 1)}"),
-    )
+    show = functools.partial(strip.show, wait=wait)
+    if lanes.own:
+        show = functools.partial(strip.show_lanes, lanes=scene.lanes(strip.surface), wait=wait)
+        stream.drawn_on = [*map(strip.lane, scene.lanes(strip.surface))]
+    return Performer(strip, fps, show=show, on_motion=stream.set_timeout, on_frame=report)
 
 
 def _rate(text: str | None) -> Rate:
-    return None if text is None else "max" if text.lower() == "max" else values.number(text)
+    rate: Rate = None if text is None else "max" if text.lower() == "max" else values.number(text)
+    check_rate(rate)
+    return rate
 
 
 def play(arguments: argparse.Namespace) -> None:
@@ -134,18 +125,12 @@ def play(arguments: argparse.Namespace) -> None:
     if len(lanes.own) > 1 and any(map(files.is_live, arguments.files)):
         raise Error("standard input or a pipe can be read only once; give one --lane")
 
-    def act(player: Performer) -> None:
-        player.play(
-            arguments.files,
-            loop=arguments.loop,
-            start_channel=arguments.start_channel,
-            still_seconds=still,
-            seconds=seconds,
-            start=start,
-        )
-
+    paths, own_fps = tuple(arguments.files), None if fps == "max" else fps
+    source = Files(paths, arguments.loop, start, own_fps, arguments.start_channel, still)
     with Stream(arguments, lanes.options) as stream:
-        _perform(stream, arguments, lanes, fps, act)
+        take_lanes_from(paths, stream.strip)
+        scene = lanes.scene(source, stream.strip.surface)
+        performer(stream, lanes, scene, fps, wait=not arguments.no_wait).play(scene, seconds)
 
 
 def add_pattern_options(parser: argparse.ArgumentParser) -> None:
@@ -157,11 +142,10 @@ def add_pattern_options(parser: argparse.ArgumentParser) -> None:
     option("--font", metavar="FILE", help="the font that it says it in")
 
 
-def styled_pattern(name: str, arguments: argparse.Namespace) -> Pattern:
-    """With the options of `add_pattern_options`."""
-    speed = None if arguments.speed is None else values.number(arguments.speed)
-    style = {key: getattr(arguments, key) for key in ("palette", "colour", "text", "font")}
-    return find_pattern(name, speed=speed, **style)
+def style_of(arguments: argparse.Namespace) -> dict[str, Any]:
+    """Those of `add_pattern_options` that were given."""
+    style = {name: value for name in STYLES if (value := getattr(arguments, name)) is not None}
+    return style | {name: values.number(style[name]) for name in style.keys() & {"speed"}}
 
 
 def pattern(arguments: argparse.Namespace) -> None:
@@ -172,12 +156,13 @@ def pattern(arguments: argparse.Namespace) -> None:
         if arguments.options.typed(*GROUPS):
             warn("with no NAME the patterns are only listed, and no option is used")
         return
-    function, fps = styled_pattern(arguments.name, arguments), _rate(arguments.fps)
+    source, fps = checked(Drawn(arguments.name, **style_of(arguments))), _rate(arguments.fps)
     seconds = None if arguments.seconds is None else values.seconds(arguments.seconds)
     lanes = LaneChoice(arguments)
     with Stream(arguments, lanes.options) as stream:
         assume_leds(stream.strip)
-        _perform(stream, arguments, lanes, fps, lambda player: player.animate(function, seconds))
+        scene = lanes.scene(source, stream.strip.surface)
+        performer(stream, lanes, scene, fps, wait=not arguments.no_wait).animate(scene, seconds)
 
 
 def add_to(commands: Commands) -> None:

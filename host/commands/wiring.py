@@ -55,12 +55,8 @@ def identify(arguments: argparse.Namespace) -> None:
             print(f"No --leds given: the lanes are now {format_leds(first.lengths)}.")
         # The key is in LEDs at their plain brightness, whatever the lane's group and brightness.
         lanes = [each for board in strip.group.boards for each in enumerate(board.lanes)]
-        keys = [
-            (sum(strip.surface.lengths[:number]), lane_key(pin, lane.leds, lane.order))
-            for number, (pin, lane) in enumerate(lanes)
-            if lane.leds
-        ]
-        strip.show_parts(keys, wait=True)
+        keys = [lane_key(pin, lane.leds, lane.order) for pin, lane in lanes if lane.leds]
+        strip.group.show(np.vstack([*map(strip.surface.widened, keys)]), wait=True)
     for number in strip.surface.used:
         print(f"lane {number:<5}{strip.surface.lanes[number]}")
     sizes = {len(lane.order) for _, lane in lanes if lane.leds}

@@ -74,7 +74,7 @@ class LedList(ABC):
             given = self.surface.leds_of(codes)
             self.pixels[: len(given)], self.pixels[len(given) :] = given, 0
             count = count if self.surface.sized else len(given)
-        return self._send(self.surface.for_wire(self.pixels[:count]), wait=wait)
+        return self._send(self.pixels[:count], wait=wait)
 
     @abstractmethod
     def sleep(self, seconds: float) -> None:
@@ -86,7 +86,7 @@ class LedList(ABC):
         """Whether the LEDs are those of a virtual board, which is slower than life."""
 
     @abstractmethod
-    def _send(self, leds: Pixels, *, wait: bool) -> bool: ...
+    def _send(self, pixels: Pixels, *, wait: bool) -> bool: ...
 
     def _leds_at(self, where: Where) -> Any:
         return self.surface.leds_in(*where) if _is_cell(where) else where

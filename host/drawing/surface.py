@@ -78,6 +78,19 @@ class Surface:
         values: list[Any] = [*map(value_of, self.lanes)]
         return np.repeat(values, [lane.pixels for lane in self.lanes])
 
+    def checked(self, number: int) -> int:
+        """Refuses the number of a lane that cannot be drawn on."""
+        if number not in self.used or not self.sized:
+            used = ", ".join(map(str, self.used))
+            cure = f"those that have are {used}" if self.sized else "give --leds"
+            raise Error(f"lane {number} has no LEDs; {cure}")
+        return number
+
+    def dim(self, number: int, brightness: float) -> None:
+        self.lanes[number] = replace(self.lanes[number], brightness=brightness)
+        if number in self._parts:
+            self._parts[number].dim(0, brightness)
+
     def span(self, number: int) -> slice:
         """A lane's pixels."""
         first = sum(lane.pixels for lane in self.lanes[:number])

@@ -1,5 +1,6 @@
 """Reads shows of every kind as a stream of cues, so that memory stays flat."""
 
+import dataclasses
 import itertools
 import sys
 from collections.abc import Callable, Iterator, Sequence
@@ -7,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ws2812_shared.options.precedence import with_recorded_lanes
+from ws2812_shared.options.recorded import with_recorded
 from ws2812_shared.options.resolve import resolve
 from ws2812_shared.options.table import LAYOUT, Options, flag_of, option_names
 from ws2812_shared.protocol.lanes import MAX_FRAME_BYTES
@@ -51,10 +52,10 @@ def with_lanes_of(paths: Sequence[Path], options: Options, start_channel: int) -
     """With the LEDs of the first file that says how many it is for, if one does."""
     for path in paths:
         if is_show(path):
-            return with_recorded_lanes(options, (file := ShowFile(path)).lanes, file.order)
+            return with_recorded(options, ShowFile(path))
         if is_sequence(path):
             leds = _leds_of_sequence(path, start_channel, resolve(options).lanes[0].channels)
-            return with_recorded_lanes(options, (leds,), None)
+            return dataclasses.replace(options, leds=(leds,))
     return options
 
 

@@ -1,4 +1,4 @@
-"""Turns files and patterns into cues, for playing or for recording."""
+"""Turns files into cues, for playing or for recording."""
 
 import dataclasses
 import functools
@@ -9,16 +9,10 @@ from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Literal
 
-import numpy as np
-
 from ws2812_shared.support import errors
 
-from ..drawing.colours import as_codes, parse_colour
-from ..drawing.layouts import Layout
-from ..drawing.patterns import Pattern
 from ..drawing.surface import Surface
 from ..errors import Error
-from ..pixels import Pixels
 from . import files
 from .cue import ROUNDING_S, Cue, Skip, skip_none
 
@@ -26,6 +20,8 @@ Rate = float | Literal["max"] | None
 
 FPS_RANGE = (0.001, 100_000)
 STILL_SECONDS = 5
+#: To get further ahead than this, a file is opened again at that place.
+LONGEST_READING_ON_S = 5
 
 
 def check_rate(fps: Rate) -> None:
@@ -84,6 +80,21 @@ class Reel:
     def __iter__(self) -> Iterator[Cue]:
         return self.starting_at(0)
 
+    @functools.cached_property
+    def seconds(self) -> float | None:
+        """None for a still, and for what can be read only once."""
+        if self.is_still or self.is_live:
+            return None
+        skipped = 0.0
+
+        def skip(frames: int, seconds: float) -> int:
+            nonlocal skipped
+            skipped += (count := max(frames - 1, 0)) * (self._step or seconds)
+            return count
+
+        cues = (cue for path in self._paths for cue in self._cues_of(path, skip))
+        return sum(self._seconds(cue) or 0 for cue in cues) + skipped
+
     def starting_at(self, start: float) -> Iterator[Cue]:
         """The frame that is on show after `start` seconds comes first, for the rest of its time."""
         passed, has_begun = 0.0, not start
@@ -122,6 +133,35 @@ class Reel:
             raise Error(f"{'the input' if self.is_live else path} has no frames")
 
 
+class Playhead:
+    """Finds the frame of any moment of a reel, reading on from the last one if that is near."""
+
+    def __init__(self, reel: Reel, start: float = 0, *, loop: bool) -> None:
+        self._reel, self._start, self._loops = reel, start, loop and not reel.is_live
+        self._begins = self._ends = 0.0
+        self._open(0, start)
+
+    def at(self, t: float) -> Cue | None:
+        """None after the end."""
+        is_near = self._begins - ROUNDING_S <= t <= self._ends + LONGEST_READING_ON_S
+        if not is_near and (whole := self._reel.seconds):
+            place = self._start + t
+            if place + ROUNDING_S >= whole and not self._loops:
+                return None
+            self._open(t, max((place + ROUNDING_S) % whole - ROUNDING_S, 0))
+        while self._ends <= t + ROUNDING_S:
+            if (cue := next(self._cues, None)) is None:
+                return None
+            self._draw, self._begins = functools.cache(cue.draw), self._ends
+            self._ends += math.inf if cue.seconds is None else cue.seconds
+        return Cue(self._ends - t if self._ends < math.inf else None, self._draw)
+
+    def _open(self, t: float, place: float) -> None:
+        again = itertools.chain.from_iterable(itertools.repeat(self._reel) if self._loops else ())
+        self._cues = itertools.chain(self._reel.starting_at(place), again)
+        self._begins = self._ends = t
+
+
 def cut_off(cues: Iterable[Cue], seconds: float, *, by_clock: bool) -> Iterator[Cue]:
     """The first `seconds`, which a still fills. Cues that keep no pace are timed `by_clock`."""
     passed, began = 0.0, None
@@ -133,27 +173,3 @@ def cut_off(cues: Iterable[Cue], seconds: float, *, by_clock: bool) -> Iterator[
         if passed > seconds - ROUNDING_S:
             return
     errors.warn(f"--seconds {seconds:g} had no effect: the end came after {round(passed, 3):g} s")
-
-
-def pattern_cues(
-    pattern: Pattern,
-    surface: Surface,
-    step: float,
-    seconds: float | None,
-    times: Iterable[float] | None = None,
-) -> Iterator[Cue]:
-    """For `seconds`, or for ever. It is drawn at `times`, or else at every `step`."""
-    times = times or (number * step for number in itertools.count())
-    end = math.inf if seconds is None else seconds
-    within = itertools.takewhile(lambda t: t < end - 1e-9, times)
-    for t in within:
-        draw = functools.partial(drawn, pattern, t)
-        yield Cue(min(step, end - t), functools.partial(surface.paint, draw))
-
-
-def drawn(pattern: Pattern, t: float, layout: Layout) -> Pixels:
-    result = pattern(t, layout)
-    colours = as_codes(parse_colour(result) if isinstance(result, str) else result)
-    if colours.shape not in [(*rows, n) for rows in ((), (len(layout),)) for n in (3, 4)]:
-        raise Error(f"a pattern must give {len(layout)} rows of 3 or 4, not {colours.shape}")
-    return colours * layout.mapped[:, np.newaxis]

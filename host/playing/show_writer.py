@@ -1,13 +1,14 @@
 """Writes show files."""
 
-from collections.abc import Iterable, Sequence
+import json
+from collections.abc import Iterable, Mapping, Sequence
 from secrets import randbits
 from typing import BinaryIO
 
 import lz4.block
 
 from ws2812_shared.protocol import shows
-from ws2812_shared.protocol.framing import CRC_BYTES, with_crc
+from ws2812_shared.protocol.framing import with_crc
 from ws2812_shared.protocol.lanes import MAX_FRAME_BYTES
 from ws2812_shared.protocol.shows import RECORD_BYTES, Record, encode_record
 from ws2812_shared.show_file import (
@@ -16,6 +17,8 @@ from ws2812_shared.show_file import (
     LABEL,
     MAX_BYTES,
     NAME_BYTES,
+    NOTES_AT,
+    NOTES_VERSION,
     TIMED,
     TIMES,
     Show,
@@ -30,8 +33,8 @@ Frames = Iterable[tuple[float, bytes]]
 class ShowWriter:
     """Streams shows into `file`. Frames have `channels` bytes for each LED of `lanes`.
 
-    `order` is the strips' colour order, if it is known. It is only noted, for the build.
-    The `stamp` is random unless it is given.
+    `order` is the strips' colour order, if it is known. Like `notes`, it is only for the
+    build. The `stamp` is random unless it is given.
     """
 
     def __init__(
@@ -41,6 +44,7 @@ class ShowWriter:
         channels: int = 3,
         order: str | None = None,
         stamp: int | None = None,
+        notes: Mapping[str, object] | None = None,
     ) -> None:
         self._frame_bytes = sum(lanes) * channels
         if len(lanes) > _LABEL_LANES or not 0 < self._frame_bytes <= MAX_FRAME_BYTES:
@@ -53,7 +57,9 @@ class ShowWriter:
         self._label = (channels, (order or "").encode(), len(lanes), *padded)
         self._stamp = randbits(16) if stamp is None else stamp
         self._shows: list[Show] = []
-        self.size = file.write(bytes(DIRECTORY_BYTES + LABEL.size + CRC_BYTES))
+        self.size = file.write(bytes(NOTES_AT))
+        if notes:
+            self._write(with_crc(json.dumps({"version": NOTES_VERSION, **notes}).encode()))
 
     def add(self, name: str, frames: Frames) -> Show:
         """Times are rounded from the running sum, so they do not drift.

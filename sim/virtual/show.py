@@ -8,7 +8,7 @@ from gateware.fpga import show
 from gateware.fpga.plan import find_board, plan
 from ws2812_shared.installation import Installation
 from ws2812_shared.lane import Lane
-from ws2812_shared.options.precedence import with_recorded_lanes
+from ws2812_shared.options.recorded import with_recorded
 from ws2812_shared.options.resolve import resolve
 from ws2812_shared.options.table import Options
 from ws2812_shared.show_file import MAX_BYTES, ShowFile
@@ -26,7 +26,7 @@ def plan_with_show(options: Options) -> tuple[Design, Installation, bytes]:
             contents = file.read(MAX_BYTES)
         try:
             recording = ShowFile(Path(options.show))
-            options = with_recorded_lanes(options, recording.lanes, recording.order)
+            options = with_recorded(options, recording)
         except Error as error:
             warn(f"{error}. The virtual board's flash holds it all the same")
     design = plan(installation := resolve(options))

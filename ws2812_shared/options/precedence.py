@@ -96,13 +96,3 @@ def with_lengths(options: Options) -> Options:
 def _cells(options: Options) -> int:
     """Of its matrix, over all panels."""
     return math.prod(options.matrix or (0,)) * math.prod(options.panels or ())
-
-
-def with_recorded_lanes(options: Options, lengths: tuple[int, ...], order: str | None) -> Options:
-    """With the lanes and the colour order that a file was made for, where none are given."""
-    if not lanes_described(options):
-        options = dataclasses.replace(options, leds=lengths)
-    said = (lane_options(options, pin) for pin in range(lanes_described(options)))
-    if order and not any(lane.order or lane.chip for lane in said):
-        options = dataclasses.replace(options, order=(order,))
-    return options

@@ -1,7 +1,8 @@
 """The built-in patterns, and how a name and options become a pattern.
 
 A pattern is a function of the time, in seconds, and the LEDs' `Layout`. It gives a row of red,
-green and blue for each LED, as floats from 0 to 1. It keeps no state, so frames can be skipped.
+green and blue for each LED, as floats from 0 to 1. It keeps no state, so frames can be skipped,
+and it takes times before 0, which the end of a recording fades into.
 """
 
 import inspect

@@ -22,7 +22,7 @@ def breathe(
 def twinkle(t: float, leds: Layout, palette: Palette = PALETTES["gold"]) -> np.ndarray:
     """fairy lights, each of which swells and fades in its own time"""
     life = np.float64(t) * (0.2 + 0.25 * random(leds.index, 1)) + random(leds.index, 2)
-    turn = life.astype(np.int64)
+    turn = np.floor(life).astype(np.int64)
     age, luck = (life - turn).astype(np.float32), random(leds.index, turn, 3)
     swell = eased(4 * age) * np.square(np.minimum((1 - age) / 0.75, 1))
     colours = palette(random(leds.index, turn, 4))

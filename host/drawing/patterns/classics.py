@@ -1,5 +1,7 @@
 """Simple patterns, which also show whether the LEDs are wired as the layout says."""
 
+import math
+
 import numpy as np
 
 from ..colours import hue
@@ -25,7 +27,7 @@ def _stops(leds: Layout) -> tuple[np.ndarray, int]:
 
 def rgb(t: float, leds: Layout) -> np.ndarray:
     """red, green and blue in turn, a second each"""
-    return lit(np.ones(len(leds)), (RED, GREEN, BLUE)[int(t) % 3])
+    return lit(np.ones(len(leds)), (RED, GREEN, BLUE)[math.floor(t) % 3])
 
 
 def fade(t: float, leds: Layout, palette: Palette | None = None) -> np.ndarray:
@@ -40,7 +42,7 @@ def fade(t: float, leds: Layout, palette: Palette | None = None) -> np.ndarray:
 def sparkle(t: float, leds: Layout, palette: Palette = hue) -> np.ndarray:
     """dim random sparkles"""
     life = 1.5 * t + random(leds.index).astype(np.float64)
-    turn = life.astype(np.int64)
+    turn = np.floor(life).astype(np.int64)
     glow = (random(leds.index, turn) < 0.2) * (1 - (life - turn)) * 0.25
     return palette(random(turn, leds.index, 1)) * glow[:, np.newaxis]
 
@@ -63,7 +65,7 @@ def chase(
     """theatre lights: every third LED, on the move"""
     shape = shape_of(leds)
     place = _stops(leds)[0] if shape.ring else leds.column + leds.row
-    return lit((place - int(8 * t)) % 3 == 0, either(colour, palette, shape.x / shape.width))
+    return lit((place - math.floor(8 * t)) % 3 == 0, either(colour, palette, shape.x / shape.width))
 
 
 def fire(t: float, leds: Layout, palette: Palette | None = None) -> np.ndarray:

@@ -1,6 +1,7 @@
 """Patterns that are read."""
 
 import functools
+import math
 from datetime import datetime
 
 import numpy as np
@@ -32,7 +33,7 @@ def text(
         letters, across = letters[:, ::-1], leds.width - 1 - across
     height, width = letters.shape
     row = leds.row - (leds.height - height) // 2
-    column = (across + int(COLUMNS_PER_SECOND * t)) % (width + leds.width)
+    column = (across + math.floor(COLUMNS_PER_SECOND * t)) % (width + leds.width)
     inside = (column < width) & (row >= 0) & (row < height)
     levels = letters.take(row * width + column, mode="clip") * inside
     return lit(levels, either(colour, palette, column / (8 * height)))

@@ -11,7 +11,6 @@ import host
 from host.drawing.surface import Surface
 from host.playing import fseq
 from host.playing.cue import Cue
-from host.playing.player import Performer
 from host.playing.playlist import Reel, cut_off
 from ws2812_shared.options.resolve import described
 
@@ -41,9 +40,9 @@ def part(names, start, fps=None):
 def played(*names, **options):
     with host.Strip("preview://?quiet", 2) as strip:
         seen, show = [], strip.show
-        strip.show = lambda frame, wait: seen.append(np.asarray(frame).flat[0]) or show(frame)
+        strip.show = lambda frame: seen.append(np.asarray(frame).flat[0]) or show(frame)
         with pytest.MonkeyPatch.context() as patch:
-            patch.setattr("host.playing.player.LONGEST_SKIP_S", 0)  # however busy the computer
+            patch.setattr("host.scenes.performer.LONGEST_SKIP_S", 0)  # however busy the computer
             host.play(strip, names, **options)
     return seen
 
@@ -102,7 +101,7 @@ def test_frames_with_no_pace_stop_by_the_clock(monkeypatch):
 
 def test_the_user_is_told_of_a_file_that_ends_sooner(caplog):
     with host.Strip("preview://?quiet", 2) as strip:
-        Performer(strip).play("1.fseq", start=0.2, seconds=9)
+        host.play(strip, "1.fseq", start=0.2, seconds=9)
     assert caplog.messages == ["warning: --seconds 9 had no effect: the end came after 0.05 s"]
 
 

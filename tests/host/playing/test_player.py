@@ -1,16 +1,13 @@
 """Keeping time, on a clock that the test turns."""
 
-import threading
 import types
 
 import numpy as np
 import pytest
 
 from host import Disconnected
-from host.drawing.surface import Surface
-from host.playing import mixer, player
 from host.playing.cue import Cue
-from ws2812_shared.options.resolve import described
+from host.scenes import performer as player
 
 
 class Stage:
@@ -30,7 +27,7 @@ class Stage:
             sleep=self.sleep,
         )
 
-    def show(self, frame, wait=True):
+    def show(self, frame):
         self.shown.append((frame, self.now))
         self.now += self.cost
         return self.present
@@ -76,11 +73,3 @@ def test_a_show_with_an_end_gives_up_on_a_board_that_stays_away(perform):
 def test_frames_are_evenly_spaced_where_the_monotonic_clock_is_coarse(perform):
     perform(stage := Stage(cost=0.002), 120, 1 / 60)
     assert np.diff([at for _, at in stage.shown]) == pytest.approx(1 / 60, abs=0.001)
-
-
-def test_a_mixed_lane_sleeps_by_the_fine_clock(monkeypatch):
-    stage = Stage(cost=0)
-    stage.surface = Surface.planned(described(leds=1))
-    monkeypatch.setattr(mixer, "time", stage.clocks(), raising=False)
-    mixer._Layer(stage, None, threading.Condition()).sleep(0.07)
-    assert stage.now == pytest.approx(0.07, abs=0.001)

@@ -1,0 +1,41 @@
+"""`scene`."""
+
+import argparse
+from pathlib import Path
+
+from ws2812_shared.options import values
+from ws2812_shared.options.table import GROUPS
+from ws2812_shared.program import Commands
+from ws2812_shared.support.errors import warn
+
+from .common import Stream, add_command, assume_leds
+from .lane_choice import LaneChoice, add_lane_option
+from .showing import performer
+
+
+def scene(arguments: argparse.Namespace) -> None:
+    """show a scene that the page saved, or one of the --config file; with no name, list them"""
+    lanes = LaneChoice(arguments)
+    if arguments.name is None:
+        print("\n".join(lanes.catalogue.scenes) or "There are no scenes; see docs/scenes.md.")
+        if arguments.options.typed(*GROUPS) or arguments.lane or arguments.seconds:
+            warn("with no NAME the scenes are only listed, and no option is used")
+        return
+    _, described = lanes.catalogue.scene(arguments.name)
+    seconds = None if arguments.seconds is None else values.seconds(arguments.seconds)
+    with Stream(arguments, lanes.options) as stream:
+        assume_leds(stream.strip)
+        chosen = lanes.scene(described, stream.strip.surface)
+        performer(stream, lanes, chosen).animate(chosen, seconds)
+
+
+def add_state_option(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--state", type=Path, metavar="FILE", help="as it was given to `web`")
+
+
+def add_to(commands: Commands) -> None:
+    parser = add_command(commands, "scene", scene, streams=True)
+    parser.add_argument("name", nargs="?", metavar="NAME")
+    parser.add_argument("--seconds", metavar="S", help="stop after this long")
+    add_lane_option(parser)
+    add_state_option(parser)

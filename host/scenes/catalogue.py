@@ -1,0 +1,47 @@
+"""Finds what a name means: a pattern, a file, a scene or a colour."""
+
+import functools
+from pathlib import Path
+
+from ws2812_shared.options.table import Options
+from ws2812_shared.support.errors import choose, warn
+
+from ..drawing.patterns import PATTERNS
+from ..errors import Error
+from .configured import configured_scenes
+from .scene import Described
+from .sources import Source
+from .spelling import is_file, source_of
+
+#: Before a name, it says that a scene is meant, and not a pattern or a file of that name.
+PREFIX = "scene:"
+
+
+class Catalogue:
+    """The configuration's scenes, and those that the page keeps in its `state` file."""
+
+    def __init__(self, options: Options, state: Path | None = None) -> None:
+        self._options, self._state = options, state
+
+    @functools.cached_property
+    def scenes(self) -> dict[str, Described]:
+        return {**configured_scenes(self._options)}
+
+    def scene(self, name: str) -> tuple[str, Described]:
+        """With its name as it is spelt there."""
+        if not self.scenes:
+            raise Error(
+                "there are no scenes; save one on the page of `ws2812 web`, "
+                "or give a --config with [[scene]] tables"
+            )
+        name = choose("scene", name.removeprefix(PREFIX), self.scenes)
+        return name, self.scenes[name]
+
+    def find(self, text: str) -> Source | Described:
+        is_taken = text.lower() in PATTERNS or is_file(Path(text))
+        is_scene = text.casefold() in map(str.casefold, self.scenes)
+        if text.startswith(PREFIX) or (is_scene and not is_taken):
+            return self.scene(text)[1]
+        if is_scene:
+            warn(f"{text} is taken as a pattern or file; for the scene, write {PREFIX}{text}")
+        return source_of(text, scenes=self.scenes)

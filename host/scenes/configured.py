@@ -1,0 +1,138 @@
+"""The `[[scene]]` tables of a configuration file. docs/scenes.md describes them."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from ws2812_shared.options import values
+from ws2812_shared.options.table import Options
+from ws2812_shared.support.errors import choose, warn
+
+from ..drawing.surface import Surface, lane_numbers
+from ..errors import Error
+from ..playing import files
+from .scene import Layer, Scene
+from .sources import USUAL_SECONDS, Files, Source, Turns
+from .spelling import source_of, styled
+
+MAX_SCENES = MAX_TURNS = 100
+MAX_NAME = 64
+
+_READERS: dict[str, Callable[[str], Any]] = {
+    "brightness": values.fraction,
+    "speed": values.within(values.number, 0.01, 100),
+    "seconds": values.within(values.seconds, 0.01, 86_400, " s"),
+    "start_channel": values.positive,
+    **dict.fromkeys(("palette", "colour", "text", "font"), str),
+}
+_SOURCE_KEYS = ("source", *_READERS)
+
+
+@dataclass(frozen=True)
+class Configured:
+    name: str
+    brightness: float
+    #: The layer of all lanes, if there is one, and then those of lanes by their names or numbers.
+    layers: tuple[tuple[str | None, Layer], ...]
+
+    def scene(self, surface: Surface) -> Scene:
+        try:
+            layers = (_placed(layer, which, surface) for which, layer in self.layers)
+            return Scene(tuple(layers), self.brightness)
+        except Error as error:
+            raise Error(f"scene {self.name}: {error}") from None
+
+
+def configured_scenes(options: Options) -> dict[str, Configured]:
+    if len(options.scenes) > MAX_SCENES:
+        raise Error(f"a configuration has at most {MAX_SCENES} scenes, not {len(options.scenes)}")
+    scenes: dict[str, Configured] = {}
+    for number, table in enumerate(options.scenes, 1):
+        try:
+            scene = _read_scene(table, options.folder)
+            if scene.name.casefold() in map(str.casefold, scenes):
+                raise Error("two scenes have this name")
+        except Error as error:
+            raise Error(f"scene {str(table.get('name', number))[:MAX_NAME]}: {error}") from None
+        scenes[scene.name] = scene
+    return scenes
+
+
+def _read_scene(table: Mapping[str, Any], folder: Path) -> Configured:
+    keys = _by_name(table, ("name", "lane", *_SOURCE_KEYS))
+    name, lanes = str(keys.pop("name", "")).strip(), keys.pop("lane", {})
+    if not name or len(name) > MAX_NAME or not name.isprintable() or name.casefold() == "off":
+        raise Error(f'it needs a name of up to {MAX_NAME} characters, other than "off"')
+    if not isinstance(lanes, dict):
+        raise Error('give a lane its source with a line such as lane.shelf = "fire"')
+    brightness = _value("brightness", keys.pop("brightness", 1))
+    layers: list[tuple[str | None, Layer]] = []
+    if keys or not lanes:
+        layers.append((None, _read_layer(keys, folder)))
+    for which, entry in lanes.items():
+        try:
+            keys = _by_name(entry, _SOURCE_KEYS) if isinstance(entry, dict) else {"source": entry}
+            layers.append((which, _read_layer(keys, folder)))
+        except Error as error:
+            raise Error(f"lane {which[:60]}: {error}") from None
+    return Configured(name, brightness, tuple(layers))
+
+
+def _read_layer(keys: dict[str, Any], folder: Path) -> Layer:
+    listed = keys.pop("source", [])
+    if not isinstance(listed, list) or (listed and all(type(each) is int for each in listed)):
+        listed = [listed]
+    if not 0 < len(listed) <= MAX_TURNS:
+        raise Error(f'it needs a source, such as source = "fire", or a list of up to {MAX_TURNS}')
+    given = {name: _value(name, value) for name, value in keys.items()}
+    if "font" in given and (folder / given["font"]).is_file():
+        given["font"] = str(folder / given["font"])
+    brightness, speed = given.pop("brightness", 1), given.pop("speed", 1)
+    sources: list[Source] = []
+    used = {"seconds"} if len(listed) > 1 else set()
+    for text in map(_text, listed):
+        source, taken = styled(source_of(text, folder), given)
+        if isinstance(source, Files) and files.is_live(source.paths[0]):
+            raise Error("standard input or a pipe cannot be in a scene")
+        if isinstance(source, Files) and files.is_sequence(source.paths[0]):
+            source = replace(source, start_channel=given.get("start_channel", 1))
+            taken = {"start_channel"}
+        sources.append(source)
+        used |= taken
+    if unused := given.keys() - used:
+        raise Error(f"{min(unused)} has no effect on {', '.join(map(_text, listed))[:60]}")
+    turns = Turns(tuple(sources), given.get("seconds", USUAL_SECONDS))
+    return Layer(turns if len(sources) > 1 else sources[0], brightness=brightness, speed=speed)
+
+
+def _by_name(table: Mapping[str, Any], known: tuple[str, ...]) -> dict[str, Any]:
+    named = {
+        choose("key", key.lower().replace("color", "colour"), known): value
+        for key, value in table.items()
+    }
+    if len(named) < len(table):
+        raise Error("a key is given twice")
+    return named
+
+
+def _value(name: str, value: object) -> Any:
+    text = _text(value)
+    try:
+        read = _READERS[name](text if name == "text" else text.strip())
+    except Error as error:
+        raise Error(f"{name}: {error}") from None
+    if name == "brightness" and (doubt := values.fraction_doubt(text)):
+        warn(f"brightness {text} {doubt}")
+    return read
+
+
+def _text(value: object) -> str:
+    return ",".join(map(str, value)) if isinstance(value, list) else str(value)
+
+
+def _placed(layer: Layer, which: str | None, surface: Surface) -> Layer:
+    if which is None:
+        return layer
+    lanes = [surface.checked(number) for number in lane_numbers(which, surface.lanes)]
+    return replace(layer, lanes=tuple(lanes), alone=True)

@@ -1,0 +1,239 @@
+"""Shows a scene's frames on time."""
+
+import contextlib
+import functools
+import itertools
+import queue
+import threading
+import time
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field, replace
+from os import PathLike
+from pathlib import Path
+
+from ws2812_shared.options.recorded import with_recorded
+from ws2812_shared.options.table import LEDS, Options
+from ws2812_shared.show_file import ShowFile
+from ws2812_shared.support.errors import warn
+
+from ..drawing.colours import Colour
+from ..drawing.led_list import LedList
+from ..drawing.patterns import Pattern, find_pattern
+from ..drawing.surface import Frame, Surface
+from ..errors import Disconnected
+from ..playing.cue import Cue
+from ..playing.files import check_readable, is_live, is_show
+from ..playing.playlist import Rate, check_part, check_rate, cut_off
+from ..strip import Strip
+from .renderer import Renderer
+from .scene import Layer, Scene
+from .sources import INSTANT, Drawn, Files, Solid, Source, Track
+
+File = str | PathLike[str]
+
+PATTERN_FPS = 60
+#: If even reading a show is slower than playing it, some frames are still shown.
+LONGEST_SKIP_S = 0.25
+#: A show with an end does not wait longer than this for a board to return.
+LONGEST_ABSENCE_S = 30
+
+
+@dataclass
+class Progress:
+    sent: int = 0
+    skipped: int = 0
+    started: float = field(default_factory=time.perf_counter)
+
+    @property
+    def fps(self) -> float:
+        return self.sent / max(time.perf_counter() - self.started, 1e-3)
+
+
+def play(
+    strip: LedList,
+    file: File | Sequence[File],
+    *,
+    fps: Rate = None,
+    loop: bool = False,
+    start_channel: int = 1,
+    still_seconds: float | None = None,
+    seconds: float | None = None,
+    start: float = 0,
+) -> None:
+    """Plays a picture, animation, video, raw, FSEQ or show file, at its own rate or at `fps`.
+
+    Several files play in turn, and each still among them for `still_seconds`. It begins `start`
+    seconds in, and stops after `seconds`, even with `loop`.
+    """
+    check_rate(fps)
+    check_part(start, seconds)
+    paths = tuple(map(Path, [file] if isinstance(file, str | PathLike) else file))
+    take_lanes_from(paths, strip)
+    files = Files(paths, loop, start, None if fps == "max" else fps, start_channel, still_seconds)
+    Performer(strip, fps).play(Scene((Layer(files),)), seconds)
+
+
+def animate(
+    strip: LedList,
+    pattern: str | Pattern,
+    *,
+    seconds: float | None = None,
+    fps: Rate = None,
+    speed: float | None = None,
+    palette: str | Sequence[Colour] | None = None,
+    colour: Colour | None = None,
+    text: str | None = None,
+    font: File | None = None,
+) -> None:
+    """Shows a built-in pattern or `pattern(t, leds)`, for `seconds` or for ever."""
+    chosen = find_pattern(
+        pattern, speed=speed, palette=palette, colour=colour, text=text, font=font
+    )
+    Performer(strip, fps).animate(Scene((Layer(Drawn(chosen)),)), seconds)
+
+
+def take_lanes_from(paths: Sequence[Path], strip: LedList) -> None:
+    """A board that has not been told its LEDs gets those that a show was recorded for."""
+    for path in paths:
+        check_readable(path)
+        if isinstance(strip, Strip) and not strip.sized and is_show(path):
+            file, lanes = ShowFile(path), strip.surface.lanes
+            # An order that the board has is kept, if it has colours enough and the show says none.
+            keeps_order = file.channels <= lanes[0].channels and "lane" not in file.notes
+            recorded = with_recorded(Options(), file).only(LEDS)
+            strip.change_lanes(recorded.omitting(*["order"] * keeps_order))
+
+
+class Performer:
+    """Each cue is due at the sum of the lengths before it, so lateness never adds up.
+
+    The clock is `perf_counter`: on Windows before Python 3.13, `monotonic` steps by 15.6 ms.
+
+    `on_motion` is called once, if the show turns out to be more than a still picture. `show` sends
+    a frame, in place of the strip's own.
+    """
+
+    def __init__(
+        self,
+        strip: LedList,
+        fps: Rate = None,
+        *,
+        show: Callable[[Frame], bool] | None = None,
+        on_motion: Callable[[], None] = lambda: None,
+        on_frame: Callable[[Progress], None] = lambda progress: None,
+    ) -> None:
+        check_rate(fps)
+        self.progress = Progress()
+        self._strip, self._fps, self._show = strip, fps, show or strip.show
+        self._step = 1 / (PATTERN_FPS if fps is None or fps == "max" else fps)
+        self._on_motion, self._on_frame = functools.cache(on_motion), on_frame
+
+    def animate(self, scene: Scene, seconds: float | None = None) -> None:
+        """For `seconds`, or else for as long as anything in the scene moves."""
+        paced = self._fps != "max"
+        cues: Iterable[Cue] = Renderer(self._strip.surface, scene).cues(
+            self._step, by_clock=not paced
+        )
+        if seconds is not None:
+            cues = cut_off(cues, seconds, by_clock=not paced)
+        self._perform(cues, paced=paced, may_skip=True, endless=seconds is None)
+
+    def play(self, scene: Scene, seconds: float | None = None) -> None:
+        """A scene whose first layer has the files that set its pace and its end."""
+        surface, (lead, *others) = self._strip.surface, scene.layers
+        files = lead.source
+        assert isinstance(files, Files)
+        live, still = is_live(files.paths[0]), files.reel(lead.surfaces(surface)[0]).is_still
+        # Frames that come at their writer's pace are shown as they come.
+        paced = self._fps != "max" and not (live and self._fps is None)
+        is_repeated = still and files.loop and self._fps is not None
+        if still and files.start:
+            warn("--from had no effect on one still picture")
+        if still and self._fps is not None and not is_repeated:
+            warn("--fps had no effect on one still picture; with --loop it is sent again and again")
+            paced = True
+        if files.loop and live:
+            warn("--loop had no effect: standard input or a pipe can be read only once")
+
+        by_clock = not paced and not all(isinstance(layer.source, Solid) for layer in others)
+        if by_clock and not still:
+            scene = replace(scene, layers=(replace(lead, source=_Unpaced(files)), *others))
+        cues: Iterable[Cue] = Renderer(surface, scene).cues(self._step, by_clock=by_clock)
+        if is_repeated:
+            cues = _repeated(cues, self._step * paced)
+        if seconds is not None:
+            cues = cut_off(cues, seconds, by_clock=not paced)
+        # A virtual board is slower than life. A show on it runs long, so as to lose nothing.
+        may_skip = not self._strip.virtual and not live
+        endless = (files.loop or live) and seconds is None
+        self._perform(cues, paced=paced, may_skip=may_skip, endless=endless)
+
+    def _perform(self, cues: Iterable[Cue], *, paced: bool, may_skip: bool, endless: bool) -> None:
+        strip, progress = self._strip, self.progress
+        due = shown_at = progress.started = time.perf_counter()
+        passed_over = None
+        for number, cue in enumerate(cues):
+            if cue.seconds is not None:
+                self._on_motion()
+            if number == 0:  # opening the file is no part of the show
+                due = shown_at = progress.started = time.perf_counter()
+            seconds, now = cue.seconds or 0, time.perf_counter()
+            if paced and may_skip and now > due + seconds > due and now - shown_at < LONGEST_SKIP_S:
+                progress.skipped, passed_over = progress.skipped + 1, cue
+            else:
+                frame, passed_over = cue.draw(), None
+                if paced and (early := due - time.perf_counter()) > 0:
+                    strip.sleep(early)
+                if self._show(frame):
+                    progress.sent, shown_at = progress.sent + 1, time.perf_counter()
+                else:
+                    progress.skipped += 1
+                    if not endless and time.perf_counter() - shown_at > LONGEST_ABSENCE_S + seconds:
+                        raise Disconnected("the board has not come back")
+                self._on_frame(progress)
+            due += seconds
+
+        if passed_over:  # the last frame stays lit, so it is shown however late
+            self._show(passed_over.draw())
+            progress.sent, progress.skipped = progress.sent + 1, progress.skipped - 1
+        if paced and due > progress.started:
+            strip.sleep(due - time.perf_counter())
+
+
+def _repeated(cues: Iterable[Cue], seconds: float) -> Iterable[Cue]:
+    """A still, again and again."""
+    for cue in cues:
+        yield from itertools.repeat(Cue.of(seconds, cue.draw())) if cue.seconds is None else [cue]
+
+
+@dataclass(frozen=True)
+class _Unpaced(Source):
+    """Files that give each frame as soon as they have it, beside lanes that keep their time."""
+
+    files: Files
+
+    def on(self, surface: Surface) -> Track:
+        arriving: queue.Queue[Cue | Exception | None] = queue.Queue(1)
+        cues = Renderer(surface, Scene((Layer(self.files),))).cues(1)
+
+        def read() -> None:
+            try:
+                for cue in cues:
+                    arriving.put(Cue.of(INSTANT, cue.draw()))
+                arriving.put(None)
+            except Exception as error:
+                arriving.put(error)
+
+        # A daemon, since one that reads a pipe cannot be stopped.
+        threading.Thread(target=read, daemon=True).start()
+        latest: Cue | Exception | None = None
+
+        def at(t: float) -> Cue | None:
+            nonlocal latest
+            with contextlib.suppress(queue.Empty):
+                latest = arriving.get(timeout=1 / PATTERN_FPS if latest else None)
+            if isinstance(latest, Exception):
+                raise latest
+            return latest
+
+        return at

@@ -1,0 +1,95 @@
+"""From scenes to a show file."""
+
+import random
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
+from typing import BinaryIO
+
+from ws2812_shared.options.recorded import notes_of
+from ws2812_shared.protocol.shows import LONGEST_FRAME_MS
+from ws2812_shared.show_file import MAX_BYTES, Show
+from ws2812_shared.support.errors import warn
+
+from ..drawing.surface import Frame, Surface
+from ..playing.cue import Cue
+from ..playing.show_writer import ShowWriter, stored_bytes, too_large
+from .loops import loop_seconds, looped
+from .renderer import Renderer
+from .scene import Scene
+from .sources import USUAL_SECONDS, Drawn, Solid
+
+#: Half of the live rate, and so half of the flash.
+PATTERN_FPS = 30
+#: A long pattern's size is estimated from so many frames, and may be so much too high.
+SAMPLES, SAMPLING_ERROR = 200, 1.1
+
+
+def write_show(file: BinaryIO, surface: Surface, scenes: Mapping[str, Scene]) -> None:
+    recorder = Recorder(surface)
+    for name, scene in scenes.items():
+        recorder.add_scene(name, scene)
+    for _ in recorder.write(file):
+        pass
+
+
+class Recorder:
+    """Each show lasts at most `seconds`, and its patterns are drawn at `fps`."""
+
+    def __init__(
+        self, surface: Surface, seconds: float | None = None, fps: float | None = None
+    ) -> None:
+        self._surface, self._most, self._step = surface, seconds, 1 / (fps or PATTERN_FPS)
+        self.shows: list[tuple[str, Iterable[Cue], float | None]] = []
+        self._expected_bytes = 0.0
+
+    def add_cues(self, name: str, cues: Iterable[Cue]) -> None:
+        self.shows.append((name, cues, self._most))
+
+    def add_scene(self, name: str, scene: Scene) -> None:
+        """Patterns that would make the file far too large are refused now."""
+        surface, step, sources = self._surface, self._step, [each.source for each in scene.layers]
+        if any(isinstance(each, Drawn) and each.pattern == "clock" for each in sources):
+            warn("a recorded clock shows the time of its recording for ever")
+        if seconds := loop_seconds(scene, surface, step, self._most):
+            if all(isinstance(each, Drawn | Solid) for each in sources):
+                self._expect(scene, seconds)
+            scene = looped(scene, surface, step, seconds)
+        self.shows.append((name, Renderer(surface, scene).cues(step), seconds))
+
+    def write(self, file: BinaryIO, order: str | None = None) -> Iterator[tuple[Show, int]]:
+        """Gives each show and its size, as it is written. `order` is for release 0.2's builds."""
+        surface = self._surface
+        lengths, notes = surface.lengths, notes_of(surface.installation)
+        lengths = lengths[: max(surface.used, default=0) + 1]
+        writer = ShowWriter(file, lengths, surface.channels, order, notes=notes)
+        for name, cues, seconds in self.shows:
+            show = writer.add(name, self._timed(cues, seconds))
+            yield show, writer.size - show.start
+        writer.finish()
+
+    def _timed(self, cues: Iterable[Cue], seconds: float | None) -> Iterator[tuple[float, bytes]]:
+        left = seconds or float("inf")
+        for cue in cues:
+            lasts = (seconds or USUAL_SECONDS) if cue.seconds is None else min(cue.seconds, left)
+            yield 1000 * lasts, self._pixels(cue.draw())
+            if (left := left - lasts) < 1e-6:
+                return
+
+    def _pixels(self, frame: Frame) -> bytes:
+        return self._surface.for_wire(self._surface.leds_of(frame)).tobytes()
+
+    def _expect(self, scene: Scene, seconds: float) -> None:
+        """From all over the show, since its beginning may be the busiest part."""
+        moves = any(isinstance(layer.source, Drawn) for layer in scene.layers)
+        frames = seconds / min(self._step if moves else seconds, LONGEST_FRAME_MS / 1000)
+        if frames <= 5 * SAMPLES:  # these are soon recorded
+            return
+        # A copy loads a user's file again, in case it keeps state.
+        layers = (replace(each, source=replace(each.source)) for each in scene.layers)  # type: ignore[type-var]
+        frame = Renderer(self._surface, replace(scene, layers=tuple(layers))).frame
+        chance = random.Random(0)
+        times = (seconds * (number + chance.random()) / SAMPLES for number in range(SAMPLES))
+        usual_bytes = sum(stored_bytes(self._pixels(frame(t))) for t in times) / SAMPLES
+        self._expected_bytes += frames * usual_bytes
+        if self._expected_bytes > SAMPLING_ERROR * MAX_BYTES:
+            raise too_large(f"would be about {self._expected_bytes / 2**20:,.0f} MiB, and so")

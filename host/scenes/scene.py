@@ -1,0 +1,65 @@
+"""A scene: a source and a brightness for each lane."""
+
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, replace
+from typing import Protocol, Self
+
+from ..drawing.surface import Surface
+from .sources import Source
+
+
+@dataclass(frozen=True)
+class Layer:
+    """A source on some lanes, or with None on all."""
+
+    source: Source
+    lanes: tuple[int, ...] | None = None
+    brightness: float = 1
+    speed: float = 1
+    #: Each lane shows the whole source, in its own layout. Otherwise they show their parts of one
+    #: picture that spans all lanes.
+    alone: bool = False
+    #: Each lane's pixels, back to front.
+    reverse: bool = False
+
+    def numbers(self, surface: Surface) -> Sequence[int]:
+        return surface.used if self.lanes is None else self.lanes
+
+    def surfaces(self, whole: Surface) -> list[Surface]:
+        """What its source is drawn on."""
+        return [*map(whole.part, self.numbers(whole))] if self.alone else [whole]
+
+
+@dataclass(frozen=True)
+class Scene:
+    """A later layer covers an earlier one. A lane that has none is dark."""
+
+    layers: tuple[Layer, ...] = ()
+    brightness: float = 1
+    #: Red, green and blue stand in for the white die that a lane lacks.
+    imitates_white: bool = False
+
+    def lanes(self, surface: Surface) -> list[int]:
+        """Those that it draws on."""
+        return sorted({number for layer in self.layers for number in layer.numbers(surface)})
+
+    def only(self, lanes: Collection[int], surface: Surface) -> Self:
+        kept = (
+            replace(layer, lanes=tuple(n for n in layer.numbers(surface) if n in lanes))
+            for layer in self.layers
+        )
+        return replace(self, layers=tuple(layer for layer in kept if layer.lanes))
+
+    def under(self, other: "Scene") -> "Scene":
+        layers = (
+            replace(layer, brightness=layer.brightness * scene.brightness)
+            for scene in (self, other)
+            for layer in scene.layers
+        )
+        return Scene(tuple(layers), imitates_white=self.imitates_white or other.imitates_white)
+
+
+class Described(Protocol):
+    """A scene that can be read before the lanes are known."""
+
+    def scene(self, surface: Surface) -> Scene: ...

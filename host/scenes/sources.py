@@ -1,0 +1,147 @@
+"""What a lane can show. Sources are frozen, and equal when they draw alike."""
+
+import bisect
+import dataclasses
+import functools
+import itertools
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from ..drawing.colours import Colour, as_codes, parse_colour
+from ..drawing.layouts import Layout
+from ..drawing.patterns import Pattern, find_pattern
+from ..drawing.surface import Surface
+from ..errors import Error
+from ..pixels import Pixels
+from ..playing.cue import ROUNDING_S, Cue
+from ..playing.playlist import Playhead, Reel
+
+#: Gives the frame that is on show after so many seconds, for the rest of its time, or None after
+#: the end.
+Track = Callable[[float], Cue | None]
+#: The length of a cue that is right for only that instant, as a pattern's is.
+INSTANT = 0.0
+#: How long a source that has no length of its own lasts, where it needs one.
+USUAL_SECONDS = 10
+
+
+class Source(ABC):
+    @abstractmethod
+    def on(self, surface: Surface) -> Track: ...
+
+    def seconds(self, surface: Surface) -> float | None:
+        """Of one pass, or None for a still or a pattern. Finding it may take a whole file."""
+        return None
+
+    @property
+    def subject(self) -> Hashable:
+        """A source that replaces one of the same subject goes on from its place in time."""
+        return self
+
+
+@dataclass(frozen=True)
+class Solid(Source):
+    colour: tuple[int, ...]
+
+    def on(self, surface: Surface) -> Track:
+        codes = np.array(self.colour, np.uint8)
+        cue = Cue.of(None, surface.paint(lambda layout: codes * layout.mapped[:, np.newaxis]))
+        return lambda t: cue
+
+
+@dataclass(frozen=True)
+class Drawn(Source):
+    """A pattern, with the options of `find_pattern`."""
+
+    pattern: str | Pattern
+    speed: float | None = None
+    palette: str | tuple[Colour, ...] | None = None
+    colour: Colour | None = None
+    text: str | None = None
+    font: str | None = None
+
+    @functools.cached_property
+    def function(self) -> Pattern:
+        options = (field.name for field in dataclasses.fields(self))
+        return find_pattern(**{name: getattr(self, name) for name in options})
+
+    def on(self, surface: Surface) -> Track:
+        function = self.function
+        return lambda t: Cue(INSTANT, lambda: surface.paint(lambda at: _drawn(function, t, at)))
+
+    @property
+    def subject(self) -> Hashable:
+        return self.pattern, self.text
+
+
+@dataclass(frozen=True)
+class Files(Source):
+    """Pictures, animations, videos, sequences or shows, in turn. `Reel` explains the options."""
+
+    paths: tuple[Path, ...]
+    loop: bool = True
+    start: float = 0
+    fps: float | None = None
+    start_channel: int = 1
+    still_seconds: float | None = None
+
+    def reel(self, surface: Surface) -> Reel:
+        if surface not in self._reels:
+            self._reels[surface] = Reel(
+                self.paths,
+                surface,
+                self.fps,
+                start_channel=self.start_channel,
+                still_seconds=self.still_seconds,
+            )
+        return self._reels[surface]
+
+    def on(self, surface: Surface) -> Track:
+        return Playhead(self.reel(surface), self.start, loop=self.loop).at
+
+    def seconds(self, surface: Surface) -> float | None:
+        return self.reel(surface).seconds
+
+    @functools.cached_property
+    def _reels(self) -> dict[Surface, Reel]:
+        """Each file is checked and measured once, and its warnings are given once."""
+        return {}
+
+
+@dataclass(frozen=True)
+class Turns(Source):
+    """Sources in turn, for ever. One that has no length of its own lasts `each` seconds."""
+
+    sources: tuple[Source, ...]
+    each: float = USUAL_SECONDS
+
+    def on(self, surface: Surface) -> Track:
+        tracks, times = [source.on(surface) for source in self.sources], self._times(surface)
+
+        def at(t: float) -> Cue | None:
+            t = (t + ROUNDING_S) % times[-1]
+            turn = bisect.bisect(times, t) - 1
+            cue = tracks[turn](max(t - times[turn] - ROUNDING_S, 0))
+            left = times[turn + 1] - t + ROUNDING_S
+            return cue and Cue(left if cue.seconds is None else min(cue.seconds, left), cue.draw)
+
+        return at
+
+    def seconds(self, surface: Surface) -> float:
+        return self._times(surface)[-1]
+
+    def _times(self, surface: Surface) -> list[float]:
+        lengths = (source.seconds(surface) or self.each for source in self.sources)
+        return [0, *itertools.accumulate(lengths)]
+
+
+def _drawn(pattern: Pattern, t: float, layout: Layout) -> Pixels:
+    result = pattern(t, layout)
+    colours = as_codes(parse_colour(result) if isinstance(result, str) else result)
+    if colours.shape not in [(*rows, n) for rows in ((), (len(layout),)) for n in (3, 4)]:
+        raise Error(f"a pattern must give {len(layout)} rows of 3 or 4, not {colours.shape}")
+    return colours * layout.mapped[:, np.newaxis]

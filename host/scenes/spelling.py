@@ -1,0 +1,62 @@
+"""Sources as users write them: a colour, a pattern's name, or a file."""
+
+import contextlib
+from collections.abc import Collection, Mapping
+from pathlib import Path
+from typing import Any
+
+from ws2812_shared.support.errors import choose
+
+from ..drawing.colours import parse_colour
+from ..drawing.patterns import PATTERNS, find_pattern, options_of
+from ..errors import Error
+from ..playing import files
+from .sources import Drawn, Files, Solid, Source
+
+#: The options of a pattern.
+STYLES = ("speed", "palette", "colour", "text", "font")
+
+
+def source_of(text: str, folder: Path = Path(), scenes: Collection[str] = ()) -> Source:
+    """A file is found from `folder`. `scenes` are only for suggesting, after a slip."""
+    path = files.STANDARD_INPUT if text == "-" else folder / text
+    if text.strip().lower() in PATTERNS and not is_file(path):
+        return Drawn(text.strip().lower())
+    if text.lower().endswith(".py"):
+        return checked(Drawn(str(path)))
+    if not text or not (is_file(path) or text == "-"):
+        with contextlib.suppress(Error):
+            return Solid(parse_colour(text))
+        if not path.suffix:
+            raise Error(f"{text[:60]!r} is no colour, pattern or file; {_cure(text, scenes)}")
+    files.check_readable(path)
+    return Files((path,))
+
+
+def is_file(path: Path) -> bool:
+    with contextlib.suppress(OSError, ValueError):  # no file can have such a name
+        return path.is_file() or path.is_fifo()
+    return False
+
+
+def styled(source: Source, style: Mapping[str, Any]) -> tuple[Source, set[str]]:
+    """With those of `STYLES` that it takes, and their names."""
+    if not isinstance(source, Drawn):
+        return source, set()
+    taken = options_of(find_pattern(source.pattern)) & style.keys()
+    return checked(Drawn(source.pattern, **{name: style[name] for name in taken})), taken
+
+
+def checked(source: Drawn) -> Drawn:
+    """A mistake is found now, before anything has changed."""
+    assert callable(source.function)
+    return source
+
+
+def _cure(text: str, scenes: Collection[str]) -> str:
+    try:
+        choose("", text, [*PATTERNS, *scenes])
+    except Error as error:
+        if "did you mean" in (cure := str(error).rpartition("; ")[2]):
+            return cure
+    return "`ws2812 pattern` lists the patterns"

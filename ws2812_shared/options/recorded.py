@@ -1,0 +1,77 @@
+"""The options that a show carries, so that a build with it needs no others."""
+
+import dataclasses
+from typing import Any
+
+from .. import light
+from ..chips import CHIPS
+from ..installation import Installation
+from ..lane import Lane
+from ..protocol.messages import Settings
+from ..show_file import ShowFile
+from ..support.errors import Error, warn
+from .precedence import lane_options, lanes_described, table_of
+from .reading import read
+from .table import Options
+
+#: A show has no others, so that it can never name a file, a pin or a port.
+BOARD_KEYS = ("gamma", "white_balance", "brightness", "dither", "max_current")
+LANE_KEYS = ("name", "chip", "order", "null", "reverse", "max_current")
+
+
+def notes_of(installation: Installation) -> dict[str, Any]:
+    """What differs from the defaults, with the keys of a configuration file."""
+    board = installation.boards[0]
+    has, usual = (light.in_units(each, board.die_ma) for each in (board.settings, Settings()))
+    notes = {key: has[key] for key in BOARD_KEYS if has[key] != usual[key]}
+    tables = [_table(lane) if lane.leds else {} for lane in installation.lanes]
+    while tables and not tables[-1]:
+        tables.pop()
+    return notes | ({"lane": tables} if tables else {})
+
+
+def _table(lane: Lane) -> dict[str, Any]:
+    chip = lane.chip if lane.chip.name in CHIPS else Lane.chip
+    usual = Lane(order=chip.order)
+    has = {key: getattr(lane, key) for key in LANE_KEYS} | {"chip": chip}
+    table = {key: value for key, value in has.items() if value != getattr(usual, key)}
+    return table | ({"chip": chip.name} if "chip" in table else {})
+
+
+def with_recorded(options: Options, file: ShowFile) -> Options:
+    """With all that the show was recorded for, where nothing else is given."""
+    carried = _read_notes(file)
+    if not lanes_described(options):
+        options = dataclasses.replace(options, leds=file.lanes)
+    options = dataclasses.replace(
+        options, **carried.omitting(*options.given(*BOARD_KEYS)).given(*BOARD_KEYS)
+    )
+    pins = range(lanes_described(options))
+    lengths = options.leds or file.lanes
+    if carried.lane and lengths[: len(file.lanes)] == file.lanes:
+        return dataclasses.replace(
+            options, lane=tuple(_laid(options, carried, pin) for pin in pins)
+        )
+    if any(table.omitting("name", "order").given(*LANE_KEYS) for table in carried.lane or ()):
+        warn(f"{file.path} was recorded for other lanes, so its chips and limits are not used")
+    if file.order and not any(lane_options(options, pin).given("order", "chip") for pin in pins):
+        options = dataclasses.replace(options, order=(file.order,))
+    return options
+
+
+def _laid(options: Options, carried: Options, pin: int) -> Options:
+    """A lane's own table, over what is said for all lanes, over what the show says."""
+    said = lane_options(options, pin).only(*LANE_KEYS)
+    recorded = table_of(carried, pin).omitting(*["order"] * bool(said.chip))
+    return recorded | said | table_of(options, pin)
+
+
+def _read_notes(file: ShowFile) -> Options:
+    notes = file.notes
+    try:
+        tables = [{k: table[k] for k in LANE_KEYS if k in table} for table in notes.get("lane", ())]
+        return read(**{key: notes.get(key) for key in BOARD_KEYS}, lane=tables or None)
+    except (Error, TypeError) as error:
+        raise Error(
+            f"{file.path} has options that cannot be used ({error}); record it again"
+        ) from None
