@@ -126,7 +126,7 @@ class Controller(wiring.Component):
     def _player(
         self, m: Module, millisecond: Signal, loader: FrameLoader, light: LightPipeline
     ) -> None:
-        player = Player(self._design.flash_offset)
+        player = Player(self._design.flash_offset, stay=self._design.stay)
         m.submodules.player = ResetInserter(self.asleep)(player)
         wiring.connect(m, self._inbox.request, player.request)
         wiring.connect(m, player.frame, loader.stored)

@@ -41,6 +41,7 @@ class Bitstream:
     reset: float | None = None
     without: tuple[str, ...] = ()
     show: str | None = None
+    stay: bool = False
     ip: IPv4Address | None = None
     sacn_universe: int | None = None
     universe_size: int | None = None

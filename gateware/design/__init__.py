@@ -47,6 +47,8 @@ class Design:
     backlog_spram: bool = False
     #: With the player: where the show begins in the flash.
     flash_offset: int = 0
+    #: With the player: a show that ends begins again, in place of the next.
+    stay: bool = False
     power_on: Settings
     network: NetworkDesign | None = None
 

@@ -151,6 +151,7 @@ def plan(installation: Installation, *, core_clock_hz: float | None = None) -> D
         features=features,
         backlog_spram=backlog_spram,
         flash_offset=board.flash.free_from if board.flash and wanted.show else 0,
+        stay=wanted.stay and bool(wanted.show),
         power_on=setup.settings,
         network=network_for(wanted, strips, pool.size) if is_card else None,
     )
@@ -204,6 +205,8 @@ def _features(wanted: Bitstream, setup: Setup, part: Part, timing: Timing, lanes
     for block in omitted:
         features &= ~block
 
+    if wanted.stay and not wanted.show:
+        warn("--stay had no effect: it is for a build with a --show")
     if wanted.show:
         if {Feature.LIGHT, Feature.COMPRESSION} & {*omitted} or not part.roomy:
             raise Error("a stored show needs the light and compression blocks; leave neither out")

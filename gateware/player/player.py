@@ -24,8 +24,8 @@ class Player(wiring.Component):
     interrupted starts again or, if shows are off or there is none to play, `dark` rises.
     """
 
-    def __init__(self, flash_offset: int) -> None:
-        self._flash_offset = flash_offset
+    def __init__(self, flash_offset: int, *, stay: bool = False) -> None:
+        self._flash_offset, self._stays = flash_offset, stay
         super().__init__(
             {
                 "request": In(Request),
@@ -44,7 +44,7 @@ class Player(wiring.Component):
         m = Module()
         request, report, fields = self.request, self.report, self.report.fields
         m.submodules.reader = reader = FlashReader()
-        m.submodules.playlist = playlist = Playlist(self._flash_offset)
+        m.submodules.playlist = playlist = Playlist(self._flash_offset, stay=self._stays)
         m.submodules.button = button = Button()
         m.submodules.recovery = recovery = Recovery()
         wiring.connect(m, reader.pins, wiring.flipped(self.flash))

@@ -26,10 +26,12 @@ class Playlist(wiring.Component):
     With `peeking` it only reads that record, and then `fetched` rises. A frame that fails its check
     is left out, and a record that does ends its show. `lapped` strobes after the last show,
     `exhausted` when there is nothing to play, and `faults` as they are met.
+
+    With `stay`, a show that gave a good frame begins again, and that is a lap.
     """
 
-    def __init__(self, flash_offset: int) -> None:
-        self._flash_offset = flash_offset
+    def __init__(self, flash_offset: int, *, stay: bool = False) -> None:
+        self._flash_offset, self._stays = flash_offset, stay
         super().__init__(
             {
                 "millisecond": In(1),
@@ -58,6 +60,7 @@ class Playlist(wiring.Component):
         #: The byte of the record, or of a block's trailer, that comes next.
         self._count = Signal(range(shows.RECORD_BYTES), reset_less=True)
         self._in_block, self._lap_was_dark = Signal(), Signal()
+        self._repeats = Signal()
         # Times are counted from a show's start, so that no error adds up.
         self._clock, self._ticking = Signal(shows.TIME_BITS), Signal()
         self._lateness = Signal(shows.TIME_BITS, reset_less=True)
@@ -187,12 +190,16 @@ class Playlist(wiring.Component):
             m.d.comb += [frame.show.eq(good), faults.spoilt.eq(~good)]
             m.d.sync += ticking.eq(Mux(ticking, lateness[LATE_BITS:] == 0, good))
             with m.If(good):
-                m.d.sync += self._lap_was_dark.eq(0)
+                m.d.sync += [self._lap_was_dark.eq(0), self._repeats.eq(self._stays)]
             m.next = "RECORD"
 
     def _next_show(self, m: Module) -> None:
-        m.d.sync += [self._show.eq(self._show + 1), self._in_directory.eq(1)]
-        with m.If(self._show.all()):
+        repeats = self._repeats if self._stays else Const(0)
+        m.d.sync += [self._show.eq(self._show + ~repeats), self._in_directory.eq(1)]
+        m.d.sync += self._repeats.eq(0)
+        with m.If(repeats):
+            m.d.comb += self.lapped.eq(1)
+        with m.Elif(self._show.all()):
             m.d.sync += self._lap_was_dark.eq(1)
             m.d.comb += [self.lapped.eq(1), self.exhausted.eq(self._lap_was_dark)]
         m.next = "SEEK"

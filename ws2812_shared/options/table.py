@@ -78,6 +78,7 @@ class Options:
         BUILD, values.words, "BLOCK,BLOCK", "leave out light, foreign or compression"
     )
     show: str | None = _option(BUILD, str, "FILE", "a recorded show, to play with no computer")
+    stay: bool | None = _switch(BUILD, "repeat the show that the button chose, and do not move on")
 
     ip: IPv4Address | None = _option(
         ETHERNET, values.own_address, "ADDRESS", "a card's fixed address (default DHCP)"
