@@ -5,6 +5,7 @@ host's commands get the model of the board, and their result is the requests tha
 """
 
 import contextlib
+import functools
 import hashlib
 import math
 import shlex
@@ -107,7 +108,7 @@ class Stage:
         self._patch("sim.bench.PARTS", {name: lambda: [{"figure": 1}] for name in "ab"})
 
     def _replace_the_clock_and_the_network(self):
-        show, design = LedList.show, ModelBench().design
+        design = ModelBench().design
 
         def note_request(packet):
             command, _tag, *rest = cobs.decode(packet.strip(b"\0"))[:-CRC_BYTES]
@@ -124,7 +125,7 @@ class Stage:
         def sleep(strip, seconds):
             self._now += max(seconds, 0)
 
-        def show_until_ctrl_c(strip, *arguments, **options):
+        def until_ctrl_c(show, strip, *arguments, **options):
             self._shows += 1
             if self._shows == FRAMES_BEFORE_CTRL_C + 1:
                 raise KeyboardInterrupt
@@ -149,7 +150,9 @@ class Stage:
         self._patch("host.device.last_frame.save", lambda *_: None)
         self._patch("host.device.group.Group.on_show", lambda _: np.ones(4, np.uint8)[None])
         self._patch(Strip, "sleep", sleep)
-        self._patch(LedList, "show", show_until_ctrl_c)
+        for owner, name in ((LedList, "show"), (Strip, "show_lanes")):
+            show = functools.partial(until_ctrl_c, getattr(owner, name))
+            self._patch(owner, name, lambda *given, show=show, **options: show(*given, **options))
         self._patch("host.scenes.performer.time", SimpleNamespace(perf_counter=lambda: self._now))
         self._patch("host.commands.common.Stream.report", lambda *_: None)  # it gives real rates
         self._patch("host.bridge.relay.Server", server)

@@ -31,6 +31,7 @@ JOBS = {
     "set": "set",
     "play": "play still.png",
     "pattern": "pattern mine.py",
+    "scene": "scene dusk --config scene.toml",
     "record": "record mine.py still.png -o a.show --seconds 0.2 --config eight.toml",
     "shows": "shows",
     "identify": "identify",
@@ -80,6 +81,7 @@ SAMPLES = {
     "--reset": "400us",
     "--without": "foreign",
     "--show": "eight.show",
+    "--stay": "| --show eight.show",
     "--ip": "10.0.0.2",
     "--sacn-universe": "5",
     "--universe-size": "300",
@@ -118,6 +120,9 @@ SAMPLES = {
     "play --from": "1",
     "record --seconds": "0.1",
     "pattern --seconds": "0.01",
+    "scene --seconds": "0.01",
+    "scene --keep": "",
+    "--state": "tests/host/scenes/test_commands.py::test_the_pages_scenes_are_shown_and_recorded",
     "--speed": "2",
     "--palette": "red,blue",
     "--colour": "blue",
@@ -171,6 +176,7 @@ def pattern(t, leds, colour=(1, 1, 0.5), message="", palette=None, font=None):
     level = leds.x / 2 + leds.y / 5 + t + len(message) / 50 + (palette is font is None) / 10
     return level[:, None] * colour
 """
+SCENE = '[[scene]]\nname = "dusk"\nsource = ["mine.py", "still.png"]\nseconds = 0.02'
 PARSERS = parsers_of("ws2812", "host.commands")
 INSTALLATION = [flag_of(name) for name in option_names(*GROUPS) if name != "lane"]
 
@@ -185,7 +191,8 @@ def _files(tmp_path, monkeypatch):
     pulses = "".join(f'#{t} 1! 1"\n#{t + 350} 0! 0"\n' for t in starts)
     texts = {
         "eight.toml": "leds = 8",
-        "other.toml": 'leds = 5\nbaud = "2M"\nchip = "ws2811"',
+        "scene.toml": SCENE,
+        "other.toml": 'leds = 5\nbaud = "2M"\nchip = "ws2811"\n' + SCENE,
         "map.json": '{"width": 2, "height": 2, "map": [3, -1, 0, 1]}',
         "byte.bin": "a",
         "mine.py": PATTERN,

@@ -43,15 +43,12 @@ def with_recorded(options: Options, file: ShowFile) -> Options:
     carried = _read_notes(file)
     if not lanes_described(options):
         options = dataclasses.replace(options, leds=file.lanes)
-    options = dataclasses.replace(
-        options, **carried.omitting(*options.given(*BOARD_KEYS)).given(*BOARD_KEYS)
-    )
+    settings = carried.given(*BOARD_KEYS) | options.given(*BOARD_KEYS)
+    options = dataclasses.replace(options, **settings)
     pins = range(lanes_described(options))
-    lengths = options.leds or file.lanes
-    if carried.lane and lengths[: len(file.lanes)] == file.lanes:
-        return dataclasses.replace(
-            options, lane=tuple(_laid(options, carried, pin) for pin in pins)
-        )
+    if carried.lane and (options.leds or file.lanes)[: len(file.lanes)] == file.lanes:
+        tables = tuple(_laid(options, carried, pin) for pin in pins)
+        return dataclasses.replace(options, lane=tables)
     if any(table.omitting("name", "order").given(*LANE_KEYS) for table in carried.lane or ()):
         warn(f"{file.path} was recorded for other lanes, so its chips and limits are not used")
     if file.order and not any(lane_options(options, pin).given("order", "chip") for pin in pins):
@@ -72,6 +69,4 @@ def _read_notes(file: ShowFile) -> Options:
         tables = [{k: table[k] for k in LANE_KEYS if k in table} for table in notes.get("lane", ())]
         return read(**{key: notes.get(key) for key in BOARD_KEYS}, lane=tables or None)
     except (Error, TypeError) as error:
-        raise Error(
-            f"{file.path} has options that cannot be used ({error}); record it again"
-        ) from None
+        raise Error(f"{file.path} has unusable options ({error}); record it again") from None

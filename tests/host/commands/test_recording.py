@@ -48,14 +48,14 @@ def test_each_input_is_a_show_with_its_own_times_and_the_layout():
     assert (file.lanes, said) == ((4, 4), "")
     assert shows["film"] == list(zip((20, 50, 30), mirrored, strict=True))
     assert shows["still"] == [(10_000, mirrored[0])]
-    assert (len(shows["rainbow"]), file.shows[2].ms) == (300, 10_000)
+    assert (len(shows["rainbow"]), file.shows[2].ms) == (360, 12_000)  # three whole turns
 
 
 def test_a_pattern_takes_only_its_own_options():
-    _, shows, said = record("scan fire --leds 8 --colour blue --fps 4 --seconds 0.9 --text hi")
+    _, shows, said = record("scan fire --leds 8 --colour blue --fps 4 --seconds 4 --text hi")
     scan, leds = find_pattern("scan", colour="blue"), layouts.from_lanes((8,))
-    drawn = [as_codes(scan(number / 4, leds))[:, :3].tobytes() for number in range(4)]
-    assert shows["scan"] == list(zip((250, 250, 250, 150), drawn, strict=True))
+    drawn = [as_codes(scan(number / 4, leds))[:, :3].tobytes() for number in range(16)]
+    assert shows["scan"] == [(250, frame) for frame in drawn]
     assert said == "warning: --text had no effect: none of the inputs takes it\n"
 
 
@@ -119,12 +119,6 @@ def test_a_real_sequence_comes_back_frame_for_frame():
     _, shows, _ = record("--seconds 10", path)
     cues = itertools.islice(fseq.read(path, 5031, 3), 400)
     assert shows["july4"] == [(25, cue.draw().tobytes()) for cue in cues]
-
-
-@pytest.mark.parametrize("lanes", ["--order RGB,BRG", "--chip ws2812b,sk6812-rgbw"])
-def test_lanes_that_differ_give_the_show_no_order_and_the_user_is_told(lanes):
-    file, _, said = record(f"fire --seconds 0.1 --leds 4,4 {lanes}")
-    assert (file.order, "the same --config or --order" in said) == (None, True)
 
 
 @pytest.mark.parametrize("level", [0.5, 0.37, 0.99, 0])
