@@ -140,7 +140,7 @@ class Stage:
             )
 
         def site(hub, guard, *where):
-            self._notes += [hub.name, hub.store.path, vars(guard), where]
+            self._notes += [hub.name, hub.store.path, vars(guard), where, hub.presets.schedule]
             return contextlib.nullcontext(SimpleNamespace(port=1))
 
         def paint(hub):

@@ -136,6 +136,8 @@ SAMPLES = {
     "bridge --as-picture": "| --flip x",
     **{f"bridge --{name}-port": "1" for name in ("ddp", "sacn", "artnet", "opc", "wled")},
     "web --keep": "",
+    "web --latitude": "52.5 | --latitude 1 --longitude 1",
+    "web --longitude": "13.4 | --latitude 1 --longitude 1",
     "web --http-port": "1",
     "web --name": "porch",
     "web --state": "b.json",

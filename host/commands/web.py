@@ -7,17 +7,17 @@ import sys
 import time
 from pathlib import Path
 
-import platformdirs
 import segno
 
 from ws2812_shared.options.resolve import resolve
+from ws2812_shared.options.table import PLACE
 from ws2812_shared.program import Commands
 from ws2812_shared.support.errors import warn
-from ws2812_shared.support.packages import DISTRIBUTION
 
 from ..bridge import sockets
 from ..bridge.relay import Network, Relay
 from ..errors import Disconnected, Error
+from ..scenes.saved import HTTP_PORT, default_state_path
 from ..strip import Strip, for_a_virtual_board
 from ..web.guards import Guard
 from ..web.hub import Hub, Report
@@ -35,7 +35,6 @@ from .bridging import (
 )
 from .common import Stream, add_command, assume_leds
 
-HTTP_PORT = 2812
 RETRY_S = 1
 
 
@@ -45,11 +44,11 @@ def web(arguments: argparse.Namespace) -> None:
     if not arguments.bridge:
         for flag in bridge_flags_in(arguments):
             warn(f"{flag} is not used with --no-bridge")
-    folder = platformdirs.user_state_path(DISTRIBUTION, appauthor=False)
-    store = Store(arguments.state or folder / f"web-{arguments.http_port}.json")
-    hub = Hub(arguments.name, store, Segments.planned(resolve(arguments.options)))
+    store = Store(arguments.state or default_state_path(arguments.http_port))
+    lanes = Segments.planned(resolve(arguments.options))
+    hub = Hub(arguments.name, store, lanes, arguments.options)
     guard = Guard(
-        store.secret if is_open else None,
+        store.opened.secret if is_open else None,
         wled_api=not is_open if arguments.wled_api is None else arguments.wled_api,
         names=arguments.host_name,
     )
@@ -121,7 +120,7 @@ def _is_local(host: str) -> bool:
 
 
 def add_to(commands: Commands) -> None:
-    parser = add_command(commands, "web", web, uses=BRIDGING, streams=True, alone=True)
+    parser = add_command(commands, "web", web, uses=(*BRIDGING, PLACE), streams=True, alone=True)
     option = parser.add_argument_group("page").add_argument
     switch = argparse.BooleanOptionalAction
     option("--http-port", type=int, default=HTTP_PORT, metavar="N", help="default %(default)s")

@@ -128,12 +128,12 @@ class Board:
     def capacity(self, order: str) -> int:
         return self._rules.capacity(order)
 
-    def frame_seconds(self, pixel_bytes: int) -> float:
-        """How long a raw frame takes on the link or on the LED wire, whichever is slower."""
-        leds = pixel_bytes // len(self.order)
-        longest = max(replace(each, leds=min(each.leds, leds)).wire_bytes for each in self.lanes)
+    @property
+    def frame_seconds(self) -> float:
+        """How long a frame like the last takes on the link or the LED wire, whichever is slower."""
+        longest = max(each.wire_bytes for each in self.lanes)
         wire = 8 * longest * self.info.period_ns / 1e9 + self.info.reset_us / 1e6
-        return max(wire, request_seconds(pixel_bytes, self.info.baud))
+        return max(wire, request_seconds(self.frames.sent_bytes, self.info.baud))
 
     def look(self) -> None:
         """Reads what the board is, and wants no more than that."""

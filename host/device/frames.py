@@ -21,7 +21,7 @@ class FrameSender:
         #: Whether frames are packed, where the board can unpack them and it saves time.
         self.compress = True
         #: Of the last frame.
-        self.tag = 0
+        self.tag = self.sent_bytes = 0
         self._unconfirmed: tuple[int, bytes] | None = None
 
     @property
@@ -45,6 +45,7 @@ class FrameSender:
         """With HOLD, returns when the board holds the frame and has no other before it."""
         link = self._link
         flags, body = self._encoded(frame)
+        self.sent_bytes = len(body)
         if how == FrameFlag.HOLD:
             self._unconfirmed = None
             self._demand(flags | how, body)

@@ -40,7 +40,7 @@ class Guard:
     def check_secret(self, request: web.Request) -> None:
         given = request.query.get("key", "").encode(errors="replace")
         if self.secret and not hmac.compare_digest(given, self.secret.encode()):
-            raise web.HTTPForbidden(text="open the whole link that `ws2812 web` printed")
+            raise web.HTTPForbidden(text="open the whole link that ws2812 web printed")
 
     def check_wled_api(self, request: web.Request) -> None:
         if not self.wled_api:

@@ -1,23 +1,30 @@
 """What the site's thread and the board's thread share."""
 
-import tempfile
 import threading
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import IntEnum
-from pathlib import Path
 
+import numpy as np
+
+from ws2812_shared.options.table import Options
 from ws2812_shared.support.errors import warn
 
 from ..bridge.canvas import Sender
 from ..bridge.server import Server
 from ..errors import Error
 from ..pixels import Pixels
-from .film import Film
-from .painter import Painter
+from ..scenes.film import Film
+from ..scenes.looks import State
+from ..scenes.renderer import FULL, scaled
+from ..scenes.saved import Saved
+from ..scenes.schedule import Timekeeper
+from ..scenes.staged import Staged, picture_path
+from .dimmer import Dimmer, Timer
+from .presets import Presets
+from .projector import Projector
 from .segments import Segments
-from .state import State
-from .store import Store, replace
+from .store import Store
 
 
 class Override(IntEnum):
@@ -33,6 +40,8 @@ class Report:
     """How the board is doing."""
 
     board: str = ""
+    #: The first board's name for `--board`, unless it is the usual one.
+    other_board: str | None = None
     #: Why there is no board just now.
     trouble: str | None = "Starting"
     fps: float = 0
@@ -48,14 +57,17 @@ class Report:
 
 
 class Hub:
-    """Each attribute is replaced whole, and by one thread, so any thread may read it."""
+    """Each attribute is replaced whole, so any thread may read it."""
 
-    def __init__(self, name: str, store: Store, lanes: Segments) -> None:
+    def __init__(
+        self, name: str, store: Store, lanes: Segments, options: Options | None = None
+    ) -> None:
         self.name, self.store = name, store
-        self.started_at = time.perf_counter()
         # The site writes these,
-        self.state = store.state
-        self.override = Override.NEVER
+        self.presets = Presets.of(store.opened.library, options or Options())
+        self.state = self._without_lost_scenes(store.opened.state)
+        #: The number of the scene that was last recalled or saved.
+        self.chosen: int | None = None
         # and the board's thread these.
         self.lanes = lanes
         self.report = Report()
@@ -63,45 +75,92 @@ class Hub:
         #: What the LEDs were last sent.
         self.frame: Pixels | None = None
 
-        self.film: Film | None = None
-        self._painter = Painter()
-        self._painting, self._reading = threading.Lock(), threading.Lock()
-        self.use_lanes(lanes)
+        self._changing = threading.RLock()
+        for scene in self.presets.configured.values() if lanes.known else ():
+            scene.scene(lanes.surface)  # a lane that is not there is refused at the start
+        self.restart()
 
     @property
     def sender(self) -> Sender | None:
         return self.bridge.sender if self.bridge else None
 
-    def paint(self, state: State | None = None) -> Pixels:
-        with self._painting:
-            return self._painter.paint(
-                state or self.state, self.lanes, self.film, time.perf_counter()
-            )
+    @property
+    def preset(self) -> Saved | None:
+        """The scene on show. Of several that are alike, the one that was asked for."""
+        shown = replace(self.state.as_saved(), looks=self.state.looks)
+        alike = (scene for scene in self.presets.scenes.values() if scene.state == shown)
+        return max(alike, key=lambda scene: scene.number == self.chosen, default=None)
+
+    def restart(self) -> None:
+        """Only what is saved stays, and the schedule's entry that is in force applies again."""
+        self.started_at, self.override = time.perf_counter(), Override.NEVER
+        self.state = self.state.uncovered()
+        self.dimmer, self._timekeeper = Dimmer(0), Timekeeper()
+        self.use_lanes(self.lanes)
+        self._keep_schedule(fade=0)
 
     def use_lanes(self, lanes: Segments) -> None:
-        """The stored picture is laid on them in the background."""
-        self.lanes = lanes
-        if self.store.picture_path.is_file():
-            threading.Thread(target=self._read_stored_picture, daemon=True).start()
+        with self._changing:
+            self.projector, self.lanes = Projector(lanes.surface), lanes
+            self.change(self.state)
 
-    def take_picture(self, data: bytes) -> None:
-        """It replaces the stored one only if it can be shown. This may take seconds."""
-        with self._reading, tempfile.TemporaryDirectory() as folder:
-            (path := Path(folder, "picture")).write_bytes(data)
-            try:
-                self.film = Film(path, self.lanes)
-            except Error as error:
-                raise Error(str(error).replace(str(path), "the picture")) from None
-            try:
-                replace(self.store.picture_path, data)
-            except OSError as error:
-                warn(f"cannot save {self.store.picture_path} ({error.strerror})")
-        if self.film.lanes is not self.lanes:  # the board came meanwhile
-            self._read_stored_picture()
+    def change(self, state: State, fade: float = 0, timer: Timer | None = None) -> None:
+        """Switching off ends the timer."""
+        with self._changing:
+            now, dimmer = time.perf_counter(), self.dimmer
+            timer = timer or dimmer.timer
+            if self.state.on and not state.on:
+                timer = replace(timer, ends_at=None)
+            self.state = state
+            self.dimmer = dimmer.turned(state.on * state.brightness, timer, now, fade)
+            undimmed = self.staged(replace(state, brightness=FULL))
+            self.projector.show(undimmed, now, fade if dimmer.at(now) else 0)
 
-    def _read_stored_picture(self) -> None:
-        with self._reading:
-            try:
-                self.film = Film(self.store.picture_path, self.lanes)
-            except (Error, OSError) as error:
-                warn(f"the stored picture is not shown: {error}")
+    def recall(self, scene: Saved, fade: float) -> None:
+        self.chosen = scene.number
+        self.change(self.state.recalling(scene.state), fade)
+
+    def keep_time(self) -> None:
+        """Applies the schedule, and the end of the timer."""
+        if (timer := self.dimmer.timer).left(time.perf_counter()) == 0:
+            end = {"on": True, "brightness": timer.target} if timer.target else {"on": False}
+            self.change(self.state.changed(end), timer=replace(timer, ends_at=None))
+        self._keep_schedule(self.presets.library.fade)
+
+    def staged(self, state: State) -> Staged:
+        return Staged(state, self.store.path, self.presets.configured)
+
+    def paint(self) -> Pixels:
+        """Before the master's dimming."""
+        if self.dimmer.at(now := time.perf_counter()):
+            return self.projector.frame(now)
+        return np.zeros((self.lanes.leds, self.lanes.channels), np.uint8)
+
+    def dimmed(self, frame: Pixels) -> Pixels:
+        return scaled(frame, self.dimmer.at(time.perf_counter()) / FULL)
+
+    def add_picture(self, data: bytes) -> str:
+        """It is kept only if it can be shown. This may take seconds."""
+        path = picture_path(self.store.path, picture := self.store.add_picture(data))
+        try:
+            Film(path, surface := self.lanes.surface).seconds(surface)
+        except Error:
+            path.unlink()
+            raise
+        return picture
+
+    def _keep_schedule(self, fade: float) -> None:
+        if not (entry := self._timekeeper.due(self.presets.schedule, time.time())):
+            return
+        try:
+            if entry.scene:
+                self.recall(self.presets.named(entry.scene), fade)
+            else:
+                self.change(self.state.changed({"on": False}), fade)
+        except Error as error:
+            warn(f"the schedule's entry at {entry.at} is left out: {error}")
+
+    def _without_lost_scenes(self, state: State) -> State:
+        known = self.presets.configured
+        looks = (look if look.scene in known else replace(look, scene="") for look in state.looks)
+        return replace(state, looks=tuple(looks))

@@ -4,6 +4,7 @@ import time
 
 import numpy as np
 
+from ws2812_shared.installation import Bitstream
 from ws2812_shared.light import in_units
 
 from ..bridge.relay import Relay
@@ -12,7 +13,6 @@ from ..device.ports import is_model
 from ..pixels import Pixels
 from ..strip import Strip
 from .hub import Hub, Override, Report
-from .painter import dimmed
 from .segments import Segments
 
 FPS = 60
@@ -34,9 +34,6 @@ class Lights:
         self._hub, self._strip, self._relay = hub, strip, relay
         self._received: Pixels | None = None
         self._due = self._sent_at = time.perf_counter()
-        boards = strip.group.boards
-        slowest = max(board.frame_seconds(board.leds * len(board.order)) for board in boards)
-        self._tick = max(1 / FPS, slowest / FULLEST)
         self._is_flushed = False
         self._counted = (time.perf_counter(), 0)
         hub.bridge = relay.server if relay else None
@@ -57,9 +54,10 @@ class Lights:
         if not sender:
             self._received = None
         if now >= self._due:
-            self._due = max(self._due + self._tick, now)
+            slowest = max(board.frame_seconds for board in strip.group.boards)
+            self._due = max(self._due + max(1 / FPS, slowest / FULLEST), now)
 
-        frame = dimmed(frame, hub.state)
+        frame = hub.dimmed(frame)
         if hub.frame is None or not np.array_equal(frame, hub.frame):
             hub.frame, self._sent_at, self._is_flushed = frame, now, False
             strip.show(frame, wait=False)
@@ -87,6 +85,7 @@ class Lights:
         is_picture = relay and relay.network.as_picture
         self._hub.report = Report(
             board=", ".join(map(_name, boards)),
+            other_board=None if boards[0].name == Bitstream.board else boards[0].name,
             trouble=f"The board on {absent[0]} has gone" if absent else None,
             fps=round(fps, 1),
             still=self._is_flushed,

@@ -2,29 +2,25 @@
 
 import asyncio
 import dataclasses
-import functools
 import json
+import time
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from aiohttp import web
 
-from ..drawing.colours import as_codes, extract_white
-from ..drawing.fonts import missing_letters
-from ..drawing.palettes import PALETTES
-from ..drawing.patterns import PATTERNS
-from ..drawing.patterns.shapes import shape_of
+from ..drawing.colours import extract_white
 from ..errors import Error
-from . import state
+from ..scenes.looks import PICTURE, Look, State
+from ..scenes.renderer import FULL, without_white
+from . import news
 from .audience import Audience, Client
+from .dimmer import Timer
 from .hub import Hub, Override
-from .painter import dimmed, without_white
+from .presets import Presets
 from .segments import Segments
-from .state import PICTURE, Look
-from .thumbnails import thumbnail
 
 MAX_UPLOAD_BYTES = 16_000_000
 UPLOAD_S = 60
@@ -35,7 +31,7 @@ _TYPES = {
     ".js": "text/javascript",
     ".svg": "image/svg+xml",
 }
-_missing_letters = functools.lru_cache(maxsize=64)(missing_letters)
+_LONGEST_S = 1e7
 
 
 def file_route(path: str, name: str) -> web.RouteDef:
@@ -55,39 +51,31 @@ class Page:
         self._hub, self._changed = hub, changed
         self._audience = Audience(self._hear)
         self._described: Segments | None = None
+        self._listed: Presets | None = None
         self._is_uploading = False
-        self._drawing = ThreadPoolExecutor(1)
         self.routes = [
             file_route("/", "index.html"),
             web.get("/page", self._audience.serve),
-            web.get("/thumbnail", self._thumbnail),
             web.post("/picture", self._upload),
         ]
 
     def announce(self) -> None:
-        hub, lanes = self._hub, self._hub.lanes
+        hub, lanes, presets = self._hub, self._hub.lanes, self._hub.presets
         if lanes is not self._described:
             self._described = lanes
-            self._say("setup", _setup(hub.name, lanes))
-        looks = [hub.state.look(lane) for lane in range(len(lanes.each))]
-        self._say(
-            "state",
-            {
-                "on": hub.state.on,
-                "brightness": hub.state.brightness,
-                "looks": [_described(look) for look in looks],
-                "hasPicture": hub.film is not None,
-                "override": bool(hub.override),
-            },
-        )
-        sender = (sending := hub.sender) and f"{sending.protocol} from {sending.host}"
-        self._say("status", dataclasses.asdict(hub.report) | {"sender": sender})
+            self._say("setup", news.setup(hub.name, lanes) | {"maxUpload": MAX_UPLOAD_BYTES})
+        if presets is not self._listed:
+            self._listed = presets
+            self._say("scenes", news.scenes(presets))
+            self._say("timers", news.timers(presets))
+        self._say("state", news.state(hub))
+        self._say("status", news.status(hub))
 
     def send_frame(self) -> None:
         """With no board yet, it is what the LEDs would show."""
         if waiting := [client for client in self._audience.clients if client.wants_frame]:
             hub = self._hub
-            frame = dimmed(hub.paint(), hub.state) if hub.frame is None else hub.frame
+            frame = hub.dimmed(hub.paint()) if hub.frame is None else hub.frame
             message = without_white(frame).tobytes()
             for client in waiting:
                 client.wants_frame = False
@@ -97,43 +85,50 @@ class Page:
         self._audience.announce(topic, json.dumps({topic: body}))
 
     def _hear(self, client: Client, message: dict[str, Any]) -> None:
-        hub = self._hub
+        hub, presets, number = self._hub, self._hub.presets, message.get("number")
+        usual = presets.library.fade
+        fade = usual if message.get("fade") else 0
         match message:
             case {"frame": True}:
                 client.wants_frame = True
                 return
             case {"master": changes}:
-                hub.state = hub.state.changed(changes)
+                hub.change(hub.state.changed(changes), fade)
             case {"look": dict(changes)}:
-                self._change_look(changes, message.get("lane"))
+                hub.change(self._with_look(changes, message.get("lane")), fade)
             case {"override": bool(override)}:
                 hub.override = Override.THIS_ONE if override else Override.NEVER
+            case {"seek": int(seconds) | float(seconds)} if 0 <= seconds <= _LONGEST_S:
+                hub.projector.seek(seconds, time.perf_counter())
+            case {"sleep": int(minutes)} if 0 <= minutes <= FULL:
+                timer = Timer(minutes).started(time.perf_counter()) if minutes else Timer()
+                hub.change(hub.state, usual, timer)
+            case {"recall": number}:
+                hub.recall(presets.find(number), usual)
+            case {"save": name}:
+                hub.presets = presets.saving(hub.state, name, number)
+                hub.chosen = hub.presets.library.scenes[-1].number
+            case {"rename": name}:
+                hub.presets = presets.saving(presets.find(number).state, name, number)
+            case {"delete": True}:
+                hub.presets = presets.deleting(number)
+            case {"add": entry}:
+                hub.presets = presets.adding(entry, message.get("place"))
+            case {"remove": entry}:
+                hub.presets = presets.removing(entry)
+            case {"fades": seconds}:
+                hub.presets = presets.fading(seconds)
             case _:
                 raise Error("the page does not know that request")
         self._changed()
 
-    def _change_look(self, changes: dict[str, Any], lane: object) -> None:
+    def _with_look(self, changes: dict[str, Any], lane: object) -> State:
         """Whoever picks something wants to see it, so that turns the LEDs on."""
         hub, is_pick = self._hub, bool({"pattern", "colour"} & {*changes})
         wake = {"on": True} if is_pick else {}
         if "colour" in changes and hub.lanes.channels == 4:
             changes = changes | {"colour": _with_white(changes["colour"])}
-        hub.state = hub.state.with_look(changes | wake, lane, len(hub.lanes.each)).changed(wake)
-
-    async def _thumbnail(self, request: web.Request) -> web.Response:
-        query = request.query
-        changes: dict[str, Any] = {"pattern": query.get("pattern")}
-        changes["palette"] = query.get("palette", state.OWN)
-        try:
-            changes["colour"] = list(bytes.fromhex(query.get("colour", "ffffff")))
-        except ValueError:
-            raise Error("colour must be in hexadecimal") from None
-        if (look := Look().changed(changes)).pattern == PICTURE:
-            raise web.HTTPNotFound
-        draw = functools.partial(thumbnail, look, strip="strip" in query, still="still" in query)
-        body = await asyncio.get_running_loop().run_in_executor(self._drawing, draw)
-        headers = {"Cache-Control": "private, max-age=60"}
-        return web.Response(body=body, content_type="image/png", headers=headers)
+        return hub.state.with_look(changes | wake, lane, len(hub.lanes.each)).changed(wake)
 
     async def _upload(self, request: web.Request) -> web.Response:
         text = request.query.get("lane")
@@ -144,10 +139,11 @@ class Page:
         self._is_uploading = True
         try:
             data = await _read_picture(request)
-            await asyncio.to_thread(self._hub.take_picture, data)
+            picture = await asyncio.to_thread(self._hub.add_picture, data)
         finally:
             self._is_uploading = False
-        self._change_look({"pattern": PICTURE, "speed": 1}, lane)
+        state = self._with_look({"pattern": PICTURE, "speed": 1}, lane)
+        self._hub.change(dataclasses.replace(state, picture=picture))
         self._changed()
         return web.Response(status=204)
 
@@ -156,13 +152,6 @@ def _with_white(colour: Any) -> list[int]:
     """Unless a colour says what the white die does, that takes its grey."""
     checked = np.array([Look().changed({"colour": colour}).colour], np.uint8)
     return list((extract_white(checked) if len(colour) == 3 else checked).tobytes())
-
-
-def _described(look: Look) -> dict[str, Any]:
-    described = look.settings | {"missing": _missing_letters(look.text)}
-    if look != look.uncovered():
-        described["pattern"] = "blinking" if look.blinks else "frozen"
-    return described | {"showsColour": look.shows_colour and look == look.uncovered()}
 
 
 async def _read_picture(request: web.Request) -> bytes:
@@ -177,27 +166,3 @@ async def _read_picture(request: web.Request) -> bytes:
         raise web.HTTPRequestTimeout(text=f"the picture did not arrive in {UPLOAD_S} s") from None
     limit = f"the picture is over the limit of {MAX_UPLOAD_BYTES // 10**6} MB"
     raise web.HTTPRequestEntityTooLarge(MAX_UPLOAD_BYTES, len(data), text=limit)
-
-
-def _setup(name: str, lanes: Segments) -> dict[str, Any]:
-    return {
-        "name": name,
-        "known": lanes.known,
-        "lanes": [
-            {"name": lane.name, "start": lane.start, "stop": lane.stop, "white": lane.has_white}
-            | {"strip": shape_of(lane.layout or lanes.layout).path}
-            for lane in lanes.each
-        ],
-        "places": lanes.places(),
-        "strip": shape_of(lanes.layout).path,
-        "patterns": [
-            {"name": name, "about": pattern.__doc__, "takes": sorted(state.parameters_of(name))}
-            for name, pattern in PATTERNS.items()
-        ],
-        "palettes": {
-            name: as_codes(palette(np.arange(12) / 12)).tolist()
-            for name, palette in PALETTES.items()
-        },
-        "maxText": state.MAX_TEXT,
-        "maxUpload": MAX_UPLOAD_BYTES,
-    }

@@ -3,13 +3,19 @@
 import math
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ws2812_shared.installation import Installation
 
+from ..drawing.layouts import Layout
 from ..drawing.surface import Surface
 
 #: On the page, a strip of up to this many LEDs is one row.
 _UNFOLDED_LEDS = 32
+#: More lanes are drawn close together and unfolded, as they are likely to be one picture.
+_FEW_LANES = 4
+#: From one row to the next, in LEDs' widths.
+_FOLDS_APART, _FEW_APART, _MANY_APART = 1.4, 3.2, 1.3
 
 
 class Segment:
@@ -40,16 +46,44 @@ class Segments:
         surface = Surface.planned(installation)
         return cls(surface, known=installation.sized or surface.laid_out)
 
-    def places(self) -> list[list[float] | None]:
-        """Where the page draws each LED, in LEDs' widths. A long strip winds to and fro."""
-        layout = self.layout
-        x, y = np.array([layout.x * layout.width, layout.y * layout.height], float)
-        if layout.height == 1 and layout.width > _UNFOLDED_LEDS:
-            rows = max(round(math.sqrt(layout.width / 10)), 2)
-            length = math.ceil(layout.width / rows)
-            row, x = np.divmod(layout.column, length)
-            x, y = np.where(row % 2, length - 1 - x, x), 1.8 * row
-        places = np.column_stack([x, y]).round(2).tolist()
-        return [
-            place if mapped else None for place, mapped in zip(places, layout.mapped, strict=True)
-        ]
+    def places(self) -> tuple[list[list[float] | None], list[tuple[str, float]]]:
+        """Where the page draws each LED, in LEDs' widths, and how far down each lane's name is.
+
+        Lanes are apart, unless they are parts of a matrix or map.
+        """
+        layout, is_few = self.layout, len(self.each) <= _FEW_LANES
+        is_rows = not self.surface.laid_out and layout.height == len(self.each)
+        if len(self.each) == 1 or not (self.surface.is_divided or is_rows):
+            return _listed(_folded(_cells(layout)), layout.mapped), []
+        places, names, top = [], [], 0.0
+        for lane in self.each:
+            own = lane.layout if self.surface.is_divided else None
+            span = slice(None) if own else slice(lane.start, lane.stop)
+            cells = _cells(own or layout)[span]
+            cells = cells - cells.min(axis=0) * (0, 1)
+            cells = _folded(cells) if is_few else cells
+            listed = _listed(cells + np.array([0, top]), (own or layout).mapped[span])
+            places += listed + [None] * (lane.stop - lane.start - len(listed))
+            height = float(cells[:, 1].max())
+            names.append((lane.name, top + height / 2))
+            top += height + (_FEW_APART if is_few else _MANY_APART)
+        return places, names
+
+
+def _cells(layout: Layout) -> NDArray[np.float64]:
+    return np.column_stack([layout.x * layout.width, layout.y * layout.height]).astype(float)
+
+
+def _folded(cells: NDArray[np.float64]) -> NDArray[np.float64]:
+    """A long strip winds to and fro."""
+    width = round(cells[:, 0].max()) + 1
+    if cells[:, 1].any() or width <= _UNFOLDED_LEDS:
+        return cells
+    length = math.ceil(width / max(round(math.sqrt(width / 10)), 2))
+    row, x = np.divmod(cells[:, 0].round(), length)
+    return np.column_stack([np.where(row % 2, length - 1 - x, x), _FOLDS_APART * row])
+
+
+def _listed(cells: NDArray[np.float64], mapped: NDArray[np.bool_]) -> list[list[float] | None]:
+    pairs = zip(cells.round(2).tolist(), mapped, strict=True)
+    return [place if is_mapped else None for place, is_mapped in pairs]

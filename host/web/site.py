@@ -16,6 +16,7 @@ from aiohttp.typedefs import Handler
 
 from ..errors import Error
 from .audience import MAX_MESSAGE_BYTES
+from .gallery import Gallery
 from .guards import HEADERS, Guard
 from .hub import Hub, Override
 from .page import STATIC, Page, file_route
@@ -45,7 +46,7 @@ class Site(contextlib.AbstractContextManager):
 
     def __init__(self, hub: Hub, guard: Guard, address: str, port: int) -> None:
         self._hub, self._guard = hub, guard
-        self._has_changed = asyncio.Event()
+        self._has_changed, self._saving = asyncio.Event(), asyncio.Lock()
         self._page, self._wled = Page(hub, self._has_changed.set), Wled(hub, self._has_changed.set)
         try:
             self._listener = socket.create_server((address, port))
@@ -57,7 +58,7 @@ class Site(contextlib.AbstractContextManager):
         self._thread = threading.Thread(target=lambda: asyncio.run(self._serve()), daemon=True)
 
     def __enter__(self) -> "Site":
-        self._hub.store.save(self._hub.state)
+        self._hub.store.save(self._hub.state, self._hub.presets.library)
         sys.setswitchinterval(_SWITCH_S)
         self._thread.start()
         return self
@@ -65,14 +66,14 @@ class Site(contextlib.AbstractContextManager):
     def __exit__(self, *_: object) -> None:
         self._stopping = True
         self._thread.join(2)  # a picture may still be being read
-        self._hub.store.save(self._hub.state)
+        self._hub.store.save(self._hub.state, self._hub.presets.library)
 
     def _application(self) -> web.Application:
         guard = self._guard
         names = [path.name for path in STATIC.iterdir() if path.suffix in (".css", ".js", ".svg")]
         areas: list[tuple[list[web.RouteDef], Callable[[web.Request], None]]] = [
             ([file_route(f"/{name}", name) for name in names], lambda request: None),
-            (self._page.routes, guard.check_secret),
+            (self._page.routes + Gallery(self._hub).routes, guard.check_secret),
             (self._wled.routes, guard.check_wled_api),
         ]
         checks = {route.handler: check for routes, check in areas for route in routes}
@@ -111,7 +112,7 @@ class Site(contextlib.AbstractContextManager):
         self._page.announce()
         server = await asyncio.get_running_loop().create_server(connect, sock=self._listener)
         async with asyncio.TaskGroup() as tasks:
-            chores = [tasks.create_task(chore()) for chore in (self._announce, self._save)]
+            chores = [tasks.create_task(chore()) for chore in (self._announce, self._keep)]
             await self._tick()
             for chore in chores:
                 chore.cancel()
@@ -124,19 +125,29 @@ class Site(contextlib.AbstractContextManager):
             if hub.override == Override.THIS_ONE and not hub.sender:
                 hub.override = Override.NEVER
             if tick % _TICKS_TO_ANNOUNCE == 0:
+                hub.keep_time()
                 self._has_changed.set()
             self._page.send_frame()
             await asyncio.sleep(1 / PREVIEW_FPS)
 
     async def _announce(self) -> None:
-        """A flood of changes costs no more than a few."""
+        """A flood of changes costs no more than a few. A scene is on the disk before it shows."""
+        saved = self._hub.presets
         while await self._has_changed.wait():
             self._has_changed.clear()
+            if saved is not self._hub.presets:
+                saved = self._hub.presets
+                await self._save()
             self._page.announce()
             self._wled.announce()
             await asyncio.sleep(1 / PREVIEW_FPS)
 
-    async def _save(self) -> None:
+    async def _keep(self) -> None:
         while True:
             await asyncio.sleep(SAVE_S)
-            await asyncio.to_thread(self._hub.store.save, self._hub.state)
+            await self._save()
+
+    async def _save(self) -> None:
+        hub = self._hub
+        async with self._saving:
+            await asyncio.to_thread(hub.store.save, hub.state, hub.presets.library)

@@ -9,9 +9,9 @@ from aiohttp import web
 
 from ws2812_shared.support.packages import DISTRIBUTION
 
+from ..scenes.looks import PALETTE_NAMES, PATTERN_NAMES, SOLID, State, parameters_of
 from .audience import Audience, Client, read_object
 from .hub import Hub
-from .state import PALETTE_NAMES, PATTERN_NAMES, SOLID, parameters_of
 from .wled_request import FIXED, Json, Request, colour_of, sx_of
 
 #: The oldest that Home Assistant takes, and a build of that time, from which LedFx infers DDP.
@@ -22,7 +22,6 @@ _RGB, _WHITE = 1, 2
 _LED_TYPES = {False: 22, True: 30}
 #: WLED's other routes that clients call, and why they are refused.
 _REFUSALS = {
-    "/reset": "only its own computer can restart `ws2812 web`",
     "/update": "this is not WLED, and takes none of its firmware",
     "/win{settings:.*}": "WLED's older HTTP API is not supported; use /json/state",
 }
@@ -36,6 +35,7 @@ class Wled:
         self._audience = Audience(self._hear)
         self._announced: object = None
         self._unselected: frozenset[int] = frozenset()
+        self._listed: tuple[object, int] = None, 0
         self._address = ""
         self._documents: dict[str, Callable[[], object]] = {
             "": lambda: self._both() | {"effects": EFFECTS, "palettes": PALETTES},
@@ -48,7 +48,8 @@ class Wled:
             **dict.fromkeys(("eff", "effects"), lambda: EFFECTS),
             **dict.fromkeys(("pal", "palettes"), lambda: PALETTES),
         }
-        self.routes = [web.get("/ws", self._connect), web.get("/presets.json", _no_presets)]
+        self.routes = [web.get("/ws", self._connect), web.get("/presets.json", self._presets)]
+        self.routes.append(web.get("/reset", self._reset))
         for path in ("/json", "/json/", "/json/{part}", "/json/{part}/"):
             self.routes += [web.get(path, self._get), web.post(path, self._set)]
             self.routes.append(web.put(path, self._set))
@@ -57,7 +58,8 @@ class Wled:
     def announce(self) -> None:
         """Like WLED, only when something was changed: not as the figures in `info` drift."""
         hub = self._hub
-        news = hub.state, hub.lanes, hub.override, bool(hub.sender), hub.report.trouble
+        chosen = hub.state, hub.presets, hub.chosen, hub.dimmer.timer, hub.override
+        news = chosen, hub.lanes, bool(hub.sender), hub.report.trouble
         if (news, self._unselected) != self._announced and self._audience.clients:
             self._announced = news, self._unselected
             self._audience.announce("state", json.dumps(self._both()))
@@ -100,8 +102,12 @@ class Wled:
         """Gives what the reply must add."""
         hub = self._hub
         asked = Request(message, hub, self._unselected)
-        hub.state, hub.override, self._unselected = asked.state, asked.override, asked.unselected
-        if asked.ends_stream and hub.bridge:
+        hub.presets, hub.chosen = asked.presets, asked.chosen
+        hub.override, self._unselected = asked.override, asked.unselected
+        hub.change(asked.state, asked.fade, asked.timer)
+        if asked.restarts:
+            hub.restart()
+        if (asked.ends_stream or asked.restarts) and hub.bridge:
             hub.bridge.end_stream()
         self._changed()
         return {"ignored": asked.ignored} if asked.ignored else {}
@@ -110,10 +116,22 @@ class Wled:
         return {"state": self._state(), "info": self._info()}
 
     def _state(self) -> Json:
-        hub = self._hub
+        hub, timer = self._hub, self._hub.dimmer.timer
+        left, preset = timer.left(time.perf_counter()), hub.preset
+        return {
+            **self._described(hub.state),
+            "lor": hub.override,
+            "ps": preset.number if preset else -1,
+            "transition": round(10 * hub.presets.library.fade),
+            "nl": {"on": left is not None, "rem": -1 if left is None else round(left)}
+            | {"dur": timer.minutes, "mode": int(timer.fades), "tbri": timer.target},
+            **FIXED,
+        }
+
+    def _described(self, state: State) -> Json:
         segments = []
-        for number, lane in enumerate(hub.lanes.each):
-            look, channels = hub.state.look(number), 3 + lane.has_white
+        for number, lane in enumerate(self._hub.lanes.each):
+            look, channels = state.look(number), 3 + lane.has_white
             segments.append(
                 {"id": number, "n": lane.name, "sel": number not in self._unselected}
                 | {"start": lane.start, "stop": lane.stop, "len": lane.stop - lane.start}
@@ -123,15 +141,27 @@ class Wled:
                     "fx": PATTERN_NAMES.index(look.pattern),
                     "pal": PALETTE_NAMES.index(look.palette),
                 }
-                | {"frz": look.frozen is not None}
+                | {"frz": look.frozen is not None, "rev": look.reverse}
             )
-        return {
-            "on": hub.state.on,
-            "bri": hub.state.brightness,
-            "seg": segments,
-            "lor": hub.override,
-            **FIXED,
+        return {"on": state.on, "bri": state.brightness, "seg": segments}
+
+    async def _presets(self, request: web.Request) -> web.Response:
+        presets = {
+            number: {"n": scene.name} | self._described(scene.state)
+            for number, scene in self._hub.presets.scenes.items()
         }
+        return web.json_response({0: {}} | presets)
+
+    async def _reset(self, request: web.Request) -> web.Response:
+        self._apply({"rb": True})
+        return web.json_response({"success": True})
+
+    def _presets_changed_at(self) -> int:
+        """Clients fetch the presets again when this moves, even within a second."""
+        presets, at = self._listed
+        if presets is not self._hub.presets:
+            self._listed = self._hub.presets, max(int(time.time()), at + 1)
+        return self._listed[1]
 
     def _info(self) -> Json:
         hub, report, lanes, sender = self._hub, self._hub.report, self._hub.lanes, self._hub.sender
@@ -144,7 +174,7 @@ class Wled:
             width, height = report.canvas
             leds |= {"count": width * height, "matrix": {"w": width, "h": height}}
         return {
-            **{"ver": API_VERSION, "vid": API_BUILD, "name": hub.name, "mac": hub.store.mac},
+            **{"ver": API_VERSION, "vid": API_BUILD, "name": hub.name, "mac": hub.store.opened.mac},
             **{"brand": DISTRIBUTION, "product": DISTRIBUTION, "arch": "ice40"},
             "leds": leds,
             "ip": self._address,
@@ -158,7 +188,7 @@ class Wled:
             **{"fxcount": len(EFFECTS), "palcount": len(PALETTES)},
             # Clients insist on these two.
             "wifi": {"bssid": "", "rssi": 0, "signal": 0, "channel": 0},
-            "fs": {"u": 0, "t": 0, "pmt": 0},
+            "fs": {"u": 0, "t": 0, "pmt": self._presets_changed_at()},
         }
 
     def _configuration(self) -> Json:
@@ -168,10 +198,6 @@ class Wled:
         ]
         leds = {"total": self._hub.lanes.leds, "ins": outputs}
         return {"id": {"name": self._hub.name}, "hw": {"led": leds}}
-
-
-async def _no_presets(request: web.Request) -> web.Response:
-    return web.json_response({"0": {}})
 
 
 def _refusal(path: str, reason: str) -> web.RouteDef:

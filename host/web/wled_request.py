@@ -3,6 +3,7 @@
 import dataclasses
 import functools
 import math
+import time
 from collections.abc import Mapping
 from typing import Any
 
@@ -10,36 +11,36 @@ import numpy as np
 
 from ..errors import Error
 from ..pixels import Pixels
+from ..scenes.looks import PALETTE_NAMES, PATTERN_NAMES, PICTURE, Look, State
+from ..scenes.renderer import FULL
+from . import wled_extras as extras
 from . import wled_values as values
 from .hub import Hub, Override
 from .segments import Segment
-from .state import FULL, PALETTE_NAMES, PATTERN_NAMES, PICTURE, Look, State
 
 Json = dict[str, Any]
 
 #: What WLED has and we do not, with the values that describe us. To ask for those is no fault.
 FIXED: Json = {
-    **{"transition": 0, "ps": -1, "pl": -1, "mainseg": 0},
-    "nl": {"on": False, "dur": 60, "mode": 0, "tbri": 0, "rem": -1},
+    **{"pl": -1, "mainseg": 0},
     "udpn": {"send": False, "recv": False, "sgrp": 0, "rgrp": 0},
 }
-_FIXED_IN_STATE = FIXED | dict.fromkeys(("tt", "bs", "ledmap", "rb", "np", "lv"), 0)
+_FIXED_IN_STATE = FIXED | dict.fromkeys(("bs", "ledmap", "np", "lv", "sc"), 0)
 _FIXED_IN_STATE["udpn"] = FIXED["udpn"] | {"nn": True}
 _FIXED_IN_SEGMENT: Json = {
     **{"ix": 128, "c1": 128, "c2": 128, "c3": 16, "cct": 127, "grp": 1},
-    **dict.fromkeys(("spc", "of", "rev", "mi", "rY", "mY", "tp", "rpt", "fxdef"), 0),
+    **dict.fromkeys(("spc", "of", "mi", "rY", "mY", "tp", "rpt", "fxdef"), 0),
     **dict.fromkeys(("o1", "o2", "o3", "si", "m12", "set", "bm"), 0),
 }
-_OF_STATE = {"on", "bri", "lor", "live"}
-_OF_SEGMENT = {"on", "bri", "col", "fx", "sx", "pal", "sel", "frz", "i"}
+_OF_STATE = {"on", "bri", "lor", "live", "transition", "tt", "nl", "ps", "psave", "pdel", "rb"}
+#: A scene always keeps the brightness and the lanes' bounds, whatever `ib` and `sb` say.
+_WITH_PSAVE = {"n", "ib", "sb"}
+_OF_SEGMENT = {"on", "bri", "col", "fx", "sx", "pal", "sel", "frz", "i", "rev"}
 _LACKS = {
-    **dict.fromkeys(("transition", "tt", "bs"), "there are no transitions"),
-    **dict.fromkeys(("ps", "psave", "pdel", "pd"), "there are no presets"),
+    "bs": "every transition is a fade",
     **dict.fromkeys(("pl", "playlist", "np"), "there are no playlists"),
-    "nl": "there is no night light",
     "udpn": "there is no sync",
     "mainseg": "senders draw on all lanes",
-    "rb": "only its own computer can restart `ws2812 web`",
 }
 #: WLED's "Strobe Mega", with which Hyperion identifies a device.
 IDENTIFY = 25
@@ -65,15 +66,24 @@ class Request:
         message = _given(message)
         self._is_of_use = bool(message.keys() & _OF_STATE)
         # WLED's own page sends its clock with every request.
-        self._pass_over(message, {*_OF_STATE, "seg", "v", "time"}, _FIXED_IN_STATE)
+        known = {*_OF_STATE, "seg", "v", "time", *(_WITH_PSAVE if "psave" in message else ())}
+        self._pass_over(message, known, _FIXED_IN_STATE)
 
         now = hub.state
-        self.state = now.changed(_power(message, now, now.on * now.brightness))
+        self.state = now.changed(power := _power(message, now, now.on * now.brightness))
+        self.restarts = values.switch("rb", message.get("rb", False), False)
+        self.timer = extras.night_light(message.get("nl"), hub.dimmer.timer, self._ignore)
         self.ends_stream = not values.switch("live", message.get("live", True), False)
         lor = values.number("lor", message.get("lor"), hub.override, max(Override))
         self.override = hub.override if lor is None else Override(min(lor, max(Override)))
         for number, segment in self._segments(message.get("seg", [])):
             self._read_segment(number, _given(segment))
+        self.fade, self.presets = extras.transition(message, hub.presets)
+        # In WLED's order: what the request has set is saved, and a preset covers it.
+        self.presets, saved = extras.saved(message, self.presets, self.state)
+        if recalled := extras.recalled(message, self.presets, hub.preset):
+            self.state = self.state.recalling(recalled.state).changed(power)
+        self.chosen = recalled.number if recalled else saved or hub.chosen
         if self.ignored and not self._is_of_use:
             raise Error("; ".join(self.ignored))
 
@@ -118,6 +128,8 @@ class Request:
         changes = _power(segment, before, before.brightness) | self._effect(segment, before)
         if colour := self._primary(segment.get("col", []), lane, before):
             changes["colour"] = colour
+        if "rev" in segment:
+            changes["reverse"] = values.switch("rev", segment["rev"], before.reverse)
         blinks = changes.pop("blinks", False)
         look = before.changed(changes)
         if "frz" in segment:
@@ -137,7 +149,7 @@ class Request:
 
     def _effect(self, segment: Json, look: Look) -> Json:
         changes: Json = {}
-        dark = -1 if self._hub.film else PATTERN_NAMES.index(PICTURE)
+        dark = -1 if self.state.picture else PATTERN_NAMES.index(PICTURE)
         for key, field, names, unlucky in (
             ("fx", "pattern", PATTERN_NAMES, dark),
             ("pal", "palette", PALETTE_NAMES, -1),
@@ -188,7 +200,7 @@ class Request:
     @functools.cached_property
     def _picture(self) -> Pixels:
         """What the patterns show now, before any dimming."""
-        frame = self._hub.paint(State(looks=tuple(look.lit() for look in self._hub.state.looks)))
+        frame = self._hub.projector.undimmed(time.perf_counter())
         return np.pad(frame, ((0, 0), (0, 4 - frame.shape[1])))
 
 

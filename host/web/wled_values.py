@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from ..errors import Error
-from .state import FULL
+from ..scenes.renderer import FULL
 
 Rgbw = tuple[int, ...]
 

@@ -12,7 +12,8 @@ from dataclasses import dataclass, field
 import numpy as np
 import pytest
 
-from host.web.state import Look, State
+from host.scenes.looks import Look, State
+from host.scenes.saved import Library
 from host.web.store import Store
 
 from ..support import on_wire
@@ -81,7 +82,7 @@ def is_whole_rainbow(frame):
 def test_a_moving_and_a_still_effect(case, ledfx, serve):
     served = serve()
     # Until LedFx sends, `web` shows its own state, which is to be black.
-    Store(served.link.with_name("state.json")).save(State(looks=(Look(on=False),)))
+    Store(served.link.with_name("state.json")).save(State(looks=(Look(on=False),)), Library())
     with contextlib.ExitStack() as later, receiving(case, served.link):
         # The device goes after our program, which so never hears LedFx blank it.
         start = later.enter_context(ledfx.device(case.kind, pixel_count=case.leds, **case.config))

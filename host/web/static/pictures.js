@@ -23,11 +23,3 @@ export function watchForPictures(button, input, overlay, take) {
     offer(event.dataTransfer.files);
   });
 }
-
-/** Throws an error that says why not. */
-export async function upload(url, file, limit) {
-  if (file.size > limit) throw new Error(`the picture is over the limit of ${limit / 1e6} MB`);
-  const response = await fetch(url, { method: "POST", body: file });
-  if (response.status === 400) throw new Error((await response.json()).error);
-  if (!response.ok) throw new Error(await response.text());
-}

@@ -1,5 +1,7 @@
 // Draws the LEDs where they are.
 
+import { make } from "./controls.js";
+
 const UNLIT = 26;
 const GLOW_WIDTH = 160;
 // Smaller than this, in pixels, a square looks like a dot and is quicker.
@@ -16,21 +18,32 @@ export class Stage {
   #frame = new Uint8Array();
   #lane;
 
-  constructor(leds, glow) {
-    this.leds = leds;
-    this.glow = glow;
-    new ResizeObserver(() => this.#draw()).observe(leds);
+  /** Only the canvas `leds` is needed. `names` is an element for the lanes' names. */
+  constructor(leds, glow, names) {
+    Object.assign(this, { leds, glow, names });
+    new ResizeObserver(() => {
+      this.#draw();
+      this.#thinNames();
+    }).observe(leds);
   }
 
-  /** Each LED's place, in LEDs' widths, or null. */
-  arrange(places) {
+  /** Each LED's place, in LEDs' widths, or null; and each lane's name with its height. */
+  arrange(places, labels = []) {
     const extent = (axis) => places.reduce((most, at) => Math.max(most, at?.[axis] ?? 0), 0) + 1;
     const [width, rows] = [extent(0), extent(1)];
     this.#width = width;
     this.#height = Math.max(rows, width / FLATTEST);
     this.#places = places.map((at) => at && [at[0] + 0.5, ((at[1] + 0.5) * this.#height) / rows]);
     this.leds.parentElement.style.setProperty("--aspect", width / this.#height);
+    this.names?.replaceChildren(
+      ...labels.map(([name, y]) => {
+        const label = make("span", {}, name);
+        label.style.top = `${(100 * (y + 0.5)) / rows}%`;
+        return label;
+      }),
+    );
     this.#draw();
+    this.#thinNames();
   }
 
   /** The other lanes are drawn faintly. */
@@ -44,6 +57,16 @@ export class Stage {
     if (frame.length === this.#frame.length && frame.every((code, at) => code === this.#frame[at])) return;
     this.#frame = frame;
     this.#draw();
+  }
+
+  /** Of many lanes, only those are named that have room. */
+  #thinNames() {
+    let free = -Infinity;
+    for (const label of this.names?.children ?? []) {
+      const { top, bottom } = label.getBoundingClientRect();
+      label.style.visibility = top < free - 1 ? "hidden" : "";
+      if (top >= free - 1) free = bottom;
+    }
   }
 
   #draw() {
@@ -66,6 +89,7 @@ export class Stage {
         pen.fill();
       }
     });
+    if (!glow) return;
     glow.width = GLOW_WIDTH;
     glow.height = Math.max((GLOW_WIDTH * this.#height) / this.#width, 1);
     glow.getContext("2d").drawImage(leds, 0, 0, glow.width, glow.height);

@@ -15,6 +15,10 @@ from PIL import Image
 from host.drawing.layouts import asked_for
 from host.playing import fseq, images
 from host.playing.cue import Cue
+from host.scenes.entries import Entry
+from host.scenes.looks import State
+from host.scenes.saved import Document, Library, Saved
+from host.scenes.sun import Place
 from ws2812_shared.chips import find_chip
 from ws2812_shared.lane import Placing
 from ws2812_shared.options.resolve import described
@@ -63,6 +67,14 @@ def _decode(path: Path) -> None:
 def _configuration(folder: Path) -> tuple[list[bytes], Feed]:
     examples = [*CONFIGURATIONS, CONFIGURATIONS[0].decode().encode("utf-16")]
     return examples, _as_file(folder / "a.toml", lambda path: use(described(path)))
+
+
+@parser
+def _state(folder: Path) -> tuple[list[bytes], Feed]:
+    scenes, entries = (Saved(1, "a", State(picture="picture")),), (Entry("a", -5, "sunset"),)
+    document = Document("s" * 16, "02" * 6, State(), Library(scenes, entries, Place(52.5, 13)))
+    examples = [document.text, document.text.replace('"version": 2', '"version": 1')]
+    return [*map(str.encode, examples)], _as_file(folder / "state.json", Document.read)
 
 
 @parser

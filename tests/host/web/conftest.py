@@ -1,5 +1,7 @@
 import contextlib
 import signal
+import time
+from types import SimpleNamespace
 
 import pytest
 
@@ -22,6 +24,16 @@ def web(bench, plugged, tmp_path, monkeypatch, capsys):
             return stack.enter_context(Running(words, bench, monkeypatch, capsys))
 
         yield start
+
+
+@pytest.fixture
+def clock(monkeypatch):
+    """Time stands still for the site, at `clock.now`. By the wall it is `clock.wall` later."""
+    clock = SimpleNamespace(now=0, wall=0, strftime=time.strftime)
+    clock.perf_counter, clock.time = lambda: clock.now, lambda: clock.wall + clock.now
+    for module in ("hub", "news", "page", "wled", "wled_extras", "wled_request"):
+        monkeypatch.setattr(f"host.web.{module}.time", clock)
+    return clock
 
 
 @pytest.fixture

@@ -14,7 +14,8 @@ from host.web.hub import Hub
 from host.web.lights import Lights
 from host.web.segments import Segments
 from host.web.store import Store
-from ws2812_shared.options.resolve import described
+from ws2812_shared.options.reading import read
+from ws2812_shared.options.resolve import resolve
 
 from ...support import on_wire, wait_until
 
@@ -22,9 +23,18 @@ LOOPBACK = "127.0.0.1"
 PATIENCE_S = 60
 
 
-def hub_in(folder, **options):
-    wanted = described(**{"leds": "2x4"} | options)
-    return Hub("test", Store(folder / "state.json"), Segments.planned(wanted))
+def hub_in(folder, toml="", **options):
+    (config := folder / "lights.toml").write_text(toml)
+    given = read(config, **{"leds": "2x4"} | options)
+    return Hub("test", Store(folder / "state.json"), Segments.planned(resolve(given)), given)
+
+
+def lit(hub):
+    return hub.dimmed(hub.paint()).tolist()
+
+
+def until_lit(hub, pixels):
+    wait_until(lambda: lit(hub) == [list(pixel) for pixel in pixels], PATIENCE_S)
 
 
 def gif(*colours, size=(4, 2), duration=100):

@@ -2,10 +2,18 @@
 
 import numpy as np
 import pytest
+from axe_playwright_python.sync_playwright import Axe
 from playwright.sync_api import expect, sync_playwright
 
-from ...support import need, on_wire, wait_until
-from .support import gif
+from gateware.fpga.plan import plan
+from host.web.hub import Report
+from ws2812_shared.options.reading import read
+from ws2812_shared.options.recorded import with_recorded
+from ws2812_shared.options.resolve import resolve
+from ws2812_shared.show_file import ShowFile
+
+from ...support import Bench, need, on_wire, wait_until
+from .support import gif, until_lit
 
 OFFLINE = [
     *("--disable-gpu", "--disable-quic", "--no-first-run", "--disable-sync"),
@@ -14,8 +22,9 @@ OFFLINE = [
 ]
 SCREENS = {
     "desktop": {"viewport": {"width": 1280, "height": 860}},
-    "phone": {"viewport": {"width": 360, "height": 740}, "is_mobile": True, "has_touch": True},
+    "phone": {"viewport": {"width": 390, "height": 664}, "is_mobile": True, "has_touch": True},
 }
+TEST_PATTERNS = ["Sparkle", "Scan", "Fade", "RGB"]
 RED, BLUE, LIME, BLACK = (255, 0, 0), (0, 0, 255), (0, 255, 0), (0, 0, 0)
 DROP = """bytes => {
     const dataTransfer = new DataTransfer();
@@ -24,7 +33,7 @@ DROP = """bytes => {
 }"""
 FIRST_LED = """() => {
     const leds = document.getElementById("leds");
-    return [...leds.getContext("2d").getImageData(leds.width / 8, leds.height / 4, 1, 1).data];
+    return [...leds.getContext("2d").getImageData(leds.width / 8, leds.width / 8, 1, 1).data];
 }"""
 
 expect.set_options(timeout=60_000)
@@ -42,7 +51,8 @@ def visit(browser):
     faults = []
 
     def visit(running, screen="desktop"):
-        page, ours = browser.new_page(**SCREENS[screen]), running.url.partition("?")[0]
+        page = browser.new_page(**SCREENS[screen], reduced_motion="reduce")  # it saves CPU
+        ours = running.url.partition("?")[0]
         page.on("pageerror", faults.append)
         page.on("console", lambda line: "Security Policy" in line.text and faults.append(line))
         page.on("request", lambda asked: asked.url.startswith(ours) or faults.append(asked))
@@ -126,7 +136,7 @@ def test_whites_use_the_white_die_of_the_lanes_that_have_one(site, visit):
     }.items():
         button(page, name).click()
         expect(button(page, name)).to_have_attribute("aria-pressed", "true")
-        assert visitor.hub.paint().tolist() == frame
+        until_lit(visitor.hub, frame)
 
 
 def test_names_and_text_stay_text(site, visit):
@@ -135,8 +145,108 @@ def test_names_and_text_stay_text(site, visit):
     visitor.hub.name = markup
     visitor.hub.use_lanes(type(visitor.hub.lanes)(visitor.hub.lanes.surface))
     page = visit(visitor)
-    visitor.hub.state = visitor.hub.state.with_look({"pattern": "text", "text": markup}, None, 2)
+    visitor.hub.change(visitor.hub.state.with_look({"pattern": "text", "text": markup}, None, 2))
+    visitor.ask("POST", "/json", {"psave": 1, "n": markup})
+    expect(button(page, markup)).to_be_visible()
     expect(page.get_by_role("heading", level=1)).to_have_text(markup)
     expect(page.get_by_label("Message")).to_have_value(markup)
     expect(page.locator("#missing")).to_have_text("The font lacks 世")
     assert page.locator("b").count() == 0
+
+
+@pytest.mark.long
+def test_a_scene_is_saved_recalled_after_a_restart_and_plays_from_the_flash(web, visit, tmp_path):
+    running = web()
+    page = visit(running, "phone")
+    for name in ("Lane 0", "Red", "Lane 1"):
+        button(page, name).tap()
+    page.evaluate(DROP, list(gif(BLUE, LIME, duration=20)))
+    running.shows([RED] * 4 + [BLUE] * 4)
+    button(page, "Scenes").tap()
+    page.get_by_label("Name of a new scene").fill("Café night")
+    button(page, "Save").tap()
+    expect(button(page, "Café night")).to_have_attribute("aria-pressed", "true")
+    assert running.ask("POST", "/picture", gif("white"))[0] == 204
+    running.stop()
+
+    running = web()
+    page = visit(running, "phone")
+    running.shows([(255, 255, 255)] * 8)
+    button(page, "Scenes").tap()
+    button(page, "Café night").tap()
+    wanted = [on_wire([RED] * 4 + [colour] * 4) for colour in (BLUE, LIME)]
+    wait_until(lambda: {*wanted} <= {*running.frames})
+    button(page, "More for Café night").tap()
+    expect(page.locator("code")).to_have_text("ws2812 build --show cafe-night.show --flash")
+    with page.expect_download() as download:
+        button(page, "Download the show").tap()
+    assert download.value.suggested_filename == "cafe-night.show"
+
+    download.value.save_as(show := tmp_path / "cafe-night.show")
+    design = plan(resolve(with_recorded(read(show=str(show)), ShowFile(show))))  # as `build` does
+    bench = Bench(design, flash=show.read_bytes())
+    bench.virtual.run(45e6)
+    assert [frame for frame in bench.taken() if any(frame)][:3] == [*wanted, wanted[0]]
+
+
+@pytest.mark.long
+def test_a_colour_does_what_its_heading_says(site, visit):
+    visitor = site()
+    page = visit(visitor)
+    for taps, heading, patterns in [
+        (["Scan"], "Tint Scan", {"scan"}),
+        (["Lane 1", "Candle", "All"], "Fill with a colour", {"solid"}),
+        (["Fire", "My colour"], "Tint Fire", {"fire"}),
+        (["Own colours"], "Fill with a colour", {"solid"}),
+    ]:
+        for name in taps:
+            button(page, name).click()
+            expect(button(page, name)).to_have_attribute("aria-pressed", "true")
+        expect(page.locator("#colour-title")).to_have_text(heading)
+        button(page, colour := "Red" if "solid" in patterns else "Blue").click()
+        expect(button(page, colour)).to_have_attribute("aria-pressed", "true")
+        assert {look.pattern for look in visitor.hub.state.looks} == patterns
+
+
+@pytest.mark.long
+def test_a_phone_has_patterns_at_once_and_every_panel_passes_axe(site, visit):
+    visitor = site(leds=None, lane=[{"name": "panel", "matrix": "16x16"}, {"leds": 60}])
+    visitor.hub.report = Report(trouble=None)
+    page = visit(visitor, "phone")
+    tile = button(page, "Solid").bounding_box()
+    assert tile["y"] + tile["height"] < page.locator("#tuning").bounding_box()["y"]
+    expect(page.locator("#lane-names span")).to_have_text(["panel", "Lane 1"])
+    assert page.locator("#patterns .tile").all_inner_texts()[-4:] == TEST_PATTERNS
+
+    button(page, "Solid").focus()
+    for key, name in (("ArrowRight", "Aurora"), ("ArrowDown", "Twinkle"), ("End", "RGB")):
+        page.keyboard.press(key)
+        expect(button(page, name).first).to_be_focused()
+
+    def audit():
+        assert (found := Axe().run(page)).violations_count == 0, found.generate_report()
+
+    for name in ("panel", "Text"):
+        button(page, name).tap()
+    expect(page.get_by_role("slider", name="Hue")).to_be_visible()
+    audit()
+    visitor.ask("POST", "/json", {"psave": 1, "n": "Sign"})
+    button(page, "Timers").tap()
+    page.get_by_label("What to show").select_option("Sign")
+    page.get_by_label("When").select_option("sunset")
+    for name, value in {"Latitude": "52.5", "Longitude": "13.4", "Minutes later": "-30"}.items():
+        page.get_by_label(name).fill(value)
+    for name in ("Sat", "Sun", "Add"):
+        button(page, name).tap()
+    expect(page.get_by_role("listitem")).to_contain_text("30 min before sunset: SignWeekdays")
+    audit()
+    button(page, "Scenes").tap()
+    audit()
+    button(page, "More for Sign").tap()
+    audit()
+    page.get_by_label("The scene's name").fill("Porch")
+    button(page, "Rename").tap()
+    button(page, "More for Porch").tap()
+    page.on("dialog", lambda question: question.accept())
+    button(page, "Delete").tap()
+    expect(page.get_by_role("alert")).to_contain_text("The schedule shows Porch")

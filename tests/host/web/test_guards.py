@@ -4,14 +4,15 @@ import socket
 import aiohttp
 import pytest
 
+from host.scenes.looks import State
 from host.web import audience
-from host.web.state import State
 
 from ...support import wait_until
 from .support import LOOPBACK, gif
 
 SECRET = "s" * 22
 OF_THE_PAGE = [("GET", "/"), ("GET", "/page"), ("GET", "/thumbnail"), ("POST", "/picture")]
+OF_THE_PAGE += [("GET", "/scene/frame"), ("GET", "/scene/show")]
 OF_WLED = [("GET", "/json"), ("GET", "/ws"), ("PUT", "/json/state"), ("GET", "/presets.json")]
 OF_WLED += [("GET", "/reset"), ("POST", "/update")]
 
@@ -77,6 +78,14 @@ def test_no_request_names_a_file_runs_code_or_changes_the_installation(site, tmp
         {"master": {"leds": 9}},
         {"master": []},
         {"leds": 9},
+        {"look": {"scene": str(script)}},
+        {"master": {"picture": str(script)}},
+        {"recall": str(script)},
+        {"add": {"at": "12:00", "scene": str(script)}},
+        {"add": {"at": "sunset", "scene": "off"}, "place": [float("nan"), 10**400]},
+        {"seek": float("nan")},
+        {"sleep": 256},
+        {"fades": -1},
     ):
         page.send(**message)
         assert page.until("error")
@@ -84,6 +93,7 @@ def test_no_request_names_a_file_runs_code_or_changes_the_installation(site, tmp
         page.send_text(text)
         assert "JSON object" in page.until("error")
     assert visitor.ask("GET", f"/thumbnail?pattern={script}")[0] == 400
+    assert visitor.ask("GET", f"/scene/show?number={script}")[0] == 400
     assert visitor.ask("POST", "/json/cfg", {"hw": {"led": {"maxpwr": 0}}})[0] == 403
     for path in ("/../site.py", "/%2e%2e/site.py", "/json/../state.json", f"/{script}"):
         assert visitor.ask("GET", path)[0] == 404

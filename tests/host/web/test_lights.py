@@ -7,8 +7,8 @@ import pytest
 
 from host.bridge.ddp import Ddp
 from host.commands.web import _print_links
+from host.scenes.saved import VERSION
 from host.web.guards import Guard
-from host.web.store import VERSION
 
 from ...support import on_both, random_pixels, wait_until
 from .support import LOOPBACK, gif

@@ -5,9 +5,10 @@ import pytest
 from PIL import Image
 
 from host.drawing.patterns import PATTERNS
-from host.web.film import Film
+from host.scenes.film import Film
 
-from .support import gif, hub_in
+from ...support import wait_until
+from .support import gif, hub_in, lit, until_lit
 
 
 @pytest.mark.parametrize(
@@ -21,28 +22,29 @@ from .support import gif, hub_in
     ids=["empty", "script", "cut", "long"],
 )
 def test_a_bad_picture_is_refused_and_the_last_is_kept(site, data, message, monkeypatch, tmp_path):
-    monkeypatch.setattr("host.web.film.MAX_FRAMES", 2)
+    monkeypatch.setattr("host.scenes.film.MAX_FRAMES", 2)
     visitor = site()
     assert visitor.ask("POST", "/picture", good := gif("lime"))[0] == 204
     status, body = visitor.ask("POST", "/picture", data)
     assert status == 400
     assert message in json.loads(body)["error"]
     assert b"/tmp" not in body
-    assert visitor.hub.store.picture_path.read_bytes() == good
-    assert (visitor.hub.paint() == (0, 255, 0)).all()
+    assert [path.read_bytes() for path in tmp_path.glob("*.picture*")] == [good]
+    until_lit(visitor.hub, [(0, 255, 0)] * 8)
 
 
 def test_an_animation_keeps_its_own_times_and_loops(tmp_path):
     (path := tmp_path / "a.gif").write_bytes(gif("red", "blue", duration=[100, 300]))
-    film = Film(path, hub_in(tmp_path).lanes)
-    assert [film.at(t, None)[0].argmax() for t in (0, 0.09, 0.11, 0.39, 0.41)] == [0, 0, 2, 2, 0]
+    track = Film(path, surface := hub_in(tmp_path).lanes.surface).on(surface)
+    assert [track(t).draw()[0].argmax() for t in (0, 0.09, 0.11, 0.39, 0.41)] == [0, 0, 2, 2, 0]
 
 
 def test_a_picture_for_one_lane(site):
     visitor = site()
     assert visitor.ask("POST", "/picture?lane=2", gif("red"))[0] == 400
     assert visitor.ask("POST", "/picture?lane=1", gif("red"))[0] == 204
-    assert (visitor.hub.paint() == (255, 0, 0)).all(axis=1).tolist() == [False] * 4 + [True] * 4
+    red_lane = [False] * 4 + [True] * 4
+    wait_until(lambda: [pixel == [255, 0, 0] for pixel in lit(visitor.hub)] == red_lane)
 
 
 def test_scale_says_how_it_fits(web):

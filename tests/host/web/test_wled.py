@@ -9,7 +9,7 @@ import pytest
 from wled import WLED, WLEDError
 
 from ...support import on_wire, wait_until
-from .support import LOOPBACK
+from .support import LOOPBACK, lit
 
 RED, BLUE, BLACK = (255, 0, 0), (0, 0, 255), (0, 0, 0)
 
@@ -120,7 +120,7 @@ def test_single_pixels_reach_the_pins_and_stay_until_they_are_thawed(web):
     running.shows([RED, RED, BLACK, BLACK] + [BLUE] * 4)
 
 
-def test_home_assistant_reads_the_address_and_hears_why_there_is_no_restart(site):
+def test_home_assistant_reads_the_address_and_hears_why_there_is_no_sync(site):
     visitor = site("s" * 22)
 
     async def use():
@@ -128,14 +128,61 @@ def test_home_assistant_reads_the_address_and_hears_why_there_is_no_restart(site
             assert (await wled.update()).info.ip == LOOPBACK
             await wled.master(on=False, transition=10)
             assert not visitor.hub.state.on
-            with pytest.raises(WLEDError, match="can restart"):
-                await wled.reset()
-            with pytest.raises(WLEDError, match="no night light"):
-                await wled.nightlight(on=True)
+            with pytest.raises(WLEDError, match="no sync"):
+                await wled.sync(send=True)
 
     asyncio.run(use())
     paths = ("/win&T=2", "/update", "/settings")
     assert [visitor.ask("GET", path)[0] for path in paths] == [501, 501, 404]
+
+
+def test_the_wled_package_uses_presets_the_night_light_reverse_and_restart(site, clock):
+    visitor = site(toml='[[scene]]\nname = "Sea"\nsource = "blue"', leds=2)
+    put(visitor, {"seg": {"col": [RED]}, "bri": 102, "psave": 7, "n": "Ember", "ib": True})
+
+    async def use():
+        async with session_for(visitor.port) as session, WLED("localhost", 60, session) as wled:
+
+            async def names():
+                return {n: each.name for n, each in (await wled.update()).presets.items()}
+
+            assert await names() == {7: "Ember", 101: "Sea"}
+            for name, number, pixel in (("Sea", 101, [0, 0, 255]), ("Ember", 7, [102, 0, 0])):
+                await wled.preset(name)
+                assert (await wled.update()).state.preset_id == number
+                assert lit(visitor.hub) == [pixel] * 2
+            put(visitor, {"psave": 1, "pdel": 7})
+            assert await names() == {1: "Preset 1", 101: "Sea"}
+
+            await wled.nightlight(on=True, duration=1)
+            clock.now += 30
+            assert (await wled.update()).state.nightlight.remaining == 30
+            await wled.segment(0, individual=[BLUE], reverse=True)
+            assert lit(visitor.hub) == [[0, 0, 0], [0, 0, 51]]
+            assert (await wled.update()).state.preset_id is None
+
+            await wled.reset()
+            device = await wled.update()
+            assert not (device.state.nightlight.on or device.info.uptime.total_seconds())
+            assert device.state.segments[0].reverse
+            assert lit(visitor.hub) == [[102, 0, 0]] * 2
+
+    asyncio.run(use())
+
+
+def test_presets_go_round_and_a_state_that_is_sent_back_is_taken_as_it_is(site):
+    visitor = site()
+    for number, colour in ((3, RED), (9, BLUE)):
+        put(visitor, {"seg": {"col": [colour]}, "psave": number})
+    for asked, number in (("~", 3), ("~", 9), ("~-", 3), ("9", 9), (-1, 9)):
+        put(visitor, {"ps": asked})
+        assert visitor.get("/json/state")["ps"] == number
+    state = visitor.get("/json/state")
+    state["seg"][0]["col"][0] = RED
+    put(visitor, state | {"tt": 0})
+    assert lit(visitor.hub)[3:5] == [[*RED], [*BLUE]]
+    put(visitor, {"ps": 3, "bri": 1})
+    assert lit(visitor.hub) == [[1, 0, 0]] * 8
 
 
 def test_what_the_other_clients_ask_for(site):
@@ -161,6 +208,14 @@ def test_what_the_other_clients_ask_for(site):
         {"bri": float("inf")},
         {"bri": "9~1r"},
         {"seg": 3},
+        {"tt": "slow"},
+        {"transition": 65536},
+        {"nl": True},
+        {"nl": {"dur": 256}},
+        {"ps": 1},
+        {"psave": 101},
+        {"psave": 1, "n": "off"},
+        {"psave": 1, "pdel": 2},
         {"seg": [{"id": 2, "on": True}]},
         {"seg": [{"id": 0, "stop": 100}]},
         {"seg": {"fx": "mine.py"}},

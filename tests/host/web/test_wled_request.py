@@ -4,7 +4,7 @@ import json
 
 import pytest
 
-from host.web.state import PALETTE_NAMES, PATTERN_NAMES
+from host.scenes.looks import PALETTE_NAMES, PATTERN_NAMES
 from host.web.store import Store
 
 LAST_FX, LAST_PAL = len(PATTERN_NAMES) - 1, len(PALETTE_NAMES) - 1
@@ -94,11 +94,11 @@ def test_a_preset_of_wleds_own_is_taken(site):
 
 def test_what_we_lack_is_named_and_spoils_nothing_else(site):
     visitor = site()
-    in_segment = [{"fx": 100}, {"pal": 70}, {"ix": 3}, {"rev": True}, {"n": "new"}, {"stop": 0}]
+    in_segment = [{"fx": 100}, {"pal": 70}, {"ix": 3}, {"mi": True}, {"n": "new"}, {"stop": 0}]
     for level, lacked in enumerate(
         [
-            *[{"ps": 1}, {"psave": 1}, {"transition": 7}, {"tt": 7}, {"nl": {"on": True}}],
-            *[{"udpn": {"send": True}}, {"mainseg": 1}, {"rb": True}, {"win": "T=2"}, {"brii": 1}],
+            *[{"pl": 1}, {"bs": 2}, {"playlist": {"ps": [1]}}],
+            *[{"udpn": {"send": True}}, {"mainseg": 1}, {"win": "T=2"}, {"brii": 1}],
             *({"seg": [{}, each]} for each in [*in_segment, {"col": [[], [1, 2, 3]]}]),
         ],
         start=1,
@@ -127,8 +127,8 @@ def test_frz_keeps_the_picture_and_pixels_are_drawn_on_it(site):
     assert visitor.hub.paint()[:3].tolist() == [[0, 0, 255], [255, 0, 0], [0, 0, 255]]
     visitor.connect().until("state", lambda state: state["looks"][0]["pattern"] == "frozen")
 
-    visitor.hub.store.save(visitor.hub.state)
-    assert Store(visitor.hub.store.path).state.looks[0].colour == (0, 0, 255, 0)
+    visitor.hub.store.save(visitor.hub.state, visitor.hub.presets.library)
+    assert Store(visitor.hub.store.path).opened.state.looks[0].colour == (0, 0, 255, 0)
 
 
 @pytest.mark.parametrize(

@@ -1,9 +1,10 @@
-"""What the user has chosen. Whatever comes from outside is checked here."""
+"""What the user of the page has chosen. Whatever comes from outside is checked here."""
 
 import contextlib
 import dataclasses
 import functools
 import inspect
+import re
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 from typing import Any, Self
@@ -11,6 +12,8 @@ from typing import Any, Self
 from ..drawing.palettes import PALETTES
 from ..drawing.patterns import PATTERNS
 from ..errors import Error
+from .renderer import FULL
+from .sources import Drawn, Solid
 
 SOLID, PICTURE = "solid", "picture"
 #: In place of a palette: the pattern's own colours, or shades of the chosen colour.
@@ -20,7 +23,7 @@ PATTERN_NAMES = (SOLID, PICTURE, *PATTERNS)
 PALETTE_NAMES = (OWN, COLOUR, *PALETTES)
 SPEEDS = (0.125, 8)
 MAX_TEXT = 200
-FULL = 255
+PICTURE_NAME = re.compile(r"picture(-[0-9a-f]{16})?")
 
 
 @functools.cache
@@ -41,6 +44,9 @@ class Look:
     colour: tuple[int, ...] = (255, 150, 50, 0)
     speed: float = 1.0
     text: str = "Hello"
+    reverse: bool = False
+    #: One of the configuration's scenes, whose share of the lane stands in for the pattern.
+    scene: str = ""
     # WLED's clients can cover the pattern with these. They are not saved.
     #: Red, green, blue and white for each LED.
     frozen: bytes | None = None
@@ -48,17 +54,32 @@ class Look:
 
     @property
     def settings(self) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in _LOOK_CHECKS}
+        return {name: getattr(self, name) for name in _SAVED_LOOK_CHECKS}
 
     @property
     def shows_colour(self) -> bool:
-        takes = parameters_of(self.pattern)
+        takes = () if self.scene else parameters_of(self.pattern)
         if "palette" in takes and self.palette != OWN:
             return self.palette == COLOUR
         return "colour" in takes
 
-    def lit(self, on: bool = True, brightness: int = FULL) -> Self:
-        return dataclasses.replace(self.uncovered(), on=on, brightness=brightness)
+    @property
+    def source(self) -> Solid | Drawn:
+        """Of a pattern or a colour, with those of the settings that it takes."""
+        if self.pattern == SOLID:
+            return Solid(self.colour)
+        takes = parameters_of(self.pattern)
+        return Drawn(
+            self.pattern,
+            palette=self.palette if "palette" in takes and self.palette in PALETTES else None,
+            colour=self.colour if self.shows_colour else None,
+            text=self.text if "message" in takes else None,
+        )
+
+    def lit_as(self, other: "Look") -> Self:
+        """With the other's power, brightness and direction."""
+        kept = {"on": other.on, "brightness": other.brightness, "reverse": other.reverse}
+        return self.uncovered().changed(kept)
 
     def uncovered(self) -> Self:
         return dataclasses.replace(self, frozen=None, blinks=False)
@@ -66,15 +87,12 @@ class Look:
     def changed(self, changes: Mapping[str, Any]) -> Self:
         """A new colour is always seen: it ends a pattern that would not show it."""
         look = dataclasses.replace(self, **_checked(changes, _LOOK_CHECKS))
-        if {"pattern", "palette", "colour"} & {*changes}:
-            look = look.uncovered()
-        if (
-            "colour" in changes
-            and not look.shows_colour
-            and not {"pattern", "palette"} & {*changes}
-        ):
-            return dataclasses.replace(look, pattern=SOLID)
-        return look
+        picked = {"pattern", "palette", "colour"} & {*changes}
+        if picked == {"colour"} and not look.shows_colour:
+            look = dataclasses.replace(look, pattern=SOLID)
+        if picked - {"palette"}:
+            look = dataclasses.replace(look, scene="")
+        return look.uncovered() if picked else look
 
 
 @dataclass(frozen=True)
@@ -83,6 +101,8 @@ class State:
     brightness: int = FULL
     #: Lanes beyond these look like the first.
     looks: tuple[Look, ...] = (Look(),)
+    #: The end of the name of the latest picture's file, if there is one.
+    picture: str = ""
 
     def look(self, lane: int) -> Look:
         return self.looks[lane if lane < len(self.looks) else 0]
@@ -90,16 +110,17 @@ class State:
     def changed(self, changes: Mapping[str, Any]) -> Self:
         """As in WLED, switching on brings the patterns back."""
         state = dataclasses.replace(self, **_checked(changes, _MASTER_CHECKS))
-        if state.on and not self.on:
-            return dataclasses.replace(state, looks=tuple(look.uncovered() for look in self.looks))
-        return state
+        return state.uncovered() if state.on and not self.on else state
+
+    def uncovered(self) -> Self:
+        return dataclasses.replace(self, looks=tuple(look.uncovered() for look in self.looks))
 
     def with_look(self, changes: Mapping[str, Any], lane: Any, lanes: int) -> Self:
         """Changes one of so many lanes, or with None all of them."""
         if lane is None:
             looks = list(self.looks)
             if {"pattern", "colour"} & {*changes}:  # they become one picture again
-                looks = [looks[0].lit(look.on, look.brightness) for look in looks]
+                looks = [looks[0].lit_as(look) for look in looks]
             return dataclasses.replace(self, looks=tuple(look.changed(changes) for look in looks))
         if type(lane) is not int or not 0 <= lane < lanes:
             raise Error(f"the lanes are numbered from 0 to {lanes - 1}")
@@ -110,6 +131,14 @@ class State:
         looks[lane] = look
         return dataclasses.replace(self, looks=tuple(looks))
 
+    def as_saved(self) -> Self:
+        """What a scene keeps of it."""
+        picture = self.picture if any(look.pattern == PICTURE for look in self.looks) else ""
+        return dataclasses.replace(self.uncovered(), on=True, picture=picture)
+
+    def recalling(self, saved: Self) -> Self:
+        return dataclasses.replace(saved, picture=saved.picture or self.picture)
+
     @property
     def settings(self) -> dict[str, Any]:
         return vars(self) | {"looks": [look.settings for look in self.looks]}
@@ -118,8 +147,10 @@ class State:
     def of(cls, saved: Mapping[str, Any]) -> Self:
         """From what `settings` gave."""
         master = dict(saved)
-        looks = tuple(Look(**_checked(look, _LOOK_CHECKS)) for look in master.pop("looks"))
-        return cls(looks=looks or (Look(),)).changed(master)
+        looks = tuple(Look(**_checked(look, _SAVED_LOOK_CHECKS)) for look in master.pop("looks"))
+        if (picture := master.pop("picture")) != "" and not PICTURE_NAME.fullmatch(picture):
+            raise Error("bad picture")
+        return cls(looks=looks or (Look(),), picture=picture).changed(master)
 
 
 def _switch(value: Any) -> bool:
@@ -169,7 +200,9 @@ _LOOK_CHECKS: Checks = {
     "colour": _colour,
     "speed": _speed,
     "text": _text,
+    "reverse": _switch,
 }
+_SAVED_LOOK_CHECKS: Checks = {**_LOOK_CHECKS, "scene": _text}
 
 
 def _checked(changes: Any, checks: Checks) -> dict[str, Any]:

@@ -1,0 +1,187 @@
+"""The page's scenes, schedule, fades and timer, by its own messages and on a clock of ours."""
+
+import threading
+from datetime import datetime
+
+import pytest
+
+from host import Error
+from host.scenes.saved import saved_scenes
+from host.scenes.sources import Files
+
+from ...support import wait_until
+from .support import gif, hub_in, lit, until_lit
+
+RED, BLUE, BLACK = [255, 0, 0], [0, 0, 255], [0, 0, 0]
+SEA = '[[scene]]\nname = "Sea"\nsource = "blue"\n'
+FILM = '[[scene]]\nname = "Film"\nsource = "a.gif"\n'
+
+
+class Page:
+    def __init__(self, visitor):
+        self.hub, self.socket = visitor.hub, visitor.connect()
+
+    def refusal(self, **message):
+        self.socket.send(**message)
+        return self.socket.until("error")
+
+    def do(self, **message):
+        """Messages are heard in turn, so the refusal of the next says that this one is done."""
+        self.socket.send(**message)
+        assert "does not know" in self.refusal(nothing=True)
+
+    def names(self):
+        return {number: scene.name for number, scene in self.hub.presets.scenes.items()}
+
+
+def post(visitor, **message):
+    assert visitor.ask("POST", "/json/state", message) == (200, b'{"success": true}')
+
+
+def test_scenes_are_saved_renamed_and_deleted_but_not_the_configurations(site, clock):
+    page = Page(site(toml=SEA))
+    page.do(look={"colour": RED})
+    page.do(save=" Ember ")
+    page.socket.until("scenes", lambda scenes: len(scenes) == 2)
+    assert [*saved_scenes(page.hub.store.path)] == ["Ember"]  # before the page is told
+
+    page.do(add={"at": "20:00", "scene": "ember"})
+    page.do(rename="Coal", number=1)
+    assert page.hub.presets.schedule.entries[0].scene == "Coal"
+    for message, said in [
+        *(({"save": name}, "called Sea already") for name in ("Sea", "SEA")),
+        *(({"save": name}, "needs a name") for name in ("", "Off", "x" * 65, "\ud800", 3)),
+        *(({key: "x", "number": 101}, "only there") for key in ("save", "rename")),
+        ({"delete": True, "number": 101}, "only there"),
+        ({"delete": True, "number": 1}, "the schedule shows Coal"),
+        ({"delete": True, "number": 2}, "no scene"),
+        ({"add": {"at": "sunset", "scene": "off"}}, "needs a place"),
+    ]:
+        assert said in page.refusal(**message)
+    assert page.names() == {1: "Coal", 101: "Sea"}
+    page.do(remove={"at": "20:00", "scene": "Coal"})
+    page.do(delete=True, number=1)
+    assert page.names() == {101: "Sea"}
+
+
+def test_the_limit_of_scenes(tmp_path):
+    hub = hub_in(tmp_path, SEA)
+    for number in range(100):
+        hub.presets = hub.presets.saving(hub.state, str(number))
+    with pytest.raises(Error, match="limit is 100 scenes"):
+        hub.presets.saving(hub.state, "more")
+
+
+def test_a_configured_scene_stays_on_the_lanes_that_are_not_changed(site, clock):
+    page = Page(site(toml=SEA + "brightness = 0.2"))
+    page.do(fades=0)
+    page.do(recall=101)
+    page.do(look={"colour": RED}, lane=1)
+    assert lit(page.hub) == [[0, 0, 51]] * 4 + [RED] * 4
+
+
+def test_a_file_is_opened_in_the_background_and_has_a_position(site, tmp_path, clock, monkeypatch):
+    def slowly(files, surface, seconds=Files.seconds):
+        assert opens.wait(60)
+        return seconds(files, surface)
+
+    opens = threading.Event()
+    monkeypatch.setattr(Files, "seconds", slowly)
+    (tmp_path / "a.gif").write_bytes(gif("red", "blue", duration=2000))
+    page = Page(site(toml=FILM))
+    page.do(fades=0)
+    page.do(look={"colour": [1, 2, 3]})
+    page.do(recall=101)
+    assert lit(page.hub) == [[1, 2, 3]] * 8
+    opens.set()
+    until_lit(page.hub, [RED] * 8)
+    page.do(seek=3)
+    assert lit(page.hub) == [BLUE] * 8
+    clock.now += 1.5
+    page.socket.until("status", lambda status: status["playing"] == {"position": 0.5, "length": 4})
+
+
+def test_a_file_that_has_gone_is_dark_and_named(site, tmp_path, clock):
+    (tmp_path / "a.gif").write_bytes(gif("red"))
+    page = Page(visitor := site(toml=FILM))
+    (tmp_path / "a.gif").unlink()
+    page.do(fades=0)
+    page.do(recall=101)
+    until_lit(page.hub, [BLACK] * 8)
+    page.socket.until("status", lambda status: "a.gif" in (status["fault"] or ""))
+    for part in ("frame", "show"):
+        assert visitor.ask("GET", f"/scene/{part}?number=101")[0] == 400
+    page.do(look={"colour": RED})
+    assert (lit(page.hub), page.hub.projector.fault) == ([RED] * 8, None)
+
+
+@pytest.mark.parametrize("key", ["tt", "transition"])
+@pytest.mark.parametrize(
+    ("change", "halfway", "end"),
+    [
+        ({"seg": {"col": [[0, 0, 200]]}}, [100, 0, 100], [0, 0, 200]),
+        ({"seg": {"on": False}}, [100, 0, 0], BLACK),
+        ({"bri": 51}, [120, 0, 0], [40, 0, 0]),
+        ({"on": False}, [100, 0, 0], BLACK),
+        ({"ps": 101}, [100, 0, 128], BLUE),
+    ],
+)
+def test_a_request_fades_only_if_it_says_so(site, clock, key, change, halfway, end):
+    visitor, start = site(toml=SEA), {"on": True, "bri": 255}
+    post(visitor, **start, seg={"col": [[200, 0, 0]]})
+    post(visitor, **change, **{key: 20})
+    for clock.now, pixel in ((0, [200, 0, 0]), (1, halfway), (2, end)):
+        assert lit(visitor.hub) == [pixel] * 8
+    assert visitor.get("/json/state")["transition"] == {"tt": 4, "transition": 20}[key]
+    post(visitor, **start, seg={"on": True, "col": [RED]})
+    assert lit(visitor.hub) == [RED] * 8
+
+
+def test_the_sleep_timer_fades_out_and_keeps_the_brightness_for_the_morning(site, clock):
+    page = Page(site())
+    page.do(look={"colour": [200, 0, 0]})
+    page.do(sleep=10)
+    clock.now = 450
+    assert lit(page.hub) == [[50, 0, 0]] * 8
+    page.do(sleep=0)
+    assert lit(page.hub) == [[50, 0, 0]] * 8  # it comes back with no jump
+    clock.now = 1000
+    page.do(sleep=1)
+    clock.now = 1060
+    assert page.socket.until("state", lambda state: not state["on"])["brightness"] == 255
+    page.do(master={"on": True})
+    assert lit(page.hub) == [[200, 0, 0]] * 8
+
+
+def test_the_night_light_can_wake_and_can_wait(site, clock):
+    visitor = site()
+    post(visitor, seg={"col": [RED]}, on=False)
+    post(visitor, nl={"on": True, "dur": 1, "tbri": 100})
+    clock.now = 30
+    assert lit(visitor.hub)[0] == [50, 0, 0]
+    clock.now = 60
+    wait_until(lambda: visitor.hub.state.on)
+    post(visitor, nl={"on": True, "mode": 0, "tbri": 0})
+    clock.now = 119
+    assert lit(visitor.hub)[0] == [100, 0, 0]
+    post(visitor, on=False)
+    assert not visitor.get("/json/state")["nl"]["on"]
+
+
+def test_the_files_schedule_and_the_pages_apply_and_again_after_a_restart(site, tmp_path, clock):
+    toml = SEA + '[[schedule]]\nat = "18:00"\nscene = "sea"'
+    clock.wall = datetime(2026, 3, 4, 19).timestamp()
+    page = Page(site(toml=toml))
+    assert lit(page.hub) == [BLUE] * 8
+    page.do(look={"colour": RED})
+    page.do(add={"at": "20:00", "scene": "off"})
+    assert "no such entry" in page.refusal(remove={"at": "18:00", "scene": "sea"})
+    page.socket.until("timers", lambda timers: len(timers["entries"]) == 2)
+    assert lit(page.hub) == [RED] * 8
+
+    clock.now = 3600
+    page.socket.until("state", lambda state: not state["on"])
+    clock.now += 0.2
+    assert lit(page.hub)[0] in ([127, 0, 0], [128, 0, 0])
+    for clock.now, pixel in ((7200, BLACK), (24 * 3600, BLUE)):
+        assert lit(hub_in(tmp_path, toml)) == [pixel] * 8
