@@ -97,7 +97,7 @@ def bridge(arguments: argparse.Namespace) -> None:
 
     with Stream(arguments) as stream, contextlib.closing(Relay(network, stream.strip)) as relay:
         stream.set_timeout()
-        with Guests(stream.strip, arguments.options, "bridge") as guests:
+        with (guests := Guests(stream.strip)).admitted(arguments.options, "bridge"):
             say_if_offline(network.address)
             announce(relay)
             _pass_on(relay, guests, stream)

@@ -64,6 +64,7 @@ def web(arguments: argparse.Namespace) -> None:
             if relay:
                 later.callback(relay.close)
             lights = Lights(hub, stream.strip, relay)
+            later.enter_context(lights.guests.admitted(arguments.options, "web"))
             if relay:
                 announce(relay)
             while True:

@@ -9,6 +9,7 @@ from ws2812_shared.options import values
 from ws2812_shared.support.errors import choose
 
 from ..errors import Error
+from .configured import MAX_NAME
 
 OFF = "off"
 SUNRISE, SUNSET = "sunrise", "sunset"
@@ -44,8 +45,8 @@ class Entry:
         scene = given.get("scene")
         if not isinstance(scene, str) or not (scene := scene.strip()):
             raise Error(f'it needs a scene\'s name in quotes, or scene = "{OFF}"')
-        if scene[values.LONGEST_NAME :] or not scene.isprintable():
-            raise Error(f"{scene[: values.LONGEST_NAME]!r} cannot be a scene's name")
+        if scene[MAX_NAME:] or not scene.isprintable():
+            raise Error(f"{scene[:MAX_NAME]!r} cannot be a scene's name")
         days = _days(given["days"]) if "days" in given else EVERY_DAY
         return cls(None if scene.lower() == OFF else scene, *_time(given["at"]), days)
 

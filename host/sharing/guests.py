@@ -5,6 +5,7 @@ import math
 import socket
 import threading
 import time
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -42,13 +43,13 @@ class Stay:
         return self.outlived_at is not None and self.visit.drawn_at < self.outlived_at
 
 
-class Guests(contextlib.AbstractContextManager):
-    """Programs can come from when it is made. Whoever began to draw last is on top.
+class Guests:
+    """Whoever began to draw last is on top.
 
     The board's thread calls `take` and then `cover`. Any thread may call the rest.
     """
 
-    def __init__(self, strip: Strip, options: Options, command: str) -> None:
+    def __init__(self, strip: Strip) -> None:
         self._strip, self._members = strip, strip.group.members
         self._own = {member: member.board.settings for member in self._members}
         self._set: dict[Member, dict[str, int]] = {member: {} for member in self._members}
@@ -57,20 +58,20 @@ class Guests(contextlib.AbstractContextManager):
         self._taken: list[tuple[bool, int, Pixels]] = []
         self._turn, self._turns, self._has_news = threading.Condition(), 0, False
         self._sender_at = -math.inf
-        self._door: Door | None = None
-        try:
-            if servers.CAN_SHARE:
-                self._door = Door(seats_of(self._members, options, command), self._serve)
-        except OSError as error:
-            why = f"{servers.folder()}: {error.strerror or error}"
-            warn(f"other commands cannot use the board meanwhile ({why})")
 
-    def __exit__(self, *_: object) -> None:
-        if self._door:
-            self._door.close()
-        with self._turn:
-            self._stays.clear()
-        self.take()
+    @contextlib.contextmanager
+    def admitted(self, options: Options, command: str) -> Iterator[None]:
+        """Programs can come meanwhile. Afterwards the settings are the server's again."""
+        with contextlib.ExitStack() as later:
+            later.callback(self._forget)
+            try:
+                if servers.CAN_SHARE:
+                    seats = seats_of(self._members, options, command)
+                    later.callback(Door(seats, self._serve).close)
+            except OSError as error:
+                why = f"{servers.folder()}: {error.strerror or error}"
+                warn(f"other commands cannot use the board meanwhile ({why})")
+            yield
 
     @property
     def are_drawing(self) -> bool:
@@ -138,6 +139,10 @@ class Guests(contextlib.AbstractContextManager):
             lane[: len(pixels), : pixels.shape[1]] = pixels * (level, level_of_new)[is_new] + 0.5
         lit = np.flatnonzero(whole.any(axis=1))
         return whole if surface.sized else whole[: lit.max(initial=0) + 1]
+
+    def _forget(self) -> None:
+        for member in self._members:
+            self._apply(member, {})
 
     def _lapse(self, stay: Stay) -> bool:
         visit = stay.visit

@@ -1,5 +1,6 @@
 """What the site's thread and the board's thread share."""
 
+import math
 import threading
 import time
 from dataclasses import dataclass, replace
@@ -20,6 +21,7 @@ from ..scenes.renderer import FULL, scaled
 from ..scenes.saved import Saved
 from ..scenes.schedule import Timekeeper
 from ..scenes.staged import Staged, picture_path
+from ..sharing.guests import Guests
 from .dimmer import Dimmer, Timer
 from .presets import Presets
 from .projector import Projector
@@ -72,6 +74,7 @@ class Hub:
         self.lanes = lanes
         self.report = Report()
         self.bridge: Server | None = None
+        self.guests: Guests | None = None
         #: What the LEDs were last sent.
         self.frame: Pixels | None = None
 
@@ -82,6 +85,8 @@ class Hub:
 
     @property
     def sender(self) -> Sender | None:
+        if self.guests and self.guests.are_drawing:
+            return Sender("ws2812", "localhost", math.inf)
         return self.bridge.sender if self.bridge else None
 
     @property
@@ -112,6 +117,8 @@ class Hub:
             if self.state.on and not state.on:
                 timer = replace(timer, ends_at=None)
             self.state = state
+            if self.guests:
+                self.guests.make_way()
             self.dimmer = dimmer.turned(state.on * state.brightness, timer, now, fade)
             undimmed = self.staged(replace(state, brightness=FULL))
             self.projector.show(undimmed, now, fade if dimmer.at(now) else 0)
@@ -137,7 +144,10 @@ class Hub:
         return np.zeros((self.lanes.leds, self.lanes.channels), np.uint8)
 
     def dimmed(self, frame: Pixels) -> Pixels:
-        return scaled(frame, self.dimmer.at(time.perf_counter()) / FULL)
+        """And covered by what other programs draw. One that comes while we are off does show."""
+        state, level = self.state, self.dimmer.at(time.perf_counter()) / FULL
+        frame, level_of_new = scaled(frame, level), level if state.on else state.brightness / FULL
+        return self.guests.cover(frame, level, level_of_new) if self.guests else frame
 
     def add_picture(self, data: bytes) -> str:
         """It is kept only if it can be shown. This may take seconds."""

@@ -1,4 +1,4 @@
-"""The board's thread: it shows the state, or a network sender's frames."""
+"""The board's thread: it shows the state, or a network sender's frames, under its guests'."""
 
 import time
 
@@ -11,6 +11,7 @@ from ..bridge.relay import Relay
 from ..device.board import Board
 from ..device.ports import is_model
 from ..pixels import Pixels
+from ..sharing.guests import Guests
 from ..strip import Strip
 from .hub import Hub, Override, Report
 from .segments import Segments
@@ -32,19 +33,21 @@ class Lights:
 
     def __init__(self, hub: Hub, strip: Strip, relay: Relay | None) -> None:
         self._hub, self._strip, self._relay = hub, strip, relay
+        self._override = hub.override
         self._received: Pixels | None = None
         self._due = self._sent_at = time.perf_counter()
         self._is_flushed = False
         self._counted = (time.perf_counter(), 0)
         hub.bridge = relay.server if relay else None
         hub.use_lanes(Segments(strip.surface))
+        hub.guests = self.guests = Guests(strip)
         self._report(0)
 
     def step(self) -> None:
         """Until the next tick or the next frame from the network."""
         hub, strip = self._hub, self._strip
         self._wait()
-        now, sender = time.perf_counter(), hub.sender
+        now, sender = time.perf_counter(), hub.bridge and hub.bridge.sender
         if sender and hub.override == Override.NEVER and self._received is not None:
             frame = self._received
         elif now >= self._due:
@@ -57,8 +60,11 @@ class Lights:
             slowest = max(board.frame_seconds for board in strip.group.boards)
             self._due = max(self._due + max(1 / FPS, slowest / FULLEST), now)
 
-        frame = hub.dimmed(frame)
-        if hub.frame is None or not np.array_equal(frame, hub.frame):
+        earlier_override, self._override = self._override, hub.override
+        if self._override and not earlier_override:
+            self.guests.make_way(for_good=True)
+        has_news, frame = self.guests.take(), hub.dimmed(frame)
+        if has_news or hub.frame is None or not np.array_equal(frame, hub.frame):
             hub.frame, self._sent_at, self._is_flushed = frame, now, False
             strip.show(frame, wait=False)
         elif now - self._sent_at > STILL_S and not self._is_flushed:
@@ -77,6 +83,7 @@ class Lights:
             time.sleep(left)
         elif (received := self._relay.take(left)) is not None:
             self._received = received
+            self.guests.hear_sender()
 
     def _report(self, fps: float) -> None:
         strip, relay = self._strip, self._relay

@@ -104,7 +104,8 @@ class Wled:
         asked = Request(message, hub, self._unselected)
         hub.presets, hub.chosen = asked.presets, asked.chosen
         hub.override, self._unselected = asked.override, asked.unselected
-        hub.change(asked.state, asked.fade, asked.timer)
+        if message.keys() - {"v", "time"}:  # a client that only looks ends no guest's picture
+            hub.change(asked.state, asked.fade, asked.timer)
         if asked.restarts:
             hub.restart()
         if (asked.ends_stream or asked.restarts) and hub.bridge:
