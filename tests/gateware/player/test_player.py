@@ -174,3 +174,15 @@ def test_bad_flash_gives_no_wrong_frame_and_is_reported(image, shown, fault):
     bench.board.show(FRAMES[LIVE])
     bench.board.drain()
     assert watch(bench, 1)[0][-1] == LIVE
+
+
+@pytest.mark.long
+def test_a_build_that_stays_repeats_the_chosen_show_and_passes_one_that_is_spoilt():
+    bench = Bench(STORED | {"stay": True}, flash=IMAGE)
+    assert watch(bench, 15)[0][1:7] == [0, 1, 2] * 2
+    for frames in ({3, 4}, {0, 1, 2}):
+        bench.virtual.press(18 * MS)
+        watch(bench, 25)
+        assert set(watch(bench, 20)[0]) == frames
+    bench = Bench(STORED | {"stay": True}, flash=spoilt(IMAGE.index(b"LEDS", 4096) + 9))
+    assert watch(bench, 12)[0][1:5] == [3, 4] * 2

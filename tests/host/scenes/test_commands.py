@@ -1,0 +1,124 @@
+"""Scenes of the configuration and of the page, in `scene` and `record`."""
+
+import os
+import threading
+from pathlib import Path
+
+import pytest
+from PIL import Image
+
+from ws2812_shared.show_file import ShowFile
+
+from ...release.surface import main
+from ...support import on_gateware
+from ..conftest import MIXED
+
+SCENES = """
+[[scene]]
+name = "Evening"
+brightness = "50%"
+lane.square = "pictures/dot.png"
+lane.shelf = { source = [0, 0, 0, 200], brightness = 0.5 }
+
+[[Scene]]
+Name = "fire"
+source = ["red", "scan"]
+color = "blue"
+seconds = "20 ms"
+"""
+EVENING = [bytes([20, 40, 0] * 4), bytes(4) + bytes([0, 0, 0, 50] * 3)]
+
+
+@pytest.fixture(autouse=True)
+def _scenes(cli, monkeypatch):
+    Path("home/pictures").mkdir(parents=True)
+    Image.new("RGB", (2, 2), (80, 40, 0)).save("home/pictures/dot.png")
+    Path("home/b.toml").write_text(MIXED + SCENES)
+
+
+def recorded(words):
+    status, _, said = main("host", "record", *words.split(), "-o", "a.show")
+    assert status == 0, said
+    file = ShowFile(Path("a.show"))
+    return {show.name: [pixels for _, pixels in file.frames(show)] for show in file.shows}, said
+
+
+@on_gateware
+def test_a_scene_shows_at_the_pins_and_finds_its_files_from_the_configuration(cli):
+    cli("scene evening --config home/b.toml")
+    assert cli.lanes() == EVENING
+
+
+def test_they_are_listed_and_a_slip_is_put_right(cli):
+    assert cli("scene --config home/b.toml").startswith("Evening\nfire\n")
+    assert "did you mean 'Evening'" in cli("scene evning --config home/b.toml", 1)
+    assert "there are no scenes" in cli("scene evening", 1)
+
+
+def test_one_lane_takes_its_part_of_a_scene(cli):
+    cli("fill 0,9,0 --lane shelf=evening --config home/b.toml")
+    assert cli.lanes() == [bytes([9, 0, 0] * 4), EVENING[1]]
+    cli("scene evening --lane square --config home/b.toml")
+    assert cli.lanes() == EVENING
+
+
+def test_record_takes_colours_scenes_and_lanes():
+    shows, said = recorded("navy evening scene:fire --config home/b.toml")
+    assert (list(shows), said) == (["navy", "Evening", "fire"], "")
+    assert shows["Evening"] == [bytes([40, 20, 0, 0] * 4 + [0, 0, 0, 50] * 3)]
+    assert [frame[:4] for frame in shows["fire"]] == [bytes([255, 0, 0, 0]), bytes([0, 0, 255, 0])]
+    shows, _ = recorded("red --lane 0 --lane 2=blue --leds 1,1,1")
+    assert shows == {"red": [bytes([255, 0, 0, 0, 0, 0, 0, 0, 255])]}
+
+
+def test_a_pattern_is_not_hidden_by_a_scene_of_its_name():
+    shows, said = recorded("fire --seconds 0.5 --config home/b.toml")
+    assert (len(shows["fire"]), "write scene:fire" in said) == (15, True)
+
+
+def test_a_pipe_that_stalls_leaves_the_other_lanes_moving(cli, bench):
+    os.mkfifo("pipe")
+    lanes = bench.virtual.frames
+
+    def write():
+        with Path("pipe").open("wb", 0) as pipe:
+            pipe.write(bytes([1] * 6))
+            moved.wait(30)
+            pipe.write(bytes([2] * 6))
+
+    moved = threading.Event()
+    Path("count.py").write_text(
+        "import builtins\ncalls = []\ndef pattern(t, leds):\n"
+        "    calls.append(t)\n    len(calls) > 3 and builtins.moved.set()\n    return 'red'"
+    )
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("builtins.moved", moved, raising=False)
+        threading.Thread(target=write, daemon=True).start()
+        cli("play pipe --leds 2,2 --lane 0 --lane 1=count.py")
+    shown = [frame.data[0] for frame in lanes[0] if frame.data[0]]
+    assert (moved.is_set(), shown[0], shown[-1]) == (True, 1, 2)
+
+
+@pytest.mark.parametrize(
+    ("table", "error"),
+    [
+        ('source = "red"', "scene 1: it needs a name"),
+        ('name = "off"\nsource = "red"', "other than"),
+        ('name = "a"', "scene a: it needs a source"),
+        ('name = "a"\nsorce = "red"', "did you mean 'source'"),
+        ('name = "a"\nsource = "fier"', "did you mean 'fire'"),
+        ('name = "a"\nsource = fire', 'write source = "fire"'),
+        ('name = "a"\nsource = "gone.gif"', "cannot read gone.gif"),
+        ('name = "a"\nsource = "-"', "cannot be in a scene"),
+        ('name = "a"\nsource = "red"\ntext = "hi"', "text has no effect on red"),
+        ('name = "a"\nsource = "red"\nspeed = 0', "speed: "),
+        ('name = "a"\nlane = "red"', "lane.shelf ="),
+        ('name = "a"\nlane.shelve = "red"', "scene a: unknown lane 'shelve'"),
+        ('name = "a"\nlane.5 = "red"', "lane 5 has no LEDs"),
+        ('name = "a"\nlane.shelf.sauce = "red"', "lane shelf: unknown key"),
+        ('name = "a"\nsource = "red"\n[[scene]]\nname = "A"\nsource = "red"', "two scenes"),
+    ],
+)
+def test_a_mistake_is_named(table, error, cli):
+    Path("a.toml").write_text(f"{MIXED}\n[[scene]]\n{table}")
+    assert error in cli("scene a", 1)
