@@ -68,5 +68,6 @@ def _own_last_frames(monkeypatch, tmp_path_factory):
 
 @pytest.fixture(autouse=True)
 def _own_servers(monkeypatch, tmp_path_factory):
-    """No test meets another's server, or the user's."""
+    """No test meets another's server or scenes, or the user's."""
+    monkeypatch.setenv("XDG_STATE_HOME", str(tmp_path_factory.mktemp("state")))
     monkeypatch.setenv("WS2812_SERVERS", str(tmp_path_factory.mktemp("servers")))

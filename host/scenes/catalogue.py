@@ -9,6 +9,7 @@ from ws2812_shared.support.errors import choose, warn
 from ..drawing.patterns import PATTERNS
 from ..errors import Error
 from .configured import configured_scenes
+from .saved import default_state_path, saved_scenes
 from .scene import Described
 from .sources import Source
 from .spelling import is_file, source_of
@@ -25,7 +26,16 @@ class Catalogue:
 
     @functools.cached_property
     def scenes(self) -> dict[str, Described]:
-        return {**configured_scenes(self._options)}
+        configured = configured_scenes(self._options)
+        if self._state and not self._state.is_file():
+            raise Error(f"there is no file {self._state}; give the --state that `web` had")
+        try:
+            saved = saved_scenes(self._state or default_state_path(), configured)
+        except Error as error:
+            warn(f"the page's scenes are left out: {error}")
+            saved = {}
+        names = {*map(str.casefold, configured)}
+        return {**configured, **{n: each for n, each in saved.items() if n.casefold() not in names}}
 
     def scene(self, name: str) -> tuple[str, Described]:
         """With its name as it is spelt there."""

@@ -1,9 +1,11 @@
 """Makes a scene end where it began, so that a recording of it loops with no jump."""
 
 import math
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ws2812_shared.support.errors import warn
 
@@ -11,6 +13,7 @@ from ..drawing.patterns import PATTERNS, signs
 from ..drawing.surface import Surface
 from ..pixels import Pixels
 from ..playing.cue import ROUNDING_S, Cue
+from ..playing.playlist import cut_off
 from .renderer import Renderer, blended
 from .scene import Layer, Scene
 from .sources import INSTANT, USUAL_SECONDS, Drawn, Files, Solid, Source, Track
@@ -43,11 +46,33 @@ def loop_seconds(scene: Scene, surface: Surface, step: float, most: float | None
     )
     if longest := max((text, *passes)):
         return longest * math.ceil(USUAL_SECONDS / longest) if patterns else longest
-    is_known = all(isinstance(each.source, Solid) or _is_built_in(each) for each in scene.layers)
-    return _period(scene, surface, step) if patterns and is_known else USUAL_SECONDS
+    return _period(scene, surface, step) if patterns and _is_ours(scene) else USUAL_SECONDS
 
 
-def looped(scene: Scene, surface: Surface, step: float, seconds: float) -> Scene:
+def looping_cues(scene: Scene, surface: Surface, step: float, seconds: float) -> Iterable[Cue]:
+    cues = Renderer(surface, _looped(scene, surface, step, seconds)).cues(step)
+    return _closed(cut_off(cues, seconds, by_clock=False)) if _is_ours(scene) else cues
+
+
+def _closed(cues: Iterator[Cue]) -> Iterator[Cue]:
+    """If the step back to the first frame happens to be the largest, the last frame shortens it."""
+    first = last = np.asarray((cue := next(cues)).draw())
+    largest = np.zeros(2, np.int64)
+    for following in cues:
+        yield Cue.of(cue.seconds, last)
+        cue, before, last = following, last, np.asarray(following.draw())
+        largest = np.maximum(largest, _sizes(before, last))
+    is_largest = (_sizes(last, first) > largest).any()
+    yield Cue.of(cue.seconds, blended(last, first, 2 / 3) if is_largest else last)
+
+
+def _sizes(one: Pixels, other: Pixels) -> NDArray[np.int64]:
+    """Of a step: the most that one code changes, and the sum."""
+    distance = _distance(one, other)
+    return np.array([distance.max(), distance.sum()], np.int64)
+
+
+def _looped(scene: Scene, surface: Surface, step: float, seconds: float) -> Scene:
     """Users' own patterns are left as they are, since they may keep state."""
 
     def loop(layer: Layer) -> Layer:
@@ -82,9 +107,7 @@ class _Looped(Source):
             return track
 
         def faded(t: float) -> Pixels:
-            if t > length - step - ROUNDING_S:  # so that the last step is a small one
-                return blended(pixels(t - length), pixels(0), 2 / 3)
-            return blended(pixels(t - length), pixels(t), (length - step - t) / self.fade)
+            return blended(pixels(t - length), pixels(t), max(length - step - t, 0) / self.fade)
 
         begins = max(length - step - self.fade, 0)
         return lambda t: Cue(INSTANT, lambda: faded(t)) if t > begins else track(t)
@@ -104,6 +127,10 @@ def _period(scene: Scene, surface: Surface, step: float) -> float:
 
 def _distance(one: Pixels, other: Pixels) -> Pixels:
     return np.maximum(one, other) - np.minimum(one, other)
+
+
+def _is_ours(scene: Scene) -> bool:
+    return all(isinstance(each.source, Solid) or _is_built_in(each) for each in scene.layers)
 
 
 def _is_built_in(layer: Layer) -> bool:

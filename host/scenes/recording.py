@@ -13,7 +13,7 @@ from ws2812_shared.support.errors import warn
 from ..drawing.surface import Frame, Surface
 from ..playing.cue import Cue
 from ..playing.show_writer import ShowWriter, stored_bytes, too_large
-from .loops import loop_seconds, looped
+from .loops import loop_seconds, looping_cues
 from .renderer import Renderer
 from .scene import Scene
 from .sources import USUAL_SECONDS, Drawn, Solid
@@ -50,11 +50,12 @@ class Recorder:
         surface, step, sources = self._surface, self._step, [each.source for each in scene.layers]
         if any(isinstance(each, Drawn) and each.pattern == "clock" for each in sources):
             warn("a recorded clock shows the time of its recording for ever")
-        if seconds := loop_seconds(scene, surface, step, self._most):
-            if all(isinstance(each, Drawn | Solid) for each in sources):
-                self._expect(scene, seconds)
-            scene = looped(scene, surface, step, seconds)
-        self.shows.append((name, Renderer(surface, scene).cues(step), seconds))
+        if not (seconds := loop_seconds(scene, surface, step, self._most)):
+            self.add_cues(name, Renderer(surface, scene).cues(step))
+            return
+        if all(isinstance(each, Drawn | Solid) for each in sources):
+            self._expect(scene, seconds)
+        self.shows.append((name, looping_cues(scene, surface, step, seconds), seconds))
 
     def write(self, file: BinaryIO, order: str | None = None) -> Iterator[tuple[Show, int]]:
         """Gives each show and its size, as it is written. `order` is for release 0.2's builds."""

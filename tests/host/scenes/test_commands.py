@@ -1,12 +1,15 @@
 """Scenes of the configuration and of the page, in `scene` and `record`."""
 
 import os
+import shlex
 import threading
 from pathlib import Path
 
 import pytest
 from PIL import Image
 
+from host.scenes.looks import Look, State
+from host.scenes.saved import Document, Library, Saved
 from ws2812_shared.show_file import ShowFile
 
 from ...release.surface import main
@@ -37,7 +40,7 @@ def _scenes(cli, monkeypatch):
 
 
 def recorded(words):
-    status, _, said = main("host", "record", *words.split(), "-o", "a.show")
+    status, _, said = main("host", "record", *shlex.split(words), "-o", "a.show")
     assert status == 0, said
     file = ShowFile(Path("a.show"))
     return {show.name: [pixels for _, pixels in file.frames(show)] for show in file.shows}, said
@@ -74,6 +77,18 @@ def test_record_takes_colours_scenes_and_lanes():
 def test_a_pattern_is_not_hidden_by_a_scene_of_its_name():
     shows, said = recorded("fire --seconds 0.5 --config home/b.toml")
     assert (len(shows["fire"]), "write scene:fire" in said) == (15, True)
+
+
+def test_the_pages_scenes_are_shown_and_recorded(cli):
+    state = State(looks=(Look(pattern="solid", colour=(200, 0, 0, 0)),), brightness=51)
+    library = Library((Saved(1, "Night light", state),))
+    Path("web.json").write_text(Document("s" * 16, "0" * 12, library=library).text)
+    cli("scene 'night LIGHT' --state web.json")
+    assert cli.lanes() == [bytes([0, 40, 0] * 4), bytes(4) + bytes([40, 0, 0, 0] * 3)]
+    shows, _ = recorded("'night light' --state web.json --leds 1")
+    assert shows == {"Night light": [bytes([40, 0, 0])]}
+    Path("web.json").write_text("{")
+    assert "left out" in cli("scene evening --state web.json --config home/b.toml")
 
 
 def test_a_pipe_that_stalls_leaves_the_other_lanes_moving(cli, bench):

@@ -48,7 +48,8 @@ def test_a_pattern_that_repeats_is_recorded_in_whole_periods_with_no_fade():
 
 def test_text_fills_seconds_with_whole_passes():
     one = record("text --matrix 8x8 --text Hi --seconds 3")[0].shows[0].ms
-    assert (one, record("text --matrix 8x8 --text Hi --seconds 7")[0].shows[0].ms) == (2000, 6000)
+    three = record("text --matrix 8x8 --text Hi --seconds 7")[0].shows[0].ms
+    assert (one, three) == (round(23 / 0.012), 5750)  # 23 columns, at 12 a second
 
 
 def test_an_animation_repeats_to_fill_seconds_and_a_sequence_does_not():
