@@ -97,7 +97,7 @@ class GuestRules(LaneRules):
             )
         if lane.max_current and round(lane.max_current) < (theirs.max_current or float("inf")):
             raise Error(f"only {server} can give lane {pin} a limit; --max-current is the board's")
-        if lane.leds < theirs.leds and self._seat.sized:
+        if 0 < lane.leds < theirs.leds and self._seat.sized:
             warn(f"{server} keeps {theirs.leds} LEDs on lane {pin}; this draws on {lane.leds}")
         keys = ("chip", "order", "null", "reverse", "group")
         others = [key for key in keys if getattr(lane, key) != getattr(theirs, key)]

@@ -18,7 +18,7 @@ from ws2812_shared.options.table import EXTENT, LAYOUT, OPTIONS, Options
 from ws2812_shared.support.packages import DISTRIBUTION
 
 from ..errors import Disconnected, Error
-from .ports import lasting_name
+from .ports import candidates, lasting_name
 
 FORMAT = 1
 #: Before a board's own name, in the port that leads to it through its server.
@@ -111,7 +111,7 @@ def routed(options: Options) -> Options:
     """
     seats = [seat_at(port) for port in options.port or ()]
     if options.alone:
-        if taken := next(filter(None, seats), None):
+        if taken := next(filter(None, seats or _seats_unless_a_board_is_free()), None):
             raise Disconnected(f"{taken.port} is in use by {taken.server}; stop that first")
         return options
     if not options.port and len(running := servers()) > 1:
@@ -123,7 +123,8 @@ def routed(options: Options) -> Options:
         return options
     given = options.port or [""] * len(seats)
     ports = (SHARED + seat.port if seat else port for seat, port in zip(seats, given, strict=True))
-    options = replace(options, port=tuple(ports))
+    untyped = options.from_file if options.port else options.from_file | {"port"}
+    options = replace(options, port=tuple(ports), from_file=untyped)
     if not seats[0] or seats not in servers() or options.given("lane", *EXTENT):
         return options
     theirs = read(**seats[0].drawing)
@@ -141,6 +142,14 @@ def drawing_of(options: Options) -> dict[str, Any]:
     if options.lane:
         drawing["lane"] = [drawing_of(table) for table in options.lane]
     return drawing
+
+
+def _seats_unless_a_board_is_free() -> list[Seat]:
+    seats = [seat for seats in servers() for seat in seats]
+    with contextlib.suppress(Disconnected):
+        if seats and not all(map(seat_at, candidates(None))):
+            return []
+    return seats
 
 
 def _spellings(port: str) -> set[str]:

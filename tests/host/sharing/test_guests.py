@@ -141,7 +141,8 @@ def test_the_other_commands(bridge, ws2812):
     assert "ws2812 bridge (process" in ws2812("doctor")
     ws2812("identify")
     assert any(server.settled())
-    for command in ("count", "shows", "bridge"):
-        assert "in use by ws2812 bridge" in ws2812(f"{command} --port a", status=1)
+    assert "warning" not in ws2812("pattern")
+    for command in ("count", "shows", "bridge --port a"):
+        assert "in use by ws2812 bridge" in ws2812(command, status=1)
     with pytest.raises(Error, match="no server"):
         Strip("shared://b")

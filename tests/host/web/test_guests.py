@@ -87,3 +87,18 @@ def test_the_pis_unit_lights_at_sunset_and_its_schedule_ends_a_still(web, monkey
     wait_until(lambda: running.frames[-1][1] > 50, 60)  # a candle has red
     wall[0] += 4.5 * 3600
     running.shows([BLACK] * 60)
+
+
+def test_a_board_that_returns_gets_what_was_set_meanwhile(red, plugged, bench):
+    def unplugged(data):
+        raise OSError("gone")
+
+    running, page = red
+    del plugged["a"]
+    bench.cable.damage = unplugged
+    page.until("status", lambda status: "has gone" in (status["trouble"] or ""))
+    ws2812("fill blue --brightness 20%")
+    bench.cable.damage, plugged["a"] = bytes, bench
+    running.shows([(0, 0, 51)] * 8)
+    page.send(look={"colour": GREEN})
+    running.shows([GREEN] * 8)
