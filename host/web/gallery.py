@@ -54,6 +54,8 @@ class Gallery:
         saved, lanes = self._scene(request), self._hub.lanes
         if not lanes.known:
             raise Error("the number of LEDs is not known until the board is found")
+        if len(lanes.surface.installation.boards) > 1:
+            raise Error("a show is for one board, and this scene spans several")
         if self._recording.locked():
             raise web.HTTPTooManyRequests(text="another show is being recorded; try again")
 

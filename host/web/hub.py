@@ -66,7 +66,7 @@ class Hub:
     ) -> None:
         self.name, self.store = name, store
         # The site writes these,
-        self.presets = Presets.of(store.opened.library, options or Options())
+        self.presets = Presets.of(store.opened.library, options := options or Options())
         self.state = self._without_lost_scenes(store.opened.state)
         #: The number of the scene that was last recalled or saved.
         self.chosen: int | None = None
@@ -79,8 +79,9 @@ class Hub:
         self.frame: Pixels | None = None
 
         self._changing = threading.RLock()
-        for scene in self.presets.configured.values() if lanes.known else ():
-            scene.scene(lanes.surface)  # a lane that is not there is refused at the start
+        if lanes.known and len(options.port or ()) <= 1:  # or these are only one board's lanes
+            for scene in self.presets.configured.values():
+                scene.scene(lanes.surface)  # it refuses a lane that is not there
         self.restart()
 
     @property

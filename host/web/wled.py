@@ -4,6 +4,7 @@ import ipaddress
 import json
 import time
 from collections.abc import Callable
+from dataclasses import replace
 
 from aiohttp import web
 
@@ -106,6 +107,8 @@ class Wled:
         hub.override, self._unselected = asked.override, asked.unselected
         if message.keys() - {"v", "time"}:  # a client that only looks ends no guest's picture
             hub.change(asked.state, asked.fade, asked.timer)
+        if asked.sets_power and not asked.fade:  # even if a fade to the same level is under way
+            hub.dimmer = replace(hub.dimmer, fade=0)
         if asked.restarts:
             hub.restart()
         if (asked.ends_stream or asked.restarts) and hub.bridge:

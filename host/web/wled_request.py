@@ -71,6 +71,7 @@ class Request:
 
         now = hub.state
         self.state = now.changed(power := _power(message, now, now.on * now.brightness))
+        self.sets_power = bool(power)
         self.restarts = values.switch("rb", message.get("rb", False), False)
         self.timer = extras.night_light(message.get("nl"), hub.dimmer.timer, self._ignore)
         self.ends_stream = not values.switch("live", message.get("live", True), False)

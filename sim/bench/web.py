@@ -20,6 +20,7 @@ import aiohttp
 from host import Strip
 from host.bridge.relay import Network, Relay
 from host.bridge.universes import Universes
+from host.scenes.looks import Look, State
 from host.web.guards import Guard
 from host.web.hub import Hub
 from host.web.lights import Lights
@@ -31,7 +32,9 @@ from ..virtual.protocol_preview import Serial
 from ..wires.pulses import Frame
 from .bridge import LOOPBACK, resident_kib
 
-LOADS = [(leds, pages) for leds in ("8x64", "24x448") for pages in (1, 20)]
+#: Aurora hardly packs, and the rainbow packs well.
+LOADS = [(leds, "aurora", pages) for leds in ("8x64", "24x448") for pages in (1, 20)]
+LOADS.append(("24x448", "rainbow", 1))
 BAUD = 12_000_000
 SECONDS = 20
 #: No multiple of a frame's time, so that taps fall all over it.
@@ -90,8 +93,8 @@ def _run_pages(port: int, pages: int, seconds: float, tap_s: float) -> tuple[lis
     return asyncio.run(_visit(port, pages, seconds, tap_s))
 
 
-def load(leds: str, pages: int) -> dict[str, object]:
-    """The taps colour lane 0, while the other lanes show the first pattern."""
+def load(leds: str, pattern: str, pages: int) -> dict[str, object]:
+    """The taps colour lane 0, while the other lanes show the pattern."""
     with contextlib.ExitStack() as stack:
         strip = stack.enter_context(Strip("preview://?quiet", leds, baud=BAUD))
         model = cast(Serial, strip.group.boards[0].link.port).rehearsal
@@ -106,6 +109,7 @@ def load(leds: str, pages: int) -> dict[str, object]:
 
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
         hub = Hub("bench", Store(folder / "state.json"), Segments(strip.surface))
+        hub.change(State(looks=(Look(pattern=pattern),)))
         site = stack.enter_context(Site(hub, Guard(None, wled_api=True), LOOPBACK, 0))
         relay = Relay(Network(LOOPBACK, {"ddp": 0}, Universes()), strip)
         stack.callback(relay.close)
@@ -124,6 +128,7 @@ def load(leds: str, pages: int) -> dict[str, object]:
     frames = sum(taps[0] <= at < taps[-1] for at, _ in shown)
     return {
         "leds": leds,
+        "pattern": pattern,
         "pages": pages,
         "fps": round(frames / (taps[-1] - taps[0]), 1),
         "page_fps": round(page_fps, 1),
@@ -135,4 +140,4 @@ def load(leds: str, pages: int) -> dict[str, object]:
 
 
 def measure() -> list[dict[str, object]]:
-    return [load(leds, pages) for leds, pages in LOADS]
+    return [load(*each) for each in LOADS]

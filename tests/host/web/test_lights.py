@@ -5,6 +5,7 @@ import socket
 
 import pytest
 
+from host import Strip
 from host.bridge.ddp import Ddp
 from host.commands.web import _print_links
 from host.scenes.saved import VERSION
@@ -101,6 +102,13 @@ def test_a_board_that_goes_away_gets_the_newest_choice_when_it_returns(web, plug
     bench.cable.damage, plugged["a"] = bytes, bench
     page.until("status", lambda status: not status["trouble"])
     running.shows([BLUE] * 8)
+
+
+def test_frames_that_pack_are_paced_by_the_wire_and_others_by_the_link():
+    with Strip("preview://?quiet", "24x448", baud="12M") as strip:
+        for pixels, fps in ((random_pixels(len(strip)), 37), ([RED] * len(strip), 73)):
+            strip.show(pixels)
+            assert round(1 / strip.group.boards[0].frame_seconds) == fps
 
 
 def test_full_brightness_is_what_the_options_allow(web):

@@ -72,6 +72,13 @@ def test_the_limit_of_scenes(tmp_path):
         hub.presets.saving(hub.state, "more")
 
 
+def test_a_scene_for_a_missing_lane_is_refused_unless_another_board_may_have_it(tmp_path):
+    toml = SEA + 'lane.3 = "red"'
+    with pytest.raises(Error, match="scene Sea: lane 3"):
+        hub_in(tmp_path, toml)
+    assert hub_in(tmp_path, toml, port=["a", "b"]).presets.find(101).name == "Sea"
+
+
 def test_a_configured_scene_stays_on_the_lanes_that_are_not_changed(site, clock):
     page = Page(site(toml=SEA + "brightness = 0.2"))
     page.do(fades=0)
@@ -135,6 +142,31 @@ def test_a_request_fades_only_if_it_says_so(site, clock, key, change, halfway, e
     assert visitor.get("/json/state")["transition"] == {"tt": 4, "transition": 20}[key]
     post(visitor, **start, seg={"on": True, "col": [RED]})
     assert lit(visitor.hub) == [RED] * 8
+
+
+def test_a_fade_outlasts_a_question_but_not_a_plain_order(site, clock):
+    visitor = site()
+    post(visitor, seg={"col": [RED]})
+    for message, pixel in (({"on": False, "tt": 100}, RED), ({}, RED), ({"on": False}, BLACK)):
+        post(visitor, **message)
+        assert lit(visitor.hub) == [pixel] * 8
+
+
+def test_one_show_is_recorded_at_a_time_and_only_for_known_leds(site, monkeypatch):
+    def slowly(*_):
+        begun.set()
+        assert ends.wait(60)
+
+    begun, ends, path = threading.Event(), threading.Event(), "/scene/show?number=101"
+    assert b"not known" in site(toml=SEA, leds=None).ask("GET", path)[1]
+    monkeypatch.setattr("host.web.gallery.write_show", slowly)
+    visitor = site(toml=SEA)
+    (first := threading.Thread(target=visitor.ask, args=("GET", path))).start()
+    assert begun.wait(60)
+    assert visitor.ask("GET", path)[0] == 429
+    ends.set()
+    first.join()
+    assert visitor.ask("GET", path)[0] == 200
 
 
 def test_the_sleep_timer_fades_out_and_keeps_the_brightness_for_the_morning(site, clock):
