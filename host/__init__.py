@@ -1,7 +1,7 @@
 """Lights LED strips through an amaranth-ws2812 board. docs/library.md is the manual.
 
-Only these names are public. Each is loaded when it is first used, so that the `ws2812` program can
-take charge of Ctrl-C before NumPy loads.
+Only these names are public, and the modules of docs/scripts.md. Each is loaded when it is first
+used, so that the `ws2812` program can take charge of Ctrl-C before NumPy loads.
 """
 
 import importlib

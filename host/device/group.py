@@ -127,8 +127,9 @@ class Group:
 
     def each(self, action: Callable[[Board], object]) -> list[bool]:
         """Acts on the boards that are present, all at once."""
-        if len(self.members) == 1:
-            return [self.members[0].do(action)]
+        # Once the main thread has ended, as in a handler of `atexit`, a pool takes no work.
+        if len(self.members) == 1 or not threading.main_thread().is_alive():
+            return [member.do(action) for member in self.members]
         return list(self._workers.map(lambda member: member.do(action), self.members))
 
     def become(self, states: Sequence[State], *, redraw: bool = False) -> None:

@@ -1,0 +1,168 @@
+"""The interface of the package `rpi_ws281x`, on a lane of our board. See docs/scripts.md."""
+
+import sys
+from array import array
+from typing import Any, Self
+
+import numpy as np
+
+from ws2812_shared.support.errors import warn
+
+from .script_lanes import LANES
+
+#: Where each part is in a colour. A strip type has these in its bytes, in the wire's order.
+_SHIFTS = {"R": 16, "G": 8, "B": 0, "W": 24}
+
+
+def _strip_type(order: str) -> int:
+    return sum(_SHIFTS[part] << slot for part, slot in zip(order, _SHIFTS.values(), strict=False))
+
+
+WS2811_STRIP_RGB, SK6812_STRIP_RGBW = _strip_type("RGB"), _strip_type("RGBW")
+WS2811_STRIP_RBG, SK6812_STRIP_RBGW = _strip_type("RBG"), _strip_type("RBGW")
+WS2811_STRIP_GRB, SK6812_STRIP_GRBW = _strip_type("GRB"), _strip_type("GRBW")
+WS2811_STRIP_GBR, SK6812_STRIP_GBRW = _strip_type("GBR"), _strip_type("GBRW")
+WS2811_STRIP_BRG, SK6812_STRIP_BRGW = _strip_type("BRG"), _strip_type("BRGW")
+WS2811_STRIP_BGR, SK6812_STRIP_BGRW = _strip_type("BGR"), _strip_type("BGRW")
+WS2812_STRIP = SK6812_STRIP = WS2811_STRIP_GRB
+SK6812W_STRIP = SK6812_STRIP_GRBW
+SK6812_SHIFT_WMASK = 0xF000_0000
+WS2811_TARGET_FREQ = 800_000
+
+#: Scripts find the constants under this name too.
+ws = sys.modules[__name__]
+
+
+def _part(letter: str) -> property:
+    return property(lambda colour: colour >> _SHIFTS[letter] & 255)
+
+
+class RGBW(int):
+    """A colour as 0xWWRRGGBB, from its parts or from such a number."""
+
+    def __new__(
+        cls, r: int, g: int | None = None, b: int | None = None, w: int | None = None
+    ) -> Self:
+        if g is not None and b is not None:
+            r = int(w or 0) << 24 | int(r) << 16 | int(g) << 8 | int(b)
+        elif (g, b, w) != (None, None, None):
+            raise TypeError("a colour is one number, or red, green, blue and perhaps white")
+        return super().__new__(cls, r)
+
+    r, g, b, w = map(_part, "RGBW")
+
+
+def Color(red: int, green: int, blue: int, white: int = 0) -> RGBW:
+    return RGBW(red, green, blue, white)
+
+
+class PixelStrip:
+    """`num` pixels on the lane that `pin` gets at `begin`. Only a Pi needs `dma` and `channel`."""
+
+    def __init__(
+        self,
+        num: int,
+        pin: object,
+        freq_hz: int = 800_000,
+        dma: int = 10,
+        invert: bool = False,
+        brightness: int = 255,
+        channel: int = 0,
+        strip_type: int | list[int] | None = None,
+        gamma: list[int] | None = None,
+    ) -> None:
+        if isinstance(strip_type, list):  # older releases had the table in this place
+            strip_type, gamma = None, gamma or strip_type
+        if freq_hz != WS2811_TARGET_FREQ:
+            warn(f"freq_hz={freq_hz} is not used; the timing is built in, by `build --chip`")
+        if invert:
+            warn("invert is not used; for an inverting level shifter, `build --invert`")
+        self.size, self._pin, self._colours = num, pin, array("I", [0] * num)
+        self._order = _order_of(WS2812_STRIP if strip_type is None else strip_type)
+        self._lane: int | None = None
+        self.setBrightness(brightness)
+        self.setGamma(list(range(256)) if gamma is None else gamma)
+
+    def begin(self) -> None:
+        self._lane = LANES.claim(self._pin, len(self), self._order)
+
+    def show(self) -> None:
+        if self._lane is None:
+            raise RuntimeError("call begin() before show()")
+        shifts = [*_SHIFTS.values()][: len(self._order)]
+        parts = np.array(self._colours, np.int64)[:, np.newaxis] >> shifts & 255
+        LANES.show(self._lane, self._gamma[parts * (self._brightness + 1) >> 8])
+
+    def __len__(self) -> int:
+        return len(self._colours)
+
+    def __getitem__(self, pos: int | slice) -> Any:
+        if isinstance(pos, slice):
+            return self._colours[pos].tolist()
+        return self._colours[pos] if 0 <= pos < len(self) else 0xFFFF_FFFF
+
+    def __setitem__(self, pos: int | slice, value: int) -> None:
+        """Pixels that the strip lacks are passed over: the package's own examples write to them."""
+        for index in range(len(self))[pos] if isinstance(pos, slice) else [pos]:
+            if 0 <= index < len(self):
+                self._colours[index] = value
+
+    def setPixelColor(self, n: int, color: int) -> None:
+        self[n] = color
+
+    def setPixelColorRGB(self, n: int, red: int, green: int, blue: int, white: int = 0) -> None:
+        self[n] = RGBW(red, green, blue, white)
+
+    def getPixelColor(self, n: int) -> int:
+        return self[n]
+
+    def getPixelColorRGB(self, n: int) -> RGBW:
+        return RGBW(self[n])
+
+    getPixelColorRGBW = getPixelColorRGB
+
+    def getPixels(self) -> list[int]:
+        return self._colours.tolist()
+
+    def numPixels(self) -> int:
+        return len(self._colours)
+
+    def getBrightness(self) -> int:
+        return self._brightness
+
+    def setBrightness(self, brightness: int) -> None:
+        if not 0 <= brightness <= 255:
+            raise OverflowError(f"brightness runs from 0 to 255, not {brightness}")
+        self._brightness = int(brightness)
+
+    def setGamma(self, gamma: list[int]) -> None:
+        """A code for each of the 256 levels. It applies after the brightness."""
+        if len(gamma) != 256:
+            raise ValueError(f"a gamma table has 256 entries, not {len(gamma)}")
+        self._gamma = np.array(gamma, np.uint8)
+
+    def _cleanup(self) -> None:
+        """Scripts call this to free the Pi's memory. Here a strip holds nothing but its lane."""
+        self._lane = None
+
+
+class Adafruit_NeoPixel(PixelStrip):
+    """The older name."""
+
+
+def _order_of(strip_type: int) -> str:
+    parts = {shift: part for part, shift in _SHIFTS.items()}
+    slots = [*_SHIFTS.values()][: 4 if strip_type & SK6812_SHIFT_WMASK else 3]
+    order = "".join(parts.get(strip_type >> slot & 255, "?") for slot in slots)
+    if set(order) != set("RGBW"[: len(slots)]):
+        raise ValueError(f"{strip_type:#x} is no strip type; use one such as ws.WS2811_STRIP_GRB")
+    return order
+
+
+def __getattr__(name: str) -> object:
+    hint = "; the Pi's driver is not here, so use PixelStrip" * ("ws2811_" in name.lower())
+    raise AttributeError(f"module 'host.rpi_ws281x' has no attribute {name!r}{hint}")
+
+
+__all__ = ["RGBW", "Adafruit_NeoPixel", "Color", "PixelStrip", "ws"]
+__all__ += [name for name in dir() if name.startswith(("WS281", "SK6812"))]

@@ -1,0 +1,76 @@
+"""Our names, arguments and constants, against the source of the packages that we stand in for."""
+
+import ast
+import inspect
+import re
+import tarfile
+import zipfile
+
+from host import neopixel, rpi_ws281x
+
+from ...support import shared
+
+
+def rpi_source(path):
+    with tarfile.open(shared("libraries/rpi_ws281x-5.0.0.tar.gz")) as archive:
+        return archive.extractfile(f"rpi_ws281x-5.0.0/{path}").read().decode()
+
+
+def starred(module):
+    exec(f"from {module.__name__} import *", names := {})
+    return names
+
+
+def held_to(nodes, ours):
+    """Gives the names that it has checked."""
+    checked = []
+    for node in nodes:
+        if isinstance(node, ast.ClassDef):
+            inner = held_to(node.body, dict(inspect.getmembers(ours[node.name])))
+            checked += [node.name, *(f"{node.name}.{name}" for name in inner)]
+        elif isinstance(node, ast.FunctionDef):
+            checked.append(node.name)
+            if node.decorator_list:
+                assert isinstance(ours[node.name], property)
+            elif node.name == "__exit__":  # only Python calls it
+                assert callable(ours[node.name])
+            else:
+                assert arguments(ours[node.name]) == arguments(bare(node)), node.name
+        elif isinstance(node, ast.Assign) and (name := node.targets[0].id).isupper():
+            checked.append(name)
+            assert ours[name] == ast.literal_eval(node.value)
+    return checked
+
+
+def bare(node):
+    """A function with those arguments, and none of that code."""
+    for argument in (*node.args.args, *node.args.kwonlyargs):
+        argument.annotation = None
+    return eval(f"lambda {ast.unparse(node.args)}: None")
+
+
+def arguments(function):
+    found = inspect.signature(function).parameters.values()
+    return [(a.name, a.kind, a.default) for a in found if a.name not in ("self", "cls")]
+
+
+def test_every_class_function_and_argument_of_rpi_ws281x():
+    ours = starred(rpi_ws281x)
+    checked = held_to(ast.parse(rpi_source("rpi_ws281x/rpi_ws281x.py")).body, ours)
+    assert len(checked) == 26 and "PixelStrip.getPixelColorRGBW" in checked
+    exported = ast.parse(rpi_source("rpi_ws281x/__init__.py")).body[0].names
+    assert {alias.name for alias in exported} <= ours.keys()
+
+
+def test_every_constant_that_its_header_defines():
+    defined = dict(re.findall(r"#define (\w+) +(\w+)", rpi_source("lib/ws2811.h")))
+    assert len(defined) == 17
+    for name, value in defined.items():
+        number = int(defined.get(value, value), 0)
+        assert starred(rpi_ws281x)[name] == getattr(rpi_ws281x.ws, name) == number
+
+
+def test_every_name_and_argument_of_neopixel():
+    wheel = shared("libraries/adafruit_circuitpython_neopixel-6.4.2-py3-none-any.whl")
+    source = zipfile.Path(wheel, "neopixel.py").read_text()
+    assert len(held_to(ast.parse(source).body, starred(neopixel))) == 14
