@@ -32,7 +32,7 @@ LAYERS = {
         "design",
         "signatures",
         "link network frames light output player",
-        "controller display",
+        "controller card display",
         "wishbone",
         "fpga",
         "cores",

@@ -109,7 +109,7 @@ class Design:
     def info(self) -> Info:
         ns = self.timing.ns
         return Info(
-            features=int(self.features),
+            features=int(self.features | Feature.NETWORK * bool(self.network)),
             lanes=self.lanes,
             pool_bytes=self.pool_bytes,
             baud=self.baud,

@@ -144,11 +144,12 @@ class Build:
         if not network:
             return [("UART", f"{self.design.baud} baud; rx {pinout.rx}; tx {pinout.tx}")]
         rx_delay, tx_delay = pinout.rgmii_delays_ns
+        size = network.universe_size or "510, or 512 if all strips are RGBW"
         return [
             ("address", str(network.address or "from DHCP")),
             (
                 "sACN",
-                f"universes of {network.universe_size}, from {network.first_universe}",
+                f"universes of {size}, from {network.first_universe}",
             ),
             (
                 "Ethernet",

@@ -7,7 +7,7 @@ from ws2812_shared.options.table import ETHERNET, flag_of, option_names
 from ws2812_shared.options.values import LAST_UNIVERSE
 from ws2812_shared.support.errors import Error, warn
 
-from ..design.network import NetworkDesign
+from ..design.network import MAX_UNIVERSES, NetworkDesign
 
 #: What a card gives as its rate.
 ETHERNET_BAUD = 1_000_000_000
@@ -42,9 +42,14 @@ def network_for(wanted: Bitstream, strips: tuple[Lane, ...], pool_bytes: int) ->
             f"these LEDs need {needed} universes, and sACN's last is {LAST_UNIVERSE}; "
             "give a lower --sacn-universe"
         )
+    if needed > MAX_UNIVERSES:
+        raise Error(
+            f"these LEDs need {needed} universes, and a card takes {MAX_UNIVERSES}; "
+            "give a larger --universe-size"
+        )
     return NetworkDesign(
         address=wanted.ip,
         first_universe=first,
-        universe_size=size,
-        universes=min(-(-pool_bytes // size), left),
+        universe_size=wanted.universe_size,
+        universes=min(-(-pool_bytes // (wanted.universe_size or 510)), left, MAX_UNIVERSES),
     )

@@ -1,7 +1,7 @@
-"""From the blocks' reports to the UART's transmitting pin and the status LEDs."""
+"""From the blocks' reports to the replies and the status LEDs."""
 
 from amaranth import Cat, Module, Mux, Signal, Value
-from amaranth.lib import wiring
+from amaranth.lib import data, wiring
 from amaranth.lib.wiring import In, Out
 
 from ws2812_shared.protocol.messages import (
@@ -18,22 +18,31 @@ from ws2812_shared.protocol.messages import (
 from ..design import Design
 from ..signatures import reports
 from ..signatures.requests import Request
-from .hex_lines import HexLineEncoder
+from .hex_lines import HexLineEncoder, MessageBytes
 from .replies import Replier
 from .status import COUNTERS, Glow, StatusKeeper
 from .uart import UartTransmitter
+
+#: Datagrams that changed nothing. Unlike the other counters, these are no news.
+Unused = data.StructLayout({"overflowed": 1, "ignored": 1})
 
 
 class Reporter(wiring.Component):
     """Answers READ, and sends STATUS when there is news, from the other blocks' reports.
 
     Leave the report of an absent block unconnected. `arriving` and `damage` are for LEDs.
+    Replies leave on `tx` or, in a design with a network, as `messages`.
     """
 
     def __init__(self, design: Design) -> None:
         self._design = design
         self._status = StatusKeeper()
-        self._transmitter = UartTransmitter(*design.line)
+        if design.network:
+            self._unused_counts = Signal(data.StructLayout(dict.fromkeys(Unused.members, 16)))
+            link = {"messages": Out(MessageBytes), "unused": In(Unused)}
+        else:
+            self._transmitter = UartTransmitter(*design.line)
+            link = {"tx": self._transmitter.signature.members["tx"]}
         super().__init__(
             {
                 "request": In(Request),
@@ -46,7 +55,7 @@ class Reporter(wiring.Component):
                 "output": In(reports.OutputReport),
                 "player": In(reports.PlayerReport),
                 "echoed_bytes": In(16),
-                "tx": self._transmitter.signature.members["tx"],
+                **link,
                 "arriving": Out(1),
                 "damage": Out(1),
                 "busy": Out(1),
@@ -62,25 +71,34 @@ class Reporter(wiring.Component):
             design.lanes,
             spare_ram=design.spare_ram,
         )
-        greets = Feature.FOREIGN_PROTOCOLS in design.features
-        m.submodules.encoder = encoder = HexLineEncoder(greeting=greets)
-        m.submodules.transmitter = transmitter = self._transmitter
         wiring.connect(m, wiring.flipped(self.request), status.request, replier.request)
         wiring.connect(m, replier.peek, wiring.flipped(self.lanes.peek))
-        wiring.connect(m, replier.o, encoder.i)
-        wiring.connect(m, encoder.o, transmitter.i)
+        if design.network:
+            wiring.connect(m, replier.o, wiring.flipped(self.messages))
+            for name in Unused.members:
+                m.d.sync += self._unused_counts[name].eq(
+                    self._unused_counts[name] + self.unused[name]
+                )
+        else:
+            self._transmit(m, replier)
         results = self.loader.result | self.lanes.result | self.light.result | self.player.result
         m.d.comb += [
             status.verdict.eq(results | replier.result),
             replier.changed.eq(status.changed & ~inbox.guest_has_board),
-            encoder.greet.eq(inbox.greet),
             self.loader.introduced.eq(replier.introduced),
-            self.tx.eq(transmitter.tx),
         ]
         with m.If(~replier.sending):  # its two words must belong together
             m.d.sync += load.eq(self.light.load)
         self._keep_status(m)
         return m
+
+    def _transmit(self, m: Module, replier: Replier) -> None:
+        greets = Feature.FOREIGN_PROTOCOLS in self._design.features
+        m.submodules.encoder = encoder = HexLineEncoder(greeting=greets)
+        m.submodules.transmitter = transmitter = self._transmitter
+        wiring.connect(m, replier.o, encoder.i)
+        wiring.connect(m, encoder.o, transmitter.i)
+        m.d.comb += [encoder.greet.eq(self.inbox.greet), self.tx.eq(transmitter.tx)]
 
     def _keep_status(self, m: Module) -> None:
         m.submodules.status = status = self._status
@@ -129,6 +147,8 @@ class Reporter(wiring.Component):
             replies[Status]["picture"] = self.output.picture
             settings = self.light.settings
             replies[Settings] = {name: getattr(settings, name) for name in Settings.widths()}
+        if design.network:
+            replies[Status] |= {name: self._unused_counts[name] for name in Unused.members}
         if Feature.STRIPS in design.features:
             replies[StripsReply] = {"uniform": geometry.uniform}
         if Feature.PLAYER in design.features:

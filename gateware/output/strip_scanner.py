@@ -128,13 +128,16 @@ class StripScanner(wiring.Component):
         )
         in_frame = Signal()
         pixel_address = Signal.like(self.store.address, reset_less=True)
+        first_byte = (index << 1) + Mux(frame.white, index << 1, index)
+        # A canvas's store takes two cycles, so it is asked one sooner.
+        address = first_byte + channel if self._design.network else pixel_address + placed.channel
         m.d.sync += [
             placed.valid.eq(step),
             placed.stored.eq(is_lit & (frame.white | (channel != WHITE))),
             placed.last.eq(self._to_come[-1] & is_final),
             placed.channel.eq(channel),
-            pixel_address.eq((index << 1) + Mux(frame.white, index << 1, index)),
-            self.store.address.eq(pixel_address + placed.channel),
+            pixel_address.eq(first_byte),
+            self.store.address.eq(address),
             in_frame.eq(index < frame.pixels),
             addressed.eq(placed),
             addressed.stored.eq(placed.stored & in_frame),

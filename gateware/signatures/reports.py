@@ -13,7 +13,7 @@ InboxReport = wiring.Signature(
         "damaged": Out(1),  # strobe
         "framing_error": Out(1),  # strobe
         "guest_settling": Out(1),  # a guest's frame will be shown even if nothing more comes
-        "guest_has_board": Out(1),  # and must be sent nothing but the greeting
+        "guest_has_board": Out(1),  # or nobody listens: no news is sent
         "greet": Out(1),  # strobe
     }
 )

@@ -62,6 +62,7 @@ class Feature(enum.IntFlag):
     COMPRESSION = 32
     PLAYER = 64
     WIDE_CHIPS = 128
+    NETWORK = 256
 
 
 class Picture(enum.IntEnum):
@@ -177,6 +178,8 @@ class Status(Reply):
     echoed_bytes: int = _field(16)
     load_steps: int = _field(32)
     picture: int = _field(16)
+    overflowed: int = _field(16)
+    ignored: int = _field(16)
 
 
 @dataclass(frozen=True)

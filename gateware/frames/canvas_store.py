@@ -1,0 +1,115 @@
+"""The frame store of a board with a canvas: one buffer is shown, and one is copied into."""
+
+from amaranth import Cat, Module, Mux, Signal, Value, signed
+from amaranth.lib import data, memory, wiring
+from amaranth.lib.wiring import In, Out
+
+from ..signatures.canvas import (
+    CANVAS_LATENCY,
+    copy_signature,
+    tracing_signature,
+    widths_signature,
+)
+from ..signatures.frames import read_signature, show_signature
+from .canvas import first_bytes
+
+#: So many copies in a row may give way to newer frames. The next is finished, whatever waits.
+PATIENCE = 63
+
+Traced = data.StructLayout({"valid": 1, "lit": 4})
+
+
+class CanvasStore(wiring.Component):
+    """Copies the canvas a word a cycle, over any frame that waits: the newest frame wins.
+
+    A `raw` frame is spread out to four bytes a pixel. A copy is given up if it hinders the next
+    frame, but not for ever, so no flood of frames can freeze the picture.
+
+    `read.data` follows `read.address` by two cycles, as the buffers lie all over the FPGA.
+    """
+
+    def __init__(self, lanes: int, pool_bytes: int) -> None:
+        self._rows = -(-pool_bytes // 4)
+        super().__init__(
+            {
+                "copy": In(copy_signature(pool_bytes)),
+                "tracing": Out(tracing_signature(pool_bytes)),
+                "widths": Out(widths_signature(lanes, pool_bytes)),
+                "show": In(show_signature(pool_bytes)),
+                "read": In(read_signature(pool_bytes)),
+            }
+        )
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        copy, show, copying = self.copy, self.show, self.tracing.copying
+        shown, next_frame = Signal(), Signal.like(copy.frame)
+        given_up, is_patient = Signal(range(PATIENCE + 1)), Signal()
+        traced, is_copied = self._trace(m)
+        self._buffers(m, traced, shown)
+
+        gives_way = copying & is_patient & self.tracing.hindered
+        ends = copy.commit | copy.discard | gives_way
+        m.d.comb += copy.waiting.eq(show.waiting | copying)
+        m.d.comb += copy.can_commit.eq(~copying | is_patient)
+        m.d.sync += copy.replaced.eq(ends & copy.waiting & ~show.take)
+        m.d.sync += is_patient.eq(given_up != PATIENCE)
+        with m.If(show.take & show.waiting):
+            m.d.sync += [shown.eq(~shown), show.frame.eq(next_frame), show.waiting.eq(0)]
+        with m.If(ends):
+            m.d.sync += [copying.eq(copy.commit), show.waiting.eq(0)]
+            m.d.sync += given_up.eq(given_up + (copying & is_patient))
+        with m.Elif(copying & is_copied):
+            m.d.sync += [copying.eq(0), show.waiting.eq(1), given_up.eq(0)]
+        with m.If(copy.commit):
+            m.d.sync += next_frame.eq(copy.frame)
+        return m
+
+    def _trace(self, m: Module) -> tuple[data.View, Value]:
+        """Reads the canvas. Gives what its `data` is, and whether all has been read."""
+        copy, tracing, widths = self.copy, self.tracing, self.widths
+        # Each of these is less by one, so that its sign tells the end.
+        words_left, pixels_left, lit_left = (
+            Signal(signed(len(tracing.address) + 2), name=f"{name}_left")
+            for name in ("words", "pixels", "lit")
+        )
+        raw, step = Signal(), Signal(range(5))
+        stages = [Signal(Traced, name=f"traced{number}") for number in range(CANVAS_LATENCY)]
+        m.d.sync += Cat(stages).eq(Cat(0, first_bytes(lit_left), *stages[:-1]))
+
+        with m.If(copy.commit):
+            pixels = copy.frame.pixels
+            m.d.sync += [
+                words_left.eq(pixels - Mux(copy.frame.white, 0, pixels >> 2) - 1),
+                lit_left.eq(tracing.reach - 1),
+                pixels_left.eq(-1),
+                raw.eq(copy.raw),
+                step.eq(4),
+                tracing.address.eq(0),
+                widths.lane.eq(0),
+                *(stage.valid.eq(0) for stage in stages),
+            ]
+        with m.Elif(tracing.copying & ~words_left[-1]):
+            with m.If(raw & pixels_left[-1]):
+                m.d.sync += [pixels_left.eq(widths.leds - 1), step.eq(3 + widths.white)]
+                m.d.sync += widths.lane.eq(widths.lane + 1)
+            with m.Else():
+                m.d.sync += [words_left.eq(words_left - 1), pixels_left.eq(pixels_left - 1)]
+                m.d.sync += [lit_left.eq(lit_left - step), stages[0].valid.eq(1)]
+                m.d.sync += tracing.address.eq(tracing.address + step)
+        return stages[-1], words_left[-1] & ~Cat(stage.valid for stage in stages).any()
+
+    def _buffers(self, m: Module, traced: data.View, shown: Signal) -> None:
+        m.submodules.ram = ram = memory.Memory(shape=32, depth=2 * self._rows, init=[])
+        writer, reader = ram.write_port(), ram.read_port()
+        row, word, places = Signal(range(self._rows)), Signal(32), Signal(4)
+        m.d.comb += reader.addr.eq(Cat(shown, self.read.address[2:]))
+        m.d.comb += self.read.data.eq(word.word_select(places[-2:], 8))
+        m.d.sync += [
+            row.eq(Mux(self.copy.commit, 0, row + traced.valid)),
+            writer.en.eq(traced.valid),
+            writer.addr.eq(Cat(~shown, row)),
+            writer.data.eq(self.tracing.data & Cat(lit.replicate(8) for lit in traced.lit)),
+            word.eq(reader.data),
+            places.eq(Cat(self.read.address[:2], places)),
+        ]

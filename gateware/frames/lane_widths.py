@@ -1,0 +1,102 @@
+"""Adds up the newest lanes, for senders that count in bytes."""
+
+from amaranth import Cat, Module, Mux, Signal, Value
+from amaranth.lib import data, memory, wiring
+from amaranth.lib.wiring import In, Out
+
+from ..signatures.canvas import extent_signature, widths_signature
+from ..signatures.frames import pixel_count
+from ..signatures.reports import lanes_report
+from ..signatures.strips import ShapeWord, Word
+
+
+class LaneWidths(wiring.Component):
+    """Reads each lane's length and white at power-on and after each `changed`.
+
+    It stands between the table's report and the reporter, whose peeks wait meanwhile.
+    """
+
+    def __init__(self, lanes: int, pool_bytes: int) -> None:
+        self._lanes, self._pool_bytes = lanes, pool_bytes
+        super().__init__(
+            {
+                "changed": In(1),
+                "table": In(lanes_report(lanes, pool_bytes)),
+                "report": Out(lanes_report(lanes, pool_bytes)),
+                "extent": Out(extent_signature(pool_bytes)),
+                "widths": In(widths_signature(lanes, pool_bytes)),
+            }
+        )
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        extent, geometry, peek = self.extent, self.table.geometry, self.table.peek
+        entry = Signal(data.StructLayout({"leds": pixel_count(self._pool_bytes), "white": 1}))
+        m.submodules.ram = ram = memory.Memory(shape=entry.shape(), depth=self._lanes, init=[])
+        writer, reader = ram.write_port(), ram.read_port(domain="comb")
+        lane, white_leds = Signal(range(self._lanes)), Signal.like(extent.leds)
+        word, was_known, settling = Signal(2), Signal(), Signal(2)
+
+        wiring.connect(m, wiring.flipped(self.table), wiring.flipped(self.report))
+        m.d.sync += was_known.eq(extent.known)
+        m.d.comb += self.report.peek.valid.eq(peek.valid & was_known)
+        with m.If(~extent.known):
+            m.d.comb += [peek.index.eq(Cat(word, lane)), peek.strips.eq(1), peek.built.eq(0)]
+
+        with m.FSM():
+            with m.State("BEGIN"):
+                m.d.sync += [lane.eq(0), white_leds.eq(0), word.eq(Word.LENGTH)]
+                m.next = "ASK"
+
+            with m.State("ASK"):
+                m.next = "READ"
+
+            with m.State("READ"):
+                with m.If(peek.valid & (word == Word.LENGTH)):
+                    m.d.sync += [entry.leds.eq(peek.word), word.eq(Word.SHAPE)]
+                    m.next = "ASK"
+                with m.Elif(peek.valid):
+                    white = Mux(geometry.uniform, geometry.white, ShapeWord(peek.word).white)
+                    m.d.sync += [entry.white.eq(white), word.eq(Word.LENGTH)]
+                    m.next = "KEEP"
+
+            with m.State("KEEP"):
+                m.d.comb += writer.en.eq(1)
+                m.d.sync += white_leds.eq(white_leds + Mux(entry.white, entry.leds, 0))
+                m.d.sync += lane.eq(lane + 1)
+                m.next = "ASK"
+                with m.If(lane == self._lanes - 1):
+                    m.next = "SETTLE"
+
+            with m.State("SETTLE"):
+                m.d.sync += settling.eq(settling + 1)
+                with m.If(settling.all()):
+                    m.d.sync += extent.known.eq(1)
+                    m.next = "KNOWN"
+
+            with m.State("KNOWN"):
+                with m.If(self.changed):
+                    m.d.sync += extent.known.eq(0)
+                    m.next = "BEGIN"
+
+        m.d.comb += [writer.addr.eq(lane), writer.data.eq(entry), reader.addr.eq(self.widths.lane)]
+        m.d.comb += [self.widths.leds.eq(reader.data.leds), self.widths.white.eq(reader.data.white)]
+        self._add_up(m, white_leds)
+        return m
+
+    def _add_up(self, m: Module, white_leds: Value) -> None:
+        extent, leds = self.extent, self.table.geometry.total
+        raw_bytes = Signal(len(leds) + 2)
+
+        def within_pool(size: Value) -> Value:
+            return Mux(size > self._pool_bytes, self._pool_bytes, size)
+
+        m.d.comb += [extent.sized.eq(self.table.geometry.sized), extent.leds.eq(leds)]
+        m.d.sync += [
+            extent.any_white.eq(white_leds != 0),
+            extent.all_white.eq(white_leds == leds),
+            extent.rgb_bytes.eq(leds + (leds << 1)),
+            extent.rgbw_bytes.eq(within_pool(leds << 2)),
+            raw_bytes.eq(extent.rgb_bytes + white_leds),
+            extent.raw_bytes.eq(within_pool(raw_bytes)),
+        ]

@@ -1,0 +1,1 @@
+"""From UDP datagrams to requests and to strokes on the canvas, and the replies."""
