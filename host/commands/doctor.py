@@ -4,14 +4,15 @@ import argparse
 import contextlib
 import os
 import random
+import time
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 from ws2812_shared.options.table import Options
-from ws2812_shared.protocol.messages import Command, Kind
+from ws2812_shared.protocol.messages import Command, Kind, unpack_name
 
-from ..device import ports, usb
+from ..device import ports, udp, usb
 from ..device.board import Board
 from ..device.servers import SHARED, seat_at, servers
 from ..errors import Disconnected
@@ -21,6 +22,7 @@ USB_SERIAL_DEVICES = Path("/sys/bus/usb-serial/devices")
 TEST_PACKET_BYTES = 250
 TEST_SECONDS = 1
 VIRTUAL_TEST_PACKETS = 40
+ROUND_TRIPS = 40
 
 OK, NOTE, PROBLEM = "ok", "note", "PROBLEM"
 Finding = tuple[str, str]
@@ -71,11 +73,39 @@ def check_link(board: Board) -> Iterator[Finding]:
     yield (PROBLEM, report + cure) if errors else (OK, report)
 
 
-def examine(options: Options) -> Iterator[Finding]:
-    yield from check_ports()
+def check_network(board: Board) -> Iterator[Finding]:
+    link, times = board.link, []
+    for _ in range(ROUND_TRIPS):
+        tag, began = link.send(Command.READ, Kind.STATUS), time.perf_counter()
+        link.wait(lambda: not link.in_flight)
+        if tag in link.results:
+            times.append(time.perf_counter() - began)
+    lost, status = ROUND_TRIPS - len(times), link.status
+    report = f"network: {lost} of {ROUND_TRIPS} requests or their replies lost"
+    report += f"; the quickest took {1000 * min(times):.1f} ms" if times else ""
+    yield (
+        (PROBLEM, f"{report}; use a cable in place of Wi-Fi, or another") if lost else (OK, report)
+    )
+    if status.damaged or status.overflowed or status.ignored:
+        counts = (
+            f"{status.damaged} damaged, {status.overflowed} overflowed, {status.ignored} ignored"
+        )
+        yield NOTE, f"packets since the card's start: {counts} (docs/ethernet.md)"
+
+
+def find_cards() -> Iterator[Finding]:
+    cards = udp.find_cards()
+    for url, info in cards.items():
+        yield OK, f"{url}: {unpack_name(info.board_name)}, {info.lanes} lanes"
+    if not cards:
+        yield PROBLEM, "no card answers. Is its LED steady? Is this computer in its subnet?"
+
+
+def examine(options: Options, *, find: bool = False) -> Iterator[Finding]:
+    yield from find_cards() if find else check_ports()
     for seat in (seat for seats in servers() for seat in seats):
         yield NOTE, f"{seat.server} has {seat.port}, and commands go through it"
-    for name in options.port or [None]:
+    for name in options.port or ([] if find else [None]):
         if name and seat_at(name):
             yield NOTE, f"to check the link to {name.removeprefix(SHARED)}, stop that server"
             continue
@@ -86,6 +116,9 @@ def examine(options: Options) -> Iterator[Finding]:
                     yield NOTE, f"{device} is a model of the {board.name}, with no link to check"
                     continue
                 yield OK, f"a controller answers on {device}: {board.name}"
+                if board.link.is_card:
+                    yield from check_network(board)
+                    continue
                 if not board.link.virtual:
                     yield from check_latency(device)
                 yield from check_link(board)
@@ -96,11 +129,13 @@ def examine(options: Options) -> Iterator[Finding]:
 def doctor(arguments: argparse.Namespace) -> int:
     """check ports, permissions, latency and the link, and say what to do"""
     verdicts = []
-    for verdict, text in examine(arguments.options):
+    for verdict, text in examine(arguments.options, find=arguments.find):
         print(f"{verdict:<9}{text}", flush=True)
         verdicts.append(verdict)
     return int(PROBLEM in verdicts)
 
 
 def add_to(commands: Any) -> None:
-    add_command(commands, "doctor", doctor, uses=REACHING)
+    add_command(commands, "doctor", doctor, uses=REACHING).add_argument(
+        "--find", action="store_true", help="list the cards on this computer's networks"
+    )

@@ -47,6 +47,7 @@ def describe(board: Board) -> dict[str, Any]:
         "ceiling_ma": round(info.ceiling_steps * board.die_ma / 255),
         "current_ma": round(board.current_ma),
         **{name: getattr(status, name) for name in COUNTERS},
+        **{name: getattr(status, name) for name in ("overflowed", "ignored") if board.link.is_card},
     }
 
 
@@ -72,8 +73,10 @@ def _as_text(facts: dict[str, Any], lanes: dict[str, str]) -> str:
     light = SimpleNamespace(**facts["light"] or {"max_current": 0})
     kinds = {(strip["chip"], strip["order"]) for strip in facts["strips"] if strip["leds"]}
     has_shows = bool(facts["player"]) and facts["player"]["state"] in ("playing", "waiting")
+    is_card = "overflowed" in facts
     rows = {
-        "board": "{board} on {port}, {baud} baud"
+        "board": "{board} on {port}"
+        + ", {baud} baud" * (not is_card)
         + " (virtual)" * facts["virtual"]
         + " (a model, not the gateware)" * facts["model"],
         "chip": ("as each lane has" if len(kinds) > 1 else "{chip}, {order}")
@@ -89,7 +92,12 @@ def _as_text(facts: dict[str, Any], lanes: dict[str, str]) -> str:
         + ("; ceiling {ceiling_ma} mA" * bool(facts["ceiling_ma"])),
         "shows": player_in_words(facts["player"]) if facts["player"] else "",
         "frames": "{shown} shown, {replaced} replaced",
-        "errors": "{damaged} damaged packets, {framing_errors} framing errors",
+        "errors": "{damaged} damaged packets, "
+        + (
+            "{overflowed} overflowed, {ignored} ignored"
+            if is_card
+            else "{framing_errors} framing errors"
+        ),
     }
     return "\n".join(f"{name:<10}{text.format(**facts)}" for name, text in rows.items() if text)
 

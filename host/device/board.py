@@ -231,6 +231,8 @@ class Board:
     def keep_alive(self) -> None:
         """Tells the board that the host is there. If that comes too late, lights it again."""
         self.link.wait(lambda: not self.link.in_flight)
+        if self.link.is_card:  # the network may have lost the last frame
+            self.drain()
         if self.settings.timeout_ms and self._has_lost_frame():
             self._actual = replace(self._actual, frame=None)
             self.converge()

@@ -13,9 +13,11 @@ import serial
 
 from ws2812_shared.protocol.framing import GREETING, ReplyParser, encode_request, request_seconds
 from ws2812_shared.protocol.messages import VERSION, Command, Info, Kind, Result, Status
+from ws2812_shared.support.errors import warn
 
 from ..errors import Disconnected, Error
 from .ports import PORT_ERRORS, candidates, open_port, set_baud
+from .udp import is_card
 
 #: The rates that a board is looked for at, the likeliest first.
 BAUDS = (
@@ -47,6 +49,7 @@ class Link:
 
     def __init__(self, port: serial.Serial, baud: int | None = None) -> None:
         self.port = port
+        self.is_card = is_card(str(port.name))
         self.status = Status()
         #: The board's counters, since this link was opened.
         self.counts: Counter[str] = Counter()
@@ -109,7 +112,8 @@ class Link:
                 self.wait(lambda: not self.status.busy)
             elif result is not None:
                 return Result(result) if result in list(Result) else Result.INVALID
-        raise Disconnected(f"{self.port.name} damages every packet; try a lower baud rate")
+        cure = "check the network" if self.is_card else "try a lower baud rate"
+        raise Disconnected(f"{self.port.name} damages every packet; {cure}")
 
     def demand(self, command: Command, argument: int = 0, body: bytes = b"") -> None:
         if (result := self.request(command, argument, body)) != Result.OK:
@@ -197,11 +201,16 @@ class Link:
             if set_baud(self.port, rate) and self._answers_at(rate):
                 break
             if tried >= len(BAUDS) and time.perf_counter() > give_up:
-                raise Disconnected(
-                    f"no LED controller answers on {self.port.name}. Is it the right port? Flash "
-                    "the board with `ws2812 build --flash`; give an unusual --baud"
+                cure = (
+                    "Is the card's LED steady? `ws2812 doctor --find` lists the cards"
+                    if self.is_card
+                    else "Is it the right port? Flash the board with `ws2812 build --flash`; "
+                    "give an unusual --baud"
                 )
+                raise Disconnected(f"no LED controller answers on {self.port.name}. {cure}")
         info = Info.unpack(self.replies[Kind.INFO])
+        if self.is_card and baud not in (None, info.baud):
+            warn(f"--baud has no effect on {self.port.name}")
         if rate != info.baud:  # a pseudo-terminal answers at any rate
             set_baud(self.port, info.baud)
         return info

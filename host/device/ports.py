@@ -6,12 +6,14 @@ import errno
 import os
 import sys
 from pathlib import Path
+from typing import cast
 
 import serial
 
 from ws2812_shared.options.table import Options
 
 from ..errors import Disconnected
+from .udp import UdpPort, is_card
 from .usb import BRIDGES, FT232H, UsbPort, usb_ports
 
 if sys.platform == "win32":
@@ -94,6 +96,8 @@ def permission_cure(device: str) -> str:
 
 
 def open_port(device: str) -> serial.Serial:
+    if is_card(device):
+        return cast(serial.Serial, UdpPort(device))
     if device.startswith("ftdi://"):
         try:
             __import__("pyftdi.serialext")  # registers its URL scheme

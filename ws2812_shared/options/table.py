@@ -99,7 +99,10 @@ class Options:
     timeout: float | None = _option(LIGHT, _TIMEOUT, "S", "dark after silence; 0 is never")
 
     port: _Words = _option(
-        LINK, values.lines, "PORT", "a device, a URL, usb:SERIAL, preview:// or sim://; one or more"
+        LINK,
+        values.lines,
+        "PORT",
+        "a device, usb:SERIAL, udp://ADDRESS, preview://, sim:// or a URL; one or more",
     )
     extract_white: bool | None = _switch(LINK, "on RGBW strips, move grey to the white die")
     group: int | None = _option(LINK, values.positive, "N", "how many LEDs show each pixel")

@@ -1,0 +1,146 @@
+"""Cards on the network: `udp://ADDRESS`, and the search for them."""
+
+import contextlib
+import ipaddress
+import itertools
+import secrets
+import selectors
+import socket
+import time
+from typing import Any
+from urllib.parse import urlsplit
+
+import ifaddr
+import serial
+from cobs import cobs
+
+from ws2812_shared.protocol.datagrams import PORT, datagrams_of
+from ws2812_shared.protocol.framing import CRC_BYTES, MAX_LINE, with_crc
+from ws2812_shared.protocol.messages import HEADER_BYTES, VERSION, Command, Info, Kind
+
+from ..errors import Disconnected
+
+SCHEME = "udp://"
+EVERYONE = "255.255.255.255"
+SEND_TIMEOUT_S = 1.0
+SEARCH_S, SEARCH_TRIES = 1.0, 3
+
+
+def is_card(name: str) -> bool:
+    return name.lower().startswith(SCHEME)
+
+
+def url_of(host: str, port: int) -> str:
+    return SCHEME + host + f":{port}" * (port != PORT)
+
+
+def _read_url(url: str) -> tuple[str, int]:
+    with contextlib.suppress(ValueError):
+        parts = urlsplit(url)
+        is_plain = not (parts.path.strip("/") or parts.query or parts.username) and parts.port != 0
+        if parts.hostname and is_plain:
+            return parts.hostname, parts.port or PORT
+    raise Disconnected(f"cannot read {url[:80]!r}; write udp://192.168.1.50, or a host's name")
+
+
+def _address_of(host: str) -> str:
+    try:
+        address = ipaddress.IPv4Address(socket.gethostbyname(host))
+    except (OSError, ValueError):
+        raise Disconnected(
+            f"{host} has no IPv4 address; `ws2812 doctor --find` lists cards"
+        ) from None
+    if address.is_multicast or address.is_unspecified or str(address) == EVERYONE:
+        raise Disconnected(f"{host} is not one card's address; `ws2812 doctor --find` lists them")
+    return str(address)
+
+
+class UdpPort(serial.SerialBase):
+    """Makes a card look like a board on a UART. Each write must be of whole packets.
+
+    What the network refuses is simply lost: `Link` asks again, and notices a long silence.
+    """
+
+    def open(self) -> None:
+        host, port = _read_url(str(self.port))
+        self.name, self._socket = url_of(host, port), self._connect(host, port)
+        self._serials, self._lines = itertools.count(secrets.randbits(24)), bytearray()
+        self.is_open = True
+
+    def close(self) -> None:
+        if self.is_open:
+            self.is_open = False
+            self._socket.close()
+
+    @property
+    def in_waiting(self) -> int:
+        if not self._lines:
+            self._receive(0)
+        return len(self._lines)
+
+    def read(self, size: int = 1) -> bytes:
+        if not self._lines:
+            self._receive(self.timeout)
+        data = bytes(self._lines[:size])
+        del self._lines[:size]
+        return data
+
+    def write(self, data: Any) -> int:
+        self._socket.settimeout(SEND_TIMEOUT_S)
+        for packet in filter(None, bytes(data).split(b"\0")):
+            message = cobs.decode(packet)[:-CRC_BYTES]
+            (command, tag, argument), body = message[:HEADER_BYTES], message[HEADER_BYTES:]
+            with contextlib.suppress(OSError):
+                for datagram in datagrams_of(command, tag, argument, body, next(self._serials)):
+                    self._socket.send(datagram)
+        return len(data)
+
+    def reset_input_buffer(self) -> None:
+        self._lines.clear()
+
+    def _connect(self, host: str, port: int) -> socket.socket:
+        """Nobody else is heard on a socket that is connected."""
+        address, connection = _address_of(host), socket.socket(type=socket.SOCK_DGRAM)
+        try:
+            connection.connect((address, port))
+        except OSError as error:
+            connection.close()
+            raise Disconnected(f"cannot reach {url_of(host, port)}: {error.strerror}") from None
+        return connection
+
+    def _receive(self, timeout: float | None) -> None:
+        self._socket.settimeout(timeout)
+        with contextlib.suppress(OSError):
+            self._lines += with_crc(self._socket.recv(MAX_LINE)).hex().encode() + b"\n"
+
+    def _reconfigure_port(self) -> None:
+        """There is no rate to set."""
+
+
+def find_cards() -> dict[str, Info]:
+    """Asks by broadcast, from each of this computer's addresses. Gives the answers by URL."""
+    (question,) = datagrams_of(Command.READ, 0, Kind.INFO, b"", 0)
+    own = [ip.ip for adapter in ifaddr.get_adapters() for ip in adapter.ips if ip.is_IPv4]
+    found: dict[tuple[str, int], Info] = {}
+    with contextlib.ExitStack() as stack:
+        selector = stack.enter_context(selectors.DefaultSelector())
+        askers = [stack.enter_context(socket.socket(type=socket.SOCK_DGRAM)) for _ in own]
+        for asker, address in zip(askers, own, strict=True):
+            asker.setsockopt(socket.SOL_SOCKET, socket.SO_BROADCAST, 1)
+            asker.setblocking(False)
+            with contextlib.suppress(OSError):  # its adapter may be down
+                asker.bind((address, 0))
+                selector.register(asker, selectors.EVENT_READ, asker)
+        for _ in range(SEARCH_TRIES * bool(selector.get_map())):
+            for key in selector.get_map().values():
+                with contextlib.suppress(OSError):
+                    key.data.sendto(question, (EVERYONE, PORT))
+            until = time.monotonic() + SEARCH_S / SEARCH_TRIES
+            while (left := until - time.monotonic()) > 0:
+                for key, _ in selector.select(left):
+                    with contextlib.suppress(OSError):
+                        reply, card = key.data.recvfrom(MAX_LINE)
+                        if reply.startswith(bytes((Kind.INFO, VERSION))):
+                            found[card] = Info.unpack(reply[2:])
+    in_order = sorted(found, key=lambda card: socket.inet_aton(card[0]))
+    return {url_of(*card): found[card] for card in in_order}
