@@ -1,0 +1,85 @@
+"""The virtual card: the gateware, with a gigabit line on one side and LEDs on the other."""
+
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+from amaranth import Cat, Module, Value
+from amaranth.lib import wiring
+from numpy.typing import NDArray
+
+from gateware.card import CardController
+from gateware.design import Design
+
+from ..wires.pulses import Frame, PulseReader
+from ..wires.vcd import VcdWriter
+from .ethernet import OnEthernet
+
+BUSY_BIT, ADDRESSED_BIT, ARRIVING_BIT, DAMAGE_BIT, FIRST_LANE_BIT = range(5)
+#: Locally administered. The last three bytes are a card's number.
+MAC_PREFIX = b"\x02\x28\x12"
+#: From a frame's last byte until the card has dealt with it, with room to spare.
+RECEIVE_NS = 50_000
+
+
+class VirtualCard(OnEthernet):
+    """`on_frame` is told each frame that a lane's pins carried; by default they gather in `frames`.
+
+    Cards on one network need different `number`s, since their MAC addresses end with it.
+    """
+
+    def __init__(
+        self,
+        design: Design,
+        *,
+        number: int = 1,
+        vcd: Path | None = None,
+        on_frame: Callable[[int, Frame], None] | None = None,
+    ) -> None:
+        self.design, self.mac = design, MAC_PREFIX + number.to_bytes(3, "big")
+        super().__init__(self._plug, design.timing.clock_hz, design, Path(__file__))
+        self.controls = number
+        self.frames: list[list[Frame]] = [[] for _ in range(design.lanes)]
+        self.readers = [PulseReader(design.chip) for _ in range(design.lanes)]
+        self._on_frame = on_frame or (lambda lane, frame: self.frames[lane].append(frame))
+        self._pins = ((1 << design.lanes) - 1) * design.invert << FIRST_LANE_BIT
+        levels = {f"lane{n}": design.invert for n in range(design.lanes)}
+        self._vcd = VcdWriter(vcd, levels) if vcd else None
+
+    def _plug(self, m: Module, controls: Value) -> tuple[wiring.PureInterface, Value]:
+        m.submodules.card = card = CardController(self.design)
+        m.d.comb += [
+            card.link_up.eq(controls[0]),
+            card.mac.eq(int.from_bytes(MAC_PREFIX, "big") << 24 | controls[1:25]),
+            card.mac_valid.eq(1),
+            card.virtual.eq(1),
+        ]
+        return card.gmii, Cat(card.busy, card.addressed, card.arriving, card.damage, card.o[0])
+
+    def pin(self, bit: int) -> bool:
+        return bool(self._pins >> bit & 1)
+
+    def settle(self, limit_ns: float = 5e9) -> None:
+        """Runs until all that was sent is shown, or `limit_ns` after the last byte."""
+        sent_by_ns = self.sent_by_ns
+        self.run(sent_by_ns + RECEIVE_NS - self.now_ns)
+        while self.pin(BUSY_BIT) and self.now_ns < sent_by_ns + limit_ns:
+            self.run(RECEIVE_NS)
+
+    def close(self) -> None:
+        if self._vcd:
+            self._vcd.close(self.now_ns)
+            self._vcd = None
+
+    def watch(self, pins: NDArray[np.uint64], start_ns: float) -> None:
+        changes = pins ^ np.append(np.uint64(self._pins), pins[:-1])
+        when = np.flatnonzero(changes)
+        changes, times = changes[when], start_ns + when * self.design.timing.tick_ns
+        self._pins = int(pins[-1])
+        bits = range(FIRST_LANE_BIT, FIRST_LANE_BIT + self.design.lanes)
+        lanes = [times[changes & np.uint64(1 << bit) != 0] for bit in bits]
+        for lane, reader in enumerate(self.readers):
+            for frame in reader.feed(lanes[lane], self.now_ns):
+                self._on_frame(lane, frame)
+        if self._vcd:
+            self._vcd.write(lanes)

@@ -1,0 +1,148 @@
+"""The same packets at the same times give the card's pins what they give the bridge."""
+
+import random
+
+import pytest
+
+from sim.checks.small_card import FIRST_UNIVERSE
+
+from ...host.bridge.packets import ddp, sacn, sacn_sync
+from ...host.bridge.rig import Rig
+from .rig import MS_NS, CardBench
+
+#: Packets come in bursts this far apart, so never near the end of one of the protocols' times.
+STEP_MS = 135
+LANES = {
+    "rgb": {"leds": "20x18,0,7"},
+    "rgbw": {"leds": "22x13", "order": "GRBW"},
+    "mixed": {"leds": "7x14,0,16x13", "order": ",".join(["GRB", "RGBW", "BRG"] * 8)},
+}
+PUSH, TIMECODE = 0x41, 0x50
+
+
+class Twins:
+    def __init__(self, protocol, lanes):
+        self.bench = bench = CardBench(**LANES[lanes])
+        used = [lane for lane in bench.board.lanes if lane.leds]
+        sizes = tuple(lane.leds for lane in used), [len(lane.order) for lane in used]
+        self.bridge = Rig(protocol, *sizes, first_sacn=FIRST_UNIVERSE)
+        self.canvas, self.socket = self.bridge.canvas, getattr(bench, protocol)
+        self.expected, push = [], self.canvas.push
+
+        def note():
+            push()
+            self.expected.append((self.bridge.now, bench.wired(self.canvas.take(0))))
+
+        self.canvas.push = note
+        self._start_ns = bench.card.now_ns
+
+    def step(self, packets, steps=1):
+        self.socket.send(*packets)
+        self.bridge.send(*packets)
+        for _ in range(steps):
+            self.bridge.send(wait=STEP_MS / 1000)
+        card = self.bench.card
+        card.run(self._start_ns + self.bridge.now * 1000 * MS_NS - card.now_ns)
+
+    def assert_alike(self):
+        """Of frames that end close together, the wire may have time only for the newest."""
+        self.bench.card.settle()
+        starts = [(f.start_ns - self._start_ns) / MS_NS / 1000 for f in self.bench.card.frames[0]]
+        shown, status, expected = self.bench.shown(), self.bench.status(), iter(self.expected)
+        assert len(shown) + status.replaced == len(self.expected) > 4 * status.replaced / 3
+        for start, frame in zip(starts, shown, strict=True):
+            assert any(frame == each and abs(start - at) < 0.2 for at, each in expected), start
+        assert next(expected, None) is None
+        assert status.overflowed == 0
+
+
+def ddp_frames(rng, canvas, kind, pixel_bytes, ending):
+    """Cut anywhere. Untyped RGB always has its last packet, since only that tells what it is."""
+    size, chunk = canvas.size(pixel_bytes), rng.choice((250, 331, 480, 1440))
+    starts = range(0, size, chunk)
+    usual = starts[:-1] if rng.random() < 0.3 and len(starts) > 1 and pixel_bytes != 3 else starts
+    while True:
+        kept = [at for at in usual if rng.random() < 0.8 or (at, kind) == (starts[-1], 0)] or [0]
+        if ending != "none" and rng.random() < 0.2:
+            rng.shuffle(kept)
+        packets = [
+            ddp(
+                rng.randbytes(min(chunk, size + 5 * (kind != 0) - at)),
+                at,
+                flags=rng.choice((0x40, TIMECODE)) | PUSH * (ending == "last" and at == kept[-1]),
+                kind=kind,
+            )
+            for at in kept
+        ]
+        useless = [ddp(b"abc", size + 9, kind=kind), ddp(b"abc", device=246), ddp(b"a", flags=0x48)]
+        packets.insert(rng.randrange(len(packets)), rng.choice(useless))
+        yield packets + [ddp(flags=PUSH)] * (ending == "apart")
+
+
+def sacn_frames(rng, canvas, ending):
+    size = 512 if canvas.size() == 4 * canvas.leds else 510
+    count = -(-canvas.size() // size) - (rng.random() < 0.3)
+    sequences, sync = [rng.randrange(256)] * 9, 999 * (ending != "none")
+    while True:
+        packets = []
+        for number in range(count + 1):
+            oddity = rng.choice([{}] * 12 + [{"options": 0x80}, {"code": 0xDD}, {"options": 0x40}])
+            sequences[number] += rng.choice([1] * 8 + [0, -5, -19, -20, 30])
+            slots = rng.randbytes(rng.choice((size, size, 512, rng.randrange(size))))
+            universe = FIRST_UNIVERSE + (number if number < count else rng.choice((-1, 8)))
+            packets.append(sacn(universe, slots, sequences[number], sync=sync, **oddity))
+        yield packets + [sacn_sync(998)] + [sacn_sync(sync)] * (ending == "sync")
+
+
+def compare(seed, protocol, lanes, endings, steps, kind=0, pixel_bytes=0):
+    rng, twins = random.Random(seed), Twins(protocol, lanes)
+    for ending in endings:
+        if protocol == "ddp":
+            frames = ddp_frames(rng, twins.canvas, kind, pixel_bytes, ending)
+        else:
+            frames = sacn_frames(rng, twins.canvas, ending)
+        for _ in range(steps):
+            twins.step(next(frames))
+    twins.step([], steps=1 if len(endings) == 1 else 31)
+    twins.assert_alike()
+
+
+@pytest.mark.parametrize(
+    ("lanes", "kind", "pixel_bytes", "ending"),
+    [
+        ("rgb", 0x0B, 3, "none"),
+        ("rgb", 0x1B, 4, "last"),
+        ("mixed", 0, 0, "apart"),
+        ("mixed", 0, 3, "last"),
+    ],
+)
+def test_ddp(lanes, kind, pixel_bytes, ending):
+    compare(1, "ddp", lanes, [ending], 4, kind, pixel_bytes)
+
+
+@pytest.mark.parametrize(("lanes", "ending"), [("mixed", "none"), ("rgbw", "sync")])
+def test_sacn(lanes, ending):
+    compare(1, "sacn", lanes, [ending], 5)
+
+
+@pytest.mark.long
+@pytest.mark.parametrize(
+    ("seed", "protocol", "lanes", "endings", "kind", "pixel_bytes"),
+    [
+        (2, "ddp", "rgb", ["none", "last", "none"], 0, 0),
+        (3, "ddp", "mixed", ["apart", "none", "last"], 0x1B, 4),
+        (4, "ddp", "rgbw", ["none", "apart"], 0x0B, 3),
+        (5, "sacn", "rgb", ["sync", "announced", "none"], 0, 0),
+        (6, "sacn", "mixed", ["announced", "sync"], 0, 0),
+    ],
+)
+def test_a_sender_that_changes_its_habits(seed, protocol, lanes, endings, kind, pixel_bytes):
+    compare(seed, protocol, lanes, endings, 24, kind, pixel_bytes)
+
+
+def test_with_no_lanes_set_a_frame_is_as_long_as_was_ever_sent():
+    bench = CardBench()
+    bench.ddp.send(ddp(b"\1\2", flags=PUSH))
+    assert bench.shown() == [b"\2\1\0"]
+    bench.ddp.send(ddp(b"\4", 3, flags=PUSH))
+    assert bench.shown() == [b"\2\1\0\0\4\0"]
