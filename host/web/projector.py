@@ -75,6 +75,7 @@ class Projector:
 
     def seek(self, seconds: float, now: float) -> None:
         with self._lock:
+            self._advance(now)
             for source in self._seekable():
                 self._renderer.seek(source, seconds, now)
 
