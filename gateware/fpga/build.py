@@ -14,6 +14,7 @@ from ws2812_shared.protocol.messages import Feature
 
 from ..design import Design
 from ..design.network import NetworkDesign
+from .card.top import CardTop
 from .family import DoesNotFit, Family, Placement, TooLarge
 from .parts import part_of
 from .pins import Pinout
@@ -43,7 +44,8 @@ class Build:
         """Writes `top.il` and the pins' constraints."""
         platform, family = self.board.platform(), self.family
         family.equip(platform)
-        files = platform.prepare(Top(self.design, self.board, self.pinout, family)).files
+        top = CardTop if self.design.network else Top
+        files = platform.prepare(top(self.design, self.board, self.pinout, family)).files
         for name in ("top.il", family.PINS):
             (folder / name).write_text(files[name], encoding="utf-8")
 

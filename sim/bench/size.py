@@ -12,6 +12,7 @@ from gateware import cores as core_makers
 from gateware.fpga import toolchain
 from gateware.fpga.build import Build
 from gateware.fpga.export import to_rtlil
+from gateware.fpga.family import ETHERNET_HZ
 from gateware.fpga.ice40.family import Ice40
 from ws2812_shared.options.resolve import described
 from ws2812_shared.support.errors import warn
@@ -29,13 +30,14 @@ CORES: list[tuple[str, float, dict[str, object]]] = [
 BUILDS: list[dict[str, Any]] = [
     {"leds": "24x64", "baud": "12M", "interpolate": True},
     {"leds": "24x448", "baud": "12M", "show": "any"},
-    *({"board": name} for name in BOARDS),
+    *({"board": name} for name, board in BOARDS.items() if not board.ethernet),
 ]
 #: The builds that must have a margin of 10 %, and on how many seeds.
 SEEDS: list[tuple[dict[str, Any], int]] = [
     ({"board": "icebreaker"}, 5),
     ({"show": "any"}, 5),
     ({"leds": "24x448", "baud": "12M"}, 3),
+    *(({"board": name, "leds": "56x180"}, 3) for name, board in BOARDS.items() if board.ethernet),
 ]
 
 
@@ -130,13 +132,16 @@ def _seeds(subject: tuple[dict[str, Any], int]) -> Row:
         build.elaborate(folder)
         build.synthesise(folder)
         placed = [build.place(folder, seed) for seed in range(1, count + 1)]
-    margin = min(one.fmax_hz for one in placed) / build.design.timing.clock_hz - 1
+    ethernet = [one.ethernet_fmax_hz for one in placed if one.ethernet_fmax_hz]
+    ratios = [one.fmax_hz / build.design.timing.clock_hz for one in placed]
+    margin = min(ratios + [hz / ETHERNET_HZ for hz in ethernet]) - 1
     return {
         "build": _spelt(options),
         "logic_cells": placed[0].logic_cells,
         "block_rams": placed[0].block_rams,
         "sprams": placed[0].sprams,
         "fmax_mhz": ", ".join(f"{one.fmax_hz / 1e6:.1f}" for one in placed),
+        "ethernet_fmax_mhz": ", ".join(f"{hz / 1e6:.1f}" for hz in ethernet),
         "least_margin_percent": round(100 * margin, 1),
     }
 

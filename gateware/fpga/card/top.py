@@ -1,0 +1,88 @@
+"""The controller on a board with Ethernet."""
+
+from amaranth import ClockDomain, Module, Signal
+from amaranth.build import Clock, Pins, Platform, Resource
+from amaranth.hdl import IOValue
+from amaranth.lib import cdc, io, wiring
+
+from boards import Board
+from ws2812_shared.support.errors import Error
+
+from ...card import CardController
+from ...design import Design
+from ..family import ETHERNET_HZ, EthernetFamily, Family
+from ..pins import Pin, Pinout
+from ..top import Surroundings
+from .beacon import Beacon
+from .link import LinkWatch
+from .mac_address import MacAddress
+from .rgmii import Rgmii
+
+
+class CardTop(Surroundings):
+    _family: EthernetFamily
+
+    def __init__(self, design: Design, board: Board, pinout: Pinout, family: Family) -> None:
+        if not isinstance(family, EthernetFamily):
+            raise Error(f"{board.name}'s FPGA is too slow for gigabit Ethernet")
+        super().__init__(design, board, pinout, family)
+
+    def elaborate(self, platform: Platform) -> Module:
+        m = Module()
+        clock_hz = self._design.timing.clock_hz
+        m.domains.eth = ClockDomain(reset_less=True)
+        m.submodules.controller = controller = CardController(self._design)
+        m.submodules.phy = phy = self._phy(platform)
+        m.submodules.link = link = LinkWatch(clock_hz)
+        m.submodules.beacon = beacon = Beacon(clock_hz)
+        asleep = ~self._clock(m, platform)
+        address = self._mac_address(m, platform)
+
+        wiring.connect(m, controller.gmii, phy.gmii)
+        m.d.comb += [
+            *(block.asleep.eq(asleep) for block in (controller, address)),
+            *(block.link_up.eq(link.up) for block in (controller, beacon)),
+            link.rx_valid.eq(phy.gmii.rx_valid),
+            link.rx_error.eq(phy.gmii.rx_error),
+            link.rx_data.eq(phy.gmii.rx_data),
+            controller.mac.eq(address.mac),
+            controller.mac_valid.eq(address.valid),
+            beacon.addressed.eq(controller.addressed),
+            beacon.arriving.eq(controller.arriving),
+            self._lanes(m, platform).eq(controller.o),
+        ]
+        self._hold_high(m, platform)
+        if (number := self._pinout.status_leds.get("arriving")) is not None:
+            m.submodules.led = led = io.Buffer("o", platform.request("led", number, dir="-"))
+            m.d.comb += led.o.eq(beacon.lit)
+        return m
+
+    def _phy(self, platform: Platform) -> Rgmii:
+        def request(name: str, pins: str) -> IOValue:
+            parts = [Pins(pins, dir="i" if name.startswith("rx") else "o")]
+            parts += [self._family.pin_attributes(pull_up=False)]
+            parts += [Clock(ETHERNET_HZ)] * (name == "rx_clock")
+            platform.add_resources([Resource(name, 0, *parts)])
+            return platform.request(name, dir="-").io
+
+        wired = vars(self._board.ethernet).items()
+        pins = {name: request(name, pins) for name, pins in wired if not name.startswith("flash")}
+        return Rgmii(self._family, pins, *self._pinout.rgmii_delays_ns)
+
+    def _mac_address(self, m: Module, platform: Platform) -> MacAddress:
+        m.submodules.address = address = MacAddress()
+        flash, loose = address.flash, Signal()
+
+        def buffer(name: str, way: str) -> io.Buffer:
+            pin = Pin(getattr(self._board.ethernet, name))
+            return self._buffer(m, platform, io.Buffer, name, (pin,), way, pull_up=True)
+
+        m.submodules.flash_clock = self._family.flash_clock(flash.sck)
+        m.submodules.loose = self._family.loose_oscillator(loose)
+        m.submodules.noise = cdc.FFSynchronizer(loose, address.noise)
+        m.d.comb += [
+            buffer("flash_cs", "o").o.eq(~flash.selected),
+            buffer("flash_mosi", "o").o.eq(flash.mosi),
+        ]
+        m.d.sync += flash.miso.eq(buffer("flash_miso", "i").i)
+        return address

@@ -1,0 +1,85 @@
+"""Runs inside the simulator: a computer that talks to the card through cocotbext-eth's PHY."""
+
+import logging
+from ipaddress import IPv4Address
+
+import cocotb
+import numpy as np
+from cocotb.triggers import Timer, with_timeout
+from cocotbext.eth import GmiiFrame, RgmiiPhy
+
+from sim.wires import packets as p
+from tests.host.bridge.packets import ddp, sacn
+
+FLASH_ID = 0xD26A48B2CB4F3C2A
+LEDS = (3, 1, 2)
+BY_DDP, BY_SACN, DAMAGED = np.random.default_rng(1).integers(1, 256, (3, sum(LEDS), 3), np.uint8)
+PC, ADDRESS = p.Host.at("10.0.0.1", "02:00:00:00:00:01"), IPv4Address("10.0.0.2")
+DHCP_OFFER, DHCP_ACK = 2, 5
+#: A scan of those lanes, with its reset.
+SCAN_US = 160
+
+
+def dhcp_answer(asked, kind):
+    head = b"\2" + asked[1:16] + ADDRESS.packed + bytes(8) + asked[28:240]
+    options = [53, 1, kind, 54, 4, *PC.address.packed, 51, 4, 0, 1, 0, 0, 255]
+    return p.udp_frame(PC, p.EVERYONE, (67, 68), head + bytes(options))
+
+
+@cocotb.test()
+async def from_power_on_to_pixels(bench):
+    logging.getLogger("cocotb.bench").setLevel(logging.WARNING)
+    pins = ("tx_data", "tx_control", "tx_clock", "rx_data", "rx_control", "rx_clock")
+    phy = RgmiiPhy(*(getattr(bench, pin) for pin in pins))
+
+    def send(frame):
+        phy.rx.send_nowait(GmiiFrame.from_payload(frame))
+
+    async def next_packet(protocol):
+        while True:
+            frame = await phy.tx.recv()
+            assert frame.check_fcs() and not frame.error
+            assert frame.get_preamble() == b"\x55" * 7 + b"\xd5"
+            packet = p.read_packet(bytes(frame.get_payload()))
+            if packet and packet.protocol == protocol:
+                return packet
+
+    async def hear(protocol):
+        return await with_timeout(next_packet(protocol), 200, "us")
+
+    for kind in (DHCP_OFFER, DHCP_ACK):
+        asked = await hear(p.UDP)
+        send(dhcp_answer(asked.payload, kind))
+    card = p.Host(asked.source.mac, ADDRESS)
+    assert card.mac == b"\2" + crc40(FLASH_ID.to_bytes(8) + b"\xff" * 8)
+    await Timer(20, "us")
+
+    # The longest frames there are, with no pause, let the clocks slip within a burst.
+    echo = np.random.default_rng(2).bytes(1476)
+    send(p.ping_frame(PC, card, echo))
+    pixels = BY_DDP.tobytes()
+    send(p.udp_frame(PC, card, (9, 4048), ddp(pixels[:7] + bytes(1433))))
+    flipped, flagged = (
+        GmiiFrame.from_payload(p.udp_frame(PC, card, (9, 4048), ddp(DAMAGED.tobytes(), flags=0x41)))
+        for _ in range(2)
+    )
+    flipped.data[-1] ^= 1
+    flagged.error = [at == 30 for at in range(len(flagged.data))]
+    phy.rx.send_nowait(flipped)
+    phy.rx.send_nowait(flagged)
+    send(p.udp_frame(PC, card, (9, 4048), ddp(pixels[7:], 7, flags=0x41)))
+    pong = await hear(p.ICMP)
+    assert (pong.source, pong.to, pong.payload[4:]) == (card, PC, echo)
+
+    await Timer(SCAN_US / 2, "us")
+    send(p.udp_frame(PC, p.universe_group(1), (9, 5568), sacn(1, BY_SACN.tobytes(), 0)))
+    await Timer(SCAN_US * 3 / 2, "us")
+    assert (bench.led.value, bench.flash_cs.value) == (0, 1)
+
+
+def crc40(data):
+    """CRC-40/GSM."""
+    crc = 0
+    for bit in np.unpackbits(np.frombuffer(data, np.uint8)).tolist():
+        crc = (crc << 1 & (1 << 40) - 1) ^ 0x4820009 * (crc >> 39 ^ bit)
+    return (crc ^ (1 << 40) - 1).to_bytes(5)
