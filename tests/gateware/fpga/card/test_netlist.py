@@ -48,7 +48,7 @@ def block_ram_cell():
     rows = [f"INITVAL_{row:02X}" for row in reversed(range(64))]
     unused = (
         "REGMODE_A REGMODE_B RESETMODE ASYNC_RESET_RELEASE CSDECODE_A CSDECODE_B "
-    unused += "CLKAMUX CLKBMUX GSR"
+        "CLKAMUX CLKBMUX GSR"
     )
     return f"""
         module DP16KD ({", ".join(ports)});
