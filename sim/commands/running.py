@@ -1,11 +1,12 @@
 """`serve` and `replay`."""
 
 import argparse
+import contextlib
 import sys
 from pathlib import Path
 
 from ws2812_shared.options import values
-from ws2812_shared.options.table import LAYOUT, flag_of
+from ws2812_shared.options.table import LAYOUT, UNIVERSES, flag_of
 from ws2812_shared.program import Commands
 from ws2812_shared.support.errors import Error, warn
 
@@ -14,13 +15,14 @@ from ..virtual.board import PRESS_NS
 from ..virtual.session import BUFFER_BYTES, Session
 from ..virtual.show import plan_with_show
 from ..virtual.stage import USES, Outputs
+from ..virtual.tap import Tap, TapSession
 
 MAX_IDLE_US = 60e6
 #: A show never ends. This is time enough for its first frame.
 SHOW_TAIL_NS = 40e6
 
 
-def _session(arguments: argparse.Namespace) -> Session:
+def _outputs(arguments: argparse.Namespace) -> Outputs:
     options = arguments.options
     is_drawn = arguments.png or arguments.gif or (sys.stdout.isatty() and not arguments.quiet)
     for name in options.typed(LAYOUT, "group"):
@@ -28,9 +30,26 @@ def _session(arguments: argparse.Namespace) -> Session:
             warn(f"{flag_of(name)} only places the LEDs in a picture; give --png or --gif")
         elif not options.matrix and not options.map and not options.lane:
             warn(f"{flag_of(name)} needs --matrix or --map")
-    outputs = Outputs(arguments.vcd, arguments.png, arguments.gif, arguments.quiet, arguments.chain)
-    design, installation, flash = plan_with_show(options)
-    return Session(design, installation, outputs, flash)
+    return Outputs(arguments.vcd, arguments.png, arguments.gif, arguments.quiet, arguments.chain)
+
+
+def _session(arguments: argparse.Namespace) -> Session:
+    design, installation, flash = plan_with_show(arguments.options)
+    return Session(design, installation, _outputs(arguments), flash)
+
+
+def _serve_card(arguments: argparse.Namespace) -> None:
+    design, installation, _ = plan_with_show(arguments.options)
+    if not design.network:
+        raise Error(
+            f"{design.board_name} has no Ethernet; give --link, or --board colorlight_5a_75b"
+        )
+    if arguments.chain is not None:
+        raise Error(f"{design.board_name} has no input for --chain to lead back to")
+    Tap(arguments.tap).close()  # what fails, fails before the wait for the compiler
+    session = TapSession(design, installation, _outputs(arguments), arguments.tap)
+    with session, contextlib.closing(Tap(arguments.tap)) as tap:
+        session.serve(tap)
 
 
 def _presses(arguments: argparse.Namespace) -> list[tuple[float, float]]:
@@ -52,9 +71,12 @@ def _presses(arguments: argparse.Namespace) -> list[tuple[float, float]]:
 
 
 def serve(arguments: argparse.Namespace) -> None:
-    """a virtual board on a pseudo-terminal"""
-    terminal.check_link(arguments.link)
-    terminal.serve(_session(arguments), arguments.link)
+    """a virtual board on a pseudo-terminal, or a card on a TAP device"""
+    if arguments.link is None:
+        _serve_card(arguments)
+    else:
+        terminal.check_link(arguments.link)
+        terminal.serve(_session(arguments), arguments.link)
 
 
 def replay(arguments: argparse.Namespace) -> None:
@@ -103,10 +125,10 @@ def _add_board_options(parser: argparse.ArgumentParser) -> None:
 
 
 def add_to(commands: Commands) -> None:
-    serving = commands.add("serve", serve, uses=USES)
-    serving.add_argument(
-        "--link", required=True, type=Path, metavar="PATH", help="the port to make"
-    )
+    serving = commands.add("serve", serve, uses=(*USES, "ip", *UNIVERSES))
+    place = serving.add_mutually_exclusive_group(required=True)
+    place.add_argument("--link", type=Path, metavar="PATH", help="the port to make")
+    place.add_argument("--tap", metavar="NAME", help="the network device to make, for a card")
     _add_board_options(serving)
 
     replaying = commands.add("replay", replay, uses=USES)

@@ -42,15 +42,22 @@ def _terminal(link: Path) -> Iterator[int]:
         os.close(far)
 
 
-def serve(session: Session, link: Path) -> None:
-    """Until SIGINT or SIGTERM. A second one does not wait for the frames on their way."""
-    stopping = False
+class Stopper:
+    """Notes SIGINT or SIGTERM. A second one does not wait for the frames on their way."""
 
-    def stop(*_: object) -> None:
-        nonlocal stopping
-        if stopping:
+    def __init__(self) -> None:
+        self.stopping = False
+        signal.signal(signal.SIGINT, self._stop)
+        signal.signal(signal.SIGTERM, self._stop)
+
+    def _stop(self, *_: object) -> None:
+        if self.stopping:
             raise KeyboardInterrupt
-        stopping = True
+        self.stopping = True
+
+
+def serve(session: Session, link: Path) -> None:
+    """Until SIGINT or SIGTERM."""
 
     def receive(terminal: int, most: int) -> bool:
         with contextlib.suppress(BlockingIOError):
@@ -59,14 +66,13 @@ def serve(session: Session, link: Path) -> None:
                 return True
         return False
 
-    signal.signal(signal.SIGINT, stop)
-    signal.signal(signal.SIGTERM, stop)
+    stopper = Stopper()
     presses: list[float] = []
     signal.signal(signal.SIGUSR1, lambda *_: presses.append(PRESS_NS))
     signal.signal(signal.SIGUSR2, lambda *_: presses.append(LONG_PRESS_NS))
     with session, _terminal(link) as terminal:
         print(f"the virtual board is on {link}; Ctrl-C stops it", file=sys.stderr, flush=True)
-        while not stopping:
+        while not stopper.stopping:
             while receive(terminal, session.room):
                 pass
             while presses:

@@ -11,6 +11,7 @@ from ws2812_shared.support.errors import Error, warn
 
 from ..wires.chain import PARTS, Chain
 from .board import VirtualBoard
+from .card import VirtualCard
 from .stage import Outputs, Stage
 
 #: Short enough that a reply is not held up for long, in simulated time.
@@ -20,12 +21,40 @@ SLOW_STEP_NS = 2_000
 BUFFER_BYTES = 65_536
 
 
-class Session(Stage):
+class Simulation(Stage):
     """Leaving it runs the board until what it received is shown, and writes the files."""
+
+    board: VirtualBoard | VirtualCard
+    settles = True
+
+    def waiting(self, text: str) -> contextlib.AbstractContextManager:
+        """Shows progress, unless the LEDs in the terminal do."""
+        return contextlib.nullcontext() if self._live else progress.waiting(text)
+
+    def __exit__(self, failure: type[BaseException] | None, *_: object) -> None:
+        with contextlib.closing(self.board):
+            if failure is None and self.settles:
+                with self.waiting("showing what the virtual board has received"):
+                    self.board.settle()
+        super().__exit__(failure)
+        for lane, reader in enumerate(self.board.readers):
+            for name, spread in reader.violations.items():
+                warn(f"lane {lane}: {name} missed its window {spread.outside} times")
+
+
+class Session(Simulation):
+    """With a UART."""
+
+    board: VirtualBoard
 
     def __init__(
         self, design: Design, installation: Installation, outputs: Outputs, flash: bytes = b""
     ) -> None:
+        if design.network:
+            raise Error(
+                f"{design.board_name} has no UART; run `ws2812 sim serve --tap NAME`, and reach it "
+                "with --port udp://ADDRESS"
+            )
         super().__init__(design, installation, outputs)
         loopback = None
         if outputs.chain is not None:
@@ -35,7 +64,6 @@ class Session(Stage):
                 raise Error(f"a chain of {outputs.chain} LEDs is far more than the board holds")
             loopback = (0, Chain(PARTS["ws2812b-v5"], outputs.chain, len(design.order)))
 
-        self.settles = True
         self.board = VirtualBoard(
             design, vcd=outputs.vcd, on_frame=self.preview.on_frame, loopback=loopback, flash=flash
         )
@@ -47,10 +75,6 @@ class Session(Stage):
         queued = (self.board.sent_by_ns - self.board.now_ns) * self.board.design.baud / 10e9
         return max(BUFFER_BYTES - max(int(queued), 0), 0)
 
-    def waiting(self, text: str) -> contextlib.AbstractContextManager:
-        """Shows progress, unless the LEDs in the terminal do."""
-        return contextlib.nullcontext() if self._live else progress.waiting(text)
-
     def send(self, data: bytes) -> None:
         self.board.send(data)
 
@@ -61,13 +85,3 @@ class Session(Stage):
         # Also lets other threads in, which the host on a sim:// port is.
         time.sleep(max(self._step_ns / 1e9 - (time.perf_counter() - started), 0))
         return self.board.take_received()
-
-    def __exit__(self, failure: type[BaseException] | None, *_: object) -> None:
-        with contextlib.closing(self.board):
-            if failure is None and self.settles:
-                with self.waiting("showing what the virtual board has received"):
-                    self.board.settle()
-        super().__exit__(failure)
-        for lane, reader in enumerate(self.board.readers):
-            for name, spread in reader.violations.items():
-                warn(f"lane {lane}: {name} missed its window {spread.outside} times")
