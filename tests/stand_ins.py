@@ -104,6 +104,7 @@ class Stage:
         self._patch("sim.checks.faults.Campaign", campaign)
         self._patch("sim.checks.flash_faults.FlashCampaign", campaign)
         self._patch("sim.checks.flash_outages.OutageCampaign", campaign)
+        self._patch("sim.checks.network_faults.NetworkCampaign", lambda seed: campaign(-seed))
         self._patch("sim.checks.agreement.Comparison", lambda *given: campaign(given[-1]))
         self._patch("sim.bench.PARTS", {name: lambda: [{"figure": 1}] for name in "ab"})
 

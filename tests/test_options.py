@@ -153,6 +153,8 @@ SAMPLES = {
     "--clock": "24M",
     "--output": "b.v",
     "--link": "b",
+    "--tap": "tests/sim/virtual/on_tap.py::test_the_card_among_other_programs",
+    "--network": "",
     "--vcd": "b.vcd",
     "--png": "b.png",
     "--gif": "b.gif",

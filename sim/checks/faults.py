@@ -19,6 +19,7 @@ from ws2812_shared.protocol.messages import Command, FrameFlag, Kind
 from ws2812_shared.protocol.packing import packed_body
 
 from ..virtual.board import VirtualBoard
+from ..virtual.card import VirtualCard
 from ..wires.pulses import scans
 
 #: All blocks but interpolation. Short lanes and a short reset make a trial quick.
@@ -58,7 +59,7 @@ class Outcome:
     failures: list[str] = field(default_factory=list)
 
 
-def shown_on(board: VirtualBoard) -> list[bytes]:
+def shown_on(board: VirtualBoard | VirtualCard) -> list[bytes]:
     """The frames since the last call, with their lanes joined."""
     shown = [
         b"".join(frame.data + b"?" * frame.extra_bits for frame in scan.values())
@@ -69,7 +70,7 @@ def shown_on(board: VirtualBoard) -> list[bytes]:
     return shown
 
 
-def outside_windows(board: VirtualBoard) -> list[str]:
+def outside_windows(board: VirtualBoard | VirtualCard) -> list[str]:
     missed = (
         (lane, name) for lane, reader in enumerate(board.readers) for name in reader.violations
     )

@@ -11,7 +11,7 @@ from ws2812_shared.program import Commands
 from ws2812_shared.support.errors import Error
 from ws2812_shared.support.progress import waiting
 
-from ..checks import faults, flash_faults, flash_outages
+from ..checks import faults, flash_faults, flash_outages, network_faults
 
 FAULTS_PER_SEED = 5000
 #: One fault in this many is in a stored show. Each takes as long as several on the UART.
@@ -31,9 +31,14 @@ def _campaign(seed: int, count: int) -> faults.Outcome:
     return faults.Outcome(sum((each.trials for each in outcomes), Counter()), failures)
 
 
+def _network_campaign(seed: int, count: int) -> faults.Outcome:
+    return network_faults.NetworkCampaign(seed).run(count)
+
+
 def run(arguments: argparse.Namespace) -> int:
-    """a seeded campaign of faults on the UART and in the flash"""
-    return run_seeds(_campaign, arguments, FAULTS_PER_SEED, "faults")
+    """a seeded campaign of faults on the UART and in the flash, or on the network"""
+    campaign = _network_campaign if arguments.network else _campaign
+    return run_seeds(campaign, arguments, FAULTS_PER_SEED, "faults")
 
 
 def run_seeds(
@@ -64,4 +69,6 @@ def add_campaign_options(parser: argparse.ArgumentParser) -> None:
 
 
 def add_to(commands: Commands) -> None:
-    add_campaign_options(commands.add("faults", run))
+    parser = commands.add("faults", run)
+    add_campaign_options(parser)
+    parser.add_argument("--network", action="store_true", help="against the virtual card")

@@ -1,6 +1,6 @@
 import pytest
 
-from sim.checks import faults, flash_faults, flash_outages
+from sim.checks import faults, flash_faults, flash_outages, network_faults
 from sim.checks.flash_outages import KINDS, LONGEST_NS, MS, POWER_UP_NS
 
 
@@ -43,3 +43,15 @@ def test_the_campaign_notices_a_frame_that_should_not_have_shown(monkeypatch):
     monkeypatch.setattr(faults, "FAULTS", {"none at all": send_whole})
     monkeypatch.setattr(faults, "VICTIMS", ("raw",))
     assert len(faults.Campaign(seed=0).run(3).failures) == 3
+
+
+def test_a_short_campaign_on_the_network_shows_no_wrong_frame():
+    outcome = network_faults.NetworkCampaign(seed=0).run(700)
+    assert (outcome.failures, outcome.trials.keys()) == ([], network_faults.FAULTS.keys())
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_networks_campaign_notices_a_single_victim_that_gets_through(seed, monkeypatch):
+    monkeypatch.setattr(network_faults, "FAULTS", {"none": lambda run, whole: run.card.send(whole)})
+    monkeypatch.setattr(network_faults, "WEIGHTS", {"none": 1})
+    assert network_faults.NetworkCampaign(seed).run(1).failures

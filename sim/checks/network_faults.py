@@ -1,0 +1,282 @@
+"""A seeded campaign of faults on the network, judged at the virtual card's pins.
+
+A round is one frame of DDP or sACN, with many faults amid its packets, while the frame before
+is on the lanes. Each fault spoils a victim: a packet that would change the picture, or show it
+early. The lanes must show each round's frame and nothing else.
+"""
+
+import random
+import struct
+from collections.abc import Callable
+from ipaddress import IPv4Address
+
+import numpy as np
+
+from gateware.design.network import ANSWERS_A_SECOND
+from ws2812_shared.protocol import datagrams
+from ws2812_shared.protocol.lanes import ORDER_CODES
+from ws2812_shared.protocol.messages import Command
+
+from ..virtual.card import BUSY_BIT, VirtualCard
+from ..virtual.card_cable import COMPUTER, Switch
+from ..wires import gmii, packets
+from ..wires.packets import Host
+from .faults import Outcome, outside_windows, shown_on
+from .small_card import FIRST_UNIVERSE, LANES, small_card
+
+LEDS = 4
+FRAME_BYTES = 3 * LANES * LEDS
+#: In a round of DDP each fault has two bytes of the frame: one for its victim, and one for the
+#: good packet that follows. So no good packet can cover up for a victim that got through.
+ROUND = FRAME_BYTES // 2
+#: A frame and its reset take less than this.
+SCAN_NS = 250_000
+HANG_NS = 5_000_000
+DDP_PORT, SACN_PORT, SYNC_UNIVERSE = 4048, 5568, 7000
+STRANGER = Host.at("10.1.2.9", "02:00:00:00:00:09")
+
+Fault = Callable[["NetworkCampaign", bytes], None]
+FAULTS: dict[str, Fault] = {}
+WEIGHTS: dict[str, float] = {}
+
+
+def _fault(weight: float = 1) -> Callable[[Fault], Fault]:
+    """Those that take long to simulate have less weight."""
+
+    def register(inject: Fault) -> Fault:
+        name = inject.__name__.replace("_", " ").strip()
+        FAULTS[name], WEIGHTS[name] = inject, weight
+        return inject
+
+    return register
+
+
+class NetworkCampaign:
+    def __init__(self, seed: int) -> None:
+        self.seed, self.random = seed, random.Random(seed)
+        self.card = card = VirtualCard(small_card())
+        self.target = Switch(card).card_host
+        self._picture, self._sequence = bytearray(FRAME_BYTES), 0
+        card.settle()
+        lengths = struct.pack(f"<{LANES}H", *[LEDS] * LANES)
+        (request,) = datagrams.datagrams_of(Command.SET_LANES, 0, ORDER_CODES["RGB"], lengths, 0)
+        card.send(self.datagram(datagrams.PORT, request))
+        card.settle()
+        shown_on(card)
+
+    def run(self, count: int) -> Outcome:
+        outcome, due, card = Outcome(), [], self.card
+        for first in range(0, count, ROUND):
+            started_ns = card.now_ns
+            names = self.random.choices(list(FAULTS), list(WEIGHTS.values()), k=ROUND)
+            names = names[: count - first]
+            outcome.trials.update(names)
+            end_mark = self.random.choice((self._ddp_round, self._sacn_round))(names)
+            card.run(started_ns + SCAN_NS - card.now_ns)  # so that no frame overtakes another
+            card.send(end_mark)
+            self.catch_up()
+            due.append(bytes(self._picture))
+            outcome.failures += self._wrongly_sent()
+
+        card.settle(HANG_NS)
+        card.run(2e9 / ANSWERS_A_SECOND)  # a flood may have used them up
+        card.take_sent()
+        card.send(*self.questions()[:2])
+        card.settle(HANG_NS)
+        if card.pin(BUSY_BIT) or sum(each[:6] == COMPUTER.mac for each in card.take_sent()) != 2:
+            outcome.failures.append("the card hangs")
+        shown = shown_on(card)
+        outcome.failures += [f"{frame.hex()} was shown" for frame in shown if frame not in due]
+        if shown != due:
+            outcome.failures.append(f"{len(shown)} frames were not the {len(due)} that were due")
+        failures = outcome.failures + outside_windows(card)
+        return Outcome(outcome.trials, [f"seed {self.seed}: {each}" for each in failures])
+
+    def catch_up(self, early_ns: float = 0) -> None:
+        self.card.run(self.card.sent_by_ns - early_ns - self.card.now_ns)
+
+    def datagram(self, port: int, payload: bytes, to: Host | None = None) -> bytes:
+        return packets.udp_frame(COMPUTER, to or self.target, (50000, port), payload)
+
+    def questions(self) -> list[bytes]:
+        return [
+            packets.who_has(COMPUTER, self.target.address),
+            packets.ping_frame(COMPUTER, self.target, self.random.randbytes(20)),
+            self.datagram(DDP_PORT, struct.pack(">4BIH", 0x42, 0, 0, 251, 0, 0)),
+        ]
+
+    def _ddp_round(self, names: list[str]) -> bytes:
+        for place, name in zip(range(0, FRAME_BYTES, 2), names, strict=False):
+            FAULTS[name](self, self._victim(place))
+            self._picture[place + 1] ^= self.random.randint(1, 255)
+            self.card.send(self._ddp(place + 1, self._picture[place + 1 : place + 2], push=False))
+        return self._ddp(0, b"", push=True)
+
+    def _sacn_round(self, names: list[str]) -> bytes:
+        self._picture[:] = self.random.randbytes(FRAME_BYTES)
+        self.card.send(self._sacn(self._picture))
+        for name in names:
+            FAULTS[name](self, self._victim(self.random.randrange(FRAME_BYTES)))
+        sync = _sacn_layers(8, 1) + struct.pack(">BH2x", 0, SYNC_UNIVERSE)
+        return self.datagram(SACN_PORT, sync, packets.universe_group(SYNC_UNIVERSE))
+
+    def _victim(self, place: int) -> bytes:
+        rng = self.random
+        wrong = bytes([self._picture[place] ^ rng.randint(1, 255)])
+        if (chance := rng.random()) < 0.1:
+            (part,) = datagrams.datagrams_of(Command.FRAME, 0, 0, wrong * 3, rng.getrandbits(24))
+            return self.datagram(datagrams.PORT, part)
+        if chance < 0.3:
+            return self._sacn(wrong * (place + 1), priority=200)
+        return self._ddp(place, wrong, push=rng.random() < 0.5)
+
+    def _ddp(self, offset: int, data: bytes | bytearray, *, push: bool) -> bytes:
+        header = struct.pack(">4BIH", 0x40 | push, 0, 0x0B, 1, offset, len(data))
+        return self.datagram(DDP_PORT, header + data + bytes(self.random.randrange(12)))
+
+    def _sacn(self, levels: bytes | bytearray, priority: int = 100) -> bytes:
+        self._sequence = (self._sequence + (priority == 100)) % 256
+        sequence = (self._sequence + (priority != 100)) % 256
+        framing = struct.pack(">64xBHBxH", priority, SYNC_UNIVERSE, sequence, FIRST_UNIVERSE)
+        values = struct.pack(">HBB3Hx", 0x7000, 2, 0xA1, 0, 1, len(levels) + 1) + levels
+        to = self.random.choice((self.target, packets.universe_group(FIRST_UNIVERSE)))
+        return self.datagram(SACN_PORT, _sacn_layers(4, 2) + framing + values, to)
+
+    def _wrongly_sent(self) -> list[str]:
+        """All that it sends is sound, and is for the sender unless it is a report or its ARP."""
+        wrong, self.card.listener.broken = self.card.listener.broken, []
+        for frame in self.card.take_sent():
+            try:
+                packet = packets.read_packet(frame)
+            except ValueError:
+                wrong.append(frame)
+                continue
+            if packet and packet.to != COMPUTER and packet.protocol != packets.IGMP:
+                wrong.append(frame)
+        return [f"the card sent {frame.hex()}" for frame in wrong]
+
+
+def _sacn_layers(root: int, framing: int) -> bytes:
+    return struct.pack(">H2x12sHI16sHI", 16, b"ASC-E1.17", 0x7000, root, b"ours", 0x7000, framing)
+
+
+def _with_ip(frame: bytes, at: int, value: bytes) -> bytes:
+    """With other bytes in its headers, IP's checksum right, and none for UDP."""
+    frame = frame[:40] + bytes(2) + frame[42:]
+    frame = frame[:at] + value + frame[at + len(value) :]
+    return frame[:14] + packets.with_checksum(frame[14:34], 10) + frame[34:]
+
+
+@_fault()
+def _lost(campaign: NetworkCampaign, victim: bytes) -> None:
+    campaign.card.sender.send(np.zeros(campaign.random.randint(1, 100), np.uint16))
+
+
+@_fault(2)
+def _bad_fcs(campaign: NetworkCampaign, victim: bytes) -> None:
+    line, rng = gmii.symbols(_with_ip(victim, 0, b"")), campaign.random
+    for at in rng.sample(range(len(gmii.PREAMBLE) - 1, len(line)), rng.randint(1, 3)):
+        line[at] ^= 1 << rng.randrange(8)
+    campaign.card.sender.send(line)
+
+
+@_fault()
+def _receive_error(campaign: NetworkCampaign, victim: bytes) -> None:
+    line = gmii.symbols(victim)
+    line[campaign.random.randrange(len(gmii.PREAMBLE), len(line))] |= gmii.ERROR
+    campaign.card.sender.send(line)
+
+
+@_fault()
+def _cut_frame(campaign: NetworkCampaign, victim: bytes) -> None:
+    line = gmii.symbols(victim)
+    campaign.card.sender.send(line[: campaign.random.randrange(1, len(line))])
+
+
+@_fault()
+def _runt(campaign: NetworkCampaign, victim: bytes) -> None:
+    campaign.card.sender.send(gmii.symbols(victim[: campaign.random.randrange(60)], shortest=0))
+
+
+@_fault()
+def _noise(campaign: NetworkCampaign, victim: bytes) -> None:
+    rng = campaign.random
+    bytes_ = (rng.choice((0xD5, rng.randrange(256))) for _ in range(rng.randint(1, 100)))
+    flags = (0, gmii.VALID, gmii.VALID, gmii.VALID, gmii.VALID | gmii.ERROR, gmii.ERROR)
+    campaign.card.sender.send(np.array([byte | rng.choice(flags) for byte in bytes_], np.uint16))
+
+
+@_fault()
+def _bad_checksum(campaign: NetworkCampaign, victim: bytes) -> None:
+    rng, frame = campaign.random, bytearray(victim)
+    frame[rng.randrange(14, len(frame))] ^= 1 << rng.randrange(8)
+    if any(frame[40:42]):  # or else it has none, and is sound
+        campaign.card.send(bytes(frame))
+
+
+@_fault()
+def _wrong_length(campaign: NetworkCampaign, victim: bytes) -> None:
+    rng, true = campaign.random, len(victim) - 14
+    length = rng.choice((rng.randrange(29), max(true, 46) + rng.randint(1, 9), true + 2048))
+    frame = _with_ip(victim, 16, length.to_bytes(2, "big"))
+    campaign.card.send(_with_ip(frame, 38, ((length - 20) % 65536).to_bytes(2, "big")))
+
+
+@_fault()
+def _fragment(campaign: NetworkCampaign, victim: bytes) -> None:
+    field = campaign.random.choice((0x2000, campaign.random.randint(1, 0x3FFF)))
+    campaign.card.send(_with_ip(victim, 20, field.to_bytes(2, "big")))
+
+
+@_fault()
+def _vlan_tag(campaign: NetworkCampaign, victim: bytes) -> None:
+    campaign.card.send(victim[:12] + b"\x81\0" + campaign.random.randbytes(2) + victim[12:])
+
+
+@_fault(0.1)
+def _jumbo_frame(campaign: NetworkCampaign, victim: bytes) -> None:
+    size = campaign.random.choice((1473, 2048, 4096, 8972)) + campaign.random.randrange(4)
+    campaign.card.send(campaign.datagram(int.from_bytes(victim[36:38]), victim[42:].ljust(size)))
+
+
+@_fault(2)
+def _others_traffic(campaign: NetworkCampaign, victim: bytes) -> None:
+    rng, elsewhere = campaign.random, STRANGER.address.packed
+    frames = (
+        STRANGER.mac + victim[6:],
+        _with_ip(victim, 30, elsewhere),
+        packets.EVERYONE.mac + _with_ip(victim, 30, elsewhere)[6:],
+        _with_ip(victim, 36, rng.choice((b"\0\x44", b"\x14\xe9", b"\x19\x36"))),
+        _with_ip(victim, 23, bytes([rng.choice((1, 2, 6, 136))])),
+        victim[:12] + rng.choice((b"\x86\xdd", packets.ARP, b"\x88\xcc")) + victim[14:],
+        packets.who_has(COMPUTER, STRANGER.address),
+        packets.ping_frame(STRANGER, packets.EVERYONE, victim),
+        packets.udp_frame(STRANGER, packets.EVERYONE, (67, 68), rng.randbytes(300)),
+    )
+    campaign.card.send(rng.choice(frames))
+
+
+@_fault(0.2)
+def _flood(campaign: NetworkCampaign, victim: bytes) -> None:
+    rng = campaign.random
+    query = packets.with_checksum(b"\x11" + bytes(7), 2)
+    frames = (
+        *campaign.questions(),
+        packets.ip_frame(STRANGER, packets.group(IPv4Address("224.0.0.1")), packets.IGMP, query),
+        campaign.datagram(SACN_PORT, rng.randbytes(18), packets.universe_group(9)),
+        campaign.datagram(datagrams.PORT, b"\0" + rng.randbytes(17), packets.EVERYONE),
+    )
+    campaign.card.send(*rng.choices(rng.sample(frames, 2), k=rng.randint(20, 80)))
+
+
+@_fault(0.2)
+def _pulled_cable(campaign: NetworkCampaign, victim: bytes) -> None:
+    card, rng = campaign.card, campaign.random
+    card.sender.send(np.zeros(100, np.uint16))  # the packet before is through
+    card.send(victim)
+    campaign.catch_up(early_ns=rng.uniform(20, len(victim)) * gmii.BYTE_NS)
+    card.link_up = False
+    campaign.catch_up(early_ns=-rng.uniform(100, 5000))
+    card.link_up = True
+    card.run(5000)
+    card.listener.broken.clear()  # the halves of what it was sending
