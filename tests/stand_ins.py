@@ -158,6 +158,8 @@ class Stage:
         self._patch("host.commands.common.Stream.report", lambda *_: None)  # it gives real rates
         self._patch("host.bridge.relay.Server", server)
         self._patch("host.commands.web.Site", site)
+        self._patch("host.commands.web.Announcer", self._noting(contextlib.nullcontext()))
+        self._patch("host.web.store.secrets.token_hex", lambda size: "00" * size)
         self._patch("host.web.hub.Hub.paint", paint)
         self._patch("host.web.lights.FPS", math.inf)
         self._patch("host.web.store.secrets.token_urlsafe", lambda _: "secret")

@@ -142,6 +142,7 @@ SAMPLES = {
     "web --name": "porch",
     "web --state": "b.json",
     "web --wled-api": "| --listen 127.0.0.1",
+    "web --mdns": "| --listen 0.0.0.0 --wled-api --no-mdns",
     "web --bridge": "| --no-bridge",
     "web --host-name": "leds.home",
     "web --scale": "tests/host/web/test_pictures.py::test_scale_says_how_it_fits",

@@ -22,6 +22,7 @@ from ..strip import Strip, for_a_virtual_board
 from ..web.guards import Guard
 from ..web.hub import Hub, Report
 from ..web.lights import Lights
+from ..web.mdns import Announcer, host_name
 from ..web.segments import Segments
 from ..web.site import Site
 from ..web.store import Store
@@ -36,6 +37,8 @@ from .bridging import (
 from .common import Stream, add_command, assume_leds
 
 RETRY_S = 1
+#: Home Assistant and LedFx ask no other, whatever is announced.
+WLED_PORT = 80
 
 
 def web(arguments: argparse.Namespace) -> None:
@@ -47,10 +50,12 @@ def web(arguments: argparse.Namespace) -> None:
     store = Store(arguments.state or default_state_path(arguments.http_port))
     lanes = Segments.planned(resolve(arguments.options))
     hub = Hub(arguments.name, store, lanes, arguments.options)
+    wled_api = not is_open if arguments.wled_api is None else arguments.wled_api
+    announces = _announces(arguments.mdns, network.address, wled_api)
     guard = Guard(
         store.opened.secret if is_open else None,
-        wled_api=not is_open if arguments.wled_api is None else arguments.wled_api,
-        names=arguments.host_name,
+        wled_api=wled_api,
+        names=arguments.host_name + [host_name(store.opened.mac)] * announces,
     )
     with (
         contextlib.suppress(KeyboardInterrupt),  # while there is no board
@@ -65,11 +70,27 @@ def web(arguments: argparse.Namespace) -> None:
                 later.callback(relay.close)
             lights = Lights(hub, stream.strip, relay)
             later.enter_context(lights.guests.admitted(arguments.options, "web"))
+            if announces:  # not sooner: a client that finds no LEDs does not ask again
+                later.enter_context(Announcer(network.address, site.port, store.opened.mac))
+                _say_announced(store.opened.mac, site.port)
             if relay:
                 announce(relay)
             while True:
                 lights.step()
                 stream.report(relay.server.summary() if relay else f"{hub.report.fps:.0f} frames/s")
+
+
+def _announces(asked: bool | None, address: str, wled_api: bool) -> bool:
+    is_of_use = wled_api and not _is_local(address)
+    if asked and not is_of_use:
+        warn("--mdns is not used without --wled-api, and --listen with a network's address")
+    return is_of_use and asked is not False
+
+
+def _say_announced(mac: str, port: int) -> None:
+    print(f"Announced by mDNS as {host_name(mac)}; --no-mdns turns that off.", flush=True)
+    if port != WLED_PORT:
+        print(f"Home Assistant finds it only with --http-port {WLED_PORT}.", flush=True)
 
 
 def _wait_for_board(arguments: argparse.Namespace, hub: Hub) -> Stream:
@@ -128,6 +149,7 @@ def add_to(commands: Commands) -> None:
     option("--name", default="ws2812", help="on the page and in WLED's clients")
     option("--state", type=Path, metavar="FILE", help="where the last state is kept")
     option("--wled-api", action=switch, help="on unless --listen is given")
+    option("--mdns", action=switch, help="announce WLED's API to the network (the default)")
     option("--bridge", action=switch, default=True, help="hear network senders (the default)")
     option("--host-name", action="append", default=[], metavar="NAME", help="also answer to this")
     add_network_options(parser)

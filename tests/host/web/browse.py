@@ -1,0 +1,21 @@
+"""A program that prints a line for each WLED device that comes or goes, until its input ends."""
+
+import json
+import sys
+
+from zeroconf import ServiceBrowser, ServiceStateChange, Zeroconf
+
+
+def report(zeroconf, service_type, name, state_change):
+    if state_change is ServiceStateChange.Removed:
+        print(json.dumps("gone"), flush=True)
+    elif state_change is ServiceStateChange.Added:
+        found = zeroconf.get_service_info(service_type, name, 30_000)
+        where = {"addresses": found.parsed_addresses(), "port": found.port, "host": found.server}
+        print(json.dumps(where | found.decoded_properties), flush=True)
+
+
+with Zeroconf() as zeroconf:
+    ServiceBrowser(zeroconf, "_wled._tcp.local.", [report])
+    print(json.dumps("browsing"), flush=True)
+    sys.stdin.read()

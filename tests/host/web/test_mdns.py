@@ -1,0 +1,26 @@
+"""When the device is announced. What is then sent is judged in on_networks.py."""
+
+from pathlib import Path
+
+import pytest
+
+from host.web.mdns import Announcer
+
+from ...networks import pytest_alone
+from ...support import wait_until
+
+
+@pytest.mark.long
+def test_other_computers_find_it():
+    pytest_alone(Path(__file__).with_name("on_networks.py"))
+
+
+@pytest.mark.parametrize("listen", ["", "--listen localhost", "--listen 127.0.0.1 --mdns"])
+def test_nothing_is_announced_on_loopback(listen, web, monkeypatch):
+    started = []
+    monkeypatch.setattr(Announcer, "__enter__", lambda self: started.append(self))
+    monkeypatch.setattr(Announcer, "__exit__", lambda *_: None)
+    running = web(f"--leds 8 --no-bridge --wled-api {listen}")
+    wait_until(lambda: running.frames)
+    assert not started
+    assert ("--mdns is not used" in running.printed) == ("--mdns" in listen)
