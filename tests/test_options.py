@@ -143,6 +143,7 @@ SAMPLES = {
     "web --state": "b.json",
     "web --wled-api": "| --listen 127.0.0.1",
     "web --mdns": "| --listen 0.0.0.0 --wled-api --no-mdns",
+    "web --accept-lanes": "tests/host/web/test_uploads.py::test_six_ports_and_a_sequence",
     "web --bridge": "| --no-bridge",
     "web --host-name": "leds.home",
     "web --scale": "tests/host/web/test_pictures.py::test_scale_says_how_it_fits",

@@ -39,6 +39,7 @@ class Lights:
         self._is_flushed = False
         self._counted = (time.perf_counter(), 0)
         hub.bridge = relay.server if relay else None
+        hub.frame = None  # of earlier lanes
         hub.use_lanes(Segments(strip.surface))
         hub.guests = self.guests = Guests(strip)
         self._report(0)

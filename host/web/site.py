@@ -20,6 +20,7 @@ from .gallery import Gallery
 from .guards import HEADERS, Guard
 from .hub import Hub, Override
 from .page import STATIC, Page, file_route
+from .uploads import Uploads
 from .wled import Wled
 
 PREVIEW_FPS = 30
@@ -44,8 +45,10 @@ class _Refusal(asyncio.Protocol):
 class Site(contextlib.AbstractContextManager):
     """It answers from when it is entered. Leaving it saves the state."""
 
-    def __init__(self, hub: Hub, guard: Guard, address: str, port: int) -> None:
-        self._hub, self._guard = hub, guard
+    def __init__(
+        self, hub: Hub, guard: Guard, address: str, port: int, uploads: Uploads | None = None
+    ) -> None:
+        self._hub, self._guard, self._uploads = hub, guard, uploads
         self._has_changed, self._saving = asyncio.Event(), asyncio.Lock()
         self._page, self._wled = Page(hub, self._has_changed.set), Wled(hub, self._has_changed.set)
         try:
@@ -74,6 +77,7 @@ class Site(contextlib.AbstractContextManager):
         areas: list[tuple[list[web.RouteDef], Callable[[web.Request], None]]] = [
             ([file_route(f"/{name}", name) for name in names], lambda request: None),
             (self._page.routes + Gallery(self._hub).routes, guard.check_secret),
+            (self._uploads.routes if self._uploads else [], guard.check_wled_api),
             (self._wled.routes, guard.check_wled_api),
         ]
         checks = {route.handler: check for routes, check in areas for route in routes}

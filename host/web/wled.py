@@ -87,7 +87,9 @@ class Wled:
     async def _set(self, request: web.Request) -> web.Response:
         self._admit(request)
         if (part := request.match_info.get("part", "")) not in ("", "si", "state"):
-            raise web.HTTPForbidden(text="only the state can be changed")
+            # xLights takes any reply for a success, unless it has this word.
+            reason = "only the state can be changed; for the lanes, start with --accept-lanes"
+            return web.json_response({"error": reason}, status=403)
         remarks = self._apply(message := read_object(await request.read()))
         reply = self._documents[part]() if message.get("v") else {"success": True}
         assert isinstance(reply, dict)

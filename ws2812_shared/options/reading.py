@@ -52,7 +52,11 @@ def read_for_user(config: Config = None, /, **given: object) -> Options:
 
 
 def _read_file(path: Path) -> Options:
-    text = values.read_text(path, toml.KINDS)
+    return read_toml(values.read_text(path, toml.KINDS), path)
+
+
+def read_toml(text: str, path: Path) -> Options:
+    """As if that file had this text."""
     try:
         given = toml.parse(text, _check_line)
         scenes, schedule = (_take_tables(given, name) for name in ("scene", "schedule"))

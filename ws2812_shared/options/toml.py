@@ -21,8 +21,7 @@ _QUOTES = "\"'\u2018\u2019\u201c\u201d\u201e"
 
 def parse(text: str, check: Check) -> dict[str, Any]:
     """A line is only suggested if `check` takes it. Otherwise its complaint is passed on."""
-    # Text that is pasted from a web page has spaces that TOML does not know.
-    text = re.sub(r"""("[^"\n]*"|'[^'\n]*')|\u00a0""", lambda found: found[1] or " ", text)
+    text = with_plain_spaces(text)
     lines = text.split("\n")
     try:
         table = tomllib.loads(text)
@@ -44,6 +43,11 @@ def parse(text: str, check: Check) -> dict[str, Any]:
         if re.match(r'\s*[\w-]+\s*=\s*"(?:[^"\\]|\\\\)*\\[btnfr]', line[:1000]):
             raise _explained(number, lines, check) or Error(f"line {number}: use single quotes")
     return table
+
+
+def with_plain_spaces(text: str) -> str:
+    """Text that is pasted from a web page has spaces that TOML does not know."""
+    return re.sub(r"""("[^"\n]*"|'[^'\n]*')|\u00a0""", lambda found: found[1] or " ", text)
 
 
 def unknown_table(name: str) -> str:

@@ -1,5 +1,6 @@
 """What users type."""
 
+import json
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
@@ -8,8 +9,12 @@ from host.drawing.colours import parse_colour
 from host.drawing.layouts import asked_for
 from host.scenes.schedule import Schedule, read_entries
 from host.scenes.sun import Place
+from host.web.audience import read_object
+from host.web.lane_file import LaneFile
+from host.web.outputs import outputs_of, read_upload
 from ws2812_shared.installation import Installation
 from ws2812_shared.options.resolve import described
+from ws2812_shared.options.table import GROUPS, Options
 
 from ...virtual.port import read_url
 from .trials import Feed, parser
@@ -50,6 +55,21 @@ def _sim_url(folder: Path) -> tuple[list[bytes], Feed]:
 @parser
 def _colour(folder: Path) -> tuple[list[bytes], Feed]:
     return typed(["Dark Orange", "#ff8000", "0xff800010", "#f80", "(255, 128, 0)"], parse_colour)
+
+
+@parser
+def _upload(folder: Path) -> tuple[list[bytes], Feed]:
+    lanes = described(leds="3,0,2", order="GRB,GRB,WRGB", null=1).lanes
+    file = LaneFile(folder / "lanes.toml", Options(), GROUPS)
+    live = {"port": 5568, "dmx": {"uni": 7}}
+    example = {"hw": {"led": {"ins": outputs_of(lanes)}}, "if": {"live": live}}
+
+    def read(text: str) -> None:
+        wanted = read_upload(read_object(text), lanes).lanes
+        kept = file.options(file.edited(wanted, {}))
+        assert sum(kept.leds or ()) == sum(lane.leds for lane in wanted)
+
+    return typed([json.dumps(example)], read)
 
 
 @parser

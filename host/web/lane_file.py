@@ -1,0 +1,142 @@
+"""The configuration file in which uploaded lanes are kept. All else in it stays as it was."""
+
+import contextlib
+import itertools
+import os
+import shutil
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import tomlkit
+from tomlkit.exceptions import TOMLKitError
+from tomlkit.items import InlineTable, Table
+
+from ws2812_shared.lane import Lane
+from ws2812_shared.options import toml, values
+from ws2812_shared.options.doubts import for_job
+from ws2812_shared.options.precedence import lanes_described, lists_of
+from ws2812_shared.options.reading import read_toml
+from ws2812_shared.options.table import GROUPS, Options, flag_of
+from ws2812_shared.support.errors import warn
+
+from ..errors import Error
+
+#: All that an upload says of a lane. Its chip decides how current is counted, and so is not here.
+KEYS = ("leds", "order", "null", "reverse")
+_HEADING = "# An upload sets each lane's leds, order, null and reverse, and keeps all else.\n"
+
+
+class LaneFile:
+    """It lies over the `given` options, of which a job has `used` some. Flags win, unless they
+    would undo an upload. It need not exist yet."""
+
+    def __init__(self, path: Path, given: Options, used: Sequence[str]) -> None:
+        self.path, self.given, self._used = path, given, used
+        self._target = Path(os.path.realpath(path))  # a link stays a link
+        if not self._target.parent.is_dir():
+            raise Error(f"cannot keep lanes in {path}: there is no such folder")
+        if self._target.exists() and not self._target.is_file():
+            raise Error(f"cannot keep lanes in {path}: it is not a file")
+
+    def read(self) -> str:
+        return values.read_text(self.path, toml.KINDS) if self._target.exists() else _HEADING
+
+    def options(self, text: str) -> Options:
+        """If the file had this text."""
+        own, given = read_toml(text, self.path), self.given
+        if own.leds:
+            for name in given.typed(*KEYS):
+                warn(f"{flag_of(name)} is not used for the lanes that {self.path} describes")
+            given = given.omitting("leds", *{"order"} & lists_of(given).keys())
+        merged = given | own.omitting(*given.typed(*GROUPS))
+        if given.lane and own.lane:
+            pairs = itertools.zip_longest(given.lane, own.lane, fillvalue=Options())
+            merged = replace(merged, lane=tuple(under | over for under, over in pairs))
+        if own.scenes or own.schedule:
+            scenes, schedule = own.scenes or given.scenes, own.schedule or given.schedule
+            folder = own.folder if own.scenes else given.folder
+            merged = replace(merged, scenes=scenes, schedule=schedule, folder=folder)
+        return for_job(merged, "web", *self._used)
+
+    def edited(self, lanes: Sequence[Lane], top: Mapping[str, object]) -> str:
+        """The text with a lane for each pin, and with these keys at its top."""
+        before = read_toml(text := self.read(), self.path)
+        last = max(pin for pin, lane in enumerate(lanes) if lane.leds)
+        lanes = lanes[: max(last + 1, lanes_described(before), len(before.lane or ()))]
+        try:
+            document = tomlkit.parse(toml.with_plain_spaces(text).rstrip("\n") + "\n")
+            # At the top, these would win over the tables or describe further lanes.
+            for name in ("leds", *lists_of(before)):
+                if _spelt(name, document) in document:
+                    _set(document, {name: [lane.as_table()[name] for lane in lanes]})
+            _set(document, top)
+            _set_tables(document, lanes)
+        except TOMLKitError as error:
+            raise Error(f"cannot edit {self.path}: {error}") from None
+        return document.as_string()
+
+    @contextlib.contextmanager
+    def replaced(self, text: str) -> Iterator[None]:
+        """The text is on the disk before the block, and takes the file's place if that succeeds."""
+        target, is_there = self._target, self._target.exists()
+        draft = target.with_name(f".{target.name}.{os.getpid()}")
+        try:
+            if is_there and not os.access(target, os.W_OK):
+                raise Error(f"cannot save {self.path}: it is read-only")
+            has_crlf = is_there and b"\r\n" in target.read_bytes().replace(b"\0", b"")
+            with draft.open("w", encoding="utf-8", newline="\r\n" if has_crlf else "\n") as file:
+                if is_there:
+                    shutil.copymode(target, draft)
+                file.write(text)
+                file.flush()
+                os.fsync(file.fileno())
+            yield
+            draft.replace(target)
+        except OSError as error:
+            raise Error(f"cannot save {self.path}: {error.strerror}") from None
+        finally:
+            with contextlib.suppress(OSError):
+                draft.unlink()
+
+
+def _set_tables(document: tomlkit.TOMLDocument, lanes: Sequence[Lane]) -> None:
+    key = _spelt("lane", document)
+    if isinstance(document.get(key), InlineTable):
+        document[key] = tomlkit.array(f"[{document[key].as_string()}]")
+    elif not isinstance(document.get(key), list):  # none yet, or the one lane of [lane]
+        only = [document.pop(key)] if key in document else []
+        document[key] = tomlkit.aot()
+        document[key].extend(only)
+    tables: Any = document[key]
+    closing: list[Any] = []
+    for pin, lane in enumerate(lanes):
+        if pin < len(tables):
+            closing = _closing_lines(tables[pin])
+        else:
+            tables.append({})
+        # Every key, since for one that is left out the board keeps the value that it has.
+        _set(tables[pin], {key: lane.as_table()[key] for key in KEYS[: None if lane.leds else 1]})
+        if pin + 1 < len(tables) or pin + 1 == len(lanes):
+            for line in closing:
+                tables[pin].add(line)
+
+
+def _closing_lines(table: object) -> list[Any]:
+    """Takes away the comments after a table's last key, which are about what follows it."""
+    body, lines = table.value.body if isinstance(table, Table) else [], list[Any]()
+    while body and body[-1][0] is None:
+        lines.insert(0, body.pop()[1])
+    return lines
+
+
+def _set(table: Any, entries: Mapping[str, object]) -> None:
+    for name, value in entries.items():
+        if table.get(key := _spelt(name, table)) != value:
+            table[key] = value
+
+
+def _spelt(name: str, table: Mapping[str, object]) -> str:
+    """As the user wrote it."""
+    return next((key for key in table if key.strip().lower().replace("-", "_") == name), name)

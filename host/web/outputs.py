@@ -1,0 +1,139 @@
+"""Lanes as the outputs of WLED's configuration, which xLights reads and posts back."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+from ws2812_shared.lane import Lane
+from ws2812_shared.protocol.lanes import MAX_LANE_LEDS, MAX_LANES, MAX_NULL
+
+from ..bridge.artnet import ArtNet
+from ..bridge.sacn import Sacn
+from ..errors import Error
+
+#: Only its pin tells an output's lane. The first eight are those of xLights' "Generic ESP32".
+PINS = (2, 13, 12, 14, 27, 26, 25, 33, *range(109, 101 + MAX_LANES))
+#: Each type's channels, and the bytes of each.
+_TYPES = {22: (3, 1), 30: (4, 1), 26: (3, 2), 29: (4, 2)}
+_COLOURS = ("GRB", "RGB", "BRG", "RBG", "BGR", "GBR")
+
+
+def _swapped(order: str, place: int) -> str:
+    letters = list(order)
+    letters[place], letters[3] = letters[3], letters[place]
+    return "".join(letters)
+
+
+#: A code's upper four bits say with which place the white changes places.
+_ORDERS = {
+    16 * swap + code: _swapped(f"{colours}W", place)
+    for swap, place in enumerate((3, 2, 0, 1))
+    for code, colours in enumerate(_COLOURS)
+}
+
+
+@dataclass(frozen=True)
+class Upload:
+    #: One for each pin of the board.
+    lanes: list[Lane]
+    #: The first of the protocol that xLights will send.
+    sacn_universe: int | None
+    artnet_universe: int | None
+    #: In per cent.
+    brightness: int
+
+
+def outputs_of(lanes: Sequence[Lane]) -> list[dict[str, object]]:
+    """Unused lanes too: xLights takes port N's pin from the Nth output, whatever that is."""
+    types, codes = ({value: key for key, value in each.items()} for each in (_TYPES, _ORDERS))
+    return [
+        {"start": sum(each.pixels for each in lanes[:pin]), "len": lane.pixels, "pin": [PINS[pin]]}
+        | {"type": types[lane.channels, lane.chip.channel_bytes], "rev": lane.reverse}
+        | {"order": codes[lane.order.ljust(4, "W")], "skip": lane.null}
+        for pin, lane in enumerate(lanes)
+    ]
+
+
+def read_upload(message: dict[str, Any], lanes: Sequence[Lane]) -> Upload:
+    """What becomes of these lanes. Those that it leaves out have no LEDs."""
+    outputs = _at(message, "hw", "led", "ins") or []
+    if not isinstance(outputs, list) or not all(isinstance(each, dict) for each in outputs):
+        raise Error("hw.led.ins must be a list of outputs")
+    found: dict[int, Lane] = {}
+    for output in outputs:
+        if (pin := _lane_of(output.get("pin"))) >= len(lanes):
+            raise Error(f"port {pin + 1}: the board has {len(lanes)} lanes; build it with more")
+        if pin in found:
+            raise Error(f"port {pin + 1} is given twice")
+        try:
+            found[pin] = _changed(lanes[pin], output)
+        except Error as error:
+            raise Error(f"port {pin + 1}: {error}") from None
+    changed = [found.get(pin, replace(lane, leds=0)) for pin, lane in enumerate(lanes)]
+    if not any(lane.leds for lane in changed):
+        raise Error("no port has pixels; put a model on one")
+    for output, (pin, lane) in zip(outputs, found.items(), strict=True):
+        start = sum(each.pixels for each in changed[:pin])
+        if lane.leds and output.get("start", start) != start:
+            raise Error(f"port {pin + 1} must start at pixel {start}, after the ports before it")
+
+    port, dmx = _at(message, "if", "live", "port"), _at(message, "if", "live", "dmx")
+    return Upload(
+        changed,
+        _whole(dmx, "uni", 63999, 1) if port == Sacn.PORT else None,
+        _whole(dmx, "uni", 32767, 0) if port == ArtNet.PORT else None,
+        _whole(message.get("light"), "scale-bri", 1000, 100),
+    )
+
+
+def _lane_of(pins: object) -> int:
+    if not (isinstance(pins, list) and pins and pins[0] in PINS):
+        raise Error(
+            f"pin {str(pins)[:20]} is no port of ours; choose the vendor amaranth-ws2812, "
+            "or WLED's Generic ESP32"
+        )
+    return PINS.index(pins[0])
+
+
+def _changed(lane: Lane, output: dict[str, Any]) -> Lane:
+    if not (pixels := _whole(output, "len", MAX_LANE_LEDS)):
+        return replace(lane, leds=0)
+    if (kind := _whole(output, "type", 255, 22)) not in _TYPES:
+        raise Error(
+            f"the board cannot drive LEDs of WLED's type {kind}; "
+            "choose ws2811, sk6812rgbw, ucs8903 or ucs8904"
+        )
+    channels, channel_bytes = _TYPES[kind]
+    if channel_bytes != lane.chip.channel_bytes:
+        raise Error(
+            f"its protocol has {8 * channel_bytes} bits a colour, and the lane's {lane.chip.name} "
+            "has not; give the lane its chip in the file, and build with that"
+        )
+    code = _whole(output, "order", 255, 0)
+    if code not in _ORDERS:
+        raise Error(f"there is no colour order {code}")
+    if "W" in _ORDERS[code][:3] and channels == 3:
+        raise Error(f"the order {_ORDERS[code]} needs a protocol with white, such as sk6812rgbw")
+    if not isinstance(reverse := output.get("rev", False), bool):
+        raise Error("rev must be true or false")
+    return replace(
+        lane,
+        leds=lane.leds if pixels == lane.pixels else pixels * lane.group,
+        order=_ORDERS[code][:channels],
+        null=_whole(output, "skip", MAX_NULL, 0),
+        reverse=reverse,
+    )
+
+
+def _whole(table: object, key: str, most: int, default: int | None = None) -> int:
+    value = table.get(key, default) if isinstance(table, dict) else default
+    if type(value) is not int or not 0 <= value <= most:
+        name = {"len": "the pixels", "skip": "the null pixels", "uni": "the universe"}.get(key, key)
+        raise Error(f"{name} must be from 0 to {most}, not {str(value)[:20]}")
+    return value
+
+
+def _at(value: object, *keys: str) -> object:
+    for key in keys:
+        value = value.get(key) if isinstance(value, dict) else None
+    return value

@@ -1,0 +1,94 @@
+"""xLights' "Upload Output". The site takes an upload, and the board's thread carries it out."""
+
+import asyncio
+import queue
+from concurrent.futures import Future
+from typing import Any
+
+from aiohttp import web
+
+from ws2812_shared.options.lengths import format_leds
+from ws2812_shared.options.resolve import resolve
+from ws2812_shared.options.table import LAYOUT, LEDS, Options
+from ws2812_shared.support.errors import warn
+
+from ..drawing.surface import Surface
+from ..errors import Error
+from ..strip import Strip
+from .audience import read_object
+from .hub import Hub
+from .lane_file import LaneFile
+from .outputs import Upload, outputs_of, read_upload
+
+
+class Uploads:
+    """An upload changes the board and the file, or neither."""
+
+    def __init__(self, file: LaneFile, hub: Hub, first_artnet: int) -> None:
+        self._file, self._hub, self._first_artnet = file, hub, first_artnet
+        self._waiting: queue.SimpleQueue[tuple[dict[str, Any], Future[None]]] = queue.SimpleQueue()
+        self._accepted: Future[None] | None = None
+        self.routes = [web.get("/json/cfg", self._get), web.post("/json/cfg", self._post)]
+
+    def take(self, strip: Strip) -> Options | None:
+        """If an upload has changed the strip's lanes, the options that hold now.
+
+        It is answered at the next call, by when senders must be heard on the new lanes.
+        """
+        if self._accepted:
+            self._accepted.set_result(None)
+            self._accepted = None
+        if self._waiting.empty():
+            return None
+        message, reply = self._waiting.get()
+        if not reply.set_running_or_notify_cancel():
+            return None
+        try:
+            options = self._carry_out(message, strip)
+        except Error as error:
+            warn(f"an upload of lanes is refused: {error}")
+            reply.set_exception(error)
+            return None
+        self._accepted = reply
+        print(f"lanes {format_leds(options.leds or ())} are kept in {self._file.path}", flush=True)
+        return options
+
+    def _carry_out(self, message: dict[str, Any], strip: Strip) -> Options:
+        file = self._file
+        now = resolve(file.options(file.read()), strip.surface.installation)  # it may be edited
+        upload = read_upload(message, now.lanes)
+        options = file.options(text := file.edited(upload.lanes, self._universes(upload)))
+        of_lanes = options.only(LEDS, LAYOUT, "group")
+        surface = Surface(resolve(of_lanes, strip.surface.installation))
+        for scene in self._hub.presets.configured.values():
+            scene.scene(surface)  # it refuses to lose its lane, as it would at the next start
+        with file.replaced(text):
+            strip.change_lanes(of_lanes)
+        if upload.brightness != 100:
+            warn(f"the upload's brightness of {upload.brightness} % is not used; give --brightness")
+        return options
+
+    def _universes(self, upload: Upload) -> dict[str, object]:
+        """The file's keys for them."""
+        if upload.artnet_universe not in (None, self._first_artnet):
+            raise Error(f"start ws2812 web with --artnet-universe {upload.artnet_universe}")
+        first, file = upload.sacn_universe, self._file
+        if first in (None, file.options(file.read()).sacn_universe or 1):
+            return {}
+        if file.given.typed("sacn_universe"):
+            raise Error(f"start ws2812 web with --sacn-universe {first}, or without that flag")
+        return {"sacn_universe": first}
+
+    async def _get(self, request: web.Request) -> web.Response:
+        surface = self._hub.lanes.surface
+        leds = {"total": len(surface), "ins": outputs_of(surface.lanes)}
+        return web.json_response({"id": {"name": self._hub.name}, "hw": {"led": leds}})
+
+    async def _post(self, request: web.Request) -> web.Response:
+        """The site answers an `Error` with the word "error", which xLights looks for."""
+        if self._hub.guests is None:
+            raise Error("there is no board yet")
+        reply: Future[None] = Future()
+        self._waiting.put((read_object(await request.read()), reply))
+        await asyncio.wrap_future(reply)
+        return web.json_response({"success": True})
