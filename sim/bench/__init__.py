@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from . import bridge, pins, preview, shows, size, software, web
+from . import bridge, card, pins, preview, shows, size, software, web
 
 Rows = list[dict[str, object]]
 
@@ -10,6 +10,7 @@ PARTS: dict[str, Callable[[], Rows]] = {
     "rates": pins.frame_rates,
     "latency": pins.latency,
     "refresh": pins.refresh_rate,
+    "ethernet": card.frame_rates,
     "packed": shows.packed,
     "packing": shows.packing,
     "live": shows.live,

@@ -1,0 +1,87 @@
+"""What a full card's pins do, in simulated time, when frames come at gigabit line rate."""
+
+from typing import cast
+
+import numpy as np
+import serial
+
+from gateware.fpga.plan import plan
+from host.bridge.ddp import Ddp
+from host.bridge.sacn import Sacn
+from host.device.board import Board
+from host.device.link import Link
+from ws2812_shared.options.resolve import described
+
+from ..virtual.card import VirtualCard
+from ..virtual.card_cable import CardCable, CardSocket, Switch
+from ..wires.senders import ddp_frame, sacn_frame
+from .pins import rate_of
+
+LEDS, FRAMES = "56x180", 12
+#: Random pixels would draw nearly ten times as much.
+LIMIT_MA = 30_000
+
+
+def stream(switch: Switch, board: Board, protocol: str) -> dict[str, object]:
+    """DDP and sACN are offered at just the wire's rate. Our own host keeps its own pace."""
+    card, design = switch.card, switch.card.design
+    frames = np.random.default_rng(1).integers(0, 256, (FRAMES, board.leds, 3), np.uint8)
+    wire_fps = 1 / design.timing.frame_seconds(3 * max(board.lengths))
+    card.settle()
+    for lane in card.frames:
+        lane.clear()
+    start_ns, sent_by_ns = card.now_ns, []
+    for number, frame in enumerate(frames):
+        if protocol == "ours":
+            board.show(frame)
+        else:
+            card.run(start_ns + number * 1e9 / wire_fps - card.now_ns)
+            if protocol == "DDP":
+                CardSocket(switch, Ddp.PORT).send(*ddp_frame(frame.tobytes()))
+            else:
+                first = design.network.first_universe if design.network else 1
+                sequence = round(card.now_ns / 1e9 * wire_fps)
+                CardSocket(switch, Sacn.PORT).send(*sacn_frame(frame.tobytes(), sequence, first))
+        sent_by_ns.append(card.sent_by_ns)
+    card.settle()
+
+    scans = list(zip(*(lane for lane in card.frames if lane), strict=True))
+    shown = [np.frombuffer(b"".join(lane.data for lane in scan), np.uint8) for scan in scans]
+    _check(card, frames[..., [1, 0, 2]].reshape(FRAMES, -1), shown, board.settings.limit_steps)
+    rate = rate_of([scan[0].start_ns for scan in scans])
+    return {
+        "protocol": protocol,
+        "limiter": bool(board.settings.limit_steps),
+        "wire_fps": round(wire_fps, 1),
+        "fps": round(rate, 1),
+        "percent": round(100 * rate / wire_fps, 2),
+        "skipped": FRAMES - len(scans),
+        "million_pixels_per_s": round(rate * board.leds / 1e6, 2),
+        "latency_us": round((scans[0][0].start_ns - sent_by_ns[0]) / 1000),
+    }
+
+
+def _check(card: VirtualCard, sent: np.ndarray, shown: list[np.ndarray], limit_steps: int) -> None:
+    """Each frame at the pins is a later one of those sent: exactly, or dimmed to the limit."""
+    later = iter(sent)
+    for codes in shown:
+        total, slack = int(codes.sum()), 1.5 * bool(limit_steps)
+        if not any(
+            abs(each * (total / each.sum()) - codes).max() <= slack + 1e-9 for each in later
+        ):
+            raise AssertionError("the pins showed a frame that was not sent")
+        if limit_steps and total > limit_steps:
+            raise AssertionError("a frame broke the limit")
+    if any(reader.violations for reader in card.readers):
+        raise AssertionError("a pulse missed its window")
+
+
+def frame_rates() -> list[dict[str, object]]:
+    wanted = described(board="colorlight_5a_75b", leds=LEDS, ip="10.1.2.77")
+    switch = Switch(VirtualCard(plan(wanted)))
+    switch.card.settle()
+    board, rows = Board(Link(cast(serial.Serial, CardCable(switch)))), []
+    for limit_ma in (0, LIMIT_MA):
+        board.configure(max_current=limit_ma)
+        rows += [stream(switch, board, protocol) for protocol in ("DDP", "sACN", "ours")]
+    return rows
