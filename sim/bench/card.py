@@ -66,9 +66,8 @@ def _check(card: VirtualCard, sent: np.ndarray, shown: list[np.ndarray], limit_s
     later = iter(sent)
     for codes in shown:
         total, slack = int(codes.sum()), 1.5 * bool(limit_steps)
-        if not any(
-            abs(each * (total / each.sum()) - codes).max() <= slack + 1e-9 for each in later
-        ):
+        errors = (abs(each * (total / each.sum()) - codes).max() for each in later)
+        if not any(error <= slack for error in errors):
             raise AssertionError("the pins showed a frame that was not sent")
         if limit_steps and total > limit_steps:
             raise AssertionError("a frame broke the limit")

@@ -36,6 +36,9 @@ class CardBench:
     def shown(self):
         """Runs until the card rests, and gives the frames since the last call."""
         self.card.settle()
+        return self.taken()
+
+    def taken(self):
         assert [reader.violations for reader in self.card.readers if reader.violations] == []
         frames = joined(self.card.frames)
         for lane in self.card.frames:

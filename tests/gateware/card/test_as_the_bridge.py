@@ -5,8 +5,8 @@ import random
 import pytest
 
 from sim.checks.small_card import FIRST_UNIVERSE
+from sim.wires.senders import PUSH, ddp, sacn, sacn_sync
 
-from ...host.bridge.packets import ddp, sacn, sacn_sync
 from ...host.bridge.rig import Rig
 from .rig import MS_NS, CardBench
 
@@ -17,7 +17,7 @@ LANES = {
     "rgbw": {"leds": "22x13", "order": "GRBW"},
     "mixed": {"leds": "7x14,0,16x13", "order": ",".join(["GRB", "RGBW", "BRG"] * 8)},
 }
-PUSH, TIMECODE = 0x41, 0x50
+TIMECODE = 0x50
 
 
 class Twins:

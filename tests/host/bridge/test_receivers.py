@@ -9,9 +9,10 @@ from hypothesis import strategies as st
 
 from host.bridge.opc import split_messages
 from host.bridge.receiver import Malformed
+from sim.wires.senders import ddp, sacn, sacn_sync
 
 from ...support import random_pixels
-from .packets import artdmx, artnet, ddp, opc, sacn, sacn_sync
+from .packets import artdmx, artnet, opc
 from .rig import Rig
 
 RED = b"\xff\0\0"

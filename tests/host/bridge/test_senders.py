@@ -7,9 +7,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from host.bridge.canvas import RAW, Canvas, Sender
+from sim.wires.senders import ddp, sacn
 
 from ...support import random_pixels
-from .packets import artdmx, artnet, ddp, opc, sacn
+from .packets import artdmx, artnet, opc
 from .rig import Rig
 
 PUSH = 0x41

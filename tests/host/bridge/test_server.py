@@ -18,9 +18,10 @@ from host.bridge import sockets
 from host.bridge.canvas import Canvas
 from host.bridge.server import MAX_CLIENTS, Server
 from host.bridge.universes import Universes
+from sim.wires.senders import ddp
 
 from ...support import frames_in, on_wire, random_pixels, wait_until
-from .packets import artdmx, artnet, ddp, opc
+from .packets import artdmx, artnet, opc
 
 LOOPBACK = "127.0.0.1"
 LEDS = 200  # two universes

@@ -1,0 +1,131 @@
+"""Requests and frames in datagrams, judged at the card's pins."""
+
+import struct
+
+import numpy as np
+import pytest
+
+from sim.checks.small_card import CEILING_MA, FIRST_UNIVERSE, POOL_BYTES
+from sim.virtual.card_cable import CardSocket
+from sim.wires.packets import Host
+from sim.wires.senders import PUSH, ddp, ddp_frame, sacn_frame
+from ws2812_shared.protocol.datagrams import PORT, RequestHeader, datagrams_of
+from ws2812_shared.protocol.messages import Command, FrameFlag, Kind, Result, Status
+
+from ...support import on_wire, random_pixels
+from .rig import CardBench
+
+STRANGER = Host.at("10.1.2.4", "52:54:00:00:00:04")
+
+
+def parts_of(pixels, tag=1, flags=0, serial=0, size=12):
+    """Cut smaller than the host does, so that short frames have several."""
+    codes = pixels.tobytes()
+    return [
+        RequestHeader(Command.FRAME, tag, flags, serial, len(pixels), at).pack() + codes[at:][:size]
+        for at in range(0, len(codes), size)
+    ]
+
+
+def request(command, argument=0, body=b"", tag=9):
+    return datagrams_of(command, tag, argument, body, 0)[0]
+
+
+def last_status(socket):
+    return Status.unpack([reply for reply in socket.take() if reply[0] == Kind.STATUS][-1][2:])
+
+
+def test_the_host_shows_every_frame_on_lanes_that_differ():
+    bench = CardBench(leds="3,0,2,4", order="GRB,GRB,RGBW,BGR")
+    frames = random_pixels(5, 9, channels=4)
+    for frame in frames:
+        bench.board.show(frame)
+    bench.board.drain()
+    assert bench.shown() == [bench.wired(frame) for frame in frames]
+
+
+def test_tables_and_settings_arrive_whole():
+    bench = CardBench(leds=2, gamma=2, brightness=0.5)
+    bench.board.show(np.array([[255, 128, 0], [0, 51, 204]], np.uint8))
+    assert bench.shown() == [on_wire([[128, 32, 0], [0, 5, 82]])]
+
+
+@pytest.mark.parametrize("order", [[1, 2], [0, 2], [0, 1], [1, 0, 2], [0, 2, 1]])
+def test_a_frame_that_lost_a_part_is_never_shown(order):
+    bench, (lost, whole) = CardBench(leds="4x3"), random_pixels(2, 12)
+    bench.own.send(*(parts_of(lost)[number] for number in order))
+    assert bench.shown() == []
+    bench.own.send(*parts_of(whole, serial=1))
+    assert bench.shown() == [on_wire(whole)]
+    assert bench.status().damaged == 1
+
+
+def test_parts_of_two_frames_are_not_joined_and_a_repeated_part_does_no_harm():
+    bench, (one, other) = CardBench(leds="4x3"), random_pixels(2, 12)
+    bench.own.send(*parts_of(one)[:2], parts_of(other, serial=1)[2])
+    assert bench.shown() == []
+    bench.own.send(*(parts_of(one)[number] for number in (0, 1, 1, 2)))
+    assert bench.shown() == [on_wire(one)]
+
+
+def test_another_protocol_neither_shows_a_broken_frame_nor_gets_into_a_whole_one():
+    bench = CardBench(leds="4x3")
+    parts = parts_of(random_pixels(12))
+    bench.own.send(*parts[:2])
+    bench.ddp.send(ddp(b"\1\2\3", 15, flags=PUSH))
+    bench.own.send(parts[2])
+    assert bench.shown() == [bytes(15) + b"\2\1\3" + bytes(18)]
+
+
+def test_a_held_frame_waits_for_its_show():
+    bench, pixels = CardBench(leds=2), random_pixels(2)
+    bench.own.send(*parts_of(pixels, 5, FrameFlag.HOLD), request(Command.SHOW, 4))
+    assert (bench.shown(), last_status(bench.own).result) == ([], Result.NOT_HELD)
+    bench.own.send(request(Command.SHOW, 5))
+    assert (bench.shown(), last_status(bench.own).shown_tag) == ([on_wire(pixels)], 5)
+
+
+@pytest.mark.parametrize(
+    ("shape", "flags", "result"),
+    [
+        ((1, 3), FrameFlag.GUARD, Result.RESTARTED),
+        ((1, 3), FrameFlag.PACKED, Result.INVALID),
+        ((3, 3), 0, Result.TOO_MANY_LEDS),
+        ((POOL_BYTES, 4), FrameFlag.WHITE, Result.TOO_MANY_LEDS),
+    ],
+)
+def test_frames_are_refused_as_on_a_uart(shape, flags, result):
+    bench = CardBench()
+    bench.own.send(*parts_of(np.ones(shape, np.uint8), flags=flags, size=1400))
+    assert (bench.shown(), last_status(bench.own).result) == ([], result)
+
+
+def test_replies_go_only_to_the_one_who_asked_and_are_few():
+    bench = CardBench()
+    other = CardSocket(bench.switch, PORT, host=STRANGER)
+    bench.own.send(request(Command.READ, Kind.STRIPS))
+    other.send(request(Command.READ, Kind.INFO))  # while the first is being answered
+    bench.shown()
+    other.send(bytes((Kind.INFO, 1)) + bytes(30), request(Command.READ, Kind.LANES))
+    for _ in range(8):
+        bench.ddp.send(ddp(b"abc", flags=PUSH))
+        bench.shown()
+    assert [reply[0] for reply in bench.own.take()] == [Kind.STRIPS, Kind.STATUS]
+    assert [reply[0] for reply in other.take()] == [Kind.LANES] + [Kind.STATUS] * 5
+    assert bench.ddp.take() == []
+
+
+@pytest.mark.long
+def test_the_ceiling_holds_by_every_route():
+    bench = CardBench(leds="24x64")
+    white, position = b"\xff" * POOL_BYTES, 3
+    bench.own.send(request(Command.SET, position, struct.pack("<I", 0)))
+    for socket, packets in (
+        (bench.ddp, ddp_frame(white)),
+        (bench.sacn, sacn_frame(white, 1, FIRST_UNIVERSE)),
+        (bench.own, datagrams_of(Command.FRAME, 1, 0, white, 0)),
+    ):
+        socket.send(*packets)
+        (frame,) = bench.shown()
+        idle_ma = sum(lane.idle_ma for lane in bench.board.lanes)
+        assert 0.99 < (sum(frame) * bench.board.die_ma / 255 + idle_ma) / CEILING_MA <= 1

@@ -1,0 +1,116 @@
+"""What the card does with DDP and sACN where the bridge is no guide."""
+
+import json
+
+import numpy as np
+import pytest
+
+from sim.checks.small_card import FIRST_UNIVERSE, POOL_BYTES
+from sim.virtual.card_cable import CardSocket
+from sim.wires.senders import PUSH, ddp, ddp_frame, sacn, sacn_frame
+
+from ...support import on_wire, random_pixels
+from .rig import MS_NS, CardBench
+
+
+def test_xlights_finds_the_card_and_its_leds():
+    bench = CardBench(leds="20x5,3")
+    bench.ddp.send(ddp(flags=0x42, device=251), ddp(flags=0x42, device=250))
+    bench.shown()
+    status, config = bench.ddp.take()
+    for answer, device in ((status, 251), (config, 250)):
+        assert answer[:10] == ddp(answer[10:], flags=0x45, kind=0, device=device)[:10]
+    assert json.loads(status[10:])["status"]["mod"] == "colorlight_5a_75b"
+    assert [port["l"] for port in json.loads(config[10:])["config"]["ports"]] == [103]
+
+
+def test_useless_packets_change_nothing_and_are_counted():
+    bench, levels = CardBench(leds=2), sacn(FIRST_UNIVERSE, b"abcdef", 1)
+    useless = [b"A", ddp(b"abcdef", flags=PUSH)[:-1], ddp(b"abc", 1 << 16, flags=PUSH)]
+    bench.ddp.send(*useless, ddp(b"abcdef", flags=0x45), ddp(flags=0x42))
+    bench.sacn.send(levels[:125], levels.replace(b"ASC", b"ASK"), sacn(FIRST_UNIVERSE + 1, b"a", 1))
+    bench.own.send(b"\xb0\1\0")
+    assert (bench.shown(), bench.status().ignored) == ([], 9)
+
+
+def test_two_ddp_senders_draw_on_one_canvas():
+    bench = CardBench(leds=2)
+    bench.ddp.send(ddp(b"aaa", flags=PUSH))
+    assert bench.shown() == [b"aaa\0\0\0"]
+    CardSocket(bench.switch, 4048, own_port=9).send(ddp(b"bbb", 3, flags=PUSH))
+    assert bench.shown() == [b"aaabbb"]
+
+
+def test_a_universe_stays_with_its_source_until_that_stops_or_is_outranked():
+    bench, sequences = CardBench(leds=1), iter(range(1, 99))
+
+    def is_shown(source, **fields):
+        bench.sacn.send(sacn(FIRST_UNIVERSE, source * 3, next(sequences), source=source, **fields))
+        return bench.shown() == [source * 3]
+
+    assert is_shown(b"A") and not is_shown(b"B") and is_shown(b"A")
+    assert is_shown(b"B", priority=200) and not is_shown(b"A", priority=255)
+    assert not is_shown(b"A", options=0x40) and not is_shown(b"A")
+    assert not is_shown(b"B", options=0x40) and is_shown(b"A")
+
+
+@pytest.mark.long
+def test_a_silent_source_gives_up_its_universe():
+    bench = CardBench(leds=1)
+    for source, wait_ms in ((b"A", 2400), (b"B", 150), (b"C", 0)):
+        bench.sacn.send(sacn(FIRST_UNIVERSE, source * 3, 1, source=source))
+        bench.card.run(wait_ms * MS_NS)
+    assert bench.shown() == [b"AAA", b"CCC"]
+
+
+def test_new_lanes_and_another_kind_of_pixel_start_from_black():
+    bench = CardBench(leds=2)
+    bench.ddp.send(ddp(b"aaabbb", flags=PUSH))
+    bench.shown()
+    bench.board.configure(leds=3)
+    bench.ddp.send(ddp(b"ccc", 6, flags=PUSH))
+    assert bench.shown()[-1] == bytes(6) + b"ccc"
+    bench.ddp.send(ddp(b"dddd", flags=PUSH, kind=0x1B))
+    assert bench.shown() == [b"ddd" + bytes(6)]
+
+
+def test_untyped_rgb_on_white_strips_survives_the_loss_of_its_last_packet():
+    bench = CardBench(leds=2, order="RGBW")
+    for codes, expected in ((b"abcdef", b"abc\0def\0"), (b"ghi", b"ghi\0def\0")):
+        bench.ddp.send(ddp(codes, flags=PUSH, kind=0))
+        assert bench.shown() == [expected]
+
+
+def test_a_host_is_not_kept_waiting_by_a_sender_that_never_rests():
+    bench = CardBench(leds=20)
+    bench.ddp.send(ddp(bytes(60), flags=PUSH))
+    bench.board.drain()
+    assert bench.status().shown == 1 and bench.taken() == []
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("way", ["ddp", "sacn", "a push in every packet"])
+def test_frames_back_to_back_are_whole_and_lose_no_packet(way):
+    """Each is drawn just behind the copy of the one before, and the last must win."""
+    bench, frames = CardBench(leds="24x64"), random_pixels(120, POOL_BYTES // 3)
+    for number, codes in enumerate(frame.tobytes() for frame in frames):
+        if way == "sacn":
+            bench.sacn.send(*sacn_frame(codes, number, FIRST_UNIVERSE))
+        elif way == "ddp":
+            bench.ddp.send(*ddp_frame(codes))
+        else:
+            starts = range(0, len(codes), 576)
+            bench.ddp.send(*(ddp(codes[at:][:576], at, flags=PUSH) for at in starts))
+    shown, status = bench.shown(), bench.status()
+    assert len(shown) >= 3 and shown[-1] == on_wire(frames[-1]) and status.overflowed == 0
+    if way != "a push in every packet":
+        assert {*shown} <= {*map(on_wire, frames)}
+        assert status.shown + status.replaced == len(frames)
+
+
+@pytest.mark.long
+def test_a_flood_of_pushes_does_not_freeze_the_picture():
+    bench = CardBench(leds="24x64")
+    bench.ddp.send(*(ddp(np.uint32(n).tobytes(), 4000, flags=PUSH) for n in range(7000)))
+    bench.card.run(bench.card.sent_by_ns - bench.card.now_ns)
+    assert len(bench.card.frames[0]) >= 1

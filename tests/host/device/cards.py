@@ -1,0 +1,98 @@
+"""Cards behind real UDP sockets."""
+
+import contextlib
+import functools
+import socket
+import threading
+import time
+
+from gateware.fpga.plan import plan
+from sim.model.board import ModelBoard
+from sim.model.build import Build
+from ws2812_shared.options.resolve import described
+from ws2812_shared.protocol.datagrams import HEADER_BYTES, RequestHeader
+from ws2812_shared.protocol.framing import CRC_BYTES, encode_request
+from ws2812_shared.protocol.messages import Command, FrameFlag
+
+from ...support import joined
+
+
+class Served(contextlib.AbstractContextManager):
+    """A datagram for which `loses` holds, in either direction, does not arrive."""
+
+    def __init__(self, address=("127.0.0.1", 0)):
+        self.loses, self.lock = lambda datagram: False, threading.Lock()
+        self._socket, self._stopped = socket.socket(type=socket.SOCK_DGRAM), False
+        self._socket.bind(address)
+        self._socket.settimeout(0.001)
+        self.url = f"udp://127.0.0.1:{self._socket.getsockname()[1]}"
+        self.switch_on()
+        self._thread = threading.Thread(target=self._serve)
+        self._thread.start()
+
+    def __exit__(self, *_):
+        self._stopped = True
+        self._thread.join()
+        self._socket.close()
+
+    def _serve(self):
+        host = None
+        while not self._stopped:
+            datagram = None
+            with contextlib.suppress(TimeoutError):
+                datagram, host = self._socket.recvfrom(2048)
+            with self.lock:
+                replies = self.step(None if datagram is None or self.loses(datagram) else datagram)
+            for reply in replies:
+                if host and not self.loses(reply):
+                    self._socket.sendto(reply, host)
+
+
+class GatewareCard(Served):
+    def __init__(self, bench):
+        self.bench = bench
+        super().__init__()
+
+    def switch_on(self):
+        """The bench has."""
+
+    def step(self, datagram):
+        self.bench.own.send(*filter(None, [datagram]))
+        self.bench.card.run(20_000)
+        return self.bench.own.take()
+
+
+@functools.cache
+def _build():
+    return Build.of(plan(described(board="colorlight_5a_75b", leds=1, lanes=8)))
+
+
+class ModelCard(Served):
+    """The model, in real time. It is given each request once all its parts have come."""
+
+    def switch_on(self):
+        with self.lock:
+            self._board, self._power_on = ModelBoard(_build()), time.perf_counter()
+            self._serial, self._body, self._lines = None, b"", b""
+
+    def shown(self):
+        with self.lock:
+            return joined(self._board.frames)[1:]
+
+    def step(self, datagram):
+        self._board.run(1e9 * (time.perf_counter() - self._power_on) - self._board.now_ns)
+        if datagram:
+            self._take(RequestHeader.unpack(datagram[:HEADER_BYTES]), datagram[HEADER_BYTES:])
+        *lines, self._lines = (self._lines + self._board.take_received()).split(b"\n")
+        return [bytes.fromhex(line.decode())[:-CRC_BYTES] for line in lines]
+
+    def _take(self, header, body):
+        if header.command == Command.FRAME:
+            if header.offset == 0:
+                self._serial, self._body = header.serial, b""
+            if (header.serial, header.offset) != (self._serial, len(self._body)):
+                return
+            body = self._body = self._body + body
+            if len(body) < header.pixels * (3 + (header.argument & FrameFlag.WHITE)):
+                return
+        self._board.send(encode_request(header.command, header.tag, header.argument, body))
