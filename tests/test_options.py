@@ -157,6 +157,7 @@ SAMPLES = {
     "--link": "b",
     "--tap": "tests/sim/virtual/on_tap.py::test_the_card_among_other_programs",
     "--network": "",
+    "--find": "tests/host/device/test_udp.py::test_doctor_finds_a_card",
     "--vcd": "b.vcd",
     "--png": "b.png",
     "--gif": "b.gif",

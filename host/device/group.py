@@ -106,6 +106,10 @@ class Group:
             on_failure.callback(self.close)
             for port in ports:
                 self.members.append(Member(_open(port, baud), reconnect=reconnect))
+            # A serial port can be opened only once, but a card answers all who ask.
+            cards = [member.name for member in self.members if member.board.link.is_card]
+            if twice := [name for name in cards if cards.count(name) > 1]:
+                raise Error(f"the card on {twice[0]} is named twice")
             on_failure.pop_all()
         if len(ports) > 1:
             for board in self.boards:

@@ -140,6 +140,15 @@ def test_a_sender_that_changes_its_habits(seed, protocol, lanes, endings, kind, 
     compare(seed, protocol, lanes, endings, 24, kind, pixel_bytes)
 
 
+def test_raw_channels_that_stop_where_rgb_would_are_still_raw():
+    twins, rng = Twins("ddp", "rgbw"), random.Random(1)
+    rgb_size = twins.canvas.size(3)
+    rest = ddp(rng.randbytes(twins.canvas.leds), rgb_size, flags=PUSH, kind=0)
+    twins.step([ddp(rng.randbytes(rgb_size), kind=0), rest])
+    twins.step([ddp(rng.randbytes(rgb_size), kind=0, flags=PUSH)])
+    twins.assert_alike()
+
+
 def test_with_no_lanes_set_a_frame_is_as_long_as_was_ever_sent():
     bench = CardBench()
     bench.ddp.send(ddp(b"\1\2", flags=PUSH))

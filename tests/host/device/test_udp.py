@@ -5,12 +5,13 @@ import random
 import signal
 import subprocess
 import sys
+import textwrap
 
 import pytest
 
 import host.device.group
 import host.device.link
-from host import Disconnected, Strip
+from host import Disconnected, Error, Strip
 from ws2812_shared.protocol.messages import Command
 
 from ...gateware.card.rig import CardBench
@@ -105,6 +106,11 @@ def test_a_baud_rate_is_said_to_have_no_effect(card):
     assert "--baud has no effect" in said("info", "--port", card.url, "--baud", "3M")
 
 
+def test_a_card_that_is_named_twice_is_refused(card):
+    with pytest.raises(Error, match="named twice"):
+        Strip([card.url, card.url.upper()], leds=1)
+
+
 def test_a_silent_card_is_named(card, monkeypatch):
     monkeypatch.setattr(host.device.link, "SEARCH_S", 0)
     monkeypatch.setattr(host.device.link, "BAUDS", (3_000_000,))
@@ -119,27 +125,26 @@ def test_a_url_that_makes_no_sense(rest):
         Strip(f"udp://{rest}")
 
 
-FINDING = """
-import subprocess, sys
-from host.cli import main
-from tests.host.device.cards import ModelCard
-
-subprocess.run(["ip", "link", "set", "lo", "up"], check=True)
-for everyone in ("255.255.255.255", "239.255.0.1"):
-    assert main(["info", "--port", f"udp://{everyone}"])
-assert main(["doctor", "--find"]) == 1
-with ModelCard(("0.0.0.0", 28120)):
-    sys.exit(main(["doctor", "--find"]))
-"""
-
-
 @pytest.mark.long
-def test_doctor_finds_a_card_in_a_network_that_holds_nothing_else():
+def test_doctor_finds_a_card():
+    """It broadcasts, so it runs in a network namespace that holds nothing else."""
+    script = """
+        import subprocess, sys
+        from host.cli import main
+        from tests.host.device.cards import ModelCard
+
+        subprocess.run(["ip", "link", "set", "lo", "up"], check=True)
+        for everyone in ("255.255.255.255", "239.255.0.1"):
+            assert main(["info", "--port", f"udp://{everyone}"])
+        assert main(["doctor", "--find"]) == 1
+        with ModelCard(("0.0.0.0", 28120)):
+            sys.exit(main(["doctor", "--find"]))
+    """
     need("ip")
     unshare = [need("unshare"), "--map-root-user", "--net"]
     if subprocess.run([*unshare, "true"], check=False).returncode:
         pytest.skip("this system allows no network namespace")
-    command = [*unshare, sys.executable, "-c", FINDING]
+    command = [*unshare, sys.executable, "-c", textwrap.dedent(script)]
     done = subprocess.run(command, cwd=ROOT, capture_output=True, text=True, check=True)
     assert done.stderr.count("not one card's address") == 2
     assert "no card answers" in done.stdout

@@ -9,7 +9,7 @@ from cocotb.triggers import Timer, with_timeout
 from cocotbext.eth import GmiiFrame, RgmiiPhy
 
 from sim.wires import packets as p
-from tests.host.bridge.packets import ddp, sacn
+from sim.wires.senders import ddp, sacn
 
 FLASH_ID = 0xD26A48B2CB4F3C2A
 LEDS = (3, 1, 2)
