@@ -108,9 +108,7 @@ def count(arguments: argparse.Namespace) -> None:
     with open_strip(reaching) as strip:
         board = strip.group.boards[0]
         if Feature.LED_COUNTER not in board.features:
-            raise Error(
-                "this bitstream cannot count; build it with --count-pin PIN (docs/wiring.md)"
-            )
+            raise board.lacks("count", "--count-pin PIN (docs/wiring.md)")
         if arguments.lane is not None and not 0 <= arguments.lane < board.info.lanes:
             raise Error(f"the board's lanes are 0 to {board.info.lanes - 1}")
         kept, leds, lane = board.setup, None, 0

@@ -135,6 +135,12 @@ class Board:
         wire = 8 * longest * self.info.period_ns / 1e9 + self.info.reset_us / 1e6
         return max(wire, request_seconds(self.frames.sent_bytes, self.info.baud))
 
+    def lacks(self, ability: str, option: str) -> Error:
+        """The error for an optional block that is absent. Cards cannot be built with any."""
+        if Feature.NETWORK in self.features:
+            return Error(f"a card with Ethernet cannot {ability}")
+        return Error(f"this bitstream cannot {ability}; build it with {option}")
+
     def look(self) -> None:
         """Reads what the board is, and wants no more than that."""
         has_light = Feature.LIGHT in self.features
@@ -166,7 +172,7 @@ class Board:
                 "it needs a board with a UP5K or 8K FPGA"
             )
         if settings.interpolate and Feature.INTERPOLATION not in self.features:
-            raise Error("this bitstream cannot interpolate; build it with --interpolate")
+            raise self.lacks("interpolate", "--interpolate")
         if 0 < ceiling < _limit_of(settings):
             if (_limit_of(settings) - ceiling) * self.die_ma > 255:
                 limit = f"{ceiling * self.die_ma / 255:.0f} mA"
@@ -265,7 +271,7 @@ class Board:
 
     def _check_player(self) -> None:
         if Feature.PLAYER not in self.features:
-            raise Error("this bitstream cannot play stored shows; build it with --show FILE")
+            raise self.lacks("play stored shows", "--show FILE")
 
     @property
     def _is_dark(self) -> bool:

@@ -81,6 +81,12 @@ def test_untyped_rgb_on_white_strips_survives_the_loss_of_its_last_packet():
         assert bench.shown() == [expected]
 
 
+def test_a_packet_right_after_a_push_stays_out_of_that_frame():
+    bench, pixels = CardBench(leds="24x20"), random_pixels(24 * 20)
+    bench.ddp.send(*ddp_frame(pixels.tobytes()), ddp(b"too soon", 1400, kind=0))
+    assert bench.shown() == [on_wire(pixels)]
+
+
 def test_a_host_is_not_kept_waiting_by_a_sender_that_never_rests():
     bench = CardBench(leds=20)
     bench.ddp.send(ddp(bytes(60), flags=PUSH))

@@ -106,6 +106,10 @@ def test_a_baud_rate_is_said_to_have_no_effect(card):
     assert "--baud has no effect" in said("info", "--port", card.url, "--baud", "3M")
 
 
+def test_a_card_is_not_told_to_get_what_it_cannot_have(card):
+    assert "with Ethernet cannot count" in said("count", "--port", card.url, status=1)
+
+
 def test_a_card_that_is_named_twice_is_refused(card):
     with pytest.raises(Error, match="named twice"):
         Strip([card.url, card.url.upper()], leds=1)
