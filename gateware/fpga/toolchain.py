@@ -14,8 +14,9 @@ from ws2812_shared.support.errors import Error
 
 class ToolFailed(Error):
     def __init__(self, tool: str, output: str) -> None:
-        errors = [line for line in output.splitlines() if "ERROR" in line]
-        super().__init__(f"{tool} failed: {(errors or output.splitlines() or ['no output'])[-1]}")
+        lines = output.strip().splitlines() or ["no output"]
+        errors = [line for line in lines if "ERROR" in line]
+        super().__init__(f"{tool} failed: {(errors or lines)[-1].strip()}")
         self.output = output
 
 

@@ -65,7 +65,7 @@ class Surroundings(Elaboratable):
 
     @property
     def _registered(self) -> type:
-        """Registers in the I/O cells: logic behind a pin could glitch, which counts as a bit."""
+        """Registers at the pins: logic behind a pin could glitch, which counts as a bit."""
         return io.DDRBuffer if self._design.timing.ticks_per_cycle == 2 else io.FFBuffer
 
     def _lanes(self, m: Module, platform: Platform) -> Value:

@@ -7,6 +7,7 @@ from pathlib import Path
 from amaranth import ClockSignal, Instance, Module, Signal, Value
 from amaranth.build import Attrs, Platform
 from amaranth.hdl import IOValue
+from amaranth.lib import io
 
 from ws2812_shared.support.errors import Error
 
@@ -33,10 +34,17 @@ class Ecp5(EthernetFamily):
     WAKE_SECONDS = 4e-6
 
     def equip(self, platform: Platform) -> None:
-        """Yosys finds all the RAM by itself."""
+        """A pin's register stays outside its I/O cell, with no logic between them.
+
+        Project Trellis cannot pack one in the cell of every pin: M9, a lane of V7.0, for one.
+        """
+        usual = platform.get_io_buffer
+        platform.get_io_buffer = lambda buffer: (
+            buffer.elaborate(None) if isinstance(buffer, io.FFBuffer) else usual(buffer)
+        )
 
     def pin_attributes(self, *, pull_up: bool) -> Attrs:
-        return Attrs(IO_TYPE="LVCMOS33", PULLMODE="UP" if pull_up else "NONE")
+        return Attrs(IO_TYPE="LVCMOS33", PULLMODE="UP" if pull_up else "DOWN")
 
     def pll(
         self,

@@ -11,7 +11,7 @@ module bench #(parameter LANES = 1, PPM = 0, parameter [63:0] FLASH_ID = 0);
     always @(sent_clock) tx_clock <= #2 sent_clock;
 
     wire flash_cs, flash_sck, flash_mosi, led, phy_reset;
-    wire [LANES - 1:0] lanes;
+    tri0 [LANES - 1:0] lanes;  // pulled down, and driven from the first clock edge
     reg flash_miso = 1;
     reg [7:0] command = 0;
     integer bits = 0;

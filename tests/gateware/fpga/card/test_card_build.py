@@ -59,6 +59,8 @@ def test_the_pins_are_those_of_a_second_source_and_have_their_delays(board, taps
 
     values = sorted(map(int, re.findall(r"\\DEL_VALUE (\d+)", read(tmp_path / "top.il"))))
     assert values == ([0] * 10 + [60] if taps else [0] * 6 + [80] * 5)
+    assert "OFS1P3DX" not in read(tmp_path / "top.il"), "ecppack fails on one at V7.0's M9"
+    assert read(tmp_path / "top.lpf").count("PULLMODE=DOWN") >= 56
 
 
 def read(path):
