@@ -20,10 +20,11 @@ from .stage import Outputs
 
 #: About how much slower than life the card runs. Its network's timers make up for that.
 TIMER_SCALE = 200
-#: From Linux's if_tun.h, if.h and sockios.h.
+#: From Linux's if_tun.h, if.h, sockios.h and rtnetlink.h.
 TUNSETIFF, GET_FLAGS, SET_FLAGS = 0x400454CA, 0x8913, 0x8914
 IFF_UP, IFF_TAP, IFF_NO_PI = 0x1, 0x2, 0x1000
-_REQUEST = struct.Struct("16sH22x")
+RTMGRP_LINK = 1
+_REQUEST, _LINK_NEWS = struct.Struct("16sH22x"), struct.Struct("20xiI")
 
 
 class Tap:
@@ -37,12 +38,15 @@ class Tap:
         self.name = name
         with contextlib.ExitStack() as opened:
             try:
-                self._control = opened.enter_context(socket.socket(type=socket.SOCK_DGRAM))
+                kind = socket.SOCK_RAW | socket.SOCK_NONBLOCK
+                self._news = opened.enter_context(socket.socket(socket.AF_NETLINK, kind))
                 self._device = os.open("/dev/net/tun", os.O_RDWR | os.O_NONBLOCK)
                 opened.callback(os.close, self._device)
                 self._ask(self._device, TUNSETIFF, IFF_TAP | IFF_NO_PI)
-                if not (flags := self._ask(self._control.fileno(), GET_FLAGS)) & IFF_UP:
-                    self._ask(self._control.fileno(), SET_FLAGS, flags | IFF_UP)
+                if not (flags := self._ask(self._news.fileno(), GET_FLAGS)) & IFF_UP:
+                    self._ask(self._news.fileno(), SET_FLAGS, flags | IFF_UP)
+                self._index = socket.if_nametoindex(name)
+                self._news.bind((0, RTMGRP_LINK))
             except PermissionError:
                 raise Error(
                     f"no permission to make {name}; run this as root, or inside `unshare -rn`"
@@ -57,10 +61,15 @@ class Tap:
         answer = fcntl.ioctl(descriptor, request, _REQUEST.pack(self.name.encode(), flags))
         return _REQUEST.unpack(answer)[1]
 
-    @property
-    def is_up(self) -> bool:
+    def stayed_up(self) -> bool:
+        """Since the last call. The kernel's news tells of a spell too short to be polled."""
+        went_down = False
+        with contextlib.suppress(OSError):  # there is no more
+            while news := self._news.recv(BUFFER_BYTES):
+                index, flags = _LINK_NEWS.unpack_from(news)
+                went_down |= index == self._index and not flags & IFF_UP
         try:
-            return bool(self._ask(self._control.fileno(), GET_FLAGS) & IFF_UP)
+            return bool(self._ask(self._news.fileno(), GET_FLAGS) & IFF_UP) and not went_down
         except OSError:
             raise Error(f"{self.name} was removed or renamed") from None
 
@@ -104,7 +113,7 @@ class TapSession(Simulation):
             flush=True,
         )
         while not stopper.stopping:
-            card.link_up = tap.is_up
+            card.link_up = tap.stayed_up()
             self._receive(tap, BUFFER_BYTES)
             card.run(STEP_NS)
             for frame in card.take_sent():
