@@ -34,7 +34,8 @@ def read_url(url: str, *own: str) -> tuple[Options, Outputs, dict[str, str]]:
     wanted = read(**{key: value or "true" for key, value in options.items()})
     wanted = getattr(url, "options", Options()) | for_job(wanted, f"a {scheme} URL", *USES)
     # A simulated cable costs nothing, and a faster one means fewer cycles to simulate.
-    wanted = dataclasses.replace(wanted, baud=wanted.baud or find_board(wanted.board).top_baud)
+    if not (board := find_board(wanted.board)).ethernet:
+        wanted = dataclasses.replace(wanted, baud=wanted.baud or board.top_baud)
     return wanted, Outputs(**files, quiet=quiet, chain=chain), further
 
 

@@ -5,6 +5,8 @@ from pathlib import Path
 
 import pytest
 
+from host import Error, Strip
+
 from ...support import ROOT, need
 
 CARD = "--board colorlight_5a_75b --leds 8"
@@ -41,3 +43,8 @@ def test_linux_and_other_programs_work_with_the_card(monkeypatch):
 def test_what_cannot_be_served_is_refused(arguments, words, tmp_path):
     done = alone("sim", "serve", *arguments.format(folder=tmp_path).split(), privileged=False)
     assert done.returncode and words in done.stderr and "Traceback" not in done.stderr
+
+
+def test_a_sim_url_cannot_hold_a_card_and_says_what_can():
+    with pytest.raises(Error, match="sim serve --tap"):
+        Strip("sim://?board=colorlight_5a_75b")
