@@ -19,7 +19,7 @@ from ws2812_shared.protocol.messages import Command
 
 from ..virtual.card import BUSY_BIT, VirtualCard
 from ..virtual.card_cable import COMPUTER, Switch
-from ..wires import gmii, packets
+from ..wires import gmii, packets, senders
 from ..wires.packets import Host
 from .faults import Outcome, outside_windows, shown_on
 from .small_card import FIRST_UNIVERSE, LANES, small_card
@@ -102,7 +102,7 @@ class NetworkCampaign:
         return [
             packets.who_has(COMPUTER, self.target.address),
             packets.ping_frame(COMPUTER, self.target, self.random.randbytes(20)),
-            self.datagram(DDP_PORT, struct.pack(">4BIH", 0x42, 0, 0, 251, 0, 0)),
+            self.datagram(DDP_PORT, senders.ddp(flags=0x42, device=251)),
         ]
 
     def _ddp_round(self, names: list[str]) -> bytes:
@@ -115,9 +115,10 @@ class NetworkCampaign:
     def _sacn_round(self, names: list[str]) -> bytes:
         self._picture[:] = self.random.randbytes(FRAME_BYTES)
         self.card.send(self._sacn(self._picture))
+        self._sequence += 1
         for name in names:
             FAULTS[name](self, self._victim(self.random.randrange(FRAME_BYTES)))
-        sync = _sacn_layers(8, 1) + struct.pack(">BH2x", 0, SYNC_UNIVERSE)
+        sync = senders.sacn_sync(SYNC_UNIVERSE)
         return self.datagram(SACN_PORT, sync, packets.universe_group(SYNC_UNIVERSE))
 
     def _victim(self, place: int) -> bytes:
@@ -131,16 +132,15 @@ class NetworkCampaign:
         return self._ddp(place, wrong, push=rng.random() < 0.5)
 
     def _ddp(self, offset: int, data: bytes | bytearray, *, push: bool) -> bytes:
-        header = struct.pack(">4BIH", 0x40 | push, 0, 0x0B, 1, offset, len(data))
-        return self.datagram(DDP_PORT, header + data + bytes(self.random.randrange(12)))
+        packet = senders.ddp(bytes(data), offset, flags=0x40 | push)
+        return self.datagram(DDP_PORT, packet + bytes(self.random.randrange(12)))
 
     def _sacn(self, levels: bytes | bytearray, priority: int = 100) -> bytes:
-        self._sequence = (self._sequence + (priority == 100)) % 256
-        sequence = (self._sequence + (priority != 100)) % 256
-        framing = struct.pack(">64xBHBxH", priority, SYNC_UNIVERSE, sequence, FIRST_UNIVERSE)
-        values = struct.pack(">HBB3Hx", 0x7000, 2, 0xA1, 0, 1, len(levels) + 1) + levels
+        packet = senders.sacn(
+            FIRST_UNIVERSE, bytes(levels), self._sequence + 1, priority=priority, sync=SYNC_UNIVERSE
+        )
         to = self.random.choice((self.target, packets.universe_group(FIRST_UNIVERSE)))
-        return self.datagram(SACN_PORT, _sacn_layers(4, 2) + framing + values, to)
+        return self.datagram(SACN_PORT, packet, to)
 
     def _wrongly_sent(self) -> list[str]:
         """All that it sends is sound, and is for the sender unless it is a report or its ARP."""
@@ -154,10 +154,6 @@ class NetworkCampaign:
             if packet and packet.to != COMPUTER and packet.protocol != packets.IGMP:
                 wrong.append(frame)
         return [f"the card sent {frame.hex()}" for frame in wrong]
-
-
-def _sacn_layers(root: int, framing: int) -> bytes:
-    return struct.pack(">H2x12sHI16sHI", 16, b"ASC-E1.17", 0x7000, root, b"ours", 0x7000, framing)
 
 
 def _with_ip(frame: bytes, at: int, value: bytes) -> bytes:
