@@ -4,7 +4,7 @@ from ws2812_shared.protocol.framing import ReplyParser, encode_request
 from ws2812_shared.protocol.lanes import ORDER_CODES
 from ws2812_shared.protocol.messages import Command, FrameFlag, Kind, Picture, Settings, Status
 
-from .link.test_foreign import adalight
+from .link.foreign.senders import adalight
 from .player.test_player import DARK, FRAMES, LIVE, STILLS, started, watch
 
 FRAME = encode_request(Command.FRAME, 0, 0, FRAMES[LIVE].tobytes())

@@ -21,7 +21,7 @@ from ws2812_shared.support.errors import Error
 from ..release.support import released_board
 from ..support import SMALL, Bench, on_wire, random_pixels
 from .light.test_light import LIGHTS, blends_of, cycle_of
-from .link.test_foreign import adalight
+from .link.foreign.senders import adalight
 
 #: As built: a ceiling for the board, one for lane 1, and a 16-bit chip on lane 2.
 BUILT = (

@@ -111,17 +111,19 @@ class ForeignReceiver(wiring.Component):
         def write(value: Signal | int = byte.data) -> None:
             m.d.sync += [frame.write.eq(1), frame.data.eq(value)]
 
+        def abandon() -> None:
+            m.d.sync += self.damaged.eq(1)
+            m.next = "SEARCH"
+
         def abandon_if_cut_off() -> None:
             with m.If(cut_off):
-                m.d.sync += self.damaged.eq(1)
-                m.next = "SEARCH"
+                abandon()
 
         def verdict(good: Signal, then: str) -> None:
             with m.If(good):
                 m.next = then
             with m.Else():
-                m.d.sync += self.damaged.eq(1)
-                m.next = "SEARCH"
+                abandon()
 
         with m.FSM() as fsm:
             with m.State("SEARCH"):
@@ -129,8 +131,7 @@ class ForeignReceiver(wiring.Component):
                     m.next = "BEGIN"
 
             with m.State("BEGIN"):
-                is_awa = (byte.header != Format.ADALIGHT) & (byte.header != Format.TPM2)
-                m.d.sync += [kind.eq(byte.header), units_left.eq(byte.count + is_awa), part.eq(0)]
+                m.d.sync += [kind.eq(byte.header), units_left.eq(byte.count), part.eq(0)]
                 m.d.sync += [frame.begin.eq(1), frame.white.eq(byte.header == Format.AWA_WHITE)]
                 m.next = "PIXELS"
 
@@ -169,8 +170,7 @@ class ForeignReceiver(wiring.Component):
                     m.d.sync += sends_one_more.eq(0)
                     m.next = "END"
                 with m.Elif(cut_off):
-                    m.d.sync += self.damaged.eq(1)
-                    m.next = "SEARCH"
+                    abandon()
 
             with m.State("PERHAPS_HEADER"):
                 with m.If(arrived):
@@ -181,6 +181,8 @@ class ForeignReceiver(wiring.Component):
                 with m.Elif(Mux(arrived, part == 2, Mux(sends_one_more, paused, quiet))):
                     write(ord("a"))
                     m.next = "END"
+                with m.Elif(cut_off):
+                    abandon()
 
             with m.State("BETWEEN"):  # the store commits one frame before the next begins
                 m.next = "BEGIN"
@@ -209,6 +211,9 @@ class ForeignReceiver(wiring.Component):
                 m.d.sync += frame.end.eq(1)
                 m.next = "SEARCH"
 
-        m.d.sync += complete.eq((units_left == 0) & fsm.ongoing("PIXELS"))
+        # AWA's count is N - 1, so it runs past zero.
+        is_awa = (kind != Format.ADALIGHT) & (kind != Format.TPM2)
+        none_left = Mux(is_awa, units_left[-1], units_left == 0)
+        m.d.sync += complete.eq(none_left & fsm.ongoing("PIXELS"))
         m.d.comb += self.active.eq(~fsm.ongoing("SEARCH"))
         m.d.comb += self.settling.eq(fsm.ongoing("PERHAPS_PIXEL") | fsm.ongoing("PERHAPS_HEADER"))

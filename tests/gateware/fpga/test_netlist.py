@@ -13,7 +13,7 @@ from ws2812_shared.options.resolve import described
 from ws2812_shared.protocol.messages import Feature
 
 from ...support import need, on_wire, random_pixels
-from ..link.test_foreign import awa
+from ..link.foreign.senders import awa
 from ..support import simulate
 from .silicon import CELLS, Rehearsal, exact_frames, last_status, write_netlist
 

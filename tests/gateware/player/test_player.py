@@ -10,7 +10,7 @@ from ws2812_shared.protocol.framing import encode_request
 from ws2812_shared.protocol.messages import Command, Result
 
 from ...support import STORED, Bench, on_wire, random_pixels
-from ..link.test_foreign import adalight, awa
+from ..link.foreign.senders import adalight, awa
 
 
 def image_of(playlist, stamp=1):

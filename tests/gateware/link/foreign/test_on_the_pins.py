@@ -5,37 +5,10 @@ import serial
 from ws2812_shared.protocol.framing import encode_request
 from ws2812_shared.protocol.messages import Command
 
-from ...support import on_wire, random_pixels
+from ....support import on_wire, random_pixels
+from .senders import adalight, awa, awa_check, header, tpm2
 
 FRAMES = random_pixels(4, 8)
-
-
-def header(magic, count):
-    high, low = divmod(count, 256)
-    return magic + bytes([high, low, high ^ low ^ 0x55])
-
-
-def adalight(pixels, less=1):
-    return header(b"Ada", len(pixels) - less) + pixels.tobytes()
-
-
-def awa_check(payload):
-    first = second = extra = 0
-    for index, byte in enumerate(payload):
-        first = (first + byte) % 255
-        second = (second + first) % 255
-        extra = (extra + (byte ^ index % 256)) % 255
-    return bytes([first, second, 0xAA if extra == 0x41 else extra])
-
-
-def awa(pixels, calibration=b""):
-    magic = b"AWa" if pixels.shape[1] == 4 else b"AwA" if calibration else b"Awa"
-    payload = pixels.tobytes() + calibration
-    return header(magic, len(pixels) - 1) + payload + awa_check(payload)
-
-
-def tpm2(pixels):
-    return b"\xc9\xda" + pixels.size.to_bytes(2) + pixels.tobytes() + b"\x36"
 
 
 ENCODERS = {
