@@ -1,0 +1,138 @@
+"""What docs/protocol.md says becomes of arriving frames, one event at a time, with no clock."""
+
+from collections import Counter
+from dataclasses import dataclass, field
+
+from ws2812_shared.protocol.messages import Command, FrameFlag, Result
+
+
+@dataclass
+class Frame:
+    source: str | None
+    white: bool = False
+    packed: bool = False
+    tag: int = 0
+    data: bytearray = field(default_factory=bytearray)
+    unpacker_says: tuple = ()
+
+
+class LoaderModel:
+    """A `Frame` fills, may be held or queued, and then waits until it is taken or replaced."""
+
+    def __init__(self, pool_bytes, unpacks):
+        self._pool_bytes, self._unpacks = pool_bytes, unpacks
+        self._filling, self._request = Frame(None), (None, 0)
+        self._leds, self._introduced = 0, False
+        self.held = self.queued = self.waiting = None
+        self.counts = Counter()
+
+    def begin_request(self, command, tag, argument, among_guests_pixels):
+        self._request = command, argument
+        if command == Command.FRAME and not among_guests_pixels:
+            packed = self._unpacks and bool(argument & FrameFlag.PACKED)
+            self._begin(Frame("request", bool(argument & FrameFlag.WHITE), packed, tag))
+        elif self._filling.source == "request":
+            self._filling = Frame(None)
+
+    def begin_guest(self, white):
+        self._begin(Frame("guest", white))
+
+    def begin_stored(self, white):
+        self._begin(Frame("stored", white, packed=True))
+
+    def write(self, source, byte):
+        frame = self._filling
+        if source == frame.source:
+            self.counts["live"] += 1
+            self.counts["for the unpacker"] += source == "request"
+        if source == ("unpacker" if frame.packed else frame.source):
+            frame.data.append(byte)
+
+    def finish_unpacking(self, *words):
+        self._filling.unpacker_says = words
+
+    def end_request(self):
+        (command, flags), result = self._request, self.result
+        self.counts["replaced"] += result == Result.OVERRUN
+        if result != Result.OK:
+            return
+        self.counts["arrived"] += 1
+        if command == Command.SHOW:
+            self._let_wait(self.held)
+            self.held = None
+        elif flags & FrameFlag.HOLD:
+            self.held = self._as_shown()
+        elif flags & FrameFlag.QUEUE and self.waiting:
+            self.queued = self._as_shown()
+        else:
+            self._let_wait(self._as_shown())
+
+    def end_guest(self):
+        if self._filling.source == "guest":
+            self.counts["arrived"] += 1
+            self._let_wait(self._as_shown())
+
+    def show_stored(self):
+        if self.has_stored_frame:
+            self._let_wait(self._as_shown())
+
+    def take(self):
+        self.waiting, self.queued = self.queued, None
+
+    def change_lanes(self, leds):
+        self.counts["replaced"] += sum(map(bool, (self.held, self.queued, self.waiting)))
+        self._leds, self.held, self.queued, self.waiting = leds, None, None, None
+
+    def introduce(self, introduced):
+        self._introduced = introduced
+
+    @property
+    def backlog(self):
+        return bool(self.waiting) + bool(self.queued)
+
+    @property
+    def has_stored_frame(self):
+        return self._filling.source == "stored" and self._filling.unpacker_says == ("done",)
+
+    @property
+    def result(self):
+        """Of the request, if it ended now."""
+        (command, argument), frame = self._request, self._filling
+        if command == Command.SHOW:
+            return Result.OK if self.held and self.held["tag"] == argument else Result.NOT_HELD
+        if command != Command.FRAME:
+            return Result.UNKNOWN_COMMAND
+        if frame.source != "request":
+            return Result.BUSY
+        if argument & FrameFlag.GUARD and not self._introduced:
+            return Result.RESTARTED
+        pixels, rest = divmod(len(frame.data), 3 + frame.white)
+        if pixels > self._leds or len(frame.data) > self._pool_bytes:
+            return Result.TOO_MANY_LEDS
+        if frame.packed and frame.unpacker_says not in (("done",), ("failed",)):
+            return Result.OVERRUN
+        is_unknown = argument >= (32 if self._unpacks else 16)
+        if rest or is_unknown or (frame.packed and "failed" in frame.unpacker_says):
+            return Result.INVALID
+        return Result.OK
+
+    def _begin(self, frame):
+        self.counts["replaced"] += bool(self.held)
+        self.counts["live"] += frame.source != "stored"
+        if self.queued:
+            self._let_wait(self.queued)
+        self._filling, self.held, self.queued = frame, None, None
+
+    def _let_wait(self, frame):
+        self.counts["replaced"] += bool(self.waiting)
+        self.waiting = frame
+
+    def _as_shown(self):
+        frame, size = self._filling, 3 + self._filling.white
+        kept = frame.data[: self._pool_bytes]
+        return {
+            "data": bytes(kept[: len(kept) // size * size]),
+            "white": frame.white,
+            "tag": frame.tag,
+            "from_host": frame.source == "request",
+        }

@@ -1,0 +1,197 @@
+"""The loader against its model, while requests, guests and stored frames interrupt each other."""
+
+import random
+from collections import Counter
+from itertools import pairwise
+
+import pytest
+
+from gateware.frames.loader import FrameLoader
+from ws2812_shared.protocol.messages import Command, FrameFlag, Result
+
+from ..support import simulate
+from .loader_model import LoaderModel
+
+POOL_BYTES = 12
+#: After this many cycles the loader has taken in any event.
+SETTLED = 4
+
+
+def body(rng, white, source):
+    """Mostly whole pixels that fit."""
+    size = (3 + white) * rng.choice([0, 1, 1, 1, 2, 2, 3, 4]) + rng.choice([0] * 8 + [1, 2])
+    return [("write", source, rng.randrange(256)) for _ in range(size)]
+
+
+def block(rng, white):
+    endings = [("done",)] * 6 + [("failed",), ("done", "overrun"), ("failed", "overrun"), ()]
+    return [*body(rng, white, "unpacker"), ("finish_unpacking", *rng.choice(endings))]
+
+
+def request(rng):
+    tag, command = rng.randrange(1, 3), rng.choice([Command.FRAME] * 4 + [Command.SHOW] * 2 + [0])
+    flags = sum(flag for flag in FrameFlag if rng.random() < 0.3) + 32 * (rng.random() < 0.05)
+    is_frame, white = command == Command.FRAME, flags & FrameFlag.WHITE
+    argument = flags if is_frame else rng.randrange(1, 5)
+    yield "begin_request", command, tag, argument, rng.random() < 0.05
+    yield from body(rng, white, "request")[: None if is_frame else 1]
+    if is_frame and flags & FrameFlag.PACKED:
+        yield from block(rng, white)
+    if rng.random() < 0.1:
+        yield rng.choice(["begin_guest", "begin_stored"]), False
+    if rng.random() < 0.9:
+        yield ("end_request",)
+
+
+def guest(rng):
+    white = rng.random() < 0.5
+    yield "begin_guest", white
+    yield from body(rng, white, "guest")
+    if rng.random() < 0.9:
+        yield ("end_guest",)
+
+
+def stored(rng):
+    white = rng.random() < 0.5
+    yield "begin_stored", white
+    yield from block(rng, white)
+    yield ("show_stored",)
+
+
+def surroundings(rng):
+    lanes = "change_lanes", rng.choice([1, 2, 3, 4, 4, 4])
+    yield rng.choice([("take",)] * 3 + [lanes] * 2 + [("introduce", rng.random() < 0.8)])
+
+
+def events(rng, count):
+    """Each source's in their order. A source mostly ends its frame before another has a turn."""
+    sources = [request] * 8 + [guest] + [stored] * 2 + [surroundings] * 3
+    unfinished = {source: [] for source in sources}
+    while count > 0:
+        source = rng.choice(sources)
+        rest = unfinished[source] or list(source(rng))
+        turn = rng.choice([len(rest)] * 7 + [1, max(len(rest) - 1, 1), rng.randint(1, len(rest))])
+        unfinished[source] = rest[turn:]
+        count -= turn
+        yield from rest[:turn]
+
+
+class Surroundings:
+    """Does at the loader's ports what the model is told, and stands in for the store."""
+
+    def __init__(self, ctx, dut):
+        self._ctx, self._dut, self._strobes = ctx, dut, []
+        self._buffer, self.waiting, self.counts = bytearray(POOL_BYTES), None, Counter()
+        self.has_unpacked = False
+        self._counted = {
+            "arrived": dut.report.arrived,
+            "replaced": dut.report.replaced,
+            "live": dut.stored.live,
+            "for the unpacker": dut.unpacker.request_write,
+        }
+
+    def _strobe(self, strobe, *values):
+        for signal, value in ((strobe, 1), *values):
+            self._ctx.set(signal, value)
+        self._strobes.append(strobe)
+
+    def begin_request(self, command, tag, argument, among_guests_pixels):
+        request = self._dut.request
+        header = (request.command, command), (request.tag, tag), (request.argument, argument)
+        self._strobe(request.begin, *header, (self._dut.guest.exclusive, among_guests_pixels))
+
+    def begin_guest(self, white):
+        self._strobe(self._dut.guest.begin, (self._dut.guest.white, white))
+
+    def begin_stored(self, white):
+        self._strobe(self._dut.stored.begin, (self._dut.stored.white, white))
+
+    def write(self, source, byte):
+        port = getattr(self._dut, source)
+        self._strobe(port.write, (port.data, byte))
+
+    def finish_unpacking(self, *words):
+        self.has_unpacked = bool(words)
+        for word in ("done", "failed", "overrun"):
+            self._ctx.set(getattr(self._dut.unpacker, word), word in words)
+
+    def end_request(self):
+        self._strobe(self._dut.request.end)
+
+    def end_guest(self):
+        self._strobe(self._dut.guest.end)
+
+    def show_stored(self):
+        self._strobe(self._dut.stored.show)
+
+    def take(self):
+        self.waiting = None
+        self._ctx.set(self._dut.store.waiting, 0)
+
+    def change_lanes(self, leds):
+        self._strobe(self._dut.room.changed, (self._dut.room.leds, leds))
+
+    def introduce(self, introduced):
+        self._ctx.set(self._dut.report.introduced, introduced)
+
+    async def cycle(self):
+        ctx, dut, store = self._ctx, self._dut, self._dut.store
+        commit, discard = ctx.get(store.commit), ctx.get(store.discard)
+        ctx.set(store.replaced, bool(self.waiting) and commit | discard)
+        self.counts.update(name for name, strobe in self._counted.items() if ctx.get(strobe))
+        if ctx.get(store.write):
+            self._buffer[ctx.get(store.address)] = ctx.get(store.data)
+        if commit:
+            frame = ctx.get(store.frame)
+            self.waiting = {name: frame[name] for name in ("white", "tag", "from_host")}
+            self.waiting["data"] = bytes(self._buffer[: frame.pixels * (3 + frame.white)])
+        if discard:
+            self.waiting = None
+        starts = ctx.get(dut.unpacker.start)
+        await ctx.tick()
+        ctx.set(store.waiting, bool(self.waiting))
+        if starts:
+            self.finish_unpacking()
+        while self._strobes:
+            ctx.set(self._strobes.pop(), 0)
+
+
+def cycles_between(rng, event, following, result):
+    """The sources know nothing of each other, so one may begin just as another ends or begins."""
+    if event == "begin_stored" and following in ("begin_request", "begin_guest"):
+        return rng.randrange(3)
+    if event in ("begin_stored", "begin_guest") and (following, result) == (
+        "end_request",
+        Result.OK,
+    ):
+        return rng.randrange(1, 3)
+    return SETTLED
+
+
+@pytest.mark.parametrize(("unpacks", "count"), [(True, 4000), (False, 1000)])
+def test_the_loader_does_what_its_model_does(unpacks, count):
+    dut, model = FrameLoader(POOL_BYTES, unpacks=unpacks), LoaderModel(POOL_BYTES, unpacks)
+    rng, results = random.Random(1), set()
+
+    async def testbench(ctx):
+        around = Surroundings(ctx, dut)
+        for (event, *details), (following, *_) in pairwise(events(rng, count)):
+            if around.has_unpacked and (event == "finish_unpacking" or "unpacker" in details):
+                continue
+            if event == "end_request":
+                results.add(model.result)
+            cycles = cycles_between(rng, event, following, model.result)
+            for party in (model, around):
+                getattr(party, event)(*details)
+            for _ in range(cycles):
+                await around.cycle()
+                assert bool(ctx.get(dut.report.backlog)) == bool(model.backlog)
+            if cycles == SETTLED:
+                assert (around.waiting, around.counts) == (model.waiting, model.counts)
+                assert ctx.get(dut.report.backlog) == model.backlog
+                assert ctx.get(dut.report.held) == bool(model.held)
+                assert ctx.get(dut.stored.unpacked) == model.has_stored_frame
+                assert following != "end_request" or ctx.get(dut.report.result) == model.result
+
+    simulate(dut, testbench)
+    assert set(Result) - results == (set() if unpacks else {Result.OVERRUN})
