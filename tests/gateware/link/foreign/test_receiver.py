@@ -96,7 +96,7 @@ def compare(events, baud=3_000_000, pause_ms=2):
                     frames.append((data[: len(data) - len(data) % (3 + white)], white))
                 damaged, greetings = damaged + damage, greetings + greet
                 await ctx.tick()
-                ctx.set(inputs, 0)
+                ctx.set(inputs, 0x1FF)  # a payload means nothing unless it is valid
             assert (frames, damaged, greetings) == (model.frames, model.damaged, model.greetings)
             for name in ("owned", "active", "settling"):
                 assert ctx.get(getattr(dut, name)) == getattr(model, name), name
