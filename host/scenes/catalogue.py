@@ -4,7 +4,7 @@ import functools
 from pathlib import Path
 
 from ws2812_shared.options.table import Options
-from ws2812_shared.support.errors import choose, warn
+from ws2812_shared.support.errors import choose, folded, warn
 
 from ..drawing.patterns import PATTERNS
 from ..errors import Error
@@ -34,8 +34,8 @@ class Catalogue:
         except Error as error:
             warn(f"the page's scenes are left out: {error}")
             saved = {}
-        names = {*map(str.casefold, configured)}
-        return {**configured, **{n: each for n, each in saved.items() if n.casefold() not in names}}
+        names = {*map(folded, configured)}
+        return {**configured, **{n: each for n, each in saved.items() if folded(n) not in names}}
 
     def scene(self, name: str) -> tuple[str, Described]:
         """With its name as it is spelt there."""
@@ -49,7 +49,7 @@ class Catalogue:
 
     def find(self, text: str) -> Source | Described:
         is_taken = text.lower() in PATTERNS or is_file(Path(text))
-        is_scene = text.casefold() in map(str.casefold, self.scenes)
+        is_scene = folded(text) in map(folded, self.scenes)
         if text.startswith(PREFIX) or (is_scene and not is_taken):
             return self.scene(text)[1]
         if is_scene:

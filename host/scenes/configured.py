@@ -7,17 +7,16 @@ from typing import Any
 
 from ws2812_shared.options import values
 from ws2812_shared.options.table import Options
-from ws2812_shared.support.errors import choose, warn
+from ws2812_shared.support.errors import choose, folded, warn
 
 from ..drawing.surface import Surface, lane_numbers
 from ..errors import Error
 from ..playing import files
-from .scene import Layer, Scene
+from .scene import MAX_NAME, Layer, Scene, name_of
 from .sources import USUAL_SECONDS, Files, Source, Turns
 from .spelling import source_of, styled
 
 MAX_SCENES = MAX_TURNS = 100
-MAX_NAME = 64
 
 _READERS: dict[str, Callable[[str], Any]] = {
     "brightness": values.fraction,
@@ -51,7 +50,7 @@ def configured_scenes(options: Options) -> dict[str, Configured]:
     for number, table in enumerate(options.scenes, 1):
         try:
             scene = _read_scene(table, options.folder)
-            if scene.name.casefold() in map(str.casefold, scenes):
+            if folded(scene.name) in map(folded, scenes):
                 raise Error("two scenes have this name")
         except Error as error:
             raise Error(f"scene {str(table.get('name', number))[:MAX_NAME]}: {error}") from None
@@ -61,9 +60,7 @@ def configured_scenes(options: Options) -> dict[str, Configured]:
 
 def _read_scene(table: Mapping[str, Any], folder: Path) -> Configured:
     keys = _by_name(table, ("name", "lane", *_SOURCE_KEYS))
-    name, lanes = str(keys.pop("name", "")).strip(), keys.pop("lane", {})
-    if not name or len(name) > MAX_NAME or not name.isprintable() or name.casefold() == "off":
-        raise Error(f'it needs a name of up to {MAX_NAME} characters, other than "off"')
+    name, lanes = name_of(str(keys.pop("name", ""))), keys.pop("lane", {})
     if not isinstance(lanes, dict):
         raise Error('give a lane its source with a line such as lane.shelf = "fire"')
     brightness = _value("brightness", keys.pop("brightness", 1))

@@ -9,9 +9,8 @@ from ws2812_shared.options import values
 from ws2812_shared.support.errors import choose
 
 from ..errors import Error
-from .configured import MAX_NAME
+from .scene import MAX_NAME, OFF
 
-OFF = "off"
 SUNRISE, SUNSET = "sunrise", "sunset"
 DAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 EVERY_DAY = frozenset(range(7))

@@ -14,10 +14,9 @@ from ws2812_shared.options.values import read_text
 from ws2812_shared.support.packages import DISTRIBUTION
 
 from ..errors import Error
-from .configured import MAX_NAME
-from .entries import OFF, Entry
+from .entries import Entry
 from .looks import State
-from .scene import Described
+from .scene import Described, name_of
 from .schedule import read_entries
 from .staged import Staged, picture_path
 from .sun import Place
@@ -109,13 +108,6 @@ def number_of(value: Any) -> int:
     if type(value) is not int or value not in NUMBERS:
         raise Error(f"the page's own scenes are numbered from {NUMBERS[0]} to {NUMBERS[-1]}")
     return value
-
-
-def name_of(value: Any) -> str:
-    name = " ".join(value.split()) if isinstance(value, str) else ""
-    if not name or len(name) > MAX_NAME or not name.isprintable() or name.casefold() == OFF:
-        raise Error(f'a scene needs a name of up to {MAX_NAME} characters, other than "{OFF}"')
-    return name
 
 
 def place_of(value: Any) -> Place | None:

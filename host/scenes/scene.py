@@ -5,7 +5,12 @@ from dataclasses import dataclass, replace
 from typing import Protocol, Self
 
 from ..drawing.surface import Surface
+from ..errors import Error
 from .sources import Source
+
+MAX_NAME = 64
+#: What a schedule says in place of a scene's name.
+OFF = "off"
 
 
 @dataclass(frozen=True)
@@ -63,3 +68,10 @@ class Described(Protocol):
     """A scene that can be read before the lanes are known."""
 
     def scene(self, surface: Surface) -> Scene: ...
+
+
+def name_of(value: object) -> str:
+    name = " ".join(value.split()) if isinstance(value, str) else ""
+    if not name or len(name) > MAX_NAME or not name.isprintable() or name.casefold() == OFF:
+        raise Error(f'a scene needs a name of up to {MAX_NAME} characters, other than "{OFF}"')
+    return name

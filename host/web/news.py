@@ -14,9 +14,9 @@ from ..drawing.fonts import missing_letters
 from ..drawing.palettes import PALETTES
 from ..drawing.patterns import PATTERNS
 from ..drawing.patterns.shapes import shape_of
-from ..scenes.configured import MAX_NAME
 from ..scenes.looks import MAX_TEXT, SOLID, Look, parameters_of
 from ..scenes.saved import NUMBERS
+from ..scenes.scene import MAX_NAME
 from .hub import Hub
 from .presets import Presets
 from .segments import Segments

@@ -6,14 +6,14 @@ from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 from ws2812_shared.options.table import Options
-from ws2812_shared.support.errors import choose, warn
+from ws2812_shared.support.errors import choose, folded, warn
 
 from ..errors import Error
 from ..scenes.configured import configured_scenes
 from ..scenes.entries import Entry
 from ..scenes.looks import Look, State
-from ..scenes.saved import NUMBERS, Library, Saved, fade_of, name_of, number_of, place_of
-from ..scenes.scene import Described
+from ..scenes.saved import NUMBERS, Library, Saved, fade_of, number_of, place_of
+from ..scenes.scene import Described, name_of
 from ..scenes.schedule import MAX_ENTRIES, Schedule, read_entries
 from ..scenes.sun import Place
 
@@ -123,8 +123,7 @@ class Presets:
 
 
 def _is_alike(name: str | None, other: str) -> bool:
-    """As commands and the schedule find names."""
-    return (name or "").casefold().replace("_", "-") == other.casefold().replace("_", "-")
+    return folded(name or "") == folded(other)
 
 
 def _refuse_if_scheduled(scene: Saved, entries: tuple[Entry, ...], whose: str) -> None:

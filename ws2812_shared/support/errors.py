@@ -37,19 +37,20 @@ class _Printer(logging.Handler):
             self._warned.add(text)
 
 
+def folded(name: str) -> str:
+    """Names that give the same are one name to `choose`."""
+    return " ".join(name.casefold().replace("_", "-").split())
+
+
 def choose(kind: str, name: str, known: Iterable[str], *, likeness: float = 0.6) -> str:
     """The entry of `known` that `name` spells, in any letter case and with - or _.
 
     Only an entry of that `likeness` is suggested. Raise it where a similar name is another thing.
     """
-
-    def fold(text: str) -> str:
-        return text.strip().lower().replace("_", "-")
-
-    spellings = {fold(entry): entry for entry in known}
-    if fold(name) in spellings:
-        return spellings[fold(name)]
-    close = difflib.get_close_matches(fold(name), spellings, n=1, cutoff=likeness)
+    spellings = {folded(entry): entry for entry in known}
+    if folded(name) in spellings:
+        return spellings[folded(name)]
+    close = difflib.get_close_matches(folded(name), spellings, n=1, cutoff=likeness)
     cure = (
         f"did you mean '{spellings[close[0]]}'?"
         if close

@@ -79,6 +79,15 @@ def test_a_pattern_is_not_hidden_by_a_scene_of_its_name():
     assert (len(shows["fire"]), "write scene:fire" in said) == (15, True)
 
 
+def with_scene(name, source):
+    Path("a.toml").write_text(f'leds = 1\n[[scene]]\nname = "{name}"\nsource = {source}', "utf-8")
+
+
+def test_record_finds_a_scene_by_any_spelling_that_scene_takes():
+    with_scene("Große  see_1", '"blue"')
+    assert [*recorded("'GROSSE SEE-1' --config a.toml")[0]] == ["Große see_1"]
+
+
 def test_the_pages_scenes_are_shown_and_recorded(cli):
     state = State(looks=(Look(pattern="solid", colour=(200, 0, 0, 0)),), brightness=51)
     library = Library((Saved(1, "Night light", state),))
@@ -117,7 +126,7 @@ def test_a_pipe_that_stalls_leaves_the_other_lanes_moving(cli, bench):
 @pytest.mark.parametrize(
     ("table", "error"),
     [
-        ('source = "red"', "scene 1: it needs a name"),
+        ('source = "red"', "scene 1: a scene needs a name"),
         ('name = "off"\nsource = "red"', "other than"),
         ('name = "a"', "scene a: it needs a source"),
         ('name = "a"\nsorce = "red"', "did you mean 'source'"),
@@ -132,6 +141,7 @@ def test_a_pipe_that_stalls_leaves_the_other_lanes_moving(cli, bench):
         ('name = "a"\nlane.5 = "red"', "lane 5 has no LEDs"),
         ('name = "a"\nlane.shelf.sauce = "red"', "lane shelf: unknown key"),
         ('name = "a"\nsource = "red"\n[[scene]]\nname = "A"\nsource = "red"', "two scenes"),
+        ('name = "a_b"\nsource = "red"\n[[scene]]\nname = "a-b"\nsource = "red"', "two scenes"),
     ],
 )
 def test_a_mistake_is_named(table, error, cli):
