@@ -12,9 +12,9 @@ from .configured import configured_scenes
 from .saved import default_state_path, saved_scenes
 from .scene import Described
 from .sources import Source
-from .spelling import is_file, source_of
+from .spelling import colour_of, is_file, source_of
 
-#: Before a name, it says that a scene is meant, and not a pattern or a file of that name.
+#: Before a name, it says that a scene is meant, and not a colour, pattern or file of that name.
 PREFIX = "scene:"
 
 
@@ -48,10 +48,12 @@ class Catalogue:
         return name, self.scenes[name]
 
     def find(self, text: str) -> Source | Described:
-        is_taken = text.lower() in PATTERNS or is_file(Path(text))
+        is_taken = text.lower() in PATTERNS or is_file(Path(text)) or bool(colour_of(text))
         is_scene = folded(text) in map(folded, self.scenes)
         if text.startswith(PREFIX) or (is_scene and not is_taken):
             return self.scene(text)[1]
         if is_scene:
-            warn(f"{text} is taken as a pattern or file; for the scene, write {PREFIX}{text}")
+            warn(
+                f"{text} is taken as a colour, pattern or file; for the scene, write {PREFIX}{text}"
+            )
         return source_of(text, scenes=self.scenes)

@@ -5,6 +5,8 @@ from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any
 
+from PIL import ImageColor
+
 from ws2812_shared.support.errors import choose
 
 from ..drawing.colours import parse_colour
@@ -25,12 +27,18 @@ def source_of(text: str, folder: Path = Path(), scenes: Collection[str] = ()) ->
     if text.lower().endswith(".py"):
         return checked(Drawn(str(path)))
     if not text or not (is_file(path) or text == "-"):
-        with contextlib.suppress(Error):
-            return Solid(parse_colour(text))
+        if colour := colour_of(text):
+            return Solid(colour)
         if not path.suffix:
             raise Error(f"{text[:60]!r} is no colour, pattern or file; {_cure(text, scenes)}")
     files.check_readable(path)
     return Files((path,))
+
+
+def colour_of(text: str) -> tuple[int, ...] | None:
+    with contextlib.suppress(Error):
+        return parse_colour(text)
+    return None
 
 
 def is_file(path: Path) -> bool:
@@ -55,8 +63,8 @@ def checked(source: Drawn) -> Drawn:
 
 def _cure(text: str, scenes: Collection[str]) -> str:
     try:
-        choose("", text, [*PATTERNS, *scenes])
+        choose("", text, [*PATTERNS, *scenes, *ImageColor.colormap])
     except Error as error:
         if "did you mean" in (cure := str(error).rpartition("; ")[2]):
             return cure
-    return "`ws2812 pattern` lists the patterns"
+    return "a colour is like ff8000 or 255,128,0, and `ws2812 pattern` lists the patterns"

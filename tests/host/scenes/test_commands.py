@@ -88,6 +88,13 @@ def test_record_finds_a_scene_by_any_spelling_that_scene_takes():
     assert [*recorded("'GROSSE SEE-1' --config a.toml")[0]] == ["Große see_1"]
 
 
+def test_a_colour_is_not_hidden_by_a_scene_of_its_name():
+    with_scene("Red", '"blue"')
+    shows, said = recorded("red scene:red --config a.toml")
+    assert shows == {"red": [bytes([255, 0, 0])], "Red": [bytes([0, 0, 255])]}
+    assert "write scene:red" in said
+
+
 def test_the_pages_scenes_are_shown_and_recorded(cli):
     state = State(looks=(Look(pattern="solid", colour=(200, 0, 0, 0)),), brightness=51)
     library = Library((Saved(1, "Night light", state),))
@@ -131,6 +138,7 @@ def test_a_pipe_that_stalls_leaves_the_other_lanes_moving(cli, bench):
         ('name = "a"', "scene a: it needs a source"),
         ('name = "a"\nsorce = "red"', "did you mean 'source'"),
         ('name = "a"\nsource = "fier"', "did you mean 'fire'"),
+        ('name = "a"\nsource = "ornage"', "did you mean 'orange'"),
         ('name = "a"\nsource = fire', 'write source = "fire"'),
         ('name = "a"\nsource = "gone.gif"', "cannot read gone.gif"),
         ('name = "a"\nsource = "-"', "cannot be in a scene"),
