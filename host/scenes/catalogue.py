@@ -8,10 +8,11 @@ from ws2812_shared.support.errors import choose, folded, warn
 
 from ..drawing.patterns import PATTERNS
 from ..errors import Error
+from ..playing.files import check_readable
 from .configured import configured_scenes
 from .saved import default_state_path, saved_scenes
 from .scene import Described
-from .sources import Source
+from .sources import Files, Source
 from .spelling import colour_of, is_file, source_of
 
 #: Before a name, it says that a scene is meant, and not a colour, pattern or file of that name.
@@ -56,4 +57,6 @@ class Catalogue:
             warn(
                 f"{text} is taken as a colour, pattern or file; for the scene, write {PREFIX}{text}"
             )
-        return source_of(text, scenes=self.scenes)
+        if isinstance(source := source_of(text, scenes=self.scenes), Files):
+            check_readable(source.paths[0])
+        return source

@@ -92,7 +92,7 @@ def _read_layer(keys: dict[str, Any], folder: Path) -> Layer:
         source, taken = styled(source_of(text, folder), given)
         if isinstance(source, Files) and files.is_live(source.paths[0]):
             raise Error("standard input or a pipe cannot be in a scene")
-        if isinstance(source, Files) and files.is_sequence(source.paths[0]):
+        if isinstance(source, Files) and _may_be_sequence(source.paths[0]):
             source = replace(source, start_channel=given.get("start_channel", 1))
             taken = {"start_channel"}
         sources.append(source)
@@ -101,6 +101,16 @@ def _read_layer(keys: dict[str, Any], folder: Path) -> Layer:
         raise Error(f"{min(unused)} has no effect on {', '.join(map(_text, listed))[:60]}")
     turns = Turns(tuple(sources), given.get("seconds", USUAL_SECONDS))
     return Layer(turns if len(sources) > 1 else sources[0], brightness=brightness, speed=speed)
+
+
+def _may_be_sequence(path: Path) -> bool:
+    """A missing file spoils only its own scene, and may be there by the time that is shown."""
+    try:
+        files.check_readable(path)
+    except Error as error:
+        warn(f"a scene lacks its file: {error}")
+        return True
+    return files.is_sequence(path)
 
 
 def _by_name(table: Mapping[str, Any], known: tuple[str, ...]) -> dict[str, Any]:

@@ -20,7 +20,7 @@ STYLES = ("speed", "palette", "colour", "text", "font")
 
 
 def source_of(text: str, folder: Path = Path(), scenes: Collection[str] = ()) -> Source:
-    """A file is found from `folder`. `scenes` are only for suggesting, after a slip."""
+    """A file is found from `folder`, and may be missing. `scenes` are only for suggestions."""
     path = files.STANDARD_INPUT if text == "-" else folder / text
     if text.strip().lower() in PATTERNS and not is_file(path):
         return Drawn(text.strip().lower())
@@ -31,7 +31,6 @@ def source_of(text: str, folder: Path = Path(), scenes: Collection[str] = ()) ->
             return Solid(colour)
         if not path.suffix:
             raise Error(f"{text[:60]!r} is no colour, pattern or file; {_cure(text, scenes)}")
-    files.check_readable(path)
     return Files((path,))
 
 

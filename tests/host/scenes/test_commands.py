@@ -95,6 +95,13 @@ def test_a_colour_is_not_hidden_by_a_scene_of_its_name():
     assert "write scene:red" in said
 
 
+def test_a_file_that_has_gone_spoils_only_its_own_scene():
+    Path("home/pictures/dot.png").unlink()
+    assert "dot.png" in recorded("scene:fire --config home/b.toml")[1]
+    status, _, said = main("host", "record", "evening", "--config", "home/b.toml", "-o", "b.show")
+    assert (status, "error: cannot read" in said) == (1, True)
+
+
 def test_the_pages_scenes_are_shown_and_recorded(cli):
     state = State(looks=(Look(pattern="solid", colour=(200, 0, 0, 0)),), brightness=51)
     library = Library((Saved(1, "Night light", state),))

@@ -122,6 +122,14 @@ def test_a_file_that_has_gone_is_dark_and_named(site, tmp_path, clock):
     assert (lit(page.hub), page.hub.projector.fault) == ([RED] * 8, None)
 
 
+def test_a_file_that_is_missing_at_the_start_stops_nothing_and_may_come(tmp_path, clock, caplog):
+    hub = hub_in(tmp_path, FILM)
+    assert "a scene lacks its file" in caplog.text
+    (tmp_path / "a.gif").write_bytes(gif("red"))
+    hub.recall(hub.presets.named("Film"), 0)
+    until_lit(hub, [RED] * 8)
+
+
 @pytest.mark.parametrize("key", ["tt", "transition"])
 @pytest.mark.parametrize(
     ("change", "halfway", "end"),
