@@ -2,7 +2,6 @@
 
 import argparse
 import dataclasses
-from pathlib import Path
 
 from ws2812_shared.options.resolve import resolve
 from ws2812_shared.options.table import Options, flag_of
@@ -12,7 +11,7 @@ from ..drawing.surface import Surface, lane_numbers
 from ..errors import Error
 from ..scenes.catalogue import Catalogue
 from ..scenes.scene import Described, Layer, Scene
-from ..scenes.sources import Files, Solid, Source
+from ..scenes.sources import Solid, Source
 
 
 def add_lane_option(parser: argparse.ArgumentParser) -> None:
@@ -49,10 +48,6 @@ class LaneChoice:
     @property
     def any(self) -> bool:
         return bool(self._chosen)
-
-    @property
-    def paths(self) -> list[Path]:
-        return [each.paths[0] for each in self._chosen.values() if isinstance(each, Files)]
 
     @property
     def may_move(self) -> bool:

@@ -78,7 +78,8 @@ class Inputs:
             self._unused += lanes.options.typed("scale")
         if len(lanes.own) > 1 and any(map(files.is_live, paths)):
             raise Error("standard input or a pipe can be read only once; give one --lane")
-        _check_output(arguments.output, [*map(Path, arguments.inputs), *lanes.paths])
+        self._output = arguments.output
+        _check_output(self._output, paths)
         self._plan(lanes.options, paths)
 
     def add_to(self, recorder: Recorder) -> None:
@@ -91,6 +92,7 @@ class Inputs:
                     recorder.add_cues(show.name, shows.cues(file, show, surface))
                 continue
             scene = self._lanes.scene(self._with_options(found), surface)
+            _check_output(self._output, [p for each in scene.layers for p in each.source.reads])
             if any(isinstance(layer.source, Drawn) for layer in scene.layers):
                 self._used("fps")
             recorder.add_scene(self._title(name, found), scene)

@@ -42,6 +42,11 @@ class Source(ABC):
         """A source that replaces one of the same subject goes on from its place in time."""
         return self
 
+    @property
+    def reads(self) -> tuple[Path, ...]:
+        """The user's files that it may open."""
+        return ()
+
 
 @dataclass(frozen=True)
 class Solid(Source):
@@ -77,6 +82,10 @@ class Drawn(Source):
     def subject(self) -> Hashable:
         return self.pattern, self.text
 
+    @property
+    def reads(self) -> tuple[Path, ...]:
+        return tuple(Path(name) for name in (self.pattern, self.font) if isinstance(name, str))
+
 
 @dataclass(frozen=True)
 class Files(Source):
@@ -106,6 +115,10 @@ class Files(Source):
     def seconds(self, surface: Surface) -> float | None:
         return self.reel(surface).seconds
 
+    @property
+    def reads(self) -> tuple[Path, ...]:
+        return self.paths
+
     @functools.cached_property
     def _reels(self) -> dict[Surface, Reel]:
         """Each file is checked and measured once, and its warnings are given once."""
@@ -133,6 +146,10 @@ class Turns(Source):
 
     def seconds(self, surface: Surface) -> float:
         return self._times(surface)[-1]
+
+    @property
+    def reads(self) -> tuple[Path, ...]:
+        return tuple(path for source in self.sources for path in source.reads)
 
     def _times(self, surface: Surface) -> list[float]:
         lengths = (source.seconds(surface) or self.each for source in self.sources)

@@ -102,6 +102,15 @@ def test_a_file_that_has_gone_spoils_only_its_own_scene():
     assert (status, "error: cannot read" in said) == (1, True)
 
 
+@pytest.mark.parametrize("source", ['"a.png"', '["red", "a.png"]'])
+def test_record_does_not_replace_a_file_of_its_scene(source):
+    Image.new("RGB", (1, 1)).save("a.png")
+    with_scene("a", source)
+    status, _, said = main("host", "record", "a", "--config", "a.toml", "-o", "a.png")
+    assert (status, "one of the inputs" in said) == (1, True)
+    assert Path("a.png").read_bytes().startswith(b"\x89PNG")
+
+
 def test_the_pages_scenes_are_shown_and_recorded(cli):
     state = State(looks=(Look(pattern="solid", colour=(200, 0, 0, 0)),), brightness=51)
     library = Library((Saved(1, "Night light", state),))
