@@ -105,6 +105,6 @@ def _words(
 ) -> dict[str, object]:
     font = None if font is None else fspath(font)
     if function is text and (missing := fonts.missing_letters(message or "", font)):
-        warn(f"the font lacks {' '.join(missing)}; --font gives another")
+        warn(f"the font lacks {' '.join(missing)}; those letters need another font")
     given = {"message": message, "font": font}
     return {name: value for name, value in given.items() if value is not None}

@@ -164,6 +164,7 @@ def test_letters_that_the_font_lacks_are_named(caplog):
     assert not caplog.text
     find_pattern("text", text="a世界世")
     assert "the font lacks 世 界;" in caplog.text
+    assert "--font" not in caplog.text  # the page and a scene's table come here too
 
 
 def test_the_clock_tells_the_time(ring):
