@@ -70,9 +70,7 @@ def lettering(message: str, rows: int, font: str | None = None, room: int = 0) -
         letters = letters[inked[0] : inked[-1] + 1] if len(inked) else letters[:1]
     if len(letters) > room:
         if font or room > 1:  # nobody expects to read a strip
-            warn(
-                f"letters of {len(letters)} rows are squeezed into {room}; a smaller font would fit"
-            )
+            warn(f"letters of {len(letters)} rows are squeezed into {room}; use a smaller font")
         size = (letters.shape[1], room)
         letters = np.asarray(Image.fromarray(letters).resize(size, Image.Resampling.BOX))
     return letters / np.float32(255)

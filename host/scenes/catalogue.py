@@ -54,9 +54,7 @@ class Catalogue:
         if text.startswith(PREFIX) or (is_scene and not is_taken):
             return self.scene(text)[1]
         if is_scene:
-            warn(
-                f"{text} is taken as a colour, pattern or file; for the scene, write {PREFIX}{text}"
-            )
+            warn(f"{text} is a colour, pattern or file; for the scene, write {PREFIX}{text}")
         if isinstance(source := source_of(text, scenes=self.scenes), Files):
             check_readable(source.paths[0])
         return source
