@@ -4,12 +4,12 @@ from collections import Counter
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import NoReturn
 
 import numpy as np
 
-from ws2812_shared.support.errors import warn
-
 from ..drawing.surface import Surface
+from ..errors import Error
 from ..playing.cue import Cue
 from .film import Film
 from .looks import PICTURE, Look, State
@@ -36,6 +36,18 @@ class Frozen(Source):
 
 
 @dataclass(frozen=True)
+class _Lost(Source):
+    """A scene that has left the configuration. It fails as a missing file does."""
+
+    name: str
+
+    def on(self, surface: Surface) -> NoReturn:
+        raise Error(f"a lane shows the scene {self.name}, which is not in the configuration")
+
+    seconds = on
+
+
+@dataclass(frozen=True)
 class Staged:
     """A state, with what it refers to: the pictures beside its file, and `configured` scenes."""
 
@@ -56,7 +68,7 @@ class Staged:
                 scene = self.configured[look.scene].scene(surface)
                 yield from Scene().under(scene.only([number], surface)).layers
             else:
-                warn(f"the page's scene shows {look.scene}, which is not in the configuration")
+                yield Layer(_Lost(look.scene), (number,))
 
         layers = []
         for number, look in looks.items():

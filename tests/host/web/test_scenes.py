@@ -6,6 +6,7 @@ from datetime import datetime
 import pytest
 
 from host import Error
+from host.scenes.looks import Look, State
 from host.scenes.saved import saved_scenes
 from host.scenes.sources import Files
 
@@ -128,6 +129,16 @@ def test_a_file_that_is_missing_at_the_start_stops_nothing_and_may_come(tmp_path
     (tmp_path / "a.gif").write_bytes(gif("red"))
     hub.recall(hub.presets.named("Film"), 0)
     until_lit(hub, [RED] * 8)
+
+
+def test_a_lane_whose_scene_has_left_the_file_is_dark_and_named(site, clock):
+    page = Page(visitor := site())
+    looks = (Look(scene="Sea"), Look(pattern="solid", colour=(*RED, 0)))
+    page.hub.presets = page.hub.presets.fading(0).saving(State(looks=looks), "Mix")
+    page.do(recall=1)
+    until_lit(page.hub, [BLACK] * 4 + [RED] * 4)
+    page.socket.until("status", lambda status: "the scene Sea" in (status["fault"] or ""))
+    assert visitor.ask("GET", "/scene/show?number=1")[0] == 400
 
 
 @pytest.mark.parametrize("key", ["tt", "transition"])
