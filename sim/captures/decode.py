@@ -159,15 +159,17 @@ def diagnose(channel: Channel, chip: Chip) -> Iterator[str]:
         yield f"{ragged} frames are not whole bytes: a glitch added a bit, or one was lost"
 
 
-def remarks(channel: Channel, resolution_ns: float) -> Iterator[str]:
+def remarks(channel: Channel, chip: Chip, resolution_ns: float) -> Iterator[str]:
     """What is worth knowing, but is no fault."""
     reset, v5 = channel.reader.spreads["reset"], CHIPS["ws2812b-v5"].windows.reset.least
-    if reset and not reset.outside and reset.least + resolution_ns < v5:
-        yield f"reset is {_time(reset.least)}; a V5 needs {_time(v5)}"
+    may_be_v5 = chip.name.startswith("ws2812")  # buyers cannot tell the revisions apart
+    if may_be_v5 and reset and not reset.outside and reset.least + resolution_ns < v5:
+        yield f"reset is {_time(reset.least)}; a ws2812b-v5 needs {_time(v5)}"
     if channel.inverted:
         yield "the wire idles high, so it was read as inverted"
     if cut := channel.reader.partial_frames:
-        yield f"{cut} frames were cut off by the capture's start or end, and are left out"
+        frames = "a frame was" if cut == 1 else f"{cut} frames were"
+        yield f"{frames} cut off by the capture's start or end, and left out"
     if resolution_ns > 100:
         yield f"times are only known to {resolution_ns:.0f} ns; sample at 20 MHz to judge them"
 
@@ -182,7 +184,7 @@ def as_json(channels: dict[str, Channel], chip: Chip, resolution_ns: float) -> d
                 key: vars(spread) for key, spread in channel.reader.spreads.items() if spread
             },
             "faults": list(diagnose(channel, chip)),
-            "remarks": list(remarks(channel, resolution_ns)),
+            "remarks": list(remarks(channel, chip, resolution_ns)),
         }
         for name, channel in channels.items()
     }
@@ -214,5 +216,5 @@ def as_text(
                 window = getattr(chip.windows, key)
                 yield f"  {LABELS[key]:<7}{times:<22}window {window!s:>10} ns  {verdict}"
         faults = [f"fault: {fault}" for fault in diagnose(channel, chip)]
-        notes = [f"note: {remark}" for remark in remarks(channel, resolution_ns)]
+        notes = [f"note: {remark}" for remark in remarks(channel, chip, resolution_ns)]
         yield from (f"  {line}" for line in (faults or [f"the timing suits a {chip.name}"]) + notes)

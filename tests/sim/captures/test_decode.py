@@ -89,6 +89,13 @@ def test_a_wrong_waveform_still_reads_and_is_diagnosed(timing, fault, decoded, t
     assert any(fault in line for line in channel["faults"])
 
 
+@pytest.mark.parametrize(("chip", "remarks"), [("ws2812b-classic", 1), ("sk6812", 0)])
+def test_only_a_ws2812_may_be_a_v5_that_needs_a_longer_reset(chip, remarks, decoded, tmp_path):
+    path = vcd(tmp_path / "a.vcd", *waveform([b"abc", b"def"], reset=100_000))
+    said = decoded(path, "--chip", chip)["D0"]["remarks"]
+    assert said == ["reset is 100 us; a ws2812b-v5 needs 280 us"] * remarks
+
+
 def test_a_capture_with_no_pulses(decoded, tmp_path):
     assert decoded(vcd(tmp_path / "a.vcd", np.empty(0), 1000)) == {}
 
