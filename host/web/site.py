@@ -55,6 +55,8 @@ class Site(contextlib.AbstractContextManager):
             self._listener = socket.create_server((address, port))
         except (OSError, OverflowError) as error:
             cure = "--http-port chooses another port"
+            if isinstance(error, PermissionError) and sys.platform == "linux":
+                cure += f", or `sudo sysctl net.ipv4.ip_unprivileged_port_start={port}` allows it"
             raise Error(f"cannot serve the page on {address}:{port} ({error}); {cure}") from None
         self.port = self._listener.getsockname()[1]
         self._stopping = False

@@ -1,0 +1,16 @@
+import sys
+from unittest.mock import Mock
+
+import pytest
+
+from host.errors import Error
+from host.web.site import Site
+
+
+@pytest.mark.parametrize("error", [PermissionError, OSError])
+def test_only_a_port_that_is_forbidden_gets_the_way_to_allow_it(error, monkeypatch):
+    monkeypatch.setattr("socket.create_server", Mock(side_effect=error))
+    with pytest.raises(Error, match="--http-port") as raised:
+        Site(Mock(), Mock(), "127.0.0.1", 80)
+    helps = error is PermissionError and sys.platform == "linux"
+    assert ("ip_unprivileged_port_start=80" in str(raised.value)) == helps
