@@ -2,10 +2,12 @@
 
 import re
 import runpy
+import subprocess
 
 import numpy as np
 import pytest
 
+import host.cli
 from gateware import cores
 from gateware.__main__ import main
 from sim.wires.pulses import PulseReader
@@ -13,7 +15,7 @@ from ws2812_shared.chips import find_chip
 from ws2812_shared.protocol.framing import encode_request
 from ws2812_shared.protocol.messages import Command
 
-from ..support import ROOT, on_wire, random_pixels
+from ..support import ROOT, need, on_wire, random_pixels
 from .support import PinProbe, put, simulate
 from .verilog import Pins, waveform
 
@@ -54,6 +56,20 @@ def test_the_verilog_example_in_icarus(name, tmp_path, monkeypatch):
     instance += f"example example (.clk(clk), .rst(rst), {uart}.pin(lanes));"
     pins = Pins(tmp_path, [example, "core.v"], instance, clock_hz=12e6, lanes=1, rx=RX, ns=RUN_NS)
     assert pins.frames(find_chip(None)) == EXPECTED[name]
+
+
+def test_the_manuals_testbench(tmp_path, monkeypatch, capsys):
+    need("iverilog")
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "docs").symlink_to(EXAMPLES.parent)
+    page = (EXAMPLES.parent / "cores.md").read_text()
+    for line in "".join(re.findall("```(?:sh|console)\n(.*?)```", page, re.DOTALL)).splitlines():
+        if line.startswith("ws2812 "):
+            assert host.cli.main(line.split()[1:]) == 0
+        else:
+            subprocess.run(line.split(), check=True)
+    said = capsys.readouterr().out
+    assert "000000 004000 008000 00c000" in said and "the timing suits a ws2812b" in said
 
 
 @pytest.mark.parametrize(("mhz", "leds"), [(2.4, "16x2"), (4, "2,0,3"), (12, "1")])
