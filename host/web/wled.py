@@ -19,6 +19,8 @@ from .wled_request import FIXED, Json, Request, colour_of, sx_of
 API_VERSION, API_BUILD = "0.14.0", 2310130
 EFFECTS = ["RGB" if name == "rgb" else name.title() for name in PATTERN_NAMES]
 PALETTES = ["Default", "Color 1", *(name.title() for name in PALETTE_NAMES[2:])]
+#: How often listeners are told the current of a picture that moves.
+CURRENT_S = 10
 _RGB, _WHITE = 1, 2
 _LED_TYPES = {False: 22, True: 30}
 #: WLED's other routes that clients call, and why they are refused.
@@ -57,13 +59,15 @@ class Wled:
         self.routes += [_refusal(path, reason) for path, reason in _REFUSALS.items()]
 
     def announce(self) -> None:
-        """Like WLED, only when something was changed: not as the figures in `info` drift."""
-        hub = self._hub
+        """At each change. A client that listens stops polling, so the current counts as one."""
+        hub, report = self._hub, self._hub.report
         chosen = hub.state, hub.presets, hub.chosen, hub.dimmer.timer, hub.override
-        news = chosen, hub.lanes, bool(hub.sender), hub.report.trouble
-        if (news, self._unselected) != self._announced and self._audience.clients:
-            self._announced = news, self._unselected
-            self._audience.announce("state", json.dumps(self._both()))
+        current = report.current_ma if report.still else time.perf_counter() // CURRENT_S
+        facts = hub.lanes, hub.started_at, bool(hub.sender), report.trouble, report.still, current
+        if (news := (chosen, facts, self._unselected)) != self._announced:
+            self._announced = news
+            if self._audience.clients:
+                self._audience.announce("state", json.dumps(self._both()))
 
     def _admit(self, request: web.Request) -> None:
         if not self._hub.lanes.known:  # a client would keep the guessed number of LEDs

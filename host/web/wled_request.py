@@ -40,6 +40,7 @@ _LACKS = {
     "bs": "every transition is a fade",
     **dict.fromkeys(("pl", "playlist", "np"), "there are no playlists"),
     "udpn": "there is no sync",
+    "seg.ix": "the effects have a speed, but no intensity",
     "mainseg": "senders draw on all lanes",
 }
 #: WLED's "Strobe Mega", with which Hyperion identifies a device.

@@ -8,8 +8,10 @@ import aiohttp
 import pytest
 from wled import WLED, WLEDError
 
+from host.web.hub import Report
+
 from ...support import on_wire, wait_until
-from .support import LOOPBACK, lit
+from .support import LOOPBACK, Visitor, lit
 
 RED, BLUE, BLACK = (255, 0, 0), (0, 0, 255), (0, 0, 0)
 
@@ -120,7 +122,7 @@ def test_single_pixels_reach_the_pins_and_stay_until_they_are_thawed(web):
     running.shows([RED, RED, BLACK, BLACK] + [BLUE] * 4)
 
 
-def test_home_assistant_reads_the_address_and_hears_why_there_is_no_sync(site):
+def test_home_assistant_reads_the_address_and_hears_what_we_lack(site):
     visitor = site("s" * 22)
 
     async def use():
@@ -130,6 +132,8 @@ def test_home_assistant_reads_the_address_and_hears_why_there_is_no_sync(site):
             assert not visitor.hub.state.on
             with pytest.raises(WLEDError, match="no sync"):
                 await wled.sync(send=True)
+            with pytest.raises(WLEDError, match="no intensity"):
+                await wled.segment(0, intensity=1)
 
     asyncio.run(use())
     paths = ("/win&T=2", "/update", "/settings")
@@ -237,3 +241,35 @@ def test_a_bad_change_changes_nothing(site, change):
     before = visitor.get("/json/state")
     assert visitor.ask("POST", "/json/state", {"bri": 9} | change)[0] == 400
     assert visitor.get("/json/state") == before
+
+
+def test_a_listener_hears_of_the_current_and_of_a_restart(site, clock):
+    visitor = site()
+    hub, listener = visitor.hub, visitor.connect("/ws")
+    for current, is_still, seconds in (
+        (80, True, 0),
+        (8, True, 0),
+        (50, False, 0),
+        (60, False, 10),
+    ):
+        hub.report = Report(trouble=None, still=is_still, current_ma=current)
+        clock.now += seconds
+        listener.until("info", lambda info: info["leds"]["pwr"] == hub.report.current_ma)
+    visitor.get("/reset")
+    listener.until("info", lambda info: info["uptime"] == 0)
+
+
+def test_a_listener_that_comes_back_hears_of_a_return_to_what_it_last_heard(site):
+    visitor = site()
+    with Visitor(visitor.port) as earlier:
+        listener = earlier.connect("/ws")
+        put(visitor, {"bri": 2})
+        listener.until("state", lambda state: state["bri"] == 2)
+    wait_until(lambda: not visitor.get("/json/info")["ws"])
+    page = visitor.connect()
+    put(visitor, {"bri": 3})
+    page.until("state", lambda state: state["brightness"] == 3)
+    listener = visitor.connect("/ws")
+    assert listener.until("state")["bri"] == 3
+    put(visitor, {"bri": 2})
+    listener.until("state", lambda state: state["bri"] == 2)
