@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 SLOW := formal or netlist or build or install or long
 
-.PHONY: bitstream flash test test-slow lint bench faults compare steps fuzz mutate ledfx pictures clean
+.PHONY: bitstream flash test test-slow lint bench faults compare steps fuzz mutate ledfx home-assistant pictures clean
 
 bitstream: .venv/ready
 	$(BIN)/python -m gateware build $(BUILD)
@@ -42,7 +42,10 @@ mutate: .venv/ready
 	$(BIN)/python -m sim mutate
 
 ledfx: .venv/ready
-	PYTHON=$(BIN)/python tests/isolated/run
+	PYTHON=$(BIN)/python tests/isolated/run ledfx
+
+home-assistant: .venv/ready
+	PYTHON=$(BIN)/python tests/isolated/run home_assistant
 
 pictures: .venv/ready
 	$(BIN)/python docs/draw_pictures.py

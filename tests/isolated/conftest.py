@@ -5,7 +5,7 @@ import socket
 
 import pytest
 
-if "LEDFX_VENV" not in os.environ:
+if "PROGRAM_VENV" not in os.environ:
     collect_ignore_glob = ["test_*.py"]
 
 

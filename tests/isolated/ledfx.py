@@ -43,7 +43,7 @@ class LedFx:
 
 @contextlib.contextmanager
 def running(folder):
-    program = Path(os.environ["LEDFX_VENV"], "bin", "ledfx")
+    program = Path(os.environ["PROGRAM_VENV"], "bin", "ledfx")
     command = [program, "--offline", "--no-tray", "-c", folder, "--host", HOST, "-p", str(PORT)]
     environment = {name: value for name, value in os.environ.items() if name != "PYTHONPATH"}
     with subprocess.Popen(command, env=environment, cwd=folder) as process:
