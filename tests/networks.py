@@ -10,14 +10,18 @@ import pytest
 from .support import ROOT, need
 
 
-def pytest_alone(file):
-    """Runs a file of tests in a network namespace that has only loopback."""
-    unshare = [need("unshare"), "--map-root-user", "--net"]
+def alone(*command, privileged=True):
+    """Runs a module in a network namespace that holds nothing."""
+    unshare = [need("unshare"), "--map-root-user" if privileged else "--user", "--net"]
     if subprocess.run([*unshare, "true"], check=False).returncode:
         pytest.skip("this system allows no network namespace")
-    command = [*unshare, sys.executable, "-m", "pytest", "-p", "no:cacheprovider", file]
+    command = [*unshare, sys.executable, "-m", *command]
     environment = os.environ | {"PATH": f"{os.environ['PATH']}:/usr/sbin"}
-    done = subprocess.run(command, cwd=ROOT, env=environment, capture_output=True, text=True)
+    return subprocess.run(command, cwd=ROOT, env=environment, capture_output=True, text=True)
+
+
+def pytest_alone(file):
+    done = alone("pytest", "-p", "no:cacheprovider", file)
     assert done.returncode == 0, done.stdout + done.stderr
 
 

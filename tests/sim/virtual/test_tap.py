@@ -1,36 +1,31 @@
 import os
-import subprocess
-import sys
 from pathlib import Path
 
 import pytest
 
 from host import Error, Strip
 
-from ...support import ROOT, need
+from ...networks import alone, pytest_alone
+from ...support import need
 
 CARD = "--board colorlight_5a_75b --leds 8"
 
 
-def alone(*command, privileged=True):
-    """In a network namespace that holds nothing."""
-    unshare = [need("unshare"), "--map-root-user" if privileged else "--user", "--net"]
-    if subprocess.run([*unshare, "test", "-w", "/dev/net/tun"], check=False).returncode:
-        pytest.skip("this system allows no network namespace with a TAP device")
-    return subprocess.run(
-        [*unshare, sys.executable, "-m", *command], cwd=ROOT, capture_output=True, text=True
-    )
+needs_tap = pytest.mark.skipif(
+    not os.access("/dev/net/tun", os.W_OK), reason="this system allows no TAP device"
+)
 
 
+@needs_tap
 @pytest.mark.long
 def test_linux_and_other_programs_work_with_the_card(monkeypatch):
     monkeypatch.setenv("PATH", f"{os.environ['PATH']}:/usr/sbin")
     for tool in ("ip", "ping", "dnsmasq", "dumpcap", "tshark"):
         need(tool)
-    done = alone("pytest", "-p", "no:cacheprovider", Path(__file__).with_name("on_tap.py"))
-    assert done.returncode == 0, done.stdout + done.stderr
+    pytest_alone(Path(__file__).with_name("on_tap.py"))
 
 
+@needs_tap
 @pytest.mark.parametrize(
     ("arguments", "words"),
     [
