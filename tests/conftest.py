@@ -3,6 +3,7 @@ import os
 
 import pytest
 from hypothesis import HealthCheck, Phase, settings
+from hypothesis.internal.conjecture import providers
 
 import host.device.link
 
@@ -17,6 +18,8 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+# Hypothesis also draws on constants in whichever modules are loaded, which would undo the seed.
+providers._get_local_constants = lambda: providers._local_constants
 
 for name in ("WS2812_PORT", "WS2812_CONFIG"):  # the user's own
     os.environ.pop(name, None)

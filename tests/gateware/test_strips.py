@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from gateware.fpga.plan import plan
@@ -91,6 +91,7 @@ def test_any_mix_of_lanes_equals_the_model(mix, light, seed):
 
 @settings(max_examples=25)
 @given(mixes([None], 3), LIGHTS, st.integers(0, 999))
+@example([{"leds": 5}, {"leds": 2}], {}, 0)  # the last lane's null pixels no longer count
 def test_the_ceilings_and_a_16_bit_chip_equal_the_model(mix, light, seed):
     bench = mixed_bench()
     bench.board.configure(lane=mix)

@@ -1,4 +1,5 @@
 import struct
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -33,7 +34,8 @@ def milliamps(frame, leds):
 def model_of(bench, strips=None):
     """The light's arithmetic, for what the host has asked of the board."""
     board = bench.board
-    fields = tuple(strip.fields(board.die_ma) for strip in strips or board.lanes)
+    sent = (strip if strip.leds else replace(strip, null=0) for strip in strips or board.lanes)
+    fields = tuple(strip.fields(board.die_ma) for strip in sent)
     lanes = StoredLanes(fields, ORDER_CODES[board.order], sized=True)
     levels = np.array(tables(board.settings))
     return arithmetic.Light(Build.of(bench.design), lanes, board.settings, levels)

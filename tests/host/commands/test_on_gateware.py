@@ -16,6 +16,7 @@ WITNESSES = {
     "set": "commands.test_cli:test_fill_set_and_off",
     "play": "commands.test_cli:test_a_gif_arrives_pixel_for_pixel_and_sigrok_agrees",
     "pattern": "commands.test_cli:test_ctrl_c_blanks_the_strip_unless_keep",
+    "scene": "scenes.test_commands:test_a_scene_shows_at_the_pins",
     "record": "commands.test_recording:test_a_recording_plays_at_the_pins",
     "shows": "test_on_show:test_a_frame_that_a_stored_show_replaced_does_not_come_back",
     "identify": "commands.test_cli:test_identify_spells_the_order_the_lane_and_the_length",

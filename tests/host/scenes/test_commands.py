@@ -47,7 +47,7 @@ def recorded(words):
 
 
 @on_gateware
-def test_a_scene_shows_at_the_pins_and_finds_its_files_from_the_configuration(cli):
+def test_a_scene_shows_at_the_pins(cli):
     cli("scene evening --config home/b.toml")
     assert cli.lanes() == EVENING
 
