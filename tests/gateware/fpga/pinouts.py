@@ -38,3 +38,8 @@ PINOUTS = {
     # tinyfpga/TinyFPGA-BX, apio_template/pins.pcf: PIN_1 and PIN_2, then PIN_3 to PIN_10
     "tinyfpga_bx": Pinout("lp8k", "cm81", 16, "B2", "A2", "A1", "B1 C2 C1 D2 D1 E2 E1 G2"),
 }
+#: From the same file, the iCEBreaker's three PMODs, and its flash.
+ICEBREAKER_24 = PINOUTS["icebreaker"]._replace(
+    lanes="4 2 47 45 3 48 46 44  43 38 34 31 42 36 32 28  27 25 21 19 26 23 20 18"
+)
+ICEBREAKER_FLASH = {"cs": "16", "sck": "15", "mosi": "14", "miso": "17"}

@@ -1,11 +1,14 @@
 """Powers up a design as it was built: its netlist, or its packed bitstream."""
 
+import ast
 import re
 import shutil
 import subprocess
 import sys
+from collections import defaultdict
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from gateware.fpga import toolchain
@@ -19,6 +22,36 @@ CELLS = toolchain.yosys_share() / "ice40" / "cells_sim.v"
 PLL = Path(__file__).with_name("pll_model.v")
 #: The PLL's model locks after 14 us, and the design waits for the block RAM.
 WAKE_NS = 60_000
+#: The least of a flash: whatever the command, it reads. `write_flash` fills it.
+FLASH = """
+wire cs, sck, mosi;
+reg [7:0] flash [0:8191];
+reg [31:0] heard;
+integer bits = 0;
+initial $readmemh("flash.hex", flash);
+always @(posedge sck or posedge cs)
+    if (cs) bits <= 0;
+    else begin
+        if (bits < 32) heard <= {heard, mosi};
+        bits <= bits + 1;
+    end
+reg answer = 1;
+always @(negedge sck) if (bits >= 32) answer <= flash[heard[12:0] + bits / 8 - 4][7 - bits % 8];
+wire miso = answer;
+"""
+#: A program that runs beside IceStorm's `icebox.py`.
+SPRAMS_IN_USE = """
+import sys, icebox
+chip = icebox.iceconfig()
+chip.read_file(sys.argv[1])
+
+def is_on(x, y, name):
+    bits = icebox.tileconfig(chip.tile(x, y))
+    return any(e[1:] == ["IpConfig", name] and bits.match(e[0]) for e in chip.tile_db(x, y))
+
+sprams = icebox.spram_db.get(chip.device, {}).values()
+print([wires for wires in sprams if is_on(*wires.pop("SPRAM_EN"))])
+"""
 
 
 class Rehearsal(Bench):
@@ -53,6 +86,18 @@ def power_up(folder, sources, instance, **options):
     # Verilator cannot ask whether a pin is open. Here none of these is.
     (folder / "cells.v").write_text(CELLS.read_text().replace("|| CLOCK_ENABLE === 1'bz", ""))
     return Pins(folder, [*sources, "cells.v", PLL], instance, **options)
+
+
+def write_flash(folder, contents):
+    (folder / "flash.hex").write_text(contents.ljust(8192, b"\xff").hex(" "))
+
+
+def packable(leds, seed):
+    """Pixels that pack into literals, a long match that reaches far back, and literals again."""
+    rng = np.random.default_rng(seed)
+    pixels = np.resize(rng.integers(1, 256, (211, 3), np.uint8), (leds, 3))
+    pixels[-100:] = rng.integers(1, 256, (100, 3))
+    return pixels
 
 
 def exact_frames(pins, design):
@@ -93,6 +138,33 @@ def _icebox_vlog(folder):
     return [sys.executable, "vlog.py"]
 
 
+def _sprams(chip, folder):
+    """icebox_vlog leaves SPRAM out, but its comments say which wires of the die are in each net.
+
+    Gives a cell for each SPRAM that the bitstream turns on, joined as IceStorm's database says.
+    """
+    nets = {
+        ast.literal_eval(line.removeprefix("// ")): net
+        for net, wires in re.findall(r"^(?:wire|reg) (\w+).*;\n((?:// \(.*\n)+)", chip, flags=re.M)
+        for line in wires.splitlines()
+    }
+    command = [sys.executable, "-W", "ignore", "-c", SPRAMS_IN_USE, folder / "unpacked.asc"]
+    icebox = Path(need("icebox_vlog")).resolve().parent
+    for number, wires in enumerate(
+        ast.literal_eval(subprocess.check_output(command, cwd=icebox, text=True))
+    ):
+        ports = defaultdict(dict)
+        for name, wire in wires.items():
+            port, _, bit = name.partition("_")
+            unrouted = f"unread_{number}_{bit}" if port == "DATAOUT" else "1'b0"
+            ports[port][int(bit or 0)] = nets.get(wire, unrouted)
+        joins = (
+            f".{port}({{{', '.join(bits[bit] for bit in sorted(bits, reverse=True))}}})"
+            for port, bits in ports.items()
+        )
+        yield f"SB_SPRAM256KA spram{number} ({', '.join(joins)});\n"
+
+
 def write_chip(bitstream, pinout, folder, **more_pins):
     """Turns a bitstream into `chip.v`, and gives its instance.
 
@@ -105,8 +177,9 @@ def write_chip(bitstream, pinout, folder, **more_pins):
     for lane, pin in enumerate(pinout.lanes.split()):
         pins[f"lane{lane}"], wires[f"lane{lane}"] = pin, f"lanes[{lane}]"
     (folder / "board.pcf").write_text("".join(f"set_io {n} {pin}\n" for n, pin in pins.items()))
-    command = [*_icebox_vlog(folder), "-s", "-d", pinout.package, "-p", "board.pcf", "unpacked.asc"]
+    command = [*_icebox_vlog(folder), "-d", pinout.package, "-p", "board.pcf", "unpacked.asc"]
     chip = subprocess.run(command, cwd=folder, capture_output=True, text=True, check=True).stdout
+    chip = chip.replace("endmodule", "".join(_sprams(chip, folder)) + "endmodule")
 
     # icebox_vlog leaves the PLL's pad open, and the I/O registers without their power-on zero.
     chip = re.sub(r"\.PACKAGEPIN\(\w+\)", ".PACKAGEPIN(clk)", chip)

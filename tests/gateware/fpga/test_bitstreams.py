@@ -12,11 +12,10 @@ from ws2812_shared.options.resolve import described
 
 from ...support import need, on_wire, random_pixels
 from .pinouts import PINOUTS
-from .silicon import Rehearsal, exact_frames, last_status, unpack, write_chip
+from .silicon import Rehearsal, exact_frames, last_status, packable, unpack, write_chip
 
 SYNC_WORD = bytes.fromhex("7eaa997e")
 ICE40_BOARDS = [name for name, board in BOARDS.items() if not board.ethernet]
-LARGEST = "--leds 24x448 --baud 12M"
 
 
 def each(boards):
@@ -61,22 +60,24 @@ def test_every_board_meets_timing_by_nextpnr_and_icetime(board, built, tmp_path)
     assert report_of(folder)["max_leds"] >= 600
 
 
-@pytest.mark.build
-def test_the_largest_build_meets_timing_by_nextpnr_and_icetime(built, tmp_path):
-    assert_meets_timing(built(LARGEST), PINOUTS["icebreaker"], tmp_path)
-    assert report_of(built(LARGEST))["max_leds"] >= 10_752
-
-
 @pytest.mark.netlist
 @pytest.mark.parametrize("board", each(ICE40_BOARDS))
 def test_the_packed_bitstream_runs_from_power_up(board, built, tmp_path):
     design, pinout = plan(described(board=board)), PINOUTS[board]
     rehearsal = Rehearsal(design)
     host = rehearsal.board
+    frames = []
+    if board == "icebreaker":  # whose packed frames pass through SPRAM
+        host.configure(leds=(160,) * 8)
+        host.show(picture := packable(host.leds, seed=1))
+        assert len(rehearsal.cable.written[-1]) < picture.size / 2
+        host.drain()
+        frames.append(on_wire(picture))
     host.configure(leds=(3, 1, 4, 1, 5, 9, 2, 6)[: design.lanes])
     pictures = random_pixels(2, host.leds)
     for picture in pictures:
         host.show(picture)
+        frames.append(on_wire(picture))
     host.drain()
     # The tables take a quarter of a second to send at the slowest rates.
     if design.roomy:
@@ -84,10 +85,10 @@ def test_the_packed_bitstream_runs_from_power_up(board, built, tmp_path):
         host.configure(gamma=gamma, brightness=0.8, max_current=host.leds * 5)
         host.drain()
     expected = rehearsal.power_on + rehearsal.shown()
-    assert expected[1:3] == [on_wire(picture) for picture in pictures]
+    assert [frame for frame in expected if any(frame)][: len(frames)] == frames
 
     instance = write_chip(built(f"--board {board}") / "top.bin", pinout, tmp_path)
     pins = rehearsal.perform(tmp_path, ["chip.v"], instance, pinout.megahertz * 1e6)
     assert exact_frames(pins, design) == expected
     status = last_status(pins, design)
-    assert (status.shown, status.damaged, status.framing_errors) == (2, 0, 0)
+    assert (status.shown, status.damaged, status.framing_errors) == (len(frames), 0, 0)

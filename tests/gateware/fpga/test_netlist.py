@@ -1,4 +1,4 @@
-"""A design with SPRAM after synthesis, since icebox_vlog cannot read SPRAM from a bitstream."""
+"""A design with SPRAM after synthesis, in a simulator that has unknown levels."""
 
 import subprocess
 from dataclasses import replace
@@ -15,7 +15,7 @@ from ws2812_shared.protocol.messages import Feature
 from ...support import need, on_wire, random_pixels
 from ..link.foreign.senders import awa
 from ..support import simulate
-from .silicon import CELLS, Rehearsal, exact_frames, last_status, write_netlist
+from .silicon import CELLS, FLASH, Rehearsal, exact_frames, last_status, write_flash, write_netlist
 
 pytestmark = pytest.mark.netlist
 
@@ -30,22 +30,9 @@ EVERYTHING = described(
     show="given to the rehearsal",
 )
 #: The count input hears lane 0 itself, as from a strip of no LEDs.
-INSTANCE = """
-wire pad = clk, rx_pad = rx, echo = lanes[0] === 1'b0;
-wire cs, sck, mosi;
-reg [7:0] flash [0:8191];
-reg [31:0] heard;
-integer bits = 0;
-initial $readmemh("flash.hex", flash);
-always @(posedge sck or posedge cs)
-    if (cs) bits <= 0;
-    else begin
-        if (bits < 32) heard <= {heard, mosi};
-        bits <= bits + 1;
-    end
-reg answer = 1;
-always @(negedge sck) if (bits >= 32) answer <= flash[heard[12:0] + bits / 8 - 4][7 - bits % 8];
-wire miso = answer, button = 1;
+INSTANCE = f"""
+wire pad = clk, rx_pad = rx, echo = lanes[0] === 1'b0, button = 1;
+{FLASH}
 top top (
     .clk12_0__io(pad), .host_rx_0__io(rx_pad), .host_tx_0__io(tx), .lanes_0__io(lanes),
     .dout_0__io(echo), .button_0__io(button),
@@ -66,7 +53,7 @@ def test_the_spram_netlist_with_every_block(tmp_path):
     stored[1:4], ours[:] = stored[0], ours[0]  # so that both are packed, with a match
     stored = stored[:5]  # and no blend from it depends on just when the design woke
     show = encode([("", [(20_000, stored.tobytes())])], [5], stamp=1)
-    (tmp_path / "flash.hex").write_text(show.ljust(8192, b"\xff").hex(" "))
+    write_flash(tmp_path, show)
     rehearsal = Rehearsal(design, flash=show)
     rehearsal.virtual.run(2.5e6)
     rehearsal.cable.write(awa(guests))

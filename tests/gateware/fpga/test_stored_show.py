@@ -11,20 +11,20 @@ from ws2812_shared.protocol.messages import Command
 from ...support import on_wire, shared
 from ..player.test_player import FRAMES, IMAGE, LAP, LAP_MS, LIVE, MS
 from ..verilog import waveform
-from .pinouts import PINOUTS
+from .pinouts import ICEBREAKER_FLASH, PINOUTS
 from .silicon import exact_frames, power_up, write_chip
 from .test_bitstreams import assert_meets_timing, report_of
 
 pytestmark = [pytest.mark.netlist, pytest.mark.xdist_group("show")]
 
-#: From the maker's icebreaker.pcf. The green LED's pin also selects the v1.1a's PSRAM.
-PINS = {"csb": "16", "sck": "15", "mosi": "14", "miso": "17", "psram": "37"}
+#: The green LED's pin also selects the v1.1a's PSRAM.
+PINS = ICEBREAKER_FLASH | {"psram": "37"}
 AROUND_THE_CHIP = """
-wire csb, sck, mosi, miso, psram;
-spiflash flash (.csb(csb), .clk(sck), .io0(mosi), .io1(miso), .io2(), .io3());
+wire cs, sck, mosi, miso, psram;
+spiflash flash (.csb(cs), .clk(sck), .io0(mosi), .io1(miso), .io2(), .io3());
 integer selects;
 initial selects = $fopen("selects.log");
-always @(csb or psram) if ($realtime > 30000) $fwrite(selects, "%b%b\\n", csb, psram);
+always @(cs or psram) if ($realtime > 30000) $fwrite(selects, "%b%b\\n", cs, psram);
 """
 IDLE_MS = 13
 

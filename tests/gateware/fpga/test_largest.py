@@ -1,0 +1,60 @@
+"""The fullest iCEBreaker: 24 lanes of 448 LEDs, with the frames in SPRAM, and a show."""
+
+import pytest
+
+from gateware.fpga.plan import plan
+from sim.virtual.recordings import encode
+from ws2812_shared.options.resolve import described
+
+from ...support import ModelBench, flags, on_wire
+from ..verilog import waveform
+from .pinouts import ICEBREAKER_24, ICEBREAKER_FLASH
+from .silicon import FLASH, exact_frames, last_status, packable, power_up, write_chip, write_flash
+from .test_bitstreams import assert_meets_timing, report_of
+
+pytestmark = pytest.mark.xdist_group("largest")
+
+OPTIONS = {"leds": "24x448", "baud": "12M"}
+FIRST, SECOND, LIVE = (packable(24 * 448, seed) for seed in range(3))
+#: A frame takes 13.74 ms on the wire. The live one arrives during the second stored one.
+LIVE_NS, END_NS = 34e6, 58e6
+
+
+@pytest.fixture
+def largest(built, pytestconfig):
+    frames = [(15, FIRST.tobytes()), (20_000, SECOND.tobytes())]
+    show = pytestconfig.cache.mkdir("builds") / "largest.show"
+    show.write_bytes(encode([("", frames)], [448] * 24, stamp=1))
+    return built(" ".join(flags(OPTIONS | {"show": show})))
+
+
+@pytest.mark.build
+def test_the_largest_build_meets_timing_by_nextpnr_and_icetime(largest, tmp_path):
+    assert_meets_timing(largest, ICEBREAKER_24, tmp_path)
+    assert report_of(largest)["max_leds"] >= 10_752
+
+
+@pytest.mark.netlist
+def test_its_bitstream_plays_the_show_and_then_a_packed_live_frame(largest, tmp_path):
+    # The host only needs someone to answer it, and the model spares us a compilation.
+    design = plan(described(**OPTIONS))
+    bench = ModelBench(design)
+    bench.board.show(LIVE)
+    requests = b"".join(bench.cable.written)
+    assert len(requests) < LIVE.size / 4
+
+    write_flash(tmp_path, (largest / "show.bin").read_bytes())
+    chip = write_chip(largest / "top.bin", ICEBREAKER_24, tmp_path, **ICEBREAKER_FLASH)
+    pins = power_up(
+        tmp_path,
+        ["chip.v"],
+        FLASH + chip,
+        clock_hz=12e6,
+        lanes=24,
+        rx=waveform([(LIVE_NS, requests)], design.baud),
+        ns=END_NS,
+        verilator=True,
+    )
+    assert exact_frames(pins, design) == [bytes(LIVE.size), *map(on_wire, (FIRST, SECOND, LIVE))]
+    status = last_status(pins, design)
+    assert (status.shown, status.replaced, status.damaged) == (3, 0, 0)
