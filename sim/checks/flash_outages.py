@@ -3,10 +3,10 @@
 Every frame must be one of the show's, and the show must be back soon after the spell, and whole.
 """
 
-import hashlib
 import math
 import random
 from collections.abc import Iterable
+from pathlib import Path
 
 from amaranth import Module
 from amaranth.back import rtlil
@@ -49,8 +49,6 @@ class _Socket(engine.Socket):
 class FlakyBoard(VirtualBoard):
     """A board at power-on, whose flash can fail."""
 
-    _netlist = ""
-
     def __init__(self, show: bytes) -> None:
         design = plan(DESIGN, core_clock_hz=CLOCK_HZ)
         self._show, self._runner = show, _Runner(self._compiled(design))
@@ -61,15 +59,15 @@ class FlakyBoard(VirtualBoard):
         self._runner.deaf = kind == "deaf"
         self.write_flash(b"" if kind == "ones" else self._show)
 
-    @classmethod
-    def _compiled(cls, design: Design) -> engine.Engine:
-        if not cls._netlist:
+    @staticmethod
+    def _compiled(design: Design) -> engine.Engine:
+        def netlist() -> str:
             socket = _Socket(design)
             ports = [socket.domain.clk, socket.inputs, socket.early, socket.late]
             ports += [socket.flash_address, socket.flash_byte]
-            cls._netlist = rtlil.convert(socket, ports=ports, emit_src=False)
-        key = hashlib.sha256(cls._netlist.encode() + engine.HARNESS.read_bytes())
-        if compiled := engine.compiled(key.hexdigest()[:24], lambda: cls._netlist):
+            return rtlil.convert(socket, ports=ports, emit_src=False)
+
+        if compiled := engine.compiled(engine.fingerprint(design, Path(__file__)), netlist):
             return compiled
         raise Error("this campaign needs a C++ compiler; install g++ or clang++")
 

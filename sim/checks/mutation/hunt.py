@@ -1,28 +1,38 @@
 """Runs tests against one mutant after another, as a plugin of pytest.
 
-Each mutant has a forked process, which stops at the first failure. A test only counts if it passes
-with no mutant. All that is learnt goes into a journal: a run can be stopped and resumed, and after
-a change to the tests only those that changed are run again.
+Each mutant has a forked process, which stops at the first failure. A failure only counts if the
+test then passes with no mutant, runs the mutant's hardware, and fails again with it. All that is
+learnt goes into a journal: a run can be stopped and resumed, and after a change to the tests only
+those that changed are run again.
 """
 
 import dataclasses
+import functools
 import hashlib
 import json
+import math
 import multiprocessing
 import os
 import signal
-import time
+import sys
 from collections import Counter
 from collections.abc import Callable, Iterator
 from multiprocessing.connection import Connection
 from pathlib import Path
 from typing import Any
 
+from ws2812_shared.support.errors import Error
+
+from ...virtual.sources import imported_by
 from .mutants import ROOT, Mutant
 from .switch import Switch
 
-#: Seconds of processor time, after which a test is taken to hang.
-HANG_S = 60
+#: Seconds of processor time: for a test with no mutant, and for one that was never timed.
+SOUND_S, UNTIMED_S = 120, 10
+#: A test hangs if it takes so many times its usual time, and these seconds more.
+HANG_TIMES, HANG_S = 4, 2
+#: Each mutant first meets the likeliest tests, for about so long. Few are left for all the rest.
+FIRST_ROUND_S = 15
 
 
 @dataclasses.dataclass
@@ -63,66 +73,98 @@ class Hunt:
             return True
         for item in session.items:
             self._tests[f"{item.nodeid} {_hash(item.path)}"] = item
+        survivors = []
         for mutant in self._quarry:
-            self._report(mutant, self._catcher(mutant))
+            if test := self._catcher(mutant, FIRST_ROUND_S):
+                self._report(mutant, test)
+            else:
+                print(f"{'for later':<10}{mutant}", file=sys.stderr, flush=True)
+                survivors.append(mutant)
+        for mutant in survivors:
+            self._report(mutant, self._catcher(mutant, math.inf))
         return True
 
     def pytest_runtest_logreport(self, report: Any) -> None:
         self._has_failed |= report.failed
 
-    def _catcher(self, mutant: Mutant) -> str | None:
+    def _catcher(self, mutant: Mutant, budget_s: float) -> str | None:
         journal, number = self._journal, self._switch.mutants.index(mutant) + 1
         results = journal.passed.setdefault(mutant.name, {})
         sound = journal.passed.setdefault("", {})
+        tests = [test for test, item in self._tests.items() if mutant.file in _sources(item.path)]
+
+        def may_catch(test: str) -> bool:
+            return sound.get(test, True) and number in journal.reach.get(test, [number])
+
         while True:
-            for test in [test for test in self._tests if results.get(test) is False]:
-                if test not in sound:
-                    self._run(0, [test], sound)
-                if sound[test] and number in journal.reach[test]:
-                    journal.catchers[mutant.name] = self._tests[test].nodeid
-                    self._save()
-                    return journal.catchers[mutant.name]
-            untried = [
-                test
-                for test in self._tests
-                if test not in results
-                and sound.get(test, True)
-                and number in journal.reach.get(test, [number])
-            ]
-            if not untried:
+            if caught := [test for test in tests if results.get(test) is False]:
+                journal.catchers[mutant.name] = self._tests[caught[0]].nodeid
+                self._save()
+                return journal.catchers[mutant.name]
+            untried = [test for test in tests if test not in results and may_catch(test)]
+            if not untried or budget_s <= 0:
                 return None
-            self._run(number, self._likeliest_first(mutant, untried), results)
+            suspect = None
+            for test, passed, seconds in self._run(number, self._likeliest_first(mutant, untried)):
+                if passed:
+                    results[test] = True
+                    budget_s -= seconds
+                else:
+                    suspect = test
+                if budget_s <= 0:
+                    break
+            if suspect and suspect not in sound:
+                sound[suspect] = self._passes(0, suspect)
+            if suspect and may_catch(suspect):
+                results[suspect] = self._passes(number, suspect)
 
     def _likeliest_first(self, mutant: Mutant, tests: list[str]) -> list[str]:
         catchers, file = self._journal.catchers, mutant.name.partition(":")[0]
         catches = Counter(catchers.values())
         nearby = {test for name, test in catchers.items() if name.startswith(file)}
+        nearby_files = {test.partition("::")[0] for test in nearby}
         folder = ROOT / "tests" / mutant.file.parent.relative_to(ROOT)
 
         def cost(test: str) -> float:
             item = self._tests[test]
             if item.nodeid == catchers.get(mutant.name):
                 return 0
-            chance = 1 + catches[item.nodeid] + 20 * (item.nodeid in nearby)
+            chance = 1 + 2 * catches[item.nodeid] + 20 * (item.nodeid in nearby)
             chance += 5 * (item.path.parent == folder) + 10 * (mutant.file.stem in item.nodeid)
-            return (self._journal.seconds.get(item.nodeid, 1) + 0.05) / chance
+            chance += 3 * (item.nodeid.partition("::")[0] in nearby_files)
+            # The cases of one test tend to pass or fail together.
+            siblings = cases[item.nodeid.partition("[")[0]] ** 0.5
+            return (self._journal.seconds.get(item.nodeid, 1) + 0.05) * siblings / chance
 
+        cases = Counter(test.partition(" ")[0].partition("[")[0] for test in tests)
         return sorted(tests, key=cost)
 
-    def _run(self, number: int, tests: list[str], results: dict[str, bool]) -> None:
-        """Until one fails."""
+    def _passes(self, number: int, test: str) -> bool:
+        ((_, passed, _),) = self._run(number, [test])
+        return passed
+
+    def _run(self, number: int, tests: list[str]) -> Iterator[tuple[str, bool, float]]:
+        """Each test, whether it passed, and its seconds, until one fails."""
         ours, theirs = multiprocessing.Pipe(duplex=False)
         context = multiprocessing.get_context("fork")
         child = context.Process(target=self._in_child, args=(number, tests, theirs))
         child.start()
         theirs.close()
         try:
-            for test, (passed, seconds, reach) in zip(tests, _answers(ours), strict=False):
-                results[test] = passed
+            for test in tests:
+                try:
+                    passed, seconds, reach = ours.recv()
+                except EOFError:
+                    child.join()
+                    if child.exitcode != -signal.SIGPROF:
+                        raise Error(f"the process that ran {test} died") from None
+                    passed, seconds = False, 0
+                if passed:
+                    self._journal.reach[test] = reach
+                    self._journal.seconds[self._tests[test].nodeid] = round(seconds, 2)
+                yield test, passed, seconds
                 if not passed:
-                    break
-                self._journal.reach[test] = reach
-                self._journal.seconds[self._tests[test].nodeid] = round(seconds, 2)
+                    return
         finally:
             child.terminate()
             child.join()
@@ -133,10 +175,13 @@ class Hunt:
             os.dup2(os.open(os.devnull, os.O_WRONLY), stream)
         self._switch.on = number
         for test in tests:
-            item, began, self._switch.reached = self._tests[test], time.process_time(), set()
-            signal.setitimer(signal.ITIMER_PROF, HANG_S)  # its signal ends the process
+            item, self._switch.reached = self._tests[test], set()
+            usual_s = self._journal.seconds.get(item.nodeid)
+            limit_s = UNTIMED_S if usual_s is None else HANG_TIMES * usual_s + HANG_S
+            limit_s = limit_s if number else SOUND_S
+            signal.setitimer(signal.ITIMER_PROF, limit_s)  # its signal ends the process
             item.ihook.pytest_runtest_protocol(item=item, nextitem=None)
-            seconds = time.process_time() - began
+            seconds = max(0, limit_s - signal.setitimer(signal.ITIMER_PROF, 0)[0])
             answers.send((not self._has_failed, seconds, sorted(self._switch.reached)))
             if self._has_failed:
                 return
@@ -150,9 +195,8 @@ def _hash(file: Path) -> str:
     return hashlib.sha256(file.read_bytes()).hexdigest()[:8]
 
 
-def _answers(connection: Connection) -> Iterator[tuple[bool, float, list[int]]]:
-    try:
-        while True:
-            yield connection.recv()
-    except EOFError:
-        yield False, HANG_S, []
+@functools.cache
+def _sources(test_file: Path) -> set[Path]:
+    """A test cannot reach what neither it nor a fixture imports."""
+    fixtures = (folder / "conftest.py" for folder in test_file.parents)
+    return imported_by(test_file, *(f for f in fixtures if f.is_relative_to(ROOT) and f.exists()))

@@ -13,6 +13,8 @@ ROOT = Path(__file__).parents[3]
 LEFT_ALONE = {"commands", "design", "fpga"}
 
 _NEIGHBOURS = {ast.Lt: ast.LtE, ast.LtE: ast.Lt, ast.Gt: ast.GtE, ast.GtE: ast.Gt}
+#: How the source names its clock domains; a crossing has a source and a sink.
+_CLOCKED = (".sync", ".eth", "source", "sink")
 _ZERO, _ONE = ast.Constant(0), ast.Constant(1)
 
 #: An expression, and what may take its place.
@@ -68,7 +70,7 @@ def _changes(statement: ast.AST) -> Iterator[tuple[str, Change]]:
             for change in ((condition, _ZERO), (condition, _ONE), *_within(condition)):
                 yield "if", change
     elif isinstance(statement, ast.AugAssign):
-        is_register = ast.unparse(statement.target).endswith(".sync")
+        is_register = ast.unparse(statement.target).endswith(_CLOCKED)
         for node in ast.walk(statement.value):
             if _called(node) == "eq":
                 assert isinstance(node, ast.Call) and isinstance(node.func, ast.Attribute)

@@ -1,47 +1,52 @@
 """Puts all the mutants into the gateware at once, behind a switch.
 
-A virtual board takes far longer to compile than most tests take to run. So each is compiled once,
-with a multiplexer at each mutant, and learns in its first cycle which one is on.
+A design takes far longer to compile than most tests take to run. So each is compiled once, with a
+multiplexer at each mutant, and one more input that says which is on. It has no clock, so it serves
+every domain from the first cycle.
 """
 
 import ast
+import functools
 import hashlib
 import json
+import signal
 import sys
+from collections.abc import Callable
 from importlib import import_module
 from importlib.util import spec_from_file_location
 from pathlib import Path
 from typing import Any
 from unittest import mock
 
-import numpy as np
-from amaranth import Const, EnableInserter, Module, Mux, Signal, Value
+from amaranth import Const, Mux, Signal, Value
+from amaranth.back import rtlil
 
 from ...virtual.sources import digest_of
 from .mutants import ROOT, Mutant, every_mutant
 
-#: A board's input is one byte, and zero is the gateware as it is.
+#: The input is one byte, and zero is the gateware as it is.
 MAX_MUTANTS = 255
+HARNESS = Path(__file__).with_name("switched.cc")
 
 
 class Switch:
-    """Numbers `mutants` from 1. `folder` remembers which of them each compiled board holds."""
+    """Numbers `mutants` from 1. `folder` remembers which of them each compiled design holds."""
 
     def __init__(self, mutants: list[Mutant], folder: Path) -> None:
         self.mutants, self._folder = mutants, folder
         self.on = 0
         #: The mutants in all that has been elaborated or started.
         self.reached: set[int] = set()
-        self._register: Signal | None = None
+        self._input: Signal | None = None
         hardware = {mutant.file for mutant in every_mutant()}
-        board = (ROOT / "sim/virtual" / name for name in ("engine.py", "harness.cc"))
-        digest = hashlib.sha256(repr([mutant.name for mutant in mutants]).encode())
-        digest.update(digest_of(*hardware, *board, Path(__file__)))
+        changes = [(mutant.name, mutant.right.lineno) for mutant in mutants]
+        digest = hashlib.sha256(repr(changes).encode())
+        digest.update(digest_of(*hardware, HARNESS, Path(__file__)))
         self.digest = digest.hexdigest()[:24]
 
     def pick(self, number: int, right: Any, wrong: Any) -> Value:
         self.reached.add(number)
-        chosen = Const(self.on) if self._register is None else self._register
+        chosen = Const(self.on) if self._input is None else self._input
         return Mux(chosen == number, wrong, right)
 
     def install(self) -> None:
@@ -49,7 +54,14 @@ class Switch:
         for file in {mutant.file for mutant in self.mutants}:
             self._rewrite(file)
         engine: Any = import_module("sim.virtual.engine")
-        engine.start = lambda design: self._start(engine, design)
+        load = engine.Compiled.__init__
+
+        def load_and_choose(compiled: Any, library: Path) -> None:
+            load(compiled, library)
+            compiled._library.choose(compiled._design, self.on)
+
+        engine.Compiled.__init__ = load_and_choose
+        engine.library_of = functools.partial(self._library_of, engine, engine.library_of)
 
     def _rewrite(self, file: Path) -> None:
         name = ".".join(file.relative_to(ROOT).with_suffix("").parts)
@@ -59,42 +71,33 @@ class Switch:
         code = compile(ast.fix_missing_locations(tree), file, "exec")
         sys.meta_path.insert(0, _Importer(name, code, self))
 
-    def _start(self, engine: Any, design: Any) -> Any:
-        key = hashlib.sha256(f"{self.digest} {design!r}".encode()).hexdigest()[:24]
+    def _library_of(self, engine: Any, plain: Any, key: str, netlist: Callable[[], str]) -> Any:
+        key = hashlib.sha256(f"{self.digest} {key}".encode()).hexdigest()[:24]
         contents = self._folder / f"{key}.json"
+        switched = functools.cache(lambda: self._with_input(netlist))
+        timer = signal.setitimer(signal.ITIMER_PROF, 0)  # compiling is no hang
         if not contents.exists():
             before, self.reached = self.reached, set()
-            self._netlist(engine, design)
+            switched()
             contents.write_text(json.dumps(sorted(self.reached)))
             self.reached = before
         self.reached |= set(json.loads(contents.read_text()))
-        runner = engine.compiled(key, lambda: self._netlist(engine, design))
-        runner.run(np.array([self.on], np.uint8))
-        return runner
+        with mock.patch.object(engine, "HARNESS", HARNESS):
+            library = plain(key, switched)
+        signal.setitimer(signal.ITIMER_PROF, *timer)
+        return library
 
-    def _netlist(self, engine: Any, design: Any) -> str:
-        number, known = Signal(8), Signal()
-        plain_controller = engine.Controller
+    def _with_input(self, netlist: Callable[[], str]) -> str:
+        number, plain = Signal(8, name="mutant"), rtlil.convert
 
-        class Socket(engine.Socket):
-            def __init__(self, design: Any) -> None:
-                super().__init__(design)
-                self.inputs = Signal(8, name="inputs")
-
-            def elaborate(self, platform: object) -> Module:
-                m = super().elaborate(platform)
-                with m.If(~known):
-                    m.d.sync += [number.eq(self.inputs), known.eq(1)]
-                return m
-
-        def controller(design: Any) -> Any:
-            return EnableInserter(known)(plain_controller(design))
+        def convert(top: Any, *, ports: list[Value], **options: Any) -> Any:
+            return plain(top, ports=[*ports, number], **options)
 
         with (
-            mock.patch.multiple(engine, Socket=Socket, Controller=controller),
-            mock.patch.object(self, "_register", number),
+            mock.patch.object(rtlil, "convert", convert),
+            mock.patch.object(self, "_input", number),
         ):
-            return engine.netlist_of(design)
+            return netlist()
 
 
 class _Switcher(ast.NodeTransformer):
