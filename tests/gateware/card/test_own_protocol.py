@@ -10,7 +10,7 @@ from sim.virtual.card_cable import CardSocket
 from sim.wires.packets import Host
 from sim.wires.senders import PUSH, ddp, ddp_frame, sacn_frame
 from ws2812_shared.protocol.datagrams import PORT, RequestHeader, datagrams_of
-from ws2812_shared.protocol.messages import Command, FrameFlag, Kind, Result, Status
+from ws2812_shared.protocol.messages import Command, FrameFlag, Kind, Picture, Result, Status
 
 from ...support import on_wire, random_pixels
 from .rig import CardBench
@@ -129,3 +129,62 @@ def test_the_ceiling_holds_by_every_route():
         (frame,) = bench.shown()
         idle_ma = sum(lane.idle_ma for lane in bench.board.lanes)
         assert 0.99 < (sum(frame) * bench.board.die_ma / 255 + idle_ma) / CEILING_MA <= 1
+
+
+def test_what_waits_is_replaced_unless_the_next_frame_queues():
+    bench, frames = CardBench(leds=6), random_pixels(3, 6)
+    for flags, kept, backlog in ((0, [0, 2], 1), (FrameFlag.QUEUE, [0, 1, 2], 2)):
+        before = bench.status()
+        for tag, frame in enumerate(frames):
+            bench.own.send(*parts_of(frame, tag, flags, tag))
+            bench.card.run(25_000)
+        assert last_status(bench.own).backlog == backlog
+        assert bench.shown() == [on_wire(frames[number]) for number in kept]
+        status = bench.status()
+        assert (status.replaced - before.replaced, status.backlog) == (3 - len(kept), 0)
+        assert (status.shown_tag, status.picture, status.damaged) == (2, Picture.HOST, 0)
+
+
+@pytest.mark.parametrize("rival", ["ddp", "frame", "lanes"])
+def test_a_held_frame_gives_way(rival):
+    bench, (held, other) = CardBench(leds=2), random_pixels(2, 2)
+    bench.own.send(*parts_of(held, 5, FrameFlag.HOLD), request(Command.READ, Kind.STATUS))
+    assert (bench.shown(), last_status(bench.own).held) == ([], 1)
+    if rival == "lanes":
+        bench.board.configure(leds=3, redraw=False)
+    elif rival == "ddp":
+        bench.ddp.send(ddp(other.tobytes(), flags=PUSH))
+    else:
+        bench.own.send(*parts_of(other, 6))
+    assert on_wire(other) * (rival != "lanes") == b"".join(filter(any, bench.shown()))
+    bench.own.send(request(Command.SHOW, 5))
+    assert (bench.shown(), (status := last_status(bench.own)).result) == ([], Result.NOT_HELD)
+    assert (status.replaced, status.held) == (1, 0)
+    assert (status.picture == Picture.HOST) == (rival == "frame")
+    assert status.shown_tag != 5
+
+
+def test_each_lost_frame_is_counted_once():
+    bench, pixels = CardBench(leds="4x3"), random_pixels(12)
+    first, second, last = parts_of(pixels)
+    for parts, shown, damaged in (
+        ([first, first, second, last], 1, 1),
+        ([second], 0, 0),
+        ([last], 0, 1),
+        ([first, second, last + b"!", last], 0, 2),
+        ([parts_of(pixels, size=36)[0] + b"!"], 0, 1),
+        ([first, request(Command.READ, Kind.STATUS), second, last], 1, 0),
+    ):
+        before = bench.status().damaged
+        bench.own.send(*parts)
+        assert bench.shown() == [on_wire(pixels)] * shown
+        assert bench.status().damaged - before == damaged
+
+
+def test_a_header_is_a_request_only_if_it_is_whole():
+    bench = CardBench()
+    for command, result in ((0x80, Result.UNKNOWN_COMMAND), (Command.SHOW, Result.NOT_HELD)):
+        bench.own.send(request(command), request(command, tag=1)[:-1], request(0x7F, tag=2))
+        bench.shown()
+        assert ((status := last_status(bench.own)).tag, status.result) == (9, result)
+    assert bench.status().ignored == 4

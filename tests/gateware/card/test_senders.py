@@ -7,7 +7,10 @@ import pytest
 
 from sim.checks.small_card import FIRST_UNIVERSE, POOL_BYTES
 from sim.virtual.card_cable import CardSocket
+from sim.wires import gmii
 from sim.wires.senders import PUSH, ddp, ddp_frame, sacn, sacn_frame
+from ws2812_shared.protocol.datagrams import datagrams_of
+from ws2812_shared.protocol.messages import Command, Info, Kind
 
 from ...support import on_wire, random_pixels
 from .rig import MS_NS, CardBench
@@ -54,7 +57,6 @@ def test_a_universe_stays_with_its_source_until_that_stops_or_is_outranked():
     assert not is_shown(b"B", options=0x40) and is_shown(b"A")
 
 
-@pytest.mark.long
 def test_a_silent_source_gives_up_its_universe():
     bench = CardBench(leds=1)
     for source, wait_ms in ((b"A", 2400), (b"B", 150), (b"C", 0)):
@@ -94,7 +96,6 @@ def test_a_host_is_not_kept_waiting_by_a_sender_that_never_rests():
     assert bench.status().shown == 1 and bench.taken() == []
 
 
-@pytest.mark.long
 @pytest.mark.parametrize("way", ["ddp", "sacn", "a push in every packet"])
 def test_frames_back_to_back_are_whole_and_lose_no_packet(way):
     """Each is drawn just behind the copy of the one before, and the last must win."""
@@ -114,9 +115,37 @@ def test_frames_back_to_back_are_whole_and_lose_no_packet(way):
         assert status.shown + status.replaced == len(frames)
 
 
-@pytest.mark.long
 def test_a_flood_of_pushes_does_not_freeze_the_picture():
     bench = CardBench(leds="24x64")
     bench.ddp.send(*(ddp(np.uint32(n).tobytes(), 4000, flags=PUSH) for n in range(7000)))
     bench.card.run(bench.card.sent_by_ns - bench.card.now_ns)
     assert len(bench.card.frames[0]) >= 1
+
+
+@pytest.mark.parametrize(("leds", "total"), [(1, 1), ("10x1", 10), ("23x3", 69), ("20x25,9", 509)])
+def test_answers_and_replies_reach_their_own_askers_whole(leds, total):
+    bench = CardBench(leds=leds)
+    late = CardSocket(bench.switch, 4048, own_port=9)
+    read_info = datagrams_of(Command.READ, 1, Kind.INFO, b"", 0)
+    for devices in ((250, 251), (251,), (250,)):
+        queries = [b"\x42\x0c" + ddp(device=device)[2:] for device in devices]
+        bench.own.send(*read_info)
+        bench.ddp.send(*queries)
+        late.send(queries[0])
+        bench.shown()
+        answers = bench.ddp.take()
+        assert [(answer[1], answer[3]) for answer in answers] == [(12, each) for each in devices]
+        told = {key: value for each in answers for key, value in json.loads(each[10:]).items()}
+        assert 250 not in devices or told["config"]["ports"][0]["l"] == total
+        info, status = bench.own.take()
+        assert (info[0], status[0], late.take()) == (Kind.INFO, Kind.STATUS, [])
+        assert Info.unpack(info[2:]) == bench.board.info
+    late.send(ddp(flags=0x42, device=251))
+    bench.shown()
+    assert (len(late.take()), bench.ddp.take(), bench.status().ignored) == (1, [], 3)
+
+
+def test_damage_on_the_cable_is_counted():
+    bench = CardBench()
+    bench.card.sender.send(gmii.symbols(b"runt", shortest=20))
+    assert (bench.shown(), bench.status().damaged) == ([], 1)

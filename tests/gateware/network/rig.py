@@ -18,8 +18,8 @@ PC = Host.at("10.1.2.3", "52:54:00:12:34:56")
 SCALE = 10_000
 SECOND_NS = 1e9 / SCALE
 DESIGN = NetworkDesign(first_universe=255, universes=3, timer_scale=SCALE)
-#: Of `controls`. The sync universe follows.
-STALLED, ANSWERING = 1, 2
+#: Of `controls`. The sync universe lies between the last two.
+STALLED, ANSWERING, NO_MAC = 1, 2, 1 << 18
 
 
 @dataclass(frozen=True)
@@ -46,7 +46,7 @@ class Rig(OnEthernet):
         m.d.comb += [
             network.link_up.eq(controls[0]),
             network.mac.eq(int.from_bytes(CARD.mac)),
-            network.mac_valid.eq(1),
+            network.mac_valid.eq(~controls[19]),
             network.sync_universe.eq(controls[3:]),
             words.ready.eq(~controls[1] & (left == 0)),
             replies.valid.eq(left != 0),

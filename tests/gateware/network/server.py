@@ -7,14 +7,16 @@ from .rig import CARD, PC, SECOND_NS, Rig
 DISCOVER, OFFER, REQUEST, ACK, NAK = 1, 2, 3, 5, 6
 
 
-def answer(asked, kind, *, lease=1000, to=p.EVERYONE, flip=None):
-    head = b"\2" + asked.payload[1:16] + CARD.address.packed + bytes(8) + asked.payload[28:240]
+def answer(
+    asked, kind, *, lease=1000, to=p.EVERYONE, flip=None, address=CARD.address, ports=(67, 68)
+):
+    head = b"\2" + asked.payload[1:16] + int(address).to_bytes(4) + bytes(8) + asked.payload[28:240]
     # Padding, an empty option, one that holds what looks like others, and rubbish after the end.
     options = bytes([0, 0, 80, 0, 43, 4, 53, 1, NAK, 255, 54, 4, *PC.address.packed, 53, 1, kind])
     message = bytearray(head + options + b"\x33\4" + lease.to_bytes(4) + bytes([255, 53, 1, NAK]))
     if flip is not None:
         message[flip] ^= 1
-    return p.udp_frame(PC, to, (67, 68), bytes(message))
+    return p.udp_frame(PC, to, ports, bytes(message))
 
 
 def ask(rig, *frames, seconds=0.3):

@@ -127,3 +127,83 @@ def test_groups_are_joined_twice_and_whenever_asked():
     rig.controls = 7000 << 2
     assert joined(rig, seconds=1) == [255, 256, 257, 7000]
     assert joined(rig, seconds=64) == [255, 256, 257, 7000]
+
+
+def test_reports_stay_on_the_link_and_the_address_is_announced_once():
+    rig, request = requesting()
+    assert rig.exchange(wait_ns=3 * SECOND_NS) == []
+    announcement, *reports = rig.exchange(answer(request, ACK), wait_ns=4 * SECOND_NS)
+    assert announcement == p.who_has(CARD, CARD.address).ljust(60, b"\0")
+    assert [(report[22], report[34:38]) for report in reports] == [(1, b"\x94\4\0\0")] * 6
+
+
+def in_state(state):
+    """A card, and a message that shows which exchange it is in."""
+    rig = Rig()
+    (asked,) = ask(rig)
+    if state != "seeking":
+        (asked,) = ask(rig, answer(asked, OFFER))
+    if state in ("bound", "renewing"):
+        ask(rig, answer(asked, ACK, lease=6 if state == "renewing" else 1000))
+        exchange = (int.from_bytes(asked.payload[4:8]) ^ 1).to_bytes(4)
+        asked = replace(asked, payload=asked.payload[:4] + exchange + asked.payload[8:])
+    if state == "renewing":
+        (renewal,) = ask(rig, seconds=3)
+        assert renewal.payload[:12] == asked.payload[:10] + bytes(2)
+    assert asked.payload[:4] + asked.payload[10:12] == bytes([1, 1, 6, 0, 0x80, 0])
+    return rig, asked
+
+
+MESSAGES = {
+    "offer": {"kind": OFFER},
+    "offer of nothing": {"kind": OFFER, "address": 0},
+    "ack": {"kind": ACK},
+    "ack of nothing": {"kind": ACK, "address": 0},
+    "ack for no time": {"kind": ACK, "lease": 0},
+    "ack for another": {"kind": ACK, "to": replace(CARD, mac=PC.mac)},
+    "ack from a client": {"kind": ACK, "ports": (68, 68)},
+    "ack to a server": {"kind": ACK, "ports": (67, 67)},
+    "nak": {"kind": NAK},
+}
+#: Whether it is online, what it sends at once, and what in the next four seconds.
+UNMOVED = {
+    "seeking": (False, [], [DISCOVER]),
+    "requesting": (False, [], [DISCOVER]),
+    "bound": (True, [], []),
+    "renewing": (True, [], [DISCOVER]),
+}
+MOVES = {
+    ("seeking", "offer"): (False, [REQUEST], [DISCOVER]),
+    ("requesting", "ack"): (True, [], []),
+    ("renewing", "ack"): (True, [], []),
+    ("renewing", "nak"): (False, [], [DISCOVER]),
+}
+
+
+@pytest.mark.parametrize("state", UNMOVED)
+def test_each_message_in_each_state(state):
+    for name, fields in MESSAGES.items():
+        rig, asked = in_state(state)
+        at_once = kinds(ask(rig, answer(asked, **fields)))
+        outcome = rig.online, at_once, kinds(ask(rig, seconds=4))
+        assert outcome == MOVES.get((state, name), UNMOVED[state]), name
+
+
+def test_a_refused_or_damaged_request_is_not_granted_afterwards():
+    rig, request = requesting()
+    ack = answer(request, ACK)
+    ask(rig, ack[:-1] + b"!", ack[:23] + b"\6" + ack[24:])
+    assert (rig.online, rig.bad_checks) == (False, 1)
+    ask(rig, answer(request, NAK), ack)
+    assert not rig.online
+
+
+def test_nothing_of_one_message_is_left_for_the_next():
+    rig, request = requesting()
+    head = p.read_packet(answer(request, ACK)).payload[:240]
+    kind, lease = bytes([53, 1, ACK]), bytes([51, 4, 0, 0, 9, 9])
+    for options in (lease, kind, lease, b"", kind + b"\xff\0" + lease, kind + lease[:-1]):
+        ask(rig, p.udp_frame(PC, CARD, (67, 68), head + options), seconds=0.15)
+        assert not rig.online
+    ask(rig, p.udp_frame(PC, CARD, (67, 68), head + bytes([43, 255, *[255] * 255]) + kind + lease))
+    assert rig.online

@@ -8,7 +8,7 @@ from gateware.design.network import ANSWERS_A_SECOND, ANSWERS_AT_ONCE
 from sim.wires import gmii
 from sim.wires import packets as p
 
-from .rig import ANSWERING, CARD, PC, PORTS, SECOND_NS, STALLED, Datagram
+from .rig import ANSWERING, CARD, NO_MAC, PC, PORTS, SECOND_NS, STALLED, Datagram
 from .server import bound, lease_again
 
 WHO_HAS = p.who_has(PC, CARD.address)
@@ -173,3 +173,46 @@ def test_a_cable_pulled_in_mid_frame_costs_only_that_frame(rig, after_ns):
     lease_again(rig)
     assert rig.exchange(datagram(), WHO_HAS) == [IS_AT]
     assert rig.datagrams == [Datagram(4048, b"pixels")]
+
+
+def test_a_taker_that_stalls_at_random_gets_whole_datagrams_in_order(rig):
+    dice = random.Random(2)
+    payloads = [dice.randbytes(dice.choice((2, 5, 9, 30, 200))) for _ in range(600)]
+    rig.send(*map(datagram, payloads))
+    while rig.sender.backlog:
+        rig.controls = dice.choice((0, STALLED))
+        rig.run(dice.choice((20, 50, 300, 1000, 30_000 * rig.controls)))
+    rig.controls = 0
+    rig.exchange()
+    remaining = iter(payloads)
+    assert all(each.payload in remaining for each in rig.datagrams)
+    assert 0 < rig.overflows == len(payloads) - len(rig.datagrams)
+
+
+def test_answers_of_all_kinds_take_turns(rig):
+    dice, asked, echoes = random.Random(3), [], []
+    rig.controls = ANSWERING | 7000 << 2
+    for size in range(1, 25):
+        echoes.append(dice.randbytes(3 + size))
+        asked += [WHO_HAS, p.ping_frame(PC, CARD, echoes[-1]), datagram(bytes(size))]
+    sent = [frame for at in range(0, 72, 9) for frame in rig.exchange(*asked[at:][:9])]
+    packets = list(filter(None, map(p.read_packet, sent)))
+    assert sent.count(IS_AT) == 24 == len(sent) - len(packets)
+    assert [x.payload[4:] for x in packets if x.protocol == p.ICMP] == echoes
+    assert [len(x.payload) for x in packets if x.protocol == p.UDP] == [*range(1, 25)]
+    assert sum(x.protocol == p.IGMP for x in packets) == 4
+
+
+def test_a_rest_earns_no_more_than_one_burst(rig):
+    rig.run(3.2e9 / ANSWERS_A_SECOND)
+    assert rig.exchange(*[WHO_HAS] * 40, wait_ns=150_000) == [IS_AT] * ANSWERS_AT_ONCE
+
+
+def test_a_reply_waits_while_the_card_has_no_address(rig):
+    rig.controls = STALLED
+    rig.exchange(datagram())
+    rig.controls = NO_MAC | STALLED
+    rig.exchange()
+    rig.controls = NO_MAC | ANSWERING
+    assert rig.exchange(wait_ns=5 * SECOND_NS) == []
+    assert len(rig.datagrams) == 1 and not rig.online

@@ -1,0 +1,129 @@
+"""Where frames end, over minutes of a sender's changing habits. A millisecond is one cycle here."""
+
+import random
+
+import pytest
+
+from gateware.link.udp.assembler import Assembler
+from gateware.signatures.canvas import Packing
+from sim.wires.senders import ddp, sacn, sacn_sync
+
+from ...host.bridge.rig import Rig
+from ..support import put, simulate
+
+#: No number of these is within 10 ms of one of the protocols' times.
+STEP_MS = 30
+LEDS, PART = 680, 510
+
+
+def run(script, *, white_leds=0):
+    """`script` has parts and numbers of steps. Gives each push's place in it, step and packing."""
+    dut, pushes, now = Assembler(4096), [], None
+    sizes = {"rgb_bytes": 3 * LEDS, "rgbw_bytes": 4 * LEDS, "raw_bytes": 3 * LEDS + white_leds}
+
+    async def watch(ctx):
+        async for _, packing in ctx.posedge(dut.push).sample(dut.packing):
+            pushes.append((*now, packing))
+
+    async def drive(ctx):
+        nonlocal now
+        for name, value in (sizes | {"any_white": white_leds > 0}).items():
+            ctx.set(getattr(dut.extent, name), value)
+        ctx.set(dut.stroke.ready, 1)
+        for place, item in enumerate(script):
+            if isinstance(item, dict):
+                now = place, 0
+                await put(ctx, dut.i, item)
+                await ctx.tick().repeat(2)
+                continue
+            ctx.set(dut.millisecond, 1)
+            await ctx.delay(0.5e-6)
+            for step in range(item):
+                now = place, step
+                await ctx.delay(STEP_MS * 1e-6)
+            ctx.set(dut.millisecond, 0)
+
+    simulate(dut, drive, background=[watch])
+    return pushes
+
+
+def habits(dice):
+    """A few frames in one manner, then a rest: (sender, part's number or None, mark) or steps."""
+    sender = 1
+    for _ in range(22):
+        numbers = sorted(dice.sample(range(4), dice.randint(1, 3)))
+        marks, sender = dice.random() < 0.3, dice.choice((sender, sender, sender, 0, 1, 2))
+        for _ in range(dice.randint(1, 3)):
+            yield from ((sender, number) for number in numbers)
+            yield from [(sender, None)] * marks
+            yield dice.choice((0, 0, 1, 2))
+        yield dice.choice((0, 0, 0, 0, 2, 2, 17, 17, 17, 45, 84, 134))
+
+
+@pytest.mark.parametrize(("protocol", "seed"), [("ddp", 1), ("ddp", 2), ("sacn", 3)])
+def test_frames_end_when_the_bridge_ends_them(protocol, seed):
+    bridge, script, expected = Rig(protocol, (LEDS,)), [], []
+    of_sacn, receiver = protocol == "sacn", bridge.receiver
+
+    def note(step, before):
+        expected.extend([(len(script) - 1, step)] * (bridge.canvas.pushed - before))
+
+    for item in habits(random.Random(seed)):
+        if isinstance(item, int):
+            script.append(item)
+            for step in range(item):
+                before = bridge.canvas.pushed
+                bridge.send(wait=STEP_MS / 1000)
+                note(step, before)
+            continue
+        sender, number = item
+        part = {"of_sacn": of_sacn, "origin": sender, "awaits_mark": sender > 0 or not of_sacn}
+        if number is None:
+            part["marks"] = part["awaits_mark"]
+            packet = sacn_sync(sender) if of_sacn else ddp(flags=0x41)
+        else:
+            part |= {"offset": number * PART, "count": PART}
+            levels = sacn(1 + number, bytes(PART), 0, sync=sender)
+            packet = levels if of_sacn else ddp(bytes(PART), number * PART)
+        script.append(part)
+        before = bridge.canvas.pushed
+        receiver.receive(packet, ("sender", sender), bridge.now)
+        note(0, before)
+    assert [push[:2] for push in run(script)] == expected
+
+
+def part(offset, count, **fields):
+    usual = {"packing": Packing.RAW, "may_be_rgb": 1, "awaits_mark": 1, "marks": 1}
+    return {"offset": offset, "count": count, **usual, **fields}
+
+
+def test_untyped_frames_are_rgb_by_their_length_and_their_past():
+    rgb, raw = Packing.RGB, Packing.RAW
+    short, exact, over, beyond = part(0, 9), part(2000, 40), part(2000, 41), part(2040, 1)
+    first = {"marks": 0}
+    story = [
+        ([short], raw),
+        ([exact], rgb),
+        ([short], rgb),
+        ([exact | first, short], rgb),
+        ([over | first, exact], raw),
+        ([short], raw),
+        ([exact | first, short], rgb),
+        ([short | {"origin": 1}], raw),
+        ([exact | {"may_be_rgb": 0}], raw),
+        ([beyond], raw),
+        ([80, exact], raw),
+        ([4, exact], rgb),
+        ([beyond], raw),
+        ([exact | {"origin": 1}], rgb),
+    ]
+    pushes = run([item for items, _ in story for item in items], white_leds=5)
+    assert [push[2] for push in pushes] == [packing.value for _, packing in story]
+
+
+def test_one_protocol_learns_nothing_from_the_other():
+    drawn, of_sacn = {"marks": 0, "awaits_mark": 0}, {"of_sacn": 1}
+    script = [part(0, 9, marks=0), part(0, 0) | of_sacn, part(0, 0)]  # only its own mark counts
+    script += [part(510, 9) | drawn | of_sacn, 2, part(510, 9) | drawn | of_sacn]
+    script += [part(0, 9) | drawn, part(510, 9) | drawn, 2]
+    assert [push[:2] for push in run(script)] == [(2, 0), (4, 1), (5, 0), (8, 1)]

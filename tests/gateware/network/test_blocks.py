@@ -1,0 +1,73 @@
+"""The stack's small blocks under random stimulus, in every phase that its frames may never meet."""
+
+import random
+
+import pytest
+from amaranth import ClockDomain, Module
+from amaranth.lib import data
+from amaranth.sim import Simulator
+
+from gateware.design.network import ANSWERS_AT_ONCE
+from gateware.network.crossing import DEPTH, Crossing
+from gateware.network.timers import Allowance, Divider
+
+from ..support import put, simulate
+
+
+def test_an_allowance_is_a_bucket():
+    dut, dice = Allowance(), random.Random(1)
+
+    async def bench(ctx):
+        tokens = ANSWERS_AT_ONCE
+        for thrift in (0.9, 0.1, 0.5, 0.9, 0.1):
+            for _ in range(100):
+                earn, spend = dice.random() < thrift, tokens > 0 and dice.random() > thrift
+                ctx.set(dut.earn, earn)
+                ctx.set(dut.spend, spend)
+                await ctx.tick()
+                assert ctx.get(dut.left) == (tokens > 0)
+                tokens = min(tokens + earn - spend, ANSWERS_AT_ONCE)
+
+    simulate(dut, bench)
+
+
+@pytest.mark.parametrize("ratio", [1, 5])
+def test_a_divider_counts_only_its_input(ratio):
+    dut, dice = Divider(ratio), random.Random(1)
+
+    async def bench(ctx):
+        count = 0
+        for high in dice.choices((0, 1), k=60):
+            ctx.set(dut.i, high)
+            await ctx.tick()
+            count += high
+            assert ctx.get(dut.o) == (high and count % ratio == 0)
+
+    simulate(dut, bench)
+
+
+def test_a_crossing_loses_nothing_when_full_or_empty():
+    m, dice, taken = Module(), random.Random(1), []
+    m.domains += [ClockDomain("sync"), ClockDomain("eth")]
+    m.submodules.dut = dut = Crossing(data.StructLayout({"n": 8}), source="sync", sink="eth")
+
+    async def give(ctx):
+        for n in range(100):
+            await put(ctx, dut.i, {"n": n})
+            if n > 60:
+                await ctx.tick().repeat(dice.randint(1, 4))
+
+    async def take(ctx):
+        for cycle in range(700):
+            ready = cycle > 4 * DEPTH and dice.random() < (0.3 if cycle < 200 else 0.9)
+            ctx.set(dut.o.ready, ready)
+            _, _, valid, item = await ctx.tick("eth").sample(dut.o.valid, dut.o.payload.n)
+            taken.extend([item] * (valid and ready))
+
+    simulator = Simulator(m)
+    simulator.add_clock(1 / 60e6)
+    simulator.add_clock(1 / 125e6, domain="eth")
+    simulator.add_testbench(give, background=True)
+    simulator.add_testbench(take)
+    simulator.run()
+    assert taken == list(range(100))
