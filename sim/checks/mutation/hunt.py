@@ -21,7 +21,7 @@ from multiprocessing.connection import Connection
 from pathlib import Path
 from typing import Any
 
-from ws2812_shared.support.errors import Error
+from ws2812_shared.support.errors import Error, warn
 
 from ...virtual.sources import imported_by
 from .mutants import ROOT, Mutant
@@ -31,8 +31,8 @@ from .switch import Switch
 SOUND_S, UNTIMED_S = 120, 10
 #: A test hangs if it takes so many times its usual time, and these seconds more.
 HANG_TIMES, HANG_S = 4, 2
-#: Each mutant first meets the likeliest tests, for about so long. Few are left for all the rest.
-FIRST_ROUND_S = 15
+#: Each round gives a mutant's likeliest tests about so long. Few mutants last until the third.
+ROUNDS_S = (10, 30, math.inf)
 
 
 @dataclasses.dataclass
@@ -73,15 +73,14 @@ class Hunt:
             return True
         for item in session.items:
             self._tests[f"{item.nodeid} {_hash(item.path)}"] = item
-        survivors = []
-        for mutant in self._quarry:
-            if test := self._catcher(mutant, FIRST_ROUND_S):
-                self._report(mutant, test)
-            else:
-                print(f"{'for later':<10}{mutant}", file=sys.stderr, flush=True)
-                survivors.append(mutant)
-        for mutant in survivors:
-            self._report(mutant, self._catcher(mutant, math.inf))
+        survivors = list(self._quarry)
+        for budget_s in ROUNDS_S:
+            for mutant in survivors.copy():
+                if (test := self._catcher(mutant, budget_s)) or budget_s == math.inf:
+                    survivors.remove(mutant)
+                    self._report(mutant, test)
+                else:
+                    print(f"{'for later':<10}{mutant}", file=sys.stderr, flush=True)
         return True
 
     def pytest_runtest_logreport(self, report: Any) -> None:
@@ -108,13 +107,15 @@ class Hunt:
             for test, passed, seconds in self._run(number, self._likeliest_first(mutant, untried)):
                 if passed:
                     results[test] = True
-                    budget_s -= seconds
+                    budget_s -= seconds * may_catch(test)
                 else:
                     suspect = test
                 if budget_s <= 0:
                     break
             if suspect and suspect not in sound:
                 sound[suspect] = self._passes(0, suspect)
+                if not sound[suspect]:
+                    warn(f"{self._tests[suspect].nodeid} fails with no mutant, and is left out")
             if suspect and may_catch(suspect):
                 results[suspect] = self._passes(number, suspect)
 

@@ -111,7 +111,7 @@ class _Switcher(ast.NodeTransformer):
         here = [(n, mutant) for n, mutant in self._mutants if span(mutant.right) == span(node)]
         changed: Any = self.generic_visit(node)
         for number, mutant in here:
-            call = ast.Call(ast.Name("_pick", ast.Load()), [ast.Constant(number)], [])
+            call = ast.Call(ast.Name("__pick__", ast.Load()), [ast.Constant(number)], [])
             call.args += [changed, mutant.wrong]
             changed = ast.copy_location(call, node)
         return changed
@@ -132,5 +132,5 @@ class _Importer:
         return None
 
     def exec_module(self, module: Any) -> None:
-        module._pick = self._switch.pick
+        module.__pick__ = self._switch.pick
         exec(self._code, vars(module))
