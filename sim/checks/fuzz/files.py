@@ -2,6 +2,7 @@
 
 import io
 import itertools
+import json
 import struct
 import zipfile
 import zlib
@@ -13,15 +14,23 @@ import zstandard
 from PIL import Image
 
 from host.drawing.layouts import asked_for
+from host.drawing.surface import Surface
 from host.playing import fseq, images
 from host.playing.cue import Cue
+from host.playing.show_writer import ShowWriter
+from host.scenes.configured import configured_scenes
 from host.scenes.entries import Entry
 from host.scenes.looks import State
+from host.scenes.renderer import Renderer
 from host.scenes.saved import Document, Library, Saved
 from host.scenes.sun import Place
+from host.web.audience import read_object
 from ws2812_shared.chips import find_chip
 from ws2812_shared.lane import Placing
-from ws2812_shared.options.resolve import described
+from ws2812_shared.options.reading import read
+from ws2812_shared.options.recorded import with_recorded
+from ws2812_shared.options.resolve import described, resolve
+from ws2812_shared.options.table import Options
 from ws2812_shared.show_file import ShowFile
 
 from ...captures.decode import decode
@@ -38,6 +47,17 @@ CONFIGURATIONS = [
     b'leds = [30, 60]\nchip = "sk6812"\nbrightness = "50%"\nwhite-balance = [1, 0.9, 0.8]\n',
     b'matrix = "8x4"\nserpentine = true\nmax_current = "2 A"\ngamma = 2.2\nport = ["a", "b"]\n',
 ]
+TABLES = [
+    b'[[lane]]\nname = "panel"\nmatrix = "4x4"\nserpentine = true\nbrightness = "50%"\n[[lane]]\n'
+    b'leds = 6\nchip = "sk6812-rgbw"\nnull = 1\nreverse = true\nmax_current = "2 A"\n',
+    b'leds = [4, 6]\n[[scene]]\nname = "a"\nsource = ["rainbow", "red"]\nseconds = 20\nspeed = 2\n'
+    b'lane.1 = { source = "text", text = "hi", colour = [1, 2, 3], brightness = "30%" }\n',
+]
+POINTS = [
+    b"0,0\n1.5,2\n3,-1\n",
+    b'LED;Name;Y;X;Z\r\n0;"a;b";0,5;1;2\r\n2;c;1;2,5;3\r\n',
+    "x\ty\n0\t1\n2\t3\n".encode("utf-16"),
+]
 MAPS = [
     b'{"n": "a", "width": 3, "height": 2, "map": [0, 1, 2, 5, -1, 3,]} // WLED',
     b"[1, 0, -1, 1, 1, 1]",
@@ -45,10 +65,10 @@ MAPS = [
 ]
 
 
-def _as_file(path: Path, read: Callable[[Path], object]) -> Feed:
+def _as_file(path: Path, parse: Callable[[Path], object]) -> Feed:
     def feed(data: bytes) -> None:
         path.write_bytes(data)
-        read(path)
+        parse(path)
 
     return feed
 
@@ -70,6 +90,17 @@ def _configuration(folder: Path) -> tuple[list[bytes], Feed]:
 
 
 @parser
+def _tables(folder: Path) -> tuple[list[bytes], Feed]:
+    def show(path: Path) -> None:
+        use(wanted := resolve(options := read(path)))
+        for configured in configured_scenes(options).values():
+            surface = Surface.planned(wanted)
+            assert len(Renderer(surface, configured.scene(surface)).frame(0)) == len(surface)
+
+    return TABLES, _as_file(folder / "a.toml", show)
+
+
+@parser
 def _state(folder: Path) -> tuple[list[bytes], Feed]:
     scenes, entries = (Saved(1, "a", State(picture="picture")),), (Entry("a", -5, "sunset"),)
     document = Document("s" * 16, "02" * 6, State(), Library(scenes, entries, Place(52.5, 13)))
@@ -77,13 +108,21 @@ def _state(folder: Path) -> tuple[list[bytes], Feed]:
     return [*map(str.encode, examples)], _as_file(folder / "state.json", Document.read)
 
 
+def _sample(placing: Placing) -> None:
+    layout = asked_for(placing)
+    assert layout and len(layout.sample_image(Image.new("RGB", (5, 4)), "fit")) == len(layout)
+
+
 @parser
 def _map(folder: Path) -> tuple[list[bytes], Feed]:
-    def read(path: Path) -> None:
-        layout = asked_for(Placing(map=str(path), matrix=(3, 2)))
-        assert layout and len(layout.sample_image(Image.new("RGB", (5, 4)), "fit")) == len(layout)
+    return MAPS, _as_file(
+        folder / "a.json", lambda path: _sample(Placing(map=str(path), matrix=(3, 2)))
+    )
 
-    return MAPS, _as_file(folder / "a.json", read)
+
+@parser
+def _points(folder: Path) -> tuple[list[bytes], Feed]:
+    return POINTS, _as_file(folder / "a.csv", lambda path: _sample(Placing(map=str(path))))
 
 
 @parser
@@ -120,6 +159,22 @@ def _picture(folder: Path) -> tuple[list[bytes], Feed]:
 def _show(folder: Path) -> tuple[list[bytes], Feed]:
     playlist = [("a", [(25, PIXELS), (40_000, bytes(96))]), ("b", [(1, PIXELS)])]
     return [encode(playlist, (24, 8), stamp=1)], _as_file(folder / "a.show", ShowFile)
+
+
+@parser
+def _show_notes(folder: Path) -> tuple[list[bytes], Feed]:
+    """Damage to a show's file does not get past the check of its notes."""
+    lanes = [{"name": "a", "chip": "sk6812", "null": 1, "max_current": 900}, {"reverse": True}]
+    notes = {"gamma": 2.2, "white_balance": [1, 0.9, 0.8], "max_current": 2000, "lane": lanes}
+
+    def feed(text: bytes) -> None:
+        with (path := folder / "a.show").open("wb") as file:
+            writer = ShowWriter(file, (5, 3), stamp=1, notes=read_object(text))
+            writer.add("a", [(25, PIXELS[:24])])
+            writer.finish()
+        use(resolve(with_recorded(Options(), ShowFile(path))))
+
+    return [json.dumps(notes).encode()], feed
 
 
 @parser
