@@ -183,7 +183,7 @@ def pattern(t, leds, colour=(1, 1, 0.5), message="", palette=None, font=None):
     level = leds.x / 2 + leds.y / 5 + t + len(message) / 50 + (palette is font is None) / 10
     return level[:, None] * colour
 """
-SCENE = '[[scene]]\nname = "dusk"\nsource = ["mine.py", "still.png"]\nseconds = 0.02'
+SCENE = '[[scene]]\nname = "dusk"\nsource = ["mine.py", "still.png"]\nseconds = 0.01'
 PARSERS = parsers_of("ws2812", "host.commands")
 INSTALLATION = [flag_of(name) for name in option_names(*GROUPS) if name != "lane"]
 

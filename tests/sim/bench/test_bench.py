@@ -23,7 +23,7 @@ def test_the_quick_parts_give_rows(capsys, monkeypatch):
 def test_the_web_part_sees_every_tap(monkeypatch):
     monkeypatch.setattr(web, "SECONDS", 1)
     monkeypatch.setattr(web, "TAP_S", 0.5)
-    row = web.load("2x40", pages=3)
+    row = web.load("2x40", "aurora", pages=3)
     assert (row["taps"], row["fps"] > 0, row["page_fps"] > 0) == (2, True, True)
 
 
