@@ -6,10 +6,8 @@ from sim.__main__ import main
 from sim.checks.fuzz import PARSERS, fuzz, trials
 from ws2812_shared.support.errors import Error
 
-OPEN = ("replies", "picture", "sigrok", "sigrok-metadata")
 
-
-@pytest.mark.parametrize("name", [name for name in PARSERS if name not in OPEN])
+@pytest.mark.parametrize("name", PARSERS)
 def test_a_short_run_finds_nothing(name):
     assert fuzz(name, 25 if name.startswith("board") else 150, seed=1)[1] == []
 
