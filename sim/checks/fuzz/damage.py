@@ -13,7 +13,8 @@ _WORDS = [
     *["", " ", "\n", "\r", "\0", ",", "=", '"', "\\", "%", "#", "x", "a" * 5000, "[" * 5000],
     *["true", "null", "[]", "{}", "[[1]]", '"1"', "1979-05-27", "\u00b2", "\u0663", "\u0130"],
 ]
-_VALUES: list[object] = [*_NUMBERS, *_WORDS, -1, 0.5, 1e308, float("nan"), True, None, [], {}, [[1]], "\ud800"]
+_ODD: list[object] = [-1, 0.5, 1e308, float("nan"), True, None, [], {}, [[1]], "\ud800"]
+_VALUES = [*_NUMBERS, *_WORDS, *_ODD]
 _TOKEN = re.compile(rb'"[^"]*"|[\w.]+')
 
 
