@@ -19,6 +19,7 @@ def milliamps(data, die_ma=18.5, size=3):
 
 
 @on_both
+@pytest.mark.long
 def test_a_built_lane_with_no_leds_keeps_its_chip_null_pixel_and_limit(cli, plugged, new_bench):
     Path("b.toml").write_text(TWO_TABLES)
     plugged["a"] = new_bench(plan(described("b.toml", lanes=2, baud="12M")))

@@ -54,6 +54,7 @@ def test_todays_host_gets_the_same_light_from_the_first_released_board(plugged):
 
 
 @pytest.mark.parametrize("board", [released_board, todays_board])
+@pytest.mark.long
 def test_lanes_that_differ_and_stored_shows_give_the_same_light(
     board, plugged, tmp_path, monkeypatch
 ):

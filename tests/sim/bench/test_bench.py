@@ -33,6 +33,7 @@ def test_the_preview_part_counts_the_frames_of_its_stretch(tmp_path):
     assert row["first_leds_s"] > 0 and row["frames"] <= 10 <= row["frames"] + row["skipped"]
 
 
+@pytest.mark.long
 def test_a_pattern_that_packs_well_beats_the_link():
     row = shows._packed((("8x40", "3M"), "rainbow"))
     assert row["raw_fps"] < row["fps"] <= row["wire_fps"]
