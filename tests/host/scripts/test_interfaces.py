@@ -6,13 +6,25 @@ import re
 import tarfile
 import zipfile
 
+import pytest
+
 from host import neopixel, rpi_ws281x
 
-from ...support import shared
+from ...support import run
+
+pytestmark = [pytest.mark.install, pytest.mark.xdist_group("libraries")]
 
 
-def rpi_source(path):
-    with tarfile.open(shared("libraries/rpi_ws281x-5.0.0.tar.gz")) as archive:
+@pytest.fixture(scope="module")
+def libraries(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("libraries")
+    wanted = "rpi_ws281x==5.0.0", "adafruit-circuitpython-neopixel==6.4.2"
+    run("pip", "download", "--no-deps", "--no-binary", "rpi_ws281x", "--dest", folder, *wanted)
+    return folder
+
+
+def rpi_source(libraries, path):
+    with tarfile.open(libraries / "rpi_ws281x-5.0.0.tar.gz") as archive:
         return archive.extractfile(f"rpi_ws281x-5.0.0/{path}").read().decode()
 
 
@@ -54,23 +66,23 @@ def arguments(function):
     return [(a.name, a.kind, a.default) for a in found if a.name not in ("self", "cls")]
 
 
-def test_every_class_function_and_argument_of_rpi_ws281x():
+def test_every_class_function_and_argument_of_rpi_ws281x(libraries):
     ours = starred(rpi_ws281x)
-    checked = held_to(ast.parse(rpi_source("rpi_ws281x/rpi_ws281x.py")).body, ours)
+    checked = held_to(ast.parse(rpi_source(libraries, "rpi_ws281x/rpi_ws281x.py")).body, ours)
     assert len(checked) == 26 and "PixelStrip.getPixelColorRGBW" in checked
-    exported = ast.parse(rpi_source("rpi_ws281x/__init__.py")).body[0].names
+    exported = ast.parse(rpi_source(libraries, "rpi_ws281x/__init__.py")).body[0].names
     assert {alias.name for alias in exported} <= ours.keys()
 
 
-def test_every_constant_that_its_header_defines():
-    defined = dict(re.findall(r"#define (\w+) +(\w+)", rpi_source("lib/ws2811.h")))
+def test_every_constant_that_its_header_defines(libraries):
+    defined = dict(re.findall(r"#define (\w+) +(\w+)", rpi_source(libraries, "lib/ws2811.h")))
     assert len(defined) == 17
     for name, value in defined.items():
         number = int(defined.get(value, value), 0)
         assert starred(rpi_ws281x)[name] == getattr(rpi_ws281x.ws, name) == number
 
 
-def test_every_name_and_argument_of_neopixel():
-    wheel = shared("libraries/adafruit_circuitpython_neopixel-6.4.2-py3-none-any.whl")
+def test_every_name_and_argument_of_neopixel(libraries):
+    wheel = libraries / "adafruit_circuitpython_neopixel-6.4.2-py3-none-any.whl"
     source = zipfile.Path(wheel, "neopixel.py").read_text()
     assert len(held_to(ast.parse(source).body, starred(neopixel))) == 14
