@@ -47,7 +47,7 @@ def test_the_spram_netlist_with_every_block(tmp_path):
     short = tuple(replace(strip, leds=2) for strip in build.design.strips)
     design = replace(build.design, strips=short)  # to spare Icarus a long black frame
     assert design.spram and design.rounds_in_ram
-    assert design.features == Feature(sum(Feature)) & ~Feature.WIDE_CHIPS
+    assert design.features == Feature(sum(Feature)) & ~(Feature.WIDE_CHIPS | Feature.NETWORK)
 
     stored, guests, ours = random_pixels(3, 6)
     stored[1:4], ours[:] = stored[0], ours[0]  # so that both are packed, with a match
