@@ -1,6 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
-SLOW := formal or netlist or build or install or long
+SLOW := formal or netlist or build or install or long or compiles
 
 .PHONY: bitstream flash test test-slow lint bench faults compare steps fuzz mutate ledfx home-assistant pictures clean
 

@@ -167,9 +167,14 @@ class ModelBench(Bench):
 
 
 # Tests of the host get the model as `bench` and from `new_bench`, unless they have one of these.
-GATEWARE, MODEL = pytest.param(Bench, id="gateware"), pytest.param(ModelBench, id="model")
-on_gateware = pytest.mark.parametrize("new_bench", [GATEWARE])
-on_both = pytest.mark.parametrize("new_bench", [GATEWARE, MODEL])
+on_gateware = pytest.mark.parametrize("new_bench", [pytest.param(Bench, id="gateware")])
+on_both = pytest.mark.parametrize(
+    "new_bench",
+    [
+        pytest.param(Bench, id="gateware", marks=pytest.mark.long),
+        pytest.param(ModelBench, id="model"),
+    ],
+)
 
 
 class Served(contextlib.AbstractContextManager):

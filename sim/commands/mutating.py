@@ -15,7 +15,7 @@ from ..checks.mutation.hunt import Hunt
 from ..checks.mutation.mutants import ROOT, Mutant, chosen, harmless
 from ..checks.mutation.switch import MAX_MUTANTS, Switch
 
-#: The part of `make test` that is about the hardware.
+#: The simulations of the hardware, but for the long ones.
 TESTS = ["tests/gateware", "tests/host/device", "tests/sim/checks/test_faults.py"]
 QUICK = "not (formal or netlist or build or install or long)"
 

@@ -23,6 +23,7 @@ def solid(colour, leds=8):
     return np.tile(np.uint8(colour), (leds, 1))
 
 
+@pytest.mark.compiles
 @pytest.mark.parametrize(
     ("build", "times"),
     [
@@ -190,6 +191,7 @@ def test_a_host_whose_rate_is_off(bench, error):
     assert bench.shown() == [on_wire(pixels)]
 
 
+@pytest.mark.compiles
 @pytest.mark.parametrize("build", [SMALL, LARGE], ids=["no PLL", "SPRAM"])
 def test_other_builds(build):
     bench = Bench(build)
@@ -202,6 +204,7 @@ def test_other_builds(build):
     bench.assert_timing()
 
 
+@pytest.mark.compiles
 @pytest.mark.parametrize(
     ("leds", "baud"), [("8x64", "12M"), pytest.param("8x160", "3M", marks=pytest.mark.long)]
 )

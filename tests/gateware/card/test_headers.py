@@ -12,6 +12,8 @@ from sim.wires.senders import PUSH, ddp, sacn, sacn_sync
 from ...host.bridge.rig import Rig
 from .rig import CardBench
 
+pytestmark = pytest.mark.compiles
+
 SYNC = 999
 
 

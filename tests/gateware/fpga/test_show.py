@@ -96,6 +96,7 @@ def test_a_16_bit_chip_takes_twice_as_long_on_the_wire(steps):
     assert "come faster than" in built("--chip ws2816", lanes=(100,), ms=4)[1]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("board", [name for name, board in BOARDS.items() if board.flash])
 def test_each_board_with_a_flash_gets_its_four_pins(board, tmp_path):
     made = build.Build.of(described(board=board, show="a.show"))

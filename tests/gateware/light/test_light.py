@@ -169,6 +169,7 @@ def test_no_host_can_raise_the_ceiling(asked):
     assert bench.board.settings.limit_steps == bench.board.info.ceiling_steps
 
 
+@pytest.mark.compiles
 def test_leds_that_a_host_leaves_out_of_the_lanes_still_count_against_the_ceiling():
     bench = Bench(EXTRAS | {"leds": 100})
     bench.board.configure(leds=(20,))

@@ -16,6 +16,8 @@ from ws2812_shared.protocol.messages import PlayerReply
 
 from ...support import random_pixels
 
+pytestmark = pytest.mark.compiles
+
 A, B, LIVE = (pixels.tobytes() for pixels in random_pixels(3, LEDS))
 DARK = bytes(3 * LEDS)
 LOOP = encode([("loop", [(2, A), (2, B)])], [LEDS], 3, stamp=1)

@@ -48,6 +48,7 @@ def timeout_ms(bench):
     return Settings.unpack(bench.board.link.read(Kind.SETTINGS)).timeout_ms
 
 
+@pytest.mark.long
 def test_a_gif_arrives_pixel_for_pixel_and_sigrok_agrees(serve, tmp_path):
     lengths = (5, 1, 9, 2, 7, 3, 8, 13)
     served = serve("--leds", "8", "--baud", "12M")
@@ -191,6 +192,7 @@ def test_identify_spells_the_order_the_lane_and_the_length(cli, bench):
     assert wire[3:, 0].tolist() == [0, 64, 64, 64, 0, 2, 32, *[2] * 9, 32, 2]
 
 
+@pytest.mark.long
 @on_gateware
 @pytest.mark.parametrize(("part", "leds", "lane"), [("ws2812b-v5", 1, 0), ("sk6812", 37, 1)])
 def test_count_against_the_chain_model(cli, plugged, part, leds, lane, new_bench):

@@ -16,6 +16,7 @@ def ws2812(*words):
     return main("host", *words, "--port", "a")
 
 
+@pytest.mark.long
 def test_the_shows_are_listed_started_and_stopped(plugged):
     plugged["a"] = started(IMAGE)
     assert " ".join(ws2812("shows")[1].split()[:8]) == "1 first 0.006 s 2 zwölf 0.004 s"
@@ -33,6 +34,7 @@ def test_the_shows_are_listed_started_and_stopped(plugged):
     assert (status, "unknown show" in said) == (1, True)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("command", "colour"), [("fill red", (255, 0, 0)), ("off", (0, 0, 0))])
 def test_fill_and_off_stay_until_the_shows_are_started(command, colour, plugged):
     plugged["a"] = bench = started(IMAGE)

@@ -27,6 +27,7 @@ def test_they_agree(options):
     assert (outcome.failures, outcome.trials.total() >= 150) == ([], True)
 
 
+@pytest.mark.compiles
 def test_the_model_of_release_0_1_agrees_with_its_gateware():
     design = plan(described(**USUAL))
     gateware = VirtualBoard(design, runner=released_engine())

@@ -40,6 +40,7 @@ def test_both_engines_give_the_same_pins():
     assert (pins >> np.uint64(engine.FIRST_LANE_BIT)).any()
 
 
+@pytest.mark.long
 def test_with_no_compiler_it_still_works_and_says_so(tmp_path):
     environment = os.environ | {"CXX": "no-such-compiler", "WS2812_CACHE": str(tmp_path)}
     port = f"sim://?board=icesugar_nano&baud=3M&reset=30us&vcd={tmp_path}/a.vcd"
