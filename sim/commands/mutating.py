@@ -16,7 +16,15 @@ from ..checks.mutation.mutants import ROOT, Mutant, chosen, harmless
 from ..checks.mutation.switch import MAX_MUTANTS, Switch
 
 #: The simulations of the hardware, but for the long ones.
-TESTS = ["tests/gateware", "tests/host/device", "tests/sim/checks/test_faults.py"]
+TESTS = [
+    "tests/gateware",
+    "tests/host/commands/test_stored.py",
+    "tests/host/device",
+    "tests/release/test_protocol.py",
+    "tests/release/test_shows.py",
+    "tests/sim/checks/test_faults.py",
+    "tests/sim/model/test_agreement.py",
+]
 QUICK = "not (formal or netlist or build or install or long)"
 
 

@@ -75,6 +75,8 @@ def _changes(statement: ast.AST) -> Iterator[tuple[str, Change]]:
             if _called(node) == "eq":
                 assert isinstance(node, ast.Call) and isinstance(node.func, ast.Attribute)
                 target, value = node.func.value, node.args[0]
+                if isinstance(target, ast.NamedExpr):  # a second walrus would make a second signal
+                    target = ast.Name(target.target.id, ast.Load())
                 forgotten: list[Change] = [(value, target)] * is_register
                 for change in (*forgotten, *_within(value)):
                     yield ast.unparse(target), change

@@ -58,7 +58,8 @@ class Switch:
 
         def load_and_choose(compiled: Any, library: Path) -> None:
             load(compiled, library)
-            compiled._library.choose(compiled._design, self.on)
+            if hasattr(compiled._library, "choose"):
+                compiled._library.choose(compiled._design, self.on)
 
         engine.Compiled.__init__ = load_and_choose
         engine.library_of = functools.partial(self._library_of, engine, engine.library_of)
@@ -81,8 +82,9 @@ class Switch:
             switched()
             contents.write_text(json.dumps(sorted(self.reached)))
             self.reached = before
-        self.reached |= set(json.loads(contents.read_text()))
-        with mock.patch.object(engine, "HARNESS", HARNESS):
+        self.reached |= (held := set(json.loads(contents.read_text())))
+        # A released netlist holds none, and has no input for them.
+        with mock.patch.object(engine, "HARNESS", HARNESS if held else engine.HARNESS):
             library = plain(key, switched)
         signal.setitimer(signal.ITIMER_PROF, *timer)
         return library
