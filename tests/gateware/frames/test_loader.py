@@ -15,6 +15,8 @@ from .loader_model import LoaderModel
 POOL_BYTES = 12
 #: After this many cycles the loader has taken in any event.
 SETTLED = 4
+#: SHOW has a tag where FRAME has its flags, so between them these set every bit.
+TAGS = (0x01, 0xFE)
 
 
 def body(rng, white, source):
@@ -29,10 +31,10 @@ def block(rng, white):
 
 
 def request(rng):
-    tag, command = rng.randrange(1, 3), rng.choice([Command.FRAME] * 4 + [Command.SHOW] * 2 + [0])
+    tag, command = rng.choice(TAGS), rng.choice([Command.FRAME] * 4 + [Command.SHOW] * 2 + [0])
     flags = sum(flag for flag in FrameFlag if rng.random() < 0.3) + 32 * (rng.random() < 0.05)
     is_frame, white = command == Command.FRAME, flags & FrameFlag.WHITE
-    argument = flags if is_frame else rng.randrange(1, 5)
+    argument = flags if is_frame else rng.choice([*TAGS, 2, 3])
     yield "begin_request", command, tag, argument, rng.random() < 0.05
     yield from body(rng, white, "request")[: None if is_frame else 1]
     if is_frame and flags & FrameFlag.PACKED:

@@ -88,6 +88,39 @@ def test_blending_equals_the_model_and_takes_as_long_as_the_last_frame_did(gamma
     assert 9 <= len(seen) <= 12  # 6 ms, at 620 us a refresh
 
 
+@pytest.mark.parametrize("dither", [False, True])
+def test_frames_that_are_pressed_against_the_limit_equal_the_model(bench, dither):
+    """There a step of the allowance shows, and remainders are carried along each lane."""
+    dice = np.random.default_rng(1)
+    for seed in range(12):
+        lengths = tuple(dice.integers(1, 6, dice.integers(1, 9)).tolist())
+        bench.board.configure(leds=lengths, max_current=0)
+        limit = sum(lengths) + 2 ** dice.uniform(3, 7)
+        bench.board.configure(gamma=1.7, max_current=limit, dither=dither)
+        bench.board.show(pixels := random_pixels(sum(lengths), seed=seed))
+        cycle = [b"".join(lanes) for lanes in cycle_of(bench, pixels, 68)]
+        if dither:
+            seen = [bytes(frame.tolist()) for frame in bench.refreshes(4)]
+            assert any(cycle[first : first + 4] == seen for first in range(64))
+        else:
+            assert bench.shown()[-1] == cycle[0]
+
+
+def test_blends_into_and_out_of_a_limited_frame_equal_the_model():
+    bench = Bench(EXTRAS)
+    bench.board.configure(gamma=1.7, max_current=100)
+    bright, dim = random_pixels(2, 8, channels=4) >> np.uint8([[[0]], [[3]]])
+    assert [model_of(bench).fit(pixels).tight for pixels in (bright, dim)] == [True, False]
+    bench.board.show(dim)
+    for first, second in ((dim, bright), (bright, dim), (dim, dim // 2)):
+        bench.virtual.run(4e6)
+        bench.shown()
+        bench.board.show(second)
+        seen = bench.shown()
+        assert len(seen) > 4
+        assert set(seen) <= {b"".join(lanes) for lanes in blends_of(bench, first, second)}
+
+
 def test_dithering_gives_four_more_bits_for_all_256_codes(bench):
     codes = np.minimum(np.arange(264), 255).astype(np.uint8).reshape(-1, 3)
     bench.board.configure(leds=(11,) * 8, order="RGB")
@@ -217,6 +250,16 @@ def test_a_damaged_table_is_never_used(bench):
     assert set(bench.send(bytes(table), encode_request(Command.REDRAW, 2), gap_ms=1)) == {
         on_wire(pixels)
     }
+
+
+def test_a_table_that_is_refused_leaves_the_one_that_waits_alone(bench):
+    def table(tag, level):
+        return encode_request(Command.SET_TABLE, tag, 0, struct.pack("<256H", *[level << 8] * 256))
+
+    bench.board.configure(leds=(100,), order="RGB")
+    bench.board.show(np.full((100, 3), 9, np.uint8))  # both come during its 3 ms on the wire
+    bench.send(table(1, 50), table(2, 70))
+    assert bench.send(encode_request(Command.REDRAW, 3)) == [bytes([50, 9, 9] * 100)]
 
 
 def test_dark_after_the_timeout_when_the_host_dies_in_mid_frame(bench):

@@ -9,6 +9,7 @@ from amaranth.sim import Simulator
 
 from gateware.design.network import ANSWERS_AT_ONCE
 from gateware.network.crossing import DEPTH, Crossing
+from gateware.network.dhcp import RETRY_SECONDS, Dhcp
 from gateware.network.timers import Allowance, Divider
 
 from ..support import put, simulate
@@ -71,3 +72,29 @@ def test_a_crossing_loses_nothing_when_full_or_empty():
     simulator.add_testbench(take)
     simulator.run()
     assert taken == list(range(100))
+
+
+@pytest.mark.parametrize("early", [0, 1])
+def test_dhcp_counts_a_second_that_passes_while_its_message_waits(early):
+    dut = Dhcp()
+
+    async def strobe(ctx, signal):
+        ctx.set(signal, 1)
+        await ctx.tick()
+        ctx.set(signal, 0)
+        await ctx.tick().repeat(8)
+
+    async def bench(ctx):
+        ctx.set(dut.enabled, 1)
+        await ctx.tick().until(dut.draft.wanted)
+        if early:
+            await strobe(ctx, dut.second)
+        await strobe(ctx, dut.draft.start)
+        await ctx.tick().until(dut.draft.valid & dut.draft.last)
+        await ctx.tick().repeat(8)
+        for _ in range(RETRY_SECONDS - early):
+            assert not ctx.get(dut.draft.wanted)
+            await strobe(ctx, dut.second)
+        assert ctx.get(dut.draft.wanted)
+
+    simulate(dut, bench)

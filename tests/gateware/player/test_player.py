@@ -176,7 +176,7 @@ def test_bad_flash_gives_no_wrong_frame_and_is_reported(image, shown, fault):
     assert watch(bench, 1)[0][-1] == LIVE
 
 
-@pytest.mark.long
+@pytest.mark.compiles
 def test_a_build_that_stays_repeats_the_chosen_show_and_passes_one_that_is_spoilt():
     bench = Bench(STORED | {"stay": True}, flash=IMAGE)
     assert watch(bench, 15)[0][1:7] == [0, 1, 2] * 2

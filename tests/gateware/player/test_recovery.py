@@ -92,6 +92,17 @@ def test_damage_is_reported_on_every_lap_and_not_once_it_has_gone():
     assert said(board).endswith("has passed")
 
 
+def test_a_start_forgets_every_fault():
+    board = host_of(virtual := powered(spoilt(LOOP)))
+    watch(virtual, 5)
+    assert board.player().spoilt
+    board.stop_stored()
+    virtual.write_flash(STILL)  # no lap ends, which would clear them too
+    board.play_stored(0)
+    assert watch(virtual, 2)[-1] == A
+    assert said(board) == "number 1 plays"
+
+
 def test_a_board_of_release_0_2_has_no_fault_that_has_passed():
     class Old:
         def player(self):

@@ -1,0 +1,43 @@
+import pytest
+
+from gateware.player.button import Button
+
+from ..support import simulate
+
+CYCLES_A_MS = 3
+
+
+def events_of(*spells):
+    """Each spell is whether the button is down, and for how many ms. Gives the strobes in each."""
+    dut, events = Button(), []
+
+    async def drive(ctx):
+        for down, ms in spells:
+            ctx.set(dut.down, down)
+            events.append([])
+            for cycle in range(1, ms * CYCLES_A_MS + 1):
+                ctx.set(dut.millisecond, cycle % CYCLES_A_MS == 0)
+                await ctx.tick()
+                events[-1] += [name for name in ("pressed", "held") if ctx.get(getattr(dut, name))]
+
+    simulate(dut, drive)
+    return events
+
+
+@pytest.mark.parametrize(
+    ("ms", "while_down", "after"),
+    [
+        (15, [], []),
+        (16, [], ["pressed"]),
+        (1023, [], ["pressed"]),
+        (1024, ["held"], []),
+        (3200, ["held"], []),
+    ],
+)
+def test_its_length_tells_a_bounce_a_press_and_a_hold_apart(ms, while_down, after):
+    twice = [(1, ms), (0, 3)] * 2
+    assert events_of((0, 1), *twice) == [[], *[while_down, after] * 2]
+
+
+def test_a_button_that_is_down_from_power_on_counts_only_once_it_was_let_go():
+    assert events_of((1, 1100), (0, 3), (1, 20), (0, 3)) == [[], [], [], ["pressed"]]
