@@ -45,6 +45,16 @@ def request(rng):
         yield ("end_request",)
 
 
+def held_and_shown(rng):
+    """Random requests seldom make this pair."""
+    tag = rng.choice(TAGS)
+    yield "begin_request", Command.FRAME, tag, FrameFlag.HOLD, False
+    yield from body(rng, False, "request")
+    yield ("end_request",)
+    yield "begin_request", Command.SHOW, tag, tag, False
+    yield ("end_request",)
+
+
 def guest(rng):
     white = rng.random() < 0.5
     yield "begin_guest", white
@@ -67,7 +77,7 @@ def surroundings(rng):
 
 def events(rng, count):
     """Each source's in their order. A source mostly ends its frame before another has a turn."""
-    sources = [request] * 8 + [guest] + [stored] * 2 + [surroundings] * 3
+    sources = [request] * 8 + [held_and_shown, guest] + [stored] * 2 + [surroundings] * 3
     unfinished = {source: [] for source in sources}
     while count > 0:
         source = rng.choice(sources)
