@@ -72,7 +72,7 @@ def test_the_manuals_testbench(tmp_path, monkeypatch, capsys):
     assert "000000 004000 008000 00c000" in said and "the timing suits a ws2812b" in said
 
 
-@pytest.mark.parametrize(("mhz", "leds"), [(2.4, "16x2"), (4, "2,0,3"), (12, "1")])
+@pytest.mark.parametrize(("mhz", "leds"), [(2.4, "16x2"), (4, "2,0,3"), (4, "3,1,0,2"), (12, "1")])
 def test_a_display_leaves_no_gap_on_a_slow_clock(mhz, leds):
     chip = find_chip("ws2812b-classic")
     dut = cores.display(mhz * 1e6, leds=leds, chip=chip.name, order="GRBW")

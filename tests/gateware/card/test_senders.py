@@ -117,6 +117,19 @@ def test_frames_back_to_back_are_whole_and_lose_no_packet(way):
         assert status.shown + status.replaced == len(frames)
 
 
+@pytest.mark.parametrize(("leds", "order"), [(8, "RGB"), (64, "RGB"), (48, "RGBW")])
+def test_a_push_soon_reaches_the_pins(leds, order):
+    """The copy takes a cycle a word, the limiter one a byte, and each lane about a hundred."""
+    bench, size = CardBench(leds=f"24x{leds}", order=order), 24 * leds * len(order)
+    bench.ddp.send(*ddp_frame(bytes([1] * size)))
+    bench.shown()
+    bench.ddp.send(ddp(b"\2", flags=PUSH))
+    sent_ns = bench.card.sent_by_ns
+    bench.card.settle()
+    cycles = (bench.card.frames[0][0].start_ns - sent_ns) * 60e6 / 1e9
+    assert cycles <= size / 4 + size + 24 * 103
+
+
 def test_a_flood_of_pushes_does_not_freeze_the_picture():
     bench = CardBench(leds="24x64")
     bench.ddp.send(*(ddp(np.uint32(n).tobytes(), 4000, flags=PUSH) for n in range(7000)))

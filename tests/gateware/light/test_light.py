@@ -12,7 +12,7 @@ from sim.model.build import Build, StoredLanes
 from ws2812_shared.protocol.framing import encode_request
 from ws2812_shared.protocol.lanes import ORDER_CODES
 from ws2812_shared.protocol.levels import tables
-from ws2812_shared.protocol.messages import Command, Kind, Result
+from ws2812_shared.protocol.messages import UNITY, Command, FrameFlag, Kind, Result
 
 from ...support import EXTRAS, Bench, on_wire, random_pixels
 
@@ -104,6 +104,50 @@ def test_frames_that_are_pressed_against_the_limit_equal_the_model(bench, dither
             assert any(cycle[first : first + 4] == seen for first in range(64))
         else:
             assert bench.shown()[-1] == cycle[0]
+
+
+@pytest.mark.parametrize("whose", ["the board's", "a lane's"])
+def test_frames_that_only_just_fit_equal_the_model(bench, whose):
+    """The gain is full, but rounding each byte up could pass the limit."""
+    bench.board.configure(gamma=1.7)
+    pixels, tight = random_pixels(8), set()
+    bench.board.show(pixels)
+    drawn = milliamps(bench.shown()[-1], 8)
+    for limit in range(int(drawn) - 2, int(drawn) + 12):
+        if whose == "a lane's":
+            bench.board.configure(lane=[{"leds": 8, "max_current": limit}])
+        else:
+            bench.board.configure(max_current=limit)
+        bench.board.show(pixels)
+        assert bench.shown()[-1] == b"".join(*cycle_of(bench, pixels))
+        frame = model_of(bench).fit(pixels)
+        tight.add((frame.tight, frame.gains[0] == UNITY))
+    assert tight == {(True, False), (True, True), (False, True)}
+
+
+@pytest.mark.parametrize(("leds", "channels"), [(7, 4), (8, 3)])
+def test_frames_of_different_shapes_are_not_blended(leds, channels):
+    bench = Bench(EXTRAS)
+    bench.board.show(random_pixels(8, channels=4) // 2)
+    bench.virtual.run(4e6)
+    bench.taken()
+    pixels = random_pixels(leds, seed=2, channels=channels) // 2
+    flags = FrameFlag.WHITE * (channels == 4)
+    seen = bench.send(encode_request(Command.FRAME, 1, flags, pixels.tobytes()))
+    assert seen == [on_wire(pixels, "GRBW").ljust(32, b"\0")]
+
+
+def test_a_new_table_halts_a_blend_until_the_redraw():
+    bench = Bench(EXTRAS)
+    for code in (10, 90):
+        bench.virtual.run(8e6)
+        bench.board.show(np.full((8, 4), code, np.uint8))
+    bench.virtual.run(2e6)
+    halted = bench.send(encode_request(Command.SET_TABLE, 1, 0, struct.pack("<256H", *[0] * 256)))
+    assert 10 < halted[-1][0] < 90
+    bench.board.link.request(Command.READ, Kind.STATUS)
+    assert not bench.board.link.status.busy
+    assert bench.send(encode_request(Command.REDRAW, 2)) == [bytes([90, 0, 90, 90] * 8)]
 
 
 def test_blends_into_and_out_of_a_limited_frame_equal_the_model():
