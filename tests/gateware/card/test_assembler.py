@@ -121,6 +121,13 @@ def test_untyped_frames_are_rgb_by_their_length_and_their_past():
     assert [push[2] for push in pushes] == [packing.value for _, packing in story]
 
 
+def test_a_sender_that_has_just_marked_is_waited_for_though_its_part_does_not_ask():
+    unasked = part(3 * LEDS - 9, 9, marks=0, awaits_mark=0, of_sacn=1)
+    ((_, at_once, _),) = run([unasked, 20])
+    _, (_, waited, _) = run([part(0, 9, of_sacn=1), unasked, 100])
+    assert at_once == 0 < waited
+
+
 def test_one_protocol_learns_nothing_from_the_other():
     drawn, of_sacn = {"marks": 0, "awaits_mark": 0}, {"of_sacn": 1}
     script = [part(0, 9, marks=0), part(0, 0) | of_sacn, part(0, 0)]  # only its own mark counts

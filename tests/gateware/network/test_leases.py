@@ -129,6 +129,16 @@ def test_groups_are_joined_twice_and_whenever_asked():
     assert joined(rig, seconds=64) == [255, 256, 257, 7000]
 
 
+def test_groups_are_joined_twice_after_a_pulled_cable_too():
+    rig = bound()
+    joined(rig, seconds=5)
+    rig.link_up = False
+    rig.exchange()
+    rig.link_up = True
+    (request,) = ask(rig, answer(*ask(rig), OFFER))
+    assert joined(rig, answer(request, ACK), seconds=3) == [255, 256, 257] * 2
+
+
 def test_reports_stay_on_the_link_and_the_address_is_announced_once():
     rig, request = requesting()
     assert rig.exchange(wait_ns=3 * SECOND_NS) == []

@@ -54,6 +54,12 @@ def test_the_playlist_loops_from_power_on_and_keeps_time_to_the_microsecond():
     assert times[0] < 2.2
 
 
+def test_the_board_tells_whose_frame_is_on_show():
+    bench = started(image_of([(str(number), [(5, FRAMES[number])]) for number in range(3)]))
+    told = {(watch(bench, ms)[0][-1], bench.board.player().show) for ms in (2, 4, 5)}
+    assert told == {(0, 0), (1, 1), (2, 2)}
+
+
 def test_stored_frames_pass_through_the_light_block():
     bench = started(image_of([("", [(2, np.full((8, 4), 255, np.uint8))])]))
     bench.board.configure(leds=(8,), order="GRBW")
