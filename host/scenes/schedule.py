@@ -7,7 +7,6 @@ from dataclasses import dataclass, replace
 from datetime import date, datetime, time, timedelta, tzinfo
 from typing import NamedTuple, Self
 
-from ws2812_shared.options.table import Options
 from ws2812_shared.support.errors import choose
 
 from ..errors import Error
@@ -50,8 +49,9 @@ class Schedule:
     #: None is this computer's.
     zone: tzinfo | None = None
 
-    def __post_init__(self) -> None:
-        if not self.place and (sun := next((each.sun for each in self.entries if each.sun), None)):
+    def check_place(self, entries: Iterable[Entry]) -> None:
+        """Refuses those of the sun if there is no place, without which they never apply."""
+        if not self.place and (sun := next((each.sun for each in entries if each.sun), None)):
             raise Error(f"schedule: {sun} needs a place; give latitude and longitude")
 
     def among(self, scenes: Collection[str]) -> Self:
@@ -81,11 +81,6 @@ class Schedule:
         today = datetime.fromtimestamp(now, self.zone).date()
         each_day = (_events_on(self, today + timedelta(step)) for step in sorted(days))
         return sorted(itertools.chain(*each_day), key=lambda event: event.moment)
-
-
-def configured_schedule(options: Options) -> Schedule:
-    """The file's. `Schedule.among` checks its scenes."""
-    return Schedule(read_entries(options.schedule), Place.of(options))
 
 
 class Timekeeper:
@@ -136,8 +131,9 @@ def _events_on(schedule: Schedule, day: date) -> list[Event]:
 
 def _moment(entry: Entry, day: date, place: Place | None, zone: tzinfo | None) -> float | None:
     """A time that comes twice counts the first time, and one that is skipped when the gap ends."""
-    if entry.sun and place:
-        moment = place.moment_of(entry.sun, datetime.combine(day, time(12), zone).timestamp())
+    if entry.sun:
+        noon = datetime.combine(day, time(12), zone).timestamp()
+        moment = place.moment_of(entry.sun, noon) if place else None
         return None if moment is None else moment + 60 * entry.minutes
     wall = datetime.combine(day, time(), zone) + timedelta(minutes=entry.minutes)
     while datetime.fromtimestamp(wall.timestamp(), zone) != wall:

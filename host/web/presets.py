@@ -32,9 +32,11 @@ class Presets:
         entries = read_entries(options.schedule)
         presets = cls(library, configured_scenes(options), entries, Place.of(options))
         schedule = presets.schedule
+        schedule.check_place(entries)
         try:
+            schedule.check_place(library.entries)
             schedule.among([scene.name for scene in presets.scenes.values()])
-        except Error as error:  # it may be one that the page is yet to save
+        except Error as error:  # only the page can mend these, so it must start
             warn(str(error))
         return presets
 
@@ -97,7 +99,7 @@ class Presets:
             raise Error("the place is set by the configuration")
         entries = tuple(dict.fromkeys((*entries, entry)))
         presets = self._with(entries=entries, place=place_of(place) or self.library.place)
-        _ = presets.schedule  # it refuses the sun with no place
+        presets.schedule.check_place([entry])
         return presets
 
     def removing(self, table: Any) -> Self:

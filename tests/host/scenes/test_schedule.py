@@ -194,5 +194,3 @@ def test_a_place():
         Place.of(read(latitude=0))
     with pytest.raises(Error, match="up to 90"):
         read(latitude=91, longitude=0)
-    with pytest.raises(Error, match="sunset needs a place"):
-        Schedule((Entry("a", 0, "sunset"),))

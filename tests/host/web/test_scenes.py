@@ -236,3 +236,17 @@ def test_the_files_schedule_and_the_pages_apply_and_again_after_a_restart(site, 
     assert lit(page.hub)[0] in ([127, 0, 0], [128, 0, 0])
     for clock.now, pixel in ((7200, BLACK), (24 * 3600, BLUE)):
         assert lit(hub_in(tmp_path, toml)) == [pixel] * 8
+
+
+def test_the_pages_sunset_waits_for_a_place_that_has_left_the_file(site, tmp_path, clock, caplog):
+    place, clock.wall = "latitude = 0\nlongitude = 0\n", datetime(2026, 3, 4).timestamp()
+    page = Page(site(toml=place))
+    page.do(add={"at": "sunset", "scene": "off"})
+    page.socket.until("timers", lambda timers: timers["entries"])
+    page.hub.store.save(State(), page.hub.presets.library)
+    hub = hub_in(tmp_path)
+    assert (hub.state.on, "sunset needs a place" in caplog.text) == (True, True)
+    assert len(hub.presets.adding({"at": "20:00", "scene": "off"}).library.entries) == 2
+    assert not hub_in(tmp_path, place).state.on
+    with pytest.raises(Error, match="sunrise needs a place"):
+        hub_in(tmp_path, '[[schedule]]\nat = "sunrise"\nscene = "off"')
