@@ -2,8 +2,12 @@
 
 from ws2812_shared.support.errors import Error
 
-__all__ = ["Disconnected", "Error"]
+__all__ = ["Disconnected", "Error", "MissingFile"]
 
 
 class Disconnected(Error):
     """The port cannot be opened, has gone, or does not answer."""
+
+
+class MissingFile(Error):
+    """A pattern's Python file or font is not there, and may be later."""

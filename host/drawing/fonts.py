@@ -12,7 +12,7 @@ from PIL.ImageFont import FreeTypeFont
 
 from ws2812_shared.support.errors import warn
 
-from ..errors import Error
+from ..errors import Error, MissingFile
 
 MAX_TEXT = 1000
 MAX_ROWS = 64
@@ -119,7 +119,7 @@ def _installed(name: str, size: int) -> FreeTypeFont:
     try:
         return ImageFont.truetype(name, size)
     except (OSError, ValueError):
-        raise Error(f"there is no font {name}; give the path of a font file") from None
+        raise MissingFile(f"there is no font {name}; give the path of a font file") from None
 
 
 def _best_size(font: str, letters: str, rows: int) -> FreeTypeFont:

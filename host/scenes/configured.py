@@ -10,11 +10,11 @@ from ws2812_shared.options.table import Options
 from ws2812_shared.support.errors import choose, folded, warn
 
 from ..drawing.surface import Surface, lane_numbers
-from ..errors import Error
+from ..errors import Error, MissingFile
 from ..playing import files
 from .scene import MAX_NAME, Layer, Scene, name_of
-from .sources import USUAL_SECONDS, Files, Source, Turns
-from .spelling import source_of, styled
+from .sources import USUAL_SECONDS, Drawn, Files, Source, Turns
+from .spelling import STYLES, source_of, styled
 
 MAX_SCENES = MAX_TURNS = 100
 
@@ -89,7 +89,7 @@ def _read_layer(keys: dict[str, Any], folder: Path) -> Layer:
     sources: list[Source] = []
     used = {"seconds"} if len(listed) > 1 else set()
     for text in map(_text, listed):
-        source, taken = styled(source_of(text, folder), given)
+        source, taken = _source(text, folder, given)
         if isinstance(source, Files) and files.is_live(source.paths[0]):
             raise Error("standard input or a pipe cannot be in a scene")
         if isinstance(source, Files) and _may_be_sequence(source.paths[0]):
@@ -103,8 +103,17 @@ def _read_layer(keys: dict[str, Any], folder: Path) -> Layer:
     return Layer(turns if len(sources) > 1 else sources[0], brightness=brightness, speed=speed)
 
 
-def _may_be_sequence(path: Path) -> bool:
+def _source(text: str, folder: Path, given: Mapping[str, Any]) -> tuple[Source, set[str]]:
     """A missing file spoils only its own scene, and may be there by the time that is shown."""
+    try:
+        return styled(source_of(text, folder), given)
+    except MissingFile as error:
+        warn(f"a scene lacks its file: {error}")
+        style = {name: given[name] for name in STYLES if name in given}
+        return Drawn(str(folder / text) if Path(text).suffix else text.strip(), **style), {*style}
+
+
+def _may_be_sequence(path: Path) -> bool:
     try:
         files.check_readable(path)
     except Error as error:

@@ -1,6 +1,7 @@
 """Patterns in users' Python files."""
 
 import functools
+import os
 import runpy
 import traceback
 from collections.abc import Callable
@@ -11,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from ws2812_shared.options.values import read_text
 
-from ...errors import Error
+from ...errors import Error, MissingFile
 from ..layouts import Layout
 
 
@@ -20,7 +21,8 @@ def load(name: str) -> Callable[..., ArrayLike]:
     try:
         function = _run(name).get("pattern")
     except Exception as error:  # it is the user's code, and may raise anything
-        raise Error(f"cannot load {_place(name, error)}: {_cause(error)}") from None
+        kind = Error if os.access(name, os.F_OK) else MissingFile
+        raise kind(f"cannot load {_place(name, error)}: {_cause(error)}") from None
     if not callable(function):
         raise Error(f"{name} must define pattern(t, leds); see docs/patterns.md")
 

@@ -131,6 +131,22 @@ def test_a_file_that_is_missing_at_the_start_stops_nothing_and_may_come(tmp_path
     until_lit(hub, [RED] * 8)
 
 
+def test_so_may_a_pattern_and_a_font(tmp_path, clock, caplog):
+    own = '[[scene]]\nname = "Own"\nsource = "own.py"\ncolour = "red"\n'
+    sign = '[[scene]]\nname = "Sign"\nsource = "Text"\nfont = "gone.ttf"\n'
+    hub = hub_in(tmp_path, own + sign + SEA)
+    assert caplog.text.count("a scene lacks its file") == 2
+    for name, file in (("Sign", "gone.ttf"), ("Own", "own.py")):
+        hub.recall(hub.presets.named(name), 0)
+        assert (lit(hub), file in hub.projector.fault) == ([BLACK] * 8, True)
+    (tmp_path / "own.py").write_text("def pattern(t, leds, colour):\n    return colour")
+    hub.recall(hub.presets.named("Own"), 0)
+    assert lit(hub) == [RED] * 8
+    (tmp_path / "own.py").write_text("open('elsewhere')")
+    with pytest.raises(Error, match="scene Own: cannot load"):
+        hub_in(tmp_path, own)
+
+
 def test_a_lane_whose_scene_has_left_the_file_is_dark_and_named(site, clock):
     page = Page(visitor := site())
     looks = (Look(scene="Sea"), Look(pattern="solid", colour=(*RED, 0)))
