@@ -12,6 +12,7 @@ from ..errors import Error
 from ..scenes.catalogue import Catalogue
 from ..scenes.scene import Described, Layer, Scene
 from ..scenes.sources import Solid, Source
+from ..scenes.staged import Staged
 
 
 def add_lane_option(parser: argparse.ArgumentParser) -> None:
@@ -74,5 +75,9 @@ class LaneChoice:
 def _on(lanes: tuple[int, ...] | None, shown: Source | Described, surface: Surface) -> Scene:
     if isinstance(shown, Source):
         return Scene((Layer(shown, lanes, alone=lanes is not None),))
+    if isinstance(shown, Staged):
+        looks, used = shown.state.looks, len(surface.used)
+        if {*looks[used:]} - {*looks[:used]}:
+            warn(f"the scene is for {len(looks)} lanes, and is cut to {used}; --leds gives more")
     scene = shown.scene(surface)
     return Scene((Layer(Solid((0, 0, 0))),)).under(scene).only(lanes, surface) if lanes else scene

@@ -123,6 +123,17 @@ def test_the_pages_scenes_are_shown_and_recorded(cli):
     assert "left out" in cli("scene evening --state web.json --config home/b.toml")
 
 
+@pytest.mark.parametrize(
+    ("second", "leds", "is_cut"), [(9, "1", True), (9, "1,1", False), (1, "1", False)]
+)
+def test_a_scene_of_the_page_says_when_a_lane_of_it_is_lost(second, leds, is_cut):
+    looks = tuple(Look(pattern="solid", colour=(red, 0, 0, 0)) for red in (1, second))
+    library = Library((Saved(1, "Two", State(looks=looks)),))
+    Path("web.json").write_text(Document("s" * 16, "0" * 12, library=library).text)
+    _, said = recorded(f"two --state web.json --leds {leds}")
+    assert ("for 2 lanes, and is cut to 1" in said) == is_cut
+
+
 def test_a_pipe_that_stalls_leaves_the_other_lanes_moving(cli, bench):
     os.mkfifo("pipe")
     lanes = bench.virtual.frames
