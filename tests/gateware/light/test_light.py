@@ -54,19 +54,28 @@ def blends_of(bench, first, second):
     return [model.send(second, 0, first, share) for share in range(256)] + [model.send(second)]
 
 
+def assert_shown_as_the_model(bench, pixels):
+    """With dither, in any phase."""
+    bench.board.show(pixels)
+    cycle = [b"".join(lanes) for lanes in cycle_of(bench, pixels, 70)]
+    if bench.board.settings.dither:
+        seen = [bytes(frame.tolist()) for frame in bench.refreshes(6)]
+        assert any(cycle[first : first + 6] == seen for first in range(64))
+    else:
+        assert bench.shown()[-1] == cycle[0]
+
+
+def flat_table(tag, level):
+    return encode_request(Command.SET_TABLE, tag, 0, struct.pack("<256H", *[level] * 256))
+
+
 @settings(max_examples=25)
 @given(LIGHTS, LENGTHS, st.sampled_from(["GRB", "WBRG"]), st.integers(0, 999))
 def test_the_hardware_equals_the_model(light, lengths, order, seed):
     bench = Bench()
     bench.board.configure(leds=lengths, order=order)
     bench.board.configure(**light)
-    bench.board.show(pixels := random_pixels(sum(lengths), seed=seed, channels=len(order)))
-    if light["dither"]:
-        seen = [bytes(frame.tolist()) for frame in bench.refreshes(6)]
-        cycle = [b"".join(lanes) for lanes in cycle_of(bench, pixels, 70)]
-        assert any(cycle[first : first + 6] == seen for first in range(64))
-    else:
-        assert bench.shown() == [b"".join(*cycle_of(bench, pixels))]
+    assert_shown_as_the_model(bench, random_pixels(sum(lengths), seed=seed, channels=len(order)))
     bench.assert_timing()
 
 
@@ -97,13 +106,19 @@ def test_frames_that_are_pressed_against_the_limit_equal_the_model(bench, dither
         bench.board.configure(leds=lengths, max_current=0)
         limit = sum(lengths) + 2 ** dice.uniform(3, 7)
         bench.board.configure(gamma=1.7, max_current=limit, dither=dither)
-        bench.board.show(pixels := random_pixels(sum(lengths), seed=seed))
-        cycle = [b"".join(lanes) for lanes in cycle_of(bench, pixels, 68)]
-        if dither:
-            seen = [bytes(frame.tolist()) for frame in bench.refreshes(4)]
-            assert any(cycle[first : first + 4] == seen for first in range(64))
-        else:
-            assert bench.shown()[-1] == cycle[0]
+        assert_shown_as_the_model(bench, random_pixels(sum(lengths), seed=seed))
+
+
+def test_a_host_that_writes_to_the_lanes_ram_meanwhile_changes_no_remainder(bench):
+    """Its words come first. These are damaged, so the lanes stay as they are."""
+    bench.board.configure(leds=(40,) * 8, gamma=1.7, max_current=1000)
+    words = b"".join(lane.fields(bench.board.die_ma).pack() for lane in bench.board.lanes)
+    damaged = bytearray(encode_request(Command.SET_STRIPS, 1, 0, words))
+    damaged[-2] ^= 1
+    bench.board.show(pixels := random_pixels(320))
+    bench.shown()
+    seen = bench.send(encode_request(Command.REDRAW, 2) + bytes(damaged) * 12)
+    assert seen == [b"".join(*cycle_of(bench, pixels))]
 
 
 @pytest.mark.parametrize("whose", ["the board's", "a lane's"])
@@ -118,8 +133,7 @@ def test_frames_that_only_just_fit_equal_the_model(bench, whose):
             bench.board.configure(lane=[{"leds": 8, "max_current": limit}])
         else:
             bench.board.configure(max_current=limit)
-        bench.board.show(pixels)
-        assert bench.shown()[-1] == b"".join(*cycle_of(bench, pixels))
+        assert_shown_as_the_model(bench, pixels)
         frame = model_of(bench).fit(pixels)
         tight.add((frame.tight, frame.gains[0] == UNITY))
     assert tight == {(True, False), (True, True), (False, True)}
@@ -143,7 +157,7 @@ def test_a_new_table_halts_a_blend_until_the_redraw():
         bench.virtual.run(8e6)
         bench.board.show(np.full((8, 4), code, np.uint8))
     bench.virtual.run(2e6)
-    halted = bench.send(encode_request(Command.SET_TABLE, 1, 0, struct.pack("<256H", *[0] * 256)))
+    halted = bench.send(flat_table(1, 0))
     assert 10 < halted[-1][0] < 90
     bench.board.link.request(Command.READ, Kind.STATUS)
     assert not bench.board.link.status.busy
@@ -286,9 +300,7 @@ def test_new_tables_appear_together_between_frames(bench):
 
 
 def test_a_damaged_table_is_never_used(bench):
-    table = bytearray(
-        encode_request(Command.SET_TABLE, 1, 0, struct.pack("<256H", *[0x7777] * 256))
-    )
+    table = bytearray(flat_table(1, 0x7777))
     table[100] ^= 1
     bench.board.show(pixels := random_pixels(8))
     assert set(bench.send(bytes(table), encode_request(Command.REDRAW, 2), gap_ms=1)) == {
@@ -297,12 +309,9 @@ def test_a_damaged_table_is_never_used(bench):
 
 
 def test_a_table_that_is_refused_leaves_the_one_that_waits_alone(bench):
-    def table(tag, level):
-        return encode_request(Command.SET_TABLE, tag, 0, struct.pack("<256H", *[level << 8] * 256))
-
     bench.board.configure(leds=(100,), order="RGB")
     bench.board.show(np.full((100, 3), 9, np.uint8))  # both come during its 3 ms on the wire
-    bench.send(table(1, 50), table(2, 70))
+    bench.send(flat_table(1, 50 << 8), flat_table(2, 70 << 8))
     assert bench.send(encode_request(Command.REDRAW, 3)) == [bytes([50, 9, 9] * 100)]
 
 
