@@ -1,15 +1,17 @@
 """The stack's small blocks under random stimulus, in every phase that its frames may never meet."""
 
 import random
+from ipaddress import IPv4Address
 
 import pytest
 from amaranth import ClockDomain, Module
 from amaranth.lib import data
 from amaranth.sim import Simulator
 
-from gateware.design.network import ANSWERS_AT_ONCE
+from gateware.design.network import ANSWERS_AT_ONCE, NetworkDesign
 from gateware.network.crossing import DEPTH, Crossing
 from gateware.network.dhcp import RETRY_SECONDS, Dhcp
+from gateware.network.stack import Network
 from gateware.network.timers import Allowance, Divider
 
 from ..support import put, simulate
@@ -98,3 +100,18 @@ def test_dhcp_counts_a_second_that_passes_while_its_message_waits(early):
         assert ctx.get(dut.draft.wanted)
 
     simulate(dut, bench)
+
+
+def test_a_fixed_address_is_the_cards_only_while_it_has_a_link_and_a_mac_address():
+    dut = Network(NetworkDesign(address=IPv4Address("10.1.2.77")), 60e6, (4048,))
+
+    async def testbench(ctx):
+        for link_up, mac_valid in ((0, 0), (1, 0), (1, 1), (0, 1)):
+            ctx.set(dut.link_up, link_up)
+            ctx.set(dut.mac_valid, mac_valid)
+            await ctx.tick().repeat(2)
+            online = link_up & mac_valid
+            assert ctx.get(dut.status.online) == online
+            assert ctx.get(dut.status.address) == 0x0A01024D * online
+
+    simulate(dut, testbench)

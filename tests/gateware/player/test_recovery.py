@@ -4,6 +4,7 @@ import itertools
 
 import pytest
 
+from gateware.player.recovery import Recovery
 from host.commands.stored import describe_player, player_in_words
 from host.device.board import Board
 from host.device.link import Link
@@ -15,6 +16,7 @@ from ws2812_shared.protocol import shows
 from ws2812_shared.protocol.messages import PlayerReply
 
 from ...support import random_pixels
+from ..support import simulate
 
 pytestmark = pytest.mark.compiles
 
@@ -101,6 +103,21 @@ def test_a_start_forgets_every_fault():
     board.play_stored(0)
     assert watch(virtual, 2)[-1] == A
     assert said(board) == "number 1 plays"
+
+
+def test_a_start_owes_nothing_to_the_try_before():
+    dut = Recovery()
+    flags = (dut.starved, dut.pausing, dut.dark, dut.faulted, dut.faults.as_value().any())
+
+    async def testbench(ctx):
+        for strobes, level in (((dut.exhausted, dut.met.spoilt), 1), ((dut.afresh,), 0)):
+            for value in (1, 0):
+                for strobe in strobes:
+                    ctx.set(strobe, value)
+                await ctx.tick()
+            assert [ctx.get(flag) for flag in flags] == [level] * len(flags)
+
+    simulate(dut, testbench)
 
 
 def test_a_board_of_release_0_2_has_no_fault_that_has_passed():
