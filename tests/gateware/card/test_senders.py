@@ -5,7 +5,7 @@ import json
 import numpy as np
 import pytest
 
-from sim.checks.small_card import FIRST_UNIVERSE, POOL_BYTES
+from sim.checks.small_card import FIRST_UNIVERSE, POOL_BYTES, small_card
 from sim.virtual.card_cable import CardSocket
 from sim.wires import gmii
 from sim.wires.senders import PUSH, ddp, ddp_frame, sacn, sacn_frame
@@ -126,7 +126,7 @@ def test_a_push_soon_reaches_the_pins(leds, order):
     bench.ddp.send(ddp(b"\2", flags=PUSH))
     sent_ns = bench.card.sent_by_ns
     bench.card.settle()
-    cycles = (bench.card.frames[0][0].start_ns - sent_ns) * 60e6 / 1e9
+    cycles = (bench.card.frames[0][0].start_ns - sent_ns) * small_card().timing.clock_hz / 1e9
     assert cycles <= size / 4 + size + 24 * 103
 
 
