@@ -27,6 +27,14 @@ async def put(ctx, stream, payload):
     ctx.set(stream.valid, 0)
 
 
+async def strobe(ctx, signal, *values):
+    """High for one cycle. `values` are pairs of another signal and what it is from then on."""
+    for each, value in ((signal, 1), *values):
+        ctx.set(each, value)
+    await ctx.tick()
+    ctx.set(signal, 0)
+
+
 def collector(stream, into):
     async def collect(ctx):
         async for _, _, valid, payload in ctx.tick().sample(stream.valid, stream.payload):

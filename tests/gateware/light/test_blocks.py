@@ -1,0 +1,185 @@
+"""The light's small blocks against what their docstrings promise, under random stimulus."""
+
+import random
+
+import pytest
+
+from gateware.design.timing import solve
+from gateware.light.arithmetic import Divider, Scaler
+from gateware.light.blend import BlendClock, Crossfade
+from gateware.light.rounder import Rounder
+from gateware.light.tables import Tables
+from gateware.light.timeout import Timeout
+from gateware.signatures.strips import Word
+from ws2812_shared.chips import find_chip
+from ws2812_shared.protocol.messages import TABLE_ENTRIES, UNITY, Command, Result
+
+from ..support import simulate, strobe
+
+
+def up_to(dice, most):
+    return dice.choice([0, 1, most, *(dice.randint(0, most) for _ in range(5))])
+
+
+@pytest.mark.parametrize("step_bits", [1, 2])
+def test_a_scaler_multiplies_and_holds_its_answer(step_bits):
+    dut, dice = Scaler(16, step_bits=step_bits), random.Random(1)
+
+    async def bench(ctx):
+        for _ in range(40):
+            value, gain, up = up_to(dice, 0xFFFF), up_to(dice, UNITY), dice.getrandbits(1)
+            await strobe(ctx, dut.start, (dut.value, value), (dut.gain, gain), (dut.round_up, up))
+            ctx.set(dut.value, ~value)
+            await ctx.tick().until(dut.done)
+            for _ in range(dice.choice([1, 40])):
+                assert ctx.get(dut.scaled) == (value * gain + up * (UNITY - 1)) // UNITY
+                assert not ctx.get(dut.done)
+                await ctx.tick()
+
+    simulate(dut, bench)
+
+
+def test_a_divider_divides_and_holds_its_answer():
+    dut, dice = Divider(12), random.Random(1)
+
+    async def bench(ctx):
+        for _ in range(40):
+            dividend, divisor = up_to(dice, 0xFFF), up_to(dice, 0xFFF)
+            await strobe(ctx, dut.start, (dut.dividend, dividend), (dut.divisor, divisor))
+            await ctx.tick().until(dut.done)
+            ratio = dividend * UNITY // divisor if dividend < divisor else UNITY
+            for _ in range(dice.choice([1, 70])):
+                assert (min(ctx.get(dut.ratio), UNITY), ctx.get(dut.done)) == (ratio, 0)
+                await ctx.tick()
+
+    simulate(dut, bench)
+
+
+def test_silence_begins_with_the_first_tick_past_the_limit():
+    dut, dice = Timeout(), random.Random(1)
+
+    async def bench(ctx):
+        for limit in (3, 0, 1, 5):
+            await strobe(ctx, dut.heard, (dut.limit_ms, limit))
+            ticks = 0
+            for _ in range(150):
+                heard, tick = dice.random() < 0.05, dice.random() < 0.5
+                ctx.set(dut.heard, heard)
+                ctx.set(dut.millisecond, tick)
+                await ctx.tick()
+                ticks = 0 if heard else ticks + tick
+                assert ctx.get(dut.silent) == (ticks > limit > 0)
+
+    simulate(dut, bench)
+
+
+def test_a_blend_climbs_evenly_for_as_long_as_the_frame_before_lasted_or_a_second():
+    dut = BlendClock(clock_hz=3 * 256)
+
+    async def bench(ctx):
+        async def weights(cycles, *, blend=1):
+            await strobe(ctx, dut.new_frame, (dut.blend, blend))
+            return [(await ctx.tick().sample(dut.weight))[-1] for _ in range(cycles)]
+
+        assert await weights(300, blend=0) == [UNITY] * 300
+        for step, cycles in ((1, 600), (2, 100), (1, 2400), (3, 800), (3, 5)):
+            climb = [min(cycle // step * UNITY // 256, UNITY) for cycle in range(cycles)]
+            assert await weights(cycles) == climb
+        await strobe(ctx, dut.finish)
+        assert ctx.get(dut.weight) == UNITY
+
+    simulate(dut, bench)
+
+
+def test_a_crossfade_shares_out_each_lanes_gains_through_a_ram_that_stalls():
+    dut, dice, ram = Crossfade(3), random.Random(1), {}
+    words, write = dut.words, dut.words.write
+
+    async def serve(ctx):
+        while True:
+            ctx.set(write.ready, ready := dice.getrandbits(1))
+            sampled = (words.read, words.lane, words.word, write.valid, write.payload)
+            _, _, read, lane, word, valid, payload = await ctx.tick().sample(*sampled)
+            ctx.set(words.data, ram[lane, word] if read else dice.getrandbits(16))
+            if valid and ready:
+                ram[payload.lane, payload.word] = payload.data
+
+    async def bench(ctx):
+        for turn, weight in enumerate((UNITY // 3, UNITY, 0, UNITY - 64)):
+            new, old = (Word(Word.GAIN ^ (turn + other) % 2) for other in (0, 1))
+            gains = {(lane, word): up_to(dice, UNITY) for lane in range(3) for word in (new, old)}
+            ram.clear()
+            ram.update(gains)
+            await strobe(ctx, dut.start, (dut.weight, weight), (dut.gain_word, new))
+            ctx.set(dut.weight, UNITY - weight)
+            await ctx.tick().until(dut.done)
+            await ctx.tick().repeat(30)
+            for lane in range(3):
+                gains[lane, Word.SHARE] = gains[lane, new] * weight // UNITY
+                gains[lane, Word.PREVIOUS_SHARE] = gains[lane, old] * (UNITY - weight) // UNITY
+            assert (ram, ctx.get(dut.blending), ctx.get(dut.done)) == (gains, weight < UNITY, 0)
+
+    simulate(dut, bench, background=[serve])
+
+
+def test_the_load_is_the_sum_of_a_frames_codes_without_their_low_bytes():
+    dut, dice = Rounder(solve(find_chip(None), 30e6), 2, 48), random.Random(1)
+
+    async def bench(ctx):
+        for _ in range(8):
+            load = 0
+            for last in [0] * dice.randrange(20) + [1]:
+                level, wide = up_to(dice, 0xFF00) * (not last), dice.getrandbits(1)
+                low = wide & dice.getrandbits(1)
+                given = {"level": level, "wide": wide, "low": low, "last": last, "skip": last}
+                await strobe(ctx, dut.i.valid, (dut.i.payload, given))
+                ctx.set(dut.i.payload.as_value(), -1)
+                (code,) = await ctx.tick().sample(dut.o.payload.data).until(dut.o.valid)
+                stretched = level + (level >> 8 if wide else 128)
+                assert code == divmod(stretched, 256)[low]
+                load += code * (not low)
+            assert ctx.get(dut.load) == load
+
+    simulate(dut, bench)
+
+
+def test_only_a_table_that_came_whole_while_none_waited_is_ever_used():
+    def table(seed):
+        return [0, *range(seed + 1, seed + TABLE_ENTRIES)]
+
+    dut = Tables([table(1000 * slot) for slot in range(5)])
+    request, in_use = dut.request, [table(1000 * channel) for channel in range(4)]
+
+    async def send(ctx, command, channel, levels, *, swap_at=None, intact=True):
+        header = (request.command, command), (request.argument, channel), (request.length, 0)
+        await strobe(ctx, request.begin, *header)
+        for index, level in enumerate(levels):
+            ctx.set(dut.may_swap, index == swap_at)
+            word = (request.word, level), (request.length, 2 * index + 1)
+            await strobe(ctx, request.write_word, *word)
+        ctx.set(request.length, 2 * len(levels))
+        await ctx.tick()
+        if intact:
+            await strobe(ctx, request.end)
+        return ctx.get(dut.result)
+
+    async def assert_in_use(ctx):
+        for channel, levels in enumerate(in_use):
+            for code in (0, 1, 128, 255):
+                ctx.set(dut.channel, channel)
+                ctx.set(dut.code, code)
+                await ctx.tick().repeat(2)
+                assert ctx.get(dut.level) == levels[code]
+
+    async def bench(ctx):
+        for channel, rival in ((2, {}), (0, {"swap_at": 100}), (3, {"intact": False})):
+            assert await send(ctx, Command.SET_TABLE, 4, table(9)) == Result.INVALID
+            assert await send(ctx, Command.SET_TABLE, channel, table(channel)) == Result.OK
+            assert await send(ctx, Command.FRAME, 1, [7] * 3) == Result.UNKNOWN_COMMAND
+            await assert_in_use(ctx)
+            assert await send(ctx, Command.SET_TABLE, 1, table(7000), **rival) == Result.BUSY
+            await strobe(ctx, dut.may_swap)
+            in_use[channel] = table(channel)
+            await assert_in_use(ctx)
+
+    simulate(dut, bench)
