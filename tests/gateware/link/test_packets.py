@@ -1,3 +1,4 @@
+import pytest
 from amaranth import Module
 from amaranth.lib import wiring
 from cobs import cobs
@@ -11,7 +12,7 @@ from ws2812_shared.protocol.framing import ReplyParser, encode_request
 from ..support import collector, put, simulate
 
 
-def intact_packets(data, *, checked):
+def intact_packets(data, *, checked, error_at=None):
     m, tokens = Module(), []
     m.submodules.decoder = last = decoder = CobsDecoder()
     if checked:
@@ -19,8 +20,8 @@ def intact_packets(data, *, checked):
         wiring.connect(m, decoder.o, last.i)
 
     async def feed(ctx):
-        for byte in data:
-            await put(ctx, decoder.i, {"data": byte})
+        for place, byte in enumerate(data):
+            await put(ctx, decoder.i, {"data": byte, "error": place == error_at})
             await ctx.tick().repeat(9 if checked else 1)
 
     simulate(m, feed, background=[collector(last.o, tokens)])
@@ -43,6 +44,12 @@ def test_cobs_agrees_with_an_independent_encoder(packets):
 @given(junk=st.binary(max_size=30), body=st.binary(max_size=20))
 def test_a_packet_gets_through_whatever_came_before(junk, body):
     assert intact_packets(junk + encode_request(1, 2, 3, body), checked=True) == [b"\1\2\3" + body]
+
+
+@pytest.mark.parametrize("misread", [0, 0x55])
+def test_a_framing_error_spoils_the_packet_that_it_ends_and_begins_the_next(misread):
+    data = cobs.encode(b"one") + bytes([misread]) + cobs.encode(b"two") + b"\0"
+    assert intact_packets(data, checked=False, error_at=4) == [b"two"]
 
 
 def test_replies_reach_the_host_parser_through_a_stalling_uart():

@@ -1,0 +1,90 @@
+"""The counters, the LEDs that tell of them, and the status that carries them."""
+
+import random
+from collections import Counter
+
+from gateware.link.reporter import Reporter
+from gateware.link.status import COUNTERS, Glow, Milliseconds, StatusKeeper
+from sim.checks.small_card import small_card
+from ws2812_shared.protocol.messages import Status
+
+from ..support import simulate, strobe
+
+
+def test_a_millisecond_is_exact():
+    dut = Milliseconds(clock_hz=7000)
+
+    async def bench(ctx):
+        ticks = [(await ctx.tick().sample(dut.tick))[-1] for _ in range(28)]
+        assert ticks == ([0] * 6 + [1]) * 4
+
+    simulate(dut, bench)
+
+
+def test_an_event_glows_for_32_to_64_ms_in_any_phase():
+    dut = Glow()
+
+    async def bench(ctx):
+        for turn in range(40):
+            led = turn % 2
+            ctx.set(dut.millisecond, turn % 3 == 0)
+            await strobe(ctx, dut.events[led])
+            ctx.set(dut.millisecond, 0)
+            lit = []
+            for _ in range(67):
+                lit.append(ctx.get(dut.lit))
+                await ctx.tick()
+                await strobe(ctx, dut.millisecond)
+            assert 32 <= (ms := lit.count(1 << led)) <= 64
+            assert lit == [1 << led] * ms + [0] * (67 - ms)
+
+    simulate(dut, bench)
+
+
+def test_each_event_is_counted_and_is_news_as_are_a_request_and_coming_to_rest():
+    dut, dice, counts = StatusKeeper(), random.Random(1), Counter()
+
+    async def bench(ctx):
+        busy, tag = False, 0
+        for turn in range(120):
+            events = {name: dice.random() < 0.1 for name in COUNTERS}
+            was_busy, busy, ends = busy, dice.random() < 0.5, dice.random() < 0.2
+            ctx.set(dut.events, events)
+            ctx.set(dut.busy, busy)
+            ctx.set(dut.request.tag, turn)
+            ctx.set(dut.request.end, ends)
+            news = 0
+            for _ in range(3):
+                await ctx.tick()
+                ctx.set(dut.events, {})
+                ctx.set(dut.request.end, 0)
+                news |= ctx.get(dut.changed)
+            counts.update(events)
+            tag = turn if ends else tag
+            assert news == (ends or any(events.values()) or was_busy > busy)
+            assert ctx.get(dut.tag) == tag
+            assert {name: ctx.get(dut.counts[name]) for name in COUNTERS} == counts
+
+    simulate(dut, bench)
+
+
+def test_the_two_words_of_a_load_are_of_one_moment():
+    dut, dice, loads = Reporter(small_card()), random.Random(1), (0x0FFFF, 0x10000)
+    messages = dut.messages
+
+    async def bench(ctx):
+        reported = set()
+        for _ in range(12):
+            message, last = bytearray(), False
+            await strobe(ctx, dut.output.shown)
+            while not last:
+                ctx.set(dut.light.load, dice.choice(loads))
+                ctx.set(messages.ready, ready := dice.getrandbits(1))
+                _, _, valid, byte = await ctx.tick().sample(messages.valid, messages.payload)
+                if valid and ready:
+                    message.append(byte.data)
+                    last = byte.last
+            reported.add(Status.unpack(bytes(message[2:])).load_steps)
+        assert reported == set(loads)
+
+    simulate(dut, bench)
