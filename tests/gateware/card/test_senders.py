@@ -46,6 +46,14 @@ def test_two_ddp_senders_draw_on_one_canvas():
     assert bench.shown() == [b"aaabbb"]
 
 
+def test_a_sender_that_never_pushes_is_shown_after_one_that_does():
+    bench = CardBench(leds=2)
+    bench.ddp.send(ddp(b"aaaaaa", flags=PUSH))
+    CardSocket(bench.switch, 4048, own_port=9).send(ddp(b"bbbbbb"))
+    bench.card.run(500 * MS_NS)
+    assert bench.shown() == [b"aaaaaa", b"bbbbbb"]
+
+
 def test_a_universe_stays_with_its_source_until_that_stops_or_is_outranked():
     bench, sequences = CardBench(leds=1), iter(range(1, 99))
 

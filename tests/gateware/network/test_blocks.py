@@ -8,13 +8,15 @@ from amaranth import ClockDomain, Module
 from amaranth.lib import data
 from amaranth.sim import Simulator
 
+from gateware.card import CardController
 from gateware.design.network import ANSWERS_AT_ONCE, NetworkDesign
 from gateware.network.crossing import DEPTH, Crossing
-from gateware.network.dhcp import RETRY_SECONDS, Dhcp
+from gateware.network.dhcp import RETRY_SECONDS, Dhcp, Reader
 from gateware.network.stack import Network
 from gateware.network.timers import Allowance, Divider
+from sim.checks.small_card import small_card
 
-from ..support import put, simulate
+from ..support import put, simulate, strobe
 
 
 def test_an_allowance_is_a_bucket():
@@ -113,5 +115,44 @@ def test_a_fixed_address_is_the_cards_only_while_it_has_a_link_and_a_mac_address
             online = link_up & mac_valid
             assert ctx.get(dut.status.online) == online
             assert ctx.get(dut.status.address) == 0x0A01024D * online
+
+    simulate(dut, testbench)
+
+
+def test_a_card_stays_off_the_network_until_it_is_awake_and_has_read_its_mac_address():
+    dut = CardController(small_card())
+
+    async def testbench(ctx):
+        ctx.set(dut.link_up, 1)
+        for asleep, mac_valid in ((1, 0), (1, 1), (0, 0), (0, 1)):
+            ctx.set(dut.asleep, asleep)
+            ctx.set(dut.mac_valid, mac_valid)
+            await ctx.tick().repeat(2)
+            assert ctx.get(dut.addressed) == (mac_valid and not asleep)
+
+    simulate(dut, testbench)
+
+
+def test_a_servers_message_is_read_at_any_pace():
+    dut, dice = Reader(), random.Random(1)
+
+    async def testbench(ctx):
+        for _ in range(3):
+            exchange, mac, address, server, lease = map(dice.randbytes, (4, 6, 4, 4, 4))
+            head = (b"\2\1\6\0" + exchange).ljust(16, b"\0") + address + bytes(8) + mac
+            options = bytes([0, 80, 0, 54, 4, *server, 43, 2, 53, 1, 53, 1, 5, 51, 4, *lease, 255])
+            ctx.set(dut.exchange, int.from_bytes(exchange))
+            ctx.set(dut.mac, int.from_bytes(mac))
+            for byte in head.ljust(236, b"\0") + bytes([99, 130, 83, 99]) + options:
+                await put(ctx, dut.i.bytes, {"data": byte})
+                ctx.set(dut.i.bytes.payload.data, ~byte)
+                for _ in range(dice.randrange(3)):
+                    await ctx.tick()
+            ctx.set(dut.i.over, 1)
+            await ctx.tick().repeat(5)
+            said = [ctx.get(each).to_bytes(4) for each in (dut.address, dut.server, dut.lease)]
+            assert (ctx.get(dut.heard), ctx.get(dut.kind), said) == (1, 5, [address, server, lease])
+            await strobe(ctx, dut.dismissed)
+            ctx.set(dut.i.over, 0)
 
     simulate(dut, testbench)
