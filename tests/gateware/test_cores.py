@@ -93,6 +93,22 @@ def test_a_display_leaves_no_gap_on_a_slow_clock(mhz, leds):
     assert all(reader.spreads["period"].most == pytest.approx(1250) for _, reader in lanes)
 
 
+def test_a_display_ignores_a_pixel_beyond_its_lanes():
+    """Those of five LEDs leave one address free, so the sixth's would wrap onto the first's."""
+    dut = cores.display(4e6, leds=5, chip="ws2812b-classic")
+    probe = PinProbe(dut, dut._scan_out._serializer.timing)
+
+    async def draw(ctx):
+        for index in range(8):
+            colours = dict.fromkeys(("red", "green", "blue"), 1 + index)
+            await put(ctx, dut.i, {"index": index, "last": index == 7, **colours})
+        await ctx.tick().until(~dut.busy)
+
+    simulate(dut, draw, background=[probe.record])
+    frames, _ = probe.read(find_chip("ws2812b-classic"))
+    assert frames[-1].data == bytes(np.repeat(np.uint8([1, 2, 3, 4, 5]), 3))
+
+
 def test_more_lanes_than_a_clock_can_feed_are_refused():
     with pytest.raises(cores.Error, match="16 lanes can be fed without a gap, not 17"):
         cores.display(2.4e6, leds="17x2", chip="ws2812b-classic")

@@ -16,7 +16,7 @@ from ws2812_shared.protocol import shows
 from ws2812_shared.protocol.messages import PlayerReply
 
 from ...support import random_pixels
-from ..support import simulate
+from ..support import simulate, strobe
 
 pytestmark = pytest.mark.compiles
 
@@ -110,12 +110,36 @@ def test_a_start_owes_nothing_to_the_try_before():
     flags = (dut.starved, dut.pausing, dut.dark, dut.faulted, dut.faults.as_value().any())
 
     async def testbench(ctx):
-        for strobes, level in (((dut.exhausted, dut.met.spoilt), 1), ((dut.afresh,), 0)):
-            for value in (1, 0):
-                for strobe in strobes:
-                    ctx.set(strobe, value)
-                await ctx.tick()
-            assert [ctx.get(flag) for flag in flags] == [level] * len(flags)
+        await strobe(ctx, dut.met.spoilt)
+        await strobe(ctx, dut.exhausted)
+        assert all(map(ctx.get, flags))
+        await strobe(ctx, dut.afresh)
+        assert not any(map(ctx.get, flags))
+
+    simulate(dut, testbench)
+
+
+def test_the_flash_is_woken_every_32_ms_but_not_while_it_answers():
+    dut = Recovery()
+
+    async def testbench(ctx):
+        async def wakes_in(ms):
+            wakes = 0
+            for tick in (0, 1) * ms:
+                ctx.set(dut.millisecond, tick)
+                wakes += (await ctx.tick().sample(dut.wake))[-1]
+            ctx.set(dut.millisecond, 0)
+            return wakes
+
+        assert await wakes_in(64) == 2
+        for _ in range(2):
+            await strobe(ctx, dut.shown)
+            assert (await wakes_in(16 * 32), ctx.get(dut.starved), ctx.get(dut.dark)) == (0, 0, 0)
+            await strobe(ctx, dut.exhausted)
+            assert ctx.get(dut.pausing)
+            assert (await wakes_in(15 * 32), ctx.get(dut.pausing), ctx.get(dut.dark)) == (15, 0, 0)
+            for _ in range(2):
+                assert (await wakes_in(32), ctx.get(dut.dark)) == (1, 1)
 
     simulate(dut, testbench)
 
