@@ -20,6 +20,7 @@ def run(script, *, white_leds=0):
     """`script` has parts and numbers of steps. Gives each push's place in it, step and packing."""
     dut, pushes, now = Assembler(4096), [], None
     sizes = {"rgb_bytes": 3 * LEDS, "rgbw_bytes": 4 * LEDS, "raw_bytes": 3 * LEDS + white_leds}
+    whites = {"any_white": white_leds > 0, "all_white": white_leds == LEDS}
 
     async def watch(ctx):
         async for _, packing in ctx.posedge(dut.push).sample(dut.packing):
@@ -27,7 +28,7 @@ def run(script, *, white_leds=0):
 
     async def drive(ctx):
         nonlocal now
-        for name, value in (sizes | {"any_white": white_leds > 0}).items():
+        for name, value in (sizes | whites).items():
             ctx.set(getattr(dut.extent, name), value)
         ctx.set(dut.stroke.ready, 1)
         for place, item in enumerate(script):
@@ -119,6 +120,12 @@ def test_untyped_frames_are_rgb_by_their_length_and_their_past():
     ]
     pushes = run([item for items, _ in story for item in items], white_leds=5)
     assert [push[2] for push in pushes] == [packing.value for _, packing in story]
+
+
+@pytest.mark.parametrize(("white_leds", "packing"), [(0, Packing.RGB), (LEDS, Packing.RGBW)])
+def test_raw_bytes_for_lanes_that_are_alike_need_no_spreading(white_leds, packing):
+    ((*_, pushed),) = run([part(0, 9)], white_leds=white_leds)
+    assert pushed == packing.value
 
 
 def test_a_sender_that_has_just_marked_is_waited_for_though_its_part_does_not_ask():

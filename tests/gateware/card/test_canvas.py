@@ -1,0 +1,230 @@
+"""The canvas, its loader and its store together, against a model with no clock."""
+
+import random
+from collections import Counter
+
+from amaranth import Module
+from amaranth.lib import wiring
+
+from gateware.frames.canvas_loader import COUNT_CYCLES, CanvasLoader
+from gateware.frames.canvas_store import PATIENCE, CanvasStore
+from gateware.signatures.canvas import Packing
+from ws2812_shared.protocol.messages import Command, FrameFlag, Result
+
+from ..support import simulate, strobe
+
+#: Each lane's LEDs, and whether they have white.
+LANES = [(2, 0), (0, 1), (3, 1), (4, 0)]
+LEDS, POOL_BYTES = 9, 40
+CHANCES = {FrameFlag.PACKED: 0.05}
+
+
+class Model:
+    """A frame is its tag, which is None for another protocol's, and its bytes."""
+
+    def __init__(self):
+        self.canvas, self.owner, self.counts = bytearray(POOL_BYTES), None, Counter()
+        self.held = self.queued = self.waiting = None
+
+    def draw(self, own, fresh, offset, paint):
+        self.counts["replaced"] += bool(self.held)
+        if self.queued:
+            self._let_wait(self.queued)
+        if fresh or own != self.owner:
+            self.canvas = bytearray(POOL_BYTES)
+        self.held, self.queued, self.owner = None, None, own
+        self.canvas[offset : offset + len(paint)] = paint
+
+    def push(self, packing):
+        if self.owner is not False:
+            return
+        sizes = {Packing.RGB: [3] * LEDS, Packing.RGBW: [4] * LEDS}
+        sizes[Packing.RAW] = [3 + white for leds, white in LANES for _ in range(leds)]
+        rest, pixels = self.canvas, []
+        for size in sizes[packing]:
+            pixels, rest = [*pixels, bytes(rest[:size])], rest[size:]
+        self.counts["arrived"] += 1
+        self._let_wait((None, pixels))
+
+    def frame(self, tag, flags, count, introduced):
+        size = 4 if flags & FrameFlag.WHITE else 3
+        if flags & FrameFlag.GUARD and not introduced:
+            return Result.RESTARTED
+        if count > LEDS or flags >= FrameFlag.PACKED:
+            return Result.TOO_MANY_LEDS if count > LEDS else Result.INVALID
+        frame = tag, [bytes(self.canvas[at : at + size]) for at in range(0, count * size, size)]
+        self.counts["arrived"] += 1
+        if flags & FrameFlag.HOLD:
+            self.held = frame
+        elif flags & FrameFlag.QUEUE and self.waiting:
+            self.queued = frame
+        else:
+            self._let_wait(frame)
+        return Result.OK
+
+    def show(self, tag):
+        if not self.held or self.held[0] != tag:
+            return Result.NOT_HELD
+        self.counts["arrived"] += 1
+        self._let_wait(self.held)
+        self.held = None
+        return Result.OK
+
+    def take(self):
+        frame, self.waiting, self.queued = self.waiting, self.queued, None
+        return frame
+
+    def change_lanes(self):
+        self.counts["replaced"] += sum(map(bool, (self.held, self.queued, self.waiting)))
+        self.held = self.queued = self.waiting = self.owner = None
+
+    def _let_wait(self, frame):
+        self.counts["replaced"] += bool(self.waiting)
+        self.waiting = frame
+
+
+class Rig:
+    def __init__(self, pool_bytes, leds, *, takes_at_once=False):
+        self._m = m = Module()
+        m.submodules.loader = self.loader = loader = CanvasLoader(pool_bytes)
+        m.submodules.store = self.store = store = CanvasStore(len(LANES), pool_bytes)
+        wiring.connect(m, loader.copy, store.copy)
+        wiring.connect(m, store.tracing, loader.tracing)
+        m.d.comb += [each.eq(leds) for each in (loader.room.leds, loader.extent.leds)]
+        m.d.comb += loader.extent.sized.eq(1)
+        if takes_at_once:
+            m.d.comb += store.show.take.eq(store.show.waiting)
+        for number, (length, white) in enumerate(LANES):
+            with m.If(store.widths.lane == number):
+                m.d.comb += [store.widths.leds.eq(length), store.widths.white.eq(white)]
+        self.counts, self.dice = Counter(), random.Random(1)
+
+    def run(self, bench):
+        async def count(ctx):
+            report, show = self.loader.report, self.store.show
+            strobes = (report.arrived, report.replaced, show.take)
+            async for _, _, arrived, replaced, taken in ctx.tick().sample(*strobes):
+                self.counts.update(arrived=arrived, replaced=replaced, taken=taken)
+
+        simulate(self._m, bench, background=[count], most_cycles=40_000)
+
+    async def draw(self, ctx, own, fresh, offset, paint):
+        """The paint comes haltingly. Gives the cycles that it took."""
+        drawing, cycles, done = self.loader.drawing, 0, False
+        stroke = {"own": own, "fresh": fresh, "offset": offset, "count": len(paint)}
+        ctx.set(drawing.stroke.payload, stroke)
+        ctx.set(drawing.stroke.valid, 1)
+        while not done:
+            ctx.set(drawing.paint.valid, valid := self.dice.random() < 0.7)
+            word = paint[:4] * valid + b"\xee" * 4
+            ctx.set(drawing.paint.payload, int.from_bytes(word[:4], "little"))
+            *_, took, done = await ctx.tick().sample(drawing.paint.ready, drawing.stroke.ready)
+            paint, cycles = paint[4 * (took and valid) :], cycles + 1
+        ctx.set(drawing.stroke.valid, 0)
+        return cycles
+
+    async def push(self, ctx, packing):
+        await strobe(ctx, self.loader.drawing.push, (self.loader.drawing.packing, packing))
+        await ctx.tick().repeat(COUNT_CYCLES)
+
+    async def ask(self, ctx, command, tag, argument):
+        request = self.loader.request
+        for field, value in (("command", command), ("tag", tag), ("argument", argument)):
+            ctx.set(getattr(request, field), value)
+        await ctx.tick().repeat(3)
+        result = ctx.get(self.loader.report.result)
+        await strobe(ctx, request.end)
+        return result
+
+    async def assert_takes(self, ctx, tag, pixels):
+        show, read, data = self.store.show, self.store.read, bytearray()
+        await strobe(ctx, show.take)
+        frame = ctx.get(show.frame)
+        assert (frame.from_host, frame.tag) == (tag is not None, tag or 0)
+        assert frame.pixels == len(pixels)
+        size = 3 + frame.white
+        for address in range(len(pixels) * size + 2):
+            ctx.set(read.address, address)
+            data.append((await ctx.tick().sample(read.data))[-1])
+        for number, pixel in enumerate(pixels):
+            assert data[2 + number * size :][: len(pixel)] == pixel
+
+
+def test_each_frame_is_the_canvas_of_its_moment_and_is_shown_or_counted():
+    rig, model = Rig(POOL_BYTES, LEDS), Model()
+    dice, loader, report, results = rig.dice, rig.loader, rig.loader.report, set()
+
+    async def draw(ctx, own):
+        offset = dice.choice([0, dice.randrange(POOL_BYTES)])
+        paint = dice.randbytes(dice.randint(0, POOL_BYTES - offset))
+        model.draw(own, fresh := dice.random() < 0.1, offset, paint)
+        await rig.draw(ctx, own, fresh, offset, paint)
+
+    async def guest(ctx):
+        await draw(ctx, False)
+        await push(ctx)
+
+    async def push(ctx):
+        model.push(packing := dice.choice([*Packing]))
+        await rig.push(ctx, packing)
+
+    async def frame(ctx):
+        await draw(ctx, True)
+        tag, count, introduced = dice.randint(1, 2), dice.randint(1, LEDS + 1), dice.random() < 0.8
+        flags = sum(flag for flag in FrameFlag if dice.random() < CHANCES.get(flag, 0.4))
+        ctx.set(loader.drawing.own_pixels, count)
+        ctx.set(report.introduced, introduced)
+        results.add(result := model.frame(tag, flags, count, introduced))
+        assert await rig.ask(ctx, Command.FRAME, tag, flags) == result
+
+    async def show(ctx):
+        results.add(result := model.show(tag := dice.randint(1, 2)))
+        assert await rig.ask(ctx, Command.SHOW, 9, tag) == result
+
+    async def change_lanes(ctx):
+        await settle(ctx)
+        model.change_lanes()
+        await strobe(ctx, loader.room.changed)
+        await ctx.tick()
+
+    async def settle(ctx):
+        for _ in range(25):
+            assert bool(ctx.get(report.backlog)) == bool(model.waiting)
+            await ctx.tick()
+        assert ctx.get(report.backlog) == bool(model.waiting) + bool(model.queued)
+        assert ctx.get(report.held) == bool(model.held)
+        assert ctx.get(rig.store.show.waiting) == bool(model.waiting)
+        assert rig.counts - Counter(taken=rig.counts["taken"]) == model.counts
+
+    async def take(ctx):
+        await settle(ctx)
+        if taken := model.take():
+            await rig.assert_takes(ctx, *taken)
+
+    async def bench(ctx):
+        steps = [guest, frame, frame, take] * 3 + [show, show, push, change_lanes]
+        for step in dice.choices(steps, k=400):
+            await step(ctx)
+
+    rig.run(bench)
+    assert len(results) == 5
+
+
+def test_a_copy_gives_way_to_newer_frames_and_far_strokes_but_not_for_ever():
+    rig, words = Rig(2400, 600, takes_at_once=True), 600
+
+    async def bench(ctx):
+        await rig.draw(ctx, False, False, 2396, b"last")
+        for far in (True, False):
+            rig.counts.clear()
+            for _ in range(PATIENCE):
+                await rig.push(ctx, Packing.RGBW)
+                assert not far or await rig.draw(ctx, False, False, 2396, b"last") < 30
+            for _ in range(3):
+                await rig.push(ctx, Packing.RGBW)
+            await ctx.tick().repeat(words)
+            assert (rig.counts["taken"], rig.counts["replaced"]) == (1, PATIENCE)
+            await ctx.tick().repeat(words + 20)
+            assert rig.counts["taken"] == 2
+
+    rig.run(bench)
