@@ -43,4 +43,9 @@ def test_the_sums_are_right_from_the_cycle_in_which_they_are_known():
                 assert ctx.get(dut.widths.leds) == length
                 assert ctx.get(dut.widths.white) == whites[number]
 
+            # The word of the first cycle was asked for while the block had the table.
+            for cycle in range(4):
+                *_, passed, valid = await ctx.tick().sample(dut.report.peek.valid, peek.valid)
+                assert passed == (valid and cycle > 0)
+
     simulate(dut, bench, background=[table])

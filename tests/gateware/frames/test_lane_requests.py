@@ -1,0 +1,87 @@
+"""SET_LANES and SET_STRIPS against docs/protocol.md, with sums that overflow any register."""
+
+import random
+from dataclasses import replace
+
+import pytest
+
+from gateware.fpga.plan import plan
+from gateware.frames.lane_requests import LaneRequests
+from gateware.signatures.strips import ShapeWord
+from ws2812_shared.options.resolve import described
+from ws2812_shared.protocol.lanes import ORDER_CODES
+from ws2812_shared.protocol.messages import Command, Result
+
+from ..support import simulate, strobe
+
+LANES, POOL_BYTES = 4, 45
+WIDE = ShapeWord.const({"wide": 1}).as_bits()
+ORDERS = {ORDER_CODES["GRB"]: 3, ORDER_CODES["WBRG"]: 4}
+
+
+def lengths_of(dice):
+    small = [dice.randrange(6) for _ in range(LANES)]
+    if dice.random() < 0.2:
+        small[dice.randrange(LANES)] += 1 << dice.randrange(4, 16)
+    return small if dice.random() < 0.9 else [dice.choice([8, 9]) for _ in small]
+
+
+@pytest.mark.parametrize("strips", [False, True])
+def test_only_lanes_that_are_whole_allowed_and_fit_are_taken(strips):
+    design = replace(plan(described(lanes=LANES, leds=1)), pool_bytes=POOL_BYTES, sized=False)
+    dut, dice = LaneRequests(design, strips=strips), random.Random(1)
+    request, results = dut.request, set()
+
+    async def send(ctx, command, order, words, forbidden_at):
+        """Gives the lanes and words to which they were written."""
+        written = []
+        ctx.set(request.command, command)
+        await ctx.tick()
+        await strobe(ctx, request.begin, (request.argument, order))
+        for index, word in enumerate(words):
+            ctx.set(request.length, 2 * index + 1)
+            ctx.set(request.word, word)
+            ctx.set(dut.forbidden, index == forbidden_at)
+            for write in (1, 0):
+                ctx.set(request.write_word, write)
+                *_, is_written, lane, place = await ctx.tick().sample(dut.write, dut.lane, dut.word)
+                written += [(lane, place)] * is_written
+                ctx.set(dut.forbidden, 1)
+        ctx.set(request.length, 2 * len(words))
+        await ctx.tick()
+        return written
+
+    async def bench(ctx):
+        newest = ctx.get(dut.newest.total), ctx.get(dut.newest.order.as_value()), 0, 0, 0
+        for _ in range(150):
+            command = dice.choice([Command.SET_LANES, Command.SET_STRIPS] * 4 + [Command.FRAME])
+            order, lengths = dice.choice([*ORDERS] * 5 + [0]), lengths_of(dice)
+            of_strips, shape = command == Command.SET_STRIPS, WIDE * (dice.random() < 0.1)
+            each = 4 if of_strips else 1
+            words = [word for length in lengths for word in (length, shape, WIDE, 9)[:each]]
+            is_cut, forbidden_at = dice.random() < 0.1, dice.randrange(10 * len(words))
+            words = words[: len(words) - is_cut]
+            written = await send(ctx, command, order, words, forbidden_at)
+
+            is_forbidden = strips and (forbidden_at < len(words) or (of_strips and shape))
+            if command == Command.FRAME or of_strips > strips:
+                result, words = Result.UNKNOWN_COMMAND, []
+            elif is_cut or order not in ORDERS or is_forbidden:
+                result = Result.INVALID
+            else:
+                fits = sum(lengths) * ORDERS[order] <= POOL_BYTES
+                result = Result.OK if fits else Result.TOO_MANY_LEDS
+            assert written == [divmod(index, each) for index in range(len(words))]
+            assert ctx.get(dut.result) == result
+            results.add(result)
+
+            if dice.random() < 0.9:
+                await strobe(ctx, request.end)
+                if result == Result.OK:
+                    flags = ORDERS[order] == 4, newest[3] or not of_strips, strips > of_strips
+                    newest = sum(lengths), order, *flags
+            now = ctx.get(dut.newest)
+            assert (now.total, now.order.as_bits(), now.white, now.sized, now.uniform) == newest
+
+    simulate(dut, bench)
+    assert len(results) == 4
