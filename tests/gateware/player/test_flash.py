@@ -1,10 +1,12 @@
 """The SPI pins, against what the flash chips' sheets ask for."""
 
 import itertools
+import random
+import zlib
 
 from gateware.player.flash import FlashReader
 
-from ..support import simulate
+from ..support import simulate, strobe
 
 MILLISECOND_CYCLES = 100
 
@@ -37,3 +39,39 @@ def test_it_only_wakes_and_reads_and_selects_the_chip_a_cycle_either_side_of_its
     assert not any(sck for run in pauses for _, sck, _ in run)
     # It takes up to 30 us to wake, and 50 ns between reads.
     assert len(pauses[1]) > MILLISECOND_CYCLES / 2 and len(pauses[2]) >= 2
+
+
+def test_a_read_that_is_given_up_in_any_cycle_leaves_the_next_one_right():
+    dut, dice, record = FlashReader(), random.Random(1), b"rest"
+    port, record = dut.port, record + zlib.crc32(record).to_bytes(4, "little")
+
+    async def flash(ctx):
+        """Whatever the address, it gives the record over and over."""
+        clocks = 0
+        async for _, _, selected, sck in ctx.tick().sample(dut.pins.selected, dut.pins.sck):
+            clocks = (clocks + sck) * selected
+            byte, bit = divmod(clocks - 32, 8)
+            ctx.set(dut.pins.miso, record[byte % 8] >> 7 - bit & 1)
+
+    async def bench(ctx):
+        ctx.set(dut.millisecond, 1)
+        await ctx.tick().until(port.resting)
+        await ctx.tick().repeat(20)
+        for cycles in range(1, 140, 3):
+            ctx.set(port.reading, 1)
+            await ctx.tick().repeat(cycles)
+            ctx.set(port.reading, 0)
+            await ctx.tick().repeat(20)
+            assert ctx.get(port.resting) and not ctx.get(dut.pins.selected | port.bytes.valid)
+
+            ctx.set(port.reading, 1)
+            for place in range(16 if cycles % 10 == 0 else 1):
+                await ctx.tick().until(port.bytes.valid)
+                await ctx.tick().repeat(dice.randint(1, 3))
+                assert ctx.get(port.bytes.payload) == record[place % 8]
+                assert ctx.get(port.intact) == (place % 8 == 7)
+                await strobe(ctx, port.bytes.ready, (port.last, place % 8 == 7))
+            ctx.set(port.reading, 0)
+            await ctx.tick().until(port.resting)
+
+    simulate(dut, bench, background=[flash])

@@ -182,6 +182,12 @@ def test_bad_flash_gives_no_wrong_frame_and_is_reported(image, shown, fault):
     assert watch(bench, 1)[0][-1] == LIVE
 
 
+def test_the_show_after_one_that_broke_off_keeps_its_own_time():
+    numbers, times = watch(started(spoilt(IMAGE.index(shows.MAGIC, SECOND_FRAME + 1) + 9)), 9)
+    assert numbers[:4] == [0, 1, 3, 4]
+    assert times[3] - times[2] == pytest.approx(2, abs=1)
+
+
 @pytest.mark.compiles
 def test_a_build_that_stays_repeats_the_chosen_show_and_passes_one_that_is_spoilt():
     bench = Bench(STORED | {"stay": True}, flash=IMAGE)
