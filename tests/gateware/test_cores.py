@@ -99,6 +99,7 @@ def test_a_display_ignores_a_pixel_beyond_its_lanes():
     probe = PinProbe(dut, dut._scan_out._serializer.timing)
 
     async def draw(ctx):
+        await ctx.tick().until(~dut.busy)
         for index in range(8):
             colours = dict.fromkeys(("red", "green", "blue"), 1 + index)
             await put(ctx, dut.i, {"index": index, "last": index == 7, **colours})

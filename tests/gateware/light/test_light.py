@@ -124,7 +124,7 @@ def test_a_host_that_writes_to_the_lanes_ram_meanwhile_changes_no_remainder(benc
 @pytest.mark.parametrize("whose", ["the board's", "a lane's"])
 def test_frames_that_only_just_fit_equal_the_model(bench, whose):
     """The gain is full, but rounding each byte up could pass the limit."""
-    bench.board.configure(gamma=1.7)
+    bench.board.configure(gamma=1.7, leds=8 if whose == "a lane's" else (1, 7))
     pixels, tight = random_pixels(8), set()
     bench.board.show(pixels)
     drawn = milliamps(bench.shown()[-1], 8)
