@@ -1,9 +1,11 @@
 """A flash that fails for a while, and what the pins and `info` then show."""
 
 import itertools
+import random
 
 import pytest
 
+from gateware.player.playlist import Faults
 from gateware.player.recovery import Recovery
 from host.commands.stored import describe_player, player_in_words
 from host.device.board import Board
@@ -105,16 +107,28 @@ def test_a_start_forgets_every_fault():
     assert said(board) == "number 1 plays"
 
 
-def test_a_start_owes_nothing_to_the_try_before():
-    dut = Recovery()
-    flags = (dut.starved, dut.pausing, dut.dark, dut.faulted, dut.faults.as_value().any())
+def test_faults_stand_until_a_lap_a_frame_or_a_start_disproves_them():
+    dut, dice = Recovery(), random.Random(1)
+    names = [*Faults.members]
 
     async def testbench(ctx):
-        await strobe(ctx, dut.met.spoilt)
-        await strobe(ctx, dut.exhausted)
-        assert all(map(ctx.get, flags))
-        await strobe(ctx, dut.afresh)
-        assert not any(map(ctx.get, flags))
+        faults, this_lap, starved, faulted = set(), set(), False, False
+        for event in dice.choices([*names, *["shown", "lapped"] * 2, "exhausted", "afresh"], k=400):
+            await strobe(ctx, dut.met[event] if event in names else getattr(dut, event))
+            await ctx.tick()
+            if event in names:
+                faults, this_lap, faulted = faults | {event}, this_lap | {event}, True
+            elif event == "afresh" or (event == "shown" and starved):
+                faults, this_lap, starved = set(), set(), False
+                faulted &= event == "shown"
+            elif event == "shown":
+                faults, this_lap = (each & {"spoilt", "cut_short"} for each in (faults, this_lap))
+            elif event == "lapped" and not starved:
+                faults, this_lap = this_lap, set()
+            starved |= event == "exhausted"
+            assert {name for name in names if ctx.get(dut.faults[name])} == faults
+            assert (ctx.get(dut.starved), ctx.get(dut.faulted)) == (starved, faulted)
+            assert event != "afresh" or not ctx.get(dut.pausing)
 
     simulate(dut, testbench)
 
@@ -138,8 +152,11 @@ def test_the_flash_is_woken_every_32_ms_but_not_while_it_answers():
             await strobe(ctx, dut.exhausted)
             assert ctx.get(dut.pausing)
             assert (await wakes_in(15 * 32), ctx.get(dut.pausing), ctx.get(dut.dark)) == (15, 0, 0)
-            for _ in range(2):
+            for _ in range(17):
                 assert (await wakes_in(32), ctx.get(dut.dark)) == (1, 1)
+        for event in (dut.shown, dut.live, dut.exhausted):
+            await strobe(ctx, event)
+        assert ctx.get(dut.dark)
 
     simulate(dut, testbench)
 
