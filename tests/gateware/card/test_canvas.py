@@ -14,7 +14,7 @@ from ws2812_shared.protocol.messages import Command, FrameFlag, Result
 from ..support import simulate, strobe
 
 #: Each lane's LEDs, and whether they have white.
-LANES = [(2, 0), (0, 1), (3, 1), (4, 0)]
+LANES = [(2, 0), (0, 1), (3, 1), (4, 0), (0, 0)]
 LEDS, POOL_BYTES = 9, 40
 CHANCES = {FrameFlag.PACKED: 0.05}
 
@@ -94,6 +94,7 @@ class Rig:
         m.d.comb += loader.extent.sized.eq(1)
         if takes_at_once:
             m.d.comb += store.show.take.eq(store.show.waiting)
+        m.d.comb += store.widths.leds.eq(1)  # beyond the last lane
         for number, (length, white) in enumerate(LANES):
             with m.If(store.widths.lane == number):
                 m.d.comb += [store.widths.leds.eq(length), store.widths.white.eq(white)]
@@ -119,6 +120,7 @@ class Rig:
             word = paint[:4] * valid + b"\xee" * 4
             ctx.set(drawing.paint.payload, int.from_bytes(word[:4], "little"))
             *_, took, done = await ctx.tick().sample(drawing.paint.ready, drawing.stroke.ready)
+            assert paint or not took
             paint, cycles = paint[4 * (took and valid) :], cycles + 1
         ctx.set(drawing.stroke.valid, 0)
         return cycles
@@ -226,5 +228,12 @@ def test_a_copy_gives_way_to_newer_frames_and_far_strokes_but_not_for_ever():
             assert (rig.counts["taken"], rig.counts["replaced"]) == (1, PATIENCE)
             await ctx.tick().repeat(words + 20)
             assert rig.counts["taken"] == 2
+
+        # A near stroke follows just behind the copy, which takes a cycle a word.
+        await rig.push(ctx, Packing.RGB)
+        cycles = await rig.draw(ctx, False, False, 0, b"near")
+        assert cycles < 15
+        await ctx.tick().repeat(words * 3 // 4 + 15 - cycles)
+        assert rig.counts["taken"] == 3
 
     rig.run(bench)

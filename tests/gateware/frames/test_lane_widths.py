@@ -47,5 +47,7 @@ def test_the_sums_are_right_from_the_cycle_in_which_they_are_known():
             for cycle in range(4):
                 *_, passed, valid = await ctx.tick().sample(dut.report.peek.valid, peek.valid)
                 assert passed == (valid and cycle > 0)
+                ctx.set(dut.report.peek.index, cycle)
+                assert ctx.get(peek.index) == cycle
 
     simulate(dut, bench, background=[table])

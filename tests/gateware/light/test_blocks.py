@@ -145,7 +145,7 @@ def test_the_load_is_the_sum_of_a_frames_codes_without_their_low_bytes():
 
 def test_only_a_table_that_came_whole_while_none_waited_is_ever_used():
     def table(seed):
-        return [0, *range(seed + 1, seed + TABLE_ENTRIES)]
+        return [*range(seed + 1, seed + 1 + TABLE_ENTRIES)]
 
     dut = Tables([table(1000 * slot) for slot in range(5)])
     request, in_use = dut.request, [table(1000 * channel) for channel in range(4)]
@@ -158,6 +158,7 @@ def test_only_a_table_that_came_whole_while_none_waited_is_ever_used():
             word = (request.word, level), (request.length, 2 * index + 1)
             await strobe(ctx, request.write_word, *word)
         ctx.set(request.length, 2 * len(levels))
+        ctx.set(request.word, 0xEEEE)
         await ctx.tick()
         if intact:
             await strobe(ctx, request.end)
@@ -169,11 +170,12 @@ def test_only_a_table_that_came_whole_while_none_waited_is_ever_used():
                 ctx.set(dut.channel, channel)
                 ctx.set(dut.code, code)
                 await ctx.tick().repeat(2)
-                assert ctx.get(dut.level) == levels[code]
+                assert ctx.get(dut.level) == (levels[code] if code else 0)
 
     async def bench(ctx):
         for channel, rival in ((2, {}), (0, {"swap_at": 100}), (3, {"intact": False})):
             assert await send(ctx, Command.SET_TABLE, 4, table(9)) == Result.INVALID
+            assert await send(ctx, Command.SET_TABLE, 1, [9] * 3, swap_at=1) == Result.INVALID
             assert await send(ctx, Command.SET_TABLE, channel, table(channel)) == Result.OK
             assert await send(ctx, Command.FRAME, 1, [7] * 3) == Result.UNKNOWN_COMMAND
             await assert_in_use(ctx)

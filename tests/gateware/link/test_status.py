@@ -6,7 +6,7 @@ from collections import Counter
 from gateware.link.reporter import Reporter
 from gateware.link.status import COUNTERS, Glow, Milliseconds, StatusKeeper
 from sim.checks.small_card import small_card
-from ws2812_shared.protocol.messages import Status
+from ws2812_shared.protocol.messages import Result, Status
 
 from ..support import simulate, strobe
 
@@ -45,13 +45,14 @@ def test_each_event_is_counted_and_is_news_as_are_a_request_and_coming_to_rest()
     dut, dice, counts = StatusKeeper(), random.Random(1), Counter()
 
     async def bench(ctx):
-        busy, tag = False, 0
+        busy, last = False, (0, Result.OK)
         for turn in range(120):
             events = {name: dice.random() < 0.1 for name in COUNTERS}
             was_busy, busy, ends = busy, dice.random() < 0.5, dice.random() < 0.2
             ctx.set(dut.events, events)
             ctx.set(dut.busy, busy)
             ctx.set(dut.request.tag, turn)
+            ctx.set(dut.verdict, verdict := dice.choice([*Result]))
             ctx.set(dut.request.end, ends)
             news = 0
             for _ in range(3):
@@ -60,9 +61,9 @@ def test_each_event_is_counted_and_is_news_as_are_a_request_and_coming_to_rest()
                 ctx.set(dut.request.end, 0)
                 news |= ctx.get(dut.changed)
             counts.update(events)
-            tag = turn if ends else tag
+            last = (turn, verdict) if ends else last
             assert news == (ends or any(events.values()) or was_busy > busy)
-            assert ctx.get(dut.tag) == tag
+            assert (ctx.get(dut.tag), ctx.get(dut.result)) == last
             assert {name: ctx.get(dut.counts[name]) for name in COUNTERS} == counts
 
     simulate(dut, bench)
