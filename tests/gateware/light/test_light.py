@@ -12,7 +12,7 @@ from sim.model.build import Build, StoredLanes
 from ws2812_shared.protocol.framing import encode_request
 from ws2812_shared.protocol.lanes import ORDER_CODES
 from ws2812_shared.protocol.levels import tables
-from ws2812_shared.protocol.messages import UNITY, Command, FrameFlag, Kind, Result
+from ws2812_shared.protocol.messages import UNITY, Command, FrameFlag, Kind, Result, Settings
 
 from ...support import EXTRAS, Bench, on_wire, random_pixels
 
@@ -237,6 +237,13 @@ def test_a_limit_near_the_idle_current_is_still_used(bench):
     bench.board.configure(max_current=1140)
     bench.board.show(np.full((800, 3), 255, np.uint8))
     assert 0.99 * 1140 <= milliamps(bench.shown()[-1], 800) <= 1140
+
+
+def test_a_limit_under_the_idle_current_gives_black(bench):
+    """Our host refuses it, but another may not."""
+    place = [*Settings.maxima()].index("limit_steps")
+    assert bench.board.link.request(Command.SET, place, struct.pack("<I", 1)) == Result.OK
+    assert bench.send(encode_request(Command.FRAME, 1, 0, bytes([255] * 24))) == [bytes(24)]
 
 
 def test_a_lower_limit_holds_from_the_next_frame_even_in_mid_blend():
