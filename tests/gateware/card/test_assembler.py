@@ -128,6 +128,19 @@ def test_raw_bytes_for_lanes_that_are_alike_need_no_spreading(white_leds, packin
     assert pushed == packing.value
 
 
+def test_a_part_is_drawn_only_as_far_as_the_leds_go():
+    dut = Assembler(4096)
+
+    async def drive(ctx):
+        ctx.set(dut.extent.rgb_bytes, 30)
+        ctx.set(dut.stroke.ready, 1)
+        for count, drawn in ((8, 8), (9, 9), (10, 9), (1400, 9)):
+            await put(ctx, dut.i, part(21, count, packing=Packing.RGB))
+            assert ctx.get(dut.stroke.payload.count) == drawn
+
+    simulate(dut, drive)
+
+
 def test_a_sender_that_has_just_marked_is_waited_for_though_its_part_does_not_ask():
     unasked = part(3 * LEDS - 9, 9, marks=0, awaits_mark=0, of_sacn=1)
     ((_, at_once, _),) = run([unasked, 20])

@@ -170,6 +170,12 @@ def test_each_frame_is_the_canvas_of_its_moment_and_is_shown_or_counted():
         model.push(packing := dice.choice([*Packing]))
         await rig.push(ctx, packing)
 
+    async def push_and_start_over(ctx):
+        """The part that ends a frame may be the next one's first."""
+        model.push(Packing.RGB)
+        await strobe(ctx, loader.drawing.push, (loader.drawing.packing, Packing.RGB))
+        await draw(ctx, False)
+
     async def frame(ctx):
         await draw(ctx, True)
         tag, count, introduced = dice.randint(1, 2), dice.randint(1, LEDS + 1), dice.random() < 0.8
@@ -205,6 +211,7 @@ def test_each_frame_is_the_canvas_of_its_moment_and_is_shown_or_counted():
 
     async def bench(ctx):
         steps = [guest, frame, frame, take] * 3 + [show, show, push, change_lanes]
+        steps += [push_and_start_over] * 2
         for step in dice.choices(steps, k=400):
             await step(ctx)
 

@@ -1,9 +1,10 @@
-"""How many pixels a pushed frame has, on a canvas so small that its end is near."""
+"""How many pixels a frame has, on a canvas so small that its end is near."""
 
 import pytest
 
 from gateware.frames.canvas_loader import CanvasLoader
 from gateware.signatures.canvas import Packing
+from ws2812_shared.protocol.messages import Command, FrameFlag, Result
 
 from ..support import put, simulate
 
@@ -29,5 +30,21 @@ def test_a_frame_has_the_lanes_pixels_or_those_drawn_but_no_more_than_fit(packin
             (frame,) = await ctx.tick().sample(dut.copy.frame).until(dut.copy.commit)
             assert frame.pixels == min(leds if sized else -(-drawn // size), POOL_BYTES // size)
             assert (frame.white, ctx.get(dut.copy.raw)) == (size == 4, packing == Packing.RAW)
+
+    simulate(dut, drive)
+
+
+@pytest.mark.parametrize(("flags", "most"), [(0, 16), (FrameFlag.WHITE, 12)])
+def test_a_request_for_more_than_fits_is_refused(flags, most):
+    dut = CanvasLoader(POOL_BYTES)
+
+    async def drive(ctx):
+        ctx.set(dut.room.leds, POOL_BYTES // 3)
+        ctx.set(dut.request.command, Command.FRAME)
+        ctx.set(dut.request.argument, flags)
+        for pixels, result in ((most, Result.OK), (most + 1, Result.TOO_MANY_LEDS)):
+            ctx.set(dut.drawing.own_pixels, pixels)
+            await ctx.tick().repeat(2)
+            assert ctx.get(dut.report.result) == result
 
     simulate(dut, drive)

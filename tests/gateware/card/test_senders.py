@@ -69,6 +69,7 @@ def test_a_universe_stays_with_its_source_until_that_stops_or_is_outranked():
 
 def test_a_silent_source_gives_up_its_universe():
     bench = CardBench(leds=1)
+    bench.card.run(300 * MS_NS)  # so that its age is not the card's
     for source, wait_ms in ((b"A", 2400), (b"B", 150), (b"C", 0)):
         bench.sacn.send(sacn(FIRST_UNIVERSE, source * 3, 1, source=source))
         bench.card.run(wait_ms * MS_NS)
