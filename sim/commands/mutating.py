@@ -15,7 +15,7 @@ from ..checks.mutation.hunt import Hunt
 from ..checks.mutation.mutants import ROOT, Mutant, chosen, harmless
 from ..checks.mutation.switch import MAX_MUTANTS, Switch
 
-#: The simulations of the hardware, but for the long ones.
+#: The simulations of the hardware.
 TESTS = [
     "tests/gateware",
     "tests/host/commands/test_stored.py",
@@ -25,7 +25,7 @@ TESTS = [
     "tests/sim/checks/test_faults.py",
     "tests/sim/model/test_agreement.py",
 ]
-QUICK = "not (formal or netlist or build or install or long)"
+SIMULATED = "not (formal or netlist or build or install)"
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -64,7 +64,8 @@ def run(arguments: argparse.Namespace) -> int:
         folder / f"seed-{arguments.seed}.json",
         lambda mutant, test: say("caught" if test else "MISSED", mutant, test),
     )
-    options = ["-qq", "--no-summary", "--capture=no", "--tb=no", "-m", QUICK]
+    marks = SIMULATED if arguments.long else f"{SIMULATED} and not long"
+    options = ["-qq", "--no-summary", "--capture=no", "--tb=no", "-m", marks]
     import_module("pytest").main([*options, *(str(ROOT / path) for path in TESTS)], [hunt])
     counts = ", ".join(f"{tally[word]} {word.lower()}" for word in ("caught", "harmless", "MISSED"))
     print(f"{tally.total()} of {len(wanted)} mutants: {counts}")
@@ -78,6 +79,7 @@ def add_to(commands: Commands) -> None:
     parser.add_argument("--count", default="100", metavar="N")
     parser.add_argument("--seed", type=int, default=1, metavar="N")
     parser.add_argument("--only", default="", metavar="TEXT", help="those with this in their names")
+    parser.add_argument("--long", action="store_true", help="the long simulations too")
     parser.add_argument("--list", action="store_true", help="name them, and run no test")
     parser.add_argument(
         "--out", type=Path, default=Path("build/mutants"), metavar="DIR", help="for the journal"
