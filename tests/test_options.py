@@ -173,6 +173,7 @@ SAMPLES = {
     "--seed": "2",
     "sim mutate --only": "loader",
     "sim mutate --list": "tests/sim/checks/test_mutation.py::test_the_choice_is_seeded",
+    "sim mutate --long": "tests/sim/checks/test_mutation.py::test_long_tests_hunt_when_asked",
     "sim mutate --out": "tests/sim/checks/test_mutation.py::test_a_mutant_is_caught",
     "sim bench --only": "b",
     "sim fuzz --out": ("tests/sim/checks/test_fuzz.py::test_a_failure_is_reported_with_its_input"),
