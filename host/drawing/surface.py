@@ -162,6 +162,8 @@ class Surface:
 
     def for_wire(self, pixels: Pixels) -> Pixels:
         """Extracts white, dims each lane, and repeats each pixel over its group of LEDs."""
+        if not self.sized and self.lanes[0].reverse and pixels.any():
+            self._warn("--reverse needs the strip's length: give --leds")
         has_white = self._has_white[: len(pixels), np.newaxis]
         if self.channels == 4 and not has_white.all() and (pixels[:, 3:] * ~has_white).any():
             self._warn("lanes that have no white die drop the fourth part of a colour")

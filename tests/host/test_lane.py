@@ -142,6 +142,18 @@ def test_identify_and_info_show_each_lane_as_it_is(cli):
     assert json.loads(cli("info --json"))["strips"][1]["reverse"] is True
 
 
+def test_a_reversed_strip_of_unknown_length_is_warned_of_once(plugged, new_bench, caplog):
+    plugged["a"] = new_bench(plan(described(baud="12M")))
+    with Strip("a", reverse=True) as strip:
+        for _ in range(2):
+            strip.show([RED] * 3)
+        assert caplog.text.count("--reverse needs the strip's length") == 1
+        strip.set_lanes(3)
+        strip.show([RED])
+    assert caplog.text.count("--reverse") == 1
+    assert plugged["a"].taken()[-1] == on_wire([DARK, DARK, RED])
+
+
 def test_the_host_stands_in_on_a_board_that_lacks_the_block(cli, plugged):
     plugged["a"] = ModelBench(SMALL)
     assert "stands in" in cli("fill 1,2,3")
