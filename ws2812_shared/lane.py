@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from .chips import CHIPS, DEFAULT_CHIP, Chip
+from .light import milliamps
 from .protocol.lanes import ALLOWANCE_STEPS, FULL_WEIGHT, MAX_NULL, NO_ALLOWANCE, ORDER_CODES
 from .protocol.messages import StripFields
 from .support.errors import Error
@@ -54,6 +55,12 @@ class Lane:
     def strip(self) -> "Lane":
         """Without what only the host knows."""
         return Lane(**{key: getattr(self, key) for key in STRIP_KEYS})
+
+    @property
+    def host_settings(self) -> dict[str, object]:
+        """What only the host does to its pixels."""
+        others = (*STRIP_KEYS, "name", "placing")
+        return {key: value for key, value in vars(self).items() if key not in others}
 
     @property
     def pixels(self) -> int:
@@ -125,7 +132,7 @@ class Lane:
 
     @property
     def _unit_ma(self) -> float:
-        return ALLOWANCE_STEPS * self.chip.die_ma / 255
+        return milliamps(ALLOWANCE_STEPS, self.chip.die_ma)
 
     def _allowance(self) -> int:
         allowance = math.floor((self.max_current - self.idle_ma) / self._unit_ma + 1e-6)

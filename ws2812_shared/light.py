@@ -12,6 +12,10 @@ from .protocol.messages import UNITY, Settings
 _BALANCE = ("red", "green", "blue")
 
 
+def milliamps(steps: float, die_ma: float) -> float:
+    return steps * die_ma / 255
+
+
 def applied(given: Mapping[str, Any], settings: Settings, die_ma: float) -> Settings:
     """`given` has some of the keys that `in_units` gives."""
     changes = {name: int(given[name]) for name in ("dither", "interpolate") if name in given}
@@ -35,6 +39,6 @@ def in_units(settings: Settings, die_ma: float) -> dict[str, Any]:
         "brightness": round(settings.brightness / UNITY, 4),
         "dither": bool(settings.dither),
         "interpolate": bool(settings.interpolate),
-        "max_current": round(settings.limit_steps * die_ma / 255),
+        "max_current": round(milliamps(settings.limit_steps, die_ma)),
         "timeout": settings.timeout_ms / 1000,
     }

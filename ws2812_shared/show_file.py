@@ -21,9 +21,9 @@ NAME_BYTES = 4 * len(shows.NAME_SLOTS)
 
 DIRECTORY_BYTES = shows.SLOTS * RECORD_BYTES
 #: The label has this many lengths for ever, however many lanes a board may come to have.
-_LABEL_LANES = 32
+LABEL_LANES = 32
 #: It follows the directory, and is only for hosts: the file's size, channels, order and lanes.
-LABEL = struct.Struct(f"<IB4sB{_LABEL_LANES}H")
+LABEL = struct.Struct(f"<IB4sB{LABEL_LANES}H")
 #: Notes for hosts, in JSON, may fill the room between the label and the first show.
 NOTES_AT = DIRECTORY_BYTES + LABEL.size + CRC_BYTES
 NOTES_VERSION = 1

@@ -10,12 +10,14 @@ from pathlib import Path
 
 from boards import Board
 from ws2812_shared.installation import Installation
+from ws2812_shared.light import milliamps
 from ws2812_shared.protocol.messages import Feature
+from ws2812_shared.support.errors import Error
 
 from ..design import Design
 from ..design.network import NetworkDesign
 from .card.top import CardTop
-from .family import DoesNotFit, Family, Placement, TooLarge
+from .family import DoesNotFit, EthernetFamily, Family, Placement, TooLarge
 from .parts import part_of
 from .pins import Pinout
 from .plan import find_board, plan
@@ -43,6 +45,8 @@ class Build:
     def elaborate(self, folder: Path) -> None:
         """Writes `top.il` and the pins' constraints."""
         platform, family = self.board.platform(), self.family
+        if self.design.network and not isinstance(family, EthernetFamily):
+            raise Error(f"{self.board.name}'s FPGA is too slow for gigabit Ethernet")
         family.equip(platform)
         top = CardTop if self.design.network else Top
         files = platform.prepare(top(self.design, self.board, self.pinout, family)).files
@@ -162,7 +166,7 @@ class Build:
 
     def summary(self, placement: Placement) -> str:
         design, pinout, ns = self.design, self.pinout, self.design.timing.ns
-        limit_ma = design.power_on.limit_steps * design.chip.die_ma / 255
+        limit_ma = milliamps(design.power_on.limit_steps, design.chip.die_ma)
         rows = [
             (f"lane {lane}", f"{pin}: {strip if strip.leds else 'unused'} at power-on")
             for lane, (pin, strip) in enumerate(zip(pinout.lanes, design.strips, strict=True))

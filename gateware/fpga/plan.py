@@ -8,6 +8,7 @@ from boards import BOARDS, Board
 from ws2812_shared.chips import Chip, customised, find_chip, shared
 from ws2812_shared.installation import Bitstream, Installation, Setup
 from ws2812_shared.lane import Lane, are_plain, carrying_lengths, common_order, in_use
+from ws2812_shared.light import milliamps
 from ws2812_shared.options.lengths import panel_hint
 from ws2812_shared.protocol.lanes import MAX_LANES
 from ws2812_shared.protocol.messages import Feature, Settings
@@ -120,7 +121,7 @@ def plan(installation: Installation, *, core_clock_hz: float | None = None) -> D
             features = _without_compression(wanted, features)
 
     idle_ma = sum(strip.idle_ma for strip in strips)
-    if 0 < setup.settings.limit_steps * chip.die_ma / 255 <= idle_ma:
+    if 0 < milliamps(setup.settings.limit_steps, chip.die_ma) <= idle_ma:
         raise Error(
             f"{leds} dark LEDs already draw {idle_ma:g} mA; raise --max-current, which is in mA"
         )

@@ -91,7 +91,7 @@ class Planner(wiring.Component):
             with m.State("COMPARE"):
                 fits = (pixels <= left[:-1]) | shape.reverse
                 m.d.sync += whole.eq(self.plan.reach_all | reached & fits)
-                with m.If(shape.reverse):
+                with m.If(shape.reverse):  # it starts at its last pixel, just before the next lane
                     m.d.sync += first.eq(first + pixels)
                 m.next = "CURSOR"
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 from types import SimpleNamespace
 from typing import Any
 
-from ws2812_shared.light import in_units
+from ws2812_shared.light import in_units, milliamps
 from ws2812_shared.options.precedence import table_of
 from ws2812_shared.options.table import Options
 from ws2812_shared.program import Commands
@@ -44,7 +44,7 @@ def describe(board: Board) -> dict[str, Any]:
         "features": [str(feature.name).lower() for feature in board.features],
         "light": in_units(board.settings, board.die_ma) if has_light else None,
         "player": describe_player(board),
-        "ceiling_ma": round(info.ceiling_steps * board.die_ma / 255),
+        "ceiling_ma": round(milliamps(info.ceiling_steps, board.die_ma)),
         "current_ma": round(board.current_ma),
         **{name: getattr(status, name) for name in COUNTERS},
         **{name: getattr(status, name) for name in ("overflowed", "ignored") if board.link.is_card},

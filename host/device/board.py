@@ -10,6 +10,7 @@ import numpy as np
 
 from ws2812_shared.installation import Installation, Setup
 from ws2812_shared.lane import Lane, common_order
+from ws2812_shared.light import milliamps
 from ws2812_shared.options.reading import read
 from ws2812_shared.options.resolve import resolve
 from ws2812_shared.protocol.framing import request_seconds
@@ -37,7 +38,8 @@ from .wiring import LaneRules
 
 
 class Board:
-    """Set `wanted`, which needs no link, and call `converge`. The other methods do both.
+    """Set `wanted`, which needs no link, and call `converge`. `configure` and `show` do both, for
+    a tool that has one board to itself; a `Strip` goes through `Group`.
 
     Pixels are arrays of a row an LED, and three or four columns: red, green, blue, white.
     """
@@ -119,11 +121,11 @@ class Board:
         used = [lane for lane in self.lanes if lane.leds]
         idle_ma = sum(lane.idle_ma for lane in used) * self.sized
         if all(lane.chip.die_ma == self.die_ma for lane in used):
-            return steps * self.die_ma / 255 + idle_ma
+            return milliamps(steps, self.die_ma) + idle_ma
         # The sum does not tell the lanes apart, so their chips count by their numbers.
         die_ma = np.average([s.chip.die_ma for s in used], weights=[s.leds for s in used])
-        limit_ma = self.settings.limit_steps * self.die_ma / 255 or math.inf
-        return min(steps * float(die_ma) / 255 + idle_ma, limit_ma)
+        limit_ma = milliamps(_limit_of(self.settings), self.die_ma)
+        return min(milliamps(steps, float(die_ma)) + idle_ma, limit_ma)
 
     def capacity(self, order: str) -> int:
         return self._rules.capacity(order)
@@ -174,8 +176,8 @@ class Board:
         if settings.interpolate and Feature.INTERPOLATION not in self.features:
             raise self.lacks("interpolate", "--interpolate")
         if 0 < ceiling < _limit_of(settings):
-            if (_limit_of(settings) - ceiling) * self.die_ma > 255:
-                limit = f"{ceiling * self.die_ma / 255:.0f} mA"
+            if milliamps(_limit_of(settings) - ceiling, self.die_ma) > 1:  # not just by rounding
+                limit = f"{milliamps(ceiling, self.die_ma):.0f} mA"
                 warn(f"the board keeps to the limit of {limit} that it was built with")
             settings = replace(settings, limit_steps=ceiling)
         wiring = self._rules.fitted(old.wiring, setup)
@@ -325,7 +327,7 @@ class Board:
         self._actual = replace(self._actual, settings=wanted)
 
     def _check_idle(self, leds: int, settings: Settings) -> None:
-        limit_ma = _limit_of(settings) * self.die_ma / 255
+        limit_ma = milliamps(_limit_of(settings), self.die_ma)
         if limit_ma <= (idle_ma := leds * self.info.idle_ua / 1000):
             raise Error(
                 f"{leds} dark LEDs already draw {idle_ma:g} mA, so a limit of {limit_ma:.0f} mA "

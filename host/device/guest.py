@@ -10,6 +10,7 @@ import serial
 from ws2812_shared.chips import CHIPS, find_chip
 from ws2812_shared.installation import Setup
 from ws2812_shared.lane import Lane, common_order
+from ws2812_shared.light import milliamps
 from ws2812_shared.protocol.messages import Command, FrameFlag
 from ws2812_shared.support.errors import warn
 
@@ -99,7 +100,7 @@ class GuestRules(LaneRules):
             raise Error(f"only {server} can give lane {pin} a limit; --max-current is the board's")
         if 0 < lane.leds < theirs.leds and self._seat.sized:
             warn(f"{server} keeps {theirs.leds} LEDs on lane {pin}; this draws on {lane.leds}")
-        keys = ("chip", "order", "null", "reverse", "group")
+        keys = ("chip", "order", "null", "reverse", *lane.host_settings.keys() - {"brightness"})
         others = [key for key in keys if getattr(lane, key) != getattr(theirs, key)]
         others += ["limit"] * (round(lane.max_current) != theirs.max_current)
         if lane.leds and others:
@@ -134,7 +135,7 @@ class GuestBoard(Board):
     def planned(self, setup: Setup, *, keep: bool = False) -> State:
         settings, ceiling, seat = setup.settings, self.info.ceiling_steps, self.seat
         if ceiling and not 0 < settings.limit_steps <= ceiling:
-            warn(f"{seat.server} keeps to its limit of {ceiling * self.die_ma / 255:.0f} mA")
+            warn(f"{seat.server} keeps to its limit of {milliamps(ceiling, self.die_ma):.0f} mA")
             settings = replace(settings, limit_steps=ceiling)
         if settings.brightness > seat.brightness:
             warn(f"{seat.server} keeps to its own brightness, which is lower")

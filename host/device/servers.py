@@ -42,7 +42,7 @@ class Seat:
     sized: bool
     #: Of `Settings`; a guest may only lower it.
     brightness: int
-    #: For each pin `Lane.as_table`, with its brightness and group.
+    #: For each pin `Lane.as_table`, with its `host_settings`.
     lanes: list[dict[str, Any]]
     #: The server's options that say where LEDs are, and what lanes are called.
     drawing: dict[str, Any]

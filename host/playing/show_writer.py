@@ -12,9 +12,9 @@ from ws2812_shared.protocol.framing import with_crc
 from ws2812_shared.protocol.lanes import MAX_FRAME_BYTES
 from ws2812_shared.protocol.shows import RECORD_BYTES, Record, encode_record
 from ws2812_shared.show_file import (
-    _LABEL_LANES,
     DIRECTORY_BYTES,
     LABEL,
+    LABEL_LANES,
     MAX_BYTES,
     NAME_BYTES,
     NOTES_AT,
@@ -47,13 +47,13 @@ class ShowWriter:
         notes: Mapping[str, object] | None = None,
     ) -> None:
         self._frame_bytes = sum(lanes) * channels
-        if len(lanes) > _LABEL_LANES or not 0 < self._frame_bytes <= MAX_FRAME_BYTES:
+        if len(lanes) > LABEL_LANES or not 0 < self._frame_bytes <= MAX_FRAME_BYTES:
             raise Error(
-                f"a show is for one board, with up to {_LABEL_LANES} lanes and from 1 to "
+                f"a show is for one board, with up to {LABEL_LANES} lanes and from 1 to "
                 f"{MAX_FRAME_BYTES // channels} LEDs; this has {len(lanes)} and {sum(lanes)}"
             )
         self._file, self._kind = file, Record.RGBW_FRAME if channels == 4 else Record.RGB_FRAME
-        padded = (*lanes, *[0] * (_LABEL_LANES - len(lanes)))
+        padded = (*lanes, *[0] * (LABEL_LANES - len(lanes)))
         self._label = (channels, (order or "").encode(), len(lanes), *padded)
         self._stamp = randbits(16) if stamp is None else stamp
         self._shows: list[Show] = []

@@ -24,7 +24,7 @@ class Layer:
     #: Each lane shows the whole source, in its own layout. Otherwise they show their parts of one
     #: picture that spans all lanes.
     alone: bool = False
-    #: Each lane's pixels, back to front.
+    #: Each lane's pixels, back to front, whichever way `Lane.reverse` says that it is wired.
     reverse: bool = False
 
     def numbers(self, surface: Surface) -> Sequence[int]:

@@ -94,10 +94,7 @@ def seats_of(members: Sequence[Member], options: Options, command: str) -> list[
                 model=is_model(board.link.port),
                 sized=board.sized,
                 brightness=board.settings.brightness,
-                lanes=[
-                    lane.as_table() | {"brightness": lane.brightness, "group": lane.group}
-                    for lane in board.lanes
-                ],
+                lanes=[lane.as_table() | lane.host_settings for lane in board.lanes],
                 drawing=servers.drawing_of(options),
             )
         )

@@ -4,8 +4,8 @@ import dataclasses
 
 from ..chips import white_doubt
 from ..support.errors import Error, warn
-from .precedence import LISTED, lane_options, lanes_described, lists_of, table_of
-from .table import GROUPS, LAYOUT, Options, flag_of
+from .precedence import DEFAULT_KEYS, lane_options, lanes_described, lists_of, table_of
+from .table import GROUPS, Options, flag_of
 
 
 def for_job(options: Options, job: str, *used: str) -> Options:
@@ -30,7 +30,7 @@ def for_job(options: Options, job: str, *used: str) -> Options:
                 f"{flag_of(name)} has {len(each)} values for {lanes} lanes; "
                 "give one for all, or one for each"
             )
-    for name in kept.typed(*LISTED, "null", "reverse", "group", LAYOUT) if kept.lane else ():
+    for name in kept.typed(*DEFAULT_KEYS) if kept.lane else ():
         if name not in lists and all(table_of(kept, pin).given(name) for pin in range(lanes)):
             warn(f"{flag_of(name)} is only a default, and every [[lane]] has its own")
     return dataclasses.replace(kept, doubts={})

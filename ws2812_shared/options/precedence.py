@@ -16,6 +16,8 @@ LANE_KEYS = (*(name for name in vars(Lane()) if name in OPTIONS), *option_names(
 LISTED = ("chip", "order")
 #: At the top these are the board's, and so no default for its lanes.
 _NO_DEFAULTS = {"leds", "brightness", "max_current"}
+#: The rest are.
+DEFAULT_KEYS = tuple(name for name in LANE_KEYS if name not in _NO_DEFAULTS)
 
 
 def lanes_described(options: Options) -> int:
@@ -44,7 +46,7 @@ def own_options(options: Options, pin: int) -> Options:
 def lane_options(options: Options, pin: int) -> Options:
     """The lane's own options, over the defaults at the top."""
     own = own_options(options, pin)
-    top = options.only(*set(LANE_KEYS) - _NO_DEFAULTS - set(lists_of(options)))
+    top = options.only(*set(DEFAULT_KEYS) - set(lists_of(options)))
     if own.matrix or own.map:
         top = top.omitting(*EXTENT)
     elif not top.matrix and not top.map:

@@ -16,7 +16,7 @@ from .table import Options
 
 #: A show has no others, so that it can never name a file, a pin or a port.
 BOARD_KEYS = ("gamma", "white_balance", "brightness", "dither", "max_current")
-LANE_KEYS = ("name", "chip", "order", "null", "reverse", "max_current")
+TABLE_KEYS = ("name", "chip", "order", "null", "reverse", "max_current")
 
 
 def notes_of(installation: Installation) -> dict[str, Any]:
@@ -33,7 +33,7 @@ def notes_of(installation: Installation) -> dict[str, Any]:
 def _table(lane: Lane) -> dict[str, Any]:
     chip = lane.chip if lane.chip.name in CHIPS else Lane.chip
     usual = Lane(order=chip.order)
-    has = {key: getattr(lane, key) for key in LANE_KEYS} | {"chip": chip}
+    has = {key: getattr(lane, key) for key in TABLE_KEYS} | {"chip": chip}
     table = {key: value for key, value in has.items() if value != getattr(usual, key)}
     return table | ({"chip": chip.name} if "chip" in table else {})
 
@@ -49,7 +49,7 @@ def with_recorded(options: Options, file: ShowFile) -> Options:
     if carried.lane and (options.leds or file.lanes)[: len(file.lanes)] == file.lanes:
         tables = tuple(_laid(options, carried, pin) for pin in pins)
         return dataclasses.replace(options, lane=tables)
-    if any(table.omitting("name", "order").given(*LANE_KEYS) for table in carried.lane or ()):
+    if any(table.omitting("name", "order").given(*TABLE_KEYS) for table in carried.lane or ()):
         warn(f"{file.path} was recorded for other lanes, so its chips and limits are not used")
     if file.order and not any(lane_options(options, pin).given("order", "chip") for pin in pins):
         options = dataclasses.replace(options, order=(file.order,))
@@ -58,7 +58,7 @@ def with_recorded(options: Options, file: ShowFile) -> Options:
 
 def _laid(options: Options, carried: Options, pin: int) -> Options:
     """A lane's own table, over what is said for all lanes, over what the show says."""
-    said = lane_options(options, pin).only(*LANE_KEYS)
+    said = lane_options(options, pin).only(*TABLE_KEYS)
     recorded = table_of(carried, pin).omitting(*["order"] * bool(said.chip))
     return recorded | said | table_of(options, pin)
 
@@ -66,7 +66,9 @@ def _laid(options: Options, carried: Options, pin: int) -> Options:
 def _read_notes(file: ShowFile) -> Options:
     notes = file.notes
     try:
-        tables = [{k: table[k] for k in LANE_KEYS if k in table} for table in notes.get("lane", ())]
+        tables = [
+            {k: table[k] for k in TABLE_KEYS if k in table} for table in notes.get("lane", ())
+        ]
         return read(**{key: notes.get(key) for key in BOARD_KEYS}, lane=tables or None)
     except (Error, TypeError) as error:
         raise Error(f"{file.path} has unusable options ({error}); record it again") from None

@@ -5,13 +5,9 @@ from amaranth.build import Clock, Pins, Platform, Resource
 from amaranth.hdl import IOValue
 from amaranth.lib import cdc, io, wiring
 
-from boards import Board
-from ws2812_shared.support.errors import Error
-
 from ...card import CardController
-from ...design import Design
-from ..family import ETHERNET_HZ, EthernetFamily, Family
-from ..pins import Pin, Pinout
+from ..family import ETHERNET_HZ, EthernetFamily
+from ..pins import Pin
 from ..top import Surroundings
 from .beacon import Beacon
 from .link import LinkWatch
@@ -21,11 +17,6 @@ from .rgmii import Rgmii
 
 class CardTop(Surroundings):
     _family: EthernetFamily
-
-    def __init__(self, design: Design, board: Board, pinout: Pinout, family: Family) -> None:
-        if not isinstance(family, EthernetFamily):
-            raise Error(f"{board.name}'s FPGA is too slow for gigabit Ethernet")
-        super().__init__(design, board, pinout, family)
 
     def elaborate(self, platform: Platform) -> Module:
         m = Module()
