@@ -13,6 +13,7 @@ from pathlib import Path
 
 from ws2812_shared.options.recorded import with_recorded
 from ws2812_shared.options.table import LEDS, Options
+from ws2812_shared.protocol.messages import Feature
 from ws2812_shared.show_file import ShowFile
 from ws2812_shared.support.errors import warn
 
@@ -93,15 +94,29 @@ def animate(
 
 
 def take_lanes_from(paths: Sequence[Path], strip: LedList) -> None:
-    """A board that has not been told its LEDs gets those that a show was recorded for."""
+    """A board that has not been told its LEDs, or a limit, gets those that a show carries."""
     for path in paths:
         check_readable(path)
-        if isinstance(strip, Strip) and not strip.sized and is_show(path):
-            file, lanes = ShowFile(path), strip.surface.lanes
+        if not isinstance(strip, Strip) or not is_show(path):
+            continue
+        recorded = with_recorded(Options(), file := ShowFile(path))
+        if not strip.sized:
             # An order that the board has is kept, if it has colours enough and the show says none.
-            keeps_order = file.channels <= lanes[0].channels and "lane" not in file.notes
-            recorded = with_recorded(Options(), file).only(LEDS)
-            strip.change_lanes(recorded.omitting(*["order"] * keeps_order))
+            has_colours = file.channels <= strip.surface.lanes[0].channels
+            keeps_order = has_colours and "lane" not in file.notes
+            strip.change_lanes(recorded.only(LEDS).omitting(*["order"] * keeps_order))
+        if recorded.max_current:
+            _take_limit(recorded.max_current, path, strip)
+
+
+def _take_limit(limit_ma: float, path: Path, strip: Strip) -> None:
+    boards, is_said = strip.group.boards, "max_current" in strip.surface.installation.typed
+    if is_said or any(board.settings.limit_steps for board in boards):
+        return
+    if all(Feature.LIGHT in board.features for board in boards):
+        strip.configure(max_current=limit_ma)
+    else:
+        warn(f"{path} has a limit of {limit_ma:g} mA, and this bitstream has no limiter")
 
 
 class Performer:

@@ -9,7 +9,7 @@ from host import Error, Strip
 from sim.wires.chain import PARTS, Chain
 from ws2812_shared.options.resolve import described
 
-from ..support import EXTRAS, on_both, on_gateware, wait_until
+from ..support import EXTRAS, SMALL, ModelBench, on_both, on_gateware, wait_until
 
 TWO_TABLES = '[[lane]]\n[[lane]]\nchip = "sk6812-rgbw"\nnull = 1\nmax_current = 100\n'
 
@@ -124,3 +124,19 @@ def test_a_lane_with_a_limit_is_counted_and_keeps_it(cli, plugged, new_bench):
     assert "10 LEDs on lane 0" in cli("count --config b.toml")
     cli("fill white --leds 10")
     assert 90 < milliamps(cli.lanes()[0], size=4) <= 100
+
+
+@pytest.mark.parametrize(
+    ("flags", "least", "most"),
+    [("", 190, 200), ("--max-current 400", 390, 400), ("--max-current 0", 1600, 1700)],
+)
+def test_a_show_that_is_played_brings_its_limit_unless_one_is_given(cli, flags, least, most):
+    cli("record white --leds 30 --max-current 200 --seconds 0.01 -o a.show")
+    cli(f"play a.show --leds 30 {flags}")
+    assert least < milliamps(cli.lanes()[0]) <= most
+
+
+def test_a_board_with_no_limiter_is_told_of_a_shows_limit(cli, plugged):
+    plugged["a"] = ModelBench(SMALL)
+    cli("record white --leds 3 --max-current 50 --seconds 0.01 -o a.show")
+    assert "limit of 50 mA, and this bitstream has no limiter" in cli("play a.show --leds 3")
