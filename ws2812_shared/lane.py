@@ -152,6 +152,15 @@ def in_use(lanes: Sequence[Lane]) -> Sequence[Lane]:
     return [lane for lane in lanes if lane.leds] or lanes
 
 
+def check_idle(lanes: Sequence[Lane], limit_ma: float) -> None:
+    """Refuses a limit for all these lanes that leaves them no light. 0 is no limit."""
+    if 0 < limit_ma <= (idle_ma := sum(lane.idle_ma for lane in lanes)):
+        raise Error(
+            f"{sum(lane.leds for lane in lanes)} dark LEDs already draw {idle_ma:g} mA; "
+            'raise --max-current, which is in mA unless it has a unit, as in "4 A"'
+        )
+
+
 def common_order(lanes: Sequence[Lane]) -> str:
     """The order that stands for all lanes. It has white if any lane does, as frames must then."""
     return max((lane.order for lane in lanes if lane.leds), key=len, default=lanes[0].order)

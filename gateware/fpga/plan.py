@@ -7,7 +7,7 @@ from pathlib import Path
 from boards import BOARDS, Board
 from ws2812_shared.chips import Chip, customised, find_chip, shared
 from ws2812_shared.installation import Bitstream, Installation, Setup
-from ws2812_shared.lane import Lane, are_plain, carrying_lengths, common_order, in_use
+from ws2812_shared.lane import Lane, are_plain, carrying_lengths, check_idle, common_order, in_use
 from ws2812_shared.light import milliamps
 from ws2812_shared.options.lengths import panel_hint
 from ws2812_shared.protocol.lanes import MAX_LANES
@@ -120,11 +120,7 @@ def plan(installation: Installation, *, core_clock_hz: float | None = None) -> D
         if rams_left < 0 and not part.spram_bytes:
             features = _without_compression(wanted, features)
 
-    idle_ma = sum(strip.idle_ma for strip in strips)
-    if 0 < milliamps(setup.settings.limit_steps, chip.die_ma) <= idle_ma:
-        raise Error(
-            f"{leds} dark LEDs already draw {idle_ma:g} mA; raise --max-current, which is in mA"
-        )
+    check_idle(strips, milliamps(setup.settings.limit_steps, chip.die_ma))
     if not leds:
         if strips[0].reverse:
             warn("--reverse needs the strip's length: give --leds, here or to `ws2812` later")

@@ -9,7 +9,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import BinaryIO
 
-from ws2812_shared.lane import in_use
+from ws2812_shared.lane import check_idle, in_use
 from ws2812_shared.options import values
 from ws2812_shared.options.lengths import format_leds
 from ws2812_shared.options.precedence import lanes_described
@@ -105,6 +105,7 @@ class Inputs:
         self.surface = Surface.planned(installation := resolve(options))
         if not installation.sized and not self.surface.laid_out:
             warn(f"assuming {ASSUMED_LEDS} LEDs; --leds gives the real number")
+        check_idle(self.surface.lanes, options.max_current or 0)
         orders = {lane.order for lane in in_use(self.surface.lanes)}
         is_given = any(each.given("order", "chip") for each in (options, *(options.lane or ())))
         #: For the show's label.

@@ -84,6 +84,7 @@ def test_a_sequence_or_a_show_says_its_own_leds_and_a_show_can_be_added_to():
         ("fier", "did you mean 'fire'"),
         ("gone.gif", "cannot read gone.gif"),
         ("fire --fps 2000", "to 1000"),
+        ("fire --leds 60 --max-current 4", 'as in "4 A"'),
         ("fire --seconds 0", "0.001 or more"),
         ("song.fseq --start-channel 0", "count from 1"),
         ("fire --start-channel 0", "count from 1"),
