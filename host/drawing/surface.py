@@ -26,7 +26,6 @@ Frame = ArrayLike | Image.Image
 
 #: For a board that has not been told its LEDs: a usual strip, and a safe current.
 ASSUMED_LEDS = 60
-_NEEDS_WHITE = "needs a white die, and these LEDs are set as RGB; for RGBW ones give --order GRBW"
 
 
 class Surface:
@@ -47,6 +46,10 @@ class Surface:
         self._has_white = self.each_pixel(lambda lane: lane.channels == 4)
         self._parts: dict[int, Surface] = {}
         self._warn = functools.cache(lambda text: warn(label + text))
+        cure = 'order = "GRBW" in its [[lane]] table' if label else "--order GRBW"
+        self._needs_white = (
+            f"needs a white die, and these LEDs are set as RGB; for RGBW ones give {cure}"
+        )
 
         placing = installation.placing
         layout = layout or layouts.asked_for(placing)
@@ -157,7 +160,7 @@ class Surface:
         if codes.shape[1] < self.channels:
             return np.pad(codes, ((0, 0), (0, 1)))
         if codes[:, self.channels :].any():
-            self._warn(f"the fourth part of a colour is dropped: it {_NEEDS_WHITE}")
+            self._warn(f"the fourth part of a colour is dropped: it {self._needs_white}")
         return codes[:, : self.channels]
 
     def for_wire(self, pixels: Pixels) -> Pixels:
@@ -207,7 +210,7 @@ class Surface:
             )
         is_asked = self.installation.extract_white and "extract_white" in self.installation.typed
         if is_asked and self.channels == 3:
-            warn(f"--extract-white {_NEEDS_WHITE}")
+            warn(f"--extract-white {self._needs_white}")
 
     def _placed(self, frame: Frame) -> Pixels:
         if isinstance(frame, Image.Image):

@@ -218,6 +218,7 @@ def test_the_estimate_counts_each_lanes_chip_and_keeps_to_the_limit(cli):
         ("fill red --lane shelf --brightness 10%", "--brightness is the whole board's"),
         ("fill red --lane 0=green --lane 1=blue", "the command's is not shown"),
         ("fill 0,0,0,9 --lane square", "lane square: the fourth part"),
+        ("fill 0,0,0,9 --lane square", "in its [[lane]] table"),
     ],
 )
 def test_what_does_not_keep_to_its_lane_is_pointed_out(cli, command, warning):
