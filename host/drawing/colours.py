@@ -19,6 +19,9 @@ Colour = str | int | Sequence[float]
 
 #: Sums of colours overshoot 1, and are clipped. An array that passes this can only hold codes.
 BEYOND_OVERSHOOT = 8
+#: On LEDs, this orange is one.
+WARM_WHITE = (255, 150, 50)
+_NOT_IN_CSS = {"off": (0, 0, 0), "warmwhite": WARM_WHITE}
 
 
 def parse_colour(colour: Colour) -> tuple[int, ...]:
@@ -121,8 +124,8 @@ def _from_css(text: str) -> tuple[int, ...]:
     name = re.sub(r"[\s_-]", "", text)
     if name.startswith(("rgba", "hsla")):
         raise Error(f"{text[:60]!r} has an alpha, which LEDs lack; write rgb(255,128,0)")
-    if name in ImageColor.colormap or name == "off":
-        return ImageColor.getrgb("black" if name == "off" else name)
+    if name in ImageColor.colormap or name in _NOT_IN_CSS:
+        return _NOT_IN_CSS.get(name) or ImageColor.getrgb(name)
     with contextlib.suppress(ValueError):
         if "(" in text:  # rgb(100%, 50%, 0%), hsl(30, 100%, 50%) and hsv(...)
             return ImageColor.getrgb(text.replace(" ", ""))

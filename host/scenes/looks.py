@@ -9,6 +9,7 @@ from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 from typing import Any, Self
 
+from ..drawing.colours import WARM_WHITE
 from ..drawing.palettes import PALETTES
 from ..drawing.patterns import PATTERNS
 from ..errors import Error
@@ -41,7 +42,7 @@ class Look:
     brightness: int = FULL
     pattern: str = "aurora"
     palette: str = OWN
-    colour: tuple[int, ...] = (255, 150, 50, 0)
+    colour: tuple[int, ...] = (*WARM_WHITE, 0)
     speed: float = 1.0
     text: str = "Hello"
     reverse: bool = False

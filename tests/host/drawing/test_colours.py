@@ -22,6 +22,11 @@ def test_a_colour_as_other_programs_write_it(text):
     assert parse_colour(text) == (255, 128, 0, 0)
 
 
+@pytest.mark.parametrize("text", ["warm white", "WarmWhite", "warm-white"])
+def test_warm_white_is_the_pages(text):
+    assert parse_colour(text) == (0xFF, 0x96, 0x32, 0)
+
+
 @pytest.mark.parametrize(
     "colour", ["rgb(300,0,0)", "rgb(-1,0,0)", (1, "a", 2), (np.nan, 0, 0), None]
 )
