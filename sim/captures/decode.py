@@ -1,13 +1,14 @@
 """Frames, timing and a diagnosis from a capture."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from ws2812_shared.chips import CHIPS, Chip
+from ws2812_shared.lane import Lane
 
 from ..wires.line import Times
 from ..wires.pulses import Frame, PulseReader, Pulses
@@ -193,12 +194,18 @@ def as_json(channels: dict[str, Channel], chip: Chip, resolution_ns: float) -> d
 
 
 def as_text(
-    channels: dict[str, Channel], chip: Chip, resolution_ns: float, most_frames: int
+    channels: dict[str, Channel],
+    chip: Chip,
+    lanes: Sequence[Lane],
+    resolution_ns: float,
+    most_frames: int,
 ) -> Iterator[str]:
+    """A channel that is named after one of the `lanes` has that lane's pixels, if they fit."""
+    sizes = {f"lane{number}": lane.channels for number, lane in enumerate(lanes)}
     if not channels:
         yield "no channel has any pulses; was the probe on the data wire?"
     for name, channel in channels.items():
-        size = channel.pixel_bytes or len(chip.order)
+        size = channel.pixel_bytes or sizes.get(name, len(chip.order))
         lengths = Counter(len(frame.data) // size for frame in channel.frames)
         usual = ", ".join(str(pixels) for pixels, _ in lengths.most_common(3)) or "no"
         printable = "".join(letter if letter.isprintable() else "?" for letter in name)

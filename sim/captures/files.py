@@ -13,7 +13,7 @@ from typing import Protocol, TextIO
 import numpy as np
 
 from ws2812_shared.options import values
-from ws2812_shared.support.errors import Error
+from ws2812_shared.support.errors import Error, folded
 
 from ..wires.line import Times
 
@@ -50,10 +50,14 @@ def _briefly(error: Exception) -> str:
     return str(error).partition("\n")[0][:80] or "it is cut off"
 
 
-def open_capture(path: Path) -> Capture:
+def open_capture(path: Path, channel: str | None = None) -> Capture:
+    """If a VCD has the `channel`, its other signals are left out: simulators dump them all."""
     with path.open("rb") as file:
         is_zip = file.read(2) == b"PK"
-    return SigrokCapture(path) if is_zip else VcdCapture(path)
+    if is_zip:
+        return SigrokCapture(path)
+    capture = VcdCapture(path, channel)
+    return capture if capture.names else VcdCapture(path)
 
 
 class SigrokCapture:
@@ -117,11 +121,12 @@ class SigrokCapture:
 class VcdCapture:
     """Each bit of a vector is a channel too. Unknown and floating levels count as low."""
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, channel: str | None = None) -> None:
         self.path = path
         self.names: list[str] = []
         #: For each identifier, its channels from the lowest bit up.
         self._channels: dict[str, range] = {}
+        self._wanted = channel and _signal_of(channel)
         self._unit_ns = 1.0
         self.resolution_ns = 0.0
         if path.stat().st_size > MAX_VCD_BYTES:
@@ -167,8 +172,10 @@ class VcdCapture:
             width = int(fields[1]) if re.fullmatch(r"[0-9]{1,4}", fields[1]) else 0
             if fields[0] in ("real", "string") or not 0 < width <= 32:
                 return
+            if self._wanted and _signal_of(fields[3]) != self._wanted:
+                return
             if len(self.names) + width > MAX_CHANNELS:
-                raise Error(f"{self.path} has over {MAX_CHANNELS} channels; dump only the pins")
+                raise Error(f"{self.path} has over {MAX_CHANNELS} channels; name one as --channel")
             names = (
                 [f"{fields[3]}[{bit}]" for bit in range(width)]
                 if width > 1
@@ -209,6 +216,11 @@ class VcdCapture:
                 elif word == "$comment":
                     next((word for word in words if word == "$end"), None)
         yield [_lasting(moments) * self._unit_ns for moments in toggles], now * self._unit_ns
+
+
+def _signal_of(channel: str) -> str:
+    """Without its scopes and its bit."""
+    return folded(channel.partition("[")[0].rpartition(".")[2])
 
 
 def _lasting(toggles: array) -> np.ndarray:

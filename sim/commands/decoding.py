@@ -19,9 +19,9 @@ PRINTED_FRAMES = 5
 
 def run(arguments: argparse.Namespace) -> None:
     """frames and a timing verdict from .sr or .vcd"""
-    chip = chip_for(resolve(arguments.options))
+    chip = chip_for(installation := resolve(arguments.options))
     with waiting("decoding"):
-        capture = open_capture(arguments.capture)
+        capture = open_capture(arguments.capture, arguments.channel)
         channels = decode.decode(capture, chip)
     if arguments.channel:
         name = choose("active channel", arguments.channel, channels)
@@ -31,7 +31,8 @@ def run(arguments: argparse.Namespace) -> None:
             warn("--frames shortens the text; --json always has every frame")
         print(json.dumps(decode.as_json(channels, chip, capture.resolution_ns), indent=2))
     else:
-        print("\n".join(decode.as_text(channels, chip, capture.resolution_ns, arguments.frames)))
+        lanes, resolution_ns = installation.lanes, capture.resolution_ns
+        print("\n".join(decode.as_text(channels, chip, lanes, resolution_ns, arguments.frames)))
     if arguments.svg and channels:
         drawing = waveform_svg.draw(*next(iter(channels.items())), chip)
         arguments.svg.write_text(drawing, encoding="utf-8")

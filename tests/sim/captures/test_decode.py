@@ -106,6 +106,21 @@ def test_a_pulse_of_no_width_is_not_a_bit(decoded, tmp_path):
     assert decoded(path)["D0"]["frames"] == [b"abc".hex()]
 
 
+def test_one_channel_is_read_from_a_dump_of_every_signal(decoded, tmp_path, capsys):
+    path = vcd(tmp_path / "a.vcd", *waveform([b"abc"]))
+    others = "".join(f"$var wire 32 w{n} other{n} $end " for n in range(9))
+    path.write_text(others + path.read_text())
+    assert decoded(path, "--channel", "d0")["D0"]["frames"] == [b"abc".hex()]
+    assert main(["decode", str(path)]) == 1
+    assert "--channel" in capsys.readouterr().err
+
+
+def test_a_lane_is_printed_in_its_own_pixels(tmp_path, capsys):
+    path = vcd(tmp_path / "a.vcd", *waveform([bytes(12)]), name="lane1")
+    assert main(["decode", str(path), "--chip", "ws2812b,sk6812-rgbw"]) == 0
+    assert "3 pixels of 4 bytes" in capsys.readouterr().out
+
+
 def test_an_inverted_wire(decoded, tmp_path):
     assert decoded(vcd(tmp_path / "a.vcd", *waveform([b"abc"]), idle=True))["D0"]["frames"] == [
         b"abc".hex()
