@@ -172,7 +172,10 @@ def read(
             lowest = min(start for start, _ in header.ranges) + 1
             raise Error(f"none of its channels fall on the LEDs; try --start-channel {lowest}")
         if used >= room + pixel_bytes:
-            warn(f"{path} has {used - room} channels more than the LEDs take")
+            warn(
+                f"{path} has {used - room} channels more than the LEDs take; they show "
+                f"{start_channel} to {first + room}, and --start-channel chooses others"
+            )
         if header.music:
             warn(
                 f'the music of {path}, "{header.music}", is not played; '

@@ -64,6 +64,12 @@ class Uploads:
             scene.scene(surface)  # it refuses to lose its lane, as it would at the next start
         with file.replaced(text):
             strip.change_lanes(of_lanes)
+        for port, lane in enumerate(upload.lanes, 1):
+            if lane.leds and lane.channels != len(lane.chip.order):
+                warn(
+                    f"port {port} is {lane.order}, and its chip {lane.chip.name} is "
+                    f"{lane.chip.order}; give table {port} of {file.path} its chip, and build again"
+                )
         if upload.brightness != 100:
             warn(f"the upload's brightness of {upload.brightness} % is not used; give --brightness")
         return options

@@ -150,6 +150,12 @@ def test_every_order_that_xlights_names(web, file):
         assert [strip[1] for strip in strips(file)] == orders
 
 
+def test_a_port_that_does_not_suit_its_chip_is_named(web, file):
+    server = started(web, f"--accept-lanes {file}")
+    assert upload(server, {1: model(1, "RGB"), 3: model(1, "GRBW")}) is None
+    server.said("port 3 is GRBW, and its chip ws2812b is GRB")
+
+
 KEPT = """\
 # The garden
 max_current = "2 A"  # the supply
