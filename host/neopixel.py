@@ -1,5 +1,6 @@
 """The interface of Adafruit's `neopixel`, on a lane of our board. See docs/scripts.md."""
 
+import sys
 from typing import Self
 
 import numpy as np
@@ -12,8 +13,9 @@ try:
     from adafruit_pixelbuf import PixelBuf
 except ModuleNotFoundError:
     raise ImportError(
-        "host.neopixel needs Adafruit's pixel buffer; run `pip install "
-        f"adafruit-circuitpython-pixelbuf`, or install {DISTRIBUTION} with the extra [neopixel]"
+        "host.neopixel needs Adafruit's pixel buffer; run `"
+        f"{sys.executable} -m pip install adafruit-circuitpython-pixelbuf`, "
+        f"or install {DISTRIBUTION} with the extra [neopixel]"
     ) from None
 
 __all__ = ["BGR", "GRB", "GRBW", "RGB", "RGBW", "NeoPixel"]

@@ -1,9 +1,11 @@
 """What the site's thread and the board's thread share."""
 
+import logging
 import math
 import threading
 import time
 from dataclasses import dataclass, replace
+from datetime import datetime
 from enum import IntEnum
 
 import numpy as np
@@ -19,6 +21,7 @@ from ..scenes.film import Film
 from ..scenes.looks import State
 from ..scenes.renderer import FULL, scaled
 from ..scenes.saved import Saved
+from ..scenes.scene import OFF
 from ..scenes.schedule import Timekeeper
 from ..scenes.staged import Staged, picture_path
 from ..sharing.guests import Guests
@@ -27,6 +30,8 @@ from .presets import Presets
 from .projector import Projector
 from .segments import Segments
 from .store import Store
+
+log = logging.getLogger("ws2812")
 
 
 class Override(IntEnum):
@@ -91,11 +96,25 @@ class Hub:
         return self.bridge.sender if self.bridge else None
 
     @property
+    def is_on(self) -> bool:
+        """For the page's switch, which must light what `ws2812 off` has left dark."""
+        is_covered = self.guests and self.guests.are_drawing and not self.guests.are_here
+        return self.state.on and not (is_covered and not np.any(self.frame))
+
+    @property
     def preset(self) -> Saved | None:
         """The scene on show. Of several that are alike, the one that was asked for."""
         shown = replace(self.state.as_saved(), looks=self.state.looks)
         alike = (scene for scene in self.presets.scenes.values() if scene.state == shown)
         return max(alike, key=lambda scene: scene.number == self.chosen, default=None)
+
+    @property
+    def coming(self) -> str | None:
+        """The schedule's next entry, by this computer's clock."""
+        if not (event := (schedule := self.presets.schedule).next_after(time.time())):
+            return None
+        when = datetime.fromtimestamp(event.moment, schedule.zone)
+        return f"{event.entry.scene or OFF} on {when:%A} at {when:%H:%M}"
 
     def restart(self) -> None:
         """Only what is saved stays, and the schedule's entry that is in force applies again."""
@@ -170,6 +189,8 @@ class Hub:
                 self.change(self.state.changed({"on": False}), fade)
         except Error as error:
             warn(f"the schedule's entry at {entry.at} is left out: {error}")
+        else:
+            log.warning("schedule: %s now; next, %s", entry.scene or OFF, self.coming or "nothing")
 
     def _without_lost_scenes(self, state: State) -> State:
         known = self.presets.configured

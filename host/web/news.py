@@ -56,7 +56,7 @@ def setup(name: str, lanes: Segments) -> Json:
 def state(hub: Hub) -> Json:
     shown, preset = hub.state, hub.preset
     return {
-        "on": shown.on,
+        "on": hub.is_on,
         "brightness": shown.brightness,
         "looks": [_described(shown.look(lane)) for lane in range(len(hub.lanes.each))],
         "scene": preset and preset.name,
@@ -73,6 +73,7 @@ def status(hub: Hub) -> Json:
         "fault": hub.projector.fault or hub.store.fault,
         "playing": hub.projector.playing(now) if hub.state.on else None,
         "sleep": None if left is None else {"minutes": timer.minutes, "left": round(left)},
+        "coming": hub.coming,
         "time": time.strftime("%H:%M %Z"),
     }
 

@@ -57,7 +57,7 @@ on("scenes", ({ scenes }) => {
   const options = [...scenes.map(({ name }) => [name, name]), ["Off", "off"]];
   $("entry-scene").replaceChildren(...options.map(([text, value]) => new Option(text, value, false, value === chosen)));
 });
-on("status", ({ status: { sleep, time } }) => {
+on("status", ({ status: { sleep, time, coming } }) => {
   press("sleep", (value) => Number(value) === (sleep?.minutes ?? 0));
-  $("clock").textContent = `The schedule goes by its computer's clock, which says ${time}.`;
+  $("clock").textContent = `${coming ? `Next: ${coming}. ` : ""}The schedule goes by its computer's clock, which says ${time}.`;
 });

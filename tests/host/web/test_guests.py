@@ -49,6 +49,15 @@ def test_a_still_stays_until_the_next_change(red):
     running.shows([BLACK] * 8)
 
 
+def test_one_tap_on_the_switch_lights_what_off_left_dark(red):
+    running, page = red
+    ws2812("off")
+    page.until("state", lambda state: not state["on"])
+    page.send(master={"on": True})
+    running.shows([RED] * 8)
+    page.until("state", lambda state: state["on"])
+
+
 def test_the_page_rules_a_stream(red):
     running, page = red
     with Strip() as strip:

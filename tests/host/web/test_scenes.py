@@ -254,6 +254,15 @@ def test_the_files_schedule_and_the_pages_apply_and_again_after_a_restart(site, 
         assert lit(hub_in(tmp_path, toml)) == [pixel] * 8
 
 
+def test_the_log_and_the_page_say_what_the_schedule_does_next(site, clock, caplog):
+    day = {"18:00": "sea", "06:30": "off"}
+    entries = (f'[[schedule]]\nat = "{at}"\nscene = "{to}"\n' for at, to in day.items())
+    clock.wall = datetime(2026, 3, 4, 19).timestamp()
+    page = Page(site(toml=SEA + "".join(entries)))
+    assert "schedule: sea now; next, off on Thursday at 06:30" in caplog.text
+    page.socket.until("status", lambda status: status["coming"] == "off on Thursday at 06:30")
+
+
 def test_the_pages_sunset_waits_for_a_place_that_has_left_the_file(site, tmp_path, clock, caplog):
     place, clock.wall = "latitude = 0\nlongitude = 0\n", datetime(2026, 3, 4).timestamp()
     page = Page(site(toml=place))
