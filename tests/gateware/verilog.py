@@ -70,7 +70,9 @@ class Pins:
         files = ["-DNO_ICE40_DEFAULT_ASSIGNMENTS", "testbench.v", *map(str, sources)]
         if verilator:
             options = "--binary --timing -Wno-fatal -Wno-lint -Wno-style --top-module testbench"
-            speed = ["-MAKEFLAGS", "OPT_FAST=-O1", "--output-split", "0"]
+            # The compiler takes longer than the run, and most of all over one huge function.
+            speed = ["-MAKEFLAGS", "OPT_FAST=-Og OPT_GLOBAL=-Og"]
+            speed += ["--output-split", "0", "--output-split-cfuncs", "500"]
             commands = [
                 [need("verilator"), *options.split(), *speed, *files],
                 ["obj_dir/Vtestbench", *plusargs],

@@ -165,6 +165,22 @@ def _sprams(chip, folder):
         yield f"SB_SPRAM256KA spram{number} ({', '.join(joins)});\n"
 
 
+def _without_branches(chip):
+    """The same LUTs and flip-flops as gates, which Verilator runs three times as fast."""
+    selects = []
+
+    def half(match):
+        """Of `(select ? one : other)`, which may be nested."""
+        if match[1]:
+            selects.append(match[1])
+            return f"({match[1]} & "
+        return f" | !{selects.pop()} & "
+
+    chip = re.sub(r"/\* LUT .*", lambda lut: re.sub(r"\((\w+) \? | : ", half, lut[0]), chip)
+    enabled = r"if \((n\d+)\) (\w+) <= (\S+) \? (\S+) : (\S+);"
+    return re.sub(enabled, r"\2 <= !\1 & \2 | \1 & (\3 & \4 | !\3 & \5);", chip)
+
+
 def write_chip(bitstream, pinout, folder, **more_pins):
     """Turns a bitstream into `chip.v`, and gives its instance.
 
@@ -179,7 +195,8 @@ def write_chip(bitstream, pinout, folder, **more_pins):
     (folder / "board.pcf").write_text("".join(f"set_io {n} {pin}\n" for n, pin in pins.items()))
     command = [*_icebox_vlog(folder), "-d", pinout.package, "-p", "board.pcf", "unpacked.asc"]
     chip = subprocess.run(command, cwd=folder, capture_output=True, text=True, check=True).stdout
-    chip = chip.replace("endmodule", "".join(_sprams(chip, folder)) + "endmodule")
+    sprams = "".join(_sprams(chip, folder))
+    chip = _without_branches(chip).replace("endmodule", sprams + "endmodule")
 
     # icebox_vlog leaves the PLL's pad open, and the I/O registers without their power-on zero.
     chip = re.sub(r"\.PACKAGEPIN\(\w+\)", ".PACKAGEPIN(clk)", chip)
