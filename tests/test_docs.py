@@ -28,6 +28,7 @@ def commands(prefix):
     return [line.removeprefix(prefix) for line in lines if line.startswith(prefix)]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     "code", [*blocks("README.md", "python"), *blocks("docs/library.md", "python")], ids=len
 )
@@ -90,6 +91,7 @@ def test_the_core_example():
     assert len(names["strip"].o[0]) == 8
 
 
+@pytest.mark.long
 def test_the_configuration_and_the_board_of_ones_own(tmp_path):
     (tmp_path / "mine.py").write_text(*blocks("docs/building.md", "python"))
     (tmp_path / "a.toml").write_text(

@@ -173,7 +173,6 @@ SAMPLES = {
     "--seed": "2",
     "sim mutate --only": "loader",
     "sim mutate --list": "tests/sim/checks/test_mutation.py::test_the_choice_is_seeded",
-    "sim mutate --long": "tests/sim/checks/test_mutation.py::test_long_tests_hunt_when_asked",
     "sim mutate --out": "tests/sim/checks/test_mutation.py::test_a_mutant_is_caught",
     "sim bench --only": "b",
     "sim fuzz --out": ("tests/sim/checks/test_fuzz.py::test_a_failure_is_reported_with_its_input"),
@@ -230,6 +229,7 @@ def test_every_command_has_a_row():
     assert {re.sub(r"^verilog .*", "verilog", job) for job in JOBS} == set(PARSERS)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("job", JOBS)
 def test_an_option_takes_effect_or_the_user_is_told(job, monkeypatch):
     command = job if job in PARSERS else job.split()[0]

@@ -103,6 +103,7 @@ def test_the_compiler_extra_is_used_where_the_system_has_none(tmp_path, monkeypa
     assert engine.find_compiler() == [sys.executable, "-m", "ziglang", "c++"]
 
 
+@pytest.mark.long
 def test_with_no_compiler_ctrl_c_simulates_no_further(tmp_path, monkeypatch):
     monkeypatch.setenv("CXX", "no-such-compiler")
     monkeypatch.setenv("WS2812_CACHE", str(tmp_path))

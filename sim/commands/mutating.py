@@ -64,8 +64,7 @@ def run(arguments: argparse.Namespace) -> int:
         folder / f"seed-{arguments.seed}.json",
         lambda mutant, test: say("caught" if test else "MISSED", mutant, test),
     )
-    marks = SIMULATED if arguments.long else f"{SIMULATED} and not long"
-    options = ["-qq", "--no-summary", "--capture=no", "--tb=no", "-m", marks]
+    options = ["-qq", "--no-summary", "--capture=no", "--tb=no", "-m", SIMULATED]
     import_module("pytest").main([*options, *(str(ROOT / path) for path in TESTS)], [hunt])
     counts = ", ".join(f"{tally[word]} {word.lower()}" for word in ("caught", "harmless", "MISSED"))
     print(f"{tally.total()} of {len(wanted)} mutants: {counts}")
@@ -79,7 +78,6 @@ def add_to(commands: Commands) -> None:
     parser.add_argument("--count", default="100", metavar="N")
     parser.add_argument("--seed", type=int, default=1, metavar="N")
     parser.add_argument("--only", default="", metavar="TEXT", help="those with this in their names")
-    parser.add_argument("--long", action="store_true", help="the long simulations too")
     parser.add_argument("--list", action="store_true", help="name them, and run no test")
     parser.add_argument(
         "--out", type=Path, default=Path("build/mutants"), metavar="DIR", help="for the journal"

@@ -22,6 +22,7 @@ def test_the_icebreaker_has_eight_lanes_on_pmod_1a():
     assert build.design.max_leds >= 1300
 
 
+@pytest.mark.long
 def test_the_upduino_keeps_its_flash_deselected(tmp_path):
     Build.of(described(board="upduino_v3")).elaborate(tmp_path)
     pins = dict(

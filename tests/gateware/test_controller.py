@@ -23,7 +23,7 @@ def solid(colour, leds=8):
     return np.tile(np.uint8(colour), (leds, 1))
 
 
-@pytest.mark.compiles
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("build", "times"),
     [
@@ -55,6 +55,7 @@ def test_one_led_back_to_back_gets_every_reset_in_full(bench):
     assert 300_000 <= bench.virtual.readers[0].spreads["reset"].least < 301_000
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     "leds", ["1", "7", "8", "9", "255", "256", "257", "512", "1365", "3,0,9,1,0,0,7,2"]
 )
@@ -81,6 +82,7 @@ def test_red_and_blue_at_line_rate_never_mix_and_the_newest_wins(bench):
     assert (counts["shown"], counts["replaced"]) == (len(shown), 81 - len(shown))
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("too_many", [81, 1366, 3000])
 def test_too_many_pixels_overwrite_nothing(bench, too_many):
     board, first, good = bench.board, random_pixels(80), random_pixels(80, seed=2)
@@ -169,6 +171,7 @@ def test_an_unknown_command_is_answered_and_harmless(bench):
     assert bench.shown() == []
 
 
+@pytest.mark.long
 def test_the_two_leds_show_frames_and_damage(bench):
     def lit():
         return bench.virtual.pin(engine.ARRIVING_BIT), bench.virtual.pin(engine.DAMAGE_BIT)
@@ -191,7 +194,7 @@ def test_a_host_whose_rate_is_off(bench, error):
     assert bench.shown() == [on_wire(pixels)]
 
 
-@pytest.mark.compiles
+@pytest.mark.long
 @pytest.mark.parametrize("build", [SMALL, LARGE], ids=["no PLL", "SPRAM"])
 def test_other_builds(build):
     bench = Bench(build)
@@ -204,10 +207,8 @@ def test_other_builds(build):
     bench.assert_timing()
 
 
-@pytest.mark.compiles
-@pytest.mark.parametrize(
-    ("leds", "baud"), [("8x64", "12M"), pytest.param("8x160", "3M", marks=pytest.mark.long)]
-)
+@pytest.mark.long
+@pytest.mark.parametrize(("leds", "baud"), [("8x64", "12M"), ("8x160", "3M")])
 def test_the_physical_limit_in_simulated_time(leds, baud, monkeypatch):
     monkeypatch.setattr(pins, "RUN_SECONDS", 0.04)
     rate, skipped, limit = pins.stream(leds, baud)

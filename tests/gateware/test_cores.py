@@ -30,6 +30,7 @@ EXPECTED = {
 RUN_NS = 900_000
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", EXPECTED)
 def test_the_amaranth_example(name):
     dut, levels = runpy.run_path(EXAMPLES / f"{name}.py")["Example"](), []
@@ -46,6 +47,7 @@ def test_the_amaranth_example(name):
     assert ([frame.data for frame in frames], reader.violations) == (EXPECTED[name], {})
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", EXPECTED)
 def test_the_verilog_example_in_icarus(name, tmp_path, monkeypatch):
     example = EXAMPLES / f"{name}.v"
@@ -72,6 +74,7 @@ def test_the_manuals_testbench(tmp_path, monkeypatch, capsys):
     assert "000000 004000 008000 00c000" in said and "the timing suits a ws2812b" in said
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("mhz", "leds"), [(2.4, "16x2"), (4, "2,0,3"), (4, "3,1,0,2"), (12, "1")])
 def test_a_display_leaves_no_gap_on_a_slow_clock(mhz, leds):
     chip = find_chip("ws2812b-classic")

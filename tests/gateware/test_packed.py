@@ -23,7 +23,7 @@ def is_packed(bench):
     return len(bench.cable.written[-1]) < bench.board.leds * 3
 
 
-@pytest.mark.compiles
+@pytest.mark.long
 @pytest.mark.parametrize("build", [None, LARGE], ids=["block RAM", "SPRAM"])
 def test_the_worst_block_is_in_time_even_from_a_fast_sender(build, bench):
     """One long match, and then literals that pile up behind it."""
@@ -105,7 +105,7 @@ def test_a_held_frame_may_be_packed(bench):
     assert bench.shown() == [on_wire(pixels)]
 
 
-@pytest.mark.compiles
+@pytest.mark.long
 @pytest.mark.parametrize(
     "make", [released_board, lambda: Bench(SMALL)], ids=["released", "1,280 cells"]
 )

@@ -78,6 +78,7 @@ def assert_as_modelled(bench, pixels):
     bench.assert_timing()
 
 
+@pytest.mark.long
 @settings(max_examples=40)
 @given(mixes(["ws2812b", "sk6812", "ws2815b"], 8), st.just({}) | LIGHTS, st.integers(0, 999))
 def test_any_mix_of_lanes_equals_the_model(mix, light, seed):
@@ -89,7 +90,7 @@ def test_any_mix_of_lanes_equals_the_model(mix, light, seed):
     assert_as_modelled(bench, random_pixels(bench.board.leds, seed=seed, channels=3 + seed % 2))
 
 
-@pytest.mark.compiles
+@pytest.mark.long
 @settings(max_examples=25)
 @given(mixes([None], 3), LIGHTS, st.integers(0, 999))
 @example([{"leds": 5}, {"leds": 2}], {}, 0)  # the last lane's null pixels no longer count
@@ -101,7 +102,7 @@ def test_the_ceilings_and_a_16_bit_chip_equal_the_model(mix, light, seed):
     assert_as_modelled(bench, random_pixels(bench.board.leds, seed=seed, channels=4) | 0x80)
 
 
-@pytest.mark.compiles
+@pytest.mark.long
 def test_a_blend_of_mixed_lanes_equals_the_model():
     bench = mixed_bench()
     first, second = random_pixels(2, 48, channels=4)
@@ -114,7 +115,7 @@ def test_a_blend_of_mixed_lanes_equals_the_model():
     assert (weights[0], weights[-1], len(set(weights)) > 4) == (0, 256, True)
 
 
-@pytest.mark.compiles
+@pytest.mark.long
 def test_the_built_lanes_hold_from_power_on_for_any_sender():
     bench, pixels = mixed_bench(), np.zeros((48, 3), np.uint8)
     pixels[[0, 40, 45]] = (1, 2, 3), (4, 5, 6), (7, 8, 255)
@@ -129,7 +130,7 @@ def test_the_built_lanes_hold_from_power_on_for_any_sender():
     ]
 
 
-@pytest.mark.compiles
+@pytest.mark.long
 def test_a_16_bit_chip_gets_the_levels_that_8_bits_would_lose():
     bench, pixels = mixed_bench(), np.zeros((48, 3), np.uint8)
     pixels[45] = 4, 8, 12
@@ -183,7 +184,7 @@ def test_changing_the_strips_in_mid_stream_gives_no_mixed_frame(bench):
     assert {expected.index(scan) for scan in lit} == {0, 1, 2}
 
 
-@pytest.mark.compiles
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("lane", "change"),
     [
@@ -223,7 +224,7 @@ def test_an_old_hosts_lanes_give_one_order_and_keep_the_rest(bench):
     ]
 
 
-@pytest.mark.compiles
+@pytest.mark.long
 @pytest.mark.parametrize("effects", [False, True], ids=["plain", "dithered and blended"])
 def test_what_the_strips_have_latched_is_never_over_a_limit_for_50_us(effects):
     bench = mixed_bench()
@@ -253,7 +254,7 @@ def test_what_the_strips_have_latched_is_never_over_a_limit_for_50_us(effects):
     assert (peaks[[0, 1, 3]] > 0.9 * limits[[0, 1, 3]]).all()
 
 
-@pytest.mark.compiles
+@pytest.mark.long
 @pytest.mark.parametrize(
     "make", [released_board, lambda: Bench(SMALL)], ids=["released", "1,280 cells"]
 )
@@ -274,7 +275,7 @@ def test_the_host_stands_in_for_a_board_without_the_block(make, caplog):
         bench.board.configure(lane=[{"max_current": 100}])
 
 
-@pytest.mark.compiles
+@pytest.mark.long
 def test_an_order_alone_leaves_a_board_unsized():
     bench = Bench({"baud": "12M"})
     bench.board.configure(leds=None, order="GRBW")

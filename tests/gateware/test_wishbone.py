@@ -72,6 +72,7 @@ def frames_from(program, leds="3,2", reset=0, **options):
     return frames
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("leds", "count", "order"), [("3,2", 5, "GRB"), ("1", 1, "RGBW")])
 def test_pixels_are_read_back_and_kept_from_frame_to_frame(leds, count, order):
     canvas, expected = np.zeros((count, len(order)), np.uint8), []

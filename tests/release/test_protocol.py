@@ -46,7 +46,7 @@ def test_a_released_host_gets_the_same_replies_and_light_from_todays_board(
     bench.assert_timing()
 
 
-@pytest.mark.compiles
+@pytest.mark.long
 def test_todays_host_gets_the_same_light_from_the_first_released_board(plugged):
     plugged["a"] = bench = released_board(V0_1)
     converse("a")

@@ -55,6 +55,7 @@ def test_todays_board_plays_it_from_power_on():
     assert_loops(todays_board(V0_2, "moving.show"), "GRB")
 
 
+@pytest.mark.long
 def test_todays_board_plays_its_white(plugged):
     plugged["a"] = bench = todays_board(V0_2, "white.show")
     ws2812("set", "--order", "GRBW", "--port", "a")
@@ -63,13 +64,13 @@ def test_todays_board_plays_its_white(plugged):
     assert set(bench.taken()[-5:]) == set(lap("GRBW"))
 
 
-@pytest.mark.compiles
+@pytest.mark.long
 def test_what_is_recorded_from_it_today_plays_on_the_released_board(tmp_path):
     ws2812("record", file_of(V0_2, "moving.show"), "-o", tmp_path / "again.show")
     assert_loops(released_board(V0_2, show=tmp_path / "again.show"), "GRB")
 
 
-@pytest.mark.compiles
+@pytest.mark.long
 @pytest.mark.parametrize("board", [released_board, todays_board])
 def test_its_shows_keep_their_names_and_lengths(board, plugged):
     plugged["a"], then = board(V0_2), recorded(V0_2, "conversation")["shows"]

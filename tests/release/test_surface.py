@@ -117,6 +117,7 @@ def json_outputs(folder, monkeypatch):
     }
 
 
+@pytest.mark.long
 def test_json_outputs_keep_their_keys(plugged, tmp_path, monkeypatch):
     plugged["a"] = todays_board(V0_2)
     outputs = json_outputs(tmp_path, monkeypatch)
@@ -124,6 +125,7 @@ def test_json_outputs_keep_their_keys(plugged, tmp_path, monkeypatch):
         assert set(THEN[release]["json"][name]) - keys_of(outputs[name]) == set(), (release, name)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("release", RELEASES)
 def test_a_configuration_with_every_key_builds_the_same(release, tmp_path, monkeypatch):
     report = built_report(tmp_path, monkeypatch, "--config", CONFIGS[release])

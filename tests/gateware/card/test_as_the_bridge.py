@@ -10,7 +10,7 @@ from sim.wires.senders import PUSH, ddp, sacn, sacn_sync
 from ...host.bridge.rig import Rig
 from .rig import MS_NS, CardBench
 
-pytestmark = pytest.mark.compiles
+pytestmark = pytest.mark.long
 
 #: Packets come in bursts this far apart, so never near the end of one of the protocols' times.
 STEP_MS = 135

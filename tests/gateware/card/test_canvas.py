@@ -3,6 +3,7 @@
 import random
 from collections import Counter
 
+import pytest
 from amaranth import Module
 from amaranth.lib import wiring
 
@@ -152,6 +153,7 @@ class Rig:
             assert data[2 + number * size :][: len(pixel)] == pixel
 
 
+@pytest.mark.long
 def test_each_frame_is_the_canvas_of_its_moment_and_is_shown_or_counted():
     rig, model = Rig(POOL_BYTES, LEDS), Model()
     dice, loader, report, results = rig.dice, rig.loader, rig.loader.report, set()

@@ -12,7 +12,7 @@ from sim.wires.senders import PUSH, ddp, sacn, sacn_sync
 from ...host.bridge.rig import Rig
 from .rig import CardBench
 
-pytestmark = pytest.mark.compiles
+pytestmark = pytest.mark.long
 
 SYNC = 999
 

@@ -15,7 +15,7 @@ from ws2812_shared.protocol.messages import Command, FrameFlag, Kind, Picture, R
 from ...support import on_wire, random_pixels
 from .rig import CardBench
 
-pytestmark = pytest.mark.compiles
+pytestmark = pytest.mark.long
 
 STRANGER = Host.at("10.1.2.4", "52:54:00:00:00:04")
 

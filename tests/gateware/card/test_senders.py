@@ -15,7 +15,7 @@ from ws2812_shared.protocol.messages import Command, Info, Kind
 from ...support import on_wire, random_pixels
 from .rig import MS_NS, CardBench
 
-pytestmark = pytest.mark.compiles
+pytestmark = pytest.mark.long
 
 
 def test_xlights_finds_the_card_and_its_leds():

@@ -73,6 +73,7 @@ def test_it_unpacks_what_the_package_packs(content, mode):
     assert unpacked(lz4.block.compress(content, mode, store_size=False))[0] == content
 
 
+@pytest.mark.long
 @settings(max_examples=120)
 @given(CONTENTS.map(lambda content: content[:90]), st.data())
 def test_it_agrees_with_the_package_on_broken_blocks(content, data):

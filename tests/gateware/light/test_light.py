@@ -79,6 +79,7 @@ def test_the_hardware_equals_the_model(light, lengths, order, seed):
     bench.assert_timing()
 
 
+@pytest.mark.long
 @settings(max_examples=6)
 @given(st.floats(0.5, 3), st.floats(20, 400), st.integers(0, 999))
 def test_blending_equals_the_model_and_takes_as_long_as_the_last_frame_did(gamma, limit, seed):
@@ -97,6 +98,7 @@ def test_blending_equals_the_model_and_takes_as_long_as_the_last_frame_did(gamma
     assert 9 <= len(seen) <= 12  # 6 ms, at 620 us a refresh
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("dither", [False, True])
 def test_frames_that_are_pressed_against_the_limit_equal_the_model(bench, dither):
     """There a step of the allowance shows, and remainders are carried along each lane."""
@@ -121,6 +123,7 @@ def test_a_host_that_writes_to_the_lanes_ram_meanwhile_changes_no_remainder(benc
     assert seen == [b"".join(*cycle_of(bench, pixels))]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("whose", ["the board's", "a lane's"])
 def test_frames_that_only_just_fit_equal_the_model(bench, whose):
     """The gain is full, but rounding each byte up could pass the limit."""
@@ -198,6 +201,7 @@ def test_neighbours_dither_out_of_phase(bench):
         assert (np.abs(np.diff(greens, axis=axis)) == 1).all()
 
 
+@pytest.mark.long
 def test_dither_is_shallower_on_a_lane_that_refreshes_slowly(bench):
     bench.board.configure(leds=(300,))  # 107 Hz: two bits repeat at 27 Hz
     bench.board.configure(brightness=0.1, dither=True)
@@ -207,6 +211,7 @@ def test_dither_is_shallower_on_a_lane_that_refreshes_slowly(bench):
     assert (seen[0] != seen[2]).any()
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("limit", [30, 101, 333, 599])
 @pytest.mark.parametrize("effects", [False, True], ids=["plain", "dithered and blended"])
 def test_no_frame_is_ever_over_the_budget(limit, effects):
@@ -267,7 +272,7 @@ def test_no_host_can_raise_the_ceiling(asked):
     assert bench.board.settings.limit_steps == bench.board.info.ceiling_steps
 
 
-@pytest.mark.compiles
+@pytest.mark.long
 def test_leds_that_a_host_leaves_out_of_the_lanes_still_count_against_the_ceiling():
     bench = Bench(EXTRAS | {"leds": 100})
     bench.board.configure(leds=(20,))

@@ -40,6 +40,7 @@ def test_cobs_agrees_with_an_independent_encoder(packets):
     assert intact_packets(stream, checked=False) == packets
 
 
+@pytest.mark.long
 @settings(max_examples=25)
 @given(junk=st.binary(max_size=30), body=st.binary(max_size=20))
 def test_a_packet_gets_through_whatever_came_before(junk, body):

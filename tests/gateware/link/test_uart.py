@@ -38,6 +38,7 @@ def receive(line, script):
     return [None if byte.error else byte.data for byte in received]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("error", [-0.02, 0, 0.02])
 @pytest.mark.parametrize("line", LINES)
 def test_back_to_back_bytes_from_a_sender_that_is_off(line, error):

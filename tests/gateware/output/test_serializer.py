@@ -50,6 +50,7 @@ def assert_exact(probe, chip, timing, frames, invert=False):
 FRAMES = [[b"\x80\x01\xa5\x00", b"\x5a"], [b"\xff\x0f", b"\x33\xcc\x81"]]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("mhz", [2.4, 4, 8, 12, 16, 20, 25, 48, 250])
 def test_any_clock_keeps_one_period_across_bytes_and_pixels(mhz):
     chip = short_reset("ws2812b-classic")
@@ -57,6 +58,7 @@ def test_any_clock_keeps_one_period_across_bytes_and_pixels(mhz):
     assert_exact(send(chip, timing, FRAMES), chip, timing, FRAMES)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", CHIPS)
 def test_every_chip_on_both_clock_edges(name):
     chip = short_reset(name)

@@ -24,6 +24,7 @@ def events_of(*spells):
     return events
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("ms", "while_down", "after"),
     [

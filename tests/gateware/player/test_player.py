@@ -120,6 +120,7 @@ def test_the_host_lists_stops_and_starts_the_shows():
     assert watch(bench, 2)[0] == [1]
 
 
+@pytest.mark.long
 def test_a_press_gives_the_next_show_and_a_bounce_does_not():
     bench = started(STILLS)
     for held_ms, frames in [(0, [0]), (8, []), (18, [1]), (18, [2]), (18, [0])]:
@@ -146,6 +147,7 @@ SECOND_FRAME = IMAGE.index(shows.MAGIC, FIRST_FRAME + 1)
 OTHER = image_of([(name, frames[::-1]) for name, frames in SHOWS], stamp=2)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("image", "shown", "fault"),
     [
@@ -188,7 +190,7 @@ def test_the_show_after_one_that_broke_off_keeps_its_own_time():
     assert times[3] - times[2] == pytest.approx(2, abs=1)
 
 
-@pytest.mark.compiles
+@pytest.mark.long
 def test_a_build_that_stays_repeats_the_chosen_show_and_passes_one_that_is_spoilt():
     bench = Bench(STORED | {"stay": True}, flash=IMAGE)
     assert watch(bench, 15)[0][1:7] == [0, 1, 2] * 2

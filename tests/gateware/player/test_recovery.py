@@ -20,7 +20,7 @@ from ws2812_shared.protocol.messages import PlayerReply
 from ...support import random_pixels
 from ..support import simulate, strobe
 
-pytestmark = pytest.mark.compiles
+pytestmark = pytest.mark.long
 
 A, B, LIVE = (pixels.tobytes() for pixels in random_pixels(3, LEDS))
 DARK = bytes(3 * LEDS)

@@ -112,6 +112,7 @@ SENDERS = [
 ]
 
 
+@pytest.mark.long
 def test_other_peoples_senders_light_the_pins_on_the_standard_ports(serve):
     served = serve()
     command = [sys.executable, "-m", "host", "bridge", "--port", served.link, "--leds", "8x25"]

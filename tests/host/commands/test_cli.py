@@ -201,6 +201,7 @@ def test_count_against_the_chain_model(cli, plugged, part, leds, lane, new_bench
     assert (bench.board.leds, bench.board.settings.interpolate) == (8, 1)
 
 
+@pytest.mark.long
 @on_gateware
 def test_count_with_nothing_wired(cli, plugged, new_bench):
     plugged["a"] = new_bench(EXTRAS)
@@ -226,12 +227,14 @@ def test_doctor_reads_the_latency_timer(milliseconds, verdict, tmp_path, monkeyp
     assert (found, "sudo tee" in text) == (verdict, verdict != "ok")
 
 
+@pytest.mark.long
 def test_raw_frames_on_standard_input(serve):
     served, frames = serve(), random_pixels(3, 8)
     run("host", "play", "-", "--port", served.link, input=frames.tobytes())
     assert served.stop() == [on_wire(frame) for frame in frames]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("keep", [False, True])
 def test_ctrl_c_blanks_the_strip_unless_keep(keep, serve):
     served = serve()

@@ -181,6 +181,7 @@ def test_a_pattern_that_fits_is_recorded_though_it_begins_busily(monkeypatch):
     assert [any(pixels) for _, pixels in shows["burst"]] == [True] * 120 + [False] * 1080
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGHUP])
 def test_a_signal_leaves_no_file_behind(number):
     Path("stop.py").write_text(

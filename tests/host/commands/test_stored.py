@@ -48,6 +48,7 @@ def test_fill_and_off_stay_until_the_shows_are_started(command, colour, plugged)
     assert "the show returns after 3 s" in said
 
 
+@pytest.mark.long
 def test_a_show_on_changed_lanes_gets_a_warning(plugged):
     plugged["a"] = started(IMAGE)
     ws2812("set", "--leds", "3")
@@ -72,12 +73,14 @@ def show(tmp_path):
     return path
 
 
+@pytest.mark.long
 def test_a_replay_presses_the_button(tmp_path, show):
     vcd = tmp_path / "pins.vcd"
     run("sim", "replay", *BUILD, "--show", show, "--press", "4:18", "--vcd", vcd)
     assert frames_in(vcd)[1:] == [on_wire(frame) for frame in FRAMES[:2]]
 
 
+@pytest.mark.long
 def test_a_signal_presses_a_served_board_s_button(serve, show):
     served = serve(*BUILD, "--show", show)
 

@@ -1,4 +1,5 @@
 import numpy as np
+import pytest
 
 from host import Strip
 
@@ -43,6 +44,7 @@ def test_a_board_that_restarts_behind_its_port_never_shows_a_frame_without_the_l
     assert set(restarted.shown()) == set(plugged["a"].shown())
 
 
+@pytest.mark.long
 def test_streaming_resumes_with_its_settings_when_the_port_returns(serve):
     first, pixels = serve(), random_pixels(5) & 0xFE
     with Strip(str(first.link), "3,2", order="RGB", brightness=0.5, reconnect=True) as strip:
@@ -56,6 +58,7 @@ def test_streaming_resumes_with_its_settings_when_the_port_returns(serve):
     assert second.stop()[-1] == on_wire(pixels // 2 * [1, 1, 0], "RGB")
 
 
+@pytest.mark.long
 def test_a_board_that_drops_out_does_not_stall_the_other_and_rejoins(serve):
     steady, flaky, frames = serve(name="steady"), serve(name="flaky"), random_pixels(6, 16)
     with Strip([str(steady.link), str(flaky.link)], reconnect=True) as strip:

@@ -28,6 +28,7 @@ def test_no_more_than_two_frames_are_ever_queued(bench):
     assert bench.shown() == [on_wire(frame) for frame in frames]
 
 
+@pytest.mark.long
 def test_a_damaging_cable_loses_frames_but_not_the_last_and_says_how_many(bench):
     rng, hits = random.Random(1), []
 

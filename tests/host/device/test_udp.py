@@ -38,7 +38,7 @@ def losing(command, count):
     return lambda datagram: datagram[0] == command and next(left, None) is not None
 
 
-@pytest.mark.compiles
+@pytest.mark.long
 def test_commands_light_the_gatewares_pins(monkeypatch):
     monkeypatch.setattr(signal, "signal", lambda *_: None)
     bench = CardBench()

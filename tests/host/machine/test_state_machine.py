@@ -284,6 +284,7 @@ def run(kind, steps, world):
         )
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("kind", "share"), [("model", 0.6), ("ceilings", 0.3), ("no light block", 0.1)]
 )

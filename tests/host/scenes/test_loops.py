@@ -23,15 +23,14 @@ def assert_no_jump(shows):
         assert seam.max() <= steps.max() and seam.sum() <= steps.sum(axis=1).max(), name
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     "words",
     [
         "--leds 20 --fps 10",
         "--matrix 8x8 --seconds 1.3",
-        *(
-            pytest.param(words, marks=pytest.mark.long)
-            for words in ("--leds 60", "--matrix 16x16 --speed 0.7 --seconds 7")
-        ),
+        "--leds 60",
+        "--matrix 16x16 --speed 0.7 --seconds 7",
     ],
 )
 def test_no_step_is_larger_at_the_seam(words):

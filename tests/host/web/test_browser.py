@@ -70,6 +70,7 @@ def button(page, name):
     return page.get_by_role("button", name=name, exact=True)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("screen", SCREENS)
 def test_a_colour_a_pattern_the_power_and_a_gif_reach_the_pins(screen, web, visit):
     running = web("--leds 2x4 --no-bridge --listen 127.0.0.1")
@@ -101,6 +102,7 @@ def test_a_colour_a_pattern_the_power_and_a_gif_reach_the_pins(screen, web, visi
     wait_until(lambda: page.evaluate("[...document.images].every(each => each.naturalWidth)"))
 
 
+@pytest.mark.long
 def test_the_keyboard_is_enough_and_two_pages_agree(web, visit):
     running = web()
     page, other = visit(running), visit(running, "phone")
@@ -126,6 +128,7 @@ def test_the_keyboard_is_enough_and_two_pages_agree(web, visit):
     expect(button(page, "Red")).to_have_attribute("aria-pressed", "false")
 
 
+@pytest.mark.long
 def test_whites_use_the_white_die_of_the_lanes_that_have_one(site, visit):
     visitor = site(leds=None, lane=[{"leds": 1, "order": "GRBW"}, {"leds": 1}])
     page = visit(visitor)

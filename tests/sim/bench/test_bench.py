@@ -12,6 +12,7 @@ from sim.bench import bridge, content, preview, shows, web
 from ...host.playing.test_files import sequence
 
 
+@pytest.mark.long
 def test_the_quick_parts_give_rows(capsys, monkeypatch):
     monkeypatch.setattr(bridge, "LOADS", [("ddp", 20)])
     assert main(["bench", "--json", "--only", "encoding,bridge"]) == 0
@@ -20,6 +21,7 @@ def test_the_quick_parts_give_rows(capsys, monkeypatch):
     assert [row["protocol"] for row in results["bridge"]] == ["ddp"]
 
 
+@pytest.mark.long
 def test_the_web_part_sees_every_tap(monkeypatch):
     monkeypatch.setattr(web, "SECONDS", 1)
     monkeypatch.setattr(web, "TAP_S", 0.5)

@@ -4,14 +4,14 @@ from sim.checks import faults, flash_faults, flash_outages, network_faults
 from sim.checks.flash_outages import KINDS, LONGEST_NS, MS, POWER_UP_NS
 
 
-@pytest.mark.compiles
+@pytest.mark.long
 def test_a_short_campaign_shows_no_wrong_frame():
     outcome = faults.Campaign(seed=0).run(1000)
     kinds = {f"{kind}: {name}" for kind in faults.VICTIMS for name in faults.FAULTS}
     assert (outcome.failures, outcome.trials.keys()) == ([], kinds | {"lanes: whole"})
 
 
-@pytest.mark.compiles
+@pytest.mark.long
 def test_a_short_campaign_in_the_flash_shows_no_wrong_frame():
     outcome = flash_faults.FlashCampaign(seed=0).run(300)
     assert (outcome.failures, len(outcome.trials)) == ([], len(flash_faults.FAULTS) + 2)
@@ -23,7 +23,7 @@ def test_a_live_frame_takes_over_at_every_cycle_of_a_stored_one():
     assert (outcome.failures, outcome.trials.total()) == ([], 6000)
 
 
-@pytest.mark.compiles
+@pytest.mark.long
 def test_the_show_returns_after_spells_in_which_the_flash_fails():
     outcome = flash_outages.OutageCampaign(seed=0).run(12)
     assert (outcome.failures, len(outcome.trials)) == ([], len(KINDS))
@@ -38,7 +38,7 @@ def test_the_show_returns_after_a_spell_at_every_phase_from_power_up(kind, ns, p
     assert (outcome.failures, outcome.trials.total()) == ([], phases)
 
 
-@pytest.mark.compiles
+@pytest.mark.long
 def test_the_campaign_notices_a_frame_that_should_not_have_shown(monkeypatch):
     def send_whole(campaign, packet):
         campaign.board.send(packet)
@@ -49,13 +49,13 @@ def test_the_campaign_notices_a_frame_that_should_not_have_shown(monkeypatch):
     assert len(faults.Campaign(seed=0).run(3).failures) == 3
 
 
-@pytest.mark.compiles
+@pytest.mark.long
 def test_a_short_campaign_on_the_network_shows_no_wrong_frame():
     outcome = network_faults.NetworkCampaign(seed=0).run(700)
     assert (outcome.failures, outcome.trials.keys()) == ([], network_faults.FAULTS.keys())
 
 
-@pytest.mark.compiles
+@pytest.mark.long
 @pytest.mark.parametrize("seed", range(4))
 def test_the_networks_campaign_notices_a_single_victim_that_gets_through(seed, monkeypatch):
     monkeypatch.setattr(network_faults, "FAULTS", {"none": lambda run, whole: run.card.send(whole)})

@@ -7,6 +7,7 @@ from sim.checks.fuzz import PARSERS, fuzz, trials
 from ws2812_shared.support.errors import Error
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", PARSERS)
 def test_a_short_run_finds_nothing(name):
     assert fuzz(name, 25 if name.startswith("board") else 150, seed=1)[1] == []

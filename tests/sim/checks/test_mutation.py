@@ -1,13 +1,11 @@
-from unittest.mock import Mock
-
 import pytest
 
 from sim.checks.mutation.mutants import chosen, every_mutant, harmless
 
-from ...release.surface import main
 from ...support import run
 
 
+@pytest.mark.long
 def test_the_choice_is_seeded():
     listed = run("sim", "mutate", "--list").stdout.splitlines()
     assert listed == [str(mutant) for mutant in chosen(100, seed=1)]
@@ -16,19 +14,6 @@ def test_the_choice_is_seeded():
 
 def test_every_excuse_is_for_a_mutant_that_exists():
     assert harmless().keys() <= {mutant.name for mutant in every_mutant()}
-
-
-def test_long_tests_hunt_when_asked(monkeypatch, tmp_path):
-    monkeypatch.setattr("sim.commands.mutating.Switch", Mock())
-    monkeypatch.setattr(pytest, "main", hunt := Mock())
-
-    def left_out(*flags):
-        main("host", "sim", "mutate", "--out", str(tmp_path), *flags)
-        words = hunt.call_args.args[0]
-        marks = words[words.index("-m") + 1]
-        return {mark for mark in ("formal", "long") if mark in marks}
-
-    assert (left_out(), left_out("--long")) == ({"formal", "long"}, {"formal"})
 
 
 @pytest.mark.long

@@ -27,13 +27,14 @@ def test_they_agree(options):
     assert (outcome.failures, outcome.trials.total() >= 150) == ([], True)
 
 
-@pytest.mark.compiles
+@pytest.mark.long
 def test_the_model_of_release_0_1_agrees_with_its_gateware():
     design = plan(described(**USUAL))
     gateware = VirtualBoard(design, runner=released_engine())
     assert Comparison(gateware, Build.of(design).as_release_0_1(), 1).run(150).failures == []
 
 
+@pytest.mark.long
 def test_a_model_that_is_wrong_is_found_out(monkeypatch):
     monkeypatch.setattr(Output, "set_table", lambda *_: None)
     assert "differ in" in compared(USUAL, 1000).failures[0]

@@ -28,6 +28,7 @@ def centres(image, width, height):
     return np.asarray(image.convert("RGB"))[cell // 2 :: cell, cell // 2 :: cell][:height]
 
 
+@pytest.mark.long
 def test_both_engines_give_the_same_pins():
     design, sender = plan(described(**USUAL)), UartSender()
     sender.send(PACKETS[0], design.baud, 1000)
@@ -82,6 +83,7 @@ def test_serve_does_not_replace_a_file(tmp_path, capsys):
     assert (path.read_text(), "is not a link" in capsys.readouterr().err) == ("mine", True)
 
 
+@pytest.mark.long
 def test_a_pattern_moves_in_the_terminal():
     near, far = os.openpty()
     arguments = ["pattern", "rainbow", "--leds", "2x8", "--port", "sim://", "--seconds", "1.5"]

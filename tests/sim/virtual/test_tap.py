@@ -25,6 +25,7 @@ def test_linux_and_other_programs_work_with_the_card(monkeypatch):
     pytest_alone(Path(__file__).with_name("on_tap.py"))
 
 
+@pytest.mark.long
 @needs_tap
 @pytest.mark.parametrize(
     ("arguments", "words"),

@@ -39,7 +39,7 @@ def test_the_default_profile_lights_a_chain_of_each_measured_part(part, tmp_path
     assert set(np.diff(dout)[::2].round()) == {part.passes_zero, part.passes_one}
 
 
-@pytest.mark.compiles
+@pytest.mark.long
 @pytest.mark.parametrize(("part", "shown"), [("ws2812b-2014", 1), ("ws2812b-v5", 0)])
 def test_a_50_us_reset_fails_on_a_v5(part, shown, tmp_path):
     chain = Chain(PARTS[part], 6)

@@ -106,6 +106,7 @@ def compare(events, baud=3_000_000, pause_ms=2):
     return model
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("baud", "pause_ms", "messages"), [(3_000_000, 2, 250), (9600, 4, 40)])
 def test_the_receiver_does_what_its_model_does(baud, pause_ms, messages):
     model = compare(line(random.Random(baud), messages, pause_ms), baud, pause_ms)
