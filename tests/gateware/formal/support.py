@@ -18,8 +18,10 @@ def verdict(monitor, mode, depth, folder):
     m, inputs = monitor
     m.domains.sync = sync = ClockDomain(reset_less=True)
     (folder / "top.il").write_text(rtlil.convert(m, ports=[sync.clk, *inputs]))
+    # Z3's solver for bit vectors alone searches several times faster, but is slow on fixed input.
+    solver = "--nomem z3 -- --logic QF_BV" if inputs else "z3"
     (folder / "top.sby").write_text(
-        f"[options]\nmode {mode}\ndepth {depth}\n[engines]\nsmtbmc --unroll z3\n"
+        f"[options]\nmode {mode}\ndepth {depth}\n[engines]\nsmtbmc --unroll {solver}\n"
         # Induction would take a ROM's contents for state, and make them up.
         "[script]\nread_rtlil top.il\nproc -norom\nprep -flatten -top top\n[files]\ntop.il\n"
     )
