@@ -15,7 +15,7 @@ from gateware.fpga import toolchain
 from ws2812_shared.protocol.framing import ReplyParser
 from ws2812_shared.protocol.messages import Kind, Status
 
-from ...support import Bench, need
+from ...support import Bench, ModelBench, need
 from ..verilog import Pins, waveform
 
 CELLS = toolchain.yosys_share() / "ice40" / "cells_sim.v"
@@ -68,7 +68,7 @@ class Rehearsal(Bench):
 
     def perform(self, folder, sources, instance, clock_hz, *, verilator=True):
         """`instance` is Verilog that joins the design to `clk`, `rx`, `tx` and `lanes`."""
-        design = self.virtual.design
+        design = self.design
         return power_up(
             folder,
             sources,
@@ -81,11 +81,26 @@ class Rehearsal(Bench):
         )
 
 
-def power_up(folder, sources, instance, **options):
+class ModelRehearsal(Rehearsal, ModelBench):
+    """The same on the model, which needs no compiling and shares no code with the gateware."""
+
+
+def power_up(folder, sources, instance, *, verilator, **options):
     """`Pins`, with models of the iCE40's cells."""
     # Verilator cannot ask whether a pin is open. Here none of these is.
-    (folder / "cells.v").write_text(CELLS.read_text().replace("|| CLOCK_ENABLE === 1'bz", ""))
-    return Pins(folder, [*sources, "cells.v", PLL], instance, **options)
+    cells = CELLS.read_text().replace("|| CLOCK_ENABLE === 1'bz", "")
+    (folder / "cells.v").write_text(cells if verilator else _with_sleeping_flip_flops(cells))
+    return Pins(folder, [*sources, "cells.v", PLL], instance, verilator=verilator, **options)
+
+
+def _with_sleeping_flip_flops(cells):
+    """Each heeds its clock only while that could change it, and Icarus is three times as fast."""
+    wakes = {"": "Q !== D", "SR": "Q !== D || R", "SS": "Q !== D || S"}
+
+    def sleeping(cell):
+        return cell[0].replace("always @", f"always wait ({wakes.get(cell[1], 'E')}) @")
+
+    return re.sub(r"module SB_DFF(|E|SR|SS|ESR|ESS) \(.*?endmodule", sleeping, cells, flags=re.S)
 
 
 def write_flash(folder, contents):

@@ -12,7 +12,7 @@ from ws2812_shared.options.resolve import described
 
 from ...support import need, on_wire, random_pixels
 from .pinouts import PINOUTS
-from .silicon import Rehearsal, exact_frames, last_status, packable, unpack, write_chip
+from .silicon import ModelRehearsal, exact_frames, last_status, packable, unpack, write_chip
 
 SYNC_WORD = bytes.fromhex("7eaa997e")
 ICE40_BOARDS = [name for name, board in BOARDS.items() if not board.ethernet]
@@ -64,7 +64,7 @@ def test_every_board_meets_timing_by_nextpnr_and_icetime(board, built, tmp_path)
 @pytest.mark.parametrize("board", each(ICE40_BOARDS))
 def test_the_packed_bitstream_runs_from_power_up(board, built, tmp_path):
     design, pinout = plan(described(board=board)), PINOUTS[board]
-    rehearsal = Rehearsal(design)
+    rehearsal = ModelRehearsal(design)
     host = rehearsal.board
     frames = []
     if board == "icebreaker":  # whose packed frames pass through SPRAM
