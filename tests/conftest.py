@@ -25,6 +25,11 @@ for name in ("WS2812_PORT", "WS2812_CONFIG"):  # the user's own
     os.environ.pop(name, None)
 
 
+def pytest_collection_modifyitems(items):
+    """Those that take minutes begin first, so that the workers end together."""
+    items.sort(key=lambda item: not {"install", "build", "netlist"} & {*item.keywords})
+
+
 @pytest.fixture
 def new_bench():
     return Bench

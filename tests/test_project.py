@@ -54,8 +54,10 @@ class Installed:
 
 
 @pytest.mark.install
-@pytest.mark.parametrize("source", ["wheel", "git"])
-def test_installed_elsewhere_it_builds_and_plays(source, tmp_path):
+@pytest.mark.parametrize(
+    ("source", "board", "size"), [("wheel", "icebreaker", 100_000), ("git", "icestick", 30_000)]
+)
+def test_installed_elsewhere_it_builds_and_plays(source, board, size, tmp_path):
     installed = Installed(tmp_path)
     if source == "wheel":
         installed.call("pip", "wheel", "--quiet", "--no-deps", ROOT)
@@ -66,8 +68,8 @@ def test_installed_elsewhere_it_builds_and_plays(source, tmp_path):
         need("git")
         installed.install(f"git+{ROOT.as_uri()}")
 
-    installed.call("ws2812", "build", "--board", "icebreaker")
-    assert (tmp_path / "build" / "top.bin").stat().st_size > 100_000
+    installed.call("ws2812", "build", "--board", board)
+    assert (tmp_path / "build" / "top.bin").stat().st_size > size
     said = installed.call("ws2812", "play", "a.png", "--leds", "8", "--port", "sim://?vcd=pins.vcd")
     assert "no C++ compiler" not in said
     assert frames_in(tmp_path / "pins.vcd")[-1] == on_wire(installed.picture.reshape(-1, 3))
