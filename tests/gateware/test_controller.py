@@ -40,6 +40,7 @@ def test_the_default_build_wakes_with_one_black_frame_and_exact_edges(build, tim
         assert [spreads[name].least, spreads[name].most] == pytest.approx([ns, ns])
 
 
+@pytest.mark.long
 def test_inverted_outputs_wake_idle():
     bench = Bench(EXTRAS)
     assert bench.power_on == [bytes(32)]

@@ -182,6 +182,7 @@ def test_the_c_example(tmp_path):
     assert frames_from(program, "3") == list(map(on_wire, dots))
 
 
+@pytest.mark.long
 def test_the_litex_example_in_icarus(tmp_path, monkeypatch):
     from litex.build.generic_platform import GenericPlatform, Subsignal
     from litex.build.generic_platform import Pins as Pads

@@ -116,6 +116,7 @@ def test_a_limit_for_several_boards_is_said_to_be_for_each(cli, plugged, new_ben
     assert "for each board" in cli("fill red --leds 4 --max-current 300 --port b")
 
 
+@pytest.mark.long
 @on_gateware
 def test_a_lane_with_a_limit_is_counted_and_keeps_it(cli, plugged, new_bench):
     plugged["a"] = new_bench(EXTRAS, loopback=(0, Chain(PARTS["ws2812b-v5"], 10, 4)))

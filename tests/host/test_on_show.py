@@ -24,6 +24,7 @@ def playing(plugged, new_bench):
     return bench
 
 
+@pytest.mark.long
 @on_gateware
 def test_a_frame_that_a_stored_show_replaced_does_not_come_back(cli, playing):
     cli("fill red --leds 4,4")

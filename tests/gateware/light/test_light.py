@@ -142,6 +142,7 @@ def test_frames_that_only_just_fit_equal_the_model(bench, whose):
     assert tight == {(True, False), (True, True), (False, True)}
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("leds", "channels"), [(7, 4), (8, 3)])
 def test_frames_of_different_shapes_are_not_blended(leds, channels):
     bench = Bench(EXTRAS)
@@ -154,6 +155,7 @@ def test_frames_of_different_shapes_are_not_blended(leds, channels):
     assert seen == [on_wire(pixels, "GRBW").ljust(32, b"\0")]
 
 
+@pytest.mark.long
 def test_a_new_table_halts_a_blend_until_the_redraw():
     bench = Bench(EXTRAS)
     for code in (10, 90):
@@ -167,6 +169,7 @@ def test_a_new_table_halts_a_blend_until_the_redraw():
     assert bench.send(encode_request(Command.REDRAW, 2)) == [bytes([90, 0, 90, 90] * 8)]
 
 
+@pytest.mark.long
 def test_blends_into_and_out_of_a_limited_frame_equal_the_model():
     bench = Bench(EXTRAS)
     bench.board.configure(gamma=1.7, max_current=100)
@@ -230,6 +233,7 @@ def test_no_frame_is_ever_over_the_budget(limit, effects):
     assert bench.board.current_ma == pytest.approx(currents[-1], abs=0.5)
 
 
+@pytest.mark.long
 def test_the_white_die_alone_counts():
     bench = Bench(EXTRAS)
     bench.board.configure(max_current=100)
@@ -251,6 +255,7 @@ def test_a_limit_under_the_idle_current_gives_black(bench):
     assert bench.send(encode_request(Command.FRAME, 1, 0, bytes([255] * 24))) == [bytes(24)]
 
 
+@pytest.mark.long
 def test_a_lower_limit_holds_from_the_next_frame_even_in_mid_blend():
     bench = Bench(EXTRAS)
     white = np.full((8, 4), 255, np.uint8)
@@ -262,6 +267,7 @@ def test_a_lower_limit_holds_from_the_next_frame_even_in_mid_blend():
     assert max(milliamps(frame, 8) for frame in bench.shown()) <= 50
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("asked", [0, 50_000])
 def test_no_host_can_raise_the_ceiling(asked):
     bench = Bench(EXTRAS)

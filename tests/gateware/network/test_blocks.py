@@ -119,6 +119,7 @@ def test_a_fixed_address_is_the_cards_only_while_it_has_a_link_and_a_mac_address
     simulate(dut, testbench)
 
 
+@pytest.mark.long
 def test_a_card_stays_off_the_network_until_it_is_awake_and_has_read_its_mac_address():
     dut = CardController(small_card())
 

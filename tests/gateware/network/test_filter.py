@@ -11,6 +11,8 @@ from sim.wires import packets as p
 from .rig import CARD, PC, PORTS, SECOND_NS, Rig
 from .server import bound
 
+pytestmark = pytest.mark.long
+
 ALL_HOSTS = p.group(IPv4Address("224.0.0.1"))
 QUERY, ALERT = p.with_checksum(b"\x11\x64" + bytes(6), 2), b"\x94\4\0\0"
 BROADCASTS = {IPv4Address(int(CARD.address) | (1 << tail) - 1) for tail in range(33)}

@@ -11,6 +11,8 @@ from sim.wires import packets as p
 from .rig import CARD, PC, SECOND_NS, Rig
 from .server import ACK, DISCOVER, NAK, OFFER, REQUEST, answer, ask, bound, lease_again, requesting
 
+pytestmark = pytest.mark.long
+
 COOKIE = bytes([99, 130, 83, 99])
 NOBODY = replace(CARD, address=IPv4Address(0))
 

@@ -11,6 +11,8 @@ from sim.wires import packets as p
 from .rig import ANSWERING, CARD, NO_MAC, PC, PORTS, SECOND_NS, STALLED, Datagram
 from .server import bound, lease_again
 
+pytestmark = pytest.mark.long
+
 WHO_HAS = p.who_has(PC, CARD.address)
 IS_AT = p.arp_frame(CARD, PC.mac, 2, PC).ljust(60, b"\0")
 ANNOUNCEMENT = p.who_has(CARD, CARD.address).ljust(60, b"\0")

@@ -210,6 +210,7 @@ GOOD = {
 }
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("protocol", GOOD)
 @given(data=st.data(), channels=st.sampled_from([(3, 3), (4, 4), (3, 4)]))
 def test_no_packet_upsets_a_receiver(protocol, data, channels):

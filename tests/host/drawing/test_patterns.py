@@ -51,6 +51,7 @@ def test_each_pattern_reaches_the_pins(bench, plugged):
             assert any(frame), name
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", PATTERNS)
 @pytest.mark.parametrize("layout", [layouts.from_lanes((1,)), STRIP, MATRIX])
 @pytest.mark.parametrize("start", [0, 30 * 86_400])

@@ -105,6 +105,7 @@ def test_the_user_is_told_of_a_file_that_ends_sooner(caplog):
     assert caplog.messages == ["warning: --seconds 9 had no effect: the end came after 0.05 s"]
 
 
+@pytest.mark.long
 def test_the_end_of_one_lanes_part_ends_the_command():
     save_animation(Path("a.gif"), 20 * FRAMES, duration=50)
     words = "play a.gif --from 0.3 --seconds 0.1 --loop --leds 2x2 --lane 0 --lane 1=rainbow"

@@ -142,6 +142,7 @@ def test_whites_use_the_white_die_of_the_lanes_that_have_one(site, visit):
         until_lit(visitor.hub, frame)
 
 
+@pytest.mark.long
 def test_names_and_text_stay_text(site, visit):
     markup = "<img/src=x><b>世"
     visitor = site()

@@ -21,7 +21,11 @@ def compared(options, count, seed=1):
     return Comparison(VirtualBoard(design), Build.of(design), seed).run(count)
 
 
-@pytest.mark.parametrize("options", [USUAL, EXTRAS, SMALL], ids=["usual", "extras", "1,280 cells"])
+@pytest.mark.parametrize(
+    "options",
+    [USUAL, pytest.param(EXTRAS, marks=pytest.mark.long), SMALL],
+    ids=["usual", "extras", "1,280 cells"],
+)
 def test_they_agree(options):
     outcome = compared(options, 150)
     assert (outcome.failures, outcome.trials.total() >= 150) == ([], True)

@@ -142,6 +142,7 @@ def test_our_packets_among_a_foreign_frames_pixels_do_not_stop_it(bench):
     assert bench.send(adalight(pixels)) == [on_wire(pixels)]
 
 
+@pytest.mark.long
 def test_ledfx_lights_the_pins(serve):
     from ledfx_senders.encoders import encode_adalight
 
