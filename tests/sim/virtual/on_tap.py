@@ -17,6 +17,7 @@ import sacn
 from ledfx_senders.e131_buffer import ChannelLayout
 
 from host.device.link import Link
+from ws2812_shared.protocol.datagrams import PORT
 from ws2812_shared.protocol.messages import Kind
 
 from ...support import frames_in, on_wire, wait_until
@@ -119,7 +120,9 @@ def test_the_card_among_other_programs(tmp_path):
         ping()
 
     assert frames_in(vcd)[1:] == [on_wire(picture) for picture in PICTURES[:5]]
-    tshark = "tshark -o ip.check_checksum:TRUE -o udp.check_checksum:TRUE -r"
+    # Left to guess at our own protocol, it takes some replies for DNS.
+    tshark = f"tshark -d udp.port=={PORT},data -o ip.check_checksum:TRUE"
+    tshark += " -o udp.check_checksum:TRUE -r"
     ours = f"eth.src == {mac}"
     protocols = run(tshark, capture, "-Y", ours, "-T", "fields", "-e", "frame.protocols")
     assert {"arp", "icmp", "igmp", "dhcp"} <= set(protocols.replace(":", " ").split())
