@@ -6,22 +6,22 @@ from pathlib import Path
 import numpy as np
 from PIL import Image, ImageDraw
 
-from gateware.fpga.plan import plan
-from host.drawing import layouts
-from host.drawing.colours import as_codes
-from host.drawing.layouts.points import from_points
-from host.drawing.palettes import PALETTES
-from host.drawing.patterns import PATTERNS, find_pattern
-from sim.bench.pins import connect
-from sim.captures import waveform_svg
-from sim.captures.decode import decode
-from sim.captures.files import open_capture
-from sim.virtual.board import VirtualBoard
-from sim.virtual.preview import picture
-from ws2812_shared.chips import find_chip
-from ws2812_shared.options.resolve import described
-from ws2812_shared.protocol.framing import encode_request
-from ws2812_shared.protocol.messages import Command
+from amaranth_ws2812.gateware.fpga.plan import plan
+from amaranth_ws2812.host.drawing import layouts
+from amaranth_ws2812.host.drawing.colours import as_codes
+from amaranth_ws2812.host.drawing.layouts.points import from_points
+from amaranth_ws2812.host.drawing.palettes import PALETTES
+from amaranth_ws2812.host.drawing.patterns import PATTERNS, find_pattern
+from amaranth_ws2812.shared.chips import find_chip
+from amaranth_ws2812.shared.options.resolve import described
+from amaranth_ws2812.shared.protocol.framing import encode_request
+from amaranth_ws2812.shared.protocol.messages import Command
+from amaranth_ws2812.sim.bench.pins import connect
+from amaranth_ws2812.sim.captures import waveform_svg
+from amaranth_ws2812.sim.captures.decode import decode
+from amaranth_ws2812.sim.captures.files import open_capture
+from amaranth_ws2812.sim.virtual.board import VirtualBoard
+from amaranth_ws2812.sim.virtual.preview import picture
 
 PICTURES = Path(__file__).with_name("pictures")
 DOT = 36

@@ -7,14 +7,14 @@ Each takes the clock's frequency and the options of `ws2812 verilog`, `config` a
 
 from typing import Any
 
-from ws2812_shared.installation import Installation
-from ws2812_shared.lane import are_plain, common_order
-from ws2812_shared.options.doubts import for_job
-from ws2812_shared.options.reading import read
-from ws2812_shared.options.resolve import resolve
-from ws2812_shared.options.table import LEDS, LIGHT, WAVEFORM, option_names
-from ws2812_shared.protocol.lanes import MAX_LANES
-from ws2812_shared.support.errors import Error, warn
+from amaranth_ws2812.shared.installation import Installation
+from amaranth_ws2812.shared.lane import are_plain, common_order
+from amaranth_ws2812.shared.options.doubts import for_job
+from amaranth_ws2812.shared.options.reading import read
+from amaranth_ws2812.shared.options.resolve import resolve
+from amaranth_ws2812.shared.options.table import LEDS, LIGHT, WAVEFORM, option_names
+from amaranth_ws2812.shared.protocol.lanes import MAX_LANES
+from amaranth_ws2812.shared.support.errors import Error, warn
 
 from .controller import Controller
 from .design.pace import check_pace

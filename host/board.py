@@ -8,5 +8,5 @@ __all__ = ["NEOPIXEL", *(f"D{n}" for n in range(28))]  # noqa: F822
 
 def __getattr__(name: str) -> str:
     if name.startswith("_"):
-        raise AttributeError(f"module 'host.board' has no attribute {name!r}")
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     return name

@@ -1,6 +1,6 @@
 """`ws2812`, which is also `python -m host`."""
 
-from ws2812_shared.launch import launch
+from amaranth_ws2812.shared.launch import launch
 
 
 def main(argv: list[str] | None = None) -> int:

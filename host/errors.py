@@ -1,6 +1,6 @@
 """What can go wrong between a program and a board."""
 
-from ws2812_shared.support.errors import Error
+from amaranth_ws2812.shared.support.errors import Error
 
 __all__ = ["Disconnected", "Error", "MissingFile"]
 

@@ -3,7 +3,7 @@
 from collections.abc import Collection
 from typing import Protocol
 
-from ws2812_shared.options.reading import read
+from amaranth_ws2812.shared.options.reading import read
 
 from .drawing.colours import ColourReader
 from .drawing.led_list import LedList

@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from ws2812_shared.support.packages import DISTRIBUTION
+from amaranth_ws2812.shared.support.packages import DISTRIBUTION
 
 from .script_lanes import LANES
 
@@ -13,7 +13,7 @@ try:
     from adafruit_pixelbuf import PixelBuf
 except ModuleNotFoundError:
     raise ImportError(
-        "host.neopixel needs Adafruit's pixel buffer; run `"
+        "amaranth_ws2812.neopixel needs Adafruit's pixel buffer; run `"
         f"{sys.executable} -m pip install adafruit-circuitpython-pixelbuf`, "
         f"or install {DISTRIBUTION} with the extra [neopixel]"
     ) from None

@@ -6,7 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from ws2812_shared.support.errors import warn
+from amaranth_ws2812.shared.support.errors import warn
 
 from .script_lanes import LANES
 
@@ -161,7 +161,7 @@ def _order_of(strip_type: int) -> str:
 
 def __getattr__(name: str) -> object:
     hint = "; the Pi's driver is not here, so use PixelStrip" * ("ws2811_" in name.lower())
-    raise AttributeError(f"module 'host.rpi_ws281x' has no attribute {name!r}{hint}")
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}{hint}")
 
 
 __all__ = ["RGBW", "Adafruit_NeoPixel", "Color", "PixelStrip", "ws"]

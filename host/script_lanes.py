@@ -8,10 +8,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from ws2812_shared.options.precedence import lane_options
-from ws2812_shared.options.reading import read, read_for_user
-from ws2812_shared.options.table import LAYOUT
-from ws2812_shared.support.errors import warn
+from amaranth_ws2812.shared.options.precedence import lane_options
+from amaranth_ws2812.shared.options.reading import read, read_for_user
+from amaranth_ws2812.shared.options.table import LAYOUT
+from amaranth_ws2812.shared.support.errors import warn
 
 from .device.guest import GuestBoard
 from .errors import Error

@@ -8,15 +8,23 @@ from typing import Self
 
 import numpy as np
 
-from ws2812_shared.installation import Installation
-from ws2812_shared.light import in_units
-from ws2812_shared.options.doubts import for_job
-from ws2812_shared.options.lengths import Leds, format_leds
-from ws2812_shared.options.reading import Config, read, read_for_user
-from ws2812_shared.options.resolve import resolve
-from ws2812_shared.options.table import LAYOUT, LEDS, LIGHT, LINK, VIRTUAL, Options, option_names
-from ws2812_shared.support.errors import warn
-from ws2812_shared.support.packages import load
+from amaranth_ws2812.shared.installation import Installation
+from amaranth_ws2812.shared.light import in_units
+from amaranth_ws2812.shared.options.doubts import for_job
+from amaranth_ws2812.shared.options.lengths import Leds, format_leds
+from amaranth_ws2812.shared.options.reading import Config, read, read_for_user
+from amaranth_ws2812.shared.options.resolve import resolve
+from amaranth_ws2812.shared.options.table import (
+    LAYOUT,
+    LEDS,
+    LIGHT,
+    LINK,
+    VIRTUAL,
+    Options,
+    option_names,
+)
+from amaranth_ws2812.shared.support.errors import warn
+from amaranth_ws2812.shared.support.packages import load
 
 from .device.board import Board
 from .device.group import Group

@@ -5,7 +5,8 @@ import pytest
 from hypothesis import HealthCheck, Phase, settings
 from hypothesis.internal.conjecture import providers
 
-import host.device.link
+from amaranth_ws2812 import Disconnected
+from amaranth_ws2812.host.device import link
 
 from .support import Bench, Served
 
@@ -49,10 +50,10 @@ def plugged(monkeypatch):
 
     class Ports(dict):
         def __missing__(self, name):
-            raise host.Disconnected(f"there is no port {name}")
+            raise Disconnected(f"there is no port {name}")
 
     ports = Ports()
-    monkeypatch.setattr(host.device.link, "open_port", lambda name: ports[name].plug(name))
+    monkeypatch.setattr(link, "open_port", lambda name: ports[name].plug(name))
     return ports
 
 
@@ -71,7 +72,7 @@ def _no_terminal_size(monkeypatch):
 @pytest.fixture(autouse=True)
 def _own_last_frames(monkeypatch, tmp_path_factory):
     folder = tmp_path_factory.mktemp("frames")
-    monkeypatch.setattr("host.device.last_frame.folder", lambda: folder)
+    monkeypatch.setattr("amaranth_ws2812.host.device.last_frame.folder", lambda: folder)
 
 
 @pytest.fixture(autouse=True)

@@ -17,18 +17,18 @@ from types import SimpleNamespace
 import numpy as np
 from cobs import cobs
 
-from gateware.fpga import build
-from host import Strip
-from host.device.board import Board
-from host.drawing.colours import as_codes
-from host.drawing.led_list import LedList
-from host.drawing.patterns import PATTERNS
-from sim.checks.faults import Outcome
-from sim.virtual import engine
-from sim.virtual.session import Session
-from sim.wires.pulses import Frame
-from ws2812_shared.protocol.framing import CRC_BYTES
-from ws2812_shared.protocol.messages import Command, Feature
+from amaranth_ws2812.gateware.fpga import build
+from amaranth_ws2812.host import Strip
+from amaranth_ws2812.host.device.board import Board
+from amaranth_ws2812.host.drawing.colours import as_codes
+from amaranth_ws2812.host.drawing.led_list import LedList
+from amaranth_ws2812.host.drawing.patterns import PATTERNS
+from amaranth_ws2812.shared.protocol.crc import CRC_BYTES
+from amaranth_ws2812.shared.protocol.messages import Command, Feature
+from amaranth_ws2812.sim.checks.faults import Outcome
+from amaranth_ws2812.sim.virtual import engine
+from amaranth_ws2812.sim.virtual.session import Session
+from amaranth_ws2812.sim.wires.pulses import Frame
 
 from .release.surface import main
 from .support import ModelBench, random_pixels
@@ -40,7 +40,7 @@ class Stage:
     def __init__(self, command, monkeypatch):
         self._patch, self._notes = monkeypatch.setattr, []
         self._patch(signal, "signal", lambda *_: None)
-        self._patch("host.playing.show_writer.randbits", lambda bits: 0)
+        self._patch("amaranth_ws2812.host.playing.show_writer.randbits", lambda bits: 0)
         if command.startswith("sim"):
             self._replace_the_simulator()
         elif command.startswith(("build", "verilog")):
@@ -68,13 +68,21 @@ class Stage:
             return build.Placement(40e6, 1, 2, 3, 0)
 
         self._patch(build.Build, "run", run)
-        self._patch("gateware.commands.build.find_programmer", lambda *_, **__: "a programmer")
-        self._patch("gateware.commands.build._keep", lambda *_: None)
-        self._patch("gateware.commands.build.flash", self._noting())
-        self._patch("gateware.commands.verilog.to_verilog", lambda core, name: core)
-        self._patch("gateware.commands.verilog.heading", lambda *_: "")  # it repeats the flags
+        self._patch(
+            "amaranth_ws2812.gateware.commands.build.find_programmer",
+            lambda *_, **__: "a programmer",
+        )
+        self._patch("amaranth_ws2812.gateware.commands.build._keep", lambda *_: None)
+        self._patch("amaranth_ws2812.gateware.commands.build.flash", self._noting())
+        self._patch("amaranth_ws2812.gateware.commands.verilog.to_verilog", lambda core, name: core)
+        self._patch(
+            "amaranth_ws2812.gateware.commands.verilog.heading", lambda *_: ""
+        )  # it repeats the flags
         for core in ("Serializer", "Display", "Wishbone", "Controller"):
-            self._patch(f"gateware.cores.{core}", lambda *given, **named: repr((given, named)))
+            self._patch(
+                f"amaranth_ws2812.gateware.cores.{core}",
+                lambda *given, **named: repr((given, named)),
+            )
 
     def _replace_the_simulator(self):
         def start(design, *_, **__):
@@ -99,14 +107,24 @@ class Stage:
 
         self._patch(engine, "start", start)
         self._patch(Session, "__enter__", enter)
-        self._patch("sim.virtual.serve.serve", serve)
-        self._patch("sim.virtual.session.Chain", self._noting(SimpleNamespace(feed=lambda t, _: t)))
-        self._patch("sim.checks.faults.Campaign", campaign)
-        self._patch("sim.checks.flash_faults.FlashCampaign", campaign)
-        self._patch("sim.checks.flash_outages.OutageCampaign", campaign)
-        self._patch("sim.checks.network_faults.NetworkCampaign", lambda seed: campaign(-seed))
-        self._patch("sim.checks.agreement.Comparison", lambda *given: campaign(given[-1]))
-        self._patch("sim.bench.PARTS", {name: lambda: [{"figure": 1}] for name in "ab"})
+        self._patch("amaranth_ws2812.sim.virtual.serve.serve", serve)
+        self._patch(
+            "amaranth_ws2812.sim.virtual.session.Chain",
+            self._noting(SimpleNamespace(feed=lambda t, _: t)),
+        )
+        self._patch("amaranth_ws2812.sim.checks.faults.Campaign", campaign)
+        self._patch("amaranth_ws2812.sim.checks.flash_faults.FlashCampaign", campaign)
+        self._patch("amaranth_ws2812.sim.checks.flash_outages.OutageCampaign", campaign)
+        self._patch(
+            "amaranth_ws2812.sim.checks.network_faults.NetworkCampaign",
+            lambda seed: campaign(-seed),
+        )
+        self._patch(
+            "amaranth_ws2812.sim.checks.agreement.Comparison", lambda *given: campaign(given[-1])
+        )
+        self._patch(
+            "amaranth_ws2812.sim.bench.PARTS", {name: lambda: [{"figure": 1}] for name in "ab"}
+        )
 
     def _replace_the_clock_and_the_network(self):
         design = ModelBench().design
@@ -148,24 +166,38 @@ class Stage:
             return as_codes(PATTERNS["noise"](self._shows, hub.lanes.layout))
 
         self._patch(Board, "open", open_board)
-        self._patch("host.device.last_frame.save", lambda *_: None)
-        self._patch("host.device.group.Group.on_show", lambda _: np.ones(4, np.uint8)[None])
+        self._patch("amaranth_ws2812.host.device.last_frame.save", lambda *_: None)
+        self._patch(
+            "amaranth_ws2812.host.device.group.Group.on_show", lambda _: np.ones(4, np.uint8)[None]
+        )
         self._patch(Strip, "sleep", sleep)
         for owner, name in ((LedList, "show"), (Strip, "show_lanes")):
             show = functools.partial(until_ctrl_c, getattr(owner, name))
             self._patch(owner, name, lambda *given, show=show, **options: show(*given, **options))
-        self._patch("host.scenes.performer.time", SimpleNamespace(perf_counter=lambda: self._now))
-        self._patch("host.commands.common.Stream.report", lambda *_: None)  # it gives real rates
-        self._patch("host.bridge.relay.Server", server)
-        self._patch("host.commands.web.Site", site)
-        self._patch("host.commands.web.Announcer", self._noting(contextlib.nullcontext()))
-        self._patch("host.web.store.secrets.token_hex", lambda size: "00" * size)
-        self._patch("host.web.hub.Hub.paint", paint)
-        self._patch("host.web.lights.FPS", math.inf)
-        self._patch("host.web.store.secrets.token_urlsafe", lambda _: "secret")
+        self._patch(
+            "amaranth_ws2812.host.scenes.performer.time",
+            SimpleNamespace(perf_counter=lambda: self._now),
+        )
+        self._patch(
+            "amaranth_ws2812.host.commands.common.Stream.report", lambda *_: None
+        )  # it gives real rates
+        self._patch("amaranth_ws2812.host.bridge.relay.Server", server)
+        self._patch("amaranth_ws2812.host.commands.web.Site", site)
+        self._patch(
+            "amaranth_ws2812.host.commands.web.Announcer", self._noting(contextlib.nullcontext())
+        )
+        self._patch("amaranth_ws2812.host.web.store.secrets.token_hex", lambda size: "00" * size)
+        self._patch("amaranth_ws2812.host.web.hub.Hub.paint", paint)
+        self._patch("amaranth_ws2812.host.web.lights.FPS", math.inf)
+        self._patch("amaranth_ws2812.host.web.store.secrets.token_urlsafe", lambda _: "secret")
         self._patch("platformdirs.user_state_path", lambda *_, **__: Path())
         self._patch(Board, "stored_shows", lambda board: [(0, "fire", 1000)])
-        self._patch("host.commands.stored.player_in_words", str)
-        self._patch("host.commands.doctor.check_link", lambda board: [])
-        self._patch("host.commands.wiring.count_leds", lambda board, lane: len(board.order))
-        self._patch("host.commands.wiring.Feature", SimpleNamespace(LED_COUNTER=Feature.LIGHT))
+        self._patch("amaranth_ws2812.host.commands.stored.player_in_words", str)
+        self._patch("amaranth_ws2812.host.commands.doctor.check_link", lambda board: [])
+        self._patch(
+            "amaranth_ws2812.host.commands.wiring.count_leds", lambda board, lane: len(board.order)
+        )
+        self._patch(
+            "amaranth_ws2812.host.commands.wiring.Feature",
+            SimpleNamespace(LED_COUNTER=Feature.LIGHT),
+        )

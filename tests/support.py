@@ -13,19 +13,19 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from gateware.design import Design
-from gateware.fpga.plan import plan
-from host.device.board import Board
-from host.device.link import Link
-from sim.captures.decode import decode
-from sim.captures.files import open_capture
-from sim.model.board import ModelBoard
-from sim.model.build import Build
-from sim.virtual.board import VirtualBoard
-from sim.virtual.cable import Cable
-from sim.wires.pulses import scans
-from ws2812_shared.chips import find_chip
-from ws2812_shared.options.resolve import described
+from amaranth_ws2812.gateware.design import Design
+from amaranth_ws2812.gateware.fpga.plan import plan
+from amaranth_ws2812.host.device.board import Board
+from amaranth_ws2812.host.device.link import Link
+from amaranth_ws2812.shared.chips import find_chip
+from amaranth_ws2812.shared.options.resolve import described
+from amaranth_ws2812.sim.captures.decode import decode
+from amaranth_ws2812.sim.captures.files import open_capture
+from amaranth_ws2812.sim.model.board import ModelBoard
+from amaranth_ws2812.sim.model.build import Build
+from amaranth_ws2812.sim.virtual.board import VirtualBoard
+from amaranth_ws2812.sim.virtual.cable import Cable
+from amaranth_ws2812.sim.wires.pulses import scans
 
 ROOT = Path(__file__).parent.parent
 

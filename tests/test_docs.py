@@ -6,12 +6,12 @@ import signal
 
 import pytest
 
-import gateware.__main__
-import host.cli
-from gateware.fpga.build import Build
-from ws2812_shared.chips import CHIPS
-from ws2812_shared.options.resolve import described, resolve
-from ws2812_shared.protocol.messages import Command, Reply
+from amaranth_ws2812.gateware.__main__ import main as gateware_main
+from amaranth_ws2812.gateware.fpga.build import Build
+from amaranth_ws2812.host import cli
+from amaranth_ws2812.shared.chips import CHIPS
+from amaranth_ws2812.shared.options.resolve import described, resolve
+from amaranth_ws2812.shared.protocol.messages import Command, Reply
 
 from .stand_ins import Stage
 from .support import ROOT, on_wire
@@ -34,7 +34,7 @@ def commands(prefix):
 )
 def test_the_librarys_examples_light_the_pins(code, bench, plugged, monkeypatch):
     plugged["a"] = bench
-    monkeypatch.setattr("host.device.link.candidates", lambda name: ["a"])
+    monkeypatch.setattr("amaranth_ws2812.host.device.link.candidates", lambda name: ["a"])
     exec(code, {})
     assert len({frame for frame in bench.taken() if any(frame)}) > 2
 
@@ -51,13 +51,10 @@ HOST = [
 def test_the_hosts_commands(command, bench, plugged, monkeypatch):
     words = shlex.split(re.sub(r"--port \S+|--matrix 32x32", "", command))
     if words[0] == "bridge":  # this one would listen on the network
-        monkeypatch.setattr("host.commands.bridging.bridge", lambda arguments: 0)
+        monkeypatch.setattr("amaranth_ws2812.host.commands.bridging.bridge", lambda arguments: 0)
     plugged["a"] = bench
     monkeypatch.setattr(signal, "signal", lambda *_: None)
-    assert (
-        host.cli.main([*words, "--port", "a", *["--seconds", "0.01"] * (words[0] == "pattern")])
-        == 0
-    )
+    assert cli.main([*words, "--port", "a", *["--seconds", "0.01"] * (words[0] == "pattern")]) == 0
     assert words[0] == "bridge" or any(bench.taken()[-1])
 
 
@@ -66,16 +63,17 @@ def test_the_gatewares_commands(command, monkeypatch, tmp_path):
     monkeypatch.chdir(tmp_path)
     # Builds are planned only: other tests place and route.
     monkeypatch.setattr(
-        "gateware.commands.build.build", lambda arguments: not Build.of(resolve(arguments.options))
+        "amaranth_ws2812.gateware.commands.build.build",
+        lambda arguments: not Build.of(resolve(arguments.options)),
     )
-    assert gateware.__main__.main(command.split()) == 0
+    assert gateware_main(command.split()) == 0
 
 
 def test_the_readmes_two_commands_leave_a_show_that_suits_its_build(monkeypatch, tmp_path):
     monkeypatch.chdir(tmp_path)
     recording, building = next(b for b in blocks("README.md", "sh") if "record" in b).splitlines()
     stage = Stage("build", monkeypatch)
-    assert host.cli.main(recording.split()[1:]) == 0
+    assert cli.main(recording.split()[1:]) == 0
     (status, _, design, *_), said = stage.run(building.removeprefix("ws2812 "))
     assert (status, said) == (0, "")
     assert "leds=60" in design and "PLAYER" in design
@@ -144,7 +142,7 @@ def test_links_lead_somewhere(page):
 def test_the_pages_that_the_source_names_exist():
     sources = (
         path
-        for folder in ("boards", "gateware", "host", "sim", "ws2812_shared")
+        for folder in ("boards", "gateware", "host", "sim", "amaranth_ws2812")
         for path in (ROOT / folder).rglob("*.py")
     )
     named = {page for path in sources for page in re.findall(r"docs/\w+\.md", path.read_text())}

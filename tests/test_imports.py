@@ -9,15 +9,15 @@ from .support import ROOT
 
 #: What each package may use of the others.
 OTHERS = {
-    "ws2812_shared": (),
+    "shared": (),
     "boards": (),
-    "gateware": ("boards", "ws2812_shared"),
-    "host": ("ws2812_shared",),
-    "sim": ("boards", "gateware", "host", "ws2812_shared"),
+    "gateware": ("boards", "shared"),
+    "host": ("shared",),
+    "sim": ("boards", "gateware", "host", "shared"),
 }
 #: Each package's parts, from the bottom up. A part imports only from the rows above its own.
 LAYERS = {
-    "ws2812_shared": [
+    "shared": [
         "support protocol",
         "chips light show_file",
         "lane",
@@ -56,8 +56,10 @@ LAYERS = {
 }
 
 
-def imports_of(source):
-    package = ".".join(source.relative_to(ROOT).parts[:-1])
+FOLDERS = {name: ROOT / name for name in LAYERS} | {"shared": ROOT / "amaranth_ws2812" / "shared"}
+
+
+def imports_of(source, package):
     for node in ast.walk(ast.parse(source.read_text())):
         if isinstance(node, ast.Import):
             yield from (alias.name for alias in node.names)
@@ -70,15 +72,19 @@ def imports_of(source):
 def test_imports_run_one_way(package):
     height = {part: row for row, parts in enumerate(LAYERS[package]) for part in parts.split()}
     wrong = []
-    for source in (ROOT / package).rglob("*.py"):
-        part = source.relative_to(ROOT / package).parts[0].removesuffix(".py")
+    for source in FOLDERS[package].rglob("*.py"):
+        path = source.relative_to(FOLDERS[package])
+        part = path.parts[0].removesuffix(".py")
         assert part in height, f"give {part} its place in LAYERS"
-        for name in imports_of(source):
-            home, inner, *_ = f"{name}.__init__".split(".")
-            if home == package:
+        for name in imports_of(source, ".".join(["amaranth_ws2812", package, *path.parts[:-1]])):
+            top, home, inner, *_ = f"{name}.__init__.__init__".split(".")
+            if top != "amaranth_ws2812":
+                # The old names are for users, whose own packages may have them.
+                is_allowed = top not in (*LAYERS, "ws2812_shared", "tests")
+            elif home == package:
                 is_allowed = inner == part or height.get(inner, len(height)) < height[part]
             else:
-                is_allowed = home not in (*LAYERS, "tests") or name.startswith(OTHERS[package])
+                is_allowed = home in (*OTHERS[package], "__init__")
             if not is_allowed:
                 wrong.append(f"{source.relative_to(ROOT)} imports {name}")
     assert wrong == []

@@ -12,12 +12,12 @@ from types import SimpleNamespace
 import pytest
 from PIL import Image, ImageFont
 
-from gateware import cores
-from sim.virtual.port import read_url
-from sim.virtual.recordings import encode
-from sim.virtual.stage import Outputs
-from ws2812_shared.options.table import GROUPS, flag_of, option_names
-from ws2812_shared.program import parsers_of
+from amaranth_ws2812.gateware import cores
+from amaranth_ws2812.shared.options.table import GROUPS, flag_of, option_names
+from amaranth_ws2812.shared.program import parsers_of
+from amaranth_ws2812.sim.virtual.port import read_url
+from amaranth_ws2812.sim.virtual.recordings import encode
+from amaranth_ws2812.sim.virtual.stage import Outputs
 
 from .release.surface import main
 from .stand_ins import Stage

@@ -8,13 +8,11 @@ import sys
 
 import pytest
 
-from sim.virtual import engine
-from sim.virtual.board import VirtualBoard
+from amaranth_ws2812.sim.virtual import engine
+from amaranth_ws2812.sim.virtual.board import VirtualBoard
 
 from .release.surface import main
 from .support import ROOT
-
-PACKAGES = ("boards", "gateware", "host", "sim", "ws2812_shared")
 
 
 def python(*arguments, **options):
@@ -56,20 +54,6 @@ def test_the_help_lists_every_job_and_only_the_options_in_use():
     assert status == 2 and "did you mean 'build'" in errors
 
 
-@pytest.mark.parametrize("words", ["host sim decode", "gateware build", "sim serve"])
-def test_a_users_files_do_not_hide_our_packages_from_the_programs(words, tmp_path):
-    for name in set(PACKAGES) - {words.split()[0]}:
-        (tmp_path / f"{name}.py").write_text("raise SystemExit('hidden')")
-    assert output_of("-m", *words.split(), "--help", cwd=tmp_path).startswith("usage:")
-
-
-@pytest.mark.parametrize("name", ["boards", "gateware", "sim"])
-def test_the_library_says_which_file_hides_a_package(name, tmp_path):
-    (tmp_path / f"{name}.py").write_text("raise SystemExit('hidden')")
-    said = output_of("-c", "from host import Strip; Strip('sim://')", cwd=tmp_path)
-    assert f"{name}.py hides the package '{name}'" in said.splitlines()[-1]
-
-
 def test_ctrl_c_while_the_program_loads_is_a_clean_exit(tmp_path):
     (tmp_path / "numpy.py").write_text(
         "import signal\n"
@@ -83,7 +67,8 @@ def test_ctrl_c_while_the_program_loads_is_a_clean_exit(tmp_path):
 
 def test_a_long_wait_shows_its_time_on_a_terminal_and_nowhere_else():
     code = (
-        "import time; from ws2812_shared.support import progress; progress.QUIET_S = 0.01\n"
+        "import time; from amaranth_ws2812.shared.support import progress\n"
+        "progress.QUIET_S = 0.01\n"
         "with progress.waiting('outer [job]'), progress.waiting('inner'):\n"
         "    time.sleep(0.5); print('result')"
     )
@@ -118,8 +103,8 @@ def test_with_no_compiler_ctrl_c_simulates_no_further(tmp_path, monkeypatch):
         boards.append(VirtualBoard(*arguments, **options))
         return boards[0]
 
-    monkeypatch.setattr("sim.virtual.session.VirtualBoard", remembered)
-    monkeypatch.setattr("host.scenes.performer.Performer.animate", interrupt)
+    monkeypatch.setattr("amaranth_ws2812.sim.virtual.session.VirtualBoard", remembered)
+    monkeypatch.setattr("amaranth_ws2812.host.scenes.performer.Performer.animate", interrupt)
     port = "sim://?board=icesugar_nano&baud=3M"
     status, _, errors = main("host", "pattern", "rgb", "--leds", 2, "--port", port)
     assert status == 0 and '".[compiler]"' in errors

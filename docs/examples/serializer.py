@@ -4,7 +4,7 @@ from amaranth import Array, Module, Mux, Signal
 from amaranth.lib import wiring
 from amaranth.lib.wiring import Out
 
-from gateware import cores
+from amaranth_ws2812 import cores
 
 
 class Example(wiring.Component):

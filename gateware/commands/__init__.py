@@ -1,3 +1,3 @@
 """Builds the hardware."""
 
-COMMANDS = {name: f"{__name__}.{name}" for name in ("build", "timing", "verilog")}
+COMMANDS = {name: f"gateware.commands.{name}" for name in ("build", "timing", "verilog")}

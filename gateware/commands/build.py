@@ -5,15 +5,15 @@ import functools
 from dataclasses import replace
 from pathlib import Path
 
-from boards import Board
-from ws2812_shared.options.recorded import with_recorded
-from ws2812_shared.options.resolve import resolve
-from ws2812_shared.options.table import BUILD, ETHERNET, LEDS, LIGHT
-from ws2812_shared.program import Commands
-from ws2812_shared.protocol.messages import Feature
-from ws2812_shared.show_file import ShowFile, as_row
-from ws2812_shared.support.errors import warn
-from ws2812_shared.support.progress import waiting
+from amaranth_ws2812.boards import Board
+from amaranth_ws2812.shared.options.recorded import with_recorded
+from amaranth_ws2812.shared.options.resolve import resolve
+from amaranth_ws2812.shared.options.table import BUILD, ETHERNET, LEDS, LIGHT
+from amaranth_ws2812.shared.program import Commands
+from amaranth_ws2812.shared.protocol.messages import Feature
+from amaranth_ws2812.shared.show_file import ShowFile, as_row
+from amaranth_ws2812.shared.support.errors import warn
+from amaranth_ws2812.shared.support.progress import waiting
 
 from ..fpga import show, toolchain
 from ..fpga.build import Build, discard

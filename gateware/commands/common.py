@@ -1,7 +1,7 @@
 """What the commands that solve a waveform share."""
 
-from ws2812_shared.chips import CHIPS, Chip
-from ws2812_shared.support.errors import warn
+from amaranth_ws2812.shared.chips import CHIPS, Chip
+from amaranth_ws2812.shared.support.errors import warn
 
 from ..design.timing import Timing
 from ..fpga.plan import timing_warnings

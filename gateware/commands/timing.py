@@ -3,12 +3,12 @@
 import argparse
 import json
 
-from ws2812_shared.chips import find_chip
-from ws2812_shared.options import values
-from ws2812_shared.options.resolve import resolve
-from ws2812_shared.options.table import WAVEFORM
-from ws2812_shared.program import Commands
-from ws2812_shared.support.errors import warn
+from amaranth_ws2812.shared.chips import find_chip
+from amaranth_ws2812.shared.options import values
+from amaranth_ws2812.shared.options.resolve import resolve
+from amaranth_ws2812.shared.options.table import WAVEFORM
+from amaranth_ws2812.shared.program import Commands
+from amaranth_ws2812.shared.support.errors import warn
 
 from ..design.timing import solve
 from ..fpga.plan import PLL_HZ, chip_for

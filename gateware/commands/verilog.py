@@ -3,12 +3,12 @@
 import argparse
 from pathlib import Path
 
-from ws2812_shared.options import values
-from ws2812_shared.options.flags import add_options, read_flags
-from ws2812_shared.options.resolve import resolve
-from ws2812_shared.options.table import option_names
-from ws2812_shared.program import Commands
-from ws2812_shared.support.progress import waiting
+from amaranth_ws2812.shared.options import values
+from amaranth_ws2812.shared.options.flags import add_options, read_flags
+from amaranth_ws2812.shared.options.resolve import resolve
+from amaranth_ws2812.shared.options.table import option_names
+from amaranth_ws2812.shared.program import Commands
+from amaranth_ws2812.shared.support.progress import waiting
 
 from .. import cores
 from ..design.timing import solve

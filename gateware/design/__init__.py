@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass
 
-from ws2812_shared.chips import Chip
-from ws2812_shared.lane import Lane, common_order
-from ws2812_shared.protocol.messages import Feature, Info, Settings, pack_name
+from amaranth_ws2812.shared.chips import Chip
+from amaranth_ws2812.shared.lane import Lane, common_order
+from amaranth_ws2812.shared.protocol.messages import Feature, Info, Settings, pack_name
 
 from .network import NetworkDesign
 from .timing import Timing

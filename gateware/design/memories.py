@@ -1,6 +1,6 @@
 """How much RAM the blocks take, which the plan must know before any is elaborated."""
 
-from ws2812_shared.protocol.lanes import CHANNELS
+from amaranth_ws2812.shared.protocol.lanes import CHANNELS
 
 #: A table of levels for each channel and a spare one, each a block RAM.
 LEVEL_TABLES = len(CHANNELS) + 1

@@ -2,7 +2,7 @@
 
 import math
 
-from ws2812_shared.support.errors import Error
+from amaranth_ws2812.shared.support.errors import Error
 
 from .timing import Timing
 

@@ -4,8 +4,8 @@ import math
 from dataclasses import dataclass
 from itertools import product
 
-from ws2812_shared.chips import Chip, Window, Windows
-from ws2812_shared.support.errors import Error
+from amaranth_ws2812.shared.chips import Chip, Window, Windows
+from amaranth_ws2812.shared.support.errors import Error
 
 CLOCK_RANGE_HZ = Window(1e5, 1e9)
 BIT_RANGE_NS = Window(50, 20_000)

@@ -8,11 +8,11 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
-from boards import Board
-from ws2812_shared.installation import Installation
-from ws2812_shared.light import milliamps
-from ws2812_shared.protocol.messages import Feature
-from ws2812_shared.support.errors import Error
+from amaranth_ws2812.boards import Board
+from amaranth_ws2812.shared.installation import Installation
+from amaranth_ws2812.shared.light import milliamps
+from amaranth_ws2812.shared.protocol.messages import Feature
+from amaranth_ws2812.shared.support.errors import Error
 
 from ..design import Design
 from ..design.network import NetworkDesign

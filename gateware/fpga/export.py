@@ -12,7 +12,7 @@ from amaranth import Module, Signal, Value
 from amaranth.back import rtlil
 from amaranth.lib import wiring
 
-from ws2812_shared.chips import Chip
+from amaranth_ws2812.shared.chips import Chip
 
 from ..controller import Controller
 from ..design.timing import Timing

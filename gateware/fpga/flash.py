@@ -5,8 +5,8 @@ import sys
 import tempfile
 from pathlib import Path
 
-from boards import Board
-from ws2812_shared.support.errors import Error
+from amaranth_ws2812.boards import Board
+from amaranth_ws2812.shared.support.errors import Error
 
 from . import toolchain
 from .programmers import (

@@ -1,11 +1,11 @@
 """The part of a plan that depends on whether the board's link is a UART or Ethernet."""
 
-from boards import Board
-from ws2812_shared.installation import Bitstream, Installation
-from ws2812_shared.lane import Lane
-from ws2812_shared.options.table import ETHERNET, flag_of, option_names
-from ws2812_shared.options.values import LAST_UNIVERSE
-from ws2812_shared.support.errors import Error, warn
+from amaranth_ws2812.boards import Board
+from amaranth_ws2812.shared.installation import Bitstream, Installation
+from amaranth_ws2812.shared.lane import Lane
+from amaranth_ws2812.shared.options.table import ETHERNET, flag_of, option_names
+from amaranth_ws2812.shared.options.values import LAST_UNIVERSE
+from amaranth_ws2812.shared.support.errors import Error, warn
 
 from ..design.network import MAX_UNIVERSES, NetworkDesign
 

@@ -2,10 +2,10 @@
 
 from dataclasses import dataclass
 
-from boards import Board
-from ws2812_shared.protocol.lanes import MAX_FRAME_BYTES
-from ws2812_shared.protocol.messages import Feature
-from ws2812_shared.support.errors import Error, choose
+from amaranth_ws2812.boards import Board
+from amaranth_ws2812.shared.protocol.lanes import MAX_FRAME_BYTES
+from amaranth_ws2812.shared.protocol.messages import Feature
+from amaranth_ws2812.shared.support.errors import Error, choose
 
 from ..design.memories import LEVEL_TABLES, lane_words
 from .ecp5 import parts as ecp5

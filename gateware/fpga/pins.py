@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 from amaranth.build import Platform
 
-from boards import Board
-from ws2812_shared.installation import Bitstream
-from ws2812_shared.support.errors import Error, choose
+from amaranth_ws2812.boards import Board
+from amaranth_ws2812.shared.installation import Bitstream
+from amaranth_ws2812.shared.support.errors import Error, choose
 
 #: LiteX has this on the Colorlight cards, and no delay for sending.
 USUAL_RX_DELAY_NS = 2.0

@@ -4,15 +4,22 @@ import runpy
 from dataclasses import replace
 from pathlib import Path
 
-from boards import BOARDS, Board
-from ws2812_shared.chips import Chip, customised, find_chip, shared
-from ws2812_shared.installation import Bitstream, Installation, Setup
-from ws2812_shared.lane import Lane, are_plain, carrying_lengths, check_idle, common_order, in_use
-from ws2812_shared.light import milliamps
-from ws2812_shared.options.lengths import panel_hint
-from ws2812_shared.protocol.lanes import MAX_LANES
-from ws2812_shared.protocol.messages import Feature, Settings
-from ws2812_shared.support.errors import Error, choose, warn
+from amaranth_ws2812.boards import BOARDS, Board
+from amaranth_ws2812.shared.chips import Chip, customised, find_chip, shared
+from amaranth_ws2812.shared.installation import Bitstream, Installation, Setup
+from amaranth_ws2812.shared.lane import (
+    Lane,
+    are_plain,
+    carrying_lengths,
+    check_idle,
+    common_order,
+    in_use,
+)
+from amaranth_ws2812.shared.light import milliamps
+from amaranth_ws2812.shared.options.lengths import panel_hint
+from amaranth_ws2812.shared.protocol.lanes import MAX_LANES
+from amaranth_ws2812.shared.protocol.messages import Feature, Settings
+from amaranth_ws2812.shared.support.errors import Error, choose, warn
 
 from ..design import Design, backlog_bytes, unpack_ratio
 from ..design.pace import check_baud, check_pace, most_lanes

@@ -6,7 +6,7 @@ import tempfile
 from pathlib import Path
 from typing import ClassVar
 
-from boards import Board
+from amaranth_ws2812.boards import Board
 
 PROBE_TIMEOUT_S = 20
 

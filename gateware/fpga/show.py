@@ -2,11 +2,11 @@
 
 import itertools
 
-from boards import Board
-from ws2812_shared.options.lengths import format_leds
-from ws2812_shared.protocol.shows import RECORD_BYTES, TRAILER_BYTES
-from ws2812_shared.show_file import PackedFrame, ShowFile
-from ws2812_shared.support.errors import Error, warn
+from amaranth_ws2812.boards import Board
+from amaranth_ws2812.shared.options.lengths import format_leds
+from amaranth_ws2812.shared.protocol.shows import RECORD_BYTES, TRAILER_BYTES
+from amaranth_ws2812.shared.show_file import PackedFrame, ShowFile
+from amaranth_ws2812.shared.support.errors import Error, warn
 
 from ..design import UNPACK_CYCLES, Design
 

@@ -9,7 +9,7 @@ from collections.abc import Iterable
 from importlib import metadata, resources
 from pathlib import Path
 
-from ws2812_shared.support.errors import Error
+from amaranth_ws2812.shared.support.errors import Error
 
 
 class ToolFailed(Error):

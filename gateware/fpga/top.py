@@ -6,7 +6,7 @@ from amaranth import Cat, ClockDomain, Elaboratable, Module, Mux, Signal, Value
 from amaranth.build import Pins, Platform, Resource
 from amaranth.lib import cdc, io
 
-from boards import Board
+from amaranth_ws2812.boards import Board
 
 from ..controller import Controller
 from ..design import Design

@@ -4,8 +4,8 @@ from amaranth import Cat, Const, Module, Mux, Signal, Value
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
-from ws2812_shared.protocol.lanes import ORDER_CODES, WHITE
-from ws2812_shared.protocol.messages import Command, Result
+from amaranth_ws2812.shared.protocol.lanes import ORDER_CODES, WHITE
+from amaranth_ws2812.shared.protocol.messages import Command, Result
 
 from ..design import Design
 from ..signatures.frames import geometry_layout, room_signature

@@ -6,7 +6,7 @@ from amaranth import Module, Mux, Signal, Value
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
-from ws2812_shared.protocol.messages import Command, FrameFlag, Result
+from amaranth_ws2812.shared.protocol.messages import Command, FrameFlag, Result
 
 from ..signatures.frames import fill_signature, room_signature
 from ..signatures.packed import StoredFrame

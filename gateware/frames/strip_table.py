@@ -10,7 +10,7 @@ from amaranth.lib import memory, wiring
 from amaranth.lib.wiring import In, Out
 from amaranth.utils import ceil_log2
 
-from ws2812_shared.protocol.lanes import NO_ALLOWANCE
+from amaranth_ws2812.shared.protocol.lanes import NO_ALLOWANCE
 
 from ..design import Design
 from ..design.memories import lane_words

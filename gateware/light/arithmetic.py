@@ -7,7 +7,7 @@ from amaranth import Cat, Module, Mux, Signal
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
-from ws2812_shared.protocol.messages import UNITY, UNITY_BITS
+from amaranth_ws2812.shared.protocol.messages import UNITY, UNITY_BITS
 
 Gain = range(UNITY + 1)
 GAIN_BITS = UNITY_BITS + 1

@@ -4,7 +4,7 @@ from amaranth import Module, Mux, Signal
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
-from ws2812_shared.protocol.messages import UNITY, UNITY_BITS
+from amaranth_ws2812.shared.protocol.messages import UNITY, UNITY_BITS
 
 from ..signatures.strips import Word, words_signature
 from .arithmetic import GAIN_BITS, Gain, Scaler

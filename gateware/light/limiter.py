@@ -6,8 +6,13 @@ from amaranth import Module, Mux, Signal, Value
 from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In, Out
 
-from ws2812_shared.protocol.lanes import ALLOWANCE_STEPS, FULL_WEIGHT, MAX_NULL, NO_ALLOWANCE
-from ws2812_shared.protocol.messages import UNITY, Settings
+from amaranth_ws2812.shared.protocol.lanes import (
+    ALLOWANCE_STEPS,
+    FULL_WEIGHT,
+    MAX_NULL,
+    NO_ALLOWANCE,
+)
+from amaranth_ws2812.shared.protocol.messages import UNITY, Settings
 
 from ..design import Design
 from ..signatures.frames import pixel_count

@@ -4,7 +4,7 @@ from amaranth import Module, Mux, Signal, Value
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
-from ws2812_shared.protocol.levels import tables as levels_for
+from amaranth_ws2812.shared.protocol.levels import tables as levels_for
 
 from ..design import Design
 from ..signatures.frames import geometry_layout

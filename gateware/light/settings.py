@@ -4,7 +4,7 @@ from amaranth import Cat, Module, Mux, Signal
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
-from ws2812_shared.protocol.messages import TABLE_FIELDS, Command, Result, Settings
+from amaranth_ws2812.shared.protocol.messages import TABLE_FIELDS, Command, Result, Settings
 
 from ..signatures.reports import SettingValues
 from ..signatures.requests import Request

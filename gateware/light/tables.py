@@ -4,8 +4,8 @@ from amaranth import Array, Cat, Module, Mux, Signal
 from amaranth.lib import memory, wiring
 from amaranth.lib.wiring import In, Out
 
-from ws2812_shared.protocol.lanes import CHANNELS
-from ws2812_shared.protocol.messages import TABLE_ENTRIES, Command, Result
+from amaranth_ws2812.shared.protocol.lanes import CHANNELS
+from amaranth_ws2812.shared.protocol.messages import TABLE_ENTRIES, Command, Result
 
 from ..design.memories import LEVEL_TABLES
 from ..signatures.requests import Request

@@ -4,7 +4,7 @@ from amaranth import Module, Signal
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
-from ws2812_shared.protocol.messages import MAX_TIMEOUT_MS
+from amaranth_ws2812.shared.protocol.messages import MAX_TIMEOUT_MS
 
 
 class Timeout(wiring.Component):

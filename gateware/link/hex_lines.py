@@ -4,7 +4,8 @@ from amaranth import Array, Cat, Module, Mux, ResetInserter, Signal
 from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In, Out
 
-from ws2812_shared.protocol.framing import CRC_BYTES, GREETING
+from amaranth_ws2812.shared.protocol.crc import CRC_BYTES
+from amaranth_ws2812.shared.protocol.messages import GREETING
 
 from .packets import SERIAL_CRC
 

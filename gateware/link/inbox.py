@@ -4,7 +4,7 @@ from amaranth import Module, ResetInserter
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
-from ws2812_shared.protocol.messages import Feature
+from amaranth_ws2812.shared.protocol.messages import Feature
 
 from ..design import Design
 from ..signatures.reports import InboxReport

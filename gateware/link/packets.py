@@ -5,7 +5,7 @@ from amaranth.lib import data, stream, wiring
 from amaranth.lib.crc.catalog import CRC32_ETHERNET
 from amaranth.lib.wiring import In, Out
 
-from ws2812_shared.protocol.framing import CRC_BYTES
+from amaranth_ws2812.shared.protocol.crc import CRC_BYTES
 
 from .uart import Received
 

@@ -5,7 +5,7 @@ from amaranth.lib import data, memory, wiring
 from amaranth.lib.wiring import In, Out
 from amaranth.utils import ceil_log2
 
-from ws2812_shared.protocol.messages import VERSION, Command, Kind, Reply, Result
+from amaranth_ws2812.shared.protocol.messages import VERSION, Command, Kind, Reply, Result
 
 from ..signatures.reports import peek_signature
 from ..signatures.requests import Request

@@ -4,7 +4,7 @@ from amaranth import Cat, Module, Signal
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
-from ws2812_shared.protocol.messages import HEADER_BYTES
+from amaranth_ws2812.shared.protocol.messages import HEADER_BYTES
 
 from ..signatures.requests import LONG_BODY, Request
 from .packets import Tokens

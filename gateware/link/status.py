@@ -4,7 +4,7 @@ from amaranth import Cat, Module, Mux, Signal
 from amaranth.lib import data, wiring
 from amaranth.lib.wiring import In, Out
 
-from ws2812_shared.protocol.messages import Result
+from amaranth_ws2812.shared.protocol.messages import Result
 
 from ..signatures.requests import Request
 

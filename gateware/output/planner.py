@@ -4,7 +4,7 @@ from amaranth import Module, Mux, Signal, Value, signed
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
-from ws2812_shared.protocol.lanes import MAX_NULL
+from amaranth_ws2812.shared.protocol.lanes import MAX_NULL
 
 from ..design import Design
 from ..signatures.frames import pixel_count

@@ -4,7 +4,7 @@ from amaranth import Cat, Module, Mux, Signal, Value
 from amaranth.lib import data, wiring
 from amaranth.lib.wiring import In, Out
 
-from ws2812_shared.protocol.lanes import WHITE
+from amaranth_ws2812.shared.protocol.lanes import WHITE
 
 from ..signatures.frames import frame_layout, lanes_signature, pixel_count, read_signature
 from ..signatures.scan import LaneBytes

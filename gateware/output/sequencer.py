@@ -4,7 +4,7 @@ from amaranth import Module, Mux, Signal
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
-from ws2812_shared.protocol.messages import Picture
+from amaranth_ws2812.shared.protocol.messages import Picture
 
 from ..signatures.frames import LaneChange, show_signature
 from ..signatures.reports import OutputReport

@@ -4,8 +4,8 @@ from amaranth import Cat, Const, Module, Mux, Signal
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
-from ws2812_shared.protocol.messages import Command, Result
-from ws2812_shared.protocol.shows import MAX_SHOWS
+from amaranth_ws2812.shared.protocol.messages import Command, Result
+from amaranth_ws2812.shared.protocol.shows import MAX_SHOWS
 
 from ..signatures.flash import FlashPins
 from ..signatures.packed import StoredFrame

@@ -5,8 +5,8 @@ from amaranth.lib import data, wiring
 from amaranth.lib.wiring import In, Out
 from amaranth.utils import exact_log2
 
-from ws2812_shared.protocol import shows
-from ws2812_shared.protocol.shows import Record
+from amaranth_ws2812.shared.protocol import shows
+from amaranth_ws2812.shared.protocol.shows import Record
 
 from ..signatures.packed import StoredFrame
 from .flash import FlashPort

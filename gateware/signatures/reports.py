@@ -3,7 +3,7 @@
 from amaranth.lib import data, wiring
 from amaranth.lib.wiring import In, Out
 
-from ws2812_shared.protocol.messages import Picture, PlayerReply, Result, Settings
+from amaranth_ws2812.shared.protocol.messages import Picture, PlayerReply, Result, Settings
 
 from .frames import geometry_layout
 from .strips import HOST_WORDS

@@ -3,7 +3,7 @@
 from amaranth.lib import data, wiring
 from amaranth.lib.wiring import Out
 
-from ws2812_shared.protocol.messages import TABLE_ENTRIES
+from amaranth_ws2812.shared.protocol.messages import TABLE_ENTRIES
 
 #: Bodies are counted up to here. Only frames are longer, and they count their own pixels.
 LONG_BODY = 2 * TABLE_ENTRIES + 1

@@ -8,7 +8,7 @@ import enum
 from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In, Out
 
-from ws2812_shared.protocol.messages import StripFields
+from amaranth_ws2812.shared.protocol.messages import StripFields
 
 
 class Word(enum.IntEnum):

@@ -4,7 +4,7 @@ import json
 import struct
 from collections.abc import Iterator
 
-from ws2812_shared.options.reading import read
+from amaranth_ws2812.shared.options.reading import read
 
 from ..errors import Error
 from .receiver import Address, Ignored, Malformed, Receiver

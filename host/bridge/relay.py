@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
-from ws2812_shared.protocol.messages import Feature
-from ws2812_shared.support.errors import warn
+from amaranth_ws2812.shared.protocol.messages import Feature
+from amaranth_ws2812.shared.support.errors import warn
 
 from ..errors import Error
 from ..pixels import Pixels

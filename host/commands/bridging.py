@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from ws2812_shared.options import values
-from ws2812_shared.options.table import LAYOUT, UNIVERSES, flag_of, option_names
-from ws2812_shared.support.errors import choose, warn
+from amaranth_ws2812.shared.options import values
+from amaranth_ws2812.shared.options.table import LAYOUT, UNIVERSES, flag_of, option_names
+from amaranth_ws2812.shared.support.errors import choose, warn
 
 from ..bridge import sockets
 from ..bridge.relay import Network, Relay

@@ -12,8 +12,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from ws2812_shared.options.lengths import format_leds
-from ws2812_shared.options.table import (
+from amaranth_ws2812.shared.options.lengths import format_leds
+from amaranth_ws2812.shared.options.table import (
     EXTENT,
     LAYOUT,
     LEDS,
@@ -23,10 +23,10 @@ from ws2812_shared.options.table import (
     Options,
     flag_of,
 )
-from ws2812_shared.program import Commands, Run
-from ws2812_shared.protocol.messages import Feature
-from ws2812_shared.support.errors import warn
-from ws2812_shared.support.progress import waiting
+from amaranth_ws2812.shared.program import Commands, Run
+from amaranth_ws2812.shared.protocol.messages import Feature
+from amaranth_ws2812.shared.support.errors import warn
+from amaranth_ws2812.shared.support.progress import waiting
 
 from ..device.board import Board
 from ..device.guest import GuestBoard

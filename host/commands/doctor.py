@@ -9,8 +9,8 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from ws2812_shared.options.table import Options
-from ws2812_shared.protocol.messages import Command, Kind, unpack_name
+from amaranth_ws2812.shared.options.table import Options
+from amaranth_ws2812.shared.protocol.messages import Command, Kind, unpack_name
 
 from ..device import ports, udp, usb
 from ..device.board import Board

@@ -6,11 +6,11 @@ from dataclasses import replace
 from types import SimpleNamespace
 from typing import Any
 
-from ws2812_shared.light import in_units, milliamps
-from ws2812_shared.options.precedence import table_of
-from ws2812_shared.options.table import Options
-from ws2812_shared.program import Commands
-from ws2812_shared.protocol.messages import VERSION, Feature, unpack_name
+from amaranth_ws2812.shared.light import in_units, milliamps
+from amaranth_ws2812.shared.options.precedence import table_of
+from amaranth_ws2812.shared.options.table import Options
+from amaranth_ws2812.shared.program import Commands
+from amaranth_ws2812.shared.protocol.messages import VERSION, Feature, unpack_name
 
 from ..device.board import Board
 from ..device.link import COUNTERS

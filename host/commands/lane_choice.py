@@ -3,9 +3,9 @@
 import argparse
 import dataclasses
 
-from ws2812_shared.options.resolve import resolve
-from ws2812_shared.options.table import Options, flag_of
-from ws2812_shared.support.errors import warn
+from amaranth_ws2812.shared.options.resolve import resolve
+from amaranth_ws2812.shared.options.table import Options, flag_of
+from amaranth_ws2812.shared.support.errors import warn
 
 from ..drawing.surface import Surface, lane_numbers
 from ..errors import Error

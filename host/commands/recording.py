@@ -9,18 +9,18 @@ from dataclasses import replace
 from pathlib import Path
 from typing import BinaryIO
 
-from ws2812_shared.lane import check_idle, in_use
-from ws2812_shared.options import values
-from ws2812_shared.options.lengths import format_leds
-from ws2812_shared.options.precedence import lanes_described
-from ws2812_shared.options.recorded import BOARD_KEYS
-from ws2812_shared.options.resolve import resolve
-from ws2812_shared.options.table import LAYOUT, LEDS, Options, option_names
-from ws2812_shared.program import Commands
-from ws2812_shared.protocol.shows import MAX_SHOWS
-from ws2812_shared.show_file import ShowFile, as_row
-from ws2812_shared.support.errors import warn
-from ws2812_shared.support.progress import waiting
+from amaranth_ws2812.shared.lane import check_idle, in_use
+from amaranth_ws2812.shared.options import values
+from amaranth_ws2812.shared.options.lengths import format_leds
+from amaranth_ws2812.shared.options.precedence import lanes_described
+from amaranth_ws2812.shared.options.recorded import BOARD_KEYS
+from amaranth_ws2812.shared.options.resolve import resolve
+from amaranth_ws2812.shared.options.table import LAYOUT, LEDS, Options, option_names
+from amaranth_ws2812.shared.program import Commands
+from amaranth_ws2812.shared.protocol.shows import MAX_SHOWS
+from amaranth_ws2812.shared.show_file import ShowFile, as_row
+from amaranth_ws2812.shared.support.errors import warn
+from amaranth_ws2812.shared.support.progress import waiting
 
 from ..drawing.surface import ASSUMED_LEDS, Surface
 from ..errors import Error

@@ -3,10 +3,10 @@
 import argparse
 from pathlib import Path
 
-from ws2812_shared.options import values
-from ws2812_shared.options.table import GROUPS
-from ws2812_shared.program import Commands
-from ws2812_shared.support.errors import warn
+from amaranth_ws2812.shared.options import values
+from amaranth_ws2812.shared.options.table import GROUPS
+from amaranth_ws2812.shared.program import Commands
+from amaranth_ws2812.shared.support.errors import warn
 
 from .common import Stream, add_command, assume_leds
 from .lane_choice import LaneChoice, add_lane_option

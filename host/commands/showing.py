@@ -6,11 +6,11 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from ws2812_shared.options import values
-from ws2812_shared.options.table import EXTENT, GROUPS, LIGHT, option_names
-from ws2812_shared.program import Commands
-from ws2812_shared.protocol.messages import Feature
-from ws2812_shared.support.errors import warn
+from amaranth_ws2812.shared.options import values
+from amaranth_ws2812.shared.options.table import EXTENT, GROUPS, LIGHT, option_names
+from amaranth_ws2812.shared.program import Commands
+from amaranth_ws2812.shared.protocol.messages import Feature
+from amaranth_ws2812.shared.support.errors import warn
 
 from ..drawing.colours import parse_colour
 from ..drawing.led_list import LedList

@@ -4,10 +4,10 @@ import argparse
 import json
 from typing import Any
 
-from ws2812_shared.program import Commands
-from ws2812_shared.protocol.shows import SHOW_TIMEOUT_MS
-from ws2812_shared.show_file import as_row
-from ws2812_shared.support.errors import choose, warn
+from amaranth_ws2812.shared.program import Commands
+from amaranth_ws2812.shared.protocol.shows import SHOW_TIMEOUT_MS
+from amaranth_ws2812.shared.show_file import as_row
+from amaranth_ws2812.shared.support.errors import choose, warn
 
 from ..device.board import Board
 from ..errors import Error

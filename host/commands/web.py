@@ -10,11 +10,11 @@ from pathlib import Path
 
 import segno
 
-from ws2812_shared.options.reading import read_for_user
-from ws2812_shared.options.resolve import resolve
-from ws2812_shared.options.table import PLACE, VIRTUAL, Options
-from ws2812_shared.program import Commands
-from ws2812_shared.support.errors import warn
+from amaranth_ws2812.shared.options.reading import read_for_user
+from amaranth_ws2812.shared.options.resolve import resolve
+from amaranth_ws2812.shared.options.table import PLACE, VIRTUAL, Options
+from amaranth_ws2812.shared.program import Commands
+from amaranth_ws2812.shared.support.errors import warn
 
 from ..bridge import sockets
 from ..bridge.relay import Network, Relay

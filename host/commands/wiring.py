@@ -6,14 +6,14 @@ import time
 
 import numpy as np
 
-from ws2812_shared.installation import Installation
-from ws2812_shared.options.lengths import format_leds
-from ws2812_shared.options.precedence import lane_options
-from ws2812_shared.options.resolve import resolve
-from ws2812_shared.options.table import Options
-from ws2812_shared.program import Commands
-from ws2812_shared.protocol.lanes import CHANNELS, ORDER_CODES
-from ws2812_shared.protocol.messages import Command, Feature, Kind
+from amaranth_ws2812.shared.installation import Installation
+from amaranth_ws2812.shared.options.lengths import format_leds
+from amaranth_ws2812.shared.options.precedence import lane_options
+from amaranth_ws2812.shared.options.resolve import resolve
+from amaranth_ws2812.shared.options.table import Options
+from amaranth_ws2812.shared.program import Commands
+from amaranth_ws2812.shared.protocol.lanes import CHANNELS, ORDER_CODES
+from amaranth_ws2812.shared.protocol.messages import Command, Feature, Kind
 
 from ..device.board import Board
 from ..errors import Error

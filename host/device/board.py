@@ -8,14 +8,14 @@ from typing import Self
 
 import numpy as np
 
-from ws2812_shared.installation import Installation, Setup
-from ws2812_shared.lane import Lane, common_order
-from ws2812_shared.light import milliamps
-from ws2812_shared.options.reading import read
-from ws2812_shared.options.resolve import resolve
-from ws2812_shared.protocol.framing import request_seconds
-from ws2812_shared.protocol.levels import tables
-from ws2812_shared.protocol.messages import (
+from amaranth_ws2812.shared.installation import Installation, Setup
+from amaranth_ws2812.shared.lane import Lane, common_order
+from amaranth_ws2812.shared.light import milliamps
+from amaranth_ws2812.shared.options.reading import read
+from amaranth_ws2812.shared.options.resolve import resolve
+from amaranth_ws2812.shared.protocol.framing import request_seconds
+from amaranth_ws2812.shared.protocol.levels import tables
+from amaranth_ws2812.shared.protocol.messages import (
     TABLE_FIELDS,
     Command,
     Feature,
@@ -26,7 +26,7 @@ from ws2812_shared.protocol.messages import (
     Settings,
     unpack_name,
 )
-from ws2812_shared.support.errors import warn
+from amaranth_ws2812.shared.support.errors import warn
 
 from ..errors import Error
 from ..pixels import Pixels

@@ -2,9 +2,9 @@
 
 import math
 
-from ws2812_shared.protocol.framing import request_seconds
-from ws2812_shared.protocol.messages import Command, FrameFlag, Kind, Result
-from ws2812_shared.protocol.packing import block_of, packed_body
+from amaranth_ws2812.shared.protocol.framing import request_seconds
+from amaranth_ws2812.shared.protocol.messages import Command, FrameFlag, Kind, Result
+from amaranth_ws2812.shared.protocol.packing import block_of, packed_body
 
 from ..pixels import Pixels
 from .link import REPLY_DELAY_S, Link

@@ -11,8 +11,8 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
-from ws2812_shared.protocol.messages import FrameFlag
-from ws2812_shared.support.errors import warn
+from amaranth_ws2812.shared.protocol.messages import FrameFlag
+from amaranth_ws2812.shared.support.errors import warn
 
 from ..errors import Disconnected, Error
 from ..pixels import Pixels

@@ -7,12 +7,12 @@ from typing import Any, Self, cast
 
 import serial
 
-from ws2812_shared.chips import CHIPS, find_chip
-from ws2812_shared.installation import Setup
-from ws2812_shared.lane import Lane, common_order
-from ws2812_shared.light import milliamps
-from ws2812_shared.protocol.messages import Command, FrameFlag
-from ws2812_shared.support.errors import warn
+from amaranth_ws2812.shared.chips import CHIPS, find_chip
+from amaranth_ws2812.shared.installation import Setup
+from amaranth_ws2812.shared.lane import Lane, common_order
+from amaranth_ws2812.shared.light import milliamps
+from amaranth_ws2812.shared.protocol.messages import Command, FrameFlag
+from amaranth_ws2812.shared.support.errors import warn
 
 from ..errors import Disconnected, Error
 from .board import Board

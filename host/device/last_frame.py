@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 import platformdirs
 
-from ws2812_shared.support.packages import DISTRIBUTION
+from amaranth_ws2812.shared.support.packages import DISTRIBUTION
 
 from .board import Board
 from .state import DARK

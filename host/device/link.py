@@ -11,9 +11,17 @@ from dataclasses import dataclass
 
 import serial
 
-from ws2812_shared.protocol.framing import GREETING, ReplyParser, encode_request, request_seconds
-from ws2812_shared.protocol.messages import VERSION, Command, Info, Kind, Result, Status
-from ws2812_shared.support.errors import warn
+from amaranth_ws2812.shared.protocol.framing import ReplyParser, encode_request, request_seconds
+from amaranth_ws2812.shared.protocol.messages import (
+    GREETING,
+    VERSION,
+    Command,
+    Info,
+    Kind,
+    Result,
+    Status,
+)
+from amaranth_ws2812.shared.support.errors import warn
 
 from ..errors import Disconnected, Error
 from .ports import PORT_ERRORS, candidates, open_port, set_baud

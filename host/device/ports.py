@@ -10,7 +10,7 @@ from typing import cast
 
 import serial
 
-from ws2812_shared.options.table import Options
+from amaranth_ws2812.shared.options.table import Options
 
 from ..errors import Disconnected
 from .udp import UdpPort, is_card
@@ -31,7 +31,7 @@ WRITE_TIMEOUT_S = 30
 TCGETS2, TCSETS2, BOTHER = 0x802C542A, 0x402C542B, 0o10000
 
 # pyserial looks in these packages for URL schemes: sim:// is `sim.virtual.protocol_sim`.
-serial.protocol_handler_packages.append("sim.virtual")
+serial.protocol_handler_packages.append("amaranth_ws2812.sim.virtual")
 
 
 def candidates(name: str | None) -> list[str]:

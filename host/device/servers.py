@@ -13,9 +13,9 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from ws2812_shared.options.reading import read
-from ws2812_shared.options.table import EXTENT, LAYOUT, OPTIONS, Options
-from ws2812_shared.support.packages import DISTRIBUTION
+from amaranth_ws2812.shared.options.reading import read
+from amaranth_ws2812.shared.options.table import EXTENT, LAYOUT, OPTIONS, Options
+from amaranth_ws2812.shared.support.packages import DISTRIBUTION
 
 from ..errors import Disconnected, Error
 from .ports import candidates, lasting_name

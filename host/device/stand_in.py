@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ws2812_shared.lane import Lane, carrying_lengths
-from ws2812_shared.protocol.lanes import CHANNELS
+from amaranth_ws2812.shared.lane import Lane, carrying_lengths
+from amaranth_ws2812.shared.protocol.lanes import CHANNELS
 
 from ..pixels import Pixels
 

@@ -4,8 +4,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ws2812_shared.protocol.messages import Settings
-from ws2812_shared.support.errors import warn
+from amaranth_ws2812.shared.protocol.messages import Settings
+from amaranth_ws2812.shared.support.errors import warn
 
 from ..pixels import Pixels
 from .wiring import Wiring

@@ -3,8 +3,8 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
-from ws2812_shared.protocol import shows
-from ws2812_shared.protocol.messages import Command, Kind, PlayerReply
+from amaranth_ws2812.shared.protocol import shows
+from amaranth_ws2812.shared.protocol.messages import Command, Kind, PlayerReply
 
 from .link import Link
 

@@ -14,9 +14,10 @@ import ifaddr
 import serial
 from cobs import cobs
 
-from ws2812_shared.protocol.datagrams import PORT, datagrams_of
-from ws2812_shared.protocol.framing import CRC_BYTES, MAX_LINE, with_crc
-from ws2812_shared.protocol.messages import HEADER_BYTES, VERSION, Command, Info, Kind
+from amaranth_ws2812.shared.protocol.crc import CRC_BYTES, with_crc
+from amaranth_ws2812.shared.protocol.datagrams import PORT, datagrams_of
+from amaranth_ws2812.shared.protocol.framing import MAX_LINE
+from amaranth_ws2812.shared.protocol.messages import HEADER_BYTES, VERSION, Command, Info, Kind
 
 from ..errors import Disconnected
 

@@ -4,12 +4,12 @@ import struct
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from ws2812_shared.chips import CHIPS, find_chip
-from ws2812_shared.installation import Setup
-from ws2812_shared.lane import ORDERS, Lane, are_plain, carrying_lengths, common_order
-from ws2812_shared.options.lengths import what_holds
-from ws2812_shared.protocol.lanes import FULL_WEIGHT, ORDER_CODES
-from ws2812_shared.protocol.messages import (
+from amaranth_ws2812.shared.chips import CHIPS, find_chip
+from amaranth_ws2812.shared.installation import Setup
+from amaranth_ws2812.shared.lane import ORDERS, Lane, are_plain, carrying_lengths, common_order
+from amaranth_ws2812.shared.options.lengths import what_holds
+from amaranth_ws2812.shared.protocol.lanes import FULL_WEIGHT, ORDER_CODES
+from amaranth_ws2812.shared.protocol.messages import (
     Command,
     Feature,
     Kind,
@@ -18,7 +18,7 @@ from ws2812_shared.protocol.messages import (
     StripsReply,
     unpack_name,
 )
-from ws2812_shared.support.errors import warn
+from amaranth_ws2812.shared.support.errors import warn
 
 from ..errors import Error
 from .link import Link

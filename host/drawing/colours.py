@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from PIL import ImageColor
 
-from ws2812_shared.support.errors import warn
+from amaranth_ws2812.shared.support.errors import warn
 
 from ..errors import Error
 from ..pixels import Pixels

@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ws2812_shared.support.errors import choose
+from amaranth_ws2812.shared.support.errors import choose
 
 from ..errors import Error
 from .colours import Colour, parse_colour

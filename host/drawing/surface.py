@@ -9,11 +9,11 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from PIL import Image
 
-from ws2812_shared.installation import Installation
-from ws2812_shared.lane import Lane, common_order
-from ws2812_shared.options.resolve import resolve
-from ws2812_shared.options.table import Options
-from ws2812_shared.support.errors import choose, warn
+from amaranth_ws2812.shared.installation import Installation
+from amaranth_ws2812.shared.lane import Lane, common_order
+from amaranth_ws2812.shared.options.resolve import resolve
+from amaranth_ws2812.shared.options.table import Options
+from amaranth_ws2812.shared.support.errors import choose, warn
 
 from ..errors import Error
 from ..pixels import Pixels

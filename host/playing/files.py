@@ -8,13 +8,13 @@ from pathlib import Path
 
 import numpy as np
 
-from ws2812_shared.options.recorded import with_recorded
-from ws2812_shared.options.resolve import resolve
-from ws2812_shared.options.table import LAYOUT, Options, flag_of, option_names
-from ws2812_shared.protocol.lanes import MAX_FRAME_BYTES
-from ws2812_shared.protocol.shows import MAGIC as SHOW_MAGIC
-from ws2812_shared.show_file import ShowFile
-from ws2812_shared.support import errors
+from amaranth_ws2812.shared.options.recorded import with_recorded
+from amaranth_ws2812.shared.options.resolve import resolve
+from amaranth_ws2812.shared.options.table import LAYOUT, Options, flag_of, option_names
+from amaranth_ws2812.shared.protocol.lanes import MAX_FRAME_BYTES
+from amaranth_ws2812.shared.protocol.shows import MAGIC as SHOW_MAGIC
+from amaranth_ws2812.shared.show_file import ShowFile
+from amaranth_ws2812.shared.support import errors
 
 from ..drawing.surface import Surface
 from ..errors import Error

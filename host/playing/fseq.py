@@ -12,7 +12,7 @@ from typing import BinaryIO
 import numpy as np
 import zstandard
 
-from ws2812_shared.support import errors
+from amaranth_ws2812.shared.support import errors
 
 from ..errors import Error
 from . import limits

@@ -9,7 +9,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Literal
 
-from ws2812_shared.support import errors
+from amaranth_ws2812.shared.support import errors
 
 from ..drawing.surface import Surface
 from ..errors import Error

@@ -7,11 +7,11 @@ from typing import BinaryIO
 
 import lz4.block
 
-from ws2812_shared.protocol import shows
-from ws2812_shared.protocol.framing import with_crc
-from ws2812_shared.protocol.lanes import MAX_FRAME_BYTES
-from ws2812_shared.protocol.shows import RECORD_BYTES, Record, encode_record
-from ws2812_shared.show_file import (
+from amaranth_ws2812.shared.protocol import shows
+from amaranth_ws2812.shared.protocol.crc import with_crc
+from amaranth_ws2812.shared.protocol.lanes import MAX_FRAME_BYTES
+from amaranth_ws2812.shared.protocol.shows import RECORD_BYTES, Record, encode_record
+from amaranth_ws2812.shared.show_file import (
     DIRECTORY_BYTES,
     LABEL,
     LABEL_LANES,
@@ -23,7 +23,7 @@ from ws2812_shared.show_file import (
     TIMES,
     Show,
 )
-from ws2812_shared.support.errors import Error
+from amaranth_ws2812.shared.support.errors import Error
 
 MAX_SHOW_MS = (1 << 32) - 1
 #: How many ms a frame lasts, and its pixels.

@@ -6,8 +6,8 @@ from collections.abc import Callable, Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from ws2812_shared.options.lengths import format_leds
-from ws2812_shared.show_file import Show, ShowFile
+from amaranth_ws2812.shared.options.lengths import format_leds
+from amaranth_ws2812.shared.show_file import Show, ShowFile
 
 from ..drawing.surface import Surface
 from ..errors import Error

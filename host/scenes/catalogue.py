@@ -3,8 +3,8 @@
 import functools
 from pathlib import Path
 
-from ws2812_shared.options.table import Options
-from ws2812_shared.support.errors import choose, folded, warn
+from amaranth_ws2812.shared.options.table import Options
+from amaranth_ws2812.shared.support.errors import choose, folded, warn
 
 from ..drawing.patterns import PATTERNS
 from ..errors import Error

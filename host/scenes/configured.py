@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from ws2812_shared.options import values
-from ws2812_shared.options.table import Options
-from ws2812_shared.support.errors import choose, folded, warn
+from amaranth_ws2812.shared.options import values
+from amaranth_ws2812.shared.options.table import Options
+from amaranth_ws2812.shared.support.errors import choose, folded, warn
 
 from ..drawing.surface import Surface, lane_numbers
 from ..errors import Error, MissingFile

@@ -5,8 +5,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, Self
 
-from ws2812_shared.options import values
-from ws2812_shared.support.errors import choose
+from amaranth_ws2812.shared.options import values
+from amaranth_ws2812.shared.support.errors import choose
 
 from ..errors import Error
 from .scene import MAX_NAME, OFF

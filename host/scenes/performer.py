@@ -11,11 +11,11 @@ from dataclasses import dataclass, field, replace
 from os import PathLike
 from pathlib import Path
 
-from ws2812_shared.options.recorded import with_recorded
-from ws2812_shared.options.table import LEDS, Options
-from ws2812_shared.protocol.messages import Feature
-from ws2812_shared.show_file import ShowFile
-from ws2812_shared.support.errors import warn
+from amaranth_ws2812.shared.options.recorded import with_recorded
+from amaranth_ws2812.shared.options.table import LEDS, Options
+from amaranth_ws2812.shared.protocol.messages import Feature
+from amaranth_ws2812.shared.show_file import ShowFile
+from amaranth_ws2812.shared.support.errors import warn
 
 from ..drawing.colours import Colour
 from ..drawing.led_list import LedList

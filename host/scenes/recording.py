@@ -5,10 +5,10 @@ from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from typing import BinaryIO
 
-from ws2812_shared.options.recorded import notes_of
-from ws2812_shared.protocol.shows import LONGEST_FRAME_MS
-from ws2812_shared.show_file import MAX_BYTES, Show
-from ws2812_shared.support.errors import warn
+from amaranth_ws2812.shared.options.recorded import notes_of
+from amaranth_ws2812.shared.protocol.shows import LONGEST_FRAME_MS
+from amaranth_ws2812.shared.show_file import MAX_BYTES, Show
+from amaranth_ws2812.shared.support.errors import warn
 
 from ..drawing.surface import Frame, Surface
 from ..playing.cue import Cue

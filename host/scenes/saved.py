@@ -9,9 +9,9 @@ from typing import Any, Self
 
 import platformdirs
 
-from ws2812_shared.options.reading import read
-from ws2812_shared.options.values import read_text
-from ws2812_shared.support.packages import DISTRIBUTION
+from amaranth_ws2812.shared.options.reading import read
+from amaranth_ws2812.shared.options.values import read_text
+from amaranth_ws2812.shared.support.packages import DISTRIBUTION
 
 from ..errors import Error
 from .entries import Entry

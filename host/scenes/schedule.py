@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from datetime import date, datetime, time, timedelta, tzinfo
 from typing import NamedTuple, Self
 
-from ws2812_shared.support.errors import choose
+from amaranth_ws2812.shared.support.errors import choose
 
 from ..errors import Error
 from .entries import Entry

@@ -7,7 +7,7 @@ from typing import Any
 
 from PIL import ImageColor
 
-from ws2812_shared.support.errors import choose
+from amaranth_ws2812.shared.support.errors import choose
 
 from ..drawing.colours import parse_colour
 from ..drawing.patterns import PATTERNS, find_pattern, options_of

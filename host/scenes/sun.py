@@ -8,7 +8,7 @@ from typing import Self
 
 from astral import Observer, sun
 
-from ws2812_shared.options.table import Options
+from amaranth_ws2812.shared.options.table import Options
 
 from ..errors import Error
 from .entries import SUNRISE

@@ -11,7 +11,7 @@ import threading
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
-from ws2812_shared.options.table import Options
+from amaranth_ws2812.shared.options.table import Options
 
 from ..device import servers
 from ..device.group import Member

@@ -10,9 +10,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ws2812_shared.options.table import Options
-from ws2812_shared.protocol.messages import Settings
-from ws2812_shared.support.errors import warn
+from amaranth_ws2812.shared.options.table import Options
+from amaranth_ws2812.shared.protocol.messages import Settings
+from amaranth_ws2812.shared.support.errors import warn
 
 from ..device import servers
 from ..device.group import Member

@@ -9,9 +9,9 @@ from dataclasses import replace
 import numpy as np
 from cobs import cobs
 
-from ws2812_shared.protocol.framing import CRC_BYTES, with_crc
-from ws2812_shared.protocol.lanes import MAX_FRAME_BYTES
-from ws2812_shared.protocol.messages import (
+from amaranth_ws2812.shared.protocol.crc import CRC_BYTES, with_crc
+from amaranth_ws2812.shared.protocol.lanes import MAX_FRAME_BYTES
+from amaranth_ws2812.shared.protocol.messages import (
     HEADER_BYTES,
     VERSION,
     Command,

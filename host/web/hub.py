@@ -10,8 +10,8 @@ from enum import IntEnum
 
 import numpy as np
 
-from ws2812_shared.options.table import Options
-from ws2812_shared.support.errors import warn
+from amaranth_ws2812.shared.options.table import Options
+from amaranth_ws2812.shared.support.errors import warn
 
 from ..bridge.canvas import Sender
 from ..bridge.server import Server

@@ -13,13 +13,13 @@ import tomlkit
 from tomlkit.exceptions import TOMLKitError
 from tomlkit.items import InlineTable, Table
 
-from ws2812_shared.lane import Lane
-from ws2812_shared.options import toml, values
-from ws2812_shared.options.doubts import for_job
-from ws2812_shared.options.precedence import lanes_described, lists_of
-from ws2812_shared.options.reading import read_toml
-from ws2812_shared.options.table import GROUPS, Options, flag_of
-from ws2812_shared.support.errors import warn
+from amaranth_ws2812.shared.lane import Lane
+from amaranth_ws2812.shared.options import toml, values
+from amaranth_ws2812.shared.options.doubts import for_job
+from amaranth_ws2812.shared.options.precedence import lanes_described, lists_of
+from amaranth_ws2812.shared.options.reading import read_toml
+from amaranth_ws2812.shared.options.table import GROUPS, Options, flag_of
+from amaranth_ws2812.shared.support.errors import warn
 
 from ..errors import Error
 

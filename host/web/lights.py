@@ -4,8 +4,8 @@ import time
 
 import numpy as np
 
-from ws2812_shared.installation import Bitstream
-from ws2812_shared.light import in_units
+from amaranth_ws2812.shared.installation import Bitstream
+from amaranth_ws2812.shared.light import in_units
 
 from ..bridge.relay import Relay
 from ..device.board import Board

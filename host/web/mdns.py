@@ -9,7 +9,7 @@ from typing import Any
 import ifaddr
 from zeroconf import DNSOutgoing, ServiceInfo, Zeroconf
 
-from ws2812_shared.support.errors import warn
+from amaranth_ws2812.shared.support.errors import warn
 
 from ..bridge.sockets import ANY
 

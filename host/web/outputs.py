@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-from ws2812_shared.lane import Lane
-from ws2812_shared.protocol.lanes import MAX_LANE_LEDS, MAX_LANES, MAX_NULL
+from amaranth_ws2812.shared.lane import Lane
+from amaranth_ws2812.shared.protocol.lanes import MAX_LANE_LEDS, MAX_LANES, MAX_NULL
 
 from ..bridge.artnet import ArtNet
 from ..bridge.sacn import Sacn

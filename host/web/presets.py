@@ -5,8 +5,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
-from ws2812_shared.options.table import Options
-from ws2812_shared.support.errors import choose, folded, warn
+from amaranth_ws2812.shared.options.table import Options
+from amaranth_ws2812.shared.support.errors import choose, folded, warn
 
 from ..errors import Error
 from ..scenes.configured import configured_scenes

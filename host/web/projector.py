@@ -5,7 +5,7 @@ import threading
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import replace
 
-from ws2812_shared.support.errors import warn
+from amaranth_ws2812.shared.support.errors import warn
 
 from ..drawing.surface import Surface
 from ..errors import Error

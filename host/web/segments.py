@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from ws2812_shared.installation import Installation
+from amaranth_ws2812.shared.installation import Installation
 
 from ..drawing.layouts import Layout
 from ..drawing.surface import Surface

@@ -7,7 +7,7 @@ import tempfile
 import time
 from pathlib import Path
 
-from ws2812_shared.support.errors import warn
+from amaranth_ws2812.shared.support.errors import warn
 
 from ..errors import Error
 from ..scenes.looks import PICTURE_NAME, State

@@ -7,10 +7,10 @@ from typing import Any
 
 from aiohttp import web
 
-from ws2812_shared.options.lengths import format_leds
-from ws2812_shared.options.resolve import resolve
-from ws2812_shared.options.table import LAYOUT, LEDS, Options
-from ws2812_shared.support.errors import warn
+from amaranth_ws2812.shared.options.lengths import format_leds
+from amaranth_ws2812.shared.options.resolve import resolve
+from amaranth_ws2812.shared.options.table import LAYOUT, LEDS, Options
+from amaranth_ws2812.shared.support.errors import warn
 
 from ..drawing.surface import Surface
 from ..errors import Error

@@ -8,7 +8,7 @@ from dataclasses import replace
 
 from aiohttp import web
 
-from ws2812_shared.support.packages import DISTRIBUTION
+from amaranth_ws2812.shared.support.packages import DISTRIBUTION
 
 from ..scenes.looks import PALETTE_NAMES, PATTERN_NAMES, SOLID, State, parameters_of
 from .audience import Audience, Client, read_object

@@ -11,9 +11,9 @@ import struct
 import time
 from pathlib import Path
 
-from host.bridge.canvas import Canvas
-from host.bridge.server import Server
-from host.bridge.universes import Universes
+from amaranth_ws2812.host.bridge.canvas import Canvas
+from amaranth_ws2812.host.bridge.server import Server
+from amaranth_ws2812.host.bridge.universes import Universes
 
 from .software import encode
 

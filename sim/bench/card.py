@@ -5,12 +5,12 @@ from typing import cast
 import numpy as np
 import serial
 
-from gateware.fpga.plan import plan
-from host.bridge.ddp import Ddp
-from host.bridge.sacn import Sacn
-from host.device.board import Board
-from host.device.link import Link
-from ws2812_shared.options.resolve import described
+from amaranth_ws2812.gateware.fpga.plan import plan
+from amaranth_ws2812.host.bridge.ddp import Ddp
+from amaranth_ws2812.host.bridge.sacn import Sacn
+from amaranth_ws2812.host.device.board import Board
+from amaranth_ws2812.host.device.link import Link
+from amaranth_ws2812.shared.options.resolve import described
 
 from ..virtual.card import VirtualCard
 from ..virtual.card_cable import CardCable, CardSocket, Switch

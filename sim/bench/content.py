@@ -4,12 +4,12 @@ from pathlib import Path
 
 import numpy as np
 
-from host.drawing import layouts
-from host.drawing.colours import as_codes
-from host.drawing.patterns import PATTERNS
-from host.playing import fseq
-from ws2812_shared.protocol.packing import block_of
-from ws2812_shared.support.errors import warn
+from amaranth_ws2812.host.drawing import layouts
+from amaranth_ws2812.host.drawing.colours import as_codes
+from amaranth_ws2812.host.drawing.patterns import PATTERNS
+from amaranth_ws2812.host.playing import fseq
+from amaranth_ws2812.shared.protocol.packing import block_of
+from amaranth_ws2812.shared.support.errors import warn
 
 #: They are other people's, and so lie beside the project.
 SONGS = Path(__file__).parents[3] / "shared" / "data" / "shows"

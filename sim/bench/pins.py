@@ -6,10 +6,10 @@ from typing import Any, cast
 import numpy as np
 import serial
 
-from gateware.fpga.plan import plan
-from host.device.board import Board
-from host.device.link import Link
-from ws2812_shared.options.resolve import described
+from amaranth_ws2812.gateware.fpga.plan import plan
+from amaranth_ws2812.host.device.board import Board
+from amaranth_ws2812.host.device.link import Link
+from amaranth_ws2812.shared.options.resolve import described
 
 from ..virtual.board import VirtualBoard
 from ..virtual.cable import Cable

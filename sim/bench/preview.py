@@ -9,8 +9,8 @@ import tempfile
 import time
 from pathlib import Path
 
-from host.playing import fseq
-from ws2812_shared.support.errors import Error, warn
+from amaranth_ws2812.host.playing import fseq
+from amaranth_ws2812.shared.support.errors import Error, warn
 
 from ..virtual.preview import UPPER_HALF
 from . import content
@@ -55,8 +55,7 @@ def _in_a_terminal(words: list[str]) -> tuple[float | None, float, str]:
         settings = {"WS2812_CACHE": cache, "COLUMNS": str(COLUMNS), "LINES": str(LINES)}
         began = time.perf_counter()
         with subprocess.Popen(
-            [sys.executable, "-m", "host", *words],
-            cwd=Path(__file__).parents[2],
+            [sys.executable, "-m", "amaranth_ws2812", *words],
             env=os.environ | settings,
             stdout=terminal,
             stderr=terminal,

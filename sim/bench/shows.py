@@ -6,11 +6,11 @@ import timeit
 
 import numpy as np
 
-from boards import BOARDS
-from gateware.fpga.plan import plan
-from gateware.fpga.show import room
-from ws2812_shared.options.resolve import described
-from ws2812_shared.protocol.packing import block_of
+from amaranth_ws2812.boards import BOARDS
+from amaranth_ws2812.gateware.fpga.plan import plan
+from amaranth_ws2812.gateware.fpga.show import room
+from amaranth_ws2812.shared.options.resolve import described
+from amaranth_ws2812.shared.protocol.packing import block_of
 
 from ..virtual.board import VirtualBoard
 from ..virtual.recordings import encode

@@ -7,15 +7,15 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
-from boards import BOARDS
-from gateware import cores as core_makers
-from gateware.fpga import toolchain
-from gateware.fpga.build import Build
-from gateware.fpga.export import to_rtlil
-from gateware.fpga.family import ETHERNET_HZ
-from gateware.fpga.ice40.family import Ice40
-from ws2812_shared.options.resolve import described
-from ws2812_shared.support.errors import warn
+from amaranth_ws2812.boards import BOARDS
+from amaranth_ws2812.gateware import cores as core_makers
+from amaranth_ws2812.gateware.fpga import toolchain
+from amaranth_ws2812.gateware.fpga.build import Build
+from amaranth_ws2812.gateware.fpga.export import to_rtlil
+from amaranth_ws2812.gateware.fpga.family import ETHERNET_HZ
+from amaranth_ws2812.gateware.fpga.ice40.family import Ice40
+from amaranth_ws2812.shared.options.resolve import described
+from amaranth_ws2812.shared.support.errors import warn
 
 from .workers import Row, each
 

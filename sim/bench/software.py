@@ -10,12 +10,12 @@ from pathlib import Path
 
 import numpy as np
 
-from host.drawing import layouts
-from host.drawing.colours import as_codes
-from host.drawing.patterns import PATTERNS, Pattern
-from ws2812_shared.chips import find_chip
-from ws2812_shared.protocol.framing import encode_request
-from ws2812_shared.protocol.messages import Command
+from amaranth_ws2812.host.drawing import layouts
+from amaranth_ws2812.host.drawing.colours import as_codes
+from amaranth_ws2812.host.drawing.patterns import PATTERNS, Pattern
+from amaranth_ws2812.shared.chips import find_chip
+from amaranth_ws2812.shared.protocol.framing import encode_request
+from amaranth_ws2812.shared.protocol.messages import Command
 
 from ..captures.decode import decode
 from ..captures.files import open_capture

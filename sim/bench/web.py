@@ -17,16 +17,16 @@ from typing import cast
 
 import aiohttp
 
-from host import Strip
-from host.bridge.relay import Network, Relay
-from host.bridge.universes import Universes
-from host.scenes.looks import Look, State
-from host.web.guards import Guard
-from host.web.hub import Hub
-from host.web.lights import Lights
-from host.web.segments import Segments
-from host.web.site import Site
-from host.web.store import Store
+from amaranth_ws2812.host import Strip
+from amaranth_ws2812.host.bridge.relay import Network, Relay
+from amaranth_ws2812.host.bridge.universes import Universes
+from amaranth_ws2812.host.scenes.looks import Look, State
+from amaranth_ws2812.host.web.guards import Guard
+from amaranth_ws2812.host.web.hub import Hub
+from amaranth_ws2812.host.web.lights import Lights
+from amaranth_ws2812.host.web.segments import Segments
+from amaranth_ws2812.host.web.site import Site
+from amaranth_ws2812.host.web.store import Store
 
 from ..virtual.protocol_preview import Serial
 from ..wires.pulses import Frame

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from ws2812_shared.chips import CHIPS, Chip
-from ws2812_shared.lane import Lane
+from amaranth_ws2812.shared.chips import CHIPS, Chip
+from amaranth_ws2812.shared.lane import Lane
 
 from ..wires.line import Times
 from ..wires.pulses import Frame, PulseReader, Pulses

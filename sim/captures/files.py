@@ -12,8 +12,8 @@ from typing import Protocol, TextIO
 
 import numpy as np
 
-from ws2812_shared.options import values
-from ws2812_shared.support.errors import Error, folded
+from amaranth_ws2812.shared.options import values
+from amaranth_ws2812.shared.support.errors import Error, folded
 
 from ..wires.line import Times
 

@@ -4,7 +4,7 @@ from html import escape
 
 import numpy as np
 
-from ws2812_shared.chips import Chip
+from amaranth_ws2812.shared.chips import Chip
 
 from .decode import Channel
 

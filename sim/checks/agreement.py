@@ -11,8 +11,8 @@ from collections import Counter
 from dataclasses import dataclass, replace
 from typing import Any
 
-from ws2812_shared.protocol.framing import ReplyParser
-from ws2812_shared.protocol.messages import Command, Info, Kind, Status
+from amaranth_ws2812.shared.protocol.framing import ReplyParser
+from amaranth_ws2812.shared.protocol.messages import Command, Info, Kind, Status
 
 from ..model.board import ModelBoard
 from ..model.build import Build

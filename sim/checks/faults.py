@@ -11,12 +11,12 @@ from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
-from gateware.fpga.plan import plan
-from ws2812_shared.options.resolve import described
-from ws2812_shared.protocol.framing import encode_request
-from ws2812_shared.protocol.lanes import ORDER_CODES
-from ws2812_shared.protocol.messages import Command, FrameFlag, Kind
-from ws2812_shared.protocol.packing import packed_body
+from amaranth_ws2812.gateware.fpga.plan import plan
+from amaranth_ws2812.shared.options.resolve import described
+from amaranth_ws2812.shared.protocol.framing import encode_request
+from amaranth_ws2812.shared.protocol.lanes import ORDER_CODES
+from amaranth_ws2812.shared.protocol.messages import Command, FrameFlag, Kind
+from amaranth_ws2812.shared.protocol.packing import packed_body
 
 from ..virtual.board import VirtualBoard
 from ..virtual.card import VirtualCard

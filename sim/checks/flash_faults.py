@@ -10,11 +10,11 @@ import struct
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from gateware.fpga.plan import plan
-from ws2812_shared.protocol import shows
-from ws2812_shared.protocol.framing import encode_request
-from ws2812_shared.protocol.messages import Command, Kind
-from ws2812_shared.protocol.packing import block_of
+from amaranth_ws2812.gateware.fpga.plan import plan
+from amaranth_ws2812.shared.protocol import shows
+from amaranth_ws2812.shared.protocol.framing import encode_request
+from amaranth_ws2812.shared.protocol.messages import Command, Kind
+from amaranth_ws2812.shared.protocol.packing import block_of
 
 from ..virtual.board import VirtualBoard
 from .faults import DESIGN, FRAME_BYTES, Outcome, awa_frame, outside_windows, shown_on

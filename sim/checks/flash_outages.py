@@ -13,10 +13,10 @@ from amaranth.back import rtlil
 from numpy import uint8, uint64
 from numpy.typing import NDArray
 
-from gateware.design import Design
-from gateware.fpga.plan import plan
-from ws2812_shared.options.resolve import described
-from ws2812_shared.support.errors import Error
+from amaranth_ws2812.gateware.design import Design
+from amaranth_ws2812.gateware.fpga.plan import plan
+from amaranth_ws2812.shared.options.resolve import described
+from amaranth_ws2812.shared.support.errors import Error
 
 from ..virtual import engine
 from ..virtual.board import VirtualBoard

@@ -12,10 +12,10 @@ from ipaddress import IPv4Address
 
 import numpy as np
 
-from gateware.design.network import ANSWERS_A_SECOND
-from ws2812_shared.protocol import datagrams
-from ws2812_shared.protocol.lanes import ORDER_CODES
-from ws2812_shared.protocol.messages import Command
+from amaranth_ws2812.gateware.design.network import ANSWERS_A_SECOND
+from amaranth_ws2812.shared.protocol import datagrams
+from amaranth_ws2812.shared.protocol.lanes import ORDER_CODES
+from amaranth_ws2812.shared.protocol.messages import Command
 
 from ..virtual.card import BUSY_BIT, VirtualCard
 from ..virtual.card_cable import COMPUTER, Switch

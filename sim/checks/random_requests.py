@@ -4,10 +4,17 @@ import random
 import struct
 from dataclasses import replace
 
-from ws2812_shared.protocol.framing import encode_request
-from ws2812_shared.protocol.lanes import NO_ALLOWANCE, ORDER_CODES
-from ws2812_shared.protocol.messages import UNITY, Command, FrameFlag, Kind, Settings, StripFields
-from ws2812_shared.protocol.packing import block_of, packed_body
+from amaranth_ws2812.shared.protocol.framing import encode_request
+from amaranth_ws2812.shared.protocol.lanes import NO_ALLOWANCE, ORDER_CODES
+from amaranth_ws2812.shared.protocol.messages import (
+    UNITY,
+    Command,
+    FrameFlag,
+    Kind,
+    Settings,
+    StripFields,
+)
+from amaranth_ws2812.shared.protocol.packing import block_of, packed_body
 
 from ..model.build import Build
 

@@ -3,9 +3,9 @@
 import functools
 from dataclasses import replace
 
-from gateware.design import Design
-from gateware.fpga.plan import plan
-from ws2812_shared.options.resolve import described
+from amaranth_ws2812.gateware.design import Design
+from amaranth_ws2812.gateware.fpga.plan import plan
+from amaranth_ws2812.shared.options.resolve import described
 
 #: Many short lanes and a short reset make large frames in few cycles.
 LANES, POOL_BYTES, FIRST_UNIVERSE, CEILING_MA = 24, 4608, 7, 80_000

@@ -3,10 +3,10 @@
 import argparse
 import json
 
-from ws2812_shared.options import values
-from ws2812_shared.program import Commands
-from ws2812_shared.support.errors import choose
-from ws2812_shared.support.progress import waiting
+from amaranth_ws2812.shared.options import values
+from amaranth_ws2812.shared.program import Commands
+from amaranth_ws2812.shared.support.errors import choose
+from amaranth_ws2812.shared.support.progress import waiting
 
 from .. import bench
 

@@ -7,9 +7,9 @@ from collections import Counter
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 
-from ws2812_shared.program import Commands
-from ws2812_shared.support.errors import Error
-from ws2812_shared.support.progress import waiting
+from amaranth_ws2812.shared.program import Commands
+from amaranth_ws2812.shared.support.errors import Error
+from amaranth_ws2812.shared.support.progress import waiting
 
 from ..checks import faults, flash_faults, flash_outages, network_faults
 

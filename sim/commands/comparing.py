@@ -2,9 +2,9 @@
 
 import argparse
 
-from gateware.fpga.plan import plan
-from ws2812_shared.options.resolve import described
-from ws2812_shared.program import Commands
+from amaranth_ws2812.gateware.fpga.plan import plan
+from amaranth_ws2812.shared.options.resolve import described
+from amaranth_ws2812.shared.program import Commands
 
 from ..checks import agreement
 from ..checks.faults import Outcome

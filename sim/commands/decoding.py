@@ -4,12 +4,12 @@ import argparse
 import json
 from pathlib import Path
 
-from gateware.fpga.plan import chip_for
-from ws2812_shared.options.resolve import resolve
-from ws2812_shared.options.table import WAVEFORM
-from ws2812_shared.program import Commands
-from ws2812_shared.support.errors import choose, warn
-from ws2812_shared.support.progress import waiting
+from amaranth_ws2812.gateware.fpga.plan import chip_for
+from amaranth_ws2812.shared.options.resolve import resolve
+from amaranth_ws2812.shared.options.table import WAVEFORM
+from amaranth_ws2812.shared.program import Commands
+from amaranth_ws2812.shared.support.errors import choose, warn
+from amaranth_ws2812.shared.support.progress import waiting
 
 from ..captures import decode, waveform_svg
 from ..captures.files import open_capture

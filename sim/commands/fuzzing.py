@@ -3,9 +3,9 @@
 import argparse
 from pathlib import Path
 
-from ws2812_shared.options import values
-from ws2812_shared.program import Commands
-from ws2812_shared.support.errors import choose
+from amaranth_ws2812.shared.options import values
+from amaranth_ws2812.shared.program import Commands
+from amaranth_ws2812.shared.support.errors import choose
 
 from ..checks.fuzz import PARSERS, fuzz
 

@@ -7,9 +7,9 @@ from importlib import import_module
 from importlib.util import find_spec
 from pathlib import Path
 
-from ws2812_shared.options import values
-from ws2812_shared.program import Commands
-from ws2812_shared.support.errors import Error
+from amaranth_ws2812.shared.options import values
+from amaranth_ws2812.shared.program import Commands
+from amaranth_ws2812.shared.support.errors import Error
 
 from ..checks.mutation.hunt import Hunt
 from ..checks.mutation.mutants import ROOT, Mutant, chosen, harmless
@@ -56,7 +56,7 @@ def run(arguments: argparse.Namespace) -> int:
     folder = arguments.out.resolve()
     folder.mkdir(parents=True, exist_ok=True)
     (switch := Switch(mutants, folder)).install()
-    if not import_module("sim.virtual.engine").find_compiler():
+    if not import_module("amaranth_ws2812.sim.virtual.engine").find_compiler():
         raise Error("this needs a C++ compiler; install g++ or clang++")
     hunt = Hunt(
         switch,

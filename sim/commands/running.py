@@ -5,10 +5,10 @@ import contextlib
 import sys
 from pathlib import Path
 
-from ws2812_shared.options import values
-from ws2812_shared.options.table import LAYOUT, UNIVERSES, flag_of
-from ws2812_shared.program import Commands
-from ws2812_shared.support.errors import Error, warn
+from amaranth_ws2812.shared.options import values
+from amaranth_ws2812.shared.options.table import LAYOUT, UNIVERSES, flag_of
+from amaranth_ws2812.shared.program import Commands
+from amaranth_ws2812.shared.support.errors import Error, warn
 
 from ..virtual import serve as terminal
 from ..virtual.board import PRESS_NS

@@ -6,8 +6,8 @@ from collections.abc import Callable
 
 from cobs import cobs
 
-from ws2812_shared.protocol.framing import CRC_BYTES, with_crc
-from ws2812_shared.protocol.messages import HEADER_BYTES, VERSION, Feature, Kind
+from amaranth_ws2812.shared.protocol.crc import CRC_BYTES, with_crc
+from amaranth_ws2812.shared.protocol.messages import HEADER_BYTES, VERSION, Feature, Kind
 
 from ..wires.pulses import Frame
 from .build import Build

@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass, replace
 
-from gateware.design import Design
-from ws2812_shared.protocol.lanes import NO_ALLOWANCE, ORDER_CODES
-from ws2812_shared.protocol.messages import Feature, Info, Settings, StripFields
+from amaranth_ws2812.gateware.design import Design
+from amaranth_ws2812.shared.protocol.lanes import NO_ALLOWANCE, ORDER_CODES
+from amaranth_ws2812.shared.protocol.messages import Feature, Info, Settings, StripFields
 
 _FEATURES_OF_0_1 = (
     Feature.LIGHT | Feature.INTERPOLATION | Feature.FOREIGN_PROTOCOLS | Feature.LED_COUNTER

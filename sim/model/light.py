@@ -8,8 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from ws2812_shared.protocol.lanes import ALLOWANCE_STEPS, FULL_WEIGHT, NO_ALLOWANCE
-from ws2812_shared.protocol.messages import UNITY, Feature, Settings, StripFields
+from amaranth_ws2812.shared.protocol.lanes import ALLOWANCE_STEPS, FULL_WEIGHT, NO_ALLOWANCE
+from amaranth_ws2812.shared.protocol.messages import UNITY, Feature, Settings, StripFields
 
 from .build import Build, StoredLanes
 

@@ -8,8 +8,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from ws2812_shared.protocol.levels import tables
-from ws2812_shared.protocol.messages import Feature
+from amaranth_ws2812.shared.protocol.levels import tables
+from amaranth_ws2812.shared.protocol.messages import Feature
 
 from ..wires.pulses import Frame
 from .build import Build, StoredLanes

@@ -7,9 +7,9 @@ from dataclasses import replace
 import lz4.block
 import numpy as np
 
-from ws2812_shared.protocol import messages
-from ws2812_shared.protocol.lanes import CHANNELS, NO_ALLOWANCE, ORDER_CODES
-from ws2812_shared.protocol.messages import (
+from amaranth_ws2812.shared.protocol import messages
+from amaranth_ws2812.shared.protocol.lanes import CHANNELS, NO_ALLOWANCE, ORDER_CODES
+from amaranth_ws2812.shared.protocol.messages import (
     TABLE_ENTRIES,
     Command,
     Feature,

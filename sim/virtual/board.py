@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from gateware.design import Design
+from amaranth_ws2812.gateware.design import Design
 
 from ..wires.chain import Chain
 from ..wires.line import LineDriver, Times, UartListener, UartSender

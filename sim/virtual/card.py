@@ -8,8 +8,8 @@ from amaranth import Cat, Module, Value
 from amaranth.lib import wiring
 from numpy.typing import NDArray
 
-from gateware.card import CardController
-from gateware.design import Design
+from amaranth_ws2812.gateware.card import CardController
+from amaranth_ws2812.gateware.design import Design
 
 from ..wires.pulses import Frame, PulseReader
 from ..wires.vcd import VcdWriter

@@ -4,7 +4,7 @@ import socket
 from collections import defaultdict, deque
 from typing import cast
 
-from host.device.udp import UdpPort
+from amaranth_ws2812.host.device.udp import UdpPort
 
 from ..wires.packets import UDP, Host, read_packet, udp_frame
 from .card import VirtualCard

@@ -28,13 +28,13 @@ from amaranth.sim import Simulator
 from filelock import FileLock
 from numpy.typing import NDArray
 
-from gateware.controller import Controller
-from gateware.design import Design
-from gateware.fpga import toolchain
-from ws2812_shared.protocol.messages import Feature
-from ws2812_shared.protocol.shows import BLANK
-from ws2812_shared.support.errors import Error, warn
-from ws2812_shared.support.progress import waiting
+from amaranth_ws2812.gateware.controller import Controller
+from amaranth_ws2812.gateware.design import Design
+from amaranth_ws2812.gateware.fpga import toolchain
+from amaranth_ws2812.shared.protocol.messages import Feature
+from amaranth_ws2812.shared.protocol.shows import BLANK
+from amaranth_ws2812.shared.support.errors import Error, warn
+from amaranth_ws2812.shared.support.progress import waiting
 
 from .flash import Flash
 from .sources import digest_of

@@ -4,7 +4,7 @@ from amaranth import Cat, Module, Signal
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
-from gateware.signatures.flash import FlashPins
+from amaranth_ws2812.gateware.signatures.flash import FlashPins
 
 WAKE, READ = 0xAB, 0x03
 

@@ -8,12 +8,12 @@ from urllib.parse import parse_qsl
 
 import serial
 
-from gateware.fpga.plan import find_board
-from ws2812_shared.options import values
-from ws2812_shared.options.doubts import for_job
-from ws2812_shared.options.reading import read
-from ws2812_shared.options.table import GROUPS, Options, option_names
-from ws2812_shared.support.errors import choose
+from amaranth_ws2812.gateware.fpga.plan import find_board
+from amaranth_ws2812.shared.options import values
+from amaranth_ws2812.shared.options.doubts import for_job
+from amaranth_ws2812.shared.options.reading import read
+from amaranth_ws2812.shared.options.table import GROUPS, Options, option_names
+from amaranth_ws2812.shared.support.errors import choose
 
 from .stage import USES, Outputs, Stage
 

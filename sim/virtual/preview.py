@@ -11,12 +11,12 @@ from pathlib import Path
 import numpy as np
 from PIL import Image
 
-from gateware.design import Design
-from host.drawing import layouts
-from host.pixels import Pixels
-from ws2812_shared.installation import Installation
-from ws2812_shared.lane import Placing
-from ws2812_shared.protocol.lanes import CHANNELS
+from amaranth_ws2812.gateware.design import Design
+from amaranth_ws2812.host.drawing import layouts
+from amaranth_ws2812.host.pixels import Pixels
+from amaranth_ws2812.shared.installation import Installation
+from amaranth_ws2812.shared.lane import Placing
+from amaranth_ws2812.shared.protocol.lanes import CHANNELS
 
 from ..wires.pulses import Frame
 

@@ -7,9 +7,9 @@ import sys
 import time
 from collections.abc import Callable
 
-from ws2812_shared.installation import Installation
-from ws2812_shared.options.resolve import resolve
-from ws2812_shared.support.errors import Error, choose
+from amaranth_ws2812.shared.installation import Installation
+from amaranth_ws2812.shared.options.resolve import resolve
+from amaranth_ws2812.shared.support.errors import Error, choose
 
 from ..model.board import ModelBoard
 from ..model.build import Build

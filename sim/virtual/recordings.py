@@ -3,7 +3,7 @@
 import io
 from collections.abc import Iterable, Sequence
 
-from host.playing.show_writer import Frames, ShowWriter
+from amaranth_ws2812.host.playing.show_writer import Frames, ShowWriter
 
 
 def encode(

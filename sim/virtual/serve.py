@@ -7,7 +7,7 @@ import sys
 from collections.abc import Iterator
 from pathlib import Path
 
-from ws2812_shared.support.errors import Error, warn
+from amaranth_ws2812.shared.support.errors import Error, warn
 
 from .board import LONG_PRESS_NS, PRESS_NS
 from .session import BUFFER_BYTES, Session

@@ -3,11 +3,11 @@
 import contextlib
 import time
 
-from gateware.design import Design
-from ws2812_shared.installation import Installation
-from ws2812_shared.protocol.messages import Feature
-from ws2812_shared.support import progress
-from ws2812_shared.support.errors import Error, warn
+from amaranth_ws2812.gateware.design import Design
+from amaranth_ws2812.shared.installation import Installation
+from amaranth_ws2812.shared.protocol.messages import Feature
+from amaranth_ws2812.shared.support import progress
+from amaranth_ws2812.shared.support.errors import Error, warn
 
 from ..wires.chain import PARTS, Chain
 from .board import VirtualBoard

@@ -3,16 +3,16 @@
 from dataclasses import replace
 from pathlib import Path
 
-from gateware.design import Design
-from gateware.fpga import show
-from gateware.fpga.plan import find_board, plan
-from ws2812_shared.installation import Installation
-from ws2812_shared.lane import Lane
-from ws2812_shared.options.recorded import with_recorded
-from ws2812_shared.options.resolve import resolve
-from ws2812_shared.options.table import Options
-from ws2812_shared.show_file import MAX_BYTES, ShowFile
-from ws2812_shared.support.errors import Error, warn
+from amaranth_ws2812.gateware.design import Design
+from amaranth_ws2812.gateware.fpga import show
+from amaranth_ws2812.gateware.fpga.plan import find_board, plan
+from amaranth_ws2812.shared.installation import Installation
+from amaranth_ws2812.shared.lane import Lane
+from amaranth_ws2812.shared.options.recorded import with_recorded
+from amaranth_ws2812.shared.options.resolve import resolve
+from amaranth_ws2812.shared.options.table import Options
+from amaranth_ws2812.shared.show_file import MAX_BYTES, ShowFile
+from amaranth_ws2812.shared.support.errors import Error, warn
 
 
 def plan_with_show(options: Options) -> tuple[Design, Installation, bytes]:

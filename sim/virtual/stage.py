@@ -5,10 +5,10 @@ import sys
 from dataclasses import dataclass
 from pathlib import Path
 
-from gateware.design import Design
-from ws2812_shared.installation import Installation
-from ws2812_shared.options.table import LIGHT, VIRTUAL
-from ws2812_shared.support.errors import Error
+from amaranth_ws2812.gateware.design import Design
+from amaranth_ws2812.shared.installation import Installation
+from amaranth_ws2812.shared.options.table import LIGHT, VIRTUAL
+from amaranth_ws2812.shared.support.errors import Error
 
 from .preview import Preview
 

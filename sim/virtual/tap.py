@@ -9,9 +9,9 @@ import sys
 import zlib
 from dataclasses import replace
 
-from gateware.design import Design
-from ws2812_shared.installation import Installation
-from ws2812_shared.support.errors import Error
+from amaranth_ws2812.gateware.design import Design
+from amaranth_ws2812.shared.installation import Installation
+from amaranth_ws2812.shared.support.errors import Error
 
 from .card import VirtualCard
 from .serve import Stopper

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ws2812_shared.chips import Chip, Windows
+from amaranth_ws2812.shared.chips import Chip, Windows
 
 from .line import Times
 

@@ -2,9 +2,9 @@ import dataclasses
 
 import pytest
 
-from boards import BOARDS
-from gateware.fpga.build import Build
-from ws2812_shared.options.resolve import described
+from amaranth_ws2812.boards import BOARDS
+from amaranth_ws2812.gateware.fpga.build import Build
+from amaranth_ws2812.shared.options.resolve import described
 
 
 @pytest.mark.parametrize("name", BOARDS)

@@ -3,7 +3,7 @@
 import numpy as np
 from amaranth.sim import Simulator
 
-from sim.wires.pulses import PulseReader
+from amaranth_ws2812.sim.wires.pulses import PulseReader
 
 
 def simulate(dut, *testbenches, background=(), most_cycles=200_000):

@@ -5,12 +5,12 @@ import struct
 import numpy as np
 import pytest
 
-from sim.bench import pins
-from sim.virtual import engine
-from ws2812_shared.options.lengths import parse_leds
-from ws2812_shared.protocol.framing import encode_request
-from ws2812_shared.protocol.lanes import ORDER_CODES
-from ws2812_shared.protocol.messages import Command, FrameFlag, Kind, Result
+from amaranth_ws2812.shared.options.lengths import parse_leds
+from amaranth_ws2812.shared.protocol.framing import encode_request
+from amaranth_ws2812.shared.protocol.lanes import ORDER_CODES
+from amaranth_ws2812.shared.protocol.messages import Command, FrameFlag, Kind, Result
+from amaranth_ws2812.sim.bench import pins
+from amaranth_ws2812.sim.virtual import engine
 
 from ..support import EXTRAS, LARGE, SMALL, USUAL, Bench, on_wire, random_pixels
 

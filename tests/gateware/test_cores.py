@@ -7,13 +7,13 @@ import subprocess
 import numpy as np
 import pytest
 
-import host.cli
-from gateware import cores
-from gateware.__main__ import main
-from sim.wires.pulses import PulseReader
-from ws2812_shared.chips import find_chip
-from ws2812_shared.protocol.framing import encode_request
-from ws2812_shared.protocol.messages import Command
+from amaranth_ws2812.gateware import cores
+from amaranth_ws2812.gateware.__main__ import main
+from amaranth_ws2812.host import cli
+from amaranth_ws2812.shared.chips import find_chip
+from amaranth_ws2812.shared.protocol.framing import encode_request
+from amaranth_ws2812.shared.protocol.messages import Command
+from amaranth_ws2812.sim.wires.pulses import PulseReader
 
 from ..support import ROOT, need, on_wire, random_pixels
 from .support import PinProbe, put, simulate
@@ -67,7 +67,7 @@ def test_the_manuals_testbench(tmp_path, monkeypatch, capsys):
     page = (EXAMPLES.parent / "cores.md").read_text()
     for line in "".join(re.findall("```(?:sh|console)\n(.*?)```", page, re.DOTALL)).splitlines():
         if line.startswith("ws2812 "):
-            assert host.cli.main(line.split()[1:]) == 0
+            assert cli.main(line.split()[1:]) == 0
         else:
             subprocess.run(line.split(), check=True)
     said = capsys.readouterr().out

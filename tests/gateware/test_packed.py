@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from ws2812_shared.protocol.messages import Command, FrameFlag, Result
-from ws2812_shared.protocol.packing import block_of
+from amaranth_ws2812.shared.protocol.messages import Command, FrameFlag, Result
+from amaranth_ws2812.shared.protocol.packing import block_of
 
 from ..release.support import released_board
 from ..support import LARGE, SMALL, Bench, on_wire, random_pixels

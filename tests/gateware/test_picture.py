@@ -1,8 +1,15 @@
 """STATUS says whose frame the LEDs show."""
 
-from ws2812_shared.protocol.framing import ReplyParser, encode_request
-from ws2812_shared.protocol.lanes import ORDER_CODES
-from ws2812_shared.protocol.messages import Command, FrameFlag, Kind, Picture, Settings, Status
+from amaranth_ws2812.shared.protocol.framing import ReplyParser, encode_request
+from amaranth_ws2812.shared.protocol.lanes import ORDER_CODES
+from amaranth_ws2812.shared.protocol.messages import (
+    Command,
+    FrameFlag,
+    Kind,
+    Picture,
+    Settings,
+    Status,
+)
 
 from .link.foreign.senders import adalight
 from .player.test_player import DARK, FRAMES, LIVE, STILLS, started, watch

@@ -8,15 +8,21 @@ import pytest
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
-from gateware.fpga.plan import plan
-from sim.wires.pulses import scans
-from ws2812_shared.chips import CHIPS, find_chip
-from ws2812_shared.lane import Lane
-from ws2812_shared.options.resolve import described
-from ws2812_shared.protocol.framing import encode_request
-from ws2812_shared.protocol.lanes import NO_ALLOWANCE, ORDER_CODES
-from ws2812_shared.protocol.messages import Command, Feature, FrameFlag, Result, StripFields
-from ws2812_shared.support.errors import Error
+from amaranth_ws2812.gateware.fpga.plan import plan
+from amaranth_ws2812.shared.chips import CHIPS, find_chip
+from amaranth_ws2812.shared.lane import Lane
+from amaranth_ws2812.shared.options.resolve import described
+from amaranth_ws2812.shared.protocol.framing import encode_request
+from amaranth_ws2812.shared.protocol.lanes import NO_ALLOWANCE, ORDER_CODES
+from amaranth_ws2812.shared.protocol.messages import (
+    Command,
+    Feature,
+    FrameFlag,
+    Result,
+    StripFields,
+)
+from amaranth_ws2812.shared.support.errors import Error
+from amaranth_ws2812.sim.wires.pulses import scans
 
 from ..release.support import released_board
 from ..support import SMALL, Bench, on_wire, random_pixels

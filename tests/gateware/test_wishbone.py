@@ -9,10 +9,10 @@ import numpy as np
 import pytest
 from amaranth import ResetInserter, Signal, Value
 
-from gateware import cores
-from gateware.__main__ import main
-from gateware.design.timing import solve
-from ws2812_shared.chips import find_chip
+from amaranth_ws2812.gateware import cores
+from amaranth_ws2812.gateware.__main__ import main
+from amaranth_ws2812.gateware.design.timing import solve
+from amaranth_ws2812.shared.chips import find_chip
 
 from ..support import ROOT, joined, need, on_wire, random_pixels
 from .support import PinProbe, simulate

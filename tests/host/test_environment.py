@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pytest
 
-from host import Strip
+from amaranth_ws2812.host import Strip
 
 from ..release.surface import main
 from ..support import on_wire

@@ -9,11 +9,11 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from gateware.fpga.plan import plan
-from host import Error, Strip
-from host.device import last_frame
-from sim.virtual.preview import Preview
-from ws2812_shared.options.resolve import described
+from amaranth_ws2812.gateware.fpga.plan import plan
+from amaranth_ws2812.host import Error, Strip
+from amaranth_ws2812.host.device import last_frame
+from amaranth_ws2812.shared.options.resolve import described
+from amaranth_ws2812.sim.virtual.preview import Preview
 
 from ..support import ROOT, SMALL, ModelBench, on_both, on_wire, random_pixels
 from .conftest import MIXED
@@ -45,7 +45,7 @@ def test_the_worked_example(cli, monkeypatch):
     assert "warning" not in cli(third.replace("--seconds 10", "--seconds 0.01"))
     assert any(cli.lanes()[0]) and cli.lanes()[1] == shelf([(0, 0, 128)] * 60, "GRBW")
 
-    monkeypatch.setattr("host.device.link.candidates", lambda name: ["a"])
+    monkeypatch.setattr("amaranth_ws2812.host.device.link.candidates", lambda name: ["a"])
     exec(code, {})
     assert cli.lanes() == [
         on_wire([DARK] * 31 + [(128, 0, 0)] + [DARK] * 224),

@@ -4,10 +4,10 @@ from pathlib import Path
 
 import pytest
 
-from gateware.fpga.plan import plan
-from host import Error, Strip
-from sim.wires.chain import PARTS, Chain
-from ws2812_shared.options.resolve import described
+from amaranth_ws2812.gateware.fpga.plan import plan
+from amaranth_ws2812.host import Error, Strip
+from amaranth_ws2812.shared.options.resolve import described
+from amaranth_ws2812.sim.wires.chain import PARTS, Chain
 
 from ..support import EXTRAS, SMALL, ModelBench, on_both, on_gateware, wait_until
 

@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from gateware.fpga.plan import plan
-from host import Strip
-from sim.virtual.recordings import encode
-from ws2812_shared.options.resolve import described
+from amaranth_ws2812.gateware.fpga.plan import plan
+from amaranth_ws2812.host import Strip
+from amaranth_ws2812.shared.options.resolve import described
+from amaranth_ws2812.sim.virtual.recordings import encode
 
 from ..support import SMALL, STORED, on_both, on_gateware, on_wire, random_pixels
 

@@ -4,8 +4,7 @@ import threading
 
 import pytest
 
-import host.device.link
-from host import Strip
+from amaranth_ws2812.host import Strip
 
 from ..support import on_wire, wait_until
 
@@ -26,7 +25,9 @@ def pull_cable(strip, plugged):
 
 @pytest.fixture
 def as_another_computer(monkeypatch, tmp_path):
-    return lambda: monkeypatch.setattr("host.device.last_frame.folder", lambda: tmp_path / "other")
+    return lambda: monkeypatch.setattr(
+        "amaranth_ws2812.host.device.last_frame.folder", lambda: tmp_path / "other"
+    )
 
 
 def test_a_frame_outlasts_a_brightness_that_rose_from_0_and_was_not_yet_drawn(cli):
@@ -107,7 +108,7 @@ def test_a_closed_strip_leaves_a_board_that_was_just_returning_alone(cli, plugge
         searchers.append(threading.current_thread())
         return bench.plug(name)
 
-    monkeypatch.setattr(host.device.link, "open_port", open_too_late)
+    monkeypatch.setattr("amaranth_ws2812.host.device.link.open_port", open_too_late)
     wait_until(lambda: searchers)
     searchers[0].join()
     assert bench.shown()[-1] == RED + RED

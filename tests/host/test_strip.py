@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from host import Error, Strip, hue
+from amaranth_ws2812.host import Error, Strip, hue
 
 from ..support import on_wire, random_pixels
 
@@ -109,11 +109,11 @@ def test_sleeping_keeps_the_timeout_away(open_strip, bench):
 
 
 def test_importing_the_library_loads_no_synthesis_tool():
-    code = "import sys, host.cli; from host import *; print(*sys.modules)"
+    code = "import sys, amaranth_ws2812.host.cli\n"
+    code += "from amaranth_ws2812.host import *; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
-    assert [
-        name for name in loaded if name.startswith(("amaranth", "yowasp", "sim.", "boards"))
-    ] == []
+    tools = ("amaranth.", "yowasp", "amaranth_ws2812.sim", "amaranth_ws2812.boards")
+    assert [name for name in loaded if name.startswith(tools)] == []
 
 
 def test_a_matrix_is_addressed_by_column_and_row(open_strip):

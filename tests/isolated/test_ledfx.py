@@ -12,9 +12,9 @@ from dataclasses import dataclass, field
 import numpy as np
 import pytest
 
-from host.scenes.looks import Look, State
-from host.scenes.saved import Library
-from host.web.store import Store
+from amaranth_ws2812.host.scenes.looks import Look, State
+from amaranth_ws2812.host.scenes.saved import Library
+from amaranth_ws2812.host.web.store import Store
 
 from ..support import on_wire
 from .ledfx import running

@@ -6,9 +6,9 @@ import socket
 import pytest
 import sacn
 
-from host.bridge.canvas import Canvas
-from host.bridge.server import Server
-from host.bridge.universes import Universes
+from amaranth_ws2812.host.bridge.canvas import Canvas
+from amaranth_ws2812.host.bridge.server import Server
+from amaranth_ws2812.host.bridge.universes import Universes
 
 from ..host.bridge.packets import artdmx, artnet
 

@@ -12,10 +12,10 @@ from pathlib import Path
 
 import numpy as np
 
-from gateware.fpga.plan import plan
+from amaranth_ws2812.gateware.fpga.plan import plan
+from amaranth_ws2812.shared.options.resolve import described
+from amaranth_ws2812.sim.virtual import engine
 from host import Strip
-from sim.virtual import engine
-from ws2812_shared.options.resolve import described
 
 from ..support import Bench, need
 

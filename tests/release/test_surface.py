@@ -8,9 +8,9 @@ import numpy as np
 import pytest
 
 import host
+from amaranth_ws2812.gateware.fpga import build, toolchain
 from boards import BOARDS
 from gateware import cores
-from gateware.fpga import build, toolchain
 
 from ..support import frames_in, on_wire
 from . import surface

@@ -9,7 +9,7 @@ from amaranth.build import Attrs, Platform
 from amaranth.hdl import IOValue
 from amaranth.lib import io
 
-from ws2812_shared.support.errors import Error
+from amaranth_ws2812.shared.support.errors import Error
 
 from .. import toolchain
 from ..family import ETHERNET_HZ, EthernetFamily, Placement, TooLarge

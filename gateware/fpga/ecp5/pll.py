@@ -5,7 +5,7 @@ from itertools import product
 
 from amaranth import Instance, Signal, Value
 
-from ws2812_shared.support.errors import Error
+from amaranth_ws2812.shared.support.errors import Error
 
 #: Below the data sheet's 10 MHz, the lock signal is reported to stay low.
 _DETECTOR_HZ = (10e6, 400e6)

@@ -8,7 +8,7 @@ from pathlib import Path
 from amaranth import Cat, ClockSignal, Const, Instance, Signal, Value
 from amaranth.build import Attrs, Platform
 
-from ws2812_shared.support.errors import Error
+from amaranth_ws2812.shared.support.errors import Error
 
 from ...frames.banks import Spram
 from .. import toolchain

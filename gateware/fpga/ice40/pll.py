@@ -5,7 +5,7 @@ from itertools import product
 
 from amaranth import Instance, Signal, Value
 
-from ws2812_shared.support.errors import Error
+from amaranth_ws2812.shared.support.errors import Error
 
 _DETECTOR_HZ = (10e6, 133e6)
 _VCO_HZ = (533e6, 1066e6)

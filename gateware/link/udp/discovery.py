@@ -8,7 +8,7 @@ from amaranth import Cat, Module, Mux, Signal, Value
 from amaranth.lib import data, memory, wiring
 from amaranth.lib.wiring import In, Out
 
-from ws2812_shared.support.packages import DISTRIBUTION
+from amaranth_ws2812.shared.support.packages import DISTRIBUTION
 
 from ...signatures.network import Replies
 from .ddp import CONFIG, STATUS, Query

@@ -4,7 +4,7 @@ from amaranth import Module, Mux, ResetInserter
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
-from ws2812_shared.protocol import datagrams
+from amaranth_ws2812.shared.protocol import datagrams
 
 from ...design import Design
 from ...design.network import NetworkDesign

@@ -4,9 +4,9 @@ from amaranth import Cat, Module, Mux, Signal, Value
 from amaranth.lib import data, wiring
 from amaranth.lib.wiring import In, Out
 
-from ws2812_shared.protocol import messages
-from ws2812_shared.protocol.datagrams import HEADER_BYTES, LEAST_COMMAND, RequestHeader
-from ws2812_shared.protocol.messages import Command
+from amaranth_ws2812.shared.protocol import messages
+from amaranth_ws2812.shared.protocol.datagrams import HEADER_BYTES, LEAST_COMMAND, RequestHeader
+from amaranth_ws2812.shared.protocol.messages import Command
 
 from ...signatures.canvas import Paint, Stroke
 from ...signatures.network import Peer

@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
-from ws2812_shared.lane import Placing
-from ws2812_shared.support.errors import warn
+from amaranth_ws2812.shared.lane import Placing
+from amaranth_ws2812.shared.support.errors import warn
 
 from ...errors import Error
 from .grids import from_grid, from_lanes, from_matrix, stacked

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ws2812_shared.lane import Placing
+from amaranth_ws2812.shared.lane import Placing
 
 from ...errors import Error
 from .layout import MAX_CELLS, Indices, Layout

@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from ws2812_shared.lane import Placing
-from ws2812_shared.options.table import WIRING
-from ws2812_shared.options.values import read_text
+from amaranth_ws2812.shared.lane import Placing
+from amaranth_ws2812.shared.options.table import WIRING
+from amaranth_ws2812.shared.options.values import read_text
 
 from ...errors import Error
 from .grids import GAP, from_grid, wiring

@@ -4,7 +4,7 @@ import csv
 import re
 from collections.abc import Callable
 
-from ws2812_shared.options.values import plain
+from amaranth_ws2812.shared.options.values import plain
 
 from ...errors import Error
 from .points import NUMBER_NAMES, in_led_order

@@ -11,7 +11,7 @@ from os import PathLike, fspath
 
 from numpy.typing import ArrayLike
 
-from ws2812_shared.support.errors import choose, warn
+from amaranth_ws2812.shared.support.errors import choose, warn
 
 from ...errors import Error
 from .. import fonts

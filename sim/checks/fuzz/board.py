@@ -11,13 +11,21 @@ from typing import Any
 import serial
 from cobs import cobs
 
-from gateware.fpga.plan import plan
-from host.device.board import Board
-from host.device.link import Link
-from ws2812_shared.options.resolve import described
-from ws2812_shared.protocol.framing import ReplyParser, encode_request, with_crc
-from ws2812_shared.protocol.lanes import ORDER_CODES
-from ws2812_shared.protocol.messages import HEADER_BYTES, VERSION, Command, Kind, Result, Status
+from amaranth_ws2812.gateware.fpga.plan import plan
+from amaranth_ws2812.host.device.board import Board
+from amaranth_ws2812.host.device.link import Link
+from amaranth_ws2812.shared.options.resolve import described
+from amaranth_ws2812.shared.protocol.crc import with_crc
+from amaranth_ws2812.shared.protocol.framing import ReplyParser, encode_request
+from amaranth_ws2812.shared.protocol.lanes import ORDER_CODES
+from amaranth_ws2812.shared.protocol.messages import (
+    HEADER_BYTES,
+    VERSION,
+    Command,
+    Kind,
+    Result,
+    Status,
+)
 
 from ...virtual.board import VirtualBoard
 from ...virtual.cable import Cable

@@ -13,25 +13,25 @@ import numpy as np
 import zstandard
 from PIL import Image
 
-from host.drawing.layouts import asked_for
-from host.drawing.surface import Surface
-from host.playing import fseq, images
-from host.playing.cue import Cue
-from host.playing.show_writer import ShowWriter
-from host.scenes.configured import configured_scenes
-from host.scenes.entries import Entry
-from host.scenes.looks import State
-from host.scenes.renderer import Renderer
-from host.scenes.saved import Document, Library, Saved
-from host.scenes.sun import Place
-from host.web.audience import read_object
-from ws2812_shared.chips import find_chip
-from ws2812_shared.lane import Placing
-from ws2812_shared.options.reading import read
-from ws2812_shared.options.recorded import with_recorded
-from ws2812_shared.options.resolve import described, resolve
-from ws2812_shared.options.table import Options
-from ws2812_shared.show_file import ShowFile
+from amaranth_ws2812.host.drawing.layouts import asked_for
+from amaranth_ws2812.host.drawing.surface import Surface
+from amaranth_ws2812.host.playing import fseq, images
+from amaranth_ws2812.host.playing.cue import Cue
+from amaranth_ws2812.host.playing.show_writer import ShowWriter
+from amaranth_ws2812.host.scenes.configured import configured_scenes
+from amaranth_ws2812.host.scenes.entries import Entry
+from amaranth_ws2812.host.scenes.looks import State
+from amaranth_ws2812.host.scenes.renderer import Renderer
+from amaranth_ws2812.host.scenes.saved import Document, Library, Saved
+from amaranth_ws2812.host.scenes.sun import Place
+from amaranth_ws2812.host.web.audience import read_object
+from amaranth_ws2812.shared.chips import find_chip
+from amaranth_ws2812.shared.lane import Placing
+from amaranth_ws2812.shared.options.reading import read
+from amaranth_ws2812.shared.options.recorded import with_recorded
+from amaranth_ws2812.shared.options.resolve import described, resolve
+from amaranth_ws2812.shared.options.table import Options
+from amaranth_ws2812.shared.show_file import ShowFile
 
 from ...captures.decode import decode
 from ...captures.files import open_capture

@@ -9,24 +9,24 @@ from typing import cast
 from cobs import cobs
 from serial import Serial
 
-from gateware.fpga.plan import plan
-from host.bridge.artnet import ArtNet
-from host.bridge.canvas import Canvas
-from host.bridge.ddp import Ddp
-from host.bridge.opc import Opc, split_messages
-from host.bridge.receiver import Ignored, Malformed, Receiver
-from host.bridge.sacn import Sacn
-from host.bridge.status import Status
-from host.bridge.universes import Universes
-from host.bridge.wled import Wled
-from host.device.board import Board
-from host.device.group import Member
-from host.device.link import Link
-from host.sharing.visit import Visit
-from ws2812_shared.options.resolve import described
-from ws2812_shared.protocol.framing import with_crc
-from ws2812_shared.protocol.levels import tables
-from ws2812_shared.protocol.messages import Settings
+from amaranth_ws2812.gateware.fpga.plan import plan
+from amaranth_ws2812.host.bridge.artnet import ArtNet
+from amaranth_ws2812.host.bridge.canvas import Canvas
+from amaranth_ws2812.host.bridge.ddp import Ddp
+from amaranth_ws2812.host.bridge.opc import Opc, split_messages
+from amaranth_ws2812.host.bridge.receiver import Ignored, Malformed, Receiver
+from amaranth_ws2812.host.bridge.sacn import Sacn
+from amaranth_ws2812.host.bridge.status import Status
+from amaranth_ws2812.host.bridge.universes import Universes
+from amaranth_ws2812.host.bridge.wled import Wled
+from amaranth_ws2812.host.device.board import Board
+from amaranth_ws2812.host.device.group import Member
+from amaranth_ws2812.host.device.link import Link
+from amaranth_ws2812.host.sharing.visit import Visit
+from amaranth_ws2812.shared.options.resolve import described
+from amaranth_ws2812.shared.protocol.crc import with_crc
+from amaranth_ws2812.shared.protocol.levels import tables
+from amaranth_ws2812.shared.protocol.messages import Settings
 
 from ...model.board import ModelBoard
 from ...model.build import Build

@@ -5,14 +5,14 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, cast
 
-from host.scenes.saved import Document
-from host.web.audience import Client, read_object
-from host.web.hub import Hub
-from host.web.page import Page
-from host.web.segments import Segments
-from host.web.store import Store
-from host.web.wled_request import Request
-from ws2812_shared.options.resolve import described
+from amaranth_ws2812.host.scenes.saved import Document
+from amaranth_ws2812.host.web.audience import Client, read_object
+from amaranth_ws2812.host.web.hub import Hub
+from amaranth_ws2812.host.web.page import Page
+from amaranth_ws2812.host.web.segments import Segments
+from amaranth_ws2812.host.web.store import Store
+from amaranth_ws2812.host.web.wled_request import Request
+from amaranth_ws2812.shared.options.resolve import described
 
 from .trials import Feed, parser
 from .words import typed

@@ -15,7 +15,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from random import Random
 
-from ws2812_shared.support.errors import Error
+from amaranth_ws2812.shared.support.errors import Error
 
 from .damage import damaged
 

@@ -4,17 +4,17 @@ import json
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
-from gateware.fpga.plan import plan
-from host.drawing.colours import parse_colour
-from host.drawing.layouts import asked_for
-from host.scenes.schedule import Schedule, read_entries
-from host.scenes.sun import Place
-from host.web.audience import read_object
-from host.web.lane_file import LaneFile
-from host.web.outputs import outputs_of, read_upload
-from ws2812_shared.installation import Installation
-from ws2812_shared.options.resolve import described
-from ws2812_shared.options.table import GROUPS, Options
+from amaranth_ws2812.gateware.fpga.plan import plan
+from amaranth_ws2812.host.drawing.colours import parse_colour
+from amaranth_ws2812.host.drawing.layouts import asked_for
+from amaranth_ws2812.host.scenes.schedule import Schedule, read_entries
+from amaranth_ws2812.host.scenes.sun import Place
+from amaranth_ws2812.host.web.audience import read_object
+from amaranth_ws2812.host.web.lane_file import LaneFile
+from amaranth_ws2812.host.web.outputs import outputs_of, read_upload
+from amaranth_ws2812.shared.installation import Installation
+from amaranth_ws2812.shared.options.resolve import described
+from amaranth_ws2812.shared.options.table import GROUPS, Options
 
 from ...virtual.port import read_url
 from .trials import Feed, parser

@@ -21,7 +21,7 @@ from multiprocessing.connection import Connection
 from pathlib import Path
 from typing import Any
 
-from ws2812_shared.support.errors import Error, warn
+from amaranth_ws2812.shared.support.errors import Error, warn
 
 from ...virtual.sources import imported_by
 from .mutants import ROOT, Mutant

@@ -53,7 +53,7 @@ class Switch:
         """For the rest of this process."""
         for file in {mutant.file for mutant in self.mutants}:
             self._rewrite(file)
-        engine: Any = import_module("sim.virtual.engine")
+        engine: Any = import_module("amaranth_ws2812.sim.virtual.engine")
         load = engine.Compiled.__init__
 
         def load_and_choose(compiled: Any, library: Path) -> None:
@@ -65,7 +65,7 @@ class Switch:
         engine.library_of = functools.partial(self._library_of, engine, engine.library_of)
 
     def _rewrite(self, file: Path) -> None:
-        name = ".".join(file.relative_to(ROOT).with_suffix("").parts)
+        name = ".".join(["amaranth_ws2812", *file.relative_to(ROOT).with_suffix("").parts])
         assert name not in sys.modules, f"{name} was imported before it could be changed"
         here = [(n, mutant) for n, mutant in enumerate(self.mutants, 1) if mutant.file == file]
         tree = _Switcher(here).visit(ast.parse(file.read_text(encoding="utf-8")))

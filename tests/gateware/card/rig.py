@@ -4,13 +4,13 @@ import functools
 
 import numpy as np
 
-from host.device.board import Board
-from host.device.link import Link
-from sim.checks.small_card import SCALE, small_card
-from sim.virtual.card import VirtualCard
-from sim.virtual.card_cable import CardCable, CardSocket, Switch
-from ws2812_shared.protocol.datagrams import PORT
-from ws2812_shared.protocol.messages import Command, Kind
+from amaranth_ws2812.host.device.board import Board
+from amaranth_ws2812.host.device.link import Link
+from amaranth_ws2812.shared.protocol.datagrams import PORT
+from amaranth_ws2812.shared.protocol.messages import Command, Kind
+from amaranth_ws2812.sim.checks.small_card import SCALE, small_card
+from amaranth_ws2812.sim.virtual.card import VirtualCard
+from amaranth_ws2812.sim.virtual.card_cable import CardCable, CardSocket, Switch
 
 from ...support import joined, on_wire
 

@@ -4,8 +4,8 @@ import random
 
 import pytest
 
-from sim.checks.small_card import FIRST_UNIVERSE
-from sim.wires.senders import PUSH, ddp, sacn, sacn_sync
+from amaranth_ws2812.sim.checks.small_card import FIRST_UNIVERSE
+from amaranth_ws2812.sim.wires.senders import PUSH, ddp, sacn, sacn_sync
 
 from ...host.bridge.rig import Rig
 from .rig import MS_NS, CardBench

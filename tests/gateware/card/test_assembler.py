@@ -4,9 +4,9 @@ import random
 
 import pytest
 
-from gateware.link.udp.assembler import Assembler
-from gateware.signatures.canvas import Packing
-from sim.wires.senders import ddp, sacn, sacn_sync
+from amaranth_ws2812.gateware.link.udp.assembler import Assembler
+from amaranth_ws2812.gateware.signatures.canvas import Packing
+from amaranth_ws2812.sim.wires.senders import ddp, sacn, sacn_sync
 
 from ...host.bridge.rig import Rig
 from ..support import put, simulate

@@ -7,10 +7,10 @@ import pytest
 from amaranth import Module
 from amaranth.lib import wiring
 
-from gateware.frames.canvas_loader import COUNT_CYCLES, CanvasLoader
-from gateware.frames.canvas_store import PATIENCE, CanvasStore
-from gateware.signatures.canvas import Packing
-from ws2812_shared.protocol.messages import Command, FrameFlag, Result
+from amaranth_ws2812.gateware.frames.canvas_loader import COUNT_CYCLES, CanvasLoader
+from amaranth_ws2812.gateware.frames.canvas_store import PATIENCE, CanvasStore
+from amaranth_ws2812.gateware.signatures.canvas import Packing
+from amaranth_ws2812.shared.protocol.messages import Command, FrameFlag, Result
 
 from ..support import simulate, strobe
 

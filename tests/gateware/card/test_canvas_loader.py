@@ -2,9 +2,9 @@
 
 import pytest
 
-from gateware.frames.canvas_loader import CanvasLoader
-from gateware.signatures.canvas import Packing
-from ws2812_shared.protocol.messages import Command, FrameFlag, Result
+from amaranth_ws2812.gateware.frames.canvas_loader import CanvasLoader
+from amaranth_ws2812.gateware.signatures.canvas import Packing
+from amaranth_ws2812.shared.protocol.messages import Command, FrameFlag, Result
 
 from ..support import put, simulate
 

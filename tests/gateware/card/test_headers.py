@@ -5,9 +5,9 @@ import random
 
 import pytest
 
-from host.bridge.receiver import Ignored, Malformed
-from sim.checks.small_card import FIRST_UNIVERSE, POOL_BYTES
-from sim.wires.senders import PUSH, ddp, sacn, sacn_sync
+from amaranth_ws2812.host.bridge.receiver import Ignored, Malformed
+from amaranth_ws2812.sim.checks.small_card import FIRST_UNIVERSE, POOL_BYTES
+from amaranth_ws2812.sim.wires.senders import PUSH, ddp, sacn, sacn_sync
 
 from ...host.bridge.rig import Rig
 from .rig import CardBench

@@ -5,12 +5,19 @@ import struct
 import numpy as np
 import pytest
 
-from sim.checks.small_card import CEILING_MA, FIRST_UNIVERSE, POOL_BYTES
-from sim.virtual.card_cable import CardSocket
-from sim.wires.packets import Host
-from sim.wires.senders import PUSH, ddp, ddp_frame, sacn_frame
-from ws2812_shared.protocol.datagrams import PORT, RequestHeader, datagrams_of
-from ws2812_shared.protocol.messages import Command, FrameFlag, Kind, Picture, Result, Status
+from amaranth_ws2812.shared.protocol.datagrams import PORT, RequestHeader, datagrams_of
+from amaranth_ws2812.shared.protocol.messages import (
+    Command,
+    FrameFlag,
+    Kind,
+    Picture,
+    Result,
+    Status,
+)
+from amaranth_ws2812.sim.checks.small_card import CEILING_MA, FIRST_UNIVERSE, POOL_BYTES
+from amaranth_ws2812.sim.virtual.card_cable import CardSocket
+from amaranth_ws2812.sim.wires.packets import Host
+from amaranth_ws2812.sim.wires.senders import PUSH, ddp, ddp_frame, sacn_frame
 
 from ...support import on_wire, random_pixels
 from .rig import CardBench

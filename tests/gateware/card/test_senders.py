@@ -5,12 +5,12 @@ import json
 import numpy as np
 import pytest
 
-from sim.checks.small_card import FIRST_UNIVERSE, POOL_BYTES, small_card
-from sim.virtual.card_cable import CardSocket
-from sim.wires import gmii
-from sim.wires.senders import PUSH, ddp, ddp_frame, sacn, sacn_frame
-from ws2812_shared.protocol.datagrams import datagrams_of
-from ws2812_shared.protocol.messages import Command, Info, Kind
+from amaranth_ws2812.shared.protocol.datagrams import datagrams_of
+from amaranth_ws2812.shared.protocol.messages import Command, Info, Kind
+from amaranth_ws2812.sim.checks.small_card import FIRST_UNIVERSE, POOL_BYTES, small_card
+from amaranth_ws2812.sim.virtual.card_cable import CardSocket
+from amaranth_ws2812.sim.wires import gmii
+from amaranth_ws2812.sim.wires.senders import PUSH, ddp, ddp_frame, sacn, sacn_frame
 
 from ...support import on_wire, random_pixels
 from .rig import MS_NS, CardBench

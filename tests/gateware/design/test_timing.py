@@ -5,12 +5,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from gateware.__main__ import main
-from gateware.design.timing import solve
-from gateware.fpga.ice40.pll import Pll
-from gateware.fpga.plan import timing_warnings
-from ws2812_shared.chips import CHIPS, customised, find_chip
-from ws2812_shared.support.errors import Error
+from amaranth_ws2812.gateware.__main__ import main
+from amaranth_ws2812.gateware.design.timing import solve
+from amaranth_ws2812.gateware.fpga.ice40.pll import Pll
+from amaranth_ws2812.gateware.fpga.plan import timing_warnings
+from amaranth_ws2812.shared.chips import CHIPS, customised, find_chip
+from amaranth_ws2812.shared.support.errors import Error
 
 
 @pytest.mark.parametrize(

@@ -5,7 +5,7 @@ import subprocess
 from amaranth import Cat, ClockDomain, Signal, Value
 from amaranth.back import rtlil
 
-from gateware.fpga import toolchain
+from amaranth_ws2812.gateware.fpga import toolchain
 
 from ...support import need
 

@@ -1,6 +1,6 @@
 import pytest
 
-from gateware.fpga import toolchain
+from amaranth_ws2812.gateware.fpga import toolchain
 
 
 @pytest.fixture(autouse=True)

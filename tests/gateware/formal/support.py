@@ -11,7 +11,7 @@ from pathlib import Path
 from amaranth import ClockDomain
 from amaranth.back import rtlil
 
-from gateware.fpga import toolchain
+from amaranth_ws2812.gateware.fpga import toolchain
 
 
 def verdict(monitor, mode, depth, folder):

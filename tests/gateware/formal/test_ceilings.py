@@ -11,15 +11,15 @@ from amaranth.hdl import Fragment
 from amaranth.lib import wiring
 from amaranth.lib.memory import Memory
 
-from gateware.fpga.plan import plan
-from gateware.frames import strip_table
-from gateware.light import settings
-from gateware.link.packets import Token
-from gateware.link.requests import RequestParser
-from gateware.signatures.strips import ChipWord, ShapeWord, Word
-from ws2812_shared.chips import find_chip
-from ws2812_shared.options.resolve import described
-from ws2812_shared.protocol.messages import Feature
+from amaranth_ws2812.gateware.fpga.plan import plan
+from amaranth_ws2812.gateware.frames import strip_table
+from amaranth_ws2812.gateware.light import settings
+from amaranth_ws2812.gateware.link.packets import Token
+from amaranth_ws2812.gateware.link.requests import RequestParser
+from amaranth_ws2812.gateware.signatures.strips import ChipWord, ShapeWord, Word
+from amaranth_ws2812.shared.chips import find_chip
+from amaranth_ws2812.shared.options.resolve import described
+from amaranth_ws2812.shared.protocol.messages import Feature
 
 from .circuit import Circuit
 from .support import broken

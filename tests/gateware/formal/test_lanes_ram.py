@@ -4,10 +4,10 @@ import pytest
 from amaranth import Cat, Module, Signal
 from amaranth.lib import wiring
 
-from gateware.fpga.plan import plan
-from gateware.light import pipeline
-from gateware.output import strip_output
-from ws2812_shared.options.resolve import described
+from amaranth_ws2812.gateware.fpga.plan import plan
+from amaranth_ws2812.gateware.light import pipeline
+from amaranth_ws2812.gateware.output import strip_output
+from amaranth_ws2812.shared.options.resolve import described
 
 from .circuit import Circuit
 from .support import broken

@@ -7,8 +7,8 @@ from amaranth import Array, Cat, Const, Module, Mux, Signal, Value
 from amaranth.hdl import Assert, Cover, Fragment
 from amaranth.lib import data, wiring
 
-from gateware.link import packets, requests
-from ws2812_shared.protocol.framing import encode_request
+from amaranth_ws2812.gateware.link import packets, requests
+from amaranth_ws2812.shared.protocol.framing import encode_request
 
 from .support import broken, failed_claims, registers, verdict
 

@@ -9,8 +9,8 @@ import pytest
 from amaranth import Cat, Module, Signal, Value
 from amaranth.hdl import Assert, Cover, Fragment
 
-from gateware.frames import loader
-from ws2812_shared.protocol.messages import Command, FrameFlag
+from amaranth_ws2812.gateware.frames import loader
+from amaranth_ws2812.shared.protocol.messages import Command, FrameFlag
 
 from .support import broken, failed_claims, registers, verdict
 

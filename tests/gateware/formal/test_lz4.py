@@ -4,7 +4,7 @@ import pytest
 from amaranth import Cat, Module, Signal, Value
 from amaranth.hdl import Assert, Cover, Fragment
 
-from gateware.frames import lz4
+from amaranth_ws2812.gateware.frames import lz4
 
 from .support import broken, failed_claims, registers, verdict
 

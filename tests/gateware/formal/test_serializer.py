@@ -3,9 +3,9 @@ from amaranth import Array, Cat, Module, Mux, Signal, Value
 from amaranth.hdl import Assert, Cover, Fragment
 from amaranth.lib import data
 
-from gateware.design.timing import Timing, solve
-from gateware.output import serializer
-from ws2812_shared.chips import find_chip
+from amaranth_ws2812.gateware.design.timing import Timing, solve
+from amaranth_ws2812.gateware.output import serializer
+from amaranth_ws2812.shared.chips import find_chip
 
 from .support import broken, failed_claims, registers, verdict
 

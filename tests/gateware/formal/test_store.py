@@ -2,7 +2,7 @@ import pytest
 from amaranth import Cat, Module, Signal
 from amaranth.hdl import Assert, Cover
 
-from gateware.frames import store
+from amaranth_ws2812.gateware.frames import store
 
 from .support import broken, failed_claims, verdict
 

@@ -4,8 +4,8 @@ import pytest
 from amaranth import Cat, Module, Signal
 from amaranth.lib import data
 
-from gateware.output import transposer
-from gateware.signatures.scan import LaneByte
+from amaranth_ws2812.gateware.output import transposer
+from amaranth_ws2812.gateware.signatures.scan import LaneByte
 
 from .circuit import Circuit
 from .support import broken

@@ -11,9 +11,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from gateware.fpga import toolchain
-from ws2812_shared.protocol.framing import ReplyParser
-from ws2812_shared.protocol.messages import Kind, Status
+from amaranth_ws2812.gateware.fpga import toolchain
+from amaranth_ws2812.shared.protocol.framing import ReplyParser
+from amaranth_ws2812.shared.protocol.messages import Kind, Status
 
 from ...support import Bench, ModelBench, need
 from ..verilog import Pins, waveform

@@ -6,9 +6,9 @@ import subprocess
 
 import pytest
 
-from boards import BOARDS
-from gateware.fpga.plan import plan
-from ws2812_shared.options.resolve import described
+from amaranth_ws2812.boards import BOARDS
+from amaranth_ws2812.gateware.fpga.plan import plan
+from amaranth_ws2812.shared.options.resolve import described
 
 from ...support import need, on_wire, random_pixels
 from .pinouts import PINOUTS

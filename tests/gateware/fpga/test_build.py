@@ -3,8 +3,8 @@ import sys
 
 import pytest
 
-from gateware.__main__ import main
-from gateware.fpga import build, toolchain
+from amaranth_ws2812.gateware.__main__ import main
+from amaranth_ws2812.gateware.fpga import build, toolchain
 
 SYNC_WORD = bytes.fromhex("7eaa997e")
 

@@ -10,11 +10,11 @@ from amaranth import Array, Cat, Module, signed
 from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In, Out
 
-from gateware.__main__ import main
-from gateware.design.timing import solve
-from gateware.fpga import toolchain
-from gateware.fpga.export import heading, to_rtlil, to_verilog
-from ws2812_shared.chips import find_chip
+from amaranth_ws2812.gateware.__main__ import main
+from amaranth_ws2812.gateware.design.timing import solve
+from amaranth_ws2812.gateware.fpga import toolchain
+from amaranth_ws2812.gateware.fpga.export import heading, to_rtlil, to_verilog
+from amaranth_ws2812.shared.chips import find_chip
 
 from ...support import need
 

@@ -5,10 +5,10 @@ from pathlib import Path
 
 import pytest
 
-from boards import BOARDS
-from gateware.fpga import toolchain
-from gateware.fpga.flash import find_programmer, flash
-from ws2812_shared.support.errors import Error
+from amaranth_ws2812.boards import BOARDS
+from amaranth_ws2812.gateware.fpga import toolchain
+from amaranth_ws2812.gateware.fpga.flash import find_programmer, flash
+from amaranth_ws2812.shared.support.errors import Error
 
 OLD, BITSTREAM, SHOW = (random.Random(size).randbytes(size) for size in (1 << 20, 104_090, 5000))
 USUAL = [

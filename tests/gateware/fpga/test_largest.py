@@ -2,9 +2,9 @@
 
 import pytest
 
-from gateware.fpga.plan import plan
-from sim.virtual.recordings import encode
-from ws2812_shared.options.resolve import described
+from amaranth_ws2812.gateware.fpga.plan import plan
+from amaranth_ws2812.shared.options.resolve import described
+from amaranth_ws2812.sim.virtual.recordings import encode
 
 from ...support import ModelBench, flags, on_wire
 from ..verilog import waveform

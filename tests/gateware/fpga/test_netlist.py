@@ -6,11 +6,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from gateware.fpga.build import Build
-from gateware.frames.banks import Spram
-from sim.virtual.recordings import encode
-from ws2812_shared.options.resolve import described
-from ws2812_shared.protocol.messages import Feature
+from amaranth_ws2812.gateware.fpga.build import Build
+from amaranth_ws2812.gateware.frames.banks import Spram
+from amaranth_ws2812.shared.options.resolve import described
+from amaranth_ws2812.shared.protocol.messages import Feature
+from amaranth_ws2812.sim.virtual.recordings import encode
 
 from ...support import need, on_wire, random_pixels
 from ..link.foreign.senders import awa

@@ -1,10 +1,10 @@
 import pytest
 
-from gateware.fpga.build import Build
-from gateware.fpga.plan import plan
-from ws2812_shared.options.resolve import described
-from ws2812_shared.protocol.messages import Feature
-from ws2812_shared.support.errors import Error
+from amaranth_ws2812.gateware.fpga.build import Build
+from amaranth_ws2812.gateware.fpga.plan import plan
+from amaranth_ws2812.shared.options.resolve import described
+from amaranth_ws2812.shared.protocol.messages import Feature
+from amaranth_ws2812.shared.support.errors import Error
 
 
 @pytest.mark.parametrize(

@@ -5,10 +5,10 @@ from pathlib import Path
 
 import pytest
 
-from boards import BOARDS
-from gateware.fpga import build, toolchain
-from host.playing.show_writer import ShowWriter
-from ws2812_shared.options.resolve import described
+from amaranth_ws2812.boards import BOARDS
+from amaranth_ws2812.gateware.fpga import build, toolchain
+from amaranth_ws2812.host.playing.show_writer import ShowWriter
+from amaranth_ws2812.shared.options.resolve import described
 
 from ...release.surface import main
 from ...support import random_pixels
@@ -32,9 +32,12 @@ def steps(tmp_path, monkeypatch):
     monkeypatch.setattr(build.Build, "elaborate", elaborate)
     monkeypatch.setattr(build.Build, "place", place)
     monkeypatch.setattr(toolchain, "run", lambda tool, *_, folder: steps.append(tool))
-    monkeypatch.setattr("gateware.commands.build.find_programmer", lambda _, for_show: for_show)
     monkeypatch.setattr(
-        "gateware.commands.build.flash", lambda _, *files: steps.append([*map(str, files)])
+        "amaranth_ws2812.gateware.commands.build.find_programmer", lambda _, for_show: for_show
+    )
+    monkeypatch.setattr(
+        "amaranth_ws2812.gateware.commands.build.flash",
+        lambda _, *files: steps.append([*map(str, files)]),
     )
     return steps
 

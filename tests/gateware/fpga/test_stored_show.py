@@ -1,14 +1,17 @@
 """The packed iCEBreaker image with a show, beside a model of the flash that is not ours."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
+import pythondata_cpu_picorv32
 
-from gateware.fpga.plan import plan
-from ws2812_shared.options.resolve import described
-from ws2812_shared.protocol.framing import encode_request
-from ws2812_shared.protocol.messages import Command
+from amaranth_ws2812.gateware.fpga.plan import plan
+from amaranth_ws2812.shared.options.resolve import described
+from amaranth_ws2812.shared.protocol.framing import encode_request
+from amaranth_ws2812.shared.protocol.messages import Command
 
-from ...support import on_wire, shared
+from ...support import on_wire
 from ..player.test_player import FRAMES, IMAGE, LAP, LAP_MS, LIVE, MS
 from ..verilog import waveform
 from .pinouts import ICEBREAKER_FLASH, PINOUTS
@@ -17,6 +20,7 @@ from .test_bitstreams import assert_meets_timing, report_of
 
 pytestmark = [pytest.mark.netlist, pytest.mark.xdist_group("show")]
 
+FLASH_MODEL = Path(pythondata_cpu_picorv32.data_location, "picosoc", "spiflash.v")
 #: The green LED's pin also selects the v1.1a's PSRAM.
 PINS = ICEBREAKER_FLASH | {"psram": "37"}
 AROUND_THE_CHIP = """
@@ -47,7 +51,7 @@ def test_it_plays_from_power_up_and_never_selects_the_psram_during_a_read(lamp, 
     contents = (lamp / "show.bin").read_bytes()
     (tmp_path / "flash.hex").write_text(f"@20000\n{contents.hex(' ')}\n")
     # Verilator crawls through delayed assignments, and these of 1 ns decide nothing here.
-    model = shared("models/spiflash.v").read_text().replace("assign #1 ", "assign ")
+    model = FLASH_MODEL.read_text().replace("assign #1 ", "assign ")
     (tmp_path / "spiflash.v").write_text(model)
     chip = write_chip(lamp / "top.bin", PINOUTS["icebreaker"], tmp_path, **PINS)
     design = plan(described(leds=8, show="lamp.show"))

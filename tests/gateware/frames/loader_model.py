@@ -3,7 +3,7 @@
 from collections import Counter
 from dataclasses import dataclass, field
 
-from ws2812_shared.protocol.messages import Command, FrameFlag, Result
+from amaranth_ws2812.shared.protocol.messages import Command, FrameFlag, Result
 
 
 @dataclass

@@ -1,6 +1,6 @@
 import pytest
 
-from gateware.frames.backlog import Backlog
+from amaranth_ws2812.gateware.frames.backlog import Backlog
 
 from ..support import simulate
 

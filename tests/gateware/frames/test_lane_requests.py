@@ -5,12 +5,12 @@ from dataclasses import replace
 
 import pytest
 
-from gateware.fpga.plan import plan
-from gateware.frames.lane_requests import LaneRequests
-from gateware.signatures.strips import ShapeWord
-from ws2812_shared.options.resolve import described
-from ws2812_shared.protocol.lanes import ORDER_CODES
-from ws2812_shared.protocol.messages import Command, Result
+from amaranth_ws2812.gateware.fpga.plan import plan
+from amaranth_ws2812.gateware.frames.lane_requests import LaneRequests
+from amaranth_ws2812.gateware.signatures.strips import ShapeWord
+from amaranth_ws2812.shared.options.resolve import described
+from amaranth_ws2812.shared.protocol.lanes import ORDER_CODES
+from amaranth_ws2812.shared.protocol.messages import Command, Result
 
 from ..support import simulate, strobe
 

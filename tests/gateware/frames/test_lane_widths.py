@@ -1,7 +1,7 @@
 import random
 
-from gateware.frames.lane_widths import LaneWidths
-from gateware.signatures.strips import ShapeWord, Word
+from amaranth_ws2812.gateware.frames.lane_widths import LaneWidths
+from amaranth_ws2812.gateware.signatures.strips import ShapeWord, Word
 
 from ..support import simulate, strobe
 

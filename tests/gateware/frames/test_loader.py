@@ -6,8 +6,8 @@ from itertools import pairwise
 
 import pytest
 
-from gateware.frames.loader import FrameLoader
-from ws2812_shared.protocol.messages import Command, FrameFlag, Result
+from amaranth_ws2812.gateware.frames.loader import FrameLoader
+from amaranth_ws2812.shared.protocol.messages import Command, FrameFlag, Result
 
 from ..support import simulate
 from .loader_model import LoaderModel

@@ -7,8 +7,8 @@ import pytest
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
-from gateware.design import UNPACK_CYCLES
-from gateware.frames.lz4 import Lz4Decoder
+from amaranth_ws2812.gateware.design import UNPACK_CYCLES
+from amaranth_ws2812.gateware.frames.lz4 import Lz4Decoder
 
 from ..support import put, simulate
 

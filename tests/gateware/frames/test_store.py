@@ -2,7 +2,7 @@ import random
 
 import pytest
 
-from gateware.frames.store import FrameStore
+from amaranth_ws2812.gateware.frames.store import FrameStore
 
 from ..support import simulate
 

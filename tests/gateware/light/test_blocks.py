@@ -4,15 +4,15 @@ import random
 
 import pytest
 
-from gateware.design.timing import solve
-from gateware.light.arithmetic import Divider, Scaler
-from gateware.light.blend import BlendClock, Crossfade
-from gateware.light.rounder import Rounder
-from gateware.light.tables import Tables
-from gateware.light.timeout import Timeout
-from gateware.signatures.strips import Word
-from ws2812_shared.chips import find_chip
-from ws2812_shared.protocol.messages import TABLE_ENTRIES, UNITY, Command, Result
+from amaranth_ws2812.gateware.design.timing import solve
+from amaranth_ws2812.gateware.light.arithmetic import Divider, Scaler
+from amaranth_ws2812.gateware.light.blend import BlendClock, Crossfade
+from amaranth_ws2812.gateware.light.rounder import Rounder
+from amaranth_ws2812.gateware.light.tables import Tables
+from amaranth_ws2812.gateware.light.timeout import Timeout
+from amaranth_ws2812.gateware.signatures.strips import Word
+from amaranth_ws2812.shared.chips import find_chip
+from amaranth_ws2812.shared.protocol.messages import TABLE_ENTRIES, UNITY, Command, Result
 
 from ..support import simulate, strobe
 

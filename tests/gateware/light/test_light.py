@@ -6,13 +6,20 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from sim.bench import pins
-from sim.model import light as arithmetic
-from sim.model.build import Build, StoredLanes
-from ws2812_shared.protocol.framing import encode_request
-from ws2812_shared.protocol.lanes import ORDER_CODES
-from ws2812_shared.protocol.levels import tables
-from ws2812_shared.protocol.messages import UNITY, Command, FrameFlag, Kind, Result, Settings
+from amaranth_ws2812.shared.protocol.framing import encode_request
+from amaranth_ws2812.shared.protocol.lanes import ORDER_CODES
+from amaranth_ws2812.shared.protocol.levels import tables
+from amaranth_ws2812.shared.protocol.messages import (
+    UNITY,
+    Command,
+    FrameFlag,
+    Kind,
+    Result,
+    Settings,
+)
+from amaranth_ws2812.sim.bench import pins
+from amaranth_ws2812.sim.model import light as arithmetic
+from amaranth_ws2812.sim.model.build import Build, StoredLanes
 
 from ...support import EXTRAS, Bench, on_wire, random_pixels
 

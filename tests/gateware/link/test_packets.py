@@ -5,9 +5,9 @@ from cobs import cobs
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
-from gateware.link.hex_lines import HexLineEncoder
-from gateware.link.packets import CobsDecoder, CrcChecker
-from ws2812_shared.protocol.framing import ReplyParser, encode_request
+from amaranth_ws2812.gateware.link.hex_lines import HexLineEncoder
+from amaranth_ws2812.gateware.link.packets import CobsDecoder, CrcChecker
+from amaranth_ws2812.shared.protocol.framing import ReplyParser, encode_request
 
 from ..support import collector, put, simulate
 

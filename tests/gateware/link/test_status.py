@@ -3,10 +3,10 @@
 import random
 from collections import Counter
 
-from gateware.link.reporter import Reporter
-from gateware.link.status import COUNTERS, Glow, Milliseconds, StatusKeeper
-from sim.checks.small_card import small_card
-from ws2812_shared.protocol.messages import Result, Status
+from amaranth_ws2812.gateware.link.reporter import Reporter
+from amaranth_ws2812.gateware.link.status import COUNTERS, Glow, Milliseconds, StatusKeeper
+from amaranth_ws2812.shared.protocol.messages import Result, Status
+from amaranth_ws2812.sim.checks.small_card import small_card
 
 from ..support import simulate, strobe
 

@@ -6,10 +6,10 @@ from pathlib import Path
 import numpy as np
 from amaranth import Cat, Signal
 
-from gateware.design.network import NetworkDesign
-from gateware.network.stack import Network
-from sim.virtual.ethernet import OnEthernet
-from sim.wires.packets import Host, read_packet
+from amaranth_ws2812.gateware.design.network import NetworkDesign
+from amaranth_ws2812.gateware.network.stack import Network
+from amaranth_ws2812.sim.virtual.ethernet import OnEthernet
+from amaranth_ws2812.sim.wires.packets import Host, read_packet
 
 CLOCK_HZ = 60e6
 PORTS = (4048, 5568, 28120)

@@ -1,6 +1,6 @@
 """A DHCP server's side of the exchange."""
 
-from sim.wires import packets as p
+from amaranth_ws2812.sim.wires import packets as p
 
 from .rig import CARD, PC, SECOND_NS, Rig
 

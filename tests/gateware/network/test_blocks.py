@@ -8,13 +8,13 @@ from amaranth import ClockDomain, Module
 from amaranth.lib import data
 from amaranth.sim import Simulator
 
-from gateware.card import CardController
-from gateware.design.network import ANSWERS_AT_ONCE, NetworkDesign
-from gateware.network.crossing import DEPTH, Crossing
-from gateware.network.dhcp import RETRY_SECONDS, Dhcp, Reader
-from gateware.network.stack import Network
-from gateware.network.timers import Allowance, Divider
-from sim.checks.small_card import small_card
+from amaranth_ws2812.gateware.card import CardController
+from amaranth_ws2812.gateware.design.network import ANSWERS_AT_ONCE, NetworkDesign
+from amaranth_ws2812.gateware.network.crossing import DEPTH, Crossing
+from amaranth_ws2812.gateware.network.dhcp import RETRY_SECONDS, Dhcp, Reader
+from amaranth_ws2812.gateware.network.stack import Network
+from amaranth_ws2812.gateware.network.timers import Allowance, Divider
+from amaranth_ws2812.sim.checks.small_card import small_card
 
 from ..support import put, simulate, strobe
 

@@ -5,8 +5,8 @@ from ipaddress import IPv4Address
 
 import pytest
 
-from sim.wires import gmii
-from sim.wires import packets as p
+from amaranth_ws2812.sim.wires import gmii
+from amaranth_ws2812.sim.wires import packets as p
 
 from .rig import CARD, PC, PORTS, SECOND_NS, Rig
 from .server import bound

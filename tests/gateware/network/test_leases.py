@@ -6,7 +6,7 @@ from ipaddress import IPv4Address
 
 import pytest
 
-from sim.wires import packets as p
+from amaranth_ws2812.sim.wires import packets as p
 
 from .rig import CARD, PC, SECOND_NS, Rig
 from .server import ACK, DISCOVER, NAK, OFFER, REQUEST, answer, ask, bound, lease_again, requesting

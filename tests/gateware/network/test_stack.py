@@ -4,9 +4,9 @@ from ipaddress import IPv4Address
 
 import pytest
 
-from gateware.design.network import ANSWERS_A_SECOND, ANSWERS_AT_ONCE
-from sim.wires import gmii
-from sim.wires import packets as p
+from amaranth_ws2812.gateware.design.network import ANSWERS_A_SECOND, ANSWERS_AT_ONCE
+from amaranth_ws2812.sim.wires import gmii
+from amaranth_ws2812.sim.wires import packets as p
 
 from .rig import ANSWERING, CARD, NO_MAC, PC, PORTS, SECOND_NS, STALLED, Datagram
 from .server import bound, lease_again

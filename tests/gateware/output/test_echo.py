@@ -1,6 +1,6 @@
 import random
 
-from gateware.output.echo import EchoCounter
+from amaranth_ws2812.gateware.output.echo import EchoCounter
 
 from ..support import simulate
 

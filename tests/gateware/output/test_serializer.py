@@ -2,9 +2,9 @@ import random
 
 import pytest
 
-from gateware.design.timing import solve
-from gateware.output.serializer import Serializer
-from ws2812_shared.chips import CHIPS, customised, find_chip
+from amaranth_ws2812.gateware.design.timing import solve
+from amaranth_ws2812.gateware.output.serializer import Serializer
+from amaranth_ws2812.shared.chips import CHIPS, customised, find_chip
 
 from ..support import PinProbe, put, simulate
 

@@ -1,6 +1,6 @@
 import pytest
 
-from gateware.player.button import Button
+from amaranth_ws2812.gateware.player.button import Button
 
 from ..support import simulate
 

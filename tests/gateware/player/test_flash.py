@@ -4,7 +4,7 @@ import itertools
 import random
 import zlib
 
-from gateware.player.flash import FlashReader
+from amaranth_ws2812.gateware.player.flash import FlashReader
 
 from ..support import simulate, strobe
 

@@ -3,11 +3,11 @@
 import numpy as np
 import pytest
 
-from sim.virtual.recordings import encode
-from sim.wires.pulses import scans
-from ws2812_shared.protocol import shows
-from ws2812_shared.protocol.framing import encode_request
-from ws2812_shared.protocol.messages import Command, Result
+from amaranth_ws2812.shared.protocol import shows
+from amaranth_ws2812.shared.protocol.framing import encode_request
+from amaranth_ws2812.shared.protocol.messages import Command, Result
+from amaranth_ws2812.sim.virtual.recordings import encode
+from amaranth_ws2812.sim.wires.pulses import scans
 
 from ...support import STORED, Bench, on_wire, random_pixels
 from ..link.foreign.senders import adalight, awa

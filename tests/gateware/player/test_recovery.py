@@ -5,17 +5,17 @@ import random
 
 import pytest
 
-from gateware.player.playlist import Faults
-from gateware.player.recovery import Recovery
-from host.commands.stored import describe_player, player_in_words
-from host.device.board import Board
-from host.device.link import Link
-from sim.checks.faults import shown_on
-from sim.checks.flash_outages import LEDS, MS, FlakyBoard
-from sim.virtual.cable import Cable
-from sim.virtual.recordings import encode
-from ws2812_shared.protocol import shows
-from ws2812_shared.protocol.messages import PlayerReply
+from amaranth_ws2812.gateware.player.playlist import Faults
+from amaranth_ws2812.gateware.player.recovery import Recovery
+from amaranth_ws2812.host.commands.stored import describe_player, player_in_words
+from amaranth_ws2812.host.device.board import Board
+from amaranth_ws2812.host.device.link import Link
+from amaranth_ws2812.shared.protocol import shows
+from amaranth_ws2812.shared.protocol.messages import PlayerReply
+from amaranth_ws2812.sim.checks.faults import shown_on
+from amaranth_ws2812.sim.checks.flash_outages import LEDS, MS, FlakyBoard
+from amaranth_ws2812.sim.virtual.cable import Cable
+from amaranth_ws2812.sim.virtual.recordings import encode
 
 from ...support import random_pixels
 from ..support import simulate, strobe

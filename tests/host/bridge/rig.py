@@ -1,10 +1,10 @@
 """A receiver on a clock that the test turns."""
 
-from host.bridge.canvas import Canvas
-from host.bridge.receiver import Ignored
-from host.bridge.server import PROTOCOLS
-from host.bridge.status import Status
-from host.bridge.universes import Universes
+from amaranth_ws2812.host.bridge.canvas import Canvas
+from amaranth_ws2812.host.bridge.receiver import Ignored
+from amaranth_ws2812.host.bridge.server import PROTOCOLS
+from amaranth_ws2812.host.bridge.status import Status
+from amaranth_ws2812.host.bridge.universes import Universes
 
 
 class Rig:

@@ -7,9 +7,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from host.bridge.opc import split_messages
-from host.bridge.receiver import Malformed
-from sim.wires.senders import ddp, sacn, sacn_sync
+from amaranth_ws2812.host.bridge.opc import split_messages
+from amaranth_ws2812.host.bridge.receiver import Malformed
+from amaranth_ws2812.sim.wires.senders import ddp, sacn, sacn_sync
 
 from ...support import random_pixels
 from .packets import artdmx, artnet, opc

@@ -6,8 +6,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from host.bridge.canvas import RAW, Canvas, Sender
-from sim.wires.senders import ddp, sacn
+from amaranth_ws2812.host.bridge.canvas import RAW, Canvas, Sender
+from amaranth_ws2812.sim.wires.senders import ddp, sacn
 
 from ...support import random_pixels
 from .packets import artdmx, artnet, opc

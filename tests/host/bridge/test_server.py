@@ -13,12 +13,12 @@ import sacn
 from ledfx_senders import e131_packet
 from stupidArtnet import StupidArtnet
 
-from host import Error
-from host.bridge import sockets
-from host.bridge.canvas import Canvas
-from host.bridge.server import MAX_CLIENTS, Server
-from host.bridge.universes import Universes
-from sim.wires.senders import ddp
+from amaranth_ws2812.host import Error
+from amaranth_ws2812.host.bridge import sockets
+from amaranth_ws2812.host.bridge.canvas import Canvas
+from amaranth_ws2812.host.bridge.server import MAX_CLIENTS, Server
+from amaranth_ws2812.host.bridge.universes import Universes
+from amaranth_ws2812.sim.wires.senders import ddp
 
 from ...support import frames_in, on_wire, random_pixels, wait_until
 from .packets import artdmx, artnet, opc

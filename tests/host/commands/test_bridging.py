@@ -1,6 +1,6 @@
 import pytest
 
-import host.cli
+from amaranth_ws2812.host import cli
 
 
 @pytest.mark.parametrize(
@@ -15,7 +15,7 @@ import host.cli
 )
 def test_an_option_that_would_do_nothing_is_warned_of(flags, warning, plugged, capsys, monkeypatch):
     monkeypatch.setattr("signal.signal", lambda *_: None)
-    host.cli.main(["bridge", "--port", "absent", *flags.split()])
+    cli.main(["bridge", "--port", "absent", *flags.split()])
     said = capsys.readouterr().err
     assert "there is no port absent" in said
     assert warning in said if warning else "warning" not in said

@@ -9,10 +9,10 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from host.cli import main
-from host.commands import doctor
-from sim.wires.chain import PARTS, Chain
-from ws2812_shared.protocol.messages import Kind, Settings
+from amaranth_ws2812.host.cli import main
+from amaranth_ws2812.host.commands import doctor
+from amaranth_ws2812.shared.protocol.messages import Kind, Settings
+from amaranth_ws2812.sim.wires.chain import PARTS, Chain
 
 from ...support import (
     EXTRAS,

@@ -5,7 +5,7 @@ import inspect
 
 import pytest
 
-from host.commands import COMMANDS
+from amaranth_ws2812.host.commands import COMMANDS
 
 from ...support import on_both, on_gateware
 

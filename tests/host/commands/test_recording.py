@@ -1,5 +1,4 @@
 import itertools
-import os
 import signal
 import subprocess
 import sys
@@ -9,15 +8,15 @@ import numpy as np
 import pytest
 from PIL import Image
 
-import host
-from host.commands import recording
-from host.drawing import layouts
-from host.drawing.colours import as_codes
-from host.drawing.fonts import lettering
-from host.drawing.patterns import find_pattern
-from host.playing import fseq
-from ws2812_shared import show_file
-from ws2812_shared.show_file import ShowFile
+from amaranth_ws2812 import host
+from amaranth_ws2812.host.commands import recording
+from amaranth_ws2812.host.drawing import layouts
+from amaranth_ws2812.host.drawing.colours import as_codes
+from amaranth_ws2812.host.drawing.fonts import lettering
+from amaranth_ws2812.host.drawing.patterns import find_pattern
+from amaranth_ws2812.host.playing import fseq
+from amaranth_ws2812.shared import show_file
+from amaranth_ws2812.shared.show_file import ShowFile
 
 from ...release.surface import main
 from ...support import on_both, on_wire, random_pixels, shared
@@ -189,7 +188,6 @@ def test_a_signal_leaves_no_file_behind(number):
     )
     done = subprocess.run(
         [sys.executable, "-m", "host", "record", "stop.py", "--leds", "8", "-o", "a.show"],
-        env=os.environ | {"PYTHONPATH": str(Path(host.__file__).parents[1])},
         preexec_fn=lambda: signal.signal(number, signal.SIG_DFL),
         check=False,
     )

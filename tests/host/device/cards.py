@@ -6,13 +6,14 @@ import socket
 import threading
 import time
 
-from gateware.fpga.plan import plan
-from sim.model.board import ModelBoard
-from sim.model.build import Build
-from ws2812_shared.options.resolve import described
-from ws2812_shared.protocol.datagrams import HEADER_BYTES, RequestHeader
-from ws2812_shared.protocol.framing import CRC_BYTES, encode_request
-from ws2812_shared.protocol.messages import Command, FrameFlag
+from amaranth_ws2812.gateware.fpga.plan import plan
+from amaranth_ws2812.shared.options.resolve import described
+from amaranth_ws2812.shared.protocol.crc import CRC_BYTES
+from amaranth_ws2812.shared.protocol.datagrams import HEADER_BYTES, RequestHeader
+from amaranth_ws2812.shared.protocol.framing import encode_request
+from amaranth_ws2812.shared.protocol.messages import Command, FrameFlag
+from amaranth_ws2812.sim.model.board import ModelBoard
+from amaranth_ws2812.sim.model.build import Build
 
 from ...support import joined
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from host import Strip
+from amaranth_ws2812.host import Strip
 
 from ...support import ModelBench, on_wire, random_pixels, wait_until
 

@@ -3,11 +3,11 @@ import time
 
 import pytest
 
-from host import Disconnected, Error
-from host.device import link
-from host.device.board import Board
-from host.device.link import Link
-from ws2812_shared.protocol.messages import Command, Kind
+from amaranth_ws2812.host import Disconnected, Error
+from amaranth_ws2812.host.device import link
+from amaranth_ws2812.host.device.board import Board
+from amaranth_ws2812.host.device.link import Link
+from amaranth_ws2812.shared.protocol.messages import Command, Kind
 
 from ...support import SMALL, ModelBench, on_both, on_gateware, on_wire, random_pixels
 

@@ -9,9 +9,9 @@ import serial
 from serial.tools import list_ports
 from serial.tools.list_ports_common import ListPortInfo
 
-from host import Disconnected
-from host.device import link, ports
-from host.device.link import Link
+from amaranth_ws2812.host import Disconnected
+from amaranth_ws2812.host.device import link, ports
+from amaranth_ws2812.host.device.link import Link
 
 
 def test_a_missing_a_busy_and_a_forbidden_port(tmp_path, monkeypatch):

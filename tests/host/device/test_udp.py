@@ -9,10 +9,8 @@ import textwrap
 
 import pytest
 
-import host.device.group
-import host.device.link
-from host import Disconnected, Error, Strip
-from ws2812_shared.protocol.messages import Command
+from amaranth_ws2812.host import Disconnected, Error, Strip
+from amaranth_ws2812.shared.protocol.messages import Command
 
 from ...gateware.card.rig import CardBench
 from ...release.surface import main
@@ -70,7 +68,7 @@ def test_a_still_picture_that_was_lost_is_sent_again(card):
 
 
 def test_two_cards_share_a_frame_though_a_show_is_lost(card, monkeypatch):
-    monkeypatch.setattr(host.device.group, "GROUP_PATIENCE_S", 20)
+    monkeypatch.setattr("amaranth_ws2812.host.device.group.GROUP_PATIENCE_S", 20)
     frame = random_pixels(4)
     with ModelCard() as other:
         other.loses = losing(Command.SHOW, 1)
@@ -117,8 +115,8 @@ def test_a_card_that_is_named_twice_is_refused(card):
 
 
 def test_a_silent_card_is_named(card, monkeypatch):
-    monkeypatch.setattr(host.device.link, "SEARCH_S", 0)
-    monkeypatch.setattr(host.device.link, "BAUDS", (3_000_000,))
+    monkeypatch.setattr("amaranth_ws2812.host.device.link.SEARCH_S", 0)
+    monkeypatch.setattr("amaranth_ws2812.host.device.link.BAUDS", (3_000_000,))
     card.loses = lambda _: True
     with pytest.raises(Disconnected, match=f"answers on {card.url}.*doctor --find"):
         Strip(card.url)
@@ -135,7 +133,7 @@ def test_doctor_finds_a_card():
     """It broadcasts, so it runs in a network namespace that holds nothing else."""
     script = """
         import subprocess, sys
-        from host.cli import main
+        from amaranth_ws2812.host.cli import main
         from tests.host.device.cards import ModelCard
 
         subprocess.run(["ip", "link", "set", "lo", "up"], check=True)

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from host import Error, hue
-from host.drawing.colours import ColourReader, parse_colour
+from amaranth_ws2812.host import Error, hue
+from amaranth_ws2812.host.drawing.colours import ColourReader, parse_colour
 
 FADE = [255 * 0.5**k for k in range(11)]
 

@@ -3,9 +3,9 @@ import numpy as np
 import pytest
 from PIL import ImageFont
 
-from host.drawing import layouts
-from host.drawing.fonts import PIXEL_FONT, lettering, missing_letters
-from host.drawing.patterns import find_pattern
+from amaranth_ws2812.host.drawing import layouts
+from amaranth_ws2812.host.drawing.fonts import PIXEL_FONT, lettering, missing_letters
+from amaranth_ws2812.host.drawing.patterns import find_pattern
 
 BDF = """STARTFONT 2.1
 FONT tiny

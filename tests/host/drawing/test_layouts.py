@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from host import Error
-from host.drawing import layouts
-from host.drawing.surface import Surface
-from ws2812_shared.options.resolve import described
+from amaranth_ws2812.host import Error
+from amaranth_ws2812.host.drawing import layouts
+from amaranth_ws2812.host.drawing.surface import Surface
+from amaranth_ws2812.shared.options.resolve import described
 
 from ...support import shared
 

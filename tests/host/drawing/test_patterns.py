@@ -5,11 +5,11 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-import host
-from host.drawing import layouts
-from host.drawing.colours import as_codes
-from host.drawing.patterns import PATTERNS, find_pattern, options_of, signs
-from ws2812_shared.options.resolve import described
+from amaranth_ws2812 import host
+from amaranth_ws2812.host.drawing import layouts
+from amaranth_ws2812.host.drawing.colours import as_codes
+from amaranth_ws2812.host.drawing.patterns import PATTERNS, find_pattern, options_of, signs
+from amaranth_ws2812.shared.options.resolve import described
 
 from ...support import on_both, on_wire
 

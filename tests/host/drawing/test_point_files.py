@@ -4,7 +4,7 @@ import json
 
 import pytest
 
-from host import Error
+from amaranth_ws2812.host import Error
 
 from .test_layouts import layout_of, letters
 

@@ -5,10 +5,10 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from host import Disconnected
-from sim.virtual.cable import Cable
-from sim.virtual.recordings import encode
-from sim.wires.pulses import scans
+from amaranth_ws2812.host import Disconnected
+from amaranth_ws2812.sim.virtual.cable import Cable
+from amaranth_ws2812.sim.virtual.recordings import encode
+from amaranth_ws2812.sim.wires.pulses import scans
 
 from ...support import SMALL, STORED, Bench, ModelBench
 from .oracle import STRIP_BYTES, Expected, Lane, dark

@@ -129,9 +129,13 @@ class World(logging.Handler):
         monkeypatch.chdir(folder)
         monkeypatch.setattr("serial.tools.list_ports.comports", lambda *_, **__: [])
         monkeypatch.setattr("signal.signal", lambda *_: None)
-        monkeypatch.setattr("host.device.group.RETRY_S", 0.002)
-        monkeypatch.setattr("host.device.link.open_port", lambda name: self._rigs[name].open())
-        monkeypatch.setattr("host.device.last_frame.folder", lambda: self._caches / self.computer)
+        monkeypatch.setattr("amaranth_ws2812.host.device.group.RETRY_S", 0.002)
+        monkeypatch.setattr(
+            "amaranth_ws2812.host.device.link.open_port", lambda name: self._rigs[name].open()
+        )
+        monkeypatch.setattr(
+            "amaranth_ws2812.host.device.last_frame.folder", lambda: self._caches / self.computer
+        )
         monkeypatch.setattr("secrets.randbelow", lambda bound: self._tags.randrange(bound))
         monkeypatch.setattr(logging.getLogger("ws2812"), "handlers", [self])
         monkeypatch.setattr(logging.getLogger("ws2812"), "propagate", False)

@@ -20,9 +20,9 @@ from hypothesis.stateful import (
     run_state_machine_as_test,
 )
 
-from host import Strip
-from ws2812_shared.protocol.framing import encode_request
-from ws2812_shared.protocol.messages import Command
+from amaranth_ws2812.host import Strip
+from amaranth_ws2812.shared.protocol.framing import encode_request
+from amaranth_ws2812.shared.protocol.messages import Command
 
 from ...release.surface import main
 from ...support import random_pixels

@@ -12,9 +12,9 @@ import numpy as np
 import pytest
 from PIL import Image, ImageSequence
 
-from host import Error
-from host.drawing import pictures
-from host.playing import images, limits
+from amaranth_ws2812.host import Error
+from amaranth_ws2812.host.drawing import pictures
+from amaranth_ws2812.host.playing import images, limits
 
 RED, GREEN, BLUE, DARK = [255, 0, 0], [0, 255, 0], [0, 0, 255], [0, 0, 0]
 SEEDS = range(150)
@@ -181,7 +181,7 @@ def test_a_frame_far_off_the_canvas_is_clipped(ours):
 @pytest.mark.parametrize("make", [random_gif, random_apng, random_webp])
 def test_a_large_canvas_keeps_a_part_of_the_same_pixels(make, ours, monkeypatch):
     wholes = [ours(make(seed)) for seed in range(20)]
-    monkeypatch.setattr("host.playing.animations.layers.shrinkage", lambda size: 2)
+    monkeypatch.setattr("amaranth_ws2812.host.playing.animations.layers.shrinkage", lambda size: 2)
     for seed, whole in enumerate(wholes):
         part = ours(make(seed))
         assert part.shape[1:3] == tuple((side + 1) // 2 for side in whole.shape[1:3])

@@ -9,10 +9,10 @@ import pytest
 import zstandard
 from PIL import Image
 
-import host
-from host import Error
-from host.drawing import pictures
-from host.playing import fseq, images, video
+from amaranth_ws2812 import host
+from amaranth_ws2812.host import Error
+from amaranth_ws2812.host.drawing import pictures
+from amaranth_ws2812.host.playing import fseq, images, video
 
 from ...support import on_wire, random_pixels, shared
 

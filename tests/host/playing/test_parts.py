@@ -7,12 +7,12 @@ import numpy as np
 import pytest
 from PIL import Image
 
-import host
-from host.drawing.surface import Surface
-from host.playing import fseq
-from host.playing.cue import Cue
-from host.playing.playlist import Reel, cut_off
-from ws2812_shared.options.resolve import described
+from amaranth_ws2812 import host
+from amaranth_ws2812.host.drawing.surface import Surface
+from amaranth_ws2812.host.playing import fseq
+from amaranth_ws2812.host.playing.cue import Cue
+from amaranth_ws2812.host.playing.playlist import Reel, cut_off
+from amaranth_ws2812.shared.options.resolve import described
 
 from ...support import run
 from .test_files import save_animation, sequence
@@ -42,7 +42,9 @@ def played(*names, **options):
         seen, show = [], strip.show
         strip.show = lambda frame: seen.append(np.asarray(frame).flat[0]) or show(frame)
         with pytest.MonkeyPatch.context() as patch:
-            patch.setattr("host.scenes.performer.LONGEST_SKIP_S", 0)  # however busy the computer
+            patch.setattr(
+                "amaranth_ws2812.host.scenes.performer.LONGEST_SKIP_S", 0
+            )  # however busy the computer
             host.play(strip, names, **options)
     return seen
 

@@ -5,9 +5,9 @@ import types
 import numpy as np
 import pytest
 
-from host import Disconnected
-from host.playing.cue import Cue
-from host.scenes import performer as player
+from amaranth_ws2812.host import Disconnected
+from amaranth_ws2812.host.playing.cue import Cue
+from amaranth_ws2812.host.scenes import performer as player
 
 
 class Stage:

@@ -3,10 +3,10 @@ from pathlib import Path
 import pytest
 from PIL import Image
 
-from host import Error
-from host.drawing.surface import Surface
-from host.playing.playlist import Reel
-from ws2812_shared.options.resolve import described
+from amaranth_ws2812.host import Error
+from amaranth_ws2812.host.drawing.surface import Surface
+from amaranth_ws2812.host.playing.playlist import Reel
+from amaranth_ws2812.shared.options.resolve import described
 
 
 @pytest.fixture

@@ -8,9 +8,9 @@ from pathlib import Path
 import pytest
 from PIL import Image
 
-from host.scenes.looks import Look, State
-from host.scenes.saved import Document, Library, Saved
-from ws2812_shared.show_file import ShowFile
+from amaranth_ws2812.host.scenes.looks import Look, State
+from amaranth_ws2812.host.scenes.saved import Document, Library, Saved
+from amaranth_ws2812.shared.show_file import ShowFile
 
 from ...release.surface import main
 from ...support import on_gateware

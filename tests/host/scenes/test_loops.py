@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from host.drawing.patterns import PATTERNS
+from amaranth_ws2812.host.drawing.patterns import PATTERNS
 
 from ..commands.test_recording import FRAMES, _files, record  # noqa: F401
 

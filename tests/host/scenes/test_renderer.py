@@ -4,12 +4,12 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from host.drawing.surface import Surface
-from host.errors import Error
-from host.scenes.renderer import Renderer
-from host.scenes.scene import Layer, Scene
-from host.scenes.sources import Drawn, Files, Solid, Turns
-from ws2812_shared.options.resolve import described
+from amaranth_ws2812.host.drawing.surface import Surface
+from amaranth_ws2812.host.errors import Error
+from amaranth_ws2812.host.scenes.renderer import Renderer
+from amaranth_ws2812.host.scenes.scene import Layer, Scene
+from amaranth_ws2812.host.scenes.sources import Drawn, Files, Solid, Turns
+from amaranth_ws2812.shared.options.resolve import described
 
 from ..playing.test_files import sequence
 

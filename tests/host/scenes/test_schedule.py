@@ -7,11 +7,11 @@ from zoneinfo import ZoneInfo
 import pytest
 from astral import Observer, sun
 
-from host import Error
-from host.scenes.entries import Entry
-from host.scenes.schedule import Schedule, Timekeeper, read_entries
-from host.scenes.sun import Place
-from ws2812_shared.options.reading import read
+from amaranth_ws2812.host import Error
+from amaranth_ws2812.host.scenes.entries import Entry
+from amaranth_ws2812.host.scenes.schedule import Schedule, Timekeeper, read_entries
+from amaranth_ws2812.host.scenes.sun import Place
+from amaranth_ws2812.shared.options.reading import read
 
 PLACES = {
     "Europe/Berlin": Place(52.52, 13.40),

@@ -1,6 +1,6 @@
 import pytest
 
-from host.script_lanes import LANES
+from amaranth_ws2812.host.script_lanes import LANES
 
 
 @pytest.fixture

@@ -8,7 +8,7 @@ import zipfile
 
 import pytest
 
-from host import neopixel, rpi_ws281x
+from amaranth_ws2812.host import neopixel, rpi_ws281x
 
 from ...support import run
 

@@ -6,7 +6,7 @@ import pytest
 from adafruit_led_animation.animation import chase, comet, pulse, rainbow, sparkle
 from adafruit_pixelbuf import PixelBuf
 
-from host import board, neopixel
+from amaranth_ws2812.host import board, neopixel
 
 from ...support import on_gateware
 
@@ -84,6 +84,6 @@ def test_an_order_that_no_strip_has_is_refused():
 
 def test_it_says_what_to_install(monkeypatch):
     monkeypatch.setitem(sys.modules, "adafruit_pixelbuf", None)
-    monkeypatch.delitem(sys.modules, "host.neopixel")
+    monkeypatch.delitem(sys.modules, "amaranth_ws2812.host.neopixel")
     with pytest.raises(ImportError, match="pip install adafruit-circuitpython-pixelbuf"):
-        import host.neopixel  # noqa: F401
+        import amaranth_ws2812.host.neopixel  # noqa: F401

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from host.rpi_ws281x import RGBW, Adafruit_NeoPixel, Color, PixelStrip, ws
+from amaranth_ws2812.host.rpi_ws281x import RGBW, Adafruit_NeoPixel, Color, PixelStrip, ws
 
 from ...support import on_gateware, on_wire
 

@@ -7,10 +7,10 @@ import time
 import pytest
 from PIL import Image
 
-from host import Error, board
-from host.neopixel import NeoPixel
-from host.rpi_ws281x import PixelStrip
-from host.script_lanes import LANES
+from amaranth_ws2812.host import Error, board
+from amaranth_ws2812.host.neopixel import NeoPixel
+from amaranth_ws2812.host.rpi_ws281x import PixelStrip
+from amaranth_ws2812.host.script_lanes import LANES
 
 from ...support import ROOT, on_both, on_wire, wait_until
 from ..conftest import MIXED
@@ -109,7 +109,7 @@ def test_a_server_keeps_its_lanes_and_the_scripts_last_frame(bridge):  # noqa: F
 def test_what_a_script_draws_as_it_exits_is_shown_on_every_board(tmp_path):
     code = """
 import atexit
-from host.rpi_ws281x import *
+from amaranth_ws2812.host.rpi_ws281x import *
 atexit.register(lambda: (strip.setPixelColor(0, Color(255, 0, 0)), strip.show()))
 PixelStrip(1, 18).begin()
 strip = PixelStrip(1, 13)

@@ -6,8 +6,8 @@ import threading
 
 import pytest
 
-import host.cli
-from host.commands.common import Stream
+from amaranth_ws2812.host import cli
+from amaranth_ws2812.host.commands.common import Stream
 
 from ...support import wait_until
 
@@ -23,7 +23,7 @@ class Bridge(threading.Thread):
         self.rounds, self._stopping = 0, False
 
     def run(self):
-        self.status = host.cli.main(self._words)
+        self.status = cli.main(self._words)
 
     def after_round(self):
         if self._stopping:
@@ -65,8 +65,8 @@ def bridge(plugged, new_bench, monkeypatch, capsys, tmp_path):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(signal, "signal", lambda *_: None)
     monkeypatch.setattr(Stream, "report", report)
-    monkeypatch.setattr("host.commands.bridging.IDLE_S", 0.005)
-    monkeypatch.setattr("host.device.ports.usb_ports", list)
+    monkeypatch.setattr("amaranth_ws2812.host.commands.bridging.IDLE_S", 0.005)
+    monkeypatch.setattr("amaranth_ws2812.host.device.ports.usb_ports", list)
     with contextlib.ExitStack() as stack:
         yield start
 
@@ -76,7 +76,7 @@ def ws2812(capsys):
     """Gives what the command said."""
 
     def call(command, status=0):
-        result = host.cli.main(shlex.split(command))
+        result = cli.main(shlex.split(command))
         said = "".join(capsys.readouterr())
         assert result == status, said
         return said

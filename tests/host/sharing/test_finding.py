@@ -8,9 +8,9 @@ from pathlib import Path
 
 import pytest
 
-from host import Disconnected, Strip
-from host.device import servers
-from host.sharing.door import Door
+from amaranth_ws2812.host import Disconnected, Strip
+from amaranth_ws2812.host.device import servers
+from amaranth_ws2812.host.sharing.door import Door
 
 from ...support import ROOT, on_wire, wait_until
 

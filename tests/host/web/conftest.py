@@ -5,8 +5,8 @@ from types import SimpleNamespace
 
 import pytest
 
-from host.web.guards import Guard
-from host.web.site import Site
+from amaranth_ws2812.host.web.guards import Guard
+from amaranth_ws2812.host.web.site import Site
 
 from .support import LOOPBACK, Running, Visitor, hub_in
 
@@ -32,7 +32,7 @@ def clock(monkeypatch):
     clock = SimpleNamespace(now=0, wall=0, strftime=time.strftime)
     clock.perf_counter, clock.time = lambda: clock.now, lambda: clock.wall + clock.now
     for module in ("hub", "news", "page", "wled", "wled_extras", "wled_request"):
-        monkeypatch.setattr(f"host.web.{module}.time", clock)
+        monkeypatch.setattr(f"amaranth_ws2812.host.web.{module}.time", clock)
     return clock
 
 

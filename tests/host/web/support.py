@@ -9,13 +9,13 @@ import threading
 import aiohttp
 from PIL import Image
 
-import host.cli
-from host.web.hub import Hub
-from host.web.lights import Lights
-from host.web.segments import Segments
-from host.web.store import Store
-from ws2812_shared.options.reading import read
-from ws2812_shared.options.resolve import resolve
+from amaranth_ws2812.host import cli
+from amaranth_ws2812.host.web.hub import Hub
+from amaranth_ws2812.host.web.lights import Lights
+from amaranth_ws2812.host.web.segments import Segments
+from amaranth_ws2812.host.web.store import Store
+from amaranth_ws2812.shared.options.reading import read
+from amaranth_ws2812.shared.options.resolve import resolve
 
 from ...support import on_wire, wait_until
 
@@ -129,7 +129,7 @@ class Running(Visitor):
             return act
 
         def run():
-            self.status = host.cli.main(["web", "--port", "a", "--http-port", "0", *words])
+            self.status = cli.main(["web", "--port", "a", "--http-port", "0", *words])
 
         turns = threading.RLock()  # a board that has gone is looked for by another thread
         for name in ("read", "write"):

@@ -5,12 +5,12 @@ import pytest
 from axe_playwright_python.sync_playwright import Axe
 from playwright.sync_api import expect, sync_playwright
 
-from gateware.fpga.plan import plan
-from host.web.hub import Report
-from ws2812_shared.options.reading import read
-from ws2812_shared.options.recorded import with_recorded
-from ws2812_shared.options.resolve import resolve
-from ws2812_shared.show_file import ShowFile
+from amaranth_ws2812.gateware.fpga.plan import plan
+from amaranth_ws2812.host.web.hub import Report
+from amaranth_ws2812.shared.options.reading import read
+from amaranth_ws2812.shared.options.recorded import with_recorded
+from amaranth_ws2812.shared.options.resolve import resolve
+from amaranth_ws2812.shared.show_file import ShowFile
 
 from ...support import Bench, need, on_wire, wait_until
 from .support import gif, until_lit

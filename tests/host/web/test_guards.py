@@ -4,8 +4,8 @@ import socket
 import aiohttp
 import pytest
 
-from host.scenes.looks import State
-from host.web import audience
+from amaranth_ws2812.host.scenes.looks import State
+from amaranth_ws2812.host.web import audience
 
 from ...support import wait_until
 from .support import LOOPBACK, gif
@@ -113,7 +113,7 @@ def test_the_limit_of_clients(site):
 
 
 def test_the_limit_of_connections(site, monkeypatch):
-    monkeypatch.setattr("host.web.site.MAX_CONNECTIONS", 2)
+    monkeypatch.setattr("amaranth_ws2812.host.web.site.MAX_CONNECTIONS", 2)
     visitor = site()
     pages = [visitor.connect() for _ in range(2)]
     with pytest.raises(ConnectionError):
@@ -126,12 +126,12 @@ def test_the_limits_of_size(site, monkeypatch):
     assert visitor.ask("POST", "/json/state", {"x": "x" * audience.MAX_MESSAGE_BYTES})[0] == 413
     status, text = visitor.ask("POST", "/picture", Content_Length="16000001")
     assert (status, text) == (413, b"the picture is over the limit of 16 MB")
-    monkeypatch.setattr("host.web.page.MAX_UPLOAD_BYTES", 10)
+    monkeypatch.setattr("amaranth_ws2812.host.web.page.MAX_UPLOAD_BYTES", 10)
     assert visitor.ask("POST", "/picture", iter([gif("red")]))[0] == 413  # of no stated length
 
 
 def test_one_upload_at_a_time_and_not_for_ever(site, monkeypatch):
-    monkeypatch.setattr("host.web.page.UPLOAD_S", 1)
+    monkeypatch.setattr("amaranth_ws2812.host.web.page.UPLOAD_S", 1)
     visitor = site()
     with socket.create_connection((LOOPBACK, visitor.port), 60) as slow:
         slow.sendall(b"POST /picture HTTP/1.1\r\nHost: localhost\r\nContent-Length: 9\r\n\r\n")

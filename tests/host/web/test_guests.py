@@ -8,9 +8,8 @@ from zoneinfo import ZoneInfo
 
 import pytest
 
-import host.cli
-from host import Strip
-from host.scenes.schedule import Schedule
+from amaranth_ws2812.host import Strip, cli
+from amaranth_ws2812.host.scenes.schedule import Schedule
 
 from ...support import ROOT, on_wire, wait_until
 
@@ -18,7 +17,7 @@ RED, GREEN, BLUE, BLACK = (255, 0, 0), (0, 255, 0), (0, 0, 255), (0, 0, 0)
 
 
 def ws2812(command):
-    assert host.cli.main(command.split()) == 0
+    assert cli.main(command.split()) == 0
 
 
 @pytest.fixture
@@ -85,7 +84,7 @@ def test_the_pis_unit_lights_at_sunset_and_its_schedule_ends_a_still(web, monkey
     monkeypatch.setenv("WS2812_CONFIG", str(examples / "porch.toml"))
     wall = [datetime.fromisoformat("2027-03-20 12:00+01:00").timestamp()]
     clock = SimpleNamespace(time=lambda: wall[0], perf_counter=time.perf_counter)
-    monkeypatch.setattr("host.web.hub.time", clock)
+    monkeypatch.setattr("amaranth_ws2812.host.web.hub.time", clock)
     monkeypatch.setattr(Schedule.__init__, "__defaults__", ((), None, ZoneInfo("Europe/Berlin")))
     running = web(" ".join([*flags, "--no-bridge"]))
     running.connect().until("status", lambda status: status["trouble"] is None)

@@ -2,11 +2,11 @@ import re
 
 import pytest
 
-from host import Error
-from host.web.lane_file import LaneFile
-from ws2812_shared.lane import Lane
-from ws2812_shared.options.resolve import described
-from ws2812_shared.options.table import GROUPS, Options
+from amaranth_ws2812.host import Error
+from amaranth_ws2812.host.web.lane_file import LaneFile
+from amaranth_ws2812.shared.lane import Lane
+from amaranth_ws2812.shared.options.resolve import described
+from amaranth_ws2812.shared.options.table import GROUPS, Options
 
 LANES = [Lane(leds=5, order="RGBW", null=1), Lane(), Lane(leds=2, reverse=True), *[Lane()] * 5]
 SCENE = '[[scene]] # s\nname = "a"\nsource = "red"\n'

@@ -5,11 +5,11 @@ import socket
 
 import pytest
 
-from host import Strip
-from host.bridge.ddp import Ddp
-from host.commands.web import _print_links
-from host.scenes.saved import VERSION
-from host.web.guards import Guard
+from amaranth_ws2812.host import Strip
+from amaranth_ws2812.host.bridge.ddp import Ddp
+from amaranth_ws2812.host.commands.web import _print_links
+from amaranth_ws2812.host.scenes.saved import VERSION
+from amaranth_ws2812.host.web.guards import Guard
 
 from ...support import on_both, random_pixels, wait_until
 from .support import LOOPBACK, gif
@@ -73,7 +73,7 @@ def test_the_state_the_picture_and_the_link_survive_a_restart(web, tmp_path):
 
 
 def test_a_missing_board_is_shown_and_waited_for(web, plugged, bench, monkeypatch):
-    monkeypatch.setattr("host.commands.web.RETRY_S", 0.05)
+    monkeypatch.setattr("amaranth_ws2812.host.commands.web.RETRY_S", 0.05)
     running = web("--no-bridge", is_plugged=False)
     page = running.connect()
     page.until("status", lambda status: "there is no port a" in status["trouble"])
@@ -144,7 +144,9 @@ def test_listen_locks_the_page_and_turns_the_api_off(web, flags, page, api):
     ],
 )
 def test_the_links_come_with_advice_that_helps(address, own, said, monkeypatch, capsys):
-    monkeypatch.setattr("host.bridge.sockets.own_addresses", lambda: {LOOPBACK, *own})
+    monkeypatch.setattr(
+        "amaranth_ws2812.host.bridge.sockets.own_addresses", lambda: {LOOPBACK, *own}
+    )
     _print_links(address, 80, Guard(None, wled_api=False))
     printed = capsys.readouterr().out
     assert said in printed

@@ -1,9 +1,9 @@
 import numpy as np
 
-from host.drawing import layouts
-from host.drawing.colours import as_codes
-from host.drawing.patterns import find_pattern
-from host.scenes.looks import Look, State
+from amaranth_ws2812.host.drawing import layouts
+from amaranth_ws2812.host.drawing.colours import as_codes
+from amaranth_ws2812.host.drawing.patterns import find_pattern
+from amaranth_ws2812.host.scenes.looks import Look, State
 
 from .support import hub_in
 

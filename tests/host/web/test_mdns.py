@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pytest
 
-from host.web.mdns import Announcer
+from amaranth_ws2812.host.web.mdns import Announcer
 
 from ...networks import pytest_alone
 from ...support import wait_until

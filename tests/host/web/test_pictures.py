@@ -4,8 +4,8 @@ import json
 import pytest
 from PIL import Image
 
-from host.drawing.patterns import PATTERNS
-from host.scenes.film import Film
+from amaranth_ws2812.host.drawing.patterns import PATTERNS
+from amaranth_ws2812.host.scenes.film import Film
 
 from ...support import wait_until
 from .support import gif, hub_in, lit, until_lit
@@ -22,7 +22,7 @@ from .support import gif, hub_in, lit, until_lit
     ids=["empty", "script", "cut", "long"],
 )
 def test_a_bad_picture_is_refused_and_the_last_is_kept(site, data, message, monkeypatch, tmp_path):
-    monkeypatch.setattr("host.scenes.film.MAX_FRAMES", 2)
+    monkeypatch.setattr("amaranth_ws2812.host.scenes.film.MAX_FRAMES", 2)
     visitor = site()
     assert visitor.ask("POST", "/picture", good := gif("lime"))[0] == 204
     status, body = visitor.ask("POST", "/picture", data)

@@ -5,10 +5,10 @@ from datetime import datetime
 
 import pytest
 
-from host import Error
-from host.scenes.looks import Look, State
-from host.scenes.saved import saved_scenes
-from host.scenes.sources import Files
+from amaranth_ws2812.host import Error
+from amaranth_ws2812.host.scenes.looks import Look, State
+from amaranth_ws2812.host.scenes.saved import saved_scenes
+from amaranth_ws2812.host.scenes.sources import Files
 
 from ...support import wait_until
 from .support import gif, hub_in, lit, until_lit
@@ -194,7 +194,7 @@ def test_one_show_is_recorded_at_a_time_and_only_for_known_leds(site, monkeypatc
 
     begun, ends, path = threading.Event(), threading.Event(), "/scene/show?number=101"
     assert b"not known" in site(toml=SEA, leds=None).ask("GET", path)[1]
-    monkeypatch.setattr("host.web.gallery.write_show", slowly)
+    monkeypatch.setattr("amaranth_ws2812.host.web.gallery.write_show", slowly)
     visitor = site(toml=SEA)
     (first := threading.Thread(target=visitor.ask, args=("GET", path))).start()
     assert begun.wait(60)

@@ -3,8 +3,8 @@ from unittest.mock import Mock
 
 import pytest
 
-from host.errors import Error
-from host.web.site import Site
+from amaranth_ws2812.host.errors import Error
+from amaranth_ws2812.host.web.site import Site
 
 
 @pytest.mark.parametrize("error", [PermissionError, OSError])

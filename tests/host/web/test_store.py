@@ -6,13 +6,13 @@ from pathlib import Path
 
 import pytest
 
-from host import Error
-from host.scenes.entries import Entry
-from host.scenes.looks import Look, State
-from host.scenes.saved import Document, Library, Saved, saved_scenes
-from host.scenes.staged import picture_path
-from host.scenes.sun import Place
-from host.web.store import Store
+from amaranth_ws2812.host import Error
+from amaranth_ws2812.host.scenes.entries import Entry
+from amaranth_ws2812.host.scenes.looks import Look, State
+from amaranth_ws2812.host.scenes.saved import Document, Library, Saved, saved_scenes
+from amaranth_ws2812.host.scenes.staged import picture_path
+from amaranth_ws2812.host.scenes.sun import Place
+from amaranth_ws2812.host.web.store import Store
 
 from ...release.support import V0_2, file_of
 
@@ -39,7 +39,7 @@ def test_it_comes_back(path, encoding):
 
 
 def test_version_1_becomes_version_2_and_loses_nothing(tmp_path, monkeypatch):
-    monkeypatch.setattr("host.web.store.UNUSED_PICTURE_S", -1)
+    monkeypatch.setattr("amaranth_ws2812.host.web.store.UNUSED_PICTURE_S", -1)
     for name in ("state.json", "state.json.picture"):
         shutil.copy(file_of(V0_2, name), tmp_path)
     old = json.loads((path := tmp_path / "state.json").read_text())
@@ -65,7 +65,7 @@ def test_a_failed_save_leaves_the_old_file(path, monkeypatch, caplog):
 
 def test_a_kill_at_any_step_of_saving_leaves_every_scene_with_its_picture(path, monkeypatch):
     """A kill leaves the folder as it is, so it is read before each line that is run."""
-    monkeypatch.setattr("host.web.store.UNUSED_PICTURE_S", -1)
+    monkeypatch.setattr("amaranth_ws2812.host.web.store.UNUSED_PICTURE_S", -1)
     store = Store(path)
     first, second = (Saved(n, str(n), with_picture(store, b"%d" % n)) for n in (1, 2))
     store.save(DIM, Library((first, second)))

@@ -11,10 +11,10 @@ from xml.etree import ElementTree
 import pytest
 import sacn
 
-from gateware.fpga.plan import plan
-from host import Strip
-from host.web.outputs import PINS
-from ws2812_shared.options.resolve import described
+from amaranth_ws2812.gateware.fpga.plan import plan
+from amaranth_ws2812.host import Strip
+from amaranth_ws2812.host.web.outputs import PINS
+from amaranth_ws2812.shared.options.resolve import described
 
 from ...release.surface import main
 from ...support import ROOT, on_gateware, on_wire, random_pixels, wait_until

@@ -8,7 +8,7 @@ import aiohttp
 import pytest
 from wled import WLED, WLEDError
 
-from host.web.hub import Report
+from amaranth_ws2812.host.web.hub import Report
 
 from ...support import on_wire, wait_until
 from .support import LOOPBACK, Visitor, lit

@@ -4,8 +4,8 @@ import json
 
 import pytest
 
-from host.scenes.looks import PALETTE_NAMES, PATTERN_NAMES
-from host.web.store import Store
+from amaranth_ws2812.host.scenes.looks import PALETTE_NAMES, PATTERN_NAMES
+from amaranth_ws2812.host.web.store import Store
 
 LAST_FX, LAST_PAL = len(PATTERN_NAMES) - 1, len(PALETTE_NAMES) - 1
 

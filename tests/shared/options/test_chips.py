@@ -2,9 +2,9 @@ from itertools import combinations
 
 import pytest
 
-from gateware.design.timing import solve
-from ws2812_shared.chips import CHIPS, find_chip, shared
-from ws2812_shared.support.errors import Error
+from amaranth_ws2812.gateware.design.timing import solve
+from amaranth_ws2812.shared.chips import CHIPS, find_chip, shared
+from amaranth_ws2812.shared.support.errors import Error
 
 
 def test_any_two_chips_get_a_waveform_inside_both_sheets_or_are_named():

@@ -4,12 +4,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from ws2812_shared.options.doubts import for_job
-from ws2812_shared.options.flags import add_options, read_flags
-from ws2812_shared.options.lengths import format_leds, parse_leds
-from ws2812_shared.options.reading import read
-from ws2812_shared.options.table import BUILD, LAYOUT, LEDS, LIGHT, LINK, Options
-from ws2812_shared.support.errors import Error
+from amaranth_ws2812.shared.options.doubts import for_job
+from amaranth_ws2812.shared.options.flags import add_options, read_flags
+from amaranth_ws2812.shared.options.lengths import format_leds, parse_leds
+from amaranth_ws2812.shared.options.reading import read
+from amaranth_ws2812.shared.options.table import BUILD, LAYOUT, LEDS, LIGHT, LINK, Options
+from amaranth_ws2812.shared.support.errors import Error
 
 GROUPS = (LEDS, BUILD, LIGHT, LINK, LAYOUT)
 TEXT = """# Bühne

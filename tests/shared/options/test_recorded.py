@@ -4,13 +4,13 @@ from pathlib import Path
 
 import pytest
 
-from gateware.fpga.plan import plan
-from host.playing.show_writer import ShowWriter
-from ws2812_shared.options.reading import read
-from ws2812_shared.options.recorded import with_recorded
-from ws2812_shared.options.resolve import described, resolve
-from ws2812_shared.show_file import NOTES_AT, ShowFile
-from ws2812_shared.support.errors import Error
+from amaranth_ws2812.gateware.fpga.plan import plan
+from amaranth_ws2812.host.playing.show_writer import ShowWriter
+from amaranth_ws2812.shared.options.reading import read
+from amaranth_ws2812.shared.options.recorded import with_recorded
+from amaranth_ws2812.shared.options.resolve import described, resolve
+from amaranth_ws2812.shared.show_file import NOTES_AT, ShowFile
+from amaranth_ws2812.shared.support.errors import Error
 
 from ...release.surface import main
 from ...support import ROOT

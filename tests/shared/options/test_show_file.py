@@ -5,9 +5,9 @@ import lz4.block
 import numpy as np
 import pytest
 
-from sim.virtual.recordings import encode
-from ws2812_shared.show_file import ShowFile
-from ws2812_shared.support.errors import Error
+from amaranth_ws2812.shared.show_file import ShowFile
+from amaranth_ws2812.shared.support.errors import Error
+from amaranth_ws2812.sim.virtual.recordings import encode
 
 
 @pytest.fixture
@@ -80,6 +80,6 @@ def test_the_remains_of_another_recording_are_found(opened):
     ],
 )
 def test_limits(playlist, lanes, words, monkeypatch):
-    monkeypatch.setattr("host.playing.show_writer.MAX_BYTES", 10_000)
+    monkeypatch.setattr("amaranth_ws2812.host.playing.show_writer.MAX_BYTES", 10_000)
     with pytest.raises(Error, match=words):
         encode(playlist, lanes)

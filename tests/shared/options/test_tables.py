@@ -2,13 +2,13 @@ from dataclasses import replace
 
 import pytest
 
-from ws2812_shared.chips import find_chip
-from ws2812_shared.lane import Lane
-from ws2812_shared.options import reading
-from ws2812_shared.options.doubts import for_job
-from ws2812_shared.options.resolve import resolve
-from ws2812_shared.options.table import GROUPS
-from ws2812_shared.support.errors import Error
+from amaranth_ws2812.shared.chips import find_chip
+from amaranth_ws2812.shared.lane import Lane
+from amaranth_ws2812.shared.options import reading
+from amaranth_ws2812.shared.options.doubts import for_job
+from amaranth_ws2812.shared.options.resolve import resolve
+from amaranth_ws2812.shared.options.table import GROUPS
+from amaranth_ws2812.shared.support.errors import Error
 
 TEXT = """
 order = "RGB"

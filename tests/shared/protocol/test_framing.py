@@ -3,8 +3,13 @@ import zlib
 from hypothesis import given
 from hypothesis import strategies as st
 
-from ws2812_shared.protocol.framing import MAX_LINE, ReplyParser, encode_request, request_seconds
-from ws2812_shared.protocol.messages import Command, Status
+from amaranth_ws2812.shared.protocol.framing import (
+    MAX_LINE,
+    ReplyParser,
+    encode_request,
+    request_seconds,
+)
+from amaranth_ws2812.shared.protocol.messages import Command, Status
 
 BODIES = st.binary(max_size=40)
 

@@ -6,8 +6,8 @@ import sys
 import numpy as np
 import pytest
 
-from sim.__main__ import main
-from sim.bench import bridge, content, preview, shows, web
+from amaranth_ws2812.sim.__main__ import main
+from amaranth_ws2812.sim.bench import bridge, content, preview, shows, web
 
 from ...host.playing.test_files import sequence
 

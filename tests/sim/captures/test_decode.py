@@ -7,9 +7,9 @@ from xml.etree import ElementTree
 import numpy as np
 import pytest
 
-from sim.__main__ import main
-from sim.captures import files
-from sim.wires.vcd import VcdWriter
+from amaranth_ws2812.sim.__main__ import main
+from amaranth_ws2812.sim.captures import files
+from amaranth_ws2812.sim.wires.vcd import VcdWriter
 
 from ...support import need, shared
 
@@ -143,7 +143,7 @@ def test_a_vcd_with_vectors_unknowns_and_another_timescale(encoding, decoded, tm
 
 def test_a_capture_in_many_parts_with_wide_samples_is_streamed(decoded, tmp_path, monkeypatch):
     monkeypatch.setattr(files, "PIECE_BYTES", 1001)
-    monkeypatch.setattr("sim.captures.decode.FED_EDGES", 7)
+    monkeypatch.setattr("amaranth_ws2812.sim.captures.decode.FED_EDGES", 7)
     toggles, end = waveform([b"abc", b"def"])
     samples = (np.searchsorted(toggles, np.arange(0, end, 50), "right") % 2 << 9).astype("<u2")
     with zipfile.ZipFile(path := tmp_path / "a.sr", "w") as archive:
@@ -202,7 +202,7 @@ def test_a_capture_past_a_limit_is_refused(limit, tmp_path, monkeypatch, capsys)
         with zipfile.ZipFile(path := tmp_path / "a.sr", "w") as archive:
             archive.writestr("metadata", "[device 1]\ncapturefile=logic-1")
             archive.writestr("logic-1-1", bytes(2))
-    monkeypatch.setattr(f"sim.captures.{limit}", 1)
+    monkeypatch.setattr(f"amaranth_ws2812.sim.captures.{limit}", 1)
     assert main(["decode", str(path)]) == 1
     (line,) = capsys.readouterr().err.splitlines()
     assert "over the limit" in line

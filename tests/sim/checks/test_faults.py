@@ -1,7 +1,7 @@
 import pytest
 
-from sim.checks import faults, flash_faults, flash_outages, network_faults
-from sim.checks.flash_outages import KINDS, LONGEST_NS, MS, POWER_UP_NS
+from amaranth_ws2812.sim.checks import faults, flash_faults, flash_outages, network_faults
+from amaranth_ws2812.sim.checks.flash_outages import KINDS, LONGEST_NS, MS, POWER_UP_NS
 
 
 @pytest.mark.long

@@ -2,9 +2,9 @@ import itertools
 
 import pytest
 
-from sim.__main__ import main
-from sim.checks.fuzz import PARSERS, fuzz, trials
-from ws2812_shared.support.errors import Error
+from amaranth_ws2812.shared.support.errors import Error
+from amaranth_ws2812.sim.__main__ import main
+from amaranth_ws2812.sim.checks.fuzz import PARSERS, fuzz, trials
 
 
 @pytest.mark.long

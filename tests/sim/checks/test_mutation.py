@@ -1,6 +1,6 @@
 import pytest
 
-from sim.checks.mutation.mutants import chosen, every_mutant, harmless
+from amaranth_ws2812.sim.checks.mutation.mutants import chosen, every_mutant, harmless
 
 from ...support import run
 

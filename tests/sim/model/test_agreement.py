@@ -5,12 +5,12 @@ import sys
 
 import pytest
 
-from gateware.fpga.plan import plan
-from sim.checks.agreement import Comparison
-from sim.model.build import Build
-from sim.model.output import Output
-from sim.virtual.board import VirtualBoard
-from ws2812_shared.options.resolve import described
+from amaranth_ws2812.gateware.fpga.plan import plan
+from amaranth_ws2812.shared.options.resolve import described
+from amaranth_ws2812.sim.checks.agreement import Comparison
+from amaranth_ws2812.sim.model.build import Build
+from amaranth_ws2812.sim.model.output import Output
+from amaranth_ws2812.sim.virtual.board import VirtualBoard
 
 from ...release.support import released_engine
 from ...support import EXTRAS, ROOT, SMALL, USUAL
@@ -45,7 +45,8 @@ def test_a_model_that_is_wrong_is_found_out(monkeypatch):
 
 
 def test_the_model_loads_no_amaranth():
-    code = "import sys, host; host.Strip('preview://?quiet', 9).close(); print(*sys.modules)"
+    code = "import sys; from amaranth_ws2812 import Strip\n"
+    code += "Strip('preview://?quiet', 9).close(); print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True, cwd=ROOT).split()
-    assert "sim.model.board" in loaded
-    assert [name for name in loaded if name.startswith(("amaranth", "yowasp"))] == []
+    assert "amaranth_ws2812.sim.model.board" in loaded
+    assert [name for name in loaded if name.startswith(("amaranth.", "yowasp"))] == []

@@ -16,9 +16,9 @@ import pytest
 import sacn
 from ledfx_senders.e131_buffer import ChannelLayout
 
-from host.device.link import Link
-from ws2812_shared.protocol.datagrams import PORT
-from ws2812_shared.protocol.messages import Kind
+from amaranth_ws2812.host.device.link import Link
+from amaranth_ws2812.shared.protocol.datagrams import PORT
+from amaranth_ws2812.shared.protocol.messages import Kind
 
 from ...support import frames_in, on_wire, wait_until
 

@@ -7,15 +7,15 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from gateware.fpga.plan import plan
-from sim.__main__ import main
-from sim.captures.files import open_capture
-from sim.virtual import engine
-from sim.virtual.preview import terminal_lines
-from sim.wires.line import UartSender
-from ws2812_shared.options.resolve import described
-from ws2812_shared.protocol.framing import encode_request
-from ws2812_shared.protocol.messages import Command
+from amaranth_ws2812.gateware.fpga.plan import plan
+from amaranth_ws2812.shared.options.resolve import described
+from amaranth_ws2812.shared.protocol.framing import encode_request
+from amaranth_ws2812.shared.protocol.messages import Command
+from amaranth_ws2812.sim.__main__ import main
+from amaranth_ws2812.sim.captures.files import open_capture
+from amaranth_ws2812.sim.virtual import engine
+from amaranth_ws2812.sim.virtual.preview import terminal_lines
+from amaranth_ws2812.sim.wires.line import UartSender
 
 from ...support import USUAL, flags, frames_in, on_wire, random_pixels, run
 

@@ -4,8 +4,8 @@ import types
 
 import pytest
 
-from sim.virtual import engine
-from ws2812_shared.support.errors import Error
+from amaranth_ws2812.shared.support.errors import Error
+from amaranth_ws2812.sim.virtual import engine
 
 MINGW = r"C:\msys64\ucrt64\bin\g++.exe"
 SPACED = r"C:\Program Files\O'Brien\g++.exe"

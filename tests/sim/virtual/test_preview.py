@@ -5,11 +5,11 @@ import numpy as np
 import pytest
 from PIL import Image
 
-import host.cli
-from sim.virtual import preview
-from sim.virtual.show import plan_generally
-from sim.wires.pulses import Frame
-from ws2812_shared.options.resolve import described
+from amaranth_ws2812.host import cli
+from amaranth_ws2812.shared.options.resolve import described
+from amaranth_ws2812.sim.virtual import preview
+from amaranth_ws2812.sim.virtual.show import plan_generally
+from amaranth_ws2812.sim.wires.pulses import Frame
 
 
 @pytest.mark.parametrize(("suffix", "colours"), [("png", None), ("gif", 255)])
@@ -57,7 +57,7 @@ def test_a_large_layout_fits_and_no_lit_led_is_lost(options, size, capsys, monke
 
 def test_the_model_says_that_it_is_one(capsys):
     def said(*words):
-        host.cli.main([*words, "--port", "preview://"])
+        cli.main([*words, "--port", "preview://"])
         return capsys.readouterr().out
 
     assert json.loads(said("info", "--json"))["model"] is True

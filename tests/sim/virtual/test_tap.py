@@ -3,7 +3,7 @@ from pathlib import Path
 
 import pytest
 
-from host import Error, Strip
+from amaranth_ws2812.host import Error, Strip
 
 from ...networks import alone, pytest_alone
 from ...support import need

@@ -1,12 +1,12 @@
 import numpy as np
 import pytest
 
-from sim.captures.files import open_capture
-from sim.wires.chain import PARTS, Chain
-from sim.wires.pulses import PulseReader
-from ws2812_shared.chips import find_chip
-from ws2812_shared.protocol.framing import encode_request
-from ws2812_shared.protocol.messages import Command
+from amaranth_ws2812.shared.chips import find_chip
+from amaranth_ws2812.shared.protocol.framing import encode_request
+from amaranth_ws2812.shared.protocol.messages import Command
+from amaranth_ws2812.sim.captures.files import open_capture
+from amaranth_ws2812.sim.wires.chain import PARTS, Chain
+from amaranth_ws2812.sim.wires.pulses import PulseReader
 
 from ...support import USUAL, Bench, on_wire, random_pixels, shared
 

@@ -8,8 +8,8 @@ import numpy as np
 from cocotb.triggers import Timer, with_timeout
 from cocotbext.eth import GmiiFrame, RgmiiPhy
 
-from sim.wires import packets as p
-from sim.wires.senders import ddp, sacn
+from amaranth_ws2812.sim.wires import packets as p
+from amaranth_ws2812.sim.wires.senders import ddp, sacn
 
 FLASH_ID = 0xD26A48B2CB4F3C2A
 LEDS = (3, 1, 2)

@@ -6,11 +6,11 @@ import pytest
 from amaranth import ClockDomain, Module
 from amaranth.sim import Simulator
 
-from gateware.fpga.card.beacon import STEPS_A_SECOND, Beacon
-from gateware.fpga.card.link import WINDOW_CYCLES, LinkWatch
-from gateware.fpga.card.mac_address import MacAddress
-from gateware.fpga.ecp5.pll import Pll
-from ws2812_shared.support.errors import Error
+from amaranth_ws2812.gateware.fpga.card.beacon import STEPS_A_SECOND, Beacon
+from amaranth_ws2812.gateware.fpga.card.link import WINDOW_CYCLES, LinkWatch
+from amaranth_ws2812.gateware.fpga.card.mac_address import MacAddress
+from amaranth_ws2812.gateware.fpga.ecp5.pll import Pll
+from amaranth_ws2812.shared.support.errors import Error
 
 from ...support import simulate
 

@@ -7,11 +7,11 @@ from importlib import metadata
 
 import pytest
 
-from gateware.__main__ import main
-from gateware.fpga import build, toolchain
-from gateware.fpga.build import Build
-from ws2812_shared.options.resolve import described
-from ws2812_shared.support.errors import Error
+from amaranth_ws2812.gateware.__main__ import main
+from amaranth_ws2812.gateware.fpga import build, toolchain
+from amaranth_ws2812.gateware.fpga.build import Build
+from amaranth_ws2812.shared.options.resolve import described
+from amaranth_ws2812.shared.support.errors import Error
 
 V8, V7 = "colorlight_5a_75b", "colorlight_5a_75b_v7"
 #: From litex-hub/litex-boards, litex_boards/platforms/colorlight_5a_75b.py, PHY 0. V8's agree with

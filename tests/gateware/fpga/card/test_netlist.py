@@ -8,10 +8,10 @@ import numpy as np
 import pytest
 from cocotb_tools.runner import get_runner
 
-from gateware.fpga import toolchain
-from gateware.fpga.build import Build
-from sim.wires.pulses import PulseReader
-from ws2812_shared.options.resolve import described
+from amaranth_ws2812.gateware.fpga import toolchain
+from amaranth_ws2812.gateware.fpga.build import Build
+from amaranth_ws2812.shared.options.resolve import described
+from amaranth_ws2812.sim.wires.pulses import PulseReader
 
 from ....support import ROOT, joined, need, on_wire
 from ..silicon import write_netlist

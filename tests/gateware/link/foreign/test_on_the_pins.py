@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 import serial
 
-from ws2812_shared.protocol.framing import encode_request
-from ws2812_shared.protocol.messages import Command
+from amaranth_ws2812.shared.protocol.framing import encode_request
+from amaranth_ws2812.shared.protocol.messages import Command
 
 from ....support import on_wire, random_pixels
 from .senders import adalight, awa, awa_check, header, tpm2

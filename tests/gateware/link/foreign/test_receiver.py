@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from amaranth import Cat
 
-from gateware.link.foreign.receiver import ForeignReceiver
+from amaranth_ws2812.gateware.link.foreign.receiver import ForeignReceiver
 
 from ...support import simulate
 from .receiver_model import FRAMING_ERROR, MILLISECOND, OWN_PACKET, QUIET_MS, ReceiverModel

@@ -13,6 +13,8 @@ VERSION = 1
 
 #: Command, tag and argument.
 HEADER_BYTES = 3
+#: The line by which Adalight senders recognise a board.
+GREETING = b"Ada\n"
 
 
 class Command(enum.IntEnum):

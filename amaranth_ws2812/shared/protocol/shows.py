@@ -8,7 +8,7 @@ its pixels, the stamp again, and the CRC-32 of those two.
 import enum
 import struct
 
-from .framing import CRC_BYTES, with_crc
+from .crc import CRC_BYTES, with_crc
 
 MAGIC = b"LEDS"
 VERSION = 1

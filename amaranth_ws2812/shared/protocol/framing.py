@@ -1,28 +1,17 @@
 """How messages cross the UART: requests as COBS packets, replies as lines of hexadecimal."""
 
 import re
-import zlib
 from collections.abc import Iterator
 
 from cobs import cobs
 
-from .messages import HEADER_BYTES, Command
-
-CRC_BYTES = 4
-GREETING = b"Ada\n"
+from .crc import CRC_BYTES, with_crc
+from .messages import GREETING, HEADER_BYTES, Command
 
 #: Longer than any reply. It bounds the memory that a babbling port can take.
 MAX_LINE = 1024
 
 _LINE = re.compile(rb"(?:[0-9a-f]{2}){6,}")
-
-
-def _crc(data: bytes) -> bytes:
-    return zlib.crc32(data).to_bytes(CRC_BYTES, "little")
-
-
-def with_crc(data: bytes) -> bytes:
-    return data + _crc(data)
 
 
 def encode_request(command: Command | int, tag: int, argument: int = 0, body: bytes = b"") -> bytes:
@@ -52,7 +41,7 @@ class ReplyParser:
             if line in (b"", GREETING.strip()):
                 continue
             message = bytes.fromhex(line.decode()) if _LINE.fullmatch(line) else b""
-            if message and _crc(message[:-CRC_BYTES]) == message[-CRC_BYTES:]:
+            if message and with_crc(message[:-CRC_BYTES]) == message:
                 yield message[0], message[1], message[2:-CRC_BYTES]
             else:
                 self.damaged += 1

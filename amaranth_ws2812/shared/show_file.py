@@ -10,7 +10,7 @@ from typing import Any
 import lz4.block
 
 from .protocol import shows
-from .protocol.framing import CRC_BYTES, with_crc
+from .protocol.crc import CRC_BYTES, with_crc
 from .protocol.lanes import MAX_FRAME_BYTES
 from .protocol.shows import RECORD, RECORD_BYTES, Record
 from .support.errors import Error

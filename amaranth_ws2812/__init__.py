@@ -1,0 +1,47 @@
+"""An LED controller on an FPGA: cores, the library that lights strips, and a checker.
+
+The names in `__all__` are public, and so are the modules `cores`, `testing`, `neopixel`, `board`
+and `rpi_ws281x`. Each is loaded on first use, so the cores need none of the host's dependencies,
+and the host needs no Amaranth.
+"""
+
+import importlib
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from .boards import BOARDS, Board, Ethernet, Flash
+    from .host import Disconnected, Error, Strip, animate, hue, play
+
+__all__ = [
+    "BOARDS",
+    "Board",
+    "Disconnected",
+    "Error",
+    "Ethernet",
+    "Flash",
+    "Strip",
+    "animate",
+    "hue",
+    "play",
+]
+
+# In a clone, boards/, gateware/, host/ and sim/ are beside this package (docs/architecture.md).
+if not Path(__file__).with_name("host").is_dir():
+    __path__.append(str(Path(__file__).parents[1]))
+
+_PUBLIC_MODULES = ("board", "cores", "neopixel", "rpi_ws281x", "testing")
+
+if not TYPE_CHECKING:  # or a type checker would accept any name
+
+    def __getattr__(name: str) -> object:
+        if name in _PUBLIC_MODULES:
+            return importlib.import_module(f".{name}", __name__)
+        if name not in __all__:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        home = ".boards" if name in ("BOARDS", "Board", "Ethernet", "Flash") else ".host"
+        return getattr(importlib.import_module(home, __name__), name)
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

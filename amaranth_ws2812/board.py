@@ -1,0 +1,8 @@
+"""The public name of host/board.py: the pin names of CircuitPython's `board`."""
+
+import sys
+
+from amaranth_ws2812.host import board
+from amaranth_ws2812.host.board import *  # noqa: F403 - for type checkers and editors
+
+sys.modules[__name__] = board

@@ -1,0 +1,8 @@
+"""The public name of gateware/cores.py: the cores for other designs."""
+
+import sys
+
+from amaranth_ws2812.gateware import cores
+from amaranth_ws2812.gateware.cores import *  # noqa: F403 - for type checkers and editors
+
+sys.modules[__name__] = cores

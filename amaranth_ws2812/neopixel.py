@@ -1,0 +1,8 @@
+"""The public name of host/neopixel.py: the interface of Adafruit's `neopixel`."""
+
+import sys
+
+from amaranth_ws2812.host import neopixel
+from amaranth_ws2812.host.neopixel import *  # noqa: F403 - for type checkers and editors
+
+sys.modules[__name__] = neopixel

@@ -1,0 +1,9 @@
+"""The CRC-32 that ends each request, reply and stored block."""
+
+import zlib
+
+CRC_BYTES = 4
+
+
+def with_crc(data: bytes) -> bytes:
+    return data + zlib.crc32(data).to_bytes(CRC_BYTES, "little")

@@ -1,0 +1,120 @@
+"""The import hook that keeps `gateware`, `host`, `sim`, `boards` and `ws2812_shared` importable.
+
+docs/architecture.md explains the import names. Python loads this module at every start, through
+amaranth_ws2812.pth, so it imports nothing of the project until one of those names is asked for.
+"""
+
+import importlib
+import os.path
+import sys
+from collections.abc import Sequence
+from importlib.machinery import ModuleSpec, PathFinder
+from types import CodeType, ModuleType
+
+PACKAGE = "amaranth_ws2812"
+#: The top-level packages of releases 0.1 to 0.3, and their names today.
+RENAMED = {
+    "boards": f"{PACKAGE}.boards",
+    "gateware": f"{PACKAGE}.gateware",
+    "host": f"{PACKAGE}.host",
+    "sim": f"{PACKAGE}.sim",
+    "ws2812_shared": f"{PACKAGE}.shared",
+}
+#: An editable install runs this file where it is, in packaging/. A wheel moves it.
+_FOLDER = os.path.dirname(__file__)  # noqa: PTH120 - pathlib would slow every start
+CHECKOUT = os.path.split(_FOLDER)[0] if _FOLDER.endswith(f"{os.sep}packaging") else None
+
+SearchPath = Sequence[str] | None
+
+
+class Finder:
+    """Finds our module for an old name, unless the user has a module or package of that name."""
+
+    def __init__(self) -> None:
+        #: The packages, by their old names, whose submodules may be ours.
+        self._served: set[str] = set()
+
+    def find_spec(self, name: str, path: SearchPath, target: object = None) -> ModuleSpec | None:
+        if name == PACKAGE and CHECKOUT:
+            found = self._ask_other_finders(name, path)
+            return found if found and found.origin else PathFinder.find_spec(name, [CHECKOUT])
+
+        parent = name.rpartition(".")[0]
+        if name not in RENAMED and parent not in self._served:
+            return None
+        spec = self._choose(name, self._ask_other_finders(name, path))
+        if spec:
+            self._served.add(name)
+        else:
+            self._served.discard(name)
+        return spec
+
+    def _choose(self, name: str, found: ModuleSpec | None) -> ModuleSpec | None:
+        """Choose between our module and what Python has `found`. None leaves it to Python."""
+        from importlib.util import find_spec
+
+        top, dot, rest = name.partition(".")
+        ours = find_spec(RENAMED[top] + dot + rest)
+        if ours is None:
+            return None
+        if found is None or _is_same_file(found, ours):
+            alias = ModuleSpec(name, _AliasLoader(ours), origin=ours.origin)  # type: ignore[arg-type]
+            alias.submodule_search_locations = ours.submodule_search_locations
+            return alias
+        is_plain_folder = found.origin is None and found.submodule_search_locations is not None
+        if is_plain_folder and name in RENAMED:
+            found.loader = _MergingLoader(ours)  # type: ignore[assignment]
+            return found
+        return None
+
+    def _ask_other_finders(self, name: str, path: SearchPath) -> ModuleSpec | None:
+        # Those before this one have had their turn, and some of them ask all the others too.
+        later = sys.meta_path[sys.meta_path.index(self) + 1 :]
+        specs = (each.find_spec(name, path) for each in later if hasattr(each, "find_spec"))
+        return next(filter(None, specs), None)
+
+
+def _is_same_file(one: ModuleSpec, other: ModuleSpec) -> bool:
+    """Whether two specs have one source, as `host` and ours have in a clone of the project."""
+    return os.path.realpath(one.origin or "") == os.path.realpath(other.origin or "")
+
+
+class _AliasLoader:
+    """Makes an old name refer to our module itself, so that no class or state exists twice."""
+
+    def __init__(self, ours: ModuleSpec) -> None:
+        self._ours = ours
+
+    def create_module(self, spec: ModuleSpec) -> None:
+        return None
+
+    def exec_module(self, module: ModuleType) -> None:
+        sys.modules[module.__name__] = importlib.import_module(self._ours.name)
+
+    def get_code(self, name: str) -> CodeType:
+        """Return the code that `python -m` runs."""
+        return self._ours.loader.get_code(self._ours.name)  # type: ignore[union-attr]
+
+
+class _MergingLoader:
+    """Loads a user's folder that has no __init__.py, and adds the public names that it lacks."""
+
+    def __init__(self, ours: ModuleSpec) -> None:
+        self._ours = ours
+
+    def create_module(self, spec: ModuleSpec) -> None:
+        return None
+
+    def exec_module(self, module: ModuleType) -> None:
+        def public_name(name: str) -> object:
+            # The user's host/play.py comes before our function `play`.
+            if not PathFinder.find_spec(f"{module.__name__}.{name}", module.__path__):
+                ours = importlib.import_module(self._ours.name)
+                if name in ("__all__", *getattr(ours, "__all__", ())):
+                    return getattr(ours, name)
+            raise AttributeError(f"module {module.__name__!r} has no attribute {name!r}")
+
+        vars(module)["__getattr__"] = public_name
+
+
+sys.meta_path.insert(0, Finder())
