@@ -1,196 +1,121 @@
-"""The state machine that draws the LED waveform."""
+"""The state machine that turns bytes into the LED waveform. docs/how-it-works.md explains it."""
 
-from amaranth import Cat, Module, Mux, Signal, Value
+from amaranth import Module, Signal, Value
 from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In, Out
 
 from ..design.timing import Timing
 from ..signatures.scan import LaneByte
-from .transposer import Transposer
-
-
-class State:
-    """A state of a one-hot machine. `over` marks its last cycle; both are registers."""
-
-    def __init__(self, name: str) -> None:
-        self.now = Signal(name=name)
-        self.over = Signal(name=f"{name}_over")
+from .bit_timer import BitTimer
+from .half_cycle_edges import HalfCycleEdges
+from .round_buffer import RoundBuffer
 
 
 class Serializer(wiring.Component):
-    """Sends bytes to `lanes` strips at once, most significant bit first.
+    """Sends bytes to several strips at once, most significant bit first.
 
-    `i` takes *rounds*: a byte for each lane in turn. One round is sent while the next is
+    Bytes arrive in *rounds*: one byte for each lane in turn. One round is sent while the next is
     gathered, so a producer that delivers a round in the time of 8 bits leaves no gap. If it is
-    late, the lanes rest low until the round is whole. No pulse ever changes its length.
+    late, the lanes stay low until the round is complete. No pulse ever changes its length.
 
-    A full reset follows power-on and each `last` round. A `last` round in which every lane is
-    skipped takes no time, so a producer need not know in advance where its frame ends.
+    The LEDs' reset time follows power-on and each `last` round. A `last` round in which every lane
+    is skipped takes no time, so a producer need not know in advance where its frame ends.
 
-    `o[tick]` has a bit for each lane, and comes from registers. With DDR timing there are two
-    ticks a cycle, for the two inputs of an `io.DDRBuffer`.
+    Parameters:
+        timing: The waveform, in ticks. A tick is a clock cycle, or half of one with DDR timing.
+        lanes: The number of strips.
+        invert: Inverts the pins, for a level shifter that inverts them again.
+        in_ram: Keeps the rounds in block RAM. `RoundBuffer` says what the producer must then do.
 
-    With `in_ram` the rounds are kept in block RAM, and each byte must stay for eight cycles.
+    Ports:
+        i: The bytes.
+        o: The pins, straight from registers. `o[tick]` has a bit for each lane. With DDR timing
+            there are two ticks in a cycle, for the two inputs of an `io.DDRBuffer`.
+        full: A complete round is waiting to be sent.
+        resetting: The lanes are being held low, so that the LEDs latch the frame.
     """
 
     def __init__(
         self, timing: Timing, lanes: int = 1, *, invert: bool = False, in_ram: bool = False
     ) -> None:
-        self._in_ram = in_ram
         self.timing = timing
         self.lanes = lanes
-        self._idle_level = (1 << lanes) - 1 if invert else 0
+        self._in_ram = in_ram
+        self._invert = invert
+        idle_levels = (1 << lanes) - 1 if invert else 0
         ticks = timing.ticks_per_cycle
         super().__init__(
             {
                 "i": In(stream.Signature(LaneByte)),
-                "o": Out(data.ArrayLayout(lanes, ticks), init=[self._idle_level] * ticks),
-                "full": Out(1),  # a whole round is waiting
+                "o": Out(data.ArrayLayout(lanes, ticks), init=[idle_levels] * ticks),
+                "full": Out(1),
                 "resetting": Out(1),
             }
-        )
-        self._high = State("high")  # every active lane is high
-        self._data = State("data")  # the lanes that send a 1 are still high
-        self._low = State("low")
-        self._reset = State("reset")
-        self._elapsed = Signal(
-            range(max(timing.reset_cycles, timing.period)), name="elapsed", reset_less=True
         )
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        timing = self.timing
-        high, sending_data, low, reset = self._high, self._data, self._low, self._reset
+        m.submodules.timer = timer = BitTimer(self.timing)
+        m.submodules.rounds = rounds = RoundBuffer(
+            self.lanes, cycles_per_round=self.timing.cycles_per_byte, in_ram=self._in_ram
+        )
+        wiring.connect(m, wiring.flipped(self.i), rounds.i)
+        m.d.comb += [self.full.eq(rounds.full), timer.next_bit.eq(rounds.next_bit)]
+        sending_last_round = Signal()
 
-        awake = Signal()
-        idle = Signal()
-        between_bits = Signal()
-        bit = Signal(3)
-        mid_round = Signal()
-        ending = Signal()  # the round being sent is the frame's last
-        take, begin_bit, begin_reset = Signal(), Signal(), Signal()
-        last, anything = self._gather(m, take)
-        empty_last = last & ~anything
-        m.d.comb += [
-            between_bits.eq(low.over | idle),
-            take.eq(between_bits & ~mid_round & ~ending & self.full),
-            begin_bit.eq(between_bits & mid_round | take & ~empty_last),
-            begin_reset.eq(between_bits & ~mid_round & ending | take & empty_last | ~awake),
-            self.resetting.eq(reset.now),
-        ]
-        m.d.sync += [
-            awake.eq(1),
-            idle.eq(reset.over | between_bits & ~begin_bit & ~begin_reset),
-            ending.eq(~reset.now & (ending | take & last)),
-        ]
-        with m.If(sending_data.over):
-            m.d.sync += [bit.eq(bit + 1), mid_round.eq(bit != 7)]
+        def begin_next_round() -> None:
+            m.d.comb += rounds.next_round.eq(1)
+            m.d.sync += sending_last_round.eq(rounds.last)
+            with m.If(~rounds.full):
+                m.next = "IDLE"
+            with m.Elif(rounds.last & rounds.all_skipped):
+                m.next = "RESET"
+            with m.Else():
+                m.next = "HIGH"
 
-        # One counter times every state.
-        restart = Cat(high.over, sending_data.over, between_bits, ~awake).any()
-        m.d.sync += self._elapsed.eq(Mux(restart, 0, self._elapsed + 1))
-        self._time(m, high, begin_bit, self._cycles(0, timing.t0h), bit[0])
-        self._time(m, sending_data, high.over, self._cycles(timing.t0h, timing.t1h), bit[0])
-        # `bit` moves on as the low state begins.
-        low_is_odd = bit[0] ^ low.now
-        self._time(m, low, sending_data.over, self._cycles(timing.t1h, timing.period), low_is_odd)
-        # The reset's final cycle is spent idle.
-        self._time(m, reset, begin_reset, [timing.reset_cycles - 1] * 2, bit[0])
+        with m.FSM() as fsm:
+            with m.State("POWER_ON"):
+                m.d.comb += timer.restart.eq(1)
+                m.next = "RESET"
+            with m.State("RESET"):  # every lane is low, and the LEDs latch
+                m.d.comb += self.resetting.eq(1)
+                with m.If(timer.reset_ends):
+                    m.next = "IDLE"
+            with m.State("IDLE"):  # every lane is low, until a round is complete
+                m.d.comb += timer.restart.eq(1)
+                begin_next_round()
+            with m.State("HIGH"):  # a bit begins, and every lane that sends is high
+                with m.If(timer.t0h_ends):
+                    m.next = "DATA"
+            with m.State("DATA"):  # only the lanes that send a 1 are still high
+                with m.If(timer.t1h_ends):
+                    m.next = "LOW"
+            with m.State("LOW"):  # every lane is low for the rest of the bit
+                with m.If(timer.period_ends):
+                    m.d.comb += [timer.restart.eq(1), rounds.next_bit.eq(1)]
+                    with m.If(rounds.bit != 7):
+                        m.next = "HIGH"
+                    with m.Elif(sending_last_round):
+                        m.next = "RESET"
+                    with m.Else():
+                        begin_next_round()
 
-        if self._in_ram:
-            m.submodules.transposer = transposer = Transposer(self.lanes)
-            m.d.comb += [
-                transposer.i.valid.eq(self.i.valid),
-                transposer.i.payload.eq(self.i.payload),
-            ]
-            m.d.comb += [transposer.take.eq(take), transposer.bit.eq(bit)]
-            self._drive(m, transposer.active, transposer.ones, bit[0])
-        else:
-            self._drive(m, *self._shift(m, between_bits, mid_round), bit[0])
+        zero_pulse = fsm.ongoing("HIGH")
+        one_pulse = fsm.ongoing("HIGH") | fsm.ongoing("DATA")
+        if self.timing.ticks_per_cycle == 2:
+            zero_pulse = self._in_half_cycles(m, "zero", zero_pulse, self.timing.t0h, timer)
+            one_pulse = self._in_half_cycles(m, "one", one_pulse, self.timing.t1h, timer)
+        for tick, pins in enumerate(self.o):
+            for lane in range(self.lanes):
+                # A 1's pulse covers a 0's, so `ones` need not be ready before DATA begins.
+                is_high = zero_pulse[tick] | (one_pulse[tick] & rounds.ones[lane])
+                m.d.sync += pins[lane].eq((rounds.active[lane] & is_high) ^ self._invert)
         return m
 
-    def _shift(self, m: Module, between_bits: Value, mid_round: Value) -> tuple[Value, Value]:
-        """Keeps two rounds in registers. Gives the lanes that send, and those whose bit is a 1."""
-        gathered = [
-            Signal(9, name=f"gathered{lane}", reset_less=True) for lane in range(self.lanes)
-        ]
-        with m.If(self.i.valid & self.i.ready):
-            byte = self.i.payload
-            m.d.sync += Cat(gathered).eq(Cat(*gathered[1:], byte.data, byte.skip))
-
-        shifters = [Signal(8, name=f"shifter{lane}", reset_less=True) for lane in range(self.lanes)]
-        active = Signal(self.lanes, reset_less=True)
-        with m.If(between_bits):
-            for lane, shifter in enumerate(shifters):
-                m.d.sync += shifter.eq(Mux(mid_round, shifter << 1, gathered[lane][:8]))
-            m.d.sync += active.eq(Mux(mid_round, active, ~Cat(byte[8] for byte in gathered)))
-        return active, Cat(shifter[7] for shifter in shifters)
-
-    @property
-    def _lags(self) -> tuple[int, int]:
-        """How far into a cycle even and odd bits begin: 75 ticks are 37.5 cycles."""
-        return 0, self.timing.period % self.timing.ticks_per_cycle
-
-    def _cycles(self, start: int, end: int) -> list[int]:
-        """How long the state from tick `start` to tick `end` lasts, in even and in odd bits."""
-        ticks = self.timing.ticks_per_cycle
-        return [(end + lag) // ticks - (start + lag) // ticks for lag in self._lags]
-
-    def _time(self, m: Module, state: State, begin: Value, cycles: list[int], odd: Value) -> None:
-        staying = state.now & ~state.over
-
-        def nearly_over(length: int) -> Value:
-            # Counting up from zero, the first value with all of a number's ones is that number.
-            return begin if length == 1 else staying & (self._elapsed & length - 2 == length - 2)
-
-        m.d.sync += state.now.eq(begin | staying)
-        m.d.sync += state.over.eq(Mux(odd, nearly_over(cycles[1]), nearly_over(cycles[0])))
-
-    def _gather(self, m: Module, take: Signal) -> tuple[Signal, Signal]:
-        """Counts a round in. Gives whether it is the last, and whether any lane sends in it."""
-        lane = Signal(range(self.lanes))
-        last = Signal(reset_less=True)
-        anything = Signal(reset_less=True)
-        byte = self.i.payload
-
-        # Accepting during `take` lengthens the critical path, so only slow clocks do it.
-        no_cycle_to_spare = self.lanes >= self.timing.cycles_per_byte
-        m.d.comb += self.i.ready.eq(~self.full | (take if no_cycle_to_spare else 0))
-        accepted = self.i.valid & self.i.ready
-        if self._in_ram:  # the byte needs a cycle to reach the RAM
-            m.d.sync += (accepted := Signal()).eq(self.i.valid)
-        with m.If(take):
-            m.d.sync += self.full.eq(0)
-        with m.If(accepted):
-            m.d.sync += [
-                last.eq(byte.last),
-                anything.eq(~byte.skip | (anything & (lane != 0))),
-                lane.eq(Mux(lane == self.lanes - 1, 0, lane + 1)),
-                self.full.eq(lane == self.lanes - 1),
-            ]
-        return last, anything
-
-    def _drive(self, m: Module, active: Signal, ones: Value, odd: Value) -> None:
-        high, sending_data, low = self._high.now, self._data.now, self._low.now
-
-        def levels(all_high: Value, ones_high: Value) -> Value:
-            return (Mux(all_high, active, 0) | Mux(ones_high, active & ones, 0)) ^ self._idle_level
-
-        m.d.sync += self.o[-1].eq(levels(high, sending_data))
-        if self.timing.ticks_per_cycle == 1:
-            return
-
-        # A state that begins in mid-cycle leaves the first tick to the state before it.
-        def begins_late(tick: int, odd: Value) -> Value:
-            return Mux(odd, (tick + self._lags[1]) % 2, tick % 2)
-
-        was_high, was_data, late = Signal(), Signal(), Signal()
-        m.d.sync += [was_high.eq(high), was_data.eq(sending_data)]
-        m.d.comb += late.eq(
-            high & begins_late(0, odd)
-            | sending_data & begins_late(self.timing.t0h, odd)
-            | low & begins_late(self.timing.t1h, ~odd)  # `bit` has moved on by then
-        )
-        m.d.sync += self.o[0].eq(
-            levels(Mux(late, was_high, high), Mux(late, was_data, sending_data))
-        )
+    def _in_half_cycles(
+        self, m: Module, name: str, pulse: Value, high_ticks: int, timer: BitTimer
+    ) -> Value:
+        """Return a pulse's levels in the two halves of each cycle."""
+        m.submodules[f"{name}_edges"] = edges = HalfCycleEdges(high_ticks)
+        m.d.comb += [edges.i.eq(pulse), edges.rises_late.eq(timer.began_late)]
+        return edges.o

@@ -62,3 +62,9 @@ def registers(fragment):
         signal for statement in fragment.statements["sync"] for signal in statement._lhs_signals()
     )
     return types.SimpleNamespace(**{signal.name: signal for signal in driven})
+
+
+def fsm_states(fragment):
+    """For each state of a block's `m.FSM`, by name, whether the machine is in it."""
+    fsm = fragment.generated["fsm"]
+    return types.SimpleNamespace(**{name: fsm.state == n for name, n in fsm.encoding.items()})

@@ -4,19 +4,19 @@ from amaranth.hdl import Assert, Cover, Fragment
 from amaranth.lib import data
 
 from amaranth_ws2812.gateware.design.timing import Timing, solve
-from amaranth_ws2812.gateware.output import serializer
+from amaranth_ws2812.gateware.output import bit_timer, serializer
 from amaranth_ws2812.shared.chips import find_chip
 
-from .support import broken, failed_claims, registers, verdict
+from .support import broken, failed_claims, fsm_states, registers, verdict
 
 pytestmark = pytest.mark.formal
 
 
-def serializer_monitor(timing, module=serializer, *, lemmas=True):
+def serializer_monitor(timing, *, lemmas=True):
     """Any bytes, skips and frame ends, at any time."""
-    m, dut, ticks = Module(), module.Serializer(timing, lanes=2), timing.ticks_per_cycle
+    m, dut, ticks = Module(), serializer.Serializer(timing, lanes=2), timing.ticks_per_cycle
     m.submodules.dut = fragment = Fragment.get(dut, None)
-    inside, reset_ticks = registers(fragment), timing.reset_cycles * ticks
+    reset_ticks = timing.reset_cycles * ticks
 
     # What the input says of each round.
     lane, sends, last = Signal(), Signal(), Signal()
@@ -68,48 +68,51 @@ def serializer_monitor(timing, module=serializer, *, lemmas=True):
         m.d.sync += [owed.eq(1), grace.eq(Mux(sends, timing.cycles_per_byte - 1, 0))]
 
     if lemmas:
-        m.d.comb += Assert(Cat(lane, sends, last) == Cat(inside.lane, inside.anything, inside.last))
+        rounds = registers(fragment.find_subfragment("rounds"))
+        m.d.comb += Assert(Cat(lane, last) == Cat(rounds.lane, rounds.last))
+        m.d.comb += Assert((sends != rounds.all_skipped) | ~(dut.full | lane))
         m.d.comb += Assert(~(dut.full & lane))
-        _serializer_lemmas(m, dut, inside, owed, grace, since_rise, since_fall, pins, was_full)
+        _serializer_lemmas(m, timing, fragment, owed, grace, since_rise, since_fall)
     return m, [dut.i.valid, Value.cast(dut.i.payload)]
 
 
-def _serializer_lemmas(m, dut, inside, owed, grace, since_rise, since_fall, pins, was_full):
-    timing, ticks, elapsed = dut.timing, dut.timing.ticks_per_cycle, inside.elapsed
-    resting = inside.reset | inside.idle | ~inside.awake
-    states = Cat(inside.high, inside.data, inside.low, inside.reset, inside.idle, ~inside.awake)
-    m.d.comb += Assert(sum(states) == 1)
-    m.d.comb += Assert((inside.mid_round == inside.bit.any()) & ~(resting & inside.mid_round))
+def _serializer_lemmas(m, timing, fragment, owed, grace, since_rise, since_fall):
+    ticks, state = timing.ticks_per_cycle, fsm_states(fragment)
+    timer, rounds = (registers(fragment.find_subfragment(name)) for name in ("timer", "rounds"))
+    is_sending = state.HIGH | state.DATA | state.LOW
+    is_ending = is_sending & registers(fragment).sending_last_round
+    m.d.comb += Assert(Cat(vars(state).values()).any())
+    m.d.comb += Assert(is_sending | (rounds.bit == 0))
     m.d.comb += Assert((since_rise <= timing.period) & (since_fall <= timing.reset_cycles * ticks))
-    m.d.comb += Assert(~inside.ending | ~inside.idle & inside.awake)
-    m.d.comb += Assert(~resting | (grace == 0))
+    m.d.comb += Assert(is_ending | (grace == 0))
+    if timing.period % ticks:
+        m.d.comb += Assert(timer.began_late == rounds.bit[0])
 
-    number = (inside.bit - inside.low)[:3]  # of the bit being sent
-    edges = (0, timing.t0h, timing.t1h, timing.period)
-    spans = [("reset", timing.reset_cycles - 1)]
-    for name, start, end in zip(("high", "data", "low"), edges, edges[1:], strict=False):
-        begins, ends = (
-            Array((bit * timing.period + edge) // ticks for bit in range(8))[number]
-            for edge in (start, end)
-        )
-        spans.append((name, ends - begins))
-        with m.If(getattr(inside, name)):
-            position = begins + elapsed
-            with m.If(inside.ending & (position > 0)):
-                m.d.comb += Assert(owed & (grace == timing.cycles_per_byte - position))
-            with m.Elif(~inside.ending):
-                m.d.comb += Assert(grace == 0)
-    for name, cycles in spans:
-        now, over = getattr(inside, name), getattr(inside, f"{name}_over")
-        m.d.comb += Assert(Mux(now, (elapsed < cycles) & (over == (elapsed == cycles - 1)), ~over))
+    def cycle_in_round(edge):
+        return Array((bit * timing.period + edge) // ticks for bit in range(8))[rounds.bit]
 
-    with m.If(inside.reset):
-        m.d.comb += Assert(since_fall >= elapsed * ticks)
-    with m.If(owed & ~inside.ending & ~inside.reset):
+    position = cycle_in_round(0) + timer.elapsed
+    for now, flag, start, end in [
+        (state.HIGH, timer.t0h_ends, 0, timing.t0h),
+        (state.DATA, timer.t1h_ends, timing.t0h, timing.t1h),
+        (state.LOW, timer.period_ends, timing.t1h, timing.period),
+    ]:
+        with m.If(now):
+            m.d.comb += Assert(
+                (cycle_in_round(start) <= position) & (position < cycle_in_round(end))
+            )
+            m.d.comb += Assert(flag == (position == cycle_in_round(end) - 1))
+    with m.If(is_ending & (position > 0)):
+        m.d.comb += Assert(owed & (grace == timing.cycles_per_byte - position))
+
+    with m.If(state.RESET):
+        m.d.comb += Assert(timer.elapsed <= timing.reset_cycles - 2)
+        m.d.comb += Assert(timer.reset_ends == (timer.elapsed == timing.reset_cycles - 2))
+        m.d.comb += Assert(since_fall >= timer.elapsed * ticks)
+    with m.If(owed & ~is_ending & ~state.RESET):
         # The frame before is over: the wire has rested, and stays low until the next rise.
-        m.d.comb += Assert(
-            inside.awake & (since_fall >= (timing.reset_cycles - inside.idle) * ticks)
-        )
+        has_rested = since_fall >= (timing.reset_cycles - state.IDLE) * ticks
+        m.d.comb += Assert(~state.POWER_ON & has_rested)
 
 
 TIMINGS = {
@@ -134,17 +137,14 @@ def test_the_serializers_proof_is_not_empty(tmp_path):
 @pytest.mark.parametrize(
     ("claim", "right", "wrong"),
     [
-        (
-            "high time",
-            "self._cycles(timing.t0h, timing.t1h)",
-            "self._cycles(timing.t0h, timing.t1h + 2)",
-        ),
-        ("period", "self._cycles(timing.t1h, timing.period)", "[1, 1]"),
-        ("reset", "[timing.reset_cycles - 1] * 2", "[1, 1]"),
+        ("high time", "t1h_ends, timing.t1h", "t1h_ends, timing.t1h + 1"),
+        ("period", "period_ends, timing.period", "period_ends, timing.period - 1"),
+        ("reset", "timing.reset_cycles - 1", "1"),
     ],
 )
-def test_a_broken_serializer_fails(claim, right, wrong, tmp_path, capsys):
-    timing = Timing(1e6, 1, t0h=1, t1h=2, period=4, reset_cycles=5) if claim == "period" else TOY
-    monitor = serializer_monitor(timing, broken(serializer, right, wrong), lemmas=False)
+def test_a_broken_serializer_fails(claim, right, wrong, tmp_path, capsys, monkeypatch):
+    timing = Timing(1e6, 1, t0h=1, t1h=2, period=4, reset_cycles=5)
+    monkeypatch.setattr(serializer, "BitTimer", broken(bit_timer, right, wrong).BitTimer)
+    monitor = serializer_monitor(timing, lemmas=False)
     assert verdict(monitor, "bmc", 40, tmp_path) == "FAIL"
     assert claim in failed_claims(capsys.readouterr().out)

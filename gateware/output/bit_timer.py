@@ -1,0 +1,73 @@
+"""The counter that tells the serializer when each of its states ends."""
+
+from amaranth import Module, Mux, Signal, Value
+from amaranth.lib import wiring
+from amaranth.lib.wiring import In, Out
+
+from ..design.timing import Timing
+
+
+class BitTimer(wiring.Component):
+    """Counts the cycles since a bit or a reset began, and flags the last cycle of each interval.
+
+    The flags are registers, so no comparison lies on the state machine's critical path. A flag is
+    low until its interval's last cycle and high in it. After that its value has no meaning.
+
+    With DDR timing, an interval can end in the middle of a cycle. Its flag then comes in the cycle
+    before, and `HalfCycleEdges` adds the half. If the period is an odd number of ticks, such as 75
+    ticks or 37.5 cycles, every second bit also begins in the middle of a cycle.
+
+    Ports:
+        restart: The next cycle is the first of a bit or of a reset.
+        next_bit: A bit ends. It comes together with `restart`.
+        t0h_ends, t1h_ends, period_ends: That interval of the bit ends with this cycle.
+        reset_ends: The reset time has one cycle left, which the serializer spends in IDLE.
+        began_late: This bit began in the middle of a cycle. Always low without DDR timing.
+    """
+
+    def __init__(self, timing: Timing) -> None:
+        self._timing = timing
+        super().__init__(
+            {
+                "restart": In(1),
+                "next_bit": In(1),
+                "t0h_ends": Out(1),
+                "t1h_ends": Out(1),
+                "period_ends": Out(1),
+                "reset_ends": Out(1),
+                "began_late": Out(1),
+            }
+        )
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        timing, ticks_per_cycle = self._timing, self._timing.ticks_per_cycle
+
+        elapsed = Signal(range(max(timing.reset_cycles, timing.period)), reset_less=True)
+        m.d.sync += elapsed.eq(Mux(self.restart, 0, elapsed + 1))
+
+        def ends_next_cycle(cycles: int) -> Value:
+            """Whether the next cycle is the last of an interval of this length."""
+            if cycles == 1:
+                return self.restart
+            # `elapsed` is 0 in the first cycle, and so `cycles - 2` in the last but one. A counter
+            # that starts from 0 first has all of a number's 1 bits when it equals that number, so
+            # the 0 bits need no comparing.
+            target = cycles - 2
+            return ~self.restart & ((elapsed & target) == target)
+
+        late_next_cycle = Signal()
+        if timing.period % ticks_per_cycle:
+            m.d.comb += late_next_cycle.eq(self.began_late ^ self.next_bit)
+            m.d.sync += self.began_late.eq(late_next_cycle)
+
+        for flag, ticks in [
+            (self.t0h_ends, timing.t0h),
+            (self.t1h_ends, timing.t1h),
+            (self.period_ends, timing.period),
+        ]:
+            on_time = ends_next_cycle(ticks // ticks_per_cycle)
+            late = ends_next_cycle((ticks + 1) // ticks_per_cycle)
+            m.d.sync += flag.eq(Mux(late_next_cycle, late, on_time))
+        m.d.sync += self.reset_ends.eq(ends_next_cycle(timing.reset_cycles - 1))
+        return m

@@ -1,0 +1,116 @@
+"""Gathers the serializer's bytes into rounds, and gives each round out a bit at a time."""
+
+from amaranth import Module, Mux, Signal, Value
+from amaranth.lib import stream, wiring
+from amaranth.lib.wiring import In, Out
+
+from ..signatures.scan import LaneByte
+from .transposer import Transposer
+
+
+class RoundBuffer(wiring.Component):
+    """Holds two rounds of one byte for each lane: the one being sent, and the one that waits.
+
+    Parameters:
+        lanes: The number of bytes in a round.
+        cycles_per_round: How long a round takes to send.
+        in_ram: Keeps the rounds in a `Transposer` instead of registers. The producer must then
+            raise `i.valid` for one cycle for each byte, never while `full` is high, and keep the
+            byte in `i.payload` for eight cycles.
+
+    Ports of the waiting round:
+        i: Its bytes, from lane 0 on. They are accepted until the round is complete.
+        full: It is complete. `last` and `all_skipped` mean nothing until then.
+        last: It ends its frame.
+        all_skipped: No lane has a byte in it.
+        next_round: Makes it the round being sent, if it is complete.
+
+    Ports of the round being sent:
+        active: The lanes that have a byte in it.
+        bit: The number of the current bit, from 0 for the most significant.
+        ones: The lanes whose current bit is a 1. With `in_ram` it follows `bit` by a cycle.
+        next_bit: Moves on to the next bit, and from bit 7 to bit 0.
+    """
+
+    def __init__(self, lanes: int, *, cycles_per_round: int, in_ram: bool = False) -> None:
+        self._lanes = lanes
+        self._cycles_per_round = cycles_per_round
+        self._in_ram = in_ram
+        super().__init__(
+            {
+                "i": In(stream.Signature(LaneByte)),
+                "full": Out(1),
+                "last": Out(1),
+                "all_skipped": Out(1),
+                "next_round": In(1),
+                "active": Out(lanes),
+                "bit": Out(3),
+                "ones": Out(lanes),
+                "next_bit": In(1),
+            }
+        )
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        taken = self.next_round & self.full
+
+        if self._lanes < self._cycles_per_round:
+            m.d.comb += self.i.ready.eq(~self.full)
+        else:
+            # A byte is due in every cycle, even in the one in which a round is taken. That
+            # lengthens the critical path, but only a slow clock has so few cycles in a round.
+            m.d.comb += self.i.ready.eq(~self.full | taken)
+
+        with m.If(taken):
+            m.d.sync += self.full.eq(0)
+        with m.If(self.next_bit):
+            m.d.sync += self.bit.eq(self.bit + 1)
+
+        stored = self._store_in_ram(m, taken) if self._in_ram else self._store_in_registers(m)
+        lane = Signal(range(self._lanes))
+        with m.If(stored):
+            byte, is_final_lane = self.i.payload, lane == self._lanes - 1
+            m.d.sync += [
+                lane.eq(Mux(is_final_lane, 0, lane + 1)),
+                self.full.eq(is_final_lane),
+                self.last.eq(byte.last),
+                self.all_skipped.eq(byte.skip & ((lane == 0) | self.all_skipped)),
+            ]
+        return m
+
+    def _store_in_registers(self, m: Module) -> Value:
+        """Add two registers for each lane. Return the strobe for a byte being stored."""
+        stored = self.i.valid & self.i.ready
+        lanes = range(self._lanes)
+
+        # Bytes enter at the final lane and move towards lane 0, which needs no multiplexer.
+        waiting = [Signal(LaneByte, name=f"waiting{lane}", reset_less=True) for lane in lanes]
+        with m.If(stored):
+            for byte, following in zip(waiting, [*waiting[1:], self.i.payload], strict=True):
+                m.d.sync += byte.eq(following)
+
+        for lane in lanes:
+            shifter = Signal(8, name=f"shifter{lane}", reset_less=True)
+            is_active = Signal(name=f"active{lane}", reset_less=True)
+            # An incomplete round is loaded too, which saves a condition. It is never sent.
+            with m.If(self.next_round):
+                m.d.sync += [shifter.eq(waiting[lane].data), is_active.eq(~waiting[lane].skip)]
+            with m.Elif(self.next_bit):
+                m.d.sync += shifter.eq(shifter << 1)
+            m.d.comb += [self.ones[lane].eq(shifter[7]), self.active[lane].eq(is_active)]
+        return stored
+
+    def _store_in_ram(self, m: Module, taken: Value) -> Value:
+        """Add a `Transposer`. Return the strobe for a byte being stored."""
+        m.submodules.transposer = transposer = Transposer(self._lanes)
+        m.d.comb += [
+            transposer.i.valid.eq(self.i.valid),
+            transposer.i.payload.eq(self.i.payload),
+            transposer.take.eq(taken),
+            transposer.bit.eq(self.bit),
+            self.active.eq(transposer.active),
+            self.ones.eq(transposer.ones),
+        ]
+        stored = Signal()
+        m.d.sync += stored.eq(self.i.valid)  # the byte needs a cycle to reach the RAM
+        return stored
