@@ -1,7 +1,8 @@
-"""What each release offered. The files in `v0_1/` and `v0_2/` were made by it, and never change.
+"""What each release offered. It made the files in its folder, such as `v0_2/`. They never change.
 
 `board.il.xz` is its gateware as RTLIL, for the options in `BUILDS`. `conversation.json` is what its
 host and that board said to each other, in `converse` or `tour.py`, and what each lane then carried.
+Release 0.3 has no `board.il.xz`: the gateware kept from it is the card of `test_card.py`.
 """
 
 import hashlib
@@ -19,11 +20,12 @@ from host import Strip
 
 from ..support import Bench, need
 
-V0_1, V0_2 = RELEASES = "v0_1", "v0_2"
+V0_1, V0_2, V0_3 = RELEASES = "v0_1", "v0_2", "v0_3"
 BUILDS = {
     V0_1: {"leds": 8, "baud": "12M"},
     V0_2: {"leds": 8, "lanes": 2, "baud": "12M", "show": "given to the bench"},
 }
+BUILDS[V0_3] = BUILDS[V0_2]
 
 
 def file_of(release, name):
@@ -44,11 +46,16 @@ def todays_board(release, show="stills.show", **options):
     return bench
 
 
-def released_engine(release=V0_1):
+def released_library(release, name):
+    """Compiles a release's RTLIL, unless that is cached, and gives the shared library's path."""
     need("c++")
-    netlist = lzma.decompress(file_of(release, "board.il.xz").read_bytes())
+    netlist = lzma.decompress(file_of(release, name).read_bytes())
     key = hashlib.sha256(netlist + engine.HARNESS.read_bytes()).hexdigest()[:24]
-    return engine.compiled(key, netlist.decode)
+    return engine.library_of(key, netlist.decode)
+
+
+def released_engine(release=V0_1):
+    return engine.CompiledEngine(released_library(release, "board.il.xz"))
 
 
 def released_board(release=V0_1, **options):

@@ -40,6 +40,13 @@ def main(program, *arguments):
     return status, out.getvalue(), err.getvalue()
 
 
+def ws2812(*words):
+    """Runs a `ws2812` command that must succeed, and gives what it printed."""
+    status, out, err = main("host", *words)
+    assert status == 0, err
+    return out
+
+
 def printed_json(program, *arguments):
     status, out, err = main(program, *arguments, "--json")
     assert status == 0, err
@@ -64,7 +71,9 @@ def library(lane):
         for name, member in inspect.getmembers(kind, inspect.isfunction)
         if not name.startswith("_")
     }
-    functions["boards.Board"] = boards.Board
+    functions |= {
+        f"boards.{name}": getattr(boards, name) for name in ("Board", "Flash", "Ethernet")
+    }
     return {name: arguments_of(function) for name, function in functions.items()}
 
 

@@ -1,4 +1,10 @@
-"""An old host with a new board, and a new host with an old one."""
+"""An old host with a new board, and a new host with an old one, on the UART.
+
+Release 0.3 added only trailing fields there, so its conversation is short. Its host sent the
+requests for `set --config stills.toml`, `shows start`, `fill 10,20,30`, `shows start 2` and
+`shows stop`. They were replayed to its virtual board, without PEEK and without repeated READs.
+`blank_flash` is one more exchange, with no show in the flash.
+"""
 
 import pytest
 from cobs import cobs
@@ -7,6 +13,7 @@ from . import tour
 from .support import (
     V0_1,
     V0_2,
+    V0_3,
     answer,
     carried,
     converse,
@@ -17,7 +24,7 @@ from .support import (
 )
 from .surface import main
 
-INFO = 1
+INFO, PLAYER = 1, 6
 SET_STRIPS, LAST_COMMAND = 0xB7, {V0_1: 0xB6, V0_2: 0xBA}
 
 
@@ -30,7 +37,8 @@ def commands_sent(bench):
 
 
 @pytest.mark.parametrize(
-    ("release", "features", "wait_ns"), [(V0_1, 0x0F, 400_000), (V0_2, 0xFF, tour.WAIT_NS)]
+    ("release", "features", "wait_ns"),
+    [(V0_1, 0x0F, 400_000), (V0_2, 0xFF, tour.WAIT_NS), (V0_3, 0xFF, tour.WAIT_NS)],
 )
 def test_a_released_host_gets_the_same_replies_and_light_from_todays_board(
     release, features, wait_ns
@@ -44,6 +52,13 @@ def test_a_released_host_gets_the_same_replies_and_light_from_todays_board(
         assert {kind: now[kind][: len(reply)] for kind, reply in then.items()} == then, step
     assert carried(bench) == conversation["lanes_with_show"]
     bench.assert_timing()
+
+
+def test_a_blank_flash_is_reported_as_release_0_3_reported_it(tmp_path):
+    (blank := tmp_path / "blank").touch()
+    bench, step = todays_board(V0_3, blank), recorded(V0_3, "conversation")["blank_flash"]
+    now = last_replies(answer(bench, bytes.fromhex(step["request"]), tour.WAIT_NS))
+    assert now[PLAYER].startswith(last_replies(step["replies"])[PLAYER])
 
 
 @pytest.mark.long

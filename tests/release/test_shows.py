@@ -11,7 +11,7 @@ import pytest
 
 from ..support import on_wire
 from .support import V0_2, as_far_as, file_of, ramp, recorded, released_board, todays_board
-from .surface import main, printed_json
+from .surface import printed_json, ws2812
 
 FILES = [("moving.show", "GRB"), ("white.show", "GRBW")]
 LASTS_MS = [2, 2, 2, 4, 4]
@@ -25,11 +25,6 @@ def frames(channels):
 
 def lap(order):
     return [on_wire(frame, order) for frame in frames(len(order))]
-
-
-def ws2812(*words):
-    status, _, errors = main("host", *words)
-    assert status == 0, errors
 
 
 def played(bench, path, order):

@@ -1,27 +1,33 @@
 """Flags, names, arguments, ports, keys: whatever a program written for a release may use."""
 
 import argparse
-import json
 import re
 
 import numpy as np
 import pytest
 
 import host
-from amaranth_ws2812.gateware.fpga import build, toolchain
 from boards import BOARDS
 from gateware import cores
 
 from ..support import frames_in, on_wire
 from . import surface
-from .support import RELEASES, V0_1, V0_2, as_far_as, file_of, keys_of, recorded, todays_board
+from .builds import assert_same_report, built_report
+from .support import RELEASES, V0_1, V0_2, V0_3, file_of, keys_of, recorded, todays_board
 
 THEN = {release: recorded(release, "surface") for release in RELEASES}
 CONFIGS = {V0_1: file_of(V0_1, "every_key.toml"), V0_2: file_of(V0_2, "lanes.toml")}
+CONFIGS[V0_3] = file_of(V0_3, "card.toml")
 
 
 def each_of(topic):
-    return [(release, name) for release in RELEASES for name in THEN[release][topic]]
+    """Each release's entries, without those that an earlier release recorded identically."""
+    return [
+        (release, name)
+        for place, release in enumerate(RELEASES)
+        for name, entry in THEN[release][topic].items()
+        if all(THEN[earlier][topic].get(name) != entry for earlier in RELEASES[:place])
+    ]
 
 
 @pytest.fixture
@@ -92,16 +98,6 @@ def test_the_exported_cores_keep_their_ports(release, core):
     assert surface.verilog_ports(core) == THEN[release]["verilog"][core]
 
 
-def built_report(folder, monkeypatch, *options):
-    """With stand-ins for the slow tools."""
-    monkeypatch.setattr(build.Build, "synthesise", lambda *_, **__: (folder / "top.asc").touch())
-    monkeypatch.setattr(build.Build, "place", lambda *_, **__: build.Placement(40e6, 1, 2, 3, 0))
-    monkeypatch.setattr(toolchain, "run", lambda *_, **__: (folder / "top.bin").touch())
-    status, _, errors = surface.main("gateware", "build", "--out", folder, *options)
-    assert status == 0, errors
-    return json.loads((folder / "report.json").read_text())
-
-
 def json_outputs(folder, monkeypatch):
     (folder / "nothing").write_bytes(b"\0")
     vcd = folder / "pins.vcd"
@@ -129,9 +125,7 @@ def test_json_outputs_keep_their_keys(plugged, tmp_path, monkeypatch):
 @pytest.mark.parametrize("release", RELEASES)
 def test_a_configuration_with_every_key_builds_the_same(release, tmp_path, monkeypatch):
     report = built_report(tmp_path, monkeypatch, "--config", CONFIGS[release])
-    then = dict(THEN[release]["every_key_report"])
-    assert set(then.pop("features")) <= set(report["features"])
-    assert as_far_as(then, report) == then
+    assert_same_report(THEN[release]["every_key_report"], report)
 
 
 def test_a_configuration_with_every_key_lights_the_same(bench, plugged):
