@@ -169,6 +169,7 @@ SAMPLES = {
     "--svg": "b.svg",
     "--channel": "lane1",
     "--frames": "1",
+    "--strict": "tests/sim/captures/test_decode.py::test_only_strict_fails_on_a_fault",
     "--count": "7",
     "--seed": "2",
     "sim mutate --only": "loader",

@@ -13,9 +13,10 @@ from typing import Protocol, TextIO
 import numpy as np
 
 from amaranth_ws2812.shared.options import values
-from amaranth_ws2812.shared.support.errors import Error, folded
+from amaranth_ws2812.shared.support.errors import Error, choose
 
 from ..wires.line import Times
+from .vcd_names import Bit, Variable, bits_named, every_bit
 
 PIECE_BYTES = 1 << 19
 MAX_CHANNELS = 256
@@ -51,17 +52,14 @@ def _briefly(error: Exception) -> str:
 
 
 def open_capture(path: Path, channel: str | None = None) -> Capture:
-    """If a VCD has the `channel`, its other signals are left out: simulators dump them all."""
+    """Open a `.sr` or a `.vcd` file. With `channel`, the file's other channels are left out."""
     with path.open("rb") as file:
         is_zip = file.read(2) == b"PK"
-    if is_zip:
-        return SigrokCapture(path)
-    capture = VcdCapture(path, channel)
-    return capture if capture.names else VcdCapture(path)
+    return SigrokCapture(path, channel) if is_zip else VcdCapture(path, channel)
 
 
 class SigrokCapture:
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, channel: str | None = None) -> None:
         self.path = path
         try:
             with zipfile.ZipFile(path) as archive, archive.open("metadata") as file:
@@ -83,6 +81,9 @@ class SigrokCapture:
             reason = _briefly(error)
             raise Error(f"{path} is not a sigrok capture of logic channels ({reason})") from None
         self._bits = [bit for bit in probes if 0 <= bit < 8 * self._sample_bytes]
+        if channel:
+            name = choose("channel", channel, [probes[bit] for bit in self._bits])
+            self._bits = [bit for bit in self._bits if probes[bit] == name]
         self.names = [probes[bit] for bit in self._bits]
 
     def pieces(self) -> Iterator[Piece]:
@@ -123,10 +124,7 @@ class VcdCapture:
 
     def __init__(self, path: Path, channel: str | None = None) -> None:
         self.path = path
-        self.names: list[str] = []
-        #: For each identifier, its channels from the lowest bit up.
-        self._channels: dict[str, range] = {}
-        self._wanted = channel and _signal_of(channel)
+        self._variables: list[Variable] = []
         self._unit_ns = 1.0
         self.resolution_ns = 0.0
         if path.stat().st_size > MAX_VCD_BYTES:
@@ -134,6 +132,12 @@ class VcdCapture:
         with self._open() as file:
             self._read_header(_words(file), declare=True)
         self.resolution_ns = self.resolution_ns or self._unit_ns
+
+        bits = bits_named(channel, self._variables) if channel else every_bit(self._variables)
+        self._bits: list[Bit] = list(itertools.islice(bits, MAX_CHANNELS + 1))
+        if len(self._bits) > MAX_CHANNELS:
+            raise Error(f"{path} has over {MAX_CHANNELS} channels; name one as --channel")
+        self.names = [bit.name for bit in self._bits]
 
     def _open(self) -> TextIO:
         with self.path.open("rb") as file:
@@ -168,30 +172,19 @@ class VcdCapture:
             scopes += fields[-1:]
         elif keyword == "$upscope":
             del scopes[-1:]
-        elif keyword == "$var" and len(fields) >= 4 and fields[2] not in self._channels:
-            width = int(fields[1]) if re.fullmatch(r"[0-9]{1,4}", fields[1]) else 0
-            if fields[0] in ("real", "string") or not 0 < width <= 32:
-                return
-            if self._wanted and _signal_of(fields[3]) != self._wanted:
-                return
-            if len(self.names) + width > MAX_CHANNELS:
-                raise Error(f"{self.path} has over {MAX_CHANNELS} channels; name one as --channel")
-            names = (
-                [f"{fields[3]}[{bit}]" for bit in range(width)]
-                if width > 1
-                else [" ".join(fields[3:])]
-            )
-            self._channels[fields[2]] = range(len(self.names), len(self.names) + width)
-            self.names += [
-                ".".join([*scopes, name]) if name in self.names else name for name in names
-            ]
+        elif keyword == "$var" and (variable := Variable.declared(fields, scopes)):
+            self._variables.append(variable)
 
     def pieces(self) -> Iterator[Piece]:
-        toggles = [array("q") for _ in self.names]
+        toggles = [array("q") for _ in self._bits]
+        vectors: dict[str, list[tuple[array, int]]] = {}
+        for bit, moments in zip(self._bits, toggles, strict=True):
+            vectors.setdefault(bit.identifier, []).append((moments, bit.position))
         # A long file is nearly all times and these words, so they take the shortest way.
         scalars = {
-            level + identifier: (toggles[channels[0]], level == "1")
-            for identifier, channels in self._channels.items()
+            level + bit.identifier: (moments, level == "1")
+            for bit, moments in zip(self._bits, toggles, strict=True)
+            if bit.position == 0
             for level in "01xzXZ"
         }
         now = vector_bits = 0
@@ -207,20 +200,16 @@ class VcdCapture:
                     if word[1:].isdecimal() and len(word) < 20 and (then := int(word[1:])) > now:
                         now = then
                 elif word[0] in "bBrRsS":
-                    vector = self._channels.get(next(words, ""), ())
+                    vector = vectors.get(next(words, ""), ())
                     if (vector_bits := vector_bits + len(vector) + 1) > MAX_VECTOR_BITS:
                         raise too_long(self.path, f"{MAX_VECTOR_BITS:,} bits of vectors")
-                    for channel, bit in zip(vector, word[:0:-1].ljust(32, "0"), strict=False):
-                        if len(toggles[channel]) % 2 != (bit == "1"):
-                            toggles[channel].append(now)
+                    digits = word[:0:-1]  # from the lowest, without the leading zeros
+                    for moments, position in vector:
+                        if len(moments) % 2 != (digits[position : position + 1] == "1"):
+                            moments.append(now)
                 elif word == "$comment":
                     next((word for word in words if word == "$end"), None)
         yield [_lasting(moments) * self._unit_ns for moments in toggles], now * self._unit_ns
-
-
-def _signal_of(channel: str) -> str:
-    """Without its scopes and its bit."""
-    return folded(channel.partition("[")[0].rpartition(".")[2])
 
 
 def _lasting(toggles: array) -> np.ndarray:

@@ -8,36 +8,36 @@ from amaranth_ws2812.gateware.fpga.plan import chip_for
 from amaranth_ws2812.shared.options.resolve import resolve
 from amaranth_ws2812.shared.options.table import WAVEFORM
 from amaranth_ws2812.shared.program import Commands
-from amaranth_ws2812.shared.support.errors import choose, warn
+from amaranth_ws2812.shared.support.errors import Error, warn
 from amaranth_ws2812.shared.support.progress import waiting
 
-from ..captures import decode, waveform_svg
+from ..captures import decode, report, waveform_svg
 from ..captures.files import open_capture
 
 PRINTED_FRAMES = 5
 
 
-def run(arguments: argparse.Namespace) -> None:
+def run(arguments: argparse.Namespace) -> int:
     """frames and a timing verdict from .sr or .vcd"""
     chip = chip_for(installation := resolve(arguments.options))
     with waiting("decoding"):
         capture = open_capture(arguments.capture, arguments.channel)
-        channels = decode.decode(capture, chip)
-    if arguments.channel:
-        name = choose("active channel", arguments.channel, channels)
-        channels = {name: channels[name]}
+        channels = decode.decode(capture, chip, skip_uart=not arguments.channel)
+    if arguments.channel and not channels:
+        raise Error(f"the channel {arguments.channel[:60]!r} has no pulses")
     if arguments.json:
         if arguments.frames != PRINTED_FRAMES:
             warn("--frames shortens the text; --json always has every frame")
-        print(json.dumps(decode.as_json(channels, chip, capture.resolution_ns), indent=2))
+        print(json.dumps(report.as_json(channels, chip, capture.resolution_ns), indent=2))
     else:
         lanes, resolution_ns = installation.lanes, capture.resolution_ns
-        print("\n".join(decode.as_text(channels, chip, lanes, resolution_ns, arguments.frames)))
+        print("\n".join(report.as_text(channels, chip, lanes, resolution_ns, arguments.frames)))
     if arguments.svg and channels:
         drawing = waveform_svg.draw(*next(iter(channels.items())), chip)
         arguments.svg.write_text(drawing, encoding="utf-8")
     elif arguments.svg:
         warn("no channel has pulses, so --svg draws nothing")
+    return 1 if arguments.strict and not report.is_ok(channels, chip) else 0
 
 
 def add_to(commands: Commands) -> None:
@@ -47,7 +47,10 @@ def add_to(commands: Commands) -> None:
     parser.add_argument(
         "--svg", type=Path, metavar="FILE", help="draw a 0 and a 1 in their windows"
     )
-    parser.add_argument("--channel", metavar="NAME", help="only this one")
+    parser.add_argument("--channel", metavar="NAME", help="only this one: data, tb.data, lanes[1]")
+    parser.add_argument(
+        "--strict", action="store_true", help="exit with status 1 unless the verdict is ok"
+    )
     parser.add_argument(
         "--frames", type=int, default=PRINTED_FRAMES, metavar="N", help="how many to print"
     )

@@ -17,6 +17,11 @@ from .line import Times
 FRAME_GAP_NS = 20_000
 
 
+def frame_gap_ns(chip: Chip) -> float:
+    """The low that ends a frame: `FRAME_GAP_NS`, unless a custom reset is shorter than that."""
+    return min(FRAME_GAP_NS, 0.9 * chip.reset)
+
+
 @dataclass(frozen=True)
 class Frame:
     data: bytes
@@ -64,6 +69,10 @@ class Pulses:
     def high(self) -> bool:
         return len(self._rise) > 0
 
+    def low_until(self, now_ns: float) -> float:
+        """When the low after the last complete pulse ended, or `now_ns` if it still lasts."""
+        return float(self._rise[0]) if self.high else now_ns
+
     def feed(self, toggles: Times) -> tuple[Times, Times]:
         """The rises and falls of the pulses that are now complete."""
         edges = np.concatenate([self._rise, toggles])
@@ -73,8 +82,11 @@ class Pulses:
 
 
 class PulseReader:
-    """A time may miss its window by `slack_ns`. With `mid_frame`, the wire's past is unknown, so
-    a frame counts only once a gap has been seen before it."""
+    """Reads a wire's toggles as LEDs do, and measures each of the waveform's times.
+
+    A time may miss its window by `slack_ns`, and by the fraction `clock_tolerance` besides. With
+    `mid_frame`, the wire's past is unknown, so a frame counts only once a gap has come before it.
+    """
 
     def __init__(
         self,
@@ -82,6 +94,7 @@ class PulseReader:
         *,
         threshold_ns: float | None = None,
         slack_ns: float = 0.01,
+        clock_tolerance: float = 0,
         mid_frame: bool = False,
     ) -> None:
         self.windows = chip.windows
@@ -89,8 +102,11 @@ class PulseReader:
         self.spreads = {name: Spread() for name in Windows._fields}
         #: Frames that the start or end of a capture cut off.
         self.partial_frames = 0
-        self._gap_ns = min(FRAME_GAP_NS, 0.9 * chip.reset)
+        #: Whether any frame has ended, even one whose start was cut off.
+        self.has_latched = False
+        self._gap_ns = frame_gap_ns(chip)
         self._slack_ns = slack_ns
+        self._clock_tolerance = clock_tolerance
         self._pulses = Pulses()
         self._last_rise = math.nan
         self._last_fall = 0.0 if mid_frame else -math.inf
@@ -108,7 +124,7 @@ class PulseReader:
             rises, falls = self._pulses.feed(toggles)
             if len(rises):
                 self._read(rises, falls, frames)
-        if self._bits and not self._pulses.high and now_ns - self._last_fall >= self._gap_ns:
+        if self._bits and self._pulses.low_until(now_ns) - self._last_fall >= self._gap_ns:
             self._end_frame(self._last_fall, frames)
         return frames
 
@@ -150,6 +166,7 @@ class PulseReader:
 
     def _end_frame(self, end_ns: float, frames: list[Frame]) -> None:
         bits, self._bits = np.concatenate(self._bits), []
+        self.has_latched = True
         if self._frame_start is None:
             self.partial_frames += 1
             return
@@ -162,5 +179,6 @@ class PulseReader:
             spread.count += len(times)
             spread.least = min(spread.least, float(times.min()))
             spread.most = max(spread.most, float(times.max()))
-            missed = (times < least - self._slack_ns) | (times > most + self._slack_ns)
+            slack = self._slack_ns + times * self._clock_tolerance
+            missed = (times < least - slack) | (times > most + slack)
             spread.outside += int(np.count_nonzero(missed))

@@ -206,3 +206,80 @@ def test_a_capture_past_a_limit_is_refused(limit, tmp_path, monkeypatch, capsys)
     assert main(["decode", str(path)]) == 1
     (line,) = capsys.readouterr().err.splitlines()
     assert "over the limit" in line
+
+
+def verdict(path, capsys):
+    """The exit status with --strict, and the faults of the only channel."""
+    assert main(["decode", str(path), "--json"]) == 0
+    lenient = capsys.readouterr().out
+    status = main(["decode", str(path), "--json", "--strict"])
+    assert capsys.readouterr().out == lenient
+    report = json.loads(lenient)
+    assert report["ok"] == (status == 0)
+    return status, [fault for each in report["channels"].values() for fault in each["faults"]]
+
+
+def test_strict_passes_a_right_waveform(tmp_path, capsys):
+    assert verdict(vcd(tmp_path / "a.vcd", *waveform([b"abc"])), capsys) == (0, [])
+
+
+def test_strict_fails_a_capture_with_no_pulses(tmp_path, capsys):
+    assert verdict(vcd(tmp_path / "a.vcd", np.empty(0), 1000), capsys) == (1, [])
+
+
+@pytest.mark.parametrize("idle_before_ns", [100, 300_000])
+def test_a_strip_that_never_latches_is_not_ok(idle_before_ns, tmp_path, capsys):
+    toggles, _ = waveform([bytes(range(120))], reset=idle_before_ns)
+    status, (fault,) = verdict(vcd(tmp_path / "a.vcd", toggles, toggles[-1] + 500), capsys)
+    assert status == 1
+    assert fault.startswith("the strip never latches: the recording ends after 960 bits")
+
+
+def test_a_capture_with_a_reset_between_two_cut_frames_is_ok(tmp_path, capsys):
+    toggles, _ = waveform([b"abc", b"def"])
+    cut = toggles[10:-10] - toggles[9]
+    assert verdict(vcd(tmp_path / "a.vcd", cut, cut[-1] + 50), capsys) == (0, [])
+
+
+def test_a_wire_that_sticks_high_is_not_ok(tmp_path, capsys):
+    toggles, end = waveform([b"abc"])
+    path = vcd(tmp_path / "a.vcd", np.append(toggles, end), end + 100_000)
+    status, (fault,) = verdict(path, capsys)
+    assert (status, fault[:39]) == (1, "the wire stays high for the last 100 us")
+
+
+def in_picoseconds(path, toggles, end_ns):
+    changes = (f"#{round(ns * 1000)} {1 - n % 2}!" for n, ns in enumerate(toggles))
+    header = "$timescale 1ps $end $var wire 1 ! D0 $end $enddefinitions $end #0 0!"
+    path.write_text(" ".join([header, *changes, f"#{round(end_ns * 1000)}"]))
+    return path
+
+
+@pytest.mark.parametrize("half_cycle_ns", [41.667, 41.666])
+def test_a_testbenchs_rounded_clock_is_no_fault(half_cycle_ns, tmp_path, capsys):
+    """At 12 MHz, T0H, T0L and the reset are each just on a limit of their window."""
+    cycles = {"t0h": 3, "t1h": 10, "period": 15, "reset": 3360 - 12}
+    times = {name: 2 * half_cycle_ns * count for name, count in cycles.items()}
+    path = in_picoseconds(tmp_path / "a.vcd", *waveform([b"bbb", b"def"], **times))
+    assert verdict(path, capsys) == (0, [])
+
+
+@pytest.mark.parametrize(
+    ("timing", "fault", "row"),
+    [
+        ({"period": 1350.25}, "T0L is as long as 1000.2 ns,", "1000.2 ns to 1000.2 ns"),
+        ({"t0h": 249.9, "period": 1200}, "T0H is as short as 249.9 ns,", "249.9 ns to 249.9 ns"),
+        ({"reset": 279_000}, "reset is 279.9 us; a ws2812b needs 280 us", "279.9 us to 279.9 us"),
+    ],
+)
+def test_a_near_miss_shows_figures_that_differ(timing, fault, row, tmp_path, capsys):
+    path = in_picoseconds(tmp_path / "a.vcd", *waveform([b"bbb", b"def"], **timing))
+    assert main(["decode", str(path), "--strict"]) == 1
+    printed = capsys.readouterr().out
+    assert fault in printed and row in printed
+
+
+def test_only_strict_fails_on_a_fault(tmp_path, capsys):
+    path = str(vcd(tmp_path / "a.vcd", *waveform([b"abc"], t0h=450)))
+    assert (main(["decode", path]), main(["decode", path, "--strict"])) == (0, 1)
+    assert capsys.readouterr().out.count("fault: T0H is as long as 450 ns") == 2

@@ -1,0 +1,85 @@
+"""Says in plain words what is wrong with a wire's waveform."""
+
+from collections.abc import Iterator
+
+from amaranth_ws2812.shared.chips import CHIPS, Chip, Window
+
+from ..wires.pulses import FRAME_GAP_NS, Spread
+from .decode import Channel
+
+LABELS = {
+    "t0h": "T0H",
+    "t0l": "T0L",
+    "t1h": "T1H",
+    "t1l": "T1L",
+    "period": "period",
+    "reset": "reset",
+}
+
+
+def time_text(ns: float, window: Window | None = None) -> str:
+    """Write a time with its unit, and with decimals if it would else look like `window`'s limit."""
+    unit, scale = ("ns", 1) if ns < 10_000 else ("us", 1e3) if ns < 1e7 else ("ms", 1e6)
+    decimals = 0
+    while window and not window.holds(ns) and window.holds(round(ns / scale, decimals) * scale):
+        decimals += 1
+    return f"{ns / scale:.{decimals}f} {unit}"
+
+
+def _limit_text(ns: float) -> str:
+    return f"{ns:g} ns" if ns < 10_000 else f"{ns / 1e3:g} us"
+
+
+def diagnose(channel: Channel, chip: Chip) -> Iterator[str]:
+    """Describe each fault."""
+    reader, reset = channel.reader, _limit_text(chip.windows.reset.least)
+    for name, spread in reader.violations.items():
+        yield _missed_window(name, spread, chip)
+    if ragged := sum(bool(frame.extra_bits) for frame in channel.frames):
+        frames = "a frame is" if ragged == 1 else f"{ragged} frames are"
+        yield f"{frames} not whole bytes: a glitch added a bit, or one was lost"
+    if channel.final_high_ns > FRAME_GAP_NS:
+        yield (
+            f"the wire stays high for the last {time_text(channel.final_high_ns)}; "
+            "it must idle low, so it may be inverted"
+        )
+    bits = reader.spreads["t0h"].count + reader.spreads["t1h"].count
+    if bits and not reader.has_latched:
+        yield (
+            f"the strip never latches: the recording ends after {bits} bits with no reset; "
+            f"a {chip.name} needs the wire low for {reset} after each frame"
+        )
+
+
+def _missed_window(name: str, spread: Spread, chip: Chip) -> str:
+    window: Window = getattr(chip.windows, name)
+    is_short = window.least - spread.least > spread.most - window.most
+    worst_ns, limit_ns = (spread.least, window.least) if is_short else (spread.most, window.most)
+    worst, limit = time_text(worst_ns, window), _limit_text(limit_ns)
+    if name == "reset":
+        return f"reset is {worst}; a {chip.name} needs {limit}"
+    fault = (
+        f"{LABELS[name]} is as {'short' if is_short else 'long'} as {worst}, in "
+        f"{spread.outside} of {spread.count} bits; a {chip.name} needs "
+        f"at {'least' if is_short else 'most'} {limit}"
+    )
+    if name in ("t0l", "t1l") and worst_ns > 5000:
+        return f"{fault}, and old chips latch after 6 us"
+    if name == "t1h" and worst_ns > FRAME_GAP_NS:
+        return f"{fault}, so the wire may be inverted"
+    return fault
+
+
+def remarks(channel: Channel, chip: Chip, resolution_ns: float) -> Iterator[str]:
+    """Describe what is worth knowing, but is no fault."""
+    reset, v5 = channel.reader.spreads["reset"], CHIPS["ws2812b-v5"].windows.reset
+    may_be_v5 = chip.name.startswith("ws2812")  # buyers cannot tell the revisions apart
+    if may_be_v5 and reset and not reset.outside and reset.least + resolution_ns < v5.least:
+        yield f"reset is {time_text(reset.least, v5)}; a ws2812b-v5 needs {_limit_text(v5.least)}"
+    if channel.inverted:
+        yield "the wire idles high, so it was read as inverted"
+    if cut := channel.reader.partial_frames:
+        frames = "a frame was" if cut == 1 else f"{cut} frames were"
+        yield f"{frames} cut off by the capture's start or end, and left out"
+    if resolution_ns > 100:
+        yield f"times are only known to {resolution_ns:.0f} ns; sample at 20 MHz to judge them"

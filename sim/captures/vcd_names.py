@@ -1,0 +1,117 @@
+"""The names of a VCD file's signals, and the bits that a name such as `tb.lanes[1]` means."""
+
+import difflib
+import itertools
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+from amaranth_ws2812.shared.support.errors import Error, folded
+
+#: A wider vector is taken for a counter or a bus, and read only if it is asked for by name.
+MAX_UNNAMED_WIDTH = 32
+#: An error looks for a similar name among this many, and otherwise lists a few.
+SUGGESTION_POOL, LISTED_NAMES = 20_000, 12
+
+
+class Bit(NamedTuple):
+    """One channel: a signal of one bit, or a bit of a vector."""
+
+    name: str
+    #: The signal's code in the file's value changes.
+    identifier: str
+    #: From 0 for the rightmost digit of a value.
+    position: int
+
+
+@dataclass(frozen=True)
+class Variable:
+    """A signal, as a `$var` line declares it."""
+
+    scopes: tuple[str, ...]
+    name: str
+    identifier: str
+    #: The bits' numbers, from the rightmost digit: `[8:1]` has 1 to 8, and `[0:7]` has 7 to 0.
+    indices: range
+
+    @classmethod
+    def declared(cls, fields: Sequence[str], scopes: Sequence[str]) -> "Variable | None":
+        """Read the fields of a `$var` line. Return None unless it declares bits."""
+        if len(fields) < 4 or fields[0] in ("real", "string"):
+            return None
+        if not re.fullmatch(r"[1-9][0-9]{0,3}", fields[1]):
+            return None
+        name, indices = " ".join(fields[3:]), range(int(fields[1]))
+        if bounds := re.search(r"(?<=\S) ?\[(-?[0-9]{1,9}):(-?[0-9]{1,9})\]$", name):
+            left, right = map(int, bounds.groups())
+            step = 1 if left >= right else -1
+            name, indices = name[: bounds.start()], range(right, right + step * len(indices), step)
+        return cls(tuple(scopes), name, fields[2], indices)
+
+    def bit(self, name: str, index: int) -> Bit:
+        return Bit(f"{name}[{index}]", self.identifier, self.indices.index(index))
+
+    def bits(self, name: str) -> list[Bit]:
+        """Each bit as `name[index]`. A signal of one bit is just `name`."""
+        if len(self.indices) == 1:
+            return [Bit(name, self.identifier, 0)]
+        return [self.bit(name, index) for index in self.indices]
+
+    def spellings(self) -> Iterator[str]:
+        """The name alone, and then with more and more of its scopes."""
+        # Verilog escapes a name that has brackets with a backslash, and so does Amaranth's dump.
+        names = dict.fromkeys([self.name.removeprefix("\\").replace(" [", "["), self.name])
+        for outermost in range(len(self.scopes), -1, -1):
+            yield from (".".join([*self.scopes[outermost:], name]) for name in names)
+
+
+def every_bit(variables: Sequence[Variable]) -> Iterator[Bit]:
+    """Each bit once. A name that an earlier signal has is given with its scopes."""
+    identifiers: set[str] = set()
+    names: set[str] = set()
+    for each in variables:
+        if each.identifier not in identifiers and len(each.indices) <= MAX_UNNAMED_WIDTH:
+            is_taken = each.name in names
+            yield from each.bits(".".join([*each.scopes, each.name]) if is_taken else each.name)
+            identifiers.add(each.identifier)
+            names.add(each.name)
+
+
+def bits_named(wanted: str, variables: Sequence[Variable]) -> list[Bit]:
+    """Find the bit, or the whole vector, that a name means. The first to be declared wins.
+
+    The name may have any number of its scopes. Letter case matters only if it tells signals apart.
+    """
+    variables = list(_with_aliases(variables))
+    indexed = re.fullmatch(r"(.+?) ?\[(-?[0-9]{1,9})\]", wanted)
+    cure = None
+    for key in (str, folded):
+        for each in variables:
+            for spelling in each.spellings():
+                if key(spelling) == key(wanted):
+                    return each.bits(spelling)
+                if indexed and key(spelling) == key(indexed[1]):
+                    if int(indexed[2]) in each.indices:
+                        return [each.bit(spelling, int(indexed[2]))]
+                    cure = cure or f"it has bits {min(each.indices)} to {max(each.indices)}"
+    raise Error(f"unknown channel {wanted[:60]!r}; {cure or _suggestion(wanted, variables)}")
+
+
+def _with_aliases(variables: Sequence[Variable]) -> Iterator[Variable]:
+    """Add the name `lanes`, which a core's pins have in Verilog, to Amaranth's `o[0]`."""
+    scopes_with_lanes = {each.scopes for each in variables if each.name == "lanes"}
+    for each in variables:
+        yield each
+        if each.name == r"\o[0]" and each.scopes not in scopes_with_lanes:
+            yield replace(each, name="lanes")
+
+
+def _suggestion(wanted: str, variables: Sequence[Variable]) -> str:
+    spellings = (spelling for each in variables for spelling in each.spellings())
+    pool = set(itertools.islice(spellings, SUGGESTION_POOL))
+    if close := difflib.get_close_matches(wanted[:200], pool, n=1, cutoff=0.7):
+        return f"did you mean {close[0][:200]!r}?"
+    names = list(dict.fromkeys(next(each.spellings())[:60] for each in variables))
+    more = f" and {len(names) - LISTED_NAMES} more" if len(names) > LISTED_NAMES else ""
+    return f"the file has {', '.join(names[:LISTED_NAMES]) or 'no signals'}{more}"
