@@ -1,8 +1,9 @@
-"""Draws the pictures in docs/pictures, each from a virtual board's pins. Run `make pictures`."""
+"""Draws the pictures in docs/pictures, each from simulated pins. Run `make pictures`."""
 
 import tempfile
 from pathlib import Path
 
+import draw_states
 import numpy as np
 from PIL import Image, ImageDraw
 
@@ -136,7 +137,11 @@ def waveform():
     (PICTURES / "waveform.svg").write_text(waveform_svg.draw("lane0", lane, chip))
 
 
+def states():
+    (PICTURES / "states.svg").write_text(draw_states.draw(), encoding="utf-8")
+
+
 if __name__ == "__main__":
     PICTURES.mkdir(exist_ok=True)
-    for draw in (banner, gallery, palettes, dithering, waveform):
+    for draw in (banner, gallery, palettes, dithering, waveform, states):
         draw()

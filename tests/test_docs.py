@@ -1,6 +1,7 @@
 """The manual's examples run, and its tables and links are true."""
 
 import re
+import runpy
 import shlex
 import signal
 
@@ -14,7 +15,8 @@ from amaranth_ws2812.shared.options.resolve import described, resolve
 from amaranth_ws2812.shared.protocol.messages import Command, Reply
 
 from .stand_ins import Stage
-from .support import ROOT, on_wire
+from .support import ROOT, on_wire, run
+from .users_project import manuals_test
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -85,8 +87,24 @@ def test_the_minimal_client(bench):
 
 
 def test_the_core_example():
-    exec(*blocks("docs/cores.md", "python"), names := {})
-    assert len(names["strip"].o[0]) == 8
+    exec(blocks("docs/cores.md", "python")[0], names := {})
+    assert len(names["strip"].o[0]) == 8 and "module top" in names["text"]
+
+
+def test_the_checkers_example(tmp_path):
+    (tmp_path / "test_strip.py").write_text(manuals_test())
+    assert "1 passed" in run("pytest", cwd=tmp_path).stdout
+
+
+def test_the_picture_of_the_states_is_todays_simulation():
+    drawn = runpy.run_path(ROOT / "docs" / "draw_states.py")["draw"]()
+    assert drawn == (ROOT / "docs" / "pictures" / "states.svg").read_text(encoding="utf-8")
+
+
+def test_the_state_diagram_has_the_serializers_states():
+    source = (ROOT / "gateware" / "output" / "serializer.py").read_text()
+    drawn = re.findall(r"(\w+) --> (\w+)", *blocks("docs/how-it-works.md", "mermaid"))
+    assert {state for edge in drawn for state in edge} == set(re.findall(r'State\("(\w+)', source))
 
 
 @pytest.mark.long

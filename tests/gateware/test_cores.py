@@ -68,7 +68,7 @@ def test_the_manuals_testbench(tmp_path, monkeypatch, capsys):
     for line in "".join(re.findall("```(?:sh|console)\n(.*?)```", page, re.DOTALL)).splitlines():
         if line.startswith("ws2812 "):
             assert cli.main(line.split()[1:]) == 0
-        else:
+        elif not line.startswith("pip "):  # tests/test_project.py runs those
             subprocess.run(line.split(), check=True)
     said = capsys.readouterr().out
     assert "000000 004000 008000 00c000" in said and "the timing suits a ws2812b" in said
