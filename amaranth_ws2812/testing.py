@@ -5,7 +5,7 @@ from amaranth import Value
 from amaranth.hdl import ValueLike
 from amaranth.sim import SimulatorContext
 
-from amaranth_ws2812.gateware.design.timing import CLOCK_RANGE_HZ
+from amaranth_ws2812.gateware.design.timing import CLOCK_RANGE_HZ, check_ranges
 from amaranth_ws2812.gateware.fpga.plan import chip_for
 from amaranth_ws2812.shared.options.resolve import described
 from amaranth_ws2812.shared.support.errors import Error
@@ -17,7 +17,7 @@ __all__ = ["StripMonitor"]
 
 
 class StripMonitor:
-    """Reads a signal as an LED strip would, and checks its timing against the chip's datasheet.
+    """Reads a signal as an LED strip would, and checks its timing against the chip's limits.
 
         monitor = StripMonitor(dut.pin, clock_hz=12e6, chip="ws2812b")
         simulator.add_testbench(monitor.run, background=True)
@@ -29,7 +29,8 @@ class StripMonitor:
         signal: Any value of one bit that idles low, such as `dut.pin`, `dut.o[0][3]` or `~dut.pin`.
         clock_hz: The clock's frequency. Times are counted in cycles of it, whatever period the
             simulator was given.
-        chip: A name from docs/timing.md. The default is "ws2812b".
+        chip: A name from docs/timing.md. The default, "ws2812b", allows only what suits every
+            revision of that chip. "ws2812b-classic" has the limits of the widely quoted datasheet.
         domain: The clock domain at whose edges the signal is sampled.
         t0h, t1h, period, reset: Custom times, in ns or with a unit, as the cores take them.
     """
@@ -52,6 +53,7 @@ class StripMonitor:
         if not CLOCK_RANGE_HZ.holds(clock_hz):
             raise Error(f"clock_hz must be from 1e5 to 1e9, not {clock_hz:g}; 48 MHz is 48e6")
         self._chip = chip_for(described(chip=chip, t0h=t0h, t1h=t1h, period=period, reset=reset))
+        check_ranges(self._chip, clock_hz)
         self._domain = domain
         self._cycle_ns = 1e9 / clock_hz
         self._forget()

@@ -63,12 +63,14 @@ class Finder:
             return alias
         is_plain_folder = found.origin is None and found.submodule_search_locations is not None
         if is_plain_folder and name in RENAMED:
-            found.loader = _MergingLoader(ours)  # type: ignore[assignment]
-            return found
+            merged = ModuleSpec(name, _MergingLoader(found, ours))  # type: ignore[arg-type]
+            merged.submodule_search_locations = found.submodule_search_locations
+            return merged
         return None
 
     def _ask_other_finders(self, name: str, path: SearchPath) -> ModuleSpec | None:
-        # Those before this one have had their turn, and some of them ask all the others too.
+        """Return what Python would find without this hook."""
+        # An earlier finder has already declined, or is calling us: asking it could recurse.
         later = sys.meta_path[sys.meta_path.index(self) + 1 :]
         specs = (each.find_spec(name, path) for each in later if hasattr(each, "find_spec"))
         return next(filter(None, specs), None)
@@ -99,22 +101,28 @@ class _AliasLoader:
 class _MergingLoader:
     """Loads a user's folder that has no __init__.py, and adds the public names that it lacks."""
 
-    def __init__(self, ours: ModuleSpec) -> None:
-        self._ours = ours
+    def __init__(self, users: ModuleSpec, ours: ModuleSpec) -> None:
+        self._users, self._ours = users, ours
 
     def create_module(self, spec: ModuleSpec) -> None:
         return None
 
     def exec_module(self, module: ModuleType) -> None:
+        from importlib.util import module_from_spec
+
+        # Python's own namespace package, so that `importlib.resources` finds the user's data.
+        folder = sys.modules[module.__name__] = module_from_spec(self._users)
+
         def public_name(name: str) -> object:
             # The user's host/play.py comes before our function `play`.
-            if not PathFinder.find_spec(f"{module.__name__}.{name}", module.__path__):
+            is_public = name == "__all__" or not name.startswith("_")
+            if is_public and not PathFinder.find_spec(f"{folder.__name__}.{name}", folder.__path__):
                 ours = importlib.import_module(self._ours.name)
                 if name in ("__all__", *getattr(ours, "__all__", ())):
                     return getattr(ours, name)
-            raise AttributeError(f"module {module.__name__!r} has no attribute {name!r}")
+            raise AttributeError(f"module {folder.__name__!r} has no attribute {name!r}")
 
-        vars(module)["__getattr__"] = public_name
+        vars(folder)["__getattr__"] = public_name
 
 
 sys.meta_path.insert(0, Finder())

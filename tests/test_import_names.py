@@ -56,6 +56,18 @@ assert (Strip, Board, cores, play.MINE) == (new.Strip, new.Board, new.cores, Tru
     assert "ws2812b" in run("gateware", "timing", cwd=tmp_path).stdout
 
 
+def test_a_plain_folder_keeps_its_data_files(tmp_path):
+    users_project.make(tmp_path, "plain folders")
+    (tmp_path / "gateware" / "rom.hex").write_text("c0ffee")
+    code = """
+import gateware, importlib.resources
+
+assert importlib.resources.files("gateware").joinpath("rom.hex").read_text() == "c0ffee"
+assert gateware.__file__ is None
+"""
+    python(code, tmp_path)
+
+
 def test_a_users_package_gets_nothing_of_ours(tmp_path):
     users_project.make(tmp_path, "packages")
     python("import importlib.util as u\nassert not u.find_spec('gateware.display')", tmp_path)

@@ -79,7 +79,7 @@ def test_an_inverted_pin_is_a_fault_unless_the_monitor_is_given_its_inverse():
     m, pin = plain_core()
     m.d.comb += (inverted := Signal()).eq(~pin)
     simulate(m, wrong := StripMonitor(inverted, CLOCK_HZ), right := StripMonitor(~inverted, 12e6))
-    assert any("may be inverted" in each for each in wrong.violations)
+    assert "may be inverted" in wrong.violations[0]
     assert (right.frames, right.violations) == ([FRAME] * 3, [])
 
 
@@ -140,11 +140,13 @@ def test_a_wire_that_stays_low_has_no_frames():
 @pytest.mark.parametrize(
     ("arguments", "words"),
     [
-        ((Signal(8), 12e6), "one bit, not 8"),
-        ((Signal(), 12), "48 MHz is 48e6"),
-        ((Signal(), 12e6, "ws2812c"), "did you mean"),
+        ({"signal": Signal(8)}, "one bit, not 8"),
+        ({"clock_hz": 12}, "48 MHz is 48e6"),
+        ({"chip": "ws2812c"}, "did you mean"),
+        ({"reset": 300}, "not 300 ns; write 300us"),
+        ({"t0h": 900, "t1h": 300}, "must rise in that order"),
     ],
 )
 def test_a_wrong_argument_is_refused(arguments, words):
     with pytest.raises(Error, match=words):
-        StripMonitor(*arguments)
+        StripMonitor(**{"signal": Signal(), "clock_hz": 12e6} | arguments)

@@ -50,7 +50,7 @@ class Timing:
 
 def solve(chip: Chip, clock_hz: float, *, ddr: bool = False) -> Timing:
     """The waveform nearest to the chip's aim that lies inside all its windows."""
-    _check_ranges(chip, clock_hz)
+    check_ranges(chip, clock_hz)
     ticks_per_cycle = 2 if ddr else 1
     if timing := _best(chip, clock_hz, ticks_per_cycle):
         return timing
@@ -59,7 +59,8 @@ def solve(chip: Chip, clock_hz: float, *, ddr: bool = False) -> Timing:
     raise Error(f"a {clock_hz / 1e6:g} MHz clock cannot meet the windows of {chip.name}; {cure}")
 
 
-def _check_ranges(chip: Chip, clock_hz: float) -> None:
+def check_ranges(chip: Chip, clock_hz: float) -> None:
+    """Refuse a clock or custom times that cannot be meant, such as those in the wrong unit."""
     if not CLOCK_RANGE_HZ.holds(clock_hz):
         raise Error(f"the clock must be from 0.1 to 1000 MHz, not {clock_hz:g} Hz; write 48MHz")
     if not BIT_RANGE_NS.least <= chip.t0h < chip.t1h < chip.period <= BIT_RANGE_NS.most:

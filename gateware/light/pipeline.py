@@ -1,4 +1,4 @@
-"""Table, gain, blend and rounding: one pipeline for all lanes."""
+"""Applies gamma, brightness, the current limit, blending and dithering to every lane's bytes."""
 
 from amaranth import Module, Mux, Signal, Value
 from amaranth.lib import wiring

@@ -13,9 +13,9 @@ class BitTimer(wiring.Component):
     The flags are registers, so no comparison lies on the state machine's critical path. A flag is
     low until its interval's last cycle and high in it. After that its value has no meaning.
 
-    With DDR timing, an interval can end in the middle of a cycle. Its flag then comes in the cycle
-    before, and `HalfCycleEdges` adds the half. If the period is an odd number of ticks, such as 75
-    ticks or 37.5 cycles, every second bit also begins in the middle of a cycle.
+    With DDR timing, an interval can end in the middle of a cycle. Its flag then comes in its last
+    whole cycle, and `HalfCycleEdges` adds the half. If the period is an odd number of ticks, such
+    as 75 ticks or 37.5 cycles, every second bit also begins in the middle of a cycle.
 
     Ports:
         restart: The next cycle is the first of a bit or of a reset.
@@ -43,6 +43,7 @@ class BitTimer(wiring.Component):
         m = Module()
         timing, ticks_per_cycle = self._timing, self._timing.ticks_per_cycle
 
+        # Long enough for a reset and for a bit, which never has more cycles than ticks.
         elapsed = Signal(range(max(timing.reset_cycles, timing.period)), reset_less=True)
         m.d.sync += elapsed.eq(Mux(self.restart, 0, elapsed + 1))
 
@@ -50,12 +51,13 @@ class BitTimer(wiring.Component):
             """Whether the next cycle is the last of an interval of this length."""
             if cycles == 1:
                 return self.restart
-            # `elapsed` is 0 in the first cycle, and so `cycles - 2` in the last but one. A counter
-            # that starts from 0 first has all of a number's 1 bits when it equals that number, so
-            # the 0 bits need no comparing.
+            # `elapsed` is 0 in the first cycle, and so `cycles - 2` in the last but one. Only the
+            # target's 1 bits are compared, which saves logic. That is enough for a counter that
+            # starts from 0: for example, the first value that matches 0b1x1 is 0b101 itself.
             target = cycles - 2
             return ~self.restart & ((elapsed & target) == target)
 
+        # With an odd period, bits begin on time and late in turn. Otherwise this stays 0.
         late_next_cycle = Signal()
         if timing.period % ticks_per_cycle:
             m.d.comb += late_next_cycle.eq(self.began_late ^ self.next_bit)
@@ -67,7 +69,7 @@ class BitTimer(wiring.Component):
             (self.period_ends, timing.period),
         ]:
             on_time = ends_next_cycle(ticks // ticks_per_cycle)
-            late = ends_next_cycle((ticks + 1) // ticks_per_cycle)
+            late = ends_next_cycle((ticks + 1) // ticks_per_cycle)  # the bit began one tick in
             m.d.sync += flag.eq(Mux(late_next_cycle, late, on_time))
         m.d.sync += self.reset_ends.eq(ends_next_cycle(timing.reset_cycles - 1))
         return m

@@ -34,6 +34,7 @@ class HalfCycleEdges(wiring.Component):
         # After an odd number of ticks, the pulse falls in the other half of a cycle than it rose.
         falls_late = ~self.rises_late if self._high_ticks % 2 else self.rises_late
         edge_is_late = Mux(self.i, self.rises_late, falls_late)
+        # A late edge keeps the previous level for the first half. With no edge, both are equal.
         first_half = Mux(edge_is_late, previous, self.i)
         m.d.comb += self.o.eq(Cat(first_half, self.i))
         return m

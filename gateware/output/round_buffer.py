@@ -14,9 +14,9 @@ class RoundBuffer(wiring.Component):
     Parameters:
         lanes: The number of bytes in a round.
         cycles_per_round: How long a round takes to send.
-        in_ram: Keeps the rounds in a `Transposer` instead of registers. The producer must then
-            raise `i.valid` for one cycle for each byte, never while `full` is high, and keep the
-            byte in `i.payload` for eight cycles.
+        in_ram: Keeps the rounds in a `Transposer` instead of registers. There is then no
+            back-pressure: a byte is stored whenever `i.valid` is high, whatever `i.ready` says.
+            The producer must wait while `full` is high, and keep each payload for eight cycles.
 
     Ports of the waiting round:
         i: Its bytes, from lane 0 on. They are accepted until the round is complete.
@@ -54,11 +54,11 @@ class RoundBuffer(wiring.Component):
         m = Module()
         taken = self.next_round & self.full
 
+        # With as many lanes as a round has cycles, a byte is due in every cycle, even in the one
+        # in which a round is taken. That lengthens the critical path, so no other build does it.
         if self._lanes < self._cycles_per_round:
             m.d.comb += self.i.ready.eq(~self.full)
         else:
-            # A byte is due in every cycle, even in the one in which a round is taken. That
-            # lengthens the critical path, but only a slow clock has so few cycles in a round.
             m.d.comb += self.i.ready.eq(~self.full | taken)
 
         with m.If(taken):

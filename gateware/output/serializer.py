@@ -18,8 +18,9 @@ class Serializer(wiring.Component):
     gathered, so a producer that delivers a round in the time of 8 bits leaves no gap. If it is
     late, the lanes stay low until the round is complete. No pulse ever changes its length.
 
-    The LEDs' reset time follows power-on and each `last` round. A `last` round in which every lane
-    is skipped takes no time, so a producer need not know in advance where its frame ends.
+    A byte marked `skip` is not sent, and its lane stays low for that round. A round whose final
+    byte is marked `last` ends the frame. The LEDs' reset time follows it, as it follows power-on.
+    A `last` round of only skips takes no time, so a producer can end a frame after its last pixel.
 
     Parameters:
         timing: The waveform, in ticks. A tick is a clock cycle, or half of one with DDR timing.
@@ -64,6 +65,7 @@ class Serializer(wiring.Component):
         sending_last_round = Signal()
 
         def begin_next_round() -> None:
+            # These two are harmless if no round is complete: IDLE repeats them until one is.
             m.d.comb += rounds.next_round.eq(1)
             m.d.sync += sending_last_round.eq(rounds.last)
             with m.If(~rounds.full):
@@ -74,7 +76,7 @@ class Serializer(wiring.Component):
                 m.next = "HIGH"
 
         with m.FSM() as fsm:
-            with m.State("POWER_ON"):
+            with m.State("POWER_ON"):  # clears the timer, which has no reset of its own
                 m.d.comb += timer.restart.eq(1)
                 m.next = "RESET"
             with m.State("RESET"):  # every lane is low, and the LEDs latch
@@ -107,7 +109,8 @@ class Serializer(wiring.Component):
             one_pulse = self._in_half_cycles(m, "one", one_pulse, self.timing.t1h, timer)
         for tick, pins in enumerate(self.o):
             for lane in range(self.lanes):
-                # A 1's pulse covers a 0's, so `ones` need not be ready before DATA begins.
+                # Every bit begins with a 0's pulse. So `ones` matters only from DATA on, and may
+                # come a cycle late, as it does from block RAM.
                 is_high = zero_pulse[tick] | (one_pulse[tick] & rounds.ones[lane])
                 m.d.sync += pins[lane].eq((rounds.active[lane] & is_high) ^ self._invert)
         return m

@@ -7,11 +7,13 @@ import numpy as np
 from amaranth_ws2812.shared.chips import Chip
 
 from ..wires.line import Times
-from ..wires.pulses import Frame, PulseReader, Pulses
+from ..wires.pulses import FRAME_GAP_NS, Frame, PulseReader, Pulses
 from .files import Capture, too_long
 
 #: Enough pulses to tell a channel's polarity and where its 0s end and its 1s begin.
 SURVEY_PULSES = 20_000
+#: Pulses whose lengths differ by more than this are taken to be 0s and 1s.
+MAX_JITTER_NS = 150
 MAX_EDGES = 20_000_000
 MAX_FRAMES = 100_000
 FED_EDGES = 1 << 17
@@ -34,7 +36,7 @@ class Channel:
 
     @property
     def pixel_bytes(self) -> int | None:
-        """None if the frames' lengths suit both RGB and RGBW, or neither."""
+        """The bytes in a pixel: 3 or 4, or None if the frames' lengths suit both or neither."""
         fits = [
             size for size in (3, 4) if all(len(frame.data) % size == 0 for frame in self.frames)
         ]
@@ -42,7 +44,7 @@ class Channel:
 
 
 def _inverted(toggles: Times) -> Times:
-    """The opposite of a wire that is low before time zero, likewise low before it."""
+    """Invert a wire. Like every wire here, the result counts as low before time zero."""
     return toggles[1:] if len(toggles) and toggles[0] == 0 else np.append(0.0, toggles)
 
 
@@ -56,7 +58,8 @@ def _threshold(toggles: Times, chip: Chip, resolution_ns: float) -> float:
     highs = falls - rises
     highs = highs[(highs > 100) & (highs < 3000)]
     groups = [group for group in (highs[highs <= usual], highs[highs > usual]) if len(group)]
-    if all(np.ptp(np.percentile(group, [1, 99])) <= resolution_ns + 150 for group in groups):
+    spreads = [np.ptp(np.percentile(group, [1, 99])) for group in groups]
+    if all(spread <= resolution_ns + MAX_JITTER_NS for spread in spreads):
         return usual
     widths, counts = np.unique(np.round(highs, 3), return_counts=True)
     # Otsu's method: the split that leaves the groups furthest apart for their sizes.
@@ -112,7 +115,7 @@ def _finish(channel: Channel, toggles: Times, end_ns: float) -> None:
 
 
 def _all_toggles(capture: Capture) -> tuple[list[list[Times]], float]:
-    """Each channel's, in pieces, and the time at which the capture ends."""
+    """Read the whole capture. Return each channel's toggles, in pieces, and the end's time."""
     kept: list[list[Times]] = [[np.empty(0)] for _ in capture.names]
     edges, end_ns = 0, 0.0
     for toggles, end_ns in capture.pieces():  # noqa: B007 - the last one is wanted
@@ -126,7 +129,7 @@ def _all_toggles(capture: Capture) -> tuple[list[list[Times]], float]:
 
 
 def _without_first_pulse(channel: Channel, times: Times) -> Times:
-    """A pulse that began before the capture has no known length."""
+    """Drop a pulse that began before the capture, since its length is unknown."""
     if len(times) < 2:
         return times
     channel.reader.restart(float(times[1]))
@@ -134,9 +137,10 @@ def _without_first_pulse(channel: Channel, times: Times) -> Times:
 
 
 def _channel(toggles: Times, end_ns: float | None, chip: Chip, resolution_ns: float) -> Channel:
+    """Set up a wire's reader, with the polarity and the threshold that its first toggles show."""
     # A wire rests at its idle level, so the longest stretch tells which that is.
     stretches = np.diff(toggles, prepend=0, append=end_ns or toggles[-1])
-    inverted = bool(stretches.argmax() % 2) and stretches.max() > 20_000
+    inverted = bool(stretches.argmax() % 2) and stretches.max() > FRAME_GAP_NS
     upright = _inverted(toggles) if inverted else toggles
     whole_pulses = upright[2:] if upright[0] == 0 else upright
     reader = PulseReader(

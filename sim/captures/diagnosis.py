@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from amaranth_ws2812.shared.chips import CHIPS, Chip, Window
 
-from ..wires.pulses import FRAME_GAP_NS, Spread
+from ..wires.pulses import FRAME_GAP_NS, Spread, frame_gap_ns
 from .decode import Channel
 
 LABELS = {
@@ -18,7 +18,7 @@ LABELS = {
 
 
 def time_text(ns: float, window: Window | None = None) -> str:
-    """Write a time with its unit, and with decimals if it would else look like `window`'s limit."""
+    """Write a time with its unit. One that misses `window` gets enough decimals to show that."""
     unit, scale = ("ns", 1) if ns < 10_000 else ("us", 1e3) if ns < 1e7 else ("ms", 1e6)
     decimals = 0
     while window and not window.holds(ns) and window.holds(round(ns / scale, decimals) * scale):
@@ -33,21 +33,23 @@ def _limit_text(ns: float) -> str:
 def diagnose(channel: Channel, chip: Chip) -> Iterator[str]:
     """Describe each fault."""
     reader, reset = channel.reader, _limit_text(chip.windows.reset.least)
+    if (high_ns := max(channel.final_high_ns, reader.spreads["t1h"].most)) > FRAME_GAP_NS:
+        yield f"the wire stays high for {time_text(high_ns)}; it must idle low, and may be inverted"
     for name, spread in reader.violations.items():
         yield _missed_window(name, spread, chip)
     if ragged := sum(bool(frame.extra_bits) for frame in channel.frames):
         frames = "a frame is" if ragged == 1 else f"{ragged} frames are"
         yield f"{frames} not whole bytes: a glitch added a bit, or one was lost"
-    if channel.final_high_ns > FRAME_GAP_NS:
-        yield (
-            f"the wire stays high for the last {time_text(channel.final_high_ns)}; "
-            "it must idle low, so it may be inverted"
-        )
     bits = reader.spreads["t0h"].count + reader.spreads["t1h"].count
     if bits and not reader.has_latched:
         yield (
             f"the strip never latches: the recording ends after {bits} bits with no reset; "
             f"a {chip.name} needs the wire low for {reset} after each frame"
+        )
+    elif bits and not channel.frames:
+        yield (
+            "no frame is complete, so none was checked: the recording must have the wire low for "
+            f"{_limit_text(frame_gap_ns(chip))} before a frame and after it"
         )
 
 
@@ -65,8 +67,6 @@ def _missed_window(name: str, spread: Spread, chip: Chip) -> str:
     )
     if name in ("t0l", "t1l") and worst_ns > 5000:
         return f"{fault}, and old chips latch after 6 us"
-    if name == "t1h" and worst_ns > FRAME_GAP_NS:
-        return f"{fault}, so the wire may be inverted"
     return fault
 
 

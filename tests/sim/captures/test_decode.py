@@ -235,17 +235,18 @@ def test_a_strip_that_never_latches_is_not_ok(idle_before_ns, tmp_path, capsys):
     assert fault.startswith("the strip never latches: the recording ends after 960 bits")
 
 
-def test_a_capture_with_a_reset_between_two_cut_frames_is_ok(tmp_path, capsys):
+def test_a_capture_with_only_cut_frames_is_not_ok(tmp_path, capsys):
     toggles, _ = waveform([b"abc", b"def"])
     cut = toggles[10:-10] - toggles[9]
-    assert verdict(vcd(tmp_path / "a.vcd", cut, cut[-1] + 50), capsys) == (0, [])
+    status, (fault,) = verdict(vcd(tmp_path / "a.vcd", cut, cut[-1] + 50), capsys)
+    assert status == 1 and fault.startswith("no frame is complete")
 
 
 def test_a_wire_that_sticks_high_is_not_ok(tmp_path, capsys):
     toggles, end = waveform([b"abc"])
     path = vcd(tmp_path / "a.vcd", np.append(toggles, end), end + 100_000)
     status, (fault,) = verdict(path, capsys)
-    assert (status, fault[:39]) == (1, "the wire stays high for the last 100 us")
+    assert status == 1 and fault.startswith("the wire stays high for 100 us")
 
 
 def in_picoseconds(path, toggles, end_ns):
