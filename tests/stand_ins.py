@@ -75,9 +75,8 @@ class Stage:
         self._patch("amaranth_ws2812.gateware.commands.build._keep", lambda *_: None)
         self._patch("amaranth_ws2812.gateware.commands.build.flash", self._noting())
         self._patch("amaranth_ws2812.gateware.commands.verilog.to_verilog", lambda core, name: core)
-        self._patch(
-            "amaranth_ws2812.gateware.commands.verilog.heading", lambda *_: ""
-        )  # it repeats the flags
+        # The heading repeats the flags.
+        self._patch("amaranth_ws2812.gateware.commands.verilog.heading", lambda *_: "")
         for core in ("Serializer", "Display", "Wishbone", "Controller"):
             self._patch(
                 f"amaranth_ws2812.gateware.cores.{core}",
@@ -178,9 +177,8 @@ class Stage:
             "amaranth_ws2812.host.scenes.performer.time",
             SimpleNamespace(perf_counter=lambda: self._now),
         )
-        self._patch(
-            "amaranth_ws2812.host.commands.common.Stream.report", lambda *_: None
-        )  # it gives real rates
+        # The report gives real rates.
+        self._patch("amaranth_ws2812.host.commands.common.Stream.report", lambda *_: None)
         self._patch("amaranth_ws2812.host.bridge.relay.Server", server)
         self._patch("amaranth_ws2812.host.commands.web.Site", site)
         self._patch(

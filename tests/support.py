@@ -3,6 +3,7 @@
 import contextlib
 import functools
 import os
+import re
 import shutil
 import signal
 import subprocess
@@ -67,6 +68,11 @@ def shared(name):
     if not path.exists():
         pytest.skip(f"the public test file {name} is absent")
     return path
+
+
+def blocks(page, language):
+    """The code blocks of a page of the manual. `language` is a regular expression."""
+    return re.findall(f"```(?:{language})\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)
 
 
 def run(module, *arguments, check=True, **options):

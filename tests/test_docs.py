@@ -15,14 +15,10 @@ from amaranth_ws2812.shared.options.resolve import described, resolve
 from amaranth_ws2812.shared.protocol.messages import Command, Reply
 
 from .stand_ins import Stage
-from .support import ROOT, on_wire, run
+from .support import ROOT, blocks, on_wire, run
 from .users_project import manuals_test
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-
-
-def blocks(page, language):
-    return re.findall(f"```{language}\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)
 
 
 def commands(prefix):

@@ -1,8 +1,6 @@
 """A user's project whose own gateware, sim, host and boards have the names of our folders."""
 
-import re
-
-from .support import ROOT
+from .support import blocks
 
 LAYOUTS = ["modules", "packages", "plain folders"]
 #: For each of the user's folders, a file in it that we have too.
@@ -58,5 +56,4 @@ def make(folder, layout):
 
 def manuals_test():
     """The complete pytest example of docs/cores.md."""
-    blocks = re.findall("```python\n(.*?)```", (ROOT / "docs" / "cores.md").read_text(), re.DOTALL)
-    return next(block for block in blocks if "def test_" in block)
+    return next(block for block in blocks("docs/cores.md", "python") if "def test_" in block)

@@ -31,8 +31,6 @@ class Channel:
     frames: list[Frame] = field(default_factory=list)
     #: The first pulses, for drawing.
     sample: Times = field(default_factory=lambda: np.empty(0))
-    #: How long the wire had been high when the recording ended.
-    final_high_ns: float = 0
 
     @property
     def pixel_bytes(self) -> int | None:
@@ -91,7 +89,7 @@ def decode(capture: Capture, chip: Chip, *, skip_uart: bool = True) -> dict[str,
             channel.frames += found
             if (frames := frames + len(found)) > MAX_FRAMES:
                 raise too_long(capture.path, f"{MAX_FRAMES:,} frames")
-        _finish(channel, toggles, end_ns)
+        channel.reader.finish(end_ns)
         channels[name] = channel
     return channels
 
@@ -104,14 +102,8 @@ def decode_from_power_on(toggles: Times, end_ns: float, chip: Chip) -> Channel:
     threshold_ns = _threshold(toggles[: 2 * SURVEY_PULSES], chip, resolution_ns=0)
     channel = Channel(PulseReader(chip, threshold_ns=threshold_ns), inverted=False)
     channel.frames = channel.reader.feed(toggles, end_ns)
-    _finish(channel, toggles, end_ns)
+    channel.reader.finish(end_ns)
     return channel
-
-
-def _finish(channel: Channel, toggles: Times, end_ns: float) -> None:
-    channel.reader.finish()
-    if len(toggles) % 2:
-        channel.final_high_ns = end_ns - float(toggles[-1])
 
 
 def _all_toggles(capture: Capture) -> tuple[list[list[Times]], float]:

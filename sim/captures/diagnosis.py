@@ -33,7 +33,7 @@ def _limit_text(ns: float) -> str:
 def diagnose(channel: Channel, chip: Chip) -> Iterator[str]:
     """Describe each fault."""
     reader, reset = channel.reader, _limit_text(chip.windows.reset.least)
-    if (high_ns := max(channel.final_high_ns, reader.spreads["t1h"].most)) > FRAME_GAP_NS:
+    if (high_ns := max(reader.final_high_ns, reader.spreads["t1h"].most)) > FRAME_GAP_NS:
         yield f"the wire stays high for {time_text(high_ns)}; it must idle low, and may be inverted"
     for name, spread in reader.violations.items():
         yield _missed_window(name, spread, chip)

@@ -87,11 +87,12 @@ def bits_named(wanted: str, variables: Sequence[Variable]) -> list[Bit]:
     indexed = re.fullmatch(r"(.+?) ?\[(-?[0-9]{1,9})\]", wanted)
     cure = None
     for key in (str, folded):
+        whole, vector = key(wanted), indexed and key(indexed[1])
         for each in variables:
             for spelling in each.spellings():
-                if key(spelling) == key(wanted):
+                if (found := key(spelling)) == whole:
                     return each.bits(spelling)
-                if indexed and key(spelling) == key(indexed[1]):
+                if indexed and found == vector:
                     if int(indexed[2]) in each.indices:
                         return [each.bit(spelling, int(indexed[2]))]
                     cure = cure or f"it has bits {min(each.indices)} to {max(each.indices)}"

@@ -104,6 +104,8 @@ class PulseReader:
         self.partial_frames = 0
         #: Whether any frame has ended, even one whose start was cut off.
         self.has_latched = False
+        #: How long the wire had been high at `finish`.
+        self.final_high_ns = 0.0
         self._gap_ns = frame_gap_ns(chip)
         self._slack_ns = slack_ns
         self._clock_tolerance = clock_tolerance
@@ -132,7 +134,9 @@ class PulseReader:
         """The wire was high when the capture began, and fell at this time."""
         self._last_fall = fall_ns
 
-    def finish(self) -> None:
+    def finish(self, end_ns: float) -> None:
+        """End the recording, and count a frame that it cuts off."""
+        self.final_high_ns = end_ns - self._pulses.low_until(end_ns)
         self.partial_frames += bool(self._bits)
         self._bits = []
 

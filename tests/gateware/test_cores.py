@@ -15,7 +15,7 @@ from amaranth_ws2812.shared.protocol.framing import encode_request
 from amaranth_ws2812.shared.protocol.messages import Command
 from amaranth_ws2812.sim.wires.pulses import PulseReader
 
-from ..support import ROOT, need, on_wire, random_pixels
+from ..support import ROOT, blocks, need, on_wire, random_pixels
 from .support import PinProbe, put, simulate
 from .verilog import Pins, waveform
 
@@ -64,8 +64,7 @@ def test_the_manuals_testbench(tmp_path, monkeypatch, capsys):
     need("iverilog")
     monkeypatch.chdir(tmp_path)
     (tmp_path / "docs").symlink_to(EXAMPLES.parent)
-    page = (EXAMPLES.parent / "cores.md").read_text()
-    for line in "".join(re.findall("```(?:sh|console)\n(.*?)```", page, re.DOTALL)).splitlines():
+    for line in "".join(blocks("docs/cores.md", "sh|console")).splitlines():
         if line.startswith("ws2812 "):
             assert cli.main(line.split()[1:]) == 0
         elif not line.startswith("pip "):  # tests/test_project.py runs those

@@ -112,7 +112,8 @@ def test_importing_the_library_loads_no_synthesis_tool():
     code = "import sys, amaranth_ws2812.host.cli\n"
     code += "from amaranth_ws2812.host import *; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
-    tools = ("amaranth.", "yowasp", "amaranth_ws2812.sim", "amaranth_ws2812.boards")
+    tools = ("amaranth.", "amaranth_boards", "yowasp")
+    tools += ("amaranth_ws2812.sim", "amaranth_ws2812.boards")
     assert [name for name in loaded if name.startswith(tools)] == []
 
 

@@ -42,9 +42,8 @@ def played(*names, **options):
         seen, show = [], strip.show
         strip.show = lambda frame: seen.append(np.asarray(frame).flat[0]) or show(frame)
         with pytest.MonkeyPatch.context() as patch:
-            patch.setattr(
-                "amaranth_ws2812.host.scenes.performer.LONGEST_SKIP_S", 0
-            )  # however busy the computer
+            # No frame is skipped, however busy the computer is.
+            patch.setattr("amaranth_ws2812.host.scenes.performer.LONGEST_SKIP_S", 0)
             host.play(strip, names, **options)
     return seen
 

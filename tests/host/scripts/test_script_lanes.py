@@ -1,5 +1,4 @@
 import os
-import re
 import subprocess
 import sys
 import time
@@ -12,7 +11,7 @@ from amaranth_ws2812.host.neopixel import NeoPixel
 from amaranth_ws2812.host.rpi_ws281x import PixelStrip
 from amaranth_ws2812.host.script_lanes import LANES
 
-from ...support import ROOT, on_both, on_wire, wait_until
+from ...support import blocks, on_both, on_wire, wait_until
 from ..conftest import MIXED
 from ..sharing.conftest import bridge  # noqa: F401
 
@@ -123,9 +122,7 @@ strip.begin()
     assert Image.open(tmp_path / "b.png").getpixel((12, 12)) == RED
 
 
-@pytest.mark.parametrize(
-    "code", re.findall("```python\n(.*?)```", (ROOT / "docs/scripts.md").read_text(), re.S), ids=len
-)
+@pytest.mark.parametrize("code", blocks("docs/scripts.md", "python"), ids=len)
 def test_the_manuals_examples(code, script):
     exec(code, {})
     assert list(script.last()) == [0]

@@ -49,4 +49,5 @@ def test_the_model_loads_no_amaranth():
     code += "Strip('preview://?quiet', 9).close(); print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True, cwd=ROOT).split()
     assert "amaranth_ws2812.sim.model.board" in loaded
-    assert [name for name in loaded if name.startswith(("amaranth.", "yowasp"))] == []
+    tools = ("amaranth.", "amaranth_boards", "yowasp")
+    assert [name for name in loaded if name.startswith(tools)] == []
