@@ -16,7 +16,7 @@ from amaranth_ws2812.shared.options import values
 from amaranth_ws2812.shared.support.errors import Error, choose
 
 from ..wires.line import Times
-from .vcd_names import Bit, Variable, bits_named, every_bit
+from .vcd_names import Variable, bits_named, every_bit
 
 PIECE_BYTES = 1 << 19
 MAX_CHANNELS = 256
@@ -133,8 +133,11 @@ class VcdCapture:
             self._read_header(_words(file), declare=True)
         self.resolution_ns = self.resolution_ns or self._unit_ns
 
-        bits = bits_named(channel, self._variables) if channel else every_bit(self._variables)
-        self._bits: list[Bit] = list(itertools.islice(bits, MAX_CHANNELS + 1))
+        self._bits = list(itertools.islice(every_bit(self._variables), MAX_CHANNELS + 1))
+        if channel:
+            # A name that the report prints means that channel, whatever else it could mean.
+            printed = [bit for bit in self._bits if bit.name == channel]
+            self._bits = printed[:1] or bits_named(channel, self._variables)
         if len(self._bits) > MAX_CHANNELS:
             raise Error(f"{path} has over {MAX_CHANNELS} channels; name one as --channel")
         self.names = [bit.name for bit in self._bits]

@@ -13,6 +13,8 @@ from amaranth_ws2812.shared.support.errors import Error, folded
 MAX_UNNAMED_WIDTH = 32
 #: An error looks for a similar name among this many, and otherwise lists a few.
 SUGGESTION_POOL, LISTED_NAMES = 20_000, 12
+#: The `[7:0]` at the end of a declaration.
+BOUNDS = re.compile(r"(?<=\S) ?\[(-?[0-9]{1,9}):(-?[0-9]{1,9})\]$")
 
 
 class Bit(NamedTuple):
@@ -30,6 +32,7 @@ class Variable:
     """A signal, as a `$var` line declares it."""
 
     scopes: tuple[str, ...]
+    #: A vector's has no bounds. That of a single bit is as declared, even `one [0:0]`.
     name: str
     identifier: str
     #: The bits' numbers, from the rightmost digit: `[8:1]` has 1 to 8, and `[0:7]` has 7 to 0.
@@ -43,10 +46,12 @@ class Variable:
         if not re.fullmatch(r"[1-9][0-9]{0,3}", fields[1]):
             return None
         name, indices = " ".join(fields[3:]), range(int(fields[1]))
-        if bounds := re.search(r"(?<=\S) ?\[(-?[0-9]{1,9}):(-?[0-9]{1,9})\]$", name):
+        if bounds := BOUNDS.search(name):
             left, right = map(int, bounds.groups())
             step = 1 if left >= right else -1
-            name, indices = name[: bounds.start()], range(right, right + step * len(indices), step)
+            indices = range(right, right + step * len(indices), step)
+            if len(indices) > 1:
+                name = name[: bounds.start()]
         return cls(tuple(scopes), name, fields[2], indices)
 
     def bit(self, name: str, index: int) -> Bit:
@@ -61,7 +66,8 @@ class Variable:
     def spellings(self) -> Iterator[str]:
         """The name alone, and then with more and more of its scopes."""
         # Verilog escapes a name that has brackets with a backslash, and so does Amaranth's dump.
-        names = dict.fromkeys([self.name.removeprefix("\\").replace(" [", "["), self.name])
+        plain = BOUNDS.sub("", self.name).removeprefix("\\").replace(" [", "[")
+        names = dict.fromkeys([plain, self.name])
         for outermost in range(len(self.scopes), -1, -1):
             yield from (".".join([*self.scopes[outermost:], name]) for name in names)
 
@@ -72,10 +78,11 @@ def every_bit(variables: Sequence[Variable]) -> Iterator[Bit]:
     names: set[str] = set()
     for each in variables:
         if each.identifier not in identifiers and len(each.indices) <= MAX_UNNAMED_WIDTH:
-            is_taken = each.name in names
-            yield from each.bits(".".join([*each.scopes, each.name]) if is_taken else each.name)
             identifiers.add(each.identifier)
-            names.add(each.name)
+            for bit in each.bits(each.name):
+                name = ".".join([*each.scopes, bit.name]) if bit.name in names else bit.name
+                names.add(name)
+                yield bit._replace(name=name)
 
 
 def bits_named(wanted: str, variables: Sequence[Variable]) -> list[Bit]:

@@ -9,6 +9,7 @@ from amaranth.sim import Simulator
 
 from amaranth_ws2812 import cores
 from amaranth_ws2812.sim.__main__ import main
+from amaranth_ws2812.sim.captures.files import open_capture
 
 from ...support import need, shared
 
@@ -115,3 +116,19 @@ def test_a_channel_of_a_sigrok_capture(capsys):
     assert list(json.loads(capsys.readouterr().out)["channels"]) == ["D0"]
     assert main(["decode", path, "--channel", "D00"]) == 1
     assert "did you mean 'D0'?" in capsys.readouterr().err
+
+
+def test_names_are_those_of_release_0_3_and_each_selects_its_own_channel(tmp_path):
+    (path := tmp_path / "a.vcd").write_text("""
+        $scope module tb $end
+        $var wire 1 A one [0:0] $end $var wire 1 B o $end $var wire 1 C d [3] $end
+        $scope module s $end
+        $var wire 2 D o [1:0] $end $var wire 1 E one [0:0] $end
+        $upscope $end $upscope $end $enddefinitions $end
+        #1 1A #2 1B #3 1C #4 b1 D #5 b11 D #6 1E #7
+    """)
+    names = open_capture(path).names
+    assert names == ["one [0:0]", "o", "d [3]", "o[0]", "o[1]", "tb.s.one [0:0]"]
+    for rise_ns, name in enumerate(names, start=1):
+        [([toggles], _)] = open_capture(path, name).pieces()
+        assert list(toggles) == [rise_ns]
