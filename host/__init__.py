@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from .drawing.colours import hue
     from .errors import Disconnected, Error
-    from .scenes.performer import animate, play
+    from .scenes.playback import animate, play
     from .strip import Strip
 
 __all__ = ["Disconnected", "Error", "Strip", "animate", "hue", "play"]
@@ -19,9 +19,9 @@ _HOMES = {
     "Disconnected": ".errors",
     "Error": ".errors",
     "Strip": ".strip",
-    "animate": ".scenes.performer",
+    "animate": ".scenes.playback",
     "hue": ".drawing.colours",
-    "play": ".scenes.performer",
+    "play": ".scenes.playback",
 }
 
 

@@ -13,7 +13,7 @@ from amaranth_ws2812.shared.options.reading import read, read_for_user
 from amaranth_ws2812.shared.options.table import LAYOUT
 from amaranth_ws2812.shared.support.errors import warn
 
-from .device.guest import GuestBoard
+from .device.client import ClientBoard
 from .errors import Error
 from .pixels import Pixels
 from .strip import Strip
@@ -72,7 +72,7 @@ class ScriptLanes:
         self._options = options if options.leds else options.omitting(LAYOUT)
         self._strip = strip = Strip(config=self._options, reconnect=True)
         boards = strip.group.boards
-        is_served = isinstance(boards[0], GuestBoard) and strip.sized
+        is_served = isinstance(boards[0], ClientBoard) and strip.sized
         self._are_described = bool(options.leds) or is_served or len(boards) > 1
         self._numbers: dict[str, int] = {}
         self._closed = threading.Event()

@@ -174,7 +174,7 @@ class Stage:
             show = functools.partial(until_ctrl_c, getattr(owner, name))
             self._patch(owner, name, lambda *given, show=show, **options: show(*given, **options))
         self._patch(
-            "amaranth_ws2812.host.scenes.performer.time",
+            "amaranth_ws2812.host.scenes.playback.time",
             SimpleNamespace(perf_counter=lambda: self._now),
         )
         # The report gives real rates.

@@ -104,7 +104,7 @@ def test_with_no_compiler_ctrl_c_simulates_no_further(tmp_path, monkeypatch):
         return boards[0]
 
     monkeypatch.setattr("amaranth_ws2812.sim.virtual.session.VirtualBoard", remembered)
-    monkeypatch.setattr("amaranth_ws2812.host.scenes.performer.Performer.animate", interrupt)
+    monkeypatch.setattr("amaranth_ws2812.host.scenes.playback.Playback.animate", interrupt)
     port = "sim://?board=icesugar_nano&baud=3M"
     status, _, errors = main("host", "pattern", "rgb", "--leds", 2, "--port", port)
     assert status == 0 and '".[compiler]"' in errors

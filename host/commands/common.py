@@ -29,7 +29,7 @@ from amaranth_ws2812.shared.support.errors import warn
 from amaranth_ws2812.shared.support.progress import waiting
 
 from ..device.board import Board
-from ..device.guest import GuestBoard
+from ..device.client import ClientBoard
 from ..device.servers import routed
 from ..drawing.led_list import LedList
 from ..drawing.surface import ASSUMED_LEDS
@@ -117,7 +117,7 @@ def stay_lit(arguments: argparse.Namespace, options: Options) -> Iterator[Strip]
 
 
 def _leave_server(board: Board) -> None:
-    if isinstance(board, GuestBoard):
+    if isinstance(board, ClientBoard):
         board.leave()
 
 

@@ -14,7 +14,7 @@ from amaranth_ws2812.shared.protocol.messages import Command, Kind, unpack_name
 
 from ..device import ports, udp, usb
 from ..device.board import Board
-from ..device.servers import SHARED, seat_at, servers
+from ..device.servers import SHARED, endpoint_at, servers
 from ..errors import Disconnected
 from .common import REACHING, add_command
 
@@ -103,10 +103,10 @@ def find_cards() -> Iterator[Finding]:
 
 def examine(options: Options, *, find: bool = False) -> Iterator[Finding]:
     yield from find_cards() if find else check_ports()
-    for seat in (seat for seats in servers() for seat in seats):
-        yield NOTE, f"{seat.server} has {seat.port}, and commands go through it"
+    for endpoint in (endpoint for endpoints in servers() for endpoint in endpoints):
+        yield NOTE, f"{endpoint.server} has {endpoint.port}, and commands go through it"
     for name in options.port or ([] if find else [None]):
-        if name and seat_at(name):
+        if name and endpoint_at(name):
             yield NOTE, f"to check the link to {name.removeprefix(SHARED)}, stop that server"
             continue
         try:

@@ -10,7 +10,7 @@ from amaranth_ws2812.shared.support.errors import warn
 
 from .common import Stream, add_command, assume_leds
 from .lane_choice import LaneChoice, add_lane_option
-from .showing import performer
+from .showing import playback
 
 
 def scene(arguments: argparse.Namespace) -> None:
@@ -26,7 +26,7 @@ def scene(arguments: argparse.Namespace) -> None:
     with Stream(arguments, lanes.options) as stream:
         assume_leds(stream.strip)
         chosen = lanes.scene(described, stream.strip.surface)
-        performer(stream, lanes, chosen).animate(chosen, seconds)
+        playback(stream, lanes, chosen).animate(chosen, seconds)
 
 
 def add_state_option(parser: argparse.ArgumentParser) -> None:

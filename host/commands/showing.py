@@ -20,7 +20,7 @@ from ..drawing.surface import lane_numbers
 from ..errors import Error
 from ..playing import files
 from ..playing.playlist import Rate, check_part, check_rate
-from ..scenes.performer import Performer, Progress, take_lanes_from
+from ..scenes.playback import Playback, Progress, take_lanes_from
 from ..scenes.renderer import Renderer
 from ..scenes.scene import Scene
 from ..scenes.sources import Drawn, Files, Solid
@@ -51,7 +51,7 @@ def fill(arguments: argparse.Namespace) -> None:
     if lanes.may_move:
         with Stream(arguments, lanes.options) as stream:
             scene = lanes.scene(colour, stream.strip.surface)
-            performer(stream, lanes, scene).animate(scene)
+            playback(stream, lanes, scene).animate(scene)
         return
     with stay_lit(arguments, lanes.options) as strip:
         scene = lanes.scene(colour, strip.surface)
@@ -84,9 +84,9 @@ def set_(arguments: argparse.Namespace) -> None:
             strip.configure(**settings)
 
 
-def performer(
+def playback(
     stream: Stream, lanes: LaneChoice, scene: Scene, fps: Rate = None, *, wait: bool = True
-) -> Performer:
+) -> Playback:
     """With a status line. If `--lane` chose some lanes, the others stay as they are."""
     strip = stream.strip
 
@@ -104,7 +104,7 @@ def performer(
     if lanes.own:
         show = functools.partial(strip.show_lanes, lanes=scene.lanes(strip.surface), wait=wait)
         stream.drawn_on = [*map(strip.lane, scene.lanes(strip.surface))]
-    return Performer(strip, fps, show=show, on_motion=stream.set_timeout, on_frame=report)
+    return Playback(strip, fps, show=show, on_motion=stream.set_timeout, on_frame=report)
 
 
 def _rate(text: str | None) -> Rate:
@@ -130,7 +130,7 @@ def play(arguments: argparse.Namespace) -> None:
     with Stream(arguments, lanes.options) as stream:
         take_lanes_from(paths, stream.strip)
         scene = lanes.scene(source, stream.strip.surface)
-        performer(stream, lanes, scene, fps, wait=not arguments.no_wait).play(scene, seconds)
+        playback(stream, lanes, scene, fps, wait=not arguments.no_wait).play(scene, seconds)
 
 
 def add_pattern_options(parser: argparse.ArgumentParser) -> None:
@@ -162,7 +162,7 @@ def pattern(arguments: argparse.Namespace) -> None:
     with Stream(arguments, lanes.options) as stream:
         assume_leds(stream.strip)
         scene = lanes.scene(source, stream.strip.surface)
-        performer(stream, lanes, scene, fps, wait=not arguments.no_wait).animate(scene, seconds)
+        playback(stream, lanes, scene, fps, wait=not arguments.no_wait).animate(scene, seconds)
 
 
 def add_to(commands: Commands) -> None:

@@ -18,7 +18,7 @@ from ..errors import Disconnected, Error
 from ..pixels import Pixels
 from . import last_frame
 from .board import Board
-from .guest import GuestBoard
+from .client import ClientBoard
 from .ports import lasting_name
 from .servers import SHARED
 from .state import State
@@ -31,7 +31,7 @@ GROUP_PATIENCE_S = 0.3
 
 
 def _open(port: str | None, baud: int | None) -> Board:
-    return (GuestBoard if port and port.startswith(SHARED) else Board).open(port, baud)
+    return (ClientBoard if port and port.startswith(SHARED) else Board).open(port, baud)
 
 
 class Member:
@@ -113,7 +113,7 @@ class Group:
             on_failure.pop_all()
         if len(ports) > 1:
             for board in self.boards:
-                if not isinstance(board, GuestBoard):  # its server may be waiting for a board
+                if not isinstance(board, ClientBoard):  # its server may be waiting for a board
                     board.link.patience = GROUP_PATIENCE_S
 
     @property
@@ -156,7 +156,7 @@ class Group:
         drawn = itertools.repeat(True) if lanes is None else iter(lanes)
         for board in self.boards:
             covered = bytes(itertools.islice(drawn, len(board.lanes)))
-            if isinstance(board, GuestBoard):
+            if isinstance(board, ClientBoard):
                 board.covered = covered
         shares = np.split(pixels, np.cumsum([board.leds for board in self.boards])[:-1])
         for member, share in zip(self.members, shares, strict=True):

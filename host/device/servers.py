@@ -1,4 +1,4 @@
-"""Finds the `web` or `bridge` that has a board, so that a program can be its guest.
+"""Finds the `web` or `bridge` that has a board, so that a program can be its client.
 
 A server keeps a notice, and a socket for each board, in a folder that only its user can enter.
 """
@@ -30,7 +30,7 @@ _LONGEST_ADDRESS = 100
 
 
 @dataclass(frozen=True)
-class Seat:
+class Endpoint:
     """One board of a server, as its notice has it."""
 
     port: str
@@ -40,7 +40,7 @@ class Seat:
     virtual: bool
     model: bool
     sized: bool
-    #: Of `Settings`; a guest may only lower it.
+    #: Of `Settings`; a client may only lower it.
     brightness: int
     #: For each pin `Lane.as_table`, with its `host_settings`.
     lanes: list[dict[str, Any]]
@@ -82,26 +82,26 @@ def connect(name: str) -> socket.socket:
         return connection
 
 
-def servers() -> list[list[Seat]]:
+def servers() -> list[list[Endpoint]]:
     """Those that run. One that was killed has left its notice, but nothing listens."""
     found = []
     with contextlib.suppress(OSError):
         for path in sorted(folder().glob("*.json")) if CAN_SHARE and is_private(folder()) else ():
             with contextlib.suppress(OSError, ValueError, LookupError, TypeError):
                 if (notice := json.loads(path.read_bytes()))["format"] == FORMAT:
-                    seats = [Seat(**seat) for seat in notice["seats"]]
-                    connect(seats[0].socket).close()
-                    found.append(seats)
+                    endpoints = [Endpoint(**endpoint) for endpoint in notice["seats"]]
+                    connect(endpoints[0].socket).close()
+                    found.append(endpoints)
     return found
 
 
-def seat_at(port: str) -> Seat | None:
+def endpoint_at(port: str) -> Endpoint | None:
     """sim:// and preview:// each make a board of their own, so they lead to no server's."""
     if port.lower().startswith(("sim://", "preview://")):
         return None
-    seats = [seat for seats in servers() for seat in seats]
-    names = _spellings(port.removeprefix(SHARED)) if seats else set()
-    return next((seat for seat in seats if names & _spellings(seat.port)), None)
+    endpoints = [endpoint for endpoints in servers() for endpoint in endpoints]
+    names = _spellings(port.removeprefix(SHARED)) if endpoints else set()
+    return next((endpoint for endpoint in endpoints if names & _spellings(endpoint.port)), None)
 
 
 def routed(options: Options) -> Options:
@@ -109,25 +109,28 @@ def routed(options: Options) -> Options:
 
     A program that does not describe the lanes draws on them as their server does.
     """
-    seats = [seat_at(port) for port in options.port or ()]
+    endpoints = [endpoint_at(port) for port in options.port or ()]
     if options.alone:
-        if taken := next(filter(None, seats or _seats_unless_a_board_is_free()), None):
+        if taken := next(filter(None, endpoints or _endpoints_unless_a_board_is_free()), None):
             raise Disconnected(f"{taken.port} is in use by {taken.server}; stop that first")
         return options
     if not options.port and len(running := servers()) > 1:
         choices = " or ".join(SHARED + each[0].port for each in running)
         raise Error(f"{len(running)} servers have boards; give --port {choices}")
     if not options.port and running:
-        seats = [*running[0]]
-    if not any(seats):
+        endpoints = [*running[0]]
+    if not any(endpoints):
         return options
-    given = options.port or [""] * len(seats)
-    ports = (SHARED + seat.port if seat else port for seat, port in zip(seats, given, strict=True))
+    given = options.port or [""] * len(endpoints)
+    ports = (
+        SHARED + endpoint.port if endpoint else port
+        for endpoint, port in zip(endpoints, given, strict=True)
+    )
     untyped = options.from_file if options.port else options.from_file | {"port"}
     options = replace(options, port=tuple(ports), from_file=untyped)
-    if not seats[0] or seats not in servers() or options.given("lane", *EXTENT):
+    if not endpoints[0] or endpoints not in servers() or options.given("lane", *EXTENT):
         return options
-    theirs = read(**seats[0].drawing)
+    theirs = read(**endpoints[0].drawing)
     if options.leds not in (None, theirs.leds):
         return options
     theirs = theirs.omitting(*options.given(*OPTIONS))
@@ -135,7 +138,7 @@ def routed(options: Options) -> Options:
 
 
 def drawing_of(options: Options) -> dict[str, Any]:
-    """What `routed` hands on to a guest, as `read` takes it."""
+    """What `routed` hands on to a client, as `read` takes it."""
     drawing = options.given(LAYOUT, "leds", "name", "extract_white")
     if options.map:
         drawing["map"] = str(Path(options.map).absolute())
@@ -144,12 +147,12 @@ def drawing_of(options: Options) -> dict[str, Any]:
     return drawing
 
 
-def _seats_unless_a_board_is_free() -> list[Seat]:
-    seats = [seat for seats in servers() for seat in seats]
+def _endpoints_unless_a_board_is_free() -> list[Endpoint]:
+    endpoints = [endpoint for endpoints in servers() for endpoint in endpoints]
     with contextlib.suppress(Disconnected):
-        if seats and not all(map(seat_at, candidates(None))):
+        if endpoints and not all(map(endpoint_at, candidates(None))):
             return []
-    return seats
+    return endpoints
 
 
 def _spellings(port: str) -> set[str]:

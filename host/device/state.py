@@ -23,8 +23,8 @@ class State:
 
     def showing(self, pixels: Pixels) -> "State":
         """`pixels` has a row for each of the first LEDs."""
-        stand_in = self.wiring.stand_in
-        frame = stand_in.frame(pixels) if stand_in else pixels[:, : len(self.wiring.order)].copy()
+        remapper = self.wiring.remapper
+        frame = remapper.frame(pixels) if remapper else pixels[:, : len(self.wiring.order)].copy()
         return replace(self, frame=frame)
 
     def pixels(self) -> Pixels:
@@ -32,7 +32,7 @@ class State:
         whole = np.zeros((sum(self.wiring.lengths), 4), np.uint8)
         if self.frame is not None:
             whole[: len(self.frame), : self.frame.shape[1]] = self.frame
-        return self.wiring.stand_in.pixels(whole) if self.wiring.stand_in else whole
+        return self.wiring.remapper.pixels(whole) if self.wiring.remapper else whole
 
     def rewired(self, wiring: Wiring, *, keep: bool) -> "State":
         """New lanes are dark, but new limits only dim. With `keep`, a lane that stays as it is

@@ -21,8 +21,8 @@ from amaranth_ws2812.shared.protocol.messages import (
 from amaranth_ws2812.shared.support.errors import warn
 
 from ..errors import Error
+from .byte_remapper import ByteRemapper
 from .link import Link
-from .stand_in import StandIn
 
 Request = tuple[Command, int, bytes]
 
@@ -40,7 +40,7 @@ class Wiring:
     #: Empty for a board that knows only lengths and one order.
     fields: tuple[StripFields, ...] = ()
     #: For such a board, if its lanes differ.
-    stand_in: StandIn | None = None
+    remapper: ByteRemapper | None = None
 
     def requests_after(self, old: "Wiring") -> list[Request]:
         """Each of them blanks the LEDs."""
@@ -127,7 +127,7 @@ class LaneRules:
         )
         # The board keeps its order, since the next program takes that for lanes that name none.
         self._check_room(lengths := carrying_lengths(lanes, old.order), old.order)
-        return Wiring(lanes, sized, lengths, old.order, stand_in=StandIn(lanes, old.order))
+        return Wiring(lanes, sized, lengths, old.order, remapper=ByteRemapper(lanes, old.order))
 
     def _check_room(self, lengths: Sequence[int], order: str) -> None:
         if sum(lengths) > self.capacity(order):

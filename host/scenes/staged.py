@@ -11,11 +11,11 @@ import numpy as np
 from ..drawing.surface import Surface
 from ..errors import Error
 from ..playing.cue import Cue
-from .film import Film
 from .looks import PICTURE, Look, State
 from .renderer import FULL
 from .scene import Described, Layer, Scene
 from .sources import Solid, Source, Track, Turns
+from .uploaded_image import UploadedImage
 
 BLINK_S = 0.5
 _DARK = Solid((0, 0, 0))
@@ -87,7 +87,7 @@ class Staged:
         if look.pattern != PICTURE:
             return look.source
         picture = self.state.picture
-        return Film(picture_path(self.state_path, picture), surface) if picture else _DARK
+        return UploadedImage(picture_path(self.state_path, picture), surface) if picture else _DARK
 
 
 def _covers(look: Look) -> Iterator[Source]:

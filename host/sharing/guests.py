@@ -18,7 +18,7 @@ from ..device import servers
 from ..device.group import Member
 from ..pixels import Pixels
 from ..strip import Strip
-from .door import Door, seats_of
+from .listener import Listener, endpoints_of
 from .visit import PAUSE_S, Visit
 
 #: A program waits at most this long for its frame to be taken, or it would think us gone.
@@ -66,8 +66,8 @@ class Guests:
             later.callback(self._forget)
             try:
                 if servers.CAN_SHARE:
-                    seats = seats_of(self._members, options, command)
-                    later.callback(Door(seats, self._serve).close)
+                    endpoints = endpoints_of(self._members, options, command)
+                    later.callback(Listener(endpoints, self._serve).close)
             except OSError as error:
                 why = f"{servers.folder()}: {error.strerror or error}"
                 warn(f"other commands cannot use the board meanwhile ({why})")

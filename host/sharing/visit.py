@@ -24,8 +24,8 @@ from amaranth_ws2812.shared.protocol.messages import (
     Settings,
 )
 
+from ..device.client import ClientCommand
 from ..device.group import Member
-from ..device.guest import GuestCommand
 from ..pixels import Pixels
 
 #: Whoever draws again after this long has begun anew.
@@ -120,9 +120,9 @@ class Visit:
                 pass
             case Command.REDRAW:
                 self._commit(waits=True)
-            case GuestCommand.COVER if len(body) == pins:
+            case ClientCommand.COVER if len(body) == pins:
                 self._covered = body
-            case GuestCommand.LEAVE:
+            case ClientCommand.LEAVE:
                 self.withdraw()
                 self.settings, self._pending = {}, {}
                 self._commit(waits=True)

@@ -16,7 +16,7 @@ from ..scenes.recording import write_show
 from ..scenes.renderer import Renderer, without_white
 from ..scenes.saved import Saved
 from .hub import Hub
-from .news import show_file
+from .messages import show_file
 from .thumbnails import STILL_AT_S, thumbnail
 
 

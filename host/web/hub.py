@@ -17,13 +17,13 @@ from ..bridge.canvas import Sender
 from ..bridge.server import Server
 from ..errors import Error
 from ..pixels import Pixels
-from ..scenes.film import Film
 from ..scenes.looks import State
 from ..scenes.renderer import FULL, scaled
 from ..scenes.saved import Saved
 from ..scenes.scene import OFF
 from ..scenes.schedule import Timekeeper
 from ..scenes.staged import Staged, picture_path
+from ..scenes.uploaded_image import UploadedImage
 from ..sharing.guests import Guests
 from .dimmer import Dimmer, Timer
 from .presets import Presets
@@ -173,7 +173,7 @@ class Hub:
         """It is kept only if it can be shown. This may take seconds."""
         path = picture_path(self.store.path, picture := self.store.add_picture(data))
         try:
-            Film(path, surface := self.lanes.surface).seconds(surface)
+            UploadedImage(path, surface := self.lanes.surface).seconds(surface)
         except Error:
             path.unlink()
             raise

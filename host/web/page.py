@@ -15,12 +15,12 @@ from ..drawing.colours import extract_white
 from ..errors import Error
 from ..scenes.looks import PICTURE, Look, State
 from ..scenes.renderer import FULL, without_white
-from . import news
-from .audience import Audience, Client
+from . import messages
 from .dimmer import Timer
 from .hub import Hub, Override
 from .presets import Presets
 from .segments import Segments
+from .websockets import Client, WebSocketClients
 
 MAX_UPLOAD_BYTES = 16_000_000
 UPLOAD_S = 60
@@ -49,13 +49,13 @@ class Page:
 
     def __init__(self, hub: Hub, changed: Callable[[], None]) -> None:
         self._hub, self._changed = hub, changed
-        self._audience = Audience(self._hear)
+        self._websockets = WebSocketClients(self._hear)
         self._described: Segments | None = None
         self._listed: Presets | None = None
         self._is_uploading = False
         self.routes = [
             file_route("/", "index.html"),
-            web.get("/page", self._audience.serve),
+            web.get("/page", self._websockets.serve),
             web.post("/picture", self._upload),
         ]
 
@@ -63,17 +63,17 @@ class Page:
         hub, lanes, presets = self._hub, self._hub.lanes, self._hub.presets
         if lanes is not self._described:
             self._described = lanes
-            self._say("setup", news.setup(hub.name, lanes) | {"maxUpload": MAX_UPLOAD_BYTES})
+            self._say("setup", messages.setup(hub.name, lanes) | {"maxUpload": MAX_UPLOAD_BYTES})
         if presets is not self._listed:
             self._listed = presets
-            self._say("scenes", news.scenes(presets))
-            self._say("timers", news.timers(presets))
-        self._say("state", news.state(hub))
-        self._say("status", news.status(hub))
+            self._say("scenes", messages.scenes(presets))
+            self._say("timers", messages.timers(presets))
+        self._say("state", messages.state(hub))
+        self._say("status", messages.status(hub))
 
     def send_frame(self) -> None:
         """With no board yet, it is what the LEDs would show."""
-        if waiting := [client for client in self._audience.clients if client.wants_frame]:
+        if waiting := [client for client in self._websockets.clients if client.wants_frame]:
             hub = self._hub
             frame = hub.dimmed(hub.paint()) if hub.frame is None else hub.frame
             message = without_white(frame).tobytes()
@@ -82,7 +82,7 @@ class Page:
                 client.tell("frame", message)
 
     def _say(self, topic: str, body: object) -> None:
-        self._audience.announce(topic, json.dumps({topic: body}))
+        self._websockets.announce(topic, json.dumps({topic: body}))
 
     def _hear(self, client: Client, message: dict[str, Any]) -> None:
         hub, presets, number = self._hub, self._hub.presets, message.get("number")

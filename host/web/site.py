@@ -15,12 +15,12 @@ from aiohttp.http import HttpProcessingError
 from aiohttp.typedefs import Handler
 
 from ..errors import Error
-from .audience import MAX_MESSAGE_BYTES
 from .gallery import Gallery
 from .guards import HEADERS, Guard
 from .hub import Hub, Override
 from .page import STATIC, Page, file_route
 from .uploads import Uploads
+from .websockets import MAX_MESSAGE_BYTES
 from .wled import Wled
 
 PREVIEW_FPS = 30

@@ -15,10 +15,10 @@ from amaranth_ws2812.shared.support.errors import warn
 from ..drawing.surface import Surface
 from ..errors import Error
 from ..strip import Strip
-from .audience import read_object
 from .hub import Hub
 from .lane_file import LaneFile
 from .outputs import Upload, outputs_of, read_upload
+from .websockets import read_object
 
 
 class Uploads:

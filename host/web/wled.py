@@ -11,8 +11,8 @@ from aiohttp import web
 from amaranth_ws2812.shared.support.packages import DISTRIBUTION
 
 from ..scenes.looks import PALETTE_NAMES, PATTERN_NAMES, SOLID, State, parameters_of
-from .audience import Audience, Client, read_object
 from .hub import Hub
+from .websockets import Client, WebSocketClients, read_object
 from .wled_request import FIXED, Json, Request, colour_of, sx_of
 
 #: The oldest that Home Assistant takes, and a build of that time, from which LedFx infers DDP.
@@ -35,7 +35,7 @@ class Wled:
 
     def __init__(self, hub: Hub, changed: Callable[[], None]) -> None:
         self._hub, self._changed = hub, changed
-        self._audience = Audience(self._hear)
+        self._websockets = WebSocketClients(self._hear)
         self._announced: object = None
         self._unselected: frozenset[int] = frozenset()
         self._listed: tuple[object, int] = None, 0
@@ -66,8 +66,8 @@ class Wled:
         facts = hub.lanes, hub.started_at, bool(hub.sender), report.trouble, report.still, current
         if (news := (chosen, facts, self._unselected)) != self._announced:
             self._announced = news
-            if self._audience.clients:
-                self._audience.announce("state", json.dumps(self._both()))
+            if self._websockets.clients:
+                self._websockets.announce("state", json.dumps(self._both()))
 
     def _admit(self, request: web.Request) -> None:
         if not self._hub.lanes.known:  # a client would keep the guessed number of LEDs
@@ -79,8 +79,8 @@ class Wled:
 
     async def _connect(self, request: web.Request) -> web.WebSocketResponse:
         self._admit(request)
-        self._audience.announce("state", json.dumps(self._both()))
-        return await self._audience.serve(request)
+        self._websockets.announce("state", json.dumps(self._both()))
+        return await self._websockets.serve(request)
 
     async def _get(self, request: web.Request) -> web.Response:
         self._admit(request)
@@ -193,7 +193,7 @@ class Wled:
             "lm": sender.protocol if sender else "",
             "lip": sender.host if sender else "",
             "udpport": report.realtime_port,
-            "ws": len(self._audience.clients),
+            "ws": len(self._websockets.clients),
             "uptime": int(time.perf_counter() - hub.started_at),
             **{"fxcount": len(EFFECTS), "palcount": len(PALETTES)},
             # Clients insist on these two.

@@ -24,7 +24,7 @@ from amaranth_ws2812.host.scenes.looks import State
 from amaranth_ws2812.host.scenes.renderer import Renderer
 from amaranth_ws2812.host.scenes.saved import Document, Library, Saved
 from amaranth_ws2812.host.scenes.sun import Place
-from amaranth_ws2812.host.web.audience import read_object
+from amaranth_ws2812.host.web.websockets import read_object
 from amaranth_ws2812.shared.chips import find_chip
 from amaranth_ws2812.shared.lane import Placing
 from amaranth_ws2812.shared.options.reading import read

@@ -6,11 +6,11 @@ from pathlib import Path
 from typing import Any, cast
 
 from amaranth_ws2812.host.scenes.saved import Document
-from amaranth_ws2812.host.web.audience import Client, read_object
 from amaranth_ws2812.host.web.hub import Hub
 from amaranth_ws2812.host.web.page import Page
 from amaranth_ws2812.host.web.segments import Segments
 from amaranth_ws2812.host.web.store import Store
+from amaranth_ws2812.host.web.websockets import Client, read_object
 from amaranth_ws2812.host.web.wled_request import Request
 from amaranth_ws2812.shared.options.resolve import described
 

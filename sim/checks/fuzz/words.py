@@ -9,9 +9,9 @@ from amaranth_ws2812.host.drawing.colours import parse_colour
 from amaranth_ws2812.host.drawing.layouts import asked_for
 from amaranth_ws2812.host.scenes.schedule import Schedule, read_entries
 from amaranth_ws2812.host.scenes.sun import Place
-from amaranth_ws2812.host.web.audience import read_object
 from amaranth_ws2812.host.web.lane_file import LaneFile
 from amaranth_ws2812.host.web.outputs import outputs_of, read_upload
+from amaranth_ws2812.host.web.websockets import read_object
 from amaranth_ws2812.shared.installation import Installation
 from amaranth_ws2812.shared.options.resolve import described
 from amaranth_ws2812.shared.options.table import GROUPS, Options

@@ -43,7 +43,7 @@ def played(*names, **options):
         strip.show = lambda frame: seen.append(np.asarray(frame).flat[0]) or show(frame)
         with pytest.MonkeyPatch.context() as patch:
             # No frame is skipped, however busy the computer is.
-            patch.setattr("amaranth_ws2812.host.scenes.performer.LONGEST_SKIP_S", 0)
+            patch.setattr("amaranth_ws2812.host.scenes.playback.LONGEST_SKIP_S", 0)
             host.play(strip, names, **options)
     return seen
 

@@ -7,7 +7,7 @@ import pytest
 
 from amaranth_ws2812.host import Disconnected
 from amaranth_ws2812.host.playing.cue import Cue
-from amaranth_ws2812.host.scenes import performer as player
+from amaranth_ws2812.host.scenes import playback as player
 
 
 class Stage:
@@ -37,10 +37,10 @@ class Stage:
 def perform(monkeypatch):
     def run(stage, count, seconds, **options):
         monkeypatch.setattr(player, "time", stage.clocks())
-        performer = player.Performer(stage)
+        playback = player.Playback(stage)
         cues = (Cue.of(seconds, number) for number in range(count))
-        performer._perform(cues, **{"paced": True, "may_skip": True, "endless": False} | options)
-        return performer.progress
+        playback._play_cues(cues, **{"paced": True, "may_skip": True, "endless": False} | options)
+        return playback.progress
 
     return run
 

@@ -10,7 +10,7 @@ import pytest
 
 from amaranth_ws2812.host import Disconnected, Strip
 from amaranth_ws2812.host.device import servers
-from amaranth_ws2812.host.sharing.door import Door
+from amaranth_ws2812.host.sharing.listener import Listener
 
 from ...support import ROOT, on_wire, wait_until
 
@@ -100,5 +100,5 @@ def test_a_service_and_a_shell_meet_and_a_killed_server_is_forgotten(monkeypatch
         finally:
             service.kill()
     assert servers.servers() == [] and len(list(servers.folder().iterdir())) == 2
-    Door([], print).close()
+    Listener([], print).close()
     assert list(servers.folder().iterdir()) == []

@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 from amaranth_ws2812.host import Error, Strip
-from amaranth_ws2812.host.device.guest import GuestBoard
+from amaranth_ws2812.host.device.client import ClientBoard
 from amaranth_ws2812.host.drawing.led_list import LedList
 from amaranth_ws2812.shared.protocol.messages import UNITY, Command, Result
 
@@ -58,7 +58,7 @@ def test_ctrl_c_and_a_timeout_bring_back_what_was_there(bridge, ws2812, monkeypa
 
     def until_ctrl_c(leds, *frame, **options):
         board = leds.group.boards[0]
-        if isinstance(board, GuestBoard) and board.wanted.frame.any() and not stopped:
+        if isinstance(board, ClientBoard) and board.wanted.frame.any() and not stopped:
             stopped.append(server.settled())
             raise KeyboardInterrupt
         return show(leds, *frame, **options)

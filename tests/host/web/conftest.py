@@ -31,7 +31,7 @@ def clock(monkeypatch):
     """Time stands still for the site, at `clock.now`. By the wall it is `clock.wall` later."""
     clock = SimpleNamespace(now=0, wall=0, strftime=time.strftime)
     clock.perf_counter, clock.time = lambda: clock.now, lambda: clock.wall + clock.now
-    for module in ("hub", "news", "page", "wled", "wled_extras", "wled_request"):
+    for module in ("hub", "messages", "page", "wled", "wled_extras", "wled_request"):
         monkeypatch.setattr(f"amaranth_ws2812.host.web.{module}.time", clock)
     return clock
 

@@ -5,7 +5,7 @@ import aiohttp
 import pytest
 
 from amaranth_ws2812.host.scenes.looks import State
-from amaranth_ws2812.host.web import audience
+from amaranth_ws2812.host.web import websockets
 
 from ...support import wait_until
 from .support import LOOPBACK, gif
@@ -103,11 +103,11 @@ def test_no_request_names_a_file_runs_code_or_changes_the_installation(site, tmp
 
 def test_the_limit_of_clients(site):
     visitor = site()
-    pages = [visitor.connect() for _ in range(audience.MAX_CLIENTS)]
+    pages = [visitor.connect() for _ in range(websockets.MAX_CLIENTS)]
     with pytest.raises(aiohttp.WSServerHandshakeError, match="503"):
         visitor.connect()
     assert visitor.connect("/ws").until("state")  # WLED's clients have places of their own
-    pages[0].send_text("x" * (audience.MAX_MESSAGE_BYTES + 1))
+    pages[0].send_text("x" * (websockets.MAX_MESSAGE_BYTES + 1))
     wait_until(lambda: pages[0].receive().type == aiohttp.WSMsgType.CLOSE)
     assert visitor.connect().until("setup")
 
@@ -123,7 +123,7 @@ def test_the_limit_of_connections(site, monkeypatch):
 
 def test_the_limits_of_size(site, monkeypatch):
     visitor = site()
-    assert visitor.ask("POST", "/json/state", {"x": "x" * audience.MAX_MESSAGE_BYTES})[0] == 413
+    assert visitor.ask("POST", "/json/state", {"x": "x" * websockets.MAX_MESSAGE_BYTES})[0] == 413
     status, text = visitor.ask("POST", "/picture", Content_Length="16000001")
     assert (status, text) == (413, b"the picture is over the limit of 16 MB")
     monkeypatch.setattr("amaranth_ws2812.host.web.page.MAX_UPLOAD_BYTES", 10)
@@ -149,7 +149,7 @@ def test_a_client_that_does_not_read_is_kept_one_message_a_topic():
             await reads.wait()
 
     async def run():
-        writing = asyncio.create_task((client := audience.Client(Stalled())).write())
+        writing = asyncio.create_task((client := websockets.Client(Stalled())).write())
         for number in range(100):
             client.tell("frame", bytes([number]))
             await asyncio.sleep(0)

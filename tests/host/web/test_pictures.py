@@ -5,7 +5,7 @@ import pytest
 from PIL import Image
 
 from amaranth_ws2812.host.drawing.patterns import PATTERNS
-from amaranth_ws2812.host.scenes.film import Film
+from amaranth_ws2812.host.scenes.uploaded_image import UploadedImage
 
 from ...support import wait_until
 from .support import gif, hub_in, lit, until_lit
@@ -22,7 +22,7 @@ from .support import gif, hub_in, lit, until_lit
     ids=["empty", "script", "cut", "long"],
 )
 def test_a_bad_picture_is_refused_and_the_last_is_kept(site, data, message, monkeypatch, tmp_path):
-    monkeypatch.setattr("amaranth_ws2812.host.scenes.film.MAX_FRAMES", 2)
+    monkeypatch.setattr("amaranth_ws2812.host.scenes.uploaded_image.MAX_FRAMES", 2)
     visitor = site()
     assert visitor.ask("POST", "/picture", good := gif("lime"))[0] == 204
     status, body = visitor.ask("POST", "/picture", data)
@@ -35,7 +35,7 @@ def test_a_bad_picture_is_refused_and_the_last_is_kept(site, data, message, monk
 
 def test_an_animation_keeps_its_own_times_and_loops(tmp_path):
     (path := tmp_path / "a.gif").write_bytes(gif("red", "blue", duration=[100, 300]))
-    track = Film(path, surface := hub_in(tmp_path).lanes.surface).on(surface)
+    track = UploadedImage(path, surface := hub_in(tmp_path).lanes.surface).on(surface)
     assert [track(t).draw()[0].argmax() for t in (0, 0.09, 0.11, 0.39, 0.41)] == [0, 0, 2, 2, 0]
 
 

@@ -51,7 +51,7 @@ class Client:
                         await self._connection.send_bytes(message)
 
 
-class Audience:
+class WebSocketClients:
     """`hear` acts on a client's message. If it raises `Error`, the client is told."""
 
     def __init__(self, hear: Callable[[Client, dict[str, Any]], None]) -> None:

@@ -71,7 +71,7 @@ def play(
     paths = tuple(map(Path, [file] if isinstance(file, str | PathLike) else file))
     take_lanes_from(paths, strip)
     files = Files(paths, loop, start, None if fps == "max" else fps, start_channel, still_seconds)
-    Performer(strip, fps).play(Scene((Layer(files),)), seconds)
+    Playback(strip, fps).play(Scene((Layer(files),)), seconds)
 
 
 def animate(
@@ -90,7 +90,7 @@ def animate(
     chosen = find_pattern(
         pattern, speed=speed, palette=palette, colour=colour, text=text, font=font
     )
-    Performer(strip, fps).animate(Scene((Layer(Drawn(chosen)),)), seconds)
+    Playback(strip, fps).animate(Scene((Layer(Drawn(chosen)),)), seconds)
 
 
 def take_lanes_from(paths: Sequence[Path], strip: LedList) -> None:
@@ -119,7 +119,7 @@ def _take_limit(limit_ma: float, path: Path, strip: Strip) -> None:
         warn(f"{path} has a limit of {limit_ma:g} mA, and this bitstream has no limiter")
 
 
-class Performer:
+class Playback:
     """Each cue is due at the sum of the lengths before it, so lateness never adds up.
 
     The clock is `perf_counter`: on Windows before Python 3.13, `monotonic` steps by 15.6 ms.
@@ -151,7 +151,7 @@ class Performer:
         )
         if seconds is not None:
             cues = cut_off(cues, seconds, by_clock=not paced)
-        self._perform(cues, paced=paced, may_skip=True, endless=seconds is None)
+        self._play_cues(cues, paced=paced, may_skip=True, endless=seconds is None)
 
     def play(self, scene: Scene, seconds: float | None = None) -> None:
         """A scene whose first layer has the files that set its pace and its end."""
@@ -181,9 +181,11 @@ class Performer:
         # A virtual board is slower than life. A show on it runs long, so as to lose nothing.
         may_skip = not self._strip.virtual and not live
         endless = (files.loop or live) and seconds is None
-        self._perform(cues, paced=paced, may_skip=may_skip, endless=endless)
+        self._play_cues(cues, paced=paced, may_skip=may_skip, endless=endless)
 
-    def _perform(self, cues: Iterable[Cue], *, paced: bool, may_skip: bool, endless: bool) -> None:
+    def _play_cues(
+        self, cues: Iterable[Cue], *, paced: bool, may_skip: bool, endless: bool
+    ) -> None:
         strip, progress = self._strip, self.progress
         due = shown_at = progress.started = time.perf_counter()
         passed_over = None

@@ -12,7 +12,7 @@ from ..pixels import Pixels
 _DARK = -1
 
 
-class StandIn:
+class ByteRemapper:
     """Lays each lane's bytes out so that a board with that colour order sends them as they are.
 
     A lane's bytes may not fill its last pixel. The rest are zero, and pass out of the strip's end.

@@ -20,7 +20,7 @@ MAX_READING_S = 20
 
 
 @dataclass(frozen=True)
-class Film(Source):
+class UploadedImage(Source):
     """It is read once, for all the LEDs and for each lane alone, and then plays from memory."""
 
     path: Path
@@ -43,25 +43,25 @@ class Film(Source):
 
 
 @functools.lru_cache(maxsize=4)
-def _read(film: Film) -> tuple[list[dict[Surface, Pixels]], list[float]]:
+def _read(uploaded: UploadedImage) -> tuple[list[dict[Surface, Pixels]], list[float]]:
     """Its frames, and when each ends."""
     frames: list[dict[Surface, Pixels]] = []
     ends: list[float] = []
     give_up, end = time.perf_counter() + MAX_READING_S, 0.0
     try:
-        if not images.is_image(film.path):
+        if not images.is_image(uploaded.path):
             raise Error("that is not a picture; use PNG, JPEG, GIF or WebP")
-        for cue in images.read(film.path):
+        for cue in images.read(uploaded.path):
             if len(frames) == MAX_FRAMES:
                 raise Error(f"the animation is over the limit of {MAX_FRAMES:,} frames")
             if time.perf_counter() > give_up:
                 raise Error(f"the picture takes over {MAX_READING_S} s to read; scale it down")
             image = cue.draw()
             assert isinstance(image, Image.Image)
-            frames.append(_laid(image, film.whole))
+            frames.append(_laid(image, uploaded.whole))
             ends.append(end := end + (cue.seconds or 1))
     except Error as error:
-        raise Error(str(error).replace(str(film.path), "the picture")) from None
+        raise Error(str(error).replace(str(uploaded.path), "the picture")) from None
     if not frames:
         raise Error("the animation has no frames")
     return frames, ends

@@ -17,23 +17,23 @@ from amaranth_ws2812.shared.support.errors import warn
 from ..errors import Disconnected, Error
 from .board import Board
 from .link import BLOCK_BYTES, Link
-from .servers import SHARED, Seat, connect, seat_at
+from .servers import SHARED, Endpoint, connect, endpoint_at
 from .state import State
 from .wiring import LaneRules, Wiring
 
 
-class GuestCommand(enum.IntEnum):
+class ClientCommand(enum.IntEnum):
     #: A byte for each pin: whether later frames cover its lane. At first they cover all.
     COVER = 0xF0
-    #: Takes back all that this guest has drawn and set.
+    #: Takes back all that this client has drawn and set.
     LEAVE = 0xF1
 
 
-class SeatPort(serial.SerialBase):
-    def __init__(self, seat: Seat) -> None:
+class EndpointPort(serial.SerialBase):
+    def __init__(self, endpoint: Endpoint) -> None:
         super().__init__()
-        self.seat, self.is_model, self.name = seat, seat.model, SHARED + seat.port
-        self._socket, self._received = connect(seat.socket), bytearray()
+        self.endpoint, self.is_model, self.name = endpoint, endpoint.model, SHARED + endpoint.port
+        self._socket, self._received = connect(endpoint.socket), bytearray()
 
     def close(self) -> None:
         if hasattr(self, "_socket"):
@@ -61,25 +61,27 @@ class SeatPort(serial.SerialBase):
         if not self._received and select.select([self._socket], [], [], seconds)[0]:
             self._received += self._socket.recv(BLOCK_BYTES)
             if not self._received:
-                raise OSError(f"{self.seat.server} has stopped")
+                raise OSError(f"{self.endpoint.server} has stopped")
 
 
-class GuestRules(LaneRules):
-    """The lanes stay the server's, and a guest may draw on the start of each."""
+class ClientRules(LaneRules):
+    """The lanes stay the server's, and a client may draw on the start of each."""
 
     def __init__(self, link: Link) -> None:
         self._link, self._info, self.built = link, link.info, ()
-        self._seat = cast(SeatPort, link.port).seat
+        self._endpoint = cast(EndpointPort, link.port).endpoint
         self._theirs = [
             replace(Lane(**table), chip=CHIPS.get(table["chip"], find_chip(None)))
-            for table in self._seat.lanes
+            for table in self._endpoint.lanes
         ]
 
     def read(self) -> Wiring:
-        self._link.virtual = self._seat.virtual
+        self._link.virtual = self._endpoint.virtual
         self._link.request(Command.READ)
         lanes = tuple(replace(lane, brightness=1.0) for lane in self._theirs)
-        return Wiring(lanes, self._seat.sized, tuple(s.leds for s in lanes), common_order(lanes))
+        return Wiring(
+            lanes, self._endpoint.sized, tuple(s.leds for s in lanes), common_order(lanes)
+        )
 
     def fitted(self, old: Wiring, setup: Setup) -> Wiring:
         lanes = tuple(
@@ -90,7 +92,7 @@ class GuestRules(LaneRules):
         return replace(old, lanes=lanes, sized=setup.sized or old.sized, lengths=lengths)
 
     def _within(self, pin: int, lane: Lane) -> Lane:
-        theirs, server = self._theirs[pin], self._seat.server
+        theirs, server = self._theirs[pin], self._endpoint.server
         if lane.leds > theirs.leds:
             raise Error(
                 f"{server} has {theirs.leds} LEDs on lane {pin}, not {lane.leds}; "
@@ -98,7 +100,7 @@ class GuestRules(LaneRules):
             )
         if lane.max_current and round(lane.max_current) < (theirs.max_current or float("inf")):
             raise Error(f"only {server} can give lane {pin} a limit; --max-current is the board's")
-        if 0 < lane.leds < theirs.leds and self._seat.sized:
+        if 0 < lane.leds < theirs.leds and self._endpoint.sized:
             warn(f"{server} keeps {theirs.leds} LEDs on lane {pin}; this draws on {lane.leds}")
         keys = ("chip", "order", "null", "reverse", *lane.host_settings.keys() - {"brightness"})
         others = [key for key in keys if getattr(lane, key) != getattr(theirs, key)]
@@ -112,11 +114,11 @@ class GuestRules(LaneRules):
         )
 
 
-class GuestBoard(Board):
-    RULES = GuestRules
+class ClientBoard(Board):
+    RULES = ClientRules
 
     def __init__(self, link: Link) -> None:
-        self.seat = cast(SeatPort, link.port).seat
+        self.endpoint = cast(EndpointPort, link.port).endpoint
         #: For each pin, whether frames cover its lane. The server goes on drawing the others.
         self.covered = self._told = bytes([True] * link.info.lanes)
         super().__init__(link)
@@ -124,37 +126,41 @@ class GuestBoard(Board):
     @classmethod
     def open(cls, port: str | None = None, baud: int | None = None) -> Self:
         try:
-            if seat := seat_at(port or ""):
-                return cls(Link(cast(serial.Serial, SeatPort(seat))))
+            if endpoint := endpoint_at(port or ""):
+                return cls(Link(cast(serial.Serial, EndpointPort(endpoint))))
         except OSError:
             pass
         except Disconnected:
-            raise Disconnected(f"{seat and seat.server} has the board, and is silent") from None
+            raise Disconnected(
+                f"{endpoint and endpoint.server} has the board, and is silent"
+            ) from None
         raise Disconnected(f"no server of this user has {port}; start `ws2812 web` or `bridge`")
 
     def planned(self, setup: Setup, *, keep: bool = False) -> State:
-        settings, ceiling, seat = setup.settings, self.info.ceiling_steps, self.seat
+        settings, ceiling, endpoint = setup.settings, self.info.ceiling_steps, self.endpoint
         if ceiling and not 0 < settings.limit_steps <= ceiling:
-            warn(f"{seat.server} keeps to its limit of {milliamps(ceiling, self.die_ma):.0f} mA")
+            warn(
+                f"{endpoint.server} keeps to its limit of {milliamps(ceiling, self.die_ma):.0f} mA"
+            )
             settings = replace(settings, limit_steps=ceiling)
-        if settings.brightness > seat.brightness:
-            warn(f"{seat.server} keeps to its own brightness, which is lower")
-            settings = replace(settings, brightness=seat.brightness)
+        if settings.brightness > endpoint.brightness:
+            warn(f"{endpoint.server} keeps to its own brightness, which is lower")
+            settings = replace(settings, brightness=endpoint.brightness)
         return super().planned(replace(setup, settings=settings), keep=keep)
 
     def take_over(self, lost: Board) -> None:
         super().take_over(lost)
-        self.covered = cast(GuestBoard, lost).covered
+        self.covered = cast(ClientBoard, lost).covered
 
     def converge(self, how: FrameFlag = FrameFlag.QUEUE, *, redraw: bool = False) -> None:
         if self.covered != self._told:
-            self.link.demand(cast(Command, GuestCommand.COVER), 0, self.covered)
+            self.link.demand(cast(Command, ClientCommand.COVER), 0, self.covered)
             self._told = self.covered
         super().converge(how, redraw=redraw)
 
     def leave(self) -> None:
         """The server's own picture returns."""
-        self.link.demand(cast(Command, GuestCommand.LEAVE))
+        self.link.demand(cast(Command, ClientCommand.LEAVE))
 
     def player(self) -> None:
         """No stored show plays while a server has the board."""

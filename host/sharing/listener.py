@@ -16,15 +16,17 @@ from amaranth_ws2812.shared.options.table import Options
 from ..device import servers
 from ..device.group import Member
 from ..device.ports import USB_PREFIX, is_model
-from ..device.servers import Seat
+from ..device.servers import Endpoint
 
 MAX_CONNECTIONS = 64
 
 
-class Door:
-    """It calls `serve`, in a thread for each connection, with the number of the seat."""
+class Listener:
+    """It calls `serve`, in a thread for each connection, with the number of the endpoint."""
 
-    def __init__(self, seats: Sequence[Seat], serve: Callable[[int, socket.socket], None]) -> None:
+    def __init__(
+        self, endpoints: Sequence[Endpoint], serve: Callable[[int, socket.socket], None]
+    ) -> None:
         self._serve, self._connections = serve, set[socket.socket]()
         folder, name = servers.folder(), secrets.token_hex(4)
         folder.mkdir(0o700, parents=True, exist_ok=True)
@@ -35,17 +37,21 @@ class Door:
             self._selector = opened.enter_context(selectors.DefaultSelector())
             self._alarm, bell = map(opened.enter_context, socket.socketpair())
             self._selector.register(bell, selectors.EVENT_READ)
-            seats = [dataclasses.replace(s, socket=f"{name}.{n}") for n, s in enumerate(seats)]
-            for number, seat in enumerate(seats):
+            endpoints = [
+                dataclasses.replace(s, socket=f"{name}.{n}") for n, s in enumerate(endpoints)
+            ]
+            for number, endpoint in enumerate(endpoints):
                 listener = opened.enter_context(socket.socket(socket.AF_UNIX))
-                with servers.address_of(seat.socket) as address:
+                with servers.address_of(endpoint.socket) as address:
                     listener.bind(address)
-                opened.callback((folder / seat.socket).unlink, missing_ok=True)
+                opened.callback((folder / endpoint.socket).unlink, missing_ok=True)
                 listener.listen()
                 self._selector.register(listener, selectors.EVENT_READ, (number, listener))
             notice = folder / f"{name}.json"
             opened.callback(notice.unlink, missing_ok=True)
-            notice.write_text(json.dumps({"format": servers.FORMAT, "seats": [*map(vars, seats)]}))
+            notice.write_text(
+                json.dumps({"format": servers.FORMAT, "seats": [*map(vars, endpoints)]})
+            )
             self._opened = opened.pop_all()
         self._thread = threading.Thread(target=self._admit, daemon=True)
         self._thread.start()
@@ -76,8 +82,8 @@ class Door:
             self._connections.discard(connection)
 
 
-def seats_of(members: Sequence[Member], options: Options, command: str) -> list[Seat]:
-    taken, seats = {seat.port for each in servers.servers() for seat in each}, []
+def endpoints_of(members: Sequence[Member], options: Options, command: str) -> list[Endpoint]:
+    taken, endpoints = {endpoint.port for each in servers.servers() for endpoint in each}, []
     for member in members:
         board, port = member.board, member.name
         if "://" not in port and not port.lower().startswith(USB_PREFIX):
@@ -85,8 +91,8 @@ def seats_of(members: Sequence[Member], options: Options, command: str) -> list[
         while port in taken:  # all models have one name
             port += "+"
         taken.add(port)
-        seats.append(
-            Seat(
+        endpoints.append(
+            Endpoint(
                 port=port,
                 socket="",
                 server=f"ws2812 {command} (process {os.getpid()})",
@@ -98,7 +104,7 @@ def seats_of(members: Sequence[Member], options: Options, command: str) -> list[
                 drawing=servers.drawing_of(options),
             )
         )
-    return seats
+    return endpoints
 
 
 def _sweep() -> None:
