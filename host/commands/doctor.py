@@ -10,10 +10,11 @@ from pathlib import Path
 from typing import Any
 
 from amaranth_ws2812.shared.options.table import Options
-from amaranth_ws2812.shared.protocol.messages import Command, Kind, unpack_name
+from amaranth_ws2812.shared.protocol.messages import Command, Kind
 
 from ..device import ports, udp, usb
 from ..device.board import Board
+from ..device.board_name import full_name
 from ..device.servers import SHARED, endpoint_at, servers
 from ..errors import Disconnected
 from .common import REACHING, add_command
@@ -96,7 +97,7 @@ def check_network(board: Board) -> Iterator[Finding]:
 def find_cards() -> Iterator[Finding]:
     cards = udp.find_cards()
     for url, info in cards.items():
-        yield OK, f"{url}: {unpack_name(info.board_name)}, {info.lanes} lanes"
+        yield OK, f"{url}: {full_name(info, url)}, {info.lanes} lanes"
     if not cards:
         yield PROBLEM, "no card answers. Is its LED steady? Is this computer in its subnet?"
 

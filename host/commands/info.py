@@ -10,7 +10,7 @@ from amaranth_ws2812.shared.light import in_units, milliamps
 from amaranth_ws2812.shared.options.precedence import table_of
 from amaranth_ws2812.shared.options.table import Options
 from amaranth_ws2812.shared.program import Commands
-from amaranth_ws2812.shared.protocol.messages import VERSION, Feature, unpack_name
+from amaranth_ws2812.shared.protocol.messages import NAME_BITS, VERSION, Feature, unpack_name
 
 from ..device.board import Board
 from ..device.link import COUNTERS
@@ -18,6 +18,14 @@ from ..device.ports import is_model, lasting_name
 from ..strip import for_a_virtual_board
 from .common import REACHING, add_command, lengths_in_words, open_strip
 from .stored import describe_player, player_in_words
+
+
+def _chip_name(board: Board) -> str:
+    """Return the waveform's profile. INFO cuts a long name, such as that of two chips together."""
+    reported = unpack_name(board.info.chip_name)
+    of_lanes = "+".join(dict.fromkeys(lane.chip.name for lane in board.lanes if lane.leds))
+    is_cut = len(reported) == NAME_BITS // 8 and of_lanes.startswith(reported)
+    return of_lanes if is_cut else reported
 
 
 def describe(board: Board) -> dict[str, Any]:
@@ -30,7 +38,7 @@ def describe(board: Board) -> dict[str, Any]:
         "model": is_model(board.link.port),
         "protocol": VERSION,
         "baud": info.baud,
-        "chip": unpack_name(info.chip_name),
+        "chip": _chip_name(board),
         "t0h_ns": info.t0h_ns,
         "t1h_ns": info.t1h_ns,
         "period_ns": info.period_ns,

@@ -1,6 +1,7 @@
 """One board: the state that is wanted of it, and the one routine that brings it there."""
 
 import contextlib
+import functools
 import math
 import struct
 from dataclasses import replace
@@ -24,13 +25,13 @@ from amaranth_ws2812.shared.protocol.messages import (
     Picture,
     PlayerReply,
     Settings,
-    unpack_name,
 )
 from amaranth_ws2812.shared.support.errors import warn
 
 from ..errors import Error
 from ..pixels import Pixels
 from . import stored
+from .board_name import full_name
 from .frames import FrameSender
 from .link import Link
 from .state import DARK, State
@@ -69,9 +70,14 @@ class Board:
         with contextlib.suppress(OSError):
             self.link.port.close()
 
-    @property
+    @functools.cached_property
     def name(self) -> str:
-        return unpack_name(self.info.board_name)
+        return full_name(self.info, str(self.link.port.name))
+
+    @property
+    def family(self) -> str:
+        """The FPGA's family. A board does not report it, but only an ECP5 can have Ethernet."""
+        return "ecp5" if Feature.NETWORK in self.features else "ice40"
 
     @property
     def lanes(self) -> tuple[Lane, ...]:

@@ -151,4 +151,4 @@ def test_doctor_finds_a_card():
     done = subprocess.run(command, cwd=ROOT, capture_output=True, text=True, check=True)
     assert done.stderr.count("not one card's address") == 2
     assert "no card answers" in done.stdout
-    assert done.stdout.endswith("udp://127.0.0.1: colorlight_5a_75, 8 lanes\n")
+    assert done.stdout.endswith("udp://127.0.0.1: colorlight_5a_75b, 8 lanes\n")

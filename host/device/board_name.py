@@ -1,0 +1,42 @@
+"""A board's full name. The INFO reply has room for only 16 letters of it."""
+
+import contextlib
+import json
+import re
+import socket
+import struct
+
+from amaranth_ws2812.shared.protocol.messages import NAME_BITS, Feature, Info, unpack_name
+
+DDP_PORT = 4048
+#: Flags (version 1, query), sequence, data type, device (status), offset and length.
+_STATUS_QUERY = struct.pack(">BBBBIH", 0x42, 0, 0, 251, 0, 0)
+_TRIES, _WAIT_S = 3, 0.2
+#: For a card that cannot be asked. Both of the catalogue's cards are revisions of this model.
+_MODELS = {"colorlight_5a_75": "colorlight_5a_75b"}
+
+
+def full_name(info: Info, port_name: str) -> str:
+    """Return the board's name. If a card's may be cut, read it from the card's DDP status."""
+    name = unpack_name(info.board_name)
+    if len(name) < NAME_BITS // 8 or not info.features & Feature.NETWORK:
+        return name
+    # A URL with a port number leads through a forwarder, whose DDP port is not the card's.
+    url = re.search(r"udp://([^:/]+)$", port_name)
+    model = _ddp_model(url[1]) if url else ""
+    return model if model.startswith(name) and model.isprintable() else _MODELS.get(name, name)
+
+
+def _ddp_model(host: str) -> str:
+    """Return the model in a device's DDP status, or "" if it gives none."""
+    with (
+        contextlib.suppress(OSError, ValueError, LookupError, TypeError),
+        socket.socket(type=socket.SOCK_DGRAM) as connection,
+    ):
+        connection.settimeout(_WAIT_S)
+        connection.connect((host, DDP_PORT))
+        for _ in range(_TRIES):
+            connection.send(_STATUS_QUERY)
+            with contextlib.suppress(TimeoutError):
+                return str(json.loads(connection.recv(1024)[len(_STATUS_QUERY) :])["status"]["mod"])
+    return ""
