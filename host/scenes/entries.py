@@ -3,14 +3,17 @@
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, Self
+from datetime import date
+from typing import Any, NamedTuple, Self
 
 from amaranth_ws2812.shared.options import values
 from amaranth_ws2812.shared.support.errors import choose
 
 from ..errors import Error
+from .dates import DateRange, read_dates
 from .scene import MAX_NAME, OFF
 
+KEYS = ("at", "scene", "days", "until", "dates")
 SUNRISE, SUNSET = "sunrise", "sunset"
 DAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 EVERY_DAY = frozenset(range(7))
@@ -22,8 +25,23 @@ _SUN = re.compile(rf"({SUNRISE}|{SUNSET}) ?(?:([-+]) ?(.+))?")
 _offset = values.quantity({"min": 1, "m": 1, "h": 60}, "sunset-30min or sunrise+1h")
 
 
+class TimeOfDay(NamedTuple):
+    """A time by the clock, or by the sun."""
+
+    #: After midnight by the clock, or after `sun`.
+    minutes: int
+    sun: str | None = None
+
+    def __str__(self) -> str:
+        if self.sun:
+            return self.sun + f"{self.minutes:+}min" * bool(self.minutes)
+        return f"{self.minutes // 60:02}:{self.minutes % 60:02}"
+
+
 @dataclass(frozen=True)
 class Entry:
+    """A scene or an off, with the time and the days at which it begins."""
+
     #: None is off.
     scene: str | None
     #: After midnight by the clock, or after `sun`.
@@ -31,59 +49,94 @@ class Entry:
     sun: str | None = None
     #: Monday is 0.
     days: frozenset[int] = EVERY_DAY
+    #: When the scene's light ends.
+    until: TimeOfDay | None = None
+    #: No range is the whole year.
+    dates: tuple[DateRange, ...] = ()
 
     @classmethod
     def of(cls, table: object) -> Self:
+        """Read an entry from the file's table, or from what `as_table` gave."""
         if not isinstance(table, Mapping):
-            raise Error("it must be a table with at, scene and perhaps days")
-        given = {choose("key", str(key), ("at", "scene", "days")): table[key] for key in table}
+            raise Error("it must be a table with at and scene, and perhaps until, days and dates")
+        given = {choose("key", str(key), KEYS): table[key] for key in table}
         if len(given) < len(table):
             raise Error("a key is given twice")
         if "at" not in given:
             raise Error('it needs a time, as in at = "22:30" or at = "sunset"')
-        scene = given.get("scene")
-        if not isinstance(scene, str) or not (scene := scene.strip()):
-            raise Error(f'it needs a scene\'s name in quotes, or scene = "{OFF}"')
-        if scene[MAX_NAME:] or not scene.isprintable():
-            raise Error(f"{scene[:MAX_NAME]!r} cannot be a scene's name")
+        scene, start = _scene(given.get("scene")), _time(given["at"])
+        until = _time(given["until"]) if "until" in given else None
+        if until and not scene:
+            raise Error(f"until ends a scene, so an {OFF} entry cannot have it")
+        if until == start:
+            raise Error(f"at and until are both {start}; leave until out to stay on")
         days = _days(given["days"]) if "days" in given else EVERY_DAY
-        return cls(None if scene.lower() == OFF else scene, *_time(given["at"]), days)
+        dates = read_dates(_listed(given["dates"])) if "dates" in given else ()
+        return cls(scene, start.minutes, start.sun, days, until, dates)
+
+    @property
+    def start(self) -> TimeOfDay:
+        return TimeOfDay(self.minutes, self.sun)
 
     @property
     def at(self) -> str:
-        if self.sun:
-            return self.sun + f"{self.minutes:+}min" * bool(self.minutes)
-        return f"{self.minutes // 60:02}:{self.minutes % 60:02}"
+        return str(self.start)
+
+    @property
+    def sun_needed(self) -> str | None:
+        """The sunrise or sunset for which this entry needs a place, if any."""
+        return self.sun or (self.until.sun if self.until else None)
+
+    def is_in_season(self, day: date) -> bool:
+        return not self.dates or any(each.includes(day) for each in self.dates)
 
     def as_table(self) -> dict[str, Any]:
         days = [DAYS[day][:3] for day in sorted(self.days)]
-        return {"at": self.at, "scene": self.scene or OFF, "days": days}
+        table = {"at": self.at, "scene": self.scene or OFF, "days": days}
+        if self.until:
+            table["until"] = str(self.until)
+        if self.dates:
+            table["dates"] = ", ".join(map(str, self.dates))
+        return table
 
 
 def _plain(value: object) -> str:
-    return " ".join(values.plain(str(value)).replace("\u2013", "-").split())
+    return " ".join(re.sub("[\u2010-\u2014]", "-", values.plain(str(value))).split())
 
 
-def _time(value: object) -> tuple[int, str | None]:
+def _listed(value: object) -> str:
+    """Return a list's items, or a single value, as plain text with commas."""
+    return _plain(",".join(map(str, value)) if isinstance(value, list | tuple) else value)
+
+
+def _scene(value: object) -> str | None:
+    if not isinstance(value, str) or not (scene := value.strip()):
+        raise Error(f'it needs a scene\'s name in quotes, or scene = "{OFF}"')
+    if scene[MAX_NAME:] or not scene.isprintable():
+        raise Error(f"{scene[:MAX_NAME]!r} cannot be a scene's name")
+    return None if scene.lower() == OFF else scene
+
+
+def _time(value: object) -> TimeOfDay:
     text = _plain(value)
     if sun := _SUN.fullmatch(text):
         if (minutes := _offset(sun[3] or "0")) > MOST_OFFSET_MINUTES:
             raise Error(f"an entry can be {MOST_OFFSET_MINUTES // 60} hours from {sun[1]} at most")
-        return round(-minutes if sun[2] == "-" else minutes), sun[1]
+        return TimeOfDay(round(-minutes if sun[2] == "-" else minutes), sun[1])
     # A bare 7 could be morning or evening, and the number 7.5 is no 7:50.
     if (clock := _CLOCK.fullmatch(text)) and (clock[2] or clock[3]) and type(value) is not float:
         hour, minute, half = int(clock[1]), int(clock[2] or 0), clock[3]
         if (hour, minute) == (24, 0):
             raise Error('write midnight as "00:00", which begins its day')
         if minute < 60 and (1 <= hour <= 12 if half else hour < 24):
-            return 60 * (hour % 12 + 12 * (half == "p") if half else hour) + minute, None
+            return TimeOfDay(60 * (hour % 12 + 12 * (half == "p") if half else hour) + minute)
     raise Error(
         f'cannot read the time {text[:60]!r}; write it like "22:30", "sunrise" or "sunset-30min"'
     )
 
 
 def _days(value: object) -> frozenset[int]:
-    text = _plain(",".join(map(str, value)) if isinstance(value, list | tuple) else value)
+    text = _listed(value)
     days: set[int] = set()
     for word in values.words(re.sub(r" ?- ?| to ", "-", text).replace(";", ",")):
         first, dash, last = _SETS_OF_DAYS.get(word.removesuffix("s"), word).partition("-")

@@ -1,27 +1,37 @@
-"""When each entry of a schedule applies. Moments are seconds, as `time.time` counts them."""
+"""A schedule, and what its entries ask for at a given moment.
+
+Moments are seconds, as `time.time` counts them. `turns.py` places the entries on each day, and
+`timeline.py` decides which of those turns take effect.
+"""
 
 import functools
-import itertools
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass, replace
-from datetime import date, datetime, time, timedelta, tzinfo
+from datetime import datetime, tzinfo
 from typing import NamedTuple, Self
 
 from amaranth_ws2812.shared.support.errors import choose
 
 from ..errors import Error
+from .almanac import Almanac
 from .entries import Entry
-from .sun import Place
+from .sun import DAY_S, Place
+from .timeline import Event, Timeline
+
+__all__ = ["MAX_ENTRIES", "Event", "Outlook", "Schedule", "Timekeeper", "read_entries"]
 
 MAX_ENTRIES = 64
 #: A clock that goes back by less has only been corrected, and repeats no entry.
 CORRECTION_S = 600
-#: Every weekday, and a day more at each end, as the sun can move an entry over midnight.
-_DAYS_AROUND = range(-1, 9)
+#: A week, and a day more, as the sun and daylight saving move a weekly entry.
+LOOK_BACK_S = 8 * DAY_S
+YEAR_S = 366 * DAY_S
+#: Far enough to find 29 February.
+LOOK_AHEAD_S = 4 * YEAR_S
 
 
 def read_entries(tables: object) -> tuple[Entry, ...]:
-    """From the file's tables, or from what `Entry.as_table` gave."""
+    """Read entries from the file's tables, or from what `Entry.as_table` gave."""
     if not isinstance(tables, list | tuple):
         raise Error("a schedule is a list; begin each entry with a line [[schedule]]")
     if len(tables) > MAX_ENTRIES:
@@ -35,14 +45,22 @@ def read_entries(tables: object) -> tuple[Entry, ...]:
     return tuple(entries)
 
 
-class Event(NamedTuple):
-    moment: float
-    entry: Entry
+class Outlook(NamedTuple):
+    """What lies ahead for one entry."""
+
+    #: When it next takes effect.
+    next: float | None
+    #: Why its next turn does not take effect, as a short phrase.
+    skipped: str | None
 
 
 @dataclass(frozen=True)
 class Schedule:
-    """Of entries that fall on one moment, the last one holds."""
+    """Entries, with the place and the time zone that they go by.
+
+    Of entries that fall on one moment, the last one holds. Results are cached for equal schedules,
+    and any thread may ask.
+    """
 
     entries: tuple[Entry, ...] = ()
     place: Place | None = None
@@ -50,12 +68,15 @@ class Schedule:
     zone: tzinfo | None = None
 
     def check_place(self, entries: Iterable[Entry]) -> None:
-        """Refuses those of the sun if there is no place, without which they never apply."""
-        if not self.place and (sun := next((each.sun for each in entries if each.sun), None)):
-            raise Error(f"schedule: {sun} needs a place; give latitude and longitude")
+        """Refuse entries that go by the sun if there is no place: they would never apply."""
+        for entry in entries:
+            if entry.sun_needed and not self.place:
+                raise Error(
+                    f"schedule: {entry.sun_needed} needs a place; give latitude and longitude"
+                )
 
     def among(self, scenes: Collection[str]) -> Self:
-        """With each scene spelt as in `scenes`. Refuses one that is not there."""
+        """Return the schedule with each scene spelt as in `scenes`. Refuse an unknown scene."""
         entries = []
         for number, entry in enumerate(self.entries, 1):
             try:
@@ -69,73 +90,64 @@ class Schedule:
         return replace(self, entries=tuple(entries))
 
     def in_force(self, now: float) -> Event | None:
-        """The latest event, if there was one within a week."""
-        events = self._events(now, (-days for days in _DAYS_AROUND))
-        return next((event for event in reversed(events) if event.moment <= now), None)
+        """Return the latest event of the past week, unless it is a scene whose dates are over."""
+        event = _timeline(self).last_event(now - LOOK_BACK_S, now)
+        if event and event.scene and not event.entry.until and now - event.moment > DAY_S:
+            today = datetime.fromtimestamp(now, self.zone).date()
+            return event if event.entry.is_in_season(today) else None
+        return event
 
     def next_after(self, now: float) -> Event | None:
-        """The next event, if there is one within a week."""
-        return next((each for each in self._events(now, _DAYS_AROUND) if each.moment > now), None)
+        """Return the next event, if there is one within four years."""
+        return _timeline(self).first_event(now, now + LOOK_AHEAD_S)
 
-    def _events(self, now: float, days: Iterable[int]) -> list[Event]:
-        today = datetime.fromtimestamp(now, self.zone).date()
-        each_day = (_events_on(self, today + timedelta(step)) for step in sorted(days))
-        return sorted(itertools.chain(*each_day), key=lambda event: event.moment)
+    def outlook(self, entry: Entry, now: float) -> Outlook:
+        """Return when one of the entries next applies, and why its next turn is skipped, if so."""
+        if entry.sun_needed and not self.place:
+            return Outlook(None, f"{entry.sun_needed} needs a place")
+        first = None
+        for turn in _timeline(self).turns_of(entry, now, now + LOOK_AHEAD_S):
+            first = first or turn
+            if not turn.skipped:
+                return Outlook(turn.start, first.skipped)
+            if turn.start > first.start + YEAR_S:
+                break
+        if first:
+            return Outlook(None, first.skipped)
+        return Outlook(None, "its dates fall on none of its days in the next four years")
+
+    def skipped_between(self, before: float, now: float) -> list[tuple[Entry, str]]:
+        """Return the entries whose turn was skipped after `before` and up to `now`, and why.
+
+        Only the last day counts, since a clock that is set can jump by years.
+        """
+        turns = _timeline(self).skipped_turns(max(before, now - DAY_S), now)
+        return [(turn.entry, turn.skipped) for turn in turns if turn.skipped]
 
 
 class Timekeeper:
-    """Ask it every second or so. The schedule may differ from one call to the next."""
+    """Hands out each event of a schedule once.
+
+    Ask it every second or so. The schedule may differ from one call to the next.
+    """
 
     def __init__(self) -> None:
         self._reached: float | None = None
 
-    def due(self, schedule: Schedule, now: float) -> Entry | None:
-        """The entry to apply now: the one in force, at the first call, when its time has come, and
-        when a clock that was set makes it another event."""
+    def due(self, schedule: Schedule, now: float) -> Event | None:
+        """Return the event to apply now, if any.
+
+        That is the event in force: at the first call, when its time has come, and when a clock
+        that was set makes it another event.
+        """
         before = self._reached
         if before is not None and before - CORRECTION_S < now <= before:
             return None
         self._reached, event = now, schedule.in_force(now)
-        if event is None or (before is not None and event == schedule.in_force(before)):
-            return None
-        return event.entry
+        return None if before is not None and event == schedule.in_force(before) else event
 
 
-@functools.lru_cache(64)
-def _events_on(schedule: Schedule, day: date) -> list[Event]:
-    """Entries keep their order of midwinter, and one that the next has overtaken is left out.
-    Otherwise "sunset until 22:00" would, in summer, begin late and burn through the next day."""
-    place, zone = schedule.place, schedule.zone
-
-    @functools.cache
-    def moment_of(entry: Entry, later: int = 0) -> float | None:
-        its_day = day + timedelta(later)
-        return _moment(entry, its_day, place, zone) if its_day.weekday() in entry.days else None
-
-    @functools.cache
-    def in_winter(entry: Entry) -> float:
-        return (place and _moment(entry, *place.midwinter(day.year), zone)) or entry.minutes
-
-    def is_overtaken(entry: Entry, moment: float) -> bool:
-        others = (other for other in schedule.entries if other.sun or entry.sun)
-        ends = (moment_of(other, in_winter(other) <= in_winter(entry)) for other in others)
-        return any(end is not None and end <= moment for end in ends)
-
-    # In the clock's order, since the entries of an hour that is skipped fall on one moment.
-    return [
-        Event(moment, entry)
-        for entry in sorted(schedule.entries, key=lambda entry: entry.minutes)
-        if (moment := moment_of(entry)) is not None and not is_overtaken(entry, moment)
-    ]
-
-
-def _moment(entry: Entry, day: date, place: Place | None, zone: tzinfo | None) -> float | None:
-    """A time that comes twice counts the first time, and one that is skipped when the gap ends."""
-    if entry.sun:
-        noon = datetime.combine(day, time(12), zone).timestamp()
-        moment = place.moment_of(entry.sun, noon) if place else None
-        return None if moment is None else moment + 60 * entry.minutes
-    wall = datetime.combine(day, time(), zone) + timedelta(minutes=entry.minutes)
-    while datetime.fromtimestamp(wall.timestamp(), zone) != wall:
-        wall += timedelta(minutes=1)
-    return wall.timestamp()
+@functools.lru_cache(4)
+def _timeline(schedule: Schedule) -> Timeline:
+    entries = [entry for entry in schedule.entries if schedule.place or not entry.sun_needed]
+    return Timeline(entries, Almanac(schedule.place, schedule.zone))

@@ -1,12 +1,11 @@
 """Sunrise and sunset, anywhere."""
 
-import bisect
 import functools
-from dataclasses import dataclass, replace
-from datetime import UTC, date, datetime
-from typing import Self
+from dataclasses import dataclass
+from math import acos, cos, degrees, radians, sin
+from typing import NamedTuple, Self
 
-from astral import Observer, sun
+from astral import julian, sun
 
 from amaranth_ws2812.shared.options.table import Options
 
@@ -15,14 +14,23 @@ from .entries import SUNRISE
 
 #: Of the sun's centre, in degrees, when refraction shows its upper edge on the horizon.
 HORIZON = -0.833
-HALF_DAY_S = 12 * 3600
-#: Up to this latitude the shortest day still has five hours.
-TEMPERATE = 60
+DAY_S = 24 * 3600
+#: The time in which the earth turns by a degree.
+DEGREE_S = DAY_S / 360
+JULIAN_DAY_OF_1970 = 2440587.5
+
+
+class Crossing(NamedTuple):
+    """A sunrise or a sunset."""
+
+    moment: float
+    #: False if the sun stays down, or up. `moment` is then when it is nearest to the horizon.
+    is_real: bool
 
 
 @dataclass(frozen=True)
 class Place:
-    """In degrees north and east."""
+    """A place on earth, in degrees north and east."""
 
     latitude: float
     longitude: float
@@ -35,33 +43,29 @@ class Place:
             raise Error("a place needs both latitude and longitude")
         return cls(options.latitude, options.longitude)
 
-    def moment_of(self, event: str, midday: float) -> float | None:
-        """The sunrise before, or the sunset after, the solar noon that is nearest to `midday`.
+    def crossing(self, event: str, midday: float) -> Crossing:
+        """Return the sunrise before, or the sunset after, the solar noon nearest to `midday`.
 
-        In the polar night the sun only sets, at noon. In the polar day it only rises, at midnight.
+        In the polar night both are at noon, and only the sunset is real. In the polar day both are
+        at midnight, and only the sunrise is real.
         """
-        return _crossings(self, midday)[event != SUNRISE]
-
-    def midwinter(self, year: int) -> tuple[date, Self]:
-        """The shortest day, and the nearest place at which the sun then rises and sets."""
-        latitude = max(-TEMPERATE, min(self.latitude, TEMPERATE))
-        return date(year, 12 if latitude >= 0 else 6, 21), replace(self, latitude=latitude)
+        return _crossing(self, event, midday)
 
 
-@functools.lru_cache(64)
-def _crossings(place: Place, midday: float) -> tuple[float | None, float | None]:
-    """By the sun's height: astral's `sunset` goes by dates, and fails when it nears midnight."""
-    observer = Observer(place.latitude, place.longitude)
-
-    def is_up(moment: int) -> bool:
-        when = datetime.fromtimestamp(moment, UTC)
-        return sun.elevation(observer, when, with_refraction=False) > HORIZON
-
-    solar_day = datetime.fromtimestamp(midday + place.longitude / 180 * HALF_DAY_S, UTC).date()
-    noon = round(sun.noon(observer, solar_day).timestamp())
-    if not is_up(noon):
-        return None, noon
-    morning, evening = range(noon - HALF_DAY_S, noon), range(noon, noon + HALF_DAY_S)
-    sunrise = morning.start + bisect.bisect_left(morning, True, key=is_up)
-    sunset = noon + bisect.bisect_left(evening, True, key=lambda moment: not is_up(moment))
-    return sunrise, sunset if sunset in evening else None
+@functools.lru_cache(2048)
+def _crossing(place: Place, event: str, midday: float) -> Crossing:
+    """Solve the sunrise equation. astral's own `sunset` goes by dates, and fails near midnight."""
+    east = place.longitude * DEGREE_S
+    mean_noon = (midday + east) // DAY_S * DAY_S + DAY_S / 2 - east
+    latitude, moment = radians(place.latitude), mean_noon
+    # The sun moves during the day, so each round takes its position at the last round's result.
+    for _ in range(3):
+        century = julian.julianday_to_juliancentury(JULIAN_DAY_OF_1970 + moment / DAY_S)
+        declination = radians(sun.sun_declination(century))
+        cosine = (sin(radians(HORIZON)) - sin(latitude) * sin(declination)) / (
+            cos(latitude) * cos(declination)
+        )
+        half_day = degrees(acos(max(-1, min(cosine, 1)))) * DEGREE_S
+        noon = mean_noon - 60 * sun.eq_of_time(century)
+        moment = noon - half_day if event == SUNRISE else noon + half_day
+    return Crossing(round(moment), cosine < 1 if event == SUNRISE else cosine > -1)

@@ -114,7 +114,7 @@ class Hub:
         if not (event := (schedule := self.presets.schedule).next_after(time.time())):
             return None
         when = datetime.fromtimestamp(event.moment, schedule.zone)
-        return f"{event.entry.scene or OFF} on {when:%A} at {when:%H:%M}"
+        return f"{event.scene or OFF} on {when:%A} at {when:%H:%M}"
 
     def restart(self) -> None:
         """Only what is saved stays, and the schedule's entry that is in force applies again."""
@@ -180,17 +180,17 @@ class Hub:
         return picture
 
     def _keep_schedule(self, fade: float) -> None:
-        if not (entry := self._timekeeper.due(self.presets.schedule, time.time())):
+        if not (event := self._timekeeper.due(self.presets.schedule, time.time())):
             return
         try:
-            if entry.scene:
-                self.recall(self.presets.named(entry.scene), fade)
+            if event.scene:
+                self.recall(self.presets.named(event.scene), fade)
             else:
                 self.change(self.state.changed({"on": False}), fade)
         except Error as error:
-            warn(f"the schedule's entry at {entry.at} is left out: {error}")
+            warn(f"the schedule's entry at {event.entry.at} is left out: {error}")
         else:
-            log.warning("schedule: %s now; next, %s", entry.scene or OFF, self.coming or "nothing")
+            log.warning("schedule: %s now; next, %s", event.scene or OFF, self.coming or "nothing")
 
     def _without_lost_scenes(self, state: State) -> State:
         known = self.presets.configured

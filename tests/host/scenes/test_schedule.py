@@ -45,8 +45,8 @@ def run(plan, start="2027-01-01", end="2028-01-01"):
         if (now := min(now + 12 * 3600, coming.moment if coming else end)) >= end:
             return applied
         assert keeper.due(plan, now - 0.5) is None
-        if entry := keeper.due(plan, now):
-            applied.append((datetime.fromtimestamp(now, plan.zone), entry.scene))
+        if event := keeper.due(plan, now):
+            applied.append((datetime.fromtimestamp(now, plan.zone), event.scene))
 
 
 def times_of(applied, scene):
@@ -89,7 +89,7 @@ def test_a_year_north_of_the_polar_circle(zone):
             now = datetime(day.year, day.month, day.day, hour, tzinfo=plan.zone)
             height = sun.elevation(observer, now)
             if abs(height) > 5:
-                is_on = plan.in_force(now.timestamp()).entry.scene == "on"
+                is_on = plan.in_force(now.timestamp()).scene == "on"
                 assert is_on == (height < 0), now
                 judged[is_on] += 1
     assert min(judged[True], judged[False]) > 400

@@ -1,0 +1,130 @@
+"""The `dates` of a schedule's entry: ranges of days that come back every year."""
+
+import calendar
+import re
+from datetime import date
+from typing import NamedTuple
+
+from ..errors import Error
+
+MONTHS = (
+    *("january", "february", "march", "april", "may", "june"),
+    *("july", "august", "september", "october", "november", "december"),
+)
+LEAP_YEAR = 2000
+
+_DAY = r"(?:the )?(?P<day>\d\d?)(?:st|nd|rd|th|\.)?"
+_MONTH = r"(?P<month>[a-z]{3,})\.?"
+_SPELLINGS = [
+    re.compile(pattern, re.ASCII)
+    for pattern in (f"{_DAY}(?: of |[ -])?{_MONTH}", f"{_MONTH}[ -]?{_DAY}", _MONTH, _DAY)
+]
+_NUMBERS = re.compile(r"(\d\d?)[-/.](\d\d?)\.?", re.ASCII)
+#: What can stand between the two ends of a range, the plainest first: a date may have a hyphen too.
+_TO = (r" ?\.{2,} ?| (?:to|until|till|through|thru) | - ", r" ?- ?")
+
+
+class MonthDay(NamedTuple):
+    month: int
+    day: int
+
+    def __str__(self) -> str:
+        return f"{self.month:02}-{self.day:02}"
+
+
+class DateRange(NamedTuple):
+    """The days from `first` to `last`, both included. It may wrap over New Year."""
+
+    first: MonthDay
+    last: MonthDay
+
+    def __str__(self) -> str:
+        return str(self.first) if self.first == self.last else f"{self.first}..{self.last}"
+
+    def includes(self, day: date) -> bool:
+        if self.first <= self.last:
+            return self.first <= (day.month, day.day) <= self.last
+        return not self.last < (day.month, day.day) < self.first
+
+
+class _Written(NamedTuple):
+    """A date as it was written: "December" has no day, and the 1 of "1-24 December" no month."""
+
+    month: int | None
+    day: int | None
+
+
+def read_dates(text: str) -> tuple[DateRange, ...]:
+    """Read a list of ranges, such as "1 dec to 6 jan, 02-14", from text in lower case."""
+    if re.search(r"\d{4}", text):
+        raise Error('dates come back every year, so leave the year out, as in "1 Dec to 6 Jan"')
+    parts = [part.strip() for part in re.split(r"[,;&]| and ", text)]
+    if not any(parts):
+        raise Error("it has no dates; leave dates out for the whole year")
+    return tuple(_range(part.removeprefix("from ")) for part in parts if part)
+
+
+def _range(text: str) -> DateRange:
+    first, last = _ends(text)
+    first_month, last_month = first.month or last.month, last.month or first.month
+    if not first_month or not last_month:
+        raise _unreadable(text)
+    found = DateRange(
+        _checked(first_month, 1 if first.day is None else first.day),
+        _checked(last_month, _length(last_month) if last.day is None else last.day),
+    )
+    # "28-3 December" and "December to 6" each leave a month or a day to guess.
+    if not (first.month and last.month) and (
+        found.first > found.last or None in (first.day, last.day)
+    ):
+        raise _unreadable(text)
+    return found
+
+
+def _ends(text: str) -> tuple[_Written, _Written]:
+    if single := _date(text):
+        return single, single
+    for pattern in _TO:
+        for to in re.finditer(pattern, text):
+            if (first := _date(text[: to.start()])) and (last := _date(text[to.end() :])):
+                return first, last
+    raise _unreadable(text)
+
+
+def _date(text: str) -> _Written | None:
+    if numbers := _NUMBERS.fullmatch(text):
+        return _from_numbers(text, int(numbers[1]), int(numbers[2]))
+    if not (match := next(filter(None, (each.fullmatch(text) for each in _SPELLINGS)), None)):
+        return None
+    name, day = match.groupdict().get("month"), match.groupdict().get("day")
+    month = next((n for n, each in enumerate(MONTHS, 1) if name and each.startswith(name)), None)
+    return None if name and not month else _Written(month, int(day) if day else None)
+
+
+def _from_numbers(text: str, a: int, b: int) -> _Written | None:
+    """Read month-day with two digits each, or any other two numbers that have one meaning."""
+    if not 1 <= min(a, b) <= 12:
+        return None
+    if a > 12:
+        return _Written(b, a)
+    if b > 12 or a == b or text == str(MonthDay(a, b)):
+        return _Written(a, b)
+    raise Error(f"{text!r} could be {_spelt(b, a)} or {_spelt(a, b)}; write the month's name")
+
+
+def _checked(month: int, day: int) -> MonthDay:
+    if not 1 <= day <= _length(month):
+        raise Error(f"there is no {_spelt(month, day)}")
+    return MonthDay(month, day)
+
+
+def _length(month: int) -> int:
+    return calendar.monthrange(LEAP_YEAR, month)[1]
+
+
+def _spelt(month: int, day: int) -> str:
+    return f"{day} {MONTHS[month - 1].title()}"
+
+
+def _unreadable(text: str) -> Error:
+    return Error(f'cannot read the dates {text[:60]!r}; write them like "1 Dec to 6 Jan"')
