@@ -23,6 +23,7 @@ from amaranth_ws2812.shared.options.table import (
     Options,
     option_names,
 )
+from amaranth_ws2812.shared.protocol.messages import Settings
 from amaranth_ws2812.shared.support.errors import warn
 from amaranth_ws2812.shared.support.packages import load
 
@@ -37,6 +38,7 @@ from .drawing.led_list import LedList
 from .drawing.surface import Surface, lane_numbers
 from .errors import Error
 from .lane_view import LaneView
+from .limits import Limit
 from .pixels import Pixels
 
 #: The ports that make their own board: the gateware, and the model, which has no flash.
@@ -57,8 +59,7 @@ class Strip(LedList):
     that goes away is waited for and set up again, and no error is raised.
     `full_scale`, 1 or 255, is the float that means full brightness.
 
-    `group`, `surface`, `sized`, `virtual`, `change_lanes` and `show_lanes` are for the rest of this
-    package, and may change.
+    The members that docs/library.md does not list are for the rest of this package, and may change.
     """
 
     def __init__(
@@ -120,6 +121,19 @@ class Strip(LedList):
             leds = np.where(is_new[:, np.newaxis], leds, on_show)
         return self.group.show(leds, wait=wait, lanes=is_drawn)
 
+    def show_limited(self, pixels: Pixels, limits: frozenset[Limit], *, wait: bool) -> bool:
+        """Show a frame under its sources' limits, which replace those of the previous call.
+
+        They hold until the next call, over other frames, new lanes, new settings and a replug.
+        Where a limit leaves no light, the LEDs stay dark and a warning says so.
+        """
+        self.group.carry(limits)
+        return self.show(pixels, wait=wait)
+
+    def own_settings(self, board_index: int) -> Settings:
+        """Give a board's wanted settings, with its own limit in place of the one in force."""
+        return self.group.boards[board_index].setup.settings
+
     def flush(self) -> None:
         """Waits until the LEDs show the last frame."""
         self.group.each(Board.drain)
@@ -143,6 +157,10 @@ class Strip(LedList):
     def set_lanes(self, leds: Leds | None = None, order: str | None = None) -> None:
         """Changes each board's lanes or colour order, and clears `pixels`."""
         self.change_lanes(for_job(read(leds=leds, order=order), "set_lanes", LEDS))
+
+    def check_lanes(self, options: Options) -> Surface:
+        """Give the surface that `change_lanes` would make, or raise its error. Changes nothing."""
+        return Surface(self._planned(options, self.surface.installation)[0], self._layout)
 
     def change_lanes(self, options: Options) -> None:
         levels = [lane.brightness for lane in self.surface.lanes]  # a program may have set them
@@ -194,7 +212,7 @@ class Strip(LedList):
         return any(board.link.virtual for board in self.group.boards)
 
     def _planned(self, options: Options, earlier: Installation) -> tuple[Installation, list[State]]:
-        """If the options do not suit one board, none has changed."""
+        """Check the options, and give the installation and each board's state. Sends nothing."""
         boards = self.group.boards
         if options.max_current and len(boards) > 1:
             warn(
@@ -207,8 +225,8 @@ class Strip(LedList):
         pairs = list(zip(boards, installation.boards, strict=True))
         states = [board.planned(setup, keep=bool(options.drawn_on)) for board, setup in pairs]
         fitted = (
-            replace(setup, lanes=state.wiring.lanes)
-            for setup, state in zip(installation.boards, states, strict=True)
+            replace(setup, lanes=board.setup_of(state).lanes)
+            for (board, setup), state in zip(pairs, states, strict=True)
         )
         return replace(installation, boards=tuple(fitted)), states
 

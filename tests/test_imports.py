@@ -41,6 +41,7 @@ LAYERS = {
     ],
     "host": [
         "errors pixels",
+        "limits",
         "device drawing",
         "lane_view",
         "strip",

@@ -10,29 +10,41 @@ from typing import Any
 from .protocol.messages import UNITY, Settings
 
 _BALANCE = ("red", "green", "blue")
+_MOST_STEPS = Settings.maxima()["limit_steps"]
 
 
 def milliamps(steps: float, die_ma: float) -> float:
     return steps * die_ma / 255
 
 
+def limit_steps(limit_ma: float, die_ma: float) -> int:
+    """Convert a limit to the steps that a board takes, rounding down. It undoes `milliamps`."""
+    steps = int(limit_ma * 255 / die_ma + 1e-6)
+    # To the board 0 means "off", so a tiny value must not round down to it.
+    return min(max(steps, int(limit_ma > 0)), _MOST_STEPS)
+
+
+def lowest(*limits: float | None) -> float:
+    """Give the lowest of some limits, where 0 and None are no limit."""
+    return min(filter(None, limits), default=0)
+
+
 def applied(given: Mapping[str, Any], settings: Settings, die_ma: float) -> Settings:
-    """`given` has some of the keys that `in_units` gives."""
+    """Change `settings` by `given`, which has some of the keys that `in_units` gives."""
     changes = {name: int(given[name]) for name in ("dither", "interpolate") if name in given}
     parts = dict(zip(_BALANCE, given.get("white_balance", ()), strict=False)) | dict(given)
     changes |= {name: round(1000 * parts[name]) for name in ("gamma", *_BALANCE) if name in parts}
     if "brightness" in given:
         changes["brightness"] = round(given["brightness"] * UNITY)
-    # To the board 0 means "off", so a tiny value must not round down to it.
     if (limit := given.get("max_current")) is not None:
-        changes["limit_steps"] = max(int(limit * 255 / die_ma), int(limit > 0))
+        changes["limit_steps"] = limit_steps(limit, die_ma)
     if (timeout := given.get("timeout")) is not None:
-        changes["timeout_ms"] = max(round(timeout * 1000), int(timeout > 0))
+        changes["timeout_ms"] = max(round(timeout * 1000), int(timeout > 0))  # 0 is "off"
     return replace(settings, **changes)
 
 
 def in_units(settings: Settings, die_ma: float) -> dict[str, Any]:
-    """As the options have them: fractions, mA and seconds."""
+    """Give the settings as the options have them: fractions, mA and seconds."""
     return {
         "gamma": settings.gamma / 1000,
         "white_balance": tuple(getattr(settings, name) / 1000 for name in _BALANCE),

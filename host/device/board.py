@@ -29,8 +29,9 @@ from amaranth_ws2812.shared.protocol.messages import (
 from amaranth_ws2812.shared.support.errors import warn
 
 from ..errors import Error
+from ..limits import Limit, limits_of, with_limits
 from ..pixels import Pixels
-from . import stored
+from . import enforcing, stored
 from .board_name import full_name
 from .frames import FrameSender
 from .link import Link
@@ -54,6 +55,7 @@ class Board:
         # Until the board has said otherwise it may be virtual, and very slow.
         link.virtual = True
         self._rules = self.RULES(link)
+        self._warn_once = functools.lru_cache(warn)
         self.look()
         link.start_counting()
 
@@ -85,7 +87,12 @@ class Board:
 
     @property
     def setup(self) -> Setup:
-        return Setup(self.lanes, self.sized, self.settings, self.die_ma)
+        return self.setup_of(self.wanted)
+
+    def setup_of(self, state: State) -> Setup:
+        """Give a state's lanes and settings, with the board's own limits and none of a source."""
+        setup = Setup(state.wiring.lanes, state.wiring.sized, state.settings, self.die_ma)
+        return with_limits(setup, state.own) if state.carried else setup
 
     @property
     def settings(self) -> Settings:
@@ -93,7 +100,7 @@ class Board:
 
     @property
     def lengths(self) -> tuple[int, ...]:
-        return self.setup.lengths
+        return tuple(lane.leds for lane in self.lanes)
 
     @property
     def built_lengths(self) -> tuple[int, ...]:
@@ -171,9 +178,9 @@ class Board:
         return self._actual.frame if is_settled else None
 
     def planned(self, setup: Setup, *, keep: bool = False) -> State:
-        """`wanted` with other lanes and settings, as far as the ceilings allow. Refuses what the
-        board cannot do. `State.rewired` explains `keep`."""
-        old, settings, ceiling = self.wanted, setup.settings, self.info.ceiling_steps
+        """Give `wanted` with other lanes and settings, within the ceilings and the sources'
+        limits. Refuses what the board cannot do. `State.rewired` explains `keep`."""
+        old, settings = self._own_state(), setup.settings
         if settings != Settings() and Feature.LIGHT not in self.features:
             raise Error(
                 "this bitstream has no light block, and so no colour, power or timeout settings; "
@@ -181,30 +188,34 @@ class Board:
             )
         if settings.interpolate and Feature.INTERPOLATION not in self.features:
             raise self.lacks("interpolate", "--interpolate")
-        if 0 < ceiling < _limit_of(settings):
-            if milliamps(_limit_of(settings) - ceiling, self.die_ma) > 1:  # not just by rounding
-                limit = f"{milliamps(ceiling, self.die_ma):.0f} mA"
-                warn(f"the board keeps to the limit of {limit} that it was built with")
-            settings = replace(settings, limit_steps=ceiling)
-        wiring = self._rules.fitted(old.wiring, setup)
+        settings, wiring = self._under_ceiling(setup), self._rules.fitted(old.wiring, setup)
         is_new = wiring.requests_after(old.wiring) or _limit_of(settings) != _limit_of(old.settings)
         if wiring.sized and is_new:
             self._check_idle(sum(lane.wired_leds for lane in wiring.lanes), settings)
-        return replace(old.rewired(wiring, keep=keep), settings=settings)
+        new = self._carrying(replace(old, wiring=wiring, settings=settings), old.carried)
+        return replace(new, wiring=self.wanted.wiring).rewired(new.wiring, keep=keep)
 
-    def planned_frame(self, pixels: Pixels) -> State:
+    def planned_frame(self, pixels: Pixels, carried: frozenset[Limit] | None = None) -> State:
+        """Give `wanted` with a new frame, and with its sources' limits unless those stay."""
         if len(pixels) > self.leds:
             raise Error(f"a frame of {len(pixels)} pixels is too many for {self.leds} LEDs")
+        state = self.wanted
+        if carried is not None and carried != state.carried:
+            state = self._carrying(self._own_state(), carried)
         if not self.sized and pixels.any():
-            self._check_idle(len(pixels) + self.lanes[0].null, self.settings)
-        return self.wanted.showing(pixels)
+            self._check_idle(leds := len(pixels) + self.lanes[0].null, self.setup.settings)
+            for limit in state.carried:
+                if not limit.lane and limit.milliamps <= leds * self.lanes[0].chip.idle_ma:
+                    self._warn_once(f"{limit}, which leaves so many LEDs no light; give --leds")
+        return state.showing(pixels)
 
     def take_over(self, lost: "Board") -> None:
         """Wants what was wanted of a board that went away."""
+        self.wanted = replace(self.wanted, carried=lost.wanted.carried, own=limits_of(self.setup))
         self.frames.compress, self.link.patience = lost.frames.compress, lost.link.patience
         if any(lost.lengths[self.info.lanes :]):
             raise Error("the board has come back with too few lanes")
-        lanes = (*lost.lanes, *[Lane()] * self.info.lanes)[: self.info.lanes]
+        lanes = (*lost.setup.lanes, *[Lane()] * self.info.lanes)[: self.info.lanes]
         state = self.planned(replace(lost.setup, lanes=lanes))
         frame = lost.wanted.frame
         if frame is not None and not (frame is DARK and state.frame is DARK):
@@ -276,6 +287,36 @@ class Board:
     def stop_stored(self) -> None:
         self._check_player()
         self.link.demand(Command.STOP)
+
+    def _own_state(self) -> State:
+        """Give `wanted` as it would be without its sources' limits."""
+        own = self.setup
+        wiring = self._rules.limited(self.wanted.wiring, own.lanes)
+        return replace(self.wanted, wiring=wiring, settings=own.settings)
+
+    def _carrying(self, state: State, carried: frozenset[Limit]) -> State:
+        """Add the sources' limits to a state that has only the board's own."""
+        own = Setup(state.wiring.lanes, state.wiring.sized, state.settings, self.die_ma)
+        on_board, on_host = enforcing.divided(
+            frozenset(limit for limit in carried if (limit.lane or 0) < self.info.lanes),
+            own,
+            has_limiter=Feature.LIGHT in self.features,
+            limits_lanes=self._rules.limits_lanes,
+            warn=self._warn_once,
+        )
+        held = with_limits(own, limits_of(own) | on_board)
+        wiring = self._rules.limited(state.wiring, held.lanes)
+        state = replace(state, wiring=wiring, settings=held.settings)
+        return replace(state, carried=carried, own=limits_of(own), on_host=on_host)
+
+    def _under_ceiling(self, setup: Setup) -> Settings:
+        ceiling_ma = milliamps(self.info.ceiling_steps, self.die_ma)
+        if ceiling_ma and milliamps(_limit_of(setup.settings), self.die_ma) > ceiling_ma + 1:
+            self._warn_of_ceiling(ceiling_ma)  # and not just by rounding
+        return with_limits(setup, {*limits_of(setup), Limit(ceiling_ma)}).settings
+
+    def _warn_of_ceiling(self, ceiling_ma: float) -> None:
+        warn(f"the board keeps to the limit of {ceiling_ma:.0f} mA that it was built with")
 
     def _check_player(self) -> None:
         if Feature.PLAYER not in self.features:

@@ -10,7 +10,6 @@ import serial
 from amaranth_ws2812.shared.chips import CHIPS, find_chip
 from amaranth_ws2812.shared.installation import Setup
 from amaranth_ws2812.shared.lane import Lane, common_order
-from amaranth_ws2812.shared.light import milliamps
 from amaranth_ws2812.shared.protocol.messages import Command, FrameFlag
 from amaranth_ws2812.shared.support.errors import warn
 
@@ -69,6 +68,7 @@ class ClientRules(LaneRules):
 
     def __init__(self, link: Link) -> None:
         self._link, self._info, self.built = link, link.info, ()
+        self._keeps_strips = False
         self._endpoint = cast(EndpointPort, link.port).endpoint
         self._theirs = [
             replace(Lane(**table), chip=CHIPS.get(table["chip"], find_chip(None)))
@@ -137,12 +137,7 @@ class ClientBoard(Board):
         raise Disconnected(f"no server of this user has {port}; start `ws2812 web` or `bridge`")
 
     def planned(self, setup: Setup, *, keep: bool = False) -> State:
-        settings, ceiling, endpoint = setup.settings, self.info.ceiling_steps, self.endpoint
-        if ceiling and not 0 < settings.limit_steps <= ceiling:
-            warn(
-                f"{endpoint.server} keeps to its limit of {milliamps(ceiling, self.die_ma):.0f} mA"
-            )
-            settings = replace(settings, limit_steps=ceiling)
+        settings, endpoint = setup.settings, self.endpoint
         if settings.brightness > endpoint.brightness:
             warn(f"{endpoint.server} keeps to its own brightness, which is lower")
             settings = replace(settings, brightness=endpoint.brightness)
@@ -164,3 +159,6 @@ class ClientBoard(Board):
 
     def player(self) -> None:
         """No stored show plays while a server has the board."""
+
+    def _warn_of_ceiling(self, ceiling_ma: float) -> None:
+        warn(f"{self.endpoint.server} keeps to its limit of {ceiling_ma:.0f} mA")

@@ -15,6 +15,7 @@ from amaranth_ws2812.shared.protocol.messages import FrameFlag
 from amaranth_ws2812.shared.support.errors import warn
 
 from ..errors import Disconnected, Error
+from ..limits import Limit, in_force
 from ..pixels import Pixels
 from . import last_frame
 from .board import Board
@@ -102,6 +103,8 @@ class Group:
     def __init__(self, ports: Sequence[str | None], baud: int | None, *, reconnect: bool) -> None:
         self.members: list[Member] = []
         self._workers = ThreadPoolExecutor(len(ports))
+        self._limits: frozenset[Limit] = frozenset()
+        self._carried: list[frozenset[Limit]] = [frozenset()] * len(ports)
         with contextlib.ExitStack() as on_failure:
             on_failure.callback(self.close)
             for port in ports:
@@ -148,6 +151,12 @@ class Group:
             warn("this computer did not send what the other lanes show, so they go dark")
         return np.concatenate([board.wanted.pixels() for board in self.boards])
 
+    def carry(self, limits: frozenset[Limit]) -> None:
+        """Set the source limits of the frames from the next one on. The frame on show keeps its."""
+        if limits != self._limits:
+            pins = [len(board.lanes) for board in self.boards]
+            self._limits, self._carried = limits, [held.limits for held in in_force(limits, pins)]
+
     def show(self, pixels: Pixels, *, wait: bool, lanes: Sequence[bool] | None = None) -> bool:
         """Whether any board took the frame. Several boards are all loaded before any shows it.
 
@@ -159,8 +168,13 @@ class Group:
             if isinstance(board, ClientBoard):
                 board.covered = covered
         shares = np.split(pixels, np.cumsum([board.leds for board in self.boards])[:-1])
-        for member, share in zip(self.members, shares, strict=True):
-            member.want(member.board.planned_frame(share))
+        pairs = zip(self.boards, self._carried, strict=True)
+        # The old frame must not be drawn again under the new frame's limit. So a redraw that is
+        # still due is waited for, and afterwards the new frame is sent again if it was lost.
+        if drops_a_limit := any(board.wanted.carried - carried for board, carried in pairs):
+            self.each(Board.drain)
+        for member, share, carried in zip(self.members, shares, self._carried, strict=True):
+            member.want(member.board.planned_frame(share, carried))
         if len(self.members) == 1:
             took = self.each(lambda board: board.converge(FrameFlag(FrameFlag.QUEUE * wait)))
         else:
@@ -169,6 +183,8 @@ class Group:
                 has_frame and member.do(lambda board: board.frames.show_held())
                 for member, has_frame in zip(self.members, loaded, strict=True)
             ]
+        if drops_a_limit:
+            self.each(Board.drain)
         if not any(took):
             time.sleep(RETRY_S / 5)  # the caller's loop has nothing else to slow it down
         return any(took)

@@ -7,6 +7,7 @@ import numpy as np
 from amaranth_ws2812.shared.protocol.messages import Settings
 from amaranth_ws2812.shared.support.errors import warn
 
+from ..limits import Limit, dimmed
 from ..pixels import Pixels
 from .wiring import Wiring
 
@@ -16,13 +17,26 @@ DARK = np.zeros((0, 3), np.uint8)
 
 @dataclass(frozen=True, eq=False)
 class State:
+    """A board's lanes, settings and frame. The first two have the limits that are in force."""
+
     wiring: Wiring
     settings: Settings
     #: As the board takes it. None is somebody else's picture, which is left alone.
     frame: Pixels | None
+    #: The limits of the frame's sources, numbered as if this board were the only one.
+    carried: frozenset[Limit] = frozenset()
+    #: While there are any: the limits that the board has without them.
+    own: frozenset[Limit] = frozenset()
+    #: The carried limits that the board cannot keep, so that frames are dimmed before they go.
+    on_host: frozenset[Limit] = frozenset()
 
     def showing(self, pixels: Pixels) -> "State":
-        """`pixels` has a row for each of the first LEDs."""
+        """Give this state with a new frame. `pixels` has a row for each of the first LEDs."""
+        if self.on_host:
+            lanes = self.wiring.lanes
+            if not self.wiring.sized:  # only the LEDs in the frame count
+                lanes = (replace(lanes[0], leds=len(pixels)), *lanes[1:])
+            pixels = dimmed(pixels, lanes, self.on_host)
         remapper = self.wiring.remapper
         frame = remapper.frame(pixels) if remapper else pixels[:, : len(self.wiring.order)].copy()
         return replace(self, frame=frame)

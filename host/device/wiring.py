@@ -68,6 +68,11 @@ class LaneRules:
         self.built = self._unpacked(link.read(Kind.BUILT_STRIPS)) if self._keeps_strips else ()
         self._ceilings = [Lane.of(built, self._chip).max_current for built in self.built]
 
+    @property
+    def limits_lanes(self) -> bool:
+        """Whether each lane can have a current limit of its own."""
+        return self._keeps_strips
+
     def capacity(self, order: str) -> int:
         return self._info.pool_bytes // len(order)
 
@@ -128,6 +133,17 @@ class LaneRules:
         # The board keeps its order, since the next program takes that for lanes that name none.
         self._check_room(lengths := carrying_lengths(lanes, old.order), old.order)
         return Wiring(lanes, sized, lengths, old.order, remapper=ByteRemapper(lanes, old.order))
+
+    def limited(self, old: Wiring, lanes: tuple[Lane, ...]) -> Wiring:
+        """Change the wiring to `lanes`, which differ from its own only in their limits."""
+        if lanes == old.lanes:
+            return old
+        fields = list(old.fields)
+        for pin, built in enumerate(self.built):
+            if lanes[pin] != old.lanes[pin]:
+                allowance = lanes[pin].fields(self._chip.die_ma).allowance
+                fields[pin] = replace(fields[pin], allowance=min(allowance, built.allowance))
+        return replace(old, lanes=lanes, fields=tuple(fields))
 
     def _check_room(self, lengths: Sequence[int], order: str) -> None:
         if sum(lengths) > self.capacity(order):

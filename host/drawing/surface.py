@@ -1,6 +1,7 @@
 """Turns frames into LEDs' colours. It needs no board."""
 
 import functools
+import itertools
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
@@ -16,6 +17,7 @@ from amaranth_ws2812.shared.options.table import Options
 from amaranth_ws2812.shared.support.errors import choose, warn
 
 from ..errors import Error
+from ..limits import Limit
 from ..pixels import Pixels
 from . import layouts
 from .colours import as_codes, extract_white
@@ -115,6 +117,13 @@ class Surface:
             except Error as error:
                 raise Error(f"{label}{error}") from None
         return self._parts[number]
+
+    def from_part(self, number: int, limit: Limit) -> Limit:
+        """Place the limit of what one lane shows: a lane's on it, and a board's on its board."""
+        if limit.lane is not None:
+            return replace(limit, lane=number)
+        ends = itertools.accumulate(len(board.lanes) for board in self.installation.boards)
+        return replace(limit, board=sum(end <= number for end in ends))
 
     def paint(self, draw: Callable[[Layout], Pixels]) -> Pixels:
         """What `draw` gives for the layout, or for each lane's where they have their own."""

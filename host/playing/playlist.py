@@ -9,11 +9,13 @@ from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Literal
 
+from amaranth_ws2812.shared.show_file import ShowFile
 from amaranth_ws2812.shared.support import errors
 
 from ..drawing.surface import Surface
 from ..errors import Error
-from . import files
+from ..limits import Limit
+from . import files, shows
 from .cue import ROUNDING_S, Cue, Skip, skip_none
 
 Rate = float | Literal["max"] | None
@@ -60,7 +62,7 @@ class Reel:
         self.is_live = any(map(files.is_live, paths))
         if self.is_live and len(paths) > 1:
             raise Error("standard input or a pipe cannot be one of several files; play it alone")
-        self._paths, self._still_seconds = paths, still_seconds
+        self._paths, self._surface, self._still_seconds = paths, surface, still_seconds
         self._step = 1 / fps if fps else None
         self._read = functools.partial(
             files.read,
@@ -79,6 +81,12 @@ class Reel:
 
     def __iter__(self) -> Iterator[Cue]:
         return self.starting_at(0)
+
+    @functools.cached_property
+    def limits(self) -> frozenset[Limit]:
+        """The current limits of all the shows among the files."""
+        found = (ShowFile(path) for path in self._paths if files.is_show(path))
+        return frozenset(limit for file in found for limit in shows.limits(file, self._surface))
 
     @functools.cached_property
     def seconds(self) -> float | None:

@@ -7,10 +7,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from amaranth_ws2812.shared.options.lengths import format_leds
+from amaranth_ws2812.shared.options.recorded import recorded_limits
 from amaranth_ws2812.shared.show_file import Show, ShowFile
 
 from ..drawing.surface import Surface
 from ..errors import Error
+from ..limits import Limit
 from ..pixels import Pixels
 from .cue import Cue
 
@@ -28,6 +30,13 @@ def check(file: ShowFile, surface: Surface, warn: Callable[[str], None]) -> None
         raise Error(f"{made_for}, and there are only {sum(surface.lengths)} LEDs; give that")
     if surface.sized and sum(file.lanes) < sum(surface.lengths):
         warn(f"{made_for}; the last {sum(surface.lengths) - sum(file.lanes)} LEDs stay dark")
+
+
+def limits(file: ShowFile, surface: Surface) -> frozenset[Limit]:
+    """List the show's limits, with those of its lanes on the lanes where their pixels land."""
+    board_ma, lanes_ma = recorded_limits(file, surface.lengths)
+    found = [(board_ma, None), *((each, number) for number, each in enumerate(lanes_ma))]
+    return frozenset(Limit(each, lane, origin=str(file.path)) for each, lane in found if each)
 
 
 def cues(file: ShowFile, show: Show, surface: Surface) -> Iterator[Cue]:

@@ -6,6 +6,7 @@ from typing import Protocol, Self
 
 from ..drawing.surface import Surface
 from ..errors import Error
+from ..limits import Limit
 from .sources import Source
 
 MAX_NAME = 64
@@ -34,6 +35,22 @@ class Layer:
         """What its source is drawn on."""
         return [*map(whole.part, self.numbers(whole))] if self.alone else [whole]
 
+    def limits(self, whole: Surface) -> frozenset[Limit]:
+        """List its source's current limits, for the lanes that it draws on and for their boards."""
+        numbers = self.numbers(whole)
+        if self.alone:
+            return frozenset(
+                whole.from_part(number, limit)
+                for number in numbers
+                for limit in self.source.limits(whole.part(number))
+            )
+        return frozenset(
+            whole.from_part(number, limit)
+            for limit in self.source.limits(whole)
+            for number in numbers
+            if limit.lane in (None, number)
+        )
+
 
 @dataclass(frozen=True)
 class Scene:
@@ -47,6 +64,10 @@ class Scene:
     def lanes(self, surface: Surface) -> list[int]:
         """Those that it draws on."""
         return sorted({number for layer in self.layers for number in layer.numbers(surface)})
+
+    def limits(self, surface: Surface) -> frozenset[Limit]:
+        """List the current limits that its sources carry."""
+        return frozenset(limit for layer in self.layers for limit in layer.limits(surface))
 
     def only(self, lanes: Collection[int], surface: Surface) -> Self:
         kept = (

@@ -16,6 +16,7 @@ from ..drawing.layouts import Layout
 from ..drawing.patterns import Pattern, find_pattern
 from ..drawing.surface import Surface
 from ..errors import Error
+from ..limits import Limit
 from ..pixels import Pixels
 from ..playing.cue import ROUNDING_S, Cue
 from ..playing.playlist import Playhead, Reel
@@ -36,6 +37,10 @@ class Source(ABC):
     def seconds(self, surface: Surface) -> float | None:
         """Of one pass, or None for a still or a pattern. Finding it may take a whole file."""
         return None
+
+    def limits(self, surface: Surface) -> frozenset[Limit]:
+        """List the current limits that it carries. They hold for as long as it is on show."""
+        return frozenset()
 
     @property
     def subject(self) -> Hashable:
@@ -115,6 +120,9 @@ class Files(Source):
     def seconds(self, surface: Surface) -> float | None:
         return self.reel(surface).seconds
 
+    def limits(self, surface: Surface) -> frozenset[Limit]:
+        return self.reel(surface).limits
+
     @property
     def reads(self) -> tuple[Path, ...]:
         return self.paths
@@ -146,6 +154,9 @@ class Turns(Source):
 
     def seconds(self, surface: Surface) -> float:
         return self._times(surface)[-1]
+
+    def limits(self, surface: Surface) -> frozenset[Limit]:
+        return frozenset(limit for source in self.sources for limit in source.limits(surface))
 
     @property
     def reads(self) -> tuple[Path, ...]:

@@ -1,6 +1,8 @@
 """The options that a show carries, so that a build with it needs no others."""
 
 import dataclasses
+import itertools
+from collections.abc import Sequence
 from typing import Any
 
 from .. import light
@@ -54,6 +56,33 @@ def with_recorded(options: Options, file: ShowFile) -> Options:
     if file.order and not any(lane_options(options, pin).given("order", "chip") for pin in pins):
         options = dataclasses.replace(options, order=(file.order,))
     return options
+
+
+def recorded_limits(file: ShowFile, lengths: Sequence[int]) -> tuple[float, list[float]]:
+    """Give a show's limit for the board, and for each lane of these lengths. 0 is none.
+
+    The show's pixels fill the lanes in order. A recorded lane that is spread over several shares
+    its limit out by length. A lane that holds parts of several gets the lowest of their shares,
+    since all its current may flow in that part.
+    """
+    carried = _read_notes(file)
+    recorded = [
+        (span, table_of(carried, pin).max_current or 0)
+        for pin, span in enumerate(_spans(file.lanes))
+        if span
+    ]
+    return carried.max_current or 0, [
+        light.lowest(*(limit * _overlap(lane, span) / len(span) for span, limit in recorded))
+        for lane in _spans(lengths)
+    ]
+
+
+def _spans(lengths: Sequence[int]) -> list[range]:
+    return [range(*ends) for ends in itertools.pairwise([0, *itertools.accumulate(lengths)])]
+
+
+def _overlap(one: range, other: range) -> int:
+    return len(range(max(one.start, other.start), min(one.stop, other.stop)))
 
 
 def _laid(options: Options, carried: Options, pin: int) -> Options:

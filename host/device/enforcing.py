@@ -1,0 +1,52 @@
+"""Decides what enforces a source's current limits: the board where it can, or else the host."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+from amaranth_ws2812.shared.installation import Setup
+from amaranth_ws2812.shared.light import milliamps
+from amaranth_ws2812.shared.protocol.lanes import ALLOWANCE_STEPS, NO_ALLOWANCE
+
+from ..limits import Limit
+
+
+def divided(
+    carried: frozenset[Limit],
+    setup: Setup,
+    *,
+    has_limiter: bool,
+    limits_lanes: bool,
+    warn: Callable[[str], None],
+) -> tuple[frozenset[Limit], frozenset[Limit]]:
+    """Divide one board's source limits into those for the board and those for the host.
+
+    A limit that leaves no light goes to the host, which then sends black. On the board it would
+    outlast the program, and keep the next one dark too.
+    """
+    on_board, on_host = set(), set()
+    for limit in sorted(carried, key=str):
+        said = str(limit)
+        if limit.lane is not None and not setup.lanes[limit.lane].leds:
+            continue
+        if not has_limiter:
+            warn(f"{said}, and this bitstream has no limiter, so this program dims the frames")
+        elif limit.lane is not None and not (limits_lanes and setup.sized):
+            if setup.sized:  # otherwise the one lane is the whole board
+                warn(f"{said}, which this board cannot keep, so the whole board gets that limit")
+            limit = replace(limit, lane=None)
+
+        lanes = setup.lanes if limit.lane is None else [setup.lanes[limit.lane]]
+        idle_ma = sum(lane.idle_ma for lane in lanes) * setup.sized
+        # A lane's limit is a whole number of these, above its idle current.
+        unit_ma = milliamps(ALLOWANCE_STEPS, lanes[0].chip.die_ma) * (limit.lane is not None)
+        if limit.milliamps <= idle_ma + unit_ma:
+            warn(f"{said}, and the dark LEDs already draw {idle_ma:g} mA, so they stay dark")
+            on_host.add(replace(limit, milliamps=min(limit.milliamps, idle_ma)))
+        elif not has_limiter:
+            on_host.add(limit)
+        elif limit.lane is None:
+            on_board.add(limit)
+        else:
+            most_ma = idle_ma + (NO_ALLOWANCE - 1) * unit_ma
+            on_board.add(replace(limit, milliamps=min(limit.milliamps, most_ma)))
+    return frozenset(on_board), frozenset(on_host)

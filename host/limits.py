@@ -1,0 +1,107 @@
+"""Current limits, and the one rule that combines them: the lowest holds."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from amaranth_ws2812.shared import light
+from amaranth_ws2812.shared.installation import Setup
+from amaranth_ws2812.shared.lane import Lane
+
+from .pixels import Pixels
+
+
+@dataclass(frozen=True)
+class Limit:
+    """The most current that one lane, one board or, if it names neither, each board may draw."""
+
+    #: 0 is no limit.
+    milliamps: float
+    #: Numbered through all boards, as in `Surface.lanes`.
+    lane: int | None = None
+    #: An index in the group of boards.
+    board: int | None = None
+    #: What carries it, such as a show's path, for messages.
+    origin: str = ""
+
+    def __str__(self) -> str:
+        return f"{self.origin or 'a source'} has a limit of {self.milliamps:.0f} mA" + (
+            "" if self.lane is None else " for a lane"
+        )
+
+
+NO_LIMIT = Limit(0)
+
+
+@dataclass(frozen=True)
+class InForce:
+    """The limit that holds for one board, and the one for each of its pins, or `NO_LIMIT`."""
+
+    board: Limit
+    lanes: tuple[Limit, ...]
+
+    @property
+    def limits(self) -> frozenset[Limit]:
+        """The same limits, numbered as if this board were the only one."""
+        lanes = (replace(limit, lane=pin, board=None) for pin, limit in enumerate(self.lanes))
+        whole = replace(self.board, lane=None, board=None)
+        return frozenset(limit for limit in (whole, *lanes) if limit.milliamps)
+
+
+def in_force(limits: Iterable[Limit], pins: Sequence[int]) -> list[InForce]:
+    """Give the lowest limit that applies to each board and to each lane.
+
+    `pins` has each board's number of lanes.
+    """
+    highest_first = sorted(limits, key=lambda each: (each.milliamps, each.origin), reverse=True)
+    boards, lanes = [NO_LIMIT] * len(pins), [NO_LIMIT] * sum(pins)
+    for limit in (limit for limit in highest_first if limit.milliamps > 0):
+        if limit.lane is None:
+            boards = [limit if limit.board in (None, n) else old for n, old in enumerate(boards)]
+        elif limit.lane < len(lanes):
+            lanes[limit.lane] = limit
+    return [
+        InForce(board, tuple(lanes[sum(pins[:n]) :][: pins[n]])) for n, board in enumerate(boards)
+    ]
+
+
+def limits_of(setup: Setup) -> frozenset[Limit]:
+    """List the limits in one board's settings and lanes."""
+    whole = Limit(light.milliamps(setup.settings.limit_steps, setup.die_ma))
+    return InForce(whole, tuple(Limit(lane.max_current) for lane in setup.lanes)).limits
+
+
+def with_limits(setup: Setup, limits: Iterable[Limit]) -> Setup:
+    """Replace the limits in one board's settings and lanes by the lowest of `limits`."""
+    (held,) = in_force(limits, [len(setup.lanes)])
+    pairs = zip(setup.lanes, held.lanes, strict=True)
+    steps = light.limit_steps(held.board.milliamps, setup.die_ma)
+    return replace(
+        setup,
+        lanes=tuple(replace(lane, max_current=limit.milliamps) for lane, limit in pairs),
+        settings=replace(setup.settings, limit_steps=steps),
+    )
+
+
+def dimmed(pixels: Pixels, lanes: Sequence[Lane], limits: Iterable[Limit]) -> Pixels:
+    """Scale one board's frame into `limits`, as its limiter would: each lane, and then all.
+
+    `pixels` has a row for each of the first LEDs. Codes are taken to be linear in current, and
+    are rounded down.
+    """
+    (held,) = in_force(limits, [len(lanes)])
+    parts = np.split(pixels, np.cumsum([lane.leds for lane in lanes])[:-1])
+    lit_ma, gains = [], []
+    for part, lane, limit in zip(parts, lanes, held.lanes, strict=True):
+        lit_ma.append(light.milliamps(int(part[:, : lane.channels].sum()), lane.chip.die_ma))
+        gains.append(_gain(limit, lane.idle_ma, lit_ma[-1]))
+    common = _gain(held.board, sum(lane.idle_ma for lane in lanes), float(np.dot(lit_ma, gains)))
+    scaled = [part * (gain * common) for part, gain in zip(parts, gains, strict=True)]
+    return np.concatenate(scaled).astype(np.uint8)
+
+
+def _gain(limit: Limit, idle_ma: float, lit_ma: float) -> float:
+    if not limit.milliamps or not lit_ma:
+        return 1
+    return min(max(limit.milliamps - idle_ma, 0) / lit_ma, 1)
