@@ -235,7 +235,13 @@ def test_every_command_has_a_row():
 def test_an_option_takes_effect_or_the_user_is_told(job, monkeypatch):
     command = job if job in PARSERS else job.split()[0]
     stage, listed = Stage(job, monkeypatch), listed_flags(command)
-    run = functools.cache(lambda words: stage.run(f"{JOBS[job]} {words}"))
+
+    @functools.cache
+    def run(words):
+        """A sample may override an earlier flag. The warning of that proves nothing."""
+        result, said = stage.run(f"{JOBS[job]} {words}")
+        return result, re.sub(r"warning: \S+ is given twice: .*\n", "", said)
+
     plain, said = run("")
     assert plain[0] == 0, said
     assert run(" ")[0] == plain, "the result must be repeatable, or any change would pass"

@@ -14,6 +14,7 @@ from typing import Any, NoReturn
 
 from .options.doubts import for_job
 from .options.flags import add_options, is_switch, read_flags
+from .options.parser import Parser
 from .options.table import Options
 from .support.errors import Error, choose
 from .support.packages import DISTRIBUTION, load
@@ -36,16 +37,17 @@ class Commands:
         uses: tuple[str, ...] = (),
         also: Callable[[Options], tuple[str, ...]] = lambda options: (),
     ) -> argparse.ArgumentParser:
-        """Gives the parser, for the command's own arguments. `run`'s docstring is its help.
+        """Add a command, and return its parser. `run`'s docstring is the command's help.
 
         `uses` names the options of an installation, or groups of them, that the command uses;
         `also` those that it uses in some installations. `run` finds them, and no others, in
         `arguments.options`. Any other earns a warning, unless it is only in the configuration file.
+        `arguments.all_options` has the unused options too.
         """
 
         def start(arguments: argparse.Namespace) -> int | None:
             if uses:
-                options = read_flags(arguments)
+                options = arguments.all_options = read_flags(arguments)
                 arguments.options = for_job(options, name, *uses, *also(options))
             return run(arguments)
 
@@ -141,7 +143,7 @@ def _parser_of(program: str, name: str, module: ModuleType) -> argparse.Argument
 
 
 def _parser(program: str, description: str | None) -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(program, description=description)
+    parser = Parser(program, description)
     parser.add_argument("--version", action=_Version, nargs=0, help="print the version and exit")
     return parser
 

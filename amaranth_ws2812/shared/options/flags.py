@@ -8,6 +8,8 @@ from .reading import read_for_user
 from .table import GROUPS, OPTIONS, Options, flag_of, option_names
 
 FLAGGED = [name for name in option_names(*GROUPS) if name != "lane"]
+#: Repeating one of these adds to it.
+_ACCUMULATING = ("port", "without")
 
 
 def add_options(parser: argparse.ArgumentParser, *listed: str) -> None:
@@ -22,7 +24,7 @@ def add_options(parser: argparse.ArgumentParser, *listed: str) -> None:
             if is_switch(name):
                 section.add_argument(flag, action=argparse.BooleanOptionalAction, help=meaning)
             else:
-                action = "append" if option["read"] is values.lines else "store"
+                action = "append" if name in _ACCUMULATING else "store"
                 section.add_argument(flag, action=action, metavar=option["metavar"], help=meaning)
 
 
