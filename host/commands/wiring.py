@@ -3,6 +3,8 @@
 import argparse
 import struct
 import time
+from collections.abc import Collection
+from dataclasses import replace
 
 import numpy as np
 
@@ -16,9 +18,10 @@ from amaranth_ws2812.shared.protocol.lanes import CHANNELS, ORDER_CODES
 from amaranth_ws2812.shared.protocol.messages import Command, Feature, Kind
 
 from ..device.board import Board
+from ..drawing.surface import lane_numbers
 from ..errors import Error
 from ..pixels import Pixels
-from ..strip import for_a_virtual_board
+from ..strip import Strip, for_a_virtual_board
 from .common import FILLING, REACHING, add_command, open_strip, stay_lit, warn_of_layout
 
 BRIGHT, FAINT = 64, 2
@@ -45,21 +48,35 @@ def lane_key(lane: int, length: int, order: str) -> Pixels:
     return pixels[:length]
 
 
+def _show_keys(strip: Strip, chosen: Collection[int]) -> None:
+    """Show the key on the chosen lanes, and leave the others as they are.
+
+    The key is in LEDs at their plain brightness, whatever the lane's group and brightness.
+    """
+    lanes = [each for board in strip.group.boards for each in enumerate(board.lanes)]
+    keys = [lane_key(pin, lane.leds, lane.order) for pin, lane in lanes if lane.leds]
+    leds = np.vstack([*map(strip.surface.widened, keys)])
+    is_chosen = [number in chosen for number in range(len(lanes))]
+    if (is_kept := ~np.repeat(is_chosen, strip.surface.lengths)).any():
+        leds[is_kept] = strip.group.on_show()[is_kept, : leds.shape[1]]
+    strip.group.show(leds, wait=True, lanes=is_chosen if is_kept.any() else None)
+
+
 def identify(arguments: argparse.Namespace) -> None:
     """light each lane so that its number, length and colour order can be read off it"""
     warn_of_layout("identify", arguments.options)
-    with stay_lit(arguments, arguments.options) as strip:
+    with stay_lit(arguments, replace(arguments.options, drawn_on=tuple(arguments.lane))) as strip:
         first = strip.group.boards[0]
-        if not strip.sized:
+        # A lane that the board lacks is refused below, and must leave the board as it is.
+        named = {n for which in arguments.lane for n in lane_numbers(which, strip.surface.lanes)}
+        if not strip.sized and max(named, default=0) < first.info.lanes:
             strip.set_lanes([first.leds // first.info.lanes] * first.info.lanes)
             print(f"No --leds given: the lanes are now {format_leds(first.lengths)}.")
-        # The key is in LEDs at their plain brightness, whatever the lane's group and brightness.
-        lanes = [each for board in strip.group.boards for each in enumerate(board.lanes)]
-        keys = [lane_key(pin, lane.leds, lane.order) for pin, lane in lanes if lane.leds]
-        strip.group.show(np.vstack([*map(strip.surface.widened, keys)]), wait=True)
-    for number in strip.surface.used:
+        chosen = [*map(strip.surface.checked, sorted(named))] or strip.surface.used
+        _show_keys(strip, chosen)
+    for number in chosen:
         print(f"lane {number:<5}{strip.surface.lanes[number]}")
-    sizes = {len(lane.order) for _, lane in lanes if lane.leds}
+    sizes = {strip.surface.lanes[number].channels for number in chosen}
     size, other = (3, 4) if sizes == {3} else (4, 3) if sizes == {4} else ("3 or 4", "4 or 3")
     print(KEY.format(size=size, other=other, example="GRB" if sizes == {4} else "GRBW"))
 
@@ -133,7 +150,9 @@ def count(arguments: argparse.Namespace) -> None:
 
 
 def add_to(commands: Commands) -> None:
-    add_command(commands, "identify", identify, uses=FILLING)
+    add_command(commands, "identify", identify, uses=FILLING).add_argument(
+        "--lane", action="append", default=[], help="only this lane, by name or number"
+    )
     add_command(
         commands, "count", count, uses=(*REACHING, "order", "lane"), alone=True
     ).add_argument("--lane", type=int, metavar="N", help="default: try each in turn")
