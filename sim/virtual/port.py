@@ -13,7 +13,7 @@ from amaranth_ws2812.shared.options import values
 from amaranth_ws2812.shared.options.doubts import for_job
 from amaranth_ws2812.shared.options.reading import read
 from amaranth_ws2812.shared.options.table import GROUPS, Options, option_names
-from amaranth_ws2812.shared.support.errors import choose
+from amaranth_ws2812.shared.support.errors import choose, folded, warn
 
 from .stage import USES, Outputs, Stage
 
@@ -21,12 +21,9 @@ OUTPUTS = [field.name for field in dataclasses.fields(Outputs)]
 
 
 def read_url(url: str, *own: str) -> tuple[Options, Outputs, dict[str, str]]:
-    """`own` names further options, which are given as they were written."""
-    scheme, query = url.lower().partition("://")[0] + "://", url.partition("://")[2]
-    options = {
-        choose(f"{scheme} option", key, [*own, *OUTPUTS, *option_names(*GROUPS)]): value
-        for key, value in parse_qsl(query.lstrip("/?"), keep_blank_values=True)
-    }
+    """Read a port's options and outputs. Those named in `own` are returned as text."""
+    scheme = _scheme_of(url)
+    options = _query_of(url, *own)
     further = {key: options.pop(key) for key in own if key in options}
     files = {key: Path(options.pop(key)) for key in ("vcd", "png", "gif") if key in options}
     quiet = values.switch(options.pop("quiet", "false") or "true")
@@ -39,6 +36,33 @@ def read_url(url: str, *own: str) -> tuple[Options, Outputs, dict[str, str]]:
     return wanted, Outputs(**files, quiet=quiet, chain=chain), further
 
 
+def describes_lanes(url: str) -> bool:
+    """Whether the URL itself describes the lanes.
+
+    The board must then be built with them: the host sets only the lanes of its own options.
+    """
+    keys = {folded(key) for key, _ in _pairs_of(url)}
+    return not keys.isdisjoint(("leds", "order", "null", "reverse", "lane"))
+
+
+def _scheme_of(url: str) -> str:
+    return url.lower().partition("://")[0] + "://"
+
+
+def _pairs_of(url: str) -> list[tuple[str, str]]:
+    return parse_qsl(url.partition("://")[2].lstrip("/?"), keep_blank_values=True)
+
+
+def _query_of(url: str, *own: str) -> dict[str, str]:
+    query: dict[str, str] = {}
+    for key, value in _pairs_of(url):
+        name = choose(f"{_scheme_of(url)} option", key, [*own, *OUTPUTS, *option_names(*GROUPS)])
+        if (earlier := query.get(name, value)) != value:
+            warn(f"the URL has {name} twice: {value!r:.80} is used, and {earlier!r:.80} is not")
+        query[name] = value
+    return query
+
+
 class Port(serial.SerialBase):
     """The board runs in a thread of its own, from `open` to `close`."""
 
@@ -47,7 +71,7 @@ class Port(serial.SerialBase):
 
     def open(self) -> None:
         self._stage = self.start(self.port or "")
-        self.name = str(self.port).lower().partition("://")[0] + "://"
+        self.name = _scheme_of(str(self.port))
         self._to_board, self._to_host = bytearray(), bytearray()
         self._changed = threading.Condition()
         self.is_open = True

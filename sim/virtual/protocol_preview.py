@@ -7,6 +7,7 @@ import sys
 import time
 from collections.abc import Callable
 
+from amaranth_ws2812.gateware.fpga.plan import plan
 from amaranth_ws2812.shared.installation import Installation
 from amaranth_ws2812.shared.options.resolve import resolve
 from amaranth_ws2812.shared.support.errors import Error, choose
@@ -14,7 +15,7 @@ from amaranth_ws2812.shared.support.errors import Error, choose
 from ..model.board import ModelBoard
 from ..model.build import Build
 from ..wires.pulses import Frame
-from .port import Port, read_url
+from .port import Port, describes_lanes, read_url
 from .show import plan_generally
 from .stage import Outputs, Stage
 
@@ -23,16 +24,25 @@ STEP_S = 0.001
 
 
 class Rehearsal(Stage):
-    """The model, in real time. Leaving it runs the model until what it received is shown."""
+    """The model, in real time. Leaving it runs the model until what it received is shown.
+
+    With `exact`, the board wakes with the installation's lanes. Otherwise a host sets them.
+    """
 
     def __init__(
-        self, installation: Installation, outputs: Outputs, release: str | None = None
+        self,
+        installation: Installation,
+        outputs: Outputs,
+        release: str | None = None,
+        *,
+        exact: bool = False,
     ) -> None:
         show = installation.bitstream.show
         for name, value in (("show", show), ("vcd", outputs.vcd), ("chain", outputs.chain)):
             if value is not None:
                 raise Error(f"{name} needs the gateware, and preview:// is a model; use sim://")
-        super().__init__(design := plan_generally(installation), installation, outputs)
+        design = plan(installation) if exact else plan_generally(installation)
+        super().__init__(design, installation, outputs)
         build = Build.of(design)
         if release is not None and choose("release", release, ("0.1", "0.2", "0.3")) == "0.1":
             build = build.as_release_0_1()
@@ -66,6 +76,6 @@ class Serial(Port):
 
     def start(self, url: str) -> Rehearsal:
         options, outputs, own = read_url(url, "release")
-        self.rehearsal = Rehearsal(resolve(options), outputs, **own)
+        self.rehearsal = Rehearsal(resolve(options), outputs, **own, exact=describes_lanes(url))
         print("this is a model of the board; --port sim:// runs the gateware", file=sys.stderr)
         return self.rehearsal

@@ -6,7 +6,7 @@ The URL's query takes the build's options, and `png`, `gif`, `vcd`, `quiet` and 
 import sys
 
 from .engine import find_compiler
-from .port import Port, read_url
+from .port import Port, describes_lanes, read_url
 from .session import Session
 from .show import plan_generally, plan_with_show
 
@@ -19,7 +19,7 @@ class Serial(Port):
         options, outputs, _ = read_url(url)
         design, installation, flash = plan_with_show(options)
         # With no compiler, the general build's black frame at power-on would take minutes.
-        if find_compiler() and not options.show:
+        if find_compiler() and not options.show and not describes_lanes(url):
             design = plan_generally(installation)
         self._session = Session(design, installation, outputs, flash)
         if options.show and not self.crawls:

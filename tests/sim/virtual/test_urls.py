@@ -1,0 +1,44 @@
+"""Lanes that a port's own URL describes."""
+
+import pytest
+
+from amaranth_ws2812.host import Strip
+from amaranth_ws2812.sim.virtual.port import read_url
+
+from ...release.surface import printed_json, ws2812
+
+A, B = "preview://?quiet&leds=3", "preview://?quiet&LEDs=2,4&order=RGB"
+
+
+def test_two_boards_keep_the_lanes_of_their_urls():
+    shown = {}
+    with Strip([A, B]) as strip:
+        for number, board in enumerate(strip.group.boards):
+            board.link.port.rehearsal.watchers.append(
+                lambda lane, frame, number=number: shown.update({(number, lane): frame.data})
+            )
+        strip.fill((1, 2, 3))
+        strip.show()
+    assert shown == {(0, 0): b"\2\1\3" * 3, (1, 0): b"\1\2\3" * 2, (1, 1): b"\1\2\3" * 4}
+    ws2812("fill", "red", "--port", A, "--port", B)
+
+
+def test_the_hosts_own_leds_still_change_them():
+    with Strip(A, leds=5) as strip:
+        assert len(strip) == 5
+
+
+def test_a_url_without_lengths_gives_the_rest():
+    facts = printed_json("host", "info", "--port", "preview://?quiet&order=BGR&null=1")
+    assert (facts["sized"], facts["order"], facts["strips"][0]["null"]) == (False, "BGR", 1)
+
+
+@pytest.mark.long
+def test_the_gateware_keeps_them_too():
+    with Strip(["sim://?quiet&leds=8", A]) as strip:
+        assert len(strip) == 11
+
+
+def test_a_key_that_is_given_twice(caplog):
+    assert read_url("preview://?leds=3&LEDS=4")[0].leds == (4,)
+    assert "leds twice: '4' is used, and '3' is not" in caplog.text
