@@ -1,5 +1,6 @@
 """LED chip profiles: the times to aim for, and the windows that their datasheets allow."""
 
+import difflib
 import math
 import re
 from collections.abc import Iterable
@@ -7,7 +8,7 @@ from dataclasses import dataclass, replace
 from itertools import combinations
 from typing import NamedTuple
 
-from .support.errors import Error, choose
+from .support.errors import Error
 
 
 class Window(NamedTuple):
@@ -116,6 +117,7 @@ _TABLE = [
     ("ws2816",          280, 700,  1250,  300,  _WS2816,      _NOT_FASTER,       280, "GRB",  None),
     ("ucs8903",         400, 800,  1200,  24,   _UCS8903,     _about(1200, 300), 24,  "RGB",  None),
     ("ucs8904",         400, 800,  1200,  24,   _UCS8903,     _about(1200, 300), 24,  "RGBW", None),
+    ("sk6812-wwa",      300, 600,  1250,  200,  _SK6812,      _LOOSE,            80,  "GRB",  13),
 ]
 # fmt: on
 
@@ -139,8 +141,17 @@ CHIPS = {
 DEFAULT_CHIP = "ws2812b"
 
 
+#: What shops add to a chip's name that has no bearing on its data: the supply voltage, the
+#: waterproofing, the package and the LEDs per metre.
+_SHOP_WORDS = re.compile(
+    r"(?<![a-z\d])((dc ?)?(5|12|24|36|48) ?v(olts?)?( ?dc)?|ip\d\d|(smd ?)?(5050|3535|2020)"
+    r"|\d+ ?(leds?)?/m)(?![a-z\d])"
+)
+_FOUR_DIES = re.compile(r"[rgb]{2}[-_ ]?[cnw]?w(?![a-z])|w[rgb]{3}")
+
+
 def _bare(name: str) -> str:
-    return re.sub(r"[\W_]", "", name.lower())
+    return re.sub(r"[\W_]", "", _SHOP_WORDS.sub("", name.lower()))
 
 
 #: Shops add the dies to a name, as in "WS2814 RGBW".
@@ -152,15 +163,45 @@ _SPELLINGS = {
 
 
 def find_chip(name: str | None) -> Chip:
-    """Names joined by + give the chips' `shared` waveform."""
+    """Return the profile with that name. Names joined by + give the chips' `shared` waveform."""
     if name and "+" in name:
         return shared(map(find_chip, name.split("+")))
+    name = name or DEFAULT_CHIP
     for reason, names in _UNSUPPORTED.items():
         # Makers add letters for revisions and packages, as in APA102C and SK9822-EC20.
-        if _bare(name or "").startswith(tuple(names.split())):
-            raise Error(f"{name!s:.60} {reason}, and is unsupported; docs/timing.md has the chips")
-    name = name or DEFAULT_CHIP
-    return _SPELLINGS.get(_bare(name)) or CHIPS[choose("chip", name, CHIPS)]
+        if _bare(name).startswith(tuple(names.split())):
+            raise Error(f"{name:.60} {reason}, and is unsupported; docs/timing.md has the chips")
+    if chip := _SPELLINGS.get(_bare(name)):
+        return chip
+    raise Error(f"unknown chip {name[:60]!r}; {_suggestion(name)}")
+
+
+def _suggestion(name: str) -> str:
+    """Suggest a profile for an unknown name.
+
+    One with another number of bytes a pixel would scramble the strip, however alike it is spelt.
+    """
+    bare = _bare(name)
+    if "cct" in bare:
+        return "chips with five channels are unsupported"
+    is_rgbw = bool(_FOUR_DIES.search(name.lower()))
+    eligible = [chip for chip in CHIPS.values() if is_rgbw or not chip.name.endswith("-rgbw")]
+    if named := [chip for chip in eligible if bare.startswith(_bare(chip.name))]:
+        chip = max(named, key=lambda chip: len(chip.name))
+    else:
+        usual = {
+            _bare(chip.name): chip
+            for chip in CHIPS.values()
+            if chip.channel_bytes == 1 and (is_rgbw or len(chip.order) == 3)
+        }
+        if not (close := difflib.get_close_matches(bare, usual, n=1)):
+            return f"choose from {', '.join(CHIPS)}"
+        chip = usual[close[0]]
+    if is_rgbw and len(chip.order) == 3:
+        chip = CHIPS.get(f"{chip.name}-rgbw", chip)
+    if is_rgbw and len(chip.order) == 3:
+        return f"did you mean '{chip.name}', with --order {chip.order}W?"
+    return f"did you mean '{chip.name}'" + f", which is {chip.order}" * (len(chip.order) == 4) + "?"
 
 
 def white_doubt(name: str | None, order: str | None) -> str | None:
