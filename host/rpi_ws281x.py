@@ -2,6 +2,7 @@
 
 import sys
 from array import array
+from collections.abc import Iterable, Iterator
 from typing import Any, Self
 
 import numpy as np
@@ -101,11 +102,28 @@ class PixelStrip:
             return self._colours[pos].tolist()
         return self._colours[pos] if 0 <= pos < len(self) else 0xFFFF_FFFF
 
-    def __setitem__(self, pos: int | slice, value: int) -> None:
-        """Pixels that the strip lacks are passed over: the package's own examples write to them."""
-        for index in range(len(self))[pos] if isinstance(pos, slice) else [pos]:
-            if 0 <= index < len(self):
-                self._colours[index] = value
+    def __iter__(self) -> Iterator[int]:
+        return iter(self._colours)
+
+    def __setitem__(self, pos: int | slice, value: Any) -> None:
+        """Set a pixel, or a slice to one colour or (as before release 5.0) to a colour for each.
+
+        Pixels that the strip lacks are ignored: the package's own examples write to them.
+        """
+        if not isinstance(pos, slice):
+            if 0 <= pos < len(self):
+                self._colours[pos] = value
+            return
+        count = len(range(len(self))[pos])
+        colours = list(value)[:count] if isinstance(value, Iterable) else [value] * count
+        if len(colours) < count:
+            raise IndexError(f"a slice of {count} pixels needs {count} colours, not {len(colours)}")
+        self._colours[pos] = array("I", colours)
+
+    @property
+    def _led_data(self) -> Self:
+        """The pixels, under the private name that scripts used before release 5.0."""
+        return self
 
     def setPixelColor(self, n: int, color: int) -> None:
         self[n] = color
@@ -122,7 +140,7 @@ class PixelStrip:
     getPixelColorRGBW = getPixelColorRGB
 
     def getPixels(self) -> list[int]:
-        return self._colours.tolist()
+        return _PixelList(self)
 
     def numPixels(self) -> int:
         return len(self._colours)
@@ -144,6 +162,29 @@ class PixelStrip:
     def _cleanup(self) -> None:
         """Scripts call this to free the Pi's memory. Here a strip holds nothing but its lane."""
         self._lane = None
+
+
+class _PixelList(list[int]):
+    """A copy of a strip's colours. Assigning to it sets the strip's pixels too.
+
+    `getPixels` returns a copy since release 5.0 of the package, and returned the pixels
+    themselves before. Scripts rely on each.
+    """
+
+    def __init__(self, strip: PixelStrip) -> None:
+        super().__init__(strip)
+        self._strip = strip
+
+    def __setitem__(self, pos: Any, value: Any) -> None:
+        if not isinstance(pos, slice) and pos < 0:
+            pos += len(self)
+        self._strip[pos] = value
+        if isinstance(pos, slice) or 0 <= pos < len(self):
+            super().__setitem__(pos, self._strip[pos])
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Make its own copies plain lists, which leave the strip alone."""
+        return list, (list(self),)
 
 
 class Adafruit_NeoPixel(PixelStrip):

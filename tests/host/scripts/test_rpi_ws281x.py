@@ -1,3 +1,5 @@
+import copy
+
 import numpy as np
 import pytest
 
@@ -48,6 +50,31 @@ def test_pixels_are_read_back_and_those_past_the_end_are_passed_over():
     assert strip.getPixelColor(4) == 0xFFFFFFFF
 
 
+def test_scripts_from_before_release_5_set_their_pixels(script):
+    strip = Adafruit_NeoPixel(8, 18)
+    strip.begin()
+    strip._led_data[0] = 1
+    strip.getPixels()[1] = 2
+    strip[2:4] = [3, 4]
+    strip._led_data[4:6] = np.array([5, 6, 99])
+    strip.getPixels()[:5:-1] = (8, 7)
+    strip.show()
+    assert script.last() == {0: on_wire([(0, 0, blue) for blue in range(1, 9)])}
+    assert (list(strip._led_data), strip._led_data.size) == ([*range(1, 9)], 8)
+
+
+def test_pixels_that_were_saved_can_be_put_back():
+    strip = PixelStrip(3, 18)
+    strip[:] = 7
+    saved = strip.getPixels()
+    saved[-1] = 8
+    strip[:] = 0
+    copy.copy(saved)[0] = 9
+    assert (saved, strip[:]) == ([7, 7, 8], [0, 0, 0])
+    strip[:] = saved
+    assert strip[:] == [7, 7, 8]
+
+
 def test_what_only_a_build_decides_is_pointed_out(caplog):
     PixelStrip(1, 18, 400000, invert=True)
     assert "build --chip" in caplog.text and "build --invert" in caplog.text
@@ -60,6 +87,7 @@ def test_what_only_a_build_decides_is_pointed_out(caplog):
         (lambda: PixelStrip(1, 18, strip_type=5), "no strip type"),
         (lambda: PixelStrip(1, 18, brightness=256), "0 to 255"),
         (lambda: PixelStrip(1, 18, gamma=[1]), "256 entries"),
+        (lambda: PixelStrip(3, 18).__setitem__(slice(3), [1, 2]), "needs 3 colours, not 2"),
         (lambda: RGBW(1, 2), "one number"),
         (lambda: ws.new_ws2811_t(), "use PixelStrip"),
     ],
