@@ -10,7 +10,7 @@ import numpy as np
 
 from amaranth_ws2812.shared.options.precedence import lane_options
 from amaranth_ws2812.shared.options.reading import read, read_for_user
-from amaranth_ws2812.shared.options.table import LAYOUT
+from amaranth_ws2812.shared.options.table import LAYOUT, Options
 from amaranth_ws2812.shared.support.errors import warn
 
 from .device.client import ClientBoard
@@ -70,16 +70,29 @@ class ScriptLanes:
     def _open(self) -> Strip:
         options = read_for_user()
         self._options = options if options.leds else options.omitting(LAYOUT)
-        self._strip = strip = Strip(config=self._options, reconnect=True)
+        # A limit is checked against the lanes' lengths, so it waits until those are known.
+        opening = self._options if options.leds else _without_limits(self._options)
+        self._strip = strip = Strip(config=opening, reconnect=True)
         boards = strip.group.boards
         is_served = isinstance(boards[0], ClientBoard) and strip.sized
         self._are_described = bool(options.leds) or is_served or len(boards) > 1
+        if self._are_described and opening != self._options:
+            self._apply_limits(strip)
         self._numbers: dict[str, int] = {}
         self._closed = threading.Event()
         if timeouts := [b.settings.timeout_ms / 1000 for b in boards if b.settings.timeout_ms]:
             arguments = (strip, self._closed, min(1.0, *timeouts) / 6)
             threading.Thread(target=self._keep_alive, args=arguments, daemon=True).start()
         return strip
+
+    def _apply_limits(self, strip: Strip) -> None:
+        """Apply the configuration's limits, or close the board, so that nothing draws without."""
+        try:
+            strip.change_lanes(self._options.only("lane", "max_current"))
+        except Error:
+            self._strip = None
+            strip.group.close()
+            raise
 
     def _keep_alive(self, strip: Strip, closed: threading.Event, seconds: float) -> None:
         """Scripts count on a picture that stays while they sleep."""
@@ -97,8 +110,9 @@ class ScriptLanes:
         if all(lane.name.casefold() != name for lane in lanes):
             found = [number for number in free if not _PIN_NAME.fullmatch(free[number])]
         if not found:
-            cure = "describe one more" if self._are_described else "build with more --lanes"
-            raise Error(f"no lane is free for pin {name.upper()}; {cure}")
+            can_add = self._are_described and len(usable) < len(lanes)
+            reason = "describe one more" if can_add else f"the board has {len(lanes)}"
+            raise Error(f"no lane is free for pin {name.upper()}; {reason}")
         return found[0]
 
     def _describe(self, strip: Strip, number: int, pixels: int, order: str) -> None:
@@ -109,9 +123,14 @@ class ScriptLanes:
         if not lane_options(self._options, number).given("order", "chip"):
             orders[number] = order
         # A pin with no LEDs has not kept its null pixels.
-        wanted = read(self._options.only("null", "lane"), leds=lengths, order=orders)
+        wanted = read(self._options.only("null", "lane", "max_current"), leds=lengths, order=orders)
         # As for `--lane`, the lanes that stay as they are keep their picture.
         strip.change_lanes(replace(wanted, drawn_on=(str(number),) * bool(taken)))
+
+
+def _without_limits(options: Options) -> Options:
+    tables = options.lane and tuple(table.omitting("max_current") for table in options.lane)
+    return replace(options, max_current=None, lane=tables)
 
 
 def _name_of(pin: object) -> str:

@@ -6,12 +6,15 @@ import time
 import pytest
 from PIL import Image
 
+from amaranth_ws2812.gateware.fpga.plan import plan
 from amaranth_ws2812.host import Error, board
+from amaranth_ws2812.host.device import link, ports
 from amaranth_ws2812.host.neopixel import NeoPixel
 from amaranth_ws2812.host.rpi_ws281x import PixelStrip
 from amaranth_ws2812.host.script_lanes import LANES
+from amaranth_ws2812.shared.options.resolve import described
 
-from ...support import blocks, on_both, on_wire, wait_until
+from ...support import ModelBench, blocks, on_both, on_wire, wait_until
 from ..conftest import MIXED
 from ..sharing.conftest import bridge  # noqa: F401
 
@@ -60,6 +63,46 @@ def test_a_configuration_without_lengths_gives_the_rest(script):
     NeoPixel(board.D12, 1).fill(BLUE)
     lanes = [on_wire([(0, 0, 0), colour, colour], "BGR") for colour in (RED, BLUE)]
     assert script.last() == dict(enumerate(lanes))
+
+
+@pytest.mark.parametrize("earlier", [None, 1000], ids=["new board", "long strip before"])
+@pytest.mark.parametrize(
+    ("text", "limits"),
+    [
+        ("[[lane]]\nmax_current = 500\n[[lane]]\nmax_current = 300", [500, 300]),
+        ("max_current = 600", [300, 300]),
+    ],
+    ids=["lanes", "board"],
+)
+def test_limits_hold_for_lanes_whose_lengths_only_the_script_knows(
+    text, limits, earlier, script, plugged
+):
+    plugged["a"] = bench = ModelBench(plan(described(leds=earlier)))
+    script.configure(text)
+    for strip in [NeoPixel(pin, 30) for pin in (board.D18, board.D12)]:
+        strip.fill((255, 255, 255))
+    LANES.close()
+    drawn = [30 + sum(lane[-1].data) * 18.5 / 255 for lane in bench.virtual.frames[:2]]
+    assert all(0.9 * limit < ma <= limit for ma, limit in zip(drawn, limits, strict=True))
+
+
+def test_the_model_takes_such_limits_too(script, monkeypatch):
+    monkeypatch.setenv("WS2812_PORT", "preview://?quiet")
+    monkeypatch.setattr(link, "open_port", ports.open_port)
+    script.configure("[[lane]]\nmax_current = 500\n[[lane]]\nmax_current = 300")
+    NeoPixel(board.D18, 30), NeoPixel(board.D12, 30)
+    assert [lane.max_current for lane in LANES._strip.surface.lanes[:2]] == [500, 300]
+
+
+def test_a_limit_holds_on_a_servers_lanes(bridge, tmp_path, monkeypatch):  # noqa: F811
+    server = bridge("--leds 30")
+    (tmp_path / "a.toml").write_text("max_current = 300")
+    monkeypatch.setenv("WS2812_CONFIG", str(tmp_path / "a.toml"))
+    try:
+        NeoPixel(board.D18, 30).fill((255, 255, 255))
+    finally:
+        LANES.close()
+    assert 270 < 30 + sum(server.settled()) * 18.5 / 255 <= 300
 
 
 def test_a_strip_that_is_refused_takes_no_lane(script):
