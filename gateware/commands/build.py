@@ -6,6 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from amaranth_ws2812.boards import Board
+from amaranth_ws2812.shared.options.host_settings import warn_of_host_settings
 from amaranth_ws2812.shared.options.recorded import with_recorded
 from amaranth_ws2812.shared.options.resolve import resolve
 from amaranth_ws2812.shared.options.table import BUILD, ETHERNET, LEDS, LIGHT
@@ -31,6 +32,7 @@ def build(arguments: argparse.Namespace) -> None:
     build = Build.of(resolve(options))
     if recording:
         show.check(recording, build.design, build.board)
+    warn_of_host_settings(arguments.all_options, build.design.info.features)
     warn_of_timing(build.design.chip, build.design.timing)
     if warning := build.board.baud_warning(build.design.baud):
         warn(warning)

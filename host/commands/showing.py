@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from amaranth_ws2812.shared.options import values
+from amaranth_ws2812.shared.options.host_settings import warn_of_host_settings
 from amaranth_ws2812.shared.options.table import EXTENT, GROUPS, LIGHT, option_names
 from amaranth_ws2812.shared.program import Commands
 from amaranth_ws2812.shared.protocol.messages import Feature
@@ -80,6 +81,7 @@ def set_(arguments: argparse.Namespace) -> None:
     """change lanes, colour or power settings, and draw the frame on show again"""
     warn_of_layout("set", options := arguments.options)
     with open_strip(options) as strip:
+        warn_of_host_settings(arguments.all_options, strip.group.boards[0].features)
         if settings := options.given(LIGHT):
             strip.configure(**settings)
 

@@ -1,0 +1,24 @@
+"""`set` with what only the host applies."""
+
+from pathlib import Path
+
+import pytest
+
+
+@pytest.mark.parametrize(
+    ("text", "warning"),
+    [
+        ('[[lane]]\nleds = 9\nname = "eaves"\nbrightness = "40%"', "brightness of lane eaves,"),
+        ("leds = 9\n[[lane]]\n[[lane]]\ngroup = 3", "group of lane 1,"),
+        ('leds = "9,0,9"\ngroup = 3', "group of lanes 0, 2,"),
+    ],
+)
+def test_a_setting_that_the_board_does_not_keep(text, warning, cli):
+    Path("a.toml").write_text(text)
+    assert f"the board does not keep the {warning}" in cli("set")
+    assert cli("fill red") == ""
+
+
+def test_the_boards_own_brightness_and_the_defaults_pass_in_silence(cli):
+    Path("a.toml").write_text("brightness = 0.5\n[[lane]]\nleds = 9\nbrightness = 1\ngroup = 1")
+    assert cli("set") == ""
