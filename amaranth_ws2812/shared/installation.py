@@ -17,6 +17,8 @@ class Setup:
     settings: Settings
     #: The current of the die in which `settings` counts its limit.
     die_ma: float
+    #: As a connected board reports it. It decides the advice for lanes that do not fit.
+    board_name: str = ""
 
     @property
     def lengths(self) -> tuple[int, ...]:

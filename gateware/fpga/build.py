@@ -11,6 +11,7 @@ from pathlib import Path
 from amaranth_ws2812.boards import Board
 from amaranth_ws2812.shared.installation import Installation
 from amaranth_ws2812.shared.light import milliamps
+from amaranth_ws2812.shared.options.capacity import board_that_holds
 from amaranth_ws2812.shared.protocol.messages import Feature
 from amaranth_ws2812.shared.support.errors import Error
 
@@ -18,7 +19,7 @@ from ..design import Design
 from ..design.network import NetworkDesign
 from .card.top import CardTop
 from .family import DoesNotFit, EthernetFamily, Family, Placement, TooLarge
-from .parts import part_of
+from .parts import part_of, pool_for
 from .pins import Pinout
 from .plan import find_board, plan
 from .top import Top
@@ -103,14 +104,28 @@ class Build:
                 f"the design misses timing: it reaches {reached_hz / 1e6:.1f} MHz "
                 f"and needs {needed_hz / 1e6:g}; try another --seed"
             )
-        raise DoesNotFit(f"{failure}; {self._ways_to_shrink()}")
+        raise DoesNotFit(failure + self._advice())
 
-    def _ways_to_shrink(self) -> str:
-        features = self.design.features
-        ways = ["use fewer --lanes or --leds"]
-        ways += ["leave out --interpolate"] * (Feature.INTERPOLATION in features)
-        ways += ["give --without foreign"] * (Feature.FOREIGN_PROTOCOLS in features)
-        return ", or ".join(ways)
+    def _advice(self) -> str:
+        """The end of a failed build's message: a larger board, and what makes this design smaller.
+
+        Only another build can tell whether a smaller design is small enough.
+        """
+        design, part, advice = self.design, part_of(self.board), ""
+        larger = board_that_holds(design.lanes, sum(design.lengths) * len(design.order))
+        if larger and not part.roomy:
+            advice += f". A larger FPGA holds it: --board {larger}"
+        usual = pool_for(part, design.features, design.lanes, 0, 3, is_core=False)
+        savings = {
+            "fewer --lanes": design.lanes > 1,
+            f"at most {usual.size // len(design.order)} LEDs": design.pool_bytes > usual.size,
+            "no --interpolate": Feature.INTERPOLATION in design.features,
+            "no --count-pin": Feature.LED_COUNTER in design.features,
+            "--without foreign": Feature.FOREIGN_PROTOCOLS in design.features,
+        }
+        if ways := [way for way, applies in savings.items() if applies]:
+            advice += f". It would be smaller with {', or '.join(ways)}"
+        return advice
 
     def _report(self, placement: Placement) -> dict[str, object]:
         design = self.design

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from amaranth_ws2812.boards import Board
+from amaranth_ws2812.shared.options.capacity import board_that_holds
 from amaranth_ws2812.shared.protocol.lanes import MAX_FRAME_BYTES
 from amaranth_ws2812.shared.protocol.messages import Feature
 from amaranth_ws2812.shared.support.errors import Error, choose
@@ -29,9 +30,15 @@ class Pool:
     block_rams_left: int
 
 
-def card_pool(leds: int, pixel_bytes: int) -> Pool:
+def _too_many(leds: int, most: int, lanes: int, pixel_bytes: int) -> Error:
+    board = board_that_holds(lanes, leds * pixel_bytes)
+    other = f"a board that holds them, such as --board {board}" if board else "several boards"
+    return Error(f"{leds} LEDs are too many: this board holds {most}. Use fewer, or {other}")
+
+
+def card_pool(lanes: int, leds: int, pixel_bytes: int) -> Pool:
     if leds > (most := CARD_POOL_BYTES // pixel_bytes):
-        raise Error(f"{leds} LEDs are too many: this board holds {most}. Use fewer, or several")
+        raise _too_many(leds, most, lanes, pixel_bytes)
     return Pool(CARD_POOL_BYTES, spram=False, block_rams_left=0)
 
 
@@ -65,5 +72,4 @@ def pool_for(
     if needed <= spram_bytes:
         return Pool(spram_bytes, True, free - more_for_lanes)
     most = (spram_bytes or rams * ram_bytes) // pixel_bytes
-    cure = "several boards" if spram_bytes else "a board with a UP5K, such as the icebreaker"
-    raise Error(f"{leds} LEDs are too many: this board holds {most}. Use fewer, or {cure}")
+    raise _too_many(leds, most, lanes, pixel_bytes)

@@ -16,6 +16,7 @@ from amaranth_ws2812.shared.lane import (
     in_use,
 )
 from amaranth_ws2812.shared.light import milliamps
+from amaranth_ws2812.shared.options.capacity import board_that_holds
 from amaranth_ws2812.shared.options.lengths import panel_hint
 from amaranth_ws2812.shared.protocol.lanes import MAX_LANES
 from amaranth_ws2812.shared.protocol.messages import Feature, Settings
@@ -115,7 +116,7 @@ def plan(installation: Installation, *, core_clock_hz: float | None = None) -> D
         strips = _made_plain(strips, wanted.usual_order)
     leds, pixel_bytes = sum(strip.leds for strip in strips), len(common_order(strips))
     if is_card:
-        pool = card_pool(leds, pixel_bytes)
+        pool = card_pool(wanted.lanes or len(strips), leds, pixel_bytes)
     else:
         pool = pool_for(part, features, lanes, leds, pixel_bytes, is_core=bool(core_clock_hz))
     rams_left = pool.block_rams_left
@@ -195,8 +196,18 @@ def _lane_count(installation: Installation, default: int, available: int, owner:
     if lanes > MAX_LANES:
         raise Error(f"{lanes} lanes are too many; the limit is {MAX_LANES}{hint}")
     if lanes > available:
-        raise Error(f"{owner} has {available} lane pins, not {lanes}; name more with --pins{hint}")
+        cure = "name more" if wanted.pins else _more_pins(installation.lanes, lanes)
+        raise Error(f"{owner} has {available} lane pins, not {lanes}; {cure}{hint}")
     return lanes
+
+
+def _more_pins(strips: tuple[Lane, ...], lanes: int) -> str:
+    """Advise a user whose board has fewer lane pins than `lanes`."""
+    frame_bytes = sum(strip.leds for strip in strips) * len(common_order(strips))
+    board = board_that_holds(lanes, frame_bytes)
+    if board is None:
+        return "use several boards"
+    return f"use --board {board} or, if the FPGA has pins and logic to spare, name them with --pins"
 
 
 def _features(wanted: Bitstream, setup: Setup, part: Part, timing: Timing, lanes: int) -> Feature:

@@ -91,7 +91,8 @@ class Board:
 
     def setup_of(self, state: State) -> Setup:
         """Give a state's lanes and settings, with the board's own limits and none of a source."""
-        setup = Setup(state.wiring.lanes, state.wiring.sized, state.settings, self.die_ma)
+        wiring, name = state.wiring, self._rules.board_name
+        setup = Setup(wiring.lanes, wiring.sized, state.settings, self.die_ma, name)
         return with_limits(setup, state.own) if state.carried else setup
 
     @property

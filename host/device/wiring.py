@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from amaranth_ws2812.shared.chips import CHIPS, find_chip
 from amaranth_ws2812.shared.installation import Setup
 from amaranth_ws2812.shared.lane import ORDERS, Lane, are_plain, carrying_lengths, common_order
-from amaranth_ws2812.shared.options.lengths import what_holds
+from amaranth_ws2812.shared.options.capacity import what_holds
 from amaranth_ws2812.shared.protocol.lanes import FULL_WEIGHT, ORDER_CODES
 from amaranth_ws2812.shared.protocol.messages import (
     Command,
@@ -73,6 +73,10 @@ class LaneRules:
         """Whether each lane can have a current limit of its own."""
         return self._keeps_strips
 
+    @property
+    def board_name(self) -> str:
+        return unpack_name(self._info.board_name)
+
     def capacity(self, order: str) -> int:
         return self._info.pool_bytes // len(order)
 
@@ -113,7 +117,7 @@ class LaneRules:
         self._warn_of_timing(lanes, old.lanes)
         lengths, order = tuple(lane.leds for lane in lanes), common_order(lanes)
         if self._keeps_strips:
-            self._check_room(lengths, order)
+            self._check_room(lanes, lengths, order)
             lanes = tuple(self._under_ceiling(*each) for each in enumerate(lanes))
             fields = tuple(self._fields(*each, sized) for each in enumerate(lanes))
             return Wiring(lanes, sized, lengths, order, fields)
@@ -124,14 +128,14 @@ class LaneRules:
                 "UP5K or 8K FPGA"
             )
         if are_plain(lanes):
-            self._check_room(lengths, order)
+            self._check_room(lanes, lengths, order)
             return Wiring(lanes, sized, lengths, order)
         warn(
             "this bitstream cannot keep lanes that differ, so this program stands in for it: "
             "give the lanes each time. Other senders, and white balance, know one order only"
         )
         # The board keeps its order, since the next program takes that for lanes that name none.
-        self._check_room(lengths := carrying_lengths(lanes, old.order), old.order)
+        self._check_room(lanes, lengths := carrying_lengths(lanes, old.order), old.order)
         return Wiring(lanes, sized, lengths, old.order, remapper=ByteRemapper(lanes, old.order))
 
     def limited(self, old: Wiring, lanes: tuple[Lane, ...]) -> Wiring:
@@ -145,11 +149,11 @@ class LaneRules:
                 fields[pin] = replace(fields[pin], allowance=min(allowance, built.allowance))
         return replace(old, lanes=lanes, fields=tuple(fields))
 
-    def _check_room(self, lengths: Sequence[int], order: str) -> None:
+    def _check_room(self, lanes: Sequence[Lane], lengths: Sequence[int], order: str) -> None:
         if sum(lengths) > self.capacity(order):
             raise Error(
                 f"{sum(lengths)} LEDs are too many: this bitstream holds {self.capacity(order)}. "
-                f"Use fewer, or {what_holds(lengths, len(order))}"
+                f"Use fewer, or {what_holds(lanes, self.board_name)}"
             )
 
     def _unpacked(self, body: bytes) -> tuple[StripFields, ...]:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from amaranth_ws2812.shared.lane import Lane
+from amaranth_ws2812.shared.options.capacity import what_holds
 from amaranth_ws2812.shared.protocol.lanes import MAX_LANE_LEDS, MAX_LANES, MAX_NULL
 
 from ..bridge.artnet import ArtNet
@@ -54,21 +55,26 @@ def outputs_of(lanes: Sequence[Lane]) -> list[dict[str, object]]:
     ]
 
 
-def read_upload(message: dict[str, Any], lanes: Sequence[Lane]) -> Upload:
-    """What becomes of these lanes. Those that it leaves out have no LEDs."""
+def read_upload(message: dict[str, Any], lanes: Sequence[Lane], board_name: str = "") -> Upload:
+    """Apply an uploaded configuration to a board's lanes. Those that it leaves out get no LEDs.
+
+    `board_name` decides the advice for an upload with more ports than the board has lanes.
+    """
     outputs = _at(message, "hw", "led", "ins") or []
     if not isinstance(outputs, list) or not all(isinstance(each, dict) for each in outputs):
         raise Error("hw.led.ins must be a list of outputs")
     found: dict[int, Lane] = {}
     for output in outputs:
-        if (pin := _lane_of(output.get("pin"))) >= len(lanes):
-            raise Error(f"port {pin + 1}: the board has {len(lanes)} lanes; build it with more")
-        if pin in found:
+        if (pin := _lane_of(output.get("pin"))) in found:
             raise Error(f"port {pin + 1} is given twice")
         try:
-            found[pin] = _changed(lanes[pin], output)
+            found[pin] = _changed(lanes[pin] if pin < len(lanes) else Lane(), output)
         except Error as error:
             raise Error(f"port {pin + 1}: {error}") from None
+    if beyond := [pin for pin, lane in found.items() if pin >= len(lanes) and lane.leds]:
+        wanted = [found.get(pin, Lane()) for pin in range(max(beyond) + 1)]
+        advice = what_holds(wanted, board_name)
+        raise Error(f"port {min(beyond) + 1}: the board has {len(lanes)} lanes; {advice}")
     changed = [found.get(pin, replace(lane, leds=0)) for pin, lane in enumerate(lanes)]
     if not any(lane.leds for lane in changed):
         raise Error("no port has pixels; put a model on one")

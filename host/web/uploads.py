@@ -56,7 +56,7 @@ class Uploads:
     def _carry_out(self, message: dict[str, Any], strip: Strip) -> Options:
         file = self._file
         now = resolve(file.options(file.read()), strip.surface.installation)  # it may be edited
-        upload = read_upload(message, now.lanes)
+        upload = read_upload(message, now.lanes, now.boards[0].board_name)
         options = file.options(text := file.edited(upload.lanes, self._universes(upload)))
         of_lanes = options.only(LEDS, LAYOUT, "group")
         surface = Surface(resolve(of_lanes, strip.surface.installation))

@@ -49,6 +49,8 @@ def panel_hint(lengths: Sequence[int] | None) -> str:
     """The end of an error about too many lanes, for someone who took 16x16 for a panel's size."""
     if not lengths or len(lengths) < 2 or len(set(lengths)) > 1:
         return ""
+    if 3 * sum(lengths) > MAX_FRAME_BYTES:  # no board would hold that panel either
+        return ""
     size = f"{len(lengths)}x{lengths[0]}"
     return (
         f". {size} means {len(lengths)} strips of {lengths[0]}; "
@@ -60,10 +62,3 @@ def format_leds(lengths: Sequence[int]) -> str:
     """The shortest spelling that `parse_leds` reads back."""
     runs = [(length, len(list(run))) for length, run in groupby(lengths)]
     return ",".join(f"{repeat}x{length}" if repeat > 1 else str(length) for length, repeat in runs)
-
-
-def what_holds(lengths: Sequence[int], pixel_bytes: int) -> str:
-    """The cure for lanes that a bitstream cannot hold."""
-    if sum(lengths) * pixel_bytes > MAX_FRAME_BYTES:
-        return "several boards"
-    return f"build one with --leds {format_leds(lengths)}"

@@ -9,7 +9,8 @@ from ..lane import Lane, Placing, in_use
 from ..protocol.messages import Settings
 from ..protocol.shows import SHOW_TIMEOUT_MS
 from ..support.errors import Error
-from .lengths import panel_hint, what_holds
+from .capacity import what_holds
+from .lengths import panel_hint
 from .precedence import LANE_KEYS, is_divided, lane_layout, lane_options, lanes_described, table_of
 from .reading import Config, read
 from .table import BUILD, ETHERNET, GROUPS, LAYOUT, LIGHT, Options
@@ -52,8 +53,10 @@ def _blank_board(options: Options) -> Setup:
 def _board(options: Options, found: Setup, first_number: int, divided: bool) -> Setup:
     pins, count = len(found.lanes), lanes_described(options)
     if count > pins and (not options.leds or any(options.leds[pins:])):
-        cure = panel_hint(options.leds) or (options.leds and f"; {what_holds(options.leds, 3)}")
-        raise Error(f"the board has {pins} lanes, not {count}{cure or ''}")
+        has = (*found.lanes, *[Lane()] * (count - pins))
+        wanted = [_lane(lane_options(options, pin), has[pin], False) for pin in range(count)]
+        advice = f"; {what_holds(wanted, found.board_name)}" if options.leds else ""
+        raise Error(f"the board has {pins} lanes, not {count}{advice}{panel_hint(options.leds)}")
     chosen, typed_layout = {which.casefold() for which in options.drawn_on}, lane_layout(options)
     lanes = []
     for pin, lane in enumerate(found.lanes):
@@ -65,7 +68,9 @@ def _board(options: Options, found: Setup, first_number: int, divided: bool) -> 
         is_spare = pin >= count and not lane.leds
         lanes.append(_lane(said.omitting("null") if is_spare and pin else said, lane, divided))
     settings = light.applied(options.given(LIGHT), found.settings, found.die_ma)
-    return Setup(tuple(lanes), found.sized or bool(options.leds), settings, found.die_ma)
+    return replace(
+        found, lanes=tuple(lanes), sized=found.sized or bool(options.leds), settings=settings
+    )
 
 
 def _lane(said: Options, found: Lane, divided: bool) -> Lane:

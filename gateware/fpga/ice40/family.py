@@ -125,7 +125,13 @@ def _explained(failure: toolchain.ToolFailed) -> Error:
     if pin := re.search(r"package does not have a pin named '(\w+)'", failure.output):
         return Error(f"this FPGA has no I/O pin {pin[1]}; choose another")
     cells = re.search(r"ICESTORM_LC:\s*(\d+)/\s*(\d+)", failure.output)
-    if cells and int(cells[1]) > 0.85 * int(cells[2]):
-        kind = TooLarge if int(cells[1]) > int(cells[2]) else DoesNotFit
-        return kind(f"the design does not fit: {cells[1]} logic cells of {cells[2]}")
+    used, available = map(int, cells.groups()) if cells else (0, 0)
+    if used > available:
+        return TooLarge(f"the design does not fit: it needs {used} logic cells of {available}")
+    if used > 0.85 * available:
+        # The eight cells of a tile share their clock, enable and reset, so some always stay empty.
+        return DoesNotFit(
+            f"placement failed: the design takes {used / available:.0%} of the logic cells "
+            f"({used} of {available}), and the placer needs more of them spare"
+        )
     return failure

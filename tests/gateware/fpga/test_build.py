@@ -32,7 +32,7 @@ def placed_at(monkeypatch):
         each = itertools.chain(fmax_hz, itertools.repeat(fmax_hz[-1]))
 
         def place(self, folder, seed):
-            (folder / "top.asc").touch()
+            (folder / self.family.ROUTED).touch()
             return build.Placement(next(each), 1, 2, 3, 0)
 
         monkeypatch.setattr(build.Build, "elaborate", lambda *_: None)
@@ -49,6 +49,58 @@ def test_a_design_that_misses_timing_leaves_no_bitstream(placed_at, tmp_path, ca
     assert main(["build", "--out", str(tmp_path)]) == 1
     assert "reaches 29.0 MHz and needs 30; try another --seed" in capsys.readouterr().err
     assert {"top.bin", "report.json"}.isdisjoint(path.name for path in tmp_path.iterdir())
+
+
+@pytest.mark.parametrize(
+    ("cells", "words", "placements"),
+    [(1196, "placement failed: the design takes 93% of", 3), (1300, "does not fit: it needs", 1)],
+)
+def test_a_full_fpga_is_told_from_one_that_is_too_small(
+    cells, words, placements, tmp_path, monkeypatch, capsys
+):
+    def fail(tool, *_, folder):
+        raise toolchain.ToolFailed(tool, f"ICESTORM_LC: {cells}/ 1280\nERROR: Unable to place")
+
+    monkeypatch.setattr(build.Build, "elaborate", lambda *_: None)
+    monkeypatch.setattr(build, "_fingerprint", lambda *_: "any")
+    monkeypatch.setattr(build.Build, "synthesise", lambda *_: None)
+    monkeypatch.setattr(toolchain, "run", fail)
+    assert main(["build", "--board", "icestick", "--lanes", "4", "--out", str(tmp_path)]) == 1
+    printed, said = capsys.readouterr()
+    assert words in said and printed.count("placing") == placements
+    assert said.endswith("holds it: --board icebreaker. It would be smaller with fewer --lanes\n")
+
+
+@pytest.mark.parametrize(
+    ("options", "ending"),
+    [
+        ("--board icestick --leds 800 --lanes 1", "smaller with at most 682 LEDs"),
+        ("--lanes 1 --without foreign", "try another --seed"),
+        ("--lanes 1 --interpolate", "smaller with no --interpolate, or --without foreign"),
+    ],
+)
+def test_only_what_makes_the_design_smaller_is_advised(
+    options, ending, placed_at, tmp_path, capsys
+):
+    placed_at(29e6)
+    assert main(["build", *options.split(), "--out", str(tmp_path)]) == 1
+    assert capsys.readouterr().err.endswith(f"{ending}\n")
+
+
+@pytest.mark.parametrize(
+    ("options", "is_warned"),
+    [("", True), ("--board colorlight_5a_75b", True), ("--without foreign", False)],
+)
+def test_a_lanes_brightness_earns_a_warning_if_senders_bypass_it(
+    options, is_warned, placed_at, tmp_path, capsys
+):
+    placed_at(99e6)
+    (config := tmp_path / "a.toml").write_text("[[lane]]\nleds = 9\nbrightness = 0.4\ngroup = 3")
+    assert main(["build", *options.split(), "--config", str(config), "--out", str(tmp_path)]) == 0
+    said = capsys.readouterr().err
+    assert [f"keep the {key} of lane 0" in said for key in ("brightness", "group")] == [
+        is_warned
+    ] * 2
 
 
 def test_compression_gives_way_where_the_design_would_not_fit(placed_at, tmp_path, capsys):

@@ -35,7 +35,7 @@ def test_the_light_block_is_left_out_where_it_cannot_keep_pace():
     ("options", "words"),
     [
         ({"leds": 11_000}, "this board holds 10922"),
-        ({"board": "icestick", "leds": 2000}, "a board with a UP5K"),
+        ({"board": "icestick", "leds": 2000}, "--board icebreaker"),
         ({"board": "icebraker"}, "did you mean 'icebreaker'"),
         ({"leds": "25x2"}, "has 24 lane pins"),
         ({"leds": "3x2", "lanes": 2}, "too few"),
