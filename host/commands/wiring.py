@@ -58,7 +58,7 @@ def _show_keys(strip: Strip, chosen: Collection[int]) -> None:
     leds = np.vstack([*map(strip.surface.widened, keys)])
     is_chosen = [number in chosen for number in range(len(lanes))]
     if (is_kept := ~np.repeat(is_chosen, strip.surface.lengths)).any():
-        leds[is_kept] = strip.group.on_show()[is_kept, : leds.shape[1]]
+        leds = np.where(is_kept[:, np.newaxis], strip.group.on_show()[:, : leds.shape[1]], leds)
     strip.group.show(leds, wait=True, lanes=is_chosen if is_kept.any() else None)
 
 
