@@ -157,12 +157,13 @@ class Stage:
                 listening=[], start=int, summary=str, close=int, sender=None, ports={}
             )
 
-        def site(hub, guard, *where):
-            self._notes += [hub.name, hub.store.path, vars(guard), where, hub.presets.schedule]
+        def site(loop, store, guard, *where):
+            name, schedule = loop.call(lambda state: (state.name, state.library.schedule))
+            self._notes += [name, store.path, vars(guard), where, schedule]
             return contextlib.nullcontext(SimpleNamespace(port=1))
 
-        def paint(hub):
-            return as_codes(PATTERNS["noise"](self._shows, hub.lanes.layout))
+        def frame(loader, now):
+            return as_codes(PATTERNS["noise"](self._shows, loader._renderer.surface.layout))
 
         self._patch(Board, "open", open_board)
         self._patch("amaranth_ws2812.host.device.last_frame.save", lambda *_: None)
@@ -185,8 +186,8 @@ class Stage:
             "amaranth_ws2812.host.commands.web.Announcer", self._noting(contextlib.nullcontext())
         )
         self._patch("amaranth_ws2812.host.web.store.secrets.token_hex", lambda size: "00" * size)
-        self._patch("amaranth_ws2812.host.web.hub.Hub.paint", paint)
-        self._patch("amaranth_ws2812.host.web.lights.FPS", math.inf)
+        self._patch("amaranth_ws2812.host.scenes.loader.SceneLoader.frame", frame)
+        self._patch("amaranth_ws2812.host.commands.web.FPS", math.inf)
         self._patch("amaranth_ws2812.host.web.store.secrets.token_urlsafe", lambda _: "secret")
         self._patch("platformdirs.user_state_path", lambda *_, **__: Path())
         self._patch(Board, "stored_shows", lambda board: [(0, "fire", 1000)])

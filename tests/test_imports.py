@@ -48,6 +48,7 @@ LAYERS = {
         "playing bridge sharing script_lanes",
         "board neopixel rpi_ws281x",
         "scenes",
+        "server",
         "web",
         "commands",
         "cli",

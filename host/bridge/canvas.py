@@ -1,8 +1,8 @@
-"""The pixels that senders write, and the hand-over of whole frames to the board's thread."""
+"""The pixels that senders write, and the hand-over of whole frames to another thread."""
 
 import itertools
 import threading
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -26,13 +26,19 @@ class Canvas:
     """One thread writes and pushes; another takes. Only the newest frame is kept.
 
     `channels` is 3 or 4, for all lanes or for each. A frame has a row for each LED and is as wide
-    as the widest lane; where a lane has no white, that column is 0.
+    as the widest lane; where a lane has no white, that column is 0. `on_frame` is called by a
+    push that leaves a frame where there was none to take.
     """
 
-    def __init__(self, lanes: tuple[int, ...], channels: int | Sequence[int]) -> None:
+    def __init__(
+        self,
+        lanes: tuple[int, ...],
+        channels: int | Sequence[int],
+        on_frame: Callable[[], None] = lambda: None,
+    ) -> None:
         widths = [channels] * len(lanes) if isinstance(channels, int) else channels
         sizes = [leds * width for leds, width in zip(lanes, widths, strict=True)]
-        self.lanes = lanes
+        self.lanes, self._on_frame = lanes, on_frame
         self.leds, self.channels = sum(lanes), max(widths)
         #: Each lane's first LED, and its first raw channel. The total comes last.
         self.lane_starts = [0, *itertools.accumulate(lanes)]
@@ -78,9 +84,11 @@ class Canvas:
     def push(self) -> None:
         with self._changed:
             self.pushed += 1
-            self.replaced += self._newest is not None
+            self.replaced += (is_replacement := self._newest is not None)
             self._newest = bytes(self._bytes)
             self._changed.notify()
+        if not is_replacement:
+            self._on_frame()
 
     def take(self, timeout: float) -> Pixels | None:
         with self._changed:

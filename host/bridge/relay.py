@@ -1,19 +1,13 @@
-"""The bridge's sockets, joined to a strip."""
+"""The bridge's sockets, joined to an installation's lanes."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
-from amaranth_ws2812.shared.protocol.messages import Feature
-from amaranth_ws2812.shared.support.errors import warn
-
-from ..errors import Error
+from ..drawing.surface import Surface
 from ..pixels import Pixels
-from ..strip import Strip
 from .canvas import Canvas
 from .server import Server
 from .universes import Universes
-
-#: Frames sent and not yet received by the board: enough to keep the link busy, and no backlog.
-IN_FLIGHT = 2
 
 
 @dataclass(frozen=True)
@@ -29,39 +23,34 @@ class Network:
 
 
 class Relay:
-    """It listens from when it is made until it is closed."""
+    """Listens for network senders until it is closed, and hands their frames on.
 
-    def __init__(self, network: Network, strip: Strip) -> None:
-        self.network, self._strip = network, strip
-        lanes = (strip.layout.width * strip.layout.height,) if network.as_picture else strip.lanes
-        widths = tuple(lane.channels for lane in strip.surface.lanes)
-        self._canvas = Canvas(lanes, strip.surface.channels if network.as_picture else widths)
+    `on_frame` is called, in the sockets' thread, when there is a frame to take.
+    """
+
+    def __init__(self, network: Network, surface: Surface, on_frame: Callable[[], None]) -> None:
+        self.network, self._surface = network, surface
+        if network.as_picture:
+            cells = surface.layout.width * surface.layout.height
+            self._canvas = Canvas((cells,), surface.channels, on_frame)
+        else:
+            lanes = tuple(lane.pixels for lane in surface.lanes)
+            self._canvas = Canvas(lanes, [lane.channels for lane in surface.lanes], on_frame)
         self.server = Server(self._canvas, network.address, network.ports, network.universes)
         self.server.start()
 
     def close(self) -> None:
         self.server.close()
 
-    def take(self, timeout: float) -> Pixels | None:
-        """When the link has room, the newest frame, as a row for each LED."""
-        strip = self._strip
-        strip.group.each(
-            lambda board: board.link.wait(lambda: len(board.link.in_flight) < IN_FLIGHT)
-        )
-        frame = self._canvas.take(timeout)
-        if settings := self._canvas.take_settings():
-            self._apply(settings)
-        if frame is None:
+    def take(self) -> Pixels | None:
+        """Return the newest frame, as a row for each pixel, or None if there is no new one."""
+        surface, layout = self._surface, self._surface.layout
+        if (frame := self._canvas.take(0)) is None:
             return None
         if self.network.as_picture:
-            return strip.surface.leds_of(frame.reshape(strip.layout.height, strip.layout.width, -1))
-        return frame if strip.sized else frame[: self._canvas.reach]
+            return surface.leds_of(frame.reshape(layout.height, layout.width, -1))
+        return frame if surface.sized else frame[: self._canvas.reach]
 
-    def _apply(self, settings: dict[str, object]) -> None:
-        """A sender's colour settings, as far as the boards can follow them."""
-        if not all(Feature.INTERPOLATION in board.features for board in self._strip.group.boards):
-            settings.pop("interpolate", None)
-        try:
-            self._strip.configure(**settings)
-        except Error as error:
-            warn(f"ignoring a sender's colour settings: {error}")
+    def take_settings(self) -> dict[str, object]:
+        """Return the colour options that senders have asked for since the last call."""
+        return self._canvas.take_settings()

@@ -5,8 +5,6 @@ import contextlib
 import ipaddress
 from typing import Any
 
-import numpy as np
-
 from amaranth_ws2812.shared.options import values
 from amaranth_ws2812.shared.options.table import LAYOUT, UNIVERSES, flag_of, option_names
 from amaranth_ws2812.shared.support.errors import choose, warn
@@ -16,11 +14,14 @@ from ..bridge.relay import Network, Relay
 from ..bridge.server import PROTOCOLS
 from ..bridge.universes import Universes
 from ..errors import Error
-from ..sharing.guests import Guests
+from ..server.loop import OutputLoop
+from ..server.sharing import Sharing
+from ..server.state import ServerState
+from ..server.writer import BoardWriter
 from .common import DRAWING, Stream, add_command
 
-IDLE_S = 0.1
-GUEST_POLL_S = 0.002
+#: With no scene to render, the loop only has to notice timeouts.
+IDLE_FPS = 10
 DMX = {"sacn", "artnet"}
 BRIDGING = (*DRAWING, *UNIVERSES)
 
@@ -95,29 +96,23 @@ def bridge(arguments: argparse.Namespace) -> None:
                 "give --as-picture"
             )
 
-    with Stream(arguments) as stream, contextlib.closing(Relay(network, stream.strip)) as relay:
+    with (
+        Stream(arguments) as stream,
+        OutputLoop(ServerState(stream.strip.surface), IDLE_FPS) as loop,
+        contextlib.closing(Relay(network, stream.strip.surface, loop.wake)) as relay,
+    ):
         stream.set_timeout()
-        with (guests := Guests(stream.strip)).admitted(arguments.options, "bridge"):
+        with (
+            BoardWriter(loop, stream.strip, keep=arguments.keep) as writer,
+            Sharing(loop, writer, "bridge") as sharing,
+        ):
+            writer.attach(relay)
+            sharing.publish(arguments.options)
             say_if_offline(network.address)
             announce(relay)
-            _pass_on(relay, guests, stream)
-
-
-def _pass_on(relay: Relay, guests: Guests, stream: Stream) -> None:
-    strip, received, is_flushed = stream.strip, np.zeros((0, 3), np.uint8), True
-    while True:
-        if (frame := relay.take(GUEST_POLL_S if guests.are_here else IDLE_S)) is not None:
-            received = frame
-            guests.hear_sender()
-        if guests.take() or frame is not None:
-            strip.show(guests.cover(received), wait=frame is None)
-            is_flushed = frame is not None
-        elif is_flushed or guests.are_here:
-            strip.sleep(0)
-        else:
-            strip.flush()  # no later frame would mend a guest's last one
-            is_flushed = True
-        stream.report(relay.server.summary())
+            while True:
+                writer.step()
+                stream.report(relay.server.summary())
 
 
 def add_to(commands: Any) -> None:

@@ -19,6 +19,7 @@ from amaranth_ws2812.shared.options.table import (
     LEDS,
     LIGHT,
     LINK,
+    PLACE,
     UNIVERSES,
     Options,
     flag_of,
@@ -76,10 +77,10 @@ def add_command(
 
 
 def open_strip(options: Options, *, reconnect: bool = False) -> Strip:
-    """The timeout is left to `stay_lit` and `Stream`, and the universes to the bridge."""
+    """The timeout is left to `stay_lit` and `Stream`, and the rest to the servers."""
     # A virtual board shows its own progress, and may draw in the terminal.
     with contextlib.nullcontext() if for_a_virtual_board(options) else waiting("finding the board"):
-        return Strip(config=options.omitting("timeout", *UNIVERSES), reconnect=reconnect)
+        return Strip(config=options.omitting("timeout", PLACE, *UNIVERSES), reconnect=reconnect)
 
 
 def assume_leds(strip: Strip) -> None:

@@ -2,17 +2,27 @@
 
 import argparse
 import dataclasses
+import functools
+from pathlib import Path
 
 from amaranth_ws2812.shared.options.resolve import resolve
 from amaranth_ws2812.shared.options.table import Options, flag_of
-from amaranth_ws2812.shared.support.errors import warn
+from amaranth_ws2812.shared.support.errors import folded, warn
 
+from ..drawing.patterns import PATTERNS
 from ..drawing.surface import Surface, lane_numbers
 from ..errors import Error
-from ..scenes.catalogue import Catalogue
-from ..scenes.scene import Described, Layer, Scene
-from ..scenes.sources import Solid, Source
-from ..scenes.staged import Staged
+from ..playing.files import check_readable
+from ..scenes.configured import configured_scenes
+from ..scenes.library import SceneLibrary
+from ..scenes.preset import Preset
+from ..scenes.scene import Layer, Scene
+from ..scenes.sources import Files, Solid, Source
+from ..scenes.spelling import colour_of, is_file, source_of
+from ..scenes.state_file import StateFile, default_state_path
+
+#: Before a name, it says that a scene is meant, and not a colour, pattern or file of that name.
+SCENE_PREFIX = "scene:"
 
 
 def add_lane_option(parser: argparse.ArgumentParser) -> None:
@@ -31,16 +41,16 @@ class LaneChoice:
     def __init__(self, arguments: argparse.Namespace) -> None:
         options: Options = arguments.options
         lanes = resolve(options).lanes
-        self.catalogue = Catalogue(options, getattr(arguments, "state", None))
+        self._given, self._state_path = options, getattr(arguments, "state", None)
         #: What each lane that was named shows, or None for the command's own source.
-        self._chosen: dict[str, Source | Described | None] = {}
+        self._chosen: dict[str, Source | Preset | None] = {}
         for text in arguments.lane:
             which, has_source, source = text.partition("=")
             number = lane_numbers(which, lanes)[0]
             which = str(number) if which.strip().isdigit() else lanes[number].name
             if which in self._chosen:
                 raise Error(f"--lane {which} is given twice")
-            self._chosen[which] = self.catalogue.find(source) if has_source else None
+            self._chosen[which] = self.find(source) if has_source else None
         self.own = tuple(which for which, source in self._chosen.items() if source is None)
         for name in options.typed("brightness", "max_current") if self.own else ():
             warn(f"{flag_of(name)} is the whole board's; a [[lane]] table gives a lane its own")
@@ -55,9 +65,43 @@ class LaneChoice:
         """Whether a lane has more than a colour of its own."""
         return not all(isinstance(each, Solid | None) for each in self._chosen.values())
 
-    def scene(self, own: Source | Described, surface: Surface) -> Scene:
+    @functools.cached_property
+    def library(self) -> SceneLibrary:
+        """The configuration's scenes and the page's. They are read only if they are needed."""
+        library, configured = SceneLibrary(), configured_scenes(self._given)
+        if self._state_path and not self._state_path.is_file():
+            raise Error(f"there is no file {self._state_path}; give the --state that `web` had")
+        if (path := self._state_path or default_state_path()).exists():
+            try:
+                library = StateFile.read(path).library
+            except Error as error:
+                warn(f"the page's scenes are left out: {error}")
+        return dataclasses.replace(library, configured=configured)
+
+    def preset(self, name: str) -> Preset:
+        """Find a scene by its name."""
+        if not self.library.by_name:
+            raise Error(
+                "there are no scenes; save one on the page of `ws2812 web`, "
+                "or give a --config with [[scene]] tables"
+            )
+        return self.library.named(name.removeprefix(SCENE_PREFIX))
+
+    def find(self, text: str) -> Source | Preset:
+        """Find what a word means: a pattern, a file or a colour, or else a scene."""
+        is_taken = text.lower() in PATTERNS or is_file(Path(text)) or bool(colour_of(text))
+        is_scene = folded(text) in map(folded, self.library.by_name)
+        if text.startswith(SCENE_PREFIX) or (is_scene and not is_taken):
+            return self.preset(text)
+        if is_scene:
+            warn(f"{text} is a colour, pattern or file; for the scene, write {SCENE_PREFIX}{text}")
+        if isinstance(source := source_of(text, scenes=self.library.by_name), Files):
+            check_readable(source.paths[0])
+        return source
+
+    def scene(self, own: Source | Preset, surface: Surface) -> Scene:
         """The command's own source comes first."""
-        chosen: dict[int, Source | Described | None] = {}
+        chosen: dict[int, Source | Preset | None] = {}
         for which, source in self._chosen.items():
             for number in map(surface.checked, lane_numbers(which, surface.lanes)):
                 if number in chosen:
@@ -66,18 +110,18 @@ class LaneChoice:
         if not self.own and len(chosen) == len(surface.used):
             warn("every lane has a source of its own, so the command's is not shown")
         lanes = tuple(number for number, source in chosen.items() if source is None)
-        scene = _on(lanes or None, own, surface)
+        scene = self._on(lanes or None, own, surface)
         for number, source in chosen.items():
-            scene = scene.under(_on((number,), source, surface)) if source else scene
+            scene = scene.under(self._on((number,), source, surface)) if source else scene
         return scene
 
-
-def _on(lanes: tuple[int, ...] | None, shown: Source | Described, surface: Surface) -> Scene:
-    if isinstance(shown, Source):
-        return Scene((Layer(shown, lanes, alone=lanes is not None),))
-    if isinstance(shown, Staged):
-        looks, used = shown.state.looks, len(surface.used)
-        if {*looks[used:]} - {*looks[:used]}:
-            warn(f"the scene is for {len(looks)} lanes, and is cut to {used}; --leds gives more")
-    scene = shown.scene(surface)
-    return Scene((Layer(Solid((0, 0, 0))),)).under(scene).only(lanes, surface) if lanes else scene
+    def _on(self, lanes: tuple[int, ...] | None, shown: Source | Preset, surface: Surface) -> Scene:
+        """Make the scene that has a source or a preset on some lanes, or with None on all."""
+        if isinstance(shown, Source):
+            return Scene((Layer(shown, lanes, alone=lanes is not None),))
+        saved, used = shown.on_pins(surface.used).lanes, max(surface.used, default=0) + 1
+        if {*saved[used:]} - {*saved[:used]}:
+            warn(f"the scene is for {len(saved)} lanes, and is cut to {used}; --leds gives more")
+        scene = self.library.resolve(shown, surface)
+        dark = Scene((Layer(Solid((0, 0, 0))),))
+        return dark.under(scene).only(lanes, surface) if lanes else scene

@@ -26,8 +26,8 @@ from ..drawing.surface import ASSUMED_LEDS, Surface
 from ..errors import Error
 from ..playing import files, images, shows
 from ..playing.playlist import FPS_RANGE
+from ..scenes.preset import Preset
 from ..scenes.recording import Recorder
-from ..scenes.scene import Described
 from ..scenes.sources import Drawn, Files, Solid, Source
 from ..scenes.spelling import styled
 from .lane_choice import LaneChoice, add_lane_option
@@ -72,7 +72,7 @@ class Inputs:
         self._unused = [*self._style, *(n for n in ("fps", "start_channel") if vars(arguments)[n])]
 
         self._lanes = lanes = LaneChoice(arguments)
-        self._found = [(name, lanes.catalogue.find(name)) for name in arguments.inputs]
+        self._found = [(name, lanes.find(name)) for name in arguments.inputs]
         paths = [each.paths[0] for _, each in self._found if isinstance(each, Files)]
         if all(isinstance(each, Drawn | Solid) for _, each in self._found) and not lanes.may_move:
             self._unused += lanes.options.typed("scale")
@@ -111,7 +111,7 @@ class Inputs:
         #: For the show's label.
         self.order = orders.pop() if len(orders) == 1 and is_given else None
 
-    def _with_options(self, found: Source | Described) -> Source | Described:
+    def _with_options(self, found: Source | Preset) -> Source | Preset:
         if isinstance(found, Drawn):
             source, taken = styled(found, self._style)
             self._used(*taken)
@@ -128,9 +128,9 @@ class Inputs:
             self._used("fps")
         return found
 
-    def _title(self, name: str, found: Source | Described) -> str:
+    def _title(self, name: str, found: Source | Preset) -> str:
         if not isinstance(found, Source):
-            return self._lanes.catalogue.scene(name)[0]
+            return found.name
         return "input" if name == "-" else name if isinstance(found, Solid) else Path(name).stem
 
     def _used(self, *names: str) -> None:

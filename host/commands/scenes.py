@@ -17,15 +17,15 @@ def scene(arguments: argparse.Namespace) -> None:
     """show a scene that the page saved, or one of the --config file; with no name, list them"""
     lanes = LaneChoice(arguments)
     if arguments.name is None:
-        print("\n".join(lanes.catalogue.scenes) or "There are no scenes; see docs/scenes.md.")
+        print("\n".join(lanes.library.by_name) or "There are no scenes; see docs/scenes.md.")
         if arguments.options.typed(*GROUPS) or arguments.lane or arguments.seconds:
             warn("with no NAME the scenes are only listed, and no option is used")
         return
-    _, described = lanes.catalogue.scene(arguments.name)
+    preset = lanes.preset(arguments.name)
     seconds = None if arguments.seconds is None else values.seconds(arguments.seconds)
     with Stream(arguments, lanes.options) as stream:
         assume_leds(stream.strip)
-        chosen = lanes.scene(described, stream.strip.surface)
+        chosen = lanes.scene(preset, stream.strip.surface)
         playback(stream, lanes, chosen).animate(chosen, seconds)
 
 

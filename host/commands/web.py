@@ -12,22 +12,25 @@ import segno
 
 from amaranth_ws2812.shared.options.reading import read_for_user
 from amaranth_ws2812.shared.options.resolve import resolve
-from amaranth_ws2812.shared.options.table import PLACE, VIRTUAL, Options
+from amaranth_ws2812.shared.options.table import PLACE, VIRTUAL
 from amaranth_ws2812.shared.program import Commands
 from amaranth_ws2812.shared.support.errors import warn
 
 from ..bridge import sockets
-from ..bridge.relay import Network, Relay
+from ..bridge.relay import Relay
 from ..errors import Disconnected, Error
-from ..scenes.saved import HTTP_PORT, default_state_path
+from ..scenes.state_file import HTTP_PORT, default_state_path
+from ..server.loop import OutputLoop
+from ..server.sharing import Sharing
+from ..server.state import Report
+from ..server.writer import BoardWriter
 from ..strip import Strip, for_a_virtual_board
 from ..web.guards import Guard
-from ..web.hub import Hub, Report
 from ..web.lane_file import LaneFile
-from ..web.lights import Lights
 from ..web.mdns import Announcer, host_name
 from ..web.segments import Segments
 from ..web.site import Site
+from ..web.state import WebState
 from ..web.store import Store
 from ..web.uploads import Uploads
 from .bridging import (
@@ -40,6 +43,7 @@ from .bridging import (
 )
 from .common import Stream, add_command, assume_leds
 
+FPS = 60
 RETRY_S = 1
 #: Home Assistant, LedFx and xLights ask no other, whatever is announced.
 WLED_PORT = 80
@@ -55,48 +59,46 @@ def web(arguments: argparse.Namespace) -> None:
     if not arguments.bridge:
         for flag in bridge_flags_in(arguments):
             warn(f"{flag} is not used with --no-bridge")
-    store = Store(arguments.state or default_state_path(arguments.http_port))
-    lanes = Segments.planned(resolve(arguments.options))
-    hub = Hub(arguments.name, store, lanes, arguments.options)
-    announces = _announces(arguments.mdns, network.address, wled_api)
-    guard = Guard(
-        store.opened.secret if is_open else None,
-        wled_api=wled_api,
-        names=arguments.host_name + [host_name(store.opened.mac)] * announces,
-    )
-    uploads = Uploads(lane_file, hub, network.universes.first_artnet) if lane_file else None
-    with (
-        contextlib.suppress(KeyboardInterrupt),  # while there is no board
-        Site(hub, guard, network.address, arguments.http_port, uploads) as site,
-    ):
+    with contextlib.ExitStack() as stack:
+        path = arguments.state or default_state_path(arguments.http_port)
+        store = stack.enter_context(Store.exclusive(path))
+        segments = Segments.planned(resolve(arguments.options))
+        state = WebState(arguments.name, store.opened, segments, arguments.options)
+        check_lanes, first_artnet = state.library.check_lanes, network.universes.first_artnet
+        uploads = Uploads(lane_file, check_lanes, first_artnet) if lane_file else None
+        mac, announces = store.opened.mac, _announces(arguments.mdns, network.address, wled_api)
+        guard = Guard(
+            store.opened.secret if is_open else None,
+            wled_api=wled_api,
+            names=arguments.host_name + [host_name(mac)] * announces,
+        )
+
+        stack.enter_context(contextlib.suppress(KeyboardInterrupt))  # while there is no board
+        loop = stack.enter_context(OutputLoop(state, FPS))
+        site = stack.enter_context(
+            Site(loop, store, guard, network.address, arguments.http_port, uploads)
+        )
         _print_links(network.address, site.port, guard)
-        with _wait_for_board(arguments, hub) as stream, contextlib.ExitStack() as later:
-            assume_leds(stream.strip)
-            stream.set_timeout()
-            if announces:  # not sooner: a client that finds no LEDs does not ask again
-                hub.use_lanes(Segments(stream.strip.surface))
-                later.enter_context(Announcer(network.address, site.port, store.opened.mac))
-                _say_announced(store.opened.mac, site.port)
-            while True:
-                arguments.options = _serve_lanes(arguments, hub, stream, uploads)
-
-
-def _serve_lanes(
-    arguments: argparse.Namespace, hub: Hub, stream: Stream, uploads: Uploads | None
-) -> Options:
-    """Until an upload changes them. Gives the options that hold then."""
-    with contextlib.ExitStack() as later:
-        relay = _start_bridge(network_of(arguments), stream.strip) if arguments.bridge else None
-        if relay:
-            later.callback(relay.close)
-        lights = Lights(hub, stream.strip, relay)
-        later.enter_context(lights.guests.admitted(arguments.options, "web"))
-        if relay:
-            announce(relay)
-        while not (uploads and (options := uploads.take(stream.strip))):
-            lights.step()
-            stream.report(relay.server.summary() if relay else f"{hub.report.fps:.0f} frames/s")
-        return options
+        stream = stack.enter_context(_wait_for_board(arguments, loop))
+        assume_leds(stream.strip)
+        stream.set_timeout()
+        writer = stack.enter_context(BoardWriter(loop, stream.strip, keep=arguments.keep))
+        sharing = stack.enter_context(Sharing(loop, writer, "web"))
+        if announces:  # not sooner: a client that finds no LEDs does not ask again
+            writer.attach(None)
+            stack.enter_context(Announcer(network.address, site.port, mac))
+            _say_announced(mac, site.port)
+        while True:  # once for each upload of lanes
+            with _bridge(arguments, stream.strip, loop) as relay:
+                writer.attach(relay)
+                sharing.publish(arguments.options)
+                if relay:
+                    announce(relay)
+                while not (uploads and (options := uploads.take(writer))):
+                    writer.step()
+                    rate = f"{writer.report.fps:.0f} frames/s"
+                    stream.report(relay.server.summary() if relay else rate)
+                arguments.options = options
 
 
 def _open_lane_file(arguments: argparse.Namespace, wled_api: bool) -> LaneFile:
@@ -127,24 +129,32 @@ def _say_announced(mac: str, port: int) -> None:
         print(f"Home Assistant finds it only with --http-port {WLED_PORT}.", flush=True)
 
 
-def _wait_for_board(arguments: argparse.Namespace, hub: Hub) -> Stream:
+def _wait_for_board(arguments: argparse.Namespace, loop: OutputLoop[WebState]) -> Stream:
+    def report(trouble: str) -> None:
+        loop.submit(lambda state: setattr(state, "report", Report(trouble=trouble)))
+
     is_virtual = for_a_virtual_board(arguments.options)
-    hub.report = Report(trouble="Starting the simulator" if is_virtual else "Finding the board")
+    report("Starting the simulator" if is_virtual else "Finding the board")
     while True:
         try:
             return Stream(arguments)
         except Disconnected as absence:
             warn(f"{absence}; waiting for it")
-            hub.report = Report(trouble=f"No board: {absence}")
+            report(f"No board: {absence}")
             time.sleep(RETRY_S)
 
 
-def _start_bridge(network: Network, strip: Strip) -> Relay | None:
-    try:
-        return Relay(network, strip)
-    except Error as error:
-        warn(f"network senders will not be heard: {error}")
-        return None
+def _bridge(
+    arguments: argparse.Namespace, strip: Strip, loop: OutputLoop[WebState]
+) -> contextlib.AbstractContextManager[Relay | None]:
+    """Listen for network senders, unless that is not wanted or not possible."""
+    if arguments.bridge:
+        network = network_of(arguments)
+        try:
+            return contextlib.closing(Relay(network, strip.surface, loop.wake))
+        except Error as error:
+            warn(f"network senders will not be heard: {error}")
+    return contextlib.nullcontext()
 
 
 def _print_links(address: str, port: int, guard: Guard) -> None:

@@ -26,6 +26,11 @@ class ClientCommand(enum.IntEnum):
     COVER = 0xF0
     #: Takes back all that this client has drawn and set.
     LEAVE = 0xF1
+    #: A 32-bit limit in mA for each pin, or 0 for none. It takes effect with the next frame.
+    LIMIT_LANES = 0xF2
+    #: This client had lost its server, and goes on. It does not switch the LEDs on, and its
+    #: lanes may now be longer than the server's, which cuts them.
+    RESUME = 0xF3
 
 
 class EndpointPort(serial.SerialBase):

@@ -1,7 +1,7 @@
 """The `[[scene]]` tables of a configuration file. docs/scenes.md describes them."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -9,10 +9,11 @@ from amaranth_ws2812.shared.options import values
 from amaranth_ws2812.shared.options.table import Options
 from amaranth_ws2812.shared.support.errors import choose, folded, warn
 
-from ..drawing.surface import Surface, lane_numbers
 from ..errors import Error, MissingFile
 from ..playing import files
-from .scene import MAX_NAME, Layer, Scene, name_of
+from .lane_state import LaneState
+from .preset import NUMBERS, Preset, name_of
+from .scene import MAX_NAME, Layer
 from .sources import USUAL_SECONDS, Drawn, Files, Source, Turns
 from .spelling import STYLES, source_of, styled
 
@@ -28,37 +29,23 @@ _READERS: dict[str, Callable[[str], Any]] = {
 _SOURCE_KEYS = ("source", *_READERS)
 
 
-@dataclass(frozen=True)
-class Configured:
-    name: str
-    brightness: float
-    #: The layer of all lanes, if there is one, and then those of lanes by their names or numbers.
-    layers: tuple[tuple[str | None, Layer], ...]
-
-    def scene(self, surface: Surface) -> Scene:
-        try:
-            layers = (_placed(layer, which, surface) for which, layer in self.layers)
-            return Scene(tuple(layers), self.brightness)
-        except Error as error:
-            raise Error(f"scene {self.name}: {error}") from None
-
-
-def configured_scenes(options: Options) -> dict[str, Configured]:
+def configured_scenes(options: Options) -> tuple[Preset, ...]:
+    """Read the tables. They are numbered in the file's order, after the page's own scenes."""
     if len(options.scenes) > MAX_SCENES:
         raise Error(f"a configuration has at most {MAX_SCENES} scenes, not {len(options.scenes)}")
-    scenes: dict[str, Configured] = {}
-    for number, table in enumerate(options.scenes, 1):
+    presets: list[Preset] = []
+    for index, table in enumerate(options.scenes):
         try:
-            scene = _read_scene(table, options.folder)
-            if folded(scene.name) in map(folded, scenes):
+            preset = _read_scene(table, options.folder, NUMBERS.stop + index)
+            if any(folded(preset.name) == folded(other.name) for other in presets):
                 raise Error("two scenes have this name")
         except Error as error:
-            raise Error(f"scene {str(table.get('name', number))[:MAX_NAME]}: {error}") from None
-        scenes[scene.name] = scene
-    return scenes
+            raise Error(f"scene {str(table.get('name', index + 1))[:MAX_NAME]}: {error}") from None
+        presets.append(preset)
+    return tuple(presets)
 
 
-def _read_scene(table: Mapping[str, Any], folder: Path) -> Configured:
+def _read_scene(table: Mapping[str, Any], folder: Path, number: int) -> Preset:
     keys = _by_name(table, ("name", "lane", *_SOURCE_KEYS))
     name, lanes = name_of(str(keys.pop("name", ""))), keys.pop("lane", {})
     if not isinstance(lanes, dict):
@@ -73,7 +60,10 @@ def _read_scene(table: Mapping[str, Any], folder: Path) -> Configured:
             layers.append((which, _read_layer(keys, folder)))
         except Error as error:
             raise Error(f"lane {which[:60]}: {error}") from None
-    return Configured(name, brightness, tuple(layers))
+    dimmed = tuple(
+        (which, replace(layer, brightness=layer.brightness * brightness)) for which, layer in layers
+    )
+    return Preset(number=number, name=name, lanes=(LaneState(scene=name),), layers=dimmed)
 
 
 def _read_layer(keys: dict[str, Any], folder: Path) -> Layer:
@@ -104,7 +94,10 @@ def _read_layer(keys: dict[str, Any], folder: Path) -> Layer:
 
 
 def _source(text: str, folder: Path, given: Mapping[str, Any]) -> tuple[Source, set[str]]:
-    """A missing file spoils only its own scene, and may be there by the time that is shown."""
+    """Return a source, and the names of the `given` keys that it takes.
+
+    A missing file spoils only its own scene, and may be there by the time that is shown.
+    """
     try:
         return styled(source_of(text, folder), given)
     except MissingFile as error:
@@ -145,10 +138,3 @@ def _value(name: str, value: object) -> Any:
 
 def _text(value: object) -> str:
     return ",".join(map(str, value)) if isinstance(value, list) else str(value)
-
-
-def _placed(layer: Layer, which: str | None, surface: Surface) -> Layer:
-    if which is None:
-        return layer
-    lanes = [surface.checked(number) for number in lane_numbers(which, surface.lanes)]
-    return replace(layer, lanes=tuple(lanes), alone=True)

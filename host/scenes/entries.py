@@ -11,7 +11,8 @@ from amaranth_ws2812.shared.support.errors import choose
 
 from ..errors import Error
 from .dates import DateRange, read_dates
-from .scene import MAX_NAME, OFF
+from .preset import name_of
+from .scene import OFF
 
 KEYS = ("at", "scene", "days", "until", "dates")
 SUNRISE, SUNSET = "sunrise", "sunset"
@@ -112,9 +113,7 @@ def _listed(value: object) -> str:
 def _scene(value: object) -> str | None:
     if not isinstance(value, str) or not (scene := value.strip()):
         raise Error(f'it needs a scene\'s name in quotes, or scene = "{OFF}"')
-    if scene[MAX_NAME:] or not scene.isprintable():
-        raise Error(f"{scene[:MAX_NAME]!r} cannot be a scene's name")
-    return None if scene.lower() == OFF else scene
+    return None if scene.lower() == OFF else name_of(scene)
 
 
 def _time(value: object) -> TimeOfDay:

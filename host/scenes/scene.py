@@ -1,11 +1,10 @@
-"""A scene: a source and a brightness for each lane."""
+"""The resolved form of a scene: a source and a brightness for each lane, ready to be drawn."""
 
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
-from typing import Protocol, Self
+from typing import Self
 
 from ..drawing.surface import Surface
-from ..errors import Error
 from ..limits import Limit
 from .sources import Source
 
@@ -83,16 +82,3 @@ class Scene:
             for layer in scene.layers
         )
         return Scene(tuple(layers), imitates_white=self.imitates_white or other.imitates_white)
-
-
-class Described(Protocol):
-    """A scene that can be read before the lanes are known."""
-
-    def scene(self, surface: Surface) -> Scene: ...
-
-
-def name_of(value: object) -> str:
-    name = " ".join(value.split()) if isinstance(value, str) else ""
-    if not name or len(name) > MAX_NAME or not name.isprintable() or name.casefold() == OFF:
-        raise Error(f'a scene needs a name of up to {MAX_NAME} characters, other than "{OFF}"')
-    return name

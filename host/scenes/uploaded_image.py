@@ -2,6 +2,7 @@
 
 import bisect
 import functools
+import re
 import time
 from dataclasses import dataclass
 from pathlib import Path
@@ -17,11 +18,23 @@ from .sources import Source, Track
 
 MAX_FRAMES = 1000
 MAX_READING_S = 20
+#: Formats that phones and drawing programs save and we cannot read, by how their files begin.
+_UNSUPPORTED = {
+    "SVG": rb"(\xef\xbb\xbf)?\s*(<[?!].*)?<svg",
+    "AVIF": rb".{4}ftypavi[fs]",
+    "HEIC": rb".{4}ftyp(hei|hev|mif1|msf1)",
+    "MP4 and MOV": rb".{4}ftyp",
+    "JPEG XL": rb"\xff\x0a|.{4}JXL ",
+    "PDF": rb"%PDF",
+}
 
 
 @dataclass(frozen=True)
 class UploadedImage(Source):
-    """It is read once, for all the LEDs and for each lane alone, and then plays from memory."""
+    """An uploaded picture or animation.
+
+    It is read once, for all the LEDs and for each lane alone, and then plays from memory.
+    """
 
     path: Path
     whole: Surface
@@ -50,7 +63,9 @@ def _read(uploaded: UploadedImage) -> tuple[list[dict[Surface, Pixels]], list[fl
     give_up, end = time.perf_counter() + MAX_READING_S, 0.0
     try:
         if not images.is_image(uploaded.path):
-            raise Error("that is not a picture; use PNG, JPEG, GIF or WebP")
+            kind = _unsupported_format(uploaded.path)
+            fault = f"{kind} files cannot be shown" if kind else "that is not a picture"
+            raise Error(f"{fault}; use PNG, JPEG, GIF or WebP")
         for cue in images.read(uploaded.path):
             if len(frames) == MAX_FRAMES:
                 raise Error(f"the animation is over the limit of {MAX_FRAMES:,} frames")
@@ -65,6 +80,14 @@ def _read(uploaded: UploadedImage) -> tuple[list[dict[Surface, Pixels]], list[fl
     if not frames:
         raise Error("the animation has no frames")
     return frames, ends
+
+
+def _unsupported_format(path: Path) -> str | None:
+    with path.open("rb") as file:
+        start = file.read(4096)
+    return next(
+        (kind for kind, magic in _UNSUPPORTED.items() if re.match(magic, start, re.S)), None
+    )
 
 
 def _laid(image: Image.Image, whole: Surface) -> dict[Surface, Pixels]:

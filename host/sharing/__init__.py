@@ -1,5 +1,5 @@
-"""How `web` and `bridge` let their user's other programs draw.
+"""The server's end of the sockets through which the user's other programs draw.
 
-`door` has the sockets, `visit` answers one program as a board would, and `guests` lays what they
-draw over the server's own frames. `device/servers.py` and `device/guest.py` are the other end.
+`listener` has the sockets, and `session` answers one client as a board would. `server/sharing.py`
+joins them to a server. `device/servers.py` and `device/client.py` are the client's end.
 """

@@ -1,4 +1,4 @@
-"""A server's sockets and its notice."""
+"""A server's sockets, and the notice by which clients find them."""
 
 import contextlib
 import dataclasses
@@ -14,15 +14,18 @@ from pathlib import Path
 from amaranth_ws2812.shared.options.table import Options
 
 from ..device import servers
-from ..device.group import Member
 from ..device.ports import USB_PREFIX, is_model
 from ..device.servers import Endpoint
+from ..strip import Strip
 
 MAX_CONNECTIONS = 64
 
 
 class Listener:
-    """It calls `serve`, in a thread for each connection, with the number of the endpoint."""
+    """Listens on a socket for each endpoint.
+
+    It calls `serve` in a new thread for each connection, with the endpoint's index.
+    """
 
     def __init__(
         self, endpoints: Sequence[Endpoint], serve: Callable[[int, socket.socket], None]
@@ -33,82 +36,99 @@ class Listener:
         if not servers.is_private(folder):
             raise PermissionError(0, "other users can enter it; give it the mode 700")
         _sweep()
+        self._notice, self._ports = folder / f"{name}.json", _unique_ports(endpoints)
+        self._sockets = [f"{name}.{index}" for index in range(len(endpoints))]
         with contextlib.ExitStack() as opened:
             self._selector = opened.enter_context(selectors.DefaultSelector())
-            self._alarm, bell = map(opened.enter_context, socket.socketpair())
-            self._selector.register(bell, selectors.EVENT_READ)
-            endpoints = [
-                dataclasses.replace(s, socket=f"{name}.{n}") for n, s in enumerate(endpoints)
-            ]
-            for number, endpoint in enumerate(endpoints):
+            self._stop_signal, stopped = map(opened.enter_context, socket.socketpair())
+            self._selector.register(stopped, selectors.EVENT_READ)
+            for index, socket_name in enumerate(self._sockets):
                 listener = opened.enter_context(socket.socket(socket.AF_UNIX))
-                with servers.address_of(endpoint.socket) as address:
+                with servers.address_of(socket_name) as address:
                     listener.bind(address)
-                opened.callback((folder / endpoint.socket).unlink, missing_ok=True)
+                opened.callback((folder / socket_name).unlink, missing_ok=True)
                 listener.listen()
-                self._selector.register(listener, selectors.EVENT_READ, (number, listener))
-            notice = folder / f"{name}.json"
-            opened.callback(notice.unlink, missing_ok=True)
-            notice.write_text(
-                json.dumps({"format": servers.FORMAT, "seats": [*map(vars, endpoints)]})
-            )
+                self._selector.register(listener, selectors.EVENT_READ, (index, listener))
+            opened.callback(self._notice.unlink, missing_ok=True)
+            self.publish(endpoints)
             self._opened = opened.pop_all()
-        self._thread = threading.Thread(target=self._admit, daemon=True)
+        self._thread = threading.Thread(target=self._accept, daemon=True)
         self._thread.start()
 
+    def publish(self, endpoints: Sequence[Endpoint]) -> None:
+        """Write the notice. The endpoints keep the ports and sockets that they had at first."""
+        described = [
+            vars(dataclasses.replace(endpoint, port=port, socket=name))
+            for endpoint, port, name in zip(endpoints, self._ports, self._sockets, strict=True)
+        ]
+        draft = self._notice.with_suffix(".draft")
+        draft.write_text(json.dumps({"format": servers.FORMAT, "seats": described}))
+        draft.replace(self._notice)
+
     def close(self) -> None:
-        self._alarm.send(b"!")
+        self._stop_signal.send(b"!")
         self._thread.join()
         self._opened.close()
         for connection in self._connections.copy():
             with contextlib.suppress(OSError):
                 connection.shutdown(socket.SHUT_RDWR)
 
-    def _admit(self) -> None:
-        while knock := self._selector.select()[0][0].data:
+    def _accept(self) -> None:
+        while ready := self._selector.select()[0][0].data:
+            index, listener = ready
             with contextlib.suppress(OSError):
-                connection = knock[1].accept()[0]
+                connection = listener.accept()[0]
                 if len(self._connections) >= MAX_CONNECTIONS:
                     connection.close()
                     continue
                 self._connections.add(connection)
-                threading.Thread(target=self._run, args=(knock[0], connection), daemon=True).start()
+                threading.Thread(target=self._run, args=(index, connection), daemon=True).start()
 
-    def _run(self, number: int, connection: socket.socket) -> None:
+    def _run(self, index: int, connection: socket.socket) -> None:
         try:
             with connection, contextlib.suppress(OSError):
-                self._serve(number, connection)
+                self._serve(index, connection)
         finally:
             self._connections.discard(connection)
 
 
-def endpoints_of(members: Sequence[Member], options: Options, command: str) -> list[Endpoint]:
-    taken, endpoints = {endpoint.port for each in servers.servers() for endpoint in each}, []
-    for member in members:
-        board, port = member.board, member.name
+def endpoints_of(strip: Strip, options: Options, command: str) -> list[Endpoint]:
+    """Describe each of a server's boards for its clients. `Listener` fills in the sockets."""
+    endpoints = []
+    for member, setup in zip(strip.group.members, strip.surface.installation.boards, strict=True):
+        link, port = member.board.link, member.name
         if "://" not in port and not port.lower().startswith(USB_PREFIX):
             port = str(Path(port).absolute())
-        while port in taken:  # all models have one name
-            port += "+"
-        taken.add(port)
         endpoints.append(
             Endpoint(
                 port=port,
                 socket="",
                 server=f"ws2812 {command} (process {os.getpid()})",
-                virtual=board.link.virtual,
-                model=is_model(board.link.port),
-                sized=board.sized,
-                brightness=board.settings.brightness,
-                lanes=[lane.as_table() | lane.host_settings for lane in board.lanes],
+                virtual=link.virtual,
+                model=is_model(link.port),
+                sized=setup.sized,
+                brightness=setup.settings.brightness,
+                lanes=[lane.as_table() | lane.host_settings for lane in setup.lanes],
                 drawing=servers.drawing_of(options),
             )
         )
     return endpoints
 
 
+def _unique_ports(endpoints: Sequence[Endpoint]) -> list[str]:
+    """Add a + to a port that a server already has, since all models have one name."""
+    taken, ports = {endpoint.port for each in servers.servers() for endpoint in each}, []
+    for endpoint in endpoints:
+        port = endpoint.port
+        while port in taken:
+            port += "+"
+        taken.add(port)
+        ports.append(port)
+    return ports
+
+
 def _sweep() -> None:
-    """Removes what killed servers have left."""
+    """Remove what killed servers have left."""
     for notice in servers.folder().glob("*.json"):
         try:
             servers.connect(f"{notice.stem}.0").close()

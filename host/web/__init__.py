@@ -1,8 +1,7 @@
-"""`ws2812 web`: a page and WLED's API, which change one state that becomes frames.
+"""`ws2812 web`: a page and WLED's API, on top of `server/`.
 
-    page, wled, schedule --> Hub.state --> Projector --> Dimmer --> Lights --> Strip
-                                                           ^
-                                                bridge ----+
+    Page, WledApi, Gallery --> Dispatcher --> OutputLoop, which owns WebState
+                                   '--------> Store
 
-The main thread has the board. The site has a thread of its own, so neither waits for the other.
+The site has a thread of its own. Its handlers never touch the state: they send commands.
 """

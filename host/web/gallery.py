@@ -6,25 +6,32 @@ import io
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
+from urllib.parse import quote
 
 from aiohttp import web
 
 from ..drawing.surface import Surface
 from ..errors import Error
-from ..scenes.looks import OWN, PICTURE, Look, State
+from ..scenes.lane_state import OWN, PICTURE, LaneState
+from ..scenes.library import SceneLibrary
+from ..scenes.preset import Preset
 from ..scenes.recording import write_show
 from ..scenes.renderer import Renderer, without_white
-from ..scenes.saved import Saved
-from .hub import Hub
+from .dispatcher import Dispatcher
 from .messages import show_file
+from .segments import Segments
 from .thumbnails import STILL_AT_S, thumbnail
+
+MAX_STILLS = 256
 
 
 class Gallery:
-    def __init__(self, hub: Hub) -> None:
-        self._hub = hub
+    """The routes for patterns' thumbnails, scenes' tiles, and downloads."""
+
+    def __init__(self, dispatcher: Dispatcher) -> None:
+        self._dispatcher = dispatcher
         self._drawing, self._recording = ThreadPoolExecutor(1), asyncio.Lock()
-        self._still = functools.lru_cache(maxsize=256)(self._draw_still)
+        self._stills: dict[tuple[Preset, Surface], bytes] = {}
         self.routes = [
             web.get("/thumbnail", self._thumbnail),
             web.get("/scene/frame", self._frame),
@@ -39,19 +46,30 @@ class Gallery:
             changes["colour"] = list(bytes.fromhex(query.get("colour", "ffffff")))
         except ValueError:
             raise Error("colour must be in hexadecimal") from None
-        if (look := Look().changed(changes)).pattern == PICTURE:
+        if (lane := LaneState().changed(changes)).pattern == PICTURE:
             raise web.HTTPNotFound
-        draw = functools.partial(thumbnail, look, strip="strip" in query, still="still" in query)
+        draw = functools.partial(thumbnail, lane, strip="strip" in query, still="still" in query)
         body = await _drawn(draw, self._drawing)
         headers = {"Cache-Control": "private, max-age=60"}
         return web.Response(body=body, content_type="image/png", headers=headers)
 
     async def _frame(self, request: web.Request) -> web.Response:
-        draw = functools.partial(self._still, self._scene(request).state, self._hub.lanes.surface)
-        return web.Response(body=await _drawn(draw, self._drawing))
+        library, preset, lanes = await self._scene(request)
+        surface = lanes.surface
+
+        def draw() -> bytes:
+            renderer = Renderer(surface, library.resolve(_as_recalled(preset), surface))
+            return without_white(renderer.frame(STILL_AT_S)).tobytes()
+
+        if (still := self._stills.get((preset, surface))) is None:
+            still = await _drawn(draw, self._drawing)
+            if len(self._stills) == MAX_STILLS:
+                self._stills.clear()
+            self._stills[preset, surface] = still
+        return web.Response(body=still)
 
     async def _show(self, request: web.Request) -> web.Response:
-        saved, lanes = self._scene(request), self._hub.lanes
+        library, preset, lanes = await self._scene(request)
         if not lanes.known:
             raise Error("the number of LEDs is not known until the board is found")
         if len(lanes.surface.installation.boards) > 1:
@@ -60,22 +78,27 @@ class Gallery:
             raise web.HTTPTooManyRequests(text="another show is being recorded; try again")
 
         def record() -> bytes:
-            scene = self._hub.staged(saved.state).scene(lanes.surface)
-            write_show(file := io.BytesIO(), lanes.surface, {saved.name: scene})
+            scene = library.resolve(_as_recalled(preset), lanes.surface)
+            write_show(file := io.BytesIO(), lanes.surface, {preset.name: scene})
             return file.getvalue()
 
         async with self._recording:
             body = await _drawn(record)
-        headers = {"Content-Disposition": f"attachment; filename={show_file(saved.name)}"}
-        return web.Response(body=body, headers=headers)
+        name = show_file(preset.name)
+        field = f"filename={name}" if name.isascii() else f"filename*=UTF-8''{quote(name)}"
+        return web.Response(body=body, headers={"Content-Disposition": f"attachment; {field}"})
 
-    def _draw_still(self, state: State, surface: Surface) -> bytes:
-        renderer = Renderer(surface, self._hub.staged(state).scene(surface))
-        return without_white(renderer.frame(STILL_AT_S)).tobytes()
-
-    def _scene(self, request: web.Request) -> Saved:
+    async def _scene(self, request: web.Request) -> tuple[SceneLibrary, Preset, Segments]:
+        """Find the scene that a request names, with what is needed to draw it."""
         text = request.query.get("number", "")
-        return self._hub.presets.find(int(text) if text.isdecimal() and len(text) < 5 else text)
+        library, lanes = await self._dispatcher.read(lambda state: (state.library, state.segments))
+        number = int(text) if text.isdecimal() and len(text) < 5 else text
+        return library, library.numbered(number), lanes
+
+
+def _as_recalled(preset: Preset) -> Preset:
+    """Return a scene as the page would show it: lane by lane, even if it is the configuration's."""
+    return Preset().recalling(preset)
 
 
 async def _drawn(draw: Callable[[], bytes], thread: ThreadPoolExecutor | None = None) -> bytes:

@@ -4,7 +4,7 @@ import contextlib
 import itertools
 import os
 import shutil
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -39,6 +39,8 @@ class LaneFile:
             raise Error(f"cannot keep lanes in {path}: there is no such folder")
         if self._target.exists() and not self._target.is_file():
             raise Error(f"cannot keep lanes in {path}: it is not a file")
+        self._draft = self._target.with_name(f".{self._target.name}.draft")
+        self._remove_draft()  # a kill may have left one
 
     def read(self) -> str:
         return values.read_text(self.path, toml.KINDS) if self._target.exists() else _HEADING
@@ -77,11 +79,9 @@ class LaneFile:
             raise Error(f"cannot edit {self.path}: {error}") from None
         return document.as_string()
 
-    @contextlib.contextmanager
-    def replaced(self, text: str) -> Iterator[None]:
-        """The text is on the disk before the block, and takes the file's place if that succeeds."""
-        target, is_there = self._target, self._target.exists()
-        draft = target.with_name(f".{target.name}.{os.getpid()}")
+    def write(self, text: str) -> None:
+        """Replace the file atomically. It keeps its mode and its line endings."""
+        target, draft, is_there = self._target, self._draft, self._target.exists()
         try:
             if is_there and not os.access(target, os.W_OK):
                 raise Error(f"cannot save {self.path}: it is read-only")
@@ -92,13 +92,15 @@ class LaneFile:
                 file.write(text)
                 file.flush()
                 os.fsync(file.fileno())
-            yield
             draft.replace(target)
         except OSError as error:
             raise Error(f"cannot save {self.path}: {error.strerror}") from None
         finally:
-            with contextlib.suppress(OSError):
-                draft.unlink()
+            self._remove_draft()
+
+    def _remove_draft(self) -> None:
+        with contextlib.suppress(OSError):
+            self._draft.unlink()
 
 
 def _set_tables(document: tomlkit.TOMLDocument, lanes: Sequence[Lane]) -> None:

@@ -1,10 +1,11 @@
-"""What the page is told, topic by topic."""
+"""The messages that the page is sent, topic by topic."""
 
 import dataclasses
 import functools
 import re
 import time
 import unicodedata
+from datetime import datetime
 from typing import Any
 
 import numpy as np
@@ -14,15 +15,19 @@ from ..drawing.fonts import missing_letters
 from ..drawing.palettes import PALETTES
 from ..drawing.patterns import PATTERNS
 from ..drawing.patterns.shapes import shape_of
-from ..scenes.looks import MAX_TEXT, SOLID, Look, parameters_of
-from ..scenes.saved import NUMBERS
+from ..scenes.entries import SUNRISE, Entry
+from ..scenes.lane_state import MAX_TEXT, SOLID, LaneState, parameters_of
+from ..scenes.library import SceneLibrary
 from ..scenes.scene import MAX_NAME
-from .hub import Hub
-from .presets import Presets
+from ..server.compositor import Kind, Output
 from .segments import Segments
+from .state import WebState
+from .times import in_words
 
 Json = dict[str, Any]
 
+#: In characters of up to four bytes, which most file systems allow 255 of.
+_MAX_FILE_NAME = 60
 _ABOUT = {SOLID: "One colour."} | {name: pattern.__doc__ for name, pattern in PATTERNS.items()}
 _missing_letters = functools.lru_cache(maxsize=64)(missing_letters)
 
@@ -53,63 +58,113 @@ def setup(name: str, lanes: Segments) -> Json:
     }
 
 
-def state(hub: Hub) -> Json:
-    shown, preset = hub.state, hub.preset
-    return {
-        "on": hub.is_on,
-        "brightness": shown.brightness,
-        "looks": [_described(shown.look(lane)) for lane in range(len(hub.lanes.each))],
+def state_and_status(state: WebState, store_fault: str | None) -> Json:
+    """Describe what is chosen, as the topic "state", and how it is going, as "status"."""
+    output, now, current, preset = state.compose(), state.now(), state.current, state.preset_on_show
+    sender, left = sender_of(state, output), state.timer.left(now)
+    chosen = {
+        "on": output.on,
+        "brightness": current.brightness,
+        "looks": [_lane(current.lane(pin)) for pin in state.pins],
         "scene": preset and preset.name,
-        "hasPicture": bool(shown.picture),
-        "override": bool(hub.override),
+        "hasPicture": bool(current.picture),
+        "override": bool(state.override) and not output.shows(Kind.CLIENT),
     }
-
-
-def status(hub: Hub) -> Json:
-    now, timer, sender = time.perf_counter(), hub.dimmer.timer, hub.sender
-    left = timer.left(now)
-    return dataclasses.asdict(hub.report) | {
-        "sender": sender and f"{sender.protocol} from {sender.host}",
-        "fault": hub.projector.fault or hub.store.fault,
-        "playing": hub.projector.playing(now) if hub.state.on else None,
-        "sleep": None if left is None else {"minutes": timer.minutes, "left": round(left)},
-        "coming": hub.coming,
+    status = dataclasses.asdict(state.report) | {
+        "sender": sender and " from ".join(sender),
+        "fault": state.loader.fault or store_fault,
+        "playing": state.loader.playing(now) if current.on else None,
+        "sleep": None if left is None else {"minutes": state.timer.minutes, "left": round(left)},
+        "coming": state.coming,
         "time": time.strftime("%H:%M %Z"),
     }
+    return {"state": chosen, "status": status}
 
 
-def scenes(presets: Presets) -> list[Json]:
+def sender_of(state: WebState, output: Output) -> tuple[str, str] | None:
+    """Return the protocol and the host of the client on top, or else of the network sender."""
+    if output.shows(Kind.CLIENT):
+        return "ws2812", "localhost"
+    return (sender.protocol, sender.host) if (sender := state.sender) else None
+
+
+def covered_lanes(state: WebState) -> dict[Kind, str]:
+    """Name the lanes that show something other than the scene, by the kind of input on top."""
+    top, names = state.compose().top, dict[Kind, list[str]]()
+    for segment in state.segments.each:
+        if (kind := top[segment.pin].kind) != Kind.SCENE:
+            names.setdefault(kind, []).append(segment.name)
+    return {
+        kind: ", ".join(each) if len(each) <= 3 else f"{len(each)} lanes"
+        for kind, each in names.items()
+    }
+
+
+def scenes(library: SceneLibrary) -> list[Json]:
     return [
-        {"number": number, "name": scene.name, "configured": number not in NUMBERS}
-        | {"file": show_file(scene.name)}
-        | {"drawn": f"{hash(scene.state):x}"}  # so that a new look under an old name is news
-        for number, scene in presets.scenes.items()
+        {"number": number, "name": preset.name, "configured": preset.is_configured}
+        | {"file": show_file(preset.name)}
+        | {"drawn": f"{hash(preset):x}"}  # so that a tile is drawn again when its scene is replaced
+        for number, preset in library.by_number.items()
     ]
 
 
-def timers(presets: Presets) -> Json:
-    place, configured = presets.schedule.place, len(presets.configured_entries)
+def timers(library: SceneLibrary, now: float) -> Json:
+    """Describe the schedule's entries in the order of the day, with when each next applies."""
+    schedule, rows = library.schedule, []
+    for index, entry in enumerate(schedule.entries):
+        outlook = schedule.outlook(entry, now)
+        row = {
+            "table": entry.as_table(),
+            "configured": index < len(library.configured_entries),
+            "next": outlook.next and " ".join(in_words(outlook.next, now, schedule.zone)),
+            "skipped": outlook.skipped,
+        }
+        when = datetime.fromtimestamp(outlook.next, schedule.zone) if outlook.next else None
+        rows.append((_minute_of_day(entry, when), row))
     return {
-        "entries": [
-            {"table": entry.as_table(), "configured": number < configured}
-            for number, entry in enumerate(presets.schedule.entries)
-        ],
-        "place": place and dataclasses.astuple(place),
-        "hasConfiguredPlace": presets.configured_place is not None,
-        "fade": presets.library.fade,
+        "entries": [row for _, row in sorted(rows, key=lambda each: each[0])],
+        "place": schedule.place and dataclasses.astuple(schedule.place),
+        "hasConfiguredPlace": library.configured_place is not None,
+        "fade": library.fade,
     }
 
 
-def _described(look: Look) -> Json:
-    described = look.settings | {"missing": _missing_letters(look.text)}
-    if look != look.uncovered():
-        described |= {"pattern": "blinking" if look.blinks else "frozen", "scene": ""}
-    elif look.scene:
+def _minute_of_day(entry: Entry, next_time: datetime | None) -> int:
+    """Return an entry's place in the day. One that never comes has the sun of an equinox."""
+    if not entry.sun:
+        return entry.minutes
+    if next_time:
+        return 60 * next_time.hour + next_time.minute
+    return 60 * (6 if entry.sun == SUNRISE else 18) + entry.minutes
+
+
+def _lane(lane: LaneState) -> Json:
+    described = lane.as_json() | {"missing": _missing_letters(lane.text)}
+    if lane.is_frozen:
+        described |= {"pattern": "blinking" if lane.blinks else "frozen", "scene": ""}
+    elif lane.scene:
         described["pattern"] = "scene"
-    return described | {"showsColour": look.shows_colour and look == look.uncovered()}
+    return described | {
+        "showsColour": lane.shows_colour and not lane.is_frozen,
+        "canTint": lane.can_tint and not lane.is_frozen,
+    }
 
 
 def show_file(name: str) -> str:
-    """Every shell takes it with no quotes."""
-    letters = unicodedata.normalize("NFKD", name.casefold()).encode("ascii", "ignore").decode()
-    return f"{'-'.join(re.findall('[a-z0-9]+', letters)) or 'scene'}.show"
+    """Name a scene's show file so that every shell takes it without quotes.
+
+    Latin letters lose their accents, and the letters of other scripts stay. Symbols such as emoji
+    stay only in a name that has no letters.
+    """
+
+    def kept(categories: tuple[str, ...]) -> str:
+        return "".join(
+            unicodedata.normalize("NFKD", each).encode("ascii", "ignore").decode()
+            or (each if unicodedata.category(each).startswith(categories) else " ")
+            for each in unicodedata.normalize("NFC", name).casefold().replace("\ufe0f", "")
+        )
+
+    word = re.compile(r"(?:[a-z0-9]|[^\0-\x7f])+")
+    words = word.findall(kept(("L", "M", "N"))) or word.findall(kept(("So",)))
+    return f"{'-'.join(words)[:_MAX_FILE_NAME] or 'scene'}.show"

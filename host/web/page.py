@@ -1,29 +1,30 @@
-"""The page's side of the site."""
+"""The page's side of the site: its WebSocket, and the upload of pictures."""
 
 import asyncio
-import dataclasses
+import contextlib
 import json
+import math
 import time
-from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 from aiohttp import web
 
-from ..drawing.colours import extract_white
 from ..errors import Error
-from ..scenes.looks import PICTURE, Look, State
-from ..scenes.renderer import FULL, without_white
-from . import messages
-from .dimmer import Timer
-from .hub import Hub, Override
-from .presets import Presets
+from ..scenes.library import SceneLibrary
+from ..scenes.renderer import without_white
+from . import messages, page_requests
+from .dispatcher import Dispatcher
 from .segments import Segments
+from .state import WebState
 from .websockets import Client, WebSocketClients
 
 MAX_UPLOAD_BYTES = 16_000_000
 UPLOAD_S = 60
+#: Pages get a heartbeat this often, and quote the latest in each request.
+BEAT_S = 0.5
+#: A request that quotes an older heartbeat has been held up, and the user has given up on it.
+LATE_S = 3
 STATIC = Path(__file__).with_name("static")
 _TYPES = {
     ".html": "text/html",
@@ -31,11 +32,10 @@ _TYPES = {
     ".js": "text/javascript",
     ".svg": "image/svg+xml",
 }
-_LONGEST_S = 1e7
 
 
 def file_route(path: str, name: str) -> web.RouteDef:
-    """Read once, at the start, so that no request names a file."""
+    """Make the route of a static file. It is read now, so that no request names a file."""
     body, kind = (STATIC / name).read_bytes(), _TYPES[Path(name).suffix]
 
     async def serve(request: web.Request) -> web.Response:
@@ -45,13 +45,15 @@ def file_route(path: str, name: str) -> web.RouteDef:
 
 
 class Page:
-    """`changed` is called after each change of the state."""
+    """Passes the open pages' requests to the loop, and tells them of the state."""
 
-    def __init__(self, hub: Hub, changed: Callable[[], None]) -> None:
-        self._hub, self._changed = hub, changed
+    def __init__(self, dispatcher: Dispatcher) -> None:
+        self._dispatcher = dispatcher
         self._websockets = WebSocketClients(self._hear)
+        # What the slower messages were last made from.
         self._described: Segments | None = None
-        self._listed: Presets | None = None
+        self._listed: SceneLibrary | None = None
+        self._listed_minute = 0
         self._is_uploading = False
         self.routes = [
             file_route("/", "index.html"),
@@ -59,99 +61,100 @@ class Page:
             web.post("/picture", self._upload),
         ]
 
-    def announce(self) -> None:
-        hub, lanes, presets = self._hub, self._hub.lanes, self._hub.presets
-        if lanes is not self._described:
-            self._described = lanes
-            self._say("setup", messages.setup(hub.name, lanes) | {"maxUpload": MAX_UPLOAD_BYTES})
-        if presets is not self._listed:
-            self._listed = presets
-            self._say("scenes", messages.scenes(presets))
-            self._say("timers", messages.timers(presets))
-        self._say("state", messages.state(hub))
-        self._say("status", messages.status(hub))
+    async def announce(self) -> None:
+        """Send each topic that has changed."""
+        fault = self._dispatcher.store.fault
 
-    def send_frame(self) -> None:
-        """With no board yet, it is what the LEDs would show."""
+        def read(state: WebState) -> tuple[str, Segments, SceneLibrary, float, dict[str, Any]]:
+            return (
+                state.name,
+                state.segments,
+                state.library,
+                state.wall_time(),
+                messages.state_and_status(state, fault),
+            )
+
+        async with self._dispatcher.settled():
+            name, segments, library, now, topics = await self._dispatcher.read(read)
+        if segments is not self._described:
+            self._described = segments
+            self._say("setup", messages.setup(name, segments) | {"maxUpload": MAX_UPLOAD_BYTES})
+        is_edited, self._listed = library is not self._listed, library
+        if is_edited:
+            self._say("scenes", messages.scenes(library))
+        for topic, body in topics.items():
+            self._say(topic, body)
+        if is_edited or now // 60 != self._listed_minute:
+            self._listed_minute = int(now // 60)
+            self._say("timers", await asyncio.to_thread(messages.timers, library, now))
+
+    async def beat(self) -> None:
+        """Send heartbeats for ever. They pass through the loop, and so stop if it does."""
+        while True:
+            self._say("beat", await self._dispatcher.read(lambda _: round(time.time(), 3)))
+            await asyncio.sleep(BEAT_S)
+
+    async def send_frame(self) -> None:
+        """Send the live view to the pages that wait for it."""
+
+        def read(state: WebState) -> bytes:
+            if not state.has_board:  # nothing else renders what the LEDs would show
+                state.render()
+            return without_white(state.compose().frame).tobytes()
+
         if waiting := [client for client in self._websockets.clients if client.wants_frame]:
-            hub = self._hub
-            frame = hub.dimmed(hub.paint()) if hub.frame is None else hub.frame
-            message = without_white(frame).tobytes()
+            frame = await self._dispatcher.read(read)
             for client in waiting:
                 client.wants_frame = False
-                client.tell("frame", message)
+                client.tell("frame", frame)
 
     def _say(self, topic: str, body: object) -> None:
         self._websockets.announce(topic, json.dumps({topic: body}))
 
-    def _hear(self, client: Client, message: dict[str, Any]) -> None:
-        hub, presets, number = self._hub, self._hub.presets, message.get("number")
-        usual = presets.library.fade
-        fade = usual if message.get("fade") else 0
-        match message:
-            case {"frame": True}:
-                client.wants_frame = True
-                return
-            case {"master": changes}:
-                hub.change(hub.state.changed(changes), fade)
-            case {"look": dict(changes)}:
-                hub.change(self._with_look(changes, message.get("lane")), fade)
-            case {"override": bool(override)}:
-                hub.override = Override.THIS_ONE if override else Override.NEVER
-            case {"seek": int(seconds) | float(seconds)} if 0 <= seconds <= _LONGEST_S:
-                hub.projector.seek(seconds, time.perf_counter())
-            case {"sleep": int(minutes)} if 0 <= minutes <= FULL:
-                timer = Timer(minutes).started(time.perf_counter()) if minutes else Timer()
-                hub.change(hub.state, usual, timer)
-            case {"recall": number}:
-                hub.recall(presets.find(number), usual)
-            case {"save": name}:
-                hub.presets = presets.saving(hub.state, name, number)
-                hub.chosen = hub.presets.library.scenes[-1].number
-            case {"rename": name}:
-                hub.presets = presets.saving(presets.find(number).state, name, number)
-            case {"delete": True}:
-                hub.presets = presets.deleting(number)
-            case {"add": entry}:
-                hub.presets = presets.adding(entry, message.get("place"))
-            case {"remove": entry}:
-                hub.presets = presets.removing(entry)
-            case {"fades": seconds}:
-                hub.presets = presets.fading(seconds)
-            case _:
-                raise Error("the page does not know that request")
-        self._changed()
+    async def _hear(self, client: Client, message: dict[str, Any]) -> None:
+        if message.get("frame") is True:
+            client.wants_frame = True
+            return
 
-    def _with_look(self, changes: dict[str, Any], lane: object) -> State:
-        """Whoever picks something wants to see it, so that turns the LEDs on."""
-        hub, is_pick = self._hub, bool({"pattern", "colour"} & {*changes})
-        wake = {"on": True} if is_pick else {}
-        if "colour" in changes and hub.lanes.channels == 4:
-            changes = changes | {"colour": _with_white(changes["colour"])}
-        return hub.state.with_look(changes | wake, lane, len(hub.lanes.each)).changed(wake)
+        def carry_out(state: WebState) -> None:
+            _refuse_if_late(message.get("beat"))
+            page_requests.carry_out(message, state)
+
+        if type(number := message.get("id")) is not int:
+            await self._dispatcher.change(carry_out)
+            return
+        try:
+            await self._dispatcher.change(carry_out)
+        except Error as error:
+            client.tell("error", json.dumps({"error": str(error), "id": number}))
+        else:
+            client.tell("done", json.dumps({"done": number}))
 
     async def _upload(self, request: web.Request) -> web.Response:
+        _refuse_if_late(request.query.get("beat"))
         text = request.query.get("lane")
         lane = int(text) if text and text.isdecimal() and len(text) < 5 else text
-        self._hub.state.with_look({}, lane, len(self._hub.lanes.each))
+        upload = await self._dispatcher.read(lambda state: page_requests.PictureUpload(state, lane))
         if self._is_uploading:
             raise web.HTTPTooManyRequests(text="another picture is on its way; try again")
         self._is_uploading = True
         try:
             data = await _read_picture(request)
-            picture = await asyncio.to_thread(self._hub.add_picture, data)
+            add_picture = self._dispatcher.store.add_picture
+            picture = await asyncio.to_thread(add_picture, data, upload.surface)
         finally:
             self._is_uploading = False
-        state = self._with_look({"pattern": PICTURE, "speed": 1}, lane)
-        self._hub.change(dataclasses.replace(state, picture=picture))
-        self._changed()
+        await self._dispatcher.change(lambda state: upload.finish(state, picture))
         return web.Response(status=204)
 
 
-def _with_white(colour: Any) -> list[int]:
-    """Unless a colour says what the white die does, that takes its grey."""
-    checked = np.array([Look().changed({"colour": colour}).colour], np.uint8)
-    return list((extract_white(checked) if len(colour) == 3 else checked).tobytes())
+def _refuse_if_late(beat: Any) -> None:
+    """Refuse a request that was made while the server was silent. A script need quote no beat."""
+    age = 0 if beat is None else math.inf
+    with contextlib.suppress(TypeError, ValueError, OverflowError):
+        age = time.time() - float(beat)
+    if not age <= LATE_S:
+        raise Error("that came too late, over a slow or lost connection; try again")
 
 
 async def _read_picture(request: web.Request) -> bytes:

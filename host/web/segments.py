@@ -1,4 +1,4 @@
-"""All that the site knows of the LEDs."""
+"""The lanes as the page and WLED's clients see them."""
 
 import math
 
@@ -9,6 +9,7 @@ from amaranth_ws2812.shared.installation import Installation
 
 from ..drawing.layouts import Layout
 from ..drawing.surface import Surface
+from ..errors import Error
 
 #: On the page, a strip of up to this many LEDs is one row.
 _UNFOLDED_LEDS = 32
@@ -24,7 +25,7 @@ class Segment:
     def __init__(self, surface: Surface, number: int) -> None:
         lane, span = surface.lanes[number], surface.span(number)
         self.name, self.has_white = lane.name or f"Lane {number}", lane.channels == 4
-        self.start, self.stop = span.start, span.stop
+        self.pin, self.start, self.stop = number, span.start, span.stop
         #: How it is drawn when it has a look of its own. None if it is only a part of the picture.
         self.layout = None if surface.laid_out else surface.part(number).layout
 
@@ -45,6 +46,12 @@ class Segments:
         """While there is no board to ask."""
         surface = Surface.planned(installation)
         return cls(surface, known=installation.sized or surface.laid_out)
+
+    def numbered(self, number: object) -> Segment:
+        """Return the segment with a number that has come in a request."""
+        if type(number) is not int or not 0 <= number < len(self.each):
+            raise Error(f"the lanes are numbered from 0 to {len(self.each) - 1}")
+        return self.each[number]
 
     def places(self) -> tuple[list[list[float] | None], list[tuple[str, float]]]:
         """Where the page draws each LED, in LEDs' widths, and how far down each lane's name is.

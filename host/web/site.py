@@ -15,23 +15,26 @@ from aiohttp.http import HttpProcessingError
 from aiohttp.typedefs import Handler
 
 from ..errors import Error
+from ..server.loop import OutputLoop
+from .dispatcher import Dispatcher
 from .gallery import Gallery
 from .guards import HEADERS, Guard
-from .hub import Hub, Override
 from .page import STATIC, Page, file_route
+from .state import WebState
+from .store import Store
 from .uploads import Uploads
 from .websockets import MAX_MESSAGE_BYTES
-from .wled import Wled
+from .wled import WledApi
 
 PREVIEW_FPS = 30
 SAVE_S = 1
 MAX_CONNECTIONS = 256
 KEEP_ALIVE_S = 15
 _TICKS_TO_ANNOUNCE = 6
-#: How long the board's thread may have to wait while ours are busy. Python's own is 5 ms.
+#: How long the loop and the writer may have to wait while the site is busy. Python's own is 5 ms.
 _SWITCH_S = 0.0005
 
-# A request that is malformed or broken off is no news for the terminal.
+# A request that is malformed or broken off is not worth a line in the terminal.
 _CLIENTS_FAULTS = (HttpProcessingError, web.RequestPayloadError, ConnectionError)
 _log = logging.getLogger("aiohttp.ws2812")
 _log.addFilter(lambda log: not (log.exc_info and isinstance(log.exc_info[1], _CLIENTS_FAULTS)))
@@ -43,14 +46,20 @@ class _Refusal(asyncio.Protocol):
 
 
 class Site(contextlib.AbstractContextManager):
-    """It answers from when it is entered. Leaving it saves the state."""
+    """Serves the page and WLED's API while it is entered. Leaving it saves the state."""
 
     def __init__(
-        self, hub: Hub, guard: Guard, address: str, port: int, uploads: Uploads | None = None
+        self,
+        loop: OutputLoop[WebState],
+        store: Store,
+        guard: Guard,
+        address: str,
+        port: int,
+        uploads: Uploads | None = None,
     ) -> None:
-        self._hub, self._guard, self._uploads = hub, guard, uploads
-        self._has_changed, self._saving = asyncio.Event(), asyncio.Lock()
-        self._page, self._wled = Page(hub, self._has_changed.set), Wled(hub, self._has_changed.set)
+        self._loop, self._guard, self._uploads = loop, guard, uploads
+        self._dispatcher = Dispatcher(loop, store)
+        self._page, self._wled = Page(self._dispatcher), WledApi(self._dispatcher)
         try:
             self._listener = socket.create_server((address, port))
         except (OSError, OverflowError) as error:
@@ -63,7 +72,7 @@ class Site(contextlib.AbstractContextManager):
         self._thread = threading.Thread(target=lambda: asyncio.run(self._serve()), daemon=True)
 
     def __enter__(self) -> "Site":
-        self._hub.store.save(self._hub.state, self._hub.presets.library)
+        self._save_now()
         sys.setswitchinterval(_SWITCH_S)
         self._thread.start()
         return self
@@ -71,15 +80,15 @@ class Site(contextlib.AbstractContextManager):
     def __exit__(self, *_: object) -> None:
         self._stopping = True
         self._thread.join(2)  # a picture may still be being read
-        self._hub.store.save(self._hub.state, self._hub.presets.library)
+        self._save_now()
 
     def _application(self) -> web.Application:
         guard = self._guard
         names = [path.name for path in STATIC.iterdir() if path.suffix in (".css", ".js", ".svg")]
         areas: list[tuple[list[web.RouteDef], Callable[[web.Request], None]]] = [
             ([file_route(f"/{name}", name) for name in names], lambda request: None),
-            (self._page.routes + Gallery(self._hub).routes, guard.check_secret),
-            (self._uploads.routes if self._uploads else [], guard.check_wled_api),
+            (self._page.routes + Gallery(self._dispatcher).routes, guard.check_secret),
+            (self._uploads.routes(self._dispatcher) if self._uploads else [], guard.check_wled_api),
             (self._wled.routes, guard.check_wled_api),
         ]
         checks = {route.handler: check for routes, check in areas for route in routes}
@@ -115,10 +124,11 @@ class Site(contextlib.AbstractContextManager):
             is_full = len(runner.server.connections) >= MAX_CONNECTIONS
             return _Refusal() if is_full else runner.server()
 
-        self._page.announce()
+        await self._page.announce()
         server = await asyncio.get_running_loop().create_server(connect, sock=self._listener)
         async with asyncio.TaskGroup() as tasks:
             chores = [tasks.create_task(chore()) for chore in (self._announce, self._keep)]
+            chores.append(tasks.create_task(self._page.beat()))
             await self._tick()
             for chore in chores:
                 chore.cancel()
@@ -126,34 +136,28 @@ class Site(contextlib.AbstractContextManager):
         await runner.cleanup()
 
     async def _tick(self) -> None:
-        hub = self._hub
+        """Send the live view, and look now and then for changes that no request has made."""
         for tick in itertools.takewhile(lambda _: not self._stopping, itertools.count()):
-            if hub.override == Override.THIS_ONE and not hub.sender:
-                hub.override = Override.NEVER
             if tick % _TICKS_TO_ANNOUNCE == 0:
-                hub.keep_time()
-                self._has_changed.set()
-            self._page.send_frame()
-            await asyncio.sleep(1 / PREVIEW_FPS)
+                self._dispatcher.has_changed.set()
+            await asyncio.gather(self._page.send_frame(), asyncio.sleep(1 / PREVIEW_FPS))
 
     async def _announce(self) -> None:
-        """A flood of changes costs no more than a few. A scene is on the disk before it shows."""
-        saved = self._hub.presets
-        while await self._has_changed.wait():
-            self._has_changed.clear()
-            if saved is not self._hub.presets:
-                saved = self._hub.presets
-                await self._save()
-            self._page.announce()
-            self._wled.announce()
+        """Tell the clients of changes. A flood of them costs no more than a few."""
+        has_changed = self._dispatcher.has_changed
+        while await has_changed.wait():
+            has_changed.clear()
+            await self._page.announce()
+            await self._wled.announce()
             await asyncio.sleep(1 / PREVIEW_FPS)
 
     async def _keep(self) -> None:
+        """Save the state every second. A failure shows on the page, as the store's fault."""
         while True:
             await asyncio.sleep(SAVE_S)
-            await self._save()
+            with contextlib.suppress(Error):
+                await self._dispatcher.save()
 
-    async def _save(self) -> None:
-        hub = self._hub
-        async with self._saving:
-            await asyncio.to_thread(hub.store.save, hub.state, hub.presets.library)
+    def _save_now(self) -> None:
+        with contextlib.suppress(Error):
+            self._dispatcher.store.save(self._loop.call(lambda state: state.state_file))

@@ -1,88 +1,126 @@
 """The files that carry the state, the scenes and their pictures over a restart."""
 
-import dataclasses
+import contextlib
 import os
+import re
 import secrets
 import tempfile
 import time
+from collections.abc import Iterator
 from pathlib import Path
+
+import filelock
 
 from amaranth_ws2812.shared.support.errors import warn
 
+from ..drawing.surface import Surface
 from ..errors import Error
-from ..scenes.looks import PICTURE_NAME, State
-from ..scenes.saved import Document, Library, NewerRelease
-from ..scenes.staged import picture_path
+from ..scenes.library import SceneLibrary, picture_path
+from ..scenes.preset import PICTURE_NAME
+from ..scenes.state_file import NewerRelease, StateFile
+from ..scenes.uploaded_image import UploadedImage
 
 #: A picture that is newer may be on its way into the state.
 UNUSED_PICTURE_S = 30
 
 
 class Store:
-    """Also keeps the link's secret and our identity, so that bookmarks and clients stay good.
+    """Reads and writes the state file, and the uploaded pictures beside it.
 
     A picture is written before the file that names it, and deleted only after the first that does
-    not. So whenever the program is killed, what is left is whole.
+    not. So whenever the program is killed, what is left is whole. A symbolic link stays a link.
     """
 
     def __init__(self, path: Path) -> None:
-        self.path = path
+        self.path, self._target = path, Path(os.path.realpath(path))
         #: Why the last save failed.
         self.fault: str | None = None
-        self._saved: Document | None = None
-        # 02 marks an address that no maker assigned.
-        self.opened = Document(secrets.token_urlsafe(16), f"02{secrets.token_hex(5)}")
+        self._saved: StateFile | None = None
+        #: What the file held at the start.
+        self.opened = StateFile(
+            secret=secrets.token_urlsafe(16),
+            mac=f"02{secrets.token_hex(5)}",  # 02 marks an address that no maker assigned
+            library=SceneLibrary(state_path=path),
+        )
         if path.is_file():
             self._open()
         elif path.exists():
             raise Error(f"{path} is not a file; give --state another name")
 
-    def save(self, state: State, library: Library) -> None:
-        """If they have changed."""
-        document = dataclasses.replace(self.opened, state=state.uncovered(), library=library)
-        if document == self._saved:
+    @classmethod
+    @contextlib.contextmanager
+    def exclusive(cls, path: Path) -> Iterator["Store"]:
+        """Open a store that no other server may use meanwhile, and remove a killed one's drafts."""
+        target = Path(os.path.realpath(path))
+        with contextlib.ExitStack() as held:
+            try:
+                held.enter_context(filelock.FileLock(f"{target}.lock", timeout=0))
+                _remove_drafts(target)
+            except filelock.Timeout:
+                raise Error(
+                    f"another `ws2812 web` is using {path}; stop it, or give this one its own "
+                    "--state and --http-port"
+                ) from None
+            except OSError:
+                pass  # nothing can be saved there either, and the first save says so
+            yield cls(path)
+
+    def save(self, contents: StateFile) -> None:
+        """Write the file if it has changed, and delete the pictures that nothing uses."""
+        if contents == self._saved:
+            self.fault = None
             return
         try:
-            replace(self.path, document.text.encode())
-            used = {state.picture, *(scene.state.picture for scene in library.scenes)}
-            for picture, path in self._pictures().items():
-                if picture not in used and time.time() - path.stat().st_mtime >= UNUSED_PICTURE_S:
-                    path.unlink()
+            _replace(self._target, contents.text.encode())
         except OSError as error:
             if not self.fault:
                 warn(f"cannot save {self.path} ({error.strerror}); --state names another file")
             self.fault = f"nothing can be saved: {error.strerror}"
-        else:
-            self._saved, self.fault = document, None
+            raise Error(self.fault) from None
+        self._saved, self.fault = contents, None
+        used = {preset.picture for preset in (contents.current, *contents.library.saved)}
+        with contextlib.suppress(OSError):  # the next save tries again
+            for picture, path in self._pictures().items():
+                if picture not in used and time.time() - path.stat().st_mtime >= UNUSED_PICTURE_S:
+                    path.unlink()
 
-    def add_picture(self, data: bytes) -> str:
-        """Gives what a state calls it."""
+    def add_picture(self, data: bytes, surface: Surface) -> str:
+        """Keep a picture if it can be shown, and return its name for `Preset.picture`.
+
+        Reading it may take seconds.
+        """
         picture = f"picture-{secrets.token_hex(8)}"
         try:
-            replace(picture_path(self.path, picture), data)
+            _replace(path := picture_path(self.path, picture), data)
         except OSError as error:
             raise Error(f"the picture cannot be saved: {error.strerror}") from None
+        try:
+            UploadedImage(path, surface).seconds(surface)
+        except Error:
+            path.unlink()
+            raise
         return picture
 
     def _pictures(self) -> dict[str, Path]:
-        ours = (path for path in self.path.parent.iterdir() if path.stem == self.path.name)
+        target = self._target
+        ours = (path for path in target.parent.iterdir() if path.stem == target.name)
         return {path.suffix[1:]: path for path in ours if PICTURE_NAME.fullmatch(path.suffix[1:])}
 
     def _open(self) -> None:
         try:
-            self.opened = Document.read(self.path)
+            self.opened = StateFile.read(self.path)
         except NewerRelease:
             raise
         except Error as error:
-            aside = self.path.with_name(f"{self.path.name}.{time.time_ns()}.damaged")
+            aside = Path(f"{self._target}.{time.time_ns()}.damaged")
             for picture, path in self._pictures().items():
                 path.rename(picture_path(aside, picture))
-            self.path.rename(aside)
+            self._target.rename(aside)
             warn(f"{error}, so the page starts afresh; it is kept as {aside}")
 
 
-def replace(path: Path, data: bytes) -> None:
-    """Atomically, with a file that only its owner can read."""
+def _replace(path: Path, data: bytes) -> None:
+    """Write a file atomically, by way of a draft that only its owner can read."""
     path.parent.mkdir(parents=True, exist_ok=True)
     handle, name = tempfile.mkstemp(dir=path.parent, prefix=f".{path.name}.")
     try:
@@ -93,3 +131,13 @@ def replace(path: Path, data: bytes) -> None:
         Path(name).replace(path)
     finally:
         Path(name).unlink(missing_ok=True)
+
+
+def _remove_drafts(state_path: Path) -> None:
+    """Delete the drafts that `_replace` made for this state file and its pictures."""
+    draft = re.compile(
+        rf"\.{re.escape(state_path.name)}(\.{PICTURE_NAME.pattern})?\.[a-z0-9_]{{8}}"
+    )
+    for path in state_path.parent.iterdir():
+        if draft.fullmatch(path.name):
+            path.unlink()

@@ -8,7 +8,7 @@ from PIL import Image
 
 from ..drawing import layouts
 from ..drawing.colours import as_codes
-from ..scenes.looks import Look
+from ..scenes.lane_state import LaneState
 from ..scenes.renderer import without_white
 from ..scenes.sources import Drawn
 
@@ -21,11 +21,11 @@ _SCREEN = as_codes((np.arange(256) / 255) ** 0.7)
 
 
 @functools.lru_cache(maxsize=256)
-def thumbnail(look: Look, *, strip: bool, still: bool) -> bytes:
+def thumbnail(lane: LaneState, *, strip: bool, still: bool) -> bytes:
     """An animated PNG with a pixel for each LED."""
-    layout, source = STRIP if strip else MATRIX, look.source
+    layout, source = STRIP if strip else MATRIX, lane.source
     frames = []
-    for t in [0.25 if look.pattern == "text" else STILL_AT_S] if still else np.arange(FRAMES) / FPS:
+    for t in [0.25 if lane.pattern == "text" else STILL_AT_S] if still else np.arange(FRAMES) / FPS:
         if isinstance(source, Drawn):
             rgb = without_white(as_codes(source.function(float(t), layout)))
         else:

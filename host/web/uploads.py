@@ -1,7 +1,9 @@
-"""xLights' "Upload Output". The site takes an upload, and the board's thread carries it out."""
+"""xLights' "Upload Output". The site takes an upload, and the boards' thread carries it out."""
 
 import asyncio
+import functools
 import queue
+from collections.abc import Callable
 from concurrent.futures import Future
 from typing import Any
 
@@ -14,26 +16,34 @@ from amaranth_ws2812.shared.support.errors import warn
 
 from ..drawing.surface import Surface
 from ..errors import Error
-from ..strip import Strip
-from .hub import Hub
+from ..server.writer import BoardWriter
+from .dispatcher import Dispatcher
 from .lane_file import LaneFile
 from .outputs import Upload, outputs_of, read_upload
 from .websockets import read_object
 
 
 class Uploads:
-    """An upload changes the board and the file, or neither."""
+    """Uploads of lanes. Each changes the board and the file, or neither.
 
-    def __init__(self, file: LaneFile, hub: Hub, first_artnet: int) -> None:
-        self._file, self._hub, self._first_artnet = file, hub, first_artnet
+    `check_lanes` raises `Error` for lanes that the configuration's scenes cannot do without.
+    """
+
+    def __init__(
+        self, file: LaneFile, check_lanes: Callable[[Surface], None], first_artnet: int
+    ) -> None:
+        self._file, self._check_lanes, self._first_artnet = file, check_lanes, first_artnet
         self._waiting: queue.SimpleQueue[tuple[dict[str, Any], Future[None]]] = queue.SimpleQueue()
         self._accepted: Future[None] | None = None
-        self.routes = [web.get("/json/cfg", self._get), web.post("/json/cfg", self._post)]
 
-    def take(self, strip: Strip) -> Options | None:
-        """If an upload has changed the strip's lanes, the options that hold now.
+    def routes(self, dispatcher: Dispatcher) -> list[web.RouteDef]:
+        get, post = (functools.partial(each, dispatcher) for each in (self._get, self._post))
+        return [web.get("/json/cfg", get), web.post("/json/cfg", post)]
 
-        It is answered at the next call, by when senders must be heard on the new lanes.
+    def take(self, writer: BoardWriter) -> Options | None:
+        """Carry out a waiting upload. If that changes the lanes, return the options that now hold.
+
+        The upload is answered at the next call, by when senders must be heard on the new lanes.
         """
         if self._accepted:
             self._accepted.set_result(None)
@@ -44,7 +54,7 @@ class Uploads:
         if not reply.set_running_or_notify_cancel():
             return None
         try:
-            options = self._carry_out(message, strip)
+            options = self._carry_out(message, writer)
         except Error as error:
             warn(f"an upload of lanes is refused: {error}")
             reply.set_exception(error)
@@ -53,17 +63,16 @@ class Uploads:
         print(f"lanes {format_leds(options.leds or ())} are kept in {self._file.path}", flush=True)
         return options
 
-    def _carry_out(self, message: dict[str, Any], strip: Strip) -> Options:
-        file = self._file
+    def _carry_out(self, message: dict[str, Any], writer: BoardWriter) -> Options:
+        file, strip = self._file, writer.strip
         now = resolve(file.options(file.read()), strip.surface.installation)  # it may be edited
         upload = read_upload(message, now.lanes, now.boards[0].board_name)
         options = file.options(text := file.edited(upload.lanes, self._universes(upload)))
         of_lanes = options.only(LEDS, LAYOUT, "group")
-        surface = Surface(resolve(of_lanes, strip.surface.installation))
-        for scene in self._hub.presets.configured.values():
-            scene.scene(surface)  # it refuses to lose its lane, as it would at the next start
-        with file.replaced(text):
-            strip.change_lanes(of_lanes)
+        self._check_lanes(strip.check_lanes(of_lanes))
+        # Only the file can still fail: a board that has gone gets the lanes when it returns.
+        file.write(text)
+        writer.change_lanes(of_lanes)
         for port, lane in enumerate(upload.lanes, 1):
             if lane.leds and lane.channels != len(lane.chip.order):
                 warn(
@@ -75,7 +84,7 @@ class Uploads:
         return options
 
     def _universes(self, upload: Upload) -> dict[str, object]:
-        """The file's keys for them."""
+        """Return the keys that the file needs for the upload's universes."""
         if upload.artnet_universe not in (None, self._first_artnet):
             raise Error(f"start ws2812 web with --artnet-universe {upload.artnet_universe}")
         first, file = upload.sacn_universe, self._file
@@ -85,14 +94,14 @@ class Uploads:
             raise Error(f"start ws2812 web with --sacn-universe {first}, or without that flag")
         return {"sacn_universe": first}
 
-    async def _get(self, request: web.Request) -> web.Response:
-        surface = self._hub.lanes.surface
+    async def _get(self, dispatcher: Dispatcher, request: web.Request) -> web.Response:
+        name, surface = await dispatcher.read(lambda state: (state.name, state.segments.surface))
         leds = {"total": len(surface), "ins": outputs_of(surface.lanes)}
-        return web.json_response({"id": {"name": self._hub.name}, "hw": {"led": leds}})
+        return web.json_response({"id": {"name": name}, "hw": {"led": leds}})
 
-    async def _post(self, request: web.Request) -> web.Response:
+    async def _post(self, dispatcher: Dispatcher, request: web.Request) -> web.Response:
         """The site answers an `Error` with the word "error", which xLights looks for."""
-        if self._hub.guests is None:
+        if not await dispatcher.read(lambda state: state.has_board):
             raise Error("there is no board yet")
         reply: Future[None] = Future()
         self._waiting.put((read_object(await request.read()), reply))

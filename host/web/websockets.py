@@ -4,7 +4,7 @@ import asyncio
 import contextlib
 import json
 import socket
-from collections.abc import Callable
+from collections.abc import Awaitable, Callable
 from typing import Any
 
 from aiohttp import WSMsgType, web
@@ -26,23 +26,23 @@ def read_object(text: str | bytes) -> dict[str, Any]:
 
 
 class Client:
-    """Only the newest message of each topic waits to be sent."""
+    """One connection. Only the newest message of each topic waits to be sent."""
 
     def __init__(self, connection: web.WebSocketResponse) -> None:
         #: A page asks for each frame when it has drawn the last, so a hidden one gets none.
         self.wants_frame = False
         self._connection = connection
         self._waiting: dict[str, str | bytes] = {}
-        self._has_news = asyncio.Event()
+        self._has_messages = asyncio.Event()
 
     def tell(self, topic: str, message: str | bytes) -> None:
         self._waiting[topic] = message
-        self._has_news.set()
+        self._has_messages.set()
 
     async def write(self) -> None:
         with contextlib.suppress(ConnectionError):
-            while await self._has_news.wait():
-                self._has_news.clear()
+            while await self._has_messages.wait():
+                self._has_messages.clear()
                 while self._waiting:
                     message = self._waiting.pop(next(iter(self._waiting)))
                     if isinstance(message, str):
@@ -52,15 +52,18 @@ class Client:
 
 
 class WebSocketClients:
-    """`hear` acts on a client's message. If it raises `Error`, the client is told."""
+    """The clients of one WebSocket route.
 
-    def __init__(self, hear: Callable[[Client, dict[str, Any]], None]) -> None:
+    `hear` acts on a client's message. If it raises `Error`, the client is told.
+    """
+
+    def __init__(self, hear: Callable[[Client, dict[str, Any]], Awaitable[None]]) -> None:
         self.clients: set[Client] = set()
         self._hear = hear
         self._latest: dict[str, str] = {}
 
     def announce(self, topic: str, message: str) -> None:
-        """To all, if it is news, and to those who come later."""
+        """Send a topic's message to all clients if it has changed, and to those who come later."""
         if message != self._latest.get(topic):
             self._latest[topic] = message
             for client in self.clients:
@@ -91,7 +94,7 @@ class WebSocketClients:
         async for message in connection:
             if message.type in (WSMsgType.TEXT, WSMsgType.BINARY):
                 try:
-                    self._hear(client, read_object(message.data))
+                    await self._hear(client, read_object(message.data))
                 except Error as error:
                     client.tell("error", json.dumps({"error": str(error)}))
             await asyncio.sleep(0)  # one that never stops talking still takes turns

@@ -1,23 +1,25 @@
 """WLED's transitions, presets and night light, which are our fades, scenes and sleep timer."""
 
-import time
+import re
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any
 
 from ..errors import Error
-from ..scenes.looks import State
-from ..scenes.saved import MAX_FADE_S, Saved
+from ..scenes.library import MAX_FADE_S, SceneLibrary
+from ..scenes.preset import Preset
+from ..server.power import Timer
 from . import wled_values as values
-from .dimmer import Timer
-from .presets import Presets
+
+#: A step or a random choice, perhaps within a range, such as "~" or "1~4~".
+_CYCLE = re.compile(r"(?:(\d{1,3})~(\d{1,3}))?(r|random|w?~[-+]?\d{0,9})", re.ASCII)
 
 
-def transition(message: Mapping[str, Any], presets: Presets) -> tuple[float, Presets]:
-    """How long this request takes. `transition` is also kept, for the page and the schedule."""
+def transition(message: Mapping[str, Any], library: SceneLibrary) -> tuple[float, SceneLibrary]:
+    """Return this request's fade in seconds, and the library, which keeps `transition`."""
     kept, once = (_seconds(key, message.get(key, -1)) for key in ("transition", "tt"))
     fade = kept if once is None else once
-    return fade or 0, presets if kept is None else presets.fading(kept)
+    return fade or 0, library if kept is None else library.with_fade(kept)
 
 
 def _seconds(key: str, tenths: Any) -> float | None:
@@ -26,27 +28,36 @@ def _seconds(key: str, tenths: Any) -> float | None:
     return given / 10 if given >= 0 else None
 
 
-def saved(message: Mapping[str, Any], presets: Presets, state: State) -> tuple[Presets, int | None]:
-    """After `psave` and `pdel`; and the number that was saved."""
+def saved(
+    message: Mapping[str, Any], library: SceneLibrary, preset: Preset
+) -> tuple[SceneLibrary, int | None]:
+    """Apply `psave` and `pdel`. Return the new library, and the number that was saved."""
     if number := values.number("psave", message.get("psave"), 0):
-        presets = presets.saving(state, message.get("n") or f"Preset {number}", number)
+        library = library.with_scene(preset, message.get("n") or f"Preset {number}", number)
     if deleted := values.number("pdel", message.get("pdel"), 0):
-        presets = presets.deleting(deleted)
-    return presets, number
+        library = library.without_scene(deleted)
+    return library, number
 
 
-def recalled(message: Mapping[str, Any], presets: Presets, shown: Saved | None) -> Saved | None:
-    asked, numbers, now = message.get("ps"), [*presets.scenes], shown.number if shown else 0
-    if numbers and asked in ("~", "~-", "r"):  # among those that there are
+def recalled(
+    message: Mapping[str, Any], library: SceneLibrary, shown: Preset | None
+) -> Preset | None:
+    """Return the preset that `ps` asks for. Steps and random choices skip the unused numbers."""
+    asked, now = message.get("ps"), shown.number if shown else 0
+    if isinstance(asked, str) and (cycle := _CYCLE.fullmatch(asked)):
+        low, high, step = int(cycle[1] or 1), int(cycle[2] or 255), cycle[3]
+        if not (numbers := [number for number in library.by_number if low <= number <= high]):
+            raise Error(f"there is no preset from {low} to {high}")
         place = numbers.index(now) if now in numbers else -1
-        return presets.find(numbers[values.number("ps", asked, place, len(numbers) - 1) or 0])
+        place = values.number("ps", step, place, len(numbers) - 1) or 0
+        return library.numbered(numbers[place])
     number = values.number("ps", asked, now)
     # A client that edits the state and sends it back names the preset that it began with.
-    return presets.find(number) if number and not (number == now and "seg" in message) else None
+    return library.numbered(number) if number and not (number == now and "seg" in message) else None
 
 
-def night_light(given: Any, old: Timer, ignore: Callable[[str], None]) -> Timer | None:
-    """It starts again at a new `dur`."""
+def night_light(given: Any, old: Timer, now: float, ignore: Callable[[str], None]) -> Timer | None:
+    """Return the timer that `nl` asks for. One that runs starts again at a new `dur`."""
     if given is None:
         return None
     if not isinstance(given, dict):
@@ -60,9 +71,11 @@ def night_light(given: Any, old: Timer, ignore: Callable[[str], None]) -> Timer 
         ignore(f"nl.{key[:20]}: not supported")
     if (mode := number("mode", int(old.fades))) > 1:
         ignore("nl.mode: only the brightness fades")
-    timer = Timer(number("dur", old.minutes), mode > 0, number("tbri", old.target))
-    runs = old.ends_at is not None
+    minutes, target = number("dur", old.minutes), number("tbri", old.target)
+    timer, runs = (
+        replace(old, minutes=minutes, fades=mode > 0, target=target),
+        old.ends_at is not None,
+    )
     if not values.switch("nl.on", given.get("on", runs), runs):
-        return timer
-    goes_on = runs and timer.minutes == old.minutes
-    return replace(timer, ends_at=old.ends_at) if goes_on else timer.started(time.perf_counter())
+        return timer.stopped()
+    return timer if runs and minutes == old.minutes else timer.started(now)

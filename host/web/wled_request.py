@@ -1,22 +1,27 @@
 """What a request to WLED's `/json/state` means here. Each lane is a segment."""
 
-import dataclasses
-import functools
 import math
-import time
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
 from ..errors import Error
-from ..pixels import Pixels
-from ..scenes.looks import PALETTE_NAMES, PATTERN_NAMES, PICTURE, Look, State
+from ..scenes.lane_state import (
+    PALETTE_NAMES,
+    PATTERN_NAMES,
+    PICTURE,
+    SOLID,
+    FrozenPixels,
+    LaneState,
+)
 from ..scenes.renderer import FULL
+from ..server.compositor import Kind
+from ..server.state import LiveOverride
 from . import wled_extras as extras
 from . import wled_values as values
-from .hub import Hub, Override
+from .messages import covered_lanes
 from .segments import Segment
+from .state import WebState
 
 Json = dict[str, Any]
 
@@ -50,19 +55,20 @@ _STEPS_TO_DOUBLE = 128 / 3
 _MAX_REASONS = 16
 
 
-def sx_of(look: Look) -> int:
-    return min(round(128 + math.log2(look.speed) * _STEPS_TO_DOUBLE), FULL)
+def sx_of(lane: LaneState) -> int:
+    return min(round(128 + math.log2(lane.speed) * _STEPS_TO_DOUBLE), FULL)
 
 
 class Request:
-    """Works out what a message asks for, and changes nothing.
+    """A message that has been checked against the state. Nothing changes until `carry_out`.
 
     A bad value raises `Error`. What we lack is listed in `ignored` and spoils nothing else,
-    but if there is nothing else, that is an `Error` too.
+    but if there is nothing else, that is an `Error` too. `unselected` are the segments that a
+    `seg` object with no `id` leaves out.
     """
 
-    def __init__(self, message: Json, hub: Hub, unselected: frozenset[int]) -> None:
-        self._hub, self.unselected = hub, unselected
+    def __init__(self, message: Json, state: WebState, unselected: frozenset[int]) -> None:
+        self._state, self.unselected = state, unselected
         self.ignored: list[str] = []
         message = _given(message)
         self._is_of_use = bool(message.keys() & _OF_STATE)
@@ -70,24 +76,60 @@ class Request:
         known = {*_OF_STATE, "seg", "v", "time", *(_WITH_PSAVE if "psave" in message else ())}
         self._pass_over(message, known, _FIXED_IN_STATE)
 
-        now = hub.state
-        self.state = now.changed(power := _power(message, now, now.on * now.brightness))
-        self.sets_power = bool(power)
-        self.restarts = values.switch("rb", message.get("rb", False), False)
-        self.timer = extras.night_light(message.get("nl"), hub.dimmer.timer, self._ignore)
-        self.ends_stream = not values.switch("live", message.get("live", True), False)
-        lor = values.number("lor", message.get("lor"), hub.override, max(Override))
-        self.override = hub.override if lor is None else Override(min(lor, max(Override)))
-        for number, segment in self._segments(message.get("seg", [])):
-            self._read_segment(number, _given(segment))
-        self.fade, self.presets = extras.transition(message, hub.presets)
+        is_on = state.compose().on
+        power = _power(message, is_on, is_on * state.current.brightness)
+        self._preset = state.current.changed(power)
+        self._restarts = values.switch("rb", message.get("rb", False), False)
+        self._timer = extras.night_light(message.get("nl"), state.timer, state.now(), self._ignore)
+        if power.get("on") is False and self._timer and self._timer.ends_at is not None:
+            self._ignore("nl.on: switching off ends the night light")
+            self._timer = self._timer.stopped()
+        self._ends_stream = not values.switch("live", message.get("live", True), False)
+        lor = values.number("lor", message.get("lor"), state.override, max(LiveOverride))
+        self._override = None if lor is None else LiveOverride(min(lor, max(LiveOverride)))
+        self._read_segments(message.get("seg", []))
+        self._fade, self._library = extras.transition(message, state.library)
+
         # In WLED's order: what the request has set is saved, and a preset covers it.
-        self.presets, saved = extras.saved(message, self.presets, self.state)
-        if recalled := extras.recalled(message, self.presets, hub.preset):
-            self.state = self.state.recalling(recalled.state).changed(power)
-        self.chosen = recalled.number if recalled else saved or hub.chosen
+        saved = replace(self._preset, on=power.get("on", is_on) or message.get("ib") is False)
+        self._library, self._chosen = extras.saved(message, self._library, saved)
+        if self._chosen:
+            self._list_what_is_not_saved()
+        if recalled := extras.recalled(message, self._library, state.preset_on_show):
+            self._preset = self._preset.recalling(recalled).changed(power)
+            self._chosen = recalled.number
+        self._switches = bool(power or recalled)
+        # Any other request, such as one that only looks or saves, leaves clients' pixels alone.
+        self._changes_picture = self._switches or "seg" in message
         if self.ignored and not self._is_of_use:
             raise Error("; ".join(self.ignored))
+
+    def carry_out(self) -> None:
+        state = self._state
+        state.library, state.chosen = self._library, self._chosen or state.chosen
+        if self._override and not state.override:
+            state.take_back()
+        if self._override is not None:
+            state.set_override(self._override)
+        if self._changes_picture:
+            state.change(self._preset, self._fade, switches=self._switches)
+        if self._timer:
+            state.set_timer(self._timer, self._fade)
+        if self._restarts:
+            state.restart()
+        if (self._ends_stream or self._restarts) and state.relay:
+            state.relay.server.end_stream()
+
+    def _list_what_is_not_saved(self) -> None:
+        state, covered = self._state, covered_lanes(self._state)
+        if any(self._preset.lane(pin).is_frozen for pin in state.pins):
+            self._ignore("psave: a preset does not keep frozen pixels or blinking")
+        for kind in covered.keys() - {Kind.FROZEN} if state.compose().on else ():
+            self._ignore(
+                f"psave: a preset does not keep another program's pixels on {covered[kind]}"
+            )
+        if (self._timer or state.timer).ends_at is not None:
+            self._ignore("psave: a preset does not keep the night light")
 
     def _ignore(self, reason: str) -> None:
         if reason not in self.ignored and len(self.ignored) < _MAX_REASONS:
@@ -98,11 +140,26 @@ class Request:
             if key not in known and not _agrees(value, fixed.get(key)):
                 self._ignore(f"{prefix}{key[:20]}: {_LACKS.get(prefix + key, 'not supported')}")
 
+    def _read_segments(self, given: Any) -> None:
+        """Apply `seg`. Unless all lanes get their effects together, each draws its own alone."""
+        before, pins = self._preset, self._state.pins
+        with_effect = set[int]()
+        for name, segment in self._segments(given):
+            if (lane := self._read_segment(name, segment := _given(segment))) and "fx" in segment:
+                with_effect.add(lane.pin)
+        for pin in with_effect:
+            new = self._preset.lane(pin)
+            if new.pattern != before.lane(pin).pattern:
+                alone = len(with_effect) < len(pins) and new.pattern != SOLID
+                self._preset = self._preset.with_lane(replace(new, alone=alone), pin, pins)
+            elif isinstance(given, dict) and len(with_effect) == len(pins):
+                self._preset = self._preset.with_lane(replace(new, alone=False), pin, pins)
+
     def _segments(self, given: Any) -> list[tuple[Any, Json]]:
         if isinstance(given, dict):
             if given.get("id") not in (None, -1):
                 return [(given["id"], given)]
-            selected = sorted({*range(len(self._hub.lanes.each))} - self.unselected)
+            selected = sorted({*range(len(self._state.pins))} - self.unselected)
             if not selected:
                 self._ignore("seg: it has no id, and no segment is selected")
             return [(number, given) for number in selected]
@@ -110,53 +167,56 @@ class Request:
             raise Error("seg must be an object or a list of them")
         return [(_given(each).get("id", place), each) for place, each in enumerate(given) if each]
 
-    def _read_segment(self, name: Any, segment: Json) -> None:
-        lanes, number = self._hub.lanes.each, values.whole(name)
+    def _read_segment(self, name: Any, segment: Json) -> Segment | None:
+        """Apply one object of `seg`, and return its lane unless it is passed over."""
+        lanes, number = self._state.segments.each, values.whole(name)
         is_deleted = segment.get("stop") == 0  # as WLED's presets do with all that they do not use
         if number is None or not 0 <= number < len(lanes):
             if is_deleted:
-                return
+                return None
             raise Error(f"the segments are the lanes, numbered from 0 to {len(lanes) - 1}")
         if is_deleted:
             self._ignore("seg.stop: the segments are the lanes, which no request can delete")
-            return
-        lane, before = lanes[number], self.state.look(number)
+            return None
+        lane = lanes[number]
         extent = {"start": lane.start, "stop": lane.stop, "len": lane.stop - lane.start}
         if any(segment.get(key, value) != value for key, value in extent.items()):
             raise Error("the segments are the lanes, which no request can change")
         fixed = _FIXED_IN_SEGMENT | {"n": lane.name}
         self._pass_over(segment, {*_OF_SEGMENT, *extent, "id"}, fixed, "seg.")
 
-        changes = _power(segment, before, before.brightness) | self._effect(segment, before)
+        before = self._preset.lane(lane.pin)
+        changes = _power(segment, before.on, before.brightness) | self._effect(segment, before)
         if colour := self._primary(segment.get("col", []), lane, before):
             changes["colour"] = colour
         if "rev" in segment:
             changes["reverse"] = values.switch("rev", segment["rev"], before.reverse)
         blinks = changes.pop("blinks", False)
-        look = before.changed(changes)
+        after = before.changed(changes)
         if "frz" in segment:
             is_frozen = values.switch("frz", segment["frz"], before.frozen is not None)
-            frozen = (before.frozen or self._picture_of(lane)) if is_frozen else None
-            look = dataclasses.replace(look, frozen=frozen)
+            frozen = (before.frozen or self._state.frozen_picture(lane.pin)) if is_frozen else None
+            after = replace(after, frozen=frozen)
         if "i" in segment:
-            look = dataclasses.replace(look, frozen=self._drawn(segment["i"], lane, look.frozen))
+            after = replace(after, frozen=self._drawn(segment["i"], lane, after.frozen))
         if blinks:
-            look = dataclasses.replace(look, blinks=True)
-        self.state = self.state.with_lane(look, number, len(lanes))
+            after = replace(after, blinks=True)
+        self._preset = self._preset.with_lane(after, lane.pin, self._state.pins)
 
         if "sel" in segment:
             is_selected = values.switch("sel", segment["sel"], number not in self.unselected)
             self.unselected = self.unselected - {number} | (set() if is_selected else {number})
         self._is_of_use |= bool(changes or blinks or segment.keys() & {"frz", "i", "sel"})
+        return lane
 
-    def _effect(self, segment: Json, look: Look) -> Json:
+    def _effect(self, segment: Json, before: LaneState) -> Json:
         changes: Json = {}
-        dark = -1 if self.state.picture else PATTERN_NAMES.index(PICTURE)
+        dark = -1 if self._preset.picture else PATTERN_NAMES.index(PICTURE)
         for key, field, names, unlucky in (
             ("fx", "pattern", PATTERN_NAMES, dark),
             ("pal", "palette", PALETTE_NAMES, -1),
         ):
-            now, last = names.index(getattr(look, field)), len(names) - 1
+            now, last = names.index(getattr(before, field)), len(names) - 1
             if (place := values.number(key, segment.get(key), now, last, unlucky)) is None:
                 continue
             if place <= last:
@@ -165,16 +225,16 @@ class Request:
                 changes["blinks"] = True
             else:
                 self._ignore(f"seg.{key}: there is no {place}; the last is {last}")
-        if (sx := values.number("sx", segment.get("sx"), sx_of(look))) is not None:
+        if (sx := values.number("sx", segment.get("sx"), sx_of(before))) is not None:
             changes["speed"] = 2 ** ((sx - 128) / _STEPS_TO_DOUBLE)
         return changes
 
-    def _primary(self, given: Any, lane: Segment, look: Look) -> values.Rgbw | None:
+    def _primary(self, given: Any, lane: Segment, before: LaneState) -> values.Rgbw | None:
         if not isinstance(given, list):
             raise Error("col must be a list of colours")
         if any(any(values.colour(each, values.BLACK) or ()) for each in given[1:]):
             self._ignore("seg.col: only the first colour is used")
-        colour = values.colour(given[0], colour_of(look, lane)) if given else None
+        colour = values.colour(given[0], colour_of(before, lane)) if given else None
         return colour and self._for_lane(colour, lane)
 
     def _for_lane(self, colour: values.Rgbw, lane: Segment) -> values.Rgbw:
@@ -183,10 +243,10 @@ class Request:
         self._ignore(f"seg: {lane.name} has no white die")
         return (*colour[:3], 0)
 
-    def _drawn(self, items: Any, lane: Segment, frozen: bytes | None) -> bytes:
-        """On what is frozen already, or else on black."""
-        leds = lane.stop - lane.start
-        pixels = bytearray(frozen or b"").ljust(4 * leds, b"\0")
+    def _drawn(self, items: Any, lane: Segment, frozen: FrozenPixels | None) -> FrozenPixels:
+        """Draw the pixels of `i` on what is frozen already, or else on black."""
+        leds, under = lane.stop - lane.start, frozen or FrozenPixels(b"")
+        pixels = bytearray(under.rgbw).ljust(4 * leds, b"\0")
         for start, stop, colour in values.runs(items):
             if stop > leds:
                 self._ignore(f"seg.i: the last LED of {lane.name} is {leds - 1}")
@@ -194,23 +254,14 @@ class Request:
                 pixels[4 * start : 4 * (start + count)] = (
                     bytes(self._for_lane(colour, lane)) * count
                 )
-        return bytes(pixels)
-
-    def _picture_of(self, lane: Segment) -> bytes:
-        return self._picture[lane.start : lane.stop].tobytes()
-
-    @functools.cached_property
-    def _picture(self) -> Pixels:
-        """What the patterns show now, before any dimming."""
-        frame = self._hub.projector.undimmed(time.perf_counter())
-        return np.pad(frame, ((0, 0), (0, 4 - frame.shape[1])))
+        return under._replace(rgbw=bytes(pixels))
 
 
-def colour_of(look: Look, lane: Segment) -> values.Rgbw:
-    """As the lane shows it."""
+def colour_of(settings: LaneState, lane: Segment) -> values.Rgbw:
+    """Return the chosen colour as the lane shows it."""
     if lane.has_white:
-        return look.colour
-    return (*(min(part + look.colour[3], FULL) for part in look.colour[:3]), 0)
+        return settings.colour
+    return (*(min(part + settings.colour[3], FULL) for part in settings.colour[:3]), 0)
 
 
 def _given(message: Json) -> Json:
@@ -223,11 +274,11 @@ def _agrees(value: Any, fixed: Any) -> bool:
     return bool(value == fixed)
 
 
-def _power(message: Json, now: State | Look, level_now: int) -> Json:
-    """A brightness of 0 is off, and keeps the level to come back to."""
+def _power(message: Json, is_on: bool, level_now: int) -> Json:
+    """Read `on` and `bri`. A brightness of 0 is off, and keeps the level to come back to."""
     changes: Json = {}
     if (level := values.number("bri", message.get("bri"), level_now)) is not None:
         changes = {"on": True, "brightness": level} if level else {"on": False}
     if "on" in message:
-        changes["on"] = values.switch("on", message["on"], now.on)
+        changes["on"] = values.switch("on", message["on"], is_on)
     return changes

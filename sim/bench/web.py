@@ -20,13 +20,17 @@ import aiohttp
 from amaranth_ws2812.host import Strip
 from amaranth_ws2812.host.bridge.relay import Network, Relay
 from amaranth_ws2812.host.bridge.universes import Universes
-from amaranth_ws2812.host.scenes.looks import Look, State
+from amaranth_ws2812.host.commands.web import FPS
+from amaranth_ws2812.host.scenes.lane_state import LaneState
+from amaranth_ws2812.host.scenes.preset import Preset
+from amaranth_ws2812.host.server.loop import OutputLoop
+from amaranth_ws2812.host.server.writer import BoardWriter
 from amaranth_ws2812.host.web.guards import Guard
-from amaranth_ws2812.host.web.hub import Hub
-from amaranth_ws2812.host.web.lights import Lights
 from amaranth_ws2812.host.web.segments import Segments
 from amaranth_ws2812.host.web.site import Site
+from amaranth_ws2812.host.web.state import WebState
 from amaranth_ws2812.host.web.store import Store
+from amaranth_ws2812.shared.options.table import Options
 
 from ..virtual.protocol_preview import Serial
 from ..wires.pulses import Frame
@@ -108,17 +112,20 @@ def load(leds: str, pattern: str, pages: int) -> dict[str, object]:
         model.watchers = [note]
 
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
-        hub = Hub("bench", Store(folder / "state.json"), Segments(strip.surface))
-        hub.change(State(looks=(Look(pattern=pattern),)))
-        site = stack.enter_context(Site(hub, Guard(None, wled_api=True), LOOPBACK, 0))
-        relay = Relay(Network(LOOPBACK, {"ddp": 0}, Universes()), strip)
+        store = Store(folder / "state.json")
+        state = WebState("bench", store.opened, Segments(strip.surface), Options())
+        state.change(Preset(lanes=(LaneState(pattern=pattern),)))
+        loop = stack.enter_context(OutputLoop(state, FPS))
+        site = stack.enter_context(Site(loop, store, Guard(None, wled_api=True), LOOPBACK, 0))
+        relay = Relay(Network(LOOPBACK, {"ddp": 0}, Universes()), strip.surface, loop.wake)
         stack.callback(relay.close)
-        lights = Lights(hub, strip, relay)
+        writer = stack.enter_context(BoardWriter(loop, strip, keep=False))
+        writer.attach(relay)
         pool = stack.enter_context(ProcessPoolExecutor(1, multiprocessing.get_context("spawn")))
         visit = pool.submit(_run_pages, site.port, pages, SECONDS, TAP_S)
         memory, settled = 0, _mark(round(SECONDS / TAP_S) // 4)
         while not visit.done():
-            lights.step()
+            writer.step()
             if not memory and shown and shown[-1][1] == settled:
                 memory = resident_kib()
         growth, (taps, page_fps) = resident_kib() - memory, visit.result()

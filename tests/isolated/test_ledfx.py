@@ -7,13 +7,13 @@ import signal
 import subprocess
 import sys
 import time
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pytest
 
-from amaranth_ws2812.host.scenes.looks import Look, State
-from amaranth_ws2812.host.scenes.saved import Library
+from amaranth_ws2812.host.scenes.lane_state import LaneState
+from amaranth_ws2812.host.scenes.preset import Preset
 from amaranth_ws2812.host.web.store import Store
 
 from ..support import on_wire
@@ -82,7 +82,8 @@ def is_whole_rainbow(frame):
 def test_a_moving_and_a_still_effect(case, ledfx, serve):
     served = serve()
     # Until LedFx sends, `web` shows its own state, which is to be black.
-    Store(served.link.with_name("state.json")).save(State(looks=(Look(on=False),)), Library())
+    store = Store(served.link.with_name("state.json"))
+    store.save(replace(store.opened, current=Preset(lanes=(LaneState(on=False),))))
     with contextlib.ExitStack() as later, receiving(case, served.link):
         # The device goes after our program, which so never hears LedFx blank it.
         start = later.enter_context(ledfx.device(case.kind, pixel_count=case.leds, **case.config))

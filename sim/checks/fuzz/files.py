@@ -20,9 +20,10 @@ from amaranth_ws2812.host.playing.cue import Cue
 from amaranth_ws2812.host.playing.show_writer import ShowWriter
 from amaranth_ws2812.host.scenes.configured import configured_scenes
 from amaranth_ws2812.host.scenes.entries import Entry
-from amaranth_ws2812.host.scenes.looks import State
+from amaranth_ws2812.host.scenes.library import SceneLibrary
+from amaranth_ws2812.host.scenes.preset import Preset
 from amaranth_ws2812.host.scenes.renderer import Renderer
-from amaranth_ws2812.host.scenes.saved import Document, Library, Saved
+from amaranth_ws2812.host.scenes.state_file import VERSION, StateFile
 from amaranth_ws2812.host.scenes.sun import Place
 from amaranth_ws2812.host.web.websockets import read_object
 from amaranth_ws2812.shared.chips import find_chip
@@ -93,19 +94,21 @@ def _configuration(folder: Path) -> tuple[list[bytes], Feed]:
 def _tables(folder: Path) -> tuple[list[bytes], Feed]:
     def show(path: Path) -> None:
         use(wanted := resolve(options := read(path)))
-        for configured in configured_scenes(options).values():
+        for preset in configured_scenes(options):
             surface = Surface.planned(wanted)
-            assert len(Renderer(surface, configured.scene(surface)).frame(0)) == len(surface)
+            scene = SceneLibrary().resolve(preset, surface)
+            assert len(Renderer(surface, scene).frame(0)) == len(surface)
 
     return TABLES, _as_file(folder / "a.toml", show)
 
 
 @parser
 def _state(folder: Path) -> tuple[list[bytes], Feed]:
-    scenes, entries = (Saved(1, "a", State(picture="picture")),), (Entry("a", -5, "sunset"),)
-    document = Document("s" * 16, "02" * 6, State(), Library(scenes, entries, Place(52.5, 13)))
-    examples = [document.text, document.text.replace('"version": 2', '"version": 1')]
-    return [*map(str.encode, examples)], _as_file(folder / "state.json", Document.read)
+    saved, entries = (Preset(number=1, name="a", picture="picture"),), (Entry("a", -5, "sunset"),)
+    library = SceneLibrary(saved=saved, entries=entries, place=Place(52.5, 13))
+    text = StateFile(secret="s" * 16, mac="02" * 6, library=library).text
+    examples = [text.replace(f'"version": {VERSION}', f'"version": {n}') for n in (VERSION, 2, 1)]
+    return [*map(str.encode, examples)], _as_file(folder / "state.json", StateFile.read)
 
 
 def _sample(placing: Placing) -> None:

@@ -22,7 +22,7 @@ from amaranth_ws2812.host.bridge.wled import Wled
 from amaranth_ws2812.host.device.board import Board
 from amaranth_ws2812.host.device.group import Member
 from amaranth_ws2812.host.device.link import Link
-from amaranth_ws2812.host.sharing.visit import Visit
+from amaranth_ws2812.host.sharing.session import ClientSession
 from amaranth_ws2812.shared.options.resolve import described
 from amaranth_ws2812.shared.protocol.crc import with_crc
 from amaranth_ws2812.shared.protocol.levels import tables
@@ -116,15 +116,25 @@ def _opc_colour(folder: Path) -> tuple[list[bytes], Feed]:
 
 
 @parser
-def _guest(folder: Path) -> tuple[list[bytes], Feed]:
+def _client(folder: Path) -> tuple[list[bytes], Feed]:
     cable = Cable(ModelBoard(Build.of(plan(described(leds="5,3"))), virtual=True))
-    visit = Visit(Member(Board(Link(cast(Serial, cable), cable.baudrate)), reconnect=False), 0, {})
+    board = Board(Link(cast(Serial, cable), cable.baudrate))
+    session = ClientSession(
+        Member(board, reconnect=False),
+        board=0,
+        first_pin=0,
+        usual=board.settings,
+        inherited={},
+        inherited_limits=(),
+        ceilings=(),
+    )
 
     def feed(data: bytes) -> None:
-        for request in visit.requests_in(data + b"\0" + cobs.encode(with_crc(data)) + b"\0"):
-            visit.answer(request)
-        tables(Settings(**visit.settings))
+        for request in session.requests_in(data + b"\0" + cobs.encode(with_crc(data)) + b"\0"):
+            if update := session.answer(request)[1]:
+                tables(Settings(**update.settings))
 
-    pins = len(visit.member.board.lanes)
+    pins = len(board.lanes)
     examples = [b"\xb1\1\2" + PIXELS, b"\xb2\2\1", b"\xb4\3\5\x98\x08\0\0", b"\xb0\4\3"]
+    examples += [b"\xf2\7\0" + b"\xf4\1\0\0" * pins, b"\xf3\x08\0"]
     return [*examples, b"\xb3\5\x21" + b"\2\0" * pins, b"\xf0\6\0" + b"\1" * pins], feed

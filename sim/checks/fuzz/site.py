@@ -1,18 +1,19 @@
-"""What clients ask of the page's server. No socket is opened, and each request gets a new hub."""
+"""What clients ask of the page's server. No socket is opened, and each request gets a new state."""
 
 import json
 from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Any, cast
+from typing import Any
 
-from amaranth_ws2812.host.scenes.saved import Document
-from amaranth_ws2812.host.web.hub import Hub
-from amaranth_ws2812.host.web.page import Page
+from amaranth_ws2812.host.scenes.state_file import StateFile
+from amaranth_ws2812.host.web import page_requests
 from amaranth_ws2812.host.web.segments import Segments
+from amaranth_ws2812.host.web.state import WebState
 from amaranth_ws2812.host.web.store import Store
-from amaranth_ws2812.host.web.websockets import Client, read_object
+from amaranth_ws2812.host.web.websockets import read_object
 from amaranth_ws2812.host.web.wled_request import Request
 from amaranth_ws2812.shared.options.resolve import described
+from amaranth_ws2812.shared.options.table import Options
 
 from .trials import Feed, parser
 from .words import typed
@@ -21,28 +22,28 @@ Json = dict[str, Any]
 
 
 def _asking(
-    folder: Path, examples: Sequence[Json], hear: Callable[[Hub, Json], object]
+    folder: Path, examples: Sequence[Json], hear: Callable[[Json, WebState], object]
 ) -> tuple[list[bytes], Feed]:
     lanes = Segments.planned(described(leds="5,0,3", order="GRB,GRB,GRBW"))
     store = Store(folder / "state.json")
 
     def read(text: str) -> None:
-        hub = Hub("a", store, lanes)
-        hub.presets = hub.presets.saving(hub.state, "first", 1)
-        hear(hub, read_object(text))
-        assert len(hub.dimmed(hub.paint())) == lanes.leds
-        store.save(hub.state, hub.presets.library)
-        assert len(Document.read(store.path).library.scenes) == len(hub.presets.library.scenes)
+        state = WebState("a", store.opened, lanes, Options())
+        state.library = state.library.with_scene(state.current, "first", 1)
+        state.library = state.library.with_entry({"at": "23:00", "scene": "off"})
+        hear(read_object(text), state)
+        state.render()
+        assert len(state.compose().frame) == lanes.leds
+        store.save(state.state_file)
+        assert StateFile.read(store.path).library == state.library
 
     return typed([*map(json.dumps, examples)], read)
 
 
 @parser
 def _wled_state(folder: Path) -> tuple[list[bytes], Feed]:
-    def hear(hub: Hub, message: Json) -> None:
-        asked = Request(message, hub, frozenset())
-        hub.presets = asked.presets
-        hub.change(asked.state, asked.fade, asked.timer)
+    def hear(message: Json, state: WebState) -> None:
+        Request(message, state, frozenset()).carry_out()
 
     examples: list[Json] = [
         {"on": "t", "bri": "~-10", "transition": 7, "lor": 1, "live": False, "rb": False},
@@ -57,9 +58,6 @@ def _wled_state(folder: Path) -> tuple[list[bytes], Feed]:
 
 @parser
 def _page(folder: Path) -> tuple[list[bytes], Feed]:
-    def hear(hub: Hub, message: Json) -> None:
-        Page(hub, lambda: None)._hear(Client(cast(Any, None)), message)
-
     examples: list[Json] = [
         {"master": {"on": True, "brightness": 100}, "fade": True},
         {"look": {"pattern": "fire", "speed": 2, "colour": [1, 2, 3]}, "lane": 1},
@@ -70,5 +68,10 @@ def _page(folder: Path) -> tuple[list[bytes], Feed]:
         {"fades": 0.5},
         {"sleep": 30},
         {"seek": 1.5},
+        {"delete": True, "number": 1, "was": "first"},
+        {
+            "edit": {"at": "23:00", "scene": "off"},
+            "to": {"at": "17:00", "until": "21:00", "dates": "12-01..01-06", "scene": "first"},
+        },
     ]
-    return _asking(folder, examples, hear)
+    return _asking(folder, examples, page_requests.carry_out)

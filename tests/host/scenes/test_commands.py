@@ -8,8 +8,10 @@ from pathlib import Path
 import pytest
 from PIL import Image
 
-from amaranth_ws2812.host.scenes.looks import Look, State
-from amaranth_ws2812.host.scenes.saved import Document, Library, Saved
+from amaranth_ws2812.host.scenes.lane_state import LaneState
+from amaranth_ws2812.host.scenes.library import SceneLibrary
+from amaranth_ws2812.host.scenes.preset import Preset
+from amaranth_ws2812.host.scenes.state_file import StateFile
 from amaranth_ws2812.shared.show_file import ShowFile
 
 from ...release.surface import main
@@ -111,10 +113,14 @@ def test_record_does_not_replace_a_file_of_its_scene(source):
     assert Path("a.png").read_bytes().startswith(b"\x89PNG")
 
 
+def save_on_the_page(name, *reds, **fields):
+    lanes = tuple(LaneState(pattern="solid", colour=(red, 0, 0, 0)) for red in reds)
+    library = SceneLibrary(saved=(Preset(number=1, name=name, lanes=lanes, **fields),))
+    Path("web.json").write_text(StateFile(secret="s" * 16, mac="0" * 12, library=library).text)
+
+
 def test_the_pages_scenes_are_shown_and_recorded(cli):
-    state = State(looks=(Look(pattern="solid", colour=(200, 0, 0, 0)),), brightness=51)
-    library = Library((Saved(1, "Night light", state),))
-    Path("web.json").write_text(Document("s" * 16, "0" * 12, library=library).text)
+    save_on_the_page("Night light", 200, brightness=51)
     cli("scene 'night LIGHT' --state web.json")
     assert cli.lanes() == [bytes([0, 40, 0] * 4), bytes(4) + bytes([40, 0, 0, 0] * 3)]
     shows, _ = recorded("'night light' --state web.json --leds 1")
@@ -127,9 +133,7 @@ def test_the_pages_scenes_are_shown_and_recorded(cli):
     ("second", "leds", "is_cut"), [(9, "1", True), (9, "1,1", False), (1, "1", False)]
 )
 def test_a_scene_of_the_page_says_when_a_lane_of_it_is_lost(second, leds, is_cut):
-    looks = tuple(Look(pattern="solid", colour=(red, 0, 0, 0)) for red in (1, second))
-    library = Library((Saved(1, "Two", State(looks=looks)),))
-    Path("web.json").write_text(Document("s" * 16, "0" * 12, library=library).text)
+    save_on_the_page("Two", 1, second)
     _, said = recorded(f"two --state web.json --leds {leds}")
     assert ("for 2 lanes, and is cut to 1" in said) == is_cut
 

@@ -65,7 +65,7 @@ def bridge(plugged, new_bench, monkeypatch, capsys, tmp_path):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(signal, "signal", lambda *_: None)
     monkeypatch.setattr(Stream, "report", report)
-    monkeypatch.setattr("amaranth_ws2812.host.commands.bridging.IDLE_S", 0.005)
+    monkeypatch.setattr("amaranth_ws2812.host.commands.bridging.IDLE_FPS", 200)
     monkeypatch.setattr("amaranth_ws2812.host.device.ports.usb_ports", list)
     with contextlib.ExitStack() as stack:
         yield start

@@ -1,14 +1,15 @@
 import contextlib
 import signal
-import time
 from types import SimpleNamespace
 
 import pytest
 
+from amaranth_ws2812.host.server.loop import OutputLoop
 from amaranth_ws2812.host.web.guards import Guard
 from amaranth_ws2812.host.web.site import Site
+from amaranth_ws2812.host.web.store import Store
 
-from .support import LOOPBACK, Running, Visitor, hub_in
+from .support import LOOPBACK, Running, Visitor, state_in
 
 
 @pytest.fixture
@@ -29,24 +30,30 @@ def web(bench, plugged, tmp_path, monkeypatch, capsys):
 @pytest.fixture
 def clock(monkeypatch):
     """Time stands still for the site, at `clock.now`. By the wall it is `clock.wall` later."""
-    clock = SimpleNamespace(now=0, wall=0, strftime=time.strftime)
+    clock = SimpleNamespace(now=0, wall=0)
     clock.perf_counter, clock.time = lambda: clock.now, lambda: clock.wall + clock.now
-    for module in ("hub", "messages", "page", "wled", "wled_extras", "wled_request"):
-        monkeypatch.setattr(f"amaranth_ws2812.host.web.{module}.time", clock)
+    for module in ("server.state", "web.state"):
+        monkeypatch.setattr(f"amaranth_ws2812.host.{module}.time", clock)
     return clock
 
 
 @pytest.fixture
 def site(tmp_path):
-    """Starts the site alone, with no board."""
+    """Starts the site alone, with no board.
+
+    The visitor has the `store`, and `call` runs a command on the state. Its `state` is for reading.
+    """
     with contextlib.ExitStack() as stack:
 
         def start(secret=None, *, wled_api=True, names=(), **options):
-            hub = hub_in(tmp_path, **options)
+            store = Store(tmp_path / "state.json")
+            loop = OutputLoop(state := state_in(tmp_path, store=store, **options), 60)
             guard = Guard(secret, wled_api=wled_api, names=names)
-            port = stack.enter_context(Site(hub, guard, LOOPBACK, 0)).port
+            port = stack.enter_context(
+                Site(stack.enter_context(loop), store, guard, LOOPBACK, 0)
+            ).port
             visitor = stack.enter_context(Visitor(port, secret))
-            visitor.hub = hub
+            visitor.state, visitor.store, visitor.call = state, store, loop.call
             return visitor
 
         yield start

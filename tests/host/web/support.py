@@ -10,9 +10,9 @@ import aiohttp
 from PIL import Image
 
 from amaranth_ws2812.host import cli
-from amaranth_ws2812.host.web.hub import Hub
-from amaranth_ws2812.host.web.lights import Lights
+from amaranth_ws2812.host.server.writer import BoardWriter
 from amaranth_ws2812.host.web.segments import Segments
+from amaranth_ws2812.host.web.state import WebState
 from amaranth_ws2812.host.web.store import Store
 from amaranth_ws2812.shared.options.reading import read
 from amaranth_ws2812.shared.options.resolve import resolve
@@ -23,18 +23,23 @@ LOOPBACK = "127.0.0.1"
 PATIENCE_S = 60
 
 
-def hub_in(folder, toml="", **options):
+def state_in(folder, toml="", *, store=None, **options):
+    """A server's state with no loop, from the configuration `toml` and the folder's state file."""
     (config := folder / "lights.toml").write_text(toml)
-    given = read(config, **{"leds": "2x4"} | options)
-    return Hub("test", Store(folder / "state.json"), Segments.planned(resolve(given)), given)
+    given, store = read(config, **{"leds": "2x4"} | options), store or Store(folder / "state.json")
+    return WebState("test", store.opened, Segments.planned(resolve(given)), given)
 
 
-def lit(hub):
-    return hub.dimmed(hub.paint()).tolist()
+def lit(server):
+    """The pixels that a state would show now. For a visitor of the `site` fixture, its state's."""
+    if not isinstance(server, WebState):
+        return server.call(lit)
+    server.render()
+    return server.compose().frame.tolist()
 
 
-def until_lit(hub, pixels):
-    wait_until(lambda: lit(hub) == [list(pixel) for pixel in pixels], PATIENCE_S)
+def until_lit(server, pixels):
+    wait_until(lambda: lit(server) == [list(pixel) for pixel in pixels], PATIENCE_S)
 
 
 def gif(*colours, size=(4, 2), duration=100):
@@ -107,6 +112,30 @@ class Visitor(contextlib.AbstractContextManager):
         self._loop.close()
 
 
+class Page:
+    """An open page of a visitor, which speaks the page's own messages."""
+
+    def __init__(self, visitor):
+        self.visitor, self.socket = visitor, visitor.connect()
+        self.state = getattr(visitor, "state", None)
+
+    def refusal(self, **message):
+        self.socket.send(**message)
+        return self.socket.until("error")
+
+    def do(self, **message):
+        """Messages are heard in turn, so the refusal of the next says that this one is done."""
+        self.socket.send(**message)
+        assert "does not know" in self.refusal(nothing=True)
+
+    def names(self):
+        return {number: preset.name for number, preset in self.state.library.by_number.items()}
+
+
+def post(visitor, **message):
+    assert visitor.ask("POST", "/json/state", message) == (200, b'{"success": true}')
+
+
 class Running(Visitor):
     """The command itself, in a thread. `frames` is what has reached the pins."""
 
@@ -114,10 +143,11 @@ class Running(Visitor):
         self.frames, self.printed, self.status = [], "", None
         self._capsys, self._stopping = capsys, False
 
-        def step(lights):
+        def step(writer):
             if self._stopping:
                 raise KeyboardInterrupt
-            _step(lights)
+            self.call = writer._loop.call
+            _step(writer)
             with turns:
                 self.frames += bench.shown()
 
@@ -134,7 +164,7 @@ class Running(Visitor):
         turns = threading.RLock()  # a board that has gone is looked for by another thread
         for name in ("read", "write"):
             monkeypatch.setattr(bench.cable, name, in_turn(getattr(bench.cable, name)))
-        monkeypatch.setattr(Lights, "step", step)
+        monkeypatch.setattr(BoardWriter, "step", step)
         self._thread = threading.Thread(target=run, daemon=True)
         self._thread.start()
         link = self.said(r"open http://[\d.]+:(\d+)/(?:\?key=(\S+))?\n")
@@ -162,4 +192,4 @@ class Running(Visitor):
         self.stop()
 
 
-_step = Lights.step
+_step = BoardWriter.step

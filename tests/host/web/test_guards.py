@@ -4,7 +4,7 @@ import socket
 import aiohttp
 import pytest
 
-from amaranth_ws2812.host.scenes.looks import State
+from amaranth_ws2812.host.scenes.preset import Preset
 from amaranth_ws2812.host.web import websockets
 
 from ...support import wait_until
@@ -51,7 +51,7 @@ def test_other_sites_and_host_names_are_refused(site, headers):
     visitor = site()
     for request in (*OF_THE_PAGE, *OF_WLED):
         assert visitor.ask(*request, {"on": False}, **headers)[0] == 403
-    assert visitor.hub.state == State()
+    assert visitor.state.current == Preset()
 
 
 def test_our_own_names_and_a_link_from_elsewhere_are_let_in(site):
@@ -97,7 +97,7 @@ def test_no_request_names_a_file_runs_code_or_changes_the_installation(site, tmp
     assert visitor.ask("POST", "/json/cfg", {"hw": {"led": {"maxpwr": 0}}})[0] == 403
     for path in ("/../site.py", "/%2e%2e/site.py", "/json/../state.json", f"/{script}"):
         assert visitor.ask("GET", path)[0] == 404
-    assert visitor.hub.state == State()
+    assert visitor.state.current == Preset()
     assert not (tmp_path / "ran").exists()
 
 

@@ -14,8 +14,7 @@ SCENE = '[[scene]] # s\nname = "a"\nsource = "red"\n'
 
 def save(path):
     file = LaneFile(path, Options(), GROUPS)
-    with file.replaced(file.edited(LANES, {"sacn_universe": 3})):
-        pass
+    file.write(file.edited(LANES, {"sacn_universe": 3}))
 
 
 @pytest.mark.parametrize(

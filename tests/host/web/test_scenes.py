@@ -1,42 +1,23 @@
 """The page's scenes, schedule, fades and timer, by its own messages and on a clock of ours."""
 
 import threading
+from dataclasses import replace
 from datetime import datetime
 
 import pytest
 
 from amaranth_ws2812.host import Error
-from amaranth_ws2812.host.scenes.looks import Look, State
-from amaranth_ws2812.host.scenes.saved import saved_scenes
+from amaranth_ws2812.host.scenes.lane_state import LaneState
+from amaranth_ws2812.host.scenes.preset import Preset
 from amaranth_ws2812.host.scenes.sources import Files
+from amaranth_ws2812.host.scenes.state_file import StateFile
 
 from ...support import wait_until
-from .support import gif, hub_in, lit, until_lit
+from .support import Page, gif, lit, post, state_in, until_lit
 
 RED, BLUE, BLACK = [255, 0, 0], [0, 0, 255], [0, 0, 0]
 SEA = '[[scene]]\nname = "Sea"\nsource = "blue"\n'
 FILM = '[[scene]]\nname = "Film"\nsource = "a.gif"\n'
-
-
-class Page:
-    def __init__(self, visitor):
-        self.hub, self.socket = visitor.hub, visitor.connect()
-
-    def refusal(self, **message):
-        self.socket.send(**message)
-        return self.socket.until("error")
-
-    def do(self, **message):
-        """Messages are heard in turn, so the refusal of the next says that this one is done."""
-        self.socket.send(**message)
-        assert "does not know" in self.refusal(nothing=True)
-
-    def names(self):
-        return {number: scene.name for number, scene in self.hub.presets.scenes.items()}
-
-
-def post(visitor, **message):
-    assert visitor.ask("POST", "/json/state", message) == (200, b'{"success": true}')
 
 
 def test_scenes_are_saved_renamed_and_deleted_but_not_the_configurations(site, clock):
@@ -44,11 +25,13 @@ def test_scenes_are_saved_renamed_and_deleted_but_not_the_configurations(site, c
     page.do(look={"colour": RED})
     page.do(save=" Ember ")
     page.socket.until("scenes", lambda scenes: len(scenes) == 2)
-    assert [*saved_scenes(page.hub.store.path)] == ["Ember"]  # before the page is told
+    assert [*StateFile.read(page.visitor.store.path).library.by_name] == [
+        "Ember"
+    ]  # before the page is told
 
     page.do(add={"at": "20:00", "scene": "ember"})
     page.do(rename="Coal", number=1)
-    assert page.hub.presets.schedule.entries[0].scene == "Coal"
+    assert page.state.library.schedule.entries[0].scene == "Coal"
     for message, said in [
         *(({"save": name}, "called Sea already") for name in ("Sea", "SEA")),
         *(({"save": name}, "needs a name") for name in ("", "Off", "x" * 65, "\ud800", 3)),
@@ -66,18 +49,18 @@ def test_scenes_are_saved_renamed_and_deleted_but_not_the_configurations(site, c
 
 
 def test_the_limit_of_scenes(tmp_path):
-    hub = hub_in(tmp_path, SEA)
+    state = state_in(tmp_path, SEA)
     for number in range(100):
-        hub.presets = hub.presets.saving(hub.state, str(number))
+        state.library = state.library.with_scene(state.current, str(number))
     with pytest.raises(Error, match="limit is 100 scenes"):
-        hub.presets.saving(hub.state, "more")
+        state.library.with_scene(state.current, "more")
 
 
 def test_a_scene_for_a_missing_lane_is_refused_unless_another_board_may_have_it(tmp_path):
     toml = SEA + 'lane.3 = "red"'
     with pytest.raises(Error, match="scene Sea: lane 3"):
-        hub_in(tmp_path, toml)
-    assert hub_in(tmp_path, toml, port=["a", "b"]).presets.find(101).name == "Sea"
+        state_in(tmp_path, toml)
+    assert state_in(tmp_path, toml, port=["a", "b"]).library.numbered(101).name == "Sea"
 
 
 def test_a_configured_scene_stays_on_the_lanes_that_are_not_changed(site, clock):
@@ -85,7 +68,7 @@ def test_a_configured_scene_stays_on_the_lanes_that_are_not_changed(site, clock)
     page.do(fades=0)
     page.do(recall=101)
     page.do(look={"colour": RED}, lane=1)
-    assert lit(page.hub) == [[0, 0, 51]] * 4 + [RED] * 4
+    assert lit(page.visitor) == [[0, 0, 51]] * 4 + [RED] * 4
 
 
 def test_a_file_is_opened_in_the_background_and_has_a_position(site, tmp_path, clock, monkeypatch):
@@ -100,11 +83,11 @@ def test_a_file_is_opened_in_the_background_and_has_a_position(site, tmp_path, c
     page.do(fades=0)
     page.do(look={"colour": [1, 2, 3]})
     page.do(recall=101)
-    assert lit(page.hub) == [[1, 2, 3]] * 8
+    assert lit(page.visitor) == [[1, 2, 3]] * 8
     opens.set()
-    until_lit(page.hub, [RED] * 8)
+    until_lit(page.visitor, [RED] * 8)
     page.do(seek=3)
-    assert lit(page.hub) == [BLUE] * 8
+    assert lit(page.visitor) == [BLUE] * 8
     clock.now += 1.5
     page.socket.until("status", lambda status: status["playing"] == {"position": 0.5, "length": 4})
 
@@ -115,44 +98,44 @@ def test_a_file_that_has_gone_is_dark_and_named(site, tmp_path, clock):
     (tmp_path / "a.gif").unlink()
     page.do(fades=0)
     page.do(recall=101)
-    until_lit(page.hub, [BLACK] * 8)
+    until_lit(page.visitor, [BLACK] * 8)
     page.socket.until("status", lambda status: "a.gif" in (status["fault"] or ""))
     for part in ("frame", "show"):
         assert visitor.ask("GET", f"/scene/{part}?number=101")[0] == 400
     page.do(look={"colour": RED})
-    assert (lit(page.hub), page.hub.projector.fault) == ([RED] * 8, None)
+    assert (lit(page.visitor), page.state.loader.fault) == ([RED] * 8, None)
 
 
 def test_a_file_that_is_missing_at_the_start_stops_nothing_and_may_come(tmp_path, clock, caplog):
-    hub = hub_in(tmp_path, FILM)
+    state = state_in(tmp_path, FILM)
     assert "a scene lacks its file" in caplog.text
     (tmp_path / "a.gif").write_bytes(gif("red"))
-    hub.recall(hub.presets.named("Film"), 0)
-    until_lit(hub, [RED] * 8)
+    state.recall(state.library.named("Film"), 0)
+    until_lit(state, [RED] * 8)
 
 
 def test_so_may_a_pattern_and_a_font(tmp_path, clock, caplog):
     own = '[[scene]]\nname = "Own"\nsource = "own.py"\ncolour = "red"\n'
     sign = '[[scene]]\nname = "Sign"\nsource = "Text"\nfont = "gone.ttf"\n'
-    hub = hub_in(tmp_path, own + sign + SEA)
+    state = state_in(tmp_path, own + sign + SEA)
     assert caplog.text.count("a scene lacks its file") == 2
     for name, file in (("Sign", "gone.ttf"), ("Own", "own.py")):
-        hub.recall(hub.presets.named(name), 0)
-        assert (lit(hub), file in hub.projector.fault) == ([BLACK] * 8, True)
+        state.recall(state.library.named(name), 0)
+        assert (lit(state), file in state.loader.fault) == ([BLACK] * 8, True)
     (tmp_path / "own.py").write_text("def pattern(t, leds, colour):\n    return colour")
-    hub.recall(hub.presets.named("Own"), 0)
-    assert lit(hub) == [RED] * 8
+    state.recall(state.library.named("Own"), 0)
+    assert lit(state) == [RED] * 8
     (tmp_path / "own.py").write_text("open('elsewhere')")
     with pytest.raises(Error, match="scene Own: cannot load"):
-        hub_in(tmp_path, own)
+        state_in(tmp_path, own)
 
 
 def test_a_lane_whose_scene_has_left_the_file_is_dark_and_named(site, clock):
     page = Page(visitor := site())
-    looks = (Look(scene="Sea"), Look(pattern="solid", colour=(*RED, 0)))
-    page.hub.presets = page.hub.presets.fading(0).saving(State(looks=looks), "Mix")
+    mix = Preset(lanes=(LaneState(scene="Sea"), LaneState(pattern="solid", colour=(*RED, 0))))
+    page.state.library = page.state.library.with_fade(0).with_scene(mix, "Mix")
     page.do(recall=1)
-    until_lit(page.hub, [BLACK] * 4 + [RED] * 4)
+    until_lit(page.visitor, [BLACK] * 4 + [RED] * 4)
     page.socket.until("status", lambda status: "the scene Sea" in (status["fault"] or ""))
     assert visitor.ask("GET", "/scene/show?number=1")[0] == 400
 
@@ -173,10 +156,10 @@ def test_a_request_fades_only_if_it_says_so(site, clock, key, change, halfway, e
     post(visitor, **start, seg={"col": [[200, 0, 0]]})
     post(visitor, **change, **{key: 20})
     for clock.now, pixel in ((0, [200, 0, 0]), (1, halfway), (2, end)):
-        assert lit(visitor.hub) == [pixel] * 8
+        assert lit(visitor) == [pixel] * 8
     assert visitor.get("/json/state")["transition"] == {"tt": 4, "transition": 20}[key]
     post(visitor, **start, seg={"on": True, "col": [RED]})
-    assert lit(visitor.hub) == [RED] * 8
+    assert lit(visitor) == [RED] * 8
 
 
 def test_a_fade_outlasts_a_question_but_not_a_plain_order(site, clock):
@@ -184,7 +167,7 @@ def test_a_fade_outlasts_a_question_but_not_a_plain_order(site, clock):
     post(visitor, seg={"col": [RED]})
     for message, pixel in (({"on": False, "tt": 100}, RED), ({}, RED), ({"on": False}, BLACK)):
         post(visitor, **message)
-        assert lit(visitor.hub) == [pixel] * 8
+        assert lit(visitor) == [pixel] * 8
 
 
 def test_one_show_is_recorded_at_a_time_and_only_for_known_leds(site, monkeypatch):
@@ -209,15 +192,15 @@ def test_the_sleep_timer_fades_out_and_keeps_the_brightness_for_the_morning(site
     page.do(look={"colour": [200, 0, 0]})
     page.do(sleep=10)
     clock.now = 450
-    assert lit(page.hub) == [[50, 0, 0]] * 8
+    assert lit(page.visitor) == [[50, 0, 0]] * 8
     page.do(sleep=0)
-    assert lit(page.hub) == [[50, 0, 0]] * 8  # it comes back with no jump
+    assert lit(page.visitor) == [[50, 0, 0]] * 8  # it comes back with no jump
     clock.now = 1000
     page.do(sleep=1)
     clock.now = 1060
     assert page.socket.until("state", lambda state: not state["on"])["brightness"] == 255
     page.do(master={"on": True})
-    assert lit(page.hub) == [[200, 0, 0]] * 8
+    assert lit(page.visitor) == [[200, 0, 0]] * 8
 
 
 def test_the_night_light_can_wake_and_can_wait(site, clock):
@@ -225,12 +208,12 @@ def test_the_night_light_can_wake_and_can_wait(site, clock):
     post(visitor, seg={"col": [RED]}, on=False)
     post(visitor, nl={"on": True, "dur": 1, "tbri": 100})
     clock.now = 30
-    assert lit(visitor.hub)[0] == [50, 0, 0]
+    assert lit(visitor)[0] == [50, 0, 0]
     clock.now = 60
-    wait_until(lambda: visitor.hub.state.on)
+    wait_until(lambda: not visitor.get("/json/state")["nl"]["on"])
     post(visitor, nl={"on": True, "mode": 0, "tbri": 0})
     clock.now = 119
-    assert lit(visitor.hub)[0] == [100, 0, 0]
+    assert lit(visitor)[0] == [100, 0, 0]
     post(visitor, on=False)
     assert not visitor.get("/json/state")["nl"]["on"]
 
@@ -239,19 +222,19 @@ def test_the_files_schedule_and_the_pages_apply_and_again_after_a_restart(site, 
     toml = SEA + '[[schedule]]\nat = "18:00"\nscene = "sea"'
     clock.wall = datetime(2026, 3, 4, 19).timestamp()
     page = Page(site(toml=toml))
-    assert lit(page.hub) == [BLUE] * 8
+    assert lit(page.visitor) == [BLUE] * 8
     page.do(look={"colour": RED})
     page.do(add={"at": "20:00", "scene": "off"})
     assert "no such entry" in page.refusal(remove={"at": "18:00", "scene": "sea"})
     page.socket.until("timers", lambda timers: len(timers["entries"]) == 2)
-    assert lit(page.hub) == [RED] * 8
+    assert lit(page.visitor) == [RED] * 8
 
     clock.now = 3600
     page.socket.until("state", lambda state: not state["on"])
     clock.now += 0.2
-    assert lit(page.hub)[0] in ([127, 0, 0], [128, 0, 0])
+    assert lit(page.visitor)[0] in ([127, 0, 0], [128, 0, 0])
     for clock.now, pixel in ((7200, BLACK), (24 * 3600, BLUE)):
-        assert lit(hub_in(tmp_path, toml)) == [pixel] * 8
+        assert lit(state_in(tmp_path, toml)) == [pixel] * 8
 
 
 def test_the_log_and_the_page_say_what_the_schedule_does_next(site, clock, caplog):
@@ -268,10 +251,11 @@ def test_the_pages_sunset_waits_for_a_place_that_has_left_the_file(site, tmp_pat
     page = Page(site(toml=place))
     page.do(add={"at": "sunset", "scene": "off"})
     page.socket.until("timers", lambda timers: timers["entries"])
-    page.hub.store.save(State(), page.hub.presets.library)
-    hub = hub_in(tmp_path)
-    assert (hub.state.on, "sunset needs a place" in caplog.text) == (True, True)
-    assert len(hub.presets.adding({"at": "20:00", "scene": "off"}).library.entries) == 2
-    assert not hub_in(tmp_path, place).state.on
+    clock.now += 24 * 3600
+    page.visitor.store.save(replace(page.state.state_file, current=Preset()))
+    state = state_in(tmp_path)
+    assert (state.current.on, "sunset needs a place" in caplog.text) == (True, True)
+    assert len(state.library.with_entry({"at": "20:00", "scene": "off"}).entries) == 2
+    assert not state_in(tmp_path, place).current.on
     with pytest.raises(Error, match="sunrise needs a place"):
-        hub_in(tmp_path, '[[schedule]]\nat = "sunrise"\nscene = "off"')
+        state_in(tmp_path, '[[schedule]]\nat = "sunrise"\nscene = "off"')

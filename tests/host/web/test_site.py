@@ -11,6 +11,6 @@ from amaranth_ws2812.host.web.site import Site
 def test_only_a_port_that_is_forbidden_gets_the_way_to_allow_it(error, monkeypatch):
     monkeypatch.setattr("socket.create_server", Mock(side_effect=error))
     with pytest.raises(Error, match="--http-port") as raised:
-        Site(Mock(), Mock(), "127.0.0.1", 80)
+        Site(Mock(), Mock(), Mock(), "127.0.0.1", 80)
     helps = error is PermissionError and sys.platform == "linux"
     assert ("ip_unprivileged_port_start=80" in str(raised.value)) == helps

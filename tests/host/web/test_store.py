@@ -2,55 +2,70 @@ import json
 import os
 import shutil
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
 
 from amaranth_ws2812.host import Error
+from amaranth_ws2812.host.drawing.surface import Surface
 from amaranth_ws2812.host.scenes.entries import Entry
-from amaranth_ws2812.host.scenes.looks import Look, State
-from amaranth_ws2812.host.scenes.saved import Document, Library, Saved, saved_scenes
-from amaranth_ws2812.host.scenes.staged import picture_path
+from amaranth_ws2812.host.scenes.lane_state import LaneState
+from amaranth_ws2812.host.scenes.library import SceneLibrary, picture_path
+from amaranth_ws2812.host.scenes.preset import Preset
+from amaranth_ws2812.host.scenes.state_file import VERSION, StateFile
 from amaranth_ws2812.host.scenes.sun import Place
 from amaranth_ws2812.host.web.store import Store
+from amaranth_ws2812.shared.options.resolve import described
 
-from ...release.support import V0_2, file_of
+from ...release.support import V0_2, V0_3, as_far_as, file_of
+from .support import gif
 
-DIM = State(brightness=7).with_look({"text": "é\n", "colour": [1, 2, 3]}, 1, 2)
-KEPT = Library((Saved(3, "Dim", DIM),), (Entry("Dim", -30, "sunset"),), Place(52.5, -13.4), 2)
+DIM = Preset(brightness=7).with_one_changed({"text": "é\n", "pattern": "text"}, 1, [0, 1])
+KEPT = SceneLibrary(
+    saved=(DIM.as_saved(3, "Dim"),),
+    entries=(Entry.of({"at": "sunset-30min", "scene": "Dim", "until": "23:00", "dates": "dec"}),),
+    place=Place(52.5, -13.4),
+    fade=2,
+)
+SURFACE = Surface.planned(described(leds=2))
+
+
+def save(store, current, library):
+    store.save(replace(store.opened, current=current, library=library))
 
 
 @pytest.fixture
 def path(tmp_path):
-    Store(path := tmp_path / "new" / "state.json").save(DIM, KEPT)
+    save(Store(path := tmp_path / "new" / "state.json"), DIM, KEPT)
     return path
 
 
-def with_picture(store, data):
-    return State(looks=(Look(pattern="picture"),), picture=store.add_picture(data))
+def with_picture(store, number, colour):
+    picture = store.add_picture(gif(colour), SURFACE)
+    return Preset(lanes=(LaneState(pattern="picture"),), picture=picture).as_saved(number, colour)
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
 def test_it_comes_back(path, encoding):
     assert path.stat().st_mode & 0o077 == 0  # it holds the secret
     path.write_text(path.read_text(), encoding)
-    assert (Store(path).opened.state, Store(path).opened.library) == (DIM, KEPT)
-    assert saved_scenes(path)["Dim"].state == DIM
+    assert (Store(path).opened.current, Store(path).opened.library) == (DIM, KEPT)
 
 
-def test_version_1_becomes_version_2_and_loses_nothing(tmp_path, monkeypatch):
+@pytest.mark.parametrize("release", [V0_2, V0_3])
+def test_an_earlier_releases_file_is_saved_as_todays_and_loses_nothing(
+    release, tmp_path, monkeypatch
+):
     monkeypatch.setattr("amaranth_ws2812.host.web.store.UNUSED_PICTURE_S", -1)
-    for name in ("state.json", "state.json.picture"):
-        shutil.copy(file_of(V0_2, name), tmp_path)
+    files = [shutil.copy(each, tmp_path) for each in file_of(release, "").glob("state.json*")]
     old = json.loads((path := tmp_path / "state.json").read_text())
-    assert saved_scenes(path) == {}
-    (store := Store(path)).save(store.opened.state, store.opened.library)
+    (store := Store(path)).save(store.opened)
 
     new = json.loads(path.read_text())
-    assert picture_path(path, new["state"].pop("picture")).is_file()
-    for look in new["state"]["looks"]:
-        assert (look.pop("reverse"), look.pop("scene")) == (False, "")
-    assert {key: new[key] for key in old} == old | {"version": 2}
+    assert as_far_as(old, new) == old | {"version": VERSION}
+    assert len(files) == 2 and all(map(os.path.isfile, files))
+    assert Store(path).opened == store.opened
 
 
 def test_a_failed_save_leaves_the_old_file(path, monkeypatch, caplog):
@@ -58,35 +73,35 @@ def test_a_failed_save_leaves_the_old_file(path, monkeypatch, caplog):
         raise OSError(28, "No space left on device")
 
     monkeypatch.setattr(os, "fsync", full)
-    (store := Store(path)).save(State(), Library())
+    with pytest.raises(Error, match="No space left"):
+        save(store := Store(path), Preset(), SceneLibrary())
     assert "No space left" in caplog.text and "No space left" in store.fault
-    assert (Store(path).opened.state, list(path.parent.iterdir())) == (DIM, [path])
+    assert (Store(path).opened.current, list(path.parent.iterdir())) == (DIM, [path])
 
 
 def test_a_kill_at_any_step_of_saving_leaves_every_scene_with_its_picture(path, monkeypatch):
     """A kill leaves the folder as it is, so it is read before each line that is run."""
     monkeypatch.setattr("amaranth_ws2812.host.web.store.UNUSED_PICTURE_S", -1)
-    store = Store(path)
-    first, second = (Saved(n, str(n), with_picture(store, b"%d" % n)) for n in (1, 2))
-    store.save(DIM, Library((first, second)))
+    store, colours = Store(path), {gif(each): each for each in ("red", "lime", "blue")}
+    first, second = with_picture(store, 1, "red"), with_picture(store, 2, "lime")
+    save(store, DIM, SceneLibrary(saved=(first, second)))
     seen = []
 
     def look(frame, event, argument):
         if Path(frame.f_code.co_filename).name != "store.py":
             return None
-        scenes = Document.read(path).library.scenes
-        pictures = [picture_path(path, each.state.picture).read_bytes() for each in scenes]
-        seen.append(b"".join(pictures))
+        files = (picture_path(path, each.picture) for each in StateFile.read(path).library.saved)
+        seen.append(" ".join(colours[file.read_bytes()] for file in files))
         return look
 
     tracing = sys.gettrace()
     sys.settrace(look)
     try:
-        store.save(DIM, Library((first, Saved(2, "2", with_picture(store, b"3")))))
+        save(store, DIM, SceneLibrary(saved=(first, with_picture(store, 2, "blue"))))
     finally:
         sys.settrace(tracing)
-    assert len(seen) > 20 and [*dict.fromkeys(seen)] == [b"12", b"13"]
-    assert sorted(each.read_bytes() for each in path.parent.glob("*.picture-*")) == [b"1", b"3"]
+    assert len(seen) > 20 and [*dict.fromkeys(seen)] == ["red lime", "red blue"]
+    assert {colours[each.read_bytes()] for each in path.parent.glob("*.pic*")} == {"red", "blue"}
 
 
 @pytest.mark.parametrize(
@@ -100,18 +115,18 @@ def test_a_kill_at_any_step_of_saving_leaves_every_scene_with_its_picture(path, 
     ],
 )
 def test_a_damaged_file_is_kept_aside_with_its_pictures(path, damage, caplog):
-    picture = Store(path).add_picture(b"1")
+    picture = Store(path).add_picture(gif("red"), SURFACE)
     path.write_text(text := damage(path.read_text()))
     with pytest.raises(Error, match="cannot be read"):
-        saved_scenes(path)
-    assert Store(path).opened.state == State()
+        StateFile.read(path)
+    assert Store(path).opened.current == Preset()
     (aside,) = path.parent.glob("*.damaged")
     assert (aside.read_text(), aside.name in caplog.text) == (text, True)
     assert picture_path(aside, picture).is_file()
 
 
 def test_a_newer_releases_file_is_left_alone(path):
-    path.write_text('{"version": 3}')
+    path.write_text('{"version": 4}')
     with pytest.raises(Error, match="newer release"):
         Store(path)
-    assert path.read_text() == '{"version": 3}'
+    assert path.read_text() == '{"version": 4}'

@@ -8,7 +8,7 @@ import aiohttp
 import pytest
 from wled import WLED, WLEDError
 
-from amaranth_ws2812.host.web.hub import Report
+from amaranth_ws2812.host.server.state import Report
 
 from ...support import on_wire, wait_until
 from .support import LOOPBACK, Visitor, lit
@@ -129,7 +129,7 @@ def test_home_assistant_reads_the_address_and_hears_what_we_lack(site):
         async with session_for(visitor.port) as session, WLED("localhost", 60, session) as wled:
             assert (await wled.update()).info.ip == LOOPBACK
             await wled.master(on=False, transition=10)
-            assert not visitor.hub.state.on
+            assert not visitor.state.current.on
             with pytest.raises(WLEDError, match="no sync"):
                 await wled.sync(send=True)
             with pytest.raises(WLEDError, match="no intensity"):
@@ -154,7 +154,7 @@ def test_the_wled_package_uses_presets_the_night_light_reverse_and_restart(site,
             for name, number, pixel in (("Sea", 101, [0, 0, 255]), ("Ember", 7, [102, 0, 0])):
                 await wled.preset(name)
                 assert (await wled.update()).state.preset_id == number
-                assert lit(visitor.hub) == [pixel] * 2
+                assert lit(visitor) == [pixel] * 2
             put(visitor, {"psave": 1, "pdel": 7})
             assert await names() == {1: "Preset 1", 101: "Sea"}
 
@@ -162,14 +162,14 @@ def test_the_wled_package_uses_presets_the_night_light_reverse_and_restart(site,
             clock.now += 30
             assert (await wled.update()).state.nightlight.remaining == 30
             await wled.segment(0, individual=[BLUE], reverse=True)
-            assert lit(visitor.hub) == [[0, 0, 0], [0, 0, 51]]
+            assert lit(visitor) == [[0, 0, 0], [0, 0, 51]]
             assert (await wled.update()).state.preset_id is None
 
             await wled.reset()
             device = await wled.update()
             assert not (device.state.nightlight.on or device.info.uptime.total_seconds())
             assert device.state.segments[0].reverse
-            assert lit(visitor.hub) == [[102, 0, 0]] * 2
+            assert lit(visitor) == [[102, 0, 0]] * 2
 
     asyncio.run(use())
 
@@ -184,9 +184,9 @@ def test_presets_go_round_and_a_state_that_is_sent_back_is_taken_as_it_is(site):
     state = visitor.get("/json/state")
     state["seg"][0]["col"][0] = RED
     put(visitor, state | {"tt": 0})
-    assert lit(visitor.hub)[3:5] == [[*RED], [*BLUE]]
+    assert lit(visitor)[3:5] == [[*RED], [*BLUE]]
     put(visitor, {"ps": 3, "bri": 1})
-    assert lit(visitor.hub) == [[1, 0, 0]] * 8
+    assert lit(visitor) == [[1, 0, 0]] * 8
 
 
 def test_what_the_other_clients_ask_for(site):
@@ -245,16 +245,16 @@ def test_a_bad_change_changes_nothing(site, change):
 
 def test_a_listener_hears_of_the_current_and_of_a_restart(site, clock):
     visitor = site()
-    hub, listener = visitor.hub, visitor.connect("/ws")
+    listener = visitor.connect("/ws")
     for current, is_still, seconds in (
         (80, True, 0),
         (8, True, 0),
         (50, False, 0),
         (60, False, 10),
     ):
-        hub.report = Report(trouble=None, still=is_still, current_ma=current)
+        visitor.state.report = Report(trouble=None, still=is_still, current_ma=current)
         clock.now += seconds
-        listener.until("info", lambda info: info["leds"]["pwr"] == hub.report.current_ma)
+        listener.until("info", lambda info, ma=current: info["leds"]["pwr"] == ma)
     visitor.get("/reset")
     listener.until("info", lambda info: info["uptime"] == 0)
 

@@ -4,8 +4,10 @@ import json
 
 import pytest
 
-from amaranth_ws2812.host.scenes.looks import PALETTE_NAMES, PATTERN_NAMES
+from amaranth_ws2812.host.scenes.lane_state import PALETTE_NAMES, PATTERN_NAMES
 from amaranth_ws2812.host.web.store import Store
+
+from .support import lit
 
 LAST_FX, LAST_PAL = len(PATTERN_NAMES) - 1, len(PALETTE_NAMES) - 1
 
@@ -107,14 +109,15 @@ def test_what_we_lack_is_named_and_spoils_nothing_else(site):
         assert status == 400, lacked
         reply = post(visitor, lacked | {"bri": level})
         assert reply == (200, {"success": True, "ignored": [refusal["error"]]})
-        assert visitor.hub.state.brightness == level
+        assert visitor.state.current.brightness == level
 
+    after(visitor, {"bri": 255})
     state = post(visitor, {"seg": {"fx": 100, "pal": 70, "col": [[1, 2, 3, 4]]}, "v": True})[1]
-    assert (len(state["ignored"]), visitor.hub.paint().tolist()) == (4, [[1, 2, 3]] * 8)
+    assert (len(state["ignored"]), lit(visitor)) == (4, [[1, 2, 3]] * 8)
     app = visitor.connect("/ws")
     app.send(seg={"id": 0, "i": [3, 10**12, "FF0000"]})
     assert app.until("ignored") == ["seg.i: the last LED of Lane 0 is 3"]
-    assert visitor.hub.paint()[2:5].tolist() == [[0, 0, 0], [255, 0, 0], [1, 2, 3]]
+    assert lit(visitor)[2:5] == [[0, 0, 0], [255, 0, 0], [1, 2, 3]]
 
 
 def test_frz_keeps_the_picture_and_pixels_are_drawn_on_it(site):
@@ -124,11 +127,11 @@ def test_frz_keeps_the_picture_and_pixels_are_drawn_on_it(site):
     ]
     state = after(visitor, {"seg": {"bri": 255, "i": [1, "FF0000"]}})
     after(visitor, state)  # as a client restores it
-    assert visitor.hub.paint()[:3].tolist() == [[0, 0, 255], [255, 0, 0], [0, 0, 255]]
+    assert lit(visitor)[:3] == [[0, 0, 255], [255, 0, 0], [0, 0, 255]]
     visitor.connect().until("state", lambda state: state["looks"][0]["pattern"] == "frozen")
 
-    visitor.hub.store.save(visitor.hub.state, visitor.hub.presets.library)
-    assert Store(visitor.hub.store.path).opened.state.looks[0].colour == (0, 0, 255, 0)
+    visitor.store.save(visitor.state.state_file)
+    assert Store(visitor.store.path).opened.current.lanes[0].colour == (0, 0, 255, 0)
 
 
 @pytest.mark.parametrize(
@@ -138,4 +141,4 @@ def test_switching_on_an_effect_or_a_colour_thaws(site, thaw):
     visitor = site()
     assert after(visitor, {"seg": {"col": ["0000FF"], "i": ["FF0000"]}})["seg"][0]["frz"]
     assert not after(visitor, *thaw)["seg"][0]["frz"]
-    assert visitor.hub.paint().tolist() == [[0, 0, 255]] * 8
+    assert lit(visitor) == [[0, 0, 255]] * 8

@@ -8,7 +8,7 @@ import pytest
 from amaranth_ws2812.host import Strip
 from amaranth_ws2812.host.bridge.ddp import Ddp
 from amaranth_ws2812.host.commands.web import _print_links
-from amaranth_ws2812.host.scenes.saved import VERSION
+from amaranth_ws2812.host.scenes.state_file import VERSION
 from amaranth_ws2812.host.web.guards import Guard
 
 from ...support import on_both, random_pixels, wait_until

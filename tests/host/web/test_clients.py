@@ -1,7 +1,6 @@
 """Other commands, through the page's server."""
 
 import shlex
-import time
 from datetime import datetime
 from types import SimpleNamespace
 from zoneinfo import ZoneInfo
@@ -83,8 +82,8 @@ def test_the_pis_unit_lights_at_sunset_and_its_schedule_ends_a_still(web, monkey
     flags = shlex.split("--" + line.splitlines()[0].replace("0.0.0.0", "127.0.0.1"))
     monkeypatch.setenv("WS2812_CONFIG", str(examples / "porch.toml"))
     wall = [datetime.fromisoformat("2027-03-20 12:00+01:00").timestamp()]
-    clock = SimpleNamespace(time=lambda: wall[0], perf_counter=time.perf_counter)
-    monkeypatch.setattr("amaranth_ws2812.host.web.hub.time", clock)
+    clock = SimpleNamespace(time=lambda: wall[0])
+    monkeypatch.setattr("amaranth_ws2812.host.web.state.time", clock)
     monkeypatch.setattr(Schedule.__init__, "__defaults__", ((), None, ZoneInfo("Europe/Berlin")))
     running = web(" ".join([*flags, "--no-bridge"]))
     running.connect().until("status", lambda status: status["trouble"] is None)

@@ -37,7 +37,7 @@ def test_every_frame_of_a_program_reaches_the_pins(bridge):
 
 def test_what_a_still_command_sets_stays_until_a_sender_begins(bridge, ws2812, monkeypatch):
     server = bridge()
-    monkeypatch.setattr("amaranth_ws2812.host.sharing.guests.PAUSE_S", 1000)
+    monkeypatch.setattr("amaranth_ws2812.host.server.state.PAUSE_S", 1000)
     send(server, BLUE)
     server.shows(on_wire([BLUE] * 5))
     assert ws2812("fill red --lane 0") == ""
@@ -47,7 +47,7 @@ def test_what_a_still_command_sets_stays_until_a_sender_begins(bridge, ws2812, m
     send(server, WHITE)
     assert server.settled() == on_wire([DARK] * 5)
     ws2812("set --brightness 10%")
-    monkeypatch.setattr("amaranth_ws2812.host.sharing.guests.PAUSE_S", 0)
+    monkeypatch.setattr("amaranth_ws2812.host.server.state.PAUSE_S", 0)
     send(server, BLUE)
     server.shows(on_wire([BLUE] * 5))
 

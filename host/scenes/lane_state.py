@@ -1,0 +1,192 @@
+"""One lane's settings on the page, and the checks of values that come from outside."""
+
+import contextlib
+import functools
+import inspect
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple, Self
+
+from ..drawing.colours import WARM_WHITE
+from ..drawing.palettes import PALETTES
+from ..drawing.patterns import PATTERNS
+from ..errors import Error
+from ..limits import Limit
+from .renderer import FULL
+from .sources import Drawn, Solid
+
+SOLID, PICTURE = "solid", "picture"
+#: In place of a palette: the pattern's own colours, or shades of the chosen colour.
+OWN, COLOUR = "own", "colour"
+#: WLED's clients know these by their places.
+PATTERN_NAMES = (SOLID, PICTURE, *PATTERNS)
+PALETTE_NAMES = (OWN, COLOUR, *PALETTES)
+SPEEDS = (0.125, 8)
+MAX_TEXT = 200
+
+
+@functools.cache
+def parameters_of(pattern: str) -> frozenset[str]:
+    """Return the names of the options that a pattern takes."""
+    if pattern in PATTERNS:
+        return frozenset(inspect.signature(PATTERNS[pattern]).parameters)
+    return frozenset(["colour"] if pattern == SOLID else [])
+
+
+class FrozenPixels(NamedTuple):
+    """Pixels that a WLED client has frozen or drawn on one lane."""
+
+    #: Red, green, blue and white for each pixel.
+    rgbw: bytes
+    #: The current limits of the sources from which they were taken.
+    limits: frozenset[Limit] = frozenset()
+
+
+@dataclass(frozen=True)
+class LaneState:
+    """What one lane shows."""
+
+    on: bool = True
+    brightness: int = FULL
+    pattern: str = "aurora"
+    palette: str = OWN
+    colour: tuple[int, ...] = (*WARM_WHITE, 0)
+    speed: float = 1.0
+    text: str = "Hello"
+    reverse: bool = False
+    #: The name of a scene of the configuration. If set, the lane shows its part of that scene.
+    scene: str = ""
+    #: The pattern was chosen for this lane, so it is not part of a picture that spans the lanes.
+    alone: bool = False
+    # WLED's clients can cover the pattern with these two. They are not saved.
+    frozen: FrozenPixels | None = None
+    blinks: bool = False
+
+    @classmethod
+    def from_json(cls, saved: Any) -> Self:
+        return cls(**checked(saved, _SAVED_CHECKS))
+
+    def as_json(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in _SAVED_CHECKS}
+
+    @property
+    def is_frozen(self) -> bool:
+        """Whether frozen pixels or a blinking colour cover the pattern."""
+        return self.frozen is not None or self.blinks
+
+    @property
+    def shows_colour(self) -> bool:
+        """Whether the pattern is drawn in `colour`."""
+        if "palette" in self._options and self.palette != OWN:
+            return self.palette == COLOUR
+        return "colour" in self._options
+
+    @property
+    def can_tint(self) -> bool:
+        """Whether a new colour would tint the pattern. Otherwise it fills the lane."""
+        return self.shows_colour or "colour" in self._options
+
+    @property
+    def source(self) -> Solid | Drawn:
+        """The colour, or the pattern with the settings that it takes."""
+        if self.pattern == SOLID:
+            return Solid(self.colour)
+        takes = parameters_of(self.pattern)
+        return Drawn(
+            self.pattern,
+            palette=self.palette if "palette" in takes and self.palette in PALETTES else None,
+            colour=self.colour if self.shows_colour else None,
+            text=self.text if "message" in takes else None,
+        )
+
+    def unfrozen(self) -> Self:
+        return replace(self, frozen=None, blinks=False)
+
+    def changed(self, changes: Mapping[str, Any]) -> Self:
+        """Check the changes and return the lane with them.
+
+        A new colour is always seen: it replaces the palette of a pattern that it can tint, and any
+        other pattern altogether.
+        """
+        lane = replace(self, **checked(changes, _CHECKS))
+        picked = {"pattern", "palette", "colour"} & {*changes}
+        if picked == {"colour"} and not lane.can_tint:
+            lane = replace(lane, pattern=SOLID)
+        if picked - {"palette"}:
+            lane = replace(lane, scene="")
+        is_tint = picked - {"pattern"} == {"colour"} and lane.pattern == self.pattern
+        if is_tint and lane.can_tint and not lane.shows_colour:
+            lane = replace(lane, palette=OWN)
+        return lane.unfrozen() if picked else lane
+
+    @property
+    def _options(self) -> Collection[str]:
+        return () if self.scene else parameters_of(self.pattern)
+
+
+def switch(value: Any) -> bool:
+    if type(value) is not bool:
+        raise Error("true or false")
+    return value
+
+
+def _level(value: Any) -> int:
+    if type(value) is not int or not 0 <= value <= FULL:
+        raise Error(f"a whole number from 0 to {FULL}")
+    return value
+
+
+def _colour(value: Any) -> tuple[int, ...]:
+    with contextlib.suppress(Error):
+        if isinstance(value, list | tuple) and len(value) in (3, 4):
+            return (*map(_level, value), 0)[:4]
+    raise Error(f"three or four whole numbers from 0 to {FULL}")
+
+
+def _speed(value: Any) -> float:
+    if type(value) not in (int, float) or not SPEEDS[0] <= value <= SPEEDS[1]:
+        raise Error(f"a number from {SPEEDS[0]} to {SPEEDS[1]}")
+    return float(value)
+
+
+def _text(value: Any) -> str:
+    if not isinstance(value, str) or len(value) > MAX_TEXT:
+        raise Error(f"text of up to {MAX_TEXT} characters")
+    return value.encode(errors="replace").decode()  # JSON can carry half of a character
+
+
+def _one_of(names: Collection[str], value: Any) -> str:
+    """Accept only the listed names, since elsewhere a pattern's name may be a file to run."""
+    if not isinstance(value, str) or value not in names:
+        raise Error(f"one of {', '.join(names)}")
+    return value
+
+
+#: For each key, a function that returns a valid value or raises an `Error` that says what is valid.
+Checks = Mapping[str, Callable[[Any], Any]]
+POWER_CHECKS: Checks = {"on": switch, "brightness": _level}
+_CHECKS: Checks = {
+    **POWER_CHECKS,
+    "pattern": functools.partial(_one_of, PATTERN_NAMES),
+    "palette": functools.partial(_one_of, PALETTE_NAMES),
+    "colour": _colour,
+    "speed": _speed,
+    "text": _text,
+    "reverse": switch,
+}
+_SAVED_CHECKS: Checks = {**_CHECKS, "scene": _text, "alone": switch}
+
+
+def checked(changes: Any, checks: Checks) -> dict[str, Any]:
+    """Return a JSON object's values after their checks, and refuse any other key."""
+    if not isinstance(changes, Mapping):
+        raise Error("changes must be a JSON object")
+    valid = {}
+    for name, value in changes.items():
+        if name not in checks:
+            raise Error(f"{name[:40]!r} cannot be changed; only {', '.join(checks)} can")
+        try:
+            valid[name] = checks[name](value)
+        except Error as needed:
+            raise Error(f"{name} must be {needed}") from None
+    return valid

@@ -1,0 +1,218 @@
+"""The scene library: the page's scenes and schedule, and the configuration's."""
+
+import functools
+import os
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any, Self
+
+from amaranth_ws2812.shared.options.reading import read
+from amaranth_ws2812.shared.options.table import Options
+from amaranth_ws2812.shared.support.errors import choose, folded, warn
+
+from ..drawing.surface import Surface
+from ..errors import Error
+from .configured import configured_scenes
+from .entries import Entry
+from .preset import NUMBERS, Preset, name_of, number_of
+from .resolving import resolve_lanes, resolve_layers
+from .scene import Scene
+from .schedule import MAX_ENTRIES, Schedule, read_entries
+from .sun import Place
+
+#: WLED counts tenths of a second in 16 bits.
+MAX_FADE_S = 6553.5
+
+
+@dataclass(frozen=True, kw_only=True)
+class SceneLibrary:
+    """All scenes and schedule entries, from the state file and from the configuration.
+
+    It is immutable: each edit returns a new library. Arguments of type `Any` may come from a
+    request, and are checked. Only what comes from the state file can be edited.
+    """
+
+    # From the state file.
+    saved: tuple[Preset, ...] = ()
+    entries: tuple[Entry, ...] = ()
+    place: Place | None = None
+    #: How long the page's and the schedule's changes take, in seconds.
+    fade: float = 0.4
+    #: The state file, beside which the uploaded pictures are.
+    state_path: Path = field(default=Path(), compare=False)
+
+    # From the configuration.
+    configured: tuple[Preset, ...] = ()
+    configured_entries: tuple[Entry, ...] = ()
+    configured_place: Place | None = None
+
+    #: The numbers of scenes deleted since the start. They are reused last, so that a client with
+    #: an old list does not reach another scene.
+    deleted: frozenset[int] = field(default=frozenset(), compare=False)
+
+    def with_configuration(self, options: Options) -> Self:
+        """Add the configuration's scenes, schedule and place."""
+        library = replace(
+            self,
+            configured=configured_scenes(options),
+            configured_entries=read_entries(options.schedule),
+            configured_place=Place.of(options),
+        )
+        library.schedule.check_place(library.configured_entries)
+        try:
+            library.schedule.check_place(library.entries)
+            library.schedule.among([preset.name for preset in library.by_number.values()])
+        except Error as error:  # only the page can mend these, so it must start
+            warn(str(error))
+        return library
+
+    @functools.cached_property
+    def by_number(self) -> dict[int, Preset]:
+        presets = sorted(self.saved + self.configured, key=lambda preset: preset.number)
+        return {preset.number: preset for preset in presets}
+
+    @functools.cached_property
+    def by_name(self) -> dict[str, Preset]:
+        """The configuration's scenes, and then those of the page that have other names."""
+        taken = {folded(preset.name) for preset in self.configured}
+        saved = (preset for preset in self.saved if folded(preset.name) not in taken)
+        return {preset.name: preset for preset in (*self.configured, *saved)}
+
+    @functools.cached_property
+    def schedule(self) -> Schedule:
+        return Schedule(self.configured_entries + self.entries, self.configured_place or self.place)
+
+    def numbered(self, number: Any) -> Preset:
+        if type(number) is not int or number not in self.by_number:
+            is_gone = type(number) is int and number in self.deleted
+            raise Error(
+                f"there is no scene number {number!s:.20}{'; it is already gone' * is_gone}"
+            )
+        return self.by_number[number]
+
+    def named(self, name: str) -> Preset:
+        if not self.by_name:
+            raise Error(f"unknown scene {name!r}; there are no scenes yet")
+        return self.by_name[choose("scene", name, self.by_name)]
+
+    def resolve(self, preset: Preset, surface: Surface) -> Scene:
+        """Return the scene that a preset makes on these lanes. No file is opened yet."""
+        if preset.is_configured:
+            return resolve_layers(preset, surface)
+        picture = picture_path(self.state_path, preset.picture) if preset.picture else None
+        configured = {each.name: each for each in self.configured}
+        return resolve_lanes(preset, surface, picture, configured)
+
+    def check_lanes(self, surface: Surface) -> None:
+        """Refuse lanes that lack one which a scene of the configuration names."""
+        for preset in self.configured:
+            resolve_layers(preset, surface)
+
+    def with_scene(self, preset: Preset, name: Any, number: Any = None) -> Self:
+        """Save a scene: as a new one, or in place of the one with that `number`.
+
+        If that changes a scene's name, the page's schedule follows.
+        """
+        number = self._free_number() if number is None else self._editable(number)
+        new = preset.as_saved(number, name_of(name))
+        for other in self.by_number.values():
+            if other.number != number and _is_same_name(other.name, new.name):
+                raise Error(f"there is a scene called {other.name} already")
+        entries = self.entries
+        if (old := self.by_number.get(number)) and not _is_same_name(old.name, new.name):
+            _refuse_if_scheduled(old, self.configured_entries, "the configuration's schedule")
+            entries = tuple(
+                replace(entry, scene=new.name) if _is_same_name(entry.scene, old.name) else entry
+                for entry in entries
+            )
+        return self._edited(saved=(*self._saved_without(number), new), entries=entries)
+
+    def without_scene(self, number: Any) -> Self:
+        preset = self.numbered(self._editable(number))
+        _refuse_if_scheduled(preset, self.schedule.entries, "the schedule")
+        return self._edited(saved=self._saved_without(number), deleted=self.deleted | {number})
+
+    def with_entry(self, table: Any, place: Any = None) -> Self:
+        """Add an entry to the page's schedule, and set the place if one is given."""
+        entry = Entry.of(table)
+        if entry.scene:
+            entry = replace(entry, scene=self.named(entry.scene).name)
+        if len(self.entries) >= MAX_ENTRIES:
+            raise Error(f"the limit is {MAX_ENTRIES} entries; remove one first")
+        if place is not None and self.configured_place:
+            raise Error("the place is set by the configuration")
+        entries = tuple(dict.fromkeys((*self.entries, entry)))
+        library = self._edited(entries=entries, place=place_of(place) or self.place)
+        library.schedule.check_place([entry])
+        return library
+
+    def without_entry(self, table: Any) -> Self:
+        if (entry := Entry.of(table)) not in self.entries:
+            raise Error("the page's own schedule has no such entry; it may be already gone")
+        return self._edited(entries=tuple(each for each in self.entries if each != entry))
+
+    def with_fade(self, seconds: Any) -> Self:
+        return self._edited(fade=fade_of(seconds))
+
+    def on_pins(self, pins: list[int]) -> Self:
+        """Apply `Preset.on_pins` to every saved scene."""
+        return self._edited(saved=tuple(preset.on_pins(pins) for preset in self.saved))
+
+    def _free_number(self) -> int:
+        if not (free := [number for number in NUMBERS if number not in self.by_number]):
+            raise Error(f"the limit is {len(NUMBERS)} scenes; delete one first")
+        return min(free, key=self.deleted.__contains__)
+
+    def _editable(self, number: Any) -> int:
+        preset = self.by_number.get(number) if type(number) is int else None
+        if preset and preset.is_configured:
+            raise Error(
+                f"{preset.name} is from the configuration file, and can be changed only there"
+            )
+        return number_of(number)
+
+    def _saved_without(self, number: int) -> tuple[Preset, ...]:
+        return tuple(preset for preset in self.saved if preset.number != number)
+
+    def _edited(self, **changes: Any) -> Self:
+        """Return the same object if nothing changes, since listeners go by its identity."""
+        library = replace(self, **changes)
+        return self if library == self else library
+
+
+def picture_path(state_path: Path, picture: str) -> Path:
+    """Return an uploaded picture's file.
+
+    If the state file is a symbolic link, the picture is beside its target, unless it is already
+    beside the link.
+    """
+    beside_link, beside_target = (
+        Path(f"{path}.{picture}") for path in (state_path, os.path.realpath(state_path))
+    )
+    return beside_link if beside_link.exists() else beside_target
+
+
+def place_of(value: Any) -> Place | None:
+    """Check a latitude and a longitude from JSON."""
+    match value:
+        case None:
+            return None
+        case [int() | float() as latitude, int() | float() as longitude]:
+            return Place.of(read(latitude=latitude, longitude=longitude))
+    raise Error("a place is a latitude and a longitude")
+
+
+def fade_of(value: Any) -> float:
+    """Check a fade's length in seconds from JSON."""
+    if type(value) not in (int, float) or not 0 <= value <= MAX_FADE_S:
+        raise Error(f"a fade lasts from 0 to {MAX_FADE_S} s")
+    return float(value)
+
+
+def _is_same_name(name: str | None, other: str) -> bool:
+    return folded(name or "") == folded(other)
+
+
+def _refuse_if_scheduled(preset: Preset, entries: tuple[Entry, ...], whose: str) -> None:
+    if any(_is_same_name(entry.scene, preset.name) for entry in entries):
+        raise Error(f"{whose} shows {preset.name}; take it out there first")

@@ -1,0 +1,84 @@
+"""Turns a `Preset` into a `Scene` for given lanes."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import NoReturn
+
+from ..drawing.surface import Surface, lane_numbers
+from ..errors import Error
+from .lane_state import PICTURE, LaneState
+from .preset import Preset
+from .renderer import FULL
+from .scene import Layer, Scene
+from .sources import Solid, Source
+from .uploaded_image import UploadedImage
+
+
+def resolve_layers(preset: Preset, surface: Surface) -> Scene:
+    """Resolve a scene of the configuration. A lane that `surface` lacks is an error."""
+
+    def placed(which: str | None, layer: Layer) -> Layer:
+        if which is None:
+            return layer
+        pins = tuple(map(surface.checked, lane_numbers(which, surface.lanes)))
+        return replace(layer, lanes=pins, alone=True)
+
+    try:
+        return Scene(tuple(placed(which, layer) for which, layer in preset.layers))
+    except Error as error:
+        raise Error(f"scene {preset.name}: {error}") from None
+
+
+def resolve_lanes(
+    preset: Preset, surface: Surface, picture: Path | None, configured: Mapping[str, Preset]
+) -> Scene:
+    """Resolve a scene of the page, whose lanes may show the `picture` or a `configured` scene.
+
+    Lanes that look alike share one picture, unless their pattern was chosen for each alone.
+    """
+    preset = preset.on_pins(surface.used)
+    lanes = {pin: preset.lane(pin) for pin in surface.used}
+    can_part = len(lanes) > 1 and not surface.laid_out
+
+    def source_of(lane: LaneState) -> Source:
+        if lane.pattern != PICTURE:
+            return lane.source
+        return UploadedImage(picture, surface) if picture else Solid((0, 0, 0))
+
+    joined = (lane for lane in lanes.values() if not lane.scene and not lane.alone)
+    sharing = Counter((source_of(lane), lane.speed) for lane in joined)
+
+    def layers_of(pin: int, lane: LaneState) -> Sequence[Layer]:
+        if lane.scene in configured:
+            return resolve_layers(configured[lane.scene], surface).only([pin], surface).layers
+        if lane.scene:
+            return [Layer(_MissingScene(lane.scene), (pin,))]
+        source = source_of(lane)
+        is_alone = lane.alone or sharing[source, lane.speed] == 1
+        return [Layer(source, (pin,), alone=can_part and is_alone)]
+
+    layers = (
+        replace(
+            layer,
+            speed=layer.speed * lane.speed,
+            brightness=layer.brightness * (lane.on * lane.brightness / FULL),
+            reverse=lane.reverse,
+        )
+        for pin, lane in lanes.items()
+        for layer in layers_of(pin, lane)
+    )
+    return Scene(tuple(layers), preset.on * preset.brightness / FULL, imitates_white=True)
+
+
+@dataclass(frozen=True)
+class _MissingScene(Source):
+    """A scene that has left the configuration. It fails as a missing file does."""
+
+    name: str
+
+    def on(self, surface: Surface) -> NoReturn:
+        raise Error(f"a lane shows the scene {self.name}, which is not in the configuration")
+
+    seconds = on

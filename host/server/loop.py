@@ -1,0 +1,193 @@
+"""The loop that owns a server's state and paces its frames."""
+
+import contextlib
+import math
+import queue
+import threading
+import time
+from collections.abc import Callable
+from concurrent.futures import Future
+from typing import Any, Generic, NamedTuple, Self, TypeVar
+
+import numpy as np
+
+from ..errors import Error
+from .compositor import Output
+from .state import ServerState
+
+State = TypeVar("State", bound=ServerState)
+Result = TypeVar("Result")
+
+#: The scene uses at most this share of the link or the LED wire, so a change meets no queue.
+FULLEST = 0.92
+KEEP_TIME_S = 0.2
+
+
+class Delivery(NamedTuple):
+    """An output for the boards."""
+
+    output: Output
+    #: A client needs every one of its frames shown, so no later frame may replace this one.
+    must_show: bool
+
+
+class OutputLoop(contextlib.AbstractContextManager, Generic[State]):
+    """A thread that runs commands on the state, one at a time, and composes its outputs.
+
+    A command is a function of the state. Any thread may submit one, and nothing else may touch the
+    state while the loop is entered. A command must not wait for a board, a file or the network.
+
+    A frame from a sender or a client goes out as soon as the boards can take it. The scene is
+    rendered `fps` times a second, or as often as the boards allow.
+    """
+
+    def __init__(self, state: State, fps: float) -> None:
+        self._state, self._period = state, 1 / fps
+        self._commands = queue.SimpleQueue[tuple[Callable[[State], Any], Future[Any]]]()
+        self._thread = threading.Thread(target=self._run, daemon=True)
+        #: Why commands are no longer run.
+        self._ended: BaseException | None = None
+        self._ending = threading.Lock()
+
+        #: The writer's wait for an output, if it waits, and the boards' time for a frame.
+        self._request: Future[Delivery | None] | None = None
+        self._frame_seconds = 0.0
+        #: For each update from a client since the last output, its wait if it does wait.
+        self._updates: list[threading.Event | None] = []
+        self._sent: Output | None = None
+        self._rendered_at = self._render_due = self._keep_time_due = -math.inf
+        #: `Controls.changed_at` when the scene was last rendered.
+        self._change_rendered = -math.inf
+
+    def __enter__(self) -> Self:
+        self._thread.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.submit(lambda _: self._end(Error("the server is stopping")))
+        self._thread.join()
+
+    def submit(self, command: Callable[[State], Result]) -> Future[Result]:
+        """Queue a command, and return the future of its result."""
+        future: Future[Result] = Future()
+        with self._ending:
+            if self._ended:
+                future.set_exception(self._ended)
+            else:
+                self._commands.put((command, future))
+        return future
+
+    def call(self, command: Callable[[State], Result]) -> Result:
+        """Run a command and return its result."""
+        return self.submit(command).result()
+
+    def wake(self) -> None:
+        """Make the loop look for a network sender's frame."""
+        self.submit(lambda _: None)
+
+    def send_update(self, command: Callable[[State], object], sent: threading.Event | None) -> None:
+        """Run a client's command, and send an output as soon as possible.
+
+        If `sent` is given, that output must be shown, and the event is set when the writer has it.
+        """
+
+        def update(state: State) -> None:
+            command(state)
+            if sent or not self._updates:
+                self._updates.append(sent)
+
+        self.call(update)
+
+    def attach(self, command: Callable[[State], object]) -> None:
+        """Run the command that gives the state new lanes. The next output is then always sent."""
+
+        def attach(state: State) -> None:
+            command(state)
+            self._sent, self._render_due = None, -math.inf
+
+        self.call(attach)
+
+    def next_output(self, frame_seconds: float) -> Delivery | None:
+        """Wait until an output is due, and return it, or None if it is the same as the last.
+
+        The writer calls this when the boards have room. They take `frame_seconds` for a frame.
+        """
+        request: Future[Delivery | None] = Future()
+
+        def ask(_: State) -> None:
+            self._request, self._frame_seconds = request, frame_seconds
+
+        self.call(ask)
+        return request.result()
+
+    def _run(self) -> None:
+        try:
+            while not self._ended:
+                self._run_command()
+                if (now := time.perf_counter()) >= self._keep_time_due:
+                    self._keep_time_due = now + KEEP_TIME_S
+                    self._state.keep_time()
+                if self._request:
+                    self._answer(self._request)
+        except BaseException as failure:  # the writer raises it, and so ends the program
+            self._end(failure)
+        assert self._ended
+        if self._request:
+            self._request.set_exception(self._ended)
+        while not self._commands.empty():
+            if (future := self._commands.get()[1]).set_running_or_notify_cancel():
+                future.set_exception(self._ended)
+
+    def _end(self, reason: BaseException) -> None:
+        with self._ending:
+            self._ended = reason
+
+    def _run_command(self) -> None:
+        """Run the next command, if one comes before other work is due."""
+        due = min(self._keep_time_due, self._next_render if self._request else math.inf)
+        try:
+            command, future = self._commands.get(timeout=max(due - time.perf_counter(), 0))
+        except queue.Empty:
+            return
+        if future.set_running_or_notify_cancel():
+            try:
+                future.set_result(command(self._state))
+            except Exception as error:
+                future.set_exception(error)
+
+    @property
+    def _next_render(self) -> float:
+        """When the scene is next rendered. A change does not wait for the usual period."""
+        if self._state.controls.changed_at == self._change_rendered:
+            return self._render_due
+        return min(self._render_due, self._rendered_at + self._frame_seconds / FULLEST)
+
+    def _answer(self, request: Future[Delivery | None]) -> None:
+        """Give the writer its output, if a sender or a client has a frame or the scene is due."""
+        state = self._state
+        has_new_frame = state.receive() or bool(self._updates)
+        now, due = time.perf_counter(), self._next_render
+        if now >= due:
+            period = max(self._period, self._frame_seconds / FULLEST)
+            self._rendered_at, self._render_due = now, max(due + period, now)
+            self._change_rendered = state.controls.changed_at
+            state.render()
+        elif not has_new_frame:
+            return
+
+        output, waits = state.compose(), [event for event in self._updates if event]
+        self._request, self._updates = None, []
+        if has_new_frame or _differs(output, self._sent):
+            self._sent = output
+            request.set_result(Delivery(output, must_show=bool(waits)))
+        else:
+            request.set_result(None)
+        for event in waits:
+            event.set()
+
+
+def _differs(output: Output, sent: Output | None) -> bool:
+    if sent is None:  # a bridge leaves the LEDs as they are until it has something to show
+        return bool(output.top)
+    has_same_settings = (output.limits, output.settings) == (sent.limits, sent.settings)
+    return not (has_same_settings and np.array_equal(output.frame, sent.frame))

@@ -1,0 +1,104 @@
+"""Lets the user's other programs draw through a server."""
+
+import contextlib
+import socket
+import threading
+from collections.abc import Iterable
+
+from amaranth_ws2812.shared.options.table import Options
+from amaranth_ws2812.shared.support.errors import warn
+
+from ..device import servers
+from ..errors import Error
+from ..limits import Limit
+from ..sharing.listener import Listener, endpoints_of
+from ..sharing.session import ORIGIN, ClientSession, Update
+from .loop import OutputLoop
+from .state import ServerState
+from .writer import BoardWriter
+
+#: A client waits at most this long for its frame to be taken, or it would think the server gone.
+LONGEST_WAIT_S = 1.0
+
+
+class Sharing(contextlib.AbstractContextManager):
+    """Runs a `ClientSession` for each connection, and sends its updates to the loop.
+
+    `command` is the server's name in its clients' messages.
+    """
+
+    def __init__(self, loop: OutputLoop, writer: BoardWriter, command: str) -> None:
+        self._loop, self._writer, self._command = loop, writer, command
+        self._listener: Listener | None = None
+
+    def __exit__(self, *_: object) -> None:
+        if self._listener:
+            self._listener.close()
+
+    def publish(self, options: Options) -> None:
+        """Start to accept clients, or tell later ones of new lanes. Connected ones go on."""
+        if not servers.CAN_SHARE:
+            return
+        endpoints = endpoints_of(self._writer.strip, options, self._command)
+        try:
+            if self._listener:
+                self._listener.publish(endpoints)
+            else:
+                self._listener = Listener(endpoints, self._serve)
+        except OSError as error:
+            why = f"{servers.folder()}: {error.strerror or error}"
+            warn(f"other commands cannot use the board meanwhile ({why})")
+
+    def _serve(self, board: int, connection: socket.socket) -> None:
+        # The loop raises `Error` once the server is stopping.
+        with contextlib.suppress(Error):
+            session = self._loop.call(lambda state: self._connect(state, board))
+            try:
+                while data := connection.recv(1 << 16):
+                    for request in session.requests_in(data):
+                        connection.sendall(self._answer(session, request))
+            finally:
+                self._loop.call(lambda state: state.clients.disconnect(session))
+
+    def _connect(self, state: ServerState, board: int) -> ClientSession:
+        """Make a session. As on a board, it starts with what earlier clients have set."""
+        members, output = self._writer.strip.group.members, state.compose()
+        running = state.clients.limits_of_connected(state.controls, state.now())
+        session = ClientSession(
+            members[board],
+            board=board,
+            first_pin=sum(len(member.board.lanes) for member in members[:board]),
+            usual=self._writer.usual_settings(board),
+            inherited=output.settings.get(board, {}),
+            inherited_limits=_set_by_clients(output.limits, board),
+            ceilings=_set_by_clients(running, board),
+        )
+        state.clients.connect(session, board)
+        return session
+
+    def _answer(self, session: ClientSession, request: bytes) -> bytes:
+        """Answer one request. Holding the reply until a frame is taken paces the client."""
+        had_timeout = bool(session.timeout_ms)
+        reply, update = session.answer(request)
+        timeout_s = session.timeout_ms / 1000
+
+        def keep_alive(state: ServerState) -> None:
+            state.clients.keep_alive(session, timeout_s, state.now())
+
+        def apply(state: ServerState, update: Update) -> None:
+            state.clients.update(session, update, state.now())
+            keep_alive(state)
+
+        if update:
+            sent = threading.Event() if update.waits else None
+            self._loop.send_update(lambda state: apply(state, update), sent)
+            if sent:
+                sent.wait(LONGEST_WAIT_S)
+        elif had_timeout or timeout_s:
+            self._loop.call(keep_alive)
+        return reply
+
+
+def _set_by_clients(limits: Iterable[Limit], board: int) -> list[Limit]:
+    """Pick the limits that clients have set for this whole board."""
+    return [limit for limit in limits if (limit.origin, limit.board) == (ORIGIN, board)]

@@ -1,0 +1,163 @@
+"""Sends a server's outputs to its boards."""
+
+import contextlib
+import time
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from amaranth_ws2812.shared import light
+from amaranth_ws2812.shared.installation import Bitstream
+from amaranth_ws2812.shared.options.reading import read
+from amaranth_ws2812.shared.options.table import LIGHT, Options
+from amaranth_ws2812.shared.protocol.messages import Feature, Settings
+from amaranth_ws2812.shared.support.errors import warn
+
+from ..bridge.relay import Relay
+from ..device.board import Board
+from ..device.ports import is_model
+from ..errors import Error
+from ..strip import Strip
+from .loop import OutputLoop
+from .state import Report
+
+#: Frames sent and not yet received by a board: enough to keep the link busy, and no backlog.
+IN_FLIGHT = 2
+REPORT_S = 0.5
+#: A frame that has stood for this long is a still picture.
+STILL_S = 0.1
+
+
+class BoardWriter(contextlib.AbstractContextManager):
+    """Takes outputs from the loop as fast as the boards allow, and reports back how they are doing.
+
+    It alone uses the strip. When it is left, the boards' settings are the server's own again.
+    Unless it is to `keep` the last frame lit, so are their limits.
+    """
+
+    def __init__(self, loop: OutputLoop, strip: Strip, *, keep: bool) -> None:
+        #: The latest report.
+        self.report = Report()
+        self._loop, self.strip, self._keep = loop, strip, keep
+        self._relay: Relay | None = None
+        #: Each board's settings: the server's own, and those with a sender's colour correction.
+        self._own = self._usual = [board.settings for board in strip.group.boards]
+        self._client_settings: Mapping[int, Mapping[str, int]] = {}
+        self._has_limits = self._is_flushed = False
+        self._sent_at = self._reported_at = time.perf_counter()
+        self._shown_before = 0
+
+    def __exit__(self, kind: type[BaseException] | None, *_: object) -> None:
+        self._restore_settings()
+        if kind is KeyboardInterrupt and self._has_limits and not self._keep:
+            self.strip.show_limited(np.zeros_like(self.strip.pixels), frozenset(), wait=True)
+
+    def attach(self, relay: Relay | None) -> None:
+        """Start on the strip's present lanes, with the bridge that listens for them."""
+        self._relay, surface = relay, self.strip.surface
+        self._loop.attach(lambda state: state.attach(surface, relay))
+        self._send_report(fps=0)
+
+    def usual_settings(self, board: int) -> Settings:
+        """Return a board's settings as they would be with no client and no scene's limit.
+
+        Any thread may call this.
+        """
+        limit_steps = self.strip.own_settings(board).limit_steps
+        return replace(self._usual[board], limit_steps=limit_steps)
+
+    def change_lanes(self, options: Options) -> None:
+        """Give the boards new lanes. `attach` must follow."""
+        # The strip would take the clients' settings for its own. The next output restores them.
+        self._restore_settings()
+        self.strip.change_lanes(options)
+
+    def step(self) -> None:
+        """Wait for the next output and send it. If nothing has changed, keep the boards alive."""
+        strip = self.strip
+        strip.group.each(_wait_for_room)
+        delivery = self._loop.next_output(max(board.frame_seconds for board in strip.group.boards))
+        if self._relay and (asked := self._relay.take_settings()):
+            self._follow_sender(asked)
+
+        now = time.perf_counter()
+        if delivery:
+            output = delivery.output
+            if output.settings != self._client_settings:
+                self._want_settings(output.settings)
+            self._sent_at, self._is_flushed, self._has_limits = now, False, bool(output.limits)
+            strip.show_limited(output.frame, output.limits, wait=delivery.must_show)
+        elif now - self._sent_at > STILL_S and not self._is_flushed:
+            strip.flush()  # no later frame would mend one that was damaged
+            self._is_flushed = True
+        else:
+            strip.sleep(0)
+
+        if (seconds := now - self._reported_at) >= REPORT_S:
+            shown = strip.counts["shown"]
+            self._send_report(fps=(shown - self._shown_before) / seconds)
+            self._reported_at, self._shown_before = now, shown
+
+    def _restore_settings(self) -> None:
+        self._usual = self._own
+        self._want_settings({})
+
+    def _want_settings(self, by_board: Mapping[int, Mapping[str, int]]) -> None:
+        """Lay the clients' settings over the usual ones. They take effect with the next frame."""
+        self._client_settings = by_board
+        for index, member in enumerate(self.strip.group.members):
+            usual, present = self._usual[index], member.board.settings
+            asked = replace(usual, **by_board.get(index, {}))
+            settings = replace(
+                asked,
+                brightness=min(asked.brightness, usual.brightness),
+                limit_steps=present.limit_steps,
+                timeout_ms=present.timeout_ms,
+            )
+            member.want(replace(member.board.wanted, settings=settings))
+
+    def _follow_sender(self, asked: dict[str, object]) -> None:
+        """Apply a sender's colour correction, as far as the boards can follow it."""
+        group = self.strip.group
+        if not all(Feature.INTERPOLATION in board.features for board in group.boards):
+            asked.pop("interpolate", None)
+        try:
+            given, usual = read(**asked).given(LIGHT), []
+            for board, settings in zip(group.boards, self._usual, strict=True):
+                usual.append(light.applied(given, settings, board.die_ma))
+                board.planned(replace(board.setup, settings=usual[-1]))  # it may refuse them
+        except Error as error:
+            warn(f"ignoring a sender's colour settings: {error}")
+            return
+        self._usual = usual
+        self._want_settings(self._client_settings)
+        group.each(lambda board: board.converge(redraw=True))
+
+    def _send_report(self, fps: float) -> None:
+        strip, relay = self.strip, self._relay
+        boards, absent, counts = strip.group.boards, strip.group.absent, strip.counts
+        limits = [light.in_units(board.settings, board.die_ma)["max_current"] for board in boards]
+        is_picture = relay and relay.network.as_picture
+        self.report = report = Report(
+            board=", ".join(map(_name, boards)),
+            other_board=None if boards[0].name == Bitstream.board else boards[0].name,
+            family=boards[0].family,
+            trouble=f"The board on {absent[0]} has gone" if absent else None,
+            fps=round(fps, 1),
+            still=self._is_flushed,
+            current_ma=round(strip.current_ma),
+            limit_ma=sum(limits) if all(limits) else 0,
+            link_errors=counts["damaged"] + counts["framing_errors"],
+            realtime_port=relay.server.ports.get("wled", 0) if relay else 0,
+            canvas=(strip.layout.width, strip.layout.height) if is_picture else None,
+        )
+        self._loop.submit(lambda state: setattr(state, "report", report))
+
+
+def _wait_for_room(board: Board) -> None:
+    board.link.wait(lambda: len(board.link.in_flight) < IN_FLIGHT)
+
+
+def _name(board: Board) -> str:
+    return "model of " * is_model(board.link.port) + "virtual " * board.link.virtual + board.name

@@ -1,0 +1,125 @@
+"""What the page's requests do to the state. These run in the loop's thread."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ..drawing.colours import extract_white
+from ..errors import Error
+from ..scenes.lane_state import PICTURE, LaneState
+from ..scenes.preset import Preset
+from ..scenes.renderer import FULL
+from ..server.compositor import Kind
+from ..server.power import Timer
+from ..server.state import LiveOverride
+from .messages import covered_lanes
+from .state import WebState
+
+_LONGEST_SEEK_S = 1e7
+
+
+def carry_out(message: dict[str, Any], state: WebState) -> None:
+    """Carry out one message of the page's WebSocket, or raise `Error` and change nothing."""
+    library = state.library
+    fade = library.fade if message.get("fade") else 0
+    match message:
+        case {"master": changes}:
+            state.change(state.current.changed(changes), fade, switches="on" in changes)
+        case {"look": dict(changes)}:
+            state.change(_with_lane_changes(state, changes, message.get("lane")), fade)
+        case {"override": True}:
+            state.take_back()
+            if state.sender:
+                state.set_override(state.override or LiveOverride.THIS_SENDER)
+        case {"override": False}:
+            state.set_override(LiveOverride.NEVER)
+        case {"seek": int(seconds) | float(seconds)} if 0 <= seconds <= _LONGEST_SEEK_S:
+            state.loader.seek(seconds, state.now())
+        case {"sleep": int(minutes)} if 0 <= minutes <= FULL:
+            timer = Timer(minutes).started(state.now()) if minutes else Timer()
+            state.set_timer(timer, library.fade)
+        case {"recall": number}:
+            state.recall(_scene_meant(state, number, message), library.fade)
+        case {"save": name}:
+            _save(state, name, message)
+        case {"rename": name}:
+            preset = _scene_meant(state, message.get("number"), message)
+            state.library = library.with_scene(preset, name, preset.number)
+        case {"delete": True}:
+            preset = _scene_meant(state, message.get("number"), message)
+            state.library = library.without_scene(preset.number)
+        case {"add": entry}:
+            state.edit_schedule(library.with_entry(entry, message.get("place")))
+        case {"edit": old, "to": new}:
+            state.edit_schedule(library.without_entry(old).with_entry(new, message.get("place")))
+        case {"remove": entry}:
+            state.edit_schedule(library.without_entry(entry))
+        case {"fades": seconds}:
+            state.library = library.with_fade(seconds)
+        case _:
+            raise Error("the page does not know that request")
+
+
+class PictureUpload:
+    """A picture on its way to one lane, or with None to all. Make it when the upload begins."""
+
+    def __init__(self, state: WebState, lane: object) -> None:
+        self.surface = state.segments.surface
+        self._pin = None if lane is None else state.segments.numbered(lane).pin
+        self._began_at, self._before = state.now(), state.current
+
+    def finish(self, state: WebState, picture: str) -> None:
+        """Show the picture. That switches on, except for what was switched off meanwhile."""
+        preset, changes = replace(state.current, picture=picture), {"pattern": PICTURE, "speed": 1}
+        if self._pin is None:
+            preset = preset.with_all_changed(changes, state.pins)
+        elif self._pin in state.pins:
+            preset = preset.with_one_changed(changes, self._pin, state.pins)
+        else:
+            raise Error("the lanes have changed meanwhile; send the picture again")
+        for pin in state.pins if self._pin is None else [self._pin]:
+            if not self._before.lane(pin).on:
+                preset = preset.with_one_changed({"on": True}, pin, state.pins)
+        if state.was_switched_off_since(self._began_at):
+            state.change_unseen(preset)
+        else:
+            state.change(preset.changed({"on": True}))
+
+
+def _with_lane_changes(state: WebState, changes: dict[str, Any], lane: object) -> Preset:
+    """Change one lane, or with None all. A pattern or colour is to be seen, so it switches on."""
+    wake = {"on": True} if {"pattern", "colour"} & {*changes} else {}
+    if "colour" in changes and state.shape.channels == 4:
+        changes = changes | {"colour": _with_white(changes["colour"])}
+    if lane is None:
+        preset = state.current.with_all_changed(changes | wake, state.pins)
+    else:
+        pin = state.segments.numbered(lane).pin
+        preset = state.current.with_one_changed(changes | wake, pin, state.pins)
+    return preset.changed(wake)
+
+
+def _with_white(colour: Any) -> list[int]:
+    """Move a colour's grey to the white die, unless the colour says what that die does."""
+    checked = np.array([LaneState().changed({"colour": colour}).colour], np.uint8)
+    return list((extract_white(checked) if len(colour) == 3 else checked).tobytes())
+
+
+def _scene_meant(state: WebState, number: Any, message: dict[str, Any]) -> Preset:
+    """Find a scene by its number, and check that it is still the one that the page showed."""
+    preset = state.library.by_number.get(number) if type(number) is int else None
+    if "was" in message and (preset is None or preset.name != message["was"]):
+        raise Error(f"{message['was']!s:.64} is already gone, or has been renamed")
+    return state.library.numbered(number)
+
+
+def _save(state: WebState, name: Any, message: dict[str, Any]) -> None:
+    if (number := message.get("number")) is not None:
+        _scene_meant(state, number, message)
+    if covered := covered_lanes(state):
+        kind, lanes = next(iter(covered.items()))
+        cure = "choose a colour or pattern" if kind == Kind.FROZEN else 'tap "Take back"'
+        raise Error(f"a scene cannot keep another program's pixels on {lanes}; {cure} first")
+    state.library = state.library.with_scene(replace(state.current, on=True), name, number)
+    state.chosen = state.library.named(name).number

@@ -1,0 +1,250 @@
+"""The state of `ws2812 web`: a server's state, with scenes, a schedule and a sleep timer."""
+
+import logging
+import math
+import time
+from dataclasses import replace
+
+import numpy as np
+
+from amaranth_ws2812.shared.options.table import Options
+from amaranth_ws2812.shared.support.errors import warn
+
+from ..bridge.relay import Relay
+from ..drawing.surface import Surface
+from ..errors import Error
+from ..pixels import Pixels
+from ..scenes.lane_state import FrozenPixels, LaneState
+from ..scenes.library import SceneLibrary
+from ..scenes.loader import SceneLoader
+from ..scenes.preset import Preset
+from ..scenes.renderer import FULL, scaled, without_white
+from ..scenes.scene import OFF
+from ..scenes.schedule import Timekeeper
+from ..scenes.state_file import StateFile
+from ..server.compositor import Input, Kind
+from ..server.power import Power, Timer
+from ..server.state import LiveOverride, ServerState
+from .segments import Segments
+from .times import in_words
+
+log = logging.getLogger("ws2812")
+
+BLINK_S = 0.5
+_DARK = np.zeros((0, 3), np.uint8)
+
+
+class WebState(ServerState):
+    """Adds the scene to a server's inputs. Only the thread of an `OutputLoop` may touch it.
+
+    It starts from the `opened` state file, on the `segments` that the `options` describe.
+    """
+
+    def __init__(self, name: str, opened: StateFile, segments: Segments, options: Options) -> None:
+        super().__init__(segments.surface)
+        self.name, self._opened = name, opened
+        self.library = opened.library.with_configuration(options)
+        #: The scene that is chosen, with the master switch and brightness.
+        self.current = self._without_missing_scenes(opened.current)
+        #: The number of the scene that was last recalled or saved.
+        self.chosen: int | None = None
+        self._schedule_from = opened.schedule_from
+
+        # With several ports, the options describe only one board's lanes.
+        are_final = segments.known and len(options.port or ()) <= 1
+        if are_final:
+            self.library.check_lanes(segments.surface)
+        self._use_lanes(segments, are_final=are_final)
+        self.restart()
+
+    @property
+    def state_file(self) -> StateFile:
+        """What is to be saved."""
+        return replace(
+            self._opened,
+            current=self.current.unfrozen(),
+            library=self.library,
+            schedule_from=self._schedule_from,
+        )
+
+    @property
+    def pins(self) -> list[int]:
+        """The pins that have LEDs."""
+        return self.segments.surface.used
+
+    @property
+    def timer(self) -> Timer:
+        return self.controls.power.timer
+
+    @property
+    def preset_on_show(self) -> Preset | None:
+        """The saved scene that `current` equals. Of several, the one that was asked for."""
+        presets = self.library.by_number.values()
+        alike = (preset for preset in presets if self.current.shows(preset, self.pins))
+        return max(alike, key=lambda preset: preset.number == self.chosen, default=None)
+
+    @property
+    def coming(self) -> str | None:
+        """The schedule's next event, in words."""
+        schedule, now = self.library.schedule, self.wall_time()
+        if not (event := schedule.next_after(now)):
+            return None
+        day, clock = in_words(event.moment, now, schedule.zone)
+        return f"{event.scene or OFF} on {day} at {clock}"
+
+    def wall_time(self) -> float:
+        return time.time()
+
+    def attach(self, surface: Surface, relay: Relay | None) -> None:
+        super().attach(surface, relay)
+        self._use_lanes(Segments(surface), are_final=True)
+
+    def restart(self) -> None:
+        """Drop what is not saved, restart the patterns, and apply the schedule as at a start."""
+        self.started_at, self._timekeeper = self.now(), Timekeeper()
+        self._schedule_checked_at: float | None = None
+        self.loader = SceneLoader(self.segments.surface)
+        self.set_override(LiveOverride.NEVER)
+        self.controls = replace(self.controls, power=Power(on=False))
+        self._show(self.current.unfrozen(), Timer(), fade=0)
+        self.note_change()
+        self._keep_schedule(fade=0)
+        self.render()
+
+    def change(self, preset: Preset, fade: float = 0, *, switches: bool = False) -> None:
+        """Show what a user has asked for, in place of what clients have left.
+
+        `switches` says that the request set the master switch or brightness, even to what it was.
+        Switching off ends the timer.
+        """
+        timer = self.timer
+        if switches and not preset.on:
+            timer, self._schedule_from = timer.stopped(), self.wall_time()
+        elif preset.brightness != self.current.brightness:
+            timer = replace(timer, from_dark=False)
+        self._show(preset, timer, fade)
+        if switches and not fade:  # even if a fade to the same level is under way
+            self.controls = replace(self.controls, power=replace(self.controls.power, fade=0))
+        self.note_change()
+
+    def change_unseen(self, preset: Preset) -> None:
+        """Change the scene under the clients' pixels, and leave those as they are."""
+        self._show(preset, self.timer, fade=0)
+
+    def recall(self, preset: Preset, fade: float) -> None:
+        self.chosen = preset.number
+        self.change(self.current.recalling(preset), fade, switches=True)
+
+    def set_timer(self, timer: Timer, fade: float = 0) -> None:
+        """Start, change or stop the timer.
+
+        One that is to light LEDs which are off switches them on as soon as it begins to.
+        """
+        if timer.ends_at is not None and timer.target and not self.compose().on:
+            rising = {"on": True, "brightness": timer.target} if timer.fades else {"on": False}
+            self._show(self.current.changed(rising), replace(timer, from_dark=timer.fades), fade)
+            self.note_change()
+        else:
+            self._show(self.current, timer, fade)
+
+    def edit_schedule(self, library: SceneLibrary) -> None:
+        """Take a library with other entries. Those apply from now on, and never to the past."""
+        self.library, self._schedule_from = library, self.wall_time()
+
+    def was_switched_off_since(self, moment: float) -> bool:
+        """Whether the LEDs are off, and a user or a client has acted since `moment`."""
+        output = self.compose()
+        acted_at = max([self.controls.changed_at, *(each.drawn_at for each in output.top.values())])
+        return not output.on and acted_at > moment
+
+    def frozen_picture(self, pin: int) -> FrozenPixels:
+        """Capture what a lane's pattern shows now, before any dimming."""
+        pixels = self.loader.undimmed(now := self.now())[self.shape.spans[pin]]
+        rgbw = np.pad(pixels, ((0, 0), (0, 4 - pixels.shape[1])))
+        return FrozenPixels(rgbw.tobytes(), self.loader.limits(now))
+
+    def render(self) -> None:
+        now, sender = self.now(), self.sender and not self.controls.ignores_senders
+        is_seen = self.controls.power.level(now) > 0 and not (sender and self._sender_input)
+        frame = self.loader.frame(now) if is_seen else _DARK
+        self._scene_input = Input(Kind.SCENE, self.shape.split(frame), self.loader.limits(now))
+
+    def keep_time(self) -> None:
+        """Also end the timer, and apply the schedule."""
+        super().keep_time()
+        if (timer := self.timer).left(self.now()) == 0:
+            if timer.target:
+                end = self.current.changed({"on": True, "brightness": timer.target})
+                self._show(end, timer.stopped(), fade=0)
+            else:
+                self.change(self.current.changed({"on": False}), switches=True)
+        self._keep_schedule(self.library.fade)
+
+    def _scene_inputs(self, now: float) -> list[Input]:
+        inputs = [self._scene_input]
+        for pin, span in self.shape.spans.items():
+            if (lane := self.current.lane(pin)).is_frozen:
+                pixels = _frozen_pixels(lane, span.stop - span.start, now)
+                has_white = self.segments.surface.lanes[pin].channels == 4
+                pixels = pixels if has_white else without_white(pixels)
+                limits = lane.frozen.limits if lane.frozen else frozenset()
+                inputs.append(Input(Kind.FROZEN, {pin: pixels}, limits))
+        return inputs
+
+    def _show(self, preset: Preset, timer: Timer, fade: float) -> None:
+        now, power = self.now(), self.controls.power
+        was_lit = power.level(now) > 0
+        if (preset.on, preset.brightness, timer) != (power.on, power.brightness, power.timer):
+            power = power.fading_to(preset.on, preset.brightness, timer, now, fade)
+        self.current, self.controls = preset, replace(self.controls, power=power)
+        # The compositor applies the master switch and brightness.
+        undimmed = replace(preset, on=True, brightness=FULL)
+        self.loader.show(self.library, undimmed, now, fade if was_lit else 0)
+
+    def _use_lanes(self, segments: Segments, *, are_final: bool) -> None:
+        self.segments, self.loader = segments, SceneLoader(segments.surface)
+        if are_final:
+            self.library = self.library.on_pins(self.pins)
+            self.current = self.current.on_pins(self.pins)
+        self._show(self.current, self.timer, fade=0)
+        self.render()
+
+    def _keep_schedule(self, fade: float) -> None:
+        schedule, now = self.library.schedule, self.wall_time()
+        before, self._schedule_checked_at = self._schedule_checked_at, now
+        for entry, reason in [] if before is None else schedule.skipped_between(before, now):
+            log.warning("schedule: %s at %s is skipped: %s", entry.scene or OFF, entry.at, reason)
+        if not (event := self._timekeeper.due(schedule, now)):
+            return
+        # After a start, or once the clock has been set, the entry in force may be older than what
+        # the user did last. If the clock has gone back past that, the entry does apply.
+        if event.moment < self._schedule_from <= (math.inf if before is None else now):
+            return
+        try:
+            preset = self.library.named(event.scene) if event.scene else None
+        except Error as error:
+            warn(f"the schedule's entry at {event.entry.at} is left out: {error}")
+            return
+        if preset:
+            self.chosen = preset.number
+        shown = self.current.recalling(preset) if preset else self.current.changed({"on": False})
+        self._show(shown, self.timer.stopped(), fade)
+        self.note_change()
+        log.warning("schedule: %s now; next, %s", event.scene or OFF, self.coming or "nothing")
+
+    def _without_missing_scenes(self, preset: Preset) -> Preset:
+        known = {each.name for each in self.library.configured}
+        lanes = (lane if lane.scene in known else replace(lane, scene="") for lane in preset.lanes)
+        return replace(preset, lanes=tuple(lanes))
+
+
+def _frozen_pixels(lane: LaneState, count: int, now: float) -> Pixels:
+    """Draw a frozen or blinking lane, at the lane's own brightness and in its direction."""
+    pixels = np.zeros((count, 4), np.uint8)
+    if lane.blinks:
+        if now % BLINK_S < BLINK_S / 2:
+            pixels[:] = lane.colour if any(lane.colour) else LaneState.colour
+    elif lane.frozen:
+        frozen = np.frombuffer(lane.frozen.rgbw, np.uint8).reshape(-1, 4)[:count]
+        pixels[: len(frozen)] = frozen
+    return scaled(pixels[:: -1 if lane.reverse else 1], lane.on * lane.brightness / FULL)
