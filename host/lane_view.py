@@ -1,6 +1,7 @@
 """One lane of a `Strip`."""
 
 from collections.abc import Collection
+from contextlib import AbstractContextManager
 from typing import Protocol
 
 from amaranth_ws2812.shared.options.reading import read
@@ -9,6 +10,7 @@ from .drawing.colours import ColourReader
 from .drawing.led_list import LedList
 from .drawing.surface import Surface
 from .errors import Error
+from .limits import Limit
 from .pixels import Pixels
 
 
@@ -21,12 +23,13 @@ class Owner(Protocol):
     @property
     def virtual(self) -> bool: ...
     def show_lanes(self, frame: Pixels, lanes: Collection[int], *, wait: bool) -> bool: ...
+    def carrying(self, limits: frozenset[Limit]) -> AbstractContextManager[None]: ...
     def flush(self) -> None: ...
     def sleep(self, seconds: float) -> None: ...
 
 
 class LaneView(LedList):
-    """It reads like a `Strip`, whose pixels it shares. `show` leaves other lanes as they are."""
+    """One lane of a `Strip`, whose pixels it shares. `show` leaves other lanes as they are."""
 
     def __init__(self, owner: Owner, number: int, colours: ColourReader) -> None:
         self._owner, self._whole, self._colours = owner, owner.surface, colours
@@ -46,6 +49,10 @@ class LaneView(LedList):
     @property
     def virtual(self) -> bool:
         return self._owner.virtual
+
+    def carrying(self, limits: frozenset[Limit]) -> AbstractContextManager[None]:
+        placed = (self._whole.from_part(self.number, limit) for limit in limits)
+        return self._owner.carrying(frozenset(placed))
 
     def flush(self) -> None:
         self._owner.flush()

@@ -1,6 +1,6 @@
 """Current limits, and the one rule that combines them: the lowest holds."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -8,6 +8,8 @@ import numpy as np
 from amaranth_ws2812.shared import light
 from amaranth_ws2812.shared.installation import Setup
 from amaranth_ws2812.shared.lane import Lane
+from amaranth_ws2812.shared.options.recorded import warn_if_higher
+from amaranth_ws2812.shared.options.table import Options
 
 from .pixels import Pixels
 
@@ -64,6 +66,25 @@ def in_force(limits: Iterable[Limit], pins: Sequence[int]) -> list[InForce]:
     return [
         InForce(board, tuple(lanes[sum(pins[:n]) :][: pins[n]])) for n, board in enumerate(boards)
     ]
+
+
+def typed_limits(options: Options, pins: Sequence[int]) -> dict[int | None, float]:
+    """Give the limits that a flag or keyword states: each lane's, and under None each board's."""
+    typed: dict[int | None, float] = {}
+    if options.max_current is not None and options.typed("max_current"):
+        typed[None] = options.max_current
+    for pin, table in enumerate(options.lane or () if options.typed("lane") else ()):
+        if table.max_current is not None:
+            typed |= {sum(pins[:board]) + pin: table.max_current for board in range(len(pins))}
+    return typed
+
+
+def unless_typed(carried: frozenset[Limit], typed: Mapping[int | None, float]) -> frozenset[Limit]:
+    """Drop the shows' limits that `typed_limits` replace, with a warning where those are higher."""
+    for limit in sorted(carried, key=str):
+        if limit.lane in typed:
+            warn_if_higher(typed[limit.lane], limit.milliamps, limit.origin)
+    return frozenset(limit for limit in carried if limit.lane not in typed)
 
 
 def limits_of(setup: Setup) -> frozenset[Limit]:

@@ -2,14 +2,14 @@
 
 import contextlib
 import time
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
 from typing import Self
 
 import numpy as np
 
-from amaranth_ws2812.shared.installation import Installation
-from amaranth_ws2812.shared.light import in_units
+from amaranth_ws2812.shared.installation import Installation, Setup
+from amaranth_ws2812.shared.light import in_units, milliamps
 from amaranth_ws2812.shared.options.doubts import for_job
 from amaranth_ws2812.shared.options.lengths import Leds, format_leds
 from amaranth_ws2812.shared.options.reading import Config, read, read_for_user
@@ -38,7 +38,7 @@ from .drawing.led_list import LedList
 from .drawing.surface import Surface, lane_numbers
 from .errors import Error
 from .lane_view import LaneView
-from .limits import Limit
+from .limits import Limit, limits_of, typed_limits, unless_typed, with_limits
 from .pixels import Pixels
 
 #: The ports that make their own board: the gateware, and the model, which has no flash.
@@ -75,6 +75,7 @@ class Strip(LedList):
         given = routed(read_for_user(config, port=port, leds=leds, **options))
         given = for_job(given, "Strip", LINK, LEDS, LIGHT, LAYOUT, *for_a_virtual_board(given))
         self._colours = ColourReader(full_scale)
+        self._typed_limits: dict[int | None, float] = {}
         # Read first, so that a mistake in it leaves the boards as they are.
         self._layout = layouts.asked_for(resolve(given).placing)
         ports = [_with_hints(port, given) for port in given.port or ()]
@@ -130,6 +131,14 @@ class Strip(LedList):
         self.group.carry(limits)
         return self.show(pixels, wait=wait)
 
+    @contextlib.contextmanager
+    def carrying(self, limits: frozenset[Limit]) -> Iterator[None]:
+        self.group.carry(unless_typed(limits, self._typed_limits))
+        try:
+            yield
+        finally:
+            self.group.keep_limits()
+
     def own_settings(self, board_index: int) -> Settings:
         """Give a board's wanted settings, with its own limit in place of the one in force."""
         return self.group.boards[board_index].setup.settings
@@ -175,8 +184,8 @@ class Strip(LedList):
             raise Error(
                 f"cannot configure {unknown.pop()}; choose from {', '.join(option_names(LIGHT))}"
             )
-        _, states = self._planned(read(**settings), self.surface.installation)
-        self.group.become(states, redraw=settings.keys() != {"timeout"})
+        _, states = self._planned(options := read(**settings), self.surface.installation)
+        self._become(options, states, redraw=settings.keys() != {"timeout"})
 
     @property
     def brightness(self) -> float:
@@ -223,22 +232,41 @@ class Strip(LedList):
         if len(boards) > 1 and not installation.sized:
             raise Error("to share a frame out, every board must know its LEDs; give --leds")
         pairs = list(zip(boards, installation.boards, strict=True))
-        states = [board.planned(setup, keep=bool(options.drawn_on)) for board, setup in pairs]
-        fitted = (
-            replace(setup, lanes=board.setup_of(state).lanes)
-            for (board, setup), state in zip(pairs, states, strict=True)
-        )
+        states = [_planned_for(board, setup, options) for board, setup in pairs]
+        fitted = (board.setup_of(state) for board, state in zip(boards, states, strict=True))
         return replace(installation, boards=tuple(fitted)), states
 
     def _set_up(self, options: Options, earlier: Installation) -> None:
         self.group.each(Board.forget_lost_frame)  # or new lanes could bring it back
         installation, states = self._planned(options, earlier)
         surface = Surface(installation, self._layout)  # it may refuse the lanes
-        self.group.become(states)
+        self._become(options, states)
         self.surface, self.pixels = surface, np.zeros((len(surface), surface.channels), np.uint8)
+
+    def _become(self, options: Options, states: list[State], *, redraw: bool = False) -> None:
+        self._typed_limits |= typed_limits(options, [len(state.wiring.lanes) for state in states])
+        self.group.become(states, redraw=redraw)
 
     def _send(self, pixels: Pixels, *, wait: bool) -> bool:
         return self.group.show(self.surface.for_wire(pixels), wait=wait)
+
+
+def _planned_for(board: Board, setup: Setup, options: Options) -> State:
+    """Plan one board. A file's limit cannot raise one that was typed, except through `set`."""
+    firm_steps, keep = board.wanted.firm_steps, bool(options.drawn_on)
+    if options.typed("max_current"):
+        firm_steps = setup.settings.limit_steps
+    elif options.max_current is not None and options.replaces_limit:
+        firm_steps = 0
+    elif options.max_current is not None:
+        firm_ma, of_file = milliamps(firm_steps, board.die_ma), setup.settings
+        setup = with_limits(setup, {*limits_of(setup), Limit(firm_ma)})
+        if setup.settings != of_file:
+            warn(
+                f"the board keeps its limit of {firm_ma:.0f} mA, which is lower than the file's; "
+                "`ws2812 set --config FILE` replaces it"
+            )
+    return replace(board.planned(setup, keep=keep), firm_steps=firm_steps)
 
 
 def _warn_of_cut_show(board: Board) -> None:

@@ -24,6 +24,7 @@ from amaranth_ws2812.shared.support.progress import waiting
 
 from ..drawing.surface import ASSUMED_LEDS, Surface
 from ..errors import Error
+from ..limits import typed_limits
 from ..playing import files, images, shows
 from ..playing.playlist import FPS_RANGE
 from ..scenes.preset import Preset
@@ -42,7 +43,8 @@ USES = (*set(option_names(LEDS)) - {"baud"}, *BOARD_KEYS, "extract_white", "grou
 def record(arguments: argparse.Namespace) -> None:
     """record files, patterns, colours and scenes as a show that a board plays with no computer"""
     inputs = Inputs(arguments)
-    recorder = Recorder(inputs.surface, inputs.seconds, inputs.fps)
+    typed = typed_limits(arguments.options, [len(inputs.surface.lanes)])
+    recorder = Recorder(inputs.surface, inputs.seconds, inputs.fps, typed)
     inputs.add_to(recorder)
     if len(recorder.shows) > MAX_SHOWS:
         raise Error(f"a file holds at most {MAX_SHOWS} shows, not {len(recorder.shows)}")
@@ -88,8 +90,9 @@ class Inputs:
             if isinstance(found, Files) and files.is_show(found.paths[0]) and not self._lanes.any:
                 shows.check(file := ShowFile(found.paths[0]), surface, warn)
                 files.warn_of_layout(file.path, surface, warn)
+                limits = shows.limits(file, surface)
                 for show in file.shows:
-                    recorder.add_cues(show.name, shows.cues(file, show, surface))
+                    recorder.add_cues(show.name, shows.cues(file, show, surface), limits)
                 continue
             scene = self._lanes.scene(self._with_options(found), surface)
             _check_output(self._output, [p for each in scene.layers for p in each.source.reads])

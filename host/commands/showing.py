@@ -80,10 +80,12 @@ def off(arguments: argparse.Namespace) -> None:
 def set_(arguments: argparse.Namespace) -> None:
     """change lanes, colour or power settings, and draw the frame on show again"""
     warn_of_layout("set", options := arguments.options)
-    with open_strip(options) as strip:
+    with open_strip(replace(options, replaces_limit=True)) as strip:
         warn_of_host_settings(arguments.all_options, strip.group.boards[0].features)
-        if settings := options.given(LIGHT):
-            strip.configure(**settings)
+        if options.timeout is not None:
+            strip.configure(timeout=options.timeout)
+        if options.omitting("timeout").given(LIGHT):
+            strip.configure()  # opening has set them, and this draws the frame again
 
 
 def playback(

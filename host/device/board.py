@@ -55,7 +55,7 @@ class Board:
         # Until the board has said otherwise it may be virtual, and very slow.
         link.virtual = True
         self._rules = self.RULES(link)
-        self._warn_once = functools.lru_cache(warn)
+        self.warn_once = functools.lru_cache(warn)
         self.look()
         link.start_counting()
 
@@ -165,12 +165,27 @@ class Board:
         self.wanted = self._actual = State(wiring, settings, None)
         self.is_showing(None)
 
+    def look_again(self) -> None:
+        """Read the lanes' lengths and the limits into `actual`, if another host changed them."""
+        steps = Settings.unpack(self.link.read(Kind.SETTINGS)).limit_steps
+        found = replace(self._actual, settings=replace(self._actual.settings, limit_steps=steps))
+        # A board cannot be made to forget its lengths, so lanes that were not known are left.
+        if found.wiring.sized and self._rules.have_changed(found.wiring):
+            self.frames.forget()
+            found = replace(found, wiring=self._rules.read(), frame=DARK)
+        self._actual = found
+
     def is_showing(self, frame: Pixels | None) -> None:
         """Notes that the board's latest frame was this one, or None for one that is not known."""
         self.frames.tag = self.link.status.shown_tag
         frame = DARK if self._is_dark else frame
         self._actual = replace(self._actual, frame=frame)
         self.wanted = replace(self.wanted, frame=frame)
+
+    @property
+    def actual(self) -> State:
+        """What the board is known to have."""
+        return self._actual
 
     @property
     def settled_frame(self) -> Pixels | None:
@@ -192,7 +207,7 @@ class Board:
         settings, wiring = self._under_ceiling(setup), self._rules.fitted(old.wiring, setup)
         is_new = wiring.requests_after(old.wiring) or _limit_of(settings) != _limit_of(old.settings)
         if wiring.sized and is_new:
-            self._check_idle(sum(lane.wired_leds for lane in wiring.lanes), settings)
+            self._check_idle(self._rules.wired_leds(wiring), settings)
         new = self._carrying(replace(old, wiring=wiring, settings=settings), old.carried)
         return replace(new, wiring=self.wanted.wiring).rewired(new.wiring, keep=keep)
 
@@ -207,12 +222,17 @@ class Board:
             self._check_idle(leds := len(pixels) + self.lanes[0].null, self.setup.settings)
             for limit in state.carried:
                 if not limit.lane and limit.milliamps <= leds * self.lanes[0].chip.idle_ma:
-                    self._warn_once(f"{limit}, which leaves so many LEDs no light; give --leds")
+                    self.warn_once(f"{limit}, which leaves so many LEDs no light; give --leds")
         return state.showing(pixels)
 
     def take_over(self, lost: "Board") -> None:
         """Wants what was wanted of a board that went away."""
-        self.wanted = replace(self.wanted, carried=lost.wanted.carried, own=limits_of(self.setup))
+        self.wanted = replace(
+            self.wanted,
+            carried=lost.wanted.carried,
+            own=limits_of(self.setup),
+            firm_steps=lost.wanted.firm_steps,
+        )
         self.frames.compress, self.link.patience = lost.frames.compress, lost.link.patience
         if any(lost.lengths[self.info.lanes :]):
             raise Error("the board has come back with too few lanes")
@@ -303,7 +323,7 @@ class Board:
             own,
             has_limiter=Feature.LIGHT in self.features,
             limits_lanes=self._rules.limits_lanes,
-            warn=self._warn_once,
+            warn=self.warn_once,
         )
         held = with_limits(own, limits_of(own) | on_board)
         wiring = self._rules.limited(state.wiring, held.lanes)

@@ -1,7 +1,9 @@
-"""A board that a server has. The server speaks the board's protocol, with two requests more."""
+"""A board that a server has. The server speaks the board's protocol, with a few requests more."""
 
 import enum
+import math
 import select
+import struct
 from dataclasses import replace
 from typing import Any, Self, cast
 
@@ -10,7 +12,8 @@ import serial
 from amaranth_ws2812.shared.chips import CHIPS, find_chip
 from amaranth_ws2812.shared.installation import Setup
 from amaranth_ws2812.shared.lane import Lane, common_order
-from amaranth_ws2812.shared.protocol.messages import Command, FrameFlag
+from amaranth_ws2812.shared.light import lowest
+from amaranth_ws2812.shared.protocol.messages import Command, FrameFlag, Result
 from amaranth_ws2812.shared.support.errors import warn
 
 from ..errors import Disconnected, Error
@@ -73,7 +76,8 @@ class ClientRules(LaneRules):
 
     def __init__(self, link: Link) -> None:
         self._link, self._info, self.built = link, link.info, ()
-        self._keeps_strips = False
+        #: A server of release 0.3 has neither of these, and says so when it is asked.
+        self.limits_lanes, self.is_resuming = True, False
         self._endpoint = cast(EndpointPort, link.port).endpoint
         self._theirs = [
             replace(Lane(**table), chip=CHIPS.get(table["chip"], find_chip(None)))
@@ -96,8 +100,24 @@ class ClientRules(LaneRules):
         lengths = tuple(lane.leds for lane in lanes)
         return replace(old, lanes=lanes, sized=setup.sized or old.sized, lengths=lengths)
 
+    def wired_leds(self, wiring: Wiring) -> int:
+        pairs = zip(wiring.lanes, self._theirs, strict=True)
+        return sum(min(lane.wired_leds, theirs.wired_leds) for lane, theirs in pairs)
+
+    def lower_limits(self, wiring: Wiring) -> tuple[int, ...]:
+        """Give each lane's limit in mA, or 0 where it is the server's."""
+        return tuple(
+            math.floor(lane.max_current) if lane.max_current != theirs.max_current else 0
+            for lane, theirs in zip(wiring.lanes, self._theirs, strict=True)
+        )
+
     def _within(self, pin: int, lane: Lane) -> Lane:
         theirs, server = self._theirs[pin], self._endpoint.server
+        if self.is_resuming:
+            if lane.leds > theirs.leds:
+                warn(f"{server} now has {theirs.leds} LEDs on lane {pin}; the rest are cut off")
+            limit_ma = lowest(lane.max_current, theirs.max_current)
+            return replace(self._drawn_as(theirs, lane), max_current=limit_ma)
         if lane.leds > theirs.leds:
             raise Error(
                 f"{server} has {theirs.leds} LEDs on lane {pin}, not {lane.leds}; "
@@ -112,6 +132,10 @@ class ClientRules(LaneRules):
         others += ["limit"] * (round(lane.max_current) != theirs.max_current)
         if lane.leds and others:
             warn(f"{server} keeps its own {' and '.join(others)} for lane {pin}")
+        return self._drawn_as(theirs, lane)
+
+    @staticmethod
+    def _drawn_as(theirs: Lane, lane: Lane) -> Lane:
         # The server dims the lane too.
         level = lane.brightness / theirs.brightness if lane.brightness < theirs.brightness else 1.0
         return replace(
@@ -121,11 +145,13 @@ class ClientRules(LaneRules):
 
 class ClientBoard(Board):
     RULES = ClientRules
+    _rules: ClientRules
 
     def __init__(self, link: Link) -> None:
         self.endpoint = cast(EndpointPort, link.port).endpoint
         #: For each pin, whether frames cover its lane. The server goes on drawing the others.
         self.covered = self._told = bytes([True] * link.info.lanes)
+        self._told_limits, self._has_set_limit = (0,) * link.info.lanes, False
         super().__init__(link)
 
     @classmethod
@@ -149,13 +175,25 @@ class ClientBoard(Board):
         return super().planned(replace(setup, settings=settings), keep=keep)
 
     def take_over(self, lost: Board) -> None:
+        self._rules.is_resuming = (
+            self.link.request(cast(Command, ClientCommand.RESUME)) == Result.OK
+        )
         super().take_over(lost)
+        self._rules.is_resuming = False
         self.covered = cast(ClientBoard, lost).covered
 
     def converge(self, how: FrameFlag = FrameFlag.QUEUE, *, redraw: bool = False) -> None:
         if self.covered != self._told:
             self.link.demand(cast(Command, ClientCommand.COVER), 0, self.covered)
             self._told = self.covered
+        if self.wanted.wiring is not self._actual.wiring:
+            self._limit_lanes()
+        if not self._has_set_limit and any(limit.lane is None for limit in self.wanted.carried):
+            # The limit that was read may be lower, but another client's, and go with that client.
+            self._actual = replace(
+                self._actual, settings=replace(self._actual.settings, limit_steps=0)
+            )
+            self._has_set_limit = True
         super().converge(how, redraw=redraw)
 
     def leave(self) -> None:
@@ -164,6 +202,20 @@ class ClientBoard(Board):
 
     def player(self) -> None:
         """No stored show plays while a server has the board."""
+
+    def _limit_lanes(self) -> None:
+        """Send the lanes' limits. If the server refuses them, plan them for the whole board."""
+        limits = self._rules.lower_limits(self.wanted.wiring)
+        if limits == self._told_limits:
+            return
+        body = struct.pack(f"<{len(limits)}I", *limits)
+        if self.link.request(cast(Command, ClientCommand.LIMIT_LANES), 0, body) == Result.OK:
+            self._told_limits = limits
+            return
+        self._rules.limits_lanes = False
+        self.wanted = state = self._carrying(self._own_state(), self.wanted.carried)
+        if state.on_host and state.frame is not None and state.frame.size:
+            self.wanted = state.showing(state.frame)
 
     def _warn_of_ceiling(self, ceiling_ma: float) -> None:
         warn(f"{self.endpoint.server} keeps to its limit of {ceiling_ma:.0f} mA")

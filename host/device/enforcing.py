@@ -32,7 +32,7 @@ def divided(
             warn(f"{said}, and this bitstream has no limiter, so this program dims the frames")
         elif limit.lane is not None and not (limits_lanes and setup.sized):
             if setup.sized:  # otherwise the one lane is the whole board
-                warn(f"{said}, which this board cannot keep, so the whole board gets that limit")
+                warn(f"{said}, which cannot be kept here, so the whole board gets that limit")
             limit = replace(limit, lane=None)
 
         lanes = setup.lanes if limit.lane is None else [setup.lanes[limit.lane]]

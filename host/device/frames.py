@@ -33,6 +33,15 @@ class FrameSender:
             self._unconfirmed or link.frames_outstanding or link.status.held or link.status.busy
         )
 
+    @property
+    def was_refused(self) -> bool:
+        """Whether the board's latest word is that a frame had too many LEDs."""
+        return self._link.status.result == Result.TOO_MANY_LEDS
+
+    def forget(self) -> None:
+        """Give up the last frame, so that `drain` does not send it again."""
+        self._unconfirmed = None
+
     def has_room(self, pixel_bytes: int, *, wait: bool) -> bool:
         """Whether `send` would send at once."""
         if wait:

@@ -1,6 +1,7 @@
 """One or more boards that show one row of pixels, and come back after being unplugged."""
 
 import contextlib
+import functools
 import itertools
 import logging
 import threading
@@ -8,6 +9,7 @@ import time
 from collections import Counter
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 
 import numpy as np
 
@@ -20,7 +22,8 @@ from ..pixels import Pixels
 from . import last_frame
 from .board import Board
 from .client import ClientBoard
-from .ports import lasting_name
+from .other_hosts import CardWatch, adopt_lower_limits
+from .ports import identity, lasting_name
 from .servers import SHARED
 from .state import State
 
@@ -42,26 +45,32 @@ class Member:
         #: The board in this place, or the last one that was. Either has the wanted state.
         self.board = board
         self.name = lasting_name(str(board.link.port.name))
+        self.identity = identity(self.name)
         self.present = threading.Event()
         self.present.set()
         self.earlier_counts: Counter[str] = Counter()
         self._reconnect = reconnect
         self._lock = threading.Lock()
         self._closed = threading.Event()
-        last_frame.recall(board, self.name)
+        self._watch = CardWatch() if board.link.is_card else None
+        last_frame.recall(board, self.identity)
+        if not isinstance(board, ClientBoard):
+            last_frame.recall_limit(board, self.identity)
+        self._noted_limit = (board.settings.limit_steps, board.wanted.firm_steps)
 
     def want(self, state: State) -> None:
-        """Holds whether the board is there or not."""
+        """Set the target state. It is kept while the board is disconnected."""
         with self._lock:
             self.board.wanted = state
 
     def do(self, action: Callable[[Board], object]) -> bool:
-        """Whether the board was there throughout."""
+        """Act on the board if it is present. Returns whether it was there throughout."""
         try:
             with self._lock:  # after Ctrl-C, a worker may still be at it
                 if not self.present.is_set():
                     return False
-                action(self.board)
+                self._watched(action)
+                self._note_limit()
         except Disconnected as loss:
             if not self._reconnect:
                 raise
@@ -74,27 +83,58 @@ class Member:
     def close(self) -> None:
         if not self._closed.is_set():
             self._closed.set()
-            last_frame.save(self.board, self.name)
+            last_frame.save(self.board, self.identity)
             self.board.close()
 
+    def _watched(self, action: Callable[[Board], object]) -> None:
+        """Act on the board. On a card, first undo what other hosts have done, if that is due."""
+        if self._watch and self._watch.is_due(self.board):
+            self._watch.check(self.board)
+        try:
+            action(self.board)
+        except Error:
+            if not (
+                self._watch and self.board.frames.was_refused and self._watch.check(self.board)
+            ):
+                raise
+            action(self.board)
+
+    def _note_limit(self) -> None:
+        """Save where the board's limit came from as soon as it is set, in case of a kill."""
+        limit = (self.board.actual.settings.limit_steps, self.board.wanted.firm_steps)
+        if limit != self._noted_limit and not isinstance(self.board, ClientBoard):
+            self._noted_limit = limit
+            last_frame.save_limit(*limit, self.identity)
+
     def _search(self) -> None:
-        lost = self.board
+        lost, say_once = self.board, functools.cache(log.warning)
         lost.close()
         while not self._closed.wait(RETRY_S):
-            with contextlib.suppress(Error), contextlib.ExitStack() as on_failure:
-                board = _open(self.name, lost.info.baud)
-                on_failure.callback(board.close)
-                with self._lock:  # or a limit could fall between here and the frame
-                    if self._closed.is_set():
-                        return
-                    board.take_over(lost)
-                    board.converge(redraw=True)
-                    on_failure.pop_all()
-                    self.earlier_counts += lost.link.counts
-                    self.board = board
-                    log.warning("the board on %s is back", self.name)
-                    self.present.set()
+            try:
+                self._take_back(lost)
                 return
+            except Disconnected:
+                pass
+            except Error as error:
+                say_once(f"the board on {self.name} answers, but cannot be used: {error}")
+
+    def _take_back(self, lost: Board) -> None:
+        with contextlib.ExitStack() as on_failure:
+            board = _open(self.name, lost.info.baud)
+            on_failure.callback(board.close)
+            with self._lock:  # or a limit could fall between here and the frame
+                if self._closed.is_set():
+                    return
+                if self._watch:
+                    adopt_lower_limits(lost, board.actual, lost.actual, lost.wanted)
+                board.take_over(lost)
+                board.converge(redraw=True)
+                on_failure.pop_all()
+                self.earlier_counts += lost.link.counts
+                self.board = board
+                self._note_limit()
+                log.warning("the board on %s is back", self.name)
+                self.present.set()
 
 
 class Group:
@@ -109,10 +149,13 @@ class Group:
             on_failure.callback(self.close)
             for port in ports:
                 self.members.append(Member(_open(port, baud), reconnect=reconnect))
-            # A serial port can be opened only once, but a card answers all who ask.
-            cards = [member.name for member in self.members if member.board.link.is_card]
-            if twice := [name for name in cards if cards.count(name) > 1]:
-                raise Error(f"the card on {twice[0]} is named twice")
+            # A serial port can be opened only once, but a card or a server answers all who ask.
+            for one, other in itertools.combinations(self.members, 2):
+                is_card, is_served = one.board.link.is_card, isinstance(one.board, ClientBoard)
+                if one.identity == other.identity and (is_card or is_served):
+                    raise Error(
+                        f"the {'card' if is_card else 'board'} on {one.name} is named twice"
+                    )
             on_failure.pop_all()
         if len(ports) > 1:
             for board in self.boards:
@@ -156,6 +199,12 @@ class Group:
         if limits != self._limits:
             pins = [len(board.lanes) for board in self.boards]
             self._limits, self._carried = limits, [held.limits for held in in_force(limits, pins)]
+
+    def keep_limits(self) -> None:
+        """Make the limits in force the boards' own, now that their sources have ended."""
+        self.carry(none := frozenset[Limit]())
+        for member in self.members:
+            member.want(replace(member.board.wanted, carried=none, on_host=none))
 
     def show(self, pixels: Pixels, *, wait: bool, lanes: Sequence[bool] | None = None) -> bool:
         """Whether any board took the frame. Several boards are all loaded before any shows it.

@@ -1,12 +1,17 @@
-"""The frame that a board shows, kept from one program to the next.
+"""What a board cannot tell of itself, kept from one program to the next.
 
 A frame holds all lanes, and a board cannot read one back. To change one lane and leave the others,
 the host must remember what it sent. The board's counters tell whether that is still on show.
+
+Nor does a board know where its current limit came from. One that a program took from a file or a
+show is noted here, so that the next program's file can replace it.
 """
 
 import contextlib
 import hashlib
+import json
 import os
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -17,7 +22,7 @@ from amaranth_ws2812.shared.support.packages import DISTRIBUTION
 from .board import Board
 from .state import DARK
 
-FORMAT = 2
+FORMAT, LIMIT_FORMAT = 2, 1
 
 
 def folder() -> Path:
@@ -26,7 +31,7 @@ def folder() -> Path:
 
 
 def recall(board: Board, name: str) -> None:
-    """As soon as the board is open, before its lanes are changed."""
+    """Tell a board that has just been opened what it shows, if that is known."""
     with contextlib.suppress(OSError, ValueError):
         seal, channels, codes = _path(name).read_bytes().split(b"\n", 2)
         if seal == _seal(board):
@@ -35,7 +40,7 @@ def recall(board: Board, name: str) -> None:
 
 
 def save(board: Board, name: str) -> None:
-    """If that fails, the next program says what it does not know."""
+    """Note the frame on show. If that fails, the next program says what it does not know."""
     with contextlib.suppress(OSError):
         if (frame := board.settled_frame) is None:
             _path(name).unlink(missing_ok=True)
@@ -43,6 +48,29 @@ def save(board: Board, name: str) -> None:
             folder().mkdir(parents=True, exist_ok=True)
             saved = b"%b\n%d\n%b" % (_seal(board), frame.shape[1], frame.tobytes())
             _path(name).write_bytes(saved)
+
+
+def recall_limit(board: Board, name: str) -> None:
+    """Tell a board that has just been opened its `firm_steps`. With no note, its limit is firm."""
+    firm_steps = steps = board.settings.limit_steps
+    with contextlib.suppress(OSError, ValueError, LookupError, TypeError):
+        note = json.loads(_path(name).with_suffix(".limit").read_bytes())
+        if (note["format"], note["steps"]) == (LIMIT_FORMAT, steps):
+            firm_steps = int(note["firm_steps"])
+    is_ceiling = firm_steps == board.info.ceiling_steps  # that holds anyway, with its own warning
+    board.wanted = replace(board.wanted, firm_steps=0 if is_ceiling else firm_steps)
+
+
+def save_limit(steps: int, firm_steps: int, name: str) -> None:
+    """Note the board's limit, and the firm one above it. If that fails, the lower one holds."""
+    path = _path(name).with_suffix(".limit")
+    with contextlib.suppress(OSError):
+        if steps == firm_steps:
+            path.unlink(missing_ok=True)
+        else:
+            folder().mkdir(parents=True, exist_ok=True)
+            note = {"format": LIMIT_FORMAT, "steps": steps, "firm_steps": firm_steps}
+            path.write_text(json.dumps(note))
 
 
 def _path(name: str) -> Path:

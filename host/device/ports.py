@@ -4,16 +4,18 @@ import array
 import contextlib
 import errno
 import os
+import socket
 import sys
 from pathlib import Path
 from typing import cast
+from urllib.parse import urlsplit
 
 import serial
 
 from amaranth_ws2812.shared.options.table import Options
 
 from ..errors import Disconnected
-from .udp import UdpPort, is_card
+from .udp import UdpPort, is_card, read_url, url_of
 from .usb import BRIDGES, FT232H, UsbPort, usb_ports
 
 if sys.platform == "win32":
@@ -26,6 +28,8 @@ else:
     PORT_ERRORS = (OSError, termios.error)
 
 USB_PREFIX = "usb:"
+#: pyserial's URLs for a serial port on another computer.
+NETWORK_SCHEMES = ("socket://", "rfc2217://")
 WRITE_TIMEOUT_S = 30
 #: Linux's requests for a port's settings with any rate, and the flag for such a rate.
 TCGETS2, TCSETS2, BOTHER = 0x802C542A, 0x402C542B, 0o10000
@@ -77,6 +81,33 @@ def lasting_name(device: str) -> str:
     twins = (each for each in usb_ports() if each.serial_number == port.serial_number)
     is_unique = len({twin.socket for twin in twins if not twin.is_channel_a}) == 1
     return USB_PREFIX + port.serial_number if is_unique else device
+
+
+def identity(port: str) -> str:
+    """Give a name that is the same for every spelling of one board's port.
+
+    It looks a host name up. A port that cannot be read stands for itself.
+    """
+    with contextlib.suppress(Disconnected, ValueError):
+        if is_card(port):
+            host, number = read_url(port)
+            return url_of(_resolved(host), number)
+        if port.lower().startswith(NETWORK_SCHEMES):
+            url = urlsplit(port)
+            return f"{url.scheme}://{_resolved(url.hostname or '')}:{url.port}"
+        if len(devices := candidates(port)) == 1:
+            port = lasting_name(devices[0])
+    if port.lower().startswith(USB_PREFIX):
+        return USB_PREFIX + port[len(USB_PREFIX) :].upper()
+    if "://" in port:
+        return port
+    return port.upper().rpartition("\\")[2] if sys.platform == "win32" else os.path.realpath(port)
+
+
+def _resolved(host: str) -> str:
+    with contextlib.suppress(OSError, ValueError):
+        return socket.gethostbyname(host)
+    return host
 
 
 def usb_port(device: str) -> UsbPort | None:

@@ -18,7 +18,8 @@ from amaranth_ws2812.shared.options.table import EXTENT, LAYOUT, OPTIONS, Option
 from amaranth_ws2812.shared.support.packages import DISTRIBUTION
 
 from ..errors import Disconnected, Error
-from .ports import candidates, lasting_name
+from .ports import candidates, identity
+from .udp import is_card
 
 FORMAT = 1
 #: Before a board's own name, in the port that leads to it through its server.
@@ -96,12 +97,17 @@ def servers() -> list[list[Endpoint]]:
 
 
 def endpoint_at(port: str) -> Endpoint | None:
-    """sim:// and preview:// each make a board of their own, so they lead to no server's."""
+    """Find the server that has the board on `port`, however either of them spells that.
+
+    sim:// and preview:// each make a board of their own, so they lead to no server's.
+    """
     if port.lower().startswith(("sim://", "preview://")):
         return None
-    endpoints = [endpoint for endpoints in servers() for endpoint in endpoints]
-    names = _spellings(port.removeprefix(SHARED)) if endpoints else set()
-    return next((endpoint for endpoint in endpoints if names & _spellings(endpoint.port)), None)
+    port = port.removeprefix(SHARED)
+    # Host names are slow to look up, so only ports that may be the same are compared.
+    alike = [e for endpoints in servers() for e in endpoints if is_card(e.port) == is_card(port)]
+    same = (e for e in alike if e.port == port or identity(e.port) == identity(port))
+    return next(same, None)
 
 
 def routed(options: Options) -> Options:
@@ -153,10 +159,3 @@ def _endpoints_unless_a_board_is_free() -> list[Endpoint]:
         if endpoints and not all(map(endpoint_at, candidates(None))):
             return []
     return endpoints
-
-
-def _spellings(port: str) -> set[str]:
-    if "://" in port:
-        return {port}
-    name = lasting_name(port)
-    return {name.lower() if name.lower().startswith("usb:") else os.path.realpath(name)}

@@ -29,6 +29,8 @@ class State:
     own: frozenset[Limit] = frozenset()
     #: The carried limits that the board cannot keep, so that frames are dimmed before they go.
     on_host: frozenset[Limit] = frozenset()
+    #: The board's limit as it was typed or found, before a file or a show lowered it; 0 is none.
+    firm_steps: int = 0
 
     def showing(self, pixels: Pixels) -> "State":
         """Give this state with a new frame. `pixels` has a row for each of the first LEDs."""

@@ -35,7 +35,7 @@ def url_of(host: str, port: int) -> str:
     return SCHEME + host + f":{port}" * (port != PORT)
 
 
-def _read_url(url: str) -> tuple[str, int]:
+def read_url(url: str) -> tuple[str, int]:
     with contextlib.suppress(ValueError):
         parts = urlsplit(url)
         is_plain = not (parts.path.strip("/") or parts.query or parts.username) and parts.port != 0
@@ -63,7 +63,7 @@ class UdpPort(serial.SerialBase):
     """
 
     def open(self) -> None:
-        host, port = _read_url(str(self.port))
+        host, port = read_url(str(self.port))
         self.name, self._socket = url_of(host, port), self._connect(host, port)
         self._serials, self._lines = itertools.count(secrets.randbits(24)), bytearray()
         self.is_open = True

@@ -60,6 +60,8 @@ class LaneRules:
     def __init__(self, link: Link) -> None:
         self._link, self._info = link, link.info
         self._keeps_strips = bool(self._info.features & Feature.STRIPS)
+        #: Whether each lane can have a current limit of its own.
+        self.limits_lanes = self._keeps_strips
         name = unpack_name(self._info.chip_name)
         self._chip = replace(
             CHIPS.get(name, find_chip(None)), name=name, die_ma=self._info.die_ua / 1000
@@ -67,11 +69,6 @@ class LaneRules:
         #: As at power-on. Only a board that keeps strips can tell.
         self.built = self._unpacked(link.read(Kind.BUILT_STRIPS)) if self._keeps_strips else ()
         self._ceilings = [Lane.of(built, self._chip).max_current for built in self.built]
-
-    @property
-    def limits_lanes(self) -> bool:
-        """Whether each lane can have a current limit of its own."""
-        return self._keeps_strips
 
     @property
     def board_name(self) -> str:
@@ -102,6 +99,17 @@ class LaneRules:
             fields = tuple(replace(each, **common) for each in fields)
         lanes = tuple(self._lane(pin, each) for pin, each in enumerate(fields))
         return Wiring(lanes, sized, lengths, order, fields)
+
+    def have_changed(self, known: Wiring) -> bool:
+        """Ask the board whether its lanes have other lengths or limits. Unlike `read`, this does
+        not clear the board's mark that it has restarted."""
+        found = self._unpacked(self._link.read(Kind.STRIPS)[2:]) if self._keeps_strips else ()
+        pairs = zip(found, known.fields, strict=True)
+        return any((new.leds, new.allowance) != (old.leds, old.allowance) for new, old in pairs)
+
+    def wired_leds(self, wiring: Wiring) -> int:
+        """Count the LEDs that draw current while they are dark."""
+        return sum(lane.wired_leds for lane in wiring.lanes)
 
     def fitted(self, old: Wiring, setup: Setup) -> Wiring:
         """Within the ceilings. Refuses what the board cannot do."""

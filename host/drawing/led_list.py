@@ -2,12 +2,14 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
+from contextlib import AbstractContextManager
 from typing import Any, TypeGuard
 
 import numpy as np
 from PIL import Image
 
 from ..errors import Error
+from ..limits import Limit
 from ..pixels import Pixels
 from .colours import Colour, ColourReader
 from .layouts import Layout
@@ -75,6 +77,11 @@ class LedList(ABC):
             self.pixels[: len(given)], self.pixels[len(given) :] = given, 0
             count = count if self.surface.sized else len(given)
         return self._send(self.pixels[:count], wait=wait)
+
+    @abstractmethod
+    def carrying(self, limits: frozenset[Limit]) -> AbstractContextManager[None]:
+        """Show the frames of a `with` block under their sources' limits, unless typed ones replace
+        those. Afterwards the boards keep the limits that were in force. It is not public."""
 
     @abstractmethod
     def sleep(self, seconds: float) -> None:

@@ -13,7 +13,6 @@ from pathlib import Path
 
 from amaranth_ws2812.shared.options.recorded import with_recorded
 from amaranth_ws2812.shared.options.table import LEDS, Options
-from amaranth_ws2812.shared.protocol.messages import Feature
 from amaranth_ws2812.shared.show_file import ShowFile
 from amaranth_ws2812.shared.support.errors import warn
 
@@ -94,33 +93,25 @@ def animate(
 
 
 def take_lanes_from(paths: Sequence[Path], strip: LedList) -> None:
-    """A board that has not been told its LEDs, or a limit, gets those that a show carries."""
+    """Give a board that has not been told its LEDs those of the first show."""
     for path in paths:
         check_readable(path)
-        if not isinstance(strip, Strip) or not is_show(path):
+        if not isinstance(strip, Strip) or strip.sized or not is_show(path):
             continue
-        recorded = with_recorded(Options(), file := ShowFile(path))
-        if not strip.sized:
-            # An order that the board has is kept, if it has colours enough and the show says none.
-            has_colours = file.channels <= strip.surface.lanes[0].channels
-            keeps_order = has_colours and "lane" not in file.notes
-            strip.change_lanes(recorded.only(LEDS).omitting(*["order"] * keeps_order))
-        if recorded.max_current:
-            _take_limit(recorded.max_current, path, strip)
-
-
-def _take_limit(limit_ma: float, path: Path, strip: Strip) -> None:
-    boards, is_said = strip.group.boards, "max_current" in strip.surface.installation.typed
-    if is_said or any(board.settings.limit_steps for board in boards):
-        return
-    if all(Feature.LIGHT in board.features for board in boards):
-        strip.configure(max_current=limit_ma)
-    else:
-        warn(f"{path} has a limit of {limit_ma:g} mA, and this bitstream has no limiter")
+        recorded = with_recorded(Options(), file := ShowFile(path)).only(LEDS)
+        if recorded.lane:  # the limits come with the frames
+            tables = tuple(table.omitting("max_current") for table in recorded.lane)
+            recorded = replace(recorded, lane=tables)
+        # An order that the board has is kept, if it has colours enough and the show says none.
+        has_colours = file.channels <= strip.surface.lanes[0].channels
+        keeps_order = has_colours and "lane" not in file.notes
+        strip.change_lanes(recorded.omitting(*["order"] * keeps_order))
 
 
 class Playback:
-    """Each cue is due at the sum of the lengths before it, so lateness never adds up.
+    """Shows a scene on a strip or a lane, under the current limits of its sources.
+
+    Each cue is due at the sum of the lengths before it, so lateness never adds up.
 
     The clock is `perf_counter`: on Windows before Python 3.13, `monotonic` steps by 15.6 ms.
 
@@ -151,7 +142,8 @@ class Playback:
         )
         if seconds is not None:
             cues = cut_off(cues, seconds, by_clock=not paced)
-        self._play_cues(cues, paced=paced, may_skip=True, endless=seconds is None)
+        with self._strip.carrying(scene.limits(self._strip.surface)):
+            self._play_cues(cues, paced=paced, may_skip=True, endless=seconds is None)
 
     def play(self, scene: Scene, seconds: float | None = None) -> None:
         """A scene whose first layer has the files that set its pace and its end."""
@@ -170,6 +162,7 @@ class Playback:
         if files.loop and live:
             warn("--loop had no effect: standard input or a pipe can be read only once")
 
+        limits = scene.limits(surface)
         by_clock = not paced and not all(isinstance(layer.source, Solid) for layer in others)
         if by_clock and not still:
             scene = replace(scene, layers=(replace(lead, source=_Unpaced(files)), *others))
@@ -181,7 +174,8 @@ class Playback:
         # A virtual board is slower than life. A show on it runs long, so as to lose nothing.
         may_skip = not self._strip.virtual and not live
         endless = (files.loop or live) and seconds is None
-        self._play_cues(cues, paced=paced, may_skip=may_skip, endless=endless)
+        with self._strip.carrying(limits):
+            self._play_cues(cues, paced=paced, may_skip=may_skip, endless=endless)
 
     def _play_cues(
         self, cues: Iterable[Cue], *, paced: bool, may_skip: bool, endless: bool

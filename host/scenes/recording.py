@@ -5,12 +5,14 @@ from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from typing import BinaryIO
 
+from amaranth_ws2812.shared.installation import Installation
 from amaranth_ws2812.shared.options.recorded import notes_of
 from amaranth_ws2812.shared.protocol.shows import LONGEST_FRAME_MS
 from amaranth_ws2812.shared.show_file import MAX_BYTES, Show
 from amaranth_ws2812.shared.support.errors import warn
 
 from ..drawing.surface import Frame, Surface
+from ..limits import Limit, limits_of, unless_typed, with_limits
 from ..playing.cue import Cue
 from ..playing.show_writer import ShowWriter, stored_bytes, too_large
 from .loops import loop_seconds, looping_cues
@@ -33,16 +35,26 @@ def write_show(file: BinaryIO, surface: Surface, scenes: Mapping[str, Scene]) ->
 
 
 class Recorder:
-    """Each show lasts at most `seconds`, and its patterns are drawn at `fps`."""
+    """Collects shows and writes them as one file, which gets the lowest of all their limits.
+
+    Each show lasts at most `seconds`, and its patterns are drawn at `fps`. The limits in `typed`,
+    from `typed_limits`, replace those of the sources.
+    """
 
     def __init__(
-        self, surface: Surface, seconds: float | None = None, fps: float | None = None
+        self,
+        surface: Surface,
+        seconds: float | None = None,
+        fps: float | None = None,
+        typed: Mapping[int | None, float] | None = None,
     ) -> None:
         self._surface, self._most, self._step = surface, seconds, 1 / (fps or PATTERN_FPS)
         self.shows: list[tuple[str, Iterable[Cue], float | None]] = []
         self._expected_bytes = 0.0
+        self._typed, self._limits = typed or {}, frozenset[Limit]()
 
-    def add_cues(self, name: str, cues: Iterable[Cue]) -> None:
+    def add_cues(self, name: str, cues: Iterable[Cue], limits: frozenset[Limit]) -> None:
+        self._limits |= limits
         self.shows.append((name, cues, self._most))
 
     def add_scene(self, name: str, scene: Scene) -> None:
@@ -51,22 +63,35 @@ class Recorder:
         if any(isinstance(each, Drawn) and each.pattern == "clock" for each in sources):
             warn("a recorded clock shows the time of its recording for ever")
         if not (seconds := loop_seconds(scene, surface, step, self._most)):
-            self.add_cues(name, Renderer(surface, scene).cues(step))
+            self.add_cues(name, Renderer(surface, scene).cues(step), scene.limits(surface))
             return
         if all(isinstance(each, Drawn | Solid) for each in sources):
             self._expect(scene, seconds)
+        self._limits |= scene.limits(surface)
         self.shows.append((name, looping_cues(scene, surface, step, seconds), seconds))
 
     def write(self, file: BinaryIO, order: str | None = None) -> Iterator[tuple[Show, int]]:
         """Gives each show and its size, as it is written. `order` is for release 0.2's builds."""
         surface = self._surface
-        lengths, notes = surface.lengths, notes_of(surface.installation)
+        lengths, notes = surface.lengths, notes_of(self._limited())
         lengths = lengths[: max(surface.used, default=0) + 1]
         writer = ShowWriter(file, lengths, surface.channels, order, notes=notes)
         for name, cues, seconds in self.shows:
             show = writer.add(name, self._timed(cues, seconds))
             yield show, writer.size - show.start
         writer.finish()
+
+    def _limited(self) -> Installation:
+        """Give the surface's installation with the limits that the file is to carry."""
+        installation, carried = self._surface.installation, unless_typed(self._limits, self._typed)
+        board, *others = installation.boards
+        for limit in sorted(carried, key=str):
+            lanes = self._surface.lanes if limit.lane is None else [self._surface.lanes[limit.lane]]
+            if limit.milliamps <= (idle_ma := sum(lane.idle_ma for lane in lanes)):
+                warn(f"{limit}, and the dark LEDs already draw {idle_ma:g} mA; they will stay dark")
+        return replace(
+            installation, boards=(with_limits(board, limits_of(board) | carried), *others)
+        )
 
     def _timed(self, cues: Iterable[Cue], seconds: float | None) -> Iterator[tuple[float, bytes]]:
         left = seconds or float("inf")

@@ -41,21 +41,46 @@ def _table(lane: Lane) -> dict[str, Any]:
 
 
 def with_recorded(options: Options, file: ShowFile) -> Options:
-    """With all that the show was recorded for, where nothing else is given."""
+    """Add all that the show was recorded for, where nothing else is given.
+
+    Of the show's limit and a configuration file's, the lower holds. A typed one replaces it.
+    """
     carried = _read_notes(file)
     if not lanes_described(options):
         options = dataclasses.replace(options, leds=file.lanes)
-    settings = carried.given(*BOARD_KEYS) | options.given(*BOARD_KEYS)
-    options = dataclasses.replace(options, **settings)
-    pins = range(lanes_described(options))
-    if carried.lane and (options.leds or file.lanes)[: len(file.lanes)] == file.lanes:
-        tables = tuple(_laid(options, carried, pin) for pin in pins)
-        return dataclasses.replace(options, lane=tables)
-    if any(table.omitting("name", "order").given(*TABLE_KEYS) for table in carried.lane or ()):
-        warn(f"{file.path} was recorded for other lanes, so its chips and limits are not used")
+    lengths, pins = options.leds or file.lanes, range(lanes_described(options))
+    board_ma, lanes_ma = recorded_limits(file, lengths)
+
+    def limited(given: Options, recorded_ma: float, option: str) -> Options:
+        if not recorded_ma:
+            return given
+        if given.max_current is not None and options.typed(option):
+            warn_if_higher(given.max_current, recorded_ma, str(file.path))
+            return given
+        return dataclasses.replace(given, max_current=light.lowest(given.max_current, recorded_ma))
+
+    result = limited(options, board_ma, "max_current")
+    result = dataclasses.replace(result, **carried.given(*BOARD_KEYS) | result.given(*BOARD_KEYS))
+    tables = [table_of(options, pin) for pin in pins]
+    for pin, lane_ma in zip(pins, lanes_ma, strict=False):
+        tables[pin] = limited(tables[pin], lane_ma, "lane")
+    if any(lanes_ma):
+        result = dataclasses.replace(result, lane=tuple(tables))
+
+    if carried.lane and lengths[: len(file.lanes)] == file.lanes:
+        return dataclasses.replace(result, lane=tuple(_laid(result, carried, pin) for pin in pins))
+    if any(table.given("chip", "null", "reverse") for table in carried.lane or ()):
+        warn(f"{file.path} was recorded for other lanes, so its chips and wiring are not used")
     if file.order and not any(lane_options(options, pin).given("order", "chip") for pin in pins):
-        options = dataclasses.replace(options, order=(file.order,))
-    return options
+        result = dataclasses.replace(result, order=(file.order,))
+    return result
+
+
+def warn_if_higher(typed_ma: float, recorded_ma: float, show: str) -> None:
+    """Warn if a typed limit, which replaces a show's, allows more current. 0 allows any."""
+    if not 0 < typed_ma <= recorded_ma:
+        typed = f"{typed_ma:g} mA" if typed_ma else "no limit"
+        warn(f"{show} has a limit of {recorded_ma:.0f} mA, and gets {typed}, as you asked")
 
 
 def recorded_limits(file: ShowFile, lengths: Sequence[int]) -> tuple[float, list[float]]:

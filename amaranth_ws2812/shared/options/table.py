@@ -128,6 +128,8 @@ class Options:
     drawn_on: tuple[str, ...] = ()
     #: The job needs the boards to itself, and cannot go through a server that has them.
     alone: bool = False
+    #: The job is to set the boards up, so a file's limit replaces theirs, as a typed one does.
+    replaces_limit: bool = False
     #: A file's `[[scene]]` and `[[schedule]]` tables, which only the host can read, and its folder.
     scenes: tuple[dict[str, Any], ...] = dataclasses.field(default=(), compare=False, repr=False)
     schedule: tuple[dict[str, Any], ...] = dataclasses.field(default=(), compare=False, repr=False)

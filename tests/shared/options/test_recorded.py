@@ -25,8 +25,8 @@ def show(tmp_path):
     return path
 
 
-def built(show, **given):
-    return resolve(with_recorded(read(show=show, **given), ShowFile(show)))
+def built(show, config=None, **given):
+    return resolve(with_recorded(read(config, show=show, **given), ShowFile(show)))
 
 
 def noted(path, **notes):
@@ -50,9 +50,30 @@ def test_what_is_given_wins(show):
     assert installation.lanes[1].max_current == 2000
 
 
-def test_other_lanes_are_told_that_they_lose_the_lanes_limits(show, caplog):
-    assert built(show, leds=316).boards[0].settings.limit_steps
-    assert "chips and limits are not used" in caplog.text
+@pytest.mark.parametrize(("leds", "limits"), [(316, [2000]), ("256,45,15", [0, 1500, 500])])
+def test_other_lanes_keep_the_limits_and_are_told_of_the_chips(show, caplog, leds, limits):
+    installation = built(show, leds=leds)
+    assert installation.boards[0].settings.limit_steps
+    assert [lane.max_current for lane in installation.lanes] == limits
+    assert "chips and wiring are not used" in caplog.text
+
+
+@pytest.mark.parametrize(("in_file", "held"), [(0, 2000), (1500, 1500), (90_000, 2000)])
+def test_a_files_limits_only_lower_a_shows(show, tmp_path, in_file, held):
+    limit = f"max_current = {in_file}\n"
+    (path := tmp_path / "a.toml").write_text(
+        f"{limit}[[lane]]\nleds = 256\n[[lane]]\nleds = 60\n{limit}"
+    )
+    (board,), (alone,) = built(show, config=path).boards, built(show).boards
+    assert board.lanes[1].max_current == held
+    assert 0 < board.settings.limit_steps <= alone.settings.limit_steps
+    assert (board.settings == alone.settings) == (in_file != 1500)
+
+
+@pytest.mark.parametrize(("typed", "warns"), [(0, True), (90_000, True), (500, False)])
+def test_a_typed_limit_that_is_higher_than_the_shows_is_pointed_out(show, caplog, typed, warns):
+    assert built(show, max_current=typed).boards[0].settings.limit_steps == int(typed * 255 / 18.5)
+    assert ("as you asked" in caplog.text) == warns
 
 
 def test_damage_never_drops_a_limit_in_silence(show):

@@ -1,0 +1,92 @@
+"""Keeps a card's lanes and limits while other hosts can reach it.
+
+A serial port has one user at a time, but a card obeys all who ask, and tells nobody else.
+"""
+
+import logging
+import math
+import time
+from dataclasses import replace
+
+from amaranth_ws2812.shared.light import lowest
+
+from ..limits import Limit, in_force, limits_of, with_limits
+from .board import Board
+from .state import State
+
+log = logging.getLogger("ws2812")
+
+#: Each check takes two round trips.
+INTERVAL_S = 0.5
+#: A lane's limit is rounded again whenever its length changes, by less than this.
+ROUNDING_MA = 2
+
+
+class CardWatch:
+    """Restores lanes that another host has changed and limits that it has raised. A limit that it
+    has lowered becomes the board's own."""
+
+    def __init__(self) -> None:
+        self._checked_at = time.perf_counter()
+
+    def is_due(self, board: Board) -> bool:
+        """Also before this program changes a limit, which could overwrite a lower one."""
+        wanted, actual = board.wanted, board.actual
+        return (
+            time.perf_counter() - self._checked_at > INTERVAL_S
+            or board.frames.was_refused
+            or wanted.wiring is not actual.wiring
+            or wanted.settings.limit_steps != actual.settings.limit_steps
+        )
+
+    def check(self, board: Board) -> bool:
+        """Read the card, and bring it back to the wanted state. Returns whether it had changed."""
+        known, name = board.actual, board.link.port.name
+        was_refused = board.frames.was_refused
+        board.look_again()
+        self._checked_at, found = time.perf_counter(), board.actual
+        if found.wiring is known.wiring and found.settings == known.settings:
+            if was_refused and not board.sized:
+                board.warn_once(
+                    f"the card on {name} has new lanes, and refuses frames; give --leds"
+                )
+            return False
+        if found.wiring.lengths != known.wiring.lengths:
+            log.warning(
+                "another program changed the lanes of the card on %s; this one has set its own "
+                "again, and must be stopped first",
+                name,
+            )
+        pairs = zip(_limits_in(board, found), _limits_in(board, known), strict=True)
+        if any((new or math.inf) > (old or math.inf) + ROUNDING_MA for new, old in pairs):
+            log.warning("another program raised a limit of the card on %s; it is restored", name)
+        adopt_lower_limits(board, found, known)
+        board.converge(redraw=True)
+        return True
+
+
+def adopt_lower_limits(board: Board, found: State, *ours: State) -> None:
+    """Lower the board's own limits to those that the card was `found` with. Needs no link.
+
+    A limit that is in one of `ours` was not another host's, and may be a source's.
+    """
+    own, lowered = board.setup, set()
+    scopes = [(None, own.lanes), *((pin, [lane]) for pin, lane in enumerate(own.lanes))]
+    rows = zip(scopes, *(_limits_in(board, each) for each in (found, *ours)), strict=False)
+    for (pin, lanes), found_ma, *ours_ma in rows:
+        if found_ma and all(abs(found_ma - each) > ROUNDING_MA for each in ours_ma):
+            # It may have been meant for shorter lanes. The least that ours allow is all but dark.
+            least_ma = sum(lane.idle_ma for lane in lanes) * own.sized + ROUNDING_MA
+            lowered.add(Limit(max(found_ma, least_ma), pin))
+    if (setup := with_limits(own, limits_of(own) | lowered)) != own:
+        log.warning("another program lowered a limit of the card on %s", board.link.port.name)
+        steps = setup.settings.limit_steps * (setup.settings != own.settings)
+        firm_steps = int(lowest(board.wanted.firm_steps, steps))
+        board.wanted = replace(board.planned(setup), firm_steps=firm_steps)
+
+
+def _limits_in(board: Board, state: State) -> list[float]:
+    """List the mA that a state allows the board, and then each lane."""
+    setup = board.setup_of(replace(state, carried=frozenset()))
+    (held,) = in_force(limits_of(setup), [len(setup.lanes)])
+    return [limit.milliamps for limit in (held.board, *held.lanes)]

@@ -1,0 +1,116 @@
+"""A client's end, against the stand-in for release 0.3's server."""
+
+import contextlib
+import copy
+import socket
+import struct
+
+import numpy as np
+import pytest
+
+from amaranth_ws2812.host import Error, Strip
+from amaranth_ws2812.host.device import servers
+from amaranth_ws2812.host.device.client import ClientCommand
+from amaranth_ws2812.host.limits import Limit
+from amaranth_ws2812.shared.protocol.messages import Command
+
+from ...release.released_server import ClientSession, released_server
+from ...release.support import V0_3, recorded
+from ...support import wait_until
+
+LIMIT_FIELD = 3
+
+
+@contextlib.contextmanager
+def server(**changes):
+    recording = copy.deepcopy(recorded(V0_3, "sharing"))
+    (seat,) = recording["notice"]["seats"]
+    seat["lanes"][1]["leds"] -= changes.pop("shorter_by", 0)
+    seat |= changes
+    with released_server(recording, servers.folder()) as drawn:
+        yield drawn
+
+
+@pytest.fixture(autouse=True)
+def _new_folder(monkeypatch, tmp_path):
+    monkeypatch.setenv("WS2812_SERVERS", str(tmp_path / "servers"))
+
+
+@pytest.fixture
+def requests(monkeypatch):
+    """Makes the stand-in accept the requests that are newer than it, and notes all but READ."""
+    noted, obey = [], ClientSession._obey
+
+    def note(session, command, tag, argument, body):
+        noted.append((command, body))
+        return obey(session, command, tag, argument, body) or command in list(ClientCommand)
+
+    monkeypatch.setattr(ClientSession, "_obey", note)
+    return noted
+
+
+def show(strip, *limits):
+    strip.show_limited(np.full((len(strip), 3), 255, np.uint8), frozenset(limits), wait=True)
+    strip.flush()
+
+
+@pytest.mark.parametrize(
+    ("theirs", "ours", "other"),
+    [
+        ("udp://127.0.0.1", "udp://127.0.0.1:28120", "udp://127.0.0.1:28121"),
+        ("udp://127.0.0.1", "UDP://LOCALHOST/", "udp://127.0.0.2"),
+        ("udp://localhost:9", "shared://udp://127.0.0.1:9", "udp://localhost"),
+        ("socket://localhost:9", "SOCKET://127.0.0.1:9/?logging=info", "socket://127.0.0.1:8"),
+        ("usb:ib1AA", "USB:IB1aa", "usb:ib1AB"),
+    ],
+)
+def test_a_servers_board_is_known_however_its_port_is_spelt(theirs, ours, other):
+    with server(port=theirs):
+        assert servers.endpoint_at(ours).port == theirs
+        assert servers.endpoint_at(other) is None
+        with pytest.raises(Error, match="named twice"):
+            Strip([theirs, ours])
+
+
+def test_a_lanes_limit_goes_before_its_frame_and_is_taken_back(requests):
+    with server(), Strip() as strip:
+        show(strip, Limit(50.9, 1))
+        show(strip)
+        rest = [0] * (len(strip.lanes) - 2)
+    limits = [struct.pack(f"<{len(rest) + 2}I", 0, each, *rest) for each in (50, 0)]
+    assert [
+        body if command == ClientCommand.LIMIT_LANES else command for command, body in requests
+    ] == [limits[0], Command.FRAME, limits[1], Command.FRAME]
+
+
+def test_a_released_server_gets_a_lanes_limit_as_the_boards(caplog):
+    with server() as drawn, Strip() as strip:
+        show(strip, Limit(50, 1))
+        assert [settings[LIMIT_FIELD] for settings, _ in drawn] == [int(50 * 255 / 18.5)]
+    assert "the whole board gets that limit" in caplog.text
+
+
+@pytest.mark.parametrize("resumes", [True, False])
+def test_a_stream_meets_a_server_with_shorter_lanes(
+    resumes, request, caplog, monkeypatch, tmp_path
+):
+    monkeypatch.setattr("amaranth_ws2812.host.device.group.RETRY_S", 0.01)
+    requests = request.getfixturevalue("requests") if resumes else []
+    with server():
+        strip = Strip(reconnect=True)
+        show(strip, Limit(50, 1))
+    monkeypatch.setenv("WS2812_SERVERS", str(tmp_path / "later"))
+    requests.clear()
+    with server(shorter_by=1), strip:
+        strip.group.boards[0].link.port._socket.shutdown(socket.SHUT_RDWR)
+        assert not strip.show()
+        if resumes:
+            wait_until(lambda: not strip.group.absent, 20)
+            assert [command for command, _ in requests] == [
+                ClientCommand.RESUME,
+                ClientCommand.LIMIT_LANES,
+                Command.SET_LANES,
+                Command.FRAME,
+            ]
+        else:
+            wait_until(lambda: "start it again with these lanes" in caplog.text, 20)
