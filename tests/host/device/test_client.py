@@ -34,6 +34,8 @@ def server(**changes):
 @pytest.fixture(autouse=True)
 def _new_folder(monkeypatch, tmp_path):
     monkeypatch.setenv("WS2812_SERVERS", str(tmp_path / "servers"))
+    # Each search for servers connects to it, faster than a busy computer accepts.
+    monkeypatch.setattr("socketserver.UnixStreamServer.request_queue_size", 128)
 
 
 @pytest.fixture
