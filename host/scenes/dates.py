@@ -19,7 +19,8 @@ _SPELLINGS = [
     re.compile(pattern, re.ASCII)
     for pattern in (f"{_DAY}(?: of |[ -])?{_MONTH}", f"{_MONTH}[ -]?{_DAY}", _MONTH, _DAY)
 ]
-_NUMBERS = re.compile(r"(\d\d?)[-/.](\d\d?)\.?", re.ASCII)
+_MONTH_DAY = re.compile(r"(0[1-9]|1[0-2])-(\d\d)", re.ASCII)
+_NUMBERS = re.compile(r"(\d\d?)[/.](\d\d?)\.?", re.ASCII)
 #: What can stand between the two ends of a range, the plainest first: a date may have a hyphen too.
 _TO = (r" ?\.{2,} ?| (?:to|until|till|through|thru) | - ", r" ?- ?")
 
@@ -92,6 +93,8 @@ def _ends(text: str) -> tuple[_Written, _Written]:
 
 
 def _date(text: str) -> _Written | None:
+    if numbers := _MONTH_DAY.fullmatch(text):
+        return _Written(int(numbers[1]), int(numbers[2]))
     if numbers := _NUMBERS.fullmatch(text):
         return _from_numbers(text, int(numbers[1]), int(numbers[2]))
     if not (match := next(filter(None, (each.fullmatch(text) for each in _SPELLINGS)), None)):
@@ -102,12 +105,12 @@ def _date(text: str) -> _Written | None:
 
 
 def _from_numbers(text: str, a: int, b: int) -> _Written | None:
-    """Read month-day with two digits each, or any other two numbers that have one meaning."""
+    """Read a day and a month in either order, if only one order is possible."""
     if not 1 <= min(a, b) <= 12:
         return None
     if a > 12:
         return _Written(b, a)
-    if b > 12 or a == b or text == str(MonthDay(a, b)):
+    if b > 12 or a == b:
         return _Written(a, b)
     raise Error(f"{text!r} could be {_spelt(b, a)} or {_spelt(a, b)}; write the month's name")
 

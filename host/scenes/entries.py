@@ -72,7 +72,7 @@ class Entry:
         if until == start:
             raise Error(f"at and until are both {start}; leave until out to stay on")
         days = _days(given["days"]) if "days" in given else EVERY_DAY
-        dates = read_dates(_listed(given["dates"])) if "dates" in given else ()
+        dates = _dates(given["dates"]) if "dates" in given else ()
         return cls(scene, start.minutes, start.sun, days, until, dates)
 
     @property
@@ -132,6 +132,13 @@ def _time(value: object) -> TimeOfDay:
     raise Error(
         f'cannot read the time {text[:60]!r}; write it like "22:30", "sunrise" or "sunset-30min"'
     )
+
+
+def _dates(value: object) -> tuple[DateRange, ...]:
+    # As a number, 24.10 is the same as 24.1.
+    if float in map(type, value if isinstance(value, list | tuple) else [value]):
+        raise Error('write dates in quotes, like "1 Dec to 6 Jan"')
+    return read_dates(_listed(value))
 
 
 def _days(value: object) -> frozenset[int]:

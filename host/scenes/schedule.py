@@ -7,7 +7,7 @@ Moments are seconds, as `time.time` counts them. `turns.py` places the entries o
 import functools
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass, replace
-from datetime import datetime, tzinfo
+from datetime import datetime, timedelta, tzinfo
 from typing import NamedTuple, Self
 
 from amaranth_ws2812.shared.support.errors import choose
@@ -92,10 +92,15 @@ class Schedule:
     def in_force(self, now: float) -> Event | None:
         """Return the latest event of the past week, unless it is a scene whose dates are over."""
         event = _timeline(self).last_event(now - LOOK_BACK_S, now)
-        if event and event.scene and not event.entry.until and now - event.moment > DAY_S:
-            today = datetime.fromtimestamp(now, self.zone).date()
-            return event if event.entry.is_in_season(today) else None
-        return event
+        return None if event and self._is_out_of_season(event, now) else event
+
+    def _is_out_of_season(self, event: Event, now: float) -> bool:
+        """Return whether a scene is over a day old, and its dates have ended since it began."""
+        if not event.scene or event.entry.until or now - event.moment <= DAY_S:
+            return False
+        began, today = (datetime.fromtimestamp(t, self.zone).date() for t in (event.moment, now))
+        days = (today - timedelta(back) for back in range((today - began).days))
+        return not all(map(event.entry.is_in_season, days))
 
     def next_after(self, now: float) -> Event | None:
         """Return the next event, if there is one within four years."""

@@ -2,7 +2,6 @@
 
 import bisect
 import functools
-import itertools
 from collections.abc import Iterator, Sequence
 from datetime import date, timedelta
 from operator import attrgetter
@@ -121,15 +120,12 @@ class _Resolver:
             if turn.end is not None:
                 self._ends.setdefault(turn.end, []).append(turn)
         self._moments = sorted({*self._starts, *self._ends})
-        self._offs = [
-            moment
-            for moment in self._moments
-            if (holder := self._holder(moment)) and not holder.entry.scene
-        ]
 
     def resolve(self) -> list[Event]:
         """Mark the turns that are skipped or overridden, and return the events."""
-        for turn in self._turns:
+        # Latest first: a scene that is skipped no longer overrides an off at its moment, and that
+        # off may end an earlier scene in time.
+        for turn in reversed(self._turns):
             if turn.behind and not turn.skipped and self._would_be_left_on(turn):
                 turn.skipped = turn.behind
         for moment, turns in self._starts.items():
@@ -142,10 +138,10 @@ class _Resolver:
     def _holder(self, moment: float) -> Turn | None:
         """Return the turn that holds, of those that begin at a moment."""
         turns = reversed(self._starts.get(moment, ()))
-        return next(itertools.filterfalse(attrgetter("skipped"), turns), None)
+        return next((turn for turn in turns if not turn.skipped), None)
 
     def _would_be_left_on(self, turn: Turn) -> bool:
-        return all(event.scene for event in self._events(_soon(self._moments, turn.start), turn))
+        return all(event.scene for event in self._events(self._soon_after(turn.start), turn))
 
     def _events(self, moments: list[float], showing: Turn | None) -> Iterator[Event]:
         for moment in moments:
@@ -170,10 +166,10 @@ class _Resolver:
             return True
         if showing.end is not None:
             return showing.end <= turn.end
-        return not _soon(self._offs, turn.end)
+        holders = map(self._holder, self._soon_after(turn.end))
+        return all(holder.entry.scene for holder in holders if holder)
 
-
-def _soon(moments: list[float], after: float) -> list[float]:
-    """Return those of the sorted moments that follow `after` within the longest burn."""
-    first, last = (bisect.bisect_right(moments, each) for each in (after, after + LONGEST_BURN_S))
-    return moments[first:last]
+    def _soon_after(self, moment: float) -> list[float]:
+        """Return the moments that follow one within the longest burn."""
+        first = bisect.bisect_right(self._moments, moment)
+        return self._moments[first : bisect.bisect_right(self._moments, moment + LONGEST_BURN_S)]
