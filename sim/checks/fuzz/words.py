@@ -76,6 +76,13 @@ def _upload(folder: Path) -> tuple[list[bytes], Feed]:
 def _schedule(folder: Path) -> tuple[list[bytes], Feed]:
     def read(text: str) -> None:
         table = dict(word.partition("=")[::2] for word in text.split("|"))
-        Schedule(read_entries([table]), Place(69.6, 19)).in_force(1.8e9)
+        schedule = Schedule(read_entries([table]), Place(69.6, 19))
+        schedule.in_force(1.8e9)
+        schedule.outlook(schedule.entries[0], 1.8e9)
 
-    return typed(["at=sunset - 1.5h|scene=fire|days=Mon-Fri,sun", "at=10:30 pm|scene=off"], read)
+    examples = [
+        "at=sunset - 1.5h|scene=fire|days=Mon-Fri,sun",
+        "at=10:30 pm|scene=off|dates=12-01..01-06, 29 Feb",
+        "at=sunset|until=sunrise+20min|scene=fire|dates=1st of December to Jan 6; 24/10",
+    ]
+    return typed(examples, read)

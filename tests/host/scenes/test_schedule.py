@@ -20,13 +20,22 @@ PLACES = {
     "Pacific/Kiritimati": Place(1.87, -157.43),  # a day ahead of its longitude
     "Europe/Oslo": Place(69.65, 18.96),  # Tromso
     "Arctic/Longyearbyen": Place(78.22, 15.63),
+    "Europe/London": Place(51.51, -0.13),
+    "Europe/Stockholm": Place(59.33, 18.07),
 }
-TEMPERATE, POLAR = list(PLACES)[:4], list(PLACES)[4:]
+TEMPERATE, POLAR = list(PLACES)[:4], list(PLACES)[4:6]
 YEAR = [date(2027, 1, 1) + timedelta(day) for day in range(365)]
 
 
 def schedule(*lines, zone="Europe/Berlin"):
-    tables = [dict(zip(("at", "scene", "days"), line.split(), strict=False)) for line in lines]
+    """Each line is a time, a scene and perhaps days, and then any other keys as key=value."""
+    tables = []
+    for words in map(str.split, lines):
+        named = dict(word.split("=") for word in words if "=" in word)
+        tables.append(
+            dict(zip(("at", "scene", "days"), words[: len(words) - len(named)], strict=False))
+            | named
+        )
     return Schedule(read_entries(tables), PLACES[zone], ZoneInfo(zone))
 
 
@@ -167,6 +176,37 @@ def test_spellings(time, days, means):
 
 
 @pytest.mark.parametrize(
+    ("dates", "means"),
+    [
+        ("12-01..01-06", "12-01..01-06"),
+        ("1 December to 6 January", "12-01..01-06"),
+        ("Dec 1 - Jan 6", "12-01..01-06"),
+        ("Dec. 1st\u2013Jan. 6th", "12-01..01-06"),
+        ("from the 1st of Dec until 06-Jan", "12-01..01-06"),
+        ("1-24 December", "12-01..12-24"),
+        ("Dec 1-24", "12-01..12-24"),
+        ("24.12.-26.12.", "12-24..12-26"),
+        ("12/24 - 12/26", "12-24..12-26"),
+        ("29 Feb", "02-29"),
+        ("Sept", "09-01..09-30"),
+        ("Nov-Feb", "11-01..02-29"),
+        (["Oct 31", "December"], "10-31, 12-01..12-31"),
+        ("14 Feb; 1 May and 4 July", "02-14, 05-01, 07-04"),
+    ],
+)
+def test_spellings_of_dates_and_until(dates, means):
+    entry = Entry.of({"at": "sunset", "until": "9 pm", "scene": "a", "dates": dates})
+    assert (entry.as_table()["dates"], entry.as_table()["until"]) == (means, "21:00")
+    assert Entry.of(entry.as_table()) == entry
+
+
+@pytest.mark.parametrize("name", ["a", "\U0001f469\u200d\U0001f680", "\u0645\u06cc\u200c\u0634"])
+def test_a_table_has_only_the_keys_that_are_set(name):
+    table = {"at": "07:00", "scene": name, "days": ["mon"]}
+    assert Entry.of(table).as_table() == table
+
+
+@pytest.mark.parametrize(
     ("change", "message"),
     [
         *(({"at": at}, "cannot read the time") for at in (7, 7.15, "25:00", "13pm", "7:60", None)),
@@ -176,6 +216,21 @@ def test_spellings(time, days, means):
         ({"days": "t"}, "cannot read the day"),
         ({"days": [1]}, "cannot read the day"),
         ({"scene": False}, "needs a scene"),
+        ({"scene": "a\nb"}, "cannot be a scene's name"),
+        ({"until": "late"}, "cannot read the time 'late'"),
+        ({"until": "7 am"}, "both 07:00"),
+        ({"until": "8:00", "scene": "off"}, "off entry cannot"),
+        ({"dates": "1/12"}, "1 December or 12 January"),
+        ({"dates": "1.12.-24.12."}, "1 December or 12 January"),
+        ({"dates": "30 Feb"}, "no 30 February"),
+        ({"dates": date(2027, 12, 1)}, "leave the year out"),
+        ({"dates": ["Dec 1, 2027"]}, "leave the year out"),
+        ({"dates": 24.10}, "in quotes"),
+        ({"dates": []}, "no dates"),
+        *(
+            ({"dates": dates}, "cannot read the dates")
+            for dates in ("01-12..24-12", "1-24", "28-3 Dec", "Dec to 6", "1 Dec 27", "ma", 12)
+        ),
         ({"day": "mon"}, "did you mean 'days'"),
         ({"AT": "8:00"}, "twice"),
         ({"scene": "fier"}, "did you mean 'Fire'"),

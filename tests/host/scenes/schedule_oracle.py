@@ -1,0 +1,277 @@
+"""Judges a year of a schedule's events by the rules of docs/schedule.md.
+
+It shares no code with the schedule. It finds the sun by searching its height, and a time on the
+clock in a table of every minute. A time is a pair: "sunrise", "sunset" or None, and minutes.
+"""
+
+import bisect
+import functools
+from collections import Counter
+from datetime import UTC, date, datetime, timedelta
+from math import inf
+from typing import NamedTuple
+from zoneinfo import ZoneInfo
+
+import numpy as np
+from astral import Observer, sun
+
+HOUR, DAY = 3600, 86400
+#: The two ways to find the sun differ by less. Moments that are this close have no certain order.
+SLACK = 20
+MARGIN = 5
+#: A leap year, with a margin at each end. A day is an index into this list.
+DATES = [date(2028, 1, 1) + timedelta(day) for day in range(-MARGIN, 366 + MARGIN)]
+YEAR = range(MARGIN, MARGIN + 366)
+#: From sunset, the sunrise before it is dated the same day. From sunrise, the sunset is a day back.
+PREVIOUS = {("sunset", "sunrise"): 0, ("sunrise", "sunset"): -1}
+
+
+class Rule(NamedTuple):
+    scene: str | None
+    at: tuple
+    until: tuple | None
+    weekdays: set
+    dates: set
+
+    def is_on(self, day):
+        return DATES[day].weekday() in self.weekdays and self.is_in_season(day)
+
+    def is_in_season(self, day):
+        return (DATES[day].month, DATES[day].day) in self.dates
+
+    def is_just_out_of_season(self, day):
+        has_ended = self.is_in_season(day - 1) and not self.is_in_season(day)
+        return has_ended and DATES[day].weekday() in self.weekdays
+
+
+@functools.cache
+class Sky:
+    def __init__(self, zone, latitude, longitude):
+        self.zone, self.observer = ZoneInfo(zone), Observer(latitude, longitude)
+        self.midnights = np.array([(day - date(1970, 1, 1)).days * DAY for day in DATES])
+        self.minutes = np.arange(self.midnights[0] - DAY, self.midnights[-1] + 2 * DAY, 60)
+        offsets = [
+            datetime.fromtimestamp(int(each), self.zone).utcoffset().total_seconds()
+            for each in self.minutes[::30]
+        ]
+        self.latest_shown = np.maximum.accumulate(self.minutes + np.repeat(offsets, 30))
+        days = np.array([self._search(day) for day in DATES])
+        self.sun = {"sunrise": days[:, 0], "sunset": days[:, 1]}
+        self.happens = {"sunrise": days[:, 2], "sunset": days[:, 3], None: np.ones(len(DATES))}
+
+    def _search(self, day):
+        def is_up(moment):
+            when = datetime.fromtimestamp(moment, UTC)
+            return sun.elevation(self.observer, when, with_refraction=False) > -0.833
+
+        noon = round(sun.noon(self.observer, day, self.zone).timestamp())
+        if not is_up(noon):
+            return noon, noon, False, True
+        half = range(DAY // 2)
+        morning = bisect.bisect_left(half, True, key=lambda step: not is_up(noon - step))
+        evening = bisect.bisect_left(half, True, key=lambda step: not is_up(noon + step))
+        return noon - morning, noon + evening, True, evening in half
+
+    def moments(self, time):
+        event, minutes = time
+        if event:
+            return self.sun[event] + 60 * minutes
+        return self.minutes[np.searchsorted(self.latest_shown, self.midnights + 60 * minutes)]
+
+
+class Oracle:
+    """The judge of one schedule's year.
+
+    Each of `events` is a moment, a rule's number and a scene. `reported` has, for each rule, the
+    spans of time in which the log said that it was skipped.
+    """
+
+    def __init__(self, sky, rules, events, reported):
+        self.sky, self.rules, self.events, self.reported = sky, rules, events, reported
+        self.counts, self.explained = Counter(), set()
+        self.times = [moment for moment, _, _ in events]
+        self.moments = functools.cache(lambda time: sky.moments(time).tolist())
+        self.lags = functools.cache(self._lags)
+        self.turns = sorted(
+            (self._start(rule, day), number, day)
+            for number, rule in enumerate(rules)
+            for day in range(2, len(DATES) - 3)
+            if rule.is_on(day)
+        )
+
+    def judge(self):
+        """Raise AssertionError if a rule is broken. Return how often each case came up."""
+        for start, number, day in self.turns:
+            rule = self.rules[number]
+            where = f"{DATES[day]}: entry {number + 1}"
+            judge = self._scene if rule.scene else self._off
+            verdicts = [judge(rule, number, day, start)]
+            if rule.until:
+                verdicts.append(self._until(rule, number, day))
+            for verdict in verdicts if day in YEAR else ():
+                assert not verdict.startswith("WRONG"), f"{where}: {verdict}"
+                self.counts[verdict] += 1
+        for rule in self.rules:
+            for day in range(2, len(DATES) - 3):
+                if not rule.scene and rule.is_just_out_of_season(day):
+                    self._off_after_season(rule, day)
+        first, last = self.sky.midnights[[YEAR[0], YEAR[-1]]]
+        for index, event in enumerate(self.events):
+            assert index in self.explained or not first < event[0] < last, f"no cause for {event}"
+        return self.counts
+
+    def _off(self, rule, number, day, start):
+        if self._came(start, None):
+            return "off"
+        # Only a scene that is listed later, or that the gap of daylight saving moved, overrides it.
+        for _, other, scene in self._near(start):
+            winner = self.rules[other]
+            if scene and (winner.at != rule.at or other > number):
+                return "off overridden at the same moment"
+        return "WRONG: the off was dropped"
+
+    def _scene(self, rule, number, day, start):
+        came = self._came(start, rule.scene)
+        if not came and not self._was_reported(number, start):
+            return "WRONG: it did not come, and the log does not say so"
+        if not self.sky.happens[rule.at[0]][day]:
+            return "WRONG: it came with no sun" if came else "no sunrise or sunset"
+        if rule.until:
+            lead, name = start - self._end(rule, day), "until"
+        else:
+            lead, name = self._behind_an_off(rule, day, start), "off"
+        if came:
+            began = next(moment for moment, n, scene in self._near(start) if scene and n == number)
+            dark = next((moment for moment, _, scene in self._after(began) if not scene), inf)
+            if lead > SLACK and (rule.until or dark - start > 12 * HOUR + SLACK):
+                return f"WRONG: it came behind its {name}, and was left on"
+            return "scene behind an off, but soon ended" if lead > SLACK else "scene"
+        if lead > -SLACK and (rule.until or not self._would_end_soon(start)):
+            return f"skipped behind its {name}"
+        for _, other, _ in self._near(start):
+            if other != number and (self.rules[other].at != rule.at or other > number):
+                return "scene overridden at the same moment"
+        return "WRONG: it was skipped with no cause"
+
+    def _until(self, rule, number, day):
+        end = self._end(rule, day)
+        showing = self._showing(end)
+        has_end = showing and showing[0] != (number, day) and self._has_end(*showing[0], end)
+        if self._came(end, None):
+            is_shared = self._turns_near(end, 2 * SLACK) or self._untils_near(end) > 1
+            if has_end == "certainly" and not is_shared:
+                return "WRONG: its until ended a scene that has an end of its own"
+            return "until"
+        if any(scene for _, _, scene in self._near(end)):
+            return "until as a scene begins"
+        return "until spared a later scene" if has_end else "WRONG: the until was dropped"
+
+    def _off_after_season(self, rule, day):
+        moment = self.moments(rule.at)[day]
+        if showing := self._showing(moment):
+            scene = self.rules[showing[0][0]]
+            if not scene.until and not scene.is_in_season(day):
+                if self._came(moment, None):
+                    self.counts["off after its season"] += 1
+                elif moment - showing[1] < 2 * DAY and day in YEAR:
+                    assert self._near(moment), f"{DATES[day]}: the season's last scene stays on"
+
+    def _start(self, rule, day):
+        start = self.moments(rule.at)[day]
+        for end in [rule.until, *(off.at for off in self.rules if not off.scene)]:
+            back = PREVIOUS.get((rule.at[0], end[0])) if rule.scene and end else None
+            if back is not None and (end == rule.until or self._is_off(end, day + back)):
+                start = max(start, self.moments(end)[day + back] + 60)
+        return start
+
+    def _is_off(self, time, day):
+        offs = (rule for rule in self.rules if not rule.scene and rule.at == time)
+        return any(off.is_on(day) or off.is_just_out_of_season(day) for off in offs)
+
+    def _lags(self, at, end):
+        """Return each number of days for which `end`, that much later, ever follows `at`."""
+        starts, ends, days = self.sky.moments(at), self.sky.moments(end), np.array(YEAR)
+        least = PREVIOUS.get((at[0], end[0]), -3) + 1
+        if at[0] == end[0]:
+            return [int(end[1] <= at[1])]
+        return [lag for lag in range(least, 4) if (ends[days + lag] > starts[days]).any()]
+
+    def _end(self, rule, day):
+        return self.moments(rule.until)[day + self.lags(rule.at, rule.until)[0]]
+
+    def _behind_an_off(self, rule, day, start):
+        """Return the most seconds by which it is behind an off that ends it on other days."""
+        leads = [
+            start - self.moments(off.at)[day + lag]
+            for off in self.rules
+            if not off.scene and off.at[0] != rule.at[0]
+            for lag in self.lags(rule.at, off.at)[:1]
+            if self._is_off(off.at, day + lag)
+        ]
+        return max(leads, default=-DAY)
+
+    def _would_end_soon(self, start):
+        """Return whether an off entry, or the `until` of a later scene, came within 12 hours."""
+        ended = False
+        for moment, number, scene in self._after(start + SLACK):
+            if moment > start + 12 * HOUR - SLACK:
+                return False
+            rule = self.rules[number]
+            is_firm = not rule.scene and any(n == number for _, n, _ in self._turns_near(moment))
+            if not scene and (is_firm or ended):
+                return True
+            ended = bool(scene)
+        return False
+
+    def _has_end(self, number, day, moment):
+        rule = self.rules[number]
+        if rule.until:
+            left = self._end(rule, day) - moment
+        else:
+            offs = (
+                start
+                for start, other, _ in self.turns[bisect.bisect(self.turns, (moment,)) :][:100]
+                if not self.rules[other].scene and any(not e[2] for e in self._near(start))
+            )
+            left = moment + 12 * HOUR - next(offs, inf)
+            if self.moments(rule.at)[day] < moment - 2 * DAY:
+                left = min(left, 0)
+        return "certainly" if left > SLACK else "perhaps" if left > -SLACK else None
+
+    def _showing(self, moment):
+        """Return the turn that is lit just before a moment, and when it began."""
+        index = bisect.bisect(self.times, moment - SLACK) - 1
+        if index >= 0 and self.events[index][2]:
+            began, number, _ = self.events[index]
+            return next(
+                (((n, d), began) for _, n, d in self._turns_near(began) if n == number), None
+            )
+        return None
+
+    def _untils_near(self, moment):
+        turns = self._turns_near(moment, 2 * DAY)
+        ends = (self._end(self.rules[n], day) for _, n, day in turns if self.rules[n].until)
+        return sum(abs(end - moment) <= 2 * SLACK for end in ends)
+
+    def _turns_near(self, moment, width=SLACK):
+        first, last = (bisect.bisect(self.turns, (moment + side,)) for side in (-width, width + 1))
+        return self.turns[first:last]
+
+    def _indices(self, moment):
+        return range(*(bisect.bisect(self.times, moment + side) for side in (-SLACK - 1, SLACK)))
+
+    def _near(self, moment):
+        return [self.events[index] for index in self._indices(moment)]
+
+    def _after(self, moment):
+        return (self.events[i] for i in range(bisect.bisect(self.times, moment), len(self.events)))
+
+    def _was_reported(self, number, moment):
+        spans = self.reported[number]
+        index = bisect.bisect(spans, (moment + SLACK,))
+        return index > 0 and spans[index - 1][1] > moment - SLACK
+
+    def _came(self, moment, scene):
+        found = {index for index in self._indices(moment) if self.events[index][2] == scene}
+        self.explained |= found
+        return bool(found)
