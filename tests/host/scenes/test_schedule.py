@@ -216,7 +216,7 @@ def test_a_table_has_only_the_keys_that_are_set(name):
         ({"days": "t"}, "cannot read the day"),
         ({"days": [1]}, "cannot read the day"),
         ({"scene": False}, "needs a scene"),
-        ({"scene": "a\nb"}, "cannot be a scene's name"),
+        ({"scene": "a\x1bb"}, "control characters"),
         ({"until": "late"}, "cannot read the time 'late'"),
         ({"until": "7 am"}, "both 07:00"),
         ({"until": "8:00", "scene": "off"}, "off entry cannot"),
