@@ -147,7 +147,7 @@ SAMPLES = {
     "web --bridge": "| --no-bridge",
     "web --host-name": "leds.home",
     "web --scale": "tests/host/web/test_pictures.py::test_scale_says_how_it_fits",
-    "web --as-picture": "tests/host/web/test_lights.py::test_a_sender_may_give_a_picture",
+    "web --as-picture": "tests/host/web/test_command.py::test_a_sender_may_give_a_picture",
     "build --out": "elsewhere",
     "build --flash": "",
     "build --seed": "2",

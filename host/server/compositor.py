@@ -160,9 +160,10 @@ def _limits(on_top: set[Input], clients: Sequence[Input]) -> frozenset[Limit]:
     """Collect the limits of the inputs on top, and of the clients even where they are covered.
 
     A client that has ended gives way to a later one with a limit of its own, as on a board. While
-    its pixels are on top, it gives way only to one that draws nothing, such as `set`.
+    its pixels are on top, it gives way only to one that draws nothing, such as `set`, and keeps its
+    lanes' limits.
     """
-    applying = {each for each in on_top if each.kind != Kind.CLIENT}
+    limits = {limit for each in on_top if each.kind != Kind.CLIENT for limit in each.limits}
     for place, client in enumerate(clients):
         is_replaced = not client.is_connected and any(
             later.board == client.board
@@ -171,8 +172,9 @@ def _limits(on_top: set[Input], clients: Sequence[Input]) -> frozenset[Limit]:
             for later in clients[place + 1 :]
         )
         if not is_replaced:
-            applying.add(client)
-    limits = (limit for each in applying for limit in each.limits)
+            limits |= client.limits
+        elif client in on_top:
+            limits |= {limit for limit in client.limits if limit.lane is not None}
     return frozenset(limit for limit in limits if limit.milliamps < math.inf)
 
 

@@ -140,7 +140,7 @@ class Running(Visitor):
     """The command itself, in a thread. `frames` is what has reached the pins."""
 
     def __init__(self, words, bench, monkeypatch, capsys):
-        self.frames, self.printed, self.status = [], "", None
+        self.frames, self.steps, self.printed, self.status = [], 0, "", None
         self._capsys, self._stopping = capsys, False
 
         def step(writer):
@@ -150,6 +150,7 @@ class Running(Visitor):
             _step(writer)
             with turns:
                 self.frames += bench.shown()
+            self.steps += 1
 
         def in_turn(action):
             def act(*arguments):

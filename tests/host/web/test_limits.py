@@ -1,0 +1,139 @@
+"""The lowest limit holds on a server. Currents are worked out from the frames at the pins."""
+
+from pathlib import Path
+
+import pytest
+
+from amaranth_ws2812.host import Strip, cli, play
+from amaranth_ws2812.shared.show_file import ShowFile
+
+from ...support import wait_until
+from .support import PATIENCE_S, Page, post
+from .test_uploads import model, upload
+
+LANES = "[[lane]]\nleds = 30\n{}\n[[lane]]\nleds = 30\n"
+SCENES = """
+[[scene]]
+name = "small"
+source = "small.show"
+[[scene]]
+name = "lane"
+source = "lane.show"
+[[scene]]
+name = "list"
+source = ["white", "small.show"]
+"""
+
+
+def ws2812(command):
+    assert cli.main(command.split()) == 0
+
+
+def milliamps(data):
+    return sum(data) * 18.5 / 255 + len(data) // 3
+
+
+@pytest.fixture
+def start(web, tmp_path, monkeypatch):
+    """Starts a server on two lanes of 30, dark. The shows are white, and blue is never limited."""
+    monkeypatch.chdir(tmp_path)
+    Path("lane.toml").write_text(LANES.format("max_current = 300"))
+    Path("a.toml").write_text(LANES.format("") + SCENES)
+    ws2812("record white --leds 2x30 --max-current 500 --seconds 0.01 -o small.show")
+    ws2812("record white --config lane.toml --seconds 0.01 -o lane.show")
+
+    def start(flags=""):
+        post(server := web(f"--config a.toml --no-bridge {flags}"), seg={"col": [0]}, transition=0)
+        server.shows([(0, 0, 0)] * 60)
+        server.frames[:-1] = []
+        return server
+
+    return start
+
+
+def comes_to(server, least, most, lane=slice(None)):
+    wait_until(lambda: least < milliamps(server.frames[-1][lane]) <= most, PATIENCE_S)
+
+
+def most_with_white(server, lane=slice(None)):
+    return max(milliamps(frame[lane]) for frame in server.frames if frame[0])
+
+
+@pytest.mark.parametrize("flags", ["", "--max-current 2A"])
+@pytest.mark.parametrize(
+    ("number", "lane", "limit"),
+    [(101, slice(None), 500), (102, slice(90), 300), (103, slice(None), 500)],
+    ids=["a show", "a lane's", "a list"],
+)
+def test_a_scenes_limit_holds_through_its_fades_and_then_lifts(start, flags, number, lane, limit):
+    post(server := start(flags), ps=number, tt=2)
+    comes_to(server, 0.9 * limit, limit, lane)
+    post(server, seg={"col": ["0000FF"]}, tt=2)
+    server.shows([(0, 0, 255)] * 60)
+    assert most_with_white(server, lane) <= limit
+
+
+def test_frozen_pixels_keep_the_limit_of_their_show(start):
+    post(server := start(), ps=101)
+    comes_to(server, 450, 500)
+    post(server, seg={"fx": 0, "frz": True})
+    post(server, seg={"id": 1, "col": ["0000FF"]})
+    wait_until(lambda: not server.frames[-1][-3], PATIENCE_S)
+    assert most_with_white(server) <= 500
+
+
+@pytest.mark.parametrize(
+    ("command", "lane", "limit"),
+    [
+        ("play small.show", slice(None), 500),
+        ("play lane.show", slice(90), 300),
+        ("scene list --config a.toml --seconds 0.05", slice(None), 500),
+    ],
+)
+def test_a_clients_show_keeps_its_limit_until_it_is_replaced(start, command, lane, limit):
+    server = start("--max-current 2A")
+    ws2812(command)
+    comes_to(server, 0.9 * limit, limit, lane)
+    post(server, seg={"col": ["0000FF"]})
+    server.shows([(0, 0, 255)] * 60)
+    assert most_with_white(server, lane) <= limit
+
+
+def test_a_client_keeps_a_limit_that_the_scene_had_too(start):
+    post(server := start(), ps=101)
+    comes_to(server, 450, 500)
+    with Strip() as strip:
+        play(strip, "small.show")
+        post(server, seg={"col": [0]})
+        play(strip, "small.show")
+    comes_to(server, 450, 500)
+    assert most_with_white(server) <= 500
+
+
+def test_a_client_cannot_lift_the_limit_of_one_that_runs(start):
+    server = start()
+    with Strip(max_current=500) as strip:
+        strip.lane(0).show([(255, 255, 255)] * 30)
+        ws2812("fill white --lane 1 --max-current 2A")
+        server.said("keeps to its limit of 500 mA")
+    assert most_with_white(server) <= 500
+
+
+def test_a_scenes_limit_is_not_left_on_the_board_when_the_server_stops(start):
+    post(server := start(), ps=101)
+    comes_to(server, 450, 500)
+    server.stop()
+    post(server := start(), seg={"col": ["0000FF"]})
+    server.shows([(0, 0, 255)] * 60)
+
+
+@pytest.mark.parametrize(("number", "limit"), [(1, 2000), (101, 500)])
+def test_a_download_has_the_servers_settings_and_its_scenes_limit(start, number, limit):
+    server = start("--max-current 2A --gamma 2 --accept-lanes b.toml")
+    Page(server).do(save="Mine")
+    ws2812("fill white --brightness 10% --gamma 2.8 --max-current 300")
+    assert upload(server, {1: model(30), 2: model(30)}) is None
+    Path("got.show").write_bytes(server.ask("GET", f"/scene/show?number={number}")[1])
+    assert ShowFile(Path("got.show")).notes == {"gamma": 2, "max_current": limit}
+    comes_to(server, 60, 300)
+    assert most_with_white(server) <= 300
