@@ -23,7 +23,7 @@ WITNESSES = {
     "count": "commands.test_cli:test_count_against_the_chain_model",
     "doctor": "commands.test_cli:test_doctor_on_a_good_and_a_bad_cable",
     "bridge": "bridge.test_server:test_other_peoples_senders_light_the_pins_on_the_standard_ports",
-    "web": "web.test_lights:test_a_sender_takes_over_is_named_and_gives_way_when_it_stops",
+    "web": "web.test_command:test_a_sender_takes_over_is_named_and_gives_way_when_it_stops",
 }
 
 

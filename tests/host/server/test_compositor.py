@@ -120,7 +120,7 @@ def test_a_cell(inputs, controls, shown):
     assert codes(inputs, controls) == shown
 
 
-@pytest.mark.parametrize(("upper", "lower"), itertools.combinations(ROWS, 2))
+@pytest.mark.parametrize(("upper", "lower"), [*itertools.combinations(ROWS, 2)])
 def test_a_row_covers_those_below_it(upper, lower):
     inputs = {"client": client(40), "sender": SENDER, "frozen": FROZEN, "scene": SCENE}
     for pair in itertools.permutations([inputs[upper], inputs[lower]]):

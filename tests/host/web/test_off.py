@@ -108,15 +108,15 @@ def test_a_restart_keeps_an_off_by_hand_but_catches_up_with_a_later_entry(red, w
 
 
 def test_a_skipped_entry_is_logged_and_shown(red, skew):
-    place = "latitude = 0\nlongitude = 0\n"
-    sunset = datetime.fromisoformat("2026-03-04 18:15Z").astimezone()
-    until = datetime.fromtimestamp(sunset.timestamp() - 3600)
-    server = red(f'{place}{SEA}[[schedule]]\nat = "sunset"\nuntil = "{until:%H:%M}"\nscene = "Sea"')
+    skew.seconds = 108 * 24 * 3600  # midsummer, when the sun sets after 21:00 this far north
+    longitude = datetime(2026, 6, 20).astimezone().utcoffset().total_seconds() / 240
+    place = f"latitude = 62\nlongitude = {(longitude + 180) % 360 - 180}\n"
+    server = red(f'{place}{SEA}[[schedule]]\nat = "sunset"\nuntil = "21:00"\nscene = "Sea"')
     (row,) = server.connect().until("timers")["entries"]
-    assert row["skipped"] and row["next"] is None
-    skew.seconds = 24 * 3600
+    assert "21:00" in row["skipped"] and row["next"].split()[1] in ("July", "August")
+    skew.seconds += 12 * 3600
     server.said("schedule: Sea at sunset is skipped: sunset is at")
-    stays(server, [RED] * 8)
+    assert on_wire([BLUE] * 8) not in server.frames
 
 
 def test_an_ignored_sender_changes_nothing(red):
