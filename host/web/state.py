@@ -149,6 +149,7 @@ class WebState(ServerState):
 
     def edit_schedule(self, library: SceneLibrary) -> None:
         """Take a library with other entries. Those apply from now on, and never to the past."""
+        self._keep_schedule(self.library.fade)  # or an entry that has just come due would be lost
         self.library, self._schedule_from = library, self.wall_time()
 
     def was_switched_off_since(self, moment: float) -> bool:

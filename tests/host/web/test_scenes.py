@@ -259,3 +259,13 @@ def test_the_pages_sunset_waits_for_a_place_that_has_left_the_file(site, tmp_pat
     assert not state_in(tmp_path, place).current.on
     with pytest.raises(Error, match="sunrise needs a place"):
         state_in(tmp_path, '[[schedule]]\nat = "sunrise"\nscene = "off"')
+
+
+def test_an_edit_of_the_schedule_does_not_lose_an_off_that_has_just_come_due(tmp_path, clock):
+    clock.wall = datetime(2026, 3, 4, 19).timestamp()
+    entries = '[[schedule]]\nat = "18:00"\nscene = "sea"\n[[schedule]]\nat = "20:00"\nscene = "off"'
+    state = state_in(tmp_path, SEA + entries)
+    clock.now = 3600.1
+    state.edit_schedule(state.library.with_entry({"at": "06:00", "scene": "Sea"}))
+    state.keep_time()
+    assert not state.current.on
