@@ -87,6 +87,7 @@ class Request:
         self._ends_stream = not values.switch("live", message.get("live", True), False)
         lor = values.number("lor", message.get("lor"), state.override, max(LiveOverride))
         self._override = None if lor is None else LiveOverride(min(lor, max(LiveOverride)))
+        self._changes_picture = False
         self._read_segments(message.get("seg", []))
         self._fade, self._library = extras.transition(message, state.library)
 
@@ -100,7 +101,7 @@ class Request:
             self._chosen = recalled.number
         self._switches = bool(power or recalled)
         # Any other request, such as one that only looks or saves, leaves clients' pixels alone.
-        self._changes_picture = self._switches or "seg" in message
+        self._changes_picture |= self._switches
         if self.ignored and not self._is_of_use:
             raise Error("; ".join(self.ignored))
 
@@ -206,7 +207,8 @@ class Request:
         if "sel" in segment:
             is_selected = values.switch("sel", segment["sel"], number not in self.unselected)
             self.unselected = self.unselected - {number} | (set() if is_selected else {number})
-        self._is_of_use |= bool(changes or blinks or segment.keys() & {"frz", "i", "sel"})
+        self._changes_picture |= bool(changes or blinks or segment.keys() & {"frz", "i"})
+        self._is_of_use |= self._changes_picture or "sel" in segment
         return lane
 
     def _effect(self, segment: Json, before: LaneState) -> Json:

@@ -1,4 +1,4 @@
-"""What other programs send to the bridge, and to a server as its guests. No socket is opened."""
+"""What other programs send to the bridge, and to a server as its clients. No socket is opened."""
 
 import contextlib
 import itertools

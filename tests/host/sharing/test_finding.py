@@ -95,8 +95,8 @@ def test_a_service_and_a_shell_meet_and_a_killed_server_is_forgotten(monkeypatch
     with subprocess.Popen([sys.executable, *words], cwd=ROOT, env={"HOME": tmp_path}) as service:
         try:
             wait_until(servers.servers)
-            with Strip() as guest, Strip("preview://?quiet", 2) as apart:
-                assert (len(guest), len(apart)) == (5, 2)
+            with Strip() as client, Strip("preview://?quiet", 2) as apart:
+                assert (len(client), len(apart)) == (5, 2)
         finally:
             service.kill()
     assert servers.servers() == [] and len(list(servers.folder().iterdir())) == 2

@@ -94,6 +94,7 @@ def test_a_new_entry_does_not_apply_to_yesterday(red, web, skew, scene, on, rest
         server.stop()
         server = web("--leds 2x4 --config a.toml --no-bridge")
     server.shows([RED if on else BLACK] * 8)
+    stays(server, [RED if on else BLACK] * 8)
     assert is_on(server) == on
     skew.seconds = 6 * 3600
     server.shows([BLUE if scene == "Sea" else BLACK] * 8)
@@ -142,7 +143,7 @@ def test_nor_does_the_black_frame_of_a_sender_that_has_timed_out(red, monkeypatc
 
 @pytest.mark.parametrize(
     "message",
-    [{"transition": 3}, {"psave": 1}, {"nl": {"on": True}}, {"nl": {"on": False}}, {"live": False}],
+    [{"transition": 3}, {"psave": 1}, {"nl": {"on": True}}, {"seg": {"sel": 1}}, {"live": False}],
 )
 def test_nor_does_a_request_that_asks_for_no_light(red, message):
     server = red()

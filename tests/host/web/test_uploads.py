@@ -138,8 +138,8 @@ def test_what_a_model_does_not_say_stays_unless_xlights_has_full_control(web, fi
     assert upload(server, {2: model(1), 3: model(4)}, full_control=True) is None
     assert strips(file)[1:] == [(1, "GRB", 0, False), (4, "GRB", 0, False)]
     assert [each["len"] for each in server.get("/json/state")["seg"]] == [1, 4]
-    with Strip() as guest:
-        assert guest.lanes[:3] == (0, 1, 4)
+    with Strip() as client:
+        assert client.lanes[:3] == (0, 1, 4)
 
 
 def test_every_order_that_xlights_names(web, file):
