@@ -1,5 +1,6 @@
 """Current limits, and the one rule that combines them: the lowest holds."""
 
+import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
@@ -18,7 +19,7 @@ from .pixels import Pixels
 class Limit:
     """The most current that one lane, one board or, if it names neither, each board may draw."""
 
-    #: 0 is no limit.
+    #: 0 and infinity are no limit.
     milliamps: float
     #: Numbered through all boards, as in `Surface.lanes`.
     lane: int | None = None
@@ -58,7 +59,7 @@ def in_force(limits: Iterable[Limit], pins: Sequence[int]) -> list[InForce]:
     """
     highest_first = sorted(limits, key=lambda each: (each.milliamps, each.origin), reverse=True)
     boards, lanes = [NO_LIMIT] * len(pins), [NO_LIMIT] * sum(pins)
-    for limit in (limit for limit in highest_first if limit.milliamps > 0):
+    for limit in (limit for limit in highest_first if 0 < limit.milliamps < math.inf):
         if limit.lane is None:
             boards = [limit if limit.board in (None, n) else old for n, old in enumerate(boards)]
         elif limit.lane < len(lanes):

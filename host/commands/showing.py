@@ -8,11 +8,12 @@ from typing import Any
 
 from amaranth_ws2812.shared.options import values
 from amaranth_ws2812.shared.options.host_settings import warn_of_host_settings
-from amaranth_ws2812.shared.options.table import EXTENT, GROUPS, LIGHT, option_names
+from amaranth_ws2812.shared.options.table import EXTENT, GROUPS, LEDS, LIGHT, option_names
 from amaranth_ws2812.shared.program import Commands
 from amaranth_ws2812.shared.protocol.messages import Feature
 from amaranth_ws2812.shared.support.errors import warn
 
+from ..device.other_hosts import warn_if_undone
 from ..drawing.colours import parse_colour
 from ..drawing.led_list import LedList
 from ..drawing.palettes import PALETTES
@@ -86,6 +87,8 @@ def set_(arguments: argparse.Namespace) -> None:
             strip.configure(timeout=options.timeout)
         if options.omitting("timeout").given(LIGHT):
             strip.configure()  # opening has set them, and this draws the frame again
+        if options.given(LEDS, "max_current"):
+            strip.group.each(warn_if_undone)
 
 
 def playback(

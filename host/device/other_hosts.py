@@ -9,6 +9,7 @@ import time
 from dataclasses import replace
 
 from amaranth_ws2812.shared.light import lowest
+from amaranth_ws2812.shared.support.errors import warn
 
 from ..limits import Limit, in_force, limits_of, with_limits
 from .board import Board
@@ -18,6 +19,8 @@ log = logging.getLogger("ws2812")
 
 #: Each check takes two round trips.
 INTERVAL_S = 0.5
+#: A program that has a card notices a change within this time. `set` asks this often meanwhile.
+ANSWER_S, POLL_S = 1.0, 0.1
 #: A lane's limit is rounded again whenever its length changes, by less than this.
 ROUNDING_MA = 2
 
@@ -53,8 +56,8 @@ class CardWatch:
             return False
         if found.wiring.lengths != known.wiring.lengths:
             log.warning(
-                "another program changed the lanes of the card on %s; this one has set its own "
-                "again, and must be stopped first",
+                "another program changed the lanes of the card on %s; they are restored. "
+                "Stop this program before you change them",
                 name,
             )
         pairs = zip(_limits_in(board, found), _limits_in(board, known), strict=True)
@@ -63,6 +66,27 @@ class CardWatch:
         adopt_lower_limits(board, found, known)
         board.converge(redraw=True)
         return True
+
+
+def warn_if_undone(board: Board) -> None:
+    """Wait to see whether a program on another host undoes this one's changes, and give way to it.
+
+    Streams and servers set a timeout while they run, so a card with none is not waited for.
+    """
+    if not board.link.is_card or not board.settings.timeout_ms:
+        return
+    known, until = board.actual, time.perf_counter() + ANSWER_S
+    while time.perf_counter() < until:
+        time.sleep(POLL_S)
+        board.look_again()
+        if (found := board.actual).wiring is not known.wiring or found.settings != known.settings:
+            warn(
+                f"another program is using the card on {board.link.port.name}, and has restored "
+                "its own lanes and limits; stop it first"
+            )
+            board.wanted = replace(found, firm_steps=found.settings.limit_steps)
+            board.is_showing(None)
+            return
 
 
 def adopt_lower_limits(board: Board, found: State, *ours: State) -> None:

@@ -127,9 +127,15 @@ def test_each_board_gets_its_own_share_of_the_limits(plugged, new_bench):
 
 @pytest.mark.parametrize(
     ("limit", "expected"),
-    [(Limit(60), [30, 30]), (Limit(31, 1), [1695, 30]), (Limit(4e9, 1), [1695, 1695])],
+    [
+        (Limit(60), [30, 30]),
+        (Limit(31, 1), [1695, 30]),
+        (Limit(4e9, 1), [1695, 1695]),
+        (Limit(4e9), [1695, 1695]),
+        (Limit(np.inf), [1695, 1695]),
+    ],
 )
-def test_a_limit_that_leaves_no_light_shows_dark(plugged, bench, caplog, limit, expected):
+def test_a_limit_beyond_what_the_board_takes_is_no_error(plugged, bench, caplog, limit, expected):
     plugged["a"] = bench
     with Strip("a", "30,30") as strip:
         assert drawn(strip, bench, limit) == expected

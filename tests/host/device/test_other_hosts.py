@@ -1,7 +1,9 @@
 """Other hosts reach a card while a program streams to it, or idles on it."""
 
 import signal
+import time
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -124,6 +126,17 @@ def test_a_refused_frame_is_reported_at_once(card, caplog, monkeypatch, cards):
         strip.show()
         strip.flush()
         assert "another program changed the lanes" in caplog.text and draws(card, 3390)()
+
+
+@pytest.mark.parametrize("change", ["--leds=30", "--max-current=2A"])
+def test_set_says_that_a_stream_has_undone_it(card, monkeypatch, change):
+    monkeypatch.setattr("amaranth_ws2812.host.device.other_hosts.ANSWER_S", 20)
+    with white(card.url, leds=60, max_current=300, timeout=60) as strip:
+        # The stream takes its turn whenever `set` waits.
+        clock = SimpleNamespace(perf_counter=time.perf_counter, sleep=lambda _: strip.show())
+        monkeypatch.setattr("amaranth_ws2812.host.device.other_hosts.time", clock)
+        assert "has restored its own lanes and limits" in said("set", change, "--port", card.url)
+    assert draws(card, 300)()
 
 
 def test_a_board_on_a_uart_is_not_asked(plugged, bench):
