@@ -82,6 +82,11 @@ def test_a_later_scene_is_no_reason_to_leave_the_leds_on(lines, day, expected):
     assert scenes(plan, f"2027-{day}", f"2027-{day} 23:59") == expected
 
 
+def test_an_off_that_a_skipped_scene_would_have_overridden_counts():
+    plan = schedule("sunset a", "21:00 off", "sunset+30min off", "sunset+30min b")
+    assert scenes(plan, "2027-06-21", "2027-06-22") == ["off", "a", "off"]
+
+
 def test_an_off_counts_only_on_its_days():
     plan = schedule("sunset on", "21:00 off sun-thu", "23:30 off fri,sat")
     assert [f"{when:%a}" for when in times_of(run(plan, "2027-06-14", "2027-06-21"), "on")] == [
