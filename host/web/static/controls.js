@@ -1,18 +1,17 @@
-// What the parts of the page have in common.
+// Helpers for building and updating controls.
 
-const TOAST_MS = 6000;
-// A control that is being moved is not set from the program's slightly older word.
+// The state that follows a request can arrive a little after the request's answer.
 const SETTLE_MS = 400;
 
-const touchedAt = new Map();
-let settling, toasting;
+/** For each control, the number of its requests that the state may not reflect yet. */
+const unsettled = new Map();
 
 export const $ = (id) => document.getElementById(id);
 export const title = (name) => (name === "rgb" ? "RGB" : name[0].toUpperCase() + name.slice(1));
 export const percent = (level) => `${Math.max(Math.round(level / 2.55), level && 1)}%`;
 export const clock = (seconds) => `${Math.floor(seconds / 60)}:${String(Math.floor(seconds % 60)).padStart(2, "0")}`;
-/** The program quotes commands as for a terminal. */
-export const plain = (text) => text.replace(/`([^`]*)`/g, "“$1”");
+/** Rewrites a message that was worded for a terminal, with a capital and quotation marks. */
+export const sentence = (text) => title(text.replace(/`([^`]*)`/g, "“$1”"));
 
 export function make(tag, properties, ...children) {
   const element = Object.assign(document.createElement(tag), properties);
@@ -24,48 +23,92 @@ export function choice(className, value, onclick, ...children) {
   return make("button", { type: "button", className, value, onclick }, ...children);
 }
 
+/** Marks a group's buttons as chosen or not. `isChosen` may also return "mixed". */
 export function press(group, isChosen) {
   for (const button of $(group).querySelectorAll("button[value]")) {
     button.setAttribute("aria-pressed", isChosen(button.value));
   }
 }
 
-export function toast(text) {
-  Object.assign($("toast"), { textContent: text && title(plain(text)), hidden: !text });
-  clearTimeout(toasting);
-  if (text) toasting = setTimeout(toast, TOAST_MS, "");
+/**
+ * Gives a list one child for each item. An item whose key was there before keeps its element, and
+ * so the focus. `create` makes an element, and `update` fills in a new or a kept one.
+ */
+export function renderList(id, items, { keyOf, create, update }) {
+  const list = $(id);
+  const unused = [...list.children];
+  const children = items.map((item) => {
+    const key = String(keyOf(item));
+    const at = unused.findIndex((child) => child.dataset.key === key);
+    const child = at < 0 ? create(item) : unused.splice(at, 1)[0];
+    child.dataset.key = key;
+    update(child, item);
+    return child;
+  });
+  for (const child of unused) child.remove();
+  const focused = document.activeElement;
+  children.forEach((child, at) => {
+    if (list.children[at] !== child) list.insertBefore(child, list.children[at] ?? null);
+  });
+  if (focused !== document.activeElement) focused.focus({ preventScroll: true });
 }
 
-export function isSettled(...ids) {
-  const times = ids.length ? ids.map((id) => touchedAt.get(id)) : [...touchedAt.values()];
-  return times.every((at) => !(performance.now() - at < SETTLE_MS));
+/** Enables or disables a group of controls. Unlike hiding them, this leaves the others in place. */
+export function enable(group, isEnabled) {
+  $(group).inert = !isEnabled;
+  for (const control of $(group).querySelectorAll("input, select, button")) control.disabled = !isEnabled;
 }
 
-export function setInput(id, value, words) {
+/** Returns whether the state reflects every request that a control has made. */
+export const isSettled = (id) => !unsettled.get(id);
+
+/** Counts a control as unsettled until its request is answered. The window then gets "settled". */
+export async function track(id, request) {
+  unsettled.set(id, (unsettled.get(id) ?? 0) + 1);
+  await request;
+  setTimeout(() => {
+    unsettled.set(id, unsettled.get(id) - 1);
+    if (isSettled(id)) dispatchEvent(new Event("settled"));
+  }, SETTLE_MS);
+}
+
+function fillTrack(input) {
+  input.style.setProperty("--filled", `${(100 * (input.value - input.min)) / (input.max - input.min)}%`);
+}
+
+/** Shows the server's value on a slider. One that the user is moving keeps its position. */
+export function setSlider(id, value, words, isMixed = false) {
   const input = $(id);
   if (isSettled(id)) input.value = value;
-  input.style.setProperty("--filled", `${(100 * (input.value - input.min)) / (input.max - input.min)}%`);
-  if (words) input.setAttribute("aria-valuetext", ($(`${id}-value`).textContent = words));
+  fillTrack(input);
+  input.classList.toggle("mixed", isMixed);
+  input.setAttribute("aria-valuetext", ($(`${id}-value`).textContent = isMixed ? "Mixed" : words));
 }
 
-/** The window hears "settled" when the control has come to rest. */
-export function onInput(id, act) {
+/** Calls `request` with each new value of an input. It must return the promise of `send`. */
+export function onInput(id, request) {
   $(id).oninput = ({ target }) => {
-    touchedAt.set(id, performance.now());
-    act(target.value);
-    clearTimeout(settling);
-    settling = setTimeout(() => dispatchEvent(new Event("settled")), SETTLE_MS + 20);
+    if (target.type === "range") fillTrack(target);
+    track(id, request(target.value));
   };
 }
 
-export function onSubmit(id, act) {
-  $(id).onsubmit = (event) => {
+/** Calls `request` when a form is submitted, unless its last request is still unanswered. */
+export function onSubmit(id, request) {
+  let isWaiting = false;
+  $(id).onsubmit = async (event) => {
     event.preventDefault();
-    act();
+    if (isWaiting) return;
+    isWaiting = true;
+    try {
+      await request();
+    } finally {
+      isWaiting = false;
+    }
   };
 }
 
-/** Arrows, Home and End move the focus among a group's choices, as they lie on the screen. */
+/** Lets the arrows, Home and End move the focus among a group's choices, as they lie on the screen. */
 export function useArrows(group, selector = "button") {
   $(group).onkeydown = (event) => {
     const items = [...$(group).querySelectorAll(selector)].filter((item) => !item.hidden);

@@ -1,33 +1,48 @@
-// The connection to the program, which comes back by itself.
+// The connection to the server. It detects silence, and reconnects by itself.
 
+// The server sends a beat twice a second, and refuses a request whose beat is older than this.
+const LOST_MS = 3000;
+// A silent socket may still recover, so it is replaced only later.
+const REPLACE_MS = 6000;
+// A phone closes a hidden tab's socket. The notice waits this long for the new one.
+const RECONNECT_GRACE_MS = 1500;
 const RETRY_MS = 1000;
+const FRESH_BEAT_MS = 1000;
+const CHECK_MS = 200;
+
 const key = new URLSearchParams(location.search).get("key");
 const listeners = [];
-let socket;
+/** For each unanswered request's id, the function that resolves its promise. */
+const unanswered = new Map();
+let socket, beat, beatAt, checkedAt;
+let lastId = 0;
+let silentMs = 0;
+let socketSilentMs = 0;
+let uploads = new AbortController();
 
-/** The program's latest word on each topic. */
-export const said = {};
+/** The latest message on each topic. The topics "frame" and "lost" are added here. */
+export const latest = { lost: false };
 
-/** Calls `listener` with each word on one of the topics, once all of them have had one. */
+/** Calls `listener` at each message on one of the topics, once all of them have had one. */
 export function on(topics, listener) {
   listeners.push([topics.split(" "), listener]);
 }
 
-function tell(topic, body) {
-  said[topic] = body;
+function publish(topic, body) {
+  latest[topic] = body;
   for (const [topics, listener] of listeners) {
-    if (topics.includes(topic) && topics.every((each) => each in said)) listener(said);
+    if (topics.includes(topic) && topics.every((each) => each in latest)) listener(latest);
   }
 }
 
-/** With the link's secret, if it has one. */
+/** Returns the URL of a path, with the link's secret if it has one. */
 export function address(path, query = {}) {
   const url = new URL(path, location.href);
   url.search = new URLSearchParams(key ? { ...query, key } : query);
   return url.href;
 }
 
-/** Like `fetch`, but a refusal throws an error that says why. */
+/** Fetches a path. A refusal throws an error that says why. */
 export async function ask(path, query, options) {
   const response = await fetch(address(path, query), options);
   if (response.status === 400) throw new Error((await response.json()).error);
@@ -35,27 +50,96 @@ export async function ask(path, query, options) {
   return response;
 }
 
-export function send(message) {
-  if (socket.readyState === WebSocket.OPEN) socket.send(JSON.stringify(message));
+/** Requests a change, and resolves to whether the server made it. Nothing is ever queued. */
+export async function send(request) {
+  if (beat === undefined) setLost(true);
+  if (latest.lost) return false;
+  socket.send(JSON.stringify({ ...request, beat, id: ++lastId }));
+  return new Promise((resolve) => unanswered.set(lastId, resolve));
 }
 
-/** Beside the program's topics there are "frame" and "closed". */
-export function connect() {
+/** Uploads a file. The upload is aborted if the connection is lost. */
+export async function post(path, query, body) {
+  const { signal } = uploads;
+  // A phone suspends the page while its file picker is open, so the beat may be old.
+  while (!signal.aborted && (beat === undefined || Date.now() - beatAt > FRESH_BEAT_MS)) {
+    await new Promise((resolve) => setTimeout(resolve, CHECK_MS));
+  }
+  return ask(path, { ...query, beat }, { method: "POST", body, signal });
+}
+
+/** Answers every request up to `id`. A congested server sends only its newest answer. */
+function answer(id, isDone) {
+  for (const [each, resolve] of unanswered) {
+    if (each > id) break;
+    resolve(isDone);
+    unanswered.delete(each);
+  }
+}
+
+function setLost(isLost) {
+  if (isLost === latest.lost) return;
+  if (isLost) {
+    uploads.abort(new Error("the file was not sent, because there is no connection"));
+    answer(lastId, false);
+  } else {
+    uploads = new AbortController();
+  }
+  publish("lost", isLost);
+}
+
+function askForFrame() {
+  if (socket.readyState === WebSocket.OPEN) socket.send(JSON.stringify({ frame: true }));
+}
+
+function receive({ data }) {
+  silentMs = socketSilentMs = 0;
+  if (typeof data !== "string") {
+    requestAnimationFrame(() => {
+      askForFrame();
+      publish("frame", new Uint8Array(data));
+    });
+    return;
+  }
+  const { beat: newBeat, done, id, ...topics } = JSON.parse(data);
+  if (newBeat !== undefined) {
+    [beat, beatAt] = [newBeat, Date.now()];
+    setLost(false);
+  }
+  if (done ?? id) answer(done ?? id, Boolean(done));
+  for (const [topic, body] of Object.entries(topics)) publish(topic, body);
+}
+
+function openSocket() {
+  socketSilentMs = 0;
   socket = new WebSocket(address("page").replace(/^http/, "ws"));
   socket.binaryType = "arraybuffer";
-  socket.onopen = () => send({ frame: true });
-  socket.onmessage = ({ data }) => {
-    if (typeof data === "string") {
-      for (const [topic, body] of Object.entries(JSON.parse(data))) tell(topic, body);
-    } else {
-      requestAnimationFrame(() => {
-        send({ frame: true });
-        tell("frame", new Uint8Array(data));
-      });
-    }
-  };
-  socket.onclose = () => {
-    tell("closed");
-    setTimeout(connect, RETRY_MS);
-  };
+  Object.assign(socket, { onopen: askForFrame, onmessage: receive, onclose: replaceSocket });
+}
+
+function replaceSocket() {
+  const hasWorked = beat !== undefined;
+  socket.onmessage = socket.onclose = null;
+  socket.close();
+  beat = undefined;
+  socketSilentMs = 0;
+  silentMs = Math.max(silentMs, LOST_MS - RECONNECT_GRACE_MS);
+  if (unanswered.size) setLost(true);
+  setTimeout(openSocket, hasWorked ? 0 : RETRY_MS);
+}
+
+function checkSilence() {
+  // A suspended tab could not have heard the server, so a long gap counts only as a short one.
+  const elapsed = Math.min(performance.now() - checkedAt, 3 * CHECK_MS);
+  checkedAt = performance.now();
+  silentMs += elapsed;
+  socketSilentMs += elapsed;
+  if (silentMs >= LOST_MS) setLost(true);
+  if (socketSilentMs >= REPLACE_MS) replaceSocket();
+}
+
+export function connect() {
+  checkedAt = performance.now();
+  setInterval(checkSilence, CHECK_MS);
+  openSocket();
 }

@@ -1,41 +1,34 @@
-// The controls only ask for changes, and show what the program then says, so pages agree.
+// The page's entry point, with the header, the tabs and the figures.
+// The controls only request changes, and show the state that the server then sends, so pages agree.
 // A tap asks for a fade. A slider does not, as it should follow the finger.
 
-import { $, clock, onInput, percent, plain, press, setInput, title, toast, useArrows } from "./controls.js";
+import { $, clock, onInput, percent, press, setSlider, title, useArrows } from "./controls.js";
 import "./light.js";
-import { connect, on, said, send } from "./link.js";
+import { connect, latest, on, send } from "./link.js";
+import "./notices.js";
 import "./scenes.js";
+import "./schedule.js";
+import "./taps.js";
 import "./timers.js";
 
 const amps = (ma) => `${(ma / 1000).toFixed(ma < 9995 ? 2 : 1)} A`;
 
-function notify(text, action) {
-  $("notice").hidden = !text;
-  if ($("notice-text").textContent !== text) $("notice-text").textContent = text;
-  Object.assign($("override"), { hidden: !action, textContent: action ?? "" });
+/** Names what the LEDs show, for the line under the title. */
+function subjectOf(state, sender) {
+  if (!state.on) return "Off";
+  if (sender && !state.override) return sender;
+  const lit = state.looks.filter((look) => look.on);
+  if (!lit.length) return "Every lane is off";
+  return state.scene ?? [...new Set(lit.map(({ pattern, scene }) => scene || title(pattern)))].join(", ");
 }
 
 function render({ setup, state, status }) {
-  const { trouble, sender, current_ma: current, limit_ma: limit, playing, sleep } = status;
-  const subjects = new Set(state.looks.map(({ pattern, scene }) => scene || title(pattern)));
-  const source = sender && !state.override ? sender : (state.scene ?? [...subjects].join(", "));
+  const { trouble, sender, current_ma: current, limit_ma: limit, sleep } = status;
   const count = setup.known && `${setup.lanes.at(-1).stop.toLocaleString("en")} LEDs`;
-  const parts = [state.on ? source : "Off", sleep && `${clock(sleep.left)} left`, count, status.board];
+  const parts = [subjectOf(state, sender), sleep && `${clock(sleep.left)} left`, count, status.board];
   $("showing").textContent = parts.filter(Boolean).join(" · ");
   $("power").setAttribute("aria-pressed", state.on);
-  setInput("brightness", state.brightness, percent(state.brightness));
-
-  $("position-control").hidden = !playing;
-  if (playing) {
-    $("position").max = playing.length;
-    setInput("position", playing.position, `${clock(playing.position)} of ${clock(playing.length)}`);
-  }
-
-  if (trouble) notify(`${plain(trouble).replace(/\.$/, "")}. What you choose will show when it is ready.`);
-  else if (status.fault) notify(title(plain(status.fault)));
-  else if (!sender) notify("");
-  else if (state.override) notify(`${sender} is being ignored.`, "Show it");
-  else notify(`${sender} has taken over${state.on ? "" : ", but the power is off"}.`, "Take back");
+  setSlider("brightness", state.brightness, percent(state.brightness));
 
   $("current").textContent = trouble ? "–" : `${amps(current)}${limit ? ` of ${amps(limit)}` : ", no limit"}`;
   $("load").hidden = !limit;
@@ -53,20 +46,10 @@ for (const tab of $("tabs").children) {
   };
 }
 useArrows("tabs");
-$("power").onclick = () => send({ master: { on: !said.state?.on }, fade: true });
-$("override").onclick = () => send({ override: !said.state.override });
+$("power").onclick = () => send({ master: { on: !latest.state?.on }, fade: true });
 onInput("brightness", (value) => send({ master: { brightness: Number(value), on: true } }));
-onInput("position", (value) => send({ seek: Number(value) }));
-addEventListener("settled", () => render(said));
+addEventListener("settled", () => latest.status && render(latest));
 
-on("setup", ({ setup }) => {
-  document.title = $("name").textContent = setup.name;
-  document.body.classList.remove("offline");
-});
+on("setup", ({ setup }) => (document.title = $("name").textContent = setup.name));
 on("setup state status", render);
-on("error", ({ error }) => toast(error));
-on("closed", () => {
-  document.body.classList.add("offline");
-  notify("No connection to ws2812 web. Trying again.");
-});
 connect();

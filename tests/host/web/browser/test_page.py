@@ -1,29 +1,24 @@
 """The page in Chromium, against the virtual board's pins."""
 
+import copy
+
 import numpy as np
 import pytest
 from axe_playwright_python.sync_playwright import Axe
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
 from amaranth_ws2812.gateware.fpga.plan import plan
-from amaranth_ws2812.host.web.hub import Report
 from amaranth_ws2812.shared.options.reading import read
 from amaranth_ws2812.shared.options.recorded import with_recorded
 from amaranth_ws2812.shared.options.resolve import resolve
 from amaranth_ws2812.shared.show_file import ShowFile
 
-from ...support import Bench, need, on_wire, wait_until
-from .support import gif, until_lit
+from ....support import Bench, on_wire, wait_until
+from ..support import gif, until_lit
+from .support import button, choose
 
-OFFLINE = [
-    *("--disable-gpu", "--disable-quic", "--no-first-run", "--disable-sync"),
-    *("--disable-background-networking", "--disable-component-update"),
-    "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
-]
-SCREENS = {
-    "desktop": {"viewport": {"width": 1280, "height": 860}},
-    "phone": {"viewport": {"width": 390, "height": 664}, "is_mobile": True, "has_touch": True},
-}
+pytestmark = pytest.mark.long
+
 TEST_PATTERNS = ["Sparkle", "Scan", "Fade", "RGB"]
 RED, BLUE, LIME, BLACK = (255, 0, 0), (0, 0, 255), (0, 255, 0), (0, 0, 0)
 DROP = """bytes => {
@@ -36,42 +31,8 @@ FIRST_LED = """() => {
     return [...leds.getContext("2d").getImageData(leds.width / 8, leds.width / 8, 1, 1).data];
 }"""
 
-expect.set_options(timeout=60_000)
 
-
-@pytest.fixture(scope="module")
-def browser():
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=need("chromium"), args=OFFLINE)
-
-
-@pytest.fixture
-def visit(browser):
-    """Opens a page, which must raise no error and ask for nothing from elsewhere."""
-    faults = []
-
-    def visit(running, screen="desktop"):
-        page = browser.new_page(**SCREENS[screen], reduced_motion="reduce")  # it saves CPU
-        ours = running.url.partition("?")[0]
-        page.on("pageerror", faults.append)
-        page.on("console", lambda line: "Security Policy" in line.text and faults.append(line))
-        page.on("request", lambda asked: asked.url.startswith(ours) or faults.append(asked))
-        page.goto(running.url)
-        expect(button(page, "Aurora").first).to_be_visible()
-        return page
-
-    yield visit
-    for context in browser.contexts:
-        context.close()
-    assert faults == []
-
-
-def button(page, name):
-    return page.get_by_role("button", name=name, exact=True)
-
-
-@pytest.mark.long
-@pytest.mark.parametrize("screen", SCREENS)
+@pytest.mark.parametrize("screen", ["desktop", "phone"])
 def test_a_colour_a_pattern_the_power_and_a_gif_reach_the_pins(screen, web, visit):
     running = web("--leds 2x4 --no-bridge --listen 127.0.0.1")
     page = visit(running, screen)
@@ -102,7 +63,6 @@ def test_a_colour_a_pattern_the_power_and_a_gif_reach_the_pins(screen, web, visi
     wait_until(lambda: page.evaluate("[...document.images].every(each => each.naturalWidth)"))
 
 
-@pytest.mark.long
 def test_the_keyboard_is_enough_and_two_pages_agree(web, visit):
     running = web()
     page, other = visit(running), visit(running, "phone")
@@ -128,7 +88,6 @@ def test_the_keyboard_is_enough_and_two_pages_agree(web, visit):
     expect(button(page, "Red")).to_have_attribute("aria-pressed", "false")
 
 
-@pytest.mark.long
 def test_whites_use_the_white_die_of_the_lanes_that_have_one(site, visit):
     visitor = site(leds=None, lane=[{"leds": 1, "order": "GRBW"}, {"leds": 1}])
     page = visit(visitor)
@@ -139,17 +98,21 @@ def test_whites_use_the_white_die_of_the_lanes_that_have_one(site, visit):
     }.items():
         button(page, name).click()
         expect(button(page, name)).to_have_attribute("aria-pressed", "true")
-        until_lit(visitor.hub, frame)
+        until_lit(visitor, frame)
 
 
-@pytest.mark.long
 def test_names_and_text_stay_text(site, visit):
     markup = "<img/src=x><b>世"
     visitor = site()
-    visitor.hub.name = markup
-    visitor.hub.use_lanes(type(visitor.hub.lanes)(visitor.hub.lanes.surface))
+
+    def use_markup(state):
+        state.name, state.segments = markup, copy.copy(state.segments)  # new lanes are announced
+        state.change(
+            state.current.with_all_changed({"pattern": "text", "text": markup}, state.pins)
+        )
+
+    visitor.call(use_markup)
     page = visit(visitor)
-    visitor.hub.change(visitor.hub.state.with_look({"pattern": "text", "text": markup}, None, 2))
     visitor.ask("POST", "/json", {"psave": 1, "n": markup})
     expect(button(page, markup)).to_be_visible()
     expect(page.get_by_role("heading", level=1)).to_have_text(markup)
@@ -158,7 +121,6 @@ def test_names_and_text_stay_text(site, visit):
     assert page.locator("b").count() == 0
 
 
-@pytest.mark.long
 def test_a_scene_is_saved_recalled_after_a_restart_and_plays_from_the_flash(web, visit, tmp_path):
     running = web()
     page = visit(running, "phone")
@@ -193,7 +155,6 @@ def test_a_scene_is_saved_recalled_after_a_restart_and_plays_from_the_flash(web,
     assert [frame for frame in bench.taken() if any(frame)][:3] == [*wanted, wanted[0]]
 
 
-@pytest.mark.long
 def test_a_colour_does_what_its_heading_says(site, visit):
     visitor = site()
     page = visit(visitor)
@@ -203,19 +164,15 @@ def test_a_colour_does_what_its_heading_says(site, visit):
         (["Fire", "My colour"], "Tint Fire", {"fire"}),
         (["Own colours"], "Fill with a colour", {"solid"}),
     ]:
-        for name in taps:
-            button(page, name).click()
-            expect(button(page, name)).to_have_attribute("aria-pressed", "true")
+        choose(page, *taps)
         expect(page.locator("#colour-title")).to_have_text(heading)
         button(page, colour := "Red" if "solid" in patterns else "Blue").click()
         expect(button(page, colour)).to_have_attribute("aria-pressed", "true")
-        assert {look.pattern for look in visitor.hub.state.looks} == patterns
+        assert {lane.pattern for lane in visitor.state.current.lanes} == patterns
 
 
-@pytest.mark.long
 def test_a_phone_has_patterns_at_once_and_every_panel_passes_axe(site, visit):
     visitor = site(leds=None, lane=[{"name": "panel", "matrix": "16x16"}, {"leds": 60}])
-    visitor.hub.report = Report(trouble=None)
     page = visit(visitor, "phone")
     tile = button(page, "Solid").bounding_box()
     assert tile["y"] + tile["height"] < page.locator("#tuning").bounding_box()["y"]
@@ -236,10 +193,12 @@ def test_a_phone_has_patterns_at_once_and_every_panel_passes_axe(site, visit):
     audit()
     visitor.ask("POST", "/json", {"psave": 1, "n": "Sign"})
     button(page, "Timers").tap()
+    button(page, "Add an entry").tap()
     page.get_by_label("What to show").select_option("Sign")
     page.get_by_label("When").select_option("sunset")
     for name, value in {"Latitude": "52.5", "Longitude": "13.4", "Minutes later": "-30"}.items():
-        page.get_by_label(name).fill(value)
+        page.get_by_label(name).first.fill(value)
+    audit()
     for name in ("Sat", "Sun", "Add"):
         button(page, name).tap()
     expect(page.get_by_role("listitem")).to_contain_text("30 min before sunset: SignWeekdays")
@@ -251,6 +210,7 @@ def test_a_phone_has_patterns_at_once_and_every_panel_passes_axe(site, visit):
     page.get_by_label("The scene's name").fill("Porch")
     button(page, "Rename").tap()
     button(page, "More for Porch").tap()
-    page.on("dialog", lambda question: question.accept())
     button(page, "Delete").tap()
+    audit()
+    button(page.get_by_role("alertdialog"), "Delete").tap()
     expect(page.get_by_role("alert")).to_contain_text("The schedule shows Porch")

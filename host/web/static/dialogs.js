@@ -1,0 +1,47 @@
+// Modal dialogs, and the question that comes before anything is replaced or deleted.
+
+import { $ } from "./controls.js";
+
+/** The open dialogs, with the topmost last. */
+let stack = [];
+const edited = new Set();
+
+/** Moves the alerts into the topmost dialog, which covers and disables all that is outside it. */
+function raiseAlerts() {
+  stack = stack.filter((dialog) => dialog.open);
+  (stack.at(-1) ?? document.body).append($("alerts"));
+}
+
+export function showDialog(id) {
+  const dialog = $(id);
+  edited.delete(dialog);
+  dialog.returnValue = "";
+  dialog.showModal();
+  stack.push(dialog);
+  raiseAlerts();
+}
+
+/** Asks whether to do what a button does, and resolves to true if the user agrees. */
+export function confirmAction(button, question, verb) {
+  const dialog = $("confirm");
+  $("question").textContent = question;
+  $("agree").textContent = verb;
+  // It opens in the other half of the screen, so that no further tap on that spot can answer it.
+  const { top, bottom } = button.getBoundingClientRect();
+  dialog.classList.toggle("high", top + bottom > innerHeight);
+  showDialog("confirm");
+  return new Promise((resolve) => {
+    dialog.addEventListener("close", () => resolve(dialog.returnValue === "agree"), { once: true });
+  });
+}
+
+for (const dialog of document.querySelectorAll("dialog")) {
+  dialog.onclose = raiseAlerts;
+  dialog.oninput = () => edited.add(dialog);
+  // A tap on the backdrop closes a dialog, unless that would discard what was typed.
+  dialog.onclick = ({ target, clientX: x, clientY: y }) => {
+    const { left, right, top, bottom } = dialog.getBoundingClientRect();
+    const isOutside = x < left || x > right || y < top || y > bottom;
+    if (target === dialog && isOutside && !edited.has(dialog)) dialog.close();
+  };
+}

@@ -1,0 +1,32 @@
+// Reads the values of a schedule entry's table, and puts them into words.
+
+import { title } from "./controls.js";
+
+export const OFF = "off";
+export const DAYS = ["mon", "tue", "wed", "thu", "fri", "sat", "sun"];
+const SETS_OF_DAYS = { [DAYS]: "Every day", [DAYS.slice(0, 5)]: "Weekdays", [DAYS.slice(5)]: "Weekends" };
+const MONTH = new Intl.DateTimeFormat("en", { month: "long" });
+
+/** Splits a time such as "sunset-30min" into its event and its offset in minutes. */
+export function parseTime(text) {
+  const [, event, offset] = text.match(/^(sunrise|sunset)([-+]\d+)?/) ?? [];
+  return event ? { event, offset: Number(offset ?? 0) } : { event: "clock", time: text };
+}
+
+function describeTime(text) {
+  const { event, offset, time } = parseTime(text);
+  return time ?? (offset ? `${Math.abs(offset)} min ${offset < 0 ? "before" : "after"} ${event}` : event);
+}
+
+/** Turns "12-01..01-06" into "1 December to 6 January", which the server also reads. */
+export function describeDates(dates) {
+  const inWords = (_, month, day) => `${Number(day)} ${MONTH.format(new Date(2000, month - 1))}`;
+  return dates.replace(/(\d\d)-(\d\d)/g, inWords).replaceAll("..", " to ");
+}
+
+export const describeDays = (days) => SETS_OF_DAYS[days] ?? days.map(title).join(", ");
+
+/** Returns an entry's headline, such as "Sunset until 21:00: Porch". */
+export function describeEntry({ at, until, scene }) {
+  return `${title(describeTime(at))}${until ? ` until ${describeTime(until)}` : ""}: ${scene === OFF ? "Off" : scene}`;
+}

@@ -1,0 +1,55 @@
+// What the page tells the user. Every notice lies over the page, so none shifts the layout.
+
+import { $, sentence } from "./controls.js";
+import { showDialog } from "./dialogs.js";
+import { on, send } from "./link.js";
+
+const TOAST_MS = 6000;
+let toastTimer;
+
+/** Shows a text for a few seconds, or with no text hides the last one. */
+export function toast(text) {
+  Object.assign($("toast"), { textContent: text && sentence(text), hidden: !text });
+  clearTimeout(toastTimer);
+  if (text) toastTimer = setTimeout(toast, TOAST_MS, "");
+}
+
+/** Returns the header's notice, and the id of the button that goes with it. */
+function noticeOf({ on: isOn, override }, { trouble, fault, sender }) {
+  if (trouble) return [`${sentence(trouble).replace(/\.$/, "")}. What you choose will show when it is ready.`];
+  if (fault) return [sentence(fault)];
+  if (!sender) return [""];
+  if (override) return [`${sender} is being ignored.`, "show-sender"];
+  return [`${sender} has taken over${isOn ? "" : ", but the power is off"}.`, "take-back"];
+}
+
+function renderNotice({ state, status }) {
+  const [text, action] = noticeOf(state, status);
+  const line = $("notice-text");
+  $("notice").hidden = !text;
+  if (line.textContent !== text) line.textContent = text;
+  for (const id of ["take-back", "show-sender"]) $(id).hidden = id !== action;
+  $("read-notice").hidden = Boolean(action) || line.scrollHeight <= line.clientHeight + 1;
+}
+
+/** Keeps the alerts in the part of the page that an on-screen keyboard or a zoom leaves in view. */
+function followViewport() {
+  const { offsetLeft, offsetTop, width } = visualViewport;
+  Object.assign($("alerts").style, { left: `${offsetLeft}px`, top: `${offsetTop}px`, width: `${width}px` });
+}
+
+$("toast").onclick = () => toast("");
+$("take-back").onclick = () => send({ override: true });
+$("show-sender").onclick = () => send({ override: false });
+$("read-notice").onclick = () => {
+  $("whole-notice-text").textContent = $("notice-text").textContent;
+  showDialog("whole-notice");
+};
+visualViewport.onscroll = visualViewport.onresize = followViewport;
+
+on("state status", renderNotice);
+on("error", ({ error }) => toast(error));
+on("lost", ({ lost }) => {
+  document.body.classList.toggle("offline", lost);
+  $("lost").hidden = !lost;
+});

@@ -1,0 +1,61 @@
+import contextlib
+
+import pytest
+from playwright.sync_api import expect, sync_playwright
+
+from ....support import need
+from .support import SCREENS, Requests, ServerProcess, SlowLink, button
+
+OFFLINE = [
+    *("--disable-gpu", "--disable-quic", "--no-first-run", "--disable-sync"),
+    *("--disable-background-networking", "--disable-component-update"),
+    "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
+]
+
+expect.set_options(timeout=60_000)
+
+
+@pytest.fixture(scope="module")
+def browser():
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=need("chromium"), args=OFFLINE)
+
+
+@pytest.fixture
+def visit(browser):
+    """Opens a page, which must raise no error and ask for nothing from elsewhere.
+
+    The page's `sent` lists the changes that it has requested.
+    """
+    faults = []
+
+    def visit(server, screen="desktop", *, fake_clock=False):
+        page = browser.new_page(**SCREENS[screen], reduced_motion="reduce")  # it saves CPU
+        ours = server.url.partition("?")[0]
+        page.on("pageerror", faults.append)
+        page.on("console", lambda line: "Security Policy" in line.text and faults.append(line))
+        page.on("request", lambda asked: asked.url.startswith(ours) or faults.append(asked))
+        page.sent = Requests(page)
+        if fake_clock:
+            page.clock.install()
+        page.goto(server.url)
+        expect(button(page, "Aurora").first).to_be_visible()
+        return page
+
+    yield visit
+    for context in browser.contexts:
+        context.close()
+    assert faults == []
+
+
+@pytest.fixture
+def server(tmp_path):
+    """Starts `ws2812 web` in a process of its own, on the model of a board."""
+    with contextlib.ExitStack() as stack:
+        yield lambda *words, **more: stack.enter_context(ServerProcess(tmp_path, *words, **more))
+
+
+@pytest.fixture
+def slow_link():
+    with contextlib.ExitStack() as stack:
+        yield lambda server, **more: stack.enter_context(SlowLink(server.port, **more))
