@@ -28,7 +28,10 @@ function renderNotice({ state, status }) {
   const line = $("notice-text");
   $("notice").hidden = !text;
   if (line.textContent !== text) line.textContent = text;
-  for (const id of ["take-back", "show-sender"]) $(id).hidden = id !== action;
+  const buttons = [$("take-back"), $("show-sender")];
+  const hadFocus = buttons.includes(document.activeElement);
+  for (const button of buttons) button.hidden = button.id !== action;
+  if (hadFocus && action) $(action).focus({ preventScroll: true });
   $("read-notice").hidden = Boolean(action) || line.scrollHeight <= line.clientHeight + 1;
 }
 

@@ -1,6 +1,6 @@
 // Keeps the second tap of a double tap from repeating the first, or from hitting something else.
 
-const DOUBLE_TAP_MS = 600;
+const DOUBLE_TAP_MS = 500;
 const DOUBLE_TAP_PX = 32;
 // These may be tapped twice on purpose: a toggle, a slider, or a field in which to select a word.
 const REPEATABLE = "[aria-pressed], input, select, label, code";

@@ -35,7 +35,7 @@ def visit(browser):
         page.on("pageerror", faults.append)
         page.on("console", lambda line: "Security Policy" in line.text and faults.append(line))
         page.on("request", lambda asked: asked.url.startswith(ours) or faults.append(asked))
-        page.sent = Requests(page)
+        page.sent, page.has_touch = Requests(page), "has_touch" in SCREENS[screen]
         if fake_clock:
             page.clock.install()
         page.goto(server.url)

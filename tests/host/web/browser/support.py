@@ -29,10 +29,21 @@ def button(page, name):
     return page.get_by_role("button", name=name, exact=True)
 
 
+def _end_gesture(page):
+    """Presses a key. Tests are quicker than people, so two taps could else be a double tap."""
+    page.keyboard.press("Shift")
+
+
+def tap(locator):
+    """Taps a control once, or clicks it on a screen with no touch."""
+    _end_gesture(locator.page)
+    (locator.tap if locator.page.has_touch else locator.click)()
+
+
 def choose(page, *names):
-    """Clicks each button, and waits until the page shows it as chosen."""
+    """Taps each button, and waits until the page shows it as chosen."""
     for name in names:
-        button(page, name).first.click()
+        tap(button(page, name).first)
         expect(button(page, name).first).to_have_attribute("aria-pressed", "true")
 
 
@@ -50,12 +61,11 @@ def assert_in_view(locator):
 def double_tap(locator):
     """Touches a control, runs the body, and touches the same spot again. Yields that spot.
 
-    The touches are stamped 0.2 s apart, however long the body takes. A key press before and after
-    them sets them apart from the test's other taps, which come faster than a person's.
+    The touches are stamped 0.2 s apart, however long the body takes.
     """
     if not locator.evaluate(_IS_ON_TOP):
         locator.evaluate("element => element.scrollIntoView({ block: 'center', inline: 'center' })")
-    locator.page.keyboard.press("Shift")
+    _end_gesture(locator.page)
     spot, start = centre(locator), time.time() - 0.25
     devtools = locator.page.context.new_cdp_session(locator.page)
 
@@ -69,7 +79,6 @@ def double_tap(locator):
     yield spot
     touch(start + 0.2)
     devtools.detach()
-    locator.page.keyboard.press("Shift")
 
 
 class Requests:

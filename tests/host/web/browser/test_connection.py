@@ -8,7 +8,7 @@ from playwright.sync_api import expect
 
 from ....support import wait_until
 from ..support import gif, post
-from .support import PHONES, assert_in_view, button, choose
+from .support import PHONES, assert_in_view, button, choose, tap
 
 pytestmark = pytest.mark.long
 
@@ -42,7 +42,7 @@ def test_a_silent_server_is_noticed_within_5_s_and_no_tap_applies_late(server, v
     # The page's own time stands still from here, so the 5 s do not depend on the machine's load.
     page.clock.pause_at(page.evaluate("Date.now()") / 1000 + 60)
     running.process.send_signal(signal.SIGSTOP)
-    button(page, "Blue").tap()
+    tap(button(page, "Blue"))
     page.get_by_label("Message").fill("Late")
     offer_picture(page)
     time.sleep(STALE_S)
@@ -50,9 +50,9 @@ def test_a_silent_server_is_noticed_within_5_s_and_no_tap_applies_late(server, v
     assert lost_notice(page).is_visible()
     expect(page.locator("#toast")).to_contain_text("was not sent")
 
-    page.locator("#toast").tap()
+    tap(page.locator("#toast"))
     for name in ("Green", "Rainbow"):
-        button(page, name).first.tap()
+        tap(button(page, name).first)
     page.clock.resume()
     assert len(page.sent.take()) == 2  # the colour and the message from before the notice
 
@@ -78,15 +78,15 @@ def test_a_lost_connection_is_in_view_however_scrolled_and_over_a_dialog(server,
     for page in pages:
         assert_in_view(lost_notice(page))
         for name in ("Scenes", "More for Porch", "Delete"):
-            button(page, name).tap()
+            tap(button(page, name))
             assert_in_view(lost_notice(page))
-        page.get_by_role("alertdialog").get_by_role("button", name="Delete").tap()
+        tap(page.get_by_role("alertdialog").get_by_role("button", name="Delete"))
         assert_in_view(lost_notice(page))
 
     server(f"--leds 2x4 --no-bridge --http-port {running.port}")
     for page in pages:
         expect(lost_notice(page)).to_be_hidden()
-        button(page, "Close").tap()
+        tap(button(page, "Close"))
         choose(page, "Porch")
         assert page.sent.take() == [{"recall": 1, "was": "Porch"}]
 

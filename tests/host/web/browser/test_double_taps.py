@@ -7,7 +7,7 @@ import pytest
 from playwright.sync_api import expect
 
 from ..support import LOOPBACK, post
-from .support import PHONES, button, centre, choose, double_tap
+from .support import PHONES, button, centre, choose, double_tap, tap
 
 pytestmark = [pytest.mark.long, pytest.mark.parametrize("screen", PHONES)]
 
@@ -58,7 +58,7 @@ def test_no_scene_or_entry_is_lost(screen, site, visit):
         ("Replace with what shows", "Replace", {"save": "Scene 2"}),
         ("Delete", "Delete", {"delete": True}),
     ]:
-        button(page, "More for Scene 2").tap()
+        tap(button(page, "More for Scene 2"))
         with confirmation(page, button(page, opener), verb):
             expect(page.locator("#question")).to_contain_text("Scene 2")
         expect(page.locator("dialog[open]")).to_have_count(0)

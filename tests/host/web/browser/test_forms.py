@@ -6,7 +6,7 @@ import pytest
 from playwright.sync_api import expect
 
 from ..support import post
-from .support import button, choose
+from .support import button, choose, tap
 
 pytestmark = pytest.mark.long
 
@@ -18,7 +18,7 @@ def fill_entry(page, submit, fields):
             form.get_by_role("combobox", name=label).select_option(value)
         else:
             form.get_by_label(re.compile(f"^{label}")).filter(visible=True).fill(value)
-    button(page, submit).click()
+    tap(button(page, submit))
 
 
 def test_a_refused_name_is_kept_and_a_scene_that_has_gone_is_not_confused(site, visit):
@@ -29,13 +29,13 @@ def test_a_refused_name_is_kept_and_a_scene_that_has_gone_is_not_confused(site, 
     choose(page, "Scenes")
     new_name, name = page.get_by_label("Name of a new scene"), page.get_by_label("scene's name")
     new_name.fill("Porch")
-    button(page, "Save").tap()
+    tap(button(page, "Save"))
     expect(page.get_by_role("alert")).to_contain_text("Porch already")
-    page.get_by_role("alert").tap()
+    tap(page.get_by_role("alert"))
 
-    button(page, "More for Party").tap()
+    tap(button(page, "More for Party"))
     name.fill("porch")
-    button(page, "Rename").tap()
+    tap(button(page, "Rename"))
     expect(page.get_by_role("alert")).to_contain_text("Porch already")
     page.touchscreen.tap(20, 120)  # on the backdrop
     expect(name).to_be_visible()
@@ -44,15 +44,15 @@ def test_a_refused_name_is_kept_and_a_scene_that_has_gone_is_not_confused(site, 
     post(running, pdel=2)
     post(running, psave=2, n="Ночь")
     expect(page.locator("#scene-tiles")).to_contain_text("Ночь")
-    button(page, "Delete").tap()
-    button(page.get_by_role("alertdialog"), "Delete").tap()
+    tap(button(page, "Delete"))
+    tap(button(page.get_by_role("alertdialog"), "Delete"))
     expect(page.get_by_role("alert")).to_contain_text("already gone")
-    button(page, "Close").tap()
+    tap(button(page, "Close"))
     expect(new_name).to_have_value("Porch")
 
-    button(page, "More for Ночь").tap()
+    tap(button(page, "More for Ночь"))
     with page.expect_download() as download:
-        button(page, "Download the show").tap()
+        tap(button(page, "Download the show"))
     assert download.value.suggested_filename == "ночь.show"
 
 
@@ -63,17 +63,17 @@ def test_entries_are_sorted_and_edited_and_each_says_when_it_applies(site, visit
     rows = page.locator("#entries li")
     choose(page, "Timers")
 
-    button(page, "Add an entry").tap()
+    tap(button(page, "Add an entry"))
     fill_entry(page, "Add", {"Time": "17:00", "Until": "a time", "Dates": "Yule"})
     expect(page.get_by_role("alert")).to_contain_text("yule", ignore_case=True)
     fill_entry(page, "Add", {"End time": "21:00", "Dates": "1 December to 6 January"})
     expect(rows).to_have_count(2)
 
-    button(page, "Edit 17:00 until 21:00: Porch").tap()
+    tap(button(page, "Edit 17:00 until 21:00: Porch"))
     dates = page.get_by_label("Dates")
     expect(dates).to_have_value("1 December to 6 January")
     dates.fill("24 Dec")
-    button(other, "Add an entry").click()
+    tap(button(other, "Add an entry"))
     fill_entry(other, "Add", {"What to show": "Off", "Time": "06:15"})
     expect(rows).to_have_count(3)
     expect(dates).to_be_focused()
@@ -91,12 +91,12 @@ def test_entries_are_sorted_and_edited_and_each_says_when_it_applies(site, visit
     # A row keeps the focus when another comes before it.
     remove = button(page, "Remove 06:15: Off")
     remove.focus()
-    button(other, "Add an entry").click()
+    tap(button(other, "Add an entry"))
     fill_entry(other, "Add", {"Time": "05:00"})
     expect(rows).to_have_count(4)
     expect(remove).to_be_focused()
 
-    button(other, "Add an entry").click()
+    tap(button(other, "Add an entry"))
     fill_entry(other, "Add", {"Time": "06:15"})
     expect(rows.filter(has_text="06:15")).to_have_count(2)
     expect(rows.filter(has_text="Skipped")).to_contain_text("comes at the same moment")

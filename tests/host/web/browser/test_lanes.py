@@ -8,7 +8,7 @@ from amaranth_ws2812 import Strip
 
 from ....support import wait_until
 from ..support import post
-from .support import button, choose
+from .support import assert_in_view, button, choose, tap
 
 pytestmark = pytest.mark.long
 
@@ -115,7 +115,8 @@ def test_save_says_that_it_cannot_keep_a_clients_pixels_and_keeps_the_name(serve
         strip.show()
         wait_until(lambda: next_frame(page)[0].tolist() == [255, 0, 255], 20)
         name.fill("Drawn")
-        button(page, "Save").click()
+        tap(button(page, "Save"))
         expect(page.get_by_role("alert")).to_contain_text("program")
+        assert_in_view(button(page, "Take back"))
     expect(name).to_have_value("Drawn")
     expect(page.locator("#scene-tiles .tile")).to_have_count(0)

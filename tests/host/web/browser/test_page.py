@@ -8,6 +8,7 @@ from axe_playwright_python.sync_playwright import Axe
 from playwright.sync_api import expect
 
 from amaranth_ws2812.gateware.fpga.plan import plan
+from amaranth_ws2812.host.server.state import Report
 from amaranth_ws2812.shared.options.reading import read
 from amaranth_ws2812.shared.options.recorded import with_recorded
 from amaranth_ws2812.shared.options.resolve import resolve
@@ -15,7 +16,7 @@ from amaranth_ws2812.shared.show_file import ShowFile
 
 from ....support import Bench, on_wire, wait_until
 from ..support import gif, until_lit
-from .support import button, choose
+from .support import button, choose, tap
 
 pytestmark = pytest.mark.long
 
@@ -32,24 +33,25 @@ FIRST_LED = """() => {
 }"""
 
 
+def audit(page):
+    assert (found := Axe().run(page)).violations_count == 0, found.generate_report()
+
+
 @pytest.mark.parametrize("screen", ["desktop", "phone"])
 def test_a_colour_a_pattern_the_power_and_a_gif_reach_the_pins(screen, web, visit):
     running = web("--leds 2x4 --no-bridge --listen 127.0.0.1")
     page = visit(running, screen)
 
-    def tap(name):
-        (button(page, name).tap if screen == "phone" else button(page, name).click)()
-
-    tap("Red")
+    tap(button(page, "Red"))
     running.shows([RED] * 8)
     wait_until(lambda: page.evaluate(FIRST_LED) == [255, 26, 26, 255])
 
-    tap("Scan")
+    tap(button(page, "Scan"))
     for column in np.eye(4, dtype=int):
         wanted = on_wire(np.outer(np.tile(column, 2), RED))
         wait_until(lambda wanted=wanted: wanted in running.frames)
 
-    tap("Power")
+    tap(button(page, "Power"))
     running.shows([BLACK] * 8)
     expect(button(page, "Power")).to_have_attribute("aria-pressed", "false")
 
@@ -82,8 +84,8 @@ def test_the_keyboard_is_enough_and_two_pages_agree(web, visit):
     page.keyboard.press("Enter")
     expect(button(other, "Red")).to_have_attribute("aria-pressed", "true")
 
-    button(other, "Lane 1").tap()
-    button(other, "Blue").tap()
+    tap(button(other, "Lane 1"))
+    tap(button(other, "Blue"))
     running.shows([RED] * 4 + [BLUE] * 4)
     expect(button(page, "Red")).to_have_attribute("aria-pressed", "false")
 
@@ -96,7 +98,7 @@ def test_whites_use_the_white_die_of_the_lanes_that_have_one(site, visit):
         "Warm white": [[205, 100, 0, 50], [255, 150, 50, 0]],
         "Red": [[255, 0, 0, 0]] * 2,
     }.items():
-        button(page, name).click()
+        tap(button(page, name))
         expect(button(page, name)).to_have_attribute("aria-pressed", "true")
         until_lit(visitor, frame)
 
@@ -125,12 +127,12 @@ def test_a_scene_is_saved_recalled_after_a_restart_and_plays_from_the_flash(web,
     running = web()
     page = visit(running, "phone")
     for name in ("Lane 0", "Red", "Lane 1"):
-        button(page, name).tap()
+        tap(button(page, name))
     page.evaluate(DROP, list(gif(BLUE, LIME, duration=20)))
     running.shows([RED] * 4 + [BLUE] * 4)
-    button(page, "Scenes").tap()
+    tap(button(page, "Scenes"))
     page.get_by_label("Name of a new scene").fill("Café night")
-    button(page, "Save").tap()
+    tap(button(page, "Save"))
     expect(button(page, "Café night")).to_have_attribute("aria-pressed", "true")
     assert running.ask("POST", "/picture", gif("white"))[0] == 204
     running.stop()
@@ -138,14 +140,14 @@ def test_a_scene_is_saved_recalled_after_a_restart_and_plays_from_the_flash(web,
     running = web()
     page = visit(running, "phone")
     running.shows([(255, 255, 255)] * 8)
-    button(page, "Scenes").tap()
-    button(page, "Café night").tap()
+    tap(button(page, "Scenes"))
+    tap(button(page, "Café night"))
     wanted = [on_wire([RED] * 4 + [colour] * 4) for colour in (BLUE, LIME)]
     wait_until(lambda: {*wanted} <= {*running.frames})
-    button(page, "More for Café night").tap()
+    tap(button(page, "More for Café night"))
     expect(page.locator("code")).to_have_text("ws2812 build --show cafe-night.show --flash")
     with page.expect_download() as download:
-        button(page, "Download the show").tap()
+        tap(button(page, "Download the show"))
     assert download.value.suggested_filename == "cafe-night.show"
 
     download.value.save_as(show := tmp_path / "cafe-night.show")
@@ -166,7 +168,7 @@ def test_a_colour_does_what_its_heading_says(site, visit):
     ]:
         choose(page, *taps)
         expect(page.locator("#colour-title")).to_have_text(heading)
-        button(page, colour := "Red" if "solid" in patterns else "Blue").click()
+        tap(button(page, colour := "Red" if "solid" in patterns else "Blue"))
         expect(button(page, colour)).to_have_attribute("aria-pressed", "true")
         assert {lane.pattern for lane in visitor.state.current.lanes} == patterns
 
@@ -184,33 +186,45 @@ def test_a_phone_has_patterns_at_once_and_every_panel_passes_axe(site, visit):
         page.keyboard.press(key)
         expect(button(page, name).first).to_be_focused()
 
-    def audit():
-        assert (found := Axe().run(page)).violations_count == 0, found.generate_report()
-
     for name in ("panel", "Text"):
-        button(page, name).tap()
+        tap(button(page, name))
     expect(page.get_by_role("slider", name="Hue")).to_be_visible()
-    audit()
+    audit(page)
     visitor.ask("POST", "/json", {"psave": 1, "n": "Sign"})
-    button(page, "Timers").tap()
-    button(page, "Add an entry").tap()
+    tap(button(page, "Timers"))
+    tap(button(page, "Add an entry"))
     page.get_by_label("What to show").select_option("Sign")
     page.get_by_label("When").select_option("sunset")
     for name, value in {"Latitude": "52.5", "Longitude": "13.4", "Minutes later": "-30"}.items():
         page.get_by_label(name).first.fill(value)
-    audit()
+    audit(page)
     for name in ("Sat", "Sun", "Add"):
-        button(page, name).tap()
+        tap(button(page, name))
     expect(page.get_by_role("listitem")).to_contain_text("30 min before sunset: SignWeekdays")
-    audit()
-    button(page, "Scenes").tap()
-    audit()
-    button(page, "More for Sign").tap()
-    audit()
+    audit(page)
+    tap(button(page, "Scenes"))
+    audit(page)
+    tap(button(page, "More for Sign"))
+    audit(page)
     page.get_by_label("The scene's name").fill("Porch")
-    button(page, "Rename").tap()
-    button(page, "More for Porch").tap()
-    button(page, "Delete").tap()
-    audit()
-    button(page.get_by_role("alertdialog"), "Delete").tap()
+    tap(button(page, "Rename"))
+    tap(button(page, "More for Porch"))
+    tap(button(page, "Delete"))
+    audit(page)
+    tap(button(page.get_by_role("alertdialog"), "Delete"))
     expect(page.get_by_role("alert")).to_contain_text("The schedule shows Porch")
+
+
+def test_a_long_notice_can_be_read_whole_and_every_alert_passes_axe(site, visit):
+    visitor = site()
+    page = visit(visitor, "small phone")
+    trouble = "No board is on any of these ports: " + ", ".join(f"COM{n}" for n in range(30))
+    visitor.call(lambda state: setattr(state, "report", Report(trouble=trouble)))
+    expect(button(page, "Read")).to_be_visible()
+    audit(page)
+    tap(button(page, "Read"))
+    expect(page.get_by_role("dialog")).to_contain_text(trouble)
+    page.evaluate(DROP, list(b"no picture"))
+    expect(page.get_by_role("alert")).to_contain_text("not a picture")
+    page.locator("#lost").evaluate("notice => notice.hidden = false")
+    audit(page)
