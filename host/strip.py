@@ -253,20 +253,20 @@ class Strip(LedList):
 
 def _planned_for(board: Board, setup: Setup, options: Options) -> State:
     """Plan one board. A file's limit cannot raise one that was typed, except through `set`."""
-    firm_steps, keep = board.wanted.firm_steps, bool(options.drawn_on)
+    explicit_limit_steps, keep = board.wanted.explicit_limit_steps, bool(options.drawn_on)
     if options.typed("max_current"):
-        firm_steps = setup.settings.limit_steps
+        explicit_limit_steps = setup.settings.limit_steps
     elif options.max_current is not None and options.replaces_limit:
-        firm_steps = 0
+        explicit_limit_steps = 0
     elif options.max_current is not None:
-        firm_ma, of_file = milliamps(firm_steps, board.die_ma), setup.settings
-        setup = with_limits(setup, {*limits_of(setup), Limit(firm_ma)})
+        explicit_ma, of_file = milliamps(explicit_limit_steps, board.die_ma), setup.settings
+        setup = with_limits(setup, {*limits_of(setup), Limit(explicit_ma)})
         if setup.settings != of_file:
             warn(
-                f"the board keeps its limit of {firm_ma:.0f} mA, which is lower than the file's; "
-                "`ws2812 set --config FILE` replaces it"
+                f"the board keeps its limit of {explicit_ma:.0f} mA, which is lower than the "
+                "file's; `ws2812 set --config FILE` replaces it"
             )
-    return replace(board.planned(setup, keep=keep), firm_steps=firm_steps)
+    return replace(board.planned(setup, keep=keep), explicit_limit_steps=explicit_limit_steps)
 
 
 def _warn_of_cut_show(board: Board) -> None:

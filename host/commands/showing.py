@@ -13,6 +13,7 @@ from amaranth_ws2812.shared.program import Commands
 from amaranth_ws2812.shared.protocol.messages import Feature
 from amaranth_ws2812.shared.support.errors import warn
 
+from ..device.client import ClientBoard
 from ..device.other_hosts import warn_if_undone
 from ..drawing.colours import parse_colour
 from ..drawing.led_list import LedList
@@ -89,6 +90,15 @@ def set_(arguments: argparse.Namespace) -> None:
             strip.configure()  # opening has set them, and this draws the frame again
         if options.given(LEDS, "max_current"):
             strip.group.each(warn_if_undone)
+        for board in strip.group.boards if options.max_current else ():
+            if (
+                isinstance(board, ClientBoard)
+                and board.settings.limit_steps != board.info.ceiling_steps
+            ):
+                warn(
+                    f"{board.endpoint.server} keeps this limit only until its next change; "
+                    "to make it last, give it to the server"
+                )
 
 
 def playback(

@@ -102,7 +102,7 @@ def web(arguments: argparse.Namespace) -> None:
 
 
 def _open_lane_file(arguments: argparse.Namespace, wled_api: bool) -> LaneFile:
-    """Lays it over the options."""
+    """Open the file of --accept-lanes, and apply it to the options."""
     if not wled_api:
         raise Error("--accept-lanes needs --wled-api, through which xLights uploads")
     # With the tables that --leds has left out, since an upload may light them, limits and all.

@@ -40,7 +40,9 @@ from .wiring import LaneRules
 
 
 class Board:
-    """Set `wanted`, which needs no link, and call `converge`. `configure` and `show` do both, for
+    """One board, with its target state and the state that it is known to have.
+
+    Set `wanted`, which needs no link, and call `converge`. `configure` and `show` do both, for
     a tool that has one board to itself; a `Strip` goes through `Group`.
 
     Pixels are arrays of a row an LED, and three or four columns: red, green, blue, white.
@@ -93,7 +95,7 @@ class Board:
         """Give a state's lanes and settings, with the board's own limits and none of a source."""
         wiring, name = state.wiring, self._rules.board_name
         setup = Setup(wiring.lanes, wiring.sized, state.settings, self.die_ma, name)
-        return with_limits(setup, state.own) if state.carried else setup
+        return with_limits(setup, state.board_limits) if state.source_limits else setup
 
     @property
     def settings(self) -> Settings:
@@ -208,19 +210,19 @@ class Board:
         is_new = wiring.requests_after(old.wiring) or _limit_of(settings) != _limit_of(old.settings)
         if wiring.sized and is_new:
             self._check_idle(self._rules.wired_leds(wiring), settings)
-        new = self._carrying(replace(old, wiring=wiring, settings=settings), old.carried)
+        new = self._carrying(replace(old, wiring=wiring, settings=settings), old.source_limits)
         return replace(new, wiring=self.wanted.wiring).rewired(new.wiring, keep=keep)
 
-    def planned_frame(self, pixels: Pixels, carried: frozenset[Limit] | None = None) -> State:
+    def planned_frame(self, pixels: Pixels, source_limits: frozenset[Limit] | None = None) -> State:
         """Give `wanted` with a new frame, and with its sources' limits unless those stay."""
         if len(pixels) > self.leds:
             raise Error(f"a frame of {len(pixels)} pixels is too many for {self.leds} LEDs")
         state = self.wanted
-        if carried is not None and carried != state.carried:
-            state = self._carrying(self._own_state(), carried)
+        if source_limits is not None and source_limits != state.source_limits:
+            state = self._carrying(self._own_state(), source_limits)
         if not self.sized and pixels.any():
             self._check_idle(leds := len(pixels) + self.lanes[0].null, self.setup.settings)
-            for limit in state.carried:
+            for limit in state.source_limits:
                 if not limit.lane and limit.milliamps <= leds * self.lanes[0].chip.idle_ma:
                     self.warn_once(f"{limit}, which leaves so many LEDs no light; give --leds")
         return state.showing(pixels)
@@ -229,9 +231,9 @@ class Board:
         """Wants what was wanted of a board that went away."""
         self.wanted = replace(
             self.wanted,
-            carried=lost.wanted.carried,
-            own=limits_of(self.setup),
-            firm_steps=lost.wanted.firm_steps,
+            source_limits=lost.wanted.source_limits,
+            board_limits=limits_of(self.setup),
+            explicit_limit_steps=lost.wanted.explicit_limit_steps,
         )
         self.frames.compress, self.link.patience = lost.frames.compress, lost.link.patience
         if any(lost.lengths[self.info.lanes :]):
@@ -315,11 +317,11 @@ class Board:
         wiring = self._rules.limited(self.wanted.wiring, own.lanes)
         return replace(self.wanted, wiring=wiring, settings=own.settings)
 
-    def _carrying(self, state: State, carried: frozenset[Limit]) -> State:
+    def _carrying(self, state: State, source_limits: frozenset[Limit]) -> State:
         """Add the sources' limits to a state that has only the board's own."""
         own = Setup(state.wiring.lanes, state.wiring.sized, state.settings, self.die_ma)
-        on_board, on_host = enforcing.divided(
-            frozenset(limit for limit in carried if (limit.lane or 0) < self.info.lanes),
+        on_board, host_dimmed_limits = enforcing.split_limits(
+            frozenset(limit for limit in source_limits if (limit.lane or 0) < self.info.lanes),
             own,
             has_limiter=Feature.LIGHT in self.features,
             limits_lanes=self._rules.limits_lanes,
@@ -328,7 +330,12 @@ class Board:
         held = with_limits(own, limits_of(own) | on_board)
         wiring = self._rules.limited(state.wiring, held.lanes)
         state = replace(state, wiring=wiring, settings=held.settings)
-        return replace(state, carried=carried, own=limits_of(own), on_host=on_host)
+        return replace(
+            state,
+            source_limits=source_limits,
+            board_limits=limits_of(own),
+            host_dimmed_limits=host_dimmed_limits,
+        )
 
     def _under_ceiling(self, setup: Setup) -> Settings:
         ceiling_ma = milliamps(self.info.ceiling_steps, self.die_ma)

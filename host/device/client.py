@@ -72,7 +72,7 @@ class EndpointPort(serial.SerialBase):
 
 
 class ClientRules(LaneRules):
-    """The lanes stay the server's, and a client may draw on the start of each."""
+    """Lane rules for a client: the lanes stay the server's, and it draws on the start of each."""
 
     def __init__(self, link: Link) -> None:
         self._link, self._info, self.built = link, link.info, ()
@@ -188,7 +188,9 @@ class ClientBoard(Board):
             self._told = self.covered
         if self.wanted.wiring is not self._actual.wiring:
             self._limit_lanes()
-        if not self._has_set_limit and any(limit.lane is None for limit in self.wanted.carried):
+        if not self._has_set_limit and any(
+            limit.lane is None for limit in self.wanted.source_limits
+        ):
             # The limit that was read may be lower, but another client's, and go with that client.
             self._actual = replace(
                 self._actual, settings=replace(self._actual.settings, limit_steps=0)
@@ -197,11 +199,11 @@ class ClientBoard(Board):
         super().converge(how, redraw=redraw)
 
     def leave(self) -> None:
-        """The server's own picture returns."""
+        """Withdraw this client's pixels and settings, so that the server's picture returns."""
         self.link.demand(cast(Command, ClientCommand.LEAVE))
 
     def player(self) -> None:
-        """No stored show plays while a server has the board."""
+        """Return None, since no stored show plays while a server has the board."""
 
     def _limit_lanes(self) -> None:
         """Send the lanes' limits. If the server refuses them, plan them for the whole board."""
@@ -213,8 +215,8 @@ class ClientBoard(Board):
             self._told_limits = limits
             return
         self._rules.limits_lanes = False
-        self.wanted = state = self._carrying(self._own_state(), self.wanted.carried)
-        if state.on_host and state.frame is not None and state.frame.size:
+        self.wanted = state = self._carrying(self._own_state(), self.wanted.source_limits)
+        if state.host_dimmed_limits and state.frame is not None and state.frame.size:
             self.wanted = state.showing(state.frame)
 
     def _warn_of_ceiling(self, ceiling_ma: float) -> None:

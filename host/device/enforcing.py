@@ -10,8 +10,8 @@ from amaranth_ws2812.shared.protocol.lanes import ALLOWANCE_STEPS, NO_ALLOWANCE
 from ..limits import Limit
 
 
-def divided(
-    carried: frozenset[Limit],
+def split_limits(
+    source_limits: frozenset[Limit],
     setup: Setup,
     *,
     has_limiter: bool,
@@ -23,8 +23,8 @@ def divided(
     A limit that leaves no light goes to the host, which then sends black. On the board it would
     outlast the program, and keep the next one dark too.
     """
-    on_board, on_host = set(), set()
-    for limit in sorted(carried, key=str):
+    on_board, host_dimmed_limits = set(), set()
+    for limit in sorted(source_limits, key=str):
         said = str(limit)
         if limit.lane is not None and not setup.lanes[limit.lane].leds:
             continue
@@ -41,12 +41,12 @@ def divided(
         unit_ma = milliamps(ALLOWANCE_STEPS, lanes[0].chip.die_ma) * (limit.lane is not None)
         if limit.milliamps <= idle_ma + unit_ma:
             warn(f"{said}, and the dark LEDs already draw {idle_ma:g} mA, so they stay dark")
-            on_host.add(replace(limit, milliamps=min(limit.milliamps, idle_ma)))
+            host_dimmed_limits.add(replace(limit, milliamps=min(limit.milliamps, idle_ma)))
         elif not has_limiter:
-            on_host.add(limit)
+            host_dimmed_limits.add(limit)
         elif limit.lane is None:
             on_board.add(limit)
         else:
             most_ma = idle_ma + (NO_ALLOWANCE - 1) * unit_ma
             on_board.add(replace(limit, milliamps=min(limit.milliamps, most_ma)))
-    return frozenset(on_board), frozenset(on_host)
+    return frozenset(on_board), frozenset(host_dimmed_limits)

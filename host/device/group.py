@@ -39,7 +39,7 @@ def _open(port: str | None, baud: int | None) -> Board:
 
 
 class Member:
-    """A place in the group. While its board is away, a thread looks for it."""
+    """One board of a group. While the board is away, a thread looks for it."""
 
     def __init__(self, board: Board, *, reconnect: bool) -> None:
         #: The board in this place, or the last one that was. Either has the wanted state.
@@ -54,9 +54,10 @@ class Member:
         self._closed = threading.Event()
         self._watch = CardWatch() if board.link.is_card else None
         last_frame.recall(board, self.identity)
-        if not isinstance(board, ClientBoard):
-            last_frame.recall_limit(board, self.identity)
-        self._noted_limit = (board.settings.limit_steps, board.wanted.firm_steps)
+        # A server has a note of its own for the same board.
+        self._limit_note = SHARED * isinstance(board, ClientBoard) + self.identity
+        last_frame.recall_limit(board, self._limit_note)
+        self._noted_limit = (board.settings.limit_steps, board.wanted.explicit_limit_steps)
 
     def want(self, state: State) -> None:
         """Set the target state. It is kept while the board is disconnected."""
@@ -101,10 +102,10 @@ class Member:
 
     def _note_limit(self) -> None:
         """Save where the board's limit came from as soon as it is set, in case of a kill."""
-        limit = (self.board.actual.settings.limit_steps, self.board.wanted.firm_steps)
-        if limit != self._noted_limit and not isinstance(self.board, ClientBoard):
+        limit = (self.board.actual.settings.limit_steps, self.board.wanted.explicit_limit_steps)
+        if limit != self._noted_limit:
             self._noted_limit = limit
-            last_frame.save_limit(*limit, self.identity)
+            last_frame.save_limit(*limit, self._limit_note)
 
     def _search(self) -> None:
         lost, say_once = self.board, functools.cache(log.warning)
@@ -138,13 +139,13 @@ class Member:
 
 
 class Group:
-    """The boards take their shares of each frame in the order in which they are named."""
+    """Several boards driven as one strip. They share each frame out in the order of their ports."""
 
     def __init__(self, ports: Sequence[str | None], baud: int | None, *, reconnect: bool) -> None:
         self.members: list[Member] = []
         self._workers = ThreadPoolExecutor(len(ports))
         self._limits: frozenset[Limit] = frozenset()
-        self._carried: list[frozenset[Limit]] = [frozenset()] * len(ports)
+        self._limits_by_board: list[frozenset[Limit]] = [frozenset()] * len(ports)
         with contextlib.ExitStack() as on_failure:
             on_failure.callback(self.close)
             for port in ports:
@@ -198,17 +199,21 @@ class Group:
         """Set the source limits of the frames from the next one on. The frame on show keeps its."""
         if limits != self._limits:
             pins = [len(board.lanes) for board in self.boards]
-            self._limits, self._carried = limits, [held.limits for held in in_force(limits, pins)]
+            self._limits, self._limits_by_board = (
+                limits,
+                [held.limits for held in in_force(limits, pins)],
+            )
 
     def keep_limits(self) -> None:
         """Make the limits in force the boards' own, now that their sources have ended."""
         self.carry(none := frozenset[Limit]())
         for member in self.members:
-            member.want(replace(member.board.wanted, carried=none, on_host=none))
+            member.want(replace(member.board.wanted, source_limits=none, host_dimmed_limits=none))
 
     def show(self, pixels: Pixels, *, wait: bool, lanes: Sequence[bool] | None = None) -> bool:
-        """Whether any board took the frame. Several boards are all loaded before any shows it.
+        """Send a frame to all boards, and return whether any took it.
 
+        Several boards are all loaded before any shows it.
         `lanes` tells of each whether it was drawn on. A server goes on drawing the others.
         """
         drawn = itertools.repeat(True) if lanes is None else iter(lanes)
@@ -217,13 +222,17 @@ class Group:
             if isinstance(board, ClientBoard):
                 board.covered = covered
         shares = np.split(pixels, np.cumsum([board.leds for board in self.boards])[:-1])
-        pairs = zip(self.boards, self._carried, strict=True)
+        pairs = zip(self.boards, self._limits_by_board, strict=True)
         # The old frame must not be drawn again under the new frame's limit. So a redraw that is
         # still due is waited for, and afterwards the new frame is sent again if it was lost.
-        if drops_a_limit := any(board.wanted.carried - carried for board, carried in pairs):
+        if drops_a_limit := any(
+            board.wanted.source_limits - source_limits for board, source_limits in pairs
+        ):
             self.each(Board.drain)
-        for member, share, carried in zip(self.members, shares, self._carried, strict=True):
-            member.want(member.board.planned_frame(share, carried))
+        for member, share, source_limits in zip(
+            self.members, shares, self._limits_by_board, strict=True
+        ):
+            member.want(member.board.planned_frame(share, source_limits))
         if len(self.members) == 1:
             took = self.each(lambda board: board.converge(FrameFlag(FrameFlag.QUEUE * wait)))
         else:

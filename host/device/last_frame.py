@@ -51,25 +51,33 @@ def save(board: Board, name: str) -> None:
 
 
 def recall_limit(board: Board, name: str) -> None:
-    """Tell a board that has just been opened its `firm_steps`. With no note, its limit is firm."""
-    firm_steps = steps = board.settings.limit_steps
+    """Set a newly opened board's `explicit_limit_steps`. With no note, its limit was typed."""
+    explicit_limit_steps = steps = board.settings.limit_steps
     with contextlib.suppress(OSError, ValueError, LookupError, TypeError):
         note = json.loads(_path(name).with_suffix(".limit").read_bytes())
         if (note["format"], note["steps"]) == (LIMIT_FORMAT, steps):
-            firm_steps = int(note["firm_steps"])
-    is_ceiling = firm_steps == board.info.ceiling_steps  # that holds anyway, with its own warning
-    board.wanted = replace(board.wanted, firm_steps=0 if is_ceiling else firm_steps)
+            explicit_limit_steps = int(note["explicit_limit_steps"])
+    is_ceiling = (
+        explicit_limit_steps == board.info.ceiling_steps
+    )  # that holds anyway, with its own warning
+    board.wanted = replace(
+        board.wanted, explicit_limit_steps=0 if is_ceiling else explicit_limit_steps
+    )
 
 
-def save_limit(steps: int, firm_steps: int, name: str) -> None:
-    """Note the board's limit, and the firm one above it. If that fails, the lower one holds."""
+def save_limit(steps: int, explicit_limit_steps: int, name: str) -> None:
+    """Note the board's limit, and the typed one above it. If that fails, the lower one holds."""
     path = _path(name).with_suffix(".limit")
     with contextlib.suppress(OSError):
-        if steps == firm_steps:
+        if steps == explicit_limit_steps:
             path.unlink(missing_ok=True)
         else:
             folder().mkdir(parents=True, exist_ok=True)
-            note = {"format": LIMIT_FORMAT, "steps": steps, "firm_steps": firm_steps}
+            note = {
+                "format": LIMIT_FORMAT,
+                "steps": steps,
+                "explicit_limit_steps": explicit_limit_steps,
+            }
             path.write_text(json.dumps(note))
 
 

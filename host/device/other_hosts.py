@@ -33,7 +33,7 @@ class CardWatch:
         self._checked_at = time.perf_counter()
 
     def is_due(self, board: Board) -> bool:
-        """Also before this program changes a limit, which could overwrite a lower one."""
+        """Whether to read the card now: regularly, and before a lower limit is overwritten."""
         wanted, actual = board.wanted, board.actual
         return (
             time.perf_counter() - self._checked_at > INTERVAL_S
@@ -84,7 +84,7 @@ def warn_if_undone(board: Board) -> None:
                 f"another program is using the card on {board.link.port.name}, and has restored "
                 "its own lanes and limits; stop it first"
             )
-            board.wanted = replace(found, firm_steps=found.settings.limit_steps)
+            board.wanted = replace(found, explicit_limit_steps=found.settings.limit_steps)
             board.is_showing(None)
             return
 
@@ -105,12 +105,12 @@ def adopt_lower_limits(board: Board, found: State, *ours: State) -> None:
     if (setup := with_limits(own, limits_of(own) | lowered)) != own:
         log.warning("another program lowered a limit of the card on %s", board.link.port.name)
         steps = setup.settings.limit_steps * (setup.settings != own.settings)
-        firm_steps = int(lowest(board.wanted.firm_steps, steps))
-        board.wanted = replace(board.planned(setup), firm_steps=firm_steps)
+        explicit_limit_steps = int(lowest(board.wanted.explicit_limit_steps, steps))
+        board.wanted = replace(board.planned(setup), explicit_limit_steps=explicit_limit_steps)
 
 
 def _limits_in(board: Board, state: State) -> list[float]:
     """List the mA that a state allows the board, and then each lane."""
-    setup = board.setup_of(replace(state, carried=frozenset()))
+    setup = board.setup_of(replace(state, source_limits=frozenset()))
     (held,) = in_force(limits_of(setup), [len(setup.lanes)])
     return [limit.milliamps for limit in (held.board, *held.lanes)]

@@ -24,21 +24,21 @@ class State:
     #: As the board takes it. None is somebody else's picture, which is left alone.
     frame: Pixels | None
     #: The limits of the frame's sources, numbered as if this board were the only one.
-    carried: frozenset[Limit] = frozenset()
+    source_limits: frozenset[Limit] = frozenset()
     #: While there are any: the limits that the board has without them.
-    own: frozenset[Limit] = frozenset()
-    #: The carried limits that the board cannot keep, so that frames are dimmed before they go.
-    on_host: frozenset[Limit] = frozenset()
+    board_limits: frozenset[Limit] = frozenset()
+    #: The source limits that the board cannot keep, so that frames are dimmed before they go.
+    host_dimmed_limits: frozenset[Limit] = frozenset()
     #: The board's limit as it was typed or found, before a file or a show lowered it; 0 is none.
-    firm_steps: int = 0
+    explicit_limit_steps: int = 0
 
     def showing(self, pixels: Pixels) -> "State":
         """Give this state with a new frame. `pixels` has a row for each of the first LEDs."""
-        if self.on_host:
+        if self.host_dimmed_limits:
             lanes = self.wiring.lanes
             if not self.wiring.sized:  # only the LEDs in the frame count
                 lanes = (replace(lanes[0], leds=len(pixels)), *lanes[1:])
-            pixels = dimmed(pixels, lanes, self.on_host)
+            pixels = dimmed(pixels, lanes, self.host_dimmed_limits)
         remapper = self.wiring.remapper
         frame = remapper.frame(pixels) if remapper else pixels[:, : len(self.wiring.order)].copy()
         return replace(self, frame=frame)

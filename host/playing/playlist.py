@@ -1,5 +1,6 @@
 """Turns files into cues, for playing or for recording."""
 
+import contextlib
 import dataclasses
 import functools
 import itertools
@@ -72,6 +73,9 @@ class Reel:
         )
         # A bad file is found now, and not in the middle of the show.
         stills = [next(self._cues_of(path)).seconds is None for path in paths if not self.is_live]
+        self._shows = [path for path in paths if files.is_show(path)]
+        #: The limits of each version of each show that has been seen.
+        self._limits: dict[tuple[Path, int, int], frozenset[Limit]] = {}
         #: Whether it is a single picture, which just stays lit.
         self.is_still = stills == [True] and still_seconds is None
         if still_seconds is not None and not any(stills):
@@ -82,11 +86,19 @@ class Reel:
     def __iter__(self) -> Iterator[Cue]:
         return self.starting_at(0)
 
-    @functools.cached_property
+    @property
     def limits(self) -> frozenset[Limit]:
-        """The current limits of all the shows among the files."""
-        found = (ShowFile(path) for path in self._paths if files.is_show(path))
-        return frozenset(limit for file in found for limit in shows.limits(file, self._surface))
+        """The current limits of all the shows among the files. Ask again after drawing a frame.
+
+        A show that is recorded again adds its new limits. The old ones stay, since its old frames
+        may still be playing.
+        """
+        for path in self._shows:
+            with contextlib.suppress(FileNotFoundError):  # its frames are in memory, or fail too
+                status = path.stat()
+                if (version := (path, status.st_ino, status.st_mtime_ns)) not in self._limits:
+                    self._limits[version] = shows.limits(ShowFile(path), self._surface)
+        return frozenset[Limit]().union(*self._limits.copy().values())
 
     @functools.cached_property
     def seconds(self) -> float | None:

@@ -4,7 +4,6 @@ import copy
 import math
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import replace
-from typing import NamedTuple
 
 from amaranth_ws2812.shared.support.errors import warn
 
@@ -22,13 +21,6 @@ from .sources import Drawn, Files, Solid, Source, Turns
 SHORTEST_S = 1
 
 
-class _Opened(NamedTuple):
-    """What opening a layer's files has found."""
-
-    seconds: float | None
-    limits: frozenset[Limit]
-
-
 class SceneLoader:
     """A `Renderer` that neither waits for a file nor raises at a bad one.
 
@@ -40,14 +32,17 @@ class SceneLoader:
         #: Why the scene, or a part of it, is dark.
         self.fault: str | None = None
         self._renderer, self._opener = Renderer(surface), ThreadPoolExecutor(1)
-        #: The layers on show that have files.
-        self._opened: dict[Layer, _Opened] = {}
+        #: The layers on show that have files, with their lengths in seconds.
+        self._lengths: dict[Layer, float | None] = {}
         #: The scene that is being opened, with its fade and its layers that have files.
-        self._next: tuple[Scene, float, dict[Layer, Future[_Opened]]] | None = None
-        #: The limits of what is fading out, and when that has gone.
-        self._fading_limits, self._faded_at = frozenset[Limit](), -math.inf
+        self._next: tuple[Scene, float, dict[Layer, Future[float | None]]] | None = None
+        #: The current limits of the sources in the latest frame, even those that are fading out.
+        self.limits = frozenset[Limit]()
+        #: The layers with files that are fading out, and when they have gone.
+        self._fading, self._faded_at = set[Layer](), -math.inf
 
-    def show(self, library: SceneLibrary, preset: Preset, now: float, fade: float) -> None:
+    def show(self, library: SceneLibrary, preset: Preset, now: float, fade: float | None) -> None:
+        """Change to a scene. A `fade` of None says that the old one is hidden, and must stay so."""
         try:
             scene = library.resolve(preset, self._renderer.surface)
         except Error as error:
@@ -57,24 +52,27 @@ class SceneLoader:
             return
         with_files = (each for each in scene.layers if not isinstance(each.source, Solid | Drawn))
         opening = {layer: self._opener.submit(self._open, layer) for layer in with_files}
-        self._next, self.fault = (scene, fade, opening), None
+        self._next, self.fault = (scene, fade or 0, opening), None
         self._start_next(now)
+        if self._next and fade is None:
+            self._renderer.show(Scene(), now)
+            self._lengths = {}
 
     def frame(self, now: float) -> Pixels:
+        """Render a frame, and set `limits` for it."""
         self._start_next(now)
         try:
-            return self._renderer.frame(now)
+            frame, surface = self._renderer.frame(now), self._renderer.surface
+            layers = self._layers_in_frame(now)
+            self.limits = frozenset[Limit]().union(*(layer.limits(surface) for layer in layers))
         except (Error, OSError) as error:
             self._go_dark(error)
             return self._renderer.frame(now)
-
-    def limits(self, now: float) -> frozenset[Limit]:
-        """Return the current limits of the sources in `frame`, even those that are fading out."""
-        fading = self._fading_limits if now < self._faded_at else frozenset()
-        return fading.union(*(opened.limits for opened in self._opened.values()))
+        return frame
 
     def undimmed(self, now: float) -> Pixels:
-        """Render the sources without any lane's brightness or direction."""
+        """Render the sources without any lane's brightness or direction, and set `limits`."""
+        self.frame(now)
         scene, renderer = self._renderer.scene, copy.copy(self._renderer)
         layers = tuple(replace(layer, brightness=1, reverse=False) for layer in scene.layers)
         renderer.show(replace(scene, layers=layers), now)
@@ -97,14 +95,17 @@ class SceneLoader:
     def _seekable(self) -> dict[Source, float]:
         return {
             layer.source: seconds
-            for layer, (seconds, _) in self._opened.items()
+            for layer, seconds in self._lengths.items()
             if isinstance(layer.source, Files | Turns) and seconds and seconds >= SHORTEST_S
         }
 
-    def _open(self, layer: Layer) -> _Opened:
-        """Read a layer's files. Its source caches what it learns, so the renderer need not wait."""
-        surface = self._renderer.surface
-        return _Opened(layer.source.seconds(layer.surfaces(surface)[0]), layer.limits(surface))
+    def _open(self, layer: Layer) -> float | None:
+        """Read a layer's files and return its length. Its source caches what it learns."""
+        layer.limits(surface := self._renderer.surface)
+        return layer.source.seconds(layer.surfaces(surface)[0])
+
+    def _layers_in_frame(self, now: float) -> set[Layer]:
+        return {*self._lengths, *(self._fading if now < self._faded_at else ())}
 
     def _start_next(self, now: float) -> None:
         """Hand the next scene to the renderer, if its files are open."""
@@ -120,12 +121,13 @@ class SceneLoader:
         except (Error, OSError) as error:
             self._go_dark(error)
             return
-        self._fading_limits, self._faded_at = self.limits(now), now + fade
-        self._opened = {layer: opening[layer].result() for layer in opening if layer not in failed}
+        self._fading, self._faded_at = self._layers_in_frame(now), now + fade
+        self._lengths = {layer: opening[layer].result() for layer in opening if layer not in failed}
 
     def _go_dark(self, error: Exception) -> None:
         self._report(error)
-        self._renderer, self._next, self._opened = Renderer(self._renderer.surface), None, {}
+        self._renderer, self._next = Renderer(self._renderer.surface), None
+        self._lengths, self._fading = {}, set()
 
     def _report(self, error: BaseException) -> None:
         if str(error) != self.fault:

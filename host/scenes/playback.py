@@ -6,7 +6,7 @@ import itertools
 import queue
 import threading
 import time
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from os import PathLike
 from pathlib import Path
@@ -21,6 +21,7 @@ from ..drawing.led_list import LedList
 from ..drawing.patterns import Pattern, find_pattern
 from ..drawing.surface import Frame, Surface
 from ..errors import Disconnected
+from ..limits import Limit
 from ..playing.cue import Cue
 from ..playing.files import check_readable, is_live, is_show
 from ..playing.playlist import Rate, check_part, check_rate, cut_off
@@ -135,18 +136,18 @@ class Playback:
         self._on_motion, self._on_frame = functools.cache(on_motion), on_frame
 
     def animate(self, scene: Scene, seconds: float | None = None) -> None:
-        """For `seconds`, or else for as long as anything in the scene moves."""
+        """Play a scene for `seconds`, or else for as long as anything in it moves."""
         paced = self._fps != "max"
         cues: Iterable[Cue] = Renderer(self._strip.surface, scene).cues(
             self._step, by_clock=not paced
         )
         if seconds is not None:
             cues = cut_off(cues, seconds, by_clock=not paced)
-        with self._strip.carrying(scene.limits(self._strip.surface)):
+        with self._under_limits(scene, cues) as cues:
             self._play_cues(cues, paced=paced, may_skip=True, endless=seconds is None)
 
     def play(self, scene: Scene, seconds: float | None = None) -> None:
-        """A scene whose first layer has the files that set its pace and its end."""
+        """Play a scene whose first layer has the files that set its pace and its end."""
         surface, (lead, *others) = self._strip.surface, scene.layers
         files = lead.source
         assert isinstance(files, Files)
@@ -162,7 +163,7 @@ class Playback:
         if files.loop and live:
             warn("--loop had no effect: standard input or a pipe can be read only once")
 
-        limits = scene.limits(surface)
+        given = scene
         by_clock = not paced and not all(isinstance(layer.source, Solid) for layer in others)
         if by_clock and not still:
             scene = replace(scene, layers=(replace(lead, source=_Unpaced(files)), *others))
@@ -174,8 +175,23 @@ class Playback:
         # A virtual board is slower than life. A show on it runs long, so as to lose nothing.
         may_skip = not self._strip.virtual and not live
         endless = (files.loop or live) and seconds is None
-        with self._strip.carrying(limits):
+        with self._under_limits(given, cues) as cues:
             self._play_cues(cues, paced=paced, may_skip=may_skip, endless=endless)
+
+    @contextlib.contextmanager
+    def _under_limits(self, scene: Scene, cues: Iterable[Cue]) -> Iterator[Iterator[Cue]]:
+        """Apply the scene's limits while its cues play. A show that is recorded again adds some."""
+        strip = self._strip
+
+        def checked(limits: frozenset[Limit]) -> Iterator[Cue]:
+            for cue in cues:
+                if limits != (limits := scene.limits(strip.surface)):
+                    applied.enter_context(strip.carrying(limits))
+                yield cue
+
+        with contextlib.ExitStack() as applied:
+            applied.enter_context(strip.carrying(first := scene.limits(strip.surface)))
+            yield checked(first)
 
     def _play_cues(
         self, cues: Iterable[Cue], *, paced: bool, may_skip: bool, endless: bool

@@ -113,11 +113,11 @@ class Preset:
         picture = self.picture if any(lane.pattern == PICTURE for lane in self.lanes) else ""
         return replace(self.unfrozen(), number=number, name=name, picture=picture)
 
-    def recalling(self, saved: Self) -> Self:
+    def after_recall(self, saved: Self) -> Self:
         """Return what is on show after `saved` is recalled. The latest picture stays at hand."""
         return replace(saved, number=0, name="", layers=(), picture=saved.picture or self.picture)
 
-    def shows(self, saved: "Preset", pins: Sequence[int]) -> bool:
+    def matches(self, saved: "Preset", pins: Sequence[int]) -> bool:
         """Whether these pins look as they do in `saved`. Switching off does not change that."""
         is_alike = all(self.lane(pin) == saved.lane(pin) for pin in pins)
         has_its_picture = saved.picture in ("", self.picture)

@@ -1,7 +1,7 @@
 """A schedule, and what its entries ask for at a given moment.
 
-Moments are seconds, as `time.time` counts them. `turns.py` places the entries on each day, and
-`timeline.py` decides which of those turns take effect.
+Moments are seconds, as `time.time` counts them. `occurrences.py` places the entries on each day,
+and `timeline.py` decides which of those occurrences take effect.
 """
 
 import functools
@@ -50,7 +50,7 @@ class Outlook(NamedTuple):
 
     #: When it next takes effect.
     next: float | None
-    #: Why its next turn does not take effect, as a short phrase.
+    #: Why its next occurrence does not take effect, as a short phrase.
     skipped: str | None
 
 
@@ -107,27 +107,31 @@ class Schedule:
         return _timeline(self).first_event(now, now + LOOK_AHEAD_S)
 
     def outlook(self, entry: Entry, now: float) -> Outlook:
-        """Return when one of the entries next applies, and why its next turn is skipped, if so."""
+        """Return when an entry next applies, and why its next occurrence is skipped, if it is."""
         if entry.sun_needed and not self.place:
             return Outlook(None, f"{entry.sun_needed} needs a place")
         first = None
-        for turn in _timeline(self).turns_of(entry, now, now + LOOK_AHEAD_S):
-            first = first or turn
-            if not turn.skipped:
-                return Outlook(turn.start, first.skipped)
-            if turn.start > first.start + YEAR_S:
+        for occurrence in _timeline(self).occurrences_of(entry, now, now + LOOK_AHEAD_S):
+            first = first or occurrence
+            if not occurrence.skipped:
+                return Outlook(occurrence.start, first.skipped)
+            if occurrence.start > first.start + YEAR_S:
                 break
         if first:
             return Outlook(None, first.skipped)
         return Outlook(None, "its dates fall on none of its days in the next four years")
 
     def skipped_between(self, before: float, now: float) -> list[tuple[Entry, str]]:
-        """Return the entries whose turn was skipped after `before` and up to `now`, and why.
+        """Return the entries whose occurrence was skipped after `before` and up to `now`, and why.
 
         Only the last day counts, since a clock that is set can jump by years.
         """
-        turns = _timeline(self).skipped_turns(max(before, now - DAY_S), now)
-        return [(turn.entry, turn.skipped) for turn in turns if turn.skipped]
+        occurrences = _timeline(self).skipped_occurrences(max(before, now - DAY_S), now)
+        return [
+            (occurrence.entry, occurrence.skipped)
+            for occurrence in occurrences
+            if occurrence.skipped
+        ]
 
 
 class Timekeeper:

@@ -1,4 +1,4 @@
-"""Decides which turns of a schedule's entries take effect, and so gives its events."""
+"""Decides which occurrences of a schedule's entries take effect, and so gives its events."""
 
 import bisect
 import functools
@@ -9,21 +9,21 @@ from typing import NamedTuple
 
 from .almanac import Almanac
 from .entries import Entry
+from .occurrences import Occurrence, occurrences_on
 from .scene import OFF
 from .sun import DAY_S
-from .turns import Turn, turns_on
 
 #: A scene that no off ends within this time counts as left on.
-LONGEST_BURN_S = 12 * 3600
+MAX_LIT_S = 12 * 3600
 WEEK_S = 7 * DAY_S
-#: The days on each side of a week whose turns can affect it, with any zone, offset and `until`.
+#: The days on each side of a week that can affect it, with any zone, offset and `until`.
 MARGIN_DAYS = 3
 
 _moment = attrgetter("moment")
 
 
 class Event(NamedTuple):
-    """A moment at which the schedule shows a scene, or turns off."""
+    """A moment at which the schedule shows a scene, or occurrences off."""
 
     moment: float
     entry: Entry
@@ -34,12 +34,12 @@ class Event(NamedTuple):
 class _Week(NamedTuple):
     #: In order, and at most one for each moment.
     events: list[Event]
-    turns: dict[Entry, list[Turn]]
-    skipped: list[Turn]
+    occurrences: dict[Entry, list[Occurrence]]
+    skipped: list[Occurrence]
 
 
 class Timeline:
-    """A schedule's events and turns, worked out a week at a time when they are first needed.
+    """A schedule's events and occurrences, worked out a week at a time when they are first needed.
 
     Each span of time excludes its moment `after`, and includes `up_to`.
     """
@@ -69,15 +69,21 @@ class Timeline:
                 return event if event.moment > after else None
         return None
 
-    def turns_of(self, entry: Entry, after: float, up_to: float) -> Iterator[Turn]:
+    def occurrences_of(self, entry: Entry, after: float, up_to: float) -> Iterator[Occurrence]:
         for number in _weeks(after, up_to):
             if any(map(entry.is_in_season, _days_around(number))):
-                turns = self._week(number).turns.get(entry, ())
-                yield from (turn for turn in turns if after < turn.start <= up_to)
+                occurrences = self._week(number).occurrences.get(entry, ())
+                yield from (
+                    occurrence for occurrence in occurrences if after < occurrence.start <= up_to
+                )
 
-    def skipped_turns(self, after: float, up_to: float) -> Iterator[Turn]:
+    def skipped_occurrences(self, after: float, up_to: float) -> Iterator[Occurrence]:
         for number in _weeks(after, up_to):
-            yield from (turn for turn in self._week(number).skipped if after < turn.start <= up_to)
+            yield from (
+                occurrence
+                for occurrence in self._week(number).skipped
+                if after < occurrence.start <= up_to
+            )
 
     def _work_out(self, number: int) -> _Week:
         days, week = _days_around(number), _Week([], {}, [])
@@ -85,14 +91,14 @@ class Timeline:
             season.includes(day) for season in self._seasons for day in days
         ):
             return week
-        turns = turns_on(days, self._entries, self._almanac)
-        events = _Resolver(turns).resolve()
+        occurrences = occurrences_on(days, self._entries, self._almanac)
+        events = _Resolver(occurrences).resolve()
         week.events.extend(event for event in events if event.moment // WEEK_S == number)
-        for turn in turns:
-            if turn.start // WEEK_S == number and not turn.is_after_season:
-                week.turns.setdefault(turn.entry, []).append(turn)
-                if turn.skipped:
-                    week.skipped.append(turn)
+        for occurrence in occurrences:
+            if occurrence.start // WEEK_S == number and not occurrence.is_after_season:
+                week.occurrences.setdefault(occurrence.entry, []).append(occurrence)
+                if occurrence.skipped:
+                    week.skipped.append(occurrence)
         return week
 
 
@@ -107,69 +113,71 @@ def _days_around(week: int) -> list[date]:
 
 
 class _Resolver:
-    """Applies the rules between the turns of different entries."""
+    """Applies the rules between the occurrences of different entries."""
 
-    def __init__(self, turns: list[Turn]) -> None:
-        self._turns = turns
-        self._starts: dict[float, list[Turn]] = {}
+    def __init__(self, occurrences: list[Occurrence]) -> None:
+        self._occurrences = occurrences
+        self._starts: dict[float, list[Occurrence]] = {}
         #: An `until`, or an off after its season. Whether these apply depends on what is showing.
-        self._ends: dict[float, list[Turn]] = {}
-        for turn in turns:
-            by_moment = self._ends if turn.is_after_season else self._starts
-            by_moment.setdefault(turn.start, []).append(turn)
-            if turn.end is not None:
-                self._ends.setdefault(turn.end, []).append(turn)
+        self._ends: dict[float, list[Occurrence]] = {}
+        for occurrence in occurrences:
+            by_moment = self._ends if occurrence.is_after_season else self._starts
+            by_moment.setdefault(occurrence.start, []).append(occurrence)
+            if occurrence.end is not None:
+                self._ends.setdefault(occurrence.end, []).append(occurrence)
         self._moments = sorted({*self._starts, *self._ends})
 
     def resolve(self) -> list[Event]:
-        """Mark the turns that are skipped or overridden, and return the events."""
+        """Mark the occurrences that are skipped or overridden, and return the events."""
         # Latest first: a scene that is skipped no longer overrides an off at its moment, and that
         # off may end an earlier scene in time.
-        for turn in reversed(self._turns):
-            if turn.behind and not turn.skipped and self._would_be_left_on(turn):
-                turn.skipped = turn.behind
-        for moment, turns in self._starts.items():
+        for occurrence in reversed(self._occurrences):
+            if occurrence.behind and not occurrence.skipped and self._would_be_left_on(occurrence):
+                occurrence.skipped = occurrence.behind
+        for moment, occurrences in self._starts.items():
             holder = self._holder(moment)
-            for turn in turns:
-                if holder and turn is not holder and not turn.skipped:
-                    turn.skipped = f"{holder.entry.scene or OFF!r} comes at the same moment"
+            for occurrence in occurrences:
+                if holder and occurrence is not holder and not occurrence.skipped:
+                    occurrence.skipped = f"{holder.entry.scene or OFF!r} comes at the same moment"
         return list(self._events(self._moments, None))
 
-    def _holder(self, moment: float) -> Turn | None:
-        """Return the turn that holds, of those that begin at a moment."""
-        turns = reversed(self._starts.get(moment, ()))
-        return next((turn for turn in turns if not turn.skipped), None)
+    def _holder(self, moment: float) -> Occurrence | None:
+        """Return the occurrence that holds, of those that begin at a moment."""
+        occurrences = reversed(self._starts.get(moment, ()))
+        return next((occurrence for occurrence in occurrences if not occurrence.skipped), None)
 
-    def _would_be_left_on(self, turn: Turn) -> bool:
-        return all(event.scene for event in self._events(self._soon_after(turn.start), turn))
+    def _would_be_left_on(self, occurrence: Occurrence) -> bool:
+        return all(
+            event.scene for event in self._events(self._soon_after(occurrence.start), occurrence)
+        )
 
-    def _events(self, moments: list[float], showing: Turn | None) -> Iterator[Event]:
+    def _events(self, moments: list[float], showing: Occurrence | None) -> Iterator[Event]:
         for moment in moments:
-            if turn := self._holder(moment):
-                showing = turn if turn.entry.scene else None
-                yield Event(moment, turn.entry, turn.entry.scene)
+            if occurrence := self._holder(moment):
+                showing = occurrence if occurrence.entry.scene else None
+                yield Event(moment, occurrence.entry, occurrence.entry.scene)
             elif ends := [t for t in self._ends.get(moment, ()) if self._may_end(t, showing)]:
                 yield Event(moment, (showing if showing in ends else ends[-1]).entry, None)
                 showing = None
 
-    def _may_end(self, turn: Turn, showing: Turn | None) -> bool:
-        """Return whether an `until`, or an off after its season, turns off what is showing.
+    def _may_end(self, occurrence: Occurrence, showing: Occurrence | None) -> bool:
+        """Return whether an `until`, or an off after its season, occurrences off what is showing.
 
         An `until` spares another entry's scene only if that scene has an end of its own. It comes
-        even if its own turn was skipped, since other scenes may rely on it.
+        even if its own occurrence was skipped, since other scenes may rely on it.
         """
-        if turn.end is None:
+        if occurrence.end is None:
             return bool(
-                showing and showing.end is None and not showing.entry.is_in_season(turn.day)
+                showing and showing.end is None and not showing.entry.is_in_season(occurrence.day)
             )
         if showing is None:
             return True
         if showing.end is not None:
-            return showing.end <= turn.end
-        holders = map(self._holder, self._soon_after(turn.end))
+            return showing.end <= occurrence.end
+        holders = map(self._holder, self._soon_after(occurrence.end))
         return all(holder.entry.scene for holder in holders if holder)
 
     def _soon_after(self, moment: float) -> list[float]:
         """Return the moments that follow one within the longest burn."""
         first = bisect.bisect_right(self._moments, moment)
-        return self._moments[first : bisect.bisect_right(self._moments, moment + LONGEST_BURN_S)]
+        return self._moments[first : bisect.bisect_right(self._moments, moment + MAX_LIT_S)]

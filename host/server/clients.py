@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from ..limits import Limit
 from ..sharing.session import Update
-from .compositor import PAUSE_S, Controls, Input, Kind, holds
+from .compositor import PAUSE_S, Controls, Input, InputKind, is_active, sets_board_limit
 
 #: The most clients whose pixels or settings are kept after they have ended.
 MAX_ENDED = 256
@@ -25,11 +25,13 @@ class Clients:
 
     def limits_of_connected(self, controls: Controls, now: float) -> frozenset[Limit]:
         """Return the limits that a new client cannot raise, since their clients still run."""
-        running = (each for each in self.inputs if each.is_connected and holds(each, controls, now))
+        running = (
+            each for each in self.inputs if each.is_connected and is_active(each, controls, now)
+        )
         return frozenset[Limit]().union(*(each.limits for each in running))
 
     def connect(self, key: Hashable, board: int) -> None:
-        self._inputs[key] = Input(Kind.CLIENT, board=board, is_connected=True)
+        self._inputs[key] = Input(InputKind.CLIENT, board=board, is_connected=True)
 
     def keep_alive(self, key: Hashable, timeout_s: float, now: float) -> None:
         """Restart a client's timeout. 0 is no timeout."""
@@ -43,8 +45,8 @@ class Clients:
             limits=update.limits,
             settings=update.settings,
             # One that has reconnected was drawing before anything that this server has done.
-            first_drawn_at=-math.inf if update.is_resumed else min(old.first_drawn_at, now),
-            began_at=now if now - old.drawn_at > PAUSE_S else old.began_at,
+            first_drawn_at=-math.inf if update.has_reconnected else min(old.first_drawn_at, now),
+            resumed_at=now if now - old.drawn_at > PAUSE_S else old.resumed_at,
             drawn_at=now,
         )
 
@@ -56,7 +58,7 @@ class Clients:
         ended = {key: each for key, each in self._inputs.items() if not each.is_connected}
         kept: list[Input] = []
         for key, client in reversed(ended.items()):
-            is_spent = not holds(client, controls, now) or _is_superseded(client, kept)
+            is_spent = not is_active(client, controls, now) or _is_superseded(client, kept)
             if is_spent or len(kept) == MAX_ENDED:
                 del self._inputs[key]
             else:
@@ -70,10 +72,10 @@ def _is_superseded(client: Input, later: list[Input]) -> bool:
         for each in later
         if each.board == client.board
         and each.expires_at == math.inf
-        and each.began_at > client.began_at
+        and each.resumed_at > client.resumed_at
     ]
     return (
         {*client.lanes} <= {pin for each in lasting for pin in each.lanes}
         and {*client.settings} <= {name for each in lasting for name in each.settings}
-        and (not client.limits or any(x.lane is None for each in lasting for x in each.limits))
+        and (not client.limits or any(map(sets_board_limit, lasting)))
     )

@@ -19,7 +19,7 @@ STREAM_S = 0.25
 PAUSE_S = 1.0
 
 
-class Kind(enum.IntEnum):
+class InputKind(enum.IntEnum):
     """The kinds of input, from the lowest priority to the highest."""
 
     SCENE = enum.auto()
@@ -32,7 +32,7 @@ class Kind(enum.IntEnum):
 class Input:
     """One supplier of pixels."""
 
-    kind: Kind
+    kind: InputKind
     #: The lanes that it covers, by pin. Each has a row for its first pixels; the rest are dark.
     lanes: Mapping[int, Pixels] = field(default_factory=dict)
     limits: frozenset[Limit] = frozenset()
@@ -44,9 +44,11 @@ class Input:
     board: int = 0
     settings: Mapping[str, int] = field(default_factory=dict)
     is_connected: bool = False
-    #: When it first drew or set anything, when it last did so after a pause, and when it last did.
+    #: When it first drew or set anything.
     first_drawn_at: float = math.inf
-    began_at: float = -math.inf
+    #: When it last did so after a pause of `PAUSE_S`. The latest to do that is on top.
+    resumed_at: float = -math.inf
+    #: When it last drew or set anything.
     drawn_at: float = -math.inf
 
 
@@ -55,11 +57,21 @@ class Controls:
     """What the page, WLED's clients and the schedule have decided."""
 
     power: Power = Power()
-    #: When the server's own picture or power was last set, or a network sender began.
+    #: The time of the last change that left the power on, and of the last that left it off.
+    #: A change is a request that sets the scene or the power, or a network sender that begins.
     changed_at: float = -math.inf
+    switched_off_at: float = -math.inf
     #: When "Take back" was last used.
     taken_back_at: float = -math.inf
     ignores_senders: bool = False
+
+    def outdated_before(self, now: float) -> float:
+        """Return the time before which a client's pixels have been overtaken by a change.
+
+        Switching off counts only once it is dark. Otherwise the fade would uncover the scene.
+        """
+        is_dark = not self.power.on and self.power.level(now) == 0
+        return max(self.changed_at, self.switched_off_at) if is_dark else self.changed_at
 
 
 class FrameShape:
@@ -88,7 +100,7 @@ class Output:
     #: False only if the frame is dark or fading out.
     on: bool
 
-    def shows(self, kind: Kind) -> bool:
+    def shows(self, kind: InputKind) -> bool:
         return any(each.kind == kind for each in self.top.values())
 
 
@@ -97,14 +109,16 @@ def compose(inputs: Sequence[Input], controls: Controls, shape: FrameShape, now:
 
     Clients must be listed in the order in which they connected.
     """
-    has_scene = any(each.kind == Kind.SCENE for each in inputs)
-    ranked = sorted(inputs, key=lambda each: (each.kind, each.began_at))
+    has_scene = any(each.kind == InputKind.SCENE for each in inputs)
+    ranked = sorted(inputs, key=lambda each: (each.kind, each.resumed_at))
     visible = (each for each in ranked if _is_visible(each, controls, has_scene, now))
     top = {pin: each for each in visible for pin in each.lanes if pin in shape.spans}
 
-    clients = [each for each in inputs if each.kind == Kind.CLIENT and holds(each, controls, now)]
+    clients = [
+        each for each in inputs if each.kind == InputKind.CLIENT and is_active(each, controls, now)
+    ]
     settings: dict[int, dict[str, int]] = {}
-    for client in sorted(clients, key=lambda client: client.began_at):
+    for client in sorted(clients, key=lambda client: client.resumed_at):
         settings[client.board] = {**settings.get(client.board, {}), **client.settings}
 
     return Output(
@@ -116,27 +130,27 @@ def compose(inputs: Sequence[Input], controls: Controls, shape: FrameShape, now:
     )
 
 
-def holds(client: Input, controls: Controls, now: float) -> bool:
-    """Whether a client still counts. Once this is false, it stays false."""
+def is_active(client: Input, controls: Controls, now: float) -> bool:
+    """Whether a client's pixels, settings and limits still count. Once false, it stays false."""
     if client.first_drawn_at < controls.taken_back_at:
         return False
-    is_left_for_good = client.drawn_at > controls.changed_at and now < client.expires_at
+    is_left_for_good = client.drawn_at > controls.outdated_before(now) and now < client.expires_at
     return client.is_connected or is_left_for_good
 
 
 def _is_visible(each: Input, controls: Controls, has_scene: bool, now: float) -> bool:
-    if each.kind == Kind.SENDER:
+    if each.kind == InputKind.SENDER:
         # With no scene to return to, as in `bridge`, a sender's last frame stays.
         return not controls.ignores_senders and (now < each.expires_at or not has_scene)
-    if each.kind == Kind.CLIENT:
-        is_current = each.drawn_at > controls.changed_at or now < each.drawn_at + STREAM_S
-        return holds(each, controls, now) and is_current and now < each.expires_at
+    if each.kind == InputKind.CLIENT:
+        is_current = each.drawn_at > controls.outdated_before(now) or now < each.drawn_at + STREAM_S
+        return is_active(each, controls, now) and is_current and now < each.expires_at
     return True
 
 
 def _started_while_off(each: Input, controls: Controls) -> bool:
     """Whether it is a client that started after the switch-off, and so is meant to be seen."""
-    is_new = each.kind == Kind.CLIENT and each.first_drawn_at > controls.changed_at
+    is_new = each.kind == InputKind.CLIENT and each.first_drawn_at > controls.switched_off_at
     return is_new and not controls.power.on
 
 
@@ -148,7 +162,7 @@ def _draw(top: Mapping[int, Input], controls: Controls, shape: FrameShape, now: 
         pixels = each.lanes[pin][: len(lane), : shape.channels]
         own_level = power.brightness / FULL if _started_while_off(each, controls) else level
         lane[: len(pixels), : pixels.shape[1]] = scaled(pixels, own_level)
-        if each.kind == Kind.SENDER:
+        if each.kind == InputKind.SENDER:
             end = max(end, shape.spans[pin].start + len(pixels))
     if shape.sized:
         return frame
@@ -157,25 +171,31 @@ def _draw(top: Mapping[int, Input], controls: Controls, shape: FrameShape, now: 
 
 
 def _limits(on_top: set[Input], clients: Sequence[Input]) -> frozenset[Limit]:
-    """Collect the limits of the inputs on top, and of the clients even where they are covered.
-
-    A client that has ended gives way to a later one with a limit of its own, as on a board. While
-    its pixels are on top, it gives way only to one that draws nothing, such as `set`, and keeps its
-    lanes' limits.
-    """
-    limits = {limit for each in on_top if each.kind != Kind.CLIENT for limit in each.limits}
+    """Collect the limits of the inputs on top, and of the clients even if they are covered."""
+    limits = {limit for each in on_top if each.kind != InputKind.CLIENT for limit in each.limits}
     for place, client in enumerate(clients):
-        is_replaced = not client.is_connected and any(
-            later.board == client.board
-            and any(limit.lane is None for limit in later.limits)
-            and not (later.lanes and client in on_top)
-            for later in clients[place + 1 :]
-        )
-        if not is_replaced:
-            limits |= client.limits
-        elif client in on_top:
-            limits |= {limit for limit in client.limits if limit.lane is not None}
+        limits |= _limits_of_client(client, clients[place + 1 :], is_on_top=client in on_top)
     return frozenset(limit for limit in limits if limit.milliamps < math.inf)
+
+
+def _limits_of_client(client: Input, later: Sequence[Input], *, is_on_top: bool) -> set[Limit]:
+    """Return those of a client's limits that the clients which connected `later` have not replaced.
+
+    As on a board, a command's limit stays when it has ended, until a later command sets another.
+    """
+    successors = [each for each in later if each.board == client.board and sets_board_limit(each)]
+    if client.is_connected or not successors:
+        return {*client.limits}
+    if not is_on_top:
+        return set()
+    # Its pixels still show, so only a command that draws nothing, such as `set`, is meant for them.
+    is_replaced = any(not each.lanes for each in successors)
+    return {limit for limit in client.limits if limit.lane is not None or not is_replaced}
+
+
+def sets_board_limit(client: Input) -> bool:
+    """Whether a client has set its board's limit, even if to none."""
+    return any(limit.lane is None for limit in client.limits)
 
 
 def _is_on(top: Mapping[int, Input], controls: Controls) -> bool:
@@ -183,7 +203,7 @@ def _is_on(top: Mapping[int, Input], controls: Controls) -> bool:
 
     def is_dark_still(each: Input, pin: int) -> bool:
         is_stream = each.is_connected and each.drawn_at > each.first_drawn_at
-        is_still = each.kind == Kind.CLIENT and not is_stream
+        is_still = each.kind == InputKind.CLIENT and not is_stream
         return is_still and not each.lanes[pin].any()
 
     if controls.power.on:  # unless `ws2812 off` has covered every lane

@@ -19,8 +19,8 @@ State = TypeVar("State", bound=ServerState)
 Result = TypeVar("Result")
 
 #: The scene uses at most this share of the link or the LED wire, so a change meets no queue.
-FULLEST = 0.92
-KEEP_TIME_S = 0.2
+MAX_LINK_SHARE = 0.92
+TICK_S = 0.2
 
 
 class Delivery(NamedTuple):
@@ -36,6 +36,7 @@ class OutputLoop(contextlib.AbstractContextManager, Generic[State]):
 
     A command is a function of the state. Any thread may submit one, and nothing else may touch the
     state while the loop is entered. A command must not wait for a board, a file or the network.
+    Rendering happens between commands, so a slow pattern delays them.
 
     A frame from a sender or a client goes out as soon as the boards can take it. The scene is
     rendered `fps` times a second, or as often as the boards allow.
@@ -55,9 +56,9 @@ class OutputLoop(contextlib.AbstractContextManager, Generic[State]):
         #: For each update from a client since the last output, its wait if it does wait.
         self._updates: list[threading.Event | None] = []
         self._sent: Output | None = None
-        self._rendered_at = self._render_due = self._keep_time_due = -math.inf
-        #: `Controls.changed_at` when the scene was last rendered.
-        self._change_rendered = -math.inf
+        self._rendered_at = self._render_due = self._tick_due = -math.inf
+        #: The controls when the scene was last rendered. Each change makes new ones.
+        self._controls_rendered = state.controls
 
     def __enter__(self) -> Self:
         self._thread.start()
@@ -124,9 +125,9 @@ class OutputLoop(contextlib.AbstractContextManager, Generic[State]):
         try:
             while not self._ended:
                 self._run_command()
-                if (now := time.perf_counter()) >= self._keep_time_due:
-                    self._keep_time_due = now + KEEP_TIME_S
-                    self._state.keep_time()
+                if (now := time.perf_counter()) >= self._tick_due:
+                    self._tick_due = now + TICK_S
+                    self._state.tick()
                 if self._request:
                     self._answer(self._request)
         except BaseException as failure:  # the writer raises it, and so ends the program
@@ -144,7 +145,7 @@ class OutputLoop(contextlib.AbstractContextManager, Generic[State]):
 
     def _run_command(self) -> None:
         """Run the next command, if one comes before other work is due."""
-        due = min(self._keep_time_due, self._next_render if self._request else math.inf)
+        due = min(self._tick_due, self._next_render if self._request else math.inf)
         try:
             command, future = self._commands.get(timeout=max(due - time.perf_counter(), 0))
         except queue.Empty:
@@ -158,9 +159,9 @@ class OutputLoop(contextlib.AbstractContextManager, Generic[State]):
     @property
     def _next_render(self) -> float:
         """When the scene is next rendered. A change does not wait for the usual period."""
-        if self._state.controls.changed_at == self._change_rendered:
+        if self._state.controls is self._controls_rendered:
             return self._render_due
-        return min(self._render_due, self._rendered_at + self._frame_seconds / FULLEST)
+        return min(self._render_due, self._rendered_at + self._frame_seconds / MAX_LINK_SHARE)
 
     def _answer(self, request: Future[Delivery | None]) -> None:
         """Give the writer its output, if a sender or a client has a frame or the scene is due."""
@@ -168,9 +169,9 @@ class OutputLoop(contextlib.AbstractContextManager, Generic[State]):
         has_new_frame = state.receive() or bool(self._updates)
         now, due = time.perf_counter(), self._next_render
         if now >= due:
-            period = max(self._period, self._frame_seconds / FULLEST)
+            period = max(self._period, self._frame_seconds / MAX_LINK_SHARE)
             self._rendered_at, self._render_due = now, max(due + period, now)
-            self._change_rendered = state.controls.changed_at
+            self._controls_rendered = state.controls
             state.render()
         elif not has_new_frame:
             return

@@ -68,7 +68,7 @@ class Sharing(contextlib.AbstractContextManager):
             members[board],
             board=board,
             first_pin=sum(len(member.board.lanes) for member in members[:board]),
-            usual=self._writer.usual_settings(board),
+            base=self._writer.base_settings(board),
             inherited=output.settings.get(board, {}),
             inherited_limits=_set_by_clients(output.limits, board),
             ceilings=_set_by_clients(running, board),

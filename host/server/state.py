@@ -9,7 +9,7 @@ from ..bridge.canvas import Sender
 from ..bridge.relay import Relay
 from ..drawing.surface import Surface
 from .clients import Clients
-from .compositor import PAUSE_S, Controls, FrameShape, Input, Kind, Output, compose
+from .compositor import PAUSE_S, Controls, FrameShape, Input, InputKind, Output, compose
 
 
 class LiveOverride(IntEnum):
@@ -89,7 +89,7 @@ class ServerState:
         if self.relay is None or (frame := self.relay.take()) is None:
             return False
         now, expires_at = self.now(), self._sender_expires_at
-        self._sender_input = Input(Kind.SENDER, self.shape.split(frame), expires_at=expires_at)
+        self._sender_input = Input(InputKind.SENDER, self.shape.split(frame), expires_at=expires_at)
         has_begun, self._sender_heard_at = now - self._sender_heard_at > PAUSE_S, now
         if self.controls.ignores_senders:
             return False
@@ -99,8 +99,11 @@ class ServerState:
         return self.controls.power.on
 
     def note_change(self) -> None:
-        """End what clients have left, so that what is under it can be seen."""
-        self.controls = replace(self.controls, changed_at=self.now())
+        """Note the time of a change, which ends what clients have left."""
+        if self.controls.power.on:
+            self.controls = replace(self.controls, changed_at=self.now())
+        else:
+            self.controls = replace(self.controls, switched_off_at=self.now())
 
     def take_back(self) -> None:
         """End the turn of every client that has drawn so far."""
@@ -110,7 +113,7 @@ class ServerState:
         self.override = override
         self.controls = replace(self.controls, ignores_senders=bool(override))
 
-    def keep_time(self) -> None:
+    def tick(self) -> None:
         """Do what is due with time alone. The loop calls this several times a second."""
         self.clients.prune(self.controls, self.now())
         if self.override == LiveOverride.THIS_SENDER and not self.sender:

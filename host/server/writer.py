@@ -32,8 +32,9 @@ STILL_S = 0.1
 class BoardWriter(contextlib.AbstractContextManager):
     """Takes outputs from the loop as fast as the boards allow, and reports back how they are doing.
 
-    It alone uses the strip. When it is left, the boards' settings are the server's own again.
-    Unless it is to `keep` the last frame lit, so are their limits.
+    Only the writer sends to the boards; other threads may read their state. When it is left, the
+    boards' settings are the server's own again. Unless it is to `keep` the last frame lit, so are
+    their limits.
     """
 
     def __init__(self, loop: OutputLoop, strip: Strip, *, keep: bool) -> None:
@@ -41,8 +42,10 @@ class BoardWriter(contextlib.AbstractContextManager):
         self.report = Report()
         self._loop, self.strip, self._keep = loop, strip, keep
         self._relay: Relay | None = None
-        #: Each board's settings: the server's own, and those with a sender's colour correction.
-        self._own = self._usual = [board.settings for board in strip.group.boards]
+        #: Each board's settings, as the server's options give them.
+        self._configured = [board.settings for board in strip.group.boards]
+        #: The same, with a network sender's colour correction.
+        self._corrected = self._configured
         self._client_settings: Mapping[int, Mapping[str, int]] = {}
         self._has_limits = self._is_flushed = False
         self._sent_at = self._reported_at = time.perf_counter()
@@ -59,13 +62,13 @@ class BoardWriter(contextlib.AbstractContextManager):
         self._loop.attach(lambda state: state.attach(surface, relay))
         self._send_report(fps=0)
 
-    def usual_settings(self, board: int) -> Settings:
+    def base_settings(self, board: int) -> Settings:
         """Return a board's settings as they would be with no client and no scene's limit.
 
         Any thread may call this.
         """
         limit_steps = self.strip.own_settings(board).limit_steps
-        return replace(self._usual[board], limit_steps=limit_steps)
+        return replace(self._corrected[board], limit_steps=limit_steps)
 
     def change_lanes(self, options: Options) -> None:
         """Give the boards new lanes. `attach` must follow."""
@@ -78,7 +81,8 @@ class BoardWriter(contextlib.AbstractContextManager):
         strip = self.strip
         strip.group.each(_wait_for_room)
         delivery = self._loop.next_output(max(board.frame_seconds for board in strip.group.boards))
-        if self._relay and (asked := self._relay.take_settings()):
+        asked = self._relay.take_settings() if self._relay else {}
+        if asked and not self._loop.call(lambda state: state.controls.ignores_senders):
             self._follow_sender(asked)
 
         now = time.perf_counter()
@@ -100,18 +104,18 @@ class BoardWriter(contextlib.AbstractContextManager):
             self._reported_at, self._shown_before = now, shown
 
     def _restore_settings(self) -> None:
-        self._usual = self._own
+        self._corrected = self._configured
         self._want_settings({})
 
     def _want_settings(self, by_board: Mapping[int, Mapping[str, int]]) -> None:
-        """Lay the clients' settings over the usual ones. They take effect with the next frame."""
+        """Lay the clients' settings over the server's. They take effect with the next frame."""
         self._client_settings = by_board
         for index, member in enumerate(self.strip.group.members):
-            usual, present = self._usual[index], member.board.settings
-            asked = replace(usual, **by_board.get(index, {}))
+            base, present = self._corrected[index], member.board.settings
+            asked = replace(base, **by_board.get(index, {}))
             settings = replace(
                 asked,
-                brightness=min(asked.brightness, usual.brightness),
+                brightness=min(asked.brightness, base.brightness),
                 limit_steps=present.limit_steps,
                 timeout_ms=present.timeout_ms,
             )
@@ -123,14 +127,14 @@ class BoardWriter(contextlib.AbstractContextManager):
         if not all(Feature.INTERPOLATION in board.features for board in group.boards):
             asked.pop("interpolate", None)
         try:
-            given, usual = read(**asked).given(LIGHT), []
-            for board, settings in zip(group.boards, self._usual, strict=True):
-                usual.append(light.applied(given, settings, board.die_ma))
-                board.planned(replace(board.setup, settings=usual[-1]))  # it may refuse them
+            given, base = read(**asked).given(LIGHT), []
+            for board, settings in zip(group.boards, self._corrected, strict=True):
+                base.append(light.applied(given, settings, board.die_ma))
+                board.planned(replace(board.setup, settings=base[-1]))  # it may refuse them
         except Error as error:
             warn(f"ignoring a sender's colour settings: {error}")
             return
-        self._usual = usual
+        self._corrected = base
         self._want_settings(self._client_settings)
         group.each(lambda board: board.converge(redraw=True))
 

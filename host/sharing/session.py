@@ -48,7 +48,7 @@ class Update:
     #: A client that has asked for no limit has an infinite one.
     limits: frozenset[Limit]
     #: It was drawing before it connected, on a server that has since stopped.
-    is_resumed: bool
+    has_reconnected: bool
     #: It waits until this update is on its way to the LEDs.
     waits: bool
 
@@ -59,7 +59,7 @@ class ClientSession:
     The client sees the lanes as they were when it connected. `board` is the index of the member
     in its group, and `first_pin` the number of its first pin among all boards' pins.
 
-    `usual` are the server's settings. Over them lie the settings and limits that earlier clients
+    `base` are the server's settings. Over them lie the settings and limits that earlier clients
     have set, which are `inherited` unless this one changes them. It is told that it cannot exceed
     the server's limit or the `ceilings`.
     """
@@ -70,7 +70,7 @@ class ClientSession:
         *,
         board: int,
         first_pin: int,
-        usual: Settings,
+        base: Settings,
         inherited: Mapping[str, int],
         inherited_limits: Sequence[Limit],
         ceilings: Sequence[Limit],
@@ -78,8 +78,8 @@ class ClientSession:
         #: 0 is no timeout.
         self.timeout_ms = 0
         self._member, self._board, self._first_pin = member, board, first_pin
-        self._usual, self._server_lanes = usual, member.board.lanes
-        self._ceiling_steps = _lowest(usual.limit_steps, *map(self._steps, ceilings))
+        self._base, self._server_lanes = base, member.board.lanes
+        self._ceiling_steps = _lowest(base.limit_steps, *map(self._steps, ceilings))
 
         #: What the client has set. As on a board, it takes effect with a frame or a redraw.
         self._settings = dict(inherited)
@@ -88,7 +88,7 @@ class ClientSession:
         self._lane_limits_ma: Sequence[int] = ()
         self._lengths = member.board.lengths
         self._covered = bytes([True] * len(self._lengths))
-        self._is_resumed = False
+        self._has_reconnected = False
 
         self._lanes: dict[int, Pixels] = {}
         self._held: Pixels | None = None
@@ -119,7 +119,7 @@ class ClientSession:
         if (command, argument) == (Command.READ, Kind.INFO):
             replies = [replace(board.info, unpack_ratio=0, ceiling_steps=self._ceiling_steps)]
         elif (command, argument) == (Command.READ, Kind.SETTINGS):
-            settings = replace(self._usual, **self._settings, timeout_ms=self.timeout_ms)
+            settings = replace(self._base, **self._settings, timeout_ms=self.timeout_ms)
             limit_steps = _lowest(settings.limit_steps, self._ceiling_steps)
             replies = [replace(settings, limit_steps=limit_steps)]
         result = Result.OK if replies else self._handle(command, tag, argument, body)
@@ -157,7 +157,7 @@ class ClientSession:
             case Command.SET_LANES if len(body) == 2 * pins:
                 lengths = struct.unpack(f"<{pins}H", body)
                 is_longer = np.greater(lengths, [lane.leds for lane in self._server_lanes]).any()
-                if is_longer and not self._is_resumed:
+                if is_longer and not self._has_reconnected:
                     return Result.TOO_MANY_LEDS
                 self._lengths, self._held = lengths, None
             case Command.SET if argument < len(_SETTINGS):
@@ -174,7 +174,7 @@ class ClientSession:
             case ClientCommand.LIMIT_LANES if len(body) == 4 * pins:
                 self._lane_limits_ma = struct.unpack(f"<{pins}I", body)
             case ClientCommand.RESUME:
-                self._is_resumed = True
+                self._has_reconnected = True
             case _:
                 return Result.INVALID
         return Result.OK
@@ -215,7 +215,7 @@ class ClientSession:
             ma = milliamps(steps or math.inf, self._member.board.die_ma)
             limits.add(Limit(ma, board=self._board, origin=ORIGIN))
         lanes = dict(self._lanes)
-        self._update = Update(lanes, settings, frozenset(limits), self._is_resumed, waits)
+        self._update = Update(lanes, settings, frozenset(limits), self._has_reconnected, waits)
 
     def _steps(self, limit: Limit) -> int:
         """Convert a limit that `_commit` made back to steps, in which 0 is no limit."""

@@ -3,6 +3,7 @@
 import asyncio
 import contextlib
 from collections.abc import AsyncIterator, Callable
+from dataclasses import replace
 from typing import TypeVar
 
 from ..errors import Error
@@ -32,7 +33,8 @@ class Dispatcher:
         """Run a command that may change the state.
 
         If it edits scenes or the schedule, they are on the disk when this returns. If they cannot
-        be saved, the edit is undone and `Error` is raised.
+        be saved, the edit is undone and `Error` is raised. The rest of the command stays done, so
+        that a full disk does not keep the LEDs from being switched.
         """
 
         def run(state: WebState) -> tuple[SceneLibrary, Result, SceneLibrary]:
@@ -41,7 +43,7 @@ class Dispatcher:
         async with self._changing:
             before, result, after = await self.read(run)
             self.has_changed.set()
-            if (before.saved, before.entries) != (after.saved, after.entries):
+            if before is not after and before != replace(after, fade=before.fade):
                 try:
                     await self.save()
                 except Error:

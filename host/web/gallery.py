@@ -98,7 +98,7 @@ class Gallery:
 
 def _as_recalled(preset: Preset) -> Preset:
     """Return a scene as the page would show it: lane by lane, even if it is the configuration's."""
-    return Preset().recalling(preset)
+    return Preset().after_recall(preset)
 
 
 async def _drawn(draw: Callable[[], bytes], thread: ThreadPoolExecutor | None = None) -> bytes:

@@ -19,7 +19,7 @@ from ..scenes.entries import SUNRISE, Entry
 from ..scenes.lane_state import MAX_TEXT, SOLID, LaneState, parameters_of
 from ..scenes.library import SceneLibrary
 from ..scenes.scene import MAX_NAME
-from ..server.compositor import Kind, Output
+from ..server.compositor import InputKind, Output
 from .segments import Segments
 from .state import WebState
 from .times import in_words
@@ -68,14 +68,14 @@ def state_and_status(state: WebState, store_fault: str | None) -> Json:
         "looks": [_lane(current.lane(pin)) for pin in state.pins],
         "scene": preset and preset.name,
         "hasPicture": bool(current.picture),
-        "override": bool(state.override) and not output.shows(Kind.CLIENT),
+        "override": bool(state.override) and not output.shows(InputKind.CLIENT),
     }
     status = dataclasses.asdict(state.report) | {
         "sender": sender and " from ".join(sender),
         "fault": state.loader.fault or store_fault,
         "playing": state.loader.playing(now) if current.on else None,
         "sleep": None if left is None else {"minutes": state.timer.minutes, "left": round(left)},
-        "coming": state.coming,
+        "coming": state.next_event,
         "time": time.strftime("%H:%M %Z"),
     }
     return {"state": chosen, "status": status}
@@ -83,16 +83,16 @@ def state_and_status(state: WebState, store_fault: str | None) -> Json:
 
 def sender_of(state: WebState, output: Output) -> tuple[str, str] | None:
     """Return the protocol and the host of the client on top, or else of the network sender."""
-    if output.shows(Kind.CLIENT):
+    if output.shows(InputKind.CLIENT):
         return "ws2812", "localhost"
     return (sender.protocol, sender.host) if (sender := state.sender) else None
 
 
-def covered_lanes(state: WebState) -> dict[Kind, str]:
+def covered_lanes(state: WebState) -> dict[InputKind, str]:
     """Name the lanes that show something other than the scene, by the kind of input on top."""
-    top, names = state.compose().top, dict[Kind, list[str]]()
+    top, names = state.compose().top, dict[InputKind, list[str]]()
     for segment in state.segments.each:
-        if (kind := top[segment.pin].kind) != Kind.SCENE:
+        if (kind := top[segment.pin].kind) != InputKind.SCENE:
             names.setdefault(kind, []).append(segment.name)
     return {
         kind: ", ".join(each) if len(each) <= 3 else f"{len(each)} lanes"

@@ -10,7 +10,7 @@ from ..errors import Error
 from ..scenes.lane_state import PICTURE, LaneState
 from ..scenes.preset import Preset
 from ..scenes.renderer import FULL
-from ..server.compositor import Kind
+from ..server.compositor import InputKind
 from ..server.power import Timer
 from ..server.state import LiveOverride
 from .messages import covered_lanes
@@ -25,7 +25,7 @@ def carry_out(message: dict[str, Any], state: WebState) -> None:
     fade = library.fade if message.get("fade") else 0
     match message:
         case {"master": changes}:
-            state.change(state.current.changed(changes), fade, switches="on" in changes)
+            state.change(state.current.changed(changes), fade, sets_power="on" in changes)
         case {"look": dict(changes)}:
             state.change(_with_lane_changes(state, changes, message.get("lane")), fade)
         case {"override": True}:
@@ -82,7 +82,7 @@ class PictureUpload:
             if not self._before.lane(pin).on:
                 preset = preset.with_one_changed({"on": True}, pin, state.pins)
         if state.was_switched_off_since(self._began_at):
-            state.change_unseen(preset)
+            state.change_under_clients(preset)
         else:
             state.change(preset.changed({"on": True}))
 
@@ -119,7 +119,7 @@ def _save(state: WebState, name: Any, message: dict[str, Any]) -> None:
         _scene_meant(state, number, message)
     if covered := covered_lanes(state):
         kind, lanes = next(iter(covered.items()))
-        cure = "choose a colour or pattern" if kind == Kind.FROZEN else 'tap "Take back"'
+        cure = "choose a colour or pattern" if kind == InputKind.FROZEN else 'tap "Take back"'
         raise Error(f"a scene cannot keep another program's pixels on {lanes}; {cure} first")
     state.library = state.library.with_scene(replace(state.current, on=True), name, number)
     state.chosen = state.library.named(name).number

@@ -127,7 +127,7 @@ class Site(contextlib.AbstractContextManager):
         await self._page.announce()
         server = await asyncio.get_running_loop().create_server(connect, sock=self._listener)
         async with asyncio.TaskGroup() as tasks:
-            chores = [tasks.create_task(chore()) for chore in (self._announce, self._keep)]
+            chores = [tasks.create_task(chore()) for chore in (self._announce, self._autosave)]
             chores.append(tasks.create_task(self._page.beat()))
             await self._tick()
             for chore in chores:
@@ -151,7 +151,7 @@ class Site(contextlib.AbstractContextManager):
             await self._wled.announce()
             await asyncio.sleep(1 / PREVIEW_FPS)
 
-    async def _keep(self) -> None:
+    async def _autosave(self) -> None:
         """Save the state every second. A failure shows on the page, as the store's fault."""
         while True:
             await asyncio.sleep(SAVE_S)

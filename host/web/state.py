@@ -22,7 +22,7 @@ from ..scenes.renderer import FULL, scaled, without_white
 from ..scenes.scene import OFF
 from ..scenes.schedule import Timekeeper
 from ..scenes.state_file import StateFile
-from ..server.compositor import Input, Kind
+from ..server.compositor import Input, InputKind
 from ..server.power import Power, Timer
 from ..server.state import LiveOverride, ServerState
 from .segments import Segments
@@ -49,6 +49,7 @@ class WebState(ServerState):
         #: The number of the scene that was last recalled or saved.
         self.chosen: int | None = None
         self._schedule_from = opened.schedule_from
+        self._scene_input = Input(InputKind.SCENE)
 
         # With several ports, the options describe only one board's lanes.
         are_final = segments.known and len(options.port or ()) <= 1
@@ -80,11 +81,11 @@ class WebState(ServerState):
     def preset_on_show(self) -> Preset | None:
         """The saved scene that `current` equals. Of several, the one that was asked for."""
         presets = self.library.by_number.values()
-        alike = (preset for preset in presets if self.current.shows(preset, self.pins))
+        alike = (preset for preset in presets if self.current.matches(preset, self.pins))
         return max(alike, key=lambda preset: preset.number == self.chosen, default=None)
 
     @property
-    def coming(self) -> str | None:
+    def next_event(self) -> str | None:
         """The schedule's next event, in words."""
         schedule, now = self.library.schedule, self.wall_time()
         if not (event := schedule.next_after(now)):
@@ -108,32 +109,39 @@ class WebState(ServerState):
         self.controls = replace(self.controls, power=Power(on=False))
         self._show(self.current.unfrozen(), Timer(), fade=0)
         self.note_change()
-        self._keep_schedule(fade=0)
+        self._apply_schedule(fade=0)
         self.render()
 
-    def change(self, preset: Preset, fade: float = 0, *, switches: bool = False) -> None:
+    def change(self, preset: Preset, fade: float = 0, *, sets_power: bool = False) -> None:
         """Show what a user has asked for, in place of what clients have left.
 
-        `switches` says that the request set the master switch or brightness, even to what it was.
+        `sets_power` says that the request set the master switch or brightness, even to what it was.
         Switching off ends the timer.
         """
+        if (
+            not sets_power
+            and not self.compose().on
+            and _only_switches_lanes_off(self.current, preset)
+        ):
+            self.change_under_clients(preset)  # or it would end the darkness of `ws2812 off`
+            return
         timer = self.timer
-        if switches and not preset.on:
+        if sets_power and not preset.on:
             timer, self._schedule_from = timer.stopped(), self.wall_time()
         elif preset.brightness != self.current.brightness:
             timer = replace(timer, from_dark=False)
         self._show(preset, timer, fade)
-        if switches and not fade:  # even if a fade to the same level is under way
+        if sets_power and not fade:  # even if a fade to the same level is under way
             self.controls = replace(self.controls, power=replace(self.controls.power, fade=0))
         self.note_change()
 
-    def change_unseen(self, preset: Preset) -> None:
+    def change_under_clients(self, preset: Preset) -> None:
         """Change the scene under the clients' pixels, and leave those as they are."""
         self._show(preset, self.timer, fade=0)
 
     def recall(self, preset: Preset, fade: float) -> None:
         self.chosen = preset.number
-        self.change(self.current.recalling(preset), fade, switches=True)
+        self.change(self.current.after_recall(preset), fade, sets_power=True)
 
     def set_timer(self, timer: Timer, fade: float = 0) -> None:
         """Start, change or stop the timer.
@@ -149,37 +157,37 @@ class WebState(ServerState):
 
     def edit_schedule(self, library: SceneLibrary) -> None:
         """Take a library with other entries. Those apply from now on, and never to the past."""
-        self._keep_schedule(self.library.fade)  # or an entry that has just come due would be lost
+        self._apply_schedule(self.library.fade)  # or an entry that has just come due would be lost
         self.library, self._schedule_from = library, self.wall_time()
 
     def was_switched_off_since(self, moment: float) -> bool:
-        """Whether the LEDs are off, and a user or a client has acted since `moment`."""
+        """Whether the LEDs are off, and a user or a client has made them so since `moment`."""
         output = self.compose()
-        acted_at = max([self.controls.changed_at, *(each.drawn_at for each in output.top.values())])
-        return not output.on and acted_at > moment
+        times = [self.controls.switched_off_at, *(each.drawn_at for each in output.top.values())]
+        return not output.on and max(times) > moment
 
     def frozen_picture(self, pin: int) -> FrozenPixels:
         """Capture what a lane's pattern shows now, before any dimming."""
-        pixels = self.loader.undimmed(now := self.now())[self.shape.spans[pin]]
+        pixels = self.loader.undimmed(self.now())[self.shape.spans[pin]]
         rgbw = np.pad(pixels, ((0, 0), (0, 4 - pixels.shape[1])))
-        return FrozenPixels(rgbw.tobytes(), self.loader.limits(now))
+        return FrozenPixels(rgbw.tobytes(), self.loader.limits)
 
     def render(self) -> None:
         now, sender = self.now(), self.sender and not self.controls.ignores_senders
         is_seen = self.controls.power.level(now) > 0 and not (sender and self._sender_input)
         frame = self.loader.frame(now) if is_seen else _DARK
-        self._scene_input = Input(Kind.SCENE, self.shape.split(frame), self.loader.limits(now))
+        self._scene_input = Input(InputKind.SCENE, self.shape.split(frame), self.loader.limits)
 
-    def keep_time(self) -> None:
+    def tick(self) -> None:
         """Also end the timer, and apply the schedule."""
-        super().keep_time()
+        super().tick()
         if (timer := self.timer).left(self.now()) == 0:
             if timer.target:
                 end = self.current.changed({"on": True, "brightness": timer.target})
                 self._show(end, timer.stopped(), fade=0)
             else:
-                self.change(self.current.changed({"on": False}), switches=True)
-        self._keep_schedule(self.library.fade)
+                self.change(self.current.changed({"on": False}), sets_power=True)
+        self._apply_schedule(self.library.fade)
 
     def _scene_inputs(self, now: float) -> list[Input]:
         inputs = [self._scene_input]
@@ -189,18 +197,19 @@ class WebState(ServerState):
                 has_white = self.segments.surface.lanes[pin].channels == 4
                 pixels = pixels if has_white else without_white(pixels)
                 limits = lane.frozen.limits if lane.frozen else frozenset()
-                inputs.append(Input(Kind.FROZEN, {pin: pixels}, limits))
+                inputs.append(Input(InputKind.FROZEN, {pin: pixels}, limits))
         return inputs
 
     def _show(self, preset: Preset, timer: Timer, fade: float) -> None:
+        """Set the scene, the power and the timer. Only a scene that can be seen is faded from."""
         now, power = self.now(), self.controls.power
-        was_lit = power.level(now) > 0
+        was_seen = power.level(now) > 0 and self.compose().shows(InputKind.SCENE)
         if (preset.on, preset.brightness, timer) != (power.on, power.brightness, power.timer):
             power = power.fading_to(preset.on, preset.brightness, timer, now, fade)
         self.current, self.controls = preset, replace(self.controls, power=power)
         # The compositor applies the master switch and brightness.
         undimmed = replace(preset, on=True, brightness=FULL)
-        self.loader.show(self.library, undimmed, now, fade if was_lit else 0)
+        self.loader.show(self.library, undimmed, now, fade if was_seen else None)
 
     def _use_lanes(self, segments: Segments, *, are_final: bool) -> None:
         self.segments, self.loader = segments, SceneLoader(segments.surface)
@@ -210,7 +219,7 @@ class WebState(ServerState):
         self._show(self.current, self.timer, fade=0)
         self.render()
 
-    def _keep_schedule(self, fade: float) -> None:
+    def _apply_schedule(self, fade: float) -> None:
         schedule, now = self.library.schedule, self.wall_time()
         before, self._schedule_checked_at = self._schedule_checked_at, now
         for entry, reason in [] if before is None else schedule.skipped_between(before, now):
@@ -228,15 +237,23 @@ class WebState(ServerState):
             return
         if preset:
             self.chosen = preset.number
-        shown = self.current.recalling(preset) if preset else self.current.changed({"on": False})
+        shown = self.current.after_recall(preset) if preset else self.current.changed({"on": False})
         self._show(shown, self.timer.stopped(), fade)
         self.note_change()
-        log.warning("schedule: %s now; next, %s", event.scene or OFF, self.coming or "nothing")
+        log.warning("schedule: %s now; next, %s", event.scene or OFF, self.next_event or "nothing")
 
     def _without_missing_scenes(self, preset: Preset) -> Preset:
         known = {each.name for each in self.library.configured}
         lanes = (lane if lane.scene in known else replace(lane, scene="") for lane in preset.lanes)
         return replace(preset, lanes=tuple(lanes))
+
+
+def _only_switches_lanes_off(old: Preset, new: Preset) -> bool:
+    pins = range(max(len(old.lanes), len(new.lanes)))
+    changed = [pin for pin in pins if new.lane(pin) != old.lane(pin)]
+    return bool(changed) and all(
+        new.lane(pin) == replace(old.lane(pin), on=False) for pin in changed
+    )
 
 
 def _frozen_pixels(lane: LaneState, count: int, now: float) -> Pixels:

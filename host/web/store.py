@@ -131,6 +131,10 @@ def _replace(path: Path, data: bytes) -> None:
         Path(name).replace(path)
     finally:
         Path(name).unlink(missing_ok=True)
+    # The new name must outlast a power cut too. Windows and some file systems cannot do this.
+    with contextlib.suppress(OSError), contextlib.ExitStack() as opened:
+        opened.callback(os.close, folder := os.open(path.parent, os.O_RDONLY))
+        os.fsync(folder)
 
 
 def _remove_drafts(state_path: Path) -> None:

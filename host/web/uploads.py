@@ -100,7 +100,7 @@ class Uploads:
         return web.json_response({"id": {"name": name}, "hw": {"led": leds}})
 
     async def _post(self, dispatcher: Dispatcher, request: web.Request) -> web.Response:
-        """The site answers an `Error` with the word "error", which xLights looks for."""
+        """Queue an upload and wait for it. A refusal has the word "error", which xLights needs."""
         if not await dispatcher.read(lambda state: state.has_board):
             raise Error("there is no board yet")
         reply: Future[None] = Future()

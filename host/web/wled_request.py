@@ -15,7 +15,7 @@ from ..scenes.lane_state import (
     LaneState,
 )
 from ..scenes.renderer import FULL
-from ..server.compositor import Kind
+from ..server.compositor import InputKind
 from ..server.state import LiveOverride
 from . import wled_extras as extras
 from . import wled_values as values
@@ -97,23 +97,24 @@ class Request:
         if self._chosen:
             self._list_what_is_not_saved()
         if recalled := extras.recalled(message, self._library, state.preset_on_show):
-            self._preset = self._preset.recalling(recalled).changed(power)
+            self._preset = self._preset.after_recall(recalled).changed(power)
             self._chosen = recalled.number
-        self._switches = bool(power or recalled)
+        self._sets_power = bool(power or recalled)
         # Any other request, such as one that only looks or saves, leaves clients' pixels alone.
-        self._changes_picture |= self._switches
+        self._changes_picture |= self._sets_power
         if self.ignored and not self._is_of_use:
             raise Error("; ".join(self.ignored))
 
     def carry_out(self) -> None:
         state = self._state
         state.library, state.chosen = self._library, self._chosen or state.chosen
-        if self._override and not state.override:
+        # Taking the LEDs back from `ws2812 off` would light them, which `lor` does not ask for.
+        if self._override and not state.override and state.compose().on:
             state.take_back()
         if self._override is not None:
             state.set_override(self._override)
         if self._changes_picture:
-            state.change(self._preset, self._fade, switches=self._switches)
+            state.change(self._preset, self._fade, sets_power=self._sets_power)
         if self._timer:
             state.set_timer(self._timer, self._fade)
         if self._restarts:
@@ -125,7 +126,7 @@ class Request:
         state, covered = self._state, covered_lanes(self._state)
         if any(self._preset.lane(pin).is_frozen for pin in state.pins):
             self._ignore("psave: a preset does not keep frozen pixels or blinking")
-        for kind in covered.keys() - {Kind.FROZEN} if state.compose().on else ():
+        for kind in covered.keys() - {InputKind.FROZEN} if state.compose().on else ():
             self._ignore(
                 f"psave: a preset does not keep another program's pixels on {covered[kind]}"
             )

@@ -123,7 +123,7 @@ def _client(folder: Path) -> tuple[list[bytes], Feed]:
         Member(board, reconnect=False),
         board=0,
         first_pin=0,
-        usual=board.settings,
+        base=board.settings,
         inherited={},
         inherited_limits=(),
         ceilings=(),

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 
 from amaranth_ws2812.host.drawing.surface import Surface
 from amaranth_ws2812.host.limits import Limit
-from amaranth_ws2812.host.server.compositor import Controls, FrameShape, Input, Kind, compose
+from amaranth_ws2812.host.server.compositor import Controls, FrameShape, Input, InputKind, compose
 from amaranth_ws2812.host.server.power import Power, Timer
 from amaranth_ws2812.shared.options.resolve import described
 
@@ -34,8 +34,8 @@ def drawing(kind, code, pins=(0, 2), **fields):
 
 def client(code, pins=(0, 2), *, at=5, last=None, **fields):
     """It first drew `at` a time, and `last` at another. Unless told otherwise it has ended."""
-    times = {"first_drawn_at": at, "began_at": at, "drawn_at": at if last is None else last}
-    return drawing(Kind.CLIENT, code, pins, **times | fields)
+    times = {"first_drawn_at": at, "resumed_at": at, "drawn_at": at if last is None else last}
+    return drawing(InputKind.CLIENT, code, pins, **times | fields)
 
 
 def stream(code, pins=(0, 2), *, at=5, last=NOW, **fields):
@@ -47,13 +47,14 @@ def limited(each, milliamps, lane=None):
 
 
 SCENE, FROZEN, SENDER = (
-    drawing(Kind.SCENE, 10),
-    drawing(Kind.FROZEN, 20, [0]),
-    drawing(Kind.SENDER, 30),
+    drawing(InputKind.SCENE, 10),
+    drawing(InputKind.FROZEN, 20, [0]),
+    drawing(InputKind.SENDER, 30),
 )
 STOPPED_SENDER = replace(SENDER, expires_at=9)
 ON, CHANGED, TAKEN_BACK = Controls(), Controls(changed_at=7), Controls(taken_back_at=7)
-OFF = Controls(Power(on=False), changed_at=7)
+OFF = Controls(Power(on=False), switched_off_at=7)
+FADING_OUT = replace(OFF, power=Power(on=False, faded_from=1, fade_began_at=7, fade=6))
 
 #: By the table's row and column: the inputs, the controls, and the code that each lane shows.
 CASES = {
@@ -61,7 +62,7 @@ CASES = {
         ([SCENE, client(40, [2])], ON, [10, 40]),
         ([SCENE, client(40, at=6), client(50, [0], at=5)], ON, [40, 40]),
         ([SCENE, stream(40, at=5), client(50, [0], at=6)], ON, [50, 40]),
-        ([SCENE, stream(40, at=5, began_at=8), client(50, at=6)], ON, [40, 40]),
+        ([SCENE, stream(40, at=5, resumed_at=8), client(50, at=6)], ON, [40, 40]),
     ],
     ("client", "shows until"): [
         ([SCENE, client(40, expires_at=11)], ON, [40, 40]),
@@ -76,9 +77,10 @@ CASES = {
     ],
     ("client", "while the power is off"): [
         ([SCENE, stream(40)], OFF, [0, 0]),
+        ([SCENE, client(40, [2])], FADING_OUT, [5, 20]),
         ([SCENE, client(40, [2], at=8)], OFF, [0, 40]),
-        ([SCENE, stream(40, first_drawn_at=-math.inf, began_at=8)], OFF, [0, 0]),
-        ([SCENE, client(200, at=8)], Controls(Power(False, 51), changed_at=7), [40, 40]),
+        ([SCENE, stream(40, first_drawn_at=-math.inf, resumed_at=8)], OFF, [0, 0]),
+        ([SCENE, client(200, at=8)], Controls(Power(False, 51), switched_off_at=7), [40, 40]),
     ],
     ("sender", "covers"): [([SCENE, SENDER], ON, [30, 30])],
     ("sender", "shows until"): [
@@ -109,7 +111,7 @@ def codes(inputs, controls):
 def test_every_cell_of_the_manuals_table_has_cases():
     columns = re.search(r"^\| input \| (.*) \|$", MANUAL, re.M)[1].split(" | ")
     assert [*CASES] == [*itertools.product(ROWS, columns)]
-    assert sorted(ROWS) == sorted(kind.name.lower() for kind in Kind)
+    assert sorted(ROWS) == sorted(kind.name.lower() for kind in InputKind)
 
 
 @pytest.mark.parametrize(
@@ -128,7 +130,7 @@ def test_a_row_covers_those_below_it(upper, lower):
 
 
 def test_the_brightness_dims_every_input():
-    inputs = [drawing(Kind.SENDER, 200), client(100, [2])]
+    inputs = [drawing(InputKind.SENDER, 200), client(100, [2])]
     assert codes(inputs, Controls(Power(brightness=51))) == [40, 20]
 
 
@@ -178,6 +180,8 @@ def test_the_switch(inputs, controls, on):
             {200, 900},
         ),
         ([SCENE, limited(client(40), 500)], CHANGED, set()),
+        ([SCENE, limited(client(0, []), 500)], FADING_OUT, {500}),
+        ([SCENE, limited(client(0, []), 500)], OFF, set()),
         ([SCENE, limited(stream(40, last=6), 500)], CHANGED, {500}),
         ([SCENE, limited(stream(40), 500)], TAKEN_BACK, set()),
     ],
@@ -199,7 +203,9 @@ timers = st.builds(Timer, target=st.sampled_from([0, 255]), ends_at=st.none() | 
 powers = st.builds(Power, st.booleans(), timer=timers)
 
 
-@given(st.lists(clients, max_size=3), st.builds(Controls, powers, times, times, st.booleans()))
+@given(
+    st.lists(clients, max_size=3), st.builds(Controls, powers, times, times, times, st.booleans())
+)
 def test_the_switch_is_off_only_in_the_dark(some, controls):
     output = compose([SCENE, FROZEN, SENDER, *some], controls, SHAPE, NOW)
     assert output.on or not output.frame.any()

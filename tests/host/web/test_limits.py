@@ -1,5 +1,8 @@
 """The lowest limit holds on a server. Currents are worked out from the frames at the pins."""
 
+import contextlib
+import shutil
+import threading
 from pathlib import Path
 
 import pytest
@@ -22,6 +25,9 @@ source = "lane.show"
 [[scene]]
 name = "list"
 source = ["white", "small.show"]
+[[scene]]
+name = "other"
+source = "a.show"
 """
 
 
@@ -41,6 +47,7 @@ def start(web, tmp_path, monkeypatch):
     Path("a.toml").write_text(LANES.format("") + SCENES)
     ws2812("record white --leds 2x30 --max-current 500 --seconds 0.01 -o small.show")
     ws2812("record white --config lane.toml --seconds 0.01 -o lane.show")
+    shutil.copy("small.show", "a.show")
 
     def start(flags=""):
         post(server := web(f"--config a.toml --no-bridge {flags}"), seg={"col": [0]}, transition=0)
@@ -117,6 +124,55 @@ def test_a_client_cannot_lift_the_limit_of_one_that_runs(start):
         ws2812("fill white --lane 1 --max-current 2A")
         server.said("keeps to its limit of 500 mA")
     assert most_with_white(server) <= 500
+
+
+def test_a_typed_limit_holds_over_a_later_clients_file_and_while_the_leds_fade_out(start):
+    post(server := start(), seg={"col": ["FFFFFF"]})
+    ws2812("set --max-current 300")
+    server.said("keeps this limit only until its next change")
+    comes_to(server, 270, 300)
+    server.frames[:-1] = []
+    Path("b.toml").write_text('max_current = "2 A"')
+    ws2812("fill white --lane 0 --config b.toml")
+    server.said("keeps its limit of 300 mA")
+    post(server, on=False, tt=2)
+    server.shows([(0, 0, 0)] * 60)
+    assert most_with_white(server) <= 300
+
+
+def test_a_shows_limit_gives_way_to_a_later_clients_file(start):
+    server = start()
+    Path("b.toml").write_text('max_current = "2 A"')
+    ws2812("play small.show")
+    wait_until(lambda: server.call(lambda s: not any(x.is_connected for x in s.clients.inputs)))
+    ws2812("fill white --config b.toml")
+    comes_to(server, 1800, 2000)
+
+
+@pytest.mark.parametrize("player", ["the server", "a client"])
+def test_a_show_that_is_recorded_again_while_it_plays_brings_its_new_limit(start, player):
+    def record_again():
+        wait_until(lambda: server.frames[-1][2], PATIENCE_S)
+        Path("small.show").replace("a.show")
+
+    ws2812("record blue --leds 2x30 --max-current 2A --seconds 0.01 -o a.show")
+    server = start()
+    if player == "a client":
+        threading.Thread(target=record_again).start()
+        with Strip() as strip, contextlib.suppress(KeyboardInterrupt):
+
+            def show(*frame, real=strip.show):
+                if server.frames[-1][0]:
+                    raise KeyboardInterrupt
+                return real(*frame)
+
+            strip.show = show
+            play(strip, "a.show", loop=True)
+    else:
+        post(server, ps=104)
+        record_again()
+    wait_until(lambda: server.frames[-1][0], PATIENCE_S)
+    assert 450 < most_with_white(server) <= 500
 
 
 def test_a_scenes_limit_is_not_left_on_the_board_when_the_server_stops(start):

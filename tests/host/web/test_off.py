@@ -3,13 +3,16 @@
 import http.client
 import json
 import socket
+import threading
 import time
 from datetime import datetime
+from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
 
 from amaranth_ws2812.host import Strip, cli
+from amaranth_ws2812.host.scenes.sources import Files
 
 from ...support import on_wire, wait_until
 from .support import LOOPBACK, PATIENCE_S, Page, gif, post
@@ -143,7 +146,10 @@ def test_nor_does_the_black_frame_of_a_sender_that_has_timed_out(red, monkeypatc
 
 @pytest.mark.parametrize(
     "message",
-    [{"transition": 3}, {"psave": 1}, {"nl": {"on": True}}, {"seg": {"sel": 1}}, {"live": False}],
+    [
+        *[{"transition": 3}, {"psave": 1}, {"nl": {"on": True}}, {"live": False}, {"lor": 2}],
+        *[{"seg": {"sel": 1}}, {"seg": {"id": 0, "on": False}}, {"on": False, "tt": 5}],
+    ],
 )
 def test_nor_does_a_request_that_asks_for_no_light(red, message):
     server = red()
@@ -153,6 +159,47 @@ def test_nor_does_a_request_that_asks_for_no_light(red, message):
     stays(server, [BLACK] * 8)
     post(server, on="t")
     wait_until(lambda: any(server.frames[-1]), PATIENCE_S)
+
+
+def test_a_fade_to_off_starts_from_what_a_client_has_left(red):
+    server = red()
+    ws2812("fill 000020")
+    server.shows([(0, 0, 32)] * 8)
+    server.frames[:-1] = []
+    post(server, on=False, tt=2)
+    server.shows([BLACK] * 8)
+    assert max(map(max, server.frames)) == 32
+    post(server, on=True)
+    server.shows([RED] * 8)
+
+
+@pytest.mark.parametrize("off", ["the API", "ws2812 off"])
+def test_the_scene_from_before_an_off_is_not_seen_while_the_next_is_opened(red, monkeypatch, off):
+    def slowly(files, surface, seconds=Files.seconds):
+        assert opens.wait(PATIENCE_S)
+        return seconds(files, surface)
+
+    opens = threading.Event()
+    Path("a.gif").write_bytes(gif("blue"))
+    server = red('scale = "stretch"\n[[scene]]\nname = "Film"\nsource = "a.gif"')
+    monkeypatch.setattr(Files, "seconds", slowly)
+    post(server, on=False) if off == "the API" else ws2812("off")
+    server.shows([BLACK] * 8)
+    post(server, ps=101)
+    try:
+        stays(server, [BLACK] * 8)
+    finally:
+        opens.set()
+    server.shows([BLUE] * 8)
+
+
+def test_an_ignored_senders_colour_correction_is_ignored_too(red):
+    post(server := red(flags="--only opc --opc-port 0"), lor=2)
+    correction = b'\0\1\0\1{"gamma": 1, "whitepoint": [0.5, 0.5, 0.5]}'
+    send(server, "OPC", bytes([0, 255, 0, len(correction)]) + correction)
+    send(server, "OPC", bytes([0, 0, 0, 3, *BLUE]))
+    wait_until(lambda: server.call(lambda state: state.sender), PATIENCE_S)
+    stays(server, [RED] * 8)
 
 
 def test_a_client_that_lights_the_dark_is_on_until_one_tap(red):

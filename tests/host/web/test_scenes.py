@@ -267,5 +267,5 @@ def test_an_edit_of_the_schedule_does_not_lose_an_off_that_has_just_come_due(tmp
     state = state_in(tmp_path, SEA + entries)
     clock.now = 3600.1
     state.edit_schedule(state.library.with_entry({"at": "06:00", "scene": "Sea"}))
-    state.keep_time()
+    state.tick()
     assert not state.current.on

@@ -12,7 +12,7 @@ PAUSE_S = 60
 
 
 @dataclass(eq=False)
-class Turn:
+class Occurrence:
     """One entry on one day."""
 
     entry: Entry
@@ -28,10 +28,12 @@ class Turn:
     is_after_season: bool = False
 
 
-def turns_on(days: Iterable[date], entries: Sequence[Entry], almanac: Almanac) -> list[Turn]:
-    """Return the entries' turns on those days, in order of time and then of precedence."""
-    turns = [
-        Turn(entry, day, almanac.moment(entry.start, day), is_after_season=not is_in_season)
+def occurrences_on(
+    days: Iterable[date], entries: Sequence[Entry], almanac: Almanac
+) -> list[Occurrence]:
+    """Return the entries' occurrences on those days, in order of time and then of precedence."""
+    occurrences = [
+        Occurrence(entry, day, almanac.moment(entry.start, day), is_after_season=not is_in_season)
         for day in days
         for entry in entries
         if day.weekday() in entry.days
@@ -41,27 +43,31 @@ def turns_on(days: Iterable[date], entries: Sequence[Entry], almanac: Almanac) -
         )
     ]
     offs: dict[TimeOfDay, dict[date, float]] = {}
-    for turn in turns:
-        if not turn.entry.scene:
-            offs.setdefault(turn.entry.start, {})[turn.day] = turn.start
-    for turn in turns:
-        if turn.entry.scene:
-            _place_scene(turn, offs, almanac)
+    for occurrence in occurrences:
+        if not occurrence.entry.scene:
+            offs.setdefault(occurrence.entry.start, {})[occurrence.day] = occurrence.start
+    for occurrence in occurrences:
+        if occurrence.entry.scene:
+            _place_scene(occurrence, offs, almanac)
     # By the clock too, since all entries of the hour that daylight saving skips share a moment.
-    return sorted(turns, key=lambda turn: (turn.start, turn.entry.minutes))
+    return sorted(occurrences, key=lambda occurrence: (occurrence.start, occurrence.entry.minutes))
 
 
-def _place_scene(turn: Turn, offs: dict[TimeOfDay, dict[date, float]], almanac: Almanac) -> None:
-    """Fill in how a scene's turn lies to its `until`, or else to the off entries."""
-    entry, until = turn.entry, turn.entry.until
+def _place_scene(
+    occurrence: Occurrence, offs: dict[TimeOfDay, dict[date, float]], almanac: Almanac
+) -> None:
+    """Fill in how a scene's occurrence lies to its `until`, or else to the off entries."""
+    entry, until = occurrence.entry, occurrence.entry.until
     if entry.sun:
-        _wait_for_previous_off(turn, offs, almanac)
+        _wait_for_previous_off(occurrence, offs, almanac)
 
     def day_of(end: TimeOfDay) -> date:
-        return turn.day + timedelta(almanac.days_to_end(entry.start, end, turn.day.year))
+        return occurrence.day + timedelta(
+            almanac.days_to_end(entry.start, end, occurrence.day.year)
+        )
 
     def order(end: TimeOfDay, moment: float, name: str) -> str:
-        ours, theirs = almanac.clock(turn.start), almanac.clock(moment)
+        ours, theirs = almanac.clock(occurrence.start), almanac.clock(moment)
         if entry.sun:
             return f"{entry.at} is at {ours}, after the {name} at {theirs}"
         if end.sun:
@@ -69,35 +75,37 @@ def _place_scene(turn: Turn, offs: dict[TimeOfDay, dict[date, float]], almanac: 
         return f"the clocks go forward past its {name} at {end}"
 
     if until:
-        turn.end = almanac.moment(until, day_of(until))
-        if turn.end <= turn.start:
-            turn.skipped = order(until, turn.end, "end")
+        occurrence.end = almanac.moment(until, day_of(until))
+        if occurrence.end <= occurrence.start:
+            occurrence.skipped = order(until, occurrence.end, "end")
     else:
         passed = [
             (moment, off)
             for off, moments in offs.items()
             if off.sun != entry.sun
             and (moment := moments.get(day_of(off))) is not None
-            and moment <= turn.start
+            and moment <= occurrence.start
         ]
         if passed:
             moment, off = max(passed, key=lambda each: each[0])
-            turn.behind = order(off, moment, "off")
-    if entry.sun and not almanac.crossing(entry.sun, turn.day).is_real:
-        turn.skipped = f"the sun does not {'rise' if entry.sun == SUNRISE else 'set'} that day"
+            occurrence.behind = order(off, moment, "off")
+    if entry.sun and not almanac.crossing(entry.sun, occurrence.day).is_real:
+        occurrence.skipped = (
+            f"the sun does not {'rise' if entry.sun == SUNRISE else 'set'} that day"
+        )
 
 
 def _wait_for_previous_off(
-    turn: Turn, offs: dict[TimeOfDay, dict[date, float]], almanac: Almanac
+    occurrence: Occurrence, offs: dict[TimeOfDay, dict[date, float]], almanac: Almanac
 ) -> None:
     """Delay a sunset scene until that morning's sunrise off has come, and the other way round.
 
     On a very short day, "sunset-30min" comes before "sunrise+30min". The off must not be dropped,
     so without the delay it would leave the LEDs dark all night.
     """
-    until = turn.entry.until
+    until = occurrence.entry.until
     for end in (*offs, until) if until else offs:
-        if (days := DAYS_TO_OPPOSITE.get((turn.entry.sun, end.sun))) is not None:
-            day = turn.day + timedelta(days - 1)
+        if (days := DAYS_TO_OPPOSITE.get((occurrence.entry.sun, end.sun))) is not None:
+            day = occurrence.day + timedelta(days - 1)
             if end == until or day in offs[end]:
-                turn.start = max(turn.start, almanac.moment(end, day) + PAUSE_S)
+                occurrence.start = max(occurrence.start, almanac.moment(end, day) + PAUSE_S)
