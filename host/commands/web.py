@@ -22,7 +22,7 @@ from ..errors import Disconnected, Error
 from ..scenes.state_file import HTTP_PORT, default_state_path
 from ..server.loop import OutputLoop
 from ..server.sharing import Sharing
-from ..server.state import Report
+from ..server.state import BoardStatus
 from ..server.writer import BoardWriter
 from ..strip import Strip, for_a_virtual_board
 from ..web.guards import Guard
@@ -131,7 +131,7 @@ def _say_announced(mac: str, port: int) -> None:
 
 def _wait_for_board(arguments: argparse.Namespace, loop: OutputLoop[WebState]) -> Stream:
     def report(trouble: str) -> None:
-        loop.submit(lambda state: setattr(state, "report", Report(trouble=trouble)))
+        loop.submit(lambda state: setattr(state, "report", BoardStatus(trouble=trouble)))
 
     is_virtual = for_a_virtual_board(arguments.options)
     report("Starting the simulator" if is_virtual else "Finding the board")

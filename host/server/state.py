@@ -21,8 +21,8 @@ class LiveOverride(IntEnum):
 
 
 @dataclass(frozen=True)
-class Report:
-    """How the boards are doing."""
+class BoardStatus:
+    """The state of the boards and their links, as the page and the API report it."""
 
     board: str = ""
     #: The first board's name for `--board`, unless it is the default.
@@ -48,7 +48,7 @@ class ServerState:
 
     def __init__(self, surface: Surface) -> None:
         self.shape = FrameShape(surface)
-        self.controls, self.clients, self.report = Controls(), Clients(), Report()
+        self.controls, self.clients, self.report = Controls(), Clients(), BoardStatus()
         self.override = LiveOverride.NEVER
         #: None while there is no board, or no network senders are heard.
         self.relay: Relay | None = None

@@ -20,7 +20,7 @@ from ..device.ports import is_model
 from ..errors import Error
 from ..strip import Strip
 from .loop import OutputLoop
-from .state import Report
+from .state import BoardStatus
 
 #: Frames sent and not yet received by a board: enough to keep the link busy, and no backlog.
 IN_FLIGHT = 2
@@ -39,7 +39,7 @@ class BoardWriter(contextlib.AbstractContextManager):
 
     def __init__(self, loop: OutputLoop, strip: Strip, *, keep: bool) -> None:
         #: The latest report.
-        self.report = Report()
+        self.report = BoardStatus()
         self._loop, self.strip, self._keep = loop, strip, keep
         self._relay: Relay | None = None
         #: Each board's settings, as the server's options give them.
@@ -143,7 +143,7 @@ class BoardWriter(contextlib.AbstractContextManager):
         boards, absent, counts = strip.group.boards, strip.group.absent, strip.counts
         limits = [light.in_units(board.settings, board.die_ma)["max_current"] for board in boards]
         is_picture = relay and relay.network.as_picture
-        self.report = report = Report(
+        self.report = report = BoardStatus(
             board=", ".join(map(_name, boards)),
             other_board=None if boards[0].name == Bitstream.board else boards[0].name,
             family=boards[0].family,

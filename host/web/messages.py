@@ -67,6 +67,7 @@ def state_and_status(state: WebState, store_fault: str | None) -> Json:
         "brightness": current.brightness,
         "looks": [_lane(current.lane(pin)) for pin in state.pins],
         "scene": preset and preset.name,
+        "canUndo": state.undo is not None,
         "hasPicture": bool(current.picture),
         "override": bool(state.override) and not output.shows(InputKind.CLIENT),
     }

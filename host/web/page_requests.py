@@ -1,5 +1,7 @@
 """What the page's requests do to the state. These run in the loop's thread."""
 
+import contextlib
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -27,7 +29,18 @@ def carry_out(message: dict[str, Any], state: WebState) -> None:
         case {"master": changes}:
             state.change(state.current.changed(changes), fade, sets_power="on" in changes)
         case {"look": dict(changes)}:
-            state.change(_with_lane_changes(state, changes, message.get("lane")), fade)
+            lane = message.get("lane")
+            joins_lanes = lane is None and {"pattern", "colour"} & {*changes}
+            with _undoable(state) if joins_lanes else contextlib.nullcontext():
+                state.change(_with_lane_changes(state, changes, lane), fade)
+            if lane is not None:  # the user has moved on, and an undo would lose this
+                state.undo = None
+        case {"undo": True}:
+            if (earlier := state.undo) is None:
+                raise Error("there is nothing to undo")
+            state.undo = None
+            restored = replace(state.current, lanes=earlier.lanes, brightness=earlier.brightness)
+            state.change(restored, fade)
         case {"override": True}:
             state.take_back()
             if state.sender:
@@ -40,7 +53,8 @@ def carry_out(message: dict[str, Any], state: WebState) -> None:
             timer = Timer(minutes).started(state.now()) if minutes else Timer()
             state.set_timer(timer, library.fade)
         case {"recall": number}:
-            state.recall(_scene_meant(state, number, message), library.fade)
+            with _undoable(state):
+                state.recall(_scene_meant(state, number, message), library.fade)
         case {"save": name}:
             _save(state, name, message)
         case {"rename": name}:
@@ -85,6 +99,16 @@ class PictureUpload:
             state.change_under_clients(preset)
         else:
             state.change(preset.changed({"on": True}))
+
+
+@contextlib.contextmanager
+def _undoable(state: WebState) -> Iterator[None]:
+    """Offer to undo a change of all lanes, if they had been set up one by one and not saved."""
+    before = state.current
+    is_unsaved_work = len({*map(before.lane, state.pins)}) > 1 and state.preset_on_show is None
+    yield
+    if is_unsaved_work and not state.undo:  # a second slip must not replace the first one's undo
+        state.undo = before
 
 
 def _with_lane_changes(state: WebState, changes: dict[str, Any], lane: object) -> Preset:

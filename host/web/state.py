@@ -31,6 +31,7 @@ from .times import in_words
 log = logging.getLogger("ws2812")
 
 BLINK_S = 0.5
+UNDO_S = 15
 _DARK = np.zeros((0, 3), np.uint8)
 
 
@@ -48,6 +49,7 @@ class WebState(ServerState):
         self.current = self._without_missing_scenes(opened.current)
         #: The number of the scene that was last recalled or saved.
         self.chosen: int | None = None
+        self._undo, self._undo_until = self.current, -math.inf
         self._schedule_from = opened.schedule_from
         self._scene_input = Input(InputKind.SCENE)
 
@@ -92,6 +94,16 @@ class WebState(ServerState):
             return None
         day, clock = in_words(event.moment, now, schedule.zone)
         return f"{event.scene or OFF} on {day} at {clock}"
+
+    @property
+    def undo(self) -> Preset | None:
+        """The unsaved scene that a tap on the page has just replaced, if there is one."""
+        return self._undo if self.now() < self._undo_until else None
+
+    @undo.setter
+    def undo(self, preset: Preset | None) -> None:
+        self._undo = preset or self._undo
+        self._undo_until = self.now() + UNDO_S if preset else -math.inf
 
     def wall_time(self) -> float:
         return time.time()

@@ -15,7 +15,8 @@ export function toast(text) {
 }
 
 /** Returns the header's notice, and the id of the button that goes with it. */
-function noticeOf({ on: isOn, override }, { trouble, fault, sender }) {
+function noticeOf({ on: isOn, override, canUndo }, { trouble, fault, sender }) {
+  if (canUndo) return ["The lanes' own settings were replaced.", "undo"];
   if (trouble) return [`${sentence(trouble).replace(/\.$/, "")}. What you choose will show when it is ready.`];
   if (fault) return [sentence(fault)];
   if (!sender) return [""];
@@ -28,7 +29,7 @@ function renderNotice({ state, status }) {
   const line = $("notice-text");
   $("notice").hidden = !text;
   if (line.textContent !== text) line.textContent = text;
-  const buttons = [$("take-back"), $("show-sender")];
+  const buttons = [$("take-back"), $("show-sender"), $("undo")];
   const hadFocus = buttons.includes(document.activeElement);
   for (const button of buttons) button.hidden = button.id !== action;
   if (hadFocus && action) $(action).focus({ preventScroll: true });
@@ -44,6 +45,7 @@ function followViewport() {
 $("toast").onclick = () => toast("");
 $("take-back").onclick = () => send({ override: true });
 $("show-sender").onclick = () => send({ override: false });
+$("undo").onclick = () => send({ undo: true, fade: true });
 $("read-notice").onclick = () => {
   $("whole-notice-text").textContent = $("notice-text").textContent;
   showDialog("whole-notice");

@@ -68,6 +68,7 @@ def _page(folder: Path) -> tuple[list[bytes], Feed]:
         {"fades": 0.5},
         {"sleep": 30},
         {"seek": 1.5},
+        {"undo": True},
         {"delete": True, "number": 1, "was": "first"},
         {
             "edit": {"at": "23:00", "scene": "off"},

@@ -1,4 +1,4 @@
-"""The server's share of what the page does. test_browser.py has the page's own."""
+"""The server's share of what the page does. The folder `browser` has the page's own."""
 
 import json
 import time
@@ -30,6 +30,23 @@ def test_lanes_that_are_each_given_fire_have_a_fire_each(site, clock, by):
 
     page.do(look={"pattern": "fire"}) if by == "page" else post(visitor, seg={"fx": fire})
     assert np.mean(lit(visitor)[:200]) < 10 < np.mean(lit(visitor)[-200:])  # one large fire
+
+
+@pytest.mark.parametrize("slip", [{"look": {"pattern": "rain"}}, {"recall": 101}])
+def test_a_slip_that_replaces_unsaved_lanes_can_be_undone_for_a_while(site, clock, slip):
+    page = Page(visitor := site(toml=SEA))
+    page.do(fades=0)
+    page.do(look={"colour": RED})
+    assert "nothing to undo" in page.refusal(undo=True)
+    page.do(look={"colour": GREEN, "brightness": 51}, lane=1)
+    for _ in range(2):
+        page.do(**slip)
+    page.socket.until("state", lambda state: state["canUndo"])
+    page.do(undo=True)
+    assert lit(visitor) == [RED] * 4 + [[0, 51, 0]] * 4
+    page.do(**slip)
+    clock.now = 20
+    assert "nothing to undo" in page.refusal(undo=True)
 
 
 def test_a_colour_tints_text_that_has_inherited_a_palette(site, clock):

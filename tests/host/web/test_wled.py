@@ -8,7 +8,7 @@ import aiohttp
 import pytest
 from wled import WLED, WLEDError
 
-from amaranth_ws2812.host.server.state import Report
+from amaranth_ws2812.host.server.state import BoardStatus
 
 from ...support import on_wire, wait_until
 from .support import LOOPBACK, Visitor, lit
@@ -252,7 +252,7 @@ def test_a_listener_hears_of_the_current_and_of_a_restart(site, clock):
         (50, False, 0),
         (60, False, 10),
     ):
-        visitor.state.report = Report(trouble=None, still=is_still, current_ma=current)
+        visitor.state.report = BoardStatus(trouble=None, still=is_still, current_ma=current)
         clock.now += seconds
         listener.until("info", lambda info, ma=current: info["leds"]["pwr"] == ma)
     visitor.get("/reset")

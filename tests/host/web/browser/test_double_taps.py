@@ -112,3 +112,15 @@ def test_no_control_moves_or_appears_under_the_finger(screen, server, visit):
             assert control.evaluate(IS_AT, spot), name
         first, *others = page.sent.take() or [None]
         assert others in ([], [first]), name
+
+
+def test_a_slip_on_a_pattern_for_all_lanes_can_be_undone(screen, site, visit):
+    post(running := site(), seg=[{"col": ["FF0000"]}, {"col": ["0000FF"]}])
+    before = running.get("/json/state")
+    page = visit(running, screen)
+    with double_tap(button(page, "Rainbow").first):
+        expect(button(page, "Undo")).to_be_visible()
+    assert running.get("/json/state") != before
+    with double_tap(button(page, "Undo")):
+        expect(button(page, "Undo")).to_be_hidden()
+    assert running.get("/json/state") == before

@@ -8,7 +8,7 @@ from axe_playwright_python.sync_playwright import Axe
 from playwright.sync_api import expect
 
 from amaranth_ws2812.gateware.fpga.plan import plan
-from amaranth_ws2812.host.server.state import Report
+from amaranth_ws2812.host.server.state import BoardStatus
 from amaranth_ws2812.shared.options.reading import read
 from amaranth_ws2812.shared.options.recorded import with_recorded
 from amaranth_ws2812.shared.options.resolve import resolve
@@ -219,7 +219,7 @@ def test_a_long_notice_can_be_read_whole_and_every_alert_passes_axe(site, visit)
     visitor = site()
     page = visit(visitor, "small phone")
     trouble = "No board is on any of these ports: " + ", ".join(f"COM{n}" for n in range(30))
-    visitor.call(lambda state: setattr(state, "report", Report(trouble=trouble)))
+    visitor.call(lambda state: setattr(state, "report", BoardStatus(trouble=trouble)))
     expect(button(page, "Read")).to_be_visible()
     audit(page)
     tap(button(page, "Read"))
