@@ -149,7 +149,9 @@ def drawing_of(options: Options) -> dict[str, Any]:
     if options.map:
         drawing["map"] = str(Path(options.map).absolute())
     if options.lane:
-        drawing["lane"] = [drawing_of(table) for table in options.lane]
+        # An upload may have left out the last lanes, whose tables then have no length.
+        tables = options.lane[: len(options.leds or options.lane)]
+        drawing["lane"] = [drawing_of(table) for table in tables]
     return drawing
 
 
