@@ -90,13 +90,12 @@ class ServerState:
             return False
         now, expires_at = self.now(), self._sender_expires_at
         self._sender_input = Input(InputKind.SENDER, self.shape.split(frame), expires_at=expires_at)
-        has_begun, self._sender_heard_at = now - self._sender_heard_at > PAUSE_S, now
-        if self.controls.ignores_senders:
-            return False
-        # WLED's protocol ends with a black frame when its timeout runs out. That begins nothing.
-        if has_begun and now < expires_at:
-            self.note_change()
-        return self.controls.power.on
+        # WLED's protocol ends with a black frame when its timeout runs out. No sender sent that.
+        if now < expires_at:
+            has_begun, self._sender_heard_at = now - self._sender_heard_at > PAUSE_S, now
+            if has_begun and not self.controls.ignores_senders:
+                self.note_change()
+        return self.controls.power.on and not self.controls.ignores_senders
 
     def note_change(self) -> None:
         """Note the time of a change, which ends what clients have left."""
