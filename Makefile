@@ -35,7 +35,7 @@ compare: .venv/ready
 	$(BIN)/python -m sim compare --count 100000
 
 steps: .venv/ready
-	STEPS=100000 $(BIN)/pytest tests/host/machine -k on_the_model --timeout 0
+	STEPS=100000 $(BIN)/pytest tests/host/machine tests/host/server_machine -k on_the_model --timeout 0
 
 fuzz: .venv/ready
 	$(BIN)/python -m sim fuzz

@@ -1,0 +1,451 @@
+"""What a server should show, by docs/sharing.md, web.md and schedule.md.
+
+It shares no code with the host. Colours are red and green, since blue marks limits. NaN is a value
+that cannot be foretold, as in a pattern or a fade.
+"""
+
+import math
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from .sources import PINS, SCENES, limits_of, scene_on
+
+HOUR_S, DAY_S = 3600, 86400
+#: A client that drew this recently is a stream, and a change on the server leaves it on top.
+STREAM_S = 0.25
+#: Drawing after such a pause is a new beginning.
+PAUSE_S = 1
+UNKNOWN, BLACK = (math.nan, math.nan), (0, 0)
+PICTURE, PATTERN = "the picture", "a pattern"
+
+
+class Frozen(NamedTuple):
+    pixels: np.ndarray
+    limits: frozenset
+
+
+class Look(NamedTuple):
+    #: A colour, `PICTURE`, `PATTERN`, or the name of a scene of the configuration.
+    source: object
+    on: bool = True
+    brightness: int = 255
+    frozen: Frozen | None = None
+
+
+class Saved(NamedTuple):
+    name: str
+    #: By pin. Later pins look like the first.
+    looks: tuple
+    on: bool = True
+    brightness: int = 255
+    picture: tuple | None = None
+
+
+class Entry(NamedTuple):
+    """A daily entry of the schedule, on the hour."""
+
+    #: A scene's number, or None for off.
+    scene: int | None
+    #: It ends half an hour later.
+    has_until: bool = False
+
+
+class Timer(NamedTuple):
+    began_at: float
+    minutes: int
+    fades: bool
+    target: int
+    from_dark: bool = False
+
+    @property
+    def ends_at(self):
+        return self.began_at + 60 * self.minutes
+
+
+@dataclass(eq=False)
+class Client:
+    #: By pin.
+    pixels: dict
+    #: Its own limits, and those that it may have taken over from earlier clients, as on a board.
+    limits: frozenset = frozenset()
+    #: A limit for the board that holds even where its pixels do not show.
+    typed_ma: float = math.inf
+    is_connected: bool = False
+    timeout: float = math.inf
+    drawn_at: float = -math.inf
+    #: It has started, and has drawn, since the last change on the server.
+    is_new: bool = True
+    is_current: bool = True
+    is_taken_back: bool = False
+    #: It had ended, and then `set` replaced its limit for the board.
+    is_overruled: bool = False
+
+
+@dataclass
+class Expected:
+    """What the LEDs should show at one moment."""
+
+    lengths: tuple
+    #: By pin, the codes before any limit. The least differ from the most only in a fade.
+    least: dict = field(default_factory=dict)
+    most: dict = field(default_factory=dict)
+    #: Something has switched off, and nothing has switched on since.
+    is_off: bool = False
+    #: It is off, and the fade has ended.
+    is_dark: bool = False
+    #: The lowest limit that a client has typed and that still holds.
+    typed_ma: float = math.inf
+    #: Every limit of a source that may be in force. No other may dim the frame.
+    possible_limits: frozenset = frozenset()
+    #: Pins whose marks no longer limit the board.
+    overruled: frozenset = frozenset()
+
+
+class Oracle:
+    """A method for each input. `special_pin` has the show in the scene `ONE_LANE`."""
+
+    def __init__(self, now, lengths, special_pin, entries):
+        self.now, self.lengths, self._special_pin = now, lengths, special_pin
+        self.scenes = {101 + n: Saved(name, (Look(name),)) for n, name in enumerate(SCENES)}
+        #: By hour.
+        self.entries = dict(entries)
+        self.on, self.brightness, self.looks, self.picture = True, 255, (Look(PATTERN),), None
+        #: The fade of the page and the schedule.
+        self.fade = 0.4
+        self._user_acted_at = -math.inf
+        self.start()
+
+    # Starts
+
+    def start(self):
+        """The program starts, and knows nothing of earlier clients or senders."""
+        #: The last is on top.
+        self._clients, self._left_limits, self._has_taken_back = [], frozenset(), False
+        self._sender_heard_at = -math.inf
+        self.reboot()
+
+    def reboot(self):
+        self.timer, self.override, self._sender_stops_at = None, 0, -math.inf
+        self._fade_ends_at = self._lit_until = -math.inf
+        self._fading_limits = frozenset()
+        self._unfreeze()
+        self.change()
+        moment, scene = max(each for each in self._events() if each[0] <= self.now)
+        if moment >= self._user_acted_at:
+            self._apply_entry(scene, fade=0)
+
+    # The page and WLED's API
+
+    def change(self):
+        """A change on the server ends what programs have left."""
+        if self._is_covered_by_off:  # an off does not light what is dark, only to fade it out
+            self._lit_until = -math.inf
+        self._clients = [client for client in self._clients if client.is_connected]
+        self._left_limits = frozenset()
+        for client in self._clients:
+            client.is_new = client.is_current = False
+
+    def switch(self, on, fade):
+        """A user sets the switch. Switching off ends the timer."""
+        self._set_switch(on, fade)
+        if not on:
+            self.timer, self._user_acted_at = None, self.now
+        if not fade:
+            self._lit_until = -math.inf
+        self.change()
+
+    def dim(self, brightness, fade):
+        if self.timer and brightness != self.brightness:
+            self.timer = self.timer._replace(from_dark=False)
+        self.brightness = brightness
+        self._begin_fade(fade)
+        self.change()
+
+    def set_looks(self, pin, fade=0, **changes):
+        """Change one lane, or with None all. The caller says whether that is a `change`."""
+        self._begin_fade(fade)
+        if "source" in changes:
+            changes["frozen"] = None
+        if pin is None:
+            self.looks = tuple(look._replace(**changes) for look in self.looks)
+        else:
+            looks = [self.look(each) for each in range(max(len(self.looks), self.pins[-1] + 1))]
+            looks[pin] = looks[pin]._replace(**changes)
+            self.looks = tuple(looks)
+
+    def freeze(self, pin):
+        limits = self._scene_limits | self._fading_limits
+        self.set_looks(pin, frozen=self.look(pin).frozen or Frozen(self._drawn(pin), limits))
+
+    def draw_pixels(self, pin, count, colour):
+        """WLED's `i`: draw on what is frozen, or else on black."""
+        under = self.look(pin).frozen or Frozen(np.zeros((0, 2)), frozenset())
+        pixels = _fitted(under.pixels, max(self.lengths[pin], len(under.pixels)))
+        pixels[:count] = colour
+        self.set_looks(pin, frozen=under._replace(pixels=pixels))
+
+    def save(self, number, name, on):
+        looks = tuple(look._replace(frozen=None) for look in self.looks)
+        picture = self.picture if any(look.source == PICTURE for look in looks) else None
+        self.scenes[number] = Saved(name, looks, on, self.brightness, picture)
+
+    def recall(self, number, fade):
+        scene = self.scenes[number]
+        self.dim(scene.brightness, fade)
+        self._show(scene, fade)
+        self.switch(scene.on, fade)
+
+    def edit_schedule(self, hour, entry):
+        self.entries = {at: each for at, each in (self.entries | {hour: entry}).items() if each}
+        self._user_acted_at = self.now
+
+    def start_timer(self, minutes, fades, target, fade, *, seemed_on):
+        self.timer = Timer(self.now, minutes, fades, target)
+        self._begin_fade(fade)
+        if target and not seemed_on:  # it is to light the LEDs: at once if it fades, or at its end
+            self._set_switch(fades, fade)
+            if fades:
+                self.brightness, self.timer = target, self.timer._replace(from_dark=True)
+            self.change()
+
+    def stop_timer(self, fade):
+        self.timer = None
+        self._begin_fade(fade)
+
+    def take_back(self):
+        for client in self._clients:
+            client.is_taken_back = True
+        self._left_limits, self._has_taken_back = frozenset(), True
+
+    def set_override(self, override):
+        """WLED's `lor`: 1 ignores the sender that is sending, and 2 all."""
+        self.override = 0 if override == 1 and not self.has_sender else override
+
+    # Network senders
+
+    def hear_sender(self, colour, timeout):
+        if self.now - self._sender_heard_at > PAUSE_S and not self.override:
+            self.change()
+        self._sender_colour, self._sender_heard_at = colour, self.now
+        self._sender_stops_at = self.now + timeout
+
+    def end_sender(self):
+        self._sender_stops_at = -math.inf
+        self.set_override(self.override)
+
+    # Clients
+
+    def connect(self, client):
+        """A client starts and draws. A typed limit replaces those of clients that have ended."""
+        for earlier in self._clients:
+            if client.typed_ma < math.inf and not earlier.is_connected:
+                earlier.typed_ma = math.inf
+                earlier.is_overruled |= not client.pixels
+        client.limits |= self._client_limits
+        self.draw(client)
+
+    def resume(self, client):
+        """A stream finds the server again after a restart. That switches nothing on."""
+        client.is_new, client.is_taken_back, client.drawn_at = (
+            False,
+            self._has_taken_back,
+            -math.inf,
+        )
+        client.limits |= self._client_limits
+        self.draw(client)
+
+    def draw(self, client):
+        if self.now - client.drawn_at > PAUSE_S:
+            self._clients = [*(each for each in self._clients if each is not client), client]
+        client.drawn_at, client.is_current = self.now, True
+
+    def disconnect(self, client, *, leaves):
+        """A client ends. If it `leaves`, as at Ctrl-C, it takes its pixels with it."""
+        client.is_connected = False
+        if leaves or not client.is_current:
+            self._clients.remove(client)
+            self._left_limits |= client.limits
+
+    # Time and lanes
+
+    @property
+    def next_event_at(self):
+        """When the schedule or the timer next acts."""
+        moments = [moment for moment, _ in self._events() if moment > self.now]
+        return min(*moments, self.timer.ends_at if self.timer else math.inf)
+
+    def wait_until(self, moment):
+        """Let time pass, over at most one event."""
+        before, self.now = self.now, moment
+        self.set_override(self.override)
+        if self.now >= self._fade_ends_at:
+            self._fading_limits = frozenset()
+        if self.timer and self.now >= self.timer.ends_at:
+            target, self.timer = self.timer.target, None
+            if target:
+                self._set_switch(True, fade=0)
+                self.brightness = target
+            else:
+                self.switch(False, fade=0)
+        for at, scene in self._events():
+            if before < at <= self.now:
+                self._apply_entry(scene, self.fade)
+
+    def set_lanes(self, lengths):
+        self.lengths = lengths
+        self.end_sender()
+
+    # What follows from it all
+
+    @property
+    def pins(self):
+        return [pin for pin in range(PINS) if self.lengths[pin]]
+
+    @property
+    def has_sender(self):
+        return self.now < self._sender_stops_at
+
+    @property
+    def shows_only_the_scene(self):
+        is_covered = any(self._client_on(pin) or self.look(pin).frozen for pin in self.pins)
+        return not is_covered and not self._shows_sender
+
+    def look(self, pin):
+        return self.looks[pin if pin < len(self.looks) else 0]
+
+    def expected(self):
+        tops = {pin: self._client_on(pin) for pin in self.pins}
+        lighting = [
+            pin for pin, top in tops.items() if top and top.is_new and self._lights(top, pin)
+        ]
+        is_off = self._is_covered_by_off or not (self.on or lighting)
+        frozen = [look.frozen.limits for look in map(self.look, self.pins) if look.frozen]
+        limits = self._client_limits.union(self._scene_limits, self._fading_limits, *frozen)
+        holding = [each for each in self._clients if not each.is_taken_back]
+        running = [each for each in holding if each.is_connected or self._is_visible(each)]
+        expected = Expected(
+            self.lengths,
+            is_off=is_off,
+            is_dark=self._is_covered_by_off or (is_off and self.now >= self._lit_until),
+            typed_ma=min((each.typed_ma for each in running), default=math.inf),
+            possible_limits=limits,
+            overruled=frozenset(pin for pin, top in tops.items() if top and top.is_overruled),
+        )
+        for pin, top in tops.items():
+            pixels, (least, most) = self._undimmed(pin, top), self._levels(top)
+            expected.least[pin] = np.nan_to_num(pixels, nan=0) * least
+            expected.most[pin] = np.nan_to_num(pixels, nan=255) * most
+        return expected
+
+    def _undimmed(self, pin, client):
+        """Return a lane's pixels before the master brightness."""
+        leds, look = self.lengths[pin], self.look(pin)
+        if client:
+            return _fitted(client.pixels[pin], leds)
+        if self._shows_sender:
+            return np.full((leds, 2), self._sender_colour)
+        if not look.frozen and self.now < self._fade_ends_at:
+            return np.full((leds, 2), UNKNOWN)
+        pixels = _fitted(look.frozen.pixels, leds) if look.frozen else self._drawn(pin)
+        return pixels * look.brightness / 255 if look.on else np.zeros((leds, 2))
+
+    def _levels(self, client):
+        """Return the least and the most that the master may let through."""
+        level = self.brightness / 255
+        if not self.on:
+            return (level, level) if client and client.is_new else (0, self.now < self._lit_until)
+        if self.now < self._fade_ends_at:
+            return 0, 1
+        if (timer := self.timer) and timer.fades:
+            start = 0 if timer.from_dark else level
+            share = (self.now - timer.began_at) / (60 * timer.minutes)
+            level = start + (timer.target / 255 - start) * share
+        return level, level
+
+    def _drawn(self, pin):
+        colour = source = self.look(pin).source
+        if source in SCENES:
+            return scene_on(self.lengths, source, self._special_pin)[pin]
+        if source in (PICTURE, PATTERN):
+            colour = (self.picture or BLACK) if source == PICTURE else UNKNOWN
+        return np.full((self.lengths[pin], 2), colour, float)
+
+    def _client_on(self, pin):
+        covering = (each for each in reversed(self._clients) if pin in each.pixels)
+        return next(filter(self._is_visible, covering), None)
+
+    def _is_visible(self, client):
+        silence = self.now - client.drawn_at
+        is_present = client.is_current or silence < STREAM_S
+        return is_present and silence < client.timeout and not client.is_taken_back
+
+    def _lights(self, client, pin):
+        """Whether a client counts as light. Only one that has ended can be an off."""
+        return client.is_connected or client.pixels[pin].any()
+
+    @property
+    def _is_covered_by_off(self):
+        tops = ((self._client_on(pin), pin) for pin in self.pins)
+        return all(top and not self._lights(top, pin) for top, pin in tops)
+
+    @property
+    def _shows_sender(self):
+        return self.has_sender and not self.override
+
+    @property
+    def _scene_limits(self):
+        sources = [self.look(pin).source for pin in self.pins]
+        return limits_of(show for source in sources for show in SCENES.get(source, ()))
+
+    @property
+    def _client_limits(self):
+        holding = (client.limits for client in self._clients if not client.is_taken_back)
+        return self._left_limits.union(*holding)
+
+    def _events(self):
+        """Return the schedule's moments from yesterday to tomorrow, with scenes; 0 is off."""
+        today, events = self.now // DAY_S * DAY_S, []
+        for day in (today - DAY_S, today, today + DAY_S):
+            for hour, entry in self.entries.items():
+                events.append((day + hour * HOUR_S, entry.scene or 0))
+                events += [(day + (hour + 0.5) * HOUR_S, 0)] * entry.has_until
+        return events
+
+    def _apply_entry(self, number, fade):
+        if number:
+            self._show(self.scenes[number], fade)
+        self._set_switch(bool(number) and self.scenes[number].on, fade)
+        self.timer = None
+        self.change()
+
+    def _show(self, scene, fade):
+        self._begin_fade(fade)
+        self.looks, self.brightness = scene.looks, scene.brightness
+        self.picture = scene.picture or self.picture
+
+    def _set_switch(self, on, fade):
+        self._begin_fade(fade)
+        if on and not self.on:
+            self._unfreeze()
+        if self.on and not on:
+            self._lit_until = self.now + fade
+        self.on = on
+
+    def _begin_fade(self, fade):
+        if fade:
+            self._fading_limits |= self._scene_limits
+            self._fade_ends_at = max(self._fade_ends_at, self.now + fade)
+        if self.now < self._lit_until:
+            self._lit_until = max(self._lit_until, self.now + fade)
+
+    def _unfreeze(self):
+        self.looks = tuple(look._replace(frozen=None) for look in self.looks)
+
+
+def _fitted(pixels, leds):
+    """Cut pixels to a lane's length, or add dark ones."""
+    fitted = np.zeros((leds, 2))
+    fitted[: len(pixels)] = pixels[:leds]
+    return fitted

@@ -1,0 +1,319 @@
+"""`ws2812 web` in a thread, on a model that can be unplugged and a clock that the test turns."""
+
+import asyncio
+import concurrent.futures
+import contextlib
+import functools
+import http.client
+import json
+import signal
+import socket
+import struct
+import threading
+import time
+from types import SimpleNamespace
+
+import aiohttp
+import numpy as np
+
+from amaranth_ws2812.gateware.fpga.plan import plan
+from amaranth_ws2812.host import Disconnected, cli
+from amaranth_ws2812.host.playing.show_writer import ShowWriter
+from amaranth_ws2812.host.server.sharing import Sharing
+from amaranth_ws2812.host.server.writer import BoardWriter
+from amaranth_ws2812.host.web import page
+from amaranth_ws2812.host.web.site import Site
+from amaranth_ws2812.shared import program
+from amaranth_ws2812.shared.options.resolve import described
+from amaranth_ws2812.sim.model.board import ModelBoard
+from amaranth_ws2812.sim.model.build import Build
+from amaranth_ws2812.sim.wires.pulses import scans
+
+from ..machine.rig import PulledCable
+from .sources import MOST_LEDS, PERIOD, PINS, SHOWS, YELLOW, marked
+
+HOST, LOOPBACK, PATIENCE_S = "amaranth_ws2812.host", "127.0.0.1", 120
+DDP_HEADER = struct.Struct(">BBBBIH")
+DDP_PUSH, DDP_RGB, WLED_DRGB = 0x41, 0x0B, 2
+DDP_QUERY = DDP_HEADER.pack(0x42, 0, 0, 250, 0, 0)
+
+
+def write_shows(folder):
+    for name, (board, lanes) in SHOWS.items():
+        tables = [{"max_current": limit.milliamps} if limit else {} for limit in lanes]
+        notes = {"lane": tables} | ({"max_current": board.milliamps} if board else {})
+        frame = np.concatenate([marked(YELLOW, PERIOD, [board, limit]) for limit in lanes])
+        dimmer = frame.copy()
+        dimmer[0, 0] -= 1  # or the show would be a still
+        with (folder / name).open("wb") as file:
+            writer = ShowWriter(file, [PERIOD] * len(lanes), notes=notes)
+            writer.add(name, [(1000, frame.tobytes()), (1000, dimmer.tobytes())])
+            writer.finish()
+
+
+def _files_being_opened(state):
+    _, _, opening = state.loader._next or (None, None, {})
+    return [future for future in opening.values() if not future.done()]
+
+
+class Board:
+    """The model with its strips. It loses its power while it is unplugged."""
+
+    def __init__(self, **build):
+        self._build = Build.of(plan(described(**build, baud="12M")))
+        # The server's thread, its search for a lost board and the test all run the model.
+        self._turns = threading.RLock()
+        self._model = self._cable = None
+        self.plug_in()
+
+    @property
+    def is_plugged(self):
+        return self._model is not None
+
+    def plug_in(self):
+        #: The codes that each pin's LEDs hold.
+        self.leds = np.zeros((PINS, MOST_LEDS, 3), int)
+        self._model = ModelBoard(self._build, virtual=True)
+
+    def unplug(self):
+        with self._turns:
+            self._model, self._cable.is_pulled = None, True
+
+    def open(self, name):
+        if not self.is_plugged:
+            raise Disconnected(f"there is no port {name}")
+        self._cable = cable = PulledCable(self._model)
+        cable.name = name
+        for method in ("read", "write", "_count_arrivals"):
+            setattr(cable, method, self._in_turn(getattr(cable, method)))
+        return cable
+
+    def take_frames(self):
+        """Return what the LEDs held after each latch since the last call."""
+        with self._turns:
+            self._model.settle()
+            latched = scans([list(lane) for lane in self._model.frames])
+            for lane in self._model.frames:
+                lane.clear()
+        frames = []
+        for scan in latched:
+            for pin, sent in scan.items():
+                green_red_blue = np.frombuffer(sent.data, np.uint8).reshape(-1, 3)
+                self.leds[pin, : len(green_red_blue)] = green_red_blue[:, [1, 0, 2]]
+            frames.append(self.leds.copy())
+        return frames
+
+    def _in_turn(self, action):
+        def act(*arguments):
+            with self._turns:
+                return action(*arguments)
+
+        return act
+
+
+class Rig(contextlib.AbstractContextManager):
+    """Runs the server, talks to it over loopback, and knows when it has done all that is due.
+
+    The server's time stands still at `now`, in UTC. Only the pace of its frames is real.
+    """
+
+    def __init__(self, monkeypatch, board, words, now):
+        self.board, self.now = board, now
+        self._words = ["web", "--port", "a", "--http-port", "0", *map(str, words)]
+        self._words += ["--only", "ddp,wled", "--ddp-port", "0", "--wled-port", "0"]
+        self._progress = threading.Condition()
+        self._sessions, self._skipped_s, self._is_reading_picture = 0, 0, False
+        self._patch(monkeypatch)
+        self._asyncio = asyncio.new_event_loop()
+        self._udp = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
+        self._udp.bind((LOOPBACK, 0))
+        self._udp.settimeout(PATIENCE_S)
+        self.start()
+
+    def __exit__(self, *_):
+        with self._udp, contextlib.closing(self._asyncio):
+            self.stop()
+
+    def start(self):
+        def run():
+            try:
+                self._status = cli.main(self._words)
+            finally:
+                self._tell(_has_ended=True)
+
+        async def open_page():
+            self._session = aiohttp.ClientSession(f"http://{LOOPBACK}:{self._port}")
+            self._page = await self._session.ws_connect("/page")
+
+        self._writer = self._status = None
+        self._is_stopping = self._has_ended = self._wants_output = False
+        threading.Thread(target=run, daemon=True).start()
+        self._wait(lambda: self._writer)
+        self._http = self.connect()
+        self._asyncio.run_until_complete(open_page())
+        #: The page's latest message of each topic.
+        self.topics, self._requests = {}, 0
+
+    def stop(self):
+        """Press Ctrl-C."""
+        self._http.close()
+        self._asyncio.run_until_complete(self._session.close())
+        self._is_stopping = True
+        self._wait(lambda: self._has_ended)
+        assert self._status == 0
+
+    # Inputs
+
+    def connect(self):
+        return http.client.HTTPConnection(LOOPBACK, self._port, timeout=PATIENCE_S)
+
+    def ask(self, path, body=None):
+        """Return the status and the JSON of a GET, or with a body of a POST."""
+        data = None if body is None else json.dumps(body).encode()
+        self._http.request("GET" if body is None else "POST", path, data)
+        response = self._http.getresponse()
+        return response.status, json.loads(response.read())
+
+    def tap(self, **message):
+        """Make a request as the page does. Return its error, if it has one."""
+        self._requests += 1
+        self._asyncio.run_until_complete(self._page.send_json(message | {"id": self._requests}))
+        self.read_page(lambda topics: self._requests in (topics.get("done"), topics.get("id")))
+        return self.topics.pop("error", None)
+
+    def read_page(self, is_enough):
+        async def read():
+            async with asyncio.timeout(PATIENCE_S):
+                while not is_enough(self.topics):
+                    self.topics |= await self._page.receive_json()
+
+        self._asyncio.run_until_complete(read())
+
+    def tell_wled_socket(self, message):
+        """Messages are heard in turn, so the refusal of a second says that this one is done."""
+
+        async def tell():
+            async with asyncio.timeout(PATIENCE_S), self._session.ws_connect("/ws") as connection:
+                await connection.send_json(message)
+                await connection.send_str("the end")
+                while "error" not in await connection.receive_json():
+                    pass
+
+        self._asyncio.run_until_complete(tell())
+
+    def send_ddp(self, rgb):
+        self._send_datagram("ddp", DDP_HEADER.pack(DDP_PUSH, 0, DDP_RGB, 1, 0, len(rgb)) + rgb)
+        self._wait_for_bridge()
+
+    def send_wled(self, rgb, timeout):
+        self._send_datagram("wled", bytes([WLED_DRGB, timeout]) + rgb)
+        self._wait_for_bridge()
+
+    def turn_clock(self, seconds):
+        self.now += seconds
+        self._wait_for_bridge()
+
+    def _send_datagram(self, protocol, packet):
+        self._udp.sendto(packet, (LOOPBACK, self._writer._relay.server.ports[protocol]))
+
+    # Waiting
+
+    def _wait_for_bridge(self):
+        """Wait until the bridge has read all datagrams, and has seen the time."""
+        self._send_datagram("ddp", DDP_QUERY)
+        self._udp.recv(2048)
+        with self._writer._relay.server._serving:  # it answers in the middle of its round
+            pass
+
+    def wait_for_picture(self):
+        """Wait until the server has begun to read an uploaded picture."""
+        self._wait(lambda: self._is_reading_picture)
+
+    def wait_for_board(self):
+        assert self._writer.strip.group.members[0].present.wait(PATIENCE_S)
+
+    def settle(self, clients):
+        """Wait until only so many clients are connected, and the board has been sent the result."""
+        self._wait(lambda: self._sessions == clients)
+        loop = self._writer._loop
+        while True:
+            self._wants_output = True
+            self._skip_to_next_frame()
+            loop.wake()
+            self._wait(lambda: not self._wants_output)
+            if not self._opening:
+                return
+            concurrent.futures.wait(self._opening, PATIENCE_S)
+
+    def _skip_to_next_frame(self):
+        """Make the loop's next frame due, and its look at the timer and the schedule."""
+        with self._progress:
+            self._skipped_s += 1
+
+    def _wait(self, condition):
+        with self._progress:
+            self._progress.wait_for(lambda: condition() or self._has_ended, PATIENCE_S)
+            assert condition(), "the server has ended" if self._has_ended else "timed out"
+
+    def _tell(self, **attributes):
+        with self._progress:
+            vars(self).update(attributes)
+            self._progress.notify_all()
+
+    def _patch(self, monkeypatch):
+        """Set the clocks, and watch the server's progress. What the server does is unchanged."""
+        booted_at = self.now - 1000
+        clock = SimpleNamespace(perf_counter=lambda: self.now - booted_at, time=lambda: self.now)
+        for module in ("server.state", "web.state", "bridge.server", "sharing.session"):
+            monkeypatch.setattr(f"{HOST}.{module}.time", clock)
+        pace = SimpleNamespace(perf_counter=lambda: time.perf_counter() + self._skipped_s)
+        monkeypatch.setattr(f"{HOST}.server.loop.time", pace)
+        monkeypatch.setattr(f"{HOST}.device.group.RETRY_S", 0.005)
+        monkeypatch.setattr(f"{HOST}.bridge.server.IDLE_S", 0.02)
+        monkeypatch.setattr(f"{HOST}.web.site.KEEP_ALIVE_S", PATIENCE_S)
+        monkeypatch.setattr(f"{HOST}.device.link.open_port", self.board.open)
+        # Building a command's parser would take longer than the rest of the command.
+        monkeypatch.setattr(program, "_parser_of", functools.cache(program._parser_of))
+        monkeypatch.setattr(signal, "signal", lambda *_: None)
+        real_step, real_serve = BoardWriter.step, Sharing._serve
+        real_enter, real_read = Site.__enter__, page._read_picture
+
+        def step(writer):
+            if self._is_stopping:
+                raise KeyboardInterrupt
+            if self._writer is None:
+                self._tell(_writer=writer)
+            if not self._wants_output:
+                return real_step(writer)
+            # Only a step that begins after the request is sure to have its result.
+            self._skip_to_next_frame()
+            writer._loop.wake()
+            opening = writer._loop.call(_files_being_opened)
+            self._skip_to_next_frame()
+            real_step(writer)
+            self._tell(_opening=opening, _wants_output=False)
+
+        def serve(*arguments):
+            with self._progress:
+                self._tell(_sessions=self._sessions + 1)
+            try:
+                real_serve(*arguments)
+            finally:
+                with self._progress:
+                    self._tell(_sessions=self._sessions - 1)
+
+        def enter(site):
+            self._port = site.port
+            return real_enter(site)
+
+        async def read_picture(request):
+            self._tell(_is_reading_picture=True)
+            try:
+                return await real_read(request)
+            finally:
+                self._is_reading_picture = False
+
+        monkeypatch.setattr(BoardWriter, "step", step)
+        monkeypatch.setattr(Sharing, "_serve", serve)
+        monkeypatch.setattr(Site, "__enter__", enter)
+        monkeypatch.setattr(page, "_read_picture", read_picture)
