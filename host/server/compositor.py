@@ -70,8 +70,8 @@ class Controls:
 
         Switching off counts only once it is dark. Otherwise the fade would uncover the scene.
         """
-        is_dark = not self.power.on and self.power.level(now) == 0
-        return max(self.changed_at, self.switched_off_at) if is_dark else self.changed_at
+        is_fading_out = not self.power.on and self.power.level(now) > 0
+        return self.changed_at if is_fading_out else max(self.changed_at, self.switched_off_at)
 
 
 class FrameShape:
