@@ -196,6 +196,9 @@ class ClientSession:
             return Result.INVALID
         if name == "timeout_ms":
             self.timeout_ms = value
+        elif name == "limit_steps" and self._has_reconnected and not self._lanes:
+            # It only restores what it had, and must not lift a limit that was set meanwhile.
+            self._settings[name] = _lowest(value, self._settings.get(name, 0))
         else:
             self._settings[name] = value
         return Result.OK
