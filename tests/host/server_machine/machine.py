@@ -182,8 +182,8 @@ class Machine(contextlib.AbstractContextManager):
         self.oracle.dim(level, self._tap_with_any_fade(master={"brightness": level}))
 
     @step(5)
-    def page_colour_or_pattern(self):
-        (lane, pin), colour = self._lane_or_all(), self.die.choice(COLOURS)
+    def page_colour_or_pattern(self, lane_and_pin=None):
+        (lane, pin), colour = lane_and_pin or self._lane_or_all(), self.die.choice(COLOURS)
         pattern = self.die.choice(["solid"] * 5 + ["breathe"])
         fade = self._tap_with_any_fade(look={"pattern": pattern, "colour": [*colour, 0]}, lane=lane)
         self.oracle.set_looks(pin, fade, source=colour if pattern == "solid" else PATTERN, on=True)
@@ -193,8 +193,9 @@ class Machine(contextlib.AbstractContextManager):
     def page_lane_power(self):
         (lane, pin), level = self._lane_or_all(), self.die.choice(LEVELS)
         changes = self.die.choice([{"on": False}, {"on": True}, {"brightness": level}])
+        before = self.oracle.looks
         self.oracle.set_looks(pin, self._tap_with_any_fade(look=changes, lane=lane), **changes)
-        self.oracle.change()
+        self.oracle.change_lanes(before, seemed_on=self.says_on)
 
     @step(1.5)
     def page_take_back(self):
@@ -225,13 +226,23 @@ class Machine(contextlib.AbstractContextManager):
         self._tap(recall=number, was=self._names[number])
         self.oracle.recall(number, self.oracle.fade)
 
+    @step(0.5)
+    def page_undo(self):
+        """Set up one lane, replace it by a slip, and take that back if the page offers to."""
+        self.page_colour_or_pattern(self._lane())
+        self.check()
+        looks, brightness = self.oracle.looks, self.oracle.brightness
+        self.page_recall()
+        self.check()
+        if self._tap(undo=True, refused=None):
+            self.oracle.looks = looks
+            self.oracle.dim(brightness, fade=0)
+
     @step(2)
     def page_save_or_replace(self):
         numbers, name = self.saved_numbers, self._new_name()
         number = self.die.choice(numbers + [None] * (MOST_SAVED - len(numbers)))
-        is_possible = self.oracle.shows_only_the_scene
-        self._tap(save=name, number=number, refused=not is_possible)
-        if is_possible:
+        if self._tap(save=name, number=number, refused=self.oracle.is_scene_covered):
             listed = self.rig.ask("/presets.json")[1].items()
             (given,) = (int(n) for n, each in listed if each.get("n") == name)
             assert given == number if number else given not in numbers
@@ -321,10 +332,10 @@ class Machine(contextlib.AbstractContextManager):
             [({"fx": 0, "col": [[*colour, 0]]}, {"source": colour})] * 2
             + [({"on": on, "bri": level}, {"on": on, "brightness": level})]
         )
-        fade = self._post_with_any_fade(seg={"id": lane} | given)
+        before, fade = self.oracle.looks, self._post_with_any_fade(seg={"id": lane} | given)
         for each in self.oracle.pins if pin is None else [pin]:
             self.oracle.set_looks(each, fade, **changes)
-        self.oracle.change()
+        self.oracle.change_lanes(before, seemed_on=self.says_on)
 
     @step(2)
     def wled_freeze(self):
@@ -378,7 +389,7 @@ class Machine(contextlib.AbstractContextManager):
     @step(1.5)
     def wled_live_override(self):
         self._post(lor=(override := self.die.choice([0, 0, 0, 1, 2])))
-        if override and not self.oracle.override:
+        if override and not self.oracle.override and self.says_on:
             self.oracle.take_back()
         self.oracle.set_override(override)
 
@@ -534,9 +545,11 @@ class Machine(contextlib.AbstractContextManager):
         self.history[-1] += f" {detail}"
 
     def _tap(self, *, refused=False, **message):
+        """Return whether the request was carried out. With `refused` None, either is right."""
         self._note(message)
         error = self.rig.tap(**message)
-        assert bool(error) == refused, error or "it was not refused"
+        assert refused in (bool(error), None), error or "it was not refused"
+        return not error
 
     def _tap_with_any_fade(self, **message):
         self._tap(**message, fade=(fades := self._coin()))

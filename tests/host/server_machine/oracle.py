@@ -75,9 +75,11 @@ class Client:
     is_connected: bool = False
     timeout: float = math.inf
     drawn_at: float = -math.inf
-    #: It has started, and has drawn, since the last change on the server.
+    #: It has started since the last change on the server.
     is_new: bool = True
-    is_current: bool = True
+    #: It has not drawn since that change, and so ends as soon as no off is fading it out.
+    is_ending: bool = False
+    is_outdated: bool = False
     is_taken_back: bool = False
     #: It had ended, and then `set` replaced its limit for the board.
     is_overruled: bool = False
@@ -122,7 +124,7 @@ class Oracle:
     def start(self):
         """The program starts, and knows nothing of earlier clients or senders."""
         #: The last is on top.
-        self._clients, self._left_limits, self._has_taken_back = [], frozenset(), False
+        self._clients, self._has_taken_back = [], False
         self._sender_heard_at = -math.inf
         self.reboot()
 
@@ -139,13 +141,17 @@ class Oracle:
     # The page and WLED's API
 
     def change(self):
-        """A change on the server ends what programs have left."""
-        if self._is_covered_by_off:  # an off does not light what is dark, only to fade it out
-            self._lit_until = -math.inf
-        self._clients = [client for client in self._clients if client.is_connected]
-        self._left_limits = frozenset()
+        """A change on the server ends what programs have left. After an off, that fades first."""
         for client in self._clients:
-            client.is_new = client.is_current = False
+            client.is_new, client.is_ending = False, True
+        self._end_outdated()
+
+    def change_lanes(self, before, *, seemed_on):
+        """Lanes' looks have changed. Only to switch some off does not end `ws2812 off`."""
+        pairs = [(before[pin if pin < len(before) else 0], self.look(pin)) for pin in range(PINS)]
+        changed = [(old, new) for old, new in pairs if old != new]
+        if seemed_on or not changed or any(new != old._replace(on=False) for old, new in changed):
+            self.change()
 
     def switch(self, on, fade):
         """A user sets the switch. Switching off ends the timer."""
@@ -157,9 +163,7 @@ class Oracle:
         self.change()
 
     def dim(self, brightness, fade):
-        if self.timer and brightness != self.brightness:
-            self.timer = self.timer._replace(from_dark=False)
-        self.brightness = brightness
+        self._set_brightness(brightness)
         self._begin_fade(fade)
         self.change()
 
@@ -193,7 +197,7 @@ class Oracle:
 
     def recall(self, number, fade):
         scene = self.scenes[number]
-        self.dim(scene.brightness, fade)
+        self._set_brightness(scene.brightness)
         self._show(scene, fade)
         self.switch(scene.on, fade)
 
@@ -217,7 +221,7 @@ class Oracle:
     def take_back(self):
         for client in self._clients:
             client.is_taken_back = True
-        self._left_limits, self._has_taken_back = frozenset(), True
+        self._has_taken_back = True
 
     def set_override(self, override):
         """WLED's `lor`: 1 ignores the sender that is sending, and 2 all."""
@@ -259,14 +263,14 @@ class Oracle:
     def draw(self, client):
         if self.now - client.drawn_at > PAUSE_S:
             self._clients = [*(each for each in self._clients if each is not client), client]
-        client.drawn_at, client.is_current = self.now, True
+        client.drawn_at, client.is_ending, client.is_outdated = self.now, False, False
 
     def disconnect(self, client, *, leaves):
         """A client ends. If it `leaves`, as at Ctrl-C, it takes its pixels with it."""
         client.is_connected = False
-        if leaves or not client.is_current:
+        if leaves:
             self._clients.remove(client)
-            self._left_limits |= client.limits
+        self._end_outdated()
 
     # Time and lanes
 
@@ -279,6 +283,7 @@ class Oracle:
     def wait_until(self, moment):
         """Let time pass, over at most one event."""
         before, self.now = self.now, moment
+        self._end_outdated()
         self.set_override(self.override)
         if self.now >= self._fade_ends_at:
             self._fading_limits = frozenset()
@@ -287,6 +292,7 @@ class Oracle:
             if target:
                 self._set_switch(True, fade=0)
                 self.brightness = target
+                self._end_outdated()
             else:
                 self.switch(False, fade=0)
         for at, scene in self._events():
@@ -308,9 +314,12 @@ class Oracle:
         return self.now < self._sender_stops_at
 
     @property
-    def shows_only_the_scene(self):
-        is_covered = any(self._client_on(pin) or self.look(pin).frozen for pin in self.pins)
-        return not is_covered and not self._shows_sender
+    def is_scene_covered(self):
+        """Whether anything covers the scene, or None if a client may just have faded out."""
+        if self._shows_sender or any(self.look(pin).frozen for pin in self.pins):
+            return True
+        has_client = any(map(self._client_on, self.pins))
+        return None if has_client and self._is_fading_out else has_client
 
     def look(self, pin):
         return self.looks[pin if pin < len(self.looks) else 0]
@@ -324,7 +333,8 @@ class Oracle:
         frozen = [look.frozen.limits for look in map(self.look, self.pins) if look.frozen]
         limits = self._client_limits.union(self._scene_limits, self._fading_limits, *frozen)
         holding = [each for each in self._clients if not each.is_taken_back]
-        running = [each for each in holding if each.is_connected or self._is_visible(each)]
+        staying = [each for each in holding if self._is_visible(each) and not each.is_ending]
+        running = staying + [each for each in holding if each.is_connected]
         expected = Expected(
             self.lengths,
             is_off=is_off,
@@ -378,7 +388,7 @@ class Oracle:
 
     def _is_visible(self, client):
         silence = self.now - client.drawn_at
-        is_present = client.is_current or silence < STREAM_S
+        is_present = not client.is_outdated or silence < STREAM_S
         return is_present and silence < client.timeout and not client.is_taken_back
 
     def _lights(self, client, pin):
@@ -389,6 +399,10 @@ class Oracle:
     def _is_covered_by_off(self):
         tops = ((self._client_on(pin), pin) for pin in self.pins)
         return all(top and not self._lights(top, pin) for top, pin in tops)
+
+    @property
+    def _is_fading_out(self):
+        return not self.on and self.now < self._lit_until
 
     @property
     def _shows_sender(self):
@@ -402,7 +416,7 @@ class Oracle:
     @property
     def _client_limits(self):
         holding = (client.limits for client in self._clients if not client.is_taken_back)
-        return self._left_limits.union(*holding)
+        return frozenset().union(*holding)
 
     def _events(self):
         """Return the schedule's moments from yesterday to tomorrow, with scenes; 0 is off."""
@@ -412,6 +426,11 @@ class Oracle:
                 events.append((day + hour * HOUR_S, entry.scene or 0))
                 events += [(day + (hour + 0.5) * HOUR_S, 0)] * entry.has_until
         return events
+
+    def _end_outdated(self):
+        for client in self._clients:
+            client.is_outdated |= client.is_ending and not self._is_fading_out
+        self._clients = [c for c in self._clients if c.is_connected or not c.is_outdated]
 
     def _apply_entry(self, number, fade):
         if number:
@@ -424,6 +443,11 @@ class Oracle:
         self._begin_fade(fade)
         self.looks, self.brightness = scene.looks, scene.brightness
         self.picture = scene.picture or self.picture
+
+    def _set_brightness(self, brightness):
+        if self.timer and brightness != self.brightness:
+            self.timer = self.timer._replace(from_dark=False)
+        self.brightness = brightness
 
     def _set_switch(self, on, fade):
         self._begin_fade(fade)

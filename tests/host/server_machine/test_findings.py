@@ -2,10 +2,10 @@
 
 import pytest
 
-from amaranth_ws2812.host import cli
+from amaranth_ws2812.host import Strip, cli
 
 from .machine import START
-from .rig import Board, Rig, write_shows
+from .rig import PATIENCE_S, Board, Rig, write_shows
 from .sources import PINS, scene_tables
 
 RED, GREEN, BLUE, BLACK = [255, 0, 0], [0, 255, 0], [0, 0, 255], [0, 0, 0]
@@ -74,3 +74,27 @@ def test_commands_work_after_an_upload_has_dropped_the_last_lane(rig):
     assert rig.ask("/json/cfg", {"hw": {"led": {"ins": outputs}}})[0] == 200
     ws2812("off")
     assert shown(rig) == BLACK
+
+
+def test_a_timer_that_switches_on_does_not_bring_back_a_client_that_the_off_ended(rig):
+    with Strip() as strip:
+        strip.fill("blue")
+        strip.show()
+        assert shown(rig, clients=1) == BLUE
+        post(rig, on=False)
+        post(rig, nl={"on": True, "dur": 1, "mode": 0, "tbri": 255})
+        rig.turn_clock(61)
+        assert shown(rig, clients=1) == RED
+
+
+def test_a_program_that_reconnects_does_not_lift_a_limit_that_was_set_meanwhile(rig):
+    with Strip(reconnect=True) as strip:
+        strip.fill("blue")
+        strip.show()
+        rig.stop()
+        rig.start()
+        ws2812("set --max-current 200")
+        strip.show()
+        assert strip.group.members[0].present.wait(PATIENCE_S)
+        strip.flush()
+        assert 0 < shown(rig, clients=1)[2] < 110
