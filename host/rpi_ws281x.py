@@ -176,11 +176,16 @@ class _PixelList(list[int]):
         self._strip = strip
 
     def __setitem__(self, pos: Any, value: Any) -> None:
-        if not isinstance(pos, slice) and pos < 0:
-            pos += len(self)
-        self._strip[pos] = value
-        if isinstance(pos, slice) or 0 <= pos < len(self):
-            super().__setitem__(pos, self._strip[pos])
+        places = range(len(self))
+        if not isinstance(pos, slice):
+            if -len(self) <= pos < len(self):  # old scripts write past the end, and expect no error
+                super().__setitem__(pos, value)
+                self._strip[places[pos]] = value
+            return
+        values = [value] * len(places[pos]) if isinstance(value, int) else list(value)
+        super().__setitem__(pos, values)
+        for place, colour in zip(places[pos], values, strict=False):
+            self._strip[place] = colour
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Make its own copies plain lists, which leave the strip alone."""

@@ -12,6 +12,7 @@ from amaranth_ws2812.shared.installation import Installation, Setup
 from amaranth_ws2812.shared.light import in_units, milliamps
 from amaranth_ws2812.shared.options.doubts import for_job
 from amaranth_ws2812.shared.options.lengths import Leds, format_leds
+from amaranth_ws2812.shared.options.precedence import table_of
 from amaranth_ws2812.shared.options.reading import Config, read, read_for_user
 from amaranth_ws2812.shared.options.resolve import resolve
 from amaranth_ws2812.shared.options.table import (
@@ -31,7 +32,7 @@ from .device.board import Board
 from .device.group import Group
 from .device.ports import Simulated
 from .device.servers import routed
-from .device.state import State
+from .device.state import DARK, State
 from .drawing import layouts
 from .drawing.colours import ColourReader
 from .drawing.led_list import LedList
@@ -266,7 +267,24 @@ def _planned_for(board: Board, setup: Setup, options: Options) -> State:
                 f"the board keeps its limit of {explicit_ma:.0f} mA, which is lower than the "
                 "file's; `ws2812 set --config FILE` replaces it"
             )
-    return replace(board.planned(setup, keep=keep), explicit_limit_steps=explicit_limit_steps)
+
+    # A lane's limit that a show has left gives way to the lane's own. It also gives way to a new
+    # limit for the board, unless only some lanes are drawn, and the show's picture may stay.
+    left = {
+        pin: earlier_ma
+        for pin, earlier_ma in board.wanted.earlier_lane_limits.items()
+        if table_of(options, pin).max_current is None
+    }
+    lifts = bool(left) and options.max_current is not None and not keep
+    if lifts:
+        lanes = (
+            replace(x, max_current=left.get(n, x.max_current)) for n, x in enumerate(setup.lanes)
+        )
+        setup, left = replace(setup, lanes=tuple(lanes)), {}
+    state = board.planned(setup, keep=keep)
+    if lifts and not options.replaces_limit and state.wiring.requests_after(board.wanted.wiring):
+        state = replace(state, frame=DARK)  # only `set` draws the show's last frame again
+    return replace(state, explicit_limit_steps=explicit_limit_steps, earlier_lane_limits=left)
 
 
 def _warn_of_cut_show(board: Board) -> None:

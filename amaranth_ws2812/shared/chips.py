@@ -164,8 +164,8 @@ _SPELLINGS = {
 
 def find_chip(name: str | None) -> Chip:
     """Return the profile with that name. Names joined by + give the chips' `shared` waveform."""
-    if name and "+" in name:
-        return shared(map(find_chip, name.split("+")))
+    if name and len(joined := re.split(r"\+(?! ?\d+ ?v)", name, flags=re.I)) > 1:  # not "+12V"
+        return shared(map(find_chip, joined))
     name = name or DEFAULT_CHIP
     for reason, names in _UNSUPPORTED.items():
         # Makers add letters for revisions and packages, as in APA102C and SK9822-EC20.

@@ -139,7 +139,8 @@ class Lane:
         if allowance < 1:
             raise Error(
                 f"{self.wired_leds} dark LEDs already draw {self.idle_ma:g} mA, so a lane's limit "
-                f"of {self.max_current:g} mA leaves no light; give its leds, and the limit in mA"
+                f"of {round(self.max_current, 1):g} mA leaves no light; "
+                "give its leds, and the limit in mA"
             )
         if allowance >= NO_ALLOWANCE:
             most = (NO_ALLOWANCE - 1) * self._unit_ma / 1000

@@ -77,7 +77,7 @@ def add_command(
 
 
 def open_strip(options: Options, *, reconnect: bool = False) -> Strip:
-    """The timeout is left to `stay_lit` and `Stream`, and the rest to the servers."""
+    """Open a command's strip. The timeout is left to `stay_lit` and `Stream`."""
     # A virtual board shows its own progress, and may draw in the terminal.
     with contextlib.nullcontext() if for_a_virtual_board(options) else waiting("finding the board"):
         return Strip(config=options.omitting("timeout", PLACE, *UNIVERSES), reconnect=reconnect)

@@ -67,7 +67,7 @@ def identify(arguments: argparse.Namespace) -> None:
     warn_of_layout("identify", arguments.options)
     with stay_lit(arguments, replace(arguments.options, drawn_on=tuple(arguments.lane))) as strip:
         first = strip.group.boards[0]
-        # A lane that the board lacks is refused below, and must leave the board as it is.
+        # Do not resize the board for a lane that will be refused.
         named = {n for which in arguments.lane for n in lane_numbers(which, strip.surface.lanes)}
         if not strip.sized and max(named, default=0) < first.info.lanes:
             strip.set_lanes([first.leds // first.info.lanes] * first.info.lanes)

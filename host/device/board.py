@@ -234,6 +234,7 @@ class Board:
             source_limits=lost.wanted.source_limits,
             board_limits=limits_of(self.setup),
             explicit_limit_steps=lost.wanted.explicit_limit_steps,
+            earlier_lane_limits=lost.wanted.earlier_lane_limits,
         )
         self.frames.compress, self.link.patience = lost.frames.compress, lost.link.patience
         if any(lost.lengths[self.info.lanes :]):

@@ -6,6 +6,7 @@ import re
 import socket
 import struct
 
+from amaranth_ws2812.shared.protocol.datagrams import PORT
 from amaranth_ws2812.shared.protocol.messages import NAME_BITS, Feature, Info, unpack_name
 
 DDP_PORT = 4048
@@ -21,8 +22,8 @@ def full_name(info: Info, port_name: str) -> str:
     name = unpack_name(info.board_name)
     if len(name) < NAME_BITS // 8 or not info.features & Feature.NETWORK:
         return name
-    # A URL with a port number leads through a forwarder, whose DDP port is not the card's.
-    url = re.search(r"udp://([^:/]+)$", port_name)
+    # A URL with another port number leads through a forwarder, whose DDP port is not the card's.
+    url = re.search(rf"udp://([^:/]+)(:{PORT})?/?$", port_name, re.IGNORECASE)
     model = _ddp_model(url[1]) if url else ""
     return model if model.startswith(name) and model.isprintable() else _MODELS.get(name, name)
 

@@ -55,9 +55,9 @@ class Member:
         self._watch = CardWatch() if board.link.is_card else None
         last_frame.recall(board, self.identity)
         # A server has a note of its own for the same board.
-        self._limit_note = SHARED * isinstance(board, ClientBoard) + self.identity
-        last_frame.recall_limit(board, self._limit_note)
-        self._noted_limit = (board.settings.limit_steps, board.wanted.explicit_limit_steps)
+        self._note_name = SHARED * isinstance(board, ClientBoard) + self.identity
+        last_frame.recall_limits(board, self._note_name)
+        self._noted_limit = last_frame.limit_note(board)
 
     def want(self, state: State) -> None:
         """Set the target state. It is kept while the board is disconnected."""
@@ -102,10 +102,9 @@ class Member:
 
     def _note_limit(self) -> None:
         """Save where the board's limit came from as soon as it is set, in case of a kill."""
-        limit = (self.board.actual.settings.limit_steps, self.board.wanted.explicit_limit_steps)
-        if limit != self._noted_limit:
-            self._noted_limit = limit
-            last_frame.save_limit(*limit, self._limit_note)
+        if (note := last_frame.limit_note(self.board)) != self._noted_limit:
+            self._noted_limit = note
+            last_frame.save_limit_note(note, self._note_name)
 
     def _search(self) -> None:
         lost, say_once = self.board, functools.cache(log.warning)
@@ -208,7 +207,15 @@ class Group:
         """Make the limits in force the boards' own, now that their sources have ended."""
         self.carry(none := frozenset[Limit]())
         for member in self.members:
-            member.want(replace(member.board.wanted, source_limits=none, host_dimmed_limits=none))
+            state = member.board.wanted
+            member.want(
+                replace(
+                    state,
+                    source_limits=none,
+                    host_dimmed_limits=none,
+                    earlier_lane_limits=state.lane_limits_without_shows,
+                )
+            )
 
     def show(self, pixels: Pixels, *, wait: bool, lanes: Sequence[bool] | None = None) -> bool:
         """Send a frame to all boards, and return whether any took it.

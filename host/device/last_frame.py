@@ -20,6 +20,7 @@ import platformdirs
 from amaranth_ws2812.shared.support.packages import DISTRIBUTION
 
 from .board import Board
+from .other_hosts import ROUNDING_MA
 from .state import DARK
 
 FORMAT, LIMIT_FORMAT = 2, 1
@@ -50,34 +51,56 @@ def save(board: Board, name: str) -> None:
             _path(name).write_bytes(saved)
 
 
-def recall_limit(board: Board, name: str) -> None:
-    """Set a newly opened board's `explicit_limit_steps`. With no note, its limit was typed."""
-    explicit_limit_steps = steps = board.settings.limit_steps
+def recall_limits(board: Board, name: str) -> None:
+    """Tell a newly opened board which of its limits came from a file or a show.
+
+    A limit that has no note, or has changed since, counts as typed.
+    """
+    explicit_steps = steps = board.settings.limit_steps
+    lanes = {}
     with contextlib.suppress(OSError, ValueError, LookupError, TypeError):
         note = json.loads(_path(name).with_suffix(".limit").read_bytes())
-        if (note["format"], note["steps"]) == (LIMIT_FORMAT, steps):
-            explicit_limit_steps = int(note["explicit_limit_steps"])
-    is_ceiling = (
-        explicit_limit_steps == board.info.ceiling_steps
-    )  # that holds anyway, with its own warning
+        if note["format"] == LIMIT_FORMAT:
+            if note["steps"] == steps:
+                explicit_steps = int(note["explicit_steps"])
+            lanes = {
+                pin: float(earlier_ma)
+                for pin, left_ma, earlier_ma in note["lanes"]
+                if abs(board.lanes[pin].max_current - left_ma) <= ROUNDING_MA
+            }
+    if explicit_steps == board.info.ceiling_steps:  # that holds anyway, with its own warning
+        explicit_steps = 0
     board.wanted = replace(
-        board.wanted, explicit_limit_steps=0 if is_ceiling else explicit_limit_steps
+        board.wanted, explicit_limit_steps=explicit_steps, earlier_lane_limits=lanes
     )
 
 
-def save_limit(steps: int, explicit_limit_steps: int, name: str) -> None:
-    """Note the board's limit, and the typed one above it. If that fails, the lower one holds."""
+def limit_note(board: Board) -> dict[str, object] | None:
+    """Describe the limits that a file or a show has lowered, or return None if there are none."""
+    steps, explicit_steps = board.actual.settings.limit_steps, board.wanted.explicit_limit_steps
+    lanes = [
+        (pin, board.lanes[pin].max_current, earlier_ma)
+        for pin, earlier_ma in board.wanted.lane_limits_without_shows.items()
+        if pin < len(board.lanes)
+    ]
+    if steps == explicit_steps and not lanes:
+        return None
+    return {
+        "format": LIMIT_FORMAT,
+        "steps": steps,
+        "explicit_steps": explicit_steps,
+        "lanes": lanes,
+    }
+
+
+def save_limit_note(note: dict[str, object] | None, name: str) -> None:
+    """Keep a `limit_note`. If that fails, the lower limits hold."""
     path = _path(name).with_suffix(".limit")
     with contextlib.suppress(OSError):
-        if steps == explicit_limit_steps:
+        if note is None:
             path.unlink(missing_ok=True)
         else:
             folder().mkdir(parents=True, exist_ok=True)
-            note = {
-                "format": LIMIT_FORMAT,
-                "steps": steps,
-                "explicit_limit_steps": explicit_limit_steps,
-            }
             path.write_text(json.dumps(note))
 
 

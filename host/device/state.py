@@ -1,6 +1,7 @@
 """All that a host can ask a board to be."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -31,6 +32,15 @@ class State:
     host_dimmed_limits: frozenset[Limit] = frozenset()
     #: The board's limit as it was typed or found, before a file or a show lowered it; 0 is none.
     explicit_limit_steps: int = 0
+    #: For each pin on which a show that has ended left its limit: the mA that it had before.
+    earlier_lane_limits: Mapping[int, float] = field(default_factory=dict)
+
+    @property
+    def lane_limits_without_shows(self) -> dict[int, float]:
+        """For each pin that a show limits, now or earlier: its limit in mA without that."""
+        own = {limit.lane: limit.milliamps for limit in self.board_limits}
+        pins = {limit.lane for limit in self.source_limits if limit.lane is not None}
+        return {pin: own.get(pin, 0) for pin in sorted(pins)} | dict(self.earlier_lane_limits)
 
     def showing(self, pixels: Pixels) -> "State":
         """Give this state with a new frame. `pixels` has a row for each of the first LEDs."""

@@ -27,7 +27,7 @@ def read(file: ShowFile, surface: Surface, warn: Callable[[str], None]) -> Itera
 def check(file: ShowFile, surface: Surface, warn: Callable[[str], None]) -> None:
     made_for = f"{file.path} was recorded for --leds {format_leds(file.lanes)}"
     if sum(file.lanes) > sum(surface.lengths):
-        raise Error(f"{made_for}, and there are only {sum(surface.lengths)} LEDs; give that")
+        raise Error(f"{made_for}, and the lanes have only {sum(surface.lengths)}; give that")
     if surface.sized and sum(file.lanes) < sum(surface.lengths):
         warn(f"{made_for}; the last {sum(surface.lengths) - sum(file.lanes)} LEDs stay dark")
 

@@ -250,3 +250,25 @@ def test_a_program_that_was_killed_has_noted_where_its_limit_came_from(cli, benc
     Strip("a", config="300.toml").group.boards[0].close()
     assert "warning" not in cli("fill white --config 2000.toml")
     assert 1800 < last(bench) <= 2000
+
+
+@pytest.mark.parametrize(
+    ("command", "lifts"),
+    [
+        ("fill blue --leds 60", False),
+        ("fill blue --leds 60 --max-current 2A", True),
+        ("fill blue --config house.toml", True),
+        ("fill black --lane 1 --leds 60,1 --config house.toml", False),
+    ],
+)
+def test_a_lanes_limit_that_a_show_has_left_gives_way_as_the_boards_does(
+    cli, bench, command, lifts
+):
+    Path("house.toml").write_text('leds = 60\nmax_current = "2 A"')
+    cli("play lane.show --leds 60")
+    cli("set --leds 60 --brightness 1")
+    cli(command)
+    cli("fill blue --leds 60")
+    frames = [frame.data for frame in bench.virtual.frames[0]]
+    assert max(milliamps(frame) for frame in frames if frame[0]) <= 500  # the show's white
+    assert (milliamps(frames[-1]) > 1100) == lifts

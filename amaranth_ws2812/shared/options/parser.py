@@ -10,20 +10,23 @@ from ..support.errors import warn
 #: Words that argparse would complete to an option with another meaning, and what to give instead.
 #: A command that has an option of exactly that name is not affected.
 MISLEADING = {
-    "--lane": "this command cannot choose a lane, and --lanes is a build's number of lane pins",
+    "--lane": "this command cannot choose a lane; for a number of pins, write --lanes in full",
     "--count": "the number of LEDs is --leds, and --count-pin is a build's input pin",
     "--host": "the address to serve on is --listen, and --host-name allows a name in URLs",
     "--list": "this command lists nothing, and --listen is the address to serve on",
     "--start": "write --start-channel in full; `play --from` begins at a time",
-    "--time": "give --seconds to stop after a time, or --timeout to go dark after silence",
+    **dict.fromkeys(
+        ("--tim", "--time"),
+        "give --seconds to stop after a time, or --timeout to go dark after silence",
+    ),
     "--with": "every block is built in by default, and --without leaves one out",
     **dict.fromkeys(
-        ("--uni", "--univ", "--universe"),
+        ("--uni", "--univ", "--unive", "--univer", "--univers", "--universe"),
         "the first universe is --sacn-universe, and --universe-size counts a universe's channels",
     ),
 }
 #: These mislead only in a command that has the other option too.
-_ONLY_BESIDE = {"--time": "--seconds"}
+_ONLY_BESIDE = {"--tim": "--seconds", "--time": "--seconds"}
 
 
 class Parser(argparse.ArgumentParser):

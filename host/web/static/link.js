@@ -68,11 +68,11 @@ export async function post(path, query, body) {
   return ask(path, { ...query, beat }, { method: "POST", body, signal });
 }
 
-/** Answers every request up to `id`. A congested server sends only its newest answer. */
+/** Answers a request. A congested server skips answers, so earlier ones count as not done. */
 function answer(id, isDone) {
   for (const [each, resolve] of unanswered) {
     if (each > id) break;
-    resolve(isDone);
+    resolve(isDone && each === id);
     unanswered.delete(each);
   }
 }

@@ -95,3 +95,11 @@ def test_what_only_a_build_decides_is_pointed_out(caplog):
 def test_mistakes_are_named(mistake, words):
     with pytest.raises(Exception, match=words):
         mistake()
+
+
+def test_the_copy_of_the_pixels_can_grow_and_shrink_as_a_list():
+    pixels = (strip := PixelStrip(3, 18)).getPixels()
+    pixels.append(0)
+    pixels[-1] = 5
+    pixels[1:3] = []
+    assert (pixels, strip[:]) == ([0, 5], [0, 0, 0])

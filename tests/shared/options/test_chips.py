@@ -45,6 +45,7 @@ def test_the_numbers_that_boards_keep_never_change():
     ("name", "profile"),
     [
         ("ws2811 12V", "ws2811"),
+        ("WS2811 +12V", "ws2811"),
         ("DC12V WS2811", "ws2811"),
         ("WS2811_24v", "ws2811"),
         ("WS2812B-V5 5 V", "ws2812b-v5"),
