@@ -403,6 +403,14 @@ class Machine(contextlib.AbstractContextManager):
         self._post(rb=True)
         self.oracle.reboot()
 
+    @step(2)
+    def quick_changes(self):
+        """Each comes before the last has reached the LEDs, or has opened its files."""
+        self.expected.is_dark = False  # they may light the LEDs, and end with an off
+        changes = [self.page_recall, self.wled_recall, self.page_colour_or_pattern, self.wled_off]
+        for change in self.die.choices(changes, k=4):
+            change()
+
     @step(1)
     def refused_request(self):
         """The part that is valid must not be carried out either."""
