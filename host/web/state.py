@@ -188,7 +188,8 @@ class WebState(ServerState):
         now, sender = self.now(), self.sender and not self.controls.ignores_senders
         is_seen = self.controls.power.level(now) > 0 and not (sender and self._sender_input)
         frame = self.loader.frame(now) if is_seen else _DARK
-        self._scene_input = Input(InputKind.SCENE, self.shape.split(frame), self.loader.limits)
+        limits = self.loader.limits if is_seen else frozenset()  # they are the latest frame's
+        self._scene_input = Input(InputKind.SCENE, self.shape.split(frame), limits)
 
     def tick(self) -> None:
         """Also end the timer, and apply the schedule."""

@@ -9,8 +9,8 @@ from .rig import PATIENCE_S, Board, Rig, write_shows
 from .sources import PINS, scene_tables
 
 RED, GREEN, BLUE, BLACK = [255, 0, 0], [0, 255, 0], [0, 0, 255], [0, 0, 0]
-#: The number of the configuration's scene whose show has no limit.
-FREE = 105
+#: The numbers of the configuration's scenes with a limit of 300 mA, and with none.
+SMALL, FREE = 101, 105
 
 
 @pytest.fixture
@@ -98,3 +98,13 @@ def test_a_program_that_reconnects_does_not_lift_a_limit_that_was_set_meanwhile(
         assert strip.group.members[0].present.wait(PATIENCE_S)
         strip.flush()
         assert 0 < shown(rig, clients=1)[2] < 110
+
+
+def test_a_scene_that_was_replaced_while_off_no_longer_limits_a_client(rig):
+    post(rig, ps=SMALL)
+    assert 0 < shown(rig)[0] < 255
+    post(rig, on=False)
+    post(rig, seg={"fx": 0, "col": [RED]})
+    ws2812("fill red --lane 0")
+    ws2812("fill red --lane 1")
+    assert shown(rig) == RED
