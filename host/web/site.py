@@ -7,6 +7,7 @@ import logging
 import socket
 import sys
 import threading
+import time
 from collections.abc import Callable
 from typing import Any
 
@@ -137,10 +138,13 @@ class Site(contextlib.AbstractContextManager):
 
     async def _tick(self) -> None:
         """Send the live view, and look now and then for changes that no request has made."""
+        due = time.perf_counter()
         for tick in itertools.takewhile(lambda _: not self._stopping, itertools.count()):
             if tick % _TICKS_TO_ANNOUNCE == 0:
                 self._dispatcher.has_changed.set()
-            await asyncio.gather(self._page.send_frame(), asyncio.sleep(1 / PREVIEW_FPS))
+            await self._page.send_frame()
+            due = max(due + 1 / PREVIEW_FPS, now := time.perf_counter())
+            await asyncio.sleep(due - now)
 
     async def _announce(self) -> None:
         """Tell the clients of changes. A flood of them costs no more than a few."""
