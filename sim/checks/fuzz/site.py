@@ -31,6 +31,7 @@ def _asking(
         state = WebState("a", store.opened, lanes, Options())
         state.library = state.library.with_scene(state.current, "first", 1)
         state.library = state.library.with_entry({"at": "23:00", "scene": "off"})
+        state.undo = state.current
         hear(read_object(text), state)
         state.render()
         assert len(state.compose().frame) == lanes.leds
