@@ -23,7 +23,7 @@ _moment = attrgetter("moment")
 
 
 class Event(NamedTuple):
-    """A moment at which the schedule shows a scene, or occurrences off."""
+    """A moment at which the schedule shows a scene, or turns off."""
 
     moment: float
     entry: Entry
@@ -161,7 +161,7 @@ class _Resolver:
                 showing = None
 
     def _may_end(self, occurrence: Occurrence, showing: Occurrence | None) -> bool:
-        """Return whether an `until`, or an off after its season, occurrences off what is showing.
+        """Return whether an `until`, or an off after its season, turns off what is showing.
 
         An `until` spares another entry's scene only if that scene has an end of its own. It comes
         even if its own occurrence was skipped, since other scenes may rely on it.
@@ -178,6 +178,6 @@ class _Resolver:
         return all(holder.entry.scene for holder in holders if holder)
 
     def _soon_after(self, moment: float) -> list[float]:
-        """Return the moments that follow one within the longest burn."""
+        """Return the moments that follow one within `MAX_LIT_S`."""
         first = bisect.bisect_right(self._moments, moment)
         return self._moments[first : bisect.bisect_right(self._moments, moment + MAX_LIT_S)]
