@@ -8,7 +8,7 @@ from .design import Design
 from .design.network import NetworkDesign
 from .frames.canvas_loader import CanvasLoader
 from .frames.canvas_store import CanvasStore
-from .frames.lane_widths import LaneWidths
+from .frames.lane_widths import LaneTotals
 from .frames.strip_table import StripTable
 from .light.pipeline import LightPipeline
 from .link.reporter import Reporter
@@ -51,24 +51,24 @@ class CardController(wiring.Component):
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        design, pool = self._design, self._design.pool_bytes
+        design, buffer_bytes = self._design, self._design.pool_bytes
         m.submodules.milliseconds = milliseconds = Milliseconds(design.timing.clock_hz)
         m.submodules.inbox = inbox = self._inbox
-        m.submodules.loader = loader = CanvasLoader(pool)
-        m.submodules.store = store = CanvasStore(design.lanes, pool)
+        m.submodules.loader = loader = CanvasLoader(buffer_bytes)
+        m.submodules.store = store = CanvasStore(design.lanes, buffer_bytes)
         m.submodules.light = light = LightPipeline(design)
         m.submodules.output = output = self._output
         m.submodules.reporter = reporter = self._reporter
         users = [*output.words, *light.words]
         m.submodules.lanes = lanes = StripTable(design, len(users))
-        widths = LaneWidths(design.lanes, pool)
+        widths = LaneTotals(design.lanes, buffer_bytes)
         m.submodules.widths = ResetInserter(self.asleep)(widths)
-        self._join_network(m, self._network)
+        self._add_network(m, self._network)
 
         for user, port in zip(users, lanes.ports, strict=True):
             wiring.connect(m, user, port)
-        takers = (loader, lanes, light, reporter)
-        wiring.connect(m, inbox.request, *(block.request for block in takers))
+        request_handlers = (loader, lanes, light, reporter)
+        wiring.connect(m, inbox.request, *(block.request for block in request_handlers))
         wiring.connect(m, inbox.drawing, loader.drawing)
         wiring.connect(m, lanes.room, loader.room)
         wiring.connect(m, lanes.report, widths.table)
@@ -96,7 +96,7 @@ class CardController(wiring.Component):
             light.heard.eq(inbox.heard),
             light.darken.eq(light.silent),
             # Like a stored show, another protocol's sender may never rest.
-            reporter.player.playing.eq(loader.is_guests),
+            reporter.player.playing.eq(loader.foreign_has_canvas),
             reporter.virtual.eq(self.virtual),
             reporter.unused.ignored.eq(inbox.ignored),
             self.o.eq(output.o),
@@ -106,7 +106,7 @@ class CardController(wiring.Component):
         ]
         return m
 
-    def _join_network(self, m: Module, design: NetworkDesign) -> None:
+    def _add_network(self, m: Module, design: NetworkDesign) -> None:
         inbox, clock_hz = self._inbox, self._design.timing.clock_hz
         m.submodules.network = network = Network(design, clock_hz, ports=PORTS)
         wiring.connect(m, network.gmii, wiring.flipped(self.gmii))

@@ -11,7 +11,7 @@ from .frames.lane_table import LaneTable
 from .frames.loader import FrameLoader
 from .frames.store import FrameStore
 from .frames.strip_table import StripTable
-from .frames.unpacker import Unpacker
+from .frames.unpacker import Decompressor
 from .light.pipeline import LightPipeline
 from .link.inbox import Inbox
 from .link.reporter import Reporter
@@ -62,18 +62,22 @@ class Controller(wiring.Component):
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        design, pool = self._design, self._design.pool_bytes
+        design, buffer_bytes = self._design, self._design.pool_bytes
         unpacks = Feature.COMPRESSION in design.features
         m.submodules.milliseconds = milliseconds = Milliseconds(design.timing.clock_hz)
         m.submodules.inbox = inbox = self._inbox
-        m.submodules.loader = loader = FrameLoader(pool, unpacks=unpacks)
+        m.submodules.loader = loader = FrameLoader(buffer_bytes, unpacks=unpacks)
         m.submodules.store = store = FrameStore(
-            pool, spram=design.spram, previous=design.interpolation, recall=unpacks
+            buffer_bytes, spram=design.spram, previous=design.interpolation, recall=unpacks
         )
         m.submodules.output = output = self._output
         m.submodules.reporter = reporter = self._reporter
         has_light = Feature.LIGHT in design.features
-        lanes = self._light(m, milliseconds.tick, loader) if has_light else self._plain_lanes(m)
+        lanes = (
+            self._add_light_block(m, milliseconds.tick, loader)
+            if has_light
+            else self._add_lane_table(m)
+        )
 
         wiring.connect(m, inbox.request, loader.request, lanes.request, reporter.request)
         wiring.connect(m, lanes.room, loader.room)
@@ -96,14 +100,14 @@ class Controller(wiring.Component):
         ]
 
         if unpacks:
-            m.submodules.unpacker = unpacker = Unpacker(design)
+            m.submodules.unpacker = unpacker = Decompressor(design)
             wiring.connect(m, loader.unpacker, unpacker.loader)
         if Feature.LED_COUNTER in design.features:
             m.submodules.echo = echo = EchoCounter()
             m.d.comb += [echo.dout.eq(self.dout), reporter.echoed_bytes.eq(echo.bytes)]
         return m
 
-    def _light(self, m: Module, millisecond: Signal, loader: FrameLoader) -> StripTable:
+    def _add_light_block(self, m: Module, millisecond: Signal, loader: FrameLoader) -> StripTable:
         """The light block, and the table of strips that it shares with the output."""
         m.submodules.light = light = LightPipeline(self._design)
         users = [*self._output.words, *light.words]
@@ -120,10 +124,10 @@ class Controller(wiring.Component):
             light.darken.eq(light.silent),
         ]
         if Feature.PLAYER in self._design.features:
-            self._player(m, millisecond, loader, light)
+            self._add_player(m, millisecond, loader, light)
         return strips
 
-    def _player(
+    def _add_player(
         self, m: Module, millisecond: Signal, loader: FrameLoader, light: LightPipeline
     ) -> None:
         player = Player(self._design.flash_offset, stay=self._design.stay)
@@ -135,14 +139,14 @@ class Controller(wiring.Component):
         m.d.comb += [
             player.millisecond.eq(millisecond),
             player.button.eq(self.button),
-            player.silent.eq(light.silent),
-            # These two replace what `_light` assigned.
+            player.timed_out.eq(light.silent),
+            # These two replace what `_add_light_block` assigned.
             light.darken.eq(player.dark),
             light.heard.eq(self._inbox.heard | player.frame.live),
             self.flash_resting.eq(player.flash_resting),
         ]
 
-    def _plain_lanes(self, m: Module) -> LaneTable:
+    def _add_lane_table(self, m: Module) -> LaneTable:
         m.submodules.lanes = lanes = LaneTable(self._design)
         wiring.connect(m, self._output.lanes, lanes.scan)
         return lanes

@@ -26,17 +26,17 @@ from .wishbone import MAX_LEDS, Wishbone
 
 __all__ = ["Error", "controller", "display", "serializer", "wishbone"]
 
-_PINS = (*WAVEFORM, "leds", "lanes", "invert")
+_OUTPUT_OPTIONS = (*WAVEFORM, "leds", "lanes", "invert")
 #: The options that each core uses. Another earns a warning, and a current limit is refused.
 USES = {
-    "serializer": _PINS,
-    "display": (*_PINS, "order"),
-    "wishbone": (*_PINS, "order"),
-    "controller": (*_PINS, LEDS, LIGHT, "count_pin", "without", "board"),
+    "serializer": _OUTPUT_OPTIONS,
+    "display": (*_OUTPUT_OPTIONS, "order"),
+    "wishbone": (*_OUTPUT_OPTIONS, "order"),
+    "controller": (*_OUTPUT_OPTIONS, LEDS, LIGHT, "count_pin", "without", "board"),
 }
 
 
-def _installation(core: str, given: dict[str, Any]) -> Installation:
+def _resolve_options(core: str, given: dict[str, Any]) -> Installation:
     options = read(given.pop("config", None), **given)
     limits = [each.max_current for each in (options, *(options.lane or ()))]
     if any(limits) and "max_current" not in option_names(*USES[core]):
@@ -49,7 +49,7 @@ def _installation(core: str, given: dict[str, Any]) -> Installation:
 
 def serializer(clock_hz: float, **options: object) -> Serializer:
     """Bytes in."""
-    installation = _installation("serializer", options)
+    installation = _resolve_options("serializer", options)
     timing = solve(chip_for(installation), clock_hz)
     if "leds" in installation.typed:
         warn("the serializer core has no frames, and takes only the number of lanes from --leds")
@@ -63,24 +63,24 @@ def serializer(clock_hz: float, **options: object) -> Serializer:
 
 def display(clock_hz: float, **options: object) -> Display:
     """Pixels in."""
-    return _display(clock_hz, _installation("display", options))
+    return _make_display(clock_hz, _resolve_options("display", options))
 
 
 def wishbone(clock_hz: float, **options: object) -> Wishbone:
     """A processor's bus in."""
-    installation = _installation("wishbone", options)
+    installation = _resolve_options("wishbone", options)
     leds = sum(lane.leds for lane in installation.lanes)
     if leds > MAX_LEDS:
         raise Error(f"a wishbone core has from 1 to {MAX_LEDS} LEDs, not {leds}")
-    return Wishbone(_display(clock_hz, installation), leds)
+    return Wishbone(_make_display(clock_hz, installation), leds)
 
 
 def controller(clock_hz: float, **options: object) -> Controller:
     """UART in."""
-    return Controller(plan(_installation("controller", options), core_clock_hz=clock_hz))
+    return Controller(plan(_resolve_options("controller", options), core_clock_hz=clock_hz))
 
 
-def _display(clock_hz: float, installation: Installation) -> Display:
+def _make_display(clock_hz: float, installation: Installation) -> Display:
     if not installation.sized:
         raise Error("a display needs to know its LEDs; give --leds")
     chip = chip_for(installation)

@@ -5,7 +5,7 @@ from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In, Out
 
 from .design.timing import Timing
-from .frames.lane_requests import geometry_of
+from .frames.lane_requests import geometry_constant
 from .frames.store import FrameStore
 from .output.scan_out import ScanOut
 
@@ -25,8 +25,8 @@ class Display(wiring.Component):
         self, timing: Timing, lengths: tuple[int, ...], order: str, *, invert: bool = False
     ) -> None:
         self._lengths, self._order = lengths, order
-        self._pool_bytes = max(sum(lengths) * len(order), 4)
-        self._scan_out = ScanOut(timing, len(lengths), self._pool_bytes, invert=invert)
+        self._frame_buffer_bytes = max(sum(lengths) * len(order), 4)
+        self._scan_out = ScanOut(timing, len(lengths), self._frame_buffer_bytes, invert=invert)
         pixel = data.StructLayout(
             {
                 "index": range(max(sum(lengths), 2)),
@@ -39,7 +39,7 @@ class Display(wiring.Component):
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        m.submodules.store = store = FrameStore(self._pool_bytes)
+        m.submodules.store = store = FrameStore(self._frame_buffer_bytes)
         m.submodules.scan_out = scan_out = self._scan_out
         wiring.connect(m, scan_out.show, store.show)
         wiring.connect(m, scan_out.read, store.read)
@@ -59,7 +59,7 @@ class Display(wiring.Component):
             fill.commit.eq(self.i.valid & self.i.ready & pixel.last),
             lanes.length.eq(Array(self._lengths)[lanes.lane]),
         ]
-        geometry = lanes.geometry.shape().const(geometry_of(self._lengths, self._order, True))
+        geometry = lanes.geometry.shape().const(geometry_constant(self._lengths, self._order, True))
         m.d.comb += [
             fill.frame.pixels.eq(leds),
             fill.frame.white.eq(size == 4),

@@ -13,7 +13,7 @@ MAX_LEDS = 65_536
 BRIGHTNESS_BITS = 8
 
 
-class Word(enum.IntEnum):
+class Register(enum.IntEnum):
     """Addresses, in 32-bit words."""
 
     CONTROL = 0
@@ -55,7 +55,7 @@ class Wishbone(wiring.Component):
         self._colours = [name for name in ("blue", "green", "red", "white") if name in fields]
         super().__init__(
             {
-                "bus": In(bus_signature(Word.PIXELS + leds)),
+                "bus": In(bus_signature(Register.PIXELS + leds)),
                 "o": display.signature.members["o"],
                 "busy": Out(1),
             }
@@ -72,9 +72,9 @@ class Wishbone(wiring.Component):
         pixel = data.View(data.StructLayout(dict.fromkeys(self._colours, 8)), reader.data)
 
         brightness, commit = Signal(BRIGHTNESS_BITS, init=255), Signal()
-        copying = self._copy(m, commit, pixel, brightness)
+        copying = self._copy_to_display(m, commit, pixel, brightness)
 
-        is_pixel = (bus.adr >= Word.PIXELS) & (bus.adr < Word.PIXELS + self._leds)
+        is_pixel = (bus.adr >= Register.PIXELS) & (bus.adr < Register.PIXELS + self._leds)
         accepted = bus.cyc & bus.stb & ~bus.ack & ~(copying & (bus.we | is_pixel))
         was_pixel = Signal(reset_less=True)
         m.d.sync += [bus.ack.eq(accepted), was_pixel.eq(is_pixel)]
@@ -82,31 +82,33 @@ class Wishbone(wiring.Component):
         # The processor holds its request until `ack`, so a write is done in that cycle.
         writing = bus.ack & bus.cyc & bus.stb & bus.we
         m.d.comb += [
-            writer.addr.eq(bus.adr - Word.PIXELS),
+            writer.addr.eq(bus.adr - Register.PIXELS),
             writer.data.eq(bus.dat_w),
             writer.en.eq(Mux(writing & was_pixel, bus.sel, 0)),
             reader.addr.eq(Mux(copying, display.i.payload.index, writer.addr)),
-            commit.eq(writing & (bus.adr == Word.CONTROL) & bus.sel[0] & bus.dat_w[0]),
+            commit.eq(writing & (bus.adr == Register.CONTROL) & bus.sel[0] & bus.dat_w[0]),
             self.busy.eq(copying | display.busy),
             self.o.eq(display.o),
         ]
-        with m.If(writing & (bus.adr == Word.BRIGHTNESS) & bus.sel[0]):
+        with m.If(writing & (bus.adr == Register.BRIGHTNESS) & bus.sel[0]):
             m.d.sync += brightness.eq(bus.dat_w)
 
         readable = {
-            Word.CONTROL: self.busy,
-            Word.BRIGHTNESS: brightness,
-            Word.LEDS: self._leds,
-            Word.CHANNELS: channels,
+            Register.CONTROL: self.busy,
+            Register.BRIGHTNESS: brightness,
+            Register.LEDS: self._leds,
+            Register.CHANNELS: channels,
         }
-        for word, value in readable.items():
-            with m.If(bus.adr == word):
+        for register, value in readable.items():
+            with m.If(bus.adr == register):
                 m.d.comb += bus.dat_r.eq(value)
         with m.If(was_pixel):
             m.d.comb += bus.dat_r.eq(pixel)
         return m
 
-    def _copy(self, m: Module, start: Value, pixel: data.View, brightness: Value) -> Value:
+    def _copy_to_display(
+        self, m: Module, start: Value, pixel: data.View, brightness: Value
+    ) -> Value:
         """Gives a signal that is high while it copies. `pixel` follows the display's `index`.
 
         It multiplies by a bit of the brightness in each cycle. Starting from all ones rounds up,

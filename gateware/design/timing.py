@@ -52,11 +52,11 @@ def solve(chip: Chip, clock_hz: float, *, ddr: bool = False) -> Timing:
     """The waveform nearest to the chip's aim that lies inside all its windows."""
     check_ranges(chip, clock_hz)
     ticks_per_cycle = 2 if ddr else 1
-    if timing := _best(chip, clock_hz, ticks_per_cycle):
+    if timing := _best_timing(chip, clock_hz, ticks_per_cycle):
         return timing
     nearest = _nearest_clock(chip, clock_hz, ticks_per_cycle)
-    cure = f"the nearest that can is {nearest / 1e6:g} MHz" if nearest else "nor can any other"
-    raise Error(f"a {clock_hz / 1e6:g} MHz clock cannot meet the windows of {chip.name}; {cure}")
+    advice = f"the nearest that can is {nearest / 1e6:g} MHz" if nearest else "nor can any other"
+    raise Error(f"a {clock_hz / 1e6:g} MHz clock cannot meet the windows of {chip.name}; {advice}")
 
 
 def check_ranges(chip: Chip, clock_hz: float) -> None:
@@ -72,13 +72,13 @@ def check_ranges(chip: Chip, clock_hz: float) -> None:
         raise Error(f"the reset must be from 5 us to 10 ms, not {chip.reset:g} ns; write 300us")
 
 
-def _best(chip: Chip, clock_hz: float, ticks_per_cycle: int) -> Timing | None:
+def _best_timing(chip: Chip, clock_hz: float, ticks_per_cycle: int) -> Timing | None:
     tick_ns = 1e9 / (clock_hz * ticks_per_cycle)
     reset_cycles = max(math.ceil(chip.reset * clock_hz / 1e9 - 1e-6), 2)
 
-    def near(name: str) -> list[int]:
-        aim, window = getattr(chip, name), getattr(chip.windows, name)
-        centre = round(min(max(aim, window.least), window.most) / tick_ns)
+    def ticks_near(name: str) -> list[int]:
+        target, window = getattr(chip, name), getattr(chip.windows, name)
+        centre = round(min(max(target, window.least), window.most) / tick_ns)
         return [ticks for ticks in range(centre - 2, centre + 3) if window.holds(ticks * tick_ns)]
 
     def error(timing: Timing) -> float:
@@ -86,7 +86,7 @@ def _best(chip: Chip, clock_hz: float, ticks_per_cycle: int) -> Timing | None:
 
     candidates = [
         Timing(clock_hz, ticks_per_cycle, t0h, t1h, period, reset_cycles)
-        for t0h, t1h, period in product(near("t0h"), near("t1h"), near("period"))
+        for t0h, t1h, period in product(ticks_near("t0h"), ticks_near("t1h"), ticks_near("period"))
         # The serializer spends at least one cycle in each of a bit's three states.
         if min(t0h, t1h - t0h, period - t1h) >= ticks_per_cycle
     ]
@@ -97,4 +97,4 @@ def _nearest_clock(chip: Chip, clock_hz: float, ticks_per_cycle: int) -> float |
     """Searches the clocks that can be written with three digits."""
     clocks = [digits * 10**power for power in range(3, 7) for digits in range(100, 1000)]
     clocks.sort(key=lambda hz: abs(hz - clock_hz))
-    return next((hz for hz in clocks if _best(chip, hz, ticks_per_cycle)), None)
+    return next((hz for hz in clocks if _best_timing(chip, hz, ticks_per_cycle)), None)

@@ -9,7 +9,7 @@ from ..signatures.packed import PackedBytes
 from .banks import BlockRamBank, SpramBank
 
 
-class Backlog(wiring.Component):
+class Lz4Fifo(wiring.Component):
     """After `start`, takes a packed FRAME's body, and gives its block without length or padding.
 
     The body cannot be held up, and its bytes come at least three cycles apart. If the backlog
@@ -32,16 +32,16 @@ class Backlog(wiring.Component):
         m = Module()
         m.submodules.bank = bank = self._bank
         head, tail = (Signal(exact_log2(self._size), name=name) for name in ("head", "tail"))
-        to_come, length_seen = Signal(16, reset_less=True), Signal(2)
+        remaining, length_bytes_seen = Signal(16, reset_less=True), Signal(2)
 
         complete, wrote = Signal(), Signal()
-        m.d.sync += [complete.eq(length_seen[1] & (to_come == 0)), wrote.eq(bank.write)]
-        with m.If(self.write & ~length_seen[1]):
-            m.d.sync += to_come.eq(Cat(to_come[8:], self.data))
-            m.d.sync += length_seen.eq(Cat(1, length_seen))
+        m.d.sync += [complete.eq(length_bytes_seen[1] & (remaining == 0)), wrote.eq(bank.write)]
+        with m.If(self.write & ~length_bytes_seen[1]):
+            m.d.sync += remaining.eq(Cat(remaining[8:], self.data))
+            m.d.sync += length_bytes_seen.eq(Cat(1, length_bytes_seen))
         with m.Elif(self.write & ~complete):
             m.d.comb += bank.write.eq(1)
-            m.d.sync += [to_come.eq(to_come - 1), head.eq(head + 1)]
+            m.d.sync += [remaining.eq(remaining - 1), head.eq(head + 1)]
 
         empty = head == tail
         with m.If(wrote & empty):

@@ -11,9 +11,12 @@ from ..signatures.canvas import Paint, Stroke, tracing_signature
 LONG_WAIT_BYTES = 2048
 
 
-def first_bytes(less_one: Value) -> Value:
+def byte_enable_mask(count_minus_one: Value) -> Value:
     """A bit for each of four bytes, set in as many as the signed count says, and one more."""
-    return Cat((less_one[2:].any() | (less_one[:2] >= byte)) & ~less_one[-1] for byte in range(4))
+    return Cat(
+        (count_minus_one[2:].any() | (count_minus_one[:2] >= byte)) & ~count_minus_one[-1]
+        for byte in range(4)
+    )
 
 
 class Canvas(wiring.Component):
@@ -38,11 +41,11 @@ class Canvas(wiring.Component):
         m = Module()
         stroke, tracing, reach = self.stroke.payload, self.tracing, self.tracing.reach
         address, end = Signal.like(reach), Signal.like(reach)
-        left = Signal(signed(len(stroke.offset) + 1))  # less one
-        in_gap, is_safe, grows, writing = Signal(), Signal(), Signal(), Signal()
+        remaining = Signal(signed(len(stroke.offset) + 1))  # less one
+        in_gap, behind_copy, grows, writing = Signal(), Signal(), Signal(), Signal()
         m.d.sync += [
             # The address may move on once more before this is known.
-            is_safe.eq(~tracing.copying | (address + 8 <= tracing.address)),
+            behind_copy.eq(~tracing.copying | (address + 8 <= tracing.address)),
             end.eq(stroke.offset + stroke.count),
             grows.eq(end > reach),
             tracing.hindered.eq(0),
@@ -50,24 +53,32 @@ class Canvas(wiring.Component):
 
         with m.FSM():
             with m.State("IDLE"):
-                m.d.sync += [address.eq(reach), left.eq(stroke.offset - reach - 1), in_gap.eq(1)]
+                m.d.sync += [
+                    address.eq(reach),
+                    remaining.eq(stroke.offset - reach - 1),
+                    in_gap.eq(1),
+                ]
                 with m.If(self.stroke.valid):
-                    m.next = "LOOK"
+                    m.next = "CHECK_COPY"
 
-            with m.State("LOOK"):
-                m.next = "DRAW"
+            with m.State("CHECK_COPY"):
+                m.next = "WRITE"
 
-            with m.State("DRAW"):
-                m.d.comb += self.paint.ready.eq(is_safe & ~left[-1] & ~in_gap)
-                m.d.comb += writing.eq(is_safe & ~left[-1] & (in_gap | self.paint.valid))
+            with m.State("WRITE"):
+                m.d.comb += self.paint.ready.eq(behind_copy & ~remaining[-1] & ~in_gap)
+                m.d.comb += writing.eq(behind_copy & ~remaining[-1] & (in_gap | self.paint.valid))
                 is_far = address > tracing.address + LONG_WAIT_BYTES
-                m.d.sync += tracing.hindered.eq(~left[-1] & is_far)
+                m.d.sync += tracing.hindered.eq(~remaining[-1] & is_far)
                 with m.If(writing):
-                    m.d.sync += [address.eq(address + 4), left.eq(left - 4)]
-                with m.If(left[-1] & in_gap):
-                    m.d.sync += [address.eq(stroke.offset), left.eq(stroke.count - 1), in_gap.eq(0)]
-                    m.next = "LOOK"
-                with m.Elif(left[-1]):
+                    m.d.sync += [address.eq(address + 4), remaining.eq(remaining - 4)]
+                with m.If(remaining[-1] & in_gap):
+                    m.d.sync += [
+                        address.eq(stroke.offset),
+                        remaining.eq(stroke.count - 1),
+                        in_gap.eq(0),
+                    ]
+                    m.next = "CHECK_COPY"
+                with m.Elif(remaining[-1]):
                     m.next = "DONE"
 
             with m.State("DONE"):
@@ -79,26 +90,26 @@ class Canvas(wiring.Component):
             m.d.sync += reach.eq(0)
 
         paint = self.paint.payload & (~in_gap).replicate(32)
-        self._memory(m, address, paint, first_bytes(left) & writing.replicate(4))
+        self._add_memory(m, address, paint, byte_enable_mask(remaining) & writing.replicate(4))
         return m
 
-    def _memory(self, m: Module, address: Value, paint: Value, mask: Value) -> None:
+    def _add_memory(self, m: Module, address: Value, paint: Value, mask: Value) -> None:
         """Four banks take the bytes in turn, so any four neighbours can be reached at once."""
         rows = 1 << ceil_log2(-(-self._size // 4))
-        source, turns = self.tracing.address, Signal(6)
-        read = Signal(32)
+        read_address, alignments = self.tracing.address, Signal(6)
+        bank_data = Signal(32)
         for bank in range(4):
             m.submodules[f"bank{bank}"] = ram = memory.Memory(shape=8, depth=rows, init=[])
             writer, reader = ram.write_port(), ram.read_port()
-            place = (bank - address[:2])[:2]
+            byte_index = (bank - address[:2])[:2]
             m.d.sync += [
-                writer.en.eq(mask.bit_select(place, 1)),
+                writer.en.eq(mask.bit_select(byte_index, 1)),
                 writer.addr.eq((address + (3 - bank))[2:]),
-                writer.data.eq(paint.word_select(place, 8)),
-                reader.addr.eq((source + (3 - bank))[2:]),
-                read.word_select(bank, 8).eq(reader.data),
+                writer.data.eq(paint.word_select(byte_index, 8)),
+                reader.addr.eq((read_address + (3 - bank))[2:]),
+                bank_data.word_select(bank, 8).eq(reader.data),
             ]
-        m.d.sync += turns.eq(Cat(source[:2], turns))
+        m.d.sync += alignments.eq(Cat(read_address[:2], alignments))
         m.d.sync += self.tracing.data.eq(
-            Cat(read.word_select((turns[-2:] + byte)[:2], 8) for byte in range(4))
+            Cat(bank_data.word_select((alignments[-2:] + byte)[:2], 8) for byte in range(4))
         )

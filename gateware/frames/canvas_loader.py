@@ -17,7 +17,7 @@ from ..signatures.frames import room_signature
 from ..signatures.reports import LoaderReport
 from ..signatures.requests import Request
 from .canvas import Canvas
-from .loader import Parked
+from .loader import FillState
 
 #: From the end of a stroke until the canvas's pixels are counted.
 COUNT_CYCLES = 6
@@ -32,7 +32,7 @@ class CanvasLoader(wiring.Component):
     """
 
     def __init__(self, pool_bytes: int) -> None:
-        self._pool_bytes = pool_bytes
+        self._frame_buffer_bytes = pool_bytes
         super().__init__(
             {
                 "request": In(Request),
@@ -42,63 +42,69 @@ class CanvasLoader(wiring.Component):
                 "copy": Out(copy_signature(pool_bytes)),
                 "tracing": In(tracing_signature(pool_bytes)),
                 "report": Out(LoaderReport),
-                "is_guests": Out(1),  # another protocol has the canvas
+                "foreign_has_canvas": Out(1),  # another protocol has the canvas
             }
         )
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
         drawing, stroke = self.drawing, self.drawing.stroke
-        m.submodules.canvas = canvas = Canvas(self._pool_bytes)
+        m.submodules.canvas = canvas = Canvas(self._frame_buffer_bytes)
         wiring.connect(m, wiring.flipped(self.tracing), canvas.tracing)
         wiring.connect(m, wiring.flipped(drawing.paint), canvas.paint)
         m.d.comb += [canvas.stroke.payload.eq(stroke.payload), stroke.ready.eq(canvas.stroke.ready)]
 
-        parked, is_guests, changed = Signal(Parked), self.is_guests, Signal()
+        parked, foreign_has_canvas, lanes_changed = (
+            Signal(FillState),
+            self.foreign_has_canvas,
+            Signal(),
+        )
         counting = Signal(COUNT_CYCLES)
-        m.d.sync += [counting.eq(counting << 1), changed.eq(self.room.changed)]
+        m.d.sync += [counting.eq(counting << 1), lanes_changed.eq(self.room.changed)]
         with m.FSM() as fsm:
             with m.State("IDLE"):
-                with m.If(drawing.push & is_guests):
+                with m.If(drawing.push & foreign_has_canvas):
                     m.d.sync += counting.eq(1)
                     m.next = "COUNT"
                 with m.Elif(stroke.valid):
-                    m.next = "VACATE"
+                    m.next = "RELEASE_FRAME"
 
             with m.State("COUNT"):
                 with m.If(counting[-1]):
                     m.next = "IDLE"
 
-            with m.State("VACATE"):
-                with m.If(parked == Parked.NONE):
+            with m.State("RELEASE_FRAME"):
+                with m.If(parked == FillState.NONE):
                     own = stroke.payload.own
-                    stays = Mux(own, drawing.is_own, is_guests) & ~stroke.payload.fresh
-                    m.d.comb += canvas.clear.eq(~stays)
-                    m.d.sync += [drawing.is_own.eq(own), is_guests.eq(~own)]
-                    m.next = "DRAW"
+                    keep_contents = (
+                        Mux(own, drawing.is_own, foreign_has_canvas) & ~stroke.payload.fresh
+                    )
+                    m.d.comb += canvas.clear.eq(~keep_contents)
+                    m.d.sync += [drawing.is_own.eq(own), foreign_has_canvas.eq(~own)]
+                    m.next = "WRITE"
 
-            with m.State("DRAW"):
+            with m.State("WRITE"):
                 m.d.comb += canvas.stroke.valid.eq(1)
                 with m.If(canvas.stroke.ready):
                     m.next = "IDLE"
-        with m.If(changed):
-            m.d.sync += [drawing.is_own.eq(0), is_guests.eq(0)]
+        with m.If(lanes_changed):
+            m.d.sync += [drawing.is_own.eq(0), foreign_has_canvas.eq(0)]
 
-        self._judge(m)
-        self._hand_over(m, parked, fsm.ongoing("VACATE"), changed)
+        self._compute_result(m)
+        self._commit_frames(m, parked, fsm.ongoing("RELEASE_FRAME"), lanes_changed)
         pixels = self._count_pixels(m, self.tracing.reach)
-        with m.If(counting[-1] & is_guests & ~changed):
-            self._describe_pushed(m, parked, pixels)
+        with m.If(counting[-1] & foreign_has_canvas & ~lanes_changed):
+            self._finish_foreign_frame(m, parked, pixels)
         return m
 
     def _flag(self, which: FrameFlag) -> Value:
         return self.request.argument[which.bit_length() - 1]
 
-    def _judge(self, m: Module) -> None:
+    def _compute_result(self, m: Module) -> None:
         """Keeps `result` at what it would be if the request ended now."""
         request, report, pixels = self.request, self.report, self.drawing.own_pixels
         too_many = Signal()
-        overflows = self._flag(FrameFlag.WHITE) & (pixels > self._pool_bytes // 4)
+        overflows = self._flag(FrameFlag.WHITE) & (pixels > self._frame_buffer_bytes // 4)
         m.d.sync += too_many.eq(overflows | (pixels > self.room.leds))
         with m.If(request.command == Command.FRAME):
             with m.If(self._flag(FrameFlag.GUARD) & ~report.introduced):
@@ -115,43 +121,45 @@ class CanvasLoader(wiring.Component):
         with m.Else():
             m.d.sync += report.result.eq(Result.UNKNOWN_COMMAND)
 
-    def _hand_over(self, m: Module, parked: Signal, needed: Value, changed: Value) -> None:
+    def _commit_frames(
+        self, m: Module, parked: Signal, canvas_needed: Value, lanes_changed: Value
+    ) -> None:
         """Commits a whole frame: at once, after the one that waits, or on SHOW."""
         request, copy, report, frame = self.request, self.copy, self.report, self.copy.frame
-        is_queued, dropped = parked == Parked.QUEUED, Signal()
+        is_queued, dropped = parked == FillState.QUEUED, Signal()
         m.d.sync += [dropped.eq(0), report.arrived.eq(0)]
-        with m.If(changed | needed & report.held):
-            m.d.sync += [parked.eq(Parked.NONE), dropped.eq(parked != Parked.NONE)]
-        with m.Elif(is_queued & (needed | ~copy.waiting)):
-            m.d.sync += parked.eq(Parked.DUE)
-        with m.Elif((parked == Parked.DUE) & copy.can_commit):
+        with m.If(lanes_changed | canvas_needed & report.held):
+            m.d.sync += [parked.eq(FillState.NONE), dropped.eq(parked != FillState.NONE)]
+        with m.Elif(is_queued & (canvas_needed | ~copy.waiting)):
+            m.d.sync += parked.eq(FillState.READY)
+        with m.Elif((parked == FillState.READY) & copy.can_commit):
             m.d.comb += copy.commit.eq(1)
-            m.d.sync += parked.eq(Parked.NONE)
+            m.d.sync += parked.eq(FillState.NONE)
 
         with m.If(request.end & (report.result == Result.OK)):
-            m.d.sync += [parked.eq(Parked.DUE), report.arrived.eq(1)]
+            m.d.sync += [parked.eq(FillState.READY), report.arrived.eq(1)]
             with m.If(request.command == Command.FRAME):
                 m.d.sync += [frame.pixels.eq(self.drawing.own_pixels), copy.raw.eq(0)]
                 m.d.sync += [frame.white.eq(self._flag(FrameFlag.WHITE)), frame.from_host.eq(1)]
                 m.d.sync += frame.tag.eq(request.tag)
                 with m.If(self._flag(FrameFlag.HOLD)):
-                    m.d.sync += parked.eq(Parked.HELD)
+                    m.d.sync += parked.eq(FillState.HELD)
                 with m.Elif(self._flag(FrameFlag.QUEUE)):
-                    m.d.sync += parked.eq(Parked.QUEUED)
+                    m.d.sync += parked.eq(FillState.QUEUED)
 
         was_dropped = Signal()  # a cycle late, so as not to coincide with the store's
         m.d.sync += was_dropped.eq(dropped)
         m.d.comb += [
-            copy.discard.eq(changed),
-            report.held.eq(parked == Parked.HELD),
-            report.backlog.eq(copy.waiting + (is_queued | (parked == Parked.DUE))),
+            copy.discard.eq(lanes_changed),
+            report.held.eq(parked == FillState.HELD),
+            report.backlog.eq(copy.waiting + (is_queued | (parked == FillState.READY))),
             report.replaced.eq(copy.replaced | was_dropped),
         ]
 
-    def _describe_pushed(self, m: Module, parked: Signal, pixels: Value) -> None:
+    def _finish_foreign_frame(self, m: Module, parked: Signal, pixels: Value) -> None:
         frame, packing = self.copy.frame, self.drawing.packing
         m.d.sync += [
-            parked.eq(Parked.DUE),
+            parked.eq(FillState.READY),
             self.report.arrived.eq(1),
             frame.pixels.eq(pixels),
             frame.white.eq(packing != Packing.RGB),
@@ -166,9 +174,9 @@ class CanvasLoader(wiring.Component):
             product = Signal(len(third) + shift, name="third")
             m.d.sync += product.eq(third + (third << shift))
             third = product
-        is_rgb, most = self.drawing.packing == Packing.RGB, self._pool_bytes // 4
+        is_rgb, max_rgbw_pixels = self.drawing.packing == Packing.RGB, self._frame_buffer_bytes // 4
         wanted, pixels = Signal.like(self.extent.leds), Signal.like(self.extent.leds)
-        drawn = Mux(is_rgb, third >> 16, reach + 3 >> 2)
-        m.d.sync += wanted.eq(Mux(self.extent.sized, self.extent.leds, drawn))
-        m.d.sync += pixels.eq(Mux(~is_rgb & (wanted > most), most, wanted))
+        written_pixels = Mux(is_rgb, third >> 16, reach + 3 >> 2)
+        m.d.sync += wanted.eq(Mux(self.extent.sized, self.extent.leds, written_pixels))
+        m.d.sync += pixels.eq(Mux(~is_rgb & (wanted > max_rgbw_pixels), max_rgbw_pixels, wanted))
         return pixels

@@ -11,12 +11,12 @@ from ..signatures.canvas import (
     widths_signature,
 )
 from ..signatures.frames import read_signature, show_signature
-from .canvas import first_bytes
+from .canvas import byte_enable_mask
 
 #: So many copies in a row may give way to newer frames. The next is finished, whatever waits.
 PATIENCE = 63
 
-Traced = data.StructLayout({"valid": 1, "lit": 4})
+CopyStage = data.StructLayout({"valid": 1, "written": 4})
 
 
 class CanvasStore(wiring.Component):
@@ -44,44 +44,44 @@ class CanvasStore(wiring.Component):
         m = Module()
         copy, show, copying = self.copy, self.show, self.tracing.copying
         shown, next_frame = Signal(), Signal.like(copy.frame)
-        given_up, is_patient = Signal(range(PATIENCE + 1)), Signal()
-        traced, is_copied = self._trace(m)
-        self._buffers(m, traced, shown)
+        abandoned, may_abandon = Signal(range(PATIENCE + 1)), Signal()
+        stage_out, is_copied = self._read_canvas(m)
+        self._add_buffers(m, stage_out, shown)
 
-        gives_way = copying & is_patient & self.tracing.hindered
-        ends = copy.commit | copy.discard | gives_way
+        yields_to_writer = copying & may_abandon & self.tracing.hindered
+        supersedes = copy.commit | copy.discard | yields_to_writer
         m.d.comb += copy.waiting.eq(show.waiting | copying)
-        m.d.comb += copy.can_commit.eq(~copying | is_patient)
-        m.d.sync += copy.replaced.eq(ends & copy.waiting & ~show.take)
-        m.d.sync += is_patient.eq(given_up != PATIENCE)
+        m.d.comb += copy.can_commit.eq(~copying | may_abandon)
+        m.d.sync += copy.replaced.eq(supersedes & copy.waiting & ~show.take)
+        m.d.sync += may_abandon.eq(abandoned != PATIENCE)
         with m.If(show.take & show.waiting):
             m.d.sync += [shown.eq(~shown), show.frame.eq(next_frame), show.waiting.eq(0)]
-        with m.If(ends):
+        with m.If(supersedes):
             m.d.sync += [copying.eq(copy.commit), show.waiting.eq(0)]
-            m.d.sync += given_up.eq(given_up + (copying & is_patient))
+            m.d.sync += abandoned.eq(abandoned + (copying & may_abandon))
         with m.Elif(copying & is_copied):
-            m.d.sync += [copying.eq(0), show.waiting.eq(1), given_up.eq(0)]
+            m.d.sync += [copying.eq(0), show.waiting.eq(1), abandoned.eq(0)]
         with m.If(copy.commit):
             m.d.sync += next_frame.eq(copy.frame)
         return m
 
-    def _trace(self, m: Module) -> tuple[data.View, Value]:
+    def _read_canvas(self, m: Module) -> tuple[data.View, Value]:
         """Reads the canvas. Gives what its `data` is, and whether all has been read."""
         copy, tracing, widths = self.copy, self.tracing, self.widths
         # Each of these is less by one, so that its sign tells the end.
-        words_left, pixels_left, lit_left = (
+        words_left, pixels_left, written_left = (
             Signal(signed(len(tracing.address) + 2), name=f"{name}_left")
-            for name in ("words", "pixels", "lit")
+            for name in ("words", "pixels", "written")
         )
         raw, step = Signal(), Signal(range(5))
-        stages = [Signal(Traced, name=f"traced{number}") for number in range(CANVAS_LATENCY)]
-        m.d.sync += Cat(stages).eq(Cat(0, first_bytes(lit_left), *stages[:-1]))
+        stages = [Signal(CopyStage, name=f"stage{number}") for number in range(CANVAS_LATENCY)]
+        m.d.sync += Cat(stages).eq(Cat(0, byte_enable_mask(written_left), *stages[:-1]))
 
         with m.If(copy.commit):
             pixels = copy.frame.pixels
             m.d.sync += [
                 words_left.eq(pixels - Mux(copy.frame.white, 0, pixels >> 2) - 1),
-                lit_left.eq(tracing.reach - 1),
+                written_left.eq(tracing.reach - 1),
                 pixels_left.eq(-1),
                 raw.eq(copy.raw),
                 step.eq(4),
@@ -95,21 +95,23 @@ class CanvasStore(wiring.Component):
                 m.d.sync += widths.lane.eq(widths.lane + 1)
             with m.Else():
                 m.d.sync += [words_left.eq(words_left - 1), pixels_left.eq(pixels_left - 1)]
-                m.d.sync += [lit_left.eq(lit_left - step), stages[0].valid.eq(1)]
+                m.d.sync += [written_left.eq(written_left - step), stages[0].valid.eq(1)]
                 m.d.sync += tracing.address.eq(tracing.address + step)
         return stages[-1], words_left[-1] & ~Cat(stage.valid for stage in stages).any()
 
-    def _buffers(self, m: Module, traced: data.View, shown: Signal) -> None:
+    def _add_buffers(self, m: Module, stage_out: data.View, shown: Signal) -> None:
         m.submodules.ram = ram = memory.Memory(shape=32, depth=2 * self._rows, init=[])
         writer, reader = ram.write_port(), ram.read_port()
-        row, word, places = Signal(range(self._rows)), Signal(32), Signal(4)
+        row, word, byte_selects = Signal(range(self._rows)), Signal(32), Signal(4)
         m.d.comb += reader.addr.eq(Cat(shown, self.read.address[2:]))
-        m.d.comb += self.read.data.eq(word.word_select(places[-2:], 8))
+        m.d.comb += self.read.data.eq(word.word_select(byte_selects[-2:], 8))
         m.d.sync += [
-            row.eq(Mux(self.copy.commit, 0, row + traced.valid)),
-            writer.en.eq(traced.valid),
+            row.eq(Mux(self.copy.commit, 0, row + stage_out.valid)),
+            writer.en.eq(stage_out.valid),
             writer.addr.eq(Cat(~shown, row)),
-            writer.data.eq(self.tracing.data & Cat(lit.replicate(8) for lit in traced.lit)),
+            writer.data.eq(
+                self.tracing.data & Cat(written.replicate(8) for written in stage_out.written)
+            ),
             word.eq(reader.data),
-            places.eq(Cat(self.read.address[:2], places)),
+            byte_selects.eq(Cat(self.read.address[:2], byte_selects)),
         ]

@@ -13,7 +13,7 @@ from ..signatures.requests import Request
 from ..signatures.strips import HOST_WORDS, ShapeWord, Word
 
 
-def geometry_of(lengths: tuple[int, ...], order: str, sized: bool) -> dict[str, object]:
+def geometry_constant(lengths: tuple[int, ...], order: str, sized: bool) -> dict[str, object]:
     """A constant for `geometry_layout`."""
     slots = [ORDER_CODES[order] >> 2 * slot & 3 for slot in range(4)]
     return {"order": slots, "white": len(order) == 4, "total": sum(lengths), "sized": sized}
@@ -32,7 +32,7 @@ class LaneRequests(wiring.Component):
 
     def __init__(self, design: Design, *, strips: bool) -> None:
         self._design, self._takes_strips = design, strips
-        power_on = geometry_of(design.lengths, design.order, design.sized)
+        power_on = geometry_constant(design.lengths, design.order, design.sized)
         super().__init__(
             {
                 "request": In(Request),
@@ -50,15 +50,17 @@ class LaneRequests(wiring.Component):
     def elaborate(self, platform: object) -> Module:
         m = Module()
         request, newest, design = self.request, self.newest, self._design
-        of_strips, is_mine = Const(0), request.command == Command.SET_LANES
+        of_strips, is_lane_request = Const(0), request.command == Command.SET_LANES
         if self._takes_strips:  # these steer a RAM, so they are decoded a cycle ahead
-            of_strips, is_mine = Signal(), Signal()
+            of_strips, is_lane_request = Signal(), Signal()
             m.d.sync += of_strips.eq(request.command == Command.SET_STRIPS)
-            m.d.sync += is_mine.eq(request.command.matches(Command.SET_LANES, Command.SET_STRIPS))
+            m.d.sync += is_lane_request.eq(
+                request.command.matches(Command.SET_LANES, Command.SET_STRIPS)
+            )
         position = request.length[1:]
         m.d.comb += [
             self.of_strips.eq(of_strips),
-            self.write.eq(request.write_word & is_mine),
+            self.write.eq(request.write_word & is_lane_request),
             self.lane.eq(Mux(of_strips, position[2:], position)),
             self.word.eq(Mux(of_strips, position[:2], Word.LENGTH)),
         ]
@@ -71,18 +73,20 @@ class LaneRequests(wiring.Component):
             m.d.sync += total.eq(total + request.word[:width])
             m.d.sync += too_many.eq(too_many | total[-1] | request.word[width:].any())
         if self._takes_strips:
-            unbuilt = (self.word == Word.SHAPE) & ShapeWord(request.word).wide & (not design.wide)
+            unsupported_wide = (
+                (self.word == Word.SHAPE) & ShapeWord(request.word).wide & (not design.wide)
+            )
             m.d.sync += invalid.eq(
-                ~request.begin & (invalid | self.write & (self.forbidden | unbuilt))
+                ~request.begin & (invalid | self.write & (self.forbidden | unsupported_wide))
             )
 
         white = _has_white(request.argument)
         capacity = Mux(white, design.pool_bytes // 4, design.pool_bytes // 3)
         length = Mux(of_strips, 2 * HOST_WORDS * design.lanes, 2 * design.lanes)
-        is_order = request.argument.matches(*ORDER_CODES.values())
-        with m.If(~is_mine):
+        is_known_order = request.argument.matches(*ORDER_CODES.values())
+        with m.If(~is_lane_request):
             m.d.sync += self.result.eq(Result.UNKNOWN_COMMAND)
-        with m.Elif((request.length != length) | ~is_order | invalid):
+        with m.Elif((request.length != length) | ~is_known_order | invalid):
             m.d.sync += self.result.eq(Result.INVALID)
         with m.Elif(too_many | (total > capacity)):
             m.d.sync += self.result.eq(Result.TOO_MANY_LEDS)

@@ -10,7 +10,7 @@ from ..signatures.frames import LaneChange, lanes_signature, room_signature
 from ..signatures.reports import lanes_report
 from ..signatures.requests import Request
 from .lane_requests import LaneRequests
-from .store import Rotation
+from .store import BufferRotation
 
 POWER_ON_BANK = 3
 
@@ -38,7 +38,7 @@ class LaneTable(wiring.Component):
         scan, report, lengths = self.scan, self.report, self._design.lengths
         lane_bits = ceil_log2(len(lengths))
         m.submodules.requests = requests = LaneRequests(self._design, strips=False)
-        m.submodules.rotation = rotation = Rotation()
+        m.submodules.rotation = rotation = BufferRotation()
         m.submodules.ram = ram = memory.Memory(
             shape=16,  # all of a block RAM's width: Yosys 0.71 spoils a narrower one's contents
             depth=4 << lane_bits,

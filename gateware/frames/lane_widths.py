@@ -10,14 +10,14 @@ from ..signatures.reports import lanes_report
 from ..signatures.strips import ShapeWord, Word
 
 
-class LaneWidths(wiring.Component):
+class LaneTotals(wiring.Component):
     """Reads each lane's length and white at power-on and after each `changed`.
 
     It stands between the table's report and the reporter, whose peeks wait meanwhile.
     """
 
     def __init__(self, lanes: int, pool_bytes: int) -> None:
-        self._lanes, self._pool_bytes = lanes, pool_bytes
+        self._lanes, self._frame_buffer_bytes = lanes, pool_bytes
         super().__init__(
             {
                 "changed": In(1),
@@ -31,7 +31,9 @@ class LaneWidths(wiring.Component):
     def elaborate(self, platform: object) -> Module:
         m = Module()
         extent, geometry, peek = self.extent, self.table.geometry, self.table.peek
-        entry = Signal(data.StructLayout({"leds": pixel_count(self._pool_bytes), "white": 1}))
+        entry = Signal(
+            data.StructLayout({"leds": pixel_count(self._frame_buffer_bytes), "white": 1})
+        )
         m.submodules.ram = ram = memory.Memory(shape=entry.shape(), depth=self._lanes, init=[])
         writer, reader = ram.write_port(), ram.read_port(domain="comb")
         lane, white_leds = Signal(range(self._lanes)), Signal.like(extent.leds)
@@ -46,25 +48,25 @@ class LaneWidths(wiring.Component):
         with m.FSM():
             with m.State("BEGIN"):
                 m.d.sync += [lane.eq(0), white_leds.eq(0), word.eq(Word.LENGTH)]
-                m.next = "ASK"
+                m.next = "ADDRESS"
 
-            with m.State("ASK"):
+            with m.State("ADDRESS"):
                 m.next = "READ"
 
             with m.State("READ"):
                 with m.If(peek.valid & (word == Word.LENGTH)):
                     m.d.sync += [entry.leds.eq(peek.word), word.eq(Word.SHAPE)]
-                    m.next = "ASK"
+                    m.next = "ADDRESS"
                 with m.Elif(peek.valid):
                     white = Mux(geometry.uniform, geometry.white, ShapeWord(peek.word).white)
                     m.d.sync += [entry.white.eq(white), word.eq(Word.LENGTH)]
-                    m.next = "KEEP"
+                    m.next = "STORE"
 
-            with m.State("KEEP"):
+            with m.State("STORE"):
                 m.d.comb += writer.en.eq(1)
                 m.d.sync += white_leds.eq(white_leds + Mux(entry.white, entry.leds, 0))
                 m.d.sync += lane.eq(lane + 1)
-                m.next = "ASK"
+                m.next = "ADDRESS"
                 with m.If(lane == self._lanes - 1):
                     m.next = "SETTLE"
 
@@ -81,22 +83,22 @@ class LaneWidths(wiring.Component):
 
         m.d.comb += [writer.addr.eq(lane), writer.data.eq(entry), reader.addr.eq(self.widths.lane)]
         m.d.comb += [self.widths.leds.eq(reader.data.leds), self.widths.white.eq(reader.data.white)]
-        self._add_up(m, white_leds)
+        self._compute_totals(m, white_leds)
         return m
 
-    def _add_up(self, m: Module, white_leds: Value) -> None:
+    def _compute_totals(self, m: Module, white_leds: Value) -> None:
         extent, leds = self.extent, self.table.geometry.total
         raw_bytes = Signal(len(leds) + 2)
 
-        def within_pool(size: Value) -> Value:
-            return Mux(size > self._pool_bytes, self._pool_bytes, size)
+        def clamp_to_buffer(size: Value) -> Value:
+            return Mux(size > self._frame_buffer_bytes, self._frame_buffer_bytes, size)
 
         m.d.comb += [extent.sized.eq(self.table.geometry.sized), extent.leds.eq(leds)]
         m.d.sync += [
             extent.any_white.eq(white_leds != 0),
             extent.all_white.eq(white_leds == leds),
             extent.rgb_bytes.eq(leds + (leds << 1)),
-            extent.rgbw_bytes.eq(within_pool(leds << 2)),
+            extent.rgbw_bytes.eq(clamp_to_buffer(leds << 2)),
             raw_bytes.eq(extent.rgb_bytes + white_leds),
-            extent.raw_bytes.eq(within_pool(raw_bytes)),
+            extent.raw_bytes.eq(clamp_to_buffer(raw_bytes)),
         ]

@@ -12,16 +12,16 @@ from ..signatures.frames import fill_signature, room_signature
 from ..signatures.packed import StoredFrame
 from ..signatures.reports import LoaderReport
 from ..signatures.requests import GuestFrame, Request
-from .unpacker import unpacker_signature
+from .unpacker import decompressor_signature
 
 
-class Parked(enum.Enum):
+class FillState(enum.Enum):
     """What becomes of a whole frame that still lies in the filling buffer."""
 
     NONE = 0
     HELD = 1  # until SHOW
     QUEUED = 2  # until nothing waits
-    DUE = 3
+    READY = 3
 
 
 class FrameLoader(wiring.Component):
@@ -39,13 +39,13 @@ class FrameLoader(wiring.Component):
     """
 
     def __init__(self, pool_bytes: int, *, unpacks: bool = False) -> None:
-        self._pool_bytes, self._unpacks = pool_bytes, unpacks
+        self._frame_buffer_bytes, self._unpacks = pool_bytes, unpacks
         super().__init__(
             {
                 "request": In(Request),
                 "guest": In(GuestFrame),
                 "stored": In(StoredFrame),
-                "unpacker": Out(unpacker_signature(pool_bytes)),
+                "unpacker": Out(decompressor_signature(pool_bytes)),
                 "room": In(room_signature(pool_bytes)),
                 "store": Out(fill_signature(pool_bytes)),
                 "report": Out(LoaderReport),
@@ -58,7 +58,10 @@ class FrameLoader(wiring.Component):
         #: A strobe as the buffer changes hands, and whether its new frame must be unpacked.
         self._begin, self._packed = Signal(name="begin"), Signal(name="packed")
         #: The bytes so far of an unfinished pixel, and whether any found the buffer full.
-        self._part, self._overflow = Signal(2, name="part"), Signal(name="overflow")
+        self._byte_in_pixel, self._overflow = (
+            Signal(2, name="byte_in_pixel"),
+            Signal(name="overflow"),
+        )
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
@@ -66,9 +69,9 @@ class FrameLoader(wiring.Component):
         m.d.comb += is_frame.eq(self.request.command == Command.FRAME)
         live_write = self._for_request & self.request.write | self._for_guest & self.guest.write
         self._choose_source(m, is_frame, live_write)
-        self._fill(m, live_write)
-        self._judge(m, is_frame)
-        self._hand_over(m, is_frame)
+        self._write_bytes(m, live_write)
+        self._compute_result(m, is_frame)
+        self._commit_frames(m, is_frame)
         return m
 
     def _flag(self, which: FrameFlag) -> Value:
@@ -92,13 +95,18 @@ class FrameLoader(wiring.Component):
             m.d.sync += [for_stored.eq(1), for_request.eq(0), for_guest.eq(0), packed.eq(1)]
         m.d.sync += stored.live.eq(guest.begin | request_begins | live_write)
 
-    def _fill(self, m: Module, live_write: Value) -> None:
+    def _write_bytes(self, m: Module, live_write: Value) -> None:
         """Writes that frame's bytes, and counts its pixels."""
         request, guest, stored, unpacker = self.request, self.guest, self.stored, self.unpacker
         for_request, for_guest, for_stored = self._for_request, self._for_guest, self._for_stored
-        begin, packed, part, overflow = self._begin, self._packed, self._part, self._overflow
+        begin, packed, byte_in_pixel, overflow = (
+            self._begin,
+            self._packed,
+            self._byte_in_pixel,
+            self._overflow,
+        )
         store, frame = self.store, self.store.frame
-        address = Signal(range(self._pool_bytes + 1))
+        address = Signal(range(self._frame_buffer_bytes + 1))
         write = Mux(packed, unpacker.write, live_write)
         unpacked = unpacker.done & ~unpacker.overrun
         wiring.connect(m, wiring.flipped(stored.block), wiring.flipped(unpacker.stored))
@@ -108,26 +116,26 @@ class FrameLoader(wiring.Component):
             unpacker.start.eq(begin),
             unpacker.request_write.eq(for_request & request.write),
             unpacker.request_data.eq(request.data),
-            unpacker.of_stored.eq(for_stored),
+            unpacker.use_stored.eq(for_stored),
             unpacker.recalled.eq(store.recalled),
             stored.unpacked.eq(for_stored & unpacked),
         ]
         with m.If(begin):
-            m.d.sync += [address.eq(0), part.eq(0), overflow.eq(0), frame.pixels.eq(0)]
+            m.d.sync += [address.eq(0), byte_in_pixel.eq(0), overflow.eq(0), frame.pixels.eq(0)]
             m.d.sync += frame.white.eq(Mux(for_guest, guest.white, self._flag(FrameFlag.WHITE)))
             m.d.sync += frame.tag.eq(Mux(for_guest | for_stored, 0, request.tag))
             m.d.sync += frame.from_host.eq(for_request)
             with m.If(for_stored):
                 m.d.sync += frame.white.eq(stored.white)
-        with m.Elif(write & (address == self._pool_bytes)):
+        with m.Elif(write & (address == self._frame_buffer_bytes)):
             m.d.sync += overflow.eq(1)
         with m.Elif(write):
             m.d.comb += store.write.eq(1)
-            m.d.sync += [address.eq(address + 1), part.eq(part + 1)]
-            with m.If(part == 2 + frame.white):
-                m.d.sync += [part.eq(0), frame.pixels.eq(frame.pixels + 1)]
+            m.d.sync += [address.eq(address + 1), byte_in_pixel.eq(byte_in_pixel + 1)]
+            with m.If(byte_in_pixel == 2 + frame.white):
+                m.d.sync += [byte_in_pixel.eq(0), frame.pixels.eq(frame.pixels + 1)]
 
-    def _judge(self, m: Module, is_frame: Value) -> None:
+    def _compute_result(self, m: Module, is_frame: Value) -> None:
         """Keeps `result` at what it would be if the request ended now."""
         request, report, unpacker, frame = (
             self.request,
@@ -136,7 +144,7 @@ class FrameLoader(wiring.Component):
             self.store.frame,
         )
         for_request, packed = self._for_request, self._packed
-        part, overflow = self._part, self._overflow
+        byte_in_pixel, overflow = self._byte_in_pixel, self._overflow
         too_many = Signal()
         m.d.sync += too_many.eq(overflow | (frame.pixels > self.room.leds))
         known_flags = sum(FrameFlag) - FrameFlag.PACKED * (not self._unpacks)
@@ -149,7 +157,9 @@ class FrameLoader(wiring.Component):
                 m.d.sync += report.result.eq(Result.TOO_MANY_LEDS)
             with m.Elif(packed & (unpacker.overrun | ~(unpacker.done | unpacker.failed))):
                 m.d.sync += report.result.eq(Result.OVERRUN)
-            with m.Elif((part != 0) | (request.argument > known_flags) | packed & unpacker.failed):
+            with m.Elif(
+                (byte_in_pixel != 0) | (request.argument > known_flags) | packed & unpacker.failed
+            ):
                 m.d.sync += report.result.eq(Result.INVALID)
             with m.Else():
                 m.d.sync += report.result.eq(Result.OK)
@@ -159,12 +169,12 @@ class FrameLoader(wiring.Component):
         with m.Else():
             m.d.sync += report.result.eq(Result.UNKNOWN_COMMAND)
 
-    def _hand_over(self, m: Module, is_frame: Value) -> None:
+    def _commit_frames(self, m: Module, is_frame: Value) -> None:
         """Commits a whole frame to the store: at once, after the one that waits, or on SHOW."""
         request, guest, stored = self.request, self.guest, self.stored
         store, report = self.store, self.report
         for_guest, begin, packed = self._for_guest, self._begin, self._packed
-        parked = Signal(Parked)
+        parked = Signal(FillState)
         dropped, began = Signal(), Signal()
         m.d.sync += [
             began.eq(begin),
@@ -172,25 +182,29 @@ class FrameLoader(wiring.Component):
             report.arrived.eq(0),
         ]
         with m.If(self.room.changed | (begin & report.held)):
-            m.d.sync += [parked.eq(Parked.NONE), dropped.eq(parked != Parked.NONE)]
-        with m.Elif((parked == Parked.DUE) | (parked == Parked.QUEUED) & (begin | ~store.waiting)):
+            m.d.sync += [parked.eq(FillState.NONE), dropped.eq(parked != FillState.NONE)]
+        with m.Elif(
+            (parked == FillState.READY) | (parked == FillState.QUEUED) & (begin | ~store.waiting)
+        ):
             m.d.comb += store.commit.eq(1)
-            m.d.sync += parked.eq(Parked.NONE)
+            m.d.sync += parked.eq(FillState.NONE)
         with m.If(guest.end & for_guest):
-            m.d.sync += [parked.eq(Parked.DUE), for_guest.eq(0), report.arrived.eq(1)]
+            m.d.sync += [parked.eq(FillState.READY), for_guest.eq(0), report.arrived.eq(1)]
         with m.Elif(stored.show & stored.unpacked):
-            m.d.sync += parked.eq(Parked.DUE)
+            m.d.sync += parked.eq(FillState.READY)
         # For two cycles after another source has taken the buffer, the result is out of date.
         with m.Elif(request.end & (report.result == Result.OK) & ~begin & ~began):
-            m.d.sync += [parked.eq(Parked.DUE), report.arrived.eq(1)]
+            m.d.sync += [parked.eq(FillState.READY), report.arrived.eq(1)]
             with m.If(is_frame & self._flag(FrameFlag.HOLD)):
-                m.d.sync += parked.eq(Parked.HELD)
+                m.d.sync += parked.eq(FillState.HELD)
             with m.Elif(is_frame & self._flag(FrameFlag.QUEUE)):
-                m.d.sync += parked.eq(Parked.QUEUED)
+                m.d.sync += parked.eq(FillState.QUEUED)
 
         m.d.comb += [
             store.discard.eq(self.room.changed),
-            report.held.eq(parked == Parked.HELD),
-            report.backlog.eq(store.waiting + ((parked == Parked.QUEUED) | (parked == Parked.DUE))),
+            report.held.eq(parked == FillState.HELD),
+            report.backlog.eq(
+                store.waiting + ((parked == FillState.QUEUED) | (parked == FillState.READY))
+            ),
             report.replaced.eq(store.replaced | dropped),
         ]

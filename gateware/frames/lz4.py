@@ -7,8 +7,8 @@ from amaranth.lib.wiring import In, Out
 from ..signatures.packed import PackedBytes
 
 #: A length of this much in a token goes on in the bytes that follow.
-MORE = 15
-LEAST_MATCH = 4
+LENGTH_CONTINUES = 15
+MIN_MATCH = 4
 #: A block that has a match must end with this many literals.
 LAST_LITERALS = 5
 
@@ -46,22 +46,26 @@ class Lz4Decoder(wiring.Component):
         position = Signal(range(self._capacity + 1))
         full = position == self._capacity
         # Its top bit is beyond any run that fits, and beyond any one addition.
-        left = Signal(max(len(position), 9) + 1)
+        remaining = Signal(max(len(position), 9) + 1)
         match_length = Signal(4, reset_less=True)
         matching = Signal(reset_less=True)
         offset = Signal(16, reset_less=True)
         source = Signal(signed(max(len(position), 16) + 1), reset_less=True)
         may_end, has_matched = Signal(reset_less=True), Signal()
 
-        change = Signal(signed(9))
-        m.d.sync += [left.eq(left + change), source.eq(position - offset)]
+        remaining_delta = Signal(signed(9))
+        m.d.sync += [remaining.eq(remaining + remaining_delta), source.eq(position - offset)]
         m.d.comb += self.recall.address.eq(source)
 
         # A byte goes out two cycles late, between two recalls. Until then, it is only here.
-        latest, emit, repeats = Signal(8, reset_less=True), Signal(), Signal(reset_less=True)
+        last_byte, emit, repeats_last_byte = (
+            Signal(8, reset_less=True),
+            Signal(),
+            Signal(reset_less=True),
+        )
         emitted = Signal()
-        m.d.sync += [emitted.eq(emit), self.o.valid.eq(emitted), repeats.eq(offset == 1)]
-        m.d.comb += self.o.payload.eq(latest)
+        m.d.sync += [emitted.eq(emit), self.o.valid.eq(emitted), repeats_last_byte.eq(offset == 1)]
+        m.d.comb += self.o.payload.eq(last_byte)
 
         def take_byte() -> Signal:
             """The block must not end here."""
@@ -74,24 +78,24 @@ class Lz4Decoder(wiring.Component):
             with m.State("TOKEN"):
                 m.d.sync += [matching.eq(0), match_length.eq(byte[:4])]
                 with m.If(take_byte()):
-                    m.d.comb += change.eq(byte[4:])
+                    m.d.comb += remaining_delta.eq(byte[4:])
                     m.d.sync += may_end.eq(~has_matched | (byte[4:] >= LAST_LITERALS))
-                    m.next = "LITERALS"
-                    with m.If(byte[4:] == MORE):
+                    m.next = "NEXT_LITERAL"
+                    with m.If(byte[4:] == LENGTH_CONTINUES):
                         m.next = "LENGTH"
 
             with m.State("LENGTH"):
                 with m.If(take_byte()):
-                    m.d.comb += change.eq(byte)
-                    with m.If(left[-1]):
+                    m.d.comb += remaining_delta.eq(byte)
+                    with m.If(remaining[-1]):
                         m.next = "FAILED"
                     with m.Elif((byte != 0xFF) & matching):
-                        m.next = "RECALL"
+                        m.next = "READ_BACK"
                     with m.Elif(byte != 0xFF):
-                        m.next = "LITERALS"
+                        m.next = "NEXT_LITERAL"
 
-            with m.State("LITERALS"):
-                with m.If(left == 0):
+            with m.State("NEXT_LITERAL"):
+                with m.If(remaining == 0):
                     m.next = "OFFSET_LOW"
                 with m.Elif(full):
                     m.next = "FAILED"
@@ -100,14 +104,14 @@ class Lz4Decoder(wiring.Component):
 
             with m.State("LITERAL"):
                 with m.If(take_byte()):
-                    m.d.comb += [emit.eq(1), change.eq(-1)]
-                    m.d.sync += [latest.eq(byte), position.eq(position + 1)]
-                    m.next = "LITERALS"
+                    m.d.comb += [emit.eq(1), remaining_delta.eq(-1)]
+                    m.d.sync += [last_byte.eq(byte), position.eq(position + 1)]
+                    m.next = "NEXT_LITERAL"
 
             with m.State("OFFSET_LOW"):
                 m.d.sync += offset[:8].eq(byte)
                 with m.If(take_byte()):
-                    m.d.comb += change.eq(LEAST_MATCH)
+                    m.d.comb += remaining_delta.eq(MIN_MATCH)
                     m.next = "OFFSET_HIGH"
                 with m.Elif(self.i.valid & may_end):
                     m.next = "DONE"
@@ -115,20 +119,20 @@ class Lz4Decoder(wiring.Component):
             with m.State("OFFSET_HIGH"):
                 m.d.sync += [offset[8:].eq(byte), matching.eq(1), has_matched.eq(1)]
                 with m.If(take_byte()):
-                    m.d.comb += change.eq(match_length)
-                    m.next = "LOCATE"
+                    m.d.comb += remaining_delta.eq(match_length)
+                    m.next = "CHECK_OFFSET"
 
-            with m.State("LOCATE"):
+            with m.State("CHECK_OFFSET"):
                 with m.If(offset == 0):
                     m.next = "FAILED"
-                with m.Elif(match_length == MORE):
+                with m.Elif(match_length == LENGTH_CONTINUES):
                     m.next = "LENGTH"
                 with m.Else():
-                    m.next = "RECALL"
+                    m.next = "READ_BACK"
 
-            with m.State("RECALL"):
+            with m.State("READ_BACK"):
                 # The position moves on a cycle early, so that `source` is ready in time.
-                m.d.comb += change.eq(-1)
+                m.d.comb += remaining_delta.eq(-1)
                 m.d.sync += position.eq(position + 1)
                 m.next = "FAILED"
                 with m.If(~full & (source >= 0)):
@@ -136,16 +140,16 @@ class Lz4Decoder(wiring.Component):
 
             with m.State("COPY"):
                 m.d.comb += emit.eq(1)
-                with m.If(~repeats):
-                    m.d.sync += latest.eq(self.recall.data)
-                m.next = "RECALL"
-                with m.If(left == 0):
+                with m.If(~repeats_last_byte):
+                    m.d.sync += last_byte.eq(self.recall.data)
+                m.next = "READ_BACK"
+                with m.If(remaining == 0):
                     m.next = "TOKEN"
 
             for ending in ("DONE", "FAILED"):
                 with m.State(ending):
                     m.d.comb += self.i.ready.eq(1)
 
-        m.d.comb += self.recall.valid.eq(fsm.ongoing("RECALL"))
+        m.d.comb += self.recall.valid.eq(fsm.ongoing("READ_BACK"))
         m.d.sync += [self.done.eq(fsm.ongoing("DONE")), self.failed.eq(fsm.ongoing("FAILED"))]
         return ResetInserter(self.start)(m)

@@ -8,7 +8,7 @@ from ..signatures.frames import fill_signature, read_signature, show_signature
 from .banks import BlockRamBank, SpramBank
 
 
-class Rotation(wiring.Component):
+class BufferRotation(wiring.Component):
     """Triple buffering: says which buffer is `shown`, which comes `next` and which is `filling`.
 
     `commit` makes the filled buffer the next, over any that was `waiting`, and `discard` drops
@@ -59,7 +59,7 @@ class FrameStore(wiring.Component):
         self._recalls = recall
         bank = SpramBank if spram else BlockRamBank
         self._banks = [bank(pool_bytes) for _ in range(4 if previous else 3)]
-        self._rotation = Rotation(previous=previous)
+        self._rotation = BufferRotation(previous=previous)
         super().__init__(
             {
                 "fill": In(fill_signature(pool_bytes)),

@@ -19,7 +19,7 @@ from ..signatures.reports import lanes_report
 from ..signatures.requests import Request
 from ..signatures.strips import HOST_WORDS, ChipWord, ShapeWord, Word, words_signature
 from .lane_requests import LaneRequests
-from .store import Rotation
+from .store import BufferRotation
 
 POWER_ON_BANK = 3
 
@@ -55,7 +55,7 @@ class StripTable(wiring.Component):
         m.d.comb += [
             report.result.eq(requests.result),
             report.geometry.eq(requests.newest),
-            requests.forbidden.eq(self._breaks_ceiling(m, requests)),
+            requests.forbidden.eq(self._exceeds_ceiling(m, requests)),
         ]
 
         geometry = Signal.like(requests.newest)
@@ -63,8 +63,8 @@ class StripTable(wiring.Component):
         with m.If(self.change.adopt):
             m.d.sync += geometry.eq(requests.newest)
 
-        lengths = self._banks(m, "lengths", self.room.changed)
-        others = self._banks(m, "others", self.room.changed & requests.of_strips)
+        lengths = self._add_bank_rotation(m, "lengths", self.room.changed)
+        others = self._add_bank_rotation(m, "others", self.room.changed & requests.of_strips)
         m.d.comb += self.change.pending.eq(lengths["pending"])
 
         def address(lane: Value, word: Value, role: str, built: Value | int = 0) -> Value:
@@ -75,14 +75,14 @@ class StripTable(wiring.Component):
             )
 
         m.submodules.ram = ram = memory.Memory(
-            shape=16, depth=lane_words(design.lanes), init=self._power_on()
+            shape=16, depth=lane_words(design.lanes), init=self._power_on_contents()
         )
         writer, reader = ram.write_port(), ram.read_port()
 
         # No two ports ask at once, so the one that does needs no priority.
         reading = Cat(port.read for port in self.ports).any()
         lane, word = (
-            _any_of(Mux(port.read, getattr(port, name), 0) for port in self.ports)
+            _or_together(Mux(port.read, getattr(port, name), 0) for port in self.ports)
             for name in ("lane", "word")
         )
         peek = report.peek
@@ -110,15 +110,15 @@ class StripTable(wiring.Component):
             m.d.comb += writer.data.eq(request.word)
         for write in (port.write for port in self.ports):
             with m.Elif(write.valid):
-                own_word = Cat(Value.cast(write.payload.word)[:3], 1)
-                m.d.comb += writer.addr.eq(address(write.payload.lane, own_word, "filling"))
+                working_word = Cat(Value.cast(write.payload.word)[:3], 1)
+                m.d.comb += writer.addr.eq(address(write.payload.lane, working_word, "filling"))
                 m.d.comb += [writer.data.eq(write.payload.data), write.ready.eq(1)]
         with m.Else():
             m.d.comb += writer.en.eq(0)
         return m
 
-    def _banks(self, m: Module, name: str, commit: Value) -> dict[str, Value]:
-        m.submodules[name] = rotation = Rotation()
+    def _add_bank_rotation(self, m: Module, name: str, commit: Value) -> dict[str, Value]:
+        m.submodules[name] = rotation = BufferRotation()
         adopted = Signal(name=f"{name}_adopted")
         m.d.comb += [rotation.commit.eq(commit), rotation.take.eq(self.change.adopt)]
         with m.If(rotation.take & rotation.waiting):
@@ -131,7 +131,7 @@ class StripTable(wiring.Component):
             "pending": rotation.waiting,
         }
 
-    def _power_on(self) -> list[int]:
+    def _power_on_contents(self) -> list[int]:
         stride = 1 << ceil_log2(self._design.lanes)
         contents = [0] * lane_words(self._design.lanes)
         for lane, fields in enumerate(self._fields):
@@ -139,13 +139,13 @@ class StripTable(wiring.Component):
                 contents[(POWER_ON_BANK * HOST_WORDS + word) * stride + lane] = value
         return contents
 
-    def _breaks_ceiling(self, m: Module, requests: LaneRequests) -> Value:
+    def _exceeds_ceiling(self, m: Module, requests: LaneRequests) -> Value:
         """Whether the word that arrives would let a lane draw more than its build allowed."""
-        given, broken = self.request.word, Signal()
+        incoming, exceeds = self.request.word, Signal()
         has_lane_ceiling = any(fields.allowance != NO_ALLOWANCE for fields in self._fields)
         has_board_ceiling = bool(self._design.power_on.limit_steps)
 
-        def built(name: str) -> Value:
+        def built_value(name: str) -> Value:
             values = Array(getattr(fields, name) for fields in self._fields)
             held = Signal(values[requests.lane].shape(), name=f"built_{name}")
             m.d.sync += held.eq(values[requests.lane])
@@ -153,16 +153,16 @@ class StripTable(wiring.Component):
 
         checks = {}
         if has_lane_ceiling:
-            checks[Word.ALLOWANCE] = given > built("allowance")
+            checks[Word.ALLOWANCE] = incoming > built_value("allowance")
         if has_board_ceiling:
-            checks[Word.CHIP] = ChipWord(given).weight < built("weight")
+            checks[Word.CHIP] = ChipWord(incoming).weight < built_value("weight")
         if checks:  # an 8-bit chip would take the uncounted low bytes for light
-            checks[Word.SHAPE] = ShapeWord(given).wide & ~built("wide").any()
-        m.d.comb += broken.eq(
+            checks[Word.SHAPE] = ShapeWord(incoming).wide & ~built_value("wide").any()
+        m.d.comb += exceeds.eq(
             Cat((requests.word == word) & check for word, check in checks.items()).any()
         )
-        return broken
+        return exceeds
 
 
-def _any_of(values: Iterable[Value]) -> Value:
+def _or_together(values: Iterable[Value]) -> Value:
     return functools.reduce(operator.or_, values)

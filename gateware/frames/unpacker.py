@@ -6,18 +6,18 @@ from amaranth.lib.wiring import In, Out
 
 from ..design import Design
 from ..signatures.packed import PackedBytes
-from .backlog import Backlog
+from .backlog import Lz4Fifo
 from .lz4 import Lz4Decoder
 
 
-def unpacker_signature(pool_bytes: int) -> wiring.Signature:
+def decompressor_signature(pool_bytes: int) -> wiring.Signature:
     """The unpacker, as the loader sees it."""
     return wiring.Signature(
         {
             "start": Out(1),
             "request_write": Out(1),  # strobe: `request_data` is a byte of a packed FRAME's body
             "request_data": Out(8),
-            "of_stored": Out(1),
+            "use_stored": Out(1),
             "stored": Out(PackedBytes),
             "write": In(1),
             "data": In(8),
@@ -31,7 +31,7 @@ def unpacker_signature(pool_bytes: int) -> wiring.Signature:
     )
 
 
-class Unpacker(wiring.Component):
+class Decompressor(wiring.Component):
     """Turns an LZ4 block, from a FRAME request or a stored show, into the loader's bytes.
 
     The flash can wait for the decoder. The UART cannot, so its bytes pass through a backlog.
@@ -39,14 +39,14 @@ class Unpacker(wiring.Component):
 
     def __init__(self, design: Design) -> None:
         self._design = design
-        super().__init__({"loader": In(unpacker_signature(design.pool_bytes))})
+        super().__init__({"loader": In(decompressor_signature(design.pool_bytes))})
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
         design, loader = self._design, self.loader
-        m.submodules.backlog = backlog = Backlog(design.backlog_bytes, spram=design.backlog_spram)
+        m.submodules.backlog = backlog = Lz4Fifo(design.backlog_bytes, spram=design.backlog_spram)
         m.submodules.decoder = decoder = Lz4Decoder(design.pool_bytes)
-        with m.If(loader.of_stored):
+        with m.If(loader.use_stored):
             wiring.connect(m, wiring.flipped(loader.stored), decoder.i)
         with m.Else():
             wiring.connect(m, backlog.o, decoder.i)

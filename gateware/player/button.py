@@ -8,7 +8,7 @@ from amaranth.lib.wiring import In, Out
 PRESS_BITS, LONG_BITS = 4, 10
 
 
-class Button(wiring.Component):
+class ButtonDecoder(wiring.Component):
     """`pressed` strobes as the asynchronous `down` falls, unless `held` did, after about a second.
 
     A button that is down from power-on is taken to be stuck, and ignored until it is let go.

@@ -17,7 +17,7 @@ FlashPort = wiring.Signature(
         "bytes": In(stream.Signature(8)),
         "last": Out(1),
         "intact": In(1),
-        "resting": In(1),
+        "idle": In(1),
     }
 )
 
@@ -27,7 +27,7 @@ class FlashReader(wiring.Component):
 
     A read lasts as long as it is wanted: between bytes, the clock just stops. `intact` says that
     the bytes up to the one on offer end in their CRC-32; they are counted from the start, or from
-    the last that was taken with `last`. `resting` falls before the flash is selected.
+    the last that was taken with `last`. `idle` falls before the flash is selected.
 
     The flash is woken at power-on, and again by `wake` while it rests. That takes up to 2 ms.
     """
@@ -56,7 +56,7 @@ class FlashReader(wiring.Component):
             ]
 
         # The command, the address, and a first byte that only fills the pipeline.
-        opening = Array([READ, *(port.address.word_select(byte, 8) for byte in (2, 1, 0))])
+        command_bytes = Array([READ, *(port.address.word_select(byte, 8) for byte in (2, 1, 0))])
         sent = Signal(3)
         with m.FSM() as fsm:
             with m.State("POWERED_DOWN"):  # by the FPGA, once it had read its configuration
@@ -68,24 +68,27 @@ class FlashReader(wiring.Component):
             with m.State("WAKING"):
                 m.d.sync += pins.selected.eq(shifting)
                 with m.If(self.millisecond):
-                    m.next = "RESTING"
+                    m.next = "IDLE"
 
-            with m.State("RESTING"):
+            with m.State("IDLE"):
                 m.d.sync += sent.eq(0)
                 with m.If(self.wake):
                     m.next = "POWERED_DOWN"
                 with m.Elif(port.reading):
-                    m.next = "PAUSING"
+                    m.next = "BEFORE_SELECT"
 
-            with m.State("PAUSING"):
-                m.next = "OPENING"
+            with m.State("BEFORE_SELECT"):
+                m.next = "COMMAND"
 
-            with m.State("OPENING"):
+            with m.State("COMMAND"):
                 with m.If(~port.reading):
-                    m.next = "CLOSING"
+                    m.next = "DESELECT"
                 with m.Elif(~shifting):
                     m.d.sync += [pins.selected.eq(1), shifting.eq(1), sent.eq(sent + 1)]
-                    m.d.sync += [shifter.eq(opening[sent[:2]]), port.bytes.payload.eq(shifter)]
+                    m.d.sync += [
+                        shifter.eq(command_bytes[sent[:2]]),
+                        port.bytes.payload.eq(shifter),
+                    ]
                     with m.If(sent == 5):
                         m.next = "STREAMING"
 
@@ -95,14 +98,14 @@ class FlashReader(wiring.Component):
                 )
                 with m.If(~port.reading):
                     m.d.sync += port.bytes.valid.eq(0)
-                    m.next = "CLOSING"
+                    m.next = "DESELECT"
                 with m.Elif(port.bytes.valid & port.bytes.ready):
                     m.d.sync += [shifting.eq(1), port.bytes.payload.eq(shifter)]
 
-            with m.State("CLOSING"):
+            with m.State("DESELECT"):
                 with m.If(~shifting):
                     m.d.sync += pins.selected.eq(0)
-                    m.next = "RESTING"
+                    m.next = "IDLE"
 
         # A byte is checked, lowest bit first, while the next one comes in.
         restart = ~fsm.ongoing("STREAMING") | port.bytes.valid & port.bytes.ready & port.last
@@ -111,6 +114,6 @@ class FlashReader(wiring.Component):
             crc.valid.eq(pins.sck),
             crc.data.eq(port.bytes.payload.bit_select(bit, 1)),
             port.intact.eq(crc.match_detected),
-            port.resting.eq(fsm.ongoing("RESTING")),
+            port.idle.eq(fsm.ongoing("IDLE")),
         ]
         return m

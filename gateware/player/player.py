@@ -11,27 +11,27 @@ from ..signatures.flash import FlashPins
 from ..signatures.packed import StoredFrame
 from ..signatures.reports import PlayerReport
 from ..signatures.requests import Request
-from .button import Button
+from .button import ButtonDecoder
 from .flash import FlashReader
-from .playlist import PART_BITS, Playlist
-from .recovery import Recovery
+from .playlist import SLOT_BITS, Playlist
+from .recovery import FaultRecovery
 
 
 class Player(wiring.Component):
     """Handles PLAY, STOP and PEEK, and the button.
 
-    Live frames have the LEDs from the first byte of one until `silent`. Then the show that they
+    Live frames have the LEDs from the first byte of one until `timed_out`. Then the show that they
     interrupted starts again or, if shows are off or there is none to play, `dark` rises.
     """
 
     def __init__(self, flash_offset: int, *, stay: bool = False) -> None:
-        self._flash_offset, self._stays = flash_offset, stay
+        self._flash_offset, self._stay = flash_offset, stay
         super().__init__(
             {
                 "request": In(Request),
                 "millisecond": In(1),
                 "button": In(1),
-                "silent": In(1),
+                "timed_out": In(1),
                 "dark": Out(1),
                 "frame": Out(StoredFrame),
                 "flash": Out(FlashPins),
@@ -44,17 +44,17 @@ class Player(wiring.Component):
         m = Module()
         request, report, fields = self.request, self.report, self.report.fields
         m.submodules.reader = reader = FlashReader()
-        m.submodules.playlist = playlist = Playlist(self._flash_offset, stay=self._stays)
-        m.submodules.button = button = Button()
-        m.submodules.recovery = recovery = Recovery()
+        m.submodules.playlist = playlist = Playlist(self._flash_offset, stay=self._stay)
+        m.submodules.button = button = ButtonDecoder()
+        m.submodules.recovery = recovery = FaultRecovery()
         wiring.connect(m, reader.pins, wiring.flipped(self.flash))
         wiring.connect(m, playlist.flash, reader.port)
         wiring.connect(m, playlist.frame, wiring.flipped(self.frame))
 
         commands = (Command.PLAY, Command.STOP, Command.PEEK)
         no_such_show = (request.command == Command.PLAY) & (request.argument >= MAX_SHOWS)
-        verdict = Mux(no_such_show, Result.INVALID, Result.OK)
-        m.d.sync += report.result.eq(Mux(request.command.matches(*commands), verdict, 0))
+        result = Mux(no_such_show, Result.INVALID, Result.OK)
+        m.d.sync += report.result.eq(Mux(request.command.matches(*commands), result, 0))
         accepted = request.end & (report.result == Result.OK)
         play, stop, peek = (accepted & (request.command[:2] == each & 3) for each in commands)
 
@@ -62,7 +62,7 @@ class Player(wiring.Component):
         show, faults = Signal.like(playlist.show), recovery.faults
         with m.If(self.frame.show):
             m.d.sync += show.eq(playlist.show)
-        with m.If(self.silent):
+        with m.If(self.timed_out):
             m.d.sync += [live.eq(0), peeking.eq(0)]
         with m.If(stop | button.held):
             m.d.sync += enabled.eq(0)
@@ -83,27 +83,27 @@ class Player(wiring.Component):
         m.d.comb += [
             recovery.shown.eq(self.frame.show),
             recovery.live.eq(self.frame.live),
-            recovery.lapped.eq(playlist.lapped),
-            recovery.exhausted.eq(playlist.exhausted),
-            recovery.met.eq(playlist.faults),
-            recovery.afresh.eq(changed & ~peeked),
+            recovery.loop_done.eq(playlist.loop_done),
+            recovery.found_nothing.eq(playlist.found_nothing),
+            recovery.detected.eq(playlist.faults),
+            recovery.restarted.eq(changed & ~peeked),
             reader.wake.eq(recovery.wake),
             report.playing.eq(fields.enabled & ~live),
             self.dark.eq((~enabled | recovery.dark) & ~live),
             playlist.restart.eq(changed | ~(enabled & ~live & ~recovery.pausing | peeking)),
-            playlist.slot.eq(Mux(peeked, request.argument, Cat(Const(0, PART_BITS), show))),
+            playlist.slot.eq(Mux(peeked, request.argument, Cat(Const(0, SLOT_BITS), show))),
             playlist.peeking.eq(peeking),
             *(block.millisecond.eq(self.millisecond) for block in timed),
             button.down.eq(self.button),
-            self.flash_resting.eq(reader.port.resting),
+            self.flash_resting.eq(reader.port.idle),
             fields.show.eq(show),
-            fields.enabled.eq(enabled & ~recovery.starved),
+            fields.enabled.eq(enabled & ~recovery.nothing_to_play),
             fields.live.eq(live),
             *(fields[name].eq(faults[name]) for name in faults.shape().members),
             fields.fetched.eq(playlist.fetched),
             fields.intact.eq(playlist.intact),
             fields.value.eq(playlist.value),
-            fields.retrying.eq(enabled & recovery.starved),
+            fields.retrying.eq(enabled & recovery.nothing_to_play),
             fields.faulted.eq(recovery.faulted),
         ]
         return m

@@ -11,11 +11,11 @@ from amaranth_ws2812.shared.protocol.shows import Record
 from ..signatures.packed import StoredFrame
 from .flash import FlashPort
 
-SHOW_BITS, PART_BITS = exact_log2(shows.MAX_SHOWS), exact_log2(shows.SLOTS_PER_SHOW)
+SHOW_BITS, SLOT_BITS = exact_log2(shows.MAX_SHOWS), exact_log2(shows.SLOTS_PER_SHOW)
 #: A player that is 2 ** this many ms behind sets its clock back, which must not run a lap ahead.
 LATE_BITS = 10
 #: A trailer is counted like the end of a record.
-TRAILER_AT = shows.RECORD_BYTES - shows.TRAILER_BYTES
+TRAILER_START_COUNT = shows.RECORD_BYTES - shows.TRAILER_BYTES
 
 Faults = data.StructLayout(dict.fromkeys(("blank", "unknown_version", "spoilt", "cut_short"), 1))
 
@@ -24,24 +24,24 @@ class Playlist(wiring.Component):
     """Plays the flash's shows in a loop, from the directory's `slot` on, when `restart` falls.
 
     With `peeking` it only reads that record, and then `fetched` rises. A frame that fails its check
-    is left out, and a record that does ends its show. `lapped` strobes after the last show,
-    `exhausted` when there is nothing to play, and `faults` as they are met.
+    is left out, and a record that does ends its show. `loop_done` strobes after the last show,
+    `found_nothing` when there is nothing to play, and `faults` as they are met.
 
     With `stay`, a show that gave a good frame begins again, and that is a lap.
     """
 
     def __init__(self, flash_offset: int, *, stay: bool = False) -> None:
-        self._flash_offset, self._stays = flash_offset, stay
+        self._flash_offset, self._stay = flash_offset, stay
         super().__init__(
             {
                 "millisecond": In(1),
                 "restart": In(1),
-                "slot": In(SHOW_BITS + PART_BITS),
+                "slot": In(SHOW_BITS + SLOT_BITS),
                 "peeking": In(1),
                 "frame": Out(StoredFrame),
                 "show": Out(SHOW_BITS),
-                "lapped": Out(1),
-                "exhausted": Out(1),
+                "loop_done": Out(1),
+                "found_nothing": Out(1),
                 "faults": Out(Faults),
                 "fetched": Out(1),
                 "intact": Out(1),
@@ -50,42 +50,42 @@ class Playlist(wiring.Component):
             }
         )
         self._kind, self._value = Signal(3, reset_less=True), Signal(32, reset_less=True)
-        self._known, self._blank = Signal(reset_less=True), Signal(reset_less=True)
+        self._version_known, self._blank = Signal(reset_less=True), Signal(reset_less=True)
         self._at_stamp, self._same_stamp = Signal(), Signal(reset_less=True)
         self._length, self._time = self._value[:16], self._value[16:]
-        self._part = Signal(PART_BITS, reset_less=True)
+        self._slot_in_show = Signal(SLOT_BITS, reset_less=True)
         self._show = Signal.like(self.show, reset_less=True)
         #: The record is a show's entry, and not one of its frames.
         self._in_directory = Signal(init=1)
         #: The byte of the record, or of a block's trailer, that comes next.
         self._count = Signal(range(shows.RECORD_BYTES), reset_less=True)
-        self._in_block, self._lap_was_dark = Signal(), Signal()
+        self._in_block, self._loop_was_empty = Signal(), Signal()
         self._repeats = Signal()
         # Times are counted from a show's start, so that no error adds up.
-        self._clock, self._ticking = Signal(shows.TIME_BITS), Signal()
+        self._clock, self._clock_running = Signal(shows.TIME_BITS), Signal()
         self._lateness = Signal(shows.TIME_BITS, reset_less=True)
 
     def elaborate(self, platform: object) -> Elaboratable:
         m = Module()
         reader, count, may_tick = self.flash, self._count, Signal()
-        self._point_reader(m)
+        self._connect_reader(m)
         self._keep_time(m, may_tick)
 
         with m.FSM() as fsm:
             with m.State("SEEK"):
                 m.d.sync += count.eq(0)
-                with m.If(reader.resting):
+                with m.If(reader.idle):
                     m.next = "RECORD"
             with m.State("RECORD"):
-                with m.If(self._checked_bytes(m, then="JUDGE")):
+                with m.If(self._read_through_crc(m, then="DISPATCH")):
                     self._read_field(m, count, reader.bytes.payload)
-            with m.State("JUDGE"):
-                self._judge_record(m)
+            with m.State("DISPATCH"):
+                self._dispatch_record(m)
             with m.State("BLOCK"):
                 self._pass_block(m)
-            with m.State("CHECK"):
-                with m.If(self._checked_bytes(m, then="AWAIT_TIME")):
-                    m.d.comb += self._at_stamp.eq(count[1:] == TRAILER_AT >> 1)
+            with m.State("TRAILER"):
+                with m.If(self._read_through_crc(m, then="AWAIT_TIME")):
+                    m.d.comb += self._at_stamp.eq(count[1:] == TRAILER_START_COUNT >> 1)
             with m.State("AWAIT_TIME"):
                 self._show_on_time(m)
             with m.State("NEXT_SHOW"):
@@ -96,23 +96,23 @@ class Playlist(wiring.Component):
         self._compare_stamp(m)
         # The rest cannot be trusted to mean what it seems to.
         with m.If(self.faults.unknown_version):
-            m.d.comb += self.exhausted.eq(1)
+            m.d.comb += self.found_nothing.eq(1)
         # A tick waits while a record is read, which may be an END that sets the clock.
-        m.d.comb += may_tick.eq(~fsm.ongoing("RECORD") & ~fsm.ongoing("JUDGE"))
+        m.d.comb += may_tick.eq(~fsm.ongoing("RECORD") & ~fsm.ongoing("DISPATCH"))
         m.d.comb += reader.reading.eq(~(fsm.ongoing("SEEK") | self.fetched))
         with m.If(self.restart):
-            m.d.sync += Cat(self._part, self._show).eq(self.slot)
+            m.d.sync += Cat(self._slot_in_show, self._show).eq(self.slot)
         return ResetInserter(self.restart)(m)
 
-    def _point_reader(self, m: Module) -> None:
+    def _connect_reader(self, m: Module) -> None:
         """At a slot of the directory, or where its entry says. Offers the loader what it reads."""
         reader, block, in_block = self.flash, self.frame.block, self._in_block
-        slot_place = Cat(Const(0, exact_log2(shows.RECORD_BYTES)), self._part, self._show)
-        place = Mux(self._in_directory, slot_place, self._value[:24])
+        slot_offset = Cat(Const(0, exact_log2(shows.RECORD_BYTES)), self._slot_in_show, self._show)
+        offset = Mux(self._in_directory, slot_offset, self._value[:24])
         m.d.comb += [
             self.show.eq(self._show),
             self.value.eq(self._value),
-            reader.address.eq(Cat(place[:16], place[16:] + (self._flash_offset >> 16))),
+            reader.address.eq(Cat(offset[:16], offset[16:] + (self._flash_offset >> 16))),
             reader.last.eq(self._count == shows.RECORD_BYTES - 1),
             block.payload.data.eq(reader.bytes.payload),
             block.valid.eq(in_block & reader.bytes.valid),
@@ -123,11 +123,11 @@ class Playlist(wiring.Component):
     def _keep_time(self, m: Module, may_tick: Value) -> None:
         tick_due = Signal()
         m.d.sync += self._lateness.eq(self._clock - self._time)
-        m.d.sync += tick_due.eq(self.millisecond & self._ticking | tick_due & ~may_tick)
+        m.d.sync += tick_due.eq(self.millisecond & self._clock_running | tick_due & ~may_tick)
         with m.If(tick_due & may_tick):
             m.d.sync += self._clock.eq(self._clock + 1)
 
-    def _checked_bytes(self, m: Module, then: str) -> Value:
+    def _read_through_crc(self, m: Module, then: str) -> Value:
         """Takes bytes until the count wraps. Gives the strobe for each."""
         reader = self.flash
         m.d.comb += reader.bytes.ready.eq(1)
@@ -137,11 +137,11 @@ class Playlist(wiring.Component):
                 m.next = then
         return reader.bytes.valid
 
-    def _judge_record(self, m: Module) -> None:
+    def _dispatch_record(self, m: Module) -> None:
         """An entry leads to its show, a frame's record to its block, and all else to the next."""
         frame, faults, kind, in_directory = self.frame, self.faults, self._kind, self._in_directory
-        at_first = (self._show == 0) & in_directory
-        usable = self.intact & self._known
+        is_first_entry = (self._show == 0) & in_directory
+        usable = self.intact & self._version_known
         with m.If(self.peeking):
             m.next = "FETCHED"
         with m.Elif(in_directory):
@@ -150,15 +150,15 @@ class Playlist(wiring.Component):
                 m.next = "SEEK"
             with m.Else():
                 m.d.comb += [
-                    faults.blank.eq(self._blank & at_first),
-                    faults.unknown_version.eq(~self._blank & ~self._known & at_first),
-                    faults.spoilt.eq(~self._blank & (self._known | ~at_first)),
+                    faults.blank.eq(self._blank & is_first_entry),
+                    faults.unknown_version.eq(~self._blank & ~self._version_known & is_first_entry),
+                    faults.spoilt.eq(~self._blank & (self._version_known | ~is_first_entry)),
                 ]
                 m.next = "NEXT_SHOW"
         with m.Elif(~usable | ~self._same_stamp):
             cut_short = self._blank | usable
             m.d.comb += [faults.cut_short.eq(cut_short), faults.spoilt.eq(~cut_short)]
-            m.d.sync += self._ticking.eq(0)
+            m.d.sync += self._clock_running.eq(0)
             m.next = "NEXT_SHOW"
         with m.Elif(kind.matches(Record.RGB_FRAME, Record.RGBW_FRAME)):
             # The buffer may just have gone to a live frame, which the restart lags.
@@ -172,36 +172,41 @@ class Playlist(wiring.Component):
 
     def _pass_block(self, m: Module) -> None:
         block = self.frame.block
-        m.d.sync += self._count.eq(TRAILER_AT)
+        m.d.sync += self._count.eq(TRAILER_START_COUNT)
         with m.If(block.valid & block.ready & block.payload.end):
             m.d.sync += self._in_block.eq(0)
-            m.next = "CHECK"
+            m.next = "TRAILER"
         with m.Elif(block.valid & block.ready):
             m.d.comb += self.flash.bytes.ready.eq(1)
             m.d.sync += self._length.eq(self._length - 1)
 
     def _show_on_time(self, m: Module) -> None:
-        frame, faults, ticking, lateness = self.frame, self.faults, self._ticking, self._lateness
+        frame, faults, clock_running, lateness = (
+            self.frame,
+            self.faults,
+            self._clock_running,
+            self._lateness,
+        )
         # The first good frame sets the clock, so nobody waits out a lost one in the dark.
-        with m.If(~ticking):
+        with m.If(~clock_running):
             m.d.sync += self._clock.eq(self._time)
-        with m.If(~ticking | ~lateness[-1]):
+        with m.If(~clock_running | ~lateness[-1]):
             good = self.intact & self._same_stamp & frame.unpacked
             m.d.comb += [frame.show.eq(good), faults.spoilt.eq(~good)]
-            m.d.sync += ticking.eq(Mux(ticking, lateness[LATE_BITS:] == 0, good))
+            m.d.sync += clock_running.eq(Mux(clock_running, lateness[LATE_BITS:] == 0, good))
             with m.If(good):
-                m.d.sync += [self._lap_was_dark.eq(0), self._repeats.eq(self._stays)]
+                m.d.sync += [self._loop_was_empty.eq(0), self._repeats.eq(self._stay)]
             m.next = "RECORD"
 
     def _next_show(self, m: Module) -> None:
-        repeats = self._repeats if self._stays else Const(0)
+        repeats = self._repeats if self._stay else Const(0)
         m.d.sync += [self._show.eq(self._show + ~repeats), self._in_directory.eq(1)]
         m.d.sync += self._repeats.eq(0)
         with m.If(repeats):
-            m.d.comb += self.lapped.eq(1)
+            m.d.comb += self.loop_done.eq(1)
         with m.Elif(self._show.all()):
-            m.d.sync += self._lap_was_dark.eq(1)
-            m.d.comb += [self.lapped.eq(1), self.exhausted.eq(self._lap_was_dark)]
+            m.d.sync += self._loop_was_empty.eq(1)
+            m.d.comb += [self.loop_done.eq(1), self.found_nothing.eq(self._loop_was_empty)]
         m.next = "SEEK"
 
     def _compare_stamp(self, m: Module) -> None:
@@ -213,7 +218,10 @@ class Playlist(wiring.Component):
 
     def _read_field(self, m: Module, count: Value, byte: Value) -> None:
         with m.If(count == shows.VERSION_AT):
-            m.d.sync += [self._known.eq(byte == shows.VERSION), self._blank.eq(byte == shows.BLANK)]
+            m.d.sync += [
+                self._version_known.eq(byte == shows.VERSION),
+                self._blank.eq(byte == shows.BLANK),
+            ]
         with m.If(count == shows.KIND_AT):
             m.d.sync += [self._kind.eq(byte), self._same_stamp.eq(1)]
         m.d.comb += self._at_stamp.eq(count[1:] == shows.STAMP_AT >> 1)

@@ -23,7 +23,7 @@ def test_the_fixed_profiles_are_exact(chip, times):
 
 
 @pytest.mark.parametrize("chip", CHIPS.values(), ids=CHIPS)
-def test_every_profile_aims_inside_its_own_windows(chip):
+def test_every_profiles_target_times_lie_inside_its_own_windows(chip):
     aims = (
         chip.t0h,
         chip.period - chip.t0h,
@@ -61,7 +61,7 @@ def test_overclocking_is_warned_of():
     assert [warning.split()[0] for warning in warnings] == ["T0L", "T1H", "reset"]
 
 
-def test_the_command_gives_times_and_margins(capsys):
+def test_the_command_prints_times_and_margins(capsys):
     assert main(["timing", "--chip", "ws2812b", "--clock", "20MHz", "--json"]) == 0
     solved = json.loads(capsys.readouterr().out)
     assert (solved["t0h_ns"], solved["margins_ns"]["t0h"]) == (350, 30)
@@ -78,7 +78,7 @@ def test_the_command_gives_times_and_margins(capsys):
         ("--reset 300", "write 300us"),
     ],
 )
-def test_the_command_names_the_cure(arguments, words, capsys):
+def test_the_commands_errors_say_what_to_do(arguments, words, capsys):
     assert main(["timing", *arguments.split()]) == 1
     assert words in capsys.readouterr().err
 

@@ -13,28 +13,28 @@ class Frame:
     packed: bool = False
     tag: int = 0
     data: bytearray = field(default_factory=bytearray)
-    unpacker_says: tuple = ()
+    decoder_status: tuple = ()
 
 
 class LoaderModel:
     """A `Frame` fills, may be held or queued, and then waits until it is taken or replaced."""
 
     def __init__(self, pool_bytes, unpacks):
-        self._pool_bytes, self._unpacks = pool_bytes, unpacks
+        self._frame_buffer_bytes, self._unpacks = pool_bytes, unpacks
         self._filling, self._request = Frame(None), (None, 0)
         self._leds, self._introduced = 0, False
         self.held = self.queued = self.waiting = None
         self.counts = Counter()
 
-    def begin_request(self, command, tag, argument, among_guests_pixels):
+    def begin_request(self, command, tag, argument, inside_foreign_frame):
         self._request = command, argument
-        if command == Command.FRAME and not among_guests_pixels:
+        if command == Command.FRAME and not inside_foreign_frame:
             packed = self._unpacks and bool(argument & FrameFlag.PACKED)
             self._begin(Frame("request", bool(argument & FrameFlag.WHITE), packed, tag))
         elif self._filling.source == "request":
             self._filling = Frame(None)
 
-    def begin_guest(self, white):
+    def begin_foreign(self, white):
         self._begin(Frame("guest", white))
 
     def begin_stored(self, white):
@@ -48,8 +48,8 @@ class LoaderModel:
         if source == ("unpacker" if frame.packed else frame.source):
             frame.data.append(byte)
 
-    def finish_unpacking(self, *words):
-        self._filling.unpacker_says = words
+    def finish_decompressing(self, *words):
+        self._filling.decoder_status = words
 
     def end_request(self):
         (command, flags), result = self._request, self.result
@@ -58,23 +58,23 @@ class LoaderModel:
             return
         self.counts["arrived"] += 1
         if command == Command.SHOW:
-            self._let_wait(self.held)
+            self._commit(self.held)
             self.held = None
         elif flags & FrameFlag.HOLD:
-            self.held = self._as_shown()
+            self.held = self._snapshot()
         elif flags & FrameFlag.QUEUE and self.waiting:
-            self.queued = self._as_shown()
+            self.queued = self._snapshot()
         else:
-            self._let_wait(self._as_shown())
+            self._commit(self._snapshot())
 
-    def end_guest(self):
+    def end_foreign(self):
         if self._filling.source == "guest":
             self.counts["arrived"] += 1
-            self._let_wait(self._as_shown())
+            self._commit(self._snapshot())
 
     def show_stored(self):
         if self.has_stored_frame:
-            self._let_wait(self._as_shown())
+            self._commit(self._snapshot())
 
     def take(self):
         self.waiting, self.queued = self.queued, None
@@ -92,7 +92,7 @@ class LoaderModel:
 
     @property
     def has_stored_frame(self):
-        return self._filling.source == "stored" and self._filling.unpacker_says == ("done",)
+        return self._filling.source == "stored" and self._filling.decoder_status == ("done",)
 
     @property
     def result(self):
@@ -107,12 +107,12 @@ class LoaderModel:
         if argument & FrameFlag.GUARD and not self._introduced:
             return Result.RESTARTED
         pixels, rest = divmod(len(frame.data), 3 + frame.white)
-        if pixels > self._leds or len(frame.data) > self._pool_bytes:
+        if pixels > self._leds or len(frame.data) > self._frame_buffer_bytes:
             return Result.TOO_MANY_LEDS
-        if frame.packed and frame.unpacker_says not in (("done",), ("failed",)):
+        if frame.packed and frame.decoder_status not in (("done",), ("failed",)):
             return Result.OVERRUN
         is_unknown = argument >= (32 if self._unpacks else 16)
-        if rest or is_unknown or (frame.packed and "failed" in frame.unpacker_says):
+        if rest or is_unknown or (frame.packed and "failed" in frame.decoder_status):
             return Result.INVALID
         return Result.OK
 
@@ -120,16 +120,16 @@ class LoaderModel:
         self.counts["replaced"] += bool(self.held)
         self.counts["live"] += frame.source != "stored"
         if self.queued:
-            self._let_wait(self.queued)
+            self._commit(self.queued)
         self._filling, self.held, self.queued = frame, None, None
 
-    def _let_wait(self, frame):
+    def _commit(self, frame):
         self.counts["replaced"] += bool(self.waiting)
         self.waiting = frame
 
-    def _as_shown(self):
+    def _snapshot(self):
         frame, size = self._filling, 3 + self._filling.white
-        kept = frame.data[: self._pool_bytes]
+        kept = frame.data[: self._frame_buffer_bytes]
         return {
             "data": bytes(kept[: len(kept) // size * size]),
             "white": frame.white,

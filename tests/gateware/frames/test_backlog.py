@@ -1,14 +1,14 @@
 import pytest
 
-from amaranth_ws2812.gateware.frames.backlog import Backlog
+from amaranth_ws2812.gateware.frames.backlog import Lz4Fifo
 
 from ..support import simulate
 
 
 @pytest.mark.parametrize("spram", [False, True])
 @pytest.mark.parametrize(("length", "overrun"), [(0, False), (7, False), (8, True)])
-def test_it_holds_a_block_without_its_padding_or_says_that_it_cannot(length, overrun, spram):
-    dut, block, items = Backlog(8, spram=spram), bytes(range(1, length + 1)), []
+def test_the_fifo_outputs_the_block_without_padding_or_reports_an_overrun(length, overrun, spram):
+    dut, block, items = Lz4Fifo(8, spram=spram), bytes(range(1, length + 1)), []
 
     async def drive(ctx):
         for byte in bytes([length, 0]) + block + bytes(20):

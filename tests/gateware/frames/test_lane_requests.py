@@ -14,22 +14,24 @@ from amaranth_ws2812.shared.protocol.messages import Command, Result
 
 from ..support import simulate, strobe
 
-LANES, POOL_BYTES = 4, 45
+LANES, FRAME_BUFFER_BYTES = 4, 45
 WIDE = ShapeWord.const({"wide": 1}).as_bits()
 ORDERS = {ORDER_CODES["GRB"]: 3, ORDER_CODES["WBRG"]: 4}
 
 
-def lengths_of(dice):
-    small = [dice.randrange(6) for _ in range(LANES)]
-    if dice.random() < 0.2:
-        small[dice.randrange(LANES)] += 1 << dice.randrange(4, 16)
-    return small if dice.random() < 0.9 else [dice.choice([8, 9]) for _ in small]
+def random_lengths(rng):
+    small = [rng.randrange(6) for _ in range(LANES)]
+    if rng.random() < 0.2:
+        small[rng.randrange(LANES)] += 1 << rng.randrange(4, 16)
+    return small if rng.random() < 0.9 else [rng.choice([8, 9]) for _ in small]
 
 
 @pytest.mark.parametrize("strips", [False, True])
-def test_only_lanes_that_are_whole_allowed_and_fit_are_taken(strips):
-    design = replace(plan(described(lanes=LANES, leds=1)), pool_bytes=POOL_BYTES, sized=False)
-    dut, dice = LaneRequests(design, strips=strips), random.Random(1)
+def test_lanes_are_accepted_only_if_complete_allowed_and_small_enough(strips):
+    design = replace(
+        plan(described(lanes=LANES, leds=1)), pool_bytes=FRAME_BUFFER_BYTES, sized=False
+    )
+    dut, rng = LaneRequests(design, strips=strips), random.Random(1)
     request, results = dut.request, set()
 
     async def send(ctx, command, order, words, forbidden_at):
@@ -54,28 +56,30 @@ def test_only_lanes_that_are_whole_allowed_and_fit_are_taken(strips):
     async def bench(ctx):
         newest = ctx.get(dut.newest.total), ctx.get(dut.newest.order.as_value()), 0, 0, 0
         for _ in range(150):
-            command = dice.choice([Command.SET_LANES, Command.SET_STRIPS] * 4 + [Command.FRAME])
-            order, lengths = dice.choice([*ORDERS] * 5 + [0]), lengths_of(dice)
-            of_strips, shape = command == Command.SET_STRIPS, WIDE * (dice.random() < 0.1)
-            each = 4 if of_strips else 1
-            words = [word for length in lengths for word in (length, shape, WIDE, 9)[:each]]
-            is_cut, forbidden_at = dice.random() < 0.1, dice.randrange(10 * len(words))
-            words = words[: len(words) - is_cut]
+            command = rng.choice([Command.SET_LANES, Command.SET_STRIPS] * 4 + [Command.FRAME])
+            order, lengths = rng.choice([*ORDERS] * 5 + [0]), random_lengths(rng)
+            of_strips, shape = command == Command.SET_STRIPS, WIDE * (rng.random() < 0.1)
+            words_per_lane = 4 if of_strips else 1
+            words = [
+                word for length in lengths for word in (length, shape, WIDE, 9)[:words_per_lane]
+            ]
+            is_truncated, forbidden_at = rng.random() < 0.1, rng.randrange(10 * len(words))
+            words = words[: len(words) - is_truncated]
             written = await send(ctx, command, order, words, forbidden_at)
 
             is_forbidden = strips and (forbidden_at < len(words) or (of_strips and shape))
             if command == Command.FRAME or of_strips > strips:
                 result, words = Result.UNKNOWN_COMMAND, []
-            elif is_cut or order not in ORDERS or is_forbidden:
+            elif is_truncated or order not in ORDERS or is_forbidden:
                 result = Result.INVALID
             else:
-                fits = sum(lengths) * ORDERS[order] <= POOL_BYTES
+                fits = sum(lengths) * ORDERS[order] <= FRAME_BUFFER_BYTES
                 result = Result.OK if fits else Result.TOO_MANY_LEDS
-            assert written == [divmod(index, each) for index in range(len(words))]
+            assert written == [divmod(index, words_per_lane) for index in range(len(words))]
             assert ctx.get(dut.result) == result
             results.add(result)
 
-            if dice.random() < 0.9:
+            if rng.random() < 0.9:
                 await strobe(ctx, request.end)
                 if result == Result.OK:
                     flags = ORDERS[order] == 4, newest[3] or not of_strips, strips > of_strips

@@ -1,15 +1,15 @@
 import random
 
-from amaranth_ws2812.gateware.frames.lane_widths import LaneWidths
+from amaranth_ws2812.gateware.frames.lane_widths import LaneTotals
 from amaranth_ws2812.gateware.signatures.strips import ShapeWord, Word
 
 from ..support import simulate, strobe
 
-LANES, POOL_BYTES = 3, 60
+LANES, FRAME_BUFFER_BYTES = 3, 60
 
 
 def test_the_sums_are_right_from_the_cycle_in_which_they_are_known():
-    dut, dice, lanes = LaneWidths(LANES, POOL_BYTES), random.Random(1), []
+    dut, rng, lanes = LaneTotals(LANES, FRAME_BUFFER_BYTES), random.Random(1), []
     extent, peek = dut.extent, dut.table.peek
 
     async def table(ctx):
@@ -17,13 +17,13 @@ def test_the_sums_are_right_from_the_cycle_in_which_they_are_known():
         async for _, _, index, strips in ctx.tick().sample(peek.index, peek.strips):
             leds, white = [*lanes, (7, 1)][index >> 2]
             word = leds if index & 3 == Word.LENGTH else ShapeWord.const({"white": white}).as_bits()
-            ctx.set(peek.valid, valid := dice.getrandbits(1))
+            ctx.set(peek.valid, valid := rng.getrandbits(1))
             ctx.set(peek.word, word if valid and strips else 0xFFFF)
 
     async def bench(ctx):
         for turn in range(30):
-            lanes[:] = [(dice.randrange(7), dice.getrandbits(1)) for _ in range(LANES)]
-            uniform, all_white = dice.random() < 0.3, dice.getrandbits(1)
+            lanes[:] = [(rng.randrange(7), rng.getrandbits(1)) for _ in range(LANES)]
+            uniform, all_white = rng.random() < 0.3, rng.getrandbits(1)
             whites = [all_white if uniform else white for _, white in lanes]
             leds = sum(length for length, _ in lanes)
             white = sum(length * has for (length, _), has in zip(lanes, whites, strict=True))
@@ -35,7 +35,7 @@ def test_the_sums_are_right_from_the_cycle_in_which_they_are_known():
 
             sizes = (extent.rgb_bytes, extent.rgbw_bytes, extent.raw_bytes)
             sums = (3 * leds, 4 * leds, 3 * leds + white)
-            assert [*map(ctx.get, sizes)] == [min(each, POOL_BYTES) for each in sums]
+            assert [*map(ctx.get, sizes)] == [min(each, FRAME_BUFFER_BYTES) for each in sums]
             assert ctx.get(extent.any_white) == (white > 0)
             assert ctx.get(extent.all_white) == (white == leds)
             for number, (length, _) in enumerate(lanes):

@@ -12,72 +12,77 @@ from amaranth_ws2812.shared.protocol.messages import Command, FrameFlag, Result
 from ..support import simulate
 from .loader_model import LoaderModel
 
-POOL_BYTES = 12
+FRAME_BUFFER_BYTES = 12
 #: After this many cycles the loader has taken in any event.
-SETTLED = 4
+SETTLE_CYCLES = 4
 #: SHOW has a tag where FRAME has its flags, so between them these set every bit.
 TAGS = (0x01, 0xFE)
 
 
-def body(rng, white, source):
+def body_events(rng, white, source):
     """Mostly whole pixels that fit."""
     size = (3 + white) * rng.choice([0, 1, 1, 1, 2, 2, 3, 4]) + rng.choice([0] * 8 + [1, 2])
     return [("write", source, rng.randrange(256)) for _ in range(size)]
 
 
-def block(rng, white):
+def block_events(rng, white):
     endings = [("done",)] * 6 + [("failed",), ("done", "overrun"), ("failed", "overrun"), ()]
-    return [*body(rng, white, "unpacker"), ("finish_unpacking", *rng.choice(endings))]
+    return [*body_events(rng, white, "unpacker"), ("finish_decompressing", *rng.choice(endings))]
 
 
-def request(rng):
+def request_events(rng):
     tag, command = rng.choice(TAGS), rng.choice([Command.FRAME] * 4 + [Command.SHOW] * 2 + [0])
     flags = sum(flag for flag in FrameFlag if rng.random() < 0.3) + 32 * (rng.random() < 0.05)
     is_frame, white = command == Command.FRAME, flags & FrameFlag.WHITE
     argument = flags if is_frame else rng.choice([*TAGS, 2, 3])
     yield "begin_request", command, tag, argument, rng.random() < 0.05
-    yield from body(rng, white, "request")[: None if is_frame else 1]
+    yield from body_events(rng, white, "request")[: None if is_frame else 1]
     if is_frame and flags & FrameFlag.PACKED:
-        yield from block(rng, white)
+        yield from block_events(rng, white)
     if rng.random() < 0.1:
-        yield rng.choice(["begin_guest", "begin_stored"]), False
+        yield rng.choice(["begin_foreign", "begin_stored"]), False
     if rng.random() < 0.9:
         yield ("end_request",)
 
 
-def held_and_shown(rng):
+def hold_then_show_events(rng):
     """Random requests seldom make this pair."""
     tag = rng.choice(TAGS)
     yield "begin_request", Command.FRAME, tag, FrameFlag.HOLD, False
-    yield from body(rng, False, "request")
+    yield from body_events(rng, False, "request")
     yield ("end_request",)
     yield "begin_request", Command.SHOW, tag, tag, False
     yield ("end_request",)
 
 
-def guest(rng):
+def foreign_events(rng):
     white = rng.random() < 0.5
-    yield "begin_guest", white
-    yield from body(rng, white, "guest")
+    yield "begin_foreign", white
+    yield from body_events(rng, white, "guest")
     if rng.random() < 0.9:
-        yield ("end_guest",)
+        yield ("end_foreign",)
 
 
-def stored(rng):
+def stored_events(rng):
     white = rng.random() < 0.5
     yield "begin_stored", white
-    yield from block(rng, white)
+    yield from block_events(rng, white)
     yield ("show_stored",)
 
 
-def surroundings(rng):
+def output_side_events(rng):
     lanes = "change_lanes", rng.choice([1, 2, 3, 4, 4, 4])
     yield rng.choice([("take",)] * 3 + [lanes] * 2 + [("introduce", rng.random() < 0.8)])
 
 
-def events(rng, count):
+def interleaved_events(rng, count):
     """Each source's in their order. A source mostly ends its frame before another has a turn."""
-    sources = [request] * 8 + [held_and_shown, guest] + [stored] * 2 + [surroundings] * 3
+    sources = (
+        [request_events] * 8
+        + [hold_then_show_events, foreign_events]
+        + [stored_events] * 2
+        + [output_side_events] * 3
+    )
     unfinished = {source: [] for source in sources}
     while count > 0:
         source = rng.choice(sources)
@@ -88,13 +93,13 @@ def events(rng, count):
         yield from rest[:turn]
 
 
-class Surroundings:
+class LoaderDriver:
     """Does at the loader's ports what the model is told, and stands in for the store."""
 
     def __init__(self, ctx, dut):
         self._ctx, self._dut, self._strobes = ctx, dut, []
-        self._buffer, self.waiting, self.counts = bytearray(POOL_BYTES), None, Counter()
-        self.has_unpacked = False
+        self._buffer, self.waiting, self.counts = bytearray(FRAME_BUFFER_BYTES), None, Counter()
+        self.decoder_finished = False
         self._counted = {
             "arrived": dut.report.arrived,
             "replaced": dut.report.replaced,
@@ -107,12 +112,12 @@ class Surroundings:
             self._ctx.set(signal, value)
         self._strobes.append(strobe)
 
-    def begin_request(self, command, tag, argument, among_guests_pixels):
+    def begin_request(self, command, tag, argument, inside_foreign_frame):
         request = self._dut.request
         header = (request.command, command), (request.tag, tag), (request.argument, argument)
-        self._strobe(request.begin, *header, (self._dut.guest.exclusive, among_guests_pixels))
+        self._strobe(request.begin, *header, (self._dut.guest.exclusive, inside_foreign_frame))
 
-    def begin_guest(self, white):
+    def begin_foreign(self, white):
         self._strobe(self._dut.guest.begin, (self._dut.guest.white, white))
 
     def begin_stored(self, white):
@@ -122,15 +127,15 @@ class Surroundings:
         port = getattr(self._dut, source)
         self._strobe(port.write, (port.data, byte))
 
-    def finish_unpacking(self, *words):
-        self.has_unpacked = bool(words)
+    def finish_decompressing(self, *words):
+        self.decoder_finished = bool(words)
         for word in ("done", "failed", "overrun"):
             self._ctx.set(getattr(self._dut.unpacker, word), word in words)
 
     def end_request(self):
         self._strobe(self._dut.request.end)
 
-    def end_guest(self):
+    def end_foreign(self):
         self._strobe(self._dut.guest.end)
 
     def show_stored(self):
@@ -163,43 +168,48 @@ class Surroundings:
         await ctx.tick()
         ctx.set(store.waiting, bool(self.waiting))
         if starts:
-            self.finish_unpacking()
+            self.finish_decompressing()
         while self._strobes:
             ctx.set(self._strobes.pop(), 0)
 
 
 def cycles_between(rng, event, following, result):
     """The sources know nothing of each other, so one may begin just as another ends or begins."""
-    if event == "begin_stored" and following in ("begin_request", "begin_guest"):
+    if event == "begin_stored" and following in ("begin_request", "begin_foreign"):
         return rng.randrange(3)
-    if event in ("begin_stored", "begin_guest") and (following, result) == (
+    if event in ("begin_stored", "begin_foreign") and (following, result) == (
         "end_request",
         Result.OK,
     ):
         return rng.randrange(1, 3)
-    return SETTLED
+    return SETTLE_CYCLES
 
 
 @pytest.mark.parametrize(("unpacks", "count"), [(True, 4000), (False, 1000)])
 def test_the_loader_does_what_its_model_does(unpacks, count):
-    dut, model = FrameLoader(POOL_BYTES, unpacks=unpacks), LoaderModel(POOL_BYTES, unpacks)
+    dut, model = (
+        FrameLoader(FRAME_BUFFER_BYTES, unpacks=unpacks),
+        LoaderModel(FRAME_BUFFER_BYTES, unpacks),
+    )
     rng, results = random.Random(1), set()
 
     async def testbench(ctx):
-        around = Surroundings(ctx, dut)
-        for (event, *details), (following, *_) in pairwise(events(rng, count)):
-            if around.has_unpacked and (event == "finish_unpacking" or "unpacker" in details):
+        driver = LoaderDriver(ctx, dut)
+        for (event, *details), (following, *_) in pairwise(interleaved_events(rng, count)):
+            if driver.decoder_finished and (
+                event == "finish_decompressing" or "unpacker" in details
+            ):
                 continue
             if event == "end_request":
                 results.add(model.result)
             cycles = cycles_between(rng, event, following, model.result)
-            for party in (model, around):
-                getattr(party, event)(*details)
+            for target in (model, driver):
+                getattr(target, event)(*details)
             for _ in range(cycles):
-                await around.cycle()
+                await driver.cycle()
                 assert bool(ctx.get(dut.report.backlog)) == bool(model.backlog)
-            if cycles == SETTLED:
-                assert (around.waiting, around.counts) == (model.waiting, model.counts)
+            if cycles == SETTLE_CYCLES:
+                assert (driver.waiting, driver.counts) == (model.waiting, model.counts)
                 assert ctx.get(dut.report.backlog) == model.backlog
                 assert ctx.get(dut.report.held) == bool(model.held)
                 assert ctx.get(dut.stored.unpacked) == model.has_stored_frame

@@ -17,7 +17,7 @@ RUNS = st.lists(st.tuples(st.binary(min_size=1, max_size=30), st.integers(1, 40)
 CONTENTS = RUNS.map(lambda runs: b"".join(part * times for part, times in runs)[:CAPACITY])
 
 
-def unpacked(block, *, stalls=True, capacity=CAPACITY):
+def decode(block, *, stalls=True, capacity=CAPACITY):
     """What the hardware makes of a block, or None, and the cycles that it took."""
     dut, output, cycles, rng = Lz4Decoder(capacity), bytearray(), [], random.Random(0)
 
@@ -69,8 +69,8 @@ def breaks_the_format(block):
 @example(bytes(CAPACITY), "default")
 @example(random.Random(1).randbytes(15 + 255), "default")
 @example(random.Random(1).randbytes(600) + bytes(100), "default")
-def test_it_unpacks_what_the_package_packs(content, mode):
-    assert unpacked(lz4.block.compress(content, mode, store_size=False))[0] == content
+def test_it_decompresses_what_the_lz4_package_compresses(content, mode):
+    assert decode(lz4.block.compress(content, mode, store_size=False))[0] == content
 
 
 @pytest.mark.long
@@ -86,12 +86,12 @@ def test_it_agrees_with_the_package_on_broken_blocks(content, data):
         block[at] = value
     block = bytes(block[: data.draw(st.just(len(block)) | places)])
     try:
-        theirs = lz4.block.decompress(block, uncompressed_size=100_000)
+        expected = lz4.block.decompress(block, uncompressed_size=100_000)
     except lz4.block.LZ4BlockError:
-        theirs = None
-    if theirs is not None and (len(theirs) > 128 or breaks_the_format(block)):
-        theirs = None
-    assert unpacked(block, capacity=128)[0] == theirs
+        expected = None
+    if expected is not None and (len(expected) > 128 or breaks_the_format(block)):
+        expected = None
+    assert decode(block, capacity=128)[0] == expected
 
 
 TAIL = b"\x50tail."
@@ -115,10 +115,10 @@ TAIL = b"\x50tail."
         (b"\xf0" + b"\xff" * 4 + b"\x00" + bytes(11), None),
     ],
 )
-def test_each_kind_of_nonsense_beside_its_nearest_sense(block, result):
-    assert unpacked(block, capacity=32)[0] == result
+def test_each_kind_of_malformed_block_fails_and_a_similar_valid_one_decodes(block, result):
+    assert decode(block, capacity=32)[0] == result
 
 
-def test_a_match_costs_what_the_padding_allows_for():
+def test_a_match_takes_no_more_cycles_than_the_padding_allows_for():
     block = lz4.block.compress(bytes(CAPACITY), store_size=False)
-    assert unpacked(block, stalls=False)[1] <= UNPACK_CYCLES * (CAPACITY + len(block))
+    assert decode(block, stalls=False)[1] <= UNPACK_CYCLES * (CAPACITY + len(block))

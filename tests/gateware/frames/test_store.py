@@ -9,7 +9,7 @@ from ..support import simulate
 
 @pytest.mark.parametrize("previous", [False, True])
 def test_a_committed_frame_is_shown_or_counted_as_replaced_whatever_coincides(previous):
-    dut, dice = FrameStore(6, previous=previous, recall=True), random.Random(1)
+    dut, rng = FrameStore(6, previous=previous, recall=True), random.Random(1)
     fill, show = dut.fill, dut.show
 
     async def bench(ctx):
@@ -26,7 +26,7 @@ def test_a_committed_frame_is_shown_or_counted_as_replaced_whatever_coincides(pr
                 assert ctx.get(show.frame.tag) == ctx.get(dut.read.data) == shown[-1]
                 assert not previous or ctx.get(dut.read.previous_data) == shown[-2]
 
-            take, commit, discard = (dice.random() < chance for chance in (0.4, 0.6, 0.2))
+            take, commit, discard = (rng.random() < chance for chance in (0.4, 0.6, 0.2))
             strobes = (show.take, fill.commit, fill.discard)
             for signal, level in zip(strobes, (take, commit, discard), strict=True):
                 ctx.set(signal, level)

@@ -1,22 +1,22 @@
 import pytest
 
-from amaranth_ws2812.gateware.player.button import Button
+from amaranth_ws2812.gateware.player.button import ButtonDecoder
 
 from ..support import simulate
 
-CYCLES_A_MS = 3
+CYCLES_PER_MS = 3
 
 
-def events_of(*spells):
+def strobes_during(*intervals):
     """Each spell is whether the button is down, and for how many ms. Gives the strobes in each."""
-    dut, events = Button(), []
+    dut, events = ButtonDecoder(), []
 
     async def drive(ctx):
-        for down, ms in spells:
+        for down, ms in intervals:
             ctx.set(dut.down, down)
             events.append([])
-            for cycle in range(1, ms * CYCLES_A_MS + 1):
-                ctx.set(dut.millisecond, cycle % CYCLES_A_MS == 0)
+            for cycle in range(1, ms * CYCLES_PER_MS + 1):
+                ctx.set(dut.millisecond, cycle % CYCLES_PER_MS == 0)
                 await ctx.tick()
                 events[-1] += [name for name in ("pressed", "held") if ctx.get(getattr(dut, name))]
 
@@ -35,10 +35,10 @@ def events_of(*spells):
         (3200, ["held"], []),
     ],
 )
-def test_its_length_tells_a_bounce_a_press_and_a_hold_apart(ms, while_down, after):
+def test_duration_distinguishes_a_bounce_a_press_and_a_hold(ms, while_down, after):
     twice = [(1, ms), (0, 3)] * 2
-    assert events_of((0, 1), *twice) == [[], *[while_down, after] * 2]
+    assert strobes_during((0, 1), *twice) == [[], *[while_down, after] * 2]
 
 
 def test_a_button_that_is_down_from_power_on_counts_only_once_it_was_let_go():
-    assert events_of((1, 1100), (0, 3), (1, 20), (0, 3)) == [[], [], [], ["pressed"]]
+    assert strobes_during((1, 1100), (0, 3), (1, 20), (0, 3)) == [[], [], [], ["pressed"]]

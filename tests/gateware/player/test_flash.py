@@ -28,7 +28,7 @@ def test_it_only_wakes_and_reads_and_selects_the_chip_a_cycle_either_side_of_its
             ctx.set(dut.port.reading, 1)
             await ctx.tick().until(dut.port.bytes.valid)
             ctx.set(dut.port.reading, 0)
-            await ctx.tick().until(dut.port.resting)
+            await ctx.tick().until(dut.port.idle)
 
     simulate(dut, read, background=[watch])
     runs = [list(run) for _, run in itertools.groupby(pins, key=lambda levels: levels[0])]
@@ -41,8 +41,8 @@ def test_it_only_wakes_and_reads_and_selects_the_chip_a_cycle_either_side_of_its
     assert len(pauses[1]) > MILLISECOND_CYCLES / 2 and len(pauses[2]) >= 2
 
 
-def test_a_read_that_is_given_up_in_any_cycle_leaves_the_next_one_right():
-    dut, dice, record = FlashReader(), random.Random(1), b"rest"
+def test_aborting_a_read_in_any_cycle_does_not_affect_the_next_read():
+    dut, rng, record = FlashReader(), random.Random(1), b"rest"
     port, record = dut.port, record + zlib.crc32(record).to_bytes(4, "little")
 
     async def flash(ctx):
@@ -55,23 +55,23 @@ def test_a_read_that_is_given_up_in_any_cycle_leaves_the_next_one_right():
 
     async def bench(ctx):
         ctx.set(dut.millisecond, 1)
-        await ctx.tick().until(port.resting)
+        await ctx.tick().until(port.idle)
         await ctx.tick().repeat(20)
         for cycles in range(1, 140, 3):
             ctx.set(port.reading, 1)
             await ctx.tick().repeat(cycles)
             ctx.set(port.reading, 0)
             await ctx.tick().repeat(20)
-            assert ctx.get(port.resting) and not ctx.get(dut.pins.selected | port.bytes.valid)
+            assert ctx.get(port.idle) and not ctx.get(dut.pins.selected | port.bytes.valid)
 
             ctx.set(port.reading, 1)
             for place in range(16 if cycles % 10 == 0 else 1):
                 await ctx.tick().until(port.bytes.valid)
-                await ctx.tick().repeat(dice.randint(1, 3))
+                await ctx.tick().repeat(rng.randint(1, 3))
                 assert ctx.get(port.bytes.payload) == record[place % 8]
                 assert ctx.get(port.intact) == (place % 8 == 7)
                 await strobe(ctx, port.bytes.ready, (port.last, place % 8 == 7))
             ctx.set(port.reading, 0)
-            await ctx.tick().until(port.resting)
+            await ctx.tick().until(port.idle)
 
     simulate(dut, bench, background=[flash])

@@ -13,7 +13,7 @@ from ...support import STORED, Bench, on_wire, random_pixels
 from ..link.foreign.senders import adalight, awa
 
 
-def image_of(playlist, stamp=1):
+def flash_image(playlist, stamp=1):
     channels = playlist[0][1][0][1].shape[1]
     raw = [(name, [(ms, pixels.tobytes()) for ms, pixels in frames]) for name, frames in playlist]
     return encode(raw, [8], channels, stamp=stamp)
@@ -26,10 +26,10 @@ SHOWS = [
     ("first", list(zip((2, 3, 1), FRAMES, strict=False))),
     ("zwölf", list(zip((2, 2), FRAMES[3:], strict=False))),
 ]
-IMAGE = image_of(SHOWS)
+IMAGE = flash_image(SHOWS)
 LAP, LAP_MS = [0, 1, 2, 3, 4], [2, 3, 1, 2, 2]
 LIVE, DARK = 6, -1
-STILLS = image_of([(str(number), [(20_000, FRAMES[number])]) for number in range(3)])
+STILLS = flash_image([(str(number), [(20_000, FRAMES[number])]) for number in range(3)])
 
 
 def watch(bench, ms):
@@ -54,14 +54,14 @@ def test_the_playlist_loops_from_power_on_and_keeps_time_to_the_microsecond():
     assert times[0] < 2.2
 
 
-def test_the_board_tells_whose_frame_is_on_show():
-    bench = started(image_of([(str(number), [(5, FRAMES[number])]) for number in range(3)]))
-    told = {(watch(bench, ms)[0][-1], bench.board.player().show) for ms in (2, 4, 5)}
-    assert told == {(0, 0), (1, 1), (2, 2)}
+def test_the_board_reports_which_show_the_current_frame_belongs_to():
+    bench = started(flash_image([(str(number), [(5, FRAMES[number])]) for number in range(3)]))
+    reported = {(watch(bench, ms)[0][-1], bench.board.player().show) for ms in (2, 4, 5)}
+    assert reported == {(0, 0), (1, 1), (2, 2)}
 
 
 def test_stored_frames_pass_through_the_light_block():
-    bench = started(image_of([("", [(2, np.full((8, 4), 255, np.uint8))])]))
+    bench = started(flash_image([("", [(2, np.full((8, 4), 255, np.uint8))])]))
     bench.board.configure(leds=(8,), order="GRBW")
     bench.board.configure(max_current=100)
     bench.taken()
@@ -70,7 +70,7 @@ def test_stored_frames_pass_through_the_light_block():
 
 
 def test_a_frame_that_is_too_long_for_the_wire_is_overtaken_and_the_rest_are_on_time():
-    bench = started(image_of([("", [(1, FRAMES[n % 2]) for n in range(4)] + [(6, FRAMES[2])])]))
+    bench = started(flash_image([("", [(1, FRAMES[n % 2]) for n in range(4)] + [(6, FRAMES[2])])]))
     numbers, times = watch(bench, 32)
     assert np.diff(times[np.equal(numbers, 2)]) == pytest.approx(10, abs=0.001)
 
@@ -121,7 +121,7 @@ def test_the_host_lists_stops_and_starts_the_shows():
 
 
 @pytest.mark.long
-def test_a_press_gives_the_next_show_and_a_bounce_does_not():
+def test_a_press_selects_the_next_show_and_a_bounce_does_not():
     bench = started(STILLS)
     for held_ms, frames in [(0, [0]), (8, []), (18, [1]), (18, [2]), (18, [0])]:
         bench.virtual.press(held_ms * MS)
@@ -129,14 +129,14 @@ def test_a_press_gives_the_next_show_and_a_bounce_does_not():
 
 
 @pytest.mark.long
-def test_a_long_press_gives_darkness_and_the_next_press_the_same_show():
+def test_a_long_press_turns_the_leds_off_and_the_next_press_restarts_the_same_show():
     bench = started(STILLS)
     for held_ms, frames in [(0, [0]), (18, [1]), (1040, [DARK]), (18, [1])]:
         bench.virtual.press(held_ms * MS)
         assert watch(bench, held_ms + 5)[0] == frames
 
 
-def spoilt(at, value=None):
+def corrupt(at, value=None):
     image = bytearray(IMAGE)
     image[at] = image[at] ^ 1 if value is None else value
     return bytes(image)
@@ -144,7 +144,7 @@ def spoilt(at, value=None):
 
 FIRST_FRAME = int.from_bytes(IMAGE[shows.VALUE_AT :][:3], "little")
 SECOND_FRAME = IMAGE.index(shows.MAGIC, FIRST_FRAME + 1)
-OTHER = image_of([(name, frames[::-1]) for name, frames in SHOWS], stamp=2)
+OTHER = flash_image([(name, frames[::-1]) for name, frames in SHOWS], stamp=2)
 
 
 @pytest.mark.long
@@ -152,10 +152,10 @@ OTHER = image_of([(name, frames[::-1]) for name, frames in SHOWS], stamp=2)
     ("image", "shown", "fault"),
     [
         (b"", [], "blank"),
-        (spoilt(shows.VERSION_AT, 2), [], "unknown_version"),
-        (spoilt(shows.VALUE_AT), [3, 4], "spoilt"),
-        (spoilt(SECOND_FRAME + shows.VALUE_AT), [0, 3, 4], "spoilt"),
-        (spoilt(SECOND_FRAME + shows.RECORD_BYTES + 2), [0, 2, 3, 4], "spoilt"),
+        (corrupt(shows.VERSION_AT, 2), [], "unknown_version"),
+        (corrupt(shows.VALUE_AT), [3, 4], "spoilt"),
+        (corrupt(SECOND_FRAME + shows.VALUE_AT), [0, 3, 4], "spoilt"),
+        (corrupt(SECOND_FRAME + shows.RECORD_BYTES + 2), [0, 2, 3, 4], "spoilt"),
         (IMAGE[:SECOND_FRAME], [0], "cut_short"),
         (IMAGE[:FIRST_FRAME] + OTHER[FIRST_FRAME:], [], "cut_short"),
     ],
@@ -169,7 +169,7 @@ OTHER = image_of([(name, frames[::-1]) for name, frames in SHOWS], stamp=2)
         "an older show's remains",
     ],
 )
-def test_bad_flash_gives_no_wrong_frame_and_is_reported(image, shown, fault):
+def test_corrupted_flash_shows_no_wrong_frame_and_is_reported(image, shown, fault):
     bench = started(image)
     assert sorted(set(watch(bench, 12)[0])) == shown
     player = bench.board.player()
@@ -184,19 +184,19 @@ def test_bad_flash_gives_no_wrong_frame_and_is_reported(image, shown, fault):
     assert watch(bench, 1)[0][-1] == LIVE
 
 
-def test_the_show_after_one_that_broke_off_keeps_its_own_time():
-    numbers, times = watch(started(spoilt(IMAGE.index(shows.MAGIC, SECOND_FRAME + 1) + 9)), 9)
+def test_the_show_after_a_corrupted_one_keeps_its_own_timing():
+    numbers, times = watch(started(corrupt(IMAGE.index(shows.MAGIC, SECOND_FRAME + 1) + 9)), 9)
     assert numbers[:4] == [0, 1, 3, 4]
     assert times[3] - times[2] == pytest.approx(2, abs=1)
 
 
 @pytest.mark.long
-def test_a_build_that_stays_repeats_the_chosen_show_and_passes_one_that_is_spoilt():
+def test_with_stay_the_chosen_show_repeats_and_a_corrupted_one_is_skipped():
     bench = Bench(STORED | {"stay": True}, flash=IMAGE)
     assert watch(bench, 15)[0][1:7] == [0, 1, 2] * 2
     for frames in ({3, 4}, {0, 1, 2}):
         bench.virtual.press(18 * MS)
         watch(bench, 25)
         assert set(watch(bench, 20)[0]) == frames
-    bench = Bench(STORED | {"stay": True}, flash=spoilt(IMAGE.index(b"LEDS", 4096) + 9))
+    bench = Bench(STORED | {"stay": True}, flash=corrupt(IMAGE.index(b"LEDS", 4096) + 9))
     assert watch(bench, 12)[0][1:5] == [3, 4] * 2

@@ -6,7 +6,7 @@ import random
 import pytest
 
 from amaranth_ws2812.gateware.player.playlist import Faults
-from amaranth_ws2812.gateware.player.recovery import Recovery
+from amaranth_ws2812.gateware.player.recovery import FaultRecovery
 from amaranth_ws2812.host.commands.stored import describe_player, player_in_words
 from amaranth_ws2812.host.device.board import Board
 from amaranth_ws2812.host.device.link import Link
@@ -35,109 +35,114 @@ def watch(virtual, ms):
     return shown_on(virtual)
 
 
-def powered(image, failing=None):
+def power_on(image, failing=None):
     virtual = FlakyBoard(image)
     virtual.fail(failing)
     assert watch(virtual, 1.5) == [DARK]
     return virtual
 
 
-def host_of(virtual):
+def connect_host(virtual):
     cable = Cable(virtual)
     return Board(Link(cable, cable.baudrate))
 
 
-def said(board):
+def player_summary(board):
     return player_in_words(describe_player(board))
 
 
-def spoilt(image):
+def corrupt(image):
     return image[: FIRST_BLOCK + 2] + bytes([image[FIRST_BLOCK + 2] ^ 1]) + image[FIRST_BLOCK + 3 :]
 
 
 def test_a_flash_that_misses_its_wake_up_is_woken_again():
-    virtual = powered(STILL, failing="deaf")
+    virtual = power_on(STILL, failing="deaf")
     virtual.fail(None)
     assert watch(virtual, 40) == [A]
 
 
 def test_a_flash_that_missed_its_wake_up_is_woken_for_a_host_though_the_shows_are_stopped():
-    virtual = powered(STILL, failing="deaf")
-    (board := host_of(virtual)).stop_stored()
+    virtual = power_on(STILL, failing="deaf")
+    (board := connect_host(virtual)).stop_stored()
     virtual.fail(None)
     assert watch(virtual, 70) == []
     assert board.stored_shows() == [(0, "still", 20_000)]
     assert (watch(virtual, 40), describe_player(board)["state"]) == ([], "stopped")
 
 
-def test_info_tells_a_fault_that_lasts_from_one_that_has_passed():
-    board = host_of(virtual := powered(LOOP))
+def test_info_distinguishes_a_current_fault_from_a_past_one():
+    board = connect_host(virtual := power_on(LOOP))
     watch(virtual, 5)
-    assert said(board) == "number 1 plays"
+    assert player_summary(board) == "number 1 plays"
     virtual.fail("ones")
     watch(virtual, 40)
-    assert "keeps trying; the flash has no show; " in said(board)
+    assert "keeps trying; the flash has no show; " in player_summary(board)
     virtual.fail(None)
     assert set(watch(virtual, 40)) == {A, B}
-    assert said(board) == "number 1 plays; a fault in reading the flash has passed"
+    assert player_summary(board) == "number 1 plays; a fault in reading the flash has passed"
     # What a host of release 0.2 reads is right too.
     old = PlayerReply.unpack(board.player().pack()[:6])
     assert (old.enabled, old.blank, old.cut_short, old.spoilt) == (1, 0, 0, 0)
 
 
-def test_damage_is_reported_on_every_lap_and_not_once_it_has_gone():
-    board = host_of(virtual := powered(spoilt(LOOP)))
+def test_corruption_is_reported_on_every_loop_until_it_is_repaired():
+    board = connect_host(virtual := power_on(corrupt(LOOP)))
     watch(virtual, 2)
     for _ in range(10):
         assert set(watch(virtual, 1.3)) <= {B}
-        assert "damaged bytes; if that outlasts" in said(board)
+        assert "damaged bytes; if that outlasts" in player_summary(board)
     virtual.write_flash(LOOP)
     watch(virtual, 14)
-    assert said(board).endswith("has passed")
+    assert player_summary(board).endswith("has passed")
 
 
-def test_a_start_forgets_every_fault():
-    board = host_of(virtual := powered(spoilt(LOOP)))
+def test_starting_a_show_clears_every_fault():
+    board = connect_host(virtual := power_on(corrupt(LOOP)))
     watch(virtual, 5)
     assert board.player().spoilt
     board.stop_stored()
     virtual.write_flash(STILL)  # no lap ends, which would clear them too
     board.play_stored(0)
     assert watch(virtual, 2)[-1] == A
-    assert said(board) == "number 1 plays"
+    assert player_summary(board) == "number 1 plays"
 
 
-def test_faults_stand_until_a_lap_a_frame_or_a_start_disproves_them():
-    dut, dice = Recovery(), random.Random(1)
+def test_faults_stay_set_until_a_clean_loop_a_frame_or_a_restart_clears_them():
+    dut, rng = FaultRecovery(), random.Random(1)
     names = [*Faults.members]
 
     async def testbench(ctx):
-        faults, this_lap, starved, faulted = set(), set(), False, False
-        for event in dice.choices([*names, *["shown", "lapped"] * 2, "exhausted", "afresh"], k=400):
-            await strobe(ctx, dut.met[event] if event in names else getattr(dut, event))
+        faults, this_loop, nothing_to_play, faulted = set(), set(), False, False
+        for event in rng.choices(
+            [*names, *["shown", "loop_done"] * 2, "found_nothing", "restarted"], k=400
+        ):
+            await strobe(ctx, dut.detected[event] if event in names else getattr(dut, event))
             await ctx.tick()
             if event in names:
-                faults, this_lap, faulted = faults | {event}, this_lap | {event}, True
-            elif event == "afresh" or (event == "shown" and starved):
-                faults, this_lap, starved = set(), set(), False
+                faults, this_loop, faulted = faults | {event}, this_loop | {event}, True
+            elif event == "restarted" or (event == "shown" and nothing_to_play):
+                faults, this_loop, nothing_to_play = set(), set(), False
                 faulted &= event == "shown"
             elif event == "shown":
-                faults, this_lap = (each & {"spoilt", "cut_short"} for each in (faults, this_lap))
-            elif event == "lapped" and not starved:
-                faults, this_lap = this_lap, set()
-            starved |= event == "exhausted"
+                faults, this_loop = (each & {"spoilt", "cut_short"} for each in (faults, this_loop))
+            elif event == "loop_done" and not nothing_to_play:
+                faults, this_loop = this_loop, set()
+            nothing_to_play |= event == "found_nothing"
             assert {name for name in names if ctx.get(dut.faults[name])} == faults
-            assert (ctx.get(dut.starved), ctx.get(dut.faulted)) == (starved, faulted)
-            assert event != "afresh" or not ctx.get(dut.pausing)
+            assert (ctx.get(dut.nothing_to_play), ctx.get(dut.faulted)) == (
+                nothing_to_play,
+                faulted,
+            )
+            assert event != "restarted" or not ctx.get(dut.pausing)
 
     simulate(dut, testbench)
 
 
 def test_the_flash_is_woken_every_32_ms_but_not_while_it_answers():
-    dut = Recovery()
+    dut = FaultRecovery()
 
     async def testbench(ctx):
-        async def wakes_in(ms):
+        async def count_wakes(ms):
             wakes = 0
             for tick in (0, 1) * ms:
                 ctx.set(dut.millisecond, tick)
@@ -145,16 +150,24 @@ def test_the_flash_is_woken_every_32_ms_but_not_while_it_answers():
             ctx.set(dut.millisecond, 0)
             return wakes
 
-        assert await wakes_in(64) == 2
+        assert await count_wakes(64) == 2
         for _ in range(2):
             await strobe(ctx, dut.shown)
-            assert (await wakes_in(16 * 32), ctx.get(dut.starved), ctx.get(dut.dark)) == (0, 0, 0)
-            await strobe(ctx, dut.exhausted)
+            assert (
+                await count_wakes(16 * 32),
+                ctx.get(dut.nothing_to_play),
+                ctx.get(dut.dark),
+            ) == (0, 0, 0)
+            await strobe(ctx, dut.found_nothing)
             assert ctx.get(dut.pausing)
-            assert (await wakes_in(15 * 32), ctx.get(dut.pausing), ctx.get(dut.dark)) == (15, 0, 0)
+            assert (await count_wakes(15 * 32), ctx.get(dut.pausing), ctx.get(dut.dark)) == (
+                15,
+                0,
+                0,
+            )
             for _ in range(17):
-                assert (await wakes_in(32), ctx.get(dut.dark)) == (1, 1)
-        for event in (dut.shown, dut.live, dut.exhausted):
+                assert (await count_wakes(32), ctx.get(dut.dark)) == (1, 1)
+        for event in (dut.shown, dut.live, dut.found_nothing):
             await strobe(ctx, event)
         assert ctx.get(dut.dark)
 
@@ -171,18 +184,18 @@ def test_a_board_of_release_0_2_has_no_fault_that_has_passed():
 
 
 @pytest.mark.parametrize(("image", "frame"), [(STILL, A), (SLIDES, B)], ids=["still", "slides"])
-def test_nobody_waits_in_the_dark_for_a_first_frame_that_was_misread(image, frame):
-    virtual = powered(image)
-    virtual.write_flash(spoilt(image))
+def test_a_misread_first_frame_does_not_leave_the_leds_off_for_its_duration(image, frame):
+    virtual = power_on(image)
+    virtual.write_flash(corrupt(image))
     virtual.run(0.75 * MS)
     virtual.write_flash(image)
     assert watch(virtual, 40) == [frame]
-    assert host_of(virtual).player().faulted
+    assert connect_host(virtual).player().faulted
 
 
 @pytest.mark.parametrize("how", ["request", pytest.param("button", marks=pytest.mark.long)])
 def test_a_show_that_is_stopped_during_a_fault_stays_stopped(how):
-    board = host_of(virtual := powered(LOOP))
+    board = connect_host(virtual := power_on(LOOP))
     virtual.fail("deaf")
     watch(virtual, 10)
     if how == "request":
@@ -196,7 +209,7 @@ def test_a_show_that_is_stopped_during_a_fault_stays_stopped(how):
 
 
 def test_listing_the_shows_during_a_fault_does_not_keep_them_from_returning():
-    board = host_of(virtual := powered(LOOP, failing="ones"))
+    board = connect_host(virtual := power_on(LOOP, failing="ones"))
     watch(virtual, 5)
     assert board.stored_shows() == []
     virtual.fail(None)
@@ -204,7 +217,7 @@ def test_listing_the_shows_during_a_fault_does_not_keep_them_from_returning():
 
 
 def test_a_live_frame_times_out_to_darkness_while_there_is_no_show():
-    board = host_of(virtual := powered(LOOP))
+    board = connect_host(virtual := power_on(LOOP))
     board.configure(timeout=0.005)
     watch(virtual, 5)
     virtual.fail("ones")
@@ -214,7 +227,7 @@ def test_a_live_frame_times_out_to_darkness_while_there_is_no_show():
 
 @pytest.mark.long
 def test_the_last_frame_stays_for_half_a_second_and_the_show_returns_after_any_time():
-    virtual = powered(LOOP)
+    virtual = power_on(LOOP)
     watch(virtual, 5)
     virtual.fail("deaf")
     assert DARK not in watch(virtual, 450)
