@@ -1,6 +1,6 @@
 """Unpacks an LZ4 block."""
 
-from amaranth import Elaboratable, Module, ResetInserter, Signal, signed
+from amaranth import Elaboratable, Module, ResetInserter, Signal, Value, signed
 from amaranth.lib import stream, wiring
 from amaranth.lib.wiring import In, Out
 
@@ -11,6 +11,35 @@ LENGTH_CONTINUES = 15
 MIN_MATCH = 4
 #: A block that has a match must end with this many literals.
 LAST_LITERALS = 5
+
+
+class _DecoderSignals:
+    """The internal signals that the decoder's states share."""
+
+    def __init__(self, capacity: int) -> None:
+        #: How many bytes have been decoded.
+        self.position = Signal(range(capacity + 1))
+        self.full = self.position == capacity
+        #: The bytes left in the current run of literals, or in the current match. The top bit is
+        #: beyond any run that fits, and no single addition can carry past it.
+        self.remaining = Signal(max(len(self.position), 9) + 1)
+        #: What to add to `remaining` in this cycle. All states share one adder.
+        self.remaining_delta = Signal(signed(9))
+        #: The token's low four bits.
+        self.match_length = Signal(4, reset_less=True)
+        #: Extra length bytes belong to the match, and not to the literals.
+        self.matching = Signal(reset_less=True)
+        self.offset = Signal(16, reset_less=True)
+        #: The position that the match copies from. A negative one is an error.
+        self.source = Signal(signed(max(len(self.position), 16) + 1), reset_less=True)
+        #: The format allows the block to end after this sequence's literals.
+        self.may_end = Signal(reset_less=True)
+        self.has_matched = Signal()
+        #: Strobe: `last_byte` is being loaded with a byte to output.
+        self.emit = Signal()
+        self.last_byte = Signal(8, reset_less=True)
+        #: The offset is 1, so the byte to copy is `last_byte`, which is not in the RAM yet.
+        self.repeats_last_byte = Signal(reset_less=True)
 
 
 class Lz4Decoder(wiring.Component):
@@ -42,110 +71,17 @@ class Lz4Decoder(wiring.Component):
 
     def elaborate(self, platform: object) -> Elaboratable:
         m = Module()
-        byte, end = self.i.payload.data, self.i.payload.end
-        position = Signal(range(self._capacity + 1))
-        full = position == self._capacity
-        # Its top bit is beyond any run that fits, and beyond any one addition.
-        remaining = Signal(max(len(position), 9) + 1)
-        match_length = Signal(4, reset_less=True)
-        matching = Signal(reset_less=True)
-        offset = Signal(16, reset_less=True)
-        source = Signal(signed(max(len(position), 16) + 1), reset_less=True)
-        may_end, has_matched = Signal(reset_less=True), Signal()
-
-        remaining_delta = Signal(signed(9))
-        m.d.sync += [remaining.eq(remaining + remaining_delta), source.eq(position - offset)]
-        m.d.comb += self.recall.address.eq(source)
-
-        # A byte goes out two cycles late, between two recalls. Until then, it is only here.
-        last_byte, emit, repeats_last_byte = (
-            Signal(8, reset_less=True),
-            Signal(),
-            Signal(reset_less=True),
-        )
-        emitted = Signal()
-        m.d.sync += [emitted.eq(emit), self.o.valid.eq(emitted), repeats_last_byte.eq(offset == 1)]
-        m.d.comb += self.o.payload.eq(last_byte)
-
-        def take_byte() -> Signal:
-            """The block must not end here."""
-            m.d.comb += self.i.ready.eq(1)
-            with m.If(self.i.valid & end):
-                m.next = "FAILED"
-            return self.i.valid & ~end
+        s = _DecoderSignals(self._capacity)
+        m.d.sync += s.remaining.eq(s.remaining + s.remaining_delta)
+        m.d.sync += s.source.eq(s.position - s.offset)
+        m.d.comb += self.recall.address.eq(s.source)
+        self._drive_output(m, s)
 
         with m.FSM() as fsm:
-            with m.State("TOKEN"):
-                m.d.sync += [matching.eq(0), match_length.eq(byte[:4])]
-                with m.If(take_byte()):
-                    m.d.comb += remaining_delta.eq(byte[4:])
-                    m.d.sync += may_end.eq(~has_matched | (byte[4:] >= LAST_LITERALS))
-                    m.next = "NEXT_LITERAL"
-                    with m.If(byte[4:] == LENGTH_CONTINUES):
-                        m.next = "LENGTH"
-
-            with m.State("LENGTH"):
-                with m.If(take_byte()):
-                    m.d.comb += remaining_delta.eq(byte)
-                    with m.If(remaining[-1]):
-                        m.next = "FAILED"
-                    with m.Elif((byte != 0xFF) & matching):
-                        m.next = "READ_BACK"
-                    with m.Elif(byte != 0xFF):
-                        m.next = "NEXT_LITERAL"
-
-            with m.State("NEXT_LITERAL"):
-                with m.If(remaining == 0):
-                    m.next = "OFFSET_LOW"
-                with m.Elif(full):
-                    m.next = "FAILED"
-                with m.Else():
-                    m.next = "LITERAL"
-
-            with m.State("LITERAL"):
-                with m.If(take_byte()):
-                    m.d.comb += [emit.eq(1), remaining_delta.eq(-1)]
-                    m.d.sync += [last_byte.eq(byte), position.eq(position + 1)]
-                    m.next = "NEXT_LITERAL"
-
-            with m.State("OFFSET_LOW"):
-                m.d.sync += offset[:8].eq(byte)
-                with m.If(take_byte()):
-                    m.d.comb += remaining_delta.eq(MIN_MATCH)
-                    m.next = "OFFSET_HIGH"
-                with m.Elif(self.i.valid & may_end):
-                    m.next = "DONE"
-
-            with m.State("OFFSET_HIGH"):
-                m.d.sync += [offset[8:].eq(byte), matching.eq(1), has_matched.eq(1)]
-                with m.If(take_byte()):
-                    m.d.comb += remaining_delta.eq(match_length)
-                    m.next = "CHECK_OFFSET"
-
-            with m.State("CHECK_OFFSET"):
-                with m.If(offset == 0):
-                    m.next = "FAILED"
-                with m.Elif(match_length == LENGTH_CONTINUES):
-                    m.next = "LENGTH"
-                with m.Else():
-                    m.next = "READ_BACK"
-
-            with m.State("READ_BACK"):
-                # The position moves on a cycle early, so that `source` is ready in time.
-                m.d.comb += remaining_delta.eq(-1)
-                m.d.sync += position.eq(position + 1)
-                m.next = "FAILED"
-                with m.If(~full & (source >= 0)):
-                    m.next = "COPY"
-
-            with m.State("COPY"):
-                m.d.comb += emit.eq(1)
-                with m.If(~repeats_last_byte):
-                    m.d.sync += last_byte.eq(self.recall.data)
-                m.next = "READ_BACK"
-                with m.If(remaining == 0):
-                    m.next = "TOKEN"
-
+            self._read_lengths(m, s)
+            self._pass_literals(m, s)
+            self._read_offset(m, s)
+            self._copy_match(m, s)
             for ending in ("DONE", "FAILED"):
                 with m.State(ending):
                     m.d.comb += self.i.ready.eq(1)
@@ -153,3 +89,105 @@ class Lz4Decoder(wiring.Component):
         m.d.comb += self.recall.valid.eq(fsm.ongoing("READ_BACK"))
         m.d.sync += [self.done.eq(fsm.ongoing("DONE")), self.failed.eq(fsm.ongoing("FAILED"))]
         return ResetInserter(self.start)(m)
+
+    def _drive_output(self, m: Module, s: _DecoderSignals) -> None:
+        """Output `last_byte` two cycles after `emit`, so that it falls between two readbacks."""
+        emitted = Signal()
+        m.d.sync += [emitted.eq(s.emit), self.o.valid.eq(emitted)]
+        m.d.sync += s.repeats_last_byte.eq(s.offset == 1)
+        m.d.comb += self.o.payload.eq(s.last_byte)
+
+    def _take_byte(self, m: Module) -> Value:
+        """Accept an input item in the current state, and go to FAILED if it is the end marker.
+
+        Return a value that is high when a data byte is accepted.
+        """
+        end = self.i.payload.end
+        m.d.comb += self.i.ready.eq(1)
+        with m.If(self.i.valid & end):
+            m.next = "FAILED"
+        return self.i.valid & ~end
+
+    def _read_lengths(self, m: Module, s: _DecoderSignals) -> None:
+        """Add the states that read a sequence's token, and the extra bytes of a long length."""
+        byte = self.i.payload.data
+        match_length, literal_length = byte[:4], byte[4:]
+        with m.State("TOKEN"):
+            m.d.sync += [s.matching.eq(0), s.match_length.eq(match_length)]
+            with m.If(self._take_byte(m)):
+                m.d.comb += s.remaining_delta.eq(literal_length)
+                m.d.sync += s.may_end.eq(~s.has_matched | (literal_length >= LAST_LITERALS))
+                m.next = "NEXT_LITERAL"
+                with m.If(literal_length == LENGTH_CONTINUES):
+                    m.next = "LENGTH"
+
+        with m.State("LENGTH"):
+            with m.If(self._take_byte(m)):
+                m.d.comb += s.remaining_delta.eq(byte)
+                with m.If(s.remaining[-1]):
+                    m.next = "FAILED"
+                with m.Elif((byte != 0xFF) & s.matching):
+                    m.next = "READ_BACK"
+                with m.Elif(byte != 0xFF):
+                    m.next = "NEXT_LITERAL"
+
+    def _pass_literals(self, m: Module, s: _DecoderSignals) -> None:
+        """Add the states that pass a sequence's literals from the input to the output."""
+        full = s.full
+        with m.State("NEXT_LITERAL"):
+            with m.If(s.remaining == 0):
+                m.next = "OFFSET_LOW"
+            with m.Elif(full):
+                m.next = "FAILED"
+            with m.Else():
+                m.next = "LITERAL"
+
+        with m.State("LITERAL"):
+            with m.If(self._take_byte(m)):
+                m.d.comb += [s.emit.eq(1), s.remaining_delta.eq(-1)]
+                m.d.sync += [s.last_byte.eq(self.i.payload.data), s.position.eq(s.position + 1)]
+                m.next = "NEXT_LITERAL"
+
+    def _read_offset(self, m: Module, s: _DecoderSignals) -> None:
+        """Add the states that read and check a match's offset. The block may end in its place."""
+        byte, offset = self.i.payload.data, s.offset
+        with m.State("OFFSET_LOW"):
+            m.d.sync += offset[:8].eq(byte)
+            with m.If(self._take_byte(m)):
+                m.d.comb += s.remaining_delta.eq(MIN_MATCH)
+                m.next = "OFFSET_HIGH"
+            with m.Elif(self.i.valid & s.may_end):
+                m.next = "DONE"
+
+        with m.State("OFFSET_HIGH"):
+            m.d.sync += [offset[8:].eq(byte), s.matching.eq(1), s.has_matched.eq(1)]
+            with m.If(self._take_byte(m)):
+                m.d.comb += s.remaining_delta.eq(s.match_length)
+                m.next = "CHECK_OFFSET"
+
+        with m.State("CHECK_OFFSET"):
+            with m.If(offset == 0):
+                m.next = "FAILED"
+            with m.Elif(s.match_length == LENGTH_CONTINUES):
+                m.next = "LENGTH"
+            with m.Else():
+                m.next = "READ_BACK"
+
+    def _copy_match(self, m: Module, s: _DecoderSignals) -> None:
+        """Add the states that copy a match from earlier output, at two cycles per byte."""
+        full, source = s.full, s.source
+        with m.State("READ_BACK"):
+            # The position advances a cycle early, so that `source` is ready in time.
+            m.d.comb += s.remaining_delta.eq(-1)
+            m.d.sync += s.position.eq(s.position + 1)
+            m.next = "FAILED"
+            with m.If(~full & (source >= 0)):
+                m.next = "COPY"
+
+        with m.State("COPY"):
+            m.d.comb += s.emit.eq(1)
+            with m.If(~s.repeats_last_byte):
+                m.d.sync += s.last_byte.eq(self.recall.data)
+            m.next = "READ_BACK"
+            with m.If(s.remaining == 0):
+                m.next = "TOKEN"
