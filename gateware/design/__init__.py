@@ -108,8 +108,9 @@ class Design:
     @property
     def info(self) -> Info:
         ns = self.timing.ns
+        features = self.features | Feature.NETWORK if self.network else self.features
         return Info(
-            features=int(self.features | Feature.NETWORK * bool(self.network)),
+            features=int(features),
             lanes=self.lanes,
             pool_bytes=self.pool_bytes,
             baud=self.baud,
@@ -122,5 +123,5 @@ class Design:
             ceiling_steps=self.power_on.limit_steps,
             board_name=pack_name(self.board_name),
             chip_name=pack_name(self.chip.name),
-            unpack_ratio=self.unpack_ratio * (Feature.COMPRESSION in self.features),
+            unpack_ratio=self.unpack_ratio if Feature.COMPRESSION in features else 0,
         )

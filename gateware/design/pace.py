@@ -26,11 +26,14 @@ def sample_points(clock_hz: float, ticks_per_cycle: int, baud: int) -> list[int]
     bit_ticks = clock_hz * ticks_per_cycle / baud
     # The edge itself lies up to one tick before the first low sample.
     points = [math.ceil((bit + 0.5) * bit_ticks - 1) for bit in range(BITS)]
-    if points[0] < ticks_per_cycle or not all(
-        bit * bit_ticks / (1 - RATE_TOLERANCE) <= point
-        and point + 1 <= (bit + 1) * bit_ticks / (1 + RATE_TOLERANCE)
-        for bit, point in enumerate(points)
-    ):
+
+    def is_inside_bit(bit: int, point: int) -> bool:
+        latest_start = bit * bit_ticks / (1 - RATE_TOLERANCE)
+        earliest_end = (bit + 1) * bit_ticks / (1 + RATE_TOLERANCE)
+        return latest_start <= point and point + 1 <= earliest_end
+
+    all_inside = all(is_inside_bit(bit, point) for bit, point in enumerate(points))
+    if points[0] < ticks_per_cycle or not all_inside:
         raise ValueError(f"{bit_ticks:g} ticks a bit are too few to sample")
     return points
 

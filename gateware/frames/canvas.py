@@ -13,10 +13,8 @@ LONG_WAIT_BYTES = 2048
 
 def byte_enable_mask(count_minus_one: Value) -> Value:
     """A bit for each of four bytes, set in as many as the signed count says, and one more."""
-    return Cat(
-        (count_minus_one[2:].any() | (count_minus_one[:2] >= byte)) & ~count_minus_one[-1]
-        for byte in range(4)
-    )
+    upper_bits, low_bits, sign = count_minus_one[2:], count_minus_one[:2], count_minus_one[-1]
+    return Cat((upper_bits.any() | (low_bits >= byte)) & ~sign for byte in range(4))
 
 
 class Canvas(wiring.Component):

@@ -147,7 +147,9 @@ class FrameLoader(wiring.Component):
         byte_in_pixel, overflow = self._byte_in_pixel, self._overflow
         too_many = Signal()
         m.d.sync += too_many.eq(overflow | (frame.pixels > self.room.leds))
-        known_flags = sum(FrameFlag) - FrameFlag.PACKED * (not self._unpacks)
+        known_flags = sum(FrameFlag) if self._unpacks else sum(FrameFlag) - FrameFlag.PACKED
+        unfinished = unpacker.overrun | ~(unpacker.done | unpacker.failed)
+        has_partial_pixel, has_unknown_flag = byte_in_pixel != 0, request.argument > known_flags
         with m.If(is_frame):
             with m.If(~for_request):
                 m.d.sync += report.result.eq(Result.BUSY)
@@ -155,11 +157,9 @@ class FrameLoader(wiring.Component):
                 m.d.sync += report.result.eq(Result.RESTARTED)
             with m.Elif(too_many):
                 m.d.sync += report.result.eq(Result.TOO_MANY_LEDS)
-            with m.Elif(packed & (unpacker.overrun | ~(unpacker.done | unpacker.failed))):
+            with m.Elif(packed & unfinished):
                 m.d.sync += report.result.eq(Result.OVERRUN)
-            with m.Elif(
-                (byte_in_pixel != 0) | (request.argument > known_flags) | packed & unpacker.failed
-            ):
+            with m.Elif(has_partial_pixel | has_unknown_flag | packed & unpacker.failed):
                 m.d.sync += report.result.eq(Result.INVALID)
             with m.Else():
                 m.d.sync += report.result.eq(Result.OK)

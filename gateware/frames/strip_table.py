@@ -70,9 +70,8 @@ class StripTable(wiring.Component):
         def address(lane: Value, word: Value, role: str, built: Value | int = 0) -> Value:
             word, lane = Value.cast(word), lane[: ceil_log2(design.lanes)]
             bank = Mux(built, POWER_ON_BANK, Mux(word[:2].any(), others[role], lengths[role]))
-            return Cat(
-                lane, Mux(word >= Word.CURSOR, Cat(word[:3], Const(0b10, 2)), Cat(word[:2], bank))
-            )
+            host_row, working_row = Cat(word[:2], bank), Cat(word[:3], Const(0b10, 2))
+            return Cat(lane, Mux(word >= Word.CURSOR, working_row, host_row))
 
         m.submodules.ram = ram = memory.Memory(
             shape=16, depth=lane_words(design.lanes), init=self._power_on_contents()

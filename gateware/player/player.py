@@ -80,6 +80,7 @@ class Player(wiring.Component):
         changed, peeked = Signal(), Signal()
         m.d.sync += [changed.eq(play | button.pressed | peek), peeked.eq(peek)]
         timed = (reader, playlist, button, recovery)
+        may_play = enabled & ~live & ~recovery.pausing
         m.d.comb += [
             recovery.shown.eq(self.frame.show),
             recovery.live.eq(self.frame.live),
@@ -90,7 +91,7 @@ class Player(wiring.Component):
             reader.wake.eq(recovery.wake),
             report.playing.eq(fields.enabled & ~live),
             self.dark.eq((~enabled | recovery.dark) & ~live),
-            playlist.restart.eq(changed | ~(enabled & ~live & ~recovery.pausing | peeking)),
+            playlist.restart.eq(changed | ~(may_play | peeking)),
             playlist.slot.eq(Mux(peeked, request.argument, Cat(Const(0, SLOT_BITS), show))),
             playlist.peeking.eq(peeking),
             *(block.millisecond.eq(self.millisecond) for block in timed),

@@ -47,7 +47,8 @@ def test_lanes_are_accepted_only_if_complete_allowed_and_small_enough(strips):
             for write in (1, 0):
                 ctx.set(request.write_word, write)
                 *_, is_written, lane, place = await ctx.tick().sample(dut.write, dut.lane, dut.word)
-                written += [(lane, place)] * is_written
+                if is_written:
+                    written.append((lane, place))
                 ctx.set(dut.forbidden, 1)
         ctx.set(request.length, 2 * len(words))
         await ctx.tick()
@@ -68,7 +69,7 @@ def test_lanes_are_accepted_only_if_complete_allowed_and_small_enough(strips):
             written = await send(ctx, command, order, words, forbidden_at)
 
             is_forbidden = strips and (forbidden_at < len(words) or (of_strips and shape))
-            if command == Command.FRAME or of_strips > strips:
+            if command == Command.FRAME or (of_strips and not strips):
                 result, words = Result.UNKNOWN_COMMAND, []
             elif is_truncated or order not in ORDERS or is_forbidden:
                 result = Result.INVALID
@@ -82,8 +83,9 @@ def test_lanes_are_accepted_only_if_complete_allowed_and_small_enough(strips):
             if rng.random() < 0.9:
                 await strobe(ctx, request.end)
                 if result == Result.OK:
-                    flags = ORDERS[order] == 4, newest[3] or not of_strips, strips > of_strips
-                    newest = sum(lengths), order, *flags
+                    white, sized = ORDERS[order] == 4, newest[3] or not of_strips
+                    uniform = strips and not of_strips
+                    newest = sum(lengths), order, white, sized, uniform
             now = ctx.get(dut.newest)
             assert (now.total, now.order.as_bits(), now.white, now.sized, now.uniform) == newest
 

@@ -25,7 +25,8 @@ def decode(block, *, stalls=True, capacity=CAPACITY):
         ports = (dut.o.valid, dut.o.payload, dut.recall.valid, dut.recall.address)
         async for _, _, valid, byte, recalls, address in ctx.tick().sample(*ports):
             assert not (valid and recalls)
-            output.extend([byte] * valid)
+            if valid:
+                output.append(byte)
             ctx.set(dut.recall.data, output[address] if recalls and address < len(output) else 0xEE)
             cycles.append(1)
 
