@@ -1,1 +1,1 @@
-"""The hardware and its build. The cores for other designs are in `gateware.cores`."""
+"""The gateware and its build tools. The cores for other designs are in `gateware.cores`."""

@@ -1,4 +1,4 @@
-"""`python -m gateware`"""
+"""The entry point of `python -m gateware`."""
 
 import sys
 
@@ -6,6 +6,7 @@ from amaranth_ws2812.shared.launch import launch
 
 
 def main(argv: list[str] | None = None) -> int:
+    """Run the `build`, `timing` or `verilog` command in `argv`, and return its exit status."""
     return launch("python -m gateware", "gateware.commands", argv)
 
 

@@ -1,4 +1,4 @@
-"""The whole controller of a board with Ethernet, from the PHY's bytes to the strips' pins."""
+"""The top level of an Ethernet card's controller, from the PHY's bytes to the lane pins."""
 
 from amaranth import Module, ResetInserter, Signal
 from amaranth.lib import wiring
@@ -18,14 +18,50 @@ from .network.stack import Network
 from .output.strip_output import StripOutput
 from .signatures.network import Gmii
 
-#: After a datagram's end, the loader needs less than this to tell that it has a frame.
+#: After a datagram ends, the loader reports its frame in fewer cycles than this. `busy` is extended
+#: by as many, so that it does not drop in between.
 HANDOVER_CYCLES = 16
 
 
 class CardController(wiring.Component):
-    """As `Controller`, with `gmii` in the `eth` domain in place of the UART.
+    """An Ethernet card's complete controller: receives frames over UDP, and drives the lanes.
 
-    The design must have a network and the light block. docs/architecture.md has the diagram.
+    It accepts the native protocol, DDP and sACN. docs/architecture.md has the block diagram.
+
+    Parameters
+    ----------
+    design : Design
+        It must have a network and the light block.
+
+    Ports
+    -----
+    gmii : Out(Gmii)
+        The PHY, in the `eth` domain. All other ports are in `sync`.
+    link_up : In(1)
+        The PHY has a link.
+    mac : In(48)
+        The card's MAC address.
+    mac_valid : In(1)
+        `mac` is known. The network stack does nothing until this rises.
+    o : Out(ArrayLayout(lanes, ticks_per_cycle))
+        The lane pins: `o[tick][lane]`.
+    startup_reset : In(1)
+        Hold this high from power-on until the clock is stable, as for `Controller`.
+    virtual : In(1)
+        The card is simulated. This only sets the bit of that name in the LANES reply.
+    addressed : Out(1)
+        For a status LED: the link is up, and the card has an IP address.
+    arriving : Out(1)
+        For a status LED: a frame arrived recently.
+    damage : Out(1)
+        For a status LED: corrupted data arrived recently.
+    busy : Out(1)
+        Something that was received has not been latched by the LEDs yet.
+
+    Timing
+    ------
+    It accepts pixels at gigabit line rate. A frame is sent to the LEDs once it is complete and the
+    previous scan has ended. If frames arrive faster than that, the newest wins.
     """
 
     def __init__(self, design: Design) -> None:
@@ -42,10 +78,10 @@ class CardController(wiring.Component):
                 "o": self._output.signature.members["o"],
                 "asleep": In(1),
                 "virtual": In(1),
-                "addressed": Out(1),  # for an LED
-                "arriving": Out(1),  # for an LED
-                "damage": Out(1),  # for an LED
-                "busy": Out(1),  # something that was received is not yet latched
+                "addressed": Out(1),
+                "arriving": Out(1),
+                "damage": Out(1),
+                "busy": Out(1),
             }
         )
 
@@ -95,7 +131,7 @@ class CardController(wiring.Component):
             light.geometry.eq(lanes.geometry),
             light.heard.eq(inbox.heard),
             light.darken.eq(light.silent),
-            # Like a stored show, another protocol's sender may never rest.
+            # Like a stored show, a foreign sender may never pause, so hosts must not wait for it.
             reporter.player.playing.eq(loader.foreign_has_canvas),
             reporter.virtual.eq(self.virtual),
             reporter.unused.ignored.eq(inbox.ignored),
@@ -107,6 +143,7 @@ class CardController(wiring.Component):
         return m
 
     def _add_network(self, m: Module, design: NetworkDesign) -> None:
+        """Add the network stack, and connect it to the PHY, the UDP front end and the reporter."""
         inbox, clock_hz = self._inbox, self._design.timing.clock_hz
         m.submodules.network = network = Network(design, clock_hz, ports=PORTS)
         wiring.connect(m, network.gmii, wiring.flipped(self.gmii))

@@ -1,4 +1,4 @@
-"""The whole controller, from the UART's pins to the strips'."""
+"""The top level of the UART controller, from the UART's pins to the lane pins."""
 
 from amaranth import Module, ResetInserter, Signal
 from amaranth.lib import wiring
@@ -22,17 +22,54 @@ from .output.strip_output import StripOutput
 from .player.player import Player
 from .signatures.flash import FlashPins
 
+#: The controller's outputs that come straight from the reporter's ports of the same names.
 REPORTER_PINS = ("tx", "arriving", "damage", "busy")
 
 
 class Controller(wiring.Component):
-    """Takes requests on `rx`, drives the lanes on `o` and replies on `tx`, in one clock domain.
+    """The complete LED controller: receives frames and requests on a UART, and drives the lanes.
 
-    `rx`, `tx` and `o` have an element for each tick of a cycle. `virtual` only sets the
-    reply's bit of that name. docs/architecture.md has the diagram.
+    It has one clock domain. docs/architecture.md has the block diagram.
 
-    From power-on, `asleep` can stand in for the domain's reset. It holds just the blocks that
-    start by themselves. All else is still, so no wild clock can upset it, and needs no reset logic.
+    Parameters
+    ----------
+    design : Design
+        The timing, the lanes, the memories and the optional blocks.
+
+    Ports
+    -----
+    rx : In(ticks_per_cycle)
+        The UART's input, with one sample for each tick of the cycle.
+    tx : Out(ticks_per_cycle)
+        The UART's output, with one level for each tick of the cycle.
+    o : Out(ArrayLayout(lanes, ticks_per_cycle))
+        The lane pins: `o[tick][lane]`.
+    startup_reset : In(1)
+        A cheaper alternative to the domain's reset, for power-on only: hold it high until the clock
+        is stable. It resets just the blocks that start by themselves. The others do nothing until
+        those start, so an unstable clock cannot disturb them, and they need no reset logic.
+    dout : In(1)
+        With the LED counter: the data output of the strip's last LED.
+    flash : Out(FlashPins)
+        With the player: the SPI flash.
+    flash_idle : Out(1)
+        With the player: the flash is not in use, so pins that it shares may drive status LEDs.
+    button : In(1)
+        With the player: the button is down.
+    virtual : In(1)
+        The board is simulated. This only sets the bit of that name in the LANES reply.
+    arriving : Out(1)
+        For a status LED: a frame arrived recently.
+    damage : Out(1)
+        For a status LED: corrupted data arrived recently.
+    busy : Out(1)
+        Something that was received has not been latched by the LEDs yet.
+
+    Timing
+    ------
+    It accepts bytes at line rate, with no flow control. A frame is sent to the LEDs once it is
+    complete and checked, and the previous scan has ended. If frames arrive faster than that, the
+    newest wins.
     """
 
     def __init__(self, design: Design) -> None:
@@ -54,9 +91,9 @@ class Controller(wiring.Component):
                 "flash_resting": Out(1),
                 "button": In(1),
                 "virtual": In(1),
-                "arriving": Out(1),  # for an LED
-                "damage": Out(1),  # for an LED
-                "busy": Out(1),  # something that was received is not yet latched
+                "arriving": Out(1),
+                "damage": Out(1),
+                "busy": Out(1),
             }
         )
 
@@ -108,7 +145,7 @@ class Controller(wiring.Component):
         return m
 
     def _add_light_block(self, m: Module, millisecond: Signal, loader: FrameLoader) -> StripTable:
-        """The light block, and the table of strips that it shares with the output."""
+        """Add the light block, its lane table and the optional player. Return the table."""
         m.submodules.light = light = LightPipeline(self._design)
         users = [*self._output.words, *light.words]
         m.submodules.lanes = strips = StripTable(self._design, len(users))
@@ -130,6 +167,7 @@ class Controller(wiring.Component):
     def _add_player(
         self, m: Module, millisecond: Signal, loader: FrameLoader, light: LightPipeline
     ) -> None:
+        """Add the player of stored shows, and let it decide when the LEDs are turned off."""
         player = Player(self._design.flash_offset, stay=self._design.stay)
         m.submodules.player = ResetInserter(self.asleep)(player)
         wiring.connect(m, self._inbox.request, player.request)
@@ -140,13 +178,14 @@ class Controller(wiring.Component):
             player.millisecond.eq(millisecond),
             player.button.eq(self.button),
             player.timed_out.eq(light.silent),
-            # These two replace what `_add_light_block` assigned.
+            # These two override the assignments in `_add_light_block`.
             light.darken.eq(player.dark),
             light.heard.eq(self._inbox.heard | player.frame.live),
             self.flash_resting.eq(player.flash_resting),
         ]
 
     def _add_lane_table(self, m: Module) -> LaneTable:
+        """Add and return the simpler lane table of a build without the light block."""
         m.submodules.lanes = lanes = LaneTable(self._design)
         wiring.connect(m, self._output.lanes, lanes.scan)
         return lanes

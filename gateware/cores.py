@@ -1,8 +1,12 @@
-"""The cores for other designs. docs/cores.md describes their ports.
+"""LED driver cores to use in your own Amaranth design.
 
-Each takes the clock's frequency and the options of `ws2812 verilog`, `config` among them:
+Each function returns a `wiring.Component` in the `sync` domain. It takes the frequency of that
+domain's clock, and the options of `ws2812 verilog` as keyword arguments:
 
     strip = cores.serializer(48e6, lanes=4, chip="sk6812")
+
+`config` names a configuration file to read options from. An option that the core does not use
+causes a warning. docs/cores.md describes the cores and their ports in full.
 """
 
 from typing import Any
@@ -27,7 +31,8 @@ from .wishbone import MAX_LEDS, Wishbone
 __all__ = ["Error", "controller", "display", "serializer", "wishbone"]
 
 _OUTPUT_OPTIONS = (*WAVEFORM, "leds", "lanes", "invert")
-#: The options that each core uses. Another earns a warning, and a current limit is refused.
+#: The options that each core uses. Any other causes a warning, except that a current limit is an
+#: error in a core with no limiter.
 USES = {
     "serializer": _OUTPUT_OPTIONS,
     "display": (*_OUTPUT_OPTIONS, "order"),
@@ -37,6 +42,10 @@ USES = {
 
 
 def _resolve_options(core: str, given: dict[str, Any]) -> Installation:
+    """Check the keyword arguments given for `core`, and resolve them into an `Installation`.
+
+    They override the options in the file that `config` names, if any.
+    """
     options = read(given.pop("config", None), **given)
     limits = [each.max_current for each in (options, *(options.lane or ()))]
     if any(limits) and "max_current" not in option_names(*USES[core]):
@@ -48,7 +57,25 @@ def _resolve_options(core: str, given: dict[str, Any]) -> Installation:
 
 
 def serializer(clock_hz: float, **options: object) -> Serializer:
-    """Bytes in."""
+    """Return a core that turns a stream of bytes into the LED waveform, with no frame buffer.
+
+    Send it one byte for each lane in turn on `i`, in the colour order that the LEDs expect, and
+    mark a frame's final byte with `last`. Lane n is `o[0][n]`.
+
+    Parameters
+    ----------
+    clock_hz : float
+        The frequency of the `sync` clock.
+    **options
+        `lanes` (1 by default), `chip`, custom times (`t0h`, `t1h`, `period`, `reset`), `invert` and
+        `config`.
+
+    Raises
+    ------
+    Error
+        If an option is invalid, or the clock cannot meet the chip's timing or drive that many
+        lanes.
+    """
     installation = _resolve_options("serializer", options)
     timing = solve(chip_for(installation), clock_hz)
     if "leds" in installation.typed:
@@ -62,12 +89,46 @@ def serializer(clock_hz: float, **options: object) -> Serializer:
 
 
 def display(clock_hz: float, **options: object) -> Display:
-    """Pixels in."""
+    """Return a core that takes pixels, stores them as triple-buffered frames, and drives the LEDs.
+
+    Send it every pixel of a frame on `i`, in any order, and mark the final one with `last`. Frames
+    may come at any rate; the newest is shown. Lane n is `o[0][n]`.
+
+    Parameters
+    ----------
+    clock_hz : float
+        The frequency of the `sync` clock.
+    **options
+        `leds` is required: a number, or a list with one length for each lane. The others are
+        `order` and those of `serializer`.
+
+    Raises
+    ------
+    Error
+        If an option is invalid or needs the `controller` core, or the clock cannot meet the chip's
+        timing or drive that many lanes.
+    """
     return _make_display(clock_hz, _resolve_options("display", options))
 
 
 def wishbone(clock_hz: float, **options: object) -> Wishbone:
-    """A processor's bus in."""
+    """Return a `display` core that a processor controls through a Wishbone bus.
+
+    The processor writes pixels through `bus`, and then writes to the control register to show them.
+    Pixels keep their values from frame to frame. docs/cores.md has the register map.
+
+    Parameters
+    ----------
+    clock_hz : float
+        The frequency of the `sync` clock.
+    **options
+        The same as for `display`.
+
+    Raises
+    ------
+    Error
+        For the same reasons as `display`, or if there are more than 65,536 LEDs.
+    """
     installation = _resolve_options("wishbone", options)
     leds = sum(lane.leds for lane in installation.lanes)
     if leds > MAX_LEDS:
@@ -76,11 +137,30 @@ def wishbone(clock_hz: float, **options: object) -> Wishbone:
 
 
 def controller(clock_hz: float, **options: object) -> Controller:
-    """UART in."""
+    """Return the complete controller, which a host drives over a UART as it does a board.
+
+    Connect the UART to `rx` and `tx`. Lane n is `o[0][n]`. The optional blocks, such as gamma and
+    the current limiter, are included unless `without` names them.
+
+    Parameters
+    ----------
+    clock_hz : float
+        The frequency of the `sync` clock.
+    **options
+        Those of `display` (here `leds` is optional), the other lane and light options (such as
+        `gamma` and `max_current`), `baud`, `count_pin`, `without` and `board`.
+
+    Raises
+    ------
+    Error
+        If an option is invalid, or the clock is too slow for the chip's timing, the baud rate or
+        the number of lanes.
+    """
     return Controller(plan(_resolve_options("controller", options), core_clock_hz=clock_hz))
 
 
 def _make_display(clock_hz: float, installation: Installation) -> Display:
+    """Return a `Display` for the installation's lanes, or raise `Error` if it cannot drive them."""
     if not installation.sized:
         raise Error("a display needs to know its LEDs; give --leds")
     chip = chip_for(installation)

@@ -1,4 +1,4 @@
-"""A frame store and serializer for other designs to draw into."""
+"""The `display` core: a frame store and a serializer, with a stream of pixels as its input."""
 
 from amaranth import Array, Module, Signal
 from amaranth.lib import data, stream, wiring
@@ -13,12 +13,37 @@ COLOURS = ("red", "green", "blue", "white")
 
 
 class Display(wiring.Component):
-    """Takes pixels on `i`, in any order, each in three cycles (four for RGBW).
+    """Assembles a stream of pixels into frames, and sends each complete frame to the LEDs.
 
-    `index` counts through the lanes in turn; a pixel beyond them is ignored. The pixel marked
-    `last` completes a frame, which is shown whole; the next may be written at once. Buffers
-    rotate, so each frame must write every pixel. If frames come faster than the strips take
-    them, the newest wins. `busy` is high until the latest frame has been latched.
+    Pixels may come in any order. The buffers rotate, so every frame must write every pixel.
+
+    Parameters
+    ----------
+    timing : Timing
+        The LED waveform.
+    lengths : tuple of int
+        The number of LEDs on each lane.
+    order : str
+        The colour order of all lanes, such as "GRB" or "GRBW".
+    invert : bool
+        Invert the lane pins.
+
+    Ports
+    -----
+    i : In(stream.Signature)
+        The pixels. `index` is the pixel's number across all lanes, starting with lane 0; a pixel
+        beyond the last LED is ignored. `red`, `green`, `blue` and, if `order` has it, `white` have
+        8 bits each. `last` marks the pixel that completes the frame.
+    o : Out(ArrayLayout(len(lengths), ticks_per_cycle))
+        The lane pins: `o[tick][lane]`.
+    busy : Out(1)
+        The latest complete frame has not been latched by the LEDs yet.
+
+    Timing
+    ------
+    Each pixel takes three cycles, or four with white, and `i.ready` is high in the last of them.
+    The next frame may follow at once. If frames come faster than the LEDs can take them, the newest
+    wins.
     """
 
     def __init__(

@@ -1,4 +1,4 @@
-"""A display that a processor draws on through Wishbone. docs/cores.md has the register map."""
+"""The `wishbone` core: a display with a bus interface. docs/cores.md has the register map."""
 
 import enum
 
@@ -8,13 +8,13 @@ from amaranth.lib.wiring import In, Out
 
 from .display import Display
 
-#: With more, a commit could hold the bus for longer than a SoC's usual timeout, a million cycles.
+#: With more LEDs, a commit could stall the bus past a SoC's usual timeout of a million cycles.
 MAX_LEDS = 65_536
 BRIGHTNESS_BITS = 8
 
 
 class Register(enum.IntEnum):
-    """Addresses, in 32-bit words."""
+    """The registers' addresses, in 32-bit words. Pixel n is at `PIXELS + n`."""
 
     CONTROL = 0
     BRIGHTNESS = 1
@@ -24,7 +24,11 @@ class Register(enum.IntEnum):
 
 
 def bus_signature(words: int) -> wiring.Signature:
-    """Classic Wishbone as the processor sees it, named as in amaranth-soc and LiteX."""
+    """Return the signature of a classic 32-bit Wishbone bus, from the processor's side.
+
+    `adr` counts 32-bit words, and is wide enough for `words` of them. The members are named as in
+    amaranth-soc and LiteX.
+    """
     return wiring.Signature(
         {
             "cyc": Out(1),
@@ -40,11 +44,31 @@ def bus_signature(words: int) -> wiring.Signature:
 
 
 class Wishbone(wiring.Component):
-    """Keeps a canvas of `leds` pixels, and copies it, dimmed, into `display` at each commit.
+    """A Wishbone peripheral that holds a canvas of pixels, and shows it on each commit.
 
-    `ack` follows a request by a cycle. During a copy only reads of registers are answered and all
-    else waits, which is what makes a commit atomic. `busy` is high from a commit until its frame,
-    or a newer one, has been latched.
+    A commit copies the canvas into `display`, scaled by the brightness register.
+
+    Parameters
+    ----------
+    display : Display
+        The display to drive. It becomes a submodule.
+    leds : int
+        The number of pixels, from 1 to `MAX_LEDS`.
+
+    Ports
+    -----
+    bus : In(bus_signature)
+        The processor's bus. `Register` has the addresses.
+    o : Out(ArrayLayout)
+        The lane pins, as in `Display`.
+    busy : Out(1)
+        High from a commit until its frame, or a newer one, has been latched by the LEDs.
+
+    Timing
+    ------
+    `ack` follows a request by one cycle. A copy takes 12 cycles per pixel, or 13 with white. During
+    a copy, only register reads are answered and all other accesses wait, which makes a commit
+    atomic.
     """
 
     def __init__(self, display: Display, leds: int) -> None:
@@ -109,10 +133,13 @@ class Wishbone(wiring.Component):
     def _copy_to_display(
         self, m: Module, start: Value, pixel: data.View, brightness: Value
     ) -> Value:
-        """Gives a signal that is high while it copies. `pixel` follows the display's `index`.
+        """On `start`, send every pixel to the display, scaled by `brightness`.
 
-        It multiplies by a bit of the brightness in each cycle. Starting from all ones rounds up,
-        so full brightness changes nothing and no lit colour goes dark.
+        Return a value that is high during the copy. `pixel` must be the canvas's pixel at the
+        display's `index`, one cycle later.
+
+        The multiplication is serial, with one bit of the brightness per cycle. Starting from all
+        ones rounds up, so full brightness changes nothing and only zero turns a lit colour off.
         """
         sink = self._display.i
         index = Signal.like(sink.payload.index, reset_less=True)

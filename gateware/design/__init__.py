@@ -1,4 +1,4 @@
-"""Everything that is fixed when a controller is built."""
+"""The parameters that are fixed when a controller is built."""
 
 from dataclasses import dataclass
 
@@ -9,104 +9,134 @@ from amaranth_ws2812.shared.protocol.messages import Feature, Info, Settings, pa
 from .network import NetworkDesign
 from .timing import Timing
 
-#: What the LZ4 decoder spends on each byte that a match copies.
+#: The cycles that the LZ4 decoder takes for each byte that a match copies.
 UNPACK_CYCLES = 2
 
 
 def unpack_ratio(clock_hz: float, baud: int) -> int:
-    """How many bytes are unpacked while one crosses the link, even from a sender that is fast."""
+    """Return how many bytes the LZ4 decoder can output in the time of one UART byte.
+
+    The result is rounded down, and allows for a sender that is 3 % fast.
+    """
     return int(0.97 * 10 * clock_hz / baud / UNPACK_CYCLES)
 
 
 def backlog_bytes(pool_bytes: int, ratio: int) -> int:
-    """Enough for all that can arrive while the whole pool is filled by one match."""
+    """Return the size of the FIFO in front of the LZ4 decoder, a power of two.
+
+    It holds all the bytes that can arrive while a single match fills a whole frame buffer. `ratio`
+    is the result of `unpack_ratio`.
+    """
     return 1 << (pool_bytes // ratio + 4).bit_length()
 
 
 @dataclass(frozen=True, kw_only=True)
 class Design:
+    """All the parameters of one bitstream or controller core: timing, lanes and features."""
+
     board_name: str
-    #: With several chips, the profile that they share.
+    #: The LED chip or, if the lanes have different chips, a profile that suits them all.
     chip: Chip
     timing: Timing
     baud: int
-    #: At power-on, one for each lane pin.
+    #: The power-on settings of each lane pin.
     strips: tuple[Lane, ...]
-    #: The lengths were asked for, and are not just "as long as the pool".
+    #: The lanes' lengths were specified. Otherwise they default to the frame buffer's capacity.
     sized: bool
+    #: The lane pins are inverted.
     invert: bool
-    #: Of each frame buffer.
+    #: The size of each frame buffer.
     pool_bytes: int
+    #: The frame buffers are in SPRAM, and not in block RAM.
     spram: bool
     #: The FPGA has logic cells to spare.
     roomy: bool
-    #: A block RAM is left over, which saves logic by holding constants.
+    #: A block RAM is unused, so it can hold constants that would otherwise take logic.
     spare_ram: bool
     features: Feature
-    #: With compression: the backlog is in SPRAM, as no block RAM is left for it.
+    #: With compression: the decoder's FIFO is in SPRAM, because no block RAM is left for it.
     backlog_spram: bool = False
-    #: With the player: where the show begins in the flash.
+    #: With the player: the flash address of the show file.
     flash_offset: int = 0
-    #: With the player: a show that ends begins again, in place of the next.
+    #: With the player: repeat a show when it ends, and do not go on to the next.
     stay: bool = False
+    #: The light settings at power-on. Their current limit is also the ceiling.
     power_on: Settings
+    #: The network settings of a card, or None for a board with a UART.
     network: NetworkDesign | None = None
 
     @property
     def lanes(self) -> int:
+        """The number of lane pins."""
         return len(self.strips)
 
     @property
     def lengths(self) -> tuple[int, ...]:
+        """The number of LEDs on each lane at power-on."""
         return tuple(strip.leds for strip in self.strips)
 
     @property
     def order(self) -> str:
+        """The colour order that stands for all lanes at power-on, such as "GRB"."""
         return common_order(self.strips)
 
     @property
     def wide(self) -> bool:
+        """Whether the design supports chips with 16 bits per channel."""
         return Feature.WIDE_CHIPS in self.features
 
     @property
     def line(self) -> tuple[float, int, int]:
-        """What a UART needs to know: the clock, its ticks a cycle and the baud rate."""
+        """The arguments of a UART block: the clock in Hz, the ticks per cycle and the baud rate."""
         return self.timing.clock_hz, self.timing.ticks_per_cycle, self.baud
 
     @property
     def interpolation(self) -> bool:
+        """Whether the design can blend from one frame to the next."""
         return Feature.INTERPOLATION in self.features
 
     @property
     def rounds_in_ram(self) -> bool:
-        """With the frames in SPRAM, there is block RAM to trade for the lanes' registers."""
+        """Whether the serializer buffers its rounds in block RAM, and not in registers.
+
+        That saves logic, and is possible when the frames are in SPRAM and leave block RAM free.
+        """
         return self.spram and Feature.LIGHT in self.features and self.lanes > 2
 
     @property
     def unpack_ratio(self) -> int:
+        """How many bytes the LZ4 decoder can output in the time of one UART byte."""
         return unpack_ratio(self.timing.clock_hz, self.baud)
 
     @property
     def backlog_bytes(self) -> int:
+        """The size of the FIFO in front of the LZ4 decoder."""
         return backlog_bytes(self.pool_bytes, self.unpack_ratio)
 
     @property
     def max_leds(self) -> int:
+        """The most LEDs that fit in a frame buffer, with the power-on colour order."""
         return self.pool_bytes // len(self.order)
 
     @property
     def top_frame_rate(self) -> float:
-        """The physical limit: the slower of the LED wire and the link, counting pixels only."""
+        """The highest possible frames per second with the power-on lanes.
+
+        The limit is the slower of the longest lane and the link. Protocol overhead and compression
+        are not counted.
+        """
         wire = self.timing.frame_seconds(max(strip.wire_bytes for strip in self.strips))
         link = sum(self.lengths) * len(self.order) * 10 / self.baud
         return 1 / max(wire, link)
 
     @property
     def worst_current_ma(self) -> float:
+        """The current that all the LEDs would draw at full white, with no limit."""
         return sum(strip.worst_ma for strip in self.strips)
 
     @property
     def info(self) -> Info:
+        """The INFO reply that describes this design to a host."""
         ns = self.timing.ns
         features = self.features | Feature.NETWORK if self.network else self.features
         return Info(

@@ -1,13 +1,17 @@
-"""How much RAM the blocks take, which the plan must know before any is elaborated."""
+"""The sizes of the blocks' RAMs, which planning a build needs before any block is elaborated."""
 
 from amaranth_ws2812.shared.protocol.lanes import CHANNELS
 
-#: A table of levels for each channel and a spare one, each a block RAM.
+#: The number of gamma tables: one for each channel, and a spare. Each takes one block RAM.
 LEVEL_TABLES = len(CHANNELS) + 1
-#: For each lane: four banks of the host's four 16-bit words, and then eight of the blocks' own.
+#: The 16-bit words for each lane: four banks of the host's four words, and eight working values.
 WORDS_PER_LANE = 24
 
 
 def lane_words(lanes: int) -> int:
-    """The depth of the lanes' RAM, in which a lane's number is the low part of an address."""
+    """Return the depth of the lane RAM, in 16-bit words.
+
+    The number of lanes is rounded up to a power of two, because the lane is the low part of an
+    address.
+    """
     return WORDS_PER_LANE << (lanes - 1).bit_length()

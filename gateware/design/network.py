@@ -1,21 +1,26 @@
-"""What is fixed about a card's place on the network."""
+"""The network settings that are fixed when a card's bitstream is built."""
 
 from dataclasses import dataclass
 from ipaddress import IPv4Address
 
-#: The most answers of each kind (ARP, ping and UDP) that the card sends.
+#: The rate limit on each kind of answer that the card sends (ARP, ping and UDP): the sustained
+#: rate, and the largest burst.
 ANSWERS_A_SECOND, ANSWERS_AT_ONCE = 4000, 32
+#: The most sACN universes that a card can receive.
 MAX_UNIVERSES = 256
 
 
 @dataclass(frozen=True, kw_only=True)
 class NetworkDesign:
-    #: None asks a DHCP server.
+    """A card's build-time network settings: its IP address and its sACN universes."""
+
+    #: A static address, or None to use DHCP.
     address: IPv4Address | None = None
+    #: The sACN universe that holds the first pixel.
     first_universe: int = 1
-    #: In channels. None is 512 while all LEDs are RGBW, or else 510.
+    #: The channels used in each universe. None means 512 if all LEDs are RGBW, and otherwise 510.
     universe_size: int | None = None
-    #: How many multicast groups are joined, from the first universe's on.
+    #: The number of universes, from `first_universe` on, whose multicast groups the card joins.
     universes: int = 1
-    #: The timers of DHCP and IGMP run so many times too fast, for simulations.
+    #: For simulations: the factor by which the DHCP, IGMP, DDP and sACN timers run fast.
     timer_scale: int = 1

@@ -1,4 +1,4 @@
-"""What a clock is fast enough for: the UART's rate, and the number of lanes."""
+"""Checks that a clock is fast enough for the baud rate and for the number of lanes."""
 
 import math
 
@@ -7,27 +7,29 @@ from amaranth_ws2812.shared.support.errors import Error
 from .timing import Timing
 
 BAUD_RANGE = range(9_600, 12_000_001)
+#: The fraction by which a sender's baud rate may differ from the nominal one.
 RATE_TOLERANCE = 0.02
-BITS = 10  # start, eight of data, stop
+BITS = 10  # a start bit, eight data bits and a stop bit
 
-#: Cycles that a round loses between the serializer's asking for it and its first byte.
+#: The cycles from the serializer having room for a round until the round's first byte arrives.
 SCAN_LATENCY = 8
-#: The light block takes a byte every so many cycles.
+#: The light block accepts one byte in this many cycles.
 LIGHT_PACE = 8
-#: What a round loses in the light block, beyond the time of its bytes there.
+#: The cycles that the light block adds to a round, besides `LIGHT_PACE` for each byte.
 LIGHT_LATENCY = 13
 
 
 def sample_points(clock_hz: float, ticks_per_cycle: int, baud: int) -> list[int]:
-    """For each bit, how many ticks after the first low sample it is read.
+    """Return when a UART receiver samples each bit, in ticks after the first low sample.
 
-    Raises ValueError if a sender that is 2 % fast or slow could be misread.
+    Raise ValueError if a sender that is 2 % fast or slow could be misread.
     """
     bit_ticks = clock_hz * ticks_per_cycle / baud
     # The edge itself lies up to one tick before the first low sample.
     points = [math.ceil((bit + 0.5) * bit_ticks - 1) for bit in range(BITS)]
 
     def is_inside_bit(bit: int, point: int) -> bool:
+        """Return whether `point` falls within `bit` for both a slow and a fast sender."""
         latest_start = bit * bit_ticks / (1 - RATE_TOLERANCE)
         earliest_end = (bit + 1) * bit_ticks / (1 + RATE_TOLERANCE)
         return latest_start <= point and point + 1 <= earliest_end
@@ -39,6 +41,7 @@ def sample_points(clock_hz: float, ticks_per_cycle: int, baud: int) -> list[int]
 
 
 def check_baud(clock_hz: float, ticks_per_cycle: int, baud: int) -> None:
+    """Raise `Error` if the baud rate is out of range, or too high to receive with this clock."""
     if baud not in BAUD_RANGE:
         raise Error(f"the baud rate must be from {BAUD_RANGE[0]} to {BAUD_RANGE[-1]}, not {baud}")
     try:
@@ -51,7 +54,11 @@ def check_baud(clock_hz: float, ticks_per_cycle: int, baud: int) -> None:
 
 
 def most_lanes(timing: Timing, *, light: bool) -> int:
-    """How many lanes can be fed in the time of one byte, and so without a gap."""
+    """Return the most lanes that can be driven with no gap between bytes.
+
+    Every lane must get its next byte in the time that one byte takes on the wire. `light` says
+    whether the bytes pass through the light block.
+    """
     if light:
         cycles = timing.cycles_per_byte - SCAN_LATENCY - LIGHT_LATENCY
         return max(cycles // LIGHT_PACE, 0)
@@ -59,6 +66,7 @@ def most_lanes(timing: Timing, *, light: bool) -> int:
 
 
 def check_pace(timing: Timing, lanes: int, *, light: bool) -> None:
+    """Raise `Error` if the clock is too slow to drive this many lanes with no gap between bytes."""
     if lanes > (most := most_lanes(timing, light=light)):
         raise Error(
             f"at {timing.clock_hz / 1e6:g} MHz and {timing.ns['period']:.0f} ns a bit, "

@@ -1,4 +1,4 @@
-"""Solves a chip's times, in nanoseconds, into clock cycles."""
+"""Converts an LED chip's timing from nanoseconds to clock ticks."""
 
 import math
 from dataclasses import dataclass
@@ -14,7 +14,23 @@ RESET_RANGE_NS = Window(5_000, 10_000_000)
 
 @dataclass(frozen=True)
 class Timing:
-    """A waveform in *ticks*. A tick is a clock cycle, or half of one with DDR outputs."""
+    """The LED waveform for one clock frequency, in ticks.
+
+    A tick is a clock cycle, or half of one with DDR outputs.
+
+    Attributes
+    ----------
+    clock_hz : float
+        The clock frequency.
+    ticks_per_cycle : int
+        2 with DDR outputs, and otherwise 1.
+    t0h, t1h : int
+        The high time of a 0 bit and of a 1 bit, in ticks.
+    period : int
+        The length of a bit, in ticks.
+    reset_cycles : int
+        The low time that latches a frame, in clock cycles.
+    """
 
     clock_hz: float
     ticks_per_cycle: int
@@ -29,11 +45,12 @@ class Timing:
 
     @property
     def cycles_per_byte(self) -> int:
+        """The clock cycles that one byte takes on the LED wire."""
         return 8 * self.period // self.ticks_per_cycle
 
     @property
     def ns(self) -> dict[str, float]:
-        """Each time that `Windows` bounds."""
+        """The waveform's times in nanoseconds, by name: t0h, t0l, t1h, t1l, period and reset."""
         t0l, t1l = self.period - self.t0h, self.period - self.t1h
         reset = self.reset_cycles * self.ticks_per_cycle
         ticks = (self.t0h, t0l, self.t1h, t1l, self.period, reset)
@@ -41,15 +58,20 @@ class Timing:
         return dict(zip(Windows._fields, times, strict=True))
 
     def outside(self, windows: Windows) -> list[str]:
-        """The names of the times that miss their windows."""
+        """Return the names of the times that lie outside their allowed `windows`."""
         return [name for name, ns in self.ns.items() if not getattr(windows, name).holds(ns)]
 
     def frame_seconds(self, longest_lane_bytes: int) -> float:
+        """Return the time that it takes to send one frame, including the reset."""
         return (longest_lane_bytes * self.cycles_per_byte + self.reset_cycles) / self.clock_hz
 
 
 def solve(chip: Chip, clock_hz: float, *, ddr: bool = False) -> Timing:
-    """The waveform nearest to the chip's aim that lies inside all its windows."""
+    """Return the waveform that is closest to the chip's target times and inside all its windows.
+
+    With `ddr`, edges may fall on half cycles. If the clock allows no such waveform, raise an
+    `Error` that names the nearest clock that does.
+    """
     check_ranges(chip, clock_hz)
     ticks_per_cycle = 2 if ddr else 1
     if timing := _best_timing(chip, clock_hz, ticks_per_cycle):
@@ -60,7 +82,7 @@ def solve(chip: Chip, clock_hz: float, *, ddr: bool = False) -> Timing:
 
 
 def check_ranges(chip: Chip, clock_hz: float) -> None:
-    """Refuse a clock or custom times that cannot be meant, such as those in the wrong unit."""
+    """Raise `Error` if the clock or the chip's times are implausible, as when the unit is wrong."""
     if not CLOCK_RANGE_HZ.holds(clock_hz):
         raise Error(f"the clock must be from 0.1 to 1000 MHz, not {clock_hz:g} Hz; write 48MHz")
     if not BIT_RANGE_NS.least <= chip.t0h < chip.t1h < chip.period <= BIT_RANGE_NS.most:
@@ -73,15 +95,18 @@ def check_ranges(chip: Chip, clock_hz: float) -> None:
 
 
 def _best_timing(chip: Chip, clock_hz: float, ticks_per_cycle: int) -> Timing | None:
+    """Return the valid waveform closest to the chip's target times, or None if there is none."""
     tick_ns = 1e9 / (clock_hz * ticks_per_cycle)
     reset_cycles = max(math.ceil(chip.reset * clock_hz / 1e9 - 1e-6), 2)
 
     def ticks_near(name: str) -> list[int]:
+        """Return the tick counts near the target of the time `name` that are in its window."""
         target, window = getattr(chip, name), getattr(chip.windows, name)
         centre = round(min(max(target, window.least), window.most) / tick_ns)
         return [ticks for ticks in range(centre - 2, centre + 3) if window.holds(ticks * tick_ns)]
 
     def error(timing: Timing) -> float:
+        """Return the total distance in ns of T0H, T1H and the period from their targets."""
         return sum(abs(timing.ns[name] - getattr(chip, name)) for name in ("t0h", "t1h", "period"))
 
     candidates = [
@@ -94,7 +119,10 @@ def _best_timing(chip: Chip, clock_hz: float, ticks_per_cycle: int) -> Timing | 
 
 
 def _nearest_clock(chip: Chip, clock_hz: float, ticks_per_cycle: int) -> float | None:
-    """Searches the clocks that can be written with three digits."""
+    """Return the frequency nearest to `clock_hz` that can meet the chip's timing, or None.
+
+    Only frequencies with three significant digits are tried.
+    """
     clocks = [digits * 10**power for power in range(3, 7) for digits in range(100, 1000)]
     clocks.sort(key=lambda hz: abs(hz - clock_hz))
     return next((hz for hz in clocks if _best_timing(chip, hz, ticks_per_cycle)), None)

@@ -1,1 +1,1 @@
-"""Where frames and lanes are kept, from their arrival until they are shown."""
+"""The blocks that store frames and lane settings, from their arrival until they are shown."""

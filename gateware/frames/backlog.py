@@ -1,4 +1,4 @@
-"""Holds a packed frame's bytes while the decoder is busy with a long match."""
+"""The FIFO that holds compressed bytes while the LZ4 decoder is busy with a long match."""
 
 from amaranth import Cat, Elaboratable, Module, ResetInserter, Signal
 from amaranth.lib import wiring
@@ -10,10 +10,36 @@ from .banks import BlockRamBank, SpramBank
 
 
 class Lz4Fifo(wiring.Component):
-    """After `start`, takes a packed FRAME's body, and gives its block without length or padding.
+    """Extracts the LZ4 block from a compressed FRAME's body, and buffers it for the decoder.
 
-    The body cannot be held up, and its bytes come at least three cycles apart. If the backlog
-    reaches `size`, a power of two, `overrun` rises and stays.
+    The body is a 16-bit little-endian length, a block of that length, and padding. Only the block
+    is stored.
+
+    Parameters
+    ----------
+    size : int
+        The size of the memory in bytes, a power of two. The FIFO holds one byte less.
+    spram : bool
+        Use an SPRAM, and not block RAM.
+
+    Ports
+    -----
+    start : In(1)
+        Strobe: empty the FIFO, and expect a new body.
+    write : In(1)
+        Strobe: `data` holds the body's next byte.
+    data : In(8)
+        That byte.
+    o : Out(CompressedBytes)
+        The block, and then the end marker.
+    overrun : Out(1)
+        The FIFO has overflowed. It stays high until `start`.
+
+    Timing
+    ------
+    The input has no back-pressure, and its bytes must come at least three cycles apart. A byte
+    reaches `o` two cycles after `write` at the earliest. `o.valid` drops for a cycle after each
+    transfer and after each stored byte, even if the item on offer has not been taken.
     """
 
     def __init__(self, size: int, *, spram: bool) -> None:
@@ -47,7 +73,7 @@ class Lz4Fifo(wiring.Component):
         with m.If(wrote & empty):
             m.d.sync += self.overrun.eq(1)
 
-        # The RAM's output is the stream's. So `valid` drops for a cycle after each write.
+        # The payload comes straight from the RAM, whose output is invalid after a write.
         taken = self.o.valid & self.o.ready
         m.d.sync += self.o.valid.eq(~bank.write & ~taken & (~empty | complete))
         m.d.sync += self.o.payload.end.eq(empty)

@@ -1,4 +1,4 @@
-"""The memories that hold one frame each."""
+"""Byte-wide memories, in block RAM or SPRAM, for the frame buffers and the LZ4 FIFO."""
 
 from amaranth import Instance, Module, Mux, Signal
 from amaranth.lib import memory, wiring
@@ -6,7 +6,7 @@ from amaranth.lib.wiring import In, Out
 
 
 def _bank_signature(size: int) -> wiring.Signature:
-    """`read_data` follows `read_address` by a cycle, unless that cycle wrote."""
+    """Return the ports of a byte-wide memory of `size` bytes, which `BlockRamBank` describes."""
     return wiring.Signature(
         {
             "write": In(1),
@@ -19,6 +19,30 @@ def _bank_signature(size: int) -> wiring.Signature:
 
 
 class BlockRamBank(wiring.Component):
+    """A byte-wide memory in block RAM.
+
+    Parameters
+    ----------
+    size : int
+        The size in bytes.
+
+    Ports
+    -----
+    write : In(1)
+        Write `write_data` at `write_address`.
+    write_address, read_address : In(range(size))
+        The byte to write, and the byte to read.
+    write_data : In(8)
+        The value to write.
+    read_data : Out(8)
+        The byte at `read_address`.
+
+    Timing
+    ------
+    `read_data` follows `read_address` by one cycle. Do not use it in the cycle after a write, so
+    that a `SpramBank` can take this bank's place.
+    """
+
     def __init__(self, size: int) -> None:
         self._size = size
         super().__init__(_bank_signature(size))
@@ -38,9 +62,32 @@ class BlockRamBank(wiring.Component):
 
 
 class Spram(wiring.Component):
-    """A 16-bit RAM with one port: the cell that the platform's `get_spram` gives, or a model."""
+    """A 16-bit single-port RAM: the platform's `get_spram` cell, or else a simulation model.
 
-    #: What the model reads after a write, where the silicon's output is undefined.
+    Parameters
+    ----------
+    words : int
+        The depth in 16-bit words.
+
+    Ports
+    -----
+    address : In(range(words))
+        The word to read or write.
+    write : In(1)
+        Write in this cycle, and do not read.
+    write_nibbles : In(4)
+        A write enable for each four bits of `write_data`.
+    write_data : In(16)
+        The value to write.
+    read_data : Out(16)
+        The word at `address`.
+
+    Timing
+    ------
+    `read_data` follows `address` by one cycle. It is undefined in the cycle after a write.
+    """
+
+    #: The value that the model returns wherever the real cell's output is undefined.
     UNDEFINED = 0xDEAD
 
     def __init__(self, words: int) -> None:
@@ -59,7 +106,7 @@ class Spram(wiring.Component):
             return platform.get_spram(self)
 
         m = Module()
-        # The silicon does not wake up zeroed, so nothing may count on that.
+        # The real cell is not zeroed at power-on, so the model must not be either.
         words = 1 << len(self.address)
         m.submodules.ram = ram = memory.Memory(shape=16, depth=words, init=[self.UNDEFINED] * words)
         writer, reader = ram.write_port(granularity=4), ram.read_port()
@@ -76,7 +123,23 @@ class Spram(wiring.Component):
 
 
 class SpramBank(wiring.Component):
-    """One port is enough, as a bank is either being filled or being shown."""
+    """A byte-wide memory in a single-port SPRAM.
+
+    One port is enough for a frame buffer, which is never filled and shown at the same time.
+
+    Parameters
+    ----------
+    size : int
+        The size in bytes.
+
+    Ports
+    -----
+    The same as those of `BlockRamBank`.
+
+    Timing
+    ------
+    `read_data` follows `read_address` by one cycle. It is undefined in the cycle after a write.
+    """
 
     def __init__(self, size: int) -> None:
         self._size = size

@@ -1,4 +1,4 @@
-"""The memory that datagrams are drawn on."""
+"""The canvas: a card's persistent frame buffer, which network senders update in part."""
 
 from amaranth import Cat, Module, Signal, Value, signed
 from amaranth.lib import memory, wiring
@@ -7,21 +7,48 @@ from amaranth.utils import ceil_log2
 
 from ..signatures.canvas import Paint, Stroke, tracing_signature
 
-#: A stroke this far ahead of the copy waits longer than a datagram takes to arrive.
+#: A write burst this far ahead of the copy would wait longer than a datagram takes to arrive.
 LONG_WAIT_BYTES = 2048
 
 
 def byte_enable_mask(count_minus_one: Value) -> Value:
-    """A bit for each of four bytes, set in as many as the signed count says, and one more."""
+    """Return a 4-bit mask that selects the first `count_minus_one + 1` bytes of a word.
+
+    `count_minus_one` is signed. A negative value selects no byte, and 3 or more selects all four.
+    """
     upper_bits, low_bits, sign = count_minus_one[2:], count_minus_one[:2], count_minus_one[-1]
     return Cat((upper_bits.any() | (low_bits >= byte)) & ~sign for byte in range(4))
 
 
 class Canvas(wiring.Component):
-    """Draws four bytes a cycle, at any offset. A stroke must end within the canvas.
+    """A byte-addressed memory that is written and read four bytes at a time, at any alignment.
 
-    All is black from `reach` on, so `clear` takes no time. A stroke that begins further on first
-    blackens the gap. While the canvas is copied, strokes follow behind the copy.
+    Everything from `canvas_read.written_bytes` onwards counts as black, so clearing only resets
+    that register. A burst that starts beyond it first fills the gap with zeros. While the store is
+    copying the canvas, a burst writes only to addresses that the copy has passed.
+
+    Parameters
+    ----------
+    size : int
+        The size in bytes.
+
+    Ports
+    -----
+    burst : In(WriteBurst)
+        Where to write, and how many bytes. A burst must end within the canvas. Its flags are
+        ignored here.
+    burst_data : In(BurstData)
+        The bytes of that burst.
+    clear : In(1)
+        Strobe: make the whole canvas black.
+    canvas_read : In(canvas_read_signature)
+        The frame store's read port.
+
+    Timing
+    ------
+    A burst of n words takes n + 6 cycles, with `burst.ready` high in the last. It takes one more
+    for each word of a gap, and stalls while it waits for data or for the copy. `clear` takes one
+    cycle. Reads take `CANVAS_LATENCY` cycles, and never stall.
     """
 
     def __init__(self, size: int) -> None:
@@ -39,10 +66,10 @@ class Canvas(wiring.Component):
         m = Module()
         stroke, tracing, reach = self.stroke.payload, self.tracing, self.tracing.reach
         address, end = Signal.like(reach), Signal.like(reach)
-        remaining = Signal(signed(len(stroke.offset) + 1))  # less one
+        remaining = Signal(signed(len(stroke.offset) + 1))  # bytes, minus one
         in_gap, behind_copy, grows, writing = Signal(), Signal(), Signal(), Signal()
         m.d.sync += [
-            # The address may move on once more before this is known.
+            # Two words of margin, as the address may advance once more before this takes effect.
             behind_copy.eq(~tracing.copying | (address + 8 <= tracing.address)),
             end.eq(stroke.offset + stroke.count),
             grows.eq(end > reach),
@@ -92,7 +119,11 @@ class Canvas(wiring.Component):
         return m
 
     def _add_memory(self, m: Module, address: Value, paint: Value, mask: Value) -> None:
-        """Four banks take the bytes in turn, so any four neighbours can be reached at once."""
+        """Add the RAM, write the data bytes that `mask` selects, and serve `canvas_read`.
+
+        Consecutive bytes are interleaved over four banks, so any four of them can be accessed in
+        one cycle.
+        """
         rows = 1 << ceil_log2(-(-self._size // 4))
         read_address, alignments = self.tracing.address, Signal(6)
         bank_data = Signal(32)

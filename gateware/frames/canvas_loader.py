@@ -1,4 +1,4 @@
-"""Says who draws on the canvas, and when it is a frame that may be shown."""
+"""Controls which protocol writes to the canvas, and when the canvas holds a frame to show."""
 
 from amaranth import Cat, Module, Mux, Signal, Value
 from amaranth.lib import wiring
@@ -19,16 +19,51 @@ from ..signatures.requests import Request
 from .canvas import Canvas
 from .loader import FillState
 
-#: From the end of a stroke until the canvas's pixels are counted.
+#: The cycles that the pixel count takes to settle after the end of a write burst.
 COUNT_CYCLES = 6
 
 
 class CanvasLoader(wiring.Component):
-    """As `FrameLoader`, with the canvas for a filling buffer. A FRAME's pixels are drawn before
-    its request comes.
+    """A card's frame loader: writes bursts to the canvas, and commits complete frames to the store.
 
-    The canvas turns black when the lanes change, and when it passes between our own protocol and
-    the others. So no remains of a FRAME that lost a part can be shown.
+    It handles FRAME and SHOW as `FrameLoader` does, with the canvas as the buffer that is being
+    filled. A FRAME's pixels come first, as write bursts, and the request follows with no body.
+    Compressed frames are refused.
+
+    The canvas is cleared before the first burst after a change of lanes, and whenever it passes
+    between the native protocol and a foreign one. So the remains of a FRAME that lost a datagram
+    are never shown.
+
+    Parameters
+    ----------
+    frame_buffer_bytes : int
+        The size of the canvas.
+
+    Ports
+    -----
+    request : In(Request)
+        The requests in the native protocol.
+    canvas_write : In(CanvasWrite)
+        The write bursts, and the ends of foreign frames.
+    newest_lanes : In(newest_lanes_signature)
+        The most pixels that a FRAME may have. A change of lanes drops all frames not yet shown.
+    lane_totals : In(lane_totals_signature)
+        The number of LEDs, which is the length of a foreign frame.
+    copy : Out(copy_signature)
+        Tells the store to copy the canvas.
+    canvas_read : In(canvas_read_signature)
+        The store's read port on the canvas.
+    report : Out(LoaderReport)
+        The result of the request, and the frame counts.
+    foreign_has_canvas : Out(1)
+        The latest burst came from a foreign protocol, and the lanes have not changed since.
+
+    Timing
+    ------
+    A burst takes two cycles more than in `Canvas`. If the canvas holds a complete frame, the burst
+    also waits until that frame has been committed or, if it was held, dropped. `report.result`
+    settles two cycles after its inputs. At the earliest, a frame is committed one cycle after
+    `request.end`, or `COUNT_CYCLES + 1` cycles after a push.
     """
 
     def __init__(self, pool_bytes: int) -> None:
@@ -42,7 +77,7 @@ class CanvasLoader(wiring.Component):
                 "copy": Out(copy_signature(pool_bytes)),
                 "tracing": In(tracing_signature(pool_bytes)),
                 "report": Out(LoaderReport),
-                "foreign_has_canvas": Out(1),  # another protocol has the canvas
+                "foreign_has_canvas": Out(1),
             }
         )
 
@@ -98,10 +133,11 @@ class CanvasLoader(wiring.Component):
         return m
 
     def _flag(self, which: FrameFlag) -> Value:
+        """Return the bit of the request's argument that holds the flag `which`."""
         return self.request.argument[which.bit_length() - 1]
 
     def _compute_result(self, m: Module) -> None:
-        """Keeps `result` at what it would be if the request ended now."""
+        """Drive `report.result` with the result that the request would have if it ended now."""
         request, report, pixels = self.request, self.report, self.drawing.own_pixels
         too_many = Signal()
         overflows = self._flag(FrameFlag.WHITE) & (pixels > self._frame_buffer_bytes // 4)
@@ -124,7 +160,11 @@ class CanvasLoader(wiring.Component):
     def _commit_frames(
         self, m: Module, parked: Signal, canvas_needed: Value, lanes_changed: Value
     ) -> None:
-        """Commits a whole frame: at once, after the one that waits, or on SHOW."""
+        """Commit each complete frame to the store: at once, after the waiting frame, or on SHOW.
+
+        `canvas_needed` means that a burst is waiting. That commits a queued frame early, and drops
+        a held one.
+        """
         request, copy, report, frame = self.request, self.copy, self.report, self.copy.frame
         is_queued, dropped = parked == FillState.QUEUED, Signal()
         m.d.sync += [dropped.eq(0), report.arrived.eq(0)]
@@ -147,7 +187,7 @@ class CanvasLoader(wiring.Component):
                 with m.Elif(self._flag(FrameFlag.QUEUE)):
                     m.d.sync += parked.eq(FillState.QUEUED)
 
-        was_dropped = Signal()  # a cycle late, so as not to coincide with the store's
+        was_dropped = Signal()  # delayed, so as not to coincide with `copy.replaced`
         m.d.sync += was_dropped.eq(dropped)
         m.d.comb += [
             copy.discard.eq(lanes_changed),
@@ -157,6 +197,7 @@ class CanvasLoader(wiring.Component):
         ]
 
     def _finish_foreign_frame(self, m: Module, parked: Signal, pixels: Value) -> None:
+        """Mark the canvas as ready to commit, as a foreign protocol's frame of `pixels` pixels."""
         frame, packing = self.copy.frame, self.drawing.packing
         m.d.sync += [
             parked.eq(FillState.READY),
@@ -168,9 +209,14 @@ class CanvasLoader(wiring.Component):
         ]
 
     def _count_pixels(self, m: Module, reach: Value) -> Value:
-        """All the LEDs or, if nobody has told their number, as many as were ever drawn."""
+        """Return a signal with the number of pixels in a foreign protocol's frame.
+
+        That is the number of LEDs or, if that was never specified, the number of pixels in the
+        first `written_bytes` of the canvas, rounded up. It is limited to what fits in a frame
+        buffer.
+        """
         third = reach + 3
-        for shift in (2, 4, 8):  # times 0x5555, in all
+        for shift in (2, 4, 8):  # multiplies by 0x5555, which is 2 ** 16 / 3
             product = Signal(len(third) + shift, name="third")
             m.d.sync += product.eq(third + (third << shift))
             third = product

@@ -1,4 +1,4 @@
-"""The frame store of a board with a canvas: one buffer is shown, and one is copied into."""
+"""A card's frame store: one buffer is shown while the canvas is copied into the other."""
 
 from amaranth import Cat, Module, Mux, Signal, Value, signed
 from amaranth.lib import data, memory, wiring
@@ -13,19 +13,47 @@ from ..signatures.canvas import (
 from ..signatures.frames import read_signature, show_signature
 from .canvas import byte_enable_mask
 
-#: So many copies in a row may give way to newer frames. The next is finished, whatever waits.
+#: The most copies in a row that may be abandoned for newer frames. The next one always finishes.
 PATIENCE = 63
 
+#: What accompanies a word through the canvas's read pipeline: whether it is `valid`, and which of
+#: its four bytes were `written`. The other bytes are stored as black.
 CopyStage = data.StructLayout({"valid": 1, "written": 4})
 
 
 class CanvasStore(wiring.Component):
-    """Copies the canvas a word a cycle, over any frame that waits: the newest frame wins.
+    """A double-buffered frame store that is filled by copying the canvas.
 
-    A `raw` frame is spread out to four bytes a pixel. A copy is given up if it hinders the next
-    frame, but not for ever, so no flood of frames can freeze the picture.
+    A copy overwrites any waiting frame, so the newest frame wins. A `raw` frame is expanded to four
+    bytes per pixel. A copy is abandoned if a newer frame is committed, or if it would delay the
+    next frame's bursts for long. That happens at most `MAX_ABANDONED_COPIES` times in a row, so a
+    flood of frames cannot freeze the picture.
 
-    `read.data` follows `read.address` by two cycles, as the buffers lie all over the FPGA.
+    Parameters
+    ----------
+    lanes : int
+        The number of lanes.
+    frame_buffer_bytes : int
+        The size of each buffer.
+
+    Ports
+    -----
+    copy : In(copy_signature)
+        The loader's commands.
+    canvas_read : Out(canvas_read_signature)
+        Reads the canvas.
+    lane_lookup : Out(lane_lookup_signature)
+        Reads each lane's length and pixel size, to expand a `raw` frame.
+    show : In(show_signature)
+        Switches to the waiting frame.
+    read : In(read_signature)
+        Reads the shown frame. `previous_data` is always 0.
+
+    Timing
+    ------
+    A copy moves four bytes per cycle. A `raw` copy moves one pixel per cycle, and takes one more
+    cycle for each lane. `read.data` follows `read.address` by two cycles, because the buffers'
+    block RAMs are spread over the whole FPGA.
     """
 
     def __init__(self, lanes: int, pool_bytes: int) -> None:
@@ -66,9 +94,13 @@ class CanvasStore(wiring.Component):
         return m
 
     def _read_canvas(self, m: Module) -> tuple[data.View, Value]:
-        """Reads the canvas. Gives what its `data` is, and whether all has been read."""
+        """Step through the canvas after each commit.
+
+        Return the `CopyStage` that describes `canvas_read.data` in this cycle, and a value that is
+        high once the whole frame has been read.
+        """
         copy, tracing, widths = self.copy, self.tracing, self.widths
-        # Each of these is less by one, so that its sign tells the end.
+        # Each counter holds its count minus one, so that its sign bit marks the end.
         words_left, pixels_left, written_left = (
             Signal(signed(len(tracing.address) + 2), name=f"{name}_left")
             for name in ("words", "pixels", "written")
@@ -100,6 +132,7 @@ class CanvasStore(wiring.Component):
         return stages[-1], words_left[-1] & ~Cat(stage.valid for stage in stages).any()
 
     def _add_buffers(self, m: Module, stage_out: data.View, shown: Signal) -> None:
+        """Add the two buffers: write copied words to the hidden one, and read the `shown` one."""
         m.submodules.ram = ram = memory.Memory(shape=32, depth=2 * self._rows, init=[])
         writer, reader = ram.write_port(), ram.read_port()
         row, word, byte_selects = Signal(range(self._rows)), Signal(32), Signal(4)

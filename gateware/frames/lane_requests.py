@@ -1,4 +1,4 @@
-"""Judges the requests that change the lanes."""
+"""Validates and decodes the requests that change the lanes: SET_LANES and SET_STRIPS."""
 
 from amaranth import Cat, Const, Module, Mux, Signal, Value
 from amaranth.lib import wiring
@@ -14,20 +14,55 @@ from ..signatures.strips import HOST_WORDS, ShapeWord, Word
 
 
 def geometry_constant(lengths: tuple[int, ...], order: str, sized: bool) -> dict[str, object]:
-    """A constant for `geometry_layout`."""
+    """Return the field values of a `geometry_layout` for these lengths and this colour order."""
     slots = [ORDER_CODES[order] >> 2 * slot & 3 for slot in range(4)]
     return {"order": slots, "white": len(order) == 4, "total": sum(lengths), "sized": sized}
 
 
 def _has_white(order_code: Value) -> Value:
+    """Return a value that is high if the encoded colour order includes the white channel."""
     return Cat(order_code.word_select(slot, 2) == WHITE for slot in range(4)).any()
 
 
 class LaneRequests(wiring.Component):
-    """Checks SET_LANES and, with `strips`, SET_STRIPS, and splits them into a table's words.
+    """Validates SET_LANES and SET_STRIPS, and tells a lane table where to store each word.
 
-    With `write`, the request's word belongs at `lane` and `word` of the table's filling bank, and
-    the table may call it `forbidden`. `newest` is what the host last set.
+    The table writes the words to a spare bank, and commits that bank on `newest_lanes.changed`.
+
+    Parameters
+    ----------
+    design : Design
+        Supplies the number of lanes, the size of a frame buffer and the power-on lanes.
+    strips : bool
+        Accept SET_STRIPS as well as SET_LANES.
+
+    Ports
+    -----
+    request : In(Request)
+        The requests.
+    result : Out(Result)
+        The result that the request would have if it ended now.
+    of_strips : Out(1)
+        The request is SET_STRIPS.
+    write : Out(1)
+        Strobe: store `request.word` as `word` of `lane`.
+    lane : Out(range(design.lanes))
+        The lane that the word belongs to.
+    word : Out(range(HOST_WORDS))
+        Which of that lane's words it is.
+    forbidden : In(1)
+        With `write`: the table does not allow this value, so the request is INVALID. It is ignored
+        without `strips`.
+    newest : Out(geometry_layout)
+        The geometry that the host set last, or else the power-on geometry.
+    newest_lanes : Out(newest_lanes_signature)
+        The total number of LEDs, and a strobe for each accepted request.
+
+    Timing
+    ------
+    There is no back-pressure. `write` coincides with `request.write_word`, and `result` settles two
+    cycles later. `newest_lanes.changed` coincides with `request.end`, and `newest` changes in the
+    next cycle.
     """
 
     def __init__(self, design: Design, *, strips: bool) -> None:
@@ -51,7 +86,7 @@ class LaneRequests(wiring.Component):
         m = Module()
         request, newest, design = self.request, self.newest, self._design
         of_strips, is_lane_request = Const(0), request.command == Command.SET_LANES
-        if self._takes_strips:  # these steer a RAM, so they are decoded a cycle ahead
+        if self._takes_strips:  # registered, because they select a RAM address
             of_strips, is_lane_request = Signal(), Signal()
             m.d.sync += of_strips.eq(request.command == Command.SET_STRIPS)
             m.d.sync += is_lane_request.eq(

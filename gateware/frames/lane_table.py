@@ -1,4 +1,4 @@
-"""The lanes of a build with no light block: their lengths, and one colour order."""
+"""The lane table of a build without the light block: a length per lane, and one colour order."""
 
 from amaranth import Cat, Module, Mux, Signal
 from amaranth.lib import memory, wiring
@@ -12,13 +12,37 @@ from ..signatures.requests import Request
 from .lane_requests import LaneRequests
 from .store import BufferRotation
 
+#: The bank that holds the build's own lengths. Banks 0 to 2 rotate, and this one is never written.
 POWER_ON_BANK = 3
 
 
 class LaneTable(wiring.Component):
-    """Keeps the lengths that SET_LANES gives. Like frames they are triple-buffered, in one RAM.
+    """Handles SET_LANES, and stores the lanes' lengths for the scanner and for replies.
 
-    When both want to read it, the scanner goes first and a reply waits.
+    The lengths are triple-buffered like frames, in one RAM, so they never change during a scan.
+
+    Parameters
+    ----------
+    design : Design
+        Supplies the number of lanes, the size of a frame buffer and the power-on lanes.
+
+    Ports
+    -----
+    request : In(Request)
+        The requests.
+    newest_lanes : Out(newest_lanes_signature)
+        Tells the loader about the lanes that the host set last.
+    scan : In(lanes_signature)
+        The scanner's read port, for the lanes that are in use.
+    change : In(LaneChange)
+        The handshake that puts new lanes into use.
+    report : Out(lanes_report)
+        The result of the request, and the reporter's read port.
+
+    Timing
+    ------
+    Reads take one cycle. The scanner never waits; the reporter is served in cycles when the scanner
+    does not read.
     """
 
     def __init__(self, design: Design) -> None:
@@ -40,7 +64,7 @@ class LaneTable(wiring.Component):
         m.submodules.requests = requests = LaneRequests(self._design, strips=False)
         m.submodules.rotation = rotation = BufferRotation()
         m.submodules.ram = ram = memory.Memory(
-            shape=16,  # all of a block RAM's width: Yosys 0.71 spoils a narrower one's contents
+            shape=16,  # a block RAM's full width: Yosys 0.71 corrupts a narrower one's contents
             depth=4 << lane_bits,
             init=[0] * (POWER_ON_BANK << lane_bits) + list(lengths),
         )

@@ -1,4 +1,4 @@
-"""Adds up the newest lanes, for senders that count in bytes."""
+"""Sums the lanes' sizes, for network protocols that address a frame by byte."""
 
 from amaranth import Cat, Module, Mux, Signal, Value
 from amaranth.lib import data, memory, wiring
@@ -11,9 +11,35 @@ from ..signatures.strips import ShapeWord, Word
 
 
 class LaneTotals(wiring.Component):
-    """Reads each lane's length and white at power-on and after each `changed`.
+    """Reads each lane's length and pixel size from the lane table, and computes frame sizes.
 
-    It stands between the table's report and the reporter, whose peeks wait meanwhile.
+    It does so at power-on and after each `changed`. To share the table's read port, it sits between
+    the table and the reporter, whose reads wait in the meantime.
+
+    Parameters
+    ----------
+    lanes : int
+        The number of lanes.
+    frame_buffer_bytes : int
+        The size of the canvas, which limits the totals.
+
+    Ports
+    -----
+    changed : In(1)
+        Strobe: the host has set new lanes. It is ignored unless `lane_totals.known` is high.
+    table : In(lanes_report)
+        The lane table's report.
+    report : Out(lanes_report)
+        The same report, passed on to the reporter.
+    lane_totals : Out(lane_totals_signature)
+        The totals.
+    lane_lookup : In(lane_lookup_signature)
+        Looks up one lane in this block's copy of the table.
+
+    Timing
+    ------
+    `lane_totals.known` falls in the cycle after `changed`. It stays low for 5 * lanes + 5 cycles,
+    or longer if the table is busy. `lane_lookup` is combinational.
     """
 
     def __init__(self, lanes: int, pool_bytes: int) -> None:
@@ -87,6 +113,7 @@ class LaneTotals(wiring.Component):
         return m
 
     def _compute_totals(self, m: Module, white_leds: Value) -> None:
+        """Drive `lane_totals` from the number of LEDs, and the number that have white."""
         extent, leds = self.extent, self.table.geometry.total
         raw_bytes = Signal(len(leds) + 2)
 

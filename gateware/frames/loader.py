@@ -1,4 +1,4 @@
-"""Writes arriving frames into the store, and decides when they may be shown."""
+"""Writes arriving frames into the frame store, and decides when they may be shown."""
 
 import enum
 
@@ -16,26 +16,58 @@ from .unpacker import decompressor_signature
 
 
 class FillState(enum.Enum):
-    """What becomes of a whole frame that still lies in the filling buffer."""
+    """Whether a loader's buffer holds a complete frame, and when it will be committed."""
 
-    NONE = 0
-    HELD = 1  # until SHOW
-    QUEUED = 2  # until nothing waits
-    READY = 3
+    NONE = 0  # there is no complete frame
+    HELD = 1  # on SHOW
+    QUEUED = 2  # when the store has no waiting frame
+    READY = 3  # as soon as possible
 
 
 class FrameLoader(wiring.Component):
-    """Handles FRAME and SHOW, and the frames of other protocols and of stored shows.
+    """Writes the frames of FRAME requests, foreign protocols and stored shows into the store.
 
-    A new frame needs the filling buffer at once. It pushes a queued frame on, over the waiting
-    one, and drops a held frame. A change of lanes drops every frame that is not yet shown.
+    It also handles SHOW. The frame that began last gets the buffer at once, and a live frame wins
+    over a stored one that begins in the same cycle. If the buffer still holds a queued frame, that
+    frame is committed early and replaces the waiting one. A held frame is dropped. A change of
+    lanes drops every complete frame that has not been shown.
 
-    A FRAME with more pixels than the lanes, or with a partial pixel, is refused. A frame of
-    another protocol (a `guest`) or of a stored show has no sender to tell, and is cut to size.
-    Live frames displace stored ones.
+    A FRAME is refused if it has more pixels than there are LEDs, or ends with a partial pixel. A
+    foreign or stored frame has no sender to notify, so it is truncated to the whole pixels that fit
+    in the buffer. A compressed FRAME that is not fully decompressed when its packet ends gets the
+    result OVERRUN, and is counted as replaced.
 
-    With `unpacks`, packed frames go through `unpacker`. One that is unfinished when its packet
-    ends has overrun the board, and is counted as replaced.
+    Parameters
+    ----------
+    frame_buffer_bytes : int
+        The size of a frame buffer.
+    decompresses : bool
+        Accept compressed FRAME requests. The `decompressor` port must then be connected, as it must
+        for stored shows.
+
+    Ports
+    -----
+    request : In(Request)
+        The requests in the native protocol.
+    foreign : In(ForeignFrame)
+        Frames in a foreign protocol.
+    stored : In(StoredFrame)
+        The frames of a stored show.
+    decompressor : Out(decompressor_signature)
+        The block that decodes compressed frames.
+    newest_lanes : In(newest_lanes_signature)
+        The number of LEDs, and a strobe when the lanes change.
+    store : Out(fill_signature)
+        The frame store.
+    report : Out(LoaderReport)
+        The result of the request, and the frame counts.
+
+    Timing
+    ------
+    Only `stored.block` has back-pressure. A frame's first byte must come at least two cycles after
+    its `begin`. An uncompressed byte is written in the cycle in which it arrives, and
+    `report.result` settles three cycles later. A frame that is neither held nor queued is committed
+    in the cycle after its end.
     """
 
     def __init__(self, pool_bytes: int, *, unpacks: bool = False) -> None:
@@ -51,13 +83,13 @@ class FrameLoader(wiring.Component):
                 "report": Out(LoaderReport),
             }
         )
-        #: Who has the filling buffer. At most one does.
+        #: Which source owns the buffer that is being filled. At most one is high.
         self._for_request, self._for_guest, self._for_stored = (
             Signal(name=name) for name in ("for_request", "for_guest", "for_stored")
         )
-        #: A strobe as the buffer changes hands, and whether its new frame must be unpacked.
+        #: A strobe as a new frame takes the buffer, and whether that frame is compressed.
         self._begin, self._packed = Signal(name="begin"), Signal(name="packed")
-        #: The bytes so far of an unfinished pixel, and whether any found the buffer full.
+        #: How many bytes of the current pixel have arrived, and whether the buffer has overflowed.
         self._byte_in_pixel, self._overflow = (
             Signal(2, name="byte_in_pixel"),
             Signal(name="overflow"),
@@ -75,10 +107,11 @@ class FrameLoader(wiring.Component):
         return m
 
     def _flag(self, which: FrameFlag) -> Value:
+        """Return the bit of the request's argument that holds the flag `which`."""
         return self.request.argument[which.bit_length() - 1]
 
     def _choose_source(self, m: Module, is_frame: Value, live_write: Value) -> None:
-        """Gives the filling buffer to the frame that began last."""
+        """Give the buffer to the source that began last, and tell the player of live frames."""
         request, guest, stored = self.request, self.guest, self.stored
         for_request, for_guest, for_stored = self._for_request, self._for_guest, self._for_stored
         begin, packed = self._begin, self._packed
@@ -96,7 +129,7 @@ class FrameLoader(wiring.Component):
         m.d.sync += stored.live.eq(guest.begin | request_begins | live_write)
 
     def _write_bytes(self, m: Module, live_write: Value) -> None:
-        """Writes that frame's bytes, and counts its pixels."""
+        """Write the current frame's bytes to the store, and count its pixels."""
         request, guest, stored, unpacker = self.request, self.guest, self.stored, self.unpacker
         for_request, for_guest, for_stored = self._for_request, self._for_guest, self._for_stored
         begin, packed, byte_in_pixel, overflow = (
@@ -136,7 +169,7 @@ class FrameLoader(wiring.Component):
                 m.d.sync += [byte_in_pixel.eq(0), frame.pixels.eq(frame.pixels + 1)]
 
     def _compute_result(self, m: Module, is_frame: Value) -> None:
-        """Keeps `result` at what it would be if the request ended now."""
+        """Drive `report.result` with the result that the request would have if it ended now."""
         request, report, unpacker, frame = (
             self.request,
             self.report,
@@ -170,7 +203,7 @@ class FrameLoader(wiring.Component):
             m.d.sync += report.result.eq(Result.UNKNOWN_COMMAND)
 
     def _commit_frames(self, m: Module, is_frame: Value) -> None:
-        """Commits a whole frame to the store: at once, after the one that waits, or on SHOW."""
+        """Commit each complete frame to the store: at once, after the waiting frame, or on SHOW."""
         request, guest, stored = self.request, self.guest, self.stored
         store, report = self.store, self.report
         for_guest, begin, packed = self._for_guest, self._begin, self._packed

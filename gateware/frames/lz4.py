@@ -1,4 +1,9 @@
-"""Unpacks an LZ4 block."""
+"""A decoder for the LZ4 block format.
+
+A block is a series of sequences. Each has a token with two 4-bit lengths, literal bytes, and a
+match: a 16-bit offset back into the output, from which bytes are copied. The last sequence has no
+match.
+"""
 
 from amaranth import Elaboratable, Module, ResetInserter, Signal, Value, signed
 from amaranth.lib import stream, wiring
@@ -6,10 +11,11 @@ from amaranth.lib.wiring import In, Out
 
 from ..signatures.packed import PackedBytes
 
-#: A length of this much in a token goes on in the bytes that follow.
+#: A length of this value in a token is continued in extra bytes.
 LENGTH_CONTINUES = 15
+#: The shortest match. A token holds the match's length minus this.
 MIN_MATCH = 4
-#: A block that has a match must end with this many literals.
+#: A block that contains a match must end with at least this many literals.
 LAST_LITERALS = 5
 
 
@@ -43,16 +49,41 @@ class _DecoderSignals:
 
 
 class Lz4Decoder(wiring.Component):
-    """After `start`, takes one block on `i` and gives at most `capacity` bytes on `o`.
+    """Decompresses one LZ4 block after each `start`.
 
-    A byte that a match copies takes two cycles, and one of the block's own no more.
+    It has no history window of its own: it copies matches by reading back the memory in which its
+    output is stored. After `done` or `failed`, it accepts and discards all input until `start`.
 
-    It keeps no window of its own. Whoever stores `o` must answer `recall`: the byte that came at
-    position `address`, a cycle after `valid`. That never coincides with `o.valid`, so a RAM with
-    one port will do. `o` is registered, so no path leads from that RAM's output to its input.
+    Parameters
+    ----------
+    capacity : int
+        The most bytes that a block may decompress to.
 
-    It ends with `done` or `failed`, and then swallows its input. It fails on an offset of zero or
-    from before the start, on output past `capacity`, and on a block that does not end as one must.
+    Ports
+    -----
+    start : In(1)
+        Strobe: reset the decoder for a new block.
+    i : In(CompressedBytes)
+        The block, and then the end marker.
+    o : Out(stream.Signature(8, always_ready=True))
+        The decompressed bytes.
+    readback : Out(Signature)
+        When `valid` is high, the user must supply `data` in the next cycle: the byte that was
+        output at position `address`.
+    done : Out(1)
+        The block has been decoded without error.
+    failed : Out(1)
+        The block is invalid: an offset is zero or points before the start, the output exceeds
+        `capacity`, or the block does not end as the format requires.
+
+    Timing
+    ------
+    A literal or a copied byte takes two cycles, and any other byte of the block at most two. A
+    literal appears on `o` two cycles after it is accepted, and `done` rises two cycles after the
+    end marker. `o` has no back-pressure.
+
+    `readback.valid` never coincides with `o.valid`, so a single-port RAM is enough. `o` is
+    registered, so there is no combinational path from that RAM's output to its input.
     """
 
     def __init__(self, capacity: int) -> None:

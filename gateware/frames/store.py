@@ -1,4 +1,4 @@
-"""The frame store: one buffer is shown, one waits and one fills."""
+"""The triple-buffered frame store: one buffer is shown, one waits, and one is being filled."""
 
 from amaranth import Array, Module, Mux, Signal
 from amaranth.lib import wiring
@@ -9,12 +9,34 @@ from .banks import BlockRamBank, SpramBank
 
 
 class BufferRotation(wiring.Component):
-    """Triple buffering: says which buffer is `shown`, which comes `next` and which is `filling`.
+    """The bookkeeping of triple buffering: tracks which buffer has which role.
 
-    `commit` makes the filled buffer the next, over any that was `waiting`, and `discard` drops
-    that one. `take` shows it, and does nothing unless one is waiting. `take` may coincide with
-    either, and then comes first. With `previous`, a fourth buffer keeps what was shown before.
     No two of the outputs ever name the same buffer.
+
+    Parameters
+    ----------
+    previous : bool
+        Rotate a fourth buffer too, which keeps what was shown before.
+
+    Ports
+    -----
+    commit : In(1)
+        Strobe: the filled buffer becomes `next`, replacing any that was waiting.
+    discard : In(1)
+        Strobe: drop the waiting buffer. It overrides `commit`.
+    take : In(1)
+        Strobe: the waiting buffer becomes `shown`. It is ignored if none is waiting.
+    waiting : Out(1)
+        `next` has been committed, and has not been taken or discarded.
+    shown, next, filling : Out(2)
+        The numbers of the buffers that are being read, will be read next, and are being written.
+    previous : Out(2)
+        The number of the buffer that was shown before. Without the parameter, it is always 3.
+
+    Timing
+    ------
+    The outputs change in the cycle after a strobe. If `take` coincides with `commit` or `discard`,
+    `take` acts first.
     """
 
     def __init__(self, *, previous: bool = False) -> None:
@@ -48,9 +70,32 @@ class BufferRotation(wiring.Component):
 
 
 class FrameStore(wiring.Component):
-    """Takes frames at any rate and never makes the writer wait: the newest frame wins.
+    """A triple-buffered frame memory that accepts frames at any rate. The newest frame wins.
 
-    With `recall`, the writer can read back what it has written.
+    Parameters
+    ----------
+    frame_buffer_bytes : int
+        The size of each buffer.
+    spram : bool
+        Keep the buffers in SPRAM, and not in block RAM.
+    previous : bool
+        Keep the previously shown frame in a fourth buffer, for blending.
+    readback : bool
+        Let the writer read back the buffer that it is filling, as the LZ4 decoder must.
+
+    Ports
+    -----
+    fill : In(fill_signature)
+        Writes and commits frames.
+    show : In(show_signature)
+        Switches to the waiting frame.
+    read : In(read_signature)
+        Reads the shown frame.
+
+    Timing
+    ------
+    Neither the writer nor the reader ever waits. Reads take one cycle. `show.waiting` rises in the
+    cycle after `fill.commit`.
     """
 
     def __init__(

@@ -1,4 +1,4 @@
-"""Each lane's strip, which a host can change while frames are shown."""
+"""The lane table of a build with the light block: each lane's strip settings and working values."""
 
 import functools
 import operator
@@ -21,15 +21,45 @@ from ..signatures.strips import HOST_WORDS, ChipWord, ShapeWord, Word, words_sig
 from .lane_requests import LaneRequests
 from .store import BufferRotation
 
+#: The bank that holds the build's own settings. Banks 0 to 2 rotate, and this one is never written.
 POWER_ON_BANK = 3
 
 
 class StripTable(wiring.Component):
-    """Handles SET_STRIPS, and SET_LANES, which changes only lengths and the order.
+    """Handles SET_STRIPS and SET_LANES, and holds the RAM with every lane's `LaneWord` values.
 
-    Like frames, the host's words are triple-buffered: the lengths by themselves, and the rest
-    together. The host's writes come first, and then those of `ports` in turn. The report reads
-    when no port does.
+    The host's words are triple-buffered like frames, so they never change during a scan. The
+    lengths rotate separately from the other words, because SET_LANES changes only the lengths and
+    the common colour order. A request that would let a lane exceed a built-in current ceiling is
+    refused.
+
+    Parameters
+    ----------
+    design : Design
+        Supplies the power-on strips, the ceilings and the size of a frame buffer.
+    ports : int
+        The number of ports for the output and the light block.
+
+    Ports
+    -----
+    request : In(Request)
+        The requests.
+    newest_lanes : Out(newest_lanes_signature)
+        Tells the loader about the lanes that the host set last.
+    geometry : Out(geometry_layout)
+        The common settings of the lanes that are in use.
+    ports : In(lane_words_signature).array(ports)
+        Read the lanes that are in use, and read and write the working values.
+    change : In(LaneChange)
+        The handshake that puts new lanes into use.
+    report : Out(lanes_report)
+        The result of the request, and the reporter's read port.
+
+    Timing
+    ------
+    Reads take one cycle. No two ports may read at once, and the reporter is served in cycles when
+    none does. One write is done per cycle: the host's has priority, and then that of the
+    lowest-numbered port.
     """
 
     def __init__(self, design: Design, ports: int) -> None:
@@ -68,6 +98,11 @@ class StripTable(wiring.Component):
         m.d.comb += self.change.pending.eq(lengths["pending"])
 
         def address(lane: Value, word: Value, role: str, built: Value | int = 0) -> Value:
+            """Return the RAM address of a lane's word.
+
+            For the host's words, `role` selects the bank ("in use", "newest" or "filling"), unless
+            `built` selects the power-on bank.
+            """
             word, lane = Value.cast(word), lane[: ceil_log2(design.lanes)]
             bank = Mux(built, POWER_ON_BANK, Mux(word[:2].any(), others[role], lengths[role]))
             host_row, working_row = Cat(word[:2], bank), Cat(word[:3], Const(0b10, 2))
@@ -78,7 +113,7 @@ class StripTable(wiring.Component):
         )
         writer, reader = ram.write_port(), ram.read_port()
 
-        # No two ports ask at once, so the one that does needs no priority.
+        # No two ports read at once, so their addresses can simply be ORed together.
         reading = Cat(port.read for port in self.ports).any()
         lane, word = (
             _or_together(Mux(port.read, getattr(port, name), 0) for port in self.ports)
@@ -117,6 +152,11 @@ class StripTable(wiring.Component):
         return m
 
     def _add_bank_rotation(self, m: Module, name: str, commit: Value) -> dict[str, Value]:
+        """Add triple buffering for one group of the host's words, which `commit` rotates.
+
+        Return the bank numbers under the keys "in use", "newest" and "filling", and under "pending"
+        whether a committed bank is waiting to be adopted.
+        """
         m.submodules[name] = rotation = BufferRotation()
         adopted = Signal(name=f"{name}_adopted")
         m.d.comb += [rotation.commit.eq(commit), rotation.take.eq(self.change.adopt)]
@@ -131,6 +171,7 @@ class StripTable(wiring.Component):
         }
 
     def _power_on_contents(self) -> list[int]:
+        """Return the RAM's initial contents, with the build's strips in `POWER_ON_BANK`."""
         stride = 1 << ceil_log2(self._design.lanes)
         contents = [0] * lane_words(self._design.lanes)
         for lane, fields in enumerate(self._fields):
@@ -139,12 +180,13 @@ class StripTable(wiring.Component):
         return contents
 
     def _exceeds_ceiling(self, m: Module, requests: LaneRequests) -> Value:
-        """Whether the word that arrives would let a lane draw more than its build allowed."""
+        """Return a signal that is high if the arriving word would exceed a current ceiling."""
         incoming, exceeds = self.request.word, Signal()
         has_lane_ceiling = any(fields.allowance != NO_ALLOWANCE for fields in self._fields)
         has_board_ceiling = bool(self._design.power_on.limit_steps)
 
         def built_value(name: str) -> Value:
+            """Return a register with the build's value of field `name` for the lane being set."""
             values = Array(getattr(fields, name) for fields in self._fields)
             held = Signal(values[requests.lane].shape(), name=f"built_{name}")
             m.d.sync += held.eq(values[requests.lane])
@@ -155,7 +197,8 @@ class StripTable(wiring.Component):
             checks[Word.ALLOWANCE] = incoming > built_value("allowance")
         if has_board_ceiling:
             checks[Word.CHIP] = ChipWord(incoming).weight < built_value("weight")
-        if checks:  # an 8-bit chip would take the uncounted low bytes for light
+        # The limiter does not count low bytes, but an 8-bit chip would show them as light.
+        if checks:
             checks[Word.SHAPE] = ShapeWord(incoming).wide & ~built_value("wide").any()
         m.d.comb += exceeds.eq(
             Cat((requests.word == word) & check for word, check in checks.items()).any()

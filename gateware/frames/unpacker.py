@@ -1,4 +1,4 @@
-"""The optional block that unpacks frames, live or stored, on their way into the store."""
+"""The optional block that decompresses live and stored frames on their way into the store."""
 
 from amaranth import Module
 from amaranth.lib import wiring
@@ -11,11 +11,39 @@ from .lz4 import Lz4Decoder
 
 
 def decompressor_signature(pool_bytes: int) -> wiring.Signature:
-    """The unpacker, as the loader sees it."""
+    """Return the signature between the frame loader and the decompressor, from the loader's side.
+
+    Members
+    -------
+    start : Out(1)
+        Strobe: a new frame begins.
+    request_write : Out(1)
+        Strobe: `request_data` holds the next byte of a FRAME's body.
+    request_data : Out(8)
+        That byte.
+    use_stored : Out(1)
+        Decompress `stored`, and not the request's body.
+    stored : Out(CompressedBytes)
+        The block of a stored show's frame.
+    write : In(1)
+        Strobe: `data` holds the next decompressed byte.
+    data : In(8)
+        That byte.
+    readback : In(1)
+        Read the byte at `readback_address` of the frame so far.
+    readback_address : In(...)
+        The byte to read.
+    readback_data : Out(8)
+        That byte, one cycle later.
+    done, failed : In(1)
+        The block was decoded without error, or was invalid.
+    overrun : In(1)
+        The FIFO overflowed, so some of the request's bytes were lost.
+    """
     return wiring.Signature(
         {
             "start": Out(1),
-            "request_write": Out(1),  # strobe: `request_data` is a byte of a packed FRAME's body
+            "request_write": Out(1),
             "request_data": Out(8),
             "use_stored": Out(1),
             "stored": Out(PackedBytes),
@@ -32,9 +60,24 @@ def decompressor_signature(pool_bytes: int) -> wiring.Signature:
 
 
 class Decompressor(wiring.Component):
-    """Turns an LZ4 block, from a FRAME request or a stored show, into the loader's bytes.
+    """Decompresses an LZ4 block, from a FRAME request or a stored show, for the frame loader.
 
-    The flash can wait for the decoder. The UART cannot, so its bytes pass through a backlog.
+    The flash can wait for the decoder. The UART cannot, so a request's bytes pass through a FIFO.
+
+    Parameters
+    ----------
+    design : Design
+        Supplies the size of a frame buffer, and the size and kind of the FIFO's memory.
+
+    Ports
+    -----
+    loader : In(decompressor_signature)
+        The frame loader.
+
+    Timing
+    ------
+    It outputs at most one byte every two cycles. Only `loader.stored` has back-pressure. A
+    request's bytes must come at least three cycles apart.
     """
 
     def __init__(self, design: Design) -> None:

@@ -1,17 +1,34 @@
-"""Tells a press from a long one."""
+"""Debounces the player's button, and tells a short press from a long one."""
 
 from amaranth import Module, Signal
 from amaranth.lib import cdc, wiring
 from amaranth.lib.wiring import In, Out
 
-#: Powers of two, in ms. What is shorter than the first is a contact's bounce.
+#: A press lasts at least 2 ** PRESS_BITS ms, and a long one 2 ** LONG_BITS ms. Anything shorter
+#: than a press is contact bounce.
 PRESS_BITS, LONG_BITS = 4, 10
 
 
 class ButtonDecoder(wiring.Component):
-    """`pressed` strobes as the asynchronous `down` falls, unless `held` did, after about a second.
+    """Debounces a button, and reports short and long presses.
 
-    A button that is down from power-on is taken to be stuck, and ignored until it is let go.
+    A button that is down at power-on is assumed to be stuck, and is ignored until it is released.
+
+    Ports
+    -----
+    millisecond : In(1)
+        A strobe every millisecond.
+    down : In(1)
+        The button is down. It may be asynchronous.
+    pressed : Out(1)
+        Strobe: the button was released after 16 to 1,023 ms.
+    held : Out(1)
+        Strobe: the button has been down for 1,024 ms. No `pressed` follows its release.
+
+    Timing
+    ------
+    `down` passes through a two-cycle synchroniser, and is sampled on each `millisecond`. The
+    outputs strobe in the cycle after that sample.
     """
 
     def __init__(self) -> None:

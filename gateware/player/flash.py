@@ -1,4 +1,4 @@
-"""Reads an SPI flash. It knows two commands, and neither can change what the flash holds."""
+"""Reads an SPI flash. It uses only two commands, and neither can change the flash's contents."""
 
 from amaranth import Array, Cat, Module, ResetInserter, Signal
 from amaranth.lib import stream, wiring
@@ -7,9 +7,26 @@ from amaranth.lib.wiring import In, Out
 
 from ..signatures.flash import FlashPins
 
+#: The SPI commands Release from Deep Power-Down, and Read Data.
 WAKE, READ = 0xAB, 0x03
 
-#: The reader, as its user sees it.
+#: The interface for reading the flash, from the user's side.
+#:
+#: Members
+#: -------
+#: reading : Out(1)
+#:     Raise this to start a read, and lower it, in any cycle, to end the read.
+#: address : Out(24)
+#:     The first byte to read. Hold it until that byte arrives.
+#: bytes : In(stream.Signature(8))
+#:     The flash's contents from `address` onwards.
+#: last : Out(1)
+#:     The byte that is being taken ends a checked section, so the CRC restarts after it.
+#: intact : In(1)
+#:     The section so far, including the byte on offer, ends with its own correct CRC-32. The first
+#:     section begins at `address`.
+#: idle : In(1)
+#:     No read or wake-up is in progress. It falls before the flash is selected.
 FlashPort = wiring.Signature(
     {
         "reading": Out(1),
@@ -23,13 +40,26 @@ FlashPort = wiring.Signature(
 
 
 class FlashReader(wiring.Component):
-    """While `reading`, gives the bytes from `address` on. That must hold until the first comes.
+    """Streams bytes from an SPI flash, and checks their CRC-32 as they pass.
 
-    A read lasts as long as it is wanted: between bytes, the clock just stops. `intact` says that
-    the bytes up to the one on offer end in their CRC-32; they are counted from the start, or from
-    the last that was taken with `last`. `idle` falls before the flash is selected.
+    It wakes the flash from deep power-down at power-on.
 
-    The flash is woken at power-on, and again by `wake` while it rests. That takes up to 2 ms.
+    Ports
+    -----
+    millisecond : In(1)
+        A strobe every millisecond.
+    wake : In(1)
+        Strobe: wake the flash again. It is ignored unless `port.idle` is high.
+    port : In(FlashPort)
+        The reads.
+    pins : Out(FlashPins)
+        The flash.
+
+    Timing
+    ------
+    The SPI clock runs at half the system clock. The first byte is offered after six bytes have been
+    clocked, and each further one 17 cycles after the previous one was taken. The SPI clock stops
+    until a byte is taken, so a read may stall indefinitely. Waking takes up to 2 ms.
     """
 
     def __init__(self) -> None:
@@ -55,11 +85,11 @@ class FlashReader(wiring.Component):
                 shifting.eq(bit != 7),
             ]
 
-        # The command, the address, and a first byte that only fills the pipeline.
+        # After these four bytes, COMMAND also reads the first data byte, to fill the pipeline.
         command_bytes = Array([READ, *(port.address.word_select(byte, 8) for byte in (2, 1, 0))])
         sent = Signal(3)
         with m.FSM() as fsm:
-            with m.State("POWERED_DOWN"):  # by the FPGA, once it had read its configuration
+            with m.State("POWERED_DOWN"):  # as the FPGA leaves it after configuration
                 m.d.sync += shifter.eq(WAKE)
                 with m.If(self.millisecond):
                     m.d.sync += [pins.selected.eq(1), shifting.eq(1)]
@@ -107,7 +137,7 @@ class FlashReader(wiring.Component):
                     m.d.sync += pins.selected.eq(0)
                     m.next = "IDLE"
 
-        # A byte is checked, lowest bit first, while the next one comes in.
+        # Each byte enters the CRC, lowest bit first, while the next byte is shifted in.
         restart = ~fsm.ongoing("STREAMING") | port.bytes.valid & port.bytes.ready & port.last
         m.submodules.crc = ResetInserter(restart)(crc)
         m.d.comb += [

@@ -1,4 +1,4 @@
-"""Decides whether stored shows play, and which."""
+"""The player's top level, which decides whether a stored show plays, and which one."""
 
 from amaranth import Cat, Const, Module, Mux, Signal
 from amaranth.lib import wiring
@@ -18,10 +18,44 @@ from .recovery import FaultRecovery
 
 
 class Player(wiring.Component):
-    """Handles PLAY, STOP and PEEK, and the button.
+    """Plays the shows in the flash whenever no live frames arrive. Handles PLAY, STOP and PEEK.
 
-    Live frames have the LEDs from the first byte of one until `timed_out`. Then the show that they
-    interrupted starts again or, if shows are off or there is none to play, `dark` rises.
+    A live frame interrupts the show from its first byte, and so does PEEK. After `timed_out`, the
+    interrupted show starts again from its beginning.
+
+    Parameters
+    ----------
+    flash_offset : int
+        The flash address of the show file, a multiple of 64 KiB.
+    stay : bool
+        Repeat a show when it ends, and do not go on to the next.
+
+    Ports
+    -----
+    request : In(Request)
+        The requests.
+    millisecond : In(1)
+        A strobe every millisecond.
+    button : In(1)
+        The button is down; it may be asynchronous. A press selects the next show, or resumes
+        playing. A long press stops the shows.
+    timed_out : In(1)
+        Nothing has been received for the length of the timeout.
+    dark : Out(1)
+        Turn the LEDs off: no live frame has them, and the shows are stopped or none can be played.
+    frame : Out(StoredFrame)
+        The frames, to the loader.
+    flash : Out(FlashPins)
+        The flash.
+    flash_idle : Out(1)
+        The flash is not in use, so pins that it shares may be used for something else.
+    report : Out(PlayerReport)
+        The result of the request, and the player's state.
+
+    Timing
+    ------
+    `report.result` follows the request's header by one cycle, and a request takes effect at its
+    `end`. `Playlist` describes when frames are shown.
     """
 
     def __init__(self, flash_offset: int, *, stay: bool = False) -> None:
@@ -76,7 +110,7 @@ class Player(wiring.Component):
         with m.If(peek):
             m.d.sync += peeking.eq(1)
 
-        # The argument stays until the next request's header, so there is time to be ready for it.
+        # These can be registered, because the argument is held until the next request's header.
         changed, peeked = Signal(), Signal()
         m.d.sync += [changed.eq(play | button.pressed | peek), peeked.eq(peek)]
         timed = (reader, playlist, button, recovery)

@@ -1,4 +1,4 @@
-"""Follows the records of a stored show, and hands each frame to the loader on time."""
+"""Reads the records of the stored shows, and hands each frame to the loader on time."""
 
 from amaranth import Cat, Const, Elaboratable, Module, Mux, ResetInserter, Signal, Value
 from amaranth.lib import data, wiring
@@ -11,23 +11,65 @@ from amaranth_ws2812.shared.protocol.shows import Record
 from ..signatures.packed import StoredFrame
 from .flash import FlashPort
 
+#: The widths of a show's number, and of a slot's number within that show's part of the directory.
 SHOW_BITS, SLOT_BITS = exact_log2(shows.MAX_SHOWS), exact_log2(shows.SLOTS_PER_SHOW)
-#: A player that is 2 ** this many ms behind sets its clock back, which must not run a lap ahead.
+#: A player that falls 2 ** LATE_BITS ms behind sets its clock back. Otherwise the lateness would
+#: grow until it wrapped, and frames would seem early.
 LATE_BITS = 10
-#: A trailer is counted like the end of a record.
+#: The byte counter starts a block's trailer at this value, so that it wraps as at a record's end.
 TRAILER_START_COUNT = shows.RECORD_BYTES - shows.TRAILER_BYTES
 
+#: The ways in which reading a show can fail. `PlayerReply` describes the members.
 Faults = data.StructLayout(dict.fromkeys(("blank", "unknown_version", "spoilt", "cut_short"), 1))
 
 
 class Playlist(wiring.Component):
-    """Plays the flash's shows in a loop, from the directory's `slot` on, when `restart` falls.
+    """Plays the shows in the flash one after another, in an endless loop.
 
-    With `peeking` it only reads that record, and then `fetched` rises. A frame that fails its check
-    is left out, and a record that does ends its show. `loop_done` strobes after the last show,
-    `found_nothing` when there is nothing to play, and `faults` as they are met.
+    A frame that fails its check is skipped. A record that fails its check ends its show.
 
-    With `stay`, a show that gave a good frame begins again, and that is a lap.
+    Parameters
+    ----------
+    flash_offset : int
+        The flash address of the show file, a multiple of 64 KiB.
+    stay : bool
+        Repeat a show when it ends, provided that it had at least one good frame.
+
+    Ports
+    -----
+    millisecond : In(1)
+        A strobe every millisecond.
+    restart : In(1)
+        Holds the block in reset. When it falls, playing starts at `slot`.
+    slot : In(SHOW_BITS + SLOT_BITS)
+        The directory slot to start at. It is read while `restart` is high.
+    peeking : In(1)
+        Only read the record in `slot`, and play nothing.
+    frame : Out(StoredFrame)
+        The frames, to the loader.
+    show : Out(SHOW_BITS)
+        The number of the show that is being read.
+    loop_done : Out(1)
+        Strobe: the directory's last show has ended or, with `stay`, a show is about to repeat.
+    found_nothing : Out(1)
+        Strobe: a whole loop had no good frame, or the file's version is unknown.
+    faults : Out(Faults)
+        A strobe for each fault, as it is detected.
+    fetched : Out(1)
+        With `peeking`: the record has been read.
+    intact : Out(1)
+        With `fetched`: the record passed its CRC.
+    value : Out(32)
+        With `fetched`: the record's value.
+    flash : Out(FlashPort)
+        The flash reader.
+
+    Timing
+    ------
+    Each frame is loaded as soon as the previous one has been shown, at the rate that the flash and
+    the decoder allow. It is shown when the show's clock, which counts milliseconds, reaches the
+    frame's time, or at once if it is late. The first good frame is shown at once, and starts the
+    clock.
     """
 
     def __init__(self, flash_offset: int, *, stay: bool = False) -> None:
@@ -55,13 +97,13 @@ class Playlist(wiring.Component):
         self._length, self._time = self._value[:16], self._value[16:]
         self._slot_in_show = Signal(SLOT_BITS, reset_less=True)
         self._show = Signal.like(self.show, reset_less=True)
-        #: The record is a show's entry, and not one of its frames.
+        #: The current record is a slot of the directory, and not part of a show.
         self._in_directory = Signal(init=1)
-        #: The byte of the record, or of a block's trailer, that comes next.
+        #: The position of the next byte within a record, or within a block's trailer.
         self._count = Signal(range(shows.RECORD_BYTES), reset_less=True)
         self._in_block, self._loop_was_empty = Signal(), Signal()
         self._repeats = Signal()
-        # Times are counted from a show's start, so that no error adds up.
+        # Times are counted from a show's start, so that timing errors do not accumulate.
         self._clock, self._clock_running = Signal(shows.TIME_BITS), Signal()
         self._lateness = Signal(shows.TIME_BITS, reset_less=True)
 
@@ -94,10 +136,10 @@ class Playlist(wiring.Component):
                 m.d.comb += self.fetched.eq(1)
 
         self._compare_stamp(m)
-        # The rest cannot be trusted to mean what it seems to.
+        # In a file of an unknown version, the other records cannot be interpreted either.
         with m.If(self.faults.unknown_version):
             m.d.comb += self.found_nothing.eq(1)
-        # A tick waits while a record is read, which may be an END that sets the clock.
+        # Ticks are deferred while a record is read: it may be an END, which overwrites the clock.
         m.d.comb += may_tick.eq(~fsm.ongoing("RECORD") & ~fsm.ongoing("DISPATCH"))
         m.d.comb += reader.reading.eq(~(fsm.ongoing("SEEK") | self.fetched))
         with m.If(self.restart):
@@ -105,7 +147,11 @@ class Playlist(wiring.Component):
         return ResetInserter(self.restart)(m)
 
     def _connect_reader(self, m: Module) -> None:
-        """At a slot of the directory, or where its entry says. Offers the loader what it reads."""
+        """Drive the flash address, and pass the bytes of an LZ4 block on to the loader.
+
+        The address is that of a directory slot, or of the first frame that the slot's entry points
+        to.
+        """
         reader, block, in_block = self.flash, self.frame.block, self._in_block
         slot_offset = Cat(Const(0, exact_log2(shows.RECORD_BYTES)), self._slot_in_show, self._show)
         offset = Mux(self._in_directory, slot_offset, self._value[:24])
@@ -121,6 +167,10 @@ class Playlist(wiring.Component):
         m.d.sync += block.payload.end.eq(self._length == 0)
 
     def _keep_time(self, m: Module, may_tick: Value) -> None:
+        """Run the show's millisecond clock, and compute how late the current frame is.
+
+        A tick is deferred for as long as `may_tick` is low.
+        """
         tick_due = Signal()
         m.d.sync += self._lateness.eq(self._clock - self._time)
         m.d.sync += tick_due.eq(self.millisecond & self._clock_running | tick_due & ~may_tick)
@@ -128,7 +178,10 @@ class Playlist(wiring.Component):
             m.d.sync += self._clock.eq(self._clock + 1)
 
     def _read_through_crc(self, m: Module, then: str) -> Value:
-        """Takes bytes until the count wraps. Gives the strobe for each."""
+        """Read the rest of a record or trailer, store its CRC result, and go to the state `then`.
+
+        Return a strobe that is high for each byte that is read.
+        """
         reader = self.flash
         m.d.comb += reader.bytes.ready.eq(1)
         with m.If(reader.bytes.valid):
@@ -138,7 +191,11 @@ class Playlist(wiring.Component):
         return reader.bytes.valid
 
     def _dispatch_record(self, m: Module) -> None:
-        """An entry leads to its show, a frame's record to its block, and all else to the next."""
+        """Choose the next state from the record that has just been read, and report its faults.
+
+        A directory entry leads to its show, and a frame record to its LZ4 block. Anything else
+        leads to the next show.
+        """
         frame, faults, kind, in_directory = self.frame, self.faults, self._kind, self._in_directory
         is_first_entry = (self._show == 0) & in_directory
         usable = self.intact & self._version_known
@@ -161,16 +218,18 @@ class Playlist(wiring.Component):
             m.d.sync += self._clock_running.eq(0)
             m.next = "NEXT_SHOW"
         with m.Elif(kind.matches(Record.RGB_FRAME, Record.RGBW_FRAME)):
-            # The buffer may just have gone to a live frame, which the restart lags.
+            # A live frame may just have taken the buffer, and `restart` rises only after that.
             m.d.comb += frame.begin.eq(~frame.live & ~self.restart)
             m.d.sync += self._in_block.eq(1)
             m.next = "BLOCK"
         with m.Else():
-            # The next show's first frame is loaded while this one's last is still shown.
+            # Count from this show's end time. The clock is negative until then, so the next
+            # show's first frame is loaded while this show's last frame is still on the LEDs.
             m.d.sync += self._clock.eq(self._lateness)
             m.next = "NEXT_SHOW"
 
     def _pass_block(self, m: Module) -> None:
+        """Feed the frame's LZ4 block from the flash to the loader, then go to its trailer."""
         block = self.frame.block
         m.d.sync += self._count.eq(TRAILER_START_COUNT)
         with m.If(block.valid & block.ready & block.payload.end):
@@ -181,13 +240,14 @@ class Playlist(wiring.Component):
             m.d.sync += self._length.eq(self._length - 1)
 
     def _show_on_time(self, m: Module) -> None:
+        """Wait until the loaded frame is due, then show it, or report it as corrupted."""
         frame, faults, clock_running, lateness = (
             self.frame,
             self.faults,
             self._clock_running,
             self._lateness,
         )
-        # The first good frame sets the clock, so nobody waits out a lost one in the dark.
+        # The first good frame sets the clock, so that a bad first frame causes no dark pause.
         with m.If(~clock_running):
             m.d.sync += self._clock.eq(self._time)
         with m.If(~clock_running | ~lateness[-1]):
@@ -199,6 +259,7 @@ class Playlist(wiring.Component):
             m.next = "RECORD"
 
     def _next_show(self, m: Module) -> None:
+        """Go to the next show's entry, or with `stay` repeat this show. Report a loop's end."""
         repeats = self._repeats if self._stay else Const(0)
         m.d.sync += [self._show.eq(self._show + ~repeats), self._in_directory.eq(1)]
         m.d.sync += self._repeats.eq(0)
@@ -210,13 +271,17 @@ class Playlist(wiring.Component):
         m.next = "SEEK"
 
     def _compare_stamp(self, m: Module) -> None:
-        """A show's entry sets the stamp, and all that follows is held against it."""
+        """Store the stamp of a show's directory entry, and compare every later stamp with it.
+
+        A different stamp means that the data is left over from an older show file.
+        """
         stamp, byte = Signal(16, reset_less=True), self.flash.bytes.payload
         with m.If(self._at_stamp):
             m.d.sync += stamp.eq(Cat(stamp[8:], Mux(self._in_directory, byte, stamp[:8])))
             m.d.sync += self._same_stamp.eq(self._same_stamp & (byte == stamp[:8]))
 
     def _read_field(self, m: Module, count: Value, byte: Value) -> None:
+        """Store `byte`, from position `count` of a record, in the field that it belongs to."""
         with m.If(count == shows.VERSION_AT):
             m.d.sync += [
                 self._version_known.eq(byte == shows.VERSION),

@@ -1,4 +1,4 @@
-"""Tries again while there is nothing to play, and tells the faults that last from past ones."""
+"""Retries when no show can be played, and separates current faults from past ones."""
 
 from amaranth import Module, Signal
 from amaranth.lib import wiring
@@ -6,17 +6,47 @@ from amaranth.lib.wiring import In, Out
 
 from .playlist import Faults
 
-#: Powers of two: the ms between tries, and the tries through which the last frame stays lit.
+#: Retries are 2 ** RETRY_BITS ms apart. The last frame stays lit for 2 ** GRACE_TRIES_BITS of them.
 RETRY_BITS, GRACE_TRIES_BITS = 5, 4
 
 
 class FaultRecovery(wiring.Component):
-    """Has the playlist pause and try again when it finds nothing to play, and keeps its faults.
+    """Makes the playlist pause and retry when it finds nothing to play, and records its faults.
 
-    The inputs are strobes: the playlist's, `live` for a live frame and `restarted` for a start.
-    `nothing_to_play` holds from a try that found nothing until a frame is shown, and `pausing`
-    between two tries. `faults` are those that no whole lap has disproved, and `faulted` remembers
-    any.
+    Ports
+    -----
+    millisecond : In(1)
+        A strobe every millisecond.
+    shown : In(1)
+        Strobe: a stored frame was shown.
+    loop_done, found_nothing : In(1)
+        The playlist's strobes of the same names.
+    detected : In(Faults)
+        A strobe for each fault that the playlist detects.
+    live : In(1)
+        Strobe: a live frame is arriving.
+    restarted : In(1)
+        Strobe: PLAY or the button has started a show. This clears all faults.
+    nothing_to_play : Out(1)
+        High from `found_nothing` until a frame is shown or `restarted` strobes.
+    pausing : Out(1)
+        Hold the playlist in reset until the next retry.
+    wake : Out(1)
+        Strobe: wake the flash. It comes with every retry, unless a frame has been shown since
+        power-on and since the last `found_nothing`.
+    dark : Out(1)
+        Turn the LEDs off: there is nothing to play, and no recent stored frame to leave lit.
+    faults : Out(Faults)
+        The current faults. A fault is cleared by a whole loop without it, or by the first frame
+        after `nothing_to_play`. Any frame clears `blank` and `unknown_version`.
+    faulted : Out(1)
+        There has been a fault since `restarted`, even if it has cleared.
+
+    Timing
+    ------
+    Retries come every 32 ms. `dark` rises at the 16th retry with nothing to play, or at once if the
+    LEDs are not showing a stored frame. `shown`, `loop_done` and `detected` take effect after two
+    cycles, and the other inputs after one.
     """
 
     def __init__(self) -> None:
@@ -30,7 +60,7 @@ class FaultRecovery(wiring.Component):
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        # Nothing here is urgent, and the playlist's decisions are on the slowest paths.
+        # Registered, because these come from the playlist's critical paths and are not urgent.
         shown, loop_done, detected = Signal(), Signal(), Signal(Faults)
         m.d.sync += [shown.eq(self.shown), loop_done.eq(self.loop_done), detected.eq(self.detected)]
 
@@ -48,7 +78,8 @@ class FaultRecovery(wiring.Component):
             m.d.sync += [self.nothing_to_play.eq(0), flash_responds.eq(1), tries.eq(0)]
         with m.If(self.found_nothing):
             m.d.sync += [self.nothing_to_play.eq(1), flash_responds.eq(0), self.pausing.eq(1)]
-        with m.If(self.live):  # that frame has timed out by the next try
+        # The next try comes only after a live frame has timed out, so that frame must not stay lit.
+        with m.If(self.live):
             m.d.sync += grace_over.eq(1)
 
         this_loop = Signal(Faults)

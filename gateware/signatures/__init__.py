@@ -1,1 +1,5 @@
-"""The interfaces between blocks. Blocks import these, and never each other."""
+"""The interfaces between blocks. Blocks in different folders import these, and not each other.
+
+Each signature says from whose side its `In` and `Out` are given. A *strobe* is high for one cycle
+per event. In the member lists, `...` stands for a shape that depends on the design.
+"""

@@ -1,4 +1,9 @@
-"""The canvas, which the network draws on in any order, and which keeps what is not drawn over."""
+"""The interfaces around a card's canvas.
+
+The canvas is a persistent frame buffer that network senders update in part, and in any order. Bytes
+that are not overwritten keep their value. A complete frame is copied from the canvas into the frame
+store.
+"""
 
 import enum
 
@@ -10,43 +15,87 @@ from .network import MAX_PAYLOAD
 
 
 class Packing(enum.Enum):
-    """How a sender's bytes make pixels."""
+    """The format of the pixels that a sender has written to the canvas."""
 
     RGB = 0
     RGBW = 1
-    RAW = 2  # three or four to a pixel, as each lane has
+    RAW = 2  # three bytes per pixel on RGB lanes, and four on RGBW lanes
 
 
-#: Bytes to draw, four at a time, with the first in the low bits.
+#: The data of a write burst, four bytes per transfer. The first byte is in the low bits.
 Paint = stream.Signature(32)
 
-#: Draws `count` bytes of paint from `offset` on. It is `ready` when they are drawn.
+#: A command to write one datagram's bytes to the canvas. The bytes come on a `BurstData` stream.
+#:
+#: `ready` is high only when they have all been written, so the payload is held throughout.
+#:
+#: Members
+#: -------
+#: offset : 16
+#:     The canvas address of the first byte.
+#: count : range(MAX_PAYLOAD + 1)
+#:     The number of bytes.
+#: native : 1
+#:     The bytes belong to a FRAME request, and not to a foreign protocol's frame.
+#: clear_first : 1
+#:     Clear the canvas to black before writing.
 Stroke = stream.Signature(
     data.StructLayout(
         {
             "offset": 16,
             "count": range(MAX_PAYLOAD + 1),
-            "own": 1,  # it is part of a FRAME request, and not of another protocol's frame
-            "fresh": 1,  # the canvas turns black first
+            "own": 1,
+            "fresh": 1,
         }
     )
 )
 
-#: The loader, as the network's inbox sees it.
+#: The interface for writing frames to the canvas loader, from the UDP front end's side.
+#:
+#: Members
+#: -------
+#: burst : Out(WriteBurst)
+#:     Where to write, and how many bytes.
+#: burst_data : Out(BurstData)
+#:     The bytes of that burst.
+#: push : Out(1)
+#:     Strobe: a foreign protocol's frame is complete, and should be shown.
+#: pixel_format : Out(PixelFormat)
+#:     The format of the pushed frame. It is held until the next push.
+#: native_pixels : Out(16)
+#:     The number of pixels in the latest FRAME request.
+#: native_has_canvas : In(1)
+#:     The latest burst was a native one, and the lanes have not changed since.
 Drawing = wiring.Signature(
     {
         "stroke": Out(Stroke),
         "paint": Out(Paint),
-        "push": Out(1),  # strobe: another protocol's frame is whole
-        "packing": Out(Packing),  # of that frame, until the next
-        "own_pixels": Out(16),  # of the FRAME in the latest request
-        "is_own": In(1),  # nothing has changed the canvas since an `own` stroke
+        "push": Out(1),
+        "packing": Out(Packing),
+        "own_pixels": Out(16),
+        "is_own": In(1),
     }
 )
 
 
 def extent_signature(pool_bytes: int) -> wiring.Signature:
-    """What the newest lanes add up to. It holds only with `known`."""
+    """Return the signature of the totals over all lanes, from the side of the block that sums them.
+
+    The totals describe the lanes that the host set last, which the output may not be using yet.
+
+    Members
+    -------
+    known : Out(1)
+        The totals are up to date. The other members are valid only while this is high.
+    sized : Out(1)
+        The number of LEDs has been specified, by the build or by a host.
+    leds : Out(...)
+        The number of LEDs on all lanes.
+    any_white, all_white : Out(1)
+        At least one LED, or every LED, has a white channel.
+    rgb_bytes, rgbw_bytes, raw_bytes : Out(...)
+        The size of a complete frame in each `PixelFormat`, but at most the size of the canvas.
+    """
     size = Out(range(pool_bytes + 1))
     return wiring.Signature(
         {
@@ -55,7 +104,6 @@ def extent_signature(pool_bytes: int) -> wiring.Signature:
             "leds": Out(pixel_count(pool_bytes)),
             "any_white": Out(1),
             "all_white": Out(1),
-            # A whole frame in each packing, or as much as the canvas holds.
             "rgb_bytes": size,
             "rgbw_bytes": size,
             "raw_bytes": size,
@@ -64,39 +112,87 @@ def extent_signature(pool_bytes: int) -> wiring.Signature:
 
 
 def widths_signature(lanes: int, pool_bytes: int) -> wiring.Signature:
-    """One of the newest lanes, in the same cycle."""
+    """Return the signature for looking up one lane's length and pixel size, from the reader's side.
+
+    The answer is combinational, and describes the lanes that the host set last.
+
+    Members
+    -------
+    lane : Out(range(lanes))
+        The lane to look up.
+    leds : In(...)
+        Its number of LEDs.
+    white : In(1)
+        Its LEDs have a white channel.
+    """
     return wiring.Signature(
         {"lane": Out(range(lanes)), "leds": In(pixel_count(pool_bytes)), "white": In(1)}
     )
 
 
 def copy_signature(pool_bytes: int) -> wiring.Signature:
-    """The store, as the loader sees it."""
+    """Return the signature for copying the canvas into the frame store, from the loader's side.
+
+    Members
+    -------
+    commit : Out(1)
+        Strobe: copy the canvas, which then becomes the waiting frame. Allowed only with
+        `can_commit`.
+    can_commit : In(1)
+        No copy is in progress, or the one in progress may be abandoned.
+    frame : Out(frame_layout)
+        Describes the frame. It is read with `commit`.
+    raw : Out(1)
+        The canvas is in `PixelFormat.RAW`. It is read with `commit`.
+    discard : Out(1)
+        Strobe: drop the frame that is waiting or being copied.
+    waiting : In(1)
+        A frame is waiting to be shown, or is being copied.
+    replaced : In(1)
+        Strobe: a committed frame was dropped, and will never be shown.
+    """
     return wiring.Signature(
         {
-            "commit": Out(1),  # with `can_commit`: the canvas is copied, and then waits
+            "commit": Out(1),
             "can_commit": In(1),
             "frame": Out(frame_layout(pool_bytes)),
-            "raw": Out(1),  # its pixels have white only where their lanes do
+            "raw": Out(1),
             "discard": Out(1),
-            "waiting": In(1),  # or being copied
-            "replaced": In(1),  # strobe
+            "waiting": In(1),
+            "replaced": In(1),
         }
     )
 
 
-#: So many cycles lie between an address of the canvas and its four bytes.
+#: The cycles from an address in `canvas_read_signature` to its data.
 CANVAS_LATENCY = 4
 
 
 def tracing_signature(pool_bytes: int) -> wiring.Signature:
-    """The canvas, as the store reads it: upwards, from any byte on."""
+    """Return the signature for reading the canvas during a copy, from the frame store's side.
+
+    Addresses only rise during a copy, and need not be aligned.
+
+    Members
+    -------
+    copying : Out(1)
+        A copy is in progress, so nothing from `address` onwards may be overwritten.
+    address : Out(...)
+        The first of the four bytes to read.
+    data : In(32)
+        Those bytes, `CANVAS_LATENCY` cycles later. The first is in the low bits.
+    written_bytes : In(...)
+        The end of the part that has been written since the canvas was cleared. Bytes from this
+        address onwards count as black, whatever `data` holds.
+    writer_blocked : In(1)
+        A write burst is so far ahead of `address` that it would wait a long time for the copy.
+    """
     return wiring.Signature(
         {
-            "copying": Out(1),  # nothing from `address` on may be drawn over
+            "copying": Out(1),
             "address": Out(range(pool_bytes + 1)),
             "data": In(32),
-            "reach": In(range(pool_bytes + 1)),  # from here on it is black, whatever `data` says
-            "hindered": In(1),  # a stroke would have to wait long for the copy
+            "reach": In(range(pool_bytes + 1)),
+            "hindered": In(1),
         }
     )

@@ -1,79 +1,162 @@
-"""The frame store and the lane table, as the other blocks see them."""
+"""The interfaces of the frame store and of the lane table."""
 
 from amaranth.lib import data, wiring
 from amaranth.lib.wiring import In, Out
 
 
 def pixel_count(pool_bytes: int) -> range:
+    """Return the shape of a signal that can hold the number of pixels in any frame."""
     return range(pool_bytes // 3 + 1)
 
 
 def frame_layout(pool_bytes: int) -> data.StructLayout:
-    """What is known of a frame in the store."""
+    """Return the layout of the description that accompanies each frame in the store.
+
+    Members
+    -------
+    pixels : pixel_count
+        The number of pixels in the frame.
+    white : 1
+        Each pixel has four bytes (RGBW), and not three.
+    tag : 8
+        The tag of the FRAME request that carried the frame, or 0.
+    from_host : 1
+        The frame came in a FRAME request, and not from a foreign protocol or a stored show.
+    """
     return data.StructLayout(
         {
             "pixels": pixel_count(pool_bytes),
-            "white": 1,  # four bytes a pixel
+            "white": 1,
             "tag": 8,
-            "from_host": 1,  # it came in a FRAME request
+            "from_host": 1,
         }
     )
 
 
 def fill_signature(pool_bytes: int) -> wiring.Signature:
-    """The buffer that fills."""
+    """Return the signature for writing a frame into the store, from the writer's side.
+
+    Members
+    -------
+    write : Out(1)
+        Write `data` at `address` in the buffer that is being filled.
+    address : Out(...)
+        The byte to write, or to read back.
+    data : Out(8)
+        The value to write.
+    readback_data : In(8)
+        The byte at the previous cycle's `address`, if the store was built with `readback`.
+    commit : Out(1)
+        Strobe: the filled buffer becomes the waiting frame, replacing any other.
+    frame : Out(frame_layout)
+        Describes the frame. It is read with `commit`.
+    discard : Out(1)
+        Strobe: drop the waiting frame. It overrides `commit`.
+    waiting : In(1)
+        A frame is waiting to be shown.
+    replaced : In(1)
+        Strobe: the waiting frame was dropped, and will never be shown.
+    """
     return wiring.Signature(
         {
             "write": Out(1),
             "address": Out(range(pool_bytes)),
             "data": Out(8),
-            "recalled": In(8),  # what was at `address` a cycle ago, if the store can tell
-            "commit": Out(1),  # the filled buffer, described by `frame`, now waits
+            "recalled": In(8),
+            "commit": Out(1),
             "frame": Out(frame_layout(pool_bytes)),
-            "discard": Out(1),  # nothing waits any more; overrides `commit`
+            "discard": Out(1),
             "waiting": In(1),
-            "replaced": In(1),  # strobe: a waiting frame will never be shown
+            "replaced": In(1),
         }
     )
 
 
 def show_signature(pool_bytes: int) -> wiring.Signature:
-    """The change from one shown frame to the next."""
+    """Return the signature for switching the store to its next frame, from the output's side.
+
+    Members
+    -------
+    waiting : In(1)
+        A frame is waiting to be shown.
+    take : Out(1)
+        Strobe: the waiting frame becomes the shown frame, from the next cycle on.
+    frame : In(frame_layout)
+        Describes the shown frame.
+    """
     return wiring.Signature(
         {
             "waiting": In(1),
-            "take": Out(1),  # show the waiting frame from the next cycle on
+            "take": Out(1),
             "frame": In(frame_layout(pool_bytes)),
         }
     )
 
 
 def read_signature(pool_bytes: int) -> wiring.Signature:
-    """The shown frame's bytes. Data follow `address` by a cycle."""
+    """Return the signature for reading the shown frame's bytes, from the output's side.
+
+    Members
+    -------
+    address : Out(...)
+        The byte to read.
+    data : In(8)
+        That byte: one cycle later from a `FrameStore`, and two from a `CanvasStore`.
+    previous_data : In(8)
+        The same byte of the previously shown frame, if the store keeps that frame.
+    """
     return wiring.Signature(
         {
             "address": Out(range(pool_bytes)),
             "data": In(8),
-            "previous_data": In(8),  # of the frame shown before, if the store keeps it
+            "previous_data": In(8),
         }
     )
 
 
 def geometry_layout(pool_bytes: int) -> data.StructLayout:
-    """What all lanes have in common."""
+    """Return the layout of the settings that apply to all lanes together.
+
+    Members
+    -------
+    order : ArrayLayout(2, 4)
+        The colour order: for each byte of an LED on the wire, the index of its channel in "RGBW".
+    white : 1
+        That order includes white.
+    total : pixel_count
+        The number of LEDs on all lanes.
+    sized : 1
+        The number of LEDs has been specified, by the build or by a host.
+    uniform : 1
+        `order` and `white` override each strip's own, because SET_LANES came last.
+    """
     return data.StructLayout(
         {
             "order": data.ArrayLayout(2, 4),
             "white": 1,
             "total": pixel_count(pool_bytes),
-            "sized": 1,  # someone has said how many LEDs there are
-            "uniform": 1,  # `order` stands in for each strip's own
+            "sized": 1,
+            "uniform": 1,
         }
     )
 
 
 def lanes_signature(lanes: int, pool_bytes: int) -> wiring.Signature:
-    """The lanes in use. `length` follows `read` and `lane` by a cycle."""
+    """Return the signature for reading the lanes that are in use, from the scanner's side.
+
+    Only builds without the light block use it.
+
+    Members
+    -------
+    geometry : In(geometry_layout)
+        The settings common to all lanes.
+    read : Out(1)
+        Read the length of `lane`.
+    lane : Out(range(lanes))
+        The lane to read.
+    length : In(pixel_count)
+        Its number of LEDs, one cycle after `read`.
+    """
     return wiring.Signature(
         {
             "geometry": In(geometry_layout(pool_bytes)),
@@ -84,15 +167,32 @@ def lanes_signature(lanes: int, pool_bytes: int) -> wiring.Signature:
     )
 
 
-#: The change to new lanes.
+#: The handshake by which the output switches to new lanes between scans, from the output's side.
+#:
+#: Members
+#: -------
+#: pending : In(1)
+#:     The host has set lanes that are not in use yet.
+#: adopt : Out(1)
+#:     Strobe: use those lanes from the next cycle on.
 LaneChange = wiring.Signature(
     {
         "pending": In(1),
-        "adopt": Out(1),  # use them from the next cycle on
+        "adopt": Out(1),
     }
 )
 
 
 def room_signature(pool_bytes: int) -> wiring.Signature:
-    """What the newest lanes, which may not be in use yet, mean for arriving frames."""
+    """Return the signature that tells the loader about the lanes, from the lane table's side.
+
+    It describes the lanes that the host set last, which the output may not be using yet.
+
+    Members
+    -------
+    leds : Out(pixel_count)
+        The number of LEDs on all lanes, and so the most pixels that a FRAME may have.
+    changed : Out(1)
+        Strobe: new lanes were accepted, so frames that have not been shown are out of date.
+    """
     return wiring.Signature({"leds": Out(pixel_count(pool_bytes)), "changed": Out(1)})

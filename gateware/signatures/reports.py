@@ -1,4 +1,8 @@
-"""What each block tells the reporter, for the replies. A `result` is of the latest request."""
+"""The state that each block gives the reporter, which builds the replies from it.
+
+Each report is given from the reporting block's side. A `result` member is the block's verdict on
+the latest request: UNKNOWN_COMMAND (zero) if the command is not one that it handles.
+"""
 
 from amaranth.lib import data, wiring
 from amaranth.lib.wiring import In, Out
@@ -8,31 +12,73 @@ from amaranth_ws2812.shared.protocol.messages import Picture, PlayerReply, Resul
 from .frames import geometry_layout
 from .strips import HOST_WORDS
 
+#: The report of the front end, which receives from the UART or the network.
+#:
+#: Members
+#: -------
+#: damaged : Out(1)
+#:     Strobe: a corrupted or incomplete packet or frame was dropped.
+#: framing_error : Out(1)
+#:     Strobe: a UART byte had no stop bit.
+#: foreign_frame_pending : Out(1)
+#:     A foreign protocol's frame will be shown even if no more bytes arrive.
+#: mute_status : Out(1)
+#:     Send no unsolicited STATUS, because a foreign sender has the board or no host is listening.
+#: greet : Out(1)
+#:     Strobe: send the Adalight greeting.
 InboxReport = wiring.Signature(
     {
-        "damaged": Out(1),  # strobe
-        "framing_error": Out(1),  # strobe
-        "guest_settling": Out(1),  # a guest's frame will be shown even if nothing more comes
-        "guest_has_board": Out(1),  # or nobody listens: no news is sent
-        "greet": Out(1),  # strobe
+        "damaged": Out(1),
+        "framing_error": Out(1),
+        "guest_settling": Out(1),
+        "guest_has_board": Out(1),
+        "greet": Out(1),
     }
 )
 
+#: The report of the frame loader.
+#:
+#: Members
+#: -------
+#: result : Out(Result)
+#:     The verdict on FRAME and SHOW.
+#: backlog : Out(2)
+#:     The number of frames that are due to be shown, but whose scan has not begun.
+#: held : Out(1)
+#:     A frame is being held until SHOW.
+#: arrived : Out(1)
+#:     Strobe: a live frame, or a SHOW, was accepted.
+#: replaced : Out(1)
+#:     Strobe: a frame was dropped without being shown.
+#: introduced : In(1)
+#:     A host has read LANES since power-on. Until then, a FRAME with the GUARD flag is refused.
 LoaderReport = wiring.Signature(
     {
         "result": Out(Result),
-        "backlog": Out(2),  # frames that will be shown but have not begun
+        "backlog": Out(2),
         "held": Out(1),
-        "arrived": Out(1),  # strobe
-        "replaced": Out(1),  # strobe
-        "introduced": In(1),  # a host has read LANES since power-on
+        "arrived": Out(1),
+        "replaced": Out(1),
+        "introduced": In(1),
     }
 )
 
+#: The report of the output.
+#:
+#: Members
+#: -------
+#: busy : Out(1)
+#:     A requested change has not been latched by the LEDs yet.
+#: shown : Out(1)
+#:     Strobe: a new frame was taken from the store.
+#: shown_tag : Out(8)
+#:     The tag of the shown frame.
+#: picture : Out(FrameOrigin)
+#:     Where the frame on the LEDs came from.
 OutputReport = wiring.Signature(
     {
-        "busy": Out(1),  # something that was asked for is not yet latched
-        "shown": Out(1),  # strobe
+        "busy": Out(1),
+        "shown": Out(1),
         "shown_tag": Out(8),
         "picture": Out(Picture),
     }
@@ -40,9 +86,22 @@ OutputReport = wiring.Signature(
 
 
 def peek_signature(lanes: int) -> wiring.Signature:
-    """The lanes' lengths or, with `strips`, all their words: the newest, or those of the build.
+    """Return the signature by which replies read the lane table, from the reporter's side.
 
-    Others read the table too. With `valid`, `word` is at the `index` of the cycle before.
+    The output has priority at the table's read port, so hold `index` until `valid` is high.
+
+    Members
+    -------
+    index : Out(...)
+        The lane or, with `strips`, `HOST_WORDS` times the lane plus the number of the word.
+    strips : Out(1)
+        Read all of the words that a host sets, and not only the lengths.
+    built : Out(1)
+        Read the power-on values, and not those that the host set last.
+    word : In(16)
+        The word at the previous cycle's `index`.
+    valid : In(1)
+        The read was served, so `word` is valid.
     """
     return wiring.Signature(
         {
@@ -56,7 +115,19 @@ def peek_signature(lanes: int) -> wiring.Signature:
 
 
 def lanes_report(lanes: int, pool_bytes: int) -> wiring.Signature:
-    """What the host last set, which may not be in use yet."""
+    """Return the signature of the lane table's report.
+
+    It describes the lanes that the host set last, which the output may not be using yet.
+
+    Members
+    -------
+    result : Out(Result)
+        The verdict on SET_LANES and SET_STRIPS.
+    geometry : Out(geometry_layout)
+        The settings common to all lanes.
+    peek : In(peek_signature)
+        The reporter's read access to each lane's settings.
+    """
     return wiring.Signature(
         {
             "result": Out(Result),
@@ -66,22 +137,46 @@ def lanes_report(lanes: int, pool_bytes: int) -> wiring.Signature:
     )
 
 
+#: The current value of each field of `Settings`, in a member of the same name.
 SettingValues = wiring.Signature(
     {name: Out(range(most + 1)) for name, most in Settings.maxima().items()}
 )
 
 
 def light_report(pool_bytes: int) -> wiring.Signature:
+    """Return the signature of the light block's report.
+
+    Members
+    -------
+    result : Out(Result)
+        The verdict on SET, SET_TABLE and REDRAW.
+    settings : Out(SettingValues)
+        The current settings.
+    pending : Out(1)
+        A new gamma table is waiting to be swapped in.
+    load : Out(...)
+        The sum of all codes in the last complete scan, which estimates the current in steps.
+    """
     return wiring.Signature(
         {
             "result": Out(Result),
             "settings": Out(SettingValues),
-            "pending": Out(1),  # a table waits to be swapped in
-            "load": Out(range(pool_bytes * 255 + 1)),  # the sum of the last whole frame's codes
+            "pending": Out(1),
+            "load": Out(range(pool_bytes * 255 + 1)),
         }
     )
 
 
+#: The report of the player.
+#:
+#: Members
+#: -------
+#: result : Out(Result)
+#:     The verdict on PLAY, STOP and PEEK.
+#: playing : Out(1)
+#:     Frames keep coming with no host involved, so the board must not report itself busy with them.
+#: fields : Out(StructLayout)
+#:     The fields of `PlayerReply`.
 PlayerReport = wiring.Signature(
     {
         "result": Out(Result),

@@ -1,32 +1,69 @@
-"""What the link hands to the blocks that act on it."""
+"""The requests and foreign frames that the link passes to the blocks that act on them."""
 
 from amaranth.lib import data, wiring
 from amaranth.lib.wiring import Out
 
 from amaranth_ws2812.shared.protocol.messages import TABLE_ENTRIES
 
-#: Bodies are counted up to here. Only frames are longer, and they count their own pixels.
+#: `Request.length` saturates at this value. Only a FRAME's body can validly be so long, and the
+#: loader counts its pixels itself.
 LONG_BODY = 2 * TABLE_ENTRIES + 1
 
-#: Every block sees every request. Each works out its result while the bytes arrive, answers
-#: UNKNOWN_COMMAND (zero) for commands that are not its own, and changes nothing that can be seen
-#: before `end`, which comes only for an intact packet.
+#: A request in the native protocol as it arrives, from the link's side.
+#:
+#: Every block sees every request, and works out its result while the bytes arrive. It answers
+#: UNKNOWN_COMMAND (zero) to commands that it does not handle. It must change nothing visible before
+#: `end`, because the packet may yet fail its check.
+#:
+#: Members
+#: -------
+#: command, tag, argument : Out(8)
+#:     The header. It is valid from `begin` until the next request's header arrives.
+#: begin : Out(1)
+#:     Strobe: the header is complete.
+#: write : Out(1)
+#:     Strobe: `data` holds the next byte of the body.
+#: data : Out(8)
+#:     That byte.
+#: length : Out(range(MAX_COUNTED_LENGTH + 1))
+#:     The number of body bytes so far, not counting the one that `write` is delivering.
+#: write_word : Out(1)
+#:     Strobe: `word` holds word number `length // 2` of the body.
+#: word : Out(16)
+#:     That word, which is little-endian on the wire.
+#: end : Out(1)
+#:     Strobe: the packet is complete and has passed its check. A corrupted packet has no `end`.
 Request = wiring.Signature(
     {
         "command": Out(8),
         "tag": Out(8),
         "argument": Out(8),
-        "begin": Out(1),  # strobe: the header is whole
-        "write": Out(1),  # strobe: `data` is a byte of the body
+        "begin": Out(1),
+        "write": Out(1),
         "data": Out(8),
-        "length": Out(range(LONG_BODY + 1)),  # of the body, before the byte in `data`
-        "write_word": Out(1),  # strobe: `word` is the body's word number `length // 2`
+        "length": Out(range(LONG_BODY + 1)),
+        "write_word": Out(1),
         "word": Out(16),
-        "end": Out(1),  # strobe: the packet is whole and intact
+        "end": Out(1),
     }
 )
 
-#: A frame from another protocol. All but `white`, `data` and `exclusive` are strobes.
+#: A frame in a foreign serial protocol (Adalight, AWA or TPM2), as it arrives.
+#:
+#: Members
+#: -------
+#: begin : 1
+#:     Strobe: a frame starts.
+#: white : 1
+#:     The frame has four bytes per pixel.
+#: write : 1
+#:     Strobe: `data` holds the frame's next byte.
+#: data : 8
+#:     That byte.
+#: end : 1
+#:     Strobe: the frame is complete, and should be shown.
+#: exclusive : 1
+#:     Ignore FRAME requests, because bytes that look like one are only this frame's pixels.
 GuestFrame = data.StructLayout(
     {
         "begin": 1,
@@ -34,6 +71,6 @@ GuestFrame = data.StructLayout(
         "write": 1,
         "data": 8,
         "end": 1,
-        "exclusive": 1,  # what looks like a FRAME request is only the guest's pixels
+        "exclusive": 1,
     }
 )

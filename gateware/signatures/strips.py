@@ -1,6 +1,7 @@
-"""The words that are kept for each lane, in builds with the light block.
+"""The 16-bit words that are stored for each lane, in builds with the light block.
 
-They share one RAM, since the default build has no other to spare.
+The host's settings and the blocks' working values share one RAM, because the default build has no
+other block RAM to spare.
 """
 
 import enum
@@ -12,40 +13,66 @@ from amaranth_ws2812.shared.protocol.messages import StripFields
 
 
 class Word(enum.IntEnum):
-    # What the host says, in the order of `StripFields`. Blocks can only read these.
-    LENGTH = 0
-    SHAPE = 1
-    ALLOWANCE = 2
-    CHIP = 3
+    """The address of one of a lane's words in the lane RAM."""
 
-    # The output's. Counts are in channels, of which a 16-bit chip's take two bytes.
-    CURSOR = 8
-    LIT_CHANNELS = 9
-    ALL_CHANNELS = 10  # with the null pixels
+    # Set by the host, in the order of `StripFields`. Blocks can only read these.
+    LENGTH = 0  # the number of LEDs
+    SHAPE = 1  # a `FormatWord`
+    ALLOWANCE = 2  # the current that the lane may spend on light
+    CHIP = 3  # a `ChipWord`
 
-    # The light block's.
-    CARRY = 11
-    GAIN = 12
-    OTHER_GAIN = 13  # the two take turns as this frame's and the one before's
-    SHARE = 14
-    PREVIOUS_SHARE = 15
+    # Written by the output. Counts are in colour channels; a 16-bit chip takes two bytes for each.
+    CURSOR = 8  # a `CursorWord`
+    LIT_CHANNELS = 9  # how many channels this scan sends, without the null pixels
+    ALL_CHANNELS = 10  # the same, with the null pixels
+
+    # Written by the light block.
+    CARRY = 11  # the rounding error left over from the lane's previous byte
+    GAIN = 12  # the gain that the limiter chose
+    OTHER_GAIN = 13  # with blending, alternates with GAIN as this frame's and the previous frame's
+    SHARE = 14  # this frame's gain, times its weight in the blend
+    PREVIOUS_SHARE = 15  # the same for the previous frame
 
 
+#: How many of a lane's words the host sets.
 HOST_WORDS = 4
 
 
 def _layout(*names: str) -> data.StructLayout:
+    """Return a layout of the named fields of `StripFields`, with the same widths."""
     return data.StructLayout({name: StripFields.widths()[name] for name in names})
 
 
+#: A lane's pixel format, direction and chip number. `StripFields` describes the members.
 ShapeWord = _layout("order", "white", "reverse", "wide", "chip")
+#: A lane's number of null pixels, and the weight of its chip's current in the board's total.
 ChipWord = _layout("null", "weight")
-#: The next byte of a lane: its pixel's place in the frame, and which of that pixel's bytes it is.
+#: The position of a lane's next byte: `index` is the pixel's number in the frame, and `slot` is the
+#: byte's number within that pixel, in wire order.
 CursorWord = data.StructLayout({"index": 14, "slot": 2})
 
 
 def words_signature(lanes: int) -> wiring.Signature:
-    """A block's way to the words. `data` follows `read` by a cycle; no two blocks read at once."""
+    """Return the signature of one block's port on the lane RAM, from that block's side.
+
+    Reads are not arbitrated, so no two blocks may read in the same cycle.
+
+    Members
+    -------
+    read : Out(1)
+        Read `word` of `lane`.
+    lane : Out(range(lanes))
+        The lane to read.
+    word : Out(LaneWord)
+        Which of its words to read.
+    data : In(16)
+        That word, one cycle after `read`.
+    format : In(FormatWord)
+        `data` viewed as a FORMAT word. While the geometry is `uniform`, it has the geometry's
+        colour order in place of the lane's own.
+    write : Out(stream.Signature)
+        Writes the payload's `data` to its `word` of its `lane`. The host's words cannot be written.
+    """
     write = data.StructLayout({"lane": range(lanes), "word": Word, "data": 16})
     return wiring.Signature(
         {
@@ -53,7 +80,7 @@ def words_signature(lanes: int) -> wiring.Signature:
             "lane": Out(range(lanes)),
             "word": Out(Word),
             "data": In(16),
-            "shape": In(ShapeWord),  # `data` as a SHAPE, with SET_LANES's order if that holds
+            "shape": In(ShapeWord),
             "write": Out(stream.Signature(write)),
         }
     )

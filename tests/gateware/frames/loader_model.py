@@ -1,4 +1,4 @@
-"""What docs/protocol.md says becomes of arriving frames, one event at a time, with no clock."""
+"""A clockless model of the frame loader, which follows docs/protocol.md one event at a time."""
 
 from collections import Counter
 from dataclasses import dataclass, field
@@ -8,6 +8,8 @@ from amaranth_ws2812.shared.protocol.messages import Command, FrameFlag, Result
 
 @dataclass
 class Frame:
+    """The contents of the buffer that is being filled, and which source owns it."""
+
     source: str | None
     white: bool = False
     packed: bool = False
@@ -17,7 +19,10 @@ class Frame:
 
 
 class LoaderModel:
-    """A `Frame` fills, may be held or queued, and then waits until it is taken or replaced."""
+    """Predicts the loader's results and counts, and which frames are held, queued and waiting.
+
+    Each public method is one event at the loader's ports.
+    """
 
     def __init__(self, pool_bytes, unpacks):
         self._frame_buffer_bytes, self._unpacks = pool_bytes, unpacks
@@ -41,6 +46,7 @@ class LoaderModel:
         self._begin(Frame("stored", white, packed=True))
 
     def write(self, source, byte):
+        """Deliver one byte from `source`. It is stored only if that source owns the buffer."""
         frame = self._filling
         if source == frame.source:
             self.counts["live"] += 1
@@ -49,6 +55,7 @@ class LoaderModel:
             frame.data.append(byte)
 
     def finish_decompressing(self, *words):
+        """Record which of the decompressor's outputs are high: "done", "failed" or "overrun"."""
         self._filling.decoder_status = words
 
     def end_request(self):
@@ -77,6 +84,7 @@ class LoaderModel:
             self._commit(self._snapshot())
 
     def take(self):
+        """Let the output take the waiting frame. A queued frame then takes its place."""
         self.waiting, self.queued = self.queued, None
 
     def change_lanes(self, leds):
@@ -84,19 +92,22 @@ class LoaderModel:
         self._leds, self.held, self.queued, self.waiting = leds, None, None, None
 
     def introduce(self, introduced):
+        """Set whether a host has read LANES since power-on."""
         self._introduced = introduced
 
     @property
     def backlog(self):
+        """The number of frames that are waiting or queued."""
         return bool(self.waiting) + bool(self.queued)
 
     @property
     def has_stored_frame(self):
+        """Whether the buffer holds a stored show's frame that was decompressed without error."""
         return self._filling.source == "stored" and self._filling.decoder_status == ("done",)
 
     @property
     def result(self):
-        """Of the request, if it ended now."""
+        """The result that the current request would have if it ended now."""
         (command, argument), frame = self._request, self._filling
         if command == Command.SHOW:
             return Result.OK if self.held and self.held["tag"] == argument else Result.NOT_HELD
@@ -117,6 +128,7 @@ class LoaderModel:
         return Result.OK
 
     def _begin(self, frame):
+        """Give the buffer to `frame`. This drops a held frame, and commits a queued one."""
         self.counts["replaced"] += bool(self.held)
         self.counts["live"] += frame.source != "stored"
         if self.queued:
@@ -124,10 +136,12 @@ class LoaderModel:
         self._filling, self.held, self.queued = frame, None, None
 
     def _commit(self, frame):
+        """Make `frame` the waiting frame, and count any that it replaces."""
         self.counts["replaced"] += bool(self.waiting)
         self.waiting = frame
 
     def _snapshot(self):
+        """Return the buffer's frame as the store would hold it: only whole pixels that fit."""
         frame, size = self._filling, 3 + self._filling.white
         kept = frame.data[: self._frame_buffer_bytes]
         return {

@@ -1,4 +1,4 @@
-"""SET_LANES and SET_STRIPS against docs/protocol.md, with sums that overflow any register."""
+"""Checks SET_LANES and SET_STRIPS against docs/protocol.md, including sums that overflow."""
 
 import random
 from dataclasses import replace
@@ -20,6 +20,7 @@ ORDERS = {ORDER_CODES["GRB"]: 3, ORDER_CODES["WBRG"]: 4}
 
 
 def random_lengths(rng):
+    """Return a length for each lane: usually small, but sometimes far too large in total."""
     small = [rng.randrange(6) for _ in range(LANES)]
     if rng.random() < 0.2:
         small[rng.randrange(LANES)] += 1 << rng.randrange(4, 16)
@@ -35,7 +36,7 @@ def test_lanes_are_accepted_only_if_complete_allowed_and_small_enough(strips):
     request, results = dut.request, set()
 
     async def send(ctx, command, order, words, forbidden_at):
-        """Gives the lanes and words to which they were written."""
+        """Send a request without its end, and return the (lane, word) address of each write."""
         written = []
         ctx.set(request.command, command)
         await ctx.tick()

@@ -13,7 +13,7 @@ def test_the_sums_are_right_from_the_cycle_in_which_they_are_known():
     extent, peek = dut.extent, dut.table.peek
 
     async def table(ctx):
-        """It is often busy, and gives rubbish beyond its last lane."""
+        """Imitate a lane table that is often busy, and returns garbage beyond its last lane."""
         async for _, _, index, strips in ctx.tick().sample(peek.index, peek.strips):
             leds, white = [*lanes, (7, 1)][index >> 2]
             word = leds if index & 3 == Word.LENGTH else ShapeWord.const({"white": white}).as_bits()
@@ -43,7 +43,7 @@ def test_the_sums_are_right_from_the_cycle_in_which_they_are_known():
                 assert ctx.get(dut.widths.leds) == length
                 assert ctx.get(dut.widths.white) == whites[number]
 
-            # The word of the first cycle was asked for while the block had the table.
+            # The first cycle's word was addressed by the block itself, so it is not passed on.
             for cycle in range(4):
                 *_, passed, valid = await ctx.tick().sample(dut.report.peek.valid, peek.valid)
                 assert passed == (valid and cycle > 0)

@@ -1,4 +1,8 @@
-"""The loader against its model, while requests, guests and stored frames interrupt each other."""
+"""Compares the loader with its model while native, foreign and stored frames interrupt each other.
+
+An event is a tuple: the name of a method of both `LoaderModel` and `LoaderDriver`, and its
+arguments.
+"""
 
 import random
 from collections import Counter
@@ -13,24 +17,26 @@ from ..support import simulate
 from .loader_model import LoaderModel
 
 FRAME_BUFFER_BYTES = 12
-#: After this many cycles the loader has taken in any event.
+#: The loader has finished reacting to any event after this many cycles.
 SETTLE_CYCLES = 4
-#: SHOW has a tag where FRAME has its flags, so between them these set every bit.
+#: SHOW carries a tag where FRAME has its flags, so these two tags together set every flag bit.
 TAGS = (0x01, 0xFE)
 
 
 def body_events(rng, white, source):
-    """Mostly whole pixels that fit."""
+    """Return the write events of a random frame, which usually has whole pixels and fits."""
     size = (3 + white) * rng.choice([0, 1, 1, 1, 2, 2, 3, 4]) + rng.choice([0] * 8 + [1, 2])
     return [("write", source, rng.randrange(256)) for _ in range(size)]
 
 
 def block_events(rng, white):
+    """Return the decompressor's events for a random frame: its writes, and how it finishes."""
     endings = [("done",)] * 6 + [("failed",), ("done", "overrun"), ("failed", "overrun"), ()]
     return [*body_events(rng, white, "unpacker"), ("finish_decompressing", *rng.choice(endings))]
 
 
 def request_events(rng):
+    """Yield the events of a random request, which is sometimes interrupted or left unfinished."""
     tag, command = rng.choice(TAGS), rng.choice([Command.FRAME] * 4 + [Command.SHOW] * 2 + [0])
     flags = sum(flag for flag in FrameFlag if rng.random() < 0.3) + 32 * (rng.random() < 0.05)
     is_frame, white = command == Command.FRAME, flags & FrameFlag.WHITE
@@ -46,7 +52,7 @@ def request_events(rng):
 
 
 def hold_then_show_events(rng):
-    """Random requests seldom make this pair."""
+    """Yield the events of a held FRAME and its SHOW, which random requests seldom produce."""
     tag = rng.choice(TAGS)
     yield "begin_request", Command.FRAME, tag, FrameFlag.HOLD, False
     yield from body_events(rng, False, "request")
@@ -56,6 +62,7 @@ def hold_then_show_events(rng):
 
 
 def foreign_events(rng):
+    """Yield the events of a random frame in a foreign protocol, which sometimes has no end."""
     white = rng.random() < 0.5
     yield "begin_foreign", white
     yield from body_events(rng, white, "guest")
@@ -64,6 +71,7 @@ def foreign_events(rng):
 
 
 def stored_events(rng):
+    """Yield the events of a random frame of a stored show."""
     white = rng.random() < 0.5
     yield "begin_stored", white
     yield from block_events(rng, white)
@@ -71,12 +79,16 @@ def stored_events(rng):
 
 
 def output_side_events(rng):
+    """Yield one outside event: a frame is taken, the lanes change, or `introduced` is set."""
     lanes = "change_lanes", rng.choice([1, 2, 3, 4, 4, 4])
     yield rng.choice([("take",)] * 3 + [lanes] * 2 + [("introduce", rng.random() < 0.8)])
 
 
 def interleaved_events(rng, count):
-    """Each source's in their order. A source mostly ends its frame before another has a turn."""
+    """Yield about `count` random events from all sources, keeping each source's in order.
+
+    A source usually finishes its frame before another has a turn.
+    """
     sources = (
         [request_events] * 8
         + [hold_then_show_events, foreign_events]
@@ -94,7 +106,7 @@ def interleaved_events(rng, count):
 
 
 class LoaderDriver:
-    """Does at the loader's ports what the model is told, and stands in for the store."""
+    """Applies the model's events to the real loader's ports, and imitates the frame store."""
 
     def __init__(self, ctx, dut):
         self._ctx, self._dut, self._strobes = ctx, dut, []
@@ -108,6 +120,7 @@ class LoaderDriver:
         }
 
     def _strobe(self, strobe, *values):
+        """Raise `strobe` for the next cycle, and set each (signal, value) pair in `values`."""
         for signal, value in ((strobe, 1), *values):
             self._ctx.set(signal, value)
         self._strobes.append(strobe)
@@ -152,6 +165,7 @@ class LoaderDriver:
         self._ctx.set(self._dut.report.introduced, introduced)
 
     async def cycle(self):
+        """Run one cycle: act as the store, count the output strobes, and lower the input ones."""
         ctx, dut, store = self._ctx, self._dut, self._dut.store
         commit, discard = ctx.get(store.commit), ctx.get(store.discard)
         ctx.set(store.replaced, bool(self.waiting) and commit | discard)
@@ -174,7 +188,11 @@ class LoaderDriver:
 
 
 def cycles_between(rng, event, following, result):
-    """The sources know nothing of each other, so one may begin just as another ends or begins."""
+    """Return how many cycles to run between `event` and the `following` one.
+
+    The sources are independent, so one may begin just as another begins or ends. Those pairs get a
+    short, random gap.
+    """
     if event == "begin_stored" and following in ("begin_request", "begin_foreign"):
         return rng.randrange(3)
     if event in ("begin_stored", "begin_foreign") and (following, result) == (

@@ -1,4 +1,4 @@
-"""The decoder alone, held to the `lz4` package."""
+"""Compares the LZ4 decoder, on its own, with the `lz4` package."""
 
 import random
 
@@ -18,10 +18,11 @@ CONTENTS = RUNS.map(lambda runs: b"".join(part * times for part, times in runs)[
 
 
 def decode(block, *, stalls=True, capacity=CAPACITY):
-    """What the hardware makes of a block, or None, and the cycles that it took."""
+    """Simulate the decoder on `block`. Return its output (None if it failed) and the cycles."""
     dut, output, cycles, rng = Lz4Decoder(capacity), bytearray(), [], random.Random(0)
 
     async def store(ctx):
+        """Collect the decoder's output, answer its readbacks, and count the cycles."""
         ports = (dut.o.valid, dut.o.payload, dut.recall.valid, dut.recall.address)
         async for _, _, valid, byte, recalls, address in ctx.tick().sample(*ports):
             assert not (valid and recalls)
@@ -45,9 +46,13 @@ def decode(block, *, stalls=True, capacity=CAPACITY):
 
 
 def breaks_the_format(block):
-    """The two faults that the package lets pass: an offset of zero, and too few last literals."""
+    """Return whether `block` has a zero offset or too few final literals.
+
+    The format forbids both, but the `lz4` package accepts them.
+    """
 
     def length(at, nibble):
+        """Add the extra length bytes at `at` to `nibble`. Return the next position and sum."""
         while nibble >= 15 and (nibble - 15) % 255 == 0:
             nibble, at, more = nibble + block[at], at + 1, block[at]
             if more == 0:

@@ -8,7 +8,7 @@ CYCLES_PER_MS = 3
 
 
 def strobes_during(*intervals):
-    """Each spell is whether the button is down, and for how many ms. Gives the strobes in each."""
+    """Simulate the button through (is down, ms) intervals, and return the strobes seen in each."""
     dut, events = ButtonDecoder(), []
 
     async def drive(ctx):

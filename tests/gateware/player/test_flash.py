@@ -1,4 +1,4 @@
-"""The SPI pins, against what the flash chips' sheets ask for."""
+"""Checks the flash reader's SPI pins against the requirements in the flash chips' datasheets."""
 
 import itertools
 import random
@@ -37,7 +37,7 @@ def test_it_only_wakes_and_reads_and_selects_the_chip_a_cycle_either_side_of_its
     assert [int(bits, 2) for bits in sent] == [0xAB, 0x03123456, 0x03FEDCBA]
     assert not any(run[0][1] or run[-1][1] for run in commands)
     assert not any(sck for run in pauses for _, sck, _ in run)
-    # It takes up to 30 us to wake, and 50 ns between reads.
+    # The flash needs up to 30 us to wake, and 50 ns between reads.
     assert len(pauses[1]) > MILLISECOND_CYCLES / 2 and len(pauses[2]) >= 2
 
 
@@ -46,7 +46,7 @@ def test_aborting_a_read_in_any_cycle_does_not_affect_the_next_read():
     port, record = dut.port, record + zlib.crc32(record).to_bytes(4, "little")
 
     async def flash(ctx):
-        """Whatever the address, it gives the record over and over."""
+        """Imitate a flash that returns the record repeatedly, whatever the address."""
         clocks = 0
         async for _, _, selected, sck in ctx.tick().sample(dut.pins.selected, dut.pins.sck):
             clocks = (clocks + sck) * selected

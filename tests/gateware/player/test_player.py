@@ -1,4 +1,4 @@
-"""Stored shows, from the flash to the pins."""
+"""Tests stored shows on a virtual board, from the flash to the lane pins."""
 
 import numpy as np
 import pytest
@@ -14,6 +14,7 @@ from ..link.foreign.senders import adalight, awa
 
 
 def flash_image(playlist, stamp=1):
+    """Return a show file for eight LEDs, from a list of (name, [(ms, pixels), ...]) shows."""
     channels = playlist[0][1][0][1].shape[1]
     raw = [(name, [(ms, pixels.tobytes()) for ms, pixels in frames]) for name, frames in playlist]
     return encode(raw, [8], channels, stamp=stamp)
@@ -21,19 +22,20 @@ def flash_image(playlist, stamp=1):
 
 MS = 1e6
 FRAMES = random_pixels(7, 8)
-FRAMES[1, 2:] = FRAMES[1, 1]  # so that one has a match
+FRAMES[1, 2:] = FRAMES[1, 1]  # so that one frame's LZ4 block contains a match
 SHOWS = [
     ("first", list(zip((2, 3, 1), FRAMES, strict=False))),
     ("zwölf", list(zip((2, 2), FRAMES[3:], strict=False))),
 ]
 IMAGE = flash_image(SHOWS)
+#: The frames of one loop through `SHOWS`, as indices into `FRAMES`, and how long each lasts.
 LAP, LAP_MS = [0, 1, 2, 3, 4], [2, 3, 1, 2, 2]
 LIVE, DARK = 6, -1
 STILLS = flash_image([(str(number), [(20_000, FRAMES[number])]) for number in range(3)])
 
 
 def watch(bench, ms):
-    """The frames' numbers, and their times in ms."""
+    """Run for `ms`. Return the frames sent, as indices into `FRAMES`, and the scan times in ms."""
     bench.virtual.run(ms * MS)
     known = {on_wire(frame): number for number, frame in enumerate(FRAMES)} | {bytes(24): DARK}
     times = [scan[0].start_ns / MS for scan in scans(bench.virtual.frames)]
@@ -41,6 +43,7 @@ def watch(bench, ms):
 
 
 def started(image=IMAGE):
+    """Return a bench with `image` in its flash, run until it has sent its power-on black frame."""
     bench = Bench(STORED, flash=image)
     assert watch(bench, 1.5)[0] == [DARK]
     return bench
@@ -137,6 +140,7 @@ def test_a_long_press_turns_the_leds_off_and_the_next_press_restarts_the_same_sh
 
 
 def corrupt(at, value=None):
+    """Return `IMAGE` with the byte at `at` set to `value`, or else with its low bit flipped."""
     image = bytearray(IMAGE)
     image[at] = image[at] ^ 1 if value is None else value
     return bytes(image)

@@ -1,4 +1,4 @@
-"""A flash that fails for a while, and what the pins and `info` then show."""
+"""Tests what the lane pins and `ws2812 info` show when the flash fails for a while."""
 
 import itertools
 import random
@@ -31,11 +31,16 @@ FIRST_BLOCK = int.from_bytes(LOOP[shows.VALUE_AT :][:3], "little") + shows.RECOR
 
 
 def watch(virtual, ms):
+    """Run the virtual board for `ms`, and return the frames that it sent to the LEDs."""
     virtual.run(ms * MS)
     return shown_on(virtual)
 
 
 def power_on(image, failing=None):
+    """Return a virtual board with `image` in its flash, run until its first black frame.
+
+    `failing` is the way in which the flash fails from the start, if any.
+    """
     virtual = FlakyBoard(image)
     virtual.fail(failing)
     assert watch(virtual, 1.5) == [DARK]
@@ -43,15 +48,18 @@ def power_on(image, failing=None):
 
 
 def connect_host(virtual):
+    """Return a host's connection to the virtual board."""
     cable = Cable(virtual)
     return Board(Link(cable, cable.baudrate))
 
 
 def player_summary(board):
+    """Return the text with which `ws2812 info` describes the player's state."""
     return player_in_words(describe_player(board))
 
 
 def corrupt(image):
+    """Return `image` with one bit flipped in its first frame's LZ4 block."""
     return image[: FIRST_BLOCK + 2] + bytes([image[FIRST_BLOCK + 2] ^ 1]) + image[FIRST_BLOCK + 3 :]
 
 
@@ -80,7 +88,7 @@ def test_info_distinguishes_a_current_fault_from_a_past_one():
     virtual.fail(None)
     assert set(watch(virtual, 40)) == {A, B}
     assert player_summary(board) == "number 1 plays; a fault in reading the flash has passed"
-    # What a host of release 0.2 reads is right too.
+    # The shorter reply that a host of release 0.2 reads must be right too.
     old = PlayerReply.unpack(board.player().pack()[:6])
     assert (old.enabled, old.blank, old.cut_short, old.spoilt) == (1, 0, 0, 0)
 
@@ -101,7 +109,7 @@ def test_starting_a_show_clears_every_fault():
     watch(virtual, 5)
     assert board.player().spoilt
     board.stop_stored()
-    virtual.write_flash(STILL)  # no lap ends, which would clear them too
+    virtual.write_flash(STILL)  # a long frame, since the end of a loop also clears faults
     board.play_stored(0)
     assert watch(virtual, 2)[-1] == A
     assert player_summary(board) == "number 1 plays"
@@ -143,6 +151,7 @@ def test_the_flash_is_woken_every_32_ms_but_not_while_it_answers():
 
     async def testbench(ctx):
         async def count_wakes(ms):
+            """Run for `ms` milliseconds, and return how many times `wake` strobed."""
             wakes = 0
             for tick in (0, 1) * ms:
                 ctx.set(dut.millisecond, tick)
