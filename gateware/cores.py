@@ -51,7 +51,7 @@ def _resolve_options(core: str, given: dict[str, Any]) -> Installation:
     if any(limits) and "max_current" not in option_names(*USES[core]):
         raise Error(
             f"the {core} core has no current limiter; use the controller core, "
-            "or do without a limit: --max-current 0, and none in a [[lane]]"
+            "or remove the limit with --max-current 0 and no max_current in any [[lane]]"
         )
     return resolve(for_job(options, f"the {core} core", *USES[core]))
 
@@ -79,12 +79,12 @@ def serializer(clock_hz: float, **options: object) -> Serializer:
     installation = _resolve_options("serializer", options)
     timing = solve(chip_for(installation), clock_hz)
     if "leds" in installation.typed:
-        warn("the serializer core has no frames, and takes only the number of lanes from --leds")
+        warn("the serializer core stores no frames, so --leds sets only the number of lanes")
     lanes = installation.bitstream.lanes
     if lanes is None:
         lanes = len(installation.lanes) if installation.sized else 1
     if not 1 <= lanes <= (most := min(MAX_LANES, timing.cycles_per_byte)):
-        raise Error(f"at this clock a serializer has from 1 to {most} lanes, not {lanes}")
+        raise Error(f"at this clock a serializer can have from 1 to {most} lanes, not {lanes}")
     return Serializer(timing, lanes, invert=installation.bitstream.invert)
 
 
@@ -132,7 +132,7 @@ def wishbone(clock_hz: float, **options: object) -> Wishbone:
     installation = _resolve_options("wishbone", options)
     leds = sum(lane.leds for lane in installation.lanes)
     if leds > MAX_LEDS:
-        raise Error(f"a wishbone core has from 1 to {MAX_LEDS} LEDs, not {leds}")
+        raise Error(f"a wishbone core can have from 1 to {MAX_LEDS} LEDs, not {leds}")
     return Wishbone(_make_display(clock_hz, installation), leds)
 
 
@@ -162,7 +162,7 @@ def controller(clock_hz: float, **options: object) -> Controller:
 def _make_display(clock_hz: float, installation: Installation) -> Display:
     """Return a `Display` for the installation's lanes, or raise `Error` if it cannot drive them."""
     if not installation.sized:
-        raise Error("a display needs to know its LEDs; give --leds")
+        raise Error("this core needs the number of LEDs; specify --leds")
     chip = chip_for(installation)
     strips, lengths = installation.lanes, installation.boards[0].lengths
     lengths += (0,) * (min(installation.bitstream.lanes or 0, MAX_LANES) - len(lengths))

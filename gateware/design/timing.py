@@ -77,14 +77,17 @@ def solve(chip: Chip, clock_hz: float, *, ddr: bool = False) -> Timing:
     if timing := _best_timing(chip, clock_hz, ticks_per_cycle):
         return timing
     nearest = _nearest_clock(chip, clock_hz, ticks_per_cycle)
-    advice = f"the nearest that can is {nearest / 1e6:g} MHz" if nearest else "nor can any other"
-    raise Error(f"a {clock_hz / 1e6:g} MHz clock cannot meet the windows of {chip.name}; {advice}")
+    advice = f"the nearest that can is {nearest / 1e6:g} MHz" if nearest else "no other clock can"
+    raise Error(f"a {clock_hz / 1e6:g} MHz clock cannot meet the timing of {chip.name}; {advice}")
 
 
 def check_ranges(chip: Chip, clock_hz: float) -> None:
     """Raise `Error` if the clock or the chip's times are implausible, as when the unit is wrong."""
     if not CLOCK_RANGE_HZ.holds(clock_hz):
-        raise Error(f"the clock must be from 0.1 to 1000 MHz, not {clock_hz:g} Hz; write 48MHz")
+        raise Error(
+            f"the clock must be from 0.1 to 1000 MHz, not {clock_hz:g} Hz; "
+            "include the unit, as in 48MHz"
+        )
     if not BIT_RANGE_NS.least <= chip.t0h < chip.t1h < chip.period <= BIT_RANGE_NS.most:
         raise Error(
             f"T0H, T1H and the period must rise in that order, within {BIT_RANGE_NS} ns; "

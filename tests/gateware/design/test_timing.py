@@ -71,7 +71,7 @@ def test_the_command_prints_times_and_margins(capsys):
     ("arguments", "words"),
     [
         ("--clock 2400000", "nearest that can"),
-        ("--clock 48", "write 48MHz"),
+        ("--clock 48", "include the unit, as in 48MHz"),
         ("--clock fast", "cannot read"),
         ("--chip ws2812c", "did you mean"),
         ("--t0h 900", "must rise"),
