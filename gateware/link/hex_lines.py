@@ -16,35 +16,35 @@ class HexLineEncoder(wiring.Component):
     """Sends each message with its CRC and a newline, and after `greet` the greeting, in between."""
 
     def __init__(self, *, greeting: bool) -> None:
-        self._greets = greeting
+        self._has_greeting = greeting
         super().__init__({"i": In(MessageBytes), "greet": In(1), "o": Out(stream.Signature(8))})
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
         crc = SERIAL_CRC.create()
         byte, bit = Signal(8), Signal(3)
-        last, in_crc, count = Signal(), Signal(), Signal(range(CRC_BYTES))
-        greeting_due = Signal()
+        last, sending_crc, count = Signal(), Signal(), Signal(range(CRC_BYTES))
+        greeting_pending = Signal()
 
-        def send(character: Signal | int, then: str) -> None:
+        def send(character: Signal | int, next_state: str) -> None:
             m.d.comb += [self.o.valid.eq(1), self.o.payload.eq(character)]
             with m.If(self.o.ready):
-                m.next = then
+                m.next = next_state
 
         with m.FSM() as fsm:
             with m.State("IDLE"):
-                m.d.sync += in_crc.eq(0)
-                if self._greets:
-                    with m.If(greeting_due):
+                m.d.sync += sending_crc.eq(0)
+                if self._has_greeting:
+                    with m.If(greeting_pending):
                         m.next = "GREET"
                 with m.If(self.i.valid):
-                    m.next = "TAKE"
+                    m.next = "NEXT_BYTE"
 
-            with m.State("TAKE"):
+            with m.State("NEXT_BYTE"):
                 with m.If(last):
-                    m.d.sync += [in_crc.eq(1), count.eq(count + 1)]
+                    m.d.sync += [sending_crc.eq(1), count.eq(count + 1)]
                     m.next = "SHIFT"
-                    with m.If(in_crc & (count == 0)):
+                    with m.If(sending_crc & (count == 0)):
                         m.d.sync += [last.eq(0), count.eq(0)]
                         m.next = "NEWLINE"
                 with m.Else():
@@ -55,8 +55,8 @@ class HexLineEncoder(wiring.Component):
 
             with m.State("SHIFT"):
                 # Fed its own next bit, the CRC register simply shifts out.
-                m.d.comb += [crc.valid.eq(1), crc.data.eq(Mux(in_crc, ~crc.crc[0], byte[0]))]
-                m.d.sync += [byte.eq(Cat(byte[1:], crc.data ^ in_crc)), bit.eq(bit + 1)]
+                m.d.comb += [crc.valid.eq(1), crc.data.eq(Mux(sending_crc, ~crc.crc[0], byte[0]))]
+                m.d.sync += [byte.eq(Cat(byte[1:], crc.data ^ sending_crc)), bit.eq(bit + 1)]
                 with m.If(bit == 7):
                     m.next = "HIGH_DIGIT"
 
@@ -65,23 +65,23 @@ class HexLineEncoder(wiring.Component):
                 send(digit, "LOW_DIGIT")
 
             with m.State("LOW_DIGIT"):
-                send(digit, "TAKE")
+                send(digit, "NEXT_BYTE")
 
             with m.State("NEWLINE"):
                 send(ord("\n"), "IDLE")
 
-            if self._greets:
+            if self._has_greeting:
                 with m.State("GREET"):
                     m.d.comb += [self.o.valid.eq(1), self.o.payload.eq(Array(GREETING)[count])]
                     with m.If(self.o.ready):
                         m.d.sync += count.eq(count + 1)
                         with m.If(count == len(GREETING) - 1):
-                            m.d.sync += greeting_due.eq(0)
+                            m.d.sync += greeting_pending.eq(0)
                             m.next = "IDLE"
 
         nibble = byte.word_select(fsm.ongoing("HIGH_DIGIT"), 4)
         m.d.comb += digit.eq(Array(b"0123456789abcdef")[nibble])
         m.submodules.crc = ResetInserter(fsm.ongoing("IDLE"))(crc)
         with m.If(self.greet):
-            m.d.sync += greeting_due.eq(1)
+            m.d.sync += greeting_pending.eq(1)
         return m

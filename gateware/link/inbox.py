@@ -56,14 +56,14 @@ class Inbox(wiring.Component):
             m.submodules.foreign = ResetInserter(self.asleep)(foreign)
             wiring.connect(m, receiver.o, foreign.i)
             # Another protocol's bytes are not damaged packets of ours.
-            ours = foreign.owned & ~foreign.active
+            expects_native = foreign.native_mode & ~foreign.active
             m.d.comb += [
                 foreign.millisecond.eq(self.millisecond),
-                foreign.own_packet.eq(self.request.end),
+                foreign.native_packet_end.eq(self.request.end),
                 self.guest.eq(foreign.frame),
-                report.damaged.eq(parser.damaged & ours | foreign.damaged),
-                report.guest_settling.eq(foreign.settling),
-                report.guest_has_board.eq(~foreign.owned),
+                report.damaged.eq(parser.damaged & expects_native | foreign.damaged),
+                report.guest_settling.eq(foreign.frame_pending),
+                report.guest_has_board.eq(~foreign.native_mode),
                 report.greet.eq(foreign.greet & ~self.asleep),
             ]
         return m

@@ -7,7 +7,7 @@ from amaranth.lib.wiring import In, Out
 
 from amaranth_ws2812.shared.protocol.crc import CRC_BYTES
 
-from .uart import Received
+from .uart import UartByte
 
 #: A byte of a packet or, with `end`, the verdict on the packet.
 Token = data.StructLayout({"data": 8, "end": 1, "intact": 1})
@@ -25,7 +25,7 @@ class CobsDecoder(wiring.Component):
     """
 
     def __init__(self) -> None:
-        super().__init__({"i": In(stream.Signature(Received, always_ready=True)), "o": Out(Tokens)})
+        super().__init__({"i": In(stream.Signature(UartByte, always_ready=True)), "o": Out(Tokens)})
 
     def elaborate(self, platform: object) -> Module:
         m = Module()

@@ -13,11 +13,11 @@ from ..signatures.strips import HOST_WORDS
 from .hex_lines import MessageBytes
 
 
-def _heading(kind: Kind) -> Value:
+def _reply_header(kind: Kind) -> Value:
     return Cat(Const(kind, 8), Const(VERSION, 8))
 
 
-def words_of(reply: type[Reply], fields: dict[str, Value | int]) -> list[Value]:
+def reply_words(reply: type[Reply], fields: dict[str, Value | int]) -> list[Value]:
     """A reply's 16-bit words. Fields left out are zero, and are not sent if they come last."""
     widths = reply.widths()
     while list(widths)[-1] not in fields:
@@ -27,11 +27,11 @@ def words_of(reply: type[Reply], fields: dict[str, Value | int]) -> list[Value]:
         Const(value, bits) if isinstance(value, int) else Cat(value, Const(0, bits))[:bits]
         for value, bits in zip(values.values(), widths.values(), strict=True)
     )
-    message = Cat(_heading(reply.KIND), *padded)
+    message = Cat(_reply_header(reply.KIND), *padded)
     return [message[start : start + 16] for start in range(0, len(message), 16)]
 
 
-class Replier(wiring.Component):
+class ReplyGenerator(wiring.Component):
     """Handles READ, and sends a STATUS after each `changed`.
 
     A reply that is already due is not queued twice, so replies never hold up requests. Each word
@@ -46,13 +46,13 @@ class Replier(wiring.Component):
         spare_ram: bool,
     ) -> None:
         self._rom_style = "block" if spare_ram else "logic"
-        self._words = {reply.KIND: words_of(reply, fields) for reply, fields in replies.items()}
+        self._words = {reply.KIND: reply_words(reply, fields) for reply, fields in replies.items()}
         self._lanes = lanes
         #: How many words of the lane table follow a reply's own.
-        self._tails = {Kind.LANES: lanes}
+        self._table_words = {Kind.LANES: lanes}
         if Kind.STRIPS in self._words:
-            self._words[Kind.BUILT_STRIPS] = [_heading(Kind.BUILT_STRIPS)]
-            self._tails |= dict.fromkeys((Kind.STRIPS, Kind.BUILT_STRIPS), HOST_WORDS * lanes)
+            self._words[Kind.BUILT_STRIPS] = [_reply_header(Kind.BUILT_STRIPS)]
+            self._table_words |= dict.fromkeys((Kind.STRIPS, Kind.BUILT_STRIPS), HOST_WORDS * lanes)
         super().__init__(
             {
                 "request": In(Request),
@@ -68,11 +68,11 @@ class Replier(wiring.Component):
     def elaborate(self, platform: object) -> Module:
         m = Module()
         request = self.request
-        due = Signal(data.StructLayout({kind.name: 1 for kind in self._words}))
+        pending = Signal(data.StructLayout({kind.name: 1 for kind in self._words}))
         kinds = range(max(self._words) + 1)
         kind = Signal(kinds)
-        index = Signal(range(max(*self._tails.values(), *map(len, self._words.values()))))
-        word, is_final, in_tail = Signal(16), Signal(), Signal()
+        index = Signal(range(max(*self._table_words.values(), *map(len, self._words.values()))))
+        word, is_last_word, in_table = Signal(16), Signal(), Signal()
         info_index = index[: ceil_log2(len(self._words[Kind.INFO]))]
         m.submodules.info = info = memory.Memory(
             shape=16,
@@ -82,34 +82,36 @@ class Replier(wiring.Component):
         )
         info_port = info.read_port()
         m.d.comb += [info_port.addr.eq(info_index), self.peek.index.eq(index)]
-        if Kind.STRIPS in self._tails:
+        if Kind.STRIPS in self._table_words:
             m.d.comb += self.peek.strips.eq(kind != Kind.LANES)
             m.d.comb += self.peek.built.eq(kind == Kind.BUILT_STRIPS)
         words = self._words | {Kind.INFO: [info_port.data]}
-        fetched = _pick(
-            [_pick(words.get(Kind(each), [info_port.data]), index) for each in kinds], kind
+        fetched = _mux_tree(
+            [_mux_tree(words.get(Kind(each), [info_port.data]), index) for each in kinds], kind
         )
 
         with m.FSM() as fsm:
             with m.State("IDLE"):
-                m.d.sync += in_tail.eq(0)
+                m.d.sync += in_table.eq(0)
                 # STATUS goes last, so that a stream of frames cannot starve the others.
-                for rank, candidate in enumerate(sorted(self._words, reverse=True)):
-                    with (m.Elif if rank else m.If)(due[candidate.name]):
-                        m.d.sync += [due[candidate.name].eq(0), kind.eq(candidate)]
+                for priority, candidate in enumerate(sorted(self._words, reverse=True)):
+                    with (m.Elif if priority else m.If)(pending[candidate.name]):
+                        m.d.sync += [pending[candidate.name].eq(0), kind.eq(candidate)]
                         m.next = "FETCH"
 
             with m.State("FETCH"):
-                m.d.sync += word.eq(Mux(in_tail, self.peek.word, fetched))
-                with m.If(~in_tail | self.peek.valid):
-                    final = Array(len(self._words.get(Kind(each), [0])) - 1 for each in kinds)[kind]
-                    tail_final = Mux(
+                m.d.sync += word.eq(Mux(in_table, self.peek.word, fetched))
+                with m.If(~in_table | self.peek.valid):
+                    last_index = Array(len(self._words.get(Kind(each), [0])) - 1 for each in kinds)[
+                        kind
+                    ]
+                    last_table_index = Mux(
                         self.peek.strips, HOST_WORDS * self._lanes - 1, self._lanes - 1
                     )
-                    at_end = index == Mux(in_tail, tail_final, final)
-                    m.d.sync += [index.eq(Mux(at_end, 0, index + 1)), is_final.eq(at_end)]
-                    with m.If(at_end & kind.matches(*self._tails) & ~in_tail):
-                        m.d.sync += [is_final.eq(0), in_tail.eq(1)]
+                    at_end = index == Mux(in_table, last_table_index, last_index)
+                    m.d.sync += [index.eq(Mux(at_end, 0, index + 1)), is_last_word.eq(at_end)]
+                    with m.If(at_end & kind.matches(*self._table_words) & ~in_table):
+                        m.d.sync += [is_last_word.eq(0), in_table.eq(1)]
                     m.next = "LOW_BYTE"
 
             with m.State("LOW_BYTE"):
@@ -117,7 +119,7 @@ class Replier(wiring.Component):
                     m.next = "HIGH_BYTE"
 
             with m.State("HIGH_BYTE"):
-                with m.If(self.o.ready & is_final):
+                with m.If(self.o.ready & is_last_word):
                     m.next = "IDLE"
                 with m.Elif(self.o.ready):
                     m.next = "FETCH"
@@ -127,23 +129,23 @@ class Replier(wiring.Component):
             self.sending.eq(~fsm.ongoing("IDLE")),
             self.o.valid.eq(fsm.ongoing("LOW_BYTE") | high),
             self.o.payload.data.eq(word.word_select(high, 8)),
-            self.o.payload.last.eq(high & is_final),
+            self.o.payload.last.eq(high & is_last_word),
         ]
 
-        known = Mux(request.argument.matches(*self._words), Result.OK, Result.INVALID)
-        m.d.sync += self.result.eq(Mux(request.command == Command.READ, known, 0))
+        read_result = Mux(request.argument.matches(*self._words), Result.OK, Result.INVALID)
+        m.d.sync += self.result.eq(Mux(request.command == Command.READ, read_result, 0))
         for each in self._words:
-            asked = (
+            requested = (
                 request.end & (self.result == Result.OK) & (request.argument[: len(kind)] == each)
             )
-            with m.If(self.changed if each == Kind.STATUS else asked):
-                m.d.sync += due[each.name].eq(1)
-        with m.If(due.LANES):
+            with m.If(self.changed if each == Kind.STATUS else requested):
+                m.d.sync += pending[each.name].eq(1)
+        with m.If(pending.LANES):
             m.d.sync += self.introduced.eq(1)
         return m
 
 
-def _pick(choices: list[Value], index: Value) -> Value:
+def _mux_tree(choices: list[Value], index: Value) -> Value:
     """A tree of multiplexers. It is half the size of an `Array`, which must also give zeros."""
     for bit in index:
         pairs = [choices[start : start + 2] for start in range(0, len(choices), 2)]

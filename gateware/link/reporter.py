@@ -19,12 +19,12 @@ from ..design import Design
 from ..signatures import reports
 from ..signatures.requests import Request
 from .hex_lines import HexLineEncoder, MessageBytes
-from .replies import Replier
-from .status import COUNTERS, Glow, StatusKeeper
+from .replies import ReplyGenerator
+from .status import COUNTERS, PulseStretcher, StatusRegisters
 from .uart import UartTransmitter
 
 #: Datagrams that changed nothing. Unlike the other counters, these are no news.
-Unused = data.StructLayout({"overflowed": 1, "ignored": 1})
+DroppedDatagrams = data.StructLayout({"overflowed": 1, "ignored": 1})
 
 
 class Reporter(wiring.Component):
@@ -36,13 +36,15 @@ class Reporter(wiring.Component):
 
     def __init__(self, design: Design) -> None:
         self._design = design
-        self._status = StatusKeeper()
+        self._status = StatusRegisters()
         if design.network:
-            self._unused_counts = Signal(data.StructLayout(dict.fromkeys(Unused.members, 16)))
-            link = {"messages": Out(MessageBytes), "unused": In(Unused)}
+            self._dropped_counts = Signal(
+                data.StructLayout(dict.fromkeys(DroppedDatagrams.members, 16))
+            )
+            link_ports = {"messages": Out(MessageBytes), "unused": In(DroppedDatagrams)}
         else:
             self._transmitter = UartTransmitter(*design.line)
-            link = {"tx": self._transmitter.signature.members["tx"]}
+            link_ports = {"tx": self._transmitter.signature.members["tx"]}
         super().__init__(
             {
                 "request": In(Request),
@@ -55,7 +57,7 @@ class Reporter(wiring.Component):
                 "output": In(reports.OutputReport),
                 "player": In(reports.PlayerReport),
                 "echoed_bytes": In(16),
-                **link,
+                **link_ports,
                 "arriving": Out(1),
                 "damage": Out(1),
                 "busy": Out(1),
@@ -66,59 +68,59 @@ class Reporter(wiring.Component):
         m = Module()
         design, status, inbox = self._design, self._status, self.inbox
         load = Signal.like(self.light.load)
-        m.submodules.replier = replier = Replier(
-            self._fields(load),
+        m.submodules.generator = generator = ReplyGenerator(
+            self._reply_fields(load),
             design.lanes,
             spare_ram=design.spare_ram,
         )
-        wiring.connect(m, wiring.flipped(self.request), status.request, replier.request)
-        wiring.connect(m, replier.peek, wiring.flipped(self.lanes.peek))
+        wiring.connect(m, wiring.flipped(self.request), status.request, generator.request)
+        wiring.connect(m, generator.peek, wiring.flipped(self.lanes.peek))
         if design.network:
-            wiring.connect(m, replier.o, wiring.flipped(self.messages))
-            for name in Unused.members:
-                m.d.sync += self._unused_counts[name].eq(
-                    self._unused_counts[name] + self.unused[name]
+            wiring.connect(m, generator.o, wiring.flipped(self.messages))
+            for name in DroppedDatagrams.members:
+                m.d.sync += self._dropped_counts[name].eq(
+                    self._dropped_counts[name] + self.unused[name]
                 )
         else:
-            self._transmit(m, replier)
+            self._add_uart_output(m, generator)
         results = self.loader.result | self.lanes.result | self.light.result | self.player.result
         m.d.comb += [
-            status.verdict.eq(results | replier.result),
-            replier.changed.eq(status.changed & ~inbox.guest_has_board),
-            self.loader.introduced.eq(replier.introduced),
+            status.request_result.eq(results | generator.result),
+            generator.changed.eq(status.changed & ~inbox.guest_has_board),
+            self.loader.introduced.eq(generator.introduced),
         ]
-        with m.If(~replier.sending):  # its two words must belong together
+        with m.If(~generator.sending):  # its two words must belong together
             m.d.sync += load.eq(self.light.load)
-        self._keep_status(m)
+        self._add_status_and_leds(m)
         return m
 
-    def _transmit(self, m: Module, replier: Replier) -> None:
-        greets = Feature.FOREIGN_PROTOCOLS in self._design.features
-        m.submodules.encoder = encoder = HexLineEncoder(greeting=greets)
+    def _add_uart_output(self, m: Module, generator: ReplyGenerator) -> None:
+        has_greeting = Feature.FOREIGN_PROTOCOLS in self._design.features
+        m.submodules.encoder = encoder = HexLineEncoder(greeting=has_greeting)
         m.submodules.transmitter = transmitter = self._transmitter
-        wiring.connect(m, replier.o, encoder.i)
+        wiring.connect(m, generator.o, encoder.i)
         wiring.connect(m, encoder.o, transmitter.i)
         m.d.comb += [encoder.greet.eq(self.inbox.greet), self.tx.eq(transmitter.tx)]
 
-    def _keep_status(self, m: Module) -> None:
+    def _add_status_and_leds(self, m: Module) -> None:
         m.submodules.status = status = self._status
-        m.submodules.glow = glow = Glow()
+        m.submodules.stretcher = stretcher = PulseStretcher()
         inbox, loader, events = self.inbox, self.loader, status.events
-        unlatched = self.output.busy | loader.backlog.any() | inbox.guest_settling
+        frame_in_progress = self.output.busy | loader.backlog.any() | inbox.guest_settling
         m.d.comb += [
             events.shown.eq(self.output.shown),
             events.replaced.eq(loader.replaced),
             events.damaged.eq(inbox.damaged),
             events.framing_errors.eq(inbox.framing_error),
             # A stored show never rests, and a host must not wait for it to.
-            self.busy.eq(Mux(self.player.playing, self.light.pending, unlatched)),
+            self.busy.eq(Mux(self.player.playing, self.light.pending, frame_in_progress)),
             status.busy.eq(self.busy),
-            glow.millisecond.eq(self.millisecond),
-            glow.events.eq(Cat(loader.arrived, events.damaged | events.framing_errors)),
-            Cat(self.arriving, self.damage).eq(glow.lit),
+            stretcher.millisecond.eq(self.millisecond),
+            stretcher.events.eq(Cat(loader.arrived, events.damaged | events.framing_errors)),
+            Cat(self.arriving, self.damage).eq(stretcher.lit),
         ]
 
-    def _fields(self, load: Signal) -> dict[type[Reply], dict[str, Value | int]]:
+    def _reply_fields(self, load: Signal) -> dict[type[Reply], dict[str, Value | int]]:
         design, status, geometry = self._design, self._status, self.lanes.geometry
         replies: dict[type[Reply], dict[str, Value | int]] = {
             Status: {
@@ -148,7 +150,9 @@ class Reporter(wiring.Component):
             settings = self.light.settings
             replies[Settings] = {name: getattr(settings, name) for name in Settings.widths()}
         if design.network:
-            replies[Status] |= {name: self._unused_counts[name] for name in Unused.members}
+            replies[Status] |= {
+                name: self._dropped_counts[name] for name in DroppedDatagrams.members
+            }
         if Feature.STRIPS in design.features:
             replies[StripsReply] = {"uniform": geometry.uniform}
         if Feature.PLAYER in design.features:

@@ -20,10 +20,10 @@ class RequestParser(wiring.Component):
         m = Module()
         token, request = self.i.payload, self.request
         header = Cat(request.command, request.tag, request.argument)
-        data_before = Signal(8)
+        previous_byte = Signal(8)
         m.d.comb += [
             request.data.eq(token.data),
-            request.word.eq(Cat(data_before, token.data)),
+            request.word.eq(Cat(previous_byte, token.data)),
             request.write_word.eq(request.write & request.length[0]),
         ]
         header_seen = Signal(HEADER_BYTES)
@@ -31,15 +31,19 @@ class RequestParser(wiring.Component):
         m.d.sync += Cat(request.begin, request.write, request.end, self.damaged).eq(0)
         with m.If(self.i.valid):
             with m.If(token.end):
-                whole = token.intact & header_seen[-1]
-                m.d.sync += [request.end.eq(whole), self.damaged.eq(~whole), header_seen.eq(0)]
+                is_valid = token.intact & header_seen[-1]
+                m.d.sync += [
+                    request.end.eq(is_valid),
+                    self.damaged.eq(~is_valid),
+                    header_seen.eq(0),
+                ]
             with m.Elif(header_seen[-1]):
                 m.d.sync += request.write.eq(1)
             with m.Else():
                 m.d.sync += [header.eq(Cat(header[8:], token.data)), request.length.eq(0)]
                 m.d.sync += [header_seen.eq(Cat(1, header_seen)), request.begin.eq(header_seen[-2])]
         with m.If(request.write):
-            m.d.sync += data_before.eq(request.data)
+            m.d.sync += previous_byte.eq(request.data)
         with m.If(request.write & (request.length != LONG_BODY)):
             m.d.sync += request.length.eq(request.length + 1)
         return m

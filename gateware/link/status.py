@@ -28,7 +28,7 @@ class Milliseconds(wiring.Component):
         return m
 
 
-class Glow(wiring.Component):
+class PulseStretcher(wiring.Component):
     """Stretches each of two strobes to between 32 and 64 ms, so that an eye can see it."""
 
     def __init__(self) -> None:
@@ -38,14 +38,14 @@ class Glow(wiring.Component):
         m = Module()
         milliseconds, recent = Signal(5, reset_less=True), Signal(2)
         m.d.sync += milliseconds.eq(milliseconds + self.millisecond)
-        fade = self.millisecond & milliseconds.all()
-        m.d.sync += recent.eq(self.events | Mux(fade, 0, recent))
-        m.d.sync += self.lit.eq(self.events | Mux(fade, recent, self.lit))
+        period_ends = self.millisecond & milliseconds.all()
+        m.d.sync += recent.eq(self.events | Mux(period_ends, 0, recent))
+        m.d.sync += self.lit.eq(self.events | Mux(period_ends, recent, self.lit))
         return m
 
 
-class StatusKeeper(wiring.Component):
-    """Counts `events`, and keeps the last request's `tag` and its `verdict` as `result`.
+class StatusRegisters(wiring.Component):
+    """Counts `events`, and keeps the last request's `tag` and its `request_result` as `result`.
 
     `changed` strobes after each event or request, and when `busy` falls.
     """
@@ -54,7 +54,7 @@ class StatusKeeper(wiring.Component):
         super().__init__(
             {
                 "request": In(Request),
-                "verdict": In(Result),
+                "request_result": In(Result),
                 "events": In(data.StructLayout(dict.fromkeys(COUNTERS, 1))),
                 "busy": In(1),
                 "tag": Out(8),
@@ -67,7 +67,7 @@ class StatusKeeper(wiring.Component):
     def elaborate(self, platform: object) -> Module:
         m = Module()
         with m.If(self.request.end):
-            m.d.sync += [self.tag.eq(self.request.tag), self.result.eq(self.verdict)]
+            m.d.sync += [self.tag.eq(self.request.tag), self.result.eq(self.request_result)]
 
         events = Signal.like(self.events)
         m.d.sync += events.eq(self.events)

@@ -12,10 +12,10 @@ from amaranth.lib.wiring import In, Out
 from ..design.pace import BITS, sample_points
 
 #: `error` marks a byte with no stop bit.
-Received = data.StructLayout({"data": 8, "error": 1})
+UartByte = data.StructLayout({"data": 8, "error": 1})
 
 
-class _Schedule(wiring.Component):
+class _BitTimer(wiring.Component):
     """After `start`, fires at each of `points`, which count ticks from `start_tick`."""
 
     def __init__(self, points: list[int], ticks_per_cycle: int) -> None:
@@ -65,29 +65,29 @@ class UartReceiver(wiring.Component):
         super().__init__(
             {
                 "rx": In(ticks_per_cycle, init=(1 << ticks_per_cycle) - 1),
-                "o": Out(stream.Signature(Received, always_ready=True)),
+                "o": Out(stream.Signature(UartByte, always_ready=True)),
             }
         )
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        m.submodules.schedule = schedule = _Schedule(self._points, len(self.rx))
+        m.submodules.timer = timer = _BitTimer(self._points, len(self.rx))
 
         samples, previous = Signal.like(self.rx), Signal(init=1)
         m.submodules.synchroniser = cdc.FFSynchronizer(self.rx, samples, init=self.rx.init)
         m.d.sync += previous.eq(samples[-1])
         falls = Cat(previous, samples[:-1]) & ~samples
-        level = samples.bit_select(schedule.tick, 1)
+        level = samples.bit_select(timer.tick, 1)
 
-        at_start = schedule.fire & (schedule.index == 0)
-        at_stop = schedule.fire & (schedule.index == BITS - 1)
+        at_start = timer.fire & (timer.index == 0)
+        at_stop = timer.fire & (timer.index == BITS - 1)
         receiving = Signal()
         # A fast sender's next start bit can fall in the very cycle that reads the stop bit.
         m.d.comb += [
-            schedule.start.eq(falls.any() & (~receiving | at_stop | (at_start & level))),
-            schedule.start_tick.eq(~falls[0]),
+            timer.start.eq(falls.any() & (~receiving | at_stop | (at_start & level))),
+            timer.start_tick.eq(~falls[0]),
         ]
-        with m.If(schedule.start):
+        with m.If(timer.start):
             m.d.sync += receiving.eq(1)
         with m.Elif(at_stop | (at_start & level)):
             m.d.sync += receiving.eq(0)
@@ -95,7 +95,7 @@ class UartReceiver(wiring.Component):
         m.d.sync += self.o.valid.eq(receiving & at_stop)
         with m.If(at_stop):
             m.d.sync += self.o.payload.error.eq(~level)
-        with m.Elif(schedule.fire):
+        with m.Elif(timer.fire):
             m.d.sync += self.o.payload.data.eq(Cat(self.o.payload.data[1:], level))
         return m
 
@@ -115,17 +115,17 @@ class UartTransmitter(wiring.Component):
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        m.submodules.schedule = schedule = _Schedule(self._points, len(self.tx))
+        m.submodules.timer = timer = _BitTimer(self._points, len(self.tx))
         shifter = Signal(9)
 
-        m.d.comb += self.i.ready.eq(~schedule.running)
+        m.d.comb += self.i.ready.eq(~timer.running)
         m.d.sync += self.tx.eq(self.tx[-1].replicate(len(self.tx)))
         with m.If(self.i.valid & self.i.ready):
-            m.d.comb += schedule.start.eq(1)
+            m.d.comb += timer.start.eq(1)
             m.d.sync += shifter.eq(Cat(Const(0, 1), self.i.payload))
-        with m.Elif(schedule.fire):
+        with m.Elif(timer.fire):
             m.d.sync += shifter.eq(Cat(shifter[1:], 1))
             m.d.sync += self.tx[-1].eq(shifter[0])
-            with m.If(~schedule.tick.any()):
+            with m.If(~timer.tick.any()):
                 m.d.sync += self.tx[0].eq(shifter[0])
         return m

@@ -8,12 +8,12 @@ DEPTH = 16
 _GRAY = [count ^ count >> 1 for count in range(DEPTH)]
 
 
-def _ahead(pointer: Value, steps: int) -> Value:
+def _gray_advance(pointer: Value, steps: int) -> Value:
     later = (_GRAY[(_GRAY.index(code) + steps) % DEPTH] for code in range(DEPTH))
     return Array(Const(code, len(pointer)) for code in later)[pointer]
 
 
-class Crossing(wiring.Component):
+class CdcFifo(wiring.Component):
     """A queue in LUT RAM, whose Gray pointers are also its addresses.
 
     Unlike Amaranth's `AsyncFIFO`, it has no adders and no second copy of a pointer. So it is fast,
@@ -29,9 +29,9 @@ class Crossing(wiring.Component):
         source, sink = m.d[self._source], m.d[self._sink]
         m.submodules.ram = ram = memory.Memory(shape=self._layout.size, depth=DEPTH, init=[])
         writer, reader = ram.write_port(domain=self._source), ram.read_port(domain="comb")
-        head, tail, seen_head, seen_tail = (Signal(range(DEPTH)) for _ in range(4))
-        m.submodules.head = cdc.FFSynchronizer(head, seen_head, o_domain=self._sink)
-        m.submodules.tail = cdc.FFSynchronizer(tail, seen_tail, o_domain=self._source)
+        head, tail, synced_head, synced_tail = (Signal(range(DEPTH)) for _ in range(4))
+        m.submodules.head = cdc.FFSynchronizer(head, synced_head, o_domain=self._sink)
+        m.submodules.tail = cdc.FFSynchronizer(tail, synced_tail, o_domain=self._source)
 
         m.d.comb += [
             writer.addr.eq(head),
@@ -39,12 +39,14 @@ class Crossing(wiring.Component):
             writer.en.eq(self.i.valid & self.i.ready),
             reader.addr.eq(tail),
         ]
-        source += self.i.ready.eq((_ahead(head, 1) != seen_tail) & (_ahead(head, 2) != seen_tail))
+        source += self.i.ready.eq(
+            (_gray_advance(head, 1) != synced_tail) & (_gray_advance(head, 2) != synced_tail)
+        )
         with m.If(writer.en):
-            source += head.eq(_ahead(head, 1))
+            source += head.eq(_gray_advance(head, 1))
 
         with m.If(~self.o.valid | self.o.ready):
-            sink += [self.o.valid.eq(tail != seen_head), self.o.payload.eq(reader.data)]
-            with m.If(tail != seen_head):
-                sink += tail.eq(_ahead(tail, 1))
+            sink += [self.o.valid.eq(tail != synced_head), self.o.payload.eq(reader.data)]
+            with m.If(tail != synced_head):
+                sink += tail.eq(_gray_advance(tail, 1))
         return m

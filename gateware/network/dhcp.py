@@ -7,83 +7,104 @@ from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
 from . import headers as h
-from .errands import Message
-from .template import Draft, Fields, Template, udp, word
+from .errands import DhcpMessage
+from .template import FrameFields, FrameTemplate, TxPort, udp_fields, uint16
 
 RETRY_SECONDS = 4
-COOKIE = 0x63825363
+MAGIC_COOKIE = 0x63825363
 BOOT_REPLY = 2
 DISCOVER, OFFER, REQUEST, ACK, NAK = 1, 2, 3, 5, 6
-PAD, NETMASK, HOST_NAME, WANTED_ADDRESS, LEASE, KIND, SERVER = 0, 1, 12, 50, 51, 53, 54
-WANTED_OPTIONS, END = 55, 255
+PAD, NETMASK, HOST_NAME, REQUESTED_ADDRESS, LEASE_TIME, MESSAGE_TYPE, SERVER_ID = (
+    0,
+    1,
+    12,
+    50,
+    51,
+    53,
+    54,
+)
+PARAMETER_REQUEST_LIST, END = 55, 255
 #: How many bytes of a message have passed when each field is whole.
-AFTER_OPERATION, AFTER_EXCHANGE, AFTER_ADDRESS, AFTER_MAC, AFTER_COOKIE = 1, 8, 20, 34, 240
-NAME = b"ws2812-"
+AFTER_OPERATION, AFTER_XID, AFTER_ADDRESS, AFTER_MAC, AFTER_COOKIE = 1, 8, 20, 34, 240
+HOST_NAME_PREFIX = b"ws2812-"
 
 
-class Reader(wiring.Component):
-    """Reads a server's message. If it is to `mac` in this `exchange`, `heard` stays high, with
-    what it said, until it is `dismissed`."""
+class DhcpParser(wiring.Component):
+    """Reads a server's message. If it is to `mac` in this `xid`, `valid` stays high, with
+    what it said, until it is `ack`."""
 
     def __init__(self) -> None:
-        said = {"kind": Out(8), "address": Out(32), "server": Out(32), "lease": Out(32)}
-        ours = {"mac": In(48), "exchange": In(32)}
-        super().__init__({"i": In(Message), **ours, "heard": Out(1), "dismissed": In(1), **said})
+        results = {"message_type": Out(8), "address": Out(32), "server": Out(32), "lease": Out(32)}
+        expected = {"mac": In(48), "xid": In(32)}
+        super().__init__(
+            {"i": In(DhcpMessage), **expected, "valid": Out(1), "ack": In(1), **results}
+        )
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
         # A byte is looked at in the cycle after it came, at the low end of `recent`.
-        recent, count, fresh, foreign = Signal(48), Signal(8), Signal(), Signal()
-        in_options, over, byte = Signal(), Signal(2), recent[:8]
+        recent, count, byte_valid, rejected = Signal(48), Signal(8), Signal(), Signal()
+        in_options, complete, byte = Signal(), Signal(2), recent[:8]
         m.d.comb += self.i.bytes.ready.eq(1)
-        m.d.sync += [fresh.eq(self.i.bytes.valid), over.eq(Cat(self.i.over, over))]
+        m.d.sync += [byte_valid.eq(self.i.bytes.valid), complete.eq(Cat(self.i.complete, complete))]
         with m.If(self.i.bytes.valid):
             m.d.sync += [recent.eq(Cat(self.i.bytes.payload.data, recent)), count.eq(count + 1)]
 
-        with m.If(fresh & ~in_options), m.Switch(count):
-            for after, is_right in (
+        with m.If(byte_valid & ~in_options), m.Switch(count):
+            for after, matches in (
                 (AFTER_OPERATION, byte == BOOT_REPLY),
-                (AFTER_EXCHANGE, recent[:32] == self.exchange),
+                (AFTER_XID, recent[:32] == self.xid),
                 (AFTER_MAC, recent == self.mac),
             ):
-                with m.Case(after), m.If(~is_right):
-                    m.d.sync += foreign.eq(1)
+                with m.Case(after), m.If(~matches):
+                    m.d.sync += rejected.eq(1)
             with m.Case(AFTER_ADDRESS):
                 m.d.sync += self.address.eq(recent)
             with m.Case(AFTER_COOKIE):
-                m.d.sync += [in_options.eq(1), foreign.eq(foreign | (recent[:32] != COOKIE))]
+                m.d.sync += [
+                    in_options.eq(1),
+                    rejected.eq(rejected | (recent[:32] != MAGIC_COOKIE)),
+                ]
 
-        kept = {KIND: self.kind, SERVER: self.server, LEASE: self.lease}
-        code, left, sized = Signal(8), Signal(8), Signal()
-        with m.If(fresh & in_options & (code != END)):
+        stored_options = {
+            MESSAGE_TYPE: self.message_type,
+            SERVER_ID: self.server,
+            LEASE_TIME: self.lease,
+        }
+        code, bytes_left, has_length = Signal(8), Signal(8), Signal()
+        with m.If(byte_valid & in_options & (code != END)):
             with m.If(code == PAD):
-                m.d.sync += [code.eq(byte), sized.eq(0)]
-            with m.Elif(~sized):
-                m.d.sync += [left.eq(byte), sized.eq(1), code.eq(Mux(byte == 0, PAD, code))]
-            with m.Elif(left != 1):
-                m.d.sync += left.eq(left - 1)
+                m.d.sync += [code.eq(byte), has_length.eq(0)]
+            with m.Elif(~has_length):
+                m.d.sync += [
+                    bytes_left.eq(byte),
+                    has_length.eq(1),
+                    code.eq(Mux(byte == 0, PAD, code)),
+                ]
+            with m.Elif(bytes_left != 1):
+                m.d.sync += bytes_left.eq(bytes_left - 1)
             with m.Else():
                 m.d.sync += code.eq(PAD)
-                for option, value in kept.items():
+                for option, value in stored_options.items():
                     with m.If(code == option):
                         m.d.sync += value.eq(recent)
 
-        m.d.comb += self.heard.eq(over.all() & ~foreign)
-        m.d.comb += self.i.dismissed.eq(over.all() & (foreign | self.dismissed))
-        with m.If(self.i.dismissed):
-            cleared = (over, count, foreign, in_options, code, *kept.values())
+        m.d.comb += self.valid.eq(complete.all() & ~rejected)
+        m.d.comb += self.i.ack.eq(complete.all() & (rejected | self.ack))
+        with m.If(self.i.ack):
+            cleared = (complete, count, rejected, in_options, code, *stored_options.values())
             m.d.sync += [signal.eq(0) for signal in cleared]
         return m
 
 
-class State(enum.Enum):
-    SEEKING = 0
+class DhcpState(enum.Enum):
+    SELECTING = 0
     REQUESTING = 1
     BOUND = 2
     RENEWING = 3
 
 
-class Dhcp(wiring.Component):
+class DhcpClient(wiring.Component):
     """Seeks an address while it is `enabled`, and forgets it when it is not.
 
     From half of the lease on it asks for more. Every message is broadcast, so any server may
@@ -95,83 +116,108 @@ class Dhcp(wiring.Component):
             {
                 "enabled": In(1),
                 "second": In(1),
-                "card": In(h.Identity),
-                "i": In(Message),
+                "card": In(h.CardAddresses),
+                "i": In(DhcpMessage),
                 "address": Out(32),  # zero if there is none
-                "draft": Out(Draft),
+                "tx": Out(TxPort),
             }
         )
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        state, leases, offered, server = Signal(State), Signal(8), Signal(32), Signal(32)
-        exchange = self.card.mac[:32] ^ leases
-        m.submodules.reader = reader = Reader()
-        m.submodules.message = message = Template(self._fields(state, exchange, offered, server))
-        wiring.connect(m, wiring.flipped(self.i), reader.i)
-        wiring.connect(m, message.o, wiring.flipped(self.draft))
-        m.d.comb += [reader.mac.eq(self.card.mac), reader.exchange.eq(exchange)]
+        state, lease_count, offered, server = Signal(DhcpState), Signal(8), Signal(32), Signal(32)
+        xid = self.card.mac[:32] ^ lease_count
+        m.submodules.parser = parser = DhcpParser()
+        m.submodules.message = message = FrameTemplate(
+            self._message_fields(state, xid, offered, server)
+        )
+        wiring.connect(m, wiring.flipped(self.i), parser.i)
+        wiring.connect(m, message.o, wiring.flipped(self.tx))
+        m.d.comb += [parser.mac.eq(self.card.mac), parser.xid.eq(xid)]
 
         # In seconds.
-        wait, left, half = Signal(range(RETRY_SECONDS + 1)), Signal(32), Signal(31)
-        is_half_over, is_over, is_usable, has_lease = (Signal() for _ in range(4))
+        retry_seconds, lease_seconds, renew_at = (
+            Signal(range(RETRY_SECONDS + 1)),
+            Signal(32),
+            Signal(31),
+        )
+        renewal_due, lease_expired, has_address, has_lease_time = (Signal() for _ in range(4))
         m.d.sync += [
-            is_half_over.eq(left == half),
-            is_over.eq(left == 0),
-            is_usable.eq(reader.address.any()),
-            has_lease.eq(reader.lease.any()),
+            renewal_due.eq(lease_seconds == renew_at),
+            lease_expired.eq(lease_seconds == 0),
+            has_address.eq(parser.address.any()),
+            has_lease_time.eq(parser.lease.any()),
         ]
-        ticked, settled = Signal(), Signal()
-        m.d.sync += [ticked.eq(ticked | self.second), settled.eq(1)]
+        second_pending, flags_valid = Signal(), Signal()
+        m.d.sync += [second_pending.eq(second_pending | self.second), flags_valid.eq(1)]
 
-        def enter(new: State, *, asks: bool) -> None:
-            m.d.sync += [state.eq(new), message.wanted.eq(asks), wait.eq(RETRY_SECONDS)]
-            if new == State.SEEKING:
+        def enter(new: DhcpState, *, send: bool) -> None:
+            m.d.sync += [state.eq(new), message.request.eq(send), retry_seconds.eq(RETRY_SECONDS)]
+            if new == DhcpState.SELECTING:
                 m.d.sync += self.address.eq(0)
 
-        awaits_ack = (state == State.REQUESTING) | (state == State.RENEWING)
-        with m.If(message.wanted):  # nothing that it says may change now
-            m.d.sync += message.wanted.eq(~message.done)
+        awaits_ack = (state == DhcpState.REQUESTING) | (state == DhcpState.RENEWING)
+        with m.If(message.request):  # nothing that it says may change now
+            m.d.sync += message.request.eq(~message.done)
         with m.Elif(~self.enabled):
-            m.d.comb += reader.dismissed.eq(1)
-            m.d.sync += [state.eq(State.SEEKING), self.address.eq(0), wait.eq(0)]
-        with m.Elif(reader.heard):
-            m.d.comb += reader.dismissed.eq(1)
-            with m.If((state == State.SEEKING) & (reader.kind == OFFER) & is_usable):
-                m.d.sync += [offered.eq(reader.address), server.eq(reader.server)]
-                enter(State.REQUESTING, asks=True)
-            with m.If(awaits_ack & (reader.kind == ACK) & is_usable & has_lease):
-                m.d.sync += [self.address.eq(reader.address), leases.eq(leases + 1)]
-                m.d.sync += [left.eq(reader.lease), half.eq(reader.lease >> 1), settled.eq(0)]
-                enter(State.BOUND, asks=False)
-            with m.If(awaits_ack & (reader.kind == NAK)):
-                enter(State.SEEKING, asks=False)
-        with m.Elif(ticked):
-            m.d.sync += [ticked.eq(0), left.eq(left - 1), wait.eq(wait - wait.any())]
-        with m.Elif((state == State.BOUND) | (state == State.RENEWING)):
-            with m.If(settled & is_over):
-                enter(State.SEEKING, asks=True)
-            with m.Elif(Mux(state == State.BOUND, settled & is_half_over, wait == 0)):
-                enter(State.RENEWING, asks=True)
-        with m.Elif(wait == 0):
-            enter(State.SEEKING, asks=True)
+            m.d.comb += parser.ack.eq(1)
+            m.d.sync += [state.eq(DhcpState.SELECTING), self.address.eq(0), retry_seconds.eq(0)]
+        with m.Elif(parser.valid):
+            m.d.comb += parser.ack.eq(1)
+            with m.If(
+                (state == DhcpState.SELECTING) & (parser.message_type == OFFER) & has_address
+            ):
+                m.d.sync += [offered.eq(parser.address), server.eq(parser.server)]
+                enter(DhcpState.REQUESTING, send=True)
+            with m.If(awaits_ack & (parser.message_type == ACK) & has_address & has_lease_time):
+                m.d.sync += [self.address.eq(parser.address), lease_count.eq(lease_count + 1)]
+                m.d.sync += [
+                    lease_seconds.eq(parser.lease),
+                    renew_at.eq(parser.lease >> 1),
+                    flags_valid.eq(0),
+                ]
+                enter(DhcpState.BOUND, send=False)
+            with m.If(awaits_ack & (parser.message_type == NAK)):
+                enter(DhcpState.SELECTING, send=False)
+        with m.Elif(second_pending):
+            m.d.sync += [
+                second_pending.eq(0),
+                lease_seconds.eq(lease_seconds - 1),
+                retry_seconds.eq(retry_seconds - retry_seconds.any()),
+            ]
+        with m.Elif((state == DhcpState.BOUND) | (state == DhcpState.RENEWING)):
+            with m.If(flags_valid & lease_expired):
+                enter(DhcpState.SELECTING, send=True)
+            with m.Elif(
+                Mux(state == DhcpState.BOUND, flags_valid & renewal_due, retry_seconds == 0)
+            ):
+                enter(DhcpState.RENEWING, send=True)
+        with m.Elif(retry_seconds == 0):
+            enter(DhcpState.SELECTING, send=True)
         return m
 
-    def _fields(self, state: Signal, exchange: Value, offered: Value, server: Value) -> Fields:
+    def _message_fields(
+        self, state: Signal, xid: Value, offered: Value, server: Value
+    ) -> FrameFields:
         card = self.card
-        everyone = Const(h.EVERY_MAC, 48), Const(h.EVERY_ADDRESS, 32)
+        broadcast = Const(h.BROADCAST_MAC, 48), Const(h.BROADCAST_IP, 32)
         digits = Array(Const(digit, 8) for digit in b"0123456789abcdef")
         name = Cat(digits[card.mac.word_select(n, 4)] for n in range(6))
-        chosen = ((SERVER, server), (WANTED_ADDRESS, offered))
-        choice = Cat(Cat(value, Const(4, 8), Const(option, 8)) for option, value in chosen)
+        selection = ((SERVER_ID, server), (REQUESTED_ADDRESS, offered))
+        selection_options = Cat(
+            Cat(value, Const(4, 8), Const(option, 8)) for option, value in selection
+        )
         return [
-            *udp(card, *everyone, [word(h.DHCP_CLIENT), word(h.DHCP_SERVER)]),
-            *(bytes([1, 1, 6, 0]), exchange, bytes(2)),  # a request, from Ethernet
-            Mux(state == State.RENEWING, 0, 0x8000),  # asks for an answer by broadcast
-            *(card.address, bytes(12), card.mac, bytes(202), COOKIE.to_bytes(4, "big")),
-            *(bytes([KIND, 1]), Mux(state == State.SEEKING, DISCOVER, Const(REQUEST, 8))),
-            Mux(state == State.REQUESTING, choice, PAD),
-            bytes([WANTED_OPTIONS, 2, NETMASK, LEASE]),
-            *(bytes([HOST_NAME, len(NAME) + 6]), NAME, name),
+            *udp_fields(card, *broadcast, [uint16(h.DHCP_CLIENT_PORT), uint16(h.DHCP_SERVER_PORT)]),
+            *(bytes([1, 1, 6, 0]), xid, bytes(2)),  # a request, from Ethernet
+            Mux(state == DhcpState.RENEWING, 0, 0x8000),  # asks for an answer by broadcast
+            *(card.address, bytes(12), card.mac, bytes(202), MAGIC_COOKIE.to_bytes(4, "big")),
+            *(
+                bytes([MESSAGE_TYPE, 1]),
+                Mux(state == DhcpState.SELECTING, DISCOVER, Const(REQUEST, 8)),
+            ),
+            Mux(state == DhcpState.REQUESTING, selection_options, PAD),
+            bytes([PARAMETER_REQUEST_LIST, 2, NETMASK, LEASE_TIME]),
+            *(bytes([HOST_NAME, len(HOST_NAME_PREFIX) + 6]), HOST_NAME_PREFIX, name),
             bytes([END]).ljust(26, b"\0"),  # to the 300 bytes that old relays insist on
         ]

@@ -5,14 +5,14 @@ from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
 from . import headers as h
-from .queue import Bodies
-from .template import FILLED_IN, Bytes, Draft, Template, arp, ip, word
+from .queue import BodyWords
+from .template import PLACEHOLDER, ByteStream, FrameTemplate, TxPort, arp_fields, ip_fields, uint16
 
-#: A datagram's bytes. It is `over` once all are taken, until it is `dismissed`.
-Message = wiring.Signature({"bytes": Out(Bytes), "over": Out(1), "dismissed": In(1)})
+#: A datagram's bytes. It is `complete` once all are taken, until it is `ack`.
+DhcpMessage = wiring.Signature({"bytes": Out(ByteStream), "complete": Out(1), "ack": In(1)})
 
 
-class Errands(wiring.Component):
+class ArpIcmpResponder(wiring.Component):
     """Takes one frame at a time from a queue. Those that are UDP go to `dhcp`.
 
     On coming online it announces its address, for hosts that knew another card by it.
@@ -21,71 +21,82 @@ class Errands(wiring.Component):
     def __init__(self) -> None:
         super().__init__(
             {
-                "card": In(h.Identity),
-                "headers": In(h.Headers),
-                "i": In(Bodies),
-                "dhcp": Out(Message),
-                "drafts": Out(Draft).array(3),
+                "card": In(h.CardAddresses),
+                "headers": In(h.FrameHeaders),
+                "i": In(BodyWords),
+                "dhcp": Out(DhcpMessage),
+                "tx_ports": Out(TxPort).array(3),
             }
         )
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
         card, frame, words, dhcp = self.card, self.headers, self.i, self.dhcp
-        asker, packet = frame.packet.arp, frame.packet.ip
-        m.submodules.announcement = announcement = Template(
-            arp(card, Const(h.EVERY_MAC, 48), h.ARP_REQUEST, [bytes(6), card.address])
+        arp_request, packet = frame.packet.arp, frame.packet.ip
+        m.submodules.announcement = announcement = FrameTemplate(
+            arp_fields(card, Const(h.BROADCAST_MAC, 48), h.ARP_REQUEST, [bytes(6), card.address])
         )
-        m.submodules.is_at = is_at = Template(
-            arp(card, frame.source, h.ARP_REPLY, [asker.sender_mac, asker.sender])
+        m.submodules.arp_reply = arp_reply = FrameTemplate(
+            arp_fields(
+                card, frame.source, h.ARP_REPLY, [arp_request.sender_mac, arp_request.sender]
+            )
         )
-        echo = [word(h.ECHO_REPLY), FILLED_IN, packet.inner.icmp.echo]
-        m.submodules.pong = pong = Template([*ip(card, frame.source, packet.source, h.ICMP), *echo])
-        for template, draft in zip((announcement, is_at, pong), self.drafts, strict=True):
-            wiring.connect(m, template.o, wiring.flipped(draft))
+        echo = [uint16(h.ECHO_REPLY), PLACEHOLDER, packet.transport.icmp.echo]
+        m.submodules.echo_reply = echo_reply = FrameTemplate(
+            [*ip_fields(card, frame.source, packet.source, h.ICMP), *echo]
+        )
+        for template, tx in zip((announcement, arp_reply, echo_reply), self.tx_ports, strict=True):
+            wiring.connect(m, template.o, wiring.flipped(tx))
 
         announced = Signal()
         m.d.sync += announced.eq(card.online & (announced | announcement.done))
-        m.d.comb += announcement.wanted.eq(card.online & ~announced)
+        m.d.comb += announcement.request.eq(card.online & ~announced)
 
-        left, byte, more, taken = Signal(11), Signal(2), Signal(), Signal()
-        for body in (pong.body, dhcp.bytes):
-            m.d.comb += body.payload.data.eq(words.payload.data.word_select(byte, 8))
-            m.d.comb += body.payload.last.eq(left == 1)
+        bytes_left, byte_index, has_bytes, taken = Signal(11), Signal(2), Signal(), Signal()
+        for body in (echo_reply.body, dhcp.bytes):
+            m.d.comb += body.payload.data.eq(words.payload.data.word_select(byte_index, 8))
+            m.d.comb += body.payload.last.eq(bytes_left == 1)
         with m.If(taken):
-            m.d.sync += [left.eq(left - 1), byte.eq(byte + 1), more.eq(left != 1)]
+            m.d.sync += [
+                bytes_left.eq(bytes_left - 1),
+                byte_index.eq(byte_index + 1),
+                has_bytes.eq(bytes_left != 1),
+            ]
             # The last word stays, and with it the headers.
-            m.d.comb += words.ready.eq(byte.all() & ~words.payload.last)
+            m.d.comb += words.ready.eq(byte_index.all() & ~words.payload.last)
 
         with m.FSM():
-            with m.State("idle"), m.If(words.valid):
+            with m.State("IDLE"), m.If(words.valid):
                 size = packet.length - (h.IP_BYTES + h.UDP_BYTES)
-                m.d.sync += [left.eq(size), byte.eq(0)]
-                m.d.sync += more.eq(packet.length != h.IP_BYTES + h.UDP_BYTES)
-                with m.If(frame.kind == h.ARP):
-                    m.next = "arp"
+                m.d.sync += [bytes_left.eq(size), byte_index.eq(0)]
+                m.d.sync += has_bytes.eq(packet.length != h.IP_BYTES + h.UDP_BYTES)
+                with m.If(frame.ethertype == h.ARP):
+                    m.next = "ARP"
                 with m.Elif(packet.protocol == h.ICMP):
-                    m.next = "ping"
+                    m.next = "PING"
                 with m.Else():
-                    m.next = "dhcp"
-            with m.State("arp"):
-                m.d.comb += is_at.wanted.eq(1)
-                with m.If(is_at.done):
-                    m.next = "close"
-            with m.State("ping"):
-                m.d.comb += [pong.wanted.eq(1), pong.has_body.eq(more)]
+                    m.next = "DHCP"
+            with m.State("ARP"):
+                m.d.comb += arp_reply.request.eq(1)
+                with m.If(arp_reply.done):
+                    m.next = "RELEASE"
+            with m.State("PING"):
+                m.d.comb += [echo_reply.request.eq(1), echo_reply.has_body.eq(has_bytes)]
                 m.d.comb += [
-                    pong.body.valid.eq(words.valid),
-                    taken.eq(words.valid & pong.body.ready),
+                    echo_reply.body.valid.eq(words.valid),
+                    taken.eq(words.valid & echo_reply.body.ready),
                 ]
-                with m.If(pong.done):
-                    m.next = "close"
-            with m.State("dhcp"):
-                m.d.comb += [dhcp.bytes.valid.eq(words.valid & more), dhcp.over.eq(~more)]
+                with m.If(echo_reply.done):
+                    m.next = "RELEASE"
+            with m.State("DHCP"):
+                m.d.comb += [
+                    dhcp.bytes.valid.eq(words.valid & has_bytes),
+                    dhcp.complete.eq(~has_bytes),
+                ]
                 m.d.comb += taken.eq(dhcp.bytes.valid & dhcp.bytes.ready)
-                with m.If(dhcp.dismissed):
-                    m.next = "close"
-            with m.State("close"):
+                with m.If(dhcp.ack):
+                    m.next = "RELEASE"
+            with m.State("RELEASE"):
                 m.d.comb += words.ready.eq(1)
-                m.next = "idle"
+                m.next = "IDLE"
         return m

@@ -7,13 +7,13 @@ from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
 from . import headers as h
-from .parser import Parsed
-from .timers import Allowance
+from .parser import ParseResult
+from .timers import TokenBucket
 
 ALL_HOSTS, IGMP_QUERY = 0xE0000001, 0x11
 
 
-class Filter(wiring.Component):
+class FrameFilter(wiring.Component):
     """Its outputs are strobes, a cycle after `parsed.end`. What it does not know, it ignores.
 
     ARP, ping and DHCP each have an allowance, so that a flood of one cannot crowd out the others.
@@ -23,12 +23,12 @@ class Filter(wiring.Component):
         self._ports = ports
         super().__init__(
             {
-                "parsed": In(Parsed),
-                "card": In(h.Identity),
-                "earn": In(1),
+                "parsed": In(ParseResult),
+                "card": In(h.CardAddresses),
+                "refill": In(1),
                 "end": Out(1),
                 "datagram": Out(1),  # for one of `ports`
-                "errand": Out(1),  # ARP, ping or DHCP
+                "control": Out(1),  # ARP, ping or DHCP
                 "query": Out(1),  # IGMP's
                 "bad_check": Out(1),
             }
@@ -38,70 +38,86 @@ class Filter(wiring.Component):
         m = Module()
         parsed, card, frame = self.parsed, self.card, self.parsed.headers
         arp, ip = frame.packet.arp, frame.packet.ip
-        udp, igmp = ip.inner.udp, ip.inner.igmp
+        udp, igmp = ip.transport.udp, ip.transport.igmp
 
-        def known(condition: Value) -> Signal:
+        def registered(condition: Value) -> Signal:
             m.d.sync += (flag := Signal()).eq(condition)
             return flag
 
-        mac_is_ours = known(frame.destination == card.mac)
-        mac_is_all = known(frame.destination == h.EVERY_MAC)
-        mac_is_group = known(frame.destination[24:] == h.GROUP_MAC)
-        to_us = mac_is_ours & known(ip.destination == card.address)
-        to_all = mac_is_all & self._is_broadcast(m, ip.destination)
-        to_sacn = mac_is_group & known(ip.destination[16:] == h.SACN_GROUPS)
-        to_hosts = mac_is_group & known(ip.destination == ALL_HOSTS)
+        mac_is_ours = registered(frame.destination == card.mac)
+        mac_is_broadcast = registered(frame.destination == h.BROADCAST_MAC)
+        mac_is_multicast = registered(frame.destination[24:] == h.MULTICAST_MAC_PREFIX)
+        to_us = mac_is_ours & registered(ip.destination == card.address)
+        to_broadcast = mac_is_broadcast & self._is_broadcast(m, ip.destination)
+        to_sacn = mac_is_multicast & registered(ip.destination[16:] == h.SACN_GROUP_PREFIX)
+        to_all_hosts = mac_is_multicast & registered(ip.destination == ALL_HOSTS)
 
         # Nothing is ever sent back to a group.
-        from_one = ~frame.source[40]
-        is_ip = known(
-            from_one & (frame.kind == h.IPV4) & (ip.fragment == 0) & ~ip.source[29:].all()
+        from_unicast = ~frame.source[40]
+        is_ip = registered(
+            from_unicast & (frame.ethertype == h.IPV4) & (ip.fragment == 0) & ~ip.source[29:].all()
         )
-        is_plain = is_ip & known(ip.version == h.PLAIN)
-        is_udp = is_plain & known((ip.protocol == h.UDP) & (udp.length + h.IP_BYTES == ip.length))
-        for_port = known(udp.destination.matches(*self._ports) & (udp.length != h.UDP_BYTES))
-        for_client = known((udp.source == h.DHCP_SERVER) & (udp.destination == h.DHCP_CLIENT))
-        asks_echo = known((ip.protocol == h.ICMP) & (ip.inner.icmp.kind == h.ECHO_REQUEST))
-        asks_groups = known(ip.protocol == h.IGMP) & known(
-            (ip.version == h.PLAIN) & (igmp.kind == IGMP_QUERY)
-            | (ip.version == h.WITH_OPTION) & (igmp.kind_after_option == IGMP_QUERY)
+        is_plain_ip = is_ip & registered(ip.version_ihl == h.VERSION_IHL_PLAIN)
+        is_udp = is_plain_ip & registered(
+            (ip.protocol == h.UDP) & (udp.length + h.IP_BYTES == ip.length)
         )
-        asks_mac = known(
-            (frame.kind == h.ARP) & (arp.kinds == h.ARP_KINDS) & (arp.operation == h.ARP_REQUEST)
-        ) & known(from_one & (arp.target == card.address))
+        for_port = registered(udp.destination.matches(*self._ports) & (udp.length != h.UDP_BYTES))
+        for_dhcp_client = registered(
+            (udp.source == h.DHCP_SERVER_PORT) & (udp.destination == h.DHCP_CLIENT_PORT)
+        )
+        is_echo_request = registered(
+            (ip.protocol == h.ICMP) & (ip.transport.icmp.type == h.ECHO_REQUEST)
+        )
+        is_igmp_query = registered(ip.protocol == h.IGMP) & registered(
+            (ip.version_ihl == h.VERSION_IHL_PLAIN) & (igmp.type == IGMP_QUERY)
+            | (ip.version_ihl == h.VERSION_IHL_OPTION) & (igmp.type_after_option == IGMP_QUERY)
+        )
+        is_arp_request = registered(
+            (frame.ethertype == h.ARP)
+            & (arp.formats == h.ARP_ETHERNET_IPV4)
+            & (arp.operation == h.ARP_REQUEST)
+        ) & registered(from_unicast & (arp.target == card.address))
 
-        datagram = known(card.online & is_udp & for_port & (to_us | to_all | to_sacn))
-        dhcp = known(is_udp & for_client & (mac_is_ours | mac_is_all))
-        ping = known(card.online & is_plain & asks_echo & to_us)
-        query = known(card.online & is_ip & asks_groups & (to_hosts | to_sacn))
-        who_has = known(card.online & asks_mac & (mac_is_ours | mac_is_all))
+        datagram = registered(card.online & is_udp & for_port & (to_us | to_broadcast | to_sacn))
+        dhcp = registered(is_udp & for_dhcp_client & (mac_is_ours | mac_is_broadcast))
+        ping = registered(card.online & is_plain_ip & is_echo_request & to_us)
+        query = registered(card.online & is_ip & is_igmp_query & (to_all_hosts | to_sacn))
+        arp_request = registered(card.online & is_arp_request & (mac_is_ours | mac_is_broadcast))
 
-        unsummed = known((ip.protocol == h.UDP) & (udp.checksum == 0))
-        adds_up = parsed.whole & parsed.ip_sum_right & (parsed.inner_sum_right | unsummed)
+        has_no_checksum = registered((ip.protocol == h.UDP) & (udp.checksum == 0))
+        checks_pass = (
+            parsed.length_ok
+            & parsed.ip_checksum_ok
+            & (parsed.transport_checksum_ok | has_no_checksum)
+        )
         arrived = parsed.end & parsed.intact
-        errands = {"arp": who_has & parsed.whole, "ping": ping & adds_up, "dhcp": dhcp & adds_up}
+        control_frames = {
+            "arp": arp_request & parsed.length_ok,
+            "ping": ping & checks_pass,
+            "dhcp": dhcp & checks_pass,
+        }
         allowed = []
-        for name, asked in errands.items():
-            m.submodules[name] = allowance = Allowance()
-            m.d.comb += allowance.earn.eq(self.earn)
-            m.d.sync += allowance.spend.eq(arrived & asked & allowance.left)
-            allowed.append(allowance.spend)
-        m.d.comb += self.errand.eq(Cat(allowed).any())
+        for name, is_match in control_frames.items():
+            m.submodules[name] = bucket = TokenBucket()
+            m.d.comb += bucket.refill.eq(self.refill)
+            m.d.sync += bucket.consume.eq(arrived & is_match & bucket.available)
+            allowed.append(bucket.consume)
+        m.d.comb += self.control.eq(Cat(allowed).any())
         m.d.sync += [
             self.end.eq(parsed.end),
-            self.datagram.eq(arrived & datagram & adds_up),
-            self.query.eq(arrived & query & adds_up),
+            self.datagram.eq(arrived & datagram & checks_pass),
+            self.query.eq(arrived & query & checks_pass),
             self.bad_check.eq(
-                parsed.end & (~parsed.intact | (datagram | dhcp | ping | query) & ~adds_up)
+                parsed.end & (~parsed.intact | (datagram | dhcp | ping | query) & ~checks_pass)
             ),
         ]
         return m
 
     def _is_broadcast(self, m: Module, destination: Value) -> Signal:
         """It is the card's address with a tail of ones, of any length: so no netmask is needed."""
-        above_tail, is_broadcast = Signal(32), Signal()
+        prefix_mask, is_broadcast = Signal(32), Signal()
         m.d.sync += [
-            above_tail.eq(~destination | destination + 1),
-            is_broadcast.eq((destination ^ self.card.address) & above_tail == 0),
+            prefix_mask.eq(~destination | destination + 1),
+            is_broadcast.eq((destination ^ self.card.address) & prefix_mask == 0),
         ]
         return is_broadcast

@@ -6,12 +6,12 @@ from amaranth.lib.wiring import In, Out
 
 from ..design.network import NetworkDesign
 from . import headers as h
-from .template import FILLED_IN, Draft, Template, ip
+from .template import PLACEHOLDER, FrameTemplate, TxPort, ip_fields
 
 REPORT = bytes([0x16, 0])
 
 
-class Igmp(wiring.Component):
+class IgmpReporter(wiring.Component):
     """Reports all groups on coming online, a second or two later, every 64 s after that, when it
     is asked, and when `sync_universe` changes. Each round waits for the next `tenth` of a second.
 
@@ -24,41 +24,55 @@ class Igmp(wiring.Component):
             design.first_universe + design.universes - 1,
         )
         strobes = dict.fromkeys(("tenth", "second", "query"), In(1))
-        ports = {"card": In(h.Identity), "sync_universe": In(16), "draft": Out(Draft)}
+        ports = {"card": In(h.CardAddresses), "sync_universe": In(16), "tx": Out(TxPort)}
         super().__init__(strobes | ports)
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        universe, known_sync, age, due = Signal(16), Signal(16), Signal(6), Signal(init=1)
-        group = Cat(universe, Const(h.SACN_GROUPS, 16))
-        mac = Cat(group[:23], 0, Const(h.GROUP_MAC, 24))
-        m.submodules.report = report = Template(
-            [*ip(self.card, mac, group, h.IGMP, alert=True), REPORT, FILLED_IN, group]
+        universe, reported_sync, seconds, pending = (
+            Signal(16),
+            Signal(16),
+            Signal(6),
+            Signal(init=1),
         )
-        wiring.connect(m, report.o, wiring.flipped(self.draft))
+        group = Cat(universe, Const(h.SACN_GROUP_PREFIX, 16))
+        mac = Cat(group[:23], 0, Const(h.MULTICAST_MAC_PREFIX, 24))
+        m.submodules.report = report = FrameTemplate(
+            [
+                *ip_fields(self.card, mac, group, h.IGMP, router_alert=True),
+                REPORT,
+                PLACEHOLDER,
+                group,
+            ]
+        )
+        wiring.connect(m, report.o, wiring.flipped(self.tx))
 
         with m.FSM():
-            with m.State("idle"), m.If(self.tenth & due & self.card.online):
-                m.d.sync += [due.eq(0), universe.eq(self._first), known_sync.eq(self.sync_universe)]
-                m.next = "universes"
-            with m.State("universes"):
-                m.d.comb += report.wanted.eq(1)
+            with m.State("IDLE"), m.If(self.tenth & pending & self.card.online):
+                m.d.sync += [
+                    pending.eq(0),
+                    universe.eq(self._first),
+                    reported_sync.eq(self.sync_universe),
+                ]
+                m.next = "DATA_GROUPS"
+            with m.State("DATA_GROUPS"):
+                m.d.comb += report.request.eq(1)
                 with m.If(report.done & (universe == self._last)):
-                    m.d.sync += universe.eq(known_sync)
-                    m.next = "sync"
+                    m.d.sync += universe.eq(reported_sync)
+                    m.next = "SYNC_GROUP"
                 with m.Elif(report.done):
                     m.d.sync += universe.eq(universe + 1)
-            with m.State("sync"):
-                m.d.comb += report.wanted.eq(universe != 0)
+            with m.State("SYNC_GROUP"):
+                m.d.comb += report.request.eq(universe != 0)
                 with m.If(report.done | (universe == 0)):
-                    m.next = "idle"
+                    m.next = "IDLE"
 
         changed = Signal()
-        m.d.sync += changed.eq(~self.tenth & (known_sync != self.sync_universe))
+        m.d.sync += changed.eq(~self.tenth & (reported_sync != self.sync_universe))
         with m.If(self.second):
-            m.d.sync += age.eq(age + 1)
-        with m.If(self.query | changed & ~self.tenth | self.second & (age == 1)):
-            m.d.sync += due.eq(1)
+            m.d.sync += seconds.eq(seconds + 1)
+        with m.If(self.query | changed & ~self.tenth | self.second & (seconds == 1)):
+            m.d.sync += pending.eq(1)
         with m.If(~self.card.online):
-            m.d.sync += [due.eq(1), age.eq(0)]
+            m.d.sync += [pending.eq(1), seconds.eq(0)]
         return m

@@ -9,26 +9,26 @@ from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In, Out
 
 from ..signatures.network import Gmii
-from .crossing import Crossing
+from .crossing import CdcFifo
 
 PREAMBLE = bytes.fromhex("55555555555555d5")
 CRC_START, CRC_RESIDUE = 0xFFFFFFFF, 0xDEBB20E3
 #: Bytes of nothing before a received frame, which put its IP header at the start of a word.
-LEAD = 2
+ALIGN_BYTES = 2
 #: After a frame, the receiver is deaf for so many bytes: less than a gap and a preamble.
-DEAF_BYTES = 13
+HOLDOFF_BYTES = 13
 
 #: A frame's whole words, and then an item that is only its `end`.
-Received = data.StructLayout(
+RxWord = data.StructLayout(
     {
         "data": 32,
         "end": 1,
         "intact": 1,  # with `end`: the FCS was right, and the PHY saw no error
-        "spare": 2,  # with `end`: how many bytes followed the last whole word
+        "extra_bytes": 2,  # with `end`: how many bytes followed the last whole word
     }
 )
 #: A frame ends at the first byte that is not `present`, or when no word follows.
-Outgoing = data.StructLayout({"data": 32, "present": 4, "preamble": 1})
+TxWord = data.StructLayout({"data": 32, "present": 4, "preamble": 1})
 
 
 def _next_crc(crc: Value, byte: Value) -> Value:
@@ -38,7 +38,7 @@ def _next_crc(crc: Value, byte: Value) -> Value:
     return functools.reduce(operator.xor, terms, crc >> 8)
 
 
-class Mac(wiring.Component):
+class EthernetMac(wiring.Component):
     """`gmii` is in `eth`, and the streams are in `sync`.
 
     A frame's first word is `received` five cycles or more after the end of the one before.
@@ -49,23 +49,23 @@ class Mac(wiring.Component):
         super().__init__(
             {
                 "gmii": Out(Gmii),
-                "received": Out(stream.Signature(Received, always_ready=True)),
-                "outgoing": In(stream.Signature(Outgoing)),
+                "received": Out(stream.Signature(RxWord, always_ready=True)),
+                "outgoing": In(stream.Signature(TxWord)),
             }
         )
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        m.submodules.inward = inward = Crossing(Received, source="eth", sink="sync")
-        m.submodules.outward = outward = Crossing(Outgoing, source="sync", sink="eth")
-        wiring.connect(m, wiring.flipped(self.outgoing), outward.i)
+        m.submodules.rx_fifo = rx_fifo = CdcFifo(RxWord, source="eth", sink="sync")
+        m.submodules.tx_fifo = tx_fifo = CdcFifo(TxWord, source="sync", sink="eth")
+        wiring.connect(m, wiring.flipped(self.outgoing), tx_fifo.i)
         m.d.comb += [
-            self.received.valid.eq(inward.o.valid),
-            self.received.payload.eq(inward.o.payload),
-            inward.o.ready.eq(1),
+            self.received.valid.eq(rx_fifo.o.valid),
+            self.received.payload.eq(rx_fifo.o.payload),
+            rx_fifo.o.ready.eq(1),
         ]
-        self._receive(m, inward.i)
-        self._transmit(m, outward.o)
+        self._receive(m, rx_fifo.i)
+        self._transmit(m, tx_fifo.o)
         return m
 
     def _receive(self, m: Module, words: stream.Interface) -> None:
@@ -77,28 +77,35 @@ class Mac(wiring.Component):
             is_delimiter.eq(self.gmii.rx_valid & (self.gmii.rx_data == PREAMBLE[-1])),
         ]
 
-        word, crc, rest = words.payload, Signal(32), Signal(5, init=16)
-        receiving, spoiled, matches, ended = Signal(), Signal(), Signal(4), Signal()
+        word, crc, holdoff = words.payload, Signal(32), Signal(5, init=16)
+        receiving, corrupted, matches, ended = Signal(), Signal(), Signal(4), Signal()
         m.d.eth += [
             word.data.eq(Cat(word.data[8:], byte)),
             crc.eq(Mux(receiving, _next_crc(crc, byte), CRC_START)),
             matches.eq(Cat((crc ^ CRC_RESIDUE).word_select(n, 8) == 0 for n in range(4))),
             ended.eq(receiving & ~valid),
             word.end.eq(ended),
-            word.intact.eq(matches.all() & ~spoiled),
-            words.valid.eq(ended | receiving & valid & word.spare.all()),
+            word.intact.eq(matches.all() & ~corrupted),
+            words.valid.eq(ended | receiving & valid & word.extra_bytes.all()),
         ]
         with m.If(receiving):
-            m.d.eth += [receiving.eq(valid), rest.eq(16 - DEAF_BYTES)]
+            m.d.eth += [receiving.eq(valid), holdoff.eq(16 - HOLDOFF_BYTES)]
             with m.If(valid):
-                m.d.eth += [word.spare.eq(word.spare + 1), spoiled.eq(spoiled | error)]
-        with m.Elif(rest[-1]):
-            m.d.eth += [receiving.eq(is_delimiter), word.spare.eq(LEAD), spoiled.eq(error)]
+                m.d.eth += [
+                    word.extra_bytes.eq(word.extra_bytes + 1),
+                    corrupted.eq(corrupted | error),
+                ]
+        with m.Elif(holdoff[-1]):
+            m.d.eth += [
+                receiving.eq(is_delimiter),
+                word.extra_bytes.eq(ALIGN_BYTES),
+                corrupted.eq(error),
+            ]
         with m.Else():
-            m.d.eth += rest.eq(rest + 1)
+            m.d.eth += holdoff.eq(holdoff + 1)
 
     def _transmit(self, m: Module, words: stream.Interface) -> None:
-        word, phase, crc, fcs_left = Signal(Outgoing), Signal(2), Signal(32), Signal(4)
+        word, phase, crc, fcs_left = Signal(TxWord), Signal(2), Signal(32), Signal(4)
         m.d.eth += [phase.eq(phase + 1), words.ready.eq(phase == 0)]
         with m.If(words.ready):
             m.d.eth += word.eq(words.payload)

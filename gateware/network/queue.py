@@ -4,11 +4,11 @@ from amaranth import Cat, Module, Signal
 from amaranth.lib import data, memory, stream, wiring
 from amaranth.lib.wiring import In, Out
 
-from .headers import HEADER_WORDS, Headers, shifted_in
-from .parser import Words
+from .headers import HEADER_WORDS, FrameHeaders, shift_in
+from .parser import FrameWords
 
 #: What follows a frame's headers. If nothing does, there is one word of no meaning.
-Bodies = stream.Signature(data.StructLayout({"data": 32, "first": 1, "last": 1}))
+BodyWords = stream.Signature(data.StructLayout({"data": 32, "first": 1, "last": 1}))
 #: Room is known a little late.
 MARGIN_WORDS = 4
 
@@ -23,12 +23,12 @@ class FrameQueue(wiring.Component):
         self._words = words
         super().__init__(
             {
-                "i": In(Words),
+                "i": In(FrameWords),
                 "end": In(1),
                 "keep": In(1),
                 "lost": Out(1),
-                "headers": Out(Headers),
-                "o": Out(Bodies),
+                "headers": Out(FrameHeaders),
+                "o": Out(BodyWords),
             }
         )
 
@@ -37,8 +37,8 @@ class FrameQueue(wiring.Component):
         shape = self.i.payload.shape()
         m.submodules.ram = ram = memory.Memory(shape=shape, depth=self._words, init=[])
         writer, reader = ram.write_port(), ram.read_port()
-        head, kept, tail, used = (Signal(range(self._words)) for _ in range(4))
-        full, spoiled = Signal(), Signal()
+        head, committed, tail, used = (Signal(range(self._words)) for _ in range(4))
+        full, overflowed = Signal(), Signal()
 
         m.d.comb += [
             writer.addr.eq(head),
@@ -48,37 +48,37 @@ class FrameQueue(wiring.Component):
         ]
         m.d.sync += [
             full.eq(used >= self._words - MARGIN_WORDS),
-            self.lost.eq(self.keep & spoiled),
+            self.lost.eq(self.keep & overflowed),
         ]
         with m.If(self.end):
-            m.d.sync += spoiled.eq(0)
-            with m.If(self.keep & ~spoiled):
-                m.d.sync += kept.eq(head)
+            m.d.sync += overflowed.eq(0)
+            with m.If(self.keep & ~overflowed):
+                m.d.sync += committed.eq(head)
             with m.Else():
-                m.d.sync += head.eq(kept)
+                m.d.sync += head.eq(committed)
         with m.Elif(writer.en):
             m.d.sync += head.eq(head + 1)
         with m.Elif(self.i.valid):
-            m.d.sync += spoiled.eq(1)
+            m.d.sync += overflowed.eq(1)
 
         # A one for each word of the headers that has passed, and then for the body's first.
-        passed, fetched, word = Signal(HEADER_WORDS + 1), Signal(), reader.data
-        in_body = passed[HEADER_WORDS - 1]
+        words_read, fetched, word = Signal(HEADER_WORDS + 1), Signal(), reader.data
+        in_body = words_read[HEADER_WORDS - 1]
         m.d.comb += [reader.addr.eq(tail), reader.en.eq(~self.o.valid | self.o.ready & in_body)]
         with m.If(self.o.ready):
             m.d.sync += self.o.valid.eq(0)
         with m.If(reader.en):
-            m.d.sync += fetched.eq(tail != kept)
-            with m.If(tail != kept):
+            m.d.sync += fetched.eq(tail != committed)
+            with m.If(tail != committed):
                 m.d.sync += tail.eq(tail + 1)
             with m.If(fetched):
                 m.d.sync += [
                     self.o.valid.eq(in_body | word.last),
                     self.o.payload.data.eq(word.data),
-                    self.o.payload.first.eq(~passed[-1]),
+                    self.o.payload.first.eq(~words_read[-1]),
                     self.o.payload.last.eq(word.last),
-                    passed.eq(Cat(1, passed) & (~word.last).replicate(len(passed))),
+                    words_read.eq(Cat(1, words_read) & (~word.last).replicate(len(words_read))),
                 ]
         with m.If(fetched & ~in_body & ~self.o.valid):
-            m.d.sync += self.headers.eq(shifted_in(self.headers, word.data))
+            m.d.sync += self.headers.eq(shift_in(self.headers, word.data))
         return m

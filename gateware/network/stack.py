@@ -7,20 +7,20 @@ from amaranth.lib import wiring
 
 from ..design.network import ANSWERS_A_SECOND, NetworkDesign
 from ..signatures.network import NetworkPorts
-from .dhcp import Dhcp
-from .errands import Errands
-from .filter import Filter
-from .headers import Identity
-from .igmp import Igmp
-from .mac import Mac
-from .parser import Parser
+from .dhcp import DhcpClient
+from .errands import ArpIcmpResponder
+from .filter import FrameFilter
+from .headers import CardAddresses
+from .igmp import IgmpReporter
+from .mac import EthernetMac
+from .parser import FrameParser
 from .queue import FrameQueue
-from .timers import Divider
-from .transmitter import Transmitter
-from .udp import Udp
+from .timers import StrobeDivider
+from .transmitter import FrameTransmitter
+from .udp import UdpLayer
 
 #: One of the longest frames must be able to arrive while another leaves.
-DATAGRAM_WORDS, ERRAND_WORDS = 1024, 512
+DATAGRAM_QUEUE_WORDS, CONTROL_QUEUE_WORDS = 1024, 512
 
 
 class Network(wiring.Component):
@@ -36,30 +36,30 @@ class Network(wiring.Component):
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        m.submodules.earn = earn = Divider(self._clock_hz / ANSWERS_A_SECOND)
-        m.submodules.tenth = tenth = Divider(self._clock_hz / 10 / self._design.timer_scale)
-        m.submodules.second = second = Divider(10)
-        m.submodules.mac = mac = Mac()
-        m.submodules.parser = parser = Parser()
-        m.submodules.judge = judge = Filter(self._ports)
-        m.submodules.udp = udp = Udp(self._ports)
-        m.submodules.errands = errands = Errands()
-        m.submodules.igmp = igmp = Igmp(self._design)
-        card, drafts = Identity.create(), [*errands.drafts, udp.draft, igmp.draft]
+        m.submodules.refill = refill = StrobeDivider(self._clock_hz / ANSWERS_A_SECOND)
+        m.submodules.tenth = tenth = StrobeDivider(self._clock_hz / 10 / self._design.timer_scale)
+        m.submodules.second = second = StrobeDivider(10)
+        m.submodules.mac = mac = EthernetMac()
+        m.submodules.parser = parser = FrameParser()
+        m.submodules.frame_filter = frame_filter = FrameFilter(self._ports)
+        m.submodules.udp = udp = UdpLayer(self._ports)
+        m.submodules.responder = responder = ArpIcmpResponder()
+        m.submodules.igmp = igmp = IgmpReporter(self._design)
+        card, tx_ports = CardAddresses.create(), [*responder.tx_ports, udp.tx, igmp.tx]
 
         enabled, address = Signal(), Signal(32)
         m.d.sync += enabled.eq(self.link_up & self.mac_valid)
         if self._design.address is None:
-            m.submodules.dhcp = dhcp = Dhcp()
+            m.submodules.dhcp = dhcp = DhcpClient()
             wiring.connect(m, card, dhcp.card)
-            wiring.connect(m, errands.dhcp, dhcp.i)
+            wiring.connect(m, responder.dhcp, dhcp.i)
             m.d.comb += [dhcp.enabled.eq(enabled), dhcp.second.eq(second.o)]
             m.d.comb += address.eq(dhcp.address)
-            drafts.insert(0, dhcp.draft)
+            tx_ports.insert(0, dhcp.tx)
         else:
             m.d.comb += [
-                errands.dhcp.bytes.ready.eq(1),
-                errands.dhcp.dismissed.eq(errands.dhcp.over),
+                responder.dhcp.bytes.ready.eq(1),
+                responder.dhcp.ack.eq(responder.dhcp.complete),
             ]
             m.d.comb += address.eq(Mux(enabled, int(self._design.address), 0))
         m.d.comb += [card.mac.eq(self.mac), card.address.eq(address)]
@@ -67,37 +67,37 @@ class Network(wiring.Component):
 
         wiring.connect(m, mac.gmii, wiring.flipped(self.gmii))
         wiring.connect(m, mac.received, parser.i)
-        wiring.connect(m, parser.parsed, judge.parsed)
-        wiring.connect(m, card, judge.card, udp.card, errands.card, igmp.card)
-        m.submodules.datagram_queue = datagram_queue = FrameQueue(DATAGRAM_WORDS)
-        m.submodules.errand_queue = errand_queue = FrameQueue(ERRAND_WORDS)
-        for queue, keep, taker in (
-            (datagram_queue, judge.datagram, udp),
-            (errand_queue, judge.errand, errands),
+        wiring.connect(m, parser.parsed, frame_filter.parsed)
+        wiring.connect(m, card, frame_filter.card, udp.card, responder.card, igmp.card)
+        m.submodules.datagram_queue = datagram_queue = FrameQueue(DATAGRAM_QUEUE_WORDS)
+        m.submodules.control_queue = control_queue = FrameQueue(CONTROL_QUEUE_WORDS)
+        for queue, keep, consumer in (
+            (datagram_queue, frame_filter.datagram, udp),
+            (control_queue, frame_filter.control, responder),
         ):
             wiring.connect(m, parser.words, queue.i)
-            wiring.connect(m, queue.o, taker.i)
-            m.d.comb += [queue.end.eq(judge.end), queue.keep.eq(keep)]
-            m.d.comb += taker.headers.eq(queue.headers)
+            wiring.connect(m, queue.o, consumer.i)
+            m.d.comb += [queue.end.eq(frame_filter.end), queue.keep.eq(keep)]
+            m.d.comb += consumer.headers.eq(queue.headers)
         wiring.connect(m, udp.datagrams, wiring.flipped(self.datagrams))
         wiring.connect(m, wiring.flipped(self.replies), udp.replies)
 
-        m.submodules.transmitter = transmitter = Transmitter(len(drafts))
-        for draft, place in zip(drafts, transmitter.drafts, strict=True):
-            wiring.connect(m, draft, place)
+        m.submodules.transmitter = transmitter = FrameTransmitter(len(tx_ports))
+        for tx, transmitter_port in zip(tx_ports, transmitter.tx_ports, strict=True):
+            wiring.connect(m, tx, transmitter_port)
         wiring.connect(m, transmitter.o, mac.outgoing)
 
         m.d.comb += [
             second.i.eq(tenth.o),
-            judge.earn.eq(earn.o),
-            udp.earn.eq(earn.o),
+            frame_filter.refill.eq(refill.o),
+            udp.refill.eq(refill.o),
             igmp.tenth.eq(tenth.o),
             igmp.second.eq(second.o),
-            igmp.query.eq(judge.query),
+            igmp.query.eq(frame_filter.query),
             igmp.sync_universe.eq(self.sync_universe),
             self.status.online.eq(card.online),
             self.status.address.eq(card.address),
-            self.status.bad_check.eq(judge.bad_check),
+            self.status.bad_check.eq(frame_filter.bad_check),
             self.status.overflow.eq(datagram_queue.lost),
         ]
         return m

@@ -4,56 +4,76 @@ from amaranth import Const, Module, Signal, Value
 from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In, Out
 
-from .headers import ARP, ARP_KINDS, IPV4, PLAIN, UDP, WITH_OPTION
+from .headers import ARP, ARP_ETHERNET_IPV4, IPV4, UDP, VERSION_IHL_OPTION, VERSION_IHL_PLAIN
 
 #: A value is sent from its most significant byte.
-Fields = list[bytes | Value]
+FrameFields = list[bytes | Value]
 
-Bytes = stream.Signature(data.StructLayout({"data": 8, "last": 1}))
+ByteStream = stream.Signature(data.StructLayout({"data": 8, "last": 1}))
 
 #: A frame on its way to the transmitter, which takes a byte a cycle once it has said `start`.
-Draft = wiring.Signature(
-    {"wanted": Out(1), "start": In(1), "valid": Out(1), "data": Out(8), "last": Out(1)}
+TxPort = wiring.Signature(
+    {"request": Out(1), "start": In(1), "valid": Out(1), "data": Out(8), "last": Out(1)}
 )
 
-FILLED_IN = bytes(2)
+PLACEHOLDER = bytes(2)
 #: No identity, as it may not be fragmented.
 UNFRAGMENTED = bytes.fromhex("00004000")
 ROUTER_ALERT = bytes.fromhex("94040000")
 
 
-def word(number: int) -> bytes:
+def uint16(number: int) -> bytes:
     return number.to_bytes(2, "big")
 
 
-def arp(card: wiring.PureInterface, to: Value, operation: int, target: Fields) -> Fields:
-    kinds = ARP_KINDS.to_bytes(6, "big")
-    return [to, card.mac, word(ARP), kinds, word(operation), card.mac, card.address, *target]
-
-
-def ip(
-    card: wiring.PureInterface, mac: Value, address: Value, protocol: int, *, alert: bool = False
-) -> Fields:
-    """With `alert`, it is for the nearest router."""
-    version, hops, option = (WITH_OPTION, 1, ROUTER_ALERT) if alert else (PLAIN, 64, b"")
+def arp_fields(
+    card: wiring.PureInterface, destination_mac: Value, operation: int, target: FrameFields
+) -> FrameFields:
+    formats = ARP_ETHERNET_IPV4.to_bytes(6, "big")
     return [
-        *(mac, card.mac, word(IPV4)),
-        *(bytes([version, 0]), FILLED_IN, UNFRAGMENTED, bytes([hops, protocol]), FILLED_IN),
+        destination_mac,
+        card.mac,
+        uint16(ARP),
+        formats,
+        uint16(operation),
+        card.mac,
+        card.address,
+        *target,
+    ]
+
+
+def ip_fields(
+    card: wiring.PureInterface,
+    mac: Value,
+    address: Value,
+    protocol: int,
+    *,
+    router_alert: bool = False,
+) -> FrameFields:
+    """With `router_alert`, it is for the nearest router."""
+    version, ttl, option = (
+        (VERSION_IHL_OPTION, 1, ROUTER_ALERT) if router_alert else (VERSION_IHL_PLAIN, 64, b"")
+    )
+    return [
+        *(mac, card.mac, uint16(IPV4)),
+        *(bytes([version, 0]), PLACEHOLDER, UNFRAGMENTED, bytes([ttl, protocol]), PLACEHOLDER),
         *(card.address, address, option),
     ]
 
 
-def udp(card: wiring.PureInterface, mac: Value, address: Value, ports: Fields) -> Fields:
-    return [*ip(card, mac, address, UDP), *ports, FILLED_IN, FILLED_IN]
+def udp_fields(
+    card: wiring.PureInterface, mac: Value, address: Value, ports: FrameFields
+) -> FrameFields:
+    return [*ip_fields(card, mac, address, UDP), *ports, PLACEHOLDER, PLACEHOLDER]
 
 
-class Template(wiring.Component):
-    """Sends `fields` when it is `wanted`, and then `body` if it `has_body`.
+class FrameTemplate(wiring.Component):
+    """Sends `fields` when it is `request`, and then `body` if it `has_body`.
 
-    The fields are read as they go out. `done` is a strobe, after which `wanted` must soon fall.
+    The fields are read as they go out. `done` is a strobe, after which `request` must soon fall.
     """
 
-    def __init__(self, fields: Fields) -> None:
+    def __init__(self, fields: FrameFields) -> None:
         self._bytes: list[Value] = []
         for field in fields:
             if isinstance(field, bytes):
@@ -61,22 +81,28 @@ class Template(wiring.Component):
             else:
                 self._bytes += [field.word_select(n, 8) for n in range(len(field) // 8)][::-1]
         super().__init__(
-            {"wanted": In(1), "done": Out(1), "has_body": In(1), "body": In(Bytes), "o": Out(Draft)}
+            {
+                "request": In(1),
+                "done": Out(1),
+                "has_body": In(1),
+                "body": In(ByteStream),
+                "o": Out(TxPort),
+            }
         )
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
         o, index, in_fields = self.o, Signal(range(len(self._bytes))), Signal()
-        m.d.comb += [o.wanted.eq(self.wanted), self.done.eq(o.valid & o.last)]
+        m.d.comb += [o.request.eq(self.request), self.done.eq(o.valid & o.last)]
         m.d.sync += [o.valid.eq(0), o.data.eq(0), o.last.eq(0)]
         with m.If(o.start):
             m.d.sync += [index.eq(0), in_fields.eq(1)]
         with m.If(in_fields):
             m.d.sync += [o.valid.eq(1), index.eq(index + 1)]
             with m.Switch(index):
-                for place, byte in enumerate(self._bytes):
+                for position, byte in enumerate(self._bytes):
                     if not isinstance(byte, Const) or byte.value:
-                        with m.Case(place):
+                        with m.Case(position):
                             m.d.sync += o.data.eq(byte)
             with m.If(index == len(self._bytes) - 1):
                 m.d.sync += in_fields.eq(0)

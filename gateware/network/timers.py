@@ -7,7 +7,7 @@ from amaranth.lib.wiring import In, Out
 from ..design.network import ANSWERS_AT_ONCE
 
 
-class Divider(wiring.Component):
+class StrobeDivider(wiring.Component):
     """`o` is a strobe after every `ratio` cycles in which `i` is high."""
 
     def __init__(self, ratio: float) -> None:
@@ -24,18 +24,18 @@ class Divider(wiring.Component):
         return m
 
 
-class Allowance(wiring.Component):
-    """A token bucket. `left` follows `spend` by two cycles."""
+class TokenBucket(wiring.Component):
+    """A token bucket. `available` follows `consume` by two cycles."""
 
     def __init__(self) -> None:
-        super().__init__({"earn": In(1), "spend": In(1), "left": Out(1)})
+        super().__init__({"refill": In(1), "consume": In(1), "available": Out(1)})
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        spent = Signal(range(ANSWERS_AT_ONCE + 1))
-        m.d.sync += self.left.eq(spent != ANSWERS_AT_ONCE)
-        with m.If(self.spend & ~self.earn):
-            m.d.sync += spent.eq(spent + 1)
-        with m.Elif(self.earn & ~self.spend & spent.any()):
-            m.d.sync += spent.eq(spent - 1)
+        consumed = Signal(range(ANSWERS_AT_ONCE + 1))
+        m.d.sync += self.available.eq(consumed != ANSWERS_AT_ONCE)
+        with m.If(self.consume & ~self.refill):
+            m.d.sync += consumed.eq(consumed + 1)
+        with m.Elif(self.refill & ~self.consume & consumed.any()):
+            m.d.sync += consumed.eq(consumed - 1)
         return m

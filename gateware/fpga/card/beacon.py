@@ -27,7 +27,7 @@ class Beacon(wiring.Component):
             m.d.sync += [cycle.eq(0), step.eq(step + 1)]
 
         def blink(pattern: str) -> None:
-            bits = sum(1 << at for at, sign in enumerate(pattern) if sign == "#")
+            bits = sum(1 << at for at, symbol in enumerate(pattern) if symbol == "#")
             m.d.sync += self.lit.eq(Const(bits, len(pattern)).bit_select(step, 1))
 
         with m.If(~self.link_up):

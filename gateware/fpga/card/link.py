@@ -8,7 +8,7 @@ from ..family import ETHERNET_HZ
 
 WINDOW_CYCLES = 256
 #: Cycles of `eth` for each beat.
-_BEAT = 8
+_CYCLES_PER_TOGGLE = 8
 #: Between frames a PHY may give its state on the data pins: link, two bits of speed, and duplex.
 _GIGABIT_CLOCK_BUT_NO_LINK = "---- -100"
 
@@ -21,21 +21,27 @@ class LinkWatch(wiring.Component):
     """
 
     def __init__(self, clock_hz: float) -> None:
-        self._enough = round(WINDOW_CYCLES * ETHERNET_HZ / _BEAT / clock_hz / 2)
+        self._min_toggles = round(WINDOW_CYCLES * ETHERNET_HZ / _CYCLES_PER_TOGGLE / clock_hz / 2)
         super().__init__({"rx_valid": In(1), "rx_error": In(1), "rx_data": In(8), "up": Out(1)})
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        denied, divider = Signal(), Signal(range(2 * _BEAT))
+        link_down_reported, divider = Signal(), Signal(range(2 * _CYCLES_PER_TOGGLE))
         between_frames = ~self.rx_valid & ~self.rx_error
-        m.d.eth += denied.eq(between_frames & self.rx_data.matches(_GIGABIT_CLOCK_BUT_NO_LINK))
-        with m.If(~denied):
+        m.d.eth += link_down_reported.eq(
+            between_frames & self.rx_data.matches(_GIGABIT_CLOCK_BUT_NO_LINK)
+        )
+        with m.If(~link_down_reported):
             m.d.eth += divider.eq(divider + 1)
 
-        beat, earlier = Signal(), Signal()
-        cycle, beats = Signal(range(WINDOW_CYCLES)), Signal(range(WINDOW_CYCLES))
-        m.submodules.beat = cdc.FFSynchronizer(divider[-1], beat)
-        m.d.sync += [earlier.eq(beat), cycle.eq(cycle + 1), beats.eq(beats + (beat ^ earlier))]
+        toggle, previous = Signal(), Signal()
+        cycle, toggles = Signal(range(WINDOW_CYCLES)), Signal(range(WINDOW_CYCLES))
+        m.submodules.toggle = cdc.FFSynchronizer(divider[-1], toggle)
+        m.d.sync += [
+            previous.eq(toggle),
+            cycle.eq(cycle + 1),
+            toggles.eq(toggles + (toggle ^ previous)),
+        ]
         with m.If(cycle.all()):
-            m.d.sync += [self.up.eq(beats >= self._enough), beats.eq(0)]
+            m.d.sync += [self.up.eq(toggles >= self._min_toggles), toggles.eq(0)]
         return m

@@ -9,7 +9,7 @@ from ...signatures.flash import FlashPins
 
 READ_UNIQUE_ID = 0x4B
 #: The command and four bytes of nothing; then Winbond's 64 bits, or other makers' 128.
-OPENING_BITS, ID_BITS = 40, 128
+COMMAND_BITS, ID_BITS = 40, 128
 BIT_CYCLES = 8
 #: Unicast, and from no maker's range.
 FIRST_BYTE = 0x02
@@ -24,7 +24,7 @@ class MacAddress(wiring.Component):
     """
 
     def __init__(self, noise_bits: int = 1 << 16) -> None:
-        self._last_bit = OPENING_BITS + ID_BITS + noise_bits - 1
+        self._last_bit = COMMAND_BITS + ID_BITS + noise_bits - 1
         super().__init__(
             {
                 "asleep": In(1),
@@ -55,21 +55,21 @@ class MacAddress(wiring.Component):
             with m.State("ASLEEP"):
                 with m.If(bit_ends):
                     m.d.sync += [flash.selected.eq(1), bit.eq(0)]
-                    m.next = "ASKING"
+                    m.next = "COMMAND"
 
-            with m.State("ASKING"):
+            with m.State("COMMAND"):
                 with m.If(bit_ends):
                     m.d.sync += command.eq(command << 1)
-                    with m.If(bit == OPENING_BITS - 1):
-                        m.next = "READING"
+                    with m.If(bit == COMMAND_BITS - 1):
+                        m.next = "READ_ID"
 
-            with m.State("READING"):
+            with m.State("READ_ID"):
                 with m.If(bit_ends):
                     m.d.sync += [crc.valid.eq(1), levels_seen.bit_select(flash.miso, 1).eq(1)]
-                    with m.If(bit == OPENING_BITS + ID_BITS - 1):
-                        m.next = "STIRRING"
+                    with m.If(bit == COMMAND_BITS + ID_BITS - 1):
+                        m.next = "ADD_NOISE"
 
-            with m.State("STIRRING"):
+            with m.State("ADD_NOISE"):
                 m.d.sync += flash.selected.eq(0)
                 with m.If(levels_seen.all()):
                     m.next = "DONE"

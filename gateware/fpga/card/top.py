@@ -23,11 +23,11 @@ class CardTop(Surroundings):
         clock_hz = self._design.timing.clock_hz
         m.domains.eth = ClockDomain(reset_less=True)
         m.submodules.controller = controller = CardController(self._design)
-        m.submodules.phy = phy = self._phy(platform)
+        m.submodules.phy = phy = self._create_phy(platform)
         m.submodules.link = link = LinkWatch(clock_hz)
         m.submodules.beacon = beacon = Beacon(clock_hz)
         asleep = ~self._clock(m, platform)
-        address = self._mac_address(m, platform)
+        address = self._add_mac_address(m, platform)
 
         wiring.connect(m, controller.gmii, phy.gmii)
         m.d.comb += [
@@ -48,7 +48,7 @@ class CardTop(Surroundings):
             m.d.comb += led.o.eq(beacon.lit)
         return m
 
-    def _phy(self, platform: Platform) -> Rgmii:
+    def _create_phy(self, platform: Platform) -> Rgmii:
         def request(name: str, pins: str) -> IOValue:
             parts = [Pins(pins, dir="i" if name.startswith("rx") else "o")]
             parts += [self._family.pin_attributes(pull_up=False)]
@@ -56,21 +56,23 @@ class CardTop(Surroundings):
             platform.add_resources([Resource(name, 0, *parts)])
             return platform.request(name, dir="-").io
 
-        wired = vars(self._board.ethernet).items()
-        pins = {name: request(name, pins) for name, pins in wired if not name.startswith("flash")}
+        board_pins = vars(self._board.ethernet).items()
+        pins = {
+            name: request(name, pins) for name, pins in board_pins if not name.startswith("flash")
+        }
         return Rgmii(self._family, pins, *self._pinout.rgmii_delays_ns)
 
-    def _mac_address(self, m: Module, platform: Platform) -> MacAddress:
+    def _add_mac_address(self, m: Module, platform: Platform) -> MacAddress:
         m.submodules.address = address = MacAddress()
-        flash, loose = address.flash, Signal()
+        flash, noise_source = address.flash, Signal()
 
-        def buffer(name: str, way: str) -> io.Buffer:
+        def buffer(name: str, direction: str) -> io.Buffer:
             pin = Pin(getattr(self._board.ethernet, name))
-            return self._buffer(m, platform, io.Buffer, name, (pin,), way, pull_up=True)
+            return self._buffer(m, platform, io.Buffer, name, (pin,), direction, pull_up=True)
 
         m.submodules.flash_clock = self._family.flash_clock(flash.sck)
-        m.submodules.loose = self._family.loose_oscillator(loose)
-        m.submodules.noise = cdc.FFSynchronizer(loose, address.noise)
+        m.submodules.noise_source = self._family.loose_oscillator(noise_source)
+        m.submodules.noise = cdc.FFSynchronizer(noise_source, address.noise)
         m.d.comb += [
             buffer("flash_cs", "o").o.eq(~flash.selected),
             buffer("flash_mosi", "o").o.eq(flash.mosi),

@@ -5,7 +5,7 @@ from amaranth.lib import data, wiring
 from amaranth.lib.wiring import In, Out
 
 
-class AwaCheck(wiring.Component):
+class AwaChecksum(wiring.Component):
     """Sums a frame's bytes as AWA does. `expected` is ready three cycles after the last `add`."""
 
     def __init__(self) -> None:
@@ -19,25 +19,25 @@ class AwaCheck(wiring.Component):
         added = Signal()
 
         # In ones' complement, where 255 stands for 0 until the end.
-        def plus(total: Signal, term: Value) -> Value:
+        def accumulate(total: Signal, term: Value) -> Value:
             wide = total + term
             return total.eq(wide[:8] + wide[8])
 
-        def reduced(total: Signal) -> Value:
+        def normalize(total: Signal) -> Value:
             return Mux(total == 255, 0, total)
 
         m.d.sync += added.eq(self.add)
         with m.If(self.clear):
             m.d.sync += [total.eq(0) for total in (first, second, extra, position)]
         with m.Elif(self.add):
-            m.d.sync += [plus(first, self.data), plus(extra, self.data ^ position)]
+            m.d.sync += [accumulate(first, self.data), accumulate(extra, self.data ^ position)]
             m.d.sync += position.eq(position + 1)
         with m.Elif(added):
-            m.d.sync += plus(second, first)
+            m.d.sync += accumulate(second, first)
 
         m.d.sync += [
-            self.expected[0].eq(reduced(first)),
-            self.expected[1].eq(reduced(second)),
-            self.expected[2].eq(Mux(extra == ord("A"), 0xAA, reduced(extra))),
+            self.expected[0].eq(normalize(first)),
+            self.expected[1].eq(normalize(second)),
+            self.expected[2].eq(Mux(extra == ord("A"), 0xAA, normalize(extra))),
         ]
         return m

@@ -6,66 +6,71 @@ from amaranth.lib.wiring import In, Out
 
 from ...signatures.canvas import Packing
 from ...signatures.network import Peer
-from .assembler import Part
-from .reader import Packet, header_field, registered
+from .assembler import FrameChunk
+from .reader import DecoderPort, header_field, registered
 
 PORT = 4048
 HEADER_BYTES, TIMECODE_BYTES = 10, 4
-Flags = data.StructLayout(dict.fromkeys(("push", "query", "reply", "storage", "timecode"), 1))
+DdpFlags = data.StructLayout(dict.fromkeys(("push", "query", "reply", "storage", "timecode"), 1))
 CONTROL, CONFIG, STATUS = 246, 250, 251
-UNDEFINED, RGBW = 0, "--011---"
+TYPE_UNDEFINED, TYPE_RGBW = 0, "--011---"
 
 #: It is taken at once, or not at all.
-Query = stream.Signature(data.StructLayout({"sender": Peer, "sequence": 8, "of_status": 1}))
+DdpQuery = stream.Signature(data.StructLayout({"sender": Peer, "sequence": 8, "is_status": 1}))
 
 
-class Ddp(wiring.Component):
+class DdpDecoder(wiring.Component):
     """As in WLED, no version, type or display number is refused."""
 
     def __init__(self) -> None:
         super().__init__(
-            {"packet": In(Packet), "part": Out(Part), "missed": In(1), "query": Out(Query)}
+            {
+                "packet": In(DecoderPort),
+                "chunk": Out(FrameChunk),
+                "out_of_range": In(1),
+                "query": Out(DdpQuery),
+            }
         )
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        packet, part, query = self.packet, self.part.payload, self.query.payload
-        first, sequence, kind, device = (header_field(m, packet, at) for at in range(4))
+        packet, chunk, query = self.packet, self.chunk.payload, self.query.payload
+        flag_byte, sequence, data_type, device = (header_field(m, packet, at) for at in range(4))
         offset, count = header_field(m, packet, 4, 4), header_field(m, packet, 8, 2)
-        flags = Flags(first[: Flags.size])
+        flags = DdpFlags(flag_byte[: DdpFlags.size])
         m.d.comb += packet.header_bytes.eq(HEADER_BYTES + Mux(flags.timecode, TIMECODE_BYTES, 0))
 
         has_header = registered(m, packet.length >= HEADER_BYTES)
         body_bytes = registered(m, packet.length - packet.header_bytes)
-        is_whole = registered(m, has_header & ((count <= body_bytes) | (count == 0)))
+        is_complete = registered(m, has_header & ((count <= body_bytes) | (count == 0)))
         is_display = registered(m, ~device.matches(CONTROL, CONFIG, STATUS))
         has_pixels = ~flags.query & ~flags.reply & (~flags.storage | flags.push)
-        is_part = registered(m, is_whole & is_display & has_pixels)
-        asks = flags.query & ~flags.reply & device.matches(CONFIG, STATUS)
-        is_query = registered(m, has_header & asks)
+        is_chunk = registered(m, is_complete & is_display & has_pixels)
+        is_discovery = flags.query & ~flags.reply & device.matches(CONFIG, STATUS)
+        is_query = registered(m, has_header & is_discovery)
 
         m.d.sync += [
-            part.offset.eq(Mux(offset[len(part.offset) :].any(), -1, offset)),
-            part.packing.eq(Packing.RGB),
-            part.may_be_rgb.eq(kind == UNDEFINED),
+            chunk.offset.eq(Mux(offset[len(chunk.offset) :].any(), -1, offset)),
+            chunk.pixel_format.eq(Packing.RGB),
+            chunk.may_be_rgb.eq(data_type == TYPE_UNDEFINED),
         ]
-        with m.If(kind == UNDEFINED):
-            m.d.sync += part.packing.eq(Packing.RAW)
-        with m.Elif(kind.matches(RGBW)):
-            m.d.sync += part.packing.eq(Packing.RGBW)
+        with m.If(data_type == TYPE_UNDEFINED):
+            m.d.sync += chunk.pixel_format.eq(Packing.RAW)
+        with m.Elif(data_type.matches(TYPE_RGBW)):
+            m.d.sync += chunk.pixel_format.eq(Packing.RGBW)
         m.d.sync += [
-            part.count.eq(count),
-            part.origin.eq(Cat(packet.sender.address, packet.sender.port)),
-            part.awaits_mark.eq(1),
-            part.marks.eq(flags.push),
+            chunk.count.eq(count),
+            chunk.sender_id.eq(Cat(packet.sender.address, packet.sender.port)),
+            chunk.expects_marker.eq(1),
+            chunk.is_marker.eq(flags.push),
         ]
         m.d.comb += [
-            self.part.valid.eq(packet.due & is_part),
-            self.query.valid.eq(packet.due & is_query),
+            self.chunk.valid.eq(packet.pending & is_chunk),
+            self.query.valid.eq(packet.pending & is_query),
             query.sender.eq(packet.sender),
             query.sequence.eq(sequence),
-            query.of_status.eq(device == STATUS),
-            packet.done.eq(packet.due & (~is_part | self.part.ready)),
-            packet.ignored.eq(Mux(is_part, self.missed, ~(is_query & self.query.ready))),
+            query.is_status.eq(device == STATUS),
+            packet.done.eq(packet.pending & (~is_chunk | self.chunk.ready)),
+            packet.ignored.eq(Mux(is_chunk, self.out_of_range, ~(is_query & self.query.ready))),
         ]
         return m

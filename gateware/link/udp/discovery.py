@@ -11,28 +11,30 @@ from amaranth.lib.wiring import In, Out
 from amaranth_ws2812.shared.support.packages import DISTRIBUTION
 
 from ...signatures.network import Replies
-from .ddp import CONFIG, STATUS, Query
+from .ddp import CONFIG, STATUS, DdpQuery
 from .reader import registered
 
 DIGITS = 5
 VERSION_1_REPLY_PUSH = 0x45
 
 #: A byte of an answer, or the place for one that is not known when the board is built.
-Letter = data.StructLayout({"data": 8, "sequence": 1, "digit": 1, "units": 1, "last": 1})
+RomEntry = data.StructLayout({"data": 8, "sequence": 1, "digit": 1, "last_digit": 1, "last": 1})
 
 
-def _answer(device: int, body: bytes, number_at: int | None = None) -> list[dict[str, int]]:
+def _reply_entries(
+    device: int, body: bytes, number_offset: int | None = None
+) -> list[dict[str, int]]:
     header = struct.pack(">BBBBIH", VERSION_1_REPLY_PUSH, 0, 0, device, 0, len(body))
-    letters = [{"data": byte} for byte in header + body]
-    letters[1]["sequence"] = letters[-1]["last"] = 1
-    if number_at is not None:
-        for letter in letters[len(header) + number_at :][:DIGITS]:
-            letter["digit"] = 1
-        letter["units"] = 1
-    return letters
+    entries = [{"data": byte} for byte in header + body]
+    entries[1]["sequence"] = entries[-1]["last"] = 1
+    if number_offset is not None:
+        for entry in entries[len(header) + number_offset :][:DIGITS]:
+            entry["digit"] = 1
+        entry["last_digit"] = 1
+    return entries
 
 
-class Discovery(wiring.Component):
+class DdpDiscovery(wiring.Component):
     """All `leds` are told as one port: xLights only adds ports up, and reads only 1,024 bytes.
 
     While an answer is owed, another sender's query is not taken.
@@ -41,47 +43,50 @@ class Discovery(wiring.Component):
     def __init__(self, board_name: str) -> None:
         status = {"man": DISTRIBUTION, "mod": board_name, "ver": metadata.version(DISTRIBUTION)}
         start = b'{"config":{"ports":[{"port":0,"ts":0,"ss":0,"l":'
-        self._config = _answer(CONFIG, start + b"0" * DIGITS + b"}]}}", len(start))
-        self._status = _answer(STATUS, json.dumps({"status": status}).encode())
-        super().__init__({"query": In(Query), "leds": In(16), "o": Out(Replies)})
+        self._config = _reply_entries(CONFIG, start + b"0" * DIGITS + b"}]}}", len(start))
+        self._status = _reply_entries(STATUS, json.dumps({"status": status}).encode())
+        super().__init__({"query": In(DdpQuery), "leds": In(16), "o": Out(Replies)})
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
         query, reply = self.query, self.o.payload
-        letters = self._config + self._status
-        m.submodules.text = text = memory.Memory(
-            shape=Letter, depth=len(letters), init=letters, attrs={"rom_style": "logic"}
+        entries = self._config + self._status
+        m.submodules.rom = rom = memory.Memory(
+            shape=RomEntry, depth=len(entries), init=entries, attrs={"rom_style": "logic"}
         )
-        reader = text.read_port()
-        letter, asked = reader.data, Signal.like(query.payload)
-        status_due, config_due, has_begun = Signal(), Signal(), Signal()
+        reader = rom.read_port()
+        entry, accepted = reader.data, Signal.like(query.payload)
+        status_pending, config_pending, number_started = Signal(), Signal(), Signal()
         binary, digits, steps = Signal(16), Signal(4 * DIGITS), Signal(4)
         digit = digits[-4:]
 
         with m.FSM() as fsm:
             with m.State("IDLE"):
-                m.d.sync += [binary.eq(self.leds), digits.eq(0), has_begun.eq(0)]
-                m.d.sync += reader.addr.eq(Mux(status_due, len(self._config), 0))
-                with m.If(status_due | config_due):
-                    m.d.sync += [status_due.eq(0), config_due.eq(config_due & status_due)]
+                m.d.sync += [binary.eq(self.leds), digits.eq(0), number_started.eq(0)]
+                m.d.sync += reader.addr.eq(Mux(status_pending, len(self._config), 0))
+                with m.If(status_pending | config_pending):
+                    m.d.sync += [
+                        status_pending.eq(0),
+                        config_pending.eq(config_pending & status_pending),
+                    ]
                     m.next = "CONVERT"
 
             with m.State("CONVERT"):
-                m.d.sync += Cat(binary, digits).eq(Cat(0, binary, _ready_to_double(digits)))
+                m.d.sync += Cat(binary, digits).eq(Cat(0, binary, _add_three(digits)))
                 m.d.sync += steps.eq(steps + 1)
                 with m.If(steps.all()):
-                    m.next = "SPELL"
+                    m.next = "FETCH"
 
-            with m.State("SPELL"):
-                m.d.sync += [reply.data.eq(letter.data), reply.last.eq(letter.last)]
+            with m.State("FETCH"):
+                m.d.sync += [reply.data.eq(entry.data), reply.last.eq(entry.last)]
                 m.d.sync += reader.addr.eq(reader.addr + 1)
-                with m.If(letter.sequence):
-                    m.d.sync += reply.data.eq(asked.sequence)
-                with m.If(letter.digit):  # JSON allows no zero in front
-                    m.d.sync += [digits.eq(digits << 4), has_begun.eq(1)]
-                    m.d.sync += reply.data.eq(letter.data | digit)
-                    with m.If(~has_begun & (digit == 0) & ~letter.units):
-                        m.d.sync += [reply.data.eq(ord(" ")), has_begun.eq(0)]
+                with m.If(entry.sequence):
+                    m.d.sync += reply.data.eq(accepted.sequence)
+                with m.If(entry.digit):  # JSON allows no zero in front
+                    m.d.sync += [digits.eq(digits << 4), number_started.eq(1)]
+                    m.d.sync += reply.data.eq(entry.data | digit)
+                    with m.If(~number_started & (digit == 0) & ~entry.last_digit):
+                        m.d.sync += [reply.data.eq(ord(" ")), number_started.eq(0)]
                 m.next = "SEND"
 
             with m.State("SEND"):
@@ -89,21 +94,21 @@ class Discovery(wiring.Component):
                 with m.If(self.o.ready & reply.last):
                     m.next = "IDLE"
                 with m.Elif(self.o.ready):
-                    m.next = "SPELL"
+                    m.next = "FETCH"
 
-        is_free = fsm.ongoing("IDLE") & ~status_due & ~config_due
-        m.d.comb += query.ready.eq(is_free | registered(m, query.payload.sender == asked.sender))
-        m.d.comb += reply.to.eq(asked.sender)
+        is_free = fsm.ongoing("IDLE") & ~status_pending & ~config_pending
+        m.d.comb += query.ready.eq(is_free | registered(m, query.payload.sender == accepted.sender))
+        m.d.comb += reply.to.eq(accepted.sender)
         with m.If(query.valid & query.ready):
-            m.d.sync += asked.eq(query.payload)
-            with m.If(query.payload.of_status):
-                m.d.sync += status_due.eq(1)
+            m.d.sync += accepted.eq(query.payload)
+            with m.If(query.payload.is_status):
+                m.d.sync += status_pending.eq(1)
             with m.Else():
-                m.d.sync += config_due.eq(1)
+                m.d.sync += config_pending.eq(1)
         return m
 
 
-def _ready_to_double(digits: Value) -> Value:
+def _add_three(digits: Value) -> Value:
     """Decimal digits, changed so that a shift doubles them."""
     each = (digits.word_select(place, 4) for place in range(DIGITS))
     return Cat(Mux(digit >= 5, digit + 3, digit)[:4] for digit in each)

@@ -16,11 +16,11 @@ from ..hex_lines import MessageBytes
 from ..requests import RequestParser
 from ..status import Milliseconds
 from . import ddp, sacn
-from .assembler import Assembler
-from .discovery import Discovery
-from .outbox import Outbox
-from .own import OwnProtocol
-from .reader import PacketReader
+from .assembler import FrameAssembler
+from .discovery import DdpDiscovery
+from .outbox import ReplyArbiter
+from .own import NativeDecoder
+from .reader import DatagramDispatcher
 
 #: The UDP ports, as a datagram's header numbers them.
 PORTS = (ddp.PORT, sacn.PORT, datagrams.PORT)
@@ -53,61 +53,66 @@ class UdpInbox(wiring.Component):
         design, drawing, pool = self._design, self.drawing, self._design.pool_bytes
         clock_hz = design.timing.clock_hz / self._network.timer_scale
         m.submodules.milliseconds = milliseconds = Milliseconds(clock_hz)
-        m.submodules.reader = reader = PacketReader(len(PORTS))
-        m.submodules.ddp = from_ddp = ddp.Ddp()
-        m.submodules.sacn = from_sacn = sacn.Sacn(self._network, pool)
-        m.submodules.own = own = OwnProtocol(pool)
+        m.submodules.dispatcher = dispatcher = DatagramDispatcher(len(PORTS))
+        m.submodules.ddp = ddp_decoder = ddp.DdpDecoder()
+        m.submodules.sacn = sacn_decoder = sacn.SacnDecoder(self._network, pool)
+        m.submodules.native = native = NativeDecoder(pool)
         m.submodules.parser = parser = RequestParser()
-        m.submodules.discovery = discovery = Discovery(design.board_name)
-        m.submodules.outbox = outbox = Outbox(PORTS.index(datagrams.PORT), PORTS.index(ddp.PORT))
-        assembler = Assembler(pool)
+        m.submodules.discovery = discovery = DdpDiscovery(design.board_name)
+        m.submodules.arbiter = arbiter = ReplyArbiter(
+            PORTS.index(datagrams.PORT), PORTS.index(ddp.PORT)
+        )
+        assembler = FrameAssembler(pool)
         m.submodules.assembler = ResetInserter(~self.extent.known)(assembler)
 
-        wiring.connect(m, wiring.flipped(self.datagrams), reader.i)
-        protocols = (from_ddp.packet, from_sacn.packet, own.packet)
-        for packet, protocol in zip(reader.packets, protocols, strict=True):
+        wiring.connect(m, wiring.flipped(self.datagrams), dispatcher.i)
+        protocols = (ddp_decoder.packet, sacn_decoder.packet, native.packet)
+        for packet, protocol in zip(dispatcher.packets, protocols, strict=True):
             wiring.connect(m, packet, protocol)
-        wiring.connect(m, wiring.flipped(self.extent), from_sacn.extent, assembler.extent)
-        wiring.connect(m, own.o, parser.i)
+        wiring.connect(m, wiring.flipped(self.extent), sacn_decoder.extent, assembler.extent)
+        wiring.connect(m, native.o, parser.i)
         wiring.connect(m, parser.request, wiring.flipped(self.request))
-        wiring.connect(m, from_ddp.query, discovery.query)
-        wiring.connect(m, discovery.o, outbox.answers)
-        wiring.connect(m, wiring.flipped(self.messages), outbox.messages)
-        wiring.connect(m, outbox.o, wiring.flipped(self.replies))
-        _merge(m, from_ddp.part, from_sacn.part, assembler.i)
-        _merge(m, own.stroke, assembler.stroke, drawing.stroke)
-        for body in (own.body, drawing.paint):
-            m.d.comb += [body.valid.eq(reader.body.valid), body.payload.eq(reader.body.payload)]
+        wiring.connect(m, ddp_decoder.query, discovery.query)
+        wiring.connect(m, discovery.o, arbiter.ddp_replies)
+        wiring.connect(m, wiring.flipped(self.messages), arbiter.messages)
+        wiring.connect(m, arbiter.o, wiring.flipped(self.replies))
+        _merge_streams(m, ddp_decoder.chunk, sacn_decoder.chunk, assembler.i)
+        _merge_streams(m, native.burst, assembler.burst, drawing.stroke)
+        for body in (native.body, drawing.paint):
+            m.d.comb += [
+                body.valid.eq(dispatcher.body.valid),
+                body.payload.eq(dispatcher.body.payload),
+            ]
         m.d.comb += [
-            reader.body.ready.eq(own.body.ready | drawing.paint.ready),
-            reader.enabled.eq(self.extent.known),
-            *(block.millisecond.eq(milliseconds.tick) for block in (from_sacn, assembler)),
-            from_ddp.missed.eq(assembler.missed),
+            dispatcher.body.ready.eq(native.body.ready | drawing.paint.ready),
+            dispatcher.enabled.eq(self.extent.known),
+            *(block.millisecond.eq(milliseconds.tick) for block in (sacn_decoder, assembler)),
+            ddp_decoder.out_of_range.eq(assembler.out_of_range),
             discovery.leds.eq(self.extent.leds),
             drawing.push.eq(assembler.push),
-            drawing.packing.eq(assembler.packing),
-            drawing.own_pixels.eq(own.pixels),
-            own.has_canvas.eq(drawing.is_own),
-            own.is_owed.eq(outbox.is_owed),
-            outbox.host.eq(own.host),
-            outbox.serving.eq(own.serving),
-            self.sync_universe.eq(from_sacn.sync_address),
-            self.ignored.eq(reader.ignored),
-            self.busy.eq(reader.busy),
-            self.report.damaged.eq(own.lost | self.bad_check),
-            self.report.guest_has_board.eq(outbox.is_sated),
+            drawing.packing.eq(assembler.pixel_format),
+            drawing.own_pixels.eq(native.frame_pixels),
+            native.canvas_unchanged.eq(drawing.is_own),
+            native.reply_pending.eq(arbiter.reply_pending),
+            arbiter.host.eq(native.host),
+            arbiter.request_active.eq(native.request_active),
+            self.sync_universe.eq(sacn_decoder.sync_address),
+            self.ignored.eq(dispatcher.ignored),
+            self.busy.eq(dispatcher.busy),
+            self.report.damaged.eq(native.frame_lost | self.bad_check),
+            self.report.guest_has_board.eq(arbiter.quota_exhausted),
         ]
         m.d.sync += self.heard.eq(self.request.end | drawing.stroke.ready)
         return m
 
 
-def _merge(
-    m: Module, one: wiring.PureInterface, other: wiring.PureInterface, into: wiring.PureInterface
+def _merge_streams(
+    m: Module, first: wiring.PureInterface, second: wiring.PureInterface, into: wiring.PureInterface
 ) -> None:
     """Two streams that are never valid together."""
     m.d.comb += [
-        into.valid.eq(one.valid | other.valid),
-        into.payload.eq(Mux(one.valid, one.payload, other.payload)),
-        one.ready.eq(into.ready),
-        other.ready.eq(into.ready),
+        into.valid.eq(first.valid | second.valid),
+        into.payload.eq(Mux(first.valid, first.payload, second.payload)),
+        first.ready.eq(into.ready),
+        second.ready.eq(into.ready),
     ]

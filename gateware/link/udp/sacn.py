@@ -9,8 +9,8 @@ from amaranth.lib.wiring import In, Out
 
 from ...design.network import MAX_UNIVERSES, NetworkDesign
 from ...signatures.canvas import Packing, extent_signature
-from .assembler import Part
-from .reader import Packet, header_field, registered
+from .assembler import FrameChunk
+from .reader import DecoderPort, header_field, registered
 
 PORT = 5568
 MAGIC = b"ASC-E1.17\0\0\0"
@@ -21,24 +21,24 @@ PREVIEW_BIT, TERMINATED_BIT = 7, 6
 SLOTS, RGB_SLOTS = 512, 510
 MAX_PRIORITY = 200
 #: A sequence number up to this far behind is a late packet, and one further a new start.
-LATE = 19
+MAX_SEQUENCE_LAG = 19
 #: The clock by which sources expire counts in so many ms, and comes round in three days.
-BEAT_MS, CLOCK_BITS = 16, 24
-SOURCE_EXPIRES_MS = 2500
+CLOCK_TICK_MS, CLOCK_BITS = 16, 24
+SOURCE_TIMEOUT_MS = 2500
 
-Source = data.StructLayout(
+SacnSource = data.StructLayout(
     {
-        "identity": 32,
+        "cid_hash": 32,
         "priority": 8,
         "sequence": 8,
         "was_repeated": 1,
-        "is_sending": 1,
-        "heard_at": CLOCK_BITS,
+        "is_active": 1,
+        "last_seen": CLOCK_BITS,
     }
 )
 
 
-class Sacn(wiring.Component):
+class SacnDecoder(wiring.Component):
     """Each universe belongs to one source, until that stops or one of a higher priority comes."""
 
     def __init__(self, network: NetworkDesign, pool_bytes: int) -> None:
@@ -46,116 +46,147 @@ class Sacn(wiring.Component):
         self._universes = min(-(-pool_bytes // (self._size or RGB_SLOTS)), MAX_UNIVERSES)
         super().__init__(
             {
-                "packet": In(Packet),
+                "packet": In(DecoderPort),
                 "millisecond": In(1),
                 "extent": In(extent_signature(pool_bytes)),
-                "part": Out(Part),
+                "chunk": Out(FrameChunk),
                 "sync_address": Out(16),
             }
         )
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        packet, part = self.packet, self.part.payload
-        is_data, is_sync, is_discovery = self._kinds(m)
+        packet, chunk = self.packet, self.chunk.payload
+        is_data, is_sync, is_discovery = self._classify_packet(m)
         options, start_code = header_field(m, packet, 112), header_field(m, packet, 125)
-        announced, synced = header_field(m, packet, 109, 2), header_field(m, packet, 45, 2)
-        number = registered(m, (header_field(m, packet, 113, 2) - self._first)[:16])
-        offset, count = self._place(m, number[: (self._universes - 1).bit_length()])
+        data_sync_address, sync_packet_address = (
+            header_field(m, packet, 109, 2),
+            header_field(m, packet, 45, 2),
+        )
+        universe_index = registered(m, (header_field(m, packet, 113, 2) - self._first)[:16])
+        offset, count = self._locate_universe(
+            m, universe_index[: (self._universes - 1).bit_length()]
+        )
 
-        is_ours = (number < self._universes) & (offset < self.extent.raw_bytes)
-        is_heard = registered(m, is_data & is_ours & ~options[PREVIEW_BIT])
-        stops = options[TERMINATED_BIT]
-        has_levels = registered(m, ~stops & (start_code == 0) & (count > 0))
-        marks = registered(m, is_sync & (synced == self.sync_address) & (synced != 0))
-        judging = Signal()
-        is_shown = is_heard & self._judge_source(m, number, judging & is_heard, has_levels, stops)
+        in_range = (universe_index < self._universes) & (offset < self.extent.raw_bytes)
+        is_relevant = registered(m, is_data & in_range & ~options[PREVIEW_BIT])
+        terminated = options[TERMINATED_BIT]
+        has_levels = registered(m, ~terminated & (start_code == 0) & (count > 0))
+        is_marker = registered(
+            m, is_sync & (sync_packet_address == self.sync_address) & (sync_packet_address != 0)
+        )
+        checking = Signal()
+        is_accepted = is_relevant & self._arbitrate_sources(
+            m, universe_index, checking & is_relevant, has_levels, terminated
+        )
 
-        m.d.comb += [packet.header_bytes.eq(DATA_BYTES), part.of_sacn.eq(1)]
-        m.d.comb += [part.packing.eq(Packing.RAW), part.offset.eq(offset), part.marks.eq(marks)]
-        m.d.comb += [part.origin.eq(announced), part.awaits_mark.eq(announced != 0)]
-        m.d.comb += part.count.eq(Mux(marks, 0, count))
+        m.d.comb += [packet.header_bytes.eq(DATA_BYTES), chunk.is_sacn.eq(1)]
+        m.d.comb += [
+            chunk.pixel_format.eq(Packing.RAW),
+            chunk.offset.eq(offset),
+            chunk.is_marker.eq(is_marker),
+        ]
+        m.d.comb += [
+            chunk.sender_id.eq(data_sync_address),
+            chunk.expects_marker.eq(data_sync_address != 0),
+        ]
+        m.d.comb += chunk.count.eq(Mux(is_marker, 0, count))
         with m.FSM():
-            with m.State("JUDGE"):
-                m.d.comb += judging.eq(packet.due)
-                with m.If(judging & is_shown):
-                    m.d.sync += self.sync_address.eq(announced)
-                with m.If(judging & (is_shown | marks)):
-                    m.next = "DRAW"
-                with m.Elif(judging):
+            with m.State("CHECK"):
+                m.d.comb += checking.eq(packet.pending)
+                with m.If(checking & is_accepted):
+                    m.d.sync += self.sync_address.eq(data_sync_address)
+                with m.If(checking & (is_accepted | is_marker)):
+                    m.next = "WRITE"
+                with m.Elif(checking):
                     m.next = "DROP"
 
-            with m.State("DRAW"):
-                m.d.comb += [self.part.valid.eq(1), packet.done.eq(self.part.ready)]
-                with m.If(self.part.ready):
-                    m.next = "JUDGE"
+            with m.State("WRITE"):
+                m.d.comb += [self.chunk.valid.eq(1), packet.done.eq(self.chunk.ready)]
+                with m.If(self.chunk.ready):
+                    m.next = "CHECK"
 
             with m.State("DROP"):
-                is_routine = is_sync | is_discovery | is_heard & stops
+                is_routine = is_sync | is_discovery | is_relevant & terminated
                 m.d.comb += [packet.done.eq(1), packet.ignored.eq(~is_routine)]
-                m.next = "JUDGE"
+                m.next = "CHECK"
         return m
 
-    def _kinds(self, m: Module) -> list[Value]:
+    def _classify_packet(self, m: Module) -> list[Value]:
         packet = self.packet
         has_magic = registered(m, header_field(m, packet, 4, len(MAGIC)) == int.from_bytes(MAGIC))
         root, framing = header_field(m, packet, 18, 4), header_field(m, packet, 40, 4)
         return [
-            registered(m, has_magic & (root == one) & (framing == other) & (packet.length >= least))
-            for (one, other), least in (
+            registered(
+                m,
+                has_magic
+                & (root == root_vector)
+                & (framing == framing_vector)
+                & (packet.length >= min_bytes),
+            )
+            for (root_vector, framing_vector), min_bytes in (
                 (DATA, DATA_BYTES),
                 (SYNC, SYNC_BYTES),
                 (DISCOVERY, SYNC_BYTES),
             )
         ]
 
-    def _place(self, m: Module, number: Value) -> tuple[Value, Value]:
+    def _locate_universe(self, m: Module, universe_index: Value) -> tuple[Value, Value]:
         """Where a universe's channels go, and how many of them."""
 
-        def least(one: Value, other: Value) -> Value:
-            return registered(m, Mux(one < other, one, other))
+        def registered_min(first: Value, second: Value) -> Value:
+            return registered(m, Mux(first < second, first, second))
 
         rgb, rgbw = self._size or RGB_SLOTS, self._size or SLOTS
         white = self.extent.all_white
-        said = registered(m, header_field(m, self.packet, 123, 2) - 1)
-        most = least(registered(m, self.packet.length - DATA_BYTES), Mux(white, rgbw, rgb))
-        return registered(m, Mux(white, number * rgbw, number * rgb)), least(said, most)
+        declared_slots = registered(m, header_field(m, self.packet, 123, 2) - 1)
+        available_slots = registered_min(
+            registered(m, self.packet.length - DATA_BYTES), Mux(white, rgbw, rgb)
+        )
+        return registered(
+            m, Mux(white, universe_index * rgbw, universe_index * rgb)
+        ), registered_min(declared_slots, available_slots)
 
-    def _judge_source(
-        self, m: Module, number: Value, notes: Value, has_levels: Value, stops: Value
+    def _arbitrate_sources(
+        self,
+        m: Module,
+        universe_index: Value,
+        update_table: Value,
+        has_levels: Value,
+        terminated: Value,
     ) -> Value:
-        """Whether the packet's levels are used. With `notes`, the table learns of the packet."""
-        packet, clock = self.packet, Signal(CLOCK_BITS + (BEAT_MS - 1).bit_length())
+        """Whether the packet's levels are used. With `update_table`, the table learns of the packet."""
+        packet, clock = self.packet, Signal(CLOCK_BITS + (CLOCK_TICK_MS - 1).bit_length())
         m.d.sync += clock.eq(clock + self.millisecond)
         m.submodules.sources = sources = memory.Memory(
-            shape=Source, depth=self._universes, init=[], attrs={"ram_style": "distributed"}
+            shape=SacnSource, depth=self._universes, init=[], attrs={"ram_style": "distributed"}
         )
         writer, reader = sources.write_port(), sources.read_port()
-        holder, heard, now = reader.data, Signal(Source), clock[-CLOCK_BITS:]
+        owner, incoming, now = reader.data, Signal(SacnSource), clock[-CLOCK_BITS:]
         priority, sequence = header_field(m, packet, 108), header_field(m, packet, 111)
-        quarters = (header_field(m, packet, 22 + 4 * n, 4).rotate_left(7 * n) for n in range(4))
+        cid_words = (header_field(m, packet, 22 + 4 * n, 4).rotate_left(7 * n) for n in range(4))
         m.d.sync += [
-            heard.identity.eq(functools.reduce(operator.xor, quarters)),
-            heard.priority.eq(Mux(priority > MAX_PRIORITY, MAX_PRIORITY, priority)),
-            heard.sequence.eq(sequence),
-            heard.is_sending.eq(1),
-            heard.heard_at.eq(now),
+            incoming.cid_hash.eq(functools.reduce(operator.xor, cid_words)),
+            incoming.priority.eq(Mux(priority > MAX_PRIORITY, MAX_PRIORITY, priority)),
+            incoming.sequence.eq(sequence),
+            incoming.is_active.eq(1),
+            incoming.last_seen.eq(now),
         ]
 
-        age = registered(m, (now - holder.heard_at)[:CLOCK_BITS])
-        is_held = registered(m, holder.is_sending & (age <= SOURCE_EXPIRES_MS // BEAT_MS))
-        is_holder = is_held & registered(m, holder.identity == heard.identity)
-        outranks = registered(m, heard.priority > holder.priority)
+        age = registered(m, (now - owner.last_seen)[:CLOCK_BITS])
+        is_owned = registered(m, owner.is_active & (age <= SOURCE_TIMEOUT_MS // CLOCK_TICK_MS))
+        is_owner = is_owned & registered(m, owner.cid_hash == incoming.cid_hash)
+        outranks = registered(m, incoming.priority > owner.priority)
         # Some senders never count. So only a number's first repeat is stale, and never 0.
-        behind = registered(m, (holder.sequence - sequence)[:8])
+        behind = registered(m, (owner.sequence - sequence)[:8])
         repeats = registered(m, behind == 0)
-        is_stale = Mux(repeats, ~holder.was_repeated & (sequence != 0), behind <= LATE)
+        is_stale = Mux(repeats, ~owner.was_repeated & (sequence != 0), behind <= MAX_SEQUENCE_LAG)
         is_stale = registered(m, is_stale)
-        is_used = has_levels & Mux(is_holder, ~is_stale, ~is_held | outranks)
+        is_used = has_levels & Mux(is_owner, ~is_stale, ~is_owned | outranks)
 
-        m.d.comb += [reader.addr.eq(number), writer.addr.eq(number)]
-        m.d.sync += [writer.en.eq(notes & (is_used | is_holder)), writer.data.eq(heard)]
+        m.d.comb += [reader.addr.eq(universe_index), writer.addr.eq(universe_index)]
+        m.d.sync += [writer.en.eq(update_table & (is_used | is_owner)), writer.data.eq(incoming)]
         with m.If(~is_used):
-            m.d.sync += [writer.data.eq(holder), writer.data.is_sending.eq(is_stale | ~stops)]
-        m.d.sync += writer.data.was_repeated.eq(is_holder & repeats)
+            m.d.sync += [writer.data.eq(owner), writer.data.is_active.eq(is_stale | ~terminated)]
+        m.d.sync += writer.data.was_repeated.eq(is_owner & repeats)
         return is_used

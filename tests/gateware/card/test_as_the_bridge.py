@@ -22,7 +22,7 @@ LANES = {
 TIMECODE = 0x50
 
 
-class Twins:
+class CardAndBridge:
     def __init__(self, protocol, lanes):
         self.bench = bench = CardBench(**LANES[lanes])
         used = [lane for lane in bench.board.lanes if lane.leds]
@@ -31,11 +31,11 @@ class Twins:
         self.canvas, self.socket = self.bridge.canvas, getattr(bench, protocol)
         self.expected, push = [], self.canvas.push
 
-        def note():
+        def record_push():
             push()
             self.expected.append((self.bridge.now, bench.wired(self.canvas.take(0))))
 
-        self.canvas.push = note
+        self.canvas.push = record_push
         self._start_ns = bench.card.now_ns
 
     def step(self, packets, steps=1):
@@ -46,7 +46,7 @@ class Twins:
         card = self.bench.card
         card.run(self._start_ns + self.bridge.now * 1000 * MS_NS - card.now_ns)
 
-    def assert_alike(self):
+    def assert_same_frames(self):
         """Of frames that end close together, the wire may have time only for the newest."""
         self.bench.card.settle()
         starts = [(f.start_ns - self._start_ns) / MS_NS / 1000 for f in self.bench.card.frames[0]]
@@ -88,25 +88,27 @@ def sacn_frames(rng, canvas, ending):
     while True:
         packets = []
         for number in range(count + 1):
-            oddity = rng.choice([{}] * 12 + [{"options": 0x80}, {"code": 0xDD}, {"options": 0x40}])
+            variation = rng.choice(
+                [{}] * 12 + [{"options": 0x80}, {"code": 0xDD}, {"options": 0x40}]
+            )
             sequences[number] += rng.choice([1] * 8 + [0, -5, -19, -20, 30])
             slots = rng.randbytes(rng.choice((size, size, 512, rng.randrange(size))))
             universe = FIRST_UNIVERSE + (number if number < count else rng.choice((-1, 8)))
-            packets.append(sacn(universe, slots, sequences[number], sync=sync, **oddity))
+            packets.append(sacn(universe, slots, sequences[number], sync=sync, **variation))
         yield packets + [sacn_sync(998)] + [sacn_sync(sync)] * (ending == "sync")
 
 
 def compare(seed, protocol, lanes, endings, steps, kind=0, pixel_bytes=0):
-    rng, twins = random.Random(seed), Twins(protocol, lanes)
+    rng, pair = random.Random(seed), CardAndBridge(protocol, lanes)
     for ending in endings:
         if protocol == "ddp":
-            frames = ddp_frames(rng, twins.canvas, kind, pixel_bytes, ending)
+            frames = ddp_frames(rng, pair.canvas, kind, pixel_bytes, ending)
         else:
-            frames = sacn_frames(rng, twins.canvas, ending)
+            frames = sacn_frames(rng, pair.canvas, ending)
         for _ in range(steps):
-            twins.step(next(frames))
-    twins.step([], steps=1 if len(endings) == 1 else 31)
-    twins.assert_alike()
+            pair.step(next(frames))
+    pair.step([], steps=1 if len(endings) == 1 else 31)
+    pair.assert_same_frames()
 
 
 @pytest.mark.parametrize(
@@ -143,12 +145,12 @@ def test_a_sender_that_changes_its_habits(seed, protocol, lanes, endings, kind, 
 
 
 def test_raw_channels_that_stop_where_rgb_would_are_still_raw():
-    twins, rng = Twins("ddp", "rgbw"), random.Random(1)
-    rgb_size = twins.canvas.size(3)
-    rest = ddp(rng.randbytes(twins.canvas.leds), rgb_size, flags=PUSH, kind=0)
-    twins.step([ddp(rng.randbytes(rgb_size), kind=0), rest])
-    twins.step([ddp(rng.randbytes(rgb_size), kind=0, flags=PUSH)])
-    twins.assert_alike()
+    pair, rng = CardAndBridge("ddp", "rgbw"), random.Random(1)
+    rgb_size = pair.canvas.size(3)
+    rest = ddp(rng.randbytes(pair.canvas.leds), rgb_size, flags=PUSH, kind=0)
+    pair.step([ddp(rng.randbytes(rgb_size), kind=0), rest])
+    pair.step([ddp(rng.randbytes(rgb_size), kind=0, flags=PUSH)])
+    pair.assert_same_frames()
 
 
 def test_with_no_lanes_set_a_frame_is_as_long_as_was_ever_sent():

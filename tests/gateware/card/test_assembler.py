@@ -4,7 +4,7 @@ import random
 
 import pytest
 
-from amaranth_ws2812.gateware.link.udp.assembler import Assembler
+from amaranth_ws2812.gateware.link.udp.assembler import FrameAssembler
 from amaranth_ws2812.gateware.signatures.canvas import Packing
 from amaranth_ws2812.sim.wires.senders import ddp, sacn, sacn_sync
 
@@ -13,24 +13,24 @@ from ..support import put, simulate
 
 #: No number of these is within 10 ms of one of the protocols' times.
 STEP_MS = 30
-LEDS, PART = 680, 510
+LEDS, CHUNK_BYTES = 680, 510
 
 
 def run(script, *, white_leds=0):
     """`script` has parts and numbers of steps. Gives each push's place in it, step and packing."""
-    dut, pushes, now = Assembler(4096), [], None
+    dut, pushes, now = FrameAssembler(4096), [], None
     sizes = {"rgb_bytes": 3 * LEDS, "rgbw_bytes": 4 * LEDS, "raw_bytes": 3 * LEDS + white_leds}
     whites = {"any_white": white_leds > 0, "all_white": white_leds == LEDS}
 
     async def watch(ctx):
-        async for _, packing in ctx.posedge(dut.push).sample(dut.packing):
-            pushes.append((*now, packing))
+        async for _, pixel_format in ctx.posedge(dut.push).sample(dut.pixel_format):
+            pushes.append((*now, pixel_format))
 
     async def drive(ctx):
         nonlocal now
         for name, value in (sizes | whites).items():
             ctx.set(getattr(dut.extent, name), value)
-        ctx.set(dut.stroke.ready, 1)
+        ctx.set(dut.burst.ready, 1)
         for place, item in enumerate(script):
             if isinstance(item, dict):
                 now = place, 0
@@ -48,61 +48,65 @@ def run(script, *, white_leds=0):
     return pushes
 
 
-def habits(dice):
+def random_traffic(rng):
     """A few frames in one manner, then a rest: (sender, part's number or None, mark) or steps."""
     sender = 1
     for _ in range(22):
-        numbers = sorted(dice.sample(range(4), dice.randint(1, 3)))
-        marks, sender = dice.random() < 0.3, dice.choice((sender, sender, sender, 0, 1, 2))
-        for _ in range(dice.randint(1, 3)):
+        numbers = sorted(rng.sample(range(4), rng.randint(1, 3)))
+        is_marker, sender = rng.random() < 0.3, rng.choice((sender, sender, sender, 0, 1, 2))
+        for _ in range(rng.randint(1, 3)):
             yield from ((sender, number) for number in numbers)
-            yield from [(sender, None)] * marks
-            yield dice.choice((0, 0, 1, 2))
-        yield dice.choice((0, 0, 0, 0, 2, 2, 17, 17, 17, 45, 84, 134))
+            yield from [(sender, None)] * is_marker
+            yield rng.choice((0, 0, 1, 2))
+        yield rng.choice((0, 0, 0, 0, 2, 2, 17, 17, 17, 45, 84, 134))
 
 
 @pytest.mark.parametrize(("protocol", "seed"), [("ddp", 1), ("ddp", 2), ("sacn", 3)])
 def test_frames_end_when_the_bridge_ends_them(protocol, seed):
     bridge, script, expected = Rig(protocol, (LEDS,)), [], []
-    of_sacn, receiver = protocol == "sacn", bridge.receiver
+    is_sacn, receiver = protocol == "sacn", bridge.receiver
 
-    def note(step, before):
+    def record_pushes(step, before):
         expected.extend([(len(script) - 1, step)] * (bridge.canvas.pushed - before))
 
-    for item in habits(random.Random(seed)):
+    for item in random_traffic(random.Random(seed)):
         if isinstance(item, int):
             script.append(item)
             for step in range(item):
                 before = bridge.canvas.pushed
                 bridge.send(wait=STEP_MS / 1000)
-                note(step, before)
+                record_pushes(step, before)
             continue
         sender, number = item
-        part = {"of_sacn": of_sacn, "origin": sender, "awaits_mark": sender > 0 or not of_sacn}
+        chunk = {
+            "is_sacn": is_sacn,
+            "sender_id": sender,
+            "expects_marker": sender > 0 or not is_sacn,
+        }
         if number is None:
-            part["marks"] = part["awaits_mark"]
-            packet = sacn_sync(sender) if of_sacn else ddp(flags=0x41)
+            chunk["is_marker"] = chunk["expects_marker"]
+            packet = sacn_sync(sender) if is_sacn else ddp(flags=0x41)
         else:
-            part |= {"offset": number * PART, "count": PART}
-            levels = sacn(1 + number, bytes(PART), 0, sync=sender)
-            packet = levels if of_sacn else ddp(bytes(PART), number * PART)
-        script.append(part)
+            chunk |= {"offset": number * CHUNK_BYTES, "count": CHUNK_BYTES}
+            levels = sacn(1 + number, bytes(CHUNK_BYTES), 0, sync=sender)
+            packet = levels if is_sacn else ddp(bytes(CHUNK_BYTES), number * CHUNK_BYTES)
+        script.append(chunk)
         before = bridge.canvas.pushed
         receiver.receive(packet, ("sender", sender), bridge.now)
-        note(0, before)
+        record_pushes(0, before)
     assert [push[:2] for push in run(script)] == expected
 
 
-def part(offset, count, **fields):
-    usual = {"packing": Packing.RAW, "may_be_rgb": 1, "awaits_mark": 1, "marks": 1}
+def chunk(offset, count, **fields):
+    usual = {"pixel_format": Packing.RAW, "may_be_rgb": 1, "expects_marker": 1, "is_marker": 1}
     return {"offset": offset, "count": count, **usual, **fields}
 
 
 def test_untyped_frames_are_rgb_by_their_length_and_their_past():
     rgb, raw = Packing.RGB, Packing.RAW
-    short, exact, over, beyond = part(0, 9), part(2000, 40), part(2000, 41), part(2040, 1)
-    first = {"marks": 0}
-    story = [
+    short, exact, over, beyond = chunk(0, 9), chunk(2000, 40), chunk(2000, 41), chunk(2040, 1)
+    first = {"is_marker": 0}
+    cases = [
         ([short], raw),
         ([exact], rgb),
         ([short], rgb),
@@ -110,47 +114,51 @@ def test_untyped_frames_are_rgb_by_their_length_and_their_past():
         ([over | first, exact], raw),
         ([short], raw),
         ([exact | first, short], rgb),
-        ([short | {"origin": 1}], raw),
+        ([short | {"sender_id": 1}], raw),
         ([exact | {"may_be_rgb": 0}], raw),
         ([beyond], raw),
         ([80, exact], raw),
         ([4, exact], rgb),
         ([beyond], raw),
-        ([exact | {"origin": 1}], rgb),
+        ([exact | {"sender_id": 1}], rgb),
     ]
-    pushes = run([item for items, _ in story for item in items], white_leds=5)
-    assert [push[2] for push in pushes] == [packing.value for _, packing in story]
+    pushes = run([item for items, _ in cases for item in items], white_leds=5)
+    assert [push[2] for push in pushes] == [pixel_format.value for _, pixel_format in cases]
 
 
-@pytest.mark.parametrize(("white_leds", "packing"), [(0, Packing.RGB), (LEDS, Packing.RGBW)])
-def test_raw_bytes_for_lanes_that_are_alike_need_no_spreading(white_leds, packing):
-    ((*_, pushed),) = run([part(0, 9)], white_leds=white_leds)
-    assert pushed == packing.value
+@pytest.mark.parametrize(("white_leds", "pixel_format"), [(0, Packing.RGB), (LEDS, Packing.RGBW)])
+def test_raw_bytes_for_lanes_that_are_alike_need_no_spreading(white_leds, pixel_format):
+    ((*_, pushed),) = run([chunk(0, 9)], white_leds=white_leds)
+    assert pushed == pixel_format.value
 
 
 def test_a_part_is_drawn_only_as_far_as_the_leds_go():
-    dut = Assembler(4096)
+    dut = FrameAssembler(4096)
 
     async def drive(ctx):
         ctx.set(dut.extent.rgb_bytes, 30)
-        ctx.set(dut.stroke.ready, 1)
+        ctx.set(dut.burst.ready, 1)
         for count, drawn in ((8, 8), (9, 9), (10, 9), (1400, 9)):
-            await put(ctx, dut.i, part(21, count, packing=Packing.RGB))
-            assert ctx.get(dut.stroke.payload.count) == drawn
+            await put(ctx, dut.i, chunk(21, count, pixel_format=Packing.RGB))
+            assert ctx.get(dut.burst.payload.count) == drawn
 
     simulate(dut, drive)
 
 
 def test_a_sender_that_has_just_marked_is_waited_for_though_its_part_does_not_ask():
-    unasked = part(3 * LEDS - 9, 9, marks=0, awaits_mark=0, of_sacn=1)
+    unasked = chunk(3 * LEDS - 9, 9, is_marker=0, expects_marker=0, is_sacn=1)
     ((_, at_once, _),) = run([unasked, 20])
-    _, (_, waited, _) = run([part(0, 9, of_sacn=1), unasked, 100])
+    _, (_, waited, _) = run([chunk(0, 9, is_sacn=1), unasked, 100])
     assert at_once == 0 < waited
 
 
 def test_one_protocol_learns_nothing_from_the_other():
-    drawn, of_sacn = {"marks": 0, "awaits_mark": 0}, {"of_sacn": 1}
-    script = [part(0, 9, marks=0), part(0, 0) | of_sacn, part(0, 0)]  # only its own mark counts
-    script += [part(510, 9) | drawn | of_sacn, 2, part(510, 9) | drawn | of_sacn]
-    script += [part(0, 9) | drawn, part(510, 9) | drawn, 2]
+    drawn, is_sacn = {"is_marker": 0, "expects_marker": 0}, {"is_sacn": 1}
+    script = [
+        chunk(0, 9, is_marker=0),
+        chunk(0, 0) | is_sacn,
+        chunk(0, 0),
+    ]  # only its own mark counts
+    script += [chunk(510, 9) | drawn | is_sacn, 2, chunk(510, 9) | drawn | is_sacn]
+    script += [chunk(0, 9) | drawn, chunk(510, 9) | drawn, 2]
     assert [push[:2] for push in run(script)] == [(2, 0), (4, 1), (5, 0), (8, 1)]

@@ -20,7 +20,7 @@ LEDS, POOL_BYTES = 9, 40
 CHANCES = {FrameFlag.PACKED: 0.05}
 
 
-class Model:
+class CanvasModel:
     """A frame is its tag, which is None for another protocol's, and its bytes."""
 
     def __init__(self):
@@ -30,7 +30,7 @@ class Model:
     def draw(self, own, fresh, offset, paint):
         self.counts["replaced"] += bool(self.held)
         if self.queued:
-            self._let_wait(self.queued)
+            self._set_waiting(self.queued)
         if fresh or own != self.owner:
             self.canvas = bytearray(POOL_BYTES)
         self.held, self.queued, self.owner = None, None, own
@@ -45,7 +45,7 @@ class Model:
         for size in sizes[packing]:
             pixels, rest = [*pixels, bytes(rest[:size])], rest[size:]
         self.counts["arrived"] += 1
-        self._let_wait((None, pixels))
+        self._set_waiting((None, pixels))
 
     def frame(self, tag, flags, count, introduced):
         size = 4 if flags & FrameFlag.WHITE else 3
@@ -60,14 +60,14 @@ class Model:
         elif flags & FrameFlag.QUEUE and self.waiting:
             self.queued = frame
         else:
-            self._let_wait(frame)
+            self._set_waiting(frame)
         return Result.OK
 
     def show(self, tag):
         if not self.held or self.held[0] != tag:
             return Result.NOT_HELD
         self.counts["arrived"] += 1
-        self._let_wait(self.held)
+        self._set_waiting(self.held)
         self.held = None
         return Result.OK
 
@@ -79,12 +79,12 @@ class Model:
         self.counts["replaced"] += sum(map(bool, (self.held, self.queued, self.waiting)))
         self.held = self.queued = self.waiting = self.owner = None
 
-    def _let_wait(self, frame):
+    def _set_waiting(self, frame):
         self.counts["replaced"] += bool(self.waiting)
         self.waiting = frame
 
 
-class Rig:
+class CanvasRig:
     def __init__(self, pool_bytes, leds, *, takes_at_once=False):
         self._m = m = Module()
         m.submodules.loader = self.loader = loader = CanvasLoader(pool_bytes)
@@ -99,7 +99,7 @@ class Rig:
         for number, (length, white) in enumerate(LANES):
             with m.If(store.widths.lane == number):
                 m.d.comb += [store.widths.leds.eq(length), store.widths.white.eq(white)]
-        self.counts, self.dice = Counter(), random.Random(1)
+        self.counts, self.rng = Counter(), random.Random(1)
 
     def run(self, bench):
         async def count(ctx):
@@ -117,7 +117,7 @@ class Rig:
         ctx.set(drawing.stroke.payload, stroke)
         ctx.set(drawing.stroke.valid, 1)
         while not done:
-            ctx.set(drawing.paint.valid, valid := self.dice.random() < 0.7)
+            ctx.set(drawing.paint.valid, valid := self.rng.random() < 0.7)
             word = paint[:4] * valid + b"\xee" * 4
             ctx.set(drawing.paint.payload, int.from_bytes(word[:4], "little"))
             *_, took, done = await ctx.tick().sample(drawing.paint.ready, drawing.stroke.ready)
@@ -130,7 +130,7 @@ class Rig:
         await strobe(ctx, self.loader.drawing.push, (self.loader.drawing.packing, packing))
         await ctx.tick().repeat(COUNT_CYCLES)
 
-    async def ask(self, ctx, command, tag, argument):
+    async def send_request(self, ctx, command, tag, argument):
         request = self.loader.request
         for field, value in (("command", command), ("tag", tag), ("argument", argument)):
             ctx.set(getattr(request, field), value)
@@ -155,13 +155,13 @@ class Rig:
 
 @pytest.mark.long
 def test_each_frame_is_the_canvas_of_its_moment_and_is_shown_or_counted():
-    rig, model = Rig(POOL_BYTES, LEDS), Model()
-    dice, loader, report, results = rig.dice, rig.loader, rig.loader.report, set()
+    rig, model = CanvasRig(POOL_BYTES, LEDS), CanvasModel()
+    rng, loader, report, results = rig.rng, rig.loader, rig.loader.report, set()
 
     async def draw(ctx, own):
-        offset = dice.choice([0, dice.randrange(POOL_BYTES)])
-        paint = dice.randbytes(dice.randint(0, POOL_BYTES - offset))
-        model.draw(own, fresh := dice.random() < 0.1, offset, paint)
+        offset = rng.choice([0, rng.randrange(POOL_BYTES)])
+        paint = rng.randbytes(rng.randint(0, POOL_BYTES - offset))
+        model.draw(own, fresh := rng.random() < 0.1, offset, paint)
         await rig.draw(ctx, own, fresh, offset, paint)
 
     async def guest(ctx):
@@ -169,7 +169,7 @@ def test_each_frame_is_the_canvas_of_its_moment_and_is_shown_or_counted():
         await push(ctx)
 
     async def push(ctx):
-        model.push(packing := dice.choice([*Packing]))
+        model.push(packing := rng.choice([*Packing]))
         await rig.push(ctx, packing)
 
     async def push_and_start_over(ctx):
@@ -180,16 +180,16 @@ def test_each_frame_is_the_canvas_of_its_moment_and_is_shown_or_counted():
 
     async def frame(ctx):
         await draw(ctx, True)
-        tag, count, introduced = dice.randint(1, 2), dice.randint(1, LEDS + 1), dice.random() < 0.8
-        flags = sum(flag for flag in FrameFlag if dice.random() < CHANCES.get(flag, 0.4))
+        tag, count, introduced = rng.randint(1, 2), rng.randint(1, LEDS + 1), rng.random() < 0.8
+        flags = sum(flag for flag in FrameFlag if rng.random() < CHANCES.get(flag, 0.4))
         ctx.set(loader.drawing.own_pixels, count)
         ctx.set(report.introduced, introduced)
         results.add(result := model.frame(tag, flags, count, introduced))
-        assert await rig.ask(ctx, Command.FRAME, tag, flags) == result
+        assert await rig.send_request(ctx, Command.FRAME, tag, flags) == result
 
     async def show(ctx):
-        results.add(result := model.show(tag := dice.randint(1, 2)))
-        assert await rig.ask(ctx, Command.SHOW, 9, tag) == result
+        results.add(result := model.show(tag := rng.randint(1, 2)))
+        assert await rig.send_request(ctx, Command.SHOW, 9, tag) == result
 
     async def change_lanes(ctx):
         await settle(ctx)
@@ -214,7 +214,7 @@ def test_each_frame_is_the_canvas_of_its_moment_and_is_shown_or_counted():
     async def bench(ctx):
         steps = [guest, frame, frame, take] * 3 + [show, show, push, change_lanes]
         steps += [push_and_start_over] * 2
-        for step in dice.choices(steps, k=400):
+        for step in rng.choices(steps, k=400):
             await step(ctx)
 
     rig.run(bench)
@@ -222,7 +222,7 @@ def test_each_frame_is_the_canvas_of_its_moment_and_is_shown_or_counted():
 
 
 def test_a_copy_gives_way_to_newer_frames_and_far_strokes_but_not_for_ever():
-    rig, words = Rig(2400, 600, takes_at_once=True), 600
+    rig, words = CanvasRig(2400, 600, takes_at_once=True), 600
 
     async def bench(ctx):
         await rig.draw(ctx, False, False, 2396, b"last")

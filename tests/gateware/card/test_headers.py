@@ -17,7 +17,7 @@ pytestmark = pytest.mark.long
 SYNC = 999
 
 
-def assert_as_the_bridge(protocol, packets):
+def assert_matches_bridge(protocol, packets):
     bench, ignored = CardBench(leds="24x12"), 0
     bridge = Rig(protocol, (12,) * 24, first_sacn=FIRST_UNIVERSE)
     for packet in packets:
@@ -32,51 +32,51 @@ def assert_as_the_bridge(protocol, packets):
 
 
 def test_ddp_with_any_flags_device_and_length():
-    dice, places = random.Random(1), itertools.count(0, 4)
+    rng, places = random.Random(1), itertools.count(0, 4)
     packets = [
-        ddp(dice.randbytes(3), next(places), flags=0x40 | flags, device=device)
+        ddp(rng.randbytes(3), next(places), flags=0x40 | flags, device=device)
         for flags in range(32)
         for device in (1, 246, 250, 251)
     ]
     for flags, cut in itertools.product((0x40, 0x50), range(1, 20)):
-        packets.append((ddp(dice.randbytes(3), next(places), flags=flags) + b"spare")[:cut])
+        packets.append((ddp(rng.randbytes(3), next(places), flags=flags) + b"spare")[:cut])
     for flags, device, cut in itertools.product((0x42, 0x51), (1, 251), (9, 10)):
         packets.append(ddp(flags=flags, device=device)[:cut])
     packets += [ddp(b"end", at) for at in (860, 861, 863, 864, 865, 1 << 16, 1 << 31)]
-    assert_as_the_bridge("ddp", [*packets, ddp(flags=PUSH)])
+    assert_matches_bridge("ddp", [*packets, ddp(flags=PUSH)])
 
 
-def ever_shorter(seed):
-    dice = random.Random(seed)
-    return (dice.randbytes(size) for size in range(250, 0, -1))
+def shrinking_levels(seed):
+    rng = random.Random(seed)
+    return (rng.randbytes(size) for size in range(250, 0, -1))
 
 
-def in_sync(levels, sequence, **fields):
+def synced_sacn(levels, sequence, **fields):
     return sacn(FIRST_UNIVERSE, levels, sequence, sync=SYNC, **fields)
 
 
 def test_sacn_with_any_byte_changed_or_cut_anywhere():
-    packets, levels = [], ever_shorter(1)
+    packets, levels = [], shrinking_levels(1)
     for at in (*range(22), *range(38, 46), *range(112, 126)):
         for flip in (1, 0x80):
-            packets.append(packet := bytearray(in_sync(next(levels), len(packets))))
+            packets.append(packet := bytearray(synced_sacn(next(levels), len(packets))))
             packet[at] ^= flip
-    packets += [in_sync(b"abc", 100 + cut - 124)[:cut] for cut in (124, 125, 126)]
+    packets += [synced_sacn(b"abc", 100 + cut - 124)[:cut] for cut in (124, 125, 126)]
     for other in (sacn_sync(SYNC), sacn_sync(SYNC).replace(b"\0\0\0\1", b"\0\0\0\2")):
         packets += [other[:46], other[:47]]
     # One that holds less than it says, and a universe that is too long.
-    packets += [sacn(FIRST_UNIVERSE + 1, b"\1" * 512, 1, sync=SYNC), in_sync(b"abc", 110)[:127]]
+    packets += [sacn(FIRST_UNIVERSE + 1, b"\1" * 512, 1, sync=SYNC), synced_sacn(b"abc", 110)[:127]]
     packets += [sacn(FIRST_UNIVERSE + number, b"?", 9, sync=SYNC) for number in (-1, 2, 16, 17)]
-    assert_as_the_bridge("sacn", [*map(bytes, packets), sacn_sync(SYNC)])
+    assert_matches_bridge("sacn", [*map(bytes, packets), sacn_sync(SYNC)])
 
 
 def test_sacn_with_any_step_of_its_sequence():
-    dice, sequence, packets = random.Random(1), 0, []
-    for levels in itertools.islice(ever_shorter(2), 150):
-        sequence = dice.choice((sequence, sequence, sequence + dice.choice((1, -1, -19, -20)), 0))
-        oddity = dice.choice([{}] * 6 + [{"options": 0x80}, {"code": 0xDD}])
-        packets.append(in_sync(levels, sequence, **oddity))
-    assert_as_the_bridge("sacn", [*packets, sacn_sync(SYNC)])
+    rng, sequence, packets = random.Random(1), 0, []
+    for levels in itertools.islice(shrinking_levels(2), 150):
+        sequence = rng.choice((sequence, sequence, sequence + rng.choice((1, -1, -19, -20)), 0))
+        variation = rng.choice([{}] * 6 + [{"options": 0x80}, {"code": 0xDD}])
+        packets.append(synced_sacn(levels, sequence, **variation))
+    assert_matches_bridge("sacn", [*packets, sacn_sync(SYNC)])
 
 
 def test_who_holds_a_universe():
@@ -84,8 +84,8 @@ def test_who_holds_a_universe():
         return bytes(at) + b"\1"
 
     stop = {"options": 0x40}
-    story = [(source(0), 10, {}, True), *((source(at), 11, {}, False) for at in range(1, 16))]
-    story += [
+    cases = [(source(0), 10, {}, True), *((source(at), 11, {}, False) for at in range(1, 16))]
+    cases += [
         (source(0), 9, stop, False),  # too late to count
         (b"B", 50, {}, False),
         (b"B", 50, {"priority": 150, "code": 0xDD}, False),
@@ -103,18 +103,18 @@ def test_who_holds_a_universe():
         (b"B", 2, {"priority": 0}, True),
     ]
     bench = CardBench(leds="12x1", order="RGB")
-    for number, (name, sequence, fields, _) in enumerate(story, 1):
+    for number, (name, sequence, fields, _) in enumerate(cases, 1):
         levels = bytes([number]) * (36 - number)
-        bench.sacn.send(in_sync(levels, sequence, source=name, **fields))
+        bench.sacn.send(synced_sacn(levels, sequence, source=name, **fields))
     bench.sacn.send(sacn_sync(SYNC))
     assert {*bench.shown()[-1]} - {0} == {
-        number for number, told in enumerate(story, 1) if told[-1]
+        number for number, case in enumerate(cases, 1) if case[-1]
     }
 
 
 def test_a_sync_shows_only_the_frame_that_named_it():
     bench = CardBench(leds="24x8")
-    bench.sacn.send(in_sync(b"abc", 1), sacn_sync(SYNC + 1), sacn_sync(0))
+    bench.sacn.send(synced_sacn(b"abc", 1), sacn_sync(SYNC + 1), sacn_sync(0))
     bench.sacn.send(sacn(FIRST_UNIVERSE, b"no", 1, source=b"B", sync=5), sacn_sync(5))
     bench.sacn.send(sacn_sync(SYNC).replace(b"\0\0\0\1", b"\0\0\0\2"))
     assert bench.shown() == []
@@ -125,12 +125,12 @@ def test_a_sync_shows_only_the_frame_that_named_it():
 
 
 def test_strokes_at_any_place_leave_black_between_them():
-    bench, dice = CardBench(leds="24x3", order="RGB"), random.Random(1)
+    bench, rng = CardBench(leds="24x3", order="RGB"), random.Random(1)
     for _ in range(6):
         bench.ddp.send(ddp(b"\xff" * 288, kind=0x1B))  # to be forgotten
         canvas = bytearray(216)
-        for start in [20 * n + dice.randrange(22) for n in range(9)] + dice.sample(range(200), 3):
-            codes = dice.randbytes(dice.randint(1, 13))
+        for start in [20 * n + rng.randrange(22) for n in range(9)] + rng.sample(range(200), 3):
+            codes = rng.randbytes(rng.randint(1, 13))
             canvas[start : start + len(codes)] = codes
             bench.ddp.send(ddp(codes, start))
         bench.ddp.send(ddp(flags=PUSH))

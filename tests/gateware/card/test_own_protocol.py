@@ -24,10 +24,10 @@ from .rig import CardBench
 
 pytestmark = pytest.mark.long
 
-STRANGER = Host.at("10.1.2.4", "52:54:00:00:00:04")
+OTHER_HOST = Host.at("10.1.2.4", "52:54:00:00:00:04")
 
 
-def parts_of(pixels, tag=1, flags=0, serial=0, size=12):
+def frame_datagrams(pixels, tag=1, flags=0, serial=0, size=12):
     """Cut smaller than the host does, so that short frames have several."""
     codes = pixels.tobytes()
     return [
@@ -62,24 +62,24 @@ def test_tables_and_settings_arrive_whole():
 @pytest.mark.parametrize("order", [[1, 2], [0, 2], [0, 1], [1, 0, 2], [0, 2, 1]])
 def test_a_frame_that_lost_a_part_is_never_shown(order):
     bench, (lost, whole) = CardBench(leds="4x3"), random_pixels(2, 12)
-    bench.own.send(*(parts_of(lost)[number] for number in order))
+    bench.own.send(*(frame_datagrams(lost)[number] for number in order))
     assert bench.shown() == []
-    bench.own.send(*parts_of(whole, serial=1))
+    bench.own.send(*frame_datagrams(whole, serial=1))
     assert bench.shown() == [on_wire(whole)]
     assert bench.status().damaged == 1
 
 
 def test_parts_of_two_frames_are_not_joined_and_a_repeated_part_does_no_harm():
     bench, (one, other) = CardBench(leds="4x3"), random_pixels(2, 12)
-    bench.own.send(*parts_of(one)[:2], parts_of(other, serial=1)[2])
+    bench.own.send(*frame_datagrams(one)[:2], frame_datagrams(other, serial=1)[2])
     assert bench.shown() == []
-    bench.own.send(*(parts_of(one)[number] for number in (0, 1, 1, 2)))
+    bench.own.send(*(frame_datagrams(one)[number] for number in (0, 1, 1, 2)))
     assert bench.shown() == [on_wire(one)]
 
 
 def test_another_protocol_neither_shows_a_broken_frame_nor_gets_into_a_whole_one():
     bench = CardBench(leds="4x3")
-    parts = parts_of(random_pixels(12))
+    parts = frame_datagrams(random_pixels(12))
     bench.own.send(*parts[:2])
     bench.ddp.send(ddp(b"\1\2\3", 15, flags=PUSH))
     bench.own.send(parts[2])
@@ -88,7 +88,7 @@ def test_another_protocol_neither_shows_a_broken_frame_nor_gets_into_a_whole_one
 
 def test_a_held_frame_waits_for_its_show():
     bench, pixels = CardBench(leds=2), random_pixels(2)
-    bench.own.send(*parts_of(pixels, 5, FrameFlag.HOLD), request(Command.SHOW, 4))
+    bench.own.send(*frame_datagrams(pixels, 5, FrameFlag.HOLD), request(Command.SHOW, 4))
     assert (bench.shown(), last_status(bench.own).result) == ([], Result.NOT_HELD)
     bench.own.send(request(Command.SHOW, 5))
     assert (bench.shown(), last_status(bench.own).shown_tag) == ([on_wire(pixels)], 5)
@@ -105,13 +105,13 @@ def test_a_held_frame_waits_for_its_show():
 )
 def test_frames_are_refused_as_on_a_uart(shape, flags, result):
     bench = CardBench()
-    bench.own.send(*parts_of(np.ones(shape, np.uint8), flags=flags, size=1400))
+    bench.own.send(*frame_datagrams(np.ones(shape, np.uint8), flags=flags, size=1400))
     assert (bench.shown(), last_status(bench.own).result) == ([], result)
 
 
 def test_replies_go_only_to_the_one_who_asked_and_are_few():
     bench = CardBench()
-    other = CardSocket(bench.switch, PORT, host=STRANGER)
+    other = CardSocket(bench.switch, PORT, host=OTHER_HOST)
     bench.own.send(request(Command.READ, Kind.STRIPS))
     other.send(request(Command.READ, Kind.INFO))  # while the first is being answered
     bench.shown()
@@ -145,7 +145,7 @@ def test_what_waits_is_replaced_unless_the_next_frame_queues():
     for flags, kept, backlog in ((0, [0, 2], 1), (FrameFlag.QUEUE, [0, 1, 2], 2)):
         before = bench.status()
         for tag, frame in enumerate(frames):
-            bench.own.send(*parts_of(frame, tag, flags, tag))
+            bench.own.send(*frame_datagrams(frame, tag, flags, tag))
             bench.card.run(25_000)
         assert last_status(bench.own).backlog == backlog
         assert bench.shown() == [on_wire(frames[number]) for number in kept]
@@ -157,14 +157,14 @@ def test_what_waits_is_replaced_unless_the_next_frame_queues():
 @pytest.mark.parametrize("rival", ["ddp", "frame", "lanes"])
 def test_a_held_frame_gives_way(rival):
     bench, (held, other) = CardBench(leds=2), random_pixels(2, 2)
-    bench.own.send(*parts_of(held, 5, FrameFlag.HOLD), request(Command.READ, Kind.STATUS))
+    bench.own.send(*frame_datagrams(held, 5, FrameFlag.HOLD), request(Command.READ, Kind.STATUS))
     assert (bench.shown(), last_status(bench.own).held) == ([], 1)
     if rival == "lanes":
         bench.board.configure(leds=3, redraw=False)
     elif rival == "ddp":
         bench.ddp.send(ddp(other.tobytes(), flags=PUSH))
     else:
-        bench.own.send(*parts_of(other, 6))
+        bench.own.send(*frame_datagrams(other, 6))
     assert on_wire(other) * (rival != "lanes") == b"".join(filter(any, bench.shown()))
     bench.own.send(request(Command.SHOW, 5))
     assert (bench.shown(), (status := last_status(bench.own)).result) == ([], Result.NOT_HELD)
@@ -175,13 +175,13 @@ def test_a_held_frame_gives_way(rival):
 
 def test_each_lost_frame_is_counted_once():
     bench, pixels = CardBench(leds="4x3"), random_pixels(12)
-    first, second, last = parts_of(pixels)
+    first, second, last = frame_datagrams(pixels)
     for parts, shown, damaged in (
         ([first, first, second, last], 1, 1),
         ([second], 0, 0),
         ([last], 0, 1),
         ([first, second, last + b"!", last], 0, 2),
-        ([parts_of(pixels, size=36)[0] + b"!"], 0, 1),
+        ([frame_datagrams(pixels, size=36)[0] + b"!"], 0, 1),
         ([first, request(Command.READ, Kind.STATUS), second, last], 1, 0),
     ):
         before = bench.status().damaged

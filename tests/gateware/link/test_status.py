@@ -4,7 +4,12 @@ import random
 from collections import Counter
 
 from amaranth_ws2812.gateware.link.reporter import Reporter
-from amaranth_ws2812.gateware.link.status import COUNTERS, Glow, Milliseconds, StatusKeeper
+from amaranth_ws2812.gateware.link.status import (
+    COUNTERS,
+    Milliseconds,
+    PulseStretcher,
+    StatusRegisters,
+)
 from amaranth_ws2812.shared.protocol.messages import Result, Status
 from amaranth_ws2812.sim.checks.small_card import small_card
 
@@ -22,7 +27,7 @@ def test_a_millisecond_is_exact():
 
 
 def test_an_event_glows_for_32_to_64_ms_in_any_phase():
-    dut = Glow()
+    dut = PulseStretcher()
 
     async def bench(ctx):
         for turn in range(40):
@@ -42,27 +47,27 @@ def test_an_event_glows_for_32_to_64_ms_in_any_phase():
 
 
 def test_each_event_is_counted_and_is_news_as_are_a_request_and_coming_to_rest():
-    dut, dice, counts = StatusKeeper(), random.Random(1), Counter()
+    dut, rng, counts = StatusRegisters(), random.Random(1), Counter()
 
     async def bench(ctx):
         busy, last = False, (0, Result.OK)
         for turn in range(120):
-            events = {name: dice.random() < 0.1 for name in COUNTERS}
-            was_busy, busy, ends = busy, dice.random() < 0.5, dice.random() < 0.2
+            events = {name: rng.random() < 0.1 for name in COUNTERS}
+            was_busy, busy, ends = busy, rng.random() < 0.5, rng.random() < 0.2
             ctx.set(dut.events, events)
             ctx.set(dut.busy, busy)
             ctx.set(dut.request.tag, turn)
-            ctx.set(dut.verdict, verdict := dice.choice([*Result]))
+            ctx.set(dut.request_result, request_result := rng.choice([*Result]))
             ctx.set(dut.request.end, ends)
-            news = 0
+            changed = 0
             for _ in range(3):
                 await ctx.tick()
                 ctx.set(dut.events, {})
                 ctx.set(dut.request.end, 0)
-                news |= ctx.get(dut.changed)
+                changed |= ctx.get(dut.changed)
             counts.update(events)
-            last = (turn, verdict) if ends else last
-            assert news == (ends or any(events.values()) or was_busy > busy)
+            last = (turn, request_result) if ends else last
+            assert changed == (ends or any(events.values()) or was_busy > busy)
             assert (ctx.get(dut.tag), ctx.get(dut.result)) == last
             assert {name: ctx.get(dut.counts[name]) for name in COUNTERS} == counts
 
@@ -70,7 +75,7 @@ def test_each_event_is_counted_and_is_news_as_are_a_request_and_coming_to_rest()
 
 
 def test_the_two_words_of_a_load_are_of_one_moment():
-    dut, dice, loads = Reporter(small_card()), random.Random(1), (0x0FFFF, 0x10000)
+    dut, rng, loads = Reporter(small_card()), random.Random(1), (0x0FFFF, 0x10000)
     messages = dut.messages
 
     async def bench(ctx):
@@ -79,8 +84,8 @@ def test_the_two_words_of_a_load_are_of_one_moment():
             message, last = bytearray(), False
             await strobe(ctx, dut.output.shown)
             while not last:
-                ctx.set(dut.light.load, dice.choice(loads))
-                ctx.set(messages.ready, ready := dice.getrandbits(1))
+                ctx.set(dut.light.load, rng.choice(loads))
+                ctx.set(messages.ready, ready := rng.getrandbits(1))
                 _, _, valid, byte = await ctx.tick().sample(messages.valid, messages.payload)
                 if valid and ready:
                     message.append(byte.data)

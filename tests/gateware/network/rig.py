@@ -34,11 +34,11 @@ class Rig(OnEthernet):
     """While it is ANSWERING, a datagram of n bytes is answered with n, n - 1, ... 1, as bytes."""
 
     def __init__(self):
-        super().__init__(self._plug, CLOCK_HZ, DESIGN, Path(__file__))
+        super().__init__(self._build_design, CLOCK_HZ, DESIGN, Path(__file__))
         self.datagrams, self.bad_checks, self.overflows, self.online = [], 0, 0, False
         self._payload = b""
 
-    def _plug(self, m, controls):
+    def _build_design(self, m, controls):
         m.submodules.network = network = Network(DESIGN, CLOCK_HZ, PORTS)
         words, replies, status = network.datagrams, network.replies, network.status
         word, header, left = words.payload, words.payload.header, Signal(11)

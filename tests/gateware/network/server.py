@@ -7,7 +7,7 @@ from .rig import CARD, PC, SECOND_NS, Rig
 DISCOVER, OFFER, REQUEST, ACK, NAK = 1, 2, 3, 5, 6
 
 
-def answer(
+def server_reply(
     asked, kind, *, lease=1000, to=p.EVERYONE, flip=None, address=CARD.address, ports=(67, 68)
 ):
     head = b"\2" + asked.payload[1:16] + int(address).to_bytes(4) + bytes(8) + asked.payload[28:240]
@@ -19,29 +19,29 @@ def answer(
     return p.udp_frame(PC, to, ports, bytes(message))
 
 
-def ask(rig, *frames, seconds=0.3):
+def exchange_udp(rig, *frames, seconds=0.3):
     return rig.packets(*frames, protocol=p.UDP, wait_ns=seconds * SECOND_NS)
 
 
-def requesting():
+def requesting_rig():
     rig = Rig()
-    (discover,) = ask(rig)
-    (request,) = ask(rig, answer(discover, OFFER))
+    (discover,) = exchange_udp(rig)
+    (request,) = exchange_udp(rig, server_reply(discover, OFFER))
     return rig, request
 
 
 def bound(lease=1000):
-    rig, request = requesting()
-    rig.send(answer(request, ACK, lease=lease, to=CARD))
+    rig, request = requesting_rig()
+    rig.send(server_reply(request, ACK, lease=lease, to=CARD))
     rig.run(0.3 * SECOND_NS)
     assert rig.online
     return rig
 
 
-def lease_again(rig):
+def reconnect_and_lease(rig):
     """Plugs the cable back in."""
     rig.link_up = True
     rig.run(0.3 * SECOND_NS)
     rig.listener.broken.clear()  # the halves of what it was sending
-    (request,) = ask(rig, answer(ask(rig)[-1], OFFER))
-    ask(rig, answer(request, ACK), seconds=3)
+    (request,) = exchange_udp(rig, server_reply(exchange_udp(rig)[-1], OFFER))
+    exchange_udp(rig, server_reply(request, ACK), seconds=3)

@@ -10,39 +10,42 @@ from amaranth.sim import Simulator
 
 from amaranth_ws2812.gateware.card import CardController
 from amaranth_ws2812.gateware.design.network import ANSWERS_AT_ONCE, NetworkDesign
-from amaranth_ws2812.gateware.network.crossing import DEPTH, Crossing
-from amaranth_ws2812.gateware.network.dhcp import RETRY_SECONDS, Dhcp, Reader
+from amaranth_ws2812.gateware.network.crossing import DEPTH, CdcFifo
+from amaranth_ws2812.gateware.network.dhcp import RETRY_SECONDS, DhcpClient, DhcpParser
 from amaranth_ws2812.gateware.network.stack import Network
-from amaranth_ws2812.gateware.network.timers import Allowance, Divider
+from amaranth_ws2812.gateware.network.timers import StrobeDivider, TokenBucket
 from amaranth_ws2812.sim.checks.small_card import small_card
 
 from ..support import put, simulate, strobe
 
 
 def test_an_allowance_is_a_bucket():
-    dut, dice = Allowance(), random.Random(1)
+    dut, rng = TokenBucket(), random.Random(1)
 
     async def bench(ctx):
         tokens = ANSWERS_AT_ONCE
-        for thrift in (0.9, 0.1, 0.5, 0.9, 0.1):
+        for refill_rate in (0.9, 0.1, 0.5, 0.9, 0.1):
             for _ in range(100):
-                earn, spend = dice.random() < thrift, tokens > 0 and dice.random() > thrift
-                ctx.set(dut.earn, earn)
-                ctx.set(dut.spend, spend)
+                refill, consume = (
+                    rng.random() < refill_rate,
+                    tokens > 0 and rng.random() > refill_rate,
+                )
+                ctx.set(dut.refill, refill)
+                ctx.set(dut.consume, consume)
                 await ctx.tick()
-                assert ctx.get(dut.left) == (tokens > 0)
-                tokens = min(tokens + earn - spend, ANSWERS_AT_ONCE)
+                assert ctx.get(dut.available) == (tokens > 0)
+                tokens = min(tokens + refill - consume, ANSWERS_AT_ONCE)
 
     simulate(dut, bench)
 
 
 @pytest.mark.parametrize("ratio", [1, 5])
 def test_a_divider_counts_only_its_input(ratio):
-    dut, dice = Divider(ratio), random.Random(1)
+    dut, rng = StrobeDivider(ratio), random.Random(1)
 
     async def bench(ctx):
         count = 0
-        for high in dice.choices((0, 1), k=60):
+        for high in rng.choices((0, 1), k=60):
             ctx.set(dut.i, high)
             await ctx.tick()
             count += high
@@ -52,19 +55,19 @@ def test_a_divider_counts_only_its_input(ratio):
 
 
 def test_a_crossing_loses_nothing_when_full_or_empty():
-    m, dice, taken = Module(), random.Random(1), []
+    m, rng, taken = Module(), random.Random(1), []
     m.domains += [ClockDomain("sync"), ClockDomain("eth")]
-    m.submodules.dut = dut = Crossing(data.StructLayout({"n": 8}), source="sync", sink="eth")
+    m.submodules.dut = dut = CdcFifo(data.StructLayout({"n": 8}), source="sync", sink="eth")
 
     async def give(ctx):
         for n in range(100):
             await put(ctx, dut.i, {"n": n})
             if n > 60:
-                await ctx.tick().repeat(dice.randint(1, 4))
+                await ctx.tick().repeat(rng.randint(1, 4))
 
     async def take(ctx):
         for cycle in range(700):
-            ready = cycle > 4 * DEPTH and dice.random() < (0.3 if cycle < 200 else 0.9)
+            ready = cycle > 4 * DEPTH and rng.random() < (0.3 if cycle < 200 else 0.9)
             ctx.set(dut.o.ready, ready)
             _, _, valid, item = await ctx.tick("eth").sample(dut.o.valid, dut.o.payload.n)
             taken.extend([item] * (valid and ready))
@@ -80,7 +83,7 @@ def test_a_crossing_loses_nothing_when_full_or_empty():
 
 @pytest.mark.parametrize("early", [0, 1])
 def test_dhcp_counts_a_second_that_passes_while_its_message_waits(early):
-    dut = Dhcp()
+    dut = DhcpClient()
 
     async def strobe(ctx, signal):
         ctx.set(signal, 1)
@@ -90,16 +93,16 @@ def test_dhcp_counts_a_second_that_passes_while_its_message_waits(early):
 
     async def bench(ctx):
         ctx.set(dut.enabled, 1)
-        await ctx.tick().until(dut.draft.wanted)
+        await ctx.tick().until(dut.tx.request)
         if early:
             await strobe(ctx, dut.second)
-        await strobe(ctx, dut.draft.start)
-        await ctx.tick().until(dut.draft.valid & dut.draft.last)
+        await strobe(ctx, dut.tx.start)
+        await ctx.tick().until(dut.tx.valid & dut.tx.last)
         await ctx.tick().repeat(8)
         for _ in range(RETRY_SECONDS - early):
-            assert not ctx.get(dut.draft.wanted)
+            assert not ctx.get(dut.tx.request)
             await strobe(ctx, dut.second)
-        assert ctx.get(dut.draft.wanted)
+        assert ctx.get(dut.tx.request)
 
     simulate(dut, bench)
 
@@ -135,25 +138,29 @@ def test_a_card_stays_off_the_network_until_it_is_awake_and_has_read_its_mac_add
 
 
 def test_a_servers_message_is_read_at_any_pace():
-    dut, dice = Reader(), random.Random(1)
+    dut, rng = DhcpParser(), random.Random(1)
 
     async def testbench(ctx):
         for _ in range(3):
-            exchange, mac, address, server, lease = map(dice.randbytes, (4, 6, 4, 4, 4))
-            head = (b"\2\1\6\0" + exchange).ljust(16, b"\0") + address + bytes(8) + mac
+            xid, mac, address, server, lease = map(rng.randbytes, (4, 6, 4, 4, 4))
+            head = (b"\2\1\6\0" + xid).ljust(16, b"\0") + address + bytes(8) + mac
             options = bytes([0, 80, 0, 54, 4, *server, 43, 2, 53, 1, 53, 1, 5, 51, 4, *lease, 255])
-            ctx.set(dut.exchange, int.from_bytes(exchange))
+            ctx.set(dut.xid, int.from_bytes(xid))
             ctx.set(dut.mac, int.from_bytes(mac))
             for byte in head.ljust(236, b"\0") + bytes([99, 130, 83, 99]) + options:
                 await put(ctx, dut.i.bytes, {"data": byte})
                 ctx.set(dut.i.bytes.payload.data, ~byte)
-                for _ in range(dice.randrange(3)):
+                for _ in range(rng.randrange(3)):
                     await ctx.tick()
-            ctx.set(dut.i.over, 1)
+            ctx.set(dut.i.complete, 1)
             await ctx.tick().repeat(5)
-            said = [ctx.get(each).to_bytes(4) for each in (dut.address, dut.server, dut.lease)]
-            assert (ctx.get(dut.heard), ctx.get(dut.kind), said) == (1, 5, [address, server, lease])
-            await strobe(ctx, dut.dismissed)
-            ctx.set(dut.i.over, 0)
+            fields = [ctx.get(each).to_bytes(4) for each in (dut.address, dut.server, dut.lease)]
+            assert (ctx.get(dut.valid), ctx.get(dut.message_type), fields) == (
+                1,
+                5,
+                [address, server, lease],
+            )
+            await strobe(ctx, dut.ack)
+            ctx.set(dut.i.complete, 0)
 
     simulate(dut, testbench)

@@ -18,7 +18,7 @@ QUERY, ALERT = p.with_checksum(b"\x11\x64" + bytes(6), 2), b"\x94\4\0\0"
 BROADCASTS = {IPv4Address(int(CARD.address) | (1 << tail) - 1) for tail in range(33)}
 
 
-def samples(card):
+def sample_frames(card):
     subnet = replace(p.EVERYONE, address=IPv4Address("10.1.2.255"))
     echo = p.ping_frame(PC, card, b"ping pong")
     return {
@@ -34,7 +34,7 @@ def samples(card):
     }
 
 
-def parts(frame):
+def split_packet(frame):
     """IP's header, what it carries, and what else UDP's sum covers."""
     inner = 38 if frame[14] == 0x46 else 34
     body = frame[inner : 14 + int.from_bytes(frame[16:18])]
@@ -42,15 +42,15 @@ def parts(frame):
     return frame[14:inner], body, pseudo_header * (frame[23] == p.UDP)
 
 
-def with_right_sums(frame):
-    header, body, pseudo = parts(frame)
+def with_correct_checksums(frame):
+    header, body, pseudo = split_packet(frame)
     if len(body) >= 8:
         body = p.with_checksum(pseudo + body, 18 if pseudo else 2)[len(pseudo) :]
     start = frame[:14] + p.with_checksum(header, 10) + body
     return start + frame[len(start) :]
 
 
-def expected(frame):
+def expected_outcome(frame):
     mac, to, length = frame[:6], IPv4Address(frame[30:34]), int.from_bytes(frame[16:18])
     if frame[6] & 1:
         return []
@@ -61,7 +61,7 @@ def expected(frame):
     to_us, to_all = p.Host(mac, to) == CARD, mac == p.EVERYONE.mac and to in BROADCASTS
     to_group = mac[:3] == ALL_HOSTS.mac[:3]
     to_sacn = to_group and to.packed[:2] == b"\xef\xff"
-    kind, (header, body, pseudo) = (frame[14], frame[23]), parts(frame)
+    kind, (header, body, pseudo) = (frame[14], frame[23]), split_packet(frame)
     port, udp_length = int.from_bytes(frame[36:38]), int.from_bytes(frame[38:40])
     if kind == (0x45, p.UDP) and port in PORTS and 8 != udp_length == length - 20:
         outcome = ["datagram"] * (to_us or to_all or to_sacn)
@@ -71,12 +71,12 @@ def expected(frame):
         outcome = ["report"] * 3 * (to_sacn or (to_group and to == ALL_HOSTS.address))
     else:
         return []
-    is_sound = 28 <= length <= len(frame) - 14 and p.checksum(header) == bytes(2)
-    is_sound &= p.checksum(pseudo + body) == bytes(2) or bool(pseudo and body[6:8] == bytes(2))
-    return outcome if is_sound or not outcome else ["bad check"]
+    is_valid = 28 <= length <= len(frame) - 14 and p.checksum(header) == bytes(2)
+    is_valid &= p.checksum(pseudo + body) == bytes(2) or bool(pseudo and body[6:8] == bytes(2))
+    return outcome if is_valid or not outcome else ["bad check"]
 
 
-def observed(rig, frame):
+def observed_outcome(rig, frame):
     rig.datagrams, rig.bad_checks = [], 0
     sent = map(p.read_packet, rig.exchange(frame, wait_ns=22_000 if frame[23] == p.IGMP else 5000))
     names = [{p.ICMP: "pong", p.IGMP: "report"}.get(x.protocol) if x else "is at" for x in sent]
@@ -89,17 +89,17 @@ def quiet_rig():
     return rig
 
 
-@pytest.mark.parametrize("name", samples(CARD))
+@pytest.mark.parametrize("name", sample_frames(CARD))
 def test_a_changed_byte_has_the_effect_that_it_should(name):
-    sample, answers = samples(CARD)[name].ljust(60, b"\0"), 0
+    sample, answers = sample_frames(CARD)[name].ljust(60, b"\0"), 0
     rig = quiet_rig()
     for at in range(43):
-        for flip, mends in ((1, True), (0xE0, True), (2, False)):
+        for flip, fix_checksums in ((1, True), (0xE0, True), (2, False)):
             frame = sample[:at] + bytes([sample[at] ^ flip]) + sample[at + 1 :]
-            if mends and "who" not in name:
-                frame = with_right_sums(frame)
-            outcome = expected(frame)
-            assert observed(rig, frame) == outcome, (at, flip)
+            if fix_checksums and "who" not in name:
+                frame = with_correct_checksums(frame)
+            outcome = expected_outcome(frame)
+            assert observed_outcome(rig, frame) == outcome, (at, flip)
             answers += outcome in (["is at"], ["pong"])
             if answers == 30:  # its allowance is nearly spent
                 rig, answers = quiet_rig(), 0
@@ -108,9 +108,9 @@ def test_a_changed_byte_has_the_effect_that_it_should(name):
 def test_with_no_address_nothing_is_taken():
     rig, nobody = Rig(), replace(CARD, address=IPv4Address(0))
     rig.exchange()
-    for frame in (*samples(nobody).values(), p.udp_frame(PC, p.EVERYONE, (9, 4048), b"?")):
+    for frame in (*sample_frames(nobody).values(), p.udp_frame(PC, p.EVERYONE, (9, 4048), b"?")):
         for each in (frame, frame[:24] + b"!!" + frame[26:]):
-            assert observed(rig, each) == []
+            assert observed_outcome(rig, each) == []
 
 
 @pytest.mark.parametrize("name", ["datagram", "who has", "ping", "query"])
@@ -118,7 +118,7 @@ def test_an_error_in_any_byte_spoils_a_frame(name):
     rig = quiet_rig()
     for flip in (gmii.ERROR, 0x10):
         for at in range(7 if flip == gmii.ERROR else 8, 72):
-            line = gmii.symbols(samples(CARD)[name])
+            line = gmii.symbols(sample_frames(CARD)[name])
             line[at] ^= flip
             rig.sender.send(line)
     assert (rig.exchange(), rig.datagrams, rig.bad_checks) == ([], [], 65 + 64)
@@ -129,17 +129,21 @@ def test_a_frame_must_hold_its_packet_and_be_no_longer_than_ethernet_allows():
     for size in (30, 31, 32, 33):
         frame = p.udp_frame(PC, CARD, (9, 4048), b"\xff" * size)
         frame = frame[:40] + bytes(2) + frame[42:]
-        assert observed(rig, frame[:-1]) == ["bad check"]
-        assert observed(rig, frame) == observed(rig, frame.ljust(1514, b"!")) == ["datagram"]
+        assert observed_outcome(rig, frame[:-1]) == ["bad check"]
+        assert (
+            observed_outcome(rig, frame)
+            == observed_outcome(rig, frame.ljust(1514, b"!"))
+            == ["datagram"]
+        )
     for length in (1515, 2048 + 80, 4096 + 80):
-        assert observed(rig, frame.ljust(length, b"!")) == ["bad check"]
-        assert observed(rig, samples(CARD)["who has"].ljust(length, b"!")) == []
+        assert observed_outcome(rig, frame.ljust(length, b"!")) == ["bad check"]
+        assert observed_outcome(rig, sample_frames(CARD)["who has"].ljust(length, b"!")) == []
     short_ping = p.ping_frame(PC, CARD, b"123")
-    assert observed(rig, short_ping) == ["bad check"]
+    assert observed_outcome(rig, short_ping) == ["bad check"]
 
 
 def test_noise_between_frames_harms_neither():
-    rig, line = quiet_rig(), gmii.symbols(samples(CARD)["datagram"])
+    rig, line = quiet_rig(), gmii.symbols(sample_frames(CARD)["datagram"])
     delimiter = line[7:8]
     for gap in range(1, 16):
         rig.sender.send(line, gap)

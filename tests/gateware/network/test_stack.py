@@ -9,7 +9,7 @@ from amaranth_ws2812.sim.wires import gmii
 from amaranth_ws2812.sim.wires import packets as p
 
 from .rig import ANSWERING, CARD, NO_MAC, PC, PORTS, SECOND_NS, STALLED, Datagram
-from .server import bound, lease_again
+from .server import bound, reconnect_and_lease
 
 pytestmark = pytest.mark.long
 
@@ -31,7 +31,7 @@ def datagram(payload=b"pixels", to=CARD, port=4048, source=PC):
     return p.udp_frame(source, to, (50000, port), payload)
 
 
-def changed(frame, at, *values):
+def with_bytes_replaced(frame, at, *values):
     """With IP's checksum right again."""
     frame = frame[:at] + bytes(values) + frame[at + len(values) :]
     return frame[:14] + p.with_checksum(frame[14:34], 10) + frame[34:]
@@ -50,9 +50,9 @@ def test_ping_is_echoed(rig, size):
 
 
 def test_datagrams_of_any_length_keep_up_with_the_wire(rig):
-    dice = random.Random(1)
-    sizes = [*range(1, 40), *[1472] * 12, *[1] * 100, *(dice.randint(1, 1472) for _ in range(40))]
-    sent = [Datagram(dice.choice(PORTS), dice.randbytes(size)) for size in sizes]
+    rng = random.Random(1)
+    sizes = [*range(1, 40), *[1472] * 12, *[1] * 100, *(rng.randint(1, 1472) for _ in range(40))]
+    sent = [Datagram(rng.choice(PORTS), rng.randbytes(size)) for size in sizes]
     for each in sent:  # with the short gap and preamble that PHYs may leave
         frame = datagram(each.payload, port=each.port).ljust(60, b"\xaa")
         rig.sender.send(gmii.symbols(frame)[1:], gap=8)
@@ -67,7 +67,7 @@ def test_groups_and_broadcasts_are_told_apart(rig):
 
 
 def test_a_datagram_needs_no_checksum(rig):
-    rig.exchange(changed(datagram(), 40, 0, 0))
+    rig.exchange(with_bytes_replaced(datagram(), 40, 0, 0))
     assert rig.datagrams == [Datagram(4048, b"pixels")]
 
 
@@ -78,8 +78,8 @@ IGNORED = {
     "another subnet": datagram(to=replace(p.EVERYONE, address=IPv4Address("10.1.4.255"))),
     "another group": datagram(to=p.group(IPv4Address("239.254.0.1"))),
     "another port": datagram(port=4049),
-    "another protocol": changed(datagram(), 23, 6),
-    "another version": changed(datagram(), 14, 0x65),
+    "another protocol": with_bytes_replaced(datagram(), 23, 6),
+    "another version": with_bytes_replaced(datagram(), 14, 0x65),
     "from a group's MAC": datagram(source=replace(PC, mac=p.EVERYONE.mac)),
     "from a group": datagram(source=replace(PC, address=p.EVERYONE.address)),
     "empty": datagram(b""),
@@ -95,34 +95,34 @@ IGNORED = {
 }
 
 
-def _with_symbol(at, flip):
+def _with_flipped_symbol(at, flip):
     line = gmii.symbols(datagram())
     line[at] ^= flip
     return line
 
 
-DAMAGED = {
-    "FCS": _with_symbol(-1, 0x80),
-    "padding": _with_symbol(-6, 1),
-    "the PHY's error": _with_symbol(30, gmii.ERROR),
+CORRUPTED = {
+    "FCS": _with_flipped_symbol(-1, 0x80),
+    "padding": _with_flipped_symbol(-6, 1),
+    "the PHY's error": _with_flipped_symbol(30, gmii.ERROR),
     "runt": gmii.symbols(datagram(), shortest=59),
     "stub": gmii.symbols(datagram())[:8],
     "IP's sum": gmii.symbols(datagram()[:22] + b"\1" + datagram()[23:]),
     "UDP's sum": gmii.symbols(datagram()[:-1] + b"!"),
     "ICMP's sum": gmii.symbols(p.ping_frame(PC, CARD, b"ping")[:-1] + b"!"),
-    "cut short": gmii.symbols(changed(datagram(bytes(100)), 40, 0, 0)[:-1]),
+    "cut short": gmii.symbols(with_bytes_replaced(datagram(bytes(100)), 40, 0, 0)[:-1]),
     "a byte too long": gmii.symbols(datagram(bytes(1473))),
     "jumbo": gmii.symbols(datagram(bytes(8972))),
 }
 
 
-@pytest.mark.parametrize("name", [*IGNORED, *DAMAGED])
+@pytest.mark.parametrize("name", [*IGNORED, *CORRUPTED])
 def test_only_sound_datagrams_for_us_come_out(rig, name):
     rig.send(datagram(b"before"))
-    rig.sender.send(DAMAGED[name] if name in DAMAGED else gmii.symbols(IGNORED[name]))
+    rig.sender.send(CORRUPTED[name] if name in CORRUPTED else gmii.symbols(IGNORED[name]))
     assert rig.exchange(datagram(b"after"), WHO_HAS) == [IS_AT]
     assert [each.payload for each in rig.datagrams] == [b"before", b"after"]
-    assert (rig.bad_checks, rig.overflows) == (name in DAMAGED, 0)
+    assert (rig.bad_checks, rig.overflows) == (name in CORRUPTED, 0)
 
 
 def test_what_finds_no_room_is_lost_whole_and_counted(rig):
@@ -172,18 +172,18 @@ def test_a_cable_pulled_in_mid_frame_costs_only_that_frame(rig, after_ns):
     rig.link_up = False
     rig.run(20_000)
     assert not rig.online
-    lease_again(rig)
+    reconnect_and_lease(rig)
     assert rig.exchange(datagram(), WHO_HAS) == [IS_AT]
     assert rig.datagrams == [Datagram(4048, b"pixels")]
 
 
 def test_a_taker_that_stalls_at_random_gets_whole_datagrams_in_order(rig):
-    dice = random.Random(2)
-    payloads = [dice.randbytes(dice.choice((2, 5, 9, 30, 200))) for _ in range(600)]
+    rng = random.Random(2)
+    payloads = [rng.randbytes(rng.choice((2, 5, 9, 30, 200))) for _ in range(600)]
     rig.send(*map(datagram, payloads))
     while rig.sender.backlog:
-        rig.controls = dice.choice((0, STALLED))
-        rig.run(dice.choice((20, 50, 300, 1000, 30_000 * rig.controls)))
+        rig.controls = rng.choice((0, STALLED))
+        rig.run(rng.choice((20, 50, 300, 1000, 30_000 * rig.controls)))
     rig.controls = 0
     rig.exchange()
     remaining = iter(payloads)
@@ -192,10 +192,10 @@ def test_a_taker_that_stalls_at_random_gets_whole_datagrams_in_order(rig):
 
 
 def test_answers_of_all_kinds_take_turns(rig):
-    dice, asked, echoes = random.Random(3), [], []
+    rng, asked, echoes = random.Random(3), [], []
     rig.controls = ANSWERING | 7000 << 2
     for size in range(1, 25):
-        echoes.append(dice.randbytes(3 + size))
+        echoes.append(rng.randbytes(3 + size))
         asked += [WHO_HAS, p.ping_frame(PC, CARD, echoes[-1]), datagram(bytes(size))]
     sent = [frame for at in range(0, 72, 9) for frame in rig.exchange(*asked[at:][:9])]
     packets = list(filter(None, map(p.read_packet, sent)))

@@ -1,13 +1,13 @@
 """What docs/software.md says of Adalight, AWA and TPM2, as a program that waits for each byte."""
 
-from .senders import awa_check, header
+from .senders import awa_checksum, header
 
 #: The events that are not bytes.
-MILLISECOND, FRAMING_ERROR, OWN_PACKET = "millisecond", "framing error", "own packet"
+MILLISECOND, FRAMING_ERROR, NATIVE_PACKET = "millisecond", "framing error", "own packet"
 QUIET_MS = 20
 
 
-class Damaged(Exception):
+class CorruptedFrame(Exception):
     pass
 
 
@@ -16,26 +16,26 @@ class ReceiverModel:
 
     def __init__(self, pause_ms):
         self.frames, self.damaged, self.greetings = [], 0, 1
-        self.owned = self.active = self.settling = False
-        self._pause_ms, self._silence_ms, self._sends_one_more = pause_ms, QUIET_MS, False
+        self.native_mode = self.active = self.frame_pending = False
+        self._pause_ms, self._silence_ms, self._count_is_minus_one = pause_ms, QUIET_MS, False
         self._recent, self._since_boundary = b"", 0
         self._parser = self._parse()
         next(self._parser)
 
-    def take(self, event):
-        may_open_our_packet = event == 0 and self._silence_ms >= QUIET_MS
+    def feed(self, event):
+        may_start_native_packet = event == 0 and self._silence_ms >= QUIET_MS
         if event == MILLISECOND:
             self._silence_ms += 1
             self.greetings += self._silence_ms > QUIET_MS and self._silence_ms % 1000 == QUIET_MS
         elif isinstance(event, int):
             self._recent, self._silence_ms = self._recent[-5:] + bytes([event]), 0
             self._since_boundary += 1
-        if event == OWN_PACKET or self._silence_ms >= QUIET_MS:
+        if event == NATIVE_PACKET or self._silence_ms >= QUIET_MS:
             self._since_boundary = 0
         self._parser.send(event)
-        self.owned |= event == OWN_PACKET or may_open_our_packet
+        self.native_mode |= event == NATIVE_PACKET or may_start_native_packet
 
-    def _header(self):
+    def _latest_header(self):
         """The one that the latest bytes make: its magic, its count and its length."""
         recent = self._recent
         magic, count = recent[:3], int.from_bytes(recent[3:5])
@@ -47,63 +47,63 @@ class ReceiverModel:
 
     def _parse(self):
         while True:
-            self.active = self.settling = False
+            self.active = self.frame_pending = False
             if not isinstance((yield), int):
                 continue
-            magic, count, length = self._header()
-            if magic and (not self.owned or self._since_boundary == length):
+            magic, count, length = self._latest_header()
+            if magic and (not self.native_mode or self._since_boundary == length):
                 self.active = True
                 try:
                     if magic == b"Ada":
-                        yield from self._adalight(count)
+                        yield from self._parse_adalight(count)
                     else:
-                        yield from self._checked(magic, count)
-                except Damaged:
+                        yield from self._parse_awa_or_tpm2(magic, count)
+                except CorruptedFrame:
                     self.damaged += 1
 
-    def _read(self, count, patience_ms=None):
+    def _read(self, count, timeout_ms=None):
         """Gives fewer bytes if patience runs out."""
         data = b""
         while len(data) < count:
             event = yield
             if isinstance(event, int):
                 data += bytes([event])
-            elif event == MILLISECOND and self._silence_ms == patience_ms:
+            elif event == MILLISECOND and self._silence_ms == timeout_ms:
                 break
             elif event != MILLISECOND or self._silence_ms == QUIET_MS:
-                raise Damaged
+                raise CorruptedFrame
         return data
 
-    def _checked(self, magic, count):
+    def _parse_awa_or_tpm2(self, magic, count):
         white = magic == b"AWa"
         pixels = yield from self._read(count if magic == b"TPM2" else (count + 1) * (3 + white))
         calibration = yield from self._read(4 * (magic == b"AwA"))
-        for byte in b"\x36" if magic == b"TPM2" else awa_check(pixels + calibration):
+        for byte in b"\x36" if magic == b"TPM2" else awa_checksum(pixels + calibration):
             if (yield from self._read(1))[0] != byte:
-                raise Damaged
-        self._show(pixels, white)
+                raise CorruptedFrame
+        self._record_frame(pixels, white)
 
-    def _adalight(self, count):
+    def _parse_adalight(self, count):
         """After `count` pixels comes one more, the next header, or nothing."""
         while True:
-            self.settling = False
+            self.frame_pending = False
             pixels = yield from self._read(3 * count)
-            self.settling = True
+            self.frame_pending = True
             # It waits longer for what this sender did last time.
             waits = [self._pause_ms, QUIET_MS]
-            for_pixel, for_header = waits[:: -1 if self._sends_one_more else 1]
+            for_pixel, for_header = waits[:: -1 if self._count_is_minus_one else 1]
             if last := (yield from self._read(1, for_pixel)):
                 last += yield from self._read(2)
             if last != b"Ada":
-                self._sends_one_more = bool(last)
-                return self._show(pixels + last)
+                self._count_is_minus_one = bool(last)
+                return self._record_frame(pixels + last)
             rest = yield from self._read(3, for_header)
-            magic, count, _ = self._header()
+            magic, count, _ = self._latest_header()
             if len(rest) < 3 or magic != b"Ada":
-                return self._show(pixels + last)
-            self._sends_one_more = False
-            self._show(pixels)
+                return self._record_frame(pixels + last)
+            self._count_is_minus_one = False
+            self._record_frame(pixels)
 
-    def _show(self, data, white=False):
+    def _record_frame(self, data, white=False):
         self.frames.append((data[: len(data) - len(data) % (3 + white)], white))
-        self.owned = False
+        self.native_mode = False

@@ -10,7 +10,7 @@ def adalight(pixels, less=1):
     return header(b"Ada", len(pixels) - less) + pixels.tobytes()
 
 
-def awa_check(payload):
+def awa_checksum(payload):
     first = second = extra = 0
     for index, byte in enumerate(payload):
         first = (first + byte) % 255
@@ -22,7 +22,7 @@ def awa_check(payload):
 def awa(pixels, calibration=b""):
     magic = b"AWa" if pixels.shape[1] == 4 else b"AwA" if calibration else b"Awa"
     payload = pixels.tobytes() + calibration
-    return header(magic, len(pixels) - 1) + payload + awa_check(payload)
+    return header(magic, len(pixels) - 1) + payload + awa_checksum(payload)
 
 
 def tpm2(pixels):

@@ -6,7 +6,7 @@ from amaranth_ws2812.shared.protocol.framing import encode_request
 from amaranth_ws2812.shared.protocol.messages import Command
 
 from ....support import on_wire, random_pixels
-from .senders import adalight, awa, awa_check, header, tpm2
+from .senders import adalight, awa, awa_checksum, header, tpm2
 
 FRAMES = random_pixels(4, 8)
 
@@ -54,7 +54,7 @@ def test_our_host_and_the_others_take_turns(bench, encode):
 def test_awa_matches_the_published_vectors(bench, payload, check):
     payload, leds = bytes.fromhex(payload), len(payload) // 6
     bench.board.configure(leds=(leds,), order="RGB")
-    assert awa_check(payload).hex() == check
+    assert awa_checksum(payload).hex() == check
     assert bench.send(header(b"Awa", leds - 1) + payload + bytes.fromhex(check)) == [payload]
 
 
@@ -121,12 +121,14 @@ def test_a_frame_with_a_framing_error_is_not_shown(bench, encode, lost):
     assert bench.board.link.status.damaged > 0
 
 
-@pytest.mark.parametrize("greeted", [False, True], ids=["first packet", "after a handshake"])
-def test_a_header_among_our_own_pixels_is_never_believed(bench, greeted):
-    bait = np.full((257, 3), 0x77, np.uint8)
-    body = b"abc" + adalight(bait) + adalight(bait)[:6] + b"xyz"
-    body += tpm2(bait[:86]) + b"z"
-    if greeted:
+@pytest.mark.parametrize(
+    "after_handshake", [False, True], ids=["first packet", "after a handshake"]
+)
+def test_a_header_among_our_own_pixels_is_never_believed(bench, after_handshake):
+    decoy = np.full((257, 3), 0x77, np.uint8)
+    body = b"abc" + adalight(decoy) + adalight(decoy)[:6] + b"xyz"
+    body += tpm2(decoy[:86]) + b"z"
+    if after_handshake:
         bench.board.configure(leds=(100,) * 8)
     packet = encode_request(Command.FRAME, 1, 0, body)
     for at in range(1, 9):

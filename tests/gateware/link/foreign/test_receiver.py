@@ -9,56 +9,56 @@ from amaranth import Cat
 from amaranth_ws2812.gateware.link.foreign.receiver import ForeignReceiver
 
 from ...support import simulate
-from .receiver_model import FRAMING_ERROR, MILLISECOND, OWN_PACKET, QUIET_MS, ReceiverModel
-from .senders import adalight, awa, awa_check, header, tpm2
+from .receiver_model import FRAMING_ERROR, MILLISECOND, NATIVE_PACKET, QUIET_MS, ReceiverModel
+from .senders import adalight, awa, awa_checksum, header, tpm2
 
 #: Cycles after which the receiver has taken in a byte, or any other event.
 BYTE_CYCLES, OTHER_CYCLES = 8, 5
 
 
-def pixels(rng, channels=3, count=None):
+def random_pixels(rng, channels=3, count=None):
     """Some spell the start of a header."""
-    baits = [b"Ada", b"Ada", b"\xc9\xda\0", b"\0\0\x55", b"\xff\xff\xff"]
-    choices = [*(bait.ljust(channels, b"\0") for bait in baits), *[None] * 8]
+    lookalikes = [b"Ada", b"Ada", b"\xc9\xda\0", b"\0\0\x55", b"\xff\xff\xff"]
+    choices = [*(lookalike.ljust(channels, b"\0") for lookalike in lookalikes), *[None] * 8]
     data = [
         rng.choice(choices) or rng.randbytes(channels) for _ in range(count or rng.randint(1, 2))
     ]
     return np.frombuffer(b"".join(data), np.uint8).reshape(-1, channels).copy()
 
 
-def with_a_rare_sum(rng, frame):
+def with_edge_case_checksum(rng, frame):
     """AWA's sums wrap at 255, and the third is never sent as an `A`."""
     place, wanted = rng.choice([(0, 0), (1, 0), (2, 0), (2, 0xAA)])
     for last in range(256):
         frame[-1, -1] = last
-        if awa_check(frame.tobytes())[place] == wanted:
+        if awa_checksum(frame.tobytes())[place] == wanted:
             break
     return frame
 
 
-def message(rng):
+def random_message(rng):
     return rng.choice(
         [
-            lambda: adalight(pixels(rng)),
-            lambda: adalight(pixels(rng)) + adalight(pixels(rng)),
-            lambda: adalight(pixels(rng), less=0),
-            lambda: adalight(pixels(rng), less=0) + adalight(pixels(rng), less=0),
-            lambda: awa(with_a_rare_sum(rng, pixels(rng, rng.choice([3, 4])))),
-            lambda: awa(pixels(rng), rng.randbytes(4)),
-            lambda: tpm2(pixels(rng).ravel()[: rng.randrange(7)]),
+            lambda: adalight(random_pixels(rng)),
+            lambda: adalight(random_pixels(rng)) + adalight(random_pixels(rng)),
+            lambda: adalight(random_pixels(rng), less=0),
+            lambda: adalight(random_pixels(rng), less=0) + adalight(random_pixels(rng), less=0),
+            lambda: awa(with_edge_case_checksum(rng, random_pixels(rng, rng.choice([3, 4])))),
+            lambda: awa(random_pixels(rng), rng.randbytes(4)),
+            lambda: tpm2(random_pixels(rng).ravel()[: rng.randrange(7)]),
             lambda: bytes([rng.choice([0, 0, 1])]) + rng.randbytes(rng.randrange(3)),
         ]
     )()
 
 
-def line(rng, messages, pause_ms):
+def random_events(rng, messages, pause_ms):
     def interruption():
         lengths = [1, pause_ms - 1, pause_ms, pause_ms, QUIET_MS - 1, QUIET_MS]
         silences = [[MILLISECOND] * length for length in lengths]
-        return rng.choice([*silences, [FRAMING_ERROR], [OWN_PACKET], [OWN_PACKET]])
+        return rng.choice([*silences, [FRAMING_ERROR], [NATIVE_PACKET], [NATIVE_PACKET]])
 
     for _ in range(messages):
-        events = list(message(rng))
+        events = list(random_message(rng))
         # Most of the rules are about a frame's end.
         place = max(0, len(events) - rng.choice([1, 2, 3, 4, rng.randint(1, len(events))]))
         match rng.randrange(8):
@@ -71,20 +71,20 @@ def line(rng, messages, pause_ms):
         yield from events + interruption() * (rng.random() < 0.7)
 
 
-def compare(events, baud=3_000_000, pause_ms=2):
+def compare_with_model(events, baud=3_000_000, pause_ms=2):
     """Gives the model, having held the receiver to it after each event."""
     dut, model = ForeignReceiver(baud), ReceiverModel(pause_ms)
     inputs = Cat(
-        dut.i.payload.data, dut.i.payload.error, dut.i.valid, dut.millisecond, dut.own_packet
+        dut.i.payload.data, dut.i.payload.error, dut.i.valid, dut.millisecond, dut.native_packet_end
     )
-    codes = {FRAMING_ERROR: 0x300, MILLISECOND: 0x400, OWN_PACKET: 0x800}
+    codes = {FRAMING_ERROR: 0x300, MILLISECOND: 0x400, NATIVE_PACKET: 0x800}
     frame = dut.frame
     strobes = frame.begin, frame.write, frame.end, dut.damaged, dut.greet
 
     async def testbench(ctx):
         frames, data, white, damaged, greetings = [], b"", False, 0, 0
         for event in events:
-            model.take(event)
+            model.feed(event)
             ctx.set(inputs, codes.get(event) or 0x200 | event)
             for _ in range(OTHER_CYCLES if event in codes else BYTE_CYCLES):
                 begin, write, end, damage, greet = map(ctx.get, strobes)
@@ -98,9 +98,9 @@ def compare(events, baud=3_000_000, pause_ms=2):
                 await ctx.tick()
                 ctx.set(inputs, 0x1FF)  # a payload means nothing unless it is valid
             assert (frames, damaged, greetings) == (model.frames, model.damaged, model.greetings)
-            for name in ("owned", "active", "settling"):
+            for name in ("native_mode", "active", "frame_pending"):
                 assert ctx.get(getattr(dut, name)) == getattr(model, name), name
-            assert ctx.get(frame.exclusive) == (model.active and not model.owned)
+            assert ctx.get(frame.exclusive) == (model.active and not model.native_mode)
 
     simulate(dut, testbench)
     return model
@@ -109,20 +109,24 @@ def compare(events, baud=3_000_000, pause_ms=2):
 @pytest.mark.long
 @pytest.mark.parametrize(("baud", "pause_ms", "messages"), [(3_000_000, 2, 250), (9600, 4, 40)])
 def test_the_receiver_does_what_its_model_does(baud, pause_ms, messages):
-    model = compare(line(random.Random(baud), messages, pause_ms), baud, pause_ms)
+    model = compare_with_model(
+        random_events(random.Random(baud), messages, pause_ms), baud, pause_ms
+    )
     assert len(model.frames) > messages / 4 and model.damaged > messages / 10
 
 
 def test_the_receiver_counts_past_a_byte():
     rng = random.Random(1)
-    frames = tpm2(pixels(rng, count=86)), awa(pixels(rng, count=86))
-    assert [len(data) for data, _ in compare(b"".join(frames)).frames] == [258, 258]
+    frames = tpm2(random_pixels(rng, count=86)), awa(random_pixels(rng, count=86))
+    assert [len(data) for data, _ in compare_with_model(b"".join(frames)).frames] == [258, 258]
 
 
 def test_the_receiver_greets_after_an_idle_second():
-    assert compare([1, *[MILLISECOND] * (QUIET_MS + 1001)]).greetings == 2
+    assert compare_with_model([1, *[MILLISECOND] * (QUIET_MS + 1001)]).greetings == 2
 
 
 def test_a_header_that_loses_a_byte_is_not_shown_as_a_pixel():
-    first, second = adalight(pixels(random.Random(1), count=1), less=0), header(b"Ada", 1)
-    assert compare([*first, *second[:3], FRAMING_ERROR, *second[4:], 1, 2, 3]).frames == []
+    first, second = adalight(random_pixels(random.Random(1), count=1), less=0), header(b"Ada", 1)
+    assert (
+        compare_with_model([*first, *second[:3], FRAMING_ERROR, *second[4:], 1, 2, 3]).frames == []
+    )
