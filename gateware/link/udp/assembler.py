@@ -50,6 +50,52 @@ class Countdown:
         self.start(0)
 
 
+class _FrameTracker:
+    """The signals that the assembler's steps share: the frame's state and its sender's history.
+
+    It also compares the current `chunk` with that history. Each comparison is registered.
+    """
+
+    def __init__(self, m: Module, chunk: data.View, millisecond: Value) -> None:
+        self._m = m
+        #: The chunk that was written last, and its resolved pixel format.
+        self.previous = Signal.like(chunk)
+        self.previous_format = Signal(Packing)
+        #: Something has been written since the last frame ended.
+        self.mid_frame = Signal()
+        #: A frame has had to end without a marker, so markers are no longer waited for.
+        self.gave_up_on_markers = Signal()
+        #: The highest offset that the sender has written recently.
+        self.highest_offset = Signal.like(chunk.offset)
+        #: A complete frame has passed, so a chunk at `highest_offset` is known to be the last.
+        self.knows_highest = Signal()
+
+        self.uses_markers = Countdown(m, millisecond)
+        self.frame_timeout = Countdown(m, millisecond)
+        self.highest_is_recent = Countdown(m, millisecond)
+
+        self.same_protocol = registered(m, chunk.is_sacn == self.previous.is_sacn)
+        other_id = chunk.sender_id != self.previous.sender_id
+        self.is_new_sender = registered(m, other_id | ~self.same_protocol)
+        self.starts_over = registered(m, chunk.offset <= self.previous.offset)
+        self.is_highest = registered(m, chunk.offset >= self.highest_offset)
+
+        # Strobes from the state machine.
+        self.accepting = Signal()
+        self.forget_sender = Signal()
+        self.frame_ends = Signal()
+
+    def end_frame(self, *, without_marker: bool = False) -> None:
+        """End the current frame in this cycle, if one has begun.
+
+        `without_marker` means that a timeout or a restart ended it. Later frames then end at the
+        sender's highest offset, without waiting for a marker.
+        """
+        self._m.d.comb += self.frame_ends.eq(self.mid_frame)
+        if without_marker:
+            self._m.d.sync += [self.gave_up_on_markers.eq(1), self.knows_highest.eq(1)]
+
+
 class FrameAssembler(wiring.Component):
     """Draws each part as far as the LEDs go, and pushes at the frame's end.
 
@@ -73,106 +119,20 @@ class FrameAssembler(wiring.Component):
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        chunk, burst = registered(m, self.i.payload.as_value()), self.burst.payload
-        chunk = FrameChunk.members["payload"].shape(chunk)
+        chunk = self._register_chunk(m)
         pixel_format, size = self._resolve_format(m, chunk)
-        bytes_to_end = registered(m, size - chunk.offset)
-        has_bytes_to_write = registered(m, (bytes_to_end > 0) & (chunk.count != 0))
-        is_last = registered(m, bytes_to_end <= chunk.count)
-        m.d.sync += [
-            burst.offset.eq(chunk.offset),
-            burst.count.eq(Mux(is_last, bytes_to_end, chunk.count)),
-        ]
-
-        previous = Signal.like(chunk)  # the part that was drawn last
-        mid_frame, gave_up_on_markers, knows_highest = Signal(), Signal(), Signal()
-        highest_offset, previous_format = Signal.like(chunk.offset), Signal(Packing)
-        uses_markers, frame_timeout, highest_is_recent = (
-            Countdown(m, self.millisecond) for _ in range(3)
-        )
-        same_protocol = registered(m, chunk.is_sacn == previous.is_sacn)
-        is_new_sender = registered(m, (chunk.sender_id != previous.sender_id) | ~same_protocol)
-        starts_over = registered(m, chunk.offset <= previous.offset)
-        is_highest = registered(m, chunk.offset >= highest_offset)
-        accepting, forget_sender, frame_ends = Signal(), Signal(), Signal()
-        is_rgb = self._guess_rgb(m, chunk, accepting, forget_sender, frame_ends)
-
-        def end_frame(*, without_marker: bool = False) -> None:
-            m.d.comb += frame_ends.eq(mid_frame)
-            if without_marker:
-                m.d.sync += [gave_up_on_markers.eq(1), knows_highest.eq(1)]
-
-        m.d.sync += self.push.eq(frame_ends)
-        with m.If(frame_ends):
-            m.d.sync += [mid_frame.eq(0), self.pixel_format.eq(previous_format)]
-            with m.If(previous.may_be_rgb & is_rgb):
-                m.d.sync += self.pixel_format.eq(Packing.RGB)
-
-        settling = Signal(4)
-        m.d.sync += settling.eq(settling << 1)
-        with m.FSM():
-            with m.State("IDLE"):
-                with m.If(self.i.valid):
-                    m.d.sync += settling.eq(1)
-                    m.next = "SETTLE"
-                with m.Elif(mid_frame & ~frame_timeout.running & ~uses_markers.running):
-                    end_frame(without_marker=True)
-
-            with m.State("SETTLE"):
-                with m.If(settling[-1] & has_bytes_to_write):
-                    m.d.comb += forget_sender.eq(is_new_sender)
-                    m.next = "CHECK_RESTART"
-                with m.Elif(settling[-1]):
-                    m.next = "CHECK_MARKER"
-
-            with m.State("CHECK_RESTART"):
-                with m.If(mid_frame & ~uses_markers.running & starts_over):
-                    end_frame(without_marker=True)
-                m.next = "RECORD"
-
-            with m.State("RECORD"):
-                m.d.comb += accepting.eq(1)
-                m.d.sync += [previous.eq(chunk), mid_frame.eq(1), previous_format.eq(pixel_format)]
-                m.d.sync += burst.fresh.eq(pixel_format != previous_format)
-                with m.If(is_highest | ~highest_is_recent.running):
-                    m.d.sync += highest_offset.eq(chunk.offset)
-                    m.d.sync += knows_highest.eq(knows_highest & highest_is_recent.running)
-                    highest_is_recent.start(HISTORY_MS)
-                m.next = "WRITE"
-
-            with m.State("WRITE"):
-                m.d.comb += self.burst.valid.eq(1)
-                with m.If(self.burst.ready):
-                    m.next = "CHECK_END"
-
-            with m.State("CHECK_END"):
-                with m.If(uses_markers.running | chunk.expects_marker & ~gave_up_on_markers):
-                    frame_timeout.start(MARKER_WAIT_MS)
-                with m.Elif(is_last | knows_highest & is_highest):
-                    end_frame()
-                with m.Else():
-                    frame_timeout.start(PAUSE_MS)
-                m.next = "CHECK_MARKER"
-
-            with m.State("CHECK_MARKER"):
-                m.d.comb += [
-                    self.i.ready.eq(1),
-                    self.out_of_range.eq(~has_bytes_to_write & (chunk.count != 0)),
-                ]
-                with m.If(chunk.is_marker & same_protocol):
-                    uses_markers.start(
-                        Mux(chunk.is_sacn, SACN_MARKER_TIMEOUT_MS, DDP_MARKER_TIMEOUT_MS)
-                    )
-                    m.d.sync += gave_up_on_markers.eq(0)
-                    end_frame()
-                m.next = "IDLE"
-
-        with m.If(forget_sender):
-            m.d.sync += gave_up_on_markers.eq(0)
-            uses_markers.stop()
-            with m.If(~same_protocol):
-                highest_is_recent.stop()
+        has_bytes_to_write, is_last = self._clip_to_leds(m, chunk, size)
+        tracker = _FrameTracker(m, chunk, self.millisecond)
+        is_rgb = self._guess_rgb(m, chunk, tracker)
+        self._push_at_frame_end(m, tracker, is_rgb)
+        self._process_chunks(m, chunk, tracker, pixel_format, has_bytes_to_write, is_last)
+        self._forget_previous_sender(m, tracker)
         return m
+
+    def _register_chunk(self, m: Module) -> data.View:
+        """Return the payload of `i`, delayed by one cycle."""
+        bits = registered(m, self.i.payload.as_value())
+        return FrameChunk.members["payload"].shape(bits)
 
     def _resolve_format(self, m: Module, chunk: data.View) -> tuple[Signal, Signal]:
         """The part's packing, with RAW only where it needs to be, and a whole frame's size."""
@@ -189,9 +149,22 @@ class FrameAssembler(wiring.Component):
             m.d.sync += pixel_format.eq(Packing.RGBW)
         return pixel_format, size
 
-    def _guess_rgb(
-        self, m: Module, chunk: data.View, accepting: Value, forget_sender: Value, frame_ends: Value
-    ) -> Value:
+    def _clip_to_leds(self, m: Module, chunk: data.View, size: Value) -> tuple[Signal, Signal]:
+        """Set the write burst to the part of the chunk that lies within a frame of `size` bytes.
+
+        Returns two flags: that part is not empty, and the chunk reaches the end of the frame.
+        """
+        burst = self.burst.payload
+        bytes_to_end = registered(m, size - chunk.offset)
+        has_bytes_to_write = registered(m, (bytes_to_end > 0) & (chunk.count != 0))
+        is_last = registered(m, bytes_to_end <= chunk.count)
+        m.d.sync += [
+            burst.offset.eq(chunk.offset),
+            burst.count.eq(Mux(is_last, bytes_to_end, chunk.count)),
+        ]
+        return has_bytes_to_write, is_last
+
+    def _guess_rgb(self, m: Module, chunk: data.View, tracker: _FrameTracker) -> Value:
         """Whether the frame so far has just three bytes for each LED, or falls short of that after
         one that had. Senders leave out unchanged packets, so a frame that stops where one of them
         began is not taken for RGB."""
@@ -202,14 +175,131 @@ class FrameAssembler(wiring.Component):
         reached, exceeded, was_rgb, rgb_ruled_out = Signal(), Signal(), Signal(), Signal()
         sent_more_than_rgb = Countdown(m, self.millisecond)
         is_rgb = (reached | was_rgb) & ~exceeded & ~rgb_ruled_out
-        with m.If(registered(m, accepting)):
+        with m.If(registered(m, tracker.accepting)):
             m.d.sync += [reached.eq(reached | reaches), exceeded.eq(exceeded | exceeds)]
             m.d.sync += rgb_ruled_out.eq(sent_more_than_rgb.running)
             with m.If(starts_at_rgb_end):
                 sent_more_than_rgb.start(HISTORY_MS)
-        with m.If(frame_ends):
+        with m.If(tracker.frame_ends):
             m.d.sync += [reached.eq(0), exceeded.eq(0), was_rgb.eq(is_rgb)]
-        with m.If(forget_sender):
+        with m.If(tracker.forget_sender):
             m.d.sync += was_rgb.eq(0)
             sent_more_than_rgb.stop()
         return is_rgb
+
+    def _push_at_frame_end(self, m: Module, tracker: _FrameTracker, is_rgb: Value) -> None:
+        """Strobe `push` in the cycle after a frame ends, and output that frame's pixel format."""
+        m.d.sync += self.push.eq(tracker.frame_ends)
+        with m.If(tracker.frame_ends):
+            m.d.sync += [tracker.mid_frame.eq(0), self.pixel_format.eq(tracker.previous_format)]
+            with m.If(tracker.previous.may_be_rgb & is_rgb):
+                m.d.sync += self.pixel_format.eq(Packing.RGB)
+
+    def _process_chunks(
+        self,
+        m: Module,
+        chunk: data.View,
+        tracker: _FrameTracker,
+        pixel_format: Value,
+        has_bytes_to_write: Value,
+        is_last: Value,
+    ) -> None:
+        """Add the state machine that writes each chunk and decides whether a frame ends."""
+        mid_frame, uses_markers = tracker.mid_frame, tracker.uses_markers
+        # A one-hot delay, until the registered comparisons describe the new chunk.
+        settling = Signal(4)
+        m.d.sync += settling.eq(settling << 1)
+        with m.FSM():
+            with m.State("IDLE"):
+                with m.If(self.i.valid):
+                    m.d.sync += settling.eq(1)
+                    m.next = "SETTLE"
+                with m.Elif(mid_frame & ~tracker.frame_timeout.running & ~uses_markers.running):
+                    tracker.end_frame(without_marker=True)
+
+            with m.State("SETTLE"):
+                with m.If(settling[-1] & has_bytes_to_write):
+                    m.d.comb += tracker.forget_sender.eq(tracker.is_new_sender)
+                    m.next = "CHECK_RESTART"
+                with m.Elif(settling[-1]):
+                    m.next = "CHECK_MARKER"
+
+            with m.State("CHECK_RESTART"):
+                with m.If(mid_frame & ~uses_markers.running & tracker.starts_over):
+                    tracker.end_frame(without_marker=True)
+                m.next = "RECORD"
+
+            with m.State("RECORD"):
+                self._record_chunk(m, chunk, tracker, pixel_format)
+                m.next = "WRITE"
+
+            with m.State("WRITE"):
+                m.d.comb += self.burst.valid.eq(1)
+                with m.If(self.burst.ready):
+                    m.next = "CHECK_END"
+
+            with m.State("CHECK_END"):
+                self._end_frame_or_wait(m, chunk, tracker, is_last)
+                m.next = "CHECK_MARKER"
+
+            with m.State("CHECK_MARKER"):
+                m.d.comb += [
+                    self.i.ready.eq(1),
+                    self.out_of_range.eq(~has_bytes_to_write & (chunk.count != 0)),
+                ]
+                self._end_frame_at_marker(m, chunk, tracker)
+                m.next = "IDLE"
+
+    def _record_chunk(
+        self, m: Module, chunk: data.View, tracker: _FrameTracker, pixel_format: Value
+    ) -> None:
+        """Remember the chunk that is about to be written, and the sender's highest offset.
+
+        If the pixel format has changed, the write burst is told to clear the canvas first.
+        """
+        m.d.comb += tracker.accepting.eq(1)
+        m.d.sync += [
+            tracker.previous.eq(chunk),
+            tracker.mid_frame.eq(1),
+            tracker.previous_format.eq(pixel_format),
+        ]
+        m.d.sync += self.burst.payload.fresh.eq(pixel_format != tracker.previous_format)
+        is_recent = tracker.highest_is_recent.running
+        with m.If(tracker.is_highest | ~is_recent):
+            m.d.sync += tracker.highest_offset.eq(chunk.offset)
+            m.d.sync += tracker.knows_highest.eq(tracker.knows_highest & is_recent)
+            tracker.highest_is_recent.start(HISTORY_MS)
+
+    def _end_frame_or_wait(
+        self, m: Module, chunk: data.View, tracker: _FrameTracker, is_last: Value
+    ) -> None:
+        """End the frame if this chunk is its last and no marker is expected, or start a timeout."""
+        marker_may_come = chunk.expects_marker & ~tracker.gave_up_on_markers
+        with m.If(tracker.uses_markers.running | marker_may_come):
+            tracker.frame_timeout.start(MARKER_WAIT_MS)
+        with m.Elif(is_last | tracker.knows_highest & tracker.is_highest):
+            tracker.end_frame()
+        with m.Else():
+            tracker.frame_timeout.start(PAUSE_MS)
+
+    def _end_frame_at_marker(self, m: Module, chunk: data.View, tracker: _FrameTracker) -> None:
+        """End the frame if the chunk is an end marker of that frame's protocol.
+
+        The sender is then expected to mark its later frames too.
+        """
+        with m.If(chunk.is_marker & tracker.same_protocol):
+            timeout_ms = Mux(chunk.is_sacn, SACN_MARKER_TIMEOUT_MS, DDP_MARKER_TIMEOUT_MS)
+            tracker.uses_markers.start(timeout_ms)
+            m.d.sync += tracker.gave_up_on_markers.eq(0)
+            tracker.end_frame()
+
+    def _forget_previous_sender(self, m: Module, tracker: _FrameTracker) -> None:
+        """When the sender changes, discard what was learned about its use of end markers.
+
+        The highest offset is discarded only if the protocol changes too.
+        """
+        with m.If(tracker.forget_sender):
+            m.d.sync += tracker.gave_up_on_markers.eq(0)
+            tracker.uses_markers.stop()
+            with m.If(~tracker.same_protocol):
+                tracker.highest_is_recent.stop()
