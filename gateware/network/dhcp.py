@@ -14,16 +14,9 @@ RETRY_SECONDS = 4
 MAGIC_COOKIE = 0x63825363
 BOOT_REPLY = 2
 DISCOVER, OFFER, REQUEST, ACK, NAK = 1, 2, 3, 5, 6
-PAD, NETMASK, HOST_NAME, REQUESTED_ADDRESS, LEASE_TIME, MESSAGE_TYPE, SERVER_ID = (
-    0,
-    1,
-    12,
-    50,
-    51,
-    53,
-    54,
-)
-PARAMETER_REQUEST_LIST, END = 55, 255
+#: Option codes (RFC 2132).
+PAD, NETMASK, HOST_NAME, REQUESTED_ADDRESS, LEASE_TIME = 0, 1, 12, 50, 51
+MESSAGE_TYPE, SERVER_ID, PARAMETER_REQUEST_LIST, END = 53, 54, 55, 255
 #: How many bytes of a message have passed when each field is whole.
 AFTER_OPERATION, AFTER_XID, AFTER_ADDRESS, AFTER_MAC, AFTER_COOKIE = 1, 8, 20, 34, 240
 HOST_NAME_PREFIX = b"ws2812-"
@@ -135,12 +128,9 @@ class DhcpClient(wiring.Component):
         wiring.connect(m, message.o, wiring.flipped(self.tx))
         m.d.comb += [parser.mac.eq(self.card.mac), parser.xid.eq(xid)]
 
-        # In seconds.
-        retry_seconds, lease_seconds, renew_at = (
-            Signal(range(RETRY_SECONDS + 1)),
-            Signal(32),
-            Signal(31),
-        )
+        retry_seconds = Signal(range(RETRY_SECONDS + 1))
+        lease_seconds = Signal(32)  # counts down
+        renew_at = Signal(31)  # half of the lease time
         renewal_due, lease_expired, has_address, has_lease_time = (Signal() for _ in range(4))
         m.d.sync += [
             renewal_due.eq(lease_seconds == renew_at),
@@ -157,6 +147,8 @@ class DhcpClient(wiring.Component):
                 m.d.sync += self.address.eq(0)
 
         awaits_ack = (state == DhcpState.REQUESTING) | (state == DhcpState.RENEWING)
+        is_offer = (state == DhcpState.SELECTING) & (parser.message_type == OFFER)
+        must_renew = Mux(state == DhcpState.BOUND, flags_valid & renewal_due, retry_seconds == 0)
         with m.If(message.request):  # nothing that it says may change now
             m.d.sync += message.request.eq(~message.done)
         with m.Elif(~self.enabled):
@@ -164,9 +156,7 @@ class DhcpClient(wiring.Component):
             m.d.sync += [state.eq(DhcpState.SELECTING), self.address.eq(0), retry_seconds.eq(0)]
         with m.Elif(parser.valid):
             m.d.comb += parser.ack.eq(1)
-            with m.If(
-                (state == DhcpState.SELECTING) & (parser.message_type == OFFER) & has_address
-            ):
+            with m.If(is_offer & has_address):
                 m.d.sync += [offered.eq(parser.address), server.eq(parser.server)]
                 enter(DhcpState.REQUESTING, send=True)
             with m.If(awaits_ack & (parser.message_type == ACK) & has_address & has_lease_time):
@@ -188,9 +178,7 @@ class DhcpClient(wiring.Component):
         with m.Elif((state == DhcpState.BOUND) | (state == DhcpState.RENEWING)):
             with m.If(flags_valid & lease_expired):
                 enter(DhcpState.SELECTING, send=True)
-            with m.Elif(
-                Mux(state == DhcpState.BOUND, flags_valid & renewal_due, retry_seconds == 0)
-            ):
+            with m.Elif(must_renew):
                 enter(DhcpState.RENEWING, send=True)
         with m.Elif(retry_seconds == 0):
             enter(DhcpState.SELECTING, send=True)
@@ -212,10 +200,8 @@ class DhcpClient(wiring.Component):
             *(bytes([1, 1, 6, 0]), xid, bytes(2)),  # a request, from Ethernet
             Mux(state == DhcpState.RENEWING, 0, 0x8000),  # asks for an answer by broadcast
             *(card.address, bytes(12), card.mac, bytes(202), MAGIC_COOKIE.to_bytes(4, "big")),
-            *(
-                bytes([MESSAGE_TYPE, 1]),
-                Mux(state == DhcpState.SELECTING, DISCOVER, Const(REQUEST, 8)),
-            ),
+            bytes([MESSAGE_TYPE, 1]),
+            Mux(state == DhcpState.SELECTING, DISCOVER, Const(REQUEST, 8)),
             Mux(state == DhcpState.REQUESTING, selection_options, PAD),
             bytes([PARAMETER_REQUEST_LIST, 2, NETMASK, LEASE_TIME]),
             *(bytes([HOST_NAME, len(HOST_NAME_PREFIX) + 6]), HOST_NAME_PREFIX, name),

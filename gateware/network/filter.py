@@ -54,8 +54,9 @@ class FrameFilter(wiring.Component):
 
         # Nothing is ever sent back to a group.
         from_unicast = ~frame.source[40]
+        from_multicast_ip = ip.source[29:].all()  # 224.0.0.0 and above
         is_ip = registered(
-            from_unicast & (frame.ethertype == h.IPV4) & (ip.fragment == 0) & ~ip.source[29:].all()
+            from_unicast & (frame.ethertype == h.IPV4) & (ip.fragment == 0) & ~from_multicast_ip
         )
         is_plain_ip = is_ip & registered(ip.version_ihl == h.VERSION_IHL_PLAIN)
         is_udp = is_plain_ip & registered(
@@ -91,6 +92,7 @@ class FrameFilter(wiring.Component):
             & (parsed.transport_checksum_ok | has_no_checksum)
         )
         arrived = parsed.end & parsed.intact
+        is_accepted_ip = datagram | dhcp | ping | query
         control_frames = {
             "arp": arp_request & parsed.length_ok,
             "ping": ping & checks_pass,
@@ -107,9 +109,7 @@ class FrameFilter(wiring.Component):
             self.end.eq(parsed.end),
             self.datagram.eq(arrived & datagram & checks_pass),
             self.query.eq(arrived & query & checks_pass),
-            self.bad_check.eq(
-                parsed.end & (~parsed.intact | (datagram | dhcp | ping | query) & ~checks_pass)
-            ),
+            self.bad_check.eq(parsed.end & (~parsed.intact | is_accepted_ip & ~checks_pass)),
         ]
         return m
 

@@ -19,22 +19,16 @@ class IgmpReporter(wiring.Component):
     """
 
     def __init__(self, design: NetworkDesign) -> None:
-        self._first, self._last = (
-            design.first_universe,
-            design.first_universe + design.universes - 1,
-        )
+        self._first = design.first_universe
+        self._last = design.first_universe + design.universes - 1
         strobes = dict.fromkeys(("tenth", "second", "query"), In(1))
         ports = {"card": In(h.CardAddresses), "sync_universe": In(16), "tx": Out(TxPort)}
         super().__init__(strobes | ports)
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        universe, reported_sync, seconds, pending = (
-            Signal(16),
-            Signal(16),
-            Signal(6),
-            Signal(init=1),
-        )
+        universe, reported_sync, pending = Signal(16), Signal(16), Signal(init=1)
+        seconds = Signal(6)  # since coming online, modulo 64
         group = Cat(universe, Const(h.SACN_GROUP_PREFIX, 16))
         mac = Cat(group[:23], 0, Const(h.MULTICAST_MAC_PREFIX, 24))
         m.submodules.report = report = FrameTemplate(
@@ -71,7 +65,8 @@ class IgmpReporter(wiring.Component):
         m.d.sync += changed.eq(~self.tenth & (reported_sync != self.sync_universe))
         with m.If(self.second):
             m.d.sync += seconds.eq(seconds + 1)
-        with m.If(self.query | changed & ~self.tenth | self.second & (seconds == 1)):
+        periodic_report = self.second & (seconds == 1)
+        with m.If(self.query | changed & ~self.tenth | periodic_report):
             m.d.sync += pending.eq(1)
         with m.If(~self.card.online):
             m.d.sync += [pending.eq(1), seconds.eq(0)]

@@ -41,9 +41,8 @@ class ChecksumGenerator(wiring.Component):
                 m.d.sync += flag.eq(value)
 
         past_ip = Mux(self.has_option, offset >= TRANSPORT_START + 4, offset >= TRANSPORT_START)
-        pseudo_header = (offset == PROTOCOL) & (write.byte == UDP) | self.is_udp & (
-            offset >= ADDRESSES
-        )
+        is_udp_protocol_byte = (offset == PROTOCOL) & (write.byte == UDP)
+        pseudo_header = is_udp_protocol_byte | self.is_udp & (offset >= ADDRESSES)
         for checksum, covers in (
             (self.ip, (offset >= ETHERNET_BYTES) & ~past_ip),
             (self.transport, past_ip | pseudo_header),
@@ -130,17 +129,15 @@ class FrameTransmitter(wiring.Component):
     ) -> Value:
         """Eight steps for each field, in which the sums take in the last. True when all are in."""
         icmp_igmp_sum = Mux(sums.has_option, TRANSPORT_START + 6, TRANSPORT_START + 2)
+        # In UDP, a checksum of 0 means that there is none.
+        udp_checksum = Mux(sums.transport == 0, 0xFFFF, sums.transport)
         patches = [
             (1, IP_LENGTH, length - ETHERNET_BYTES),
             # Twice, as UDP's sum counts it twice.
             *[(sums.is_udp, UDP_LENGTH, length - TRANSPORT_START)] * 2,
             (1, IP_SUM, sums.ip),
             (~sums.is_udp, icmp_igmp_sum, sums.transport),
-            (
-                sums.is_udp,
-                UDP_SUM,
-                Mux(sums.transport == 0, 0xFFFF, sums.transport),
-            ),  # 0 means none
+            (sums.is_udp, UDP_SUM, udp_checksum),
         ]
         applies, offset, value = Signal(), Signal(6), Signal(16)
         with m.If(step[:3] < 6), m.Switch(step[3:]):

@@ -52,7 +52,8 @@ class CardTop(Surroundings):
         def request(name: str, pins: str) -> IOValue:
             parts = [Pins(pins, dir="i" if name.startswith("rx") else "o")]
             parts += [self._family.pin_attributes(pull_up=False)]
-            parts += [Clock(ETHERNET_HZ)] * (name == "rx_clock")
+            if name == "rx_clock":
+                parts.append(Clock(ETHERNET_HZ))
             platform.add_resources([Resource(name, 0, *parts)])
             return platform.request(name, dir="-").io
 

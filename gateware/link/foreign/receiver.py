@@ -186,10 +186,12 @@ class ForeignReceiver(wiring.Component):
             with m.State("MAYBE_NEXT_HEADER"):
                 with m.If(arrived):
                     m.d.sync += byte_index.eq(byte_index + 1)
+                timed_out = Mux(count_is_minus_one, paused, quiet)
                 with m.If(arrived & (byte_index == 2) & (byte.header == ForeignFormat.ADALIGHT)):
                     m.d.sync += [frame.end.eq(1), count_is_minus_one.eq(0)]
                     m.next = "BETWEEN_FRAMES"
-                with m.Elif(Mux(arrived, byte_index == 2, Mux(count_is_minus_one, paused, quiet))):
+                with m.Elif(Mux(arrived, byte_index == 2, timed_out)):
+                    # No header followed, so "Ada" was the last pixel. Write its third byte.
                     write(ord("a"))
                     m.next = "END"
                 with m.Elif(interrupted):

@@ -76,11 +76,10 @@ class NativeDecoder(wiring.Component):
                     m.d.comb += [packet.done.eq(1), packet.ignored.eq(1)]
 
             with m.State("CHECK"):
+                continues_frame = mid_frame & is_expected & self.canvas_unchanged
                 with m.If(~is_frame):
                     m.next = "FORWARD"
-                with m.Elif(
-                    ~too_long & (is_first | mid_frame & is_expected & self.canvas_unchanged)
-                ):
+                with m.Elif(~too_long & (is_first | continues_frame)):
                     m.d.sync += [self.frame_lost.eq(is_first & mid_frame), mid_frame.eq(~is_last)]
                     m.d.sync += [expected.eq(header), expected.offset.eq(end)]
                     m.d.sync += self.frame_pixels.eq(pixels)

@@ -16,7 +16,13 @@ PORT = 5568
 MAGIC = b"ASC-E1.17\0\0\0"
 #: The root and framing vectors.
 DATA, SYNC, DISCOVERY = (4, 2), (8, 1), (8, 2)
+#: The header of a data packet, and the shortest sync packet that is accepted.
 DATA_BYTES, SYNC_BYTES = 126, 47
+#: Where each field starts in the datagram. The first four are in every kind of packet.
+MAGIC_OFFSET, ROOT_VECTOR_OFFSET, CID_OFFSET, FRAMING_VECTOR_OFFSET = 4, 18, 22, 40
+SYNC_PACKET_ADDRESS_OFFSET = 45
+PRIORITY_OFFSET, SYNC_ADDRESS_OFFSET, SEQUENCE_OFFSET, OPTIONS_OFFSET = 108, 109, 111, 112
+UNIVERSE_OFFSET, VALUE_COUNT_OFFSET, START_CODE_OFFSET = 113, 123, 125
 PREVIEW_BIT, TERMINATED_BIT = 7, 6
 SLOTS, RGB_SLOTS = 512, 510
 MAX_PRIORITY = 200
@@ -58,15 +64,14 @@ class SacnDecoder(wiring.Component):
         m = Module()
         packet, chunk = self.packet, self.chunk.payload
         is_data, is_sync, is_discovery = self._classify_packet(m)
-        options, start_code = header_field(m, packet, 112), header_field(m, packet, 125)
-        data_sync_address, sync_packet_address = (
-            header_field(m, packet, 109, 2),
-            header_field(m, packet, 45, 2),
-        )
-        universe_index = registered(m, (header_field(m, packet, 113, 2) - self._first)[:16])
-        offset, count = self._locate_universe(
-            m, universe_index[: (self._universes - 1).bit_length()]
-        )
+        options = header_field(m, packet, OPTIONS_OFFSET)
+        start_code = header_field(m, packet, START_CODE_OFFSET)
+        data_sync_address = header_field(m, packet, SYNC_ADDRESS_OFFSET, 2)
+        sync_packet_address = header_field(m, packet, SYNC_PACKET_ADDRESS_OFFSET, 2)
+        universe = header_field(m, packet, UNIVERSE_OFFSET, 2)
+        universe_index = registered(m, (universe - self._first)[:16])
+        index_bits = (self._universes - 1).bit_length()
+        offset, count = self._locate_universe(m, universe_index[:index_bits])
 
         in_range = (universe_index < self._universes) & (offset < self.extent.raw_bytes)
         is_relevant = registered(m, is_data & in_range & ~options[PREVIEW_BIT])
@@ -114,21 +119,20 @@ class SacnDecoder(wiring.Component):
 
     def _classify_packet(self, m: Module) -> list[Value]:
         packet = self.packet
-        has_magic = registered(m, header_field(m, packet, 4, len(MAGIC)) == int.from_bytes(MAGIC))
-        root, framing = header_field(m, packet, 18, 4), header_field(m, packet, 40, 4)
+        magic = header_field(m, packet, MAGIC_OFFSET, len(MAGIC))
+        has_magic = registered(m, magic == int.from_bytes(MAGIC))
+        root = header_field(m, packet, ROOT_VECTOR_OFFSET, 4)
+        framing = header_field(m, packet, FRAMING_VECTOR_OFFSET, 4)
+
+        def is_type(vectors: tuple[int, int], min_bytes: int) -> Value:
+            """Return a registered flag: the packet has these vectors and is long enough."""
+            matches = has_magic & (root == vectors[0]) & (framing == vectors[1])
+            return registered(m, matches & (packet.length >= min_bytes))
+
         return [
-            registered(
-                m,
-                has_magic
-                & (root == root_vector)
-                & (framing == framing_vector)
-                & (packet.length >= min_bytes),
-            )
-            for (root_vector, framing_vector), min_bytes in (
-                (DATA, DATA_BYTES),
-                (SYNC, SYNC_BYTES),
-                (DISCOVERY, SYNC_BYTES),
-            )
+            is_type(DATA, DATA_BYTES),
+            is_type(SYNC, SYNC_BYTES),
+            is_type(DISCOVERY, SYNC_BYTES),
         ]
 
     def _locate_universe(self, m: Module, universe_index: Value) -> tuple[Value, Value]:
@@ -139,13 +143,12 @@ class SacnDecoder(wiring.Component):
 
         rgb, rgbw = self._size or RGB_SLOTS, self._size or SLOTS
         white = self.extent.all_white
-        declared_slots = registered(m, header_field(m, self.packet, 123, 2) - 1)
-        available_slots = registered_min(
-            registered(m, self.packet.length - DATA_BYTES), Mux(white, rgbw, rgb)
-        )
-        return registered(
-            m, Mux(white, universe_index * rgbw, universe_index * rgb)
-        ), registered_min(declared_slots, available_slots)
+        # The packet's count includes the start code.
+        declared_slots = registered(m, header_field(m, self.packet, VALUE_COUNT_OFFSET, 2) - 1)
+        received_slots = registered(m, self.packet.length - DATA_BYTES)
+        available_slots = registered_min(received_slots, Mux(white, rgbw, rgb))
+        offset = registered(m, Mux(white, universe_index * rgbw, universe_index * rgb))
+        return offset, registered_min(declared_slots, available_slots)
 
     def _arbitrate_sources(
         self,
@@ -163,8 +166,11 @@ class SacnDecoder(wiring.Component):
         )
         writer, reader = sources.write_port(), sources.read_port()
         owner, incoming, now = reader.data, Signal(SacnSource), clock[-CLOCK_BITS:]
-        priority, sequence = header_field(m, packet, 108), header_field(m, packet, 111)
-        cid_words = (header_field(m, packet, 22 + 4 * n, 4).rotate_left(7 * n) for n in range(4))
+        priority = header_field(m, packet, PRIORITY_OFFSET)
+        sequence = header_field(m, packet, SEQUENCE_OFFSET)
+        cid_words = (
+            header_field(m, packet, CID_OFFSET + 4 * n, 4).rotate_left(7 * n) for n in range(4)
+        )
         m.d.sync += [
             incoming.cid_hash.eq(functools.reduce(operator.xor, cid_words)),
             incoming.priority.eq(Mux(priority > MAX_PRIORITY, MAX_PRIORITY, priority)),

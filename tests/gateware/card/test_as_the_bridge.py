@@ -78,13 +78,15 @@ def ddp_frames(rng, canvas, kind, pixel_bytes, ending):
         ]
         useless = [ddp(b"abc", size + 9, kind=kind), ddp(b"abc", device=246), ddp(b"a", flags=0x48)]
         packets.insert(rng.randrange(len(packets)), rng.choice(useless))
-        yield packets + [ddp(flags=PUSH)] * (ending == "apart")
+        if ending == "apart":
+            packets.append(ddp(flags=PUSH))
+        yield packets
 
 
 def sacn_frames(rng, canvas, ending):
     size = 512 if canvas.size() == 4 * canvas.leds else 510
     count = -(-canvas.size() // size) - (rng.random() < 0.3)
-    sequences, sync = [rng.randrange(256)] * 9, 999 * (ending != "none")
+    sequences, sync = [rng.randrange(256)] * 9, 0 if ending == "none" else 999
     while True:
         packets = []
         for number in range(count + 1):
@@ -95,7 +97,10 @@ def sacn_frames(rng, canvas, ending):
             slots = rng.randbytes(rng.choice((size, size, 512, rng.randrange(size))))
             universe = FIRST_UNIVERSE + (number if number < count else rng.choice((-1, 8)))
             packets.append(sacn(universe, slots, sequences[number], sync=sync, **variation))
-        yield packets + [sacn_sync(998)] + [sacn_sync(sync)] * (ending == "sync")
+        packets.append(sacn_sync(998))  # for another address, so it must be ignored
+        if ending == "sync":
+            packets.append(sacn_sync(sync))
+        yield packets
 
 
 def compare(seed, protocol, lanes, endings, steps, kind=0, pixel_bytes=0):

@@ -165,7 +165,8 @@ def test_a_held_frame_gives_way(rival):
         bench.ddp.send(ddp(other.tobytes(), flags=PUSH))
     else:
         bench.own.send(*frame_datagrams(other, 6))
-    assert on_wire(other) * (rival != "lanes") == b"".join(filter(any, bench.shown()))
+    lit_frames = b"".join(filter(any, bench.shown()))
+    assert lit_frames == (b"" if rival == "lanes" else on_wire(other))
     bench.own.send(request(Command.SHOW, 5))
     assert (bench.shown(), (status := last_status(bench.own)).result) == ([], Result.NOT_HELD)
     assert (status.replaced, status.held) == (1, 0)

@@ -27,7 +27,8 @@ def intact_packets(data, *, checked, error_at=None):
     simulate(m, feed, background=[collector(last.o, tokens)])
     packets, packet = [], b""
     for token in tokens:
-        packets += [packet] * (token.end & token.intact)
+        if token.end and token.intact:
+            packets.append(packet)
         packet = b"" if token.end else packet + bytes([token.data])
     return packets
 
@@ -70,7 +71,8 @@ def test_replies_reach_the_host_parser_through_a_stalling_uart():
         while True:
             ctx.set(dut.o.ready, 1)
             _, _, valid, character = await ctx.tick().sample(dut.o.valid, dut.o.payload)
-            line.extend([character] * valid)
+            if valid:
+                line.append(character)
             ctx.set(dut.o.ready, 0)
             await ctx.tick()
 

@@ -70,7 +70,8 @@ def test_a_crossing_loses_nothing_when_full_or_empty():
             ready = cycle > 4 * DEPTH and rng.random() < (0.3 if cycle < 200 else 0.9)
             ctx.set(dut.o.ready, ready)
             _, _, valid, item = await ctx.tick("eth").sample(dut.o.valid, dut.o.payload.n)
-            taken.extend([item] * (valid and ready))
+            if valid and ready:
+                taken.append(item)
 
     simulator = Simulator(m)
     simulator.add_clock(1 / 60e6)

@@ -39,7 +39,7 @@ def split_packet(frame):
     inner = 38 if frame[14] == 0x46 else 34
     body = frame[inner : 14 + int.from_bytes(frame[16:18])]
     pseudo_header = frame[26:34] + bytes([0, p.UDP]) + len(body).to_bytes(2)
-    return frame[14:inner], body, pseudo_header * (frame[23] == p.UDP)
+    return frame[14:inner], body, pseudo_header if frame[23] == p.UDP else b""
 
 
 def with_correct_checksums(frame):
@@ -55,7 +55,7 @@ def expected_outcome(frame):
     if frame[6] & 1:
         return []
     if frame[12:22] == p.who_has(PC, to)[12:22] and frame[38:42] == CARD.address.packed:
-        return ["is at"] * (mac in (CARD.mac, p.EVERYONE.mac))
+        return ["is at"] if mac in (CARD.mac, p.EVERYONE.mac) else []
     if frame[12:14] != p.IPV4 or int.from_bytes(frame[20:22]) & 0x3FFF or frame[26] >= 224:
         return []
     to_us, to_all = p.Host(mac, to) == CARD, mac == p.EVERYONE.mac and to in BROADCASTS
@@ -64,11 +64,12 @@ def expected_outcome(frame):
     kind, (header, body, pseudo) = (frame[14], frame[23]), split_packet(frame)
     port, udp_length = int.from_bytes(frame[36:38]), int.from_bytes(frame[38:40])
     if kind == (0x45, p.UDP) and port in PORTS and 8 != udp_length == length - 20:
-        outcome = ["datagram"] * (to_us or to_all or to_sacn)
+        outcome = ["datagram"] if to_us or to_all or to_sacn else []
     elif kind == (0x45, p.ICMP) and frame[34:36] == b"\x08\0":
-        outcome = ["pong"] * to_us
+        outcome = ["pong"] if to_us else []
     elif kind in ((0x45, p.IGMP), (0x46, p.IGMP)) and frame[14 + len(header)] == 0x11:
-        outcome = ["report"] * 3 * (to_sacn or (to_group and to == ALL_HOSTS.address))
+        to_all_hosts = to_group and to == ALL_HOSTS.address
+        outcome = ["report"] * 3 if to_sacn or to_all_hosts else []
     else:
         return []
     is_valid = 28 <= length <= len(frame) - 14 and p.checksum(header) == bytes(2)

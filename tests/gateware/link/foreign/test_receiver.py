@@ -68,7 +68,8 @@ def random_events(rng, messages, pause_ms):
                 events[place:] = interruption()
             case 2 | 3 | 4:
                 events[place:place] = interruption()
-        yield from events + interruption() * (rng.random() < 0.7)
+        gap = interruption()
+        yield from events + gap if rng.random() < 0.7 else events
 
 
 def compare_with_model(events, baud=3_000_000, pause_ms=2):
