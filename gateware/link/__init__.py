@@ -1,1 +1,1 @@
-"""From the UART's pins to requests, and from replies back to the pins."""
+"""The link to the host: decodes requests and encodes replies, over a UART or UDP."""

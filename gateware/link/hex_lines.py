@@ -1,4 +1,4 @@
-"""Frames replies as lines of hexadecimal, which unlike COBS needs no buffer to look ahead in."""
+"""Encodes replies as lines of hexadecimal text. Unlike COBS, this needs no look-ahead buffer."""
 
 from amaranth import Array, Cat, Module, Mux, ResetInserter, Signal
 from amaranth.lib import data, stream, wiring
@@ -9,11 +9,32 @@ from amaranth_ws2812.shared.protocol.messages import GREETING
 
 from .packets import SERIAL_CRC
 
+#: The bytes of a reply, before framing. `last` marks the final byte.
 MessageBytes = stream.Signature(data.StructLayout({"data": 8, "last": 1}))
 
 
 class HexLineEncoder(wiring.Component):
-    """Sends each message with its CRC and a newline, and after `greet` the greeting, in between."""
+    """Encodes each message and its CRC-32 as hexadecimal digits, followed by a newline.
+
+    Parameters
+    ----------
+    greeting : bool
+        Whether to include the logic that sends Adalight's greeting.
+
+    Ports
+    -----
+    i : In(MessageBytes)
+        The messages to send.
+    greet : In(1)
+        Strobe: send the greeting once, between messages. Waiting messages go first.
+    o : Out(stream.Signature(8))
+        ASCII characters for the UART.
+
+    Timing
+    ------
+    A byte's first digit is offered 9 cycles after the byte is accepted. The next byte is not
+    accepted until both digits have been taken.
+    """
 
     def __init__(self, *, greeting: bool) -> None:
         self._has_greeting = greeting
@@ -27,6 +48,7 @@ class HexLineEncoder(wiring.Component):
         greeting_pending = Signal()
 
         def send(character: Signal | int, next_state: str) -> None:
+            """Offer `character` on `o`, and go to `next_state` once it has been taken."""
             m.d.comb += [self.o.valid.eq(1), self.o.payload.eq(character)]
             with m.If(self.o.ready):
                 m.next = next_state
@@ -54,7 +76,7 @@ class HexLineEncoder(wiring.Component):
                         m.next = "SHIFT"
 
             with m.State("SHIFT"):
-                # Fed its own next bit, the CRC register simply shifts out.
+                # To send the CRC, feed the CRC register its own output bit: it then just shifts.
                 m.d.comb += [crc.valid.eq(1), crc.data.eq(Mux(sending_crc, ~crc.crc[0], byte[0]))]
                 m.d.sync += [byte.eq(Cat(byte[1:], crc.data ^ sending_crc)), bit.eq(bit + 1)]
                 with m.If(bit == 7):

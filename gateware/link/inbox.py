@@ -1,4 +1,4 @@
-"""From the UART's receiving pin to requests and other protocols' frames."""
+"""The receive path of a board with a UART, from the pin to requests and foreign frames."""
 
 from amaranth import Module, ResetInserter
 from amaranth.lib import wiring
@@ -16,7 +16,35 @@ from .uart import UartReceiver
 
 
 class Inbox(wiring.Component):
-    """Takes bytes at line rate for ever. `heard` strobes for each intact packet or frame."""
+    """Decodes the UART's input into native requests and, if enabled, foreign-protocol frames.
+
+    Parameters
+    ----------
+    design : Design
+        Supplies the clock, the baud rate and the enabled features.
+
+    Ports
+    -----
+    rx : In(ticks_per_cycle)
+        The samples of the receive pin in this cycle, the earliest in bit 0.
+    startup_reset : In(1)
+        Holds the UART and the foreign receiver in reset.
+    millisecond : In(1)
+        Strobe, once per millisecond.
+    request : Out(Request)
+        The native request that is being received.
+    foreign_frame : Out(ForeignFrame)
+        The Adalight, AWA or TPM2 frame that is being received.
+    received : Out(1)
+        Strobe: a valid request or foreign frame has ended.
+    report : Out(InboxReport)
+        Receive errors and the foreign receiver's state, for the reporter.
+
+    Timing
+    ------
+    Accepts bytes at line rate indefinitely, with no back-pressure. `request.end` strobes 2 cycles
+    after the UART delivers the packet's delimiter.
+    """
 
     def __init__(self, design: Design) -> None:
         self._design = design
@@ -55,7 +83,7 @@ class Inbox(wiring.Component):
             foreign = ForeignReceiver(self._design.baud)
             m.submodules.foreign = ResetInserter(self.asleep)(foreign)
             wiring.connect(m, receiver.o, foreign.i)
-            # Another protocol's bytes are not damaged packets of ours.
+            # Do not count a foreign protocol's bytes as corrupted native packets.
             expects_native = foreign.native_mode & ~foreign.active
             m.d.comb += [
                 foreign.millisecond.eq(self.millisecond),

@@ -1,4 +1,4 @@
-"""From the UART's bytes to checked packets."""
+"""Turns the UART's bytes into packets: COBS decoding and the CRC check."""
 
 from amaranth import Cat, Module, Mux, ResetInserter, Signal
 from amaranth.lib import data, stream, wiring
@@ -9,19 +9,32 @@ from amaranth_ws2812.shared.protocol.crc import CRC_BYTES
 
 from .uart import UartByte
 
-#: A byte of a packet or, with `end`, the verdict on the packet.
+#: One byte of a packet in `data`, or, if `end` is set, the end of the packet. With `end`, `intact`
+#: says whether the packet has passed all checks so far.
 Token = data.StructLayout({"data": 8, "end": 1, "intact": 1})
 Tokens = stream.Signature(Token, always_ready=True)
 
-#: One bit a cycle is fast enough for any UART, at a third of the size of a byte a cycle.
+#: One bit per cycle is fast enough for any UART, and a third of the size of a byte-wide CRC.
 SERIAL_CRC = CRC32_ETHERNET(data_width=1)
 
 
 class CobsDecoder(wiring.Component):
-    """Undoes COBS. Each delimiter resets it, so no input can wedge it.
+    """Decodes a stream of COBS packets. Every delimiter resets it, so no input can lock it up.
 
-    A framing error counts as a delimiter. A receiver that has lost step reads the zero before a
-    packet as a framing error, and that packet must still get through.
+    A framing error also counts as a delimiter. A UART that has lost synchronisation reads the zero
+    before a packet as a framing error, and that packet must still get through.
+
+    Ports
+    -----
+    i : In(stream.Signature(UartByte, always_ready=True))
+        The received bytes.
+    o : Out(Tokens)
+        Each packet's decoded bytes, then an end token. `intact` is low if the packet ended inside a
+        COBS block or with a framing error. Repeated delimiters produce nothing.
+
+    Timing
+    ------
+    `o` is combinational from `i`. There is no back-pressure.
     """
 
     def __init__(self) -> None:
@@ -53,9 +66,20 @@ class CobsDecoder(wiring.Component):
 
 
 class CrcChecker(wiring.Component):
-    """Takes the CRC off each packet, and clears `intact` if it is wrong.
+    """Checks each packet's trailing CRC-32, and removes it.
 
-    Tokens must come at least 10 cycles apart. A token on `o` stays there until the next.
+    Ports
+    -----
+    i : In(Tokens)
+        Packets that end in a CRC.
+    o : Out(Tokens)
+        The same packets without the CRC. `intact` is cleared if the CRC was wrong.
+
+    Timing
+    ------
+    The CRC is computed one bit per cycle, so tokens must be at least 10 cycles apart. An end token
+    comes out after 1 cycle, and a byte 1 cycle after the fourth byte that follows it. The payload
+    of `o` is held until the next input. There is no back-pressure.
     """
 
     def __init__(self) -> None:
@@ -67,7 +91,8 @@ class CrcChecker(wiring.Component):
         crc = SERIAL_CRC.create()
         m.submodules.crc = ResetInserter(self.i.valid & token.end)(crc)
 
-        # A byte is passed on only when four more have come, so the CRC never is.
+        # Delay the data by four bytes. At the end of a packet the CRC is still in this shift
+        # register, and so is never passed on.
         newest, older = Signal(8, reset_less=True), Signal(8 * (CRC_BYTES - 1), reset_less=True)
         occupied = Signal(CRC_BYTES)
         bits_left = Signal(range(9))

@@ -1,4 +1,4 @@
-"""Chooses the next reply and reads out its bytes."""
+"""Selects the next reply to send, and serialises it into bytes."""
 
 from amaranth import Array, Cat, Const, Module, Mux, Signal, Value
 from amaranth.lib import data, memory, wiring
@@ -14,11 +14,15 @@ from .hex_lines import MessageBytes
 
 
 def _reply_header(kind: Kind) -> Value:
+    """Return the first 16-bit word of a reply: its kind and the protocol version."""
     return Cat(Const(kind, 8), Const(VERSION, 8))
 
 
 def reply_words(reply: type[Reply], fields: dict[str, Value | int]) -> list[Value]:
-    """A reply's 16-bit words. Fields left out are zero, and are not sent if they come last."""
+    """Lay out a reply's header and `fields` as a list of 16-bit words.
+
+    A field that is missing from `fields` is sent as zero, or is omitted if it is at the end.
+    """
     widths = reply.widths()
     while list(widths)[-1] not in fields:
         widths.popitem()
@@ -32,10 +36,42 @@ def reply_words(reply: type[Reply], fields: dict[str, Value | int]) -> list[Valu
 
 
 class ReplyGenerator(wiring.Component):
-    """Handles READ, and sends a STATUS after each `changed`.
+    """Sends the reply that a READ request asks for, and a STATUS reply whenever `changed` strobes.
 
-    A reply that is already due is not queued twice, so replies never hold up requests. Each word
-    is sampled in one cycle, at the time when it is sent.
+    Each kind of reply has one pending flag and is never queued twice, so replies never delay
+    requests.
+
+    Parameters
+    ----------
+    replies : dict
+        For each supported reply, the signal or constant that supplies each field.
+    lanes : int
+        The number of lanes.
+    spare_ram : bool
+        Whether to store the constant INFO reply in block RAM instead of logic.
+
+    Ports
+    -----
+    request : In(Request)
+        The current request.
+    result : Out(Result)
+        OK for a READ of a supported reply, INVALID for any other READ, and otherwise zero.
+    changed : In(1)
+        Strobe: send a STATUS reply.
+    peek : Out(peek_signature(lanes))
+        Reads the lane table, for the replies that list the lanes.
+    sending : Out(1)
+        A reply is in progress.
+    introduced : Out(1)
+        A host has read LANES since power-on.
+    o : Out(MessageBytes)
+        The replies.
+
+    Timing
+    ------
+    `result` follows `request` by 1 cycle. A 16-bit word takes at least 3 cycles, and waits for
+    `o.ready`. Each word is sampled just before it is sent, so a wider field must be held while
+    `sending` is high.
     """
 
     def __init__(
@@ -48,7 +84,7 @@ class ReplyGenerator(wiring.Component):
         self._rom_style = "block" if spare_ram else "logic"
         self._words = {reply.KIND: reply_words(reply, fields) for reply, fields in replies.items()}
         self._lanes = lanes
-        #: How many words of the lane table follow a reply's own.
+        #: For each reply, the number of lane-table words that follow its fixed fields.
         self._table_words = {Kind.LANES: lanes}
         if Kind.STRIPS in self._words:
             self._words[Kind.BUILT_STRIPS] = [_reply_header(Kind.BUILT_STRIPS)]
@@ -60,7 +96,7 @@ class ReplyGenerator(wiring.Component):
                 "changed": In(1),
                 "peek": Out(peek_signature(lanes)),
                 "sending": Out(1),
-                "introduced": Out(1),  # a host has read LANES since power-on
+                "introduced": Out(1),
                 "o": Out(MessageBytes),
             }
         )
@@ -93,7 +129,7 @@ class ReplyGenerator(wiring.Component):
         with m.FSM() as fsm:
             with m.State("IDLE"):
                 m.d.sync += in_table.eq(0)
-                # STATUS goes last, so that a stream of frames cannot starve the others.
+                # STATUS has the lowest priority, so that frames cannot starve other replies.
                 for priority, candidate in enumerate(sorted(self._words, reverse=True)):
                     with (m.Elif if priority else m.If)(pending[candidate.name]):
                         m.d.sync += [pending[candidate.name].eq(0), kind.eq(candidate)]
@@ -146,7 +182,11 @@ class ReplyGenerator(wiring.Component):
 
 
 def _mux_tree(choices: list[Value], index: Value) -> Value:
-    """A tree of multiplexers. It is half the size of an `Array`, which must also give zeros."""
+    """Return `choices[index]`, built as a tree of two-way multiplexers.
+
+    An index that is out of range selects an arbitrary choice. That makes the tree half the size of
+    an `Array`, which must return zero there.
+    """
     for bit in index:
         pairs = [choices[start : start + 2] for start in range(0, len(choices), 2)]
         choices = [Mux(bit, pair[1], pair[0]) if len(pair) == 2 else pair[0] for pair in pairs]

@@ -1,4 +1,4 @@
-"""From the blocks' reports to the replies and the status LEDs."""
+"""Collects the other blocks' reports, for the replies and the status LEDs."""
 
 from amaranth import Cat, Module, Mux, Signal, Value
 from amaranth.lib import data, wiring
@@ -23,15 +23,50 @@ from .replies import ReplyGenerator
 from .status import COUNTERS, PulseStretcher, StatusRegisters
 from .uart import UartTransmitter
 
-#: Datagrams that changed nothing. Unlike the other counters, these are no news.
+#: Strobes for datagrams that were dropped: `overflowed` for lack of queue space, and `ignored` as
+#: being of no use. They are counted, but unlike other events do not trigger a STATUS.
 DroppedDatagrams = data.StructLayout({"overflowed": 1, "ignored": 1})
 
 
 class Reporter(wiring.Component):
-    """Answers READ, and sends STATUS when there is news, from the other blocks' reports.
+    """Answers READ requests, sends STATUS when something changes, and drives the status LEDs.
 
-    Leave the report of an absent block unconnected. `arriving` and `damage` are for LEDs.
-    Replies leave on `tx` or, in a design with a network, as `messages`.
+    Leave a report unconnected if its block is not in the design.
+
+    Parameters
+    ----------
+    design : Design
+        Decides which replies exist, and whether they leave by UART or by network.
+
+    Ports
+    -----
+    request : In(Request)
+        The current request.
+    millisecond : In(1)
+        Strobe, once per millisecond.
+    virtual : In(1)
+        Reported in the LANES reply: this board is simulated.
+    inbox, loader, lanes, light, output, player : In(...)
+        The reports of the front end and the other blocks. See signatures/reports.py.
+    echoed_bytes : In(16)
+        The LED counter's measurement, for STATUS.
+    tx : Out(ticks_per_cycle)
+        The UART's transmit pin. Only in a design without a network.
+    messages : Out(MessageBytes)
+        The replies, without framing. Only in a design with a network.
+    dropped : In(DroppedDatagrams)
+        Strobes to count in STATUS. Only in a design with a network.
+    arriving : Out(1)
+        For an LED: a frame has arrived recently.
+    damage : Out(1)
+        For an LED: there has recently been a corrupted packet or a framing error.
+    busy : Out(1)
+        Something that was received has not yet been latched by the LEDs.
+
+    Timing
+    ------
+    Requests are never delayed. A reply waits for the UART or for `messages.ready`, and changes
+    during that wait are merged into one further STATUS.
     """
 
     def __init__(self, design: Design) -> None:
@@ -89,12 +124,13 @@ class Reporter(wiring.Component):
             generator.changed.eq(status.changed & ~inbox.guest_has_board),
             self.loader.introduced.eq(generator.introduced),
         ]
-        with m.If(~generator.sending):  # its two words must belong together
+        with m.If(~generator.sending):  # `load` is two words, so hold it during a reply
             m.d.sync += load.eq(self.light.load)
         self._add_status_and_leds(m)
         return m
 
     def _add_uart_output(self, m: Module, generator: ReplyGenerator) -> None:
+        """Add the hexadecimal encoder and the UART that send the generator's replies on `tx`."""
         has_greeting = Feature.FOREIGN_PROTOCOLS in self._design.features
         m.submodules.encoder = encoder = HexLineEncoder(greeting=has_greeting)
         m.submodules.transmitter = transmitter = self._transmitter
@@ -103,6 +139,7 @@ class Reporter(wiring.Component):
         m.d.comb += [encoder.greet.eq(self.inbox.greet), self.tx.eq(transmitter.tx)]
 
     def _add_status_and_leds(self, m: Module) -> None:
+        """Add the status registers and the LEDs' pulse stretcher, and drive them and `busy`."""
         m.submodules.status = status = self._status
         m.submodules.stretcher = stretcher = PulseStretcher()
         inbox, loader, events = self.inbox, self.loader, status.events
@@ -112,7 +149,7 @@ class Reporter(wiring.Component):
             events.replaced.eq(loader.replaced),
             events.damaged.eq(inbox.damaged),
             events.framing_errors.eq(inbox.framing_error),
-            # A stored show never rests, and a host must not wait for it to.
+            # A stored show is always busy, so leave it out: a host would wait forever.
             self.busy.eq(Mux(self.player.playing, self.light.pending, frame_in_progress)),
             status.busy.eq(self.busy),
             stretcher.millisecond.eq(self.millisecond),
@@ -121,6 +158,10 @@ class Reporter(wiring.Component):
         ]
 
     def _reply_fields(self, load: Signal) -> dict[type[Reply], dict[str, Value | int]]:
+        """Return, for each reply that this design supports, the value of each of its fields.
+
+        `load` is the light block's current sum, held steady while a reply is sent.
+        """
         design, status, geometry = self._design, self._status, self.lanes.geometry
         replies: dict[type[Reply], dict[str, Value | int]] = {
             Status: {

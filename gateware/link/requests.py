@@ -11,7 +11,22 @@ from .packets import Tokens
 
 
 class RequestParser(wiring.Component):
-    """Gives `request`, and a strobe on `damaged` for each packet that cannot be trusted."""
+    """Splits each packet into a request's header fields and its body.
+
+    Ports
+    -----
+    i : In(Tokens)
+        The packets, without their CRC.
+    request : Out(Request)
+        The request. `end` strobes only for an intact packet with a complete header.
+    damaged : Out(1)
+        Strobe: a packet was corrupted, or was shorter than a header.
+
+    Timing
+    ------
+    Each strobe comes 1 cycle after its token. `request.data` is wired straight from `i`, so the
+    payload must be held for that cycle. There is no back-pressure.
+    """
 
     def __init__(self) -> None:
         super().__init__({"i": In(Tokens), "request": Out(Request), "damaged": Out(1)})

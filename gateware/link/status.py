@@ -1,4 +1,4 @@
-"""Keeps the counters and flags that the board reports."""
+"""The counters and flags of the STATUS reply, and the timers for the status LEDs."""
 
 from amaranth import Cat, Module, Mux, Signal
 from amaranth.lib import data, wiring
@@ -8,11 +8,27 @@ from amaranth_ws2812.shared.protocol.messages import Result
 
 from ..signatures.requests import Request
 
+#: The event counters, named as in the STATUS reply.
 COUNTERS = ("shown", "replaced", "damaged", "framing_errors")
 
 
 class Milliseconds(wiring.Component):
-    """A strobe each millisecond."""
+    """Generates a strobe once per millisecond.
+
+    Parameters
+    ----------
+    clock_hz : float
+        The clock frequency.
+
+    Ports
+    -----
+    tick : Out(1)
+        The strobe.
+
+    Timing
+    ------
+    `tick` is high for one cycle in every `round(clock_hz / 1000)`.
+    """
 
     def __init__(self, clock_hz: float) -> None:
         self._cycles = round(clock_hz / 1000)
@@ -29,7 +45,21 @@ class Milliseconds(wiring.Component):
 
 
 class PulseStretcher(wiring.Component):
-    """Stretches each of two strobes to between 32 and 64 ms, so that an eye can see it."""
+    """Stretches two independent strobes so that they are visible on LEDs.
+
+    Ports
+    -----
+    millisecond : In(1)
+        Strobe, once per millisecond.
+    events : In(2)
+        The two strobes.
+    lit : Out(2)
+        The stretched pulses.
+
+    Timing
+    ------
+    A bit of `lit` rises 1 cycle after its event, and falls 32 to 64 ms after the last one.
+    """
 
     def __init__(self) -> None:
         super().__init__({"millisecond": In(1), "events": In(2), "lit": Out(2)})
@@ -45,9 +75,30 @@ class PulseStretcher(wiring.Component):
 
 
 class StatusRegisters(wiring.Component):
-    """Counts `events`, and keeps the last request's `tag` and its `request_result` as `result`.
+    """Holds the contents of STATUS: the event counters, and the last request's tag and result.
 
-    `changed` strobes after each event or request, and when `busy` falls.
+    Ports
+    -----
+    request : In(Request)
+        The current request.
+    request_result : In(Result)
+        That request's result. It is sampled at `request.end`.
+    events : In(StructLayout)
+        One strobe for each of `COUNTERS`.
+    busy : In(1)
+        The board has something left to show.
+    tag : Out(8)
+        The tag of the last valid request.
+    result : Out(Result)
+        The result of that request.
+    counts : Out(StructLayout)
+        A 16-bit wrapping count for each of `COUNTERS`.
+    changed : Out(1)
+        Strobe: an event occurred, a request ended, or `busy` fell.
+
+    Timing
+    ------
+    The outputs follow `request.end` and `busy` by 1 cycle, and `events` by 2.
     """
 
     def __init__(self) -> None:

@@ -1,6 +1,7 @@
-"""A UART (8N1) whose line has one or two samples a clock cycle.
+"""A UART (8N1) that samples and drives its line once or twice per clock cycle.
 
-With two, from DDR pins, a 30 MHz clock samples 12 Mbaud five times a bit.
+Each sample period is called a tick. With two ticks per cycle, from DDR pins, a 30 MHz clock samples
+12 Mbaud five times per bit.
 """
 
 from itertools import pairwise
@@ -11,12 +12,39 @@ from amaranth.lib.wiring import In, Out
 
 from ..design.pace import BITS, sample_points
 
-#: `error` marks a byte with no stop bit.
+#: A received byte. `error` marks a framing error: the stop bit was low.
 UartByte = data.StructLayout({"data": 8, "error": 1})
 
 
 class _BitTimer(wiring.Component):
-    """After `start`, fires at each of `points`, which count ticks from `start_tick`."""
+    """After `start`, strobes `fire` at each of a fixed list of times, to the tick.
+
+    Parameters
+    ----------
+    points : list[int]
+        The times, in ticks after the start, in ascending order.
+    ticks_per_cycle : int
+        1 or 2.
+
+    Ports
+    -----
+    start : In(1)
+        Strobe: start, or restart, the sequence.
+    start_tick : In(range(ticks_per_cycle))
+        With `start`: the tick within this cycle that counts as time zero.
+    running : Out(1)
+        The last point has not yet passed.
+    fire : Out(1)
+        Strobe: a point falls within this cycle.
+    tick : Out(range(ticks_per_cycle))
+        With `fire`: the tick on which the point falls.
+    index : Out(range(len(points)))
+        With `fire`: the point's index.
+
+    Timing
+    ------
+    Point `p` fires `(start_tick + p) // ticks_per_cycle` cycles after `start`.
+    """
 
     def __init__(self, points: list[int], ticks_per_cycle: int) -> None:
         self._points = points
@@ -55,9 +83,31 @@ class _BitTimer(wiring.Component):
 
 
 class UartReceiver(wiring.Component):
-    """Receives back-to-back bytes for ever. `rx` may be asynchronous; its bit 0 is the earlier.
+    """Receives bytes from a serial line.
 
-    A start bit that is gone by its middle is ignored. A break gives one byte with `error`.
+    A start bit that has ended by its midpoint is ignored as a glitch. A break produces one byte
+    with `error` set.
+
+    Parameters
+    ----------
+    clock_hz : float
+        The clock frequency.
+    ticks_per_cycle : int
+        Samples of the line per clock cycle: 1 or 2.
+    baud : int
+        The bit rate.
+
+    Ports
+    -----
+    rx : In(ticks_per_cycle)
+        This cycle's samples, the earliest in bit 0. They may be asynchronous.
+    o : Out(stream.Signature(UartByte, always_ready=True))
+        The received bytes.
+
+    Timing
+    ------
+    A byte comes out 3 cycles after the middle of its stop bit is on `rx`. Bytes may arrive back to
+    back indefinitely. There is no back-pressure.
     """
 
     def __init__(self, clock_hz: float, ticks_per_cycle: int, baud: int) -> None:
@@ -101,7 +151,29 @@ class UartReceiver(wiring.Component):
 
 
 class UartTransmitter(wiring.Component):
-    """Sends bytes, with each edge on the tick nearest to its ideal time."""
+    """Sends bytes on a serial line, with each edge on the tick nearest to its ideal time.
+
+    Parameters
+    ----------
+    clock_hz : float
+        The clock frequency.
+    ticks_per_cycle : int
+        Output levels per clock cycle: 1 or 2.
+    baud : int
+        The bit rate.
+
+    Ports
+    -----
+    i : In(stream.Signature(8))
+        The bytes to send.
+    tx : Out(ticks_per_cycle)
+        The line's levels in this cycle, the earliest in bit 0.
+
+    Timing
+    ------
+    The start bit begins 2 cycles after a byte is accepted. `i.ready` is then low until the stop bit
+    ends.
+    """
 
     def __init__(self, clock_hz: float, ticks_per_cycle: int, baud: int) -> None:
         bit_ticks = clock_hz * ticks_per_cycle / baud

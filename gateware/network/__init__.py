@@ -1,1 +1,1 @@
-"""Ethernet up to UDP, with no processor."""
+"""A network stack in logic, with no CPU: Ethernet, ARP, IPv4, ICMP, IGMP, UDP and DHCP."""

@@ -9,15 +9,36 @@ _GRAY = [count ^ count >> 1 for count in range(DEPTH)]
 
 
 def _gray_advance(pointer: Value, steps: int) -> Value:
+    """Return the Gray code that is `steps` after `pointer`, from a lookup table."""
     later = (_GRAY[(_GRAY.index(code) + steps) % DEPTH] for code in range(DEPTH))
     return Array(Const(code, len(pointer)) for code in later)[pointer]
 
 
 class CdcFifo(wiring.Component):
-    """A queue in LUT RAM, whose Gray pointers are also its addresses.
+    """A small FIFO in LUT RAM that carries a stream between two clock domains.
 
-    Unlike Amaranth's `AsyncFIFO`, it has no adders and no second copy of a pointer. So it is fast,
-    and every state is a valid one: a glitch on a clock can garble items, but not jam the queue.
+    Its Gray-coded pointers are also the RAM's addresses. So unlike Amaranth's `AsyncFIFO`, it needs
+    no adders and no binary copy of each pointer. That makes it fast, and makes every state valid: a
+    clock glitch can corrupt items, but cannot lock up the FIFO.
+
+    Parameters
+    ----------
+    layout : data.Layout
+        The layout of an item.
+    source, sink : str
+        The clock domains of `i` and of `o`.
+
+    Ports
+    -----
+    i : In(stream.Signature(layout))
+        Items to write.
+    o : Out(stream.Signature(layout))
+        The same items, in order.
+
+    Timing
+    ------
+    An item that is written to an empty FIFO appears on `o` after three edges of the sink's clock.
+    `i.ready` is registered, and so falls slightly before all `DEPTH` entries are in use.
     """
 
     def __init__(self, layout: data.Layout, *, source: str, sink: str) -> None:

@@ -1,4 +1,4 @@
-"""Gets an address, and keeps it (RFC 2131)."""
+"""A DHCP client, which obtains and renews the card's IP address (RFC 2131)."""
 
 import enum
 
@@ -13,18 +13,46 @@ from .template import FrameFields, FrameTemplate, TxPort, udp_fields, uint16
 RETRY_SECONDS = 4
 MAGIC_COOKIE = 0x63825363
 BOOT_REPLY = 2
+#: Message types.
 DISCOVER, OFFER, REQUEST, ACK, NAK = 1, 2, 3, 5, 6
 #: Option codes (RFC 2132).
 PAD, NETMASK, HOST_NAME, REQUESTED_ADDRESS, LEASE_TIME = 0, 1, 12, 50, 51
 MESSAGE_TYPE, SERVER_ID, PARAMETER_REQUEST_LIST, END = 53, 54, 55, 255
-#: How many bytes of a message have passed when each field is whole.
+#: The offset just past each fixed field of a message.
 AFTER_OPERATION, AFTER_XID, AFTER_ADDRESS, AFTER_MAC, AFTER_COOKIE = 1, 8, 20, 34, 240
 HOST_NAME_PREFIX = b"ws2812-"
 
 
 class DhcpParser(wiring.Component):
-    """Reads a server's message. If it is to `mac` in this `xid`, `valid` stays high, with
-    what it said, until it is `ack`."""
+    """Parses a DHCP server's reply, and holds its fields until they are acknowledged.
+
+    A message for another client or another transaction is discarded.
+
+    Ports
+    -----
+    i : In(DhcpMessage)
+        The UDP payload.
+    mac : In(48)
+        The client hardware address that the message must have.
+    xid : In(32)
+        The transaction ID that the message must have.
+    valid : Out(1)
+        The four fields below describe a complete message. Stays high until `ack`.
+    ack : In(1)
+        Releases the message.
+    address : Out(32)
+        The address that is offered or assigned (yiaddr).
+    message_type : Out(8)
+        The message type option, or 0 if it is absent.
+    server : Out(32)
+        The server identifier option, or 0.
+    lease : Out(32)
+        The lease time option in seconds, or 0.
+
+    Timing
+    ------
+    Accepts one byte per cycle, with no back-pressure. `valid` rises 2 cycles after `i.complete`.
+    """
 
     def __init__(self) -> None:
         results = {"message_type": Out(8), "address": Out(32), "server": Out(32), "lease": Out(32)}
@@ -35,7 +63,7 @@ class DhcpParser(wiring.Component):
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        # A byte is looked at in the cycle after it came, at the low end of `recent`.
+        # Each byte is examined one cycle after it arrives, at the low end of `recent`.
         recent, count, byte_valid, rejected = Signal(48), Signal(8), Signal(), Signal()
         in_options, complete, byte = Signal(), Signal(2), recent[:8]
         m.d.comb += self.i.bytes.ready.eq(1)
@@ -91,6 +119,8 @@ class DhcpParser(wiring.Component):
 
 
 class DhcpState(enum.Enum):
+    """The state of the DHCP client, named as in RFC 2131."""
+
     SELECTING = 0
     REQUESTING = 1
     BOUND = 2
@@ -98,10 +128,31 @@ class DhcpState(enum.Enum):
 
 
 class DhcpClient(wiring.Component):
-    """Seeks an address while it is `enabled`, and forgets it when it is not.
+    """Obtains an IP address by DHCP, and renews its lease.
 
-    From half of the lease on it asks for more. Every message is broadcast, so any server may
-    answer, and none has to be found with ARP.
+    Every message is broadcast, even a renewal. So any server may answer, and the card never has to
+    find one with ARP.
+
+    Ports
+    -----
+    enabled : In(1)
+        While this is low, the client sends nothing and forgets its address.
+    second : In(1)
+        Strobe, once per second.
+    card : In(CardAddresses)
+        The card's addresses, for the messages that it sends.
+    i : In(DhcpMessage)
+        Messages from servers.
+    address : Out(32)
+        The leased address, or 0 if there is none.
+    tx : Out(TxPort)
+        Messages to servers.
+
+    Timing
+    ------
+    Renewal starts when half of the lease has passed. After `RETRY_SECONDS` without an answer, a
+    renewal is repeated, and any other exchange starts again with DISCOVER. Received messages wait
+    while one is being sent.
     """
 
     def __init__(self) -> None:
@@ -111,7 +162,7 @@ class DhcpClient(wiring.Component):
                 "second": In(1),
                 "card": In(h.CardAddresses),
                 "i": In(DhcpMessage),
-                "address": Out(32),  # zero if there is none
+                "address": Out(32),
                 "tx": Out(TxPort),
             }
         )
@@ -138,10 +189,15 @@ class DhcpClient(wiring.Component):
             has_address.eq(parser.address.any()),
             has_lease_time.eq(parser.lease.any()),
         ]
+        # `flags_valid` is low for one cycle after a new lease, while the flags above catch up.
         second_pending, flags_valid = Signal(), Signal()
         m.d.sync += [second_pending.eq(second_pending | self.second), flags_valid.eq(1)]
 
         def enter(new: DhcpState, *, send: bool) -> None:
+            """Go to state `new`, restart the retry timer and, if `send`, transmit its message.
+
+            Entering SELECTING also gives up the current address.
+            """
             m.d.sync += [state.eq(new), message.request.eq(send), retry_seconds.eq(RETRY_SECONDS)]
             if new == DhcpState.SELECTING:
                 m.d.sync += self.address.eq(0)
@@ -149,7 +205,7 @@ class DhcpClient(wiring.Component):
         awaits_ack = (state == DhcpState.REQUESTING) | (state == DhcpState.RENEWING)
         is_offer = (state == DhcpState.SELECTING) & (parser.message_type == OFFER)
         must_renew = Mux(state == DhcpState.BOUND, flags_valid & renewal_due, retry_seconds == 0)
-        with m.If(message.request):  # nothing that it says may change now
+        with m.If(message.request):  # the fields must not change during transmission
             m.d.sync += message.request.eq(~message.done)
         with m.Elif(~self.enabled):
             m.d.comb += parser.ack.eq(1)
@@ -187,6 +243,10 @@ class DhcpClient(wiring.Component):
     def _message_fields(
         self, state: Signal, xid: Value, offered: Value, server: Value
     ) -> FrameFields:
+        """Return the fields of the frame to send: DISCOVER when selecting, and otherwise REQUEST.
+
+        The host name is `HOST_NAME_PREFIX` and the last six hexadecimal digits of the MAC address.
+        """
         card = self.card
         broadcast = Const(h.BROADCAST_MAC, 48), Const(h.BROADCAST_IP, 32)
         digits = Array(Const(digit, 8) for digit in b"0123456789abcdef")
@@ -197,13 +257,13 @@ class DhcpClient(wiring.Component):
         )
         return [
             *udp_fields(card, *broadcast, [uint16(h.DHCP_CLIENT_PORT), uint16(h.DHCP_SERVER_PORT)]),
-            *(bytes([1, 1, 6, 0]), xid, bytes(2)),  # a request, from Ethernet
-            Mux(state == DhcpState.RENEWING, 0, 0x8000),  # asks for an answer by broadcast
+            *(bytes([1, 1, 6, 0]), xid, bytes(2)),  # BOOTREQUEST, for Ethernet addresses
+            Mux(state == DhcpState.RENEWING, 0, 0x8000),  # the broadcast flag
             *(card.address, bytes(12), card.mac, bytes(202), MAGIC_COOKIE.to_bytes(4, "big")),
             bytes([MESSAGE_TYPE, 1]),
             Mux(state == DhcpState.SELECTING, DISCOVER, Const(REQUEST, 8)),
             Mux(state == DhcpState.REQUESTING, selection_options, PAD),
             bytes([PARAMETER_REQUEST_LIST, 2, NETMASK, LEASE_TIME]),
             *(bytes([HOST_NAME, len(HOST_NAME_PREFIX) + 6]), HOST_NAME_PREFIX, name),
-            bytes([END]).ljust(26, b"\0"),  # to the 300 bytes that old relays insist on
+            bytes([END]).ljust(26, b"\0"),  # pad to the 300 bytes that old relays require
         ]

@@ -1,4 +1,4 @@
-"""The frames that the stack deals with itself. ARP and ping are answered here."""
+"""Answers ARP requests and pings, and passes DHCP messages on to the client."""
 
 from amaranth import Const, Module, Signal
 from amaranth.lib import wiring
@@ -8,14 +8,34 @@ from . import headers as h
 from .queue import BodyWords
 from .template import PLACEHOLDER, ByteStream, FrameTemplate, TxPort, arp_fields, ip_fields, uint16
 
-#: A datagram's bytes. It is `complete` once all are taken, until it is `ack`.
+#: The payload of a DHCP datagram. `complete` rises once all `bytes` have been read, and stays high
+#: until `ack`.
 DhcpMessage = wiring.Signature({"bytes": Out(ByteStream), "complete": Out(1), "ack": In(1)})
 
 
 class ArpIcmpResponder(wiring.Component):
-    """Takes one frame at a time from a queue. Those that are UDP go to `dhcp`.
+    """Handles the frames in the control queue: answers ARP and ping, and forwards DHCP.
 
-    On coming online it announces its address, for hosts that knew another card by it.
+    When the card comes online, it also sends a gratuitous ARP request. That updates hosts which
+    knew a different card at the same address.
+
+    Ports
+    -----
+    card : In(CardAddresses)
+        The card's addresses.
+    headers : In(FrameHeaders)
+        The headers of the frame on `i`.
+    i : In(BodyWords)
+        The bodies of frames that the filter has accepted.
+    dhcp : Out(DhcpMessage)
+        The payload of each UDP frame.
+    tx_ports : Out(TxPort).array(3)
+        The gratuitous ARP request, ARP replies and echo replies.
+
+    Timing
+    ------
+    Handles one frame at a time, at up to one byte per cycle. The queue is stalled until the
+    transmitter has taken the reply, or `dhcp.ack` is high.
     """
 
     def __init__(self) -> None:
@@ -62,7 +82,7 @@ class ArpIcmpResponder(wiring.Component):
                 byte_index.eq(byte_index + 1),
                 has_bytes.eq(bytes_left != 1),
             ]
-            # The last word stays, and with it the headers.
+            # Leave the last word in the queue until RELEASE, so that `headers` stays valid.
             m.d.comb += words.ready.eq(byte_index.all() & ~words.payload.last)
 
         with m.FSM():

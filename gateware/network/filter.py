@@ -1,4 +1,4 @@
-"""Decides what each received frame is to the card."""
+"""Classifies each received frame, and so decides which queue keeps it."""
 
 from collections.abc import Sequence
 
@@ -14,9 +14,39 @@ ALL_HOSTS, IGMP_QUERY = 0xE0000001, 0x11
 
 
 class FrameFilter(wiring.Component):
-    """Its outputs are strobes, a cycle after `parsed.end`. What it does not know, it ignores.
+    """Classifies each received frame as a datagram, a control frame, an IGMP query or unwanted.
 
-    ARP, ping and DHCP each have an allowance, so that a flood of one cannot crowd out the others.
+    ARP, ping and DHCP each have their own rate limit, so that a flood of one cannot crowd out the
+    others. Only DHCP is accepted while the card is offline.
+
+    Parameters
+    ----------
+    ports : Sequence[int]
+        The UDP ports to accept.
+
+    Ports
+    -----
+    parsed : In(ParseResult)
+        The frame's headers, and the results of its checks.
+    card : In(CardAddresses)
+        The card's addresses.
+    refill : In(1)
+        Strobe: add a token to each rate limit.
+    end : Out(1)
+        A frame has ended, whether or not it is accepted.
+    datagram : Out(1)
+        The frame is a valid UDP datagram for one of `ports`.
+    control : Out(1)
+        The frame is an ARP request, a ping or a DHCP reply, and is within its rate limit.
+    query : Out(1)
+        The frame is an IGMP query.
+    bad_check : Out(1)
+        The frame was corrupted, or was for this card but had a wrong checksum or length.
+
+    Timing
+    ------
+    All outputs are strobes, 1 cycle after `parsed.end`. The comparisons are pipelined, so
+    `parsed.headers` must be stable for 3 cycles before that.
     """
 
     def __init__(self, ports: Sequence[int]) -> None:
@@ -27,9 +57,9 @@ class FrameFilter(wiring.Component):
                 "card": In(h.CardAddresses),
                 "refill": In(1),
                 "end": Out(1),
-                "datagram": Out(1),  # for one of `ports`
-                "control": Out(1),  # ARP, ping or DHCP
-                "query": Out(1),  # IGMP's
+                "datagram": Out(1),
+                "control": Out(1),
+                "query": Out(1),
                 "bad_check": Out(1),
             }
         )
@@ -41,6 +71,7 @@ class FrameFilter(wiring.Component):
         udp, igmp = ip.transport.udp, ip.transport.igmp
 
         def registered(condition: Value) -> Signal:
+            """Return a new register that holds `condition`, delayed by one cycle."""
             m.d.sync += (flag := Signal()).eq(condition)
             return flag
 
@@ -52,7 +83,7 @@ class FrameFilter(wiring.Component):
         to_sacn = mac_is_multicast & registered(ip.destination[16:] == h.SACN_GROUP_PREFIX)
         to_all_hosts = mac_is_multicast & registered(ip.destination == ALL_HOSTS)
 
-        # Nothing is ever sent back to a group.
+        # Ignore frames from a group address, so that no reply is ever sent to a group.
         from_unicast = ~frame.source[40]
         from_multicast_ip = ip.source[29:].all()  # 224.0.0.0 and above
         is_ip = registered(
@@ -114,7 +145,11 @@ class FrameFilter(wiring.Component):
         return m
 
     def _is_broadcast(self, m: Module, destination: Value) -> Signal:
-        """It is the card's address with a tail of ones, of any length: so no netmask is needed."""
+        """Return a flag, 2 cycles later, that says whether `destination` is a broadcast IP address.
+
+        That is taken to be the card's own address with any number of its low bits set to one, so no
+        netmask is needed.
+        """
         prefix_mask, is_broadcast = Signal(32), Signal()
         m.d.sync += [
             prefix_mask.eq(~destination | destination + 1),

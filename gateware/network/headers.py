@@ -1,4 +1,8 @@
-"""The first 42 bytes of a frame, which hold all of an ARP packet, or IP's header and the next."""
+"""Constants and layouts for the headers of Ethernet, ARP, IPv4, ICMP, IGMP and UDP.
+
+The layouts cover a frame's first 42 bytes. Those hold an entire ARP packet, or an IP header and the
+transport header after it.
+"""
 
 from amaranth import Cat, Value
 from amaranth.lib import data, wiring
@@ -8,15 +12,16 @@ from .mac import ALIGN_BYTES
 
 IPV4, ARP = 0x0800, 0x0806
 ICMP, IGMP, UDP = 1, 2, 17
-#: Version 4, with no option, or with one word of them.
+#: The first byte of an IPv4 header: with no options, or with one word of options.
 VERSION_IHL_PLAIN, VERSION_IHL_OPTION = 0x45, 0x46
-#: Ethernet and IPv4, with the sizes of their addresses.
+#: ARP's hardware type, protocol type and two address lengths, for Ethernet and IPv4.
 ARP_ETHERNET_IPV4 = 0x0001_0800_06_04
 ARP_REQUEST, ARP_REPLY = 1, 2
+#: ICMP's type and code together.
 ECHO_REQUEST, ECHO_REPLY = 0x0800, 0x0000
 DHCP_SERVER_PORT, DHCP_CLIENT_PORT = 67, 68
 BROADCAST_MAC, BROADCAST_IP = 2**48 - 1, 2**32 - 1
-#: The first three bytes of a multicast group's MAC, and the first two of the groups of sACN.
+#: The first three bytes of a multicast MAC address, and the first two of an sACN group (239.255).
 MULTICAST_MAC_PREFIX, SACN_GROUP_PREFIX = 0x01005E, 0xEFFF
 
 ETHERNET_BYTES, IP_BYTES, UDP_BYTES = 14, 20, 8
@@ -24,6 +29,7 @@ MIN_FRAME, MAX_FRAME, FCS_BYTES = 60, 1514, 4
 
 
 def _in_wire_order(**fields: int | data.Layout) -> data.StructLayout:
+    """Return a struct layout whose first field is the most significant, as in a network header."""
     return data.StructLayout(dict(reversed(fields.items())))
 
 
@@ -40,7 +46,7 @@ _IpHeader = _in_wire_order(
     length=16,
     identification=16,
     flags=2,
-    fragment=14,  # with the flag for more of them
+    fragment=14,  # the fragment offset and the "more fragments" flag
     ttl=8,
     protocol=8,
     checksum=16,
@@ -51,6 +57,7 @@ _IpHeader = _in_wire_order(
 _ArpPacket = _in_wire_order(
     formats=48, operation=16, sender_mac=48, sender=32, target_mac=48, target=32
 )
+#: All headers of a received frame. `destination` and `source` are MAC addresses.
 FrameHeaders = _in_wire_order(
     alignment=8 * ALIGN_BYTES,
     destination=48,
@@ -60,14 +67,15 @@ FrameHeaders = _in_wire_order(
 )
 HEADER_WORDS = FrameHeaders.size // 32
 
-#: Who the card is. `address` is zero unless it is `online`.
+#: The card's own MAC and IP addresses. `address` is zero while the card is offline.
 CardAddresses = wiring.Signature({"mac": Out(48), "address": Out(32), "online": Out(1)})
 
 
 def swap_bytes(value: Value) -> Value:
-    """Between the order of a stream's words and that of the wire's numbers."""
+    """Reverse the bytes of `value`, to convert between stream order and network byte order."""
     return Cat(value.word_select(n, 8) for n in reversed(range(len(value) // 8)))
 
 
 def shift_in(headers: data.View, word: Value) -> Value:
+    """Return `headers` shifted up by 32 bits, with the stream's next `word` byte-swapped below."""
     return Cat(swap_bytes(word), headers.as_value()[:-32])

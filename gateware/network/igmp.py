@@ -1,4 +1,4 @@
-"""Tells switches which of sACN's multicast groups the card wants (IGMP version 2, RFC 2236)."""
+"""Joins the multicast groups of the card's sACN universes (IGMP version 2, RFC 2236)."""
 
 from amaranth import Cat, Const, Module, Signal
 from amaranth.lib import wiring
@@ -8,14 +8,38 @@ from ..design.network import NetworkDesign
 from . import headers as h
 from .template import PLACEHOLDER, FrameTemplate, TxPort, ip_fields
 
+#: The type and the unused response time of a version 2 membership report.
 REPORT = bytes([0x16, 0])
 
 
 class IgmpReporter(wiring.Component):
-    """Reports all groups on coming online, a second or two later, every 64 s after that, when it
-    is asked, and when `sync_universe` changes. Each round waits for the next `tenth` of a second.
+    """Sends IGMP membership reports, so that switches forward the card's sACN universes to it.
 
-    It never leaves a group: one that is no longer reported lapses.
+    All groups are reported when the card comes online, one or two seconds later, and every 64 s
+    after that. A query or a change of `sync_universe` also triggers the reports. The card never
+    sends a leave message: a group that is no longer reported times out.
+
+    Parameters
+    ----------
+    design : NetworkDesign
+        Supplies the first universe and the number of universes.
+
+    Ports
+    -----
+    tenth, second : In(1)
+        Strobes, every tenth of a second and every second.
+    query : In(1)
+        Strobe: an IGMP query has arrived.
+    card : In(CardAddresses)
+        The card's addresses.
+    sync_universe : In(16)
+        One more universe to report, or 0 for none.
+    tx : Out(TxPort)
+        The reports, one frame per group.
+
+    Timing
+    ------
+    A series of reports starts at the next `tenth`, and goes as fast as the transmitter allows.
     """
 
     def __init__(self, design: NetworkDesign) -> None:

@@ -1,4 +1,4 @@
-"""All that runs on the PHY's clock: preambles, the FCS, and the step between bytes and words."""
+"""The Ethernet MAC, which is the only part of the stack that runs on the PHY's clock."""
 
 import functools
 import operator
@@ -13,36 +13,54 @@ from .crossing import CdcFifo
 
 PREAMBLE = bytes.fromhex("55555555555555d5")
 CRC_START, CRC_RESIDUE = 0xFFFFFFFF, 0xDEBB20E3
-#: Bytes of nothing before a received frame, which put its IP header at the start of a word.
+#: Padding in front of a received frame, which aligns its IP header to a word.
 ALIGN_BYTES = 2
-#: After a frame, the receiver is deaf for so many bytes: less than a gap and a preamble.
+#: The receiver ignores this many bytes after a frame. That is less than a gap plus a preamble.
 HOLDOFF_BYTES = 13
 
-#: A frame's whole words, and then an item that is only its `end`.
+#: A received frame is its complete words, followed by one item that has `end` set and no data.
 RxWord = data.StructLayout(
     {
         "data": 32,
         "end": 1,
         "intact": 1,  # with `end`: the FCS was right, and the PHY saw no error
-        "extra_bytes": 2,  # with `end`: how many bytes followed the last whole word
+        "extra_bytes": 2,  # with `end`: the number of bytes after the last complete word
     }
 )
-#: A frame ends at the first byte that is not `present`, or when no word follows.
+#: A word to transmit. `present` has a bit for each byte, and a frame ends at the first absent byte
+#: or when no word follows. `preamble` excludes the word from the FCS.
 TxWord = data.StructLayout({"data": 32, "present": 4, "preamble": 1})
 
 
 def _next_crc(crc: Value, byte: Value) -> Value:
-    """By whole words, which simulates many times faster than `amaranth.lib.crc`'s single bits."""
+    """Return the CRC-32 register `crc` after one more `byte`.
+
+    This operates on whole words, which simulates many times faster than `amaranth.lib.crc`.
+    """
     rows = (zlib.crc32(bytes([1 << bit])) ^ zlib.crc32(b"\0") for bit in range(8))
     terms = (Mux(bit, row, 0) for bit, row in zip(crc[:8] ^ byte, rows, strict=True))
     return functools.reduce(operator.xor, terms, crc >> 8)
 
 
 class EthernetMac(wiring.Component):
-    """`gmii` is in `eth`, and the streams are in `sync`.
+    """Converts between GMII bytes in the `eth` domain and 32-bit words in the `sync` domain.
 
-    A frame's first word is `received` five cycles or more after the end of the one before.
-    `outgoing` must bring a frame at a word a cycle, and leave the gap between frames.
+    On reception it removes the preamble and checks the FCS. On transmission it appends the FCS.
+
+    Ports
+    -----
+    gmii : Out(Gmii)
+        The PHY, in the `eth` domain.
+    received : Out(stream.Signature(RxWord, always_ready=True))
+        Received frames, with `ALIGN_BYTES` of padding in front and the FCS still attached.
+    outgoing : In(stream.Signature(TxWord))
+        Frames to send, including their preamble.
+
+    Timing
+    ------
+    `received` has no back-pressure. A frame's first word comes at least 5 cycles after the end of
+    the previous frame. The source of `outgoing` must be able to supply one word per cycle
+    throughout a frame, and must leave the inter-frame gap itself.
     """
 
     def __init__(self) -> None:
@@ -69,6 +87,7 @@ class EthernetMac(wiring.Component):
         return m
 
     def _receive(self, m: Module, words: stream.Interface) -> None:
+        """Add the receiver, which packs each GMII frame into `words` and checks its FCS."""
         valid, error, byte, is_delimiter = Signal(), Signal(), Signal(8), Signal()
         m.d.eth += [
             valid.eq(self.gmii.rx_valid),
@@ -105,6 +124,7 @@ class EthernetMac(wiring.Component):
             m.d.eth += holdoff.eq(holdoff + 1)
 
     def _transmit(self, m: Module, words: stream.Interface) -> None:
+        """Add the transmitter, which sends `words` on GMII a byte at a time and appends the FCS."""
         word, phase, crc, fcs_left = Signal(TxWord), Signal(2), Signal(32), Signal(4)
         m.d.eth += [phase.eq(phase + 1), words.ready.eq(phase == 0)]
         with m.If(words.ready):

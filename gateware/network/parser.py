@@ -1,4 +1,4 @@
-"""Finds a received frame's headers and its packet's end, and does its sums."""
+"""Extracts the headers of each received frame, and checks its length and checksums."""
 
 from amaranth import Cat, Module, Mux, Signal
 from amaranth.lib import data, stream, wiring
@@ -21,20 +21,22 @@ from .headers import (
 )
 from .mac import ALIGN_BYTES, RxWord
 
-#: Where things are, in a frame's words.
+#: The index of the word that holds each field, counted from the start of the aligned frame.
 ETHERTYPE_WORD, LENGTH_WORD, PROTOCOL_WORD, OPTION_WORD = 3, 4, 6, 9
+#: The latency of `ChecksumVerifier`.
 SUM_CYCLES = 4
 
-#: A frame up to its packet's end, after which the last word is zero.
+#: A frame, cut off at the end of its IP or ARP packet. Unused bytes of the last word are zero.
 FrameWords = stream.Signature(data.StructLayout({"data": 32, "last": 1}), always_ready=True)
 
-#: `headers` is steady for three cycles before `end`, and the rest holds with it.
+#: The result of parsing a frame. `headers` is stable for three cycles before `end`; the flags are
+#: valid with `end`.
 ParseResult = wiring.Signature(
     {
         "end": Out(1),  # strobe
         "headers": Out(FrameHeaders),
-        "intact": Out(1),  # the FCS is right, and it is no runt
-        "length_ok": Out(1),  # it holds all of its packet, and is no jumbo frame
+        "intact": Out(1),  # the FCS is correct, and the frame is not a runt
+        "length_ok": Out(1),  # the frame contains its entire packet, and is not a jumbo frame
         "ip_checksum_ok": Out(1),
         "transport_checksum_ok": Out(1),
     }
@@ -42,7 +44,25 @@ ParseResult = wiring.Signature(
 
 
 class ChecksumVerifier(wiring.Component):
-    """The Internet's sum, from `start` on. `ok` follows the last word by `SUM_CYCLES`."""
+    """Verifies an Internet checksum (RFC 1071) over a sequence of 32-bit words.
+
+    Ports
+    -----
+    restart : In(1)
+        Strobe: reset the sum to `start`. A word that is added in the same cycle is included.
+    start : In(16)
+        The initial sum.
+    add : In(1)
+        Add both halves of `word` to the sum.
+    word : In(32)
+        The data.
+    ok : Out(1)
+        The ones' complement sum is 0xFFFF, so the checksum is correct.
+
+    Timing
+    ------
+    Accepts one word per cycle. `ok` is valid `SUM_CYCLES` after the last word.
+    """
 
     def __init__(self) -> None:
         inputs = {"restart": In(1), "start": In(16), "add": In(1), "word": In(32)}
@@ -61,7 +81,22 @@ class ChecksumVerifier(wiring.Component):
 
 
 class FrameParser(wiring.Component):
-    """Takes a word a cycle. `parsed.end` comes before the next frame's first word."""
+    """Extracts a frame's headers, checks its length and checksums, and strips its padding and FCS.
+
+    Ports
+    -----
+    i : In(stream.Signature(RxWord, always_ready=True))
+        Frames from the MAC.
+    words : Out(FrameWords)
+        Each frame, including its headers, up to the end of its packet.
+    parsed : Out(ParseResult)
+        The headers, and the results of the checks.
+
+    Timing
+    ------
+    Accepts one word per cycle, with no back-pressure. `words` follows `i` by 1 cycle. `parsed.end`
+    follows the end item by `SUM_CYCLES`, which is before the MAC delivers the next frame.
+    """
 
     def __init__(self) -> None:
         received = stream.Signature(RxWord, always_ready=True)
@@ -71,12 +106,12 @@ class FrameParser(wiring.Component):
         m = Module()
         item, words, parsed = self.i.payload, self.words, self.parsed
         big_endian = swap_bytes(item.data)
-        # Which word of the headers comes next, and which is in `words`. Zero is the body.
+        # One-hot indexes of the header word on `i` and of the one on `words`. Zero means the body.
         incoming_position, output_position = Signal(HEADER_WORDS, init=1), Signal(HEADER_WORDS)
-        count = Signal(10)  # of words; it stops at its top bit
+        count = Signal(10)  # words received; saturates when its top bit is set
         is_ip, has_option, is_udp, past_packet = Signal(), Signal(), Signal(), Signal()
         length = Signal(16)  # of the packet
-        last_byte = Signal(17)  # the place of its last byte
+        last_byte = Signal(17)  # the offset of the packet's last byte
         end_delay = Signal(SUM_CYCLES)
         m.d.sync += [
             words.valid.eq(0),
@@ -131,8 +166,9 @@ class FrameParser(wiring.Component):
             output_position[LENGTH_WORD:OPTION_WORD].any()
             | output_position[OPTION_WORD] & has_option
         )
-        # UDP's sum also covers the protocol, its own length and the addresses, which come next.
-        # The others' may as well cover all of IP's header, since that adds up to nothing.
+        # UDP's checksum covers a pseudo-header: the protocol, the UDP length, and the two
+        # addresses, which come next. ICMP's and IGMP's checksums can simply include the whole IP
+        # header, because a correct one sums to zero.
         begins_udp = is_udp & output_position[PROTOCOL_WORD + 1] & words.valid
         begins_ip = output_position[LENGTH_WORD] & words.valid
         pseudo_header = swap_bytes((length + UDP - IP_BYTES)[:16])

@@ -1,4 +1,4 @@
-"""Keeps frames until they have been judged, and then until they are taken."""
+"""Buffers received frames until they have been checked and read."""
 
 from amaranth import Cat, Module, Signal
 from amaranth.lib import data, memory, stream, wiring
@@ -7,16 +7,41 @@ from amaranth.lib.wiring import In, Out
 from .headers import HEADER_WORDS, FrameHeaders, shift_in
 from .parser import FrameWords
 
-#: What follows a frame's headers. If nothing does, there is one word of no meaning.
+#: The words that follow a frame's headers. An empty body is one word with arbitrary data.
 BodyWords = stream.Signature(data.StructLayout({"data": 32, "first": 1, "last": 1}))
-#: Room is known a little late.
+#: `full` is registered and so lags behind the writes. It rises this many words early.
 MARGIN_WORDS = 4
 
 
 class FrameQueue(wiring.Component):
-    """Every frame is written, and at its `end` is forgotten unless `keep` is high.
+    """A packet FIFO that stores each frame as it arrives, and commits or discards it at its end.
 
-    One that found no room is `lost` whole. `headers` goes with each word of `o`.
+    When a frame is read, its headers are presented in parallel and only its body is streamed.
+
+    Parameters
+    ----------
+    words : int
+        The capacity in 32-bit words. It must be a power of two.
+
+    Ports
+    -----
+    i : In(FrameWords)
+        Every received frame.
+    end : In(1)
+        Strobe: the frame has ended. It is discarded unless `keep` is high.
+    keep : In(1)
+        With `end`: commit the frame.
+    lost : Out(1)
+        Strobe: a frame that should have been kept did not fit, and was dropped entirely.
+    headers : Out(FrameHeaders)
+        The headers of the frame on `o`.
+    o : Out(BodyWords)
+        The bodies of the committed frames.
+
+    Timing
+    ------
+    `i` has no back-pressure. `lost` follows `end` by 1 cycle. A frame is read only once it is
+    committed, at one word per cycle, and `o.valid` is low while its headers are read.
     """
 
     def __init__(self, words: int) -> None:
@@ -61,7 +86,7 @@ class FrameQueue(wiring.Component):
         with m.Elif(self.i.valid):
             m.d.sync += overflowed.eq(1)
 
-        # A one for each word of the headers that has passed, and then for the body's first.
+        # A thermometer code: one bit for each header word read, and one for the first body word.
         words_read, fetched, word = Signal(HEADER_WORDS + 1), Signal(), reader.data
         in_body = words_read[HEADER_WORDS - 1]
         m.d.comb += [reader.addr.eq(tail), reader.en.eq(~self.o.valid | self.o.ready & in_body)]

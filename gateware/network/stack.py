@@ -1,4 +1,4 @@
-"""The layers, joined."""
+"""The top level of the network stack, which connects its layers."""
 
 from collections.abc import Sequence
 
@@ -19,15 +19,35 @@ from .timers import StrobeDivider
 from .transmitter import FrameTransmitter
 from .udp import UdpLayer
 
-#: One of the longest frames must be able to arrive while another leaves.
+#: A maximum-size frame is 379 words. The datagram queue must hold two, so that one can arrive while
+#: another is read.
 DATAGRAM_QUEUE_WORDS, CONTROL_QUEUE_WORDS = 1024, 512
 
 
 class Network(wiring.Component):
-    """Delivers the datagrams for up to four UDP `ports`, and sends replies from them.
+    """A UDP/IP stack: delivers the datagrams for a few UDP ports, and sends replies from them.
 
-    It answers ARP and ping, gets an address, and joins sACN's groups. docs/architecture.md has
-    the diagram.
+    It also answers ARP and ping, obtains an address by DHCP unless it has a fixed one, and joins
+    sACN's multicast groups. docs/architecture.md has the diagram.
+
+    Parameters
+    ----------
+    design : NetworkDesign
+        Supplies the fixed address, if any, and the universes to join.
+    clock_hz : float
+        The frequency of the `sync` domain.
+    ports : Sequence[int]
+        Up to four UDP ports to listen on.
+
+    Ports
+    -----
+    These are the members of `NetworkPorts`, which documents them.
+
+    Timing
+    ------
+    A datagram is delivered only after all of it has been received and checked. While `datagrams` is
+    stalled, up to `DATAGRAM_QUEUE_WORDS` are buffered, and datagrams that do not fit are dropped.
+    `replies` waits for its rate limit and for the transmitter.
     """
 
     def __init__(self, design: NetworkDesign, clock_hz: float, ports: Sequence[int]) -> None:

@@ -1,4 +1,4 @@
-"""Frames to send, written as lists of fields. The transmitter fills in lengths and checksums."""
+"""Describes outgoing frames as lists of fields. The transmitter fills in lengths and checksums."""
 
 from amaranth import Const, Module, Signal, Value
 from amaranth.lib import data, stream, wiring
@@ -6,29 +6,34 @@ from amaranth.lib.wiring import In, Out
 
 from .headers import ARP, ARP_ETHERNET_IPV4, IPV4, UDP, VERSION_IHL_OPTION, VERSION_IHL_PLAIN
 
-#: A value is sent from its most significant byte.
+#: The contents of a frame, in order. A `Value` is sent most significant byte first.
 FrameFields = list[bytes | Value]
 
 ByteStream = stream.Signature(data.StructLayout({"data": 8, "last": 1}))
 
-#: A frame on its way to the transmitter, which takes a byte a cycle once it has said `start`.
+#: A source of frames for the transmitter. The source raises `request`, and the transmitter grants
+#: it by strobing `start`. It then accepts a byte in every cycle that has `valid`, up to `last`.
+#: `data` and `last` must be zero while `valid` is low.
 TxPort = wiring.Signature(
     {"request": Out(1), "start": In(1), "valid": Out(1), "data": Out(8), "last": Out(1)}
 )
 
+#: Stands for a length or a checksum, which the transmitter fills in.
 PLACEHOLDER = bytes(2)
-#: No identity, as it may not be fragmented.
+#: IP's identification and flags. "Don't fragment" is set, so the identification can be zero.
 UNFRAGMENTED = bytes.fromhex("00004000")
 ROUTER_ALERT = bytes.fromhex("94040000")
 
 
 def uint16(number: int) -> bytes:
+    """Return `number` as two bytes in network byte order."""
     return number.to_bytes(2, "big")
 
 
 def arp_fields(
     card: wiring.PureInterface, destination_mac: Value, operation: int, target: FrameFields
 ) -> FrameFields:
+    """Return the fields of an ARP frame from `card`. `target` is a MAC and an IP address."""
     formats = ARP_ETHERNET_IPV4.to_bytes(6, "big")
     return [
         destination_mac,
@@ -50,7 +55,10 @@ def ip_fields(
     *,
     router_alert: bool = False,
 ) -> FrameFields:
-    """With `router_alert`, it is for the nearest router."""
+    """Return the Ethernet and IPv4 headers of a packet from `card` to `mac` and `address`.
+
+    `router_alert` adds the Router Alert option and sets the TTL to 1, as IGMP requires.
+    """
     version, ttl, option = (
         (VERSION_IHL_OPTION, 1, ROUTER_ALERT) if router_alert else (VERSION_IHL_PLAIN, 64, b"")
     )
@@ -64,13 +72,38 @@ def ip_fields(
 def udp_fields(
     card: wiring.PureInterface, mac: Value, address: Value, ports: FrameFields
 ) -> FrameFields:
+    """Return the Ethernet, IPv4 and UDP headers of a datagram from `card` to `mac` and `address`.
+
+    `ports` is the source port followed by the destination port.
+    """
     return [*ip_fields(card, mac, address, UDP), *ports, PLACEHOLDER, PLACEHOLDER]
 
 
 class FrameTemplate(wiring.Component):
-    """Sends `fields` when it is `request`, and then `body` if it `has_body`.
+    """Sends a fixed list of fields to the transmitter as bytes, optionally followed by a body.
 
-    The fields are read as they go out. `done` is a strobe, after which `request` must soon fall.
+    Parameters
+    ----------
+    fields : FrameFields
+        Constants and signals. A signal is read as it is sent, so it must be stable until `done`.
+
+    Ports
+    -----
+    request : In(1)
+        Send the frame. It must fall after `done`, before the transmitter is free again.
+    done : Out(1)
+        Strobe: the last byte is on `o`.
+    has_body : In(1)
+        Send `body` after the fields.
+    body : In(ByteStream)
+        The rest of the frame.
+    o : Out(TxPort)
+        To the transmitter.
+
+    Timing
+    ------
+    The first byte comes 2 cycles after `o.start`, and the rest follow at one per cycle. The body
+    may pause, but it blocks the transmitter while it does.
     """
 
     def __init__(self, fields: FrameFields) -> None:

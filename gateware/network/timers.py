@@ -1,4 +1,4 @@
-"""The network's sense of time."""
+"""The network stack's timers and rate limiter."""
 
 from amaranth import Module, Mux, Signal
 from amaranth.lib import wiring
@@ -8,7 +8,24 @@ from ..design.network import ANSWERS_AT_ONCE
 
 
 class StrobeDivider(wiring.Component):
-    """`o` is a strobe after every `ratio` cycles in which `i` is high."""
+    """Emits one strobe for every `ratio` input strobes.
+
+    Parameters
+    ----------
+    ratio : float
+        The divisor. It is rounded to a whole number of at least 1.
+
+    Ports
+    -----
+    i : In(1)
+        The strobes to count. If it is left unconnected, clock cycles are counted.
+    o : Out(1)
+        The divided strobe.
+
+    Timing
+    ------
+    `o` comes 1 cycle after the input that completes the count.
+    """
 
     def __init__(self, ratio: float) -> None:
         self._ratio = max(round(ratio), 1)
@@ -25,7 +42,21 @@ class StrobeDivider(wiring.Component):
 
 
 class TokenBucket(wiring.Component):
-    """A token bucket. `available` follows `consume` by two cycles."""
+    """A token-bucket rate limiter. It holds up to `ANSWERS_AT_ONCE` tokens, and starts full.
+
+    Ports
+    -----
+    refill : In(1)
+        Strobe: add a token, unless the bucket is full.
+    consume : In(1)
+        Strobe: remove a token. It must not come while the bucket is empty.
+    available : Out(1)
+        The bucket is not empty.
+
+    Timing
+    ------
+    `available` follows `refill` and `consume` by 2 cycles.
+    """
 
     def __init__(self) -> None:
         super().__init__({"refill": In(1), "consume": In(1), "available": Out(1)})

@@ -1,4 +1,4 @@
-"""Finishes one frame at a time in RAM, and hands it to the MAC at the wire's pace."""
+"""Builds outgoing frames in RAM, one at a time, and sends them to the MAC."""
 
 from amaranth import Cat, Module, Mux, Signal, Value
 from amaranth.lib import data, memory, stream, wiring
@@ -9,18 +9,41 @@ from .mac import PREAMBLE, TxWord
 from .template import TxPort
 
 RAM_WORDS = 512
-#: The preamble waits in the last two words, from where the address wraps to the frame.
+#: The preamble is stored in the last two words, so the read address wraps from it to the frame.
 PREAMBLE_WORD = RAM_WORDS - 2
-#: Places in a frame.
+#: Byte offsets of fields in a frame.
 ETHERTYPE_LOW, VERSION, IP_LENGTH, PROTOCOL, IP_SUM, ADDRESSES = 13, 14, 16, 23, 24, 26
 TRANSPORT_START = ETHERNET_BYTES + IP_BYTES
 UDP_LENGTH, UDP_SUM = TRANSPORT_START + 4, TRANSPORT_START + 6
 
+#: A write of one byte to the frame in RAM.
 ByteWrite = data.StructLayout({"valid": 1, "offset": range(4 * RAM_WORDS), "byte": 8})
 
 
 class ChecksumGenerator(wiring.Component):
-    """Reads a frame as it is put in RAM. Its checksums follow the last byte by three cycles."""
+    """Computes a frame's IP and transport checksums by watching its bytes being written to RAM.
+
+    Ports
+    -----
+    clear : In(1)
+        Reset the sums for a new frame.
+    write : In(ByteWrite)
+        A byte of the frame, and its offset. Every write is added, even a repeated one.
+    is_ip : Out(1)
+        The frame is IPv4, not ARP.
+    has_option : Out(1)
+        The IP header has one word of options.
+    is_udp : Out(1)
+        The packet is UDP, not ICMP or IGMP.
+    ip : Out(16)
+        The checksum of the IP header.
+    transport : Out(16)
+        The UDP, ICMP or IGMP checksum.
+
+    Timing
+    ------
+    Accepts one byte per cycle. The checksums are valid 3 cycles after the last byte.
+    """
 
     def __init__(self) -> None:
         flags = dict.fromkeys(("is_ip", "has_option", "is_udp"), Out(1))
@@ -31,7 +54,7 @@ class ChecksumGenerator(wiring.Component):
     def elaborate(self, platform: object) -> Module:
         m = Module()
         write, offset = self.write, self.write.offset
-        # Of what we send, one bit tells each.
+        # Among the few kinds of frame that the card sends, a single bit decides each flag.
         for field_offset, flag, value in (
             (ETHERTYPE_LOW, self.is_ip, ~write.byte[1]),
             (VERSION, self.has_option, write.byte[1]),
@@ -57,7 +80,28 @@ class ChecksumGenerator(wiring.Component):
 
 
 class FrameTransmitter(wiring.Component):
-    """Takes the first of `tx_ports` that is wanted, pads it, and fills in lengths and checksums."""
+    """Takes a frame from one of several sources, completes it in RAM, and sends it to the MAC.
+
+    It pads the frame to Ethernet's minimum size, fills in the lengths and checksums, and puts the
+    preamble in front.
+
+    Parameters
+    ----------
+    port_count : int
+        The number of sources.
+
+    Ports
+    -----
+    tx_ports : In(TxPort).array(port_count)
+        The sources. The lowest index has the highest priority.
+    o : Out(stream.Signature(TxWord))
+        The finished frames.
+
+    Timing
+    ------
+    A frame is stored at one byte per cycle, patched in 49 cycles, and then sent at one word per
+    cycle while `o.ready` is high. The next frame is not started until then.
+    """
 
     def __init__(self, port_count: int) -> None:
         super().__init__(
@@ -85,7 +129,7 @@ class FrameTransmitter(wiring.Component):
 
         size, length, step = Signal.like(write.offset), Signal.like(write.offset), Signal(6)
         valid, last, byte = Signal(), Signal(), Signal(8)
-        # A draft is all zeros when it is not `valid`.
+        # An idle port outputs zeros, so the ports can be merged with OR.
         for merged, name in ((valid, "valid"), (last, "last"), (byte, "data")):
             bits = zip(*(getattr(tx, name) for tx in self.tx_ports), strict=True)
             m.d.sync += merged.eq(Cat(Cat(column).any() for column in bits))
@@ -127,13 +171,17 @@ class FrameTransmitter(wiring.Component):
     def _patch_fields(
         self, m: Module, step: Value, write: data.View, sums: ChecksumGenerator, length: Value
     ) -> Value:
-        """Eight steps for each field, in which the sums take in the last. True when all are in."""
+        """Write the lengths and checksums into the stored frame, and return a "done" flag.
+
+        `step` counts cycles. Each field gets eight: six for the checksums to absorb the previous
+        field, and two to write its own bytes.
+        """
         icmp_igmp_sum = Mux(sums.has_option, TRANSPORT_START + 6, TRANSPORT_START + 2)
         # In UDP, a checksum of 0 means that there is none.
         udp_checksum = Mux(sums.transport == 0, 0xFFFF, sums.transport)
         patches = [
             (1, IP_LENGTH, length - ETHERNET_BYTES),
-            # Twice, as UDP's sum counts it twice.
+            # Written twice, because the checksum covers the length in the pseudo-header too.
             *[(sums.is_udp, UDP_LENGTH, length - TRANSPORT_START)] * 2,
             (1, IP_SUM, sums.ip),
             (~sums.is_udp, icmp_igmp_sum, sums.transport),

@@ -1,4 +1,4 @@
-"""The card's own ports: datagrams for them, and replies from them."""
+"""The UDP layer, for the ports that the card listens on."""
 
 from collections.abc import Sequence
 
@@ -14,7 +14,35 @@ from .timers import TokenBucket
 
 
 class UdpLayer(wiring.Component):
-    """Turns a queue's frames into `datagrams`, and `replies` into frames, within an allowance."""
+    """Delivers queued UDP frames as datagrams, and wraps replies in headers for the transmitter.
+
+    Parameters
+    ----------
+    ports : Sequence[int]
+        The UDP ports. Datagrams and replies refer to a port by its index in this list.
+
+    Ports
+    -----
+    card : In(CardAddresses)
+        The card's addresses.
+    refill : In(1)
+        Strobe: add a token to the rate limit for replies.
+    headers : In(FrameHeaders)
+        The headers of the frame on `i`.
+    i : In(BodyWords)
+        UDP payloads from the datagram queue.
+    datagrams : Out(Datagrams)
+        The same payloads, with their port, length and sender.
+    replies : In(Replies)
+        Payloads to send.
+    tx : Out(TxPort)
+        The replies as frames.
+
+    Timing
+    ------
+    `i` passes to `datagrams` combinationally, and so does back-pressure. A reply waits until the
+    card is online and the rate limit allows it, and then passes at up to one byte per cycle.
+    """
 
     def __init__(self, ports: Sequence[int]) -> None:
         self._ports = ports
@@ -53,6 +81,7 @@ class UdpLayer(wiring.Component):
         return m
 
     def _deliver_datagrams(self, m: Module) -> None:
+        """Connect `i` to `datagrams`, and fill in each datagram's port, length and sender."""
         frame, ip, out = self.headers, self.headers.packet.ip, self.datagrams.payload
         m.d.comb += [
             self.datagrams.valid.eq(self.i.valid),
@@ -62,7 +91,7 @@ class UdpLayer(wiring.Component):
             out.header.sender.address.eq(ip.source),
             out.header.sender.port.eq(ip.transport.udp.source),
         ]
-        # The headers are whole a cycle before the first word is valid.
+        # The headers are complete one cycle before the first word, so these can be registered.
         group_bit, top_bit = frame.destination[40], frame.destination[47]
         m.d.sync += [
             out.header.length.eq(ip.transport.udp.length - h.UDP_BYTES),

@@ -1,1 +1,1 @@
-"""What a board with Ethernet has around its controller: the PHY's pins, a MAC address, an LED."""
+"""The blocks around a card's controller: RGMII, link detection, the MAC address and the LED."""

@@ -1,4 +1,4 @@
-"""Gives each card a MAC address of its own, though their bitstreams are the same."""
+"""Gives each card its own MAC address, even though cards share the same bitstream."""
 
 from amaranth import Cat, Const, Module, Mux, Signal
 from amaranth.lib import wiring
@@ -8,19 +8,43 @@ from amaranth.lib.wiring import In, Out
 from ...signatures.flash import FlashPins
 
 READ_UNIQUE_ID = 0x4B
-#: The command and four bytes of nothing; then Winbond's 64 bits, or other makers' 128.
+#: The command is followed by four dummy bytes. The ID has 64 bits on Winbond chips, and 128 on
+#: others.
 COMMAND_BITS, ID_BITS = 40, 128
 BIT_CYCLES = 8
-#: Unicast, and from no maker's range.
+#: Marks the address as unicast and locally administered.
 FIRST_BYTE = 0x02
 
 
 class MacAddress(wiring.Component):
-    """Once it is no longer `asleep`, asks the flash for its unique ID, and for nothing else.
+    """Derives a MAC address from the unique ID of the configuration flash.
 
-    `mac` is `FIRST_BYTE` and a CRC of the ID, and steady once `valid`. A flash that has no ID
-    leaves its pin at one level. Then `noise_bits` samples of `noise` go into the CRC too, so the
-    address is a new one at each start.
+    The address is `FIRST_BYTE` followed by a 40-bit CRC of the ID. A flash without an ID leaves its
+    data pin at a constant level. In that case samples of `noise` go into the CRC too, so the
+    address is different at each start. No other command is ever sent to the flash.
+
+    Parameters
+    ----------
+    noise_bits : int
+        The number of noise samples to use if the flash has no ID.
+
+    Ports
+    -----
+    startup_reset : In(1)
+        The flash is not accessed until this falls.
+    flash : Out(FlashPins)
+        The flash's SPI pins.
+    noise : In(1)
+        An unpredictable level, already synchronised to the clock.
+    mac : Out(48)
+        The address.
+    valid : Out(1)
+        `mac` is final.
+
+    Timing
+    ------
+    Each bit of the command, the ID and the noise takes `BIT_CYCLES`. `valid` rises after the last
+    bit, and stays high.
     """
 
     def __init__(self, noise_bits: int = 1 << 16) -> None:

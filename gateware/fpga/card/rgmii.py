@@ -1,4 +1,4 @@
-"""A PHY's pins, which carry half a byte on each edge of its clock."""
+"""The PHY's RGMII pins, which carry four bits on each clock edge."""
 
 from amaranth import ClockSignal, Const, Module, Signal
 from amaranth.hdl import IOValue
@@ -10,9 +10,30 @@ from ..family import EthernetFamily
 
 
 class Rgmii(wiring.Component):
-    """Drives the `eth` domain from the receive clock, and sends that clock back with the data.
+    """Converts between the PHY's double-data-rate RGMII pins and byte-wide GMII.
 
-    `pins` has the names of `boards.Ethernet`. The received data is delayed, and the sent clock.
+    It drives the `eth` domain from the PHY's receive clock, and also uses that as the transmit
+    clock.
+
+    Parameters
+    ----------
+    family : EthernetFamily
+        Supplies the FPGA's DDR and delay cells.
+    pins : dict[str, IOValue]
+        The PHY's pins, by their field names in `boards.Ethernet`.
+    rx_delay : float
+        The delay of the received data and control pins, in ns.
+    tx_delay : float
+        The delay of the transmit clock, in ns.
+
+    Ports
+    -----
+    gmii : In(Gmii)
+        To the MAC, in the `eth` domain.
+
+    Timing
+    ------
+    Each direction has one register in addition to the DDR cells. There is no back-pressure.
     """
 
     def __init__(
@@ -29,7 +50,7 @@ class Rgmii(wiring.Component):
         m.submodules.clock = clock = io.Buffer("i", io.SingleEndedPort(pins["rx_clock"]))
         m.d.comb += ClockSignal("eth").eq(clock.i)
 
-        # The cells lie at the chip's edge, so a register stands between them and any logic.
+        # The DDR cells are at the edge of the chip, so registers separate them from the logic.
         rx_control, rx_data, tx_valid, tx_data = Signal(2), Signal(8), Signal(), Signal(8)
         m.d.eth += [
             gmii.rx_valid.eq(rx_control[0]),

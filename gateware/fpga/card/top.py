@@ -1,4 +1,4 @@
-"""The controller on a board with Ethernet."""
+"""The top level of the bitstream for a board with Ethernet."""
 
 from amaranth import ClockDomain, Module, Signal
 from amaranth.build import Clock, Pins, Platform, Resource
@@ -16,6 +16,12 @@ from .rgmii import Rgmii
 
 
 class CardTop(Surroundings):
+    """Connects `CardController` to a card's clock, PHY, flash, status LED and lane pins.
+
+    It takes the same parameters as its base class, and has no ports: it requests its pins from the
+    platform.
+    """
+
     _family: EthernetFamily
 
     def elaborate(self, platform: Platform) -> Module:
@@ -49,7 +55,10 @@ class CardTop(Surroundings):
         return m
 
     def _create_phy(self, platform: Platform) -> Rgmii:
+        """Request the PHY's pins from the platform, and return an `Rgmii` block that uses them."""
+
         def request(name: str, pins: str) -> IOValue:
+            """Add `pins` to the platform as the resource `name`, and return their raw I/O value."""
             parts = [Pins(pins, dir="i" if name.startswith("rx") else "o")]
             parts += [self._family.pin_attributes(pull_up=False)]
             if name == "rx_clock":
@@ -64,10 +73,12 @@ class CardTop(Surroundings):
         return Rgmii(self._family, pins, *self._pinout.rgmii_delays_ns)
 
     def _add_mac_address(self, m: Module, platform: Platform) -> MacAddress:
+        """Add and return the MAC address generator, wired to the flash and a noise source."""
         m.submodules.address = address = MacAddress()
         flash, noise_source = address.flash, Signal()
 
         def buffer(name: str, direction: str) -> io.Buffer:
+            """Add and return an I/O buffer, with a pull-up, for the flash pin called `name`."""
             pin = Pin(getattr(self._board.ethernet, name))
             return self._buffer(m, platform, io.Buffer, name, (pin,), direction, pull_up=True)
 

@@ -1,1 +1,1 @@
-"""The optional block that takes Adalight, AWA and TPM2 frames. See docs/software.md."""
+"""The optional receiver for Adalight, AWA and TPM2 frames. See docs/software.md."""

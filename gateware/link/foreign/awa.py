@@ -1,4 +1,4 @@
-"""AWA's three check bytes."""
+"""The three checksum bytes that end an AWA frame."""
 
 from amaranth import Module, Mux, Signal, Value
 from amaranth.lib import data, wiring
@@ -6,7 +6,24 @@ from amaranth.lib.wiring import In, Out
 
 
 class AwaChecksum(wiring.Component):
-    """Sums a frame's bytes as AWA does. `expected` is ready three cycles after the last `add`."""
+    """Computes AWA's checksum: two Fletcher sums, and a sum of each byte XOR its position.
+
+    Ports
+    -----
+    clear : In(1)
+        Strobe: start a new frame.
+    add : In(1)
+        Strobe: add `data` to the sums.
+    data : In(8)
+        A byte of the frame.
+    expected : Out(ArrayLayout(8, 3))
+        The three bytes that must follow the frame, in order.
+
+    Timing
+    ------
+    `add` must not be high in two consecutive cycles. `expected` is valid 3 cycles after the last
+    `add`.
+    """
 
     def __init__(self) -> None:
         super().__init__(
@@ -18,12 +35,14 @@ class AwaChecksum(wiring.Component):
         first, second, extra, position = (Signal(8, name=f"sum{index}") for index in range(4))
         added = Signal()
 
-        # In ones' complement, where 255 stands for 0 until the end.
+        # The sums are modulo 255, in ones' complement, so 255 also stands for 0.
         def accumulate(total: Signal, term: Value) -> Value:
+            """Return the assignment that adds `term` to `total`, with end-around carry."""
             wide = total + term
             return total.eq(wide[:8] + wide[8])
 
         def normalize(total: Signal) -> Value:
+            """Return `total` modulo 255, by replacing 255 with 0."""
             return Mux(total == 255, 0, total)
 
         m.d.sync += added.eq(self.add)

@@ -1,4 +1,4 @@
-"""Spots the headers of the other protocols among the latest bytes."""
+"""Detects Adalight, AWA and TPM2 headers in the received bytes."""
 
 import enum
 
@@ -13,6 +13,11 @@ TPM2_END = 0x36
 
 
 class ForeignFormat(enum.Enum):
+    """The kind of frame that a foreign header announces.
+
+    AWA_CALIBRATED has four calibration bytes after its pixels. AWA_WHITE has RGBW pixels.
+    """
+
     NONE = 0
     ADALIGHT = 1
     TPM2 = 2
@@ -28,22 +33,37 @@ MAGIC = {
     b"AWa": ForeignFormat.AWA_WHITE,
 }
 
+#: A received byte, with what it means if it is the last byte of a header.
 TaggedByte = data.StructLayout(
     {
         "data": 8,
-        "header": ForeignFormat,  # the header that this byte completes
-        "count": 16,  # and the number in it
+        "header": ForeignFormat,  # the header that this byte completes, or NONE
+        "count": 16,  # the length field of that header
         "completes_ada": 1,  # this byte and the two before it spell "Ada"
     }
 )
 
 
 def _matches_text(window: list[Signal], text: bytes) -> Signal:
+    """Return a condition that is true when the bytes in `window`, oldest first, equal `text`."""
     return Cat(window) == int.from_bytes(text, "little")
 
 
 class HeaderDetector(wiring.Component):
-    """Passes each byte on two cycles later, with the header that it ends, held until the next."""
+    """Tags each received byte with the foreign header that it completes, if any.
+
+    Ports
+    -----
+    i : In(stream.Signature(8, always_ready=True))
+        The received bytes.
+    o : Out(stream.Signature(TaggedByte, always_ready=True))
+        The same bytes, tagged.
+
+    Timing
+    ------
+    The latency is 2 cycles, but `o.payload.data` is already valid after 1. The payload is held
+    until the next byte. There is no back-pressure.
+    """
 
     def __init__(self) -> None:
         super().__init__(

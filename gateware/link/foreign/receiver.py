@@ -1,4 +1,4 @@
-"""Turns Adalight, AWA and TPM2 frames into frames for the store."""
+"""Decodes Adalight, AWA and TPM2 frames for the frame loader."""
 
 from amaranth import Cat, Module, Mux, Signal
 from amaranth.lib import stream, wiring
@@ -15,39 +15,74 @@ from .headers import (
     HeaderDetector,
 )
 
-#: Silence this long ends any frame, and what follows it may be a header.
+#: Silence this long ends any frame, and a header may follow it.
 QUIET_MS = 20
-#: An Adalight frame that may be whole is shown after this long, if nothing says otherwise.
+#: An Adalight frame that may already be complete is shown after a pause this long.
 PAUSE_MS = 1
+#: While the line is silent, Adalight's greeting is repeated at this interval.
 GREETING_MS = 1000
 
 
 class ForeignReceiver(wiring.Component):
-    """Finds other protocols' frames in the bytes that our own packet decoder also gets.
+    """Extracts Adalight, AWA and TPM2 frames from the bytes that the native decoder also receives.
 
-    Adalight and TPM2 have no checksum, so pixels inside one of our packets could pass for them.
-    Therefore, while our host has the board (`native_mode`), a header counts only at a boundary: right
-    after an intact packet, or after silence. At other times it counts anywhere, so that a stream
-    recovers from damage. An intact packet of ours always takes the board back.
+    Adalight and TPM2 have no checksum, so the pixels in a native packet could be mistaken for one
+    of their frames. In `native_mode`, a header is therefore accepted only at a boundary: right
+    after a valid native packet, or after silence. Otherwise it is accepted anywhere, so that a
+    corrupted stream recovers. A valid native packet always restores `native_mode`, and a complete
+    foreign frame ends it.
 
-    Adalight senders disagree on whether the count is N or N - 1. After `count` pixels, the next
-    three bytes are taken as one more, unless they begin another header or fail to come.
+    Adalight senders disagree on whether the header's count is N or N - 1. So after `count` pixels,
+    the next three bytes are taken as one more pixel, unless they begin another header or do not
+    arrive.
+
+    Parameters
+    ----------
+    baud : int
+        The bit rate. At low rates, the pause that ends an Adalight frame is longer.
+
+    Ports
+    -----
+    i : In(stream.Signature(UartByte, always_ready=True))
+        The received bytes.
+    millisecond : In(1)
+        Strobe, once per millisecond.
+    native_packet_end : In(1)
+        Strobe: a valid native packet has ended.
+    frame : Out(ForeignFrame)
+        The decoded frame.
+    native_mode : Out(1)
+        The sender is believed to be using the native protocol.
+    active : Out(1)
+        A foreign frame is being received.
+    frame_pending : Out(1)
+        An Adalight frame has `count` pixels, and is waiting to see whether one more follows.
+    damaged : Out(1)
+        Strobe: a frame was abandoned, because it was cut short or failed a check.
+    greet : Out(1)
+        Strobe: send Adalight's greeting. It comes after reset, and each second while idle.
+
+    Timing
+    ------
+    A pixel's byte is written to `frame` 3 cycles after it arrives on `i`. There is no
+    back-pressure; the block relies on the idle cycles that a UART leaves between bytes.
     """
 
     def __init__(self, baud: int) -> None:
-        # In whole ticks of the millisecond clock, and longer than two bytes.
+        # The pause in `millisecond` ticks, extended so that it outlasts two bytes at this baud
+        # rate.
         self._pause_ticks = PAUSE_MS + 1 + 20_000 // baud
         super().__init__(
             {
                 "i": In(stream.Signature(UartByte, always_ready=True)),
                 "millisecond": In(1),
-                "native_packet_end": In(1),  # strobe: an intact packet of ours has ended
+                "native_packet_end": In(1),
                 "frame": Out(GuestFrame),
                 "native_mode": Out(1),
                 "active": Out(1),
-                "frame_pending": Out(1),  # a frame will be shown even if nothing more comes
-                "damaged": Out(1),  # strobe
-                "greet": Out(1, init=1),  # strobe
+                "frame_pending": Out(1),
+                "damaged": Out(1),
+                "greet": Out(1, init=1),
             }
         )
 
@@ -81,7 +116,8 @@ class ForeignReceiver(wiring.Component):
 
         self._parse_frames(m, arrived, byte, header_allowed, quiet, paused)
 
-        # Our packets begin with a zero, so even a damaged first one is not searched for headers.
+        # Native packets begin with a zero. Enter native mode on that zero, so that even a corrupted
+        # first packet is not searched for foreign headers.
         with m.If(self.native_packet_end | (arrived & quiet & (byte.data == 0))):
             m.d.sync += self.native_mode.eq(1)
         with m.Elif(self.frame.end):
@@ -98,6 +134,11 @@ class ForeignReceiver(wiring.Component):
         quiet: Signal,
         paused: Signal,
     ) -> None:
+        """Add the state machine that reads a frame from its header to its end, and drives `frame`.
+
+        `arrived` strobes for each tagged `byte`. A header starts a frame only if `header_allowed`.
+        `quiet` and `paused` mean that the line has been silent for `QUIET_MS` and `PAUSE_MS`.
+        """
         m.submodules.checksum = checksum = AwaChecksum()
         frame = self.frame
         kind = Signal(ForeignFormat)
@@ -108,7 +149,7 @@ class ForeignReceiver(wiring.Component):
 
         m.d.comb += [checksum.data.eq(byte.data), checksum.clear.eq(frame.begin)]
         m.d.sync += strobes.eq(0)
-        matches = Signal()  # a byte is on `byte.data` a cycle before it is announced
+        matches = Signal()  # `byte.data` is valid one cycle before `arrived`
         m.d.sync += matches.eq(byte.data == checksum.expected[byte_index])
 
         # A byte lost to a framing error would shift every pixel after it.
@@ -117,17 +158,21 @@ class ForeignReceiver(wiring.Component):
         interrupted = self.native_packet_end | quiet | byte_lost
 
         def write(value: Signal | int = byte.data) -> None:
+            """Append one byte to the frame: by default, the byte that has just arrived."""
             m.d.sync += [frame.write.eq(1), frame.data.eq(value)]
 
         def abandon() -> None:
+            """Drop the current frame, strobe `damaged`, and search for the next header."""
             m.d.sync += self.damaged.eq(1)
             m.next = "SEARCH"
 
         def abandon_if_interrupted() -> None:
+            """Abandon the frame on a native packet, a long silence or a framing error."""
             with m.If(interrupted):
                 abandon()
 
         def continue_or_abandon(is_valid: Signal, next_state: str) -> None:
+            """Go to `next_state` if `is_valid`, and otherwise abandon the frame."""
             with m.If(is_valid):
                 m.next = next_state
             with m.Else():
@@ -169,7 +214,7 @@ class ForeignReceiver(wiring.Component):
                 with m.If(arrived):
                     m.d.sync += byte_index.eq(byte_index + 1)
                     with m.If((byte_index == 2) & byte.completes_ada):
-                        # The store counts only whole pixels, so two bytes commit us to nothing.
+                        # The store ignores an incomplete pixel, so writing "Ad" did no harm.
                         m.d.sync += byte_index.eq(0)
                         m.next = "MAYBE_NEXT_HEADER"
                     with m.Else():
@@ -197,7 +242,7 @@ class ForeignReceiver(wiring.Component):
                 with m.Elif(interrupted):
                     abandon()
 
-            with m.State("BETWEEN_FRAMES"):  # the store commits one frame before the next begins
+            with m.State("BETWEEN_FRAMES"):  # lets the store commit the finished frame
                 m.next = "BEGIN"
 
             with m.State("CALIBRATION"):
@@ -224,7 +269,7 @@ class ForeignReceiver(wiring.Component):
                 m.d.sync += frame.end.eq(1)
                 m.next = "SEARCH"
 
-        # AWA's count is N - 1, so it runs past zero.
+        # AWA's count is N - 1, so its frame ends when `units_left` wraps below zero.
         is_awa = (kind != ForeignFormat.ADALIGHT) & (kind != ForeignFormat.TPM2)
         none_left = Mux(is_awa, units_left[-1], units_left == 0)
         m.d.sync += complete.eq(none_left & fsm.ongoing("PIXELS"))

@@ -1,1 +1,1 @@
-"""From UDP datagrams to requests and to strokes on the canvas, and the replies."""
+"""The card's UDP protocols: decodes datagrams into requests and canvas writes, and replies."""

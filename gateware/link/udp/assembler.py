@@ -1,4 +1,4 @@
-"""Tells where a frame of DDP or sACN ends, by the rules of host/bridge/receiver.py."""
+"""Decides where DDP and sACN frames end, by the same rules as host/bridge/receiver.py."""
 
 from amaranth import Module, Mux, Signal, Value
 from amaranth.lib import data, stream, wiring
@@ -8,34 +8,37 @@ from ...signatures.canvas import Packing, Stroke, extent_signature
 from ...signatures.network import MAX_PAYLOAD
 from .reader import registered
 
-#: How long data wait for a first end mark, before the sender is taken to send none.
+#: How long a frame waits for a sender's first end marker, before assuming that it sends none.
 MARKER_WAIT_MS = 500
-#: With no end marks, a pause this long ends a frame.
+#: If the sender uses no end markers, a pause this long ends a frame.
 PAUSE_MS = 50
-#: A part of the frame that has not come for this long is no longer waited for.
+#: How long the assembler remembers which parts of the frame a sender writes.
 HISTORY_MS = 2500
-#: After this long without a mark, a sender is no longer waited for.
+#: After this long without an end marker, the sender is no longer expected to send them.
 DDP_MARKER_TIMEOUT_MS, SACN_MARKER_TIMEOUT_MS = 4000, 2500
 
-#: What a packet does to the frame. It is `ready` when that is done.
+#: One DDP or sACN packet's contribution to a frame. `ready` rises once it has been processed.
 FrameChunk = stream.Signature(
     data.StructLayout(
         {
             "offset": 16,
-            "count": range(MAX_PAYLOAD + 1),  # may be 0
+            "count": range(MAX_PAYLOAD + 1),  # in bytes, as is `offset`; may be 0
             "pixel_format": Packing,
-            "may_be_rgb": 1,  # RAW, unless the frame has just three bytes for each LED
+            "may_be_rgb": 1,  # treat RAW as RGB if the frame has exactly three bytes per LED
             "is_sacn": 1,
-            "sender_id": 48,  # if it changes, the sender's habits are learned anew
-            "expects_marker": 1,  # the sender may be about to mark the frame's end
-            "is_marker": 1,  # it does
+            "sender_id": 48,  # when it changes, the use of end markers is learned again
+            "expects_marker": 1,  # the sender may follow this chunk with an end marker
+            "is_marker": 1,  # this packet is an end marker: a DDP push or an sACN sync
         }
     )
 )
 
 
 class Countdown:
-    """Is `running` for a number of milliseconds after each `start`, or up to one less."""
+    """A restartable millisecond timer, whose logic is added to the module `m`.
+
+    After `start(n)`, `running` is high for `n` strobes of `millisecond`: between n - 1 and n ms.
+    """
 
     def __init__(self, m: Module, millisecond: Value) -> None:
         self._m, self._remaining_ms = m, Signal(range(-1, DDP_MARKER_TIMEOUT_MS), init=-1)
@@ -97,18 +100,46 @@ class _FrameTracker:
 
 
 class FrameAssembler(wiring.Component):
-    """Draws each part as far as the LEDs go, and pushes at the frame's end.
+    """Writes each DDP or sACN packet to the canvas, and strobes `push` when a frame is complete.
 
-    A frame ends at a mark (push or sync) if its sender sends them. Otherwise its parts are taken
-    to come in rising order: it ends with the last LED or the highest part that the sender is known
-    to send, and at the latest when the parts start over or pause.
+    If the sender uses end markers (DDP's push flag or sACN's sync packet), a frame ends at the
+    marker. Otherwise its chunks are assumed to arrive in ascending order. The frame then ends at
+    the last LED or at the highest chunk that the sender is known to send, and at the latest when
+    the offsets start again or the sender pauses.
+
+    Parameters
+    ----------
+    frame_buffer_bytes : int
+        The size of the canvas.
+
+    Ports
+    -----
+    i : In(FrameChunk)
+        One item per packet.
+    out_of_range : Out(1)
+        With `i.ready`: the chunk had data, but all of it lay beyond the last LED.
+    millisecond : In(1)
+        Strobe, once per millisecond.
+    lane_totals : In(lane_totals_signature(frame_buffer_bytes))
+        The size of a frame in each pixel format.
+    burst : Out(WriteBurst)
+        Where to write the chunk, clipped to the LEDs. The data does not pass through this block.
+    push : Out(1)
+        Strobe: the canvas holds a complete frame.
+    pixel_format : Out(PixelFormat)
+        The format of that frame. It is held until the next `push`.
+
+    Timing
+    ------
+    `burst.valid` rises 7 cycles after `i.valid`, and `i.ready` strobes 2 cycles after
+    `burst.ready`. A chunk with nothing to write is accepted after 5 cycles.
     """
 
     def __init__(self, pool_bytes: int) -> None:
         super().__init__(
             {
                 "i": In(FrameChunk),
-                "out_of_range": Out(1),  # with `i.ready`: the part lay beyond the LEDs
+                "out_of_range": Out(1),
                 "millisecond": In(1),
                 "extent": In(extent_signature(pool_bytes)),
                 "burst": Out(Stroke),
@@ -135,7 +166,10 @@ class FrameAssembler(wiring.Component):
         return FrameChunk.members["payload"].shape(bits)
 
     def _resolve_format(self, m: Module, chunk: data.View) -> tuple[Signal, Signal]:
-        """The part's packing, with RAW only where it needs to be, and a whole frame's size."""
+        """Return the chunk's effective pixel format, and a frame's size in bytes in that format.
+
+        RAW becomes RGB if no lane has white, and RGBW if all lanes do.
+        """
         extent = self.extent
         pixel_format, size = Signal(Packing), Signal.like(extent.raw_bytes)
         m.d.sync += [pixel_format.eq(chunk.pixel_format), size.eq(extent.raw_bytes)]
@@ -165,9 +199,12 @@ class FrameAssembler(wiring.Component):
         return has_bytes_to_write, is_last
 
     def _guess_rgb(self, m: Module, chunk: data.View, tracker: _FrameTracker) -> Value:
-        """Whether the frame so far has just three bytes for each LED, or falls short of that after
-        one that had. Senders leave out unchanged packets, so a frame that stops where one of them
-        began is not taken for RGB."""
+        """Return a flag that guesses whether a frame of unspecified format is RGB, from its length.
+
+        It is RGB if it ends at exactly three bytes per LED, or is shorter and follows an RGB frame.
+        But senders skip unchanged packets, so a longer frame may stop at that length by chance. The
+        guess is therefore off if a recent packet started exactly there.
+        """
         rgb_bytes, burst = self.extent.rgb_bytes, self.burst.payload
         end = registered(m, burst.offset + burst.count)
         reaches, exceeds = registered(m, end >= rgb_bytes), registered(m, end > rgb_bytes)

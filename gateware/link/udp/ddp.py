@@ -1,4 +1,4 @@
-"""The Distributed Display Protocol, as host/bridge/ddp.py reads it."""
+"""Decodes DDP (Distributed Display Protocol), by the same rules as host/bridge/ddp.py."""
 
 from amaranth import Cat, Module, Mux
 from amaranth.lib import data, stream, wiring
@@ -12,15 +12,37 @@ from .reader import DecoderPort, header_field, registered
 PORT = 4048
 HEADER_BYTES, TIMECODE_BYTES = 10, 4
 DdpFlags = data.StructLayout(dict.fromkeys(("push", "query", "reply", "storage", "timecode"), 1))
+#: Device IDs that do not carry pixels.
 CONTROL, CONFIG, STATUS = 246, 250, 251
+#: Values of the header's data type. The second is a bit pattern for `matches`.
 TYPE_UNDEFINED, TYPE_RGBW = 0, "--011---"
 
-#: It is taken at once, or not at all.
+#: A query for the status if `is_status` is set, and otherwise for the configuration. It is valid
+#: for one cycle only, and is dropped unless `ready` is high then.
 DdpQuery = stream.Signature(data.StructLayout({"sender": Peer, "sequence": 8, "is_status": 1}))
 
 
 class DdpDecoder(wiring.Component):
-    """As in WLED, no version, type or display number is refused."""
+    """Decodes a DDP header into a frame chunk or a discovery query.
+
+    As in WLED, every protocol version, data type and display number is accepted.
+
+    Ports
+    -----
+    packet : In(DecoderPort)
+        Datagrams for the DDP port.
+    chunk : Out(FrameChunk)
+        Describes a packet that has pixels or a push flag.
+    out_of_range : In(1)
+        With `chunk.ready`: the chunk lay beyond the LEDs, so count the packet as ignored.
+    query : Out(DdpQuery)
+        A status or configuration query.
+
+    Timing
+    ------
+    `chunk` or `query` is valid in the same cycle as `packet.pending`. A chunk holds the datagram
+    until `chunk.ready`. Any other datagram is released at once.
+    """
 
     def __init__(self) -> None:
         super().__init__(

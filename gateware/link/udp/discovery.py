@@ -14,16 +14,22 @@ from ...signatures.network import Replies
 from .ddp import CONFIG, STATUS, DdpQuery
 from .reader import registered
 
+#: The number of decimal digits reserved for the LED count.
 DIGITS = 5
 VERSION_1_REPLY_PUSH = 0x45
 
-#: A byte of an answer, or the place for one that is not known when the board is built.
+#: One byte of a reply. `sequence` and `digit` mark bytes that are filled in at run time: the
+#: query's sequence number, and a digit of the LED count. `last` marks the end of the reply.
 RomEntry = data.StructLayout({"data": 8, "sequence": 1, "digit": 1, "last_digit": 1, "last": 1})
 
 
 def _reply_entries(
     device: int, body: bytes, number_offset: int | None = None
 ) -> list[dict[str, int]]:
+    """Return the ROM entries for one DDP reply from `device`: its header, then `body`.
+
+    `number_offset` is where the digits of the LED count start in `body`, if it has them.
+    """
     header = struct.pack(">BBBBIH", VERSION_1_REPLY_PUSH, 0, 0, device, 0, len(body))
     entries = [{"data": byte} for byte in header + body]
     entries[1]["sequence"] = entries[-1]["last"] = 1
@@ -35,9 +41,29 @@ def _reply_entries(
 
 
 class DdpDiscovery(wiring.Component):
-    """All `leds` are told as one port: xLights only adds ports up, and reads only 1,024 bytes.
+    """Replies to DDP's status and configuration queries with JSON from a ROM.
 
-    While an answer is owed, another sender's query is not taken.
+    All LEDs are reported as one output port, because xLights only adds the ports up, and reads only
+    1,024 bytes of the reply.
+
+    Parameters
+    ----------
+    board_name : str
+        Reported as the controller's model.
+
+    Ports
+    -----
+    query : In(DdpQuery)
+        The queries. While a reply is pending, only the same sender's queries are accepted.
+    leds : In(16)
+        The total number of LEDs.
+    o : Out(Replies)
+        The replies, addressed to the sender of the query.
+
+    Timing
+    ------
+    Each reply starts with 16 cycles that convert `leds` to decimal. A byte then takes at least 2
+    cycles, and waits for `o.ready`.
     """
 
     def __init__(self, board_name: str) -> None:
@@ -82,7 +108,7 @@ class DdpDiscovery(wiring.Component):
                 m.d.sync += reader.addr.eq(reader.addr + 1)
                 with m.If(entry.sequence):
                     m.d.sync += reply.data.eq(accepted.sequence)
-                with m.If(entry.digit):  # JSON allows no zero in front
+                with m.If(entry.digit):  # JSON forbids leading zeros, so send spaces for them
                     m.d.sync += [digits.eq(digits << 4), number_started.eq(1)]
                     m.d.sync += reply.data.eq(entry.data | digit)
                     with m.If(~number_started & (digit == 0) & ~entry.last_digit):
@@ -109,6 +135,6 @@ class DdpDiscovery(wiring.Component):
 
 
 def _add_three(digits: Value) -> Value:
-    """Decimal digits, changed so that a shift doubles them."""
+    """Add 3 to each BCD digit that is 5 or more: the step before each shift in double dabble."""
     each = (digits.word_select(place, 4) for place in range(DIGITS))
     return Cat(Mux(digit >= 5, digit + 3, digit)[:4] for digit in each)

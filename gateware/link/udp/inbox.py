@@ -1,4 +1,4 @@
-"""From datagrams to requests and strokes, and from replies to datagrams."""
+"""Connects the decoders of the card's three UDP protocols, and the path of their replies."""
 
 from amaranth import Module, Mux, ResetInserter
 from amaranth.lib import wiring
@@ -22,12 +22,53 @@ from .outbox import ReplyArbiter
 from .own import NativeDecoder
 from .reader import DatagramDispatcher
 
-#: The UDP ports, as a datagram's header numbers them.
+#: The UDP ports that the card listens on. A datagram's `header.port` is an index into this.
 PORTS = (ddp.PORT, sacn.PORT, datagrams.PORT)
 
 
 class UdpInbox(wiring.Component):
-    """Takes pixels at gigabit line rate. `heard` strobes for each request and each stroke."""
+    """Decodes DDP, sACN and native datagrams into requests and canvas writes, and sends replies.
+
+    Parameters
+    ----------
+    design : Design
+        Supplies the clock, the size of the canvas and the board's name.
+    network : NetworkDesign
+        Supplies the sACN universes, and the timers' speed-up for simulations.
+
+    Ports
+    -----
+    datagrams : In(Datagrams)
+        Datagrams from the network stack, for `PORTS`.
+    replies : Out(Replies)
+        Datagrams for the network stack to send.
+    bad_check : In(1)
+        Strobe: the network stack dropped a corrupted frame. It is passed on in `report`.
+    sync_universe : Out(16)
+        The sACN sync universe whose multicast group should be joined, or 0.
+    lane_totals : In(lane_totals_signature(frame_buffer_bytes))
+        The size of a frame. Datagrams wait until it is known.
+    request : Out(Request)
+        The native request that is being received.
+    canvas_write : Out(CanvasWrite)
+        Pixels for the canvas, from any of the protocols.
+    messages : In(MessageBytes)
+        Native replies, from the reporter.
+    received : Out(1)
+        Strobe: a request or a write burst has ended.
+    ignored : Out(1)
+        Strobe: a datagram was ignored.
+    busy : Out(1)
+        A datagram is waiting or being decoded.
+    report : Out(InboxReport)
+        Corrupted frames, and whether to mute STATUS, for the reporter.
+
+    Timing
+    ------
+    Pixels pass at one 32-bit word per cycle, which keeps up with gigabit Ethernet. The body of a
+    request other than FRAME takes `TOKEN_CYCLES` per byte. Datagrams are handled one at a time, and
+    back-pressure from the canvas reaches `datagrams`.
+    """
 
     def __init__(self, design: Design, network: NetworkDesign) -> None:
         self._design, self._network = design, network
@@ -42,7 +83,7 @@ class UdpInbox(wiring.Component):
                 "drawing": Out(Drawing),
                 "messages": In(MessageBytes),
                 "heard": Out(1),
-                "ignored": Out(1),  # strobe
+                "ignored": Out(1),
                 "busy": Out(1),
                 "report": Out(InboxReport),
             }
@@ -109,7 +150,7 @@ class UdpInbox(wiring.Component):
 def _merge_streams(
     m: Module, first: wiring.PureInterface, second: wiring.PureInterface, into: wiring.PureInterface
 ) -> None:
-    """Two streams that are never valid together."""
+    """Connect two streams to the one stream `into`. They must never be valid at the same time."""
     m.d.comb += [
         into.valid.eq(first.valid | second.valid),
         into.payload.eq(Mux(first.valid, first.payload, second.payload)),

@@ -1,4 +1,4 @@
-"""Sends each reply to the one who asked for it."""
+"""Merges the card's replies into one stream, and addresses each to the right host."""
 
 from amaranth import Cat, Module, Mux, Signal
 from amaranth.lib import wiring
@@ -7,16 +7,44 @@ from amaranth.lib.wiring import In, Out
 from ...signatures.network import Peer, Replies
 from ..hex_lines import MessageBytes
 
-#: A request earns at most so many replies. It is enough to follow two frames to the LEDs.
+#: The most replies that follow one request. It is enough to track two frames to the LEDs.
 REPLIES_PER_REQUEST = 6
-#: The replier rests for less than this between two replies that are due.
+#: The gap between two pending replies from `ReplyGenerator` is shorter than this.
 REPLY_GAP_CYCLES = 4
 
 
 class ReplyArbiter(wiring.Component):
-    """Our own replies go to `host`, and DDP's `ddp_replies` to their own address, by turns.
+    """Merges native replies and DDP replies into one stream of datagrams, taking turns.
 
-    Once the host has had its share since `request_active`, it `quota_exhausted`, and must be told no more news.
+    It also counts the native replies since the last request, so that the card does not keep sending
+    STATUS to a host that has gone.
+
+    Parameters
+    ----------
+    native_port, ddp_port : int
+        The source port of each kind of reply, as an index into the network stack's ports.
+
+    Ports
+    -----
+    messages : In(MessageBytes)
+        Native replies.
+    host : In(Peer)
+        The destination of native replies.
+    request_active : In(1)
+        A native datagram is being handled. This resets the quota to `REPLIES_PER_REQUEST`.
+    reply_pending : Out(1)
+        A native reply is waiting or being sent, so `host` must not change.
+    quota_exhausted : Out(1)
+        No more STATUS replies should be generated. This block does not hold them back itself.
+    ddp_replies : In(Replies)
+        DDP replies, which carry their own destination.
+    o : Out(Replies)
+        The merged replies.
+
+    Timing
+    ------
+    A byte appears on `o` 1 cycle after it is accepted, and at most one passes every 2 cycles.
+    Back-pressure on `o` stalls both inputs.
     """
 
     def __init__(self, native_port: int, ddp_port: int) -> None:

@@ -1,4 +1,4 @@
-"""Our own protocol: a request in each datagram, and a FRAME in as many as it takes."""
+"""Decodes the native protocol over UDP: one request per datagram, but a FRAME may span several."""
 
 from amaranth import Cat, Module, Mux, Signal, Value
 from amaranth.lib import data, wiring
@@ -13,15 +13,49 @@ from ...signatures.network import Peer
 from ..packets import Tokens
 from .reader import DecoderPort, header_field, registered
 
-#: The blocks that take requests need this long for each byte.
+#: The blocks that handle requests need this many cycles per byte.
 TOKEN_CYCLES = 8
 
 
 class NativeDecoder(wiring.Component):
-    """A FRAME's parts are drawn while they come in order, and the last is followed by the request,
-    with no body. If a part was missed, the frame is `frame_lost` in its place.
+    """Turns native datagrams into request packets, and a FRAME's pixels into write bursts.
 
-    `host` is the latest sender. While it `reply_pending` a reply, no other is heard.
+    The parts of a FRAME are written to the canvas as long as they arrive in order. After the last
+    part, the request is forwarded with an empty body. If a part was missing, `frame_lost` strobes
+    instead.
+
+    Parameters
+    ----------
+    frame_buffer_bytes : int
+        The size of the canvas.
+
+    Ports
+    -----
+    packet : In(DecoderPort)
+        Datagrams for the native port.
+    body : In(BurstData)
+        The datagram's body. This block reads it only for requests other than FRAME.
+    burst : Out(WriteBurst)
+        Where to write one part of a FRAME.
+    canvas_unchanged : In(1)
+        Nothing else has changed the canvas since this block's last write burst.
+    frame_pixels : Out(16)
+        The number of pixels in the latest FRAME.
+    o : Out(Tokens)
+        The requests, as `CrcChecker` would deliver them from a UART.
+    frame_lost : Out(1)
+        Strobe: a FRAME was dropped, because its parts did not fit together.
+    host : Out(Peer)
+        The sender of the latest request.
+    reply_pending : In(1)
+        `host` is still owed a reply. Other senders' datagrams are ignored meanwhile.
+    request_active : Out(1)
+        A datagram from `host` is being handled.
+
+    Timing
+    ------
+    `burst.valid` rises 2 cycles after `packet.pending`. `o` carries one token every `TOKEN_CYCLES`.
+    The datagram is held until both have finished.
     """
 
     def __init__(self, pool_bytes: int) -> None:
@@ -34,7 +68,7 @@ class NativeDecoder(wiring.Component):
                 "canvas_unchanged": In(1),
                 "frame_pixels": Out(16),
                 "o": Out(Tokens),
-                "frame_lost": Out(1),  # strobe
+                "frame_lost": Out(1),
                 "host": Out(Peer),
                 "reply_pending": In(1),
                 "request_active": Out(1),
@@ -56,7 +90,7 @@ class NativeDecoder(wiring.Component):
         size = registered(m, (pixels << 1) + Mux(white, pixels << 1, pixels))
         end = registered(m, header.offset + count)
         is_last, too_long = registered(m, end >= size), registered(m, end > size)
-        # Such a frame is refused when it has ended.
+        # Nothing of a frame that is too large is written. The loader rejects it when it ends.
         overflows = registered(m, size > self._pool_bytes)
         expected, mid_frame = Signal.like(header), Signal()
         is_first = registered(m, header.offset == 0)
@@ -114,10 +148,14 @@ class NativeDecoder(wiring.Component):
     def _forward_request(
         self, m: Module, forwarding: Value, request_header: Value, count: Value
     ) -> Value:
-        """Gives out `request_header`, `count` bytes of the body and the end. Strobes once that has acted."""
+        """While `forwarding`, send the header, `count` body bytes and an end token on `o`.
+
+        Returns a strobe that comes one token period after the end token, when the request has taken
+        effect.
+        """
         token, body = self.o.payload, self.body
         word, bytes_in_word = Signal(32), Signal(range(5))
-        remaining = Signal(range(-1, 1 << len(self.packet.length)))  # less one
+        remaining = Signal(range(-1, 1 << len(self.packet.length)))  # bytes to send, minus one
         cycle = Signal(range(TOKEN_CYCLES))
         token_slot, has_ended = cycle == TOKEN_CYCLES - 1, Signal()
         m.d.comb += token.intact.eq(1)

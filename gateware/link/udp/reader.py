@@ -1,4 +1,4 @@
-"""Hands each datagram to the protocol of its port."""
+"""Passes each datagram to the protocol decoder for its UDP port."""
 
 from amaranth import Array, Cat, Module, Signal, Value
 from amaranth.lib import wiring
@@ -7,29 +7,33 @@ from amaranth.lib.wiring import In, Out
 from ...signatures.canvas import Paint
 from ...signatures.network import MAX_PAYLOAD, Datagrams, Peer
 
-#: The bodies of DDP, sACN and our own protocol all begin two bytes into a word. So as many are put
-#: in front of a datagram.
+#: The DDP, sACN and native headers all end two bytes into a word. Putting this many bytes in front
+#: of each datagram therefore aligns its body to a word.
 PAD_BYTES = 2
-#: From a header's last word until `pending`. It is the time that a protocol has to think.
+#: The cycles between a header's last word and `pending`, in which a decoder's pipeline settles.
 DECODE_CYCLES = 8
 
+#: The interface from the dispatcher to one protocol's decoder.
 DecoderPort = wiring.Signature(
     {
-        "header_bytes": In(8),  # may change with the header's first word
-        "in_header": Out(1),  # strobe: `word` is the header's word number `index`
+        "header_bytes": In(8),  # the header's length; may depend on the header's first word
+        "in_header": Out(1),  # strobe: `word` is word number `index` of the padded header
         "index": Out(6),
         "word": Out(32),
         "length": Out(range(MAX_PAYLOAD + 1)),
         "sender": Out(Peer),
-        "pending": Out(1),  # the header has passed. The body may be taken, until `done`
+        "pending": Out(1),  # the header has been read; the body is available until `done`
         "done": In(1),
-        "ignored": In(1),  # with `done`: it was of no use
+        "ignored": In(1),  # with `done`: count this datagram as ignored
     }
 )
 
 
 def header_field(m: Module, packet: wiring.PureInterface, offset: int, size: int = 1) -> Signal:
-    """The header's big-endian number at byte `offset`. Past a datagram's end it is arbitrary."""
+    """Return a register that captures the big-endian field of `size` bytes at `offset`.
+
+    The value is arbitrary if the datagram ends before the field does.
+    """
     value = Signal(8 * size, name=f"at_{offset}")
     for byte in range(size):
         index, byte_in_word = divmod(offset + size - 1 - byte + PAD_BYTES, 4)
@@ -39,16 +43,41 @@ def header_field(m: Module, packet: wiring.PureInterface, offset: int, size: int
 
 
 def registered(m: Module, value: Value) -> Signal:
-    """`value`, a cycle later."""
+    """Return a new register that holds `value`, delayed by one cycle."""
     delayed = Signal(value.shape(), src_loc_at=1)
     m.d.sync += delayed.eq(value)
     return delayed
 
 
 class DatagramDispatcher(wiring.Component):
-    """Reads a header, offers the rest as `body`, and drops what is left when the protocol is done.
+    """Presents each datagram's header, and then its body, to the decoder for its UDP port.
 
-    It begins no datagram unless `enabled`.
+    When the decoder signals `done`, any unread part of the datagram is discarded.
+
+    Parameters
+    ----------
+    ports : int
+        The number of UDP ports, and so of decoders.
+
+    Ports
+    -----
+    i : In(Datagrams)
+        The received datagrams.
+    enabled : In(1)
+        While this is low, no new datagram is started.
+    packets : Out(DecoderPort).array(ports)
+        One interface per decoder. All of them see every header, but only one gets `pending`.
+    body : Out(BurstData)
+        The body, aligned to a word. Arbitrary words follow its end, so the reader must count.
+    ignored : Out(1)
+        Strobe: the decoder ignored the datagram.
+    busy : Out(1)
+        A datagram is waiting or being handled.
+
+    Timing
+    ------
+    The header and the body pass at up to one word per cycle. `pending` rises `DECODE_CYCLES` + 1
+    cycles after the header's last word. Back-pressure on `body` stalls `i`.
     """
 
     def __init__(self, ports: int) -> None:
@@ -58,7 +87,7 @@ class DatagramDispatcher(wiring.Component):
                 "enabled": In(1),
                 "packets": Out(DecoderPort).array(ports),
                 "body": Out(Paint),
-                "ignored": Out(1),  # strobe
+                "ignored": Out(1),
                 "busy": Out(1),
             }
         )
@@ -72,7 +101,7 @@ class DatagramDispatcher(wiring.Component):
         last_index = Array(packet.header_bytes[2:] for packet in self.packets)[header.port]
         last_index = registered(m, last_index)
 
-        # Words go on coming after the datagram's end, since the last holds only its tail.
+        # Keep producing words after the datagram's end, so that the bytes in `carry` come out.
         with m.If(reading & (~body.valid | body.ready | in_header)):
             m.d.comb += self.i.ready.eq(~ended)
             m.d.sync += body.valid.eq(self.i.valid | ended)

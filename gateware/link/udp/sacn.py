@@ -1,4 +1,4 @@
-"""Streaming ACN (ANSI E1.31), as host/bridge/sacn.py reads it."""
+"""Decodes sACN (ANSI E1.31), by the same rules as host/bridge/sacn.py."""
 
 import functools
 import operator
@@ -14,7 +14,7 @@ from .reader import DecoderPort, header_field, registered
 
 PORT = 5568
 MAGIC = b"ASC-E1.17\0\0\0"
-#: The root and framing vectors.
+#: The root and framing vectors that identify each type of packet.
 DATA, SYNC, DISCOVERY = (4, 2), (8, 1), (8, 2)
 #: The header of a data packet, and the shortest sync packet that is accepted.
 DATA_BYTES, SYNC_BYTES = 126, 47
@@ -26,12 +26,14 @@ UNIVERSE_OFFSET, VALUE_COUNT_OFFSET, START_CODE_OFFSET = 113, 123, 125
 PREVIEW_BIT, TERMINATED_BIT = 7, 6
 SLOTS, RGB_SLOTS = 512, 510
 MAX_PRIORITY = 200
-#: A sequence number up to this far behind is a late packet, and one further a new start.
+#: A packet up to this far behind in sequence is late. If it is further behind, its source has
+#: restarted.
 MAX_SEQUENCE_LAG = 19
-#: The clock by which sources expire counts in so many ms, and comes round in three days.
+#: The clock for source timeouts ticks every 16 ms, and wraps after three days.
 CLOCK_TICK_MS, CLOCK_BITS = 16, 24
 SOURCE_TIMEOUT_MS = 2500
 
+#: What is remembered about the source that owns a universe.
 SacnSource = data.StructLayout(
     {
         "cid_hash": 32,
@@ -45,7 +47,36 @@ SacnSource = data.StructLayout(
 
 
 class SacnDecoder(wiring.Component):
-    """Each universe belongs to one source, until that stops or one of a higher priority comes."""
+    """Decodes sACN data and sync packets into frame chunks.
+
+    Each universe belongs to one source at a time, until that source terminates its stream or times
+    out, or a source with a higher priority appears. Other sources' packets are ignored.
+
+    Parameters
+    ----------
+    network : NetworkDesign
+        Supplies the first universe and the number of channels per universe.
+    frame_buffer_bytes : int
+        The size of the canvas, which decides how many universes are tracked.
+
+    Ports
+    -----
+    packet : In(DecoderPort)
+        Datagrams for the sACN port.
+    millisecond : In(1)
+        Strobe, once per millisecond.
+    lane_totals : In(lane_totals_signature(frame_buffer_bytes))
+        The size of a frame, and whether all lanes are RGBW.
+    chunk : Out(FrameChunk)
+        Describes an accepted data packet, or a sync packet for `sync_address`.
+    sync_address : Out(16)
+        The sync universe named by the last accepted data packet, or 0 for none.
+
+    Timing
+    ------
+    `chunk.valid` rises 1 cycle after `packet.pending`, and the datagram is held until
+    `chunk.ready`. A datagram that is not used is released after 1 cycle.
+    """
 
     def __init__(self, network: NetworkDesign, pool_bytes: int) -> None:
         self._first, self._size = network.first_universe, network.universe_size
@@ -118,6 +149,7 @@ class SacnDecoder(wiring.Component):
         return m
 
     def _classify_packet(self, m: Module) -> list[Value]:
+        """Return three flags, which say whether this is a data, a sync or a discovery packet."""
         packet = self.packet
         magic = header_field(m, packet, MAGIC_OFFSET, len(MAGIC))
         has_magic = registered(m, magic == int.from_bytes(MAGIC))
@@ -136,9 +168,10 @@ class SacnDecoder(wiring.Component):
         ]
 
     def _locate_universe(self, m: Module, universe_index: Value) -> tuple[Value, Value]:
-        """Where a universe's channels go, and how many of them."""
+        """Return a universe's offset on the canvas, and how many channels to write there."""
 
         def registered_min(first: Value, second: Value) -> Value:
+            """Return the smaller of two values, one cycle later."""
             return registered(m, Mux(first < second, first, second))
 
         rgb, rgbw = self._size or RGB_SLOTS, self._size or SLOTS
@@ -158,7 +191,12 @@ class SacnDecoder(wiring.Component):
         has_levels: Value,
         terminated: Value,
     ) -> Value:
-        """Whether the packet's levels are used. With `update_table`, the table learns of the packet."""
+        """Add the table of each universe's owner, and return whether to use this packet's levels.
+
+        They are used if the packet is from the owner and is not out of sequence, if the universe
+        has no owner, or if the packet has a higher priority. `update_table` is a strobe that
+        records the packet in the table.
+        """
         packet, clock = self.packet, Signal(CLOCK_BITS + (CLOCK_TICK_MS - 1).bit_length())
         m.d.sync += clock.eq(clock + self.millisecond)
         m.submodules.sources = sources = memory.Memory(
@@ -183,7 +221,8 @@ class SacnDecoder(wiring.Component):
         is_owned = registered(m, owner.is_active & (age <= SOURCE_TIMEOUT_MS // CLOCK_TICK_MS))
         is_owner = is_owned & registered(m, owner.cid_hash == incoming.cid_hash)
         outranks = registered(m, incoming.priority > owner.priority)
-        # Some senders never count. So only a number's first repeat is stale, and never 0.
+        # Some senders never increment the sequence number. So only the first repeat of a number is
+        # treated as a duplicate, and a repeated 0 never is.
         behind = registered(m, (owner.sequence - sequence)[:8])
         repeats = registered(m, behind == 0)
         is_stale = Mux(repeats, ~owner.was_repeated & (sequence != 0), behind <= MAX_SEQUENCE_LAG)
