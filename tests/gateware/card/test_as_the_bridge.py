@@ -145,7 +145,9 @@ def test_sacn(lanes, ending):
         (6, "sacn", "mixed", ["announced", "sync"], 0, 0),
     ],
 )
-def test_a_sender_that_changes_its_habits(seed, protocol, lanes, endings, kind, pixel_bytes):
+def test_a_sender_that_changes_how_it_ends_frames(
+    seed, protocol, lanes, endings, kind, pixel_bytes
+):
     compare(seed, protocol, lanes, endings, 24, kind, pixel_bytes)
 
 

@@ -102,7 +102,7 @@ def chunk(offset, count, **fields):
     return {"offset": offset, "count": count, **usual, **fields}
 
 
-def test_untyped_frames_are_rgb_by_their_length_and_their_past():
+def test_untyped_frames_are_taken_as_rgb_from_their_length_and_history():
     rgb, raw = Packing.RGB, Packing.RAW
     short, exact, over, beyond = chunk(0, 9), chunk(2000, 40), chunk(2000, 41), chunk(2040, 1)
     first = {"is_marker": 0}
@@ -127,12 +127,12 @@ def test_untyped_frames_are_rgb_by_their_length_and_their_past():
 
 
 @pytest.mark.parametrize(("white_leds", "pixel_format"), [(0, Packing.RGB), (LEDS, Packing.RGBW)])
-def test_raw_bytes_for_lanes_that_are_alike_need_no_spreading(white_leds, pixel_format):
+def test_raw_bytes_become_rgb_or_rgbw_when_all_lanes_match(white_leds, pixel_format):
     ((*_, pushed),) = run([chunk(0, 9)], white_leds=white_leds)
     assert pushed == pixel_format.value
 
 
-def test_a_part_is_drawn_only_as_far_as_the_leds_go():
+def test_a_chunk_is_clipped_to_the_leds():
     dut = FrameAssembler(4096)
 
     async def drive(ctx):
@@ -145,7 +145,7 @@ def test_a_part_is_drawn_only_as_far_as_the_leds_go():
     simulate(dut, drive)
 
 
-def test_a_sender_that_has_just_marked_is_waited_for_though_its_part_does_not_ask():
+def test_after_one_end_marker_the_next_is_awaited_even_if_not_announced():
     unasked = chunk(3 * LEDS - 9, 9, is_marker=0, expects_marker=0, is_sacn=1)
     ((_, at_once, _),) = run([unasked, 20])
     _, (_, waited, _) = run([chunk(0, 9, is_sacn=1), unasked, 100])

@@ -27,14 +27,14 @@ class CanvasModel:
         self.canvas, self.owner, self.counts = bytearray(POOL_BYTES), None, Counter()
         self.held = self.queued = self.waiting = None
 
-    def draw(self, own, fresh, offset, paint):
+    def draw(self, own, fresh, offset, pixel_data):
         self.counts["replaced"] += bool(self.held)
         if self.queued:
             self._set_waiting(self.queued)
         if fresh or own != self.owner:
             self.canvas = bytearray(POOL_BYTES)
         self.held, self.queued, self.owner = None, None, own
-        self.canvas[offset : offset + len(paint)] = paint
+        self.canvas[offset : offset + len(pixel_data)] = pixel_data
 
     def push(self, packing):
         if self.owner is not False:
@@ -110,19 +110,19 @@ class CanvasRig:
 
         simulate(self._m, bench, background=[count], most_cycles=40_000)
 
-    async def draw(self, ctx, own, fresh, offset, paint):
+    async def draw(self, ctx, own, fresh, offset, pixel_data):
         """The paint comes haltingly. Gives the cycles that it took."""
         drawing, cycles, done = self.loader.drawing, 0, False
-        stroke = {"own": own, "fresh": fresh, "offset": offset, "count": len(paint)}
+        stroke = {"own": own, "fresh": fresh, "offset": offset, "count": len(pixel_data)}
         ctx.set(drawing.stroke.payload, stroke)
         ctx.set(drawing.stroke.valid, 1)
         while not done:
             ctx.set(drawing.paint.valid, valid := self.rng.random() < 0.7)
-            word = paint[:4] * valid + b"\xee" * 4
+            word = pixel_data[:4] * valid + b"\xee" * 4
             ctx.set(drawing.paint.payload, int.from_bytes(word[:4], "little"))
             *_, took, done = await ctx.tick().sample(drawing.paint.ready, drawing.stroke.ready)
-            assert paint or not took
-            paint, cycles = paint[4 * (took and valid) :], cycles + 1
+            assert pixel_data or not took
+            pixel_data, cycles = pixel_data[4 * (took and valid) :], cycles + 1
         ctx.set(drawing.stroke.valid, 0)
         return cycles
 
@@ -154,17 +154,17 @@ class CanvasRig:
 
 
 @pytest.mark.long
-def test_each_frame_is_the_canvas_of_its_moment_and_is_shown_or_counted():
+def test_each_frame_is_a_snapshot_of_the_canvas_and_is_shown_or_counted():
     rig, model = CanvasRig(POOL_BYTES, LEDS), CanvasModel()
     rng, loader, report, results = rig.rng, rig.loader, rig.loader.report, set()
 
     async def draw(ctx, own):
         offset = rng.choice([0, rng.randrange(POOL_BYTES)])
-        paint = rng.randbytes(rng.randint(0, POOL_BYTES - offset))
-        model.draw(own, fresh := rng.random() < 0.1, offset, paint)
-        await rig.draw(ctx, own, fresh, offset, paint)
+        pixel_data = rng.randbytes(rng.randint(0, POOL_BYTES - offset))
+        model.draw(own, fresh := rng.random() < 0.1, offset, pixel_data)
+        await rig.draw(ctx, own, fresh, offset, pixel_data)
 
-    async def guest(ctx):
+    async def foreign_frame(ctx):
         await draw(ctx, False)
         await push(ctx)
 
@@ -212,7 +212,7 @@ def test_each_frame_is_the_canvas_of_its_moment_and_is_shown_or_counted():
             await rig.assert_takes(ctx, *taken)
 
     async def bench(ctx):
-        steps = [guest, frame, frame, take] * 3 + [show, show, push, change_lanes]
+        steps = [foreign_frame, frame, frame, take] * 3 + [show, show, push, change_lanes]
         steps += [push_and_start_over] * 2
         for step in rng.choices(steps, k=400):
             await step(ctx)
@@ -221,7 +221,7 @@ def test_each_frame_is_the_canvas_of_its_moment_and_is_shown_or_counted():
     assert len(results) == 5
 
 
-def test_a_copy_gives_way_to_newer_frames_and_far_strokes_but_not_for_ever():
+def test_a_copy_is_abandoned_for_newer_frames_and_far_writes_but_not_forever():
     rig, words = CanvasRig(2400, 600, takes_at_once=True), 600
 
     async def bench(ctx):

@@ -79,7 +79,7 @@ def test_sacn_with_any_step_of_its_sequence():
     assert_matches_bridge("sacn", [*packets, sacn_sync(SYNC)])
 
 
-def test_who_holds_a_universe():
+def test_which_source_owns_a_universe():
     def source(at):
         return bytes(at) + b"\1"
 
@@ -124,7 +124,7 @@ def test_a_sync_shows_only_the_frame_that_named_it():
     assert (bench.status().shown, bench.status().replaced) == (2, 0)
 
 
-def test_strokes_at_any_place_leave_black_between_them():
+def test_write_bursts_at_any_offset_leave_black_between_them():
     bench, rng = CardBench(leds="24x3", order="RGB"), random.Random(1)
     for _ in range(6):
         bench.ddp.send(ddp(b"\xff" * 288, kind=0x1B))  # to be forgotten
@@ -138,7 +138,7 @@ def test_strokes_at_any_place_leave_black_between_them():
 
 
 @pytest.mark.parametrize(("kind", "width"), [(0x0B, 3), (0x1B, 4)])
-def test_with_no_lanes_set_a_begun_pixel_counts(kind, width):
+def test_with_no_lanes_set_a_partial_pixel_counts(kind, width):
     bench = CardBench()
     for size in range(1, 2 * width + 1):
         bench.ddp.send(ddp(b"\1" * size, flags=PUSH, kind=kind))

@@ -77,7 +77,7 @@ def test_parts_of_two_frames_are_not_joined_and_a_repeated_part_does_no_harm():
     assert bench.shown() == [on_wire(one)]
 
 
-def test_another_protocol_neither_shows_a_broken_frame_nor_gets_into_a_whole_one():
+def test_a_ddp_packet_in_mid_frame_is_shown_alone_and_drops_the_native_frame():
     bench = CardBench(leds="4x3")
     parts = frame_datagrams(random_pixels(12))
     bench.own.send(*parts[:2])
@@ -109,7 +109,7 @@ def test_frames_are_refused_as_on_a_uart(shape, flags, result):
     assert (bench.shown(), last_status(bench.own).result) == ([], result)
 
 
-def test_replies_go_only_to_the_one_who_asked_and_are_few():
+def test_replies_go_only_to_the_requester_and_are_limited():
     bench = CardBench()
     other = CardSocket(bench.switch, PORT, host=OTHER_HOST)
     bench.own.send(request(Command.READ, Kind.STRIPS))
@@ -154,23 +154,23 @@ def test_what_waits_is_replaced_unless_the_next_frame_queues():
         assert (status.shown_tag, status.picture, status.damaged) == (2, Picture.HOST, 0)
 
 
-@pytest.mark.parametrize("rival", ["ddp", "frame", "lanes"])
-def test_a_held_frame_gives_way(rival):
+@pytest.mark.parametrize("replacement", ["ddp", "frame", "lanes"])
+def test_a_held_frame_is_replaced_by_a_new_frame_or_new_lanes(replacement):
     bench, (held, other) = CardBench(leds=2), random_pixels(2, 2)
     bench.own.send(*frame_datagrams(held, 5, FrameFlag.HOLD), request(Command.READ, Kind.STATUS))
     assert (bench.shown(), last_status(bench.own).held) == ([], 1)
-    if rival == "lanes":
+    if replacement == "lanes":
         bench.board.configure(leds=3, redraw=False)
-    elif rival == "ddp":
+    elif replacement == "ddp":
         bench.ddp.send(ddp(other.tobytes(), flags=PUSH))
     else:
         bench.own.send(*frame_datagrams(other, 6))
     lit_frames = b"".join(filter(any, bench.shown()))
-    assert lit_frames == (b"" if rival == "lanes" else on_wire(other))
+    assert lit_frames == (b"" if replacement == "lanes" else on_wire(other))
     bench.own.send(request(Command.SHOW, 5))
     assert (bench.shown(), (status := last_status(bench.own)).result) == ([], Result.NOT_HELD)
     assert (status.replaced, status.held) == (1, 0)
-    assert (status.picture == Picture.HOST) == (rival == "frame")
+    assert (status.picture == Picture.HOST) == (replacement == "frame")
     assert status.shown_tag != 5
 
 
@@ -191,7 +191,7 @@ def test_each_lost_frame_is_counted_once():
         assert bench.status().damaged - before == damaged
 
 
-def test_a_header_is_a_request_only_if_it_is_whole():
+def test_a_header_is_a_request_only_if_it_is_complete():
     bench = CardBench()
     for command, result in ((0x80, Result.UNKNOWN_COMMAND), (Command.SHOW, Result.NOT_HELD)):
         bench.own.send(request(command), request(command, tag=1)[:-1], request(0x7F, tag=2))

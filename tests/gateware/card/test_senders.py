@@ -100,7 +100,7 @@ def test_a_packet_right_after_a_push_stays_out_of_that_frame():
     assert bench.shown() == [on_wire(pixels)]
 
 
-def test_a_host_is_not_kept_waiting_by_a_sender_that_never_rests():
+def test_a_host_does_not_wait_for_a_ddp_senders_frames():
     bench = CardBench(leds=20)
     bench.ddp.send(ddp(bytes(60), flags=PUSH))
     bench.board.drain()
@@ -147,7 +147,7 @@ def test_a_flood_of_pushes_does_not_freeze_the_picture():
 
 
 @pytest.mark.parametrize(("leds", "total"), [(1, 1), ("10x1", 10), ("23x3", 69), ("20x25,9", 509)])
-def test_answers_and_replies_reach_their_own_askers_whole(leds, total):
+def test_ddp_and_native_replies_reach_the_right_requester_intact(leds, total):
     bench = CardBench(leds=leds)
     late = CardSocket(bench.switch, 4048, own_port=9)
     read_info = datagrams_of(Command.READ, 1, Kind.INFO, b"", 0)
@@ -169,7 +169,7 @@ def test_answers_and_replies_reach_their_own_askers_whole(leds, total):
     assert (len(late.take()), bench.ddp.take(), bench.status().ignored) == (1, [], 3)
 
 
-def test_damage_on_the_cable_is_counted():
+def test_a_corrupted_ethernet_frame_is_counted():
     bench = CardBench()
     bench.card.sender.send(gmii.symbols(b"runt", shortest=20))
     assert (bench.shown(), bench.status().damaged) == ([], 1)

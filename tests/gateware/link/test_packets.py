@@ -49,7 +49,7 @@ def test_a_packet_gets_through_whatever_came_before(junk, body):
 
 
 @pytest.mark.parametrize("misread", [0, 0x55])
-def test_a_framing_error_spoils_the_packet_that_it_ends_and_begins_the_next(misread):
+def test_a_framing_error_invalidates_one_packet_and_begins_the_next(misread):
     data = cobs.encode(b"one") + bytes([misread]) + cobs.encode(b"two") + b"\0"
     assert intact_packets(data, checked=False, error_at=4) == [b"two"]
 

@@ -26,7 +26,7 @@ def test_a_millisecond_is_exact():
     simulate(dut, bench)
 
 
-def test_an_event_glows_for_32_to_64_ms_in_any_phase():
+def test_an_event_is_stretched_to_between_32_and_64_ms_in_any_phase():
     dut = PulseStretcher()
 
     async def bench(ctx):
@@ -46,7 +46,7 @@ def test_an_event_glows_for_32_to_64_ms_in_any_phase():
     simulate(dut, bench)
 
 
-def test_each_event_is_counted_and_is_news_as_are_a_request_and_coming_to_rest():
+def test_events_are_counted_and_changed_strobes_for_events_requests_and_going_idle():
     dut, rng, counts = StatusRegisters(), random.Random(1), Counter()
 
     async def bench(ctx):
@@ -74,7 +74,7 @@ def test_each_event_is_counted_and_is_news_as_are_a_request_and_coming_to_rest()
     simulate(dut, bench)
 
 
-def test_the_two_words_of_a_load_are_of_one_moment():
+def test_both_words_of_the_load_are_sampled_together():
     dut, rng, loads = Reporter(small_card()), random.Random(1), (0x0FFFF, 0x10000)
     messages = dut.messages
 

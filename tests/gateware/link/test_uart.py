@@ -41,7 +41,7 @@ def receive(line, script):
 @pytest.mark.long
 @pytest.mark.parametrize("error", [-0.02, 0, 0.02])
 @pytest.mark.parametrize("line", LINES)
-def test_back_to_back_bytes_from_a_sender_that_is_off(line, error):
+def test_back_to_back_bytes_from_a_sender_with_a_baud_rate_error(line, error):
     data = b"\x00\xff\x55\xaa\x7f\x80" + random.Random(1).randbytes(line[2] // 60_000)
     assert receive(line, lambda sender: sender.send(data, line[2] * (1 + error), 0)) == list(data)
 

@@ -19,7 +19,7 @@ from amaranth_ws2812.sim.checks.small_card import small_card
 from ..support import put, simulate, strobe
 
 
-def test_an_allowance_is_a_bucket():
+def test_the_token_bucket_matches_its_model():
     dut, rng = TokenBucket(), random.Random(1)
 
     async def bench(ctx):
@@ -54,7 +54,7 @@ def test_a_divider_counts_only_its_input(ratio):
     simulate(dut, bench)
 
 
-def test_a_crossing_loses_nothing_when_full_or_empty():
+def test_the_cdc_fifo_loses_nothing_when_full_or_empty():
     m, rng, taken = Module(), random.Random(1), []
     m.domains += [ClockDomain("sync"), ClockDomain("eth")]
     m.submodules.dut = dut = CdcFifo(data.StructLayout({"n": 8}), source="sync", sink="eth")
@@ -138,7 +138,7 @@ def test_a_card_stays_off_the_network_until_it_is_awake_and_has_read_its_mac_add
     simulate(dut, testbench)
 
 
-def test_a_servers_message_is_read_at_any_pace():
+def test_a_dhcp_message_is_parsed_at_any_byte_rate():
     dut, rng = DhcpParser(), random.Random(1)
 
     async def testbench(ctx):

@@ -115,7 +115,7 @@ def test_with_no_address_nothing_is_taken():
 
 
 @pytest.mark.parametrize("name", ["datagram", "who has", "ping", "query"])
-def test_an_error_in_any_byte_spoils_a_frame(name):
+def test_an_error_in_any_byte_invalidates_a_frame(name):
     rig = quiet_rig()
     for flip in (gmii.ERROR, 0x10):
         for at in range(7 if flip == gmii.ERROR else 8, 72):

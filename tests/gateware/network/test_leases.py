@@ -63,7 +63,7 @@ def test_silence_brings_another_try_every_four_seconds():
 
 
 @pytest.mark.parametrize("flip", [0, 4, 7, 28, 33, 236, 239])
-def test_a_message_for_another_is_ignored(flip):
+def test_a_message_for_another_client_is_ignored(flip):
     rig, request = requesting_rig()
     exchange_udp(rig, server_reply(request, ACK, flip=flip), server_reply(request, ACK, lease=0))
     assert not rig.online
@@ -106,7 +106,7 @@ def test_a_pulled_cable_starts_afresh():
 
 
 @pytest.mark.parametrize("seed", range(8))
-def test_no_damaged_message_keeps_the_card_from_a_lease(seed):
+def test_no_corrupted_message_keeps_the_card_from_a_lease(seed):
     rng, rig = random.Random(seed), Rig()
     (asked,) = exchange_udp(rig)
     for _ in range(28):  # within its allowance
@@ -221,7 +221,7 @@ def test_each_message_in_each_state(state):
         assert outcome == TRANSITIONS.get((state, name), UNCHANGED[state]), name
 
 
-def test_a_refused_or_damaged_request_is_not_granted_afterwards():
+def test_a_corrupted_ack_or_an_ack_after_a_nak_grants_no_lease():
     rig, request = requesting_rig()
     ack = server_reply(request, ACK)
     exchange_udp(rig, ack[:-1] + b"!", ack[:23] + b"\6" + ack[24:])

@@ -117,7 +117,7 @@ CORRUPTED = {
 
 
 @pytest.mark.parametrize("name", [*IGNORED, *CORRUPTED])
-def test_only_sound_datagrams_for_us_come_out(rig, name):
+def test_only_valid_datagrams_for_the_card_are_delivered(rig, name):
     rig.send(datagram(b"before"))
     rig.sender.send(CORRUPTED[name] if name in CORRUPTED else gmii.symbols(IGNORED[name]))
     assert rig.exchange(datagram(b"after"), WHO_HAS) == [IS_AT]
@@ -125,7 +125,7 @@ def test_only_sound_datagrams_for_us_come_out(rig, name):
     assert (rig.bad_checks, rig.overflows) == (name in CORRUPTED, 0)
 
 
-def test_what_finds_no_room_is_lost_whole_and_counted(rig):
+def test_a_datagram_that_does_not_fit_is_dropped_entirely_and_counted(rig):
     payloads = [bytes([n]) * 1400 for n in range(5)] + [b"small"]
     rig.controls = STALLED
     assert rig.exchange(*map(datagram, payloads), WHO_HAS) == [IS_AT]
@@ -177,7 +177,7 @@ def test_a_cable_pulled_in_mid_frame_costs_only_that_frame(rig, after_ns):
     assert rig.datagrams == [Datagram(4048, b"pixels")]
 
 
-def test_a_taker_that_stalls_at_random_gets_whole_datagrams_in_order(rig):
+def test_a_consumer_that_stalls_at_random_gets_complete_datagrams_in_order(rig):
     rng = random.Random(2)
     payloads = [rng.randbytes(rng.choice((2, 5, 9, 30, 200))) for _ in range(600)]
     rig.send(*map(datagram, payloads))
@@ -205,7 +205,7 @@ def test_answers_of_all_kinds_take_turns(rig):
     assert sum(x.protocol == p.IGMP for x in packets) == 4
 
 
-def test_a_rest_earns_no_more_than_one_burst(rig):
+def test_idle_time_saves_up_no_more_than_one_burst_of_replies(rig):
     rig.run(3.2e9 / ANSWERS_A_SECOND)
     assert rig.exchange(*[WHO_HAS] * 40, wait_ns=150_000) == [IS_AT] * ANSWERS_AT_ONCE
 

@@ -37,7 +37,7 @@ def test_back_to_back_frames_all_arrive_and_the_last_wins(bench, encode):
 
 
 @every_protocol
-def test_our_host_and_the_others_take_turns(bench, encode):
+def test_native_and_foreign_senders_take_turns(bench, encode):
     bench.board.configure(leds=(5, 3), order="GRBW")
     bench.board.configure(brightness=0.5)
     assert bench.send(encode(FRAMES[0] & 0xFE)) == [on_wire(FRAMES[0] // 2, "GRBW")]
@@ -64,7 +64,7 @@ def test_awa_with_white(bench):
     assert bench.send(awa(pixels)) == [on_wire(pixels, "GRBW")]
 
 
-def test_damaged_awa_and_tpm2_frames_are_not_shown(bench):
+def test_corrupted_awa_and_tpm2_frames_are_not_shown(bench):
     whole = awa(FRAMES[0])
     damaged = [whole[:at] + bytes([whole[at] ^ 4]) + whole[at + 1 :] for at in range(len(whole))]
     assert bench.send(*damaged, tpm2(FRAMES[0])[:-1] + b"\0", awa(FRAMES[1])) == [
@@ -72,7 +72,7 @@ def test_damaged_awa_and_tpm2_frames_are_not_shown(bench):
     ]
 
 
-def test_hyperhdrs_status_request_is_passed_over(bench):
+def test_hyperhdrs_status_request_is_ignored(bench):
     assert bench.send(b"AwA\x2a\xa2\x15hyperhdr", awa(FRAMES[0])) == [on_wire(FRAMES[0])]
 
 
@@ -124,7 +124,7 @@ def test_a_frame_with_a_framing_error_is_not_shown(bench, encode, lost):
 @pytest.mark.parametrize(
     "after_handshake", [False, True], ids=["first packet", "after a handshake"]
 )
-def test_a_header_among_our_own_pixels_is_never_believed(bench, after_handshake):
+def test_a_foreign_header_inside_a_native_packet_is_ignored(bench, after_handshake):
     decoy = np.full((257, 3), 0x77, np.uint8)
     body = b"abc" + adalight(decoy) + adalight(decoy)[:6] + b"xyz"
     body += tpm2(decoy[:86]) + b"z"
@@ -136,7 +136,7 @@ def test_a_header_among_our_own_pixels_is_never_believed(bench, after_handshake)
         assert bench.send(*damaged, gap_ms=0.2) == []
 
 
-def test_our_packets_among_a_foreign_frames_pixels_do_not_stop_it(bench):
+def test_native_bytes_inside_a_foreign_frame_do_not_stop_it(bench):
     pixels = FRAMES[0].copy()
     pixels[2:4] = np.frombuffer(encode_request(Command.FRAME, 1, 1, b"12")[:6], np.uint8).reshape(
         2, 3
@@ -160,7 +160,7 @@ def test_the_greeting_repeats_each_idle_second(bench):
     assert bench.virtual.received == b"Ada\n" * 2
 
 
-def test_a_foreign_frame_has_no_tag_of_ours(bench):
+def test_a_foreign_frame_has_no_tag(bench):
     bench.board.show(FRAMES[0])
     bench.board.drain()
     assert bench.board.link.status.shown_tag
@@ -169,7 +169,7 @@ def test_a_foreign_frame_has_no_tag_of_ours(bench):
     assert bench.board.link.status.shown_tag == 0
 
 
-def test_a_foreign_frame_is_not_shown_once_one_of_ours_has_begun_in_its_buffer(bench):
+def test_a_foreign_frame_is_not_shown_once_a_native_frame_has_begun_in_its_buffer(bench):
     bench.board.drain()
     beginning = encode_request(Command.FRAME, 1, 0, bytes(range(1, 40)))[:24]
     assert bench.send(tpm2(np.frombuffer(beginning, np.uint8))) == []
