@@ -1,4 +1,4 @@
-"""The one small card that the quick tests share, with the real host and other senders on it."""
+"""A small virtual card shared by the tests, with the real host and DDP and sACN senders."""
 
 import functools
 
@@ -14,11 +14,13 @@ from amaranth_ws2812.sim.virtual.card_cable import CardCable, CardSocket, Switch
 
 from ...support import joined, on_wire
 
-#: A millisecond of the timers of DDP and sACN.
+#: The simulated nanoseconds in one millisecond of the sped-up DDP and sACN timers.
 MS_NS = 1e6 / SCALE
 
 
 class CardBench:
+    """A virtual card with one socket per protocol. `options` configure its lanes and settings."""
+
     def __init__(self, **options):
         self.card = VirtualCard(small_card())
         self.switch = Switch(self.card)
@@ -31,14 +33,16 @@ class CardBench:
 
     @functools.cached_property
     def board(self):
+        """The host program's connection to the card, which is opened on first use."""
         return Board(Link(CardCable(self.switch)))
 
     def shown(self):
-        """Runs until the card rests, and gives the frames since the last call."""
+        """Run until the card is idle, and return the frames output since the last call."""
         self.card.settle()
         return self.taken()
 
     def taken(self):
+        """Return and clear the frames output so far, after checking the pins' timing."""
         assert [reader.violations for reader in self.card.readers if reader.violations] == []
         frames = joined(self.card.frames)
         for lane in self.card.frames:
@@ -46,11 +50,12 @@ class CardBench:
         return frames
 
     def status(self):
+        """Request a STATUS reply from the card, and return it."""
         self.board.link.demand(Command.READ, Kind.STATUS)
         return self.board.link.status
 
     def wired(self, pixels):
-        """A frame of all LEDs, as the lanes' wires carry it."""
+        """Return the bytes that the lanes' pins should carry for `pixels`, lane after lane."""
         lanes = self.board.lanes
         shares = np.split(pixels, np.cumsum([lane.leds for lane in lanes])[:-1])
         pairs = zip(shares, lanes, strict=True)

@@ -1,4 +1,4 @@
-"""The same packets at the same times give the card's pins what they give the bridge."""
+"""Checks that the card shows the same frames as the host's bridge, given the same packets."""
 
 import random
 
@@ -12,7 +12,7 @@ from .rig import MS_NS, CardBench
 
 pytestmark = pytest.mark.long
 
-#: Packets come in bursts this far apart, so never near the end of one of the protocols' times.
+#: The time between bursts of packets. No multiple of it is close to one of the timeouts.
 STEP_MS = 135
 LANES = {
     "rgb": {"leds": "20x18,0,7"},
@@ -23,6 +23,8 @@ TIMECODE = 0x50
 
 
 class CardAndBridge:
+    """A virtual card and the host's bridge, with the same lanes, that get the same packets."""
+
     def __init__(self, protocol, lanes):
         self.bench = bench = CardBench(**LANES[lanes])
         used = [lane for lane in bench.board.lanes if lane.leds]
@@ -32,6 +34,7 @@ class CardAndBridge:
         self.expected, push = [], self.canvas.push
 
         def record_push():
+            """Push the bridge's frame, and record it with its time as one that is expected."""
             push()
             self.expected.append((self.bridge.now, bench.wired(self.canvas.take(0))))
 
@@ -39,6 +42,7 @@ class CardAndBridge:
         self._start_ns = bench.card.now_ns
 
     def step(self, packets, steps=1):
+        """Send `packets` to both, then advance both clocks by `steps` times `STEP_MS`."""
         self.socket.send(*packets)
         self.bridge.send(*packets)
         for _ in range(steps):
@@ -47,7 +51,10 @@ class CardAndBridge:
         card.run(self._start_ns + self.bridge.now * 1000 * MS_NS - card.now_ns)
 
     def assert_same_frames(self):
-        """Of frames that end close together, the wire may have time only for the newest."""
+        """Assert that the card showed the bridge's frames, in order and at about the same times.
+
+        Of frames that end close together, the card may have time to show only the newest.
+        """
         self.bench.card.settle()
         starts = [(f.start_ns - self._start_ns) / MS_NS / 1000 for f in self.bench.card.frames[0]]
         shown, status, expected = self.bench.shown(), self.bench.status(), iter(self.expected)
@@ -59,7 +66,12 @@ class CardAndBridge:
 
 
 def ddp_frames(rng, canvas, kind, pixel_bytes, ending):
-    """Cut anywhere. Untyped RGB always has its last packet, since only that tells what it is."""
+    """Yield an endless series of random DDP frames, each as a list of packets.
+
+    Packets are randomly omitted or reordered, and a useless one is added. `ending` is where the
+    push flag goes: "last" packet, "apart" in its own packet, or "none". Untyped RGB always keeps
+    its last packet, since only the length identifies it.
+    """
     size, chunk = canvas.size(pixel_bytes), rng.choice((250, 331, 480, 1440))
     starts = range(0, size, chunk)
     usual = starts[:-1] if rng.random() < 0.3 and len(starts) > 1 and pixel_bytes != 3 else starts
@@ -84,6 +96,11 @@ def ddp_frames(rng, canvas, kind, pixel_bytes, ending):
 
 
 def sacn_frames(rng, canvas, ending):
+    """Yield an endless series of random sACN frames, each as a list of packets.
+
+    `ending` is "sync" to send sync packets, "announced" to name a sync address but never send to
+    it, or "none".
+    """
     size = 512 if canvas.size() == 4 * canvas.leds else 510
     count = -(-canvas.size() // size) - (rng.random() < 0.3)
     sequences, sync = [rng.randrange(256)] * 9, 0 if ending == "none" else 999
@@ -104,6 +121,7 @@ def sacn_frames(rng, canvas, ending):
 
 
 def compare(seed, protocol, lanes, endings, steps, kind=0, pixel_bytes=0):
+    """Send `steps` random frames per ending to the card and the bridge, and compare the output."""
     rng, pair = random.Random(seed), CardAndBridge(protocol, lanes)
     for ending in endings:
         if protocol == "ddp":

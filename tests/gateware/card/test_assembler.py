@@ -1,4 +1,4 @@
-"""Where frames end, over minutes of a sender's changing habits. A millisecond is one cycle here."""
+"""Tests where frames end as a sender's behaviour changes. One cycle stands for a millisecond."""
 
 import random
 
@@ -11,13 +11,16 @@ from amaranth_ws2812.sim.wires.senders import ddp, sacn, sacn_sync
 from ...host.bridge.rig import Rig
 from ..support import put, simulate
 
-#: No number of these is within 10 ms of one of the protocols' times.
+#: The unit of a pause. No multiple of it is within 10 ms of one of the timeouts.
 STEP_MS = 30
 LEDS, CHUNK_BYTES = 680, 510
 
 
 def run(script, *, white_leds=0):
-    """`script` has parts and numbers of steps. Gives each push's place in it, step and packing."""
+    """Simulate the assembler on `script`, a list of chunks and of pauses measured in steps.
+
+    Returns (index in the script, step within the pause, pixel format) for each push.
+    """
     dut, pushes, now = FrameAssembler(4096), [], None
     sizes = {"rgb_bytes": 3 * LEDS, "rgbw_bytes": 4 * LEDS, "raw_bytes": 3 * LEDS + white_leds}
     whites = {"any_white": white_leds > 0, "all_white": white_leds == LEDS}
@@ -49,7 +52,10 @@ def run(script, *, white_leds=0):
 
 
 def random_traffic(rng):
-    """A few frames in one manner, then a rest: (sender, part's number or None, mark) or steps."""
+    """Yield bursts of similar frames, separated by pauses of random length.
+
+    An item is (sender, chunk number), (sender, None) for an end marker, or a pause in steps.
+    """
     sender = 1
     for _ in range(22):
         numbers = sorted(rng.sample(range(4), rng.randint(1, 3)))
@@ -67,6 +73,7 @@ def test_frames_end_when_the_bridge_ends_them(protocol, seed):
     is_sacn, receiver = protocol == "sacn", bridge.receiver
 
     def record_pushes(step, before):
+        """Expect one push at this step for each that the bridge has made since `before`."""
         expected.extend([(len(script) - 1, step)] * (bridge.canvas.pushed - before))
 
     for item in random_traffic(random.Random(seed)):
@@ -98,6 +105,7 @@ def test_frames_end_when_the_bridge_ends_them(protocol, seed):
 
 
 def chunk(offset, count, **fields):
+    """Return a chunk's payload. By default it is untyped DDP with the push flag."""
     usual = {"pixel_format": Packing.RAW, "may_be_rgb": 1, "expects_marker": 1, "is_marker": 1}
     return {"offset": offset, "count": count, **usual, **fields}
 
@@ -158,7 +166,7 @@ def test_one_protocol_learns_nothing_from_the_other():
         chunk(0, 9, is_marker=0),
         chunk(0, 0) | is_sacn,
         chunk(0, 0),
-    ]  # only its own mark counts
+    ]  # sACN's marker is ignored
     script += [chunk(510, 9) | drawn | is_sacn, 2, chunk(510, 9) | drawn | is_sacn]
     script += [chunk(0, 9) | drawn, chunk(510, 9) | drawn, 2]
     assert [push[:2] for push in run(script)] == [(2, 0), (4, 1), (5, 0), (8, 1)]

@@ -1,4 +1,4 @@
-"""The canvas, its loader and its store together, against a model with no clock."""
+"""Tests the canvas loader and the canvas store together, against an untimed model."""
 
 import random
 from collections import Counter
@@ -21,13 +21,17 @@ CHANCES = {FrameFlag.PACKED: 0.05}
 
 
 class CanvasModel:
-    """A frame is its tag, which is None for another protocol's, and its bytes."""
+    """An untimed model of the canvas and of the held, queued and waiting frames.
+
+    A frame is (tag, pixels). The tag is None for a foreign protocol's frame.
+    """
 
     def __init__(self):
         self.canvas, self.owner, self.counts = bytearray(POOL_BYTES), None, Counter()
         self.held = self.queued = self.waiting = None
 
     def draw(self, own, fresh, offset, pixel_data):
+        """Apply one write burst, clearing the canvas first if asked or if the writer changes."""
         self.counts["replaced"] += bool(self.held)
         if self.queued:
             self._set_waiting(self.queued)
@@ -37,6 +41,7 @@ class CanvasModel:
         self.canvas[offset : offset + len(pixel_data)] = pixel_data
 
     def push(self, packing):
+        """End a foreign frame: split the canvas into pixels, and make that the waiting frame."""
         if self.owner is not False:
             return
         sizes = {Packing.RGB: [3] * LEDS, Packing.RGBW: [4] * LEDS}
@@ -48,6 +53,7 @@ class CanvasModel:
         self._set_waiting((None, pixels))
 
     def frame(self, tag, flags, count, introduced):
+        """Apply a FRAME request for `count` pixels, and return its result."""
         size = 4 if flags & FrameFlag.WHITE else 3
         if flags & FrameFlag.GUARD and not introduced:
             return Result.RESTARTED
@@ -64,6 +70,7 @@ class CanvasModel:
         return Result.OK
 
     def show(self, tag):
+        """Apply a SHOW request for the held frame, and return its result."""
         if not self.held or self.held[0] != tag:
             return Result.NOT_HELD
         self.counts["arrived"] += 1
@@ -72,10 +79,12 @@ class CanvasModel:
         return Result.OK
 
     def take(self):
+        """Remove and return the waiting frame, if any. The queued frame takes its place."""
         frame, self.waiting, self.queued = self.waiting, self.queued, None
         return frame
 
     def change_lanes(self):
+        """Discard all frames, as a change of lanes does."""
         self.counts["replaced"] += sum(map(bool, (self.held, self.queued, self.waiting)))
         self.held = self.queued = self.waiting = self.owner = None
 
@@ -85,6 +94,8 @@ class CanvasModel:
 
 
 class CanvasRig:
+    """The loader and the store, connected, with helpers that drive them in a simulation."""
+
     def __init__(self, pool_bytes, leds, *, takes_at_once=False):
         self._m = m = Module()
         m.submodules.loader = self.loader = loader = CanvasLoader(pool_bytes)
@@ -102,6 +113,8 @@ class CanvasRig:
         self.counts, self.rng = Counter(), random.Random(1)
 
     def run(self, bench):
+        """Simulate `bench`, while counting frames that arrive, are replaced and are taken."""
+
         async def count(ctx):
             report, show = self.loader.report, self.store.show
             strobes = (report.arrived, report.replaced, show.take)
@@ -111,7 +124,7 @@ class CanvasRig:
         simulate(self._m, bench, background=[count], most_cycles=40_000)
 
     async def draw(self, ctx, own, fresh, offset, pixel_data):
-        """The paint comes haltingly. Gives the cycles that it took."""
+        """Send one write burst, with random gaps in its data. Return the cycles that it took."""
         drawing, cycles, done = self.loader.drawing, 0, False
         stroke = {"own": own, "fresh": fresh, "offset": offset, "count": len(pixel_data)}
         ctx.set(drawing.stroke.payload, stroke)
@@ -127,10 +140,12 @@ class CanvasRig:
         return cycles
 
     async def push(self, ctx, packing):
+        """End a foreign frame, and wait until the loader has counted its pixels."""
         await strobe(ctx, self.loader.drawing.push, (self.loader.drawing.packing, packing))
         await ctx.tick().repeat(COUNT_CYCLES)
 
     async def send_request(self, ctx, command, tag, argument):
+        """Send a request with no body, and return its result."""
         request = self.loader.request
         for field, value in (("command", command), ("tag", tag), ("argument", argument)):
             ctx.set(getattr(request, field), value)
@@ -140,6 +155,7 @@ class CanvasRig:
         return result
 
     async def assert_takes(self, ctx, tag, pixels):
+        """Take the waiting frame from the store, and assert its tag and its pixels."""
         show, read, data = self.store.show, self.store.read, bytearray()
         await strobe(ctx, show.take)
         frame = ctx.get(show.frame)
@@ -173,7 +189,7 @@ def test_each_frame_is_a_snapshot_of_the_canvas_and_is_shown_or_counted():
         await rig.push(ctx, packing)
 
     async def push_and_start_over(ctx):
-        """The part that ends a frame may be the next one's first."""
+        """Push and write at once, as when the chunk that ends a frame begins the next."""
         model.push(Packing.RGB)
         await strobe(ctx, loader.drawing.push, (loader.drawing.packing, Packing.RGB))
         await draw(ctx, False)
@@ -198,6 +214,7 @@ def test_each_frame_is_a_snapshot_of_the_canvas_and_is_shown_or_counted():
         await ctx.tick()
 
     async def settle(ctx):
+        """Let the copy finish, and assert that the hardware's state matches the model's."""
         for _ in range(25):
             assert bool(ctx.get(report.backlog)) == bool(model.waiting)
             await ctx.tick()
@@ -238,7 +255,7 @@ def test_a_copy_is_abandoned_for_newer_frames_and_far_writes_but_not_forever():
             await ctx.tick().repeat(words + 20)
             assert rig.counts["taken"] == 2
 
-        # A near stroke follows just behind the copy, which takes a cycle a word.
+        # A write near the start follows just behind the copy, which takes one cycle per word.
         await rig.push(ctx, Packing.RGB)
         cycles = await rig.draw(ctx, False, False, 0, b"near")
         assert cycles < 15

@@ -1,4 +1,4 @@
-"""How many pixels a frame has, on a canvas so small that its end is near."""
+"""Tests the number of pixels in a frame, on a canvas small enough to reach its end."""
 
 import pytest
 

@@ -1,4 +1,7 @@
-"""Packets with every odd header. Each leaves bytes of its own, so one frame tells which counted."""
+"""Tests unusual DDP and sACN headers.
+
+Each packet writes distinct bytes, so a single frame shows which packets were accepted.
+"""
 
 import itertools
 import random
@@ -18,6 +21,7 @@ SYNC = 999
 
 
 def assert_matches_bridge(protocol, packets):
+    """Assert that the card and the bridge end with the same frame and ignore as many packets."""
     bench, ignored = CardBench(leds="24x12"), 0
     bridge = Rig(protocol, (12,) * 24, first_sacn=FIRST_UNIVERSE)
     for packet in packets:
@@ -47,11 +51,13 @@ def test_ddp_with_any_flags_device_and_length():
 
 
 def shrinking_levels(seed):
+    """Yield ever shorter random data, so that each packet leaves a byte that is not overwritten."""
     rng = random.Random(seed)
     return (rng.randbytes(size) for size in range(250, 0, -1))
 
 
 def synced_sacn(levels, sequence, **fields):
+    """Return an sACN packet for the first universe that waits for a sync on `SYNC`."""
     return sacn(FIRST_UNIVERSE, levels, sequence, sync=SYNC, **fields)
 
 
@@ -64,7 +70,7 @@ def test_sacn_with_any_byte_changed_or_cut_anywhere():
     packets += [synced_sacn(b"abc", 100 + cut - 124)[:cut] for cut in (124, 125, 126)]
     for other in (sacn_sync(SYNC), sacn_sync(SYNC).replace(b"\0\0\0\1", b"\0\0\0\2")):
         packets += [other[:46], other[:47]]
-    # One that holds less than it says, and a universe that is too long.
+    # A universe that is too long, and a packet that is shorter than its header says.
     packets += [sacn(FIRST_UNIVERSE + 1, b"\1" * 512, 1, sync=SYNC), synced_sacn(b"abc", 110)[:127]]
     packets += [sacn(FIRST_UNIVERSE + number, b"?", 9, sync=SYNC) for number in (-1, 2, 16, 17)]
     assert_matches_bridge("sacn", [*map(bytes, packets), sacn_sync(SYNC)])
@@ -81,6 +87,7 @@ def test_sacn_with_any_step_of_its_sequence():
 
 def test_which_source_owns_a_universe():
     def source(at):
+        """Return a source ID that is nonzero only in byte `at`."""
         return bytes(at) + b"\1"
 
     stop = {"options": 0x40}
@@ -127,7 +134,7 @@ def test_a_sync_shows_only_the_frame_that_named_it():
 def test_write_bursts_at_any_offset_leave_black_between_them():
     bench, rng = CardBench(leds="24x3", order="RGB"), random.Random(1)
     for _ in range(6):
-        bench.ddp.send(ddp(b"\xff" * 288, kind=0x1B))  # to be forgotten
+        bench.ddp.send(ddp(b"\xff" * 288, kind=0x1B))  # cleared when the format changes
         canvas = bytearray(216)
         for start in [20 * n + rng.randrange(22) for n in range(9)] + rng.sample(range(200), 3):
             codes = rng.randbytes(rng.randint(1, 13))

@@ -1,4 +1,4 @@
-"""Requests and frames in datagrams, judged at the card's pins."""
+"""Tests the native protocol over UDP, by watching the card's pins and replies."""
 
 import struct
 
@@ -28,7 +28,7 @@ OTHER_HOST = Host.at("10.1.2.4", "52:54:00:00:00:04")
 
 
 def frame_datagrams(pixels, tag=1, flags=0, serial=0, size=12):
-    """Cut smaller than the host does, so that short frames have several."""
+    """Return a FRAME request as datagrams of `size` pixel bytes, so that even short ones split."""
     codes = pixels.tobytes()
     return [
         RequestHeader(Command.FRAME, tag, flags, serial, len(pixels), at).pack() + codes[at:][:size]
@@ -37,10 +37,12 @@ def frame_datagrams(pixels, tag=1, flags=0, serial=0, size=12):
 
 
 def request(command, argument=0, body=b"", tag=9):
+    """Return the single datagram of a short request."""
     return datagrams_of(command, tag, argument, body, 0)[0]
 
 
 def last_status(socket):
+    """Drain the socket's replies, and return the last STATUS among them."""
     return Status.unpack([reply for reply in socket.take() if reply[0] == Kind.STATUS][-1][2:])
 
 

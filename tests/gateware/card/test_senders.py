@@ -1,4 +1,4 @@
-"""What the card does with DDP and sACN where the bridge is no guide."""
+"""Tests the card's handling of DDP and sACN where it cannot be compared with the bridge."""
 
 import json
 
@@ -58,6 +58,7 @@ def test_a_universe_stays_with_its_source_until_that_stops_or_is_outranked():
     bench, sequences = CardBench(leds=1), iter(range(1, 99))
 
     def is_shown(source, **fields):
+        """Send one pixel from `source`, and return whether the card showed it."""
         bench.sacn.send(sacn(FIRST_UNIVERSE, source * 3, next(sequences), source=source, **fields))
         return bench.shown() == [source * 3]
 
@@ -69,7 +70,7 @@ def test_a_universe_stays_with_its_source_until_that_stops_or_is_outranked():
 
 def test_a_silent_source_gives_up_its_universe():
     bench = CardBench(leds=1)
-    bench.card.run(300 * MS_NS)  # so that its age is not the card's
+    bench.card.run(300 * MS_NS)  # so that the source's age differs from the card's uptime
     for source, wait_ms in ((b"A", 2400), (b"B", 150), (b"C", 0)):
         bench.sacn.send(sacn(FIRST_UNIVERSE, source * 3, 1, source=source))
         bench.card.run(wait_ms * MS_NS)
@@ -109,7 +110,7 @@ def test_a_host_does_not_wait_for_a_ddp_senders_frames():
 
 @pytest.mark.parametrize("way", ["ddp", "sacn", "a push in every packet"])
 def test_frames_back_to_back_are_whole_and_lose_no_packet(way):
-    """Each is drawn just behind the copy of the one before, and the last must win."""
+    """Each frame is written just behind the copy of the previous one. The last must be shown."""
     bench, frames = CardBench(leds="24x64"), random_pixels(120, POOL_BYTES // 3)
     for number, codes in enumerate(frame.tobytes() for frame in frames):
         if way == "sacn":
@@ -128,7 +129,7 @@ def test_frames_back_to_back_are_whole_and_lose_no_packet(way):
 
 @pytest.mark.parametrize(("leds", "order"), [(8, "RGB"), (64, "RGB"), (48, "RGBW")])
 def test_a_push_soon_reaches_the_pins(leds, order):
-    """The copy takes a cycle a word, the limiter one a byte, and each lane about a hundred."""
+    """The copy takes one cycle per word, the limiter one per byte, and each lane about 100."""
     bench, size = CardBench(leds=f"24x{leds}", order=order), 24 * leds * len(order)
     bench.ddp.send(*ddp_frame(bytes([1] * size)))
     bench.shown()

@@ -1,3 +1,5 @@
+"""Tests COBS decoding, the CRC check and the hexadecimal encoding of replies."""
+
 import pytest
 from amaranth import Module
 from amaranth.lib import wiring
@@ -13,6 +15,10 @@ from ..support import collector, put, simulate
 
 
 def intact_packets(data, *, checked, error_at=None):
+    """Feed `data` to the COBS decoder, and return the packets that come out intact.
+
+    `checked` adds the CRC checker. `error_at` is the index of a byte with a framing error.
+    """
     m, tokens = Module(), []
     m.submodules.decoder = last = decoder = CobsDecoder()
     if checked:

@@ -1,4 +1,4 @@
-"""The counters, the LEDs that tell of them, and the status that carries them."""
+"""Tests the status counters, the status LEDs and the STATUS reply."""
 
 import random
 from collections import Counter

@@ -1,3 +1,5 @@
+"""Tests the UART's receiver and transmitter at several clock and baud rates."""
+
 import random
 
 import numpy as np
@@ -21,6 +23,7 @@ LINES = [
 
 
 def receive(line, script):
+    """Simulate the receiver on what `script` sends. Return the bytes, with None for an error."""
     clock_hz, ticks, _ = line
     sender, received = UartSender(), []
     sender.hold(True, 1003, 0)

@@ -1,4 +1,4 @@
-"""`Network` alone, compiled, with its datagrams brought out and a reply that tests can ask for."""
+"""A compiled simulation of the network stack alone, which records the datagrams it delivers."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -18,12 +18,14 @@ PC = Host.at("10.1.2.3", "52:54:00:12:34:56")
 SCALE = 10_000
 SECOND_NS = 1e9 / SCALE
 DESIGN = NetworkDesign(first_universe=255, universes=3, timer_scale=SCALE)
-#: Of `controls`. The sync universe lies between the last two.
+#: Flags for `controls`. The sync universe goes in the 16 bits between the last two.
 STALLED, ANSWERING, NO_MAC = 1, 2, 1 << 18
 
 
 @dataclass(frozen=True)
 class Datagram:
+    """A datagram that the stack has delivered."""
+
     port: int
     payload: bytes
     multicast: bool = False
@@ -31,7 +33,10 @@ class Datagram:
 
 
 class Rig(OnEthernet):
-    """While it is ANSWERING, a datagram of n bytes is answered with n, n - 1, ... 1, as bytes."""
+    """The network stack on a simulated cable, with a test consumer for its datagrams.
+
+    While `controls` has ANSWERING set, a datagram of n bytes gets the reply n, n - 1, ... 1.
+    """
 
     def __init__(self):
         super().__init__(self._build_design, CLOCK_HZ, DESIGN, Path(__file__))
@@ -39,6 +44,7 @@ class Rig(OnEthernet):
         self._payload = b""
 
     def _build_design(self, m, controls):
+        """Add the stack and the test consumer to `m`. Return GMII and the signals to record."""
         m.submodules.network = network = Network(DESIGN, CLOCK_HZ, PORTS)
         words, replies, status = network.datagrams, network.replies, network.status
         word, header, left = words.payload, words.payload.header, Signal(11)
@@ -63,6 +69,7 @@ class Rig(OnEthernet):
         return network.gmii, Cat(word.data, flags, about)
 
     def watch(self, pins, start_ns):
+        """Decode a batch of recorded cycles into datagrams, error counts and the online flag."""
         taken, bad, overflow, online = (pins >> np.uint64(32 + n) & np.uint64(1) for n in range(4))
         self.bad_checks += int(bad.sum())
         self.overflows += int(overflow.sum())
@@ -77,12 +84,13 @@ class Rig(OnEthernet):
                 self._payload = b""
 
     def exchange(self, *frames, wait_ns=60_000):
-        """What the card has sent by a while after these."""
+        """Send `frames`, run for `wait_ns` more, and return the frames that the card has sent."""
         self.send(*frames)
         self.run(self.sent_by_ns + wait_ns - self.now_ns)
         assert self.listener.broken == []
         return self.take_sent()
 
     def packets(self, *frames, protocol, wait_ns=60_000):
+        """Do an `exchange`, and return the card's IP packets of one `protocol`, parsed."""
         packets = map(read_packet, self.exchange(*frames, wait_ns=wait_ns))
         return [packet for packet in packets if packet and packet.protocol == protocol]

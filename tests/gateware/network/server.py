@@ -1,4 +1,4 @@
-"""A DHCP server's side of the exchange."""
+"""Helpers that play the part of a DHCP server."""
 
 from amaranth_ws2812.sim.wires import packets as p
 
@@ -10,8 +10,12 @@ DISCOVER, OFFER, REQUEST, ACK, NAK = 1, 2, 3, 5, 6
 def server_reply(
     asked, kind, *, lease=1000, to=p.EVERYONE, flip=None, address=CARD.address, ports=(67, 68)
 ):
+    """Return the frame of a DHCP reply of type `kind` to the card's message `asked`.
+
+    `flip` is the offset of a byte to corrupt.
+    """
     head = b"\2" + asked.payload[1:16] + int(address).to_bytes(4) + bytes(8) + asked.payload[28:240]
-    # Padding, an empty option, one that holds what looks like others, and rubbish after the end.
+    # Awkward options: padding, an empty one, one whose data looks like options, and junk after END.
     options = bytes([0, 0, 80, 0, 43, 4, 53, 1, NAK, 255, 54, 4, *PC.address.packed, 53, 1, kind])
     message = bytearray(head + options + b"\x33\4" + lease.to_bytes(4) + bytes([255, 53, 1, NAK]))
     if flip is not None:
@@ -20,10 +24,12 @@ def server_reply(
 
 
 def exchange_udp(rig, *frames, seconds=0.3):
+    """Send `frames`, wait `seconds` of the card's time, and return the UDP packets it sent."""
     return rig.packets(*frames, protocol=p.UDP, wait_ns=seconds * SECOND_NS)
 
 
 def requesting_rig():
+    """Return a rig whose card has received an offer, and the REQUEST that it sent."""
     rig = Rig()
     (discover,) = exchange_udp(rig)
     (request,) = exchange_udp(rig, server_reply(discover, OFFER))
@@ -31,6 +37,7 @@ def requesting_rig():
 
 
 def bound(lease=1000):
+    """Return a rig whose card is online, with a lease of `lease` seconds."""
     rig, request = requesting_rig()
     rig.send(server_reply(request, ACK, lease=lease, to=CARD))
     rig.run(0.3 * SECOND_NS)
@@ -39,9 +46,9 @@ def bound(lease=1000):
 
 
 def reconnect_and_lease(rig):
-    """Plugs the cable back in."""
+    """Plug the cable back in, and complete a new DHCP exchange."""
     rig.link_up = True
     rig.run(0.3 * SECOND_NS)
-    rig.listener.broken.clear()  # the halves of what it was sending
+    rig.listener.broken.clear()  # frames that the disconnection cut short
     (request,) = exchange_udp(rig, server_reply(exchange_udp(rig)[-1], OFFER))
     exchange_udp(rig, server_reply(request, ACK), seconds=3)

@@ -1,4 +1,4 @@
-"""The stack's small blocks under random stimulus, in every phase that its frames may never meet."""
+"""Tests the stack's small blocks alone, with timing that real frames may never produce."""
 
 import random
 from ipaddress import IPv4Address

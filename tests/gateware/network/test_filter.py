@@ -1,4 +1,4 @@
-"""Every header of every kind of frame is changed byte by byte, and judged by a model."""
+"""Changes each header byte of each kind of frame, and compares the outcome with a model."""
 
 from dataclasses import replace
 from ipaddress import IPv4Address
@@ -19,6 +19,7 @@ BROADCASTS = {IPv4Address(int(CARD.address) | (1 << tail) - 1) for tail in range
 
 
 def sample_frames(card):
+    """Return one valid frame of each kind that `card` should accept, by name."""
     subnet = replace(p.EVERYONE, address=IPv4Address("10.1.2.255"))
     echo = p.ping_frame(PC, card, b"ping pong")
     return {
@@ -35,7 +36,7 @@ def sample_frames(card):
 
 
 def split_packet(frame):
-    """IP's header, what it carries, and what else UDP's sum covers."""
+    """Return a frame's IP header, its IP payload, and its pseudo-header if it is UDP."""
     inner = 38 if frame[14] == 0x46 else 34
     body = frame[inner : 14 + int.from_bytes(frame[16:18])]
     pseudo_header = frame[26:34] + bytes([0, p.UDP]) + len(body).to_bytes(2)
@@ -43,6 +44,7 @@ def split_packet(frame):
 
 
 def with_correct_checksums(frame):
+    """Return `frame` with its IP and transport checksums recomputed."""
     header, body, pseudo = split_packet(frame)
     if len(body) >= 8:
         body = p.with_checksum(pseudo + body, 18 if pseudo else 2)[len(pseudo) :]
@@ -51,6 +53,7 @@ def with_correct_checksums(frame):
 
 
 def expected_outcome(frame):
+    """Return what the card should do with `frame`, as a list of names such as "pong"."""
     mac, to, length = frame[:6], IPv4Address(frame[30:34]), int.from_bytes(frame[16:18])
     if frame[6] & 1:
         return []
@@ -78,6 +81,7 @@ def expected_outcome(frame):
 
 
 def observed_outcome(rig, frame):
+    """Send `frame`, and return what the card did, in the form that `expected_outcome` uses."""
     rig.datagrams, rig.bad_checks = [], 0
     sent = map(p.read_packet, rig.exchange(frame, wait_ns=22_000 if frame[23] == p.IGMP else 5000))
     names = [{p.ICMP: "pong", p.IGMP: "report"}.get(x.protocol) if x else "is at" for x in sent]
@@ -85,6 +89,7 @@ def observed_outcome(rig, frame):
 
 
 def quiet_rig():
+    """Return a rig whose card is online and has sent its initial announcements."""
     rig = bound()
     rig.exchange(wait_ns=2.2 * SECOND_NS)
     return rig
@@ -102,7 +107,7 @@ def test_a_changed_byte_has_the_effect_that_it_should(name):
             outcome = expected_outcome(frame)
             assert observed_outcome(rig, frame) == outcome, (at, flip)
             answers += outcome in (["is at"], ["pong"])
-            if answers == 30:  # its allowance is nearly spent
+            if answers == 30:  # the rate limit is nearly reached
                 rig, answers = quiet_rig(), 0
 
 

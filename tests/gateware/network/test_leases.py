@@ -1,4 +1,4 @@
-"""DHCP and IGMP, with time running fast."""
+"""Tests DHCP and IGMP, with the card's timers sped up."""
 
 import random
 from dataclasses import replace
@@ -29,6 +29,7 @@ NOBODY = replace(CARD, address=IPv4Address(0))
 
 
 def options_of(message):
+    """Return a DHCP message's options, as a dict from code to bytes."""
     assert message.payload[236:240] == COOKIE
     options, rest = {}, message.payload[240:]
     while (rest := rest.lstrip(b"\0"))[0] != 255:
@@ -37,6 +38,7 @@ def options_of(message):
 
 
 def message_types(messages):
+    """Return the DHCP message type of each message."""
     return [options_of(message)[53][0] for message in messages]
 
 
@@ -109,7 +111,7 @@ def test_a_pulled_cable_starts_afresh():
 def test_no_corrupted_message_keeps_the_card_from_a_lease(seed):
     rng, rig = random.Random(seed), Rig()
     (asked,) = exchange_udp(rig)
-    for _ in range(28):  # within its allowance
+    for _ in range(28):  # within the rate limit
         message = bytearray(
             p.read_packet(server_reply(asked, rng.choice((OFFER, ACK, NAK)))).payload
         )
@@ -126,6 +128,7 @@ def test_no_corrupted_message_keeps_the_card_from_a_lease(seed):
 
 
 def reported_universes(rig, *frames, seconds=0.3):
+    """Send `frames`, wait, and return the universes in the card's IGMP reports."""
     universes = []
     for report in rig.packets(*frames, protocol=p.IGMP, wait_ns=seconds * SECOND_NS):
         universes.append(int.from_bytes(report.payload[6:]))
@@ -170,10 +173,10 @@ def test_reports_stay_on_the_link_and_the_address_is_announced_once():
 
 
 def rig_in_state(state):
-    """A card, and a message that shows which exchange it is in."""
+    """Return a rig in the named DHCP state, and a message with its current transaction ID."""
     rig = Rig()
     (asked,) = exchange_udp(rig)
-    if state != "seeking":
+    if state != "selecting":
         (asked,) = exchange_udp(rig, server_reply(asked, OFFER))
     if state in ("bound", "renewing"):
         exchange_udp(rig, server_reply(asked, ACK, lease=6 if state == "renewing" else 1000))
@@ -197,15 +200,16 @@ MESSAGES = {
     "ack to a server": {"kind": ACK, "ports": (67, 67)},
     "nak": {"kind": NAK},
 }
-#: Whether it is online, what it sends at once, and what in the next four seconds.
+#: For each state, if the message is ignored: whether the card is online, what it sends at once, and
+#: what it sends in the next four seconds.
 UNCHANGED = {
-    "seeking": (False, [], [DISCOVER]),
+    "selecting": (False, [], [DISCOVER]),
     "requesting": (False, [], [DISCOVER]),
     "bound": (True, [], []),
     "renewing": (True, [], [DISCOVER]),
 }
 TRANSITIONS = {
-    ("seeking", "offer"): (False, [REQUEST], [DISCOVER]),
+    ("selecting", "offer"): (False, [REQUEST], [DISCOVER]),
     ("requesting", "ack"): (True, [], []),
     ("renewing", "ack"): (True, [], []),
     ("renewing", "nak"): (False, [], [DISCOVER]),

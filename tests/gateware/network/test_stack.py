@@ -1,3 +1,5 @@
+"""Tests the network stack as a whole, from GMII to datagrams and back."""
+
 import random
 from dataclasses import replace
 from ipaddress import IPv4Address
@@ -21,18 +23,19 @@ ELSEWHERE = IPv4Address("10.1.2.78")
 
 @pytest.fixture
 def rig():
-    """When it has said all that it says unasked."""
+    """A rig whose card is online and has sent its initial announcements."""
     rig = bound()
     assert rig.exchange(wait_ns=3 * SECOND_NS)[0] == ANNOUNCEMENT
     return rig
 
 
 def datagram(payload=b"pixels", to=CARD, port=4048, source=PC):
+    """Return the Ethernet frame of a UDP datagram, by default from the PC to the card."""
     return p.udp_frame(source, to, (50000, port), payload)
 
 
 def with_bytes_replaced(frame, at, *values):
-    """With IP's checksum right again."""
+    """Return `frame` with `values` written at offset `at`, and its IP checksum corrected."""
     frame = frame[:at] + bytes(values) + frame[at + len(values) :]
     return frame[:14] + p.with_checksum(frame[14:34], 10) + frame[34:]
 
@@ -96,6 +99,7 @@ IGNORED = {
 
 
 def _with_flipped_symbol(at, flip):
+    """Return a datagram's GMII symbols, with the bits `flip` inverted in symbol `at`."""
     line = gmii.symbols(datagram())
     line[at] ^= flip
     return line

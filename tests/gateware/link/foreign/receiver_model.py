@@ -1,4 +1,4 @@
-"""What docs/software.md says of Adalight, AWA and TPM2, as a program that waits for each byte."""
+"""A software model of the rules for Adalight, AWA and TPM2 in docs/software.md."""
 
 from .senders import awa_checksum, header
 
@@ -8,11 +8,16 @@ QUIET_MS = 20
 
 
 class CorruptedFrame(Exception):
+    """Raised inside the model's parser to abandon the current frame."""
+
     pass
 
 
 class ReceiverModel:
-    """`frames` has the bytes of each frame's whole pixels, and whether those have white."""
+    """Predicts what `ForeignReceiver` does, one event at a time.
+
+    `frames` collects (the bytes of the complete pixels, whether they are RGBW) for each frame.
+    """
 
     def __init__(self, pause_ms):
         self.frames, self.damaged, self.greetings = [], 0, 1
@@ -23,6 +28,7 @@ class ReceiverModel:
         next(self._parser)
 
     def feed(self, event):
+        """Process one event: a byte, MILLISECOND, FRAMING_ERROR or NATIVE_PACKET."""
         may_start_native_packet = event == 0 and self._silence_ms >= QUIET_MS
         if event == MILLISECOND:
             self._silence_ms += 1
@@ -36,7 +42,7 @@ class ReceiverModel:
         self.native_mode |= event == NATIVE_PACKET or may_start_native_packet
 
     def _latest_header(self):
-        """The one that the latest bytes make: its magic, its count and its length."""
+        """Return (magic, count, length) of the header that has just ended, or three Nones."""
         recent = self._recent
         magic, count = recent[:3], int.from_bytes(recent[3:5])
         if magic in (b"Ada", b"Awa", b"AwA", b"AWa") and recent == header(magic, count):
@@ -46,6 +52,7 @@ class ReceiverModel:
         return None, None, None
 
     def _parse(self):
+        """Search for headers and parse frames forever, as a coroutine that is sent each event."""
         while True:
             self.active = self.frame_pending = False
             if not isinstance((yield), int):
@@ -62,7 +69,10 @@ class ReceiverModel:
                     self.damaged += 1
 
     def _read(self, count, timeout_ms=None):
-        """Gives fewer bytes if patience runs out."""
+        """Wait for `count` bytes and return them, or fewer after `timeout_ms` of silence.
+
+        Raises CorruptedFrame on a framing error, a native packet or `QUIET_MS` of silence.
+        """
         data = b""
         while len(data) < count:
             event = yield
@@ -75,6 +85,7 @@ class ReceiverModel:
         return data
 
     def _parse_awa_or_tpm2(self, magic, count):
+        """Read a frame's pixels, verify the bytes that end it, and record it."""
         white = magic == b"AWa"
         pixels = yield from self._read(count if magic == b"TPM2" else (count + 1) * (3 + white))
         calibration = yield from self._read(4 * (magic == b"AwA"))
@@ -84,12 +95,12 @@ class ReceiverModel:
         self._record_frame(pixels, white)
 
     def _parse_adalight(self, count):
-        """After `count` pixels comes one more, the next header, or nothing."""
+        """Read `count` pixels, and then one more pixel, the next frame's header, or nothing."""
         while True:
             self.frame_pending = False
             pixels = yield from self._read(3 * count)
             self.frame_pending = True
-            # It waits longer for what this sender did last time.
+            # Wait longer for whichever of the two this sender sent last time.
             waits = [self._pause_ms, QUIET_MS]
             for_pixel, for_header = waits[:: -1 if self._count_is_minus_one else 1]
             if last := (yield from self._read(1, for_pixel)):
@@ -105,5 +116,6 @@ class ReceiverModel:
             self._record_frame(pixels)
 
     def _record_frame(self, data, white=False):
+        """Add a frame to `frames`, without any incomplete pixel, and leave native mode."""
         self.frames.append((data[: len(data) - len(data) % (3 + white)], white))
         self.native_mode = False

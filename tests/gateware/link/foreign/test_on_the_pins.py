@@ -1,3 +1,5 @@
+"""Sends Adalight, AWA and TPM2 to a virtual board, and checks what its pins output."""
+
 import numpy as np
 import pytest
 import serial

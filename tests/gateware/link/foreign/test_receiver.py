@@ -1,4 +1,4 @@
-"""The receiver against its model, on a line with senders of all kinds, pauses and damage."""
+"""Compares `ForeignReceiver` with its model, over random senders, pauses and corruption."""
 
 import random
 
@@ -12,12 +12,12 @@ from ...support import simulate
 from .receiver_model import FRAMING_ERROR, MILLISECOND, NATIVE_PACKET, QUIET_MS, ReceiverModel
 from .senders import adalight, awa, awa_checksum, header, tpm2
 
-#: Cycles after which the receiver has taken in a byte, or any other event.
+#: The cycles that the receiver needs to process a byte, and any other event.
 BYTE_CYCLES, OTHER_CYCLES = 8, 5
 
 
 def random_pixels(rng, channels=3, count=None):
-    """Some spell the start of a header."""
+    """Return a few random pixels, some of which look like the start of a header."""
     lookalikes = [b"Ada", b"Ada", b"\xc9\xda\0", b"\0\0\x55", b"\xff\xff\xff"]
     choices = [*(lookalike.ljust(channels, b"\0") for lookalike in lookalikes), *[None] * 8]
     data = [
@@ -27,7 +27,10 @@ def random_pixels(rng, channels=3, count=None):
 
 
 def with_edge_case_checksum(rng, frame):
-    """AWA's sums wrap at 255, and the third is never sent as an `A`."""
+    """Try to change the frame's last byte so that one of its AWA checksums is a special case.
+
+    The sums wrap at 255, and the third is never sent as an "A".
+    """
     place, wanted = rng.choice([(0, 0), (1, 0), (2, 0), (2, 0xAA)])
     for last in range(256):
         frame[-1, -1] = last
@@ -37,6 +40,7 @@ def with_edge_case_checksum(rng, frame):
 
 
 def random_message(rng):
+    """Return one or two frames in a random protocol, or a few stray bytes."""
     return rng.choice(
         [
             lambda: adalight(random_pixels(rng)),
@@ -52,7 +56,10 @@ def random_message(rng):
 
 
 def random_events(rng, messages, pause_ms):
+    """Yield the events of `messages` random messages, some of them corrupted or interrupted."""
+
     def interruption():
+        """Return the events of a random silence, a framing error or a native packet."""
         lengths = [1, pause_ms - 1, pause_ms, pause_ms, QUIET_MS - 1, QUIET_MS]
         silences = [[MILLISECOND] * length for length in lengths]
         return rng.choice([*silences, [FRAMING_ERROR], [NATIVE_PACKET], [NATIVE_PACKET]])
@@ -73,7 +80,7 @@ def random_events(rng, messages, pause_ms):
 
 
 def compare_with_model(events, baud=3_000_000, pause_ms=2):
-    """Gives the model, having held the receiver to it after each event."""
+    """Feed `events` to the receiver and the model, assert that they agree, and return the model."""
     dut, model = ForeignReceiver(baud), ReceiverModel(pause_ms)
     inputs = Cat(
         dut.i.payload.data, dut.i.payload.error, dut.i.valid, dut.millisecond, dut.native_packet_end
