@@ -76,7 +76,7 @@ class MacAddress(wiring.Component):
             m.d.sync += [bit.eq(bit + 1), crc.data.eq(Mux(flash.selected, flash.miso, self.noise))]
 
         with m.FSM():
-            with m.State("ASLEEP"):
+            with m.State("WAIT"):
                 with m.If(bit_ends):
                     m.d.sync += [flash.selected.eq(1), bit.eq(0)]
                     m.next = "COMMAND"
