@@ -9,7 +9,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True)
-class Listed:
+class LazyPlatform:
     """A platform class in `package`, with what a plan needs of it.
 
     The class is loaded only for a build, so the model of a board needs no Amaranth.
@@ -61,7 +61,7 @@ class Board:
     """One board. A pin is a package pin ("45", "B3") or a connector's ("pmod_0:1")."""
 
     name: str
-    platform: "type[Platform] | Listed"
+    platform: "type[Platform] | LazyPlatform"
     #: Space-separated, in lane order. A build takes as many as it has lanes.
     lane_pins: str
     default_lanes: int = 8
@@ -99,7 +99,7 @@ class Board:
 
     @property
     def oscillator_hz(self) -> float:
-        if isinstance(self.platform, Listed):
+        if isinstance(self.platform, LazyPlatform):
             return self.platform.oscillator_hz
         platform = self.platform()
         return platform.lookup(self.clock or platform.default_clk).clock.frequency

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from .board import Board, Ethernet, Flash, Listed
+from .board import Board, Ethernet, Flash, LazyPlatform
 
 _MIB = 1 << 20
 _FT2232H_UNSTEADY = range(7_000_000, 10_500_001)  # by pyftdi's measurements
@@ -18,11 +18,11 @@ def _pmods(*numbers: int) -> str:
 
 
 def _colorlight(name: str, platform: str, *, revisions: str, phy_reset: str, **rgmii: str) -> Board:
-    own = [_pins(f"j_{number}", (1, 2, 3, 5, 6, 7)) for number in range(1, 9)]
+    unshared = [_pins(f"j_{number}", (1, 2, 3, 5, 6, 7)) for number in range(1, 9)]
     return Board(
         name=name,
-        platform=Listed(f"colorlight:{platform}", "LFE5U-25F", 25e6, package=__package__),
-        lane_pins=" ".join([*own, _pins("j_1", range(8, 16))]),
+        platform=LazyPlatform(f"colorlight:{platform}", "LFE5U-25F", 25e6, package=__package__),
+        lane_pins=" ".join([*unshared, _pins("j_1", range(8, 16))]),
         default_lanes=56,
         ethernet=Ethernet(**rgmii, flash_cs="N8", flash_mosi="T8", flash_miso="T7"),
         status_leds=(0,),
@@ -40,7 +40,7 @@ def _colorlight(name: str, platform: str, *, revisions: str, phy_reset: str, **r
 _CATALOG = [
     Board(
         name="icebreaker",
-        platform=Listed("icebreaker:ICEBreakerPlatform", "iCE40UP5K", 12e6),
+        platform=LazyPlatform("icebreaker:ICEBreakerPlatform", "iCE40UP5K", 12e6),
         pll="pad",
         lane_pins=_pmods(0, 1, 2),
         top_baud=12_000_000,
@@ -53,7 +53,7 @@ _CATALOG = [
     ),
     Board(
         name="icestick",
-        platform=Listed("icestick:ICEStickPlatform", "iCE40HX1K", 12e6),
+        platform=LazyPlatform("icestick:ICEStickPlatform", "iCE40HX1K", 12e6),
         lane_pins=_pmods(0),
         default_lanes=2,
         top_baud=12_000_000,
@@ -63,7 +63,7 @@ _CATALOG = [
     ),
     Board(
         name="ice40_hx8k_b_evn",
-        platform=Listed("ice40_hx8k_b_evn:ICE40HX8KBEVNPlatform", "iCE40HX8K", 12e6),
+        platform=LazyPlatform("ice40_hx8k_b_evn:ICE40HX8KBEVNPlatform", "iCE40HX8K", 12e6),
         lane_pins=_pins("j_2", [*range(9, 15), *range(17, 23), *range(25, 31), *range(33, 39)]),
         unsteady_baud=_FT2232H_UNSTEADY,
         status_leds=(0, 1),
@@ -72,7 +72,7 @@ _CATALOG = [
     ),
     Board(
         name="icesugar",
-        platform=Listed("icesugar:ICESugarPlatform", "iCE40UP5K", 12e6),
+        platform=LazyPlatform("icesugar:ICESugarPlatform", "iCE40UP5K", 12e6),
         pll="pad",
         lane_pins=_pmods(1, 2),  # pmod_0 shares pins with the UART and USB
         top_baud=115_200,
@@ -84,7 +84,7 @@ _CATALOG = [
     ),
     Board(
         name="icesugar_nano",
-        platform=Listed("icesugar_nano:ICESugarNanoPlatform", "iCE40LP1K", 12e6),
+        platform=LazyPlatform("icesugar_nano:ICESugarNanoPlatform", "iCE40LP1K", 12e6),
         pll=None,
         lane_pins=_pmods(2),
         default_lanes=2,
@@ -96,7 +96,7 @@ _CATALOG = [
     ),
     Board(
         name="nandland_go",
-        platform=Listed("nandland_go:NandlandGoPlatform", "iCE40HX1K", 25e6),
+        platform=LazyPlatform("nandland_go:NandlandGoPlatform", "iCE40HX1K", 25e6),
         pll=None,
         lane_pins=_pmods(0),
         default_lanes=2,
@@ -107,7 +107,7 @@ _CATALOG = [
     ),
     Board(
         name="upduino_v3",
-        platform=Listed("upduino_v3:UpduinoV3Platform", "iCE40UP5K", 12e6),
+        platform=LazyPlatform("upduino_v3:UpduinoV3Platform", "iCE40UP5K", 12e6),
         clock="clk12",  # the internal oscillator is off by up to 10 %, too much for a UART
         lane_pins="23 25 26 27 32 31 37 34 43 36 42 38 28 2 46 47 45 48 3 4 44 6 9 11",
         top_baud=12_000_000,
@@ -126,7 +126,7 @@ _CATALOG = [
     ),
     Board(
         name="tinyfpga_bx",
-        platform=Listed("tinyfpga_bx:TinyFPGABXPlatform", "iCE40LP8K", 16e6),
+        platform=LazyPlatform("tinyfpga_bx:TinyFPGABXPlatform", "iCE40LP8K", 16e6),
         lane_pins=_pins("gpio_0", range(3, 25)),
         uart_pins=("gpio_0:1", "gpio_0:2"),
         status_leds=(0,),

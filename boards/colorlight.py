@@ -11,9 +11,9 @@ def _resources(led: str) -> list[Resource]:
     ]
 
 
-def _headers(*own: str, shared: str) -> list[Connector]:
+def _headers(*unshared: str, shared: str) -> list[Connector]:
     """J1 to J8. Pins 8 to 15 are the same wires on all of them; 4 and 16 are ground."""
-    return [Connector("j", number, f"{pins} {shared} -") for number, pins in enumerate(own, 1)]
+    return [Connector("j", number, f"{pins} {shared} -") for number, pins in enumerate(unshared, 1)]
 
 
 class _Card(LatticeECP5Platform):

@@ -17,15 +17,15 @@ from amaranth_ws2812.shared.support.errors import warn
 from amaranth_ws2812.shared.support.progress import waiting
 
 from ..fpga import show, toolchain
-from ..fpga.build import Build, discard
+from ..fpga.build import Build, remove_outputs
 from ..fpga.family import DoesNotFit, Placement
 from ..fpga.flash import find_programmer, flash
-from .common import KNOWN_CHIPS, warn_of_timing
+from .chip_timing import CHIPS_EPILOG, warn_of_timing
 
 
 def build(arguments: argparse.Namespace) -> None:
     """make a bitstream, and perhaps flash it"""
-    discard(arguments.out)
+    remove_outputs(arguments.out)
     options = arguments.options
     if recording := ShowFile(Path(options.show)) if options.show else None:
         options = with_recorded(options, recording)
@@ -36,10 +36,10 @@ def build(arguments: argparse.Namespace) -> None:
     warn_of_timing(build.design.chip, build.design.timing)
     if warning := build.board.baud_warning(build.design.baud):
         warn(warning)
-    toolchain.check_installed(build.family.TOOLS)
+    toolchain.check_installed(build.family.TOOL_PACKAGES)
     programmer = find_programmer(build.board, for_show=bool(recording)) if arguments.flash else None
     with waiting("building"):
-        build, placement = _run(build, arguments)
+        build, placement = _run_with_fallback(build, arguments)
     bitstream = arguments.out / "top.bin"
     print(f"\n{build.summary(placement)}\n{'bitstream':<12}{bitstream}", flush=True)
     copy = _keep(recording, arguments.out, build.board) if recording else None
@@ -47,7 +47,7 @@ def build(arguments: argparse.Namespace) -> None:
         flash(programmer, bitstream, copy)
 
 
-def _run(build: Build, arguments: argparse.Namespace) -> tuple[Build, Placement]:
+def _run_with_fallback(build: Build, arguments: argparse.Namespace) -> tuple[Build, Placement]:
     """Compression is only a gain, so it gives way to what was asked for."""
     say, features = functools.partial(print, flush=True), build.design.features
     try:
@@ -74,7 +74,7 @@ def _keep(recording: ShowFile, folder: Path, board: Board) -> Path:
 
 def add_to(commands: Commands) -> None:
     parser = commands.add("build", build, uses=(LEDS, BUILD, ETHERNET, LIGHT))
-    parser.epilog = KNOWN_CHIPS
+    parser.epilog = CHIPS_EPILOG
     parser.add_argument("--out", type=Path, default=Path("build"), metavar="DIR")
     parser.add_argument("--flash", action="store_true", help="then program the board")
     parser.add_argument("--seed", type=int, default=1, metavar="N", help="the first placement seed")

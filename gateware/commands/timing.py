@@ -11,8 +11,8 @@ from amaranth_ws2812.shared.program import Commands
 from amaranth_ws2812.shared.support.errors import warn
 
 from ..design.timing import solve
-from ..fpga.plan import PLL_HZ, chip_for
-from .common import KNOWN_CHIPS, warn_of_timing
+from ..fpga.plan import DEFAULT_CLOCK_HZ, chip_for
+from .chip_timing import CHIPS_EPILOG, warn_of_timing
 
 
 def timing(arguments: argparse.Namespace) -> None:
@@ -23,7 +23,7 @@ def timing(arguments: argparse.Namespace) -> None:
     else:
         if arguments.ddr:
             warn("--ddr goes with --clock; the default clock already uses both edges")
-        timing = solve(chip, PLL_HZ, ddr=True)
+        timing = solve(chip, DEFAULT_CLOCK_HZ, ddr=True)
     warn_of_timing(chip, timing)
     windows = find_chip(chip.name).windows._asdict()
     margins = {
@@ -45,7 +45,7 @@ def timing(arguments: argparse.Namespace) -> None:
 
 def add_to(commands: Commands) -> None:
     parser = commands.add("timing", timing, uses=WAVEFORM)
-    parser.epilog = KNOWN_CHIPS
+    parser.epilog = CHIPS_EPILOG
     parser.add_argument("--clock", metavar="HZ", help="default: the iCEBreaker's, 30 MHz with DDR")
     parser.add_argument("--ddr", action="store_true", help="use both edges of the clock")
     parser.add_argument("--json", action="store_true")

@@ -14,7 +14,7 @@ from .. import cores
 from ..design.timing import solve
 from ..fpga.export import heading, to_verilog
 from ..fpga.plan import chip_for
-from .common import KNOWN_CHIPS, warn_of_timing
+from .chip_timing import CHIPS_EPILOG, warn_of_timing
 
 OPTIONS = option_names(*(name for used in cores.USES.values() for name in used))
 
@@ -34,7 +34,7 @@ def verilog(arguments: argparse.Namespace) -> None:
 def add_to(commands: Commands) -> None:
     parser = commands.add("verilog", verilog)
     add_options(parser, *OPTIONS)  # each core warns of those that it does not use
-    parser.epilog = KNOWN_CHIPS
+    parser.epilog = CHIPS_EPILOG
     parser.add_argument("core", choices=cores.USES, type=str.lower)
     parser.add_argument("--clock", required=True, metavar="HZ")
     parser.add_argument("-o", "--output", required=True, type=Path, metavar="FILE")

@@ -19,13 +19,13 @@ from ..design import Design
 from ..design.network import NetworkDesign
 from .card.top import CardTop
 from .family import DoesNotFit, EthernetFamily, Family, Placement, TooLarge
-from .parts import part_of, pool_for
+from .parts import allocate_frame_buffers, part_of
 from .pins import Pinout
 from .plan import find_board, plan
-from .top import Top
+from .top import UartTop
 
 #: Placements to try before a design is said to miss timing.
-ATTEMPTS = 3
+PLACEMENT_ATTEMPTS = 3
 
 
 @dataclass(frozen=True)
@@ -48,10 +48,10 @@ class Build:
         platform, family = self.board.platform(), self.family
         if self.design.network and not isinstance(family, EthernetFamily):
             raise Error(f"{self.board.name}'s FPGA is too slow for gigabit Ethernet")
-        family.equip(platform)
-        top = CardTop if self.design.network else Top
+        family.add_platform_hooks(platform)
+        top = CardTop if self.design.network else UartTop
         files = platform.prepare(top(self.design, self.board, self.pinout, family)).files
-        for name in ("top.il", family.PINS):
+        for name in ("top.il", family.CONSTRAINTS_FILE):
             (folder / name).write_text(files[name], encoding="utf-8")
 
     def synthesise(self, folder: Path) -> None:
@@ -63,19 +63,19 @@ class Build:
     def run(self, folder: Path, seed: int = 1, say: Callable[[str], None] = print) -> Placement:
         """Writes `top.bin` and `report.json`, or neither."""
         folder.mkdir(parents=True, exist_ok=True)
-        discard(folder)
+        remove_outputs(folder)
         self.elaborate(folder)
         # A show is no part of the design, so a new one finds the last placement still good.
-        kept = folder / f"placed-{_fingerprint(self.family, folder, seed)}.json"
+        cache_file = folder / f"placed-{_fingerprint(self.family, folder, seed)}.json"
         routed = folder / self.family.ROUTED
-        if found := _placed_before(kept, routed):
+        if cached := _load_cached_placement(cache_file, routed):
             say("[1/3] and [2/3] are not needed: the design is unchanged")
-            placement, attempt = found
+            placement, attempt = cached
         else:
             for earlier in folder.glob("placed-*.json"):
                 earlier.unlink()
-            placement, attempt = self._placed(folder, seed, say)
-            kept.write_text(json.dumps([vars(placement), attempt, _digest(routed)]))
+            placement, attempt = self._place_until_timing_is_met(folder, seed, say)
+            cache_file.write_text(json.dumps([vars(placement), attempt, _digest(routed)]))
 
         say("[3/3] packing")
         self.family.pack(folder)
@@ -83,12 +83,14 @@ class Build:
         (folder / "report.json").write_text(json.dumps(report, indent=2) + "\n")
         return placement
 
-    def _placed(self, folder: Path, seed: int, say: Callable[[str], None]) -> tuple[Placement, int]:
+    def _place_until_timing_is_met(
+        self, folder: Path, seed: int, say: Callable[[str], None]
+    ) -> tuple[Placement, int]:
         """Gives the seed that met timing too."""
         say("[1/3] synthesising")
         self.synthesise(folder)
         clock_hz = self.design.timing.clock_hz
-        for attempt in range(seed, seed + ATTEMPTS):
+        for attempt in range(seed, seed + PLACEMENT_ATTEMPTS):
             say(f"[2/3] placing and routing (seed {attempt})")
             try:
                 placement = self.place(folder, attempt)
@@ -97,16 +99,16 @@ class Build:
                 if isinstance(error, TooLarge):
                     break
                 continue
-            if not (shortfall := placement.shortfall(clock_hz)):
+            if not (timing_failure := placement.timing_failure(clock_hz)):
                 return placement, attempt
-            reached_hz, needed_hz = shortfall
+            reached_hz, needed_hz = timing_failure
             failure = (
                 f"the design misses timing: it reaches {reached_hz / 1e6:.1f} MHz "
                 f"and needs {needed_hz / 1e6:g}; try another --seed"
             )
-        raise DoesNotFit(failure + self._advice())
+        raise DoesNotFit(failure + self._size_advice())
 
-    def _advice(self) -> str:
+    def _size_advice(self) -> str:
         """The end of a failed build's message: a larger board, and what makes this design smaller.
 
         Only another build can tell whether a smaller design is small enough.
@@ -115,16 +117,19 @@ class Build:
         larger = board_that_holds(design.lanes, sum(design.lengths) * len(design.order))
         if larger and not part.roomy:
             advice += f". A larger FPGA holds it: --board {larger}"
-        usual = pool_for(part, design.features, design.lanes, 0, 3, is_core=False)
+        default_allocation = allocate_frame_buffers(
+            part, design.features, design.lanes, 0, 3, is_core=False
+        )
         savings = {
             "fewer --lanes": design.lanes > 1,
-            f"at most {usual.size // len(design.order)} LEDs": design.pool_bytes > usual.size,
+            f"at most {default_allocation.size // len(design.order)} LEDs": design.pool_bytes
+            > default_allocation.size,
             "no --interpolate": Feature.INTERPOLATION in design.features,
             "no --count-pin": Feature.LED_COUNTER in design.features,
             "--without foreign": Feature.FOREIGN_PROTOCOLS in design.features,
         }
-        if ways := [way for way, applies in savings.items() if applies]:
-            advice += f". It would be smaller with {', or '.join(ways)}"
+        if suggestions := [suggestion for suggestion, applies in savings.items() if applies]:
+            advice += f". It would be smaller with {', or '.join(suggestions)}"
         return advice
 
     def _report(self, placement: Placement) -> dict[str, object]:
@@ -221,20 +226,21 @@ def _digest(*paths: Path) -> str:
 def _fingerprint(family: Family, folder: Path, seed: int) -> str:
     """Of all that decides a placement: the design, its pins, the scripts, the tools and seed."""
     scripts = (Path(__file__), *sorted(Path(inspect.getfile(type(family))).parent.glob("*.*")))
-    tools = map(importlib.metadata.version, family.TOOLS)
-    facts = f"{_digest(folder / 'top.il', folder / family.PINS, *scripts)} {[*tools]} {seed}"
-    return hashlib.sha256(facts.encode()).hexdigest()[:16]
+    tools = map(importlib.metadata.version, family.TOOL_PACKAGES)
+    files = _digest(folder / "top.il", folder / family.CONSTRAINTS_FILE, *scripts)
+    inputs = f"{files} {[*tools]} {seed}"
+    return hashlib.sha256(inputs.encode()).hexdigest()[:16]
 
 
-def _placed_before(kept: Path, routed: Path) -> tuple[Placement, int] | None:
+def _load_cached_placement(cache_file: Path, routed: Path) -> tuple[Placement, int] | None:
     try:
-        fields, seed, digest = json.loads(kept.read_text())
+        fields, seed, digest = json.loads(cache_file.read_text())
         return (Placement(**fields), seed) if digest == _digest(routed) else None
     except (OSError, ValueError):
         return None
 
 
-def discard(folder: Path) -> None:
+def remove_outputs(folder: Path) -> None:
     """Removes an earlier build's results, so that a failed build cannot be taken for it."""
     for name in ("top.bin", "report.json"):
         (folder / name).unlink(missing_ok=True)

@@ -22,17 +22,17 @@ from . import toolchain
 Ports = dict[str, Value]
 
 #: A memory as Yosys writes it, with a line for each word, where all of those are zero.
-_ZEROED = re.compile(
+_ZEROED_MEMORY = re.compile(
     r"(?P<declaration>  reg \[\d+:0\] (?P<name>\S+ ?) \[(?P<last>\d+):0\];\n)"
     r"  initial begin\n(?:    (?P=name)\[\d+\] = (?P<zero>\d+'[hd]0+);\n)++  end\n"
 )
 #: The memories of frames/banks.py. What they hold at first is never used, as SPRAM is not zeroed.
-_BANK = re.compile(r"\.bank\d*\.ram\b")
+_FRAME_BUFFER_NAME = re.compile(r"\.bank\d*\.ram\b")
 #: Yosys takes a time for each `initial` block that grows with the square of its words.
 WORDS_PER_BLOCK = 128
 
 
-def _ports(core: wiring.Component) -> tuple[Ports, Ports]:
+def _verilog_ports(core: wiring.Component) -> tuple[Ports, Ports]:
     """The inputs and the outputs, by their names in Verilog."""
     if isinstance(core, Controller):
         inputs = {"rx": core.rx, "dout": core.dout}
@@ -52,7 +52,7 @@ def _ports(core: wiring.Component) -> tuple[Ports, Ports]:
 
 
 def to_rtlil(core: wiring.Component, name: str) -> str:
-    inputs, outputs = _ports(core)
+    inputs, outputs = _verilog_ports(core)
     m = Module()
     m.submodules.core = core
     ports = {port: Signal(len(value), name=port) for port, value in (inputs | outputs).items()}
@@ -76,10 +76,12 @@ def to_verilog(core: wiring.Component, name: str) -> str:
         (folder / "core.il").write_text(to_rtlil(core, name), encoding="utf-8")
         shutil.copy(Path(__file__).with_name("widths_map.v"), folder)
         toolchain.run("yosys", "-q", "-p", "; ".join(script), folder=folder)
-        return _ZEROED.sub(_zeroed_in_loops, (folder / "core.v").read_text(encoding="utf-8"))
+        return _ZEROED_MEMORY.sub(
+            _rewrite_init_as_loops, (folder / "core.v").read_text(encoding="utf-8")
+        )
 
 
-def _zeroed_in_loops(memory: re.Match[str]) -> str:
+def _rewrite_init_as_loops(memory: re.Match[str]) -> str:
     name, words = memory["name"], int(memory["last"]) + 1
     label = "zero_" + re.sub(r"\W", "_", name.strip("\\ "))
     first, step = f"{label}_from", WORDS_PER_BLOCK
@@ -94,7 +96,7 @@ def _zeroed_in_loops(memory: re.Match[str]) -> str:
     end
   endgenerate
 """
-    if _BANK.search(name):  # only so that a simulator has no X to spread
+    if _FRAME_BUFFER_NAME.search(name):  # only so that a simulator has no X to spread
         loops = f"`ifndef SYNTHESIS\n{loops}`endif\n"
     return memory["declaration"] + loops
 
@@ -108,17 +110,17 @@ def heading(chip: Chip, timing: Timing, arguments: Sequence[str]) -> str:
         "chip": chip.name,
         "timing": f"T0H {ns['t0h']:.0f} ns, T1H {ns['t1h']:.0f} ns, "
         f"period {ns['period']:.0f} ns, reset {ns['reset'] / 1000:.0f} us",
-        "command": " ".join(["python -m gateware", *map(_quoted, arguments)]),
+        "command": " ".join(["python -m gateware", *map(_shell_quote, arguments)]),
     }
     return "".join(f"// {name + ':':<9}{text}\n" for name, text in rows.items()) + "\n"
 
 
-def _quoted(word: str) -> str:
+def _shell_quote(word: str) -> str:
     """As a shell would take it, and on one line, so that it cannot leave the comment."""
     if word.isprintable():
         return shlex.quote(word)
-    spelt = (
+    escaped = (
         chr(byte) if 32 <= byte < 127 and byte not in b"\\'" else f"\\x{byte:02x}"
         for byte in word.encode(errors="surrogateescape")
     )
-    return f"$'{''.join(spelt)}'"
+    return f"$'{''.join(escaped)}'"

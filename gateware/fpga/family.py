@@ -18,14 +18,14 @@ ETHERNET_HZ = 125e6
 
 
 @dataclass(frozen=True)
-class Part:
+class FpgaPart:
     """What a plan needs to know of an FPGA."""
 
     block_rams: int
     logic_cells: int
     block_ram_bytes: int
     #: As "module:class". It is loaded only for a build, so a plan needs no Amaranth.
-    family_name: str
+    family_class: str
     #: The size of each large RAM with one port, or 0 if it has none.
     spram_bytes: int = 0
     #: 2 if its logic is too slow for a cycle a tick, so that its pins use both edges.
@@ -37,7 +37,7 @@ class Part:
         return self.logic_cells > 1280
 
     def family(self) -> "Family":
-        return pkgutil.resolve_name(self.family_name)()
+        return pkgutil.resolve_name(self.family_class)()
 
 
 class DoesNotFit(Error):
@@ -57,7 +57,7 @@ class Placement:
     sprams: int
     ethernet_fmax_hz: float | None = None
 
-    def shortfall(self, clock_hz: float) -> tuple[float, float] | None:
+    def timing_failure(self, clock_hz: float) -> tuple[float, float] | None:
         """What a clock that misses timing reaches, and what it needs."""
         clocks = [(self.fmax_hz, clock_hz), (self.ethernet_fmax_hz or ETHERNET_HZ, ETHERNET_HZ)]
         return next(((reached, needed) for reached, needed in clocks if reached < needed), None)
@@ -67,15 +67,15 @@ class Family(ABC):
     """The vendor's cells, and the tools. Each step reads and writes files in `folder`."""
 
     #: The files of the pins' constraints, which Amaranth writes, and of the routed design.
-    PINS: ClassVar[str]
+    CONSTRAINTS_FILE: ClassVar[str]
     ROUTED: ClassVar[str]
     #: The Python packages of the tools.
-    TOOLS: ClassVar[tuple[str, ...]]
+    TOOL_PACKAGES: ClassVar[tuple[str, ...]]
     #: From a steady clock until block RAM can be used.
-    WAKE_SECONDS: ClassVar[float]
+    STARTUP_SECONDS: ClassVar[float]
 
     @abstractmethod
-    def equip(self, platform: "Platform") -> None:
+    def add_platform_hooks(self, platform: "Platform") -> None:
         """Gives it the hooks by which blocks find the family's cells, such as `get_spram`."""
 
     @abstractmethod

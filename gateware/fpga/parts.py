@@ -10,66 +10,68 @@ from amaranth_ws2812.shared.support.errors import Error, choose
 
 from ..design.memories import LEVEL_TABLES, lane_words
 from .ecp5 import parts as ecp5
-from .family import Part
+from .family import FpgaPart
 from .ice40 import parts as ice40
 
 PARTS = {**ice40.PARTS, **ecp5.PARTS}
 #: With Ethernet, two buffers and a canvas of this size leave just the RAM that the rest needs.
-CARD_POOL_BYTES = 15 * 2048
+CARD_FRAME_BUFFER_BYTES = 15 * 2048
 
 
-def part_of(board: Board) -> Part:
+def part_of(board: Board) -> FpgaPart:
     return PARTS[choose("FPGA", board.platform.device, PARTS)]
 
 
 @dataclass(frozen=True)
-class Pool:
+class FrameBufferAllocation:
     #: Of each frame buffer.
     size: int
     spram: bool
     block_rams_left: int
 
 
-def _too_many(leds: int, most: int, lanes: int, pixel_bytes: int) -> Error:
+def _too_many_leds_error(leds: int, max_leds: int, lanes: int, pixel_bytes: int) -> Error:
     board = board_that_holds(lanes, leds * pixel_bytes)
-    other = f"a board that holds them, such as --board {board}" if board else "several boards"
-    return Error(f"{leds} LEDs are too many: this board holds {most}. Use fewer, or {other}")
+    alternative = f"a board that holds them, such as --board {board}" if board else "several boards"
+    return Error(
+        f"{leds} LEDs are too many: this board holds {max_leds}. Use fewer, or {alternative}"
+    )
 
 
-def card_pool(lanes: int, leds: int, pixel_bytes: int) -> Pool:
-    if leds > (most := CARD_POOL_BYTES // pixel_bytes):
-        raise _too_many(leds, most, lanes, pixel_bytes)
-    return Pool(CARD_POOL_BYTES, spram=False, block_rams_left=0)
+def allocate_card_frame_buffers(lanes: int, leds: int, pixel_bytes: int) -> FrameBufferAllocation:
+    if leds > (max_leds := CARD_FRAME_BUFFER_BYTES // pixel_bytes):
+        raise _too_many_leds_error(leds, max_leds, lanes, pixel_bytes)
+    return FrameBufferAllocation(CARD_FRAME_BUFFER_BYTES, spram=False, block_rams_left=0)
 
 
-def pool_for(
-    part: Part, features: Feature, lanes: int, leds: int, pixel_bytes: int, *, is_core: bool
-) -> Pool:
+def allocate_frame_buffers(
+    part: FpgaPart, features: Feature, lanes: int, leds: int, pixel_bytes: int, *, is_core: bool
+) -> FrameBufferAllocation:
     """`leds` is 0 if they are not known."""
     ram_bytes, spram_bytes = part.block_ram_bytes, min(part.spram_bytes, MAX_FRAME_BYTES)
     buffers = 4 if Feature.INTERPOLATION in features else 3
     has_light = Feature.LIGHT in features
-    free = part.block_rams - 1 - LEVEL_TABLES * has_light
+    free_rams = part.block_rams - 1 - LEVEL_TABLES * has_light
     # Over eight lanes, the table of strips outgrows its one block RAM. That costs no LEDs.
-    more_for_lanes = (2 * lane_words(lanes) - 1) // ram_bytes if has_light else 0
+    extra_lane_rams = (2 * lane_words(lanes) - 1) // ram_bytes if has_light else 0
 
-    def in_block_ram(rams: int) -> Pool:
-        left = free - more_for_lanes - buffers * rams
+    def allocate(rams: int) -> FrameBufferAllocation:
+        left = free_rams - extra_lane_rams - buffers * rams
         if left < 0 and spram_bytes and not is_core:
-            return Pool(rams * ram_bytes, True, free - more_for_lanes)
-        return Pool(rams * ram_bytes, False, left)
+            return FrameBufferAllocation(rams * ram_bytes, True, free_rams - extra_lane_rams)
+        return FrameBufferAllocation(rams * ram_bytes, False, left)
 
     needed = leds * pixel_bytes
-    needed_rams, rams = -(-needed // ram_bytes), free // buffers
+    needed_rams, rams = -(-needed // ram_bytes), free_rams // buffers
     if is_core and leds:
         if needed > MAX_FRAME_BYTES:
-            most = MAX_FRAME_BYTES // pixel_bytes
-            raise Error(f"a controller holds at most {most} LEDs, not {leds}")
-        return in_block_ram(needed_rams)
+            max_leds = MAX_FRAME_BYTES // pixel_bytes
+            raise Error(f"a controller holds at most {max_leds} LEDs, not {leds}")
+        return allocate(needed_rams)
     if needed_rams <= rams:
         # A power of two needs the least logic to join its RAMs, which the small parts feel.
-        return in_block_ram(max(rams if part.roomy else 1 << (rams.bit_length() - 1), needed_rams))
+        return allocate(max(rams if part.roomy else 1 << (rams.bit_length() - 1), needed_rams))
     if needed <= spram_bytes:
-        return Pool(spram_bytes, True, free - more_for_lanes)
-    most = (spram_bytes or rams * ram_bytes) // pixel_bytes
-    raise _too_many(leds, most, lanes, pixel_bytes)
+        return FrameBufferAllocation(spram_bytes, True, free_rams - extra_lane_rams)
+    max_leds = (spram_bytes or rams * ram_bytes) // pixel_bytes
+    raise _too_many_leds_error(leds, max_leds, lanes, pixel_bytes)

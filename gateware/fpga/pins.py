@@ -9,7 +9,7 @@ from amaranth_ws2812.shared.installation import Bitstream
 from amaranth_ws2812.shared.support.errors import Error, choose
 
 #: LiteX has this on the Colorlight cards, and no delay for sending.
-USUAL_RX_DELAY_NS = 2.0
+DEFAULT_RX_DELAY_NS = 2.0
 
 
 @dataclass(frozen=True)
@@ -40,7 +40,7 @@ class Pinout:
     rgmii_delays_ns: tuple[float, float]
 
     @classmethod
-    def of(cls, board: Board, wanted: Bitstream, lanes: int) -> "Pinout":
+    def of(cls, board: Board, requested: Bitstream, lanes: int) -> "Pinout":
         platform = board.platform()
         connectors = {
             f"{connector.name}_{connector.number}:{position}": package
@@ -57,19 +57,19 @@ class Pinout:
             places = (place for place, package in connectors.items() if package == name.upper())
             return Pin(name.upper(), next(places, None))
 
-        lane_names = (wanted.pins or board.lane_pins.split())[:lanes]
+        lane_names = (requested.pins or board.lane_pins.split())[:lanes]
         uses = {f"lane {lane}": find(name) for lane, name in enumerate(lane_names)}
         if board.ethernet:
             for role, names in vars(board.ethernet).items():
                 uses |= {f"the Ethernet's {role} on {name}": find(name) for name in names.split()}
         else:
             rx, tx = board.uart_pins or _uart_pins(platform)
-            uses["the UART's rx"] = find(wanted.rx_pin or rx)
-            uses["the UART's tx"] = find(wanted.tx_pin or tx)
-            if wanted.count_pin:
-                uses["the count input"] = find(wanted.count_pin)
+            uses["the UART's rx"] = find(requested.rx_pin or rx)
+            uses["the UART's tx"] = find(requested.tx_pin or tx)
+            if requested.count_pin:
+                uses["the count input"] = find(requested.count_pin)
         flash = {}
-        if wanted.show and board.flash:
+        if requested.show and board.flash:
             flash = {
                 name: find(getattr(board.flash, name)) for name in ("cs", "sck", "mosi", "miso")
             }
@@ -105,8 +105,8 @@ class Pinout:
                 if package_pin(platform, "led", number) not in taken
             },
             rgmii_delays_ns=(
-                USUAL_RX_DELAY_NS if wanted.rx_delay is None else wanted.rx_delay,
-                wanted.tx_delay or 0,
+                DEFAULT_RX_DELAY_NS if requested.rx_delay is None else requested.rx_delay,
+                requested.tx_delay or 0,
             ),
         )
 

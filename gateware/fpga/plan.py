@@ -25,15 +25,15 @@ from amaranth_ws2812.shared.support.errors import Error, choose, warn
 from ..design import Design, backlog_bytes, unpack_ratio
 from ..design.pace import check_baud, check_pace, most_lanes
 from ..design.timing import Timing, solve
-from .family import Part
-from .network_plan import ETHERNET_BAUD, check_link_options, network_for
-from .parts import card_pool, part_of, pool_for
+from .family import FpgaPart
+from .network_plan import ETHERNET_BAUD, check_link_options, plan_network
+from .parts import allocate_card_frame_buffers, allocate_frame_buffers, part_of
 
 DEFAULT_BAUD = 3_000_000
 #: Steps of 1/60 us make 350, 400, 800 and 1250 ns exactly.
 TICK_HZ = 60e6
 #: Of the default board, whose pins use both edges.
-PLL_HZ = TICK_HZ / 2
+DEFAULT_CLOCK_HZ = TICK_HZ / 2
 OPTIONAL_BLOCKS = {
     "light": Feature.LIGHT,
     "foreign": Feature.FOREIGN_PROTOCOLS,
@@ -59,27 +59,30 @@ def find_board(name: str | None) -> Board:
 
 def chip_for(installation: Installation) -> Chip:
     """The profile that all lanes share."""
-    chip, wanted = shared(lane.chip for lane in in_use(installation.lanes)), installation.bitstream
+    chip, requested = (
+        shared(lane.chip for lane in in_use(installation.lanes)),
+        installation.bitstream,
+    )
     return customised(
-        chip, t0h=wanted.t0h, t1h=wanted.t1h, period=wanted.period, reset=wanted.reset
+        chip, t0h=requested.t0h, t1h=requested.t1h, period=requested.period, reset=requested.reset
     )
 
 
 def timing_warnings(chip: Chip, timing: Timing) -> list[str]:
     """Where custom times leave the chip's datasheet."""
-    sheet = find_chip(chip.name).windows
+    datasheet = find_chip(chip.name).windows
     return [
         f"{name.upper() if name[0] == 't' else name} is {timing.ns[name]:.0f} ns, "
-        f"outside the {getattr(sheet, name)} ns of {chip.name}'s sheet"
-        for name in timing.outside(sheet)
+        f"outside the {getattr(datasheet, name)} ns of {chip.name}'s sheet"
+        for name in timing.outside(datasheet)
     ]
 
 
 def plan(installation: Installation, *, core_clock_hz: float | None = None) -> Design:
     """The design for a board or, with `core_clock_hz`, for a core in someone else's design."""
-    (setup,), wanted = installation.boards, installation.bitstream
-    board = find_board(wanted.board)
-    chip, strips = chip_for(installation), tuple(lane.strip for lane in setup.lanes)
+    (board_config,), requested = installation.boards, installation.bitstream
+    board = find_board(requested.board)
+    chip, strips = chip_for(installation), tuple(lane.strip for lane in board_config.lanes)
     part = part_of(board)
     is_card = bool(board.ethernet) and not core_clock_hz
     if not core_clock_hz:
@@ -87,54 +90,56 @@ def plan(installation: Installation, *, core_clock_hz: float | None = None) -> D
 
     if core_clock_hz:
         timing = solve(chip, core_clock_hz)
-        lanes = _lane_count(installation, default=1, available=MAX_LANES, owner="a core")
+        lanes = _lane_count(installation, default=1, available=MAX_LANES, pin_source="a core")
         top_baud = min(DEFAULT_BAUD, int(core_clock_hz / 4))
     else:
         # An oscillator's duty cycle is unknown, so only a PLL's clock is used on both edges.
         ticks = part.ticks_per_cycle if board.pll else 1
         timing = solve(chip, TICK_HZ / ticks if board.pll else board.oscillator_hz, ddr=ticks == 2)
-        available = len(wanted.pins or board.lane_pins.split())
-        default = available if wanted.pins else min(board.default_lanes, available)
+        available = len(requested.pins or board.lane_pins.split())
+        default = available if requested.pins else min(board.default_lanes, available)
         lanes = _lane_count(
-            installation, default, available, "--pins" if wanted.pins else board.name
+            installation, default, available, "--pins" if requested.pins else board.name
         )
         top_baud = min(DEFAULT_BAUD, board.top_baud)
 
     if is_card:
         baud = ETHERNET_BAUD
     else:
-        baud = top_baud if wanted.baud is None else wanted.baud
+        baud = top_baud if requested.baud is None else requested.baud
         check_baud(timing.clock_hz, timing.ticks_per_cycle, baud)
 
-    if wanted.show and not board.flash:
+    if requested.show and not board.flash:
         raise Error(f"{board.name} cannot play a stored show: {board.why_no_flash}")
-    features = _features(wanted, setup, part, timing, lanes)
+    features = _choose_features(requested, board_config, part, timing, lanes)
     if is_card:
-        features = _of_a_card(wanted, features)
+        features = _card_features(requested, features)
     check_pace(timing, lanes, light=Feature.LIGHT in features)
     if Feature.STRIPS not in features and not are_plain(strips):
-        strips = _made_plain(strips, wanted.usual_order)
+        strips = _make_lanes_uniform(strips, requested.usual_order)
     leds, pixel_bytes = sum(strip.leds for strip in strips), len(common_order(strips))
     if is_card:
-        pool = card_pool(wanted.lanes or len(strips), leds, pixel_bytes)
+        allocation = allocate_card_frame_buffers(requested.lanes or len(strips), leds, pixel_bytes)
     else:
-        pool = pool_for(part, features, lanes, leds, pixel_bytes, is_core=bool(core_clock_hz))
-    rams_left = pool.block_rams_left
+        allocation = allocate_frame_buffers(
+            part, features, lanes, leds, pixel_bytes, is_core=bool(core_clock_hz)
+        )
+    rams_left = allocation.block_rams_left
     backlog_spram = False
     if Feature.COMPRESSION in features and not core_clock_hz:
-        backlog = backlog_bytes(pool.size, unpack_ratio(timing.clock_hz, baud))
+        backlog = backlog_bytes(allocation.size, unpack_ratio(timing.clock_hz, baud))
         rams_left -= -(-backlog // part.block_ram_bytes)
         backlog_spram = rams_left < 0 and part.spram_bytes > 0
         if rams_left < 0 and not part.spram_bytes:
-            features = _without_compression(wanted, features)
+            features = _drop_compression(requested, features)
 
-    check_idle(strips, milliamps(setup.settings.limit_steps, chip.die_ma))
+    check_idle(strips, milliamps(board_config.settings.limit_steps, chip.die_ma))
     if not leds:
         if strips[0].reverse:
             warn("--reverse needs the strip's length: give --leds, here or to `ws2812` later")
         if strips[0].max_current:
             warn("the first lane has no leds, so its limit allows for as many as the board holds")
-        strips = (replace(strips[0], leds=pool.size // len(strips[0].order)), *strips[1:])
+        strips = (replace(strips[0], leds=allocation.size // len(strips[0].order)), *strips[1:])
     first = next(strip for strip in strips if strip.leds)
     unused = Lane(leds=0, chip=first.chip, order=first.order)
     if leds:  # a skipped pin has no say in the chips, but a host may yet give it LEDs
@@ -148,28 +153,28 @@ def plan(installation: Installation, *, core_clock_hz: float | None = None) -> D
         baud=baud,
         strips=strips + (unused,) * (lanes - len(strips)),
         sized=leds > 0,
-        invert=bool(wanted.invert),
-        pool_bytes=pool.size,
-        spram=pool.spram,
+        invert=bool(requested.invert),
+        pool_bytes=allocation.size,
+        spram=allocation.spram,
         roomy=part.roomy,
         spare_ram=rams_left > 0,
         features=features,
         backlog_spram=backlog_spram,
-        flash_offset=board.flash.free_from if board.flash and wanted.show else 0,
-        stay=wanted.stay and bool(wanted.show),
-        power_on=setup.settings,
-        network=network_for(wanted, strips, pool.size) if is_card else None,
+        flash_offset=board.flash.free_from if board.flash and requested.show else 0,
+        stay=requested.stay and bool(requested.show),
+        power_on=board_config.settings,
+        network=plan_network(requested, strips, allocation.size) if is_card else None,
     )
 
 
-def _of_a_card(wanted: Bitstream, features: Feature) -> Feature:
-    if "light" in [choose("block", name, OPTIONAL_BLOCKS) for name in wanted.without]:
+def _card_features(requested: Bitstream, features: Feature) -> Feature:
+    if "light" in [choose("block", name, OPTIONAL_BLOCKS) for name in requested.without]:
         raise Error("a board with Ethernet needs the light block; leave it in")
     return features & Feature.WIDE_CHIPS | Feature.LIGHT | Feature.STRIPS
 
 
-def _without_compression(wanted: Bitstream, features: Feature) -> Feature:
-    if wanted.show:
+def _drop_compression(requested: Bitstream, features: Feature) -> Feature:
+    if requested.show:
         raise Error(
             "there is too little block RAM to play a show; use fewer lanes or a lower --baud"
         )
@@ -177,7 +182,7 @@ def _without_compression(wanted: Bitstream, features: Feature) -> Feature:
     return features & ~Feature.COMPRESSION
 
 
-def _made_plain(strips: tuple[Lane, ...], order: str) -> tuple[Lane, ...]:
+def _make_lanes_uniform(strips: tuple[Lane, ...], order: str) -> tuple[Lane, ...]:
     """`order` is that of a lane that names none, which a host takes from the board."""
     warn(
         "lanes that differ need the light block, which this build lacks. Give `ws2812` the same "
@@ -187,21 +192,21 @@ def _made_plain(strips: tuple[Lane, ...], order: str) -> tuple[Lane, ...]:
     return tuple(Lane(leds=leds, chip=strips[0].chip, order=order) for leds in lengths)
 
 
-def _lane_count(installation: Installation, default: int, available: int, owner: str) -> int:
-    wanted, used = installation.bitstream, len(installation.lanes)
-    lanes = max(used, default) if wanted.lanes is None else wanted.lanes
+def _lane_count(installation: Installation, default: int, available: int, pin_source: str) -> int:
+    requested, used = installation.bitstream, len(installation.lanes)
+    lanes = max(used, default) if requested.lanes is None else requested.lanes
     if lanes < used:
         raise Error(f"--lanes {lanes} is too few; the LEDs need {used}")
     hint = panel_hint(installation.boards[0].lengths) * installation.sized
     if lanes > MAX_LANES:
         raise Error(f"{lanes} lanes are too many; the limit is {MAX_LANES}{hint}")
     if lanes > available:
-        cure = "name more" if wanted.pins else _more_pins(installation.lanes, lanes)
-        raise Error(f"{owner} has {available} lane pins, not {lanes}; {cure}{hint}")
+        advice = "name more" if requested.pins else _advice_for_more_pins(installation.lanes, lanes)
+        raise Error(f"{pin_source} has {available} lane pins, not {lanes}; {advice}{hint}")
     return lanes
 
 
-def _more_pins(strips: tuple[Lane, ...], lanes: int) -> str:
+def _advice_for_more_pins(strips: tuple[Lane, ...], lanes: int) -> str:
     """Advise a user whose board has fewer lane pins than `lanes`."""
     frame_bytes = sum(strip.leds for strip in strips) * len(common_order(strips))
     board = board_that_holds(lanes, frame_bytes)
@@ -210,34 +215,38 @@ def _more_pins(strips: tuple[Lane, ...], lanes: int) -> str:
     return f"use --board {board} or, if the FPGA has pins and logic to spare, name them with --pins"
 
 
-def _features(wanted: Bitstream, setup: Setup, part: Part, timing: Timing, lanes: int) -> Feature:
+def _choose_features(
+    requested: Bitstream, board_config: Setup, part: FpgaPart, timing: Timing, lanes: int
+) -> Feature:
     features = Feature(0)
     if part.roomy:
         features |= Feature.FOREIGN_PROTOCOLS | Feature.COMPRESSION
         if lanes <= most_lanes(timing, light=True):
             features |= Feature.LIGHT
-    omitted = [OPTIONAL_BLOCKS[choose("block", name, OPTIONAL_BLOCKS)] for name in wanted.without]
+    omitted = [
+        OPTIONAL_BLOCKS[choose("block", name, OPTIONAL_BLOCKS)] for name in requested.without
+    ]
     for block in omitted:
         features &= ~block
 
-    if wanted.stay and not wanted.show:
+    if requested.stay and not requested.show:
         warn("--stay had no effect: it is for a build with a --show")
-    if wanted.show:
+    if requested.show:
         if {Feature.LIGHT, Feature.COMPRESSION} & {*omitted} or not part.roomy:
             raise Error("a stored show needs the light and compression blocks; leave neither out")
         features |= Feature.PLAYER | Feature.LIGHT
-    wide = any(strip.chip.channel_bytes == 2 for strip in setup.lanes)
-    limited = any(strip.max_current for strip in setup.lanes)
-    if wide or limited or setup.settings != Settings():
+    wide = any(strip.chip.channel_bytes == 2 for strip in board_config.lanes)
+    limited = any(strip.max_current for strip in board_config.lanes)
+    if wide or limited or board_config.settings != Settings():
         if not part.roomy or Feature.LIGHT in omitted:
             reason = "--without omits" if part.roomy else "this board's FPGA has no room for"
-            needs = "16-bit chips" if wide else "colour and power settings"
-            raise Error(f"{needs} need the light block, which {reason}")
+            subject = "16-bit chips" if wide else "colour and power settings"
+            raise Error(f"{subject} need the light block, which {reason}")
         features |= Feature.LIGHT | Feature(Feature.WIDE_CHIPS * wide)
     if Feature.LIGHT in features:
         features |= Feature.STRIPS
-    if setup.settings.interpolate:
+    if board_config.settings.interpolate:
         features |= Feature.INTERPOLATION
-    if wanted.count_pin:
+    if requested.count_pin:
         features |= Feature.LED_COUNTER
     return features

@@ -15,7 +15,7 @@ class WriteFailed(Exception):
     """The flash may hold anything."""
 
 
-class Unreachable(Exception):
+class BoardUnreachable(Exception):
     """The programmer gave up, most likely for want of a board."""
 
 
@@ -23,23 +23,23 @@ class Programmer:
     """Any command that takes a bitstream as its last argument, judged by its exit status."""
 
     #: An argument with which it ends at once, without looking for a board.
-    PROBE: ClassVar[str | None] = None
+    PROBE_ARGUMENT: ClassVar[str | None] = None
     #: The exit statuses that it gives itself. Any other comes from the system's loader.
-    STATUSES: ClassVar[tuple[int, ...]] = (0, 1)
+    EXIT_STATUSES: ClassVar[tuple[int, ...]] = (0, 1)
     WRITES_SHOWS: ClassVar[bool] = False
     #: Bytes at the end of the flash that it will not write.
-    SPARES: ClassVar[int] = 0
+    RESERVED_BYTES: ClassVar[int] = 0
 
     def __init__(self, board: Board, path: str, arguments: list[str]) -> None:
         self.board, self.path, self.arguments = board, path, arguments
         self.name = Path(path).name
 
     def why_it_cannot_start(self) -> str | None:
-        if self.PROBE is None:
+        if self.PROBE_ARGUMENT is None:
             return None
         try:
-            done = subprocess.run(
-                [self.path, self.PROBE],
+            result = subprocess.run(
+                [self.path, self.PROBE_ARGUMENT],
                 stdin=subprocess.DEVNULL,
                 capture_output=True,
                 text=True,
@@ -49,10 +49,10 @@ class Programmer:
             )
         except (OSError, subprocess.TimeoutExpired) as error:
             return str(error)
-        lines = done.stderr.strip().splitlines() or [f"exit status {done.returncode:#x}"]
-        if "Traceback (most recent call last)" in done.stderr:
+        lines = result.stderr.strip().splitlines() or [f"exit status {result.returncode:#x}"]
+        if "Traceback (most recent call last)" in result.stderr:
             return lines[-1]
-        return None if done.returncode in self.STATUSES else lines[0]
+        return None if result.returncode in self.EXIT_STATUSES else lines[0]
 
     def write(self, bitstream: Path | None, show: Path | None) -> None:
         """The bitstream goes first: without one, the FPGA would not start after the show."""
@@ -63,7 +63,7 @@ class Programmer:
 
     def _write_at(self, offset: int, file: Path) -> None:
         if subprocess.run([self.path, *self.arguments, str(file)], check=False).returncode:
-            raise Unreachable
+            raise BoardUnreachable
 
     def _run(self, *arguments: object) -> tuple[int, str]:
         """Gives the exit status and the output, which the user sees as it comes."""
@@ -81,20 +81,20 @@ class Programmer:
         return process.returncode, output
 
 
-def _offset(offset: int) -> list[str]:
+def _offset_arguments(offset: int) -> list[str]:
     return ["-o", str(offset)] if offset else []
 
 
 class OpenFpgaLoader(Programmer):
     """For an iCE40 it exits with 0 whatever became of the write, so its words are what counts."""
 
-    PROBE, WRITES_SHOWS = "-V", True
+    PROBE_ARGUMENT, WRITES_SHOWS = "-V", True
     _FAILURE = re.compile(r"Verification failed.*|.*\b(FAIL|Fail|Failed)\b.*|^\W*Error:.*", re.M)
 
     def _write_at(self, offset: int, file: Path) -> None:
-        status, output = self._run("--verify", *_offset(offset), *self.arguments, file)
+        status, output = self._run("--verify", *_offset_arguments(offset), *self.arguments, file)
         if status:
-            raise Unreachable
+            raise BoardUnreachable
         if failure := self._FAILURE.search(
             re.sub(r"\x1b\[[\d;]*m", "", output).replace("\r", "\n")
         ):
@@ -102,38 +102,41 @@ class OpenFpgaLoader(Programmer):
 
 
 class Iceprog(Programmer):
-    PROBE, STATUSES, WRITES_SHOWS = "--help", (0, 1, 2, 3), True
-    _DIFFERS = 3
+    PROBE_ARGUMENT, EXIT_STATUSES, WRITES_SHOWS = "--help", (0, 1, 2, 3), True
+    _VERIFY_FAILED = 3
 
     def _write_at(self, offset: int, file: Path) -> None:
-        status, _ = self._run(*_offset(offset), *self.arguments, file)
-        if status == self._DIFFERS:
+        status, _ = self._run(*_offset_arguments(offset), *self.arguments, file)
+        if status == self._VERIFY_FAILED:
             raise WriteFailed("the flash reads back differently")
         if status:
-            raise Unreachable
+            raise BoardUnreachable
 
 
 class Icesprog(Programmer):
     """It neither verifies nor minds a failed transfer, so the flash is read back."""
 
-    PROBE, STATUSES, WRITES_SHOWS = "-h", (0, 1, 0xFF, 0xFFFF_FFFF), True
+    PROBE_ARGUMENT, EXIT_STATUSES, WRITES_SHOWS = "-h", (0, 1, 0xFF, 0xFFFF_FFFF), True
 
     def _write_at(self, offset: int, file: Path) -> None:
-        wanted = file.read_bytes()
+        expected = file.read_bytes()
         with tempfile.TemporaryDirectory() as folder:
             copy = Path(folder, "read.bin")
-            if self._run(*_offset(offset), *self.arguments, file)[0]:
-                raise Unreachable
-            if self._run("-r", *_offset(offset), "-l", len(wanted), copy)[0] or not copy.exists():
+            if self._run(*_offset_arguments(offset), *self.arguments, file)[0]:
+                raise BoardUnreachable
+            if (
+                self._run("-r", *_offset_arguments(offset), "-l", len(expected), copy)[0]
+                or not copy.exists()
+            ):
                 raise WriteFailed("the flash cannot be read back")
-            if copy.read_bytes() != wanted:
+            if copy.read_bytes() != expected:
                 raise WriteFailed("the flash reads back differently")
 
 
 class Tinyprog(Programmer):
     """It verifies, takes its addresses from the bootloader, and leaves that when it is done."""
 
-    PROBE, STATUSES, WRITES_SHOWS, SPARES = "-h", (0, 1, 2), True, 1
+    PROBE_ARGUMENT, EXIT_STATUSES, WRITES_SHOWS, RESERVED_BYTES = "-h", (0, 1, 2), True, 1
 
     def write(self, bitstream: Path | None, show: Path | None) -> None:
         options = [word for word in self.arguments if word not in ("-p", "--program")]
@@ -142,7 +145,7 @@ class Tinyprog(Programmer):
         if "Failure!" in output:
             raise WriteFailed("the flash reads back differently")
         if status:
-            raise Unreachable
+            raise BoardUnreachable
         addresses = re.findall(r"Programming at addr ([0-9a-f]+)", output)
         flash = self.board.flash
         if show and flash and addresses and int(addresses[-1], 16) != flash.free_from:
@@ -152,7 +155,7 @@ class Tinyprog(Programmer):
 
 
 #: By the command's name, in lower case.
-KNOWN: dict[str, type[Programmer]] = {
+PROGRAMMERS_BY_NAME: dict[str, type[Programmer]] = {
     "openfpgaloader": OpenFpgaLoader,
     "openfpgaloader-cli": OpenFpgaLoader,
     "iceprog": Iceprog,

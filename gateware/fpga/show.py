@@ -24,10 +24,10 @@ def check(file: ShowFile, design: Design, board: Board) -> None:
     if len(recorded) > 1 and recorded != built:
         warn(f"{lanes}; its pixels go to them lane after lane")
     if file.channels > len(design.order):
-        cure = f"--order {file.order}" if file.order else "the --config or --order that it had"
+        advice = f"--order {file.order}" if file.order else "the --config or --order that it had"
         raise Error(
             f"{file.path} was recorded for RGBW strips, and the build's are {design.order}; "
-            f"give {cure}, or record it again"
+            f"give {advice}, or record it again"
         )
     if board.flash and file.size > room(board):
         raise Error(
@@ -51,14 +51,14 @@ def _warn_if_late(file: ShowFile, design: Design) -> None:
 
     wire_ms = 1000 * design.timing.frame_seconds(max(strip.wire_bytes for strip in design.strips))
     for show in file.shows:
-        needs = [
-            needed
+        late_ms = [
+            needed_ms
             for earlier, frame in itertools.pairwise(file.packed(show))
-            if (needed := max(reading_ms(frame), wire_ms)) > earlier.ms + 1  # times are rounded
+            if (needed_ms := max(reading_ms(frame), wire_ms)) > earlier.ms + 1  # times are rounded
         ]
-        if needs:
-            cure = "spread the LEDs over more lanes, or " * (max(needs) == wire_ms)
+        if late_ms:
+            advice = "spread the LEDs over more lanes, or " * (max(late_ms) == wire_ms)
             warn(
-                f"{len(needs)} frames of {show.name!r} come faster than this build can show them; "
-                f"{cure}record at --fps {max(int(1000 / max(needs)), 1)} or less"
+                f"{len(late_ms)} frames of {show.name!r} come faster than this build can show "
+                f"them; {advice}record at --fps {max(int(1000 / max(late_ms)), 1)} or less"
             )

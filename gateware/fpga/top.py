@@ -42,36 +42,40 @@ class Surroundings(Elaboratable):
         else:
             m.d.comb += sync.clk.eq(reference)
 
-        awake = Signal(int(self._family.WAKE_SECONDS * clock_hz).bit_length() + 1)
-        with m.If(~awake[-1]):
-            m.d.sync += awake.eq(Mux(stable, awake + 1, 0))
-        return awake[-1]
+        startup_count = Signal(int(self._family.STARTUP_SECONDS * clock_hz).bit_length() + 1)
+        with m.If(~startup_count[-1]):
+            m.d.sync += startup_count.eq(Mux(stable, startup_count + 1, 0))
+        return startup_count[-1]
 
     def _buffer(
         self,
         m: Module,
         platform: Platform,
-        kind: type,
+        buffer_class: type,
         name: str,
         pins: tuple[Pin, ...],
-        way: str,
+        direction: str,
         pull_up: bool,
     ) -> io.Buffer:
         names = " ".join(pin.package for pin in pins)
         attributes = self._family.pin_attributes(pull_up=pull_up)
-        platform.add_resources([Resource(name, 0, Pins(names, dir=way), attributes)])
-        m.submodules[name] = made = kind(way, platform.request(name, dir="-"))
-        return made
+        platform.add_resources([Resource(name, 0, Pins(names, dir=direction), attributes)])
+        m.submodules[name] = buffer = buffer_class(direction, platform.request(name, dir="-"))
+        return buffer
 
     @property
-    def _registered(self) -> type:
+    def _registered_buffer_class(self) -> type:
         """Registers at the pins: logic behind a pin could glitch, which counts as a bit."""
         return io.DDRBuffer if self._design.timing.ticks_per_cycle == 2 else io.FFBuffer
 
     def _lanes(self, m: Module, platform: Platform) -> Value:
         # Until the first clock edge the outputs float, so those that idle high are pulled up.
-        pins, idle = self._pinout.lanes, self._design.invert
-        return Value.cast(self._buffer(m, platform, self._registered, "lanes", pins, "o", idle).o)
+        pins, idles_high = self._pinout.lanes, self._design.invert
+        return Value.cast(
+            self._buffer(
+                m, platform, self._registered_buffer_class, "lanes", pins, "o", idles_high
+            ).o
+        )
 
     def _hold_high(self, m: Module, platform: Platform) -> None:
         if high := tuple(Pin(name) for name in self._board.high_pins):
@@ -79,7 +83,7 @@ class Surroundings(Elaboratable):
             m.d.comb += held.o.eq(Cat(1 for _ in high))
 
 
-class Top(Surroundings):
+class UartTop(Surroundings):
     """On a board with a UART."""
 
     def elaborate(self, platform: Platform) -> Module:
@@ -91,8 +95,8 @@ class Top(Surroundings):
         m.d.comb += controller.asleep.eq(~self._clock(m, platform))
 
         lanes = self._lanes(m, platform)
-        rx = buffer(self._registered, "host_rx", (pinout.rx,), "i", True)
-        tx = buffer(self._registered, "host_tx", (pinout.tx,), "o", True)
+        rx = buffer(self._registered_buffer_class, "host_rx", (pinout.rx,), "i", True)
+        tx = buffer(self._registered_buffer_class, "host_tx", (pinout.tx,), "o", True)
         m.d.comb += [
             lanes.eq(controller.o),
             Value.cast(tx.o).eq(controller.tx),

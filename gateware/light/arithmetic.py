@@ -35,25 +35,25 @@ class Scaler(wiring.Component):
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        value, digits = Signal.like(self.value), Signal(GAIN_BITS)
+        value, gain_bits = Signal.like(self.value), Signal(GAIN_BITS)
         total = Signal(len(self.value) + 1)
         steps_left = Signal(range(self._steps + 1))
 
         m.d.sync += self.done.eq(steps_left == 1)
         with m.If(self.start):
-            m.d.sync += [value.eq(self.value), digits.eq(self.gain)]
+            m.d.sync += [value.eq(self.value), gain_bits.eq(self.gain)]
             m.d.sync += [total.eq(Mux(self.round_up, 2 * UNITY - 1, 0)), steps_left.eq(self._steps)]
         with m.Elif(steps_left != 0):
             # The steps shift by one bit more than UNITY_BITS, so the value starts one bit up.
             bits = self._step_bits
-            partial = reduce(add, (Mux(digits[bit], value << bit + 1, 0) for bit in range(bits)))
-            m.d.sync += [total.eq((total + partial) >> bits), digits.eq(digits >> bits)]
+            partial = reduce(add, (Mux(gain_bits[bit], value << bit + 1, 0) for bit in range(bits)))
+            m.d.sync += [total.eq((total + partial) >> bits), gain_bits.eq(gain_bits >> bits)]
             m.d.sync += steps_left.eq(steps_left - 1)
         m.d.comb += self.scaled.eq(total)
         return m
 
 
-class Divider(wiring.Component):
+class GainDivider(wiring.Component):
     """`dividend * UNITY // divisor` if that is under UNITY, and otherwise UNITY or more.
 
     `dividend` is read with `start`; `divisor` must hold until `done`.

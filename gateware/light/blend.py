@@ -13,7 +13,7 @@ WEIGHT_BITS = 8
 LONGEST_BLEND_S = 1.0
 
 
-class BlendClock(wiring.Component):
+class BlendTimer(wiring.Component):
     """After `new_frame` with `blend`, `weight` climbs from 0 to UNITY.
 
     It takes as long as the frame took to follow the one before, which is the best guess at when
@@ -21,25 +21,28 @@ class BlendClock(wiring.Component):
     """
 
     def __init__(self, clock_hz: float) -> None:
-        self._longest = int(LONGEST_BLEND_S * clock_hz) >> WEIGHT_BITS
+        self._max_step_cycles = int(LONGEST_BLEND_S * clock_hz) >> WEIGHT_BITS
         super().__init__({"new_frame": In(1), "blend": In(1), "finish": In(1), "weight": Out(Gain)})
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
         # An interval in units of 256 cycles is, in cycles, the time of one of 256 steps.
-        since_frame = Signal(range((self._longest << WEIGHT_BITS) + 1))
-        step_cycles, waited = Signal(range(self._longest + 1)), Signal(range(self._longest + 1))
+        cycles_since_frame = Signal(range((self._max_step_cycles << WEIGHT_BITS) + 1))
+        step_cycles, cycles_in_step = (
+            Signal(range(self._max_step_cycles + 1)),
+            Signal(range(self._max_step_cycles + 1)),
+        )
         steps = Signal(WEIGHT_BITS + 1, init=1 << WEIGHT_BITS)
 
-        with m.If(since_frame[WEIGHT_BITS:] != self._longest):
-            m.d.sync += since_frame.eq(since_frame + 1)
+        with m.If(cycles_since_frame[WEIGHT_BITS:] != self._max_step_cycles):
+            m.d.sync += cycles_since_frame.eq(cycles_since_frame + 1)
         with m.If(~steps[-1]):
-            m.d.sync += waited.eq(waited + 1)
-            with m.If(waited >= step_cycles):
-                m.d.sync += [waited.eq(1), steps.eq(steps + 1)]
+            m.d.sync += cycles_in_step.eq(cycles_in_step + 1)
+            with m.If(cycles_in_step >= step_cycles):
+                m.d.sync += [cycles_in_step.eq(1), steps.eq(steps + 1)]
         with m.If(self.new_frame):
-            m.d.sync += [step_cycles.eq(since_frame[WEIGHT_BITS:]), since_frame.eq(0)]
-            m.d.sync += [waited.eq(1), steps.eq(Mux(self.blend, 0, steps.init))]
+            m.d.sync += [step_cycles.eq(cycles_since_frame[WEIGHT_BITS:]), cycles_since_frame.eq(0)]
+            m.d.sync += [cycles_in_step.eq(1), steps.eq(Mux(self.blend, 0, steps.init))]
         with m.Elif(self.finish):
             m.d.sync += steps.eq(steps.init)
         m.d.comb += self.weight.eq(steps << (UNITY_BITS - WEIGHT_BITS))
@@ -70,13 +73,13 @@ class Crossfade(wiring.Component):
         m = Module()
         words, write = self.words, self.words.write
         m.submodules.scaler = scaler = Scaler(GAIN_BITS, step_bits=1)
-        weight, of_previous = Signal.like(self.weight), Signal()
+        weight, is_previous_frame = Signal.like(self.weight), Signal()
         m.d.comb += [
-            words.word.eq(self.gain_word ^ of_previous),
+            words.word.eq(self.gain_word ^ is_previous_frame),
             scaler.value.eq(words.data),
-            scaler.gain.eq(Mux(of_previous, UNITY - weight, weight)),
+            scaler.gain.eq(Mux(is_previous_frame, UNITY - weight, weight)),
             write.payload.lane.eq(words.lane),
-            write.payload.word.eq(Mux(of_previous, Word.PREVIOUS_SHARE, Word.SHARE)),
+            write.payload.word.eq(Mux(is_previous_frame, Word.PREVIOUS_SHARE, Word.SHARE)),
             write.payload.data.eq(scaler.scaled),
         ]
         m.d.sync += [scaler.start.eq(words.read), self.done.eq(0)]
@@ -100,11 +103,11 @@ class Crossfade(wiring.Component):
                 m.d.comb += write.valid.eq(1)
                 with m.If(write.ready):
                     m.d.sync += [
-                        of_previous.eq(~of_previous),
-                        words.lane.eq(words.lane + of_previous),
+                        is_previous_frame.eq(~is_previous_frame),
+                        words.lane.eq(words.lane + is_previous_frame),
                     ]
                     m.next = "READ"
-                    with m.If(of_previous & (words.lane == self._lanes - 1)):
+                    with m.If(is_previous_frame & (words.lane == self._lanes - 1)):
                         m.d.sync += self.done.eq(1)
                         m.next = "IDLE"
         return m

@@ -9,8 +9,8 @@ from ..signatures.frames import frame_layout, geometry_layout
 from ..signatures.reports import SettingValues
 from ..signatures.scan import LightControl, survey_signature
 from ..signatures.strips import Word, words_signature
-from .blend import BlendClock, Crossfade
-from .limiter import Limiter, Surveyed
+from .blend import BlendTimer, Crossfade
+from .limiter import LevelStream, Limiter
 
 
 class Director(wiring.Component):
@@ -26,7 +26,7 @@ class Director(wiring.Component):
     def __init__(self, design: Design) -> None:
         self._limiter = Limiter(design)
         self._lanes = design.lanes
-        self._clock = BlendClock(design.timing.clock_hz) if design.interpolation else None
+        self._blend_timer = BlendTimer(design.timing.clock_hz) if design.interpolation else None
         super().__init__(
             {
                 "control": In(LightControl),
@@ -40,9 +40,9 @@ class Director(wiring.Component):
                 "table_swapped": In(1),
                 "survey": Out(survey_signature(design.lanes)),
                 "surveying": Out(1),
-                "surveyed": In(Surveyed),
+                "levels": In(LevelStream),
                 "words": Out(words_signature(design.lanes)).array(1 + design.interpolation),
-                "tight": Out(1),
+                "diffuse_error": Out(1),
                 "dither": Out(1),
             }
         )
@@ -51,18 +51,18 @@ class Director(wiring.Component):
         m = Module()
         control = self.control
         m.submodules.limiter = limiter = self._limiter
-        wiring.connect(m, wiring.flipped(self.surveyed), limiter.i)
+        wiring.connect(m, wiring.flipped(self.levels), limiter.i)
         wiring.connect(m, limiter.survey, wiring.flipped(self.survey))
         wiring.connect(m, limiter.words, wiring.flipped(self.words[0]))
 
-        fresh = control.prepare & control.fresh
-        redraw_due, stale, gain_known = Signal(), Signal(), Signal()
-        with m.If(fresh):
-            m.d.sync += [redraw_due.eq(0), stale.eq(0), self.dither.eq(self.settings.dither)]
+        preparing_fresh_scan = control.prepare & control.fresh
+        redraw_due, gains_stale, gain_known = Signal(), Signal(), Signal()
+        with m.If(preparing_fresh_scan):
+            m.d.sync += [redraw_due.eq(0), gains_stale.eq(0), self.dither.eq(self.settings.dither)]
         with m.If(self.redraw):
             m.d.sync += redraw_due.eq(1)
         with m.If(self.table_swapped):
-            m.d.sync += stale.eq(1)
+            m.d.sync += gains_stale.eq(1)
 
         # A black scan needs no gain, and a refresh has one already.
         needs_gain = control.fresh & control.lit
@@ -76,53 +76,65 @@ class Director(wiring.Component):
         m.d.sync += gain_known.eq(limiter.done | control.prepare & ~needs_gain)
 
         blending = Signal()
-        if self._clock:
-            self._blend(m, self._clock, gain_known, redraw_due | stale, blending)
+        if self._blend_timer:
+            self._add_blending(m, self._blend_timer, gain_known, redraw_due | gains_stale, blending)
         else:
-            m.d.comb += [limiter.gain_word.eq(Word.GAIN), self.tight.eq(limiter.tight)]
+            m.d.comb += [
+                limiter.gain_word.eq(Word.GAIN),
+                self.diffuse_error.eq(limiter.diffuse_error),
+            ]
             m.d.comb += control.prepared.eq(gain_known)
 
-        running = ~stale & ~self.table_pending
+        may_refresh = ~gains_stale & ~self.table_pending
         m.d.comb += [
             control.redraw.eq(redraw_due),
-            control.refresh.eq((self.dither | blending) & running),
+            control.refresh.eq((self.dither | blending) & may_refresh),
             control.darken.eq(self.darken),
             control.settling.eq(
-                self.table_pending | control.lit & (redraw_due | blending & running)
+                self.table_pending | control.lit & (redraw_due | blending & may_refresh)
             ),
         ]
         return m
 
-    def _blend(
-        self, m: Module, clock: BlendClock, gain_known: Signal, changed: Signal, blending: Signal
+    def _add_blending(
+        self,
+        m: Module,
+        blend_timer: BlendTimer,
+        gain_known: Signal,
+        settings_changed: Signal,
+        blending: Signal,
     ) -> None:
         control, limiter = self.control, self._limiter
-        m.submodules.clock = clock
+        m.submodules.blend_timer = blend_timer
         m.submodules.crossfade = crossfade = Crossfade(self._lanes)
         wiring.connect(m, crossfade.words, wiring.flipped(self.words[1]))
-        turn = Signal()
-        m.d.sync += turn.eq(turn ^ limiter.start)
+        use_other_gain = Signal()
+        m.d.sync += use_other_gain.eq(use_other_gain ^ limiter.start)
 
         # The scanner reads both frames at one address, so they must have the same shape.
         previous, was_lit = Signal.like(self.frame), Signal()
-        alike = (previous.pixels == self.frame.pixels) & (previous.white == self.frame.white)
-        previous_tight, same_limit = Signal(), Signal()
+        same_shape = (previous.pixels == self.frame.pixels) & (previous.white == self.frame.white)
+        previous_diffuse_error, same_limit = Signal(), Signal()
         with m.If(control.prepare & control.fresh):
             m.d.sync += [previous.eq(self.frame), was_lit.eq(control.lit)]
-            m.d.sync += previous_tight.eq(limiter.tight)
+            m.d.sync += previous_diffuse_error.eq(limiter.diffuse_error)
             m.d.sync += same_limit.eq(1)
         with m.If(self.new_limit):  # the frame before was fitted to the old one
             m.d.sync += same_limit.eq(0)
 
         m.d.comb += [
-            clock.new_frame.eq(control.prepare & control.new_frame),
-            clock.blend.eq(self.settings.interpolate & was_lit & alike & same_limit & ~changed),
-            clock.finish.eq(control.prepare & control.fresh),
+            blend_timer.new_frame.eq(control.prepare & control.new_frame),
+            blend_timer.blend.eq(
+                self.settings.interpolate & was_lit & same_shape & same_limit & ~settings_changed
+            ),
+            blend_timer.finish.eq(control.prepare & control.fresh),
             crossfade.start.eq(gain_known),
-            crossfade.weight.eq(clock.weight),
-            limiter.gain_word.eq(Mux(turn, Word.OTHER_GAIN, Word.GAIN)),
+            crossfade.weight.eq(blend_timer.weight),
+            limiter.gain_word.eq(Mux(use_other_gain, Word.OTHER_GAIN, Word.GAIN)),
             crossfade.gain_word.eq(limiter.gain_word),
-            self.tight.eq(limiter.tight | previous_tight & crossfade.blending),
+            self.diffuse_error.eq(
+                limiter.diffuse_error | previous_diffuse_error & crossfade.blending
+            ),
             control.prepared.eq(crossfade.done),
             blending.eq(crossfade.blending),
         ]

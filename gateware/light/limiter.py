@@ -18,32 +18,32 @@ from ..design import Design
 from ..signatures.frames import pixel_count
 from ..signatures.scan import survey_signature
 from ..signatures.strips import ChipWord, Word, words_signature
-from .arithmetic import Divider, Gain, Scaler
+from .arithmetic import Gain, GainDivider, Scaler
 
 #: The idle current of a pixel is under 2 ** IDLE_BITS steps.
 IDLE_BITS = 5
 LIMIT_BITS = Settings.maxima()["limit_steps"].bit_length()
 
-Surveyed = stream.Signature(data.StructLayout({"level": 16, "last": 1}), always_ready=True)
+LevelStream = stream.Signature(data.StructLayout({"level": 16, "last": 1}), always_ready=True)
 
 
-def idle_gain(design: Design) -> int:
+def idle_current_gain(design: Design) -> int:
     """A pixel's idle current in steps, as a fraction of 2 ** IDLE_BITS, rounded up."""
     return math.ceil(design.chip.idle_ma * 255 / design.chip.die_ma * (UNITY >> IDLE_BITS))
 
 
-def spare_pixels(design: Design) -> int:
+def rounding_margin_pixels(design: Design) -> int:
     """Each lane's sum may be rounded up by a step. This many pixels' idle current covers that."""
-    return math.ceil(design.lanes * (UNITY >> IDLE_BITS) / idle_gain(design))
+    return math.ceil(design.lanes * (UNITY >> IDLE_BITS) / idle_current_gain(design))
 
 
-def steps_under_ceiling(design: Design) -> int | None:
+def allowance_under_ceiling(design: Design) -> int | None:
     """What the ceiling leaves for light. The build's LEDs idle even if a host names fewer."""
     if not (design.power_on.limit_steps and design.sized):
         return None
-    pixels = sum(strip.wired_leds for strip in design.strips) + spare_pixels(design)
+    pixels = sum(strip.wired_leds for strip in design.strips) + rounding_margin_pixels(design)
     return design.power_on.limit_steps - math.ceil(
-        (pixels << IDLE_BITS) * idle_gain(design) / UNITY
+        (pixels << IDLE_BITS) * idle_current_gain(design) / UNITY
     )
 
 
@@ -67,22 +67,25 @@ class Limiter(wiring.Component):
                 "words": Out(words_signature(design.lanes)),
                 "survey": Out(survey_signature(design.lanes)),
                 "surveying": Out(1),
-                "i": In(Surveyed),
+                "i": In(LevelStream),
                 "done": Out(1),  # strobe
-                "tight": Out(1),
+                "diffuse_error": Out(1),
             }
         )
         sum_bits = (design.pool_bytes << 8).bit_length() + 1  # a weight can double a sum
-        self._scaler, self._divider = Scaler(max(sum_bits, 20), step_bits=1), Divider(LIMIT_BITS)
+        self._scaler, self._divider = (
+            Scaler(max(sum_bits, 20), step_bits=1),
+            GainDivider(LIMIT_BITS),
+        )
         self._brightness = Signal(Gain)  # so that a SET cannot change it from lane to lane
         self._pixels = Signal(range(design.pool_bytes // 3 + design.lanes * (MAX_NULL + 1) + 1))
         self._gain = Signal(Gain)
         self._allowance = Signal(range(-1, 1 << LIMIT_BITS))
         self._total = Signal(sum_bits + 7)  # of one lane's levels
         self._demand = Signal(min(sum_bits, LIMIT_BITS + 1))  # of all lanes, at their gains
-        self._divided, self._too_bright = Signal(), Signal()
-        self._of_board = Signal()  # the lanes are done
-        self._has_limit, self._limited, self._has_word = Signal(), Signal(), Signal()
+        self._division_done, self._too_bright = Signal(), Signal()
+        self._in_board_pass = Signal()  # the lanes are done
+        self._has_limit, self._board_is_limited, self._has_word = Signal(), Signal(), Signal()
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
@@ -91,14 +94,14 @@ class Limiter(wiring.Component):
         m.submodules.divider = divider = self._divider
         m.d.comb += [
             divider.dividend.eq(allowance),
-            divider.divisor.eq(Mux(self._of_board, self._demand, self._total >> 8)),
+            divider.divisor.eq(Mux(self._in_board_pass, self._demand, self._total >> 8)),
             words.write.payload.lane.eq(words.lane),
             words.write.payload.word.eq(self.gain_word),
-            words.write.payload.data.eq(Mux(self._of_board, self._scaler.scaled, self._gain)),
+            words.write.payload.data.eq(Mux(self._in_board_pass, self._scaler.scaled, self._gain)),
             self.survey.lane.eq(words.lane),
         ]
         m.d.sync += [
-            self._divided.eq(divider.done),
+            self._division_done.eq(divider.done),
             self._too_bright.eq(divider.ratio < self._gain),
         ]
         m.d.sync += [words.read.eq(0), self._has_word.eq(words.read)]
@@ -109,84 +112,84 @@ class Limiter(wiring.Component):
             with m.State("IDLE"):
                 m.d.sync += [
                     self._brightness.eq(self.brightness),
-                    self._limited.eq(self._has_limit),
+                    self._board_is_limited.eq(self._has_limit),
                 ]
-                m.d.sync += self._pixels.eq(self.leds + spare_pixels(self._design))
-                m.d.sync += [words.lane.eq(0), self._demand.eq(0), self._of_board.eq(0)]
+                m.d.sync += self._pixels.eq(self.leds + rounding_margin_pixels(self._design))
+                m.d.sync += [words.lane.eq(0), self._demand.eq(0), self._in_board_pass.eq(0)]
                 with m.If(self.start):
-                    m.d.sync += self.tight.eq(0)
+                    m.d.sync += self.diffuse_error.eq(0)
                     m.next = "BEGIN_LANE"
-            self._each_lane(m)
-            self._fit(m)
-            self._whole_board(m)
+            self._add_lane_states(m)
+            self._add_fit_states(m)
+            self._add_board_states(m)
         with m.If(allowance < 0):
             m.d.sync += allowance.eq(0)
-        m.d.comb += self.surveying.eq(fsm.ongoing("SURVEY"))
+        m.d.comb += self.surveying.eq(fsm.ongoing("SUM_LEVELS"))
         return m
 
-    def _word(self, m: Module, word: Word | Value) -> Value:
+    def _read_word(self, m: Module, word: Word | Value) -> Value:
         """Reads a word. Gives a strobe for when it is there."""
         words = self.words
         m.d.sync += [words.read.eq(~words.read & ~self._has_word), words.word.eq(word)]
         return self._has_word
 
     def _multiply(
-        self, m: Module, value: Value, gain: Value | int, then: str, *, up: bool = True
+        self, m: Module, value: Value, gain: Value | int, next_state: str, *, round_up: bool = True
     ) -> None:
         scaler = self._scaler
         m.d.comb += [scaler.start.eq(1), scaler.value.eq(value), scaler.gain.eq(gain)]
-        m.d.comb += scaler.round_up.eq(up)
-        m.next = then
+        m.d.comb += scaler.round_up.eq(round_up)
+        m.next = next_state
 
-    def _divide(self, m: Module, then: str) -> None:
+    def _divide(self, m: Module, next_state: str) -> None:
         m.d.sync += self._divider.start.eq(1)
-        m.next = then
+        m.next = next_state
 
-    def _each_lane(self, m: Module) -> None:
+    def _add_lane_states(self, m: Module) -> None:
         words, gain, scaler, total = self.words, self._gain, self._scaler, self._total
-        has_own_limit = Signal()
+        has_lane_limit = Signal()
 
         with m.State("BEGIN_LANE"):
             # The total starts at 255 so that dropping its fraction rounds it up.
             m.d.sync += [gain.eq(self._brightness), total.eq(255)]
-            with m.If(self._word(m, Word.ALLOWANCE)):
+            with m.If(self._read_word(m, Word.ALLOWANCE)):
                 m.d.sync += self._allowance.eq(words.data * ALLOWANCE_STEPS)
-                m.d.sync += has_own_limit.eq(words.data != NO_ALLOWANCE)
-                m.next = "CHOOSE"
+                m.d.sync += has_lane_limit.eq(words.data != NO_ALLOWANCE)
+                m.next = "CHECK_LANE_LIMIT"
 
-        with m.State("CHOOSE"):
-            m.next = "KEEP_GAIN"
-            with m.If(has_own_limit | self._limited):
+        with m.State("CHECK_LANE_LIMIT"):
+            m.next = "WRITE_GAIN"
+            with m.If(has_lane_limit | self._board_is_limited):
                 m.d.sync += self.survey.start.eq(1)
-                m.next = "SURVEY"
+                m.next = "SUM_LEVELS"
 
-        with m.State("SURVEY"):
+        with m.State("SUM_LEVELS"):
             with m.If(self.i.valid):
                 m.d.sync += total.eq(total + self.i.payload.level)
-                with m.If(self.i.payload.last & has_own_limit):
-                    self._divide(m, "FIT")
+                with m.If(self.i.payload.last & has_lane_limit):
+                    self._divide(m, "FIT_GAIN")
                 with m.Elif(self.i.payload.last):
-                    m.next = "KEEP_GAIN"
+                    m.next = "WRITE_GAIN"
 
-        with m.State("KEEP_GAIN"):
+        with m.State("WRITE_GAIN"):
             m.d.sync += words.write.valid.eq(~words.write.ready)
-            with m.If(words.write.ready & self._limited):
-                m.next = "WEIGH"
+            with m.If(words.write.ready & self._board_is_limited):
+                m.next = "WEIGHT_GAIN"
             with m.Elif(words.write.ready):
                 m.next = "END_LANE"
 
-        with m.State("WEIGH"):
-            with m.If(self._word(m, Word.CHIP)):
+        with m.State("WEIGHT_GAIN"):
+            with m.If(self._read_word(m, Word.CHIP)):
                 chip = ChipWord(words.data)
                 m.d.sync += self._pixels.eq(self._pixels + chip.null)
-                self._multiply(m, chip.weight * (UNITY // FULL_WEIGHT), gain, "WEIGHED")
+                self._multiply(m, chip.weight * (UNITY // FULL_WEIGHT), gain, "AWAIT_WEIGHTED_GAIN")
 
-        with m.State("WEIGHED"):
+        with m.State("AWAIT_WEIGHTED_GAIN"):
             with m.If(scaler.done):
                 m.d.sync += gain.eq(scaler.scaled)
-                m.next = "DEMAND"
+                m.next = "MULTIPLY_DEMAND"
 
-        with m.State("DEMAND"):
+        with m.State("MULTIPLY_DEMAND"):
             self._multiply(m, total >> 8, gain, "ADD_DEMAND")
 
         with m.State("ADD_DEMAND"):
@@ -197,59 +200,61 @@ class Limiter(wiring.Component):
         with m.State("END_LANE"):
             m.d.sync += words.lane.eq(words.lane + 1)
             with m.If(words.lane == self._design.lanes - 1):
-                m.d.sync += [words.lane.eq(0), self._of_board.eq(1)]
-                with m.If(self._limited & ~self._of_board):
+                m.d.sync += [words.lane.eq(0), self._in_board_pass.eq(1)]
+                with m.If(self._board_is_limited & ~self._in_board_pass):
                     m.next = "BEGIN_BOARD"
                 with m.Else():
                     m.d.sync += self.done.eq(1)
                     m.next = "IDLE"
-            with m.Elif(self._of_board):
-                m.next = "SCALE"
+            with m.Elif(self._in_board_pass):
+                m.next = "SCALE_GAIN"
             with m.Else():
                 m.next = "BEGIN_LANE"
 
-    def _fit(self, m: Module) -> None:
+    def _add_fit_states(self, m: Module) -> None:
         """Lowers the gain until the sum fits the allowance, of a lane or of the board."""
         divider, gain, allowance = self._divider, self._gain, self._allowance
-        divided, too_bright = self._divided, self._too_bright
+        division_done, too_bright = self._division_done, self._too_bright
 
-        with m.State("FIT"):
-            with m.If(divided):
+        with m.State("FIT_GAIN"):
+            with m.If(division_done):
                 with m.If(too_bright):
-                    m.d.sync += [gain.eq(divider.ratio), self.tight.eq(1)]
+                    m.d.sync += [gain.eq(divider.ratio), self.diffuse_error.eq(1)]
                 m.next = "COUNT_BYTES"
 
         with m.State("COUNT_BYTES"):
-            with m.If(self._of_board):
+            with m.If(self._in_board_pass):
                 self._multiply(m, self._pixels << IDLE_BITS, 4 * UNITY >> IDLE_BITS, "DEDUCT_BYTES")
             with m.Else():
-                with m.If(self._word(m, Word.LIT_CHANNELS)):
+                with m.If(self._read_word(m, Word.LIT_CHANNELS)):
                     self._multiply(m, self.words.data, UNITY, "DEDUCT_BYTES")
 
         with m.State("DEDUCT_BYTES"):
             with m.If(self._scaler.done):
                 m.d.sync += allowance.eq(allowance - self._scaler.scaled)
-                m.next = "CLAMP"
+                m.next = "DIVIDE_AGAIN"
 
-        with m.State("CLAMP"):
-            self._divide(m, "TRY_ROOMY")
+        with m.State("DIVIDE_AGAIN"):
+            self._divide(m, "CHECK_HEADROOM")
 
-        with m.State("TRY_ROOMY"):
-            with m.If(divided):
+        with m.State("CHECK_HEADROOM"):
+            with m.If(division_done):
                 with m.If(too_bright):
-                    m.d.sync += self.tight.eq(1)
-                m.next = "KEEP_GAIN"
-                with m.If(self._of_board):
-                    m.next = "SCALE"
+                    m.d.sync += self.diffuse_error.eq(1)
+                m.next = "WRITE_GAIN"
+                with m.If(self._in_board_pass):
+                    m.next = "SCALE_GAIN"
 
-    def _whole_board(self, m: Module) -> None:
+    def _add_board_states(self, m: Module) -> None:
         words, scaler, allowance = self.words, self._scaler, self._allowance
 
         with m.State("BEGIN_BOARD"):
             m.d.sync += [allowance.eq(self.limit), self._gain.eq(UNITY)]
-            self._multiply(m, self._pixels << IDLE_BITS, idle_gain(self._design), "CHECK_LIMIT")
+            self._multiply(
+                m, self._pixels << IDLE_BITS, idle_current_gain(self._design), "CHECK_BOARD_LIMIT"
+            )
 
-        with m.State("CHECK_LIMIT"):
+        with m.State("CHECK_BOARD_LIMIT"):
             m.next = "DEDUCT_IDLE"
             with m.If(~self._has_limit):  # a SET has just lifted it
                 m.d.sync += self.done.eq(1)
@@ -258,23 +263,23 @@ class Limiter(wiring.Component):
         with m.State("DEDUCT_IDLE"):
             with m.If(scaler.done):
                 m.d.sync += allowance.eq(allowance - scaler.scaled)
-                m.next = "CAP"
+                m.next = "APPLY_CEILING"
 
-        with m.State("CAP"):
-            if (most := steps_under_ceiling(self._design)) is not None:
-                with m.If(allowance[:-1] > max(most, 0)):
-                    m.d.sync += allowance.eq(max(most, 0))
-            self._divide(m, "FIT")
+        with m.State("APPLY_CEILING"):
+            if (max_allowance := allowance_under_ceiling(self._design)) is not None:
+                with m.If(allowance[:-1] > max(max_allowance, 0)):
+                    m.d.sync += allowance.eq(max(max_allowance, 0))
+            self._divide(m, "FIT_GAIN")
 
-        with m.State("SCALE"):
-            with m.If(self._word(m, self.gain_word)):
-                self._multiply(m, words.data, self._gain, "SCALED", up=False)
+        with m.State("SCALE_GAIN"):
+            with m.If(self._read_word(m, self.gain_word)):
+                self._multiply(m, words.data, self._gain, "AWAIT_SCALED_GAIN", round_up=False)
 
-        with m.State("SCALED"):
+        with m.State("AWAIT_SCALED_GAIN"):
             with m.If(scaler.done):
-                m.next = "KEEP_SCALED"
+                m.next = "WRITE_SCALED_GAIN"
 
-        with m.State("KEEP_SCALED"):
+        with m.State("WRITE_SCALED_GAIN"):
             m.d.sync += words.write.valid.eq(~words.write.ready)
             with m.If(words.write.ready):
                 m.next = "END_LANE"

@@ -16,8 +16,8 @@ from .arithmetic import Scaler
 from .director import Director
 from .rounder import Rounder
 from .settings import SettingsRegisters
-from .tables import Tables
-from .timeout import Timeout
+from .tables import GammaTables
+from .timeout import HostTimeout
 
 
 class LightPipeline(wiring.Component):
@@ -30,7 +30,7 @@ class LightPipeline(wiring.Component):
         power_on, pool_bytes = design.power_on, design.pool_bytes
         self._interpolation = design.interpolation
         self._registers = SettingsRegisters(power_on, interpolation=design.interpolation)
-        self._tables = Tables(levels_for(power_on))
+        self._tables = GammaTables(levels_for(power_on))
         self._director = Director(design)
         self._rounder = Rounder(design.timing, design.lanes, pool_bytes)
         super().__init__(
@@ -53,7 +53,7 @@ class LightPipeline(wiring.Component):
         m.submodules.tables = tables = self._tables
         m.submodules.director = director = self._director
         m.submodules.rounder = rounder = self._rounder
-        m.submodules.timeout = timeout = Timeout()
+        m.submodules.timeout = timeout = HostTimeout()
 
         wiring.connect(m, wiring.flipped(self.request), registers.request, tables.request)
         wiring.connect(m, registers.values, director.settings, wiring.flipped(self.report.settings))
@@ -77,18 +77,18 @@ class LightPipeline(wiring.Component):
             director.table_pending.eq(tables.pending),
             director.table_swapped.eq(tables.swapped),
             rounder.dither.eq(director.dither),
-            rounder.tight.eq(director.tight),
+            rounder.diffuse_error.eq(director.diffuse_error),
             self.report.result.eq(registers.result | tables.result),
             self.report.load.eq(rounder.load),
         ]
-        self._datapath(m)
+        self._add_datapath(m)
         return m
 
-    def _datapath(self, m: Module) -> None:
+    def _add_datapath(self, m: Module) -> None:
         scanned, byte, words = self.scan.scanned, self.scan.scanned.payload, self.words[0]
         tables, director, rounder = self._tables, self._director, self._rounder
 
-        def delayed(value: Value, cycles: int = 1) -> Value:
+        def delay(value: Value, cycles: int = 1) -> Value:
             for _ in range(cycles):
                 later = Signal.like(value, name="delayed")
                 m.d.sync += later.eq(value)
@@ -96,16 +96,16 @@ class LightPipeline(wiring.Component):
             return value
 
         m.d.comb += [
-            director.surveyed.valid.eq(delayed(scanned.valid & director.surveying, 2)),
-            director.surveyed.payload.level.eq(tables.level),
-            director.surveyed.payload.last.eq(delayed(byte.last, 2)),
+            director.levels.valid.eq(delay(scanned.valid & director.surveying, 2)),
+            director.levels.payload.level.eq(tables.level),
+            director.levels.payload.last.eq(delay(byte.last, 2)),
         ]
 
         # The scanner has the lanes' words for a byte's first four cycles. Then it is our turn.
-        reads_previous = delayed(scanned.valid & ~director.surveying, 4)
-        reads_gain = delayed(reads_previous)
-        start = delayed(reads_gain)
-        reads_carry = delayed(start)
+        reads_previous = delay(scanned.valid & ~director.surveying, 4)
+        reads_gain = delay(reads_previous)
+        start = delay(reads_gain)
+        reads_carry = delay(start)
         m.d.comb += [words.read.eq(reads_gain | reads_carry), words.lane.eq(byte.lane)]
         m.d.comb += words.word.eq(Mux(reads_carry, Word.CARRY, Word.GAIN))
 
@@ -126,24 +126,24 @@ class LightPipeline(wiring.Component):
                 m.d.comb += words.word.eq(Word.SHARE)
             m.d.comb += [
                 previous.start.eq(start),
-                previous.gain.eq(delayed(words.data[: len(previous.gain)])),
+                previous.gain.eq(delay(words.data[: len(previous.gain)])),
                 previous.value.eq(tables.level),
-                scaler.value.eq(delayed(tables.level)),
+                scaler.value.eq(delay(tables.level)),
             ]
             level += previous.scaled
 
-        given = rounder.i.payload
-        m.d.comb += [rounder.i.valid.eq(scaler.done), given.level.eq(level)]
+        rounder_input = rounder.i.payload
+        m.d.comb += [rounder.i.valid.eq(scaler.done), rounder_input.level.eq(level)]
         with m.If(start):
-            kept = given.shape().members.keys() & byte.shape().members.keys()
-            m.d.sync += [given[name].eq(byte[name]) for name in sorted(kept)]
-        with m.If(delayed(reads_carry)):
-            m.d.sync += given.carry.eq(words.data)
+            shared_fields = rounder_input.shape().members.keys() & byte.shape().members.keys()
+            m.d.sync += [rounder_input[name].eq(byte[name]) for name in sorted(shared_fields)]
+        with m.If(delay(reads_carry)):
+            m.d.sync += rounder_input.carry.eq(words.data)
 
         write = words.write
         m.d.sync += write.valid.eq(rounder.o.valid | write.valid & ~write.ready)
         m.d.comb += [
-            write.payload.lane.eq(rounder.left_over_lane),
+            write.payload.lane.eq(rounder.carry_lane),
             write.payload.word.eq(Word.CARRY),
-            write.payload.data.eq(rounder.left_over),
+            write.payload.data.eq(rounder.carry_out),
         ]

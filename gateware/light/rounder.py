@@ -13,12 +13,14 @@ SLOWEST_DITHER_HZ = 20
 
 def level_layout(lanes: int) -> data.StructLayout:
     """A scanned byte's level, and what its lane's byte before it left over."""
-    kept = ("skip", "last", "lane", "first", "wide", "low", "phase")
+    passed_on = ("skip", "last", "lane", "first", "wide", "low", "phase")
     scanned = scanned_signature(lanes).members["payload"].shape.members
-    return data.StructLayout({"level": 16, "carry": 8, **{name: scanned[name] for name in kept}})
+    return data.StructLayout(
+        {"level": 16, "carry": 8, **{name: scanned[name] for name in passed_on}}
+    )
 
 
-def longest_lane_for(depth: int, timing: Timing) -> int:
+def max_lane_bytes_for_dither(depth: int, timing: Timing) -> int:
     """The most bytes on a lane at which `depth` bits of dither do not flicker."""
     cycles = timing.clock_hz / (SLOWEST_DITHER_HZ << depth) - timing.reset_cycles
     return max(int(cycles // timing.cycles_per_byte), 0)
@@ -37,17 +39,18 @@ class Rounder(wiring.Component):
 
     def __init__(self, timing: Timing, lanes: int, pool_bytes: int) -> None:
         # The round that marks a frame's end is counted too.
-        self._most_bytes = [
-            (longest_lane_for(depth, timing) + 1) * lanes for depth in range(1, PHASE_BITS + 1)
+        self._max_bytes_by_depth = [
+            (max_lane_bytes_for_dither(depth, timing) + 1) * lanes
+            for depth in range(1, PHASE_BITS + 1)
         ]
         super().__init__(
             {
                 "dither": In(1),
-                "tight": In(1),
+                "diffuse_error": In(1),
                 "i": In(stream.Signature(level_layout(lanes), always_ready=True)),
                 "o": Out(LaneBytes),
-                "left_over": Out(8),
-                "left_over_lane": Out(range(lanes)),
+                "carry_out": Out(8),
+                "carry_lane": Out(range(lanes)),
                 "load": Out(range(pool_bytes * 255 + 1)),
             }
         )
@@ -59,35 +62,44 @@ class Rounder(wiring.Component):
         mask = Mux(self.dither, depth_mask, 0)
         phase = (refreshes + self.i.payload.phase)[:PHASE_BITS]
         middle_of_step = (mask + 1) & ~Cat(mask, 0)
-        ordered = Cat(0, ((phase & mask) | middle_of_step)[::-1])
+        dither_offset = Cat(0, ((phase & mask) | middle_of_step)[::-1])
 
-        given = self.i.payload
-        level, has_level, offset = Signal.like(given), Signal(), Signal(8)
+        payload = self.i.payload
+        level, has_level, offset = Signal.like(payload), Signal(), Signal(8)
         m.d.sync += has_level.eq(self.i.valid)
         with m.If(self.i.valid):
-            m.d.sync += level.eq(given)
-            rounding = Mux(self.tight & ~given.first, given.carry, ordered)
-            m.d.sync += offset.eq(Mux(given.wide, given.level[8:], rounding))
+            m.d.sync += level.eq(payload)
+            rounding = Mux(self.diffuse_error & ~payload.first, payload.carry, dither_offset)
+            m.d.sync += offset.eq(Mux(payload.wide, payload.level[8:], rounding))
 
         byte = self.o.payload
-        raised = level.level + offset
+        with_offset = level.level + offset
         m.d.sync += self.o.valid.eq(has_level)
-        m.d.comb += self.left_over_lane.eq(level.lane)
+        m.d.comb += self.carry_lane.eq(level.lane)
         with m.If(has_level):
-            m.d.sync += byte.data.eq(Mux(raised[16], 255, Mux(level.low, raised[:8], raised[8:])))
+            m.d.sync += byte.data.eq(
+                Mux(with_offset[16], 255, Mux(level.low, with_offset[:8], with_offset[8:]))
+            )
             m.d.sync += [
                 byte.skip.eq(level.skip),
                 byte.last.eq(level.last),
-                self.left_over.eq(raised),
+                self.carry_out.eq(with_offset),
             ]
 
-        load, count = Signal.like(self.load), Signal(range(max(self._most_bytes) + 1))
+        load, byte_count = Signal.like(self.load), Signal(range(max(self._max_bytes_by_depth) + 1))
         with m.If(self.o.valid & byte.last):
-            m.d.sync += [self.load.eq(load), load.eq(0), count.eq(0), refreshes.eq(refreshes + 1)]
-            m.d.sync += depth_mask.eq(Cat(count < most for most in self._most_bytes))
+            m.d.sync += [
+                self.load.eq(load),
+                load.eq(0),
+                byte_count.eq(0),
+                refreshes.eq(refreshes + 1),
+            ]
+            m.d.sync += depth_mask.eq(
+                Cat(byte_count < max_bytes for max_bytes in self._max_bytes_by_depth)
+            )
         with m.Elif(self.o.valid):
             with m.If(~level.low):
                 m.d.sync += load.eq(load + byte.data)
-            with m.If(count != max(self._most_bytes)):
-                m.d.sync += count.eq(count + 1)
+            with m.If(byte_count != max(self._max_bytes_by_depth)):
+                m.d.sync += byte_count.eq(byte_count + 1)
         return m

@@ -51,12 +51,12 @@ class SettingsRegisters(wiring.Component):
         m.d.sync += allowed.eq(0)
         if self._ceiling:
             m.d.sync += over_ceiling.eq((value == 0) | (value > self._ceiling))
-        at_most = {most: Signal(name=f"at_most_{most}") for most in self._maxima.values()}
-        m.d.sync += [holds.eq(value <= most) for most, holds in at_most.items()]
+        at_most = {maximum: Signal(name=f"at_most_{maximum}") for maximum in self._maxima.values()}
+        m.d.sync += [in_range.eq(value <= maximum) for maximum, in_range in at_most.items()]
         with m.Switch(request.argument):
-            for position, (name, most) in enumerate(self._maxima.items()):
+            for position, (name, maximum) in enumerate(self._maxima.items()):
                 with m.Case(position):
-                    m.d.sync += allowed.eq(at_most[most])
+                    m.d.sync += allowed.eq(at_most[maximum])
                     with m.If(accepted & is_set):
                         m.d.comb += self.new_limit.eq(name == "limit_steps")
                         capped = over_ceiling if name == "limit_steps" else 0

@@ -11,7 +11,7 @@ from ..design.memories import LEVEL_TABLES
 from ..signatures.requests import Request
 
 
-class Tables(wiring.Component):
+class GammaTables(wiring.Component):
     """Handles SET_TABLE. `level` follows `code` by two cycles; code 0 always gives 0.
 
     A new table goes into a spare slot, so a damaged one is never used, and changes places with

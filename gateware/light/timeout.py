@@ -7,7 +7,7 @@ from amaranth.lib.wiring import In, Out
 from amaranth_ws2812.shared.protocol.messages import MAX_TIMEOUT_MS
 
 
-class Timeout(wiring.Component):
+class HostTimeout(wiring.Component):
     """`silent` rises `limit_ms` after the last `heard`, or up to 1 ms later. 0 is never."""
 
     def __init__(self) -> None:

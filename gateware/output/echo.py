@@ -16,11 +16,11 @@ class EchoCounter(wiring.Component):
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        sample, previous, level, bits = Signal(), Signal(), Signal(), Signal(3)
+        sample, previous, level, bit_count = Signal(), Signal(), Signal(), Signal(3)
         m.submodules.synchroniser = cdc.FFSynchronizer(self.dout, sample)
         m.d.sync += previous.eq(sample)
         with m.If(sample == previous):
             m.d.sync += level.eq(sample)
             with m.If(sample & ~level):
-                m.d.sync += Cat(bits, self.bytes).eq(Cat(bits, self.bytes) + 1)
+                m.d.sync += Cat(bit_count, self.bytes).eq(Cat(bit_count, self.bytes) + 1)
         return m

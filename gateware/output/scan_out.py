@@ -7,7 +7,7 @@ from amaranth.lib.wiring import In, Out
 from ..design.timing import Timing
 from ..signatures.frames import LaneChange, lanes_signature, read_signature, show_signature
 from ..signatures.reports import OutputReport
-from .scanner import Scanner
+from .scanner import BasicScanner
 from .sequencer import Sequencer
 from .serializer import Serializer
 
@@ -24,7 +24,7 @@ class ScanOut(wiring.Component):
         invert: bool = False,
     ) -> None:
         self._sequencer = Sequencer(pool_bytes, light=False)
-        self._scanner = Scanner(lanes, pool_bytes)
+        self._scanner = BasicScanner(lanes, pool_bytes)
         self._serializer = Serializer(timing, lanes, invert=invert)
         super().__init__(
             {

@@ -18,13 +18,13 @@ def scan_signature(pool_bytes: int) -> wiring.Signature:
             "busy": In(1),
             "lit": Out(1),
             "frame": Out(frame_layout(pool_bytes)),
-            "reach": Out(pixel_count(pool_bytes)),
-            "reach_all": Out(1, init=1),
+            "pixels_to_send": Out(pixel_count(pool_bytes)),
+            "send_all": Out(1, init=1),
         }
     )
 
 
-class Scanner(wiring.Component):
+class BasicScanner(wiring.Component):
     """After `start`, walks the lanes in rounds, and ends with a round of skips marked `last`.
 
     If `lit`, the first `pixels` of the pool come from the store. Others up to `reach` are sent
@@ -49,9 +49,9 @@ class Scanner(wiring.Component):
     def elaborate(self, platform: object) -> Module:
         m = Module()
         ended = Signal()
-        self._issue(m, ended)
+        self._add_round_fsm(m, ended)
 
-        def stage(name: str, valid: Value, **values: Value) -> data.View:
+        def add_stage(name: str, valid: Value, **values: Value) -> data.View:
             """Registers `values` while `valid`."""
             layout = data.StructLayout({key: value.shape() for key, value in values.items()})
             registers = Signal(layout, name=name, reset_less=True)
@@ -60,63 +60,72 @@ class Scanner(wiring.Component):
             return registers
 
         # A byte's length is known, then its address, then its data.
-        measured, addressed, read = valids = Signal(3)
+        has_length, has_address, read = valids = Signal(3)
         m.d.sync += Cat(valids, self.o.valid).eq(Mux(ended, 0, Cat(self.lanes.read, valids)))
-        asked = stage("asked", self.lanes.read, final=self.lanes.lane == self._lanes - 1)
+        length_stage = add_stage(
+            "length_stage", self.lanes.read, is_final_lane=self.lanes.lane == self._lanes - 1
+        )
 
-        row = Signal.like(self.scan.frame.pixels, reset_less=True)  # how far along each lane
+        pixel_in_lane = Signal.like(
+            self.scan.frame.pixels, reset_less=True
+        )  # how far along each lane
         slot = Signal(2, reset_less=True)  # which of the pixel's bytes
-        index = Signal.like(row, reset_less=True)  # the pixel's place in the pool
+        index = Signal.like(pixel_in_lane, reset_less=True)  # the pixel's place in the pool
         pixel_done = slot == 2 + self.lanes.geometry.white
         with m.If(~self.scan.busy):
-            m.d.sync += Cat(row, slot, index).eq(0)
-        with m.Elif(measured & asked.final):
-            m.d.sync += [row.eq(row + pixel_done), index.eq(row + pixel_done)]
+            m.d.sync += Cat(pixel_in_lane, slot, index).eq(0)
+        with m.Elif(has_length & length_stage.is_final_lane):
+            m.d.sync += [
+                pixel_in_lane.eq(pixel_in_lane + pixel_done),
+                index.eq(pixel_in_lane + pixel_done),
+            ]
             m.d.sync += slot.eq(Mux(pixel_done, 0, slot + 1))
-        with m.Elif(measured):
+        with m.Elif(has_length):
             m.d.sync += index.eq(index + self.lanes.length)
 
-        placed = stage(
-            "placed",
-            measured,
+        address_stage = add_stage(
+            "address_stage",
+            has_length,
             # The channel is added in the next stage: two adders in a row would be too slow.
             pixel_address=(index << 1) + Mux(self.scan.frame.white, index << 1, index),
-            on_lane=row < self.lanes.length,
+            on_lane=pixel_in_lane < self.lanes.length,
             in_frame=self.scan.lit & (index < self.scan.frame.pixels),
-            in_reach=self.scan.reach_all | (index < self.scan.reach),
-            final=asked.final,
+            must_send=self.scan.send_all | (index < self.scan.pixels_to_send),
+            is_final_lane=length_stage.is_final_lane,
             channel=self.lanes.geometry.order[slot],
         )
-        m.d.comb += self.store.address.eq(placed.pixel_address + placed.channel)
+        m.d.comb += self.store.address.eq(address_stage.pixel_address + address_stage.channel)
 
-        sent = placed.on_lane & (placed.in_frame | placed.in_reach)
+        is_sent = address_stage.on_lane & (address_stage.in_frame | address_stage.must_send)
         round_has_bytes = Signal()
-        with m.If(addressed):
-            m.d.sync += round_has_bytes.eq((round_has_bytes | sent) & ~placed.final)
+        with m.If(has_address):
+            m.d.sync += round_has_bytes.eq(
+                (round_has_bytes | is_sent) & ~address_stage.is_final_lane
+            )
         with m.If(ended):
             m.d.sync += round_has_bytes.eq(0)
-        fetched = stage(
-            "fetched",
-            addressed,
-            stored=placed.on_lane
-            & placed.in_frame
-            & (self.scan.frame.white | (placed.channel != WHITE)),
-            skip=~sent,
-            last=placed.final & ~sent & ~round_has_bytes,
+        data_stage = add_stage(
+            "data_stage",
+            has_address,
+            from_store=address_stage.on_lane
+            & address_stage.in_frame
+            & (self.scan.frame.white | (address_stage.channel != WHITE)),
+            skip=~is_sent,
+            last=address_stage.is_final_lane & ~is_sent & ~round_has_bytes,
         )
 
         byte = self.o.payload
         with m.If(read & ~ended):
             m.d.sync += [
-                byte.data.eq(Mux(fetched.stored, self.store.data, 0)),
-                Cat(byte.skip, byte.last).eq(Cat(fetched.skip, fetched.last)),
-                ended.eq(fetched.last),
+                byte.data.eq(Mux(data_stage.from_store, self.store.data, 0)),
+                Cat(byte.skip, byte.last).eq(Cat(data_stage.skip, data_stage.last)),
+                ended.eq(data_stage.last),
             ]
         with m.If(self.scan.start):
             m.d.sync += ended.eq(0)
         return m
 
-    def _issue(self, m: Module, ended: Signal) -> None:
+    def _add_round_fsm(self, m: Module, ended: Signal) -> None:
         with m.FSM() as fsm:
             with m.State("IDLE"):
                 m.d.sync += self.lanes.lane.eq(0)

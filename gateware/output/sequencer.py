@@ -39,35 +39,35 @@ class Sequencer(wiring.Component):
     def elaborate(self, platform: object) -> Module:
         m = Module()
         light, show, scan = self.light, self.show, self.scan
-        unlatched = Signal()
-        awaited = Signal()  # this scan changes the picture
+        awaiting_latch = Signal()
+        changes_picture = Signal()  # this scan changes the picture
         power_on = Signal(init=1)
 
         with m.If(~self.resetting):
-            m.d.sync += unlatched.eq(0)
+            m.d.sync += awaiting_latch.eq(0)
 
-        def begin(*, lit: bool = True, fresh: bool = True, new_frame: bool = False) -> None:
+        def begin_scan(*, lit: bool = True, fresh: bool = True, new_frame: bool = False) -> None:
             m.d.sync += [light.lit.eq(lit), light.fresh.eq(fresh), light.new_frame.eq(new_frame)]
-            m.d.sync += [power_on.eq(0), awaited.eq(light.settling | fresh)]
+            m.d.sync += [power_on.eq(0), changes_picture.eq(light.settling | fresh)]
             m.next = "BEGIN"
 
-        further = Signal()
-        m.d.sync += further.eq(light.lit & (show.frame.pixels > scan.reach))
+        frame_is_longer = Signal()
+        m.d.sync += frame_is_longer.eq(light.lit & (show.frame.pixels > scan.pixels_to_send))
 
         with m.FSM() as fsm:
             with m.State("CHOOSE"):
                 with m.If(power_on | light.lit & (self.lane_change.pending | light.darken)):
-                    begin(lit=False)
+                    begin_scan(lit=False)
                 with m.Elif(self.lane_change.pending):
                     m.d.comb += self.lane_change.adopt.eq(1)
-                    m.d.sync += scan.reach_all.eq(1)  # the new lanes' LEDs may hold anything
+                    m.d.sync += scan.send_all.eq(1)  # the new lanes' LEDs may hold anything
                 with m.Elif(show.waiting):
                     m.d.comb += show.take.eq(1)
-                    begin(new_frame=True)
+                    begin_scan(new_frame=True)
                 with m.Elif(light.lit & light.redraw):
-                    begin()
+                    begin_scan()
                 with m.Elif(light.lit & light.refresh):
-                    begin(fresh=False)
+                    begin_scan(fresh=False)
 
             with m.State("BEGIN"):
                 if self._has_light:
@@ -78,8 +78,8 @@ class Sequencer(wiring.Component):
 
             if self._has_light:
                 with m.State("PLAN"):
-                    with m.If(further):
-                        m.d.sync += scan.reach.eq(show.frame.pixels)
+                    with m.If(frame_is_longer):
+                        m.d.sync += scan.pixels_to_send.eq(show.frame.pixels)
                     m.d.comb += self.plan.start.eq(1)
                     m.next = "PREPARE"
 
@@ -90,28 +90,28 @@ class Sequencer(wiring.Component):
 
             with m.State("SCAN"):
                 with m.If(~scan.busy):
-                    m.d.sync += scan.reach.eq(Mux(light.lit, show.frame.pixels, 0))
-                    m.d.sync += [scan.reach_all.eq(0), unlatched.eq(awaited)]
+                    m.d.sync += scan.pixels_to_send.eq(Mux(light.lit, show.frame.pixels, 0))
+                    m.d.sync += [scan.send_all.eq(0), awaiting_latch.eq(changes_picture)]
                     m.next = "CHOOSE"
 
-        whose = Mux(show.frame.from_host, Picture.HOST, Picture.OTHER)
+        frame_origin = Mux(show.frame.from_host, Picture.HOST, Picture.OTHER)
         choosing = fsm.ongoing("CHOOSE")
         m.d.comb += [
             light.between_frames.eq(choosing),
             scan.frame.eq(show.frame),
             scan.lit.eq(light.lit),
-            self.plan.reach.eq(scan.reach),
-            self.plan.reach_all.eq(scan.reach_all),
+            self.plan.pixels_to_send.eq(scan.pixels_to_send),
+            self.plan.send_all.eq(scan.send_all),
             self.report.shown.eq(show.take),
             self.report.shown_tag.eq(show.frame.tag),
-            self.report.picture.eq(Mux(light.lit, whose, Picture.DARK)),
+            self.report.picture.eq(Mux(light.lit, frame_origin, Picture.DARK)),
         ]
         m.d.comb += self.report.busy.eq(
             power_on
             | show.waiting
             | self.lane_change.pending
             | light.settling
-            | (~choosing & awaited)
-            | unlatched
+            | (~choosing & changes_picture)
+            | awaiting_latch
         )
         return m

@@ -105,8 +105,8 @@ class Serializer(wiring.Component):
         zero_pulse = fsm.ongoing("HIGH")
         one_pulse = fsm.ongoing("HIGH") | fsm.ongoing("DATA")
         if self.timing.ticks_per_cycle == 2:
-            zero_pulse = self._in_half_cycles(m, "zero", zero_pulse, self.timing.t0h, timer)
-            one_pulse = self._in_half_cycles(m, "one", one_pulse, self.timing.t1h, timer)
+            zero_pulse = self._add_half_cycle_edges(m, "zero", zero_pulse, self.timing.t0h, timer)
+            one_pulse = self._add_half_cycle_edges(m, "one", one_pulse, self.timing.t1h, timer)
         for tick, pins in enumerate(self.o):
             for lane in range(self.lanes):
                 # Every bit begins with a 0's pulse. So `ones` matters only from DATA on, and may
@@ -115,7 +115,7 @@ class Serializer(wiring.Component):
                 m.d.sync += pins[lane].eq((rounds.active[lane] & is_high) ^ self._invert)
         return m
 
-    def _in_half_cycles(
+    def _add_half_cycle_edges(
         self, m: Module, name: str, pulse: Value, high_ticks: int, timer: BitTimer
     ) -> Value:
         """Return a pulse's levels in the two halves of each cycle."""

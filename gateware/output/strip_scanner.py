@@ -11,12 +11,12 @@ from ..design.pace import LIGHT_PACE
 from ..signatures.frames import frame_layout, read_signature
 from ..signatures.scan import scanned_signature, survey_signature
 from ..signatures.strips import CursorWord, ShapeWord, Word, words_signature
-from .planner import round_count
+from .planner import round_count_range
 
-_FETCHES = (Word.SHAPE, Word.LIT_CHANNELS, Word.CURSOR, Word.ALL_CHANNELS)
+_WORDS_TO_READ = (Word.SHAPE, Word.LIT_CHANNELS, Word.CURSOR, Word.ALL_CHANNELS)
 
 
-def _was_less(m: Module, left: Value, right: Value) -> Value:
+def _registered_less_than(m: Module, left: Value, right: Value) -> Value:
     """Whether it was so a cycle ago. The RAM leaves no time to compare more than bytes."""
     low_less, high_less, high_equal = Signal(), Signal(), Signal()
     m.d.sync += [
@@ -46,7 +46,7 @@ class StripScanner(wiring.Component):
             {
                 "start": In(1),
                 "busy": Out(1),
-                "rounds": In(round_count(design)),
+                "rounds": In(round_count_range(design)),
                 "lit": In(1),
                 "frame": In(frame_layout(design.pool_bytes)),
                 "survey": In(survey_signature(design.lanes)),
@@ -56,46 +56,48 @@ class StripScanner(wiring.Component):
                 "serializer_full": In(1),
             }
         )
-        self._to_come = Signal(range(-1, len(round_count(design))), name="to_come")
+        self._remaining = Signal(range(-1, len(round_count_range(design))), name="remaining")
         self._cursor, self._shape = Signal(CursorWord), Signal(ShapeWord)
-        self._surveying = Signal(name="surveying")
+        self._summing = Signal(name="summing")
         #: One-hot: the cycles of a byte.
-        self._beat = Signal(LIGHT_PACE, name="beat")
+        self._byte_cycle = Signal(LIGHT_PACE, name="byte_cycle")
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        words, beat, cursor, shape = self.words, self._beat, self._cursor, self._shape
-        to_come, ended = self._to_come, self._to_come[-1]
-        wide = shape.wide & self._design.wide & ~self._surveying
-        low_byte = wide & ~to_come[0]
+        words, byte_cycle, cursor, shape = self.words, self._byte_cycle, self._cursor, self._shape
+        remaining, ended = self._remaining, self._remaining[-1]
+        wide = shape.wide & self._design.wide & ~self._summing
+        low_byte = wide & ~remaining[0]
 
-        m.d.comb += words.read.eq(beat[: len(_FETCHES)].any())
-        for number, word in enumerate(_FETCHES):
-            with m.If(beat[number]):
+        m.d.comb += words.read.eq(byte_cycle[: len(_WORDS_TO_READ)].any())
+        for number, word in enumerate(_WORDS_TO_READ):
+            with m.If(byte_cycle[number]):
                 m.d.comb += words.word.eq(word)
-        is_due = ~ended & _was_less(m, Mux(wide, to_come >> 1, to_come)[:-1], words.data)
+        within_count = ~ended & _registered_less_than(
+            m, Mux(wide, remaining >> 1, remaining)[:-1], words.data
+        )
         is_led, is_sent = Signal(), Signal()
-        with m.If(beat[1]):
+        with m.If(byte_cycle[1]):
             m.d.sync += shape.eq(words.shape)
-        with m.If(beat[3]):
-            m.d.sync += is_led.eq(is_due)
-        with m.If(beat[5]):
-            m.d.sync += is_sent.eq(is_due)
+        with m.If(byte_cycle[3]):
+            m.d.sync += is_led.eq(within_count)
+        with m.If(byte_cycle[5]):
+            m.d.sync += is_sent.eq(within_count)
 
-        rushing, first_round = self._run(m)
-        reads_led = Mux(self._surveying, ~ended, is_led)
-        step = Mux(self._surveying, rushing, beat[4])
+        streaming, first_round = self._add_fsm(m)
+        reads_led = Mux(self._summing, ~ended, is_led)
+        advance = Mux(self._summing, streaming, byte_cycle[4])
         index = cursor.index[: len(self.frame.pixels)]
-        with m.If(beat[3]):
+        with m.If(byte_cycle[3]):
             m.d.sync += cursor.eq(words.data)
-        with m.Elif(step & reads_led & (~wide | low_byte)):
+        with m.Elif(advance & reads_led & (~wide | low_byte)):
             m.d.sync += cursor.slot.eq(cursor.slot + 1)
             with m.If(cursor.slot == 2 + shape.white):
                 m.d.sync += [cursor.slot.eq(0), index.eq(index + Mux(shape.reverse, -1, 1))]
 
         # A host's write can hold this one up, but only for a cycle.
         write = words.write
-        m.d.sync += write.valid.eq(beat[4] & ~self._surveying | write.valid & ~write.ready)
+        m.d.sync += write.valid.eq(byte_cycle[4] & ~self._summing | write.valid & ~write.ready)
         m.d.comb += [
             write.payload.lane.eq(words.lane),
             write.payload.word.eq(Word.CURSOR),
@@ -103,10 +105,10 @@ class StripScanner(wiring.Component):
         ]
 
         byte = self.o.payload
-        self._fetch(m, step, index, reads_led & self.lit)
-        with m.If(beat[-1]):
+        self._add_read_pipeline(m, advance, index, reads_led & self.lit)
+        with m.If(byte_cycle[-1]):
             # Along a lane, pixels are three rounds apart, or with this five.
-            phase = to_come + Mux(shape.white, to_come >> 2, 0) + words.lane * 3
+            phase = remaining + Mux(shape.white, remaining >> 2, 0) + words.lane * 3
             m.d.sync += [
                 byte.skip.eq(~is_sent),
                 byte.lane.eq(words.lane),
@@ -117,86 +119,88 @@ class StripScanner(wiring.Component):
             ]
         return m
 
-    def _fetch(self, m: Module, step: Value, index: Value, is_lit: Value) -> None:
+    def _add_read_pipeline(self, m: Module, advance: Value, index: Value, is_lit: Value) -> None:
         """A pixel's address, its byte's address, and the byte: a cycle each."""
         cursor, frame, byte = self._cursor, self.frame, self.o.payload
         channel = self._shape.order.word_select(cursor.slot, 2)
-        is_final = self._surveying | (self.words.lane == self._design.lanes - 1)
-        stage = data.StructLayout({"valid": 1, "stored": 1, "last": 1, "channel": 2})
-        placed, addressed, read = (
-            Signal(stage, name=name) for name in ("placed", "addressed", "read")
+        is_final = self._summing | (self.words.lane == self._design.lanes - 1)
+        stage = data.StructLayout({"valid": 1, "from_store": 1, "last": 1, "channel": 2})
+        pixel_stage, address_stage, data_stage = (
+            Signal(stage, name=name) for name in ("pixel_stage", "address_stage", "data_stage")
         )
         in_frame = Signal()
         pixel_address = Signal.like(self.store.address, reset_less=True)
         first_byte = (index << 1) + Mux(frame.white, index << 1, index)
         # A canvas's store takes two cycles, so it is asked one sooner.
-        address = first_byte + channel if self._design.network else pixel_address + placed.channel
+        address = (
+            first_byte + channel if self._design.network else pixel_address + pixel_stage.channel
+        )
         m.d.sync += [
-            placed.valid.eq(step),
-            placed.stored.eq(is_lit & (frame.white | (channel != WHITE))),
-            placed.last.eq(self._to_come[-1] & is_final),
-            placed.channel.eq(channel),
+            pixel_stage.valid.eq(advance),
+            pixel_stage.from_store.eq(is_lit & (frame.white | (channel != WHITE))),
+            pixel_stage.last.eq(self._remaining[-1] & is_final),
+            pixel_stage.channel.eq(channel),
             pixel_address.eq(first_byte),
             self.store.address.eq(address),
             in_frame.eq(index < frame.pixels),
-            addressed.eq(placed),
-            addressed.stored.eq(placed.stored & in_frame),
-            read.eq(addressed),
-            self.o.valid.eq(read.valid),
+            address_stage.eq(pixel_stage),
+            address_stage.from_store.eq(pixel_stage.from_store & in_frame),
+            data_stage.eq(address_stage),
+            self.o.valid.eq(data_stage.valid),
         ]
-        with m.If(read.valid):
+        with m.If(data_stage.valid):
             m.d.sync += [
-                byte.data.eq(Mux(read.stored, self.store.data, 0)),
-                byte.previous.eq(Mux(read.stored, self.store.previous_data, 0)),
-                byte.last.eq(read.last),
-                byte.channel.eq(read.channel),
+                byte.data.eq(Mux(data_stage.from_store, self.store.data, 0)),
+                byte.previous.eq(Mux(data_stage.from_store, self.store.previous_data, 0)),
+                byte.last.eq(data_stage.last),
+                byte.channel.eq(data_stage.channel),
             ]
 
-    def _run(self, m: Module) -> tuple[Value, Value]:
+    def _add_fsm(self, m: Module) -> tuple[Value, Value]:
         """Gives whether a survey is in full flow, and whether this is a scan's first round."""
-        beat, lane, to_come = self._beat, self.words.lane, self._to_come
+        byte_cycle, lane, remaining = self._byte_cycle, self.words.lane, self._remaining
         first_round = Signal()
-        m.d.sync += beat.eq(beat << 1)
+        m.d.sync += byte_cycle.eq(byte_cycle << 1)
 
         with m.FSM() as fsm:
             with m.State("IDLE"):
-                m.d.sync += [to_come.eq(self.rounds), first_round.eq(1), lane.eq(0)]
-                m.d.sync += self._surveying.eq(self.survey.start)
+                m.d.sync += [remaining.eq(self.rounds), first_round.eq(1), lane.eq(0)]
+                m.d.sync += self._summing.eq(self.survey.start)
                 with m.If(self.survey.start):
-                    m.d.sync += [lane.eq(self.survey.lane), beat[0].eq(1)]
-                    m.next = "BEGIN_SURVEY"
+                    m.d.sync += [lane.eq(self.survey.lane), byte_cycle[0].eq(1)]
+                    m.next = "BEGIN_SUM"
                 with m.Elif(self.start):
                     m.next = "AWAIT_ROOM"
 
-            with m.State("BEGIN_SURVEY"):
-                with m.If(beat[2]):
-                    m.d.sync += to_come.eq(self.words.data)
-                with m.If(beat[4]):
-                    m.d.sync += to_come.eq(to_come - 1)
-                    m.next = "SURVEY"
+            with m.State("BEGIN_SUM"):
+                with m.If(byte_cycle[2]):
+                    m.d.sync += remaining.eq(self.words.data)
+                with m.If(byte_cycle[4]):
+                    m.d.sync += remaining.eq(remaining - 1)
+                    m.next = "SUM"
 
-            with m.State("SURVEY"):
-                m.d.sync += to_come.eq(to_come - 1)
-                with m.If(to_come[-1]):
+            with m.State("SUM"):
+                m.d.sync += remaining.eq(remaining - 1)
+                with m.If(remaining[-1]):
                     m.next = "IDLE"
 
             with m.State("AWAIT_ROOM"):
-                with m.If(~self.serializer_full & to_come[-1]):
+                with m.If(~self.serializer_full & remaining[-1]):
                     m.next = "IDLE"
                 with m.Elif(~self.serializer_full):
-                    m.d.sync += [to_come.eq(to_come - 1), beat[0].eq(1)]
+                    m.d.sync += [remaining.eq(remaining - 1), byte_cycle[0].eq(1)]
                     m.next = "ROUND"
 
             with m.State("ROUND"):
-                with m.If(beat[-1] & (lane == self._design.lanes - 1)):
+                with m.If(byte_cycle[-1] & (lane == self._design.lanes - 1)):
                     m.d.sync += [lane.eq(0), first_round.eq(0)]
                     m.next = "AWAIT_DELIVERY"
-                with m.Elif(beat[-1]):
-                    m.d.sync += [lane.eq(lane + 1), beat[0].eq(1)]
+                with m.Elif(byte_cycle[-1]):
+                    m.d.sync += [lane.eq(lane + 1), byte_cycle[0].eq(1)]
 
             with m.State("AWAIT_DELIVERY"):
                 with m.If(self.serializer_full):
                     m.next = "AWAIT_ROOM"
 
         m.d.comb += self.busy.eq(~fsm.ongoing("IDLE"))
-        return fsm.ongoing("SURVEY"), first_round
+        return fsm.ongoing("SUM"), first_round

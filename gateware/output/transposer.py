@@ -32,37 +32,50 @@ class Transposer(wiring.Component):
         byte, bit, writing = Signal(8, reset_less=True), Signal(3), Signal()
         # One-hot and inverted, as the RAM's mask is, and moved on as each byte arrives.
         masked = Signal(self._lanes, init=(1 << self._lanes - 1) - 1)
-        filling, sending, sends = Signal(), Signal(), Signal(reset_less=True)
+        write_bank, read_bank, is_active = Signal(), Signal(), Signal(reset_less=True)
         m.d.sync += [byte.eq(byte << 1), bit.eq(bit + writing), writing.eq(writing & (bit != 7))]
         with m.If(self.i.valid):
             m.d.sync += [
                 byte.eq(self.i.payload.data),
-                sends.eq(~self.i.payload.skip),
+                is_active.eq(~self.i.payload.skip),
                 writing.eq(1),
             ]
-            m.d.sync += [masked.eq(masked.rotate_left(1)), filling.eq(filling ^ ~masked[-1])]
-        m.d.sync += sending.eq(sending ^ self.take)
+            m.d.sync += [masked.eq(masked.rotate_left(1)), write_bank.eq(write_bank ^ ~masked[-1])]
+        m.d.sync += read_bank.eq(read_bank ^ self.take)
 
-        def plane(name: str, enabled: Value, address: Value, level: Value, wanted: Value) -> Value:
+        def add_bit_memory(
+            name: str,
+            write_enable: Value,
+            write_address: Value,
+            write_bit: Value,
+            read_address: Value,
+        ) -> Value:
             ram = memory.Memory(
-                shape=self._lanes, depth=1 << len(address), init=[], attrs={"ram_style": "block"}
+                shape=self._lanes,
+                depth=1 << len(write_address),
+                init=[],
+                attrs={"ram_style": "block"},
             )
             m.submodules[name] = ram
             writer, reader = ram.write_port(granularity=1), ram.read_port()
             m.d.comb += [
-                writer.en.eq(Mux(enabled, ~masked, 0)),
-                writer.addr.eq(address),
-                writer.data.eq(level.replicate(self._lanes)),
-                reader.addr.eq(wanted),
+                writer.en.eq(Mux(write_enable, ~masked, 0)),
+                writer.addr.eq(write_address),
+                writer.data.eq(write_bit.replicate(self._lanes)),
+                reader.addr.eq(read_address),
             ]
             return reader.data
 
         m.d.comb += [
             self.ones.eq(
-                plane("bits", writing, Cat(bit, filling), byte[-1], Cat(self.bit, sending))
+                add_bit_memory(
+                    "bits", writing, Cat(bit, write_bank), byte[-1], Cat(self.bit, read_bank)
+                )
             ),
             self.active.eq(
-                plane("active", writing & (bit == 0), filling, sends, sending ^ self.take)
+                add_bit_memory(
+                    "active", writing & (bit == 0), write_bank, is_active, read_bank ^ self.take
+                )
             ),
         ]
         return m

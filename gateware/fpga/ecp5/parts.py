@@ -1,13 +1,13 @@
 """The ECP5s, by the name that a platform gives as its `device`."""
 
-from ..family import Part
+from ..family import FpgaPart
 
 PARTS = {
-    "LFE5U-25F": Part(
+    "LFE5U-25F": FpgaPart(
         block_rams=56,
         logic_cells=24_288,
         block_ram_bytes=2048,
-        family_name=f"{__package__}.family:Ecp5",
+        family_class=f"{__package__}.family:Ecp5",
         ticks_per_cycle=1,
     )
 }

@@ -23,16 +23,16 @@ class Pll:
 
     @classmethod
     def exact(cls, input_hz: float, output_hz: float) -> "Pll":
-        for before, feedback in product(_DIVIDERS, _DIVIDERS):
-            detector = input_hz / before
+        for input_divider, feedback in product(_DIVIDERS, _DIVIDERS):
+            detector = input_hz / input_divider
             vco = detector * feedback
-            after = max(round(vco / output_hz), 1)
+            output_divider = max(round(vco / output_hz), 1)
             if (
                 _DETECTOR_HZ[0] <= detector <= _DETECTOR_HZ[1]
                 and _VCO_HZ[0] <= vco <= _VCO_HZ[1]
-                and abs(vco / after - output_hz) < 1
+                and abs(vco / output_divider - output_hz) < 1
             ):
-                return cls(before, feedback, after)
+                return cls(input_divider, feedback, output_divider)
         raise Error(
             f"the PLL cannot make {output_hz / 1e6:g} MHz from {input_hz / 1e6:g} MHz; "
             "set pll=None in the board's description"

@@ -2,9 +2,9 @@
 
 from functools import partial
 
-from ..family import Part
+from ..family import FpgaPart
 
-_part = partial(Part, block_ram_bytes=512, family_name=f"{__package__}.family:Ice40")
+_part = partial(FpgaPart, block_ram_bytes=512, family_class=f"{__package__}.family:Ice40")
 
 PARTS = {
     "iCE40UP5K": _part(30, 5280, spram_bytes=256 * 1024 // 8),

@@ -54,7 +54,7 @@ print([wires for wires in sprams if is_on(*wires.pop("SPRAM_EN"))])
 """
 
 
-class Rehearsal(Bench):
+class RecordingBench(Bench):
     """Records what is sent to a virtual board, to send it again to the design as it was built."""
 
     def __init__(self, design, **board_options):
@@ -66,7 +66,7 @@ class Rehearsal(Bench):
         self.writes.append((self.virtual.now_ns + WAKE_NS, data))
         return data
 
-    def perform(self, folder, sources, instance, clock_hz, *, verilator=True):
+    def replay(self, folder, sources, instance, clock_hz, *, verilator=True):
         """`instance` is Verilog that joins the design to `clk`, `rx`, `tx` and `lanes`."""
         design = self.design
         return power_up(
@@ -81,7 +81,7 @@ class Rehearsal(Bench):
         )
 
 
-class ModelRehearsal(Rehearsal, ModelBench):
+class RecordingModelBench(RecordingBench, ModelBench):
     """The same on the model, which needs no compiling and shares no code with the gateware."""
 
 
@@ -89,11 +89,11 @@ def power_up(folder, sources, instance, *, verilator, **options):
     """`Pins`, with models of the iCE40's cells."""
     # Verilator cannot ask whether a pin is open. Here none of these is.
     cells = CELLS.read_text().replace("|| CLOCK_ENABLE === 1'bz", "")
-    (folder / "cells.v").write_text(cells if verilator else _with_sleeping_flip_flops(cells))
+    (folder / "cells.v").write_text(cells if verilator else _with_gated_flip_flops(cells))
     return Pins(folder, [*sources, "cells.v", PLL], instance, verilator=verilator, **options)
 
 
-def _with_sleeping_flip_flops(cells):
+def _with_gated_flip_flops(cells):
     """Each heeds its clock only while that could change it, and Icarus is three times as fast."""
     wakes = {"": "Q !== D", "SR": "Q !== D || R", "SS": "Q !== D || S"}
 
@@ -107,7 +107,7 @@ def write_flash(folder, contents):
     (folder / "flash.hex").write_text(contents.ljust(8192, b"\xff").hex(" "))
 
 
-def packable(leds, seed):
+def compressible_pixels(leds, seed):
     """Pixels that pack into literals, a long match that reaches far back, and literals again."""
     rng = np.random.default_rng(seed)
     pixels = np.resize(rng.integers(1, 256, (211, 3), np.uint8), (leds, 3))

@@ -12,13 +12,20 @@ from amaranth_ws2812.shared.options.resolve import described
 
 from ...support import need, on_wire, random_pixels
 from .pinouts import PINOUTS
-from .silicon import ModelRehearsal, exact_frames, last_status, packable, unpack, write_chip
+from .silicon import (
+    RecordingModelBench,
+    compressible_pixels,
+    exact_frames,
+    last_status,
+    unpack,
+    write_chip,
+)
 
 SYNC_WORD = bytes.fromhex("7eaa997e")
 ICE40_BOARDS = [name for name, board in BOARDS.items() if not board.ethernet]
 
 
-def each(boards):
+def grouped_by_board(boards):
     """A board's tests go to one worker, so that no other waits for its build."""
     return [pytest.param(board, marks=pytest.mark.xdist_group(board)) for board in boards]
 
@@ -54,23 +61,23 @@ def test_the_default_build(built):
 
 
 @pytest.mark.build
-@pytest.mark.parametrize("board", each(ICE40_BOARDS))
+@pytest.mark.parametrize("board", grouped_by_board(ICE40_BOARDS))
 def test_every_board_meets_timing_by_nextpnr_and_icetime(board, built, tmp_path):
     assert_meets_timing(folder := built(f"--board {board}"), PINOUTS[board], tmp_path)
     assert report_of(folder)["max_leds"] >= 600
 
 
 @pytest.mark.netlist
-@pytest.mark.parametrize("board", each(ICE40_BOARDS))
+@pytest.mark.parametrize("board", grouped_by_board(ICE40_BOARDS))
 def test_the_packed_bitstream_runs_from_power_up(board, built, tmp_path):
     design, pinout = plan(described(board=board)), PINOUTS[board]
-    rehearsal = ModelRehearsal(design)
-    host = rehearsal.board
+    recorder = RecordingModelBench(design)
+    host = recorder.board
     frames = []
     if board == "icebreaker":  # whose packed frames pass through SPRAM
         host.configure(leds=(160,) * 8)
-        host.show(picture := packable(host.leds, seed=1))
-        assert len(rehearsal.cable.written[-1]) < picture.size / 2
+        host.show(picture := compressible_pixels(host.leds, seed=1))
+        assert len(recorder.cable.written[-1]) < picture.size / 2
         host.drain()
         frames.append(on_wire(picture))
     host.configure(leds=(3, 1, 4, 1, 5, 9, 2, 6)[: design.lanes])
@@ -84,11 +91,11 @@ def test_the_packed_bitstream_runs_from_power_up(board, built, tmp_path):
         gamma = 2.2 if design.baud >= 1e6 else None
         host.configure(gamma=gamma, brightness=0.8, max_current=host.leds * 5)
         host.drain()
-    expected = rehearsal.power_on + rehearsal.shown()
+    expected = recorder.power_on + recorder.shown()
     assert [frame for frame in expected if any(frame)][: len(frames)] == frames
 
     instance = write_chip(built(f"--board {board}") / "top.bin", pinout, tmp_path)
-    pins = rehearsal.perform(tmp_path, ["chip.v"], instance, pinout.megahertz * 1e6)
+    pins = recorder.replay(tmp_path, ["chip.v"], instance, pinout.megahertz * 1e6)
     assert exact_frames(pins, design) == expected
     status = last_status(pins, design)
     assert (status.shown, status.damaged, status.framing_errors) == (len(frames), 0, 0)

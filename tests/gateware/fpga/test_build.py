@@ -66,9 +66,9 @@ def test_a_full_fpga_is_told_from_one_that_is_too_small(
     monkeypatch.setattr(build.Build, "synthesise", lambda *_: None)
     monkeypatch.setattr(toolchain, "run", fail)
     assert main(["build", "--board", "icestick", "--lanes", "4", "--out", str(tmp_path)]) == 1
-    printed, said = capsys.readouterr()
-    assert words in said and printed.count("placing") == placements
-    assert said.endswith("holds it: --board icebreaker. It would be smaller with fewer --lanes\n")
+    printed, stderr = capsys.readouterr()
+    assert words in stderr and printed.count("placing") == placements
+    assert stderr.endswith("holds it: --board icebreaker. It would be smaller with fewer --lanes\n")
 
 
 @pytest.mark.parametrize(
@@ -97,14 +97,14 @@ def test_a_lanes_brightness_earns_a_warning_if_senders_bypass_it(
     placed_at(99e6)
     (config := tmp_path / "a.toml").write_text("[[lane]]\nleds = 9\nbrightness = 0.4\ngroup = 3")
     assert main(["build", *options.split(), "--config", str(config), "--out", str(tmp_path)]) == 0
-    said = capsys.readouterr().err
-    assert [f"keep the {key} of lane 0" in said for key in ("brightness", "group")] == [
+    stderr = capsys.readouterr().err
+    assert [f"keep the {key} of lane 0" in stderr for key in ("brightness", "group")] == [
         is_warned
     ] * 2
 
 
 def test_compression_gives_way_where_the_design_would_not_fit(placed_at, tmp_path, capsys):
-    placed_at(*[29e6] * build.ATTEMPTS, 31e6)
+    placed_at(*[29e6] * build.PLACEMENT_ATTEMPTS, 31e6)
     assert main(["build", "--out", str(tmp_path)]) == 0
     assert "compression is left out" in capsys.readouterr().err
     assert "compression" not in (tmp_path / "report.json").read_text()

@@ -102,8 +102,8 @@ def test_users_text_stays_in_the_comment_and_a_shell_reads_it_back(tmp_path):
     lint(tmp_path / "core.v")
     toolchain.run("yosys", "-p", "read_verilog core.v; hierarchy -top core", folder=tmp_path)
 
-    spelt = text.partition("python -m gateware ")[2]
-    read = subprocess.check_output([need("bash"), "-c", f"printf '%s\\0' {spelt}"])
+    quoted = text.partition("python -m gateware ")[2]
+    read = subprocess.check_output([need("bash"), "-c", f"printf '%s\\0' {quoted}"])
     assert read.decode(errors="surrogateescape").split("\0")[:-1] == words
 
 

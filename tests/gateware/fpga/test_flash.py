@@ -11,7 +11,7 @@ from amaranth_ws2812.gateware.fpga.flash import find_programmer, flash
 from amaranth_ws2812.shared.support.errors import Error
 
 OLD, BITSTREAM, SHOW = (random.Random(size).randbytes(size) for size in (1 << 20, 104_090, 5000))
-USUAL = [
+BOARDS_AND_PROGRAMMERS = [
     ("icebreaker", "openfpgaloader-cli"),
     ("icebreaker", "openFPGALoader"),
     ("ice40_hx8k_b_evn", "iceprog"),
@@ -21,7 +21,7 @@ USUAL = [
 ICEBREAKER = BOARDS["icebreaker"]
 
 
-class Desk:
+class FakeProgrammers:
     def __init__(self, folder):
         self.folder, self.installed = folder, {}
         self.flash, self.bitstream, self.show = (folder / n for n in ("flash", "top.bin", "a show"))
@@ -29,7 +29,7 @@ class Desk:
             file.write_bytes(data)
 
     def install(self, name, fault="", script=None):
-        script = script or Path(__file__).with_name("stand_in.py").read_text()
+        script = script or Path(__file__).with_name("fake_programmer.py").read_text()
         (self.folder / "fault").write_text(fault)
         (self.folder / name).write_text(f"#!{sys.executable} -IS\n{script}")
         (self.folder / name).chmod(0o755)
@@ -37,50 +37,53 @@ class Desk:
 
 
 @pytest.fixture
-def desk(tmp_path, monkeypatch):
-    desk = Desk(tmp_path)
-    monkeypatch.setattr(toolchain, "find", desk.installed.get)
-    return desk
+def fakes(tmp_path, monkeypatch):
+    fakes = FakeProgrammers(tmp_path)
+    monkeypatch.setattr(toolchain, "find", fakes.installed.get)
+    return fakes
 
 
-@pytest.mark.parametrize(("board", "name"), USUAL)
-def test_a_bitstream_and_a_show_are_written_and_a_bootloader_is_spared(board, name, desk):
-    desk.install(name)
-    flash(find_programmer(BOARDS[board], for_show=True), desk.bitstream, desk.show)
-    held, start = desk.flash.read_bytes(), 0x28000 if name == "tinyprog" else 0
+@pytest.mark.parametrize(("board", "name"), BOARDS_AND_PROGRAMMERS)
+def test_a_bitstream_and_a_show_are_written_and_a_bootloader_is_spared(board, name, fakes):
+    fakes.install(name)
+    flash(find_programmer(BOARDS[board], for_show=True), fakes.bitstream, fakes.show)
+    held, start = fakes.flash.read_bytes(), 0x28000 if name == "tinyprog" else 0
     assert held.startswith(OLD[:start] + BITSTREAM)
     assert held.startswith(SHOW, BOARDS[board].flash.free_from)
 
 
-@pytest.mark.parametrize(("board", "name"), USUAL)
-def test_a_show_alone_leaves_all_before_it(board, name, desk):
-    desk.install(name)
-    flash(find_programmer(BOARDS[board]), None, desk.show)
-    assert desk.flash.read_bytes().startswith(OLD[: BOARDS[board].flash.free_from] + SHOW)
+@pytest.mark.parametrize(("board", "name"), BOARDS_AND_PROGRAMMERS)
+def test_a_show_alone_leaves_all_before_it(board, name, fakes):
+    fakes.install(name)
+    flash(find_programmer(BOARDS[board]), None, fakes.show)
+    assert fakes.flash.read_bytes().startswith(OLD[: BOARDS[board].flash.free_from] + SHOW)
 
 
 @pytest.mark.parametrize("fault", ["bad bit", "bad bit in show", "protected", "unplugged"])
-@pytest.mark.parametrize(("board", "name"), USUAL[1:])
-def test_a_failed_write_is_never_done(board, name, fault, desk):
-    desk.install(name, fault)
+@pytest.mark.parametrize(("board", "name"), BOARDS_AND_PROGRAMMERS[1:])
+def test_a_failed_write_is_never_done(board, name, fault, fakes):
+    fakes.install(name, fault)
     with pytest.raises(Error, match="plugged in" if fault == "unplugged" else "failed to program"):
         flash(
-            find_programmer(BOARDS[board]), desk.bitstream, desk.show if "show" in fault else None
+            find_programmer(BOARDS[board]), fakes.bitstream, fakes.show if "show" in fault else None
         )
 
 
 @pytest.mark.parametrize(
     ("board", "name", "fault", "words"),
-    [(*USUAL[0], "no CDONE", "CDONE FAIL"), (*USUAL[4], "other map", "at 0x060000, not 0x50000")],
+    [
+        (*BOARDS_AND_PROGRAMMERS[0], "no CDONE", "CDONE FAIL"),
+        (*BOARDS_AND_PROGRAMMERS[4], "other map", "at 0x060000, not 0x50000"),
+    ],
 )
-def test_a_board_that_would_not_play_is_no_success(board, name, fault, words, desk):
-    desk.install(name, fault)
+def test_a_board_that_would_not_play_is_no_success(board, name, fault, words, fakes):
+    fakes.install(name, fault)
     with pytest.raises(Error, match=words):
-        flash(find_programmer(BOARDS[board]), desk.bitstream, desk.show)
+        flash(find_programmer(BOARDS[board]), fakes.bitstream, fakes.show)
 
 
 @pytest.mark.parametrize(
-    ("system", "words", "status", "cure"),
+    ("system", "words", "status", "advice"),
     [
         ("linux", "error while loading shared libraries: libftdi1.so.2", 127, "libftdi1-2"),
         ("darwin", "dyld[1]: Library not loaded: libusb-1.0.0.dylib", 250, "brew install"),
@@ -90,34 +93,34 @@ def test_a_board_that_would_not_play_is_no_success(board, name, fault, words, de
     ids=range(4),
 )
 def test_a_programmer_that_cannot_start_is_passed_over(
-    system, words, status, cure, desk, monkeypatch
+    system, words, status, advice, fakes, monkeypatch
 ):
     script = f"import sys; sys.stderr.write({words!r}); sys.exit({status})"
-    desk.install("openfpgaloader-cli", script=script)
+    fakes.install("openfpgaloader-cli", script=script)
     monkeypatch.setattr(sys, "platform", system)
-    with pytest.raises(Error, match=f"cannot start.*{cure}"):
+    with pytest.raises(Error, match=f"cannot start.*{advice}"):
         find_programmer(ICEBREAKER)
-    desk.install("iceprog")
+    fakes.install("iceprog")
     assert find_programmer(ICEBREAKER).name == "iceprog"
 
 
-@pytest.mark.parametrize(("system", "cure"), [("linux", "udev"), ("win32", "Zadig.*interface 0")])
-def test_a_board_out_of_reach_gets_its_systems_cure(system, cure, desk, monkeypatch):
-    desk.install("iceprog", "unplugged")
+@pytest.mark.parametrize(("system", "advice"), [("linux", "udev"), ("win32", "Zadig.*interface 0")])
+def test_a_board_out_of_reach_gets_its_systems_cure(system, advice, fakes, monkeypatch):
+    fakes.install("iceprog", "unplugged")
     monkeypatch.setattr(sys, "platform", system)
-    with pytest.raises(Error, match=cure):
-        flash(find_programmer(ICEBREAKER), desk.bitstream)
+    with pytest.raises(Error, match=advice):
+        flash(find_programmer(ICEBREAKER), fakes.bitstream)
 
 
-def test_a_command_of_ones_own_runs_once_as_it_is_written_and_takes_no_show(desk, capfd):
+def test_a_command_of_ones_own_runs_once_as_it_is_written_and_takes_no_show(fakes, capfd):
     board = dataclasses.replace(ICEBREAKER, programmers=("dfu-util -a 0 -R -D",))
-    desk.install("dfu-util", script="import sys; print(*sys.argv[1:])")
-    flash(find_programmer(board), desk.bitstream)
-    assert capfd.readouterr().out == f"-a 0 -R -D {desk.bitstream}\n"
+    fakes.install("dfu-util", script="import sys; print(*sys.argv[1:])")
+    flash(find_programmer(board), fakes.bitstream)
+    assert capfd.readouterr().out == f"-a 0 -R -D {fakes.bitstream}\n"
     with pytest.raises(Error, match="cannot write a show"):
         find_programmer(board, for_show=True)
     with pytest.raises(Error, match="cannot write a show"):
-        flash(find_programmer(board), None, desk.show)
+        flash(find_programmer(board), None, fakes.show)
 
 
 @pytest.mark.parametrize(
@@ -128,12 +131,12 @@ def test_a_command_of_ones_own_runs_once_as_it_is_written_and_takes_no_show(desk
         ({"free_from": 0x1A000}, "erase"),
     ],
 )
-def test_a_show_that_does_not_fit_is_refused_before_any_write(change, words, desk):
+def test_a_show_that_does_not_fit_is_refused_before_any_write(change, words, fakes):
     board = dataclasses.replace(ICEBREAKER, flash=dataclasses.replace(ICEBREAKER.flash, **change))
-    desk.install("iceprog")
+    fakes.install("iceprog")
     with pytest.raises(Error, match=words):
-        flash(find_programmer(board), desk.bitstream, desk.show)
-    assert desk.flash.read_bytes() == OLD
+        flash(find_programmer(board), fakes.bitstream, fakes.show)
+    assert fakes.flash.read_bytes() == OLD
 
 
 def test_the_upduino_says_why_it_stores_no_show():

@@ -9,13 +9,21 @@ from amaranth_ws2812.sim.virtual.recordings import encode
 from ...support import ModelBench, flags, on_wire
 from ..verilog import waveform
 from .pinouts import ICEBREAKER_24, ICEBREAKER_FLASH
-from .silicon import FLASH, exact_frames, last_status, packable, power_up, write_chip, write_flash
+from .silicon import (
+    FLASH,
+    compressible_pixels,
+    exact_frames,
+    last_status,
+    power_up,
+    write_chip,
+    write_flash,
+)
 from .test_bitstreams import assert_meets_timing, report_of
 
 pytestmark = pytest.mark.xdist_group("largest")
 
 OPTIONS = {"leds": "24x448", "baud": "12M"}
-FIRST, SECOND, LIVE = (packable(24 * 448, seed) for seed in range(3))
+FIRST, SECOND, LIVE = (compressible_pixels(24 * 448, seed) for seed in range(3))
 #: A frame takes 13.74 ms on the wire. The live one arrives during the second stored one.
 LIVE_NS, END_NS = 34e6, 58e6
 

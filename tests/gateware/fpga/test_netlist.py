@@ -15,7 +15,15 @@ from amaranth_ws2812.sim.virtual.recordings import encode
 from ...support import need, on_wire, random_pixels
 from ..link.foreign.senders import awa
 from ..support import simulate
-from .silicon import CELLS, FLASH, Rehearsal, exact_frames, last_status, write_flash, write_netlist
+from .silicon import (
+    CELLS,
+    FLASH,
+    RecordingBench,
+    exact_frames,
+    last_status,
+    write_flash,
+    write_netlist,
+)
 
 pytestmark = pytest.mark.netlist
 
@@ -49,32 +57,32 @@ def test_the_spram_netlist_with_every_block(tmp_path):
     assert design.spram and design.rounds_in_ram
     assert design.features == Feature(sum(Feature)) & ~(Feature.WIDE_CHIPS | Feature.NETWORK)
 
-    stored, guests, ours = random_pixels(3, 6)
-    stored[1:4], ours[:] = stored[0], ours[0]  # so that both are packed, with a match
+    stored, foreign, native = random_pixels(3, 6)
+    stored[1:4], native[:] = stored[0], native[0]  # so that both are packed, with a match
     stored = stored[:5]  # and no blend from it depends on just when the design woke
     show = encode([("", [(20_000, stored.tobytes())])], [5], stamp=1)
     write_flash(tmp_path, show)
-    rehearsal = Rehearsal(design, flash=show)
-    rehearsal.virtual.run(2.5e6)
-    rehearsal.cable.write(awa(guests))
-    rehearsal.virtual.settle()
-    host = rehearsal.board
+    recorder = RecordingBench(design, flash=show)
+    recorder.virtual.run(2.5e6)
+    recorder.cable.write(awa(foreign))
+    recorder.virtual.settle()
+    host = recorder.board
     host.configure(interpolate=False, redraw=False)
     host.configure(leds=(2, 1, 3))
     host.configure(gamma=2.2, brightness=0.8, max_current=30, redraw=False)
-    host.show(ours)
-    assert len(rehearsal.cable.written[-1]) < ours.size + 10  # packed
+    host.show(native)
+    assert len(recorder.cable.written[-1]) < native.size + 10  # packed
     host.configure(interpolate=True, redraw=False)
-    host.show(guests)
+    host.show(foreign)
     host.drain()
-    expected = rehearsal.power_on + rehearsal.shown()
-    assert expected[1] == on_wire(stored) and on_wire(guests) in expected
+    expected = recorder.power_on + recorder.shown()
+    assert expected[1] == on_wire(stored) and on_wire(foreign) in expected
     assert len(set(expected)) > 4  # so some are blends
 
     replace(build, design=design).elaborate(tmp_path)
     build.synthesise(tmp_path)
     write_netlist(tmp_path)
-    pins = rehearsal.perform(tmp_path, ["netlist.v"], INSTANCE, 12e6, verilator=False)
+    pins = recorder.replay(tmp_path, ["netlist.v"], INSTANCE, 12e6, verilator=False)
     assert exact_frames(pins, design) == expected
     status = last_status(pins, design)
     assert (status.shown, status.damaged, status.echoed_bytes) == (4, 0, 6 * len(expected))
@@ -84,7 +92,7 @@ def test_our_spram_model_agrees_with_yosyss(tmp_path):
     rng = np.random.default_rng(1)
     steps = [(address, 1, 0xF, 0) for address in range(4)]
     steps += rng.integers(0, [4, 2, 16, 1 << 16], (400, 4)).tolist()
-    dut, ours = Spram(4), []
+    dut, read_back = Spram(4), []
 
     async def drive(ctx):
         for step in steps:
@@ -93,7 +101,9 @@ def test_our_spram_model_agrees_with_yosyss(tmp_path):
             ):
                 ctx.set(port, value)
             await ctx.tick()
-            ours.append(f"{ctx.get(dut.read_data):04x}".replace(f"{Spram.UNDEFINED:x}", "xxxx"))
+            read_back.append(
+                f"{ctx.get(dut.read_data):04x}".replace(f"{Spram.UNDEFINED:x}", "xxxx")
+            )
 
     simulate(dut, drive)
     lines = "".join(
@@ -117,4 +127,4 @@ def test_our_spram_model_agrees_with_yosyss(tmp_path):
         CELLS,
     ]
     subprocess.run(command, cwd=tmp_path, check=True)
-    assert subprocess.check_output(["vvp", "a.out"], cwd=tmp_path, text=True).split() == ours
+    assert subprocess.check_output(["vvp", "a.out"], cwd=tmp_path, text=True).split() == read_back

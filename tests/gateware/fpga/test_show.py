@@ -42,19 +42,19 @@ def steps(tmp_path, monkeypatch):
     return steps
 
 
-def built(words="", lanes=(5, 3), order=None, ms=20, frames=2):
+def build_with_show(words="", lanes=(5, 3), order=None, ms=20, frames=2):
     with Path("a.show").open("wb") as file:
         channels = len(order or "RGB")
         writer = ShowWriter(file, lanes, channels, order)
         pixels = random_pixels(frames, sum(lanes), channels=channels)
         writer.add("a", [(ms, frame.tobytes()) for frame in pixels])
         writer.finish()
-    status, _, said = main("host", "build", "--show", "a.show", *words.split())
-    return status, said
+    status, _, stderr = main("host", "build", "--show", "a.show", *words.split())
+    return status, stderr
 
 
 def test_the_build_takes_the_shows_lanes_and_order_and_flashes_both(steps):
-    assert built("--flash", order="GRBW") == (0, "")
+    assert build_with_show("--flash", order="GRBW") == (0, "")
     written = [str(Path("build", name)) for name in ("top.bin", "show.bin")]
     assert steps == ["yosys", ((5, 3), "GRBW"), "icepack", written]
     assert Path(written[1]).read_bytes() == Path("a.show").read_bytes()
@@ -63,7 +63,7 @@ def test_the_build_takes_the_shows_lanes_and_order_and_flashes_both(steps):
 def test_only_a_new_design_or_seed_is_synthesised(steps):
     counts = []
     for change in ({}, {"ms": 30}, {"lanes": (4, 4)}, {"lanes": (4, 4), "words": "--seed 2"}):
-        assert built(**change) == (0, "")
+        assert build_with_show(**change) == (0, "")
         counts.append(steps.count("yosys"))
     assert counts == [1, 1, 2, 3]
 
@@ -77,8 +77,8 @@ def test_only_a_new_design_or_seed_is_synthesised(steps):
     ],
 )
 def test_a_show_that_does_not_suit_is_refused_before_synthesis(options, words, steps):
-    status, said = built(**options)
-    assert (status, words in said, steps) == (1, True, []), said
+    status, stderr = build_with_show(**options)
+    assert (status, words in stderr, steps) == (1, True, []), stderr
 
 
 @pytest.mark.parametrize(
@@ -90,13 +90,13 @@ def test_a_show_that_does_not_suit_is_refused_before_synthesis(options, words, s
     ],
 )
 def test_warnings(options, words, steps):
-    status, said = built(**options)
-    assert (status, words in said) == (0, True), said
+    status, stderr = build_with_show(**options)
+    assert (status, words in stderr) == (0, True), stderr
 
 
 def test_a_16_bit_chip_takes_twice_as_long_on_the_wire(steps):
-    assert built(lanes=(100,), ms=4)[1] == ""
-    assert "come faster than" in built("--chip ws2816", lanes=(100,), ms=4)[1]
+    assert build_with_show(lanes=(100,), ms=4)[1] == ""
+    assert "come faster than" in build_with_show("--chip ws2816", lanes=(100,), ms=4)[1]
 
 
 @pytest.mark.long

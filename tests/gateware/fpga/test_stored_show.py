@@ -34,26 +34,28 @@ IDLE_MS = 13
 
 
 @pytest.fixture
-def lamp(built, pytestconfig):
+def show_build(built, pytestconfig):
     (show := pytestconfig.cache.mkdir("builds") / "lamp.show").write_bytes(IMAGE)
     return built(f"--show {show}")
 
 
-def test_the_default_build_keeps_its_edges_capacity_and_margin_with_the_player(lamp, tmp_path):
-    report = report_of(lamp)
+def test_the_default_build_keeps_its_edges_capacity_and_margin_with_the_player(
+    show_build, tmp_path
+):
+    report = report_of(show_build)
     assert [report[f"{name}_ns"] for name in ("t0h", "t1h", "period")] == [350, 800, 1250]
     assert (report["lanes"], report["max_leds"]) == (8, 1365)
     assert report["fmax_hz"] >= 1.1 * report["clock_hz"]
-    assert_meets_timing(lamp, PINOUTS["icebreaker"], tmp_path)
+    assert_meets_timing(show_build, PINOUTS["icebreaker"], tmp_path)
 
 
-def test_it_plays_from_power_up_and_never_selects_the_psram_during_a_read(lamp, tmp_path):
-    contents = (lamp / "show.bin").read_bytes()
+def test_it_plays_from_power_up_and_never_selects_the_psram_during_a_read(show_build, tmp_path):
+    contents = (show_build / "show.bin").read_bytes()
     (tmp_path / "flash.hex").write_text(f"@20000\n{contents.hex(' ')}\n")
     # Verilator crawls through delayed assignments, and these of 1 ns decide nothing here.
     model = FLASH_MODEL.read_text().replace("assign #1 ", "assign ")
     (tmp_path / "spiflash.v").write_text(model)
-    chip = write_chip(lamp / "top.bin", PINOUTS["icebreaker"], tmp_path, **PINS)
+    chip = write_chip(show_build / "top.bin", PINOUTS["icebreaker"], tmp_path, **PINS)
     design = plan(described(leds=8, show="lamp.show"))
     # At last a live frame lights the green LED, and the show is started while that still glows.
     live = encode_request(Command.FRAME, 1, 0, FRAMES[LIVE].tobytes())

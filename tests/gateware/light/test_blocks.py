@@ -5,11 +5,11 @@ import random
 import pytest
 
 from amaranth_ws2812.gateware.design.timing import solve
-from amaranth_ws2812.gateware.light.arithmetic import Divider, Scaler
-from amaranth_ws2812.gateware.light.blend import BlendClock, Crossfade
+from amaranth_ws2812.gateware.light.arithmetic import GainDivider, Scaler
+from amaranth_ws2812.gateware.light.blend import BlendTimer, Crossfade
 from amaranth_ws2812.gateware.light.rounder import Rounder
-from amaranth_ws2812.gateware.light.tables import Tables
-from amaranth_ws2812.gateware.light.timeout import Timeout
+from amaranth_ws2812.gateware.light.tables import GammaTables
+from amaranth_ws2812.gateware.light.timeout import HostTimeout
 from amaranth_ws2812.gateware.signatures.strips import Word
 from amaranth_ws2812.shared.chips import find_chip
 from amaranth_ws2812.shared.protocol.messages import TABLE_ENTRIES, UNITY, Command, Result
@@ -17,21 +17,25 @@ from amaranth_ws2812.shared.protocol.messages import TABLE_ENTRIES, UNITY, Comma
 from ..support import simulate, strobe
 
 
-def up_to(dice, most):
-    return dice.choice([0, 1, most, *(dice.randint(0, most) for _ in range(5))])
+def random_up_to(rng, most):
+    return rng.choice([0, 1, most, *(rng.randint(0, most) for _ in range(5))])
 
 
 @pytest.mark.parametrize("step_bits", [1, 2])
 def test_a_scaler_multiplies_and_holds_its_answer(step_bits):
-    dut, dice = Scaler(16, step_bits=step_bits), random.Random(1)
+    dut, rng = Scaler(16, step_bits=step_bits), random.Random(1)
 
     async def bench(ctx):
         for _ in range(40):
-            value, gain, up = up_to(dice, 0xFFFF), up_to(dice, UNITY), dice.getrandbits(1)
+            value, gain, up = (
+                random_up_to(rng, 0xFFFF),
+                random_up_to(rng, UNITY),
+                rng.getrandbits(1),
+            )
             await strobe(ctx, dut.start, (dut.value, value), (dut.gain, gain), (dut.round_up, up))
             ctx.set(dut.value, ~value)
             await ctx.tick().until(dut.done)
-            for _ in range(dice.choice([1, 40])):
+            for _ in range(rng.choice([1, 40])):
                 assert ctx.get(dut.scaled) == (value * gain + up * (UNITY - 1)) // UNITY
                 assert not ctx.get(dut.done)
                 await ctx.tick()
@@ -40,15 +44,15 @@ def test_a_scaler_multiplies_and_holds_its_answer(step_bits):
 
 
 def test_a_divider_divides_and_holds_its_answer():
-    dut, dice = Divider(12), random.Random(1)
+    dut, rng = GainDivider(12), random.Random(1)
 
     async def bench(ctx):
         for _ in range(40):
-            dividend, divisor = up_to(dice, 0xFFF), up_to(dice, 0xFFF)
+            dividend, divisor = random_up_to(rng, 0xFFF), random_up_to(rng, 0xFFF)
             await strobe(ctx, dut.start, (dut.dividend, dividend), (dut.divisor, divisor))
             await ctx.tick().until(dut.done)
             ratio = dividend * UNITY // divisor if dividend < divisor else UNITY
-            for _ in range(dice.choice([1, 70])):
+            for _ in range(rng.choice([1, 70])):
                 assert (min(ctx.get(dut.ratio), UNITY), ctx.get(dut.done)) == (ratio, 0)
                 await ctx.tick()
 
@@ -56,14 +60,14 @@ def test_a_divider_divides_and_holds_its_answer():
 
 
 def test_silence_begins_with_the_first_tick_past_the_limit():
-    dut, dice = Timeout(), random.Random(1)
+    dut, rng = HostTimeout(), random.Random(1)
 
     async def bench(ctx):
         for limit in (3, 0, 1, 5):
             await strobe(ctx, dut.heard, (dut.limit_ms, limit))
             ticks = 0
             for _ in range(150):
-                heard, tick = dice.random() < 0.05, dice.random() < 0.5
+                heard, tick = rng.random() < 0.05, rng.random() < 0.5
                 ctx.set(dut.heard, heard)
                 ctx.set(dut.millisecond, tick)
                 await ctx.tick()
@@ -74,7 +78,7 @@ def test_silence_begins_with_the_first_tick_past_the_limit():
 
 
 def test_a_blend_climbs_evenly_for_as_long_as_the_frame_before_lasted_or_a_second():
-    dut = BlendClock(clock_hz=3 * 256)
+    dut = BlendTimer(clock_hz=3 * 256)
 
     async def bench(ctx):
         async def weights(cycles, *, blend=1):
@@ -92,22 +96,24 @@ def test_a_blend_climbs_evenly_for_as_long_as_the_frame_before_lasted_or_a_secon
 
 
 def test_a_crossfade_shares_out_each_lanes_gains_through_a_ram_that_stalls():
-    dut, dice, ram = Crossfade(3), random.Random(1), {}
+    dut, rng, ram = Crossfade(3), random.Random(1), {}
     words, write = dut.words, dut.words.write
 
     async def serve(ctx):
         while True:
-            ctx.set(write.ready, ready := dice.getrandbits(1))
+            ctx.set(write.ready, ready := rng.getrandbits(1))
             sampled = (words.read, words.lane, words.word, write.valid, write.payload)
             _, _, read, lane, word, valid, payload = await ctx.tick().sample(*sampled)
-            ctx.set(words.data, ram[lane, word] if read else dice.getrandbits(16))
+            ctx.set(words.data, ram[lane, word] if read else rng.getrandbits(16))
             if valid and ready:
                 ram[payload.lane, payload.word] = payload.data
 
     async def bench(ctx):
         for turn, weight in enumerate((UNITY // 3, UNITY, 0, UNITY - 64)):
             new, old = (Word(Word.GAIN ^ (turn + other) % 2) for other in (0, 1))
-            gains = {(lane, word): up_to(dice, UNITY) for lane in range(3) for word in (new, old)}
+            gains = {
+                (lane, word): random_up_to(rng, UNITY) for lane in range(3) for word in (new, old)
+            }
             ram.clear()
             ram.update(gains)
             await strobe(ctx, dut.start, (dut.weight, weight), (dut.gain_word, new))
@@ -123,14 +129,14 @@ def test_a_crossfade_shares_out_each_lanes_gains_through_a_ram_that_stalls():
 
 
 def test_the_load_is_the_sum_of_a_frames_codes_without_their_low_bytes():
-    dut, dice = Rounder(solve(find_chip(None), 30e6), 2, 48), random.Random(1)
+    dut, rng = Rounder(solve(find_chip(None), 30e6), 2, 48), random.Random(1)
 
     async def bench(ctx):
         for _ in range(8):
             load = 0
-            for last in [0] * dice.randrange(20) + [1]:
-                level, wide = up_to(dice, 0xFF00) * (not last), dice.getrandbits(1)
-                low = wide & dice.getrandbits(1)
+            for last in [0] * rng.randrange(20) + [1]:
+                level, wide = random_up_to(rng, 0xFF00) * (not last), rng.getrandbits(1)
+                low = wide & rng.getrandbits(1)
                 given = {"level": level, "wide": wide, "low": low, "last": last, "skip": last}
                 await strobe(ctx, dut.i.valid, (dut.i.payload, given))
                 ctx.set(dut.i.payload.as_value(), -1)
@@ -147,7 +153,7 @@ def test_only_a_table_that_came_whole_while_none_waited_is_ever_used():
     def table(seed):
         return [*range(seed + 1, seed + 1 + TABLE_ENTRIES)]
 
-    dut = Tables([table(1000 * slot) for slot in range(5)])
+    dut = GammaTables([table(1000 * slot) for slot in range(5)])
     request, in_use = dut.request, [table(1000 * channel) for channel in range(4)]
 
     async def send(ctx, command, channel, levels, *, swap_at=None, intact=True):
@@ -173,13 +179,13 @@ def test_only_a_table_that_came_whole_while_none_waited_is_ever_used():
                 assert ctx.get(dut.level) == (levels[code] if code else 0)
 
     async def bench(ctx):
-        for channel, rival in ((2, {}), (0, {"swap_at": 100}), (3, {"intact": False})):
+        for channel, second_table in ((2, {}), (0, {"swap_at": 100}), (3, {"intact": False})):
             assert await send(ctx, Command.SET_TABLE, 4, table(9)) == Result.INVALID
             assert await send(ctx, Command.SET_TABLE, 1, [9] * 3, swap_at=1) == Result.INVALID
             assert await send(ctx, Command.SET_TABLE, channel, table(channel)) == Result.OK
             assert await send(ctx, Command.FRAME, 1, [7] * 3) == Result.UNKNOWN_COMMAND
             await assert_in_use(ctx)
-            assert await send(ctx, Command.SET_TABLE, 1, table(7000), **rival) == Result.BUSY
+            assert await send(ctx, Command.SET_TABLE, 1, table(7000), **second_table) == Result.BUSY
             await strobe(ctx, dut.may_swap)
             in_use[channel] = table(channel)
             await assert_in_use(ctx)

@@ -109,11 +109,11 @@ def test_blending_equals_the_model_and_takes_as_long_as_the_last_frame_did(gamma
 @pytest.mark.parametrize("dither", [False, True])
 def test_frames_that_are_pressed_against_the_limit_equal_the_model(bench, dither):
     """There a step of the allowance shows, and remainders are carried along each lane."""
-    dice = np.random.default_rng(1)
+    rng = np.random.default_rng(1)
     for seed in range(12):
-        lengths = tuple(dice.integers(1, 6, dice.integers(1, 9)).tolist())
+        lengths = tuple(rng.integers(1, 6, rng.integers(1, 9)).tolist())
         bench.board.configure(leds=lengths, max_current=0)
-        limit = sum(lengths) + 2 ** dice.uniform(3, 7)
+        limit = sum(lengths) + 2 ** rng.uniform(3, 7)
         bench.board.configure(gamma=1.7, max_current=limit, dither=dither)
         assert_shown_as_the_model(bench, random_pixels(sum(lengths), seed=seed))
 

@@ -6,13 +6,13 @@ from ..support import simulate
 
 
 def test_pulses_of_any_length_count_once_and_glitches_never():
-    dut, dice = EchoCounter(), random.Random(1)
+    dut, rng = EchoCounter(), random.Random(1)
 
     async def drive(ctx):
         for pulses in range(1, 81):
             for level in (1, 0):
-                glitch = [1 - level, level, level] * dice.randrange(2)
-                for sample in [level] * dice.randint(2, 6) + glitch:
+                glitch = [1 - level, level, level] * rng.randrange(2)
+                for sample in [level] * rng.randint(2, 6) + glitch:
                     ctx.set(dut.dout, sample)
                     await ctx.tick()
             await ctx.tick().repeat(3)

@@ -6,7 +6,7 @@ from amaranth_ws2812.shared.support.errors import warn
 from ..design.timing import Timing
 from ..fpga.plan import timing_warnings
 
-KNOWN_CHIPS = f"chips: {', '.join(CHIPS)}"
+CHIPS_EPILOG = f"chips: {', '.join(CHIPS)}"
 
 
 def warn_of_timing(chip: Chip, timing: Timing) -> None:
