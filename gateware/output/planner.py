@@ -39,109 +39,141 @@ class Planner(wiring.Component):
                 "rounds": Out(round_count_range(design)),
             }
         )
+        self._shape = Signal(ShapeWord)
+        #: The index in the frame of the lane's first pixel, and then of the next lane's.
+        self._first_pixel = Signal.like(self.plan.pixels_to_send)
+        #: The lane's length, then the number of pixels to send, then that plus the null pixels.
+        self._pixels = Signal(range(design.pool_bytes // 3 + MAX_NULL + 1))
+        self._send_whole_lane = Signal()
+
+        # `_add_arithmetic` recomputes these in every cycle.
+        self._pixels_left = Signal(signed(len(self._first_pixel) + 1))
+        self._any_pixels_left = Signal()
+        self._sends_nothing = Signal()
+        self._channels = Signal(range(4 << len(self._pixels)))
+        self._lane_rounds = Mux(self._shape.wide & design.wide, self._channels << 1, self._channels)
+        self._is_longest = Signal()
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        design, words, write = self._design, self.words, self.words.write
-        first_pixel = Signal.like(self.plan.pixels_to_send)  # the lane's first pixel in the frame
-        shape = Signal(ShapeWord)
-        pixels = Signal(range(design.pool_bytes // 3 + MAX_NULL + 1))
-        pixels_left = Signal(signed(len(first_pixel) + 1))
-        channels = Signal(range(4 << len(pixels)))
-        send_whole_lane, any_pixels_left, is_longest, sends_nothing = (
-            Signal(),
-            Signal(),
-            Signal(),
-            Signal(),
-        )
-        lane_rounds = Mux(shape.wide & design.wide, channels << 1, channels)
-        m.d.comb += write.payload.lane.eq(words.lane)
-        m.d.sync += [
-            pixels_left.eq(self.plan.pixels_to_send - first_pixel),
-            sends_nothing.eq(pixels == 0),
-            any_pixels_left.eq(pixels_left > 0),
-            channels.eq((pixels << 1) + Mux(shape.white, pixels << 1, pixels)),
-            is_longest.eq(lane_rounds > self.rounds),
-            self.plan.done.eq(0),
-        ]
-
-        def read_word(word: Word, next_state: str) -> None:
-            m.d.comb += [words.read.eq(1), words.word.eq(word)]
-            m.next = next_state
-
-        def write_word(word: Word, value: Value) -> Value:
-            m.d.comb += [
-                write.valid.eq(1),
-                write.payload.word.eq(word),
-                write.payload.data.eq(value),
-            ]
-            return write.ready
+        m.d.comb += self.words.write.payload.lane.eq(self.words.lane)
+        self._add_arithmetic(m)
+        m.d.sync += self.plan.done.eq(0)
 
         with m.FSM():
             with m.State("IDLE"):
-                m.d.sync += [words.lane.eq(0), first_pixel.eq(0)]
+                m.d.sync += [self.words.lane.eq(0), self._first_pixel.eq(0)]
                 with m.If(self.plan.start):
                     m.d.sync += self.rounds.eq(0)
                     m.next = "BEGIN_LANE"
-
-            with m.State("BEGIN_LANE"):
-                read_word(Word.SHAPE, "LATCH_SHAPE")
-
-            with m.State("LATCH_SHAPE"):
-                m.d.sync += shape.eq(words.shape)
-                read_word(Word.LENGTH, "LATCH_LENGTH")
-
-            with m.State("LATCH_LENGTH"):
-                m.d.sync += pixels.eq(words.data)
-                m.next = "COMPARE"
-
-            with m.State("COMPARE"):
-                fits = (pixels <= pixels_left[:-1]) | shape.reverse
-                m.d.sync += send_whole_lane.eq(self.plan.send_all | any_pixels_left & fits)
-                with m.If(shape.reverse):  # it starts at its last pixel, just before the next lane
-                    m.d.sync += first_pixel.eq(first_pixel + pixels)
-                m.next = "WRITE_CURSOR"
-
-            with m.State("WRITE_CURSOR"):
-                with m.If(
-                    write_word(Word.CURSOR, (first_pixel - shape.reverse)[: len(first_pixel)])
-                ):
-                    m.next = "TRUNCATE"
-
-            with m.State("TRUNCATE"):
-                with m.If(~shape.reverse):
-                    m.d.sync += first_pixel.eq(first_pixel + pixels)
-                with m.If(~send_whole_lane):
-                    m.d.sync += pixels.eq(Mux(any_pixels_left, pixels_left[:-1], 0))
-                m.next = "MULTIPLY_LIT"
-
-            with m.State("MULTIPLY_LIT"):
-                m.next = "WRITE_LIT_CHANNELS"
-
-            with m.State("WRITE_LIT_CHANNELS"):
-                read_word(Word.CHIP, "WRITE_LIT_CHANNELS")
-                with m.If(write_word(Word.LIT_CHANNELS, channels)):
-                    m.next = "ADD_NULL_PIXELS"
-                    with m.If(sends_nothing):
-                        m.next = "WRITE_ALL_CHANNELS"
-
-            with m.State("ADD_NULL_PIXELS"):
-                m.d.sync += pixels.eq(pixels + ChipWord(words.data).null)
-                m.next = "MULTIPLY_ALL"
-
-            with m.State("MULTIPLY_ALL"):
-                m.next = "WRITE_ALL_CHANNELS"
-
-            with m.State("WRITE_ALL_CHANNELS"):
-                with m.If(write_word(Word.ALL_CHANNELS, channels)):
-                    m.next = "END_LANE"
-
-            with m.State("END_LANE"):
-                with m.If(is_longest):
-                    m.d.sync += self.rounds.eq(lane_rounds)
-                m.d.sync += words.lane.eq(words.lane + 1)
-                m.next = "BEGIN_LANE"
-                with m.If(words.lane == design.lanes - 1):
-                    m.d.sync += self.plan.done.eq(1)
-                    m.next = "IDLE"
+            self._add_read_states(m)
+            self._add_cursor_states(m)
+            self._add_lit_channel_states(m)
+            self._add_all_channel_states(m)
+            self._add_end_state(m)
         return m
+
+    def _add_arithmetic(self, m: Module) -> None:
+        """Add the registers that hold sums and comparisons, each a cycle behind its operands.
+
+        This keeps the arithmetic off the state machine's critical path. The MULTIPLY states only
+        wait for `_channels` to follow `_pixels`.
+        """
+        pixels = self._pixels
+        m.d.sync += [
+            self._pixels_left.eq(self.plan.pixels_to_send - self._first_pixel),
+            self._sends_nothing.eq(pixels == 0),
+            self._any_pixels_left.eq(self._pixels_left > 0),
+            # Three channels for each pixel, or four with white.
+            self._channels.eq((pixels << 1) + Mux(self._shape.white, pixels << 1, pixels)),
+            self._is_longest.eq(self._lane_rounds > self.rounds),
+        ]
+
+    def _add_read_states(self, m: Module) -> None:
+        """Add the states that read the lane's pixel format and length from the lane RAM."""
+        with m.State("BEGIN_LANE"):
+            self._read_word(m, Word.SHAPE)
+            m.next = "LATCH_FORMAT"
+
+        with m.State("LATCH_FORMAT"):
+            m.d.sync += self._shape.eq(self.words.shape)
+            self._read_word(m, Word.LENGTH)
+            m.next = "LATCH_LENGTH"
+
+        with m.State("LATCH_LENGTH"):
+            m.d.sync += self._pixels.eq(self.words.data)
+            m.next = "COMPARE"
+
+    def _add_cursor_states(self, m: Module) -> None:
+        """Add the states that decide whether to send the whole lane, and write where it starts."""
+        first_pixel, pixels, reverse = self._first_pixel, self._pixels, self._shape.reverse
+
+        with m.State("COMPARE"):
+            fits = (pixels <= self._pixels_left[:-1]) | reverse
+            m.d.sync += self._send_whole_lane.eq(self.plan.send_all | self._any_pixels_left & fits)
+            # A reversed lane starts at its last pixel, which is just before the next lane's first.
+            with m.If(reverse):
+                m.d.sync += first_pixel.eq(first_pixel + pixels)
+            m.next = "WRITE_CURSOR"
+
+        with m.State("WRITE_CURSOR"):
+            start_pixel = (first_pixel - reverse)[: len(first_pixel)]
+            with m.If(self._write_word(m, Word.CURSOR, start_pixel)):
+                m.next = "TRUNCATE"
+
+    def _add_lit_channel_states(self, m: Module) -> None:
+        """Add the states that cut the lane to the pixels to send, and write their channel count."""
+        pixels = self._pixels
+
+        with m.State("TRUNCATE"):
+            with m.If(~self._shape.reverse):
+                m.d.sync += self._first_pixel.eq(self._first_pixel + pixels)
+            with m.If(~self._send_whole_lane):
+                m.d.sync += pixels.eq(Mux(self._any_pixels_left, self._pixels_left[:-1], 0))
+            m.next = "MULTIPLY_LIT"
+
+        with m.State("MULTIPLY_LIT"):
+            m.next = "WRITE_LIT_CHANNELS"
+
+        with m.State("WRITE_LIT_CHANNELS"):
+            self._read_word(m, Word.CHIP)  # for ADD_NULL_PIXELS
+            m.next = "WRITE_LIT_CHANNELS"
+            with m.If(self._write_word(m, Word.LIT_CHANNELS, self._channels)):
+                m.next = "ADD_NULL_PIXELS"
+                with m.If(self._sends_nothing):
+                    m.next = "WRITE_ALL_CHANNELS"
+
+    def _add_all_channel_states(self, m: Module) -> None:
+        """Add the states that count the lane's null pixels in, and write its total of channels."""
+        with m.State("ADD_NULL_PIXELS"):
+            m.d.sync += self._pixels.eq(self._pixels + ChipWord(self.words.data).null)
+            m.next = "MULTIPLY_ALL"
+
+        with m.State("MULTIPLY_ALL"):
+            m.next = "WRITE_ALL_CHANNELS"
+
+        with m.State("WRITE_ALL_CHANNELS"):
+            with m.If(self._write_word(m, Word.ALL_CHANNELS, self._channels)):
+                m.next = "END_LANE"
+
+    def _add_end_state(self, m: Module) -> None:
+        """Add the state that updates `rounds`, and then moves to the next lane or finishes."""
+        lane = self.words.lane
+        with m.State("END_LANE"):
+            with m.If(self._is_longest):
+                m.d.sync += self.rounds.eq(self._lane_rounds)
+            m.d.sync += lane.eq(lane + 1)
+            m.next = "BEGIN_LANE"
+            with m.If(lane == self._design.lanes - 1):
+                m.d.sync += self.plan.done.eq(1)
+                m.next = "IDLE"
+
+    def _read_word(self, m: Module, word: Word) -> None:
+        """Read one of the current lane's words. It is on `words.data` in the next cycle."""
+        m.d.comb += [self.words.read.eq(1), self.words.word.eq(word)]
+
+    def _write_word(self, m: Module, word: Word, value: Value) -> Value:
+        """Write one of the current lane's words. Return a strobe for the RAM accepting it."""
+        write = self.words.write
+        m.d.comb += [write.valid.eq(1), write.payload.word.eq(word), write.payload.data.eq(value)]
+        return write.ready
