@@ -11,7 +11,7 @@ from amaranth_ws2812.shared.support.errors import Error, warn
 from ..design import UNPACK_CYCLES, Design
 
 #: What the player takes for a byte of flash.
-READ_CYCLES = 18
+CYCLES_PER_FLASH_BYTE = 18
 
 
 def check(file: ShowFile, design: Design, board: Board) -> None:
@@ -47,7 +47,7 @@ def _warn_if_late(file: ShowFile, design: Design) -> None:
     def reading_ms(frame: PackedFrame) -> float:
         read = RECORD_BYTES + len(frame.block) + TRAILER_BYTES
         copied = max(file.frame_bytes - len(frame.block), 0)
-        return 1000 * (READ_CYCLES * read + UNPACK_CYCLES * copied) / design.timing.clock_hz
+        return 1000 * (CYCLES_PER_FLASH_BYTE * read + UNPACK_CYCLES * copied) / design.timing.clock_hz
 
     wire_ms = 1000 * design.timing.frame_seconds(max(strip.wire_bytes for strip in design.strips))
     for show in file.shows:

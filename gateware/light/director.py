@@ -55,9 +55,9 @@ class Director(wiring.Component):
         wiring.connect(m, limiter.survey, wiring.flipped(self.survey))
         wiring.connect(m, limiter.words, wiring.flipped(self.words[0]))
 
-        preparing_fresh_scan = control.prepare & control.fresh
+        preparing_new_picture = control.prepare & control.fresh
         redraw_due, gains_stale, gain_known = Signal(), Signal(), Signal()
-        with m.If(preparing_fresh_scan):
+        with m.If(preparing_new_picture):
             m.d.sync += [redraw_due.eq(0), gains_stale.eq(0), self.dither.eq(self.settings.dither)]
         with m.If(self.redraw):
             m.d.sync += redraw_due.eq(1)

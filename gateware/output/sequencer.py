@@ -40,15 +40,15 @@ class Sequencer(wiring.Component):
         m = Module()
         light, show, scan = self.light, self.show, self.scan
         awaiting_latch = Signal()
-        changes_picture = Signal()  # this scan changes the picture
+        busy_until_latched = Signal()  # this scan changes the picture
         power_on = Signal(init=1)
 
         with m.If(~self.resetting):
             m.d.sync += awaiting_latch.eq(0)
 
-        def begin_scan(*, lit: bool = True, fresh: bool = True, new_frame: bool = False) -> None:
-            m.d.sync += [light.lit.eq(lit), light.fresh.eq(fresh), light.new_frame.eq(new_frame)]
-            m.d.sync += [power_on.eq(0), changes_picture.eq(light.settling | fresh)]
+        def begin_scan(*, lit: bool = True, changes_picture: bool = True, new_frame: bool = False) -> None:
+            m.d.sync += [light.lit.eq(lit), light.fresh.eq(changes_picture), light.new_frame.eq(new_frame)]
+            m.d.sync += [power_on.eq(0), busy_until_latched.eq(light.settling | changes_picture)]
             m.next = "BEGIN"
 
         frame_is_longer = Signal()
@@ -67,7 +67,7 @@ class Sequencer(wiring.Component):
                 with m.Elif(light.lit & light.redraw):
                     begin_scan()
                 with m.Elif(light.lit & light.refresh):
-                    begin_scan(fresh=False)
+                    begin_scan(changes_picture=False)
 
             with m.State("BEGIN"):
                 if self._has_light:
@@ -91,7 +91,7 @@ class Sequencer(wiring.Component):
             with m.State("SCAN"):
                 with m.If(~scan.busy):
                     m.d.sync += scan.pixels_to_send.eq(Mux(light.lit, show.frame.pixels, 0))
-                    m.d.sync += [scan.send_all.eq(0), awaiting_latch.eq(changes_picture)]
+                    m.d.sync += [scan.send_all.eq(0), awaiting_latch.eq(busy_until_latched)]
                     m.next = "CHOOSE"
 
         frame_origin = Mux(show.frame.from_host, Picture.HOST, Picture.OTHER)
@@ -111,7 +111,7 @@ class Sequencer(wiring.Component):
             | show.waiting
             | self.lane_change.pending
             | light.settling
-            | (~choosing & changes_picture)
+            | (~choosing & busy_until_latched)
             | awaiting_latch
         )
         return m
