@@ -27,7 +27,8 @@ def build(arguments: argparse.Namespace) -> None:
     """make a bitstream, and perhaps flash it"""
     remove_outputs(arguments.out)
     options = arguments.options
-    if recording := ShowFile(Path(options.show)) if options.show else None:
+    recording = ShowFile(Path(options.show)) if options.show else None
+    if recording:
         options = with_recorded(options, recording)
     build = Build.of(resolve(options))
     if recording:
@@ -64,7 +65,8 @@ def _run_with_fallback(build: Build, arguments: argparse.Namespace) -> tuple[Bui
 def _keep(recording: ShowFile, folder: Path, board: Board) -> Path:
     """Beside the bitstream, as it was when it was checked."""
     assert board.flash, "the plan refuses a board with none"
-    (copy := folder / "show.bin").write_bytes(recording.data)
+    copy = folder / "show.bin"
+    copy.write_bytes(recording.data)
     share = recording.size / show.room(board)
     print(f"{'show':<12}{copy}, for offset {board.flash.free_from:#x}: {share:.1%} of the room")
     for number, each in enumerate(recording.shows, 1):

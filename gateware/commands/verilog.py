@@ -23,7 +23,8 @@ def verilog(arguments: argparse.Namespace) -> None:
     """export a core for other designs"""
     options, clock_hz = read_flags(arguments), values.hertz(arguments.clock)
     chip, name = chip_for(resolve(options)), f"ws2812_{arguments.core}"
-    warn_of_timing(chip, timing := solve(chip, clock_hz))
+    timing = solve(chip, clock_hz)
+    warn_of_timing(chip, timing)
     core = getattr(cores, arguments.core)(clock_hz, config=options)
     with waiting("exporting"):
         text = heading(chip, timing, arguments.words) + to_verilog(core, name)

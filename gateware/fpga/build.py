@@ -120,10 +120,10 @@ class Build:
         default_allocation = allocate_frame_buffers(
             part, design.features, design.lanes, 0, 3, is_core=False
         )
+        default_leds = default_allocation.size // len(design.order)
         savings = {
             "fewer --lanes": design.lanes > 1,
-            f"at most {default_allocation.size // len(design.order)} LEDs": design.pool_bytes
-            > default_allocation.size,
+            f"at most {default_leds} LEDs": design.pool_bytes > default_allocation.size,
             "no --interpolate": Feature.INTERPOLATION in design.features,
             "no --count-pin": Feature.LED_COUNTER in design.features,
             "--without foreign": Feature.FOREIGN_PROTOCOLS in design.features,

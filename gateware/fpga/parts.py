@@ -51,7 +51,8 @@ def allocate_frame_buffers(
     ram_bytes, spram_bytes = part.block_ram_bytes, min(part.spram_bytes, MAX_FRAME_BYTES)
     buffers = 4 if Feature.INTERPOLATION in features else 3
     has_light = Feature.LIGHT in features
-    free_rams = part.block_rams - 1 - LEVEL_TABLES * has_light
+    gamma_rams = LEVEL_TABLES if has_light else 0
+    free_rams = part.block_rams - 1 - gamma_rams
     # Over eight lanes, the table of strips outgrows its one block RAM. That costs no LEDs.
     extra_lane_rams = (2 * lane_words(lanes) - 1) // ram_bytes if has_light else 0
 
@@ -70,7 +71,8 @@ def allocate_frame_buffers(
         return allocate(needed_rams)
     if needed_rams <= rams:
         # A power of two needs the least logic to join its RAMs, which the small parts feel.
-        return allocate(max(rams if part.roomy else 1 << (rams.bit_length() - 1), needed_rams))
+        preferred_rams = rams if part.roomy else 1 << (rams.bit_length() - 1)
+        return allocate(max(preferred_rams, needed_rams))
     if needed <= spram_bytes:
         return FrameBufferAllocation(spram_bytes, True, free_rams - extra_lane_rams)
     max_leds = (spram_bytes or rams * ram_bytes) // pixel_bytes

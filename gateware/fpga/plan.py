@@ -170,7 +170,7 @@ def plan(installation: Installation, *, core_clock_hz: float | None = None) -> D
 def _card_features(requested: Bitstream, features: Feature) -> Feature:
     if "light" in [choose("block", name, OPTIONAL_BLOCKS) for name in requested.without]:
         raise Error("a board with Ethernet needs the light block; leave it in")
-    return features & Feature.WIDE_CHIPS | Feature.LIGHT | Feature.STRIPS
+    return (features & Feature.WIDE_CHIPS) | Feature.LIGHT | Feature.STRIPS
 
 
 def _drop_compression(requested: Bitstream, features: Feature) -> Feature:
@@ -197,7 +197,7 @@ def _lane_count(installation: Installation, default: int, available: int, pin_so
     lanes = max(used, default) if requested.lanes is None else requested.lanes
     if lanes < used:
         raise Error(f"--lanes {lanes} is too few; the LEDs need {used}")
-    hint = panel_hint(installation.boards[0].lengths) * installation.sized
+    hint = panel_hint(installation.boards[0].lengths) if installation.sized else ""
     if lanes > MAX_LANES:
         raise Error(f"{lanes} lanes are too many; the limit is {MAX_LANES}{hint}")
     if lanes > available:
@@ -242,7 +242,9 @@ def _choose_features(
             reason = "--without omits" if part.roomy else "this board's FPGA has no room for"
             subject = "16-bit chips" if wide else "colour and power settings"
             raise Error(f"{subject} need the light block, which {reason}")
-        features |= Feature.LIGHT | Feature(Feature.WIDE_CHIPS * wide)
+        features |= Feature.LIGHT
+        if wide:
+            features |= Feature.WIDE_CHIPS
     if Feature.LIGHT in features:
         features |= Feature.STRIPS
     if board_config.settings.interpolate:

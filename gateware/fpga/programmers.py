@@ -76,7 +76,8 @@ class Programmer:
             bufsize=0,
         ) as process:
             while process.stdout and (data := process.stdout.read(4096)):
-                output += (text := data.decode("ascii", "ignore"))
+                text = data.decode("ascii", "ignore")
+                output += text
                 print(text, end="", flush=True)
         return process.returncode, output
 
@@ -95,9 +96,8 @@ class OpenFpgaLoader(Programmer):
         status, output = self._run("--verify", *_offset_arguments(offset), *self.arguments, file)
         if status:
             raise BoardUnreachable
-        if failure := self._FAILURE.search(
-            re.sub(r"\x1b\[[\d;]*m", "", output).replace("\r", "\n")
-        ):
+        without_colours = re.sub(r"\x1b\[[\d;]*m", "", output)
+        if failure := self._FAILURE.search(without_colours.replace("\r", "\n")):
             raise WriteFailed(failure[0].strip())
 
 

@@ -47,7 +47,9 @@ def _warn_if_late(file: ShowFile, design: Design) -> None:
     def reading_ms(frame: PackedFrame) -> float:
         read = RECORD_BYTES + len(frame.block) + TRAILER_BYTES
         copied = max(file.frame_bytes - len(frame.block), 0)
-        return 1000 * (CYCLES_PER_FLASH_BYTE * read + UNPACK_CYCLES * copied) / design.timing.clock_hz
+        return (
+            1000 * (CYCLES_PER_FLASH_BYTE * read + UNPACK_CYCLES * copied) / design.timing.clock_hz
+        )
 
     wire_ms = 1000 * design.timing.frame_seconds(max(strip.wire_bytes for strip in design.strips))
     for show in file.shows:
@@ -57,7 +59,8 @@ def _warn_if_late(file: ShowFile, design: Design) -> None:
             if (needed_ms := max(reading_ms(frame), wire_ms)) > earlier.ms + 1  # times are rounded
         ]
         if late_ms:
-            advice = "spread the LEDs over more lanes, or " * (max(late_ms) == wire_ms)
+            wire_is_slowest = max(late_ms) == wire_ms
+            advice = "spread the LEDs over more lanes, or " if wire_is_slowest else ""
             warn(
                 f"{len(late_ms)} frames of {show.name!r} come faster than this build can show "
                 f"them; {advice}record at --fps {max(int(1000 / max(late_ms)), 1)} or less"

@@ -71,11 +71,9 @@ class Surroundings(Elaboratable):
     def _lanes(self, m: Module, platform: Platform) -> Value:
         # Until the first clock edge the outputs float, so those that idle high are pulled up.
         pins, idles_high = self._pinout.lanes, self._design.invert
-        return Value.cast(
-            self._buffer(
-                m, platform, self._registered_buffer_class, "lanes", pins, "o", idles_high
-            ).o
-        )
+        buffer_class = self._registered_buffer_class
+        buffer = self._buffer(m, platform, buffer_class, "lanes", pins, "o", idles_high)
+        return Value.cast(buffer.o)
 
     def _hold_high(self, m: Module, platform: Platform) -> None:
         if high := tuple(Pin(name) for name in self._board.high_pins):

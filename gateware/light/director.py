@@ -122,11 +122,12 @@ class Director(wiring.Component):
         with m.If(self.new_limit):  # the frame before was fitted to the old one
             m.d.sync += same_limit.eq(0)
 
+        may_blend = (
+            self.settings.interpolate & was_lit & same_shape & same_limit & ~settings_changed
+        )
         m.d.comb += [
             blend_timer.new_frame.eq(control.prepare & control.new_frame),
-            blend_timer.blend.eq(
-                self.settings.interpolate & was_lit & same_shape & same_limit & ~settings_changed
-            ),
+            blend_timer.blend.eq(may_blend),
             blend_timer.finish.eq(control.prepare & control.fresh),
             crossfade.start.eq(gain_known),
             crossfade.weight.eq(blend_timer.weight),

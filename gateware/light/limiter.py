@@ -266,7 +266,8 @@ class Limiter(wiring.Component):
                 m.next = "APPLY_CEILING"
 
         with m.State("APPLY_CEILING"):
-            if (max_allowance := allowance_under_ceiling(self._design)) is not None:
+            max_allowance = allowance_under_ceiling(self._design)
+            if max_allowance is not None:
                 with m.If(allowance[:-1] > max(max_allowance, 0)):
                     m.d.sync += allowance.eq(max(max_allowance, 0))
             self._divide(m, "FIT_GAIN")

@@ -66,9 +66,7 @@ class BasicScanner(wiring.Component):
             "length_stage", self.lanes.read, is_final_lane=self.lanes.lane == self._lanes - 1
         )
 
-        pixel_in_lane = Signal.like(
-            self.scan.frame.pixels, reset_less=True
-        )  # how far along each lane
+        pixel_in_lane = Signal.like(self.scan.frame.pixels, reset_less=True)
         slot = Signal(2, reset_less=True)  # which of the pixel's bytes
         index = Signal.like(pixel_in_lane, reset_less=True)  # the pixel's place in the pool
         pixel_done = slot == 2 + self.lanes.geometry.white
@@ -96,6 +94,7 @@ class BasicScanner(wiring.Component):
         )
         m.d.comb += self.store.address.eq(address_stage.pixel_address + address_stage.channel)
 
+        has_channel = self.scan.frame.white | (address_stage.channel != WHITE)
         is_sent = address_stage.on_lane & (address_stage.in_frame | address_stage.must_send)
         round_has_bytes = Signal()
         with m.If(has_address):
@@ -107,9 +106,7 @@ class BasicScanner(wiring.Component):
         data_stage = add_stage(
             "data_stage",
             has_address,
-            from_store=address_stage.on_lane
-            & address_stage.in_frame
-            & (self.scan.frame.white | (address_stage.channel != WHITE)),
+            from_store=address_stage.on_lane & address_stage.in_frame & has_channel,
             skip=~is_sent,
             last=address_stage.is_final_lane & ~is_sent & ~round_has_bytes,
         )

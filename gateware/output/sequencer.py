@@ -46,17 +46,24 @@ class Sequencer(wiring.Component):
         with m.If(~self.resetting):
             m.d.sync += awaiting_latch.eq(0)
 
-        def begin_scan(*, lit: bool = True, changes_picture: bool = True, new_frame: bool = False) -> None:
-            m.d.sync += [light.lit.eq(lit), light.fresh.eq(changes_picture), light.new_frame.eq(new_frame)]
+        def begin_scan(
+            *, lit: bool = True, changes_picture: bool = True, new_frame: bool = False
+        ) -> None:
+            m.d.sync += [
+                light.lit.eq(lit),
+                light.fresh.eq(changes_picture),
+                light.new_frame.eq(new_frame),
+            ]
             m.d.sync += [power_on.eq(0), busy_until_latched.eq(light.settling | changes_picture)]
             m.next = "BEGIN"
 
         frame_is_longer = Signal()
         m.d.sync += frame_is_longer.eq(light.lit & (show.frame.pixels > scan.pixels_to_send))
 
+        must_go_dark = power_on | light.lit & (self.lane_change.pending | light.darken)
         with m.FSM() as fsm:
             with m.State("CHOOSE"):
-                with m.If(power_on | light.lit & (self.lane_change.pending | light.darken)):
+                with m.If(must_go_dark):
                     begin_scan(lit=False)
                 with m.Elif(self.lane_change.pending):
                     m.d.comb += self.lane_change.adopt.eq(1)

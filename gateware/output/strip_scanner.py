@@ -73,9 +73,8 @@ class StripScanner(wiring.Component):
         for number, word in enumerate(_WORDS_TO_READ):
             with m.If(byte_cycle[number]):
                 m.d.comb += words.word.eq(word)
-        within_count = ~ended & _registered_less_than(
-            m, Mux(wide, remaining >> 1, remaining)[:-1], words.data
-        )
+        channels_remaining = Mux(wide, remaining >> 1, remaining)[:-1]
+        within_count = ~ended & _registered_less_than(m, channels_remaining, words.data)
         is_led, is_sent = Signal(), Signal()
         with m.If(byte_cycle[1]):
             m.d.sync += shape.eq(words.shape)
@@ -98,10 +97,11 @@ class StripScanner(wiring.Component):
         # A host's write can hold this one up, but only for a cycle.
         write = words.write
         m.d.sync += write.valid.eq(byte_cycle[4] & ~self._summing | write.valid & ~write.ready)
+        index_padding = [0] * (len(cursor.index) - len(index))
         m.d.comb += [
             write.payload.lane.eq(words.lane),
             write.payload.word.eq(Word.CURSOR),
-            write.payload.data.eq(Cat(index, *[0] * (len(cursor.index) - len(index)), cursor.slot)),
+            write.payload.data.eq(Cat(index, *index_padding, cursor.slot)),
         ]
 
         byte = self.o.payload
