@@ -1,4 +1,4 @@
-"""The boards that the gateware is built for. docs/building.md shows how to add one."""
+"""Descriptions of the supported FPGA boards. docs/building.md shows how to add one."""
 
 from .board import Board, Ethernet, Flash
 from .catalog import BOARDS

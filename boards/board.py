@@ -1,4 +1,4 @@
-"""What the build needs to know of a board, beyond what `amaranth-boards` says."""
+"""The classes that describe a board: what a build needs beyond its Amaranth platform."""
 
 import pkgutil
 from dataclasses import dataclass
@@ -10,9 +10,20 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class LazyPlatform:
-    """A platform class in `package`, with what a plan needs of it.
+    """A reference to an Amaranth platform class, which is imported only when it is called.
 
-    The class is loaded only for a build, so the model of a board needs no Amaranth.
+    It repeats the facts that planning needs, so that planning and the model run without Amaranth.
+
+    Attributes
+    ----------
+    name : str
+        The class, as "module:Class" within `package`.
+    device : str
+        The platform's `device`, such as "iCE40UP5K".
+    oscillator_hz : float
+        The frequency of the oscillator that the board uses.
+    package : str
+        The Python package that has the module.
     """
 
     name: str
@@ -21,28 +32,62 @@ class LazyPlatform:
     package: str = "amaranth_boards"
 
     def __call__(self) -> "Platform":
+        """Import the platform class, and return a new instance of it."""
         return pkgutil.resolve_name(f"{self.package}.{self.name}")()
 
 
 @dataclass(frozen=True)
 class Flash:
-    """The configuration flash, whose spare room can hold a show. Pins are package pins."""
+    """A board's SPI configuration flash, whose free space can hold a stored show.
 
-    #: In bytes.
+    The pins are package pins, such as "16" or "R12".
+
+    Attributes
+    ----------
+    size : int
+        The flash's size in bytes.
+    free_from : int
+        The offset at which a show is stored. It must be past the bitstream and any bootloader. It
+        must also be a multiple of 64 KiB, because programmers erase that much at a time.
+    cs : str
+        The chip select, which is active low.
+    sck : str
+        The clock.
+    mosi : str
+        The data from the FPGA to the flash.
+    miso : str
+        The data from the flash to the FPGA.
+    """
+
     size: int
-    #: The first byte past the bitstream and any bootloader. Programmers erase 64 KiB at a time,
-    #: so it is a multiple of that.
     free_from: int
     cs: str
     sck: str
-    #: From the FPGA to the flash.
     mosi: str
     miso: str
 
 
 @dataclass(frozen=True, kw_only=True)
 class Ethernet:
-    """A gigabit PHY on RGMII. Pins are package pins, space-separated from the lowest bit."""
+    """The pins of a board's gigabit Ethernet PHY, which must be connected by RGMII.
+
+    The pins are package pins, such as "J1". A bus lists its pins with spaces between them, starting
+    with bit 0.
+
+    Attributes
+    ----------
+    rx_clock, rx_control : str
+        The PHY's RXC and RX_CTL outputs.
+    rx_data : str
+        The four pins of RXD.
+    tx_clock, tx_control : str
+        The PHY's TXC and TX_CTL inputs.
+    tx_data : str
+        The four pins of TXD.
+    flash_cs, flash_mosi, flash_miso : str
+        The pins of the configuration flash, from whose unique ID the MAC address is made. The
+        flash's clock has a dedicated pin, so it is not listed.
+    """
 
     rx_clock: str
     rx_control: str
@@ -50,7 +95,6 @@ class Ethernet:
     tx_clock: str
     tx_control: str
     tx_data: str
-    #: The configuration flash, whose unique ID makes the MAC address.
     flash_cs: str
     flash_mosi: str
     flash_miso: str
@@ -58,53 +102,96 @@ class Ethernet:
 
 @dataclass(frozen=True, kw_only=True)
 class Board:
-    """One board. A pin is a package pin ("45", "B3") or a connector's ("pmod_0:1")."""
+    """The description of an FPGA board: its platform, its pins and how to program it.
+
+    To add a board, set `BOARD = Board(...)` in a Python file, and pass that file as `--board`. Only
+    `name`, `platform` and `lane_pins` are required. A lane's or the UART's pin may be a package pin
+    ("45", "B3") or a pin of one of the platform's connectors ("pmod_0:1").
+
+    Attributes
+    ----------
+    name : str
+        The board's name, for messages and reports. The bitstream also reports it to hosts.
+    platform : type of Platform
+        The Amaranth platform class, in the style of `amaranth-boards`. The built-in boards use a
+        `LazyPlatform` instead.
+    lane_pins : str
+        The pins that can drive strips, in lane order, with spaces between them. A build with N
+        lanes uses the first N.
+    default_lanes : int
+        How many lanes to build without `--lanes`, unless the LEDs need more or there are fewer
+        pins.
+    top_baud : int
+        The highest baud rate at which the board's USB serial bridge is reliable. A higher `--baud`
+        causes a warning. The default rate is this or 3,000,000, whichever is lower.
+    unsteady_baud : range
+        The baud rates at which the serial bridge is reported to lose data. They cause a warning.
+    clock : str or None
+        The name of the oscillator's resource, if it is not the platform's default clock.
+    pll : "core", "pad" or None
+        How the oscillator reaches the PLL. Use "pad" if it is on an iCE40 PLL's dedicated pin, and
+        otherwise "core". With None there is no PLL, and the design runs at the oscillator's rate.
+    uart_pins : (str, str) or None
+        The FPGA's receive pin and its transmit pin. They override the platform's `uart` resource,
+        and are required if it has none.
+    ethernet : Ethernet or None
+        The pins of a gigabit PHY. With this, the link to the host is Ethernet, and there is no
+        UART.
+    status_leds : tuple of int
+        The numbers of up to two `led` resources. The first shows that frames are arriving, and the
+        second that data was corrupted. With Ethernet only the first is used, and it also shows the
+        state of the link and the IP address.
+    high_pins : tuple of str
+        Package pins that must be driven high, such as a PHY's active-low reset.
+    flash : Flash or None
+        The configuration flash. Without this, the board cannot store a show.
+    why_no_flash : str
+        Why `flash` is None. It completes the error message when a user asks for a show.
+    psram_select : str or None
+        The package pin that selects, when low, a PSRAM on the flash's bus. A build with a show does
+        not let a lane use this pin. It may also be a status LED's pin.
+    button : int or None
+        The number of the `button` resource that controls stored shows, if the board has one.
+    programmers : tuple of str
+        The commands that can flash the board, in order of preference. The bitstream's path is added
+        as the last argument. The first command that is installed and can start is used.
+    note : str
+        Text that is printed after a build, such as which jumpers to set.
+    """
 
     name: str
     platform: "type[Platform] | LazyPlatform"
-    #: Space-separated, in lane order. A build takes as many as it has lanes.
     lane_pins: str
     default_lanes: int = 8
     top_baud: int = 3_000_000
-    #: Rates at which the serial bridge is reported to lose data.
     unsteady_baud: range = range(0)
-    #: The oscillator's resource, if it is not the platform's default clock.
     clock: str | None = None
-    #: "pad" if the oscillator is on the PLL's own pin; None runs from the oscillator.
     pll: Literal["pad", "core"] | None = "core"
-    #: Receive and transmit pins, if the platform has no `uart` resource.
     uart_pins: tuple[str, str] | None = None
-    #: With this, the board's link is the network, and it has no UART.
     ethernet: Ethernet | None = None
-    #: Numbers of the `led` resources for "frames arriving" and "damaged data". With Ethernet, the
-    #: first tells of the link and the address too.
     status_leds: tuple[int, ...] = ()
-    #: Pins that must be driven high.
     high_pins: tuple[str, ...] = ()
     flash: Flash | None = None
-    #: Why `flash` is None, as the user is told.
     why_no_flash: str = "its description has no `flash`"
-    #: The package pin that selects, when low, a PSRAM on the flash's bus. It may be an LED's too.
     psram_select: str | None = None
-    #: The number of the `button` resource, if there is a button for the user.
     button: int | None = None
-    #: Commands that take the bitstream's path as a last argument. The first that starts is used.
     programmers: tuple[str, ...] = (
         "openfpgaloader-cli -b ice40_generic",
         "openFPGALoader -b ice40_generic",
         "iceprog",
     )
-    #: Printed after a build: what the user must do to the board.
     note: str = ""
 
     @property
     def oscillator_hz(self) -> float:
+        """The frequency of the oscillator that the design's clock comes from."""
         if isinstance(self.platform, LazyPlatform):
             return self.platform.oscillator_hz
         platform = self.platform()
         return platform.lookup(self.clock or platform.default_clk).clock.frequency
 
     def baud_warning(self, baud: int) -> str | None:
+        """Return a warning if the board's serial bridge may be unreliable at `baud`, or None."""
         bridge, unsteady = f"{self.name}'s own serial bridge", self.unsteady_baud
         if baud in unsteady:
             return (

@@ -1,23 +1,30 @@
-"""The supported boards."""
+"""The built-in boards. `BOARDS` maps each one's name to its `Board`."""
 
 from collections.abc import Iterable
 
 from .board import Board, Ethernet, Flash, LazyPlatform
 
 _MIB = 1 << 20
-_FT2232H_UNSTEADY = range(7_000_000, 10_500_001)  # by pyftdi's measurements
+_FT2232H_UNSTEADY = range(7_000_000, 10_500_001)  # baud rates, as measured by pyftdi
 _TOO_SMALL = "its 1,280 logic cells have no room for a player"
 
 
 def _pins(connector: str, positions: Iterable[int]) -> str:
+    """Return the names of a connector's pins at `positions`, in the format of `Board.lane_pins`."""
     return " ".join(f"{connector}:{position}" for position in positions)
 
 
 def _pmods(*numbers: int) -> str:
+    """Return the eight signal pins of each numbered PMOD, in the format of `Board.lane_pins`."""
     return " ".join(_pins(f"pmod_{number}", (1, 2, 3, 4, 7, 8, 9, 10)) for number in numbers)
 
 
 def _colorlight(name: str, platform: str, *, revisions: str, phy_reset: str, **rgmii: str) -> Board:
+    """Return the `Board` for one revision of the Colorlight 5A-75B card.
+
+    `platform` names a class in colorlight.py, and `revisions` is the first sentence of the note.
+    `rgmii` has the PHY's pins, named as in `Ethernet`.
+    """
     unshared = [_pins(f"j_{number}", (1, 2, 3, 5, 6, 7)) for number in range(1, 9)]
     return Board(
         name=name,
@@ -130,7 +137,7 @@ _CATALOG = [
         lane_pins=_pins("gpio_0", range(3, 25)),
         uart_pins=("gpio_0:1", "gpio_0:2"),
         status_leds=(0,),
-        # The bootloader's map calls the rest "userdata". The only button is a reset.
+        # The bootloader's "userdata" region starts at 0x50000. The only button is a reset.
         flash=Flash(_MIB, 0x50000, cs="F7", sck="G7", mosi="G6", miso="H7"),
         programmers=("tinyprog -p",),
         note="Connect a 3.3 V USB serial adapter: its TX to pin 1, its RX to pin 2, and name it "
@@ -140,7 +147,7 @@ _CATALOG = [
         "colorlight_5a_75b",
         "V8Platform",
         revisions="This is for cards marked V8.0 or V8.2.",
-        phy_reset="R6",  # the FPGA's clock comes from a PHY, and would stop
+        phy_reset="R6",  # held high: a PHY supplies the FPGA's clock, which a reset would stop
         rx_clock="J1",
         rx_control="J2",
         rx_data="K2 J3 K1 K3",

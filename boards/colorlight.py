@@ -1,10 +1,11 @@
-"""Platforms for the Colorlight 5A-75B, which `amaranth-boards` has in one revision only."""
+"""Amaranth platforms for the Colorlight 5A-75B. `amaranth-boards` has only one of its revisions."""
 
 from amaranth.build import Attrs, Clock, Connector, Pins, PinsN, Resource
 from amaranth.vendor import LatticeECP5Platform
 
 
 def _resources(led: str) -> list[Resource]:
+    """Return the resources of a card: its 25 MHz clock, and its LED on the package pin `led`."""
     return [
         Resource("clk25", 0, Pins("P6", dir="i"), Clock(25e6), Attrs(IO_TYPE="LVCMOS33")),
         Resource("led", 0, PinsN(led, dir="o"), Attrs(IO_TYPE="LVCMOS33", OPENDRAIN="ON")),
@@ -12,17 +13,24 @@ def _resources(led: str) -> list[Resource]:
 
 
 def _headers(*unshared: str, shared: str) -> list[Connector]:
-    """J1 to J8. Pins 8 to 15 are the same wires on all of them; 4 and 16 are ground."""
+    """Return the connectors J1 to J8, given each header's own pins 1 to 7 and the shared pins.
+
+    Pins 8 to 15 are the same wires on all headers. Pins 4 and 16 are ground.
+    """
     return [Connector("j", number, f"{pins} {shared} -") for number, pins in enumerate(unshared, 1)]
 
 
 class _Card(LatticeECP5Platform):
-    #: Some V8.2 cards have the faster grade 7.
+    """What the platforms of all the card's revisions share: the FPGA and the clock."""
+
+    #: Speed grade 6 suits all cards, though some V8.2 cards have the faster grade 7.
     device, package, speed = "LFE5U-25F", "BG256", "6"
     default_clk = "clk25"
 
 
 class V8Platform(_Card):
+    """The Amaranth platform for Colorlight 5A-75B cards marked V8.0 or V8.2."""
+
     resources = _resources(led="T6")
     connectors = _headers(
         "C4  D4  E4  - D3  F5  E3",
@@ -38,6 +46,8 @@ class V8Platform(_Card):
 
 
 class V7Platform(_Card):
+    """The Amaranth platform for Colorlight 5A-75B cards marked V7.0."""
+
     resources = _resources(led="P11")
     connectors = _headers(
         "F3  F1  G3  - G2  H3  H5",

@@ -1,4 +1,4 @@
-"""`build`."""
+"""The `build` command, which makes a bitstream and can flash it."""
 
 import argparse
 import functools
@@ -49,7 +49,11 @@ def build(arguments: argparse.Namespace) -> None:
 
 
 def _run_with_fallback(build: Build, arguments: argparse.Namespace) -> tuple[Build, Placement]:
-    """Compression is only a gain, so it gives way to what was asked for."""
+    """Run the build, and retry without compression if the design does not fit or misses timing.
+
+    Return the build that succeeded, and its placement. Compression only speeds up the link, so it
+    can be dropped, unless the player needs it.
+    """
     say, features = functools.partial(print, flush=True), build.design.features
     try:
         return build, build.run(arguments.out, arguments.seed, say)
@@ -63,7 +67,10 @@ def _run_with_fallback(build: Build, arguments: argparse.Namespace) -> tuple[Bui
 
 
 def _keep(recording: ShowFile, folder: Path, board: Board) -> Path:
-    """Beside the bitstream, as it was when it was checked."""
+    """Write the show to `show.bin` in `folder`, print its contents, and return the new file's path.
+
+    The copy has the bytes that were checked, even if the original has changed during the build.
+    """
     assert board.flash, "the plan refuses a board with none"
     copy = folder / "show.bin"
     copy.write_bytes(recording.data)
@@ -75,6 +82,7 @@ def _keep(recording: ShowFile, folder: Path, board: Board) -> Path:
 
 
 def add_to(commands: Commands) -> None:
+    """Register the `build` command and its options."""
     parser = commands.add("build", build, uses=(LEDS, BUILD, ETHERNET, LIGHT))
     parser.epilog = CHIPS_EPILOG
     parser.add_argument("--out", type=Path, default=Path("build"), metavar="DIR")

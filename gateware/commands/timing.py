@@ -1,4 +1,4 @@
-"""`timing`."""
+"""The `timing` command, which prints a chip's waveform at a given clock."""
 
 import argparse
 import json
@@ -44,6 +44,7 @@ def timing(arguments: argparse.Namespace) -> None:
 
 
 def add_to(commands: Commands) -> None:
+    """Register the `timing` command and its options."""
     parser = commands.add("timing", timing, uses=WAVEFORM)
     parser.epilog = CHIPS_EPILOG
     parser.add_argument("--clock", metavar="HZ", help="default: the iCEBreaker's, 30 MHz with DDR")

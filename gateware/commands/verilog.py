@@ -1,4 +1,4 @@
-"""`verilog`."""
+"""The `verilog` command, which exports a core for use in other designs."""
 
 import argparse
 from pathlib import Path
@@ -16,6 +16,7 @@ from ..fpga.export import heading, to_verilog
 from ..fpga.plan import chip_for
 from .chip_timing import CHIPS_EPILOG, warn_of_timing
 
+#: The options that any of the cores uses.
 OPTIONS = option_names(*(name for used in cores.USES.values() for name in used))
 
 
@@ -33,8 +34,9 @@ def verilog(arguments: argparse.Namespace) -> None:
 
 
 def add_to(commands: Commands) -> None:
+    """Register the `verilog` command and its options."""
     parser = commands.add("verilog", verilog)
-    add_options(parser, *OPTIONS)  # each core warns of those that it does not use
+    add_options(parser, *OPTIONS)  # each core warns about the options that it does not use
     parser.epilog = CHIPS_EPILOG
     parser.add_argument("core", choices=cores.USES, type=str.lower)
     parser.add_argument("--clock", required=True, metavar="HZ")

@@ -1,1 +1,1 @@
-"""From options to a flashed board: plan, pins, clock, tools and programmer."""
+"""The build flow: plans a design, assigns pins, runs the FPGA tools and flashes the board."""

@@ -1,4 +1,4 @@
-"""Synthesises, places, routes and packs a design."""
+"""Synthesises, places and routes a design, and writes its bitstream and report."""
 
 import hashlib
 import importlib.metadata
@@ -24,27 +24,31 @@ from .pins import Pinout
 from .plan import find_board, plan
 from .top import UartTop
 
-#: Placements to try before a design is said to miss timing.
+#: How many placement seeds to try before the build fails.
 PLACEMENT_ATTEMPTS = 3
 
 
 @dataclass(frozen=True)
 class Build:
+    """A design with its board and pinout, and the steps that turn them into a bitstream."""
+
     design: Design
     board: Board
     pinout: Pinout
 
     @classmethod
     def of(cls, installation: Installation) -> "Build":
+        """Plan the design and assign the pins for `installation`. No tools are run yet."""
         design, board = plan(installation), find_board(installation.bitstream.board)
         return cls(design, board, Pinout.of(board, installation.bitstream, design.lanes))
 
     @property
     def family(self) -> Family:
+        """The FPGA family of the board, which provides the vendor's cells and runs the tools."""
         return part_of(self.board).family()
 
     def elaborate(self, folder: Path) -> None:
-        """Writes `top.il` and the pins' constraints."""
+        """Elaborate the top level, and write `top.il` and the pin constraints to `folder`."""
         platform, family = self.board.platform(), self.family
         if self.design.network and not isinstance(family, EthernetFamily):
             raise Error(f"{self.board.name}'s FPGA is too slow for gigabit Ethernet")
@@ -55,17 +59,23 @@ class Build:
             (folder / name).write_text(files[name], encoding="utf-8")
 
     def synthesise(self, folder: Path) -> None:
+        """Synthesise `top.il` in `folder`: for area on a small FPGA, and otherwise for speed."""
         self.family.synthesise(folder, small=not self.design.roomy)
 
     def place(self, folder: Path, seed: int) -> Placement:
+        """Place and route the synthesised design once, with `seed`, even if it misses timing."""
         return self.family.place(folder, self.board.platform(), self.design.timing.clock_hz, seed)
 
     def run(self, folder: Path, seed: int = 1, say: Callable[[str], None] = print) -> Placement:
-        """Writes `top.bin` and `report.json`, or neither."""
+        """Run all steps of the build in `folder`, and return the placement's figures.
+
+        It writes both `top.bin` and `report.json`, or neither. If the folder has a placement of the
+        same design, that is reused. `say` receives a line of progress for each step.
+        """
         folder.mkdir(parents=True, exist_ok=True)
         remove_outputs(folder)
         self.elaborate(folder)
-        # A show is no part of the design, so a new one finds the last placement still good.
+        # A show's contents are not part of the design, so a new show can reuse the last placement.
         cache_file = folder / f"placed-{_fingerprint(self.family, folder, seed)}.json"
         routed = folder / self.family.ROUTED
         if cached := _load_cached_placement(cache_file, routed):
@@ -86,7 +96,10 @@ class Build:
     def _place_until_timing_is_met(
         self, folder: Path, seed: int, say: Callable[[str], None]
     ) -> tuple[Placement, int]:
-        """Gives the seed that met timing too."""
+        """Synthesise, then place with successive seeds. Return the first good placement and seed.
+
+        Raise `DoesNotFit` if none of `PLACEMENT_ATTEMPTS` seeds fits and meets timing.
+        """
         say("[1/3] synthesising")
         self.synthesise(folder)
         clock_hz = self.design.timing.clock_hz
@@ -109,9 +122,9 @@ class Build:
         raise DoesNotFit(failure + self._size_advice())
 
     def _size_advice(self) -> str:
-        """The end of a failed build's message: a larger board, and what makes this design smaller.
+        """Return advice for a failed build's message: a larger board, and options that save logic.
 
-        Only another build can tell whether a smaller design is small enough.
+        The advice promises nothing, since only another build can tell whether the design then fits.
         """
         design, part, advice = self.design, part_of(self.board), ""
         larger = board_that_holds(design.lanes, sum(design.lengths) * len(design.order))
@@ -133,6 +146,7 @@ class Build:
         return advice
 
     def _report(self, placement: Placement) -> dict[str, object]:
+        """Return the contents of `report.json`, apart from the seed."""
         design = self.design
         return {
             "board": design.board_name,
@@ -156,6 +170,7 @@ class Build:
         }
 
     def _network_report(self, network: NetworkDesign) -> dict[str, object]:
+        """Return the `network` section of `report.json`."""
         rx_delay, tx_delay = self.pinout.rgmii_delays_ns
         return {
             "ip": network.address and str(network.address),
@@ -166,6 +181,7 @@ class Build:
         }
 
     def _link_rows(self, placement: Placement) -> list[tuple[str, str]]:
+        """Return the summary's (label, text) rows about the link to the host: UART or Ethernet."""
         network, pinout = self.design.network, self.pinout
         if not network:
             return [("UART", f"{self.design.baud} baud; rx {pinout.rx}; tx {pinout.tx}")]
@@ -185,6 +201,7 @@ class Build:
         ]
 
     def summary(self, placement: Placement) -> str:
+        """Return the table that is printed after a build: pins, timing, resources and current."""
         design, pinout, ns = self.design, self.pinout, self.design.timing.ns
         limit_ma = milliamps(design.power_on.limit_steps, design.chip.die_ma)
         rows = [
@@ -220,11 +237,16 @@ class Build:
 
 
 def _digest(*paths: Path) -> str:
+    """Return a short hash of the files' contents."""
     return hashlib.sha256(b"".join(path.read_bytes() for path in paths)).hexdigest()[:16]
 
 
 def _fingerprint(family: Family, folder: Path, seed: int) -> str:
-    """Of all that decides a placement: the design, its pins, the scripts, the tools and seed."""
+    """Return a hash of everything that determines a placement, as the key for caching it.
+
+    That is the elaborated design, the pin constraints, the build scripts, the tools' versions and
+    the seed.
+    """
     scripts = (Path(__file__), *sorted(Path(inspect.getfile(type(family))).parent.glob("*.*")))
     tools = map(importlib.metadata.version, family.TOOL_PACKAGES)
     files = _digest(folder / "top.il", folder / family.CONSTRAINTS_FILE, *scripts)
@@ -233,6 +255,10 @@ def _fingerprint(family: Family, folder: Path, seed: int) -> str:
 
 
 def _load_cached_placement(cache_file: Path, routed: Path) -> tuple[Placement, int] | None:
+    """Return the placement and seed that an earlier build saved in `cache_file`.
+
+    Return None if the cache is missing or unreadable, or if the `routed` file has since changed.
+    """
     try:
         fields, seed, digest = json.loads(cache_file.read_text())
         return (Placement(**fields), seed) if digest == _digest(routed) else None
@@ -241,6 +267,6 @@ def _load_cached_placement(cache_file: Path, routed: Path) -> tuple[Placement, i
 
 
 def remove_outputs(folder: Path) -> None:
-    """Removes an earlier build's results, so that a failed build cannot be taken for it."""
+    """Delete an earlier build's bitstream and report, so that a failed build leaves none behind."""
     for name in ("top.bin", "report.json"):
         (folder / name).unlink(missing_ok=True)

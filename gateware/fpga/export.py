@@ -1,4 +1,4 @@
-"""Writes a core as Verilog, with a port for each field."""
+"""Exports a core as Verilog, with a separate port for each field of its interfaces."""
 
 import re
 import shlex
@@ -21,19 +21,20 @@ from . import toolchain
 
 Ports = dict[str, Value]
 
-#: A memory as Yosys writes it, with a line for each word, where all of those are zero.
+#: Matches a memory that Yosys initialises to all zeros, with one line for each word.
 _ZEROED_MEMORY = re.compile(
     r"(?P<declaration>  reg \[\d+:0\] (?P<name>\S+ ?) \[(?P<last>\d+):0\];\n)"
     r"  initial begin\n(?:    (?P=name)\[\d+\] = (?P<zero>\d+'[hd]0+);\n)++  end\n"
 )
-#: The memories of frames/banks.py. What they hold at first is never used, as SPRAM is not zeroed.
+#: Matches the names of the memories in frames/banks.py. They may be SPRAM, which has no initial
+#: contents, so the design never relies on those.
 _FRAME_BUFFER_NAME = re.compile(r"\.bank\d*\.ram\b")
-#: Yosys takes a time for each `initial` block that grows with the square of its words.
+#: Words in each `initial` block. Yosys's time to read a block grows with the square of its size.
 WORDS_PER_BLOCK = 128
 
 
 def _verilog_ports(core: wiring.Component) -> tuple[Ports, Ports]:
-    """The inputs and the outputs, by their names in Verilog."""
+    """Return the core's input signals and its output signals, each keyed by Verilog port name."""
     if isinstance(core, Controller):
         inputs = {"rx": core.rx, "dout": core.dout}
         outputs = {port: getattr(core, port) for port in ("tx", "arriving", "damage")}
@@ -52,6 +53,7 @@ def _verilog_ports(core: wiring.Component) -> tuple[Ports, Ports]:
 
 
 def to_rtlil(core: wiring.Component, name: str) -> str:
+    """Return the core as an RTLIL module called `name`, with the same ports as its Verilog."""
     inputs, outputs = _verilog_ports(core)
     m = Module()
     m.submodules.core = core
@@ -62,7 +64,7 @@ def to_rtlil(core: wiring.Component, name: str) -> str:
 
 
 def to_verilog(core: wiring.Component, name: str) -> str:
-    """One flat module."""
+    """Return the core as one flat Verilog module called `name`. This runs Yosys."""
     script = [
         # With `proc` the logic becomes continuous assignments, which every simulator evaluates at
         # time zero, where an `always @*` would wait for its first event.
@@ -82,6 +84,7 @@ def to_verilog(core: wiring.Component, name: str) -> str:
 
 
 def _rewrite_init_as_loops(memory: re.Match[str]) -> str:
+    """Return a matched memory's Verilog, with loops that zero it in place of a line per word."""
     name, words = memory["name"], int(memory["last"]) + 1
     label = "zero_" + re.sub(r"\W", "_", name.strip("\\ "))
     first, step = f"{label}_from", WORDS_PER_BLOCK
@@ -96,13 +99,16 @@ def _rewrite_init_as_loops(memory: re.Match[str]) -> str:
     end
   endgenerate
 """
-    if _FRAME_BUFFER_NAME.search(name):  # only so that a simulator has no X to spread
+    if _FRAME_BUFFER_NAME.search(name):  # zeroed only to keep X out of simulations
         loops = f"`ifndef SYNTHESIS\n{loops}`endif\n"
     return memory["declaration"] + loops
 
 
 def heading(chip: Chip, timing: Timing, arguments: Sequence[str]) -> str:
-    """The comment that opens a file. `arguments` are those of `python -m gateware`."""
+    """Return the comment that opens an exported file: version, clock, chip, timing and command.
+
+    `arguments` are the command-line arguments of `python -m gateware`.
+    """
     ns = timing.ns
     rows = {
         "version": f"amaranth-ws2812 {metadata.version('amaranth-ws2812')}",
@@ -116,7 +122,7 @@ def heading(chip: Chip, timing: Timing, arguments: Sequence[str]) -> str:
 
 
 def _shell_quote(word: str) -> str:
-    """As a shell would take it, and on one line, so that it cannot leave the comment."""
+    """Quote `word` for a shell, escaping control characters so that it fits a `//` comment."""
     if word.isprintable():
         return shlex.quote(word)
     escaped = (

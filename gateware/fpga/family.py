@@ -1,4 +1,7 @@
-"""What a family of FPGAs must give. Each has a folder, as `ice40/`, and its parts in `parts.py`."""
+"""The interface that each FPGA family implements for the build.
+
+Each family has a folder, such as `ice40/`, which lists its devices in `parts.py`.
+"""
 
 import pkgutil
 from abc import ABC, abstractmethod
@@ -13,43 +16,46 @@ if TYPE_CHECKING:
     from amaranth.build import Attrs, Platform
     from amaranth.hdl import IOValue
 
-#: The clock that a gigabit PHY gives.
+#: The frequency of a gigabit PHY's clock.
 ETHERNET_HZ = 125e6
 
 
 @dataclass(frozen=True)
 class FpgaPart:
-    """What a plan needs to know of an FPGA."""
+    """The resources of one FPGA device, which a design is planned to fit."""
 
     block_rams: int
     logic_cells: int
     block_ram_bytes: int
-    #: As "module:class". It is loaded only for a build, so a plan needs no Amaranth.
+    #: The part's `Family`, as "module:class". It is imported late, so planning needs no Amaranth.
     family_class: str
-    #: The size of each large RAM with one port, or 0 if it has none.
+    #: The size of each SPRAM (large single-port RAM), or 0 if the part has none.
     spram_bytes: int = 0
-    #: 2 if its logic is too slow for a cycle a tick, so that its pins use both edges.
+    #: 1 if the logic can run at the waveform's tick rate. 2 if it runs at half that, with DDR pins.
     ticks_per_cycle: int = 2
 
     @property
     def roomy(self) -> bool:
-        """It has the logic cells for the optional blocks."""
+        """Whether the part has enough logic cells for the optional blocks."""
         return self.logic_cells > 1280
 
     def family(self) -> "Family":
+        """Import the part's `Family` class, and return an instance of it."""
         return pkgutil.resolve_name(self.family_class)()
 
 
 class DoesNotFit(Error):
-    """In the part, or in the clock's period."""
+    """The design cannot be placed in the FPGA, or misses timing."""
 
 
 class TooLarge(DoesNotFit):
-    """No other placement would help."""
+    """The design needs more cells than the FPGA has, so another placement seed cannot help."""
 
 
 @dataclass(frozen=True)
 class Placement:
+    """The result of one place-and-route run: the maximum clock rates and the resources used."""
+
     fmax_hz: float
     logic_cells: int
     logic_cells_available: int
@@ -58,29 +64,33 @@ class Placement:
     ethernet_fmax_hz: float | None = None
 
     def timing_failure(self, clock_hz: float) -> tuple[float, float] | None:
-        """What a clock that misses timing reaches, and what it needs."""
+        """Return (achieved, required) in Hz for a clock that misses timing, or else None."""
         clocks = [(self.fmax_hz, clock_hz), (self.ethernet_fmax_hz or ETHERNET_HZ, ETHERNET_HZ)]
         return next(((reached, needed) for reached, needed in clocks if reached < needed), None)
 
 
 class Family(ABC):
-    """The vendor's cells, and the tools. Each step reads and writes files in `folder`."""
+    """A family of FPGAs: its vendor-specific cells, and the tools that build for it.
 
-    #: The files of the pins' constraints, which Amaranth writes, and of the routed design.
+    Each build step reads and writes files in `folder`.
+    """
+
+    #: The name of the pin constraints file, which Amaranth writes.
     CONSTRAINTS_FILE: ClassVar[str]
+    #: The name of the file that holds the routed design.
     ROUTED: ClassVar[str]
-    #: The Python packages of the tools.
+    #: The Python packages that provide the tools.
     TOOL_PACKAGES: ClassVar[tuple[str, ...]]
-    #: From a steady clock until block RAM can be used.
+    #: How long to wait, once the clock is stable, before block RAM can be used.
     STARTUP_SECONDS: ClassVar[float]
 
     @abstractmethod
     def add_platform_hooks(self, platform: "Platform") -> None:
-        """Gives it the hooks by which blocks find the family's cells, such as `get_spram`."""
+        """Add methods to `platform` through which blocks get vendor cells, such as `get_spram`."""
 
     @abstractmethod
     def pin_attributes(self, *, pull_up: bool) -> "Attrs":
-        """Of a 3.3 V pin."""
+        """Return the I/O attributes of a 3.3 V pin, with or without a pull-up."""
 
     @abstractmethod
     def pll(
@@ -93,42 +103,53 @@ class Family(ABC):
         *,
         pad: bool,
     ) -> "Instance":
-        """Makes exactly `output_hz`. With `pad`, `reference` is the pin itself."""
+        """Return a PLL cell that drives `clock` at exactly `output_hz`, from `reference`.
+
+        With `pad`, `reference` is the PLL's dedicated input pin, and not a signal in the fabric.
+        """
 
     @abstractmethod
     def synthesise(self, folder: Path, *, small: bool = False) -> None:
-        """From `top.il` to `top.json`. `small` gives up speed for area."""
+        """Synthesise `top.il` to `top.json`. With `small`, optimise for area instead of speed."""
 
     @abstractmethod
     def place(
         self, folder: Path, platform: "Platform", clock_hz: float, seed: int, *, pins: bool = True
     ) -> Placement:
-        """From `top.json` to `ROUTED`, even if it misses timing. May raise `DoesNotFit`."""
+        """Place and route `top.json` to `ROUTED`, and return the result even if it misses timing.
+
+        With `pins=False`, the pin constraints are ignored. Raise `DoesNotFit` if the FPGA is too
+        full.
+        """
 
     @abstractmethod
     def pack(self, folder: Path) -> None:
-        """From `ROUTED` to `top.bin`."""
+        """Convert the routed design in `ROUTED` to the bitstream `top.bin`."""
 
 
 class EthernetFamily(Family):
-    """One that has the speed and the cells for a gigabit PHY."""
+    """An FPGA family that is fast enough for a gigabit PHY, and has the I/O cells for RGMII."""
 
     @abstractmethod
     def ddr_input(
         self, pin: "IOValue", delay_ns: float, rising: "Value", falling: "Value"
     ) -> "Module":
-        """Delays a pin, and samples it as the `eth` clock rises and as it then falls."""
+        """Return a module that delays `pin`, and samples it on both edges of the `eth` clock.
+
+        `rising` gets the sample from a rising edge, and `falling` the sample from the edge after
+        it.
+        """
 
     @abstractmethod
     def ddr_output(
         self, pin: "IOValue", delay_ns: float, rising: "Value", falling: "Value"
     ) -> "Module":
-        """The reverse of `ddr_input`."""
+        """Return a module that drives `pin`, delayed, with a value for each `eth` clock edge."""
 
     @abstractmethod
     def flash_clock(self, level: "Value") -> "Instance":
-        """Drives the configuration flash's clock, which is no ordinary pin."""
+        """Return the cell that drives the configuration flash's clock pin with `level`."""
 
     @abstractmethod
     def loose_oscillator(self, level: "Signal") -> "Instance":
-        """A few megahertz that owe nothing to a crystal."""
+        """Return an on-chip oscillator, with no crystal, that drives `level` at a few MHz."""

@@ -19,7 +19,7 @@ from .programmers import (
     WriteFailed,
 )
 
-#: Programmers erase whole blocks, with whatever else is in them.
+#: Programmers erase blocks of this size, including any other data in them.
 ERASE_BYTES = 64 << 10
 
 _OPENFPGALOADER_ADVICE = {
@@ -36,7 +36,11 @@ _OTHER_INSTALL_ADVICE = {
 
 
 def find_programmer(board: Board, *, for_show: bool = False) -> Programmer:
-    """The first of the board's that is installed and starts. Ask before a long build."""
+    """Return the first of the board's programmers that is installed and can start.
+
+    With `for_show`, it must also be able to write a show. If there is none, raise `Error` with
+    advice on installing one. Call this before a long build, so that the user finds out early.
+    """
     if for_show and board.flash is None:
         raise Error(f"{board.name} cannot store a show: {board.why_no_flash}")
     names, problems = [], []
@@ -59,7 +63,10 @@ def find_programmer(board: Board, *, for_show: bool = False) -> Programmer:
 
 
 def flash(programmer: Programmer, bitstream: Path | None, show: Path | None = None) -> None:
-    """Returns only if all was written. The show goes to the flash's free offset."""
+    """Write a bitstream, a show or both to the board's flash. Raise `Error` if any write fails.
+
+    The show is written at the board's `free_from` offset.
+    """
     bitstream = bitstream and bitstream.resolve()
     bitstream_hint = f" The bitstream is kept in {bitstream}" if bitstream else ""
     with tempfile.TemporaryDirectory() as folder:
@@ -82,6 +89,7 @@ def flash(programmer: Programmer, bitstream: Path | None, show: Path | None = No
 
 
 def _check_show_fits(programmer: Programmer, bitstream: Path | None, show: Path) -> None:
+    """Raise `Error` unless the show can be written to the flash without erasing the bitstream."""
     board = programmer.board
     if board.flash is None:
         raise Error(f"{board.name} cannot store a show: {board.why_no_flash}")
@@ -99,6 +107,7 @@ def _check_show_fits(programmer: Programmer, bitstream: Path | None, show: Path)
 
 
 def _install_advice(names: list[str]) -> str:
+    """Return advice on how to install one of the named programmers on this operating system."""
     if any(name.lower().startswith("openfpgaloader") for name in names):
         return _OPENFPGALOADER_ADVICE.get(sys.platform, _DEFAULT_OPENFPGALOADER_ADVICE)
     return next(
@@ -108,6 +117,7 @@ def _install_advice(names: list[str]) -> str:
 
 
 def _connection_advice(programmer: Programmer) -> str:
+    """Return what else to check if the programmer finds no board, as the end of a sentence."""
     if isinstance(programmer, Tinyprog):
         return ", and press its reset button to enter the bootloader"
     if sys.platform == "linux":

@@ -1,4 +1,4 @@
-"""The part of a plan that depends on whether the board's link is a UART or Ethernet."""
+"""The part of planning that depends on whether the board's link is a UART or Ethernet."""
 
 from amaranth_ws2812.boards import Board
 from amaranth_ws2812.shared.installation import Bitstream, Installation
@@ -9,7 +9,7 @@ from amaranth_ws2812.shared.support.errors import Error, warn
 
 from ..design.network import MAX_UNIVERSES, NetworkDesign
 
-#: What a card gives as its rate.
+#: The bit rate that a card reports in place of a baud rate.
 ETHERNET_BAUD = 1_000_000_000
 _UNUSABLE_WITH_ETHERNET = {
     **dict.fromkeys(("baud", "rx_pin", "tx_pin"), "its link is Ethernet, and it has no UART"),
@@ -18,7 +18,11 @@ _UNUSABLE_WITH_ETHERNET = {
 
 
 def check_link_options(installation: Installation, board: Board) -> None:
-    """Refuses those of the other kind of link. A file may serve other boards too, so it warns."""
+    """Reject options that the board's link cannot use, such as `--baud` on an Ethernet card.
+
+    An option that was given directly raises `Error`. One from a configuration file only causes a
+    warning, because the file may serve other boards too. `--interpolate` on a card always raises.
+    """
     unusable_with_uart = dict.fromkeys(option_names(ETHERNET), "it has no Ethernet")
     for name, reason in (_UNUSABLE_WITH_ETHERNET if board.ethernet else unusable_with_uart).items():
         if getattr(installation.bitstream, name) is not None:
@@ -31,7 +35,11 @@ def check_link_options(installation: Installation, board: Board) -> None:
 
 
 def plan_network(requested: Bitstream, strips: tuple[Lane, ...], pool_bytes: int) -> NetworkDesign:
-    """It joins as many universes as the pool holds, since a host may yet lengthen the lanes."""
+    """Return a card's network settings: its IP address and the sACN universes that it listens to.
+
+    The card joins as many universes as its frame buffer holds, since a host may lengthen the lanes
+    later. Raise `Error` if the strips need more universes than are available.
+    """
     all_white = all(len(strip.order) == 4 for strip in strips if strip.leds)
     size = requested.universe_size or (512 if all_white else 510)
     first = requested.sacn_universe or 1

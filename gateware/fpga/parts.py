@@ -1,4 +1,4 @@
-"""The FPGAs, and how a design's memories are fitted into theirs."""
+"""The supported FPGAs, and the allocation of their RAM to a design's frame buffers."""
 
 from dataclasses import dataclass
 
@@ -14,23 +14,29 @@ from .family import FpgaPart
 from .ice40 import parts as ice40
 
 PARTS = {**ice40.PARTS, **ecp5.PARTS}
-#: With Ethernet, two buffers and a canvas of this size leave just the RAM that the rest needs.
+#: On a card, two frame buffers and a canvas of this size leave just enough RAM for everything else.
 CARD_FRAME_BUFFER_BYTES = 15 * 2048
 
 
 def part_of(board: Board) -> FpgaPart:
+    """Return the description of the board's FPGA, or raise `Error` if it is not supported."""
     return PARTS[choose("FPGA", board.platform.device, PARTS)]
 
 
 @dataclass(frozen=True)
 class FrameBufferAllocation:
-    #: Of each frame buffer.
+    """The size of a design's frame buffers, and which kind of RAM holds them."""
+
+    #: The size of each frame buffer, in bytes.
     size: int
+    #: The buffers are in SPRAM, and not in block RAM.
     spram: bool
+    #: The block RAMs that remain for other uses.
     block_rams_left: int
 
 
 def _too_many_leds_error(leds: int, max_leds: int, lanes: int, pixel_bytes: int) -> Error:
+    """Return the error for more LEDs than the board holds. It suggests a larger board, if any."""
     board = board_that_holds(lanes, leds * pixel_bytes)
     alternative = f"a board that holds them, such as --board {board}" if board else "several boards"
     return Error(
@@ -39,6 +45,7 @@ def _too_many_leds_error(leds: int, max_leds: int, lanes: int, pixel_bytes: int)
 
 
 def allocate_card_frame_buffers(lanes: int, leds: int, pixel_bytes: int) -> FrameBufferAllocation:
+    """Return a card's fixed allocation, or raise `Error` if `leds` pixels do not fit in it."""
     if leds > (max_leds := CARD_FRAME_BUFFER_BYTES // pixel_bytes):
         raise _too_many_leds_error(leds, max_leds, lanes, pixel_bytes)
     return FrameBufferAllocation(CARD_FRAME_BUFFER_BYTES, spram=False, block_rams_left=0)
@@ -47,16 +54,26 @@ def allocate_card_frame_buffers(lanes: int, leds: int, pixel_bytes: int) -> Fram
 def allocate_frame_buffers(
     part: FpgaPart, features: Feature, lanes: int, leds: int, pixel_bytes: int, *, is_core: bool
 ) -> FrameBufferAllocation:
-    """`leds` is 0 if they are not known."""
+    """Choose the size of the frame buffers, and whether block RAM or SPRAM holds them.
+
+    A board's buffers share the free block RAM, or use SPRAM if the LEDs need more. A core's are
+    just large enough for its LEDs. `leds` is 0 if their number was not specified. Raise `Error` if
+    the LEDs do not fit.
+    """
     ram_bytes, spram_bytes = part.block_ram_bytes, min(part.spram_bytes, MAX_FRAME_BYTES)
     buffers = 4 if Feature.INTERPOLATION in features else 3
     has_light = Feature.LIGHT in features
     gamma_rams = LEVEL_TABLES if has_light else 0
-    free_rams = part.block_rams - 1 - gamma_rams
-    # Over eight lanes, the table of strips outgrows its one block RAM. That costs no LEDs.
+    free_rams = part.block_rams - 1 - gamma_rams  # the lane table takes one
+    # With more than eight lanes, the lane RAM needs extra block RAMs. They do not make the buffers
+    # smaller: `allocate` moves the buffers to SPRAM if it must.
     extra_lane_rams = (2 * lane_words(lanes) - 1) // ram_bytes if has_light else 0
 
     def allocate(rams: int) -> FrameBufferAllocation:
+        """Return an allocation in which each buffer has the size of `rams` block RAMs.
+
+        If that takes more block RAM than is free, a board that has SPRAM keeps the buffers there.
+        """
         left = free_rams - extra_lane_rams - buffers * rams
         if left < 0 and spram_bytes and not is_core:
             return FrameBufferAllocation(rams * ram_bytes, True, free_rams - extra_lane_rams)
@@ -70,7 +87,7 @@ def allocate_frame_buffers(
             raise Error(f"a controller holds at most {max_leds} LEDs, not {leds}")
         return allocate(needed_rams)
     if needed_rams <= rams:
-        # A power of two needs the least logic to join its RAMs, which the small parts feel.
+        # Joining a power of two of RAMs takes the least logic, which matters on the small parts.
         preferred_rams = rams if part.roomy else 1 << (rams.bit_length() - 1)
         return allocate(max(preferred_rams, needed_rams))
     if needed <= spram_bytes:

@@ -1,4 +1,4 @@
-"""Which package pin does what."""
+"""Assigns the FPGA's package pins to the lanes, the link, the flash and the board's LEDs."""
 
 from dataclasses import dataclass
 
@@ -8,14 +8,17 @@ from amaranth_ws2812.boards import Board
 from amaranth_ws2812.shared.installation import Bitstream
 from amaranth_ws2812.shared.support.errors import Error, choose
 
-#: LiteX has this on the Colorlight cards, and no delay for sending.
+#: The RGMII receive delay that LiteX uses on the Colorlight cards. It uses no transmit delay.
 DEFAULT_RX_DELAY_NS = 2.0
 
 
 @dataclass(frozen=True)
 class Pin:
+    """One pin of the FPGA, and its place on a board connector."""
+
+    #: The pin's name on the FPGA's package, such as "45" or "B3".
     package: str
-    #: Its place on a connector, if it has one.
+    #: The connector pin that it is wired to, such as "pmod_0:1", if any.
     connector: str | None = None
 
     def __str__(self) -> str:
@@ -25,22 +28,29 @@ class Pin:
 
 @dataclass(frozen=True)
 class Pinout:
+    """The pins that one build uses for each purpose."""
+
     lanes: tuple[Pin, ...]
-    #: None with Ethernet.
+    #: The UART's pins. Both are None on a board with Ethernet.
     rx: Pin | None
     tx: Pin | None
+    #: The input from a strip's DOUT, for counting its LEDs.
     count: Pin | None
-    #: With the player: the flash's `cs`, `sck`, `mosi` and `miso`.
+    #: The flash's `cs`, `sck`, `mosi` and `miso`. It is empty unless the build has the player.
     flash: dict[str, Pin]
     #: The number of the player's `button` resource, if no other use has taken its pin.
     button: int | None
-    #: The board's LEDs that no other use has taken: each one's role and resource number.
+    #: The `led` resource number for each status output. An LED whose pin is taken is left out.
     status_leds: dict[str, int]
-    #: With Ethernet: of the received data, and of the clock that is sent.
+    #: With Ethernet: the delay of the received data, and the delay of the transmit clock.
     rgmii_delays_ns: tuple[float, float]
 
     @classmethod
     def of(cls, board: Board, requested: Bitstream, lanes: int) -> "Pinout":
+        """Assign the pins for a build with `lanes` lanes. Options override the board's defaults.
+
+        Raise `Error` if a pin's name is invalid, or if one pin would have two uses.
+        """
         platform = board.platform()
         connectors = {
             f"{connector.name}_{connector.number}:{position}": package
@@ -49,6 +59,7 @@ class Pinout:
         }
 
         def find(name: str) -> Pin:
+            """Return the `Pin` for a package pin ("45", "B3") or a connector pin ("pmod_0:1")."""
             if ":" in name:
                 name = choose("connector pin", name, connectors)
                 return Pin(connectors[name], name)
@@ -112,10 +123,12 @@ class Pinout:
 
 
 def package_pin(platform: Platform, resource: str, number: int = 0) -> str:
+    """Return the name of the package pin of a single-pin resource, such as a clock or an LED."""
     return platform.lookup(resource, number).ios[0].names[0]
 
 
 def _uart_pins(platform: Platform) -> tuple[str, str]:
+    """Return the (rx, tx) package pins of the platform's `uart` resource, or raise `Error`."""
     if ("uart", 0) not in platform.resources:
         raise Error("the board's platform has no UART; give uart_pins in its description")
     pins = {signal.name: signal.ios[0].names[0] for signal in platform.lookup("uart").ios}

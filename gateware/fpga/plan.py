@@ -1,4 +1,4 @@
-"""From what the user asked for to a design that fits the board."""
+"""Turns the user's options into a `Design` that fits the board."""
 
 import runpy
 from dataclasses import replace
@@ -30,10 +30,11 @@ from .network_plan import ETHERNET_BAUD, check_link_options, plan_network
 from .parts import allocate_card_frame_buffers, allocate_frame_buffers, part_of
 
 DEFAULT_BAUD = 3_000_000
-#: Steps of 1/60 us make 350, 400, 800 and 1250 ns exactly.
+#: The waveform's resolution. Ticks of 1/60 us make 350, 400, 800 and 1250 ns exactly.
 TICK_HZ = 60e6
-#: Of the default board, whose pins use both edges.
+#: The default board's clock. Its pins use both edges, so a cycle has two ticks.
 DEFAULT_CLOCK_HZ = TICK_HZ / 2
+#: The blocks that `--without` can leave out.
 OPTIONAL_BLOCKS = {
     "light": Feature.LIGHT,
     "foreign": Feature.FOREIGN_PROTOCOLS,
@@ -42,7 +43,10 @@ OPTIONAL_BLOCKS = {
 
 
 def find_board(name: str | None) -> Board:
-    """A board of ours, or the `BOARD` that a user's Python file defines."""
+    """Return the built-in board called `name`, or the default board for None.
+
+    If `name` ends in `.py`, run that file and return the `BOARD` that it defines.
+    """
     if name and name.lower().endswith(".py"):
         try:
             board = runpy.run_path(name).get("BOARD")
@@ -58,7 +62,7 @@ def find_board(name: str | None) -> Board:
 
 
 def chip_for(installation: Installation) -> Chip:
-    """The profile that all lanes share."""
+    """Return one chip profile that suits all lanes, with custom times such as `--t0h` applied."""
     chip, requested = (
         shared(lane.chip for lane in in_use(installation.lanes)),
         installation.bitstream,
@@ -69,7 +73,7 @@ def chip_for(installation: Installation) -> Chip:
 
 
 def timing_warnings(chip: Chip, timing: Timing) -> list[str]:
-    """Where custom times leave the chip's datasheet."""
+    """Return a warning for each time in `timing` that is outside the chip's datasheet limits."""
     datasheet = find_chip(chip.name).windows
     return [
         f"{name.upper() if name[0] == 't' else name} is {timing.ns[name]:.0f} ns, "
@@ -79,7 +83,11 @@ def timing_warnings(chip: Chip, timing: Timing) -> list[str]:
 
 
 def plan(installation: Installation, *, core_clock_hz: float | None = None) -> Design:
-    """The design for a board or, with `core_clock_hz`, for a core in someone else's design."""
+    """Return the `Design` for an installation: its timing, lanes, optional blocks and memories.
+
+    With `core_clock_hz`, plan a core that runs at that clock in someone else's design, instead of a
+    board's bitstream. Raise `Error` if the options cannot be built. No tools are run.
+    """
     (board_config,), requested = installation.boards, installation.bitstream
     board = find_board(requested.board)
     chip, strips = chip_for(installation), tuple(lane.strip for lane in board_config.lanes)
@@ -142,10 +150,10 @@ def plan(installation: Installation, *, core_clock_hz: float | None = None) -> D
         strips = (replace(strips[0], leds=allocation.size // len(strips[0].order)), *strips[1:])
     first = next(strip for strip in strips if strip.leds)
     unused = Lane(leds=0, chip=first.chip, order=first.order)
-    if leds:  # a skipped pin has no say in the chips, but a host may yet give it LEDs
+    if leds:  # an empty lane takes the first used lane's chip, in case a host gives it LEDs later
         strips = tuple(s if s.leds else replace(unused, max_current=s.max_current) for s in strips)
     for strip in strips:
-        strip.fields(chip.die_ma)  # refuses what the board could not keep
+        strip.fields(chip.die_ma)  # raises if a value does not fit the lane RAM's fields
     return Design(
         board_name="core" if core_clock_hz else board.name,
         chip=chip,
@@ -168,12 +176,20 @@ def plan(installation: Installation, *, core_clock_hz: float | None = None) -> D
 
 
 def _card_features(requested: Bitstream, features: Feature) -> Feature:
+    """Return the features of an Ethernet card: the light block, and 16-bit chips if requested.
+
+    Raise `Error` if `--without` names the light block.
+    """
     if "light" in [choose("block", name, OPTIONAL_BLOCKS) for name in requested.without]:
         raise Error("a board with Ethernet needs the light block; leave it in")
     return (features & Feature.WIDE_CHIPS) | Feature.LIGHT | Feature.STRIPS
 
 
 def _drop_compression(requested: Bitstream, features: Feature) -> Feature:
+    """Return `features` without compression, and warn that there is too little block RAM for it.
+
+    Raise `Error` instead if the build has a show, which needs compression.
+    """
     if requested.show:
         raise Error(
             "there is too little block RAM to play a show; use fewer lanes or a lower --baud"
@@ -183,7 +199,12 @@ def _drop_compression(requested: Bitstream, features: Feature) -> Feature:
 
 
 def _make_lanes_uniform(strips: tuple[Lane, ...], order: str) -> tuple[Lane, ...]:
-    """`order` is that of a lane that names none, which a host takes from the board."""
+    """Return lanes that all have `order` and carry the same bytes as `strips`, with a warning.
+
+    A build without the light block knows only one colour order, so the host must arrange each
+    lane's bytes itself. `order` is the default order, which a host reads from the board for lanes
+    that specify none.
+    """
     warn(
         "lanes that differ need the light block, which this build lacks. Give `ws2812` the same "
         "lanes, and it stands in for it; other senders know one order only"
@@ -193,6 +214,11 @@ def _make_lanes_uniform(strips: tuple[Lane, ...], order: str) -> tuple[Lane, ...
 
 
 def _lane_count(installation: Installation, default: int, available: int, pin_source: str) -> int:
+    """Return how many lanes to build: `--lanes`, or else `default` or as many as the LEDs need.
+
+    Raise `Error` if that is too few for the LEDs, or more than the `available` pins. `pin_source`
+    names where the pins come from, for the message.
+    """
     requested, used = installation.bitstream, len(installation.lanes)
     lanes = max(used, default) if requested.lanes is None else requested.lanes
     if lanes < used:
@@ -207,7 +233,7 @@ def _lane_count(installation: Installation, default: int, available: int, pin_so
 
 
 def _advice_for_more_pins(strips: tuple[Lane, ...], lanes: int) -> str:
-    """Advise a user whose board has fewer lane pins than `lanes`."""
+    """Return advice for a user whose board has fewer lane pins than `lanes`."""
     frame_bytes = sum(strip.leds for strip in strips) * len(common_order(strips))
     board = board_that_holds(lanes, frame_bytes)
     if board is None:
@@ -218,6 +244,10 @@ def _advice_for_more_pins(strips: tuple[Lane, ...], lanes: int) -> str:
 def _choose_features(
     requested: Bitstream, board_config: Setup, part: FpgaPart, timing: Timing, lanes: int
 ) -> Feature:
+    """Return the optional blocks to build, from the options and from what the FPGA has room for.
+
+    Raise `Error` if an option needs a block that is left out or does not fit.
+    """
     features = Feature(0)
     if part.roomy:
         features |= Feature.FOREIGN_PROTOCOLS | Feature.COMPRESSION

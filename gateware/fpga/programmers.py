@@ -1,4 +1,4 @@
-"""The programs that write a board's flash, and how each shows that it has failed."""
+"""Runs the external programs that write a board's flash, and detects when they fail."""
 
 import re
 import subprocess
@@ -12,22 +12,26 @@ PROBE_TIMEOUT_S = 20
 
 
 class WriteFailed(Exception):
-    """The flash may hold anything."""
+    """The programmer found the board, but the write failed. The flash's contents are unknown."""
 
 
 class BoardUnreachable(Exception):
-    """The programmer gave up, most likely for want of a board."""
+    """The programmer exited with an error, most likely because it found no board."""
 
 
 class Programmer:
-    """Any command that takes a bitstream as its last argument, judged by its exit status."""
+    """An external command that writes a bitstream to a board's flash.
 
-    #: An argument with which it ends at once, without looking for a board.
+    This base class runs any command that takes the file as its last argument, and trusts its exit
+    status. The subclasses know particular programs, and can also write shows.
+    """
+
+    #: An argument that makes the program exit at once, without looking for a board.
     PROBE_ARGUMENT: ClassVar[str | None] = None
-    #: The exit statuses that it gives itself. Any other comes from the system's loader.
+    #: The program's own exit statuses. Any other means that the system could not load it.
     EXIT_STATUSES: ClassVar[tuple[int, ...]] = (0, 1)
     WRITES_SHOWS: ClassVar[bool] = False
-    #: Bytes at the end of the flash that it will not write.
+    #: The number of bytes at the end of the flash that the program refuses to write.
     RESERVED_BYTES: ClassVar[int] = 0
 
     def __init__(self, board: Board, path: str, arguments: list[str]) -> None:
@@ -35,6 +39,10 @@ class Programmer:
         self.name = Path(path).name
 
     def why_it_cannot_start(self) -> str | None:
+        """Try to run the program. Return why it cannot start, such as a missing library, or None.
+
+        A program with no `PROBE_ARGUMENT` is assumed to start.
+        """
         if self.PROBE_ARGUMENT is None:
             return None
         try:
@@ -55,18 +63,23 @@ class Programmer:
         return None if result.returncode in self.EXIT_STATUSES else lines[0]
 
     def write(self, bitstream: Path | None, show: Path | None) -> None:
-        """The bitstream goes first: without one, the FPGA would not start after the show."""
+        """Write the bitstream and then the show to the flash. Either may be None.
+
+        The bitstream goes first: on a board that has none, the FPGA would not start after the show
+        was written. Raise `WriteFailed` or `BoardUnreachable` on failure.
+        """
         if bitstream:
             self._write_at(0, bitstream)
         if show and self.board.flash:
             self._write_at(self.board.flash.free_from, show)
 
     def _write_at(self, offset: int, file: Path) -> None:
+        """Write `file` to the flash at `offset`. This generic version ignores the offset."""
         if subprocess.run([self.path, *self.arguments, str(file)], check=False).returncode:
             raise BoardUnreachable
 
     def _run(self, *arguments: object) -> tuple[int, str]:
-        """Gives the exit status and the output, which the user sees as it comes."""
+        """Run the program and echo its output. Return its exit status and that output."""
         output = ""
         with subprocess.Popen(
             [self.path, *map(str, arguments)],
@@ -83,16 +96,21 @@ class Programmer:
 
 
 def _offset_arguments(offset: int) -> list[str]:
+    """Return the command-line arguments that select a flash offset. Offset 0 needs none."""
     return ["-o", str(offset)] if offset else []
 
 
 class OpenFpgaLoader(Programmer):
-    """For an iCE40 it exits with 0 whatever became of the write, so its words are what counts."""
+    """Writes the flash with openFPGALoader, and searches its output for failures.
+
+    For an iCE40, the program exits with 0 even if the write failed.
+    """
 
     PROBE_ARGUMENT, WRITES_SHOWS = "-V", True
     _FAILURE = re.compile(r"Verification failed.*|.*\b(FAIL|Fail|Failed)\b.*|^\W*Error:.*", re.M)
 
     def _write_at(self, offset: int, file: Path) -> None:
+        """Write `file` to the flash at `offset`, and have openFPGALoader verify it."""
         status, output = self._run("--verify", *_offset_arguments(offset), *self.arguments, file)
         if status:
             raise BoardUnreachable
@@ -102,10 +120,13 @@ class OpenFpgaLoader(Programmer):
 
 
 class Iceprog(Programmer):
+    """Writes the flash with IceStorm's iceprog, whose exit status reports a failed verification."""
+
     PROBE_ARGUMENT, EXIT_STATUSES, WRITES_SHOWS = "--help", (0, 1, 2, 3), True
     _VERIFY_FAILED = 3
 
     def _write_at(self, offset: int, file: Path) -> None:
+        """Write `file` to the flash at `offset`. iceprog verifies it."""
         status, _ = self._run(*_offset_arguments(offset), *self.arguments, file)
         if status == self._VERIFY_FAILED:
             raise WriteFailed("the flash reads back differently")
@@ -114,11 +135,15 @@ class Iceprog(Programmer):
 
 
 class Icesprog(Programmer):
-    """It neither verifies nor minds a failed transfer, so the flash is read back."""
+    """Writes an iCESugar's flash with icesprog, and reads it back to verify it.
+
+    The program itself neither verifies a write nor reports a failed transfer.
+    """
 
     PROBE_ARGUMENT, EXIT_STATUSES, WRITES_SHOWS = "-h", (0, 1, 0xFF, 0xFFFF_FFFF), True
 
     def _write_at(self, offset: int, file: Path) -> None:
+        """Write `file` to the flash at `offset`, then read it back and compare."""
         expected = file.read_bytes()
         with tempfile.TemporaryDirectory() as folder:
             copy = Path(folder, "read.bin")
@@ -134,11 +159,18 @@ class Icesprog(Programmer):
 
 
 class Tinyprog(Programmer):
-    """It verifies, takes its addresses from the bootloader, and leaves that when it is done."""
+    """Writes a TinyFPGA's flash with tinyprog, through the board's USB bootloader.
+
+    The program verifies its writes, and takes their addresses from the bootloader.
+    """
 
     PROBE_ARGUMENT, EXIT_STATUSES, WRITES_SHOWS, RESERVED_BYTES = "-h", (0, 1, 2), True, 1
 
     def write(self, bitstream: Path | None, show: Path | None) -> None:
+        """Write the bitstream and the show in one run, and check that the show went to `free_from`.
+
+        A second run would find no board, because tinyprog leaves the bootloader when it is done.
+        """
         options = [word for word in self.arguments if word not in ("-p", "--program")]
         files = [*(["-p", bitstream] if bitstream else []), *(["-u", show] if show else [])]
         status, output = self._run(*options, *files)
@@ -154,7 +186,7 @@ class Tinyprog(Programmer):
             )
 
 
-#: By the command's name, in lower case.
+#: The class for each known command. The names are in lower case.
 PROGRAMMERS_BY_NAME: dict[str, type[Programmer]] = {
     "openfpgaloader": OpenFpgaLoader,
     "openfpgaloader-cli": OpenFpgaLoader,

@@ -1,4 +1,4 @@
-"""Whether a recorded show suits a build."""
+"""Checks that a recorded show suits a build."""
 
 import itertools
 
@@ -10,12 +10,15 @@ from amaranth_ws2812.shared.support.errors import Error, warn
 
 from ..design import UNPACK_CYCLES, Design
 
-#: What the player takes for a byte of flash.
+#: The clock cycles that the player takes to read one byte from the flash.
 CYCLES_PER_FLASH_BYTE = 18
 
 
 def check(file: ShowFile, design: Design, board: Board) -> None:
-    """Refuses a show that would be wrong or would not fit, and warns of one that would be late."""
+    """Raise `Error` if the show does not match the design's LEDs or does not fit the board's flash.
+
+    Warn if it was recorded for other lane lengths, or has frames that the build would show late.
+    """
     recorded, built = (tuple(filter(None, lanes)) for lanes in (file.lanes, design.lengths))
     lanes = f"{file.path} was recorded for --leds {format_leds(recorded)}"
     lanes += f", and the build has {format_leds(built)}"
@@ -38,13 +41,18 @@ def check(file: ShowFile, design: Design, board: Board) -> None:
 
 
 def room(board: Board) -> int:
+    """Return how many bytes of the board's flash are free for a show, or 0 if it has no flash."""
     return board.flash.size - board.flash.free_from if board.flash else 0
 
 
 def _warn_if_late(file: ShowFile, design: Design) -> None:
-    """A frame is read while the one before it shows."""
+    """Warn about each show whose frames come faster than the design can read or send them.
+
+    A frame is read while the previous one is shown, so the slower of the two sets the limit.
+    """
 
     def reading_ms(frame: PackedFrame) -> float:
+        """Return an estimate of the time to read `frame` from the flash and decompress it."""
         read = RECORD_BYTES + len(frame.block) + TRAILER_BYTES
         copied = max(file.frame_bytes - len(frame.block), 0)
         return (

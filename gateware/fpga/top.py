@@ -1,4 +1,4 @@
-"""The controller on a board: clock, reset and pins."""
+"""The FPGA's top level, which connects the controller to a board's clock and pins."""
 
 import functools
 
@@ -15,13 +15,31 @@ from .pins import Pin, Pinout, package_pin
 
 
 class Surroundings(Elaboratable):
-    """What a controller needs of every board, whatever its link."""
+    """The base of each top level, with methods that add the clock, start-up reset and lane pins.
+
+    A subclass adds the controller and its link to the host. A top level has no ports: it requests
+    its pins from the platform.
+
+    Parameters
+    ----------
+    design : Design
+        The controller to build.
+    board : Board
+        The board, for its oscillator, PLL and special pins.
+    pinout : Pinout
+        The pins that this build uses.
+    family : Family
+        The FPGA family, which provides the vendor's cells.
+    """
 
     def __init__(self, design: Design, board: Board, pinout: Pinout, family: Family) -> None:
         self._design, self._board, self._pinout, self._family = design, board, pinout, family
 
     def _clock(self, m: Module, platform: Platform) -> Value:
-        """Makes the clock. Gives a signal that rises, for good, once it and the RAM can be used."""
+        """Add the `sync` domain. Return a signal that rises once the clock and RAM are usable.
+
+        The signal then stays high, even if the PLL loses its lock.
+        """
         board, clock_hz = self._board, self._design.timing.clock_hz
         m.domains.sync = sync = ClockDomain(reset_less=True)
 
@@ -57,6 +75,10 @@ class Surroundings(Elaboratable):
         direction: str,
         pull_up: bool,
     ) -> io.Buffer:
+        """Add a platform resource called `name` on `pins`, and return a new I/O buffer for it.
+
+        `direction` is "i" or "o".
+        """
         names = " ".join(pin.package for pin in pins)
         attributes = self._family.pin_attributes(pull_up=pull_up)
         platform.add_resources([Resource(name, 0, Pins(names, dir=direction), attributes)])
@@ -65,10 +87,14 @@ class Surroundings(Elaboratable):
 
     @property
     def _registered_buffer_class(self) -> type:
-        """Registers at the pins: logic behind a pin could glitch, which counts as a bit."""
+        """The class of I/O buffer that has a register at the pin: DDR, if the timing uses it.
+
+        Logic between the last register and a pin could glitch, and a glitch would count as a bit.
+        """
         return io.DDRBuffer if self._design.timing.ticks_per_cycle == 2 else io.FFBuffer
 
     def _lanes(self, m: Module, platform: Platform) -> Value:
+        """Add the lane pins' registered output buffers. Return the value that drives them."""
         # Until the first clock edge the outputs float, so those that idle high are pulled up.
         pins, idles_high = self._pinout.lanes, self._design.invert
         buffer_class = self._registered_buffer_class
@@ -76,13 +102,23 @@ class Surroundings(Elaboratable):
         return Value.cast(buffer.o)
 
     def _hold_high(self, m: Module, platform: Platform) -> None:
+        """Drive each of the board's `high_pins` high."""
         if high := tuple(Pin(name) for name in self._board.high_pins):
             held = self._buffer(m, platform, io.Buffer, "held_high", high, "o", True)
             m.d.comb += held.o.eq(Cat(1 for _ in high))
 
 
 class UartTop(Surroundings):
-    """On a board with a UART."""
+    """The top level for a board whose link to the host is a UART.
+
+    It connects a `Controller` to the lanes and the UART and, if the build uses them, to the count
+    input, the flash, the button and the status LEDs. The parameters are those of `Surroundings`.
+
+    Timing
+    ------
+    The lanes and the UART's pins are registered in their I/O buffers. The controller is held in
+    reset until the clock has been stable for at least the family's `STARTUP_SECONDS`.
+    """
 
     def elaborate(self, platform: Platform) -> Module:
         m = Module()
@@ -110,7 +146,7 @@ class UartTop(Surroundings):
             for name, level in (("cs", ~flash.selected), ("sck", flash.sck), ("mosi", flash.mosi)):
                 pin = buffer(io.Buffer, f"show_{name}", (pinout.flash[name],), "o", name == "cs")
                 m.d.comb += pin.o.eq(level)
-            # With no flash behind it, the pin reads as blank flash does.
+            # The pull-up makes a missing flash read as all ones, like a blank flash.
             m.d.comb += flash.miso.eq(
                 buffer(io.Buffer, "show_miso", (pinout.flash["miso"],), "i", True).i
             )
@@ -121,7 +157,7 @@ class UartTop(Surroundings):
         for role, number in pinout.status_leds.items():
             m.submodules[role] = led = io.Buffer("o", platform.request("led", number, dir="-"))
             if pinout.flash and package_pin(platform, "led", number) == self._board.psram_select:
-                # Lighting it selects the PSRAM, which would answer along with the flash.
+                # Lighting this LED also selects the PSRAM, which would corrupt a read of the flash.
                 m.d.sync += led.o.eq(getattr(controller, role) & controller.flash_resting)
             else:
                 m.d.comb += led.o.eq(getattr(controller, role))

@@ -1,4 +1,5 @@
-// Spells out each extension and truncation that Verilog would imply, as linters warn of those.
+// Yosys technology map that makes every extension and truncation of an operand explicit, because
+// linters warn about the implicit ones.
 
 (* techmap_celltype = "$add $sub $mul $and $or $xor $eq $ne $lt $le $gt $ge $shl $shr $shift" *)
 module same_widths (A, B, Y);

@@ -1,4 +1,4 @@
-"""Multiplication and division, a few bits a cycle: there is time, and so they can be small."""
+"""A serial multiplier and a serial divider. They have many cycles to spare, so they are small."""
 
 from functools import reduce
 from operator import add
@@ -9,15 +9,40 @@ from amaranth.lib.wiring import In, Out
 
 from amaranth_ws2812.shared.protocol.messages import UNITY, UNITY_BITS
 
+#: The shape of a fixed-point gain, from 0 to `UNITY`, which stands for 1.
 Gain = range(UNITY + 1)
 GAIN_BITS = UNITY_BITS + 1
 
 
 class Scaler(wiring.Component):
-    """`value * gain / UNITY`, rounded down or with `round_up`, for a gain under twice UNITY.
+    """A shift-and-add multiplier that computes `value * gain / UNITY`.
 
-    The inputs are read with `start`. It takes `step_bits` of the gain in each cycle after that,
-    and then `done` comes. `scaled` holds from then until the cycle after the next `start`.
+    Parameters
+    ----------
+    width : int
+        The number of bits in `value` and in `scaled`.
+    step_bits : int
+        How many bits of the gain it handles in each cycle. It must divide `GAIN_BITS`.
+
+    Ports
+    -----
+    start : In(1)
+        Strobe: read the inputs and begin.
+    value : In(width)
+        The number to scale.
+    gain : In(`Gain`)
+        The factor. It may exceed `UNITY` if it is less than twice that and the result fits.
+    round_up : In(1)
+        Round the result up instead of down.
+    done : Out(1)
+        Strobe: `scaled` is valid.
+    scaled : Out(width)
+        The result.
+
+    Timing
+    ------
+    `done` comes `GAIN_BITS / step_bits + 1` cycles after `start`. `scaled` then holds its value up
+    to and including the cycle of the next `start`.
     """
 
     def __init__(self, width: int, *, step_bits: int) -> None:
@@ -44,7 +69,7 @@ class Scaler(wiring.Component):
             m.d.sync += [value.eq(self.value), gain_bits.eq(self.gain)]
             m.d.sync += [total.eq(Mux(self.round_up, 2 * UNITY - 1, 0)), steps_left.eq(self._steps)]
         with m.Elif(steps_left != 0):
-            # The steps shift by one bit more than UNITY_BITS, so the value starts one bit up.
+            # The steps shift right by UNITY_BITS + 1 in all, so the value is doubled to compensate.
             bits = self._step_bits
             partial = reduce(add, (Mux(gain_bits[bit], value << bit + 1, 0) for bit in range(bits)))
             m.d.sync += [total.eq((total + partial) >> bits), gain_bits.eq(gain_bits >> bits)]
@@ -54,9 +79,30 @@ class Scaler(wiring.Component):
 
 
 class GainDivider(wiring.Component):
-    """`dividend * UNITY // divisor` if that is under UNITY, and otherwise UNITY or more.
+    """A restoring divider that computes a gain: `dividend * UNITY // divisor`.
 
-    `dividend` is read with `start`; `divisor` must hold until `done`.
+    Parameters
+    ----------
+    width : int
+        The number of bits in each operand.
+
+    Ports
+    -----
+    start : In(1)
+        Strobe: read `dividend` and begin.
+    dividend : In(width)
+        The numerator.
+    divisor : In(width)
+        The denominator. It must not change until `done`.
+    done : Out(1)
+        Strobe: `ratio` is valid.
+    ratio : Out(GAIN_BITS)
+        The result, if that is under `UNITY`. Otherwise it is some value of at least `UNITY`, as it
+        is for a divisor of 0.
+
+    Timing
+    ------
+    `done` comes `2 * GAIN_BITS + 1` cycles after `start`. `ratio` then holds until the next start.
     """
 
     def __init__(self, width: int) -> None:
@@ -75,7 +121,7 @@ class GainDivider(wiring.Component):
         remainder = Signal(len(self.dividend) + 1)
         cycles_left = Signal(range(2 * GAIN_BITS + 1))
         difference = remainder - self.divisor
-        # Two cycles a bit: to compare and choose in one would be the design's slowest path.
+        # Each bit takes two cycles. Comparing and subtracting in one would be the critical path.
         fits = Signal(reset_less=True)
         m.d.sync += [fits.eq(~difference[-1]), self.done.eq(cycles_left == 1)]
 

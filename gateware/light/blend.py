@@ -1,4 +1,4 @@
-"""Times the blend from one frame to the next."""
+"""Interpolation: the timer and the gains that blend one frame into the next."""
 
 from amaranth import Module, Mux, Signal
 from amaranth.lib import wiring
@@ -14,10 +14,30 @@ LONGEST_BLEND_S = 1.0
 
 
 class BlendTimer(wiring.Component):
-    """After `new_frame` with `blend`, `weight` climbs from 0 to UNITY.
+    """Ramps the new frame's weight from 0 to `UNITY` over the duration of a blend.
 
-    It takes as long as the frame took to follow the one before, which is the best guess at when
-    the next will come. `new_frame` without `blend`, or `finish`, sends it straight to UNITY.
+    A blend lasts as long as the interval between the last two frames, which is the best guess at
+    when the next will come. It lasts at most `LONGEST_BLEND_S`.
+
+    Parameters
+    ----------
+    clock_hz : float
+        The clock's frequency.
+
+    Ports
+    -----
+    new_frame : In(1)
+        Strobe: a new frame is about to be shown.
+    blend : In(1)
+        Read with `new_frame`. If it is high, `weight` restarts at 0; if not, it goes to `UNITY`.
+    finish : In(1)
+        Strobe: end the blend, by setting `weight` to `UNITY`. `new_frame` overrides it.
+    weight : Out(`Gain`)
+        The new frame's share of the blend. It rises in 256 equal steps.
+
+    Timing
+    ------
+    `weight` responds one cycle after `new_frame` or `finish`.
     """
 
     def __init__(self, clock_hz: float) -> None:
@@ -26,7 +46,7 @@ class BlendTimer(wiring.Component):
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        # An interval in units of 256 cycles is, in cycles, the time of one of 256 steps.
+        # A blend has 256 steps, so dropping the interval's low 8 bits gives the cycles in a step.
         cycles_since_frame = Signal(range((self._max_step_cycles << WEIGHT_BITS) + 1))
         step_cycles, cycles_in_step = (
             Signal(range(self._max_step_cycles + 1)),
@@ -50,10 +70,36 @@ class BlendTimer(wiring.Component):
 
 
 class Crossfade(wiring.Component):
-    """Works out the gains that mix the last two frames, by `weight`, in one scan.
+    """Computes the pair of gains with which each lane mixes the last two frames in one scan.
 
-    Both frames are within the current limits, so every blend of them is. After `start` it writes
-    each lane's SHARE and PREVIOUS_SHARE, from `gain_word` and from the other gain.
+    For each lane it writes two words to the lane RAM. `Word.SHARE` is the new frame's gain times
+    `weight`, and `Word.PREVIOUS_SHARE` is the previous frame's gain times `UNITY - weight`. Both
+    frames are within the current limits at their own gains, so every blend of them is too.
+
+    Parameters
+    ----------
+    lanes : int
+        The number of lanes.
+
+    Ports
+    -----
+    start : In(1)
+        Strobe: read `weight` and begin.
+    weight : In(`Gain`)
+        The new frame's share of the blend.
+    gain_word : In(`Word`)
+        Which of GAIN and OTHER_GAIN holds the new frame's gain. The other holds the previous
+        frame's. It must not change until `done`.
+    words : Out(`words_signature`)
+        Access to the lane RAM.
+    done : Out(1)
+        Strobe: all lanes' words have been written.
+    blending : Out(1)
+        The weight was under `UNITY` at the last `start`, so the previous frame is still visible.
+
+    Timing
+    ------
+    A lane takes 36 cycles, plus any waits for the RAM to accept a write.
     """
 
     def __init__(self, lanes: int) -> None:
@@ -64,7 +110,7 @@ class Crossfade(wiring.Component):
                 "weight": In(Gain),
                 "gain_word": In(Word),
                 "words": Out(words_signature(lanes)),
-                "done": Out(1),  # strobe
+                "done": Out(1),
                 "blending": Out(1),
             }
         )
@@ -75,6 +121,7 @@ class Crossfade(wiring.Component):
         m.submodules.scaler = scaler = Scaler(GAIN_BITS, step_bits=1)
         weight, is_previous_frame = Signal.like(self.weight), Signal()
         m.d.comb += [
+            # The addresses of the two gains differ only in bit 0.
             words.word.eq(self.gain_word ^ is_previous_frame),
             scaler.value.eq(words.data),
             scaler.gain.eq(Mux(is_previous_frame, UNITY - weight, weight)),

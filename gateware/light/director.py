@@ -1,4 +1,4 @@
-"""Works out, before each scan, how the light pipeline treats it."""
+"""The light block's control logic, which prepares each scan and asks for repeated ones."""
 
 from amaranth import Module, Mux, Signal
 from amaranth.lib import wiring
@@ -14,13 +14,61 @@ from .limiter import LevelStream, Limiter
 
 
 class Director(wiring.Component):
-    """On `control.prepare`, has each lane's gain worked out, and then strobes `control.prepared`.
+    """Prepares the lanes' gains before each scan, and tells the sequencer when to scan again.
 
-    It also tells the sequencer when the shown frame must go out again. It reads the settings only
-    as a fresh scan is prepared, so they never change within a frame.
+    Before a scan that changes the picture, it runs the `Limiter`. With interpolation it also runs
+    the `Crossfade` before every scan. It asks for a redraw after a REDRAW request, and for
+    continuous refreshes while dithering or blending.
 
-    The gains that the limiter found hold only for the tables it surveyed. So a new table stops
-    the refreshing until the next fresh scan, which also makes four new tables appear together.
+    The settings are read only while a scan that changes the picture is prepared, so they never
+    change within a frame. The limiter's gains are valid only for the gamma tables with which it
+    summed the frame. So a new table stops the refreshes until the next such scan, which also makes
+    four new tables appear together.
+
+    Parameters
+    ----------
+    design : Design
+        The build. Blending is included only if it has interpolation.
+
+    Ports
+    -----
+    control : In(LightHandshake)
+        The handshake with the sequencer.
+    frame : In(`frame_layout`)
+        The size and pixel format of the shown frame.
+    geometry : In(`geometry_layout`)
+        Provides the total number of LEDs, for their idle current. If the lanes' lengths were never
+        specified, the frame's size is used instead.
+    settings : In(`SettingValues`)
+        The settings' current values.
+    redraw : In(1)
+        Strobe: a host has asked for the shown frame to be sent again.
+    new_limit : In(1)
+        Strobe: a host has set the current limit. The next frame is not blended.
+    darken : In(1)
+        Turn the LEDs off. It is passed on to the sequencer.
+    table_pending : In(1)
+        A new gamma table is waiting to be swapped in.
+    table_swapped : In(1)
+        Strobe: a new gamma table has come into use.
+    current_sum : Out(`survey_signature`)
+        Asks the scanner for one lane's codes, for the current-sum pass.
+    summing : Out(1)
+        The scanner's bytes belong to a current-sum pass, and not to a scan.
+    levels : In(`LevelStream`)
+        The levels of those bytes, after gamma.
+    words : Out(`words_signature`).array(1 or 2)
+        Access to the lane RAM, for the limiter and, with interpolation, for the crossfade.
+    diffuse_error : Out(1)
+        This scan must be rounded with error diffusion, to stay within a current limit.
+    dither : Out(1)
+        This scan is dithered.
+
+    Timing
+    ------
+    `control.prepared` answers each `control.prepare`. For a refresh or a black scan, that takes one
+    cycle. Any other scan also waits for the limiter. With interpolation, every scan then waits for
+    the crossfade too.
     """
 
     def __init__(self, design: Design) -> None:
@@ -64,7 +112,7 @@ class Director(wiring.Component):
         with m.If(self.table_swapped):
             m.d.sync += gains_stale.eq(1)
 
-        # A black scan needs no gain, and a refresh has one already.
+        # A black scan needs no gains, and a refresh reuses those of the scan before.
         needs_gain = control.fresh & control.lit
         m.d.comb += [
             limiter.start.eq(control.prepare & needs_gain),
@@ -104,10 +152,16 @@ class Director(wiring.Component):
         settings_changed: Signal,
         blending: Signal,
     ) -> None:
+        """Add the blend timer and the crossfade, and decide whether each new frame is blended.
+
+        `gain_known` starts the crossfade. A frame that arrives while `settings_changed` is high is
+        shown at once. This method drives `blending`, which is high until the blend is over.
+        """
         control, limiter = self.control, self._limiter
         m.submodules.blend_timer = blend_timer
         m.submodules.crossfade = crossfade = Crossfade(self._lanes)
         wiring.connect(m, crossfade.words, wiring.flipped(self.words[1]))
+        # The limiter writes to the two gain words in turn, so the previous frame's gain survives.
         use_other_gain = Signal()
         m.d.sync += use_other_gain.eq(use_other_gain ^ limiter.start)
 
@@ -119,7 +173,7 @@ class Director(wiring.Component):
             m.d.sync += [previous.eq(self.frame), was_lit.eq(control.lit)]
             m.d.sync += previous_diffuse_error.eq(limiter.diffuse_error)
             m.d.sync += same_limit.eq(1)
-        with m.If(self.new_limit):  # the frame before was fitted to the old one
+        with m.If(self.new_limit):  # the previous frame's gains were chosen for the old limit
             m.d.sync += same_limit.eq(0)
 
         may_blend = (

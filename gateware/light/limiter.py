@@ -1,4 +1,4 @@
-"""Chooses the gains at which each lane, and then the whole frame, stay within their limits."""
+"""The current limiter, which dims each lane, and then the whole board, to fit their limits."""
 
 import math
 
@@ -24,21 +24,32 @@ from .arithmetic import Gain, GainDivider, Scaler
 IDLE_BITS = 5
 LIMIT_BITS = Settings.maxima()["limit_steps"].bit_length()
 
+#: The levels of one lane's channels in a current-sum pass. `last` marks the end of the lane.
 LevelStream = stream.Signature(data.StructLayout({"level": 16, "last": 1}), always_ready=True)
 
 
 def idle_current_gain(design: Design) -> int:
-    """A pixel's idle current in steps, as a fraction of 2 ** IDLE_BITS, rounded up."""
+    """Return the gain that converts `pixels << IDLE_BITS` to those pixels' idle current in steps.
+
+    It is rounded up, so that the idle current is never underestimated.
+    """
     return math.ceil(design.chip.idle_ma * 255 / design.chip.die_ma * (UNITY >> IDLE_BITS))
 
 
 def rounding_margin_pixels(design: Design) -> int:
-    """Each lane's sum may be rounded up by a step. This many pixels' idle current covers that."""
+    """Return how many extra idle pixels to count, as a safety margin for rounding.
+
+    Rounding may add one current step to each lane's sum. These pixels' idle current covers that.
+    """
     return math.ceil(design.lanes * (UNITY >> IDLE_BITS) / idle_current_gain(design))
 
 
 def allowance_under_ceiling(design: Design) -> int | None:
-    """What the ceiling leaves for light. The build's LEDs idle even if a host names fewer."""
+    """Return the current steps that the ceiling leaves for light, after the LEDs' idle current.
+
+    It counts the LEDs that the bitstream was built for, since they draw their idle current even if
+    a host configures fewer. Return None if the build has no ceiling or no specified lengths.
+    """
     if not (design.power_on.limit_steps and design.sized):
         return None
     pixels = sum(strip.wired_leds for strip in design.strips) + rounding_margin_pixels(design)
@@ -48,11 +59,52 @@ def allowance_under_ceiling(design: Design) -> int | None:
 
 
 class Limiter(wiring.Component):
-    """After `start`, writes each lane's gain to `gain_word`. docs/light.md has the arithmetic.
+    """Computes each lane's gain, so that the frame stays within the lanes' and the board's limits.
 
-    A lane is surveyed only if it or the board has a limit. Rounding each byte by itself may add
-    up to a step a byte. Where a limit leaves no room for that, `tight` asks for rounding that
-    keeps each lane's sum.
+    A lane's gain starts as the brightness. If the lane or the board has a limit, a current-sum pass
+    adds up the lane's levels. The gain is lowered to fit the lane's own limit, and written to the
+    lane RAM. If the board has a limit, a second pass over the lanes then scales all the gains by
+    one factor, to fit that limit. docs/light.md has the arithmetic.
+
+    An *allowance* is a limit less the LEDs' idle current: the current that is left for light.
+
+    Parameters
+    ----------
+    design : Design
+        Sets the number of lanes, the frame buffer's size, the chip's currents and the ceiling.
+
+    Ports
+    -----
+    start : In(1)
+        Strobe: compute the gains for the shown frame.
+    brightness : In(`Gain`)
+        The highest gain that a lane may get. It is read with `start`.
+    limit : In(LIMIT_BITS)
+        The board's limit in current steps, or 0 for none.
+    leds : In(`pixel_count`)
+        The number of LEDs that draw idle current, without null pixels. It is read with `start`.
+    gain_word : In(`Word`)
+        The word of each lane to write its gain to.
+    words : Out(`words_signature`)
+        Access to the lane RAM.
+    current_sum : Out(`survey_signature`)
+        Asks the scanner for one lane's codes.
+    summing : Out(1)
+        The limiter is waiting for that lane's levels on `i`.
+    i : In(`LevelStream`)
+        The lane's levels, after gamma.
+    done : Out(1)
+        Strobe: all the gains have been written.
+    diffuse_error : Out(1)
+        Rounding each byte by itself may add up to a step for each byte, and a limit leaves no room
+        for that. So the `Rounder` must use error diffusion, which preserves each lane's sum. This
+        output is valid from `done` to the next `start`.
+
+    Timing
+    ------
+    `i` accepts a level in every cycle, and has no back-pressure. The time from `start` to `done`
+    depends on the frame and the limits: one cycle for each channel that is summed, plus each lane's
+    serial multiplications and divisions.
     """
 
     def __init__(self, design: Design) -> None:
@@ -68,7 +120,7 @@ class Limiter(wiring.Component):
                 "survey": Out(survey_signature(design.lanes)),
                 "surveying": Out(1),
                 "i": In(LevelStream),
-                "done": Out(1),  # strobe
+                "done": Out(1),
                 "diffuse_error": Out(1),
             }
         )
@@ -78,13 +130,14 @@ class Limiter(wiring.Component):
             GainDivider(LIMIT_BITS),
         )
         self._brightness = Signal(Gain)  # so that a SET cannot change it from lane to lane
+        #: The pixels that draw idle current: the LEDs, the null pixels and a margin for rounding.
         self._pixels = Signal(range(design.pool_bytes // 3 + design.lanes * (MAX_NULL + 1) + 1))
         self._gain = Signal(Gain)
         self._allowance = Signal(range(-1, 1 << LIMIT_BITS))
-        self._total = Signal(sum_bits + 7)  # of one lane's levels
-        self._demand = Signal(min(sum_bits, LIMIT_BITS + 1))  # of all lanes, at their gains
+        self._total = Signal(sum_bits + 7)  # the sum of one lane's levels
+        self._demand = Signal(min(sum_bits, LIMIT_BITS + 1))  # all lanes' steps at their gains
         self._division_done, self._too_bright = Signal(), Signal()
-        self._in_board_pass = Signal()  # the lanes are done
+        self._in_board_pass = Signal()  # the first pass over the lanes is complete
         self._has_limit, self._board_is_limited, self._has_word = Signal(), Signal(), Signal()
 
     def elaborate(self, platform: object) -> Module:
@@ -122,13 +175,13 @@ class Limiter(wiring.Component):
             self._add_lane_states(m)
             self._add_fit_states(m)
             self._add_board_states(m)
-        with m.If(allowance < 0):
+        with m.If(allowance < 0):  # a deduction was larger than the allowance
             m.d.sync += allowance.eq(0)
         m.d.comb += self.surveying.eq(fsm.ongoing("SUM_LEVELS"))
         return m
 
     def _read_word(self, m: Module, word: Word | Value) -> Value:
-        """Reads a word. Gives a strobe for when it is there."""
+        """Read one of the current lane's words. Return a strobe for its arrival on `words.data`."""
         words = self.words
         m.d.sync += [words.read.eq(~words.read & ~self._has_word), words.word.eq(word)]
         return self._has_word
@@ -136,16 +189,22 @@ class Limiter(wiring.Component):
     def _multiply(
         self, m: Module, value: Value, gain: Value | int, next_state: str, *, round_up: bool = True
     ) -> None:
+        """Start the scaler on `value * gain / UNITY`, and go to `next_state` without waiting."""
         scaler = self._scaler
         m.d.comb += [scaler.start.eq(1), scaler.value.eq(value), scaler.gain.eq(gain)]
         m.d.comb += scaler.round_up.eq(round_up)
         m.next = next_state
 
     def _divide(self, m: Module, next_state: str) -> None:
+        """Start dividing the allowance by the lane's or the board's sum, and go to `next_state`."""
         m.d.sync += self._divider.start.eq(1)
         m.next = next_state
 
     def _add_lane_states(self, m: Module) -> None:
+        """Add the states of the first pass, which sum each lane's levels and write its gain.
+
+        If the board has a limit, they also add the lane's current at that gain to `_demand`.
+        """
         words, gain, scaler, total = self.words, self._gain, self._scaler, self._total
         has_lane_limit = Signal()
 
@@ -178,6 +237,7 @@ class Limiter(wiring.Component):
             with m.Elif(words.write.ready):
                 m.next = "END_LANE"
 
+        # A lane's weight converts its own chip's current steps to the board's.
         with m.State("WEIGHT_GAIN"):
             with m.If(self._read_word(m, Word.CHIP)):
                 chip = ChipWord(words.data)
@@ -212,7 +272,11 @@ class Limiter(wiring.Component):
                 m.next = "BEGIN_LANE"
 
     def _add_fit_states(self, m: Module) -> None:
-        """Lowers the gain until the sum fits the allowance, of a lane or of the board."""
+        """Add the states that lower the gain until a lane's or the board's sum fits its allowance.
+
+        They then deduct one step for each byte from the allowance, and divide again. If the gain
+        does not fit that smaller allowance, plain rounding is unsafe, and they set `diffuse_error`.
+        """
         divider, gain, allowance = self._divider, self._gain, self._allowance
         division_done, too_bright = self._division_done, self._too_bright
 
@@ -223,7 +287,7 @@ class Limiter(wiring.Component):
                 m.next = "COUNT_BYTES"
 
         with m.State("COUNT_BYTES"):
-            with m.If(self._in_board_pass):
+            with m.If(self._in_board_pass):  # assume four bytes for each pixel
                 self._multiply(m, self._pixels << IDLE_BITS, 4 * UNITY >> IDLE_BITS, "DEDUCT_BYTES")
             with m.Else():
                 with m.If(self._read_word(m, Word.LIT_CHANNELS)):
@@ -234,7 +298,7 @@ class Limiter(wiring.Component):
                 m.d.sync += allowance.eq(allowance - self._scaler.scaled)
                 m.next = "DIVIDE_AGAIN"
 
-        with m.State("DIVIDE_AGAIN"):
+        with m.State("DIVIDE_AGAIN"):  # this cycle also clamps a negative allowance to zero
             self._divide(m, "CHECK_HEADROOM")
 
         with m.State("CHECK_HEADROOM"):
@@ -246,6 +310,11 @@ class Limiter(wiring.Component):
                     m.next = "SCALE_GAIN"
 
     def _add_board_states(self, m: Module) -> None:
+        """Add the states that apply the board's limit, by scaling every lane's gain by one factor.
+
+        The first four compute the board's allowance, from which the fit states find the factor. The
+        last three run once for each lane.
+        """
         words, scaler, allowance = self.words, self._scaler, self._allowance
 
         with m.State("BEGIN_BOARD"):
@@ -256,7 +325,7 @@ class Limiter(wiring.Component):
 
         with m.State("CHECK_BOARD_LIMIT"):
             m.next = "DEDUCT_IDLE"
-            with m.If(~self._has_limit):  # a SET has just lifted it
+            with m.If(~self._has_limit):  # a SET has removed the limit since `start`
                 m.d.sync += self.done.eq(1)
                 m.next = "IDLE"
 

@@ -1,4 +1,4 @@
-"""Applies gamma, brightness, the current limit, blending and dithering to every lane's bytes."""
+"""The light block's top level and its datapath."""
 
 from amaranth import Module, Mux, Signal, Value
 from amaranth.lib import wiring
@@ -21,9 +21,42 @@ from .timeout import HostTimeout
 
 
 class LightPipeline(wiring.Component):
-    """Takes a byte every `LIGHT_PACE` cycles, and gives it two such paces later.
+    """Applies gamma, brightness, the current limit, blending and dithering to each byte.
 
-    With the settings' defaults, each byte comes out as it went in.
+    With the default settings, each byte comes out unchanged. The block also handles the requests
+    SET, SET_TABLE and REDRAW, and the timeout.
+
+    Parameters
+    ----------
+    design : Design
+        The build, with the settings' power-on values.
+
+    Ports
+    -----
+    request : In(`Request`)
+        The host's requests.
+    millisecond : In(1)
+        Strobe: once every millisecond.
+    host_activity : In(1)
+        Strobe: a valid packet or frame has arrived. It restarts the timeout.
+    timed_out : Out(1)
+        Nothing has arrived for as long as the timeout setting.
+    darken : In(1)
+        Turn the LEDs off. The top level drives this from `timed_out`, or from the player.
+    scan : In(`light_signature`)
+        The connection to `StripOutput`: the sequencer's handshake, and the bytes in and out.
+    geometry : In(`geometry_layout`)
+        Provides the total number of LEDs.
+    words : Out(`words_signature`).array(2 or 3)
+        Access to the lane RAM, for the datapath, the limiter and, with interpolation, the
+        crossfade.
+    report : Out(`light_report`)
+        The latest request's result, the settings and the last scan's sum of codes, for replies.
+
+    Timing
+    ------
+    It accepts a byte every `LIGHT_PACE` cycles, and the latency is twice that. The input's payload
+    must hold for those cycles. There is no back-pressure.
     """
 
     def __init__(self, design: Design) -> None:
@@ -38,7 +71,7 @@ class LightPipeline(wiring.Component):
                 "request": In(Request),
                 "millisecond": In(1),
                 "heard": In(1),
-                "silent": Out(1),  # the timeout has run out
+                "silent": Out(1),
                 "darken": In(1),
                 "scan": In(light_signature(design.lanes, pool_bytes)),
                 "geometry": In(geometry_layout(pool_bytes)),
@@ -85,10 +118,16 @@ class LightPipeline(wiring.Component):
         return m
 
     def _add_datapath(self, m: Module) -> None:
+        """Add the path of each byte: through the gamma table, the lane's gain and the rounder.
+
+        With interpolation, the previous frame's byte is scaled too, and the two levels are added.
+        In a current-sum pass, the levels go from the gamma table to the limiter instead.
+        """
         scanned, byte, words = self.scan.scanned, self.scan.scanned.payload, self.words[0]
         tables, director, rounder = self._tables, self._director, self._rounder
 
         def delay(value: Value, cycles: int = 1) -> Value:
+            """Return `value` delayed by `cycles` registers."""
             for _ in range(cycles):
                 later = Signal.like(value, name="delayed")
                 m.d.sync += later.eq(value)
@@ -101,7 +140,7 @@ class LightPipeline(wiring.Component):
             director.levels.payload.last.eq(delay(byte.last, 2)),
         ]
 
-        # The scanner has the lanes' words for a byte's first four cycles. Then it is our turn.
+        # The scanner reads the lane RAM in a byte's first four cycles, so these reads come after.
         reads_previous = delay(scanned.valid & ~director.surveying, 4)
         reads_gain = delay(reads_previous)
         start = delay(reads_gain)
@@ -140,6 +179,7 @@ class LightPipeline(wiring.Component):
         with m.If(delay(reads_carry)):
             m.d.sync += rounder_input.carry.eq(words.data)
 
+        # Keep the rounding error for this lane's next byte.
         write = words.write
         m.d.sync += write.valid.eq(rounder.o.valid | write.valid & ~write.ready)
         m.d.comb += [

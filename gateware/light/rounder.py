@@ -1,4 +1,4 @@
-"""From 16-bit levels to the 8-bit codes that the LEDs take."""
+"""Rounds 16-bit levels to the 8-bit codes that the LEDs take, with optional dithering."""
 
 from amaranth import Cat, Module, Mux, Signal
 from amaranth.lib import data, stream, wiring
@@ -7,12 +7,22 @@ from amaranth.lib.wiring import In, Out
 from ..design.timing import Timing
 from ..signatures.scan import PHASE_BITS, LaneBytes, scanned_signature
 
-#: A dither pattern repeats at least this often. Its slowest part is also its faintest.
+#: A dither pattern must repeat at least this often. Its lowest frequency is also its faintest.
 SLOWEST_DITHER_HZ = 20
 
 
 def level_layout(lanes: int) -> data.StructLayout:
-    """A scanned byte's level, and what its lane's byte before it left over."""
+    """Return the layout of the `Rounder`'s input: a level, and the scanner's flags for its byte.
+
+    Members
+    -------
+    level : 16
+        The level, after gamma and gain.
+    carry : 8
+        The fraction that was dropped from the same lane's previous byte.
+    skip, last, lane, first, wide, low, phase
+        As in `scanned_signature`.
+    """
     passed_on = ("skip", "last", "lane", "first", "wide", "low", "phase")
     scanned = scanned_signature(lanes).members["payload"].shape.members
     return data.StructLayout(
@@ -21,24 +31,64 @@ def level_layout(lanes: int) -> data.StructLayout:
 
 
 def max_lane_bytes_for_dither(depth: int, timing: Timing) -> int:
-    """The most bytes on a lane at which `depth` bits of dither do not flicker."""
+    """Return the most bytes that a lane can have if `depth` bits of dither are not to flicker.
+
+    The pattern takes `2 ** depth` scans, and must repeat at `SLOWEST_DITHER_HZ` or faster.
+    """
     cycles = timing.clock_hz / (SLOWEST_DITHER_HZ << depth) - timing.reset_cycles
     return max(int(cycles // timing.cycles_per_byte), 0)
 
 
 class Rounder(wiring.Component):
-    """Adds an offset under one code to each level, and drops the fraction.
+    """Converts each 16-bit level to an 8-bit code, by adding an offset and dropping the low byte.
 
-    The offset is a half; or, with `dither`, the next of 2 ** depth evenly spaced values, taken
-    in bit-reversed order so that most of the flicker is as fast as it can be. With `tight` it is
-    the `carry`, so each lane's sum is kept to within one code; `left_over` is the next one. A wide
-    level is not rounded, but stretched so that full is 0xFFFF.
+    The offset is less than one code:
 
-    `load` is the sum of the last whole frame's codes. Levels must come at least 3 cycles apart.
+    - Normally it is half a code, which rounds to nearest.
+    - With `dither`, successive scans use `2 ** depth` evenly spaced offsets. They come in
+      bit-reversed order, so that most of the flicker is as fast as it can be. The depth is the
+      greatest that the previous scan's length allows.
+    - With `diffuse_error`, it is the fraction that was dropped from the lane's previous byte. That
+      keeps each lane's sum to within one code.
+
+    A level for a 16-bit chip is not rounded. It is stretched so that full scale is 0xFFFF, and the
+    input's `low` selects which of its two bytes is output.
+
+    Parameters
+    ----------
+    timing : Timing
+        The LED waveform, from which the scan rate and so the dither depth follow.
+    lanes : int
+        The number of lanes.
+    frame_buffer_bytes : int
+        The size of one frame buffer. It sets the width of `load`.
+
+    Ports
+    -----
+    dither : In(1)
+        Use temporal dithering.
+    diffuse_error : In(1)
+        Use error diffusion along each lane. It overrides `dither`, except in a scan's first round.
+    i : In(stream of `level_layout`)
+        The levels.
+    o : Out(`LaneBytes`)
+        The codes.
+    carry_out : Out(8)
+        The fraction that was dropped from the byte on `o`. It must come back as the `carry` of that
+        lane's next level.
+    carry_lane : Out(range(lanes))
+        The lane that `carry_out` belongs to.
+    load : Out(range(frame_buffer_bytes * 255 + 1))
+        The sum of the last complete scan's codes, without the low bytes of 16-bit chips.
+
+    Timing
+    ------
+    The latency is two cycles. Levels must come at least three cycles apart, and there is no
+    back-pressure.
     """
 
     def __init__(self, timing: Timing, lanes: int, pool_bytes: int) -> None:
-        # The round that marks a frame's end is counted too.
+        # The longest scan, in bytes of all lanes, for each depth. The end marker is one more round.
         self._max_bytes_by_depth = [
             (max_lane_bytes_for_dither(depth, timing) + 1) * lanes
             for depth in range(1, PHASE_BITS + 1)
@@ -61,6 +111,8 @@ class Rounder(wiring.Component):
         depth_mask = Signal(PHASE_BITS)
         mask = Mux(self.dither, depth_mask, 0)
         phase = (refreshes + self.i.payload.phase)[:PHASE_BITS]
+        # A 1 just above the phase's bits becomes half a step once the bits are reversed. That
+        # centres the offsets, and is the half for plain rounding when the mask is 0.
         middle_of_step = (mask + 1) & ~Cat(mask, 0)
         dither_offset = Cat(0, ((phase & mask) | middle_of_step)[::-1])
 

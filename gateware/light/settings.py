@@ -11,7 +11,36 @@ from ..signatures.requests import Request
 
 
 class SettingsRegisters(wiring.Component):
-    """Handles SET and REDRAW. A limit among the power-on values is a ceiling for every host."""
+    """Holds the light block's settings, and handles the requests SET and REDRAW.
+
+    A SET whose value is out of range is refused as INVALID. A current limit among the power-on
+    values is a ceiling: a SET that asks for more, or for no limit, sets the ceiling instead.
+
+    Parameters
+    ----------
+    power_on : Settings
+        The initial values.
+    interpolation : bool
+        The build can blend frames. If not, a SET that turns `interpolate` on is refused.
+
+    Ports
+    -----
+    request : In(`Request`)
+        The host's requests.
+    result : Out(`Result`)
+        The latest request's result, or UNKNOWN_COMMAND if it is for another block.
+    values : Out(`SettingValues`)
+        The settings.
+    redraw : Out(1)
+        Strobe: a REDRAW has been accepted.
+    new_limit : Out(1)
+        Strobe: a SET of the current limit has been accepted.
+
+    Timing
+    ------
+    `result` is valid four cycles after the body's last byte, and `request.end` must not come
+    sooner. The strobes come with `request.end`, and `values` changes one cycle later.
+    """
 
     def __init__(self, power_on: Settings, *, interpolation: bool) -> None:
         self._power_on, self._ceiling = power_on, power_on.limit_steps
@@ -21,8 +50,8 @@ class SettingsRegisters(wiring.Component):
                 "request": In(Request),
                 "result": Out(Result),
                 "values": Out(SettingValues),
-                "redraw": Out(1),  # strobe
-                "new_limit": Out(1),  # strobe
+                "redraw": Out(1),
+                "new_limit": Out(1),
             }
         )
 
@@ -35,7 +64,7 @@ class SettingsRegisters(wiring.Component):
         accepted = request.end & (self.result == Result.OK)
         is_set = request.command == Command.SET
 
-        # A reset leaves the tables as they are, and so must leave what describes them.
+        # A reset does not restore the gamma tables, so the settings that describe them survive too.
         registers = {
             name: Signal.like(
                 getattr(self.values, name),

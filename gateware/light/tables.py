@@ -1,4 +1,4 @@
-"""Looks each code up in its channel's table of 16-bit levels."""
+"""The gamma tables, which map each channel's 8-bit codes to 16-bit levels."""
 
 from amaranth import Array, Cat, Module, Mux, Signal
 from amaranth.lib import memory, wiring
@@ -12,11 +12,40 @@ from ..signatures.requests import Request
 
 
 class GammaTables(wiring.Component):
-    """Handles SET_TABLE. `level` follows `code` by two cycles; code 0 always gives 0.
+    """Looks up each code's level in its channel's table, and handles the request SET_TABLE.
 
-    A new table goes into a spare slot, so a damaged one is never used, and changes places with
-    the old one when `may_swap` allows. Until then another table is refused as BUSY. Two whole
-    sets of tables would not leave block RAM for 1,300 LEDs.
+    A new table is written to a spare slot, so a corrupted one is never used. It is swapped with the
+    channel's old table when `may_swap` allows. Until then, another table is refused as BUSY. There
+    is only one spare slot, because two full sets of tables would not leave enough block RAM for
+    1,300 LEDs.
+
+    Parameters
+    ----------
+    power_on : list of list of int
+        The initial tables for red, green, blue and white, with 256 levels each.
+
+    Ports
+    -----
+    request : In(`Request`)
+        The host's requests.
+    result : Out(`Result`)
+        The latest request's result, or UNKNOWN_COMMAND if it is for another block.
+    may_swap : In(1)
+        No scan is using the tables, so a pending table may be swapped in.
+    pending : Out(1)
+        A complete, valid table is waiting in the spare slot.
+    swapped : Out(1)
+        Strobe: the pending table is in use from the next cycle.
+    channel : In(2)
+        The colour channel whose table is read.
+    code : In(8)
+        The code to look up.
+    level : Out(16)
+        The code's level. It is always 0 for code 0, whatever the table holds.
+
+    Timing
+    ------
+    It accepts a lookup in every cycle. `level` follows `channel` and `code` by two cycles.
     """
 
     def __init__(self, power_on: list[list[int]]) -> None:
@@ -27,7 +56,7 @@ class GammaTables(wiring.Component):
                 "result": Out(Result),
                 "may_swap": In(1),
                 "pending": Out(1),
-                "swapped": Out(1),  # strobe
+                "swapped": Out(1),
                 "channel": In(2),
                 "code": In(8),
                 "level": Out(16),
@@ -44,7 +73,7 @@ class GammaTables(wiring.Component):
         )
         writer, reader = ram.write_port(), ram.read_port()
 
-        # A reset leaves the RAM as it is, so it must leave these too.
+        # Which slot holds which table. A reset does not restore the RAM, so these survive it too.
         slots = Array(
             Signal(range(LEVEL_TABLES), init=slot, name=f"slot_{letter}", reset_less=True)
             for slot, letter in enumerate(CHANNELS)

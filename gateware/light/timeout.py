@@ -1,4 +1,4 @@
-"""Notices that the host has fallen silent."""
+"""Detects that the host has stopped sending."""
 
 from amaranth import Module, Signal
 from amaranth.lib import wiring
@@ -8,7 +8,23 @@ from amaranth_ws2812.shared.protocol.messages import MAX_TIMEOUT_MS
 
 
 class HostTimeout(wiring.Component):
-    """`silent` rises `limit_ms` after the last `heard`, or up to 1 ms later. 0 is never."""
+    """A watchdog that raises `timed_out` when nothing has arrived from a host for `limit_ms`.
+
+    Ports
+    -----
+    millisecond : In(1)
+        Strobe: once every millisecond.
+    host_activity : In(1)
+        Strobe: something has arrived. It restarts the count and clears `timed_out`.
+    limit_ms : In(range(MAX_TIMEOUT_MS + 1))
+        The timeout in milliseconds, or 0 to disable it.
+    timed_out : Out(1)
+        The timeout has expired.
+
+    Timing
+    ------
+    `timed_out` rises `limit_ms` after the last `host_activity`, or up to 1 ms later.
+    """
 
     def __init__(self) -> None:
         super().__init__(

@@ -1,1 +1,1 @@
-"""From the frame store to the strips' pins."""
+"""The output path, which reads frames from the frame store and sends them to the strips' pins."""

@@ -10,19 +10,33 @@ from ..design.timing import Timing
 class BitTimer(wiring.Component):
     """Counts the cycles since a bit or a reset began, and flags the last cycle of each interval.
 
-    The flags are registers, so no comparison lies on the state machine's critical path. A flag is
-    low until its interval's last cycle and high in it. After that its value has no meaning.
-
     With DDR timing, an interval can end in the middle of a cycle. Its flag then comes in its last
     whole cycle, and `HalfCycleEdges` adds the half. If the period is an odd number of ticks, such
     as 75 ticks or 37.5 cycles, every second bit also begins in the middle of a cycle.
 
-    Ports:
-        restart: The next cycle is the first of a bit or of a reset.
-        next_bit: A bit ends. It comes together with `restart`.
-        t0h_ends, t1h_ends, period_ends: That interval of the bit ends with this cycle.
-        reset_ends: The reset time has one cycle left, which the serializer spends in IDLE.
-        began_late: This bit began in the middle of a cycle. Always low without DDR timing.
+    Parameters
+    ----------
+    timing : Timing
+        The waveform, in ticks. A tick is a clock cycle, or half of one with DDR timing.
+
+    Ports
+    -----
+    restart : In(1)
+        The next cycle is the first of a bit or of a reset.
+    next_bit : In(1)
+        A bit ends. It comes together with `restart`.
+    t0h_ends, t1h_ends, period_ends : Out(1)
+        That interval of the bit ends with this cycle.
+    reset_ends : Out(1)
+        The reset time has one cycle left, which the serializer spends in IDLE.
+    began_late : Out(1)
+        This bit began in the middle of a cycle. Always low without DDR timing.
+
+    Timing
+    ------
+    A flag is low until its interval's last cycle, and high in that cycle. After that its value has
+    no meaning until `restart`. The flags are registers, so no comparison lies on the state
+    machine's critical path.
     """
 
     def __init__(self, timing: Timing) -> None:
@@ -48,7 +62,7 @@ class BitTimer(wiring.Component):
         m.d.sync += elapsed.eq(Mux(self.restart, 0, elapsed + 1))
 
         def ends_next_cycle(cycles: int) -> Value:
-            """Whether the next cycle is the last of an interval of this length."""
+            """Return whether the next cycle is the last of an interval that lasts `cycles`."""
             if cycles == 1:
                 return self.restart
             # `elapsed` is 0 in the first cycle, and so `cycles - 2` in the last but one. Only the

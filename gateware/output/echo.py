@@ -1,4 +1,4 @@
-"""Counts what comes back from a strip's DOUT. The rest was kept by its LEDs."""
+"""Counts the data that comes back from a strip's DOUT, so that a host can count its LEDs."""
 
 from amaranth import Cat, Module, Signal
 from amaranth.lib import cdc, wiring
@@ -6,9 +6,22 @@ from amaranth.lib.wiring import In, Out
 
 
 class EchoCounter(wiring.Component):
-    """Counts pulses on the asynchronous `dout`, in eights, for ever.
+    """Counts the bytes that come out of the far end of a strip.
 
-    A level must last two cycles, since the edges out of a resistive divider are slow.
+    Each LED keeps its own bytes and passes on the rest. So the bytes sent, less those counted here,
+    tell how many LEDs the strip has.
+
+    Ports
+    -----
+    dout : In(1)
+        The last LED's data output. It may be asynchronous.
+    byte_count : Out(16)
+        The number of pulses so far, divided by 8. It wraps around, and is never cleared.
+
+    Timing
+    ------
+    A level that lasts less than two cycles is ignored, because the slow edges of a resistive
+    divider can cause glitches. A pulse is counted four cycles after it rises.
     """
 
     def __init__(self) -> None:

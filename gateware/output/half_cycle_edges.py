@@ -15,11 +15,24 @@ class HalfCycleEdges(wiring.Component):
         i        -----------_____________
         o        --------------__________
 
-    Ports:
-        i: The pulse, in whole cycles.
-        rises_late: The rising edge is due in the middle of its cycle. It must keep its value until
-            the falling edge has passed.
-        o: The levels in the first half (bit 0) and the second half of this cycle, with no latency.
+    Parameters
+    ----------
+    high_ticks : int
+        The length of the output pulse, in half cycles.
+
+    Ports
+    -----
+    i : In(1)
+        The pulse, in whole cycles.
+    rises_late : In(1)
+        The rising edge is due in the middle of its cycle. This input must keep its value until the
+        falling edge has passed.
+    o : Out(2)
+        The levels in the first half (bit 0) and the second half (bit 1) of this cycle.
+
+    Timing
+    ------
+    There is no latency: `o` depends combinationally on the inputs.
     """
 
     def __init__(self, high_ticks: int) -> None:

@@ -1,4 +1,4 @@
-"""Works out, before each scan, what each lane will send."""
+"""Works out, before each scan, where each lane starts in the frame and how much it sends."""
 
 from amaranth import Module, Mux, Signal, Value, signed
 from amaranth.lib import wiring
@@ -12,11 +12,28 @@ from ..signatures.strips import ChipWord, ShapeWord, Word, words_signature
 
 
 def round_count_range(design: Design) -> range:
+    """Return the range of the number of rounds that a scan can have in this design.
+
+    The longest scan has all the pixels and the most null pixels on one lane, with four channels for
+    each pixel, and two bytes for each channel if the design supports 16-bit chips.
+    """
     return range((4 * (design.pool_bytes // 3 + MAX_NULL) << design.wide) + 1)
 
 
 def plan_signature(pool_bytes: int) -> wiring.Signature:
-    """The planner, as the sequencer sees it. `start` and `done` are strobes."""
+    """Return the signature with which the sequencer controls the `Planner`.
+
+    Members
+    -------
+    start : Out(1)
+        Strobe: plan the next scan.
+    pixels_to_send : Out(`pixel_count`)
+        How many pixels the scan must cover, counted from the start of lane 0 across all lanes.
+    send_all : Out(1)
+        Cover every lane's full length, whatever `pixels_to_send` is.
+    done : In(1)
+        Strobe: the plan is complete.
+    """
     pixels_to_send = Out(pixel_count(pool_bytes))
     return wiring.Signature(
         {"start": Out(1), "pixels_to_send": pixels_to_send, "send_all": Out(1), "done": In(1)}
@@ -24,10 +41,33 @@ def plan_signature(pool_bytes: int) -> wiring.Signature:
 
 
 class Planner(wiring.Component):
-    """Writes each lane's CURSOR, LIT_CHANNELS and ALL_CHANNELS, and finds the most `rounds`.
+    """Computes each lane's start position and channel counts for the next scan.
 
-    Only the frame's first `reach` pixels are sent, or all with `reach_all`. A reversed lane has
-    its first pixel at the far end, so it is sent whole if it is sent at all.
+    For each lane it writes three words to the lane RAM, for the `StripScanner` to read: CURSOR, the
+    first pixel to send; LIT_CHANNELS, the number of channels to send; and ALL_CHANNELS, the same
+    including the null pixels.
+
+    Lanes are cut short after `plan.pixels_to_send` pixels. A reversed lane has its first pixel at
+    the far end of the strip, so it is sent in full if it is sent at all.
+
+    Parameters
+    ----------
+    design : Design
+        Sets the number of lanes, the frame buffer's size and whether 16-bit chips are supported.
+
+    Ports
+    -----
+    plan : In(`plan_signature`)
+        The sequencer's request. Its values must not change from `start` to `done`.
+    words : Out(`words_signature`)
+        Access to the lane RAM.
+    rounds : Out(`round_count_range`)
+        The number of bytes on the longest lane. It is valid from `plan.done` to the next start.
+
+    Timing
+    ------
+    A lane takes 12 cycles, or 10 if it has nothing to send, plus any waits for the RAM to accept a
+    write.
     """
 
     def __init__(self, design: Design) -> None:

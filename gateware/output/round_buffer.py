@@ -1,4 +1,4 @@
-"""Gathers the serializer's bytes into rounds, and gives each round out a bit at a time."""
+"""Gathers the serializer's bytes into rounds, and outputs each round one bit at a time."""
 
 from amaranth import Module, Mux, Signal, Value
 from amaranth.lib import stream, wiring
@@ -9,27 +9,46 @@ from .transposer import Transposer
 
 
 class RoundBuffer(wiring.Component):
-    """Holds two rounds of one byte for each lane: the one being sent, and the one that waits.
+    """Holds two rounds of one byte for each lane: the round being sent, and the waiting round.
 
-    Parameters:
-        lanes: The number of bytes in a round.
-        cycles_per_round: How long a round takes to send.
-        in_ram: Keeps the rounds in a `Transposer` instead of registers. There is then no
-            back-pressure: a byte is stored whenever `i.valid` is high, whatever `i.ready` says.
-            The producer must wait while `full` is high, and keep each payload for eight cycles.
+    Parameters
+    ----------
+    lanes : int
+        The number of bytes in a round.
+    cycles_per_round : int
+        How long a round takes to send.
+    in_ram : bool
+        Keep the rounds in a `Transposer`, which uses block RAM, instead of in registers.
 
-    Ports of the waiting round:
-        i: Its bytes, from lane 0 on. They are accepted until the round is complete.
-        full: It is complete. `last` and `all_skipped` mean nothing until then.
-        last: It ends its frame.
-        all_skipped: No lane has a byte in it.
-        next_round: Makes it the round being sent, if it is complete.
+    Ports
+    -----
+    i : In(stream of `LaneByte`)
+        The waiting round's bytes, starting with lane 0.
+    full : Out(1)
+        The waiting round is complete. `last` and `all_skipped` have no meaning until then.
+    last : Out(1)
+        The waiting round is the last of its frame.
+    all_skipped : Out(1)
+        No lane has a byte in the waiting round.
+    next_round : In(1)
+        Make the waiting round the one being sent, if it is complete.
+    active : Out(lanes)
+        The lanes that have a byte in the round being sent.
+    bit : Out(3)
+        The number of the current bit, from 0 for the most significant.
+    ones : Out(lanes)
+        The lanes whose current bit is a 1.
+    next_bit : In(1)
+        Move on to the next bit, or from bit 7 to bit 0.
 
-    Ports of the round being sent:
-        active: The lanes that have a byte in it.
-        bit: The number of the current bit, from 0 for the most significant.
-        ones: The lanes whose current bit is a 1. With `in_ram` it follows `bit` by a cycle.
-        next_bit: Moves on to the next bit, and from bit 7 to bit 0.
+    Timing
+    ------
+    `i` accepts a byte in every cycle until the round is complete, and `full` rises one cycle after
+    the final byte. `active`, `bit` and `ones` change one cycle after `next_round` or `next_bit`.
+
+    With `in_ram`, `full` rises a cycle later, and `ones` follows `bit` by a cycle. There is also no
+    back-pressure: a byte is stored whenever `i.valid` is high, whatever `i.ready` says. The
+    producer must wait while `full` is high, and keep each payload for eight cycles.
     """
 
     def __init__(self, lanes: int, *, cycles_per_round: int, in_ram: bool = False) -> None:

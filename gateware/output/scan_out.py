@@ -1,4 +1,4 @@
-"""From the frame store to the pins, with no light block."""
+"""The output path of builds that have no light block."""
 
 from amaranth import Module, ResetInserter
 from amaranth.lib import wiring
@@ -13,7 +13,44 @@ from .serializer import Serializer
 
 
 class ScanOut(wiring.Component):
-    """Shows each frame that waits in the store. The lanes must have passed `check_pace`."""
+    """Sends each new frame from the frame store to the pins, with no colour or power processing.
+
+    It joins a `Sequencer`, a `BasicScanner` and a `Serializer`. The lanes may differ in length, but
+    share one colour order. `StripOutput` is the version with the light block.
+
+    Parameters
+    ----------
+    timing : Timing
+        The LED waveform.
+    lanes : int
+        The number of lanes. `check_pace` must have accepted it for this timing.
+    frame_buffer_bytes : int
+        The size of one frame buffer.
+    invert : bool
+        Invert the pins, for a level shifter that inverts them again.
+
+    Ports
+    -----
+    startup_reset : In(1)
+        Holds the sequencer and the serializer in reset, until the clock and the RAM are usable.
+    show : Out(`show_signature`)
+        Takes the waiting frame from the frame store.
+    read : Out(`read_signature`)
+        Reads the shown frame's bytes.
+    lanes : Out(`lanes_signature`)
+        Reads the lanes' lengths and colour order.
+    lane_change : Out(`LaneChange`)
+        Switches to a new lane configuration between scans.
+    o : Out(ArrayLayout(lanes, ticks_per_cycle))
+        The pins. See `Serializer`.
+    report : Out(`OutputReport`)
+        The output's state, for status replies.
+
+    Timing
+    ------
+    A waiting frame is taken once the previous scan has ended, and is sent after the LEDs' reset
+    time. A scan never pauses, so the store and the lane table must answer each read in one cycle.
+    """
 
     def __init__(
         self,

@@ -11,7 +11,24 @@ from ..signatures.scan import LaneBytes
 
 
 def scan_signature(pool_bytes: int) -> wiring.Signature:
-    """A scanner, as the sequencer sees it."""
+    """Return the signature with which the sequencer controls a scanner.
+
+    Members
+    -------
+    start : Out(1)
+        Strobe: begin a scan. The other outputs must not change until `busy` falls.
+    busy : In(1)
+        A scan is in progress.
+    lit : Out(1)
+        Send the frame's pixels. If this is low, the scan sends black.
+    frame : Out(`frame_layout`)
+        The size and pixel format of the shown frame.
+    pixels_to_send : Out(`pixel_count`)
+        The least number of pixels to send, counted from the start of lane 0 across all lanes. Those
+        that the frame does not have are sent black.
+    send_all : Out(1)
+        Send every lane's full length, whatever `pixels_to_send` is.
+    """
     return wiring.Signature(
         {
             "start": Out(1),
@@ -25,13 +42,36 @@ def scan_signature(pool_bytes: int) -> wiring.Signature:
 
 
 class BasicScanner(wiring.Component):
-    """After `start`, walks the lanes in rounds, and ends with a round of skips marked `last`.
+    """Reads a frame from the store in rounds, one byte for each lane, for the serializer.
 
-    If `lit`, the first `pixels` of the pool come from the store. Others up to `reach` are sent
-    black, and the rest are skipped. These inputs must not change until `busy` falls.
+    All lanes start together. A lane that has run out of pixels gets bytes marked `skip`, and the
+    scan ends with a round of only skips, marked `last`.
 
-    Nothing in the pipeline can stall. In its place, a round is only begun when the serializer
-    has room for all of it.
+    Parameters
+    ----------
+    lanes : int
+        The number of lanes.
+    frame_buffer_bytes : int
+        The size of one frame buffer.
+
+    Ports
+    -----
+    scan : In(`scan_signature`)
+        Starts a scan, and says which pixels to send.
+    lanes : Out(`lanes_signature`)
+        Reads the lanes' lengths and colour order.
+    store : Out(`read_signature`)
+        Reads the shown frame's bytes.
+    o : Out(`LaneBytes`)
+        The bytes for the serializer.
+    serializer_full : In(1)
+        The serializer has a complete round waiting, and no room for another.
+
+    Timing
+    ------
+    Within a round it outputs one byte in every cycle, four cycles after it reads that lane's
+    length. The pipeline cannot stall. Instead, a round begins only when the serializer has room for
+    all of it.
     """
 
     def __init__(self, lanes: int, pool_bytes: int) -> None:
@@ -52,14 +92,15 @@ class BasicScanner(wiring.Component):
         self._add_round_fsm(m, ended)
 
         def add_stage(name: str, valid: Value, **values: Value) -> data.View:
-            """Registers `values` while `valid`."""
+            """Add a pipeline stage that registers `values` while `valid`. Return its registers."""
             layout = data.StructLayout({key: value.shape() for key, value in values.items()})
             registers = Signal(layout, name=name, reset_less=True)
             with m.If(valid):
                 m.d.sync += [registers[key].eq(value) for key, value in values.items()]
             return registers
 
-        # A byte's length is known, then its address, then its data.
+        # One valid bit for each stage: first the lane's length is known, then the byte's address,
+        # and then its data.
         has_length, has_address, read = valids = Signal(3)
         m.d.sync += Cat(valids, self.o.valid).eq(Mux(ended, 0, Cat(self.lanes.read, valids)))
         length_stage = add_stage(
@@ -68,7 +109,7 @@ class BasicScanner(wiring.Component):
 
         pixel_in_lane = Signal.like(self.scan.frame.pixels, reset_less=True)
         slot = Signal(2, reset_less=True)  # which of the pixel's bytes
-        index = Signal.like(pixel_in_lane, reset_less=True)  # the pixel's place in the pool
+        index = Signal.like(pixel_in_lane, reset_less=True)  # the pixel's index in the frame
         pixel_done = slot == 2 + self.lanes.geometry.white
         with m.If(~self.scan.busy):
             m.d.sync += Cat(pixel_in_lane, slot, index).eq(0)
@@ -94,6 +135,7 @@ class BasicScanner(wiring.Component):
         )
         m.d.comb += self.store.address.eq(address_stage.pixel_address + address_stage.channel)
 
+        # An RGB frame has no white channel, so an RGBW strip gets zero for it.
         has_channel = self.scan.frame.white | (address_stage.channel != WHITE)
         is_sent = address_stage.on_lane & (address_stage.in_frame | address_stage.must_send)
         round_has_bytes = Signal()
@@ -123,6 +165,10 @@ class BasicScanner(wiring.Component):
         return m
 
     def _add_round_fsm(self, m: Module, ended: Signal) -> None:
+        """Add the state machine that reads each lane's length in turn, once for each round.
+
+        Each read starts one byte down the pipeline. The machine goes idle after `ended` rises.
+        """
         with m.FSM() as fsm:
             with m.State("IDLE"):
                 m.d.sync += self.lanes.lane.eq(0)

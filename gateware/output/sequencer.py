@@ -1,4 +1,4 @@
-"""Decides what goes to the LEDs next."""
+"""Decides which scan goes to the LEDs next."""
 
 from amaranth import Module, Mux, Signal
 from amaranth.lib import wiring
@@ -14,12 +14,50 @@ from .scanner import scan_signature
 
 
 class Sequencer(wiring.Component):
-    """Starts a scan, one pass over the LEDs, for a frame, a redraw, a refresh or darkness.
+    """Chooses and starts each scan, which is one transmission of a frame to the LEDs.
 
-    It chooses as the last scan's reset begins, so preparing a frame costs no time on the wire.
+    Between scans it does the first of these that applies:
 
-    LEDs keep their colour until they are told another. So each scan reaches as far as the one
-    before it lit, and no further; and before the lanes change, the old ones are sent black.
+    1. Send black: at power-on, or if the LEDs are lit and either the lanes are about to change or
+    `light.darken` is high.
+    2. Switch to a pending lane configuration.
+    3. Show the frame that waits in the store.
+    4. Redraw the shown frame with new settings.
+    5. Refresh the shown frame, for dithering or blending.
+
+    LEDs keep their colour until they are sent another. So a scan covers the pixels of its own frame
+    and those that the previous scan lit, and no more. For the same reason, the old lanes are sent
+    black before they change.
+
+    Parameters
+    ----------
+    frame_buffer_bytes : int
+        The size of one frame buffer.
+    light : bool
+        The build has the light block, so the planner and that block must prepare each scan.
+
+    Ports
+    -----
+    show : Out(`show_signature`)
+        Takes the waiting frame from the frame store.
+    lane_change : Out(`LaneChange`)
+        Switches to a new lane configuration.
+    light : Out(LightHandshake)
+        Receives the light block's requests for scans, and has it prepare each scan.
+    scan : Out(`scan_signature`)
+        Controls the scanner.
+    plan : Out(`plan_signature`)
+        Controls the planner. It is unused without the light block.
+    resetting : In(1)
+        The serializer is holding the lanes low, so that the LEDs latch.
+    report : Out(`OutputReport`)
+        The output's state, for status replies.
+
+    Timing
+    ------
+    The next scan is chosen as the previous scan's reset time begins, so its preparation overlaps
+    that time. Without the light block, `scan.start` comes one cycle after the choice. With it,
+    `scan.start` waits for `plan.done` and then for `light.prepared`.
     """
 
     def __init__(self, pool_bytes: int, *, light: bool) -> None:
@@ -39,8 +77,10 @@ class Sequencer(wiring.Component):
     def elaborate(self, platform: object) -> Module:
         m = Module()
         light, show, scan = self.light, self.show, self.scan
+        # A scan that changes the picture keeps `report.busy` high until the LEDs have latched it.
+        # A refresh that only dithers does not, or the board would never stop being busy.
         awaiting_latch = Signal()
-        busy_until_latched = Signal()  # this scan changes the picture
+        busy_until_latched = Signal()
         power_on = Signal(init=1)
 
         with m.If(~self.resetting):
@@ -49,6 +89,7 @@ class Sequencer(wiring.Component):
         def begin_scan(
             *, lit: bool = True, changes_picture: bool = True, new_frame: bool = False
         ) -> None:
+            """Record what kind of scan comes next, and go to the state that starts it."""
             m.d.sync += [
                 light.lit.eq(lit),
                 light.fresh.eq(changes_picture),
@@ -67,7 +108,7 @@ class Sequencer(wiring.Component):
                     begin_scan(lit=False)
                 with m.Elif(self.lane_change.pending):
                     m.d.comb += self.lane_change.adopt.eq(1)
-                    m.d.sync += scan.send_all.eq(1)  # the new lanes' LEDs may hold anything
+                    m.d.sync += scan.send_all.eq(1)  # the new lanes' LEDs may show anything
                 with m.Elif(show.waiting):
                     m.d.comb += show.take.eq(1)
                     begin_scan(new_frame=True)

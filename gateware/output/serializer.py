@@ -14,26 +14,44 @@ from .round_buffer import RoundBuffer
 class Serializer(wiring.Component):
     """Sends bytes to several strips at once, most significant bit first.
 
-    Bytes arrive in *rounds*: one byte for each lane in turn. One round is sent while the next is
-    gathered, so a producer that delivers a round in the time of 8 bits leaves no gap. If it is
-    late, the lanes stay low until the round is complete. No pulse ever changes its length.
+    Bytes arrive in *rounds*: one byte for each lane in turn. A byte marked `skip` is not sent, and
+    its lane stays low for that round.
 
-    A byte marked `skip` is not sent, and its lane stays low for that round. A round whose final
-    byte is marked `last` ends the frame. The LEDs' reset time follows it, as it follows power-on.
-    A `last` round of only skips takes no time, so a producer can end a frame after its last pixel.
+    A round whose final byte is marked `last` ends the frame. The LEDs' reset time follows it, as it
+    follows power-on. A `last` round of only skips takes no time, so a producer can end a frame
+    after its last pixel.
 
-    Parameters:
-        timing: The waveform, in ticks. A tick is a clock cycle, or half of one with DDR timing.
-        lanes: The number of strips.
-        invert: Inverts the pins, for a level shifter that inverts them again.
-        in_ram: Keeps the rounds in block RAM. `RoundBuffer` says what the producer must then do.
+    Parameters
+    ----------
+    timing : Timing
+        The waveform, in ticks. A tick is a clock cycle, or half of one with DDR timing.
+    lanes : int
+        The number of strips.
+    invert : bool
+        Invert the pins, for a level shifter that inverts them again.
+    in_ram : bool
+        Keep the rounds in block RAM. `RoundBuffer` says what the producer must then do.
 
-    Ports:
-        i: The bytes.
-        o: The pins, straight from registers. `o[tick]` has a bit for each lane. With DDR timing
-            there are two ticks in a cycle, for the two inputs of an `io.DDRBuffer`.
-        full: A complete round is waiting to be sent.
-        resetting: The lanes are being held low, so that the LEDs latch the frame.
+    Ports
+    -----
+    i : In(stream of `LaneByte`)
+        The bytes.
+    o : Out(ArrayLayout(lanes, ticks_per_cycle))
+        The pins, straight from registers. `o[tick]` has a bit for each lane. With DDR timing there
+        are two ticks in a cycle, for the two inputs of an `io.DDRBuffer`.
+    full : Out(1)
+        A complete round is waiting to be sent.
+    resetting : Out(1)
+        The lanes are being held low, so that the LEDs latch the frame.
+
+    Timing
+    ------
+    `i` accepts a byte in every cycle until a complete round is waiting. If the serializer is idle,
+    the pins rise three cycles after the round's final byte, or four with `in_ram`.
+
+    One round is sent while the next is gathered, so a producer that delivers a round in the time of
+    8 bits leaves no gap. If the producer is late, the lanes stay low until the round is complete.
+    No pulse ever changes its length.
     """
 
     def __init__(
@@ -65,6 +83,10 @@ class Serializer(wiring.Component):
         sending_last_round = Signal()
 
         def begin_next_round() -> None:
+            """Take the waiting round and go to HIGH, or to RESET if it only ends the frame.
+
+            If no round is complete, go to IDLE.
+            """
             # These two are harmless if no round is complete: IDLE repeats them until one is.
             m.d.comb += rounds.next_round.eq(1)
             m.d.sync += sending_last_round.eq(rounds.last)
@@ -118,7 +140,7 @@ class Serializer(wiring.Component):
     def _add_half_cycle_edges(
         self, m: Module, name: str, pulse: Value, high_ticks: int, timer: BitTimer
     ) -> Value:
-        """Return a pulse's levels in the two halves of each cycle."""
+        """Add a `HalfCycleEdges` for `pulse`. Return its levels in the two halves of each cycle."""
         m.submodules[f"{name}_edges"] = edges = HalfCycleEdges(high_ticks)
         m.d.comb += [edges.i.eq(pulse), edges.rises_late.eq(timer.began_late)]
         return edges.o

@@ -1,4 +1,4 @@
-"""From the frame store to the pins, through the light block, for lanes that differ."""
+"""The output path of builds that have the light block."""
 
 from amaranth import Module, ResetInserter
 from amaranth.lib import wiring
@@ -16,7 +16,42 @@ from .strip_scanner import StripScanner
 
 
 class StripOutput(wiring.Component):
-    """Shows each frame that waits in the store. The lanes must have passed `check_pace`."""
+    """Sends each new frame from the frame store, through the light block, to the pins.
+
+    It joins a `Sequencer`, a `Planner`, a `StripScanner` and a `Serializer`. Each lane may have its
+    own length, colour order, direction, null pixels and 8-bit or 16-bit chip. The light block
+    itself is outside, connected to `light`.
+
+    Parameters
+    ----------
+    design : Design
+        The build. `check_pace` must have accepted its number of lanes.
+
+    Ports
+    -----
+    startup_reset : In(1)
+        Holds the sequencer and the serializer in reset, until the clock and the RAM are usable.
+    show : Out(`show_signature`)
+        Takes the waiting frame from the frame store.
+    read : Out(`read_signature`)
+        Reads the shown frame's bytes.
+    words : Out(`words_signature`).array(2)
+        Access to the lane RAM, for the scanner and for the planner.
+    lane_change : Out(`LaneChange`)
+        Switches to a new lane configuration between scans.
+    light : Out(`light_signature`)
+        Carries the scanned bytes to the light block, and the processed bytes back.
+    o : Out(ArrayLayout(lanes, ticks_per_cycle))
+        The pins. See `Serializer`.
+    report : Out(`OutputReport`)
+        The output's state, for status replies.
+
+    Timing
+    ------
+    A waiting frame is taken once the previous scan has ended. It is sent when the planner and the
+    light block have prepared it and the LEDs' reset time is over. A scan never pauses, so neither
+    the store nor the light block can apply back-pressure.
+    """
 
     def __init__(self, design: Design) -> None:
         self._design = design

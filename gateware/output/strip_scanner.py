@@ -1,4 +1,4 @@
-"""Reads a frame for lanes that differ, so that they all end together."""
+"""Reads a frame in the order that the serializer needs it, in builds with the light block."""
 
 from amaranth import Cat, Module, Mux, Signal, Value
 from amaranth.lib import data, wiring
@@ -13,11 +13,16 @@ from ..signatures.scan import scanned_signature, survey_signature
 from ..signatures.strips import CursorWord, ShapeWord, Word, words_signature
 from .planner import round_count_range
 
+#: The lane's words that are read in the first four cycles of each byte, in this order.
 _WORDS_TO_READ = (Word.SHAPE, Word.LIT_CHANNELS, Word.CURSOR, Word.ALL_CHANNELS)
 
 
 def _registered_less_than(m: Module, left: Value, right: Value) -> Value:
-    """Whether it was so a cycle ago. The RAM leaves no time to compare more than bytes."""
+    """Return whether `left < right` held one cycle ago.
+
+    The low bytes and the rest are compared separately. An operand comes straight from RAM, which
+    leaves too little of the cycle for a full-width comparison.
+    """
     low_less, high_less, high_equal = Signal(), Signal(), Signal()
     m.d.sync += [
         low_less.eq(left[:8] < right[:8]),
@@ -28,16 +33,52 @@ def _registered_less_than(m: Module, left: Value, right: Value) -> Value:
 
 
 class StripScanner(wiring.Component):
-    """After `start`, sends the planner's `rounds`, and then a round of skips marked `last`.
+    """Reads a frame from the store in rounds, following each lane's own strip settings.
 
-    Rounds are counted down. A lane joins in when as many are left as it has bytes, and its null
-    pixels come first. If `lit`, pixels that the frame has come from the store; others are black.
+    Short lanes start late, so that all lanes end together and their strips latch at once. The
+    rounds are counted down, and a lane is skipped until as many rounds are left as it has bytes.
+    Its null pixels come first. Pixels that the frame does not have are black. The scan ends with an
+    extra round of only skips, marked `last`.
 
-    Nothing in the pipeline can stall. In its place, a round is only begun when the serializer has
-    room for all of it. A byte on `o` stays there until the next, `LIGHT_PACE` cycles later, and
-    the lanes' words are left free from four cycles after each to the next.
+    Before a scan, the scanner also serves the limiter's current-sum pass: it streams all the codes
+    of one lane, followed by a zero marked `last`.
 
-    Before `start`, a `survey` rushes through one lane's codes, one a cycle, and ends with `last`.
+    Parameters
+    ----------
+    design : Design
+        Sets the number of lanes, the frame buffer's size and whether 16-bit chips are supported.
+
+    Ports
+    -----
+    start : In(1)
+        Strobe: begin a scan. The `Planner` must have written each lane's words.
+    busy : Out(1)
+        A scan or a current-sum pass is in progress.
+    rounds : In(`round_count_range`)
+        The number of rounds to send, from the planner.
+    lit : In(1)
+        Send the frame's pixels. If this is low, the scan sends black.
+    frame : In(`frame_layout`)
+        The size and pixel format of the shown frame.
+    current_sum : In(`survey_signature`)
+        Starts the current-sum pass over one lane. It is ignored while `busy` is high.
+    words : Out(`words_signature`)
+        Access to the lane RAM, which holds each lane's format, channel counts and cursor.
+    store : Out(`read_signature`)
+        Reads the shown frame's bytes.
+    o : Out(`scanned_signature`)
+        The bytes for the light block.
+    serializer_full : In(1)
+        The serializer has a complete round waiting, and no room for another.
+
+    Timing
+    ------
+    Within a round it outputs a byte every `LIGHT_PACE` cycles, and the payload holds until the next
+    byte. It reads the lane RAM only in the first four of those cycles, counted from `o.valid`, and
+    leaves the rest to the light block. The current-sum pass outputs a code in every cycle.
+
+    The pipeline cannot stall. Instead, a round begins only when the serializer has room for all of
+    it.
     """
 
     def __init__(self, design: Design) -> None:
@@ -56,10 +97,11 @@ class StripScanner(wiring.Component):
                 "serializer_full": In(1),
             }
         )
+        #: Counts down the rounds of a scan, or the channels of a current-sum pass. -1 is the end.
         self._remaining = Signal(range(-1, len(round_count_range(design))), name="remaining")
         self._cursor, self._shape = Signal(CursorWord), Signal(ShapeWord)
         self._summing = Signal(name="summing")
-        #: One-hot: the cycles of a byte.
+        #: One-hot: which cycle of the current byte this is.
         self._byte_cycle = Signal(LIGHT_PACE, name="byte_cycle")
 
     def elaborate(self, platform: object) -> Module:
@@ -75,6 +117,9 @@ class StripScanner(wiring.Component):
                 m.d.comb += words.word.eq(word)
         channels_remaining = Mux(wide, remaining >> 1, remaining)[:-1]
         within_count = ~ended & _registered_less_than(m, channels_remaining, words.data)
+        # A word arrives one cycle after its read, and its comparison takes one more. The byte is
+        # an LED's if it is within LIT_CHANNELS, and is sent if it is within ALL_CHANNELS. The
+        # bytes in between belong to null pixels.
         is_led, is_sent = Signal(), Signal()
         with m.If(byte_cycle[1]):
             m.d.sync += shape.eq(words.shape)
@@ -94,7 +139,7 @@ class StripScanner(wiring.Component):
             with m.If(cursor.slot == 2 + shape.white):
                 m.d.sync += [cursor.slot.eq(0), index.eq(index + Mux(shape.reverse, -1, 1))]
 
-        # A host's write can hold this one up, but only for a cycle.
+        # Write the advanced cursor back. A host's write can delay this, but only by a cycle.
         write = words.write
         m.d.sync += write.valid.eq(byte_cycle[4] & ~self._summing | write.valid & ~write.ready)
         index_padding = [0] * (len(cursor.index) - len(index))
@@ -107,7 +152,8 @@ class StripScanner(wiring.Component):
         byte = self.o.payload
         self._add_read_pipeline(m, advance, index, reads_led & self.lit)
         with m.If(byte_cycle[-1]):
-            # Along a lane, pixels are three rounds apart, or with this five.
+            # Neighbouring pixels should dither out of phase, so their phases differ by an odd
+            # number. RGB pixels are three rounds apart. Adding a quarter turns RGBW's four to five.
             phase = remaining + Mux(shape.white, remaining >> 2, 0) + words.lane * 3
             m.d.sync += [
                 byte.skip.eq(~is_sent),
@@ -120,7 +166,11 @@ class StripScanner(wiring.Component):
         return m
 
     def _add_read_pipeline(self, m: Module, advance: Value, index: Value, is_lit: Value) -> None:
-        """A pixel's address, its byte's address, and the byte: a cycle each."""
+        """Add the three stages that read a byte of pixel `index` from the store and output it.
+
+        `advance` starts a byte. The stages compute the pixel's address, compute the byte's address,
+        and read the byte. The output is zero unless `is_lit` is high and the frame has that byte.
+        """
         cursor, frame, byte = self._cursor, self.frame, self.o.payload
         channel = self._shape.order.word_select(cursor.slot, 2)
         is_final = self._summing | (self.words.lane == self._design.lanes - 1)
@@ -131,7 +181,7 @@ class StripScanner(wiring.Component):
         in_frame = Signal()
         pixel_address = Signal.like(self.store.address, reset_less=True)
         first_byte = (index << 1) + Mux(frame.white, index << 1, index)
-        # A canvas's store takes two cycles, so it is asked one sooner.
+        # A card's frame store takes two cycles to answer, so it gets the address one cycle sooner.
         address = (
             first_byte + channel if self._design.network else pixel_address + pixel_stage.channel
         )
@@ -157,7 +207,10 @@ class StripScanner(wiring.Component):
             ]
 
     def _add_fsm(self, m: Module) -> tuple[Value, Value]:
-        """Gives whether a survey is in full flow, and whether this is a scan's first round."""
+        """Add the state machine that steps through the rounds and lanes, or a current-sum pass.
+
+        Return two signals: a current-sum pass is streaming codes, and this is a scan's first round.
+        """
         byte_cycle, lane, remaining = self._byte_cycle, self.words.lane, self._remaining
         first_round = Signal()
         m.d.sync += byte_cycle.eq(byte_cycle << 1)

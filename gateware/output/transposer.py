@@ -1,4 +1,4 @@
-"""Keeps the serializer's rounds in block RAM, which for many lanes saves 15 logic cells each."""
+"""Keeps the serializer's rounds in block RAM, which saves about 15 logic cells for each lane."""
 
 from amaranth import Cat, Module, Mux, Signal, Value
 from amaranth.lib import memory, wiring
@@ -8,11 +8,33 @@ from ..signatures.scan import LaneBytes
 
 
 class Transposer(wiring.Component):
-    """Takes a byte for each lane in turn, and gives a bit of every lane at once.
+    """Stores a byte for each lane in turn, and reads out the same bit of all lanes at once.
 
-    Bytes must come at least eight cycles apart: they are written a bit a cycle, highest first.
-    A round is complete two cycles after its last byte. From the cycle after `take`,
-    `active` is that round's. `ones` follows `bit`, which counts from the highest, by a cycle.
+    It has two banks, so that one round can be written while the other is read.
+
+    Parameters
+    ----------
+    lanes : int
+        The number of bytes in a round.
+
+    Ports
+    -----
+    i : In(`LaneBytes`)
+        The bytes, starting with lane 0.
+    take : In(1)
+        Strobe: switch to reading the round that has just been written.
+    bit : In(3)
+        The number of the bit to read, from 0 for the most significant.
+    active : Out(lanes)
+        The lanes whose byte in the round being read is not marked `skip`.
+    ones : Out(lanes)
+        The lanes in which the selected bit is a 1.
+
+    Timing
+    ------
+    Bytes must come at least eight cycles apart, because each is written one bit per cycle, most
+    significant first. There is no back-pressure. A round may be taken two cycles after its final
+    byte. `active` is valid from the cycle after `take`, and `ones` follows `bit` by a cycle.
     """
 
     def __init__(self, lanes: int) -> None:
@@ -30,7 +52,7 @@ class Transposer(wiring.Component):
     def elaborate(self, platform: object) -> Module:
         m = Module()
         byte, bit, writing = Signal(8, reset_less=True), Signal(3), Signal()
-        # One-hot and inverted, as the RAM's mask is, and moved on as each byte arrives.
+        # The lane being written has a 0, as in the RAM's write mask. Each byte rotates the mask.
         masked = Signal(self._lanes, init=(1 << self._lanes - 1) - 1)
         write_bank, read_bank, is_active = Signal(), Signal(), Signal(reset_less=True)
         m.d.sync += [byte.eq(byte << 1), bit.eq(bit + writing), writing.eq(writing & (bit != 7))]
@@ -50,6 +72,10 @@ class Transposer(wiring.Component):
             write_bit: Value,
             read_address: Value,
         ) -> Value:
+            """Add a RAM whose words have one bit for each lane. Return its read data.
+
+            A write changes only the bit of the lane whose byte is being stored.
+            """
             ram = memory.Memory(
                 shape=self._lanes,
                 depth=1 << len(write_address),

@@ -1,1 +1,1 @@
-"""All that is particular to the ECP5. `parts` needs no Amaranth, and names the `family`."""
+"""Support for the ECP5. `parts` can be imported without Amaranth; `family` is loaded to build."""

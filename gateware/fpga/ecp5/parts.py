@@ -1,4 +1,4 @@
-"""The ECP5s, by the name that a platform gives as its `device`."""
+"""The supported ECP5 devices, keyed by an Amaranth platform's `device`."""
 
 from ..family import FpgaPart
 

@@ -1,4 +1,4 @@
-"""The ECP5's PLL."""
+"""Finds divider settings for the ECP5's PLL, and instantiates it."""
 
 from dataclasses import dataclass
 from itertools import product
@@ -7,7 +7,7 @@ from amaranth import Instance, Signal, Value
 
 from amaranth_ws2812.shared.support.errors import Error
 
-#: Below the data sheet's 10 MHz, the lock signal is reported to stay low.
+#: The phase detector's range. Below the datasheet's 10 MHz, LOCK is reported to stay low.
 _DETECTOR_HZ = (10e6, 400e6)
 _VCO_HZ = (400e6, 800e6)
 _DIVIDERS = range(1, 129)
@@ -15,7 +15,11 @@ _DIVIDERS = range(1, 129)
 
 @dataclass(frozen=True)
 class Pll:
-    """One output is only the feedback, so that the other may be any fraction of the VCO."""
+    """The divider settings of an ECP5 PLL.
+
+    The primary output is used only for feedback. So the secondary output, which is the clock, can
+    divide the VCO's frequency by any integer.
+    """
 
     input_divider: int
     feedback_divider: int
@@ -23,6 +27,7 @@ class Pll:
 
     @classmethod
     def exact(cls, input_hz: float, output_hz: float) -> "Pll":
+        """Return settings that make exactly `output_hz` from `input_hz`, or raise `Error`."""
         for input_divider, feedback in product(_DIVIDERS, _DIVIDERS):
             detector = input_hz / input_divider
             vco = detector * feedback
@@ -39,6 +44,7 @@ class Pll:
         )
 
     def instance(self, reference: Value, *, clock: Value, locked: Signal) -> Instance:
+        """Return an EHXPLLL cell with these settings, which drives `clock` and `locked`."""
         feedback = Signal(name="pll_feedback")
         return Instance(
             "EHXPLLL",
@@ -52,7 +58,7 @@ class Pll:
             p_CLKFB_DIV=1,
             p_CLKOP_ENABLE="ENABLED",
             p_CLKOP_DIV=self.feedback_divider,
-            p_CLKOP_CPHASE=self.feedback_divider - 1,  # no shift
+            p_CLKOP_CPHASE=self.feedback_divider - 1,  # no phase shift
             p_CLKOS_ENABLE="ENABLED",
             p_CLKOS_DIV=self.output_divider,
             p_CLKOS_CPHASE=self.output_divider - 1,

@@ -1,1 +1,1 @@
-"""All that is particular to the iCE40. `parts` needs no Amaranth, and names the `family`."""
+"""Support for the iCE40. `parts` can be imported without Amaranth; `family` is loaded to build."""

@@ -1,5 +1,5 @@
-// Yosys technology map: unsigned comparisons as plain logic. On a carry chain, which is Yosys's
-// choice, they take two logic cells a bit, even against a constant.
+// Yosys technology map that builds unsigned comparisons from plain logic. By default Yosys puts
+// them on a carry chain, where they take two logic cells for each bit, even against a constant.
 (* techmap_celltype = "$lt $le $gt $ge" *)
 module compare (A, B, Y);
     parameter _TECHMAP_CELLTYPE_ = "";
@@ -13,7 +13,8 @@ module compare (A, B, Y);
     output [Y_WIDTH-1:0] Y;
     wire _TECHMAP_FAIL_ = A_SIGNED || B_SIGNED || A_WIDTH == 0 || B_WIDTH == 0;
 
-    // A tree: node n has children 2n and 2n+1, the more significant, and the bits are its leaves.
+    // A binary tree whose leaves are the operands' bits. Node n has the children 2n and 2n+1, of
+    // which 2n+1 is the more significant. `holds` says that the strict comparison is true there.
     localparam LEAVES = 1 << $clog2(WIDTH);
     wire [LEAVES-1:0] a = A, b = B;
     wire [2*LEAVES-1:1] differs, holds;

@@ -1,4 +1,4 @@
-"""The iCE40's PLL."""
+"""Finds divider settings for the iCE40's PLL, and instantiates it."""
 
 from dataclasses import dataclass
 from itertools import product
@@ -9,12 +9,14 @@ from amaranth_ws2812.shared.support.errors import Error
 
 _DETECTOR_HZ = (10e6, 133e6)
 _VCO_HZ = (533e6, 1066e6)
-#: The loop filter's setting is how many of these the detector's frequency reaches.
+#: FILTER_RANGE is the number of these thresholds that the phase detector's frequency reaches.
 _FILTER_STEPS_HZ = (0, 17e6, 26e6, 44e6, 66e6, 101e6)
 
 
 @dataclass(frozen=True)
 class Pll:
+    """The divider and loop filter settings of an iCE40 PLL, named as the cell's parameters are."""
+
     divr: int
     divf: int
     divq: int
@@ -22,6 +24,7 @@ class Pll:
 
     @classmethod
     def exact(cls, input_hz: float, output_hz: float) -> "Pll":
+        """Return settings that make exactly `output_hz` from `input_hz`, or raise `Error`."""
         for divr, divf, divq in product(range(16), range(128), range(1, 7)):
             detector = input_hz / (divr + 1)
             vco = detector * (divf + 1)
@@ -37,6 +40,7 @@ class Pll:
         )
 
     def instance(self, reference: Value, *, pad: bool, clock: Value, locked: Signal) -> Instance:
+        """Return a PLL cell with these settings. With `pad`, `reference` is the PLL's own pin."""
         return Instance(
             "SB_PLL40_PAD" if pad else "SB_PLL40_CORE",
             ("i", "PACKAGEPIN" if pad else "REFERENCECLK", reference),

@@ -1,6 +1,7 @@
-"""Stands in for the programmer that it is named after, as that one's source behaves.
+"""A fake flash programmer. It imitates the real program whose name it is installed under.
 
-The flash is the file `flash` beside it. The file `fault` there may say what goes wrong.
+The behaviour follows each program's source code. The file `flash` in the same folder is the flash's
+contents, and the file `fault` may name a failure to simulate.
 """
 
 import getopt
@@ -13,7 +14,7 @@ FAULT = (HERE / "fault").read_text()
 
 
 def write(offset, file, block):
-    """Whether the flash then holds the file."""
+    """Erase blocks of `block` bytes and write `file` at `offset`. Return whether it verifies."""
     data, flash = Path(file).read_bytes(), bytearray(FLASH.read_bytes())
     start, end = offset // block * block, -(-(offset + len(data)) // block) * block
     flash[start:end] = b"\xff" * (end - start)

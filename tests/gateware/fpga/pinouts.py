@@ -1,13 +1,15 @@
-"""Each board's pins, read from files that owe nothing to `boards` or `amaranth-boards`.
+"""Each board's pins, copied from sources that are independent of `boards` and `amaranth-boards`.
 
-A source is a GitHub repository and a path in it. Those of six boards are their makers' own. Lattice
-gives its two boards' pins only in PDF manuals, so theirs are Icestudio's transcriptions.
+Each comment names a GitHub repository and a path in it. For six boards that is the maker's own
+file. Lattice lists its two boards' pins only in PDF manuals, so those come from Icestudio.
 """
 
 from typing import NamedTuple
 
 
 class Pinout(NamedTuple):
+    """A board's FPGA, clock rate and package pins, as its maker documents them."""
+
     device: str
     package: str
     megahertz: int

@@ -1,5 +1,5 @@
 // The iCE40 PLL in its simple feedback mode: the rate follows from the input and the dividers.
-// Before lock it runs three times too fast, as the design must survive a clock that is still wild.
+// Before it locks it runs three times too fast, because the design must survive an unstable clock.
 `timescale 1ns / 1ps
 module pll_model #(parameter DIVR = 0, DIVF = 0, DIVQ = 0) (
     input reference, input running, output reg clock = 0, output reg locked = 0

@@ -1,4 +1,4 @@
-"""Powers up a design as it was built: its netlist, or its packed bitstream."""
+"""Simulates a built design from power-up: its synthesised netlist, or its bitstream."""
 
 import ast
 import re
@@ -22,7 +22,7 @@ CELLS = toolchain.yosys_share() / "ice40" / "cells_sim.v"
 PLL = Path(__file__).with_name("pll_model.v")
 #: The PLL's model locks after 14 us, and the design waits for the block RAM.
 WAKE_NS = 60_000
-#: The least of a flash: whatever the command, it reads. `write_flash` fills it.
+#: A minimal model of a flash, which treats every command as a read. `write_flash` fills it.
 FLASH = """
 wire cs, sck, mosi;
 reg [7:0] flash [0:8191];
@@ -39,7 +39,7 @@ reg answer = 1;
 always @(negedge sck) if (bits >= 32) answer <= flash[heard[12:0] + bits / 8 - 4][7 - bits % 8];
 wire miso = answer;
 """
-#: A program that runs beside IceStorm's `icebox.py`.
+#: A script that prints the wires of each enabled SPRAM. It runs in the folder of `icebox.py`.
 SPRAMS_IN_USE = """
 import sys, icebox
 chip = icebox.iceconfig()
@@ -55,7 +55,7 @@ print([wires for wires in sprams if is_on(*wires.pop("SPRAM_EN"))])
 
 
 class RecordingBench(Bench):
-    """Records what is sent to a virtual board, to send it again to the design as it was built."""
+    """A `Bench` that records what the host sends, so that it can be replayed to a built design."""
 
     def __init__(self, design, **board_options):
         super().__init__(design, **board_options)
@@ -63,11 +63,15 @@ class RecordingBench(Bench):
         self.cable.damage = self._record
 
     def _record(self, data):
+        """Record one write with its time, and return the data unchanged."""
         self.writes.append((self.virtual.now_ns + WAKE_NS, data))
         return data
 
     def replay(self, folder, sources, instance, clock_hz, *, verilator=True):
-        """`instance` is Verilog that joins the design to `clk`, `rx`, `tx` and `lanes`."""
+        """Simulate the Verilog `sources` with the recorded writes on `rx`, and return the `Pins`.
+
+        `instance` is Verilog that connects the design to `clk`, `rx`, `tx` and `lanes`.
+        """
         design = self.design
         return power_up(
             folder,
@@ -82,33 +86,38 @@ class RecordingBench(Bench):
 
 
 class RecordingModelBench(RecordingBench, ModelBench):
-    """The same on the model, which needs no compiling and shares no code with the gateware."""
+    """A `RecordingBench` on the model, which needs no compiling and shares no gateware code."""
 
 
 def power_up(folder, sources, instance, *, verilator, **options):
-    """`Pins`, with models of the iCE40's cells."""
-    # Verilator cannot ask whether a pin is open. Here none of these is.
+    """Simulate the Verilog `sources` with models of the iCE40's cells, and return the `Pins`."""
+    # Verilator cannot test whether an input is floating, and CLOCK_ENABLE never is here.
     cells = CELLS.read_text().replace("|| CLOCK_ENABLE === 1'bz", "")
     (folder / "cells.v").write_text(cells if verilator else _with_gated_flip_flops(cells))
     return Pins(folder, [*sources, "cells.v", PLL], instance, verilator=verilator, **options)
 
 
 def _with_gated_flip_flops(cells):
-    """Each heeds its clock only while that could change it, and Icarus is three times as fast."""
+    """Return the cell models, changed so that a flip-flop ignores its clock while it cannot change.
+
+    That makes Icarus three times as fast.
+    """
     wakes = {"": "Q !== D", "SR": "Q !== D || R", "SS": "Q !== D || S"}
 
     def sleeping(cell):
+        """Return one matched flip-flop's model, with a `wait` before its clock edge."""
         return cell[0].replace("always @", f"always wait ({wakes.get(cell[1], 'E')}) @")
 
     return re.sub(r"module SB_DFF(|E|SR|SS|ESR|ESS) \(.*?endmodule", sleeping, cells, flags=re.S)
 
 
 def write_flash(folder, contents):
+    """Write `contents` to `flash.hex`, which the `FLASH` model loads."""
     (folder / "flash.hex").write_text(contents.ljust(8192, b"\xff").hex(" "))
 
 
 def compressible_pixels(leds, seed):
-    """Pixels that pack into literals, a long match that reaches far back, and literals again."""
+    """Return pixels that LZ4 compresses to literals, one long distant match, and literals."""
     rng = np.random.default_rng(seed)
     pixels = np.resize(rng.integers(1, 256, (211, 3), np.uint8), (leds, 3))
     pixels[-100:] = rng.integers(1, 256, (100, 3))
@@ -116,7 +125,7 @@ def compressible_pixels(leds, seed):
 
 
 def exact_frames(pins, design):
-    """The frames, once every pulse is seen to have just the length that was solved for."""
+    """Check that lane 0's pulses have exactly the design's times, and return the decoded frames."""
     frames = pins.frames(design.chip, invert=design.invert)
     for name in ("t0h", "t1h", "period"):
         spread = pins.readers[0].spreads[name]
@@ -125,6 +134,7 @@ def exact_frames(pins, design):
 
 
 def last_status(pins, design):
+    """Return the last STATUS reply on the `tx` pin, after checking that no reply was corrupted."""
     parser = ReplyParser()
     replies = list(parser.feed(pins.replies(design.baud)))
     assert parser.damaged == 0
@@ -132,7 +142,7 @@ def last_status(pins, design):
 
 
 def write_netlist(folder):
-    """From `top.json` to `netlist.v`."""
+    """Convert `top.json` in `folder` to `netlist.v`, with the PLL replaced by its model."""
     script = "read_json top.json; rename -hide w:* c:*; splitnets; opt_clean -purge; "
     toolchain.run("yosys", "-q", "-p", script + "write_verilog -noattr netlist.v", folder=folder)
     netlist = folder / "netlist.v"
@@ -140,13 +150,17 @@ def write_netlist(folder):
 
 
 def unpack(bitstream, folder):
-    """To `unpacked.asc`."""
+    """Convert a bitstream back to IceStorm's text format, as `unpacked.asc` in `folder`."""
     shutil.copy(bitstream, folder / "packed.bin")
     toolchain.run("iceunpack", "packed.bin", "unpacked.asc", folder=folder)
 
 
 def _icebox_vlog(folder):
-    """It asks a UP5K's core PLL for a bit under another part's name. Ours does not use that bit."""
+    """Write a patched copy of icebox_vlog to `folder`, and return the command that runs it.
+
+    The original looks up one bit of a UP5K's core PLL under another part's name. The design does
+    not use that bit, so the patch makes it 0.
+    """
     tool = Path(need("icebox_vlog")).resolve()
     script = tool.read_text().replace('get_pll_bit(pllinfo, "SHIFTREG_DIV_MODE")', "0")
     (folder / "vlog.py").write_text(f"import sys; sys.path.append({str(tool.parent)!r})\n{script}")
@@ -154,9 +168,10 @@ def _icebox_vlog(folder):
 
 
 def _sprams(chip, folder):
-    """icebox_vlog leaves SPRAM out, but its comments say which wires of the die are in each net.
+    """Yield a Verilog instance for each SPRAM that the bitstream enables.
 
-    Gives a cell for each SPRAM that the bitstream turns on, joined as IceStorm's database says.
+    icebox_vlog leaves SPRAM out, but its comments say which wires of the die are in each net.
+    IceStorm's database says which of those wires each SPRAM port is connected to.
     """
     nets = {
         ast.literal_eval(line.removeprefix("// ")): net
@@ -181,11 +196,11 @@ def _sprams(chip, folder):
 
 
 def _without_branches(chip):
-    """The same LUTs and flip-flops as gates, which Verilator runs three times as fast."""
+    """Return the Verilog with gates for its conditionals, which Verilator runs 3x as fast."""
     selects = []
 
     def half(match):
-        """Of `(select ? one : other)`, which may be nested."""
+        """Return the gates for the `(select ?` or the `:` of a conditional, which may be nested."""
         if match[1]:
             selects.append(match[1])
             return f"({match[1]} & "
@@ -197,10 +212,10 @@ def _without_branches(chip):
 
 
 def write_chip(bitstream, pinout, folder, **more_pins):
-    """Turns a bitstream into `chip.v`, and gives its instance.
+    """Convert a bitstream to `chip.v`, and return the Verilog that instantiates it.
 
-    `more_pins` joins wires of the testbench to package pins, as in `select="16"`; declare them
-    before the instance. Any other input reads high.
+    `more_pins` connects wires of the testbench to package pins, as in `select="16"`. Declare those
+    wires before the instance. Any other input reads high.
     """
     unpack(bitstream, folder)
     pins = {name: getattr(pinout, name) for name in ("clk", "rx", "tx")} | more_pins

@@ -1,4 +1,4 @@
-"""Each board's default build, judged by tools that had no part in making it."""
+"""Checks each board's default build with tools that had no part in making it."""
 
 import json
 import re
@@ -26,11 +26,15 @@ ICE40_BOARDS = [name for name, board in BOARDS.items() if not board.ethernet]
 
 
 def grouped_by_board(boards):
-    """A board's tests go to one worker, so that no other waits for its build."""
+    """Return test parameters that send each board's tests to one xdist worker.
+
+    No other worker then has to wait for that board's build.
+    """
     return [pytest.param(board, marks=pytest.mark.xdist_group(board)) for board in boards]
 
 
 def report_of(folder):
+    """Return a build's `report.json`, after checking that its bitstream has the iCE40 sync word."""
     assert SYNC_WORD in (folder / "top.bin").read_bytes()[:64]
     return json.loads((folder / "report.json").read_text())
 
@@ -74,7 +78,7 @@ def test_the_packed_bitstream_runs_from_power_up(board, built, tmp_path):
     recorder = RecordingModelBench(design)
     host = recorder.board
     frames = []
-    if board == "icebreaker":  # whose packed frames pass through SPRAM
+    if board == "icebreaker":  # its compressed frames pass through SPRAM
         host.configure(leds=(160,) * 8)
         host.show(picture := compressible_pixels(host.leds, seed=1))
         assert len(recorder.cable.written[-1]) < picture.size / 2

@@ -22,13 +22,13 @@ def test_a_failed_build_leaves_no_bitstream(options, words, tmp_path, capsys):
 
 @pytest.fixture
 def placed_at(monkeypatch):
-    """Stands in for the slow tools."""
+    """Return a function that replaces the slow tools with fakes that report given Fmax values."""
 
     def pack(*_, folder):
         (folder / "top.bin").write_bytes(SYNC_WORD)
 
     def place_at(*fmax_hz):
-        """One for each placement in turn, and the last for the rest."""
+        """Make each placement report the next of `fmax_hz`. The last value repeats."""
         each = itertools.chain(fmax_hz, itertools.repeat(fmax_hz[-1]))
 
         def place(self, folder, seed):

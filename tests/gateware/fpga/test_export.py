@@ -1,4 +1,4 @@
-"""Exported Verilog, as other people's tools see it."""
+"""Checks the exported Verilog with Verilator and Yosys, as a user's tools would read it."""
 
 import json
 import operator
@@ -24,12 +24,13 @@ CORES = {
     "wishbone": "--leds 200,56 --order GRBW",
     "controller": "--leds 200,56 --count-pin 1",
 }
-#: Each family's block RAMs begin with one of these.
+#: The prefixes of the names of each family's block RAM cells.
 BLOCK_RAMS = {"ecp5": ("DP16KD", "PDPW16KD"), "gowin": ("DP", "SDP", "SP")}
 
 
 @pytest.fixture(scope="module", params=CORES)
 def exported(request, tmp_path_factory):
+    """Export each core in turn, and return the path of its Verilog file."""
     file = tmp_path_factory.mktemp("core") / f"ws2812_{request.param}.v"
     options = CORES[request.param].split()
     assert main(["verilog", request.param, *options, "--clock", "48MHz", "-o", str(file)]) == 0
@@ -37,7 +38,7 @@ def exported(request, tmp_path_factory):
 
 
 def lint(file):
-    # Verilator's style warnings are included, but for the one on carries that nothing reads.
+    # This includes Verilator's style warnings, except the one about unused carry bits.
     command = [need("verilator"), "--lint-only", "-Wall", "-Wno-UNUSED", file.name]
     done = subprocess.run(command, cwd=file.parent, capture_output=True, text=True)
     assert (done.returncode, done.stderr[:2000]) == (0, "")
@@ -108,7 +109,7 @@ def test_users_text_stays_in_the_comment_and_a_shell_reads_it_back(tmp_path):
 
 
 class Operators(wiring.Component):
-    """Each operator, on signed and unsigned operands of different widths."""
+    """A core that applies each operator to signed and unsigned operands of different widths."""
 
     i: In(stream.Signature(data.StructLayout({"a": 5, "b": 3, "c": signed(4)})))
     o: Out(400)

@@ -22,6 +22,8 @@ ICEBREAKER = BOARDS["icebreaker"]
 
 
 class FakeProgrammers:
+    """A folder with a fake flash, a bitstream and a show, in which to install fake programmers."""
+
     def __init__(self, folder):
         self.folder, self.installed = folder, {}
         self.flash, self.bitstream, self.show = (folder / n for n in ("flash", "top.bin", "a show"))
@@ -29,6 +31,7 @@ class FakeProgrammers:
             file.write_bytes(data)
 
     def install(self, name, fault="", script=None):
+        """Install `script`, or else fake_programmer.py with `fault`, as the command `name`."""
         script = script or Path(__file__).with_name("fake_programmer.py").read_text()
         (self.folder / "fault").write_text(fault)
         (self.folder / name).write_text(f"#!{sys.executable} -IS\n{script}")
@@ -38,6 +41,7 @@ class FakeProgrammers:
 
 @pytest.fixture
 def fakes(tmp_path, monkeypatch):
+    """Return a `FakeProgrammers`, and make its commands the only ones that can be found."""
     fakes = FakeProgrammers(tmp_path)
     monkeypatch.setattr(toolchain, "find", fakes.installed.get)
     return fakes

@@ -1,4 +1,4 @@
-"""The fullest iCEBreaker: 24 lanes of 448 LEDs, with the frames in SPRAM, and a show."""
+"""Tests the largest iCEBreaker build: 24 lanes of 448 LEDs, frames in SPRAM, and a show."""
 
 import pytest
 
@@ -30,6 +30,7 @@ LIVE_NS, END_NS = 34e6, 58e6
 
 @pytest.fixture
 def largest(built, pytestconfig):
+    """Build the largest design with a show of two frames, and return the build's folder."""
     frames = [(15, FIRST.tobytes()), (20_000, SECOND.tobytes())]
     show = pytestconfig.cache.mkdir("builds") / "largest.show"
     show.write_bytes(encode([("", frames)], [448] * 24, stamp=1))
@@ -44,7 +45,7 @@ def test_the_largest_build_meets_timing_by_nextpnr_and_icetime(largest, tmp_path
 
 @pytest.mark.netlist
 def test_its_bitstream_plays_the_show_and_then_a_packed_live_frame(largest, tmp_path):
-    # The host only needs someone to answer it, and the model spares us a compilation.
+    # The host only needs a board that replies, and the model needs no compiling.
     design = plan(described(**OPTIONS))
     bench = ModelBench(design)
     bench.board.show(LIVE)

@@ -1,4 +1,4 @@
-"""A design with SPRAM after synthesis, in a simulator that has unknown levels."""
+"""Simulates a synthesised design with SPRAM in Icarus, which models unknown (X) values."""
 
 import subprocess
 from dataclasses import replace
@@ -35,9 +35,9 @@ EVERYTHING = described(
     interpolate=True,
     count_pin="43",
     reset="80us",
-    show="given to the rehearsal",
+    show="given to the bench",
 )
-#: The count input hears lane 0 itself, as from a strip of no LEDs.
+#: The count input is wired straight to lane 0, as if to a strip with no LEDs.
 INSTANCE = f"""
 wire pad = clk, rx_pad = rx, echo = lanes[0] === 1'b0, button = 1;
 {FLASH}
@@ -50,7 +50,7 @@ top top (
 
 
 def test_the_spram_netlist_with_every_block(tmp_path):
-    """Icarus is slow, but has the unknown levels with which SPRAM wakes and answers a write."""
+    """Icarus is slow, but it models the X that SPRAM holds at power-up and outputs on a write."""
     build = Build.of(EVERYTHING)
     short = tuple(replace(strip, leds=2) for strip in build.design.strips)
     design = replace(build.design, strips=short)  # to spare Icarus a long black frame
@@ -58,8 +58,8 @@ def test_the_spram_netlist_with_every_block(tmp_path):
     assert design.features == Feature(sum(Feature)) & ~(Feature.WIDE_CHIPS | Feature.NETWORK)
 
     stored, foreign, native = random_pixels(3, 6)
-    stored[1:4], native[:] = stored[0], native[0]  # so that both are packed, with a match
-    stored = stored[:5]  # and no blend from it depends on just when the design woke
+    stored[1:4], native[:] = stored[0], native[0]  # so that both compress, with a match
+    stored = stored[:5]  # a different size is not blended, so start-up time does not matter
     show = encode([("", [(20_000, stored.tobytes())])], [5], stamp=1)
     write_flash(tmp_path, show)
     recorder = RecordingBench(design, flash=show)
@@ -71,7 +71,7 @@ def test_the_spram_netlist_with_every_block(tmp_path):
     host.configure(leds=(2, 1, 3))
     host.configure(gamma=2.2, brightness=0.8, max_current=30, redraw=False)
     host.show(native)
-    assert len(recorder.cable.written[-1]) < native.size + 10  # packed
+    assert len(recorder.cable.written[-1]) < native.size + 10  # compressed
     host.configure(interpolate=True, redraw=False)
     host.show(foreign)
     host.drain()

@@ -1,4 +1,4 @@
-"""`build --show`, with stand-ins for the tools."""
+"""Tests `build --show`, with fakes in place of the FPGA tools."""
 
 import re
 from pathlib import Path
@@ -16,7 +16,7 @@ from ...support import random_pixels
 
 @pytest.fixture
 def steps(tmp_path, monkeypatch):
-    """What the tools and the programmer were asked to do."""
+    """Replace the tools and the programmer with fakes. Return the list that logs their calls."""
     steps = []
 
     def place(self, folder, seed):
@@ -43,6 +43,7 @@ def steps(tmp_path, monkeypatch):
 
 
 def build_with_show(words="", lanes=(5, 3), order=None, ms=20, frames=2):
+    """Record a show of random frames, and build with it. Return the exit status and stderr."""
     with Path("a.show").open("wb") as file:
         channels = len(order or "RGB")
         writer = ShowWriter(file, lanes, channels, order)

@@ -1,4 +1,4 @@
-"""The packed iCEBreaker image with a show, beside a model of the flash that is not ours."""
+"""Simulates the iCEBreaker's bitstream with a show, connected to PicoSoC's model of a flash."""
 
 from pathlib import Path
 
@@ -35,6 +35,7 @@ IDLE_MS = 13
 
 @pytest.fixture
 def show_build(built, pytestconfig):
+    """Build the default design with a show, and return the build's folder."""
     (show := pytestconfig.cache.mkdir("builds") / "lamp.show").write_bytes(IMAGE)
     return built(f"--show {show}")
 
@@ -52,12 +53,12 @@ def test_the_default_build_keeps_its_edges_capacity_and_margin_with_the_player(
 def test_it_plays_from_power_up_and_never_selects_the_psram_during_a_read(show_build, tmp_path):
     contents = (show_build / "show.bin").read_bytes()
     (tmp_path / "flash.hex").write_text(f"@20000\n{contents.hex(' ')}\n")
-    # Verilator crawls through delayed assignments, and these of 1 ns decide nothing here.
+    # Delayed assignments make Verilator very slow, and these 1 ns delays do not matter here.
     model = FLASH_MODEL.read_text().replace("assign #1 ", "assign ")
     (tmp_path / "spiflash.v").write_text(model)
     chip = write_chip(show_build / "top.bin", PINOUTS["icebreaker"], tmp_path, **PINS)
     design = plan(described(leds=8, show="lamp.show"))
-    # At last a live frame lights the green LED, and the show is started while that still glows.
+    # At the end, a live frame lights the green LED, and the show is restarted while that is lit.
     live = encode_request(Command.FRAME, 1, 0, FRAMES[LIVE].tobytes())
     writes = [(IDLE_MS * MS, live), ((IDLE_MS + 1) * MS, encode_request(Command.PLAY, 2, 1))]
     pins = power_up(

@@ -1,4 +1,4 @@
-"""The light's small blocks against what their docstrings promise, under random stimulus."""
+"""Tests the light block's small components against their docstrings, with random stimulus."""
 
 import random
 
@@ -18,6 +18,7 @@ from ..support import simulate, strobe
 
 
 def random_up_to(rng, most):
+    """Return a random integer from 0 to `most`, with a bias towards 0, 1 and `most`."""
     return rng.choice([0, 1, most, *(rng.randint(0, most) for _ in range(5))])
 
 

@@ -35,11 +35,12 @@ LENGTHS = st.lists(st.integers(1, 6), min_size=1, max_size=4).map(tuple)
 
 
 def milliamps(frame, leds):
+    """Return the current that `leds` LEDs draw while they show the bytes of `frame`."""
     return sum(frame) * 18.5 / 255 + leds
 
 
 def model_of(bench, strips=None):
-    """The light's arithmetic, for what the host has asked of the board."""
+    """Return the model of the light block, with the lanes and settings that the host has set."""
     board = bench.board
     sent = (strip if strip.leds else replace(strip, null=0) for strip in strips or board.lanes)
     fields = tuple(strip.fields(board.die_ma) for strip in sent)
@@ -49,20 +50,21 @@ def model_of(bench, strips=None):
 
 
 def cycle_of(bench, pixels, refreshes=1, strips=None):
-    """What each lane should carry, refresh by refresh."""
+    """Return the bytes that the model expects on each lane, for each of `refreshes` scans."""
     model = model_of(bench, strips)
     frame = model.fit(pixels)
     return [model.send(frame, refresh) for refresh in range(refreshes)]
 
 
 def blends_of(bench, first, second):
+    """Return the bytes that the model expects on each lane, at each of a blend's 257 weights."""
     model = model_of(bench)
     first, second = model.fit(first), model.fit(second)
     return [model.send(second, 0, first, share) for share in range(256)] + [model.send(second)]
 
 
 def assert_shown_as_the_model(bench, pixels):
-    """With dither, in any phase."""
+    """Show `pixels`, and check the pins against the model. Dithering may start in any phase."""
     bench.board.show(pixels)
     cycle = [b"".join(lanes) for lanes in cycle_of(bench, pixels, 70)]
     if bench.board.settings.dither:
@@ -73,6 +75,7 @@ def assert_shown_as_the_model(bench, pixels):
 
 
 def flat_table(tag, level):
+    """Return a SET_TABLE request that maps every red code to `level`."""
     return encode_request(Command.SET_TABLE, tag, 0, struct.pack("<256H", *[level] * 256))
 
 
@@ -108,7 +111,7 @@ def test_blending_equals_the_model_and_takes_as_long_as_the_last_frame_did(gamma
 @pytest.mark.long
 @pytest.mark.parametrize("dither", [False, True])
 def test_frames_that_are_pressed_against_the_limit_equal_the_model(bench, dither):
-    """There a step of the allowance shows, and remainders are carried along each lane."""
+    """At the limit, one step of allowance changes the output, and error diffusion is in use."""
     rng = np.random.default_rng(1)
     for seed in range(12):
         lengths = tuple(rng.integers(1, 6, rng.integers(1, 9)).tolist())
@@ -119,7 +122,7 @@ def test_frames_that_are_pressed_against_the_limit_equal_the_model(bench, dither
 
 
 def test_a_host_that_writes_to_the_lanes_ram_meanwhile_changes_no_remainder(bench):
-    """Its words come first. These are damaged, so the lanes stay as they are."""
+    """The host's writes have priority. Its requests are corrupted, so the lanes do not change."""
     bench.board.configure(leds=(40,) * 8, gamma=1.7, max_current=1000)
     words = b"".join(lane.fields(bench.board.die_ma).pack() for lane in bench.board.lanes)
     damaged = bytearray(encode_request(Command.SET_STRIPS, 1, 0, words))
@@ -256,7 +259,7 @@ def test_a_limit_near_the_idle_current_is_still_used(bench):
 
 
 def test_a_limit_under_the_idle_current_gives_black(bench):
-    """Our host refuses it, but another may not."""
+    """This project's host refuses such a limit, but another host might send it."""
     place = [*Settings.maxima()].index("limit_steps")
     assert bench.board.link.request(Command.SET, place, struct.pack("<I", 1)) == Result.OK
     assert bench.send(encode_request(Command.FRAME, 1, 0, bytes([255] * 24))) == [bytes(24)]

@@ -10,11 +10,16 @@ from ..support import PinProbe, put, simulate
 
 
 def short_reset(name):
+    """Return the named chip with its reset time cut to 24 us, to keep simulations short."""
     return customised(find_chip(name), reset=24_000)
 
 
 def send(chip, timing, frames, *, invert=False, stall=lambda: 0, empty_last=False):
-    """Each frame is a list of each lane's bytes."""
+    """Simulate a serializer that sends `frames`, and return the probe that recorded its pins.
+
+    Each frame is a list of each lane's bytes. `stall` returns the cycles to wait before a byte.
+    With `empty_last`, each frame ends with a round of only skips.
+    """
     dut = Serializer(timing, len(frames[0]), invert=invert)
     probe = PinProbe(dut, timing)
 
@@ -38,6 +43,7 @@ def send(chip, timing, frames, *, invert=False, stall=lambda: 0, empty_last=Fals
 
 
 def assert_exact(probe, chip, timing, frames, invert=False):
+    """Check that each lane carried its bytes of `frames`, with exactly the times of `timing`."""
     for lane in range(len(frames[0])):
         seen, reader = probe.read(chip, lane, invert)
         assert [(f.data, f.extra_bits) for f in seen] == [(f[lane], 0) for f in frames if f[lane]]
