@@ -199,5 +199,5 @@ class Board:
                 f"{unsteady[-1] / 1e6:g} Mbaud; choose 6M or 12M"
             )
         if baud > self.top_baud and not self.ethernet:
-            return f"{bridge} is only relied on up to {self.top_baud} baud"
+            return f"{bridge} may be unreliable above {self.top_baud} baud"
         return None

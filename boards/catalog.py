@@ -34,7 +34,7 @@ def _colorlight(name: str, platform: str, *, revisions: str, phy_reset: str, **r
         ethernet=Ethernet(**rgmii, flash_cs="N8", flash_mosi="T8", flash_miso="T7"),
         status_leds=(0,),
         high_pins=(phy_reset,),
-        why_no_flash="its block RAM goes to the network's frames, and leaves none for a player",
+        why_no_flash="its frame buffers and network stack leave no block RAM for a player",
         programmers=tuple(
             f"{program} -c ft232 --unprotect-flash -f"
             for program in ("openfpgaloader-cli", "openFPGALoader")
@@ -127,7 +127,7 @@ _CATALOG = [
             "openfpgaloader-cli -c ft232 -b ice40_generic",
             "openFPGALoader -c ft232 -b ice40_generic",
         ),
-        note="Close the solder jumper OSC: it leads the 12 MHz oscillator to pin 20. "
+        note="Close the solder jumper OSC: it connects the 12 MHz oscillator to pin 20. "
         "Replug the board after flashing, to get its serial port back; on Windows, first remove "
         "Zadig's driver (docs/flashing.md).",
     ),

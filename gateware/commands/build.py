@@ -24,7 +24,7 @@ from .chip_timing import CHIPS_EPILOG, warn_of_timing
 
 
 def build(arguments: argparse.Namespace) -> None:
-    """make a bitstream, and perhaps flash it"""
+    """build a bitstream, and optionally flash it"""
     remove_outputs(arguments.out)
     options = arguments.options
     recording = ShowFile(Path(options.show)) if options.show else None
@@ -60,7 +60,7 @@ def _run_with_fallback(build: Build, arguments: argparse.Namespace) -> tuple[Bui
     except DoesNotFit:
         if Feature.COMPRESSION not in features or Feature.PLAYER in features:
             raise
-    warn("compression is left out, for want of logic cells; frames will go raw")
+    warn("compression is left out to make the design fit; frames will be sent uncompressed")
     options = arguments.options
     build = Build.of(resolve(replace(options, without=(*(options.without or ()), "compression"))))
     return build, build.run(arguments.out, arguments.seed, say)
@@ -75,7 +75,8 @@ def _keep(recording: ShowFile, folder: Path, board: Board) -> Path:
     copy = folder / "show.bin"
     copy.write_bytes(recording.data)
     share = recording.size / show.room(board)
-    print(f"{'show':<12}{copy}, for offset {board.flash.free_from:#x}: {share:.1%} of the room")
+    offset = board.flash.free_from
+    print(f"{'show':<12}{copy}, for offset {offset:#x}: {share:.1%} of the free flash")
     for number, each in enumerate(recording.shows, 1):
         print(f"{number:>14}  {as_row(each.name, each.ms)}", flush=True)
     return copy
@@ -85,6 +86,14 @@ def add_to(commands: Commands) -> None:
     """Register the `build` command and its options."""
     parser = commands.add("build", build, uses=(LEDS, BUILD, ETHERNET, LIGHT))
     parser.epilog = CHIPS_EPILOG
-    parser.add_argument("--out", type=Path, default=Path("build"), metavar="DIR")
-    parser.add_argument("--flash", action="store_true", help="then program the board")
-    parser.add_argument("--seed", type=int, default=1, metavar="N", help="the first placement seed")
+    parser.add_argument(
+        "--out",
+        type=Path,
+        default=Path("build"),
+        metavar="DIR",
+        help="output folder (default: build)",
+    )
+    parser.add_argument("--flash", action="store_true", help="program the board after building")
+    parser.add_argument(
+        "--seed", type=int, default=1, metavar="N", help="the first placement seed to try"
+    )

@@ -16,13 +16,13 @@ from .chip_timing import CHIPS_EPILOG, warn_of_timing
 
 
 def timing(arguments: argparse.Namespace) -> None:
-    """print the waveform that a chip gets at a clock"""
+    """print a chip's pulse times and margins at a given clock"""
     chip = chip_for(resolve(arguments.options))
     if arguments.clock:
         timing = solve(chip, values.hertz(arguments.clock), ddr=arguments.ddr)
     else:
         if arguments.ddr:
-            warn("--ddr goes with --clock; the default clock already uses both edges")
+            warn("--ddr has no effect without --clock; the default clock already uses both edges")
         timing = solve(chip, DEFAULT_CLOCK_HZ, ddr=True)
     warn_of_timing(chip, timing)
     windows = find_chip(chip.name).windows._asdict()
@@ -47,6 +47,8 @@ def add_to(commands: Commands) -> None:
     """Register the `timing` command and its options."""
     parser = commands.add("timing", timing, uses=WAVEFORM)
     parser.epilog = CHIPS_EPILOG
-    parser.add_argument("--clock", metavar="HZ", help="default: the iCEBreaker's, 30 MHz with DDR")
+    parser.add_argument(
+        "--clock", metavar="HZ", help="clock frequency (default: the iCEBreaker's 30 MHz, with DDR)"
+    )
     parser.add_argument("--ddr", action="store_true", help="use both edges of the clock")
-    parser.add_argument("--json", action="store_true")
+    parser.add_argument("--json", action="store_true", help="print the result as JSON")

@@ -21,7 +21,7 @@ OPTIONS = option_names(*(name for used in cores.USES.values() for name in used))
 
 
 def verilog(arguments: argparse.Namespace) -> None:
-    """export a core for other designs"""
+    """export a core as Verilog, for use in other designs"""
     options, clock_hz = read_flags(arguments), values.hertz(arguments.clock)
     chip, name = chip_for(resolve(options)), f"ws2812_{arguments.core}"
     timing = solve(chip, clock_hz)
@@ -38,6 +38,8 @@ def add_to(commands: Commands) -> None:
     parser = commands.add("verilog", verilog)
     add_options(parser, *OPTIONS)  # each core warns about the options that it does not use
     parser.epilog = CHIPS_EPILOG
-    parser.add_argument("core", choices=cores.USES, type=str.lower)
-    parser.add_argument("--clock", required=True, metavar="HZ")
-    parser.add_argument("-o", "--output", required=True, type=Path, metavar="FILE")
+    parser.add_argument("core", choices=cores.USES, type=str.lower, help="the core to export")
+    parser.add_argument("--clock", required=True, metavar="HZ", help="the core's clock frequency")
+    parser.add_argument(
+        "-o", "--output", required=True, type=Path, metavar="FILE", help="the Verilog file to write"
+    )

@@ -79,7 +79,7 @@ class Build:
         cache_file = folder / f"placed-{_fingerprint(self.family, folder, seed)}.json"
         routed = folder / self.family.ROUTED
         if cached := _load_cached_placement(cache_file, routed):
-            say("[1/3] and [2/3] are not needed: the design is unchanged")
+            say("[1/3] and [2/3] skipped: the design is unchanged")
             placement, attempt = cached
         else:
             for earlier in folder.glob("placed-*.json"):

@@ -103,7 +103,9 @@ def _check_show_fits(programmer: Programmer, bitstream: Path | None, show: Path)
         )
     size, room = show.stat().st_size, board.flash.size - start - programmer.RESERVED_BYTES
     if not 0 < size <= room:
-        raise Error(f"{show} has {size:,} bytes, and {board.name}'s flash takes from 1 to {room:,}")
+        raise Error(
+            f"{show} has {size:,} bytes, but a show in {board.name}'s flash must have 1 to {room:,}"
+        )
 
 
 def _install_advice(names: list[str]) -> str:
@@ -112,7 +114,7 @@ def _install_advice(names: list[str]) -> str:
         return _OPENFPGALOADER_ADVICE.get(sys.platform, _DEFAULT_OPENFPGALOADER_ADVICE)
     return next(
         (_OTHER_INSTALL_ADVICE[name] for name in names if name in _OTHER_INSTALL_ADVICE),
-        "install one that can",
+        "install a suitable programmer",
     )
 
 

@@ -64,7 +64,7 @@ class Pinout:
                 name = choose("connector pin", name, connectors)
                 return Pin(connectors[name], name)
             if not name.isalnum() or not name.isascii():
-                raise Error(f"cannot read the pin {name[:60]!r}; write 45, B3 or pmod_0:1")
+                raise Error(f"invalid pin {name[:60]!r}; use a name such as 45, B3 or pmod_0:1")
             places = (place for place, package in connectors.items() if package == name.upper())
             return Pin(name.upper(), next(places, None))
 

@@ -77,7 +77,7 @@ def timing_warnings(chip: Chip, timing: Timing) -> list[str]:
     datasheet = find_chip(chip.name).windows
     return [
         f"{name.upper() if name[0] == 't' else name} is {timing.ns[name]:.0f} ns, "
-        f"outside the {getattr(datasheet, name)} ns of {chip.name}'s sheet"
+        f"outside the {getattr(datasheet, name)} ns of {chip.name}'s datasheet"
         for name in timing.outside(datasheet)
     ]
 
@@ -146,7 +146,10 @@ def plan(installation: Installation, *, core_clock_hz: float | None = None) -> D
         if strips[0].reverse:
             warn("--reverse needs the strip's length: give --leds, here or to `ws2812` later")
         if strips[0].max_current:
-            warn("the first lane has no leds, so its limit allows for as many as the board holds")
+            warn(
+                "the first lane has no length, so its current limit assumes as many LEDs as the "
+                "board holds; give --leds"
+            )
         strips = (replace(strips[0], leds=allocation.size // len(strips[0].order)), *strips[1:])
     first = next(strip for strip in strips if strip.leds)
     unused = Lane(leds=0, chip=first.chip, order=first.order)
@@ -181,7 +184,7 @@ def _card_features(requested: Bitstream, features: Feature) -> Feature:
     Raise `Error` if `--without` names the light block.
     """
     if "light" in [choose("block", name, OPTIONAL_BLOCKS) for name in requested.without]:
-        raise Error("a board with Ethernet needs the light block; leave it in")
+        raise Error("a board with Ethernet needs the light block; remove it from --without")
     return (features & Feature.WIDE_CHIPS) | Feature.LIGHT | Feature.STRIPS
 
 
@@ -194,7 +197,7 @@ def _drop_compression(requested: Bitstream, features: Feature) -> Feature:
         raise Error(
             "there is too little block RAM to play a show; use fewer lanes or a lower --baud"
         )
-    warn("compression is left out, for want of block RAM; frames will go raw")
+    warn("compression is left out: there is too little block RAM; frames will be sent uncompressed")
     return features & ~Feature.COMPRESSION
 
 
@@ -207,7 +210,7 @@ def _make_lanes_uniform(strips: tuple[Lane, ...], order: str) -> tuple[Lane, ...
     """
     warn(
         "lanes that differ need the light block, which this build lacks. Give `ws2812` the same "
-        "lanes, and it stands in for it; other senders know one order only"
+        "lane options, and it converts the pixels itself; other senders get one colour order only"
     )
     lengths = carrying_lengths(strips, order)
     return tuple(Lane(leds=leds, chip=strips[0].chip, order=order) for leds in lengths)
@@ -227,7 +230,9 @@ def _lane_count(installation: Installation, default: int, available: int, pin_so
     if lanes > MAX_LANES:
         raise Error(f"{lanes} lanes are too many; the limit is {MAX_LANES}{hint}")
     if lanes > available:
-        advice = "name more" if requested.pins else _advice_for_more_pins(installation.lanes, lanes)
+        advice = (
+            "list more pins" if requested.pins else _advice_for_more_pins(installation.lanes, lanes)
+        )
         raise Error(f"{pin_source} has {available} lane pins, not {lanes}; {advice}{hint}")
     return lanes
 
@@ -260,10 +265,12 @@ def _choose_features(
         features &= ~block
 
     if requested.stay and not requested.show:
-        warn("--stay had no effect: it is for a build with a --show")
+        warn("--stay had no effect: it only applies to a build with --show")
     if requested.show:
         if {Feature.LIGHT, Feature.COMPRESSION} & {*omitted} or not part.roomy:
-            raise Error("a stored show needs the light and compression blocks; leave neither out")
+            raise Error(
+                "a stored show needs the light and compression blocks; remove them from --without"
+            )
         features |= Feature.PLAYER | Feature.LIGHT
     wide = any(strip.chip.channel_bytes == 2 for strip in board_config.lanes)
     limited = any(strip.max_current for strip in board_config.lanes)

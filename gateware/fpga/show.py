@@ -25,9 +25,9 @@ def check(file: ShowFile, design: Design, board: Board) -> None:
     if sum(recorded) != sum(built):
         raise Error(f"{lanes}; record it again, or build with the same --leds")
     if len(recorded) > 1 and recorded != built:
-        warn(f"{lanes}; its pixels go to them lane after lane")
+        warn(f"{lanes}; the show's pixels will fill the build's lanes in order")
     if file.channels > len(design.order):
-        advice = f"--order {file.order}" if file.order else "the --config or --order that it had"
+        advice = f"--order {file.order}" if file.order else "the recording's --config or --order"
         raise Error(
             f"{file.path} was recorded for RGBW strips, and the build's are {design.order}; "
             f"give {advice}, or record it again"

@@ -60,7 +60,7 @@ def test_a_button_is_given_where_the_platform_has_one(name):
     [
         *(("icebreaker", baud, "unstable from 7 to 10.5") for baud in (7e6, 8e6, 10.5e6)),
         *(("icebreaker", baud, None) for baud in (6e6, 12e6)),
-        ("icesugar", 1e6, "only relied on up to 115200"),
+        ("icesugar", 1e6, "may be unreliable above 115200"),
     ],
 )
 def test_a_rate_that_the_bridge_may_not_carry_is_warned_of(name, baud, words):

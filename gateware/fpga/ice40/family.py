@@ -144,6 +144,6 @@ def _explain_failure(failure: toolchain.ToolFailed) -> Error:
         # The eight cells of a tile share their clock, enable and reset, so some always stay empty.
         return DoesNotFit(
             f"placement failed: the design takes {used / available:.0%} of the logic cells "
-            f"({used} of {available}), and the placer needs more of them spare"
+            f"({used} of {available}), which leaves the placer too few free cells"
         )
     return failure

@@ -85,7 +85,7 @@ def test_a_show_that_does_not_suit_is_refused_before_synthesis(options, words, s
 @pytest.mark.parametrize(
     ("options", "words"),
     [
-        ({"words": "--leds 4,4"}, "lane after lane"),
+        ({"words": "--leds 4,4"}, "fill the build's lanes in order"),
         ({"lanes": (1000,)}, "more lanes, or record at --fps 3"),
         ({"lanes": (448,) * 24, "ms": 16}, "show them; record at --fps 51"),
     ],
