@@ -5,25 +5,25 @@ from collections.abc import Hashable
 from dataclasses import replace
 
 from ..limits import Limit
-from ..sharing.session import Update
-from .compositor import PAUSE_S, Controls, Input, InputKind, is_active, sets_board_limit
+from ..sharing.session import ClientUpdate
+from .compositor import PAUSE_S, CompositorInput, Controls, InputKind, is_active, sets_board_limit
 
 #: The most clients whose pixels or settings are kept after they have ended.
-MAX_ENDED = 256
+MAX_DISCONNECTED = 256
 
 
-class Clients:
-    """An `Input` for each client that is connected or has left something, by a key."""
+class ClientInputs:
+    """An `CompositorInput` for each client that is connected or has left something, by a key."""
 
     def __init__(self) -> None:
-        self._inputs: dict[Hashable, Input] = {}
+        self._inputs: dict[Hashable, CompositorInput] = {}
 
     @property
-    def inputs(self) -> list[Input]:
+    def inputs(self) -> list[CompositorInput]:
         """In the order in which they connected."""
         return [*self._inputs.values()]
 
-    def limits_of_connected(self, controls: Controls, now: float) -> frozenset[Limit]:
+    def connected_client_limits(self, controls: Controls, now: float) -> frozenset[Limit]:
         """Return the limits that a new client cannot raise, since their clients still run."""
         running = (
             each for each in self.inputs if each.is_connected and is_active(each, controls, now)
@@ -31,13 +31,13 @@ class Clients:
         return frozenset[Limit]().union(*(each.limits for each in running))
 
     def connect(self, key: Hashable, board: int) -> None:
-        self._inputs[key] = Input(InputKind.CLIENT, board=board, is_connected=True)
+        self._inputs[key] = CompositorInput(InputKind.CLIENT, board=board, is_connected=True)
 
     def keep_alive(self, key: Hashable, timeout_s: float, now: float) -> None:
         """Restart a client's timeout. 0 is no timeout."""
         self._inputs[key] = replace(self._inputs[key], expires_at=now + (timeout_s or math.inf))
 
-    def update(self, key: Hashable, update: Update, now: float) -> None:
+    def update(self, key: Hashable, update: ClientUpdate, now: float) -> None:
         old = self._inputs[key]
         self._inputs[key] = replace(
             old,
@@ -55,19 +55,19 @@ class Clients:
 
     def prune(self, controls: Controls, now: float) -> None:
         """Forget the clients that have ended and can have no more effect."""
-        ended = {key: each for key, each in self._inputs.items() if not each.is_connected}
-        kept: list[Input] = []
-        for key, client in reversed(ended.items()):
-            is_spent = not is_active(client, controls, now) or _is_superseded(client, kept)
-            if is_spent or len(kept) == MAX_ENDED:
+        disconnected = {key: each for key, each in self._inputs.items() if not each.is_connected}
+        kept: list[CompositorInput] = []
+        for key, client in reversed(disconnected.items()):
+            is_obsolete = not is_active(client, controls, now) or _is_superseded(client, kept)
+            if is_obsolete or len(kept) == MAX_DISCONNECTED:
                 del self._inputs[key]
             else:
                 kept.append(client)
 
 
-def _is_superseded(client: Input, later: list[Input]) -> bool:
+def _is_superseded(client: CompositorInput, later: list[CompositorInput]) -> bool:
     """Whether later clients with no timeout have replaced all of its lanes, settings and limits."""
-    lasting = [
+    permanent = [
         each
         for each in later
         if each.board == client.board
@@ -75,7 +75,7 @@ def _is_superseded(client: Input, later: list[Input]) -> bool:
         and each.resumed_at > client.resumed_at
     ]
     return (
-        {*client.lanes} <= {pin for each in lasting for pin in each.lanes}
-        and {*client.settings} <= {name for each in lasting for name in each.settings}
-        and (not client.limits or any(map(sets_board_limit, lasting)))
+        {*client.lanes} <= {pin for each in permanent for pin in each.lanes}
+        and {*client.settings} <= {name for each in permanent for name in each.settings}
+        and (not client.limits or any(map(sets_board_limit, permanent)))
     )

@@ -11,10 +11,10 @@ from ..drawing.surface import Surface
 from ..limits import Limit
 from ..pixels import Pixels
 from ..scenes.renderer import FULL, scaled
-from .power import Power
+from .power import MasterPower
 
 #: After a change on the server, a client must draw this often to stay on top.
-STREAM_S = 0.25
+MAX_STREAM_GAP_S = 0.25
 #: A client or sender that draws after a pause this long has begun again.
 PAUSE_S = 1.0
 
@@ -29,7 +29,7 @@ class InputKind(enum.IntEnum):
 
 
 @dataclass(frozen=True, eq=False)
-class Input:
+class CompositorInput:
     """One supplier of pixels."""
 
     kind: InputKind
@@ -56,7 +56,7 @@ class Input:
 class Controls:
     """What the page, WLED's clients and the schedule have decided."""
 
-    power: Power = Power()
+    power: MasterPower = MasterPower()
     #: The time of the last change that left the power on, and of the last that left it off.
     #: A change is a request that sets the scene or the power, or a network sender that begins.
     changed_at: float = -math.inf
@@ -82,12 +82,12 @@ class FrameShape:
         self.spans = {pin: surface.span(pin) for pin in surface.used}
 
     def split(self, frame: Pixels) -> dict[int, Pixels]:
-        """Return a frame as `Input.lanes`. It covers every lane, even if it is short."""
+        """Return a frame as `CompositorInput.lanes`. It covers every lane, even if it is short."""
         return {pin: frame[span] for pin, span in self.spans.items()}
 
 
 @dataclass(frozen=True, eq=False)
-class Output:
+class CompositorOutput:
     """What the boards are to show, and what the page and the API report of it."""
 
     frame: Pixels
@@ -96,7 +96,7 @@ class Output:
     #: By a board's index, the fields of `Settings` that clients have set.
     settings: Mapping[int, Mapping[str, int]]
     #: By pin, the input that is on top.
-    top: Mapping[int, Input]
+    top: Mapping[int, CompositorInput]
     #: False only if the frame is dark or fading out.
     on: bool
 
@@ -104,7 +104,9 @@ class Output:
         return any(each.kind == kind for each in self.top.values())
 
 
-def compose(inputs: Sequence[Input], controls: Controls, shape: FrameShape, now: float) -> Output:
+def compose(
+    inputs: Sequence[CompositorInput], controls: Controls, shape: FrameShape, now: float
+) -> CompositorOutput:
     """Lay the inputs over each other and apply the master power. This is a pure function.
 
     Clients must be listed in the order in which they connected.
@@ -121,47 +123,51 @@ def compose(inputs: Sequence[Input], controls: Controls, shape: FrameShape, now:
     for client in sorted(clients, key=lambda client: client.resumed_at):
         settings[client.board] = {**settings.get(client.board, {}), **client.settings}
 
-    return Output(
-        frame=_draw(top, controls, shape, now),
-        limits=_limits({*top.values()}, clients),
+    return CompositorOutput(
+        frame=_draw_frame(top, controls, shape, now),
+        limits=_limits_in_force({*top.values()}, clients),
         settings=settings,
         top=top,
         on=_is_on(top, controls),
     )
 
 
-def is_active(client: Input, controls: Controls, now: float) -> bool:
+def is_active(client: CompositorInput, controls: Controls, now: float) -> bool:
     """Whether a client's pixels, settings and limits still count. Once false, it stays false."""
     if client.first_drawn_at < controls.taken_back_at:
         return False
-    is_left_for_good = client.drawn_at > controls.outdated_before(now) and now < client.expires_at
-    return client.is_connected or is_left_for_good
+    still_applies = client.drawn_at > controls.outdated_before(now) and now < client.expires_at
+    return client.is_connected or still_applies
 
 
-def _is_visible(each: Input, controls: Controls, has_scene: bool, now: float) -> bool:
+def _is_visible(each: CompositorInput, controls: Controls, has_scene: bool, now: float) -> bool:
     if each.kind == InputKind.SENDER:
         # With no scene to return to, as in `bridge`, a sender's last frame stays.
         return not controls.ignores_senders and (now < each.expires_at or not has_scene)
     if each.kind == InputKind.CLIENT:
-        is_current = each.drawn_at > controls.outdated_before(now) or now < each.drawn_at + STREAM_S
+        is_current = (
+            each.drawn_at > controls.outdated_before(now) or now < each.drawn_at + MAX_STREAM_GAP_S
+        )
         return is_active(each, controls, now) and is_current and now < each.expires_at
     return True
 
 
-def _started_while_off(each: Input, controls: Controls) -> bool:
+def _started_while_off(each: CompositorInput, controls: Controls) -> bool:
     """Whether it is a client that started after the switch-off, and so is meant to be seen."""
     is_new = each.kind == InputKind.CLIENT and each.first_drawn_at > controls.switched_off_at
     return is_new and not controls.power.on
 
 
-def _draw(top: Mapping[int, Input], controls: Controls, shape: FrameShape, now: float) -> Pixels:
+def _draw_frame(
+    top: Mapping[int, CompositorInput], controls: Controls, shape: FrameShape, now: float
+) -> Pixels:
     frame = np.zeros((shape.pixels, shape.channels), np.uint8)
     power, level, end = controls.power, controls.power.level(now), 1
     for pin, each in top.items():
         lane = frame[shape.spans[pin]]
         pixels = each.lanes[pin][: len(lane), : shape.channels]
-        own_level = power.brightness / FULL if _started_while_off(each, controls) else level
-        lane[: len(pixels), : pixels.shape[1]] = scaled(pixels, own_level)
+        lane_level = power.brightness / FULL if _started_while_off(each, controls) else level
+        lane[: len(pixels), : pixels.shape[1]] = scaled(pixels, lane_level)
         if each.kind == InputKind.SENDER:
             end = max(end, shape.spans[pin].start + len(pixels))
     if shape.sized:
@@ -170,15 +176,19 @@ def _draw(top: Mapping[int, Input], controls: Controls, shape: FrameShape, now: 
     return frame[: max(end, np.flatnonzero(frame.any(axis=1)).max(initial=0) + 1)]
 
 
-def _limits(on_top: set[Input], clients: Sequence[Input]) -> frozenset[Limit]:
+def _limits_in_force(
+    on_top: set[CompositorInput], clients: Sequence[CompositorInput]
+) -> frozenset[Limit]:
     """Collect the limits of the inputs on top, and of the clients even if they are covered."""
     limits = {limit for each in on_top if each.kind != InputKind.CLIENT for limit in each.limits}
-    for place, client in enumerate(clients):
-        limits |= _limits_of_client(client, clients[place + 1 :], is_on_top=client in on_top)
+    for index, client in enumerate(clients):
+        limits |= _limits_of_client(client, clients[index + 1 :], is_on_top=client in on_top)
     return frozenset(limit for limit in limits if limit.milliamps < math.inf)
 
 
-def _limits_of_client(client: Input, later: Sequence[Input], *, is_on_top: bool) -> set[Limit]:
+def _limits_of_client(
+    client: CompositorInput, later: Sequence[CompositorInput], *, is_on_top: bool
+) -> set[Limit]:
     """Return those of a client's limits that the clients which connected `later` have not replaced.
 
     As on a board, a command's limit stays when it has ended, until a later command sets another.
@@ -193,22 +203,22 @@ def _limits_of_client(client: Input, later: Sequence[Input], *, is_on_top: bool)
     return {limit for limit in client.limits if limit.lane is not None or not is_replaced}
 
 
-def sets_board_limit(client: Input) -> bool:
+def sets_board_limit(client: CompositorInput) -> bool:
     """Whether a client has set its board's limit, even if to none."""
     return any(limit.lane is None for limit in client.limits)
 
 
-def _is_on(top: Mapping[int, Input], controls: Controls) -> bool:
+def _is_on(top: Mapping[int, CompositorInput], controls: Controls) -> bool:
     """Work out the switch that users see. A client can light or darken the LEDs by itself."""
 
-    def is_dark_still(each: Input, pin: int) -> bool:
+    def is_static_black(each: CompositorInput, pin: int) -> bool:
         is_stream = each.is_connected and each.drawn_at > each.first_drawn_at
-        is_still = each.kind == InputKind.CLIENT and not is_stream
-        return is_still and not each.lanes[pin].any()
+        is_static = each.kind == InputKind.CLIENT and not is_stream
+        return is_static and not each.lanes[pin].any()
 
     if controls.power.on:  # unless `ws2812 off` has covered every lane
-        return not (top and all(is_dark_still(each, pin) for pin, each in top.items()))
+        return not (top and all(is_static_black(each, pin) for pin, each in top.items()))
     return any(
-        _started_while_off(each, controls) and not is_dark_still(each, pin)
+        _started_while_off(each, controls) and not is_static_black(each, pin)
         for pin, each in top.items()
     )

@@ -11,14 +11,14 @@ from amaranth_ws2812.shared.support.errors import warn
 from ..device import servers
 from ..errors import Error
 from ..limits import Limit
-from ..sharing.listener import Listener, endpoints_of
-from ..sharing.session import ORIGIN, ClientSession, Update
+from ..sharing.listener import Listener, describe_endpoints
+from ..sharing.session import CLIENT_LIMIT_ORIGIN, ClientSession, ClientUpdate
 from .loop import OutputLoop
 from .state import ServerState
 from .writer import BoardWriter
 
 #: A client waits at most this long for its frame to be taken, or it would think the server gone.
-LONGEST_WAIT_S = 1.0
+MAX_FRAME_WAIT_S = 1.0
 
 
 class Sharing(contextlib.AbstractContextManager):
@@ -39,44 +39,44 @@ class Sharing(contextlib.AbstractContextManager):
         """Start to accept clients, or tell later ones of new lanes. Connected ones go on."""
         if not servers.CAN_SHARE:
             return
-        endpoints = endpoints_of(self._writer.strip, options, self._command)
+        endpoints = describe_endpoints(self._writer.strip, options, self._command)
         try:
             if self._listener:
                 self._listener.publish(endpoints)
             else:
-                self._listener = Listener(endpoints, self._serve)
+                self._listener = Listener(endpoints, self._serve_client)
         except OSError as error:
-            why = f"{servers.folder()}: {error.strerror or error}"
-            warn(f"other commands cannot use the board meanwhile ({why})")
+            reason = f"{servers.folder()}: {error.strerror or error}"
+            warn(f"other commands cannot use the board meanwhile ({reason})")
 
-    def _serve(self, board: int, connection: socket.socket) -> None:
+    def _serve_client(self, board: int, connection: socket.socket) -> None:
         # The loop raises `Error` once the server is stopping.
         with contextlib.suppress(Error):
-            session = self._loop.call(lambda state: self._connect(state, board))
+            session = self._loop.call(lambda state: self._create_session(state, board))
             try:
                 while data := connection.recv(1 << 16):
                     for request in session.requests_in(data):
-                        connection.sendall(self._answer(session, request))
+                        connection.sendall(self._handle_request(session, request))
             finally:
                 self._loop.call(lambda state: state.clients.disconnect(session))
 
-    def _connect(self, state: ServerState, board: int) -> ClientSession:
+    def _create_session(self, state: ServerState, board: int) -> ClientSession:
         """Make a session. As on a board, it starts with what earlier clients have set."""
         members, output = self._writer.strip.group.members, state.compose()
-        running = state.clients.limits_of_connected(state.controls, state.now())
+        running_limits = state.clients.connected_client_limits(state.controls, state.now())
         session = ClientSession(
             members[board],
             board=board,
             first_pin=sum(len(member.board.lanes) for member in members[:board]),
             base=self._writer.base_settings(board),
             inherited=output.settings.get(board, {}),
-            inherited_limits=_set_by_clients(output.limits, board),
-            ceilings=_set_by_clients(running, board),
+            inherited_limits=_client_limits_for_board(output.limits, board),
+            ceilings=_client_limits_for_board(running_limits, board),
         )
         state.clients.connect(session, board)
         return session
 
-    def _answer(self, session: ClientSession, request: bytes) -> bytes:
+    def _handle_request(self, session: ClientSession, request: bytes) -> bytes:
         """Answer one request. Holding the reply until a frame is taken paces the client."""
         had_timeout = bool(session.timeout_ms)
         reply, update = session.answer(request)
@@ -85,20 +85,22 @@ class Sharing(contextlib.AbstractContextManager):
         def keep_alive(state: ServerState) -> None:
             state.clients.keep_alive(session, timeout_s, state.now())
 
-        def apply(state: ServerState, update: Update) -> None:
+        def apply(state: ServerState, update: ClientUpdate) -> None:
             state.clients.update(session, update, state.now())
             keep_alive(state)
 
         if update:
             sent = threading.Event() if update.waits else None
-            self._loop.send_update(lambda state: apply(state, update), sent)
+            self._loop.send_client_update(lambda state: apply(state, update), sent)
             if sent:
-                sent.wait(LONGEST_WAIT_S)
+                sent.wait(MAX_FRAME_WAIT_S)
         elif had_timeout or timeout_s:
             self._loop.call(keep_alive)
         return reply
 
 
-def _set_by_clients(limits: Iterable[Limit], board: int) -> list[Limit]:
+def _client_limits_for_board(limits: Iterable[Limit], board: int) -> list[Limit]:
     """Pick the limits that clients have set for this whole board."""
-    return [limit for limit in limits if (limit.origin, limit.board) == (ORIGIN, board)]
+    return [
+        limit for limit in limits if (limit.origin, limit.board) == (CLIENT_LIMIT_ORIGIN, board)
+    ]

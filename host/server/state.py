@@ -8,8 +8,16 @@ from enum import IntEnum
 from ..bridge.canvas import Sender
 from ..bridge.relay import Relay
 from ..drawing.surface import Surface
-from .clients import Clients
-from .compositor import PAUSE_S, Controls, FrameShape, Input, InputKind, Output, compose
+from .clients import ClientInputs
+from .compositor import (
+    PAUSE_S,
+    CompositorInput,
+    CompositorOutput,
+    Controls,
+    FrameShape,
+    InputKind,
+    compose,
+)
 
 
 class LiveOverride(IntEnum):
@@ -48,13 +56,13 @@ class ServerState:
 
     def __init__(self, surface: Surface) -> None:
         self.shape = FrameShape(surface)
-        self.controls, self.clients, self.report = Controls(), Clients(), BoardStatus()
+        self.controls, self.clients, self.report = Controls(), ClientInputs(), BoardStatus()
         self.override = LiveOverride.NEVER
         #: None while there is no board, or no network senders are heard.
         self.relay: Relay | None = None
         self.has_board = False
-        self._sender_input: Input | None = None
-        self._sender_heard_at = self._latest_time = -math.inf
+        self._sender_input: CompositorInput | None = None
+        self._sender_last_frame_at = self._latest_time = -math.inf
 
     def now(self) -> float:
         """Return the time in seconds. It always increases, so it also puts events in order."""
@@ -71,7 +79,7 @@ class ServerState:
         """The network sender that is sending now, even if it is ignored."""
         return self.relay.server.sender if self.relay else None
 
-    def compose(self) -> Output:
+    def compose(self) -> CompositorOutput:
         """Return the output for this moment."""
         now = self.now()
         if self._sender_input and now < self._sender_input.expires_at:
@@ -84,20 +92,25 @@ class ServerState:
     def render(self) -> None:
         """Render the scene's next frame, which `compose` uses until the next call."""
 
-    def receive(self) -> bool:
+    def poll_sender(self) -> bool:
         """Take the network senders' newest frame. Return True if there is one to be shown."""
         if self.relay is None or (frame := self.relay.take()) is None:
             return False
         now, expires_at = self.now(), self._sender_expires_at
-        self._sender_input = Input(InputKind.SENDER, self.shape.split(frame), expires_at=expires_at)
+        self._sender_input = CompositorInput(
+            InputKind.SENDER, self.shape.split(frame), expires_at=expires_at
+        )
         # WLED's protocol ends with a black frame when its timeout runs out. No sender sent that.
         if now < expires_at:
-            has_begun, self._sender_heard_at = now - self._sender_heard_at > PAUSE_S, now
-            if has_begun and not self.controls.ignores_senders:
-                self.note_change()
+            has_started, self._sender_last_frame_at = (
+                now - self._sender_last_frame_at > PAUSE_S,
+                now,
+            )
+            if has_started and not self.controls.ignores_senders:
+                self.record_change()
         return self.controls.power.on and not self.controls.ignores_senders
 
-    def note_change(self) -> None:
+    def record_change(self) -> None:
         """Note the time of a change, which ends what clients have left."""
         if self.controls.power.on:
             self.controls = replace(self.controls, changed_at=self.now())
@@ -118,7 +131,7 @@ class ServerState:
         if self.override == LiveOverride.THIS_SENDER and not self.sender:
             self.set_override(LiveOverride.NEVER)
 
-    def _scene_inputs(self, now: float) -> list[Input]:
+    def _scene_inputs(self, now: float) -> list[CompositorInput]:
         return []
 
     @property

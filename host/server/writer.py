@@ -23,10 +23,10 @@ from .loop import OutputLoop
 from .state import BoardStatus
 
 #: Frames sent and not yet received by a board: enough to keep the link busy, and no backlog.
-IN_FLIGHT = 2
-REPORT_S = 0.5
+MAX_IN_FLIGHT = 2
+STATUS_INTERVAL_S = 0.5
 #: A frame that has stood for this long is a still picture.
-STILL_S = 0.1
+STILL_AFTER_S = 0.1
 
 
 class BoardWriter(contextlib.AbstractContextManager):
@@ -43,13 +43,13 @@ class BoardWriter(contextlib.AbstractContextManager):
         self._loop, self.strip, self._keep = loop, strip, keep
         self._relay: Relay | None = None
         #: Each board's settings, as the server's options give them.
-        self._configured = [board.settings for board in strip.group.boards]
+        self._configured_settings = [board.settings for board in strip.group.boards]
         #: The same, with a network sender's colour correction.
-        self._corrected = self._configured
+        self._corrected_settings = self._configured_settings
         self._client_settings: Mapping[int, Mapping[str, int]] = {}
         self._has_limits = self._is_flushed = False
         self._sent_at = self._reported_at = time.perf_counter()
-        self._shown_before = 0
+        self._shown_at_last_report = 0
 
     def __exit__(self, kind: type[BaseException] | None, *_: object) -> None:
         self._restore_settings()
@@ -60,7 +60,7 @@ class BoardWriter(contextlib.AbstractContextManager):
         """Start on the strip's present lanes, with the bridge that listens for them."""
         self._relay, surface = relay, self.strip.surface
         self._loop.attach(lambda state: state.attach(surface, relay))
-        self._send_report(fps=0)
+        self._publish_status(fps=0)
 
     def base_settings(self, board: int) -> Settings:
         """Return a board's settings as they would be with no client and no scene's limit.
@@ -68,7 +68,7 @@ class BoardWriter(contextlib.AbstractContextManager):
         Any thread may call this.
         """
         limit_steps = self.strip.own_settings(board).limit_steps
-        return replace(self._corrected[board], limit_steps=limit_steps)
+        return replace(self._corrected_settings[board], limit_steps=limit_steps)
 
     def change_lanes(self, options: Options) -> None:
         """Give the boards new lanes. `attach` must follow."""
@@ -81,70 +81,70 @@ class BoardWriter(contextlib.AbstractContextManager):
         strip = self.strip
         strip.group.each(_wait_for_room)
         delivery = self._loop.next_output(max(board.frame_seconds for board in strip.group.boards))
-        asked = self._relay.take_settings() if self._relay else {}
-        if asked and not self._loop.call(lambda state: state.controls.ignores_senders):
-            self._follow_sender(asked)
+        requested = self._relay.take_settings() if self._relay else {}
+        if requested and not self._loop.call(lambda state: state.controls.ignores_senders):
+            self._apply_sender_settings(requested)
 
         now = time.perf_counter()
         if delivery:
             output = delivery.output
             if output.settings != self._client_settings:
-                self._want_settings(output.settings)
+                self._apply_client_settings(output.settings)
             self._sent_at, self._is_flushed, self._has_limits = now, False, bool(output.limits)
             strip.show_limited(output.frame, output.limits, wait=delivery.must_show)
-        elif now - self._sent_at > STILL_S and not self._is_flushed:
+        elif now - self._sent_at > STILL_AFTER_S and not self._is_flushed:
             strip.flush()  # no later frame would mend one that was damaged
             self._is_flushed = True
         else:
             strip.sleep(0)
 
-        if (seconds := now - self._reported_at) >= REPORT_S:
+        if (seconds := now - self._reported_at) >= STATUS_INTERVAL_S:
             shown = strip.counts["shown"]
-            self._send_report(fps=(shown - self._shown_before) / seconds)
-            self._reported_at, self._shown_before = now, shown
+            self._publish_status(fps=(shown - self._shown_at_last_report) / seconds)
+            self._reported_at, self._shown_at_last_report = now, shown
 
     def _restore_settings(self) -> None:
-        self._corrected = self._configured
-        self._want_settings({})
+        self._corrected_settings = self._configured_settings
+        self._apply_client_settings({})
 
-    def _want_settings(self, by_board: Mapping[int, Mapping[str, int]]) -> None:
+    def _apply_client_settings(self, by_board: Mapping[int, Mapping[str, int]]) -> None:
         """Lay the clients' settings over the server's. They take effect with the next frame."""
         self._client_settings = by_board
         for index, member in enumerate(self.strip.group.members):
-            base, present = self._corrected[index], member.board.settings
-            asked = replace(base, **by_board.get(index, {}))
+            base, current = self._corrected_settings[index], member.board.settings
+            requested = replace(base, **by_board.get(index, {}))
             settings = replace(
-                asked,
-                brightness=min(asked.brightness, base.brightness),
-                limit_steps=present.limit_steps,
-                timeout_ms=present.timeout_ms,
+                requested,
+                brightness=min(requested.brightness, base.brightness),
+                limit_steps=current.limit_steps,
+                timeout_ms=current.timeout_ms,
             )
             member.want(replace(member.board.wanted, settings=settings))
 
-    def _follow_sender(self, asked: dict[str, object]) -> None:
+    def _apply_sender_settings(self, requested: dict[str, object]) -> None:
         """Apply a sender's colour correction, as far as the boards can follow it."""
         group = self.strip.group
         if not all(Feature.INTERPOLATION in board.features for board in group.boards):
-            asked.pop("interpolate", None)
+            requested.pop("interpolate", None)
         try:
-            given, base = read(**asked).given(LIGHT), []
-            for board, settings in zip(group.boards, self._corrected, strict=True):
+            given, base = read(**requested).given(LIGHT), []
+            for board, settings in zip(group.boards, self._corrected_settings, strict=True):
                 base.append(light.applied(given, settings, board.die_ma))
                 board.planned(replace(board.setup, settings=base[-1]))  # it may refuse them
         except Error as error:
             warn(f"ignoring a sender's colour settings: {error}")
             return
-        self._corrected = base
-        self._want_settings(self._client_settings)
+        self._corrected_settings = base
+        self._apply_client_settings(self._client_settings)
         group.each(lambda board: board.converge(redraw=True))
 
-    def _send_report(self, fps: float) -> None:
+    def _publish_status(self, fps: float) -> None:
         strip, relay = self.strip, self._relay
         boards, absent, counts = strip.group.boards, strip.group.absent, strip.counts
         limits = [light.in_units(board.settings, board.die_ma)["max_current"] for board in boards]
         is_picture = relay and relay.network.as_picture
         self.report = report = BoardStatus(
-            board=", ".join(map(_name, boards)),
+            board=", ".join(map(_display_name, boards)),
             other_board=None if boards[0].name == Bitstream.board else boards[0].name,
             family=boards[0].family,
             trouble=f"The board on {absent[0]} has gone" if absent else None,
@@ -160,8 +160,8 @@ class BoardWriter(contextlib.AbstractContextManager):
 
 
 def _wait_for_room(board: Board) -> None:
-    board.link.wait(lambda: len(board.link.in_flight) < IN_FLIGHT)
+    board.link.wait(lambda: len(board.link.in_flight) < MAX_IN_FLIGHT)
 
 
-def _name(board: Board) -> str:
+def _display_name(board: Board) -> str:
     return "model of " * is_model(board.link.port) + "virtual " * board.link.virtual + board.name

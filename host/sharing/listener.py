@@ -35,45 +35,45 @@ class Listener:
         folder.mkdir(0o700, parents=True, exist_ok=True)
         if not servers.is_private(folder):
             raise PermissionError(0, "other users can enter it; give it the mode 700")
-        _sweep()
-        self._notice, self._ports = folder / f"{name}.json", _unique_ports(endpoints)
-        self._sockets = [f"{name}.{index}" for index in range(len(endpoints))]
-        with contextlib.ExitStack() as opened:
-            self._selector = opened.enter_context(selectors.DefaultSelector())
-            self._stop_signal, stopped = map(opened.enter_context, socket.socketpair())
-            self._selector.register(stopped, selectors.EVENT_READ)
-            for index, socket_name in enumerate(self._sockets):
-                listener = opened.enter_context(socket.socket(socket.AF_UNIX))
+        _remove_stale_files()
+        self._discovery_file, self._ports = folder / f"{name}.json", _unique_ports(endpoints)
+        self._socket_names = [f"{name}.{index}" for index in range(len(endpoints))]
+        with contextlib.ExitStack() as resources:
+            self._selector = resources.enter_context(selectors.DefaultSelector())
+            self._stop_sender, stop_receiver = map(resources.enter_context, socket.socketpair())
+            self._selector.register(stop_receiver, selectors.EVENT_READ)
+            for index, socket_name in enumerate(self._socket_names):
+                listener = resources.enter_context(socket.socket(socket.AF_UNIX))
                 with servers.address_of(socket_name) as address:
                     listener.bind(address)
-                opened.callback((folder / socket_name).unlink, missing_ok=True)
+                resources.callback((folder / socket_name).unlink, missing_ok=True)
                 listener.listen()
                 self._selector.register(listener, selectors.EVENT_READ, (index, listener))
-            opened.callback(self._notice.unlink, missing_ok=True)
+            resources.callback(self._discovery_file.unlink, missing_ok=True)
             self.publish(endpoints)
-            self._opened = opened.pop_all()
-        self._thread = threading.Thread(target=self._accept, daemon=True)
+            self._resources = resources.pop_all()
+        self._thread = threading.Thread(target=self._accept_connections, daemon=True)
         self._thread.start()
 
     def publish(self, endpoints: Sequence[Endpoint]) -> None:
         """Write the notice. The endpoints keep the ports and sockets that they had at first."""
         described = [
             vars(dataclasses.replace(endpoint, port=port, socket=name))
-            for endpoint, port, name in zip(endpoints, self._ports, self._sockets, strict=True)
+            for endpoint, port, name in zip(endpoints, self._ports, self._socket_names, strict=True)
         ]
-        draft = self._notice.with_suffix(".draft")
-        draft.write_text(json.dumps({"format": servers.FORMAT, "seats": described}))
-        draft.replace(self._notice)
+        temporary = self._discovery_file.with_suffix(".draft")
+        temporary.write_text(json.dumps({"format": servers.FORMAT, "seats": described}))
+        temporary.replace(self._discovery_file)
 
     def close(self) -> None:
-        self._stop_signal.send(b"!")
+        self._stop_sender.send(b"!")
         self._thread.join()
-        self._opened.close()
+        self._resources.close()
         for connection in self._connections.copy():
             with contextlib.suppress(OSError):
                 connection.shutdown(socket.SHUT_RDWR)
 
-    def _accept(self) -> None:
+    def _accept_connections(self) -> None:
         while ready := self._selector.select()[0][0].data:
             index, listener = ready
             with contextlib.suppress(OSError):
@@ -82,9 +82,11 @@ class Listener:
                     connection.close()
                     continue
                 self._connections.add(connection)
-                threading.Thread(target=self._run, args=(index, connection), daemon=True).start()
+                threading.Thread(
+                    target=self._serve_connection, args=(index, connection), daemon=True
+                ).start()
 
-    def _run(self, index: int, connection: socket.socket) -> None:
+    def _serve_connection(self, index: int, connection: socket.socket) -> None:
         try:
             with connection, contextlib.suppress(OSError):
                 self._serve(index, connection)
@@ -92,7 +94,7 @@ class Listener:
             self._connections.discard(connection)
 
 
-def endpoints_of(strip: Strip, options: Options, command: str) -> list[Endpoint]:
+def describe_endpoints(strip: Strip, options: Options, command: str) -> list[Endpoint]:
     """Describe each of a server's boards for its clients. `Listener` fills in the sockets."""
     endpoints = []
     for member, setup in zip(strip.group.members, strip.surface.installation.boards, strict=True):
@@ -127,13 +129,13 @@ def _unique_ports(endpoints: Sequence[Endpoint]) -> list[str]:
     return ports
 
 
-def _sweep() -> None:
+def _remove_stale_files() -> None:
     """Remove what killed servers have left."""
-    for notice in servers.folder().glob("*.json"):
+    for discovery_file in servers.folder().glob("*.json"):
         try:
-            servers.connect(f"{notice.stem}.0").close()
+            servers.connect(f"{discovery_file.stem}.0").close()
         except ConnectionRefusedError:
-            for path in servers.folder().glob(f"{notice.stem}.*"):
+            for path in servers.folder().glob(f"{discovery_file.stem}.*"):
                 path.unlink(missing_ok=True)
         except OSError:
             continue

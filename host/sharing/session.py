@@ -31,14 +31,14 @@ from ..limits import Limit
 from ..pixels import Pixels
 
 #: The origin of the limits that clients set.
-ORIGIN = "a client"
-LONGEST_PACKET = 64 * MAX_FRAME_BYTES
-_SETTINGS = list(Settings.widths())
-_MOST = Settings.maxima() | {"gamma": 5000, "red": 1000, "green": 1000, "blue": 1000}
+CLIENT_LIMIT_ORIGIN = "a client"
+MAX_PACKET_BYTES = 64 * MAX_FRAME_BYTES
+_SETTING_NAMES = list(Settings.widths())
+_SETTING_MAXIMA = Settings.maxima() | {"gamma": 5000, "red": 1000, "green": 1000, "blue": 1000}
 
 
 @dataclass(frozen=True)
-class Update:
+class ClientUpdate:
     """All that a client has drawn and set so far."""
 
     #: By pin, numbered through all boards: a row for each of the lane's first pixels.
@@ -54,7 +54,7 @@ class Update:
 
 
 class ClientSession:
-    """Answers a client's requests, and turns them into `Update`s. None of them reaches the board.
+    """Answers a client's requests, and turns them into `ClientUpdate`s.
 
     The client sees the lanes as they were when it connected. `board` is the index of the member
     in its group, and `first_pin` the number of its first pin among all boards' pins.
@@ -79,28 +79,30 @@ class ClientSession:
         self.timeout_ms = 0
         self._member, self._board, self._first_pin = member, board, first_pin
         self._base, self._server_lanes = base, member.board.lanes
-        self._ceiling_steps = _lowest(base.limit_steps, *map(self._steps, ceilings))
+        self._ceiling_steps = _lowest_limit(base.limit_steps, *map(self._limit_in_steps, ceilings))
 
         #: What the client has set. As on a board, it takes effect with a frame or a redraw.
         self._settings = dict(inherited)
         if inherited_limits:
-            self._settings["limit_steps"] = _lowest(*map(self._steps, inherited_limits))
+            self._settings["limit_steps"] = _lowest_limit(
+                *map(self._limit_in_steps, inherited_limits)
+            )
         self._lane_limits_ma: Sequence[int] = ()
         self._lengths = member.board.lengths
-        self._covered = bytes([True] * len(self._lengths))
+        self._covered_pins = bytes([True] * len(self._lengths))
         self._has_reconnected = False
 
         self._lanes: dict[int, Pixels] = {}
-        self._held: Pixels | None = None
-        self._shown_tag, self._heard_at = 0, time.perf_counter()
+        self._held_frame: Pixels | None = None
+        self._shown_tag, self._last_request_at = 0, time.perf_counter()
         #: What the request in hand has caused.
-        self._update: Update | None = None
+        self._update: ClientUpdate | None = None
         self._partial_packet = b""
 
     def requests_in(self, data: bytes) -> Iterator[bytes]:
         """Split received bytes into requests, and drop those that are damaged."""
         *packets, partial = (self._partial_packet + data).split(b"\0")
-        self._partial_packet = partial[-LONGEST_PACKET:]
+        self._partial_packet = partial[-MAX_PACKET_BYTES:]
         for packet in packets:
             try:
                 message = cobs.decode(packet)
@@ -110,7 +112,7 @@ class ClientSession:
             if len(request) >= HEADER_BYTES and with_crc(request) == message:
                 yield request
 
-    def answer(self, request: bytes) -> tuple[bytes, Update | None]:
+    def answer(self, request: bytes) -> tuple[bytes, ClientUpdate | None]:
         """Carry out a request. Return the reply, and an update if the LEDs are to change."""
         (command, tag, argument), body = request[:HEADER_BYTES], request[HEADER_BYTES:]
         board, self._update = self._member.board, None
@@ -120,16 +122,16 @@ class ClientSession:
             replies = [replace(board.info, unpack_ratio=0, ceiling_steps=self._ceiling_steps)]
         elif (command, argument) == (Command.READ, Kind.SETTINGS):
             settings = replace(self._base, **self._settings, timeout_ms=self.timeout_ms)
-            limit_steps = _lowest(settings.limit_steps, self._ceiling_steps)
+            limit_steps = _lowest_limit(settings.limit_steps, self._ceiling_steps)
             replies = [replace(settings, limit_steps=limit_steps)]
-        result = Result.OK if replies else self._handle(command, tag, argument, body)
+        result = Result.OK if replies else self._handle_command(command, tag, argument, body)
         status = replace(
             board.link.status,
             tag=tag,
             result=result,
             introduced=True,
             backlog=0,
-            held=self._held is not None,
+            held=self._held_frame is not None,
             busy=False,
             shown_tag=self._shown_tag,
             picture=Picture.HOST if self._shown_tag else Picture.DARK,
@@ -140,37 +142,37 @@ class ClientSession:
 
     def _check_timeout(self) -> None:
         """Forget the frame after a long silence, as a board does. The client sends it again."""
-        before, self._heard_at = self._heard_at, time.perf_counter()
-        if self._lanes and 0 < self.timeout_ms < 1000 * (self._heard_at - before):
+        before, self._last_request_at = self._last_request_at, time.perf_counter()
+        if self._lanes and 0 < self.timeout_ms < 1000 * (self._last_request_at - before):
             self._lanes, self._shown_tag = {}, 0
-            self._commit(waits=False)
+            self._make_update(waits=False)
 
-    def _handle(self, command: int, tag: int, argument: int, body: bytes) -> Result:
+    def _handle_command(self, command: int, tag: int, argument: int, body: bytes) -> Result:
         pins = len(self._lengths)
         match command:
             case Command.READ if argument == Kind.STATUS:
                 pass
             case Command.FRAME:
-                return self._frame(tag, argument, body)
-            case Command.SHOW if self._held is not None:
-                self._draw(self._held, argument, waits=True)
+                return self._handle_frame(tag, argument, body)
+            case Command.SHOW if self._held_frame is not None:
+                self._draw(self._held_frame, argument, waits=True)
             case Command.SET_LANES if len(body) == 2 * pins:
                 lengths = struct.unpack(f"<{pins}H", body)
                 is_longer = np.greater(lengths, [lane.leds for lane in self._server_lanes]).any()
                 if is_longer and not self._has_reconnected:
                     return Result.TOO_MANY_LEDS
-                self._lengths, self._held = lengths, None
-            case Command.SET if argument < len(_SETTINGS):
-                return self._set(_SETTINGS[argument], int.from_bytes(body, "little"))
+                self._lengths, self._held_frame = lengths, None
+            case Command.SET if argument < len(_SETTING_NAMES):
+                return self._handle_set(_SETTING_NAMES[argument], int.from_bytes(body, "little"))
             case Command.SET_TABLE:  # the settings say what the tables hold
                 pass
             case Command.REDRAW:
-                self._commit(waits=True)
+                self._make_update(waits=True)
             case ClientCommand.COVER if len(body) == pins:
-                self._covered = body
+                self._covered_pins = body
             case ClientCommand.LEAVE:
                 self._lanes, self._shown_tag, self._settings, self._lane_limits_ma = {}, 0, {}, ()
-                self._commit(waits=True)
+                self._make_update(waits=True)
             case ClientCommand.LIMIT_LANES if len(body) == 4 * pins:
                 self._lane_limits_ma = struct.unpack(f"<{pins}I", body)
             case ClientCommand.RESUME:
@@ -179,52 +181,54 @@ class ClientSession:
                 return Result.INVALID
         return Result.OK
 
-    def _frame(self, tag: int, flags: int, body: bytes) -> Result:
+    def _handle_frame(self, tag: int, flags: int, body: bytes) -> Result:
         channels = 3 + (flags & FrameFlag.WHITE)
         if len(body) % channels or flags >= FrameFlag.PACKED:
             return Result.INVALID
         if len(body) > channels * sum(self._lengths):
             return Result.TOO_MANY_LEDS
-        self._held = np.frombuffer(body, np.uint8).reshape(-1, channels)
+        self._held_frame = np.frombuffer(body, np.uint8).reshape(-1, channels)
         if not flags & FrameFlag.HOLD:
-            self._draw(self._held, tag, waits=bool(flags & FrameFlag.QUEUE))
+            self._draw(self._held_frame, tag, waits=bool(flags & FrameFlag.QUEUE))
         return Result.OK
 
-    def _set(self, name: str, value: int) -> Result:
+    def _handle_set(self, name: str, value: int) -> Result:
         needed = Feature.INTERPOLATION if name == "interpolate" and value else Feature.LIGHT
-        if value > _MOST[name] or needed not in self._member.board.features:
+        if value > _SETTING_MAXIMA[name] or needed not in self._member.board.features:
             return Result.INVALID
         if name == "timeout_ms":
             self.timeout_ms = value
         elif name == "limit_steps" and self._has_reconnected and not self._lanes:
             # It only restores what it had, and must not lift a limit that was set meanwhile.
-            self._settings[name] = _lowest(value, self._settings.get(name, 0))
+            self._settings[name] = _lowest_limit(value, self._settings.get(name, 0))
         else:
             self._settings[name] = value
         return Result.OK
 
     def _draw(self, frame: Pixels, tag: int, *, waits: bool) -> None:
         for pin, leds in enumerate(np.split(frame, np.cumsum(self._lengths)[:-1])):
-            if self._covered[pin]:
+            if self._covered_pins[pin]:
                 self._lanes[self._first_pin + pin] = leds[:: self._server_lanes[pin].group]
-        self._held, self._shown_tag = None, tag
-        self._commit(waits=waits)
+        self._held_frame, self._shown_tag = None, tag
+        self._make_update(waits=waits)
 
-    def _commit(self, *, waits: bool) -> None:
+    def _make_update(self, *, waits: bool) -> None:
         settings = dict(self._settings)
         lane_limits = enumerate(self._lane_limits_ma, self._first_pin)
-        limits = {Limit(ma, lane=pin, origin=ORIGIN) for pin, ma in lane_limits if ma}
+        limits = {Limit(ma, lane=pin, origin=CLIENT_LIMIT_ORIGIN) for pin, ma in lane_limits if ma}
         if (steps := settings.pop("limit_steps", None)) is not None:
             ma = milliamps(steps or math.inf, self._member.board.die_ma)
-            limits.add(Limit(ma, board=self._board, origin=ORIGIN))
+            limits.add(Limit(ma, board=self._board, origin=CLIENT_LIMIT_ORIGIN))
         lanes = dict(self._lanes)
-        self._update = Update(lanes, settings, frozenset(limits), self._has_reconnected, waits)
+        self._update = ClientUpdate(
+            lanes, settings, frozenset(limits), self._has_reconnected, waits
+        )
 
-    def _steps(self, limit: Limit) -> int:
-        """Convert a limit that `_commit` made back to steps, in which 0 is no limit."""
+    def _limit_in_steps(self, limit: Limit) -> int:
+        """Convert a limit that `_make_update` made back to steps, in which 0 is no limit."""
         steps = limit.milliamps / milliamps(1, self._member.board.die_ma)
         return 0 if steps == math.inf else round(steps)
 
 
-def _lowest(*steps: int) -> int:
+def _lowest_limit(*steps: int) -> int:
     return min(filter(None, steps), default=0)

@@ -23,7 +23,7 @@ class Dispatcher:
         #: Set after each change, for whoever tells the clients.
         self.has_changed = asyncio.Event()
         self._loop = loop
-        self._changing, self._saving = asyncio.Lock(), asyncio.Lock()
+        self._change_lock, self._save_lock = asyncio.Lock(), asyncio.Lock()
 
     async def read(self, command: Callable[[WebState], Result]) -> Result:
         """Run a command that changes nothing."""
@@ -40,7 +40,7 @@ class Dispatcher:
         def run(state: WebState) -> tuple[SceneLibrary, Result, SceneLibrary]:
             return state.library, command(state), state.library
 
-        async with self._changing:
+        async with self._change_lock:
             before, result, after = await self.read(run)
             self.has_changed.set()
             if before is not after and before != replace(after, fade=before.fade):
@@ -52,12 +52,12 @@ class Dispatcher:
             return result
 
     @contextlib.asynccontextmanager
-    async def settled(self) -> AsyncIterator[None]:
+    async def hold_changes(self) -> AsyncIterator[None]:
         """Hold changes back, so that no edit is seen before it has been saved."""
-        async with self._changing:
+        async with self._change_lock:
             yield
 
     async def save(self) -> None:
         """Write the state file if anything in it has changed. Raises `Error` if that fails."""
-        async with self._saving:
+        async with self._save_lock:
             await asyncio.to_thread(self.store.save, await self.read(lambda s: s.state_file))

@@ -9,7 +9,7 @@ from urllib.parse import urlsplit
 from aiohttp import web
 
 #: The page may load nothing from elsewhere, run no inline script, and sit in no other's frame.
-HEADERS = {
+SECURITY_HEADERS = {
     "Content-Security-Policy": "default-src 'self'; base-uri 'none'; frame-ancestors 'none'",
     "X-Content-Type-Options": "nosniff",
     "Referrer-Policy": "same-origin",
@@ -22,13 +22,19 @@ class Guard:
     def __init__(self, secret: str | None, *, wled_api: bool, names: Iterable[str] = ()) -> None:
         self.secret, self.wled_api = secret, wled_api
         computer = socket.gethostname()
-        ours = ("localhost", "127.0.0.1", computer, f"{computer.partition('.')[0]}.local", *names)
-        self._names = {name.lower().rstrip(".") for name in ours}
+        own_names = (
+            "localhost",
+            "127.0.0.1",
+            computer,
+            f"{computer.partition('.')[0]}.local",
+            *names,
+        )
+        self._allowed_names = {name.lower().rstrip(".") for name in own_names}
 
-    def check_source(self, request: web.Request) -> None:
+    def check_host_and_origin(self, request: web.Request) -> None:
         """Another site's page gives itself away by its origin, or by the name that it used."""
         host = request.headers.get("Host", "").lower()
-        if not self._is_ours(host, request):
+        if not self._is_allowed_host(host, request):
             raise web.HTTPForbidden(text="that host name is not ours; --host-name adds one")
         origin = request.headers.get("Origin")
         is_link = request.headers.get("Sec-Fetch-Mode") == "navigate" and request.path == "/"
@@ -46,12 +52,13 @@ class Guard:
         if not self.wled_api:
             raise web.HTTPForbidden(text="WLED's API is off; --wled-api turns it on")
 
-    def _is_ours(self, host: str, request: web.Request) -> bool:
+    def _is_allowed_host(self, host: str, request: web.Request) -> bool:
         try:
             name = (urlsplit(f"//{host}").hostname or "").rstrip(".")
-            reached = request.get_extra_info("sockname", ("",))[0]
+            local_address = request.get_extra_info("sockname", ("",))[0]
             return "@" not in host and (
-                name in self._names or ipaddress.ip_address(name) == ipaddress.ip_address(reached)
+                name in self._allowed_names
+                or ipaddress.ip_address(name) == ipaddress.ip_address(local_address)
             )
         except ValueError:
             return False

@@ -24,7 +24,7 @@ from amaranth_ws2812.shared.support.errors import warn
 from ..errors import Error
 
 #: All that an upload says of a lane. Its chip decides how current is counted, and so is not here.
-KEYS = ("leds", "order", "null", "reverse")
+UPLOADED_KEYS = ("leds", "order", "null", "reverse")
 _HEADING = "# An upload sets each lane's leds, order, null and reverse, and keeps all else.\n"
 
 
@@ -39,30 +39,33 @@ class LaneFile:
             raise Error(f"cannot keep lanes in {path}: there is no such folder")
         if self._target.exists() and not self._target.is_file():
             raise Error(f"cannot keep lanes in {path}: it is not a file")
-        self._draft = self._target.with_name(f".{self._target.name}.draft")
-        self._remove_draft()  # a kill may have left one
+        self._temporary = self._target.with_name(f".{self._target.name}.draft")
+        self._remove_temporary()  # a kill may have left one
 
     def read(self) -> str:
         return values.read_text(self.path, toml.KINDS) if self._target.exists() else _HEADING
 
     def options(self, text: str) -> Options:
         """If the file had this text."""
-        own, given = read_toml(text, self.path), self.given
-        if own.leds:
-            for name in given.typed(*KEYS):
+        from_file, given = read_toml(text, self.path), self.given
+        if from_file.leds:
+            for name in given.typed(*UPLOADED_KEYS):
                 warn(f"{flag_of(name)} is not used for the lanes that {self.path} describes")
             given = given.omitting("leds", *{"order"} & lists_of(given).keys())
-        merged = given | own.omitting(*given.typed(*GROUPS))
-        if given.lane and own.lane:
-            pairs = itertools.zip_longest(given.lane, own.lane, fillvalue=Options())
+        merged = given | from_file.omitting(*given.typed(*GROUPS))
+        if given.lane and from_file.lane:
+            pairs = itertools.zip_longest(given.lane, from_file.lane, fillvalue=Options())
             merged = replace(merged, lane=tuple(under | over for under, over in pairs))
-        if own.scenes or own.schedule:
-            scenes, schedule = own.scenes or given.scenes, own.schedule or given.schedule
-            folder = own.folder if own.scenes else given.folder
+        if from_file.scenes or from_file.schedule:
+            scenes, schedule = (
+                from_file.scenes or given.scenes,
+                from_file.schedule or given.schedule,
+            )
+            folder = from_file.folder if from_file.scenes else given.folder
             merged = replace(merged, scenes=scenes, schedule=schedule, folder=folder)
         return for_job(merged, "web", *self._used)
 
-    def edited(self, lanes: Sequence[Lane], top: Mapping[str, object]) -> str:
+    def edited(self, lanes: Sequence[Lane], top_level: Mapping[str, object]) -> str:
         """The text with a lane for each pin, and with these keys at its top."""
         before = read_toml(text := self.read(), self.path)
         last = max(pin for pin, lane in enumerate(lanes) if lane.leds)
@@ -71,40 +74,42 @@ class LaneFile:
             document = tomlkit.parse(toml.with_plain_spaces(text).rstrip("\n") + "\n")
             # At the top, these would win over the tables or describe further lanes.
             for name in ("leds", *lists_of(before)):
-                if _spelt(name, document) in document:
-                    _set(document, {name: [lane.as_table()[name] for lane in lanes]})
-            _set(document, top)
-            _set_tables(document, lanes)
+                if _key_as_written(name, document) in document:
+                    _set_keys(document, {name: [lane.as_table()[name] for lane in lanes]})
+            _set_keys(document, top_level)
+            _set_lane_tables(document, lanes)
         except TOMLKitError as error:
             raise Error(f"cannot edit {self.path}: {error}") from None
         return document.as_string()
 
     def write(self, text: str) -> None:
         """Replace the file atomically. It keeps its mode and its line endings."""
-        target, draft, is_there = self._target, self._draft, self._target.exists()
+        target, temporary, exists = self._target, self._temporary, self._target.exists()
         try:
-            if is_there and not os.access(target, os.W_OK):
+            if exists and not os.access(target, os.W_OK):
                 raise Error(f"cannot save {self.path}: it is read-only")
-            has_crlf = is_there and b"\r\n" in target.read_bytes().replace(b"\0", b"")
-            with draft.open("w", encoding="utf-8", newline="\r\n" if has_crlf else "\n") as file:
-                if is_there:
-                    shutil.copymode(target, draft)
+            has_crlf = exists and b"\r\n" in target.read_bytes().replace(b"\0", b"")
+            with temporary.open(
+                "w", encoding="utf-8", newline="\r\n" if has_crlf else "\n"
+            ) as file:
+                if exists:
+                    shutil.copymode(target, temporary)
                 file.write(text)
                 file.flush()
                 os.fsync(file.fileno())
-            draft.replace(target)
+            temporary.replace(target)
         except OSError as error:
             raise Error(f"cannot save {self.path}: {error.strerror}") from None
         finally:
-            self._remove_draft()
+            self._remove_temporary()
 
-    def _remove_draft(self) -> None:
+    def _remove_temporary(self) -> None:
         with contextlib.suppress(OSError):
-            self._draft.unlink()
+            self._temporary.unlink()
 
 
-def _set_tables(document: tomlkit.TOMLDocument, lanes: Sequence[Lane]) -> None:
-    key = _spelt("lane", document)
+def _set_lane_tables(document: tomlkit.TOMLDocument, lanes: Sequence[Lane]) -> None:
+    key = _key_as_written("lane", document)
     if isinstance(document.get(key), InlineTable):
         document[key] = tomlkit.array(f"[{document[key].as_string()}]")
     elif not isinstance(document.get(key), list):  # none yet, or the one lane of [lane]
@@ -112,20 +117,23 @@ def _set_tables(document: tomlkit.TOMLDocument, lanes: Sequence[Lane]) -> None:
         document[key] = tomlkit.aot()
         document[key].extend(only)
     tables: Any = document[key]
-    closing: list[Any] = []
+    trailing_comments: list[Any] = []
     for pin, lane in enumerate(lanes):
         if pin < len(tables):
-            closing = _closing_lines(tables[pin])
+            trailing_comments = _pop_trailing_comments(tables[pin])
         else:
             tables.append({})
         # Every key, since for one that is left out the board keeps the value that it has.
-        _set(tables[pin], {key: lane.as_table()[key] for key in KEYS[: None if lane.leds else 1]})
+        _set_keys(
+            tables[pin],
+            {key: lane.as_table()[key] for key in UPLOADED_KEYS[: None if lane.leds else 1]},
+        )
         if pin + 1 < len(tables) or pin + 1 == len(lanes):
-            for line in closing:
+            for line in trailing_comments:
                 tables[pin].add(line)
 
 
-def _closing_lines(table: object) -> list[Any]:
+def _pop_trailing_comments(table: object) -> list[Any]:
     """Takes away the comments after a table's last key, which are about what follows it."""
     body, lines = table.value.body if isinstance(table, Table) else [], list[Any]()
     while body and body[-1][0] is None:
@@ -133,12 +141,12 @@ def _closing_lines(table: object) -> list[Any]:
     return lines
 
 
-def _set(table: Any, entries: Mapping[str, object]) -> None:
+def _set_keys(table: Any, entries: Mapping[str, object]) -> None:
     for name, value in entries.items():
-        if table.get(key := _spelt(name, table)) != value:
+        if table.get(key := _key_as_written(name, table)) != value:
             table[key] = value
 
 
-def _spelt(name: str, table: Mapping[str, object]) -> str:
+def _key_as_written(name: str, table: Mapping[str, object]) -> str:
     """As the user wrote it."""
     return next((key for key in table if key.strip().lower().replace("-", "_") == name), name)

@@ -15,7 +15,7 @@ from ..bridge.sockets import ANY
 
 SERVICE = "_wled._tcp.local."
 #: How often we look for networks that this computer has joined or left.
-LOOK_S = 2
+POLL_INTERFACES_S = 2
 
 # That a network has gone before our goodbye is no news for the terminal.
 logging.getLogger("zeroconf").addFilter(
@@ -51,19 +51,21 @@ class Announcer(contextlib.AbstractContextManager):
             for interface in responders.keys() - wanted:
                 responders.pop(interface).close()
             for interface in wanted - responders.keys():
-                responders[interface] = self._respond_on(interface)
-            if self._stopping.wait(LOOK_S) and not responders:
+                responders[interface] = self._start_responder(interface)
+            if self._stopping.wait(POLL_INTERFACES_S) and not responders:
                 return
 
     def _interfaces(self) -> set[IPv4Interface]:
-        ours = (each for adapter in ifaddr.get_adapters() for each in adapter.ips if each.is_IPv4)
-        listened = (each for each in ours if self._address in (ANY, each.ip))
+        addresses = (
+            each for adapter in ifaddr.get_adapters() for each in adapter.ips if each.is_IPv4
+        )
+        listened = (each for each in addresses if self._address in (ANY, each.ip))
         interfaces = (IPv4Interface((each.ip, each.network_prefix)) for each in listened)
         return {interface for interface in interfaces if not interface.is_loopback}
 
-    def _respond_on(self, interface: IPv4Interface) -> contextlib.ExitStack:
+    def _start_responder(self, interface: IPv4Interface) -> contextlib.ExitStack:
         """Closing what it gives says goodbye."""
-        server, responding = host_name(self._mac), contextlib.ExitStack()
+        server, cleanup = host_name(self._mac), contextlib.ExitStack()
         service = ServiceInfo(
             SERVICE,
             server.replace("local", SERVICE),
@@ -73,12 +75,12 @@ class Announcer(contextlib.AbstractContextManager):
             addresses=[interface.packed],
         )
         try:
-            responder = responding.enter_context(_Responder(interface))
+            responder = cleanup.enter_context(_Responder(interface))
             # It would take our responders on other networks for rivals.
             responder.register_service(service, cooperating_responders=True)
         except OSError as error:
             warn(f"mDNS cannot announce {interface.ip} ({error.strerror}); add it by its address")
-        return responding
+        return cleanup
 
 
 class _Responder(Zeroconf):
@@ -88,6 +90,8 @@ class _Responder(Zeroconf):
         self._network = interface.network
         super().__init__([str(interface.ip)])
 
-    def async_send(self, out: DNSOutgoing, addr: str | None = None, *how: Any, **more: Any) -> None:
+    def async_send(
+        self, out: DNSOutgoing, addr: str | None = None, *args: Any, **kwargs: Any
+    ) -> None:
         if addr is None or ip_address(addr) in self._network:
-            super().async_send(out, addr, *how, **more)
+            super().async_send(out, addr, *args, **kwargs)

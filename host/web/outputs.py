@@ -16,25 +16,25 @@ from ..errors import Error
 PINS = (2, 13, 12, 14, 27, 26, 25, 33, *range(109, 101 + MAX_LANES))
 #: Each type's channels, and the bytes of each.
 _TYPES = {22: (3, 1), 30: (4, 1), 26: (3, 2), 29: (4, 2)}
-_COLOURS = ("GRB", "RGB", "BRG", "RBG", "BGR", "GBR")
+_RGB_ORDERS = ("GRB", "RGB", "BRG", "RBG", "BGR", "GBR")
 
 
-def _swapped(order: str, place: int) -> str:
+def _swap_white(order: str, position: int) -> str:
     letters = list(order)
-    letters[place], letters[3] = letters[3], letters[place]
+    letters[position], letters[3] = letters[3], letters[position]
     return "".join(letters)
 
 
 #: A code's upper four bits say with which place the white changes places.
 _ORDERS = {
-    16 * swap + code: _swapped(f"{colours}W", place)
-    for swap, place in enumerate((3, 2, 0, 1))
-    for code, colours in enumerate(_COLOURS)
+    16 * swap + code: _swap_white(f"{colours}W", position)
+    for swap, position in enumerate((3, 2, 0, 1))
+    for code, colours in enumerate(_RGB_ORDERS)
 }
 
 
 @dataclass(frozen=True)
-class Upload:
+class UploadedConfig:
     #: One for each pin of the board.
     lanes: list[Lane]
     #: The first of the protocol that xLights will send.
@@ -55,26 +55,28 @@ def outputs_of(lanes: Sequence[Lane]) -> list[dict[str, object]]:
     ]
 
 
-def read_upload(message: dict[str, Any], lanes: Sequence[Lane], board_name: str = "") -> Upload:
+def read_upload(
+    message: dict[str, Any], lanes: Sequence[Lane], board_name: str = ""
+) -> UploadedConfig:
     """Apply an uploaded configuration to a board's lanes. Those that it leaves out get no LEDs.
 
     `board_name` decides the advice for an upload with more ports than the board has lanes.
     """
-    outputs = _at(message, "hw", "led", "ins") or []
+    outputs = _get_nested(message, "hw", "led", "ins") or []
     if not isinstance(outputs, list) or not all(isinstance(each, dict) for each in outputs):
         raise Error("hw.led.ins must be a list of outputs")
     found: dict[int, Lane] = {}
     for output in outputs:
-        if (pin := _lane_of(output.get("pin"))) in found:
+        if (pin := _lane_number(output.get("pin"))) in found:
             raise Error(f"port {pin + 1} is given twice")
         try:
-            found[pin] = _changed(lanes[pin] if pin < len(lanes) else Lane(), output)
+            found[pin] = _apply_output(lanes[pin] if pin < len(lanes) else Lane(), output)
         except Error as error:
             raise Error(f"port {pin + 1}: {error}") from None
-    if beyond := [pin for pin, lane in found.items() if pin >= len(lanes) and lane.leds]:
-        wanted = [found.get(pin, Lane()) for pin in range(max(beyond) + 1)]
+    if missing_lanes := [pin for pin, lane in found.items() if pin >= len(lanes) and lane.leds]:
+        wanted = [found.get(pin, Lane()) for pin in range(max(missing_lanes) + 1)]
         advice = what_holds(wanted, board_name)
-        raise Error(f"port {min(beyond) + 1}: the board has {len(lanes)} lanes; {advice}")
+        raise Error(f"port {min(missing_lanes) + 1}: the board has {len(lanes)} lanes; {advice}")
     changed = [found.get(pin, replace(lane, leds=0)) for pin, lane in enumerate(lanes)]
     if not any(lane.leds for lane in changed):
         raise Error("no port has pixels; put a model on one")
@@ -83,16 +85,19 @@ def read_upload(message: dict[str, Any], lanes: Sequence[Lane], board_name: str 
         if lane.leds and output.get("start", start) != start:
             raise Error(f"port {pin + 1} must start at pixel {start}, after the ports before it")
 
-    port, dmx = _at(message, "if", "live", "port"), _at(message, "if", "live", "dmx")
-    return Upload(
+    port, dmx = (
+        _get_nested(message, "if", "live", "port"),
+        _get_nested(message, "if", "live", "dmx"),
+    )
+    return UploadedConfig(
         changed,
-        _whole(dmx, "uni", 63999, 1) if port == Sacn.PORT else None,
-        _whole(dmx, "uni", 32767, 0) if port == ArtNet.PORT else None,
-        _whole(message.get("light"), "scale-bri", 1000, 100),
+        _read_integer(dmx, "uni", 63999, 1) if port == Sacn.PORT else None,
+        _read_integer(dmx, "uni", 32767, 0) if port == ArtNet.PORT else None,
+        _read_integer(message.get("light"), "scale-bri", 1000, 100),
     )
 
 
-def _lane_of(pins: object) -> int:
+def _lane_number(pins: object) -> int:
     if not (isinstance(pins, list) and pins and pins[0] in PINS):
         raise Error(
             f"pin {str(pins)[:20]} is no port of ours; choose the vendor amaranth-ws2812, "
@@ -101,10 +106,10 @@ def _lane_of(pins: object) -> int:
     return PINS.index(pins[0])
 
 
-def _changed(lane: Lane, output: dict[str, Any]) -> Lane:
-    if not (pixels := _whole(output, "len", MAX_LANE_LEDS)):
+def _apply_output(lane: Lane, output: dict[str, Any]) -> Lane:
+    if not (pixels := _read_integer(output, "len", MAX_LANE_LEDS)):
         return replace(lane, leds=0)
-    if (kind := _whole(output, "type", 255, 22)) not in _TYPES:
+    if (kind := _read_integer(output, "type", 255, 22)) not in _TYPES:
         raise Error(
             f"the board cannot drive LEDs of WLED's type {kind}; "
             "choose ws2811, sk6812rgbw, ucs8903 or ucs8904"
@@ -115,7 +120,7 @@ def _changed(lane: Lane, output: dict[str, Any]) -> Lane:
             f"its protocol has {8 * channel_bytes} bits a colour, and the lane's {lane.chip.name} "
             "has not; give the lane its chip in the file, and build with that"
         )
-    code = _whole(output, "order", 255, 0)
+    code = _read_integer(output, "order", 255, 0)
     if code not in _ORDERS:
         raise Error(f"there is no colour order {code}")
     if "W" in _ORDERS[code][:3] and channels == 3:
@@ -126,20 +131,20 @@ def _changed(lane: Lane, output: dict[str, Any]) -> Lane:
         lane,
         leds=lane.leds if pixels == lane.pixels else pixels * lane.group,
         order=_ORDERS[code][:channels],
-        null=_whole(output, "skip", MAX_NULL, 0),
+        null=_read_integer(output, "skip", MAX_NULL, 0),
         reverse=reverse,
     )
 
 
-def _whole(table: object, key: str, most: int, default: int | None = None) -> int:
+def _read_integer(table: object, key: str, maximum: int, default: int | None = None) -> int:
     value = table.get(key, default) if isinstance(table, dict) else default
-    if type(value) is not int or not 0 <= value <= most:
+    if type(value) is not int or not 0 <= value <= maximum:
         name = {"len": "the pixels", "skip": "the null pixels", "uni": "the universe"}.get(key, key)
-        raise Error(f"{name} must be from 0 to {most}, not {str(value)[:20]}")
+        raise Error(f"{name} must be from 0 to {maximum}, not {str(value)[:20]}")
     return value
 
 
-def _at(value: object, *keys: str) -> object:
+def _get_nested(value: object, *keys: str) -> object:
     for key in keys:
         value = value.get(key) if isinstance(value, dict) else None
     return value

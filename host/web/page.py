@@ -13,20 +13,20 @@ from aiohttp import web
 from ..errors import Error
 from ..scenes.library import SceneLibrary
 from ..scenes.renderer import without_white
-from . import messages, page_requests
+from . import page_messages, page_requests
 from .dispatcher import Dispatcher
 from .segments import Segments
 from .state import WebState
-from .websockets import Client, WebSocketClients
+from .websockets import WebSocketClient, WebSocketClients
 
 MAX_UPLOAD_BYTES = 16_000_000
 UPLOAD_S = 60
 #: Pages get a heartbeat this often, and quote the latest in each request.
-BEAT_S = 0.5
+HEARTBEAT_S = 0.5
 #: A request that quotes an older heartbeat has been held up, and the user has given up on it.
-LATE_S = 3
+MAX_HEARTBEAT_AGE_S = 3
 STATIC = Path(__file__).with_name("static")
-_TYPES = {
+_CONTENT_TYPES = {
     ".html": "text/html",
     ".css": "text/css",
     ".js": "text/javascript",
@@ -34,9 +34,9 @@ _TYPES = {
 }
 
 
-def file_route(path: str, name: str) -> web.RouteDef:
+def static_file_route(path: str, name: str) -> web.RouteDef:
     """Make the route of a static file. It is read now, so that no request names a file."""
-    body, kind = (STATIC / name).read_bytes(), _TYPES[Path(name).suffix]
+    body, kind = (STATIC / name).read_bytes(), _CONTENT_TYPES[Path(name).suffix]
 
     async def serve(request: web.Request) -> web.Response:
         return web.Response(body=body, content_type=kind, charset="utf-8")
@@ -44,26 +44,26 @@ def file_route(path: str, name: str) -> web.RouteDef:
     return web.get(path, serve)
 
 
-class Page:
+class PageApi:
     """Passes the open pages' requests to the loop, and tells them of the state."""
 
     def __init__(self, dispatcher: Dispatcher) -> None:
         self._dispatcher = dispatcher
-        self._websockets = WebSocketClients(self._hear)
+        self._websockets = WebSocketClients(self._on_message)
         # What the slower messages were last made from.
-        self._described: Segments | None = None
-        self._listed: SceneLibrary | None = None
-        self._listed_minute = 0
+        self._last_segments: Segments | None = None
+        self._last_library: SceneLibrary | None = None
+        self._last_timers_minute = 0
         self._is_uploading = False
         self.routes = [
-            file_route("/", "index.html"),
+            static_file_route("/", "index.html"),
             web.get("/page", self._websockets.serve),
-            web.post("/picture", self._upload),
+            web.post("/picture", self._post_picture),
         ]
 
-    async def announce(self) -> None:
+    async def broadcast_changes(self) -> None:
         """Send each topic that has changed."""
-        fault = self._dispatcher.store.fault
+        save_error = self._dispatcher.store.save_error
 
         def read(state: WebState) -> tuple[str, Segments, SceneLibrary, float, dict[str, Any]]:
             return (
@@ -71,28 +71,35 @@ class Page:
                 state.segments,
                 state.library,
                 state.wall_time(),
-                messages.state_and_status(state, fault),
+                page_messages.describe_state_and_status(state, save_error),
             )
 
-        async with self._dispatcher.settled():
+        async with self._dispatcher.hold_changes():
             name, segments, library, now, topics = await self._dispatcher.read(read)
-        if segments is not self._described:
-            self._described = segments
-            self._say("setup", messages.setup(name, segments) | {"maxUpload": MAX_UPLOAD_BYTES})
-        is_edited, self._listed = library is not self._listed, library
+        if segments is not self._last_segments:
+            self._last_segments = segments
+            self._broadcast_topic(
+                "setup",
+                page_messages.describe_setup(name, segments) | {"maxUpload": MAX_UPLOAD_BYTES},
+            )
+        is_edited, self._last_library = library is not self._last_library, library
         if is_edited:
-            self._say("scenes", messages.scenes(library))
+            self._broadcast_topic("scenes", page_messages.describe_scenes(library))
         for topic, body in topics.items():
-            self._say(topic, body)
-        if is_edited or now // 60 != self._listed_minute:
-            self._listed_minute = int(now // 60)
-            self._say("timers", await asyncio.to_thread(messages.timers, library, now))
+            self._broadcast_topic(topic, body)
+        if is_edited or now // 60 != self._last_timers_minute:
+            self._last_timers_minute = int(now // 60)
+            self._broadcast_topic(
+                "timers", await asyncio.to_thread(page_messages.describe_timers, library, now)
+            )
 
-    async def beat(self) -> None:
+    async def send_heartbeats(self) -> None:
         """Send heartbeats for ever. They pass through the loop, and so stop if it does."""
         while True:
-            self._say("beat", await self._dispatcher.read(lambda _: round(time.time(), 3)))
-            await asyncio.sleep(BEAT_S)
+            self._broadcast_topic(
+                "beat", await self._dispatcher.read(lambda _: round(time.time(), 3))
+            )
+            await asyncio.sleep(HEARTBEAT_S)
 
     async def send_frame(self) -> None:
         """Send the live view to the pages that wait for it."""
@@ -106,12 +113,12 @@ class Page:
             frame = await self._dispatcher.read(read)
             for client in waiting:
                 client.wants_frame = False
-                client.tell("frame", frame)
+                client.enqueue("frame", frame)
 
-    def _say(self, topic: str, body: object) -> None:
-        self._websockets.announce(topic, json.dumps({topic: body}))
+    def _broadcast_topic(self, topic: str, body: object) -> None:
+        self._websockets.broadcast(topic, json.dumps({topic: body}))
 
-    async def _hear(self, client: Client, message: dict[str, Any]) -> None:
+    async def _on_message(self, client: WebSocketClient, message: dict[str, Any]) -> None:
         if message.get("frame") is True:
             client.wants_frame = True
             return
@@ -126,11 +133,11 @@ class Page:
         try:
             await self._dispatcher.change(carry_out)
         except Error as error:
-            client.tell("error", json.dumps({"error": str(error), "id": number}))
+            client.enqueue("error", json.dumps({"error": str(error), "id": number}))
         else:
-            client.tell("done", json.dumps({"done": number}))
+            client.enqueue("done", json.dumps({"done": number}))
 
-    async def _upload(self, request: web.Request) -> web.Response:
+    async def _post_picture(self, request: web.Request) -> web.Response:
         _refuse_if_late(request.query.get("beat"))
         text = request.query.get("lane")
         lane = int(text) if text and text.isdecimal() and len(text) < 5 else text
@@ -153,7 +160,7 @@ def _refuse_if_late(beat: Any) -> None:
     age = 0 if beat is None else math.inf
     with contextlib.suppress(TypeError, ValueError, OverflowError):
         age = time.time() - float(beat)
-    if not age <= LATE_S:
+    if not age <= MAX_HEARTBEAT_AGE_S:
         raise Error("that came too late, over a slow or lost connection; try again")
 
 
@@ -162,9 +169,9 @@ async def _read_picture(request: web.Request) -> bytes:
     try:
         async with asyncio.timeout(UPLOAD_S):
             while max(request.content_length or 0, len(data)) <= MAX_UPLOAD_BYTES:
-                if not (more := await request.content.readany()):
+                if not (chunk := await request.content.readany()):
                     return bytes(data)
-                data += more
+                data += chunk
     except (TimeoutError, ConnectionError):
         raise web.HTTPRequestTimeout(text=f"the picture did not arrive in {UPLOAD_S} s") from None
     limit = f"the picture is over the limit of {MAX_UPLOAD_BYTES // 10**6} MB"

@@ -13,12 +13,12 @@ from ..scenes.lane_state import PICTURE, LaneState
 from ..scenes.preset import Preset
 from ..scenes.renderer import FULL
 from ..server.compositor import InputKind
-from ..server.power import Timer
+from ..server.power import SleepTimer
 from ..server.state import LiveOverride
-from .messages import covered_lanes
+from .page_messages import covered_lanes
 from .state import WebState
 
-_LONGEST_SEEK_S = 1e7
+_MAX_SEEK_S = 1e7
 
 
 def carry_out(message: dict[str, Any], state: WebState) -> None:
@@ -47,21 +47,21 @@ def carry_out(message: dict[str, Any], state: WebState) -> None:
                 state.set_override(state.override or LiveOverride.THIS_SENDER)
         case {"override": False}:
             state.set_override(LiveOverride.NEVER)
-        case {"seek": int(seconds) | float(seconds)} if 0 <= seconds <= _LONGEST_SEEK_S:
+        case {"seek": int(seconds) | float(seconds)} if 0 <= seconds <= _MAX_SEEK_S:
             state.loader.seek(seconds, state.now())
         case {"sleep": int(minutes)} if 0 <= minutes <= FULL:
-            timer = Timer(minutes).started(state.now()) if minutes else Timer()
+            timer = SleepTimer(minutes).started(state.now()) if minutes else SleepTimer()
             state.set_timer(timer, library.fade)
         case {"recall": number}:
             with _undoable(state):
-                state.recall(_scene_meant(state, number, message), library.fade)
+                state.recall(_requested_scene(state, number, message), library.fade)
         case {"save": name}:
-            _save(state, name, message)
+            _save_scene(state, name, message)
         case {"rename": name}:
-            preset = _scene_meant(state, message.get("number"), message)
+            preset = _requested_scene(state, message.get("number"), message)
             state.library = library.with_scene(preset, name, preset.number)
         case {"delete": True}:
-            preset = _scene_meant(state, message.get("number"), message)
+            preset = _requested_scene(state, message.get("number"), message)
             state.library = library.without_scene(preset.number)
         case {"add": entry}:
             state.edit_schedule(library.with_entry(entry, message.get("place")))
@@ -80,8 +80,8 @@ class PictureUpload:
 
     def __init__(self, state: WebState, lane: object) -> None:
         self.surface = state.segments.surface
-        self._pin = None if lane is None else state.segments.numbered(lane).pin
-        self._began_at, self._before = state.now(), state.current
+        self._pin = None if lane is None else state.segments.by_number(lane).pin
+        self._started_at, self._before = state.now(), state.current
 
     def finish(self, state: WebState, picture: str) -> None:
         """Show the picture. That switches on, except for what was switched off meanwhile."""
@@ -95,8 +95,8 @@ class PictureUpload:
         for pin in state.pins if self._pin is None else [self._pin]:
             if not self._before.lane(pin).on:
                 preset = preset.with_one_changed({"on": True}, pin, state.pins)
-        if state.was_switched_off_since(self._began_at):
-            state.change_under_clients(preset)
+        if state.was_switched_off_since(self._started_at):
+            state.change_behind_clients(preset)
         else:
             state.change(preset.changed({"on": True}))
 
@@ -105,7 +105,7 @@ class PictureUpload:
 def _undoable(state: WebState) -> Iterator[None]:
     """Offer to undo a change of all lanes, if they had been set up one by one and not saved."""
     before = state.current
-    is_unsaved_work = len({*map(before.lane, state.pins)}) > 1 and state.preset_on_show is None
+    is_unsaved_work = len({*map(before.lane, state.pins)}) > 1 and state.matching_preset is None
     yield
     if is_unsaved_work and not state.undo:  # a second slip must not replace the first one's undo
         state.undo = before
@@ -113,24 +113,24 @@ def _undoable(state: WebState) -> Iterator[None]:
 
 def _with_lane_changes(state: WebState, changes: dict[str, Any], lane: object) -> Preset:
     """Change one lane, or with None all. A pattern or colour is to be seen, so it switches on."""
-    wake = {"on": True} if {"pattern", "colour"} & {*changes} else {}
+    switch_on = {"on": True} if {"pattern", "colour"} & {*changes} else {}
     if "colour" in changes and state.shape.channels == 4:
-        changes = changes | {"colour": _with_white(changes["colour"])}
+        changes = changes | {"colour": _extract_white(changes["colour"])}
     if lane is None:
-        preset = state.current.with_all_changed(changes | wake, state.pins)
+        preset = state.current.with_all_changed(changes | switch_on, state.pins)
     else:
-        pin = state.segments.numbered(lane).pin
-        preset = state.current.with_one_changed(changes | wake, pin, state.pins)
-    return preset.changed(wake)
+        pin = state.segments.by_number(lane).pin
+        preset = state.current.with_one_changed(changes | switch_on, pin, state.pins)
+    return preset.changed(switch_on)
 
 
-def _with_white(colour: Any) -> list[int]:
+def _extract_white(colour: Any) -> list[int]:
     """Move a colour's grey to the white die, unless the colour says what that die does."""
     checked = np.array([LaneState().changed({"colour": colour}).colour], np.uint8)
     return list((extract_white(checked) if len(colour) == 3 else checked).tobytes())
 
 
-def _scene_meant(state: WebState, number: Any, message: dict[str, Any]) -> Preset:
+def _requested_scene(state: WebState, number: Any, message: dict[str, Any]) -> Preset:
     """Find a scene by its number, and check that it is still the one that the page showed."""
     preset = state.library.by_number.get(number) if type(number) is int else None
     if "was" in message and (preset is None or preset.name != message["was"]):
@@ -138,12 +138,12 @@ def _scene_meant(state: WebState, number: Any, message: dict[str, Any]) -> Prese
     return state.library.numbered(number)
 
 
-def _save(state: WebState, name: Any, message: dict[str, Any]) -> None:
+def _save_scene(state: WebState, name: Any, message: dict[str, Any]) -> None:
     if (number := message.get("number")) is not None:
-        _scene_meant(state, number, message)
+        _requested_scene(state, number, message)
     if covered := covered_lanes(state):
         kind, lanes = next(iter(covered.items()))
-        cure = "choose a colour or pattern" if kind == InputKind.FROZEN else 'tap "Take back"'
-        raise Error(f"a scene cannot keep another program's pixels on {lanes}; {cure} first")
+        advice = "choose a colour or pattern" if kind == InputKind.FROZEN else 'tap "Take back"'
+        raise Error(f"a scene cannot keep another program's pixels on {lanes}; {advice} first")
     state.library = state.library.with_scene(replace(state.current, on=True), name, number)
-    state.chosen = state.library.named(name).number
+    state.last_preset_number = state.library.named(name).number

@@ -12,11 +12,11 @@ from ..drawing.surface import Surface
 from ..errors import Error
 
 #: On the page, a strip of up to this many LEDs is one row.
-_UNFOLDED_LEDS = 32
+_MAX_UNFOLDED_LEDS = 32
 #: More lanes are drawn close together and unfolded, as they are likely to be one picture.
 _FEW_LANES = 4
 #: From one row to the next, in LEDs' widths.
-_FOLDS_APART, _FEW_APART, _MANY_APART = 1.4, 3.2, 1.3
+_FOLD_SPACING, _FEW_LANES_SPACING, _MANY_LANES_SPACING = 1.4, 3.2, 1.3
 
 
 class Segment:
@@ -39,7 +39,7 @@ class Segments:
     def __init__(self, surface: Surface, *, known: bool = True) -> None:
         self.surface, self.known = surface, known
         self.leds, self.channels, self.layout = len(surface), surface.channels, surface.layout
-        self.each = [Segment(surface, number) for number in surface.used]
+        self.all = [Segment(surface, number) for number in surface.used]
 
     @classmethod
     def planned(cls, installation: Installation) -> "Segments":
@@ -47,50 +47,56 @@ class Segments:
         surface = Surface.planned(installation)
         return cls(surface, known=installation.sized or surface.laid_out)
 
-    def numbered(self, number: object) -> Segment:
+    def by_number(self, number: object) -> Segment:
         """Return the segment with a number that has come in a request."""
-        if type(number) is not int or not 0 <= number < len(self.each):
-            raise Error(f"the lanes are numbered from 0 to {len(self.each) - 1}")
-        return self.each[number]
+        if type(number) is not int or not 0 <= number < len(self.all):
+            raise Error(f"the lanes are numbered from 0 to {len(self.all) - 1}")
+        return self.all[number]
 
-    def places(self) -> tuple[list[list[float] | None], list[tuple[str, float]]]:
+    def preview_positions(self) -> tuple[list[list[float] | None], list[tuple[str, float]]]:
         """Where the page draws each LED, in LEDs' widths, and how far down each lane's name is.
 
         Lanes are apart, unless they are parts of a matrix or map.
         """
-        layout, is_few = self.layout, len(self.each) <= _FEW_LANES
-        is_rows = not self.surface.laid_out and layout.height == len(self.each)
-        if len(self.each) == 1 or not (self.surface.is_divided or is_rows):
-            return _listed(_folded(_cells(layout)), layout.mapped), []
+        layout, is_few = self.layout, len(self.all) <= _FEW_LANES
+        is_rows = not self.surface.laid_out and layout.height == len(self.all)
+        if len(self.all) == 1 or not (self.surface.is_divided or is_rows):
+            return _positions_as_list(
+                _fold_long_strip(_cell_coordinates(layout)), layout.mapped
+            ), []
         places, names, top = [], [], 0.0
-        for lane in self.each:
-            own = lane.layout if self.surface.is_divided else None
-            span = slice(None) if own else slice(lane.start, lane.stop)
-            cells = _cells(own or layout)[span]
+        for lane in self.all:
+            own_layout = lane.layout if self.surface.is_divided else None
+            span = slice(None) if own_layout else slice(lane.start, lane.stop)
+            cells = _cell_coordinates(own_layout or layout)[span]
             cells = cells - cells.min(axis=0) * (0, 1)
-            cells = _folded(cells) if is_few else cells
-            listed = _listed(cells + np.array([0, top]), (own or layout).mapped[span])
+            cells = _fold_long_strip(cells) if is_few else cells
+            listed = _positions_as_list(
+                cells + np.array([0, top]), (own_layout or layout).mapped[span]
+            )
             places += listed + [None] * (lane.stop - lane.start - len(listed))
             height = float(cells[:, 1].max())
             names.append((lane.name, top + height / 2))
-            top += height + (_FEW_APART if is_few else _MANY_APART)
+            top += height + (_FEW_LANES_SPACING if is_few else _MANY_LANES_SPACING)
         return places, names
 
 
-def _cells(layout: Layout) -> NDArray[np.float64]:
+def _cell_coordinates(layout: Layout) -> NDArray[np.float64]:
     return np.column_stack([layout.x * layout.width, layout.y * layout.height]).astype(float)
 
 
-def _folded(cells: NDArray[np.float64]) -> NDArray[np.float64]:
+def _fold_long_strip(cells: NDArray[np.float64]) -> NDArray[np.float64]:
     """A long strip winds to and fro."""
     width = round(cells[:, 0].max()) + 1
-    if cells[:, 1].any() or width <= _UNFOLDED_LEDS:
+    if cells[:, 1].any() or width <= _MAX_UNFOLDED_LEDS:
         return cells
     length = math.ceil(width / max(round(math.sqrt(width / 10)), 2))
     row, x = np.divmod(cells[:, 0].round(), length)
-    return np.column_stack([np.where(row % 2, length - 1 - x, x), _FOLDS_APART * row])
+    return np.column_stack([np.where(row % 2, length - 1 - x, x), _FOLD_SPACING * row])
 
 
-def _listed(cells: NDArray[np.float64], mapped: NDArray[np.bool_]) -> list[list[float] | None]:
+def _positions_as_list(
+    cells: NDArray[np.float64], mapped: NDArray[np.bool_]
+) -> list[list[float] | None]:
     pairs = zip(cells.round(2).tolist(), mapped, strict=True)
     return [place if is_mapped else None for place, is_mapped in pairs]

@@ -18,9 +18,9 @@ from aiohttp.typedefs import Handler
 from ..errors import Error
 from ..server.loop import OutputLoop
 from .dispatcher import Dispatcher
-from .gallery import Gallery
-from .guards import HEADERS, Guard
-from .page import STATIC, Page, file_route
+from .guards import SECURITY_HEADERS, Guard
+from .page import STATIC, PageApi, static_file_route
+from .previews import PreviewRoutes
 from .state import WebState
 from .store import Store
 from .uploads import Uploads
@@ -28,20 +28,20 @@ from .websockets import MAX_MESSAGE_BYTES
 from .wled import WledApi
 
 PREVIEW_FPS = 30
-SAVE_S = 1
+AUTOSAVE_S = 1
 MAX_CONNECTIONS = 256
 KEEP_ALIVE_S = 15
-_TICKS_TO_ANNOUNCE = 6
+_FRAMES_PER_CHANGE_CHECK = 6
 #: How long the loop and the writer may have to wait while the site is busy. Python's own is 5 ms.
-_SWITCH_S = 0.0005
+_THREAD_SWITCH_INTERVAL_S = 0.0005
 
 # A request that is malformed or broken off is not worth a line in the terminal.
-_CLIENTS_FAULTS = (HttpProcessingError, web.RequestPayloadError, ConnectionError)
+_CLIENT_ERRORS = (HttpProcessingError, web.RequestPayloadError, ConnectionError)
 _log = logging.getLogger("aiohttp.ws2812")
-_log.addFilter(lambda log: not (log.exc_info and isinstance(log.exc_info[1], _CLIENTS_FAULTS)))
+_log.addFilter(lambda log: not (log.exc_info and isinstance(log.exc_info[1], _CLIENT_ERRORS)))
 
 
-class _Refusal(asyncio.Protocol):
+class _RejectConnection(asyncio.Protocol):
     def connection_made(self, transport: asyncio.BaseTransport) -> None:
         transport.close()
 
@@ -60,21 +60,21 @@ class Site(contextlib.AbstractContextManager):
     ) -> None:
         self._loop, self._guard, self._uploads = loop, guard, uploads
         self._dispatcher = Dispatcher(loop, store)
-        self._page, self._wled = Page(self._dispatcher), WledApi(self._dispatcher)
+        self._page, self._wled = PageApi(self._dispatcher), WledApi(self._dispatcher)
         try:
             self._listener = socket.create_server((address, port))
         except (OSError, OverflowError) as error:
-            cure = "--http-port chooses another port"
+            advice = "--http-port chooses another port"
             if isinstance(error, PermissionError) and sys.platform == "linux":
-                cure += f", or `sudo sysctl net.ipv4.ip_unprivileged_port_start={port}` allows it"
-            raise Error(f"cannot serve the page on {address}:{port} ({error}); {cure}") from None
+                advice += f", or `sudo sysctl net.ipv4.ip_unprivileged_port_start={port}` allows it"
+            raise Error(f"cannot serve the page on {address}:{port} ({error}); {advice}") from None
         self.port = self._listener.getsockname()[1]
         self._stopping = False
         self._thread = threading.Thread(target=lambda: asyncio.run(self._serve()), daemon=True)
 
     def __enter__(self) -> "Site":
         self._save_now()
-        sys.setswitchinterval(_SWITCH_S)
+        sys.setswitchinterval(_THREAD_SWITCH_INTERVAL_S)
         self._thread.start()
         return self
 
@@ -83,20 +83,20 @@ class Site(contextlib.AbstractContextManager):
         self._thread.join(2)  # a picture may still be being read
         self._save_now()
 
-    def _application(self) -> web.Application:
+    def _make_application(self) -> web.Application:
         guard = self._guard
         names = [path.name for path in STATIC.iterdir() if path.suffix in (".css", ".js", ".svg")]
-        areas: list[tuple[list[web.RouteDef], Callable[[web.Request], None]]] = [
-            ([file_route(f"/{name}", name) for name in names], lambda request: None),
-            (self._page.routes + Gallery(self._dispatcher).routes, guard.check_secret),
+        route_groups: list[tuple[list[web.RouteDef], Callable[[web.Request], None]]] = [
+            ([static_file_route(f"/{name}", name) for name in names], lambda request: None),
+            (self._page.routes + PreviewRoutes(self._dispatcher).routes, guard.check_secret),
             (self._uploads.routes(self._dispatcher) if self._uploads else [], guard.check_wled_api),
             (self._wled.routes, guard.check_wled_api),
         ]
-        checks = {route.handler: check for routes, check in areas for route in routes}
+        checks = {route.handler: check for routes, check in route_groups for route in routes}
 
         @web.middleware
-        async def guarded(request: web.Request, handler: Handler) -> web.StreamResponse:
-            guard.check_source(request)
+        async def guard_request(request: web.Request, handler: Handler) -> web.StreamResponse:
+            guard.check_host_and_origin(request)
             if not request.match_info.http_exception:  # no secret would make a missing route work
                 checks[request.match_info.handler](request)
             try:
@@ -105,60 +105,64 @@ class Site(contextlib.AbstractContextManager):
                 return web.json_response({"error": str(error)}, status=400)
 
         async def add_headers(request: web.Request, response: web.StreamResponse) -> None:
-            response.headers.update(HEADERS)
+            response.headers.update(SECURITY_HEADERS)
             response.headers.setdefault("Cache-Control", "no-store")
 
-        application = web.Application(middlewares=[guarded], client_max_size=MAX_MESSAGE_BYTES)
+        application = web.Application(
+            middlewares=[guard_request], client_max_size=MAX_MESSAGE_BYTES
+        )
         application.on_response_prepare.append(add_headers)
-        application.add_routes(route for routes, _ in areas for route in routes)
+        application.add_routes(route for routes, _ in route_groups for route in routes)
         return application
 
     async def _serve(self) -> None:
         options: dict[str, Any] = {"keepalive_timeout": KEEP_ALIVE_S, "auto_decompress": False}
         runner = web.AppRunner(
-            self._application(), access_log=None, logger=_log, shutdown_timeout=0.05, **options
+            self._make_application(), access_log=None, logger=_log, shutdown_timeout=0.05, **options
         )
         await runner.setup()
 
-        def connect() -> asyncio.Protocol:
+        def make_protocol() -> asyncio.Protocol:
             assert runner.server
             is_full = len(runner.server.connections) >= MAX_CONNECTIONS
-            return _Refusal() if is_full else runner.server()
+            return _RejectConnection() if is_full else runner.server()
 
-        await self._page.announce()
-        server = await asyncio.get_running_loop().create_server(connect, sock=self._listener)
+        await self._page.broadcast_changes()
+        server = await asyncio.get_running_loop().create_server(make_protocol, sock=self._listener)
         async with asyncio.TaskGroup() as tasks:
-            chores = [tasks.create_task(chore()) for chore in (self._announce, self._autosave)]
-            chores.append(tasks.create_task(self._page.beat()))
-            await self._tick()
-            for chore in chores:
-                chore.cancel()
+            background = [
+                tasks.create_task(task()) for task in (self._broadcast_changes, self._autosave)
+            ]
+            background.append(tasks.create_task(self._page.send_heartbeats()))
+            await self._send_live_view()
+            for task in background:
+                task.cancel()
         server.close()
         await runner.cleanup()
 
-    async def _tick(self) -> None:
+    async def _send_live_view(self) -> None:
         """Send the live view, and look now and then for changes that no request has made."""
         due = time.perf_counter()
         for tick in itertools.takewhile(lambda _: not self._stopping, itertools.count()):
-            if tick % _TICKS_TO_ANNOUNCE == 0:
+            if tick % _FRAMES_PER_CHANGE_CHECK == 0:
                 self._dispatcher.has_changed.set()
             await self._page.send_frame()
             due = max(due + 1 / PREVIEW_FPS, now := time.perf_counter())
             await asyncio.sleep(due - now)
 
-    async def _announce(self) -> None:
+    async def _broadcast_changes(self) -> None:
         """Tell the clients of changes. A flood of them costs no more than a few."""
         has_changed = self._dispatcher.has_changed
         while await has_changed.wait():
             has_changed.clear()
-            await self._page.announce()
-            await self._wled.announce()
+            await self._page.broadcast_changes()
+            await self._wled.broadcast_changes()
             await asyncio.sleep(1 / PREVIEW_FPS)
 
     async def _autosave(self) -> None:
         """Save the state every second. A failure shows on the page, as the store's fault."""
         while True:
-            await asyncio.sleep(SAVE_S)
+            await asyncio.sleep(AUTOSAVE_S)
             with contextlib.suppress(Error):
                 await self._dispatcher.save()
 

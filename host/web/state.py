@@ -22,16 +22,16 @@ from ..scenes.renderer import FULL, scaled, without_white
 from ..scenes.scene import OFF
 from ..scenes.schedule import Timekeeper
 from ..scenes.state_file import StateFile
-from ..server.compositor import Input, InputKind
-from ..server.power import Power, Timer
+from ..server.compositor import CompositorInput, InputKind
+from ..server.power import MasterPower, SleepTimer
 from ..server.state import LiveOverride, ServerState
 from .segments import Segments
-from .times import in_words
+from .times import describe_moment
 
 log = logging.getLogger("ws2812")
 
-BLINK_S = 0.5
-UNDO_S = 15
+BLINK_PERIOD_S = 0.5
+UNDO_WINDOW_S = 15
 _DARK = np.zeros((0, 3), np.uint8)
 
 
@@ -41,17 +41,17 @@ class WebState(ServerState):
     It starts from the `opened` state file, on the `segments` that the `options` describe.
     """
 
-    def __init__(self, name: str, opened: StateFile, segments: Segments, options: Options) -> None:
+    def __init__(self, name: str, loaded: StateFile, segments: Segments, options: Options) -> None:
         super().__init__(segments.surface)
-        self.name, self._opened = name, opened
-        self.library = opened.library.with_configuration(options)
+        self.name, self._loaded = name, loaded
+        self.library = loaded.library.with_configuration(options)
         #: The scene that is chosen, with the master switch and brightness.
-        self.current = self._without_missing_scenes(opened.current)
+        self.current = self._without_missing_scenes(loaded.current)
         #: The number of the scene that was last recalled or saved.
-        self.chosen: int | None = None
+        self.last_preset_number: int | None = None
         self._undo, self._undo_until = self.current, -math.inf
-        self._schedule_from = opened.schedule_from
-        self._scene_input = Input(InputKind.SCENE)
+        self._schedule_from = loaded.schedule_from
+        self._scene_input = CompositorInput(InputKind.SCENE)
 
         # With several ports, the options describe only one board's lanes.
         are_final = segments.known and len(options.port or ()) <= 1
@@ -64,7 +64,7 @@ class WebState(ServerState):
     def state_file(self) -> StateFile:
         """What is to be saved."""
         return replace(
-            self._opened,
+            self._loaded,
             current=self.current.unfrozen(),
             library=self.library,
             schedule_from=self._schedule_from,
@@ -76,15 +76,17 @@ class WebState(ServerState):
         return self.segments.surface.used
 
     @property
-    def timer(self) -> Timer:
+    def timer(self) -> SleepTimer:
         return self.controls.power.timer
 
     @property
-    def preset_on_show(self) -> Preset | None:
+    def matching_preset(self) -> Preset | None:
         """The saved scene that `current` equals. Of several, the one that was asked for."""
         presets = self.library.by_number.values()
-        alike = (preset for preset in presets if self.current.matches(preset, self.pins))
-        return max(alike, key=lambda preset: preset.number == self.chosen, default=None)
+        matching = (preset for preset in presets if self.current.matches(preset, self.pins))
+        return max(
+            matching, key=lambda preset: preset.number == self.last_preset_number, default=None
+        )
 
     @property
     def next_event(self) -> str | None:
@@ -92,7 +94,7 @@ class WebState(ServerState):
         schedule, now = self.library.schedule, self.wall_time()
         if not (event := schedule.next_after(now)):
             return None
-        day, clock = in_words(event.moment, now, schedule.zone)
+        day, clock = describe_moment(event.moment, now, schedule.zone)
         return f"{event.scene or OFF} on {day} at {clock}"
 
     @property
@@ -103,7 +105,7 @@ class WebState(ServerState):
     @undo.setter
     def undo(self, preset: Preset | None) -> None:
         self._undo = preset or self._undo
-        self._undo_until = self.now() + UNDO_S if preset else -math.inf
+        self._undo_until = self.now() + UNDO_WINDOW_S if preset else -math.inf
 
     def wall_time(self) -> float:
         return time.time()
@@ -118,9 +120,9 @@ class WebState(ServerState):
         self._schedule_checked_at: float | None = None
         self.loader = SceneLoader(self.segments.surface)
         self.set_override(LiveOverride.NEVER)
-        self.controls = replace(self.controls, power=Power(on=False))
-        self._show(self.current.unfrozen(), Timer(), fade=0)
-        self.note_change()
+        self.controls = replace(self.controls, power=MasterPower(on=False))
+        self._set_scene_and_power(self.current.unfrozen(), SleepTimer(), fade=0)
+        self.record_change()
         self._apply_schedule(fade=0)
         self.render()
 
@@ -135,37 +137,39 @@ class WebState(ServerState):
             and not self.compose().on
             and _only_switches_lanes_off(self.current, preset)
         ):
-            self.change_under_clients(preset)  # or it would end the darkness of `ws2812 off`
+            self.change_behind_clients(preset)  # or it would end the darkness of `ws2812 off`
             return
         timer = self.timer
         if sets_power and not preset.on:
             timer, self._schedule_from = timer.stopped(), self.wall_time()
         elif preset.brightness != self.current.brightness:
-            timer = replace(timer, from_dark=False)
-        self._show(preset, timer, fade)
+            timer = replace(timer, fades_from_zero=False)
+        self._set_scene_and_power(preset, timer, fade)
         if sets_power and not fade:  # even if a fade to the same level is under way
             self.controls = replace(self.controls, power=replace(self.controls.power, fade=0))
-        self.note_change()
+        self.record_change()
 
-    def change_under_clients(self, preset: Preset) -> None:
+    def change_behind_clients(self, preset: Preset) -> None:
         """Change the scene under the clients' pixels, and leave those as they are."""
-        self._show(preset, self.timer, fade=0)
+        self._set_scene_and_power(preset, self.timer, fade=0)
 
     def recall(self, preset: Preset, fade: float) -> None:
-        self.chosen = preset.number
+        self.last_preset_number = preset.number
         self.change(self.current.after_recall(preset), fade, sets_power=True)
 
-    def set_timer(self, timer: Timer, fade: float = 0) -> None:
+    def set_timer(self, timer: SleepTimer, fade: float = 0) -> None:
         """Start, change or stop the timer.
 
         One that is to light LEDs which are off switches them on as soon as it begins to.
         """
         if timer.ends_at is not None and timer.target and not self.compose().on:
             rising = {"on": True, "brightness": timer.target} if timer.fades else {"on": False}
-            self._show(self.current.changed(rising), replace(timer, from_dark=timer.fades), fade)
-            self.note_change()
+            self._set_scene_and_power(
+                self.current.changed(rising), replace(timer, fades_from_zero=timer.fades), fade
+            )
+            self.record_change()
         else:
-            self._show(self.current, timer, fade)
+            self._set_scene_and_power(self.current, timer, fade)
 
     def edit_schedule(self, library: SceneLibrary) -> None:
         """Take a library with other entries. Those apply from now on, and never to the past."""
@@ -178,7 +182,7 @@ class WebState(ServerState):
         times = [self.controls.switched_off_at, *(each.drawn_at for each in output.top.values())]
         return not output.on and max(times) > moment
 
-    def frozen_picture(self, pin: int) -> FrozenPixels:
+    def capture_lane(self, pin: int) -> FrozenPixels:
         """Capture what a lane's pattern shows now, before any dimming."""
         pixels = self.loader.undimmed(self.now())[self.shape.spans[pin]]
         rgbw = np.pad(pixels, ((0, 0), (0, 4 - pixels.shape[1])))
@@ -186,50 +190,50 @@ class WebState(ServerState):
 
     def render(self) -> None:
         now, sender = self.now(), self.sender and not self.controls.ignores_senders
-        is_seen = self.controls.power.level(now) > 0 and not (sender and self._sender_input)
-        frame = self.loader.frame(now) if is_seen else _DARK
-        limits = self.loader.limits if is_seen else frozenset()  # they are the latest frame's
-        self._scene_input = Input(InputKind.SCENE, self.shape.split(frame), limits)
+        is_visible = self.controls.power.level(now) > 0 and not (sender and self._sender_input)
+        frame = self.loader.frame(now) if is_visible else _DARK
+        limits = self.loader.limits if is_visible else frozenset()  # they are the latest frame's
+        self._scene_input = CompositorInput(InputKind.SCENE, self.shape.split(frame), limits)
 
     def tick(self) -> None:
         """Also end the timer, and apply the schedule."""
         super().tick()
-        if (timer := self.timer).left(self.now()) == 0:
+        if (timer := self.timer).seconds_left(self.now()) == 0:
             if timer.target:
                 end = self.current.changed({"on": True, "brightness": timer.target})
-                self._show(end, timer.stopped(), fade=0)
+                self._set_scene_and_power(end, timer.stopped(), fade=0)
             else:
                 self.change(self.current.changed({"on": False}), sets_power=True)
         self._apply_schedule(self.library.fade)
 
-    def _scene_inputs(self, now: float) -> list[Input]:
+    def _scene_inputs(self, now: float) -> list[CompositorInput]:
         inputs = [self._scene_input]
         for pin, span in self.shape.spans.items():
             if (lane := self.current.lane(pin)).is_frozen:
-                pixels = _frozen_pixels(lane, span.stop - span.start, now)
+                pixels = _draw_frozen_lane(lane, span.stop - span.start, now)
                 has_white = self.segments.surface.lanes[pin].channels == 4
                 pixels = pixels if has_white else without_white(pixels)
                 limits = lane.frozen.limits if lane.frozen else frozenset()
-                inputs.append(Input(InputKind.FROZEN, {pin: pixels}, limits))
+                inputs.append(CompositorInput(InputKind.FROZEN, {pin: pixels}, limits))
         return inputs
 
-    def _show(self, preset: Preset, timer: Timer, fade: float) -> None:
+    def _set_scene_and_power(self, preset: Preset, timer: SleepTimer, fade: float) -> None:
         """Set the scene, the power and the timer. Only a scene that can be seen is faded from."""
         now, power = self.now(), self.controls.power
-        was_seen = power.level(now) > 0 and self.compose().shows(InputKind.SCENE)
+        was_visible = power.level(now) > 0 and self.compose().shows(InputKind.SCENE)
         if (preset.on, preset.brightness, timer) != (power.on, power.brightness, power.timer):
-            power = power.fading_to(preset.on, preset.brightness, timer, now, fade)
+            power = power.with_fade_to(preset.on, preset.brightness, timer, now, fade)
         self.current, self.controls = preset, replace(self.controls, power=power)
         # The compositor applies the master switch and brightness.
         undimmed = replace(preset, on=True, brightness=FULL)
-        self.loader.show(self.library, undimmed, now, fade if was_seen else None)
+        self.loader.show(self.library, undimmed, now, fade if was_visible else None)
 
     def _use_lanes(self, segments: Segments, *, are_final: bool) -> None:
         self.segments, self.loader = segments, SceneLoader(segments.surface)
         if are_final:
             self.library = self.library.on_pins(self.pins)
             self.current = self.current.on_pins(self.pins)
-        self._show(self.current, self.timer, fade=0)
+        self._set_scene_and_power(self.current, self.timer, fade=0)
         self.render()
 
     def _apply_schedule(self, fade: float) -> None:
@@ -249,10 +253,10 @@ class WebState(ServerState):
             warn(f"the schedule's entry at {event.entry.at} is left out: {error}")
             return
         if preset:
-            self.chosen = preset.number
+            self.last_preset_number = preset.number
         shown = self.current.after_recall(preset) if preset else self.current.changed({"on": False})
-        self._show(shown, self.timer.stopped(), fade)
-        self.note_change()
+        self._set_scene_and_power(shown, self.timer.stopped(), fade)
+        self.record_change()
         log.warning("schedule: %s now; next, %s", event.scene or OFF, self.next_event or "nothing")
 
     def _without_missing_scenes(self, preset: Preset) -> Preset:
@@ -269,11 +273,11 @@ def _only_switches_lanes_off(old: Preset, new: Preset) -> bool:
     )
 
 
-def _frozen_pixels(lane: LaneState, count: int, now: float) -> Pixels:
+def _draw_frozen_lane(lane: LaneState, count: int, now: float) -> Pixels:
     """Draw a frozen or blinking lane, at the lane's own brightness and in its direction."""
     pixels = np.zeros((count, 4), np.uint8)
     if lane.blinks:
-        if now % BLINK_S < BLINK_S / 2:
+        if now % BLINK_PERIOD_S < BLINK_PERIOD_S / 2:
             pixels[:] = lane.colour if any(lane.colour) else LaneState.colour
     elif lane.frozen:
         frozen = np.frombuffer(lane.frozen.rgbw, np.uint8).reshape(-1, 4)[:count]

@@ -34,7 +34,7 @@ class Store:
     def __init__(self, path: Path) -> None:
         self.path, self._target = path, Path(os.path.realpath(path))
         #: Why the last save failed.
-        self.fault: str | None = None
+        self.save_error: str | None = None
         self._saved: StateFile | None = None
         #: What the file held at the start.
         self.opened = StateFile(
@@ -43,7 +43,7 @@ class Store:
             library=SceneLibrary(state_path=path),
         )
         if path.is_file():
-            self._open()
+            self._load()
         elif path.exists():
             raise Error(f"{path} is not a file; give --state another name")
 
@@ -55,7 +55,7 @@ class Store:
         with contextlib.ExitStack() as held:
             try:
                 held.enter_context(filelock.FileLock(f"{target}.lock", timeout=0))
-                _remove_drafts(target)
+                _remove_temporary_files(target)
             except filelock.Timeout:
                 raise Error(
                     f"another `ws2812 web` is using {path}; stop it, or give this one its own "
@@ -68,19 +68,19 @@ class Store:
     def save(self, contents: StateFile) -> None:
         """Write the file if it has changed, and delete the pictures that nothing uses."""
         if contents == self._saved:
-            self.fault = None
+            self.save_error = None
             return
         try:
-            _replace(self._target, contents.text.encode())
+            _write_atomically(self._target, contents.text.encode())
         except OSError as error:
-            if not self.fault:
+            if not self.save_error:
                 warn(f"cannot save {self.path} ({error.strerror}); --state names another file")
-            self.fault = f"nothing can be saved: {error.strerror}"
-            raise Error(self.fault) from None
-        self._saved, self.fault = contents, None
+            self.save_error = f"nothing can be saved: {error.strerror}"
+            raise Error(self.save_error) from None
+        self._saved, self.save_error = contents, None
         used = {preset.picture for preset in (contents.current, *contents.library.saved)}
         with contextlib.suppress(OSError):  # the next save tries again
-            for picture, path in self._pictures().items():
+            for picture, path in self._picture_files().items():
                 if picture not in used and time.time() - path.stat().st_mtime >= UNUSED_PICTURE_S:
                     path.unlink()
 
@@ -91,7 +91,7 @@ class Store:
         """
         picture = f"picture-{secrets.token_hex(8)}"
         try:
-            _replace(path := picture_path(self.path, picture), data)
+            _write_atomically(path := picture_path(self.path, picture), data)
         except OSError as error:
             raise Error(f"the picture cannot be saved: {error.strerror}") from None
         try:
@@ -101,25 +101,27 @@ class Store:
             raise
         return picture
 
-    def _pictures(self) -> dict[str, Path]:
+    def _picture_files(self) -> dict[str, Path]:
         target = self._target
-        ours = (path for path in target.parent.iterdir() if path.stem == target.name)
-        return {path.suffix[1:]: path for path in ours if PICTURE_NAME.fullmatch(path.suffix[1:])}
+        candidates = (path for path in target.parent.iterdir() if path.stem == target.name)
+        return {
+            path.suffix[1:]: path for path in candidates if PICTURE_NAME.fullmatch(path.suffix[1:])
+        }
 
-    def _open(self) -> None:
+    def _load(self) -> None:
         try:
             self.opened = StateFile.read(self.path)
         except NewerRelease:
             raise
         except Error as error:
-            aside = Path(f"{self._target}.{time.time_ns()}.damaged")
-            for picture, path in self._pictures().items():
-                path.rename(picture_path(aside, picture))
-            self._target.rename(aside)
-            warn(f"{error}, so the page starts afresh; it is kept as {aside}")
+            backup = Path(f"{self._target}.{time.time_ns()}.damaged")
+            for picture, path in self._picture_files().items():
+                path.rename(picture_path(backup, picture))
+            self._target.rename(backup)
+            warn(f"{error}, so the page starts afresh; it is kept as {backup}")
 
 
-def _replace(path: Path, data: bytes) -> None:
+def _write_atomically(path: Path, data: bytes) -> None:
     """Write a file atomically, by way of a draft that only its owner can read."""
     path.parent.mkdir(parents=True, exist_ok=True)
     handle, name = tempfile.mkstemp(dir=path.parent, prefix=f".{path.name}.")
@@ -137,11 +139,11 @@ def _replace(path: Path, data: bytes) -> None:
         os.fsync(folder)
 
 
-def _remove_drafts(state_path: Path) -> None:
-    """Delete the drafts that `_replace` made for this state file and its pictures."""
-    draft = re.compile(
+def _remove_temporary_files(state_path: Path) -> None:
+    """Delete the drafts that `_write_atomically` made for this state file and its pictures."""
+    temporary_name = re.compile(
         rf"\.{re.escape(state_path.name)}(\.{PICTURE_NAME.pattern})?\.[a-z0-9_]{{8}}"
     )
     for path in state_path.parent.iterdir():
-        if draft.fullmatch(path.name):
+        if temporary_name.fullmatch(path.name):
             path.unlink()

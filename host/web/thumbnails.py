@@ -17,7 +17,7 @@ FRAMES, FPS = 48, 12
 STILL_AT_S = 2.3
 MATRIX, STRIP = layouts.from_lanes((19,) * 11), layouts.from_lanes((19,))
 #: An LED looks brighter than the same code on a screen. The page's live view does the same.
-_SCREEN = as_codes((np.arange(256) / 255) ** 0.7)
+_SCREEN_CODES = as_codes((np.arange(256) / 255) ** 0.7)
 
 
 @functools.lru_cache(maxsize=256)
@@ -30,7 +30,7 @@ def thumbnail(lane: LaneState, *, strip: bool, still: bool) -> bytes:
             rgb = without_white(as_codes(source.function(float(t), layout)))
         else:
             rgb = without_white(np.tile(np.array(source.colour, np.uint8), (len(layout), 1)))
-        frames.append(Image.fromarray(_SCREEN[rgb].reshape(layout.height, layout.width, 3)))
+        frames.append(Image.fromarray(_SCREEN_CODES[rgb].reshape(layout.height, layout.width, 3)))
     file = io.BytesIO()
     frames[0].save(file, "PNG", save_all=True, append_images=frames[1:], duration=1000 / FPS)
     return file.getvalue()

@@ -3,7 +3,7 @@
 from datetime import datetime, tzinfo
 
 
-def in_words(moment: float, now: float, zone: tzinfo | None) -> tuple[str, str]:
+def describe_moment(moment: float, now: float, zone: tzinfo | None) -> tuple[str, str]:
     """Return a coming moment's day and its time. Within a week the day is a weekday's name."""
     when, today = (datetime.fromtimestamp(each, zone) for each in (moment, now))
     is_this_week = (when.date() - today.date()).days < 7

@@ -19,7 +19,7 @@ from ..errors import Error
 from ..server.writer import BoardWriter
 from .dispatcher import Dispatcher
 from .lane_file import LaneFile
-from .outputs import Upload, outputs_of, read_upload
+from .outputs import UploadedConfig, outputs_of, read_upload
 from .websockets import read_object
 
 
@@ -33,11 +33,13 @@ class Uploads:
         self, file: LaneFile, check_lanes: Callable[[Surface], None], first_artnet: int
     ) -> None:
         self._file, self._check_lanes, self._first_artnet = file, check_lanes, first_artnet
-        self._waiting: queue.SimpleQueue[tuple[dict[str, Any], Future[None]]] = queue.SimpleQueue()
-        self._accepted: Future[None] | None = None
+        self._pending: queue.SimpleQueue[tuple[dict[str, Any], Future[None]]] = queue.SimpleQueue()
+        self._unsent_reply: Future[None] | None = None
 
     def routes(self, dispatcher: Dispatcher) -> list[web.RouteDef]:
-        get, post = (functools.partial(each, dispatcher) for each in (self._get, self._post))
+        get, post = (
+            functools.partial(each, dispatcher) for each in (self._get_config, self._post_config)
+        )
         return [web.get("/json/cfg", get), web.post("/json/cfg", post)]
 
     def take(self, writer: BoardWriter) -> Options | None:
@@ -45,34 +47,36 @@ class Uploads:
 
         The upload is answered at the next call, by when senders must be heard on the new lanes.
         """
-        if self._accepted:
-            self._accepted.set_result(None)
-            self._accepted = None
-        if self._waiting.empty():
+        if self._unsent_reply:
+            self._unsent_reply.set_result(None)
+            self._unsent_reply = None
+        if self._pending.empty():
             return None
-        message, reply = self._waiting.get()
+        message, reply = self._pending.get()
         if not reply.set_running_or_notify_cancel():
             return None
         try:
-            options = self._carry_out(message, writer)
+            options = self._apply(message, writer)
         except Error as error:
             warn(f"an upload of lanes is refused: {error}")
             reply.set_exception(error)
             return None
-        self._accepted = reply
+        self._unsent_reply = reply
         print(f"lanes {format_leds(options.leds or ())} are kept in {self._file.path}", flush=True)
         return options
 
-    def _carry_out(self, message: dict[str, Any], writer: BoardWriter) -> Options:
+    def _apply(self, message: dict[str, Any], writer: BoardWriter) -> Options:
         file, strip = self._file, writer.strip
-        now = resolve(file.options(file.read()), strip.surface.installation)  # it may be edited
-        upload = read_upload(message, now.lanes, now.boards[0].board_name)
-        options = file.options(text := file.edited(upload.lanes, self._universes(upload)))
-        of_lanes = options.only(LEDS, LAYOUT, "group")
-        self._check_lanes(strip.check_lanes(of_lanes))
+        installation = resolve(
+            file.options(file.read()), strip.surface.installation
+        )  # it may be edited
+        upload = read_upload(message, installation.lanes, installation.boards[0].board_name)
+        options = file.options(text := file.edited(upload.lanes, self._universe_keys(upload)))
+        lane_options = options.only(LEDS, LAYOUT, "group")
+        self._check_lanes(strip.check_lanes(lane_options))
         # Only the file can still fail: a board that has gone gets the lanes when it returns.
         file.write(text)
-        writer.change_lanes(of_lanes)
+        writer.change_lanes(lane_options)
         for port, lane in enumerate(upload.lanes, 1):
             if lane.leds and lane.channels != len(lane.chip.order):
                 warn(
@@ -83,7 +87,7 @@ class Uploads:
             warn(f"the upload's brightness of {upload.brightness} % is not used; give --brightness")
         return options
 
-    def _universes(self, upload: Upload) -> dict[str, object]:
+    def _universe_keys(self, upload: UploadedConfig) -> dict[str, object]:
         """Return the keys that the file needs for the upload's universes."""
         if upload.artnet_universe not in (None, self._first_artnet):
             raise Error(f"start ws2812 web with --artnet-universe {upload.artnet_universe}")
@@ -94,16 +98,16 @@ class Uploads:
             raise Error(f"start ws2812 web with --sacn-universe {first}, or without that flag")
         return {"sacn_universe": first}
 
-    async def _get(self, dispatcher: Dispatcher, request: web.Request) -> web.Response:
+    async def _get_config(self, dispatcher: Dispatcher, request: web.Request) -> web.Response:
         name, surface = await dispatcher.read(lambda state: (state.name, state.segments.surface))
         leds = {"total": len(surface), "ins": outputs_of(surface.lanes)}
         return web.json_response({"id": {"name": name}, "hw": {"led": leds}})
 
-    async def _post(self, dispatcher: Dispatcher, request: web.Request) -> web.Response:
+    async def _post_config(self, dispatcher: Dispatcher, request: web.Request) -> web.Response:
         """Queue an upload and wait for it. A refusal has the word "error", which xLights needs."""
         if not await dispatcher.read(lambda state: state.has_board):
             raise Error("there is no board yet")
         reply: Future[None] = Future()
-        self._waiting.put((read_object(await request.read()), reply))
+        self._pending.put((read_object(await request.read()), reply))
         await asyncio.wrap_future(reply)
         return web.json_response({"success": True})

@@ -14,7 +14,7 @@ from ..errors import Error
 MAX_CLIENTS = 32
 MAX_MESSAGE_BYTES = 64 * 1024
 #: A client that answers no ping for half as long again is dropped.
-HEARTBEAT_S = 20
+PING_INTERVAL_S = 20
 _SEND_BUFFER_BYTES = 64 * 1024
 
 
@@ -25,26 +25,26 @@ def read_object(text: str | bytes) -> dict[str, Any]:
     raise Error("a request must be a JSON object")
 
 
-class Client:
+class WebSocketClient:
     """One connection. Only the newest message of each topic waits to be sent."""
 
     def __init__(self, connection: web.WebSocketResponse) -> None:
         #: A page asks for each frame when it has drawn the last, so a hidden one gets none.
         self.wants_frame = False
         self._connection = connection
-        self._waiting: dict[str, str | bytes] = {}
+        self._pending: dict[str, str | bytes] = {}
         self._has_messages = asyncio.Event()
 
-    def tell(self, topic: str, message: str | bytes) -> None:
-        self._waiting[topic] = message
+    def enqueue(self, topic: str, message: str | bytes) -> None:
+        self._pending[topic] = message
         self._has_messages.set()
 
-    async def write(self) -> None:
+    async def send_pending(self) -> None:
         with contextlib.suppress(ConnectionError):
             while await self._has_messages.wait():
                 self._has_messages.clear()
-                while self._waiting:
-                    message = self._waiting.pop(next(iter(self._waiting)))
+                while self._pending:
+                    message = self._pending.pop(next(iter(self._pending)))
                     if isinstance(message, str):
                         await self._connection.send_str(message)
                     else:
@@ -54,47 +54,51 @@ class Client:
 class WebSocketClients:
     """The clients of one WebSocket route.
 
-    `hear` acts on a client's message. If it raises `Error`, the client is told.
+    `on_message` acts on a client's message. If it raises `Error`, the client is told.
     """
 
-    def __init__(self, hear: Callable[[Client, dict[str, Any]], Awaitable[None]]) -> None:
-        self.clients: set[Client] = set()
-        self._hear = hear
+    def __init__(
+        self, on_message: Callable[[WebSocketClient, dict[str, Any]], Awaitable[None]]
+    ) -> None:
+        self.clients: set[WebSocketClient] = set()
+        self._on_message = on_message
         self._latest: dict[str, str] = {}
 
-    def announce(self, topic: str, message: str) -> None:
+    def broadcast(self, topic: str, message: str) -> None:
         """Send a topic's message to all clients if it has changed, and to those who come later."""
         if message != self._latest.get(topic):
             self._latest[topic] = message
             for client in self.clients:
-                client.tell(topic, message)
+                client.enqueue(topic, message)
 
     async def serve(self, request: web.Request) -> web.WebSocketResponse:
         if len(self.clients) >= MAX_CLIENTS:
             raise web.HTTPServiceUnavailable(text=f"the limit is {MAX_CLIENTS} clients")
         connection = web.WebSocketResponse(
-            heartbeat=HEARTBEAT_S, max_msg_size=MAX_MESSAGE_BYTES, compress=False
+            heartbeat=PING_INTERVAL_S, max_msg_size=MAX_MESSAGE_BYTES, compress=False
         )
-        self.clients.add(client := Client(connection))
+        self.clients.add(client := WebSocketClient(connection))
         try:
             await connection.prepare(request)
             if stream := request.get_extra_info("socket"):
                 stream.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, _SEND_BUFFER_BYTES)
             for topic, message in self._latest.items():
-                client.tell(topic, message)
+                client.enqueue(topic, message)
             async with asyncio.TaskGroup() as tasks:
-                writing = tasks.create_task(client.write())
-                await self._read(client, connection)
-                writing.cancel()
+                sending = tasks.create_task(client.send_pending())
+                await self._receive_messages(client, connection)
+                sending.cancel()
         finally:
             self.clients.discard(client)
         return connection
 
-    async def _read(self, client: Client, connection: web.WebSocketResponse) -> None:
+    async def _receive_messages(
+        self, client: WebSocketClient, connection: web.WebSocketResponse
+    ) -> None:
         async for message in connection:
             if message.type in (WSMsgType.TEXT, WSMsgType.BINARY):
                 try:
-                    await self._hear(client, read_object(message.data))
+                    await self._on_message(client, read_object(message.data))
                 except Error as error:
-                    client.tell("error", json.dumps({"error": str(error)}))
+                    client.enqueue("error", json.dumps({"error": str(error)}))
             await asyncio.sleep(0)  # one that never stops talking still takes turns

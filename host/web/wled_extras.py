@@ -8,74 +8,80 @@ from typing import Any
 from ..errors import Error
 from ..scenes.library import MAX_FADE_S, SceneLibrary
 from ..scenes.preset import Preset
-from ..server.power import Timer
+from ..server.power import SleepTimer
 from . import wled_values as values
 
 #: A step or a random choice, perhaps within a range, such as "~" or "1~4~".
 _CYCLE = re.compile(r"(?:(\d{1,3})~(\d{1,3}))?(r|random|w?~[-+]?\d{0,9})", re.ASCII)
 
 
-def transition(message: Mapping[str, Any], library: SceneLibrary) -> tuple[float, SceneLibrary]:
+def read_transition(
+    message: Mapping[str, Any], library: SceneLibrary
+) -> tuple[float, SceneLibrary]:
     """Return this request's fade in seconds, and the library, which keeps `transition`."""
-    kept, once = (_seconds(key, message.get(key, -1)) for key in ("transition", "tt"))
-    fade = kept if once is None else once
-    return fade or 0, library if kept is None else library.with_fade(kept)
+    stored, one_off = (
+        _tenths_to_seconds(key, message.get(key, -1)) for key in ("transition", "tt")
+    )
+    fade = stored if one_off is None else one_off
+    return fade or 0, library if stored is None else library.with_fade(stored)
 
 
-def _seconds(key: str, tenths: Any) -> float | None:
-    if (given := values.whole(tenths)) is None or given > 10 * MAX_FADE_S:
+def _tenths_to_seconds(key: str, tenths: Any) -> float | None:
+    if (given := values.parse_integer(tenths)) is None or given > 10 * MAX_FADE_S:
         raise Error(f"{key} must be tenths of a second, up to {10 * MAX_FADE_S:.0f}")
     return given / 10 if given >= 0 else None
 
 
-def saved(
+def save_and_delete_presets(
     message: Mapping[str, Any], library: SceneLibrary, preset: Preset
 ) -> tuple[SceneLibrary, int | None]:
     """Apply `psave` and `pdel`. Return the new library, and the number that was saved."""
-    if number := values.number("psave", message.get("psave"), 0):
+    if number := values.parse_number("psave", message.get("psave"), 0):
         library = library.with_scene(preset, message.get("n") or f"Preset {number}", number)
-    if deleted := values.number("pdel", message.get("pdel"), 0):
+    if deleted := values.parse_number("pdel", message.get("pdel"), 0):
         library = library.without_scene(deleted)
     return library, number
 
 
-def recalled(
+def read_preset(
     message: Mapping[str, Any], library: SceneLibrary, shown: Preset | None
 ) -> Preset | None:
     """Return the preset that `ps` asks for. Steps and random choices skip the unused numbers."""
-    asked, now = message.get("ps"), shown.number if shown else 0
-    if isinstance(asked, str) and (cycle := _CYCLE.fullmatch(asked)):
+    requested, now = message.get("ps"), shown.number if shown else 0
+    if isinstance(requested, str) and (cycle := _CYCLE.fullmatch(requested)):
         low, high, step = int(cycle[1] or 1), int(cycle[2] or 255), cycle[3]
         if not (numbers := [number for number in library.by_number if low <= number <= high]):
             raise Error(f"there is no preset from {low} to {high}")
-        place = numbers.index(now) if now in numbers else -1
-        place = values.number("ps", step, place, len(numbers) - 1) or 0
-        return library.numbered(numbers[place])
-    number = values.number("ps", asked, now)
+        index = numbers.index(now) if now in numbers else -1
+        index = values.parse_number("ps", step, index, len(numbers) - 1) or 0
+        return library.numbered(numbers[index])
+    number = values.parse_number("ps", requested, now)
     # A client that edits the state and sends it back names the preset that it began with.
     return library.numbered(number) if number and not (number == now and "seg" in message) else None
 
 
-def night_light(given: Any, old: Timer, now: float, ignore: Callable[[str], None]) -> Timer | None:
+def read_night_light(
+    given: Any, old: SleepTimer, now: float, ignore: Callable[[str], None]
+) -> SleepTimer | None:
     """Return the timer that `nl` asks for. One that runs starts again at a new `dur`."""
     if given is None:
         return None
     if not isinstance(given, dict):
         raise Error('nl must be an object, such as {"on": true, "dur": 30}')
 
-    def number(key: str, was: int) -> int:
-        read = values.number(f"nl.{key}", given.get(key), was)
-        return was if read is None else read
+    def number(key: str, default: int) -> int:
+        read = values.parse_number(f"nl.{key}", given.get(key), default)
+        return default if read is None else read
 
     for key in given.keys() - {"on", "dur", "mode", "tbri", "rem"}:
         ignore(f"nl.{key[:20]}: not supported")
     if (mode := number("mode", int(old.fades))) > 1:
         ignore("nl.mode: only the brightness fades")
     minutes, target = number("dur", old.minutes), number("tbri", old.target)
-    timer, runs = (
+    timer, is_running = (
         replace(old, minutes=minutes, fades=mode > 0, target=target),
         old.ends_at is not None,
     )
-    if not values.switch("nl.on", given.get("on", runs), runs):
+    if not values.parse_boolean("nl.on", given.get("on", is_running), is_running):
         return timer.stopped()
-    return timer if runs and minutes == old.minutes else timer.started(now)
+    return timer if is_running and minutes == old.minutes else timer.started(now)

@@ -19,29 +19,29 @@ from ..server.compositor import InputKind
 from ..server.state import LiveOverride
 from . import wled_extras as extras
 from . import wled_values as values
-from .messages import covered_lanes
+from .page_messages import covered_lanes
 from .segments import Segment
 from .state import WebState
 
 Json = dict[str, Any]
 
 #: What WLED has and we do not, with the values that describe us. To ask for those is no fault.
-FIXED: Json = {
+FIXED_STATE: Json = {
     **{"pl": -1, "mainseg": 0},
     "udpn": {"send": False, "recv": False, "sgrp": 0, "rgrp": 0},
 }
-_FIXED_IN_STATE = FIXED | dict.fromkeys(("bs", "ledmap", "np", "lv", "sc"), 0)
-_FIXED_IN_STATE["udpn"] = FIXED["udpn"] | {"nn": True}
+_FIXED_IN_STATE = FIXED_STATE | dict.fromkeys(("bs", "ledmap", "np", "lv", "sc"), 0)
+_FIXED_IN_STATE["udpn"] = FIXED_STATE["udpn"] | {"nn": True}
 _FIXED_IN_SEGMENT: Json = {
     **{"ix": 128, "c1": 128, "c2": 128, "c3": 16, "cct": 127, "grp": 1},
     **dict.fromkeys(("spc", "of", "mi", "rY", "mY", "tp", "rpt", "fxdef"), 0),
     **dict.fromkeys(("o1", "o2", "o3", "si", "m12", "set", "bm"), 0),
 }
-_OF_STATE = {"on", "bri", "lor", "live", "transition", "tt", "nl", "ps", "psave", "pdel", "rb"}
+_STATE_KEYS = {"on", "bri", "lor", "live", "transition", "tt", "nl", "ps", "psave", "pdel", "rb"}
 #: A scene always keeps the brightness and the lanes' bounds, whatever `ib` and `sb` say.
-_WITH_PSAVE = {"n", "ib", "sb"}
-_OF_SEGMENT = {"on", "bri", "col", "fx", "sx", "pal", "sel", "frz", "i", "rev"}
-_LACKS = {
+_PSAVE_KEYS = {"n", "ib", "sb"}
+_SEGMENT_KEYS = {"on", "bri", "col", "fx", "sx", "pal", "sel", "frz", "i", "rev"}
+_UNSUPPORTED_REASONS = {
     "bs": "every transition is a fade",
     **dict.fromkeys(("pl", "playlist", "np"), "there are no playlists"),
     "udpn": "there is no sync",
@@ -49,13 +49,13 @@ _LACKS = {
     "mainseg": "senders draw on all lanes",
 }
 #: WLED's "Strobe Mega", with which Hyperion identifies a device.
-IDENTIFY = 25
+IDENTIFY_EFFECT = 25
 #: `sx` is 128 at the usual speed, which doubles every so many steps.
 _STEPS_TO_DOUBLE = 128 / 3
 _MAX_REASONS = 16
 
 
-def sx_of(lane: LaneState) -> int:
+def speed_to_sx(lane: LaneState) -> int:
     return min(round(128 + math.log2(lane.speed) * _STEPS_TO_DOUBLE), FULL)
 
 
@@ -70,44 +70,51 @@ class Request:
     def __init__(self, message: Json, state: WebState, unselected: frozenset[int]) -> None:
         self._state, self.unselected = state, unselected
         self.ignored: list[str] = []
-        message = _given(message)
-        self._is_of_use = bool(message.keys() & _OF_STATE)
+        message = _without_nulls(message)
+        self._has_supported_key = bool(message.keys() & _STATE_KEYS)
         # WLED's own page sends its clock with every request.
-        known = {*_OF_STATE, "seg", "v", "time", *(_WITH_PSAVE if "psave" in message else ())}
-        self._pass_over(message, known, _FIXED_IN_STATE)
+        known = {*_STATE_KEYS, "seg", "v", "time", *(_PSAVE_KEYS if "psave" in message else ())}
+        self._ignore_unsupported(message, known, _FIXED_IN_STATE)
 
         is_on = state.compose().on
-        power = _power(message, is_on, is_on * state.current.brightness)
+        power = _read_power(message, is_on, is_on * state.current.brightness)
         self._preset = state.current.changed(power)
-        self._restarts = values.switch("rb", message.get("rb", False), False)
-        self._timer = extras.night_light(message.get("nl"), state.timer, state.now(), self._ignore)
+        self._restarts = values.parse_boolean("rb", message.get("rb", False), False)
+        self._timer = extras.read_night_light(
+            message.get("nl"), state.timer, state.now(), self._ignore
+        )
         if power.get("on") is False and self._timer and self._timer.ends_at is not None:
             self._ignore("nl.on: switching off ends the night light")
             self._timer = self._timer.stopped()
-        self._ends_stream = not values.switch("live", message.get("live", True), False)
-        lor = values.number("lor", message.get("lor"), state.override, max(LiveOverride))
+        self._ends_stream = not values.parse_boolean("live", message.get("live", True), False)
+        lor = values.parse_number("lor", message.get("lor"), state.override, max(LiveOverride))
         self._override = None if lor is None else LiveOverride(min(lor, max(LiveOverride)))
         self._changes_picture = False
         self._read_segments(message.get("seg", []))
-        self._fade, self._library = extras.transition(message, state.library)
+        self._fade, self._library = extras.read_transition(message, state.library)
 
         # In WLED's order: what the request has set is saved, and a preset covers it.
         saved = replace(self._preset, on=power.get("on", is_on) or message.get("ib") is False)
-        self._library, self._chosen = extras.saved(message, self._library, saved)
-        if self._chosen:
-            self._list_what_is_not_saved()
-        if recalled := extras.recalled(message, self._library, state.preset_on_show):
+        self._library, self._preset_number = extras.save_and_delete_presets(
+            message, self._library, saved
+        )
+        if self._preset_number:
+            self._warn_of_unsaved_parts()
+        if recalled := extras.read_preset(message, self._library, state.matching_preset):
             self._preset = self._preset.after_recall(recalled).changed(power)
-            self._chosen = recalled.number
+            self._preset_number = recalled.number
         self._sets_power = bool(power or recalled)
         # Any other request, such as one that only looks or saves, leaves clients' pixels alone.
         self._changes_picture |= self._sets_power
-        if self.ignored and not self._is_of_use:
+        if self.ignored and not self._has_supported_key:
             raise Error("; ".join(self.ignored))
 
     def carry_out(self) -> None:
         state = self._state
-        state.library, state.chosen = self._library, self._chosen or state.chosen
+        state.library, state.last_preset_number = (
+            self._library,
+            self._preset_number or state.last_preset_number,
+        )
         # Taking the LEDs back from `ws2812 off` would light them, which `lor` does not ask for.
         if self._override and not state.override and state.compose().on:
             state.take_back()
@@ -122,7 +129,7 @@ class Request:
         if (self._ends_stream or self._restarts) and state.relay:
             state.relay.server.end_stream()
 
-    def _list_what_is_not_saved(self) -> None:
+    def _warn_of_unsaved_parts(self) -> None:
         state, covered = self._state, covered_lanes(self._state)
         if any(self._preset.lane(pin).is_frozen for pin in state.pins):
             self._ignore("psave: a preset does not keep frozen pixels or blinking")
@@ -137,17 +144,23 @@ class Request:
         if reason not in self.ignored and len(self.ignored) < _MAX_REASONS:
             self.ignored.append(reason)
 
-    def _pass_over(self, message: Json, known: set[str], fixed: Json, prefix: str = "") -> None:
+    def _ignore_unsupported(
+        self, message: Json, known: set[str], fixed: Json, prefix: str = ""
+    ) -> None:
         for key, value in message.items():
-            if key not in known and not _agrees(value, fixed.get(key)):
-                self._ignore(f"{prefix}{key[:20]}: {_LACKS.get(prefix + key, 'not supported')}")
+            if key not in known and not _matches_fixed_value(value, fixed.get(key)):
+                self._ignore(
+                    f"{prefix}{key[:20]}: {_UNSUPPORTED_REASONS.get(prefix + key, 'not supported')}"
+                )
 
     def _read_segments(self, given: Any) -> None:
         """Apply `seg`. Unless all lanes get their effects together, each draws its own alone."""
         before, pins = self._preset, self._state.pins
         with_effect = set[int]()
-        for name, segment in self._segments(given):
-            if (lane := self._read_segment(name, segment := _given(segment))) and "fx" in segment:
+        for name, segment in self._expand_segments(given):
+            if (
+                lane := self._read_segment(name, segment := _without_nulls(segment))
+            ) and "fx" in segment:
                 with_effect.add(lane.pin)
         for pin in with_effect:
             new = self._preset.lane(pin)
@@ -157,7 +170,7 @@ class Request:
             elif isinstance(given, dict) and len(with_effect) == len(pins):
                 self._preset = self._preset.with_lane(replace(new, alone=False), pin, pins)
 
-    def _segments(self, given: Any) -> list[tuple[Any, Json]]:
+    def _expand_segments(self, given: Any) -> list[tuple[Any, Json]]:
         if isinstance(given, dict):
             if given.get("id") not in (None, -1):
                 return [(given["id"], given)]
@@ -167,11 +180,15 @@ class Request:
             return [(number, given) for number in selected]
         if not isinstance(given, list) or not all(isinstance(each, dict) for each in given):
             raise Error("seg must be an object or a list of them")
-        return [(_given(each).get("id", place), each) for place, each in enumerate(given) if each]
+        return [
+            (_without_nulls(each).get("id", index), each)
+            for index, each in enumerate(given)
+            if each
+        ]
 
     def _read_segment(self, name: Any, segment: Json) -> Segment | None:
         """Apply one object of `seg`, and return its lane unless it is passed over."""
-        lanes, number = self._state.segments.each, values.whole(name)
+        lanes, number = self._state.segments.all, values.parse_integer(name)
         is_deleted = segment.get("stop") == 0  # as WLED's presets do with all that they do not use
         if number is None or not 0 <= number < len(lanes):
             if is_deleted:
@@ -185,103 +202,107 @@ class Request:
         if any(segment.get(key, value) != value for key, value in extent.items()):
             raise Error("the segments are the lanes, which no request can change")
         fixed = _FIXED_IN_SEGMENT | {"n": lane.name}
-        self._pass_over(segment, {*_OF_SEGMENT, *extent, "id"}, fixed, "seg.")
+        self._ignore_unsupported(segment, {*_SEGMENT_KEYS, *extent, "id"}, fixed, "seg.")
 
         before = self._preset.lane(lane.pin)
-        changes = _power(segment, before.on, before.brightness) | self._effect(segment, before)
-        if colour := self._primary(segment.get("col", []), lane, before):
+        changes = _read_power(segment, before.on, before.brightness) | self._read_effect(
+            segment, before
+        )
+        if colour := self._read_primary_colour(segment.get("col", []), lane, before):
             changes["colour"] = colour
         if "rev" in segment:
-            changes["reverse"] = values.switch("rev", segment["rev"], before.reverse)
+            changes["reverse"] = values.parse_boolean("rev", segment["rev"], before.reverse)
         blinks = changes.pop("blinks", False)
         after = before.changed(changes)
         if "frz" in segment:
-            is_frozen = values.switch("frz", segment["frz"], before.frozen is not None)
-            frozen = (before.frozen or self._state.frozen_picture(lane.pin)) if is_frozen else None
+            is_frozen = values.parse_boolean("frz", segment["frz"], before.frozen is not None)
+            frozen = (before.frozen or self._state.capture_lane(lane.pin)) if is_frozen else None
             after = replace(after, frozen=frozen)
         if "i" in segment:
-            after = replace(after, frozen=self._drawn(segment["i"], lane, after.frozen))
+            after = replace(after, frozen=self._draw_pixels(segment["i"], lane, after.frozen))
         if blinks:
             after = replace(after, blinks=True)
         self._preset = self._preset.with_lane(after, lane.pin, self._state.pins)
 
         if "sel" in segment:
-            is_selected = values.switch("sel", segment["sel"], number not in self.unselected)
+            is_selected = values.parse_boolean("sel", segment["sel"], number not in self.unselected)
             self.unselected = self.unselected - {number} | (set() if is_selected else {number})
         self._changes_picture |= bool(changes or blinks or segment.keys() & {"frz", "i"})
-        self._is_of_use |= self._changes_picture or "sel" in segment
+        self._has_supported_key |= self._changes_picture or "sel" in segment
         return lane
 
-    def _effect(self, segment: Json, before: LaneState) -> Json:
+    def _read_effect(self, segment: Json, before: LaneState) -> Json:
         changes: Json = {}
-        dark = -1 if self._preset.picture else PATTERN_NAMES.index(PICTURE)
-        for key, field, names, unlucky in (
-            ("fx", "pattern", PATTERN_NAMES, dark),
+        missing_picture = -1 if self._preset.picture else PATTERN_NAMES.index(PICTURE)
+        for key, field, names, excluded in (
+            ("fx", "pattern", PATTERN_NAMES, missing_picture),
             ("pal", "palette", PALETTE_NAMES, -1),
         ):
             now, last = names.index(getattr(before, field)), len(names) - 1
-            if (place := values.number(key, segment.get(key), now, last, unlucky)) is None:
+            if (index := values.parse_number(key, segment.get(key), now, last, excluded)) is None:
                 continue
-            if place <= last:
-                changes[field] = names[place]
-            elif (key, place) == ("fx", IDENTIFY):
+            if index <= last:
+                changes[field] = names[index]
+            elif (key, index) == ("fx", IDENTIFY_EFFECT):
                 changes["blinks"] = True
             else:
-                self._ignore(f"seg.{key}: there is no {place}; the last is {last}")
-        if (sx := values.number("sx", segment.get("sx"), sx_of(before))) is not None:
+                self._ignore(f"seg.{key}: there is no {index}; the last is {last}")
+        if (sx := values.parse_number("sx", segment.get("sx"), speed_to_sx(before))) is not None:
             changes["speed"] = 2 ** ((sx - 128) / _STEPS_TO_DOUBLE)
         return changes
 
-    def _primary(self, given: Any, lane: Segment, before: LaneState) -> values.Rgbw | None:
+    def _read_primary_colour(
+        self, given: Any, lane: Segment, before: LaneState
+    ) -> values.Rgbw | None:
         if not isinstance(given, list):
             raise Error("col must be a list of colours")
-        if any(any(values.colour(each, values.BLACK) or ()) for each in given[1:]):
+        if any(any(values.parse_colour(each, values.BLACK) or ()) for each in given[1:]):
             self._ignore("seg.col: only the first colour is used")
-        colour = values.colour(given[0], colour_of(before, lane)) if given else None
-        return colour and self._for_lane(colour, lane)
+        colour = values.parse_colour(given[0], lane_colour(before, lane)) if given else None
+        return colour and self._drop_unsupported_white(colour, lane)
 
-    def _for_lane(self, colour: values.Rgbw, lane: Segment) -> values.Rgbw:
+    def _drop_unsupported_white(self, colour: values.Rgbw, lane: Segment) -> values.Rgbw:
         if lane.has_white or not colour[3]:
             return colour
         self._ignore(f"seg: {lane.name} has no white die")
         return (*colour[:3], 0)
 
-    def _drawn(self, items: Any, lane: Segment, frozen: FrozenPixels | None) -> FrozenPixels:
+    def _draw_pixels(self, items: Any, lane: Segment, frozen: FrozenPixels | None) -> FrozenPixels:
         """Draw the pixels of `i` on what is frozen already, or else on black."""
         leds, under = lane.stop - lane.start, frozen or FrozenPixels(b"")
         pixels = bytearray(under.rgbw).ljust(4 * leds, b"\0")
-        for start, stop, colour in values.runs(items):
+        for start, stop, colour in values.parse_pixel_runs(items):
             if stop > leds:
                 self._ignore(f"seg.i: the last LED of {lane.name} is {leds - 1}")
             if (count := min(stop, leds) - start) > 0:
                 pixels[4 * start : 4 * (start + count)] = (
-                    bytes(self._for_lane(colour, lane)) * count
+                    bytes(self._drop_unsupported_white(colour, lane)) * count
                 )
         return under._replace(rgbw=bytes(pixels))
 
 
-def colour_of(settings: LaneState, lane: Segment) -> values.Rgbw:
+def lane_colour(settings: LaneState, lane: Segment) -> values.Rgbw:
     """Return the chosen colour as the lane shows it."""
     if lane.has_white:
         return settings.colour
     return (*(min(part + settings.colour[3], FULL) for part in settings.colour[:3]), 0)
 
 
-def _given(message: Json) -> Json:
+def _without_nulls(message: Json) -> Json:
     return {key: value for key, value in message.items() if value is not None}
 
 
-def _agrees(value: Any, fixed: Any) -> bool:
+def _matches_fixed_value(value: Any, fixed: Any) -> bool:
     if isinstance(value, Mapping) and isinstance(fixed, Mapping):
         return all(fixed.get(key) == each for key, each in value.items())
     return bool(value == fixed)
 
 
-def _power(message: Json, is_on: bool, level_now: int) -> Json:
+def _read_power(message: Json, is_on: bool, current_level: int) -> Json:
     """Read `on` and `bri`. A brightness of 0 is off, and keeps the level to come back to."""
     changes: Json = {}
-    if (level := values.number("bri", message.get("bri"), level_now)) is not None:
+    if (level := values.parse_number("bri", message.get("bri"), current_level)) is not None:
         changes = {"on": True, "brightness": level} if level else {"on": False}
     if "on" in message:
-        changes["on"] = values.switch("on", message["on"], is_on)
+        changes["on"] = values.parse_boolean("on", message["on"], is_on)
     return changes

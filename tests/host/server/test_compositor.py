@@ -12,8 +12,14 @@ from hypothesis import strategies as st
 
 from amaranth_ws2812.host.drawing.surface import Surface
 from amaranth_ws2812.host.limits import Limit
-from amaranth_ws2812.host.server.compositor import Controls, FrameShape, Input, InputKind, compose
-from amaranth_ws2812.host.server.power import Power, Timer
+from amaranth_ws2812.host.server.compositor import (
+    CompositorInput,
+    Controls,
+    FrameShape,
+    InputKind,
+    compose,
+)
+from amaranth_ws2812.host.server.power import MasterPower, SleepTimer
 from amaranth_ws2812.shared.options.resolve import described
 
 from ...support import ROOT
@@ -29,7 +35,7 @@ ROWS = re.findall(r"^\| (\w+) \|", MANUAL, re.M)[1:]
 
 
 def drawing(kind, code, pins=(0, 2), **fields):
-    return Input(kind, dict.fromkeys(pins, np.full((2, 3), code, np.uint8)), **fields)
+    return CompositorInput(kind, dict.fromkeys(pins, np.full((2, 3), code, np.uint8)), **fields)
 
 
 def client(code, pins=(0, 2), *, at=5, last=None, **fields):
@@ -53,8 +59,10 @@ SCENE, FROZEN, SENDER = (
 )
 STOPPED_SENDER = replace(SENDER, expires_at=9)
 ON, CHANGED, TAKEN_BACK = Controls(), Controls(changed_at=7), Controls(taken_back_at=7)
-OFF = Controls(Power(on=False), switched_off_at=7)
-FADING_OUT = replace(OFF, power=Power(on=False, faded_from=1, fade_began_at=7, fade=6))
+OFF = Controls(MasterPower(on=False), switched_off_at=7)
+FADING_OUT = replace(
+    OFF, power=MasterPower(on=False, fade_start_level=1, fade_started_at=7, fade=6)
+)
 
 #: By the table's row and column: the inputs, the controls, and the code that each lane shows.
 CASES = {
@@ -80,7 +88,7 @@ CASES = {
         ([SCENE, client(40, [2])], FADING_OUT, [5, 20]),
         ([SCENE, client(40, [2], at=8)], OFF, [0, 40]),
         ([SCENE, stream(40, first_drawn_at=-math.inf, resumed_at=8)], OFF, [0, 0]),
-        ([SCENE, client(200, at=8)], Controls(Power(False, 51), switched_off_at=7), [40, 40]),
+        ([SCENE, client(200, at=8)], Controls(MasterPower(False, 51), switched_off_at=7), [40, 40]),
     ],
     ("sender", "covers"): [([SCENE, SENDER], ON, [30, 30])],
     ("sender", "shows until"): [
@@ -131,7 +139,7 @@ def test_a_row_covers_those_below_it(upper, lower):
 
 def test_the_brightness_dims_every_input():
     inputs = [drawing(InputKind.SENDER, 200), client(100, [2])]
-    assert codes(inputs, Controls(Power(brightness=51))) == [40, 20]
+    assert codes(inputs, Controls(MasterPower(brightness=51))) == [40, 20]
 
 
 def test_an_input_of_other_lanes_is_cut_or_ends_in_darkness():
@@ -199,8 +207,8 @@ clients = st.builds(
     last=times,
     is_connected=st.booleans(),
 )
-timers = st.builds(Timer, target=st.sampled_from([0, 255]), ends_at=st.none() | st.just(20))
-powers = st.builds(Power, st.booleans(), timer=timers)
+timers = st.builds(SleepTimer, target=st.sampled_from([0, 255]), ends_at=st.none() | st.just(20))
+powers = st.builds(MasterPower, st.booleans(), timer=timers)
 
 
 @given(

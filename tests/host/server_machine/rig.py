@@ -275,7 +275,7 @@ class Rig(contextlib.AbstractContextManager):
         # Building a command's parser would take longer than the rest of the command.
         monkeypatch.setattr(program, "_parser_of", functools.cache(program._parser_of))
         monkeypatch.setattr(signal, "signal", lambda *_: None)
-        real_step, real_serve = BoardWriter.step, Sharing._serve
+        real_step, real_serve = BoardWriter.step, Sharing._serve_client
         real_enter, real_read = Site.__enter__, page._read_picture
 
         def step(writer):
@@ -314,6 +314,6 @@ class Rig(contextlib.AbstractContextManager):
                 self._is_reading_picture = False
 
         monkeypatch.setattr(BoardWriter, "step", step)
-        monkeypatch.setattr(Sharing, "_serve", serve)
+        monkeypatch.setattr(Sharing, "_serve_client", serve)
         monkeypatch.setattr(Site, "__enter__", enter)
         monkeypatch.setattr(page, "_read_picture", read_picture)

@@ -149,9 +149,11 @@ def test_a_client_that_does_not_read_is_kept_one_message_a_topic():
             await reads.wait()
 
     async def run():
-        writing = asyncio.create_task((client := websockets.Client(Stalled())).write())
+        writing = asyncio.create_task(
+            (client := websockets.WebSocketClient(Stalled())).send_pending()
+        )
         for number in range(100):
-            client.tell("frame", bytes([number]))
+            client.enqueue("frame", bytes([number]))
             await asyncio.sleep(0)
         reads.set()
         await asyncio.sleep(0.01)

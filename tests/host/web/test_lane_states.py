@@ -55,7 +55,7 @@ def test_a_pattern_for_all_leaves_each_lane_its_brightness():
 def test_tables_give_lanes_their_names_white_dies_and_layouts(tmp_path, clock):
     tables = [{"name": "panel", "matrix": "4x2"}, {"leds": 3, "order": "GRBW"}]
     state = state_in(tmp_path, leds=None, lane=tables)
-    assert [(each.name, each.has_white) for each in state.segments.each] == [
+    assert [(each.name, each.has_white) for each in state.segments.all] == [
         ("panel", False),
         ("Lane 1", True),
     ]
@@ -66,11 +66,11 @@ def test_tables_give_lanes_their_names_white_dies_and_layouts(tmp_path, clock):
 
 def test_the_live_view_has_lanes_apart_unless_they_are_one_matrix(tmp_path):
     tables = [{"name": "panel", "matrix": "4x2"}, {"name": "shelf", "leds": 40}]
-    places, names = state_in(tmp_path, leds=None, lane=tables).segments.places()
+    places, names = state_in(tmp_path, leds=None, lane=tables).segments.preview_positions()
     assert len({*map(tuple, places)}) == 48
     assert min(y for _, y in places[8:]) - max(y for _, y in places[:8]) > 2
     assert [name for name, _ in names] == ["panel", "shelf"]
-    assert state_in(tmp_path, matrix="4x2").segments.places() == (
+    assert state_in(tmp_path, matrix="4x2").segments.preview_positions() == (
         [[x, y] for y in range(2) for x in range(4)],
         [],
     )

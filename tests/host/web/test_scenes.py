@@ -177,7 +177,7 @@ def test_one_show_is_recorded_at_a_time_and_only_for_known_leds(site, monkeypatc
 
     begun, ends, path = threading.Event(), threading.Event(), "/scene/show?number=101"
     assert b"not known" in site(toml=SEA, leds=None).ask("GET", path)[1]
-    monkeypatch.setattr("amaranth_ws2812.host.web.gallery.write_show", slowly)
+    monkeypatch.setattr("amaranth_ws2812.host.web.previews.write_show", slowly)
     visitor = site(toml=SEA)
     (first := threading.Thread(target=visitor.ask, args=("GET", path))).start()
     assert begun.wait(60)

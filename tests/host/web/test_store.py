@@ -75,7 +75,7 @@ def test_a_failed_save_leaves_the_old_file(path, monkeypatch, caplog):
     monkeypatch.setattr(os, "fsync", full)
     with pytest.raises(Error, match="No space left"):
         save(store := Store(path), Preset(), SceneLibrary())
-    assert "No space left" in caplog.text and "No space left" in store.fault
+    assert "No space left" in caplog.text and "No space left" in store.save_error
     assert (Store(path).opened.current, list(path.parent.iterdir())) == (DIM, [path])
 
 

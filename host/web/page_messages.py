@@ -19,35 +19,37 @@ from ..scenes.entries import SUNRISE, Entry
 from ..scenes.lane_state import MAX_TEXT, SOLID, LaneState, parameters_of
 from ..scenes.library import SceneLibrary
 from ..scenes.scene import MAX_NAME
-from ..server.compositor import InputKind, Output
+from ..server.compositor import CompositorOutput, InputKind
 from .segments import Segments
 from .state import WebState
-from .times import in_words
+from .times import describe_moment
 
 Json = dict[str, Any]
 
 #: In characters of up to four bytes, which most file systems allow 255 of.
 _MAX_FILE_NAME = 60
-_ABOUT = {SOLID: "One colour."} | {name: pattern.__doc__ for name, pattern in PATTERNS.items()}
+_PATTERN_DESCRIPTIONS = {SOLID: "One colour."} | {
+    name: pattern.__doc__ for name, pattern in PATTERNS.items()
+}
 _missing_letters = functools.lru_cache(maxsize=64)(missing_letters)
 
 
-def setup(name: str, lanes: Segments) -> Json:
-    places, labels = lanes.places()
+def describe_setup(name: str, segments: Segments) -> Json:
+    places, labels = segments.preview_positions()
     return {
         "name": name,
-        "known": lanes.known,
+        "known": segments.known,
         "lanes": [
             {"name": lane.name, "start": lane.start, "stop": lane.stop, "white": lane.has_white}
-            | {"strip": shape_of(lane.layout or lanes.layout).path}
-            for lane in lanes.each
+            | {"strip": shape_of(lane.layout or segments.layout).path}
+            for lane in segments.all
         ],
         "places": places,
         "labels": labels,
-        "strip": shape_of(lanes.layout).path,
+        "strip": shape_of(segments.layout).path,
         "patterns": [
             {"name": name, "about": about, "takes": sorted(parameters_of(name))}
-            for name, about in _ABOUT.items()
+            for name, about in _PATTERN_DESCRIPTIONS.items()
         ],
         "palettes": {
             name: as_codes(palette(np.arange(12) / 12)).tolist()
@@ -58,14 +60,19 @@ def setup(name: str, lanes: Segments) -> Json:
     }
 
 
-def state_and_status(state: WebState, store_fault: str | None) -> Json:
+def describe_state_and_status(state: WebState, save_error: str | None) -> Json:
     """Describe what is chosen, as the topic "state", and how it is going, as "status"."""
-    output, now, current, preset = state.compose(), state.now(), state.current, state.preset_on_show
-    sender, left = sender_of(state, output), state.timer.left(now)
+    output, now, current, preset = (
+        state.compose(),
+        state.now(),
+        state.current,
+        state.matching_preset,
+    )
+    sender, seconds_left = active_sender(state, output), state.timer.seconds_left(now)
     chosen = {
         "on": output.on,
         "brightness": current.brightness,
-        "looks": [_lane(current.lane(pin)) for pin in state.pins],
+        "looks": [_describe_lane(current.lane(pin)) for pin in state.pins],
         "scene": preset and preset.name,
         "canUndo": state.undo is not None,
         "hasPicture": bool(current.picture),
@@ -73,16 +80,18 @@ def state_and_status(state: WebState, store_fault: str | None) -> Json:
     }
     status = dataclasses.asdict(state.report) | {
         "sender": sender and " from ".join(sender),
-        "fault": state.loader.fault or store_fault,
+        "fault": state.loader.fault or save_error,
         "playing": state.loader.playing(now) if current.on else None,
-        "sleep": None if left is None else {"minutes": state.timer.minutes, "left": round(left)},
+        "sleep": None
+        if seconds_left is None
+        else {"minutes": state.timer.minutes, "left": round(seconds_left)},
         "coming": state.next_event,
         "time": time.strftime("%H:%M %Z"),
     }
     return {"state": chosen, "status": status}
 
 
-def sender_of(state: WebState, output: Output) -> tuple[str, str] | None:
+def active_sender(state: WebState, output: CompositorOutput) -> tuple[str, str] | None:
     """Return the protocol and the host of the client on top, or else of the network sender."""
     if output.shows(InputKind.CLIENT):
         return "ws2812", "localhost"
@@ -92,7 +101,7 @@ def sender_of(state: WebState, output: Output) -> tuple[str, str] | None:
 def covered_lanes(state: WebState) -> dict[InputKind, str]:
     """Name the lanes that show something other than the scene, by the kind of input on top."""
     top, names = state.compose().top, dict[InputKind, list[str]]()
-    for segment in state.segments.each:
+    for segment in state.segments.all:
         if (kind := top[segment.pin].kind) != InputKind.SCENE:
             names.setdefault(kind, []).append(segment.name)
     return {
@@ -101,16 +110,16 @@ def covered_lanes(state: WebState) -> dict[InputKind, str]:
     }
 
 
-def scenes(library: SceneLibrary) -> list[Json]:
+def describe_scenes(library: SceneLibrary) -> list[Json]:
     return [
         {"number": number, "name": preset.name, "configured": preset.is_configured}
-        | {"file": show_file(preset.name)}
+        | {"file": show_file_name(preset.name)}
         | {"drawn": f"{hash(preset):x}"}  # so that a tile is drawn again when its scene is replaced
         for number, preset in library.by_number.items()
     ]
 
 
-def timers(library: SceneLibrary, now: float) -> Json:
+def describe_timers(library: SceneLibrary, now: float) -> Json:
     """Describe the schedule's entries in the order of the day, with when each next applies."""
     schedule, rows = library.schedule, []
     for index, entry in enumerate(schedule.entries):
@@ -118,7 +127,7 @@ def timers(library: SceneLibrary, now: float) -> Json:
         row = {
             "table": entry.as_table(),
             "configured": index < len(library.configured_entries),
-            "next": outlook.next and " ".join(in_words(outlook.next, now, schedule.zone)),
+            "next": outlook.next and " ".join(describe_moment(outlook.next, now, schedule.zone)),
             "skipped": outlook.skipped,
         }
         when = datetime.fromtimestamp(outlook.next, schedule.zone) if outlook.next else None
@@ -140,7 +149,7 @@ def _minute_of_day(entry: Entry, next_time: datetime | None) -> int:
     return 60 * (6 if entry.sun == SUNRISE else 18) + entry.minutes
 
 
-def _lane(lane: LaneState) -> Json:
+def _describe_lane(lane: LaneState) -> Json:
     described = lane.as_json() | {"missing": _missing_letters(lane.text)}
     if lane.is_frozen:
         described |= {"pattern": "blinking" if lane.blinks else "frozen", "scene": ""}
@@ -152,14 +161,14 @@ def _lane(lane: LaneState) -> Json:
     }
 
 
-def show_file(name: str) -> str:
+def show_file_name(name: str) -> str:
     """Name a scene's show file so that every shell takes it without quotes.
 
     Latin letters lose their accents, and the letters of other scripts stay. Symbols such as emoji
     stay only in a name that has no letters.
     """
 
-    def kept(categories: tuple[str, ...]) -> str:
+    def transliterate(categories: tuple[str, ...]) -> str:
         return "".join(
             unicodedata.normalize("NFKD", each).encode("ascii", "ignore").decode()
             or (each if unicodedata.category(each).startswith(categories) else " ")
@@ -167,5 +176,5 @@ def show_file(name: str) -> str:
         )
 
     word = re.compile(r"(?:[a-z0-9]|[^\0-\x7f])+")
-    words = word.findall(kept(("L", "M", "N"))) or word.findall(kept(("So",)))
+    words = word.findall(transliterate(("L", "M", "N"))) or word.findall(transliterate(("So",)))
     return f"{'-'.join(words)[:_MAX_FILE_NAME] or 'scene'}.show"

@@ -18,27 +18,27 @@ from ..scenes.preset import Preset
 from ..scenes.recording import write_show
 from ..scenes.renderer import Renderer, without_white
 from .dispatcher import Dispatcher
-from .messages import show_file
+from .page_messages import show_file_name
 from .segments import Segments
 from .thumbnails import STILL_AT_S, thumbnail
 
-MAX_STILLS = 256
+MAX_CACHED_STILLS = 256
 
 
-class Gallery:
+class PreviewRoutes:
     """The routes for patterns' thumbnails, scenes' tiles, and downloads."""
 
     def __init__(self, dispatcher: Dispatcher) -> None:
         self._dispatcher = dispatcher
-        self._drawing, self._recording = ThreadPoolExecutor(1), asyncio.Lock()
+        self._draw_thread, self._recording_lock = ThreadPoolExecutor(1), asyncio.Lock()
         self._stills: dict[tuple[Preset, Surface], bytes] = {}
         self.routes = [
-            web.get("/thumbnail", self._thumbnail),
-            web.get("/scene/frame", self._frame),
-            web.get("/scene/show", self._show),
+            web.get("/thumbnail", self._get_thumbnail),
+            web.get("/scene/frame", self._get_still),
+            web.get("/scene/show", self._get_show_file),
         ]
 
-    async def _thumbnail(self, request: web.Request) -> web.Response:
+    async def _get_thumbnail(self, request: web.Request) -> web.Response:
         query = request.query
         changes: dict[str, Any] = {"pattern": query.get("pattern")}
         changes["palette"] = query.get("palette", OWN)
@@ -49,51 +49,53 @@ class Gallery:
         if (lane := LaneState().changed(changes)).pattern == PICTURE:
             raise web.HTTPNotFound
         draw = functools.partial(thumbnail, lane, strip="strip" in query, still="still" in query)
-        body = await _drawn(draw, self._drawing)
+        body = await _draw_in_thread(draw, self._draw_thread)
         headers = {"Cache-Control": "private, max-age=60"}
         return web.Response(body=body, content_type="image/png", headers=headers)
 
-    async def _frame(self, request: web.Request) -> web.Response:
-        library, preset, lanes = await self._scene(request)
-        surface = lanes.surface
+    async def _get_still(self, request: web.Request) -> web.Response:
+        library, preset, segments = await self._find_scene(request)
+        surface = segments.surface
 
         def draw() -> bytes:
             renderer = Renderer(surface, library.resolve(_as_recalled(preset), surface))
             return without_white(renderer.frame(STILL_AT_S)).tobytes()
 
         if (still := self._stills.get((preset, surface))) is None:
-            still = await _drawn(draw, self._drawing)
-            if len(self._stills) == MAX_STILLS:
+            still = await _draw_in_thread(draw, self._draw_thread)
+            if len(self._stills) == MAX_CACHED_STILLS:
                 self._stills.clear()
             self._stills[preset, surface] = still
         return web.Response(body=still)
 
-    async def _show(self, request: web.Request) -> web.Response:
-        library, preset, lanes = await self._scene(request)
-        if not lanes.known:
+    async def _get_show_file(self, request: web.Request) -> web.Response:
+        library, preset, segments = await self._find_scene(request)
+        if not segments.known:
             raise Error("the number of LEDs is not known until the board is found")
-        if len(lanes.surface.installation.boards) > 1:
+        if len(segments.surface.installation.boards) > 1:
             raise Error("a show is for one board, and this scene spans several")
-        if self._recording.locked():
+        if self._recording_lock.locked():
             raise web.HTTPTooManyRequests(text="another show is being recorded; try again")
 
         def record() -> bytes:
-            scene = library.resolve(_as_recalled(preset), lanes.surface)
-            write_show(file := io.BytesIO(), lanes.surface, {preset.name: scene})
+            scene = library.resolve(_as_recalled(preset), segments.surface)
+            write_show(file := io.BytesIO(), segments.surface, {preset.name: scene})
             return file.getvalue()
 
-        async with self._recording:
-            body = await _drawn(record)
-        name = show_file(preset.name)
+        async with self._recording_lock:
+            body = await _draw_in_thread(record)
+        name = show_file_name(preset.name)
         field = f"filename={name}" if name.isascii() else f"filename*=UTF-8''{quote(name)}"
         return web.Response(body=body, headers={"Content-Disposition": f"attachment; {field}"})
 
-    async def _scene(self, request: web.Request) -> tuple[SceneLibrary, Preset, Segments]:
+    async def _find_scene(self, request: web.Request) -> tuple[SceneLibrary, Preset, Segments]:
         """Find the scene that a request names, with what is needed to draw it."""
         text = request.query.get("number", "")
-        library, lanes = await self._dispatcher.read(lambda state: (state.library, state.segments))
+        library, segments = await self._dispatcher.read(
+            lambda state: (state.library, state.segments)
+        )
         number = int(text) if text.isdecimal() and len(text) < 5 else text
-        return library, library.numbered(number), lanes
+        return library, library.numbered(number), segments
 
 
 def _as_recalled(preset: Preset) -> Preset:
@@ -101,7 +103,9 @@ def _as_recalled(preset: Preset) -> Preset:
     return Preset().after_recall(preset)
 
 
-async def _drawn(draw: Callable[[], bytes], thread: ThreadPoolExecutor | None = None) -> bytes:
+async def _draw_in_thread(
+    draw: Callable[[], bytes], thread: ThreadPoolExecutor | None = None
+) -> bytes:
     try:
         return await asyncio.get_running_loop().run_in_executor(thread, draw)
     except OSError as error:
