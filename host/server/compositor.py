@@ -173,7 +173,8 @@ def _draw_frame(
     if shape.sized:
         return frame
     # A board that does not know its LEDs gets no more than was sent or lit, to keep frames short.
-    return frame[: max(end, np.flatnonzero(frame.any(axis=1)).max(initial=0) + 1)]
+    last_lit = np.flatnonzero(frame.any(axis=1)).max(initial=0)
+    return frame[: max(end, last_lit + 1)]
 
 
 def _limits_in_force(

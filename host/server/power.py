@@ -45,7 +45,8 @@ class MasterPower:
 
     def level(self, now: float) -> float:
         """Return the factor for all pixels, from 0 to 1. When off, it is 0 once the fade ends."""
-        level, timer = self.on * self.brightness / FULL, self.timer
+        level = self.brightness / FULL if self.on else 0.0
+        timer = self.timer
         if self.on and timer.fades and (seconds_left := timer.seconds_left(now)) is not None:
             start = 0 if timer.fades_from_zero else level
             level = _interpolate(start, timer.target / FULL, seconds_left, 60 * timer.minutes)

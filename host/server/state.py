@@ -102,10 +102,8 @@ class ServerState:
         )
         # WLED's protocol ends with a black frame when its timeout runs out. No sender sent that.
         if now < expires_at:
-            has_started, self._sender_last_frame_at = (
-                now - self._sender_last_frame_at > PAUSE_S,
-                now,
-            )
+            has_started = now - self._sender_last_frame_at > PAUSE_S
+            self._sender_last_frame_at = now
             if has_started and not self.controls.ignores_senders:
                 self.record_change()
         return self.controls.power.on and not self.controls.ignores_senders

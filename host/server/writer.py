@@ -164,4 +164,6 @@ def _wait_for_room(board: Board) -> None:
 
 
 def _display_name(board: Board) -> str:
-    return "model of " * is_model(board.link.port) + "virtual " * board.link.virtual + board.name
+    model = "model of " if is_model(board.link.port) else ""
+    virtual = "virtual " if board.link.virtual else ""
+    return model + virtual + board.name

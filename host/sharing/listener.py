@@ -74,8 +74,11 @@ class Listener:
                 connection.shutdown(socket.SHUT_RDWR)
 
     def _accept_connections(self) -> None:
-        while ready := self._selector.select()[0][0].data:
-            index, listener = ready
+        while True:
+            key, _ = self._selector.select()[0]
+            if key.data is None:  # only the stop signal is registered without data
+                return
+            index, listener = key.data
             with contextlib.suppress(OSError):
                 connection = listener.accept()[0]
                 if len(self._connections) >= MAX_CONNECTIONS:

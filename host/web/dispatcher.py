@@ -60,4 +60,5 @@ class Dispatcher:
     async def save(self) -> None:
         """Write the state file if anything in it has changed. Raises `Error` if that fails."""
         async with self._save_lock:
-            await asyncio.to_thread(self.store.save, await self.read(lambda s: s.state_file))
+            contents = await self.read(lambda state: state.state_file)
+            await asyncio.to_thread(self.store.save, contents)

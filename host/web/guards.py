@@ -38,9 +38,10 @@ class Guard:
             raise web.HTTPForbidden(text="that host name is not ours; --host-name adds one")
         origin = request.headers.get("Origin")
         is_link = request.headers.get("Sec-Fetch-Mode") == "navigate" and request.path == "/"
-        if (origin is not None and origin.lower() not in (f"http://{host}", f"https://{host}")) or (
-            request.headers.get("Sec-Fetch-Site") in ("cross-site", "same-site") and not is_link
-        ):
+        own_origins = (f"http://{host}", f"https://{host}")
+        has_other_origin = origin is not None and origin.lower() not in own_origins
+        is_from_other_site = request.headers.get("Sec-Fetch-Site") in ("cross-site", "same-site")
+        if has_other_origin or (is_from_other_site and not is_link):
             raise web.HTTPForbidden(text="requests from another site's page are refused")
 
     def check_secret(self, request: web.Request) -> None:

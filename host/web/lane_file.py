@@ -124,10 +124,8 @@ def _set_lane_tables(document: tomlkit.TOMLDocument, lanes: Sequence[Lane]) -> N
         else:
             tables.append({})
         # Every key, since for one that is left out the board keeps the value that it has.
-        _set_keys(
-            tables[pin],
-            {key: lane.as_table()[key] for key in UPLOADED_KEYS[: None if lane.leds else 1]},
-        )
+        names = UPLOADED_KEYS if lane.leds else ("leds",)
+        _set_keys(tables[pin], {name: lane.as_table()[name] for name in names})
         if pin + 1 < len(tables) or pin + 1 == len(lanes):
             for line in trailing_comments:
                 tables[pin].add(line)

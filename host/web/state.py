@@ -189,8 +189,9 @@ class WebState(ServerState):
         return FrozenPixels(rgbw.tobytes(), self.loader.limits)
 
     def render(self) -> None:
-        now, sender = self.now(), self.sender and not self.controls.ignores_senders
-        is_visible = self.controls.power.level(now) > 0 and not (sender and self._sender_input)
+        now = self.now()
+        is_covered = self.sender and not self.controls.ignores_senders and self._sender_input
+        is_visible = self.controls.power.level(now) > 0 and not is_covered
         frame = self.loader.frame(now) if is_visible else _DARK
         limits = self.loader.limits if is_visible else frozenset()  # they are the latest frame's
         self._scene_input = CompositorInput(InputKind.SCENE, self.shape.split(frame), limits)
@@ -245,7 +246,9 @@ class WebState(ServerState):
             return
         # After a start, or once the clock has been set, the entry in force may be older than what
         # the user did last. If the clock has gone back past that, the entry does apply.
-        if event.moment < self._schedule_from <= (math.inf if before is None else now):
+        predates_user_action = event.moment < self._schedule_from
+        clock_went_back = before is not None and now < self._schedule_from
+        if predates_user_action and not clock_went_back:
             return
         try:
             preset = self.library.named(event.scene) if event.scene else None
@@ -282,4 +285,5 @@ def _draw_frozen_lane(lane: LaneState, count: int, now: float) -> Pixels:
     elif lane.frozen:
         frozen = np.frombuffer(lane.frozen.rgbw, np.uint8).reshape(-1, 4)[:count]
         pixels[: len(frozen)] = frozen
-    return scaled(pixels[:: -1 if lane.reverse else 1], lane.on * lane.brightness / FULL)
+    level = lane.brightness / FULL if lane.on else 0.0
+    return scaled(pixels[::-1] if lane.reverse else pixels, level)

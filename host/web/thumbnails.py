@@ -25,7 +25,9 @@ def thumbnail(lane: LaneState, *, strip: bool, still: bool) -> bytes:
     """An animated PNG with a pixel for each LED."""
     layout, source = STRIP if strip else MATRIX, lane.source
     frames = []
-    for t in [0.25 if lane.pattern == "text" else STILL_AT_S] if still else np.arange(FRAMES) / FPS:
+    still_at = 0.25 if lane.pattern == "text" else STILL_AT_S
+    times = [still_at] if still else np.arange(FRAMES) / FPS
+    for t in times:
         if isinstance(source, Drawn):
             rgb = without_white(as_codes(source.function(float(t), layout)))
         else:

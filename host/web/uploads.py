@@ -71,7 +71,8 @@ class Uploads:
             file.options(file.read()), strip.surface.installation
         )  # it may be edited
         upload = read_upload(message, installation.lanes, installation.boards[0].board_name)
-        options = file.options(text := file.edited(upload.lanes, self._universe_keys(upload)))
+        text = file.edited(upload.lanes, self._universe_keys(upload))
+        options = file.options(text)
         lane_options = options.only(LEDS, LAYOUT, "group")
         self._check_lanes(strip.check_lanes(lane_options))
         # Only the file can still fail: a board that has gone gets the lanes when it returns.

@@ -185,7 +185,8 @@ class WledApi:
     def _describe_preset(self, state: WebState, preset: Preset) -> Json:
         segments = []
         for number, segment in enumerate(state.segments.all):
-            lane, channels = preset.lane(segment.pin), 3 + segment.has_white
+            lane = preset.lane(segment.pin)
+            channels = 4 if segment.has_white else 3
             segments.append(
                 {
                     "id": number,
@@ -220,7 +221,7 @@ class WledApi:
     def _info(self, state: WebState) -> Json:
         report, segments = state.report, state.segments
         protocol, host = active_sender(state, state.compose()) or ("", "")
-        capabilities = [_RGB | _WHITE * lane.has_white for lane in segments.all]
+        capabilities = [_RGB | _WHITE if lane.has_white else _RGB for lane in segments.all]
         leds: Json = {"count": segments.leds, "maxseg": len(capabilities), "fps": round(report.fps)}
         leds |= {"pwr": round(report.current_ma), "maxpwr": round(report.limit_ma)}
         leds |= {"lc": max(capabilities), "seglc": capabilities, "cct": False}
@@ -273,4 +274,4 @@ def _effect_metadata(pattern: str) -> str:
     """Which of the speed, colour and palette controls a client should offer."""
     takes = parameters_of(pattern)
     offered = pattern != SOLID, "colour" in takes, "palette" in takes
-    return ";".join("!" * each for each in offered)
+    return ";".join("!" if is_offered else "" for is_offered in offered)

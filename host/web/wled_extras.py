@@ -57,7 +57,8 @@ def read_preset(
         return library.numbered(numbers[index])
     number = values.parse_number("ps", requested, now)
     # A client that edits the state and sends it back names the preset that it began with.
-    return library.numbered(number) if number and not (number == now and "seg" in message) else None
+    is_echo = number == now and "seg" in message
+    return library.numbered(number) if number and not is_echo else None
 
 
 def read_night_light(
@@ -78,10 +79,8 @@ def read_night_light(
     if (mode := number("mode", int(old.fades))) > 1:
         ignore("nl.mode: only the brightness fades")
     minutes, target = number("dur", old.minutes), number("tbri", old.target)
-    timer, is_running = (
-        replace(old, minutes=minutes, fades=mode > 0, target=target),
-        old.ends_at is not None,
-    )
+    timer = replace(old, minutes=minutes, fades=mode > 0, target=target)
+    is_running = old.ends_at is not None
     if not values.parse_boolean("nl.on", given.get("on", is_running), is_running):
         return timer.stopped()
     return timer if is_running and minutes == old.minutes else timer.started(now)

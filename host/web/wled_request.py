@@ -77,7 +77,7 @@ class Request:
         self._ignore_unsupported(message, known, _FIXED_IN_STATE)
 
         is_on = state.compose().on
-        power = _read_power(message, is_on, is_on * state.current.brightness)
+        power = _read_power(message, is_on, state.current.brightness if is_on else 0)
         self._preset = state.current.changed(power)
         self._restarts = values.parse_boolean("rb", message.get("rb", False), False)
         self._timer = extras.read_night_light(
@@ -133,7 +133,8 @@ class Request:
         state, covered = self._state, covered_lanes(self._state)
         if any(self._preset.lane(pin).is_frozen for pin in state.pins):
             self._ignore("psave: a preset does not keep frozen pixels or blinking")
-        for kind in covered.keys() - {InputKind.FROZEN} if state.compose().on else ():
+        other_programs = covered.keys() - {InputKind.FROZEN} if state.compose().on else set()
+        for kind in other_programs:
             self._ignore(
                 f"psave: a preset does not keep another program's pixels on {covered[kind]}"
             )
@@ -157,10 +158,10 @@ class Request:
         """Apply `seg`. Unless all lanes get their effects together, each draws its own alone."""
         before, pins = self._preset, self._state.pins
         with_effect = set[int]()
-        for name, segment in self._expand_segments(given):
-            if (
-                lane := self._read_segment(name, segment := _without_nulls(segment))
-            ) and "fx" in segment:
+        for segment_id, entry in self._expand_segments(given):
+            segment = _without_nulls(entry)
+            lane = self._read_segment(segment_id, segment)
+            if lane and "fx" in segment:
                 with_effect.add(lane.pin)
         for pin in with_effect:
             new = self._preset.lane(pin)
@@ -186,9 +187,9 @@ class Request:
             if each
         ]
 
-    def _read_segment(self, name: Any, segment: Json) -> Segment | None:
+    def _read_segment(self, segment_id: Any, segment: Json) -> Segment | None:
         """Apply one object of `seg`, and return its lane unless it is passed over."""
-        lanes, number = self._state.segments.all, values.parse_integer(name)
+        lanes, number = self._state.segments.all, values.parse_integer(segment_id)
         is_deleted = segment.get("stop") == 0  # as WLED's presets do with all that they do not use
         if number is None or not 0 <= number < len(lanes):
             if is_deleted:
