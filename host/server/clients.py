@@ -1,4 +1,4 @@
-"""The compositor's inputs for local clients: when each drew, and what it has left behind."""
+"""Tracks what each local client has drawn and set, as inputs for the compositor."""
 
 import math
 from collections.abc import Hashable
@@ -8,53 +8,65 @@ from ..limits import Limit
 from ..sharing.session import ClientUpdate
 from .compositor import PAUSE_S, CompositorInput, Controls, InputKind, is_active, sets_board_limit
 
-#: The most clients whose pixels or settings are kept after they have ended.
+#: The maximum number of disconnected clients whose pixels and settings are kept.
 MAX_DISCONNECTED = 256
 
 
 class ClientInputs:
-    """An `CompositorInput` for each client that is connected or has left something, by a key."""
+    """The compositor input of each client, stored under a key that identifies the client.
+
+    A client's input outlives its connection, so that the result of `ws2812 fill` stays on the LEDs.
+    """
 
     def __init__(self) -> None:
         self._inputs: dict[Hashable, CompositorInput] = {}
 
     @property
     def inputs(self) -> list[CompositorInput]:
-        """In the order in which they connected."""
+        """The clients' inputs, in the order in which the clients connected."""
         return [*self._inputs.values()]
 
     def connected_client_limits(self, controls: Controls, now: float) -> frozenset[Limit]:
-        """Return the limits that a new client cannot raise, since their clients still run."""
+        """Return the current limits set by clients that are still connected and active.
+
+        A new client cannot raise these limits.
+        """
         running = (
             each for each in self.inputs if each.is_connected and is_active(each, controls, now)
         )
         return frozenset[Limit]().union(*(each.limits for each in running))
 
     def connect(self, key: Hashable, board: int) -> None:
+        """Add an empty input for a client that has connected to the board with this index."""
         self._inputs[key] = CompositorInput(InputKind.CLIENT, board=board, is_connected=True)
 
     def keep_alive(self, key: Hashable, timeout_s: float, now: float) -> None:
-        """Restart a client's timeout. 0 is no timeout."""
+        """Restart a client's timeout. A `timeout_s` of 0 means no timeout."""
         self._inputs[key] = replace(self._inputs[key], expires_at=now + (timeout_s or math.inf))
 
     def update(self, key: Hashable, update: ClientUpdate, now: float) -> None:
+        """Store a client's latest pixels, limits and settings, and record when it drew."""
         old = self._inputs[key]
         self._inputs[key] = replace(
             old,
             lanes=update.lanes,
             limits=update.limits,
             settings=update.settings,
-            # One that has reconnected was drawing before anything that this server has done.
+            # A client that has reconnected started drawing before this server started.
             first_drawn_at=-math.inf if update.has_reconnected else min(old.first_drawn_at, now),
             resumed_at=now if now - old.drawn_at > PAUSE_S else old.resumed_at,
             drawn_at=now,
         )
 
     def disconnect(self, key: Hashable) -> None:
+        """Mark a client as disconnected. Its input stays until `prune` removes it."""
         self._inputs[key] = replace(self._inputs[key], is_connected=False)
 
     def prune(self, controls: Controls, now: float) -> None:
-        """Forget the clients that have ended and can have no more effect."""
+        """Remove the inputs of disconnected clients that can no longer affect the output.
+
+        Of the remaining disconnected clients, only the newest `MAX_DISCONNECTED` are kept.
+        """
         disconnected = {key: each for key, each in self._inputs.items() if not each.is_connected}
         kept: list[CompositorInput] = []
         for key, client in reversed(disconnected.items()):
@@ -66,7 +78,10 @@ class ClientInputs:
 
 
 def _is_superseded(client: CompositorInput, later: list[CompositorInput]) -> bool:
-    """Whether later clients with no timeout have replaced all of its lanes, settings and limits."""
+    """Return whether later clients have replaced all of a client's lanes, settings and limits.
+
+    Only later clients on the same board and with no timeout count.
+    """
     permanent = [
         each
         for each in later

@@ -1,4 +1,8 @@
-"""Decides what a server shows. The table in docs/sharing.md states these rules."""
+"""Combines the scene, network senders and clients into the frame that a server shows.
+
+The table in docs/sharing.md states the rules. In this module, a *change* is a request that sets the
+scene or the power, or a network sender that starts to send.
+"""
 
 import enum
 import math
@@ -13,9 +17,9 @@ from ..pixels import Pixels
 from ..scenes.renderer import FULL, scaled
 from .power import MasterPower
 
-#: After a change on the server, a client must draw this often to stay on top.
+#: After a change, a client stays visible only if it draws at least this often.
 MAX_STREAM_GAP_S = 0.25
-#: A client or sender that draws after a pause this long has begun again.
+#: A client or sender that draws after a longer pause than this counts as starting again.
 PAUSE_S = 1.0
 
 
@@ -30,86 +34,92 @@ class InputKind(enum.IntEnum):
 
 @dataclass(frozen=True, eq=False)
 class CompositorInput:
-    """One supplier of pixels."""
+    """The pixels and current limits that one scene, frozen lane, sender or client supplies."""
 
     kind: InputKind
-    #: The lanes that it covers, by pin. Each has a row for its first pixels; the rest are dark.
+    #: The pixels of each lane that it covers, by pin. If there are too few, the rest are dark.
     lanes: Mapping[int, Pixels] = field(default_factory=dict)
     limits: frozenset[Limit] = frozenset()
-    #: When a sender or a client times out, unless it is heard again.
+    #: When a sender or a client times out, unless it sends something before then.
     expires_at: float = math.inf
 
-    # Only clients have the rest.
-    #: The index of its board, and the fields of `Settings` that it has set there, except the limit.
+    # The remaining fields apply only to clients.
+    #: The index of the client's board.
     board: int = 0
+    #: The fields of `Settings` that the client has set, except the current limit.
     settings: Mapping[str, int] = field(default_factory=dict)
     is_connected: bool = False
-    #: When it first drew or set anything.
+    #: When the client first drew or set anything.
     first_drawn_at: float = math.inf
-    #: When it last did so after a pause of `PAUSE_S`. The latest to do that is on top.
+    #: When the client last started, or resumed after `PAUSE_S`. The most recent client is on top.
     resumed_at: float = -math.inf
-    #: When it last drew or set anything.
+    #: When the client last drew or set anything.
     drawn_at: float = -math.inf
 
 
 @dataclass(frozen=True)
 class Controls:
-    """What the page, WLED's clients and the schedule have decided."""
+    """The master power and the overrides that the page, WLED's API and the schedule control."""
 
     power: MasterPower = MasterPower()
-    #: The time of the last change that left the power on, and of the last that left it off.
-    #: A change is a request that sets the scene or the power, or a network sender that begins.
+    #: The time of the last change that left the power on.
     changed_at: float = -math.inf
+    #: The time of the last change that left the power off.
     switched_off_at: float = -math.inf
-    #: When "Take back" was last used.
+    #: When the user last tapped "Take back", which ends every client that had drawn by then.
     taken_back_at: float = -math.inf
     ignores_senders: bool = False
 
     def outdated_before(self, now: float) -> float:
-        """Return the time before which a client's pixels have been overtaken by a change.
+        """Return the time of the last change. Client pixels drawn before it are out of date.
 
-        Switching off counts only once it is dark. Otherwise the fade would uncover the scene.
+        A switch-off counts only once its fade has ended. Otherwise the scene would replace the
+        clients' pixels during the fade.
         """
         is_fading_out = not self.power.on and self.power.level(now) > 0
         return self.changed_at if is_fading_out else max(self.changed_at, self.switched_off_at)
 
 
 class FrameShape:
-    """The size of a frame, and the rows of each lane that has LEDs."""
+    """The size of a frame, and the range of pixels that belongs to each lane with LEDs."""
 
     def __init__(self, surface: Surface) -> None:
         self.pixels, self.channels, self.sized = len(surface), surface.channels, surface.sized
         self.spans = {pin: surface.span(pin) for pin in surface.used}
 
     def split(self, frame: Pixels) -> dict[int, Pixels]:
-        """Return a frame as `CompositorInput.lanes`. It covers every lane, even if it is short."""
+        """Split a frame into each lane's pixels, by pin.
+
+        Every lane gets an entry, even if the frame is too short to reach it.
+        """
         return {pin: frame[span] for pin, span in self.spans.items()}
 
 
 @dataclass(frozen=True, eq=False)
 class CompositorOutput:
-    """What the boards are to show, and what the page and the API report of it."""
+    """The frame, limits and settings for the boards, and the facts that the page reports."""
 
     frame: Pixels
-    #: The limits of the inputs on show. The boards' own are applied with them, by `Strip`.
+    #: The inputs' current limits. `Strip` combines them with the boards' own limits.
     limits: frozenset[Limit]
-    #: By a board's index, the fields of `Settings` that clients have set.
+    #: The fields of `Settings` that clients have set, by board index.
     settings: Mapping[int, Mapping[str, int]]
-    #: By pin, the input that is on top.
+    #: The input that each lane shows, by pin.
     top: Mapping[int, CompositorInput]
-    #: False only if the frame is dark or fading out.
+    #: The on/off state that users see. It is False only if the frame is dark or fading out.
     on: bool
 
     def shows(self, kind: InputKind) -> bool:
+        """Return whether any lane shows an input of this kind."""
         return any(each.kind == kind for each in self.top.values())
 
 
 def compose(
     inputs: Sequence[CompositorInput], controls: Controls, shape: FrameShape, now: float
 ) -> CompositorOutput:
-    """Lay the inputs over each other and apply the master power. This is a pure function.
+    """Pick the highest-priority visible input for each lane, and apply the master power.
 
-    Clients must be listed in the order in which they connected.
+    This is a pure function. Clients must be listed in the order in which they connected.
     """
     has_scene = any(each.kind == InputKind.SCENE for each in inputs)
     ranked = sorted(inputs, key=lambda each: (each.kind, each.resumed_at))
@@ -133,7 +143,11 @@ def compose(
 
 
 def is_active(client: CompositorInput, controls: Controls, now: float) -> bool:
-    """Whether a client's pixels, settings and limits still count. Once false, it stays false."""
+    """Return whether a client's pixels, settings and limits still apply.
+
+    "Take back" ends every client. Otherwise a client is active while it is connected, and after
+    that until its timeout or the next change. An inactive client never becomes active again.
+    """
     if client.first_drawn_at < controls.taken_back_at:
         return False
     still_applies = client.drawn_at > controls.outdated_before(now) and now < client.expires_at
@@ -141,6 +155,7 @@ def is_active(client: CompositorInput, controls: Controls, now: float) -> bool:
 
 
 def _is_visible(each: CompositorInput, controls: Controls, has_scene: bool, now: float) -> bool:
+    """Return whether an input's pixels may be shown now, unless a higher input covers them."""
     if each.kind == InputKind.SENDER:
         # With no scene to return to, as in `bridge`, a sender's last frame stays.
         return not controls.ignores_senders and (now < each.expires_at or not has_scene)
@@ -153,7 +168,10 @@ def _is_visible(each: CompositorInput, controls: Controls, has_scene: bool, now:
 
 
 def _started_while_off(each: CompositorInput, controls: Controls) -> bool:
-    """Whether it is a client that started after the switch-off, and so is meant to be seen."""
+    """Return whether the power is off and the input is a client that first drew after that.
+
+    The user started such a client on purpose, so it is shown although the power is off.
+    """
     is_new = each.kind == InputKind.CLIENT and each.first_drawn_at > controls.switched_off_at
     return is_new and not controls.power.on
 
@@ -161,6 +179,7 @@ def _started_while_off(each: CompositorInput, controls: Controls) -> bool:
 def _draw_frame(
     top: Mapping[int, CompositorInput], controls: Controls, shape: FrameShape, now: float
 ) -> Pixels:
+    """Build the frame from each lane's top input, dimmed by the master power."""
     frame = np.zeros((shape.pixels, shape.channels), np.uint8)
     power, level, end = controls.power, controls.power.level(now), 1
     for pin, each in top.items():
@@ -172,7 +191,7 @@ def _draw_frame(
             end = max(end, shape.spans[pin].start + len(pixels))
     if shape.sized:
         return frame
-    # A board that does not know its LEDs gets no more than was sent or lit, to keep frames short.
+    # The strip lengths are unknown, so keep the frame short: end it at the last sent or lit pixel.
     last_lit = np.flatnonzero(frame.any(axis=1)).max(initial=0)
     return frame[: max(end, last_lit + 1)]
 
@@ -180,7 +199,7 @@ def _draw_frame(
 def _limits_in_force(
     on_top: set[CompositorInput], clients: Sequence[CompositorInput]
 ) -> frozenset[Limit]:
-    """Collect the limits of the inputs on top, and of the clients even if they are covered."""
+    """Collect the current limits of the inputs on top, and of active clients even if covered."""
     limits = {limit for each in on_top if each.kind != InputKind.CLIENT for limit in each.limits}
     for index, client in enumerate(clients):
         limits |= _limits_of_client(client, clients[index + 1 :], is_on_top=client in on_top)
@@ -190,29 +209,35 @@ def _limits_in_force(
 def _limits_of_client(
     client: CompositorInput, later: Sequence[CompositorInput], *, is_on_top: bool
 ) -> set[Limit]:
-    """Return those of a client's limits that the clients which connected `later` have not replaced.
+    """Return the client's limits that the clients which connected `later` have not replaced.
 
-    As on a board, a command's limit stays when it has ended, until a later command sets another.
+    As on a board, a command's limit stays after the command exits, until a later one sets another.
     """
     successors = [each for each in later if each.board == client.board and sets_board_limit(each)]
     if client.is_connected or not successors:
         return {*client.limits}
     if not is_on_top:
         return set()
-    # Its pixels still show, so only a command that draws nothing, such as `set`, is meant for them.
+    # The client's pixels still show, so its board limit is replaced only by a command that draws
+    # nothing, such as `set`.
     is_replaced = any(not each.lanes for each in successors)
     return {limit for limit in client.limits if limit.lane is not None or not is_replaced}
 
 
 def sets_board_limit(client: CompositorInput) -> bool:
-    """Whether a client has set its board's limit, even if to none."""
+    """Return whether a client has set a current limit for its whole board, even "no limit"."""
     return any(limit.lane is None for limit in client.limits)
 
 
 def _is_on(top: Mapping[int, CompositorInput], controls: Controls) -> bool:
-    """Work out the switch that users see. A client can light or darken the LEDs by itself."""
+    """Return the on/off state that the page and WLED's API report.
+
+    It follows the master switch, with two exceptions. It is off if clients have left every lane
+    black, as `ws2812 off` does. It is on if a client that started after the switch-off is drawing.
+    """
 
     def is_static_black(each: CompositorInput, pin: int) -> bool:
+        """Return whether the input is a non-streaming client that has left this lane black."""
         is_stream = each.is_connected and each.drawn_at > each.first_drawn_at
         is_static = each.kind == InputKind.CLIENT and not is_stream
         return is_static and not each.lanes[pin].any()

@@ -8,43 +8,49 @@ from ..scenes.renderer import FULL
 
 @dataclass(frozen=True)
 class SleepTimer:
-    """The sleep timer, which is WLED's night light."""
+    """The sleep timer's settings and progress. WLED calls it the night light."""
 
     minutes: int = 60
-    #: Otherwise the level stays as it is until the end.
+    #: Whether the brightness moves gradually to `target`. If not, it jumps there at the end.
     fades: bool = True
     #: The brightness at the end. 0 is off.
     target: int = 0
-    #: None unless it runs.
+    #: None if the timer is not running.
     ends_at: float | None = None
-    #: It was started while the LEDs were off, and so fades up from 0.
+    #: Whether the timer was started while the LEDs were off, and so fades up from 0.
     fades_from_zero: bool = False
 
     def started(self, now: float) -> Self:
+        """Return a copy that runs for its full duration from `now`."""
         return replace(self, ends_at=now + 60 * self.minutes, fades_from_zero=False)
 
     def stopped(self) -> Self:
+        """Return a copy that is not running."""
         return replace(self, ends_at=None, fades_from_zero=False)
 
     def seconds_left(self, now: float) -> float | None:
-        """Return the seconds until its end, or None unless it runs."""
+        """Return the seconds until the timer ends, or None if it is not running."""
         return None if self.ends_at is None else max(self.ends_at - now, 0)
 
 
 @dataclass(frozen=True)
 class MasterPower:
-    """The master switch, brightness and timer, and the fade with which they were last changed."""
+    """The master switch, brightness and sleep timer, with the fade of their latest change."""
 
     on: bool = True
     brightness: int = FULL
     timer: SleepTimer = SleepTimer()
-    #: The level at which the fade began, when it began, and its length in seconds.
+    #: The fade's starting level, its start time, and its duration in seconds.
     fade_start_level: float = 0
     fade_started_at: float = 0
     fade: float = 0
 
     def level(self, now: float) -> float:
-        """Return the factor for all pixels, from 0 to 1. When off, it is 0 once the fade ends."""
+        """Return the factor, from 0 to 1, by which all pixels are scaled at this time.
+
+        It includes the fade and the sleep timer. After a switch-off, it reaches 0 when the fade
+        ends.
+        """
         level = self.brightness / FULL if self.on else 0.0
         timer = self.timer
         if self.on and timer.fades and (seconds_left := timer.seconds_left(now)) is not None:
@@ -57,12 +63,15 @@ class MasterPower:
     def with_fade_to(
         self, on: bool, brightness: int, timer: SleepTimer, now: float, fade: float
     ) -> Self:
-        """Start a fade from the present level, so that cutting another one short makes no jump."""
+        """Return a new state that fades to the given settings over `fade` seconds.
+
+        The fade starts from the current level, so interrupting another fade causes no jump.
+        """
         return type(self)(on, brightness, timer, self.level(now), now, fade)
 
 
 def _interpolate(start: float, end: float, seconds_left: float, duration: float) -> float:
-    """Interpolate along a ramp of so many `duration`, of which some are `seconds_left`."""
+    """Return the value of a linear ramp from `start` to `end` that has `seconds_left` to run."""
     return (
         end + (start - end) * min(seconds_left / duration, 1)
         if seconds_left > 0 and duration

@@ -1,4 +1,4 @@
-"""Lets the user's other programs draw through a server."""
+"""Lets the user's other programs draw on a server's boards, as its clients."""
 
 import contextlib
 import socket
@@ -17,14 +17,15 @@ from .loop import OutputLoop
 from .state import ServerState
 from .writer import BoardWriter
 
-#: A client waits at most this long for its frame to be taken, or it would think the server gone.
+#: The longest that a reply is delayed. After much longer, the client would time out.
 MAX_FRAME_WAIT_S = 1.0
 
 
 class Sharing(contextlib.AbstractContextManager):
-    """Runs a `ClientSession` for each connection, and sends its updates to the loop.
+    """Accepts clients, runs a `ClientSession` for each, and passes their updates to the loop.
 
-    `command` is the server's name in its clients' messages.
+    `command` is the server's subcommand, such as "web". Clients use it to name the server in their
+    messages.
     """
 
     def __init__(self, loop: OutputLoop, writer: BoardWriter, command: str) -> None:
@@ -36,7 +37,11 @@ class Sharing(contextlib.AbstractContextManager):
             self._listener.close()
 
     def publish(self, options: Options) -> None:
-        """Start to accept clients, or tell later ones of new lanes. Connected ones go on."""
+        """Start accepting clients, or publish the new lanes if that has already started.
+
+        Clients that are already connected are not affected. If the sockets cannot be created, this
+        only warns.
+        """
         if not servers.CAN_SHARE:
             return
         endpoints = describe_endpoints(self._writer.strip, options, self._command)
@@ -50,6 +55,7 @@ class Sharing(contextlib.AbstractContextManager):
             warn(f"other commands cannot use the board meanwhile ({reason})")
 
     def _serve_client(self, board: int, connection: socket.socket) -> None:
+        """Answer one client's requests until it disconnects. Runs in that client's thread."""
         # The loop raises `Error` once the server is stopping.
         with contextlib.suppress(Error):
             session = self._loop.call(lambda state: self._create_session(state, board))
@@ -61,7 +67,11 @@ class Sharing(contextlib.AbstractContextManager):
                 self._loop.call(lambda state: state.clients.disconnect(session))
 
     def _create_session(self, state: ServerState, board: int) -> ClientSession:
-        """Make a session. As on a board, it starts with what earlier clients have set."""
+        """Create and register a new client's session. Runs in the loop's thread.
+
+        As on a board, the session starts with the settings and limits that earlier clients have
+        set.
+        """
         members, output = self._writer.strip.group.members, state.compose()
         running_limits = state.clients.connected_client_limits(state.controls, state.now())
         session = ClientSession(
@@ -77,7 +87,11 @@ class Sharing(contextlib.AbstractContextManager):
         return session
 
     def _handle_request(self, session: ClientSession, request: bytes) -> bytes:
-        """Answer one request. Holding the reply until a frame is taken paces the client."""
+        """Handle one client request, pass any update to the loop, and return the reply.
+
+        If the client wants every frame shown, this waits until the writer has taken the frame,
+        which throttles the client to the boards' rate.
+        """
         had_timeout = bool(session.timeout_ms)
         reply, update = session.answer(request)
         timeout_s = session.timeout_ms / 1000
@@ -100,7 +114,7 @@ class Sharing(contextlib.AbstractContextManager):
 
 
 def _client_limits_for_board(limits: Iterable[Limit], board: int) -> list[Limit]:
-    """Pick the limits that clients have set for this whole board."""
+    """Return those of the limits that clients have set for this board as a whole."""
     return [
         limit for limit in limits if (limit.origin, limit.board) == (CLIENT_LIMIT_ORIGIN, board)
     ]

@@ -1,4 +1,4 @@
-"""The state of a server that has no scenes. `web/state.py` adds them."""
+"""The state that every server has. `web/state.py` extends it with scenes."""
 
 import math
 import time
@@ -21,7 +21,7 @@ from .compositor import (
 
 
 class LiveOverride(IntEnum):
-    """For how long network senders are ignored. The numbers are those of WLED's `lor`."""
+    """Which network senders are ignored. The values are those of WLED's `lor` (live override)."""
 
     NEVER = 0
     THIS_SENDER = 1
@@ -32,45 +32,50 @@ class LiveOverride(IntEnum):
 class BoardStatus:
     """The state of the boards and their links, as the page and the API report it."""
 
+    #: The boards' names, for display.
     board: str = ""
     #: The first board's name for `--board`, unless it is the default.
     other_board: str | None = None
     #: The family of the first board's FPGA.
     family: str = "ice40"
-    #: Why there is no board just now.
+    #: Why the boards cannot be used at present, or None if they can.
     trouble: str | None = "Starting"
     fps: float = 0
+    #: Whether the frame has stopped changing.
     still: bool = False
     current_ma: float = 0
     #: 0 is no limit.
     limit_ma: float = 0
     link_errors: int = 0
-    #: The port of WLED's realtime protocol, if the bridge has it.
+    #: The UDP port of WLED's realtime protocol, or 0 if the bridge does not listen for it.
     realtime_port: int = 0
-    #: The size of the picture that senders give, if they do not give LEDs.
+    #: With --as-picture, the width and height of the picture that senders draw on.
     canvas: tuple[int, int] | None = None
 
 
 class ServerState:
-    """The compositor's inputs and controls. Only the thread of an `OutputLoop` may touch it."""
+    """A server's compositor inputs and controls. Only the `OutputLoop`'s thread may access it."""
 
     def __init__(self, surface: Surface) -> None:
         self.shape = FrameShape(surface)
         self.controls, self.clients, self.report = Controls(), ClientInputs(), BoardStatus()
         self.override = LiveOverride.NEVER
-        #: None while there is no board, or no network senders are heard.
+        #: None while there is no board, or if the server does not listen for network senders.
         self.relay: Relay | None = None
         self.has_board = False
         self._sender_input: CompositorInput | None = None
         self._sender_last_frame_at = self._latest_time = -math.inf
 
     def now(self) -> float:
-        """Return the time in seconds. It always increases, so it also puts events in order."""
+        """Return a monotonic time in seconds. No two calls return the same time."""
         self._latest_time = max(time.perf_counter(), math.nextafter(self._latest_time, math.inf))
         return self._latest_time
 
     def attach(self, surface: Surface, relay: Relay | None) -> None:
-        """Use a board's lanes, and the bridge that listens for them. Clients stay as they are."""
+        """Switch to the boards' lanes, and to the relay that receives senders' frames for them.
+
+        The last sender frame is dropped. Clients are not affected.
+        """
         self.shape, self.relay, self.has_board = FrameShape(surface), relay, True
         self._sender_input = None
 
@@ -80,7 +85,7 @@ class ServerState:
         return self.relay.server.sender if self.relay else None
 
     def compose(self) -> CompositorOutput:
-        """Return the output for this moment."""
+        """Run the compositor on the present inputs and controls, and return its output."""
         now = self.now()
         if self._sender_input and now < self._sender_input.expires_at:
             # A sender may extend or end its stream without a new frame.
@@ -90,17 +95,18 @@ class ServerState:
         return compose(inputs, self.controls, self.shape, now)
 
     def render(self) -> None:
-        """Render the scene's next frame, which `compose` uses until the next call."""
+        """Render the scene's next frame for `compose`. This base class has no scene."""
 
     def poll_sender(self) -> bool:
-        """Take the network senders' newest frame. Return True if there is one to be shown."""
+        """Take the newest frame from the network senders. Return True if it must be shown."""
         if self.relay is None or (frame := self.relay.take()) is None:
             return False
         now, expires_at = self.now(), self._sender_expires_at
         self._sender_input = CompositorInput(
             InputKind.SENDER, self.shape.split(frame), expires_at=expires_at
         )
-        # WLED's protocol ends with a black frame when its timeout runs out. No sender sent that.
+        # When a WLED realtime stream times out, the bridge itself produces a black frame. That
+        # must not count as a sender starting.
         if now < expires_at:
             has_started = now - self._sender_last_frame_at > PAUSE_S
             self._sender_last_frame_at = now
@@ -109,29 +115,35 @@ class ServerState:
         return self.controls.power.on and not self.controls.ignores_senders
 
     def record_change(self) -> None:
-        """Note the time of a change, which ends what clients have left."""
+        """Record that the scene or power changed now, which ends what clients have left behind."""
         if self.controls.power.on:
             self.controls = replace(self.controls, changed_at=self.now())
         else:
             self.controls = replace(self.controls, switched_off_at=self.now())
 
     def take_back(self) -> None:
-        """End the turn of every client that has drawn so far."""
+        """Stop showing every client that has drawn so far, even those that are still connected."""
         self.controls = replace(self.controls, taken_back_at=self.now())
 
     def set_override(self, override: LiveOverride) -> None:
+        """Set which network senders are ignored."""
         self.override = override
         self.controls = replace(self.controls, ignores_senders=bool(override))
 
     def tick(self) -> None:
-        """Do what is due with time alone. The loop calls this several times a second."""
+        """Drop obsolete clients, and end the override of a sender that has stopped.
+
+        The loop calls this several times a second.
+        """
         self.clients.prune(self.controls, self.now())
         if self.override == LiveOverride.THIS_SENDER and not self.sender:
             self.set_override(LiveOverride.NEVER)
 
     def _scene_inputs(self, now: float) -> list[CompositorInput]:
+        """Return the compositor inputs for the scene. This base class has none."""
         return []
 
     @property
     def _sender_expires_at(self) -> float:
+        """When the current sender times out, or minus infinity if there is no sender."""
         return sender.stops_at if (sender := self.sender) else -math.inf

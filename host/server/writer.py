@@ -22,27 +22,28 @@ from ..strip import Strip
 from .loop import OutputLoop
 from .state import BoardStatus
 
-#: Frames sent and not yet received by a board: enough to keep the link busy, and no backlog.
+#: The most frames that may be on their way to a board. Two keep the link busy with no backlog.
 MAX_IN_FLIGHT = 2
 STATUS_INTERVAL_S = 0.5
-#: A frame that has stood for this long is a still picture.
+#: A frame that has not changed for this long counts as a still picture.
 STILL_AFTER_S = 0.1
 
 
 class BoardWriter(contextlib.AbstractContextManager):
-    """Takes outputs from the loop as fast as the boards allow, and reports back how they are doing.
+    """Sends the loop's outputs to the boards as fast as they allow, and reports their status.
 
-    Only the writer sends to the boards; other threads may read their state. When it is left, the
-    boards' settings are the server's own again. Unless it is to `keep` the last frame lit, so are
-    their limits.
+    Only the writer sends to the boards; other threads may read their state. On exit, it drops the
+    settings that clients and senders have made. After Ctrl-C it also blanks the LEDs and lifts the
+    last output's current limits, if there were any, unless `keep` asks for the last frame to stay
+    lit.
     """
 
     def __init__(self, loop: OutputLoop, strip: Strip, *, keep: bool) -> None:
-        #: The latest report.
+        #: The status that was last published.
         self.report = BoardStatus()
         self._loop, self.strip, self._keep = loop, strip, keep
         self._relay: Relay | None = None
-        #: Each board's settings, as the server's options give them.
+        #: Each board's settings, as the server's options specify them.
         self._configured_settings = [board.settings for board in strip.group.boards]
         #: The same, with a network sender's colour correction.
         self._corrected_settings = self._configured_settings
@@ -57,13 +58,13 @@ class BoardWriter(contextlib.AbstractContextManager):
             self.strip.show_limited(np.zeros_like(self.strip.pixels), frozenset(), wait=True)
 
     def attach(self, relay: Relay | None) -> None:
-        """Start on the strip's present lanes, with the bridge that listens for them."""
+        """Tell the loop about the strip's current lanes, and the relay that receives for them."""
         self._relay, surface = relay, self.strip.surface
         self._loop.attach(lambda state: state.attach(surface, relay))
         self._publish_status(fps=0)
 
     def base_settings(self, board: int) -> Settings:
-        """Return a board's settings as they would be with no client and no scene's limit.
+        """Return a board's settings without any client's settings or any scene's limit.
 
         Any thread may call this.
         """
@@ -71,13 +72,16 @@ class BoardWriter(contextlib.AbstractContextManager):
         return replace(self._corrected_settings[board], limit_steps=limit_steps)
 
     def change_lanes(self, options: Options) -> None:
-        """Give the boards new lanes. `attach` must follow."""
-        # The strip would take the clients' settings for its own. The next output restores them.
+        """Reconfigure the boards' lanes from the options. The caller must then call `attach`."""
+        # Otherwise the strip would adopt the clients' settings. The next output applies them again.
         self._restore_settings()
         self.strip.change_lanes(options)
 
     def step(self) -> None:
-        """Wait for the next output and send it. If nothing has changed, keep the boards alive."""
+        """Wait for the next output and send it. If nothing has changed, keep the boards alive.
+
+        This also applies a sender's colour correction, and publishes the status when that is due.
+        """
         strip = self.strip
         strip.group.each(_wait_for_room)
         delivery = self._loop.next_output(max(board.frame_seconds for board in strip.group.boards))
@@ -93,7 +97,7 @@ class BoardWriter(contextlib.AbstractContextManager):
             self._sent_at, self._is_flushed, self._has_limits = now, False, bool(output.limits)
             strip.show_limited(output.frame, output.limits, wait=delivery.must_show)
         elif now - self._sent_at > STILL_AFTER_S and not self._is_flushed:
-            strip.flush()  # no later frame would mend one that was damaged
+            strip.flush()  # if the last frame was corrupted, no later frame would replace it
             self._is_flushed = True
         else:
             strip.sleep(0)
@@ -104,11 +108,15 @@ class BoardWriter(contextlib.AbstractContextManager):
             self._reported_at, self._shown_at_last_report = now, shown
 
     def _restore_settings(self) -> None:
+        """Return to the configured settings, dropping those from clients and senders."""
         self._corrected_settings = self._configured_settings
         self._apply_client_settings({})
 
     def _apply_client_settings(self, by_board: Mapping[int, Mapping[str, int]]) -> None:
-        """Lay the clients' settings over the server's. They take effect with the next frame."""
+        """Override each board's settings with the clients', from the next frame on.
+
+        Clients cannot raise the brightness. The current limit and the timeout are not changed here.
+        """
         self._client_settings = by_board
         for index, member in enumerate(self.strip.group.members):
             base, current = self._corrected_settings[index], member.board.settings
@@ -122,7 +130,11 @@ class BoardWriter(contextlib.AbstractContextManager):
             member.want(replace(member.board.wanted, settings=settings))
 
     def _apply_sender_settings(self, requested: dict[str, object]) -> None:
-        """Apply a sender's colour correction, as far as the boards can follow it."""
+        """Apply the colour correction that a network sender requests, and redraw.
+
+        Interpolation is skipped unless every board supports it. Invalid settings are ignored with a
+        warning.
+        """
         group = self.strip.group
         if not all(Feature.INTERPOLATION in board.features for board in group.boards):
             requested.pop("interpolate", None)
@@ -130,7 +142,7 @@ class BoardWriter(contextlib.AbstractContextManager):
             given, base = read(**requested).given(LIGHT), []
             for board, settings in zip(group.boards, self._corrected_settings, strict=True):
                 base.append(light.applied(given, settings, board.die_ma))
-                board.planned(replace(board.setup, settings=base[-1]))  # it may refuse them
+                board.planned(replace(board.setup, settings=base[-1]))  # raises if invalid
         except Error as error:
             warn(f"ignoring a sender's colour settings: {error}")
             return
@@ -139,6 +151,7 @@ class BoardWriter(contextlib.AbstractContextManager):
         group.each(lambda board: board.converge(redraw=True))
 
     def _publish_status(self, fps: float) -> None:
+        """Collect a new `BoardStatus`, and store it here and in the loop's state."""
         strip, relay = self.strip, self._relay
         boards, absent, counts = strip.group.boards, strip.group.absent, strip.counts
         limits = [light.in_units(board.settings, board.die_ma)["max_current"] for board in boards]
@@ -160,10 +173,12 @@ class BoardWriter(contextlib.AbstractContextManager):
 
 
 def _wait_for_room(board: Board) -> None:
+    """Wait until fewer than `MAX_IN_FLIGHT` requests are on their way to the board."""
     board.link.wait(lambda: len(board.link.in_flight) < MAX_IN_FLIGHT)
 
 
 def _display_name(board: Board) -> str:
+    """Return the board's name, with a prefix if it is a model or a virtual board."""
     model = "model of " if is_model(board.link.port) else ""
     virtual = "virtual " if board.link.virtual else ""
     return model + virtual + board.name

@@ -1,4 +1,4 @@
-"""A server's sockets, and the notice by which clients find them."""
+"""A server's Unix sockets, and the discovery file through which clients find them."""
 
 import contextlib
 import dataclasses
@@ -22,9 +22,10 @@ MAX_CONNECTIONS = 64
 
 
 class Listener:
-    """Listens on a socket for each endpoint.
+    """Listens on a Unix socket for each endpoint, and lists the sockets in a discovery file.
 
-    It calls `serve` in a new thread for each connection, with the endpoint's index.
+    For each connection, it calls `serve` in a new thread, with the endpoint's index and the
+    connected socket.
     """
 
     def __init__(
@@ -56,7 +57,10 @@ class Listener:
         self._thread.start()
 
     def publish(self, endpoints: Sequence[Endpoint]) -> None:
-        """Write the notice. The endpoints keep the ports and sockets that they had at first."""
+        """Write the discovery file atomically, with these descriptions of the endpoints.
+
+        The endpoints keep the port names and sockets that they were assigned at the start.
+        """
         described = [
             vars(dataclasses.replace(endpoint, port=port, socket=name))
             for endpoint, port, name in zip(endpoints, self._ports, self._socket_names, strict=True)
@@ -66,6 +70,7 @@ class Listener:
         temporary.replace(self._discovery_file)
 
     def close(self) -> None:
+        """Stop listening, delete the sockets and the discovery file, and disconnect all clients."""
         self._stop_sender.send(b"!")
         self._thread.join()
         self._resources.close()
@@ -74,6 +79,7 @@ class Listener:
                 connection.shutdown(socket.SHUT_RDWR)
 
     def _accept_connections(self) -> None:
+        """Start a thread for each new connection, up to `MAX_CONNECTIONS`, until `close`."""
         while True:
             key, _ = self._selector.select()[0]
             if key.data is None:  # only the stop signal is registered without data
@@ -90,6 +96,7 @@ class Listener:
                 ).start()
 
     def _serve_connection(self, index: int, connection: socket.socket) -> None:
+        """Call `serve` for one connection, then close it. Socket errors are ignored."""
         try:
             with connection, contextlib.suppress(OSError):
                 self._serve(index, connection)
@@ -98,7 +105,7 @@ class Listener:
 
 
 def describe_endpoints(strip: Strip, options: Options, command: str) -> list[Endpoint]:
-    """Describe each of a server's boards for its clients. `Listener` fills in the sockets."""
+    """Describe each of a server's boards for its clients. `Listener` fills in the socket names."""
     endpoints = []
     for member, setup in zip(strip.group.members, strip.surface.installation.boards, strict=True):
         link, port = member.board.link, member.name
@@ -121,7 +128,10 @@ def describe_endpoints(strip: Strip, options: Options, command: str) -> list[End
 
 
 def _unique_ports(endpoints: Sequence[Endpoint]) -> list[str]:
-    """Add a + to a port that a server already has, since all models have one name."""
+    """Return the endpoints' port names, with "+" appended to any name that is already in use.
+
+    Names can collide because all models have the same port name.
+    """
     taken, ports = {endpoint.port for each in servers.servers() for endpoint in each}, []
     for endpoint in endpoints:
         port = endpoint.port
@@ -133,7 +143,7 @@ def _unique_ports(endpoints: Sequence[Endpoint]) -> list[str]:
 
 
 def _remove_stale_files() -> None:
-    """Remove what killed servers have left."""
+    """Delete the sockets and discovery files of servers that were killed."""
     for discovery_file in servers.folder().glob("*.json"):
         try:
             servers.connect(f"{discovery_file.stem}.0").close()

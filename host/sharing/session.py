@@ -1,4 +1,4 @@
-"""One client's connection: its requests, answered as a board would answer them."""
+"""Emulates a board for one client of a server, by answering its native protocol requests."""
 
 import math
 import struct
@@ -30,7 +30,7 @@ from ..device.group import Member
 from ..limits import Limit
 from ..pixels import Pixels
 
-#: The origin of the limits that clients set.
+#: The `Limit.origin` of the limits that clients set.
 CLIENT_LIMIT_ORIGIN = "a client"
 MAX_PACKET_BYTES = 64 * MAX_FRAME_BYTES
 _SETTING_NAMES = list(Settings.widths())
@@ -39,29 +39,41 @@ _SETTING_MAXIMA = Settings.maxima() | {"gamma": 5000, "red": 1000, "green": 1000
 
 @dataclass(frozen=True)
 class ClientUpdate:
-    """All that a client has drawn and set so far."""
+    """A snapshot of everything that a client has drawn and set so far."""
 
-    #: By pin, numbered through all boards: a row for each of the lane's first pixels.
+    #: Each lane's pixels, which may be fewer than the lane has. Pins count across all boards.
     lanes: Mapping[int, Pixels]
-    #: The fields of `Settings` that it has set, except the limit and the timeout.
+    #: The fields of `Settings` that the client has set, except the limit and the timeout.
     settings: Mapping[str, int]
-    #: A client that has asked for no limit has an infinite one.
+    #: A request for "no limit" is stored as an infinite limit.
     limits: frozenset[Limit]
-    #: It was drawing before it connected, on a server that has since stopped.
+    #: Whether the client was already drawing through an earlier server, which has since stopped.
     has_reconnected: bool
-    #: It waits until this update is on its way to the LEDs.
+    #: Whether the client's reply is delayed until this update is on its way to the LEDs.
     waits: bool
 
 
 class ClientSession:
-    """Answers a client's requests, and turns them into `ClientUpdate`s.
+    """Answers one client's requests as a board would, and turns them into `ClientUpdate`s.
 
-    The client sees the lanes as they were when it connected. `board` is the index of the member
-    in its group, and `first_pin` the number of its first pin among all boards' pins.
+    No request is forwarded to the board. The client sees the lanes as they were when it connected.
 
-    `base` are the server's settings. Over them lie the settings and limits that earlier clients
-    have set, which are `inherited` unless this one changes them. It is told that it cannot exceed
-    the server's limit or the `ceilings`.
+    Parameters
+    ----------
+    member
+        The board that the client has connected to.
+    board
+        That board's index in its group.
+    first_pin
+        The number of that board's first pin, counting across all boards.
+    base
+        The server's own settings for the board.
+    inherited, inherited_limits
+        The settings and board limits that earlier clients have set. They override `base`, and this
+        client may change them.
+    ceilings
+        The board limits of clients that are still running. The client is told that it cannot exceed
+        these or the server's own limit.
     """
 
     def __init__(
@@ -75,7 +87,7 @@ class ClientSession:
         inherited_limits: Sequence[Limit],
         ceilings: Sequence[Limit],
     ) -> None:
-        #: 0 is no timeout.
+        #: The timeout that the client has set, or 0 for none.
         self.timeout_ms = 0
         self._member, self._board, self._first_pin = member, board, first_pin
         self._base, self._server_lanes = base, member.board.lanes
@@ -95,12 +107,15 @@ class ClientSession:
         self._lanes: dict[int, Pixels] = {}
         self._held_frame: Pixels | None = None
         self._shown_tag, self._last_request_at = 0, time.perf_counter()
-        #: What the request in hand has caused.
+        #: The update that the request being handled has produced, if any.
         self._update: ClientUpdate | None = None
         self._partial_packet = b""
 
     def requests_in(self, data: bytes) -> Iterator[bytes]:
-        """Split received bytes into requests, and drop those that are damaged."""
+        """Yield the complete requests in the received bytes, dropping any that are corrupted.
+
+        An incomplete packet at the end is kept for the next call.
+        """
         *packets, partial = (self._partial_packet + data).split(b"\0")
         self._partial_packet = partial[-MAX_PACKET_BYTES:]
         for packet in packets:
@@ -113,7 +128,7 @@ class ClientSession:
                 yield request
 
     def answer(self, request: bytes) -> tuple[bytes, ClientUpdate | None]:
-        """Carry out a request. Return the reply, and an update if the LEDs are to change."""
+        """Handle one request. Return the encoded reply, and an update if the LEDs must change."""
         (command, tag, argument), body = request[:HEADER_BYTES], request[HEADER_BYTES:]
         board, self._update = self._member.board, None
         self._check_timeout()
@@ -141,13 +156,17 @@ class ClientSession:
         return lines, self._update
 
     def _check_timeout(self) -> None:
-        """Forget the frame after a long silence, as a board does. The client sends it again."""
+        """Drop the client's frame if it was silent for longer than its timeout, as a board does.
+
+        The client notices this from the reply, and sends the frame again.
+        """
         before, self._last_request_at = self._last_request_at, time.perf_counter()
         if self._lanes and 0 < self.timeout_ms < 1000 * (self._last_request_at - before):
             self._lanes, self._shown_tag = {}, 0
             self._make_update(waits=False)
 
     def _handle_command(self, command: int, tag: int, argument: int, body: bytes) -> Result:
+        """Execute any command except a read of the info or settings, and return its result code."""
         pins = len(self._lengths)
         match command:
             case Command.READ if argument == Kind.STATUS:
@@ -164,7 +183,7 @@ class ClientSession:
                 self._lengths, self._held_frame = lengths, None
             case Command.SET if argument < len(_SETTING_NAMES):
                 return self._handle_set(_SETTING_NAMES[argument], int.from_bytes(body, "little"))
-            case Command.SET_TABLE:  # the settings say what the tables hold
+            case Command.SET_TABLE:  # the server derives the tables from the settings
                 pass
             case Command.REDRAW:
                 self._make_update(waits=True)
@@ -182,6 +201,7 @@ class ClientSession:
         return Result.OK
 
     def _handle_frame(self, tag: int, flags: int, body: bytes) -> Result:
+        """Check a FRAME request, and draw it or, with the HOLD flag, keep it for a later SHOW."""
         channels = 3 + (flags & FrameFlag.WHITE)
         if len(body) % channels or flags >= FrameFlag.PACKED:
             return Result.INVALID
@@ -193,19 +213,21 @@ class ClientSession:
         return Result.OK
 
     def _handle_set(self, name: str, value: int) -> Result:
+        """Check a SET request, and store its value for the next frame or redraw."""
         needed = Feature.INTERPOLATION if name == "interpolate" and value else Feature.LIGHT
         if value > _SETTING_MAXIMA[name] or needed not in self._member.board.features:
             return Result.INVALID
         if name == "timeout_ms":
             self.timeout_ms = value
         elif name == "limit_steps" and self._has_reconnected and not self._lanes:
-            # It only restores what it had, and must not lift a limit that was set meanwhile.
+            # The client is only restoring its old limit, and must not raise one set since then.
             self._settings[name] = _lowest_limit(value, self._settings.get(name, 0))
         else:
             self._settings[name] = value
         return Result.OK
 
     def _draw(self, frame: Pixels, tag: int, *, waits: bool) -> None:
+        """Split a frame among the lanes that the client covers, and make an update from it."""
         for pin, leds in enumerate(np.split(frame, np.cumsum(self._lengths)[:-1])):
             if self._covered_pins[pin]:
                 self._lanes[self._first_pin + pin] = leds[:: self._server_lanes[pin].group]
@@ -213,6 +235,7 @@ class ClientSession:
         self._make_update(waits=waits)
 
     def _make_update(self, *, waits: bool) -> None:
+        """Store the client's pixels, settings and limits as the update for the current request."""
         settings = dict(self._settings)
         lane_limits = enumerate(self._lane_limits_ma, self._first_pin)
         limits = {Limit(ma, lane=pin, origin=CLIENT_LIMIT_ORIGIN) for pin, ma in lane_limits if ma}
@@ -225,10 +248,11 @@ class ClientSession:
         )
 
     def _limit_in_steps(self, limit: Limit) -> int:
-        """Convert a limit that `_make_update` made back to steps, in which 0 is no limit."""
+        """Convert a limit from mA back to current steps, where 0 means no limit."""
         steps = limit.milliamps / milliamps(1, self._member.board.die_ma)
         return 0 if steps == math.inf else round(steps)
 
 
 def _lowest_limit(*steps: int) -> int:
+    """Return the lowest of these limits, where 0 means no limit."""
     return min(filter(None, steps), default=0)

@@ -1,7 +1,8 @@
-"""`ws2812 web`: a page and WLED's API, on top of `server/`.
+"""`ws2812 web`: a control page and WLED's JSON API, built on `server/`.
 
-    Page, WledApi, Gallery --> Dispatcher --> OutputLoop, which owns WebState
-                                   '--------> Store
+    PageApi, WledApi, PreviewRoutes --> Dispatcher --> OutputLoop, which owns WebState
+                                            '--------> `Store`, which writes the state file
 
-The site has a thread of its own. Its handlers never touch the state: they send commands.
+The HTTP server has its own thread. Its handlers never access the state directly: they send commands
+to the loop.
 """

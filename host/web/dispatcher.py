@@ -1,4 +1,4 @@
-"""Carries the HTTP handlers' commands to the loop, and saves what they change."""
+"""Passes the HTTP handlers' commands to the output loop, and saves what they change."""
 
 import asyncio
 import contextlib
@@ -16,28 +16,32 @@ Result = TypeVar("Result")
 
 
 class Dispatcher:
-    """The site's only way to the state. A command is a function of the state, run by the loop."""
+    """The async interface through which HTTP handlers read, change and save the state.
+
+    A command is a function that takes the state. It runs in the output loop's thread.
+    """
 
     def __init__(self, loop: OutputLoop[WebState], store: Store) -> None:
         self.store = store
-        #: Set after each change, for whoever tells the clients.
+        #: Set after each change, to wake the task that notifies the WebSocket clients.
         self.has_changed = asyncio.Event()
         self._loop = loop
         self._change_lock, self._save_lock = asyncio.Lock(), asyncio.Lock()
 
     async def read(self, command: Callable[[WebState], Result]) -> Result:
-        """Run a command that changes nothing."""
+        """Run a read-only command in the loop's thread, and return its result."""
         return await asyncio.wrap_future(self._loop.submit(command))
 
     async def change(self, command: Callable[[WebState], Result]) -> Result:
-        """Run a command that may change the state.
+        """Run a command that may change the state, and return its result.
 
-        If it edits scenes or the schedule, they are on the disk when this returns. If they cannot
-        be saved, the edit is undone and `Error` is raised. The rest of the command stays done, so
-        that a full disk does not keep the LEDs from being switched.
+        Edits to the scenes or the schedule are saved before this returns. If saving fails, those
+        edits are undone and `Error` is raised. The command's other effects remain, so that the LEDs
+        can still be switched when the disk is full.
         """
 
         def run(state: WebState) -> tuple[SceneLibrary, Result, SceneLibrary]:
+            """Run the command, and return the old library, its result and the new library."""
             return state.library, command(state), state.library
 
         async with self._change_lock:
@@ -53,12 +57,12 @@ class Dispatcher:
 
     @contextlib.asynccontextmanager
     async def hold_changes(self) -> AsyncIterator[None]:
-        """Hold changes back, so that no edit is seen before it has been saved."""
+        """Block changes for the duration, so that the caller never sees an unsaved edit."""
         async with self._change_lock:
             yield
 
     async def save(self) -> None:
-        """Write the state file if anything in it has changed. Raises `Error` if that fails."""
+        """Write the state file if its contents have changed. Raise `Error` if that fails."""
         async with self._save_lock:
             contents = await self.read(lambda state: state.state_file)
             await asyncio.to_thread(self.store.save, contents)

@@ -1,4 +1,4 @@
-"""Who may ask."""
+"""Access control for the web server: host names, origins, the secret, and WLED's API."""
 
 import hmac
 import ipaddress
@@ -8,7 +8,7 @@ from urllib.parse import urlsplit
 
 from aiohttp import web
 
-#: The page may load nothing from elsewhere, run no inline script, and sit in no other's frame.
+#: These forbid resources from other origins, inline scripts, and embedding the page in a frame.
 SECURITY_HEADERS = {
     "Content-Security-Policy": "default-src 'self'; base-uri 'none'; frame-ancestors 'none'",
     "X-Content-Type-Options": "nosniff",
@@ -17,7 +17,11 @@ SECURITY_HEADERS = {
 
 
 class Guard:
-    """With no `secret`, the page is open to whoever can reach it."""
+    """Checks whether HTTP requests are allowed. Each check raises 403 Forbidden if not.
+
+    With no `secret`, anyone who can reach the page may use it. `wled_api` says whether WLED's API
+    is enabled, and `names` are further host names to accept.
+    """
 
     def __init__(self, secret: str | None, *, wled_api: bool, names: Iterable[str] = ()) -> None:
         self.secret, self.wled_api = secret, wled_api
@@ -32,7 +36,10 @@ class Guard:
         self._allowed_names = {name.lower().rstrip(".") for name in own_names}
 
     def check_host_and_origin(self, request: web.Request) -> None:
-        """Another site's page gives itself away by its origin, or by the name that it used."""
+        """Refuse a request that has an unknown Host header, or that another site's page made.
+
+        Following a link to the page from another site is allowed.
+        """
         host = request.headers.get("Host", "").lower()
         if not self._is_allowed_host(host, request):
             raise web.HTTPForbidden(text="that host name is not ours; --host-name adds one")
@@ -45,15 +52,18 @@ class Guard:
             raise web.HTTPForbidden(text="requests from another site's page are refused")
 
     def check_secret(self, request: web.Request) -> None:
+        """Refuse a request whose `key` parameter is not the secret, if there is a secret."""
         given = request.query.get("key", "").encode(errors="replace")
         if self.secret and not hmac.compare_digest(given, self.secret.encode()):
             raise web.HTTPForbidden(text="open the whole link that ws2812 web printed")
 
     def check_wled_api(self, request: web.Request) -> None:
+        """Refuse the request if WLED's API is disabled."""
         if not self.wled_api:
             raise web.HTTPForbidden(text="WLED's API is off; --wled-api turns it on")
 
     def _is_allowed_host(self, host: str, request: web.Request) -> bool:
+        """Return whether a Host header has an allowed name, or this socket's own address."""
         try:
             name = (urlsplit(f"//{host}").hostname or "").rstrip(".")
             local_address = request.get_extra_info("sockname", ("",))[0]

@@ -1,4 +1,4 @@
-"""The configuration file in which uploaded lanes are kept. All else in it stays as it was."""
+"""Edits the configuration file that stores uploaded lanes, preserving everything else in it."""
 
 import contextlib
 import itertools
@@ -23,30 +23,35 @@ from amaranth_ws2812.shared.support.errors import warn
 
 from ..errors import Error
 
-#: All that an upload says of a lane. Its chip decides how current is counted, and so is not here.
+#: The keys of a lane that an upload sets. `chip` is excluded, as the current limit depends on it.
 UPLOADED_KEYS = ("leds", "order", "null", "reverse")
 _HEADING = "# An upload sets each lane's leds, order, null and reverse, and keeps all else.\n"
 
 
 class LaneFile:
-    """It lies over the `given` options, of which a job has `used` some. Flags win, unless they
-    would undo an upload. It need not exist yet."""
+    """The TOML file of --accept-lanes, which stores the lanes that xLights uploads.
+
+    The file need not exist yet. It overrides the `given` options that came from another
+    configuration file. Flags override it in turn, except those that would undo an upload. `used`
+    names the groups of options that the command uses.
+    """
 
     def __init__(self, path: Path, given: Options, used: Sequence[str]) -> None:
         self.path, self.given, self._used = path, given, used
-        self._target = Path(os.path.realpath(path))  # a link stays a link
+        self._target = Path(os.path.realpath(path))  # write through a symbolic link
         if not self._target.parent.is_dir():
             raise Error(f"cannot keep lanes in {path}: there is no such folder")
         if self._target.exists() and not self._target.is_file():
             raise Error(f"cannot keep lanes in {path}: it is not a file")
         self._temporary = self._target.with_name(f".{self._target.name}.draft")
-        self._remove_temporary()  # a kill may have left one
+        self._remove_temporary()  # a killed server may have left one
 
     def read(self) -> str:
+        """Return the file's text, or just a heading comment if the file does not exist yet."""
         return values.read_text(self.path, toml.KINDS) if self._target.exists() else _HEADING
 
     def options(self, text: str) -> Options:
-        """If the file had this text."""
+        """Return the options that would apply if the file contained `text`."""
         from_file, given = read_toml(text, self.path), self.given
         if from_file.leds:
             for name in given.typed(*UPLOADED_KEYS):
@@ -66,13 +71,16 @@ class LaneFile:
         return for_job(merged, "web", *self._used)
 
     def edited(self, lanes: Sequence[Lane], top_level: Mapping[str, object]) -> str:
-        """The text with a lane for each pin, and with these keys at its top."""
+        """Return the file's text updated with these lanes, one for each pin, and top-level keys.
+
+        This does not write the file.
+        """
         before = read_toml(text := self.read(), self.path)
         last = max(pin for pin, lane in enumerate(lanes) if lane.leds)
         lanes = lanes[: max(last + 1, lanes_described(before), len(before.lane or ()))]
         try:
             document = tomlkit.parse(toml.with_plain_spaces(text).rstrip("\n") + "\n")
-            # At the top, these would win over the tables or describe further lanes.
+            # Update top-level lists too, since they would override the tables or add lanes.
             for name in ("leds", *lists_of(before)):
                 if _key_as_written(name, document) in document:
                     _set_keys(document, {name: [lane.as_table()[name] for lane in lanes]})
@@ -83,7 +91,7 @@ class LaneFile:
         return document.as_string()
 
     def write(self, text: str) -> None:
-        """Replace the file atomically. It keeps its mode and its line endings."""
+        """Replace the file atomically, keeping its permissions and its line endings."""
         target, temporary, exists = self._target, self._temporary, self._target.exists()
         try:
             if exists and not os.access(target, os.W_OK):
@@ -109,10 +117,11 @@ class LaneFile:
 
 
 def _set_lane_tables(document: tomlkit.TOMLDocument, lanes: Sequence[Lane]) -> None:
+    """Write each lane's uploaded keys into the document's `[[lane]]` tables, adding any missing."""
     key = _key_as_written("lane", document)
     if isinstance(document.get(key), InlineTable):
         document[key] = tomlkit.array(f"[{document[key].as_string()}]")
-    elif not isinstance(document.get(key), list):  # none yet, or the one lane of [lane]
+    elif not isinstance(document.get(key), list):  # no lanes yet, or a single [lane] table
         only = [document.pop(key)] if key in document else []
         document[key] = tomlkit.aot()
         document[key].extend(only)
@@ -123,7 +132,7 @@ def _set_lane_tables(document: tomlkit.TOMLDocument, lanes: Sequence[Lane]) -> N
             trailing_comments = _pop_trailing_comments(tables[pin])
         else:
             tables.append({})
-        # Every key, since for one that is left out the board keeps the value that it has.
+        # Write even default values, because for an omitted key the board keeps its old value.
         names = UPLOADED_KEYS if lane.leds else ("leds",)
         _set_keys(tables[pin], {name: lane.as_table()[name] for name in names})
         if pin + 1 < len(tables) or pin + 1 == len(lanes):
@@ -132,7 +141,10 @@ def _set_lane_tables(document: tomlkit.TOMLDocument, lanes: Sequence[Lane]) -> N
 
 
 def _pop_trailing_comments(table: object) -> list[Any]:
-    """Takes away the comments after a table's last key, which are about what follows it."""
+    """Remove and return the comments and blank lines after a table's last key.
+
+    They describe whatever follows the table, so they must stay after any keys that are added.
+    """
     body, lines = table.value.body if isinstance(table, Table) else [], list[Any]()
     while body and body[-1][0] is None:
         lines.insert(0, body.pop()[1])
@@ -140,11 +152,12 @@ def _pop_trailing_comments(table: object) -> list[Any]:
 
 
 def _set_keys(table: Any, entries: Mapping[str, object]) -> None:
+    """Set the keys whose values differ in a TOML table, keeping the user's spelling of each key."""
     for name, value in entries.items():
         if table.get(key := _key_as_written(name, table)) != value:
             table[key] = value
 
 
 def _key_as_written(name: str, table: Mapping[str, object]) -> str:
-    """As the user wrote it."""
+    """Return the table's key that matches `name`, ignoring case and "-" or "_", or else `name`."""
     return next((key for key in table if key.strip().lower().replace("-", "_") == name), name)

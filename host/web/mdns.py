@@ -14,22 +14,29 @@ from amaranth_ws2812.shared.support.errors import warn
 from ..bridge.sockets import ANY
 
 SERVICE = "_wled._tcp.local."
-#: How often we look for networks that this computer has joined or left.
+#: How often to check for networks that this computer has joined or left.
 POLL_INTERFACES_S = 2
 
-# That a network has gone before our goodbye is no news for the terminal.
+# Do not log socket errors, such as a failed goodbye packet on a network that has disappeared.
 logging.getLogger("zeroconf").addFilter(
     lambda log: not (log.exc_info and isinstance(log.exc_info[1], OSError))
 )
 
 
 def host_name(mac: str) -> str:
-    """Clients read the user's name for the device from the API."""
+    """Return the device's mDNS host name, which is derived from its MAC address.
+
+    It need not include the name that the user chose, since clients read that from the API.
+    """
     return f"ws2812-{mac[-6:]}.local"
 
 
 class Announcer(contextlib.AbstractContextManager):
-    """Tells each network that `address` is on, and only of our address there. Never loopback."""
+    """Announces WLED's API by mDNS from a background thread, while the context is entered.
+
+    It announces on each network that the listening `address` covers, except loopback. Each network
+    is told only this computer's address on that network.
+    """
 
     def __init__(self, address: str, port: int, mac: str) -> None:
         self._address, self._port, self._mac = address, port, mac
@@ -45,6 +52,7 @@ class Announcer(contextlib.AbstractContextManager):
         self._thread.join()
 
     def _follow_networks(self) -> None:
+        """Start and stop responders as network interfaces appear and disappear, until stopped."""
         responders: dict[IPv4Interface, contextlib.ExitStack] = {}
         while True:
             wanted = set() if self._stopping.is_set() else self._interfaces()
@@ -56,6 +64,7 @@ class Announcer(contextlib.AbstractContextManager):
                 return
 
     def _interfaces(self) -> set[IPv4Interface]:
+        """Return the IPv4 interfaces on which the server listens, except loopback."""
         addresses = (
             each for adapter in ifaddr.get_adapters() for each in adapter.ips if each.is_IPv4
         )
@@ -64,7 +73,10 @@ class Announcer(contextlib.AbstractContextManager):
         return {interface for interface in interfaces if not interface.is_loopback}
 
     def _start_responder(self, interface: IPv4Interface) -> contextlib.ExitStack:
-        """Closing what it gives says goodbye."""
+        """Start announcing on one interface, or warn if that fails.
+
+        Closing the returned stack sends the mDNS goodbye and stops the responder.
+        """
         server, cleanup = host_name(self._mac), contextlib.ExitStack()
         service = ServiceInfo(
             SERVICE,
@@ -76,7 +88,7 @@ class Announcer(contextlib.AbstractContextManager):
         )
         try:
             responder = cleanup.enter_context(_Responder(interface))
-            # It would take our responders on other networks for rivals.
+            # Otherwise it would see a name conflict with this server's responders elsewhere.
             responder.register_service(service, cooperating_responders=True)
         except OSError as error:
             warn(f"mDNS cannot announce {interface.ip} ({error.strerror}); add it by its address")
@@ -84,7 +96,10 @@ class Announcer(contextlib.AbstractContextManager):
 
 
 class _Responder(Zeroconf):
-    """Its socket hears questions from every network, and it would answer any of them directly."""
+    """An mDNS responder that sends unicast replies only to its own interface's network.
+
+    Its socket receives queries from every network, and a plain `Zeroconf` would answer all of them.
+    """
 
     def __init__(self, interface: IPv4Interface) -> None:
         self._network = interface.network
@@ -93,5 +108,6 @@ class _Responder(Zeroconf):
     def async_send(
         self, out: DNSOutgoing, addr: str | None = None, *args: Any, **kwargs: Any
     ) -> None:
+        """Send a packet, unless it is unicast to an address outside this responder's network."""
         if addr is None or ip_address(addr) in self._network:
             super().async_send(out, addr, *args, **kwargs)

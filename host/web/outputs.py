@@ -1,4 +1,8 @@
-"""Lanes as the outputs of WLED's configuration, which xLights reads and posts back."""
+"""Converts between lanes and the LED outputs in WLED's configuration, for xLights' uploads.
+
+xLights reads the configuration from `/json/cfg`, edits it and posts it back. It calls an output a
+port, and numbers ports from 1.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -12,20 +16,22 @@ from ..bridge.artnet import ArtNet
 from ..bridge.sacn import Sacn
 from ..errors import Error
 
-#: Only its pin tells an output's lane. The first eight are those of xLights' "Generic ESP32".
+#: The GPIO number that stands for each lane, since nothing else identifies an output's lane.
+#: The first eight are those of xLights' "Generic ESP32".
 PINS = (2, 13, 12, 14, 27, 26, 25, 33, *range(109, 101 + MAX_LANES))
-#: Each type's channels, and the bytes of each.
+#: For each of WLED's LED types, the number of channels and the bytes in each channel.
 _TYPES = {22: (3, 1), 30: (4, 1), 26: (3, 2), 29: (4, 2)}
 _RGB_ORDERS = ("GRB", "RGB", "BRG", "RBG", "BGR", "GBR")
 
 
 def _swap_white(order: str, position: int) -> str:
+    """Return a four-letter colour order with its last letter swapped with the one at `position`."""
     letters = list(order)
     letters[position], letters[3] = letters[3], letters[position]
     return "".join(letters)
 
 
-#: A code's upper four bits say with which place the white changes places.
+#: Colour orders by WLED's code. The upper four bits select the position to which white moves.
 _ORDERS = {
     16 * swap + code: _swap_white(f"{colours}W", position)
     for swap, position in enumerate((3, 2, 0, 1))
@@ -35,9 +41,11 @@ _ORDERS = {
 
 @dataclass(frozen=True)
 class UploadedConfig:
+    """The lanes, universes and brightness that xLights has uploaded."""
+
     #: One for each pin of the board.
     lanes: list[Lane]
-    #: The first of the protocol that xLights will send.
+    #: The first universe. Only the one for the protocol that xLights will send is set.
     sacn_universe: int | None
     artnet_universe: int | None
     #: In per cent.
@@ -45,7 +53,10 @@ class UploadedConfig:
 
 
 def outputs_of(lanes: Sequence[Lane]) -> list[dict[str, object]]:
-    """Unused lanes too: xLights takes port N's pin from the Nth output, whatever that is."""
+    """Describe lanes as the list `hw.led.ins` of WLED's configuration.
+
+    Unused lanes are included, because xLights takes port N's pin from the Nth output.
+    """
     types, codes = ({value: key for key, value in each.items()} for each in (_TYPES, _ORDERS))
     return [
         {"start": sum(each.pixels for each in lanes[:pin]), "len": lane.pixels, "pin": [PINS[pin]]}
@@ -58,9 +69,10 @@ def outputs_of(lanes: Sequence[Lane]) -> list[dict[str, object]]:
 def read_upload(
     message: dict[str, Any], lanes: Sequence[Lane], board_name: str = ""
 ) -> UploadedConfig:
-    """Apply an uploaded configuration to a board's lanes. Those that it leaves out get no LEDs.
+    """Parse and check an uploaded configuration, starting from the board's present lanes.
 
-    `board_name` decides the advice for an upload with more ports than the board has lanes.
+    Lanes that the upload omits get no LEDs. `board_name` selects the advice in the error for an
+    upload with more ports than the board has lanes.
     """
     outputs = _get_nested(message, "hw", "led", "ins") or []
     if not isinstance(outputs, list) or not all(isinstance(each, dict) for each in outputs):
@@ -98,6 +110,7 @@ def read_upload(
 
 
 def _lane_number(pins: object) -> int:
+    """Return the lane that an output's `pin` list stands for, or raise `Error`."""
     if not (isinstance(pins, list) and pins and pins[0] in PINS):
         raise Error(
             f"pin {str(pins)[:20]} is no port of ours; choose the vendor amaranth-ws2812, "
@@ -107,6 +120,10 @@ def _lane_number(pins: object) -> int:
 
 
 def _apply_output(lane: Lane, output: dict[str, Any]) -> Lane:
+    """Return the lane with an output's length, colour order, null pixels and direction.
+
+    Raise `Error` if the output is invalid or does not suit the lane's chip.
+    """
     if not (pixels := _read_integer(output, "len", MAX_LANE_LEDS)):
         return replace(lane, leds=0)
     if (kind := _read_integer(output, "type", 255, 22)) not in _TYPES:
@@ -137,6 +154,7 @@ def _apply_output(lane: Lane, output: dict[str, Any]) -> Lane:
 
 
 def _read_integer(table: object, key: str, maximum: int, default: int | None = None) -> int:
+    """Return a JSON object's value for `key`. Raise `Error` unless it is from 0 to `maximum`."""
     value = table.get(key, default) if isinstance(table, dict) else default
     if type(value) is not int or not 0 <= value <= maximum:
         name = {"len": "the pixels", "skip": "the null pixels", "uni": "the universe"}.get(key, key)
@@ -145,6 +163,7 @@ def _read_integer(table: object, key: str, maximum: int, default: int | None = N
 
 
 def _get_nested(value: object, *keys: str) -> object:
+    """Follow a path of keys through nested JSON objects. Return None if any key is missing."""
     for key in keys:
         value = value.get(key) if isinstance(value, dict) else None
     return value

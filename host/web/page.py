@@ -1,4 +1,4 @@
-"""The page's side of the site: its WebSocket, and the upload of pictures."""
+"""The routes of the control page: its HTML, its WebSocket, and picture uploads."""
 
 import asyncio
 import contextlib
@@ -20,10 +20,11 @@ from .state import WebState
 from .websockets import WebSocketClient, WebSocketClients
 
 MAX_UPLOAD_BYTES = 16_000_000
+#: The time allowed for a picture to arrive.
 UPLOAD_S = 60
-#: Pages get a heartbeat this often, and quote the latest in each request.
+#: The interval between heartbeats. Each is a timestamp, which the page echoes in its requests.
 HEARTBEAT_S = 0.5
-#: A request that quotes an older heartbeat has been held up, and the user has given up on it.
+#: A request with an older heartbeat was delayed so long that the user no longer expects it to act.
 MAX_HEARTBEAT_AGE_S = 3
 STATIC = Path(__file__).with_name("static")
 _CONTENT_TYPES = {
@@ -35,7 +36,10 @@ _CONTENT_TYPES = {
 
 
 def static_file_route(path: str, name: str) -> web.RouteDef:
-    """Make the route of a static file. It is read now, so that no request names a file."""
+    """Return a GET route that serves one file from the `static` folder at `path`.
+
+    The file is read now, so that no request ever leads to a file being opened.
+    """
     body, kind = (STATIC / name).read_bytes(), _CONTENT_TYPES[Path(name).suffix]
 
     async def serve(request: web.Request) -> web.Response:
@@ -45,12 +49,12 @@ def static_file_route(path: str, name: str) -> web.RouteDef:
 
 
 class PageApi:
-    """Passes the open pages' requests to the loop, and tells them of the state."""
+    """Serves the control page: applies the requests of open pages, and sends them the state."""
 
     def __init__(self, dispatcher: Dispatcher) -> None:
         self._dispatcher = dispatcher
         self._websockets = WebSocketClients(self._on_message)
-        # What the slower messages were last made from.
+        # The inputs from which the expensive topics were last built.
         self._last_segments: Segments | None = None
         self._last_library: SceneLibrary | None = None
         self._last_timers_minute = 0
@@ -62,7 +66,7 @@ class PageApi:
         ]
 
     async def broadcast_changes(self) -> None:
-        """Send each topic that has changed."""
+        """Send every topic that has changed to all open pages."""
         save_error = self._dispatcher.store.save_error
 
         def read(state: WebState) -> tuple[str, Segments, SceneLibrary, float, dict[str, Any]]:
@@ -94,7 +98,10 @@ class PageApi:
             )
 
     async def send_heartbeats(self) -> None:
-        """Send heartbeats for ever. They pass through the loop, and so stop if it does."""
+        """Send heartbeats to all open pages until cancelled.
+
+        Each passes through the output loop, so the pages notice if the loop hangs.
+        """
         while True:
             self._broadcast_topic(
                 "beat", await self._dispatcher.read(lambda _: round(time.time(), 3))
@@ -102,10 +109,10 @@ class PageApi:
             await asyncio.sleep(HEARTBEAT_S)
 
     async def send_frame(self) -> None:
-        """Send the live view to the pages that wait for it."""
+        """Send the current frame, for the live view, to the pages that have asked for one."""
 
         def read(state: WebState) -> bytes:
-            if not state.has_board:  # nothing else renders what the LEDs would show
+            if not state.has_board:  # with no writer, the loop does not render
                 state.render()
             return without_white(state.compose().frame).tobytes()
 
@@ -116,9 +123,14 @@ class PageApi:
                 client.enqueue("frame", frame)
 
     def _broadcast_topic(self, topic: str, body: object) -> None:
+        """Send `{topic: body}` as JSON to all open pages, unless it has not changed."""
         self._websockets.broadcast(topic, json.dumps({topic: body}))
 
     async def _on_message(self, client: WebSocketClient, message: dict[str, Any]) -> None:
+        """Handle a page's WebSocket message: a request for a frame, or for a change.
+
+        A change that has an `id` is answered with "done" or "error", and that id.
+        """
         if message.get("frame") is True:
             client.wants_frame = True
             return
@@ -138,6 +150,7 @@ class PageApi:
             client.enqueue("done", json.dumps({"done": number}))
 
     async def _post_picture(self, request: web.Request) -> web.Response:
+        """Receive an uploaded picture, store it, and show it on one lane or on all lanes."""
         _refuse_if_late(request.query.get("beat"))
         text = request.query.get("lane")
         lane = int(text) if text and text.isdecimal() and len(text) < 5 else text
@@ -156,7 +169,10 @@ class PageApi:
 
 
 def _refuse_if_late(beat: Any) -> None:
-    """Refuse a request that was made while the server was silent. A script need quote no beat."""
+    """Raise `Error` if the heartbeat that a request echoes is too old or invalid.
+
+    A request with no heartbeat, such as one from a script, is accepted.
+    """
     age = 0 if beat is None else math.inf
     with contextlib.suppress(TypeError, ValueError, OverflowError):
         age = time.time() - float(beat)
@@ -165,6 +181,7 @@ def _refuse_if_late(beat: Any) -> None:
 
 
 async def _read_picture(request: web.Request) -> bytes:
+    """Read an upload's body. Raise an HTTP error if it is too large or too slow."""
     data = bytearray()
     try:
         async with asyncio.timeout(UPLOAD_S):

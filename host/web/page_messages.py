@@ -1,4 +1,4 @@
-"""The messages that the page is sent, topic by topic."""
+"""Builds the JSON messages that the server sends to the page, one for each topic."""
 
 import dataclasses
 import functools
@@ -26,7 +26,7 @@ from .times import describe_moment
 
 Json = dict[str, Any]
 
-#: In characters of up to four bytes, which most file systems allow 255 of.
+#: In characters. Each takes up to four bytes, and most file systems allow 255 bytes.
 _MAX_FILE_NAME = 60
 _PATTERN_DESCRIPTIONS = {SOLID: "One colour."} | {
     name: pattern.__doc__ for name, pattern in PATTERNS.items()
@@ -35,6 +35,7 @@ _missing_letters = functools.lru_cache(maxsize=64)(missing_letters)
 
 
 def describe_setup(name: str, segments: Segments) -> Json:
+    """Build the "setup" topic: the device's name, lanes, LED positions, patterns and palettes."""
     places, labels = segments.preview_positions()
     return {
         "name": name,
@@ -61,7 +62,7 @@ def describe_setup(name: str, segments: Segments) -> Json:
 
 
 def describe_state_and_status(state: WebState, save_error: str | None) -> Json:
-    """Describe what is chosen, as the topic "state", and how it is going, as "status"."""
+    """Build the topics "state" (what the user has chosen) and "status" (how the server runs)."""
     output, now, current, preset = (
         state.compose(),
         state.now(),
@@ -92,14 +93,20 @@ def describe_state_and_status(state: WebState, save_error: str | None) -> Json:
 
 
 def active_sender(state: WebState, output: CompositorOutput) -> tuple[str, str] | None:
-    """Return the protocol and the host of the client on top, or else of the network sender."""
+    """Return the protocol and host of the other program that is drawing, or None.
+
+    A visible local client takes precedence over a network sender.
+    """
     if output.shows(InputKind.CLIENT):
         return "ws2812", "localhost"
     return (sender.protocol, sender.host) if (sender := state.sender) else None
 
 
 def covered_lanes(state: WebState) -> dict[InputKind, str]:
-    """Name the lanes that show something other than the scene, by the kind of input on top."""
+    """Describe the lanes that do not show the scene, for each kind of input that covers some.
+
+    Each description lists the lanes' names, or gives their count if there are more than three.
+    """
     top, names = state.compose().top, dict[InputKind, list[str]]()
     for segment in state.segments.all:
         if (kind := top[segment.pin].kind) != InputKind.SCENE:
@@ -111,16 +118,20 @@ def covered_lanes(state: WebState) -> dict[InputKind, str]:
 
 
 def describe_scenes(library: SceneLibrary) -> list[Json]:
+    """Build the "scenes" topic: each scene's number, name, origin and show file name."""
     return [
         {"number": number, "name": preset.name, "configured": preset.is_configured}
         | {"file": show_file_name(preset.name)}
-        | {"drawn": f"{hash(preset):x}"}  # so that a tile is drawn again when its scene is replaced
+        | {"drawn": f"{hash(preset):x}"}  # the page redraws a scene's tile when this changes
         for number, preset in library.by_number.items()
     ]
 
 
 def describe_timers(library: SceneLibrary, now: float) -> Json:
-    """Describe the schedule's entries in the order of the day, with when each next applies."""
+    """Build the "timers" topic: the schedule's entries, its location, and the fade time.
+
+    The entries are sorted by time of day, and each says when it next applies.
+    """
     schedule, rows = library.schedule, []
     for index, entry in enumerate(schedule.entries):
         outlook = schedule.outlook(entry, now)
@@ -141,7 +152,11 @@ def describe_timers(library: SceneLibrary, now: float) -> Json:
 
 
 def _minute_of_day(entry: Entry, next_time: datetime | None) -> int:
-    """Return an entry's place in the day. One that never comes has the sun of an equinox."""
+    """Return the minute of the day by which a schedule entry is sorted.
+
+    A sunrise or sunset entry with no next occurrence is sorted as if the sun rose at 6:00 and set
+    at 18:00.
+    """
     if not entry.sun:
         return entry.minutes
     if next_time:
@@ -150,6 +165,7 @@ def _minute_of_day(entry: Entry, next_time: datetime | None) -> int:
 
 
 def _describe_lane(lane: LaneState) -> Json:
+    """Return one lane's settings as JSON, with the derived facts that the page's controls need."""
     described = lane.as_json() | {"missing": _missing_letters(lane.text)}
     if lane.is_frozen:
         described |= {"pattern": "blinking" if lane.blinks else "frozen", "scene": ""}
@@ -162,13 +178,17 @@ def _describe_lane(lane: LaneState) -> Json:
 
 
 def show_file_name(name: str) -> str:
-    """Name a scene's show file so that every shell takes it without quotes.
+    """Return a file name for a scene's show file that needs no quoting in any shell.
 
-    Latin letters lose their accents, and the letters of other scripts stay. Symbols such as emoji
-    stay only in a name that has no letters.
+    Latin letters lose their accents, and the letters of other scripts are kept. Symbols such as
+    emoji are kept only if the name has no letters or digits.
     """
 
     def transliterate(categories: tuple[str, ...]) -> str:
+        """Return the name in lower case, and in ASCII where there is an equivalent.
+
+        Any other character becomes a space, unless it is in one of these Unicode categories.
+        """
         return "".join(
             unicodedata.normalize("NFKD", each).encode("ascii", "ignore").decode()
             or (each if unicodedata.category(each).startswith(categories) else " ")

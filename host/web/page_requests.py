@@ -1,4 +1,4 @@
-"""What the page's requests do to the state. These run in the loop's thread."""
+"""Applies the page's requests to the state. Everything here runs in the output loop's thread."""
 
 import contextlib
 from collections.abc import Iterator
@@ -22,7 +22,7 @@ _MAX_SEEK_S = 1e7
 
 
 def carry_out(message: dict[str, Any], state: WebState) -> None:
-    """Carry out one message of the page's WebSocket, or raise `Error` and change nothing."""
+    """Apply one request from the page's WebSocket, or raise `Error` and change nothing."""
     library = state.library
     fade = library.fade if message.get("fade") else 0
     match message:
@@ -33,7 +33,7 @@ def carry_out(message: dict[str, Any], state: WebState) -> None:
             joins_lanes = lane is None and {"pattern", "colour"} & {*changes}
             with _undoable(state) if joins_lanes else contextlib.nullcontext():
                 state.change(_with_lane_changes(state, changes, lane), fade)
-            if lane is not None:  # the user has moved on, and an undo would lose this
+            if lane is not None:  # an undo would now discard this newer edit
                 state.undo = None
         case {"undo": True}:
             if (earlier := state.undo) is None:
@@ -76,7 +76,10 @@ def carry_out(message: dict[str, Any], state: WebState) -> None:
 
 
 class PictureUpload:
-    """A picture on its way to one lane, or with None to all. Make it when the upload begins."""
+    """Tracks a picture upload for one lane, or for all lanes if `lane` is None.
+
+    Create it when the upload starts, so that `finish` can respect a switch-off during the upload.
+    """
 
     def __init__(self, state: WebState, lane: object) -> None:
         self.surface = state.segments.surface
@@ -84,7 +87,7 @@ class PictureUpload:
         self._started_at, self._before = state.now(), state.current
 
     def finish(self, state: WebState, picture: str) -> None:
-        """Show the picture. That switches on, except for what was switched off meanwhile."""
+        """Show the uploaded picture, and switch on unless switched off during the upload."""
         preset, changes = replace(state.current, picture=picture), {"pattern": PICTURE, "speed": 1}
         if self._pin is None:
             preset = preset.with_all_changed(changes, state.pins)
@@ -103,16 +106,19 @@ class PictureUpload:
 
 @contextlib.contextmanager
 def _undoable(state: WebState) -> Iterator[None]:
-    """Offer to undo a change of all lanes, if they had been set up one by one and not saved."""
+    """Wrap a change to all lanes, and offer an undo if it replaces unsaved per-lane settings."""
     before = state.current
     is_unsaved_work = len({*map(before.lane, state.pins)}) > 1 and state.matching_preset is None
     yield
-    if is_unsaved_work and not state.undo:  # a second slip must not replace the first one's undo
+    if is_unsaved_work and not state.undo:  # a second stray tap must not replace the first undo
         state.undo = before
 
 
 def _with_lane_changes(state: WebState, changes: dict[str, Any], lane: object) -> Preset:
-    """Change one lane, or with None all. A pattern or colour is to be seen, so it switches on."""
+    """Return the current preset with changes to one lane, or to all lanes if `lane` is None.
+
+    Choosing a pattern or a colour also switches on those lanes and the master power.
+    """
     switch_on = {"on": True} if {"pattern", "colour"} & {*changes} else {}
     if "colour" in changes and state.shape.channels == 4:
         changes = changes | {"colour": _extract_white(changes["colour"])}
@@ -125,13 +131,16 @@ def _with_lane_changes(state: WebState, changes: dict[str, Any], lane: object) -
 
 
 def _extract_white(colour: Any) -> list[int]:
-    """Move a colour's grey to the white die, unless the colour says what that die does."""
+    """Check a colour and return it as RGBW, moving the grey part of an RGB colour to white."""
     checked = np.array([LaneState().changed({"colour": colour}).colour], np.uint8)
     return list((extract_white(checked) if len(colour) == 3 else checked).tobytes())
 
 
 def _requested_scene(state: WebState, number: Any, message: dict[str, Any]) -> Preset:
-    """Find a scene by its number, and check that it is still the one that the page showed."""
+    """Return the scene with this number, checking that it still has the name that the page saw.
+
+    The page sends that name in the message's "was" key.
+    """
     preset = state.library.by_number.get(number) if type(number) is int else None
     if "was" in message and (preset is None or preset.name != message["was"]):
         raise Error(f"{message['was']!s:.64} is already gone, or has been renamed")
@@ -139,6 +148,10 @@ def _requested_scene(state: WebState, number: Any, message: dict[str, Any]) -> P
 
 
 def _save_scene(state: WebState, name: Any, message: dict[str, Any]) -> None:
+    """Save what is showing as a new scene, or in place of the scene that the message numbers.
+
+    Raise `Error` if frozen pixels or another program cover any lane.
+    """
     if (number := message.get("number")) is not None:
         _requested_scene(state, number, message)
     if covered := covered_lanes(state):

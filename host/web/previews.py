@@ -1,4 +1,4 @@
-"""What is drawn for the page and not for the LEDs: its tiles, and a scene as a show file."""
+"""Renders for the page, not for the LEDs: thumbnails, scene previews and show downloads."""
 
 import asyncio
 import functools
@@ -26,7 +26,7 @@ MAX_CACHED_STILLS = 256
 
 
 class PreviewRoutes:
-    """The routes for patterns' thumbnails, scenes' tiles, and downloads."""
+    """The HTTP routes for pattern thumbnails, still previews of scenes, and show downloads."""
 
     def __init__(self, dispatcher: Dispatcher) -> None:
         self._dispatcher = dispatcher
@@ -39,6 +39,7 @@ class PreviewRoutes:
         ]
 
     async def _get_thumbnail(self, request: web.Request) -> web.Response:
+        """Serve a PNG thumbnail of the pattern, palette and colour that the query names."""
         query = request.query
         changes: dict[str, Any] = {"pattern": query.get("pattern")}
         changes["palette"] = query.get("palette", OWN)
@@ -54,6 +55,7 @@ class PreviewRoutes:
         return web.Response(body=body, content_type="image/png", headers=headers)
 
     async def _get_still(self, request: web.Request) -> web.Response:
+        """Serve one frame of a scene as raw RGB bytes, for the scene's tile. Frames are cached."""
         library, preset, segments = await self._find_scene(request)
         surface = segments.surface
 
@@ -69,6 +71,7 @@ class PreviewRoutes:
         return web.Response(body=still)
 
     async def _get_show_file(self, request: web.Request) -> web.Response:
+        """Record a scene as a show file, and serve it as a download. One runs at a time."""
         library, preset, segments = await self._find_scene(request)
         if not segments.known:
             raise Error("the number of LEDs is not known until the board is found")
@@ -89,7 +92,7 @@ class PreviewRoutes:
         return web.Response(body=body, headers={"Content-Disposition": f"attachment; {field}"})
 
     async def _find_scene(self, request: web.Request) -> tuple[SceneLibrary, Preset, Segments]:
-        """Find the scene that a request names, with what is needed to draw it."""
+        """Return the library, the preset with the number in the request's query, and the lanes."""
         text = request.query.get("number", "")
         library, segments = await self._dispatcher.read(
             lambda state: (state.library, state.segments)
@@ -99,13 +102,17 @@ class PreviewRoutes:
 
 
 def _as_recalled(preset: Preset) -> Preset:
-    """Return a scene as the page would show it: lane by lane, even if it is the configuration's."""
+    """Return a preset in the form that it has once it is recalled on the page.
+
+    That form describes each lane separately, even for a scene from the configuration.
+    """
     return Preset().after_recall(preset)
 
 
 async def _draw_in_thread(
     draw: Callable[[], bytes], thread: ThreadPoolExecutor | None = None
 ) -> bytes:
+    """Run `draw` in a worker thread and return its bytes. An unreadable file raises `Error`."""
     try:
         return await asyncio.get_running_loop().run_in_executor(thread, draw)
     except OSError as error:

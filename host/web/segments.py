@@ -1,4 +1,4 @@
-"""The lanes as the page and WLED's clients see them."""
+"""The lanes as the page and WLED's API present them. WLED calls them segments."""
 
 import math
 
@@ -11,29 +11,29 @@ from ..drawing.layouts import Layout
 from ..drawing.surface import Surface
 from ..errors import Error
 
-#: On the page, a strip of up to this many LEDs is one row.
+#: The live view draws a strip of up to this many LEDs in one row, and folds longer ones.
 _MAX_UNFOLDED_LEDS = 32
-#: More lanes are drawn close together and unfolded, as they are likely to be one picture.
+#: With more lanes than this, they probably form one picture, and are drawn close and unfolded.
 _FEW_LANES = 4
-#: From one row to the next, in LEDs' widths.
+#: Distances between rows, in LED widths.
 _FOLD_SPACING, _FEW_LANES_SPACING, _MANY_LANES_SPACING = 1.4, 3.2, 1.3
 
 
 class Segment:
-    """A lane's place among all the pixels."""
+    """One lane's name, pin and range of pixels within the frame."""
 
     def __init__(self, surface: Surface, number: int) -> None:
         lane, span = surface.lanes[number], surface.span(number)
         self.name, self.has_white = lane.name or f"Lane {number}", lane.channels == 4
         self.pin, self.start, self.stop = number, span.start, span.stop
-        #: How it is drawn when it has a look of its own. None if it is only a part of the picture.
+        #: The layout for a pattern on this lane alone. None if one layout spans all lanes.
         self.layout = None if surface.laid_out else surface.part(number).layout
 
 
 class Segments:
-    """The lanes that have LEDs, as the page and WLED's clients number them.
+    """The lanes that have LEDs, numbered consecutively as the page and WLED's API show them.
 
-    Unless `known`, they are a guess.
+    If `known` is false, the lanes are only a guess, because no board has been found yet.
     """
 
     def __init__(self, surface: Surface, *, known: bool = True) -> None:
@@ -43,20 +43,21 @@ class Segments:
 
     @classmethod
     def planned(cls, installation: Installation) -> "Segments":
-        """While there is no board to ask."""
+        """Build the segments from the options alone, for use until a board is found."""
         surface = Surface.planned(installation)
         return cls(surface, known=installation.sized or surface.laid_out)
 
     def by_number(self, number: object) -> Segment:
-        """Return the segment with a number that has come in a request."""
+        """Return the segment with a number taken from a request. Raise `Error` if there is none."""
         if type(number) is not int or not 0 <= number < len(self.all):
             raise Error(f"the lanes are numbered from 0 to {len(self.all) - 1}")
         return self.all[number]
 
     def preview_positions(self) -> tuple[list[list[float] | None], list[tuple[str, float]]]:
-        """Where the page draws each LED, in LEDs' widths, and how far down each lane's name is.
+        """Return the live view's [x, y] for each LED, and the name and y of each lane's label.
 
-        Lanes are apart, unless they are parts of a matrix or map.
+        Positions are in LED widths, and None for an LED that is not in the layout. Lanes are drawn
+        one below another, unless they are parts of one matrix or map, which has no labels.
         """
         layout, is_few = self.layout, len(self.all) <= _FEW_LANES
         is_rows = not self.surface.laid_out and layout.height == len(self.all)
@@ -82,11 +83,12 @@ class Segments:
 
 
 def _cell_coordinates(layout: Layout) -> NDArray[np.float64]:
+    """Return the (x, y) of each LED of a layout, in cells, as one row for each LED."""
     return np.column_stack([layout.x * layout.width, layout.y * layout.height]).astype(float)
 
 
 def _fold_long_strip(cells: NDArray[np.float64]) -> NDArray[np.float64]:
-    """A long strip winds to and fro."""
+    """Fold the positions of a long, single-row strip into serpentine rows; leave others as is."""
     width = round(cells[:, 0].max()) + 1
     if cells[:, 1].any() or width <= _MAX_UNFOLDED_LEDS:
         return cells
@@ -98,5 +100,6 @@ def _fold_long_strip(cells: NDArray[np.float64]) -> NDArray[np.float64]:
 def _positions_as_list(
     cells: NDArray[np.float64], mapped: NDArray[np.bool_]
 ) -> list[list[float] | None]:
+    """Convert positions to a list of rounded [x, y], with None for each LED that is not mapped."""
     pairs = zip(cells.round(2).tolist(), mapped, strict=True)
     return [place if is_mapped else None for place, is_mapped in pairs]

@@ -1,4 +1,4 @@
-"""The HTTP server, in a thread of its own."""
+"""The HTTP server of `ws2812 web`, which runs in its own thread."""
 
 import asyncio
 import contextlib
@@ -32,22 +32,28 @@ AUTOSAVE_S = 1
 MAX_CONNECTIONS = 256
 KEEP_ALIVE_S = 15
 _FRAMES_PER_CHANGE_CHECK = 6
-#: How long the loop and the writer may have to wait while the site is busy. Python's own is 5 ms.
+#: How long the loop and the writer may wait for the GIL while this thread is busy. Python's
+#: default is 5 ms.
 _THREAD_SWITCH_INTERVAL_S = 0.0005
 
-# A request that is malformed or broken off is not worth a line in the terminal.
+# Do not log requests that are malformed or aborted.
 _CLIENT_ERRORS = (HttpProcessingError, web.RequestPayloadError, ConnectionError)
 _log = logging.getLogger("aiohttp.ws2812")
 _log.addFilter(lambda log: not (log.exc_info and isinstance(log.exc_info[1], _CLIENT_ERRORS)))
 
 
 class _RejectConnection(asyncio.Protocol):
+    """A protocol that closes each connection at once, used when there are too many."""
+
     def connection_made(self, transport: asyncio.BaseTransport) -> None:
         transport.close()
 
 
 class Site(contextlib.AbstractContextManager):
-    """Serves the page and WLED's API while it is entered. Leaving it saves the state."""
+    """An HTTP server for the page and WLED's API, which runs while the context is entered.
+
+    The port is bound on construction. The state is saved on entry, on exit and periodically.
+    """
 
     def __init__(
         self,
@@ -80,10 +86,11 @@ class Site(contextlib.AbstractContextManager):
 
     def __exit__(self, *_: object) -> None:
         self._stopping = True
-        self._thread.join(2)  # a picture may still be being read
+        self._thread.join(2)  # do not wait for a picture that is still being decoded
         self._save_now()
 
     def _make_application(self) -> web.Application:
+        """Build the aiohttp application, with every route behind its access check."""
         guard = self._guard
         names = [path.name for path in STATIC.iterdir() if path.suffix in (".css", ".js", ".svg")]
         route_groups: list[tuple[list[web.RouteDef], Callable[[web.Request], None]]] = [
@@ -96,8 +103,9 @@ class Site(contextlib.AbstractContextManager):
 
         @web.middleware
         async def guard_request(request: web.Request, handler: Handler) -> web.StreamResponse:
+            """Run the access checks and then the handler. An `Error` becomes a 400 response."""
             guard.check_host_and_origin(request)
-            if not request.match_info.http_exception:  # no secret would make a missing route work
+            if not request.match_info.http_exception:  # an unknown route has no check of its own
                 checks[request.match_info.handler](request)
             try:
                 return await handler(request)
@@ -116,6 +124,7 @@ class Site(contextlib.AbstractContextManager):
         return application
 
     async def _serve(self) -> None:
+        """Serve HTTP and run the background tasks, until the site is stopped."""
         options: dict[str, Any] = {"keepalive_timeout": KEEP_ALIVE_S, "auto_decompress": False}
         runner = web.AppRunner(
             self._make_application(), access_log=None, logger=_log, shutdown_timeout=0.05, **options
@@ -123,6 +132,7 @@ class Site(contextlib.AbstractContextManager):
         await runner.setup()
 
         def make_protocol() -> asyncio.Protocol:
+            """Return the handler for a new connection, or one that rejects it if at the limit."""
             assert runner.server
             is_full = len(runner.server.connections) >= MAX_CONNECTIONS
             return _RejectConnection() if is_full else runner.server()
@@ -141,7 +151,10 @@ class Site(contextlib.AbstractContextManager):
         await runner.cleanup()
 
     async def _send_live_view(self) -> None:
-        """Send the live view, and look now and then for changes that no request has made."""
+        """Send live view frames at `PREVIEW_FPS` until the site is stopped.
+
+        Every few frames, this also triggers a check for changes that no request caused.
+        """
         due = time.perf_counter()
         for tick in itertools.takewhile(lambda _: not self._stopping, itertools.count()):
             if tick % _FRAMES_PER_CHANGE_CHECK == 0:
@@ -151,7 +164,7 @@ class Site(contextlib.AbstractContextManager):
             await asyncio.sleep(due - now)
 
     async def _broadcast_changes(self) -> None:
-        """Tell the clients of changes. A flood of them costs no more than a few."""
+        """Notify the WebSocket clients after each change, at most `PREVIEW_FPS` times a second."""
         has_changed = self._dispatcher.has_changed
         while await has_changed.wait():
             has_changed.clear()
@@ -160,12 +173,13 @@ class Site(contextlib.AbstractContextManager):
             await asyncio.sleep(1 / PREVIEW_FPS)
 
     async def _autosave(self) -> None:
-        """Save the state every second. A failure shows on the page, as the store's fault."""
+        """Save the state every `AUTOSAVE_S`. The store records a failure, and the page shows it."""
         while True:
             await asyncio.sleep(AUTOSAVE_S)
             with contextlib.suppress(Error):
                 await self._dispatcher.save()
 
     def _save_now(self) -> None:
+        """Save the state synchronously, ignoring a failure, which the store itself reports."""
         with contextlib.suppress(Error):
             self._dispatcher.store.save(self._loop.call(lambda state: state.state_file))

@@ -36,16 +36,17 @@ _DARK = np.zeros((0, 3), np.uint8)
 
 
 class WebState(ServerState):
-    """Adds the scene to a server's inputs. Only the thread of an `OutputLoop` may touch it.
+    """A server's state, extended with scenes, the schedule and the sleep timer.
 
-    It starts from the `opened` state file, on the `segments` that the `options` describe.
+    It starts from the `loaded` state file, on the `segments` that the `options` describe. Only the
+    `OutputLoop`'s thread may access it.
     """
 
     def __init__(self, name: str, loaded: StateFile, segments: Segments, options: Options) -> None:
         super().__init__(segments.surface)
         self.name, self._loaded = name, loaded
         self.library = loaded.library.with_configuration(options)
-        #: The scene that is chosen, with the master switch and brightness.
+        #: What the user has chosen to show, including the master switch and brightness.
         self.current = self._without_missing_scenes(loaded.current)
         #: The number of the scene that was last recalled or saved.
         self.last_preset_number: int | None = None
@@ -62,7 +63,7 @@ class WebState(ServerState):
 
     @property
     def state_file(self) -> StateFile:
-        """What is to be saved."""
+        """The contents that the state file should have now."""
         return replace(
             self._loaded,
             current=self.current.unfrozen(),
@@ -77,11 +78,15 @@ class WebState(ServerState):
 
     @property
     def timer(self) -> SleepTimer:
+        """The sleep timer."""
         return self.controls.power.timer
 
     @property
     def matching_preset(self) -> Preset | None:
-        """The saved scene that `current` equals. Of several, the one that was asked for."""
+        """The saved scene that matches what is showing, or None.
+
+        If several match, the one that was last recalled or saved is preferred.
+        """
         presets = self.library.by_number.values()
         matching = (preset for preset in presets if self.current.matches(preset, self.pins))
         return max(
@@ -90,7 +95,7 @@ class WebState(ServerState):
 
     @property
     def next_event(self) -> str | None:
-        """The schedule's next event, in words."""
+        """A description of the schedule's next event, such as "off on Friday at 23:00", or None."""
         schedule, now = self.library.schedule, self.wall_time()
         if not (event := schedule.next_after(now)):
             return None
@@ -99,7 +104,7 @@ class WebState(ServerState):
 
     @property
     def undo(self) -> Preset | None:
-        """The unsaved scene that a tap on the page has just replaced, if there is one."""
+        """The preset that "Undo" would restore, or None. It expires after `UNDO_WINDOW_S`."""
         return self._undo if self.now() < self._undo_until else None
 
     @undo.setter
@@ -108,14 +113,20 @@ class WebState(ServerState):
         self._undo_until = self.now() + UNDO_WINDOW_S if preset else -math.inf
 
     def wall_time(self) -> float:
+        """Return the Unix time, which the schedule follows. `now` is a monotonic time."""
         return time.time()
 
     def attach(self, surface: Surface, relay: Relay | None) -> None:
+        """Switch to the boards' lanes and relay, and load the scene again for those lanes."""
         super().attach(surface, relay)
         self._use_lanes(Segments(surface), are_final=True)
 
     def restart(self) -> None:
-        """Drop what is not saved, restart the patterns, and apply the schedule as at a start."""
+        """Reset the state as if the server had just started.
+
+        This drops frozen pixels, the sleep timer and the sender override, restarts the patterns,
+        and applies the schedule.
+        """
         self.started_at, self._timekeeper = self.now(), Timekeeper()
         self._schedule_checked_at: float | None = None
         self.loader = SceneLoader(self.segments.surface)
@@ -127,17 +138,17 @@ class WebState(ServerState):
         self.render()
 
     def change(self, preset: Preset, fade: float = 0, *, sets_power: bool = False) -> None:
-        """Show what a user has asked for, in place of what clients have left.
+        """Show a preset that a user has requested, replacing the pixels that clients have left.
 
-        `sets_power` says that the request set the master switch or brightness, even to what it was.
-        Switching off ends the timer.
+        `fade` is in seconds. `sets_power` says that the request set the master switch or
+        brightness, even if to the same value. Switching off stops the sleep timer.
         """
         if (
             not sets_power
             and not self.compose().on
             and _only_switches_lanes_off(self.current, preset)
         ):
-            self.change_behind_clients(preset)  # or it would end the darkness of `ws2812 off`
+            self.change_behind_clients(preset)  # a normal change would undo `ws2812 off`
             return
         timer = self.timer
         if sets_power and not preset.on:
@@ -150,17 +161,19 @@ class WebState(ServerState):
         self.record_change()
 
     def change_behind_clients(self, preset: Preset) -> None:
-        """Change the scene under the clients' pixels, and leave those as they are."""
+        """Change the scene without a fade, keeping any clients' pixels on top of it."""
         self._set_scene_and_power(preset, self.timer, fade=0)
 
     def recall(self, preset: Preset, fade: float) -> None:
+        """Show a saved scene, fading to it over `fade` seconds."""
         self.last_preset_number = preset.number
         self.change(self.current.after_recall(preset), fade, sets_power=True)
 
     def set_timer(self, timer: SleepTimer, fade: float = 0) -> None:
-        """Start, change or stop the timer.
+        """Start, change or stop the sleep timer.
 
-        One that is to light LEDs which are off switches them on as soon as it begins to.
+        If the LEDs are off and the timer's target is above 0, a fading timer switches them on now
+        and fades up from 0. A timer that does not fade switches them on when it ends.
         """
         if timer.ends_at is not None and timer.target and not self.compose().on:
             rising = {"on": True, "brightness": timer.target} if timer.fades else {"on": False}
@@ -172,32 +185,33 @@ class WebState(ServerState):
             self._set_scene_and_power(self.current, timer, fade)
 
     def edit_schedule(self, library: SceneLibrary) -> None:
-        """Take a library with other entries. Those apply from now on, and never to the past."""
-        self._apply_schedule(self.library.fade)  # or an entry that has just come due would be lost
+        """Switch to a library with an edited schedule, whose entries apply only from now on."""
+        self._apply_schedule(self.library.fade)  # first, so an entry that is due now is not lost
         self.library, self._schedule_from = library, self.wall_time()
 
     def was_switched_off_since(self, moment: float) -> bool:
-        """Whether the LEDs are off, and a user or a client has made them so since `moment`."""
+        """Return whether the LEDs are off because of a user's or client's action after `moment`."""
         output = self.compose()
         times = [self.controls.switched_off_at, *(each.drawn_at for each in output.top.values())]
         return not output.on and max(times) > moment
 
     def capture_lane(self, pin: int) -> FrozenPixels:
-        """Capture what a lane's pattern shows now, before any dimming."""
+        """Return the pixels that a lane's pattern shows now, before dimming, to freeze the lane."""
         pixels = self.loader.undimmed(self.now())[self.shape.spans[pin]]
         rgbw = np.pad(pixels, ((0, 0), (0, 4 - pixels.shape[1])))
         return FrozenPixels(rgbw.tobytes(), self.loader.limits)
 
     def render(self) -> None:
+        """Render the scene's next frame for `compose`, unless it is off or a sender covers it."""
         now = self.now()
         is_covered = self.sender and not self.controls.ignores_senders and self._sender_input
         is_visible = self.controls.power.level(now) > 0 and not is_covered
         frame = self.loader.frame(now) if is_visible else _DARK
-        limits = self.loader.limits if is_visible else frozenset()  # they are the latest frame's
+        limits = self.loader.limits if is_visible else frozenset()  # valid after `frame`
         self._scene_input = CompositorInput(InputKind.SCENE, self.shape.split(frame), limits)
 
     def tick(self) -> None:
-        """Also end the timer, and apply the schedule."""
+        """Do the periodic work, which here includes the sleep timer and the schedule."""
         super().tick()
         if (timer := self.timer).seconds_left(self.now()) == 0:
             if timer.target:
@@ -208,6 +222,7 @@ class WebState(ServerState):
         self._apply_schedule(self.library.fade)
 
     def _scene_inputs(self, now: float) -> list[CompositorInput]:
+        """Return the compositor inputs for the scene and for each frozen or blinking lane."""
         inputs = [self._scene_input]
         for pin, span in self.shape.spans.items():
             if (lane := self.current.lane(pin)).is_frozen:
@@ -219,7 +234,11 @@ class WebState(ServerState):
         return inputs
 
     def _set_scene_and_power(self, preset: Preset, timer: SleepTimer, fade: float) -> None:
-        """Set the scene, the power and the timer. Only a scene that can be seen is faded from."""
+        """Make the preset current, and set the master power and the sleep timer to match.
+
+        The power fades over `fade` seconds. The scene cross-fades too, but only if the old scene
+        was visible.
+        """
         now, power = self.now(), self.controls.power
         was_visible = power.level(now) > 0 and self.compose().shows(InputKind.SCENE)
         if (preset.on, preset.brightness, timer) != (power.on, power.brightness, power.timer):
@@ -230,6 +249,11 @@ class WebState(ServerState):
         self.loader.show(self.library, undimmed, now, fade if was_visible else None)
 
     def _use_lanes(self, segments: Segments, *, are_final: bool) -> None:
+        """Switch to new lanes, and load and render the scene for them.
+
+        `are_final` says that these are the real lanes. Presets from older state files, which count
+        only the lanes with LEDs, can then be indexed by pin.
+        """
         self.segments, self.loader = segments, SceneLoader(segments.surface)
         if are_final:
             self.library = self.library.on_pins(self.pins)
@@ -238,14 +262,16 @@ class WebState(ServerState):
         self.render()
 
     def _apply_schedule(self, fade: float) -> None:
+        """Show the schedule entry that has become due, if any, and log skipped entries."""
         schedule, now = self.library.schedule, self.wall_time()
         before, self._schedule_checked_at = self._schedule_checked_at, now
         for entry, reason in [] if before is None else schedule.skipped_between(before, now):
             log.warning("schedule: %s at %s is skipped: %s", entry.scene or OFF, entry.at, reason)
         if not (event := self._timekeeper.due(schedule, now)):
             return
-        # After a start, or once the clock has been set, the entry in force may be older than what
-        # the user did last. If the clock has gone back past that, the entry does apply.
+        # After a start, or once the clock has been set, the entry that is due may be older than the
+        # user's last action, and must not undo it. The exception is a clock that has been set back
+        # to before that action.
         predates_user_action = event.moment < self._schedule_from
         clock_went_back = before is not None and now < self._schedule_from
         if predates_user_action and not clock_went_back:
@@ -263,12 +289,14 @@ class WebState(ServerState):
         log.warning("schedule: %s now; next, %s", event.scene or OFF, self.next_event or "nothing")
 
     def _without_missing_scenes(self, preset: Preset) -> Preset:
+        """Return the preset without references to scenes that are no longer configured."""
         known = {each.name for each in self.library.configured}
         lanes = (lane if lane.scene in known else replace(lane, scene="") for lane in preset.lanes)
         return replace(preset, lanes=tuple(lanes))
 
 
 def _only_switches_lanes_off(old: Preset, new: Preset) -> bool:
+    """Return whether the lanes differ, and only in that `new` has some of them switched off."""
     pins = range(max(len(old.lanes), len(new.lanes)))
     changed = [pin for pin in pins if new.lane(pin) != old.lane(pin)]
     return bool(changed) and all(
@@ -277,7 +305,7 @@ def _only_switches_lanes_off(old: Preset, new: Preset) -> bool:
 
 
 def _draw_frozen_lane(lane: LaneState, count: int, now: float) -> Pixels:
-    """Draw a frozen or blinking lane, at the lane's own brightness and in its direction."""
+    """Return the pixels of a frozen or blinking lane, with its brightness and direction applied."""
     pixels = np.zeros((count, 4), np.uint8)
     if lane.blinks:
         if now % BLINK_PERIOD_S < BLINK_PERIOD_S / 2:

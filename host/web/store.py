@@ -1,4 +1,4 @@
-"""The files that carry the state, the scenes and their pictures over a restart."""
+"""Stores the state, the scenes and their pictures on disk, so that they survive a restart."""
 
 import contextlib
 import os
@@ -20,26 +20,27 @@ from ..scenes.preset import PICTURE_NAME
 from ..scenes.state_file import NewerRelease, StateFile
 from ..scenes.uploaded_image import UploadedImage
 
-#: A picture that is newer may be on its way into the state.
+#: Unused pictures are deleted only at this age, since a newer one may be about to be used.
 UNUSED_PICTURE_S = 30
 
 
 class Store:
     """Reads and writes the state file, and the uploaded pictures beside it.
 
-    A picture is written before the file that names it, and deleted only after the first that does
-    not. So whenever the program is killed, what is left is whole. A symbolic link stays a link.
+    A picture is written before any state file refers to it, and deleted only after the state file
+    no longer does. The files are therefore consistent whenever the program is killed. If the path
+    is a symbolic link, its target is written.
     """
 
     def __init__(self, path: Path) -> None:
         self.path, self._target = path, Path(os.path.realpath(path))
-        #: Why the last save failed.
+        #: Why the last save failed, or None if it succeeded.
         self.save_error: str | None = None
         self._saved: StateFile | None = None
-        #: What the file held at the start.
+        #: The file's contents at startup, or the defaults if there was no valid file.
         self.opened = StateFile(
             secret=secrets.token_urlsafe(16),
-            mac=f"02{secrets.token_hex(5)}",  # 02 marks an address that no maker assigned
+            mac=f"02{secrets.token_hex(5)}",  # 02 marks a locally administered address
             library=SceneLibrary(state_path=path),
         )
         if path.is_file():
@@ -50,7 +51,10 @@ class Store:
     @classmethod
     @contextlib.contextmanager
     def exclusive(cls, path: Path) -> Iterator["Store"]:
-        """Open a store that no other server may use meanwhile, and remove a killed one's drafts."""
+        """Open the store under a file lock, or raise `Error` if another server holds the lock.
+
+        This also removes any temporary files that a killed server has left.
+        """
         target = Path(os.path.realpath(path))
         with contextlib.ExitStack() as held:
             try:
@@ -62,11 +66,14 @@ class Store:
                     "--state and --http-port"
                 ) from None
             except OSError:
-                pass  # nothing can be saved there either, and the first save says so
+                pass  # the first save will fail too, and report the cause
             yield cls(path)
 
     def save(self, contents: StateFile) -> None:
-        """Write the file if it has changed, and delete the pictures that nothing uses."""
+        """Write the state file if its contents have changed, and then delete unused pictures.
+
+        On failure, set `save_error` and raise `Error`.
+        """
         if contents == self._saved:
             self.save_error = None
             return
@@ -85,9 +92,10 @@ class Store:
                     path.unlink()
 
     def add_picture(self, data: bytes, surface: Surface) -> str:
-        """Keep a picture if it can be shown, and return its name for `Preset.picture`.
+        """Store an uploaded picture, and return its name for `Preset.picture`.
 
-        Reading it may take seconds.
+        Raise `Error` if it cannot be saved or shown. Checking it means decoding it, which may take
+        seconds.
         """
         picture = f"picture-{secrets.token_hex(8)}"
         try:
@@ -102,6 +110,7 @@ class Store:
         return picture
 
     def _picture_files(self) -> dict[str, Path]:
+        """Return the paths of the pictures stored beside the state file, by picture name."""
         target = self._target
         candidates = (path for path in target.parent.iterdir() if path.stem == target.name)
         return {
@@ -109,6 +118,10 @@ class Store:
         }
 
     def _load(self) -> None:
+        """Read the state file. If it is corrupted, rename it and its pictures, and warn.
+
+        A file from a newer release raises `NewerRelease`, and is not touched.
+        """
         try:
             self.opened = StateFile.read(self.path)
         except NewerRelease:
@@ -122,7 +135,7 @@ class Store:
 
 
 def _write_atomically(path: Path, data: bytes) -> None:
-    """Write a file atomically, by way of a draft that only its owner can read."""
+    """Write a file atomically and durably, so that only its owner can read it."""
     path.parent.mkdir(parents=True, exist_ok=True)
     handle, name = tempfile.mkstemp(dir=path.parent, prefix=f".{path.name}.")
     try:
@@ -133,14 +146,14 @@ def _write_atomically(path: Path, data: bytes) -> None:
         Path(name).replace(path)
     finally:
         Path(name).unlink(missing_ok=True)
-    # The new name must outlast a power cut too. Windows and some file systems cannot do this.
+    # Sync the folder, so that the rename survives a power cut. Windows and some file systems can't.
     with contextlib.suppress(OSError), contextlib.ExitStack() as opened:
         opened.callback(os.close, folder := os.open(path.parent, os.O_RDONLY))
         os.fsync(folder)
 
 
 def _remove_temporary_files(state_path: Path) -> None:
-    """Delete the drafts that `_write_atomically` made for this state file and its pictures."""
+    """Delete the temporary files left by `_write_atomically` for this state and its pictures."""
     temporary_name = re.compile(
         rf"\.{re.escape(state_path.name)}(\.{PICTURE_NAME.pattern})?\.[a-z0-9_]{{8}}"
     )

@@ -1,4 +1,4 @@
-"""A few seconds of each pattern, for the page's buttons."""
+"""Renders a few seconds of each pattern as a thumbnail for the page's buttons."""
 
 import functools
 import io
@@ -13,16 +13,19 @@ from ..scenes.renderer import without_white
 from ..scenes.sources import Drawn
 
 FRAMES, FPS = 48, 12
-#: By then most patterns are well under way.
+#: The time at which a still preview is taken. By then most patterns are well under way.
 STILL_AT_S = 2.3
 MATRIX, STRIP = layouts.from_lanes((19,) * 11), layouts.from_lanes((19,))
-#: An LED looks brighter than the same code on a screen. The page's live view does the same.
+#: An LED looks brighter than the same code on a screen, so brighten it, as the live view does.
 _SCREEN_CODES = as_codes((np.arange(256) / 255) ** 0.7)
 
 
 @functools.lru_cache(maxsize=256)
 def thumbnail(lane: LaneState, *, strip: bool, still: bool) -> bytes:
-    """An animated PNG with a pixel for each LED."""
+    """Render a lane's pattern as an animated PNG, with one pixel for each LED.
+
+    `strip` draws it on a single row instead of a matrix, and `still` renders only one frame.
+    """
     layout, source = STRIP if strip else MATRIX, lane.source
     frames = []
     still_at = 0.25 if lane.pattern == "text" else STILL_AT_S

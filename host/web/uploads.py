@@ -1,4 +1,4 @@
-"""xLights' "Upload Output". The site takes an upload, and the boards' thread carries it out."""
+"""Handles xLights' "Upload Output", which configures the board's lanes through `/json/cfg`."""
 
 import asyncio
 import functools
@@ -24,9 +24,13 @@ from .websockets import read_object
 
 
 class Uploads:
-    """Uploads of lanes. Each changes the board and the file, or neither.
+    """Receives lane configurations from xLights, and applies each to the board and the lane file.
 
-    `check_lanes` raises `Error` for lanes that the configuration's scenes cannot do without.
+    The HTTP thread queues an upload, and the writer's thread applies it by calling `take`. An
+    upload changes both the board and the file, or neither.
+
+    `check_lanes` raises `Error` if the configuration's scenes do not fit the new lanes.
+    `first_artnet` is the first Art-Net universe that the server listens to.
     """
 
     def __init__(
@@ -37,15 +41,17 @@ class Uploads:
         self._unsent_reply: Future[None] | None = None
 
     def routes(self, dispatcher: Dispatcher) -> list[web.RouteDef]:
+        """Return the GET and POST routes for `/json/cfg`."""
         get, post = (
             functools.partial(each, dispatcher) for each in (self._get_config, self._post_config)
         )
         return [web.get("/json/cfg", get), web.post("/json/cfg", post)]
 
     def take(self, writer: BoardWriter) -> Options | None:
-        """Carry out a waiting upload. If that changes the lanes, return the options that now hold.
+        """Apply a queued upload. Return the new options, or None if there is none or it is refused.
 
-        The upload is answered at the next call, by when senders must be heard on the new lanes.
+        A successful upload gets its HTTP reply at the next call. By then the caller must be
+        listening for senders on the new lanes.
         """
         if self._unsent_reply:
             self._unsent_reply.set_result(None)
@@ -66,16 +72,20 @@ class Uploads:
         return options
 
     def _apply(self, message: dict[str, Any], writer: BoardWriter) -> Options:
+        """Check an upload, write it to the lane file, and change the board's lanes to match.
+
+        Return the new options.
+        """
         file, strip = self._file, writer.strip
         installation = resolve(
             file.options(file.read()), strip.surface.installation
-        )  # it may be edited
+        )  # the user may have edited the file
         upload = read_upload(message, installation.lanes, installation.boards[0].board_name)
         text = file.edited(upload.lanes, self._universe_keys(upload))
         options = file.options(text)
         lane_options = options.only(LEDS, LAYOUT, "group")
         self._check_lanes(strip.check_lanes(lane_options))
-        # Only the file can still fail: a board that has gone gets the lanes when it returns.
+        # Only the write can still fail: a disconnected board gets the lanes when it reconnects.
         file.write(text)
         writer.change_lanes(lane_options)
         for port, lane in enumerate(upload.lanes, 1):
@@ -89,7 +99,10 @@ class Uploads:
         return options
 
     def _universe_keys(self, upload: UploadedConfig) -> dict[str, object]:
-        """Return the keys that the file needs for the upload's universes."""
+        """Return the top-level keys to write to the lane file for the upload's first universe.
+
+        Raise `Error` if that universe can be set only by restarting with other flags.
+        """
         if upload.artnet_universe not in (None, self._first_artnet):
             raise Error(f"start ws2812 web with --artnet-universe {upload.artnet_universe}")
         first, file = upload.sacn_universe, self._file
@@ -100,12 +113,17 @@ class Uploads:
         return {"sacn_universe": first}
 
     async def _get_config(self, dispatcher: Dispatcher, request: web.Request) -> web.Response:
+        """Serve the device's name and lanes in the form of WLED's configuration."""
         name, surface = await dispatcher.read(lambda state: (state.name, state.segments.surface))
         leds = {"total": len(surface), "ins": outputs_of(surface.lanes)}
         return web.json_response({"id": {"name": name}, "hw": {"led": leds}})
 
     async def _post_config(self, dispatcher: Dispatcher, request: web.Request) -> web.Response:
-        """Queue an upload and wait for it. A refusal has the word "error", which xLights needs."""
+        """Queue an upload, and reply once it has been applied or refused.
+
+        xLights recognises a refusal only by the word "error", which the reply to an `Error`
+        contains.
+        """
         if not await dispatcher.read(lambda state: state.has_board):
             raise Error("there is no board yet")
         reply: Future[None] = Future()

@@ -1,4 +1,4 @@
-"""WebSocket clients, none of which can hold the others up or make us keep more than a message."""
+"""WebSocket connections, with bounded memory and no way for one client to stall the others."""
 
 import asyncio
 import contextlib
@@ -13,12 +13,13 @@ from ..errors import Error
 
 MAX_CLIENTS = 32
 MAX_MESSAGE_BYTES = 64 * 1024
-#: A client that answers no ping for half as long again is dropped.
+#: A client that does not answer a ping within half of this interval is disconnected.
 PING_INTERVAL_S = 20
 _SEND_BUFFER_BYTES = 64 * 1024
 
 
 def read_object(text: str | bytes) -> dict[str, Any]:
+    """Parse a request as JSON. Raise `Error` unless it is a valid JSON object."""
     with contextlib.suppress(ValueError, RecursionError):
         if isinstance(message := json.loads(text), dict):
             return message
@@ -26,20 +27,22 @@ def read_object(text: str | bytes) -> dict[str, Any]:
 
 
 class WebSocketClient:
-    """One connection. Only the newest message of each topic waits to be sent."""
+    """One WebSocket connection, with a send queue that keeps only each topic's newest message."""
 
     def __init__(self, connection: web.WebSocketResponse) -> None:
-        #: A page asks for each frame when it has drawn the last, so a hidden one gets none.
+        #: A page asks for the next frame after drawing the last, so a hidden page gets none.
         self.wants_frame = False
         self._connection = connection
         self._pending: dict[str, str | bytes] = {}
         self._has_messages = asyncio.Event()
 
     def enqueue(self, topic: str, message: str | bytes) -> None:
+        """Queue a message for sending, replacing any unsent message of the same topic."""
         self._pending[topic] = message
         self._has_messages.set()
 
     async def send_pending(self) -> None:
+        """Send messages as they are queued, until the connection fails or the task is cancelled."""
         with contextlib.suppress(ConnectionError):
             while await self._has_messages.wait():
                 self._has_messages.clear()
@@ -52,9 +55,10 @@ class WebSocketClient:
 
 
 class WebSocketClients:
-    """The clients of one WebSocket route.
+    """The clients connected to one WebSocket route.
 
-    `on_message` acts on a client's message. If it raises `Error`, the client is told.
+    `on_message` handles each JSON object that a client sends. If it raises `Error`, the error is
+    sent to that client.
     """
 
     def __init__(
@@ -65,13 +69,14 @@ class WebSocketClients:
         self._latest: dict[str, str] = {}
 
     def broadcast(self, topic: str, message: str) -> None:
-        """Send a topic's message to all clients if it has changed, and to those who come later."""
+        """Send a topic's message to all clients if it has changed, and keep it for new clients."""
         if message != self._latest.get(topic):
             self._latest[topic] = message
             for client in self.clients:
                 client.enqueue(topic, message)
 
     async def serve(self, request: web.Request) -> web.WebSocketResponse:
+        """Accept a WebSocket, send it each topic's latest message, and serve it until it closes."""
         if len(self.clients) >= MAX_CLIENTS:
             raise web.HTTPServiceUnavailable(text=f"the limit is {MAX_CLIENTS} clients")
         connection = web.WebSocketResponse(
@@ -95,10 +100,11 @@ class WebSocketClients:
     async def _receive_messages(
         self, client: WebSocketClient, connection: web.WebSocketResponse
     ) -> None:
+        """Pass each of a client's messages to `on_message`, until the connection closes."""
         async for message in connection:
             if message.type in (WSMsgType.TEXT, WSMsgType.BINARY):
                 try:
                     await self._on_message(client, read_object(message.data))
                 except Error as error:
                     client.enqueue("error", json.dumps({"error": str(error)}))
-            await asyncio.sleep(0)  # one that never stops talking still takes turns
+            await asyncio.sleep(0)  # yield, so that a flooding client cannot starve the others

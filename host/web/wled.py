@@ -1,4 +1,4 @@
-"""As much of WLED's JSON API as its clients need. Each lane is a segment."""
+"""The part of WLED's JSON API that its clients need. Each lane appears as a segment."""
 
 import ipaddress
 import json
@@ -17,13 +17,16 @@ from .state import WebState
 from .websockets import WebSocketClient, WebSocketClients, read_object
 from .wled_request import FIXED_STATE, Json, Request, lane_colour, speed_to_sx
 
-#: The oldest that Home Assistant takes, and a build of that time, from which LedFx infers DDP.
+#: The oldest version that Home Assistant accepts, and a build number from that time. LedFx infers
+#: DDP support from the build number.
 API_VERSION, API_BUILD = "0.14.0", 2310130
 EFFECTS = ["RGB" if name == "rgb" else name.title() for name in PATTERN_NAMES]
 PALETTES = ["Default", "Color 1", *(name.title() for name in PALETTE_NAMES[2:])]
-#: How often listeners are told the current of a picture that moves.
+#: How often WebSocket clients are sent the estimated current while the picture is moving.
 CURRENT_UPDATE_S = 10
+#: The bits of WLED's light capabilities.
 _RGB, _WHITE = 1, 2
+#: WLED's LED type, by whether the lane has white.
 _LED_TYPES = {False: 22, True: 30}
 #: WLED's other routes that clients call, and why they are refused.
 _UNSUPPORTED_ROUTES = {
@@ -33,10 +36,10 @@ _UNSUPPORTED_ROUTES = {
 
 
 class WledApi:
-    """WLED's routes and WebSocket.
+    """Serves WLED's JSON API, over HTTP and a WebSocket.
 
-    The methods that take a `WebState` are commands: they run in the loop's thread, and only they
-    touch what is remembered of the clients.
+    The methods that take a `WebState` run in the output loop's thread. Only they access the
+    attributes that track what clients have selected and been sent.
     """
 
     def __init__(self, dispatcher: Dispatcher) -> None:
@@ -44,7 +47,7 @@ class WledApi:
         self._websockets = WebSocketClients(self._on_message)
         self._last_broadcast: object = None
         self._unselected: frozenset[int] = frozenset()
-        #: The library that clients were last told of, and its time.
+        #: The library that clients last saw, and the modification time reported for it.
         self._library_and_timestamp: tuple[object, int] = None, 0
         self._address = ""
         self._documents: dict[str, Callable[[WebState], object]] = {
@@ -73,13 +76,15 @@ class WledApi:
         ]
 
     async def broadcast_changes(self) -> None:
-        """Send the state to the WebSocket's clients, if it has changed."""
+        """Send `state` and `info` to the WebSocket clients, if they have changed."""
         if self._websockets.clients and (
             document := await self._dispatcher.read(self._state_and_info_if_changed)
         ):
             self._websockets.broadcast("state", json.dumps(document))
 
     async def _serve_websocket(self, request: web.Request) -> web.WebSocketResponse:
+        """Serve a client of `/ws`, which first receives the current `state` and `info`."""
+
         def first_message(state: WebState) -> Json:
             self._check_ready_and_record_address(state, address)
             self._last_broadcast = None
@@ -90,6 +95,8 @@ class WledApi:
         return await self._websockets.serve(request)
 
     async def _get_document(self, request: web.Request) -> web.Response:
+        """Serve `/json`, or one of its parts such as `/json/state` or `/json/info`."""
+
         def read(state: WebState) -> object:
             self._check_ready_and_record_address(state, address)
             if not (document := self._documents.get(part)):
@@ -100,6 +107,8 @@ class WledApi:
         return web.json_response(await self._dispatcher.read(read))
 
     async def _set_state(self, request: web.Request) -> web.Response:
+        """Apply a POST or PUT of the state. If `v` is set, reply with the new state."""
+
         def change(state: WebState) -> Json:
             self._check_ready_and_record_address(state, address)
             warnings = self._apply(state, message)
@@ -108,13 +117,14 @@ class WledApi:
             return reply | warnings
 
         if (part := request.match_info.get("part", "")) not in ("", "si", "state"):
-            # xLights takes any reply for a success, unless it has this word.
+            # xLights treats any reply as a success, unless it contains the word "error".
             reason = "only the state can be changed; for the lanes, start with --accept-lanes"
             return web.json_response({"error": reason}, status=403)
         address, message = _local_address(request), read_object(await request.read())
         return web.json_response(await self._dispatcher.change(change))
 
     async def _on_message(self, client: WebSocketClient, message: Json) -> None:
+        """Apply a WebSocket request. Reply if it sets `v`, or if parts of it were ignored."""
         if warnings := await self._dispatcher.change(lambda state: self._apply(state, message)):
             client.enqueue(
                 "remarks", json.dumps(await self._dispatcher.read(self._state_and_info) | warnings)
@@ -123,6 +133,8 @@ class WledApi:
             client.enqueue("state", json.dumps(await self._dispatcher.read(self._state_and_info)))
 
     async def _get_presets(self, request: web.Request) -> web.Response:
+        """Serve `/presets.json`, which lists the scenes as WLED presets."""
+
         def read(state: WebState) -> dict[int, Json]:
             presets = state.library.by_number.items()
             return {n: {"n": each.name} | self._describe_preset(state, each) for n, each in presets}
@@ -131,28 +143,29 @@ class WledApi:
             return web.json_response({0: {}} | await self._dispatcher.read(read))
 
     async def _reset(self, request: web.Request) -> web.Response:
+        """Serve `/reset`, WLED's reboot, by restarting the state."""
         await self._dispatcher.change(lambda state: self._apply(state, {"rb": True}))
         return web.json_response({"success": True})
 
     def _check_ready_and_record_address(self, state: WebState, address: str) -> None:
-        """Refuse a request while the LEDs are unknown, and note the address that it reached."""
+        """Raise 503 if the lanes are not known yet, and record the local address for `info.ip`."""
         if not state.segments.known:  # a client would keep the guessed number of LEDs
             raise web.HTTPServiceUnavailable(text="waiting for the board to tell its LEDs")
-        # Of this computer's addresses, ours is the one that clients use.
+        # Report the address that clients actually use, preferring one that is not loopback.
         if not self._address or not ipaddress.ip_address(address).is_loopback:
             self._address = address
 
     def _apply(self, state: WebState, message: Json) -> Json:
-        """Carry out a request, and return what the reply must add."""
+        """Apply a state request. Return the extra keys for the reply: `ignored`, or none."""
         request = Request(message, state, self._unselected)
         request.carry_out()
         self._unselected = request.unselected
         return {"ignored": request.ignored} if request.ignored else {}
 
     def _state_and_info_if_changed(self, state: WebState) -> Json | None:
-        """Return `state` and `info` if they have changed since the last call.
+        """Return `state` and `info` if they have changed since the last call, or else None.
 
-        A client that listens stops polling, so a new current counts as a change.
+        A WebSocket client does not poll, so a new estimate of the current counts as a change too.
         """
         report, output = state.report, state.compose()
         chosen = state.current, state.library, state.last_preset_number, state.timer, state.override
@@ -166,6 +179,7 @@ class WledApi:
         return {"state": self._state(state), "info": self._info(state)}
 
     def _state(self, state: WebState) -> Json:
+        """Build WLED's `state` object."""
         timer, preset = state.timer, state.matching_preset
         seconds_left = timer.seconds_left(state.now())
         return {
@@ -183,6 +197,7 @@ class WledApi:
         }
 
     def _describe_preset(self, state: WebState, preset: Preset) -> Json:
+        """Describe a preset in WLED's terms: `on`, `bri`, and a segment for each lane."""
         segments = []
         for number, segment in enumerate(state.segments.all):
             lane = preset.lane(segment.pin)
@@ -209,9 +224,10 @@ class WledApi:
         return {"on": preset.on, "bri": preset.brightness, "seg": segments}
 
     def _presets_changed_at(self, state: WebState) -> int:
-        """Return a time that moves with each edit, even within a second.
+        """Return the presets' modification time, which increases with every edit of the library.
 
-        Clients fetch the presets again when it does.
+        Clients fetch the presets again when it changes, so it increases even for edits within the
+        same second.
         """
         library, at = self._library_and_timestamp
         if library is not state.library:
@@ -219,6 +235,7 @@ class WledApi:
         return self._library_and_timestamp[1]
 
     def _info(self, state: WebState) -> Json:
+        """Build WLED's `info` object."""
         report, segments = state.report, state.segments
         protocol, host = active_sender(state, state.compose()) or ("", "")
         capabilities = [_RGB | _WHITE if lane.has_white else _RGB for lane in segments.all]
@@ -243,18 +260,19 @@ class WledApi:
             "ws": len(self._websockets.clients),
             "uptime": int(state.now() - state.started_at),
             **{"fxcount": len(EFFECTS), "palcount": len(PALETTES)},
-            # Clients insist on these two.
+            # Clients fail if `wifi` or `fs` is missing.
             "wifi": {"bssid": "", "rssi": 0, "signal": 0, "channel": 0},
             "fs": {"u": 0, "t": 0, "pmt": self._presets_changed_at(state)},
         }
 
 
 def _local_address(request: web.Request) -> str:
-    """Return the address of this computer that a request has reached."""
+    """Return the IP address of this computer at which a request arrived."""
     return request.get_extra_info("sockname", ("127.0.0.1",))[0]
 
 
 def _configuration(state: WebState) -> Json:
+    """Build a minimal, read-only version of WLED's `cfg` object: the name and the LED outputs."""
     outputs = [
         {"start": lane.start, "len": lane.stop - lane.start, "type": _LED_TYPES[lane.has_white]}
         for lane in state.segments.all
@@ -264,6 +282,8 @@ def _configuration(state: WebState) -> Json:
 
 
 def _unsupported_route(path: str, reason: str) -> web.RouteDef:
+    """Return a route that answers every request to `path` with status 501 and this reason."""
+
     async def refuse(request: web.Request) -> web.Response:
         return web.json_response({"error": reason}, status=501)
 
@@ -271,7 +291,10 @@ def _unsupported_route(path: str, reason: str) -> web.RouteDef:
 
 
 def _effect_metadata(pattern: str) -> str:
-    """Which of the speed, colour and palette controls a client should offer."""
+    """Return a pattern's entry in WLED's `fxdata`, which tells clients which controls to show.
+
+    The three fields are for speed, colour and palette, and "!" enables a control.
+    """
     takes = parameters_of(pattern)
     offered = pattern != SOLID, "colour" in takes, "palette" in takes
     return ";".join("!" if is_offered else "" for is_offered in offered)

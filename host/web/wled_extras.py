@@ -1,4 +1,4 @@
-"""WLED's transitions, presets and night light, which are our fades, scenes and sleep timer."""
+"""Maps WLED's transitions, presets and night light to fades, scenes and the sleep timer."""
 
 import re
 from collections.abc import Callable, Mapping
@@ -18,7 +18,10 @@ _CYCLE = re.compile(r"(?:(\d{1,3})~(\d{1,3}))?(r|random|w?~[-+]?\d{0,9})", re.AS
 def read_transition(
     message: Mapping[str, Any], library: SceneLibrary
 ) -> tuple[float, SceneLibrary]:
-    """Return this request's fade in seconds, and the library, which keeps `transition`."""
+    """Read `transition` and `tt`. Return this request's fade in seconds, and the new library.
+
+    `transition` is also stored in the library as the default fade. `tt` is for this request only.
+    """
     stored, one_off = (
         _tenths_to_seconds(key, message.get(key, -1)) for key in ("transition", "tt")
     )
@@ -27,6 +30,7 @@ def read_transition(
 
 
 def _tenths_to_seconds(key: str, tenths: Any) -> float | None:
+    """Check a time in tenths of a second and return it in seconds, or None if it is negative."""
     if (given := values.parse_integer(tenths)) is None or given > 10 * MAX_FADE_S:
         raise Error(f"{key} must be tenths of a second, up to {10 * MAX_FADE_S:.0f}")
     return given / 10 if given >= 0 else None
@@ -35,7 +39,7 @@ def _tenths_to_seconds(key: str, tenths: Any) -> float | None:
 def save_and_delete_presets(
     message: Mapping[str, Any], library: SceneLibrary, preset: Preset
 ) -> tuple[SceneLibrary, int | None]:
-    """Apply `psave` and `pdel`. Return the new library, and the number that was saved."""
+    """Apply `psave` and `pdel`. Return the new library, and the number saved to, if any."""
     if number := values.parse_number("psave", message.get("psave"), 0):
         library = library.with_scene(preset, message.get("n") or f"Preset {number}", number)
     if deleted := values.parse_number("pdel", message.get("pdel"), 0):
@@ -46,7 +50,10 @@ def save_and_delete_presets(
 def read_preset(
     message: Mapping[str, Any], library: SceneLibrary, shown: Preset | None
 ) -> Preset | None:
-    """Return the preset that `ps` asks for. Steps and random choices skip the unused numbers."""
+    """Return the preset that `ps` selects, or None if the request recalls none.
+
+    Steps are relative to the preset that is `shown`. Steps and random choices skip unused numbers.
+    """
     requested, now = message.get("ps"), shown.number if shown else 0
     if isinstance(requested, str) and (cycle := _CYCLE.fullmatch(requested)):
         low, high, step = int(cycle[1] or 1), int(cycle[2] or 255), cycle[3]
@@ -56,7 +63,8 @@ def read_preset(
         index = values.parse_number("ps", step, index, len(numbers) - 1) or 0
         return library.numbered(numbers[index])
     number = values.parse_number("ps", requested, now)
-    # A client that edits the state and sends it back names the preset that it began with.
+    # A client that edits the state and sends it back includes the old `ps`. Recalling that preset
+    # would undo the edit.
     is_echo = number == now and "seg" in message
     return library.numbered(number) if number and not is_echo else None
 
@@ -64,13 +72,18 @@ def read_preset(
 def read_night_light(
     given: Any, old: SleepTimer, now: float, ignore: Callable[[str], None]
 ) -> SleepTimer | None:
-    """Return the timer that `nl` asks for. One that runs starts again at a new `dur`."""
+    """Return the sleep timer that `nl` requests, or None if the request has no `nl`.
+
+    A new `dur` restarts a running timer. `ignore` is called with a reason for each unsupported
+    part.
+    """
     if given is None:
         return None
     if not isinstance(given, dict):
         raise Error('nl must be an object, such as {"on": true, "dur": 30}')
 
     def number(key: str, default: int) -> int:
+        """Read one number of `nl`, or return `default` if it is not given."""
         read = values.parse_number(f"nl.{key}", given.get(key), default)
         return default if read is None else read
 

@@ -1,4 +1,4 @@
-"""What a request to WLED's `/json/state` means here. Each lane is a segment."""
+"""Parses and applies a request to WLED's `/json/state`. Each lane appears as a segment."""
 
 import math
 from collections.abc import Mapping
@@ -25,7 +25,8 @@ from .state import WebState
 
 Json = dict[str, Any]
 
-#: What WLED has and we do not, with the values that describe us. To ask for those is no fault.
+#: Keys for unsupported WLED features, with the values reported for them. A request may repeat
+#: these values, but any other value is listed as ignored.
 FIXED_STATE: Json = {
     **{"pl": -1, "mainseg": 0},
     "udpn": {"send": False, "recv": False, "sgrp": 0, "rgrp": 0},
@@ -38,7 +39,7 @@ _FIXED_IN_SEGMENT: Json = {
     **dict.fromkeys(("o1", "o2", "o3", "si", "m12", "set", "bm"), 0),
 }
 _STATE_KEYS = {"on", "bri", "lor", "live", "transition", "tt", "nl", "ps", "psave", "pdel", "rb"}
-#: A scene always keeps the brightness and the lanes' bounds, whatever `ib` and `sb` say.
+#: A scene always stores the brightness and the lanes' bounds, whatever `ib` and `sb` say.
 _PSAVE_KEYS = {"n", "ib", "sb"}
 _SEGMENT_KEYS = {"on", "bri", "col", "fx", "sx", "pal", "sel", "frz", "i", "rev"}
 _UNSUPPORTED_REASONS = {
@@ -50,21 +51,24 @@ _UNSUPPORTED_REASONS = {
 }
 #: WLED's "Strobe Mega", with which Hyperion identifies a device.
 IDENTIFY_EFFECT = 25
-#: `sx` is 128 at the usual speed, which doubles every so many steps.
+#: An `sx` of 128 is the normal speed. The speed doubles with each increase of this size.
 _STEPS_TO_DOUBLE = 128 / 3
 _MAX_REASONS = 16
 
 
 def speed_to_sx(lane: LaneState) -> int:
+    """Return a lane's speed as WLED's `sx`, from 0 to 255, where 128 is the normal speed."""
     return min(round(128 + math.log2(lane.speed) * _STEPS_TO_DOUBLE), FULL)
 
 
 class Request:
-    """A message that has been checked against the state. Nothing changes until `carry_out`.
+    """A request to WLED's `/json/state`, parsed and checked. Nothing changes until `carry_out`.
 
-    A bad value raises `Error`. What we lack is listed in `ignored` and spoils nothing else,
-    but if there is nothing else, that is an `Error` too. `unselected` are the segments that a
-    `seg` object with no `id` leaves out.
+    An invalid value raises `Error`. Unsupported keys are listed in `ignored`, and the rest of the
+    request still applies. A request with only unsupported keys raises `Error` too.
+
+    `unselected` holds the segments to which a `seg` object with no `id` does not apply. The
+    attribute of that name is the set after this request.
     """
 
     def __init__(self, message: Json, state: WebState, unselected: frozenset[int]) -> None:
@@ -93,7 +97,7 @@ class Request:
         self._read_segments(message.get("seg", []))
         self._fade, self._library = extras.read_transition(message, state.library)
 
-        # In WLED's order: what the request has set is saved, and a preset covers it.
+        # Follow WLED's order: first save what the request has set, then recall a preset over it.
         saved = replace(self._preset, on=power.get("on", is_on) or message.get("ib") is False)
         self._library, self._preset_number = extras.save_and_delete_presets(
             message, self._library, saved
@@ -104,18 +108,19 @@ class Request:
             self._preset = self._preset.after_recall(recalled).changed(power)
             self._preset_number = recalled.number
         self._sets_power = bool(power or recalled)
-        # Any other request, such as one that only looks or saves, leaves clients' pixels alone.
+        # Any other request, such as one that only reads or saves, leaves clients' pixels alone.
         self._changes_picture |= self._sets_power
         if self.ignored and not self._has_supported_key:
             raise Error("; ".join(self.ignored))
 
     def carry_out(self) -> None:
+        """Apply the checked request to the state."""
         state = self._state
         state.library, state.last_preset_number = (
             self._library,
             self._preset_number or state.last_preset_number,
         )
-        # Taking the LEDs back from `ws2812 off` would light them, which `lor` does not ask for.
+        # If the LEDs are off, ending the clients could undo `ws2812 off`, which `lor` must not do.
         if self._override and not state.override and state.compose().on:
             state.take_back()
         if self._override is not None:
@@ -130,6 +135,7 @@ class Request:
             state.relay.server.end_stream()
 
     def _warn_of_unsaved_parts(self) -> None:
+        """List in `ignored` what `psave` cannot store: frozen or others' pixels, and the timer."""
         state, covered = self._state, covered_lanes(self._state)
         if any(self._preset.lane(pin).is_frozen for pin in state.pins):
             self._ignore("psave: a preset does not keep frozen pixels or blinking")
@@ -142,12 +148,14 @@ class Request:
             self._ignore("psave: a preset does not keep the night light")
 
     def _ignore(self, reason: str) -> None:
+        """Add a reason to `ignored`, unless it is already there or the list is full."""
         if reason not in self.ignored and len(self.ignored) < _MAX_REASONS:
             self.ignored.append(reason)
 
     def _ignore_unsupported(
         self, message: Json, known: set[str], fixed: Json, prefix: str = ""
     ) -> None:
+        """List in `ignored` each key that is not `known` and does not have its `fixed` value."""
         for key, value in message.items():
             if key not in known and not _matches_fixed_value(value, fixed.get(key)):
                 self._ignore(
@@ -155,7 +163,11 @@ class Request:
                 )
 
     def _read_segments(self, given: Any) -> None:
-        """Apply `seg`. Unless all lanes get their effects together, each draws its own alone."""
+        """Read `seg` into the pending preset.
+
+        An effect that is set on all lanes together spans them as one picture. Otherwise each lane
+        draws its effect alone.
+        """
         before, pins = self._preset, self._state.pins
         with_effect = set[int]()
         for segment_id, entry in self._expand_segments(given):
@@ -172,6 +184,10 @@ class Request:
                 self._preset = self._preset.with_lane(replace(new, alone=False), pin, pins)
 
     def _expand_segments(self, given: Any) -> list[tuple[Any, Json]]:
+        """Return `seg` as pairs of a segment's id and its changes.
+
+        A single object with no `id` applies to every selected segment.
+        """
         if isinstance(given, dict):
             if given.get("id") not in (None, -1):
                 return [(given["id"], given)]
@@ -188,9 +204,12 @@ class Request:
         ]
 
     def _read_segment(self, segment_id: Any, segment: Json) -> Segment | None:
-        """Apply one object of `seg`, and return its lane unless it is passed over."""
+        """Read one segment's changes into the pending preset.
+
+        Return the segment, or None if the entry is skipped.
+        """
         lanes, number = self._state.segments.all, values.parse_integer(segment_id)
-        is_deleted = segment.get("stop") == 0  # as WLED's presets do with all that they do not use
+        is_deleted = segment.get("stop") == 0  # WLED's presets mark unused segments this way
         if number is None or not 0 <= number < len(lanes):
             if is_deleted:
                 return None
@@ -233,6 +252,7 @@ class Request:
         return lane
 
     def _read_effect(self, segment: Json, before: LaneState) -> Json:
+        """Read a segment's `fx`, `pal` and `sx`, and return them as changes to its `LaneState`."""
         changes: Json = {}
         missing_picture = -1 if self._preset.picture else PATTERN_NAMES.index(PICTURE)
         for key, field, names, excluded in (
@@ -255,6 +275,7 @@ class Request:
     def _read_primary_colour(
         self, given: Any, lane: Segment, before: LaneState
     ) -> values.Rgbw | None:
+        """Return the first colour in a segment's `col`, or None to keep the present colour."""
         if not isinstance(given, list):
             raise Error("col must be a list of colours")
         if any(any(values.parse_colour(each, values.BLACK) or ()) for each in given[1:]):
@@ -263,13 +284,14 @@ class Request:
         return colour and self._drop_unsupported_white(colour, lane)
 
     def _drop_unsupported_white(self, colour: values.Rgbw, lane: Segment) -> values.Rgbw:
+        """Return the colour, with white set to 0 and a warning if the lane has no white."""
         if lane.has_white or not colour[3]:
             return colour
         self._ignore(f"seg: {lane.name} has no white die")
         return (*colour[:3], 0)
 
     def _draw_pixels(self, items: Any, lane: Segment, frozen: FrozenPixels | None) -> FrozenPixels:
-        """Draw the pixels of `i` on what is frozen already, or else on black."""
+        """Return the lane's frozen pixels, or black, with the pixels of WLED's `i` drawn on top."""
         leds, under = lane.stop - lane.start, frozen or FrozenPixels(b"")
         pixels = bytearray(under.rgbw).ljust(4 * leds, b"\0")
         for start, stop, colour in values.parse_pixel_runs(items):
@@ -283,24 +305,29 @@ class Request:
 
 
 def lane_colour(settings: LaneState, lane: Segment) -> values.Rgbw:
-    """Return the chosen colour as the lane shows it."""
+    """Return a lane's chosen colour. On a lane with no white die, white is added to R, G and B."""
     if lane.has_white:
         return settings.colour
     return (*(min(part + settings.colour[3], FULL) for part in settings.colour[:3]), 0)
 
 
 def _without_nulls(message: Json) -> Json:
+    """Return a JSON object without the keys whose value is null."""
     return {key: value for key, value in message.items() if value is not None}
 
 
 def _matches_fixed_value(value: Any, fixed: Any) -> bool:
+    """Return whether a requested value equals the fixed one. An object may omit keys."""
     if isinstance(value, Mapping) and isinstance(fixed, Mapping):
         return all(fixed.get(key) == each for key, each in value.items())
     return bool(value == fixed)
 
 
 def _read_power(message: Json, is_on: bool, current_level: int) -> Json:
-    """Read `on` and `bri`. A brightness of 0 is off, and keeps the level to come back to."""
+    """Read `on` and `bri`, and return them as changes to "on" and "brightness".
+
+    A `bri` of 0 switches off, and keeps the old brightness for the next switch-on.
+    """
     changes: Json = {}
     if (level := values.parse_number("bri", message.get("bri"), current_level)) is not None:
         changes = {"on": True, "brightness": level} if level else {"on": False}

@@ -1,4 +1,4 @@
-"""The many ways in which WLED lets a number, a switch or a colour be written."""
+"""Parses the many formats that WLED accepts for numbers, booleans and colours."""
 
 import colorsys
 import math
@@ -22,7 +22,10 @@ _RELATIVE = re.compile(
 
 
 def parse_integer(value: Any) -> int | None:
-    """Templates and scripts write 128 as 128.0 or "128" too."""
+    """Return a JSON value as an integer, or None if it is not a number.
+
+    Templates and scripts also write 128 as 128.0 or "128". A float is truncated.
+    """
     if isinstance(value, str):
         return int(value) if re.fullmatch(r"-?\d{1,9}", value, re.ASCII) else None
     return int(value) if type(value) is int or _is_finite_float(value) else None
@@ -35,13 +38,18 @@ def _is_finite_float(value: Any) -> bool:
 def parse_number(
     key: str, value: Any, current: int, last: int = FULL, excluded: int = -1
 ) -> int | None:
-    """None leaves it as it is. Steps stay within 0 to `last`; chance skips `excluded`."""
+    """Parse a WLED number: a value up to 255, a step from `current` such as "~10", or "r".
+
+    Return None if the value is missing, empty or negative, which all mean no change. Steps and
+    random choices stay within 0 to `last`, unless the value has its own range, as in "1~4r". A
+    random choice avoids `excluded`. An invalid value raises an `Error` that names `key`.
+    """
     if isinstance(value, str) and (match := _RELATIVE.fullmatch(value)):
         low, high = (int(match["low"]), int(match["high"])) if match["low"] else (0, last)
         if low <= high <= FULL:
             if not match["random"]:
                 return _apply_step(match, current, low, high)
-            end = high if match["low"] else last + 1  # WLED never draws the top of a given range
+            end = high if match["low"] else last + 1  # WLED never picks the top of a given range
             return random.choice([each for each in range(low, end) if each != excluded] or [low])
     elif value in (None, ""):
         return None
@@ -51,7 +59,11 @@ def parse_number(
 
 
 def _apply_step(match: re.Match[str], current: int, low: int, high: int) -> int:
-    """A bare "~" or "~-" goes round at the ends. A longer step stops there, unless it has "w"."""
+    """Return `current` moved by a relative step such as "~10", within `low` to `high`.
+
+    A bare "~" or "~-" wraps around at the ends. A step with a number stops there, unless it starts
+    with "w".
+    """
     step = int(match["sign"] + (match["step"] or "1"))
     if match["wraps"] or not match["step"]:
         if step > 0 and current >= high:
@@ -62,7 +74,10 @@ def _apply_step(match: re.Match[str], current: int, low: int, high: int) -> int:
 
 
 def parse_boolean(key: str, value: Any, current: bool) -> bool:
-    """Any word that begins with "t" toggles, in WLED even "true"."""
+    """Parse a WLED boolean: true or false, 1 or 0, or "t" to toggle `current`.
+
+    As in WLED, every string that starts with "t" toggles, even "true".
+    """
     if isinstance(value, str) and value.startswith("t"):
         return not current
     if value in (False, "0", "false", True, "1"):
@@ -71,7 +86,11 @@ def parse_boolean(key: str, value: Any, current: bool) -> bool:
 
 
 def parse_colour(value: Any, current: Rgbw) -> Rgbw | None:
-    """One entry of `col`. None leaves it as it is."""
+    """Parse one entry of `col` as RGBW, or return None if the entry means no change.
+
+    An entry is a list, a hexadecimal string, an object with some of the keys "r", "g", "b" and "w",
+    a temperature in kelvin, or "r" for a random hue.
+    """
     if value in (None, "", [], {}, -1):
         return None
     if isinstance(value, dict) and value.keys() <= {*"rgbw"}:
@@ -93,6 +112,7 @@ def parse_colour(value: Any, current: Rgbw) -> Rgbw | None:
 
 
 def _parse_rgbw(value: Any) -> Rgbw:
+    """Parse a list of channel values or a hexadecimal string as RGBW. Missing channels are 0."""
     if isinstance(value, str) and re.fullmatch(r"(?:[0-9a-fA-F]{2}){3,4}", value):
         value = list(bytes.fromhex(value))
     if isinstance(value, list):
@@ -105,7 +125,10 @@ def _parse_rgbw(value: Any) -> Rgbw:
 
 
 def _kelvin_to_rgbw(kelvin: int) -> Rgbw:
-    """Tanner Helland's fit to the colours of a black body, which WLED uses too."""
+    """Convert a colour temperature to RGBW, with white at 0.
+
+    This is Tanner Helland's fit to the colours of a black body, which WLED uses too.
+    """
     hectokelvin = kelvin / 100
     if hectokelvin > 66:
         rgb = (
@@ -120,7 +143,10 @@ def _kelvin_to_rgbw(kelvin: int) -> Rgbw:
 
 
 def parse_pixel_runs(items: Any) -> Iterator[tuple[int, int, Rgbw]]:
-    """The start, stop and colour of each run in `i`. A colour with no index follows the last."""
+    """Parse a segment's `i`, and yield the start, stop and colour of each run of pixels.
+
+    A colour with no index before it applies to the pixel after the previous run.
+    """
     format_error = Error(
         "i must be a list of colours, each perhaps after an index, or a start and a stop"
     )
