@@ -52,7 +52,7 @@ class Sharing(contextlib.AbstractContextManager):
                 self._listener = Listener(endpoints, self._serve_client)
         except OSError as error:
             reason = f"{servers.folder()}: {error.strerror or error}"
-            warn(f"other commands cannot use the board meanwhile ({reason})")
+            warn(f"other commands cannot use the board while this server runs ({reason})")
 
     def _serve_client(self, board: int, connection: socket.socket) -> None:
         """Answer one client's requests until it disconnects. Runs in that client's thread."""

@@ -160,7 +160,7 @@ class BoardWriter(contextlib.AbstractContextManager):
             board=", ".join(map(_display_name, boards)),
             other_board=None if boards[0].name == Bitstream.board else boards[0].name,
             family=boards[0].family,
-            trouble=f"The board on {absent[0]} has gone" if absent else None,
+            trouble=f"The board on {absent[0]} is disconnected" if absent else None,
             fps=round(fps, 1),
             still=self._is_flushed,
             current_ma=round(strip.current_ma),

@@ -35,7 +35,7 @@ class Listener:
         folder, name = servers.folder(), secrets.token_hex(4)
         folder.mkdir(0o700, parents=True, exist_ok=True)
         if not servers.is_private(folder):
-            raise PermissionError(0, "other users can enter it; give it the mode 700")
+            raise PermissionError(0, "other users can access this folder; run chmod 700 on it")
         _remove_stale_files()
         self._discovery_file, self._ports = folder / f"{name}.json", _unique_ports(endpoints)
         self._socket_names = [f"{name}.{index}" for index in range(len(endpoints))]

@@ -42,7 +42,7 @@ class Guard:
         """
         host = request.headers.get("Host", "").lower()
         if not self._is_allowed_host(host, request):
-            raise web.HTTPForbidden(text="that host name is not ours; --host-name adds one")
+            raise web.HTTPForbidden(text="unknown host name; allow it with --host-name")
         origin = request.headers.get("Origin")
         is_link = request.headers.get("Sec-Fetch-Mode") == "navigate" and request.path == "/"
         own_origins = (f"http://{host}", f"https://{host}")
@@ -55,7 +55,9 @@ class Guard:
         """Refuse a request whose `key` parameter is not the secret, if there is a secret."""
         given = request.query.get("key", "").encode(errors="replace")
         if self.secret and not hmac.compare_digest(given, self.secret.encode()):
-            raise web.HTTPForbidden(text="open the whole link that ws2812 web printed")
+            raise web.HTTPForbidden(
+                text="the key is missing or wrong; open the full link that ws2812 web printed"
+            )
 
     def check_wled_api(self, request: web.Request) -> None:
         """Refuse the request if WLED's API is disabled."""

@@ -40,9 +40,9 @@ class LaneFile:
         self.path, self.given, self._used = path, given, used
         self._target = Path(os.path.realpath(path))  # write through a symbolic link
         if not self._target.parent.is_dir():
-            raise Error(f"cannot keep lanes in {path}: there is no such folder")
+            raise Error(f"cannot store lanes in {path}: there is no such folder")
         if self._target.exists() and not self._target.is_file():
-            raise Error(f"cannot keep lanes in {path}: it is not a file")
+            raise Error(f"cannot store lanes in {path}: it is not a file")
         self._temporary = self._target.with_name(f".{self._target.name}.draft")
         self._remove_temporary()  # a killed server may have left one
 

@@ -91,7 +91,10 @@ class Announcer(contextlib.AbstractContextManager):
             # Otherwise it would see a name conflict with this server's responders elsewhere.
             responder.register_service(service, cooperating_responders=True)
         except OSError as error:
-            warn(f"mDNS cannot announce {interface.ip} ({error.strerror}); add it by its address")
+            warn(
+                f"mDNS cannot announce {interface.ip} ({error.strerror}); "
+                "enter this address in your WLED client instead"
+            )
         return cleanup
 
 

@@ -91,7 +91,7 @@ def read_upload(
         raise Error(f"port {min(missing_lanes) + 1}: the board has {len(lanes)} lanes; {advice}")
     changed = [found.get(pin, replace(lane, leds=0)) for pin, lane in enumerate(lanes)]
     if not any(lane.leds for lane in changed):
-        raise Error("no port has pixels; put a model on one")
+        raise Error("no port has pixels; assign a model to a port in xLights")
     for output, (pin, lane) in zip(outputs, found.items(), strict=True):
         start = sum(each.pixels for each in changed[:pin])
         if lane.leds and output.get("start", start) != start:
@@ -113,8 +113,8 @@ def _lane_number(pins: object) -> int:
     """Return the lane that an output's `pin` list stands for, or raise `Error`."""
     if not (isinstance(pins, list) and pins and pins[0] in PINS):
         raise Error(
-            f"pin {str(pins)[:20]} is no port of ours; choose the vendor amaranth-ws2812, "
-            "or WLED's Generic ESP32"
+            f"pin {str(pins)[:20]} is not a port of this controller; in xLights, choose the "
+            "vendor amaranth-ws2812, or WLED's Generic ESP32"
         )
     return PINS.index(pins[0])
 
@@ -134,8 +134,8 @@ def _apply_output(lane: Lane, output: dict[str, Any]) -> Lane:
     channels, channel_bytes = _TYPES[kind]
     if channel_bytes != lane.chip.channel_bytes:
         raise Error(
-            f"its protocol has {8 * channel_bytes} bits a colour, and the lane's {lane.chip.name} "
-            "has not; give the lane its chip in the file, and build with that"
+            f"its protocol has {8 * channel_bytes} bits per colour, but the lane's chip "
+            f"{lane.chip.name} does not; set the lane's chip in the lane file, and build again"
         )
     code = _read_integer(output, "order", 255, 0)
     if code not in _ORDERS:

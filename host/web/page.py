@@ -156,7 +156,7 @@ class PageApi:
         lane = int(text) if text and text.isdecimal() and len(text) < 5 else text
         upload = await self._dispatcher.read(lambda state: page_requests.PictureUpload(state, lane))
         if self._is_uploading:
-            raise web.HTTPTooManyRequests(text="another picture is on its way; try again")
+            raise web.HTTPTooManyRequests(text="another picture is being uploaded; try again")
         self._is_uploading = True
         try:
             data = await _read_picture(request)
@@ -177,7 +177,7 @@ def _refuse_if_late(beat: Any) -> None:
     with contextlib.suppress(TypeError, ValueError, OverflowError):
         age = time.time() - float(beat)
     if not age <= MAX_HEARTBEAT_AGE_S:
-        raise Error("that came too late, over a slow or lost connection; try again")
+        raise Error("the request arrived too late, because of a slow connection; try again")
 
 
 async def _read_picture(request: web.Request) -> bytes:

@@ -72,7 +72,7 @@ def carry_out(message: dict[str, Any], state: WebState) -> None:
         case {"fades": seconds}:
             state.library = library.with_fade(seconds)
         case _:
-            raise Error("the page does not know that request")
+            raise Error("unknown request")
 
 
 class PictureUpload:
@@ -94,7 +94,7 @@ class PictureUpload:
         elif self._pin in state.pins:
             preset = preset.with_one_changed(changes, self._pin, state.pins)
         else:
-            raise Error("the lanes have changed meanwhile; send the picture again")
+            raise Error("the lanes changed during the upload; send the picture again")
         for pin in state.pins if self._pin is None else [self._pin]:
             if not self._before.lane(pin).on:
                 preset = preset.with_one_changed({"on": True}, pin, state.pins)
@@ -143,7 +143,7 @@ def _requested_scene(state: WebState, number: Any, message: dict[str, Any]) -> P
     """
     preset = state.library.by_number.get(number) if type(number) is int else None
     if "was" in message and (preset is None or preset.name != message["was"]):
-        raise Error(f"{message['was']!s:.64} is already gone, or has been renamed")
+        raise Error(f"{message['was']!s:.64} is already gone: it was deleted or renamed")
     return state.library.numbered(number)
 
 

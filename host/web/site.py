@@ -70,9 +70,9 @@ class Site(contextlib.AbstractContextManager):
         try:
             self._listener = socket.create_server((address, port))
         except (OSError, OverflowError) as error:
-            advice = "--http-port chooses another port"
+            advice = "choose another port with --http-port"
             if isinstance(error, PermissionError) and sys.platform == "linux":
-                advice += f", or `sudo sysctl net.ipv4.ip_unprivileged_port_start={port}` allows it"
+                advice += f", or run `sudo sysctl net.ipv4.ip_unprivileged_port_start={port}`"
             raise Error(f"cannot serve the page on {address}:{port} ({error}); {advice}") from None
         self.port = self._listener.getsockname()[1]
         self._stopping = False

@@ -279,7 +279,7 @@ class WebState(ServerState):
         try:
             preset = self.library.named(event.scene) if event.scene else None
         except Error as error:
-            warn(f"the schedule's entry at {event.entry.at} is left out: {error}")
+            warn(f"the schedule's entry at {event.entry.at} is skipped: {error}")
             return
         if preset:
             self.last_preset_number = preset.number

@@ -46,7 +46,7 @@ class Store:
         if path.is_file():
             self._load()
         elif path.exists():
-            raise Error(f"{path} is not a file; give --state another name")
+            raise Error(f"{path} is not a file; choose another path with --state")
 
     @classmethod
     @contextlib.contextmanager
@@ -81,7 +81,9 @@ class Store:
             _write_atomically(self._target, contents.text.encode())
         except OSError as error:
             if not self.save_error:
-                warn(f"cannot save {self.path} ({error.strerror}); --state names another file")
+                warn(
+                    f"cannot save {self.path} ({error.strerror}); choose another file with --state"
+                )
             self.save_error = f"nothing can be saved: {error.strerror}"
             raise Error(self.save_error) from None
         self._saved, self.save_error = contents, None
@@ -131,7 +133,7 @@ class Store:
             for picture, path in self._picture_files().items():
                 path.rename(picture_path(backup, picture))
             self._target.rename(backup)
-            warn(f"{error}, so the page starts afresh; it is kept as {backup}")
+            warn(f"{error}, so the server starts with the defaults; the old file is now {backup}")
 
 
 def _write_atomically(path: Path, data: bytes) -> None:

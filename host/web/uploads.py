@@ -64,11 +64,11 @@ class Uploads:
         try:
             options = self._apply(message, writer)
         except Error as error:
-            warn(f"an upload of lanes is refused: {error}")
+            warn(f"refused an upload of lanes: {error}")
             reply.set_exception(error)
             return None
         self._unsent_reply = reply
-        print(f"lanes {format_leds(options.leds or ())} are kept in {self._file.path}", flush=True)
+        print(f"lanes {format_leds(options.leds or ())} are saved in {self._file.path}", flush=True)
         return options
 
     def _apply(self, message: dict[str, Any], writer: BoardWriter) -> Options:
@@ -91,11 +91,12 @@ class Uploads:
         for port, lane in enumerate(upload.lanes, 1):
             if lane.leds and lane.channels != len(lane.chip.order):
                 warn(
-                    f"port {port} is {lane.order}, and its chip {lane.chip.name} is "
-                    f"{lane.chip.order}; give table {port} of {file.path} its chip, and build again"
+                    f"port {port} is {lane.order}, but its chip {lane.chip.name} is "
+                    f"{lane.chip.order}; set the chip in [[lane]] table {port} of {file.path}, "
+                    "and build again"
                 )
         if upload.brightness != 100:
-            warn(f"the upload's brightness of {upload.brightness} % is not used; give --brightness")
+            warn(f"the upload's brightness of {upload.brightness} % is ignored; use --brightness")
         return options
 
     def _universe_keys(self, upload: UploadedConfig) -> dict[str, object]:

@@ -30,7 +30,7 @@ _RGB, _WHITE = 1, 2
 _LED_TYPES = {False: 22, True: 30}
 #: WLED's other routes that clients call, and why they are refused.
 _UNSUPPORTED_ROUTES = {
-    "/update": "this is not WLED, and takes none of its firmware",
+    "/update": "this device is not WLED, and cannot run WLED's firmware",
     "/win{settings:.*}": "WLED's older HTTP API is not supported; use /json/state",
 }
 
@@ -118,7 +118,7 @@ class WledApi:
 
         if (part := request.match_info.get("part", "")) not in ("", "si", "state"):
             # xLights treats any reply as a success, unless it contains the word "error".
-            reason = "only the state can be changed; for the lanes, start with --accept-lanes"
+            reason = "only the state can be changed; to change the lanes, use --accept-lanes"
             return web.json_response({"error": reason}, status=403)
         address, message = _local_address(request), read_object(await request.read())
         return web.json_response(await self._dispatcher.change(change))
@@ -150,7 +150,7 @@ class WledApi:
     def _check_ready_and_record_address(self, state: WebState, address: str) -> None:
         """Raise 503 if the lanes are not known yet, and record the local address for `info.ip`."""
         if not state.segments.known:  # a client would keep the guessed number of LEDs
-            raise web.HTTPServiceUnavailable(text="waiting for the board to tell its LEDs")
+            raise web.HTTPServiceUnavailable(text="waiting for the board to report its LEDs")
         # Report the address that clients actually use, preferring one that is not loopback.
         if not self._address or not ipaddress.ip_address(address).is_loopback:
             self._address = address

@@ -215,12 +215,12 @@ class Request:
                 return None
             raise Error(f"the segments are the lanes, numbered from 0 to {len(lanes) - 1}")
         if is_deleted:
-            self._ignore("seg.stop: the segments are the lanes, which no request can delete")
+            self._ignore("seg.stop: segments are the lanes, and cannot be deleted")
             return None
         lane = lanes[number]
         extent = {"start": lane.start, "stop": lane.stop, "len": lane.stop - lane.start}
         if any(segment.get(key, value) != value for key, value in extent.items()):
-            raise Error("the segments are the lanes, which no request can change")
+            raise Error("segments are the lanes, so their start, stop and len cannot be changed")
         fixed = _FIXED_IN_SEGMENT | {"n": lane.name}
         self._ignore_unsupported(segment, {*_SEGMENT_KEYS, *extent, "id"}, fixed, "seg.")
 

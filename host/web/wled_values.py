@@ -55,7 +55,7 @@ def parse_number(
         return None
     elif (given := parse_integer(value)) is not None and given <= FULL:
         return given if given >= 0 else None
-    raise Error(f'{key} must be a number up to {FULL}, a step such as "~10", or "r" for any')
+    raise Error(f'{key} must be a number up to {FULL}, a step such as "~10", or "r" for random')
 
 
 def _apply_step(match: re.Match[str], current: int, low: int, high: int) -> int:
@@ -148,7 +148,7 @@ def parse_pixel_runs(items: Any) -> Iterator[tuple[int, int, Rgbw]]:
     A colour with no index before it applies to the pixel after the previous run.
     """
     format_error = Error(
-        "i must be a list of colours, each perhaps after an index, or a start and a stop"
+        "i must be a list of colours, each optionally after an index, or a start and a stop"
     )
     if not isinstance(items, list):
         raise format_error

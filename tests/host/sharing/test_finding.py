@@ -63,7 +63,7 @@ def test_only_its_user_can_enter_the_folder(bridge, ws2812, monkeypatch, tmp_pat
         assert servers.servers() == []
     folder.chmod(0o755)
     assert servers.servers() == []
-    assert "other users can enter it" in bridge(ports="b").said
+    assert "other users can access this folder" in bridge(ports="b").said
     server.stop()
     assert list(folder.iterdir()) == []
 

@@ -126,7 +126,7 @@ class Page:
     def do(self, **message):
         """Messages are heard in turn, so the refusal of the next says that this one is done."""
         self.socket.send(**message)
-        assert "does not know" in self.refusal(nothing=True)
+        assert "unknown request" in self.refusal(nothing=True)
 
     def names(self):
         return {number: preset.name for number, preset in self.state.library.by_number.items()}

@@ -103,7 +103,7 @@ def test_a_board_that_returns_gets_what_was_set_meanwhile(red, plugged, bench):
     running, page = red
     del plugged["a"]
     bench.cable.damage = unplugged
-    page.until("status", lambda status: "has gone" in (status["trouble"] or ""))
+    page.until("status", lambda status: "is disconnected" in (status["trouble"] or ""))
     ws2812("fill blue --brightness 20%")
     bench.cable.damage, plugged["a"] = bytes, bench
     running.shows([(0, 0, 51)] * 8)

@@ -97,7 +97,7 @@ def test_a_board_that_goes_away_gets_the_newest_choice_when_it_returns(web, plug
     page.until("status", lambda status: not status["trouble"])
     del plugged["a"]
     bench.cable.damage = unplugged
-    page.until("status", lambda status: "has gone" in (status["trouble"] or ""))
+    page.until("status", lambda status: "is disconnected" in (status["trouble"] or ""))
     page.send(look={"colour": BLUE})
     bench.cable.damage, plugged["a"] = bytes, bench
     page.until("status", lambda status: not status["trouble"])

@@ -153,7 +153,7 @@ def test_every_order_that_xlights_names(web, file):
 def test_a_port_that_does_not_suit_its_chip_is_named(web, file):
     server = started(web, f"--accept-lanes {file}")
     assert upload(server, {1: model(1, "RGB"), 3: model(1, "GRBW")}) is None
-    server.said("port 3 is GRBW, and its chip ws2812b is GRB")
+    server.said("port 3 is GRBW, but its chip ws2812b is GRB")
 
 
 KEPT = """\
@@ -185,7 +185,7 @@ def test_limits_names_and_comments_stay(web, file, bench, flags):
     limit = server.get("/json/info")["leds"]["maxpwr"]
     models = {1: model(100, maxpwr=0, ledma=0), 2: model(2, "RGB"), 3: model(1)}
     assert upload(server, models, light={"scale-bri": 30}) is None
-    server.said("brightness of 30 % is not used")
+    server.said("brightness of 30 % is ignored")
     lines = iter(file.read_text().splitlines())
     assert all(line in lines for line in KEPT.replace("= 4", "= 100").splitlines())
     assert "# By the gate\n[[lane]]" in file.read_text()
@@ -222,7 +222,7 @@ def test_a_refusal_says_why_and_changes_nothing(web, file, monkeypatch):
         ("null pixels must be from 0 to 255", {3: model(1, skip=256)}, {}),
         ("port 3 must start at pixel 6", {3: model(1, start=7)}, {}),
         ("port 1 is given twice", {3: model(1, pin=[2])}, {}),
-        ("no port of ours", {}, {"full_control": True, "pins": [16, 3]}),
+        ("is not a port of this controller", {}, {"full_control": True, "pins": [16, 3]}),
         ("leaves no light", {1: model(400)}, {}),
         ("the layout has 2 LEDs", {2: model(1)}, {}),
         ("calm", {2: model(0)}, {}),
