@@ -7,24 +7,24 @@ const SETTLE_MS = 400;
 const unsettled = new Map();
 
 export const $ = (id) => document.getElementById(id);
-export const title = (name) => (name === "rgb" ? "RGB" : name[0].toUpperCase() + name.slice(1));
-export const percent = (level) => `${Math.max(Math.round(level / 2.55), level && 1)}%`;
-export const clock = (seconds) => `${Math.floor(seconds / 60)}:${String(Math.floor(seconds % 60)).padStart(2, "0")}`;
+export const capitalise = (name) => (name === "rgb" ? "RGB" : name[0].toUpperCase() + name.slice(1));
+export const formatPercent = (level) => `${Math.max(Math.round(level / 2.55), level && 1)}%`;
+export const formatDuration = (seconds) => `${Math.floor(seconds / 60)}:${String(Math.floor(seconds % 60)).padStart(2, "0")}`;
 /** Rewrites a message that was worded for a terminal, with a capital and quotation marks. */
-export const sentence = (text) => title(text.replace(/`([^`]*)`/g, "“$1”"));
+export const asSentence = (text) => capitalise(text.replace(/`([^`]*)`/g, "“$1”"));
 
-export function make(tag, properties, ...children) {
+export function createElement(tag, properties, ...children) {
   const element = Object.assign(document.createElement(tag), properties);
   element.append(...children); // a string becomes text, never markup
   return element;
 }
 
-export function choice(className, value, onclick, ...children) {
-  return make("button", { type: "button", className, value, onclick }, ...children);
+export function createChoice(className, value, onclick, ...children) {
+  return createElement("button", { type: "button", className, value, onclick }, ...children);
 }
 
 /** Marks a group's buttons as chosen or not. `isChosen` may also return "mixed". */
-export function press(group, isChosen) {
+export function markPressed(group, isChosen) {
   for (const button of $(group).querySelectorAll("button[value]")) {
     button.setAttribute("aria-pressed", isChosen(button.value));
   }
@@ -54,7 +54,7 @@ export function renderList(id, items, { keyOf, create, update }) {
 }
 
 /** Enables or disables a group of controls. Unlike hiding them, this leaves the others in place. */
-export function enable(group, isEnabled) {
+export function setEnabled(group, isEnabled) {
   $(group).inert = !isEnabled;
   for (const control of $(group).querySelectorAll("input, select, button")) control.disabled = !isEnabled;
 }
@@ -63,7 +63,7 @@ export function enable(group, isEnabled) {
 export const isSettled = (id) => !unsettled.get(id);
 
 /** Counts a control as unsettled until its request is answered. The window then gets "settled". */
-export async function track(id, request) {
+export async function trackRequest(id, request) {
   unsettled.set(id, (unsettled.get(id) ?? 0) + 1);
   await request;
   setTimeout(() => {
@@ -89,7 +89,7 @@ export function setSlider(id, value, words, isMixed = false) {
 export function onInput(id, request) {
   $(id).oninput = ({ target }) => {
     if (target.type === "range") fillTrack(target);
-    track(id, request(target.value));
+    trackRequest(id, request(target.value));
   };
 }
 
@@ -109,7 +109,7 @@ export function onSubmit(id, request) {
 }
 
 /** Lets the arrows, Home and End move the focus among a group's choices, as they lie on the screen. */
-export function useArrows(group, selector = "button") {
+export function useArrowKeys(group, selector = "button") {
   $(group).onkeydown = (event) => {
     const items = [...$(group).querySelectorAll(selector)].filter((item) => !item.hidden);
     const at = items.indexOf(event.target);

@@ -7,7 +7,7 @@ let stack = [];
 const edited = new Set();
 
 /** Moves the alerts into the topmost dialog, which covers and disables all that is outside it. */
-function raiseAlerts() {
+function moveAlertsToTop() {
   stack = stack.filter((dialog) => dialog.open);
   (stack.at(-1) ?? document.body).append($("alerts"));
 }
@@ -18,7 +18,7 @@ export function showDialog(id) {
   dialog.returnValue = "";
   dialog.showModal();
   stack.push(dialog);
-  raiseAlerts();
+  moveAlertsToTop();
 }
 
 /** Asks whether to do what a button does, and resolves to true if the user agrees. */
@@ -36,7 +36,7 @@ export function confirmAction(button, question, verb) {
 }
 
 for (const dialog of document.querySelectorAll("dialog")) {
-  dialog.onclose = raiseAlerts;
+  dialog.onclose = moveAlertsToTop;
   dialog.oninput = () => edited.add(dialog);
   // A tap on the backdrop closes a dialog, unless that would discard what was typed.
   dialog.onclick = ({ target, clientX: x, clientY: y }) => {

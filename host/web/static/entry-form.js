@@ -1,10 +1,10 @@
 // The form that adds or edits a schedule entry.
 // It is filled in only when it opens, so no message from the server can disturb it.
 
-import { $, choice, enable, onSubmit, press, title, useArrows } from "./controls.js";
+import { $, capitalise, createChoice, markPressed, onSubmit, setEnabled, useArrowKeys } from "./controls.js";
 import { showDialog } from "./dialogs.js";
-import { DAYS, describeDates, OFF, parseTime } from "./entries.js";
-import { latest, send } from "./link.js";
+import { DAYS, describeDates, OFF, parseTime } from "./entry-text.js";
+import { latest, send } from "./connection.js";
 
 /** The table that is being edited, or null for a new entry. */
 let edited = null;
@@ -32,21 +32,21 @@ function readTime(key) {
 /** Shows the field that the chosen event needs, and returns whether that event is the sun's. */
 function renderTime(key, isUsed) {
   const event = isUsed ? $(`${key}-event`).value : "";
-  const bySun = event.startsWith("sun");
-  for (const [field, isNeeded] of [[$(`${key}-time`), event === "clock"], [$(`${key}-offset`), bySun]]) {
+  const usesSun = event.startsWith("sun");
+  for (const [field, isNeeded] of [[$(`${key}-time`), event === "clock"], [$(`${key}-offset`), usesSun]]) {
     field.disabled = field.parentElement.hidden = !isNeeded; // a disabled field is not required
   }
-  return bySun;
+  return usesSun;
 }
 
 function render() {
-  enable("until", !isOff());
-  const bySun = [renderTime("at", true), renderTime("until", !isOff())].includes(true);
-  enable("place", bySun && !$("place").hidden);
-  press("entry-days", (day) => days.has(day));
+  setEnabled("until", !isOff());
+  const usesSun = [renderTime("at", true), renderTime("until", !isOff())].includes(true);
+  setEnabled("place", usesSun && !$("place").hidden);
+  markPressed("entry-days", (day) => days.has(day));
 }
 
-function fill(table) {
+function fillForm(table) {
   const { place } = latest.timers;
   $("entry-form").reset();
   days = new Set(table?.days ?? DAYS);
@@ -62,7 +62,7 @@ export function openEntryForm(table) {
   if (!latest.timers || !latest.scenes) return;
   const keepsDraft = hasDraft && !table;
   const scene = keepsDraft ? $("entry-scene").value : table?.scene;
-  if (!keepsDraft) fill(table);
+  if (!keepsDraft) fillForm(table);
   [edited, hasDraft] = [table, !table];
   // An entry's scene may have gone. It stays a choice, so that no other takes its place unnoticed.
   const names = new Set([...latest.scenes.map(({ name }) => name), scene ?? OFF, OFF]);
@@ -91,12 +91,12 @@ async function submit() {
 }
 
 /** Adds or removes a day. The last day cannot be removed. */
-function toggle(day) {
+function toggleDay(day) {
   if (!days.delete(day) || !days.size) days.add(day);
   $("entry-form").dispatchEvent(new Event("input", { bubbles: true }));
 }
 
-$("entry-days").append(...DAYS.map((day) => choice("chip", day, () => toggle(day), title(day))));
-useArrows("entry-days");
+$("entry-days").append(...DAYS.map((day) => createChoice("chip", day, () => toggleDay(day), capitalise(day))));
+useArrowKeys("entry-days");
 $("entry-form").oninput = render;
 onSubmit("entry-form", submit);

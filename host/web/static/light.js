@@ -1,10 +1,10 @@
 // What the lanes show: the live view, colours, patterns and their settings.
 
-import { $, choice, enable, isSettled, make, onInput, onSubmit, percent, press, setSlider, title, track, useArrows } from "./controls.js";
-import { address, latest, on, post, send } from "./link.js";
-import { toast } from "./notices.js";
-import { watchForPictures } from "./pictures.js";
-import { Stage } from "./stage.js";
+import { $, capitalise, createChoice, createElement, formatPercent, isSettled, markPressed, onInput, onSubmit, setEnabled, setSlider, trackRequest, useArrowKeys } from "./controls.js";
+import { latest, postFile, send, subscribe, urlFor } from "./connection.js";
+import { showToast } from "./notices.js";
+import { watchForPictures } from "./picture-input.js";
+import { LedView } from "./led-view.js";
 
 const SWATCHES = {
   "Warm white": "ff9632", White: "ffffff", Red: "ff0000", Orange: "ff5000", Yellow: "ffc800",
@@ -12,118 +12,118 @@ const SWATCHES = {
 };
 // The test patterns come first in the program's list, but these are what most people look for.
 const FAVOURITES = ["solid", "aurora", "rainbow", "fire", "twinkle", "noise", "waves", "lava", "plasma"];
-const LAST = ["chase", "sparkle", "scan", "fade", "rgb"];
+const TEST_PATTERNS = ["chase", "sparkle", "scan", "fade", "rgb"];
 
-const stage = new Stage($("leds"), $("glow"), $("lane-names"));
-const calm = matchMedia("(prefers-reduced-motion: reduce)");
+const liveView = new LedView($("leds"), $("glow"), $("lane-names"));
+const reducedMotion = matchMedia("(prefers-reduced-motion: reduce)");
 /** The chosen lane's number, or null for all lanes. */
 let lane = null;
 /** Whether the message field has text that did not reach the server. */
 let isMessageUnsent = false;
 /** Whether the only lane has been dimmed or switched off. Its controls then appear, and stay. */
-let isLoneLaneChanged = false;
+let isOnlyLaneChanged = false;
 /** The value that `lane` had when a pattern or palette was last picked. */
-let pickedFor = null;
+let lastPickedLane = null;
 
-const hexOf = (colour) => colour.map((part) => part.toString(16).padStart(2, "0")).join("");
-const seenAs = (colour) => hexOf(colour.slice(0, 3).map((part) => Math.min(part + colour[3], 255)));
-const rgbOf = (hex) => hex.match(/\w\w/g).map((pair) => parseInt(pair, 16));
-const look = () => latest.state.looks[lane] ?? latest.state.looks[0];
-const chosen = () => (lane === null ? latest.state.looks : [look()]);
-const all = (key, value) => chosen().every((each) => each[key] === value);
-const isMixed = (valueOf) => new Set(chosen().map(valueOf)).size > 1;
+const toHex = (colour) => colour.map((part) => part.toString(16).padStart(2, "0")).join("");
+const toScreenHex = (colour) => toHex(colour.slice(0, 3).map((part) => Math.min(part + colour[3], 255)));
+const fromHex = (hex) => hex.match(/\w\w/g).map((pair) => parseInt(pair, 16));
+const firstSelectedLane = () => latest.state.looks[lane] ?? latest.state.looks[0];
+const selectedLanes = () => (lane === null ? latest.state.looks : [firstSelectedLane()]);
+const allSelectedHave = (key, value) => selectedLanes().every((each) => each[key] === value);
+const isMixed = (valueOf) => new Set(selectedLanes().map(valueOf)).size > 1;
 /** Returns a button's `aria-pressed`: whether all, some or none of the chosen lanes have the value. */
-const share = (key, value) => all(key, value) || (chosen().some((each) => each[key] === value) && "mixed");
-const change = (changes, fade = false) => send({ look: changes, lane, fade });
+const pressedState = (key, value) => allSelectedHave(key, value) || (selectedLanes().some((each) => each[key] === value) && "mixed");
+const changeSelected = (changes, fade = false) => send({ look: changes, lane, fade });
 /** Returns the pattern that a colour would tint. The heading and the tap both go by this. */
-const tinted = () => (all("canTint", true) && all("pattern", look().pattern) ? look().pattern : "solid");
+const patternToTint = () => (allSelectedHave("canTint", true) && allSelectedHave("pattern", firstSelectedLane().pattern) ? firstSelectedLane().pattern : "solid");
 
-function pick(changes) {
-  pickedFor = lane;
-  track("pick", change(changes, true));
+function pickPatternOrPalette(changes) {
+  lastPickedLane = lane;
+  trackRequest("pick", changeSelected(changes, true));
 }
 
-function paint(colour, fade) {
+function setColour(colour, fade) {
   // On a slow link the state may not show a pattern that was just picked. The server then decides.
-  const isOutdated = !isSettled("pick") && [null, lane].includes(pickedFor);
-  return change(isOutdated ? { colour } : { colour, pattern: tinted() }, fade);
+  const isOutdated = !isSettled("pick") && [null, lane].includes(lastPickedLane);
+  return changeSelected(isOutdated ? { colour } : { colour, pattern: patternToTint() }, fade);
 }
 
-/** Returns a colour's hue in degrees. It is the exact inverse of `colourAt`. */
+/** Returns a colour's hue in degrees. It is the exact inverse of `colourFromHue`. */
 function hueOf([red, green, blue]) {
-  const most = Math.max(red, green, blue);
-  const range = most - Math.min(red, green, blue);
+  const highest = Math.max(red, green, blue);
+  const range = highest - Math.min(red, green, blue);
   if (!range) return 0;
-  const [sector, lead] = most === red ? [0, green - blue] : most === green ? [2, blue - red] : [4, red - green];
+  const [sector, lead] = highest === red ? [0, green - blue] : highest === green ? [2, blue - red] : [4, red - green];
   return Math.round(60 * (sector + lead / range) + 360) % 360;
 }
 
-function colourAt(hue) {
+function colourFromHue(hue) {
   const level = (shift) => Math.abs(((hue / 60 + shift) % 6) - 3) - 1;
   return [0, 4, 2].map((shift) => Math.round(255 * Math.min(Math.max(level(shift), 0), 1)));
 }
 
-function chooseLane(number) {
+function selectLane(number) {
   lane = number;
   isMessageUnsent = false;
   $("text").blur(); // Safari leaves the focus there when a button is tapped
   render(latest);
 }
 
-function laneChip(name, number) {
-  const state = make("small", { id: `lane-state-${number}` });
-  const chip = choice("chip", String(number), () => chooseLane(number), name, state);
+function createLaneChip(name, number) {
+  const state = createElement("small", { id: `lane-state-${number}` });
+  const chip = createChoice("chip", String(number), () => selectLane(number), name, state);
   chip.setAttribute("aria-label", name);
   chip.setAttribute("aria-describedby", state.id);
   return chip;
 }
 
-function build({ setup }) {
-  stage.arrange(setup.places, setup.labels);
+function buildControls({ setup }) {
+  liveView.arrange(setup.places, setup.labels);
   if (!setup.lanes[lane]) lane = null;
   $("lanes").hidden = setup.lanes.length < 2;
-  $("lanes").replaceChildren(laneChip("All", null), ...setup.lanes.map(({ name }, number) => laneChip(name, number)));
+  $("lanes").replaceChildren(createLaneChip("All", null), ...setup.lanes.map(({ name }, number) => createLaneChip(name, number)));
   $("white-control").hidden = !setup.lanes.some(({ white }) => white);
 
-  const band = (colours) => {
-    const element = make("i");
-    element.style.background = `linear-gradient(90deg, ${colours.map((rgb) => `#${hexOf(rgb)}`)})`;
+  const createGradient = (colours) => {
+    const element = createElement("i");
+    element.style.background = `linear-gradient(90deg, ${colours.map((rgb) => `#${toHex(rgb)}`)})`;
     return element;
   };
-  const palette = (name, ...children) => choice("chip", name, () => pick({ palette: name }), ...children);
+  const createPaletteChip = (name, ...children) => createChoice("chip", name, () => pickPatternOrPalette({ palette: name }), ...children);
   $("palettes").replaceChildren(
-    palette("own", "Own colours"),
-    palette("colour", make("i", { id: "my-colour" }), "My colour"),
-    ...Object.entries(setup.palettes).map(([name, colours]) => palette(name, band(colours), title(name))),
+    createPaletteChip("own", "Own colours"),
+    createPaletteChip("colour", createElement("i", { id: "my-colour" }), "My colour"),
+    ...Object.entries(setup.palettes).map(([name, colours]) => createPaletteChip(name, createGradient(colours), capitalise(name))),
   );
 
-  const rank = ({ name }) => (FAVOURITES.indexOf(name) + 1 || 50) + LAST.indexOf(name) + 1;
+  const rank = ({ name }) => (FAVOURITES.indexOf(name) + 1 || 50) + TEST_PATTERNS.indexOf(name) + 1;
   const tiles = [...setup.patterns].sort((a, b) => rank(a) - rank(b)).map(({ name, about }) => {
-    const screen = make("span", { className: "screen" }, make("img", { alt: "", id: `thumbnail-${name}` }));
-    const tile = choice("tile", name, () => pick({ pattern: name }), screen, title(name));
-    return Object.assign(tile, { title: title(about.replace(/ \(--.*/, "").replaceAll("`", "")) });
+    const screen = createElement("span", { className: "screen" }, createElement("img", { alt: "", id: `thumbnail-${name}` }));
+    const tile = createChoice("tile", name, () => pickPatternOrPalette({ pattern: name }), screen, capitalise(name));
+    return Object.assign(tile, { title: capitalise(about.replace(/ \(--.*/, "").replaceAll("`", "")) });
   });
-  $("patterns").replaceChildren(...tiles.toSpliced(-LAST.length, 0, $("upload"), $("picture")));
+  $("patterns").replaceChildren(...tiles.toSpliced(-TEST_PATTERNS.length, 0, $("upload"), $("picture")));
   $("text").maxLength = setup.maxText;
 }
 
 /** Shows each pattern as it would look if it were tapped. */
 function renderThumbnails(setup) {
-  const { palette, colour } = look();
+  const { palette, colour } = firstSelectedLane();
   const isStrip = setup.lanes[lane]?.strip ?? setup.strip;
   $("patterns").classList.toggle("strip", isStrip);
   for (const { name, takes } of setup.patterns) {
     const query = { pattern: name, palette: takes.includes("palette") ? palette : "own" };
-    if (query.palette === "own" ? takes.includes("colour") : query.palette === "colour") query.colour = hexOf(colour);
+    if (query.palette === "own" ? takes.includes("colour") : query.palette === "colour") query.colour = toHex(colour);
     if (isStrip) query.strip = "";
-    if (calm.matches) query.still = "";
-    const [image, source] = [$(`thumbnail-${name}`), address("thumbnail", query)];
+    if (reducedMotion.matches) query.still = "";
+    const [image, source] = [$(`thumbnail-${name}`), urlFor("thumbnail", query)];
     if (image.src !== source) image.src = source;
   }
 }
 
 function renderLanes({ setup, state }) {
-  const stateOf = ({ on: isOn, brightness }) => (isOn ? percent(brightness) : "Off");
+  const stateOf = ({ on: isOn, brightness }) => (isOn ? formatPercent(brightness) : "Off");
   const showState = (number, words) => {
     const label = $(`lane-state-${number}`);
     if (!label) return; // the state of new lanes can arrive before their setup
@@ -133,60 +133,60 @@ function renderLanes({ setup, state }) {
   const states = state.looks.map(stateOf);
   states.forEach((words, number) => showState(number, words));
   showState(null, new Set(states).size > 1 ? "Mixed" : states[0]);
-  press("lanes", (value) => value === String(lane));
-  stage.point(setup.lanes[lane]);
+  markPressed("lanes", (value) => value === String(lane));
+  liveView.highlightLane(setup.lanes[lane]);
 
-  const { on: isOn, brightness } = look();
+  const { on: isOn, brightness } = firstSelectedLane();
   // A single lane has no chips, but WLED's clients can still dim it or switch it off.
-  isLoneLaneChanged ||= states.length === 1 && states[0] !== "100%";
-  $("lane-controls").hidden = lane === null && !(states.length === 1 && isLoneLaneChanged);
+  isOnlyLaneChanged ||= states.length === 1 && states[0] !== "100%";
+  $("lane-controls").hidden = lane === null && !(states.length === 1 && isOnlyLaneChanged);
   $("lane-power").setAttribute("aria-pressed", isOn);
   $("lane-power").textContent = isOn ? "On" : "Off";
-  setSlider("lane-brightness", brightness, percent(brightness));
+  setSlider("lane-brightness", brightness, formatPercent(brightness));
 }
 
 function renderColour({ setup }) {
-  const { colour } = look();
-  const hex = seenAs(colour);
-  $("colour-title").textContent = tinted() === "solid" ? "Fill with a colour" : `Tint ${title(tinted())}`;
-  press("swatches", (value) => chosen().every((each) => each.showsColour && seenAs(each.colour) === value));
+  const { colour } = firstSelectedLane();
+  const hex = toScreenHex(colour);
+  $("colour-title").textContent = patternToTint() === "solid" ? "Fill with a colour" : `Tint ${capitalise(patternToTint())}`;
+  markPressed("swatches", (value) => selectedLanes().every((each) => each.showsColour && toScreenHex(each.colour) === value));
   if (isSettled("colour")) $("colour").value = `#${hex}`;
   $("my-colour").style.background = `#${hex}`;
-  enable("hue-control", chosen().every((each) => each.showsColour || each.canTint));
+  setEnabled("hue-control", selectedLanes().every((each) => each.showsColour || each.canTint));
   setSlider("hue", hueOf(colour), `${hueOf(colour)}°`, isMixed((each) => hueOf(each.colour)));
-  enable("white-control", !$("hue").disabled && setup.lanes[lane]?.white !== false);
-  setSlider("white", colour[3], percent(colour[3]), isMixed((each) => each.colour[3]));
+  setEnabled("white-control", !$("hue").disabled && setup.lanes[lane]?.white !== false);
+  setSlider("white", colour[3], formatPercent(colour[3]), isMixed((each) => each.colour[3]));
 }
 
 function renderMessage() {
   const field = $("text");
   const differs = isMixed((each) => each.text);
-  const isUsers = field === document.activeElement || !isSettled("text") || isMessageUnsent;
-  if (!isUsers) field.value = differs ? "" : look().text;
+  const isBeingEdited = field === document.activeElement || !isSettled("text") || isMessageUnsent;
+  if (!isBeingEdited) field.value = differs ? "" : firstSelectedLane().text;
   field.placeholder = differs ? "Mixed messages" : "Message";
-  const missing = [...new Set(chosen().flatMap((each) => [...each.missing]))].join(" ");
+  const missing = [...new Set(selectedLanes().flatMap((each) => [...each.missing]))].join(" ");
   $("missing").textContent = isMessageUnsent ? "Not sent. Press Enter to send it." : missing && `The font lacks ${missing}`;
 }
 
 function render({ setup, state }) {
   if (!setup || !state) return;
-  const takes = (option) => chosen().some(({ pattern }) => setup.patterns.find(({ name }) => name === pattern)?.takes.includes(option));
-  const { speed } = look();
+  const takes = (option) => selectedLanes().some(({ pattern }) => setup.patterns.find(({ name }) => name === pattern)?.takes.includes(option));
+  const { speed } = firstSelectedLane();
   renderLanes(latest);
   renderColour(latest);
-  press("patterns", (value) => share("pattern", value));
+  markPressed("patterns", (value) => pressedState("pattern", value));
   $("picture").hidden = !state.hasPicture;
-  enable("palettes", takes("palette"));
-  press("palettes", (value) => share("palette", value));
-  enable("speed-control", !all("pattern", "solid"));
+  setEnabled("palettes", takes("palette"));
+  markPressed("palettes", (value) => pressedState("palette", value));
+  setEnabled("speed-control", !allSelectedHave("pattern", "solid"));
   setSlider("speed", Math.log2(speed), `${Number(speed.toFixed(2))}×`, isMixed((each) => each.speed));
-  enable("text-control", takes("message") || $("text") === document.activeElement);
+  setEnabled("text-control", takes("message") || $("text") === document.activeElement);
   renderMessage();
   if (!latest.lost && ["colour", "hue", "white"].every((id) => isSettled(id))) renderThumbnails(setup);
 }
 
 async function sendMessage(text) {
-  isMessageUnsent = !(await change({ text }));
+  isMessageUnsent = !(await changeSelected({ text }));
 }
 
 /** Lets the arrow keys go on from 359° to 0°, and back. */
@@ -202,35 +202,35 @@ function wrapHue(event) {
 async function upload(file) {
   const limit = latest.setup.maxUpload;
   if (file.size > limit) throw new Error(`the picture is over the limit of ${limit / 1e6} MB`);
-  toast(`sending ${file.name}`);
-  await post("picture", lane === null ? {} : { lane }, file);
-  toast("");
+  showToast(`sending ${file.name}`);
+  await postFile("picture", lane === null ? {} : { lane }, file);
+  showToast("");
 }
 
 $("swatches").append(
   ...Object.entries(SWATCHES).map(([name, hex]) => {
-    const swatch = choice("", hex, () => paint(rgbOf(hex), true));
+    const swatch = createChoice("", hex, () => setColour(fromHex(hex), true));
     // On LEDs, this orange is a warm white.
     swatch.style.background = name === "Warm white" ? "#ffd9a0" : `#${hex}`;
     swatch.setAttribute("aria-label", (swatch.title = name));
     return swatch;
   }),
 );
-for (const group of ["lanes", "swatches", "patterns", "palettes"]) useArrows(group);
-$("lane-power").onclick = () => change({ on: !look().on }, true);
-$("picture").onclick = () => pick({ pattern: "picture" });
-onInput("lane-brightness", (value) => change({ brightness: Number(value), on: true }));
-onInput("colour", (value) => paint(rgbOf(value)));
-onInput("hue", (value) => paint(colourAt(value)));
-onInput("white", (value) => paint(look().colour.with(3, Number(value))));
-onInput("speed", (value) => change({ speed: 2 ** value }));
+for (const group of ["lanes", "swatches", "patterns", "palettes"]) useArrowKeys(group);
+$("lane-power").onclick = () => changeSelected({ on: !firstSelectedLane().on }, true);
+$("picture").onclick = () => pickPatternOrPalette({ pattern: "picture" });
+onInput("lane-brightness", (value) => changeSelected({ brightness: Number(value), on: true }));
+onInput("colour", (value) => setColour(fromHex(value)));
+onInput("hue", (value) => setColour(colourFromHue(value)));
+onInput("white", (value) => setColour(firstSelectedLane().colour.with(3, Number(value))));
+onInput("speed", (value) => changeSelected({ speed: 2 ** value }));
 onInput("text", sendMessage);
-onSubmit("text-control", () => track("text", sendMessage($("text").value)));
+onSubmit("text-control", () => trackRequest("text", sendMessage($("text").value)));
 $("text").onblur = () => render(latest);
 $("hue").onkeydown = wrapHue;
-watchForPictures($("upload"), $("file"), $("drop"), (file) => upload(file).catch((error) => toast(error.message)));
+watchForPictures($("upload"), $("file"), $("drop"), (file) => upload(file).catch((error) => showToast(error.message)));
 addEventListener("settled", () => render(latest));
 
-on("setup", build);
-on("setup state", render);
-on("frame", ({ frame }) => stage.show(frame));
+subscribe("setup", buildControls);
+subscribe("setup state", render);
+subscribe("frame", ({ frame }) => liveView.show(frame));

@@ -1,31 +1,31 @@
 // What the page tells the user. Every notice lies over the page, so none shifts the layout.
 
-import { $, sentence } from "./controls.js";
+import { $, asSentence } from "./controls.js";
 import { showDialog } from "./dialogs.js";
-import { on, send } from "./link.js";
+import { send, subscribe } from "./connection.js";
 
 const TOAST_MS = 6000;
 let toastTimer;
 
 /** Shows a text for a few seconds, or with no text hides the last one. */
-export function toast(text) {
-  Object.assign($("toast"), { textContent: text && sentence(text), hidden: !text });
+export function showToast(text) {
+  Object.assign($("toast"), { textContent: text && asSentence(text), hidden: !text });
   clearTimeout(toastTimer);
-  if (text) toastTimer = setTimeout(toast, TOAST_MS, "");
+  if (text) toastTimer = setTimeout(showToast, TOAST_MS, "");
 }
 
 /** Returns the header's notice, and the id of the button that goes with it. */
-function noticeOf({ on: isOn, override, canUndo }, { trouble, fault, sender }) {
+function chooseNotice({ on: isOn, override, canUndo }, { trouble, fault, sender }) {
   if (canUndo) return ["The lanes' own settings were replaced.", "undo"];
-  if (trouble) return [`${sentence(trouble).replace(/\.$/, "")}. What you choose will show when it is ready.`];
-  if (fault) return [sentence(fault)];
+  if (trouble) return [`${asSentence(trouble).replace(/\.$/, "")}. What you choose will show when it is ready.`];
+  if (fault) return [asSentence(fault)];
   if (!sender) return [""];
   if (override) return [`${sender} is being ignored.`, "show-sender"];
   return [`${sender} has taken over${isOn ? "" : ", but the power is off"}.`, "take-back"];
 }
 
 function renderNotice({ state, status }) {
-  const [text, action] = noticeOf(state, status);
+  const [text, action] = chooseNotice(state, status);
   const line = $("notice-text");
   $("notice").hidden = !text;
   if (line.textContent !== text) line.textContent = text;
@@ -42,7 +42,7 @@ function followViewport() {
   Object.assign($("alerts").style, { left: `${offsetLeft}px`, top: `${offsetTop}px`, width: `${width}px` });
 }
 
-$("toast").onclick = () => toast("");
+$("toast").onclick = () => showToast("");
 $("take-back").onclick = () => send({ override: true });
 $("show-sender").onclick = () => send({ override: false });
 $("undo").onclick = () => send({ undo: true, fade: true });
@@ -52,9 +52,9 @@ $("read-notice").onclick = () => {
 };
 visualViewport.onscroll = visualViewport.onresize = followViewport;
 
-on("state status", renderNotice);
-on("error", ({ error }) => toast(error));
-on("lost", ({ lost }) => {
+subscribe("state status", renderNotice);
+subscribe("error", ({ error }) => showToast(error));
+subscribe("lost", ({ lost }) => {
   document.body.classList.toggle("offline", lost);
   $("lost").hidden = !lost;
 });

@@ -1,22 +1,22 @@
 // The schedule's rows.
 
-import { $, make, renderList } from "./controls.js";
+import { $, createElement, renderList } from "./controls.js";
 import { confirmAction } from "./dialogs.js";
-import { describeDates, describeDays, describeEntry } from "./entries.js";
+import { describeDates, describeDays, describeEntry } from "./entry-text.js";
 import { openEntryForm } from "./entry-form.js";
-import { on, send } from "./link.js";
+import { send, subscribe } from "./connection.js";
 
 function createRow({ table, configured }) {
   const headline = describeEntry(table);
   const details = [describeDays(table.days), table.dates && describeDates(table.dates), configured && "from the configuration"];
-  const lines = [details.filter(Boolean).join(" · "), "", ""].map((text) => make("small", {}, text));
+  const lines = [details.filter(Boolean).join(" · "), "", ""].map((text) => createElement("small", {}, text));
   lines[1].className = "skipped";
   lines[2].className = "next";
-  const row = make("li", {}, make("span", {}, headline, ...lines));
+  const row = createElement("li", {}, createElement("span", {}, headline, ...lines));
   if (configured) return row;
 
-  const edit = make("button", { className: "chip", ariaLabel: `Edit ${headline}` }, "Edit");
-  const remove = make("button", { className: "more", ariaLabel: `Remove ${headline}` }, "×");
+  const edit = createElement("button", { className: "chip", ariaLabel: `Edit ${headline}` }, "Edit");
+  const remove = createElement("button", { className: "more", ariaLabel: `Remove ${headline}` }, "×");
   edit.onclick = () => openEntryForm(table);
   remove.onclick = async () => {
     if (await confirmAction(remove, `Remove “${headline}”?`, "Remove")) send({ remove: table });
@@ -32,10 +32,10 @@ function updateRow(row, { next, skipped }) {
 
 $("add-entry").onclick = () => openEntryForm(null);
 
-on("timers", ({ timers: { entries } }) => {
+subscribe("timers", ({ timers: { entries } }) => {
   const keyOf = ({ table, configured }) => JSON.stringify([table, configured]);
   renderList("entries", entries, { keyOf, create: createRow, update: updateRow });
 });
-on("status", ({ status: { time } }) => {
+subscribe("status", ({ status: { time } }) => {
   $("clock").textContent = `The schedule goes by its computer's clock, which says ${time}.`;
 });

@@ -1,18 +1,18 @@
 // The sleep timer, and the time that fades take.
 
-import { $, choice, onInput, press, setSlider, useArrows } from "./controls.js";
-import { latest, on, send } from "./link.js";
+import { $, createChoice, markPressed, onInput, setSlider, useArrowKeys } from "./controls.js";
+import { latest, send, subscribe } from "./connection.js";
 
-const SLEEPS = { "No timer": 0, "10 min": 10, "30 min": 30, "1 h": 60, "2 h": 120 };
+const SLEEP_MINUTES = { "No timer": 0, "10 min": 10, "30 min": 30, "1 h": 60, "2 h": 120 };
 
 function renderFade({ timers }) {
   if (timers) setSlider("fade", timers.fade, `${timers.fade} s`);
 }
 
-$("sleep").append(...Object.entries(SLEEPS).map(([name, sleep]) => choice("chip", sleep, () => send({ sleep }), name)));
-useArrows("sleep");
+$("sleep").append(...Object.entries(SLEEP_MINUTES).map(([name, sleep]) => createChoice("chip", sleep, () => send({ sleep }), name)));
+useArrowKeys("sleep");
 onInput("fade", (value) => send({ fades: Number(value) }));
 addEventListener("settled", () => renderFade(latest));
 
-on("timers", renderFade);
-on("status", ({ status: { sleep } }) => press("sleep", (value) => Number(value) === (sleep?.minutes ?? 0)));
+subscribe("timers", renderFade);
+subscribe("status", ({ status: { sleep } }) => markPressed("sleep", (value) => Number(value) === (sleep?.minutes ?? 0)));

@@ -19,8 +19,8 @@ SVG = b'<?xml version="1.0"?>\n<svg xmlns="http://www.w3.org/2000/svg" width="4"
 def next_frame(page):
     """Returns the pixels of the next frame that the page gets for its live view."""
     codes = page.evaluate("""async () => {
-        const { on } = await import("./link.js");
-        return new Promise((resolve) => on("frame", ({ frame }) => resolve([...frame])));
+        const { subscribe } = await import("./connection.js");
+        return new Promise((resolve) => subscribe("frame", ({ frame }) => resolve([...frame])));
     }""")
     return np.reshape(codes, (-1, 3))
 

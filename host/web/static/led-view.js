@@ -1,17 +1,17 @@
 // Draws the LEDs where they are.
 
-import { make } from "./controls.js";
+import { createElement } from "./controls.js";
 
-const UNLIT = 26;
+const UNLIT_LEVEL = 26;
 const GLOW_WIDTH = 160;
 // Smaller than this, in pixels, a square looks like a dot and is quicker.
-const LEAST_DOT = 5;
+const MIN_DOT_PX = 5;
 // Long lanes are spread apart, so that the picture is no flatter than this.
-const FLATTEST = 7;
+const MAX_ASPECT_RATIO = 7;
 // An LED looks brighter than the same code on a screen.
-const SCREEN = Array.from({ length: 256 }, (_, code) => Math.round(255 * (code / 255) ** 0.7));
+const SCREEN_LEVELS = Array.from({ length: 256 }, (_, code) => Math.round(255 * (code / 255) ** 0.7));
 
-export class Stage {
+export class LedView {
   #places = [];
   #width = 1;
   #height = 1;
@@ -23,7 +23,7 @@ export class Stage {
     Object.assign(this, { leds, glow, names });
     new ResizeObserver(() => {
       this.#draw();
-      this.#thinNames();
+      this.#hideOverlappingNames();
     }).observe(leds);
   }
 
@@ -32,22 +32,22 @@ export class Stage {
     const extent = (axis) => places.reduce((most, at) => Math.max(most, at?.[axis] ?? 0), 0) + 1;
     const [width, rows] = [extent(0), extent(1)];
     this.#width = width;
-    this.#height = Math.max(rows, width / FLATTEST);
+    this.#height = Math.max(rows, width / MAX_ASPECT_RATIO);
     this.#places = places.map((at) => at && [at[0] + 0.5, ((at[1] + 0.5) * this.#height) / rows]);
     this.leds.parentElement.style.setProperty("--aspect", width / this.#height);
     this.names?.replaceChildren(
       ...labels.map(([name, y]) => {
-        const label = make("span", {}, name);
+        const label = createElement("span", {}, name);
         label.style.top = `${(100 * (y + 0.5)) / rows}%`;
         return label;
       }),
     );
     this.#draw();
-    this.#thinNames();
+    this.#hideOverlappingNames();
   }
 
   /** The other lanes are drawn faintly. */
-  point(lane) {
+  highlightLane(lane) {
     if (lane === this.#lane) return;
     this.#lane = lane;
     this.#draw();
@@ -60,12 +60,12 @@ export class Stage {
   }
 
   /** Of many lanes, only those are named that have room. */
-  #thinNames() {
-    let free = -Infinity;
+  #hideOverlappingNames() {
+    let lastBottom = -Infinity;
     for (const label of this.names?.children ?? []) {
       const { top, bottom } = label.getBoundingClientRect();
-      label.style.visibility = top < free - 1 ? "hidden" : "";
-      if (top >= free - 1) free = bottom;
+      label.style.visibility = top < lastBottom - 1 ? "hidden" : "";
+      if (top >= lastBottom - 1) lastBottom = bottom;
     }
   }
 
@@ -74,19 +74,19 @@ export class Stage {
     leds.width = Math.max(leds.clientWidth * devicePixelRatio, 1);
     const cell = leds.width / this.#width;
     leds.height = Math.max(cell * this.#height, 1);
-    const pen = leds.getContext("2d");
+    const context = leds.getContext("2d");
     this.#places.forEach((place, led) => {
       if (!place) return;
       const [x, y] = [place[0] * cell, place[1] * cell];
-      const shade = (channel) => Math.max(SCREEN[this.#frame[3 * led + channel] ?? 0], UNLIT);
-      pen.fillStyle = `rgb(${shade(0)} ${shade(1)} ${shade(2)})`;
-      pen.globalAlpha = !this.#lane || (this.#lane.start <= led && led < this.#lane.stop) ? 1 : 0.35;
-      if (cell < LEAST_DOT) {
-        pen.fillRect(x - cell / 2, y - cell / 2, Math.max(cell, 1), Math.max(cell, 2));
+      const shade = (channel) => Math.max(SCREEN_LEVELS[this.#frame[3 * led + channel] ?? 0], UNLIT_LEVEL);
+      context.fillStyle = `rgb(${shade(0)} ${shade(1)} ${shade(2)})`;
+      context.globalAlpha = !this.#lane || (this.#lane.start <= led && led < this.#lane.stop) ? 1 : 0.35;
+      if (cell < MIN_DOT_PX) {
+        context.fillRect(x - cell / 2, y - cell / 2, Math.max(cell, 1), Math.max(cell, 2));
       } else {
-        pen.beginPath();
-        pen.arc(x, y, 0.38 * cell, 0, 2 * Math.PI);
-        pen.fill();
+        context.beginPath();
+        context.arc(x, y, 0.38 * cell, 0, 2 * Math.PI);
+        context.fill();
       }
     });
     if (!glow) return;

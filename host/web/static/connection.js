@@ -7,24 +7,24 @@ const REPLACE_MS = 6000;
 // A phone closes a hidden tab's socket. The notice waits this long for the new one.
 const RECONNECT_GRACE_MS = 1500;
 const RETRY_MS = 1000;
-const FRESH_BEAT_MS = 1000;
+const MAX_UPLOAD_BEAT_AGE_MS = 1000;
 const CHECK_MS = 200;
 
 const key = new URLSearchParams(location.search).get("key");
 const listeners = [];
 /** For each unanswered request's id, the function that resolves its promise. */
 const unanswered = new Map();
-let socket, beat, beatAt, checkedAt;
+let socket, beat, beatReceivedAt, checkedAt;
 let lastId = 0;
 let silentMs = 0;
 let socketSilentMs = 0;
-let uploads = new AbortController();
+let uploadAborter = new AbortController();
 
 /** The latest message on each topic. The topics "frame" and "lost" are added here. */
 export const latest = { lost: false };
 
 /** Calls `listener` at each message on one of the topics, once all of them have had one. */
-export function on(topics, listener) {
+export function subscribe(topics, listener) {
   listeners.push([topics.split(" "), listener]);
 }
 
@@ -36,15 +36,15 @@ function publish(topic, body) {
 }
 
 /** Returns the URL of a path, with the link's secret if it has one. */
-export function address(path, query = {}) {
+export function urlFor(path, query = {}) {
   const url = new URL(path, location.href);
   url.search = new URLSearchParams(key ? { ...query, key } : query);
   return url.href;
 }
 
 /** Fetches a path. A refusal throws an error that says why. */
-export async function ask(path, query, options) {
-  const response = await fetch(address(path, query), options);
+export async function fetchOrThrow(path, query, options) {
+  const response = await fetch(urlFor(path, query), options);
   if (response.status === 400) throw new Error((await response.json()).error);
   if (!response.ok) throw new Error(await response.text());
   return response;
@@ -59,17 +59,17 @@ export async function send(request) {
 }
 
 /** Uploads a file. The upload is aborted if the connection is lost. */
-export async function post(path, query, body) {
-  const { signal } = uploads;
+export async function postFile(path, query, body) {
+  const { signal } = uploadAborter;
   // A phone suspends the page while its file picker is open, so the beat may be old.
-  while (!signal.aborted && (beat === undefined || Date.now() - beatAt > FRESH_BEAT_MS)) {
+  while (!signal.aborted && (beat === undefined || Date.now() - beatReceivedAt > MAX_UPLOAD_BEAT_AGE_MS)) {
     await new Promise((resolve) => setTimeout(resolve, CHECK_MS));
   }
-  return ask(path, { ...query, beat }, { method: "POST", body, signal });
+  return fetchOrThrow(path, { ...query, beat }, { method: "POST", body, signal });
 }
 
 /** Answers a request. A congested server skips answers, so earlier ones count as not done. */
-function answer(id, isDone) {
+function resolveRequests(id, isDone) {
   for (const [each, resolve] of unanswered) {
     if (each > id) break;
     resolve(isDone && each === id);
@@ -80,10 +80,10 @@ function answer(id, isDone) {
 function setLost(isLost) {
   if (isLost === latest.lost) return;
   if (isLost) {
-    uploads.abort(new Error("the file was not sent, because there is no connection"));
-    answer(lastId, false);
+    uploadAborter.abort(new Error("the file was not sent, because there is no connection"));
+    resolveRequests(lastId, false);
   } else {
-    uploads = new AbortController();
+    uploadAborter = new AbortController();
   }
   publish("lost", isLost);
 }
@@ -103,29 +103,29 @@ function receive({ data }) {
   }
   const { beat: newBeat, done, id, ...topics } = JSON.parse(data);
   if (newBeat !== undefined) {
-    [beat, beatAt] = [newBeat, Date.now()];
+    [beat, beatReceivedAt] = [newBeat, Date.now()];
     setLost(false);
   }
-  if (done ?? id) answer(done ?? id, Boolean(done));
+  if (done ?? id) resolveRequests(done ?? id, Boolean(done));
   for (const [topic, body] of Object.entries(topics)) publish(topic, body);
 }
 
 function openSocket() {
   socketSilentMs = 0;
-  socket = new WebSocket(address("page").replace(/^http/, "ws"));
+  socket = new WebSocket(urlFor("page").replace(/^http/, "ws"));
   socket.binaryType = "arraybuffer";
   Object.assign(socket, { onopen: askForFrame, onmessage: receive, onclose: replaceSocket });
 }
 
 function replaceSocket() {
-  const hasWorked = beat !== undefined;
+  const wasConnected = beat !== undefined;
   socket.onmessage = socket.onclose = null;
   socket.close();
   beat = undefined;
   socketSilentMs = 0;
   silentMs = Math.max(silentMs, LOST_MS - RECONNECT_GRACE_MS);
   if (unanswered.size) setLost(true);
-  setTimeout(openSocket, hasWorked ? 0 : RETRY_MS);
+  setTimeout(openSocket, wasConnected ? 0 : RETRY_MS);
 }
 
 function checkSilence() {

@@ -1,15 +1,15 @@
 // A picture that is chosen, dropped or pasted.
 
 /** Calls `take` with each such file. */
-export function watchForPictures(button, input, overlay, take) {
+export function watchForPictures(button, input, overlay, onFile) {
   const hasFiles = (event) => event.dataTransfer.types.includes("Files");
-  const offer = (files) => files.length && take(files[0]);
+  const useFirstFile = (files) => files.length && onFile(files[0]);
   button.onclick = () => input.click();
   input.onchange = () => {
-    offer(input.files);
+    useFirstFile(input.files);
     input.value = "";
   };
-  addEventListener("paste", (event) => offer(event.clipboardData.files));
+  addEventListener("paste", (event) => useFirstFile(event.clipboardData.files));
   addEventListener("dragover", (event) => {
     if (!hasFiles(event)) return;
     event.preventDefault();
@@ -20,6 +20,6 @@ export function watchForPictures(button, input, overlay, take) {
     if (!hasFiles(event)) return;
     event.preventDefault();
     overlay.hidden = true;
-    offer(event.dataTransfer.files);
+    useFirstFile(event.dataTransfer.files);
   });
 }

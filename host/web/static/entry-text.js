@@ -1,10 +1,10 @@
 // Reads the values of a schedule entry's table, and puts them into words.
 
-import { title } from "./controls.js";
+import { capitalise } from "./controls.js";
 
 export const OFF = "off";
 export const DAYS = ["mon", "tue", "wed", "thu", "fri", "sat", "sun"];
-const SETS_OF_DAYS = { [DAYS]: "Every day", [DAYS.slice(0, 5)]: "Weekdays", [DAYS.slice(5)]: "Weekends" };
+const DAY_SET_NAMES = { [DAYS]: "Every day", [DAYS.slice(0, 5)]: "Weekdays", [DAYS.slice(5)]: "Weekends" };
 const MONTH = new Intl.DateTimeFormat("en", { month: "long" });
 
 /** Splits a time such as "sunset-30min" into its event and its offset in minutes. */
@@ -24,9 +24,9 @@ export function describeDates(dates) {
   return dates.replace(/(\d\d)-(\d\d)/g, inWords).replaceAll("..", " to ");
 }
 
-export const describeDays = (days) => SETS_OF_DAYS[days] ?? days.map(title).join(", ");
+export const describeDays = (days) => DAY_SET_NAMES[days] ?? days.map(capitalise).join(", ");
 
 /** Returns an entry's headline, such as "Sunset until 21:00: Porch". */
 export function describeEntry({ at, until, scene }) {
-  return `${title(describeTime(at))}${until ? ` until ${describeTime(until)}` : ""}: ${scene === OFF ? "Off" : scene}`;
+  return `${capitalise(describeTime(at))}${until ? ` until ${describeTime(until)}` : ""}: ${scene === OFF ? "Off" : scene}`;
 }
