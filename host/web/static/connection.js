@@ -1,10 +1,10 @@
-// The connection to the server. It detects silence, and reconnects by itself.
+// The connection to the server. It detects a silent server, and reconnects automatically.
 
-// The server sends a beat twice a second, and refuses a request whose beat is older than this.
+// The server sends a heartbeat twice a second, and refuses a request whose heartbeat is this old.
 const LOST_MS = 3000;
 // A silent socket may still recover, so it is replaced only later.
 const REPLACE_MS = 6000;
-// A phone closes a hidden tab's socket. The notice waits this long for the new one.
+// A phone closes a hidden tab's socket. The "No connection" alert waits this long for a new one.
 const RECONNECT_GRACE_MS = 1500;
 const RETRY_MS = 1000;
 const MAX_UPLOAD_BEAT_AGE_MS = 1000;
@@ -20,14 +20,15 @@ let silentMs = 0;
 let socketSilentMs = 0;
 let uploadAborter = new AbortController();
 
-/** The latest message on each topic. The topics "frame" and "lost" are added here. */
+/** The latest message on each topic. This module adds the topics "frame" and "lost" itself. */
 export const latest = { lost: false };
 
-/** Calls `listener` at each message on one of the topics, once all of them have had one. */
+/** Calls `listener` for each message on one of the space-separated topics, once all have arrived. */
 export function subscribe(topics, listener) {
   listeners.push([topics.split(" "), listener]);
 }
 
+/** Stores a topic's message in `latest`, and calls that topic's listeners. */
 function publish(topic, body) {
   latest[topic] = body;
   for (const [topics, listener] of listeners) {
@@ -42,7 +43,7 @@ export function urlFor(path, query = {}) {
   return url.href;
 }
 
-/** Fetches a path. A refusal throws an error that says why. */
+/** Fetches a path from the server. If the request is refused, throws an error with the reason. */
 export async function fetchOrThrow(path, query, options) {
   const response = await fetch(urlFor(path, query), options);
   if (response.status === 400) throw new Error((await response.json()).error);
@@ -50,7 +51,7 @@ export async function fetchOrThrow(path, query, options) {
   return response;
 }
 
-/** Requests a change, and resolves to whether the server made it. Nothing is ever queued. */
+/** Requests a change, and resolves to whether the server made it. Nothing is queued while offline. */
 export async function send(request) {
   if (beat === undefined) setLost(true);
   if (latest.lost) return false;
@@ -61,14 +62,17 @@ export async function send(request) {
 /** Uploads a file. The upload is aborted if the connection is lost. */
 export async function postFile(path, query, body) {
   const { signal } = uploadAborter;
-  // A phone suspends the page while its file picker is open, so the beat may be old.
+  // A phone suspends the page while its file picker is open, so wait for a recent heartbeat.
   while (!signal.aborted && (beat === undefined || Date.now() - beatReceivedAt > MAX_UPLOAD_BEAT_AGE_MS)) {
     await new Promise((resolve) => setTimeout(resolve, CHECK_MS));
   }
   return fetchOrThrow(path, { ...query, beat }, { method: "POST", body, signal });
 }
 
-/** Answers a request. A congested server skips answers, so earlier ones count as not done. */
+/**
+ * Resolves the request with this id, and all earlier ones.
+ * A congested server skips replies, so the earlier ones resolve to false.
+ */
 function resolveRequests(id, isDone) {
   for (const [each, resolve] of unanswered) {
     if (each > id) break;
@@ -77,6 +81,7 @@ function resolveRequests(id, isDone) {
   }
 }
 
+/** Records whether the connection is lost. Losing it aborts uploads and fails pending requests. */
 function setLost(isLost) {
   if (isLost === latest.lost) return;
   if (isLost) {
@@ -92,6 +97,7 @@ function askForFrame() {
   if (socket.readyState === WebSocket.OPEN) socket.send(JSON.stringify({ frame: true }));
 }
 
+/** Handles a WebSocket message: a binary frame, or JSON with a heartbeat, a reply or topics. */
 function receive({ data }) {
   silentMs = socketSilentMs = 0;
   if (typeof data !== "string") {
@@ -117,6 +123,7 @@ function openSocket() {
   Object.assign(socket, { onopen: askForFrame, onmessage: receive, onclose: replaceSocket });
 }
 
+/** Closes the socket and opens a new one: at once if it had worked, and otherwise after a delay. */
 function replaceSocket() {
   const wasConnected = beat !== undefined;
   socket.onmessage = socket.onclose = null;
@@ -128,8 +135,9 @@ function replaceSocket() {
   setTimeout(openSocket, wasConnected ? 0 : RETRY_MS);
 }
 
+/** Reports a lost connection, and later replaces the socket, if the server stays silent. */
 function checkSilence() {
-  // A suspended tab could not have heard the server, so a long gap counts only as a short one.
+  // A suspended tab receives nothing, so a long gap between checks counts only as a short one.
   const elapsed = Math.min(performance.now() - checkedAt, 3 * CHECK_MS);
   checkedAt = performance.now();
   silentMs += elapsed;
@@ -138,6 +146,7 @@ function checkSilence() {
   if (socketSilentMs >= REPLACE_MS) replaceSocket();
 }
 
+/** Opens the connection, and starts watching it. */
 export function connect() {
   checkedAt = performance.now();
   setInterval(checkSilence, CHECK_MS);

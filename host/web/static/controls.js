@@ -1,6 +1,6 @@
 // Helpers for building and updating controls.
 
-// The state that follows a request can arrive a little after the request's answer.
+// The updated state can arrive this long after the reply to a request.
 const SETTLE_MS = 400;
 
 /** For each control, the number of its requests that the state may not reflect yet. */
@@ -8,22 +8,26 @@ const unsettled = new Map();
 
 export const $ = (id) => document.getElementById(id);
 export const capitalise = (name) => (name === "rgb" ? "RGB" : name[0].toUpperCase() + name.slice(1));
+/** Formats a level from 0 to 255 as a percentage. Only 0 becomes "0%". */
 export const formatPercent = (level) => `${Math.max(Math.round(level / 2.55), level && 1)}%`;
+/** Formats seconds as minutes and seconds, such as "2:05". */
 export const formatDuration = (seconds) => `${Math.floor(seconds / 60)}:${String(Math.floor(seconds % 60)).padStart(2, "0")}`;
-/** Rewrites a message that was worded for a terminal, with a capital and quotation marks. */
+/** Rewrites a terminal message for the page, with a capital letter and quotes for backticks. */
 export const asSentence = (text) => capitalise(text.replace(/`([^`]*)`/g, "“$1”"));
 
+/** Creates an HTML element with these properties and children. */
 export function createElement(tag, properties, ...children) {
   const element = Object.assign(document.createElement(tag), properties);
   element.append(...children); // a string becomes text, never markup
   return element;
 }
 
+/** Creates a button that stands for one `value` in a group of choices. */
 export function createChoice(className, value, onclick, ...children) {
   return createElement("button", { type: "button", className, value, onclick }, ...children);
 }
 
-/** Marks a group's buttons as chosen or not. `isChosen` may also return "mixed". */
+/** Sets `aria-pressed` on each button of a group to `isChosen(value)`: true, false or "mixed". */
 export function markPressed(group, isChosen) {
   for (const button of $(group).querySelectorAll("button[value]")) {
     button.setAttribute("aria-pressed", isChosen(button.value));
@@ -31,8 +35,9 @@ export function markPressed(group, isChosen) {
 }
 
 /**
- * Gives a list one child for each item. An item whose key was there before keeps its element, and
- * so the focus. `create` makes an element, and `update` fills in a new or a kept one.
+ * Updates a list so that it has one child element for each item.
+ * An item whose key was there before keeps its element, and therefore the focus.
+ * `create` makes an element, and `update` fills in a new or a reused one.
  */
 export function renderList(id, items, { keyOf, create, update }) {
   const list = $(id);
@@ -62,7 +67,10 @@ export function setEnabled(group, isEnabled) {
 /** Returns whether the state reflects every request that a control has made. */
 export const isSettled = (id) => !unsettled.get(id);
 
-/** Counts a control as unsettled until its request is answered. The window then gets "settled". */
+/**
+ * Marks a control as unsettled until shortly after its request is answered.
+ * When the control has no more such requests, a "settled" event is dispatched on the window.
+ */
 export async function trackRequest(id, request) {
   unsettled.set(id, (unsettled.get(id) ?? 0) + 1);
   await request;
@@ -72,11 +80,12 @@ export async function trackRequest(id, request) {
   }, SETTLE_MS);
 }
 
+/** Colours a slider's track up to its current value. */
 function fillTrack(input) {
   input.style.setProperty("--filled", `${(100 * (input.value - input.min)) / (input.max - input.min)}%`);
 }
 
-/** Shows the server's value on a slider. One that the user is moving keeps its position. */
+/** Shows the server's value on a slider, labelled with `words`. A slider in use keeps its position. */
 export function setSlider(id, value, words, isMixed = false) {
   const input = $(id);
   if (isSettled(id)) input.value = value;
@@ -108,7 +117,7 @@ export function onSubmit(id, request) {
   };
 }
 
-/** Lets the arrows, Home and End move the focus among a group's choices, as they lie on the screen. */
+/** Lets the arrow keys, Home and End move the focus among a group's items, following their layout. */
 export function useArrowKeys(group, selector = "button") {
   $(group).onkeydown = (event) => {
     const items = [...$(group).querySelectorAll(selector)].filter((item) => !item.hidden);

@@ -1,17 +1,19 @@
-// Modal dialogs, and the question that comes before anything is replaced or deleted.
+// Modal dialogs, including the confirmation before anything is replaced or deleted.
 
 import { $ } from "./controls.js";
 
 /** The open dialogs, with the topmost last. */
 let stack = [];
+/** The dialogs in which the user has entered something since they opened. */
 const edited = new Set();
 
-/** Moves the alerts into the topmost dialog, which covers and disables all that is outside it. */
+/** Moves the alerts into the topmost dialog, since a modal dialog covers everything outside it. */
 function moveAlertsToTop() {
   stack = stack.filter((dialog) => dialog.open);
   (stack.at(-1) ?? document.body).append($("alerts"));
 }
 
+/** Opens the dialog with this id as a modal, on top of any others. */
 export function showDialog(id) {
   const dialog = $(id);
   edited.delete(dialog);
@@ -21,12 +23,12 @@ export function showDialog(id) {
   moveAlertsToTop();
 }
 
-/** Asks whether to do what a button does, and resolves to true if the user agrees. */
+/** Asks the user to confirm a button's action, and resolves to true if they do. */
 export function confirmAction(button, question, verb) {
   const dialog = $("confirm");
   $("question").textContent = question;
   $("agree").textContent = verb;
-  // It opens in the other half of the screen, so that no further tap on that spot can answer it.
+  // Open it in the other half of the screen, so that a repeated tap cannot answer it.
   const { top, bottom } = button.getBoundingClientRect();
   dialog.classList.toggle("high", top + bottom > innerHeight);
   showDialog("confirm");

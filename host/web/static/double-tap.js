@@ -5,21 +5,27 @@ const DOUBLE_TAP_PX = 32;
 // These may be tapped twice on purpose: a toggle, a slider, or a field in which to select a word.
 const REPEATABLE = "[aria-pressed], input, select, label, code";
 
-/** The last tap that took effect: its control, place and time. */
+/** The last tap that took effect: its control, position and time. */
 let firstTap;
 let isSecondTap = false;
 
+/** Returns the control that contains an element, or else the element itself. */
 const controlOf = (element) => element?.closest("button, input, select") ?? element;
 
+/**
+ * Returns whether an event belongs to a second tap that should be ignored.
+ * That is so if another control has moved under the finger, or the control is not repeatable.
+ */
 function isAccidental({ target }) {
   if (!isSecondTap) return false;
   const hasMoved = controlOf(document.elementFromPoint(firstTap.x, firstTap.y)) !== firstTap.control;
   return hasMoved || (controlOf(target) === firstTap.control && !firstTap.control.matches(REPEATABLE));
 }
 
+/** Cancels the events of an accidental second tap, and records any other click as a first tap. */
 function blockAccidentalTap(event) {
   const isClick = event.type === "click";
-  // The keyboard and scripts make clicks too, with no count.
+  // Clicks from the keyboard or a script have a click count of 0.
   if (isClick && !event.detail) return;
   if (isAccidental(event)) {
     if (event.cancelable) event.preventDefault();
@@ -30,6 +36,7 @@ function blockAccidentalTap(event) {
   }
 }
 
+/** Records whether a new touch is close enough to the first, in time and place, to be a double tap. */
 function detectSecondTap({ clientX, clientY, timeStamp }) {
   const isNear = firstTap && Math.hypot(clientX - firstTap.x, clientY - firstTap.y) < DOUBLE_TAP_PX;
   isSecondTap = isNear && timeStamp - firstTap.at < DOUBLE_TAP_MS;
@@ -41,7 +48,7 @@ function forgetFirstTap() {
 }
 
 addEventListener("pointerdown", detectSecondTap, true);
-// Whoever has typed since the last tap means the next one.
+// A tap that follows typing is deliberate.
 addEventListener("input", forgetFirstTap, true);
 addEventListener("keydown", forgetFirstTap, true);
 // A slider or a field reacts before the click, and the layout can change between these events.

@@ -6,16 +6,17 @@ import { showDialog } from "./dialogs.js";
 import { DAYS, describeDates, OFF, parseTime } from "./entry-text.js";
 import { latest, send } from "./connection.js";
 
-/** The table that is being edited, or null for a new entry. */
+/** The entry that is being edited, or null for a new entry. */
 let edited = null;
-/** Whether the fields hold a new entry that was not added. It is offered again. */
+/** Whether the fields hold a new entry that was not added. It is restored when the form reopens. */
 let hasDraft = false;
 let days = new Set(DAYS);
 
 const isOff = () => $("entry-scene").value === OFF;
 
-// In these three, `key` is "at" or "until". Each has a choice of event, a time and an offset.
+// In the next three functions, `key` is "at" or "until". Each has event, time and offset fields.
 
+/** Fills in the fields from an entry's time, such as "18:00" or "sunset-30min". */
 function writeTime(key, text) {
   const { event, time, offset } = text ? parseTime(text) : { event: "" };
   $(`${key}-event`).value = event;
@@ -23,13 +24,14 @@ function writeTime(key, text) {
   if (offset) $(`${key}-offset`).value = offset;
 }
 
+/** Returns the time in the fields as the server expects it, or undefined if none is chosen. */
 function readTime(key) {
   const [event, offset] = [$(`${key}-event`).value, $(`${key}-offset`).valueAsNumber];
   if (!event) return undefined;
   return event === "clock" ? $(`${key}-time`).value : `${event}${offset < 0 ? "-" : "+"}${Math.abs(offset)}min`;
 }
 
-/** Shows the field that the chosen event needs, and returns whether that event is the sun's. */
+/** Shows the field that the chosen event needs. Returns whether the event is sunrise or sunset. */
 function renderTime(key, isUsed) {
   const event = isUsed ? $(`${key}-event`).value : "";
   const usesSun = event.startsWith("sun");
@@ -39,6 +41,7 @@ function renderTime(key, isUsed) {
   return usesSun;
 }
 
+/** Shows and enables the fields that the current choices need. */
 function render() {
   setEnabled("until", !isOff());
   const usesSun = [renderTime("at", true), renderTime("until", !isOff())].includes(true);
@@ -46,6 +49,7 @@ function render() {
   markPressed("entry-days", (day) => days.has(day));
 }
 
+/** Resets the form, and fills it in from an entry if one is given. */
 function fillForm(table) {
   const { place } = latest.timers;
   $("entry-form").reset();
@@ -57,14 +61,14 @@ function fillForm(table) {
   $("entry-dates").value = describeDates(table.dates ?? "");
 }
 
-/** Opens the form for an entry's table, or with null for a new entry. */
+/** Opens the form to edit an entry, or to add one if `table` is null. */
 export function openEntryForm(table) {
   if (!latest.timers || !latest.scenes) return;
   const keepsDraft = hasDraft && !table;
   const scene = keepsDraft ? $("entry-scene").value : table?.scene;
   if (!keepsDraft) fillForm(table);
   [edited, hasDraft] = [table, !table];
-  // An entry's scene may have gone. It stays a choice, so that no other takes its place unnoticed.
+  // The entry's scene may have been deleted. Keep it as a choice, so it is not silently replaced.
   const names = new Set([...latest.scenes.map(({ name }) => name), scene ?? OFF, OFF]);
   $("entry-scene").replaceChildren(...[...names].map((name) => new Option(name === OFF ? "Off" : name, name, false, name === scene)));
   $("entry-title").textContent = table ? "Edit the entry" : "New entry";
@@ -74,6 +78,7 @@ export function openEntryForm(table) {
   showDialog("entry");
 }
 
+/** Sends the entry to the server, and closes the form if it is accepted. */
 async function submit() {
   const old = edited;
   const table = {

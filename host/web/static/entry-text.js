@@ -1,4 +1,4 @@
-// Reads the values of a schedule entry's table, and puts them into words.
+// Parses the values of a schedule entry, and formats them as text.
 
 import { capitalise } from "./controls.js";
 
@@ -7,12 +7,13 @@ export const DAYS = ["mon", "tue", "wed", "thu", "fri", "sat", "sun"];
 const DAY_SET_NAMES = { [DAYS]: "Every day", [DAYS.slice(0, 5)]: "Weekdays", [DAYS.slice(5)]: "Weekends" };
 const MONTH = new Intl.DateTimeFormat("en", { month: "long" });
 
-/** Splits a time such as "sunset-30min" into its event and its offset in minutes. */
+/** Parses "sunset-30min" as `{ event, offset }` in minutes, or "18:00" as `{ event: "clock", time }`. */
 export function parseTime(text) {
   const [, event, offset] = text.match(/^(sunrise|sunset)([-+]\d+)?/) ?? [];
   return event ? { event, offset: Number(offset ?? 0) } : { event: "clock", time: text };
 }
 
+/** Formats an entry's time, such as "18:00" or "30 min before sunset". */
 function describeTime(text) {
   const { event, offset, time } = parseTime(text);
   return time ?? (offset ? `${Math.abs(offset)} min ${offset < 0 ? "before" : "after"} ${event}` : event);
@@ -24,6 +25,7 @@ export function describeDates(dates) {
   return dates.replace(/(\d\d)-(\d\d)/g, inWords).replaceAll("..", " to ");
 }
 
+/** Formats a list of days, such as "Weekdays" or "Mon, Wed". */
 export const describeDays = (days) => DAY_SET_NAMES[days] ?? days.map(capitalise).join(", ");
 
 /** Returns an entry's headline, such as "Sunset until 21:00: Porch". */

@@ -1,14 +1,15 @@
-// Draws the LEDs where they are.
+// Draws the LEDs on a canvas at their positions, for the live view and the scenes' previews.
 
 import { createElement } from "./controls.js";
 
+// The grey in which an unlit LED is drawn, so that it stays visible.
 const UNLIT_LEVEL = 26;
 const GLOW_WIDTH = 160;
-// Smaller than this, in pixels, a square looks like a dot and is quicker.
+// Smaller LEDs are drawn as squares, which look the same at that size and are faster.
 const MIN_DOT_PX = 5;
-// Long lanes are spread apart, so that the picture is no flatter than this.
+// Long lanes are spread apart, so that the picture's width to height ratio stays within this.
 const MAX_ASPECT_RATIO = 7;
-// An LED looks brighter than the same code on a screen.
+// An LED looks brighter than the same code on a screen, so brighten each code.
 const SCREEN_LEVELS = Array.from({ length: 256 }, (_, code) => Math.round(255 * (code / 255) ** 0.7));
 
 export class LedView {
@@ -18,7 +19,7 @@ export class LedView {
   #frame = new Uint8Array();
   #lane;
 
-  /** Only the canvas `leds` is needed. `names` is an element for the lanes' names. */
+  /** Draws on the canvas `leds`. The canvas `glow` and the element for lane `names` are optional. */
   constructor(leds, glow, names) {
     Object.assign(this, { leds, glow, names });
     new ResizeObserver(() => {
@@ -27,7 +28,7 @@ export class LedView {
     }).observe(leds);
   }
 
-  /** Each LED's place, in LEDs' widths, or null; and each lane's name with its height. */
+  /** Sets each LED's [x, y] in LED widths, or null to hide it, and each label's [name, y]. */
   arrange(places, labels = []) {
     const extent = (axis) => places.reduce((most, at) => Math.max(most, at?.[axis] ?? 0), 0) + 1;
     const [width, rows] = [extent(0), extent(1)];
@@ -46,20 +47,21 @@ export class LedView {
     this.#hideOverlappingNames();
   }
 
-  /** The other lanes are drawn faintly. */
+  /** Draws all other lanes faintly. With no lane, all are drawn normally. */
   highlightLane(lane) {
     if (lane === this.#lane) return;
     this.#lane = lane;
     this.#draw();
   }
 
+  /** Draws a frame of RGB bytes, unless it is the same as the last. */
   show(frame) {
     if (frame.length === this.#frame.length && frame.every((code, at) => code === this.#frame[at])) return;
     this.#frame = frame;
     this.#draw();
   }
 
-  /** Of many lanes, only those are named that have room. */
+  /** Hides each lane name that would overlap the one above it. */
   #hideOverlappingNames() {
     let lastBottom = -Infinity;
     for (const label of this.names?.children ?? []) {
@@ -69,6 +71,7 @@ export class LedView {
     }
   }
 
+  /** Redraws the LEDs, and copies them at low resolution to the glow canvas. */
   #draw() {
     const { leds, glow } = this;
     leds.width = Math.max(leds.clientWidth * devicePixelRatio, 1);

@@ -1,4 +1,4 @@
-// What the lanes show: the live view, colours, patterns and their settings.
+// The Light tab: the live view, and the controls for lanes, colours and patterns.
 
 import { $, capitalise, createChoice, createElement, formatPercent, isSettled, markPressed, onInput, onSubmit, setEnabled, setSlider, trackRequest, useArrowKeys } from "./controls.js";
 import { latest, postFile, send, subscribe, urlFor } from "./connection.js";
@@ -10,41 +10,47 @@ const SWATCHES = {
   "Warm white": "ff9632", White: "ffffff", Red: "ff0000", Orange: "ff5000", Yellow: "ffc800",
   Green: "00ff00", Cyan: "00ffff", Azure: "0078ff", Blue: "0000ff", Violet: "8000ff", Pink: "ff0080",
 };
-// The test patterns come first in the program's list, but these are what most people look for.
+// The server lists the test patterns first. The page shows these first, and the test patterns last.
 const FAVOURITES = ["solid", "aurora", "rainbow", "fire", "twinkle", "noise", "waves", "lava", "plasma"];
 const TEST_PATTERNS = ["chase", "sparkle", "scan", "fade", "rgb"];
 
 const liveView = new LedView($("leds"), $("glow"), $("lane-names"));
 const reducedMotion = matchMedia("(prefers-reduced-motion: reduce)");
-/** The chosen lane's number, or null for all lanes. */
+/** The selected lane's number, or null for all lanes. */
 let lane = null;
 /** Whether the message field has text that did not reach the server. */
 let isMessageUnsent = false;
-/** Whether the only lane has been dimmed or switched off. Its controls then appear, and stay. */
+/** Whether a single lane has ever been dimmed or switched off, which makes its controls appear. */
 let isOnlyLaneChanged = false;
 /** The value that `lane` had when a pattern or palette was last picked. */
 let lastPickedLane = null;
 
 const toHex = (colour) => colour.map((part) => part.toString(16).padStart(2, "0")).join("");
+/** Converts an RGBW colour to RGB hexadecimal, adding the white to each channel. */
 const toScreenHex = (colour) => toHex(colour.slice(0, 3).map((part) => Math.min(part + colour[3], 255)));
 const fromHex = (hex) => hex.match(/\w\w/g).map((pair) => parseInt(pair, 16));
+/** Returns the settings of the selected lane, or of lane 0 if all lanes are selected. */
 const firstSelectedLane = () => latest.state.looks[lane] ?? latest.state.looks[0];
 const selectedLanes = () => (lane === null ? latest.state.looks : [firstSelectedLane()]);
 const allSelectedHave = (key, value) => selectedLanes().every((each) => each[key] === value);
+/** Returns whether `valueOf` differs between the selected lanes. */
 const isMixed = (valueOf) => new Set(selectedLanes().map(valueOf)).size > 1;
-/** Returns a button's `aria-pressed`: whether all, some or none of the chosen lanes have the value. */
+/** Returns a button's `aria-pressed`: whether all, some or none of the selected lanes have the value. */
 const pressedState = (key, value) => allSelectedHave(key, value) || (selectedLanes().some((each) => each[key] === value) && "mixed");
+/** Asks the server to apply changes to the selected lanes. */
 const changeSelected = (changes, fade = false) => send({ look: changes, lane, fade });
-/** Returns the pattern that a colour would tint. The heading and the tap both go by this. */
+/** Returns the pattern that a colour would tint, or "solid". The heading and `setColour` both use it. */
 const patternToTint = () => (allSelectedHave("canTint", true) && allSelectedHave("pattern", firstSelectedLane().pattern) ? firstSelectedLane().pattern : "solid");
 
+/** Sends a choice of pattern or palette, and tracks it until the state reflects it. */
 function pickPatternOrPalette(changes) {
   lastPickedLane = lane;
   trackRequest("pick", changeSelected(changes, true));
 }
 
+/** Sends a colour for the selected lanes, which tints their pattern or else fills them. */
 function setColour(colour, fade) {
-  // On a slow link the state may not show a pattern that was just picked. The server then decides.
+  // On a slow link the state may not show a pattern that was just picked, so let the server decide.
   const isOutdated = !isSettled("pick") && [null, lane].includes(lastPickedLane);
   return changeSelected(isOutdated ? { colour } : { colour, pattern: patternToTint() }, fade);
 }
@@ -58,6 +64,7 @@ function hueOf([red, green, blue]) {
   return Math.round(60 * (sector + lead / range) + 360) % 360;
 }
 
+/** Returns the fully saturated RGB colour for a hue in degrees. */
 function colourFromHue(hue) {
   const level = (shift) => Math.abs(((hue / 60 + shift) % 6) - 3) - 1;
   return [0, 4, 2].map((shift) => Math.round(255 * Math.min(Math.max(level(shift), 0), 1)));
@@ -70,6 +77,7 @@ function selectLane(number) {
   render(latest);
 }
 
+/** Creates the button that selects a lane, or all lanes if `number` is null. */
 function createLaneChip(name, number) {
   const state = createElement("small", { id: `lane-state-${number}` });
   const chip = createChoice("chip", String(number), () => selectLane(number), name, state);
@@ -78,6 +86,7 @@ function createLaneChip(name, number) {
   return chip;
 }
 
+/** Rebuilds the live view and the lane, palette and pattern buttons from the "setup" topic. */
 function buildControls({ setup }) {
   liveView.arrange(setup.places, setup.labels);
   if (!setup.lanes[lane]) lane = null;
@@ -122,6 +131,7 @@ function renderThumbnails(setup) {
   }
 }
 
+/** Updates the lanes' buttons, and the selected lane's power and brightness controls. */
 function renderLanes({ setup, state }) {
   const stateOf = ({ on: isOn, brightness }) => (isOn ? formatPercent(brightness) : "Off");
   const showState = (number, words) => {
@@ -145,6 +155,7 @@ function renderLanes({ setup, state }) {
   setSlider("lane-brightness", brightness, formatPercent(brightness));
 }
 
+/** Updates the colour heading, the swatches, and the hue and white sliders. */
 function renderColour({ setup }) {
   const { colour } = firstSelectedLane();
   const hex = toScreenHex(colour);
@@ -158,6 +169,7 @@ function renderColour({ setup }) {
   setSlider("white", colour[3], formatPercent(colour[3]), isMixed((each) => each.colour[3]));
 }
 
+/** Updates the text pattern's message field, unless the user is editing it, and the hint below it. */
 function renderMessage() {
   const field = $("text");
   const differs = isMixed((each) => each.text);
@@ -168,6 +180,7 @@ function renderMessage() {
   $("missing").textContent = isMessageUnsent ? "Not sent. Press Enter to send it." : missing && `The font lacks ${missing}`;
 }
 
+/** Updates every control of the Light tab from the latest state. */
 function render({ setup, state }) {
   if (!setup || !state) return;
   const takes = (option) => selectedLanes().some(({ pattern }) => setup.patterns.find(({ name }) => name === pattern)?.takes.includes(option));
@@ -189,7 +202,7 @@ async function sendMessage(text) {
   isMessageUnsent = !(await changeSelected({ text }));
 }
 
-/** Lets the arrow keys go on from 359° to 0°, and back. */
+/** Lets the arrow keys wrap the hue slider between 359° and 0°. */
 function wrapHue(event) {
   const slider = event.target;
   const step = { ArrowRight: 1, ArrowUp: 1, ArrowLeft: -1, ArrowDown: -1 }[event.key];
@@ -199,6 +212,7 @@ function wrapHue(event) {
   slider.dispatchEvent(new Event("input"));
 }
 
+/** Uploads a picture for the selected lanes. Throws if it is too large or is refused. */
 async function upload(file) {
   const limit = latest.setup.maxUpload;
   if (file.size > limit) throw new Error(`the picture is over the limit of ${limit / 1e6} MB`);

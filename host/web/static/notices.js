@@ -1,4 +1,4 @@
-// What the page tells the user. Every notice lies over the page, so none shifts the layout.
+// Notices, toasts and alerts. They all overlay the page, so they never shift its layout.
 
 import { $, asSentence } from "./controls.js";
 import { showDialog } from "./dialogs.js";
@@ -7,7 +7,7 @@ import { send, subscribe } from "./connection.js";
 const TOAST_MS = 6000;
 let toastTimer;
 
-/** Shows a text for a few seconds, or with no text hides the last one. */
+/** Shows a message for a few seconds. An empty text hides the current message. */
 export function showToast(text) {
   Object.assign($("toast"), { textContent: text && asSentence(text), hidden: !text });
   clearTimeout(toastTimer);
@@ -24,6 +24,7 @@ function chooseNotice({ on: isOn, override, canUndo }, { trouble, fault, sender 
   return [`${sender} has taken over${isOn ? "" : ", but the power is off"}.`, "take-back"];
 }
 
+/** Updates the header's notice and its button. A notice that does not fit gets a "Read" button. */
 function renderNotice({ state, status }) {
   const [text, action] = chooseNotice(state, status);
   const line = $("notice-text");

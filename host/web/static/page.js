@@ -1,5 +1,5 @@
-// The page's entry point, with the header, the tabs and the figures.
-// The controls only request changes, and show the state that the server then sends, so pages agree.
+// The page's entry point. It also drives the header, the tabs and the statistics.
+// Controls only request changes and then show the server's state, so all open pages agree.
 // A tap asks for a fade. A slider does not, as it should follow the finger.
 
 import { $, capitalise, formatDuration, formatPercent, markPressed, onInput, setSlider, useArrowKeys } from "./controls.js";
@@ -11,6 +11,7 @@ import "./schedule.js";
 import "./double-tap.js";
 import "./timers.js";
 
+/** Formats a current in mA as amperes, such as "1.25 A". */
 const formatAmps = (ma) => `${(ma / 1000).toFixed(ma < 9995 ? 2 : 1)} A`;
 
 /** Names what the LEDs show, for the line under the title. */
@@ -22,6 +23,7 @@ function describeWhatShows(state, sender) {
   return state.scene ?? [...new Set(lit.map(({ pattern, scene }) => scene || capitalise(pattern)))].join(", ");
 }
 
+/** Updates the header, the master brightness and the statistics. */
 function render({ setup, state, status }) {
   const { trouble, sender, current_ma: current, limit_ma: limit, sleep } = status;
   const count = setup.known && `${setup.lanes.at(-1).stop.toLocaleString("en")} LEDs`;

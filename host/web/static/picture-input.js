@@ -1,6 +1,9 @@
-// A picture that is chosen, dropped or pasted.
+// Receives pictures from the file picker, by drag and drop, or from the clipboard.
 
-/** Calls `take` with each such file. */
+/**
+ * Calls `onFile` with each file that is picked, dropped or pasted.
+ * `button` opens the file `input`, and `overlay` is shown while a file is dragged over the page.
+ */
 export function watchForPictures(button, input, overlay, onFile) {
   const hasFiles = (event) => event.dataTransfer.types.includes("Files");
   const useFirstFile = (files) => files.length && onFile(files[0]);

@@ -8,9 +8,10 @@ import { LedView } from "./led-view.js";
 
 /** The scene as it was when its dialog opened. */
 let openedScene;
-/** For each tile, its `LedView` and what that last drew. */
+/** For each tile, its `LedView` and the scene and setup for which it was last drawn. */
 const previews = new WeakMap();
 
+/** Creates a scene's tile: a recall button with a preview, and a "more" button. */
 function createTile({ number }) {
   const canvas = createElement("canvas");
   const recall = createChoice("tile", number, null, createElement("span", { className: "screen" }, canvas), createElement("span"));
@@ -19,6 +20,7 @@ function createTile({ number }) {
   return tile;
 }
 
+/** Updates a tile's name and actions, and fetches a new preview if the scene or lanes changed. */
 function updateTile(tile, scene) {
   const { name, number, drawn } = scene;
   const [recall, more] = tile.children;
@@ -36,6 +38,7 @@ function updateTile(tile, scene) {
     .catch(() => {}); // the tile stays dark, and a tap on it says why
 }
 
+/** Opens the dialog in which a scene is renamed, replaced, deleted or downloaded. */
 function openSceneDialog(scene) {
   openedScene = scene;
   $("sheet-title").textContent = $("other-name").value = scene.name;
@@ -46,19 +49,21 @@ function openSceneDialog(scene) {
   showDialog("sheet");
 }
 
-/** Changes the opened scene. Its dialog closes only on success, so a refused name is kept. */
+/** Sends a request for the dialog's scene. The dialog stays open on failure, to keep what was typed. */
 async function changeOpenedScene(request) {
   const scene = openedScene;
   const isDone = await send({ ...request, number: scene.number, was: scene.name });
   if (isDone && openedScene === scene) $("sheet").close();
 }
 
+/** Saves what is showing as a new scene, under the name that was typed. */
 async function save() {
   const field = $("new-name");
   const name = field.value;
   if ((await send({ save: name })) && field.value === name) field.value = "";
 }
 
+/** Has the server record a scene as a show file, and downloads that file. */
 async function download({ number, name, file }) {
   showToast(`recording ${name}`);
   const href = URL.createObjectURL(await (await fetchOrThrow("scene/show", { number, was: name })).blob());
@@ -67,6 +72,7 @@ async function download({ number, name, file }) {
   showToast("");
 }
 
+/** Updates the playback position slider, for a scene that plays a file. */
 function renderPosition({ scenes, status: { playing } }) {
   // Only the configuration's scenes can play files.
   $("position-control").hidden = !playing && !scenes.some(({ configured }) => configured);

@@ -1,4 +1,4 @@
-// The schedule's rows.
+// The list of schedule entries.
 
 import { $, createElement, renderList } from "./controls.js";
 import { confirmAction } from "./dialogs.js";
@@ -6,6 +6,7 @@ import { describeDates, describeDays, describeEntry } from "./entry-text.js";
 import { openEntryForm } from "./entry-form.js";
 import { send, subscribe } from "./connection.js";
 
+/** Creates an entry's row. Entries from the configuration have no Edit and Remove buttons. */
 function createRow({ table, configured }) {
   const headline = describeEntry(table);
   const details = [describeDays(table.days), table.dates && describeDates(table.dates), configured && "from the configuration"];
@@ -25,6 +26,7 @@ function createRow({ table, configured }) {
   return row;
 }
 
+/** Shows when a row's entry next applies, or why it is skipped. */
 function updateRow(row, { next, skipped }) {
   row.querySelector(".skipped").textContent = skipped ? `Skipped: ${skipped}` : "";
   row.querySelector(".next").textContent = next ? `Next: ${next}` : "";

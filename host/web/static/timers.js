@@ -1,4 +1,4 @@
-// The sleep timer, and the time that fades take.
+// The controls for the sleep timer and the fade duration.
 
 import { $, createChoice, markPressed, onInput, setSlider, useArrowKeys } from "./controls.js";
 import { latest, send, subscribe } from "./connection.js";
