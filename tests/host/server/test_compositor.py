@@ -126,7 +126,7 @@ def test_every_cell_of_the_manuals_table_has_cases():
     ("inputs", "controls", "shown"),
     [pytest.param(*case, id=" ".join(cell)) for cell, cases in CASES.items() for case in cases],
 )
-def test_a_cell(inputs, controls, shown):
+def test_each_cell_of_the_manuals_table(inputs, controls, shown):
     assert codes(inputs, controls) == shown
 
 
@@ -162,7 +162,7 @@ def test_an_input_of_other_lanes_is_cut_or_ends_in_darkness():
         ([SCENE, stream(40)], OFF, False),
     ],
 )
-def test_the_switch(inputs, controls, on):
+def test_the_reported_on_state(inputs, controls, on):
     assert compose(inputs, controls, SHAPE, NOW).on == on
 
 
@@ -194,7 +194,7 @@ def test_the_switch(inputs, controls, on):
         ([SCENE, limited(stream(40), 500)], TAKEN_BACK, set()),
     ],
 )
-def test_the_limits(inputs, controls, limits):
+def test_the_limits_in_force(inputs, controls, limits):
     assert {each.milliamps for each in compose(inputs, controls, SHAPE, NOW).limits} == limits
 
 
@@ -214,6 +214,6 @@ powers = st.builds(MasterPower, st.booleans(), timer=timers)
 @given(
     st.lists(clients, max_size=3), st.builds(Controls, powers, times, times, times, st.booleans())
 )
-def test_the_switch_is_off_only_in_the_dark(some, controls):
+def test_off_is_reported_only_when_the_frame_is_dark(some, controls):
     output = compose([SCENE, FROZEN, SENDER, *some], controls, SHAPE, NOW)
     assert output.on or not output.frame.any()

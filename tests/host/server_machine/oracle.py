@@ -21,20 +21,20 @@ UNKNOWN, BLACK = (math.nan, math.nan), (0, 0)
 PICTURE, PATTERN = "the picture", "a pattern"
 
 
-class Frozen(NamedTuple):
+class FrozenLane(NamedTuple):
     pixels: np.ndarray
     limits: frozenset
 
 
-class Look(NamedTuple):
+class LaneModel(NamedTuple):
     #: A colour, `PICTURE`, `PATTERN`, or the name of a scene of the configuration.
     source: object
     on: bool = True
     brightness: int = 255
-    frozen: Frozen | None = None
+    frozen: FrozenLane | None = None
 
 
-class Saved(NamedTuple):
+class SavedScene(NamedTuple):
     name: str
     #: By pin. Later pins look like the first.
     looks: tuple
@@ -43,7 +43,7 @@ class Saved(NamedTuple):
     picture: tuple | None = None
 
 
-class Entry(NamedTuple):
+class DailyEntry(NamedTuple):
     """A daily entry of the schedule, on the hour."""
 
     #: A scene's number, or None for off.
@@ -52,7 +52,7 @@ class Entry(NamedTuple):
     has_until: bool = False
 
 
-class Timer(NamedTuple):
+class TimerModel(NamedTuple):
     began_at: float
     minutes: int
     fades: bool
@@ -65,13 +65,13 @@ class Timer(NamedTuple):
 
 
 @dataclass(eq=False)
-class Client:
+class ClientModel:
     #: By pin.
     pixels: dict
     #: Its own limits, and those that it may have taken over from earlier clients, as on a board.
     limits: frozenset = frozenset()
     #: A limit for the board that holds even where its pixels do not show.
-    typed_ma: float = math.inf
+    explicit_ma: float = math.inf
     is_connected: bool = False
     timeout: float = math.inf
     drawn_at: float = -math.inf
@@ -98,7 +98,7 @@ class Expected:
     #: It is off, and the fade has ended.
     is_dark: bool = False
     #: The lowest limit that a client has typed and that still holds.
-    typed_ma: float = math.inf
+    explicit_ma: float = math.inf
     #: Every limit of a source that may be in force. No other may dim the frame.
     possible_limits: frozenset = frozenset()
     #: Pins whose marks no longer limit the board.
@@ -110,10 +110,12 @@ class Oracle:
 
     def __init__(self, now, lengths, special_pin, entries):
         self.now, self.lengths, self._special_pin = now, lengths, special_pin
-        self.scenes = {101 + n: Saved(name, (Look(name),)) for n, name in enumerate(SCENES)}
+        self.scenes = {
+            101 + n: SavedScene(name, (LaneModel(name),)) for n, name in enumerate(SCENES)
+        }
         #: By hour.
         self.entries = dict(entries)
-        self.on, self.brightness, self.looks, self.picture = True, 255, (Look(PATTERN),), None
+        self.on, self.brightness, self.looks, self.picture = True, 255, (LaneModel(PATTERN),), None
         #: The fade of the page and the schedule.
         self.fade = 0.4
         self._user_acted_at = -math.inf
@@ -146,11 +148,15 @@ class Oracle:
             client.is_new, client.is_ending = False, True
         self._end_outdated()
 
-    def change_lanes(self, before, *, seemed_on):
+    def change_lanes(self, before, *, was_reported_on):
         """Lanes' looks have changed. Only to switch some off does not end `ws2812 off`."""
         pairs = [(before[pin if pin < len(before) else 0], self.look(pin)) for pin in range(PINS)]
         changed = [(old, new) for old, new in pairs if old != new]
-        if seemed_on or not changed or any(new != old._replace(on=False) for old, new in changed):
+        if (
+            was_reported_on
+            or not changed
+            or any(new != old._replace(on=False) for old, new in changed)
+        ):
             self.change()
 
     def switch(self, on, fade):
@@ -181,19 +187,21 @@ class Oracle:
 
     def freeze(self, pin):
         limits = self._scene_limits | self._fading_limits
-        self.set_looks(pin, frozen=self.look(pin).frozen or Frozen(self._drawn(pin), limits))
+        self.set_looks(
+            pin, frozen=self.look(pin).frozen or FrozenLane(self._scene_pixels(pin), limits)
+        )
 
     def draw_pixels(self, pin, count, colour):
         """WLED's `i`: draw on what is frozen, or else on black."""
-        under = self.look(pin).frozen or Frozen(np.zeros((0, 2)), frozenset())
-        pixels = _fitted(under.pixels, max(self.lengths[pin], len(under.pixels)))
+        under = self.look(pin).frozen or FrozenLane(np.zeros((0, 2)), frozenset())
+        pixels = _fit_to_length(under.pixels, max(self.lengths[pin], len(under.pixels)))
         pixels[:count] = colour
         self.set_looks(pin, frozen=under._replace(pixels=pixels))
 
     def save(self, number, name, on):
         looks = tuple(look._replace(frozen=None) for look in self.looks)
         picture = self.picture if any(look.source == PICTURE for look in looks) else None
-        self.scenes[number] = Saved(name, looks, on, self.brightness, picture)
+        self.scenes[number] = SavedScene(name, looks, on, self.brightness, picture)
 
     def recall(self, number, fade):
         scene = self.scenes[number]
@@ -205,10 +213,12 @@ class Oracle:
         self.entries = {at: each for at, each in (self.entries | {hour: entry}).items() if each}
         self._user_acted_at = self.now
 
-    def start_timer(self, minutes, fades, target, fade, *, seemed_on):
-        self.timer = Timer(self.now, minutes, fades, target)
+    def start_timer(self, minutes, fades, target, fade, *, was_reported_on):
+        self.timer = TimerModel(self.now, minutes, fades, target)
         self._begin_fade(fade)
-        if target and not seemed_on:  # it is to light the LEDs: at once if it fades, or at its end
+        if (
+            target and not was_reported_on
+        ):  # it is to light the LEDs: at once if it fades, or at its end
             self._set_switch(fades, fade)
             if fades:
                 self.brightness, self.timer = target, self.timer._replace(from_dark=True)
@@ -229,7 +239,7 @@ class Oracle:
 
     # Network senders
 
-    def hear_sender(self, colour, timeout):
+    def receive_sender_frame(self, colour, timeout):
         if self.now - self._sender_heard_at > PAUSE_S and not self.override:
             self.change()
         self._sender_colour, self._sender_heard_at = colour, self.now
@@ -244,8 +254,8 @@ class Oracle:
     def connect(self, client):
         """A client starts and draws. A typed limit replaces those of clients that have ended."""
         for earlier in self._clients:
-            if client.typed_ma < math.inf and not earlier.is_connected:
-                earlier.typed_ma = math.inf
+            if client.explicit_ma < math.inf and not earlier.is_connected:
+                earlier.explicit_ma = math.inf
                 earlier.is_overruled |= not client.pixels
         client.limits |= self._client_limits
         self.draw(client)
@@ -327,7 +337,7 @@ class Oracle:
     def expected(self):
         tops = {pin: self._client_on(pin) for pin in self.pins}
         lighting = [
-            pin for pin, top in tops.items() if top and top.is_new and self._lights(top, pin)
+            pin for pin, top in tops.items() if top and top.is_new and self._counts_as_lit(top, pin)
         ]
         is_off = self._is_covered_by_off or not (self.on or lighting)
         frozen = [look.frozen.limits for look in map(self.look, self.pins) if look.frozen]
@@ -339,7 +349,7 @@ class Oracle:
             self.lengths,
             is_off=is_off,
             is_dark=self._is_covered_by_off or (is_off and self.now >= self._lit_until),
-            typed_ma=min((each.typed_ma for each in running), default=math.inf),
+            explicit_ma=min((each.explicit_ma for each in running), default=math.inf),
             possible_limits=limits,
             overruled=frozenset(pin for pin, top in tops.items() if top and top.is_overruled),
         )
@@ -353,12 +363,14 @@ class Oracle:
         """Return a lane's pixels before the master brightness."""
         leds, look = self.lengths[pin], self.look(pin)
         if client:
-            return _fitted(client.pixels[pin], leds)
+            return _fit_to_length(client.pixels[pin], leds)
         if self._shows_sender:
             return np.full((leds, 2), self._sender_colour)
         if not look.frozen and self.now < self._fade_ends_at:
             return np.full((leds, 2), UNKNOWN)
-        pixels = _fitted(look.frozen.pixels, leds) if look.frozen else self._drawn(pin)
+        pixels = (
+            _fit_to_length(look.frozen.pixels, leds) if look.frozen else self._scene_pixels(pin)
+        )
         return pixels * look.brightness / 255 if look.on else np.zeros((leds, 2))
 
     def _levels(self, client):
@@ -374,7 +386,7 @@ class Oracle:
             level = start + (timer.target / 255 - start) * share
         return level, level
 
-    def _drawn(self, pin):
+    def _scene_pixels(self, pin):
         colour = source = self.look(pin).source
         if source in SCENES:
             return scene_on(self.lengths, source, self._special_pin)[pin]
@@ -391,14 +403,14 @@ class Oracle:
         is_present = not client.is_outdated or silence < STREAM_S
         return is_present and silence < client.timeout and not client.is_taken_back
 
-    def _lights(self, client, pin):
+    def _counts_as_lit(self, client, pin):
         """Whether a client counts as light. Only one that has ended can be an off."""
         return client.is_connected or client.pixels[pin].any()
 
     @property
     def _is_covered_by_off(self):
         tops = ((self._client_on(pin), pin) for pin in self.pins)
-        return all(top and not self._lights(top, pin) for top, pin in tops)
+        return all(top and not self._counts_as_lit(top, pin) for top, pin in tops)
 
     @property
     def _is_fading_out(self):
@@ -468,7 +480,7 @@ class Oracle:
         self.looks = tuple(look._replace(frozen=None) for look in self.looks)
 
 
-def _fitted(pixels, leds):
+def _fit_to_length(pixels, leds):
     """Cut pixels to a lane's length, or add dark ones."""
     fitted = np.zeros((leds, 2))
     fitted[: len(pixels)] = pixels[:leds]

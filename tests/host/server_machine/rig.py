@@ -30,9 +30,9 @@ from amaranth_ws2812.sim.model.build import Build
 from amaranth_ws2812.sim.wires.pulses import scans
 
 from ..machine.rig import PulledCable
-from .sources import MOST_LEDS, PERIOD, PINS, SHOWS, YELLOW, marked
+from .sources import MAX_LEDS, PERIOD, PINS, SHOWS, YELLOW, marked_pixels
 
-HOST, LOOPBACK, PATIENCE_S = "amaranth_ws2812.host", "127.0.0.1", 120
+HOST, LOOPBACK, TIMEOUT_S = "amaranth_ws2812.host", "127.0.0.1", 120
 DDP_HEADER = struct.Struct(">BBBBIH")
 DDP_PUSH, DDP_RGB, WLED_DRGB = 0x41, 0x0B, 2
 DDP_QUERY = DDP_HEADER.pack(0x42, 0, 0, 250, 0, 0)
@@ -42,7 +42,7 @@ def write_shows(folder):
     for name, (board, lanes) in SHOWS.items():
         tables = [{"max_current": limit.milliamps} if limit else {} for limit in lanes]
         notes = {"lane": tables} | ({"max_current": board.milliamps} if board else {})
-        frame = np.concatenate([marked(YELLOW, PERIOD, [board, limit]) for limit in lanes])
+        frame = np.concatenate([marked_pixels(YELLOW, PERIOD, [board, limit]) for limit in lanes])
         dimmer = frame.copy()
         dimmer[0, 0] -= 1  # or the show would be a still
         with (folder / name).open("wb") as file:
@@ -56,13 +56,13 @@ def _files_being_opened(state):
     return [future for future in opening.values() if not future.done()]
 
 
-class Board:
+class UnpluggableBoard:
     """The model with its strips. It loses its power while it is unplugged."""
 
     def __init__(self, **build):
         self._build = Build.of(plan(described(**build, baud="12M")))
         # The server's thread, its search for a lost board and the test all run the model.
-        self._turns = threading.RLock()
+        self._lock = threading.RLock()
         self._model = self._cable = None
         self.plug_in()
 
@@ -72,11 +72,11 @@ class Board:
 
     def plug_in(self):
         #: The codes that each pin's LEDs hold.
-        self.leds = np.zeros((PINS, MOST_LEDS, 3), int)
+        self.leds = np.zeros((PINS, MAX_LEDS, 3), int)
         self._model = ModelBoard(self._build, virtual=True)
 
     def unplug(self):
-        with self._turns:
+        with self._lock:
             self._model, self._cable.is_pulled = None, True
 
     def open(self, name):
@@ -85,12 +85,12 @@ class Board:
         self._cable = cable = PulledCable(self._model)
         cable.name = name
         for method in ("read", "write", "_count_arrivals"):
-            setattr(cable, method, self._in_turn(getattr(cable, method)))
+            setattr(cable, method, self._locked(getattr(cable, method)))
         return cable
 
     def take_frames(self):
         """Return what the LEDs held after each latch since the last call."""
-        with self._turns:
+        with self._lock:
             self._model.settle()
             latched = scans([list(lane) for lane in self._model.frames])
             for lane in self._model.frames:
@@ -103,9 +103,9 @@ class Board:
             frames.append(self.leds.copy())
         return frames
 
-    def _in_turn(self, action):
+    def _locked(self, action):
         def act(*arguments):
-            with self._turns:
+            with self._lock:
                 return action(*arguments)
 
         return act
@@ -127,7 +127,7 @@ class Rig(contextlib.AbstractContextManager):
         self._asyncio = asyncio.new_event_loop()
         self._udp = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
         self._udp.bind((LOOPBACK, 0))
-        self._udp.settimeout(PATIENCE_S)
+        self._udp.settimeout(TIMEOUT_S)
         self.start()
 
     def __exit__(self, *_):
@@ -139,7 +139,7 @@ class Rig(contextlib.AbstractContextManager):
             try:
                 self._status = cli.main(self._words)
             finally:
-                self._tell(_has_ended=True)
+                self._notify(_has_ended=True)
 
         async def open_page():
             self._session = aiohttp.ClientSession(f"http://{LOOPBACK}:{self._port}")
@@ -165,7 +165,7 @@ class Rig(contextlib.AbstractContextManager):
     # Inputs
 
     def connect(self):
-        return http.client.HTTPConnection(LOOPBACK, self._port, timeout=PATIENCE_S)
+        return http.client.HTTPConnection(LOOPBACK, self._port, timeout=TIMEOUT_S)
 
     def ask(self, path, body=None):
         """Return the status and the JSON of a GET, or with a body of a POST."""
@@ -183,17 +183,17 @@ class Rig(contextlib.AbstractContextManager):
 
     def read_page(self, is_enough):
         async def read():
-            async with asyncio.timeout(PATIENCE_S):
+            async with asyncio.timeout(TIMEOUT_S):
                 while not is_enough(self.topics):
                     self.topics |= await self._page.receive_json()
 
         self._asyncio.run_until_complete(read())
 
-    def tell_wled_socket(self, message):
+    def send_to_wled_socket(self, message):
         """Messages are heard in turn, so the refusal of a second says that this one is done."""
 
         async def tell():
-            async with asyncio.timeout(PATIENCE_S), self._session.ws_connect("/ws") as connection:
+            async with asyncio.timeout(TIMEOUT_S), self._session.ws_connect("/ws") as connection:
                 await connection.send_json(message)
                 await connection.send_str("the end")
                 while "error" not in await connection.receive_json():
@@ -209,7 +209,7 @@ class Rig(contextlib.AbstractContextManager):
         self._send_datagram("wled", bytes([WLED_DRGB, timeout]) + rgb)
         self._wait_for_bridge()
 
-    def turn_clock(self, seconds):
+    def advance_clock(self, seconds):
         self.now += seconds
         self._wait_for_bridge()
 
@@ -230,7 +230,7 @@ class Rig(contextlib.AbstractContextManager):
         self._wait(lambda: self._is_reading_picture)
 
     def wait_for_board(self):
-        assert self._writer.strip.group.members[0].present.wait(PATIENCE_S)
+        assert self._writer.strip.group.members[0].present.wait(TIMEOUT_S)
 
     def settle(self, clients):
         """Wait until only so many clients are connected, and the board has been sent the result."""
@@ -243,7 +243,7 @@ class Rig(contextlib.AbstractContextManager):
             self._wait(lambda: not self._wants_output)
             if not self._opening:
                 return
-            concurrent.futures.wait(self._opening, PATIENCE_S)
+            concurrent.futures.wait(self._opening, TIMEOUT_S)
 
     def _skip_to_next_frame(self):
         """Make the loop's next frame due, and its look at the timer and the schedule."""
@@ -252,10 +252,10 @@ class Rig(contextlib.AbstractContextManager):
 
     def _wait(self, condition):
         with self._progress:
-            self._progress.wait_for(lambda: condition() or self._has_ended, PATIENCE_S)
+            self._progress.wait_for(lambda: condition() or self._has_ended, TIMEOUT_S)
             assert condition(), "the server has ended" if self._has_ended else "timed out"
 
-    def _tell(self, **attributes):
+    def _notify(self, **attributes):
         with self._progress:
             vars(self).update(attributes)
             self._progress.notify_all()
@@ -270,7 +270,7 @@ class Rig(contextlib.AbstractContextManager):
         monkeypatch.setattr(f"{HOST}.server.loop.time", pace)
         monkeypatch.setattr(f"{HOST}.device.group.RETRY_S", 0.005)
         monkeypatch.setattr(f"{HOST}.bridge.server.IDLE_S", 0.02)
-        monkeypatch.setattr(f"{HOST}.web.site.KEEP_ALIVE_S", PATIENCE_S)
+        monkeypatch.setattr(f"{HOST}.web.site.KEEP_ALIVE_S", TIMEOUT_S)
         monkeypatch.setattr(f"{HOST}.device.link.open_port", self.board.open)
         # Building a command's parser would take longer than the rest of the command.
         monkeypatch.setattr(program, "_parser_of", functools.cache(program._parser_of))
@@ -282,7 +282,7 @@ class Rig(contextlib.AbstractContextManager):
             if self._is_stopping:
                 raise KeyboardInterrupt
             if self._writer is None:
-                self._tell(_writer=writer)
+                self._notify(_writer=writer)
             if not self._wants_output:
                 return real_step(writer)
             # Only a step that begins after the request is sure to have its result.
@@ -291,23 +291,23 @@ class Rig(contextlib.AbstractContextManager):
             opening = writer._loop.call(_files_being_opened)
             self._skip_to_next_frame()
             real_step(writer)
-            self._tell(_opening=opening, _wants_output=False)
+            self._notify(_opening=opening, _wants_output=False)
 
         def serve(*arguments):
             with self._progress:
-                self._tell(_sessions=self._sessions + 1)
+                self._notify(_sessions=self._sessions + 1)
             try:
                 real_serve(*arguments)
             finally:
                 with self._progress:
-                    self._tell(_sessions=self._sessions - 1)
+                    self._notify(_sessions=self._sessions - 1)
 
         def enter(site):
             self._port = site.port
             return real_enter(site)
 
         async def read_picture(request):
-            self._tell(_is_reading_picture=True)
+            self._notify(_is_reading_picture=True)
             try:
                 return await real_read(request)
             finally:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-PINS, PERIOD, MOST_LEDS = 3, 8, 16
+PINS, PERIOD, MAX_LEDS = 3, 8, 16
 #: Red and green. All shows have this colour, so that a list of them looks the same throughout.
 YELLOW = (255, 255)
 
@@ -81,7 +81,7 @@ def scene_on(lengths, name, special_pin):
     return lanes
 
 
-def marked(colour, leds, limits=()):
+def marked_pixels(colour, leds, limits=()):
     """Return a lane's pixels in a colour of red and green, with the marks of its limits."""
     pixels = np.tile(np.uint8([*colour, 0]), (leds, 1))
     for limit in filter(None, limits):

@@ -5,7 +5,7 @@ import pytest
 from amaranth_ws2812.host import Strip, cli
 
 from .machine import START
-from .rig import PATIENCE_S, Board, Rig, write_shows
+from .rig import TIMEOUT_S, Rig, UnpluggableBoard, write_shows
 from .sources import PINS, scene_tables
 
 RED, GREEN, BLUE, BLACK = [255, 0, 0], [0, 255, 0], [0, 0, 255], [0, 0, 0]
@@ -20,7 +20,7 @@ def rig(tmp_path, monkeypatch):
     (config := tmp_path / "server.toml").write_text(scene_tables(0) + "[[lane]]\nleds = 8\n" * PINS)
     words = ["--config", config, "--state", tmp_path / "state.json"]
     words += ["--accept-lanes", tmp_path / "lanes.toml"]
-    with Rig(monkeypatch, Board(leds="3x16"), words, START) as rig:
+    with Rig(monkeypatch, UnpluggableBoard(leds="3x16"), words, START) as rig:
         assert not rig.tap(look={"pattern": "solid", "colour": RED})
         assert shown(rig) == RED
         yield rig
@@ -54,14 +54,14 @@ def test_a_fade_between_scenes_goes_on_under_a_sender(rig):
     assert shown(rig) == BLUE
     post(rig, ps=FREE, tt=4)
     assert shown(rig) == BLUE
-    rig.turn_clock(60)
+    rig.advance_clock(60)
     assert shown(rig)[1] == 255
 
 
 def test_a_sender_begins_even_just_after_another_has_timed_out(rig):
     rig.send_wled(bytes(BLUE) * 24, timeout=2)
     assert shown(rig) == BLUE
-    rig.turn_clock(2.1)
+    rig.advance_clock(2.1)
     assert shown(rig) == RED
     ws2812("fill blue")
     assert shown(rig) == BLUE
@@ -83,7 +83,7 @@ def test_a_timer_that_switches_on_does_not_bring_back_a_client_that_the_off_ende
         assert shown(rig, clients=1) == BLUE
         post(rig, on=False)
         post(rig, nl={"on": True, "dur": 1, "mode": 0, "tbri": 255})
-        rig.turn_clock(61)
+        rig.advance_clock(61)
         assert shown(rig, clients=1) == RED
 
 
@@ -95,7 +95,7 @@ def test_a_program_that_reconnects_does_not_lift_a_limit_that_was_set_meanwhile(
         rig.start()
         ws2812("set --max-current 200")
         strip.show()
-        assert strip.group.members[0].present.wait(PATIENCE_S)
+        assert strip.group.members[0].present.wait(TIMEOUT_S)
         strip.flush()
         assert 0 < shown(rig, clients=1)[2] < 110
 

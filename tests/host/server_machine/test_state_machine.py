@@ -12,14 +12,14 @@ import pytest
 from .machine import Machine
 
 #: Enough for each kind of server's limit, with and without a ceiling.
-FEWEST_SERVERS = 6
-MOST_STEPS_OF_A_SERVER = 1000
+MIN_SERVERS = 6
+MAX_STEPS_PER_SERVER = 1000
 
 
 def test_any_steps_on_the_model(tmp_path, capsys, caplog):
     left, seed = int(os.environ.get("STEPS", "360")), int(os.environ.get("SEED", "1"))
-    each = min(-(-left // FEWEST_SERVERS), MOST_STEPS_OF_A_SERVER)
-    steps, judged, began = Counter(), Counter(), time.perf_counter()
+    each = min(-(-left // MIN_SERVERS), MAX_STEPS_PER_SERVER)
+    steps, checked, began = Counter(), Counter(), time.perf_counter()
     while left > 0:
         capsys.readouterr()  # a failure shows only its own server's output
         caplog.clear()
@@ -30,12 +30,12 @@ def test_any_steps_on_the_model(tmp_path, capsys, caplog):
             except Exception as failure:
                 failure.add_note("\n".join([f"SEED={seed}, after:", *machine.history[-25:]]))
                 raise
-        steps, judged = steps + machine.counts, judged + machine.judge.counts
+        steps, checked = steps + machine.counts, checked + machine.checker.counts
         left, seed = left - each, seed + 1
 
-    assert min(judged["lit as expected"], judged["dark after an off"]) > steps.total() / 10
+    assert min(checked["lit as expected"], checked["dark after an off"]) > steps.total() / 10
     if "STEPS" in os.environ:
         with capsys.disabled():
             print(f"\n{steps.total()} steps in {time.perf_counter() - began:.0f} s")
-            for name, count in (*sorted(steps.items()), *judged.items()):
+            for name, count in (*sorted(steps.items()), *checked.items()):
                 print(f"{count:8} {name}")

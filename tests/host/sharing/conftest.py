@@ -12,7 +12,7 @@ from amaranth_ws2812.host.commands.common import Stream
 from ...support import wait_until
 
 
-class Bridge(threading.Thread):
+class BridgeThread(threading.Thread):
     """`ws2812 bridge` on some benches. `frames` is what has reached each one's pins."""
 
     def __init__(self, benches, flags):
@@ -50,16 +50,16 @@ class Bridge(threading.Thread):
 @pytest.fixture
 def bridge(plugged, new_bench, monkeypatch, capsys, tmp_path):
     def report(stream, line):
-        if isinstance(thread := threading.current_thread(), Bridge):
+        if isinstance(thread := threading.current_thread(), BridgeThread):
             thread.after_round()
 
     def start(flags="--leds 2,3", ports="a"):
         plugged.update({port: new_bench() for port in ports if port not in plugged})
-        (server := Bridge({port: plugged[port] for port in ports}, flags)).start()
+        (server := BridgeThread({port: plugged[port] for port in ports}, flags)).start()
         stack.callback(server.stop)
         wait_until(lambda: server.rounds or not server.is_alive())
-        server.said = "".join(capsys.readouterr())
-        server.ddp_port = int(re.search(r"DDP (\d+)", server.said)[1])
+        server.output = "".join(capsys.readouterr())
+        server.ddp_port = int(re.search(r"DDP (\d+)", server.output)[1])
         return server
 
     monkeypatch.chdir(tmp_path)
@@ -77,8 +77,8 @@ def ws2812(capsys):
 
     def call(command, status=0):
         result = cli.main(shlex.split(command))
-        said = "".join(capsys.readouterr())
-        assert result == status, said
-        return said
+        output = "".join(capsys.readouterr())
+        assert result == status, output
+        return output
 
     return call

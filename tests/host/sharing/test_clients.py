@@ -82,7 +82,7 @@ def test_two_programs_draw_on_a_lane_each(bridge):
 
 
 @pytest.mark.parametrize("own", ["", "--config a.toml"])
-def test_it_draws_as_the_server_would(own, bridge, ws2812, plugged, new_bench):
+def test_a_client_draws_as_a_direct_command_would(own, bridge, ws2812, plugged, new_bench):
     Path("a.toml").write_text(MIXED.replace("leds = 3", "leds = 4\ngroup = 2\nbrightness = 0.5"))
     Path("mine.py").write_text(
         "def pattern(t, leds):\n    return (leds.x + leds.y / 3)[:, None] * (.7, .2, 0)"

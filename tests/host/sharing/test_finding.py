@@ -63,18 +63,18 @@ def test_only_its_user_can_enter_the_folder(bridge, ws2812, monkeypatch, tmp_pat
         assert servers.servers() == []
     folder.chmod(0o755)
     assert servers.servers() == []
-    assert "other users can access this folder" in bridge(ports="b").said
+    assert "other users can access this folder" in bridge(ports="b").output
     server.stop()
     assert list(folder.iterdir()) == []
 
 
 def test_without_such_sockets_the_board_is_not_shared(bridge, ws2812, monkeypatch):
     monkeypatch.setattr(servers, "CAN_SHARE", False)
-    assert "warning" not in bridge().said
+    assert "warning" not in bridge().output
     assert "no board was found" in ws2812("off", status=1)
 
 
-def test_a_service_and_a_shell_meet_and_a_killed_server_is_forgotten(monkeypatch, tmp_path):
+def test_a_shell_finds_a_service_and_a_killed_servers_files_are_removed(monkeypatch, tmp_path):
     monkeypatch.delenv("WS2812_SERVERS")
     monkeypatch.setenv("HOME", str(tmp_path))
     monkeypatch.setenv("XDG_RUNTIME_DIR", str(tmp_path / "run"))

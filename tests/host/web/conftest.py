@@ -9,7 +9,7 @@ from amaranth_ws2812.host.web.guards import Guard
 from amaranth_ws2812.host.web.site import Site
 from amaranth_ws2812.host.web.store import Store
 
-from .support import LOOPBACK, Running, Visitor, state_in
+from .support import LOOPBACK, Running, Visitor, make_state
 
 
 @pytest.fixture
@@ -47,7 +47,7 @@ def site(tmp_path):
 
         def start(secret=None, *, wled_api=True, names=(), **options):
             store = Store(tmp_path / "state.json")
-            loop = OutputLoop(state := state_in(tmp_path, store=store, **options), 60)
+            loop = OutputLoop(state := make_state(tmp_path, store=store, **options), 60)
             guard = Guard(secret, wled_api=wled_api, names=names)
             port = stack.enter_context(
                 Site(stack.enter_context(loop), store, guard, LOOPBACK, 0)

@@ -43,7 +43,7 @@ def browsing(neighbour, hears_all=True):
 def test_each_network_hears_its_own_address_even_one_that_is_joined_later(neighbour, web):
     first = neighbour(1)
     running = web(f"{OPEN} 0.0.0.0")
-    name = running.said(r"(?s)mDNS as (\S+);.*only with --http-port 80")[1]
+    name = running.wait_for_output(r"(?s)mDNS as (\S+);.*only with --http-port 80")[1]
     device = {"port": running.port, "host": f"{name}.", "mac": running.get("/json/info")["mac"]}
     assert running.ask("GET", "/json", Host=name)[0] == 200
     with browsing(first) as first_hears, browsing(second := neighbour(2)) as second_hears:
@@ -79,7 +79,7 @@ def test_a_network_that_is_not_listened_on_hears_nothing(neighbour, web):
 
 
 @pytest.mark.parametrize("flag", ["--no-mdns", "--no-wled-api"])
-def test_it_can_be_turned_off(flag, neighbour, web):
+def test_mdns_can_be_turned_off(flag, neighbour, web):
     with browsing(neighbour(1)):
         running = web(f"{OPEN} 0.0.0.0 {flag}")
         wait_until(lambda: running.frames)

@@ -23,23 +23,23 @@ LOOPBACK = "127.0.0.1"
 PATIENCE_S = 60
 
 
-def state_in(folder, toml="", *, store=None, **options):
+def make_state(folder, toml="", *, store=None, **options):
     """A server's state with no loop, from the configuration `toml` and the folder's state file."""
     (config := folder / "lights.toml").write_text(toml)
     given, store = read(config, **{"leds": "2x4"} | options), store or Store(folder / "state.json")
     return WebState("test", store.opened, Segments.planned(resolve(given)), given)
 
 
-def lit(server):
+def rendered_pixels(server):
     """The pixels that a state would show now. For a visitor of the `site` fixture, its state's."""
     if not isinstance(server, WebState):
-        return server.call(lit)
+        return server.call(rendered_pixels)
     server.render()
     return server.compose().frame.tolist()
 
 
-def until_lit(server, pixels):
-    wait_until(lambda: lit(server) == [list(pixel) for pixel in pixels], PATIENCE_S)
+def wait_for_pixels(server, pixels):
+    wait_until(lambda: rendered_pixels(server) == [list(pixel) for pixel in pixels], PATIENCE_S)
 
 
 def gif(*colours, size=(4, 2), duration=100):
@@ -48,7 +48,7 @@ def gif(*colours, size=(4, 2), duration=100):
     return file.getvalue()
 
 
-class Socket:
+class SyncWebSocket:
     """A WebSocket for a test that is not async."""
 
     def __init__(self, run, connection):
@@ -104,7 +104,9 @@ class Visitor(contextlib.AbstractContextManager):
             url = f"http://{LOOPBACK}:{self.port}{path or '/page' + self.key}"
             return await self._session.ws_connect(url, **options)
 
-        return Socket(self._loop.run_until_complete, self._loop.run_until_complete(connect()))
+        return SyncWebSocket(
+            self._loop.run_until_complete, self._loop.run_until_complete(connect())
+        )
 
     def __exit__(self, *_):
         if self._session:
@@ -112,21 +114,21 @@ class Visitor(contextlib.AbstractContextManager):
         self._loop.close()
 
 
-class Page:
+class PageClient:
     """An open page of a visitor, which speaks the page's own messages."""
 
     def __init__(self, visitor):
         self.visitor, self.socket = visitor, visitor.connect()
         self.state = getattr(visitor, "state", None)
 
-    def refusal(self, **message):
+    def expect_error(self, **message):
         self.socket.send(**message)
         return self.socket.until("error")
 
-    def do(self, **message):
+    def apply(self, **message):
         """Messages are heard in turn, so the refusal of the next says that this one is done."""
         self.socket.send(**message)
-        assert "unknown request" in self.refusal(nothing=True)
+        assert "unknown request" in self.expect_error(nothing=True)
 
     def names(self):
         return {number: preset.name for number, preset in self.state.library.by_number.items()}
@@ -148,13 +150,13 @@ class Running(Visitor):
                 raise KeyboardInterrupt
             self.call = writer._loop.call
             _step(writer)
-            with turns:
+            with lock:
                 self.frames += bench.shown()
             self.steps += 1
 
-        def in_turn(action):
+        def locked(action):
             def act(*arguments):
-                with turns:
+                with lock:
                     return action(*arguments)
 
             return act
@@ -162,16 +164,16 @@ class Running(Visitor):
         def run():
             self.status = cli.main(["web", "--port", "a", "--http-port", "0", *words])
 
-        turns = threading.RLock()  # a board that has gone is looked for by another thread
+        lock = threading.RLock()  # a board that has gone is looked for by another thread
         for name in ("read", "write"):
-            monkeypatch.setattr(bench.cable, name, in_turn(getattr(bench.cable, name)))
+            monkeypatch.setattr(bench.cable, name, locked(getattr(bench.cable, name)))
         monkeypatch.setattr(BoardWriter, "step", step)
         self._thread = threading.Thread(target=run, daemon=True)
         self._thread.start()
-        link = self.said(r"open http://[\d.]+:(\d+)/(?:\?key=(\S+))?\n")
+        link = self.wait_for_output(r"open http://[\d.]+:(\d+)/(?:\?key=(\S+))?\n")
         super().__init__(int(link[1]), link[2])
 
-    def said(self, pattern):
+    def wait_for_output(self, pattern):
         def found():
             self.printed += "".join(self._capsys.readouterr())
             assert self._thread.is_alive(), self.printed

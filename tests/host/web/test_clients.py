@@ -28,7 +28,7 @@ def red(web):
     return running, page
 
 
-def test_a_still_stays_until_the_next_change(red):
+def test_a_clients_last_frame_stays_until_the_next_change(red):
     running, page = red
     ws2812("fill blue --lane 1 --brightness 20%")
     running.shows([(51, 0, 0)] * 4 + [(0, 0, 51)] * 4)
@@ -56,22 +56,22 @@ def test_one_tap_on_the_switch_lights_what_off_left_dark(red):
     page.until("state", lambda state: state["on"])
 
 
-def test_the_page_rules_a_stream(red):
+def test_the_page_can_dim_switch_off_and_override_a_stream(red):
     running, page = red
     with Strip() as strip:
         strip.fill("blue")
 
-        def comes_to(colour):
+        def draw_until_shown(colour):
             wait_until(lambda: strip.show() and running.frames[-1] == on_wire([colour] * 8), 60)
 
-        comes_to(BLUE)
+        draw_until_shown(BLUE)
         for master, colour in (({"brightness": 51}, (0, 0, 51)), ({"on": False}, BLACK)):
             page.send(master=master)
-            comes_to(colour)
+            draw_until_shown(colour)
         page.send(master={"on": True, "brightness": 255})
-        comes_to(BLUE)
+        draw_until_shown(BLUE)
         page.send(override=True)
-        comes_to(RED)
+        draw_until_shown(RED)
     ws2812("fill lime")
     running.shows([GREEN] * 8)
 

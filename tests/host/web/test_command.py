@@ -25,7 +25,7 @@ def send_ddp(port, eight_pixels):
 @on_both
 def test_a_sender_takes_over_is_named_and_gives_way_when_it_stops(web, monkeypatch):
     running = web("--leds 2x4 --only ddp --ddp-port 0")
-    port, page = int(running.said(r"DDP (\d+)")[1]), running.connect()
+    port, page = int(running.wait_for_output(r"DDP (\d+)")[1]), running.connect()
     page.send(look={"colour": RED})
     running.shows([RED] * 8)
 
@@ -53,7 +53,7 @@ def test_a_sender_takes_over_is_named_and_gives_way_when_it_stops(web, monkeypat
 
 def test_a_sender_may_give_a_picture(web):
     running = web("--leds 8 --matrix 4x2 --flip x --as-picture --only ddp --ddp-port 0")
-    send_ddp(int(running.said(r"DDP (\d+)")[1]), pixels := random_pixels(2, 4))
+    send_ddp(int(running.wait_for_output(r"DDP (\d+)")[1]), pixels := random_pixels(2, 4))
     running.shows(pixels[:, ::-1].reshape(-1, 3))
     assert running.get("/json/info")["leds"]["matrix"] == {"w": 4, "h": 2}
 
@@ -88,7 +88,7 @@ def test_a_missing_board_is_shown_and_waited_for(web, plugged, bench, monkeypatc
     page.until("setup", lambda setup: len(setup["places"]) == 8)
 
 
-def test_a_board_that_goes_away_gets_the_newest_choice_when_it_returns(web, plugged, bench):
+def test_a_board_that_reconnects_gets_the_newest_choice(web, plugged, bench):
     def unplugged(data):
         raise OSError("gone")
 
@@ -104,7 +104,7 @@ def test_a_board_that_goes_away_gets_the_newest_choice_when_it_returns(web, plug
     running.shows([BLUE] * 8)
 
 
-def test_frames_that_pack_are_paced_by_the_wire_and_others_by_the_link():
+def test_compressible_frames_are_limited_by_the_wire_and_others_by_the_link():
     with Strip("preview://?quiet", "24x448", baud="12M") as strip:
         for pixels, fps in ((random_pixels(len(strip)), 37), ([RED] * len(strip), 73)):
             strip.show(pixels)
@@ -136,20 +136,21 @@ def test_listen_locks_the_page_and_turns_the_api_off(web, flags, page, api):
 
 
 @pytest.mark.parametrize(
-    ("address", "own", "said"),
+    ("address", "own", "expected"),
     [
         ("0.0.0.0", [], "has no network"),
         ("0.0.0.0", ["192.168.1.9"], "open http://192.168.1.9"),
         (LOOPBACK, [], "give --listen"),
     ],
 )
-def test_the_links_come_with_advice_that_helps(address, own, said, monkeypatch, capsys):
+def test_the_links_come_with_advice_that_helps(address, own, expected, monkeypatch, capsys):
     monkeypatch.setattr(
         "amaranth_ws2812.host.bridge.sockets.own_addresses", lambda: {LOOPBACK, *own}
     )
     _print_links(address, 80, Guard(None, wled_api=False))
     printed = capsys.readouterr().out
-    assert said in printed
+    assert expected in printed
     assert all(
-        (advice in printed) == (advice == said) for advice in ("has no network", "give --listen")
+        (advice in printed) == (advice == expected)
+        for advice in ("has no network", "give --listen")
     )

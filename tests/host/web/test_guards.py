@@ -11,15 +11,15 @@ from ...support import wait_until
 from .support import LOOPBACK, gif
 
 SECRET = "s" * 22
-OF_THE_PAGE = [("GET", "/"), ("GET", "/page"), ("GET", "/thumbnail"), ("POST", "/picture")]
-OF_THE_PAGE += [("GET", "/scene/frame"), ("GET", "/scene/show")]
-OF_WLED = [("GET", "/json"), ("GET", "/ws"), ("PUT", "/json/state"), ("GET", "/presets.json")]
-OF_WLED += [("GET", "/reset"), ("POST", "/update")]
+PAGE_ROUTES = [("GET", "/"), ("GET", "/page"), ("GET", "/thumbnail"), ("POST", "/picture")]
+PAGE_ROUTES += [("GET", "/scene/frame"), ("GET", "/scene/show")]
+WLED_ROUTES = [("GET", "/json"), ("GET", "/ws"), ("PUT", "/json/state"), ("GET", "/presets.json")]
+WLED_ROUTES += [("GET", "/reset"), ("POST", "/update")]
 
 
 def test_the_page_needs_the_secret(site):
     visitor = site(SECRET)
-    for method, path in OF_THE_PAGE:
+    for method, path in PAGE_ROUTES:
         for key in ("", "?key=", f"?key={SECRET[1:]}", "?key=%C3%A9%FF"):
             assert visitor.ask(method, path + key)[0] == 403
         assert visitor.ask(method, path + visitor.key)[0] != 403
@@ -28,7 +28,7 @@ def test_the_page_needs_the_secret(site):
 
 def test_wleds_api_can_be_off(site):
     visitor = site(wled_api=False)
-    assert {visitor.ask(*request)[0] for request in OF_WLED} == {403}
+    assert {visitor.ask(*request)[0] for request in WLED_ROUTES} == {403}
 
 
 @pytest.mark.parametrize(
@@ -49,7 +49,7 @@ def test_wleds_api_can_be_off(site):
 )
 def test_other_sites_and_host_names_are_refused(site, headers):
     visitor = site()
-    for request in (*OF_THE_PAGE, *OF_WLED):
+    for request in (*PAGE_ROUTES, *WLED_ROUTES):
         assert visitor.ask(*request, {"on": False}, **headers)[0] == 403
     assert visitor.state.current == Preset()
 
@@ -140,7 +140,7 @@ def test_one_upload_at_a_time_and_not_for_ever(site, monkeypatch):
     assert visitor.ask("POST", "/picture", gif("red"))[0] == 204
 
 
-def test_a_client_that_does_not_read_is_kept_one_message_a_topic():
+def test_only_one_message_per_topic_is_queued_for_a_stalled_client():
     sent = []
 
     class Stalled:

@@ -11,8 +11,8 @@ from amaranth_ws2812.host import Strip, cli, play
 from amaranth_ws2812.shared.show_file import ShowFile
 
 from ...support import wait_until
-from .support import PATIENCE_S, Page, post
-from .test_uploads import model, upload
+from .support import PATIENCE_S, PageClient, post
+from .test_uploads import upload, xlights_model
 
 LANES = "[[lane]]\nleds = 30\n{}\n[[lane]]\nleds = 30\n"
 SCENES = """
@@ -58,11 +58,11 @@ def start(web, tmp_path, monkeypatch):
     return start
 
 
-def comes_to(server, least, most, lane=slice(None)):
+def wait_for_current(server, least, most, lane=slice(None)):
     wait_until(lambda: least < milliamps(server.frames[-1][lane]) <= most, PATIENCE_S)
 
 
-def most_with_white(server, lane=slice(None)):
+def peak_white_current(server, lane=slice(None)):
     return max(milliamps(frame[lane]) for frame in server.frames if frame[0])
 
 
@@ -74,19 +74,19 @@ def most_with_white(server, lane=slice(None)):
 )
 def test_a_scenes_limit_holds_through_its_fades_and_then_lifts(start, flags, number, lane, limit):
     post(server := start(flags), ps=number, tt=2)
-    comes_to(server, 0.9 * limit, limit, lane)
+    wait_for_current(server, 0.9 * limit, limit, lane)
     post(server, seg={"col": ["0000FF"]}, tt=2)
     server.shows([(0, 0, 255)] * 60)
-    assert most_with_white(server, lane) <= limit
+    assert peak_white_current(server, lane) <= limit
 
 
 def test_frozen_pixels_keep_the_limit_of_their_show(start):
     post(server := start(), ps=101)
-    comes_to(server, 450, 500)
+    wait_for_current(server, 450, 500)
     post(server, seg={"fx": 0, "frz": True})
     post(server, seg={"id": 1, "col": ["0000FF"]})
     wait_until(lambda: not server.frames[-1][-3], PATIENCE_S)
-    assert most_with_white(server) <= 500
+    assert peak_white_current(server) <= 500
 
 
 @pytest.mark.parametrize(
@@ -100,21 +100,21 @@ def test_frozen_pixels_keep_the_limit_of_their_show(start):
 def test_a_clients_show_keeps_its_limit_until_it_is_replaced(start, command, lane, limit):
     server = start("--max-current 2A")
     ws2812(command)
-    comes_to(server, 0.9 * limit, limit, lane)
+    wait_for_current(server, 0.9 * limit, limit, lane)
     post(server, seg={"col": ["0000FF"]})
     server.shows([(0, 0, 255)] * 60)
-    assert most_with_white(server, lane) <= limit
+    assert peak_white_current(server, lane) <= limit
 
 
 def test_a_client_keeps_a_limit_that_the_scene_had_too(start):
     post(server := start(), ps=101)
-    comes_to(server, 450, 500)
+    wait_for_current(server, 450, 500)
     with Strip() as strip:
         play(strip, "small.show")
         post(server, seg={"col": [0]})
         play(strip, "small.show")
-    comes_to(server, 450, 500)
-    assert most_with_white(server) <= 500
+    wait_for_current(server, 450, 500)
+    assert peak_white_current(server) <= 500
 
 
 def test_a_client_cannot_lift_the_limit_of_one_that_runs(start):
@@ -122,22 +122,22 @@ def test_a_client_cannot_lift_the_limit_of_one_that_runs(start):
     with Strip(max_current=500) as strip:
         strip.lane(0).show([(255, 255, 255)] * 30)
         ws2812("fill white --lane 1 --max-current 2A")
-        server.said("keeps to its limit of 500 mA")
-    assert most_with_white(server) <= 500
+        server.wait_for_output("keeps to its limit of 500 mA")
+    assert peak_white_current(server) <= 500
 
 
 def test_a_typed_limit_holds_over_a_later_clients_file_and_while_the_leds_fade_out(start):
     post(server := start(), seg={"col": ["FFFFFF"]})
     ws2812("set --max-current 300")
-    server.said("keeps this limit only until its next change")
-    comes_to(server, 270, 300)
+    server.wait_for_output("keeps this limit only until its next change")
+    wait_for_current(server, 270, 300)
     server.frames[:-1] = []
     Path("b.toml").write_text('max_current = "2 A"')
     ws2812("fill white --lane 0 --config b.toml")
-    server.said("keeps its limit of 300 mA")
+    server.wait_for_output("keeps its limit of 300 mA")
     post(server, on=False, tt=2)
     server.shows([(0, 0, 0)] * 60)
-    assert most_with_white(server) <= 300
+    assert peak_white_current(server) <= 300
 
 
 def test_a_shows_limit_gives_way_to_a_later_clients_file(start):
@@ -146,7 +146,7 @@ def test_a_shows_limit_gives_way_to_a_later_clients_file(start):
     ws2812("play small.show")
     wait_until(lambda: server.call(lambda s: not any(x.is_connected for x in s.clients.inputs)))
     ws2812("fill white --config b.toml")
-    comes_to(server, 1800, 2000)
+    wait_for_current(server, 1800, 2000)
 
 
 @pytest.mark.parametrize("player", ["the server", "a client"])
@@ -172,12 +172,12 @@ def test_a_show_that_is_recorded_again_while_it_plays_brings_its_new_limit(start
         post(server, ps=104)
         record_again()
     wait_until(lambda: server.frames[-1][0], PATIENCE_S)
-    assert 450 < most_with_white(server) <= 500
+    assert 450 < peak_white_current(server) <= 500
 
 
 def test_a_scenes_limit_is_not_left_on_the_board_when_the_server_stops(start):
     post(server := start(), ps=101)
-    comes_to(server, 450, 500)
+    wait_for_current(server, 450, 500)
     server.stop()
     post(server := start(), seg={"col": ["0000FF"]})
     server.shows([(0, 0, 255)] * 60)
@@ -186,10 +186,10 @@ def test_a_scenes_limit_is_not_left_on_the_board_when_the_server_stops(start):
 @pytest.mark.parametrize(("number", "limit"), [(1, 2000), (101, 500)])
 def test_a_download_has_the_servers_settings_and_its_scenes_limit(start, number, limit):
     server = start("--max-current 2A --gamma 2 --accept-lanes b.toml")
-    Page(server).do(save="Mine")
+    PageClient(server).apply(save="Mine")
     ws2812("fill white --brightness 10% --gamma 2.8 --max-current 300")
-    assert upload(server, {1: model(30), 2: model(30)}) is None
+    assert upload(server, {1: xlights_model(30), 2: xlights_model(30)}) is None
     Path("got.show").write_bytes(server.ask("GET", f"/scene/show?number={number}")[1])
     assert ShowFile(Path("got.show")).notes == {"gamma": 2, "max_current": limit}
-    comes_to(server, 60, 300)
-    assert most_with_white(server) <= 300
+    wait_for_current(server, 60, 300)
+    assert peak_white_current(server) <= 300

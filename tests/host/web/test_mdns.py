@@ -11,7 +11,7 @@ from ...support import wait_until
 
 
 @pytest.mark.long
-def test_other_computers_find_it():
+def test_other_computers_find_the_server():
     pytest_alone(Path(__file__).with_name("on_networks.py"))
 
 

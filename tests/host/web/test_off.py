@@ -15,8 +15,8 @@ from amaranth_ws2812.host import Strip, cli
 from amaranth_ws2812.host.scenes.sources import Files
 
 from ...support import on_wire, wait_until
-from .support import LOOPBACK, PATIENCE_S, Page, gif, post
-from .test_uploads import model, port_of, upload
+from .support import LOOPBACK, PATIENCE_S, PageClient, gif, post
+from .test_uploads import port_of, upload, xlights_model
 
 RED, BLUE, BLACK = (255, 0, 0), (0, 0, 255), (0, 0, 0)
 SEA = '[[scene]]\nname = "Sea"\nsource = "blue"\n'
@@ -56,7 +56,7 @@ def red(web, tmp_path, monkeypatch):
     return start
 
 
-def stays(server, pixels, draw=lambda: None):
+def assert_stays(server, pixels, draw=lambda: None):
     """Checks that no other frame comes while the server goes round a few more times."""
     since, until = len(server.frames) - 1, server.steps + 20
     wait_until(lambda: draw() is not False and server.steps > until, PATIENCE_S)
@@ -77,27 +77,27 @@ def send(server, protocol, packet):
 
 def test_a_scheduled_scene_ends_the_sleep_timer(red, skew):
     server = red(SEA + '[[schedule]]\nat = "17:14"\nscene = "Sea"')
-    Page(server).do(sleep=10)
+    PageClient(server).apply(sleep=10)
     skew.seconds = 9 * 60 + 5
     server.shows([BLUE] * 8)
     skew.seconds = 11 * 60
-    stays(server, [BLUE] * 8)
+    assert_stays(server, [BLUE] * 8)
     assert is_on(server)
 
 
 @pytest.mark.parametrize("restart", ["the program", "/reset"])
 @pytest.mark.parametrize(("scene", "on"), [("Sea", False), ("Sea", True), ("off", True)])
 def test_a_new_entry_does_not_apply_to_yesterday(red, web, skew, scene, on, restart):
-    page = Page(server := red(SEA))
-    page.do(add={"at": "23:00", "scene": scene})
-    page.do(master={"on": on})
+    page = PageClient(server := red(SEA))
+    page.apply(add={"at": "23:00", "scene": scene})
+    page.apply(master={"on": on})
     if restart == "/reset":
         server.get("/reset")
     else:
         server.stop()
         server = web("--leds 2x4 --config a.toml --no-bridge")
     server.shows([RED if on else BLACK] * 8)
-    stays(server, [RED if on else BLACK] * 8)
+    assert_stays(server, [RED if on else BLACK] * 8)
     assert is_on(server) == on
     skew.seconds = 6 * 3600
     server.shows([BLUE if scene == "Sea" else BLACK] * 8)
@@ -119,7 +119,7 @@ def test_a_skipped_entry_is_logged_and_shown(red, skew):
     (row,) = server.connect().until("timers")["entries"]
     assert "21:00" in row["skipped"] and row["next"].split()[1] in ("July", "August")
     skew.seconds += 12 * 3600
-    server.said("schedule: Sea at sunset is skipped: sunset is at")
+    server.wait_for_output("schedule: Sea at sunset is skipped: sunset is at")
     assert on_wire([BLUE] * 8) not in server.frames
 
 
@@ -129,11 +129,11 @@ def test_an_ignored_sender_changes_nothing(red):
     server.shows([BLACK] * 8)
     send(server, "DDP", DDP_BLUE)
     wait_until(lambda: server.call(lambda state: state.sender), PATIENCE_S)
-    stays(server, [BLACK] * 8)
+    assert_stays(server, [BLACK] * 8)
     assert not is_on(server)
 
 
-def test_nor_does_the_black_frame_of_a_sender_that_has_timed_out(red, monkeypatch):
+def test_the_black_frame_of_a_timed_out_sender_does_not_undo_an_off(red, monkeypatch):
     monkeypatch.setattr("amaranth_ws2812.host.server.state.PAUSE_S", 0.5)
     server = red(flags="--only wled --wled-port 0")
     send(server, "WLED", bytes([2, 1, *BLUE * 8]))
@@ -141,7 +141,7 @@ def test_nor_does_the_black_frame_of_a_sender_that_has_timed_out(red, monkeypatc
     ws2812("off")
     server.shows([BLACK] * 8)
     wait_until(lambda: server.call(lambda state: state.relay.server.canvas.pushed) == 2, PATIENCE_S)
-    stays(server, [BLACK] * 8)
+    assert_stays(server, [BLACK] * 8)
 
 
 @pytest.mark.parametrize(
@@ -151,12 +151,12 @@ def test_nor_does_the_black_frame_of_a_sender_that_has_timed_out(red, monkeypatc
         *[{"seg": {"sel": 1}}, {"seg": {"id": 0, "on": False}}, {"on": False, "tt": 5}],
     ],
 )
-def test_nor_does_a_request_that_asks_for_no_light(red, message):
+def test_a_request_that_asks_for_no_light_does_not_undo_an_off(red, message):
     server = red()
     ws2812("off")
     server.shows([BLACK] * 8)
     assert server.ask("POST", "/json/state", message)[0] == 200
-    stays(server, [BLACK] * 8)
+    assert_stays(server, [BLACK] * 8)
     post(server, on="t")
     wait_until(lambda: any(server.frames[-1]), PATIENCE_S)
 
@@ -187,7 +187,7 @@ def test_the_scene_from_before_an_off_is_not_seen_while_the_next_is_opened(red, 
     server.shows([BLACK] * 8)
     post(server, ps=101)
     try:
-        stays(server, [BLACK] * 8)
+        assert_stays(server, [BLACK] * 8)
     finally:
         opens.set()
     server.shows([BLUE] * 8)
@@ -199,7 +199,7 @@ def test_an_ignored_senders_colour_correction_is_ignored_too(red):
     send(server, "OPC", bytes([0, 255, 0, len(correction)]) + correction)
     send(server, "OPC", bytes([0, 0, 0, 3, *BLUE]))
     wait_until(lambda: server.call(lambda state: state.sender), PATIENCE_S)
-    stays(server, [RED] * 8)
+    assert_stays(server, [RED] * 8)
 
 
 def test_a_client_that_lights_the_dark_is_on_until_one_tap(red):
@@ -219,12 +219,12 @@ def test_an_upload_does_not_light_a_stream_that_the_schedule_has_darkened(red, s
         wait_until(lambda: strip.show() and server.frames[-1] == on_wire([BLUE] * 8), PATIENCE_S)
         skew.seconds = 600
         server.shows([BLACK] * 8)
-        assert upload(server, {1: model(4), 2: model(4)}) is None
+        assert upload(server, {1: xlights_model(4), 2: xlights_model(4)}) is None
         wait_until(strip.show, PATIENCE_S)
-        stays(server, [BLACK] * 8, strip.show)
+        assert_stays(server, [BLACK] * 8, strip.show)
 
 
-def test_nor_does_a_restart_of_the_server(red, web):
+def test_a_server_restart_does_not_light_a_stream_that_was_switched_off(red, web):
     server = red()
     with Strip(reconnect=True) as strip:
         strip.fill("blue")
@@ -235,7 +235,7 @@ def test_nor_does_a_restart_of_the_server(red, web):
         server = web("--leds 2x4 --no-bridge")
         wait_until(strip.show, PATIENCE_S)
         server.shows([BLACK] * 8)
-        stays(server, [BLACK] * 8, strip.show)
+        assert_stays(server, [BLACK] * 8, strip.show)
         post(server, on=True)
         wait_until(lambda: strip.show() and server.frames[-1] == on_wire([BLUE] * 8), PATIENCE_S)
 
@@ -246,7 +246,7 @@ def test_a_stream_goes_on_when_an_upload_changes_the_lanes(red, lanes):
     with Strip(reconnect=True) as strip:
         (lane := strip.lane(0)).fill("lime")
         lane.show()
-        assert upload(server, {1: model(lanes[0]), 2: model(lanes[1])}) is None
+        assert upload(server, {1: xlights_model(lanes[0]), 2: xlights_model(lanes[1])}) is None
         lane.fill("blue")
         wanted = on_wire([BLUE] * lanes[0] + [RED] * lanes[1])
         wait_until(lambda: lane.show() and server.frames[-1] == wanted, 10)
@@ -262,7 +262,7 @@ def test_a_night_light_that_rises_is_on_and_can_be_switched_off(red, skew):
     post(server, on=False)
     server.shows([BLACK] * 8)
     skew.seconds = 120
-    stays(server, [BLACK] * 8)
+    assert_stays(server, [BLACK] * 8)
     assert not is_on(server)
 
 
@@ -301,19 +301,19 @@ def test_presets_go_round_within_a_range(site, asked, numbers):
 
 @pytest.mark.parametrize("off", ["the page", "a lane", "ws2812 off"])
 def test_an_off_during_the_upload_of_a_picture_holds(red, off):
-    page, data = Page(server := red()), gif("blue")
+    page, data = PageClient(server := red()), gif("blue")
     connection = http.client.HTTPConnection(LOOPBACK, server.port)
     connection.request("POST", "/picture", data[:10], {"Content-Length": len(data)})
     wait_until(lambda: server.ask("POST", "/picture", b"")[0] == 429, PATIENCE_S)
     if off == "ws2812 off":
         ws2812("off")
     else:
-        page.do(**{"master": {"on": False}} if off == "the page" else {"look": {"on": False}})
+        page.apply(**{"master": {"on": False}} if off == "the page" else {"look": {"on": False}})
     server.shows([BLACK] * 8)
     connection.send(data[10:])
     assert connection.getresponse().status == 204
     connection.close()
-    stays(server, [BLACK] * 8)
-    page.do(look={"on": True})
-    page.do(master={"on": True})
+    assert_stays(server, [BLACK] * 8)
+    page.apply(look={"on": True})
+    page.apply(master={"on": True})
     wait_until(lambda: server.frames[-1][2] == 255, PATIENCE_S)

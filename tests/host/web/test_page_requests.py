@@ -9,7 +9,7 @@ import pytest
 
 from amaranth_ws2812.host import cli
 
-from .support import Page, lit, post
+from .support import PageClient, post, rendered_pixels
 
 RED, GREEN = [255, 0, 0], [0, 255, 0]
 SEA = '[[scene]]\nname = "Sea"\nsource = "blue"\n'
@@ -17,95 +17,97 @@ SEA = '[[scene]]\nname = "Sea"\nsource = "blue"\n'
 
 @pytest.mark.parametrize("by", ["page", "WLED"])
 def test_lanes_that_are_each_given_fire_have_a_fire_each(site, clock, by):
-    page, frames = Page(visitor := site(leds="24x100")), []
+    page, frames = PageClient(visitor := site(leds="24x100")), []
     fire = visitor.get("/json/eff").index("Fire")
     for lane in (0, 1):
         if by == "page":
-            page.do(look={"pattern": "fire"}, lane=lane)
+            page.apply(look={"pattern": "fire"}, lane=lane)
         else:
             post(visitor, seg={"id": lane, "fx": fire})
-        frames.append(np.array(lit(visitor)))
+        frames.append(np.array(rendered_pixels(visitor)))
     assert frames[0][:100].mean() > 20
     assert (frames[1][:200] == np.tile(frames[0][:100], (2, 1))).all()
 
-    page.do(look={"pattern": "fire"}) if by == "page" else post(visitor, seg={"fx": fire})
-    assert np.mean(lit(visitor)[:200]) < 10 < np.mean(lit(visitor)[-200:])  # one large fire
+    page.apply(look={"pattern": "fire"}) if by == "page" else post(visitor, seg={"fx": fire})
+    assert (
+        np.mean(rendered_pixels(visitor)[:200]) < 10 < np.mean(rendered_pixels(visitor)[-200:])
+    )  # one large fire
 
 
 @pytest.mark.parametrize("slip", [{"look": {"pattern": "rain"}}, {"recall": 101}])
-def test_a_slip_that_replaces_unsaved_lanes_can_be_undone_for_a_while(site, clock, slip):
-    page = Page(visitor := site(toml=SEA))
-    page.do(fades=0)
-    page.do(look={"colour": RED})
-    assert "nothing to undo" in page.refusal(undo=True)
-    page.do(look={"colour": GREEN, "brightness": 51}, lane=1)
+def test_a_tap_that_replaces_unsaved_lanes_can_be_undone_for_a_while(site, clock, slip):
+    page = PageClient(visitor := site(toml=SEA))
+    page.apply(fades=0)
+    page.apply(look={"colour": RED})
+    assert "nothing to undo" in page.expect_error(undo=True)
+    page.apply(look={"colour": GREEN, "brightness": 51}, lane=1)
     for _ in range(2):
-        page.do(**slip)
+        page.apply(**slip)
     page.socket.until("state", lambda state: state["canUndo"])
-    page.do(undo=True)
-    assert lit(visitor) == [RED] * 4 + [[0, 51, 0]] * 4
-    page.do(**slip)
+    page.apply(undo=True)
+    assert rendered_pixels(visitor) == [RED] * 4 + [[0, 51, 0]] * 4
+    page.apply(**slip)
     clock.now = 20
-    assert "nothing to undo" in page.refusal(undo=True)
+    assert "nothing to undo" in page.expect_error(undo=True)
 
 
 def test_a_colour_tints_text_that_has_inherited_a_palette(site, clock):
-    page = Page(visitor := site(leds="8x32"))
+    page = PageClient(visitor := site(leds="8x32"))
     for changes in ({"pattern": "fire"}, {"palette": "ocean"}, {"pattern": "text"}):
-        page.do(look=changes)
+        page.apply(look=changes)
     page.socket.until("state", lambda state: state["looks"][0]["pattern"] == "text")
-    page.do(look={"colour": GREEN})
+    page.apply(look={"colour": GREEN})
     clock.now = 1
-    assert {*map(tuple, lit(visitor))} == {(0, 0, 0), (0, 255, 0)}
+    assert {*map(tuple, rendered_pixels(visitor))} == {(0, 0, 0), (0, 255, 0)}
 
 
 def test_save_says_that_it_cannot_keep_another_programs_pixels(web):
-    page = Page(server := web())
-    page.do(look={"colour": RED})
+    page = PageClient(server := web())
+    page.apply(look={"colour": RED})
     server.shows([RED] * 8)
     assert cli.main(["fill", "lime", "--lane", "1"]) == 0
-    assert 'pixels on Lane 1; tap "Take back"' in page.refusal(save="Mine")
-    page.do(override=True)
+    assert 'pixels on Lane 1; tap "Take back"' in page.expect_error(save="Mine")
+    page.apply(override=True)
     post(server, seg={"id": 0, "i": ["0000FF"]})
-    assert "pixels on Lane 0; choose a colour" in page.refusal(save="Mine")
-    page.do(look={"colour": RED})
-    page.do(save="Mine")
+    assert "pixels on Lane 0; choose a colour" in page.expect_error(save="Mine")
+    page.apply(look={"colour": RED})
+    page.apply(save="Mine")
 
 
 def test_the_schedule_is_sorted_edited_and_says_when_each_entry_applies(site, clock):
     clock.wall = datetime(2026, 3, 4, 19).timestamp()
-    page = Page(site(toml=SEA))
+    page = PageClient(site(toml=SEA))
 
     def rows(count):
         entries = page.socket.until("timers", lambda timers: len(timers["entries"]) == count)
         return [(x["table"]["at"], x["next"], bool(x["skipped"])) for x in entries["entries"]]
 
-    page.do(add=(late := {"at": "23:00", "scene": "Sea"}))
-    page.do(add={"at": "06:30", "scene": "Sea", "until": "08:00", "dates": "1 Dec to 6 Jan"})
-    page.do(add={"at": "23:00", "scene": "off"})
+    page.apply(add=(late := {"at": "23:00", "scene": "Sea"}))
+    page.apply(add={"at": "06:30", "scene": "Sea", "until": "08:00", "dates": "1 Dec to 6 Jan"})
+    page.apply(add={"at": "23:00", "scene": "off"})
     assert rows(3) == [
         ("06:30", "1 December 06:30", False),
         ("23:00", None, True),
         ("23:00", "Wednesday 23:00", False),
     ]
     page.socket.until("status", lambda status: status["coming"] == "off on Wednesday at 23:00")
-    assert "cannot read the time" in page.refusal(edit=late, to=late | {"at": "25:00"})
-    page.do(edit=late, to=late | {"at": "20:00"})
+    assert "cannot read the time" in page.expect_error(edit=late, to=late | {"at": "25:00"})
+    page.apply(edit=late, to=late | {"at": "20:00"})
     assert rows(3)[1] == ("20:00", "Wednesday 20:00", False)
-    assert "already gone" in page.refusal(edit=late, to=late)
+    assert "already gone" in page.expect_error(edit=late, to=late)
     clock.now = 2 * 3600
     page.socket.until("timers", lambda timers: timers["entries"][1]["next"] == "Thursday 20:00")
 
 
 def test_a_request_that_was_held_up_is_refused(site):
-    page = Page(visitor := site())
+    page = PageClient(visitor := site())
     beat = page.socket.until("beat")
     assert abs(beat - time.time()) < 60
     for late in (beat - 4, "soon", [], float("nan")):
-        assert "too late" in page.refusal(master={"on": False}, beat=late)
+        assert "too late" in page.expect_error(master={"on": False}, beat=late)
     assert b"too late" in visitor.ask("POST", f"/picture?beat={beat - 4}", b"")[1]
     assert visitor.get("/json/state")["on"]
-    page.do(master={"on": False}, beat=time.time() + 60)
+    page.apply(master={"on": False}, beat=time.time() + 60)
     assert not visitor.get("/json/state")["on"]
 
 

@@ -8,7 +8,7 @@ from amaranth_ws2812.host.drawing.patterns import PATTERNS
 from amaranth_ws2812.host.scenes.uploaded_image import UploadedImage
 
 from ...support import wait_until
-from .support import gif, lit, state_in, until_lit
+from .support import gif, make_state, rendered_pixels, wait_for_pixels
 
 
 @pytest.mark.parametrize(
@@ -30,12 +30,12 @@ def test_a_bad_picture_is_refused_and_the_last_is_kept(site, data, message, monk
     assert message in json.loads(body)["error"]
     assert b"/tmp" not in body
     assert [path.read_bytes() for path in tmp_path.glob("*.picture*")] == [good]
-    until_lit(visitor, [(0, 255, 0)] * 8)
+    wait_for_pixels(visitor, [(0, 255, 0)] * 8)
 
 
 def test_an_animation_keeps_its_own_times_and_loops(tmp_path):
     (path := tmp_path / "a.gif").write_bytes(gif("red", "blue", duration=[100, 300]))
-    track = UploadedImage(path, surface := state_in(tmp_path).segments.surface).on(surface)
+    track = UploadedImage(path, surface := make_state(tmp_path).segments.surface).on(surface)
     assert [track(t).draw()[0].argmax() for t in (0, 0.09, 0.11, 0.39, 0.41)] == [0, 0, 2, 2, 0]
 
 
@@ -44,7 +44,7 @@ def test_a_picture_for_one_lane(site):
     assert visitor.ask("POST", "/picture?lane=2", gif("red"))[0] == 400
     assert visitor.ask("POST", "/picture?lane=1", gif("red"))[0] == 204
     red_lane = [False] * 4 + [True] * 4
-    wait_until(lambda: [pixel == [255, 0, 0] for pixel in lit(visitor)] == red_lane)
+    wait_until(lambda: [pixel == [255, 0, 0] for pixel in rendered_pixels(visitor)] == red_lane)
 
 
 def test_scale_says_how_it_fits(web):

@@ -8,7 +8,7 @@ from amaranth_ws2812.host.web.site import Site
 
 
 @pytest.mark.parametrize("error", [PermissionError, OSError])
-def test_only_a_port_that_is_forbidden_gets_the_way_to_allow_it(error, monkeypatch):
+def test_sysctl_is_suggested_only_for_a_privileged_port(error, monkeypatch):
     monkeypatch.setattr("socket.create_server", Mock(side_effect=error))
     with pytest.raises(Error, match="--http-port") as raised:
         Site(Mock(), Mock(), Mock(), "127.0.0.1", 80)

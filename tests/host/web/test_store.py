@@ -22,7 +22,7 @@ from ...release.support import V0_2, V0_3, as_far_as, file_of
 from .support import gif
 
 DIM = Preset(brightness=7).with_one_changed({"text": "é\n", "pattern": "text"}, 1, [0, 1])
-KEPT = SceneLibrary(
+LIBRARY = SceneLibrary(
     saved=(DIM.as_saved(3, "Dim"),),
     entries=(Entry.of({"at": "sunset-30min", "scene": "Dim", "until": "23:00", "dates": "dec"}),),
     place=Place(52.5, -13.4),
@@ -37,7 +37,7 @@ def save(store, current, library):
 
 @pytest.fixture
 def path(tmp_path):
-    save(Store(path := tmp_path / "new" / "state.json"), DIM, KEPT)
+    save(Store(path := tmp_path / "new" / "state.json"), DIM, LIBRARY)
     return path
 
 
@@ -47,10 +47,10 @@ def with_picture(store, number, colour):
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
-def test_it_comes_back(path, encoding):
+def test_the_saved_state_is_read_back(path, encoding):
     assert path.stat().st_mode & 0o077 == 0  # it holds the secret
     path.write_text(path.read_text(), encoding)
-    assert (Store(path).opened.current, Store(path).opened.library) == (DIM, KEPT)
+    assert (Store(path).opened.current, Store(path).opened.library) == (DIM, LIBRARY)
 
 
 @pytest.mark.parametrize("release", [V0_2, V0_3])
@@ -87,15 +87,15 @@ def test_a_kill_at_any_step_of_saving_leaves_every_scene_with_its_picture(path, 
     save(store, DIM, SceneLibrary(saved=(first, second)))
     seen = []
 
-    def look(frame, event, argument):
+    def trace(frame, event, argument):
         if Path(frame.f_code.co_filename).name != "store.py":
             return None
         files = (picture_path(path, each.picture) for each in StateFile.read(path).library.saved)
         seen.append(" ".join(colours[file.read_bytes()] for file in files))
-        return look
+        return trace
 
     tracing = sys.gettrace()
-    sys.settrace(look)
+    sys.settrace(trace)
     try:
         save(store, DIM, SceneLibrary(saved=(first, with_picture(store, 2, "blue"))))
     finally:
@@ -114,7 +114,7 @@ def test_a_kill_at_any_step_of_saving_leaves_every_scene_with_its_picture(path, 
         lambda text: json.dumps(json.loads(text) | {"secret": ""}),
     ],
 )
-def test_a_damaged_file_is_kept_aside_with_its_pictures(path, damage, caplog):
+def test_a_corrupted_file_is_moved_aside_with_its_pictures(path, damage, caplog):
     picture = Store(path).add_picture(gif("red"), SURFACE)
     path.write_text(text := damage(path.read_text()))
     with pytest.raises(Error, match="cannot be read"):

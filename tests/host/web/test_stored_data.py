@@ -16,8 +16,8 @@ from amaranth_ws2812.shared.show_file import ShowFile
 from ...release.support import V0_3, file_of
 from ...release.surface import main
 from ...support import wait_until
-from .support import PATIENCE_S, Page, gif, lit, post
-from .test_uploads import model, upload
+from .support import PATIENCE_S, PageClient, gif, post, rendered_pixels
+from .test_uploads import upload, xlights_model
 
 RED, GREEN, BLUE = (255, 0, 0), (0, 255, 0), (0, 0, 255)
 
@@ -37,13 +37,13 @@ def test_a_second_server_on_one_state_file_is_refused(web, name, monkeypatch):
         pytest.fail("the second server has started")
 
     post(first := web(), psave=1, n="Mine")
-    first.said("open http")
+    first.wait_for_output("open http")
     wait_until(lambda: first.frames)
     Path("link.json").symlink_to("state.json")
     with monkeypatch.context() as patch:
         patch.setattr("amaranth_ws2812.host.commands.web.Site", opened)
-        status, _, said = main("host", "web", "--port", "b", "--http-port", "0", "--state", name)
-    assert status == 1 and f"another `ws2812 web` is using {name}" in said
+        status, _, stderr = main("host", "web", "--port", "b", "--http-port", "0", "--state", name)
+    assert status == 1 and f"another `ws2812 web` is using {name}" in stderr
     first.stop()
     assert names(web()) == ["Mine"]
 
@@ -52,12 +52,12 @@ def test_a_scene_stays_on_its_pins_when_the_lanes_change(web):
     server = web("--leds 3x5 --no-bridge --accept-lanes a.toml")
     post(server, seg=[{"col": [each]} for each in (RED, GREEN, BLUE)], psave=1)
     server.shows([RED] * 5 + [GREEN] * 5 + [BLUE] * 5)
-    assert upload(server, {2: model(5), 3: model(5)}) is None
+    assert upload(server, {2: xlights_model(5), 3: xlights_model(5)}) is None
     server.shows([GREEN] * 5 + [BLUE] * 5)
     post(server, seg={"col": ["010101"]})
     post(server, ps=1)
     server.shows([GREEN] * 5 + [BLUE] * 5)
-    assert upload(server, {1: model(1), 3: model(1)}) is None
+    assert upload(server, {1: xlights_model(1), 3: xlights_model(1)}) is None
     server.shows([RED, BLUE])
 
 
@@ -85,7 +85,7 @@ def test_an_upload_whose_file_cannot_be_replaced_changes_nothing(web, bench, mon
     post(server := web("--no-bridge --accept-lanes a.toml"), seg={"col": [RED]})
     server.shows([RED] * 4)
     monkeypatch.setattr(Path, "replace", busy)
-    assert "resource busy" in upload(server, {1: model(2)})
+    assert "resource busy" in upload(server, {1: xlights_model(2)})
     post(server, seg={"col": [BLUE]})
     server.shows([BLUE] * 4)
     assert (Path("a.toml").read_text(), list(Path().glob(".a.toml*"))) == (text, [])
@@ -97,13 +97,13 @@ def test_an_upload_whose_file_cannot_be_replaced_changes_nothing(web, bench, mon
 @pytest.mark.parametrize("by_wled", [False, True])
 def test_a_page_with_an_old_list_cannot_reach_a_new_scene(site, request_, by_wled):
     visitor = site()
-    one, other = Page(visitor), Page(visitor)
-    one.do(save="First")
-    other.do(delete=True, number=1)
-    post(visitor, psave=1, n="Second") if by_wled else other.do(save="Second")
-    assert "already gone" in one.refusal(**request_, number=1, was="First")
+    one, other = PageClient(visitor), PageClient(visitor)
+    one.apply(save="First")
+    other.apply(delete=True, number=1)
+    post(visitor, psave=1, n="Second") if by_wled else other.apply(save="Second")
+    assert "already gone" in one.expect_error(**request_, number=1, was="First")
     if not by_wled and "save" not in request_:  # nor can a script that gives only the number
-        assert "already gone" in one.refusal(**request_, number=1)
+        assert "already gone" in one.expect_error(**request_, number=1)
     assert names(visitor) == ["Second"]
 
 
@@ -126,23 +126,23 @@ def test_a_full_disk_is_reported_and_the_lights_still_work(site, monkeypatch):
     def full(_):
         raise OSError(28, "No space left on device")
 
-    page = Page(visitor := site())
-    page.do(save="Kept")
+    page = PageClient(visitor := site())
+    page.apply(save="Kept")
     with monkeypatch.context() as patch:
         patch.setattr(os, "fsync", full)
         for message in ({"psave": 2}, {"pdel": 1}):
             status, body = visitor.ask("POST", "/json/state", message)
             assert status == 400 and b"No space left" in body
         for message in ({"save": "New"}, {"add": {"at": "20:00", "scene": "off"}}):
-            assert "No space left" in page.refusal(**message)
+            assert "No space left" in page.expect_error(**message)
         post(visitor, seg={"col": [RED]}, transition=0)
-        assert (names(visitor), lit(visitor)) == (["Kept"], [[*RED]] * 8)
-    page.do(save="New")
+        assert (names(visitor), rendered_pixels(visitor)) == (["Kept"], [[*RED]] * 8)
+    page.apply(save="New")
     page.socket.until("status", lambda status: not status["fault"])
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="it has no SIGKILL")
-def test_the_drafts_of_a_killed_server_are_removed(web):
+def test_the_temporary_files_of_a_killed_server_are_removed(web):
     kill_at_fsync = "import os; os.fsync = lambda _: os.kill(os.getpid(), 9)"
     start = "from amaranth_ws2812.host.cli import main; main()"
     words = [
@@ -179,10 +179,10 @@ def test_the_drafts_of_a_killed_server_are_removed(web):
     ],
 )
 def test_a_name_in_any_script_is_kept_and_names_its_download(site, name, file):
-    page = Page(visitor := site())
-    page.do(look={"colour": RED})
-    page.do(save=name)
-    page.do(add={"at": "20:00", "scene": name})
+    page = PageClient(visitor := site())
+    page.apply(look={"colour": RED})
+    page.apply(save=name)
+    page.apply(add={"at": "20:00", "scene": name})
     assert page.socket.until("scenes", bool)[0]["file"] == file
     assert visitor.ask("GET", "/scene/show?number=1")[0] == 200
     assert unquote(visitor.headers["Content-Disposition"]).endswith(("=" + file, "''" + file))
@@ -194,4 +194,4 @@ def test_a_name_in_any_script_is_kept_and_names_its_download(site, name, file):
     [("a\x1b[2J", "control"), ("a\u202eb", "control"), ("\u200b \u200d", "up to 64")],
 )
 def test_a_name_that_cannot_be_read_is_refused_with_its_reason(site, name, reason):
-    assert reason in Page(site()).refusal(save=name)
+    assert reason in PageClient(site()).expect_error(save=name)

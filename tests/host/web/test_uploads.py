@@ -27,7 +27,7 @@ ORDERS |= {f"{order}W": code for order, code in ORDERS.items()}
 ORDERS |= {"WRBG": 32, "WGBR": 33, "WRGB": 34, "WBGR": 35, "WGRB": 36, "WBRG": 37}
 
 
-def model(pixels, order=None, protocol=None, **more):
+def xlights_model(pixels, order=None, protocol=None, **more):
     """What a model says of its port. `more` is `rev` and `skip`."""
     protocol = protocol or ("sk6812rgbw" if "W" in (order or "") else "ws2811")
     return {"len": pixels, "type": TYPES[protocol], **more} | (
@@ -40,12 +40,12 @@ def upload(server, models, *, full_control=False, pins=GENERIC_ESP32, live=None,
     info, document = server.get("/json/info"), server.get("/json/cfg")
     assert {"ver", "arch", "name"} <= info.keys() and info["vid"] >= 2203190
     found, outputs, total = document["hw"]["led"]["ins"], [], 0
-    for port, said in sorted(models.items()):
+    for port, settings in sorted(models.items()):
         output = {"pin": [pins[port - 1]], "order": 0, "rev": False, "skip": 0, "ref": False}
         if not full_control and port <= len(found):
             output |= found[port - 1]
-        outputs.append(output | {"start": total} | said)
-        total += said["len"]
+        outputs.append(output | {"start": total} | settings)
+        total += settings["len"]
     document["hw"]["led"] |= {"total": total, "ins": outputs or None}
     document |= {"if": {"live": {"en": True, **(live or {})}}, "rb": True, **more}
     body = json.dumps(document, indent=3)
@@ -54,7 +54,7 @@ def upload(server, models, *, full_control=False, pins=GENERIC_ESP32, live=None,
 
 
 def port_of(server, protocol):
-    server.said(f"{protocol} \\d+")
+    server.wait_for_output(f"{protocol} \\d+")
     return int(re.findall(f"{protocol} (\\d+)", server.printed)[-1])
 
 
@@ -75,7 +75,7 @@ HOUSE = {
 }
 
 
-def plays_a_sequence(server, bench, seed):
+def assert_plays_a_sequence(server, bench, seed):
     """As xLights sends DDP: raw channels, in packets that cut pixels in two."""
     for frame in range(3):
         channels, wires = b"", []
@@ -104,59 +104,64 @@ def watch_each_pin(bench):
 @on_gateware
 def test_six_ports_and_a_sequence(web, bench, new_bench, file):
     flags = f"--accept-lanes {file} --only ddp --ddp-port 0 --leds 5"
-    models = {port: model(n, order, rev=r, skip=s) for port, (n, order, r, s) in HOUSE.items()}
+    models = {
+        port: xlights_model(n, order, rev=r, skip=s) for port, (n, order, r, s) in HOUSE.items()
+    }
     watch_each_pin(bench)
     server = web(flags)
-    server.said("DDP")
+    server.wait_for_output("DDP")
     assert upload(server, models, live={"port": 5568, "dmx": {"uni": 1, "addr": 1}}) is None
-    plays_a_sequence(server, bench, 1)
+    assert_plays_a_sequence(server, bench, 1)
     server.stop()
 
     fresh = new_bench()  # the power has been off
     bench.virtual, bench.cable = fresh.virtual, fresh.cable
-    plays_a_sequence(server := web(flags), bench, 2)
+    assert_plays_a_sequence(server := web(flags), bench, 2)
     assert "--leds is not used" in server.printed
     assert plan(described(file)).lengths[:7] == (3, 2, 0, 4, 1, 2, 3)
     server.stop()
     assert main("host", "record", "red", "--config", str(file), "-o", "a.show")[0] == 0
 
 
-def started(web, flags):
-    (server := web(f"--only ddp --ddp-port 0 {flags}")).said(r"(?s)open http.*DDP \d")
+def start_server(web, flags):
+    (server := web(f"--only ddp --ddp-port 0 {flags}")).wait_for_output(r"(?s)open http.*DDP \d")
     return server
 
 
-def strips(file):
+def lanes_in_file(file):
     return [(s.leds, s.order, s.null, s.reverse) for s in described(file).lanes]
 
 
 def test_what_a_model_does_not_say_stays_unless_xlights_has_full_control(web, file):
-    server = started(web, f"--accept-lanes {file}")
-    assert upload(server, {3: model(2, "WGBR", rev=True, skip=2)}) is None
-    assert upload(server, {3: model(4, protocol="sk6812rgbw")}, pins=[99] * 8) is None
-    assert strips(file)[2] == (4, "WGBR", 2, True)
-    assert upload(server, {2: model(1), 3: model(4)}, full_control=True) is None
-    assert strips(file)[1:] == [(1, "GRB", 0, False), (4, "GRB", 0, False)]
+    server = start_server(web, f"--accept-lanes {file}")
+    assert upload(server, {3: xlights_model(2, "WGBR", rev=True, skip=2)}) is None
+    assert upload(server, {3: xlights_model(4, protocol="sk6812rgbw")}, pins=[99] * 8) is None
+    assert lanes_in_file(file)[2] == (4, "WGBR", 2, True)
+    assert upload(server, {2: xlights_model(1), 3: xlights_model(4)}, full_control=True) is None
+    assert lanes_in_file(file)[1:] == [(1, "GRB", 0, False), (4, "GRB", 0, False)]
     assert [each["len"] for each in server.get("/json/state")["seg"]] == [1, 4]
     with Strip() as client:
         assert client.lanes[:3] == (0, 1, 4)
 
 
 def test_every_order_that_xlights_names(web, file):
-    server = started(web, f"--accept-lanes {file}")
+    server = start_server(web, f"--accept-lanes {file}")
     for first in range(0, len(ORDERS), 6):
         orders = [*ORDERS][first : first + 6]
-        assert upload(server, {n: model(1, order) for n, order in enumerate(orders, 1)}) is None
-        assert [strip[1] for strip in strips(file)] == orders
+        assert (
+            upload(server, {n: xlights_model(1, order) for n, order in enumerate(orders, 1)})
+            is None
+        )
+        assert [strip[1] for strip in lanes_in_file(file)] == orders
 
 
 def test_a_port_that_does_not_suit_its_chip_is_named(web, file):
-    server = started(web, f"--accept-lanes {file}")
-    assert upload(server, {1: model(1, "RGB"), 3: model(1, "GRBW")}) is None
-    server.said("port 3 is GRBW, but its chip ws2812b is GRB")
+    server = start_server(web, f"--accept-lanes {file}")
+    assert upload(server, {1: xlights_model(1, "RGB"), 3: xlights_model(1, "GRBW")}) is None
+    server.wait_for_output("port 3 is GRBW, but its chip ws2812b is GRB")
 
 
-KEPT = """\
+CONFIG = """\
 # The garden
 max_current = "2 A"  # the supply
 
@@ -180,14 +185,18 @@ lane.tree = "red"
 
 @pytest.mark.parametrize("flags", ["", "--config house.toml"])
 def test_limits_names_and_comments_stay(web, file, bench, flags):
-    file.write_text(KEPT)
-    server = started(web, f"--accept-lanes {file} {flags}")
+    file.write_text(CONFIG)
+    server = start_server(web, f"--accept-lanes {file} {flags}")
     limit = server.get("/json/info")["leds"]["maxpwr"]
-    models = {1: model(100, maxpwr=0, ledma=0), 2: model(2, "RGB"), 3: model(1)}
+    models = {
+        1: xlights_model(100, maxpwr=0, ledma=0),
+        2: xlights_model(2, "RGB"),
+        3: xlights_model(1),
+    }
     assert upload(server, models, light={"scale-bri": 30}) is None
-    server.said("brightness of 30 % is ignored")
+    server.wait_for_output("brightness of 30 % is ignored")
     lines = iter(file.read_text().splitlines())
-    assert all(line in lines for line in KEPT.replace("= 4", "= 100").splitlines())
+    assert all(line in lines for line in CONFIG.replace("= 4", "= 100").splitlines())
     assert "# By the gate\n[[lane]]" in file.read_text()
     assert "# For the evening\n[[scene]]" in file.read_text()
     assert [each["n"] for each in server.get("/json/state")["seg"]] == ["roof", "tree", "Lane 2"]
@@ -196,11 +205,11 @@ def test_limits_names_and_comments_stay(web, file, bench, flags):
     assert 295 < bench.board.lanes[0].max_current <= 300
 
 
-def test_the_file_lies_over_another_configuration(web, file, bench):
+def test_the_lane_file_overrides_another_configuration(web, file, bench):
     base = Path("base.toml")
-    base.write_text(text := KEPT.partition("# For")[0] + "max_current = 200")
-    for models in ({1: model(9), 2: model(2)}, {2: model(3, "RGB")}):
-        server = started(web, f"--accept-lanes {file} --config {base} --leds 2")
+    base.write_text(text := CONFIG.partition("# For")[0] + "max_current = 200")
+    for models in ({1: xlights_model(9), 2: xlights_model(2)}, {2: xlights_model(3, "RGB")}):
+        server = start_server(web, f"--accept-lanes {file} --config {base} --leds 2")
         assert upload(server, models) is None
         server.stop()
     assert base.read_text() == text
@@ -210,37 +219,37 @@ def test_the_file_lies_over_another_configuration(web, file, bench):
 
 
 def test_a_refusal_says_why_and_changes_nothing(web, file, monkeypatch):
-    file.write_text(KEPT)
-    server = started(web, f"--accept-lanes {file} --sacn-universe 1")
-    before, good = server.get("/json/cfg"), {1: model(4), 2: model(2)}
+    file.write_text(CONFIG)
+    server = start_server(web, f"--accept-lanes {file} --sacn-universe 1")
+    before, good = server.get("/json/cfg"), {1: xlights_model(4), 2: xlights_model(2)}
     for words, changes, more in [
-        ("this bitstream holds", {3: model(5000)}, {}),
-        ("port 9: the board has 8 lanes", {9: model(1)}, {"pins": PINS}),
-        ("port 3: the board cannot drive", {3: model(1, protocol="apa102")}, {}),
-        ("port 3: its protocol has 16 bits", {3: model(1, protocol="ucs8903")}, {}),
-        ("needs a protocol with white", {3: model(1, "WRGB", "ws2811")}, {}),
-        ("null pixels must be from 0 to 255", {3: model(1, skip=256)}, {}),
-        ("port 3 must start at pixel 6", {3: model(1, start=7)}, {}),
-        ("port 1 is given twice", {3: model(1, pin=[2])}, {}),
+        ("this bitstream holds", {3: xlights_model(5000)}, {}),
+        ("port 9: the board has 8 lanes", {9: xlights_model(1)}, {"pins": PINS}),
+        ("port 3: the board cannot drive", {3: xlights_model(1, protocol="apa102")}, {}),
+        ("port 3: its protocol has 16 bits", {3: xlights_model(1, protocol="ucs8903")}, {}),
+        ("needs a protocol with white", {3: xlights_model(1, "WRGB", "ws2811")}, {}),
+        ("null pixels must be from 0 to 255", {3: xlights_model(1, skip=256)}, {}),
+        ("port 3 must start at pixel 6", {3: xlights_model(1, start=7)}, {}),
+        ("port 1 is given twice", {3: xlights_model(1, pin=[2])}, {}),
         ("is not a port of this controller", {}, {"full_control": True, "pins": [16, 3]}),
-        ("leaves no light", {1: model(400)}, {}),
-        ("the layout has 2 LEDs", {2: model(1)}, {}),
-        ("calm", {2: model(0)}, {}),
-        ("no port has pixels", {1: model(0), 2: model(0)}, {}),
+        ("leaves no light", {1: xlights_model(400)}, {}),
+        ("the layout has 2 LEDs", {2: xlights_model(1)}, {}),
+        ("calm", {2: xlights_model(0)}, {}),
+        ("no port has pixels", {1: xlights_model(0), 2: xlights_model(0)}, {}),
         ("--artnet-universe 4", {}, {"live": {"port": 6454, "dmx": {"uni": 4}}}),
         ("--sacn-universe 4", {}, {"live": {"port": 5568, "dmx": {"uni": 4}}}),
     ]:
         assert words in upload(server, good | changes, **more)
-        server.said(re.escape(words))
+        server.wait_for_output(re.escape(words))
     monkeypatch.setattr("os.access", lambda *_: False)
-    assert "read-only" in upload(server, good | {3: model(1)})
-    assert (file.read_text(), server.get("/json/cfg")) == (KEPT, before)
+    assert "read-only" in upload(server, good | {3: xlights_model(1)})
+    assert (file.read_text(), server.get("/json/cfg")) == (CONFIG, before)
     assert list(Path().glob(".house*")) == []
 
 
 def test_the_first_universe_is_kept_and_heard(web, file):
-    (server := web(f"--accept-lanes {file} --only sacn --sacn-port 0")).said("sACN")
-    assert upload(server, {1: model(1)}, live={"port": 5568, "dmx": {"uni": 20}}) is None
+    (server := web(f"--accept-lanes {file} --only sacn --sacn-port 0")).wait_for_output("sACN")
+    assert upload(server, {1: xlights_model(1)}, live={"port": 5568, "dmx": {"uni": 20}}) is None
     assert tomllib.loads(file.read_text())["sacn_universe"] == 20
     packet = sacn.DataPacket((1,) * 16, "xLights", 20, dmxData=(1, 2, 3))
     with socket.socket(type=socket.SOCK_DGRAM) as sender:
@@ -249,8 +258,8 @@ def test_the_first_universe_is_kept_and_heard(web, file):
 
 
 def test_without_the_option_xlights_hears_of_a_failure(web):
-    server = started(web, "--leds 2x4")
-    assert "--accept-lanes" in upload(server, {1: model(1)})
+    server = start_server(web, "--leds 2x4")
+    assert "--accept-lanes" in upload(server, {1: xlights_model(1)})
     assert server.get("/json/info")["leds"]["count"] == 8
 
 
@@ -264,8 +273,8 @@ def test_without_the_option_xlights_hears_of_a_failure(web):
     ],
 )
 def test_what_could_not_work_is_refused_at_the_start(flags, words, file):
-    status, _, said = main("host", "web", "--accept-lanes", *flags.split())
-    assert status == 1 and words in said
+    status, _, stderr = main("host", "web", "--accept-lanes", *flags.split())
+    assert status == 1 and words in stderr
 
 
 def test_the_controller_file_has_our_pins():

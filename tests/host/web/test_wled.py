@@ -11,7 +11,7 @@ from wled import WLED, WLEDError
 from amaranth_ws2812.host.server.state import BoardStatus
 
 from ...support import on_wire, wait_until
-from .support import LOOPBACK, Visitor, lit
+from .support import LOOPBACK, Visitor, rendered_pixels
 
 RED, BLUE, BLACK = (255, 0, 0), (0, 0, 255), (0, 0, 0)
 
@@ -19,12 +19,12 @@ RED, BLUE, BLACK = (255, 0, 0), (0, 0, 255), (0, 0, 0)
 def session_for(port):
     """The package asks for port 80, whatever it is told."""
 
-    class Ours(aiohttp.ThreadedResolver):
+    class LoopbackResolver(aiohttp.ThreadedResolver):
         async def resolve(self, host, *_, **__):
             found = {"hostname": host, "host": LOOPBACK, "port": port}
             return [found | {"family": socket.AF_INET, "proto": 0, "flags": 0}]
 
-    return aiohttp.ClientSession(connector=aiohttp.TCPConnector(resolver=Ours()))
+    return aiohttp.ClientSession(connector=aiohttp.TCPConnector(resolver=LoopbackResolver()))
 
 
 def test_the_wled_package_reads_and_sets_the_pins(web):
@@ -82,7 +82,7 @@ def put(visitor, message):
 
 def test_hyperhdr_ends_a_stream_that_has_no_timeout(web):
     running = web("--leds 2x4 --only wled --wled-port 0")
-    port = int(running.said(r"WLED (\d+)")[1])
+    port = int(running.wait_for_output(r"WLED (\d+)")[1])
     with socket.socket(type=socket.SOCK_DGRAM) as sender:
         for _ in range(2):
             put(running, {"on": True, "live": True})
@@ -122,7 +122,7 @@ def test_single_pixels_reach_the_pins_and_stay_until_they_are_thawed(web):
     running.shows([RED, RED, BLACK, BLACK] + [BLUE] * 4)
 
 
-def test_home_assistant_reads_the_address_and_hears_what_we_lack(site):
+def test_home_assistant_reads_the_address_and_is_told_of_unsupported_features(site):
     visitor = site("s" * 22)
 
     async def use():
@@ -154,7 +154,7 @@ def test_the_wled_package_uses_presets_the_night_light_reverse_and_restart(site,
             for name, number, pixel in (("Sea", 101, [0, 0, 255]), ("Ember", 7, [102, 0, 0])):
                 await wled.preset(name)
                 assert (await wled.update()).state.preset_id == number
-                assert lit(visitor) == [pixel] * 2
+                assert rendered_pixels(visitor) == [pixel] * 2
             put(visitor, {"psave": 1, "pdel": 7})
             assert await names() == {1: "Preset 1", 101: "Sea"}
 
@@ -162,14 +162,14 @@ def test_the_wled_package_uses_presets_the_night_light_reverse_and_restart(site,
             clock.now += 30
             assert (await wled.update()).state.nightlight.remaining == 30
             await wled.segment(0, individual=[BLUE], reverse=True)
-            assert lit(visitor) == [[0, 0, 0], [0, 0, 51]]
+            assert rendered_pixels(visitor) == [[0, 0, 0], [0, 0, 51]]
             assert (await wled.update()).state.preset_id is None
 
             await wled.reset()
             device = await wled.update()
             assert not (device.state.nightlight.on or device.info.uptime.total_seconds())
             assert device.state.segments[0].reverse
-            assert lit(visitor) == [[102, 0, 0]] * 2
+            assert rendered_pixels(visitor) == [[102, 0, 0]] * 2
 
     asyncio.run(use())
 
@@ -184,9 +184,9 @@ def test_presets_go_round_and_a_state_that_is_sent_back_is_taken_as_it_is(site):
     state = visitor.get("/json/state")
     state["seg"][0]["col"][0] = RED
     put(visitor, state | {"tt": 0})
-    assert lit(visitor)[3:5] == [[*RED], [*BLUE]]
+    assert rendered_pixels(visitor)[3:5] == [[*RED], [*BLUE]]
     put(visitor, {"ps": 3, "bri": 1})
-    assert lit(visitor) == [[1, 0, 0]] * 8
+    assert rendered_pixels(visitor) == [[1, 0, 0]] * 8
 
 
 def test_what_the_other_clients_ask_for(site):
@@ -259,7 +259,7 @@ def test_a_listener_hears_of_the_current_and_of_a_restart(site, clock):
     listener.until("info", lambda info: info["uptime"] == 0)
 
 
-def test_a_listener_that_comes_back_hears_of_a_return_to_what_it_last_heard(site):
+def test_a_reconnected_client_is_sent_a_state_that_was_broadcast_before(site):
     visitor = site()
     with Visitor(visitor.port) as earlier:
         listener = earlier.connect("/ws")

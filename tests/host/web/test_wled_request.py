@@ -7,7 +7,7 @@ import pytest
 from amaranth_ws2812.host.scenes.lane_state import PALETTE_NAMES, PATTERN_NAMES
 from amaranth_ws2812.host.web.store import Store
 
-from .support import lit
+from .support import rendered_pixels
 
 LAST_FX, LAST_PAL = len(PATTERN_NAMES) - 1, len(PALETTE_NAMES) - 1
 
@@ -17,7 +17,7 @@ def post(visitor, message):
     return status, json.loads(body)
 
 
-def after(visitor, *messages):
+def state_after(visitor, *messages):
     for message in messages:
         assert post(visitor, message) == (200, {"success": True}), message
     return visitor.get("/json/state")
@@ -35,15 +35,15 @@ def test_numbers(site):
         *[("fx", 5, "3~5~", 3), ("fx", 0, "3~5~", 3), ("fx", 3, "3~5~-", 5), ("fx", 0, "6~7r", 6)],
         *[("pal", LAST_PAL, "~", 0), ("pal", 2, "~200", LAST_PAL)],
     ]:
-        state = after(visitor, {"seg": {key: before}}, {"seg": {key: given}})
+        state = state_after(visitor, {"seg": {key: before}}, {"seg": {key: given}})
         assert state["seg"][0][key] == wanted, (key, before, given)
 
 
 def test_a_random_effect_is_never_the_missing_picture(site):
     visitor = site()
-    drawn = {after(visitor, {"seg": {"fx": "0~4r"}})["seg"][0]["fx"] for _ in range(80)}
+    drawn = {state_after(visitor, {"seg": {"fx": "0~4r"}})["seg"][0]["fx"] for _ in range(80)}
     assert drawn == {0, 2, 3}
-    assert len({after(visitor, {"seg": {"fx": "r"}})["seg"][0]["fx"] for _ in range(20)}) > 3
+    assert len({state_after(visitor, {"seg": {"fx": "r"}})["seg"][0]["fx"] for _ in range(20)}) > 3
 
 
 def test_power(site):
@@ -61,9 +61,9 @@ def test_power(site):
         (False, {"on": "t", "bri": 32}, (True, 32)),
         (False, {"on": True, "bri": 0}, (True, 100)),
     ]:
-        state = after(visitor, {"on": was_on, "bri": 100}, message)
+        state = state_after(visitor, {"on": was_on, "bri": 100}, message)
         assert (state["on"], state["bri"]) == wanted, message
-    assert after(visitor, {"lor": 3})["lor"] == 2
+    assert state_after(visitor, {"lor": 3})["lor"] == 2
 
 
 def test_colours(site):
@@ -78,12 +78,12 @@ def test_colours(site):
         (2700, [255, 167, 87, 0]),
         (10000, [202, 218, 255, 0]),
     ]:
-        state = after(visitor, *({"seg": {"col": [each]}} for each in ([1, 2, 3, 4], given)))
+        state = state_after(visitor, *({"seg": {"col": [each]}} for each in ([1, 2, 3, 4], given)))
         assert state["seg"][0]["col"][0] == wanted, given
 
 
 def test_a_segment_with_no_id_is_for_those_that_are_selected(site):
-    state = after(site(), {"seg": {"id": 0, "sel": False}}, {"seg": {"id": -1, "bri": 9}})
+    state = state_after(site(), {"seg": {"id": 0, "sel": False}}, {"seg": {"id": -1, "bri": 9}})
     assert [(each["sel"], each["bri"]) for each in state["seg"]] == [(False, 255), (True, 9)]
 
 
@@ -91,13 +91,13 @@ def test_a_preset_of_wleds_own_is_taken(site):
     segment = {"id": 0, "start": 0, "stop": 4, "grp": 1, "spc": 0, "of": 0, "frz": False}
     segment |= {"col": [[9, 8, 7], [0, 0, 0], [0, 0, 0]], "fx": 0, "ix": 128, "rev": False}
     preset = {"mainseg": 0, "time": 1, "seg": [segment, *[{"stop": 0}] * 15]}
-    assert after(site(leds=4), preset)["seg"][0]["col"][0] == [9, 8, 7]
+    assert state_after(site(leds=4), preset)["seg"][0]["col"][0] == [9, 8, 7]
 
 
-def test_what_we_lack_is_named_and_spoils_nothing_else(site):
+def test_unsupported_keys_are_listed_and_the_rest_is_applied(site):
     visitor = site()
     in_segment = [{"fx": 100}, {"pal": 70}, {"ix": 3}, {"mi": True}, {"n": "new"}, {"stop": 0}]
-    for level, lacked in enumerate(
+    for level, unsupported in enumerate(
         [
             *[{"pl": 1}, {"bs": 2}, {"playlist": {"ps": [1]}}],
             *[{"udpn": {"send": True}}, {"mainseg": 1}, {"win": "T=2"}, {"brii": 1}],
@@ -105,29 +105,29 @@ def test_what_we_lack_is_named_and_spoils_nothing_else(site):
         ],
         start=1,
     ):
-        status, refusal = post(visitor, lacked | {"v": True})
-        assert status == 400, lacked
-        reply = post(visitor, lacked | {"bri": level})
+        status, refusal = post(visitor, unsupported | {"v": True})
+        assert status == 400, unsupported
+        reply = post(visitor, unsupported | {"bri": level})
         assert reply == (200, {"success": True, "ignored": [refusal["error"]]})
         assert visitor.state.current.brightness == level
 
-    after(visitor, {"bri": 255})
+    state_after(visitor, {"bri": 255})
     state = post(visitor, {"seg": {"fx": 100, "pal": 70, "col": [[1, 2, 3, 4]]}, "v": True})[1]
-    assert (len(state["ignored"]), lit(visitor)) == (4, [[1, 2, 3]] * 8)
+    assert (len(state["ignored"]), rendered_pixels(visitor)) == (4, [[1, 2, 3]] * 8)
     app = visitor.connect("/ws")
     app.send(seg={"id": 0, "i": [3, 10**12, "FF0000"]})
     assert app.until("ignored") == ["seg.i: the last LED of Lane 0 is 3"]
-    assert lit(visitor)[2:5] == [[0, 0, 0], [255, 0, 0], [1, 2, 3]]
+    assert rendered_pixels(visitor)[2:5] == [[0, 0, 0], [255, 0, 0], [1, 2, 3]]
 
 
 def test_frz_keeps_the_picture_and_pixels_are_drawn_on_it(site):
     visitor = site()
-    assert after(visitor, {"seg": {"col": ["0000FF"], "bri": 9}}, {"seg": {"frz": "t"}})["seg"][0][
-        "frz"
-    ]
-    state = after(visitor, {"seg": {"bri": 255, "i": [1, "FF0000"]}})
-    after(visitor, state)  # as a client restores it
-    assert lit(visitor)[:3] == [[0, 0, 255], [255, 0, 0], [0, 0, 255]]
+    assert state_after(visitor, {"seg": {"col": ["0000FF"], "bri": 9}}, {"seg": {"frz": "t"}})[
+        "seg"
+    ][0]["frz"]
+    state = state_after(visitor, {"seg": {"bri": 255, "i": [1, "FF0000"]}})
+    state_after(visitor, state)  # as a client restores it
+    assert rendered_pixels(visitor)[:3] == [[0, 0, 255], [255, 0, 0], [0, 0, 255]]
     visitor.connect().until("state", lambda state: state["looks"][0]["pattern"] == "frozen")
 
     visitor.store.save(visitor.state.state_file)
@@ -139,6 +139,6 @@ def test_frz_keeps_the_picture_and_pixels_are_drawn_on_it(site):
 )
 def test_switching_on_an_effect_or_a_colour_thaws(site, thaw):
     visitor = site()
-    assert after(visitor, {"seg": {"col": ["0000FF"], "i": ["FF0000"]}})["seg"][0]["frz"]
-    assert not after(visitor, *thaw)["seg"][0]["frz"]
-    assert lit(visitor) == [[0, 0, 255]] * 8
+    assert state_after(visitor, {"seg": {"col": ["0000FF"], "i": ["FF0000"]}})["seg"][0]["frz"]
+    assert not state_after(visitor, *thaw)["seg"][0]["frz"]
+    assert rendered_pixels(visitor) == [[0, 0, 255]] * 8

@@ -4,7 +4,7 @@ import pytest
 from playwright.sync_api import expect, sync_playwright
 
 from ....support import need
-from .support import SCREENS, Requests, ServerProcess, SlowLink, button
+from .support import SCREENS, RequestRecorder, ServerProcess, SlowLink, button
 
 OFFLINE = [
     *("--disable-gpu", "--disable-quic", "--no-first-run", "--disable-sync"),
@@ -27,15 +27,15 @@ def visit(browser):
 
     The page's `sent` lists the changes that it has requested.
     """
-    faults = []
+    problems = []
 
     def visit(server, screen="desktop", *, fake_clock=False):
         page = browser.new_page(**SCREENS[screen], reduced_motion="reduce")  # it saves CPU
         ours = server.url.partition("?")[0]
-        page.on("pageerror", faults.append)
-        page.on("console", lambda line: "Security Policy" in line.text and faults.append(line))
-        page.on("request", lambda asked: asked.url.startswith(ours) or faults.append(asked))
-        page.sent, page.has_touch = Requests(page), "has_touch" in SCREENS[screen]
+        page.on("pageerror", problems.append)
+        page.on("console", lambda line: "Security Policy" in line.text and problems.append(line))
+        page.on("request", lambda asked: asked.url.startswith(ours) or problems.append(asked))
+        page.sent, page.has_touch = RequestRecorder(page), "has_touch" in SCREENS[screen]
         if fake_clock:
             page.clock.install()
         page.goto(server.url)
@@ -45,7 +45,7 @@ def visit(browser):
     yield visit
     for context in browser.contexts:
         context.close()
-    assert faults == []
+    assert problems == []
 
 
 @pytest.fixture

@@ -81,7 +81,7 @@ def double_tap(locator):
     devtools.detach()
 
 
-class Requests:
+class RequestRecorder:
     """Records the changes that a page requests over its WebSockets."""
 
     def __init__(self, page):

@@ -114,7 +114,7 @@ def test_no_control_moves_or_appears_under_the_finger(screen, server, visit):
         assert others in ([], [first]), name
 
 
-def test_a_slip_on_a_pattern_for_all_lanes_can_be_undone(screen, site, visit):
+def test_a_stray_tap_on_a_pattern_for_all_lanes_can_be_undone(screen, site, visit):
     post(running := site(), seg=[{"col": ["FF0000"]}, {"col": ["0000FF"]}])
     before = running.get("/json/state")
     page = visit(running, screen)

@@ -15,7 +15,7 @@ from amaranth_ws2812.shared.options.resolve import resolve
 from amaranth_ws2812.shared.show_file import ShowFile
 
 from ....support import Bench, on_wire, wait_until
-from ..support import gif, until_lit
+from ..support import gif, wait_for_pixels
 from .support import button, choose, tap
 
 pytestmark = pytest.mark.long
@@ -33,7 +33,7 @@ FIRST_LED = """() => {
 }"""
 
 
-def audit(page):
+def assert_accessible(page):
     assert (found := Axe().run(page)).violations_count == 0, found.generate_report()
 
 
@@ -100,7 +100,7 @@ def test_whites_use_the_white_die_of_the_lanes_that_have_one(site, visit):
     }.items():
         tap(button(page, name))
         expect(button(page, name)).to_have_attribute("aria-pressed", "true")
-        until_lit(visitor, frame)
+        wait_for_pixels(visitor, frame)
 
 
 def test_names_and_text_stay_text(site, visit):
@@ -189,7 +189,7 @@ def test_a_phone_has_patterns_at_once_and_every_panel_passes_axe(site, visit):
     for name in ("panel", "Text"):
         tap(button(page, name))
     expect(page.get_by_role("slider", name="Hue")).to_be_visible()
-    audit(page)
+    assert_accessible(page)
     visitor.ask("POST", "/json", {"psave": 1, "n": "Sign"})
     tap(button(page, "Timers"))
     tap(button(page, "Add an entry"))
@@ -197,20 +197,20 @@ def test_a_phone_has_patterns_at_once_and_every_panel_passes_axe(site, visit):
     page.get_by_label("When").select_option("sunset")
     for name, value in {"Latitude": "52.5", "Longitude": "13.4", "Minutes later": "-30"}.items():
         page.get_by_label(name).first.fill(value)
-    audit(page)
+    assert_accessible(page)
     for name in ("Sat", "Sun", "Add"):
         tap(button(page, name))
     expect(page.get_by_role("listitem")).to_contain_text("30 min before sunset: SignWeekdays")
-    audit(page)
+    assert_accessible(page)
     tap(button(page, "Scenes"))
-    audit(page)
+    assert_accessible(page)
     tap(button(page, "More for Sign"))
-    audit(page)
+    assert_accessible(page)
     page.get_by_label("The scene's name").fill("Porch")
     tap(button(page, "Rename"))
     tap(button(page, "More for Porch"))
     tap(button(page, "Delete"))
-    audit(page)
+    assert_accessible(page)
     tap(button(page.get_by_role("alertdialog"), "Delete"))
     expect(page.get_by_role("alert")).to_contain_text("The schedule shows Porch")
 
@@ -221,10 +221,10 @@ def test_a_long_notice_can_be_read_whole_and_every_alert_passes_axe(site, visit)
     trouble = "No board is on any of these ports: " + ", ".join(f"COM{n}" for n in range(30))
     visitor.call(lambda state: setattr(state, "report", BoardStatus(trouble=trouble)))
     expect(button(page, "Read")).to_be_visible()
-    audit(page)
+    assert_accessible(page)
     tap(button(page, "Read"))
     expect(page.get_by_role("dialog")).to_contain_text(trouble)
     page.evaluate(DROP, list(b"no picture"))
     expect(page.get_by_role("alert")).to_contain_text("not a picture")
     page.locator("#lost").evaluate("notice => notice.hidden = false")
-    audit(page)
+    assert_accessible(page)

@@ -5,16 +5,16 @@ from collections import Counter
 
 import numpy as np
 
-from .sources import MOST_LEDS, PINS, marks_in
+from .sources import MAX_LEDS, PINS, marks_in
 
 STEP_MA, IDLE_MA = 18.5 / 255, 1
 #: A limited frame uses at least this share of its limit.
-LEAST_USE = 0.9
+MIN_LIMIT_USE = 0.9
 #: In codes. A pixel is rounded after each of three dimmings.
 ROUNDING = 2.5
 
 
-class Judge:
+class FrameChecker:
     """`board_ma` and `lanes_ma` are the lowest limits of the build and the server.
 
     A frame is an array of each pin's LEDs, with red, green and blue.
@@ -24,44 +24,44 @@ class Judge:
         self._board_ma, self._lanes_ma = board_ma, np.array(lanes_ma)
         self.counts = Counter()
 
-    def check_passing(self, frame, before, after):
+    def check_transient(self, frame, before, after):
         """Check any frame of a step. `before` and `after` are what is expected at its two ends."""
         self.counts["frames"] += 1
         if before.is_dark and after.is_dark:
-            assert not frame.any(), f"lit while off: {_described(frame)}"
+            assert not frame.any(), f"lit while off: {_describe(frame)}"
         self._check_limits(
             frame,
             np.minimum(before.lengths, after.lengths),
-            max(before.typed_ma, after.typed_ma),
+            max(before.explicit_ma, after.explicit_ma),
             before.overruled | after.overruled,
         )
 
-    def check_settled(self, frame, expected, *, says_on):
+    def check_settled(self, frame, expected, *, reported_on):
         """Check the frame that stays, against what is expected and what the API says."""
-        self._check_limits(frame, expected.lengths, expected.typed_ma, expected.overruled)
+        self._check_limits(frame, expected.lengths, expected.explicit_ma, expected.overruled)
         if expected.is_off:
-            assert not says_on, "`on` is true after an off"
+            assert not reported_on, "`on` is true after an off"
         if expected.is_dark:
             self.counts["dark after an off"] += 1
-            assert not frame.any(), f"lit after an off: {_described(frame)}"
-        if not says_on and not expected.is_off:
-            assert not frame.any(), f"lit while `on` is false: {_described(frame)}"
+            assert not frame.any(), f"lit after an off: {_describe(frame)}"
+        if not reported_on and not expected.is_off:
+            assert not frame.any(), f"lit while `on` is false: {_describe(frame)}"
 
-        least, most = np.zeros((2, PINS, MOST_LEDS, 2))
+        least, most = np.zeros((2, PINS, MAX_LEDS, 2))
         for pin, pixels in expected.most.items():
             least[pin, : len(pixels)], most[pin, : len(pixels)] = expected.least[pin], pixels
         colours = frame[:, :, :2]
         assert (colours <= most + ROUNDING * (most > 0)).all(), (
-            f"brighter than expected: {_described(frame)}, not {_described(most)}"
+            f"brighter than expected: {_describe(frame)}, not {_describe(most)}"
         )
         least *= self._least_gains(frame, most, expected.possible_limits)[:, None, None]
         assert (colours >= least - ROUNDING).all(), (
-            f"darker than expected: {_described(frame)}, not {_described(least)}"
+            f"darker than expected: {_describe(frame)}, not {_describe(least)}"
         )
         self.counts["lit as expected"] += bool((least > ROUNDING).any())
 
-    def _check_limits(self, frame, lengths, typed_ma, overruled):
-        board_ma, lanes_ma = min(self._board_ma, typed_ma), self._lanes_ma.copy()
+    def _check_limits(self, frame, lengths, explicit_ma, overruled):
+        board_ma, lanes_ma = min(self._board_ma, explicit_ma), self._lanes_ma.copy()
         for pin in np.flatnonzero(frame[:, :, 2].any(axis=1)):
             for limit in marks_in(frame[pin]):
                 if limit.is_for_lane:
@@ -71,7 +71,7 @@ class Judge:
         drawn = frame.sum(axis=(1, 2)) * STEP_MA + np.multiply(lengths, IDLE_MA)
         assert drawn.sum() <= board_ma and (drawn <= lanes_ma).all(), (
             f"over a limit: the lanes draw {drawn.round()} mA; the board may draw {board_ma}, "
-            f"and the lanes {lanes_ma}: {_described(frame)}"
+            f"and the lanes {lanes_ma}: {_describe(frame)}"
         )
 
     def _least_gains(self, frame, most, limits):
@@ -83,16 +83,16 @@ class Judge:
         # Any blue die that is lit may be at full before the limit, as may a mark that is too dim.
         blues = np.maximum((frame[:, :, 2] > 0).sum(axis=1), 4 * bool(limits))
         wanted_ma = (most.sum(axis=(1, 2)) + 255 * blues) * STEP_MA
-        idle_ma = MOST_LEDS * IDLE_MA
+        idle_ma = MAX_LEDS * IDLE_MA
         lanes = _gain(np.minimum(self._lanes_ma, lowest[True]) - idle_ma, wanted_ma)
         return lanes * _gain(min(self._board_ma, lowest[False]) - PINS * idle_ma, wanted_ma.sum())
 
 
 def _gain(allowed_ma, wanted_ma):
-    return np.minimum(LEAST_USE * allowed_ma / np.maximum(wanted_ma, STEP_MA), 1)
+    return np.minimum(MIN_LIMIT_USE * allowed_ma / np.maximum(wanted_ma, STEP_MA), 1)
 
 
-def _described(frame):
+def _describe(frame):
     """Describe each lane by its first and eighth pixels, and the places of its blue ones."""
     return "; ".join(
         f"{lane[0].round().tolist()} {lane[7].round().tolist()} {np.nonzero(lane[:, 2:])[0]}"
