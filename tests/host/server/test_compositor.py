@@ -1,4 +1,4 @@
-"""Holds the compositor to the table in docs/sharing.md. The time is always 10."""
+"""Checks the compositor against the table in docs/sharing.md. The time is always 10."""
 
 import itertools
 import math
@@ -35,20 +35,26 @@ ROWS = re.findall(r"^\| (\w+) \|", MANUAL, re.M)[1:]
 
 
 def drawing(kind, code, pins=(0, 2), **fields):
+    """Return an input of this kind that fills the given pins with one code."""
     return CompositorInput(kind, dict.fromkeys(pins, np.full((2, 3), code, np.uint8)), **fields)
 
 
 def client(code, pins=(0, 2), *, at=5, last=None, **fields):
-    """It first drew `at` a time, and `last` at another. Unless told otherwise it has ended."""
+    """Return a client input that first drew at time `at`, and last drew at `last`.
+
+    By default the client has disconnected.
+    """
     times = {"first_drawn_at": at, "resumed_at": at, "drawn_at": at if last is None else last}
     return drawing(InputKind.CLIENT, code, pins, **times | fields)
 
 
 def stream(code, pins=(0, 2), *, at=5, last=NOW, **fields):
+    """Return a client input that is still connected, and by default has just drawn."""
     return client(code, pins, at=at, last=last, is_connected=True, **fields)
 
 
 def limited(each, milliamps, lane=None):
+    """Return the input with a current limit for board 0, or for one lane."""
     return replace(each, limits=frozenset({Limit(milliamps, lane, board=0)}))
 
 
@@ -111,6 +117,7 @@ CASES = {
 
 
 def codes(inputs, controls):
+    """Compose the inputs, and return the code that each of the two lanes shows."""
     frame = compose(inputs, controls, SHAPE, NOW).frame
     assert frame.shape == (3, 3) and (frame[0] == frame[1]).all()
     return frame[1:, 0].tolist()

@@ -1,4 +1,4 @@
-"""Judges the frames at the pins. It shares no code with the host."""
+"""Checks the frames at the pins against the oracle. It shares no code with the host."""
 
 import math
 from collections import Counter
@@ -15,9 +15,10 @@ ROUNDING = 2.5
 
 
 class FrameChecker:
-    """`board_ma` and `lanes_ma` are the lowest limits of the build and the server.
+    """Asserts that frames stay within the current limits and match what the oracle expects.
 
-    A frame is an array of each pin's LEDs, with red, green and blue.
+    `board_ma` and `lanes_ma` are the lowest limits that the build and the server set. A frame is an
+    array indexed by pin, LED, and red, green or blue.
     """
 
     def __init__(self, board_ma, lanes_ma):
@@ -25,7 +26,7 @@ class FrameChecker:
         self.counts = Counter()
 
     def check_transient(self, frame, before, after):
-        """Check any frame of a step. `before` and `after` are what is expected at its two ends."""
+        """Check a frame from during a step, given what is expected `before` and `after` it."""
         self.counts["frames"] += 1
         if before.is_dark and after.is_dark:
             assert not frame.any(), f"lit while off: {_describe(frame)}"
@@ -37,7 +38,7 @@ class FrameChecker:
         )
 
     def check_settled(self, frame, expected, *, reported_on):
-        """Check the frame that stays, against what is expected and what the API says."""
+        """Check the frame at the end of a step, against the oracle and the API's `on`."""
         self._check_limits(frame, expected.lengths, expected.explicit_ma, expected.overruled)
         if expected.is_off:
             assert not reported_on, "`on` is true after an off"
@@ -61,6 +62,7 @@ class FrameChecker:
         self.counts["lit as expected"] += bool((least > ROUNDING).any())
 
     def _check_limits(self, frame, lengths, explicit_ma, overruled):
+        """Assert that a frame is within the fixed limits, and those marked in its blue pixels."""
         board_ma, lanes_ma = min(self._board_ma, explicit_ma), self._lanes_ma.copy()
         for pin in np.flatnonzero(frame[:, :, 2].any(axis=1)):
             for limit in marks_in(frame[pin]):
@@ -75,12 +77,12 @@ class FrameChecker:
         )
 
     def _least_gains(self, frame, most, limits):
-        """Return how far each lane may be dimmed, if all these limits are in force."""
+        """Return the lowest gain that each lane may have if all these limits apply."""
         lowest = {
             kind: min((x.milliamps for x in limits if x.is_for_lane == kind), default=math.inf)
             for kind in (False, True)
         }
-        # Any blue die that is lit may be at full before the limit, as may a mark that is too dim.
+        # Before limiting, any lit blue die may have been at full, as may a mark dimmed to 0.
         blues = np.maximum((frame[:, :, 2] > 0).sum(axis=1), 4 * bool(limits))
         wanted_ma = (most.sum(axis=(1, 2)) + 255 * blues) * STEP_MA
         idle_ma = MAX_LEDS * IDLE_MA
@@ -89,6 +91,7 @@ class FrameChecker:
 
 
 def _gain(allowed_ma, wanted_ma):
+    """Return the lowest acceptable gain for a frame that would draw `wanted_ma`."""
     return np.minimum(MIN_LIMIT_USE * allowed_ma / np.maximum(wanted_ma, STEP_MA), 1)
 
 

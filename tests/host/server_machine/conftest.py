@@ -5,7 +5,7 @@ import pytest
 
 @pytest.fixture(autouse=True)
 def _utc():
-    """The oracle's schedule knows no daylight saving."""
+    """Run in UTC, because the oracle's schedule does not model daylight saving time."""
     with pytest.MonkeyPatch.context() as monkeypatch:
         monkeypatch.setenv("TZ", "UTC")
         time.tzset()

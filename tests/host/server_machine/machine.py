@@ -1,4 +1,4 @@
-"""The steps. Each gives one input to the running server, and tells the oracle."""
+"""The steps of a randomised test. Each sends one input to a real server, and to the oracle."""
 
 import contextlib
 import io
@@ -50,6 +50,8 @@ STEPS = {}
 
 
 def step(weight, when=lambda machine: True):
+    """Register a method as a step, chosen with this weight in states where `when` is true."""
+
     def register(method):
         STEPS[method.__name__] = weight, when
         return method
@@ -84,10 +86,11 @@ class StreamingClient:
             is_connected=True,
             timeout=options.get("timeout", math.inf),
         )
-        #: The server has restarted, and the program has not noticed yet.
+        #: Whether the server has restarted without the program noticing yet.
         self.is_lost = False
 
     def draw(self, colour):
+        """Send one frame in this colour, reconnecting if needed, and record it for the oracle."""
         lanes = [marked_pixels(colour, leds, self._limits) for leds in self._lengths]
         self.strip.pixels[:] = np.concatenate(lanes)
         (self.strip if self._pin is None else self.strip.lane(self._pin)).show()
@@ -99,7 +102,7 @@ class StreamingClient:
 
 
 class Machine(contextlib.AbstractContextManager):
-    """One server's life. The seed decides its limits and all of its steps."""
+    """Drives one server with random steps. The seed determines its limits and all the steps."""
 
     def __init__(self, seed, folder, monkeypatch):
         self.rng, self.folder = random.Random(seed), folder
@@ -132,6 +135,7 @@ class Machine(contextlib.AbstractContextManager):
         self.rig.__exit__(*failure)
 
     def run(self, steps):
+        """Take this many random steps, and check the server after each."""
         self.check()
         for _ in range(steps):
             possible = {name: weight for name, (weight, when) in STEPS.items() if when(self)}
@@ -143,7 +147,7 @@ class Machine(contextlib.AbstractContextManager):
         self.check_scenes()
 
     def check(self):
-        """Let the server finish, and judge every frame since the last call."""
+        """Wait for the server to settle, and check every frame since the last call."""
         rig, before = self.rig, self.expected
         rig.settle(clients=sum(not stream.is_lost for stream in self.streams))
         self.expected = self.oracle.expected()
@@ -154,6 +158,7 @@ class Machine(contextlib.AbstractContextManager):
             self.checker.check_settled(rig.board.leds, self.expected, reported_on=self.reported_on)
 
     def check_scenes(self):
+        """Assert that the API and the state file list the scenes that the oracle has."""
         listed = self.rig.ask("/presets.json")[1]
         assert {int(n): each["n"] for n, each in listed.items() if each} == self._names, (
             "in the API"
@@ -230,7 +235,7 @@ class Machine(contextlib.AbstractContextManager):
 
     @step(0.5)
     def page_undo(self):
-        """Set up one lane, replace it by a slip, and take that back if the page offers to."""
+        """Set up one lane, replace it by recalling a scene, and undo that if the page allows."""
         self.page_colour_or_pattern(self._random_lane())
         self.check()
         looks, brightness = self.oracle.looks, self.oracle.brightness
@@ -296,7 +301,7 @@ class Machine(contextlib.AbstractContextManager):
 
     @step(0.3)
     def page_agrees_with_api(self):
-        """The page is told the same as the API, and so is held to the same."""
+        """Check that the page is sent the same `on` and scene names as the API reports."""
 
         def agrees(topics):
             names = {scene["number"]: scene["name"] for scene in topics.get("scenes", ())}
@@ -412,7 +417,7 @@ class Machine(contextlib.AbstractContextManager):
 
     @step(2)
     def quick_changes(self):
-        """Each comes before the last has reached the LEDs, or has opened its files."""
+        """Make four changes, without waiting for each to reach the LEDs or open its files."""
         self.expected.is_dark = False  # they may light the LEDs, and end with an off
         changes = [self.page_recall, self.wled_recall, self.page_colour_or_pattern, self.wled_off]
         for change in self.rng.choices(changes, k=4):
@@ -420,7 +425,7 @@ class Machine(contextlib.AbstractContextManager):
 
     @step(1)
     def refused_request(self):
-        """The part that is valid must not be carried out either."""
+        """Send a partly invalid request, whose valid part must not be applied either."""
         on = self._flip_coin()
         if self._flip_coin():
             wrong = self.rng.choice([{"ps": 99}, {"pdel": 101}, {"seg": {"id": 9, "on": True}}])
@@ -485,7 +490,7 @@ class Machine(contextlib.AbstractContextManager):
 
     @step(1.5, has_stream)
     def stream_ends(self):
-        """It leaves as `pattern` does at Ctrl-C, or just closes its connection."""
+        """End a stream, either as `pattern` does at Ctrl-C, or by just closing its connection."""
         self.streams.remove(stream := self._random_stream())
         leaves = not stream.is_lost and self._flip_coin()
         self._log(f"{leaves=}")
@@ -554,28 +559,35 @@ class Machine(contextlib.AbstractContextManager):
             stream.is_lost = True
         self.check_scenes()
 
-    # Giving inputs
+    # Sending inputs
 
     def _log(self, detail):
+        """Append a detail to the current step's line in the history."""
         self.history[-1] += f" {detail}"
 
     def _tap(self, *, refused=False, **message):
-        """Return whether the request was carried out. With `refused` None, either is right."""
+        """Send a page request, assert whether it is `refused`, and return True if it was applied.
+
+        If `refused` is None, either outcome is accepted.
+        """
         self._log(message)
         error = self.rig.tap(**message)
         assert refused in (bool(error), None), error or "it was not refused"
         return not error
 
     def _tap_with_any_fade(self, **message):
+        """Send a page request, randomly with or without a fade. Return the fade in seconds."""
         self._tap(**message, fade=(fades := self._flip_coin()))
         return self.oracle.fade * fades
 
     def _post(self, *, refused=False, **message):
+        """Send a request to WLED's API, and assert whether it is `refused`."""
         self._log(message)
         status, reply = self.rig.ask("/json/state", message)
         assert status == (400 if refused else 200), reply
 
     def _post_with_any_fade(self, **message):
+        """Send a request to WLED's API with a random fade or none. Return the fade in seconds."""
         key, tenths = self.rng.choice([None, None, "tt", "transition"]), self.rng.choice([0, 4, 30])
         self._post(**message, **({key: tenths} if key else {}))
         if key == "transition":
@@ -597,12 +609,13 @@ class Machine(contextlib.AbstractContextManager):
         return {pin: np.full((leds, 2), colour) for pin, leds in enumerate(self.oracle.lengths)}
 
     def _wait(self, seconds):
-        """Turn the clock, but no further than just past the next event."""
+        """Advance the clock, but no further than just past the next scheduled event."""
         just_past = self.oracle.next_event_at + self.rng.uniform(0.01, 0.02)
         self.rig.advance_clock(min(seconds, just_past - self.rig.now))
         self.oracle.wait_until(self.rig.now)
 
     def _upload_picture(self, meanwhile):
+        """Upload a solid picture. If given, the step `meanwhile` runs during the upload."""
         (lane, pin), colour = self._random_lane_or_all(), self.rng.choice(COLOURS)
         self._log(f"lane {lane}, {colour}")
         Image.new("RGB", (4, 4), (*colour, 0)).save(file := io.BytesIO(), "PNG")
@@ -626,18 +639,20 @@ class Machine(contextlib.AbstractContextManager):
             oracle.switch(True, fade=0)
 
     def _age_pictures(self):
-        """The server deletes only those unused pictures that are not new."""
+        """Backdate the stored pictures, since the server deletes only old unused ones."""
         for path in self.folder.glob("state.json.picture*"):
             with contextlib.suppress(FileNotFoundError):
                 os.utime(path, (0, 0))
 
     def _upload_lanes(self, lengths, status):
+        """Upload lane lengths as xLights does, and assert the HTTP status."""
         self._log(lengths)
         outputs = [{"pin": [XLIGHTS_PINS[pin]], "len": n} for pin, n in enumerate(lengths) if n]
         given, reply = self.rig.ask("/json/cfg", {"hw": {"led": {"ins": outputs}}, "rb": True})
         assert given == status, reply
 
     def _write_files(self, limit_ma, lengths, lanes_ma):
+        """Write the shows, the scenes and the server's configuration."""
         write_shows(self.folder)
         (self.folder / "scenes.toml").write_text(scenes := scene_tables(self.special_pin))
         parts = [f"max_current = {limit_ma}\n" * bool(limit_ma), scenes]
@@ -648,20 +663,21 @@ class Machine(contextlib.AbstractContextManager):
             parts.append("[[schedule]]\n" + "".join(keys))
         (self.folder / "server.toml").write_text("".join(parts))
 
-    # Choosing
+    # Random choices
 
     def _flip_coin(self):
         return self.rng.random() < 0.5
 
     def _random_lane(self):
-        """Return a lane's number for the page and the API, and its pin."""
+        """Return a random lane's number for the page and the API, and its pin."""
         return self.rng.choice([*enumerate(self.oracle.pins)])
 
     def _random_lane_or_all(self):
+        """Return a random lane's number and pin, or (None, None) for all lanes."""
         return self._random_lane() if self._flip_coin() else (None, None)
 
     def _random_lengths(self):
-        """Return lanes on which every show and every scene fits."""
+        """Return random lane lengths on which every show and every scene fits."""
         every = itertools.product((0, PERIOD, MAX_LEDS), repeat=PINS)
         fitting = [each for each in every if each[self.special_pin] and sum(each) >= PINS * PERIOD]
         return self.rng.choice(fitting)
@@ -688,10 +704,11 @@ class Machine(contextlib.AbstractContextManager):
         return any(entry.scene == number for entry in self.oracle.entries.values())
 
     def _entry_table(self, hour, entry):
+        """Return a schedule entry in the form that the page and the configuration use."""
         table = {"at": f"{hour:02}:00", "scene": self._names.get(entry.scene, "off")}
         return table | ({"until": f"{hour:02}:30"} if entry.has_until else {})
 
 
 def _lowest(*limits_ma):
-    """0 is no limit."""
+    """Return the lowest limit, where 0 means no limit, or infinity if there is none."""
     return min(filter(None, limits_ma), default=math.inf)

@@ -1,7 +1,7 @@
-"""What a server should show, by docs/sharing.md, web.md and schedule.md.
+"""A model of what a server should show, according to docs/sharing.md, web.md and schedule.md.
 
-It shares no code with the host. Colours are red and green, since blue marks limits. NaN is a value
-that cannot be foretold, as in a pattern or a fade.
+It shares no code with the host. Colours have only red and green, since blue marks limits. NaN is a
+value that cannot be predicted, as in a pattern or a fade.
 """
 
 import math
@@ -27,6 +27,8 @@ class FrozenLane(NamedTuple):
 
 
 class LaneModel(NamedTuple):
+    """What the page has set for one lane."""
+
     #: A colour, `PICTURE`, `PATTERN`, or the name of a scene of the configuration.
     source: object
     on: bool = True
@@ -48,7 +50,7 @@ class DailyEntry(NamedTuple):
 
     #: A scene's number, or None for off.
     scene: int | None
-    #: It ends half an hour later.
+    #: Whether the entry ends half an hour later.
     has_until: bool = False
 
 
@@ -66,6 +68,8 @@ class TimerModel(NamedTuple):
 
 @dataclass(eq=False)
 class ClientModel:
+    """What the oracle knows about one client of the server."""
+
     #: By pin.
     pixels: dict
     #: Its own limits, and those that it may have taken over from earlier clients, as on a board.
@@ -75,13 +79,13 @@ class ClientModel:
     is_connected: bool = False
     timeout: float = math.inf
     drawn_at: float = -math.inf
-    #: It has started since the last change on the server.
+    #: Whether the client started after the last change on the server.
     is_new: bool = True
-    #: It has not drawn since that change, and so ends as soon as no off is fading it out.
+    #: Whether it has not drawn since that change. It then ends, after any fade to off.
     is_ending: bool = False
     is_outdated: bool = False
     is_taken_back: bool = False
-    #: It had ended, and then `set` replaced its limit for the board.
+    #: Whether `set` replaced the client's board limit after the client had exited.
     is_overruled: bool = False
 
 
@@ -90,14 +94,14 @@ class Expected:
     """What the LEDs should show at one moment."""
 
     lengths: tuple
-    #: By pin, the codes before any limit. The least differ from the most only in a fade.
+    #: By pin, the codes before any limit. The two bounds differ only for unknown pixels or fades.
     least: dict = field(default_factory=dict)
     most: dict = field(default_factory=dict)
     #: Something has switched off, and nothing has switched on since.
     is_off: bool = False
-    #: It is off, and the fade has ended.
+    #: The LEDs are off, and the fade has ended.
     is_dark: bool = False
-    #: The lowest limit that a client has typed and that still holds.
+    #: The lowest limit that a client has set explicitly and that still applies.
     explicit_ma: float = math.inf
     #: Every limit of a source that may be in force. No other may dim the frame.
     possible_limits: frozenset = frozenset()
@@ -106,7 +110,10 @@ class Expected:
 
 
 class Oracle:
-    """A method for each input. `special_pin` has the show in the scene `ONE_LANE`."""
+    """Predicts what a server shows. It has a method for each input that a server can get.
+
+    `special_pin` is the lane that plays the show in the scene `ONE_LANE`.
+    """
 
     def __init__(self, now, lengths, special_pin, entries):
         self.now, self.lengths, self._special_pin = now, lengths, special_pin
@@ -124,13 +131,14 @@ class Oracle:
     # Starts
 
     def start(self):
-        """The program starts, and knows nothing of earlier clients or senders."""
+        """Model a server start, which forgets all earlier clients and senders."""
         #: The last is on top.
         self._clients, self._has_taken_back = [], False
         self._sender_heard_at = -math.inf
         self.reboot()
 
     def reboot(self):
+        """Model WLED's `rb`: drop what is not saved, and apply the schedule."""
         self.timer, self.override, self._sender_stops_at = None, 0, -math.inf
         self._fade_ends_at = self._lit_until = -math.inf
         self._fading_limits = frozenset()
@@ -143,13 +151,13 @@ class Oracle:
     # The page and WLED's API
 
     def change(self):
-        """A change on the server ends what programs have left. After an off, that fades first."""
+        """Model a change, which ends what clients have left. After an off, that fades out first."""
         for client in self._clients:
             client.is_new, client.is_ending = False, True
         self._end_outdated()
 
     def change_lanes(self, before, *, was_reported_on):
-        """Lanes' looks have changed. Only to switch some off does not end `ws2812 off`."""
+        """Count an edit of lanes as a change, unless it only switches lanes off in the dark."""
         pairs = [(before[pin if pin < len(before) else 0], self.look(pin)) for pin in range(PINS)]
         changed = [(old, new) for old, new in pairs if old != new]
         if (
@@ -160,7 +168,7 @@ class Oracle:
             self.change()
 
     def switch(self, on, fade):
-        """A user sets the switch. Switching off ends the timer."""
+        """Model a user setting the master switch. Switching off ends the timer."""
         self._set_switch(on, fade)
         if not on:
             self.timer, self._user_acted_at = None, self.now
@@ -192,7 +200,7 @@ class Oracle:
         )
 
     def draw_pixels(self, pin, count, colour):
-        """WLED's `i`: draw on what is frozen, or else on black."""
+        """Model WLED's `i`: draw `count` pixels on the frozen pixels, or else on black."""
         under = self.look(pin).frozen or FrozenLane(np.zeros((0, 2)), frozenset())
         pixels = _fit_to_length(under.pixels, max(self.lengths[pin], len(under.pixels)))
         pixels[:count] = colour
@@ -234,7 +242,7 @@ class Oracle:
         self._has_taken_back = True
 
     def set_override(self, override):
-        """WLED's `lor`: 1 ignores the sender that is sending, and 2 all."""
+        """Model WLED's `lor`: 1 ignores the current sender, and 2 ignores all senders."""
         self.override = 0 if override == 1 and not self.has_sender else override
 
     # Network senders
@@ -252,7 +260,7 @@ class Oracle:
     # Clients
 
     def connect(self, client):
-        """A client starts and draws. A typed limit replaces those of clients that have ended."""
+        """Model a client's start. Its explicit limit replaces those of clients that have exited."""
         for earlier in self._clients:
             if client.explicit_ma < math.inf and not earlier.is_connected:
                 earlier.explicit_ma = math.inf
@@ -261,7 +269,7 @@ class Oracle:
         self.draw(client)
 
     def resume(self, client):
-        """A stream finds the server again after a restart. That switches nothing on."""
+        """Model a stream that reconnects after a restart, which switches nothing on."""
         client.is_new, client.is_taken_back, client.drawn_at = (
             False,
             self._has_taken_back,
@@ -271,12 +279,13 @@ class Oracle:
         self.draw(client)
 
     def draw(self, client):
+        """Model a client drawing a frame. After a pause, that puts it on top."""
         if self.now - client.drawn_at > PAUSE_S:
             self._clients = [*(each for each in self._clients if each is not client), client]
         client.drawn_at, client.is_ending, client.is_outdated = self.now, False, False
 
     def disconnect(self, client, *, leaves):
-        """A client ends. If it `leaves`, as at Ctrl-C, it takes its pixels with it."""
+        """Model a client's exit. If it `leaves`, as at Ctrl-C, its pixels are removed."""
         client.is_connected = False
         if leaves:
             self._clients.remove(client)
@@ -291,7 +300,7 @@ class Oracle:
         return min(*moments, self.timer.ends_at if self.timer else math.inf)
 
     def wait_until(self, moment):
-        """Let time pass, over at most one event."""
+        """Advance the time to `moment`, which must pass at most one scheduled event."""
         before, self.now = self.now, moment
         self._end_outdated()
         self.set_override(self.override)
@@ -313,7 +322,7 @@ class Oracle:
         self.lengths = lengths
         self.end_sender()
 
-    # What follows from it all
+    # Predictions
 
     @property
     def pins(self):
@@ -335,6 +344,7 @@ class Oracle:
         return self.looks[pin if pin < len(self.looks) else 0]
 
     def expected(self):
+        """Return what the LEDs should show now."""
         tops = {pin: self._client_on(pin) for pin in self.pins}
         lighting = [
             pin for pin, top in tops.items() if top and top.is_new and self._counts_as_lit(top, pin)
@@ -374,7 +384,7 @@ class Oracle:
         return pixels * look.brightness / 255 if look.on else np.zeros((leds, 2))
 
     def _levels(self, client):
-        """Return the least and the most that the master may let through."""
+        """Return the lowest and highest factor that the master power may apply now."""
         level = self.brightness / 255
         if not self.on:
             return (level, level) if client and client.is_new else (0, self.now < self._lit_until)
@@ -387,6 +397,7 @@ class Oracle:
         return level, level
 
     def _scene_pixels(self, pin):
+        """Return the pixels that the scene draws on a lane, before any dimming."""
         colour = source = self.look(pin).source
         if source in SCENES:
             return scene_on(self.lengths, source, self._special_pin)[pin]
@@ -395,6 +406,7 @@ class Oracle:
         return np.full((self.lengths[pin], 2), colour, float)
 
     def _client_on(self, pin):
+        """Return the topmost visible client on a lane, or None."""
         covering = (each for each in reversed(self._clients) if pin in each.pixels)
         return next(filter(self._is_visible, covering), None)
 
@@ -404,7 +416,7 @@ class Oracle:
         return is_present and silence < client.timeout and not client.is_taken_back
 
     def _counts_as_lit(self, client, pin):
-        """Whether a client counts as light. Only one that has ended can be an off."""
+        """Return whether a client lights a lane. Only one that has exited can count as an off."""
         return client.is_connected or client.pixels[pin].any()
 
     @property
@@ -440,6 +452,7 @@ class Oracle:
         return events
 
     def _end_outdated(self):
+        """Mark clients that a change has ended as outdated, and forget those that have exited."""
         for client in self._clients:
             client.is_outdated |= client.is_ending and not self._is_fading_out
         self._clients = [c for c in self._clients if c.is_connected or not c.is_outdated]

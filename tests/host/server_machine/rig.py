@@ -1,4 +1,4 @@
-"""`ws2812 web` in a thread, on a model that can be unplugged and a clock that the test turns."""
+"""Runs `ws2812 web` in a thread, on a model that can be unplugged and with a fake clock."""
 
 import asyncio
 import concurrent.futures
@@ -39,6 +39,7 @@ DDP_QUERY = DDP_HEADER.pack(0x42, 0, 0, 250, 0, 0)
 
 
 def write_shows(folder):
+    """Write each of `SHOWS` to the folder, with its limits marked in its pixels."""
     for name, (board, lanes) in SHOWS.items():
         tables = [{"max_current": limit.milliamps} if limit else {} for limit in lanes]
         notes = {"lane": tables} | ({"max_current": board.milliamps} if board else {})
@@ -52,12 +53,13 @@ def write_shows(folder):
 
 
 def _files_being_opened(state):
+    """Return the futures of the files that the scene loader is still opening."""
     _, _, opening = state.loader._next or (None, None, {})
     return [future for future in opening.values() if not future.done()]
 
 
 class UnpluggableBoard:
-    """The model with its strips. It loses its power while it is unplugged."""
+    """A model board with LED strips. It loses power while it is unplugged."""
 
     def __init__(self, **build):
         self._build = Build.of(plan(described(**build, baud="12M")))
@@ -80,6 +82,7 @@ class UnpluggableBoard:
             self._model, self._cable.is_pulled = None, True
 
     def open(self, name):
+        """Return a new cable to the model, in place of opening a serial port."""
         if not self.is_plugged:
             raise Disconnected(f"there is no port {name}")
         self._cable = cable = PulledCable(self._model)
@@ -104,6 +107,8 @@ class UnpluggableBoard:
         return frames
 
     def _locked(self, action):
+        """Wrap a function so that it holds the model's lock while it runs."""
+
         def act(*arguments):
             with self._lock:
                 return action(*arguments)
@@ -112,9 +117,9 @@ class UnpluggableBoard:
 
 
 class Rig(contextlib.AbstractContextManager):
-    """Runs the server, talks to it over loopback, and knows when it has done all that is due.
+    """Runs the server, talks to it over loopback, and can wait until it has settled.
 
-    The server's time stands still at `now`, in UTC. Only the pace of its frames is real.
+    The server's clock is frozen at `now`, in UTC. Only its frame rate follows real time.
     """
 
     def __init__(self, monkeypatch, board, words, now):
@@ -155,7 +160,7 @@ class Rig(contextlib.AbstractContextManager):
         self.topics, self._requests = {}, 0
 
     def stop(self):
-        """Press Ctrl-C."""
+        """Stop the server as Ctrl-C would, and wait for it to exit."""
         self._http.close()
         self._asyncio.run_until_complete(self._session.close())
         self._is_stopping = True
@@ -165,10 +170,11 @@ class Rig(contextlib.AbstractContextManager):
     # Inputs
 
     def connect(self):
+        """Return a new HTTP connection to the server."""
         return http.client.HTTPConnection(LOOPBACK, self._port, timeout=TIMEOUT_S)
 
     def ask(self, path, body=None):
-        """Return the status and the JSON of a GET, or with a body of a POST."""
+        """Send a GET, or a POST if there is a body. Return the status and the decoded JSON."""
         data = None if body is None else json.dumps(body).encode()
         self._http.request("GET" if body is None else "POST", path, data)
         response = self._http.getresponse()
@@ -182,6 +188,8 @@ class Rig(contextlib.AbstractContextManager):
         return self.topics.pop("error", None)
 
     def read_page(self, is_enough):
+        """Read the page's WebSocket into `topics`, until `is_enough(topics)` is true."""
+
         async def read():
             async with asyncio.timeout(TIMEOUT_S):
                 while not is_enough(self.topics):
@@ -190,7 +198,10 @@ class Rig(contextlib.AbstractContextManager):
         self._asyncio.run_until_complete(read())
 
     def send_to_wled_socket(self, message):
-        """Messages are heard in turn, so the refusal of a second says that this one is done."""
+        """Send a message to WLED's WebSocket, and wait until it has been applied.
+
+        Messages are handled in order, so the error for a second, invalid one confirms the first.
+        """
 
         async def tell():
             async with asyncio.timeout(TIMEOUT_S), self._session.ws_connect("/ws") as connection:
@@ -222,7 +233,7 @@ class Rig(contextlib.AbstractContextManager):
         """Wait until the bridge has read all datagrams, and has seen the time."""
         self._send_datagram("ddp", DDP_QUERY)
         self._udp.recv(2048)
-        with self._writer._relay.server._serving:  # it answers in the middle of its round
+        with self._writer._relay.server._serving:  # it replies before its iteration ends
             pass
 
     def wait_for_picture(self):
@@ -246,7 +257,7 @@ class Rig(contextlib.AbstractContextManager):
             concurrent.futures.wait(self._opening, TIMEOUT_S)
 
     def _skip_to_next_frame(self):
-        """Make the loop's next frame due, and its look at the timer and the schedule."""
+        """Advance the loop's clock, so that its next render and tick are due."""
         with self._progress:
             self._skipped_s += 1
 
@@ -256,12 +267,13 @@ class Rig(contextlib.AbstractContextManager):
             assert condition(), "the server has ended" if self._has_ended else "timed out"
 
     def _notify(self, **attributes):
+        """Set attributes of the rig, and wake the threads that wait for them."""
         with self._progress:
             vars(self).update(attributes)
             self._progress.notify_all()
 
     def _patch(self, monkeypatch):
-        """Set the clocks, and watch the server's progress. What the server does is unchanged."""
+        """Install the fake clocks, and hooks that observe the server without changing it."""
         booted_at = self.now - 1000
         clock = SimpleNamespace(perf_counter=lambda: self.now - booted_at, time=lambda: self.now)
         for module in ("server.state", "web.state", "bridge.server", "sharing.session"):

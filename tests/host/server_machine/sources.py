@@ -15,13 +15,13 @@ YELLOW = (255, 255)
 
 class Limit(NamedTuple):
     milliamps: int
-    #: It is for the lane that shows the pixels, and not for the whole board.
+    #: Whether the limit is for the lane that shows the pixels, and not for the whole board.
     is_for_lane: bool = False
 
 
 SMALL, BIG, MEDIUM, STREAM = Limit(300), Limit(600), Limit(450), Limit(350)
 THIN_LANE, THINNER_LANE = Limit(120, True), Limit(90, True)
-#: By the place of the mark.
+#: The limit that a blue pixel stands for, by its position in each group of `PERIOD` LEDs.
 MARKS = (SMALL, BIG, MEDIUM, STREAM, THIN_LANE, THINNER_LANE)
 #: `fill` can only light every blue die. Its limit is the lowest for a board, so it is still right
 #: when rounding leaves some of those dark and they look like marks.
@@ -57,6 +57,7 @@ ONE_LANE, RED = "one lane", (255, 0)
 
 
 def limits_of(sources):
+    """Return all board and lane limits of the shows with these names."""
     shows = [SHOWS[source] for source in sources]
     return frozenset(limit for board, lanes in shows for limit in (board, *lanes) if limit)
 

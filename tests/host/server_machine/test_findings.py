@@ -1,4 +1,4 @@
-"""Faults that the state machine has found, each reduced to a few steps."""
+"""Regression tests for bugs that the state machine has found, each reduced to a few steps."""
 
 import pytest
 

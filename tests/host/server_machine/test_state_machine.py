@@ -1,6 +1,6 @@
-"""A running server, with every kind of input in any order. `make steps` runs many more steps.
+"""Tests a running server with every kind of input in random order. `make steps` runs longer.
 
-The steps are divided among servers, each with the next seed from SEED on.
+The steps are divided among several servers, with consecutive seeds starting at SEED.
 """
 
 import os

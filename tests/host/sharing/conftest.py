@@ -13,7 +13,7 @@ from ...support import wait_until
 
 
 class BridgeThread(threading.Thread):
-    """`ws2812 bridge` on some benches. `frames` is what has reached each one's pins."""
+    """Runs `ws2812 bridge` on test benches. `frames` holds what has reached each one's pins."""
 
     def __init__(self, benches, flags):
         super().__init__(daemon=True)
@@ -26,6 +26,7 @@ class BridgeThread(threading.Thread):
         self.status = cli.main(self._words)
 
     def after_round(self):
+        """Record new frames, or stop the bridge if asked. Called after each step of its writer."""
         if self._stopping:
             raise KeyboardInterrupt
         for port, bench in self.benches.items():
@@ -33,12 +34,13 @@ class BridgeThread(threading.Thread):
         self.rounds += 1
 
     def settled(self, port="a"):
-        """The frame on show, when all that programs have sent is through."""
+        """Wait until everything that clients have sent is shown, and return the last frame."""
         later = self.rounds + 3
         wait_until(lambda: self.rounds >= later, 60)
         return self.frames[port][-1]
 
     def shows(self, frame, port="a"):
+        """Wait until this frame is the latest at the pins."""
         wait_until(lambda: self.frames[port][-1:] == [frame], 60)
 
     def stop(self):
@@ -49,6 +51,8 @@ class BridgeThread(threading.Thread):
 
 @pytest.fixture
 def bridge(plugged, new_bench, monkeypatch, capsys, tmp_path):
+    """Return a function that starts a `BridgeThread` with the given flags and ports."""
+
     def report(stream, line):
         if isinstance(thread := threading.current_thread(), BridgeThread):
             thread.after_round()
@@ -73,7 +77,7 @@ def bridge(plugged, new_bench, monkeypatch, capsys, tmp_path):
 
 @pytest.fixture
 def ws2812(capsys):
-    """Gives what the command said."""
+    """Return a function that runs a command, checks its exit status, and returns its output."""
 
     def call(command, status=0):
         result = cli.main(shlex.split(command))

@@ -19,6 +19,7 @@ RED, BLUE, WHITE, DARK = (255, 0, 0), (0, 0, 255), (255, 255, 255), (0, 0, 0)
 
 
 def send(server, colour):
+    """Send the bridge a DDP frame of five pixels in one colour."""
     header = struct.pack(">BBBBIH", 0x41, 0, 0x0B, 1, 0, 15)
     with socket.socket(type=socket.SOCK_DGRAM) as udp:
         udp.sendto(header + bytes(colour) * 5, ("127.0.0.1", server.ddp_port))
@@ -119,7 +120,7 @@ def test_nothing_lifts_a_limit(limit, bridge, ws2812):
     assert 0 < (most := sum(server.settled())) < 15 * 128
     assert "keeps to its" in ws2812("fill white --max-current 0 --brightness 100%")
     assert sum(server.settled()) == most
-    with Strip() as strip:  # a program that does not ask politely
+    with Strip() as strip:  # a program that bypasses the library's checks
         link = strip.group.boards[0].link
         for position, value in ((0, UNITY), (3, 0), (3, 1 << 23)):
             link.demand(Command.SET, position, struct.pack("<I", value))

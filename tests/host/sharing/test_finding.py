@@ -1,4 +1,4 @@
-"""Which programs go through which server."""
+"""How programs find a server, and which of them go through it."""
 
 import os
 import subprocess

@@ -1,4 +1,4 @@
-"""A program that prints a line for each WLED device that comes or goes, until its input ends."""
+"""Prints a line of JSON for each WLED device that appears or disappears, until stdin closes."""
 
 import json
 import sys

@@ -14,7 +14,7 @@ from .support import LOOPBACK, Running, Visitor, make_state
 
 @pytest.fixture
 def web(bench, plugged, tmp_path, monkeypatch, capsys):
-    """Starts `ws2812 web` on the bench."""
+    """Return a function that starts `ws2812 web` on the test bench."""
     monkeypatch.setattr(signal, "signal", lambda *_: None)
     with contextlib.ExitStack() as stack:
 
@@ -29,7 +29,7 @@ def web(bench, plugged, tmp_path, monkeypatch, capsys):
 
 @pytest.fixture
 def clock(monkeypatch):
-    """Time stands still for the site, at `clock.now`. By the wall it is `clock.wall` later."""
+    """Freeze the server's clock at `clock.now`. Its Unix time is `clock.wall + clock.now`."""
     clock = SimpleNamespace(now=0, wall=0)
     clock.perf_counter, clock.time = lambda: clock.now, lambda: clock.wall + clock.now
     for module in ("server.state", "web.state"):
@@ -39,9 +39,10 @@ def clock(monkeypatch):
 
 @pytest.fixture
 def site(tmp_path):
-    """Starts the site alone, with no board.
+    """Return a function that starts only the HTTP server, with no board, and returns a `Visitor`.
 
-    The visitor has the `store`, and `call` runs a command on the state. Its `state` is for reading.
+    The visitor also has the `store`, the `state` for reading, and `call` to run a command on the
+    state.
     """
     with contextlib.ExitStack() as stack:
 

@@ -17,12 +17,13 @@ from ...support import wait_until
 pytestmark = pytest.mark.timeout(120)
 
 OPEN = "--leds 8 --no-bridge --wled-api --listen"
-#: A browser has asked twice by then.
+#: Long enough for an mDNS browser to send two queries.
 SILENCE_S = 2
 
 
 @pytest.fixture
 def neighbour():
+    """Return a function that adds a simulated computer on its own network."""
     assert [name for _, name in socket.if_nameindex()] == ["lo"], "run test_mdns.py"
     ip("link set lo up")
     with contextlib.ExitStack() as stack:
@@ -31,7 +32,10 @@ def neighbour():
 
 @contextlib.contextmanager
 def browsing(neighbour, hears_all=True):
-    """Gives a function that waits for the next piece of news."""
+    """Run an mDNS browser on a neighbour, and yield a function that waits for its next event.
+
+    With `hears_all`, assert at the end that no event was left unread.
+    """
     command = [*neighbour.there, sys.executable, Path(__file__).with_name("browse.py")]
     with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as browser:
         assert json.loads(browser.stdout.readline()) == "browsing"

@@ -24,14 +24,14 @@ PATIENCE_S = 60
 
 
 def make_state(folder, toml="", *, store=None, **options):
-    """A server's state with no loop, from the configuration `toml` and the folder's state file."""
+    """Return a `WebState` with no loop, from the text `toml` and the folder's state file."""
     (config := folder / "lights.toml").write_text(toml)
     given, store = read(config, **{"leds": "2x4"} | options), store or Store(folder / "state.json")
     return WebState("test", store.opened, Segments.planned(resolve(given)), given)
 
 
 def rendered_pixels(server):
-    """The pixels that a state would show now. For a visitor of the `site` fixture, its state's."""
+    """Render a `WebState`, or the state behind a `site` visitor, and return its frame as lists."""
     if not isinstance(server, WebState):
         return server.call(rendered_pixels)
     server.render()
@@ -39,17 +39,19 @@ def rendered_pixels(server):
 
 
 def wait_for_pixels(server, pixels):
+    """Wait until `rendered_pixels` returns these pixels."""
     wait_until(lambda: rendered_pixels(server) == [list(pixel) for pixel in pixels], PATIENCE_S)
 
 
 def gif(*colours, size=(4, 2), duration=100):
+    """Return the bytes of a GIF with one solid frame for each colour."""
     first, *rest = (Image.new("RGB", size, colour) for colour in colours)
     first.save(file := io.BytesIO(), "GIF", save_all=True, append_images=rest, duration=duration)
     return file.getvalue()
 
 
 class SyncWebSocket:
-    """A WebSocket for a test that is not async."""
+    """A blocking WebSocket client, for tests that are not async."""
 
     def __init__(self, run, connection):
         self._run, self._connection = run, connection
@@ -65,7 +67,7 @@ class SyncWebSocket:
         return self._run(self._connection.receive(PATIENCE_S))
 
     def until(self, topic, condition=lambda body: True):
-        """Gives the topic's newest message, once there is one that meets the condition."""
+        """Wait for a message on the topic that meets the condition, and return its body."""
 
         def is_met():
             if topic in self.latest and condition(self.latest[topic]):
@@ -78,13 +80,15 @@ class SyncWebSocket:
 
 
 class Visitor(contextlib.AbstractContextManager):
+    """A blocking HTTP and WebSocket client for a server on loopback."""
+
     def __init__(self, port, secret=None):
         self.port, self.key = port, f"?key={secret}" if secret else ""
         self.url = f"http://{LOOPBACK}:{port}/{self.key}"
         self._loop, self._session = asyncio.new_event_loop(), None
 
     def ask(self, method, path, body=None, **headers):
-        """Gives the status and the body. A dict is sent as JSON."""
+        """Send an HTTP request, and return the status and the body. A dict is sent as JSON."""
         headers = {name.replace("_", "-"): value for name, value in headers.items()}
         with contextlib.closing(http.client.HTTPConnection(LOOPBACK, self.port)) as connection:
             data = json.dumps(body) if isinstance(body, dict) else body
@@ -94,11 +98,14 @@ class Visitor(contextlib.AbstractContextManager):
             return response.status, response.read()
 
     def get(self, path):
+        """GET a path, assert success, and return the decoded JSON."""
         status, body = self.ask("GET", path)
         assert status == 200, body
         return json.loads(body)
 
     def connect(self, path=None, **options):
+        """Open a WebSocket to `path`, or by default to the page's WebSocket."""
+
         async def connect():
             self._session = self._session or aiohttp.ClientSession()
             url = f"http://{LOOPBACK}:{self.port}{path or '/page' + self.key}"
@@ -115,31 +122,37 @@ class Visitor(contextlib.AbstractContextManager):
 
 
 class PageClient:
-    """An open page of a visitor, which speaks the page's own messages."""
+    """Acts as an open control page, by sending the page's WebSocket messages."""
 
     def __init__(self, visitor):
         self.visitor, self.socket = visitor, visitor.connect()
         self.state = getattr(visitor, "state", None)
 
     def expect_error(self, **message):
+        """Send a request that must be refused, and return the error message."""
         self.socket.send(**message)
         return self.socket.until("error")
 
     def apply(self, **message):
-        """Messages are heard in turn, so the refusal of the next says that this one is done."""
+        """Send a request, and wait until it has been applied.
+
+        Messages are handled in order, so the error for a second, invalid one confirms the first.
+        """
         self.socket.send(**message)
         assert "unknown request" in self.expect_error(nothing=True)
 
     def names(self):
+        """Return the scenes' names by number."""
         return {number: preset.name for number, preset in self.state.library.by_number.items()}
 
 
 def post(visitor, **message):
+    """POST a request to WLED's `/json/state`, and assert that it succeeds in full."""
     assert visitor.ask("POST", "/json/state", message) == (200, b'{"success": true}')
 
 
 class Running(Visitor):
-    """The command itself, in a thread. `frames` is what has reached the pins."""
+    """Runs `ws2812 web` in a thread, and is a client of it. `frames` is what reached the pins."""
 
     def __init__(self, words, bench, monkeypatch, capsys):
         self.frames, self.steps, self.printed, self.status = [], 0, "", None
@@ -164,7 +177,7 @@ class Running(Visitor):
         def run():
             self.status = cli.main(["web", "--port", "a", "--http-port", "0", *words])
 
-        lock = threading.RLock()  # a board that has gone is looked for by another thread
+        lock = threading.RLock()  # another thread tries to reconnect a lost board
         for name in ("read", "write"):
             monkeypatch.setattr(bench.cable, name, locked(getattr(bench.cable, name)))
         monkeypatch.setattr(BoardWriter, "step", step)
@@ -174,6 +187,8 @@ class Running(Visitor):
         super().__init__(int(link[1]), link[2])
 
     def wait_for_output(self, pattern):
+        """Wait until the server's output matches a regular expression, and return the match."""
+
         def found():
             self.printed += "".join(self._capsys.readouterr())
             assert self._thread.is_alive(), self.printed
@@ -183,9 +198,11 @@ class Running(Visitor):
         return found()
 
     def shows(self, pixels):
+        """Wait until these pixels are the latest frame at the pins."""
         wait_until(lambda: self.frames[-1:] == [on_wire(pixels)], PATIENCE_S)
 
     def stop(self):
+        """Stop the server as Ctrl-C would, and assert that it exits successfully."""
         self._stopping = True
         self._thread.join(PATIENCE_S)
         assert self.status == 0

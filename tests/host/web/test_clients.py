@@ -1,4 +1,4 @@
-"""Other commands, through the page's server."""
+"""Other commands drawing through `ws2812 web`, as its clients."""
 
 import shlex
 from datetime import datetime
@@ -21,7 +21,7 @@ def ws2812(command):
 
 @pytest.fixture
 def red(web):
-    """The server and a page, showing red."""
+    """Start a server that shows red, and return it with an open page WebSocket."""
     running = web()
     (page := running.connect()).send(look={"colour": RED})
     running.shows([RED] * 8)

@@ -1,4 +1,4 @@
-"""The command, from a request to the pins."""
+"""`ws2812 web` from end to end: from a request to the pins."""
 
 import json
 import socket

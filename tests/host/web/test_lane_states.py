@@ -10,6 +10,7 @@ from .support import make_state, rendered_pixels
 
 
 def drawn(name, t, lanes, **options):
+    """Return the codes that a pattern draws at time `t` on lanes of these lengths."""
     return as_codes(find_pattern(name, **options)(t, layouts.from_lanes(lanes)))
 
 

@@ -1,4 +1,4 @@
-"""The lowest limit holds on a server. Currents are worked out from the frames at the pins."""
+"""A server applies the lowest current limit. Currents are computed from the frames at the pins."""
 
 import contextlib
 import shutil
@@ -36,12 +36,16 @@ def ws2812(command):
 
 
 def milliamps(data):
+    """Estimate the current that a frame's bytes draw, including 1 mA for each idle LED."""
     return sum(data) * 18.5 / 255 + len(data) // 3
 
 
 @pytest.fixture
 def start(web, tmp_path, monkeypatch):
-    """Starts a server on two lanes of 30, dark. The shows are white, and blue is never limited."""
+    """Return a function that starts a dark server on two lanes of 30 LEDs.
+
+    The shows are white and have limits. The tests use blue for content with no limit.
+    """
     monkeypatch.chdir(tmp_path)
     Path("lane.toml").write_text(LANES.format("max_current = 300"))
     Path("a.toml").write_text(LANES.format("") + SCENES)
@@ -59,10 +63,12 @@ def start(web, tmp_path, monkeypatch):
 
 
 def wait_for_current(server, least, most, lane=slice(None)):
+    """Wait until the latest frame, or a slice of it, draws between `least` and `most` mA."""
     wait_until(lambda: least < milliamps(server.frames[-1][lane]) <= most, PATIENCE_S)
 
 
 def peak_white_current(server, lane=slice(None)):
+    """Return the highest current of any frame so far in which the first LED has white."""
     return max(milliamps(frame[lane]) for frame in server.frames if frame[0])
 
 

@@ -1,4 +1,4 @@
-"""When the device is announced. What is then sent is judged in on_networks.py."""
+"""When the device is announced by mDNS. on_networks.py checks what is then sent."""
 
 from pathlib import Path
 

@@ -1,4 +1,4 @@
-"""Off means off, and `on` says what the LEDs do. The command runs, and is judged at its pins."""
+"""Nothing undoes a switch-off by accident, and `on` matches the LEDs. Checked at the pins."""
 
 import http.client
 import json
@@ -29,7 +29,7 @@ def ws2812(command):
 
 @pytest.fixture
 def skew(monkeypatch):
-    """The server's clocks run, and are `skew.seconds` ahead. The day is a Wednesday, from 17:05."""
+    """Run the server's clocks `skew.seconds` ahead, starting on a Wednesday at 17:05."""
     skew = SimpleNamespace(seconds=0)
     offset = datetime(2026, 3, 4, 17, 5).timestamp() - time.time()
     clocks = SimpleNamespace(
@@ -43,7 +43,7 @@ def skew(monkeypatch):
 
 @pytest.fixture
 def red(web, tmp_path, monkeypatch):
-    """Starts a server that shows red with no fades, with this configuration and these flags."""
+    """Return a function that starts a server which shows red and has no fades."""
     monkeypatch.chdir(tmp_path)
 
     def start(toml="", flags="--no-bridge"):
@@ -57,14 +57,14 @@ def red(web, tmp_path, monkeypatch):
 
 
 def assert_stays(server, pixels, draw=lambda: None):
-    """Checks that no other frame comes while the server goes round a few more times."""
+    """Assert that only these pixels are shown during the writer's next 20 steps."""
     since, until = len(server.frames) - 1, server.steps + 20
     wait_until(lambda: draw() is not False and server.steps > until, PATIENCE_S)
     assert {*server.frames[since:]} == {on_wire(pixels)}
 
 
 def is_on(server):
-    """What WLED's API and the page say, which must agree."""
+    """Return the API's `on`, after checking that the page agrees."""
     on = server.get("/json/state")["on"]
     server.connect().until("state", lambda state: state["on"] == on)
     return on

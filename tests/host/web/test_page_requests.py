@@ -1,4 +1,4 @@
-"""The server's share of what the page does. The folder `browser` has the page's own."""
+"""How the server handles the page's requests. The tests in `browser` cover the page itself."""
 
 import json
 import time

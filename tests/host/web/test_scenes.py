@@ -1,4 +1,4 @@
-"""The page's scenes, schedule, fades and timer, by its own messages and on a clock of ours."""
+"""Scenes, the schedule, fades and the sleep timer, through page messages and a fake clock."""
 
 import threading
 from dataclasses import replace

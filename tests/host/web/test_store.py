@@ -80,7 +80,7 @@ def test_a_failed_save_leaves_the_old_file(path, monkeypatch, caplog):
 
 
 def test_a_kill_at_any_step_of_saving_leaves_every_scene_with_its_picture(path, monkeypatch):
-    """A kill leaves the folder as it is, so it is read before each line that is run."""
+    """Simulate a kill by reading the files before each line of store.py that runs."""
     monkeypatch.setattr("amaranth_ws2812.host.web.store.UNUSED_PICTURE_S", -1)
     store, colours = Store(path), {gif(each): each for each in ("red", "lime", "blue")}
     first, second = with_picture(store, 1, "red"), with_picture(store, 2, "lime")

@@ -28,7 +28,7 @@ ORDERS |= {"WRBG": 32, "WGBR": 33, "WRGB": 34, "WBGR": 35, "WGRB": 36, "WBRG": 3
 
 
 def xlights_model(pixels, order=None, protocol=None, **more):
-    """What a model says of its port. `more` is `rev` and `skip`."""
+    """Return the output settings that an xLights model gives its port. `more` is `rev`, `skip`."""
     protocol = protocol or ("sk6812rgbw" if "W" in (order or "") else "ws2811")
     return {"len": pixels, "type": TYPES[protocol], **more} | (
         {"order": ORDERS[order]} if order else {}
@@ -36,7 +36,7 @@ def xlights_model(pixels, order=None, protocol=None, **more):
 
 
 def upload(server, models, *, full_control=False, pins=GENERIC_ESP32, live=None, **more):
-    """Gives what xLights would log as the failure, or None."""
+    """Upload models by port as xLights does. Return the failure that it would log, or None."""
     info, document = server.get("/json/info"), server.get("/json/cfg")
     assert {"ver", "arch", "name"} <= info.keys() and info["vid"] >= 2203190
     found, outputs, total = document["hw"]["led"]["ins"], [], 0
@@ -54,6 +54,7 @@ def upload(server, models, *, full_control=False, pins=GENERIC_ESP32, live=None,
 
 
 def port_of(server, protocol):
+    """Return the port on which the server most recently said that it listens for a protocol."""
     server.wait_for_output(f"{protocol} \\d+")
     return int(re.findall(f"{protocol} (\\d+)", server.printed)[-1])
 
@@ -76,7 +77,10 @@ HOUSE = {
 
 
 def assert_plays_a_sequence(server, bench, seed):
-    """As xLights sends DDP: raw channels, in packets that cut pixels in two."""
+    """Send three DDP frames as xLights does, and check each pin's bytes.
+
+    xLights sends raw channels, in packets that may split a pixel.
+    """
     for frame in range(3):
         channels, wires = b"", []
         for port, (count, order, reverse, null) in HOUSE.items():
@@ -93,6 +97,8 @@ def assert_plays_a_sequence(server, bench, seed):
 
 
 def watch_each_pin(bench):
+    """Make the bench record each pin's latest frame in `bench.last`."""
+
     def taken(take=bench.taken):
         if any(lanes := bench.virtual.frames):
             bench.last = {pin: lane[-1].data for pin, lane in enumerate(lanes) if lane}

@@ -17,7 +17,7 @@ RED, BLUE, BLACK = (255, 0, 0), (0, 0, 255), (0, 0, 0)
 
 
 def session_for(port):
-    """The package asks for port 80, whatever it is told."""
+    """Return an HTTP session that always connects to `port`, as the wled package uses port 80."""
 
     class LoopbackResolver(aiohttp.ThreadedResolver):
         async def resolve(self, host, *_, **__):

@@ -1,4 +1,4 @@
-"""What each way of writing a request does. The results are worked out from WLED's source."""
+"""The formats of WLED requests. The expected results are derived from WLED's source."""
 
 import json
 
@@ -18,6 +18,7 @@ def post(visitor, message):
 
 
 def state_after(visitor, *messages):
+    """POST each message, assert success, and return the resulting state."""
     for message in messages:
         assert post(visitor, message) == (200, {"success": True}), message
     return visitor.get("/json/state")

@@ -23,9 +23,9 @@ def browser():
 
 @pytest.fixture
 def visit(browser):
-    """Opens a page, which must raise no error and ask for nothing from elsewhere.
+    """Return a function that opens the page, which must raise no error or load foreign resources.
 
-    The page's `sent` lists the changes that it has requested.
+    The page's `sent` attribute records the changes that it has requested.
     """
     problems = []
 
@@ -50,12 +50,13 @@ def visit(browser):
 
 @pytest.fixture
 def server(tmp_path):
-    """Starts `ws2812 web` in a process of its own, on the model of a board."""
+    """Return a function that starts `ws2812 web` in its own process, on the model of a board."""
     with contextlib.ExitStack() as stack:
         yield lambda *words, **more: stack.enter_context(ServerProcess(tmp_path, *words, **more))
 
 
 @pytest.fixture
 def slow_link():
+    """Return a function that puts a `SlowLink` proxy in front of a server."""
     with contextlib.ExitStack() as stack:
         yield lambda server, **more: stack.enter_context(SlowLink(server.port, **more))

@@ -30,18 +30,18 @@ def button(page, name):
 
 
 def _end_gesture(page):
-    """Presses a key. Tests are quicker than people, so two taps could else be a double tap."""
+    """Press a key, so that the page does not treat the next tap as part of a double tap."""
     page.keyboard.press("Shift")
 
 
 def tap(locator):
-    """Taps a control once, or clicks it on a screen with no touch."""
+    """Tap a control once, or click it on a screen without touch."""
     _end_gesture(locator.page)
     (locator.tap if locator.page.has_touch else locator.click)()
 
 
 def choose(page, *names):
-    """Taps each button, and waits until the page shows it as chosen."""
+    """Tap each named button, and wait until the page shows it as pressed."""
     for name in names:
         tap(button(page, name).first)
         expect(button(page, name).first).to_have_attribute("aria-pressed", "true")
@@ -53,15 +53,16 @@ def centre(locator):
 
 
 def assert_in_view(locator):
+    """Assert that an element is fully in the viewport, and not covered at its centre."""
     expect(locator).to_be_in_viewport(ratio=1)
     assert locator.evaluate(_IS_ON_TOP)
 
 
 @contextlib.contextmanager
 def double_tap(locator):
-    """Touches a control, runs the body, and touches the same spot again. Yields that spot.
+    """Touch a control, run the body, and touch the same spot again. Yield that spot.
 
-    The touches are stamped 0.2 s apart, however long the body takes.
+    The touches have timestamps 0.2 s apart, however long the body takes.
     """
     if not locator.evaluate(_IS_ON_TOP):
         locator.evaluate("element => element.scrollIntoView({ block: 'center', inline: 'center' })")
@@ -94,7 +95,7 @@ class RequestRecorder:
             self._requests.append(request)
 
     def take(self):
-        """Returns the requests since the last call."""
+        """Return the requests that were sent since the last call."""
         self._page.evaluate("new Promise(requestAnimationFrame)")  # the events arrive before this
         taken, self._requests = self._requests, []
         return taken

@@ -1,4 +1,4 @@
-"""The page with a server that is silent, gone or far away."""
+"""The page with a server that is unresponsive, stopped, or behind a slow link."""
 
 import signal
 import time

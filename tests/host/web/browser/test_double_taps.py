@@ -25,7 +25,7 @@ def free_udp_port():
 
 @contextlib.contextmanager
 def confirmation(page, opener, verb):
-    """Double taps a button that must ask first, and after the body double taps the agreement."""
+    """Double-tap a button that opens a confirmation, run the body, then double-tap to confirm."""
     dialog = page.get_by_role("alertdialog")
     with double_tap(opener) as spot:
         expect(dialog).to_be_visible()
@@ -45,7 +45,7 @@ def test_no_scene_or_entry_is_lost(screen, site, visit):
     choose(page, "Red", "Scenes")
     page.sent.take()
 
-    # Each menu has another part of the dialog over it.
+    # Each "More" button ends up under a different part of the dialog.
     for number in range(1, 8):
         with double_tap(button(page, f"More for Scene {number}")):
             expect(page.get_by_role("dialog")).to_be_visible()

@@ -12,6 +12,7 @@ pytestmark = pytest.mark.long
 
 
 def fill_entry(page, submit, fields):
+    """Fill in the schedule form's fields by their labels, and tap the button named `submit`."""
     form = page.get_by_role("dialog")
     for label, value in fields.items():
         if label in ("What to show", "When", "Until"):

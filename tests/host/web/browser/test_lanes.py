@@ -17,7 +17,7 @@ SVG = b'<?xml version="1.0"?>\n<svg xmlns="http://www.w3.org/2000/svg" width="4"
 
 
 def next_frame(page):
-    """Returns the pixels of the next frame that the page gets for its live view."""
+    """Return the pixels of the next frame that the page receives for its live view."""
     codes = page.evaluate("""async () => {
         const { subscribe } = await import("./connection.js");
         return new Promise((resolve) => subscribe("frame", ({ frame }) => resolve([...frame])));
