@@ -64,10 +64,12 @@ class OutputLoop(contextlib.AbstractContextManager, Generic[StateT]):
         self._controls_rendered = state.controls
 
     def __enter__(self) -> Self:
+        """Start the loop's thread."""
         self._thread.start()
         return self
 
     def __exit__(self, *_: object) -> None:
+        """Stop the loop after the commands that are already queued, and wait for its thread."""
         self.submit(lambda _: self._stop(Error("the server is stopping")))
         self._thread.join()
 
@@ -99,6 +101,7 @@ class OutputLoop(contextlib.AbstractContextManager, Generic[StateT]):
         """
 
         def update(state: StateT) -> None:
+            """Run the client's command, and record that an output is due."""
             command(state)
             if sent or not self._pending_updates:
                 self._pending_updates.append(sent)
@@ -109,6 +112,7 @@ class OutputLoop(contextlib.AbstractContextManager, Generic[StateT]):
         """Run a command that gives the state new lanes, then render and send a fresh output."""
 
         def attach(state: StateT) -> None:
+            """Run the command, forget the last output, and make a render due at once."""
             command(state)
             self._last_sent, self._render_due = None, -math.inf
 
@@ -123,6 +127,7 @@ class OutputLoop(contextlib.AbstractContextManager, Generic[StateT]):
         request: Future[Delivery | None] = Future()
 
         def register_request(_: StateT) -> None:
+            """Record that the writer is waiting for an output."""
             self._output_request, self._frame_seconds = request, frame_seconds
 
         self.call(register_request)

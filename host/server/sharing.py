@@ -33,6 +33,7 @@ class Sharing(contextlib.AbstractContextManager):
         self._listener: Listener | None = None
 
     def __exit__(self, *_: object) -> None:
+        """Stop accepting clients, and disconnect those that are connected."""
         if self._listener:
             self._listener.close()
 
@@ -97,9 +98,11 @@ class Sharing(contextlib.AbstractContextManager):
         timeout_s = session.timeout_ms / 1000
 
         def keep_alive(state: ServerState) -> None:
+            """Restart this client's timeout."""
             state.clients.keep_alive(session, timeout_s, state.now())
 
         def apply(state: ServerState, update: ClientUpdate) -> None:
+            """Store this client's update in the state, and restart its timeout."""
             state.clients.update(session, update, state.now())
             keep_alive(state)
 

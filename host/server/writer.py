@@ -53,6 +53,7 @@ class BoardWriter(contextlib.AbstractContextManager):
         self._shown_at_last_report = 0
 
     def __exit__(self, kind: type[BaseException] | None, *_: object) -> None:
+        """Restore the configured settings. After Ctrl-C, blank a frame that had its own limits."""
         self._restore_settings()
         if kind is KeyboardInterrupt and self._has_limits and not self._keep:
             self.strip.show_limited(np.zeros_like(self.strip.pixels), frozenset(), wait=True)

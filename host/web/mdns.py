@@ -44,10 +44,12 @@ class Announcer(contextlib.AbstractContextManager):
         self._thread = threading.Thread(target=self._follow_networks, daemon=True)
 
     def __enter__(self) -> "Announcer":
+        """Start announcing."""
         self._thread.start()
         return self
 
     def __exit__(self, *_: object) -> None:
+        """Withdraw the announcements, and wait for the thread to end."""
         self._stopping.set()
         self._thread.join()
 

@@ -43,6 +43,7 @@ def static_file_route(path: str, name: str) -> web.RouteDef:
     body, kind = (STATIC / name).read_bytes(), _CONTENT_TYPES[Path(name).suffix]
 
     async def serve(request: web.Request) -> web.Response:
+        """Respond with the file's contents."""
         return web.Response(body=body, content_type=kind, charset="utf-8")
 
     return web.get(path, serve)
@@ -70,6 +71,7 @@ class PageApi:
         save_error = self._dispatcher.store.save_error
 
         def read(state: WebState) -> tuple[str, Segments, SceneLibrary, float, dict[str, Any]]:
+            """Return the name, segments, library, Unix time, and "state" and "status" topics."""
             return (
                 state.name,
                 state.segments,
@@ -112,6 +114,7 @@ class PageApi:
         """Send the current frame, for the live view, to the pages that have asked for one."""
 
         def read(state: WebState) -> bytes:
+            """Return the current output frame as RGB bytes."""
             if not state.has_board:  # with no writer, the loop does not render
                 state.render()
             return without_white(state.compose().frame).tobytes()
@@ -136,6 +139,7 @@ class PageApi:
             return
 
         def carry_out(state: WebState) -> None:
+            """Apply the page's request to the state, unless it arrived too late."""
             _refuse_if_late(message.get("beat"))
             page_requests.carry_out(message, state)
 

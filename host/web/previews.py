@@ -60,6 +60,7 @@ class PreviewRoutes:
         surface = segments.surface
 
         def draw() -> bytes:
+            """Render the scene at `STILL_AT_S`, and return the frame as RGB bytes."""
             renderer = Renderer(surface, library.resolve(_as_recalled(preset), surface))
             return without_white(renderer.frame(STILL_AT_S)).tobytes()
 
@@ -81,6 +82,7 @@ class PreviewRoutes:
             raise web.HTTPTooManyRequests(text="another show is being recorded; try again")
 
         def record() -> bytes:
+            """Record the scene, and return the show file's bytes."""
             scene = library.resolve(_as_recalled(preset), segments.surface)
             write_show(file := io.BytesIO(), segments.surface, {preset.name: scene})
             return file.getvalue()

@@ -79,12 +79,14 @@ class Site(contextlib.AbstractContextManager):
         self._thread = threading.Thread(target=lambda: asyncio.run(self._serve()), daemon=True)
 
     def __enter__(self) -> "Site":
+        """Save the state, and start serving in a new thread."""
         self._save_now()
         sys.setswitchinterval(_THREAD_SWITCH_INTERVAL_S)
         self._thread.start()
         return self
 
     def __exit__(self, *_: object) -> None:
+        """Stop serving, and save the state."""
         self._stopping = True
         self._thread.join(2)  # do not wait for a picture that is still being decoded
         self._save_now()
@@ -113,6 +115,7 @@ class Site(contextlib.AbstractContextManager):
                 return web.json_response({"error": str(error)}, status=400)
 
         async def add_headers(request: web.Request, response: web.StreamResponse) -> None:
+            """Add the security headers to a response, and disable caching by default."""
             response.headers.update(SECURITY_HEADERS)
             response.headers.setdefault("Cache-Control", "no-store")
 

@@ -86,6 +86,7 @@ class WledApi:
         """Serve a client of `/ws`, which first receives the current `state` and `info`."""
 
         def first_message(state: WebState) -> Json:
+            """Return `state` and `info` for a new client, and force the next broadcast."""
             self._check_ready_and_record_address(state, address)
             self._last_broadcast = None
             return self._state_and_info(state)
@@ -98,6 +99,7 @@ class WledApi:
         """Serve `/json`, or one of its parts such as `/json/state` or `/json/info`."""
 
         def read(state: WebState) -> object:
+            """Build the requested document, or raise 404 if there is no such part."""
             self._check_ready_and_record_address(state, address)
             if not (document := self._documents.get(part)):
                 raise web.HTTPNotFound
@@ -110,6 +112,7 @@ class WledApi:
         """Apply a POST or PUT of the state. If `v` is set, reply with the new state."""
 
         def change(state: WebState) -> Json:
+            """Apply the request to the state, and return the reply."""
             self._check_ready_and_record_address(state, address)
             warnings = self._apply(state, message)
             reply = self._documents[part](state) if message.get("v") else {"success": True}
@@ -136,6 +139,7 @@ class WledApi:
         """Serve `/presets.json`, which lists the scenes as WLED presets."""
 
         def read(state: WebState) -> dict[int, Json]:
+            """Return each scene as a WLED preset, by number."""
             presets = state.library.by_number.items()
             return {n: {"n": each.name} | self._describe_preset(state, each) for n, each in presets}
 
@@ -176,6 +180,7 @@ class WledApi:
         return None if self._last_broadcast == before else self._state_and_info(state)
 
     def _state_and_info(self, state: WebState) -> Json:
+        """Build an object that holds WLED's `state` and `info`."""
         return {"state": self._state(state), "info": self._info(state)}
 
     def _state(self, state: WebState) -> Json:
@@ -285,6 +290,7 @@ def _unsupported_route(path: str, reason: str) -> web.RouteDef:
     """Return a route that answers every request to `path` with status 501 and this reason."""
 
     async def refuse(request: web.Request) -> web.Response:
+        """Respond with status 501 and the reason."""
         return web.json_response({"error": reason}, status=501)
 
     return web.route("*", path, refuse)
