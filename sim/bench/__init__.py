@@ -16,7 +16,7 @@ PARTS: dict[str, Callable[[], Rows]] = {
     "live": shows.live,
     "stored": shows.stored,
     "simulator": pins.simulator_speed,
-    "preview": preview.stretches,
+    "preview": preview.excerpts,
     "whole-previews": preview.whole_shows,
     "encoding": software.encoding,
     "patterns": software.patterns,

@@ -22,7 +22,7 @@ LEDS = 10_752
 FPS = 120
 LOADS = [(protocol, fps) for protocol in ("ddp", "artnet") for fps in (FPS, 10 * FPS)]
 SECONDS = 3
-STAMP = struct.Struct("d")
+TIMESTAMP = struct.Struct("d")
 
 
 def _packets(protocol: str) -> list[bytearray]:
@@ -50,7 +50,7 @@ def _send(protocol: str, port: int, fps: int) -> None:
             time.sleep(max(start + frame / fps - time.monotonic(), 0))
             for packet in packets[:-1]:
                 sender.sendto(packet, (LOOPBACK, port))
-            packets[-1][-STAMP.size :] = STAMP.pack(time.monotonic())
+            packets[-1][-TIMESTAMP.size :] = TIMESTAMP.pack(time.monotonic())
             sender.sendto(packets[-1], (LOOPBACK, port))
 
 
@@ -61,7 +61,7 @@ def resident_kib() -> int:
     return 0
 
 
-def _load(protocol: str, fps: int) -> dict[str, object]:
+def _measure_load(protocol: str, fps: int) -> dict[str, object]:
     canvas = Canvas((LEDS,), 3)
     with contextlib.closing(Server(canvas, LOOPBACK, {protocol: 0}, Universes())) as server:
         sender = multiprocessing.get_context("spawn").Process(
@@ -74,7 +74,7 @@ def _load(protocol: str, fps: int) -> dict[str, object]:
             if frame is not None:
                 encode(frame)
                 times.append(time.monotonic())
-                delays.append(times[-1] - STAMP.unpack(frame.tobytes()[-STAMP.size :])[0])
+                delays.append(times[-1] - TIMESTAMP.unpack(frame.tobytes()[-TIMESTAMP.size :])[0])
                 memory = memory if len(delays) > 20 else resident_kib()
         sender.join()
     return {
@@ -87,4 +87,4 @@ def _load(protocol: str, fps: int) -> dict[str, object]:
 
 
 def measure() -> list[dict[str, object]]:
-    return [_load(protocol, fps) for protocol, fps in LOADS]
+    return [_measure_load(protocol, fps) for protocol, fps in LOADS]

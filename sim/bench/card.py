@@ -15,7 +15,7 @@ from amaranth_ws2812.shared.options.resolve import described
 from ..virtual.card import VirtualCard
 from ..virtual.card_cable import CardCable, CardSocket, Switch
 from ..wires.senders import ddp_frame, sacn_frame
-from .pins import rate_of
+from .pins import frame_rate_of
 
 LEDS, FRAMES = "56x180", 12
 #: Random pixels would draw nearly ten times as much.
@@ -48,7 +48,7 @@ def stream(switch: Switch, board: Board, protocol: str) -> dict[str, object]:
     scans = list(zip(*(lane for lane in card.frames if lane), strict=True))
     shown = [np.frombuffer(b"".join(lane.data for lane in scan), np.uint8) for scan in scans]
     _check(card, frames[..., [1, 0, 2]].reshape(FRAMES, -1), shown, board.settings.limit_steps)
-    rate = rate_of([scan[0].start_ns for scan in scans])
+    rate = frame_rate_of([scan[0].start_ns for scan in scans])
     return {
         "protocol": protocol,
         "limiter": bool(board.settings.limit_steps),

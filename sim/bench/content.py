@@ -13,7 +13,7 @@ from amaranth_ws2812.shared.support.errors import warn
 
 #: They are other people's, and so lie beside the project.
 SONGS = Path(__file__).parents[3] / "shared" / "data" / "shows"
-MADE_HERE = ("video", "rainbow", "plasma", "fire")
+GENERATED = ("video", "rainbow", "plasma", "fire")
 FPS, SECONDS = 60, 4
 
 
@@ -36,17 +36,17 @@ def frames_of(name: str, lengths: tuple[int, ...]) -> np.ndarray:
     if name in PATTERNS:
         layout = layouts.from_lanes(lengths)
         return np.array([as_codes(PATTERNS[name](n / FPS, layout)) for n in range(FPS * SECONDS)])
-    return _resized(song(name)[0], sum(lengths))
+    return _resize(song(name)[0], sum(lengths))
 
 
-def densest(frames: np.ndarray, count: int) -> np.ndarray:
+def least_compressible(frames: np.ndarray, count: int) -> np.ndarray:
     """The run of `count` that packs worst."""
     sizes = [len(block_of(frame.tobytes())) for frame in frames]
     first = int(np.convolve(sizes, np.ones(count), "valid").argmax())
     return frames[first : first + count]
 
 
-def _resized(frames: np.ndarray, leds: int) -> np.ndarray:
+def _resize(frames: np.ndarray, leds: int) -> np.ndarray:
     """More LEDs show other moments of the song at once. Fewer are those that change most."""
     if leds < frames.shape[1]:
         changes = (frames[1:] != frames[:-1]).sum(axis=(0, 2))

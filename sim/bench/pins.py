@@ -13,13 +13,13 @@ from amaranth_ws2812.shared.options.resolve import described
 
 from ..virtual.board import VirtualBoard
 from ..virtual.cable import Cable
-from ..virtual.show import plan_generally
+from ..virtual.show import plan_generic_design
 
 ROWS = (("300", "3M"), ("8x64", "12M"), ("8x160", "3M"), ("16x300", "12M"), ("24x448", "12M"))
 BRIDGE_DELAY_NS = 16e6
 #: Each run outlasts the bridge's delay several times over.
 RUN_SECONDS = 0.08
-LEAST_FRAMES = 6
+MIN_FRAMES = 6
 
 EVERYTHING: dict[str, Any] = {
     "gamma": 2.2,
@@ -34,7 +34,7 @@ EVERYTHING: dict[str, Any] = {
 
 def connect(**options: object) -> tuple[Board, Cable]:
     wanted = described(**options)
-    virtual = VirtualBoard(plan_generally(wanted))
+    virtual = VirtualBoard(plan_generic_design(wanted))
     cable = Cable(virtual)
     virtual.settle()
     board = Board(Link(cast(serial.Serial, cable), cable.baudrate))
@@ -48,7 +48,7 @@ def _frames(count: int, leds: int) -> np.ndarray:
     return np.random.default_rng(1).integers(1, 256, (count, leds, 3), np.uint8)
 
 
-def rate_of(starts_ns: list[float]) -> float:
+def frame_rate_of(starts_ns: list[float]) -> float:
     return (len(starts_ns) - 1) * 1e9 / (starts_ns[-1] - starts_ns[0])
 
 
@@ -62,7 +62,7 @@ def stream(
     seen.clear()
     # Unhindered, the link carries frames faster than the wire shows them.
     rate = design.top_frame_rate if wait else design.baud / (30 * board.leds)
-    frames = _frames(max(round(RUN_SECONDS * rate), LEAST_FRAMES), board.leds)
+    frames = _frames(max(round(RUN_SECONDS * rate), MIN_FRAMES), board.leds)
     for frame in frames:
         board.show(frame, wait=wait)
     board.drain()
@@ -72,7 +72,7 @@ def stream(
     if numbers != sorted(set(numbers)):
         raise AssertionError(f"the frames came out as {numbers}")
     return (
-        rate_of([frame.start_ns for frame in seen]),
+        frame_rate_of([frame.start_ns for frame in seen]),
         len(frames) - len(seen),
         design.top_frame_rate,
     )
@@ -117,10 +117,10 @@ def refreshes_with_everything_on(leds: str) -> float:
     board, cable = connect(leds=leds, baud="12M", interpolate=True)
     board.configure(**EVERYTHING)
     cable.board.frames[0].clear()
-    for frame in _frames(LEAST_FRAMES, board.leds):
+    for frame in _frames(MIN_FRAMES, board.leds):
         board.show(frame)
     board.drain()
-    return rate_of([frame.start_ns for frame in cable.board.frames[0]])
+    return frame_rate_of([frame.start_ns for frame in cable.board.frames[0]])
 
 
 def refresh_rate() -> list[dict[str, object]]:

@@ -30,8 +30,8 @@ def play(path: Path, seconds: float | None) -> Row:
         start = max(header.frames * header.step_ms / 1000 - seconds, 0) // 2
         words += ["--from", str(start), "--seconds", str(seconds)]
     load = os.getloadavg()[0]
-    first_s, core_share, said = _in_a_terminal(words)
-    last_line = said.strip().rpartition("\n")[2].rpartition("\x1b[K")[2]
+    first_s, core_share, output_tail = _run_in_terminal(words)
+    last_line = output_tail.strip().rpartition("\n")[2].rpartition("\x1b[K")[2]
     if not (status := re.match(r"(\d+) frames, (\S+) a second, (\d+) skipped", last_line)):
         raise Error(f"{path} did not play: {last_line}")
     replaced = re.search(r"(\d+) replaced", last_line)
@@ -47,10 +47,10 @@ def play(path: Path, seconds: float | None) -> Row:
     }
 
 
-def _in_a_terminal(words: list[str]) -> tuple[float | None, float, str]:
+def _run_in_terminal(words: list[str]) -> tuple[float | None, float, str]:
     """The seconds until LEDs were drawn, the share of its core that it used, and its last words."""
     screen, terminal = os.openpty()
-    first_s, said = None, b""
+    first_s, output_tail = None, b""
     with tempfile.TemporaryDirectory() as cache, os.fdopen(screen, "rb", 0) as output:
         settings = {"WS2812_CACHE": cache, "COLUMNS": str(COLUMNS), "LINES": str(LINES)}
         began = time.perf_counter()
@@ -65,23 +65,23 @@ def _in_a_terminal(words: list[str]) -> tuple[float | None, float, str]:
             before = os.times()
             with contextlib.suppress(OSError):  # that is how a pseudo-terminal ends
                 while data := output.read(1 << 16):
-                    said = said[-1000:] + data
-                    if first_s is None and UPPER_HALF.encode() in said:
+                    output_tail = output_tail[-1000:] + data
+                    if first_s is None and UPPER_HALF.encode() in output_tail:
                         first_s = time.perf_counter() - began
         used = sum(os.times()[2:4]) - sum(before[2:4])
-        return first_s, used / (time.perf_counter() - began), said.decode(errors="replace")
+        return first_s, used / (time.perf_counter() - began), output_tail.decode(errors="replace")
 
 
-def _each_show(seconds: float | None) -> list[Row]:
+def _play_each_show(seconds: float | None) -> list[Row]:
     if sys.platform != "linux":
         warn("the preview is left out: only Linux can hold it to one core")
         return []
     return [play(content.SONGS / f"{name}.fseq", seconds) for name in content.songs()]
 
 
-def stretches() -> list[Row]:
-    return _each_show(SECONDS)
+def excerpts() -> list[Row]:
+    return _play_each_show(SECONDS)
 
 
 def whole_shows() -> list[Row]:
-    return _each_show(None)
+    return _play_each_show(None)

@@ -16,8 +16,8 @@ from ..virtual.board import VirtualBoard
 from ..virtual.recordings import encode
 from ..wires.pulses import scans
 from . import content
-from .pins import connect, rate_of
-from .workers import Row, each
+from .pins import connect, frame_rate_of
+from .workers import Row, measure_in_parallel
 
 LINKS = (("24x448", "12M"), ("16x300", "12M"), ("16x300", "3M"), ("300", "115200"))
 #: More than the board can queue, so that the link must keep up.
@@ -26,7 +26,7 @@ LANES = 24
 RANDOM_MS = 33
 
 
-def _starts(board: VirtualBoard, frames: np.ndarray) -> list[float]:
+def _check_and_time_frames(board: VirtualBoard, frames: np.ndarray) -> list[float]:
     """When each of `frames` began at the pins, which must show just those."""
     seen = [list(scan.values()) for scan in scans(board.frames)]
     shown = [b"".join(lane.data for lane in scan) for scan in seen]
@@ -35,22 +35,24 @@ def _starts(board: VirtualBoard, frames: np.ndarray) -> list[float]:
     return [min(lane.start_ns for lane in scan) for scan in seen]
 
 
-def _forget_frames(board: VirtualBoard) -> None:
+def _clear_frames(board: VirtualBoard) -> None:
     for lane in board.frames:
         lane.clear()
 
 
-def _packed(subject: tuple[tuple[str, str], str]) -> Row:
-    (leds, baud), name = subject
+def _measure_packed(case: tuple[tuple[str, str], str]) -> Row:
+    (leds, baud), name = case
     design = plan(described(leds=leds, baud=baud))
     board, cable = connect(leds=leds, baud=baud)
-    frames = content.densest(content.frames_of(name, tuple(filter(None, board.lengths))), FRAMES)
-    _forget_frames(cable.board)
+    frames = content.least_compressible(
+        content.frames_of(name, tuple(filter(None, board.lengths))), FRAMES
+    )
+    _clear_frames(cable.board)
     cable.written.clear()
     for frame in frames:
         board.show(frame)
     board.drain()
-    rate = rate_of(_starts(cable.board, frames))
+    rate = frame_rate_of(_check_and_time_frames(cable.board, frames))
     wire = 1 / design.timing.frame_seconds(3 * max(design.lengths))
     return {
         "leds": leds,
@@ -65,7 +67,9 @@ def _packed(subject: tuple[tuple[str, str], str]) -> Row:
 
 
 def packed() -> list[Row]:
-    return each(_packed, itertools.product(LINKS, [*content.songs(), *content.MADE_HERE]))
+    return measure_in_parallel(
+        _measure_packed, itertools.product(LINKS, [*content.songs(), *content.GENERATED])
+    )
 
 
 def packing() -> list[Row]:
@@ -74,22 +78,22 @@ def packing() -> list[Row]:
         return 1000 * min(timeit.repeat(work, number=1, repeat=3))
 
     rows: list[Row] = []
-    for name in [*content.songs(), *content.MADE_HERE]:
+    for name in [*content.songs(), *content.GENERATED]:
         times = [ms(frame) for frame in content.frames_of(name, (448,) * LANES)]
         median, most = round(float(np.median(times)), 2), round(max(times), 2)
         rows.append({"content": name, "median_ms": median, "most_ms": most})
     return rows
 
 
-def _lanes_for(leds: int) -> list[int]:
+def _split_into_lanes(leds: int) -> list[int]:
     return [len(lane) for lane in np.array_split(np.arange(leds), LANES)]
 
 
-def _live(name: str) -> Row:
-    whole, ms = content.song(name)
-    frames = content.densest(whole, 1000 // ms)
-    board, cable = connect(leds=_lanes_for(whole.shape[1]), baud="3M")
-    _forget_frames(cable.board)
+def _measure_live(name: str) -> Row:
+    all_frames, ms = content.song(name)
+    frames = content.least_compressible(all_frames, 1000 // ms)
+    board, cable = connect(leds=_split_into_lanes(all_frames.shape[1]), baud="3M")
+    _clear_frames(cable.board)
     due = cable.board.now_ns + np.arange(len(frames)) * ms * 1e6
     skipped = 0
     for frame, at in zip(frames, due, strict=True):
@@ -98,10 +102,10 @@ def _live(name: str) -> Row:
         board.show(frame)
         skipped += cable.board.now_ns >= at + ms * 1e6  # `play` would have gone on to the next
     board.drain()
-    delay_ms = max(_starts(cable.board, frames) - due) / 1e6
+    delay_ms = max(_check_and_time_frames(cable.board, frames) - due) / 1e6
     return {
         "show": name,
-        "leds": whole.shape[1],
+        "leds": all_frames.shape[1],
         "fps": 1000 // ms,
         "skipped": int(skipped),
         "most_delay_ms": round(delay_ms, 1),
@@ -109,19 +113,19 @@ def _live(name: str) -> Row:
 
 
 def live() -> list[Row]:
-    return each(_live, content.songs())
+    return measure_in_parallel(_measure_live, content.songs())
 
 
-def _stored(name: str) -> Row:
+def _measure_stored(name: str) -> Row:
     if name == "random":
-        whole = np.random.default_rng(1).integers(0, 256, (FRAMES, LANES * 448, 3), np.uint8)
-        frames, ms = whole, RANDOM_MS
+        all_frames = np.random.default_rng(1).integers(0, 256, (FRAMES, LANES * 448, 3), np.uint8)
+        frames, ms = all_frames, RANDOM_MS
     else:
-        whole, ms = content.song(name)
-        frames = content.densest(whole, 1000 // ms)
+        all_frames, ms = content.song(name)
+        frames = content.least_compressible(all_frames, 1000 // ms)
 
     def recorded(frames: np.ndarray) -> bytes:
-        return encode([(name, ((ms, frame.tobytes()) for frame in frames))], [whole.shape[1]])
+        return encode([(name, ((ms, frame.tobytes()) for frame in frames))], [all_frames.shape[1]])
 
     # The first frame starts the clock, so two come before those that are timed.
     frames = np.concatenate([frames[:2] * 0, frames])
@@ -132,11 +136,11 @@ def _stored(name: str) -> Row:
         board.run(1e6)
     for lane in board.frames:
         del lane[0]  # the black frame at power-on
-    late = _starts(board, frames)[1:] - np.arange(len(frames) - 1) * ms * 1e6
-    size = len(recorded(whole))
+    late = _check_and_time_frames(board, frames)[1:] - np.arange(len(frames) - 1) * ms * 1e6
+    size = len(recorded(all_frames))
     return {
         "show": name,
-        "leds": whole.shape[1],
+        "leds": all_frames.shape[1],
         "fps": round(1000 / ms, 1),
         "most_late_us": round((late - late[0]).max() / 1000, 1),
         "megabytes": round(size / 1e6, 2),
@@ -145,4 +149,4 @@ def _stored(name: str) -> Row:
 
 
 def stored() -> list[Row]:
-    return each(_stored, [*content.songs(), "random"])
+    return measure_in_parallel(_measure_stored, [*content.songs(), "random"])

@@ -17,7 +17,7 @@ from amaranth_ws2812.gateware.fpga.ice40.family import Ice40
 from amaranth_ws2812.shared.options.resolve import described
 from amaranth_ws2812.shared.support.errors import warn
 
-from .workers import Row, each
+from .workers import Row, measure_in_parallel
 
 #: Each core's name, clock and options.
 CORES: list[tuple[str, float, dict[str, object]]] = [
@@ -41,13 +41,13 @@ SEEDS: list[tuple[dict[str, Any], int]] = [
 ]
 
 
-def _spelt(options: dict[str, object]) -> str:
+def _as_flags(options: dict[str, object]) -> str:
     return " ".join(
         f"--{key}" + (f" {value}" * (value is not True)) for key, value in options.items()
     )
 
 
-def _placed_alone(name: str, clock_hz: float, folder: Path) -> Row:
+def _place_core(name: str, clock_hz: float, folder: Path) -> Row:
     """Measures the `top.json` in `folder`."""
     netlist = json.loads((folder / "top.json").read_text())
     # A 32-bit bus has more wires than the package has pins. Its logic stays.
@@ -65,18 +65,18 @@ def _placed_alone(name: str, clock_hz: float, folder: Path) -> Row:
     }
 
 
-def _core(subject: tuple[str, float, dict[str, object]]) -> Row:
-    name, clock_hz, options = subject
+def _measure_core(case: tuple[str, float, dict[str, object]]) -> Row:
+    name, clock_hz, options = case
     with tempfile.TemporaryDirectory() as temporary:
         folder = Path(temporary)
         (folder / "top.il").write_text(
             to_rtlil(getattr(core_makers, name)(clock_hz, **options), "top")
         )
         Ice40().synthesise(folder)
-        return _placed_alone(f"{name} {_spelt(options)}", clock_hz, folder)
+        return _place_core(f"{name} {_as_flags(options)}", clock_hz, folder)
 
 
-def _litex(leds: int = 256, clock_hz: float = 48e6) -> Row:
+def _measure_litex(leds: int = 256, clock_hz: float = 48e6) -> Row:
     """LiteX's own core, to set beside `wishbone`."""
     from litex.soc.cores.led import WS2812
     from migen import Signal
@@ -93,23 +93,23 @@ def _litex(leds: int = 256, clock_hz: float = 48e6) -> Row:
         (folder / "top.v").write_text(verilog.main_source)
         script = "synth_ice40 -no-rw-check -json top.json"  # no RAM bypass logic, as in ours
         toolchain.run("yosys", "-q", "-p", script, "top.v", folder=folder)
-        return _placed_alone(f"LiteX's WS2812, {leds} LEDs", clock_hz, folder)
+        return _place_core(f"LiteX's WS2812, {leds} LEDs", clock_hz, folder)
 
 
 def cores() -> list[Row]:
-    rows = each(_core, CORES)
+    rows = measure_in_parallel(_measure_core, CORES)
     if find_spec("litex"):
-        return [*rows, _litex()]
+        return [*rows, _measure_litex()]
     warn("LiteX's core is left out; pip install litex")
     return rows
 
 
-def _board(options: dict[str, object]) -> Row:
+def _measure_board(options: dict[str, object]) -> Row:
     build = Build.of(described(**options))
     with tempfile.TemporaryDirectory() as folder:
         placement = build.run(Path(folder), say=lambda step: None)
     return {
-        "build": _spelt(options),
+        "build": _as_flags(options),
         "lanes": build.design.lanes,
         "max_leds": build.design.max_leds,
         "logic_cells": f"{placement.logic_cells} of {placement.logic_cells_available}",
@@ -121,11 +121,11 @@ def _board(options: dict[str, object]) -> Row:
 
 
 def boards() -> list[Row]:
-    return each(_board, BUILDS)
+    return measure_in_parallel(_measure_board, BUILDS)
 
 
-def _seeds(subject: tuple[dict[str, Any], int]) -> Row:
-    options, count = subject
+def _measure_seeds(case: tuple[dict[str, Any], int]) -> Row:
+    options, count = case
     build = Build.of(described(**options))
     with tempfile.TemporaryDirectory() as temporary:
         folder = Path(temporary)
@@ -136,7 +136,7 @@ def _seeds(subject: tuple[dict[str, Any], int]) -> Row:
     ratios = [one.fmax_hz / build.design.timing.clock_hz for one in placed]
     margin = min(ratios + [hz / ETHERNET_HZ for hz in ethernet]) - 1
     return {
-        "build": _spelt(options),
+        "build": _as_flags(options),
         "logic_cells": placed[0].logic_cells,
         "block_rams": placed[0].block_rams,
         "sprams": placed[0].sprams,
@@ -147,4 +147,4 @@ def _seeds(subject: tuple[dict[str, Any], int]) -> Row:
 
 
 def seeds() -> list[Row]:
-    return each(_seeds, SEEDS)
+    return measure_in_parallel(_measure_seeds, SEEDS)

@@ -43,10 +43,10 @@ BAUD = 12_000_000
 SECONDS = 20
 #: No multiple of a frame's time, so that taps fall all over it.
 TAP_S = 0.207
-_FRAME_PLEASE = json.dumps({"frame": True})
+_FRAME_REQUEST = json.dumps({"frame": True})
 
 
-async def _stall(port: int) -> None:
+async def _stalled_page(port: int) -> None:
     """It keeps asking for frames, and reads nothing."""
     with socket.socket() as page, contextlib.suppress(ConnectionError):
         page.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 2048)
@@ -59,57 +59,59 @@ async def _stall(port: int) -> None:
         while True:
             await asyncio.sleep(0.02)
             page.sendall(
-                bytes((0x81, 0x80 | len(_FRAME_PLEASE), 0, 0, 0, 0)) + _FRAME_PLEASE.encode()
+                bytes((0x81, 0x80 | len(_FRAME_REQUEST), 0, 0, 0, 0)) + _FRAME_REQUEST.encode()
             )
 
 
-async def _visit(port: int, pages: int, seconds: float, tap_s: float) -> tuple[list[float], float]:
+async def _simulate_pages(
+    port: int, pages: int, seconds: float, tap_s: float
+) -> tuple[list[float], float]:
     """The times of the first page's taps, and the frames a second of the slowest page."""
     seen = [0] * max(pages - 1, 1)
 
     async def watch(number: int, page: aiohttp.ClientWebSocketResponse) -> None:
-        await page.send_str(_FRAME_PLEASE)
+        await page.send_str(_FRAME_REQUEST)
         async for message in page:
             if message.type == aiohttp.WSMsgType.BINARY:
                 seen[number] += 1
-                await page.send_str(_FRAME_PLEASE)
+                await page.send_str(_FRAME_REQUEST)
 
     async with aiohttp.ClientSession() as session, asyncio.TaskGroup() as group:
         opened = [await session.ws_connect(f"http://{LOOPBACK}:{port}/page") for _ in seen]
         tasks = [group.create_task(watch(*each)) for each in enumerate(opened)]
         if pages > 1:
-            tasks.append(group.create_task(_stall(port)))
+            tasks.append(group.create_task(_stalled_page(port)))
         taps = []
         for number in range(round(seconds / tap_s)):
             taps.append(time.perf_counter())
-            await opened[0].send_json({"look": {"colour": [*_mark(number)]}, "lane": 0})
+            await opened[0].send_json({"look": {"colour": [*_tap_colour(number)]}, "lane": 0})
             await asyncio.sleep(tap_s)
         for task in tasks:
             task.cancel()
         return taps, min(seen) / (time.perf_counter() - taps[0])
 
 
-def _mark(tap: int) -> bytes:
+def _tap_colour(tap: int) -> bytes:
     return bytes((255, 255, tap))
 
 
 def _run_pages(port: int, pages: int, seconds: float, tap_s: float) -> tuple[list[float], float]:
-    return asyncio.run(_visit(port, pages, seconds, tap_s))
+    return asyncio.run(_simulate_pages(port, pages, seconds, tap_s))
 
 
 def load(leds: str, pattern: str, pages: int) -> dict[str, object]:
     """The taps colour lane 0, while the other lanes show the pattern."""
     with contextlib.ExitStack() as stack:
         strip = stack.enter_context(Strip("preview://?quiet", leds, baud=BAUD))
-        model = cast(Serial, strip.group.boards[0].link.port).rehearsal
+        model = cast(Serial, strip.group.boards[0].link.port).session
         #: When each frame began on lane 0, and its first pixel.
         shown: list[tuple[float, bytes]] = []
 
-        def note(lane: int, frame: Frame) -> None:
+        def record_frame(lane: int, frame: Frame) -> None:
             if lane == 0:
-                shown.append((model.power_on + frame.start_ns / 1e9, frame.data[:3]))
+                shown.append((model.power_on_s + frame.start_ns / 1e9, frame.data[:3]))
 
-        model.watchers = [note]
+        model.frame_callbacks = [record_frame]
 
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
         store = Store(folder / "state.json")
@@ -122,16 +124,18 @@ def load(leds: str, pattern: str, pages: int) -> dict[str, object]:
         writer = stack.enter_context(BoardWriter(loop, strip, keep=False))
         writer.attach(relay)
         pool = stack.enter_context(ProcessPoolExecutor(1, multiprocessing.get_context("spawn")))
-        visit = pool.submit(_run_pages, site.port, pages, SECONDS, TAP_S)
-        memory, settled = 0, _mark(round(SECONDS / TAP_S) // 4)
-        while not visit.done():
+        browsing = pool.submit(_run_pages, site.port, pages, SECONDS, TAP_S)
+        memory, settled = 0, _tap_colour(round(SECONDS / TAP_S) // 4)
+        while not browsing.done():
             writer.step()
             if not memory and shown and shown[-1][1] == settled:
                 memory = resident_kib()
-        growth, (taps, page_fps) = resident_kib() - memory, visit.result()
+        growth, (taps, page_fps) = resident_kib() - memory, browsing.result()
 
     first_out = {pixel: at for at, pixel in reversed(shown)}
-    delays = [first_out[mark] - at for n, at in enumerate(taps) if (mark := _mark(n)) in first_out]
+    delays = [
+        first_out[mark] - at for n, at in enumerate(taps) if (mark := _tap_colour(n)) in first_out
+    ]
     frames = sum(taps[0] <= at < taps[-1] for at, _ in shown)
     return {
         "leds": leds,

@@ -7,6 +7,6 @@ from typing import Any
 Row = dict[str, object]
 
 
-def each(measure: Callable[[Any], Row], subjects: Iterable[Any]) -> list[Row]:
+def measure_in_parallel(measure: Callable[[Any], Row], cases: Iterable[Any]) -> list[Row]:
     with ProcessPoolExecutor() as workers:
-        return list(workers.map(measure, subjects))
+        return list(workers.map(measure, cases))

@@ -7,16 +7,16 @@ import numpy as np
 from amaranth_ws2812.shared.chips import Chip
 
 from ..wires.line import Times
-from ..wires.pulses import FRAME_GAP_NS, Frame, PulseReader, Pulses
-from .files import Capture, too_long
+from ..wires.pulses import FRAME_GAP_NS, Frame, PulsePairer, PulseReader
+from .files import Capture, too_long_error
 
 #: Enough pulses to tell a channel's polarity and where its 0s end and its 1s begin.
-SURVEY_PULSES = 20_000
+SAMPLE_PULSES = 20_000
 #: Pulses whose lengths differ by more than this are taken to be 0s and 1s.
 MAX_JITTER_NS = 150
 MAX_EDGES = 20_000_000
 MAX_FRAMES = 100_000
-FED_EDGES = 1 << 17
+EDGES_PER_CHUNK = 1 << 17
 UART_NAMES = ("rx", "tx")
 #: A crystal may be this far off, and so may a testbench's rounded delay, such as `#41.667`.
 CLOCK_TOLERANCE = 100e-6
@@ -41,24 +41,24 @@ class Channel:
         return fits[0] if len(fits) == 1 else None
 
 
-def _inverted(toggles: Times) -> Times:
+def _invert(toggles: Times) -> Times:
     """Invert a wire. Like every wire here, the result counts as low before time zero."""
     return toggles[1:] if len(toggles) and toggles[0] == 0 else np.append(0.0, toggles)
 
 
-def _threshold(toggles: Times, chip: Chip, resolution_ns: float) -> float:
+def _find_threshold(toggles: Times, chip: Chip, resolution_ns: float) -> float:
     """Find the high time that separates a 0 from a 1.
 
     It is the chip's own, unless the pulses fall into two groups elsewhere, as another chip's do.
     """
-    usual = (chip.t0h + chip.t1h) / 2
-    rises, falls = Pulses().feed(toggles)
+    nominal = (chip.t0h + chip.t1h) / 2
+    rises, falls = PulsePairer().feed(toggles)
     highs = falls - rises
     highs = highs[(highs > 100) & (highs < 3000)]
-    groups = [group for group in (highs[highs <= usual], highs[highs > usual]) if len(group)]
+    groups = [group for group in (highs[highs <= nominal], highs[highs > nominal]) if len(group)]
     spreads = [np.ptp(np.percentile(group, [1, 99])) for group in groups]
-    if all(spread <= resolution_ns + MAX_JITTER_NS for spread in spreads):
-        return usual
+    if all(stats <= resolution_ns + MAX_JITTER_NS for stats in spreads):
+        return nominal
     widths, counts = np.unique(np.round(highs, 3), return_counts=True)
     # Otsu's method: the split that leaves the groups furthest apart for their sizes.
     below, weight = np.cumsum(counts)[:-1], np.cumsum(counts * widths)
@@ -71,24 +71,28 @@ def _threshold(toggles: Times, chip: Chip, resolution_ns: float) -> float:
 
 def decode(capture: Capture, chip: Chip, *, skip_uart: bool = True) -> dict[str, Channel]:
     """Read each channel that has pulses. With `skip_uart`, those named as a UART are left out."""
-    pieces, end_ns = _all_toggles(capture)
+    pieces, end_ns = _read_all_toggles(capture)
     channels, frames = {}, 0
     for name in capture.names:
         toggles = np.concatenate(pieces.pop(0))
-        survey = toggles[: 2 * SURVEY_PULSES].copy()
-        if (skip_uart and name.lower() in UART_NAMES) or np.count_nonzero(survey) < 2:
+        first_toggles = toggles[: 2 * SAMPLE_PULSES].copy()
+        if (skip_uart and name.lower() in UART_NAMES) or np.count_nonzero(first_toggles) < 2:
             continue
-        is_whole = len(survey) < 2 * SURVEY_PULSES
-        channel = _channel(survey, end_ns if is_whole else None, chip, capture.resolution_ns)
-        toggles = _inverted(toggles) if channel.inverted else toggles
+        is_complete = len(first_toggles) < 2 * SAMPLE_PULSES
+        channel = _make_channel(
+            first_toggles, end_ns if is_complete else None, chip, capture.resolution_ns
+        )
+        toggles = _invert(toggles) if channel.inverted else toggles
         if toggles[0] == 0:
-            toggles = _without_first_pulse(channel, toggles)
-        for start in range(0, len(toggles), FED_EDGES):
-            fed = toggles[start : start + FED_EDGES]
-            found = channel.reader.feed(fed, fed[-1] if start + len(fed) < len(toggles) else end_ns)
+            toggles = _drop_first_pulse(channel, toggles)
+        for start in range(0, len(toggles), EDGES_PER_CHUNK):
+            chunk = toggles[start : start + EDGES_PER_CHUNK]
+            found = channel.reader.feed(
+                chunk, chunk[-1] if start + len(chunk) < len(toggles) else end_ns
+            )
             channel.frames += found
             if (frames := frames + len(found)) > MAX_FRAMES:
-                raise too_long(capture.path, f"{MAX_FRAMES:,} frames")
+                raise too_long_error(capture.path, f"{MAX_FRAMES:,} frames")
         channel.reader.finish(end_ns)
         channels[name] = channel
     return channels
@@ -99,14 +103,14 @@ def decode_from_power_on(toggles: Times, end_ns: float, chip: Chip) -> Channel:
 
     Unlike in a capture, nothing came before time zero, so the first frame needs no gap before it.
     """
-    threshold_ns = _threshold(toggles[: 2 * SURVEY_PULSES], chip, resolution_ns=0)
+    threshold_ns = _find_threshold(toggles[: 2 * SAMPLE_PULSES], chip, resolution_ns=0)
     channel = Channel(PulseReader(chip, threshold_ns=threshold_ns), inverted=False)
     channel.frames = channel.reader.feed(toggles, end_ns)
     channel.reader.finish(end_ns)
     return channel
 
 
-def _all_toggles(capture: Capture) -> tuple[list[list[Times]], float]:
+def _read_all_toggles(capture: Capture) -> tuple[list[list[Times]], float]:
     """Read the whole capture. Return each channel's toggles, in pieces, and the end's time."""
     kept: list[list[Times]] = [[np.empty(0)] for _ in capture.names]
     edges, end_ns = 0, 0.0
@@ -116,11 +120,11 @@ def _all_toggles(capture: Capture) -> tuple[list[list[Times]], float]:
                 pieces.append(times)
                 edges += len(times)
         if edges > MAX_EDGES:
-            raise too_long(capture.path, f"{MAX_EDGES:,} edges")
+            raise too_long_error(capture.path, f"{MAX_EDGES:,} edges")
     return kept, end_ns
 
 
-def _without_first_pulse(channel: Channel, times: Times) -> Times:
+def _drop_first_pulse(channel: Channel, times: Times) -> Times:
     """Drop a pulse that began before the capture, since its length is unknown."""
     if len(times) < 2:
         return times
@@ -128,18 +132,20 @@ def _without_first_pulse(channel: Channel, times: Times) -> Times:
     return times[2:]
 
 
-def _channel(toggles: Times, end_ns: float | None, chip: Chip, resolution_ns: float) -> Channel:
+def _make_channel(
+    toggles: Times, end_ns: float | None, chip: Chip, resolution_ns: float
+) -> Channel:
     """Set up a wire's reader, with the polarity and the threshold that its first toggles show."""
     # A wire rests at its idle level, so the longest stretch tells which that is.
-    stretches = np.diff(toggles, prepend=0, append=end_ns or toggles[-1])
-    inverted = bool(stretches.argmax() % 2) and stretches.max() > FRAME_GAP_NS
-    upright = _inverted(toggles) if inverted else toggles
-    whole_pulses = upright[2:] if upright[0] == 0 else upright
+    intervals = np.diff(toggles, prepend=0, append=end_ns or toggles[-1])
+    inverted = bool(intervals.argmax() % 2) and intervals.max() > FRAME_GAP_NS
+    upright = _invert(toggles) if inverted else toggles
+    complete_pulses = upright[2:] if upright[0] == 0 else upright
     reader = PulseReader(
         chip,
-        threshold_ns=_threshold(whole_pulses, chip, resolution_ns),
+        threshold_ns=_find_threshold(complete_pulses, chip, resolution_ns),
         slack_ns=resolution_ns,
         clock_tolerance=CLOCK_TOLERANCE,
         mid_frame=True,
     )
-    return Channel(reader, bool(inverted), sample=whole_pulses)
+    return Channel(reader, bool(inverted), sample=complete_pulses)

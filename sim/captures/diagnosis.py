@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from amaranth_ws2812.shared.chips import CHIPS, Chip, Window
 
-from ..wires.pulses import FRAME_GAP_NS, Spread, frame_gap_ns
+from ..wires.pulses import FRAME_GAP_NS, TimeStats, frame_gap_ns
 from .decode import Channel
 
 LABELS = {
@@ -35,10 +35,10 @@ def diagnose(channel: Channel, chip: Chip) -> Iterator[str]:
     reader, reset = channel.reader, _limit_text(chip.windows.reset.least)
     if (high_ns := max(reader.final_high_ns, reader.spreads["t1h"].most)) > FRAME_GAP_NS:
         yield f"the wire stays high for {time_text(high_ns)}; it must idle low, and may be inverted"
-    for name, spread in reader.violations.items():
-        yield _missed_window(name, spread, chip)
-    if ragged := sum(bool(frame.extra_bits) for frame in channel.frames):
-        frames = "a frame is" if ragged == 1 else f"{ragged} frames are"
+    for name, stats in reader.violations.items():
+        yield _describe_violation(name, stats, chip)
+    if partial := sum(bool(frame.extra_bits) for frame in channel.frames):
+        frames = "a frame is" if partial == 1 else f"{partial} frames are"
         yield f"{frames} not whole bytes: a glitch added a bit, or one was lost"
     bits = reader.spreads["t0h"].count + reader.spreads["t1h"].count
     if bits and not reader.has_latched:
@@ -53,16 +53,16 @@ def diagnose(channel: Channel, chip: Chip) -> Iterator[str]:
         )
 
 
-def _missed_window(name: str, spread: Spread, chip: Chip) -> str:
+def _describe_violation(name: str, stats: TimeStats, chip: Chip) -> str:
     window: Window = getattr(chip.windows, name)
-    is_short = window.least - spread.least > spread.most - window.most
-    worst_ns, limit_ns = (spread.least, window.least) if is_short else (spread.most, window.most)
+    is_short = window.least - stats.least > stats.most - window.most
+    worst_ns, limit_ns = (stats.least, window.least) if is_short else (stats.most, window.most)
     worst, limit = time_text(worst_ns, window), _limit_text(limit_ns)
     if name == "reset":
         return f"reset is {worst}; a {chip.name} needs {limit}"
     fault = (
         f"{LABELS[name]} is as {'short' if is_short else 'long'} as {worst}, in "
-        f"{spread.outside} of {spread.count} bits; a {chip.name} needs "
+        f"{stats.outside} of {stats.count} bits; a {chip.name} needs "
         f"at {'least' if is_short else 'most'} {limit}"
     )
     if name in ("t0l", "t1l") and worst_ns > 5000:

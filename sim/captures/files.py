@@ -16,7 +16,7 @@ from amaranth_ws2812.shared.options import values
 from amaranth_ws2812.shared.support.errors import Error, choose
 
 from ..wires.line import Times
-from .vcd_names import Variable, bits_named, every_bit
+from .vcd_names import Variable, all_bits, bits_named
 
 PIECE_BYTES = 1 << 19
 MAX_CHANNELS = 256
@@ -43,11 +43,11 @@ class Capture(Protocol):
         """Every channel is low before time zero, so one that starts high toggles at once."""
 
 
-def too_long(path: Path, limit: str) -> Error:
+def too_long_error(path: Path, limit: str) -> Error:
     return Error(f"{path} is over the limit of {limit}; save a shorter part, or fewer channels")
 
 
-def _briefly(error: Exception) -> str:
+def _short_reason(error: Exception) -> str:
     return str(error).partition("\n")[0][:80] or "it is cut off"
 
 
@@ -69,7 +69,7 @@ class SigrokCapture:
                 # logic-1-10 comes after logic-1-9.
                 parts = [n for n in archive.namelist() if n.startswith(device["capturefile"])]
                 if sum(archive.getinfo(part).file_size for part in parts) > MAX_SAMPLE_BYTES:
-                    raise too_long(path, f"{MAX_SAMPLE_BYTES // 10**6} MB of samples")
+                    raise too_long_error(path, f"{MAX_SAMPLE_BYTES // 10**6} MB of samples")
             self._parts = sorted(parts, key=lambda name: (len(name), name))
             self._sample_bytes = int(device["unitsize"])
             rate = values.quantity({"hz": 1, "khz": 1e3, "mhz": 1e6, "ghz": 1e9}, "4 MHz")
@@ -78,7 +78,7 @@ class SigrokCapture:
             if not 0 < self._sample_bytes <= MAX_CHANNELS // 8:
                 raise ValueError("its sample size is impossible")
         except (*_ZIP_ERRORS, configparser.Error, KeyError, ZeroDivisionError) as error:
-            reason = _briefly(error)
+            reason = _short_reason(error)
             raise Error(f"{path} is not a sigrok capture of logic channels ({reason})") from None
         self._bits = [bit for bit in probes if 0 <= bit < 8 * self._sample_bytes]
         if channel:
@@ -93,8 +93,8 @@ class SigrokCapture:
         for samples in self._samples():
             changes = (samples ^ np.concatenate([previous, samples[:-1]])).ravel()
             places = np.flatnonzero((changes & probed[: len(changes)]) != 0)
-            moments, byte = np.divmod(places, self._sample_bytes)
-            times, changed = (position + moments) * self.resolution_ns, changes[places]
+            ticks, byte = np.divmod(places, self._sample_bytes)
+            times, changed = (position + ticks) * self.resolution_ns, changes[places]
             by_byte = [(times[byte == n], changed[byte == n]) for n in range(self._sample_bytes)]
             toggles = []
             for bit in self._bits:
@@ -111,12 +111,12 @@ class SigrokCapture:
                     with archive.open(part) as file:
                         while data := file.read(PIECE_BYTES):
                             data = rest + data
-                            whole = len(data) // size * size
-                            rest = data[whole:]
-                            if whole:
-                                yield np.frombuffer(data, np.uint8, whole).reshape(-1, size)
+                            complete = len(data) // size * size
+                            rest = data[complete:]
+                            if complete:
+                                yield np.frombuffer(data, np.uint8, complete).reshape(-1, size)
         except _ZIP_ERRORS as error:
-            raise Error(f"{self.path} is damaged ({_briefly(error)})") from None
+            raise Error(f"{self.path} is damaged ({_short_reason(error)})") from None
 
 
 class VcdCapture:
@@ -128,12 +128,12 @@ class VcdCapture:
         self._unit_ns = 1.0
         self.resolution_ns = 0.0
         if path.stat().st_size > MAX_VCD_BYTES:
-            raise too_long(path, f"{MAX_VCD_BYTES // 10**6} MB")
+            raise too_long_error(path, f"{MAX_VCD_BYTES // 10**6} MB")
         with self._open() as file:
-            self._read_header(_words(file), declare=True)
+            self._read_header(_read_words(file), declare=True)
         self.resolution_ns = self.resolution_ns or self._unit_ns
 
-        self._bits = list(itertools.islice(every_bit(self._variables), MAX_CHANNELS + 1))
+        self._bits = list(itertools.islice(all_bits(self._variables), MAX_CHANNELS + 1))
         if channel:
             # A name that the report prints means that channel, whatever else it could mean.
             printed = [bit for bit in self._bits if bit.name == channel]
@@ -175,24 +175,24 @@ class VcdCapture:
             scopes += fields[-1:]
         elif keyword == "$upscope":
             del scopes[-1:]
-        elif keyword == "$var" and (variable := Variable.declared(fields, scopes)):
+        elif keyword == "$var" and (variable := Variable.parse(fields, scopes)):
             self._variables.append(variable)
 
     def pieces(self) -> Iterator[Piece]:
         toggles = [array("q") for _ in self._bits]
         vectors: dict[str, list[tuple[array, int]]] = {}
-        for bit, moments in zip(self._bits, toggles, strict=True):
-            vectors.setdefault(bit.identifier, []).append((moments, bit.position))
+        for bit, ticks in zip(self._bits, toggles, strict=True):
+            vectors.setdefault(bit.identifier, []).append((ticks, bit.position))
         # A long file is nearly all times and these words, so they take the shortest way.
         scalars = {
-            level + bit.identifier: (moments, level == "1")
-            for bit, moments in zip(self._bits, toggles, strict=True)
+            level + bit.identifier: (ticks, level == "1")
+            for bit, ticks in zip(self._bits, toggles, strict=True)
             if bit.position == 0
             for level in "01xzXZ"
         }
         now = vector_bits = 0
         with self._open() as file:
-            words = _words(file)
+            words = _read_words(file)
             self._read_header(words, declare=False)
             for word in words:
                 if scalar := scalars.get(word):
@@ -205,24 +205,27 @@ class VcdCapture:
                 elif word[0] in "bBrRsS":
                     vector = vectors.get(next(words, ""), ())
                     if (vector_bits := vector_bits + len(vector) + 1) > MAX_VECTOR_BITS:
-                        raise too_long(self.path, f"{MAX_VECTOR_BITS:,} bits of vectors")
+                        raise too_long_error(self.path, f"{MAX_VECTOR_BITS:,} bits of vectors")
                     digits = word[:0:-1]  # from the lowest, without the leading zeros
-                    for moments, position in vector:
-                        if len(moments) % 2 != (digits[position : position + 1] == "1"):
-                            moments.append(now)
+                    for ticks, position in vector:
+                        if len(ticks) % 2 != (digits[position : position + 1] == "1"):
+                            ticks.append(now)
                 elif word == "$comment":
                     next((word for word in words if word == "$end"), None)
-        yield [_lasting(moments) * self._unit_ns for moments in toggles], now * self._unit_ns
+        yield (
+            [_drop_zero_width_pulses(ticks) * self._unit_ns for ticks in toggles],
+            now * self._unit_ns,
+        )
 
 
-def _lasting(toggles: array) -> np.ndarray:
+def _drop_zero_width_pulses(toggles: array) -> np.ndarray:
     """Without pulses of no width, which are a simulator's and not a wire's."""
-    moments = np.frombuffer(toggles, np.int64)
-    lasts = np.flatnonzero(np.diff(moments, append=-1))
-    return moments[lasts[np.diff(lasts, prepend=-1) % 2 == 1]]
+    ticks = np.frombuffer(toggles, np.int64)
+    lasts = np.flatnonzero(np.diff(ticks, append=-1))
+    return ticks[lasts[np.diff(lasts, prepend=-1) % 2 == 1]]
 
 
-def _words(file: TextIO) -> Iterator[str]:
+def _read_words(file: TextIO) -> Iterator[str]:
     def batches() -> Iterator[list[str]]:
         rest = ""
         while text := file.read(PIECE_BYTES):

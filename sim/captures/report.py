@@ -22,9 +22,7 @@ def as_json(channels: dict[str, Channel], chip: Chip, resolution_ns: float) -> d
             "frames": [frame.data.hex() for frame in channel.frames],
             "start_ns": [frame.start_ns for frame in channel.frames],
             "pixel_bytes": channel.pixel_bytes,
-            "timing": {
-                key: vars(spread) for key, spread in channel.reader.spreads.items() if spread
-            },
+            "timing": {key: vars(stats) for key, stats in channel.reader.spreads.items() if stats},
             "faults": list(diagnose(channel, chip)),
             "remarks": list(remarks(channel, chip, resolution_ns)),
         }
@@ -39,7 +37,7 @@ def as_text(
     chip: Chip,
     lanes: Sequence[Lane],
     resolution_ns: float,
-    most_frames: int,
+    max_frames: int,
 ) -> Iterator[str]:
     """Give the report's lines. A channel named after one of the `lanes` has that lane's pixels."""
     sizes = {f"lane{number}": lane.channels for number, lane in enumerate(lanes)}
@@ -51,17 +49,17 @@ def as_text(
         usual = ", ".join(str(pixels) for pixels, _ in lengths.most_common(3)) or "no"
         printable = "".join(letter if letter.isprintable() else "?" for letter in name)
         yield f"{printable}: {len(channel.frames)} frames of {usual} pixels of {size} bytes"
-        for frame in channel.frames[:most_frames]:
+        for frame in channel.frames[:max_frames]:
             more = " ..." if len(frame.data) > 8 * size else ""
             pixels = frame.data[: 8 * size].hex(" ", -size)
             yield f"  {frame.start_ns / 1e6:10.3f} ms  {pixels}{more}"
-        if len(channel.frames) > most_frames:
-            yield f"  and {len(channel.frames) - most_frames} more (--json has them all)"
-        for key, spread in channel.reader.spreads.items():
-            if spread:
+        if len(channel.frames) > max_frames:
+            yield f"  and {len(channel.frames) - max_frames} more (--json has them all)"
+        for key, stats in channel.reader.spreads.items():
+            if stats:
                 window = getattr(chip.windows, key)
-                missed = window if spread.outside else None
-                times = f"{time_text(spread.least, missed)} to {time_text(spread.most, missed)}"
+                missed = window if stats.outside else None
+                times = f"{time_text(stats.least, missed)} to {time_text(stats.most, missed)}"
                 verdict = "OUTSIDE" if missed else "ok"
                 yield f"  {LABELS[key]:<7}{times:<21} window {window!s:>10} ns  {verdict}"
         faults = [f"fault: {fault}" for fault in diagnose(channel, chip)]

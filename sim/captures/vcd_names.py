@@ -12,7 +12,7 @@ from amaranth_ws2812.shared.support.errors import Error, folded
 #: A wider vector is taken for a counter or a bus, and read only if it is asked for by name.
 MAX_UNNAMED_WIDTH = 32
 #: An error looks for a similar name among this many, and otherwise lists a few.
-SUGGESTION_POOL, LISTED_NAMES = 20_000, 12
+MAX_SUGGESTION_CANDIDATES, LISTED_NAMES = 20_000, 12
 #: The `[7:0]` at the end of a declaration.
 BOUNDS = re.compile(r"(?<=\S) ?\[(-?[0-9]{1,9}):(-?[0-9]{1,9})\]$")
 
@@ -39,7 +39,7 @@ class Variable:
     indices: range
 
     @classmethod
-    def declared(cls, fields: Sequence[str], scopes: Sequence[str]) -> "Variable | None":
+    def parse(cls, fields: Sequence[str], scopes: Sequence[str]) -> "Variable | None":
         """Read the fields of a `$var` line. Return None unless it declares bits."""
         if len(fields) < 4 or fields[0] in ("real", "string"):
             return None
@@ -63,7 +63,7 @@ class Variable:
             return [Bit(name, self.identifier, 0)]
         return [self.bit(name, index) for index in self.indices]
 
-    def spellings(self) -> Iterator[str]:
+    def possible_names(self) -> Iterator[str]:
         """The name alone, and then with more and more of its scopes."""
         # Verilog escapes a name that has brackets with a backslash, and so does Amaranth's dump.
         plain = BOUNDS.sub("", self.name).removeprefix("\\").replace(" [", "[")
@@ -72,7 +72,7 @@ class Variable:
             yield from (".".join([*self.scopes[outermost:], name]) for name in names)
 
 
-def every_bit(variables: Sequence[Variable]) -> Iterator[Bit]:
+def all_bits(variables: Sequence[Variable]) -> Iterator[Bit]:
     """Each bit once. A name that an earlier signal has is given with its scopes."""
     identifiers: set[str] = set()
     names: set[str] = set()
@@ -92,18 +92,18 @@ def bits_named(wanted: str, variables: Sequence[Variable]) -> list[Bit]:
     """
     variables = list(_with_aliases(variables))
     indexed = re.fullmatch(r"(.+?) ?\[(-?[0-9]{1,9})\]", wanted)
-    cure = None
+    hint = None
     for key in (str, folded):
         whole, vector = key(wanted), indexed and key(indexed[1])
         for each in variables:
-            for spelling in each.spellings():
-                if (found := key(spelling)) == whole:
-                    return each.bits(spelling)
+            for candidate in each.possible_names():
+                if (found := key(candidate)) == whole:
+                    return each.bits(candidate)
                 if indexed and found == vector:
                     if int(indexed[2]) in each.indices:
-                        return [each.bit(spelling, int(indexed[2]))]
-                    cure = cure or f"it has bits {min(each.indices)} to {max(each.indices)}"
-    raise Error(f"unknown channel {wanted[:60]!r}; {cure or _suggestion(wanted, variables)}")
+                        return [each.bit(candidate, int(indexed[2]))]
+                    hint = hint or f"it has bits {min(each.indices)} to {max(each.indices)}"
+    raise Error(f"unknown channel {wanted[:60]!r}; {hint or _suggestion(wanted, variables)}")
 
 
 def _with_aliases(variables: Sequence[Variable]) -> Iterator[Variable]:
@@ -116,10 +116,10 @@ def _with_aliases(variables: Sequence[Variable]) -> Iterator[Variable]:
 
 
 def _suggestion(wanted: str, variables: Sequence[Variable]) -> str:
-    spellings = (spelling for each in variables for spelling in each.spellings())
-    pool = set(itertools.islice(spellings, SUGGESTION_POOL))
-    if close := difflib.get_close_matches(wanted[:200], pool, n=1, cutoff=0.7):
+    possible_names = (candidate for each in variables for candidate in each.possible_names())
+    candidates = set(itertools.islice(possible_names, MAX_SUGGESTION_CANDIDATES))
+    if close := difflib.get_close_matches(wanted[:200], candidates, n=1, cutoff=0.7):
         return f"did you mean {close[0][:200]!r}?"
-    names = list(dict.fromkeys(next(each.spellings())[:60] for each in variables))
+    names = list(dict.fromkeys(next(each.possible_names())[:60] for each in variables))
     more = f" and {len(names) - LISTED_NAMES} more" if len(names) > LISTED_NAMES else ""
     return f"the file has {', '.join(names[:LISTED_NAMES]) or 'no signals'}{more}"

@@ -21,7 +21,7 @@ from ..wires.pulses import Frame, scans
 from .faults import Outcome
 from .random_requests import POSITIONS, RandomRequests
 
-_QUICK: dict[str, Any] = {"baud": "12M", "reset": "25us"}
+_FAST_OPTIONS: dict[str, Any] = {"baud": "12M", "reset": "25us"}
 _CEILINGS = [
     {"leds": 4, "max_current": 90, "null": 1},
     {"leds": 3, "chip": "sk6812-rgbw", "reverse": True},
@@ -29,20 +29,21 @@ _CEILINGS = [
 ]
 #: Short resets save simulated time.
 BUILDS: dict[str, dict[str, Any]] = {
-    "default": _QUICK,
-    "ceilings": _QUICK | {"lane": _CEILINGS, "lanes": 3, "max_current": 400, "interpolate": True},
-    "1,280 cells": _QUICK | {"board": "icestick", "leds": "3,2"},
-    "SPRAM": _QUICK | {"leds": "3x500", "lanes": 3},
+    "default": _FAST_OPTIONS,
+    "ceilings": _FAST_OPTIONS
+    | {"lane": _CEILINGS, "lanes": 3, "max_current": 400, "interpolate": True},
+    "1,280 cells": _FAST_OPTIONS | {"board": "icestick", "leds": "3,2"},
+    "SPRAM": _FAST_OPTIONS | {"leds": "3x500", "lanes": 3},
 }
 #: Around the gateware's time from choosing a frame to its first bit.
 PLANNING_NS = (0, 75_000)
 DITHER_PHASES = 64
-MOST_LEDS = 40
+MAX_LEDS = 40
 STATUS_BYTES = 54
 
 
 @dataclass(frozen=True)
-class Seen:
+class Observation:
     status: Status | None
     #: Of those requests that a STATUS named, by tag.
     results: dict[int, int]
@@ -51,7 +52,7 @@ class Seen:
     scans: list[dict[int, bytes]]
 
     @classmethod
-    def of(cls, received: bytes, frames: list[list[Frame]]) -> "Seen":
+    def of(cls, received: bytes, frames: list[list[Frame]]) -> "Observation":
         replies = [(kind, body) for kind, _, body in ReplyParser().feed(received)]
         statuses = [Status.unpack(body) for kind, body in replies if kind == Kind.STATUS]
         others = [
@@ -65,7 +66,7 @@ class Seen:
         results = {status.tag: status.result for status in statuses}
         return cls(statuses[-1] if statuses else None, results, others, found)
 
-    def differs_from(self, other: "Seen") -> str | None:
+    def differs_from(self, other: "Observation") -> str | None:
         named = self.results.keys() & other.results.keys()
         mine, theirs = (
             vars(replace(each, results={tag: each.results[tag] for tag in named}))
@@ -93,43 +94,47 @@ class Comparison:
             trials.update(f"{kind}{', in a burst' * (len(burst) > 1)}" for kind, _ in burst)
             if trials.total() >= count:
                 return Outcome(trials, [])
-            while not self._is_decided(burst := self._next_burst()):
+            while not self._is_predictable(burst := self._next_burst()):
                 pass
 
     def _next_burst(self) -> list[tuple[str, bytes]]:
         requests, output = self._requests, self._model.output
-        requests.leds = min(output.lanes.leds, MOST_LEDS)
+        requests.leds = min(output.lanes.leds, MAX_LEDS)
         if not _refreshes(self._model):
             size = requests.random.choice([1, 1, 1, 2, 3, 5])
-            return [requests.any(calm=size > 1) for _ in range(size)]
+            return [requests.next_request(status_only=size > 1) for _ in range(size)]
         if requests.random.random() < 0.7:
-            return [requests.any(calm=False)]
+            return [requests.next_request(status_only=False)]
         for name in ("dither", "interpolate"):  # a board that refreshes is slow to simulate
             if getattr(output.settings, name):
                 off = requests.packet(Command.SET, POSITIONS[name], struct.pack("<I", 0))
                 return [("setting", off)]
         return [("redraw", requests.packet(Command.REDRAW))]
 
-    def _is_decided(self, burst: list[tuple[str, bytes]]) -> bool:
+    def _is_predictable(self, burst: list[tuple[str, bytes]]) -> bool:
         data = b"".join(packet for _, packet in burst)
-        usual = self._tried(data)
-        has_timeout = any(0 < each.output.settings.timeout_ms < 99 for each in (self._model, usual))
-        if _refreshes(usual) or _refreshes(self._model):
+        nominal = self._run_on_copy(data)
+        has_timeout = any(
+            0 < each.output.settings.timeout_ms < 99 for each in (self._model, nominal)
+        )
+        if _refreshes(nominal) or _refreshes(self._model):
             return not has_timeout
         if len(burst) == 1 and not has_timeout:
             return True
-        seen = Seen.of(usual.take_received(), usual.frames)
+        seen = Observation.of(nominal.take_received(), nominal.frames)
         for planning_ns in PLANNING_NS:
-            other = self._tried(data, planning_ns, usual.now_ns + planning_ns / 10)
-            if seen.differs_from(Seen.of(other.take_received(), other.frames)) or other.busy:
+            other = self._run_on_copy(data, planning_ns, nominal.now_ns + planning_ns / 10)
+            if seen.differs_from(Observation.of(other.take_received(), other.frames)) or other.busy:
                 return False
         return True
 
-    def _tried(self, data: bytes, planning_ns: float | None = None, until: float = 0) -> ModelBoard:
+    def _run_on_copy(
+        self, data: bytes, planning_ns: float | None = None, until: float = 0
+    ) -> ModelBoard:
         model = copy.deepcopy(self._model, {id(self._model.build): self._model.build})
         if planning_ns is None:
             model.send(data)
-            _run_out(model)
+            _run_until_idle(model)
         else:
             model.output.planning_ns = planning_ns
             model.run(planning_ns / 25)
@@ -139,33 +144,35 @@ class Comparison:
 
     def _compare(self, data: bytes) -> str | None:
         gateware, model = self._gateware, self._model
-        refreshed = _refreshes(model)
+        is_refreshing = _refreshes(model)
         gateware.send(data)
         model.send(data)
-        _run_out(model)
-        if refreshed := refreshed or _refreshes(model):
+        _run_until_idle(model)
+        if is_refreshing := is_refreshing or _refreshes(model):
             gateware.settle()
             gateware.run(
                 3 * (model.output.scan_ns + PLANNING_NS[1]) + STATUS_BYTES * 2e10 / model.baud
             )
         gateware.run(model.now_ns - gateware.now_ns)
         model.run(gateware.now_ns - model.now_ns)
-        real, modelled = (Seen.of(each.take_received(), each.frames) for each in (gateware, model))
+        real, modelled = (
+            Observation.of(each.take_received(), each.frames) for each in (gateware, model)
+        )
         if any(reader.violations for reader in gateware.readers):
             return "timing: a pulse missed its window"
-        if not refreshed:
+        if not is_refreshing:
             return real.differs_from(modelled)
 
-        def blurred(seen: Seen) -> Seen:
+        def without_phase(seen: Observation) -> Observation:
             return replace(
                 seen, status=seen.status and replace(seen.status, load_steps=0), scans=[]
             )
 
-        phases = [model.output.refreshed(turn) for turn in range(DITHER_PHASES)]
+        phases = [model.output.refresh_bytes(turn) for turn in range(DITHER_PHASES)]
         last = real.scans[-2:]  # the very last may have only its shorter lanes yet
         if last and any(phases) and not any(scan in phases for scan in last):
             return f"the last scans: {last} and, in the first phase, {phases[0]}"
-        return blurred(real).differs_from(blurred(modelled))
+        return without_phase(real).differs_from(without_phase(modelled))
 
 
 def _refreshes(model: ModelBoard) -> bool:
@@ -173,7 +180,7 @@ def _refreshes(model: ModelBoard) -> bool:
     return bool(output.settings.dither or output.settings.interpolate or output.dithers)
 
 
-def _run_out(model: ModelBoard) -> None:
+def _run_until_idle(model: ModelBoard) -> None:
     """Until it has shown and said all that it will, with time to spare for the gateware."""
     model.settle()
     if model.now_ns <= model.output.latched_at + 1:

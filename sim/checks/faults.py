@@ -49,7 +49,7 @@ VICTIMS = ("raw", "raw", "packed", "packed", "AWA", "lanes")
 class Trial:
     name: str
     #: What the pins may show before `good`.
-    perhaps: list[bytes]
+    allowed_before: list[bytes]
     good: bytes
 
 
@@ -70,7 +70,7 @@ def shown_on(board: VirtualBoard | VirtualCard) -> list[bytes]:
     return shown
 
 
-def outside_windows(board: VirtualBoard | VirtualCard) -> list[str]:
+def timing_failures(board: VirtualBoard | VirtualCard) -> list[str]:
     missed = (
         (lane, name) for lane, reader in enumerate(board.readers) for name in reader.violations
     )
@@ -104,49 +104,49 @@ class Campaign:
     def run(self, count: int) -> Outcome:
         outcome = Outcome()
         for first in range(0, count, BATCH):
-            trials = [self._trial(outcome, number) for number in range(first, count)[:BATCH]]
+            trials = [self._send_trial(outcome, number) for number in range(first, count)[:BATCH]]
             self.board.settle(HANG_NS)
             self.board.take_received()
             outcome.failures += [f"trial {first}: the board hangs"] * self.board.busy
-            outcome.failures += _judged(trials, shown_on(self.board))
-        outcome.failures += outside_windows(self.board)
+            outcome.failures += _check_trials(trials, shown_on(self.board))
+        outcome.failures += timing_failures(self.board)
         return outcome
 
-    def inside(self, packet: bytes) -> int:
+    def random_offset(self, packet: bytes) -> int:
         """A place between the packet's delimiters."""
         return self.random.randrange(1, len(packet) - 1)
 
-    def _trial(self, outcome: Outcome, number: int) -> Trial:
+    def _send_trial(self, outcome: Outcome, number: int) -> Trial:
         rng, board = self.random, self.board
         kind, name = rng.choice(VICTIMS), rng.choice(list(FAULTS))
         if kind == "lanes" and rng.random() < 0.1:
-            name, perhaps = "whole", [bytes(FRAME_BYTES)]
+            name, allowed_before = "whole", [bytes(FRAME_BYTES)]
             self._order = ORDERS[self._order == ORDERS[0]]
-            board.send(self._strips(self._order))
+            board.send(self._set_strips_request(self._order))
         else:
-            pixels, packet = self._victim(kind)
+            pixels, packet = self._make_frame(kind)
             # A change of lanes that gets through changes nothing, but the LEDs go dark for it.
             self.victim_may_show = kind == "AWA"
             FAULTS[name](self, packet)
-            perhaps = [self._on_wire(pixels)] * self.victim_may_show
+            allowed_before = [self._in_wire_order(pixels)] * self.victim_may_show
             if kind == "AWA" and name in ("glitches", "wrong baud rate"):
                 # If it got through, AWA has the board, and any two bytes could be a TPM2 header.
                 board.send(encode_request(Command.READ, 0, Kind.STATUS))
         outcome.trials[f"{kind}: {name}"] += 1
 
-        good, packet = self._victim(rng.choice(("raw", "packed")))
+        good, packet = self._make_frame(rng.choice(("raw", "packed")))
         board.send(packet)
         # The next trial begins when this frame is sure to be on the wire, and cannot be overtaken.
-        begins_ns = max(self._wire_free_ns, board.sent_by_ns) + SCAN_NS * len(perhaps)
+        begins_ns = max(self._wire_free_ns, board.sent_by_ns) + SCAN_NS * len(allowed_before)
         board.hold_line(True, begins_ns - board.sent_by_ns)
         self._wire_free_ns = begins_ns + SCAN_NS
-        return Trial(f"trial {number}, {kind}: {name}", perhaps, self._on_wire(good))
+        return Trial(f"trial {number}, {kind}: {name}", allowed_before, self._in_wire_order(good))
 
-    def _victim(self, kind: str) -> tuple[bytes, bytes]:
+    def _make_frame(self, kind: str) -> tuple[bytes, bytes]:
         """What it would show, and its packet."""
         rng, tag = self.random, self.random.randrange(256)
         if kind == "lanes":
-            return bytes(FRAME_BYTES), self._strips(self._order)
+            return bytes(FRAME_BYTES), self._set_strips_request(self._order)
         if kind == "AWA":  # its check cannot tell 0 from 255
             pixels = bytes(rng.choices(range(1, 255), k=FRAME_BYTES))
             return pixels, awa_frame(pixels)
@@ -163,24 +163,24 @@ class Campaign:
         body = packed_body(block, FRAME_BYTES, self.board.design.unpack_ratio)
         return pixels, encode_request(Command.FRAME, tag, FrameFlag.PACKED, body)
 
-    def _strips(self, order: str) -> bytes:
+    def _set_strips_request(self, order: str) -> bytes:
         design = self.board.design
         lanes = (replace(strip, order=order).fields(design.chip.die_ma) for strip in design.strips)
         return encode_request(
             Command.SET_STRIPS, 0, ORDER_CODES[order], b"".join(lane.pack() for lane in lanes)
         )
 
-    def _on_wire(self, pixels: bytes) -> bytes:
+    def _in_wire_order(self, pixels: bytes) -> bytes:
         return bytes(
             pixels[3 * led + "RGB".index(die)] for led in range(LANES) for die in self._order
         )
 
 
-def _judged(trials: list[Trial], shown: list[bytes]) -> list[str]:
+def _check_trials(trials: list[Trial], shown: list[bytes]) -> list[str]:
     failures = []
     for trial in trials:
         before = shown[: shown.index(trial.good)] if trial.good in shown else None
-        if before not in ([], trial.perhaps):
+        if before not in ([], trial.allowed_before):
             seen = [frame.hex() for frame in shown[:3]]
             failures.append(f"{trial.name}: {trial.good.hex()} was due, and the pins showed {seen}")
         if before is not None:
@@ -190,32 +190,32 @@ def _judged(trials: list[Trial], shown: list[bytes]) -> list[str]:
 
 @_fault
 def _dropped_byte(campaign: Campaign, packet: bytes) -> None:
-    at = campaign.inside(packet)
+    at = campaign.random_offset(packet)
     campaign.board.send(packet[:at] + packet[at + 1 :])
 
 
 @_fault
 def _doubled_byte(campaign: Campaign, packet: bytes) -> None:
-    at = campaign.inside(packet)
+    at = campaign.random_offset(packet)
     campaign.board.send(packet[: at + 1] + packet[at:])
 
 
 @_fault
 def _flipped_bits(campaign: Campaign, packet: bytes) -> None:
-    at, rng = campaign.inside(packet), campaign.random
+    at, rng = campaign.random_offset(packet), campaign.random
     mask = rng.choice((1 << rng.randrange(8), rng.randrange(1, 256)))
     campaign.board.send(packet[:at] + bytes([packet[at] ^ mask]) + packet[at + 1 :])
 
 
 @_fault
 def _cut_packet(campaign: Campaign, packet: bytes) -> None:
-    first, last = sorted((campaign.inside(packet), campaign.inside(packet)))
+    first, last = sorted((campaign.random_offset(packet), campaign.random_offset(packet)))
     campaign.board.send(packet[:first] + packet[last + 1 :])
 
 
 @_fault
 def _dying_host(campaign: Campaign, packet: bytes) -> None:
-    campaign.board.send(packet[: campaign.inside(packet)])
+    campaign.board.send(packet[: campaign.random_offset(packet)])
     campaign.board.hold_line(True, campaign.random.uniform(0, 100_000))
 
 

@@ -17,7 +17,7 @@ from amaranth_ws2812.shared.protocol.messages import Command, Kind
 from amaranth_ws2812.shared.protocol.packing import block_of
 
 from ..virtual.board import VirtualBoard
-from .faults import DESIGN, FRAME_BYTES, Outcome, awa_frame, outside_windows, shown_on
+from .faults import DESIGN, FRAME_BYTES, Outcome, awa_frame, shown_on, timing_failures
 
 #: Frames are cut to the lanes. These take longer to read than to show, so none is overtaken, and
 #: they can all be due at once.
@@ -61,7 +61,7 @@ FAULTS: dict[str, Fault] = {
 
 
 @dataclass(frozen=True)
-class Stored:
+class StoredShow:
     frames: list[bytes]
     #: Each frame's record, block and check, and then the END.
     parts: list[bytes]
@@ -76,20 +76,20 @@ class FlashCampaign:
     def run(self, count: int) -> Outcome:
         outcome = Outcome()
         while (left := count - outcome.trials.total()) > 0:
-            self._spoilt_playlist(outcome, min(left, shows.MAX_SHOWS - 2))
+            self._try_corrupt_playlist(outcome, min(left, shows.MAX_SHOWS - 2))
             for _ in range(min(count - outcome.trials.total(), 10)):
-                self._interrupted(outcome, self._random.uniform(0, SHOW_NS))
-        outcome.failures += outside_windows(self._board)
+                self._try_live_frame(outcome, self._random.uniform(0, SHOW_NS))
+        outcome.failures += timing_failures(self._board)
         return outcome
 
     def sweep(self, cycles: range) -> Outcome:
         """A live frame of each kind, so many cycles after a show has been started."""
         outcome, cycle_ns = Outcome(), 1e9 / self._board.design.timing.clock_hz
         for cycle, framing in itertools.product(cycles, FRAMINGS):
-            self._interrupted(outcome, cycle * cycle_ns, framing)
+            self._try_live_frame(outcome, cycle * cycle_ns, framing)
         return outcome
 
-    def _stored(self, stamp: int) -> Stored:
+    def _make_show(self, stamp: int) -> StoredShow:
         frames = [self._random.randbytes(STORED_BYTES) for _ in range(2)]
         parts = [
             shows.encode_record(shows.Record.RGB_FRAME, stamp, struct.pack("<HH", len(block), 0))
@@ -97,13 +97,13 @@ class FlashCampaign:
             for block in map(block_of, frames)
         ]
         end = shows.encode_record(shows.Record.END, stamp, bytes(4))
-        return Stored([frame[:FRAME_BYTES] for frame in frames], [*parts, end])
+        return StoredShow([frame[:FRAME_BYTES] for frame in frames], [*parts, end])
 
-    def _play(self, bodies: list[bytes], stamp: int, spoilt_entries: set[int]) -> None:
+    def _play(self, bodies: list[bytes], stamp: int, corrupt_entries: set[int]) -> None:
         board, directory, place = self._board, b"", shows.SLOTS * shows.RECORD_BYTES
         for number, body in enumerate(bodies):
             entry = shows.encode_record(shows.Record.ENTRY, stamp, struct.pack("<I", place))
-            if number in spoilt_entries:
+            if number in corrupt_entries:
                 entry = _flipped_bit(self._random, entry, entry)
             directory += entry.ljust(shows.SLOTS_PER_SHOW * shows.RECORD_BYTES, b"\xff")
             place += len(body)
@@ -116,26 +116,26 @@ class FlashCampaign:
         )
         board.send(encode_request(Command.PLAY, 0, 0))
 
-    def _spoilt_playlist(self, outcome: Outcome, count: int) -> None:
+    def _try_corrupt_playlist(self, outcome: Outcome, count: int) -> None:
         """A whole show, `count` with a fault each, and a whole one."""
         rng, stamp = self._random, self._random.randrange(0xFFFF)
-        playlist = [self._stored(stamp) for _ in range(count + 2)]
-        bodies, spoilt_entries = [b"".join(show.parts) for show in playlist], set()
+        playlist = [self._make_show(stamp) for _ in range(count + 2)]
+        bodies, corrupt_entries = [b"".join(show.parts) for show in playlist], set()
         for number in range(1, count + 1):
             name = rng.choice([*FAULTS, "directory"])
             outcome.trials[f"stored: {name}"] += 1
             if name == "directory":
-                spoilt_entries.add(number)
+                corrupt_entries.add(number)
             else:
-                older = b"".join(self._stored(stamp + 1).parts)
+                older = b"".join(self._make_show(stamp + 1).parts)
                 bodies[number] = FAULTS[name](rng, bodies[number], older)
-        self._play(bodies, stamp, spoilt_entries)
+        self._play(bodies, stamp, corrupt_entries)
 
         expected = []
         for number, (show, body) in enumerate(zip(playlist, bodies, strict=True)):
             for frame, part in zip(show.frames, show.parts, strict=False):
                 record = slice(shows.RECORD_BYTES)
-                if number in spoilt_entries or body[record] != part[record]:
+                if number in corrupt_entries or body[record] != part[record]:
                     break
                 expected += [frame] * body.startswith(part)
                 body = body[len(part) :]
@@ -147,10 +147,10 @@ class FlashCampaign:
         if shown[: len(expected)] != expected:
             outcome.failures.append(f"the playlist with stamp {stamp} went wrong")
 
-    def _interrupted(
+    def _try_live_frame(
         self, outcome: Outcome, after_ns: float, framing: Framing | None = None
     ) -> None:
-        rng, board, show = self._random, self._board, self._stored(0)
+        rng, board, show = self._random, self._board, self._make_show(0)
         live = bytes(rng.choices(range(1, 255), k=FRAME_BYTES))
         outcome.trials["stored: a live frame"] += 1
         self._play([b"".join(show.parts)], 0, set())

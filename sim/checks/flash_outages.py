@@ -21,28 +21,28 @@ from amaranth_ws2812.shared.support.errors import Error
 from ..virtual import engine
 from ..virtual.board import VirtualBoard
 from ..virtual.recordings import encode
-from .faults import Outcome, outside_windows, shown_on
+from .faults import Outcome, shown_on, timing_failures
 
 MS = 1e6
 KINDS = ("deaf", "ones")
-SHORTEST_NS, LONGEST_NS, RETURN_NS = 1e3, 300 * MS, 100 * MS
+SHORTEST_NS, LONGEST_NS, RECOVERY_NS = 1e3, 300 * MS, 100 * MS
 #: A slow clock makes a long spell quick to simulate.
 CLOCK_HZ, LEDS = 8e6, 4
 DESIGN = described(leds=LEDS, order="RGB", reset="10us", show="in memory", without="foreign")
 #: Each show's frames, by their ms.
 PLAYLIST = ((1, 1), (1,))
-LAP_NS = sum(map(sum, PLAYLIST)) * MS
+PLAYLIST_NS = sum(map(sum, PLAYLIST)) * MS
 #: The flash is woken, and the playlist has gone round once.
-POWER_UP_NS = 2 * MS + LAP_NS
+POWER_UP_NS = 2 * MS + PLAYLIST_NS
 
 #: This design counts no LEDs, so that input is free.
-DEAF_BIT = engine.DOUT_BIT
+UNRESPONSIVE_BIT = engine.DOUT_BIT
 
 
-class _Socket(engine.Socket):
+class _FlakyFlashWrapper(engine.ControllerWrapper):
     def elaborate(self, platform: object) -> Module:
         m = super().elaborate(platform)
-        m.d.comb += m.submodules.flash.deaf.eq(self.inputs[DEAF_BIT])
+        m.d.comb += m.submodules.flash.unresponsive.eq(self.inputs[UNRESPONSIVE_BIT])
         return m
 
 
@@ -51,41 +51,41 @@ class FlakyBoard(VirtualBoard):
 
     def __init__(self, show: bytes) -> None:
         design = plan(DESIGN, core_clock_hz=CLOCK_HZ)
-        self._show, self._runner = show, _Runner(self._compiled(design))
-        super().__init__(design, flash=show, runner=self._runner)
+        self._show, self._flaky_engine = show, _FlakyEngine(self._compiled(design))
+        super().__init__(design, flash=show, runner=self._flaky_engine)
 
     def fail(self, kind: str | None) -> None:
         """In one of `KINDS`, until it is given None."""
-        self._runner.deaf = kind == "deaf"
+        self._flaky_engine.unresponsive = kind == "deaf"
         self.write_flash(b"" if kind == "ones" else self._show)
 
     @staticmethod
     def _compiled(design: Design) -> engine.Engine:
         def netlist() -> str:
-            socket = _Socket(design)
-            ports = [socket.domain.clk, socket.inputs, socket.early, socket.late]
-            ports += [socket.flash_address, socket.flash_byte]
-            return rtlil.convert(socket, ports=ports, emit_src=False)
+            wrapper = _FlakyFlashWrapper(design)
+            ports = [wrapper.domain.clk, wrapper.inputs, wrapper.early, wrapper.late]
+            ports += [wrapper.flash_address, wrapper.flash_byte]
+            return rtlil.convert(wrapper, ports=ports, emit_src=False)
 
-        if compiled := engine.compiled(engine.fingerprint(design, Path(__file__)), netlist):
+        if compiled := engine.load_compiled(engine.fingerprint(design, Path(__file__)), netlist):
             return compiled
         raise Error("this campaign needs a C++ compiler; install g++ or clang++")
 
 
-class _Runner:
+class _FlakyEngine:
     def __init__(self, compiled: engine.Engine) -> None:
-        self._compiled, self.flash, self.deaf = compiled, b"", False
+        self._compiled, self.flash, self.unresponsive = compiled, b"", False
 
     def run(self, inputs: NDArray[uint8]) -> NDArray[uint64]:
         self._compiled.flash = self.flash
-        return self._compiled.run(inputs | uint8(self.deaf << DEAF_BIT))
+        return self._compiled.run(inputs | uint8(self.unresponsive << UNRESPONSIVE_BIT))
 
 
 class OutageCampaign:
     def __init__(self, seed: int) -> None:
         rng = self._random = random.Random(seed)
         shows = [[(ms, rng.randbytes(3 * LEDS)) for ms in show] for show in PLAYLIST]
-        self._lap = [frame for show in shows for _, frame in show]
+        self._playlist_frames = [frame for show in shows for _, frame in show]
         self._image = encode([("", show) for show in shows], [LEDS], 3, stamp=rng.randrange(0xFFFF))
 
     def run(self, count: int) -> Outcome:
@@ -94,34 +94,34 @@ class OutageCampaign:
         return self.sweep(
             (
                 rng.choice(KINDS),
-                max(rng.uniform(-1, 3), 0) / 3 * (POWER_UP_NS + LAP_NS),
+                max(rng.uniform(-1, 3), 0) / 3 * (POWER_UP_NS + PLAYLIST_NS),
                 math.exp(rng.uniform(*scale)),
             )
             for _ in range(count)
         )
 
-    def sweep(self, spells: Iterable[tuple[str, float, float]]) -> Outcome:
+    def sweep(self, outages: Iterable[tuple[str, float, float]]) -> Outcome:
         """Each spell is its kind, its start in ns since power-on, and its length."""
         outcome = Outcome()
-        for kind, start_ns, ns in spells:
+        for kind, start_ns, ns in outages:
             outcome.trials[f"stored: a spell of {kind}"] += 1
-            for failure in self._failures(kind, start_ns, ns):
+            for failure in self._run_outage(kind, start_ns, ns):
                 outcome.failures.append(f"{kind} from {start_ns:.0f} ns for {ns:.0f} ns: {failure}")
         return outcome
 
-    def _failures(self, kind: str, start_ns: float, ns: float) -> list[str]:
-        board, lap = FlakyBoard(self._image), self._lap
+    def _run_outage(self, kind: str, start_ns: float, ns: float) -> list[str]:
+        board, playlist = FlakyBoard(self._image), self._playlist_frames
         board.run(start_ns)
         board.fail(kind)
         board.run(ns)
         board.fail(None)
-        earlier, deadline_ns = shown_on(board), board.now_ns + RETURN_NS
+        earlier, deadline_ns = shown_on(board), board.now_ns + RECOVERY_NS
         since: list[bytes] = []
-        while b"".join([*lap, lap[0]]) not in b"".join(since):
+        while b"".join([*playlist, playlist[0]]) not in b"".join(since):
             if board.now_ns > deadline_ns:
                 return ["the show did not return"]
             board.run(MS / 2)
             since += shown_on(board)
         power_on, *frames = earlier + since
-        wrong = [frame for frame in frames if frame not in lap] + [power_on] * any(power_on)
-        return [f"the pins showed {frame.hex()}" for frame in wrong] + outside_windows(board)
+        wrong = [frame for frame in frames if frame not in playlist] + [power_on] * any(power_on)
+        return [f"the pins showed {frame.hex()}" for frame in wrong] + timing_failures(board)

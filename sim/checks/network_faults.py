@@ -21,19 +21,19 @@ from ..virtual.card import BUSY_BIT, VirtualCard
 from ..virtual.card_cable import COMPUTER, Switch
 from ..wires import gmii, packets, senders
 from ..wires.packets import Host
-from .faults import Outcome, outside_windows, shown_on
+from .faults import Outcome, shown_on, timing_failures
 from .small_card import FIRST_UNIVERSE, LANES, small_card
 
 LEDS = 4
 FRAME_BYTES = 3 * LANES * LEDS
 #: In a round of DDP each fault has two bytes of the frame: one for its victim, and one for the
 #: good packet that follows. So no good packet can cover up for a victim that got through.
-ROUND = FRAME_BYTES // 2
+FAULTS_PER_FRAME = FRAME_BYTES // 2
 #: A frame and its reset take less than this.
 SCAN_NS = 250_000
 HANG_NS = 5_000_000
 DDP_PORT, SACN_PORT, SYNC_UNIVERSE = 4048, 5568, 7000
-STRANGER = Host.at("10.1.2.9", "02:00:00:00:00:09")
+OTHER_HOST = Host.at("10.1.2.9", "02:00:00:00:00:09")
 
 Fault = Callable[["NetworkCampaign", bytes], None]
 FAULTS: dict[str, Fault] = {}
@@ -66,22 +66,22 @@ class NetworkCampaign:
 
     def run(self, count: int) -> Outcome:
         outcome, due, card = Outcome(), [], self.card
-        for first in range(0, count, ROUND):
+        for first in range(0, count, FAULTS_PER_FRAME):
             started_ns = card.now_ns
-            names = self.random.choices(list(FAULTS), list(WEIGHTS.values()), k=ROUND)
+            names = self.random.choices(list(FAULTS), list(WEIGHTS.values()), k=FAULTS_PER_FRAME)
             names = names[: count - first]
             outcome.trials.update(names)
-            end_mark = self.random.choice((self._ddp_round, self._sacn_round))(names)
+            end_mark = self.random.choice((self._send_ddp_frame, self._send_sacn_frame))(names)
             card.run(started_ns + SCAN_NS - card.now_ns)  # so that no frame overtakes another
             card.send(end_mark)
-            self.catch_up()
+            self.run_until_sent()
             due.append(bytes(self._picture))
-            outcome.failures += self._wrongly_sent()
+            outcome.failures += self._check_sent_frames()
 
         card.settle(HANG_NS)
         card.run(2e9 / ANSWERS_A_SECOND)  # a flood may have used them up
         card.take_sent()
-        card.send(*self.questions()[:2])
+        card.send(*self.queries()[:2])
         card.settle(HANG_NS)
         if card.pin(BUSY_BIT) or sum(each[:6] == COMPUTER.mac for each in card.take_sent()) != 2:
             outcome.failures.append("the card hangs")
@@ -89,30 +89,30 @@ class NetworkCampaign:
         outcome.failures += [f"{frame.hex()} was shown" for frame in shown if frame not in due]
         if shown != due:
             outcome.failures.append(f"{len(shown)} frames were not the {len(due)} that were due")
-        failures = outcome.failures + outside_windows(card)
+        failures = outcome.failures + timing_failures(card)
         return Outcome(outcome.trials, [f"seed {self.seed}: {each}" for each in failures])
 
-    def catch_up(self, early_ns: float = 0) -> None:
+    def run_until_sent(self, early_ns: float = 0) -> None:
         self.card.run(self.card.sent_by_ns - early_ns - self.card.now_ns)
 
     def datagram(self, port: int, payload: bytes, to: Host | None = None) -> bytes:
         return packets.udp_frame(COMPUTER, to or self.target, (50000, port), payload)
 
-    def questions(self) -> list[bytes]:
+    def queries(self) -> list[bytes]:
         return [
             packets.who_has(COMPUTER, self.target.address),
             packets.ping_frame(COMPUTER, self.target, self.random.randbytes(20)),
             self.datagram(DDP_PORT, senders.ddp(flags=0x42, device=251)),
         ]
 
-    def _ddp_round(self, names: list[str]) -> bytes:
+    def _send_ddp_frame(self, names: list[str]) -> bytes:
         for place, name in zip(range(0, FRAME_BYTES, 2), names, strict=False):
             FAULTS[name](self, self._victim(place))
             self._picture[place + 1] ^= self.random.randint(1, 255)
             self.card.send(self._ddp(place + 1, self._picture[place + 1 : place + 2], push=False))
         return self._ddp(0, b"", push=True)
 
-    def _sacn_round(self, names: list[str]) -> bytes:
+    def _send_sacn_frame(self, names: list[str]) -> bytes:
         self._picture[:] = self.random.randbytes(FRAME_BYTES)
         self.card.send(self._sacn(self._picture))
         self._sequence += 1
@@ -142,7 +142,7 @@ class NetworkCampaign:
         to = self.random.choice((self.target, packets.universe_group(FIRST_UNIVERSE)))
         return self.datagram(SACN_PORT, packet, to)
 
-    def _wrongly_sent(self) -> list[str]:
+    def _check_sent_frames(self) -> list[str]:
         """All that it sends is sound, and is for the sender unless it is a report or its ARP."""
         wrong, self.card.listener.broken = self.card.listener.broken, []
         for frame in self.card.take_sent():
@@ -156,7 +156,7 @@ class NetworkCampaign:
         return [f"the card sent {frame.hex()}" for frame in wrong]
 
 
-def _with_ip(frame: bytes, at: int, value: bytes) -> bytes:
+def _patch_headers(frame: bytes, at: int, value: bytes) -> bytes:
     """With other bytes in its headers, IP's checksum right, and none for UDP."""
     frame = frame[:40] + bytes(2) + frame[42:]
     frame = frame[:at] + value + frame[at + len(value) :]
@@ -170,7 +170,7 @@ def _lost(campaign: NetworkCampaign, victim: bytes) -> None:
 
 @_fault(2)
 def _bad_fcs(campaign: NetworkCampaign, victim: bytes) -> None:
-    line, rng = gmii.symbols(_with_ip(victim, 0, b"")), campaign.random
+    line, rng = gmii.symbols(_patch_headers(victim, 0, b"")), campaign.random
     for at in rng.sample(range(len(gmii.PREAMBLE) - 1, len(line)), rng.randint(1, 3)):
         line[at] ^= 1 << rng.randrange(8)
     campaign.card.sender.send(line)
@@ -212,16 +212,18 @@ def _bad_checksum(campaign: NetworkCampaign, victim: bytes) -> None:
 
 @_fault()
 def _wrong_length(campaign: NetworkCampaign, victim: bytes) -> None:
-    rng, true = campaign.random, len(victim) - 14
-    length = rng.choice((rng.randrange(29), max(true, 46) + rng.randint(1, 9), true + 2048))
-    frame = _with_ip(victim, 16, length.to_bytes(2, "big"))
-    campaign.card.send(_with_ip(frame, 38, ((length - 20) % 65536).to_bytes(2, "big")))
+    rng, true_length = campaign.random, len(victim) - 14
+    length = rng.choice(
+        (rng.randrange(29), max(true_length, 46) + rng.randint(1, 9), true_length + 2048)
+    )
+    frame = _patch_headers(victim, 16, length.to_bytes(2, "big"))
+    campaign.card.send(_patch_headers(frame, 38, ((length - 20) % 65536).to_bytes(2, "big")))
 
 
 @_fault()
 def _fragment(campaign: NetworkCampaign, victim: bytes) -> None:
     field = campaign.random.choice((0x2000, campaign.random.randint(1, 0x3FFF)))
-    campaign.card.send(_with_ip(victim, 20, field.to_bytes(2, "big")))
+    campaign.card.send(_patch_headers(victim, 20, field.to_bytes(2, "big")))
 
 
 @_fault()
@@ -237,17 +239,17 @@ def _jumbo_frame(campaign: NetworkCampaign, victim: bytes) -> None:
 
 @_fault(2)
 def _others_traffic(campaign: NetworkCampaign, victim: bytes) -> None:
-    rng, elsewhere = campaign.random, STRANGER.address.packed
+    rng, elsewhere = campaign.random, OTHER_HOST.address.packed
     frames = (
-        STRANGER.mac + victim[6:],
-        _with_ip(victim, 30, elsewhere),
-        packets.EVERYONE.mac + _with_ip(victim, 30, elsewhere)[6:],
-        _with_ip(victim, 36, rng.choice((b"\0\x44", b"\x14\xe9", b"\x19\x36"))),
-        _with_ip(victim, 23, bytes([rng.choice((1, 2, 6, 136))])),
+        OTHER_HOST.mac + victim[6:],
+        _patch_headers(victim, 30, elsewhere),
+        packets.EVERYONE.mac + _patch_headers(victim, 30, elsewhere)[6:],
+        _patch_headers(victim, 36, rng.choice((b"\0\x44", b"\x14\xe9", b"\x19\x36"))),
+        _patch_headers(victim, 23, bytes([rng.choice((1, 2, 6, 136))])),
         victim[:12] + rng.choice((b"\x86\xdd", packets.ARP, b"\x88\xcc")) + victim[14:],
-        packets.who_has(COMPUTER, STRANGER.address),
-        packets.ping_frame(STRANGER, packets.EVERYONE, victim),
-        packets.udp_frame(STRANGER, packets.EVERYONE, (67, 68), rng.randbytes(300)),
+        packets.who_has(COMPUTER, OTHER_HOST.address),
+        packets.ping_frame(OTHER_HOST, packets.EVERYONE, victim),
+        packets.udp_frame(OTHER_HOST, packets.EVERYONE, (67, 68), rng.randbytes(300)),
     )
     campaign.card.send(rng.choice(frames))
 
@@ -257,8 +259,8 @@ def _flood(campaign: NetworkCampaign, victim: bytes) -> None:
     rng = campaign.random
     query = packets.with_checksum(b"\x11" + bytes(7), 2)
     frames = (
-        *campaign.questions(),
-        packets.ip_frame(STRANGER, packets.group(IPv4Address("224.0.0.1")), packets.IGMP, query),
+        *campaign.queries(),
+        packets.ip_frame(OTHER_HOST, packets.group(IPv4Address("224.0.0.1")), packets.IGMP, query),
         campaign.datagram(SACN_PORT, rng.randbytes(18), packets.universe_group(9)),
         campaign.datagram(datagrams.PORT, b"\0" + rng.randbytes(17), packets.EVERYONE),
     )
@@ -270,9 +272,9 @@ def _pulled_cable(campaign: NetworkCampaign, victim: bytes) -> None:
     card, rng = campaign.card, campaign.random
     card.sender.send(np.zeros(100, np.uint16))  # the packet before is through
     card.send(victim)
-    campaign.catch_up(early_ns=rng.uniform(20, len(victim)) * gmii.BYTE_NS)
+    campaign.run_until_sent(early_ns=rng.uniform(20, len(victim)) * gmii.BYTE_NS)
     card.link_up = False
-    campaign.catch_up(early_ns=-rng.uniform(100, 5000))
+    campaign.run_until_sent(early_ns=-rng.uniform(100, 5000))
     card.link_up = True
     card.run(5000)
     card.listener.broken.clear()  # the halves of what it was sending

@@ -32,32 +32,38 @@ class RandomRequests:
 
     def __init__(self, build: Build, seed: int) -> None:
         self.random, self.leds = random.Random(seed), build.lanes.leds
-        self._build, self._tag, self._held = build, 0, 0
+        self._build, self._tag, self._last_frame_tag = build, 0, 0
 
-    def any(self, *, calm: bool) -> tuple[str, bytes]:
-        """Its kind and its packet. A `calm` one asks for no reply but STATUS, and no refreshing."""
+    def next_request(self, *, status_only: bool) -> tuple[str, bytes]:
+        """Return a random request's kind and its packet. Some are malformed or corrupted.
+
+        With `status_only`, the request causes no reply but STATUS, and does not switch dithering or
+        interpolation.
+        """
         (kind,) = self.random.choices(list(_WEIGHTS), list(_WEIGHTS.values()))
         command, argument, body = getattr(self, f"_{kind}")()
-        restless = (POSITIONS["dither"], POSITIONS["interpolate"])
-        if calm and (command == Command.READ or (command == Command.SET and argument in restless)):
-            return self.any(calm=True)
-        if kind != "packed" and self._rarely(0.06):
+        refresh_settings = (POSITIONS["dither"], POSITIONS["interpolate"])
+        if status_only and (
+            command == Command.READ or (command == Command.SET and argument in refresh_settings)
+        ):
+            return self.next_request(status_only=True)
+        if kind != "packed" and self._with_chance(0.06):
             kind, body = (
                 "wrong length",
                 self.random.choice([body[:-1], body + b"\1", body * 2, b""]),
             )
         packet = self.packet(command, argument, body)
-        return ("damaged", self._damaged(packet)) if self._rarely(0.06) else (kind, packet)
+        return ("damaged", self._corrupt(packet)) if self._with_chance(0.06) else (kind, packet)
 
     def packet(self, command: int, argument: int = 0, body: bytes = b"") -> bytes:
         self._tag = (self._tag + 1) % 256
-        self._held = self._tag if command == Command.FRAME else self._held
+        self._last_frame_tag = self._tag if command == Command.FRAME else self._last_frame_tag
         return encode_request(command, self._tag, argument, body)
 
-    def _rarely(self, chance: float) -> bool:
+    def _with_chance(self, chance: float) -> bool:
         return self.random.random() < chance
 
-    def _damaged(self, packet: bytes) -> bytes:
+    def _corrupt(self, packet: bytes) -> bytes:
         at = self.random.randrange(1, len(packet) - 1)
         byte = self.random.choice([b"", b"\0", bytes([packet[at] ^ 1 << self.random.randrange(8)])])
         return packet[:at] + byte + packet[at + 1 :]
@@ -69,27 +75,27 @@ class RandomRequests:
         size = leds * (3 + (flags & FrameFlag.WHITE))
         run = self.random.randbytes(choose([1, 3, 7, size or 1]))
         codes = choose([run, run, b"\xff"] * 3 + [b"\0"]) * size
-        return Command.FRAME, flags | 32 * self._rarely(0.02), codes[:size]
+        return Command.FRAME, flags | 32 * self._with_chance(0.02), codes[:size]
 
     def _packed(self) -> Request:
         _, flags, codes = self._frame()
         body = packed_body(block_of(codes), len(codes), self._build.info.unpack_ratio or 12)
-        if self._rarely(0.1):
+        if self._with_chance(0.1):
             nonsense = packed_body(b"\x14a\x09\x00\x50abcde", 64, 1)  # a match before the start
             body = self.random.choice([body[: self.random.randrange(3)], nonsense])
         return Command.FRAME, flags | FrameFlag.PACKED, body
 
     def _show(self) -> Request:
-        return Command.SHOW, self._held ^ self._rarely(0.2), b""
+        return Command.SHOW, self._last_frame_tag ^ self._with_chance(0.2), b""
 
     def _order(self) -> int:
         known = self.random.choice(list(ORDER_CODES.values())[:12])
         known = self.random.choice([known, self.random.choice(list(ORDER_CODES.values()))])
-        return self.random.randrange(256) if self._rarely(0.08) else known
+        return self.random.randrange(256) if self._with_chance(0.08) else known
 
     def _lengths(self) -> list[int]:
         lengths = [self.random.choice([0, 0, 1, 2, 3, 5]) for _ in self._build.lanes.stored]
-        if self._rarely(0.08):
+        if self._with_chance(0.08):
             too_many = [self._build.info.pool_bytes // 3 + 1, 0x8000, 0xFFFF]
             lengths[self.random.randrange(len(lengths))] = self.random.choice(too_many)
         return lengths
@@ -113,7 +119,7 @@ class RandomRequests:
                 null=choose([0, 0, 1, 2]),
                 weight=choose([built.weight, self.random.randint(built.weight, 255)]),
             )
-            if self._rarely(0.03):  # past a ceiling, if the build has one
+            if self._with_chance(0.03):  # past a ceiling, if the build has one
                 past = choose([{"wide": 1}, {"weight": 9}, {"allowance": NO_ALLOWANCE}])
                 strip = replace(strip, **past)
             strips.append(strip.pack())
@@ -136,12 +142,16 @@ class RandomRequests:
         return Command.SET, position, struct.pack("<I", self.random.choice(values[name]))
 
     def _table(self) -> Request:
-        straight = struct.pack("<256H", *range(0, 1 << 16, 256))
-        levels = self.random.choice([straight, self.random.randbytes(512)])
+        linear = struct.pack("<256H", *range(0, 1 << 16, 256))
+        levels = self.random.choice([linear, self.random.randbytes(512)])
         return Command.SET_TABLE, self.random.randrange(5), levels
 
     def _redraw(self) -> Request:
-        return Command.REDRAW, self.random.randrange(256), self.random.randbytes(self._rarely(0.2))
+        return (
+            Command.REDRAW,
+            self.random.randrange(256),
+            self.random.randbytes(self._with_chance(0.2)),
+        )
 
     def _read(self) -> Request:
         return Command.READ, self.random.choice([*Kind, Kind.LANES, 7, 0x82]), b""

@@ -20,7 +20,7 @@ STORED_EVERY = 50
 OUTAGE_EVERY = 500
 
 
-def _campaign(seed: int, count: int) -> faults.Outcome:
+def _uart_and_flash_campaign(seed: int, count: int) -> faults.Outcome:
     stored, outages = count // STORED_EVERY, count // OUTAGE_EVERY
     outcomes = [
         flash_faults.FlashCampaign(seed).run(stored),
@@ -37,7 +37,7 @@ def _network_campaign(seed: int, count: int) -> faults.Outcome:
 
 def run(arguments: argparse.Namespace) -> int:
     """a seeded campaign of faults on the UART and in the flash, or on the network"""
-    campaign = _network_campaign if arguments.network else _campaign
+    campaign = _network_campaign if arguments.network else _uart_and_flash_campaign
     return run_seeds(campaign, arguments, FAULTS_PER_SEED, "faults")
 
 

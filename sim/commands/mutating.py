@@ -11,9 +11,9 @@ from amaranth_ws2812.shared.options import values
 from amaranth_ws2812.shared.program import Commands
 from amaranth_ws2812.shared.support.errors import Error
 
-from ..checks.mutation.hunt import Hunt
-from ..checks.mutation.mutants import ROOT, Mutant, chosen, harmless
-from ..checks.mutation.switch import MAX_MUTANTS, Switch
+from ..checks.mutation.hunt import MutationRunner
+from ..checks.mutation.mutants import ROOT, Mutant, choose_mutants, harmless
+from ..checks.mutation.switch import MAX_MUTANTS, MutantSwitch
 
 #: The simulations of the hardware.
 TESTS = [
@@ -33,7 +33,7 @@ def run(arguments: argparse.Namespace) -> int:
     count = values.whole(arguments.count)
     if not 1 <= count <= MAX_MUTANTS:
         raise Error(f"a run has from 1 to {MAX_MUTANTS} mutants; for more, give another --seed")
-    mutants, excuses = chosen(count, arguments.seed), harmless()
+    mutants, harmless_reasons = choose_mutants(count, arguments.seed), harmless()
     wanted = [mutant for mutant in mutants if arguments.only.lower() in mutant.name.lower()]
     if not wanted:
         raise Error(f"none of these {count} mutants has {arguments.only[:60]!r} in its name")
@@ -43,29 +43,29 @@ def run(arguments: argparse.Namespace) -> int:
 
     tally: Counter[str] = Counter()
 
-    def say(verdict: str, mutant: Mutant, reason: str | None) -> None:
+    def print_verdict(verdict: str, mutant: Mutant, reason: str | None) -> None:
         tally[verdict] += 1
         print(f"{verdict:<10}{mutant}" + f"\n{'':10}{reason}" * bool(reason), flush=True)
 
     for mutant in wanted:
-        if mutant.name in excuses:
-            say("harmless", mutant, excuses[mutant.name])
+        if mutant.name in harmless_reasons:
+            print_verdict("harmless", mutant, harmless_reasons[mutant.name])
     if not (ROOT / "tests").is_dir() or not find_spec("pytest") or not hasattr(os, "fork"):
         raise Error("this needs Linux or macOS, a clone of the project and its dev extra")
 
     folder = arguments.out.resolve()
     folder.mkdir(parents=True, exist_ok=True)
-    (switch := Switch(mutants, folder)).install()
+    (switch := MutantSwitch(mutants, folder)).install()
     if not import_module("amaranth_ws2812.sim.virtual.engine").find_compiler():
         raise Error("this needs a C++ compiler; install g++ or clang++")
-    hunt = Hunt(
+    runner = MutationRunner(
         switch,
-        [mutant for mutant in wanted if mutant.name not in excuses],
+        [mutant for mutant in wanted if mutant.name not in harmless_reasons],
         folder / f"seed-{arguments.seed}.json",
-        lambda mutant, test: say("caught" if test else "MISSED", mutant, test),
+        lambda mutant, test: print_verdict("caught" if test else "MISSED", mutant, test),
     )
     options = ["-qq", "--no-summary", "--capture=no", "--tb=no", "-m", SIMULATED]
-    import_module("pytest").main([*options, *(str(ROOT / path) for path in TESTS)], [hunt])
+    import_module("pytest").main([*options, *(str(ROOT / path) for path in TESTS)], [runner])
     counts = ", ".join(f"{tally[word]} {word.lower()}" for word in ("caught", "harmless", "MISSED"))
     print(f"{tally.total()} of {len(wanted)} mutants: {counts}")
     if tally.total() < len(wanted):

@@ -33,7 +33,7 @@ def _outputs(arguments: argparse.Namespace) -> Outputs:
     return Outputs(arguments.vcd, arguments.png, arguments.gif, arguments.quiet, arguments.chain)
 
 
-def _session(arguments: argparse.Namespace) -> Session:
+def _open_session(arguments: argparse.Namespace) -> Session:
     design, installation, flash = plan_with_show(arguments.options)
     return Session(design, installation, _outputs(arguments), flash)
 
@@ -52,7 +52,7 @@ def _serve_card(arguments: argparse.Namespace) -> None:
         session.serve(tap)
 
 
-def _presses(arguments: argparse.Namespace) -> list[tuple[float, float]]:
+def _parse_presses(arguments: argparse.Namespace) -> list[tuple[float, float]]:
     """When each begins and how long it lasts, in ns."""
     if arguments.press and not arguments.options.show:
         warn("--press had no effect: the button only works on shows; give --show")
@@ -76,7 +76,7 @@ def serve(arguments: argparse.Namespace) -> None:
         _serve_card(arguments)
     else:
         terminal.check_link(arguments.link)
-        terminal.serve(_session(arguments), arguments.link)
+        terminal.serve(_open_session(arguments), arguments.link)
 
 
 def replay(arguments: argparse.Namespace) -> None:
@@ -89,10 +89,10 @@ def replay(arguments: argparse.Namespace) -> None:
         raise Error(f"a gap or tail can last up to {MAX_IDLE_US:.0f} us")
     if gap_us and len(arguments.files) < 2:
         warn("--gap-us lies between files, and there is only one; --tail-us follows the last")
-    presses = _presses(arguments)
+    presses = _parse_presses(arguments)
     for path in arguments.files:
         path.open("rb").close()  # before the wait for the compiler
-    with _session(arguments) as session, session.waiting("replaying"):
+    with _open_session(arguments) as session, session.waiting("replaying"):
         board = session.board
         for at_ns, ns in presses:
             board.press(ns, at_ns)
@@ -107,7 +107,7 @@ def replay(arguments: argparse.Namespace) -> None:
                     session.preview.draw()
         if tail_us is not None:
             board.run(board.sent_by_ns + tail_us * 1000 - board.now_ns)
-            session.settles = False
+            session.settle_on_exit = False
         elif arguments.options.show:
             board.run(max(map(sum, presses), default=0) + SHOW_TAIL_NS - board.now_ns)
         if presses and sum(presses[-1]) > board.now_ns:

@@ -11,12 +11,12 @@ from amaranth_ws2812.shared.protocol.messages import HEADER_BYTES, VERSION, Feat
 
 from ..wires.pulses import Frame
 from .build import Build
-from .output import Output
-from .requests import Requests
+from .output import OutputModel
+from .requests import RequestHandler
 
 MILLISECOND_NS = 1e6
 #: A header is known once so many bytes have come: any four might be the CRC.
-_LEAST_BYTES = HEADER_BYTES + CRC_BYTES
+_MIN_PACKET_BYTES = HEADER_BYTES + CRC_BYTES
 
 
 class ModelBoard:
@@ -36,18 +36,18 @@ class ModelBoard:
     ) -> None:
         self.build, self.baud = build, build.info.baud
         self.frames: list[list[Frame]] = [[] for _ in range(build.info.lanes)]
-        self.output = Output(build, on_frame or self._keep)
+        self.output = OutputModel(build, on_frame or self._store_frame)
         self.now_ns = self.sent_by_ns = 0.0
-        self._requests = Requests(build, self.output, virtual=virtual)
+        self._requests = RequestHandler(build, self.output, virtual=virtual)
         self._byte_ns = 10e9 / self.baud
         self._partial = b""
         #: When each packet's header, and then its end, reaches the board.
         self._arrivals: deque[tuple[float, bytes, bool]] = deque()
-        self._heard_at = 0.0
-        self._told = self._news()
+        self._last_request_at = 0.0
+        self._last_activity = self._activity()
         # Senders of other protocols must not be spoken to, so such a board waits for a host.
-        self._may_speak = not build.has(Feature.FOREIGN_PROTOCOLS)
-        self._line, self._line_sent_at, self._received = b"", 0.0, bytearray()
+        self._may_send_status = not build.has(Feature.FOREIGN_PROTOCOLS)
+        self._reply_line, self._reply_done_at, self._received = b"", 0.0, bytearray()
 
     @property
     def busy(self) -> bool:
@@ -56,15 +56,15 @@ class ModelBoard:
 
     @property
     def is_replying(self) -> bool:
-        return bool(self._line)
+        return bool(self._reply_line)
 
     def send(self, data: bytes, baud: float | None = None) -> None:
         at = max(self.now_ns, self.sent_by_ns) - len(self._partial) * self._byte_ns
         *packets, self._partial = (self._partial + data).split(b"\0")
         for packet in packets:
-            header_at, at = at + (_LEAST_BYTES + 1) * self._byte_ns, at + self._byte_ns
+            header_at, at = at + (_MIN_PACKET_BYTES + 1) * self._byte_ns, at + self._byte_ns
             at += len(packet) * self._byte_ns
-            if len(start := _start_of(packet)) >= _LEAST_BYTES:
+            if len(start := _decode_start(packet)) >= _MIN_PACKET_BYTES:
                 self._arrivals.append((header_at, start, False))
             if packet:
                 self._arrivals.append((at, packet, True))
@@ -80,86 +80,88 @@ class ModelBoard:
 
     def run(self, ns: float) -> None:
         end = self.now_ns + max(ns, 0)
-        while (moment := self._next_moment()) <= end:
-            self.now_ns = max(moment, self.now_ns)
+        while (event_ns := self._next_event_ns()) <= end:
+            self.now_ns = max(event_ns, self.now_ns)
             if self._arrivals and self._arrivals[0][0] <= self.now_ns:
                 self._receive(*self._arrivals.popleft()[1:])
-            self._show()
-            self._answer()
+            self._update_output()
+            self._send_replies()
         self.now_ns = end
 
     def settle(self, limit_ns: float = 5e9) -> None:
         """Runs until all that was sent is shown, or `limit_ns` after the last byte."""
         self.run(self.sent_by_ns - self.now_ns)
         while self.busy and self.now_ns < self.sent_by_ns + limit_ns:
-            self.run(self._next_moment() - self.now_ns)
+            self.run(self._next_event_ns() - self.now_ns)
 
-    def _keep(self, lane: int, frame: Frame) -> None:
+    def _store_frame(self, lane: int, frame: Frame) -> None:
         self.frames[lane].append(frame)
 
-    def _next_moment(self) -> float:
+    def _next_event_ns(self) -> float:
         output = self.output
-        later = (output.free_at, output.latched_at, self._silent_at, self._line_sent_at)
-        moment = min((each for each in later if each > self.now_ns), default=math.inf)
-        return min(moment, self._arrivals[0][0]) if self._arrivals else moment
+        later = (output.free_at, output.latched_at, self._timeout_at, self._reply_done_at)
+        event_ns = min((each for each in later if each > self.now_ns), default=math.inf)
+        return min(event_ns, self._arrivals[0][0]) if self._arrivals else event_ns
 
     @property
-    def _silent_at(self) -> float:
+    def _timeout_at(self) -> float:
         """The board counts whole milliseconds, so the timeout may be up to one late."""
         timeout_ms = self.output.settings.timeout_ms or math.inf
-        return (self._heard_at // MILLISECOND_NS + timeout_ms + 1) * MILLISECOND_NS
+        return (self._last_request_at // MILLISECOND_NS + timeout_ms + 1) * MILLISECOND_NS
 
-    def _receive(self, packet: bytes, is_whole: bool) -> None:
-        self._may_speak = True
-        if not is_whole:
+    def _receive(self, packet: bytes, is_complete: bool) -> None:
+        self._may_send_status = True
+        if not is_complete:
             self._requests.begin(packet[0])
             return
         try:
             message = cobs.decode(packet)
         except cobs.DecodeError:
             message = b""
-        if len(message) < _LEAST_BYTES or with_crc(message[:-CRC_BYTES]) != message:
+        if len(message) < _MIN_PACKET_BYTES or with_crc(message[:-CRC_BYTES]) != message:
             self._requests.counts["damaged"] += 1
         else:
-            self._heard_at = self.now_ns
+            self._last_request_at = self.now_ns
             command, tag, argument = message[:HEADER_BYTES]
             body = message[HEADER_BYTES:-CRC_BYTES]
             self._requests.end(command, tag, argument, body, self.now_ns)
 
-    def _show(self) -> None:
+    def _update_output(self) -> None:
         output = self.output
-        output.timed_out = self.now_ns >= self._silent_at
+        output.timed_out = self.now_ns >= self._timeout_at
         while self.now_ns >= output.free_at and output.step(self.now_ns):
             pass
         if not output.waiting:
             self._requests.release_queued()
 
-    def _news(self) -> tuple[int, int, bool]:
+    def _activity(self) -> tuple[int, int, bool]:
         counts = self._requests.counts.total()
         return self.output.frames_begun, counts, self.output.is_busy(self.now_ns)
 
-    def _answer(self) -> None:
+    def _send_replies(self) -> None:
         """STATUS follows every change in its counters, and the end of `busy`. It goes last, and no
         reply is queued twice."""
-        due, news = self._requests.due, self._news()
-        if self._may_speak and (news[:2] != self._told[:2] or news[2] < self._told[2]):
+        due, activity = self._requests.due, self._activity()
+        if self._may_send_status and (
+            activity[:2] != self._last_activity[:2] or activity[2] < self._last_activity[2]
+        ):
             due.add(Kind.STATUS)
-        self._told = news
-        if self.now_ns < self._line_sent_at:
+        self._last_activity = activity
+        if self.now_ns < self._reply_done_at:
             return
-        self._received += self._line
-        self._line = b""
+        self._received += self._reply_line
+        self._reply_line = b""
         if due:
             due.remove(kind := max(due))
             message = bytes((kind, VERSION)) + self._requests.reply(kind, self.now_ns)
-            self._line = with_crc(message).hex().encode() + b"\n"
-            self._line_sent_at = self.now_ns + len(self._line) * self._byte_ns
+            self._reply_line = with_crc(message).hex().encode() + b"\n"
+            self._reply_done_at = self.now_ns + len(self._reply_line) * self._byte_ns
 
 
-def _start_of(packet: bytes) -> bytes:
+def _decode_start(packet: bytes) -> bytes:
     """Its first bytes with COBS undone, even if the rest is damaged."""
     start, at = b"", 0
-    while at < len(packet) and len(start) < _LEAST_BYTES:
+    while at < len(packet) and len(start) < _MIN_PACKET_BYTES:
         start, at = start + packet[at + 1 : at + packet[at]], at + packet[at]
         start += b"\0" * (at < len(packet))
-    return start[:_LEAST_BYTES]
+    return start[:_MIN_PACKET_BYTES]

@@ -41,8 +41,8 @@ class Build:
     lanes: StoredLanes
     settings: Settings
     #: The 1,280-cell parts leave `shown_tag` out.
-    tells_shown_tag: bool
-    tells_picture: bool
+    reports_shown_tag: bool
+    reports_picture: bool
 
     @classmethod
     def of(cls, design: Design) -> "Build":
@@ -61,7 +61,7 @@ class Build:
             self,
             info=replace(self.info, features=int(features), unpack_ratio=0),
             lanes=replace(self.lanes, stored=plain, uniform=True),
-            tells_picture=False,
+            reports_picture=False,
         )
 
     def has(self, feature: Feature) -> bool:

@@ -16,11 +16,11 @@ from .build import Build, StoredLanes
 Numbers = NDArray[np.int64]
 
 FULL_SHARE = 256
-DEEPEST_DITHER, SLOWEST_DITHER_HZ = 6, 20
+MAX_DITHER_BITS, MIN_DITHER_HZ = 6, 20
 
 
 @dataclass(frozen=True)
-class Fitted:
+class LimitedFrame:
     """A frame's levels, in each lane's wire order, and the gains that keep it within the limits."""
 
     levels: list[Numbers]
@@ -38,24 +38,30 @@ class Light:
         self._strips, self._tables = lanes.strips, np.where(np.arange(256) == 0, 0, tables)
         self._is_release_0_1 = build.has(Feature.LIGHT) and not build.has(Feature.STRIPS)
 
-    def fit(self, pixels: NDArray[np.uint8], reach: int | None = None) -> Fitted:
+    def fit(self, pixels: NDArray[np.uint8], reach: int | None = None) -> LimitedFrame:
         """Steps 1 to 3. Only the first `reach` LEDs are sent, but a reversed lane is sent whole."""
-        whole = np.zeros((self._lanes.leds, 4), np.uint8)
-        whole[: len(pixels), : pixels.shape[1]] = pixels
+        padded = np.zeros((self._lanes.leds, 4), np.uint8)
+        padded[: len(pixels), : pixels.shape[1]] = pixels
         levels, first = [], 0
         for strip in self._strips:
             sent = strip.leds if reach is None else min(max(reach - first, 0), strip.leds)
-            own = whole[first : first + (strip.leds if sent and strip.reverse else sent)]
+            lane_values = padded[first : first + (strip.leds if sent and strip.reverse else sent)]
             channels = [strip.order >> 2 * slot & 3 for slot in range(3 + strip.white)]
-            lit = self._tables[channels, own[:: -1 if strip.reverse else 1, channels]].ravel()
+            lit = self._tables[
+                channels, lane_values[:: -1 if strip.reverse else 1, channels]
+            ].ravel()
             levels.append(np.append(np.zeros(strip.null * len(channels) * bool(sent), int), lit))
             first += strip.leds
         leds = self._lanes.leds if self._lanes.sized else len(pixels)
-        limited = self._limited_as_in_0_1 if self._is_release_0_1 else self._limited
-        return Fitted(levels, *limited(levels, leds))
+        limit_gains = self._limit_gains_as_in_0_1 if self._is_release_0_1 else self._limit_gains
+        return LimitedFrame(levels, *limit_gains(levels, leds))
 
     def send(
-        self, frame: Fitted, refresh: int = 0, previous: Fitted | None = None, share: int = 0
+        self,
+        frame: LimitedFrame,
+        refresh: int = 0,
+        previous: LimitedFrame | None = None,
+        share: int = 0,
     ) -> list[bytes]:
         """Steps 4 to 6. With `previous`, `frame` has `share` of the blend, out of 256."""
         parts = [(frame, share), (previous, FULL_SHARE - share)] if previous else [(frame, 256)]
@@ -65,12 +71,12 @@ class Light:
                 scaled[lane] += levels * (gain * weight // FULL_SHARE) // UNITY
         tight = any(part.tight for part, _ in parts)
         rounds = max(len(each) << s.wide for each, s in zip(scaled, self._strips, strict=True))
-        offsets = _offsets(self._dither_depth(rounds))
+        offsets = _dither_offsets(self._dither_depth(rounds))
         if self._is_release_0_1:
-            return self._rounded_as_in_0_1(scaled, np.roll(offsets, -refresh), tight)
+            return self._round_as_in_0_1(scaled, np.roll(offsets, -refresh), tight)
 
-        def offset(lane: int, to_come: Numbers | int) -> Numbers:
-            phase = refresh + to_come + to_come // 4 * self._strips[lane].white + 3 * lane
+        def offset(lane: int, bytes_left: Numbers | int) -> Numbers:
+            phase = refresh + bytes_left + bytes_left // 4 * self._strips[lane].white + 3 * lane
             return offsets[phase % len(offsets)]
 
         sent = []
@@ -78,48 +84,54 @@ class Light:
             if self._strips[lane].wide:
                 sent.append(np.minimum(levels + levels // 256, 0xFFFF).astype(">u2").tobytes())
             elif tight:  # a short lane has carried the first round's offset until it joins in
-                sent.append(_as_bytes(_carried(levels, offset(lane, rounds - 1))))
+                sent.append(_as_bytes(_round_with_carry(levels, offset(lane, rounds - 1))))
             else:
                 sent.append(_as_bytes((levels + offset(lane, np.arange(len(levels))[::-1])) // 256))
         return sent
 
-    def _limited(self, levels: Sequence[Numbers], leds: int) -> tuple[list[int], bool]:
+    def _limit_gains(self, levels: Sequence[Numbers], leds: int) -> tuple[list[int], bool]:
         gains, demand, tight = [], 0, False
-        for strip, own in zip(self._strips, levels, strict=True):
-            gain, total = self._settings.brightness, _up(int(own.sum()), 256)
+        for strip, lane_values in zip(self._strips, levels, strict=True):
+            gain, total = self._settings.brightness, _divide_up(int(lane_values.sum()), 256)
             if strip.allowance != NO_ALLOWANCE:
                 allowance = strip.allowance * ALLOWANCE_STEPS
-                led_bytes = max(len(own) - strip.null * (3 + strip.white), 0)
-                tight |= _ratio(allowance - led_bytes, total) < gain
-                gain = min(gain, _ratio(allowance, total))
-            demand += _up(total * _up(gain * strip.weight, FULL_WEIGHT), UNITY)
+                led_bytes = max(len(lane_values) - strip.null * (3 + strip.white), 0)
+                tight |= _gain_to_fit(allowance - led_bytes, total) < gain
+                gain = min(gain, _gain_to_fit(allowance, total))
+            demand += _divide_up(total * _divide_up(gain * strip.weight, FULL_WEIGHT), UNITY)
             gains.append(gain)
         if not self._settings.limit_steps:
             return gains, tight
 
-        spare = _up(256 * len(self._strips), self._idle)  # a step for each lane's rounding
+        spare = _divide_up(
+            256 * len(self._strips), self._idle_current
+        )  # a step for each lane's rounding
         pixels = leds + sum(strip.null for strip in self._strips) + spare
-        allowance = self._settings.limit_steps - _up(pixels * self._idle, 256)
+        allowance = self._settings.limit_steps - _divide_up(pixels * self._idle_current, 256)
         if built := self._pixels_under_ceiling:
-            left = self._build.info.ceiling_steps - _up((built + spare) * self._idle, 256)
+            left = self._build.info.ceiling_steps - _divide_up(
+                (built + spare) * self._idle_current, 256
+            )
             allowance = min(allowance, left)
-        tight |= _ratio(allowance - 4 * pixels, demand) < UNITY
-        return [gain * _ratio(allowance, demand) // UNITY for gain in gains], tight
+        tight |= _gain_to_fit(allowance - 4 * pixels, demand) < UNITY
+        return [gain * _gain_to_fit(allowance, demand) // UNITY for gain in gains], tight
 
-    def _limited_as_in_0_1(self, levels: Sequence[Numbers], leds: int) -> tuple[list[int], bool]:
+    def _limit_gains_as_in_0_1(
+        self, levels: Sequence[Numbers], leds: int
+    ) -> tuple[list[int], bool]:
         """One gain for the whole frame."""
         gain, tight, everything = self._settings.brightness, False, np.concatenate(levels)
         if self._settings.limit_steps:
-            allowance = self._settings.limit_steps - leds * self._idle // 256 - 1
+            allowance = self._settings.limit_steps - leds * self._idle_current // 256 - 1
             if built := self._pixels_under_ceiling:
-                left = self._build.info.ceiling_steps - built * self._idle // 256 - 1
+                left = self._build.info.ceiling_steps - built * self._idle_current // 256 - 1
                 allowance = min(allowance, left)
-            total = _up(int(everything.sum()), 256)
-            tight = _ratio(allowance - len(everything), total) < gain
-            gain = min(gain, _ratio(allowance, total))
+            total = _divide_up(int(everything.sum()), 256)
+            tight = _gain_to_fit(allowance - len(everything), total) < gain
+            gain = min(gain, _gain_to_fit(allowance, total))
         return [gain] * len(levels), tight
 
-    def _rounded_as_in_0_1(
+    def _round_as_in_0_1(
         self, scaled: Sequence[Numbers], offsets: Numbers, tight: bool
     ) -> list[bytes]:
         """All lanes begin together, and a tight frame carries from lane to lane."""
@@ -130,11 +142,11 @@ class Light:
         codes = (levels + offsets[phase % len(offsets)]) // 256
         if tight:
             in_turn = np.lexsort((lane, place))
-            codes[in_turn] = _carried(levels[in_turn], offsets[0])
+            codes[in_turn] = _round_with_carry(levels[in_turn], offsets[0])
         return [_as_bytes(each) for each in np.split(codes, np.cumsum(sizes)[:-1])]
 
     @property
-    def _idle(self) -> int:
+    def _idle_current(self) -> int:
         """A dark pixel's current, in 256ths of a step."""
         return math.ceil(256 * 255 * self._build.info.idle_ua / self._build.info.die_ua)
 
@@ -142,23 +154,23 @@ class Light:
     def _pixels_under_ceiling(self) -> int:
         built = self._build.lanes
         has_ceiling = self._build.info.ceiling_steps and built.sized
-        return sum(_wired(strip) for strip in built.stored) if has_ceiling else 0
+        return sum(_leds_on_wire(strip) for strip in built.stored) if has_ceiling else 0
 
     def _dither_depth(self, rounds: int) -> int:
         info = self._build.info
         refresh_hz = 1e9 / (8 * rounds * info.period_ns + 1000 * info.reset_us)
-        depth = math.floor(math.log2(refresh_hz / SLOWEST_DITHER_HZ))
-        return min(max(depth, 0), DEEPEST_DITHER) * self._settings.dither
+        depth = math.floor(math.log2(refresh_hz / MIN_DITHER_HZ))
+        return min(max(depth, 0), MAX_DITHER_BITS) * self._settings.dither
 
 
 @functools.cache
-def _offsets(depth: int) -> Numbers:
+def _dither_offsets(depth: int) -> Numbers:
     """Evenly spaced parts of a code, in bit-reversed order."""
     turns = np.array([int(f"{turn:0{depth}b}"[::-1], 2) for turn in range(1 << depth)])
     return (2 * turns + 1) * 128 >> depth
 
 
-def _carried(levels: Numbers, offset: Numbers) -> Numbers:
+def _round_with_carry(levels: Numbers, offset: Numbers) -> Numbers:
     """Codes, each rounded with what the one before left over."""
     return np.diff((np.cumsum(levels) + offset) // 256, prepend=0)
 
@@ -167,14 +179,14 @@ def _as_bytes(codes: Numbers) -> bytes:
     return np.minimum(codes, 255).astype(np.uint8).tobytes()
 
 
-def _wired(strip: StripFields) -> int:
+def _leds_on_wire(strip: StripFields) -> int:
     return strip.leds + strip.null if strip.leds else 0
 
 
-def _up(dividend: int, divisor: int) -> int:
+def _divide_up(dividend: int, divisor: int) -> int:
     return -(-dividend // divisor)
 
 
-def _ratio(steps: int, total: int) -> int:
+def _gain_to_fit(steps: int, total: int) -> int:
     """The gain, up to 1, at which `total` fits into `steps`."""
     return min(max(steps, 0) * UNITY // total, UNITY) if total else UNITY

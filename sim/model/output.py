@@ -13,7 +13,7 @@ from amaranth_ws2812.shared.protocol.messages import Feature
 
 from ..wires.pulses import Frame
 from .build import Build, StoredLanes
-from .light import FULL_SHARE, Fitted, Light
+from .light import FULL_SHARE, Light, LimitedFrame
 
 LONGEST_BLEND_NS = 1e9
 #: From the choice of a frame to its first bit, for each lane pin. The gateware's depends on more.
@@ -21,15 +21,15 @@ PLANNING_NS = 2_000
 
 
 @dataclass(frozen=True, eq=False)
-class WholeFrame:
+class CompleteFrame:
     pixels: NDArray[np.uint8]
     tag: int
 
 
-_BLACK = WholeFrame(np.zeros((0, 3), np.uint8), 0)
+_BLACK = CompleteFrame(np.zeros((0, 3), np.uint8), 0)
 
 
-class Reason(enum.Enum):
+class ScanReason(enum.Enum):
     """Why a scan is made."""
 
     NEW_FRAME = enum.auto()
@@ -39,7 +39,7 @@ class Reason(enum.Enum):
     REFRESH = enum.auto()
 
 
-class Output:
+class OutputModel:
     """The board sets the first attributes. `step` acts on them, once `free_at` has come.
 
     LEDs keep their colour until they are told another. So a scan reaches as far as this frame or
@@ -49,13 +49,13 @@ class Output:
     def __init__(self, build: Build, on_frame: Callable[[int, Frame], None]) -> None:
         self._build, self._on_frame = build, on_frame
         self.settings, self.tables = build.settings, np.array(tables(build.settings))
-        self.waiting: WholeFrame | None = None
+        self.waiting: CompleteFrame | None = None
         self.new_lanes: StoredLanes | None = None
         self.wants_redraw = self.timed_out = self.has_new_limit = False
 
         self.lanes = build.lanes
         #: None while the LEDs are dark and there is no current frame.
-        self.shown: WholeFrame | None = None
+        self.shown: CompleteFrame | None = None
         self.frames_begun = self.shown_tag = self.load_steps = 0
         #: A table has come, and the scan that still uses the old one is not over.
         self.table_pending = False
@@ -66,10 +66,10 @@ class Output:
         self._reset_ns = self._wire_free_at = 1000.0 * build.info.reset_us
         self._reach: int | None = None  # all LEDs, which may hold anything
         self._has_new_tables, self._scans, self._frame_at = False, 0, 0.0
-        self._earlier: WholeFrame | None = None
-        self._planning: Reason | None = None
+        self._earlier: CompleteFrame | None = None
+        self._planning: ScanReason | None = None
         self._sending: list[tuple[int, Frame]] = []
-        self._prepare(Reason.REDRAW, 0)
+        self._prepare(ScanReason.REDRAW, 0)
         self._scan(0, changes_picture=True)
 
     def is_busy(self, now: float) -> bool:
@@ -78,7 +78,7 @@ class Output:
         is_due = self.waiting or self.new_lanes or self.table_pending or is_settling
         return (
             bool(is_due)
-            or self._planning in (Reason.NEW_FRAME, Reason.REDRAW)
+            or self._planning in (ScanReason.NEW_FRAME, ScanReason.REDRAW)
             or now < self.latched_at
         )
 
@@ -99,42 +99,42 @@ class Output:
                 self.free_at = now + self.planning_ns
         if self._planning and now >= self.free_at:
             reason, self._planning = self._planning, None
-            if reason == Reason.REFRESH:
+            if reason == ScanReason.REFRESH:
                 self._leave_out_dark_tail()
             else:
                 self._prepare(reason, now)
-            self._scan(now, changes_picture=reason != Reason.REFRESH or self._blend is not None)
+            self._scan(now, changes_picture=reason != ScanReason.REFRESH or self._blend is not None)
             return True
         return False
 
-    def refreshed(self, turn: int) -> dict[int, bytes]:
+    def refresh_bytes(self, turn: int) -> dict[int, bytes]:
         """What each lane would carry if the latest frame were sent in that turn."""
         return {
             lane: data for lane, data in enumerate(self._light.send(self._fitted, turn)) if data
         }
 
-    def _choose(self) -> Reason | None:
+    def _choose(self) -> ScanReason | None:
         if self.shown and (self.new_lanes or self.timed_out):
             self.shown = None
-            return Reason.REDRAW
+            return ScanReason.REDRAW
         if self.new_lanes:
             self.lanes, self.new_lanes, self._reach = self.new_lanes, None, None
         if self.waiting:
             self._earlier, self.shown, self.waiting = self.shown, self.waiting, None
             self.frames_begun, self.shown_tag = self.frames_begun + 1, self.shown.tag
-            return Reason.NEW_FRAME
+            return ScanReason.NEW_FRAME
         if self.shown and self.wants_redraw:
-            return Reason.REDRAW
+            return ScanReason.REDRAW
         if self.shown and (self.dithers or self._blend) and not self._has_new_tables:
-            return Reason.REFRESH
+            return ScanReason.REFRESH
         return None
 
-    def _prepare(self, reason: Reason, now: float) -> None:
+    def _prepare(self, reason: ScanReason, now: float) -> None:
         """The settings are read now, and hold for all of the frame's refreshes."""
         pixels = (self.shown or _BLACK).pixels
         #: The frame before, and the time to take: as long as this one took to follow it.
-        self._blend: tuple[Fitted, float] | None = None
-        if reason == Reason.NEW_FRAME:
+        self._blend: tuple[LimitedFrame, float] | None = None
+        if reason == ScanReason.NEW_FRAME:
             is_alike = self._earlier and self._earlier.pixels.shape == pixels.shape
             is_changed = self.wants_redraw or self._has_new_tables or self.has_new_limit
             if self.settings.interpolate and is_alike and not is_changed:
@@ -143,7 +143,7 @@ class Output:
             self._frame_at = now
         self._light = Light(self._build, self.lanes, self.settings, self.tables)
         reach = None if self._reach is None else max(self._reach, len(pixels))
-        self._fitted: Fitted = self._light.fit(pixels, reach)
+        self._fitted: LimitedFrame = self._light.fit(pixels, reach)
         self._with_tail = None if reach == len(pixels) else pixels
         self.wants_redraw = self._has_new_tables = self.has_new_limit = False
         self.dithers = bool(self.shown and self.settings.dither)

@@ -22,7 +22,7 @@ from amaranth_ws2812.shared.protocol.messages import (
 )
 
 from .build import Build, StoredLanes, has_white
-from .output import Output, WholeFrame
+from .output import CompleteFrame, OutputModel
 
 _STRIP_BYTES = len(StripFields().pack())
 #: What a command or a reply needs of the build, if anything.
@@ -35,17 +35,17 @@ _NEEDS = {
 }
 
 
-class Requests:
+class RequestHandler:
     """Call `begin` when a packet's header has come, and `end` if the packet turns out intact."""
 
-    def __init__(self, build: Build, output: Output, *, virtual: bool) -> None:
+    def __init__(self, build: Build, output: OutputModel, *, virtual: bool) -> None:
         self._build, self._output, self._virtual = build, output, virtual
         self.counts: Counter[str] = Counter()
         #: The replies that are asked for and not yet sent.
         self.due: set[Kind] = set()
         #: A whole frame that is not yet next: until SHOW, or until nothing else waits.
-        self.held: WholeFrame | None = None
-        self.queued: WholeFrame | None = None
+        self.held: CompleteFrame | None = None
+        self.queued: CompleteFrame | None = None
         self._lanes, self._introduced = build.lanes, False
         self._tag, self._result = 0, Result.OK
         self._has_room_for_table = True
@@ -100,9 +100,9 @@ class Requests:
             shown=output.frames_begun & 0xFFFF,
             replaced=self.counts["replaced"] & 0xFFFF,
             damaged=self.counts["damaged"] & 0xFFFF,
-            shown_tag=output.shown_tag * self._build.tells_shown_tag,
+            shown_tag=output.shown_tag * self._build.reports_shown_tag,
             load_steps=output.load_steps * self._build.has(Feature.LIGHT),
-            picture=picture if self._build.tells_picture else Picture.UNTOLD,
+            picture=picture if self._build.reports_picture else Picture.UNTOLD,
         )
 
     def _knows(self, names: type[Command] | type[Kind], number: int) -> bool:
@@ -128,7 +128,7 @@ class Requests:
             return Result.TOO_MANY_LEDS
         if len(codes) % channels or flags > sum(FrameFlag) - FrameFlag.PACKED * (not unpacks):
             return Result.INVALID
-        frame = WholeFrame(np.frombuffer(codes, np.uint8).reshape(-1, channels), self._tag)
+        frame = CompleteFrame(np.frombuffer(codes, np.uint8).reshape(-1, channels), self._tag)
         if flags & FrameFlag.HOLD:
             self.held = frame
         elif flags & FrameFlag.QUEUE and self._output.waiting:
@@ -155,7 +155,7 @@ class Requests:
         self.held = None
         return Result.OK
 
-    def _put_next(self, frame: WholeFrame) -> None:
+    def _put_next(self, frame: CompleteFrame) -> None:
         """The newest frame wins."""
         self.counts["replaced"] += self._output.waiting is not None
         self._output.waiting = frame

@@ -12,10 +12,10 @@ from .board import VirtualBoard
 STEP_NS = 50_000
 
 
-Simulated = TypeVar("Simulated", VirtualBoard, ModelBoard)
+SimulatedBoard = TypeVar("SimulatedBoard", VirtualBoard, ModelBoard)
 
 
-class Cable(serial.SerialBase, Generic[Simulated]):
+class Cable(serial.SerialBase, Generic[SimulatedBoard]):
     """Simulated time passes only while the host waits to read, as if the host took no time.
 
     Replies reach it `delay_ns` late. Bytes go out at the port's own baud rate, right or wrong,
@@ -24,36 +24,36 @@ class Cable(serial.SerialBase, Generic[Simulated]):
 
     def __init__(
         self,
-        board: Simulated,
+        board: SimulatedBoard,
         *,
         delay_ns: float = 0,
         damage: Callable[[bytes], bytes] = bytes,
     ) -> None:
-        self.board: Simulated = board
+        self.board: SimulatedBoard = board
         self.damage = damage
         #: Each write, as the host made it.
         self.written: list[bytes] = []
         self.delay_ns = delay_ns
-        self._on_the_way: deque[tuple[float, bytes]] = deque()
+        self._in_flight: deque[tuple[float, bytes]] = deque()
         self._arrived = bytearray()
         super().__init__(baudrate=board.baud)
         self.name = "cable://"
 
     @property
     def in_waiting(self) -> int:
-        return self._count_arrivals()
+        return self._collect_replies()
 
-    def _count_arrivals(self) -> int:
+    def _collect_replies(self) -> int:
         if replies := self.board.take_received():
-            self._on_the_way.append((self.board.now_ns + self.delay_ns, replies))
-        while self._on_the_way and self._on_the_way[0][0] <= self.board.now_ns:
-            self._arrived += self._on_the_way.popleft()[1]
+            self._in_flight.append((self.board.now_ns + self.delay_ns, replies))
+        while self._in_flight and self._in_flight[0][0] <= self.board.now_ns:
+            self._arrived += self._in_flight.popleft()[1]
         return len(self._arrived)
 
     def read(self, size: int = 1) -> bytes:
-        if self._count_arrivals() < size:
+        if self._collect_replies() < size:
             self.board.run(STEP_NS)
-        data = bytes(self._arrived[: min(size, self._count_arrivals())])
+        data = bytes(self._arrived[: min(size, self._collect_replies())])
         del self._arrived[:size]
         return data
 
@@ -63,4 +63,4 @@ class Cable(serial.SerialBase, Generic[Simulated]):
         return len(data)
 
     def reset_input_buffer(self) -> None:
-        del self._arrived[: self._count_arrivals()]
+        del self._arrived[: self._collect_replies()]

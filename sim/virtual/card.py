@@ -37,7 +37,7 @@ class VirtualCard(OnEthernet):
         on_frame: Callable[[int, Frame], None] | None = None,
     ) -> None:
         self.design, self.mac = design, MAC_PREFIX + number.to_bytes(3, "big")
-        super().__init__(self._plug, design.timing.clock_hz, design, Path(__file__))
+        super().__init__(self._add_controller, design.timing.clock_hz, design, Path(__file__))
         self.controls = number
         self.frames: list[list[Frame]] = [[] for _ in range(design.lanes)]
         self.readers = [PulseReader(design.chip) for _ in range(design.lanes)]
@@ -46,7 +46,7 @@ class VirtualCard(OnEthernet):
         levels = {f"lane{n}": design.invert for n in range(design.lanes)}
         self._vcd = VcdWriter(vcd, levels) if vcd else None
 
-    def _plug(self, m: Module, controls: Value) -> tuple[wiring.PureInterface, Value]:
+    def _add_controller(self, m: Module, controls: Value) -> tuple[wiring.PureInterface, Value]:
         m.submodules.card = card = CardController(self.design)
         m.d.comb += [
             card.link_up.eq(controls[0]),

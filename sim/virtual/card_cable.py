@@ -21,7 +21,7 @@ class Switch:
         self.card, self.card_host = card, Host(card.mac, card.design.network.address)
         self._arrived: dict[tuple[Host, tuple[int, int]], deque[bytes]] = defaultdict(deque)
 
-    def arrived(self, host: Host, ports: tuple[int, int]) -> deque[bytes]:
+    def queue_for(self, host: Host, ports: tuple[int, int]) -> deque[bytes]:
         """What the card has sent to `host`. `ports` are the card's and that host's."""
         for packet in map(read_packet, self.card.take_sent()):
             if packet and packet.protocol == UDP and packet.ports:
@@ -36,7 +36,7 @@ class CardSocket:
         self, switch: Switch, port: int, *, host: Host = COMPUTER, own_port: int = 50_000
     ) -> None:
         self._switch, self._host, self._ports = switch, host, (own_port, port)
-        self._waits = False
+        self._is_blocking = False
 
     def send(self, *payloads: bytes) -> None:
         """Back to back."""
@@ -48,20 +48,20 @@ class CardSocket:
         return [arrived.popleft() for _ in range(len(arrived))]
 
     def recv(self, size: int) -> bytes:
-        if self._waits and not self._arrived():
+        if self._is_blocking and not self._arrived():
             self._switch.card.run(STEP_NS)
         if not self._arrived():
             raise TimeoutError
         return self._arrived().popleft()[:size]
 
     def settimeout(self, seconds: float | None) -> None:
-        self._waits = seconds != 0
+        self._is_blocking = seconds != 0
 
     def close(self) -> None:
         """It holds nothing."""
 
     def _arrived(self) -> deque[bytes]:
-        return self._switch.arrived(self._host, (self._ports[1], self._ports[0]))
+        return self._switch.queue_for(self._host, (self._ports[1], self._ports[0]))
 
 
 class CardCable(UdpPort):

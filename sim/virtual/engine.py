@@ -36,7 +36,7 @@ from amaranth_ws2812.shared.protocol.shows import BLANK
 from amaranth_ws2812.shared.support.errors import Error, warn
 from amaranth_ws2812.shared.support.progress import waiting
 
-from .flash import Flash
+from .flash import SpiFlashModel
 from .sources import digest_of
 
 HARNESS = Path(__file__).with_name("harness.cc")
@@ -56,7 +56,7 @@ class Engine(Protocol):
         """From an input for each cycle to the outputs of each cycle's first and last tick."""
 
 
-class Socket(wiring.Component):
+class ControllerWrapper(wiring.Component):
     """The controller, with its pins packed into words."""
 
     def __init__(self, design: Design) -> None:
@@ -76,7 +76,7 @@ class Socket(wiring.Component):
             controller.virtual.eq(1),
         ]
         if Feature.PLAYER in self._design.features:
-            m.submodules.flash = flash = Flash()
+            m.submodules.flash = flash = SpiFlashModel()
             wiring.connect(m, controller.flash, flash.pins)
             m.d.comb += [
                 self.flash_address.eq(flash.address - self._design.flash_offset),
@@ -91,22 +91,22 @@ class Socket(wiring.Component):
 
 class PythonEngine:
     def __init__(self, design: Design) -> None:
-        socket, self.flash = Socket(design), b""
+        wrapper, self.flash = ControllerWrapper(design), b""
         self._inputs: deque[int] = deque()
         self._outputs: list[tuple[int, int]] = []
 
         async def drive(ctx: Any) -> None:
             while True:
-                ctx.set(socket.inputs, self._inputs.popleft())
-                outputs = (socket.early, socket.late, socket.flash_address)
+                ctx.set(wrapper.inputs, self._inputs.popleft())
+                outputs = (wrapper.early, wrapper.late, wrapper.flash_address)
                 _, _, early, late, address = await ctx.tick().sample(*outputs)
                 ctx.set(
-                    socket.flash_byte, self.flash[address] if address < len(self.flash) else BLANK
+                    wrapper.flash_byte, self.flash[address] if address < len(self.flash) else BLANK
                 )
                 self._outputs.append((early, late))
-                await ctx.negedge(socket.domain.clk)  # `run` returns before this is over
+                await ctx.negedge(wrapper.domain.clk)  # `run` returns before this is over
 
-        self._simulator = Simulator(socket)
+        self._simulator = Simulator(wrapper)
         self._simulator.add_clock(1e-6)
         self._simulator.add_testbench(drive)
 
@@ -118,7 +118,7 @@ class PythonEngine:
         return np.array(self._outputs, np.uint64)
 
 
-class Compiled:
+class CompiledDesign:
     """One instance of a compiled design."""
 
     def __init__(self, library: Path) -> None:
@@ -128,7 +128,7 @@ class Compiled:
         weakref.finalize(self, self._library.destroy, self._design).atexit = False
 
 
-class CompiledEngine(Compiled):
+class CompiledEngine(CompiledDesign):
     flash = b""
 
     def run(self, inputs: NDArray[np.uint8]) -> NDArray[np.uint64]:
@@ -142,15 +142,15 @@ class CompiledEngine(Compiled):
 
 def find_compiler() -> list[str] | None:
     """`CXX`, or else the system's, or else the one that the `compiler` extra brings."""
-    if named := os.environ.get("CXX", "").strip():
-        return next((words for words in _readings(named) if shutil.which(words[0])), None)
+    if cxx := os.environ.get("CXX", "").strip():
+        return next((words for words in _ways_to_split(cxx) if shutil.which(words[0])), None)
     commands = [[name] for name in ("c++", "g++", "clang++") if shutil.which(name)]
     if importlib.util.find_spec("ziglang"):
         commands.append([sys.executable, "-m", "ziglang", "c++"])
     return next(iter(commands), None)
 
 
-def _readings(command: str) -> Iterator[list[str]]:
+def _ways_to_split(command: str) -> Iterator[list[str]]:
     """As a path that may have spaces, as a shell's words, and as words with Windows' paths."""
     yield [command]
     for escape in ("", "\\") if sys.platform == "win32" else ("\\", ""):
@@ -161,11 +161,11 @@ def _readings(command: str) -> Iterator[list[str]]:
 
 
 def start(design: Design) -> Engine:
-    if engine := compiled(fingerprint(design), lambda: netlist_of(design)):
+    if engine := load_compiled(fingerprint(design), lambda: netlist_of(design)):
         return engine
-    named = os.environ.get("CXX", "").strip()
+    cxx = os.environ.get("CXX", "").strip()
     warn(
-        f"no C++ compiler was found{f' (CXX is {named})' if named else ''}, so the virtual board "
+        f"no C++ compiler was found{f' (CXX is {cxx})' if cxx else ''}, so the virtual board "
         "runs in Amaranth's simulator, hundreds of times slower; install g++ or clang++, or the "
         'compiler extra: pip install ".[compiler]", or pip install ziglang'
     )
@@ -173,7 +173,7 @@ def start(design: Design) -> Engine:
         return PythonEngine(design)
 
 
-def compiled(key: str, netlist: Callable[[], str]) -> CompiledEngine | None:
+def load_compiled(key: str, netlist: Callable[[], str]) -> CompiledEngine | None:
     """The board whose RTLIL `netlist` gives, cached as `key`. None if there is no compiler."""
     library = library_of(key, netlist)
     return CompiledEngine(library) if library else None
@@ -194,11 +194,11 @@ def library_of(key: str, netlist: Callable[[], str]) -> Path | None:
 
 
 def netlist_of(design: Design) -> str:
-    socket = Socket(design)
-    ports = [socket.domain.clk, socket.inputs, socket.early, socket.late]
+    wrapper = ControllerWrapper(design)
+    ports = [wrapper.domain.clk, wrapper.inputs, wrapper.early, wrapper.late]
     if Feature.PLAYER in design.features:
-        ports += [socket.flash_address, socket.flash_byte]
-    return rtlil.convert(socket, ports=ports, emit_src=False)
+        ports += [wrapper.flash_address, wrapper.flash_byte]
+    return rtlil.convert(wrapper, ports=ports, emit_src=False)
 
 
 def _cache_folder() -> Path:

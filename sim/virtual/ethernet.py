@@ -18,16 +18,16 @@ from . import engine
 from .board import LONG_STEP_CYCLES
 
 #: Puts a design in the module, given the word of controls. Returns its GMII and its pins.
-Plug = Callable[[Module, Value], tuple[wiring.PureInterface, Value]]
+AddDesign = Callable[[Module, Value], tuple[wiring.PureInterface, Value]]
 
 
-def _netlist(plug: Plug) -> str:
+def _netlist(add_design: AddDesign) -> str:
     m = Module()
     m.domains.sync = sync = ClockDomain("sync", reset_less=True)
     m.domains.eth = eth = ClockDomain("eth", reset_less=True)
     widths = {"controls": 32, "pins": 64, "rx": 10, "tx": 9}
     controls, pins, rx, tx = (Signal(width, name=name) for name, width in widths.items())
-    port, outputs = plug(m, controls)
+    port, outputs = add_design(m, controls)
     m.d.comb += [
         Cat(port.rx_data, port.rx_valid, port.rx_error).eq(rx),
         tx.eq(Cat(port.tx_data, port.tx_valid)),
@@ -37,16 +37,21 @@ def _netlist(plug: Plug) -> str:
     return rtlil.convert(m, ports=ports, emit_src=False)
 
 
-class OnEthernet(engine.Compiled):
-    """Time is simulated, in ns since power-on, and passes only in `run`.
+class OnEthernet(engine.CompiledDesign):
+    """A compiled simulation of a design that has a GMII port, with a gigabit line attached.
 
-    What `plug` makes is compiled once for each `design`, until the file `source` or one that it
-    imports changes. While `link_up` is false the PHY's clock stands, and what is sent is lost.
+    Time is simulated, in ns since power-on, and advances only in `run`. While `link_up` is false,
+    the PHY's clock stops and frames that are sent to the design are lost.
+
+    `add_design` builds the hardware. The result is compiled once for each value of `design`, and
+    cached until the file `source`, or a file that it imports, changes.
     """
 
-    def __init__(self, plug: Plug, clock_hz: float, design: object, source: Path) -> None:
+    def __init__(
+        self, add_design: AddDesign, clock_hz: float, design: object, source: Path
+    ) -> None:
         key = engine.fingerprint(design, source, Path(__file__))
-        if not (library := engine.library_of(key, lambda: _netlist(plug))):
+        if not (library := engine.library_of(key, lambda: _netlist(add_design))):
             raise Error(
                 "the virtual card needs a C++ compiler; install g++ or clang++, or the compiler "
                 'extra: pip install ".[compiler]"'
@@ -57,7 +62,7 @@ class OnEthernet(engine.Compiled):
         self.controls = 0
         self.sender, self.listener = gmii.GmiiSender(), gmii.GmiiListener()
         self._sent: list[bytes] = []
-        self._clock_hz, self._cycles, self._awake = clock_hz, 0, ctypes.c_uint32()
+        self._clock_hz, self._cycles, self._active_slots = clock_hz, 0, ctypes.c_uint32()
 
     @property
     def now_ns(self) -> float:
@@ -96,7 +101,13 @@ class OnEthernet(engine.Compiled):
         pins = np.empty(cycles, np.uint64)
         self._library.run(
             *(self._design, ctypes.c_size_t(cycles), self.controls << 1 | self.link_up),
-            *(pins.ctypes, ctypes.c_size_t(slots), rx.ctypes, tx.ctypes, ctypes.byref(self._awake)),
+            *(
+                pins.ctypes,
+                ctypes.c_size_t(slots),
+                rx.ctypes,
+                tx.ctypes,
+                ctypes.byref(self._active_slots),
+            ),
         )
         self._sent += self.listener.feed(tx)
         self.watch(pins, start_ns)

@@ -15,16 +15,16 @@ from amaranth_ws2812.shared.options.reading import read
 from amaranth_ws2812.shared.options.table import GROUPS, Options, option_names
 from amaranth_ws2812.shared.support.errors import choose, folded, warn
 
-from .stage import USES, Outputs, Stage
+from .stage import USES, BoardSession, Outputs
 
 OUTPUTS = [field.name for field in dataclasses.fields(Outputs)]
 
 
-def read_url(url: str, *own: str) -> tuple[Options, Outputs, dict[str, str]]:
-    """Read a port's options and outputs. Those named in `own` are returned as text."""
+def read_url(url: str, *extra_keys: str) -> tuple[Options, Outputs, dict[str, str]]:
+    """Read a port's options and outputs. Those named in `extra_keys` are returned as text."""
     scheme = _scheme_of(url)
-    options = _query_of(url, *own)
-    further = {key: options.pop(key) for key in own if key in options}
+    options = _query_of(url, *extra_keys)
+    extras = {key: options.pop(key) for key in extra_keys if key in options}
     files = {key: Path(options.pop(key)) for key in ("vcd", "png", "gif") if key in options}
     quiet = values.switch(options.pop("quiet", "false") or "true")
     chain = values.whole(options.pop("chain")) if "chain" in options else None
@@ -33,7 +33,7 @@ def read_url(url: str, *own: str) -> tuple[Options, Outputs, dict[str, str]]:
     # A simulated cable costs nothing, and a faster one means fewer cycles to simulate.
     if not (board := find_board(wanted.board)).ethernet:
         wanted = dataclasses.replace(wanted, baud=wanted.baud or board.top_baud)
-    return wanted, Outputs(**files, quiet=quiet, chain=chain), further
+    return wanted, Outputs(**files, quiet=quiet, chain=chain), extras
 
 
 def describes_lanes(url: str) -> bool:
@@ -53,24 +53,26 @@ def _pairs_of(url: str) -> list[tuple[str, str]]:
     return parse_qsl(url.partition("://")[2].lstrip("/?"), keep_blank_values=True)
 
 
-def _query_of(url: str, *own: str) -> dict[str, str]:
+def _query_of(url: str, *extra_keys: str) -> dict[str, str]:
     query: dict[str, str] = {}
     for key, value in _pairs_of(url):
-        name = choose(f"{_scheme_of(url)} option", key, [*own, *OUTPUTS, *option_names(*GROUPS)])
+        name = choose(
+            f"{_scheme_of(url)} option", key, [*extra_keys, *OUTPUTS, *option_names(*GROUPS)]
+        )
         if (earlier := query.get(name, value)) != value:
             warn(f"the URL has {name} twice: {value!r:.80} is used, and {earlier!r:.80} is not")
         query[name] = value
     return query
 
 
-class Port(serial.SerialBase):
+class SimulatedPort(serial.SerialBase):
     """The board runs in a thread of its own, from `open` to `close`."""
 
-    def start(self, url: str) -> Stage:
+    def start(self, url: str) -> BoardSession:
         raise NotImplementedError
 
     def open(self) -> None:
-        self._stage = self.start(self.port or "")
+        self._active_session = self.start(self.port or "")
         self.name = _scheme_of(str(self.port))
         self._to_board, self._to_host = bytearray(), bytearray()
         self._changed = threading.Condition()
@@ -82,8 +84,8 @@ class Port(serial.SerialBase):
         if self.is_open:
             self.is_open = False
             self._thread.join()
-            with self._stage:
-                self._stage.send(bytes(self._to_board))
+            with self._active_session:
+                self._active_session.send(bytes(self._to_board))
 
     @property
     def in_waiting(self) -> int:
@@ -115,8 +117,8 @@ class Port(serial.SerialBase):
             with self._changed:
                 data, self._to_board = bytes(self._to_board), bytearray()
             if data:
-                self._stage.send(data)
-            if replies := self._stage.step():
+                self._active_session.send(data)
+            if replies := self._active_session.step():
                 with self._changed:
                     self._to_host += replies
                     self._changed.notify_all()

@@ -24,9 +24,9 @@ REDRAW_S = 1 / 30
 MAX_GIF_FRAMES = 1000
 PICTURE_WIDTH = 768
 #: How many LEDs across and down a picture's long lanes are folded into, if they fit.
-PICTURE_ROOM = (64, 32)
+PICTURE_MAX_SIZE = (64, 32)
 UNLIT = 22
-BACKDROP = 8
+BACKGROUND = 8
 LUMA = (0.299, 0.587, 0.114)
 UPPER_HALF = "\u2580"
 DOT = "\x1b[38;2;%d;%d;%dm\u25cf "
@@ -45,16 +45,16 @@ class Preview:
         self._layout = layouts.asked_for(installation.placing, quiet=True)
         self._lane_layouts = [layouts.asked_for(lane.placing, quiet=True) for lane in self._strips]
         self._lanes = [np.zeros((0, 4), np.uint8) for _ in range(design.lanes)]
-        self._places = functools.lru_cache(4)(self._find_places)
-        self._live, self._filming = live, film
-        self._film: list[tuple[Frame, list[Pixels]]] = []
-        self._power_on: Frame | None = None
+        self._led_numbers = functools.lru_cache(4)(self._place_leds)
+        self._live, self._records_gif = live, film
+        self._gif_frames: list[tuple[Frame, list[Pixels]]] = []
+        self._power_on_frame: Frame | None = None
         self._drawn_at, self._drawn_lines, self._stale = 0.0, 0, False
 
     def on_frame(self, lane: int, frame: Frame) -> None:
         # The black frame at power-on may be as long as the pool, and says nothing of the strips.
-        self._power_on = self._power_on or frame
-        if frame.overlaps(self._power_on):
+        self._power_on_frame = self._power_on_frame or frame
+        if frame.overlaps(self._power_on_frame):
             return
         strip = self._strips[lane]
         codes = np.frombuffer(frame.data, np.uint8)[:: strip.chip.channel_bytes]
@@ -64,11 +64,11 @@ class Preview:
         pixels[: len(self._lanes[lane])] = self._lanes[lane]
         pixels[: len(wire), [CHANNELS.index(letter) for letter in strip.order]] = wire
         self._lanes[lane], self._stale = pixels, True
-        if self._filming:
-            if self._film and frame.overlaps(self._film[-1][0]):
-                self._film.pop()  # another lane of the same frame
-            if len(self._film) < MAX_GIF_FRAMES:
-                self._film.append((frame, list(self._lanes)))
+        if self._records_gif:
+            if self._gif_frames and frame.overlaps(self._gif_frames[-1][0]):
+                self._gif_frames.pop()  # another lane of the same frame
+            if len(self._gif_frames) < MAX_GIF_FRAMES:
+                self._gif_frames.append((frame, list(self._lanes)))
 
     def draw(self, *, final: bool = False) -> None:
         """In place, above the cursor's line, which stays free for a progress line."""
@@ -82,9 +82,11 @@ class Preview:
         grid = self._grid(self._lanes, (columns, 2 * rows))
         is_picture = bool(self._layout or any(self._lane_layouts))
         lines = terminal_lines(grid, columns, rows, keep_shape=is_picture)
-        back = f"\x1b[{self._drawn_lines}A" if self._drawn_lines else ""
-        rest = "\x1b[J" * (len(lines) < self._drawn_lines)
-        sys.stdout.write(f"\r{back}" + "".join(f"{line}\x1b[K\n" for line in lines) + rest)
+        cursor_up = f"\x1b[{self._drawn_lines}A" if self._drawn_lines else ""
+        remainder = "\x1b[J" * (len(lines) < self._drawn_lines)
+        sys.stdout.write(
+            f"\r{cursor_up}" + "".join(f"{line}\x1b[K\n" for line in lines) + remainder
+        )
         sys.stdout.flush()
         self._drawn_lines = len(lines)
 
@@ -93,12 +95,14 @@ class Preview:
 
     def save_gif(self, path: Path, frame_ms: int = 40) -> None:
         """A picture for each frame at the pins, evenly spaced, since simulated time runs slowly."""
-        film = [lanes for _, lanes in self._film] or [self._lanes]
+        film = [lanes for _, lanes in self._gif_frames] or [self._lanes]
         # Left to itself, the GIF's palette could merge dim LEDs with the backdrop.
-        first, *rest = (picture(self._grid(lanes), colours=255) for lanes in film)
-        first.save(path, "GIF", save_all=True, append_images=rest, duration=frame_ms, loop=0)
+        first, *remainder = (picture(self._grid(lanes), colours=255) for lanes in film)
+        first.save(path, "GIF", save_all=True, append_images=remainder, duration=frame_ms, loop=0)
 
-    def _grid(self, lanes: list[Pixels], room: tuple[int, int] = PICTURE_ROOM) -> np.ndarray:
+    def _grid(
+        self, lanes: list[Pixels], max_size: tuple[int, int] = PICTURE_MAX_SIZE
+    ) -> np.ndarray:
         """Rows of RGB, with -1 where there is no LED."""
         lengths = tuple(self._lengths or map(len, self._lanes))
         leds = np.zeros((sum(lengths) + 2, 4), np.int16)
@@ -106,36 +110,38 @@ class Preview:
         for lane, length in zip(lanes, lengths, strict=False):
             leds[first : first + min(len(lane), length)] = lane[:length]
             first += length
-        return np.minimum(leds[:, :3] + leds[:, 3:], 255).take(self._places(lengths, room), axis=0)
+        return np.minimum(leds[:, :3] + leds[:, 3:], 255).take(
+            self._led_numbers(lengths, max_size), axis=0
+        )
 
-    def _find_places(self, lengths: tuple[int, ...], room: tuple[int, int]) -> np.ndarray:
+    def _place_leds(self, lengths: tuple[int, ...], max_size: tuple[int, int]) -> np.ndarray:
         """Rows of the LEDs' numbers, with -1 for no LED and -2 for one that no lane reaches."""
 
         def padded(leds: np.ndarray, count: int) -> np.ndarray:
             return np.pad(leds, (0, max(count - len(leds), 0)), constant_values=-2)
 
-        folds = max(room[1] // max(sum(map(bool, lengths)), 1), 1)
-        row_leds = max(room[0], math.ceil(max(lengths) / folds))
+        folds = max(max_size[1] // max(sum(map(bool, lengths)), 1), 1)
+        row_leds = max(max_size[0], math.ceil(max(lengths) / folds))
         shown, parts = [], []
         for number, (strip, length) in enumerate(zip(self._strips, lengths, strict=False)):
             leds = sum(lengths[:number]) + np.arange(length)[:: -1 if strip.reverse else 1]
-            own = self._lane_layouts[number]
-            if own or self._layout:  # a layout has a cell for each group
+            lane_layout = self._lane_layouts[number]
+            if lane_layout or self._layout:  # a layout has a cell for each group
                 leds = leds[:: strip.group]
-            if own:
-                leds = padded(leds, len(own))
+            if lane_layout:
+                leds = padded(leds, len(lane_layout))
             rows = tuple(min(row_leds, length - at) for at in range(0, length, row_leds))
             shown.append(leds)
             if length:
-                parts.append((own or layouts.from_lanes(rows), len(leds)))
+                parts.append((lane_layout or layouts.from_lanes(rows), len(leds)))
         layout = self._layout or (layouts.stacked(parts) if parts else layouts.from_lanes(()))
         leds = padded(np.concatenate(shown), len(layout))[: len(layout)]
-        places = np.full((layout.height, layout.width), -1)
-        places[layout.row[layout.mapped], layout.column[layout.mapped]] = leds[layout.mapped]
-        return places
+        numbers = np.full((layout.height, layout.width), -1)
+        numbers[layout.row[layout.mapped], layout.column[layout.mapped]] = leds[layout.mapped]
+        return numbers
 
 
-def shrunk(grid: np.ndarray, columns: int, rows: int, *, keep_shape: bool) -> np.ndarray:
+def shrink_to_fit(grid: np.ndarray, columns: int, rows: int, *, keep_shape: bool) -> np.ndarray:
     """Each cell shows the brightest of its LEDs, so that none that is lit alone is lost."""
     height, width, _ = grid.shape
     if height <= rows and width <= columns:
@@ -154,7 +160,7 @@ def terminal_lines(
     grid: np.ndarray, columns: int, rows: int, *, keep_shape: bool = True
 ) -> list[str]:
     """A dot for each LED if there is room, and otherwise two LEDs to a character."""
-    grid = shrunk(grid, columns, 2 * rows, keep_shape=keep_shape)
+    grid = shrink_to_fit(grid, columns, 2 * rows, keep_shape=keep_shape)
     height, width, _ = grid.shape
     shades = np.where(grid < 0, 0, np.maximum(grid, UNLIT))
     if 2 * width <= columns and height <= rows:
@@ -168,9 +174,9 @@ def terminal_lines(
         # A terminal keeps its colours, so they are written only where they change.
         is_new = np.asarray(np.diff(pairs, axis=1, prepend=-1).any(axis=2))
         lines = [
-            "".join([HALVES if new else UPPER_HALF for new in news.tolist()])
-            % tuple(row[news].ravel().tolist())
-            for row, news in zip(pairs, is_new, strict=True)
+            "".join([HALVES if new else UPPER_HALF for new in changes.tolist()])
+            % tuple(row[changes].ravel().tolist())
+            for row, changes in zip(pairs, is_new, strict=True)
         ]
     return [line + "\x1b[0m" for line in lines]
 
@@ -186,6 +192,6 @@ def picture(grid: np.ndarray, colours: int | None = None) -> Image.Image:
     # No LED is darker than an unlit one. The others keep their exact colours.
     is_dim = np.minimum(lit.mean(axis=2), lit @ LUMA) < UNLIT
     lit = np.maximum(lit, UNLIT * is_dim[..., None])
-    lit = np.where(grid < 0, BACKDROP, lit)
-    cells = np.where(disc[None, :, None, :, None], lit[:, None, :, None, :], BACKDROP)
+    lit = np.where(grid < 0, BACKGROUND, lit)
+    cells = np.where(disc[None, :, None, :, None], lit[:, None, :, None, :], BACKGROUND)
     return Image.fromarray(cells.reshape(len(grid) * cell, -1, 3).astype(np.uint8))

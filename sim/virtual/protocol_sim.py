@@ -6,21 +6,21 @@ The URL's query takes the build's options, and `png`, `gif`, `vcd`, `quiet` and 
 import sys
 
 from .engine import find_compiler
-from .port import Port, describes_lanes, read_url
+from .port import SimulatedPort, describes_lanes, read_url
 from .session import Session
-from .show import plan_generally, plan_with_show
+from .show import plan_generic_design, plan_with_show
 
 #: By the time a host finds a real board, it has long looked into its flash.
 FLASH_READ_NS = 3e6
 
 
-class Serial(Port):
+class Serial(SimulatedPort):
     def start(self, url: str) -> Session:
         options, outputs, _ = read_url(url)
         design, installation, flash = plan_with_show(options)
         # With no compiler, the general build's black frame at power-on would take minutes.
         if find_compiler() and not options.show and not describes_lanes(url):
-            design = plan_generally(installation)
+            design = plan_generic_design(installation)
         self._session = Session(design, installation, outputs, flash)
         if options.show and not self.crawls:
             self._session.board.run(FLASH_READ_NS)
@@ -28,7 +28,7 @@ class Serial(Port):
 
     def close(self) -> None:
         if self.is_open:
-            self._session.settles = not (self.crawls and sys.exception())
+            self._session.settle_on_exit = not (self.crawls and sys.exception())
         super().close()
 
     @property

@@ -23,26 +23,26 @@ def check_link(link: Path) -> None:
 
 
 @contextlib.contextmanager
-def _terminal(link: Path) -> Iterator[int]:
+def _open_pty(link: Path) -> Iterator[int]:
     import tty  # Unix only
 
     # The far end stays open here too, so that hosts can come and go.
-    near, far = os.openpty()
-    device = os.ttyname(far)
+    master, slave = os.openpty()
+    device = os.ttyname(slave)
     try:
-        tty.setraw(far)
-        os.set_blocking(near, False)
+        tty.setraw(slave)
+        os.set_blocking(master, False)
         link.unlink(missing_ok=True)
         link.symlink_to(device)
-        yield near
+        yield master
     finally:
         if link.is_symlink() and str(link.readlink()) == device:
             link.unlink()
-        os.close(near)
-        os.close(far)
+        os.close(master)
+        os.close(slave)
 
 
-class Stopper:
+class StopSignal:
     """Notes SIGINT or SIGTERM. A second one does not wait for the frames on their way."""
 
     def __init__(self) -> None:
@@ -59,21 +59,21 @@ class Stopper:
 def serve(session: Session, link: Path) -> None:
     """Until SIGINT or SIGTERM."""
 
-    def receive(terminal: int, most: int) -> bool:
+    def receive(terminal: int, max_bytes: int) -> bool:
         with contextlib.suppress(BlockingIOError):
-            if most and (data := os.read(terminal, most)):
+            if max_bytes and (data := os.read(terminal, max_bytes)):
                 session.board.send(data)
                 return True
         return False
 
-    stopper = Stopper()
+    stop_signal = StopSignal()
     presses: list[float] = []
     signal.signal(signal.SIGUSR1, lambda *_: presses.append(PRESS_NS))
     signal.signal(signal.SIGUSR2, lambda *_: presses.append(LONG_PRESS_NS))
-    with session, _terminal(link) as terminal:
+    with session, _open_pty(link) as terminal:
         print(f"the virtual board is on {link}; Ctrl-C stops it", file=sys.stderr, flush=True)
-        while not stopper.stopping:
-            while receive(terminal, session.room):
+        while not stop_signal.stopping:
+            while receive(terminal, session.free_bytes):
                 pass
             while presses:
                 session.board.press(presses.pop(0))
@@ -83,7 +83,7 @@ def serve(session: Session, link: Path) -> None:
                     os.write(terminal, replies)
         if not session.board.is_compiled and session.board.busy:
             warn("with no C++ compiler, the frames that are on their way are not waited for")
-            session.settles = False
+            session.settle_on_exit = False
         for _ in range(64):  # what the terminal still holds, but not what a sender keeps adding
             if not receive(terminal, BUFFER_BYTES):
                 break

@@ -12,7 +12,7 @@ from amaranth_ws2812.shared.support.errors import Error, warn
 from ..wires.chain import PARTS, Chain
 from .board import VirtualBoard
 from .card import VirtualCard
-from .stage import Outputs, Stage
+from .stage import BoardSession, Outputs
 
 #: Short enough that a reply is not held up for long, in simulated time.
 STEP_NS = 100_000
@@ -21,11 +21,11 @@ SLOW_STEP_NS = 2_000
 BUFFER_BYTES = 65_536
 
 
-class Simulation(Stage):
+class GatewareSession(BoardSession):
     """Leaving it runs the board until what it received is shown, and writes the files."""
 
     board: VirtualBoard | VirtualCard
-    settles = True
+    settle_on_exit = True
 
     def waiting(self, text: str) -> contextlib.AbstractContextManager:
         """Shows progress, unless the LEDs in the terminal do."""
@@ -33,16 +33,16 @@ class Simulation(Stage):
 
     def __exit__(self, failure: type[BaseException] | None, *_: object) -> None:
         with contextlib.closing(self.board):
-            if failure is None and self.settles:
+            if failure is None and self.settle_on_exit:
                 with self.waiting("showing what the virtual board has received"):
                     self.board.settle()
         super().__exit__(failure)
         for lane, reader in enumerate(self.board.readers):
-            for name, spread in reader.violations.items():
-                warn(f"lane {lane}: {name} missed its window {spread.outside} times")
+            for name, stats in reader.violations.items():
+                warn(f"lane {lane}: {name} missed its window {stats.outside} times")
 
 
-class Session(Simulation):
+class Session(GatewareSession):
     """With a UART."""
 
     board: VirtualBoard
@@ -70,7 +70,7 @@ class Session(Simulation):
         self._step_ns = STEP_NS if self.board.is_compiled else SLOW_STEP_NS
 
     @property
-    def room(self) -> int:
+    def free_bytes(self) -> int:
         """How many more bytes may be queued."""
         queued = (self.board.sent_by_ns - self.board.now_ns) * self.board.design.baud / 10e9
         return max(BUFFER_BYTES - max(int(queued), 0), 0)

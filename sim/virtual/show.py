@@ -35,11 +35,11 @@ def plan_with_show(options: Options) -> tuple[Design, Installation, bytes]:
     return design, installation, contents
 
 
-def plan_generally(installation: Installation) -> Design:
+def plan_generic_design(installation: Installation) -> Design:
     """The build with no `--leds` if the LEDs fit it, since that is compiled once for them all."""
     exact, (setup,), chip = plan(installation), installation.boards, installation.lanes[0].chip
     if any(lane.chip != chip or lane.max_current for lane in setup.lanes):
         return exact  # what a host cannot set at run time
     unsized = replace(setup, lanes=(Lane(chip=chip, order=chip.order),), sized=False)
-    general = plan(Installation((unsized,), replace(installation.bitstream, lanes=exact.lanes)))
-    return general if general.pool_bytes >= exact.pool_bytes else exact
+    generic = plan(Installation((unsized,), replace(installation.bitstream, lanes=exact.lanes)))
+    return generic if generic.pool_bytes >= exact.pool_bytes else exact

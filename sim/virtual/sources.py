@@ -42,10 +42,10 @@ def _imports(file: Path) -> Iterator[Path]:
         for folder in [file.parents[dots - 1]] if dots else _ROOTS:
             for name in re.findall(r"\w[\w.]*", listed):
                 module = f"{origin}.{name}".lstrip(".").removeprefix("amaranth_ws2812.")
-                yield from _along(folder, module)
+                yield from _candidate_files(folder, module)
 
 
-def _along(folder: Path, module: str) -> Iterator[Path]:
+def _candidate_files(folder: Path, module: str) -> Iterator[Path]:
     """Yield where `module`, and each package on the way to it, would be below `folder`."""
     for part in module.split("."):
         yield folder / f"{part}.py"

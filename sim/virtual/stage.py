@@ -25,7 +25,7 @@ class Outputs:
     chain: int | None = None
 
 
-class Stage(contextlib.AbstractContextManager):
+class BoardSession(contextlib.AbstractContextManager):
     """Leaving it draws the LEDs once more, and writes the pictures."""
 
     def __init__(self, design: Design, installation: Installation, outputs: Outputs) -> None:

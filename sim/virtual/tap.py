@@ -14,8 +14,8 @@ from amaranth_ws2812.shared.installation import Installation
 from amaranth_ws2812.shared.support.errors import Error
 
 from .card import VirtualCard
-from .serve import Stopper
-from .session import BUFFER_BYTES, STEP_NS, Simulation
+from .serve import StopSignal
+from .session import BUFFER_BYTES, STEP_NS, GatewareSession
 from .stage import Outputs
 
 #: About how much slower than life the card runs. Its network's timers make up for that.
@@ -24,7 +24,7 @@ TIMER_SCALE = 200
 TUNSETIFF, GET_FLAGS, SET_FLAGS = 0x400454CA, 0x8913, 0x8914
 IFF_UP, IFF_TAP, IFF_NO_PI = 0x1, 0x2, 0x1000
 RTMGRP_LINK = 1
-_REQUEST, _LINK_NEWS = struct.Struct("16sH22x"), struct.Struct("20xiI")
+_IFREQ, _LINK_EVENT = struct.Struct("16sH22x"), struct.Struct("20xiI")
 
 
 class Tap:
@@ -39,14 +39,14 @@ class Tap:
         with contextlib.ExitStack() as opened:
             try:
                 kind = socket.SOCK_RAW | socket.SOCK_NONBLOCK
-                self._news = opened.enter_context(socket.socket(socket.AF_NETLINK, kind))
+                self._netlink = opened.enter_context(socket.socket(socket.AF_NETLINK, kind))
                 self._device = os.open("/dev/net/tun", os.O_RDWR | os.O_NONBLOCK)
                 opened.callback(os.close, self._device)
-                self._ask(self._device, TUNSETIFF, IFF_TAP | IFF_NO_PI)
-                if not (flags := self._ask(self._news.fileno(), GET_FLAGS)) & IFF_UP:
-                    self._ask(self._news.fileno(), SET_FLAGS, flags | IFF_UP)
+                self._ioctl(self._device, TUNSETIFF, IFF_TAP | IFF_NO_PI)
+                if not (flags := self._ioctl(self._netlink.fileno(), GET_FLAGS)) & IFF_UP:
+                    self._ioctl(self._netlink.fileno(), SET_FLAGS, flags | IFF_UP)
                 self._index = socket.if_nametoindex(name)
-                self._news.bind((0, RTMGRP_LINK))
+                self._netlink.bind((0, RTMGRP_LINK))
             except PermissionError:
                 raise Error(
                     f"no permission to make {name}; run this as root, or inside `unshare -rn`"
@@ -55,21 +55,21 @@ class Tap:
                 raise Error(f"cannot make {name} a TAP device: {error.strerror}") from None
             self._opened = opened.pop_all()
 
-    def _ask(self, descriptor: int, request: int, flags: int = 0) -> int:
+    def _ioctl(self, descriptor: int, request: int, flags: int = 0) -> int:
         import fcntl  # Unix only
 
-        answer = fcntl.ioctl(descriptor, request, _REQUEST.pack(self.name.encode(), flags))
-        return _REQUEST.unpack(answer)[1]
+        answer = fcntl.ioctl(descriptor, request, _IFREQ.pack(self.name.encode(), flags))
+        return _IFREQ.unpack(answer)[1]
 
     def stayed_up(self) -> bool:
         """Since the last call. The kernel's news tells of a spell too short to be polled."""
         went_down = False
         with contextlib.suppress(OSError):  # there is no more
-            while news := self._news.recv(BUFFER_BYTES):
-                index, flags = _LINK_NEWS.unpack_from(news)
+            while event := self._netlink.recv(BUFFER_BYTES):
+                index, flags = _LINK_EVENT.unpack_from(event)
                 went_down |= index == self._index and not flags & IFF_UP
         try:
-            return bool(self._ask(self._news.fileno(), GET_FLAGS) & IFF_UP) and not went_down
+            return bool(self._ioctl(self._netlink.fileno(), GET_FLAGS) & IFF_UP) and not went_down
         except OSError:
             raise Error(f"{self.name} was removed or renamed") from None
 
@@ -87,7 +87,7 @@ class Tap:
         self._opened.close()
 
 
-class TapSession(Simulation):
+class TapSession(GatewareSession):
     """Taking the device down pulls the cable. The card's MAC address is made from its name."""
 
     board: VirtualCard
@@ -106,13 +106,13 @@ class TapSession(Simulation):
 
     def serve(self, tap: Tap) -> None:
         """Until SIGINT or SIGTERM."""
-        card, stopper = self.board, Stopper()
+        card, stop_signal = self.board, StopSignal()
         print(
             f"the virtual card is on {tap.name} as {card.mac.hex(':')}; Ctrl-C stops it",
             file=sys.stderr,
             flush=True,
         )
-        while not stopper.stopping:
+        while not stop_signal.stopping:
             card.link_up = tap.stayed_up()
             self._receive(tap, BUFFER_BYTES)
             card.run(STEP_NS)
@@ -121,6 +121,6 @@ class TapSession(Simulation):
             self.preview.draw()
         self._receive(tap, 64 * BUFFER_BYTES)  # but not what a sender keeps adding
 
-    def _receive(self, tap: Tap, most_bytes: int) -> None:
-        while self.board.sender.backlog < most_bytes and (frame := tap.read()):
+    def _receive(self, tap: Tap, max_bytes: int) -> None:
+        while self.board.sender.backlog < max_bytes and (frame := tap.read()):
             self.board.send(frame)

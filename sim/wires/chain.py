@@ -9,38 +9,38 @@ from dataclasses import dataclass
 import numpy as np
 
 from .line import Times
-from .pulses import Pulses
+from .pulses import PulsePairer
 
 
 @dataclass(frozen=True)
-class Part:
+class LedTiming:
     """Nanoseconds. A high time between the first two may be read either way."""
 
     zero_up_to: float
     one_from: float
-    passes_zero: float
-    passes_one: float
+    out_t0h: float
+    out_t1h: float
     delay: float
     latches_after: float
 
 
 PARTS = {
-    "ws2812b-2014": Part(562, 625, 396, 788, 252, 10_000),
-    "ws2812b-v5": Part(479, 542, 342, 673, 221, 238_000),
-    "ws2812d-f5": Part(396, 479, 292, 585, 194, 122_000),
-    "ws2812e": Part(458, 500, 317, 625, 208, 244_000),
-    "sk6812": Part(458, 521, 288, 612, 102, 44_000),
-    "tx1812cxd": Part(604, 646, 400, 812, 104, 70_000),
+    "ws2812b-2014": LedTiming(562, 625, 396, 788, 252, 10_000),
+    "ws2812b-v5": LedTiming(479, 542, 342, 673, 221, 238_000),
+    "ws2812d-f5": LedTiming(396, 479, 292, 585, 194, 122_000),
+    "ws2812e": LedTiming(458, 500, 317, 625, 208, 244_000),
+    "sk6812": LedTiming(458, 521, 288, 612, 102, 44_000),
+    "tx1812cxd": LedTiming(604, 646, 400, 812, 104, 70_000),
 }
 
 
 class Led:
     """Keeps the first pixel after a latch, and passes the rest on in its own shape."""
 
-    def __init__(self, part: Part, pixel_bytes: int) -> None:
+    def __init__(self, part: LedTiming, pixel_bytes: int) -> None:
         self.shown = bytes(pixel_bytes)
         #: Pulses that a real part might have read either way.
-        self.doubtful = 0
+        self.ambiguous_pulses = 0
         self._part = part
         self._kept: list[bool] = []
         self._last_fall = -math.inf
@@ -50,7 +50,9 @@ class Led:
         part, capacity = self._part, 8 * len(self.shown)
         highs = falls - rises
         ones = highs > (part.zero_up_to + part.one_from) / 2
-        self.doubtful += int(np.count_nonzero((highs > part.zero_up_to) & (highs < part.one_from)))
+        self.ambiguous_pulses += int(
+            np.count_nonzero((highs > part.zero_up_to) & (highs < part.one_from))
+        )
 
         lows = np.append(rises, quiet_until) - np.append(self._last_fall, falls)
         passed = np.ones(len(rises), bool)
@@ -66,16 +68,16 @@ class Led:
         if len(falls):
             self._last_fall = falls[-1]
         out = rises[passed] + part.delay
-        return out, out + np.where(ones[passed], part.passes_one, part.passes_zero)
+        return out, out + np.where(ones[passed], part.out_t1h, part.out_t0h)
 
 
 class Chain:
-    def __init__(self, part: Part, leds: int, pixel_bytes: int = 3) -> None:
+    def __init__(self, part: LedTiming, leds: int, pixel_bytes: int = 3) -> None:
         self.leds = [Led(part, pixel_bytes) for _ in range(leds)]
         self._part = part
-        self._pulses = Pulses()
+        self._pulses = PulsePairer()
         self._last_toggle = -math.inf
-        self._at_rest = True
+        self._is_idle = True
 
     @property
     def shown(self) -> bytes:
@@ -85,10 +87,10 @@ class Chain:
     def feed(self, toggles: Times, now_ns: float) -> Times:
         """From the toggles at DIN, up to `now_ns`, to those at the last DOUT."""
         if len(toggles):
-            self._last_toggle, self._at_rest = toggles[-1], False
-        if self._at_rest:
+            self._last_toggle, self._is_idle = toggles[-1], False
+        if self._is_idle:
             return toggles
-        self._at_rest = now_ns - self._last_toggle > 2 * self._part.latches_after
+        self._is_idle = now_ns - self._last_toggle > 2 * self._part.latches_after
         rises, falls = self._pulses.feed(toggles)
         quiet_until = self._last_toggle if self._pulses.high else now_ns
         for led in self.leds:

@@ -63,8 +63,8 @@ class GmiiListener:
                 self._line += run.astype(np.uint8).tobytes()
             elif self._line:
                 frame = self._line[len(PREAMBLE) : -4]
-                is_sound = self._line == PREAMBLE + with_fcs(frame) and len(frame) >= MIN_FRAME
-                (frames if is_sound and self._idle >= GAP_BYTES else self.broken).append(frame)
+                is_valid = self._line == PREAMBLE + with_fcs(frame) and len(frame) >= MIN_FRAME
+                (frames if is_valid and self._idle >= GAP_BYTES else self.broken).append(frame)
                 self._line, self._idle = b"", len(run)
             else:
                 self._idle += len(run)

@@ -73,9 +73,9 @@ class UartListener:
         # For each fall, where the next byte begins if this fall begins one.
         stops = pending[::2] + 9.5 * self._bit_ns
         following = ((np.searchsorted(pending, stops) + 1) // 2).tolist()
-        whole = int(np.searchsorted(stops, now_ns))
+        complete = int(np.searchsorted(stops, now_ns))
         starts, fall = [], 0
-        while fall < whole:
+        while fall < complete:
             starts.append(fall)
             fall = following[fall]
         self._toggles = pending[2 * fall :]

@@ -77,7 +77,7 @@ def who_has(source: Host, address: IPv4Address) -> bytes:
 
 
 @dataclass(frozen=True)
-class Packet:
+class IpPacket:
     source: Host
     to: Host
     protocol: int
@@ -87,7 +87,7 @@ class Packet:
     payload: bytes
 
 
-def read_packet(frame: bytes) -> Packet | None:
+def read_packet(frame: bytes) -> IpPacket | None:
     """None unless it is IPv4. A wrong length or checksum is a ValueError."""
     if frame[12:14] != IPV4:
         return None
@@ -97,8 +97,8 @@ def read_packet(frame: bytes) -> Packet | None:
     header, body = frame[14 : 14 + size], frame[14 + size : 14 + length]
     if max(14 + length, 60) == len(frame) and not any(checksum(header)):
         if protocol != UDP and not any(checksum(body)):
-            return Packet(source, to, protocol, None, body)
+            return IpPacket(source, to, protocol, None, body)
         ports = struct.unpack("!HH", body[:4])
         if protocol == UDP and body == udp_body(source, to, ports, body[8:]):
-            return Packet(source, to, protocol, ports, body[8:])
+            return IpPacket(source, to, protocol, ports, body[8:])
     raise ValueError(f"a wrong length or checksum in {frame.hex()}")

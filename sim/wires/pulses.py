@@ -47,7 +47,7 @@ def scans(lanes: Sequence[Sequence[Frame]]) -> list[dict[int, Frame]]:
 
 
 @dataclass
-class Spread:
+class TimeStats:
     """One of the waveform's times, over all pulses."""
 
     count: int = 0
@@ -60,7 +60,7 @@ class Spread:
 
 
 @dataclass
-class Pulses:
+class PulsePairer:
     """Pairs up the toggles of a wire that starts low."""
 
     _rise: Times = field(default_factory=lambda: np.empty(0))
@@ -76,9 +76,9 @@ class Pulses:
     def feed(self, toggles: Times) -> tuple[Times, Times]:
         """The rises and falls of the pulses that are now complete."""
         edges = np.concatenate([self._rise, toggles])
-        whole = len(edges) // 2 * 2
-        self._rise = edges[whole:]
-        return edges[0:whole:2], edges[1:whole:2]
+        complete = len(edges) // 2 * 2
+        self._rise = edges[complete:]
+        return edges[0:complete:2], edges[1:complete:2]
 
 
 class PulseReader:
@@ -99,7 +99,7 @@ class PulseReader:
     ) -> None:
         self.windows = chip.windows
         self.threshold_ns = threshold_ns or (chip.t0h + chip.t1h) / 2
-        self.spreads = {name: Spread() for name in Windows._fields}
+        self.spreads = {name: TimeStats() for name in Windows._fields}
         #: Frames that the start or end of a capture cut off.
         self.partial_frames = 0
         #: Whether any frame has ended, even one whose start was cut off.
@@ -109,15 +109,15 @@ class PulseReader:
         self._gap_ns = frame_gap_ns(chip)
         self._slack_ns = slack_ns
         self._clock_tolerance = clock_tolerance
-        self._pulses = Pulses()
+        self._pulses = PulsePairer()
         self._last_rise = math.nan
         self._last_fall = 0.0 if mid_frame else -math.inf
         self._bits: list[np.ndarray] = []
         self._frame_start: float | None = None  # None in a frame whose start was not seen
 
     @property
-    def violations(self) -> dict[str, Spread]:
-        return {name: spread for name, spread in self.spreads.items() if spread.outside}
+    def violations(self) -> dict[str, TimeStats]:
+        return {name: stats for name, stats in self.spreads.items() if stats.outside}
 
     def feed(self, toggles: Times, now_ns: float) -> list[Frame]:
         """Gives the frames that have ended by `now_ns`."""
@@ -143,8 +143,8 @@ class PulseReader:
     def _read(self, rises: Times, falls: Times, frames: list[Frame]) -> None:
         highs = falls - rises
         ones = highs > self.threshold_ns
-        self._note("t0h", highs[~ones])
-        self._note("t1h", highs[ones])
+        self._record_times("t0h", highs[~ones])
+        self._record_times("t1h", highs[ones])
 
         # Each pulse tells how long the low before it was.
         earlier_rises = np.append(self._last_rise, rises[:-1])
@@ -153,10 +153,10 @@ class PulseReader:
         after_gap, after_pulse = lows >= self._gap_ns, ~np.isnan(earlier_rises)
         after_one = earlier_falls - earlier_rises > self.threshold_ns
         within = after_pulse & ~after_gap
-        self._note("t0l", lows[within & ~after_one])
-        self._note("t1l", lows[within & after_one])
-        self._note("period", (rises - earlier_rises)[within])
-        self._note("reset", lows[after_gap & after_pulse])
+        self._record_times("t0l", lows[within & ~after_one])
+        self._record_times("t1l", lows[within & after_one])
+        self._record_times("period", (rises - earlier_rises)[within])
+        self._record_times("reset", lows[after_gap & after_pulse])
 
         taken = 0
         for first in np.flatnonzero(after_gap).tolist():
@@ -177,12 +177,12 @@ class PulseReader:
         data = np.packbits(bits[: len(bits) // 8 * 8]).tobytes()
         frames.append(Frame(data, len(bits) % 8, self._frame_start, float(end_ns)))
 
-    def _note(self, name: str, times: Times) -> None:
+    def _record_times(self, name: str, times: Times) -> None:
         if len(times):
-            spread, (least, most) = self.spreads[name], getattr(self.windows, name)
-            spread.count += len(times)
-            spread.least = min(spread.least, float(times.min()))
-            spread.most = max(spread.most, float(times.max()))
+            stats, (least, most) = self.spreads[name], getattr(self.windows, name)
+            stats.count += len(times)
+            stats.least = min(stats.least, float(times.min()))
+            stats.most = max(stats.most, float(times.max()))
             slack = self._slack_ns + times * self._clock_tolerance
             missed = (times < least - slack) | (times > most + slack)
-            spread.outside += int(np.count_nonzero(missed))
+            stats.outside += int(np.count_nonzero(missed))

@@ -12,7 +12,7 @@ def ddp(
     return struct.pack(">BBBBIH", flags, 1, kind, device, offset, len(data)) + timecode + data
 
 
-def _acn(root: int, framing: int, source: bytes) -> bytes:
+def _acn_header(root: int, framing: int, source: bytes) -> bytes:
     layers = struct.pack(">HI16sHI", 0x7000, root, source, 0x7000, framing)
     return b"\x00\x10\0\0ASC-E1.17\0\0\0" + layers
 
@@ -30,11 +30,11 @@ def sacn(
 ) -> bytes:
     framing = struct.pack(">64sBHBBH", b"test", priority, sync, sequence % 256, options, universe)
     levels = struct.pack(">HBBHHHB", 0x7000, 2, 0xA1, 0, 1, len(data) + 1, code) + data
-    return _acn(4, 2, source) + framing + levels
+    return _acn_header(4, 2, source) + framing + levels
 
 
 def sacn_sync(address: int) -> bytes:
-    return _acn(8, 1, b"A") + struct.pack(">BHH", 0, address, 0)
+    return _acn_header(8, 1, b"A") + struct.pack(">BHH", 0, address, 0)
 
 
 def ddp_frame(codes: bytes) -> list[bytes]:

@@ -41,7 +41,7 @@ def in_wire_order(pixels: bytes) -> bytes:
     return bytes(pixels[at + part] for at in range(0, len(pixels), 3) for part in (1, 0, 2))
 
 
-class Subject:
+class BoardUnderTest:
     """A board that is judged at its pins."""
 
     def __init__(self) -> None:
@@ -49,9 +49,9 @@ class Subject:
 
     def power_up(self) -> None:
         self.board = VirtualBoard(plan(DESIGN))
-        self.shows(b"")
+        self.send_and_check(b"")
 
-    def shows(self, data: bytes) -> list[bytes]:
+    def send_and_check(self, data: bytes) -> list[bytes]:
         """The frames on the first lane, until it comes to rest."""
         self.board.send(data)
         self.board.settle(HANG_NS)
@@ -64,21 +64,26 @@ class Subject:
             lane.clear()
         return shown
 
-    def answers(self, command: int, argument: int, body: bytes) -> tuple[int, list[bytes]]:
+    def request(self, command: int, argument: int, body: bytes) -> tuple[int, list[bytes]]:
         """A request's result, and the frames that it causes."""
-        shown, parser = self.shows(encode_request(command, 0xEE, argument, body)), ReplyParser()
+        shown, parser = (
+            self.send_and_check(encode_request(command, 0xEE, argument, body)),
+            ReplyParser(),
+        )
         self.board.run(300_000)
         replies = list(parser.feed(self.board.take_received()))
         statuses = [Status.unpack(reply) for kind, _, reply in replies if kind == Kind.STATUS]
         assert statuses and statuses[-1].tag == 0xEE, "there is no answer"
         return statuses[-1].result, shown
 
-    def check_unharmed(self) -> None:
-        self.shows(encode_request(Command.READ, 0))  # takes the board back from another protocol
-        shown = self.shows(encode_request(Command.FRAME, 1, 0, PIXELS))
+    def check_still_works(self) -> None:
+        self.send_and_check(
+            encode_request(Command.READ, 0)
+        )  # takes the board back from another protocol
+        shown = self.send_and_check(encode_request(Command.FRAME, 1, 0, PIXELS))
         assert shown == [in_wire_order(PIXELS)], f"the next frame is shown as {shown}"
 
-    def feeding(self, trial: Callable[[bytes], object]) -> Feed:
+    def restart_on_failure(self, trial: Callable[[bytes], object]) -> Feed:
         def feed(data: bytes) -> None:
             try:
                 trial(data)
@@ -102,11 +107,11 @@ def _board_requests(folder: Path) -> tuple[list[bytes], Feed]:
         (Command.SET, 3, struct.pack("<I", 500)),
         (Command.SET_TABLE, 1, bytes(range(256)) * 2),
     ]
-    subject = Subject()
+    target = BoardUnderTest()
 
     def trial(data: bytes) -> None:
         command, argument, body = *data.ljust(2, b"\0")[:2], data[2:]
-        result, shown = subject.answers(command, argument, body)
+        result, shown = target.request(command, argument, body)
         if result != Result.OK:
             assert shown == [], "a refused request reaches the pins"
         elif (command, argument) == (Command.FRAME, 0):
@@ -114,10 +119,12 @@ def _board_requests(folder: Path) -> tuple[list[bytes], Feed]:
             lit = b"".join(shown).ljust(len(PIXELS), b"\0")
             assert lit == in_wire_order(body).ljust(len(PIXELS), b"\0"), "the frame is wrong"
         elif command != Command.READ:
-            return subject.power_up()  # it may have changed how frames look
-        subject.check_unharmed()
+            return target.power_up()  # it may have changed how frames look
+        target.check_still_works()
 
-    return [bytes(request[:2]) + request[2] for request in requests], subject.feeding(trial)
+    return [bytes(request[:2]) + request[2] for request in requests], target.restart_on_failure(
+        trial
+    )
 
 
 @parser
@@ -133,19 +140,19 @@ def _board_streams(folder: Path) -> tuple[list[bytes], Feed]:
         b"\xc9\xda\0\x18" + PIXELS + b"\x36",
         encode_request(Command.FRAME, 2, 0, PIXELS),
     ]
-    subject = Subject()
+    target = BoardUnderTest()
 
     def trial(data: bytes) -> None:
-        assert all(len(frame) <= len(PIXELS) for frame in subject.shows(data)), (
+        assert all(len(frame) <= len(PIXELS) for frame in target.send_and_check(data)), (
             "a frame is too long"
         )
-        subject.check_unharmed()
-        subject.board.take_received()
+        target.check_still_works()
+        target.board.take_received()
 
-    return [a + b for a in frames for b in frames], subject.feeding(trial)
+    return [a + b for a in frames for b in frames], target.restart_on_failure(trial)
 
 
-def _line(kind: int, body: bytes) -> bytes:
+def _reply_line(kind: int, body: bytes) -> bytes:
     return with_crc(bytes([kind, VERSION]) + body).hex().encode() + b"\n"
 
 
@@ -154,13 +161,13 @@ def _reply_lines(folder: Path) -> tuple[list[bytes], Feed]:
     lines = ReplyParser()
 
     def feed(data: bytes) -> None:
-        *_, last = lines.feed(data + b"\n" + _line(1, PIXELS))
+        *_, last = lines.feed(data + b"\n" + _reply_line(1, PIXELS))
         assert last == (1, VERSION, PIXELS)
 
-    return [_line(0, PIXELS) + b"Ada\n" + _line(2, b"")], feed
+    return [_reply_line(0, PIXELS) + b"Ada\n" + _reply_line(2, b"")], feed
 
 
-class Impostor(serial.SerialBase):
+class FakeBoardPort(serial.SerialBase):
     """A port that accepts every request, and answers READ from `replies`."""
 
     def __init__(self, replies: dict[int, bytes]) -> None:
@@ -180,8 +187,8 @@ class Impostor(serial.SerialBase):
         for packet in filter(None, bytes(data).split(b"\0")):
             command, tag, argument = cobs.decode(packet)[:HEADER_BYTES]
             if command == Command.READ and argument != Kind.STATUS:
-                self._waiting += _line(argument, self._replies.get(argument, b""))
-            self._waiting += _line(Kind.STATUS, Status(tag, Result.OK, introduced=1).pack())
+                self._waiting += _reply_line(argument, self._replies.get(argument, b""))
+            self._waiting += _reply_line(Kind.STATUS, Status(tag, Result.OK, introduced=1).pack())
         return len(data)
 
     def reset_input_buffer(self) -> None:
@@ -191,9 +198,9 @@ class Impostor(serial.SerialBase):
 @parser
 def _replies(folder: Path) -> tuple[list[bytes], Feed]:
     """As from a board of another make or version."""
-    real = Board(Link(Cable(Subject().board))).link.replies  # type: ignore[arg-type]
+    real = Board(Link(Cable(BoardUnderTest().board))).link.replies  # type: ignore[arg-type]
 
     def feed(data: bytes) -> None:
-        Board(Link(Impostor(real | dict.fromkeys(data[:1], data[1:]))))  # type: ignore[arg-type]
+        Board(Link(FakeBoardPort(real | dict.fromkeys(data[:1], data[1:]))))  # type: ignore[arg-type]
 
     return [bytes([kind]) + body for kind, body in real.items() if kind != Kind.STATUS], feed

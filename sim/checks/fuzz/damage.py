@@ -44,22 +44,22 @@ def _change(rng: Random, data: bytes, others: Sequence[bytes]) -> bytes:
             return before + number[:: rng.choice((1, -1))] + after[size:]
 
 
-def _with_other_value(rng: Random, node: object) -> object:
+def _replace_json_value(rng: Random, node: object) -> object:
     if isinstance(node, dict) and node and rng.random() < 0.9:
         key = rng.choice([*node])
-        return node | {key: _with_other_value(rng, node[key])}
+        return node | {key: _replace_json_value(rng, node[key])}
     if isinstance(node, list) and node and rng.random() < 0.8:
         at = rng.randrange(len(node))
-        return [*node[:at], _with_other_value(rng, node[at]), *node[at + 1 :]]
+        return [*node[:at], _replace_json_value(rng, node[at]), *node[at + 1 :]]
     return rng.choice((rng.choice(_VALUES), rng.choice(_VALUES), [node] * rng.choice((1, 3))))
 
 
-def damaged(rng: Random, examples: Sequence[bytes]) -> bytes:
+def corrupt(rng: Random, examples: Sequence[bytes]) -> bytes:
     data = rng.choice(examples)
     # Few changes of bytes leave JSON that can be read.
     if data.startswith((b"{", b"[")) and rng.random() < 0.6:
         with contextlib.suppress(ValueError):
-            return json.dumps(_with_other_value(rng, json.loads(data))).encode()
+            return json.dumps(_replace_json_value(rng, json.loads(data))).encode()
     for _ in range(rng.choice((1, 1, 1, 2, 3, 6))):
         data = _change(rng, data, examples)
     return data

@@ -38,7 +38,7 @@ from ...captures.decode import decode
 from ...captures.files import open_capture
 from ...virtual.recordings import encode
 from .trials import Feed, parser
-from .words import use
+from .words import check_installation
 
 PIXELS = np.arange(4 * 24, dtype=np.uint8).tobytes()
 SIGROK_METADATA = (
@@ -66,7 +66,7 @@ MAPS = [
 ]
 
 
-def _as_file(path: Path, parse: Callable[[Path], object]) -> Feed:
+def _feed_through_file(path: Path, parse: Callable[[Path], object]) -> Feed:
     def feed(data: bytes) -> None:
         path.write_bytes(data)
         parse(path)
@@ -87,19 +87,21 @@ def _decode(path: Path) -> None:
 @parser
 def _configuration(folder: Path) -> tuple[list[bytes], Feed]:
     examples = [*CONFIGURATIONS, CONFIGURATIONS[0].decode().encode("utf-16")]
-    return examples, _as_file(folder / "a.toml", lambda path: use(described(path)))
+    return examples, _feed_through_file(
+        folder / "a.toml", lambda path: check_installation(described(path))
+    )
 
 
 @parser
 def _tables(folder: Path) -> tuple[list[bytes], Feed]:
     def show(path: Path) -> None:
-        use(wanted := resolve(options := read(path)))
+        check_installation(wanted := resolve(options := read(path)))
         for preset in configured_scenes(options):
             surface = Surface.planned(wanted)
             scene = SceneLibrary().resolve(preset, surface)
             assert len(Renderer(surface, scene).frame(0)) == len(surface)
 
-    return TABLES, _as_file(folder / "a.toml", show)
+    return TABLES, _feed_through_file(folder / "a.toml", show)
 
 
 @parser
@@ -108,7 +110,7 @@ def _state(folder: Path) -> tuple[list[bytes], Feed]:
     library = SceneLibrary(saved=saved, entries=entries, place=Place(52.5, 13))
     text = StateFile(secret="s" * 16, mac="02" * 6, library=library).text
     examples = [text.replace(f'"version": {VERSION}', f'"version": {n}') for n in (VERSION, 2, 1)]
-    return [*map(str.encode, examples)], _as_file(folder / "state.json", StateFile.read)
+    return [*map(str.encode, examples)], _feed_through_file(folder / "state.json", StateFile.read)
 
 
 def _sample(placing: Placing) -> None:
@@ -118,14 +120,16 @@ def _sample(placing: Placing) -> None:
 
 @parser
 def _map(folder: Path) -> tuple[list[bytes], Feed]:
-    return MAPS, _as_file(
+    return MAPS, _feed_through_file(
         folder / "a.json", lambda path: _sample(Placing(map=str(path), matrix=(3, 2)))
     )
 
 
 @parser
 def _points(folder: Path) -> tuple[list[bytes], Feed]:
-    return POINTS, _as_file(folder / "a.csv", lambda path: _sample(Placing(map=str(path))))
+    return POINTS, _feed_through_file(
+        folder / "a.csv", lambda path: _sample(Placing(map=str(path)))
+    )
 
 
 @parser
@@ -143,7 +147,9 @@ def _fseq(folder: Path) -> tuple[list[bytes], Feed]:
         sequence(2, 1, zstandard.compress(PIXELS)),
         sequence(2, 2, zlib.compress(PIXELS)),
     ]
-    return examples, _as_file(folder / "a.fseq", lambda path: _play(fseq.read(path, 8, 3)))
+    return examples, _feed_through_file(
+        folder / "a.fseq", lambda path: _play(fseq.read(path, 8, 3))
+    )
 
 
 @parser
@@ -153,7 +159,7 @@ def _picture(folder: Path) -> tuple[list[bytes], Feed]:
     for kind in ("GIF", "PNG", "WEBP"):
         first.save(file := io.BytesIO(), kind, save_all=True, append_images=rest, duration=50)
         examples.append(file.getvalue())
-    return examples, _as_file(
+    return examples, _feed_through_file(
         folder / "a", lambda path: _play(images.read(path) if images.is_image(path) else ())
     )
 
@@ -161,7 +167,7 @@ def _picture(folder: Path) -> tuple[list[bytes], Feed]:
 @parser
 def _show(folder: Path) -> tuple[list[bytes], Feed]:
     playlist = [("a", [(25, PIXELS), (40_000, bytes(96))]), ("b", [(1, PIXELS)])]
-    return [encode(playlist, (24, 8), stamp=1)], _as_file(folder / "a.show", ShowFile)
+    return [encode(playlist, (24, 8), stamp=1)], _feed_through_file(folder / "a.show", ShowFile)
 
 
 @parser
@@ -175,7 +181,7 @@ def _show_notes(folder: Path) -> tuple[list[bytes], Feed]:
             writer = ShowWriter(file, (5, 3), stamp=1, notes=read_object(text))
             writer.add("a", [(25, PIXELS[:24])])
             writer.finish()
-        use(resolve(with_recorded(Options(), ShowFile(path))))
+        check_installation(resolve(with_recorded(Options(), ShowFile(path))))
 
     return [json.dumps(notes).encode()], feed
 
@@ -185,7 +191,9 @@ def _vcd(folder: Path) -> tuple[list[bytes], Feed]:
     header = "$comment 2 channels at 8 MHz $end $timescale 1 ns $end $scope module a $end\n"
     header += '$var wire 1 ! b $end $var reg 2 " c [1:0] $end $upscope $end $enddefinitions $end\n'
     bits = (f'#{1250 * n} 1! b10 "\n#{1250 * n + 375} 0! b0x "\n' for n in range(1, 25))
-    return [f"{header}#0 0!\n{''.join(bits)}#400000".encode()], _as_file(folder / "a", _decode)
+    return [f"{header}#0 0!\n{''.join(bits)}#400000".encode()], _feed_through_file(
+        folder / "a", _decode
+    )
 
 
 def _sigrok_file(metadata: bytes) -> bytes:
@@ -199,10 +207,10 @@ def _sigrok_file(metadata: bytes) -> bytes:
 
 @parser
 def _sigrok(folder: Path) -> tuple[list[bytes], Feed]:
-    return [_sigrok_file(SIGROK_METADATA)], _as_file(folder / "a.sr", _decode)
+    return [_sigrok_file(SIGROK_METADATA)], _feed_through_file(folder / "a.sr", _decode)
 
 
 @parser
 def _sigrok_metadata(folder: Path) -> tuple[list[bytes], Feed]:
-    feed = _as_file(folder / "a.sr", _decode)
+    feed = _feed_through_file(folder / "a.sr", _decode)
     return [SIGROK_METADATA], lambda data: feed(_sigrok_file(data))

@@ -36,7 +36,7 @@ from .trials import Feed, parser
 PIXELS = bytes(range(1, 25))
 
 
-def _receiving(kind: type[Receiver]) -> Feed:
+def _feed_receivers(kind: type[Receiver]) -> Feed:
     """The receivers live on from packet to packet, on RGB, RGBW and mixed lanes."""
     canvases = [Canvas((5, 0, 200), channels) for channels in (3, 4, (4, 3, 3))]
     receivers = [kind(canvas, Universes(), Status()) for canvas in canvases]
@@ -62,7 +62,7 @@ def _ddp(folder: Path) -> tuple[list[bytes], Feed]:
 
     examples = [packet(0x40, 0x0B, 1, 0, PIXELS), packet(0x41, 0x1B, 1, 600, PIXELS)]
     examples += [packet(0x41, 0, 1, 24, PIXELS), packet(0x42, 0, 250, 0, b"")]
-    return examples, _receiving(Ddp)
+    return examples, _feed_receivers(Ddp)
 
 
 @parser
@@ -79,7 +79,7 @@ def _sacn(folder: Path) -> tuple[list[bytes], Feed]:
         )
 
     examples = [levels(1 + n % 2, 32 * n, n // 4) for n in range(8)]
-    return [*examples, layers(8, 1) + struct.pack(">BHH", 0, 1, 0)], _receiving(Sacn)
+    return [*examples, layers(8, 1) + struct.pack(">BHH", 0, 1, 0)], _feed_receivers(Sacn)
 
 
 @parser
@@ -89,13 +89,13 @@ def _artnet(folder: Path) -> tuple[list[bytes], Feed]:
         b"Art-Net\0" + struct.pack("<HBB", opcode, 0, 14) + body
         for opcode, body in (*levels, (0x2000, bytes(2)), (0x5200, bytes(2)))
     ]
-    return examples, _receiving(ArtNet)
+    return examples, _feed_receivers(ArtNet)
 
 
 @parser
 def _wled(folder: Path) -> tuple[list[bytes], Feed]:
     starts = [b"\1\2", b"\2\1", b"\3\xff", b"\4\1\0\3", b"\5\1\0\xc8"]
-    return [start + PIXELS for start in starts], _receiving(Wled)
+    return [start + PIXELS for start in starts], _feed_receivers(Wled)
 
 
 def _opc_message(channel: int, command: int, data: bytes) -> bytes:
@@ -104,14 +104,14 @@ def _opc_message(channel: int, command: int, data: bytes) -> bytes:
 
 @parser
 def _opc(folder: Path) -> tuple[list[bytes], Feed]:
-    feed, flags = _receiving(Opc), _opc_message(0, 0xFF, b"\0\1\0\2\3")
+    feed, flags = _feed_receivers(Opc), _opc_message(0, 0xFF, b"\0\1\0\2\3")
     examples = [_opc_message(channel, 0, PIXELS) + flags for channel in (0, 3)]
     return examples, lambda stream: list(map(feed, split_messages(bytearray(stream))))
 
 
 @parser
 def _opc_colour(folder: Path) -> tuple[list[bytes], Feed]:
-    feed, example = _receiving(Opc), b'{"gamma": 2.5, "whitepoint": [1, 0.9, 0.8]}'
+    feed, example = _feed_receivers(Opc), b'{"gamma": 2.5, "whitepoint": [1, 0.9, 0.8]}'
     return [example], lambda text: feed(_opc_message(0, 0xFF, b"\0\1\0\1" + text[:60_000]))
 
 

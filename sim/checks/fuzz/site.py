@@ -16,13 +16,13 @@ from amaranth_ws2812.shared.options.resolve import described
 from amaranth_ws2812.shared.options.table import Options
 
 from .trials import Feed, parser
-from .words import typed
+from .words import as_text_target
 
 Json = dict[str, Any]
 
 
-def _asking(
-    folder: Path, examples: Sequence[Json], hear: Callable[[Json, WebState], object]
+def _fuzz_requests(
+    folder: Path, examples: Sequence[Json], handle: Callable[[Json, WebState], object]
 ) -> tuple[list[bytes], Feed]:
     lanes = Segments.planned(described(leds="5,0,3", order="GRB,GRB,GRBW"))
     store = Store(folder / "state.json")
@@ -32,18 +32,18 @@ def _asking(
         state.library = state.library.with_scene(state.current, "first", 1)
         state.library = state.library.with_entry({"at": "23:00", "scene": "off"})
         state.undo = state.current
-        hear(read_object(text), state)
+        handle(read_object(text), state)
         state.render()
         assert len(state.compose().frame) == lanes.leds
         store.save(state.state_file)
         assert StateFile.read(store.path).library == state.library
 
-    return typed([*map(json.dumps, examples)], read)
+    return as_text_target([*map(json.dumps, examples)], read)
 
 
 @parser
 def _wled_state(folder: Path) -> tuple[list[bytes], Feed]:
-    def hear(message: Json, state: WebState) -> None:
+    def handle(message: Json, state: WebState) -> None:
         Request(message, state, frozenset()).carry_out()
 
     examples: list[Json] = [
@@ -54,7 +54,7 @@ def _wled_state(folder: Path) -> tuple[list[bytes], Feed]:
         {"ps": 1},
         {"pdel": 1},
     ]
-    return _asking(folder, examples, hear)
+    return _fuzz_requests(folder, examples, handle)
 
 
 @parser
@@ -76,4 +76,4 @@ def _page(folder: Path) -> tuple[list[bytes], Feed]:
             "to": {"at": "17:00", "until": "21:00", "dates": "12-01..01-06", "scene": "first"},
         },
     ]
-    return _asking(folder, examples, page_requests.carry_out)
+    return _fuzz_requests(folder, examples, page_requests.carry_out)

@@ -17,7 +17,7 @@ from random import Random
 
 from amaranth_ws2812.shared.support.errors import Error
 
-from .damage import damaged
+from .damage import corrupt
 
 #: Seconds of processor time for one input.
 HANG_S = 10
@@ -45,8 +45,8 @@ class _Hang(BaseException):
 
 
 @contextlib.contextmanager
-def _watched() -> Iterator[None]:
-    def give_up(*_: object) -> None:
+def _fail_on_hang_or_warning() -> Iterator[None]:
+    def raise_hang(*_: object) -> None:
         raise _Hang(f"no answer in {HANG_S} s")
 
     with contextlib.ExitStack() as stack:
@@ -55,7 +55,7 @@ def _watched() -> Iterator[None]:
         stack.callback(logging.disable, logging.NOTSET)
         if hasattr(signal, "setitimer"):  # Windows has none
             stack.callback(
-                signal.signal, signal.SIGVTALRM, signal.signal(signal.SIGVTALRM, give_up)
+                signal.signal, signal.SIGVTALRM, signal.signal(signal.SIGVTALRM, raise_hang)
             )
             signal.setitimer(signal.ITIMER_VIRTUAL, HANG_S)
             stack.callback(signal.setitimer, signal.ITIMER_VIRTUAL, 0)
@@ -69,9 +69,9 @@ def fuzz(name: str, count: int, seed: int) -> tuple[int, list[Finding]]:
     with tempfile.TemporaryDirectory() as folder:
         examples, feed = PARSERS[name](Path(folder))
         for trial in range(-len(examples), count):
-            data = examples[trial] if trial < 0 else damaged(rng, examples)
+            data = examples[trial] if trial < 0 else corrupt(rng, examples)
             try:
-                with _watched():
+                with _fail_on_hang_or_warning():
                     feed(data)
             except (Exception, _Hang) as error:
                 is_refusal = isinstance(error, Error) and len(str(error)) <= LONGEST_ERROR
@@ -79,13 +79,13 @@ def fuzz(name: str, count: int, seed: int) -> tuple[int, list[Finding]]:
                 if is_refusal and trial >= 0:
                     refused += 1
                     continue
-                place = f"{type(error).__name__} at {_place(error)}"
+                place = f"{type(error).__name__} at {_source_location(error)}"
                 if place not in findings or len(data) < len(findings[place].data):
                     findings[place] = Finding(f"{place}: {str(error)[:200]}", data)
     return refused, list(findings.values())
 
 
-def _place(error: BaseException) -> str:
+def _source_location(error: BaseException) -> str:
     """The last line of the project's own that it passed through."""
     root = Path(__file__).parents[3]
     frames = [(Path(f.filename), f.lineno) for f in traceback.extract_tb(error.__traceback__)]

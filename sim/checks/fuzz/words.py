@@ -27,13 +27,15 @@ OPTIONS = [
 ]
 
 
-def typed(examples: Sequence[str], read: Callable[[str], object]) -> tuple[list[bytes], Feed]:
+def as_text_target(
+    examples: Sequence[str], read: Callable[[str], object]
+) -> tuple[list[bytes], Feed]:
     """Bytes become text as a command line's do."""
     encoded = [example.encode() for example in examples]
     return encoded, lambda data: read(data.replace(b"\0", b"").decode(errors="surrogateescape"))
 
 
-def use(wanted: Installation) -> None:
+def check_installation(wanted: Installation) -> None:
     """Some values are only checked where they are used."""
     _ = wanted.placing.map or asked_for(wanted.placing), plan(wanted)
 
@@ -41,20 +43,22 @@ def use(wanted: Installation) -> None:
 @parser
 def _options(folder: Path) -> tuple[list[bytes], Feed]:
     def read(text: str) -> None:
-        use(described(**dict(word.partition("=")[::2] for word in text.split(" "))))
+        check_installation(described(**dict(word.partition("=")[::2] for word in text.split(" "))))
 
-    return typed(OPTIONS, read)
+    return as_text_target(OPTIONS, read)
 
 
 @parser
 def _sim_url(folder: Path) -> tuple[list[bytes], Feed]:
     queries = ["leds=8x64&chip=sk6812&quiet&chain=30", "baud=12M&vcd=a%20b.vcd&invert=true"]
-    return typed(queries, lambda query: read_url(f"sim://?{query}"))
+    return as_text_target(queries, lambda query: read_url(f"sim://?{query}"))
 
 
 @parser
 def _colour(folder: Path) -> tuple[list[bytes], Feed]:
-    return typed(["Dark Orange", "#ff8000", "0xff800010", "#f80", "(255, 128, 0)"], parse_colour)
+    return as_text_target(
+        ["Dark Orange", "#ff8000", "0xff800010", "#f80", "(255, 128, 0)"], parse_colour
+    )
 
 
 @parser
@@ -69,7 +73,7 @@ def _upload(folder: Path) -> tuple[list[bytes], Feed]:
         kept = file.options(file.edited(wanted, {}))
         assert sum(kept.leds or ()) == sum(lane.leds for lane in wanted)
 
-    return typed([json.dumps(example)], read)
+    return as_text_target([json.dumps(example)], read)
 
 
 @parser
@@ -85,4 +89,4 @@ def _schedule(folder: Path) -> tuple[list[bytes], Feed]:
         "at=10:30 pm|scene=off|dates=12-01..01-06, 29 Feb",
         "at=sunset|until=sunrise+20min|scene=fire|dates=1st of December to Jan 6; 24/10",
     ]
-    return typed(examples, read)
+    return as_text_target(examples, read)

@@ -25,10 +25,10 @@ from amaranth_ws2812.shared.support.errors import Error, warn
 
 from ...virtual.sources import imported_by
 from .mutants import ROOT, Mutant
-from .switch import Switch
+from .switch import MutantSwitch
 
 #: Seconds of processor time: for a test with no mutant, and for one that was never timed.
-SOUND_S, UNTIMED_S = 120, 10
+BASELINE_S, UNTIMED_S = 120, 10
 #: A test hangs if it takes so many times its usual time, and these seconds more.
 HANG_TIMES, HANG_S = 4, 2
 #: Each round gives a mutant's likeliest tests about so long. Few mutants last until the third.
@@ -50,17 +50,17 @@ class Journal:
     catchers: dict[str, str] = dataclasses.field(default_factory=dict)
 
 
-class Hunt:
+class MutationRunner:
     """`report` is told each mutant, and the test that caught it or None."""
 
     def __init__(
         self,
-        switch: Switch,
-        quarry: list[Mutant],
+        switch: MutantSwitch,
+        mutants: list[Mutant],
         file: Path,
         report: Callable[[Mutant, str | None], None],
     ) -> None:
-        self._switch, self._quarry, self._file, self._report = switch, quarry, file, report
+        self._switch, self._mutants, self._file, self._report = switch, mutants, file, report
         journal = Journal(**json.loads(file.read_text())) if file.exists() else Journal()
         if journal.digest != switch.digest:
             journal = dataclasses.replace(journal, digest=switch.digest, passed={}, reach={})
@@ -73,10 +73,10 @@ class Hunt:
             return True
         for item in session.items:
             self._tests[f"{item.nodeid} {_hash(item.path)}"] = item
-        survivors = list(self._quarry)
+        survivors = list(self._mutants)
         for budget_s in ROUNDS_S:
             for mutant in survivors.copy():
-                if (test := self._catcher(mutant, budget_s)) or budget_s == math.inf:
+                if (test := self._find_catching_test(mutant, budget_s)) or budget_s == math.inf:
                     survivors.remove(mutant)
                     self._report(mutant, test)
                 else:
@@ -86,14 +86,18 @@ class Hunt:
     def pytest_runtest_logreport(self, report: Any) -> None:
         self._has_failed |= report.failed
 
-    def _catcher(self, mutant: Mutant, budget_s: float) -> str | None:
+    def _find_catching_test(self, mutant: Mutant, budget_s: float) -> str | None:
         journal, number = self._journal, self._switch.mutants.index(mutant) + 1
         results = journal.passed.setdefault(mutant.name, {})
-        sound = journal.passed.setdefault("", {})
-        tests = [test for test, item in self._tests.items() if mutant.file in _sources(item.path)]
+        baseline = journal.passed.setdefault("", {})
+        tests = [
+            test
+            for test, item in self._tests.items()
+            if mutant.file in _files_imported_by(item.path)
+        ]
 
         def may_catch(test: str) -> bool:
-            return sound.get(test, True) and number in journal.reach.get(test, [number])
+            return baseline.get(test, True) and number in journal.reach.get(test, [number])
 
         while True:
             if caught := [test for test in tests if results.get(test) is False]:
@@ -112,9 +116,9 @@ class Hunt:
                     suspect = test
                 if budget_s <= 0:
                     break
-            if suspect and suspect not in sound:
-                sound[suspect] = self._passes(0, suspect)
-                if not sound[suspect]:
+            if suspect and suspect not in baseline:
+                baseline[suspect] = self._passes(0, suspect)
+                if not baseline[suspect]:
                     warn(f"{self._tests[suspect].nodeid} fails with no mutant, and is left out")
             if suspect and may_catch(suspect):
                 results[suspect] = self._passes(number, suspect)
@@ -130,12 +134,12 @@ class Hunt:
             item = self._tests[test]
             if item.nodeid == catchers.get(mutant.name):
                 return 0
-            chance = 1 + 2 * catches[item.nodeid] + 20 * (item.nodeid in nearby)
-            chance += 5 * (item.path.parent == folder) + 10 * (mutant.file.stem in item.nodeid)
-            chance += 3 * (item.nodeid.partition("::")[0] in nearby_files)
+            likelihood = 1 + 2 * catches[item.nodeid] + 20 * (item.nodeid in nearby)
+            likelihood += 5 * (item.path.parent == folder) + 10 * (mutant.file.stem in item.nodeid)
+            likelihood += 3 * (item.nodeid.partition("::")[0] in nearby_files)
             # The cases of one test tend to pass or fail together.
             siblings = cases[item.nodeid.partition("[")[0]] ** 0.5
-            return (self._journal.seconds.get(item.nodeid, 1) + 0.05) * siblings / chance
+            return (self._journal.seconds.get(item.nodeid, 1) + 0.05) * siblings / likelihood
 
         cases = Counter(test.partition(" ")[0].partition("[")[0] for test in tests)
         return sorted(tests, key=cost)
@@ -146,15 +150,15 @@ class Hunt:
 
     def _run(self, number: int, tests: list[str]) -> Iterator[tuple[str, bool, float]]:
         """Each test, whether it passed, and its seconds, until one fails."""
-        ours, theirs = multiprocessing.Pipe(duplex=False)
+        receiver, sender = multiprocessing.Pipe(duplex=False)
         context = multiprocessing.get_context("fork")
-        child = context.Process(target=self._in_child, args=(number, tests, theirs))
+        child = context.Process(target=self._run_in_child, args=(number, tests, sender))
         child.start()
-        theirs.close()
+        sender.close()
         try:
             for test in tests:
                 try:
-                    passed, seconds, reach = ours.recv()
+                    passed, seconds, reach = receiver.recv()
                 except EOFError:
                     child.join()
                     if child.exitcode != -signal.SIGPROF:
@@ -171,19 +175,19 @@ class Hunt:
             child.join()
             self._save()
 
-    def _in_child(self, number: int, tests: list[str], answers: Connection) -> None:
+    def _run_in_child(self, number: int, tests: list[str], results: Connection) -> None:
         for stream in (1, 2):
             os.dup2(os.open(os.devnull, os.O_WRONLY), stream)
-        self._switch.on = number
+        self._switch.active = number
         for test in tests:
             item, self._switch.reached = self._tests[test], set()
             usual_s = self._journal.seconds.get(item.nodeid)
             limit_s = UNTIMED_S if usual_s is None else HANG_TIMES * usual_s + HANG_S
-            limit_s = limit_s if number else SOUND_S
+            limit_s = limit_s if number else BASELINE_S
             signal.setitimer(signal.ITIMER_PROF, limit_s)  # its signal ends the process
             item.ihook.pytest_runtest_protocol(item=item, nextitem=None)
             seconds = max(0, limit_s - signal.setitimer(signal.ITIMER_PROF, 0)[0])
-            answers.send((not self._has_failed, seconds, sorted(self._switch.reached)))
+            results.send((not self._has_failed, seconds, sorted(self._switch.reached)))
             if self._has_failed:
                 return
 
@@ -197,7 +201,7 @@ def _hash(file: Path) -> str:
 
 
 @functools.cache
-def _sources(test_file: Path) -> set[Path]:
+def _files_imported_by(test_file: Path) -> set[Path]:
     """A test cannot reach what neither it nor a fixture imports."""
     fixtures = (folder / "conftest.py" for folder in test_file.parents)
     return imported_by(test_file, *(f for f in fixtures if f.is_relative_to(ROOT) and f.exists()))

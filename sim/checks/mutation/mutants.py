@@ -10,9 +10,9 @@ from pathlib import Path
 
 ROOT = Path(__file__).parents[3]
 #: These hold no hardware, or only what the slow tests run: clocks and pins.
-LEFT_ALONE = {"commands", "design", "fpga"}
+EXCLUDED_FOLDERS = {"commands", "design", "fpga"}
 
-_NEIGHBOURS = {ast.Lt: ast.LtE, ast.LtE: ast.Lt, ast.Gt: ast.GtE, ast.GtE: ast.Gt}
+_OFF_BY_ONE = {ast.Lt: ast.LtE, ast.LtE: ast.Lt, ast.Gt: ast.GtE, ast.GtE: ast.Gt}
 #: How the source names its clock domains; a crossing has a source and a sink.
 _CLOCKED = (".sync", ".eth", "source", "sink")
 _ZERO, _ONE = ast.Constant(0), ast.Constant(1)
@@ -33,13 +33,13 @@ class Mutant:
         return self.name.replace(":", f":{self.right.lineno}:", 1)
 
 
-def _called(node: ast.AST) -> str | None:
+def _callee_name(node: ast.AST) -> str | None:
     if not isinstance(node, ast.Call):
         return None
     return getattr(node.func, "attr", None) or getattr(node.func, "id", None)
 
 
-def _within(node: ast.expr) -> Iterator[Change]:
+def _expression_changes(node: ast.expr) -> Iterator[Change]:
     """A forgotten operand or negation, a comparison that is off by one, or a choice not made."""
     parts: list[ast.expr] = []
     match node:
@@ -52,40 +52,40 @@ def _within(node: ast.expr) -> Iterator[Change]:
         case ast.UnaryOp(ast.Invert(), operand):
             parts = [operand]
             yield node, operand
-        case ast.Compare(left, [operator], [right]) if type(operator) in _NEIGHBOURS:
-            yield node, ast.Compare(left, [_NEIGHBOURS[type(operator)]()], [right])
-        case ast.Call(args=[choice, one, other]) if _called(node) == "Mux":
+        case ast.Compare(left, [operator], [right]) if type(operator) in _OFF_BY_ONE:
+            yield node, ast.Compare(left, [_OFF_BY_ONE[type(operator)]()], [right])
+        case ast.Call(args=[choice, one, other]) if _callee_name(node) == "Mux":
             parts = [choice, one, other]
             yield from ((node, part) for part in (one, other))
     for part in parts:
-        yield from _within(part)
+        yield from _expression_changes(part)
 
 
-def _changes(statement: ast.AST) -> Iterator[tuple[str, Change]]:
+def _statement_changes(statement: ast.AST) -> Iterator[tuple[str, Change]]:
     """Each with the words that say where it is. Plain wires are left alone: they are too easy."""
     if isinstance(statement, ast.With):
         call = statement.items[0].context_expr
-        if isinstance(call, ast.Call) and _called(call) in ("If", "Elif"):
+        if isinstance(call, ast.Call) and _callee_name(call) in ("If", "Elif"):
             condition = call.args[0]
-            for change in ((condition, _ZERO), (condition, _ONE), *_within(condition)):
+            for change in ((condition, _ZERO), (condition, _ONE), *_expression_changes(condition)):
                 yield "if", change
     elif isinstance(statement, ast.AugAssign):
         is_register = ast.unparse(statement.target).endswith(_CLOCKED)
         for node in ast.walk(statement.value):
-            if _called(node) == "eq":
+            if _callee_name(node) == "eq":
                 assert isinstance(node, ast.Call) and isinstance(node.func, ast.Attribute)
                 target, value = node.func.value, node.args[0]
                 if isinstance(target, ast.NamedExpr):  # a second walrus would make a second signal
                     target = ast.Name(target.target.id, ast.Load())
                 forgotten: list[Change] = [(value, target)] * is_register
-                for change in (*forgotten, *_within(value)):
+                for change in (*forgotten, *_expression_changes(value)):
                     yield ast.unparse(target), change
 
 
-def every_mutant() -> Iterator[Mutant]:
+def all_mutants() -> Iterator[Mutant]:
     for file in sorted((ROOT / "gateware").rglob("*.py")):
         path = file.relative_to(ROOT / "gateware")
-        if path.parts[0] in LEFT_ALONE:
+        if path.parts[0] in EXCLUDED_FOLDERS:
             continue
         seen: Counter[str] = Counter()
         statements = ast.walk(ast.parse(file.read_text(encoding="utf-8")))
@@ -93,7 +93,7 @@ def every_mutant() -> Iterator[Mutant]:
             # Two kinds of change can come to the same.
             changes = {
                 (right, ast.unparse(wrong)): (place, right, wrong)
-                for place, (right, wrong) in _changes(statement)
+                for place, (right, wrong) in _statement_changes(statement)
             }
             for place, right, wrong in changes.values():
                 name = f"{path.as_posix()}: {place}: {ast.unparse(right)} -> {ast.unparse(wrong)}"
@@ -101,13 +101,13 @@ def every_mutant() -> Iterator[Mutant]:
                 yield Mutant(name + f" (#{seen[name]})" * (seen[name] > 1), file, right, wrong)
 
 
-def chosen(count: int, seed: int) -> list[Mutant]:
+def choose_mutants(count: int, seed: int) -> list[Mutant]:
     """Ranked by a hash of the name, so that a change to the gateware keeps most of the choice."""
 
     def rank(mutant: Mutant) -> bytes:
         return hashlib.sha256(f"{seed} {mutant.name}".encode()).digest()
 
-    return sorted(sorted(every_mutant(), key=rank)[:count], key=lambda mutant: mutant.name)
+    return sorted(sorted(all_mutants(), key=rank)[:count], key=lambda mutant: mutant.name)
 
 
 def harmless() -> dict[str, str]:

@@ -22,23 +22,23 @@ from amaranth import Const, Mux, Signal, Value
 from amaranth.back import rtlil
 
 from ...virtual.sources import digest_of
-from .mutants import ROOT, Mutant, every_mutant
+from .mutants import ROOT, Mutant, all_mutants
 
 #: The input is one byte, and zero is the gateware as it is.
 MAX_MUTANTS = 255
 HARNESS = Path(__file__).with_name("switched.cc")
 
 
-class Switch:
+class MutantSwitch:
     """Numbers `mutants` from 1. `folder` remembers which of them each compiled design holds."""
 
     def __init__(self, mutants: list[Mutant], folder: Path) -> None:
         self.mutants, self._folder = mutants, folder
-        self.on = 0
+        self.active = 0
         #: The mutants in all that has been elaborated or started.
         self.reached: set[int] = set()
-        self._input: Signal | None = None
-        hardware = {mutant.file for mutant in every_mutant()}
+        self._selector_input: Signal | None = None
+        hardware = {mutant.file for mutant in all_mutants()}
         changes = [(mutant.name, mutant.right.lineno) for mutant in mutants]
         digest = hashlib.sha256(repr(changes).encode())
         digest.update(digest_of(*hardware, HARNESS, Path(__file__)))
@@ -46,36 +46,36 @@ class Switch:
 
     def pick(self, number: int, right: Any, wrong: Any) -> Value:
         self.reached.add(number)
-        chosen = Const(self.on) if self._input is None else self._input
-        return Mux(chosen == number, wrong, right)
+        selector = Const(self.active) if self._selector_input is None else self._selector_input
+        return Mux(selector == number, wrong, right)
 
     def install(self) -> None:
         """For the rest of this process."""
         for file in {mutant.file for mutant in self.mutants}:
             self._rewrite(file)
         engine: Any = import_module("amaranth_ws2812.sim.virtual.engine")
-        load = engine.Compiled.__init__
+        load = engine.CompiledDesign.__init__
 
         def load_and_choose(compiled: Any, library: Path) -> None:
             load(compiled, library)
             if hasattr(compiled._library, "choose"):
-                compiled._library.choose(compiled._design, self.on)
+                compiled._library.choose(compiled._design, self.active)
 
-        engine.Compiled.__init__ = load_and_choose
+        engine.CompiledDesign.__init__ = load_and_choose
         engine.library_of = functools.partial(self._library_of, engine, engine.library_of)
 
     def _rewrite(self, file: Path) -> None:
         name = ".".join(["amaranth_ws2812", *file.relative_to(ROOT).with_suffix("").parts])
         assert name not in sys.modules, f"{name} was imported before it could be changed"
         here = [(n, mutant) for n, mutant in enumerate(self.mutants, 1) if mutant.file == file]
-        tree = _Switcher(here).visit(ast.parse(file.read_text(encoding="utf-8")))
+        tree = _MuxInserter(here).visit(ast.parse(file.read_text(encoding="utf-8")))
         code = compile(ast.fix_missing_locations(tree), file, "exec")
-        sys.meta_path.insert(0, _Importer(name, code, self))
+        sys.meta_path.insert(0, _MutatedImporter(name, code, self))
 
-    def _library_of(self, engine: Any, plain: Any, key: str, netlist: Callable[[], str]) -> Any:
+    def _library_of(self, engine: Any, original: Any, key: str, netlist: Callable[[], str]) -> Any:
         key = hashlib.sha256(f"{self.digest} {key}".encode()).hexdigest()[:24]
         contents = self._folder / f"{key}.json"
-        switched = functools.cache(lambda: self._with_input(netlist))
+        switched = functools.cache(lambda: self._netlist_with_selector(netlist))
         timer = signal.setitimer(signal.ITIMER_PROF, 0)  # compiling is no hang
         if not contents.exists():
             before, self.reached = self.reached, set()
@@ -85,15 +85,15 @@ class Switch:
         self.reached |= (held := set(json.loads(contents.read_text())))
         # A released netlist holds none, and has no input for them.
         with mock.patch.object(engine, "HARNESS", HARNESS if held else engine.HARNESS):
-            library = plain(key, switched)
+            library = original(key, switched)
         signal.setitimer(signal.ITIMER_PROF, *timer)
         return library
 
-    def _with_input(self, netlist: Callable[[], str]) -> str:
-        number, plain = Signal(8, name="mutant"), rtlil.convert
+    def _netlist_with_selector(self, netlist: Callable[[], str]) -> str:
+        number, original = Signal(8, name="mutant"), rtlil.convert
 
         def convert(top: Any, *, ports: list[Value], **options: Any) -> Any:
-            return plain(top, ports=[*ports, number], **options)
+            return original(top, ports=[*ports, number], **options)
 
         with (
             mock.patch.object(rtlil, "convert", convert),
@@ -102,7 +102,7 @@ class Switch:
             return netlist()
 
 
-class _Switcher(ast.NodeTransformer):
+class _MuxInserter(ast.NodeTransformer):
     def __init__(self, mutants: list[tuple[int, Mutant]]) -> None:
         self._mutants = mutants
 
@@ -119,10 +119,10 @@ class _Switcher(ast.NodeTransformer):
         return changed
 
 
-class _Importer:
+class _MutatedImporter:
     """Gives one module its changed code."""
 
-    def __init__(self, name: str, code: Any, switch: Switch) -> None:
+    def __init__(self, name: str, code: Any, switch: MutantSwitch) -> None:
         self._name, self._code, self._switch = name, code, switch
 
     def find_spec(self, name: str, path: object, target: object = None) -> Any:

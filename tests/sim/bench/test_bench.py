@@ -37,10 +37,10 @@ def test_the_preview_part_counts_the_frames_of_its_stretch(tmp_path):
 
 @pytest.mark.long
 def test_a_pattern_that_packs_well_beats_the_link():
-    row = shows._packed((("8x40", "3M"), "rainbow"))
+    row = shows._measure_packed((("8x40", "3M"), "rainbow"))
     assert row["raw_fps"] < row["fps"] <= row["wire_fps"]
 
 
 def test_more_leds_show_other_moments_of_a_song():
     frames = np.arange(6, dtype=np.uint8).repeat(2 * 3).reshape(6, 2, 3)
-    assert content._resized(frames, 5)[0, :, 0].tolist() == [0, 0, 4, 4, 2]
+    assert content._resize(frames, 5)[0, :, 0].tolist() == [0, 0, 4, 4, 2]

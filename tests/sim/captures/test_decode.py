@@ -92,8 +92,8 @@ def test_a_wrong_waveform_still_reads_and_is_diagnosed(timing, fault, decoded, t
 @pytest.mark.parametrize(("chip", "remarks"), [("ws2812b-classic", 1), ("sk6812", 0)])
 def test_only_a_ws2812_may_be_a_v5_that_needs_a_longer_reset(chip, remarks, decoded, tmp_path):
     path = vcd(tmp_path / "a.vcd", *waveform([b"abc", b"def"], reset=100_000))
-    said = decoded(path, "--chip", chip)["D0"]["remarks"]
-    assert said == ["reset is 100 us; a ws2812b-v5 needs 280 us"] * remarks
+    output = decoded(path, "--chip", chip)["D0"]["remarks"]
+    assert output == ["reset is 100 us; a ws2812b-v5 needs 280 us"] * remarks
 
 
 def test_a_capture_with_no_pulses(decoded, tmp_path):
@@ -143,7 +143,7 @@ def test_a_vcd_with_vectors_unknowns_and_another_timescale(encoding, decoded, tm
 
 def test_a_capture_in_many_parts_with_wide_samples_is_streamed(decoded, tmp_path, monkeypatch):
     monkeypatch.setattr(files, "PIECE_BYTES", 1001)
-    monkeypatch.setattr("amaranth_ws2812.sim.captures.decode.FED_EDGES", 7)
+    monkeypatch.setattr("amaranth_ws2812.sim.captures.decode.EDGES_PER_CHUNK", 7)
     toggles, end = waveform([b"abc", b"def"])
     samples = (np.searchsorted(toggles, np.arange(0, end, 50), "right") % 2 << 9).astype("<u2")
     with zipfile.ZipFile(path := tmp_path / "a.sr", "w") as archive:

@@ -9,14 +9,14 @@ from amaranth_ws2812.gateware.fpga.plan import plan
 from amaranth_ws2812.shared.options.resolve import described
 from amaranth_ws2812.sim.checks.agreement import Comparison
 from amaranth_ws2812.sim.model.build import Build
-from amaranth_ws2812.sim.model.output import Output
+from amaranth_ws2812.sim.model.output import OutputModel
 from amaranth_ws2812.sim.virtual.board import VirtualBoard
 
 from ...release.support import released_engine
 from ...support import EXTRAS, ROOT, SMALL, USUAL
 
 
-def compared(options, count, seed=1):
+def compare(options, count, seed=1):
     design = plan(described(**options))
     return Comparison(VirtualBoard(design), Build.of(design), seed).run(count)
 
@@ -27,7 +27,7 @@ def compared(options, count, seed=1):
     ids=["usual", "extras", "1,280 cells"],
 )
 def test_they_agree(options):
-    outcome = compared(options, 150)
+    outcome = compare(options, 150)
     assert (outcome.failures, outcome.trials.total() >= 150) == ([], True)
 
 
@@ -40,8 +40,8 @@ def test_the_model_of_release_0_1_agrees_with_its_gateware():
 
 @pytest.mark.long
 def test_a_model_that_is_wrong_is_found_out(monkeypatch):
-    monkeypatch.setattr(Output, "set_table", lambda *_: None)
-    assert "differ in" in compared(USUAL, 1000).failures[0]
+    monkeypatch.setattr(OutputModel, "set_table", lambda *_: None)
+    assert "differ in" in compare(USUAL, 1000).failures[0]
 
 
 def test_the_model_loads_no_amaranth():

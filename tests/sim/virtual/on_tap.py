@@ -22,7 +22,7 @@ from amaranth_ws2812.shared.protocol.messages import Kind
 
 from ...support import frames_in, on_wire, wait_until
 
-TAP, OURS, CARD = "card0", "10.9.0.1", "10.9.0.50"
+TAP, HOST, CARD = "card0", "10.9.0.1", "10.9.0.50"
 #: Two universes, and two packets of DDP.
 LEDS = 496
 PICTURES = np.random.default_rng(1).integers(1, 256, (6, LEDS, 3), np.uint8)
@@ -34,14 +34,14 @@ def run(command, *arguments):
 
 
 @contextlib.contextmanager
-def running(command, *arguments, says, stop=signal.SIGINT):
-    """From when it `says` that it is ready. Gives the lines that follow, as they come."""
+def running(command, *arguments, ready_text, stop=signal.SIGINT):
+    """From when it `ready_text` that it is ready. Gives the lines that follow, as they come."""
     words, lines = [*command.split(), *map(str, arguments)], []
     with subprocess.Popen(words, stderr=subprocess.PIPE, text=True) as process:
         reader = threading.Thread(target=lambda: [lines.append(line) for line in process.stderr])
         reader.start()
         try:
-            wait_until(lambda: says in "".join(lines) or process.poll() is not None, 600)
+            wait_until(lambda: ready_text in "".join(lines) or process.poll() is not None, 600)
             assert process.poll() is None, lines
             yield lines
         finally:
@@ -79,7 +79,7 @@ def send_pictures(shown):
         sender.close(blackout=False)
 
     for number in (3, 4):
-        sender = sacn.sACNsender(bind_address=OURS, bind_port=0, sync_universe=7000)
+        sender = sacn.sACNsender(bind_address=HOST, bind_port=0, sync_universe=7000)
         sender.manual_flush = True
         for universe, at in enumerate(range(0, 3 * LEDS, 510), 1):
             sender.activate_output(universe)
@@ -101,13 +101,15 @@ def test_the_card_among_other_programs(tmp_path):
     card = f"{sys.executable} -m sim serve --board colorlight_5a_75b --lanes 16 --leds 16x31"
     server = f"dnsmasq --no-daemon --conf-file= --port=0 --no-ping --leasefile-ro --interface={TAP}"
     with contextlib.ExitStack() as stack:
-        said = stack.enter_context(running(card, "--tap", TAP, "--vcd", vcd, says="Ctrl-C"))
-        mac = said[-1].split()[7].rstrip(";")
-        run(f"ip address add {OURS}/24 dev {TAP}")
+        output = stack.enter_context(running(card, "--tap", TAP, "--vcd", vcd, ready_text="Ctrl-C"))
+        mac = output[-1].split()[7].rstrip(";")
+        run(f"ip address add {HOST}/24 dev {TAP}")
         run(f"ip route add default dev {TAP}")
-        with running(f"dumpcap -q -i {TAP} -w", capture, says="File:"):
+        with running(f"dumpcap -q -i {TAP} -w", capture, ready_text="File:"):
             pool = f"--dhcp-range={CARD},{CARD}"
-            log = stack.enter_context(running(server, pool, says="IP range", stop=signal.SIGTERM))
+            log = stack.enter_context(
+                running(server, pool, ready_text="IP range", stop=signal.SIGTERM)
+            )
             wait_until(lambda: leases(log))
             for size in (0, 57, 1472):
                 assert "wrong data" not in ping("-s", size)

@@ -8,7 +8,7 @@ from PIL import Image
 from amaranth_ws2812.host import cli
 from amaranth_ws2812.shared.options.resolve import described
 from amaranth_ws2812.sim.virtual import preview
-from amaranth_ws2812.sim.virtual.show import plan_generally
+from amaranth_ws2812.sim.virtual.show import plan_generic_design
 from amaranth_ws2812.sim.wires.pulses import Frame
 
 
@@ -26,12 +26,12 @@ def test_a_brighter_led_keeps_its_colour():
     assert preview.picture(np.array([[[99, 0, 0]]])).getpixel((12, 12)) == (99, 0, 0)
 
 
-def drawn(capsys, monkeypatch, lit, columns=80, **options):
+def draw_in_terminal(capsys, monkeypatch, lit, columns=80, **options):
     """The terminal's lines, with one LED of lane 0 dimly red."""
     monkeypatch.setenv("COLUMNS", str(columns))
     monkeypatch.setenv("LINES", "24")
     wanted = described(**options)
-    view = preview.Preview(plan_generally(wanted), wanted, live=True, film=False)
+    view = preview.Preview(plan_generic_design(wanted), wanted, live=True, film=False)
     view.on_frame(0, Frame(b"", 0, 0, 1))
     view.on_frame(0, Frame(bytes(3 * lit) + bytes((0, 40, 0)), 0, 1e9, 2e9))
     view.draw(final=True)
@@ -50,16 +50,16 @@ def drawn(capsys, monkeypatch, lit, columns=80, **options):
 )
 def test_a_large_layout_fits_and_no_lit_led_is_lost(options, size, capsys, monkeypatch):
     for lit in (0, 1, 2, 101, 149):
-        text, lines = drawn(capsys, monkeypatch, lit, **options)
+        text, lines = draw_in_terminal(capsys, monkeypatch, lit, **options)
         assert (max(map(len, lines)), len(lines)) == size
         assert ";2;40;22;22m" in text
 
 
 def test_the_model_says_that_it_is_one(capsys):
-    def said(*words):
+    def output(*words):
         cli.main([*words, "--port", "preview://"])
         return capsys.readouterr().out
 
-    assert json.loads(said("info", "--json"))["model"] is True
-    assert "a model" in said("info").splitlines()[0]
-    assert "is a model" in (findings := said("doctor")) and "link:" not in findings
+    assert json.loads(output("info", "--json"))["model"] is True
+    assert "a model" in output("info").splitlines()[0]
+    assert "is a model" in (findings := output("doctor")) and "link:" not in findings

@@ -14,7 +14,7 @@ def test_two_boards_keep_the_lanes_of_their_urls():
     shown = {}
     with Strip([A, B]) as strip:
         for number, board in enumerate(strip.group.boards):
-            board.link.port.rehearsal.watchers.append(
+            board.link.port.session.frame_callbacks.append(
                 lambda lane, frame, number=number: shown.update({(number, lane): frame.data})
             )
         strip.fill((1, 2, 3))

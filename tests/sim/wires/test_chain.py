@@ -34,9 +34,12 @@ def test_the_default_profile_lights_a_chain_of_each_measured_part(part, tmp_path
     dout = chain.feed(first, second[0])
     assert chain.shown == on_wire(FRAMES[0, :5])
     chain.feed(second, np.inf)
-    assert (chain.shown, sum(led.doubtful for led in chain.leds)) == (on_wire(FRAMES[1, :5]), 0)
+    assert (chain.shown, sum(led.ambiguous_pulses for led in chain.leds)) == (
+        on_wire(FRAMES[1, :5]),
+        0,
+    )
     assert dout[0] == pytest.approx(first[2 * 120] + 5 * part.delay)
-    assert set(np.diff(dout)[::2].round()) == {part.passes_zero, part.passes_one}
+    assert set(np.diff(dout)[::2].round()) == {part.out_t0h, part.out_t1h}
 
 
 @pytest.mark.long
@@ -64,9 +67,9 @@ def test_the_figures_agree_with_the_testers_logs(part, log):
     )
     part, sent, passed = PARTS[part], rows[:, 0] * 1e3 / 48, rows[:, 3] * 1e2 / 48
     assert np.median(passed[(sent > 200) & (sent <= part.zero_up_to + 1)]) == pytest.approx(
-        part.passes_zero, abs=15
+        part.out_t0h, abs=15
     )
-    assert passed[sent >= part.one_from - 1][:5] == pytest.approx(part.passes_one, abs=25)
+    assert passed[sent >= part.one_from - 1][:5] == pytest.approx(part.out_t1h, abs=25)
 
 
 @pytest.mark.parametrize(
