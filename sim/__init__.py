@@ -1,1 +1,1 @@
-"""The virtual board, LED models, capture decoder and benchmark: `python -m sim`."""
+"""The virtual board, LED models, capture decoder and benchmarks. Run with `python -m sim`."""

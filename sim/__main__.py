@@ -1,4 +1,4 @@
-"""`python -m sim`"""
+"""The entry point of `python -m sim`."""
 
 import sys
 

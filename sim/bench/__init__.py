@@ -1,4 +1,4 @@
-"""The benchmark. Each part gives rows of figures; docs/performance.md has their method."""
+"""The benchmarks. Each part returns rows of figures; docs/performance.md explains the methods."""
 
 from collections.abc import Callable
 
@@ -27,11 +27,12 @@ PARTS: dict[str, Callable[[], Rows]] = {
     "boards": size.boards,
     "seeds": size.seeds,
 }
-#: The placements of `seeds` take half as long as all the rest, and whole shows their own time.
+#: Two parts are too slow to run by default: `seeds` takes half as long as all the others together,
+#: and `whole-previews` plays entire shows in real time.
 DEFAULT_PARTS = [name for name in PARTS if name not in ("seeds", "whole-previews")]
 
 
 def as_table(name: str, rows: Rows) -> str:
-    """In Markdown."""
+    """Format a part's rows as a Markdown table, under its name."""
     lines = [list(rows[0]), ["---"] * len(rows[0]), *(row.values() for row in rows)]
     return f"{name}\n\n" + "".join(f"| {' | '.join(map(str, line))} |\n" for line in lines)

@@ -1,6 +1,7 @@
-"""The bridge under load from another process, on loopback.
+"""Benchmarks the bridge, with a sender in another process on the loopback interface.
 
-No one board's link carries this much, so frames end where they are encoded for the UART.
+No single board's link is fast enough for this load, so frames are encoded for the UART and then
+discarded.
 """
 
 import contextlib
@@ -26,6 +27,7 @@ TIMESTAMP = struct.Struct("d")
 
 
 def _packets(protocol: str) -> list[bytearray]:
+    """Return the DDP or Art-Net packets of one frame of `LEDS` pixels."""
     size, step = 3 * LEDS, 1440 if protocol == "ddp" else 510
     packets = []
     for number, offset in enumerate(range(0, size, step)):
@@ -43,7 +45,10 @@ def _packets(protocol: str) -> list[bytearray]:
 
 
 def _send(protocol: str, port: int, fps: int) -> None:
-    """A frame's last bytes say when its last packet left."""
+    """Send frames to the bridge at `fps` for `SECONDS`.
+
+    The last bytes of each frame hold the time at which its last packet was sent.
+    """
     packets, start = _packets(protocol), time.monotonic()
     with socket.socket(type=socket.SOCK_DGRAM) as sender:
         for frame in range(SECONDS * fps):
@@ -55,13 +60,14 @@ def _send(protocol: str, port: int, fps: int) -> None:
 
 
 def resident_kib() -> int:
-    """0 where the system does not tell."""
+    """Return this process's resident memory in KiB, or 0 if the system does not report it."""
     with contextlib.suppress(OSError):
         return int(Path("/proc/self/status").read_text().partition("VmRSS:")[2].split()[0])
     return 0
 
 
 def _measure_load(protocol: str, fps: int) -> dict[str, object]:
+    """Measure the bridge's frame rate, delay and memory growth for one protocol and send rate."""
     canvas = Canvas((LEDS,), 3)
     with contextlib.closing(Server(canvas, LOOPBACK, {protocol: 0}, Universes())) as server:
         sender = multiprocessing.get_context("spawn").Process(
@@ -87,4 +93,5 @@ def _measure_load(protocol: str, fps: int) -> dict[str, object]:
 
 
 def measure() -> list[dict[str, object]]:
+    """Return a row of bridge measurements for each entry in `LOADS`."""
     return [_measure_load(protocol, fps) for protocol, fps in LOADS]

@@ -1,4 +1,4 @@
-"""What a full card's pins do, in simulated time, when frames come at gigabit line rate."""
+"""Benchmarks a fully loaded virtual card, in simulated time, with packets at gigabit rate."""
 
 from typing import cast
 
@@ -18,12 +18,16 @@ from ..wires.senders import ddp_frame, sacn_frame
 from .pins import frame_rate_of
 
 LEDS, FRAMES = "56x180", 12
-#: Random pixels would draw nearly ten times as much.
+#: Random pixels would draw nearly ten times this current, so the limiter is always active.
 LIMIT_MA = 30_000
 
 
 def stream(switch: Switch, board: Board, protocol: str) -> dict[str, object]:
-    """DDP and sACN are offered at just the wire's rate. Our own host keeps its own pace."""
+    """Send frames to the card by one protocol, and return the rate and latency at its pins.
+
+    DDP and sACN frames are sent at exactly the LED wire's maximum frame rate. With the native
+    protocol, the host sets the rate.
+    """
     card, design = switch.card, switch.card.design
     frames = np.random.default_rng(1).integers(0, 256, (FRAMES, board.leds, 3), np.uint8)
     wire_fps = 1 / design.timing.frame_seconds(3 * max(board.lengths))
@@ -62,10 +66,13 @@ def stream(switch: Switch, board: Board, protocol: str) -> dict[str, object]:
 
 
 def _check(card: VirtualCard, sent: np.ndarray, shown: list[np.ndarray], limit_steps: int) -> None:
-    """Each frame at the pins is a later one of those sent: exactly, or dimmed to the limit."""
+    """Raise AssertionError unless the shown frames and their pulse timing are correct.
+
+    They must be a subsequence of the sent frames, either exact or dimmed to within the limit.
+    """
     later = iter(sent)
     for codes in shown:
-        total, slack = int(codes.sum()), 1.5 * bool(limit_steps)
+        total, slack = int(codes.sum()), 1.5 if limit_steps else 0
         errors = (abs(each * (total / each.sum()) - codes).max() for each in later)
         if not any(error <= slack for error in errors):
             raise AssertionError("the pins showed a frame that was not sent")
@@ -76,6 +83,7 @@ def _check(card: VirtualCard, sent: np.ndarray, shown: list[np.ndarray], limit_s
 
 
 def frame_rates() -> list[dict[str, object]]:
+    """Measure the card's frame rate for each protocol, without and with a current limit."""
     wanted = described(board="colorlight_5a_75b", leds=LEDS, ip="10.1.2.77")
     switch = Switch(VirtualCard(plan(wanted)))
     switch.card.settle()

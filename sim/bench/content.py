@@ -1,4 +1,4 @@
-"""What the benchmark shows: whole xLights songs, a video and patterns."""
+"""The content that the benchmarks show: xLights sequences, a synthetic video and patterns."""
 
 from pathlib import Path
 
@@ -11,26 +11,28 @@ from amaranth_ws2812.host.playing import fseq
 from amaranth_ws2812.shared.protocol.packing import block_of
 from amaranth_ws2812.shared.support.errors import warn
 
-#: They are other people's, and so lie beside the project.
+#: The sequences are third-party files, so they are kept outside the repository.
 SONGS = Path(__file__).parents[3] / "shared" / "data" / "shows"
 GENERATED = ("video", "rainbow", "plasma", "fire")
 FPS, SECONDS = 60, 4
 
 
 def songs() -> list[str]:
+    """Return the names of the xLights sequences in `SONGS`, with a warning if there are none."""
     if not (names := sorted(path.stem for path in SONGS.glob("*.fseq"))):
         warn(f"the xLights shows are left out: there is no .fseq file in {SONGS}")
     return names
 
 
 def song(name: str) -> tuple[np.ndarray, int]:
-    """Its frames, and the ms that each lasts."""
+    """Load an xLights sequence. Return its frames and the duration of one frame in ms."""
     path = SONGS / f"{name}.fseq"
     cues = list(fseq.read(path, -(-fseq.last_channel(path) // 3), 3, warn=lambda text: None))
     return np.array([cue.draw() for cue in cues]), round(1000 * (cues[0].seconds or 0))
 
 
 def frames_of(name: str, lengths: tuple[int, ...]) -> np.ndarray:
+    """Return the frames of a sequence, a pattern or "video", sized for lanes of these lengths."""
     if name == "video":
         return _video(len(lengths), lengths[0])
     if name in PATTERNS:
@@ -40,14 +42,18 @@ def frames_of(name: str, lengths: tuple[int, ...]) -> np.ndarray:
 
 
 def least_compressible(frames: np.ndarray, count: int) -> np.ndarray:
-    """The run of `count` that packs worst."""
+    """Return the `count` consecutive frames that compress worst."""
     sizes = [len(block_of(frame.tobytes())) for frame in frames]
     first = int(np.convolve(sizes, np.ones(count), "valid").argmax())
     return frames[first : first + count]
 
 
 def _resize(frames: np.ndarray, leds: int) -> np.ndarray:
-    """More LEDs show other moments of the song at once. Fewer are those that change most."""
+    """Adapt a sequence's frames to a different number of LEDs.
+
+    To get more LEDs, append time-shifted copies of the sequence. To get fewer, keep the run of LEDs
+    that changes most.
+    """
     if leds < frames.shape[1]:
         changes = (frames[1:] != frames[:-1]).sum(axis=(0, 2))
         first = int(np.convolve(changes, np.ones(leds), "valid").argmax())
@@ -58,7 +64,7 @@ def _resize(frames: np.ndarray, leds: int) -> np.ndarray:
 
 
 def _video(height: int, width: int) -> np.ndarray:
-    """A pan over a scene with the 1/f spectrum of photographs, and a camera's grain."""
+    """Generate a video that pans over an image with a photograph's 1/f spectrum, plus noise."""
     rng, count = np.random.default_rng(1), FPS * SECONDS
     shape = (3, max(height, 32), width + count)
     frequency = np.hypot(np.fft.fftfreq(shape[1])[:, None], np.fft.rfftfreq(shape[2]))

@@ -1,4 +1,4 @@
-"""What the pins do, in simulated time, when the real host drives the virtual board."""
+"""Benchmarks the real host code driving a virtual board, measured at its pins in simulated time."""
 
 import time
 from typing import Any, cast
@@ -17,7 +17,7 @@ from ..virtual.show import plan_generic_design
 
 ROWS = (("300", "3M"), ("8x64", "12M"), ("8x160", "3M"), ("16x300", "12M"), ("24x448", "12M"))
 BRIDGE_DELAY_NS = 16e6
-#: Each run outlasts the bridge's delay several times over.
+#: Several times the USB bridge's delay.
 RUN_SECONDS = 0.08
 MIN_FRAMES = 6
 
@@ -33,6 +33,7 @@ EVERYTHING: dict[str, Any] = {
 
 
 def connect(**options: object) -> tuple[Board, Cable]:
+    """Start a virtual board with these options. Return the host's connection and the cable."""
     wanted = described(**options)
     virtual = VirtualBoard(plan_generic_design(wanted))
     cable = Cable(virtual)
@@ -44,23 +45,29 @@ def connect(**options: object) -> tuple[Board, Cable]:
 
 
 def _frames(count: int, leds: int) -> np.ndarray:
-    """With no zeros, which is the worst case for COBS."""
+    """Return random frames with no zero bytes, which is the worst case for COBS."""
     return np.random.default_rng(1).integers(1, 256, (count, leds, 3), np.uint8)
 
 
 def frame_rate_of(starts_ns: list[float]) -> float:
+    """Return the average frames per second, given each frame's start time in ns."""
     return (len(starts_ns) - 1) * 1e9 / (starts_ns[-1] - starts_ns[0])
 
 
 def stream(
     leds: str, baud: str, *, delay_ns: float = 0, wait: bool = True
 ) -> tuple[float, int, float]:
-    """Fresh frames a second at the pins, the frames never shown, and the physical limit."""
+    """Stream random frames to a virtual board, and measure the frame rate at its pins.
+
+    Return that rate, the number of frames skipped, and the highest rate that the link and the LED
+    wire allow. `delay_ns` delays the board's replies. Without `wait`, frames are sent as fast as
+    the link takes them.
+    """
     board, cable = connect(leds=leds, baud=baud)
     cable.delay_ns = delay_ns
     design, seen = plan(described(leds=leds, baud=baud)), cable.board.frames[0]
     seen.clear()
-    # Unhindered, the link carries frames faster than the wire shows them.
+    # Without waiting, the link may carry frames faster than the LED wire can show them.
     rate = design.top_frame_rate if wait else design.baud / (30 * board.leds)
     frames = _frames(max(round(RUN_SECONDS * rate), MIN_FRAMES), board.leds)
     for frame in frames:
@@ -79,6 +86,7 @@ def stream(
 
 
 def frame_rates() -> list[dict[str, object]]:
+    """Measure the frame rate for each entry in `ROWS`, with prompt and with delayed replies."""
     rows: list[dict[str, object]] = []
     for leds, baud in ROWS:
         rate, skipped, limit = stream(leds, baud)
@@ -98,7 +106,7 @@ def frame_rates() -> list[dict[str, object]]:
 
 
 def first_edge_ns(leds: str, baud: str) -> float:
-    """From the end of a frame's last stop bit, on an idle wire."""
+    """Measure the latency from a frame's last stop bit to its first edge on an idle LED wire."""
     board, cable = connect(leds=leds, baud=baud)
     board.show(_frames(1, board.leds)[0])
     sent_by_ns = cable.board.sent_by_ns
@@ -107,6 +115,7 @@ def first_edge_ns(leds: str, baud: str) -> float:
 
 
 def latency() -> list[dict[str, object]]:
+    """Return a row with the latency from UART to LED pin for each entry in `ROWS`."""
     return [
         {"leds": leds, "baud": baud, "latency_us": round(first_edge_ns(leds, baud) / 1000, 2)}
         for leds, baud in ROWS
@@ -114,6 +123,7 @@ def latency() -> list[dict[str, object]]:
 
 
 def refreshes_with_everything_on(leds: str) -> float:
+    """Measure the scans per second with all of the light block's features enabled."""
     board, cable = connect(leds=leds, baud="12M", interpolate=True)
     board.configure(**EVERYTHING)
     cable.board.frames[0].clear()
@@ -124,10 +134,12 @@ def refreshes_with_everything_on(leds: str) -> float:
 
 
 def refresh_rate() -> list[dict[str, object]]:
+    """Return a row with the refresh rate of 24x64 LEDs, with all light features enabled."""
     return [{"leds": "24x64", "refreshes_per_s": round(refreshes_with_everything_on("24x64"), 1)}]
 
 
 def simulator_speed() -> list[dict[str, object]]:
+    """Measure how many million clock cycles the virtual board simulates per real second."""
     board, cable = connect(leds="8x160")
     speeds = []
     for _ in range(5):

@@ -1,4 +1,4 @@
-"""`play --port preview://` as a user runs it: a new process, on one core, in a terminal."""
+"""Benchmarks `play --port preview://` in a new process, in a terminal, on one core."""
 
 import contextlib
 import os
@@ -22,7 +22,10 @@ SECONDS = 20
 
 
 def play(path: Path, seconds: float | None) -> Row:
-    """So many `seconds` from the middle of a sequence, or all of it."""
+    """Play a sequence in the preview, and return its start-up time, frame rate and CPU use.
+
+    Play `seconds` from the middle of the sequence, or all of it if `seconds` is None.
+    """
     with path.open("rb") as file:
         header = fseq.Header.read(file)
     words = ["play", str(path), "--leds", LEDS, "--port", "preview://"]
@@ -48,7 +51,11 @@ def play(path: Path, seconds: float | None) -> Row:
 
 
 def _run_in_terminal(words: list[str]) -> tuple[float | None, float, str]:
-    """The seconds until LEDs were drawn, the share of its core that it used, and its last words."""
+    """Run `ws2812` with the arguments `words` in a pseudo-terminal, pinned to one core.
+
+    Return the seconds until it first drew LEDs, the fraction of the core that it used, and the end
+    of its output.
+    """
     screen, terminal = os.openpty()
     first_s, output_tail = None, b""
     with tempfile.TemporaryDirectory() as cache, os.fdopen(screen, "rb", 0) as output:
@@ -63,7 +70,7 @@ def _run_in_terminal(words: list[str]) -> tuple[float | None, float, str]:
             os.sched_setaffinity(program.pid, {max(os.sched_getaffinity(0))})
             os.close(terminal)
             before = os.times()
-            with contextlib.suppress(OSError):  # that is how a pseudo-terminal ends
+            with contextlib.suppress(OSError):  # raised when the program closes the terminal
                 while data := output.read(1 << 16):
                     output_tail = output_tail[-1000:] + data
                     if first_s is None and UPPER_HALF.encode() in output_tail:
@@ -73,6 +80,7 @@ def _run_in_terminal(words: list[str]) -> tuple[float | None, float, str]:
 
 
 def _play_each_show(seconds: float | None) -> list[Row]:
+    """Measure the preview with each xLights sequence. Return no rows except on Linux."""
     if sys.platform != "linux":
         warn("the preview is left out: only Linux can hold it to one core")
         return []
@@ -80,8 +88,10 @@ def _play_each_show(seconds: float | None) -> list[Row]:
 
 
 def excerpts() -> list[Row]:
+    """Measure the preview on `SECONDS` from the middle of each sequence."""
     return _play_each_show(SECONDS)
 
 
 def whole_shows() -> list[Row]:
+    """Measure the preview on the full length of each sequence."""
     return _play_each_show(None)

@@ -1,4 +1,4 @@
-"""Real content at the pins: packed on the link, and stored in the flash."""
+"""Benchmarks realistic content at the pins: compressed over the UART, and stored in the flash."""
 
 import functools
 import itertools
@@ -20,14 +20,14 @@ from .pins import connect, frame_rate_of
 from .workers import Row, measure_in_parallel
 
 LINKS = (("24x448", "12M"), ("16x300", "12M"), ("16x300", "3M"), ("300", "115200"))
-#: More than the board can queue, so that the link must keep up.
+#: More frames than the board can buffer, so that the link's speed matters.
 FRAMES = 8
 LANES = 24
 RANDOM_MS = 33
 
 
 def _check_and_time_frames(board: VirtualBoard, frames: np.ndarray) -> list[float]:
-    """When each of `frames` began at the pins, which must show just those."""
+    """Check that the pins showed exactly `frames`, and return each one's start time in ns."""
     seen = [list(scan.values()) for scan in scans(board.frames)]
     shown = [b"".join(lane.data for lane in scan) for scan in seen]
     if shown != [frame[:, [1, 0, 2]].tobytes() for frame in frames]:
@@ -36,11 +36,13 @@ def _check_and_time_frames(board: VirtualBoard, frames: np.ndarray) -> list[floa
 
 
 def _clear_frames(board: VirtualBoard) -> None:
+    """Discard the frames that the board has output so far."""
     for lane in board.frames:
         lane.clear()
 
 
 def _measure_packed(case: tuple[tuple[str, str], str]) -> Row:
+    """Measure the frame rate with compression for one case: ((leds, baud), content name)."""
     (leds, baud), name = case
     design = plan(described(leds=leds, baud=baud))
     board, cable = connect(leds=leds, baud=baud)
@@ -67,13 +69,17 @@ def _measure_packed(case: tuple[tuple[str, str], str]) -> Row:
 
 
 def packed() -> list[Row]:
+    """Measure the frame rate with compression, for every link in `LINKS` and every content."""
     return measure_in_parallel(
         _measure_packed, itertools.product(LINKS, [*content.songs(), *content.GENERATED])
     )
 
 
 def packing() -> list[Row]:
+    """Measure the time that the host takes to compress one frame, for each content."""
+
     def ms(frame: np.ndarray) -> float:
+        """Return the time to compress `frame` in ms, as the best of three runs."""
         work = functools.partial(block_of, frame.tobytes())
         return 1000 * min(timeit.repeat(work, number=1, repeat=3))
 
@@ -86,10 +92,12 @@ def packing() -> list[Row]:
 
 
 def _split_into_lanes(leds: int) -> list[int]:
+    """Return lane lengths that divide `leds` as evenly as possible among `LANES` lanes."""
     return [len(lane) for lane in np.array_split(np.arange(leds), LANES)]
 
 
 def _measure_live(name: str) -> Row:
+    """Stream a sequence's least compressible second at 3 Mbaud, and measure skips and delay."""
     all_frames, ms = content.song(name)
     frames = content.least_compressible(all_frames, 1000 // ms)
     board, cable = connect(leds=_split_into_lanes(all_frames.shape[1]), baud="3M")
@@ -100,7 +108,7 @@ def _measure_live(name: str) -> Row:
         while cable.board.now_ns < at:
             cable.board.run(at - cable.board.now_ns)
         board.show(frame)
-        skipped += cable.board.now_ns >= at + ms * 1e6  # `play` would have gone on to the next
+        skipped += cable.board.now_ns >= at + ms * 1e6  # `play` would have skipped a frame
     board.drain()
     delay_ms = max(_check_and_time_frames(cable.board, frames) - due) / 1e6
     return {
@@ -113,10 +121,12 @@ def _measure_live(name: str) -> Row:
 
 
 def live() -> list[Row]:
+    """Measure live playback of each xLights sequence at its own frame rate."""
     return measure_in_parallel(_measure_live, content.songs())
 
 
 def _measure_stored(name: str) -> Row:
+    """Play part of a sequence from the flash. Return its lateness and the whole show's size."""
     if name == "random":
         all_frames = np.random.default_rng(1).integers(0, 256, (FRAMES, LANES * 448, 3), np.uint8)
         frames, ms = all_frames, RANDOM_MS
@@ -125,11 +135,12 @@ def _measure_stored(name: str) -> Row:
         frames = content.least_compressible(all_frames, 1000 // ms)
 
     def recorded(frames: np.ndarray) -> bytes:
+        """Encode `frames` as a show file."""
         return encode([(name, ((ms, frame.tobytes()) for frame in frames))], [all_frames.shape[1]])
 
-    # The first frame starts the clock, so two come before those that are timed.
+    # The first frame starts the player's clock, so add two black frames before the timed ones.
     frames = np.concatenate([frames[:2] * 0, frames])
-    # One build serves them all: a frame with fewer LEDs fills the first lanes.
+    # One build serves every sequence: a frame with fewer LEDs fills only the first lanes.
     design = plan(described(leds=f"{LANES}x448", baud="12M", show="in memory"))
     board = VirtualBoard(design, flash=recorded(frames))
     while len(board.frames[0]) <= len(frames) and board.now_ns < 2e6 * ms * len(frames):
@@ -149,4 +160,5 @@ def _measure_stored(name: str) -> Row:
 
 
 def stored() -> list[Row]:
+    """Measure playback from the flash, for each xLights sequence and for random frames."""
     return measure_in_parallel(_measure_stored, [*content.songs(), "random"])

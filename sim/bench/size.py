@@ -1,4 +1,4 @@
-"""Logic cells and Fmax, from Yosys and nextpnr."""
+"""Benchmarks the gateware's logic cells and Fmax, with Yosys and nextpnr."""
 
 import json
 import statistics
@@ -32,7 +32,7 @@ BUILDS: list[dict[str, Any]] = [
     {"leds": "24x448", "baud": "12M", "show": "any"},
     *({"board": name} for name, board in BOARDS.items() if not board.ethernet),
 ]
-#: The builds that must have a margin of 10 %, and on how many seeds.
+#: The builds that must have a timing margin of 10 %, each with the number of seeds to try.
 SEEDS: list[tuple[dict[str, Any], int]] = [
     ({"board": "icebreaker"}, 5),
     ({"show": "any"}, 5),
@@ -42,15 +42,19 @@ SEEDS: list[tuple[dict[str, Any], int]] = [
 
 
 def _as_flags(options: dict[str, object]) -> str:
+    """Format options as command-line flags."""
     return " ".join(
-        f"--{key}" + (f" {value}" * (value is not True)) for key, value in options.items()
+        f"--{key}" if value is True else f"--{key} {value}" for key, value in options.items()
     )
 
 
 def _place_core(name: str, clock_hz: float, folder: Path) -> Row:
-    """Measures the `top.json` in `folder`."""
+    """Place the netlist `top.json` in `folder` on the iCEBreaker's FPGA, with three seeds.
+
+    Return its size and its median Fmax.
+    """
     netlist = json.loads((folder / "top.json").read_text())
-    # A 32-bit bus has more wires than the package has pins. Its logic stays.
+    # The package has too few pins for a 32-bit bus, so remove the data ports but keep their logic.
     top = netlist["modules"]["top"]
     top["ports"] = {port: wires for port, wires in top["ports"].items() if "dat_" not in port}
     (folder / "top.json").write_text(json.dumps(netlist))
@@ -66,6 +70,7 @@ def _place_core(name: str, clock_hz: float, folder: Path) -> Row:
 
 
 def _measure_core(case: tuple[str, float, dict[str, object]]) -> Row:
+    """Synthesise and place one entry of `CORES`, and return its size and Fmax."""
     name, clock_hz, options = case
     with tempfile.TemporaryDirectory() as temporary:
         folder = Path(temporary)
@@ -77,7 +82,7 @@ def _measure_core(case: tuple[str, float, dict[str, object]]) -> Row:
 
 
 def _measure_litex(leds: int = 256, clock_hz: float = 48e6) -> Row:
-    """LiteX's own core, to set beside `wishbone`."""
+    """Return the size and Fmax of LiteX's WS2812 core, for comparison with `wishbone`."""
     from litex.soc.cores.led import WS2812
     from migen import Signal
     from migen.fhdl.verilog import convert
@@ -91,12 +96,13 @@ def _measure_litex(leds: int = 256, clock_hz: float = 48e6) -> Row:
     with tempfile.TemporaryDirectory() as temporary:
         folder = Path(temporary)
         (folder / "top.v").write_text(verilog.main_source)
-        script = "synth_ice40 -no-rw-check -json top.json"  # no RAM bypass logic, as in ours
+        script = "synth_ice40 -no-rw-check -json top.json"  # no RAM bypass, like our cores
         toolchain.run("yosys", "-q", "-p", script, "top.v", folder=folder)
         return _place_core(f"LiteX's WS2812, {leds} LEDs", clock_hz, folder)
 
 
 def cores() -> list[Row]:
+    """Measure the size and Fmax of each entry in `CORES`, and of LiteX's core if installed."""
     rows = measure_in_parallel(_measure_core, CORES)
     if find_spec("litex"):
         return [*rows, _measure_litex()]
@@ -105,6 +111,7 @@ def cores() -> list[Row]:
 
 
 def _measure_board(options: dict[str, object]) -> Row:
+    """Build a bitstream with these options, and return its capacity, size and Fmax."""
     build = Build.of(described(**options))
     with tempfile.TemporaryDirectory() as folder:
         placement = build.run(Path(folder), say=lambda step: None)
@@ -121,10 +128,12 @@ def _measure_board(options: dict[str, object]) -> Row:
 
 
 def boards() -> list[Row]:
+    """Measure the size and Fmax of each bitstream in `BUILDS`."""
     return measure_in_parallel(_measure_board, BUILDS)
 
 
 def _measure_seeds(case: tuple[dict[str, Any], int]) -> Row:
+    """Place one entry of `SEEDS` with each seed, and return every Fmax and the worst margin."""
     options, count = case
     build = Build.of(described(**options))
     with tempfile.TemporaryDirectory() as temporary:
@@ -147,4 +156,5 @@ def _measure_seeds(case: tuple[dict[str, Any], int]) -> Row:
 
 
 def seeds() -> list[Row]:
+    """Measure how the timing margin varies with the placer's seed, for each entry in `SEEDS`."""
     return measure_in_parallel(_measure_seeds, SEEDS)

@@ -1,4 +1,4 @@
-"""The speed of the Python code, on one core."""
+"""Benchmarks the host's Python code, on one core."""
 
 import tempfile
 import time
@@ -24,14 +24,17 @@ CAPTURE_SAMPLES = 100_000_000
 
 
 def _seconds(work: Callable[[], object], number: int = 50) -> float:
+    """Return the median time of one call to `work`, from seven runs of `number` calls."""
     return float(np.median(timeit.repeat(work, number=number, repeat=7))) / number
 
 
 def encode(pixels: np.ndarray) -> bytes:
+    """Encode pixels as an uncompressed FRAME packet, as the host does for the UART."""
     return encode_request(Command.FRAME, 0, 0, as_codes(pixels).tobytes())
 
 
 def encoding() -> list[dict[str, object]]:
+    """Measure how fast frames of several sizes are encoded, with random and with black pixels."""
     rows: list[dict[str, object]] = []
     for leds in (1_000, 3_000, 10_000):
         pixels = np.random.default_rng(1).integers(0, 256, (leds, 3), np.uint8)
@@ -48,9 +51,11 @@ def encoding() -> list[dict[str, object]]:
 
 
 def patterns() -> list[dict[str, object]]:
+    """Measure how many frames per second each pattern renders on 24x448 LEDs."""
     layout = layouts.from_lanes((448,) * 24)
 
     def render(pattern: Pattern) -> None:
+        """Compute one frame of `pattern`, and discard it."""
         as_codes(pattern(time.monotonic() % 100, layout))
 
     return [
@@ -60,7 +65,7 @@ def patterns() -> list[dict[str, object]]:
 
 
 def decoding() -> list[dict[str, object]]:
-    """A 24 MHz capture of a strip of 300 that is never idle."""
+    """Measure the time to decode a long 24 MHz capture of a continuously updated 300-LED strip."""
     bits = np.random.default_rng(1).integers(0, 2, (7200, 1))
     frame = np.append(np.zeros(7200), np.arange(30) < 8 + 11 * bits).astype(np.uint8).tobytes()
     metadata = "[device 1]\ncapturefile=logic-1\nsamplerate=24 MHz\nprobe1=D0\nunitsize=1\n"

@@ -1,6 +1,7 @@
-"""The page's server, with pages open in another process, on loopback.
+"""Benchmarks the web server, with simulated pages in another process on the loopback interface.
 
-The board is the model, as the virtual board is slower than life. It runs in the server's process.
+The board is the model, because the virtual board is slower than real time. The model runs in the
+server's process.
 """
 
 import asyncio
@@ -36,18 +37,18 @@ from ..virtual.protocol_preview import Serial
 from ..wires.pulses import Frame
 from .bridge import LOOPBACK, resident_kib
 
-#: Aurora hardly packs, and the rainbow packs well.
+#: (leds, pattern, pages). Aurora compresses poorly, and the rainbow compresses well.
 LOADS = [(leds, "aurora", pages) for leds in ("8x64", "24x448") for pages in (1, 20)]
 LOADS.append(("24x448", "rainbow", 1))
 BAUD = 12_000_000
 SECONDS = 20
-#: No multiple of a frame's time, so that taps fall all over it.
+#: The time between taps. It is not a multiple of the frame period, so taps hit every phase.
 TAP_S = 0.207
 _FRAME_REQUEST = json.dumps({"frame": True})
 
 
 async def _stalled_page(port: int) -> None:
-    """It keeps asking for frames, and reads nothing."""
+    """Act as a stalled page: keep requesting frames over a WebSocket, and never read them."""
     with socket.socket() as page, contextlib.suppress(ConnectionError):
         page.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 2048)
         page.connect((LOOPBACK, port))
@@ -66,10 +67,15 @@ async def _stalled_page(port: int) -> None:
 async def _simulate_pages(
     port: int, pages: int, seconds: float, tap_s: float
 ) -> tuple[list[float], float]:
-    """The times of the first page's taps, and the frames a second of the slowest page."""
+    """Connect `pages` simulated pages for `seconds`. The first sets a colour every `tap_s`.
+
+    If there are several pages, one is stalled. Return the time of each tap, and the frame rate of
+    the slowest page that is not stalled.
+    """
     seen = [0] * max(pages - 1, 1)
 
     async def watch(number: int, page: aiohttp.ClientWebSocketResponse) -> None:
+        """Request live-view frames one after another on a page's WebSocket, and count them."""
         await page.send_str(_FRAME_REQUEST)
         async for message in page:
             if message.type == aiohttp.WSMsgType.BINARY:
@@ -92,15 +98,20 @@ async def _simulate_pages(
 
 
 def _tap_colour(tap: int) -> bytes:
+    """Return the colour that identifies tap number `tap` at the pins."""
     return bytes((255, 255, tap))
 
 
 def _run_pages(port: int, pages: int, seconds: float, tap_s: float) -> tuple[list[float], float]:
+    """Run `_simulate_pages` in a new event loop. This is the other process's entry point."""
     return asyncio.run(_simulate_pages(port, pages, seconds, tap_s))
 
 
 def load(leds: str, pattern: str, pages: int) -> dict[str, object]:
-    """The taps colour lane 0, while the other lanes show the pattern."""
+    """Measure the server's frame rates, tap-to-LED delay and memory growth under one load.
+
+    The taps set lane 0's colour, while the other lanes show `pattern`.
+    """
     with contextlib.ExitStack() as stack:
         strip = stack.enter_context(Strip("preview://?quiet", leds, baud=BAUD))
         model = cast(Serial, strip.group.boards[0].link.port).session
@@ -108,6 +119,7 @@ def load(leds: str, pattern: str, pages: int) -> dict[str, object]:
         shown: list[tuple[float, bytes]] = []
 
         def record_frame(lane: int, frame: Frame) -> None:
+            """Record the start time and the first pixel of each frame on lane 0."""
             if lane == 0:
                 shown.append((model.power_on_s + frame.start_ns / 1e9, frame.data[:3]))
 
@@ -151,4 +163,5 @@ def load(leds: str, pattern: str, pages: int) -> dict[str, object]:
 
 
 def measure() -> list[dict[str, object]]:
+    """Return a row of web server measurements for each entry in `LOADS`."""
     return [load(*each) for each in LOADS]

@@ -1,1 +1,1 @@
-"""Frames and a timing verdict from a logic analyser's capture."""
+"""Decodes LED frames from a logic analyser's capture, and checks their timing."""

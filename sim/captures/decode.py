@@ -1,4 +1,4 @@
-"""Reads the frames and the timing of each wire in a capture."""
+"""Decodes the frames and measures the timing of each wire in a capture."""
 
 from dataclasses import dataclass, field
 
@@ -10,7 +10,7 @@ from ..wires.line import Times
 from ..wires.pulses import FRAME_GAP_NS, Frame, PulsePairer, PulseReader
 from .files import Capture, too_long_error
 
-#: Enough pulses to tell a channel's polarity and where its 0s end and its 1s begin.
+#: The number of pulses from which a channel's polarity and its 0/1 threshold are detected.
 SAMPLE_PULSES = 20_000
 #: Pulses whose lengths differ by more than this are taken to be 0s and 1s.
 MAX_JITTER_NS = 150
@@ -24,12 +24,12 @@ CLOCK_TOLERANCE = 100e-6
 
 @dataclass
 class Channel:
-    """What one wire carried."""
+    """The decoded frames and timing measurements of one captured wire."""
 
     reader: PulseReader
     inverted: bool
     frames: list[Frame] = field(default_factory=list)
-    #: The first pulses, for drawing.
+    #: The toggle times of the first pulses, for the SVG drawing.
     sample: Times = field(default_factory=lambda: np.empty(0))
 
     @property
@@ -42,14 +42,15 @@ class Channel:
 
 
 def _invert(toggles: Times) -> Times:
-    """Invert a wire. Like every wire here, the result counts as low before time zero."""
+    """Return the toggle times of the inverted signal. Both count as low before time zero."""
     return toggles[1:] if len(toggles) and toggles[0] == 0 else np.append(0.0, toggles)
 
 
 def _find_threshold(toggles: Times, chip: Chip, resolution_ns: float) -> float:
-    """Find the high time that separates a 0 from a 1.
+    """Return the high time, in ns, that separates a 0 from a 1.
 
-    It is the chip's own, unless the pulses fall into two groups elsewhere, as another chip's do.
+    It is the midpoint of the chip's T0H and T1H, unless the pulses form two clusters elsewhere, as
+    they would for a different chip.
     """
     nominal = (chip.t0h + chip.t1h) / 2
     rises, falls = PulsePairer().feed(toggles)
@@ -70,7 +71,10 @@ def _find_threshold(toggles: Times, chip: Chip, resolution_ns: float) -> float:
 
 
 def decode(capture: Capture, chip: Chip, *, skip_uart: bool = True) -> dict[str, Channel]:
-    """Read each channel that has pulses. With `skip_uart`, those named as a UART are left out."""
+    """Decode every channel that has pulses, and return the results by channel name.
+
+    With `skip_uart`, channels named `rx` or `tx` are left out.
+    """
     pieces, end_ns = _read_all_toggles(capture)
     channels, frames = {}, 0
     for name in capture.names:
@@ -99,9 +103,9 @@ def decode(capture: Capture, chip: Chip, *, skip_uart: bool = True) -> dict[str,
 
 
 def decode_from_power_on(toggles: Times, end_ns: float, chip: Chip) -> Channel:
-    """Read a simulated wire, whose times are exact and which must idle low.
+    """Decode a simulated wire, whose times are exact and which must idle low.
 
-    Unlike in a capture, nothing came before time zero, so the first frame needs no gap before it.
+    Unlike a capture, it has no history before time zero, so its first frame needs no gap before it.
     """
     threshold_ns = _find_threshold(toggles[: 2 * SAMPLE_PULSES], chip, resolution_ns=0)
     channel = Channel(PulseReader(chip, threshold_ns=threshold_ns), inverted=False)
@@ -111,10 +115,10 @@ def decode_from_power_on(toggles: Times, end_ns: float, chip: Chip) -> Channel:
 
 
 def _read_all_toggles(capture: Capture) -> tuple[list[list[Times]], float]:
-    """Read the whole capture. Return each channel's toggles, in pieces, and the end's time."""
+    """Read the whole capture. Return each channel's toggle times, in pieces, and the end time."""
     kept: list[list[Times]] = [[np.empty(0)] for _ in capture.names]
     edges, end_ns = 0, 0.0
-    for toggles, end_ns in capture.pieces():  # noqa: B007 - the last one is wanted
+    for toggles, end_ns in capture.pieces():  # noqa: B007 - the last `end_ns` is returned
         for pieces, times in zip(kept, toggles, strict=True):
             if len(times):
                 pieces.append(times)
@@ -135,8 +139,12 @@ def _drop_first_pulse(channel: Channel, times: Times) -> Times:
 def _make_channel(
     toggles: Times, end_ns: float | None, chip: Chip, resolution_ns: float
 ) -> Channel:
-    """Set up a wire's reader, with the polarity and the threshold that its first toggles show."""
-    # A wire rests at its idle level, so the longest stretch tells which that is.
+    """Return a `Channel` ready to decode, detecting polarity and threshold from `toggles`.
+
+    `toggles` are the wire's first toggles. `end_ns` is the capture's end if they are all of its
+    toggles, and None otherwise.
+    """
+    # The longest interval between toggles is at the wire's idle level.
     intervals = np.diff(toggles, prepend=0, append=end_ns or toggles[-1])
     inverted = bool(intervals.argmax() % 2) and intervals.max() > FRAME_GAP_NS
     upright = _invert(toggles) if inverted else toggles

@@ -1,4 +1,4 @@
-"""Says in plain words what is wrong with a wire's waveform."""
+"""Describes the faults in a wire's waveform, in messages for the user."""
 
 from collections.abc import Iterator
 
@@ -18,7 +18,10 @@ LABELS = {
 
 
 def time_text(ns: float, window: Window | None = None) -> str:
-    """Write a time with its unit. One that misses `window` gets enough decimals to show that."""
+    """Format a time in ns, us or ms.
+
+    A time outside `window` gets enough decimals that it does not appear to be inside.
+    """
     unit, scale = ("ns", 1) if ns < 10_000 else ("us", 1e3) if ns < 1e7 else ("ms", 1e6)
     decimals = 0
     while window and not window.holds(ns) and window.holds(round(ns / scale, decimals) * scale):
@@ -27,11 +30,12 @@ def time_text(ns: float, window: Window | None = None) -> str:
 
 
 def _limit_text(ns: float) -> str:
+    """Format a timing limit in ns or us, without trailing zeros."""
     return f"{ns:g} ns" if ns < 10_000 else f"{ns / 1e3:g} us"
 
 
 def diagnose(channel: Channel, chip: Chip) -> Iterator[str]:
-    """Describe each fault."""
+    """Yield a message for each fault in a channel's waveform."""
     reader, reset = channel.reader, _limit_text(chip.windows.reset.least)
     if (high_ns := max(reader.final_high_ns, reader.spreads["t1h"].most)) > FRAME_GAP_NS:
         yield f"the wire stays high for {time_text(high_ns)}; it must idle low, and may be inverted"
@@ -54,6 +58,7 @@ def diagnose(channel: Channel, chip: Chip) -> Iterator[str]:
 
 
 def _describe_violation(name: str, stats: TimeStats, chip: Chip) -> str:
+    """Return a message with the worst measurement of the time `name`, and the limit it broke."""
     window: Window = getattr(chip.windows, name)
     is_short = window.least - stats.least > stats.most - window.most
     worst_ns, limit_ns = (stats.least, window.least) if is_short else (stats.most, window.most)
@@ -71,7 +76,7 @@ def _describe_violation(name: str, stats: TimeStats, chip: Chip) -> str:
 
 
 def remarks(channel: Channel, chip: Chip, resolution_ns: float) -> Iterator[str]:
-    """Describe what is worth knowing, but is no fault."""
+    """Yield notes about a channel that are not faults, such as inversion or cut-off frames."""
     reset, v5 = channel.reader.spreads["reset"], CHIPS["ws2812b-v5"].windows.reset
     may_be_v5 = chip.name.startswith("ws2812")  # buyers cannot tell the revisions apart
     if may_be_v5 and reset and not reset.outside and reset.least + resolution_ns < v5.least:

@@ -1,4 +1,4 @@
-"""Reads logic analyser captures."""
+"""Reads logic analyser captures in sigrok (`.sr`) and VCD formats."""
 
 import configparser
 import itertools
@@ -21,33 +21,40 @@ from .vcd_names import Variable, all_bits, bits_named
 PIECE_BYTES = 1 << 19
 MAX_CHANNELS = 256
 MAX_METADATA_BYTES = 1 << 16
-#: Of a sigrok capture's samples, unpacked, and of a VCD file. Each takes some seconds to read.
+#: Limits on a sigrok capture's decompressed samples and on a VCD file. Each takes seconds to read.
 MAX_SAMPLE_BYTES = 1_000_000_000
 MAX_VCD_BYTES = 64_000_000
 MAX_VECTOR_BITS = 20_000_000
-#: zipfile reports a damaged or encrypted archive in all these ways.
+#: zipfile reports a corrupted or encrypted archive in all these ways.
 _ZIP_ERRORS = (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError, ValueError)
 _NS = {"s": 1e9, "ms": 1e6, "us": 1e3, "ns": 1, "ps": 1e-3, "fs": 1e-6}
 
-#: Each channel's toggles, and the time up to which there are no others.
+#: Part of a capture: each channel's toggle times, and the time at which the part ends.
 Piece = tuple[list[Times], float]
 
 
 class Capture(Protocol):
+    """The interface of an open capture file: its channels' names and toggle times."""
+
     path: Path
     names: list[str]
-    #: How far a measured time may be off.
+    #: The uncertainty of a measured time.
     resolution_ns: float
 
     def pieces(self) -> Iterator[Piece]:
-        """Every channel is low before time zero, so one that starts high toggles at once."""
+        """Yield the capture in consecutive pieces, each with every channel's toggle times.
+
+        Channels count as low before time zero, so one that starts high has a toggle at zero.
+        """
 
 
 def too_long_error(path: Path, limit: str) -> Error:
+    """Return the error to raise for a capture that exceeds a size limit."""
     return Error(f"{path} is over the limit of {limit}; save a shorter part, or fewer channels")
 
 
 def _short_reason(error: Exception) -> str:
+    """Return the start of an exception's message, for quoting in an error."""
     return str(error).partition("\n")[0][:80] or "it is cut off"
 
 
@@ -59,6 +66,8 @@ def open_capture(path: Path, channel: str | None = None) -> Capture:
 
 
 class SigrokCapture:
+    """A `Capture` that reads a sigrok `.sr` file, which is a zip archive of raw samples."""
+
     def __init__(self, path: Path, channel: str | None = None) -> None:
         self.path = path
         try:
@@ -104,6 +113,7 @@ class SigrokCapture:
             yield toggles, position * self.resolution_ns
 
     def _samples(self) -> Iterator[np.ndarray]:
+        """Yield the archive's raw samples in chunks, as byte arrays with one row per sample."""
         size, rest = self._sample_bytes, b""
         try:
             with zipfile.ZipFile(self.path) as archive:
@@ -120,7 +130,10 @@ class SigrokCapture:
 
 
 class VcdCapture:
-    """Each bit of a vector is a channel too. Unknown and floating levels count as low."""
+    """A `Capture` that reads a VCD file.
+
+    Each bit of a vector is a separate channel. Unknown and floating levels count as low.
+    """
 
     def __init__(self, path: Path, channel: str | None = None) -> None:
         self.path = path
@@ -135,7 +148,7 @@ class VcdCapture:
 
         self._bits = list(itertools.islice(all_bits(self._variables), MAX_CHANNELS + 1))
         if channel:
-            # A name that the report prints means that channel, whatever else it could mean.
+            # A name exactly as the report prints it takes priority over any other match.
             printed = [bit for bit in self._bits if bit.name == channel]
             self._bits = printed[:1] or bits_named(channel, self._variables)
         if len(self._bits) > MAX_CHANNELS:
@@ -148,6 +161,7 @@ class VcdCapture:
         return self.path.open(encoding="utf-16" if is_utf16 else "utf-8-sig", errors="replace")
 
     def _read_header(self, words: Iterator[str], *, declare: bool) -> None:
+        """Consume the header from `words`. With `declare`, record its signals and timescale."""
         scopes: list[str] = []
         # sigrok-cli writes a line of its own before the first keyword.
         while keyword := next((w for w in itertools.islice(words, 50) if w[0] == "$"), None):
@@ -161,15 +175,15 @@ class VcdCapture:
         raise Error(f"{self.path} is neither a sigrok .sr capture nor a whole .vcd file")
 
     def _declare(self, keyword: str, fields: list[str], scopes: list[str]) -> None:
+        """Process one header section: a timescale, a comment, a scope or a variable."""
         if keyword == "$timescale":
             scale = re.fullmatch(r"([1-9]\d{0,8})([munpf]?s)", "".join(fields).lower())
             if not scale:
                 raise Error(f"{self.path}: cannot read the timescale {' '.join(fields)[:40]!r}")
             self._unit_ns = int(scale[1]) * _NS[scale[2]]
         elif keyword == "$comment":
-            if rate := re.search(
-                r"channels at ([1-9][\d.]* [kM]?Hz)", " ".join(fields)
-            ):  # sigrok's
+            # sigrok states its sample rate in a comment.
+            if rate := re.search(r"channels at ([1-9][\d.]* [kM]?Hz)", " ".join(fields)):
                 self.resolution_ns = 1e9 / values.hertz(rate[1])
         elif keyword == "$scope":
             scopes += fields[-1:]
@@ -183,7 +197,7 @@ class VcdCapture:
         vectors: dict[str, list[tuple[array, int]]] = {}
         for bit, ticks in zip(self._bits, toggles, strict=True):
             vectors.setdefault(bit.identifier, []).append((ticks, bit.position))
-        # A long file is nearly all times and these words, so they take the shortest way.
+        # A long file is mostly timestamps and one-bit changes, so look those changes up directly.
         scalars = {
             level + bit.identifier: (ticks, level == "1")
             for bit, ticks in zip(self._bits, toggles, strict=True)
@@ -206,7 +220,7 @@ class VcdCapture:
                     vector = vectors.get(next(words, ""), ())
                     if (vector_bits := vector_bits + len(vector) + 1) > MAX_VECTOR_BITS:
                         raise too_long_error(self.path, f"{MAX_VECTOR_BITS:,} bits of vectors")
-                    digits = word[:0:-1]  # from the lowest, without the leading zeros
+                    digits = word[:0:-1]  # least significant first; leading zeros may be omitted
                     for ticks, position in vector:
                         if len(ticks) % 2 != (digits[position : position + 1] == "1"):
                             ticks.append(now)
@@ -219,14 +233,17 @@ class VcdCapture:
 
 
 def _drop_zero_width_pulses(toggles: array) -> np.ndarray:
-    """Without pulses of no width, which are a simulator's and not a wire's."""
+    """Return the toggle times without pulses of zero width, which are simulator artefacts."""
     ticks = np.frombuffer(toggles, np.int64)
     lasts = np.flatnonzero(np.diff(ticks, append=-1))
     return ticks[lasts[np.diff(lasts, prepend=-1) % 2 == 1]]
 
 
 def _read_words(file: TextIO) -> Iterator[str]:
+    """Return an iterator over a file's whitespace-separated words, reading it in chunks."""
+
     def batches() -> Iterator[list[str]]:
+        """Yield the words of each chunk, carrying a split word over to the next chunk."""
         rest = ""
         while text := file.read(PIECE_BYTES):
             words = (rest + text).split()

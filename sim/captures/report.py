@@ -1,4 +1,4 @@
-"""What `sim decode` prints: the frames and the verdict, as JSON or as text."""
+"""Formats the report of `sim decode`, as JSON or as text."""
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
@@ -12,11 +12,12 @@ from .diagnosis import LABELS, diagnose, remarks, time_text
 
 
 def is_ok(channels: dict[str, Channel], chip: Chip) -> bool:
-    """The verdict: some channel has pulses, and none has a fault."""
+    """Return True if at least one channel has pulses, and no channel has a fault."""
     return bool(channels) and not any(any(diagnose(each, chip)) for each in channels.values())
 
 
 def as_json(channels: dict[str, Channel], chip: Chip, resolution_ns: float) -> dict[str, Any]:
+    """Return the report as a dict for JSON: each channel's frames, timing, faults and remarks."""
     described = {
         name: {
             "frames": [frame.data.hex() for frame in channel.frames],
@@ -39,7 +40,11 @@ def as_text(
     resolution_ns: float,
     max_frames: int,
 ) -> Iterator[str]:
-    """Give the report's lines. A channel named after one of the `lanes` has that lane's pixels."""
+    """Yield the lines of the text report, listing up to `max_frames` frames per channel.
+
+    If a channel's pixel size is ambiguous and it is named like `lane0`, the size is taken from
+    `lanes`.
+    """
     sizes = {f"lane{number}": lane.channels for number, lane in enumerate(lanes)}
     if not channels:
         yield "no channel has any pulses; was the probe on the data wire?"

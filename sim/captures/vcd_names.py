@@ -9,30 +9,30 @@ from typing import NamedTuple
 
 from amaranth_ws2812.shared.support.errors import Error, folded
 
-#: A wider vector is taken for a counter or a bus, and read only if it is asked for by name.
+#: A wider vector is assumed to be a counter or a bus, and is read only if requested by name.
 MAX_UNNAMED_WIDTH = 32
-#: An error looks for a similar name among this many, and otherwise lists a few.
+#: For an unknown name: how many names to search for a similar one, and how many to list otherwise.
 MAX_SUGGESTION_CANDIDATES, LISTED_NAMES = 20_000, 12
 #: The `[7:0]` at the end of a declaration.
 BOUNDS = re.compile(r"(?<=\S) ?\[(-?[0-9]{1,9}):(-?[0-9]{1,9})\]$")
 
 
 class Bit(NamedTuple):
-    """One channel: a signal of one bit, or a bit of a vector."""
+    """One channel of a VCD file: a one-bit signal, or one bit of a vector."""
 
     name: str
     #: The signal's code in the file's value changes.
     identifier: str
-    #: From 0 for the rightmost digit of a value.
+    #: The digit's position in a value, where 0 is the rightmost.
     position: int
 
 
 @dataclass(frozen=True)
 class Variable:
-    """A signal, as a `$var` line declares it."""
+    """A signal declared by a `$var` line in a VCD file."""
 
     scopes: tuple[str, ...]
-    #: A vector's has no bounds. That of a single bit is as declared, even `one [0:0]`.
+    #: A vector's name excludes its bounds. A single bit's is as declared, even `one [0:0]`.
     name: str
     identifier: str
     #: The bits' numbers, from the rightmost digit: `[8:1]` has 1 to 8, and `[0:7]` has 7 to 0.
@@ -40,7 +40,7 @@ class Variable:
 
     @classmethod
     def parse(cls, fields: Sequence[str], scopes: Sequence[str]) -> "Variable | None":
-        """Read the fields of a `$var` line. Return None unless it declares bits."""
+        """Parse the fields of a `$var` line. Return None unless it declares a bit or a vector."""
         if len(fields) < 4 or fields[0] in ("real", "string"):
             return None
         if not re.fullmatch(r"[1-9][0-9]{0,3}", fields[1]):
@@ -55,16 +55,17 @@ class Variable:
         return cls(tuple(scopes), name, fields[2], indices)
 
     def bit(self, name: str, index: int) -> Bit:
+        """Return bit `index` of this vector, as a channel called `name[index]`."""
         return Bit(f"{name}[{index}]", self.identifier, self.indices.index(index))
 
     def bits(self, name: str) -> list[Bit]:
-        """Each bit as `name[index]`. A signal of one bit is just `name`."""
+        """Return each bit as a channel called `name[index]`, or `name` for a one-bit signal."""
         if len(self.indices) == 1:
             return [Bit(name, self.identifier, 0)]
         return [self.bit(name, index) for index in self.indices]
 
     def possible_names(self) -> Iterator[str]:
-        """The name alone, and then with more and more of its scopes."""
+        """Yield the names that may refer to this signal: bare, then with more and more scopes."""
         # Verilog escapes a name that has brackets with a backslash, and so does Amaranth's dump.
         plain = BOUNDS.sub("", self.name).removeprefix("\\").replace(" [", "[")
         names = dict.fromkeys([plain, self.name])
@@ -73,7 +74,10 @@ class Variable:
 
 
 def all_bits(variables: Sequence[Variable]) -> Iterator[Bit]:
-    """Each bit once. A name that an earlier signal has is given with its scopes."""
+    """Yield each bit of the variables once, skipping vectors wider than `MAX_UNNAMED_WIDTH`.
+
+    A name that is already taken is prefixed with its scopes.
+    """
     identifiers: set[str] = set()
     names: set[str] = set()
     for each in variables:
@@ -86,9 +90,10 @@ def all_bits(variables: Sequence[Variable]) -> Iterator[Bit]:
 
 
 def bits_named(wanted: str, variables: Sequence[Variable]) -> list[Bit]:
-    """Find the bit, or the whole vector, that a name means. The first to be declared wins.
+    """Return the bit, or all bits of the vector, that `wanted` names. Raise `Error` if none.
 
-    The name may have any number of its scopes. Letter case matters only if it tells signals apart.
+    The name may include any number of its scopes. Letter case matters only if it distinguishes two
+    signals. If several match, the first to be declared is used.
     """
     variables = list(_with_aliases(variables))
     indexed = re.fullmatch(r"(.+?) ?\[(-?[0-9]{1,9})\]", wanted)
@@ -107,7 +112,10 @@ def bits_named(wanted: str, variables: Sequence[Variable]) -> list[Bit]:
 
 
 def _with_aliases(variables: Sequence[Variable]) -> Iterator[Variable]:
-    """Add the name `lanes`, which a core's pins have in Verilog, to Amaranth's `o[0]`."""
+    """Yield the variables, adding the alias `lanes` for Amaranth's `o[0]`.
+
+    `lanes` is the name of the same pins in an exported Verilog core.
+    """
     scopes_with_lanes = {each.scopes for each in variables if each.name == "lanes"}
     for each in variables:
         yield each
@@ -116,6 +124,7 @@ def _with_aliases(variables: Sequence[Variable]) -> Iterator[Variable]:
 
 
 def _suggestion(wanted: str, variables: Sequence[Variable]) -> str:
+    """Return a hint for an unknown channel name: a similar name, or a list of the signals."""
     possible_names = (candidate for each in variables for candidate in each.possible_names())
     candidates = set(itertools.islice(possible_names, MAX_SUGGESTION_CANDIDATES))
     if close := difflib.get_close_matches(wanted[:200], candidates, n=1, cutoff=0.7):

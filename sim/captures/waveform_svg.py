@@ -1,4 +1,4 @@
-"""Draws a captured 0 and 1 with a chip's windows."""
+"""Draws captured bits against a chip's timing windows, as SVG."""
 
 from html import escape
 
@@ -13,14 +13,17 @@ ROW_HEIGHT, SWING = 120, 50
 
 
 def draw(name: str, channel: Channel, chip: Chip) -> str:
+    """Return an SVG of a channel's first 0 bit and first 1 bit, over the T0H and T1H windows."""
     toggles = channel.sample[: (len(channel.sample) - 1) // 2 * 2 + 1]
     highs, periods = toggles[1::2] - toggles[:-1:2], np.diff(toggles[::2])
     scale = (WIDTH - LEFT - RIGHT) / (1.3 * chip.period)
 
     def x(ns: float) -> str:
+        """Return the x coordinate for a time since the rising edge, as text."""
         return f"{min(LEFT + 20 + ns * scale, WIDTH):.1f}"
 
     def text(at: str, y: int, words: str, anchor: str = "middle") -> str:
+        """Return an SVG text element for `words` at the position (`at`, `y`)."""
         printable = "".join(letter for letter in words if letter.isprintable())
         return f'<text x="{at}" y="{y}" text-anchor="{anchor}">{escape(printable)}</text>'
 

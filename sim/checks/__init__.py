@@ -1,1 +1,1 @@
-"""Long, seeded campaigns that look for faults."""
+"""Long randomised test campaigns. Each is seeded, so that a failure can be reproduced."""

@@ -1,8 +1,9 @@
-"""Sends the same requests to the model and to the gateware, and compares what comes of them.
+"""Sends the same requests to the model and to the gateware, and compares replies and frames.
 
-Requests go singly, or in bursts that race the LED wire. The model knows the gateware's delays only
-to some microseconds, so a burst whose outcome would turn on those is left out. While a board
-refreshes, each scan's phase turns on them too, and only the last scan is compared, in any phase.
+Requests are sent singly, or in bursts that race with the LED output. The model's delays match the
+gateware's only to within microseconds, so a burst whose result depends on them is skipped. The
+phase of dithering and blending depends on them too. While either is on, only the last scan is
+compared, and it may be in any phase.
 """
 
 import copy
@@ -27,7 +28,7 @@ _CEILINGS = [
     {"leds": 3, "chip": "sk6812-rgbw", "reverse": True},
     {"leds": 2, "chip": "ws2816"},
 ]
-#: Short resets save simulated time.
+#: The options of each build that is compared. Short resets save simulated time.
 BUILDS: dict[str, dict[str, Any]] = {
     "default": _FAST_OPTIONS,
     "ceilings": _FAST_OPTIONS
@@ -35,7 +36,7 @@ BUILDS: dict[str, dict[str, Any]] = {
     "1,280 cells": _FAST_OPTIONS | {"board": "icestick", "leds": "3,2"},
     "SPRAM": _FAST_OPTIONS | {"leds": "3x500", "lanes": 3},
 }
-#: Around the gateware's time from choosing a frame to its first bit.
+#: Lower and upper bounds on the gateware's delay from choosing a frame to its first bit.
 PLANNING_NS = (0, 75_000)
 DITHER_PHASES = 64
 MAX_LEDS = 40
@@ -44,8 +45,10 @@ STATUS_BYTES = 54
 
 @dataclass(frozen=True)
 class Observation:
+    """The replies and scans that one board produced in response to a burst of requests."""
+
     status: Status | None
-    #: Of those requests that a STATUS named, by tag.
+    #: The result of each request that a STATUS reported on, by tag.
     results: dict[int, int]
     other_replies: list[tuple[int, bytes]]
     #: For each scan, each lane's bytes.
@@ -53,6 +56,7 @@ class Observation:
 
     @classmethod
     def of(cls, received: bytes, frames: list[list[Frame]]) -> "Observation":
+        """Parse a board's reply bytes and group its frames into scans. Clears `frames`."""
         replies = [(kind, body) for kind, _, body in ReplyParser().feed(received)]
         statuses = [Status.unpack(body) for kind, body in replies if kind == Kind.STATUS]
         others = [
@@ -67,6 +71,10 @@ class Observation:
         return cls(statuses[-1] if statuses else None, results, others, found)
 
     def differs_from(self, other: "Observation") -> str | None:
+        """Return a description of the first field that differs, or None if they agree.
+
+        Results are compared only for the requests that both boards reported on.
+        """
         named = self.results.keys() & other.results.keys()
         mine, theirs = (
             vars(replace(each, results={tag: each.results[tag] for tag in named}))
@@ -76,14 +84,20 @@ class Observation:
 
 
 class Comparison:
-    """Both boards must be at power-on."""
+    """Runs seeded random requests on a virtual board and on the model, and compares them.
+
+    `gateware` must be in its power-on state.
+    """
 
     def __init__(self, gateware: VirtualBoard, build: Build, seed: int) -> None:
         self._gateware, self._model = gateware, ModelBoard(build, virtual=True)
         self._requests = RandomRequests(build, seed)
 
     def run(self, count: int) -> Outcome:
-        """It stops at the first difference, since the two are then in different states."""
+        """Compare about `count` requests.
+
+        Stop at the first difference, because the two boards are then in different states.
+        """
         trials: Counter[str] = Counter()
         burst: list[tuple[str, bytes]] = []
         while True:
@@ -91,13 +105,15 @@ class Comparison:
                 sent = ", ".join(f"{kind} {packet[:60].hex()}" for kind, packet in burst)
                 place = f"request {trials.total()} ({sent})"
                 return Outcome(trials, [f"{place}: gateware and model differ in {difference}"])
-            trials.update(f"{kind}{', in a burst' * (len(burst) > 1)}" for kind, _ in burst)
+            suffix = ", in a burst" if len(burst) > 1 else ""
+            trials.update(kind + suffix for kind, _ in burst)
             if trials.total() >= count:
                 return Outcome(trials, [])
             while not self._is_predictable(burst := self._next_burst()):
                 pass
 
     def _next_burst(self) -> list[tuple[str, bytes]]:
+        """Return the next random requests to send back to back, as (kind, packet) pairs."""
         requests, output = self._requests, self._model.output
         requests.leds = min(output.lanes.leds, MAX_LEDS)
         if not _refreshes(self._model):
@@ -112,6 +128,10 @@ class Comparison:
         return [("redraw", requests.packet(Command.REDRAW))]
 
     def _is_predictable(self, burst: list[tuple[str, bytes]]) -> bool:
+        """Return True if a burst's result does not depend on the gateware's exact delays.
+
+        The burst is tried on copies of the model, with the shortest and longest plausible delays.
+        """
         data = b"".join(packet for _, packet in burst)
         nominal = self._run_on_copy(data)
         has_timeout = any(
@@ -131,6 +151,11 @@ class Comparison:
     def _run_on_copy(
         self, data: bytes, planning_ns: float | None = None, until: float = 0
     ) -> ModelBoard:
+        """Send `data` to a copy of the model, run the copy and return it.
+
+        It runs until idle or, if `planning_ns` overrides its planning delay, until the time
+        `until`.
+        """
         model = copy.deepcopy(self._model, {id(self._model.build): self._model.build})
         if planning_ns is None:
             model.send(data)
@@ -143,6 +168,7 @@ class Comparison:
         return model
 
     def _compare(self, data: bytes) -> str | None:
+        """Send `data` to both boards. Return a description of the first difference, or None."""
         gateware, model = self._gateware, self._model
         is_refreshing = _refreshes(model)
         gateware.send(data)
@@ -164,24 +190,26 @@ class Comparison:
             return real.differs_from(modelled)
 
         def without_phase(seen: Observation) -> Observation:
+            """Remove what depends on the dither phase: the scans and the reported load."""
             return replace(
                 seen, status=seen.status and replace(seen.status, load_steps=0), scans=[]
             )
 
         phases = [model.output.refresh_bytes(turn) for turn in range(DITHER_PHASES)]
-        last = real.scans[-2:]  # the very last may have only its shorter lanes yet
+        last = real.scans[-2:]  # the last may be incomplete, with only its shorter lanes
         if last and any(phases) and not any(scan in phases for scan in last):
             return f"the last scans: {last} and, in the first phase, {phases[0]}"
         return without_phase(real).differs_from(without_phase(modelled))
 
 
 def _refreshes(model: ModelBoard) -> bool:
+    """Return True if the model repeats scans for dithering or interpolation."""
     output = model.output
     return bool(output.settings.dither or output.settings.interpolate or output.dithers)
 
 
 def _run_until_idle(model: ModelBoard) -> None:
-    """Until it has shown and said all that it will, with time to spare for the gateware."""
+    """Run the model until all its frames and replies are out, plus a margin for the gateware."""
     model.settle()
     if model.now_ns <= model.output.latched_at + 1:
         model.run(PLANNING_NS[1])

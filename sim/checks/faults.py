@@ -1,8 +1,8 @@
-"""A seeded campaign of faults on the UART, judged at the LED pins.
+"""A seeded campaign of UART faults, checked at the LED pins, and helpers for all campaigns.
 
-Each trial is a fault and then a good frame. The good frame must be shown, and nothing else but
-frames whose packets reached the board whole. The victims are raw, packed and AWA frames, and
-changes of the lanes.
+Each trial injects a fault into a victim packet, and then sends a good frame. The good frame must be
+shown. No other frame may be shown unless its packet reached the board intact. The victims are raw,
+compressed and AWA frames, and SET_STRIPS requests.
 """
 
 import random
@@ -22,14 +22,14 @@ from ..virtual.board import VirtualBoard
 from ..virtual.card import VirtualCard
 from ..wires.pulses import scans
 
-#: All blocks but interpolation. Short lanes and a short reset make a trial quick.
+#: Includes every block except interpolation. Short lanes and a short reset make a trial quick.
 DESIGN = described(leds="4x1", lanes=4, order="RGB", baud="12M", reset="10us", show="in memory")
 LANES = 4
 FRAME_BYTES = 3 * LANES
-#: A frame, its reset and the work before it take less than this.
+#: An upper bound on the time to prepare a frame, send it and complete its reset.
 SCAN_NS = 46_000
 HANG_NS = 2_000_000
-#: Trials run back to back, and are judged this many at a time.
+#: Trials run back to back, and are checked in batches of this size.
 BATCH = 100
 ORDERS = ("RGB", "BRG")
 
@@ -38,6 +38,7 @@ FAULTS: dict[str, Fault] = {}
 
 
 def _fault(inject: Fault) -> Fault:
+    """Register a fault injector in `FAULTS`, under its function's name."""
     FAULTS[inject.__name__.replace("_", " ").strip()] = inject
     return inject
 
@@ -47,20 +48,27 @@ VICTIMS = ("raw", "raw", "packed", "packed", "AWA", "lanes")
 
 @dataclass(frozen=True)
 class Trial:
+    """The frames that are expected at the pins after one injected fault."""
+
     name: str
-    #: What the pins may show before `good`.
+    #: Frames that the pins may, but need not, show before `good`.
     allowed_before: list[bytes]
     good: bytes
 
 
 @dataclass
 class Outcome:
+    """A campaign's result: the number of trials of each kind, and a message for each failure."""
+
     trials: Counter[str] = field(default_factory=Counter)
     failures: list[str] = field(default_factory=list)
 
 
 def shown_on(board: VirtualBoard | VirtualCard) -> list[bytes]:
-    """The frames since the last call, with their lanes joined."""
+    """Return and clear the frames that the board has output, each with its lanes concatenated.
+
+    Each stray bit after a lane's last complete byte appears as a `?`.
+    """
     shown = [
         b"".join(frame.data + b"?" * frame.extra_bits for frame in scan.values())
         for scan in scans(board.frames)
@@ -71,6 +79,7 @@ def shown_on(board: VirtualBoard | VirtualCard) -> list[bytes]:
 
 
 def timing_failures(board: VirtualBoard | VirtualCard) -> list[str]:
+    """Return a message for each lane and waveform time that was outside the chip's window."""
     missed = (
         (lane, name) for lane, reader in enumerate(board.readers) for name in reader.violations
     )
@@ -78,6 +87,7 @@ def timing_failures(board: VirtualBoard | VirtualCard) -> list[str]:
 
 
 def awa_frame(pixels: bytes) -> bytes:
+    """Encode RGB bytes as an AWA frame: Adalight's header, with Fletcher checksums at the end."""
     first = second = extra = 0
     for position, byte in enumerate(pixels):
         first = (first + byte) % 255
@@ -89,11 +99,13 @@ def awa_frame(pixels: bytes) -> bytes:
 
 
 class Campaign:
+    """Injects seeded UART faults into a virtual board, and checks the frames at its pins."""
+
     def __init__(self, seed: int) -> None:
         self.random = random.Random(seed)
         self.board = VirtualBoard(plan(DESIGN))
         self.bit_ns = 1e9 / self.board.design.baud
-        #: Whether the fault leaves the victim's packet intact, or might.
+        #: True if the victim packet might survive the current fault.
         self.victim_may_show = False
         self._order = ORDERS[0]
         self._wire_free_ns = 0.0
@@ -102,60 +114,64 @@ class Campaign:
         shown_on(self.board)
 
     def run(self, count: int) -> Outcome:
+        """Run `count` trials, and return their tally and failures."""
         outcome = Outcome()
         for first in range(0, count, BATCH):
             trials = [self._send_trial(outcome, number) for number in range(first, count)[:BATCH]]
             self.board.settle(HANG_NS)
             self.board.take_received()
-            outcome.failures += [f"trial {first}: the board hangs"] * self.board.busy
+            if self.board.busy:
+                outcome.failures.append(f"trial {first}: the board hangs")
             outcome.failures += _check_trials(trials, shown_on(self.board))
         outcome.failures += timing_failures(self.board)
         return outcome
 
     def random_offset(self, packet: bytes) -> int:
-        """A place between the packet's delimiters."""
+        """Return a random index into `packet`, excluding the delimiters at its two ends."""
         return self.random.randrange(1, len(packet) - 1)
 
     def _send_trial(self, outcome: Outcome, number: int) -> Trial:
+        """Queue one random fault and then a good frame, and return what the pins should show."""
         rng, board = self.random, self.board
         kind, name = rng.choice(VICTIMS), rng.choice(list(FAULTS))
         if kind == "lanes" and rng.random() < 0.1:
             name, allowed_before = "whole", [bytes(FRAME_BYTES)]
-            self._order = ORDERS[self._order == ORDERS[0]]
+            self._order = ORDERS[1] if self._order == ORDERS[0] else ORDERS[0]
             board.send(self._set_strips_request(self._order))
         else:
             pixels, packet = self._make_frame(kind)
-            # A change of lanes that gets through changes nothing, but the LEDs go dark for it.
+            # A SET_STRIPS victim that survives keeps the same lanes, but shows a black frame.
             self.victim_may_show = kind == "AWA"
             FAULTS[name](self, packet)
-            allowed_before = [self._in_wire_order(pixels)] * self.victim_may_show
+            allowed_before = [self._in_wire_order(pixels)] if self.victim_may_show else []
             if kind == "AWA" and name in ("glitches", "wrong baud rate"):
-                # If it got through, AWA has the board, and any two bytes could be a TPM2 header.
+                # If the frame survived, the board now listens to foreign protocols, and could take
+                # any two bytes for a TPM2 header. A native request switches it back.
                 board.send(encode_request(Command.READ, 0, Kind.STATUS))
         outcome.trials[f"{kind}: {name}"] += 1
 
         good, packet = self._make_frame(rng.choice(("raw", "packed")))
         board.send(packet)
-        # The next trial begins when this frame is sure to be on the wire, and cannot be overtaken.
+        # Delay the next trial until this frame's scan has surely begun, so it cannot be replaced.
         begins_ns = max(self._wire_free_ns, board.sent_by_ns) + SCAN_NS * len(allowed_before)
         board.hold_line(True, begins_ns - board.sent_by_ns)
         self._wire_free_ns = begins_ns + SCAN_NS
         return Trial(f"trial {number}, {kind}: {name}", allowed_before, self._in_wire_order(good))
 
     def _make_frame(self, kind: str) -> tuple[bytes, bytes]:
-        """What it would show, and its packet."""
+        """Return a random packet of one of the kinds in `VICTIMS`, as (pixels it shows, packet)."""
         rng, tag = self.random, self.random.randrange(256)
         if kind == "lanes":
             return bytes(FRAME_BYTES), self._set_strips_request(self._order)
-        if kind == "AWA":  # its check cannot tell 0 from 255
+        if kind == "AWA":  # AWA's checksum cannot tell 0 from 255
             pixels = bytes(rng.choices(range(1, 255), k=FRAME_BYTES))
             return pixels, awa_frame(pixels)
-        # Zeros and runs matter to COBS, so they are made likely.
+        # Favour zeros and runs, which exercise COBS.
         pixels = bytes(rng.choice((0, 0xFF, rng.randrange(256))) for _ in range(FRAME_BYTES - 1))
         pixels += bytes([rng.randrange(1, 256)])
         if kind == "raw":
             return pixels, encode_request(Command.FRAME, tag, 0, pixels)
-        # The `lz4` package makes no match in so few bytes.
+        # Build the LZ4 block directly, because the `lz4` package emits no match in so few bytes.
         lead = rng.randint(1, 3)
         offset, tail = rng.randint(1, lead), pixels[-5:]
         block = bytes([lead << 4 | 3 - lead]) + pixels[:lead] + bytes([offset, 0, 0x50]) + tail
@@ -164,6 +180,7 @@ class Campaign:
         return pixels, encode_request(Command.FRAME, tag, FrameFlag.PACKED, body)
 
     def _set_strips_request(self, order: str) -> bytes:
+        """Return a SET_STRIPS packet that gives the design's lanes the colour order `order`."""
         design = self.board.design
         lanes = (replace(strip, order=order).fields(design.chip.die_ma) for strip in design.strips)
         return encode_request(
@@ -171,12 +188,14 @@ class Campaign:
         )
 
     def _in_wire_order(self, pixels: bytes) -> bytes:
+        """Reorder RGB bytes into the lanes' current colour order."""
         return bytes(
             pixels[3 * led + "RGB".index(die)] for led in range(LANES) for die in self._order
         )
 
 
 def _check_trials(trials: list[Trial], shown: list[bytes]) -> list[str]:
+    """Match the frames in `shown` to the trials in order, and return a message per mismatch."""
     failures = []
     for trial in trials:
         before = shown[: shown.index(trial.good)] if trial.good in shown else None
@@ -190,18 +209,21 @@ def _check_trials(trials: list[Trial], shown: list[bytes]) -> list[str]:
 
 @_fault
 def _dropped_byte(campaign: Campaign, packet: bytes) -> None:
+    """Send the packet with one random byte missing."""
     at = campaign.random_offset(packet)
     campaign.board.send(packet[:at] + packet[at + 1 :])
 
 
 @_fault
 def _doubled_byte(campaign: Campaign, packet: bytes) -> None:
+    """Send the packet with one random byte repeated."""
     at = campaign.random_offset(packet)
     campaign.board.send(packet[: at + 1] + packet[at:])
 
 
 @_fault
 def _flipped_bits(campaign: Campaign, packet: bytes) -> None:
+    """Send the packet with one or more bits of a random byte inverted."""
     at, rng = campaign.random_offset(packet), campaign.random
     mask = rng.choice((1 << rng.randrange(8), rng.randrange(1, 256)))
     campaign.board.send(packet[:at] + bytes([packet[at] ^ mask]) + packet[at + 1 :])
@@ -209,23 +231,27 @@ def _flipped_bits(campaign: Campaign, packet: bytes) -> None:
 
 @_fault
 def _cut_packet(campaign: Campaign, packet: bytes) -> None:
+    """Send the packet with a random range of its bytes missing."""
     first, last = sorted((campaign.random_offset(packet), campaign.random_offset(packet)))
     campaign.board.send(packet[:first] + packet[last + 1 :])
 
 
 @_fault
 def _dying_host(campaign: Campaign, packet: bytes) -> None:
+    """Send only the start of the packet, and then leave the line idle for a while."""
     campaign.board.send(packet[: campaign.random_offset(packet)])
     campaign.board.hold_line(True, campaign.random.uniform(0, 100_000))
 
 
 @_fault
 def _noise(campaign: Campaign, packet: bytes) -> None:
+    """Send random bytes instead of the packet."""
     campaign.board.send(campaign.random.randbytes(campaign.random.randint(1, 60)))
 
 
 @_fault
 def _line_break(campaign: Campaign, packet: bytes) -> None:
+    """Send the packet with a UART break (a long low level) in the middle."""
     at, board = campaign.random.randrange(2, len(packet) - 1), campaign.board
     board.send(packet[:at])
     board.hold_line(False, campaign.random.uniform(10, 200) * campaign.bit_ns)
@@ -235,6 +261,7 @@ def _line_break(campaign: Campaign, packet: bytes) -> None:
 
 @_fault
 def _glitches(campaign: Campaign, packet: bytes) -> None:
+    """Send the packet with a few short low pulses between two of its bytes."""
     at, board = campaign.random.randrange(len(packet)), campaign.board
     board.send(packet[:at])
     for _ in range(campaign.random.randint(1, 5)):
@@ -246,6 +273,7 @@ def _glitches(campaign: Campaign, packet: bytes) -> None:
 
 @_fault
 def _wrong_baud_rate(campaign: Campaign, packet: bytes) -> None:
+    """Send the packet at a wrong baud rate."""
     ratio = campaign.random.choice((0.25, 0.5, 2, campaign.random.uniform(0.8, 1.2)))
     campaign.board.send(packet, campaign.board.design.baud * ratio)
     campaign.victim_may_show |= 0.8 <= ratio <= 1.2
@@ -253,13 +281,14 @@ def _wrong_baud_rate(campaign: Campaign, packet: bytes) -> None:
 
 @_fault
 def _impossible_request(campaign: Campaign, packet: bytes) -> None:
+    """Instead of the packet, send a request that has a valid CRC but must show nothing."""
     rng, order = campaign.random, ORDER_CODES["RGB"]
     requests = [
         (Command.FRAME, 0, rng.randbytes(FRAME_BYTES + rng.randint(1, 30))),
         (Command.FRAME, 0, rng.randbytes(rng.choice((1, 2, 4, 5, FRAME_BYTES - 1)))),
         (Command.FRAME, rng.randint(32, 255), rng.randbytes(FRAME_BYTES)),
         (Command.FRAME, FrameFlag.GUARD, rng.randbytes(FRAME_BYTES)),
-        (Command.FRAME, FrameFlag.HOLD, rng.randbytes(FRAME_BYTES)),  # and never shown
+        (Command.FRAME, FrameFlag.HOLD, rng.randbytes(FRAME_BYTES)),  # no SHOW follows
         (
             Command.FRAME,
             FrameFlag.PACKED,

@@ -1,6 +1,6 @@
-"""A seeded campaign of faults in a stored show, and of live frames in the midst of stored ones.
+"""A seeded campaign of corrupted stored shows, and of live frames that interrupt a show.
 
-A frame whose bytes were touched must not be shown, and a show that was not touched must be.
+A corrupted frame must not be shown, and an intact show must be.
 """
 
 import functools
@@ -19,13 +19,13 @@ from amaranth_ws2812.shared.protocol.packing import block_of
 from ..virtual.board import VirtualBoard
 from .faults import DESIGN, FRAME_BYTES, Outcome, awa_frame, shown_on, timing_failures
 
-#: Frames are cut to the lanes. These take longer to read than to show, so none is overtaken, and
-#: they can all be due at once.
+#: The size of a stored frame, which the board truncates to its lanes. Reading one takes longer
+#: than showing it, so all can be due at once and still none is replaced by the next.
 STORED_BYTES = 75
 FRAME_NS = 62_000
 SHOW_NS = 2 * FRAME_NS + 30_000
 
-#: The cycles in which a show is found, and its first frame is read, shown and followed.
+#: The clock cycles after PLAY in which the player finds a show, shows its first frame and moves on.
 EVERY_PHASE = range(3000)
 
 Framing = Callable[[bytes], bytes]
@@ -35,25 +35,29 @@ Fault = Callable[[random.Random, bytes, bytes], bytes]
 
 
 def _flipped_bit(rng: random.Random, part: bytes, older: bytes) -> bytes:
+    """Return `part` with one random bit inverted."""
     at = rng.randrange(len(part))
     return part[:at] + bytes([part[at] ^ 1 << rng.randrange(8)]) + part[at + 1 :]
 
 
 def _noise(rng: random.Random, part: bytes, older: bytes) -> bytes:
+    """Return `part` with its tail replaced by a few random bytes and then zeros."""
     at = rng.randrange(len(part))
     return (part[:at] + rng.randbytes(rng.randint(1, 20))).ljust(len(part), b"\0")[: len(part)]
 
 
 def _cut_short(rng: random.Random, part: bytes, older: bytes) -> bytes:
+    """Return `part` with its tail erased, as after an interrupted write to the flash."""
     return part[: rng.randrange(len(part))].ljust(len(part), bytes([shows.BLANK]))
 
 
 def _an_older_show(rng: random.Random, part: bytes, older: bytes) -> bytes:
+    """Return `part` with its tail, or all of it, replaced by the bytes of an older show."""
     at = rng.choice((0, rng.randrange(len(part))))
     return part[:at] + older[at:]
 
 
-#: Each gives a show's bytes as they are after it, from those and an older show's in their place.
+#: Each takes a show's bytes and those of an older show at the same address, and corrupts the first.
 FAULTS: dict[str, Fault] = {
     fault.__name__.replace("_", " ").strip(): fault
     for fault in (_flipped_bit, _noise, _cut_short, _an_older_show)
@@ -62,18 +66,23 @@ FAULTS: dict[str, Fault] = {
 
 @dataclass(frozen=True)
 class StoredShow:
+    """A short show: the frames expected at the pins, and their encoding in the flash."""
+
     frames: list[bytes]
-    #: Each frame's record, block and check, and then the END.
+    #: Each frame's record, LZ4 block and CRC, followed by the END record.
     parts: list[bytes]
 
 
 class FlashCampaign:
+    """Plays corrupted or interrupted shows on a virtual board, and checks its LED pins."""
+
     def __init__(self, seed: int) -> None:
         self._random = random.Random(seed)
         self._board = VirtualBoard(plan(DESIGN))
-        self._board.run(2_500_000)  # the flash is awake
+        self._board.run(2_500_000)  # long enough for the player to wake the flash
 
     def run(self, count: int) -> Outcome:
+        """Run `count` trials, and return their tally and failures."""
         outcome = Outcome()
         while (left := count - outcome.trials.total()) > 0:
             self._try_corrupt_playlist(outcome, min(left, shows.MAX_SHOWS - 2))
@@ -83,13 +92,14 @@ class FlashCampaign:
         return outcome
 
     def sweep(self, cycles: range) -> Outcome:
-        """A live frame of each kind, so many cycles after a show has been started."""
+        """Interrupt a show with a live frame after each delay in `cycles`, in each protocol."""
         outcome, cycle_ns = Outcome(), 1e9 / self._board.design.timing.clock_hz
         for cycle, framing in itertools.product(cycles, FRAMINGS):
             self._try_live_frame(outcome, cycle * cycle_ns, framing)
         return outcome
 
     def _make_show(self, stamp: int) -> StoredShow:
+        """Return a show of two random frames, encoded with the file stamp `stamp`."""
         frames = [self._random.randbytes(STORED_BYTES) for _ in range(2)]
         parts = [
             shows.encode_record(shows.Record.RGB_FRAME, stamp, struct.pack("<HH", len(block), 0))
@@ -100,6 +110,10 @@ class FlashCampaign:
         return StoredShow([frame[:FRAME_BYTES] for frame in frames], [*parts, end])
 
     def _play(self, bodies: list[bytes], stamp: int, corrupt_entries: set[int]) -> None:
+        """Stop the player, write the encoded shows and a directory to the flash, and send PLAY.
+
+        The directory entries whose numbers are in `corrupt_entries` get one flipped bit.
+        """
         board, directory, place = self._board, b"", shows.SLOTS * shows.RECORD_BYTES
         for number, body in enumerate(bodies):
             entry = shows.encode_record(shows.Record.ENTRY, stamp, struct.pack("<I", place))
@@ -117,7 +131,10 @@ class FlashCampaign:
         board.send(encode_request(Command.PLAY, 0, 0))
 
     def _try_corrupt_playlist(self, outcome: Outcome, count: int) -> None:
-        """A whole show, `count` with a fault each, and a whole one."""
+        """Play `count` corrupted shows between two intact ones, and record a failure in `outcome`.
+
+        Exactly the frames that are still intact and reachable must be shown.
+        """
         rng, stamp = self._random, self._random.randrange(0xFFFF)
         playlist = [self._make_show(stamp) for _ in range(count + 2)]
         bodies, corrupt_entries = [b"".join(show.parts) for show in playlist], set()
@@ -137,7 +154,8 @@ class FlashCampaign:
                 record = slice(shows.RECORD_BYTES)
                 if number in corrupt_entries or body[record] != part[record]:
                     break
-                expected += [frame] * body.startswith(part)
+                if body.startswith(part):
+                    expected.append(frame)
                 body = body[len(part) :]
         shown: list[bytes] = []
         for _ in range(2 * len(playlist)):
@@ -150,6 +168,7 @@ class FlashCampaign:
     def _try_live_frame(
         self, outcome: Outcome, after_ns: float, framing: Framing | None = None
     ) -> None:
+        """Start a show, send a live frame `after_ns` later, and check that it takes over."""
         rng, board, show = self._random, self._board, self._make_show(0)
         live = bytes(rng.choices(range(1, 255), k=FRAME_BYTES))
         outcome.trials["stored: a live frame"] += 1

@@ -1,6 +1,7 @@
-"""A seeded campaign of spells in which the flash is deaf, or reads as ones, judged at the LED pins.
+"""A seeded campaign of flash outages, checked at the LED pins.
 
-Every frame must be one of the show's, and the show must be back soon after the spell, and whole.
+During an outage the flash ignores its clock, or reads as all ones. Every frame at the pins must
+belong to the show, and the complete show must resume soon after the outage.
 """
 
 import math
@@ -26,20 +27,25 @@ from .faults import Outcome, shown_on, timing_failures
 MS = 1e6
 KINDS = ("deaf", "ones")
 SHORTEST_NS, LONGEST_NS, RECOVERY_NS = 1e3, 300 * MS, 100 * MS
-#: A slow clock makes a long spell quick to simulate.
+#: A slow clock makes a long outage quick to simulate.
 CLOCK_HZ, LEDS = 8e6, 4
 DESIGN = described(leds=LEDS, order="RGB", reset="10us", show="in memory", without="foreign")
-#: Each show's frames, by their ms.
+#: For each show, the duration of each of its frames in ms.
 PLAYLIST = ((1, 1), (1,))
 PLAYLIST_NS = sum(map(sum, PLAYLIST)) * MS
-#: The flash is woken, and the playlist has gone round once.
+#: The time to wake the flash and play the playlist once.
 POWER_UP_NS = 2 * MS + PLAYLIST_NS
 
-#: This design counts no LEDs, so that input is free.
+#: This design has no LED counter, so the DOUT input is free for another use.
 UNRESPONSIVE_BIT = engine.DOUT_BIT
 
 
 class _FlakyFlashWrapper(engine.ControllerWrapper):
+    """A `ControllerWrapper` in which input bit `UNRESPONSIVE_BIT` makes the flash ignore its clock.
+
+    Its parameters, ports and timing are otherwise the same.
+    """
+
     def elaborate(self, platform: object) -> Module:
         m = super().elaborate(platform)
         m.d.comb += m.submodules.flash.unresponsive.eq(self.inputs[UNRESPONSIVE_BIT])
@@ -47,7 +53,7 @@ class _FlakyFlashWrapper(engine.ControllerWrapper):
 
 
 class FlakyBoard(VirtualBoard):
-    """A board at power-on, whose flash can fail."""
+    """A virtual board, at power-on, whose flash holds `show` and can be made to fail."""
 
     def __init__(self, show: bytes) -> None:
         design = plan(DESIGN, core_clock_hz=CLOCK_HZ)
@@ -55,13 +61,16 @@ class FlakyBoard(VirtualBoard):
         super().__init__(design, flash=show, runner=self._flaky_engine)
 
     def fail(self, kind: str | None) -> None:
-        """In one of `KINDS`, until it is given None."""
+        """Start a flash outage of one of the `KINDS`, or end the outage if `kind` is None."""
         self._flaky_engine.unresponsive = kind == "deaf"
         self.write_flash(b"" if kind == "ones" else self._show)
 
     @staticmethod
     def _compiled(design: Design) -> engine.Engine:
+        """Return a compiled engine for `design`, wrapped in `_FlakyFlashWrapper`."""
+
         def netlist() -> str:
+            """Return the RTLIL of the wrapped design."""
             wrapper = _FlakyFlashWrapper(design)
             ports = [wrapper.domain.clk, wrapper.inputs, wrapper.early, wrapper.late]
             ports += [wrapper.flash_address, wrapper.flash_byte]
@@ -73,6 +82,8 @@ class FlakyBoard(VirtualBoard):
 
 
 class _FlakyEngine:
+    """An `Engine` that wraps another, and sets `UNRESPONSIVE_BIT` while `unresponsive` is true."""
+
     def __init__(self, compiled: engine.Engine) -> None:
         self._compiled, self.flash, self.unresponsive = compiled, b"", False
 
@@ -82,6 +93,8 @@ class _FlakyEngine:
 
 
 class OutageCampaign:
+    """Makes a virtual board's flash fail for a while, and checks that the stored show recovers."""
+
     def __init__(self, seed: int) -> None:
         rng = self._random = random.Random(seed)
         shows = [[(ms, rng.randbytes(3 * LEDS)) for ms in show] for show in PLAYLIST]
@@ -89,7 +102,7 @@ class OutageCampaign:
         self._image = encode([("", show) for show in shows], [LEDS], 3, stamp=rng.randrange(0xFFFF))
 
     def run(self, count: int) -> Outcome:
-        """Spells of any length, of which one in four has begun before the power."""
+        """Try `count` outages of random start and length. About a quarter begin at power-on."""
         rng, scale = self._random, (math.log(SHORTEST_NS), math.log(LONGEST_NS))
         return self.sweep(
             (
@@ -101,7 +114,7 @@ class OutageCampaign:
         )
 
     def sweep(self, outages: Iterable[tuple[str, float, float]]) -> Outcome:
-        """Each spell is its kind, its start in ns since power-on, and its length."""
+        """Try each given outage: (kind, start in ns since power-on, length in ns)."""
         outcome = Outcome()
         for kind, start_ns, ns in outages:
             outcome.trials[f"stored: a spell of {kind}"] += 1
@@ -110,6 +123,7 @@ class OutageCampaign:
         return outcome
 
     def _run_outage(self, kind: str, start_ns: float, ns: float) -> list[str]:
+        """Simulate one outage on a new board, and return a message for each failure."""
         board, playlist = FlakyBoard(self._image), self._playlist_frames
         board.run(start_ns)
         board.fail(kind)
@@ -123,5 +137,7 @@ class OutageCampaign:
             board.run(MS / 2)
             since += shown_on(board)
         power_on, *frames = earlier + since
-        wrong = [frame for frame in frames if frame not in playlist] + [power_on] * any(power_on)
+        wrong = [frame for frame in frames if frame not in playlist]
+        if any(power_on):  # the frame at power-on must be black
+            wrong.append(power_on)
         return [f"the pins showed {frame.hex()}" for frame in wrong] + timing_failures(board)

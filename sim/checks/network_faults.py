@@ -1,8 +1,8 @@
-"""A seeded campaign of faults on the network, judged at the virtual card's pins.
+"""A seeded campaign of network faults, checked at the virtual card's pins.
 
-A round is one frame of DDP or sACN, with many faults amid its packets, while the frame before
-is on the lanes. Each fault spoils a victim: a packet that would change the picture, or show it
-early. The lanes must show each round's frame and nothing else.
+Each DDP or sACN frame is sent with many faults among its packets, while the previous frame is still
+being output. Each fault corrupts a victim: a packet that would change the picture, or show it
+early, if the card accepted it. The lanes must show every frame and nothing else.
 """
 
 import random
@@ -26,10 +26,10 @@ from .small_card import FIRST_UNIVERSE, LANES, small_card
 
 LEDS = 4
 FRAME_BYTES = 3 * LANES * LEDS
-#: In a round of DDP each fault has two bytes of the frame: one for its victim, and one for the
-#: good packet that follows. So no good packet can cover up for a victim that got through.
+#: With DDP, each fault gets two bytes of the frame: one for its victim, and one for the good packet
+#: that follows. A good packet therefore never overwrites a victim that was wrongly accepted.
 FAULTS_PER_FRAME = FRAME_BYTES // 2
-#: A frame and its reset take less than this.
+#: An upper bound on the time to send a frame and its reset.
 SCAN_NS = 250_000
 HANG_NS = 5_000_000
 DDP_PORT, SACN_PORT, SYNC_UNIVERSE = 4048, 5568, 7000
@@ -41,9 +41,13 @@ WEIGHTS: dict[str, float] = {}
 
 
 def _fault(weight: float = 1) -> Callable[[Fault], Fault]:
-    """Those that take long to simulate have less weight."""
+    """Return a decorator that registers a fault injector in `FAULTS`, under its function's name.
+
+    `weight` is its relative frequency. Faults that are slow to simulate have a low weight.
+    """
 
     def register(inject: Fault) -> Fault:
+        """Add `inject` to `FAULTS` and `WEIGHTS`, and return it."""
         name = inject.__name__.replace("_", " ").strip()
         FAULTS[name], WEIGHTS[name] = inject, weight
         return inject
@@ -52,6 +56,8 @@ def _fault(weight: float = 1) -> Callable[[Fault], Fault]:
 
 
 class NetworkCampaign:
+    """Injects seeded network faults into a virtual card, and checks its LED pins and replies."""
+
     def __init__(self, seed: int) -> None:
         self.seed, self.random = seed, random.Random(seed)
         self.card = card = VirtualCard(small_card())
@@ -65,6 +71,7 @@ class NetworkCampaign:
         shown_on(card)
 
     def run(self, count: int) -> Outcome:
+        """Inject `count` faults, and return their tally and failures."""
         outcome, due, card = Outcome(), [], self.card
         for first in range(0, count, FAULTS_PER_FRAME):
             started_ns = card.now_ns
@@ -72,14 +79,14 @@ class NetworkCampaign:
             names = names[: count - first]
             outcome.trials.update(names)
             end_mark = self.random.choice((self._send_ddp_frame, self._send_sacn_frame))(names)
-            card.run(started_ns + SCAN_NS - card.now_ns)  # so that no frame overtakes another
+            card.run(started_ns + SCAN_NS - card.now_ns)  # so that no frame replaces another
             card.send(end_mark)
             self.run_until_sent()
             due.append(bytes(self._picture))
             outcome.failures += self._check_sent_frames()
 
         card.settle(HANG_NS)
-        card.run(2e9 / ANSWERS_A_SECOND)  # a flood may have used them up
+        card.run(2e9 / ANSWERS_A_SECOND)  # a flood may have hit the rate limit on replies
         card.take_sent()
         card.send(*self.queries()[:2])
         card.settle(HANG_NS)
@@ -93,12 +100,15 @@ class NetworkCampaign:
         return Outcome(outcome.trials, [f"seed {self.seed}: {each}" for each in failures])
 
     def run_until_sent(self, early_ns: float = 0) -> None:
+        """Run the card until `early_ns` before all queued data has reached it."""
         self.card.run(self.card.sent_by_ns - early_ns - self.card.now_ns)
 
     def datagram(self, port: int, payload: bytes, to: Host | None = None) -> bytes:
+        """Return a frame with a UDP datagram from the computer, by default to the card."""
         return packets.udp_frame(COMPUTER, to or self.target, (50000, port), payload)
 
     def queries(self) -> list[bytes]:
+        """Return three frames that the card must answer: ARP, ping and a DDP status query."""
         return [
             packets.who_has(COMPUTER, self.target.address),
             packets.ping_frame(COMPUTER, self.target, self.random.randbytes(20)),
@@ -106,6 +116,10 @@ class NetworkCampaign:
         ]
 
     def _send_ddp_frame(self, names: list[str]) -> bytes:
+        """Send a picture by DDP, injecting the named faults between its packets.
+
+        Return the final push packet, which the caller sends.
+        """
         for place, name in zip(range(0, FRAME_BYTES, 2), names, strict=False):
             FAULTS[name](self, self._victim(place))
             self._picture[place + 1] ^= self.random.randint(1, 255)
@@ -113,6 +127,10 @@ class NetworkCampaign:
         return self._ddp(0, b"", push=True)
 
     def _send_sacn_frame(self, names: list[str]) -> bytes:
+        """Send a picture by sACN, and then inject the named faults.
+
+        Return the final sync packet, which the caller sends.
+        """
         self._picture[:] = self.random.randbytes(FRAME_BYTES)
         self.card.send(self._sacn(self._picture))
         self._sequence += 1
@@ -122,6 +140,10 @@ class NetworkCampaign:
         return self.datagram(SACN_PORT, sync, packets.universe_group(SYNC_UNIVERSE))
 
     def _victim(self, place: int) -> bytes:
+        """Return a valid native, sACN or DDP packet that would make the picture wrong.
+
+        An sACN or DDP packet changes the byte at offset `place`.
+        """
         rng = self.random
         wrong = bytes([self._picture[place] ^ rng.randint(1, 255)])
         if (chance := rng.random()) < 0.1:
@@ -132,10 +154,12 @@ class NetworkCampaign:
         return self._ddp(place, wrong, push=rng.random() < 0.5)
 
     def _ddp(self, offset: int, data: bytes | bytearray, *, push: bool) -> bytes:
+        """Return an Ethernet frame with a DDP packet for the card, with random trailing padding."""
         packet = senders.ddp(bytes(data), offset, flags=0x40 | push)
         return self.datagram(DDP_PORT, packet + bytes(self.random.randrange(12)))
 
     def _sacn(self, levels: bytes | bytearray, priority: int = 100) -> bytes:
+        """Return an Ethernet frame with synchronised sACN data, randomly unicast or multicast."""
         packet = senders.sacn(
             FIRST_UNIVERSE, bytes(levels), self._sequence + 1, priority=priority, sync=SYNC_UNIVERSE
         )
@@ -143,7 +167,10 @@ class NetworkCampaign:
         return self.datagram(SACN_PORT, packet, to)
 
     def _check_sent_frames(self) -> list[str]:
-        """All that it sends is sound, and is for the sender unless it is a report or its ARP."""
+        """Return a message for each frame from the card that is malformed or misaddressed.
+
+        Every IP packet except an IGMP report must be addressed to the computer.
+        """
         wrong, self.card.listener.broken = self.card.listener.broken, []
         for frame in self.card.take_sent():
             try:
@@ -157,7 +184,10 @@ class NetworkCampaign:
 
 
 def _patch_headers(frame: bytes, at: int, value: bytes) -> bytes:
-    """With other bytes in its headers, IP's checksum right, and none for UDP."""
+    """Return a UDP frame with `value` written at offset `at`, and checksums that still pass.
+
+    The IP checksum is recomputed, and the UDP checksum is set to zero, which means none.
+    """
     frame = frame[:40] + bytes(2) + frame[42:]
     frame = frame[:at] + value + frame[at + len(value) :]
     return frame[:14] + packets.with_checksum(frame[14:34], 10) + frame[34:]
@@ -165,11 +195,13 @@ def _patch_headers(frame: bytes, at: int, value: bytes) -> bytes:
 
 @_fault()
 def _lost(campaign: NetworkCampaign, victim: bytes) -> None:
+    """Drop the victim, and leave the line idle for a moment instead."""
     campaign.card.sender.send(np.zeros(campaign.random.randint(1, 100), np.uint16))
 
 
 @_fault(2)
 def _bad_fcs(campaign: NetworkCampaign, victim: bytes) -> None:
+    """Send the victim with up to three flipped bits, and no UDP checksum to back up the FCS."""
     line, rng = gmii.symbols(_patch_headers(victim, 0, b"")), campaign.random
     for at in rng.sample(range(len(gmii.PREAMBLE) - 1, len(line)), rng.randint(1, 3)):
         line[at] ^= 1 << rng.randrange(8)
@@ -178,6 +210,7 @@ def _bad_fcs(campaign: NetworkCampaign, victim: bytes) -> None:
 
 @_fault()
 def _receive_error(campaign: NetworkCampaign, victim: bytes) -> None:
+    """Send the victim with the PHY's error signal raised during one byte."""
     line = gmii.symbols(victim)
     line[campaign.random.randrange(len(gmii.PREAMBLE), len(line))] |= gmii.ERROR
     campaign.card.sender.send(line)
@@ -185,17 +218,20 @@ def _receive_error(campaign: NetworkCampaign, victim: bytes) -> None:
 
 @_fault()
 def _cut_frame(campaign: NetworkCampaign, victim: bytes) -> None:
+    """Send only the start of the victim's symbols."""
     line = gmii.symbols(victim)
     campaign.card.sender.send(line[: campaign.random.randrange(1, len(line))])
 
 
 @_fault()
 def _runt(campaign: NetworkCampaign, victim: bytes) -> None:
+    """Send the victim truncated below Ethernet's minimum size, with a correct FCS."""
     campaign.card.sender.send(gmii.symbols(victim[: campaign.random.randrange(60)], shortest=0))
 
 
 @_fault()
 def _noise(campaign: NetworkCampaign, victim: bytes) -> None:
+    """Send random GMII symbols instead of the victim."""
     rng = campaign.random
     bytes_ = (rng.choice((0xD5, rng.randrange(256))) for _ in range(rng.randint(1, 100)))
     flags = (0, gmii.VALID, gmii.VALID, gmii.VALID, gmii.VALID | gmii.ERROR, gmii.ERROR)
@@ -204,14 +240,16 @@ def _noise(campaign: NetworkCampaign, victim: bytes) -> None:
 
 @_fault()
 def _bad_checksum(campaign: NetworkCampaign, victim: bytes) -> None:
+    """Send the victim with one bit of its IP packet flipped, and a correct FCS."""
     rng, frame = campaign.random, bytearray(victim)
     frame[rng.randrange(14, len(frame))] ^= 1 << rng.randrange(8)
-    if any(frame[40:42]):  # or else it has none, and is sound
+    if any(frame[40:42]):  # a UDP checksum of zero means none, so the packet would be valid
         campaign.card.send(bytes(frame))
 
 
 @_fault()
 def _wrong_length(campaign: NetworkCampaign, victim: bytes) -> None:
+    """Send the victim with IP and UDP lengths that do not match its size."""
     rng, true_length = campaign.random, len(victim) - 14
     length = rng.choice(
         (rng.randrange(29), max(true_length, 46) + rng.randint(1, 9), true_length + 2048)
@@ -222,23 +260,27 @@ def _wrong_length(campaign: NetworkCampaign, victim: bytes) -> None:
 
 @_fault()
 def _fragment(campaign: NetworkCampaign, victim: bytes) -> None:
+    """Send the victim marked as an IP fragment."""
     field = campaign.random.choice((0x2000, campaign.random.randint(1, 0x3FFF)))
     campaign.card.send(_patch_headers(victim, 20, field.to_bytes(2, "big")))
 
 
 @_fault()
 def _vlan_tag(campaign: NetworkCampaign, victim: bytes) -> None:
+    """Send the victim with an 802.1Q VLAN tag inserted."""
     campaign.card.send(victim[:12] + b"\x81\0" + campaign.random.randbytes(2) + victim[12:])
 
 
 @_fault(0.1)
 def _jumbo_frame(campaign: NetworkCampaign, victim: bytes) -> None:
+    """Send the victim's payload padded beyond the standard MTU."""
     size = campaign.random.choice((1473, 2048, 4096, 8972)) + campaign.random.randrange(4)
     campaign.card.send(campaign.datagram(int.from_bytes(victim[36:38]), victim[42:].ljust(size)))
 
 
 @_fault(2)
 def _others_traffic(campaign: NetworkCampaign, victim: bytes) -> None:
+    """Send a frame that the card must ignore: for another address, port or protocol."""
     rng, elsewhere = campaign.random, OTHER_HOST.address.packed
     frames = (
         OTHER_HOST.mac + victim[6:],
@@ -256,6 +298,7 @@ def _others_traffic(campaign: NetworkCampaign, victim: bytes) -> None:
 
 @_fault(0.2)
 def _flood(campaign: NetworkCampaign, victim: bytes) -> None:
+    """Send a burst of 20 to 80 queries or junk datagrams instead of the victim."""
     rng = campaign.random
     query = packets.with_checksum(b"\x11" + bytes(7), 2)
     frames = (
@@ -269,12 +312,13 @@ def _flood(campaign: NetworkCampaign, victim: bytes) -> None:
 
 @_fault(0.2)
 def _pulled_cable(campaign: NetworkCampaign, victim: bytes) -> None:
+    """Take the link down partway through the victim, and then bring it back up."""
     card, rng = campaign.card, campaign.random
-    card.sender.send(np.zeros(100, np.uint16))  # the packet before is through
+    card.sender.send(np.zeros(100, np.uint16))  # let the previous packet finish
     card.send(victim)
     campaign.run_until_sent(early_ns=rng.uniform(20, len(victim)) * gmii.BYTE_NS)
     card.link_up = False
     campaign.run_until_sent(early_ns=-rng.uniform(100, 5000))
     card.link_up = True
     card.run(5000)
-    card.listener.broken.clear()  # the halves of what it was sending
+    card.listener.broken.clear()  # the card's own frames may have been cut off too

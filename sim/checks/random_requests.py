@@ -1,4 +1,4 @@
-"""Seeded requests, good and bad, for a board whose lanes are short."""
+"""Generates seeded random requests, valid and invalid, for a board with short lanes."""
 
 import random
 import struct
@@ -28,7 +28,11 @@ _WEIGHTS = {
 
 
 class RandomRequests:
-    """Set `leds` to what the board's lanes hold, so that most frames fit."""
+    """A seeded generator of native-protocol requests.
+
+    Keep `leds` equal to the board's current number of LEDs, so that most frames fit. Each kind of
+    request in `_WEIGHTS` is made by the method of that name.
+    """
 
     def __init__(self, build: Build, seed: int) -> None:
         self.random, self.leds = random.Random(seed), build.lanes.leds
@@ -56,28 +60,34 @@ class RandomRequests:
         return ("damaged", self._corrupt(packet)) if self._with_chance(0.06) else (kind, packet)
 
     def packet(self, command: int, argument: int = 0, body: bytes = b"") -> bytes:
+        """Encode a request with the next tag."""
         self._tag = (self._tag + 1) % 256
         self._last_frame_tag = self._tag if command == Command.FRAME else self._last_frame_tag
         return encode_request(command, self._tag, argument, body)
 
     def _with_chance(self, chance: float) -> bool:
+        """Return True with the probability `chance`."""
         return self.random.random() < chance
 
     def _corrupt(self, packet: bytes) -> bytes:
+        """Return the packet with one byte dropped, zeroed or changed by one bit."""
         at = self.random.randrange(1, len(packet) - 1)
         byte = self.random.choice([b"", b"\0", bytes([packet[at] ^ 1 << self.random.randrange(8)])])
         return packet[:at] + byte + packet[at + 1 :]
 
     def _frame(self) -> Request:
+        """Return a FRAME request with random flags and pixels."""
         choose = self.random.choice
         flags = choose([0, 0, 1]) | choose([0, 0, 2, 4, 4, 6]) | choose([0, 8])
         leds = choose([self.leds] * 4 + [self.random.randint(0, self.leds + 1)])
         size = leds * (3 + (flags & FrameFlag.WHITE))
         run = self.random.randbytes(choose([1, 3, 7, size or 1]))
         codes = choose([run, run, b"\xff"] * 3 + [b"\0"]) * size
-        return Command.FRAME, flags | 32 * self._with_chance(0.02), codes[:size]
+        unknown_flag = 32 if self._with_chance(0.02) else 0
+        return Command.FRAME, flags | unknown_flag, codes[:size]
 
     def _packed(self) -> Request:
+        """Return a compressed FRAME request, occasionally with an invalid body."""
         _, flags, codes = self._frame()
         body = packed_body(block_of(codes), len(codes), self._build.info.unpack_ratio or 12)
         if self._with_chance(0.1):
@@ -86,14 +96,17 @@ class RandomRequests:
         return Command.FRAME, flags | FrameFlag.PACKED, body
 
     def _show(self) -> Request:
+        """Return a SHOW request, usually with the tag of the last frame."""
         return Command.SHOW, self._last_frame_tag ^ self._with_chance(0.2), b""
 
     def _order(self) -> int:
+        """Return a random colour order code, occasionally an invalid one."""
         known = self.random.choice(list(ORDER_CODES.values())[:12])
         known = self.random.choice([known, self.random.choice(list(ORDER_CODES.values()))])
         return self.random.randrange(256) if self._with_chance(0.08) else known
 
     def _lengths(self) -> list[int]:
+        """Return a short random length for each lane. Occasionally one is too long."""
         lengths = [self.random.choice([0, 0, 1, 2, 3, 5]) for _ in self._build.lanes.stored]
         if self._with_chance(0.08):
             too_many = [self._build.info.pool_bytes // 3 + 1, 0x8000, 0xFFFF]
@@ -101,10 +114,12 @@ class RandomRequests:
         return lengths
 
     def _lanes(self) -> Request:
+        """Return a random SET_LANES request."""
         lengths = self._lengths()
         return Command.SET_LANES, self._order(), struct.pack(f"<{len(lengths)}H", *lengths)
 
     def _strips(self) -> Request:
+        """Return a random SET_STRIPS request, which occasionally exceeds a built-in limit."""
         choose, strips = self.random.choice, []
         for built, leds in zip(self._build.lanes.stored, self._lengths(), strict=True):
             allowance = choose([NO_ALLOWANCE, self.random.randrange(120)])
@@ -126,6 +141,7 @@ class RandomRequests:
         return Command.SET_STRIPS, self._order(), b"".join(strips)
 
     def _setting(self) -> Request:
+        """Return a SET request for a random setting, sometimes with an invalid number or value."""
         number = self.random.randrange
         values = {
             "brightness": [UNITY, number(UNITY), number(UNITY), 0, UNITY + 1],
@@ -142,11 +158,13 @@ class RandomRequests:
         return Command.SET, position, struct.pack("<I", self.random.choice(values[name]))
 
     def _table(self) -> Request:
+        """Return a SET_TABLE request with a linear or random table. The channel may be invalid."""
         linear = struct.pack("<256H", *range(0, 1 << 16, 256))
         levels = self.random.choice([linear, self.random.randbytes(512)])
         return Command.SET_TABLE, self.random.randrange(5), levels
 
     def _redraw(self) -> Request:
+        """Return a REDRAW request with a random argument, and sometimes a stray body."""
         return (
             Command.REDRAW,
             self.random.randrange(256),
@@ -154,8 +172,10 @@ class RandomRequests:
         )
 
     def _read(self) -> Request:
+        """Return a READ request for a random kind of reply, sometimes an unknown one."""
         return Command.READ, self.random.choice([*Kind, Kind.LANES, 7, 0x82]), b""
 
     def _unknown(self) -> Request:
+        """Return a request with an unknown command code."""
         command = self.random.choice([self.random.randrange(0xB0), *range(0xB8, 0xBD), 0xF1])
         return command, self.random.randrange(256), self.random.randbytes(self.random.randrange(9))

@@ -1,4 +1,4 @@
-"""The one card that tests and campaigns share, since each design takes long to compile."""
+"""The card design that tests and campaigns share, because each design is slow to compile."""
 
 import functools
 from dataclasses import replace
@@ -7,15 +7,18 @@ from amaranth_ws2812.gateware.design import Design
 from amaranth_ws2812.gateware.fpga.plan import plan
 from amaranth_ws2812.shared.options.resolve import described
 
-#: Many short lanes and a short reset make large frames in few cycles.
+#: With many short lanes and a short reset, a large frame takes few cycles to simulate.
 LANES, POOL_BYTES, FIRST_UNIVERSE, CEILING_MA = 24, 4608, 7, 80_000
-#: The network's timers run so many times too fast.
+#: The factor by which the network's timers are sped up.
 SCALE = 200
 
 
 @functools.cache
 def small_card() -> Design:
-    """It has not been told its lanes, and yet its black frame at power-on is short."""
+    """Return the design of a card with a small frame buffer and fast network timers.
+
+    Its lane lengths are not fixed, but its black frame at power-on is still short.
+    """
     wanted = described(
         board="colorlight_5a_75b",
         ip="10.1.2.77",

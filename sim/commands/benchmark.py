@@ -1,4 +1,4 @@
-"""`bench`."""
+"""The `sim bench` command."""
 
 import argparse
 import json

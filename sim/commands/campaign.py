@@ -1,4 +1,4 @@
-"""`faults`."""
+"""The `sim faults` command, and the runner that it shares with `sim compare`."""
 
 import argparse
 import itertools
@@ -14,13 +14,14 @@ from amaranth_ws2812.shared.support.progress import waiting
 from ..checks import faults, flash_faults, flash_outages, network_faults
 
 FAULTS_PER_SEED = 5000
-#: One fault in this many is in a stored show. Each takes as long as several on the UART.
+#: One fault in this many is in a stored show. Each takes as long as several UART faults.
 STORED_EVERY = 50
-#: And one in this many is a spell in which the flash fails, which takes longer still.
+#: One fault in this many is a flash outage, which takes longer still.
 OUTAGE_EVERY = 500
 
 
 def _uart_and_flash_campaign(seed: int, count: int) -> faults.Outcome:
+    """Run `count` trials with one seed, split among UART faults, corrupted shows and outages."""
     stored, outages = count // STORED_EVERY, count // OUTAGE_EVERY
     outcomes = [
         flash_faults.FlashCampaign(seed).run(stored),
@@ -32,6 +33,7 @@ def _uart_and_flash_campaign(seed: int, count: int) -> faults.Outcome:
 
 
 def _network_campaign(seed: int, count: int) -> faults.Outcome:
+    """Run `count` network faults with one seed."""
     return network_faults.NetworkCampaign(seed).run(count)
 
 
@@ -47,7 +49,11 @@ def run_seeds(
     per_seed: int,
     what: str,
 ) -> int:
-    """Calls `campaign(seed, count)` on every core, until `--count` is reached."""
+    """Run `--count` trials on all cores, print their tally, and return the exit status.
+
+    `campaign(seed, count)` is called with consecutive seeds, for at most `per_seed` trials each.
+    `what` is the word for the trials in the output.
+    """
     if arguments.count < 1:
         raise Error("--count must be 1 or more")
     counts = [min(per_seed, arguments.count - done) for done in range(0, arguments.count, per_seed)]
@@ -64,6 +70,7 @@ def run_seeds(
 
 
 def add_campaign_options(parser: argparse.ArgumentParser) -> None:
+    """Add `--count` and `--seed` to `parser`."""
     parser.add_argument("--count", type=int, default=1000, metavar="N")
     parser.add_argument("--seed", type=int, default=1, metavar="N")
 

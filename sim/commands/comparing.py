@@ -1,4 +1,4 @@
-"""`compare`."""
+"""The `sim compare` command."""
 
 import argparse
 
@@ -16,6 +16,7 @@ REQUESTS_PER_SEED = 1000
 
 
 def _compare(seed: int, count: int) -> Outcome:
+    """Compare the model with the gateware over `count` requests, on a build chosen by `seed`."""
     name = list(agreement.BUILDS)[seed % len(agreement.BUILDS)]
     design = plan(described(**agreement.BUILDS[name]))
     outcome = agreement.Comparison(VirtualBoard(design), Build.of(design), seed).run(count)

@@ -1,4 +1,4 @@
-"""`decode`."""
+"""The `sim decode` command."""
 
 import argparse
 import json

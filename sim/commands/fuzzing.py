@@ -1,4 +1,4 @@
-"""`fuzz`."""
+"""The `sim fuzz` command."""
 
 import argparse
 from pathlib import Path

@@ -1,4 +1,4 @@
-"""`mutate`."""
+"""The `sim mutate` command."""
 
 import argparse
 import os
@@ -15,7 +15,7 @@ from ..checks.mutation.hunt import MutationRunner
 from ..checks.mutation.mutants import ROOT, Mutant, choose_mutants, harmless
 from ..checks.mutation.switch import MAX_MUTANTS, MutantSwitch
 
-#: The simulations of the hardware.
+#: The tests that simulate the gateware.
 TESTS = [
     "tests/gateware",
     "tests/host/commands/test_stored.py",
@@ -44,8 +44,10 @@ def run(arguments: argparse.Namespace) -> int:
     tally: Counter[str] = Counter()
 
     def print_verdict(verdict: str, mutant: Mutant, reason: str | None) -> None:
+        """Print a mutant's verdict, with the reason if there is one, and add it to the tally."""
         tally[verdict] += 1
-        print(f"{verdict:<10}{mutant}" + f"\n{'':10}{reason}" * bool(reason), flush=True)
+        reason_line = f"\n{'':10}{reason}" if reason else ""
+        print(f"{verdict:<10}{mutant}{reason_line}", flush=True)
 
     for mutant in wanted:
         if mutant.name in harmless_reasons:

@@ -1,4 +1,4 @@
-"""`serve` and `replay`."""
+"""The `sim serve` and `sim replay` commands."""
 
 import argparse
 import contextlib
@@ -18,11 +18,12 @@ from ..virtual.stage import USES, Outputs
 from ..virtual.tap import Tap, TapSession
 
 MAX_IDLE_US = 60e6
-#: A show never ends. This is time enough for its first frame.
+#: How long to run a stored show, which would loop forever: long enough for its first frame.
 SHOW_TAIL_NS = 40e6
 
 
 def _outputs(arguments: argparse.Namespace) -> Outputs:
+    """Return the output options from the arguments, warning of layout flags with no effect."""
     options = arguments.options
     is_drawn = arguments.png or arguments.gif or (sys.stdout.isatty() and not arguments.quiet)
     for name in options.typed(LAYOUT, "group"):
@@ -34,11 +35,13 @@ def _outputs(arguments: argparse.Namespace) -> Outputs:
 
 
 def _open_session(arguments: argparse.Namespace) -> Session:
+    """Create the session of a virtual UART board from the arguments."""
     design, installation, flash = plan_with_show(arguments.options)
     return Session(design, installation, _outputs(arguments), flash)
 
 
 def _serve_card(arguments: argparse.Namespace) -> None:
+    """Run a virtual card on the TAP device named by `--tap`, until interrupted."""
     design, installation, _ = plan_with_show(arguments.options)
     if not design.network:
         raise Error(
@@ -46,14 +49,14 @@ def _serve_card(arguments: argparse.Namespace) -> None:
         )
     if arguments.chain is not None:
         raise Error(f"{design.board_name} has no input for --chain to lead back to")
-    Tap(arguments.tap).close()  # what fails, fails before the wait for the compiler
+    Tap(arguments.tap).close()  # report any error before the slow compilation
     session = TapSession(design, installation, _outputs(arguments), arguments.tap)
     with session, contextlib.closing(Tap(arguments.tap)) as tap:
         session.serve(tap)
 
 
 def _parse_presses(arguments: argparse.Namespace) -> list[tuple[float, float]]:
-    """When each begins and how long it lasts, in ns."""
+    """Parse the `--press` arguments into a sorted list of (start, duration), in ns."""
     if arguments.press and not arguments.options.show:
         warn("--press had no effect: the button only works on shows; give --show")
         return []
@@ -91,7 +94,7 @@ def replay(arguments: argparse.Namespace) -> None:
         warn("--gap-us lies between files, and there is only one; --tail-us follows the last")
     presses = _parse_presses(arguments)
     for path in arguments.files:
-        path.open("rb").close()  # before the wait for the compiler
+        path.open("rb").close()  # report any error before the slow compilation
     with _open_session(arguments) as session, session.waiting("replaying"):
         board = session.board
         for at_ns, ns in presses:
@@ -115,6 +118,7 @@ def replay(arguments: argparse.Namespace) -> None:
 
 
 def _add_board_options(parser: argparse.ArgumentParser) -> None:
+    """Add the flags that `serve` and `replay` share: output files, `--quiet` and `--chain`."""
     parser.add_argument("--vcd", type=Path, metavar="FILE", help="record the pins")
     parser.add_argument("--png", type=Path, metavar="FILE", help="draw the LEDs as they end up")
     parser.add_argument("--gif", type=Path, metavar="FILE", help="film the first 1000 frames")

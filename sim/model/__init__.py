@@ -1,5 +1,6 @@
-"""A model of the board in NumPy: docs/protocol.md and docs/light.md as a program.
+"""A fast NumPy model of the board, which implements docs/protocol.md and docs/light.md.
 
-It has no player and no other protocols, and shares only the protocol's definitions with the
-gateware. `ws2812 sim compare` holds it to the gateware; it is no evidence of what that does.
+It has no player and no foreign protocols, and shares only the protocol's definitions with the
+gateware. `ws2812 sim compare` checks it against the gateware. A result on the model alone is no
+evidence of what the gateware does.
 """

@@ -1,4 +1,4 @@
-"""Which bitstream the model stands for."""
+"""Describes the bitstream that the model imitates."""
 
 from dataclasses import dataclass, replace
 
@@ -13,16 +13,17 @@ _FEATURES_OF_0_1 = (
 
 @dataclass(frozen=True)
 class StoredLanes:
-    """A strip for each lane pin, as the last SET_LANES or SET_STRIPS left them."""
+    """The board's lane table: a strip for each pin, as set by SET_LANES or SET_STRIPS."""
 
     stored: tuple[StripFields, ...]
     order: int
     sized: bool
-    #: `order` stands in for each strip's own.
+    #: If true, `order` overrides each strip's own colour order.
     uniform: bool = False
 
     @property
     def strips(self) -> tuple[StripFields, ...]:
+        """The strips in effect: `stored`, with the common colour order applied if `uniform`."""
         if not self.uniform:
             return self.stored
         common = {"order": self.order, "white": has_white(self.order)}
@@ -30,29 +31,35 @@ class StoredLanes:
 
     @property
     def leds(self) -> int:
+        """The total number of LEDs on all lanes."""
         return sum(strip.leds for strip in self.stored)
 
 
 @dataclass(frozen=True)
 class Build:
-    """What a board tells of itself at power-on."""
+    """The features, lanes and settings that the modelled board has at power-on."""
 
     info: Info
     lanes: StoredLanes
     settings: Settings
-    #: The 1,280-cell parts leave `shown_tag` out.
+    #: Whether STATUS fills in `shown_tag`. Builds for the 1,280-cell parts do not.
     reports_shown_tag: bool
+    #: Whether STATUS fills in `picture`.
     reports_picture: bool
 
     @classmethod
     def of(cls, design: Design) -> "Build":
+        """Return the description of `design` for the model, without the player."""
         info = replace(design.info, features=design.info.features & ~int(Feature.PLAYER))
         strips = tuple(strip.fields(design.chip.die_ma) for strip in design.strips)
         lanes = StoredLanes(strips, ORDER_CODES[design.order], design.sized)
         return cls(info, lanes, design.power_on, design.roomy, Feature.LIGHT in design.features)
 
     def as_release_0_1(self) -> "Build":
-        """It knows one colour order, no packed frames and no limit for each lane."""
+        """Return this build as release 0.1's gateware would have it.
+
+        That release has one colour order for all lanes, no compression and no per-lane limits.
+        """
         features = self.info.features & _FEATURES_OF_0_1
         plain = tuple(
             StripFields(leds=strip.leds, allowance=NO_ALLOWANCE) for strip in self.lanes.stored
@@ -69,4 +76,5 @@ class Build:
 
 
 def has_white(order: int) -> bool:
+    """Return True if an encoded colour order includes a white channel."""
     return any(order >> 2 * slot & 3 == 3 for slot in range(4))

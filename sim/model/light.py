@@ -1,4 +1,7 @@
-"""From a frame's pixels to the bytes on each lane. The steps are those of docs/light.md."""
+"""The model of the light block: turns a frame's pixels into the bytes on each lane.
+
+The step numbers refer to "The arithmetic" in docs/light.md.
+"""
 
 import functools
 import math
@@ -21,15 +24,20 @@ MAX_DITHER_BITS, MIN_DITHER_HZ = 6, 20
 
 @dataclass(frozen=True)
 class LimitedFrame:
-    """A frame's levels, in each lane's wire order, and the gains that keep it within the limits."""
+    """A frame after gamma lookup, with the gains that keep it within the current limits."""
 
+    #: For each lane, its 16-bit levels in wire order.
     levels: list[Numbers]
     gains: list[int]
+    #: True if rounding each byte separately could exceed a limit, so errors must be diffused.
     tight: bool
 
 
 class Light:
-    """`tables` has 256 levels for each of red, green, blue and white."""
+    """Computes gamma, brightness, the current limit, blending and dithering, bit for bit.
+
+    `tables` has the 256 gamma levels for each of red, green, blue and white.
+    """
 
     def __init__(
         self, build: Build, lanes: StoredLanes, settings: Settings, tables: Numbers
@@ -39,7 +47,11 @@ class Light:
         self._is_release_0_1 = build.has(Feature.LIGHT) and not build.has(Feature.STRIPS)
 
     def fit(self, pixels: NDArray[np.uint8], reach: int | None = None) -> LimitedFrame:
-        """Steps 1 to 3. Only the first `reach` LEDs are sent, but a reversed lane is sent whole."""
+        """Look up the pixels' gamma levels, and find each lane's gain (steps 1 to 3).
+
+        If `reach` is given, only that many LEDs are included. A reversed lane is included in full
+        if any of it is.
+        """
         padded = np.zeros((self._lanes.leds, 4), np.uint8)
         padded[: len(pixels), : pixels.shape[1]] = pixels
         levels, first = [], 0
@@ -63,7 +75,11 @@ class Light:
         previous: LimitedFrame | None = None,
         share: int = 0,
     ) -> list[bytes]:
-        """Steps 4 to 6. With `previous`, `frame` has `share` of the blend, out of 256."""
+        """Apply the gains, blend and dither, and return each lane's bytes (steps 4 to 6).
+
+        `refresh` counts the scans, and selects the dither phase. With `previous`, the two frames
+        are blended, and `frame` has the weight `share` out of 256.
+        """
         parts = [(frame, share), (previous, FULL_SHARE - share)] if previous else [(frame, 256)]
         scaled: list[Numbers] = [0 * levels for levels in frame.levels]
         for part, weight in parts:
@@ -76,6 +92,7 @@ class Light:
             return self._round_as_in_0_1(scaled, np.roll(offsets, -refresh), tight)
 
         def offset(lane: int, bytes_left: Numbers | int) -> Numbers:
+            """Return the dither offset for a byte with `bytes_left` more after it on its lane."""
             phase = refresh + bytes_left + bytes_left // 4 * self._strips[lane].white + 3 * lane
             return offsets[phase % len(offsets)]
 
@@ -83,13 +100,14 @@ class Light:
         for lane, levels in enumerate(scaled):
             if self._strips[lane].wide:
                 sent.append(np.minimum(levels + levels // 256, 0xFFFF).astype(">u2").tobytes())
-            elif tight:  # a short lane has carried the first round's offset until it joins in
+            elif tight:  # even a short lane starts from the offset of the scan's first round
                 sent.append(_as_bytes(_round_with_carry(levels, offset(lane, rounds - 1))))
             else:
                 sent.append(_as_bytes((levels + offset(lane, np.arange(len(levels))[::-1])) // 256))
         return sent
 
     def _limit_gains(self, levels: Sequence[Numbers], leds: int) -> tuple[list[int], bool]:
+        """Return each lane's gain under brightness and all current limits, and the `tight` flag."""
         gains, demand, tight = [], 0, False
         for strip, lane_values in zip(self._strips, levels, strict=True):
             gain, total = self._settings.brightness, _divide_up(int(lane_values.sum()), 256)
@@ -119,7 +137,7 @@ class Light:
     def _limit_gains_as_in_0_1(
         self, levels: Sequence[Numbers], leds: int
     ) -> tuple[list[int], bool]:
-        """One gain for the whole frame."""
+        """Return the gains and the `tight` flag as release 0.1 does: one gain for all lanes."""
         gain, tight, everything = self._settings.brightness, False, np.concatenate(levels)
         if self._settings.limit_steps:
             allowance = self._settings.limit_steps - leds * self._idle_current // 256 - 1
@@ -134,7 +152,10 @@ class Light:
     def _round_as_in_0_1(
         self, scaled: Sequence[Numbers], offsets: Numbers, tight: bool
     ) -> list[bytes]:
-        """All lanes begin together, and a tight frame carries from lane to lane."""
+        """Round scaled levels to each lane's bytes, with release 0.1's dithering.
+
+        In that release all lanes start together, and error diffusion carries on from lane to lane.
+        """
         sizes = [len(each) for each in scaled]
         lane, levels = np.repeat(np.arange(len(sizes)), sizes), np.concatenate(scaled)
         place = np.concatenate([np.arange(size) for size in sizes])
@@ -147,16 +168,24 @@ class Light:
 
     @property
     def _idle_current(self) -> int:
-        """A dark pixel's current, in 256ths of a step."""
+        """The current of a dark pixel, in 256ths of a current step."""
         return math.ceil(256 * 255 * self._build.info.idle_ua / self._build.info.die_ua)
 
     @property
     def _pixels_under_ceiling(self) -> int:
+        """The number of LEDs whose idle current counts against the built-in ceiling.
+
+        It is 0 unless the build has both a ceiling and fixed lane lengths.
+        """
         built = self._build.lanes
         has_ceiling = self._build.info.ceiling_steps and built.sized
         return sum(_leds_on_wire(strip) for strip in built.stored) if has_ceiling else 0
 
     def _dither_depth(self, rounds: int) -> int:
+        """Return the number of dither bits for a scan of `rounds` bytes, or 0 if dithering is off.
+
+        It is the most at which the dither cycle still repeats at `MIN_DITHER_HZ`.
+        """
         info = self._build.info
         refresh_hz = 1e9 / (8 * rounds * info.period_ns + 1000 * info.reset_us)
         depth = math.floor(math.log2(refresh_hz / MIN_DITHER_HZ))
@@ -165,21 +194,23 @@ class Light:
 
 @functools.cache
 def _dither_offsets(depth: int) -> Numbers:
-    """Evenly spaced parts of a code, in bit-reversed order."""
+    """Return 2**`depth` evenly spaced offsets, in 256ths of a code, in bit-reversed order."""
     turns = np.array([int(f"{turn:0{depth}b}"[::-1], 2) for turn in range(1 << depth)])
     return (2 * turns + 1) * 128 >> depth
 
 
 def _round_with_carry(levels: Numbers, offset: Numbers) -> Numbers:
-    """Codes, each rounded with what the one before left over."""
+    """Round levels (in 256ths) to codes, carrying each remainder into the next level."""
     return np.diff((np.cumsum(levels) + offset) // 256, prepend=0)
 
 
 def _as_bytes(codes: Numbers) -> bytes:
+    """Clamp codes to 255, and return them as bytes."""
     return np.minimum(codes, 255).astype(np.uint8).tobytes()
 
 
 def _leds_on_wire(strip: StripFields) -> int:
+    """Return a strip's length including its null pixels, or 0 if the lane is unused."""
     return strip.leds + strip.null if strip.leds else 0
 
 
@@ -188,5 +219,5 @@ def _divide_up(dividend: int, divisor: int) -> int:
 
 
 def _gain_to_fit(steps: int, total: int) -> int:
-    """The gain, up to 1, at which `total` fits into `steps`."""
+    """Return the largest gain, up to `UNITY`, at which a current of `total` fits in `steps`."""
     return min(max(steps, 0) * UNITY // total, UNITY) if total else UNITY

@@ -1,4 +1,4 @@
-"""What goes to the LEDs next, and how long it takes."""
+"""The model of the output stage: chooses what to send to the LEDs next, and times the scan."""
 
 import enum
 import math
@@ -16,12 +16,14 @@ from .build import Build, StoredLanes
 from .light import FULL_SHARE, Light, LimitedFrame
 
 LONGEST_BLEND_NS = 1e9
-#: From the choice of a frame to its first bit, for each lane pin. The gateware's depends on more.
+#: The approximate delay from choosing a frame to its first bit, per lane pin.
 PLANNING_NS = 2_000
 
 
 @dataclass(frozen=True, eq=False)
 class CompleteFrame:
+    """A frame that has been fully received and checked, with its request's tag."""
+
     pixels: NDArray[np.uint8]
     tag: int
 
@@ -30,20 +32,23 @@ _BLACK = CompleteFrame(np.zeros((0, 3), np.uint8), 0)
 
 
 class ScanReason(enum.Enum):
-    """Why a scan is made."""
+    """The reason for starting a scan."""
 
     NEW_FRAME = enum.auto()
-    #: The same frame under new settings, or black.
+    #: The same frame with new settings, or a black frame.
     REDRAW = enum.auto()
-    #: To dither or to blend.
+    #: The same frame again, for dithering or blending.
     REFRESH = enum.auto()
 
 
 class OutputModel:
-    """The board sets the first attributes. `step` acts on them, once `free_at` has come.
+    """Chooses the next scan, computes its bytes and timing, and passes them to `on_frame`.
 
-    LEDs keep their colour until they are told another. So a scan reaches as far as this frame or
-    the one before it, and before the lanes change, the old ones are sent black.
+    The rest of the model sets `settings`, `waiting`, `new_lanes`, `wants_redraw`, `timed_out` and
+    `has_new_limit`. `step` acts on them once the time `free_at` is reached.
+
+    LEDs keep their colour until they receive another. A scan therefore covers the longer of this
+    frame and the previous one, and the old lanes are sent black before the lanes change.
     """
 
     def __init__(self, build: Build, on_frame: Callable[[int, Frame], None]) -> None:
@@ -57,14 +62,14 @@ class OutputModel:
         #: None while the LEDs are dark and there is no current frame.
         self.shown: CompleteFrame | None = None
         self.frames_begun = self.shown_tag = self.load_steps = 0
-        #: A table has come, and the scan that still uses the old one is not over.
+        #: True if a new gamma table has arrived, and a scan is still using the old one.
         self.table_pending = False
         self.planning_ns: float = PLANNING_NS * build.info.lanes * build.has(Feature.LIGHT)
-        #: When it can next choose, and when a scan that changed the picture has been latched.
+        #: When `step` can next act, and when the LEDs latch the last scan that changed the picture.
         self.free_at = self.latched_at = 0.0
 
         self._reset_ns = self._wire_free_at = 1000.0 * build.info.reset_us
-        self._reach: int | None = None  # all LEDs, which may hold anything
+        self._reach: int | None = None  # the LEDs that may be lit; None means all of them
         self._has_new_tables, self._scans, self._frame_at = False, 0, 0.0
         self._earlier: CompleteFrame | None = None
         self._planning: ScanReason | None = None
@@ -73,6 +78,7 @@ class OutputModel:
         self._scan(0, changes_picture=True)
 
     def is_busy(self, now: float) -> bool:
+        """Return True if a change is pending, or has not yet been latched by the LEDs."""
         is_blending = self._blend is not None and not self._has_new_tables
         is_settling = self.shown is not None and (self.wants_redraw or is_blending)
         is_due = self.waiting or self.new_lanes or self.table_pending or is_settling
@@ -83,13 +89,20 @@ class OutputModel:
         )
 
     def set_table(self, channel: int, levels: NDArray[np.uint16], now: float) -> None:
-        """Refreshing stops until the next frame or REDRAW, so that tables appear together."""
+        """Replace one channel's gamma table.
+
+        Refreshing stops until the next frame or REDRAW, so that all new tables take effect
+        together.
+        """
         self.tables = self.tables.copy()
         self.tables[channel], self._has_new_tables = levels, True
         self.table_pending = self.shown is not None and now < self.free_at
 
     def step(self, now: float) -> bool:
-        """Whether it began a scan, which is over at once if it has no bytes."""
+        """Deliver the finished scan, and plan or start the next. Return True if one started.
+
+        A scan with no bytes ends at once, so the caller should step again.
+        """
         if not self._planning:
             for lane, frame in self._sending:
                 self._on_frame(lane, frame)
@@ -108,12 +121,13 @@ class OutputModel:
         return False
 
     def refresh_bytes(self, turn: int) -> dict[int, bytes]:
-        """What each lane would carry if the latest frame were sent in that turn."""
+        """Return each active lane's bytes if the current frame were sent in dither phase `turn`."""
         return {
             lane: data for lane, data in enumerate(self._light.send(self._fitted, turn)) if data
         }
 
     def _choose(self) -> ScanReason | None:
+        """Apply pending lanes and frames, and return the reason for the next scan, or None."""
         if self.shown and (self.new_lanes or self.timed_out):
             self.shown = None
             return ScanReason.REDRAW
@@ -130,9 +144,12 @@ class OutputModel:
         return None
 
     def _prepare(self, reason: ScanReason, now: float) -> None:
-        """The settings are read now, and hold for all of the frame's refreshes."""
+        """Compute the levels and gains of the frame to be shown, and start a blend if one applies.
+
+        The settings are read here, and apply to all of the frame's refreshes.
+        """
         pixels = (self.shown or _BLACK).pixels
-        #: The frame before, and the time to take: as long as this one took to follow it.
+        #: The previous frame and the blend's duration, which is the interval between the two.
         self._blend: tuple[LimitedFrame, float] | None = None
         if reason == ScanReason.NEW_FRAME:
             is_alike = self._earlier and self._earlier.pixels.shape == pixels.shape
@@ -149,11 +166,13 @@ class OutputModel:
         self.dithers = bool(self.shown and self.settings.dither)
 
     def _leave_out_dark_tail(self) -> None:
+        """Shorten the prepared frame to its own length, once the LEDs beyond it are dark."""
         if self._with_tail is not None:
             levels = self._light.fit(self._with_tail, len(self._with_tail)).levels
             self._fitted, self._with_tail = replace(self._fitted, levels=levels), None
 
     def _scan(self, now: float, *, changes_picture: bool) -> None:
+        """Start a scan of the prepared frame: compute each lane's bytes and its start and end."""
         info, previous, share = self._build.info, None, FULL_SHARE
         if self._blend:
             share = math.floor(FULL_SHARE * (now - self._frame_at) / self._blend[1])

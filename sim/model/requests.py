@@ -1,4 +1,4 @@
-"""What each request does, and what the replies hold: the tables of docs/protocol.md."""
+"""The model's request handlers and replies, as specified in docs/protocol.md."""
 
 import struct
 from collections import Counter
@@ -25,7 +25,7 @@ from .build import Build, StoredLanes, has_white
 from .output import CompleteFrame, OutputModel
 
 _STRIP_BYTES = len(StripFields().pack())
-#: What a command or a reply needs of the build, if anything.
+#: The feature that a command or a reply requires. Those not listed require none.
 _NEEDS = {
     **dict.fromkeys((Command.SET, Command.SET_TABLE, Command.REDRAW), Feature.LIGHT),
     Command.SET_STRIPS: Feature.STRIPS,
@@ -36,14 +36,18 @@ _NEEDS = {
 
 
 class RequestHandler:
-    """Call `begin` when a packet's header has come, and `end` if the packet turns out intact."""
+    """Executes the native protocol's requests on the model, and builds the replies.
+
+    Call `begin` when a packet's header arrives, and `end` if the whole packet proves valid. `end`
+    finds each command's handler by name: `_set_lanes` for SET_LANES, and so on.
+    """
 
     def __init__(self, build: Build, output: OutputModel, *, virtual: bool) -> None:
         self._build, self._output, self._virtual = build, output, virtual
         self.counts: Counter[str] = Counter()
-        #: The replies that are asked for and not yet sent.
+        #: The replies that have been requested and not yet sent.
         self.due: set[Kind] = set()
-        #: A whole frame that is not yet next: until SHOW, or until nothing else waits.
+        #: A held frame waits for SHOW. A queued frame waits until no other frame is waiting.
         self.held: CompleteFrame | None = None
         self.queued: CompleteFrame | None = None
         self._lanes, self._introduced = build.lanes, False
@@ -51,7 +55,11 @@ class RequestHandler:
         self._has_room_for_table = True
 
     def begin(self, command: int) -> None:
-        """A FRAME needs the buffer that a held or queued frame lies in."""
+        """Handle the arrival of a request's header, before its CRC is known.
+
+        A FRAME needs the buffer that a held or queued frame occupies, so it drops the held frame
+        and releases the queued one.
+        """
         self._has_room_for_table = not self._output.table_pending
         if command == Command.FRAME:
             self.counts["replaced"] += self.held is not None
@@ -59,11 +67,13 @@ class RequestHandler:
             self.release_queued()
 
     def release_queued(self) -> None:
+        """Make the queued frame, if there is one, the next to be shown."""
         if self.queued:
             self._put_next(self.queued)
             self.queued = None
 
     def end(self, command: int, tag: int, argument: int, body: bytes, now: float) -> None:
+        """Execute a valid request, record its result, and make a STATUS reply due."""
         self._tag, self._now, self._result = tag, now, Result.UNKNOWN_COMMAND
         if self._knows(Command, command):
             handle = getattr(self, f"_{Command(command).name.lower()}")
@@ -71,6 +81,7 @@ class RequestHandler:
         self.due.add(Kind.STATUS)
 
     def reply(self, kind: Kind, now: float) -> bytes:
+        """Return the encoded body of a reply of the given kind."""
         lanes = self._lanes
         match kind:
             case Kind.STATUS:
@@ -88,6 +99,7 @@ class RequestHandler:
                 return _packed(self._build.lanes)
 
     def _status(self, now: float) -> messages.Status:
+        """Return the contents of a STATUS reply at the time `now`."""
         output = self._output
         picture = Picture.HOST if output.shown else Picture.DARK
         return messages.Status(
@@ -106,10 +118,12 @@ class RequestHandler:
         )
 
     def _knows(self, names: type[Command] | type[Kind], number: int) -> bool:
+        """Return True if `number` is a command, or a kind of reply, that this build supports."""
         needed = _NEEDS.get(names(number)) if number in list(names) else None
         return number in list(names) and (needed is None or self._build.has(needed))
 
     def _read(self, kind: int, _: bytes) -> Result:
+        """Handle READ: make a reply of the requested kind due."""
         if not self._knows(Kind, kind):
             return Result.INVALID
         self.due.add(Kind(kind))
@@ -117,6 +131,7 @@ class RequestHandler:
         return Result.OK
 
     def _frame(self, flags: int, body: bytes) -> Result:
+        """Handle FRAME: validate the pixels, then hold, queue or show them as `flags` specify."""
         unpacks, channels = self._build.has(Feature.COMPRESSION), 3 + (flags & FrameFlag.WHITE)
         if flags & FrameFlag.GUARD and not self._introduced:
             return Result.RESTARTED
@@ -126,7 +141,8 @@ class RequestHandler:
             return codes
         if len(codes) > self._build.info.pool_bytes or len(codes) // channels > self._lanes.leds:
             return Result.TOO_MANY_LEDS
-        if len(codes) % channels or flags > sum(FrameFlag) - FrameFlag.PACKED * (not unpacks):
+        supported_flags = sum(FrameFlag) - (0 if unpacks else FrameFlag.PACKED)
+        if len(codes) % channels or flags > supported_flags:
             return Result.INVALID
         frame = CompleteFrame(np.frombuffer(codes, np.uint8).reshape(-1, channels), self._tag)
         if flags & FrameFlag.HOLD:
@@ -138,7 +154,10 @@ class RequestHandler:
         return Result.OK
 
     def _unpacked(self, body: bytes) -> bytes | Result:
-        """The gateware often manages with less padding than it asks for. The model never does."""
+        """Decompress a FRAME's LZ4 body. Return the bytes, or the `Result` that rejects it.
+
+        The gateware often accepts less padding than the protocol requires. The model never does.
+        """
         info, end = self._build.info, 2 + int.from_bytes(body[:2], "little")
         if len(body) < end:
             return Result.OVERRUN
@@ -149,6 +168,7 @@ class RequestHandler:
         return codes if len(body) - end > len(codes) // info.unpack_ratio else Result.OVERRUN
 
     def _show(self, tag: int, _: bytes) -> Result:
+        """Handle SHOW: make the held frame the next to be shown, if its tag matches."""
         if self.held is None or self.held.tag != tag:
             return Result.NOT_HELD
         self._put_next(self.held)
@@ -156,11 +176,12 @@ class RequestHandler:
         return Result.OK
 
     def _put_next(self, frame: CompleteFrame) -> None:
-        """The newest frame wins."""
+        """Make `frame` the next to be shown, replacing any frame that is still waiting."""
         self.counts["replaced"] += self._output.waiting is not None
         self._output.waiting = frame
 
     def _set_lanes(self, order: int, body: bytes) -> Result:
+        """Handle SET_LANES: set each lane's length, and one colour order for all lanes."""
         old = self._lanes.stored
         if len(body) != 2 * len(old):
             return Result.INVALID
@@ -169,6 +190,7 @@ class RequestHandler:
         return self._change(StoredLanes(tuple(strips), order, sized=True, uniform=True))
 
     def _set_strips(self, order: int, body: bytes) -> Result:
+        """Handle SET_STRIPS: replace every lane's strip, unless one exceeds a built-in limit."""
         built = self._build.lanes.stored
         if len(body) != _STRIP_BYTES * len(built):
             return Result.INVALID
@@ -179,7 +201,7 @@ class RequestHandler:
         return self._change(StoredLanes(strips, order, self._lanes.sized))
 
     def _is_allowed(self, strip: StripFields, built: StripFields) -> bool:
-        """No strip may get past a limit that is built in."""
+        """Return True if replacing the `built` strip by `strip` bypasses no built-in limit."""
         build = self._build
         has_ceiling = build.info.ceiling_steps or any(
             each.allowance != NO_ALLOWANCE for each in build.lanes.stored
@@ -193,6 +215,7 @@ class RequestHandler:
         )
 
     def _change(self, lanes: StoredLanes) -> Result:
+        """Validate and adopt a new lane table, dropping all frames that are not yet shown."""
         if lanes.order not in ORDER_CODES.values():
             return Result.INVALID
         if lanes.leds > self._build.info.pool_bytes // (3 + has_white(lanes.order)):
@@ -204,6 +227,7 @@ class RequestHandler:
         return Result.OK
 
     def _set(self, position: int, body: bytes) -> Result:
+        """Handle SET: validate and store one setting. A current limit is capped at the ceiling."""
         maxima = Settings.maxima() | {"interpolate": self._build.has(Feature.INTERPOLATION)}
         if position >= len(maxima) or len(body) != 4:
             return Result.INVALID
@@ -212,11 +236,12 @@ class RequestHandler:
             return Result.INVALID
         if name == "limit_steps":
             ceiling, self._output.has_new_limit = self._build.info.ceiling_steps, True
-            value = min(value or ceiling, ceiling or value)
+            value = min(value or ceiling, ceiling or value)  # for both, 0 means unlimited
         self._output.settings = replace(self._output.settings, **{name: value})
         return Result.OK
 
     def _set_table(self, channel: int, body: bytes) -> Result:
+        """Handle SET_TABLE: replace one channel's gamma table."""
         if len(body) != 2 * TABLE_ENTRIES or channel >= len(CHANNELS):
             return Result.INVALID
         if not self._has_room_for_table:
@@ -225,9 +250,11 @@ class RequestHandler:
         return Result.OK
 
     def _redraw(self, *_: object) -> Result:
+        """Handle REDRAW: send the current frame again, with the latest settings."""
         self._output.wants_redraw = True
         return Result.OK
 
 
 def _packed(lanes: StoredLanes) -> bytes:
+    """Encode the strips of a lane table for a reply."""
     return b"".join(strip.pack() for strip in lanes.stored)

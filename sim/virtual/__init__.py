@@ -1,1 +1,1 @@
-"""The virtual board, and the ways to reach it."""
+"""The virtual board (the simulated gateware), and the ports that connect a host to it."""

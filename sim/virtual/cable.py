@@ -1,4 +1,4 @@
-"""A serial port whose clock is the virtual board's, for repeatable tests and measurements."""
+"""A serial port that runs in simulated time, for repeatable tests and measurements."""
 
 from collections import deque
 from collections.abc import Callable
@@ -16,10 +16,11 @@ SimulatedBoard = TypeVar("SimulatedBoard", VirtualBoard, ModelBoard)
 
 
 class Cable(serial.SerialBase, Generic[SimulatedBoard]):
-    """Simulated time passes only while the host waits to read, as if the host took no time.
+    """A pyserial port connected to a virtual board or the model, without threads.
 
-    Replies reach it `delay_ns` late. Bytes go out at the port's own baud rate, right or wrong,
-    after `damage` has had its way with each write.
+    Simulated time advances only while the host waits in `read`, as if the host were infinitely
+    fast. Replies arrive `delay_ns` late. Each write passes through the function `damage`, which may
+    corrupt it, and is then sent at the port's baud rate, even if the board expects another.
     """
 
     def __init__(
@@ -31,7 +32,7 @@ class Cable(serial.SerialBase, Generic[SimulatedBoard]):
     ) -> None:
         self.board: SimulatedBoard = board
         self.damage = damage
-        #: Each write, as the host made it.
+        #: The data of each write, before `damage`.
         self.written: list[bytes] = []
         self.delay_ns = delay_ns
         self._in_flight: deque[tuple[float, bytes]] = deque()
@@ -44,6 +45,7 @@ class Cable(serial.SerialBase, Generic[SimulatedBoard]):
         return self._collect_replies()
 
     def _collect_replies(self) -> int:
+        """Move replies whose delay has passed to the input buffer, and return its length."""
         if replies := self.board.take_received():
             self._in_flight.append((self.board.now_ns + self.delay_ns, replies))
         while self._in_flight and self._in_flight[0][0] <= self.board.now_ns:
@@ -51,6 +53,7 @@ class Cable(serial.SerialBase, Generic[SimulatedBoard]):
         return len(self._arrived)
 
     def read(self, size: int = 1) -> bytes:
+        """Return up to `size` bytes. If fewer are waiting, first run the board for `STEP_NS`."""
         if self._collect_replies() < size:
             self.board.run(STEP_NS)
         data = bytes(self._arrived[: min(size, self._collect_replies())])

@@ -1,4 +1,4 @@
-"""The virtual card: the gateware, with a gigabit line on one side and LEDs on the other."""
+"""The virtual card: simulated gateware with Ethernet on one side and LED pins on the other."""
 
 from collections.abc import Callable
 from pathlib import Path
@@ -16,16 +16,18 @@ from ..wires.vcd import VcdWriter
 from .ethernet import OnEthernet
 
 BUSY_BIT, ADDRESSED_BIT, ARRIVING_BIT, DAMAGE_BIT, FIRST_LANE_BIT = range(5)
-#: Locally administered. The last three bytes are a card's number.
+#: A locally administered prefix. The address's other three bytes are the card's number.
 MAC_PREFIX = b"\x02\x28\x12"
-#: From a frame's last byte until the card has dealt with it, with room to spare.
+#: An upper bound on the time that the card needs to process an Ethernet frame after its last byte.
 RECEIVE_NS = 50_000
 
 
 class VirtualCard(OnEthernet):
-    """`on_frame` is told each frame that a lane's pins carried; by default they gather in `frames`.
+    """A cycle-accurate simulation of an Ethernet card, whose LED pins are decoded into frames.
 
-    Cards on one network need different `number`s, since their MAC addresses end with it.
+    `on_frame` is called with the lane and the `Frame` for each decoded frame. By default, frames
+    are appended to `frames`. `vcd` is a file in which to record the lanes. `number` is the end of
+    the MAC address, so cards on one network need different numbers.
     """
 
     def __init__(
@@ -42,11 +44,13 @@ class VirtualCard(OnEthernet):
         self.frames: list[list[Frame]] = [[] for _ in range(design.lanes)]
         self.readers = [PulseReader(design.chip) for _ in range(design.lanes)]
         self._on_frame = on_frame or (lambda lane, frame: self.frames[lane].append(frame))
-        self._pins = ((1 << design.lanes) - 1) * design.invert << FIRST_LANE_BIT
+        idle_lanes = (1 << design.lanes) - 1 if design.invert else 0
+        self._pins = idle_lanes << FIRST_LANE_BIT
         levels = {f"lane{n}": design.invert for n in range(design.lanes)}
         self._vcd = VcdWriter(vcd, levels) if vcd else None
 
     def _add_controller(self, m: Module, controls: Value) -> tuple[wiring.PureInterface, Value]:
+        """Add the card's controller to `m`, and return its GMII port and its output pins."""
         m.submodules.card = card = CardController(self.design)
         m.d.comb += [
             card.link_up.eq(controls[0]),
@@ -57,21 +61,24 @@ class VirtualCard(OnEthernet):
         return card.gmii, Cat(card.busy, card.addressed, card.arriving, card.damage, card.o[0])
 
     def pin(self, bit: int) -> bool:
+        """Return the current level of an output pin, such as `BUSY_BIT`."""
         return bool(self._pins >> bit & 1)
 
     def settle(self, limit_ns: float = 5e9) -> None:
-        """Runs until all that was sent is shown, or `limit_ns` after the last byte."""
+        """Run until everything sent has been shown, or until `limit_ns` after the last byte."""
         sent_by_ns = self.sent_by_ns
         self.run(sent_by_ns + RECEIVE_NS - self.now_ns)
         while self.pin(BUSY_BIT) and self.now_ns < sent_by_ns + limit_ns:
             self.run(RECEIVE_NS)
 
     def close(self) -> None:
+        """Finish and close the VCD file, if there is one."""
         if self._vcd:
             self._vcd.close(self.now_ns)
             self._vcd = None
 
     def watch(self, pins: NDArray[np.uint64], start_ns: float) -> None:
+        """Decode LED frames from the pin levels of one step, and record the lanes in the VCD."""
         changes = pins ^ np.append(np.uint64(self._pins), pins[:-1])
         when = np.flatnonzero(changes)
         changes, times = changes[when], start_ns + when * self.design.timing.tick_ns

@@ -1,4 +1,4 @@
-"""UDP to a virtual card on its own clock, for repeatable tests and measurements."""
+"""UDP sockets to a virtual card that run in simulated time, for repeatable tests."""
 
 import socket
 from collections import defaultdict, deque
@@ -14,7 +14,10 @@ STEP_NS = 20_000
 
 
 class Switch:
-    """Joins any number of sockets to a card that has a fixed address."""
+    """A simulated network that connects any number of `CardSocket`s to one virtual card.
+
+    The card must have a static IP address.
+    """
 
     def __init__(self, card: VirtualCard) -> None:
         assert card.design.network and card.design.network.address
@@ -22,7 +25,10 @@ class Switch:
         self._arrived: dict[tuple[Host, tuple[int, int]], deque[bytes]] = defaultdict(deque)
 
     def queue_for(self, host: Host, ports: tuple[int, int]) -> deque[bytes]:
-        """What the card has sent to `host`. `ports` are the card's and that host's."""
+        """Return the queue of UDP payloads that the card has sent to one socket of `host`.
+
+        `ports` is (the card's port, the host's port).
+        """
         for packet in map(read_packet, self.card.take_sent()):
             if packet and packet.protocol == UDP and packet.ports:
                 self._arrived[packet.to, packet.ports].append(packet.payload)
@@ -30,7 +36,10 @@ class Switch:
 
 
 class CardSocket:
-    """A connected socket. Simulated time passes only while it waits in `recv`."""
+    """A stand-in for a UDP socket that is connected to `port` on a virtual card.
+
+    Simulated time advances only while it waits in `recv`.
+    """
 
     def __init__(
         self, switch: Switch, port: int, *, host: Host = COMPUTER, own_port: int = 50_000
@@ -39,15 +48,20 @@ class CardSocket:
         self._is_blocking = False
 
     def send(self, *payloads: bytes) -> None:
-        """Back to back."""
+        """Queue one datagram for each payload, back to back."""
         to = self._switch.card_host
         self._switch.card.send(*(udp_frame(self._host, to, self._ports, each) for each in payloads))
 
     def take(self) -> list[bytes]:
+        """Return and remove all payloads received so far, without running the card."""
         arrived = self._arrived()
         return [arrived.popleft() for _ in range(len(arrived))]
 
     def recv(self, size: int) -> bytes:
+        """Return the next datagram, or raise TimeoutError if there is none.
+
+        A blocking socket whose queue is empty first runs the card for `STEP_NS`.
+        """
         if self._is_blocking and not self._arrived():
             self._switch.card.run(STEP_NS)
         if not self._arrived():
@@ -55,17 +69,19 @@ class CardSocket:
         return self._arrived().popleft()[:size]
 
     def settimeout(self, seconds: float | None) -> None:
+        """Make the socket non-blocking if `seconds` is 0, and blocking otherwise."""
         self._is_blocking = seconds != 0
 
     def close(self) -> None:
-        """It holds nothing."""
+        """Do nothing: there is no real socket to release."""
 
     def _arrived(self) -> deque[bytes]:
+        """Return this socket's receive queue."""
         return self._switch.queue_for(self._host, (self._ports[1], self._ports[0]))
 
 
 class CardCable(UdpPort):
-    """The host's own `udp://` port, on such a socket."""
+    """The host's `udp://` port, connected to a virtual card through a `CardSocket`."""
 
     def __init__(self, switch: Switch) -> None:
         self._switch = switch

@@ -1,4 +1,4 @@
-"""Runs gateware that has an Ethernet port, with a gigabit line to it."""
+"""Simulates gateware that has an Ethernet port, with a gigabit line attached."""
 
 import ctypes
 import math
@@ -17,11 +17,12 @@ from ..wires import gmii
 from . import engine
 from .board import LONG_STEP_CYCLES
 
-#: Puts a design in the module, given the word of controls. Returns its GMII and its pins.
+#: Adds a design to the module, given the control inputs. Returns its GMII port and output pins.
 AddDesign = Callable[[Module, Value], tuple[wiring.PureInterface, Value]]
 
 
 def _netlist(add_design: AddDesign) -> str:
+    """Return the RTLIL of a design, wrapped in the ports that harness.cc expects."""
     m = Module()
     m.domains.sync = sync = ClockDomain("sync", reset_less=True)
     m.domains.eth = eth = ClockDomain("eth", reset_less=True)
@@ -58,7 +59,7 @@ class OnEthernet(engine.CompiledDesign):
             )
         super().__init__(library)
         self.link_up = True
-        #: The design's inputs, above `link_up` in the lowest bit.
+        #: Bits 1 and up of the design's control inputs. Bit 0 is `link_up`.
         self.controls = 0
         self.sender, self.listener = gmii.GmiiSender(), gmii.GmiiListener()
         self._sent: list[bytes] = []
@@ -70,28 +71,34 @@ class OnEthernet(engine.CompiledDesign):
 
     @property
     def sent_by_ns(self) -> float:
-        """When all that was queued for the design has reached it."""
+        """The time at which all queued frames will have reached the design."""
         return self.now_ns + self.sender.backlog * gmii.BYTE_NS
 
     def send(self, *frames: bytes) -> None:
-        """Queues Ethernet frames, without their FCS, to go at line rate."""
+        """Queue Ethernet frames, given without their FCS, to be sent at line rate."""
         for frame in frames:
             self.sender.send(gmii.symbols(frame))
 
     def take_sent(self) -> list[bytes]:
+        """Return and clear the valid Ethernet frames that the design has transmitted."""
         taken, self._sent = self._sent, []
         return taken
 
     def run(self, ns: float) -> None:
+        """Advance the simulation by `ns`, rounded up to whole clock cycles."""
         cycles = math.ceil(ns * self._clock_hz / 1e9)
         for done in range(0, cycles, LONG_STEP_CYCLES):
             self._step(min(cycles - done, LONG_STEP_CYCLES))
 
     def watch(self, pins: NDArray[np.uint64], start_ns: float) -> None:
-        """Is given the design's pins, for each cycle that has run."""
+        """Process the design's output pins after a step. Subclasses must override this.
+
+        `pins` has one word for each clock cycle, starting at `start_ns`.
+        """
         raise NotImplementedError
 
     def _step(self, cycles: int) -> None:
+        """Simulate `cycles` system clock cycles, exchanging GMII symbols with the design."""
         start_ns = self.now_ns
         self._cycles += cycles
         slots = int(self.now_ns / gmii.BYTE_NS) - int(start_ns / gmii.BYTE_NS)

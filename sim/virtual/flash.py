@@ -1,4 +1,4 @@
-"""The virtual board's SPI flash. Its bytes stay outside the design, so no show needs a build."""
+"""The virtual board's SPI flash."""
 
 from amaranth import Cat, Module, Signal
 from amaranth.lib import wiring
@@ -10,9 +10,26 @@ WAKE, READ = 0xAB, 0x03
 
 
 class SpiFlashModel(wiring.Component):
-    """Powered down at first, as the FPGA leaves it. `byte` follows `address` by a cycle.
+    """An SPI flash that implements the wake and read commands.
 
-    While `unresponsive`, it misses its clock and leaves its output to the pull-up.
+    It starts powered down, as an FPGA leaves its flash after configuration. The contents are kept
+    outside the design, so that changing the show needs no recompilation.
+
+    Ports
+    -----
+    pins : In(FlashPins)
+        The SPI bus.
+    address : Out(24)
+        The address of the byte being read.
+    byte : In(8)
+        The contents at `address`, supplied by the simulation engine.
+    unresponsive : In(1)
+        While high, the flash ignores `sck`, and `miso` stays high as if pulled up.
+
+    Timing
+    ------
+    One bit is transferred in each cycle in which `sck` is high. `byte` is expected one cycle after
+    `address`, and reaches `miso` combinationally.
     """
 
     def __init__(self) -> None:

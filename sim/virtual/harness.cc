@@ -1,8 +1,8 @@
 // Clocks the design that CXXRTL generated. See engine.py and ethernet.py.
 #include <cxxrtl/cxxrtl.h>
 
-// CXXRTL tracks what changed, for delta cycles and waveforms. Neither is needed here, and these
-// two stand-ins save a sixth of the work.
+// CXXRTL tracks changes, for delta cycles and waveforms. Neither is needed here, and replacing its
+// wire and memory types with these two saves a sixth of the run time.
 template <size_t Bits> struct untracked_wire : cxxrtl::wire<Bits> {
     using cxxrtl::wire<Bits>::wire;
     template <class Observer> bool commit(Observer &) {
@@ -67,9 +67,10 @@ static void clock_edges(Design *design, bool eth, bool sync) {
     design->commit(nobody);
 }
 
-// `slots` cycles of `eth` are spread over `cycles` of `sync`. On an idle line, only those that
-// fall together with one of `sync` are simulated, which doubles the speed. `awake` counts down to
-// that, and is kept from call to call.
+// Runs `cycles` cycles of the `sync` clock, with `slots` cycles of the `eth` clock spread evenly
+// among them. While the line is idle, only the `eth` edges that coincide with a `sync` edge are
+// simulated, which doubles the speed. `awake` counts the `eth` cycles left until the line counts as
+// idle, and the caller keeps it between calls.
 EXPORT void run(Design *design, size_t cycles, uint32_t controls, uint64_t *pins, size_t slots,
                 const uint16_t *rx, uint16_t *tx, uint32_t *awake) {
     design->p_controls.set<uint32_t>(controls);

@@ -1,4 +1,4 @@
-"""A serial port with a simulated board behind it, and its URL."""
+"""The base class of the `sim://` and `preview://` ports, and the parser of their URLs."""
 
 import dataclasses
 import threading
@@ -21,7 +21,10 @@ OUTPUTS = [field.name for field in dataclasses.fields(Outputs)]
 
 
 def read_url(url: str, *extra_keys: str) -> tuple[Options, Outputs, dict[str, str]]:
-    """Read a port's options and outputs. Those named in `extra_keys` are returned as text."""
+    """Parse a `sim://` or `preview://` URL into build options, output options and extras.
+
+    The extras are the values of any `extra_keys` in the URL, as text.
+    """
     scheme = _scheme_of(url)
     options = _query_of(url, *extra_keys)
     extras = {key: options.pop(key) for key in extra_keys if key in options}
@@ -30,30 +33,38 @@ def read_url(url: str, *extra_keys: str) -> tuple[Options, Outputs, dict[str, st
     chain = values.whole(options.pop("chain")) if "chain" in options else None
     wanted = read(**{key: value or "true" for key, value in options.items()})
     wanted = getattr(url, "options", Options()) | for_job(wanted, f"a {scheme} URL", *USES)
-    # A simulated cable costs nothing, and a faster one means fewer cycles to simulate.
+    # Default to the highest baud rate, which leaves the fewest cycles to simulate.
     if not (board := find_board(wanted.board)).ethernet:
         wanted = dataclasses.replace(wanted, baud=wanted.baud or board.top_baud)
     return wanted, Outputs(**files, quiet=quiet, chain=chain), extras
 
 
 def describes_lanes(url: str) -> bool:
-    """Whether the URL itself describes the lanes.
+    """Return True if the URL has an option that describes the lanes, such as `leds`.
 
-    The board must then be built with them: the host sets only the lanes of its own options.
+    The board must then be built with those lanes, because the host sets only the lanes that are in
+    its own options.
     """
     keys = {folded(key) for key, _ in _pairs_of(url)}
     return not keys.isdisjoint(("leds", "order", "null", "reverse", "lane"))
 
 
 def _scheme_of(url: str) -> str:
+    """Return the URL's scheme in lower case, including the `://`."""
     return url.lower().partition("://")[0] + "://"
 
 
 def _pairs_of(url: str) -> list[tuple[str, str]]:
+    """Return the (key, value) pairs of the URL's query, in order."""
     return parse_qsl(url.partition("://")[2].lstrip("/?"), keep_blank_values=True)
 
 
 def _query_of(url: str, *extra_keys: str) -> dict[str, str]:
+    """Return the URL's query as a dict, keyed by canonical option names.
+
+    An unknown key is an error. If a key is repeated with another value, the last is used, with a
+    warning.
+    """
     query: dict[str, str] = {}
     for key, value in _pairs_of(url):
         name = choose(
@@ -66,9 +77,10 @@ def _query_of(url: str, *extra_keys: str) -> dict[str, str]:
 
 
 class SimulatedPort(serial.SerialBase):
-    """The board runs in a thread of its own, from `open` to `close`."""
+    """A pyserial port whose simulated board runs in a background thread while the port is open."""
 
     def start(self, url: str) -> BoardSession:
+        """Create the board's session from the URL. Subclasses must override this."""
         raise NotImplementedError
 
     def open(self) -> None:
@@ -81,6 +93,7 @@ class SimulatedPort(serial.SerialBase):
         self._thread.start()
 
     def close(self) -> None:
+        """Stop the thread, pass any remaining bytes to the board, and end its session."""
         if self.is_open:
             self.is_open = False
             self._thread.join()
@@ -110,9 +123,10 @@ class SimulatedPort(serial.SerialBase):
             self._to_host.clear()
 
     def _reconfigure_port(self) -> None:
-        """There is nothing to set: this cable always runs at the board's rate."""
+        """Ignore pyserial's settings: this port always runs at the board's baud rate."""
 
     def _run(self) -> None:
+        """Step the board and exchange bytes with it until the port closes. Runs in the thread."""
         while self.is_open:
             with self._changed:
                 data, self._to_board = bytes(self._to_board), bytearray()

@@ -23,8 +23,9 @@ from ..wires.pulses import Frame
 REDRAW_S = 1 / 30
 MAX_GIF_FRAMES = 1000
 PICTURE_WIDTH = 768
-#: How many LEDs across and down a picture's long lanes are folded into, if they fit.
+#: The (columns, rows) of LEDs into which a saved image wraps long lanes, if they fit.
 PICTURE_MAX_SIZE = (64, 32)
+#: The grey levels of an LED that is off, and of the space between LEDs.
 UNLIT = 22
 BACKGROUND = 8
 LUMA = (0.299, 0.587, 0.114)
@@ -34,7 +35,11 @@ HALVES = "\x1b[38;2;%d;%d;%dm\x1b[48;2;%d;%d;%dm" + UPPER_HALF
 
 
 class Preview:
-    """Keeps the colours that the pins have set. Each lane's strip is as `installation` says."""
+    """Tracks the colours of the LEDs from decoded frames, and draws them.
+
+    `installation` supplies each lane's chip, colour order and layout. With `live`, `draw` paints
+    the terminal. With `film`, frames are kept for `save_gif`.
+    """
 
     def __init__(
         self, design: Design, installation: Installation, *, live: bool, film: bool
@@ -52,7 +57,9 @@ class Preview:
         self._drawn_at, self._drawn_lines, self._stale = 0.0, 0, False
 
     def on_frame(self, lane: int, frame: Frame) -> None:
-        # The black frame at power-on may be as long as the pool, and says nothing of the strips.
+        """Update one lane's LED colours from a frame that was decoded at its pin."""
+        # Skip the black frame at power-on: it may span the whole frame buffer, so its length says
+        # nothing about the strips.
         self._power_on_frame = self._power_on_frame or frame
         if frame.overlaps(self._power_on_frame):
             return
@@ -66,12 +73,16 @@ class Preview:
         self._lanes[lane], self._stale = pixels, True
         if self._records_gif:
             if self._gif_frames and frame.overlaps(self._gif_frames[-1][0]):
-                self._gif_frames.pop()  # another lane of the same frame
+                self._gif_frames.pop()  # this is another lane of the same scan
             if len(self._gif_frames) < MAX_GIF_FRAMES:
                 self._gif_frames.append((frame, list(self._lanes)))
 
     def draw(self, *, final: bool = False) -> None:
-        """In place, above the cursor's line, which stays free for a progress line."""
+        """Redraw the LEDs in the terminal, if the preview is live and they have changed.
+
+        Redraws are at least `REDRAW_S` apart, unless `final` is set. The picture stays above the
+        cursor's line, which is left free for a progress line.
+        """
         if not self._live or not self._stale:
             return
         if not final and time.perf_counter() - self._drawn_at < REDRAW_S:
@@ -83,7 +94,7 @@ class Preview:
         is_picture = bool(self._layout or any(self._lane_layouts))
         lines = terminal_lines(grid, columns, rows, keep_shape=is_picture)
         cursor_up = f"\x1b[{self._drawn_lines}A" if self._drawn_lines else ""
-        remainder = "\x1b[J" * (len(lines) < self._drawn_lines)
+        remainder = "\x1b[J" if len(lines) < self._drawn_lines else ""  # erase leftover lines
         sys.stdout.write(
             f"\r{cursor_up}" + "".join(f"{line}\x1b[K\n" for line in lines) + remainder
         )
@@ -91,19 +102,26 @@ class Preview:
         self._drawn_lines = len(lines)
 
     def save_png(self, path: Path) -> None:
+        """Save the LEDs' current colours as a PNG."""
         picture(self._grid(self._lanes)).save(path, "PNG")
 
     def save_gif(self, path: Path, frame_ms: int = 40) -> None:
-        """A picture for each frame at the pins, evenly spaced, since simulated time runs slowly."""
+        """Save the recorded frames as an animated GIF, each lasting `frame_ms`.
+
+        The frames' own times are not used, because simulated time runs slowly.
+        """
         film = [lanes for _, lanes in self._gif_frames] or [self._lanes]
-        # Left to itself, the GIF's palette could merge dim LEDs with the backdrop.
+        # Quantise the LEDs first, or the GIF's palette could merge dim LEDs with the background.
         first, *remainder = (picture(self._grid(lanes), colours=255) for lanes in film)
         first.save(path, "GIF", save_all=True, append_images=remainder, duration=frame_ms, loop=0)
 
     def _grid(
         self, lanes: list[Pixels], max_size: tuple[int, int] = PICTURE_MAX_SIZE
     ) -> np.ndarray:
-        """Rows of RGB, with -1 where there is no LED."""
+        """Arrange the lanes' colours into a (rows, columns, RGB) array, with -1 where no LED is.
+
+        White is added to red, green and blue. `max_size` is the (columns, rows) to wrap lanes into.
+        """
         lengths = tuple(self._lengths or map(len, self._lanes))
         leds = np.zeros((sum(lengths) + 2, 4), np.int16)
         leds[-1, :3], first = -1, 0
@@ -115,9 +133,14 @@ class Preview:
         )
 
     def _place_leds(self, lengths: tuple[int, ...], max_size: tuple[int, int]) -> np.ndarray:
-        """Rows of the LEDs' numbers, with -1 for no LED and -2 for one that no lane reaches."""
+        """Return a 2-D array with the number of the LED in each cell of the picture.
+
+        A cell is -1 if it has no LED, and -2 if the layout has an LED there but the lanes are too
+        short to reach it. Lanes without a layout are wrapped into rows.
+        """
 
         def padded(leds: np.ndarray, count: int) -> np.ndarray:
+            """Extend `leds` to `count` entries with -2, the mark of an LED that no lane reaches."""
             return np.pad(leds, (0, max(count - len(leds), 0)), constant_values=-2)
 
         folds = max(max_size[1] // max(sum(map(bool, lengths)), 1), 1)
@@ -126,7 +149,7 @@ class Preview:
         for number, (strip, length) in enumerate(zip(self._strips, lengths, strict=False)):
             leds = sum(lengths[:number]) + np.arange(length)[:: -1 if strip.reverse else 1]
             lane_layout = self._lane_layouts[number]
-            if lane_layout or self._layout:  # a layout has a cell for each group
+            if lane_layout or self._layout:  # a layout has one cell per group of LEDs
                 leds = leds[:: strip.group]
             if lane_layout:
                 leds = padded(leds, len(lane_layout))
@@ -142,7 +165,11 @@ class Preview:
 
 
 def shrink_to_fit(grid: np.ndarray, columns: int, rows: int, *, keep_shape: bool) -> np.ndarray:
-    """Each cell shows the brightest of its LEDs, so that none that is lit alone is lost."""
+    """Downscale an RGB grid to at most `columns` by `rows`.
+
+    Each cell takes the colour of its brightest LED, so that a single lit LED stays visible.
+    `keep_shape` preserves the aspect ratio.
+    """
     height, width, _ = grid.shape
     if height <= rows and width <= columns:
         return grid
@@ -159,7 +186,10 @@ def shrink_to_fit(grid: np.ndarray, columns: int, rows: int, *, keep_shape: bool
 def terminal_lines(
     grid: np.ndarray, columns: int, rows: int, *, keep_shape: bool = True
 ) -> list[str]:
-    """A dot for each LED if there is room, and otherwise two LEDs to a character."""
+    """Render an RGB grid as lines of ANSI-coloured text that fit the terminal.
+
+    Each LED is a dot if there is space. Otherwise each character shows two LEDs as half blocks.
+    """
     grid = shrink_to_fit(grid, columns, 2 * rows, keep_shape=keep_shape)
     height, width, _ = grid.shape
     shades = np.where(grid < 0, 0, np.maximum(grid, UNLIT))
@@ -171,7 +201,7 @@ def terminal_lines(
     else:
         shades = np.pad(shades, ((0, height % 2), (0, 0), (0, 0)))
         pairs = np.concatenate((shades[::2], shades[1::2]), axis=2)
-        # A terminal keeps its colours, so they are written only where they change.
+        # Terminal colours persist, so write an escape sequence only where they change.
         is_new = np.asarray(np.diff(pairs, axis=1, prepend=-1).any(axis=2))
         lines = [
             "".join([HALVES if new else UPPER_HALF for new in changes.tolist()])
@@ -182,14 +212,17 @@ def terminal_lines(
 
 
 def picture(grid: np.ndarray, colours: int | None = None) -> Image.Image:
-    """Each LED as a disc, in one of at most `colours`."""
+    """Render an RGB grid as an image, with each LED as a disc.
+
+    If `colours` is given, the LEDs are quantised to that many colours.
+    """
     cell = int(np.clip(PICTURE_WIDTH // max(grid.shape[:2]), 3, 24))
     offsets = np.arange(cell) - (cell - 1) / 2
     disc = np.hypot(*np.meshgrid(offsets, offsets)) <= 0.42 * cell
     lit = np.maximum(grid, 0).astype(np.uint8)
     if colours:
         lit = np.asarray(Image.fromarray(lit).quantize(colours).convert("RGB"))
-    # No LED is darker than an unlit one. The others keep their exact colours.
+    # Brighten any LED that would look darker than an unlit one. The rest keep their exact colours.
     is_dim = np.minimum(lit.mean(axis=2), lit @ LUMA) < UNLIT
     lit = np.maximum(lit, UNLIT * is_dim[..., None])
     lit = np.where(grid < 0, BACKGROUND, lit)

@@ -1,6 +1,7 @@
-"""The `preview://` port: pyserial finds this module by its name. It loads no Amaranth.
+"""The `preview://` port, which runs the NumPy model of a board and imports no Amaranth.
 
-The URL's query takes the build's options, `release=0.1`, and `png`, `gif` and `quiet`.
+pyserial finds this module and its class `Serial` by name. The URL's query takes the build options,
+`release=0.1`, `png`, `gif` and `quiet`.
 """
 
 import sys
@@ -19,14 +20,16 @@ from .port import SimulatedPort, describes_lanes, read_url
 from .show import plan_generic_design
 from .stage import BoardSession, Outputs
 
-#: As long as a USB bridge takes to pass bytes on.
+#: The time between steps, which is about the latency of a USB serial bridge.
 STEP_S = 0.001
 
 
 class ModelSession(BoardSession):
-    """The model, in real time. Leaving it runs the model until what it received is shown.
+    """A session that runs the model in real time.
 
-    With `exact`, the board wakes with the installation's lanes. Otherwise a host sets them.
+    With `exact`, the board starts with the installation's lanes. Otherwise the host sets them.
+    `release` selects an earlier release's gateware to imitate. On exit, the model runs until
+    everything it received has been shown.
     """
 
     def __init__(
@@ -46,14 +49,15 @@ class ModelSession(BoardSession):
         build = Build.of(design)
         if release is not None and choose("release", release, ("0.1", "0.2", "0.3")) == "0.1":
             build = build.as_release_0_1()
-        #: Each is told of every frame that a lane carried.
+        #: Called with the lane and the frame, for every frame that a lane outputs.
         self.frame_callbacks: list[Callable[[int, Frame], None]] = [self.preview.on_frame]
         self.board = ModelBoard(build, on_frame=self._on_frame)
         self.board.settle()
-        #: By `time.perf_counter`.
+        #: The value of `time.perf_counter` that corresponds to the model's time zero.
         self.power_on_s = time.perf_counter() - self.board.now_ns / 1e9
 
     def _on_frame(self, lane: int, frame: Frame) -> None:
+        """Pass a lane's frame to each of `frame_callbacks`."""
         for callback in self.frame_callbacks:
             callback(lane, frame)
 
@@ -72,6 +76,8 @@ class ModelSession(BoardSession):
 
 
 class Serial(SimulatedPort):
+    """The pyserial port class for `preview://` URLs."""
+
     is_model = True
 
     def start(self, url: str) -> ModelSession:

@@ -1,6 +1,7 @@
-"""The `sim://` port: pyserial finds this module by its name.
+"""The `sim://` port, which runs the simulated gateware.
 
-The URL's query takes the build's options, and `png`, `gif`, `vcd`, `quiet` and `chain`.
+pyserial finds this module and its class `Serial` by name. The URL's query takes the build options,
+`png`, `gif`, `vcd`, `quiet` and `chain`.
 """
 
 import sys
@@ -10,15 +11,17 @@ from .port import SimulatedPort, describes_lanes, read_url
 from .session import Session
 from .show import plan_generic_design, plan_with_show
 
-#: By the time a host finds a real board, it has long looked into its flash.
+#: A head start for reading the flash, which a real board has done before any host connects.
 FLASH_READ_NS = 3e6
 
 
 class Serial(SimulatedPort):
+    """The pyserial port class for `sim://` URLs."""
+
     def start(self, url: str) -> Session:
         options, outputs, _ = read_url(url)
         design, installation, flash = plan_with_show(options)
-        # With no compiler, the general build's black frame at power-on would take minutes.
+        # Without a compiler, the generic design's black frame at power-on would take minutes.
         if find_compiler() and not options.show and not describes_lanes(url):
             design = plan_generic_design(installation)
         self._session = Session(design, installation, outputs, flash)
@@ -27,11 +30,15 @@ class Serial(SimulatedPort):
         return self._session
 
     def close(self) -> None:
+        """Close the port. After an exception, do not wait for an interpreted board's frames."""
         if self.is_open:
             self._session.settle_on_exit = not (self.crawls and sys.exception())
         super().close()
 
     @property
     def crawls(self) -> bool:
-        """With no compiler a frame takes many seconds, which nobody who is leaving waits for."""
+        """True if the board runs in Amaranth's simulator, because there is no C++ compiler.
+
+        A frame then takes many seconds, so a program that is interrupted should not wait for one.
+        """
         return not self._session.board.is_compiled

@@ -1,4 +1,4 @@
-"""Show files made in memory, for a virtual board's flash."""
+"""Builds show files in memory, for a virtual board's flash."""
 
 import io
 from collections.abc import Iterable, Sequence
@@ -13,7 +13,7 @@ def encode(
     *,
     stamp: int | None = None,
 ) -> bytes:
-    """A whole file, from each show's name and frames."""
+    """Return the bytes of a show file, given each show's name and frames and the lane lengths."""
     writer = ShowWriter(file := io.BytesIO(), lanes, channels, stamp=stamp)
     for name, frames in playlist:
         writer.add(name, frames)

@@ -1,4 +1,4 @@
-"""The virtual board on a pseudo-terminal."""
+"""Serves the virtual board on a pseudo-terminal."""
 
 import contextlib
 import os
@@ -14,6 +14,7 @@ from .session import BUFFER_BYTES, Session
 
 
 def check_link(link: Path) -> None:
+    """Raise `Error` unless a symbolic link to a pseudo-terminal can be created at `link`."""
     if sys.platform == "win32":
         raise Error("serve needs pseudo-terminals, which Windows lacks; use --port sim://")
     if link.exists() and not link.is_symlink():
@@ -24,9 +25,10 @@ def check_link(link: Path) -> None:
 
 @contextlib.contextmanager
 def _open_pty(link: Path) -> Iterator[int]:
+    """Open a pseudo-terminal, symlink `link` to it, and yield the master's file descriptor."""
     import tty  # Unix only
 
-    # The far end stays open here too, so that hosts can come and go.
+    # Keep the slave end open, so that the terminal survives hosts opening and closing it.
     master, slave = os.openpty()
     device = os.ttyname(slave)
     try:
@@ -43,7 +45,11 @@ def _open_pty(link: Path) -> Iterator[int]:
 
 
 class StopSignal:
-    """Notes SIGINT or SIGTERM. A second one does not wait for the frames on their way."""
+    """Installs handlers that set `stopping` on SIGINT or SIGTERM.
+
+    A second signal raises KeyboardInterrupt, so that the program exits without waiting for pending
+    frames.
+    """
 
     def __init__(self) -> None:
         self.stopping = False
@@ -57,9 +63,13 @@ class StopSignal:
 
 
 def serve(session: Session, link: Path) -> None:
-    """Until SIGINT or SIGTERM."""
+    """Run the board behind a pseudo-terminal at `link`, until SIGINT or SIGTERM.
+
+    SIGUSR1 is a short press of the button, and SIGUSR2 is a long one.
+    """
 
     def receive(terminal: int, max_bytes: int) -> bool:
+        """Pass up to `max_bytes` from the terminal to the board. Return True if there were any."""
         with contextlib.suppress(BlockingIOError):
             if max_bytes and (data := os.read(terminal, max_bytes)):
                 session.board.send(data)
@@ -77,13 +87,13 @@ def serve(session: Session, link: Path) -> None:
                 pass
             while presses:
                 session.board.press(presses.pop(0))
-            # As with a real bridge, what nobody reads is lost.
+            # As with a real USB bridge, replies are lost if the host does not read them.
             if replies := session.step():
                 with contextlib.suppress(BlockingIOError):
                     os.write(terminal, replies)
         if not session.board.is_compiled and session.board.busy:
             warn("with no C++ compiler, the frames that are on their way are not waited for")
             session.settle_on_exit = False
-        for _ in range(64):  # what the terminal still holds, but not what a sender keeps adding
+        for _ in range(64):  # drain the terminal, with a bound in case the host keeps writing
             if not receive(terminal, BUFFER_BYTES):
                 break

@@ -1,4 +1,4 @@
-"""A virtual board with its preview and files, run against the wall clock."""
+"""Sessions that run the simulated gateware, never faster than real time."""
 
 import contextlib
 import time
@@ -14,21 +14,26 @@ from .board import VirtualBoard
 from .card import VirtualCard
 from .stage import BoardSession, Outputs
 
-#: Short enough that a reply is not held up for long, in simulated time.
+#: The simulated time of one step. Replies are delivered between steps, so it is short.
 STEP_NS = 100_000
+#: The same, in Amaranth's much slower simulator.
 SLOW_STEP_NS = 2_000
-#: Like a USB bridge, the board takes only so many bytes ahead of the line.
+#: The most bytes that may wait for the UART, as in a USB bridge's buffer.
 BUFFER_BYTES = 65_536
 
 
 class GatewareSession(BoardSession):
-    """Leaving it runs the board until what it received is shown, and writes the files."""
+    """The base class of sessions that run a virtual board or a virtual card.
+
+    On exit, it runs the board until everything received has been shown (if `settle_on_exit`),
+    writes the output files, and warns of any pulse timing violations.
+    """
 
     board: VirtualBoard | VirtualCard
     settle_on_exit = True
 
     def waiting(self, text: str) -> contextlib.AbstractContextManager:
-        """Shows progress, unless the LEDs in the terminal do."""
+        """Return a context that shows a progress message, unless the live preview is on."""
         return contextlib.nullcontext() if self._live else progress.waiting(text)
 
     def __exit__(self, failure: type[BaseException] | None, *_: object) -> None:
@@ -43,7 +48,7 @@ class GatewareSession(BoardSession):
 
 
 class Session(GatewareSession):
-    """With a UART."""
+    """A session that runs a virtual board with a UART. `flash` is its stored show file."""
 
     board: VirtualBoard
 
@@ -71,7 +76,7 @@ class Session(GatewareSession):
 
     @property
     def free_bytes(self) -> int:
-        """How many more bytes may be queued."""
+        """The number of bytes that may still be queued before `BUFFER_BYTES` are pending."""
         queued = (self.board.sent_by_ns - self.board.now_ns) * self.board.design.baud / 10e9
         return max(BUFFER_BYTES - max(int(queued), 0), 0)
 
@@ -82,6 +87,6 @@ class Session(GatewareSession):
         started = time.perf_counter()
         self.board.run(self._step_ns)
         self.preview.draw()
-        # Also lets other threads in, which the host on a sim:// port is.
+        # Sleeping also yields to other threads, such as the host's on a sim:// port.
         time.sleep(max(self._step_ns / 1e9 - (time.perf_counter() - started), 0))
         return self.board.take_received()

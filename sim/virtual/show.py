@@ -1,4 +1,4 @@
-"""Which design a simulated board has, and what its flash holds."""
+"""Chooses the design for a simulated board, and loads the show for its flash."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -16,9 +16,10 @@ from amaranth_ws2812.shared.support.errors import Error, warn
 
 
 def plan_with_show(options: Options) -> tuple[Design, Installation, bytes]:
-    """As `build` would, with the lanes that the show fills in, and what the flash holds.
+    """Return the design, the installation and the flash contents for `options`.
 
-    A damaged show is let through, since what a board makes of one is worth seeing.
+    As in `ws2812 build`, the show file supplies any lane options that are not given. A corrupted
+    show causes only a warning, so that users can see what a board does with it.
     """
     contents, recording = b"", None
     if options.show:
@@ -36,10 +37,14 @@ def plan_with_show(options: Options) -> tuple[Design, Installation, bytes]:
 
 
 def plan_generic_design(installation: Installation) -> Design:
-    """The build with no `--leds` if the LEDs fit it, since that is compiled once for them all."""
+    """Return the design that has no fixed `--leds`, if it can drive `installation`.
+
+    One compiled copy of that design then serves many installations. Otherwise, return the
+    installation's exact design.
+    """
     exact, (setup,), chip = plan(installation), installation.boards, installation.lanes[0].chip
     if any(lane.chip != chip or lane.max_current for lane in setup.lanes):
-        return exact  # what a host cannot set at run time
+        return exact  # a host cannot set these at run time
     unsized = replace(setup, lanes=(Lane(chip=chip, order=chip.order),), sized=False)
     generic = plan(Installation((unsized,), replace(installation.bitstream, lanes=exact.lanes)))
     return generic if generic.pool_bytes >= exact.pool_bytes else exact

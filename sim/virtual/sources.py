@@ -1,4 +1,4 @@
-"""Which of our files a compiled board is made from, so that it is cached until one changes."""
+"""Finds the project files that a module imports, so that a cache can tell when one changes."""
 
 import hashlib
 import re
@@ -7,16 +7,19 @@ from pathlib import Path
 
 import amaranth_ws2812
 
-#: The folders in which an absolute import can find a module of ours.
+#: The folders in which an absolute import can find a module of this project.
 _ROOTS = [Path(folder) for folder in amaranth_ws2812.__path__]
-#: It names the whole library, but loads none of it until asked.
+#: Excluded, because it mentions the whole library but imports it only lazily.
 _TOP_PACKAGE = Path(amaranth_ws2812.__file__)
-#: Parsing every file would slow each start.
+#: Imports are found with a regular expression, because parsing every file would slow start-up.
 _IMPORT = re.compile(r"^ *(?:from (\S+) )?import (\([^)]*\)|.*)", re.MULTILINE)
 
 
 def imported_by(*files: Path) -> set[Path]:
-    """`files`, and all of ours that they import, however indirectly. None of them is run."""
+    """Return `files` and every project file that they import, directly or not.
+
+    The files are only scanned, not executed.
+    """
     found, unread = set(files), list(files)
     while unread:
         named = set(_imports(unread.pop())) - found - {_TOP_PACKAGE}
@@ -27,13 +30,16 @@ def imported_by(*files: Path) -> set[Path]:
 
 
 def digest_of(*files: Path) -> bytes:
-    """It changes with `files` and with whatever they import."""
+    """Return a hash of the contents of `files` and of all project files that they import."""
     return hashlib.sha256(b"".join(sorted(map(Path.read_bytes, imported_by(*files))))).digest()
 
 
 def _imports(file: Path) -> Iterator[Path]:
-    """Yield the files that loading `file` may load. Those of other projects' names do not exist."""
-    for folder in file.parents:  # the packages that it is in
+    """Yield the paths that importing `file` might load directly.
+
+    Many do not exist, such as those for third-party modules. The caller filters them out.
+    """
+    for folder in file.parents:  # the enclosing packages
         if not (package := folder / "__init__.py").is_file():
             break
         yield package
@@ -46,7 +52,7 @@ def _imports(file: Path) -> Iterator[Path]:
 
 
 def _candidate_files(folder: Path, module: str) -> Iterator[Path]:
-    """Yield where `module`, and each package on the way to it, would be below `folder`."""
+    """Yield the possible paths below `folder` of a dotted `module` and its parent packages."""
     for part in module.split("."):
         yield folder / f"{part}.py"
         folder /= part

@@ -1,4 +1,4 @@
-"""What the virtual board and the model have around them: the LEDs' picture, and its files."""
+"""The base class of simulated board sessions, which manages the preview and its image files."""
 
 import contextlib
 import sys
@@ -12,21 +12,28 @@ from amaranth_ws2812.shared.support.errors import Error
 
 from .preview import Preview
 
+#: The options, and groups of options, that apply to a simulated board.
 USES = (*VIRTUAL, LIGHT, "group")
 
 
 @dataclass(frozen=True)
 class Outputs:
+    """The options that say how a simulated board's output is recorded and displayed."""
+
     vcd: Path | None = None
     png: Path | None = None
     gif: Path | None = None
+    #: Do not draw the LEDs in the terminal.
     quiet: bool = False
-    #: How many LEDs on lane 0 lead back to the count input.
+    #: The length of a simulated chain of LEDs from lane 0 to the count input.
     chain: int | None = None
 
 
 class BoardSession(contextlib.AbstractContextManager):
-    """Leaving it draws the LEDs once more, and writes the pictures."""
+    """A context manager that runs a simulated board together with a preview of its LEDs.
+
+    On exit, it draws the LEDs a last time and saves any PNG or GIF.
+    """
 
     def __init__(self, design: Design, installation: Installation, outputs: Outputs) -> None:
         for path in filter(None, (outputs.vcd, outputs.png, outputs.gif)):
@@ -37,10 +44,11 @@ class BoardSession(contextlib.AbstractContextManager):
         self.preview = Preview(design, installation, live=live, film=outputs.gif is not None)
 
     def send(self, data: bytes) -> None:
+        """Queue bytes for the board's UART."""
         raise NotImplementedError
 
     def step(self) -> bytes:
-        """Runs a little, and never faster than life. Gives what the board sent."""
+        """Run the board briefly, never faster than real time, and return the bytes it sent."""
         raise NotImplementedError
 
     def __exit__(self, failure: type[BaseException] | None, *_: object) -> None:

@@ -1,4 +1,4 @@
-"""The virtual card on a TAP device, so that Linux's own network stack is at the cable's far end."""
+"""Connects the virtual card to Linux's network stack through a TAP device."""
 
 import contextlib
 import os
@@ -18,7 +18,7 @@ from .serve import StopSignal
 from .session import BUFFER_BYTES, STEP_NS, GatewareSession
 from .stage import Outputs
 
-#: About how much slower than life the card runs. Its network's timers make up for that.
+#: The card runs about this many times slower than real time, so its network timers are sped up.
 TIMER_SCALE = 200
 #: From Linux's if_tun.h, if.h, sockios.h and rtnetlink.h.
 TUNSETIFF, GET_FLAGS, SET_FLAGS = 0x400454CA, 0x8913, 0x8914
@@ -28,7 +28,11 @@ _IFREQ, _LINK_EVENT = struct.Struct("16sH22x"), struct.Struct("20xiI")
 
 
 class Tap:
-    """Makes the device and brings it up, or joins one that `ip tuntap add` made for this user."""
+    """A Linux TAP device, which exchanges Ethernet frames with the kernel.
+
+    The constructor creates the device and brings it up, or attaches to one that `ip tuntap add`
+    created for this user.
+    """
 
     def __init__(self, name: str) -> None:
         if sys.platform != "linux":
@@ -56,15 +60,19 @@ class Tap:
             self._opened = opened.pop_all()
 
     def _ioctl(self, descriptor: int, request: int, flags: int = 0) -> int:
+        """Issue an interface ioctl for this device, and return the flags in the result."""
         import fcntl  # Unix only
 
         answer = fcntl.ioctl(descriptor, request, _IFREQ.pack(self.name.encode(), flags))
         return _IFREQ.unpack(answer)[1]
 
     def stayed_up(self) -> bool:
-        """Since the last call. The kernel's news tells of a spell too short to be polled."""
+        """Return True if the device has been up ever since the last call.
+
+        Netlink events reveal interruptions that are too short to be seen by polling.
+        """
         went_down = False
-        with contextlib.suppress(OSError):  # there is no more
+        with contextlib.suppress(OSError):  # no more events
             while event := self._netlink.recv(BUFFER_BYTES):
                 index, flags = _LINK_EVENT.unpack_from(event)
                 went_down |= index == self._index and not flags & IFF_UP
@@ -74,13 +82,14 @@ class Tap:
             raise Error(f"{self.name} was removed or renamed") from None
 
     def read(self) -> bytes:
-        """A frame, or nothing."""
+        """Return the next Ethernet frame from the kernel, or b"" if none is waiting."""
         with contextlib.suppress(OSError):
             return os.read(self._device, BUFFER_BYTES)
         return b""
 
     def write(self, frame: bytes) -> None:
-        with contextlib.suppress(OSError):  # it has just gone down
+        """Pass an Ethernet frame to the kernel. The frame is dropped if the device is down."""
+        with contextlib.suppress(OSError):  # the device has just gone down
             os.write(self._device, frame)
 
     def close(self) -> None:
@@ -88,7 +97,11 @@ class Tap:
 
 
 class TapSession(GatewareSession):
-    """Taking the device down pulls the cable. The card's MAC address is made from its name."""
+    """A session that runs a virtual card on the TAP device `name`.
+
+    Taking the device down acts as unplugging the cable. The card's MAC address is derived from the
+    device's name.
+    """
 
     board: VirtualCard
 
@@ -105,7 +118,7 @@ class TapSession(GatewareSession):
         )
 
     def serve(self, tap: Tap) -> None:
-        """Until SIGINT or SIGTERM."""
+        """Run the card and exchange frames with `tap`, until SIGINT or SIGTERM."""
         card, stop_signal = self.board, StopSignal()
         print(
             f"the virtual card is on {tap.name} as {card.mac.hex(':')}; Ctrl-C stops it",
@@ -119,8 +132,9 @@ class TapSession(GatewareSession):
             for frame in card.take_sent():
                 tap.write(frame)
             self.preview.draw()
-        self._receive(tap, 64 * BUFFER_BYTES)  # but not what a sender keeps adding
+        self._receive(tap, 64 * BUFFER_BYTES)  # drain, with a bound in case a sender continues
 
     def _receive(self, tap: Tap, max_bytes: int) -> None:
+        """Queue the device's waiting frames for the card, until `max_bytes` are pending."""
         while self.board.sender.backlog < max_bytes and (frame := tap.read()):
             self.board.send(frame)

@@ -1,1 +1,1 @@
-"""Models of what is wired to a board's pins. They share no code with the gateware."""
+"""Models of the devices wired to a board's pins. They share no code with the gateware."""

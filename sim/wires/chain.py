@@ -1,4 +1,4 @@
-"""A chain of LEDs that behave as real parts were measured to.
+"""A model of a chain of LEDs, based on measurements of real parts.
 
 The figures are from cpldcpu's WS2812Tester logs (MIT licence), in steps of 1/48 MHz.
 """
@@ -14,7 +14,20 @@ from .pulses import PulsePairer
 
 @dataclass(frozen=True)
 class LedTiming:
-    """Nanoseconds. A high time between the first two may be read either way."""
+    """The measured timing of one type of LED. All times are in ns.
+
+    Attributes
+    ----------
+    zero_up_to, one_from
+        The longest high time that reads as 0, and the shortest that reads as 1. A pulse between the
+        two may be read either way.
+    out_t0h, out_t1h
+        The high times with which a 0 and a 1 are regenerated at DOUT.
+    delay
+        The propagation delay from DIN to DOUT.
+    latches_after
+        The low time after which the LED latches its colour.
+    """
 
     zero_up_to: float
     one_from: float
@@ -35,18 +48,21 @@ PARTS = {
 
 
 class Led:
-    """Keeps the first pixel after a latch, and passes the rest on in its own shape."""
+    """A model of one LED: it keeps the first pixel after a reset, and regenerates the rest."""
 
     def __init__(self, part: LedTiming, pixel_bytes: int) -> None:
         self.shown = bytes(pixel_bytes)
-        #: Pulses that a real part might have read either way.
+        #: The number of pulses that a real part might have read as either 0 or 1.
         self.ambiguous_pulses = 0
         self._part = part
         self._kept: list[bool] = []
         self._last_fall = -math.inf
 
     def feed(self, rises: Times, falls: Times, quiet_until: float) -> tuple[Times, Times]:
-        """Takes pulses, and the time up to which no other begins. Gives those at DOUT."""
+        """Process the pulses at DIN, and return the rise and fall times of those at DOUT.
+
+        No further pulse begins before `quiet_until`. The LED uses that to detect a reset.
+        """
         part, capacity = self._part, 8 * len(self.shown)
         highs = falls - rises
         ones = highs > (part.zero_up_to + part.one_from) / 2
@@ -72,6 +88,8 @@ class Led:
 
 
 class Chain:
+    """A model of a strip of `leds` LEDs, each with its DOUT wired to the next one's DIN."""
+
     def __init__(self, part: LedTiming, leds: int, pixel_bytes: int = 3) -> None:
         self.leds = [Led(part, pixel_bytes) for _ in range(leds)]
         self._part = part
@@ -81,11 +99,11 @@ class Chain:
 
     @property
     def shown(self) -> bytes:
-        """What the LEDs have latched, in wire order."""
+        """The bytes that the LEDs have latched, in wire order."""
         return b"".join(led.shown for led in self.leds)
 
     def feed(self, toggles: Times, now_ns: float) -> Times:
-        """From the toggles at DIN, up to `now_ns`, to those at the last DOUT."""
+        """Process the toggle times at DIN up to `now_ns`, and return those at the last DOUT."""
         if len(toggles):
             self._last_toggle, self._is_idle = toggles[-1], False
         if self._is_idle:

@@ -1,4 +1,7 @@
-"""A gigabit line, as one symbol for each byte's time. It shares no code with the gateware."""
+"""The far end of a gigabit Ethernet (GMII) line, with one symbol per byte time.
+
+It shares no code with the gateware.
+"""
 
 import zlib
 from collections import deque
@@ -9,33 +12,38 @@ from numpy.typing import NDArray
 Symbols = NDArray[np.uint16]
 
 BYTE_NS = 8
-#: A symbol's bits, above its byte. A PHY with no link may stop its clock.
+#: Flags above a symbol's data byte. NO_CLOCK models a PHY that stops its clock without a link.
 VALID, ERROR, NO_CLOCK = 0x100, 0x200, 0x400
 PREAMBLE = b"\x55" * 7 + b"\xd5"
 MIN_FRAME, GAP_BYTES = 60, 12
 
 
 def with_fcs(frame: bytes) -> bytes:
+    """Return an Ethernet frame with its frame check sequence (CRC-32) appended."""
     return frame + zlib.crc32(frame).to_bytes(4, "little")
 
 
 def symbols(frame: bytes, *, shortest: int = MIN_FRAME) -> Symbols:
-    """With padding, preamble and FCS."""
+    """Encode an Ethernet frame as GMII symbols, adding padding, the preamble and the FCS."""
     line = PREAMBLE + with_fcs(frame.ljust(shortest, b"\0"))
     return np.frombuffer(line, np.uint8).astype(np.uint16) | np.uint16(VALID)
 
 
 class GmiiSender:
+    """A queue of GMII symbols waiting to be sent to the design."""
+
     def __init__(self) -> None:
         self._queue: deque[Symbols] = deque()
-        #: How many symbols wait.
+        #: The number of queued symbols.
         self.backlog = 0
 
     def send(self, line: Symbols, gap: int = GAP_BYTES) -> None:
+        """Queue the symbols in `line`, followed by `gap` idle symbols."""
         self._queue += [line, np.zeros(gap, np.uint16)]
         self.backlog += len(line) + gap
 
     def take(self, count: int) -> Symbols:
+        """Remove and return the next `count` symbols, padded with idle if the queue runs out."""
         taken, at = np.zeros(count, np.uint16), 0
         while self._queue and at < count:
             line = self._queue.popleft()
@@ -49,7 +57,11 @@ class GmiiSender:
 
 
 class GmiiListener:
-    """Gives frames without preamble and FCS. One that breaks Ethernet's rules goes to `broken`."""
+    """Decodes the GMII symbols that the design transmits into Ethernet frames.
+
+    A frame with a wrong preamble or FCS, or that is too short or too soon after the previous one,
+    is put in `broken` instead of being returned.
+    """
 
     def __init__(self) -> None:
         self.broken: list[bytes] = []
@@ -57,6 +69,7 @@ class GmiiListener:
         self._idle = GAP_BYTES
 
     def feed(self, line: Symbols) -> list[bytes]:
+        """Process more symbols. Return the valid frames that ended, without preamble and FCS."""
         frames: list[bytes] = []
         for run in np.split(line, np.flatnonzero(np.diff(line & VALID)) + 1):
             if run[0] & VALID:

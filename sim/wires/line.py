@@ -1,30 +1,35 @@
-"""The host's end of the UART. It shares no code with the gateware's."""
+"""The host's end of the UART, as lists of toggle times. It shares no code with the gateware."""
 
 from collections import deque
 
 import numpy as np
 from numpy.typing import NDArray
 
+#: Points in time, in ns.
 Times = NDArray[np.floating]
 
 
 class LineDriver:
-    """A wire that toggles at queued times, in ns."""
+    """A digital signal that starts at `level` and toggles at queued times, in ns."""
 
     def __init__(self, level: bool) -> None:
         self._level = level
         self._toggles: deque[Times] = deque()
-        #: When all that is queued is over.
+        #: The time at which everything queued has been sent.
         self.free_at = 0.0
 
     def toggle_at(self, times: Times) -> None:
+        """Queue toggles at `times`, which must be ascending and after those already queued."""
         if len(times):
             self._toggles.append(times)
 
     def sample(
         self, start_ns: float, step_ns: float, count: int
     ) -> tuple[NDArray[np.uint8], Times]:
-        """The next `count` samples, and the toggles that they take up."""
+        """Sample the level `count` times, `step_ns` apart, consuming the toggles in that span.
+
+        Return the levels and the times of the consumed toggles.
+        """
         last_ns = start_ns + (count - 1) * step_ns
         due: list[Times] = [np.empty(0)]
         while self._toggles and self._toggles[0][0] <= last_ns:
@@ -41,11 +46,13 @@ class LineDriver:
 
 
 class UartSender(LineDriver):
+    """A UART transmitter (8N1) that turns bytes into toggles of a line that idles high."""
+
     def __init__(self) -> None:
         super().__init__(level=True)
 
     def send(self, data: bytes, baud: float, now_ns: float) -> None:
-        """Back to back, after whatever is queued."""
+        """Queue bytes back to back, starting at `now_ns` or after the data already queued."""
         bits = np.ones((len(data), 10), np.int8)
         bits[:, 0] = 0
         bits[:, 1:9] = np.unpackbits(np.frombuffer(data, np.uint8)[:, None], 1, bitorder="little")
@@ -54,7 +61,7 @@ class UartSender(LineDriver):
         self.free_at = start + bits.size * 1e9 / baud
 
     def hold(self, level: bool, ns: float, now_ns: float) -> None:
-        """Idle line, or a break or glitch."""
+        """Queue `ns` of a constant level: high for an idle line, low for a break or a glitch."""
         start = max(self.free_at, now_ns)
         self.free_at = start + ns
         if not level:
@@ -62,15 +69,16 @@ class UartSender(LineDriver):
 
 
 class UartListener:
-    """Reads bytes from a wire's toggles, sampling in mid-bit."""
+    """A UART receiver (8N1) that decodes a line's toggle times, sampling in mid-bit."""
 
     def __init__(self, baud: float) -> None:
         self._bit_ns = 1e9 / baud
-        self._toggles: Times = np.empty(0)  # the first is always a start bit's fall
+        self._toggles: Times = np.empty(0)  # always begins with a start bit's falling edge
 
     def feed(self, toggles: Times, now_ns: float) -> bytes:
+        """Process more toggles, and return the bytes that are complete by `now_ns`."""
         pending = np.concatenate([self._toggles, toggles])
-        # For each fall, where the next byte begins if this fall begins one.
+        # Treat each falling edge as a start bit, and find the edge that would start the next byte.
         stops = pending[::2] + 9.5 * self._bit_ns
         following = ((np.searchsorted(pending, stops) + 1) // 2).tolist()
         complete = int(np.searchsorted(stops, now_ns))

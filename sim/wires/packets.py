@@ -1,4 +1,4 @@
-"""Builds and reads ARP, IPv4 and UDP as another host would. It shares no code with the gateware."""
+"""Builds and parses ARP, IPv4, ICMP and UDP packets. It shares no code with the gateware."""
 
 import struct
 from dataclasses import dataclass
@@ -10,11 +10,14 @@ ICMP, IGMP, UDP = 1, 2, 17
 
 @dataclass(frozen=True)
 class Host:
+    """The MAC address and IPv4 address of a network endpoint."""
+
     mac: bytes
     address: IPv4Address
 
     @classmethod
     def at(cls, address: str, mac: str) -> "Host":
+        """Create a host from an IP address and a MAC address written as text."""
         return cls(bytes.fromhex(mac.replace(":", "")), IPv4Address(address))
 
 
@@ -22,25 +25,33 @@ EVERYONE = Host.at("255.255.255.255", "ff:ff:ff:ff:ff:ff")
 
 
 def group(address: IPv4Address) -> Host:
+    """Return the destination for an IPv4 multicast address, with its multicast MAC address."""
     return Host(b"\x01\x00\x5e" + (int(address) & 0x7FFFFF).to_bytes(3, "big"), address)
 
 
 def universe_group(universe: int) -> Host:
+    """Return the multicast destination of an sACN universe."""
     return group(IPv4Address("239.255.0.0") + universe)
 
 
 def checksum(data: bytes) -> bytes:
-    """Zero for data that holds its own. 65536 leaves 1 when divided by 65535, as a carry does."""
+    """Return the Internet checksum of `data`. It is zero if `data` includes a correct one.
+
+    The ones' complement sum is computed modulo 65535: since 65536 leaves a remainder of 1, that has
+    the effect of the end-around carry.
+    """
     return (-int.from_bytes(data + bytes(len(data) % 2), "big") % 0xFFFF).to_bytes(2, "big")
 
 
 def with_checksum(data: bytes, at: int) -> bytes:
+    """Return `data` with its Internet checksum written into the two bytes at offset `at`."""
     return data[:at] + checksum(data[:at] + data[at + 2 :]) + data[at + 2 :]
 
 
 def ip_frame(
     source: Host, to: Host, protocol: int, body: bytes, *, fragment: int = 0, options: bytes = b""
 ) -> bytes:
+    """Return an Ethernet frame that carries `body` in an IPv4 packet."""
     size = 20 + len(options)
     header = struct.pack("!BxH2xHBB2x", 0x40 | size // 4, size + len(body), fragment, 64, protocol)
     header += source.address.packed + to.address.packed + options
@@ -48,47 +59,59 @@ def ip_frame(
 
 
 def _pseudo_header(source: Host, to: Host, length: int) -> bytes:
+    """Return the IPv4 pseudo-header that a UDP checksum covers."""
     return source.address.packed + to.address.packed + struct.pack("!HH", UDP, length)
 
 
 def udp_body(source: Host, to: Host, ports: tuple[int, int], payload: bytes) -> bytes:
+    """Return a UDP header, with its checksum, followed by `payload`."""
     header = struct.pack("!HHH", *ports, 8 + len(payload))
     check = checksum(_pseudo_header(source, to, 8 + len(payload)) + header + payload)
     return header + (check if any(check) else b"\xff\xff") + payload
 
 
 def udp_frame(source: Host, to: Host, ports: tuple[int, int], payload: bytes) -> bytes:
-    """`ports` are the source's and the destination's."""
+    """Return an Ethernet frame that carries a UDP datagram. `ports` is (source, destination)."""
     return ip_frame(source, to, UDP, udp_body(source, to, ports, payload))
 
 
 def ping_frame(source: Host, to: Host, echo: bytes) -> bytes:
-    """`echo` begins with the four bytes of its identifier and number."""
+    """Return an Ethernet frame that carries an ICMP echo request.
+
+    `echo` begins with the four bytes of the identifier and the sequence number.
+    """
     return ip_frame(source, to, ICMP, with_checksum(b"\x08\0\0\0" + echo, 2))
 
 
 def arp_frame(source: Host, to: bytes, operation: int, target: Host) -> bytes:
+    """Return an Ethernet frame to the MAC address `to` that carries an ARP request or reply."""
     about = source.mac + source.address.packed + target.mac + target.address.packed
     return to + source.mac + ARP + struct.pack("!H2sBBH", 1, IPV4, 6, 4, operation) + about
 
 
 def who_has(source: Host, address: IPv4Address) -> bytes:
+    """Return a broadcast ARP request for `address`."""
     return arp_frame(source, EVERYONE.mac, 1, Host(bytes(6), address))
 
 
 @dataclass(frozen=True)
 class IpPacket:
+    """The addresses and payload of a parsed IPv4 packet."""
+
     source: Host
     to: Host
     protocol: int
-    #: With UDP, the source's and the destination's.
+    #: (source, destination) for UDP, and otherwise None.
     ports: tuple[int, int] | None
-    #: After UDP's header, or else after IP's.
+    #: The bytes after the UDP header, or after the IP header for other protocols.
     payload: bytes
 
 
 def read_packet(frame: bytes) -> IpPacket | None:
-    """None unless it is IPv4. A wrong length or checksum is a ValueError."""
+    """Parse an Ethernet frame, or return None if it is not IPv4.
+
+    Raise ValueError if a length or checksum is wrong.
+    """
     if frame[12:14] != IPV4:
         return None
     size, length, protocol = 4 * (frame[14] & 15), int.from_bytes(frame[16:18], "big"), frame[23]

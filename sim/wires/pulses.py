@@ -1,6 +1,6 @@
-"""Reads frames from the pulses on one wire, and holds every pulse against a chip's windows.
+"""Decodes the pulses on an LED data wire into frames, and checks their timing.
 
-It shares no code with the gateware: only the datasheets' figures.
+It shares only the datasheets' figures with the gateware, and no code.
 """
 
 import math
@@ -13,30 +13,36 @@ from amaranth_ws2812.shared.chips import Chip, Windows
 
 from .line import Times
 
-#: A low this long ends a frame. It is under every sheet's reset, so short resets are seen as such.
+#: A low this long ends a frame. It is shorter than any datasheet's reset, so that a reset which is
+#: too short is still recognised, and reported.
 FRAME_GAP_NS = 20_000
 
 
 def frame_gap_ns(chip: Chip) -> float:
-    """The low that ends a frame: `FRAME_GAP_NS`, unless a custom reset is shorter than that."""
+    """Return the low time that ends a frame: `FRAME_GAP_NS`, or less if the reset is shorter."""
     return min(FRAME_GAP_NS, 0.9 * chip.reset)
 
 
 @dataclass(frozen=True)
 class Frame:
+    """The bytes that one wire carried between two resets, with their start and end times."""
+
     data: bytes
-    #: Bits after the last whole byte.
+    #: The number of bits left over after the last complete byte.
     extra_bits: int
     start_ns: float
     end_ns: float
 
     def overlaps(self, other: "Frame") -> bool:
-        """As the frames of one scan's lanes do, whether they begin or end together."""
+        """Return True if the two frames overlap in time, as the lanes of one scan do."""
         return self.start_ns < other.end_ns and other.start_ns < self.end_ns
 
 
 def scans(lanes: Sequence[Sequence[Frame]]) -> list[dict[int, Frame]]:
-    """Each scan's frames by lane, in the lanes' order."""
+    """Group all lanes' frames into scans: sets of frames that were sent at the same time.
+
+    Return the scans in time order, each as a dict from lane number to frame, sorted by lane.
+    """
     found: list[dict[int, Frame]] = []
     frames = [(lane, frame) for lane, frames in enumerate(lanes) for frame in frames]
     for lane, frame in sorted(frames, key=lambda each: each[1].start_ns):
@@ -48,7 +54,11 @@ def scans(lanes: Sequence[Sequence[Frame]]) -> list[dict[int, Frame]]:
 
 @dataclass
 class TimeStats:
-    """One of the waveform's times, over all pulses."""
+    """The count and range of the measurements of one waveform time, such as T0H, in ns.
+
+    `outside` counts those outside the chip's window. The field names are keys in the output of `sim
+    decode --json`.
+    """
 
     count: int = 0
     least: float = math.inf
@@ -61,20 +71,21 @@ class TimeStats:
 
 @dataclass
 class PulsePairer:
-    """Pairs up the toggles of a wire that starts low."""
+    """Pairs the toggle times of a wire that starts low into rising and falling edges."""
 
     _rise: Times = field(default_factory=lambda: np.empty(0))
 
     @property
     def high(self) -> bool:
+        """True if the wire is high: a pulse has begun and not yet ended."""
         return len(self._rise) > 0
 
     def low_until(self, now_ns: float) -> float:
-        """When the low after the last complete pulse ended, or `now_ns` if it still lasts."""
+        """Return the time at which the unfinished pulse rose, or `now_ns` if the wire is low."""
         return float(self._rise[0]) if self.high else now_ns
 
     def feed(self, toggles: Times) -> tuple[Times, Times]:
-        """The rises and falls of the pulses that are now complete."""
+        """Process more toggles, and return the rise and fall times of the completed pulses."""
         edges = np.concatenate([self._rise, toggles])
         complete = len(edges) // 2 * 2
         self._rise = edges[complete:]
@@ -82,10 +93,11 @@ class PulsePairer:
 
 
 class PulseReader:
-    """Reads a wire's toggles as LEDs do, and measures each of the waveform's times.
+    """Decodes a wire's toggles into frames, as LEDs do, and checks each pulse's timing.
 
-    A time may miss its window by `slack_ns`, and by the fraction `clock_tolerance` besides. With
-    `mid_frame`, the wire's past is unknown, so a frame counts only once a gap has come before it.
+    A high time above `threshold_ns` is a 1. A time counts as a violation if it misses the chip's
+    window by more than `slack_ns` plus the fraction `clock_tolerance` of itself. With `mid_frame`,
+    the recording may begin inside a frame, so frames count only after the first gap.
     """
 
     def __init__(
@@ -100,7 +112,7 @@ class PulseReader:
         self.windows = chip.windows
         self.threshold_ns = threshold_ns or (chip.t0h + chip.t1h) / 2
         self.spreads = {name: TimeStats() for name in Windows._fields}
-        #: Frames that the start or end of a capture cut off.
+        #: The number of frames that were cut off by the start or end of a capture.
         self.partial_frames = 0
         #: Whether any frame has ended, even one whose start was cut off.
         self.has_latched = False
@@ -117,10 +129,11 @@ class PulseReader:
 
     @property
     def violations(self) -> dict[str, TimeStats]:
+        """The statistics of each waveform time that was ever outside its window, by name."""
         return {name: stats for name, stats in self.spreads.items() if stats.outside}
 
     def feed(self, toggles: Times, now_ns: float) -> list[Frame]:
-        """Gives the frames that have ended by `now_ns`."""
+        """Process more toggles, and return the frames that have ended by `now_ns`."""
         frames: list[Frame] = []
         if len(toggles):
             rises, falls = self._pulses.feed(toggles)
@@ -131,22 +144,23 @@ class PulseReader:
         return frames
 
     def restart(self, fall_ns: float) -> None:
-        """The wire was high when the capture began, and fell at this time."""
+        """Record that the wire was high when the capture began, and first fell at `fall_ns`."""
         self._last_fall = fall_ns
 
     def finish(self, end_ns: float) -> None:
-        """End the recording, and count a frame that it cuts off."""
+        """End the recording at `end_ns`, and count any unfinished frame in `partial_frames`."""
         self.final_high_ns = end_ns - self._pulses.low_until(end_ns)
         self.partial_frames += bool(self._bits)
         self._bits = []
 
     def _read(self, rises: Times, falls: Times, frames: list[Frame]) -> None:
+        """Measure complete pulses and decode their bits. Append any finished frames to `frames`."""
         highs = falls - rises
         ones = highs > self.threshold_ns
         self._record_times("t0h", highs[~ones])
         self._record_times("t1h", highs[ones])
 
-        # Each pulse tells how long the low before it was.
+        # Each rising edge ends the low time of the previous pulse.
         earlier_rises = np.append(self._last_rise, rises[:-1])
         earlier_falls = np.append(self._last_fall, falls[:-1])
         lows = rises - earlier_falls
@@ -169,6 +183,7 @@ class PulseReader:
         self._last_rise, self._last_fall = rises[-1], falls[-1]
 
     def _end_frame(self, end_ns: float, frames: list[Frame]) -> None:
+        """Append the collected bits to `frames` as a frame, unless its start was not recorded."""
         bits, self._bits = np.concatenate(self._bits), []
         self.has_latched = True
         if self._frame_start is None:
@@ -178,6 +193,7 @@ class PulseReader:
         frames.append(Frame(data, len(bits) % 8, self._frame_start, float(end_ns)))
 
     def _record_times(self, name: str, times: Times) -> None:
+        """Add measurements of the waveform time `name` to its statistics, counting violations."""
         if len(times):
             stats, (least, most) = self.spreads[name], getattr(self.windows, name)
             stats.count += len(times)

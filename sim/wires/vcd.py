@@ -1,4 +1,4 @@
-"""Writes value change dumps, a whole stretch of simulated time at once."""
+"""Writes value change dump (VCD) files from arrays of toggle times."""
 
 from pathlib import Path
 
@@ -8,13 +8,16 @@ from .line import Times
 
 
 class VcdWriter:
-    """One-bit signals, to the nanosecond."""
+    """Writes one-bit signals to a VCD file, with a resolution of 1 ns.
+
+    `levels` has each signal's name and initial level.
+    """
 
     def __init__(self, path: Path, levels: dict[str, bool]) -> None:
         self._file = path.open("w", encoding="ascii", newline="\n")
         self._levels = [int(level) for level in levels.values()]
         self._written_ns = 0
-        # Some readers trip over "#" and "$" as identifiers.
+        # Start at "%", because some readers reject "#" and "$" as identifiers.
         codes = [chr(ord("%") + index) for index in range(len(levels))]
         self._changes = np.array([[f"0{code}\n", f"1{code}\n"] for code in codes], object).ravel()
         self._file.write("$timescale 1 ns $end\n$scope module board $end\n")
@@ -26,7 +29,7 @@ class VcdWriter:
         )
 
     def write(self, toggles: list[Times]) -> None:
-        """Each signal's toggles since the last call."""
+        """Append the toggles since the last call, given as one array of times for each signal."""
         changes = []
         for index, times in enumerate(toggles):
             changes.append(2 * index + (self._levels[index] + 1 + np.arange(len(times))) % 2)
@@ -41,9 +44,10 @@ class VcdWriter:
             np.array([f"#{stamp}\n" for stamp in stamps[new].tolist()], object) + lines[new]
         )
         self._file.write("".join(lines))
-        self._file.flush()  # so that it can be watched as it grows
+        self._file.flush()  # so that a viewer can follow the file as it grows
         self._written_ns = int(stamps[-1])
 
     def close(self, end_ns: float) -> None:
+        """Write the final timestamp and close the file."""
         self._file.write(f"#{max(round(end_ns), self._written_ns + 1)}\n")
         self._file.close()

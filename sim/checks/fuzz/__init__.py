@@ -1,4 +1,4 @@
-"""Seeded fuzzing of the project's own parsers. To add one, write a function under `@parser`."""
+"""Seeded fuzzing of the project's parsers. To add a target, decorate a function with `@parser`."""
 
 from . import board, files, packets, site, words
 from .trials import PARSERS, Finding, fuzz

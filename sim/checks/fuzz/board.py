@@ -1,6 +1,7 @@
-"""Both ends of the UART: the gateware's parsers in the simulator, and the host's of its replies.
+"""Fuzz targets for both ends of the UART: the simulated gateware, and the host's reply parser.
 
-Faults on the wire rarely get past a check, so requests and replies get theirs after the damage.
+Corrupted data rarely passes a CRC, so these targets add the CRC after corrupting a request or a
+reply.
 """
 
 import struct
@@ -33,26 +34,31 @@ from .trials import Feed, parser
 
 DESIGN = described(leds=8, baud="12M")
 PIXELS = bytes(range(1, 25))
-#: Longer than the longest frame that the lanes can be set to.
+#: Longer than any scan, whatever the lanes' lengths are set to.
 HANG_NS = 100e6
 
 
 def in_wire_order(pixels: bytes) -> bytes:
+    """Reorder RGB bytes to GRB."""
     return bytes(pixels[at + part] for at in range(0, len(pixels), 3) for part in (1, 0, 2))
 
 
 class BoardUnderTest:
-    """A board that is judged at its pins."""
+    """A virtual board, with assertions about its replies and the frames at its pins."""
 
     def __init__(self) -> None:
         self.power_up()
 
     def power_up(self) -> None:
+        """Replace the board with a new one, and run it past its black frame at power-on."""
         self.board = VirtualBoard(plan(DESIGN))
         self.send_and_check(b"")
 
     def send_and_check(self, data: bytes) -> list[bytes]:
-        """The frames on the first lane, until it comes to rest."""
+        """Send `data`, run until the board is idle, and return the frames shown on lane 0.
+
+        Assert that the board does not hang, and that all of its pulses and frames are well formed.
+        """
         self.board.send(data)
         self.board.settle(HANG_NS)
         assert not self.board.busy, "the board hangs"
@@ -65,7 +71,7 @@ class BoardUnderTest:
         return shown
 
     def request(self, command: int, argument: int, body: bytes) -> tuple[int, list[bytes]]:
-        """A request's result, and the frames that it causes."""
+        """Send one request, and return its result code and the frames that it caused on lane 0."""
         shown, parser = (
             self.send_and_check(encode_request(command, 0xEE, argument, body)),
             ReplyParser(),
@@ -77,14 +83,18 @@ class BoardUnderTest:
         return statuses[-1].result, shown
 
     def check_still_works(self) -> None:
+        """Assert that the board still shows a valid frame correctly."""
         self.send_and_check(
             encode_request(Command.READ, 0)
-        )  # takes the board back from another protocol
+        )  # switch back from any foreign protocol
         shown = self.send_and_check(encode_request(Command.FRAME, 1, 0, PIXELS))
         assert shown == [in_wire_order(PIXELS)], f"the next frame is shown as {shown}"
 
     def restart_on_failure(self, trial: Callable[[bytes], object]) -> Feed:
+        """Wrap `trial` so that the board is restarted whenever one of its assertions fails."""
+
         def feed(data: bytes) -> None:
+            """Run `trial` on one input. If an assertion fails, restart the board and re-raise."""
             try:
                 trial(data)
             except AssertionError:
@@ -96,6 +106,7 @@ class BoardUnderTest:
 
 @parser
 def _board_requests(folder: Path) -> tuple[list[bytes], Feed]:
+    """Fuzz the gateware with native requests that have a valid CRC."""
     requests = [
         (Command.FRAME, 0, PIXELS),
         (Command.FRAME, 1, PIXELS),
@@ -110,6 +121,7 @@ def _board_requests(folder: Path) -> tuple[list[bytes], Feed]:
     target = BoardUnderTest()
 
     def trial(data: bytes) -> None:
+        """Send `data` as a command, an argument and a body, and check what the pins show."""
         command, argument, body = *data.ljust(2, b"\0")[:2], data[2:]
         result, shown = target.request(command, argument, body)
         if result != Result.OK:
@@ -119,7 +131,7 @@ def _board_requests(folder: Path) -> tuple[list[bytes], Feed]:
             lit = b"".join(shown).ljust(len(PIXELS), b"\0")
             assert lit == in_wire_order(body).ljust(len(PIXELS), b"\0"), "the frame is wrong"
         elif command != Command.READ:
-            return target.power_up()  # it may have changed how frames look
+            return target.power_up()  # the request may have changed how frames look
         target.check_still_works()
 
     return [bytes(request[:2]) + request[2] for request in requests], target.restart_on_failure(
@@ -129,7 +141,7 @@ def _board_requests(folder: Path) -> tuple[list[bytes], Feed]:
 
 @parser
 def _board_streams(folder: Path) -> tuple[list[bytes], Feed]:
-    """Adalight, AWA and TPM2 among our own packets."""
+    """Fuzz the gateware with raw streams that mix Adalight, AWA, TPM2 and native frames."""
     first = sum(PIXELS) % 255
     second = sum((len(PIXELS) - at) * byte for at, byte in enumerate(PIXELS)) % 255
     third = sum(at ^ byte for at, byte in enumerate(PIXELS)) % 255
@@ -143,6 +155,7 @@ def _board_streams(folder: Path) -> tuple[list[bytes], Feed]:
     target = BoardUnderTest()
 
     def trial(data: bytes) -> None:
+        """Send raw bytes, and check that no frame is too long and that the board still works."""
         assert all(len(frame) <= len(PIXELS) for frame in target.send_and_check(data)), (
             "a frame is too long"
         )
@@ -153,11 +166,13 @@ def _board_streams(folder: Path) -> tuple[list[bytes], Feed]:
 
 
 def _reply_line(kind: int, body: bytes) -> bytes:
+    """Encode a reply as a board sends it: a line of hexadecimal, with a CRC."""
     return with_crc(bytes([kind, VERSION]) + body).hex().encode() + b"\n"
 
 
 @parser
 def _reply_lines(folder: Path) -> tuple[list[bytes], Feed]:
+    """Fuzz the host's parser of reply lines, which must recover at the next valid line."""
     lines = ReplyParser()
 
     def feed(data: bytes) -> None:
@@ -168,7 +183,7 @@ def _reply_lines(folder: Path) -> tuple[list[bytes], Feed]:
 
 
 class FakeBoardPort(serial.SerialBase):
-    """A port that accepts every request, and answers READ from `replies`."""
+    """A serial port that acknowledges every request, and answers READ with canned `replies`."""
 
     def __init__(self, replies: dict[int, bytes]) -> None:
         self._replies, self._waiting = replies, b""
@@ -197,7 +212,7 @@ class FakeBoardPort(serial.SerialBase):
 
 @parser
 def _replies(folder: Path) -> tuple[list[bytes], Feed]:
-    """As from a board of another make or version."""
+    """Fuzz the host's handshake with odd reply bodies, as another make of board might send."""
     real = Board(Link(Cable(BoardUnderTest().board))).link.replies  # type: ignore[arg-type]
 
     def feed(data: bytes) -> None:

@@ -1,4 +1,4 @@
-"""Turns good input into input that is nearly good, which gets further into a parser than noise."""
+"""Corrupts valid inputs slightly. Such inputs get further into a parser than random bytes do."""
 
 import contextlib
 import json
@@ -19,7 +19,11 @@ _TOKEN = re.compile(rb'"[^"]*"|[\w.]+')
 
 
 def _change(rng: Random, data: bytes, others: Sequence[bytes]) -> bytes:
-    # Headers come first, and decide the most.
+    """Return `data` with one random edit, such as a bit flip, a cut, a splice or an odd token.
+
+    `others` are the examples from which bytes may be spliced in.
+    """
+    # Favour the first bytes, because headers have the most effect on a parser.
     at = rng.randint(0, rng.choice((min(len(data), 40), len(data))))
     before, after, size = data[:at], data[at:], rng.choice((1, 1, 2, 4, rng.randint(1, 64)))
     match rng.randrange(9):
@@ -45,6 +49,7 @@ def _change(rng: Random, data: bytes, others: Sequence[bytes]) -> bytes:
 
 
 def _replace_json_value(rng: Random, node: object) -> object:
+    """Return a copy of a JSON value in which one randomly chosen part has an odd value."""
     if isinstance(node, dict) and node and rng.random() < 0.9:
         key = rng.choice([*node])
         return node | {key: _replace_json_value(rng, node[key])}
@@ -55,8 +60,9 @@ def _replace_json_value(rng: Random, node: object) -> object:
 
 
 def corrupt(rng: Random, examples: Sequence[bytes]) -> bytes:
+    """Pick one of the examples at random, and return it with a few random changes."""
     data = rng.choice(examples)
-    # Few changes of bytes leave JSON that can be read.
+    # Byte edits usually break JSON's syntax, so mostly change a value instead.
     if data.startswith((b"{", b"[")) and rng.random() < 0.6:
         with contextlib.suppress(ValueError):
             return json.dumps(_replace_json_value(rng, json.loads(data))).encode()

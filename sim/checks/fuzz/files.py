@@ -1,4 +1,4 @@
-"""Files that users bring."""
+"""Fuzz targets for the file formats that the project reads."""
 
 import io
 import itertools
@@ -67,6 +67,8 @@ MAPS = [
 
 
 def _feed_through_file(path: Path, parse: Callable[[Path], object]) -> Feed:
+    """Return a function that writes its input to `path`, and then calls `parse` on that file."""
+
     def feed(data: bytes) -> None:
         path.write_bytes(data)
         parse(path)
@@ -75,17 +77,20 @@ def _feed_through_file(path: Path, parse: Callable[[Path], object]) -> Feed:
 
 
 def _play(cues: Iterable[Cue]) -> None:
+    """Draw the first ten cues, and assert that their durations are valid."""
     for cue in itertools.islice(cues, 10):
         assert cue.seconds is None or 0 <= cue.seconds < float("inf")
         cue.draw()
 
 
 def _decode(path: Path) -> None:
+    """Open and decode a capture file, discarding the result."""
     decode(open_capture(path), find_chip(None))
 
 
 @parser
 def _configuration(folder: Path) -> tuple[list[bytes], Feed]:
+    """Fuzz the TOML configuration file's top-level options."""
     examples = [*CONFIGURATIONS, CONFIGURATIONS[0].decode().encode("utf-16")]
     return examples, _feed_through_file(
         folder / "a.toml", lambda path: check_installation(described(path))
@@ -94,7 +99,10 @@ def _configuration(folder: Path) -> tuple[list[bytes], Feed]:
 
 @parser
 def _tables(folder: Path) -> tuple[list[bytes], Feed]:
+    """Fuzz the `[[lane]]` and `[[scene]]` tables of the configuration file."""
+
     def show(path: Path) -> None:
+        """Load the configuration file, and render one frame of each of its scenes."""
         check_installation(wanted := resolve(options := read(path)))
         for preset in configured_scenes(options):
             surface = Surface.planned(wanted)
@@ -106,6 +114,7 @@ def _tables(folder: Path) -> tuple[list[bytes], Feed]:
 
 @parser
 def _state(folder: Path) -> tuple[list[bytes], Feed]:
+    """Fuzz the web server's state file, in each of its versions."""
     saved, entries = (Preset(number=1, name="a", picture="picture"),), (Entry("a", -5, "sunset"),)
     library = SceneLibrary(saved=saved, entries=entries, place=Place(52.5, 13))
     text = StateFile(secret="s" * 16, mac="02" * 6, library=library).text
@@ -114,12 +123,14 @@ def _state(folder: Path) -> tuple[list[bytes], Feed]:
 
 
 def _sample(placing: Placing) -> None:
+    """Load the layout that the options describe, and sample a small image onto it."""
     layout = asked_for(placing)
     assert layout and len(layout.sample_image(Image.new("RGB", (5, 4)), "fit")) == len(layout)
 
 
 @parser
 def _map(folder: Path) -> tuple[list[bytes], Feed]:
+    """Fuzz JSON layout maps."""
     return MAPS, _feed_through_file(
         folder / "a.json", lambda path: _sample(Placing(map=str(path), matrix=(3, 2)))
     )
@@ -127,6 +138,7 @@ def _map(folder: Path) -> tuple[list[bytes], Feed]:
 
 @parser
 def _points(folder: Path) -> tuple[list[bytes], Feed]:
+    """Fuzz CSV files of LED coordinates."""
     return POINTS, _feed_through_file(
         folder / "a.csv", lambda path: _sample(Placing(map=str(path)))
     )
@@ -134,7 +146,10 @@ def _points(folder: Path) -> tuple[list[bytes], Feed]:
 
 @parser
 def _fseq(folder: Path) -> tuple[list[bytes], Feed]:
+    """Fuzz FSEQ sequence files: both versions, with sparse ranges and each compression."""
+
     def sequence(major: int, compression: int, block: bytes, ranges: bytes = b"") -> bytes:
+        """Return an FSEQ file of version `major`, with one block of frame data."""
         tables = struct.pack("<II", 0, len(block)) * bool(compression) + ranges
         start = 32 + len(tables)
         counts = (25, 0, compression, bool(compression), len(ranges) // 6)
@@ -154,6 +169,7 @@ def _fseq(folder: Path) -> tuple[list[bytes], Feed]:
 
 @parser
 def _picture(folder: Path) -> tuple[list[bytes], Feed]:
+    """Fuzz animated GIF, PNG and WebP files."""
     first, *rest = (Image.frombytes("RGB", (4, 2), PIXELS[at:]) for at in (0, 24, 48))
     examples = []
     for kind in ("GIF", "PNG", "WEBP"):
@@ -166,13 +182,17 @@ def _picture(folder: Path) -> tuple[list[bytes], Feed]:
 
 @parser
 def _show(folder: Path) -> tuple[list[bytes], Feed]:
+    """Fuzz the reader of show files."""
     playlist = [("a", [(25, PIXELS), (40_000, bytes(96))]), ("b", [(1, PIXELS)])]
     return [encode(playlist, (24, 8), stamp=1)], _feed_through_file(folder / "a.show", ShowFile)
 
 
 @parser
 def _show_notes(folder: Path) -> tuple[list[bytes], Feed]:
-    """Damage to a show's file does not get past the check of its notes."""
+    """Fuzz the options recorded in a show file.
+
+    They are corrupted before the file is written, because its checksum would reject later changes.
+    """
     lanes = [{"name": "a", "chip": "sk6812", "null": 1, "max_current": 900}, {"reverse": True}]
     notes = {"gamma": 2.2, "white_balance": [1, 0.9, 0.8], "max_current": 2000, "lane": lanes}
 
@@ -188,6 +208,7 @@ def _show_notes(folder: Path) -> tuple[list[bytes], Feed]:
 
 @parser
 def _vcd(folder: Path) -> tuple[list[bytes], Feed]:
+    """Fuzz the decoder of VCD captures."""
     header = "$comment 2 channels at 8 MHz $end $timescale 1 ns $end $scope module a $end\n"
     header += '$var wire 1 ! b $end $var reg 2 " c [1:0] $end $upscope $end $enddefinitions $end\n'
     bits = (f'#{1250 * n} 1! b10 "\n#{1250 * n + 375} 0! b0x "\n' for n in range(1, 25))
@@ -197,6 +218,7 @@ def _vcd(folder: Path) -> tuple[list[bytes], Feed]:
 
 
 def _sigrok_file(metadata: bytes) -> bytes:
+    """Return a small sigrok archive with fixed samples and the given metadata."""
     with zipfile.ZipFile(file := io.BytesIO(), "w") as archive:
         samples = bytes([0, 1, 1, 1, 2, 2, 0, 0, 0, 0]) * 24 + bytes(4000)
         for name, content in (("metadata", metadata), ("logic-1-1", samples)):
@@ -207,10 +229,12 @@ def _sigrok_file(metadata: bytes) -> bytes:
 
 @parser
 def _sigrok(folder: Path) -> tuple[list[bytes], Feed]:
+    """Fuzz the decoder of sigrok captures, by corrupting the zip archive."""
     return [_sigrok_file(SIGROK_METADATA)], _feed_through_file(folder / "a.sr", _decode)
 
 
 @parser
 def _sigrok_metadata(folder: Path) -> tuple[list[bytes], Feed]:
+    """Fuzz the metadata inside an otherwise valid sigrok archive."""
     feed = _feed_through_file(folder / "a.sr", _decode)
     return [SIGROK_METADATA], lambda data: feed(_sigrok_file(data))

@@ -1,4 +1,4 @@
-"""What other programs send to the bridge, and to a server as its clients. No socket is opened."""
+"""Fuzz targets for the bridge's network protocols and a server's clients. No socket is opened."""
 
 import contextlib
 import itertools
@@ -37,12 +37,16 @@ PIXELS = bytes(range(1, 25))
 
 
 def _feed_receivers(kind: type[Receiver]) -> Feed:
-    """The receivers live on from packet to packet, on RGB, RGBW and mixed lanes."""
+    """Return a function that passes a packet to three receivers of the class `kind`.
+
+    They draw on RGB, RGBW and mixed lanes, and keep their state from packet to packet.
+    """
     canvases = [Canvas((5, 0, 200), channels) for channels in (3, 4, (4, 3, 3))]
     receivers = [kind(canvas, Universes(), Status()) for canvas in canvases]
     clock = itertools.accumulate(itertools.cycle([0.001] * 6 + [0.1, 0.001, 0.001, 6]))
 
     def feed(packet: bytes) -> None:
+        """Advance the clock, pass the packet to each receiver, and check any frame's length."""
         now = next(clock)
         for receiver in receivers:
             if now >= receiver.deadline:
@@ -57,7 +61,10 @@ def _feed_receivers(kind: type[Receiver]) -> Feed:
 
 @parser
 def _ddp(folder: Path) -> tuple[list[bytes], Feed]:
+    """Fuzz the bridge's DDP receiver."""
+
     def packet(flags: int, kind: int, device: int, offset: int, data: bytes) -> bytes:
+        """Return a DDP packet with these header fields."""
         return struct.pack(">4BIH", flags, 1, kind, device, offset, len(data)) + data
 
     examples = [packet(0x40, 0x0B, 1, 0, PIXELS), packet(0x41, 0x1B, 1, 600, PIXELS)]
@@ -67,12 +74,16 @@ def _ddp(folder: Path) -> tuple[list[bytes], Feed]:
 
 @parser
 def _sacn(folder: Path) -> tuple[list[bytes], Feed]:
+    """Fuzz the bridge's sACN receiver."""
+
     def layers(root: int, framing: int) -> bytes:
+        """Return the start of an sACN packet, with these root and framing vectors."""
         return struct.pack(
             ">HH12sHI16sHI", 16, 0, b"ASC-E1.17", 0x7000, root, b"a", 0x7000, framing
         )
 
     def levels(universe: int, sequence: int, sync: int) -> bytes:
+        """Return an sACN data packet that carries `PIXELS`."""
         framing = struct.pack(">64sBHBBH", b"a", 100, sync, sequence, 0, universe)
         return (
             layers(4, 2) + framing + struct.pack(">HBB3HB", 0x7000, 2, 0xA1, 0, 1, 25, 0) + PIXELS
@@ -84,6 +95,7 @@ def _sacn(folder: Path) -> tuple[list[bytes], Feed]:
 
 @parser
 def _artnet(folder: Path) -> tuple[list[bytes], Feed]:
+    """Fuzz the bridge's Art-Net receiver."""
     levels = [(0x5000, struct.pack("<BBHBB", 0, 0, n, 0, 24) + PIXELS) for n in range(2)]
     examples = [
         b"Art-Net\0" + struct.pack("<HBB", opcode, 0, 14) + body
@@ -94,16 +106,19 @@ def _artnet(folder: Path) -> tuple[list[bytes], Feed]:
 
 @parser
 def _wled(folder: Path) -> tuple[list[bytes], Feed]:
+    """Fuzz the bridge's receiver of WLED's realtime UDP protocols."""
     starts = [b"\1\2", b"\2\1", b"\3\xff", b"\4\1\0\3", b"\5\1\0\xc8"]
     return [start + PIXELS for start in starts], _feed_receivers(Wled)
 
 
 def _opc_message(channel: int, command: int, data: bytes) -> bytes:
+    """Encode an Open Pixel Control message."""
     return struct.pack(">BBH", channel, command, len(data)) + data
 
 
 @parser
 def _opc(folder: Path) -> tuple[list[bytes], Feed]:
+    """Fuzz the bridge's Open Pixel Control receiver with a stream of messages."""
     feed, flags = _feed_receivers(Opc), _opc_message(0, 0xFF, b"\0\1\0\2\3")
     examples = [_opc_message(channel, 0, PIXELS) + flags for channel in (0, 3)]
     return examples, lambda stream: list(map(feed, split_messages(bytearray(stream))))
@@ -111,12 +126,14 @@ def _opc(folder: Path) -> tuple[list[bytes], Feed]:
 
 @parser
 def _opc_colour(folder: Path) -> tuple[list[bytes], Feed]:
+    """Fuzz the JSON in Fadecandy's colour correction message."""
     feed, example = _feed_receivers(Opc), b'{"gamma": 2.5, "whitepoint": [1, 0.9, 0.8]}'
     return [example], lambda text: feed(_opc_message(0, 0xFF, b"\0\1\0\1" + text[:60_000]))
 
 
 @parser
 def _client(folder: Path) -> tuple[list[bytes], Feed]:
+    """Fuzz the session in which a server handles one client's requests."""
     cable = Cable(ModelBoard(Build.of(plan(described(leds="5,3"))), virtual=True))
     board = Board(Link(cast(Serial, cable), cable.baudrate))
     session = ClientSession(
@@ -130,6 +147,7 @@ def _client(folder: Path) -> tuple[list[bytes], Feed]:
     )
 
     def feed(data: bytes) -> None:
+        """Pass `data` to the session twice: as raw bytes, and as a packet with a valid CRC."""
         for request in session.requests_in(data + b"\0" + cobs.encode(with_crc(data)) + b"\0"):
             if update := session.answer(request)[1]:
                 tables(Settings(**update.settings))

@@ -1,4 +1,4 @@
-"""What clients ask of the page's server. No socket is opened, and each request gets a new state."""
+"""Fuzz targets for the web server's JSON requests. No socket is opened."""
 
 import json
 from collections.abc import Callable, Sequence
@@ -24,10 +24,12 @@ Json = dict[str, Any]
 def _fuzz_requests(
     folder: Path, examples: Sequence[Json], handle: Callable[[Json, WebState], object]
 ) -> tuple[list[bytes], Feed]:
+    """Return a fuzz target that passes JSON messages to `handle`, each with a new server state."""
     lanes = Segments.planned(described(leds="5,0,3", order="GRB,GRB,GRBW"))
     store = Store(folder / "state.json")
 
     def read(text: str) -> None:
+        """Apply one JSON message to a new state, and check that the state renders and saves."""
         state = WebState("a", store.opened, lanes, Options())
         state.library = state.library.with_scene(state.current, "first", 1)
         state.library = state.library.with_entry({"at": "23:00", "scene": "off"})
@@ -43,7 +45,10 @@ def _fuzz_requests(
 
 @parser
 def _wled_state(folder: Path) -> tuple[list[bytes], Feed]:
+    """Fuzz the state requests of WLED's JSON API."""
+
     def handle(message: Json, state: WebState) -> None:
+        """Apply a WLED state request to `state`."""
         Request(message, state, frozenset()).carry_out()
 
     examples: list[Json] = [
@@ -59,6 +64,7 @@ def _wled_state(folder: Path) -> tuple[list[bytes], Feed]:
 
 @parser
 def _page(folder: Path) -> tuple[list[bytes], Feed]:
+    """Fuzz the requests that the web page sends."""
     examples: list[Json] = [
         {"master": {"on": True, "brightness": 100}, "fade": True},
         {"look": {"pattern": "fire", "speed": 2, "colour": [1, 2, 3]}, "lane": 1},

@@ -1,7 +1,7 @@
-"""The table of parsers, and what counts as a failure.
+"""The registry of fuzz targets, and the loop that runs one.
 
-A parser may take its input or refuse it with a short `Error`. Any other exception or warning, or a
-hang, is a finding. A feed may also assert what it expects of the result.
+A parser may accept its input, or reject it with a short `Error`. Any other exception, a
+RuntimeWarning or a hang is a finding. A target may also assert properties of the result.
 """
 
 import contextlib
@@ -19,33 +19,38 @@ from amaranth_ws2812.shared.support.errors import Error
 
 from .damage import corrupt
 
-#: Seconds of processor time for one input.
+#: The CPU time allowed for one input, in seconds.
 HANG_S = 10
 LONGEST_ERROR = 1000
 
 Feed = Callable[[bytes], object]
-#: Given an empty folder, it gives good inputs and the function that parses one.
+#: A fuzz target. Given an empty folder, it returns valid examples and a function that parses one.
 Parser = Callable[[Path], tuple[Sequence[bytes], Feed]]
 PARSERS: dict[str, Parser] = {}
 
 
 def parser(start: Parser) -> Parser:
+    """Register a fuzz target in `PARSERS`. `_reply_lines` gets the name `reply-lines`."""
     PARSERS[start.__name__.strip("_").replace("_", "-")] = start
     return start
 
 
 @dataclass(frozen=True)
 class Finding:
+    """An input that made a parser fail, with a description of the failure."""
+
     problem: str
     data: bytes
 
 
 class _Hang(BaseException):
-    """Not an `Exception`, so that no parser catches it."""
+    """Raised when a parser takes too long. It is not an `Exception`, so no parser catches it."""
 
 
 @contextlib.contextmanager
 def _fail_on_hang_or_warning() -> Iterator[None]:
+    """Return a context that raises on a RuntimeWarning or after `HANG_S`, and mutes logging."""
+
     def raise_hang(*_: object) -> None:
         raise _Hang(f"no answer in {HANG_S} s")
 
@@ -63,7 +68,11 @@ def _fail_on_hang_or_warning() -> Iterator[None]:
 
 
 def fuzz(name: str, count: int, seed: int) -> tuple[int, list[Finding]]:
-    """How many inputs were refused, and the shortest input that fails in each place."""
+    """Run the target `name` on its examples and on `count` corrupted inputs.
+
+    Return the number of inputs that were cleanly rejected, and the findings. Of the inputs that
+    fail in the same way at the same line, only the shortest is kept.
+    """
     rng, refused = Random(f"{name} {seed}"), 0
     findings: dict[str, Finding] = {}
     with tempfile.TemporaryDirectory() as folder:
@@ -75,7 +84,7 @@ def fuzz(name: str, count: int, seed: int) -> tuple[int, list[Finding]]:
                     feed(data)
             except (Exception, _Hang) as error:
                 is_refusal = isinstance(error, Error) and len(str(error)) <= LONGEST_ERROR
-                # If an example is refused, what is made from it tests little.
+                # A rejected example is a finding, since inputs derived from it would test little.
                 if is_refusal and trial >= 0:
                     refused += 1
                     continue
@@ -86,7 +95,7 @@ def fuzz(name: str, count: int, seed: int) -> tuple[int, list[Finding]]:
 
 
 def _source_location(error: BaseException) -> str:
-    """The last line of the project's own that it passed through."""
+    """Return the innermost `file:line` in the traceback that is in gateware/, host/ or sim/."""
     root = Path(__file__).parents[3]
     frames = [(Path(f.filename), f.lineno) for f in traceback.extract_tb(error.__traceback__)]
     places = [

@@ -1,4 +1,4 @@
-"""What users type."""
+"""Fuzz targets for text that users enter: options, URLs, colours, lane settings and schedules."""
 
 import json
 from collections.abc import Callable, Sequence
@@ -30,19 +30,25 @@ OPTIONS = [
 def as_text_target(
     examples: Sequence[str], read: Callable[[str], object]
 ) -> tuple[list[bytes], Feed]:
-    """Bytes become text as a command line's do."""
+    """Turn text examples and a text parser into a fuzz target, which works on bytes.
+
+    The bytes are decoded as command-line arguments are.
+    """
     encoded = [example.encode() for example in examples]
     return encoded, lambda data: read(data.replace(b"\0", b"").decode(errors="surrogateescape"))
 
 
 def check_installation(wanted: Installation) -> None:
-    """Some values are only checked where they are used."""
+    """Build an installation's layout and design, since some options are validated only then."""
     _ = wanted.placing.map or asked_for(wanted.placing), plan(wanted)
 
 
 @parser
 def _options(folder: Path) -> tuple[list[bytes], Feed]:
+    """Fuzz the parsers of option values."""
+
     def read(text: str) -> None:
+        """Parse space-separated `key=value` options, and validate the installation."""
         check_installation(described(**dict(word.partition("=")[::2] for word in text.split(" "))))
 
     return as_text_target(OPTIONS, read)
@@ -50,12 +56,14 @@ def _options(folder: Path) -> tuple[list[bytes], Feed]:
 
 @parser
 def _sim_url(folder: Path) -> tuple[list[bytes], Feed]:
+    """Fuzz the query of a `sim://` URL."""
     queries = ["leds=8x64&chip=sk6812&quiet&chain=30", "baud=12M&vcd=a%20b.vcd&invert=true"]
     return as_text_target(queries, lambda query: read_url(f"sim://?{query}"))
 
 
 @parser
 def _colour(folder: Path) -> tuple[list[bytes], Feed]:
+    """Fuzz the parser of colour names and values."""
     return as_text_target(
         ["Dark Orange", "#ff8000", "0xff800010", "#f80", "(255, 128, 0)"], parse_colour
     )
@@ -63,12 +71,14 @@ def _colour(folder: Path) -> tuple[list[bytes], Feed]:
 
 @parser
 def _upload(folder: Path) -> tuple[list[bytes], Feed]:
+    """Fuzz the lane settings that a client uploads in WLED's configuration format."""
     lanes = described(leds="3,0,2", order="GRB,GRB,WRGB", null=1).lanes
     file = LaneFile(folder / "lanes.toml", Options(), GROUPS)
     live = {"port": 5568, "dmx": {"uni": 7}}
     example = {"hw": {"led": {"ins": outputs_of(lanes)}}, "if": {"live": live}}
 
     def read(text: str) -> None:
+        """Parse an upload, and check that the lane file would keep its number of LEDs."""
         wanted = read_upload(read_object(text), lanes).lanes
         kept = file.options(file.edited(wanted, {}))
         assert sum(kept.leds or ()) == sum(lane.leds for lane in wanted)
@@ -78,7 +88,10 @@ def _upload(folder: Path) -> tuple[list[bytes], Feed]:
 
 @parser
 def _schedule(folder: Path) -> tuple[list[bytes], Feed]:
+    """Fuzz the parser of schedule entries."""
+
     def read(text: str) -> None:
+        """Parse one entry from `key=value` pairs separated by `|`, and evaluate the schedule."""
         table = dict(word.partition("=")[::2] for word in text.split("|"))
         schedule = Schedule(read_entries([table]), Place(69.6, 19))
         schedule.in_force(1.8e9)

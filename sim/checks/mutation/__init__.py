@@ -1,1 +1,1 @@
-"""Breaks the gateware in small seeded ways, and finds the tests that notice."""
+"""Mutation testing: makes small seeded changes to the gateware, and finds tests that catch them."""

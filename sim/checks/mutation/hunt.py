@@ -1,9 +1,9 @@
-"""Runs tests against one mutant after another, as a plugin of pytest.
+"""A pytest plugin that runs the tests against one mutant after another.
 
-Each mutant has a forked process, which stops at the first failure. A failure only counts if the
-test then passes with no mutant, runs the mutant's hardware, and fails again with it. All that is
-learnt goes into a journal: a run can be stopped and resumed, and after a change to the tests only
-those that changed are run again.
+The tests run in a forked process, which stops at the first failure. A failure counts only if the
+test then passes without a mutant, uses the mutated hardware, and fails again with the mutant. All
+results are saved in a journal, so a run can be stopped and resumed. After a change to the tests,
+only those in changed files are run again.
 """
 
 import dataclasses
@@ -27,31 +27,39 @@ from ...virtual.sources import imported_by
 from .mutants import ROOT, Mutant
 from .switch import MutantSwitch
 
-#: Seconds of processor time: for a test with no mutant, and for one that was never timed.
+#: CPU time limits in seconds: for a test without a mutant, and for a test that was never timed.
 BASELINE_S, UNTIMED_S = 120, 10
-#: A test hangs if it takes so many times its usual time, and these seconds more.
+#: A test counts as hung after HANG_TIMES times its usual duration, plus HANG_S seconds.
 HANG_TIMES, HANG_S = 4, 2
-#: Each round gives a mutant's likeliest tests about so long. Few mutants last until the third.
+#: Each round's time budget for one mutant. Few mutants survive until the third round.
 ROUNDS_S = (10, 30, math.inf)
 
 
 @dataclasses.dataclass
 class Journal:
-    """A test is known by its name and by a hash of its file."""
+    """The results of a mutation run so far, which are saved as JSON.
 
-    #: Of the gateware and the mutants that the rest holds for.
+    In `passed` and `reach`, a test is identified by its node ID and a hash of its file.
+    """
+
+    #: Identifies the gateware and the mutants for which `passed` and `reach` are valid.
     digest: str = ""
-    #: For each mutant's name, whether each test passed. The gateware as it is has an empty name.
+    #: By mutant name, whether each test passed. The empty name is the unmodified gateware.
     passed: dict[str, dict[str, bool]] = dataclasses.field(default_factory=dict)
     #: The numbers of the mutants that each test reaches.
     reach: dict[str, list[int]] = dataclasses.field(default_factory=dict)
-    # These only decide the order, and so outlast a change to the gateware.
+    # Each test's duration, and the test that last caught each mutant. These only affect the order
+    # of the tests, so they are kept when the gateware changes.
     seconds: dict[str, float] = dataclasses.field(default_factory=dict)
     catchers: dict[str, str] = dataclasses.field(default_factory=dict)
 
 
 class MutationRunner:
-    """`report` is told each mutant, and the test that caught it or None."""
+    """A pytest plugin that searches for a test that fails for each of `mutants`.
+
+    `file` is the journal. `report` is called with each mutant and the test that caught it, or None
+    if no test did.
+    """
 
     def __init__(
         self,
@@ -69,7 +77,8 @@ class MutationRunner:
         self._has_failed = False
 
     def pytest_runtestloop(self, session: Any) -> bool:
-        if session.testsfailed:  # a file of tests cannot be imported
+        """Replace pytest's main loop: try each mutant in rounds, with growing time budgets."""
+        if session.testsfailed:  # a test file could not be imported
             return True
         for item in session.items:
             self._tests[f"{item.nodeid} {_hash(item.path)}"] = item
@@ -84,9 +93,11 @@ class MutationRunner:
         return True
 
     def pytest_runtest_logreport(self, report: Any) -> None:
+        """Record whether a test has failed in this process."""
         self._has_failed |= report.failed
 
     def _find_catching_test(self, mutant: Mutant, budget_s: float) -> str | None:
+        """Return the ID of a test that catches `mutant`, or None if none does in `budget_s`."""
         journal, number = self._journal, self._switch.mutants.index(mutant) + 1
         results = journal.passed.setdefault(mutant.name, {})
         baseline = journal.passed.setdefault("", {})
@@ -97,6 +108,7 @@ class MutationRunner:
         ]
 
         def may_catch(test: str) -> bool:
+            """Return False if `test` is known to fail anyway, or not to reach this mutant."""
             return baseline.get(test, True) and number in journal.reach.get(test, [number])
 
         while True:
@@ -124,6 +136,7 @@ class MutationRunner:
                 results[suspect] = self._passes(number, suspect)
 
     def _likeliest_first(self, mutant: Mutant, tests: list[str]) -> list[str]:
+        """Sort `tests` so that those most likely to catch `mutant` quickly come first."""
         catchers, file = self._journal.catchers, mutant.name.partition(":")[0]
         catches = Counter(catchers.values())
         nearby = {test for name, test in catchers.items() if name.startswith(file)}
@@ -131,6 +144,7 @@ class MutationRunner:
         folder = ROOT / "tests" / mutant.file.parent.relative_to(ROOT)
 
         def cost(test: str) -> float:
+            """Return the test's run time, divided by its estimated chance of a catch."""
             item = self._tests[test]
             if item.nodeid == catchers.get(mutant.name):
                 return 0
@@ -145,11 +159,15 @@ class MutationRunner:
         return sorted(tests, key=cost)
 
     def _passes(self, number: int, test: str) -> bool:
+        """Run one test with mutant `number` (0 for none), and return True if it passes."""
         ((_, passed, _),) = self._run(number, [test])
         return passed
 
     def _run(self, number: int, tests: list[str]) -> Iterator[tuple[str, bool, float]]:
-        """Each test, whether it passed, and its seconds, until one fails."""
+        """Run `tests` in a child process with mutant `number`, until one fails or times out.
+
+        Yield (test, passed, CPU seconds) for each, and update the journal.
+        """
         receiver, sender = multiprocessing.Pipe(duplex=False)
         context = multiprocessing.get_context("fork")
         child = context.Process(target=self._run_in_child, args=(number, tests, sender))
@@ -176,6 +194,7 @@ class MutationRunner:
             self._save()
 
     def _run_in_child(self, number: int, tests: list[str], results: Connection) -> None:
+        """Activate mutant `number`, run each test with a time limit, and send back its result."""
         for stream in (1, 2):
             os.dup2(os.open(os.devnull, os.O_WRONLY), stream)
         self._switch.active = number
@@ -184,7 +203,7 @@ class MutationRunner:
             usual_s = self._journal.seconds.get(item.nodeid)
             limit_s = UNTIMED_S if usual_s is None else HANG_TIMES * usual_s + HANG_S
             limit_s = limit_s if number else BASELINE_S
-            signal.setitimer(signal.ITIMER_PROF, limit_s)  # its signal ends the process
+            signal.setitimer(signal.ITIMER_PROF, limit_s)  # SIGPROF kills the process
             item.ihook.pytest_runtest_protocol(item=item, nextitem=None)
             seconds = max(0, limit_s - signal.setitimer(signal.ITIMER_PROF, 0)[0])
             results.send((not self._has_failed, seconds, sorted(self._switch.reached)))
@@ -192,16 +211,21 @@ class MutationRunner:
                 return
 
     def _save(self) -> None:
+        """Write the journal to its file, atomically."""
         (new := self._file.with_suffix(".new")).write_text(json.dumps(vars(self._journal)))
         new.replace(self._file)
 
 
 def _hash(file: Path) -> str:
+    """Return a short hash of a file's contents."""
     return hashlib.sha256(file.read_bytes()).hexdigest()[:8]
 
 
 @functools.cache
 def _files_imported_by(test_file: Path) -> set[Path]:
-    """A test cannot reach what neither it nor a fixture imports."""
+    """Return the project files imported by a test file or its conftest.py files.
+
+    Its tests cannot reach a mutant in any other file.
+    """
     fixtures = (folder / "conftest.py" for folder in test_file.parents)
     return imported_by(test_file, *(f for f in fixtures if f.is_relative_to(ROOT) and f.exists()))

@@ -1,4 +1,4 @@
-"""The small changes that can be made to the hardware's source, and a seeded choice among them."""
+"""Lists the possible mutations of the gateware's source, and picks a seeded sample of them."""
 
 import ast
 import hashlib
@@ -9,38 +9,45 @@ from dataclasses import dataclass
 from pathlib import Path
 
 ROOT = Path(__file__).parents[3]
-#: These hold no hardware, or only what the slow tests run: clocks and pins.
+#: These folders have no hardware, or only clocks and pins, which just the slow tests cover.
 EXCLUDED_FOLDERS = {"commands", "design", "fpga"}
 
 _OFF_BY_ONE = {ast.Lt: ast.LtE, ast.LtE: ast.Lt, ast.Gt: ast.GtE, ast.GtE: ast.Gt}
-#: How the source names its clock domains; a crossing has a source and a sink.
+#: The names of clocked domains in the source. A clock domain crossing has a source and a sink.
 _CLOCKED = (".sync", ".eth", "source", "sink")
 _ZERO, _ONE = ast.Constant(0), ast.Constant(1)
 
-#: An expression, and what may take its place.
+#: An expression and its replacement.
 Change = tuple[ast.expr, ast.expr]
 
 
 @dataclass(frozen=True)
 class Mutant:
-    #: It has no line number, so it outlasts changes elsewhere in the file.
+    """One mutation: the expression `right` in `file` is replaced by `wrong`."""
+
+    #: The name has no line number, so that it survives edits elsewhere in the file.
     name: str
     file: Path
     right: ast.expr
     wrong: ast.expr
 
     def __str__(self) -> str:
+        """Return the name, with the line number added after the file."""
         return self.name.replace(":", f":{self.right.lineno}:", 1)
 
 
 def _callee_name(node: ast.AST) -> str | None:
+    """Return the name of the function or method that `node` calls, or None if it is no call."""
     if not isinstance(node, ast.Call):
         return None
     return getattr(node.func, "attr", None) or getattr(node.func, "id", None)
 
 
 def _expression_changes(node: ast.expr) -> Iterator[Change]:
-    """A forgotten operand or negation, a comparison that is off by one, or a choice not made."""
+    """Yield the mutations of an expression and its operands, as (original, replacement) pairs.
+
+    They drop an operand or a negation, make a comparison off by one, or replace a Mux by one input.
+    """
     parts: list[ast.expr] = []
     match node:
         case ast.BinOp(left, ast.BitAnd() | ast.BitOr() | ast.BitXor(), right):
@@ -62,7 +69,11 @@ def _expression_changes(node: ast.expr) -> Iterator[Change]:
 
 
 def _statement_changes(statement: ast.AST) -> Iterator[tuple[str, Change]]:
-    """Each with the words that say where it is. Plain wires are left alone: they are too easy."""
+    """Yield the mutations of an `If`, `Elif` or `.eq` statement, each with a label for its place.
+
+    A condition may become constant, and a register may keep its value. Plain combinational
+    connections are not mutated, because any test would catch that.
+    """
     if isinstance(statement, ast.With):
         call = statement.items[0].context_expr
         if isinstance(call, ast.Call) and _callee_name(call) in ("If", "Elif"):
@@ -77,12 +88,13 @@ def _statement_changes(statement: ast.AST) -> Iterator[tuple[str, Change]]:
                 target, value = node.func.value, node.args[0]
                 if isinstance(target, ast.NamedExpr):  # a second walrus would make a second signal
                     target = ast.Name(target.target.id, ast.Load())
-                forgotten: list[Change] = [(value, target)] * is_register
-                for change in (*forgotten, *_expression_changes(value)):
+                never_updated: list[Change] = [(value, target)] if is_register else []
+                for change in (*never_updated, *_expression_changes(value)):
                     yield ast.unparse(target), change
 
 
 def all_mutants() -> Iterator[Mutant]:
+    """Yield every possible mutant of the gateware, each with a unique name."""
     for file in sorted((ROOT / "gateware").rglob("*.py")):
         path = file.relative_to(ROOT / "gateware")
         if path.parts[0] in EXCLUDED_FOLDERS:
@@ -90,7 +102,7 @@ def all_mutants() -> Iterator[Mutant]:
         seen: Counter[str] = Counter()
         statements = ast.walk(ast.parse(file.read_text(encoding="utf-8")))
         for statement in sorted(statements, key=lambda node: getattr(node, "lineno", 0)):
-            # Two kinds of change can come to the same.
+            # Two kinds of mutation can produce the same code, so remove duplicates.
             changes = {
                 (right, ast.unparse(wrong)): (place, right, wrong)
                 for place, (right, wrong) in _statement_changes(statement)
@@ -98,18 +110,24 @@ def all_mutants() -> Iterator[Mutant]:
             for place, right, wrong in changes.values():
                 name = f"{path.as_posix()}: {place}: {ast.unparse(right)} -> {ast.unparse(wrong)}"
                 seen[name] += 1
-                yield Mutant(name + f" (#{seen[name]})" * (seen[name] > 1), file, right, wrong)
+                suffix = f" (#{seen[name]})" if seen[name] > 1 else ""
+                yield Mutant(name + suffix, file, right, wrong)
 
 
 def choose_mutants(count: int, seed: int) -> list[Mutant]:
-    """Ranked by a hash of the name, so that a change to the gateware keeps most of the choice."""
+    """Return a seeded sample of `count` mutants, sorted by name.
+
+    They are ranked by a hash of their names, so most of the sample survives a change to the
+    gateware.
+    """
 
     def rank(mutant: Mutant) -> bytes:
+        """Return the mutant's pseudo-random sort key for this seed."""
         return hashlib.sha256(f"{seed} {mutant.name}".encode()).digest()
 
     return sorted(sorted(all_mutants(), key=rank)[:count], key=lambda mutant: mutant.name)
 
 
 def harmless() -> dict[str, str]:
-    """The mutants that change nothing, and why."""
+    """Return the names of the mutants known not to change behaviour, each with the reason."""
     return tomllib.loads(Path(__file__).with_name("harmless.toml").read_text(encoding="utf-8"))

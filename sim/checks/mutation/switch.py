@@ -1,8 +1,8 @@
-"""Puts all the mutants into the gateware at once, behind a switch.
+"""Builds all mutants into the gateware at once, with an input that selects the active one.
 
-A design takes far longer to compile than most tests take to run. So each is compiled once, with a
-multiplexer at each mutant, and one more input that says which is on. It has no clock, so it serves
-every domain from the first cycle.
+Compiling a design takes far longer than most tests do. Each design is therefore compiled once, with
+a multiplexer at each mutated expression. The selector is not clocked, so it applies in every clock
+domain from the first cycle.
 """
 
 import ast
@@ -24,18 +24,22 @@ from amaranth.back import rtlil
 from ...virtual.sources import digest_of
 from .mutants import ROOT, Mutant, all_mutants
 
-#: The input is one byte, and zero is the gateware as it is.
+#: The selector is one byte, and zero selects the unmodified gateware.
 MAX_MUTANTS = 255
 HARNESS = Path(__file__).with_name("switched.cc")
 
 
 class MutantSwitch:
-    """Numbers `mutants` from 1. `folder` remembers which of them each compiled design holds."""
+    """Patches the gateware and the simulation engine so that any of `mutants` can be activated.
+
+    Mutants are numbered from 1. `active` is the number of the selected one, or 0 for none. `folder`
+    caches the list of mutants that each compiled design contains.
+    """
 
     def __init__(self, mutants: list[Mutant], folder: Path) -> None:
         self.mutants, self._folder = mutants, folder
         self.active = 0
-        #: The mutants in all that has been elaborated or started.
+        #: The numbers of the mutants in every design that has been elaborated or loaded.
         self.reached: set[int] = set()
         self._selector_input: Signal | None = None
         hardware = {mutant.file for mutant in all_mutants()}
@@ -45,18 +49,23 @@ class MutantSwitch:
         self.digest = digest.hexdigest()[:24]
 
     def pick(self, number: int, right: Any, wrong: Any) -> Value:
+        """Return a multiplexer that yields `wrong` if mutant `number` is active, and else `right`.
+
+        The rewritten gateware calls this in place of each mutated expression.
+        """
         self.reached.add(number)
         selector = Const(self.active) if self._selector_input is None else self._selector_input
         return Mux(selector == number, wrong, right)
 
     def install(self) -> None:
-        """For the rest of this process."""
+        """Patch the gateware's imports and the simulation engine, for the rest of this process."""
         for file in {mutant.file for mutant in self.mutants}:
             self._rewrite(file)
         engine: Any = import_module("amaranth_ws2812.sim.virtual.engine")
         load = engine.CompiledDesign.__init__
 
         def load_and_choose(compiled: Any, library: Path) -> None:
+            """Load a compiled design, and set its selector input to the active mutant."""
             load(compiled, library)
             if hasattr(compiled._library, "choose"):
                 compiled._library.choose(compiled._design, self.active)
@@ -65,6 +74,7 @@ class MutantSwitch:
         engine.library_of = functools.partial(self._library_of, engine, engine.library_of)
 
     def _rewrite(self, file: Path) -> None:
+        """Install an import hook that loads `file` with its mutants wrapped in `pick`."""
         name = ".".join(["amaranth_ws2812", *file.relative_to(ROOT).with_suffix("").parts])
         assert name not in sys.modules, f"{name} was imported before it could be changed"
         here = [(n, mutant) for n, mutant in enumerate(self.mutants, 1) if mutant.file == file]
@@ -73,26 +83,32 @@ class MutantSwitch:
         sys.meta_path.insert(0, _MutatedImporter(name, code, self))
 
     def _library_of(self, engine: Any, original: Any, key: str, netlist: Callable[[], str]) -> Any:
+        """Compile a design with the selector input, in place of `engine.library_of`.
+
+        The result is cached under its own key. The mutants that it contains are added to `reached`.
+        """
         key = hashlib.sha256(f"{self.digest} {key}".encode()).hexdigest()[:24]
         contents = self._folder / f"{key}.json"
         switched = functools.cache(lambda: self._netlist_with_selector(netlist))
-        timer = signal.setitimer(signal.ITIMER_PROF, 0)  # compiling is no hang
+        timer = signal.setitimer(signal.ITIMER_PROF, 0)  # pause the time limit while compiling
         if not contents.exists():
             before, self.reached = self.reached, set()
             switched()
             contents.write_text(json.dumps(sorted(self.reached)))
             self.reached = before
         self.reached |= (held := set(json.loads(contents.read_text())))
-        # A released netlist holds none, and has no input for them.
+        # A netlist recorded from an earlier release has no mutants, and so no selector input.
         with mock.patch.object(engine, "HARNESS", HARNESS if held else engine.HARNESS):
             library = original(key, switched)
         signal.setitimer(signal.ITIMER_PROF, *timer)
         return library
 
     def _netlist_with_selector(self, netlist: Callable[[], str]) -> str:
+        """Return the RTLIL from `netlist`, with the selector added as a top-level input."""
         number, original = Signal(8, name="mutant"), rtlil.convert
 
         def convert(top: Any, *, ports: list[Value], **options: Any) -> Any:
+            """Call `rtlil.convert` with the selector appended to the ports."""
             return original(top, ports=[*ports, number], **options)
 
         with (
@@ -103,11 +119,14 @@ class MutantSwitch:
 
 
 class _MuxInserter(ast.NodeTransformer):
+    """Rewrites a syntax tree so that each mutated expression is a call to `__pick__`."""
+
     def __init__(self, mutants: list[tuple[int, Mutant]]) -> None:
         self._mutants = mutants
 
     def visit(self, node: ast.AST) -> Any:
         def span(node: ast.AST) -> tuple[object, ...]:
+            """Return a node's type and source position, which identify it across parses."""
             return type(node), *(getattr(node, name, None) for name in node._attributes)
 
         here = [(n, mutant) for n, mutant in self._mutants if span(mutant.right) == span(node)]
@@ -120,7 +139,7 @@ class _MuxInserter(ast.NodeTransformer):
 
 
 class _MutatedImporter:
-    """Gives one module its changed code."""
+    """An import finder and loader that supplies the rewritten code for one module."""
 
     def __init__(self, name: str, code: Any, switch: MutantSwitch) -> None:
         self._name, self._code, self._switch = name, code, switch

@@ -1,4 +1,4 @@
-// The usual harness, for a design with one more input. See switch.py.
+// The usual harness, plus a setter for the input that selects a mutant. See switch.py.
 #include "../../virtual/harness.cc"
 
 EXPORT void choose(Design *design, uint8_t mutant) { design->p_mutant.set<uint8_t>(mutant); }

@@ -1,4 +1,4 @@
-"""The benchmark's parts run. Their figures are not judged here."""
+"""Checks that the benchmark's parts run. Their figures are not checked here."""
 
 import json
 import sys

@@ -1,3 +1,5 @@
+"""Tests of `sim decode`, on real captures and on synthetic waveforms."""
+
 import json
 import re
 import subprocess
@@ -16,6 +18,8 @@ from ...support import need, shared
 
 @pytest.fixture
 def decoded(capsys):
+    """Return a function that runs `sim decode --json` and returns the report's channels."""
+
     def decode(*arguments):
         assert main(["decode", *map(str, arguments), "--json"]) == 0
         return json.loads(capsys.readouterr().out)["channels"]
@@ -24,6 +28,7 @@ def decoded(capsys):
 
 
 def waveform(frames, *, t0h=350, t1h=800, period=1250, reset=300_000):
+    """Return the toggle times and the end time, in ns, of a wire that carries `frames`."""
     toggles, now = [], reset
     for frame in frames:
         for bit in np.unpackbits(np.frombuffer(frame, np.uint8)):
@@ -34,6 +39,7 @@ def waveform(frames, *, t0h=350, t1h=800, period=1250, reset=300_000):
 
 
 def vcd(path, toggles, end_ns, *, name="D0", idle=False):
+    """Write one signal's toggles to a VCD file, and return its path."""
     writer = VcdWriter(path, {name: idle})
     writer.write([toggles])
     writer.close(end_ns)
@@ -68,7 +74,7 @@ def test_the_rgbw_capture(decoded):
 
 def test_frames_that_the_capture_cuts_are_left_out(decoded, tmp_path):
     toggles, _ = waveform([b"abc", b"def", b"ghi"])
-    cut = toggles[11:-7] - toggles[10] - 100  # it starts and ends inside a pulse
+    cut = toggles[11:-7] - toggles[10] - 100  # the capture starts and ends inside a pulse
     channel = decoded(vcd(tmp_path / "a.vcd", cut, cut[-1] + 50, idle=True))["D0"]
     assert (channel["frames"], channel["faults"]) == ([b"def".hex()], [])
     assert "2 frames were cut off" in channel["remarks"][0]
@@ -209,7 +215,10 @@ def test_a_capture_past_a_limit_is_refused(limit, tmp_path, monkeypatch, capsys)
 
 
 def verdict(path, capsys):
-    """The exit status with --strict, and the faults of the only channel."""
+    """Decode a capture, and return the exit status with --strict and the list of faults.
+
+    Also assert that --strict does not change the report.
+    """
     assert main(["decode", str(path), "--json"]) == 0
     lenient = capsys.readouterr().out
     status = main(["decode", str(path), "--json", "--strict"])
@@ -250,6 +259,7 @@ def test_a_wire_that_sticks_high_is_not_ok(tmp_path, capsys):
 
 
 def in_picoseconds(path, toggles, end_ns):
+    """Write the toggles to a VCD file with a 1 ps timescale, and return its path."""
     changes = (f"#{round(ns * 1000)} {1 - n % 2}!" for n, ns in enumerate(toggles))
     header = "$timescale 1ps $end $var wire 1 ! D0 $end $enddefinitions $end #0 0!"
     path.write_text(" ".join([header, *changes, f"#{round(end_ns * 1000)}"]))
@@ -258,7 +268,7 @@ def in_picoseconds(path, toggles, end_ns):
 
 @pytest.mark.parametrize("half_cycle_ns", [41.667, 41.666])
 def test_a_testbenchs_rounded_clock_is_no_fault(half_cycle_ns, tmp_path, capsys):
-    """At 12 MHz, T0H, T0L and the reset are each just on a limit of their window."""
+    """At 12 MHz, T0H, T0L and the reset each lie exactly on a limit of their window."""
     cycles = {"t0h": 3, "t1h": 10, "period": 15, "reset": 3360 - 12}
     times = {name: 2 * half_cycle_ns * count for name, count in cycles.items()}
     path = in_picoseconds(tmp_path / "a.vcd", *waveform([b"bbb", b"def"], **times))

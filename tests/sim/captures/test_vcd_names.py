@@ -1,4 +1,4 @@
-"""`--channel`, on the dumps of Amaranth's simulator and of Icarus Verilog."""
+"""Tests of `sim decode --channel`, on VCD files from Amaranth's simulator and Icarus Verilog."""
 
 import json
 import subprocess
@@ -42,7 +42,7 @@ endmodule
 
 @pytest.fixture(scope="module")
 def amaranth_dump(tmp_path_factory):
-    """A serializer whose lanes send 11 and 22, as the submodule `strip`."""
+    """Return Amaranth's VCD of a serializer called `strip`, whose lanes send 0x11 and 0x22."""
     m = Module()
     m.submodules.strip = strip = cores.serializer(12e6, lanes=2)
     byte = strip.i.payload
@@ -58,6 +58,7 @@ def amaranth_dump(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def icarus_dump(tmp_path_factory):
+    """Simulate `TESTBENCH` with Icarus Verilog, and return the path of its VCD file."""
     (folder := tmp_path_factory.mktemp("icarus")).joinpath("tb.v").write_text(TESTBENCH)
     subprocess.run([need("iverilog"), "-o", "bench", "tb.v"], cwd=folder, check=True)
     subprocess.run(["vvp", "bench"], cwd=folder, check=True)
@@ -65,6 +66,7 @@ def icarus_dump(tmp_path_factory):
 
 
 def frames(path, channel, capsys):
+    """Decode one channel or vector, and return each channel's frames as a hexadecimal string."""
     assert main(["decode", str(path), "--channel", channel, "--json", "--strict"]) == 0
     channels = json.loads(capsys.readouterr().out)["channels"]
     return {name: "".join(each["frames"]) for name, each in channels.items()}

@@ -41,6 +41,7 @@ def test_the_show_returns_after_a_spell_at_every_phase_from_power_up(kind, ns, p
 @pytest.mark.long
 def test_the_campaign_notices_a_frame_that_should_not_have_shown(monkeypatch):
     def send_whole(campaign, packet):
+        """Inject no fault: send the victim intact, and give the board time to show it."""
         campaign.board.send(packet)
         campaign.board.hold_line(True, faults.SCAN_NS)
 

@@ -14,6 +14,7 @@ def test_a_short_run_finds_nothing(name):
 
 
 def refuse(text):
+    """Reject any input with an `Error`, as a parser would."""
     raise Error(text)
 
 
@@ -36,6 +37,7 @@ def test_a_failure_is_reported_with_its_input(mistake, words, monkeypatch, tmp_p
 
 def test_a_seed_decides_the_inputs(monkeypatch):
     def inputs(seed):
+        """Return the inputs that the fuzzer generates for `seed`."""
         seen = []
         monkeypatch.setitem(PARSERS, "spy", lambda folder: ([b"leds = 30"], seen.append))
         fuzz("spy", 50, seed)

@@ -1,4 +1,4 @@
-"""The model against the gateware. `ws2812 sim compare` does the same at length."""
+"""Compares the model with the gateware. `ws2812 sim compare` runs a longer comparison."""
 
 import subprocess
 import sys
@@ -17,6 +17,7 @@ from ...support import EXTRAS, ROOT, SMALL, USUAL
 
 
 def compare(options, count, seed=1):
+    """Compare the model with a virtual board built with `options`, over `count` requests."""
     design = plan(described(**options))
     return Comparison(VirtualBoard(design), Build.of(design), seed).run(count)
 

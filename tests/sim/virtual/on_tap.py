@@ -1,6 +1,6 @@
-"""Linux's stack and other people's programs against the virtual card.
+"""Tests the virtual card against Linux's network stack and third-party programs.
 
-They broadcast and multicast, so test_tap.py runs this file in a network namespace of its own.
+These programs broadcast and multicast, so test_tap.py runs this file in its own network namespace.
 """
 
 import contextlib
@@ -23,19 +23,24 @@ from amaranth_ws2812.shared.protocol.messages import Kind
 from ...support import frames_in, on_wire, wait_until
 
 TAP, HOST, CARD = "card0", "10.9.0.1", "10.9.0.50"
-#: Two universes, and two packets of DDP.
+#: Enough for several sACN universes, and two DDP packets.
 LEDS = 496
 PICTURES = np.random.default_rng(1).integers(1, 256, (6, LEDS, 3), np.uint8)
 
 
 def run(command, *arguments):
+    """Run a command that must succeed, and return its standard output."""
     words = [*command.split(), *map(str, arguments)]
     return subprocess.run(words, check=True, capture_output=True, text=True).stdout
 
 
 @contextlib.contextmanager
 def running(command, *arguments, ready_text, stop=signal.SIGINT):
-    """From when it `ready_text` that it is ready. Gives the lines that follow, as they come."""
+    """Run a command in the background, and send it the signal `stop` on exit.
+
+    Wait until `ready_text` appears on its stderr. Yield a list of its stderr lines, which keeps
+    growing.
+    """
     words, lines = [*command.split(), *map(str, arguments)], []
     with subprocess.Popen(words, stderr=subprocess.PIPE, text=True) as process:
         reader = threading.Thread(target=lambda: [lines.append(line) for line in process.stderr])
@@ -51,20 +56,26 @@ def running(command, *arguments, ready_text, stop=signal.SIGINT):
 
 
 def ping(*options):
+    """Ping the card twice, and return ping's output."""
     return run("ping -c 2 -i 0.2 -w 120", *options, CARD)
 
 
 def leases(log):
+    """Count the DHCP leases to the card in dnsmasq's log lines."""
     return "".join(log).count(f"DHCPACK({TAP}) {CARD}")
 
 
 def frames_shown(link):
+    """Ask the card for its status, and return the number of frames that it has shown."""
     link.read(Kind.STATUS)
     return link.status.shown
 
 
 def send_pictures(shown):
-    """`shown` waits until the card has shown so many."""
+    """Send five pictures to the card with third-party DDP and sACN senders.
+
+    `shown(n)` must wait until the card has shown n frames.
+    """
     ddp = ledfx_senders.DDPSender(3 * LEDS, destination=CARD)
     with contextlib.closing(ddp):
         ddp.send(PICTURES[0])
@@ -93,6 +104,7 @@ def send_pictures(shown):
 
 @pytest.fixture(autouse=True)
 def _only_loopback():
+    """Refuse to run outside an isolated network namespace."""
     assert [name for _, name in socket.if_nameindex()] == ["lo"]
 
 
@@ -122,7 +134,7 @@ def test_the_card_among_other_programs(tmp_path):
         ping()
 
     assert frames_in(vcd)[1:] == [on_wire(picture) for picture in PICTURES[:5]]
-    # Left to guess at our own protocol, it takes some replies for DNS.
+    # Mark the native protocol as plain data, or tshark mistakes some replies for DNS.
     tshark = f"tshark -d udp.port=={PORT},data -o ip.check_checksum:TRUE"
     tshark += " -o udp.check_checksum:TRUE -r"
     ours = f"eth.src == {mac}"

@@ -1,3 +1,5 @@
+"""Tests of the simulation engines, `sim serve`, `sim replay` and the live preview."""
+
 import os
 import re
 import subprocess
@@ -24,6 +26,7 @@ PACKETS = [encode_request(Command.FRAME, 1, 0, frame.tobytes()) for frame in FRA
 
 
 def centres(image, width, height):
+    """Return the colour at the centre of each LED in a preview image."""
     cell = image.width // width
     return np.asarray(image.convert("RGB"))[cell // 2 :: cell, cell // 2 :: cell][:height]
 
@@ -90,7 +93,7 @@ def test_a_pattern_moves_in_the_terminal():
     with subprocess.Popen([sys.executable, "-m", "host", *arguments], stdout=far) as process:
         os.close(far)
         screen = b""
-        with pytest.raises(OSError, match="Input/output"):  # that is how a terminal ends
+        with pytest.raises(OSError, match="Input/output"):  # the program closed the terminal
             while True:
                 screen += os.read(near, 65536)
     os.close(near)

@@ -1,4 +1,4 @@
-"""Finding and calling the C++ compiler, with stand-ins for Windows and for MinGW."""
+"""Tests of finding and calling the C++ compiler, with Windows and MinGW mocked."""
 
 import types
 

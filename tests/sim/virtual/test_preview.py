@@ -27,7 +27,10 @@ def test_a_brighter_led_keeps_its_colour():
 
 
 def draw_in_terminal(capsys, monkeypatch, lit, columns=80, **options):
-    """The terminal's lines, with one LED of lane 0 dimly red."""
+    """Draw a preview in which LED number `lit` of lane 0 is dim red.
+
+    Return the raw output, and its lines without escape sequences.
+    """
     monkeypatch.setenv("COLUMNS", str(columns))
     monkeypatch.setenv("LINES", "24")
     wanted = described(**options)
@@ -57,6 +60,7 @@ def test_a_large_layout_fits_and_no_lit_led_is_lost(options, size, capsys, monke
 
 def test_the_model_says_that_it_is_one(capsys):
     def output(*words):
+        """Run a command on `preview://`, and return what it printed."""
         cli.main([*words, "--port", "preview://"])
         return capsys.readouterr().out
 

@@ -1,4 +1,4 @@
-"""Lanes that a port's own URL describes."""
+"""Tests of lane options in `sim://` and `preview://` URLs."""
 
 import pytest
 

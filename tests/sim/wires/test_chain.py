@@ -1,3 +1,5 @@
+"""Tests of the LED chain model and the pulse reader."""
+
 import numpy as np
 import pytest
 
@@ -14,7 +16,7 @@ FRAMES = random_pixels(2, 6)
 
 
 def toggles_of(build, tmp_path):
-    """Lane 0, as two frames go out back to back."""
+    """Return lane 0's toggle times while a virtual board sends two frames back to back."""
     bench = Bench(build, vcd=tmp_path / "pins.vcd")
     start_ns = bench.virtual.now_ns
     bench.virtual.send(encode_request(Command.FRAME, 1, 0, FRAMES[0].tobytes()))
