@@ -87,4 +87,4 @@ def remarks(channel: Channel, chip: Chip, resolution_ns: float) -> Iterator[str]
         frames = "a frame was" if cut == 1 else f"{cut} frames were"
         yield f"{frames} cut off by the capture's start or end, and left out"
     if resolution_ns > 100:
-        yield f"times are only known to {resolution_ns:.0f} ns; sample at 20 MHz to judge them"
+        yield f"times are only known to {resolution_ns:.0f} ns; sample at 20 MHz to check them"

@@ -55,7 +55,7 @@ def too_long_error(path: Path, limit: str) -> Error:
 
 def _short_reason(error: Exception) -> str:
     """Return the start of an exception's message, for quoting in an error."""
-    return str(error).partition("\n")[0][:80] or "it is cut off"
+    return str(error).partition("\n")[0][:80] or "it is truncated"
 
 
 def open_capture(path: Path, channel: str | None = None) -> Capture:
@@ -126,7 +126,7 @@ class SigrokCapture:
                             if complete:
                                 yield np.frombuffer(data, np.uint8, complete).reshape(-1, size)
         except _ZIP_ERRORS as error:
-            raise Error(f"{self.path} is damaged ({_short_reason(error)})") from None
+            raise Error(f"{self.path} is corrupted ({_short_reason(error)})") from None
 
 
 class VcdCapture:
@@ -172,7 +172,7 @@ class VcdCapture:
                 return
             if declare:
                 self._declare(keyword, fields, scopes)
-        raise Error(f"{self.path} is neither a sigrok .sr capture nor a whole .vcd file")
+        raise Error(f"{self.path} is neither a sigrok .sr capture nor a complete .vcd file")
 
     def _declare(self, keyword: str, fields: list[str], scopes: list[str]) -> None:
         """Process one header section: a timescale, a comment, a scope or a variable."""

@@ -1,4 +1,4 @@
-"""Runs the gateware with no board."""
+"""Simulate the gateware without a board, decode captures, and run checks and benchmarks."""
 
 COMMANDS = {
     "serve": "sim.commands.running",

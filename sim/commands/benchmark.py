@@ -12,7 +12,7 @@ from .. import bench
 
 
 def run(arguments: argparse.Namespace) -> None:
-    """the benchmark"""
+    """run the benchmarks"""
     names = [choose("part", name, bench.PARTS) for name in values.words(arguments.only)]
     results = {}
     for name in names:
@@ -26,10 +26,10 @@ def run(arguments: argparse.Namespace) -> None:
 
 def add_to(commands: Commands) -> None:
     parser = commands.add("bench", run)
-    parser.add_argument("--json", action="store_true")
+    parser.add_argument("--json", action="store_true", help="print the results as JSON")
     parser.add_argument(
         "--only",
         default=",".join(bench.DEFAULT_PARTS),
         metavar="PART,PART",
-        help=f"of {', '.join(bench.PARTS)}",
+        help=f"run only these parts: {', '.join(bench.PARTS)}",
     )

@@ -38,7 +38,7 @@ def _network_campaign(seed: int, count: int) -> faults.Outcome:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    """a seeded campaign of faults on the UART and in the flash, or on the network"""
+    """inject seeded UART, flash or network faults, and check the LED output"""
     campaign = _network_campaign if arguments.network else _uart_and_flash_campaign
     return run_seeds(campaign, arguments, FAULTS_PER_SEED, "faults")
 
@@ -71,11 +71,13 @@ def run_seeds(
 
 def add_campaign_options(parser: argparse.ArgumentParser) -> None:
     """Add `--count` and `--seed` to `parser`."""
-    parser.add_argument("--count", type=int, default=1000, metavar="N")
-    parser.add_argument("--seed", type=int, default=1, metavar="N")
+    parser.add_argument("--count", type=int, default=1000, metavar="N", help="number of trials")
+    parser.add_argument("--seed", type=int, default=1, metavar="N", help="first random seed")
 
 
 def add_to(commands: Commands) -> None:
     parser = commands.add("faults", run)
     add_campaign_options(parser)
-    parser.add_argument("--network", action="store_true", help="against the virtual card")
+    parser.add_argument(
+        "--network", action="store_true", help="inject network faults into the virtual card"
+    )

@@ -24,7 +24,7 @@ def _compare(seed: int, count: int) -> Outcome:
 
 
 def compare(arguments: argparse.Namespace) -> int:
-    """hold the model of the board to the gateware, with seeded requests"""
+    """compare the model with the gateware, using seeded random requests"""
     return run_seeds(_compare, arguments, REQUESTS_PER_SEED, "requests")
 
 

@@ -18,7 +18,7 @@ PRINTED_FRAMES = 5
 
 
 def run(arguments: argparse.Namespace) -> int:
-    """frames and a timing verdict from .sr or .vcd"""
+    """decode frames from a .sr or .vcd capture, and check their timing"""
     chip = chip_for(installation := resolve(arguments.options))
     with waiting("decoding"):
         capture = open_capture(arguments.capture, arguments.channel)
@@ -27,7 +27,7 @@ def run(arguments: argparse.Namespace) -> int:
         raise Error(f"the channel {arguments.channel[:60]!r} has no pulses")
     if arguments.json:
         if arguments.frames != PRINTED_FRAMES:
-            warn("--frames shortens the text; --json always has every frame")
+            warn("--frames is ignored with --json, which always includes every frame")
         print(json.dumps(report.as_json(channels, chip, capture.resolution_ns), indent=2))
     else:
         lanes, resolution_ns = installation.lanes, capture.resolution_ns
@@ -43,14 +43,19 @@ def run(arguments: argparse.Namespace) -> int:
 def add_to(commands: Commands) -> None:
     parser = commands.add("decode", run, uses=WAVEFORM)
     parser.add_argument("capture", type=Path, metavar="CAPTURE")
-    parser.add_argument("--json", action="store_true")
+    parser.add_argument("--json", action="store_true", help="print the report as JSON")
     parser.add_argument(
-        "--svg", type=Path, metavar="FILE", help="draw a 0 and a 1 in their windows"
+        "--svg",
+        type=Path,
+        metavar="FILE",
+        help="draw a 0 bit and a 1 bit against the timing limits",
     )
-    parser.add_argument("--channel", metavar="NAME", help="only this one: data, tb.data, lanes[1]")
     parser.add_argument(
-        "--strict", action="store_true", help="exit with status 1 unless the verdict is ok"
+        "--channel", metavar="NAME", help="decode only this channel, e.g. data, tb.data, lanes[1]"
     )
     parser.add_argument(
-        "--frames", type=int, default=PRINTED_FRAMES, metavar="N", help="how many to print"
+        "--strict", action="store_true", help="exit with status 1 if there is a fault or no pulses"
+    )
+    parser.add_argument(
+        "--frames", type=int, default=PRINTED_FRAMES, metavar="N", help="number of frames to print"
     )

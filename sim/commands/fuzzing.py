@@ -11,7 +11,7 @@ from ..checks.fuzz import PARSERS, fuzz
 
 
 def run(arguments: argparse.Namespace) -> int:
-    """feed seeded, damaged input to the project's parsers"""
+    """feed seeded, corrupted input to the project's parsers"""
     names = [choose("parser", name, PARSERS) for name in arguments.parsers or PARSERS]
     count, failures = values.whole(arguments.count), 0
     for name in names:
@@ -31,7 +31,11 @@ def add_to(commands: Commands) -> None:
     parser.epilog = f"parsers: {', '.join(PARSERS)}"
     parser.add_argument("parsers", nargs="*", metavar="PARSER", help="default: all")
     parser.add_argument("--count", default="2000", metavar="N", help="inputs for each parser")
-    parser.add_argument("--seed", type=int, default=1, metavar="N")
+    parser.add_argument("--seed", type=int, default=1, metavar="N", help="random seed")
     parser.add_argument(
-        "--out", type=Path, default=Path("build/fuzz"), metavar="DIR", help="for inputs that fail"
+        "--out",
+        type=Path,
+        default=Path("build/fuzz"),
+        metavar="DIR",
+        help="where to save inputs that fail",
     )

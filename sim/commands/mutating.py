@@ -29,10 +29,12 @@ SIMULATED = "not (formal or netlist or build or install)"
 
 
 def run(arguments: argparse.Namespace) -> int:
-    """break the gateware in small ways, and list those that the tests miss"""
+    """make small changes to the gateware, and list those that the tests miss"""
     count = values.whole(arguments.count)
     if not 1 <= count <= MAX_MUTANTS:
-        raise Error(f"a run has from 1 to {MAX_MUTANTS} mutants; for more, give another --seed")
+        raise Error(
+            f"--count must be from 1 to {MAX_MUTANTS}; for more mutants, use another --seed"
+        )
     mutants, harmless_reasons = choose_mutants(count, arguments.seed), harmless()
     wanted = [mutant for mutant in mutants if arguments.only.lower() in mutant.name.lower()]
     if not wanted:
@@ -71,16 +73,26 @@ def run(arguments: argparse.Namespace) -> int:
     counts = ", ".join(f"{tally[word]} {word.lower()}" for word in ("caught", "harmless", "MISSED"))
     print(f"{tally.total()} of {len(wanted)} mutants: {counts}")
     if tally.total() < len(wanted):
-        raise Error("the run was cut short; see that `make test` passes, and run it again to go on")
+        raise Error(
+            "the run stopped early; check that `make test` passes, then run again to resume"
+        )
     return int(bool(tally["MISSED"]))
 
 
 def add_to(commands: Commands) -> None:
     parser = commands.add("mutate", run)
-    parser.add_argument("--count", default="100", metavar="N")
-    parser.add_argument("--seed", type=int, default=1, metavar="N")
-    parser.add_argument("--only", default="", metavar="TEXT", help="those with this in their names")
-    parser.add_argument("--list", action="store_true", help="name them, and run no test")
+    parser.add_argument("--count", default="100", metavar="N", help="number of mutants")
+    parser.add_argument("--seed", type=int, default=1, metavar="N", help="random seed")
     parser.add_argument(
-        "--out", type=Path, default=Path("build/mutants"), metavar="DIR", help="for the journal"
+        "--only", default="", metavar="TEXT", help="only mutants whose names contain TEXT"
+    )
+    parser.add_argument(
+        "--list", action="store_true", help="list the mutants without running tests"
+    )
+    parser.add_argument(
+        "--out",
+        type=Path,
+        default=Path("build/mutants"),
+        metavar="DIR",
+        help="where to save progress",
     )

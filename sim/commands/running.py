@@ -28,7 +28,7 @@ def _outputs(arguments: argparse.Namespace) -> Outputs:
     is_drawn = arguments.png or arguments.gif or (sys.stdout.isatty() and not arguments.quiet)
     for name in options.typed(LAYOUT, "group"):
         if not is_drawn:
-            warn(f"{flag_of(name)} only places the LEDs in a picture; give --png or --gif")
+            warn(f"{flag_of(name)} only affects the picture of the LEDs; give --png or --gif")
         elif not options.matrix and not options.map and not options.lane:
             warn(f"{flag_of(name)} needs --matrix or --map")
     return Outputs(arguments.vcd, arguments.png, arguments.gif, arguments.quiet, arguments.chain)
@@ -48,7 +48,7 @@ def _serve_card(arguments: argparse.Namespace) -> None:
             f"{design.board_name} has no Ethernet; give --link, or --board colorlight_5a_75b"
         )
     if arguments.chain is not None:
-        raise Error(f"{design.board_name} has no input for --chain to lead back to")
+        raise Error(f"{design.board_name} has no count input, so --chain cannot be used")
     Tap(arguments.tap).close()  # report any error before the slow compilation
     session = TapSession(design, installation, _outputs(arguments), arguments.tap)
     with session, contextlib.closing(Tap(arguments.tap)) as tap:
@@ -69,12 +69,12 @@ def _parse_presses(arguments: argparse.Namespace) -> list[tuple[float, float]]:
         except Error:
             raise Error(f"cannot read --press {text[:60]!r}; write it like 50 or 50:1100") from None
         if sum(presses[-1]) > MAX_IDLE_US * 1000:
-            raise Error(f"a press must be over within {MAX_IDLE_US / 1000:.0f} ms")
+            raise Error(f"a --press must end within {MAX_IDLE_US / 1000:.0f} ms of power-on")
     return sorted(presses)
 
 
 def serve(arguments: argparse.Namespace) -> None:
-    """a virtual board on a pseudo-terminal, or a card on a TAP device"""
+    """run a virtual board on a pseudo-terminal, or a virtual card on a TAP device"""
     if arguments.link is None:
         _serve_card(arguments)
     else:
@@ -83,15 +83,15 @@ def serve(arguments: argparse.Namespace) -> None:
 
 
 def replay(arguments: argparse.Namespace) -> None:
-    """send files' bytes to a virtual board at line rate"""
+    """send the bytes of files to a virtual board's UART, at line rate"""
     if not arguments.files and not arguments.options.show:
         raise Error("give a FILE of bytes to send, or a --show to play")
     gap_us = values.number(arguments.gap_us)
     tail_us = None if arguments.tail_us is None else values.number(arguments.tail_us)
     if max(gap_us, tail_us or 0) > MAX_IDLE_US:
-        raise Error(f"a gap or tail can last up to {MAX_IDLE_US:.0f} us")
+        raise Error(f"--gap-us and --tail-us must be at most {MAX_IDLE_US:.0f}")
     if gap_us and len(arguments.files) < 2:
-        warn("--gap-us lies between files, and there is only one; --tail-us follows the last")
+        warn("--gap-us has no effect with a single file; use --tail-us to wait after the last")
     presses = _parse_presses(arguments)
     for path in arguments.files:
         path.open("rb").close()  # report any error before the slow compilation
@@ -120,32 +120,37 @@ def replay(arguments: argparse.Namespace) -> None:
 def _add_board_options(parser: argparse.ArgumentParser) -> None:
     """Add the flags that `serve` and `replay` share: output files, `--quiet` and `--chain`."""
     parser.add_argument("--vcd", type=Path, metavar="FILE", help="record the pins")
-    parser.add_argument("--png", type=Path, metavar="FILE", help="draw the LEDs as they end up")
-    parser.add_argument("--gif", type=Path, metavar="FILE", help="film the first 1000 frames")
+    parser.add_argument("--png", type=Path, metavar="FILE", help="save the LEDs' final colours")
+    parser.add_argument("--gif", type=Path, metavar="FILE", help="record the first 1000 frames")
     parser.add_argument("--quiet", action="store_true", help="do not draw in the terminal")
     parser.add_argument(
-        "--chain", type=values.whole, metavar="N", help="N LEDs from lane 0 to --count-pin"
+        "--chain",
+        type=values.whole,
+        metavar="N",
+        help="simulate a chain of N LEDs from lane 0 to --count-pin",
     )
 
 
 def add_to(commands: Commands) -> None:
     serving = commands.add("serve", serve, uses=(*USES, "ip", *UNIVERSES))
     place = serving.add_mutually_exclusive_group(required=True)
-    place.add_argument("--link", type=Path, metavar="PATH", help="the port to make")
-    place.add_argument("--tap", metavar="NAME", help="the network device to make, for a card")
+    place.add_argument("--link", type=Path, metavar="PATH", help="the serial port to create")
+    place.add_argument("--tap", metavar="NAME", help="the network device to create, for a card")
     _add_board_options(serving)
 
     replaying = commands.add("replay", replay, uses=USES)
     replaying.add_argument("files", nargs="*", type=Path, metavar="FILE")
-    replaying.add_argument("--gap-us", default="0", metavar="N", help="idle line between files")
+    replaying.add_argument("--gap-us", default="0", metavar="N", help="idle time between files")
     replaying.add_argument(
-        "--tail-us", metavar="N", help="after the last (default: until all is shown)"
+        "--tail-us",
+        metavar="N",
+        help="time to run after the last file (default: until all frames are shown)",
     )
     replaying.add_argument(
         "--press",
         action="append",
         default=[],
         metavar="MS[:HELD_MS]",
-        help="press the button so long after power-on",
+        help="press the button MS after power-on",
     )
     _add_board_options(replaying)

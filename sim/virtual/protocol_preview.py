@@ -43,7 +43,9 @@ class ModelSession(BoardSession):
         show = installation.bitstream.show
         for name, value in (("show", show), ("vcd", outputs.vcd), ("chain", outputs.chain)):
             if value is not None:
-                raise Error(f"{name} needs the gateware, and preview:// is a model; use sim://")
+                raise Error(
+                    f"{name} needs the gateware, but preview:// is only a model; use sim://"
+                )
         design = plan(installation) if exact else plan_generic_design(installation)
         super().__init__(design, installation, outputs)
         build = Build.of(design)

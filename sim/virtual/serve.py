@@ -92,7 +92,7 @@ def serve(session: Session, link: Path) -> None:
                 with contextlib.suppress(BlockingIOError):
                     os.write(terminal, replies)
         if not session.board.is_compiled and session.board.busy:
-            warn("with no C++ compiler, the frames that are on their way are not waited for")
+            warn("pending frames are dropped, because simulating without a C++ compiler is slow")
             session.settle_on_exit = False
         for _ in range(64):  # drain the terminal, with a bound in case the host keeps writing
             if not receive(terminal, BUFFER_BYTES):

@@ -44,7 +44,7 @@ class GatewareSession(BoardSession):
         super().__exit__(failure)
         for lane, reader in enumerate(self.board.readers):
             for name, stats in reader.violations.items():
-                warn(f"lane {lane}: {name} missed its window {stats.outside} times")
+                warn(f"lane {lane}: {name} was outside the chip's limits {stats.outside} times")
 
 
 class Session(GatewareSession):
@@ -64,7 +64,7 @@ class Session(GatewareSession):
         loopback = None
         if outputs.chain is not None:
             if Feature.LED_COUNTER not in design.features:
-                raise Error("a chain needs an input to lead back to; give --count-pin")
+                raise Error("a chain must be connected to the count input; give --count-pin")
             if outputs.chain > 2 * design.max_leds:
                 raise Error(f"a chain of {outputs.chain} LEDs is far more than the board holds")
             loopback = (0, Chain(PARTS["ws2812b-v5"], outputs.chain, len(design.order)))
