@@ -30,17 +30,17 @@ def test_the_web_part_sees_every_tap(monkeypatch):
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="it is held to one core")
-def test_the_preview_part_counts_the_frames_of_its_stretch(tmp_path):
+def test_the_preview_part_counts_the_frames_of_its_excerpt(tmp_path):
     row = preview.play(sequence(tmp_path / "a.fseq", np.full((100, 6), 99)), 0.25)
     assert row["first_leds_s"] > 0 and row["frames"] <= 10 <= row["frames"] + row["skipped"]
 
 
 @pytest.mark.long
-def test_a_pattern_that_packs_well_beats_the_link():
+def test_a_compressible_pattern_beats_the_uncompressed_frame_rate():
     row = shows._measure_packed((("8x40", "3M"), "rainbow"))
     assert row["raw_fps"] < row["fps"] <= row["wire_fps"]
 
 
-def test_more_leds_show_other_moments_of_a_song():
+def test_extra_leds_show_time_shifted_copies_of_a_sequence():
     frames = np.arange(6, dtype=np.uint8).repeat(2 * 3).reshape(6, 2, 3)
     assert content._resize(frames, 5)[0, :, 0].tolist() == [0, 0, 4, 4, 2]

@@ -121,7 +121,7 @@ def test_one_channel_is_read_from_a_dump_of_every_signal(decoded, tmp_path, caps
     assert "--channel" in capsys.readouterr().err
 
 
-def test_a_lane_is_printed_in_its_own_pixels(tmp_path, capsys):
+def test_a_lane_is_printed_with_its_chips_pixel_size(tmp_path, capsys):
     path = vcd(tmp_path / "a.vcd", *waveform([bytes(12)]), name="lane1")
     assert main(["decode", str(path), "--chip", "ws2812b,sk6812-rgbw"]) == 0
     assert "3 pixels of 4 bytes" in capsys.readouterr().out
@@ -172,7 +172,7 @@ def test_an_encrypted_capture_is_refused(tmp_path, capsys):
     assert "not a sigrok capture" in capsys.readouterr().err
 
 
-def test_a_channels_name_stays_text_in_the_drawing(tmp_path, capsys):
+def test_a_channel_name_is_escaped_in_the_svg(tmp_path, capsys):
     path = vcd(tmp_path / "a.vcd", *waveform([b"abc"]), name="<script>&")
     assert main(["decode", str(path), "--svg", str(tmp_path / "a.svg")]) == 0
     assert "the timing suits a ws2812b" in capsys.readouterr().out
@@ -228,7 +228,7 @@ def verdict(path, capsys):
     return status, [fault for each in report["channels"].values() for fault in each["faults"]]
 
 
-def test_strict_passes_a_right_waveform(tmp_path, capsys):
+def test_strict_passes_a_correct_waveform(tmp_path, capsys):
     assert verdict(vcd(tmp_path / "a.vcd", *waveform([b"abc"])), capsys) == (0, [])
 
 
@@ -283,7 +283,7 @@ def test_a_testbenchs_rounded_clock_is_no_fault(half_cycle_ns, tmp_path, capsys)
         ({"reset": 279_000}, "reset is 279.9 us; a ws2812b needs 280 us", "279.9 us to 279.9 us"),
     ],
 )
-def test_a_near_miss_shows_figures_that_differ(timing, fault, row, tmp_path, capsys):
+def test_a_near_miss_is_printed_with_enough_decimals(timing, fault, row, tmp_path, capsys):
     path = in_picoseconds(tmp_path / "a.vcd", *waveform([b"bbb", b"def"], **timing))
     assert main(["decode", str(path), "--strict"]) == 1
     printed = capsys.readouterr().out

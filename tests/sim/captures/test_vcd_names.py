@@ -107,7 +107,7 @@ def test_a_signal_in_icaruss_dump(channel, byte, icarus_dump, capsys):
         ("clock", "the file has "),
     ],
 )
-def test_a_wrong_name_gets_a_true_hint(channel, error, icarus_dump, capsys):
+def test_a_wrong_name_gets_an_accurate_hint(channel, error, icarus_dump, capsys):
     assert main(["decode", str(icarus_dump), "--channel", channel]) == 1
     assert error in capsys.readouterr().err
 

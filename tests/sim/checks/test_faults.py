@@ -24,7 +24,7 @@ def test_a_live_frame_takes_over_at_every_cycle_of_a_stored_one():
 
 
 @pytest.mark.long
-def test_the_show_returns_after_spells_in_which_the_flash_fails():
+def test_the_show_resumes_after_flash_outages():
     outcome = flash_outages.OutageCampaign(seed=0).run(12)
     assert (outcome.failures, len(outcome.trials)) == ([], len(KINDS))
 
@@ -32,20 +32,20 @@ def test_the_show_returns_after_spells_in_which_the_flash_fails():
 @pytest.mark.long
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize(("ns", "phases"), [(20_000, 200), (2.7 * MS, 33), (LONGEST_NS, 4)])
-def test_the_show_returns_after_a_spell_at_every_phase_from_power_up(kind, ns, phases):
-    spells = [(kind, POWER_UP_NS * phase / phases, ns) for phase in range(phases)]
-    outcome = flash_outages.OutageCampaign(seed=0).sweep(spells)
+def test_the_show_resumes_after_an_outage_at_any_time_from_power_up(kind, ns, phases):
+    outages = [(kind, POWER_UP_NS * phase / phases, ns) for phase in range(phases)]
+    outcome = flash_outages.OutageCampaign(seed=0).sweep(outages)
     assert (outcome.failures, outcome.trials.total()) == ([], phases)
 
 
 @pytest.mark.long
 def test_the_campaign_notices_a_frame_that_should_not_have_shown(monkeypatch):
-    def send_whole(campaign, packet):
+    def send_intact(campaign, packet):
         """Inject no fault: send the victim intact, and give the board time to show it."""
         campaign.board.send(packet)
         campaign.board.hold_line(True, faults.SCAN_NS)
 
-    monkeypatch.setattr(faults, "FAULTS", {"none at all": send_whole})
+    monkeypatch.setattr(faults, "FAULTS", {"none at all": send_intact})
     monkeypatch.setattr(faults, "VICTIMS", ("raw",))
     assert len(faults.Campaign(seed=0).run(3).failures) == 3
 
@@ -59,6 +59,8 @@ def test_a_short_campaign_on_the_network_shows_no_wrong_frame():
 @pytest.mark.long
 @pytest.mark.parametrize("seed", range(4))
 def test_the_networks_campaign_notices_a_single_victim_that_gets_through(seed, monkeypatch):
-    monkeypatch.setattr(network_faults, "FAULTS", {"none": lambda run, whole: run.card.send(whole)})
+    monkeypatch.setattr(
+        network_faults, "FAULTS", {"none": lambda run, victim: run.card.send(victim)}
+    )
     monkeypatch.setattr(network_faults, "WEIGHTS", {"none": 1})
     assert network_faults.NetworkCampaign(seed).run(1).failures

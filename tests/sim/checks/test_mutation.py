@@ -14,7 +14,7 @@ def test_the_choice_is_seeded():
     }
 
 
-def test_every_excuse_is_for_a_mutant_that_exists():
+def test_every_mutant_listed_as_harmless_exists():
     assert harmless().keys() <= {mutant.name for mutant in all_mutants()}
 
 

@@ -27,7 +27,7 @@ def compare(options, count, seed=1):
     [USUAL, pytest.param(EXTRAS, marks=pytest.mark.long), SMALL],
     ids=["usual", "extras", "1,280 cells"],
 )
-def test_they_agree(options):
+def test_the_model_agrees_with_the_gateware(options):
     outcome = compare(options, 150)
     assert (outcome.failures, outcome.trials.total() >= 150) == ([], True)
 
@@ -40,7 +40,7 @@ def test_the_model_of_release_0_1_agrees_with_its_gateware():
 
 
 @pytest.mark.long
-def test_a_model_that_is_wrong_is_found_out(monkeypatch):
+def test_the_comparison_detects_a_wrong_model(monkeypatch):
     monkeypatch.setattr(OutputModel, "set_table", lambda *_: None)
     assert "differ in" in compare(USUAL, 1000).failures[0]
 

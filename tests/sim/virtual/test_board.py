@@ -45,7 +45,7 @@ def test_both_engines_give_the_same_pins():
 
 
 @pytest.mark.long
-def test_with_no_compiler_it_still_works_and_says_so(tmp_path):
+def test_the_board_runs_without_a_compiler_and_warns(tmp_path):
     environment = os.environ | {"CXX": "no-such-compiler", "WS2812_CACHE": str(tmp_path)}
     port = f"sim://?board=icesugar_nano&baud=3M&reset=30us&vcd={tmp_path}/a.vcd"
     done = run("host", "fill", "010203", "--leds", "1", "--port", port, env=environment)
@@ -88,15 +88,15 @@ def test_serve_does_not_replace_a_file(tmp_path, capsys):
 
 @pytest.mark.long
 def test_a_pattern_moves_in_the_terminal():
-    near, far = os.openpty()
+    master, slave = os.openpty()
     arguments = ["pattern", "rainbow", "--leds", "2x8", "--port", "sim://", "--seconds", "1.5"]
-    with subprocess.Popen([sys.executable, "-m", "host", *arguments], stdout=far) as process:
-        os.close(far)
+    with subprocess.Popen([sys.executable, "-m", "host", *arguments], stdout=slave) as process:
+        os.close(slave)
         screen = b""
         with pytest.raises(OSError, match="Input/output"):  # the program closed the terminal
             while True:
-                screen += os.read(near, 65536)
-    os.close(near)
+                screen += os.read(master, 65536)
+    os.close(master)
     pictures = set(screen.split(b"\x1b[2A")[1:])
     assert (process.returncode, len(pictures) > 2) == (0, True)
     assert {len(re.findall("\u25cf", picture.decode())) for picture in pictures} == {16}

@@ -33,10 +33,10 @@ def test_cxx_keeps_its_backslashes_and_spaces(named, words, monkeypatch):
     [("win32", "g++", True), ("win32", "zig", False), ("linux", "g++", False)],
 )
 def test_mingw_links_statically(system, name, is_static, tmp_path, monkeypatch):
-    (compiler := tmp_path / name).write_text('#!/bin/sh\necho "$@" > "$0.said"; exit 1')
+    (compiler := tmp_path / name).write_text('#!/bin/sh\necho "$@" > "$0.args"; exit 1')
     compiler.chmod(0o755)
     monkeypatch.setattr(engine, "sys", types.SimpleNamespace(platform=system))
     monkeypatch.setattr(engine.toolchain, "run", lambda *_, **__: "")
     with pytest.raises(Error, match="cannot compile"):
         engine._compile("", [str(compiler)], tmp_path / "board.so")
-    assert ("-static" in (tmp_path / f"{name}.said").read_text().split()) == is_static
+    assert ("-static" in (tmp_path / f"{name}.args").read_text().split()) == is_static

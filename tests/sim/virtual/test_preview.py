@@ -58,7 +58,7 @@ def test_a_large_layout_fits_and_no_lit_led_is_lost(options, size, capsys, monke
         assert ";2;40;22;22m" in text
 
 
-def test_the_model_says_that_it_is_one(capsys):
+def test_info_and_doctor_identify_the_model(capsys):
     def output(*words):
         """Run a command on `preview://`, and return what it printed."""
         cli.main([*words, "--port", "preview://"])

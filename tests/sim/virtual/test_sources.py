@@ -7,7 +7,7 @@ from amaranth_ws2812.sim.virtual.sources import imported_by
 from ...support import ROOT
 
 
-def test_a_boards_sources_are_the_files_of_ours_that_python_loads_for_it():
+def test_imported_by_matches_the_project_files_that_python_loads():
     code = "import sys, amaranth_ws2812.sim.virtual.engine\n"
     code += "for m in [*sys.modules.values()]: print(getattr(m, '__file__', None))"
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True, cwd=ROOT)

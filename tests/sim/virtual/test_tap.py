@@ -41,6 +41,6 @@ def test_what_cannot_be_served_is_refused(arguments, words, tmp_path):
     assert done.returncode and words in done.stderr and "Traceback" not in done.stderr
 
 
-def test_a_sim_url_cannot_hold_a_card_and_says_what_can():
+def test_a_sim_url_for_a_card_suggests_sim_serve_tap():
     with pytest.raises(Error, match="sim serve --tap"):
         Strip("sim://?board=colorlight_5a_75b")

@@ -23,22 +23,22 @@ def test_two_boards_keep_the_lanes_of_their_urls():
     ws2812("fill", "red", "--port", A, "--port", B)
 
 
-def test_the_hosts_own_leds_still_change_them():
+def test_the_hosts_leds_option_overrides_the_url():
     with Strip(A, leds=5) as strip:
         assert len(strip) == 5
 
 
-def test_a_url_without_lengths_gives_the_rest():
+def test_a_url_without_lengths_still_sets_order_and_null():
     facts = printed_json("host", "info", "--port", "preview://?quiet&order=BGR&null=1")
     assert (facts["sized"], facts["order"], facts["strips"][0]["null"]) == (False, "BGR", 1)
 
 
 @pytest.mark.long
-def test_the_gateware_keeps_them_too():
+def test_the_gateware_also_keeps_the_lanes_of_its_url():
     with Strip(["sim://?quiet&leds=8", A]) as strip:
         assert len(strip) == 11
 
 
-def test_a_key_that_is_given_twice(caplog):
+def test_a_repeated_key_uses_the_last_value_and_warns(caplog):
     assert read_url("preview://?leds=3&LEDS=4")[0].leds == (4,)
     assert "leds twice: '4' is used, and '3' is not" in caplog.text
