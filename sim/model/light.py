@@ -100,14 +100,14 @@ class Light:
         for lane, levels in enumerate(scaled):
             if self._strips[lane].wide:
                 sent.append(np.minimum(levels + levels // 256, 0xFFFF).astype(">u2").tobytes())
-            elif tight:  # even a short lane starts from the offset of the scan's first round
+            elif tight:  # a short lane also starts from the first round's offset
                 sent.append(_as_bytes(_round_with_carry(levels, offset(lane, rounds - 1))))
             else:
                 sent.append(_as_bytes((levels + offset(lane, np.arange(len(levels))[::-1])) // 256))
         return sent
 
     def _limit_gains(self, levels: Sequence[Numbers], leds: int) -> tuple[list[int], bool]:
-        """Return each lane's gain under brightness and all current limits, and the `tight` flag."""
+        """Return each lane's gain under brightness and all limits, and `tight`."""
         gains, demand, tight = [], 0, False
         for strip, lane_values in zip(self._strips, levels, strict=True):
             gain, total = self._settings.brightness, _divide_up(int(lane_values.sum()), 256)
@@ -137,7 +137,7 @@ class Light:
     def _limit_gains_as_in_0_1(
         self, levels: Sequence[Numbers], leds: int
     ) -> tuple[list[int], bool]:
-        """Return the gains and the `tight` flag as release 0.1 does: one gain for all lanes."""
+        """Return the gains and `tight` as release 0.1 does: one gain for all lanes."""
         gain, tight, everything = self._settings.brightness, False, np.concatenate(levels)
         if self._settings.limit_steps:
             allowance = self._settings.limit_steps - leds * self._idle_current // 256 - 1
