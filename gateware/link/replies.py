@@ -138,9 +138,8 @@ class ReplyGenerator(wiring.Component):
             with m.State("FETCH"):
                 m.d.sync += word.eq(Mux(in_table, self.peek.word, fetched))
                 with m.If(~in_table | self.peek.valid):
-                    last_index = Array(len(self._words.get(Kind(each), [0])) - 1 for each in kinds)[
-                        kind
-                    ]
+                    lengths = [len(self._words.get(Kind(each), [0])) for each in kinds]
+                    last_index = Array(length - 1 for length in lengths)[kind]
                     last_table_index = Mux(
                         self.peek.strips, HOST_WORDS * self._lanes - 1, self._lanes - 1
                     )

@@ -26,10 +26,8 @@ def test_the_token_bucket_matches_its_model():
         tokens = ANSWERS_AT_ONCE
         for refill_rate in (0.9, 0.1, 0.5, 0.9, 0.1):
             for _ in range(100):
-                refill, consume = (
-                    rng.random() < refill_rate,
-                    tokens > 0 and rng.random() > refill_rate,
-                )
+                refill = rng.random() < refill_rate
+                consume = tokens > 0 and rng.random() > refill_rate
                 ctx.set(dut.refill, refill)
                 ctx.set(dut.consume, consume)
                 await ctx.tick()
@@ -156,11 +154,8 @@ def test_a_dhcp_message_is_parsed_at_any_byte_rate():
             ctx.set(dut.i.complete, 1)
             await ctx.tick().repeat(5)
             fields = [ctx.get(each).to_bytes(4) for each in (dut.address, dut.server, dut.lease)]
-            assert (ctx.get(dut.valid), ctx.get(dut.message_type), fields) == (
-                1,
-                5,
-                [address, server, lease],
-            )
+            assert (ctx.get(dut.valid), ctx.get(dut.message_type)) == (1, 5)
+            assert fields == [address, server, lease]
             await strobe(ctx, dut.ack)
             ctx.set(dut.i.complete, 0)
 
