@@ -79,7 +79,7 @@ class Planner(wiring.Component):
                 "rounds": Out(round_count_range(design)),
             }
         )
-        self._shape = Signal(ShapeWord)
+        self._format = Signal(ShapeWord)
         #: The index in the frame of the lane's first pixel, and then of the next lane's.
         self._first_pixel = Signal.like(self.plan.pixels_to_send)
         #: The lane's length, then the number of pixels to send, then that plus the null pixels.
@@ -91,7 +91,9 @@ class Planner(wiring.Component):
         self._any_pixels_left = Signal()
         self._sends_nothing = Signal()
         self._channels = Signal(range(4 << len(self._pixels)))
-        self._lane_rounds = Mux(self._shape.wide & design.wide, self._channels << 1, self._channels)
+        self._lane_rounds = Mux(
+            self._format.wide & design.wide, self._channels << 1, self._channels
+        )
         self._is_longest = Signal()
 
     def elaborate(self, platform: object) -> Module:
@@ -125,7 +127,7 @@ class Planner(wiring.Component):
             self._sends_nothing.eq(pixels == 0),
             self._any_pixels_left.eq(self._pixels_left > 0),
             # Three channels for each pixel, or four with white.
-            self._channels.eq((pixels << 1) + Mux(self._shape.white, pixels << 1, pixels)),
+            self._channels.eq((pixels << 1) + Mux(self._format.white, pixels << 1, pixels)),
             self._is_longest.eq(self._lane_rounds > self.rounds),
         ]
 
@@ -136,7 +138,7 @@ class Planner(wiring.Component):
             m.next = "LATCH_FORMAT"
 
         with m.State("LATCH_FORMAT"):
-            m.d.sync += self._shape.eq(self.words.shape)
+            m.d.sync += self._format.eq(self.words.shape)
             self._read_word(m, Word.LENGTH)
             m.next = "LATCH_LENGTH"
 
@@ -146,7 +148,7 @@ class Planner(wiring.Component):
 
     def _add_cursor_states(self, m: Module) -> None:
         """Add the states that decide whether to send the whole lane, and write where it starts."""
-        first_pixel, pixels, reverse = self._first_pixel, self._pixels, self._shape.reverse
+        first_pixel, pixels, reverse = self._first_pixel, self._pixels, self._format.reverse
 
         with m.State("COMPARE"):
             fits = (pixels <= self._pixels_left[:-1]) | reverse
@@ -166,7 +168,7 @@ class Planner(wiring.Component):
         pixels = self._pixels
 
         with m.State("TRUNCATE"):
-            with m.If(~self._shape.reverse):
+            with m.If(~self._format.reverse):
                 m.d.sync += self._first_pixel.eq(self._first_pixel + pixels)
             with m.If(~self._send_whole_lane):
                 m.d.sync += pixels.eq(Mux(self._any_pixels_left, self._pixels_left[:-1], 0))

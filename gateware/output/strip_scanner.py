@@ -99,16 +99,21 @@ class StripScanner(wiring.Component):
         )
         #: Counts down the rounds of a scan, or the channels of a current-sum pass. -1 is the end.
         self._remaining = Signal(range(-1, len(round_count_range(design))), name="remaining")
-        self._cursor, self._shape = Signal(CursorWord), Signal(ShapeWord)
+        self._cursor, self._format = Signal(CursorWord), Signal(ShapeWord)
         self._summing = Signal(name="summing")
         #: One-hot: which cycle of the current byte this is.
         self._byte_cycle = Signal(LIGHT_PACE, name="byte_cycle")
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        words, byte_cycle, cursor, shape = self.words, self._byte_cycle, self._cursor, self._shape
+        words, byte_cycle, cursor, lane_format = (
+            self.words,
+            self._byte_cycle,
+            self._cursor,
+            self._format,
+        )
         remaining, ended = self._remaining, self._remaining[-1]
-        wide = shape.wide & self._design.wide & ~self._summing
+        wide = lane_format.wide & self._design.wide & ~self._summing
         low_byte = wide & ~remaining[0]
 
         m.d.comb += words.read.eq(byte_cycle[: len(_WORDS_TO_READ)].any())
@@ -122,7 +127,7 @@ class StripScanner(wiring.Component):
         # bytes in between belong to null pixels.
         is_led, is_sent = Signal(), Signal()
         with m.If(byte_cycle[1]):
-            m.d.sync += shape.eq(words.shape)
+            m.d.sync += lane_format.eq(words.shape)
         with m.If(byte_cycle[3]):
             m.d.sync += is_led.eq(within_count)
         with m.If(byte_cycle[5]):
@@ -136,8 +141,8 @@ class StripScanner(wiring.Component):
             m.d.sync += cursor.eq(words.data)
         with m.Elif(advance & reads_led & (~wide | low_byte)):
             m.d.sync += cursor.slot.eq(cursor.slot + 1)
-            with m.If(cursor.slot == 2 + shape.white):
-                m.d.sync += [cursor.slot.eq(0), index.eq(index + Mux(shape.reverse, -1, 1))]
+            with m.If(cursor.slot == 2 + lane_format.white):
+                m.d.sync += [cursor.slot.eq(0), index.eq(index + Mux(lane_format.reverse, -1, 1))]
 
         # Write the advanced cursor back. A host's write can delay this, but only by a cycle.
         write = words.write
@@ -154,7 +159,7 @@ class StripScanner(wiring.Component):
         with m.If(byte_cycle[-1]):
             # Neighbouring pixels should dither out of phase, so their phases differ by an odd
             # number. RGB pixels are three rounds apart. Adding a quarter turns RGBW's four to five.
-            phase = remaining + Mux(shape.white, remaining >> 2, 0) + words.lane * 3
+            phase = remaining + Mux(lane_format.white, remaining >> 2, 0) + words.lane * 3
             m.d.sync += [
                 byte.skip.eq(~is_sent),
                 byte.lane.eq(words.lane),
@@ -172,7 +177,7 @@ class StripScanner(wiring.Component):
         and read the byte. The output is zero unless `is_lit` is high and the frame has that byte.
         """
         cursor, frame, byte = self._cursor, self.frame, self.o.payload
-        channel = self._shape.order.word_select(cursor.slot, 2)
+        channel = self._format.order.word_select(cursor.slot, 2)
         is_final = self._summing | (self.words.lane == self._design.lanes - 1)
         stage = data.StructLayout({"valid": 1, "from_store": 1, "last": 1, "channel": 2})
         pixel_stage, address_stage, data_stage = (
