@@ -8,11 +8,11 @@ from .canvas import Canvas
 from .dmx import DmxReceiver
 from .receiver import Address, Ignored, Malformed
 from .status import Status
-from .universes import SLOTS, Universes
+from .universes import MAX_SLOTS, Universes
 
 MAGIC = b"Art-Net\0"
 POLL, POLL_REPLY, DMX, SYNC = 0x2000, 0x2100, 0x5000, 0x5200
-SHORTEST, DMX_DATA, POLL_REPLY_BYTES = 10, 18, 239
+MIN_PACKET_BYTES, DMX_DATA_OFFSET, POLL_REPLY_BYTES = 10, 18, 239
 PORTS_PER_REPLY, MAX_REPLIES = 4, 255
 HIGHEST_UNIVERSE = 0x7FFF
 
@@ -30,13 +30,13 @@ class ArtNet(DmxReceiver):
         super().__init__(canvas, universes, status, universes.first_artnet)
 
     def receive(self, packet: bytes, sender: Address, now: float) -> list[bytes] | None:
-        if len(packet) < SHORTEST or not packet.startswith(MAGIC):
+        if len(packet) < MIN_PACKET_BYTES or not packet.startswith(MAGIC):
             raise Malformed("packet without its header")
         opcode = int.from_bytes(packet[8:10], "little")
         if opcode == POLL:
             return self._poll_replies(sender)
         if opcode == SYNC:
-            self.mark(now)
+            self.handle_end_marker(now)
         elif opcode == DMX:
             self._receive_dmx(packet, sender[0], now)
         elif opcode != POLL_REPLY:  # which other nodes broadcast, and we hear our own
@@ -45,18 +45,22 @@ class ArtNet(DmxReceiver):
 
     def _receive_dmx(self, packet: bytes, host: str, now: float) -> None:
         # Hyperion rounds the length up to even, and does not pad the data.
-        slots = packet[DMX_DATA:][: min(int.from_bytes(packet[16:18], "big"), SLOTS)]
+        slots = packet[DMX_DATA_OFFSET:][: min(int.from_bytes(packet[16:18], "big"), MAX_SLOTS)]
         if not slots:
             raise Malformed("packet without channels")
         universe = int.from_bytes(packet[14:16], "little")
         self.check_universe(universe)
-        self.add_universe(universe, slots, host, now, marks=False)
+        self.add_universe(universe, slots, host, now, expects_marker=False)
 
     def _poll_replies(self, poller: Address) -> list[bytes]:
         """A reply lists up to four universes, which may differ only in their last four bits."""
         address = socket.inet_aton(self._address_towards(poller))
-        numbers = (number for number in self.numbers if number <= HIGHEST_UNIVERSE)
-        subnets = (list(same) for _, same in itertools.groupby(numbers, lambda each: each >> 4))
+        universe_numbers = (
+            number for number in self.universe_numbers if number <= HIGHEST_UNIVERSE
+        )
+        subnets = (
+            list(same) for _, same in itertools.groupby(universe_numbers, lambda each: each >> 4)
+        )
         groups = [
             subnet[at : at + PORTS_PER_REPLY]
             for subnet in subnets

@@ -44,12 +44,12 @@ class Canvas:
         self.lane_starts = [0, *itertools.accumulate(lanes)]
         self.channel_starts = [0, *itertools.accumulate(sizes)]
         #: How many LEDs have ever been written.
-        self.reach = 0
+        self.leds_written = 0
         self.pushed = self.replaced = 0
         #: Who wrote last.
         self.sender: Sender | None = None
         self._bytes = bytearray(self.leds * self.channels)
-        self._places = _places(np.repeat(widths, lanes), self.channels)
+        self._byte_positions = _map_byte_positions(np.repeat(widths, lanes), self.channels)
         self._is_uniform = sum(sizes) == len(self._bytes)
         self._changed = threading.Condition()
         self._newest: bytes | None = None
@@ -57,7 +57,7 @@ class Canvas:
 
     def size(self, pixel_bytes: int = RAW) -> int:
         """A whole frame, in a sender's bytes."""
-        return len(self._places[pixel_bytes])
+        return len(self._byte_positions[pixel_bytes])
 
     def write(self, offset: int, data: bytes, pixel_bytes: int) -> None:
         """`offset` counts the sender's bytes, and may fall within a pixel. Excess is ignored."""
@@ -70,13 +70,13 @@ class Canvas:
             last = end - 1
         else:
             flat = np.frombuffer(self._bytes, np.uint8)
-            places = self._places[pixel_bytes][offset:end]
-            wired = places >= 0
-            flat[places[wired]] = np.frombuffer(data, np.uint8)[wired]
+            positions = self._byte_positions[pixel_bytes][offset:end]
+            wired = positions >= 0
+            flat[positions[wired]] = np.frombuffer(data, np.uint8)[wired]
             if pixel_bytes == 3 and self.channels == 4:
-                flat[places | 3] = 0  # these pixels' white
-            last = int(places.max())
-        self.reach = max(self.reach, last // self.channels + 1)
+                flat[positions | 3] = 0  # these pixels' white
+            last = int(positions.max())
+        self.leds_written = max(self.leds_written, last // self.channels + 1)
 
     def clear(self) -> None:
         self._bytes[:] = bytes(len(self._bytes))
@@ -98,7 +98,7 @@ class Canvas:
             None if newest is None else np.frombuffer(newest, np.uint8).reshape(-1, self.channels)
         )
 
-    def ask_for(self, **settings: object) -> None:
+    def request_settings(self, **settings: object) -> None:
         with self._changed:
             self._settings |= settings
 
@@ -108,8 +108,8 @@ class Canvas:
         return settings
 
 
-def _places(led_widths: np.ndarray, channels: int) -> dict[int, np.ndarray]:
+def _map_byte_positions(led_widths: np.ndarray, channels: int) -> dict[int, np.ndarray]:
     """By a sender's pixel size, where in a frame each of its bytes goes. -1 is nowhere."""
-    places = np.arange(len(led_widths))[:, None] * channels + np.arange(4)
-    places[led_widths == 3, 3] = -1
-    return {RAW: places[places >= 0], 3: places[:, :3].ravel(), 4: places.ravel()}
+    positions = np.arange(len(led_widths))[:, None] * channels + np.arange(4)
+    positions[led_widths == 3, 3] = -1
+    return {RAW: positions[positions >= 0], 3: positions[:, :3].ravel(), 4: positions.ravel()}

@@ -29,14 +29,14 @@ class Ddp(Receiver):
         super().__init__(canvas, universes, status)
         self._sender: Address | None = None
         self._raw = bytearray(canvas.size(RAW))
-        self._raw_parts: dict[int, int] = {}  # of this frame: each one's start and end
+        self._raw_chunks: dict[int, int] = {}  # of this frame: each one's start and end
         self._more_than_rgb_until = -math.inf
         self._may_be_rgb = True
 
     def receive(self, packet: bytes, sender: Address, now: float) -> list[bytes] | None:
         if len(packet) < HEADER.size:
             raise Malformed("packet without its header")
-        flags, sequence, kind, device, offset, length = HEADER.unpack_from(packet)
+        flags, sequence, data_type, device, offset, length = HEADER.unpack_from(packet)
         if flags & QUERY and not flags & REPLY and device in (CONFIG, STATUS):
             body = json.dumps(self._describe(device)).encode()
             return [HEADER.pack(VERSION_1 | REPLY | PUSH, sequence, 0, device, 0, len(body)) + body]
@@ -48,16 +48,18 @@ class Ddp(Receiver):
         data = packet[HEADER.size + (4 if flags & TIMECODE else 0) :][:length]
         if len(data) < length:
             raise Malformed(f"packet with {len(data)} of its {length} bytes")
-        pixel_bytes = RAW if kind == UNDEFINED else 4 if kind & COLOURS_MASK == RGBW else 3
+        pixel_bytes = (
+            RAW if data_type == UNDEFINED else 4 if data_type & COLOURS_MASK == RGBW else 3
+        )
         size = self.canvas.size(pixel_bytes)
         if data and offset < size:
             if sender != self._sender:
                 self._sender, self._more_than_rgb_until = sender, -math.inf
-                self.forget_marks()
-            self.hold(sender[0], now + self.SILENCE_S)
-            self.add(offset, data, pixel_bytes, now, marks=True)
+                self.forget_end_markers()
+            self.set_sender(sender[0], now + self.SILENCE_S)
+            self.add_chunk(offset, data, pixel_bytes, now, expects_marker=True)
         if flags & PUSH:
-            self.mark(now)
+            self.handle_end_marker(now)
         if data and offset >= size:
             raise Ignored(f"from channel {offset + 1}; the LEDs end at {size}")
         return None
@@ -68,16 +70,16 @@ class Ddp(Receiver):
             return
         data = data[: len(self._raw) - offset]
         self._raw[offset : offset + len(data)] = data
-        self._raw_parts[offset] = max(offset + len(data), self._raw_parts.get(offset, 0))
+        self._raw_chunks[offset] = max(offset + len(data), self._raw_chunks.get(offset, 0))
         # Senders leave out unchanged packets. A frame that stops where one was is not RGB.
         if offset == self.canvas.size(3):
             self._more_than_rgb_until = now + FORGET_S
         self._may_be_rgb = now >= self._more_than_rgb_until
 
     def push(self) -> None:
-        parts, self._raw_parts = self._raw_parts, {}
-        is_rgb = self._may_be_rgb and max(parts.values(), default=0) == self.canvas.size(3)
-        for start, end in parts.items():
+        chunks, self._raw_chunks = self._raw_chunks, {}
+        is_rgb = self._may_be_rgb and max(chunks.values(), default=0) == self.canvas.size(3)
+        for start, end in chunks.items():
             self.canvas.write(start, bytes(self._raw[start:end]), 3 if is_rgb else RAW)
         super().push()
 

@@ -16,40 +16,48 @@ class DmxReceiver(Receiver):
     def __init__(self, canvas: Canvas, universes: Universes, status: Status, first: int) -> None:
         super().__init__(canvas, universes, status)
         #: The universes that lie on the LEDs.
-        self.numbers = range(first, first + universes.count_on(canvas))
+        self.universe_numbers = range(first, first + universes.count_on(canvas))
         self._size = universes.size_on(canvas)
         self._previous = (-2, 0)  # a universe and its length
-        self._lowest = self.numbers.stop
+        self._lowest = self.universe_numbers.stop
 
     def check_universe(self, universe: int) -> None:
-        if universe not in self.numbers:
+        if universe not in self.universe_numbers:
             raise Ignored(
-                f"universe {universe}; this bridge starts at {self.numbers[0]} "
-                f"and ends at {self.numbers[-1]} ({self.OPTION})"
+                f"universe {universe}; this bridge starts at {self.universe_numbers[0]} "
+                f"and ends at {self.universe_numbers[-1]} ({self.OPTION})"
             )
 
     def add_universe(
-        self, universe: int, slots: bytes, host: str, now: float, *, marks: bool
+        self, universe: int, slots: bytes, host: str, now: float, *, expects_marker: bool
     ) -> None:
         before, length = self._previous
         self._previous = universe, len(slots)
-        if universe != self.numbers[-1] and any(slots[self._size :]):
-            self._doubt_size(len(slots), now)
+        if universe != self.universe_numbers[-1] and any(slots[self._size :]):
+            self._warn_of_size(len(slots), now)
         elif universe == before + 1 and length < self._size:
-            self._doubt_size(length, now)
-        if universe == self._lowest != self.numbers[0]:  # round again, and still not the first
-            self.status.explain(
+            self._warn_of_size(length, now)
+        if (
+            universe == self._lowest != self.universe_numbers[0]
+        ):  # round again, and still not the first
+            self.status.report_problem(
                 f"{self.NAME} starts at universe {universe}; this bridge starts at "
-                f"{self.numbers[0]} ({self.OPTION})",
+                f"{self.universe_numbers[0]} ({self.OPTION})",
                 now,
             )
         self._lowest = min(self._lowest, universe)
-        self.hold(host, now + self.SILENCE_S)
-        self.add(self.numbers.index(universe) * self._size, slots[: self._size], RAW, now, marks)
+        self.set_sender(host, now + self.SILENCE_S)
+        self.add_chunk(
+            self.universe_numbers.index(universe) * self._size,
+            slots[: self._size],
+            RAW,
+            now,
+            expects_marker,
+        )
 
-    def _doubt_size(self, length: int, now: float) -> None:
+    def _warn_of_size(self, length: int, now: float) -> None:
         """The frame is shown, but every later universe is probably on the wrong LEDs."""
-        self.status.explain(
+        self.status.report_problem(
             f"{self.NAME} universes of {length} channels; this bridge takes {self._size} "
             "(--universe-size)",
             now,

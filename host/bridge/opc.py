@@ -10,7 +10,7 @@ from ..errors import Error
 from .receiver import Address, Ignored, Malformed, Receiver
 
 HEADER = struct.Struct(">BBH")
-SET_PIXELS, SYSTEM = 0x00, 0xFF
+SET_PIXELS, SYSTEM_EXCLUSIVE = 0x00, 0xFF
 COLOUR_CORRECTION, FIRMWARE_FLAGS = b"\x00\x01\x00\x01", b"\x00\x01\x00\x02"
 NO_DITHERING, NO_INTERPOLATION = 1, 2
 
@@ -47,20 +47,24 @@ class Opc(Receiver):
                 if channel
                 else (0, canvas.leds)
             )
-            self.hold(sender[0], now + self.SILENCE_S)
+            self.set_sender(sender[0], now + self.SILENCE_S)
             canvas.write(3 * start, data[: 3 * min(leds, length // 3)], 3)
             canvas.push()
-        elif command == SYSTEM and data.startswith(COLOUR_CORRECTION):
-            self._correct_colour(data[len(COLOUR_CORRECTION) :])
-        elif command == SYSTEM and data.startswith(FIRMWARE_FLAGS) and length > len(FIRMWARE_FLAGS):
+        elif command == SYSTEM_EXCLUSIVE and data.startswith(COLOUR_CORRECTION):
+            self._request_colour_correction(data[len(COLOUR_CORRECTION) :])
+        elif (
+            command == SYSTEM_EXCLUSIVE
+            and data.startswith(FIRMWARE_FLAGS)
+            and length > len(FIRMWARE_FLAGS)
+        ):
             flags = data[len(FIRMWARE_FLAGS)]
-            canvas.ask_for(
+            canvas.request_settings(
                 dither=not flags & NO_DITHERING, interpolate=not flags & NO_INTERPOLATION
             )
         else:
             raise Ignored(f"command {command}, which is neither pixels nor Fadecandy's")
 
-    def _correct_colour(self, text: bytes) -> None:
+    def _request_colour_correction(self, text: bytes) -> None:
         try:
             correction = json.loads(text) or {}
             gamma = float(correction.get("gamma", 1))
@@ -71,4 +75,4 @@ class Opc(Receiver):
             light = read(gamma=gamma, white_balance=[part**gamma for part in white])
         except (ValueError, TypeError, AttributeError, ArithmeticError, RecursionError, Error):
             raise Malformed("colour correction that cannot be read") from None
-        self.canvas.ask_for(gamma=light.gamma, white_balance=light.white_balance)
+        self.canvas.request_settings(gamma=light.gamma, white_balance=light.white_balance)

@@ -10,7 +10,7 @@ from .universes import Universes
 Address = tuple[str, int]
 
 #: How long data wait for a first end mark, before the sender is taken to send none.
-GRACE_S = 0.5
+FIRST_MARKER_WAIT_S = 0.5
 #: With no end marks, a pause this long ends a frame.
 PAUSE_S = 0.05
 #: A part of the frame that has not come for this long is no longer waited for.
@@ -36,7 +36,7 @@ class Receiver:
     NAME: ClassVar[str]
     PORT: ClassVar[int]
     #: After this long without a mark, a sender is no longer waited for.
-    MARKS_LAPSE_S: ClassVar[float] = 4.0
+    MARKER_TIMEOUT_S: ClassVar[float] = 4.0
     #: After this long without pixels, a sender has stopped.
     SILENCE_S: ClassVar[float] = 2.5
     #: Whether senders bind the protocol's port too.
@@ -46,15 +46,15 @@ class Receiver:
         self.canvas, self.universes, self.status = canvas, universes, status
         #: When `expire` is next due.
         self.deadline = math.inf
-        self._latest_part: int | None = None  # None between frames
-        self._highest_part, self._highest_at = -1, -math.inf
+        self._latest_offset: int | None = None  # None between frames
+        self._highest_offset, self._highest_at = -1, -math.inf
         self._knows_highest = False
-        self._marked_at = -math.inf
-        self._gave_up_on_marks = False
+        self._marker_seen_at = -math.inf
+        self._gave_up_on_markers = False
 
     @property
     def is_mid_frame(self) -> bool:
-        return self._latest_part is not None
+        return self._latest_offset is not None
 
     @property
     def wrote_last(self) -> bool:
@@ -65,7 +65,7 @@ class Receiver:
         sender = self.canvas.sender
         return sender is not None and sender.protocol == self.NAME and now < sender.stops_at
 
-    def hold(self, host: str, until: float) -> None:
+    def set_sender(self, host: str, until: float) -> None:
         """Makes `host` the current sender."""
         self.canvas.sender = Sender(self.NAME, host, until)
 
@@ -74,27 +74,33 @@ class Receiver:
         raise NotImplementedError
 
     def expire(self, now: float) -> None:
-        self._end_unmarked()
+        self._end_frame_without_marker()
 
-    def add(self, offset: int, data: bytes, pixel_bytes: int, now: float, marks: bool) -> None:
-        """Writes a part of a frame. `marks` says that the sender may be about to mark its end."""
-        marked_until = self._marked_at + self.MARKS_LAPSE_S
-        if now >= marked_until and self._latest_part is not None and offset <= self._latest_part:
-            self._end_unmarked()
-        self.write(offset, data, pixel_bytes, now)
-        self._latest_part = offset
-        if offset >= self._highest_part or now - self._highest_at > FORGET_S:
-            self._knows_highest &= now - self._highest_at <= FORGET_S
-            self._highest_part, self._highest_at = offset, now
-
-        if now < marked_until:
-            self.deadline = max(marked_until, now + GRACE_S)
-        elif marks and not self._gave_up_on_marks:
-            self.deadline = now + GRACE_S
-        elif offset + len(data) >= self.canvas.size(pixel_bytes) or (
-            self._knows_highest and offset == self._highest_part
+    def add_chunk(
+        self, offset: int, data: bytes, pixel_bytes: int, now: float, expects_marker: bool
+    ) -> None:
+        """Write one chunk of a frame, and end the frame if this chunk completes it."""
+        expect_markers_until = self._marker_seen_at + self.MARKER_TIMEOUT_S
+        if (
+            now >= expect_markers_until
+            and self._latest_offset is not None
+            and offset <= self._latest_offset
         ):
-            self._end()
+            self._end_frame_without_marker()
+        self.write(offset, data, pixel_bytes, now)
+        self._latest_offset = offset
+        if offset >= self._highest_offset or now - self._highest_at > FORGET_S:
+            self._knows_highest &= now - self._highest_at <= FORGET_S
+            self._highest_offset, self._highest_at = offset, now
+
+        if now < expect_markers_until:
+            self.deadline = max(expect_markers_until, now + FIRST_MARKER_WAIT_S)
+        elif expects_marker and not self._gave_up_on_markers:
+            self.deadline = now + FIRST_MARKER_WAIT_S
+        elif offset + len(data) >= self.canvas.size(pixel_bytes) or (
+            self._knows_highest and offset == self._highest_offset
+        ):
+            self._end_frame()
         else:
             self.deadline = now + PAUSE_S
 
@@ -103,19 +109,19 @@ class Receiver:
 
     def push(self) -> None:
         self.canvas.push()
-        self._latest_part, self.deadline = None, math.inf
+        self._latest_offset, self.deadline = None, math.inf
 
-    def mark(self, now: float) -> None:
-        self._marked_at, self._gave_up_on_marks = now, False
-        self._end()
+    def handle_end_marker(self, now: float) -> None:
+        self._marker_seen_at, self._gave_up_on_markers = now, False
+        self._end_frame()
 
-    def forget_marks(self) -> None:
-        self._marked_at, self._gave_up_on_marks = -math.inf, False
+    def forget_end_markers(self) -> None:
+        self._marker_seen_at, self._gave_up_on_markers = -math.inf, False
 
-    def _end_unmarked(self) -> None:
-        self._gave_up_on_marks = self._knows_highest = True
-        self._end()
+    def _end_frame_without_marker(self) -> None:
+        self._gave_up_on_markers = self._knows_highest = True
+        self._end_frame()
 
-    def _end(self) -> None:
+    def _end_frame(self) -> None:
         if self.is_mid_frame:
             self.push()

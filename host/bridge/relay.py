@@ -49,7 +49,7 @@ class Relay:
             return None
         if self.network.as_picture:
             return surface.leds_of(frame.reshape(layout.height, layout.width, -1))
-        return frame if surface.sized else frame[: self._canvas.reach]
+        return frame if surface.sized else frame[: self._canvas.leds_written]
 
     def take_settings(self) -> dict[str, object]:
         """Return the colour options that senders have asked for since the last call."""

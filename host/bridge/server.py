@@ -31,7 +31,7 @@ PROTOCOLS: dict[str, type[Receiver]] = {
 }
 
 #: From one socket before the others have their turn.
-BURST = 128
+MAX_DATAGRAMS_PER_TURN = 128
 MAX_CLIENTS = 32
 IDLE_S = 0.1
 
@@ -51,9 +51,9 @@ class Server:
         self._selector = selectors.DefaultSelector()
         self._clients: dict[socket.socket, bytearray] = {}  # the longest silent first
         self._sockets = contextlib.ExitStack()
-        self._shared: set[Address] = set()
+        self._shared_addresses: set[Address] = set()
         self._stopping = False
-        self._serving = threading.Lock()
+        self._lock = threading.Lock()
         self._thread = threading.Thread(target=self._run, daemon=True)
 
         failures = []
@@ -81,7 +81,7 @@ class Server:
 
     def end_stream(self) -> None:
         """The sender has stopped, until it sends again. Any thread may say so."""
-        with self._serving:
+        with self._lock:
             if self._stopping:
                 return
             # Its last frame may still be queued, and would start the stream again.
@@ -92,7 +92,7 @@ class Server:
                 self.canvas.clear()
 
     def close(self) -> None:
-        with self._serving:
+        with self._lock:
             self._stopping = True
         if self._thread.is_alive():
             self._thread.join()
@@ -102,14 +102,16 @@ class Server:
         self._selector.close()
 
     def summary(self) -> str:
-        return self.status.line(self.canvas.pushed, self.canvas.replaced, time.perf_counter())
+        return self.status.format_line(
+            self.canvas.pushed, self.canvas.replaced, time.perf_counter()
+        )
 
     def _listen(self, receiver: Receiver, address: str, port: int) -> int:
         with contextlib.ExitStack() as opened:
             if receiver.SHARES_PORT and port:
-                opened.enter_context(sockets.claim(address, port))
+                opened.enter_context(sockets.claim_port(address, port))
                 bound = [opened.enter_context(udp) for udp in sockets.bind_shared(address, port)]
-                self._shared |= {udp.getsockname() for udp in bound}
+                self._shared_addresses |= {udp.getsockname() for udp in bound}
             else:
                 bound = [opened.enter_context(sockets.bind(address, port))]
             port = bound[0].getsockname()[1]
@@ -121,7 +123,7 @@ class Server:
         if isinstance(receiver, ArtNet):
             receiver.address = address
         if isinstance(receiver, Sacn) and address == sockets.ANY:
-            sockets.join_sacn_groups(bound[0], receiver.numbers)
+            sockets.join_sacn_groups(bound[0], receiver.universe_numbers)
         for listener, handler in handlers.items():
             listener.setblocking(False)
             self._selector.register(listener, selectors.EVENT_READ, handler)
@@ -133,7 +135,7 @@ class Server:
         while not self._stopping:
             wait = min(receiver.deadline for receiver in self._receivers) - time.perf_counter()
             ready = self._selector.select(min(wait, IDLE_S))
-            with self._serving:
+            with self._lock:
                 for key, _ in ready:
                     key.data(key.fileobj)
                 now = time.perf_counter()
@@ -149,18 +151,18 @@ class Server:
             return receiver.receive(packet, sender, now) or []
         except Malformed as reason:
             self.status.malformed += 1
-            self.status.explain(f"dropped {receiver.NAME} {reason}", now)
+            self.status.report_problem(f"dropped {receiver.NAME} {reason}", now)
         except Ignored as reason:
             self.status.ignored += 1
-            self.status.explain(f"ignored {receiver.NAME} {reason}", now)
+            self.status.report_problem(f"ignored {receiver.NAME} {reason}", now)
         return []
 
     def _read_datagrams(self, receiver: Receiver, udp: socket.socket) -> None:
         with contextlib.suppress(OSError):  # the queue is empty, or a reply could not be sent
-            for _ in range(BURST):
+            for _ in range(MAX_DATAGRAMS_PER_TURN):
                 packet, sender = udp.recvfrom(0x10000)
                 for reply in self._handle(receiver, packet, sender):
-                    udp.sendto(reply, sockets.reply_address(sender, self._shared))
+                    udp.sendto(reply, sockets.reply_address(sender, self._shared_addresses))
 
     def _accept(self, receiver: Receiver, listener: socket.socket) -> None:
         with contextlib.suppress(OSError):
@@ -168,7 +170,7 @@ class Server:
             client.setblocking(False)
             client.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, sockets.SOCKET_BUFFER_BYTES // 4)
             if len(self._clients) >= MAX_CLIENTS:
-                self._drop(next(iter(self._clients)))
+                self._disconnect(next(iter(self._clients)))
             self._clients[client] = bytearray()
             read = partial(self._read_stream, receiver, sender)
             self._selector.register(client, selectors.EVENT_READ, read)
@@ -183,16 +185,18 @@ class Server:
         except OSError:
             data = b""
         if not data:
-            self._drop(client)
+            self._disconnect(client)
             return
         stream = self._clients[client] = self._clients.pop(client)
         stream += data
         for message in split_messages(stream):
             self._handle(receiver, message, sender)
 
-    def _drop(self, client: socket.socket) -> None:
+    def _disconnect(self, client: socket.socket) -> None:
         if self._clients.pop(client):
             self.status.malformed += 1
-            self.status.explain("dropped OPC message whose connection ended", time.perf_counter())
+            self.status.report_problem(
+                "dropped OPC message whose connection ended", time.perf_counter()
+            )
         self._selector.unregister(client)
         client.close()

@@ -50,7 +50,7 @@ def bind_shared(address: str, port: int) -> list[socket.socket]:
     return sockets
 
 
-def claim(address: str, port: int) -> socket.socket:
+def claim_port(address: str, port: int) -> socket.socket:
     """Keeps a second bridge off a shared port, by holding the TCP port of the same number."""
     with contextlib.ExitStack() as on_failure:
         tcp = on_failure.enter_context(socket.socket())
@@ -59,9 +59,9 @@ def claim(address: str, port: int) -> socket.socket:
     return tcp
 
 
-def reply_address(asker: Address, ours: Iterable[Address]) -> Address:
+def reply_address(requester: Address, shared_addresses: Iterable[Address]) -> Address:
     """A reply to a program that shares our address and port would only come back to us."""
-    return (LOOPBACK_BROADCAST, asker[1]) if asker in ours else asker
+    return (LOOPBACK_BROADCAST, requester[1]) if requester in shared_addresses else requester
 
 
 def join_sacn_groups(udp: socket.socket, universes: range) -> None:

@@ -28,7 +28,7 @@ class Status:
         if (protocol, host) in self._packets or len(self._packets) < MAX_SOURCES_SHOWN:
             self._packets[protocol, host] += 1
 
-    def explain(self, reason: str, now: float) -> None:
+    def report_problem(self, reason: str, now: float) -> None:
         """The first of its kind is also logged, for those who see no status line."""
         kind = _NUMBER.sub("", reason)
         if kind not in self._reasons:
@@ -49,7 +49,7 @@ class Status:
             self._packets.clear()
             self._window = now, pushed
 
-    def line(self, pushed: int, replaced: int, now: float) -> str:
+    def format_line(self, pushed: int, replaced: int, now: float) -> str:
         """Recent reasons come first, since a narrow terminal cuts the end off."""
         reasons = list(self._reasons.values())
         recent = [f"[{text}]" for at, text in reasons if now - at < RECENT_S]

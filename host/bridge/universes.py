@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from ..errors import Error
 from .canvas import Canvas
 
-SLOTS, RGB_SLOTS = 512, 510
+MAX_SLOTS, RGB_SLOTS = 512, 510
 
 
 @dataclass(frozen=True)
@@ -16,13 +16,13 @@ class Universes:
     first_artnet: int = 0
 
     def __post_init__(self) -> None:
-        if self.size is not None and not 1 <= self.size <= SLOTS:
-            raise Error(f"a universe has from 1 to {SLOTS} channels, not {self.size}")
+        if self.size is not None and not 1 <= self.size <= MAX_SLOTS:
+            raise Error(f"a universe has from 1 to {MAX_SLOTS} channels, not {self.size}")
         if not 1 <= self.first_sacn <= 63999 or not 0 <= self.first_artnet <= 32767:
             raise Error("sACN universes run from 1 to 63999, and Art-Net's from 0 to 32767")
 
     def size_on(self, canvas: Canvas) -> int:
-        return self.size or (SLOTS if canvas.size() == 4 * canvas.leds else RGB_SLOTS)
+        return self.size or (MAX_SLOTS if canvas.size() == 4 * canvas.leds else RGB_SLOTS)
 
     def count_on(self, canvas: Canvas) -> int:
         return -(-canvas.size() // self.size_on(canvas))

@@ -5,7 +5,7 @@ import math
 from .receiver import Address, Ignored, Malformed, Receiver
 
 NOTIFICATION, WARLS, DRGB, DRGBW, DNRGB, DNRGBW = range(6)
-AT_ONCE, NEVER = 0, 255
+TIMEOUT_NOW, TIMEOUT_NEVER = 0, 255
 
 
 class Wled(Receiver):
@@ -27,21 +27,21 @@ class Wled(Receiver):
         has_start = mode in (DNRGB, DNRGBW)
         start, data = (int.from_bytes(data[:2], "big"), data[2:]) if has_start else (0, data)
         data = data[: len(data) - len(data) % pixel_bytes]
-        stops_at = math.inf if timeout == NEVER else now + timeout
-        shows = bool(data) and timeout != AT_ONCE and start < self.canvas.leds
+        stops_at = math.inf if timeout == TIMEOUT_NEVER else now + timeout
+        has_pixels_to_show = bool(data) and timeout != TIMEOUT_NOW and start < self.canvas.leds
 
-        if shows or self.is_sending(now):
-            self.hold(sender[0], stops_at)
+        if has_pixels_to_show or self.is_sending(now):
+            self.set_sender(sender[0], stops_at)
             self._dark_at = stops_at
-        if shows and has_start:
-            self.add(start * pixel_bytes, data, pixel_bytes, now, marks=False)
-        elif shows:
-            self._write_whole(mode, data, pixel_bytes)
+        if has_pixels_to_show and has_start:
+            self.add_chunk(start * pixel_bytes, data, pixel_bytes, now, expects_marker=False)
+        elif has_pixels_to_show:
+            self._show_single_packet_frame(mode, data, pixel_bytes)
         self.deadline = min(self.deadline if self.is_mid_frame else math.inf, self._dark_at)
-        if data and not shows:
+        if data and not has_pixels_to_show:
             raise Ignored(
                 "pixels with a timeout of 0, which ends the stream"
-                if timeout == AT_ONCE
+                if timeout == TIMEOUT_NOW
                 else f"from LED {start}; the last is {self.canvas.leds - 1}"
             )
 
@@ -55,7 +55,7 @@ class Wled(Receiver):
                 self.canvas.push()
         self.deadline = self._dark_at
 
-    def _write_whole(self, mode: int, data: bytes, pixel_bytes: int) -> None:
+    def _show_single_packet_frame(self, mode: int, data: bytes, pixel_bytes: int) -> None:
         if mode == WARLS:
             latest = {data[at]: data[at + 1 : at + 4] for at in range(0, len(data), pixel_bytes)}
             for led, colour in latest.items():

@@ -41,11 +41,11 @@ def is_live(path: Path) -> bool:
 
 
 def is_sequence(path: Path) -> bool:
-    return _magic(path) in fseq.MAGICS
+    return _read_magic(path) in fseq.MAGICS
 
 
 def is_show(path: Path) -> bool:
-    return _magic(path) == SHOW_MAGIC
+    return _read_magic(path) == SHOW_MAGIC
 
 
 def with_lanes_of(paths: Sequence[Path], options: Options, start_channel: int) -> Options:
@@ -59,12 +59,12 @@ def with_lanes_of(paths: Sequence[Path], options: Options, start_channel: int) -
     return options
 
 
-def _leds_of_sequence(path: Path, start_channel: int, width: int) -> int:
+def _leds_of_sequence(path: Path, start_channel: int, pixel_bytes: int) -> int:
     first, last = fseq.first_channel(path), fseq.last_channel(path)
-    leds = -(-max(last - start_channel + 1, 1) // width)
+    leds = -(-max(last - start_channel + 1, 1) // pixel_bytes)
     begins = f"{path} begins at channel {first}"
-    if leds * width > MAX_FRAME_BYTES:
-        too_many = f"{leds:,} LEDs, and a show holds {MAX_FRAME_BYTES // width:,}"
+    if leds * pixel_bytes > MAX_FRAME_BYTES:
+        too_many = f"{leds:,} LEDs, and a show holds {MAX_FRAME_BYTES // pixel_bytes:,}"
         if first > start_channel and last - first < MAX_FRAME_BYTES:
             raise Error(f"{begins}, which makes {too_many}; give --start-channel {first}")
         raise Error(f"{path} has {too_many}; choose some with --leds and --start-channel {first}")
@@ -98,7 +98,7 @@ def read(
         cues = (
             shows.read(ShowFile(path), surface, warn)
             if is_show(path)
-            else _sequence(path, surface, start_channel, warn, skip)
+            else _read_sequence(path, surface, start_channel, warn, skip)
         )
         first = list(itertools.islice(cues, 1))  # a refusal needs no warning beside it
         warn_of_layout(path, surface, warn)
@@ -109,7 +109,7 @@ def read(
         yield from video.read(path)
 
 
-def _sequence(
+def _read_sequence(
     path: Path, surface: Surface, start_channel: int, warn: Callable[[str], None], skip: Skip
 ) -> Iterator[Cue]:
     """Its channels are in wiring order, three or four to a pixel as each lane has."""
@@ -124,15 +124,15 @@ def _sequence(
 def warn_of_layout(path: Path, surface: Surface, warn: Callable[[str], None]) -> None:
     """For a sequence or a show."""
     if flags := _layout_flags(surface):
-        cure = (
+        advice = (
             "Give the layout to `record`, with the files that it was made from"
             if is_show(path)
             else "Change the model's layout in xLights, and render it again"
         )
-        warn(f"{flags} had no effect on {path}, which is already in the LEDs' order. {cure}")
+        warn(f"{flags} had no effect on {path}, which is already in the LEDs' order. {advice}")
 
 
-def _magic(path: Path) -> bytes:
+def _read_magic(path: Path) -> bytes:
     """Raw frames have none, whatever their first pixels spell."""
     if is_live(path) or path.suffix.lower() == ".rgb":
         return b""

@@ -41,15 +41,26 @@ class Header:
 
     @classmethod
     def read(cls, file: BinaryIO) -> "Header":
-        def take(count: int) -> bytes:
+        def read_exactly(count: int) -> bytes:
             if len(data := file.read(count)) < count:
                 raise Error("it is cut off in its header")
             return data
 
-        fields = _HEADER.unpack(take(_HEADER.size))
-        _, offset, _, major, notes_at, channels, frames, step_ms, _, packing, blocks, sparse = (
-            fields
-        )
+        fields = _HEADER.unpack(read_exactly(_HEADER.size))
+        (
+            _,
+            offset,
+            _,
+            major,
+            variable_headers_at,
+            channels,
+            frames,
+            step_ms,
+            _,
+            compression_byte,
+            blocks,
+            sparse,
+        ) = fields
         if major not in (1, 2):
             raise Error(f"it is version {major}, and only 1 and 2 are known")
         if not channels or not step_ms:
@@ -57,16 +68,16 @@ class Header:
         if channels > MAX_CHANNELS:
             raise Error(f"{channels:,} channels are over the limit of {MAX_CHANNELS:,}")
         if major == 1:
-            packing = blocks = sparse = 0
+            compression_byte = blocks = sparse = 0
         else:
-            take(32 - _HEADER.size)
-        if (compression := packing & 0xF) > ZLIB:
+            read_exactly(32 - _HEADER.size)
+        if (compression := compression_byte & 0xF) > ZLIB:
             raise Error(f"its compression, number {compression}, is unknown")
 
-        table = struct.iter_unpack("<II", take(8 * (packing >> 4 << 8 | blocks)))
+        table = struct.iter_unpack("<II", read_exactly(8 * (compression_byte >> 4 << 8 | blocks)))
         stored = [(first, length) for first, length in table if length]
         ranges = [
-            (int.from_bytes(take(3), "little"), int.from_bytes(take(3), "little"))
+            (int.from_bytes(read_exactly(3), "little"), int.from_bytes(read_exactly(3), "little"))
             for _ in range(sparse)
         ] or [(0, channels)]
         if sum(count for _, count in ranges) > channels:
@@ -76,23 +87,25 @@ class Header:
         if offset + sum(length for _, length in stored) > file.seek(0, io.SEEK_END):
             raise Error("it is cut off")
         seconds = frames * step_ms / 1000
-        limits.check_rate(channels * frames, "channels", seconds, limits.CHANNELS_PER_SECOND)
-        file.seek(notes_at)
-        music = _music(file.read(max(offset - notes_at, 0)))
+        limits.check_rate(channels * frames, "channels", seconds, limits.MAX_CHANNELS_PER_SECOND)
+        file.seek(variable_headers_at)
+        music = _find_music_name(file.read(max(offset - variable_headers_at, 0)))
         return cls(offset, channels, frames, step_ms, compression, stored, ranges, music)
 
 
-def _music(notes: bytes) -> str:
+def _find_music_name(variable_headers: bytes) -> str:
     """Each note has its own length, a code of two letters, and text."""
-    while (length := int.from_bytes(notes[:2], "little")) >= 4:
-        if notes[2:4] == b"mf":
-            name = PureWindowsPath(notes[4:length].rstrip(b"\0").decode(errors="replace")).name
+    while (length := int.from_bytes(variable_headers[:2], "little")) >= 4:
+        if variable_headers[2:4] == b"mf":
+            name = PureWindowsPath(
+                variable_headers[4:length].rstrip(b"\0").decode(errors="replace")
+            ).name
             return "".join(filter(str.isprintable, name))[:100]
-        notes = notes[length:]
+        variable_headers = variable_headers[length:]
     return ""
 
 
-class _Block(io.RawIOBase):
+class _BlockReader(io.RawIOBase):
     """A stretch of a file, which ends where the stretch does."""
 
     def __init__(self, file: BinaryIO, length: int) -> None:
@@ -104,35 +117,42 @@ class _Block(io.RawIOBase):
         return data
 
 
-def _unpacked(block: _Block, compression: int) -> Iterator[bytes]:
+def _decompress(block: _BlockReader, compression: int) -> Iterator[bytes]:
     """In pieces of bounded size, however well the block was compressed."""
     if compression == ZSTD:
         yield from zstandard.ZstdDecompressor().read_to_iter(block, write_size=_CHUNK)
     elif compression == ZLIB:
         inflater = zlib.decompressobj()
-        while not inflater.eof and (packed := inflater.unconsumed_tail or block.read()):
-            yield inflater.decompress(packed, _CHUNK)
+        while not inflater.eof and (compressed := inflater.unconsumed_tail or block.read()):
+            yield inflater.decompress(compressed, _CHUNK)
         yield inflater.flush()
     else:
         yield from iter(block.read, b"")
 
 
-def _frames(file: BinaryIO, header: Header, start: int) -> Iterator[bytearray]:
+def _read_frames(file: BinaryIO, header: Header, start: int) -> Iterator[bytearray]:
     """From frame `start`. Only the block that holds it is unpacked to get there."""
     position, left, pending = header.data_offset, header.frames - start, bytearray()
-    blocks, unwanted = header.blocks, start * header.channels
+    blocks, bytes_to_skip = header.blocks, start * header.channels
     if header.compression == UNCOMPRESSED:
-        position, blocks, unwanted = position + unwanted, [(start, left * header.channels)], 0
-    passed = 0
-    while passed + 1 < len(blocks) and blocks[passed][0] < blocks[passed + 1][0] <= start:
-        position, passed = position + blocks[passed][1], passed + 1
-        unwanted = (start - blocks[passed][0]) * header.channels
-    for _, length in blocks[passed:] if left else ():
+        position, blocks, bytes_to_skip = (
+            position + bytes_to_skip,
+            [(start, left * header.channels)],
+            0,
+        )
+    first_block = 0
+    while (
+        first_block + 1 < len(blocks)
+        and blocks[first_block][0] < blocks[first_block + 1][0] <= start
+    ):
+        position, first_block = position + blocks[first_block][1], first_block + 1
+        bytes_to_skip = (start - blocks[first_block][0]) * header.channels
+    for _, length in blocks[first_block:] if left else ():
         file.seek(position)
         position += length
-        for piece in _unpacked(_Block(file, length), header.compression):
-            pending += piece[unwanted:]
-            unwanted = max(unwanted - len(piece), 0)
+        for piece in _decompress(_BlockReader(file, length), header.compression):
+            pending += piece[bytes_to_skip:]
+            bytes_to_skip = max(bytes_to_skip - len(piece), 0)
             while left and len(pending) >= header.channels:
                 yield pending[: header.channels]
                 del pending[: header.channels]
@@ -144,12 +164,12 @@ def _frames(file: BinaryIO, header: Header, start: int) -> Iterator[bytearray]:
 
 
 def first_channel(path: Path) -> int:
-    with _explained(path), path.open("rb") as file:
+    with _explain_errors(path), path.open("rb") as file:
         return min(start for start, _ in Header.read(file).ranges) + 1
 
 
 def last_channel(path: Path) -> int:
-    with _explained(path), path.open("rb") as file:
+    with _explain_errors(path), path.open("rb") as file:
         return max(start + count for start, count in Header.read(file).ranges)
 
 
@@ -162,19 +182,19 @@ def read(
     skip: Skip = skip_none,
 ) -> Iterator[Cue]:
     """The channels from `start_channel`, which counts from 1 as xLights does, go to the LEDs."""
-    with _explained(path), path.open("rb") as file:
+    with _explain_errors(path), path.open("rb") as file:
         header = Header.read(file)
-        first, room = start_channel - 1, leds * pixel_bytes
+        first, capacity = start_channel - 1, leds * pixel_bytes
         used = max(start + count for start, count in header.ranges) - first
         if not any(
-            first < start + count and start < first + room for start, count in header.ranges
+            first < start + count and start < first + capacity for start, count in header.ranges
         ):
             lowest = min(start for start, _ in header.ranges) + 1
             raise Error(f"none of its channels fall on the LEDs; try --start-channel {lowest}")
-        if used >= room + pixel_bytes:
+        if used >= capacity + pixel_bytes:
             warn(
-                f"{path} has {used - room} channels more than the LEDs take; they show "
-                f"{start_channel} to {first + room}, and --start-channel chooses others"
+                f"{path} has {used - capacity} channels more than the LEDs take; they show "
+                f"{start_channel} to {first + capacity}, and --start-channel chooses others"
             )
         if header.music:
             warn(
@@ -182,20 +202,20 @@ def read(
                 "xLights or FPP can play both, through `ws2812 bridge`"
             )
 
-        size = min(-(-used // pixel_bytes) * pixel_bytes, room)
-        for stored in _frames(file, header, skip(header.frames, header.step_ms / 1000)):
-            frame, taken = np.zeros(size, np.uint8), 0
+        size = min(-(-used // pixel_bytes) * pixel_bytes, capacity)
+        for stored in _read_frames(file, header, skip(header.frames, header.step_ms / 1000)):
+            frame, stored_offset = np.zeros(size, np.uint8), 0
             for start, count in header.ranges:
                 low, high = max(start, first), min(start + count, first + size)
                 if low < high:
-                    run = np.frombuffer(stored, np.uint8, high - low, taken + low - start)
+                    run = np.frombuffer(stored, np.uint8, high - low, stored_offset + low - start)
                     frame[low - first : high - first] = run
-                taken += count
+                stored_offset += count
             yield Cue.of(header.step_ms / 1000, frame.reshape(-1, pixel_bytes))
 
 
 @contextlib.contextmanager
-def _explained(path: Path) -> Iterator[None]:
+def _explain_errors(path: Path) -> Iterator[None]:
     try:
         yield
     except (Error, zlib.error, zstandard.ZstdError) as error:

@@ -20,33 +20,35 @@ from .cue import Cue
 FORMATS = ("PNG", "JPEG", "GIF", "WEBP", "BMP", "TIFF", "PPM", "ICO", "TGA", "QOI")
 #: Pillow's decoders report a damaged file in all these ways.
 DECODING_ERRORS = (OSError, SyntaxError, ValueError, IndexError, EOFError, struct.error)
-_SPLITTERS = {"GIF": gif.read, "PNG": apng.read, "WEBP": webp.read}
+_ANIMATION_READERS = {"GIF": gif.read, "PNG": apng.read, "WEBP": webp.read}
 
 
 def is_image(path: Path) -> bool:
-    with _explained(path), path.open("rb") as file:
+    with _explain_errors(path), path.open("rb") as file:
         try:
-            return bool(_animatable_format(file) or _open(file))
+            return bool(_animatable_format(file) or _open_image(file))
         except UnidentifiedImageError:
             return False
 
 
 def read(path: Path) -> Iterator[Cue]:
     """A file that is too large or is cut off is refused before any of it shows."""
-    with _explained(path), path.open("rb") as file:
+    with _explain_errors(path), path.open("rb") as file:
         kind = _animatable_format(file)
-        most = limits.WEBP_BYTES if kind == "WEBP" else limits.PICTURE_BYTES
-        if path.stat().st_size > most:
-            raise Error(f"it is over the limit of {most // 10**6} MB; scale it down first")
-        animation = _SPLITTERS[kind](file) if kind else None
+        max_bytes = limits.MAX_WEBP_BYTES if kind == "WEBP" else limits.MAX_PICTURE_BYTES
+        if path.stat().st_size > max_bytes:
+            raise Error(f"it is over the limit of {max_bytes // 10**6} MB; scale it down first")
+        animation = _ANIMATION_READERS[kind](file) if kind else None
         if kind == "PNG" or not animation:
-            _open(file).verify()
-        yield from animation.cues() if animation else [Cue(None, functools.partial(_still, path))]
+            _open_image(file).verify()
+        yield from (
+            animation.cues() if animation else [Cue(None, functools.partial(_decode_still, path))]
+        )
 
 
-def _still(path: Path) -> Image.Image:
-    with _explained(path), path.open("rb") as file:
-        image = _open(file)
+def _decode_still(path: Path) -> Image.Image:
+    with _explain_errors(path), path.open("rb") as file:
+        image = _open_image(file)
         factor = shrinkage(image.size)
         image.draft(None, (max(image.width // factor, 1), max(image.height // factor, 1)))
         return as_rgb(image)
@@ -62,26 +64,27 @@ def _animatable_format(file: BinaryIO) -> str | None:
     return "PNG" if start.startswith(apng.SIGNATURE) else None
 
 
-def _open(file: BinaryIO) -> Image.Image:
+def _open_image(file: BinaryIO) -> Image.Image:
     with warnings.catch_warnings(action="ignore"):
         # An icon is decoded as it is opened, before its size can be checked.
         warnings.simplefilter("error", Image.DecompressionBombWarning)
         image = Image.open(file, formats=FORMATS)
     if any(tile[0] in Image.DECODERS for tile in image.tile):
-        limits.check_size(image.size, limits.SLOW_PIXELS)
+        limits.check_size(image.size, limits.MAX_PYTHON_DECODED_PIXELS)
     limits.check_size(
-        image.size, limits.BULKY_PIXELS if image.format == "TIFF" else limits.PICTURE_PIXELS
+        image.size,
+        limits.MAX_WEBP_TIFF_PIXELS if image.format == "TIFF" else limits.MAX_PICTURE_PIXELS,
     )
     return image
 
 
 @contextlib.contextmanager
-def _explained(path: Path) -> Iterator[None]:
+def _explain_errors(path: Path) -> Iterator[None]:
     try:
         yield
     except (Image.DecompressionBombError, Image.DecompressionBombWarning):
         raise Error(
-            f"cannot play {path}: it is over the limit of {limits.PICTURE_PIXELS:,} pixels; "
+            f"cannot play {path}: it is over the limit of {limits.MAX_PICTURE_PIXELS:,} pixels; "
             "scale it down first"
         ) from None
     except MemoryError:

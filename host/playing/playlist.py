@@ -24,7 +24,7 @@ Rate = float | Literal["max"] | None
 FPS_RANGE = (0.001, 100_000)
 STILL_SECONDS = 5
 #: To get further ahead than this, a file is opened again at that place.
-LONGEST_READING_ON_S = 5
+MAX_READ_AHEAD_S = 5
 
 
 def check_rate(fps: Rate) -> None:
@@ -39,7 +39,7 @@ def check_part(start: float, seconds: float | None) -> None:
         raise Error("--seconds must be more than 0")
 
 
-class Reel:
+class FilePlaylist:
     """Files in turn. `fps` replaces their own rates.
 
     Among other files, a still lasts `still_seconds`, or else one frame at `fps`, or else 5 s.
@@ -72,7 +72,7 @@ class Reel:
             warn=functools.cache(errors.warn),  # once, however often it loops
         )
         # A bad file is found now, and not in the middle of the show.
-        stills = [next(self._cues_of(path)).seconds is None for path in paths if not self.is_live]
+        stills = [next(self._read_cues(path)).seconds is None for path in paths if not self.is_live]
         self._shows = [path for path in paths if files.is_show(path)]
         #: The limits of each version of each show that has been seen.
         self._limits: dict[tuple[Path, int, int], frozenset[Limit]] = {}
@@ -112,40 +112,40 @@ class Reel:
             skipped += (count := max(frames - 1, 0)) * (self._step or seconds)
             return count
 
-        cues = (cue for path in self._paths for cue in self._cues_of(path, skip))
-        return sum(self._seconds(cue) or 0 for cue in cues) + skipped
+        cues = (cue for path in self._paths for cue in self._read_cues(path, skip))
+        return sum(self._cue_seconds(cue) or 0 for cue in cues) + skipped
 
     def starting_at(self, start: float) -> Iterator[Cue]:
         """The frame that is on show after `start` seconds comes first, for the rest of its time."""
-        passed, has_begun = 0.0, not start
+        elapsed, has_begun = 0.0, not start
 
         def skip(frames: int, seconds: float) -> int:
-            nonlocal passed
+            nonlocal elapsed
             each = self._step or seconds
             # A file keeps its last frame, or it would seem to have none.
-            count = 0 if has_begun else int(min((start - passed) / each, max(frames - 1, 0)))
-            passed += count * each
+            count = 0 if has_begun else int(min((start - elapsed) / each, max(frames - 1, 0)))
+            elapsed += count * each
             return count
 
         for path in self._paths:
-            for cue in self._cues_of(path, skip):
-                seconds = self._seconds(cue)
+            for cue in self._read_cues(path, skip):
+                seconds = self._cue_seconds(cue)
                 if not has_begun and seconds is not None:
-                    if (passed := passed + seconds) < start + ROUNDING_S:
+                    if (elapsed := elapsed + seconds) < start + ROUNDING_S:
                         continue
-                    seconds, has_begun = passed - start, True
+                    seconds, has_begun = elapsed - start, True
                 yield dataclasses.replace(cue, seconds=seconds)
         if not has_begun and not self.is_still:
-            whole = "the input" if self.is_live else self._paths[0]
-            lasts = "the files last" if len(self._paths) > 1 else f"{whole} lasts"
-            raise Error(f"--from {start:g} is past the end: {lasts} {round(passed, 3):g} s")
+            name = "the input" if self.is_live else self._paths[0]
+            lasts = "the files last" if len(self._paths) > 1 else f"{name} lasts"
+            raise Error(f"--from {start:g} is past the end: {lasts} {round(elapsed, 3):g} s")
 
-    def _seconds(self, cue: Cue) -> float | None:
+    def _cue_seconds(self, cue: Cue) -> float | None:
         if cue.seconds is not None:
             return self._step or cue.seconds
         return None if self.is_still else self._still_seconds or self._step or STILL_SECONDS
 
-    def _cues_of(self, path: Path, skip: Skip = skip_none) -> Iterator[Cue]:
+    def _read_cues(self, path: Path, skip: Skip = skip_none) -> Iterator[Cue]:
         cue = None
         for cue in self._read(path, skip=skip):
             yield cue
@@ -156,19 +156,19 @@ class Reel:
 class Playhead:
     """Finds the frame of any moment of a reel, reading on from the last one if that is near."""
 
-    def __init__(self, reel: Reel, start: float = 0, *, loop: bool) -> None:
-        self._reel, self._start, self._loops = reel, start, loop and not reel.is_live
+    def __init__(self, playlist: FilePlaylist, start: float = 0, *, loop: bool) -> None:
+        self._playlist, self._start, self._loops = playlist, start, loop and not playlist.is_live
         self._begins = self._ends = 0.0
         self._open(0, start)
 
     def at(self, t: float) -> Cue | None:
         """None after the end."""
-        is_near = self._begins - ROUNDING_S <= t <= self._ends + LONGEST_READING_ON_S
-        if not is_near and (whole := self._reel.seconds):
-            place = self._start + t
-            if place + ROUNDING_S >= whole and not self._loops:
+        is_near = self._begins - ROUNDING_S <= t <= self._ends + MAX_READ_AHEAD_S
+        if not is_near and (total := self._playlist.seconds):
+            position = self._start + t
+            if position + ROUNDING_S >= total and not self._loops:
                 return None
-            self._open(t, max((place + ROUNDING_S) % whole - ROUNDING_S, 0))
+            self._open(t, max((position + ROUNDING_S) % total - ROUNDING_S, 0))
         while self._ends <= t + ROUNDING_S:
             if (cue := next(self._cues, None)) is None:
                 return None
@@ -176,20 +176,22 @@ class Playhead:
             self._ends += math.inf if cue.seconds is None else cue.seconds
         return Cue(self._ends - t if self._ends < math.inf else None, self._draw)
 
-    def _open(self, t: float, place: float) -> None:
-        again = itertools.chain.from_iterable(itertools.repeat(self._reel) if self._loops else ())
-        self._cues = itertools.chain(self._reel.starting_at(place), again)
+    def _open(self, t: float, position: float) -> None:
+        repeats = itertools.chain.from_iterable(
+            itertools.repeat(self._playlist) if self._loops else ()
+        )
+        self._cues = itertools.chain(self._playlist.starting_at(position), repeats)
         self._begins = self._ends = t
 
 
-def cut_off(cues: Iterable[Cue], seconds: float, *, by_clock: bool) -> Iterator[Cue]:
+def truncate_cues(cues: Iterable[Cue], seconds: float, *, by_clock: bool) -> Iterator[Cue]:
     """The first `seconds`, which a still fills. Cues that keep no pace are timed `by_clock`."""
-    passed, began = 0.0, None
+    elapsed, began = 0.0, None
     for cue in cues:
-        began, left = began or time.perf_counter(), seconds - passed
+        began, left = began or time.perf_counter(), seconds - elapsed
         length = left if cue.seconds is None else min(cue.seconds, left)
         yield dataclasses.replace(cue, seconds=length)
-        passed = time.perf_counter() - began if by_clock else passed + length
-        if passed > seconds - ROUNDING_S:
+        elapsed = time.perf_counter() - began if by_clock else elapsed + length
+        if elapsed > seconds - ROUNDING_S:
             return
-    errors.warn(f"--seconds {seconds:g} had no effect: the end came after {round(passed, 3):g} s")
+    errors.warn(f"--seconds {seconds:g} had no effect: the end came after {round(elapsed, 3):g} s")

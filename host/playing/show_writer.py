@@ -73,16 +73,16 @@ class ShowWriter:
             due += ms
             if due > MAX_SHOW_MS:
                 raise Error(f"a show lasts at most {MAX_SHOW_MS // 86_400_000} days")
-            block = _packed(pixels.ljust(self._frame_bytes, b"\0"))
+            block = _compress(pixels.ljust(self._frame_bytes, b"\0"))
             for time in range(now, round(due), shows.LONGEST_FRAME_MS):
                 self._write(
-                    self._timed(self._kind, len(block), time)
+                    self._encode_timed_record(self._kind, len(block), time)
                     + shows.encode_block(block, self._stamp)
                 )
             now = round(due)
         if not now:
             raise Error(f"{name} lasts less than 1 ms")
-        self._write(self._timed(Record.END, 0, now))
+        self._write(self._encode_timed_record(Record.END, 0, now))
         self._shows.append(
             Show(name.encode(errors="replace")[:NAME_BYTES].decode(errors="ignore"), now, start)
         )
@@ -102,16 +102,16 @@ class ShowWriter:
         self._file.write(b"".join(slots).ljust(DIRECTORY_BYTES, bytes([shows.BLANK])))
         self._file.write(with_crc(LABEL.pack(self.size, *self._label)))
 
-    def _timed(self, kind: Record, length: int, ms: int) -> bytes:
+    def _encode_timed_record(self, kind: Record, length: int, ms: int) -> bytes:
         return encode_record(kind, self._stamp, TIMED.pack(length, ms % TIMES))
 
     def _write(self, data: bytes) -> None:
         self.size += self._file.write(data)
         if self.size > MAX_BYTES:
-            raise too_large("is")
+            raise too_large_error("is")
 
 
-def too_large(verb: str) -> Error:
+def too_large_error(verb: str) -> Error:
     return Error(
         f"the recording {verb} over {MAX_BYTES >> 20} MiB, which no board's flash holds; "
         "use fewer --seconds or a lower --fps"
@@ -120,8 +120,8 @@ def too_large(verb: str) -> Error:
 
 def stored_bytes(pixels: bytes) -> int:
     """What a frame takes of a file."""
-    return RECORD_BYTES + len(_packed(pixels)) + shows.TRAILER_BYTES
+    return RECORD_BYTES + len(_compress(pixels)) + shows.TRAILER_BYTES
 
 
-def _packed(pixels: bytes) -> bytes:
+def _compress(pixels: bytes) -> bytes:
     return lz4.block.compress(pixels, mode="high_compression", store_size=False)

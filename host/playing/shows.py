@@ -42,22 +42,22 @@ def limits(file: ShowFile, surface: Surface) -> frozenset[Limit]:
 def cues(file: ShowFile, show: Show, surface: Surface) -> Iterator[Cue]:
     """As they were before a lane's brightness dimmed them, since it will do so again."""
     is_dimmed = any(lane.brightness < 1 for lane in surface.lanes)
-    gains = _gains(file, show, surface) if show.ms and is_dimmed else None
-    for seconds, pixels in _frames(file, show, surface):
+    gains = _undimming_gains(file, show, surface) if show.ms and is_dimmed else None
+    for seconds, pixels in _read_frames(file, show, surface):
         if gains is not None:
             pixels = np.minimum(pixels * gains[: len(pixels)] + 0.5, 255).astype(np.uint8)
         yield Cue.of(seconds, pixels)
 
 
-def _frames(file: ShowFile, show: Show, surface: Surface) -> Iterator[tuple[float, Pixels]]:
+def _read_frames(file: ShowFile, show: Show, surface: Surface) -> Iterator[tuple[float, Pixels]]:
     for ms, pixels in file.frames(show):
         leds = np.frombuffer(pixels, np.uint8).reshape(-1, file.channels)
         yield ms / 1000, surface.from_wire(leds)
 
 
-def _gains(file: ShowFile, show: Show, surface: Surface) -> NDArray[np.float64]:
+def _undimming_gains(file: ShowFile, show: Show, surface: Surface) -> NDArray[np.float64]:
     """For each pixel. A lane that is brighter than its brightness allows was not dimmed by it."""
-    frames = (pixels for _, pixels in _frames(file, show, surface))
+    frames = (pixels for _, pixels in _read_frames(file, show, surface))
     peaks = functools.reduce(np.maximum, frames)
     gains = [
         1 / level if level and peaks[surface.span(lane)].max(initial=0) <= 255 * level + 0.5 else 1

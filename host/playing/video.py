@@ -17,9 +17,9 @@ if TYPE_CHECKING:
 
 #: Containers that hold their own frames. A playlist could make FFmpeg open other files or URLs.
 CONTAINERS = "mov,matroska,avi,mpegts,mpeg,flv,ogg,asf,nut,yuv4mpegpipe"
-KINDS = "PNG, JPEG, GIF, WebP, .rgb, .fseq, .show"
+SUPPORTED_FORMATS = "PNG, JPEG, GIF, WebP, .rgb, .fseq, .show"
 #: The decoder checks every frame, as the size may change. It counts its padding too.
-_DECODER = {"max_pixels": str(limits.VIDEO_PIXELS * 21 // 20)}
+_DECODER_OPTIONS = {"max_pixels": str(limits.MAX_VIDEO_PIXELS * 21 // 20)}
 
 
 def read(path: Path) -> Iterator[Cue]:
@@ -27,52 +27,53 @@ def read(path: Path) -> Iterator[Cue]:
         import av
     except ImportError:
         raise Error(
-            f"{path} is not a picture or show ({KINDS}); if it is a video, run `pip install av`"
+            f"{path} is not a picture or show ({SUPPORTED_FORMATS}); "
+            "if it is a video, run `pip install av`"
         ) from None
 
     is_video = False
     try:
-        options = {"format_whitelist": CONTAINERS} | _DECODER
+        options = {"format_whitelist": CONTAINERS} | _DECODER_OPTIONS
         with path.open("rb") as file, av.open(file, "r", options=options) as container:
             is_video = True
-            yield from _cues(container)
+            yield from _decode_cues(container)
     except MemoryError:
         raise Error(f"cannot play {path}: memory ran out; scale it down first") from None
     except Error as error:
         raise Error(f"cannot play {path}: {error}") from None
     except (av.FFmpegError, OSError):
         other_cause = (
-            f"has a frame of over {limits.VIDEO_PIXELS:,} pixels"
+            f"has a frame of over {limits.MAX_VIDEO_PIXELS:,} pixels"
             if is_video
-            else f"not of a kind that can be played ({KINDS}, video)"
+            else f"not of a kind that can be played ({SUPPORTED_FORMATS}, video)"
         )
         raise Error(f"{path} is damaged, cut off, or {other_cause}") from None
 
 
-def _cues(container: "av.container.InputContainer") -> Iterator[Cue]:
+def _decode_cues(container: "av.container.InputContainer") -> Iterator[Cue]:
     if not container.streams.video:
         raise Error("it has no video in it")
     stream = container.streams.video[0]
     if stream.codec_context is None:
         raise Error("this PyAV has no decoder for it")
-    limits.check_size((stream.width, stream.height), limits.VIDEO_PIXELS)
-    stream.codec_context.options = dict(_DECODER)
-    usual = 1 / float(stream.guessed_rate or DEFAULT_FPS)
+    limits.check_size((stream.width, stream.height), limits.MAX_VIDEO_PIXELS)
+    stream.codec_context.options = dict(_DECODER_OPTIONS)
+    default_seconds = 1 / float(stream.guessed_rate or DEFAULT_FPS)
     aspect = float(stream.sample_aspect_ratio or 1)
 
     # A frame lasts until the next one's timestamp.
-    earlier = None
+    previous = None
     for frame in container.decode(stream):
-        if earlier is not None:
-            timed = frame.pts is not None and earlier.pts is not None
-            seconds = max(frame.time - earlier.time, 0) if timed else usual
-            yield Cue(seconds, functools.partial(_picture, earlier, aspect))
-        earlier = frame
-    if earlier is not None:
-        yield Cue(usual, functools.partial(_picture, earlier, aspect))
+        if previous is not None:
+            has_timestamps = frame.pts is not None and previous.pts is not None
+            seconds = max(frame.time - previous.time, 0) if has_timestamps else default_seconds
+            yield Cue(seconds, functools.partial(_to_image, previous, aspect))
+        previous = frame
+    if previous is not None:
+        yield Cue(default_seconds, functools.partial(_to_image, previous, aspect))
 
 
-def _picture(frame: "av.VideoFrame", aspect: float) -> Image.Image:
+def _to_image(frame: "av.VideoFrame", aspect: float) -> Image.Image:
     factor = shrinkage((frame.width, frame.height))
     width, height = (max(side // factor, 1) for side in (frame.width, frame.height))
     try:

@@ -5,7 +5,7 @@ from datetime import date, datetime, time, timedelta, tzinfo
 from typing import NamedTuple
 
 from .entries import SUNRISE, SUNSET, TimeOfDay
-from .sun import DAY_S, Crossing, Place
+from .sun import DAY_S, Place, SunEvent
 
 #: By how many days the end of a night, or of a day, is dated after its beginning.
 DAYS_TO_OPPOSITE: dict[tuple[str | None, str | None], int] = {
@@ -28,17 +28,17 @@ class Almanac(NamedTuple):
         skipped counts when the gap ends.
         """
         if when.sun:
-            return self.crossing(when.sun, day).moment + 60 * when.minutes
-        wall = datetime.combine(day, time(*divmod(when.minutes, 60)), self.zone)
-        while datetime.fromtimestamp(wall.timestamp(), self.zone) != wall:
-            wall += timedelta(minutes=1)
-        return wall.timestamp()
+            return self.sun_event(when.sun, day).moment + 60 * when.minutes
+        local_time = datetime.combine(day, time(*divmod(when.minutes, 60)), self.zone)
+        while datetime.fromtimestamp(local_time.timestamp(), self.zone) != local_time:
+            local_time += timedelta(minutes=1)
+        return local_time.timestamp()
 
-    def crossing(self, event: str, day: date) -> Crossing:
+    def sun_event(self, event: str, day: date) -> SunEvent:
         assert self.place
-        return self.place.crossing(event, datetime.combine(day, time(12), self.zone).timestamp())
+        return self.place.sun_event(event, datetime.combine(day, time(12), self.zone).timestamp())
 
-    def clock(self, moment: float) -> str:
+    def format_time(self, moment: float) -> str:
         return f"{datetime.fromtimestamp(moment, self.zone):%H:%M}"
 
     def days_to_end(self, start: TimeOfDay, end: TimeOfDay, year: int) -> int:
@@ -48,8 +48,10 @@ class Almanac(NamedTuple):
         gives 0 for 21:00, even on days when the sun sets later, and 1 for 06:00. A sunset always
         belongs with the next sunrise, and a sunrise with the next sunset, whatever their offsets.
         """
-        widest = _widest_gap(self, start.sun, end.sun, year) + 60 * (end.minutes - start.minutes)
-        days = int(-widest // DAY_S) + 1
+        widest_gap_s = _widest_gap(self, start.sun, end.sun, year) + 60 * (
+            end.minutes - start.minutes
+        )
+        days = int(-widest_gap_s // DAY_S) + 1
         return max(days, DAYS_TO_OPPOSITE.get((start.sun, end.sun), days))
 
 
@@ -59,11 +61,13 @@ def _widest_gap(almanac: Almanac, first: str | None, second: str | None, year: i
     if first == second:
         return 0
 
-    def on_the_clock(event: str | None, day: date) -> float:
+    def seconds_after_midnight(event: str | None, day: date) -> float:
         if not event:
             return 0
-        wall = datetime.fromtimestamp(almanac.crossing(event, day).moment, almanac.zone)
-        return (wall - datetime.combine(day, time(), almanac.zone)).total_seconds()
+        local_time = datetime.fromtimestamp(almanac.sun_event(event, day).moment, almanac.zone)
+        return (local_time - datetime.combine(day, time(), almanac.zone)).total_seconds()
 
     days = (date(year, 1, 1) + timedelta(number) for number in range(365))
-    return max(on_the_clock(second, day) - on_the_clock(first, day) for day in days)
+    return max(
+        seconds_after_midnight(second, day) - seconds_after_midnight(first, day) for day in days
+    )

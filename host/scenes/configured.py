@@ -12,21 +12,21 @@ from amaranth_ws2812.shared.support.errors import choose, folded, warn
 from ..errors import Error, MissingFile
 from ..playing import files
 from .lane_state import LaneState
-from .preset import NUMBERS, Preset, name_of
+from .preset import SAVED_SCENE_NUMBERS, Preset, parse_scene_name
 from .scene import MAX_NAME, Layer
-from .sources import USUAL_SECONDS, Drawn, Files, Source, Turns
+from .sources import DEFAULT_SECONDS, Drawn, Files, Source, Turns
 from .spelling import STYLES, source_of, styled
 
-MAX_SCENES = MAX_TURNS = 100
+MAX_SCENES = MAX_SOURCES_PER_LAYER = 100
 
-_READERS: dict[str, Callable[[str], Any]] = {
+_VALUE_PARSERS: dict[str, Callable[[str], Any]] = {
     "brightness": values.fraction,
     "speed": values.within(values.number, 0.01, 100),
     "seconds": values.within(values.seconds, 0.01, 86_400, " s"),
     "start_channel": values.positive,
     **dict.fromkeys(("palette", "colour", "text", "font"), str),
 }
-_SOURCE_KEYS = ("source", *_READERS)
+_SOURCE_KEYS = ("source", *_VALUE_PARSERS)
 
 
 def configured_scenes(options: Options) -> tuple[Preset, ...]:
@@ -36,7 +36,7 @@ def configured_scenes(options: Options) -> tuple[Preset, ...]:
     presets: list[Preset] = []
     for index, table in enumerate(options.scenes):
         try:
-            preset = _read_scene(table, options.folder, NUMBERS.stop + index)
+            preset = _read_scene(table, options.folder, SAVED_SCENE_NUMBERS.stop + index)
             if any(folded(preset.name) == folded(other.name) for other in presets):
                 raise Error("two scenes have this name")
         except Error as error:
@@ -46,22 +46,27 @@ def configured_scenes(options: Options) -> tuple[Preset, ...]:
 
 
 def _read_scene(table: Mapping[str, Any], folder: Path, number: int) -> Preset:
-    keys = _by_name(table, ("name", "lane", *_SOURCE_KEYS))
-    name, lanes = name_of(str(keys.pop("name", ""))), keys.pop("lane", {})
+    keys = _normalise_keys(table, ("name", "lane", *_SOURCE_KEYS))
+    name, lanes = parse_scene_name(str(keys.pop("name", ""))), keys.pop("lane", {})
     if not isinstance(lanes, dict):
         raise Error('give a lane its source with a line such as lane.shelf = "fire"')
-    brightness = _value("brightness", keys.pop("brightness", 1))
+    brightness = _parse_value("brightness", keys.pop("brightness", 1))
     layers: list[tuple[str | None, Layer]] = []
     if keys or not lanes:
         layers.append((None, _read_layer(keys, folder)))
-    for which, entry in lanes.items():
+    for lane_name, entry in lanes.items():
         try:
-            keys = _by_name(entry, _SOURCE_KEYS) if isinstance(entry, dict) else {"source": entry}
-            layers.append((which, _read_layer(keys, folder)))
+            keys = (
+                _normalise_keys(entry, _SOURCE_KEYS)
+                if isinstance(entry, dict)
+                else {"source": entry}
+            )
+            layers.append((lane_name, _read_layer(keys, folder)))
         except Error as error:
-            raise Error(f"lane {which[:60]}: {error}") from None
+            raise Error(f"lane {lane_name[:60]}: {error}") from None
     dimmed = tuple(
-        (which, replace(layer, brightness=layer.brightness * brightness)) for which, layer in layers
+        (lane_name, replace(layer, brightness=layer.brightness * brightness))
+        for lane_name, layer in layers
     )
     return Preset(number=number, name=name, lanes=(LaneState(scene=name),), layers=dimmed)
 
@@ -70,30 +75,33 @@ def _read_layer(keys: dict[str, Any], folder: Path) -> Layer:
     listed = keys.pop("source", [])
     if not isinstance(listed, list) or (listed and all(type(each) is int for each in listed)):
         listed = [listed]
-    if not 0 < len(listed) <= MAX_TURNS:
-        raise Error(f'it needs a source, such as source = "fire", or a list of up to {MAX_TURNS}')
-    given = {name: _value(name, value) for name, value in keys.items()}
+    if not 0 < len(listed) <= MAX_SOURCES_PER_LAYER:
+        raise Error(
+            'it needs a source, such as source = "fire", '
+            f"or a list of up to {MAX_SOURCES_PER_LAYER}"
+        )
+    given = {name: _parse_value(name, value) for name, value in keys.items()}
     if "font" in given and (folder / given["font"]).is_file():
         given["font"] = str(folder / given["font"])
     brightness, speed = given.pop("brightness", 1), given.pop("speed", 1)
     sources: list[Source] = []
     used = {"seconds"} if len(listed) > 1 else set()
-    for text in map(_text, listed):
-        source, taken = _source(text, folder, given)
+    for text in map(_as_text, listed):
+        source, accepted = _read_source(text, folder, given)
         if isinstance(source, Files) and files.is_live(source.paths[0]):
             raise Error("standard input or a pipe cannot be in a scene")
         if isinstance(source, Files) and _may_be_sequence(source.paths[0]):
             source = replace(source, start_channel=given.get("start_channel", 1))
-            taken = {"start_channel"}
+            accepted = {"start_channel"}
         sources.append(source)
-        used |= taken
+        used |= accepted
     if unused := given.keys() - used:
-        raise Error(f"{min(unused)} has no effect on {', '.join(map(_text, listed))[:60]}")
-    turns = Turns(tuple(sources), given.get("seconds", USUAL_SECONDS))
-    return Layer(turns if len(sources) > 1 else sources[0], brightness=brightness, speed=speed)
+        raise Error(f"{min(unused)} has no effect on {', '.join(map(_as_text, listed))[:60]}")
+    cycle = Turns(tuple(sources), given.get("seconds", DEFAULT_SECONDS))
+    return Layer(cycle if len(sources) > 1 else sources[0], brightness=brightness, speed=speed)
 
 
-def _source(text: str, folder: Path, given: Mapping[str, Any]) -> tuple[Source, set[str]]:
+def _read_source(text: str, folder: Path, given: Mapping[str, Any]) -> tuple[Source, set[str]]:
     """Return a source, and the names of the `given` keys that it takes.
 
     A missing file spoils only its own scene, and may be there by the time that is shown.
@@ -102,8 +110,10 @@ def _source(text: str, folder: Path, given: Mapping[str, Any]) -> tuple[Source, 
         return styled(source_of(text, folder), given)
     except MissingFile as error:
         warn(f"a scene lacks its file: {error}")
-        style = {name: given[name] for name in STYLES if name in given}
-        return Drawn(str(folder / text) if Path(text).suffix else text.strip(), **style), {*style}
+        pattern_options = {name: given[name] for name in STYLES if name in given}
+        return Drawn(
+            str(folder / text) if Path(text).suffix else text.strip(), **pattern_options
+        ), {*pattern_options}
 
 
 def _may_be_sequence(path: Path) -> bool:
@@ -115,7 +125,7 @@ def _may_be_sequence(path: Path) -> bool:
     return files.is_sequence(path)
 
 
-def _by_name(table: Mapping[str, Any], known: tuple[str, ...]) -> dict[str, Any]:
+def _normalise_keys(table: Mapping[str, Any], known: tuple[str, ...]) -> dict[str, Any]:
     named = {
         choose("key", key.lower().replace("color", "colour"), known): value
         for key, value in table.items()
@@ -125,16 +135,16 @@ def _by_name(table: Mapping[str, Any], known: tuple[str, ...]) -> dict[str, Any]
     return named
 
 
-def _value(name: str, value: object) -> Any:
-    text = _text(value)
+def _parse_value(name: str, value: object) -> Any:
+    text = _as_text(value)
     try:
-        read = _READERS[name](text if name == "text" else text.strip())
+        parsed = _VALUE_PARSERS[name](text if name == "text" else text.strip())
     except Error as error:
         raise Error(f"{name}: {error}") from None
-    if name == "brightness" and (doubt := values.fraction_doubt(text)):
-        warn(f"brightness {text} {doubt}")
-    return read
+    if name == "brightness" and (warning := values.fraction_doubt(text)):
+        warn(f"brightness {text} {warning}")
+    return parsed
 
 
-def _text(value: object) -> str:
+def _as_text(value: object) -> str:
     return ",".join(map(str, value)) if isinstance(value, list) else str(value)

@@ -15,14 +15,14 @@ LEAP_YEAR = 2000
 
 _DAY = r"(?:the )?(?P<day>\d\d?)(?:st|nd|rd|th|\.)?"
 _MONTH = r"(?P<month>[a-z]{3,})\.?"
-_SPELLINGS = [
+_DATE_FORMATS = [
     re.compile(pattern, re.ASCII)
     for pattern in (f"{_DAY}(?: of |[ -])?{_MONTH}", f"{_MONTH}[ -]?{_DAY}", _MONTH, _DAY)
 ]
 _MONTH_DAY = re.compile(r"(0[1-9]|1[0-2])-(\d\d)", re.ASCII)
-_NUMBERS = re.compile(r"(\d\d?)[/.](\d\d?)\.?", re.ASCII)
+_NUMERIC_DATE = re.compile(r"(\d\d?)[/.](\d\d?)\.?", re.ASCII)
 #: What can stand between the two ends of a range, the plainest first: a date may have a hyphen too.
-_TO = (r" ?\.{2,} ?| (?:to|until|till|through|thru) | - ", r" ?- ?")
+_RANGE_SEPARATORS = (r" ?\.{2,} ?| (?:to|until|till|through|thru) | - ", r" ?- ?")
 
 
 class MonthDay(NamedTuple):
@@ -48,7 +48,7 @@ class DateRange(NamedTuple):
         return not self.last < (day.month, day.day) < self.first
 
 
-class _Written(NamedTuple):
+class _PartialDate(NamedTuple):
     """A date as it was written: "December" has no day, and the 1 of "1-24 December" no month."""
 
     month: int | None
@@ -62,72 +62,76 @@ def read_dates(text: str) -> tuple[DateRange, ...]:
     parts = [part.strip() for part in re.split(r"[,;&]| and ", text)]
     if not any(parts):
         raise Error("it has no dates; leave dates out for the whole year")
-    return tuple(_range(part.removeprefix("from ")) for part in parts if part)
+    return tuple(_parse_range(part.removeprefix("from ")) for part in parts if part)
 
 
-def _range(text: str) -> DateRange:
-    first, last = _ends(text)
+def _parse_range(text: str) -> DateRange:
+    first, last = _parse_range_ends(text)
     first_month, last_month = first.month or last.month, last.month or first.month
     if not first_month or not last_month:
-        raise _unreadable(text)
+        raise _unreadable_error(text)
     found = DateRange(
-        _checked(first_month, 1 if first.day is None else first.day),
-        _checked(last_month, _length(last_month) if last.day is None else last.day),
+        _check_date(first_month, 1 if first.day is None else first.day),
+        _check_date(last_month, _days_in_month(last_month) if last.day is None else last.day),
     )
     # "28-3 December" and "December to 6" each leave a month or a day to guess.
     if not (first.month and last.month) and (
         found.first > found.last or None in (first.day, last.day)
     ):
-        raise _unreadable(text)
+        raise _unreadable_error(text)
     return found
 
 
-def _ends(text: str) -> tuple[_Written, _Written]:
-    if single := _date(text):
+def _parse_range_ends(text: str) -> tuple[_PartialDate, _PartialDate]:
+    if single := _parse_date(text):
         return single, single
-    for pattern in _TO:
-        for to in re.finditer(pattern, text):
-            if (first := _date(text[: to.start()])) and (last := _date(text[to.end() :])):
+    for pattern in _RANGE_SEPARATORS:
+        for separator in re.finditer(pattern, text):
+            if (first := _parse_date(text[: separator.start()])) and (
+                last := _parse_date(text[separator.end() :])
+            ):
                 return first, last
-    raise _unreadable(text)
+    raise _unreadable_error(text)
 
 
-def _date(text: str) -> _Written | None:
+def _parse_date(text: str) -> _PartialDate | None:
     if numbers := _MONTH_DAY.fullmatch(text):
-        return _Written(int(numbers[1]), int(numbers[2]))
-    if numbers := _NUMBERS.fullmatch(text):
-        return _from_numbers(text, int(numbers[1]), int(numbers[2]))
-    if not (match := next(filter(None, (each.fullmatch(text) for each in _SPELLINGS)), None)):
+        return _PartialDate(int(numbers[1]), int(numbers[2]))
+    if numbers := _NUMERIC_DATE.fullmatch(text):
+        return _parse_numeric_date(text, int(numbers[1]), int(numbers[2]))
+    if not (match := next(filter(None, (each.fullmatch(text) for each in _DATE_FORMATS)), None)):
         return None
     name, day = match.groupdict().get("month"), match.groupdict().get("day")
     month = next((n for n, each in enumerate(MONTHS, 1) if name and each.startswith(name)), None)
-    return None if name and not month else _Written(month, int(day) if day else None)
+    return None if name and not month else _PartialDate(month, int(day) if day else None)
 
 
-def _from_numbers(text: str, a: int, b: int) -> _Written | None:
+def _parse_numeric_date(text: str, a: int, b: int) -> _PartialDate | None:
     """Read a day and a month in either order, if only one order is possible."""
     if not 1 <= min(a, b) <= 12:
         return None
     if a > 12:
-        return _Written(b, a)
+        return _PartialDate(b, a)
     if b > 12 or a == b:
-        return _Written(a, b)
-    raise Error(f"{text!r} could be {_spelt(b, a)} or {_spelt(a, b)}; write the month's name")
+        return _PartialDate(a, b)
+    raise Error(
+        f"{text!r} could be {_format_date(b, a)} or {_format_date(a, b)}; write the month's name"
+    )
 
 
-def _checked(month: int, day: int) -> MonthDay:
-    if not 1 <= day <= _length(month):
-        raise Error(f"there is no {_spelt(month, day)}")
+def _check_date(month: int, day: int) -> MonthDay:
+    if not 1 <= day <= _days_in_month(month):
+        raise Error(f"there is no {_format_date(month, day)}")
     return MonthDay(month, day)
 
 
-def _length(month: int) -> int:
+def _days_in_month(month: int) -> int:
     return calendar.monthrange(LEAP_YEAR, month)[1]
 
 
-def _spelt(month: int, day: int) -> str:
+def _format_date(month: int, day: int) -> str:
     return f"{day} {MONTHS[month - 1].title()}"
 
 
-def _unreadable(text: str) -> Error:
+def _unreadable_error(text: str) -> Error:
     return Error(f'cannot read the dates {text[:60]!r}; write them like "1 Dec to 6 Jan"')

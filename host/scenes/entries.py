@@ -11,19 +11,19 @@ from amaranth_ws2812.shared.support.errors import choose
 
 from ..errors import Error
 from .dates import DateRange, read_dates
-from .preset import name_of
+from .preset import parse_scene_name
 from .scene import OFF
 
 KEYS = ("at", "scene", "days", "until", "dates")
 SUNRISE, SUNSET = "sunrise", "sunset"
 DAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 EVERY_DAY = frozenset(range(7))
-MOST_OFFSET_MINUTES = 6 * 60
+MAX_OFFSET_MINUTES = 6 * 60
 
-_SETS_OF_DAYS = {"daily": "mon-sun", "weekday": "mon-fri", "weekend": "sat-sun"}
-_CLOCK = re.compile(r"(\d\d?)(?:[:.](\d\d)(?::00)?)? ?(?:([ap])\.?m\.?)?", re.ASCII)
-_SUN = re.compile(rf"({SUNRISE}|{SUNSET}) ?(?:([-+]) ?(.+))?")
-_offset = values.quantity({"min": 1, "m": 1, "h": 60}, "sunset-30min or sunrise+1h")
+_DAY_ALIASES = {"daily": "mon-sun", "weekday": "mon-fri", "weekend": "sat-sun"}
+_CLOCK_TIME = re.compile(r"(\d\d?)(?:[:.](\d\d)(?::00)?)? ?(?:([ap])\.?m\.?)?", re.ASCII)
+_SUN_TIME = re.compile(rf"({SUNRISE}|{SUNSET}) ?(?:([-+]) ?(.+))?")
+_parse_offset = values.quantity({"min": 1, "m": 1, "h": 60}, "sunset-30min or sunrise+1h")
 
 
 class TimeOfDay(NamedTuple):
@@ -65,14 +65,14 @@ class Entry:
             raise Error("a key is given twice")
         if "at" not in given:
             raise Error('it needs a time, as in at = "22:30" or at = "sunset"')
-        scene, start = _scene(given.get("scene")), _time(given["at"])
-        until = _time(given["until"]) if "until" in given else None
+        scene, start = _parse_scene(given.get("scene")), _parse_time(given["at"])
+        until = _parse_time(given["until"]) if "until" in given else None
         if until and not scene:
             raise Error(f"until ends a scene, so an {OFF} entry cannot have it")
         if until == start:
             raise Error(f"at and until are both {start}; leave until out to stay on")
-        days = _days(given["days"]) if "days" in given else EVERY_DAY
-        dates = _dates(given["dates"]) if "dates" in given else ()
+        days = _parse_days(given["days"]) if "days" in given else EVERY_DAY
+        dates = _parse_dates(given["dates"]) if "dates" in given else ()
         return cls(scene, start.minutes, start.sun, days, until, dates)
 
     @property
@@ -84,7 +84,7 @@ class Entry:
         return str(self.start)
 
     @property
-    def sun_needed(self) -> str | None:
+    def required_sun_event(self) -> str | None:
         """The sunrise or sunset for which this entry needs a place, if any."""
         return self.sun or (self.until.sun if self.until else None)
 
@@ -101,59 +101,65 @@ class Entry:
         return table
 
 
-def _plain(value: object) -> str:
+def _normalise(value: object) -> str:
     return " ".join(re.sub("[\u2010-\u2014]", "-", values.plain(str(value))).split())
 
 
-def _listed(value: object) -> str:
+def _as_comma_list(value: object) -> str:
     """Return a list's items, or a single value, as plain text with commas."""
-    return _plain(",".join(map(str, value)) if isinstance(value, list | tuple) else value)
+    return _normalise(",".join(map(str, value)) if isinstance(value, list | tuple) else value)
 
 
-def _scene(value: object) -> str | None:
+def _parse_scene(value: object) -> str | None:
     if not isinstance(value, str) or not (scene := value.strip()):
         raise Error(f'it needs a scene\'s name in quotes, or scene = "{OFF}"')
-    return None if scene.lower() == OFF else name_of(scene)
+    return None if scene.lower() == OFF else parse_scene_name(scene)
 
 
-def _time(value: object) -> TimeOfDay:
-    text = _plain(value)
-    if sun := _SUN.fullmatch(text):
-        if (minutes := _offset(sun[3] or "0")) > MOST_OFFSET_MINUTES:
-            raise Error(f"an entry can be {MOST_OFFSET_MINUTES // 60} hours from {sun[1]} at most")
+def _parse_time(value: object) -> TimeOfDay:
+    text = _normalise(value)
+    if sun := _SUN_TIME.fullmatch(text):
+        if (minutes := _parse_offset(sun[3] or "0")) > MAX_OFFSET_MINUTES:
+            raise Error(f"an entry can be {MAX_OFFSET_MINUTES // 60} hours from {sun[1]} at most")
         return TimeOfDay(round(-minutes if sun[2] == "-" else minutes), sun[1])
     # A bare 7 could be morning or evening, and the number 7.5 is no 7:50.
-    if (clock := _CLOCK.fullmatch(text)) and (clock[2] or clock[3]) and type(value) is not float:
-        hour, minute, half = int(clock[1]), int(clock[2] or 0), clock[3]
+    if (
+        (clock := _CLOCK_TIME.fullmatch(text))
+        and (clock[2] or clock[3])
+        and type(value) is not float
+    ):
+        hour, minute, meridiem = int(clock[1]), int(clock[2] or 0), clock[3]
         if (hour, minute) == (24, 0):
             raise Error('write midnight as "00:00", which begins its day')
-        if minute < 60 and (1 <= hour <= 12 if half else hour < 24):
-            return TimeOfDay(60 * (hour % 12 + 12 * (half == "p") if half else hour) + minute)
+        if minute < 60 and (1 <= hour <= 12 if meridiem else hour < 24):
+            return TimeOfDay(
+                60 * (hour % 12 + 12 * (meridiem == "p") if meridiem else hour) + minute
+            )
     raise Error(
         f'cannot read the time {text[:60]!r}; write it like "22:30", "sunrise" or "sunset-30min"'
     )
 
 
-def _dates(value: object) -> tuple[DateRange, ...]:
+def _parse_dates(value: object) -> tuple[DateRange, ...]:
     # As a number, 24.10 is the same as 24.1.
     if float in map(type, value if isinstance(value, list | tuple) else [value]):
         raise Error('write dates in quotes, like "1 Dec to 6 Jan"')
-    return read_dates(_listed(value))
+    return read_dates(_as_comma_list(value))
 
 
-def _days(value: object) -> frozenset[int]:
-    text = _listed(value)
+def _parse_days(value: object) -> frozenset[int]:
+    text = _as_comma_list(value)
     days: set[int] = set()
     for word in values.words(re.sub(r" ?- ?| to ", "-", text).replace(";", ",")):
-        first, dash, last = _SETS_OF_DAYS.get(word.removesuffix("s"), word).partition("-")
-        start, end = _day(first), _day(last if dash else first)
+        first, dash, last = _DAY_ALIASES.get(word.removesuffix("s"), word).partition("-")
+        start, end = _parse_day(first), _parse_day(last if dash else first)
         days |= {(start + step) % 7 for step in range((end - start) % 7 + 1)}
     if not days:
         raise Error("it has no days; leave days out for every day")
     return frozenset(days)
 
 
-def _day(word: str) -> int:
+def _parse_day(word: str) -> int:
     for number, name in enumerate(DAYS):
         if len(word) > 1 and f"{name}s".startswith(word):
             return number

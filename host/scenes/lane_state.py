@@ -21,7 +21,7 @@ OWN, COLOUR = "own", "colour"
 #: WLED's clients know these by their places.
 PATTERN_NAMES = (SOLID, PICTURE, *PATTERNS)
 PALETTE_NAMES = (OWN, COLOUR, *PALETTES)
-SPEEDS = (0.125, 8)
+SPEED_RANGE = (0.125, 8)
 MAX_TEXT = 200
 
 
@@ -64,7 +64,7 @@ class LaneState:
 
     @classmethod
     def from_json(cls, saved: Any) -> Self:
-        return cls(**checked(saved, _SAVED_CHECKS))
+        return cls(**check_fields(saved, _SAVED_CHECKS))
 
     def as_json(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in _SAVED_CHECKS}
@@ -77,26 +77,26 @@ class LaneState:
     @property
     def shows_colour(self) -> bool:
         """Whether the pattern is drawn in `colour`."""
-        if "palette" in self._options and self.palette != OWN:
+        if "palette" in self._pattern_parameters and self.palette != OWN:
             return self.palette == COLOUR
-        return "colour" in self._options
+        return "colour" in self._pattern_parameters
 
     @property
     def can_tint(self) -> bool:
         """Whether a new colour would tint the pattern. Otherwise it fills the lane."""
-        return self.shows_colour or "colour" in self._options
+        return self.shows_colour or "colour" in self._pattern_parameters
 
     @property
     def source(self) -> Solid | Drawn:
         """The colour, or the pattern with the settings that it takes."""
         if self.pattern == SOLID:
             return Solid(self.colour)
-        takes = parameters_of(self.pattern)
+        parameters = parameters_of(self.pattern)
         return Drawn(
             self.pattern,
-            palette=self.palette if "palette" in takes and self.palette in PALETTES else None,
+            palette=self.palette if "palette" in parameters and self.palette in PALETTES else None,
             colour=self.colour if self.shows_colour else None,
-            text=self.text if "message" in takes else None,
+            text=self.text if "message" in parameters else None,
         )
 
     def unfrozen(self) -> Self:
@@ -108,7 +108,7 @@ class LaneState:
         A new colour is always seen: it replaces the palette of a pattern that it can tint, and any
         other pattern altogether.
         """
-        lane = replace(self, **checked(changes, _CHECKS))
+        lane = replace(self, **check_fields(changes, _CHECKS))
         picked = {"pattern", "palette", "colour"} & {*changes}
         if picked == {"colour"} and not lane.can_tint:
             lane = replace(lane, pattern=SOLID)
@@ -120,42 +120,42 @@ class LaneState:
         return lane.unfrozen() if picked else lane
 
     @property
-    def _options(self) -> Collection[str]:
+    def _pattern_parameters(self) -> Collection[str]:
         return () if self.scene else parameters_of(self.pattern)
 
 
-def switch(value: Any) -> bool:
+def check_bool(value: Any) -> bool:
     if type(value) is not bool:
         raise Error("true or false")
     return value
 
 
-def _level(value: Any) -> int:
+def _check_level(value: Any) -> int:
     if type(value) is not int or not 0 <= value <= FULL:
         raise Error(f"a whole number from 0 to {FULL}")
     return value
 
 
-def _colour(value: Any) -> tuple[int, ...]:
+def _check_colour(value: Any) -> tuple[int, ...]:
     with contextlib.suppress(Error):
         if isinstance(value, list | tuple) and len(value) in (3, 4):
-            return (*map(_level, value), 0)[:4]
+            return (*map(_check_level, value), 0)[:4]
     raise Error(f"three or four whole numbers from 0 to {FULL}")
 
 
-def _speed(value: Any) -> float:
-    if type(value) not in (int, float) or not SPEEDS[0] <= value <= SPEEDS[1]:
-        raise Error(f"a number from {SPEEDS[0]} to {SPEEDS[1]}")
+def _check_speed(value: Any) -> float:
+    if type(value) not in (int, float) or not SPEED_RANGE[0] <= value <= SPEED_RANGE[1]:
+        raise Error(f"a number from {SPEED_RANGE[0]} to {SPEED_RANGE[1]}")
     return float(value)
 
 
-def _text(value: Any) -> str:
+def _check_text(value: Any) -> str:
     if not isinstance(value, str) or len(value) > MAX_TEXT:
         raise Error(f"text of up to {MAX_TEXT} characters")
     return value.encode(errors="replace").decode()  # JSON can carry half of a character
 
 
-def _one_of(names: Collection[str], value: Any) -> str:
+def _check_choice(names: Collection[str], value: Any) -> str:
     """Accept only the listed names, since elsewhere a pattern's name may be a file to run."""
     if not isinstance(value, str) or value not in names:
         raise Error(f"one of {', '.join(names)}")
@@ -164,20 +164,20 @@ def _one_of(names: Collection[str], value: Any) -> str:
 
 #: For each key, a function that returns a valid value or raises an `Error` that says what is valid.
 Checks = Mapping[str, Callable[[Any], Any]]
-POWER_CHECKS: Checks = {"on": switch, "brightness": _level}
+POWER_CHECKS: Checks = {"on": check_bool, "brightness": _check_level}
 _CHECKS: Checks = {
     **POWER_CHECKS,
-    "pattern": functools.partial(_one_of, PATTERN_NAMES),
-    "palette": functools.partial(_one_of, PALETTE_NAMES),
-    "colour": _colour,
-    "speed": _speed,
-    "text": _text,
-    "reverse": switch,
+    "pattern": functools.partial(_check_choice, PATTERN_NAMES),
+    "palette": functools.partial(_check_choice, PALETTE_NAMES),
+    "colour": _check_colour,
+    "speed": _check_speed,
+    "text": _check_text,
+    "reverse": check_bool,
 }
-_SAVED_CHECKS: Checks = {**_CHECKS, "scene": _text, "alone": switch}
+_SAVED_CHECKS: Checks = {**_CHECKS, "scene": _check_text, "alone": check_bool}
 
 
-def checked(changes: Any, checks: Checks) -> dict[str, Any]:
+def check_fields(changes: Any, checks: Checks) -> dict[str, Any]:
     """Return a JSON object's values after their checks, and refuse any other key."""
     if not isinstance(changes, Mapping):
         raise Error("changes must be a JSON object")
@@ -187,6 +187,6 @@ def checked(changes: Any, checks: Checks) -> dict[str, Any]:
             raise Error(f"{name[:40]!r} cannot be changed; only {', '.join(checks)} can")
         try:
             valid[name] = checks[name](value)
-        except Error as needed:
-            raise Error(f"{name} must be {needed}") from None
+        except Error as requirement:
+            raise Error(f"{name} must be {requirement}") from None
     return valid

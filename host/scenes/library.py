@@ -14,7 +14,7 @@ from ..drawing.surface import Surface
 from ..errors import Error
 from .configured import configured_scenes
 from .entries import Entry
-from .preset import NUMBERS, Preset, name_of, number_of
+from .preset import SAVED_SCENE_NUMBERS, Preset, parse_scene_name, parse_scene_number
 from .resolving import resolve_lanes, resolve_layers
 from .scene import Scene
 from .schedule import MAX_ENTRIES, Schedule, read_entries
@@ -61,7 +61,9 @@ class SceneLibrary:
         library.schedule.check_place(library.configured_entries)
         try:
             library.schedule.check_place(library.entries)
-            library.schedule.among([preset.name for preset in library.by_number.values()])
+            library.schedule.match_scene_names(
+                [preset.name for preset in library.by_number.values()]
+            )
         except Error as error:  # only the page can mend these, so it must start
             warn(str(error))
         return library
@@ -84,9 +86,9 @@ class SceneLibrary:
 
     def numbered(self, number: Any) -> Preset:
         if type(number) is not int or number not in self.by_number:
-            is_gone = type(number) is int and number in self.deleted
+            was_deleted = type(number) is int and number in self.deleted
             raise Error(
-                f"there is no scene number {number!s:.20}{'; it is already gone' * is_gone}"
+                f"there is no scene number {number!s:.20}{'; it is already gone' * was_deleted}"
             )
         return self.by_number[number]
 
@@ -113,8 +115,8 @@ class SceneLibrary:
 
         If that changes a scene's name, the page's schedule follows.
         """
-        number = self._free_number() if number is None else self._editable(number)
-        new = preset.as_saved(number, name_of(name))
+        number = self._free_number() if number is None else self._check_editable(number)
+        new = preset.as_saved(number, parse_scene_name(name))
         for other in self.by_number.values():
             if other.number != number and _is_same_name(other.name, new.name):
                 raise Error(f"there is a scene called {other.name} already")
@@ -125,12 +127,14 @@ class SceneLibrary:
                 replace(entry, scene=new.name) if _is_same_name(entry.scene, old.name) else entry
                 for entry in entries
             )
-        return self._edited(saved=(*self._saved_without(number), new), entries=entries)
+        return self._replace_if_changed(saved=(*self._saved_without(number), new), entries=entries)
 
     def without_scene(self, number: Any) -> Self:
-        preset = self.numbered(self._editable(number))
+        preset = self.numbered(self._check_editable(number))
         _refuse_if_scheduled(preset, self.schedule.entries, "the schedule")
-        return self._edited(saved=self._saved_without(number), deleted=self.deleted | {number})
+        return self._replace_if_changed(
+            saved=self._saved_without(number), deleted=self.deleted | {number}
+        )
 
     def with_entry(self, table: Any, place: Any = None) -> Self:
         """Add an entry to the page's schedule, and set the place if one is given."""
@@ -142,39 +146,41 @@ class SceneLibrary:
         if place is not None and self.configured_place:
             raise Error("the place is set by the configuration")
         entries = tuple(dict.fromkeys((*self.entries, entry)))
-        library = self._edited(entries=entries, place=place_of(place) or self.place)
+        library = self._replace_if_changed(entries=entries, place=parse_place(place) or self.place)
         library.schedule.check_place([entry])
         return library
 
     def without_entry(self, table: Any) -> Self:
         if (entry := Entry.of(table)) not in self.entries:
             raise Error("the page's own schedule has no such entry; it may be already gone")
-        return self._edited(entries=tuple(each for each in self.entries if each != entry))
+        return self._replace_if_changed(
+            entries=tuple(each for each in self.entries if each != entry)
+        )
 
     def with_fade(self, seconds: Any) -> Self:
-        return self._edited(fade=fade_of(seconds))
+        return self._replace_if_changed(fade=parse_fade(seconds))
 
     def on_pins(self, pins: list[int]) -> Self:
         """Apply `Preset.on_pins` to every saved scene."""
-        return self._edited(saved=tuple(preset.on_pins(pins) for preset in self.saved))
+        return self._replace_if_changed(saved=tuple(preset.on_pins(pins) for preset in self.saved))
 
     def _free_number(self) -> int:
-        if not (free := [number for number in NUMBERS if number not in self.by_number]):
-            raise Error(f"the limit is {len(NUMBERS)} scenes; delete one first")
+        if not (free := [number for number in SAVED_SCENE_NUMBERS if number not in self.by_number]):
+            raise Error(f"the limit is {len(SAVED_SCENE_NUMBERS)} scenes; delete one first")
         return min(free, key=self.deleted.__contains__)
 
-    def _editable(self, number: Any) -> int:
+    def _check_editable(self, number: Any) -> int:
         preset = self.by_number.get(number) if type(number) is int else None
         if preset and preset.is_configured:
             raise Error(
                 f"{preset.name} is from the configuration file, and can be changed only there"
             )
-        return number_of(number)
+        return parse_scene_number(number)
 
     def _saved_without(self, number: int) -> tuple[Preset, ...]:
         return tuple(preset for preset in self.saved if preset.number != number)
 
-    def _edited(self, **changes: Any) -> Self:
+    def _replace_if_changed(self, **changes: Any) -> Self:
         """Return the same object if nothing changes, since listeners go by its identity."""
         library = replace(self, **changes)
         return self if library == self else library
@@ -192,7 +198,7 @@ def picture_path(state_path: Path, picture: str) -> Path:
     return beside_link if beside_link.exists() else beside_target
 
 
-def place_of(value: Any) -> Place | None:
+def parse_place(value: Any) -> Place | None:
     """Check a latitude and a longitude from JSON."""
     match value:
         case None:
@@ -202,7 +208,7 @@ def place_of(value: Any) -> Place | None:
     raise Error("a place is a latitude and a longitude")
 
 
-def fade_of(value: Any) -> float:
+def parse_fade(value: Any) -> float:
     """Check a fade's length in seconds from JSON."""
     if type(value) not in (int, float) or not 0 <= value <= MAX_FADE_S:
         raise Error(f"a fade lasts from 0 to {MAX_FADE_S} s")
@@ -213,6 +219,6 @@ def _is_same_name(name: str | None, other: str) -> bool:
     return folded(name or "") == folded(other)
 
 
-def _refuse_if_scheduled(preset: Preset, entries: tuple[Entry, ...], whose: str) -> None:
+def _refuse_if_scheduled(preset: Preset, entries: tuple[Entry, ...], schedule_name: str) -> None:
     if any(_is_same_name(entry.scene, preset.name) for entry in entries):
-        raise Error(f"{whose} shows {preset.name}; take it out there first")
+        raise Error(f"{schedule_name} shows {preset.name}; take it out there first")

@@ -18,7 +18,7 @@ from .scene import Layer, Scene
 from .sources import Drawn, Files, Solid, Source, Turns
 
 #: What is shorter has no position bar.
-SHORTEST_S = 1
+MIN_SEEKABLE_S = 1
 
 
 class SceneLoader:
@@ -39,7 +39,7 @@ class SceneLoader:
         #: The current limits of the sources in the latest frame, even those that are fading out.
         self.limits = frozenset[Limit]()
         #: The layers with files that are fading out, and when they have gone.
-        self._fading, self._faded_at = set[Layer](), -math.inf
+        self._fading, self._fade_ends_at = set[Layer](), -math.inf
 
     def show(self, library: SceneLibrary, preset: Preset, now: float, fade: float | None) -> None:
         """Change to a scene. A `fade` of None says that the old one is hidden, and must stay so."""
@@ -53,14 +53,14 @@ class SceneLoader:
         with_files = (each for each in scene.layers if not isinstance(each.source, Solid | Drawn))
         opening = {layer: self._opener.submit(self._open, layer) for layer in with_files}
         self._next, self.fault = (scene, fade or 0, opening), None
-        self._start_next(now)
+        self._show_next_if_ready(now)
         if self._next and fade is None:
             self._renderer.show(Scene(), now)
             self._lengths = {}
 
     def frame(self, now: float) -> Pixels:
         """Render a frame, and set `limits` for it."""
-        self._start_next(now)
+        self._show_next_if_ready(now)
         try:
             frame, surface = self._renderer.frame(now), self._renderer.surface
             layers = self._layers_in_frame(now)
@@ -80,23 +80,23 @@ class SceneLoader:
 
     def playing(self, now: float) -> dict[str, float] | None:
         """Return the position and length of the longest file or list on show."""
-        self._start_next(now)
-        if not (lengths := self._seekable()):
+        self._show_next_if_ready(now)
+        if not (lengths := self._seekable_lengths()):
             return None
         longest = max(lengths, key=lengths.__getitem__)
         position = self._renderer.position(longest, now) % lengths[longest]
         return {"position": round(position, 1), "length": lengths[longest]}
 
     def seek(self, seconds: float, now: float) -> None:
-        self._start_next(now)
-        for source in self._seekable():
+        self._show_next_if_ready(now)
+        for source in self._seekable_lengths():
             self._renderer.seek(source, seconds, now)
 
-    def _seekable(self) -> dict[Source, float]:
+    def _seekable_lengths(self) -> dict[Source, float]:
         return {
             layer.source: seconds
             for layer, seconds in self._lengths.items()
-            if isinstance(layer.source, Files | Turns) and seconds and seconds >= SHORTEST_S
+            if isinstance(layer.source, Files | Turns) and seconds and seconds >= MIN_SEEKABLE_S
         }
 
     def _open(self, layer: Layer) -> float | None:
@@ -105,31 +105,31 @@ class SceneLoader:
         return layer.source.seconds(layer.surfaces(surface)[0])
 
     def _layers_in_frame(self, now: float) -> set[Layer]:
-        return {*self._lengths, *(self._fading if now < self._faded_at else ())}
+        return {*self._lengths, *(self._fading if now < self._fade_ends_at else ())}
 
-    def _start_next(self, now: float) -> None:
+    def _show_next_if_ready(self, now: float) -> None:
         """Hand the next scene to the renderer, if its files are open."""
         if self._next is None or not all(each.done() for each in self._next[2].values()):
             return
         (scene, fade, opening), self._next = self._next, None
         failed = {layer: error for layer, each in opening.items() if (error := each.exception())}
         for failure in failed.values():
-            self._report(failure)
+            self._report_error(failure)
         layers = tuple(layer for layer in scene.layers if layer not in failed)
         try:
             self._renderer.show(replace(scene, layers=layers), now, fade)
         except (Error, OSError) as error:
             self._go_dark(error)
             return
-        self._fading, self._faded_at = self._layers_in_frame(now), now + fade
+        self._fading, self._fade_ends_at = self._layers_in_frame(now), now + fade
         self._lengths = {layer: opening[layer].result() for layer in opening if layer not in failed}
 
     def _go_dark(self, error: Exception) -> None:
-        self._report(error)
+        self._report_error(error)
         self._renderer, self._next = Renderer(self._renderer.surface), None
         self._lengths, self._fading = {}, set()
 
-    def _report(self, error: BaseException) -> None:
+    def _report_error(self, error: BaseException) -> None:
         if str(error) != self.fault:
             warn(f"the scene is not shown whole: {error}")
         self.fault = str(error)

@@ -8,7 +8,7 @@ from .almanac import DAYS_TO_OPPOSITE, Almanac
 from .entries import SUNRISE, Entry, TimeOfDay
 
 #: How long after the off of the night or day before it a scene begins, at the earliest.
-PAUSE_S = 60
+DELAY_AFTER_OFF_S = 60
 
 
 @dataclass(eq=False)
@@ -21,9 +21,9 @@ class Occurrence:
     #: The moment of the entry's `until`.
     end: float | None = None
     #: Why it does not take effect.
-    skipped: str | None = None
+    skip_reason: str | None = None
     #: Says which off the sun has moved this scene behind. That alone does not skip it.
-    behind: str | None = None
+    late_reason: str | None = None
     #: An off on the day after its last date. It only ends a scene whose dates are over too.
     is_after_season: bool = False
 
@@ -48,12 +48,12 @@ def occurrences_on(
             offs.setdefault(occurrence.entry.start, {})[occurrence.day] = occurrence.start
     for occurrence in occurrences:
         if occurrence.entry.scene:
-            _place_scene(occurrence, offs, almanac)
+            _relate_scene_to_offs(occurrence, offs, almanac)
     # By the clock too, since all entries of the hour that daylight saving skips share a moment.
     return sorted(occurrences, key=lambda occurrence: (occurrence.start, occurrence.entry.minutes))
 
 
-def _place_scene(
+def _relate_scene_to_offs(
     occurrence: Occurrence, offs: dict[TimeOfDay, dict[date, float]], almanac: Almanac
 ) -> None:
     """Fill in how a scene's occurrence lies to its `until`, or else to the off entries."""
@@ -61,36 +61,36 @@ def _place_scene(
     if entry.sun:
         _wait_for_previous_off(occurrence, offs, almanac)
 
-    def day_of(end: TimeOfDay) -> date:
+    def day_of_end(end: TimeOfDay) -> date:
         return occurrence.day + timedelta(
             almanac.days_to_end(entry.start, end, occurrence.day.year)
         )
 
-    def order(end: TimeOfDay, moment: float, name: str) -> str:
-        ours, theirs = almanac.clock(occurrence.start), almanac.clock(moment)
+    def describe_order(end: TimeOfDay, moment: float, name: str) -> str:
+        start_time, end_time = almanac.format_time(occurrence.start), almanac.format_time(moment)
         if entry.sun:
-            return f"{entry.at} is at {ours}, after the {name} at {theirs}"
+            return f"{entry.at} is at {start_time}, after the {name} at {end_time}"
         if end.sun:
-            return f"the {name} at {end} is at {theirs}, before {ours}"
+            return f"the {name} at {end} is at {end_time}, before {start_time}"
         return f"the clocks go forward past its {name} at {end}"
 
     if until:
-        occurrence.end = almanac.moment(until, day_of(until))
+        occurrence.end = almanac.moment(until, day_of_end(until))
         if occurrence.end <= occurrence.start:
-            occurrence.skipped = order(until, occurrence.end, "end")
+            occurrence.skip_reason = describe_order(until, occurrence.end, "end")
     else:
         passed = [
             (moment, off)
             for off, moments in offs.items()
             if off.sun != entry.sun
-            and (moment := moments.get(day_of(off))) is not None
+            and (moment := moments.get(day_of_end(off))) is not None
             and moment <= occurrence.start
         ]
         if passed:
             moment, off = max(passed, key=lambda each: each[0])
-            occurrence.behind = order(off, moment, "off")
-    if entry.sun and not almanac.crossing(entry.sun, occurrence.day).is_real:
-        occurrence.skipped = (
+            occurrence.late_reason = describe_order(off, moment, "off")
+    if entry.sun and not almanac.sun_event(entry.sun, occurrence.day).is_real:
+        occurrence.skip_reason = (
             f"the sun does not {'rise' if entry.sun == SUNRISE else 'set'} that day"
         )
 
@@ -108,4 +108,6 @@ def _wait_for_previous_off(
         if (days := DAYS_TO_OPPOSITE.get((occurrence.entry.sun, end.sun))) is not None:
             day = occurrence.day + timedelta(days - 1)
             if end == until or day in offs[end]:
-                occurrence.start = max(occurrence.start, almanac.moment(end, day) + PAUSE_S)
+                occurrence.start = max(
+                    occurrence.start, almanac.moment(end, day) + DELAY_AFTER_OFF_S
+                )

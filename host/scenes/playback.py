@@ -24,7 +24,7 @@ from ..errors import Disconnected
 from ..limits import Limit
 from ..playing.cue import Cue
 from ..playing.files import check_readable, is_live, is_show
-from ..playing.playlist import Rate, check_part, check_rate, cut_off
+from ..playing.playlist import Rate, check_part, check_rate, truncate_cues
 from ..strip import Strip
 from .renderer import Renderer
 from .scene import Layer, Scene
@@ -34,9 +34,9 @@ File = str | PathLike[str]
 
 PATTERN_FPS = 60
 #: If even reading a show is slower than playing it, some frames are still shown.
-LONGEST_SKIP_S = 0.25
+MAX_SKIP_S = 0.25
 #: A show with an end does not wait longer than this for a board to return.
-LONGEST_ABSENCE_S = 30
+MAX_DISCONNECTED_S = 30
 
 
 @dataclass
@@ -104,8 +104,8 @@ def take_lanes_from(paths: Sequence[Path], strip: LedList) -> None:
             tables = tuple(table.omitting("max_current") for table in recorded.lane)
             recorded = replace(recorded, lane=tables)
         # An order that the board has is kept, if it has colours enough and the show says none.
-        has_colours = file.channels <= strip.surface.lanes[0].channels
-        keeps_order = has_colours and "lane" not in file.notes
+        has_enough_channels = file.channels <= strip.surface.lanes[0].channels
+        keeps_order = has_enough_channels and "lane" not in file.notes
         strip.change_lanes(recorded.omitting(*["order"] * keeps_order))
 
 
@@ -142,8 +142,8 @@ class Playback:
             self._step, by_clock=not paced
         )
         if seconds is not None:
-            cues = cut_off(cues, seconds, by_clock=not paced)
-        with self._under_limits(scene, cues) as cues:
+            cues = truncate_cues(cues, seconds, by_clock=not paced)
+        with self._apply_limits(scene, cues) as cues:
             self._play_cues(cues, paced=paced, may_skip=True, endless=seconds is None)
 
     def play(self, scene: Scene, seconds: float | None = None) -> None:
@@ -163,27 +163,27 @@ class Playback:
         if files.loop and live:
             warn("--loop had no effect: standard input or a pipe can be read only once")
 
-        given = scene
+        original_scene = scene
         by_clock = not paced and not all(isinstance(layer.source, Solid) for layer in others)
         if by_clock and not still:
-            scene = replace(scene, layers=(replace(lead, source=_Unpaced(files)), *others))
+            scene = replace(scene, layers=(replace(lead, source=_UnpacedFiles(files)), *others))
         cues: Iterable[Cue] = Renderer(surface, scene).cues(self._step, by_clock=by_clock)
         if is_repeated:
-            cues = _repeated(cues, self._step * paced)
+            cues = _repeat_still(cues, self._step * paced)
         if seconds is not None:
-            cues = cut_off(cues, seconds, by_clock=not paced)
+            cues = truncate_cues(cues, seconds, by_clock=not paced)
         # A virtual board is slower than life. A show on it runs long, so as to lose nothing.
         may_skip = not self._strip.virtual and not live
         endless = (files.loop or live) and seconds is None
-        with self._under_limits(given, cues) as cues:
+        with self._apply_limits(original_scene, cues) as cues:
             self._play_cues(cues, paced=paced, may_skip=may_skip, endless=endless)
 
     @contextlib.contextmanager
-    def _under_limits(self, scene: Scene, cues: Iterable[Cue]) -> Iterator[Iterator[Cue]]:
+    def _apply_limits(self, scene: Scene, cues: Iterable[Cue]) -> Iterator[Iterator[Cue]]:
         """Apply the scene's limits while its cues play. A show that is recorded again adds some."""
         strip = self._strip
 
-        def checked(limits: frozenset[Limit]) -> Iterator[Cue]:
+        def cues_with_limit_updates(limits: frozenset[Limit]) -> Iterator[Cue]:
             for cue in cues:
                 if limits != (limits := scene.limits(strip.surface)):
                     applied.enter_context(strip.carrying(limits))
@@ -191,50 +191,53 @@ class Playback:
 
         with contextlib.ExitStack() as applied:
             applied.enter_context(strip.carrying(first := scene.limits(strip.surface)))
-            yield checked(first)
+            yield cues_with_limit_updates(first)
 
     def _play_cues(
         self, cues: Iterable[Cue], *, paced: bool, may_skip: bool, endless: bool
     ) -> None:
         strip, progress = self._strip, self.progress
         due = shown_at = progress.started = time.perf_counter()
-        passed_over = None
+        skipped_cue = None
         for number, cue in enumerate(cues):
             if cue.seconds is not None:
                 self._on_motion()
             if number == 0:  # opening the file is no part of the show
                 due = shown_at = progress.started = time.perf_counter()
             seconds, now = cue.seconds or 0, time.perf_counter()
-            if paced and may_skip and now > due + seconds > due and now - shown_at < LONGEST_SKIP_S:
-                progress.skipped, passed_over = progress.skipped + 1, cue
+            if paced and may_skip and now > due + seconds > due and now - shown_at < MAX_SKIP_S:
+                progress.skipped, skipped_cue = progress.skipped + 1, cue
             else:
-                frame, passed_over = cue.draw(), None
+                frame, skipped_cue = cue.draw(), None
                 if paced and (early := due - time.perf_counter()) > 0:
                     strip.sleep(early)
                 if self._show(frame):
                     progress.sent, shown_at = progress.sent + 1, time.perf_counter()
                 else:
                     progress.skipped += 1
-                    if not endless and time.perf_counter() - shown_at > LONGEST_ABSENCE_S + seconds:
+                    if (
+                        not endless
+                        and time.perf_counter() - shown_at > MAX_DISCONNECTED_S + seconds
+                    ):
                         raise Disconnected("the board has not come back")
                 self._on_frame(progress)
             due += seconds
 
-        if passed_over:  # the last frame stays lit, so it is shown however late
-            self._show(passed_over.draw())
+        if skipped_cue:  # the last frame stays lit, so it is shown however late
+            self._show(skipped_cue.draw())
             progress.sent, progress.skipped = progress.sent + 1, progress.skipped - 1
         if paced and due > progress.started:
             strip.sleep(due - time.perf_counter())
 
 
-def _repeated(cues: Iterable[Cue], seconds: float) -> Iterable[Cue]:
+def _repeat_still(cues: Iterable[Cue], seconds: float) -> Iterable[Cue]:
     """A still, again and again."""
     for cue in cues:
         yield from itertools.repeat(Cue.of(seconds, cue.draw())) if cue.seconds is None else [cue]
 
 
 @dataclass(frozen=True)
-class _Unpaced(Source):
+class _UnpacedFiles(Source):
     """Files that give each frame as soon as they have it, beside lanes that keep their time."""
 
     files: Files

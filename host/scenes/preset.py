@@ -8,12 +8,12 @@ from dataclasses import dataclass, replace
 from typing import Any, Self
 
 from ..errors import Error
-from .lane_state import PICTURE, POWER_CHECKS, SOLID, LaneState, checked, switch
+from .lane_state import PICTURE, POWER_CHECKS, SOLID, LaneState, check_bool, check_fields
 from .renderer import FULL
 from .scene import MAX_NAME, OFF, Layer
 
 #: The numbers of the page's own scenes. The configuration's scenes are numbered on from there.
-NUMBERS = range(1, 101)
+SAVED_SCENE_NUMBERS = range(1, 101)
 PICTURE_NAME = re.compile(r"picture(-[0-9a-f]{16})?")
 #: These would reverse the text that follows the name, in a log or on the page.
 _BIDI_OVERRIDES = re.compile("[\u202a-\u202e\u2066-\u2069]")
@@ -48,7 +48,7 @@ class Preset:
         lanes = tuple(map(LaneState.from_json, rest.pop("looks")))
         if (picture := rest.pop("picture")) != "" and not PICTURE_NAME.fullmatch(picture):
             raise Error("bad picture")
-        fields = checked(rest, {**POWER_CHECKS, "by_position": switch})
+        fields = check_fields(rest, {**POWER_CHECKS, "by_position": check_bool})
         return cls(lanes=lanes or cls.lanes, picture=picture, **fields)
 
     def as_json(self) -> dict[str, Any]:
@@ -74,7 +74,7 @@ class Preset:
 
     def changed(self, changes: Mapping[str, Any]) -> Self:
         """Check and apply `on` and `brightness`. As in WLED, switching on unfreezes the lanes."""
-        preset = replace(self, **checked(changes, POWER_CHECKS))
+        preset = replace(self, **check_fields(changes, POWER_CHECKS))
         return preset.unfrozen() if preset.on and not self.on else preset
 
     def unfrozen(self) -> Self:
@@ -119,13 +119,13 @@ class Preset:
 
     def matches(self, saved: "Preset", pins: Sequence[int]) -> bool:
         """Whether these pins look as they do in `saved`. Switching off does not change that."""
-        is_alike = all(self.lane(pin) == saved.lane(pin) for pin in pins)
+        has_same_lanes = all(self.lane(pin) == saved.lane(pin) for pin in pins)
         has_its_picture = saved.picture in ("", self.picture)
         has_its_power = self.brightness == saved.brightness and (saved.on or not self.on)
-        return is_alike and has_its_picture and has_its_power
+        return has_same_lanes and has_its_picture and has_its_power
 
 
-def name_of(value: object) -> str:
+def parse_scene_name(value: object) -> str:
     """Check a scene's name, and return it with its spaces tidied.
 
     `str.isprintable` is too strict: Persian and joined emoji need zero-width characters, and the
@@ -140,8 +140,11 @@ def name_of(value: object) -> str:
     return name
 
 
-def number_of(value: Any) -> int:
+def parse_scene_number(value: Any) -> int:
     """Check the number of one of the page's own scenes."""
-    if type(value) is not int or value not in NUMBERS:
-        raise Error(f"the page's own scenes are numbered from {NUMBERS[0]} to {NUMBERS[-1]}")
+    if type(value) is not int or value not in SAVED_SCENE_NUMBERS:
+        raise Error(
+            "the page's own scenes are numbered "
+            f"from {SAVED_SCENE_NUMBERS[0]} to {SAVED_SCENE_NUMBERS[-1]}"
+        )
     return value

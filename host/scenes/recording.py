@@ -14,11 +14,11 @@ from amaranth_ws2812.shared.support.errors import warn
 from ..drawing.surface import Frame, Surface
 from ..limits import Limit, limits_of, unless_typed, with_limits
 from ..playing.cue import Cue
-from ..playing.show_writer import ShowWriter, stored_bytes, too_large
+from ..playing.show_writer import ShowWriter, stored_bytes, too_large_error
 from .loops import loop_seconds, looping_cues
 from .renderer import Renderer
 from .scene import Scene
-from .sources import USUAL_SECONDS, Drawn, Solid
+from .sources import DEFAULT_SECONDS, Drawn, Solid
 
 #: Half of the live rate, and so half of the flash.
 PATTERN_FPS = 30
@@ -48,63 +48,70 @@ class Recorder:
         fps: float | None = None,
         typed: Mapping[int | None, float] | None = None,
     ) -> None:
-        self._surface, self._most, self._step = surface, seconds, 1 / (fps or PATTERN_FPS)
+        self._surface, self._max_seconds, self._step = surface, seconds, 1 / (fps or PATTERN_FPS)
         self.shows: list[tuple[str, Iterable[Cue], float | None]] = []
         self._expected_bytes = 0.0
-        self._typed, self._limits = typed or {}, frozenset[Limit]()
+        self._explicit_limits, self._limits = typed or {}, frozenset[Limit]()
 
     def add_cues(self, name: str, cues: Iterable[Cue], limits: frozenset[Limit]) -> None:
         self._limits |= limits
-        self.shows.append((name, cues, self._most))
+        self.shows.append((name, cues, self._max_seconds))
 
     def add_scene(self, name: str, scene: Scene) -> None:
         """Patterns that would make the file far too large are refused now."""
         surface, step, sources = self._surface, self._step, [each.source for each in scene.layers]
         if any(isinstance(each, Drawn) and each.pattern == "clock" for each in sources):
             warn("a recorded clock shows the time of its recording for ever")
-        if not (seconds := loop_seconds(scene, surface, step, self._most)):
+        if not (seconds := loop_seconds(scene, surface, step, self._max_seconds)):
             self.add_cues(name, Renderer(surface, scene).cues(step), scene.limits(surface))
             return
         if all(isinstance(each, Drawn | Solid) for each in sources):
-            self._expect(scene, seconds)
+            self._check_estimated_size(scene, seconds)
         self._limits |= scene.limits(surface)
         self.shows.append((name, looping_cues(scene, surface, step, seconds), seconds))
 
     def write(self, file: BinaryIO, order: str | None = None) -> Iterator[tuple[Show, int]]:
         """Gives each show and its size, as it is written. `order` is for release 0.2's builds."""
         surface = self._surface
-        lengths, notes = surface.lengths, notes_of(self._limited())
+        lengths, notes = surface.lengths, notes_of(self._installation_with_limits())
         lengths = lengths[: max(surface.used, default=0) + 1]
         writer = ShowWriter(file, lengths, surface.channels, order, notes=notes)
         for name, cues, seconds in self.shows:
-            show = writer.add(name, self._timed(cues, seconds))
+            show = writer.add(name, self._timed_frames(cues, seconds))
             yield show, writer.size - show.start
         writer.finish()
 
-    def _limited(self) -> Installation:
+    def _installation_with_limits(self) -> Installation:
         """Give the surface's installation with the limits that the file is to carry."""
-        installation, carried = self._surface.installation, unless_typed(self._limits, self._typed)
+        installation, source_limits = (
+            self._surface.installation,
+            unless_typed(self._limits, self._explicit_limits),
+        )
         board, *others = installation.boards
-        for limit in sorted(carried, key=str):
+        for limit in sorted(source_limits, key=str):
             lanes = self._surface.lanes if limit.lane is None else [self._surface.lanes[limit.lane]]
             if limit.milliamps <= (idle_ma := sum(lane.idle_ma for lane in lanes)):
                 warn(f"{limit}, and the dark LEDs already draw {idle_ma:g} mA; they will stay dark")
         return replace(
-            installation, boards=(with_limits(board, limits_of(board) | carried), *others)
+            installation, boards=(with_limits(board, limits_of(board) | source_limits), *others)
         )
 
-    def _timed(self, cues: Iterable[Cue], seconds: float | None) -> Iterator[tuple[float, bytes]]:
+    def _timed_frames(
+        self, cues: Iterable[Cue], seconds: float | None
+    ) -> Iterator[tuple[float, bytes]]:
         left = seconds or float("inf")
         for cue in cues:
-            lasts = (seconds or USUAL_SECONDS) if cue.seconds is None else min(cue.seconds, left)
-            yield 1000 * lasts, self._pixels(cue.draw())
-            if (left := left - lasts) < 1e-6:
+            duration = (
+                (seconds or DEFAULT_SECONDS) if cue.seconds is None else min(cue.seconds, left)
+            )
+            yield 1000 * duration, self._wire_bytes(cue.draw())
+            if (left := left - duration) < 1e-6:
                 return
 
-    def _pixels(self, frame: Frame) -> bytes:
+    def _wire_bytes(self, frame: Frame) -> bytes:
         return self._surface.for_wire(self._surface.leds_of(frame)).tobytes()
 
-    def _expect(self, scene: Scene, seconds: float) -> None:
+    def _check_estimated_size(self, scene: Scene, seconds: float) -> None:
         """From all over the show, since its beginning may be the busiest part."""
         moves = any(isinstance(layer.source, Drawn) for layer in scene.layers)
         frames = seconds / min(self._step if moves else seconds, LONGEST_FRAME_MS / 1000)
@@ -113,9 +120,9 @@ class Recorder:
         # A copy loads a user's file again, in case it keeps state.
         layers = (replace(each, source=replace(each.source)) for each in scene.layers)  # type: ignore[type-var]
         frame = Renderer(self._surface, replace(scene, layers=tuple(layers))).frame
-        chance = random.Random(0)
-        times = (seconds * (number + chance.random()) / SAMPLES for number in range(SAMPLES))
-        usual_bytes = sum(stored_bytes(self._pixels(frame(t))) for t in times) / SAMPLES
-        self._expected_bytes += frames * usual_bytes
+        rng = random.Random(0)
+        times = (seconds * (number + rng.random()) / SAMPLES for number in range(SAMPLES))
+        mean_bytes = sum(stored_bytes(self._wire_bytes(frame(t))) for t in times) / SAMPLES
+        self._expected_bytes += frames * mean_bytes
         if self._expected_bytes > SAMPLING_ERROR * MAX_BYTES:
-            raise too_large(f"would be about {self._expected_bytes / 2**20:,.0f} MiB, and so")
+            raise too_large_error(f"would be about {self._expected_bytes / 2**20:,.0f} MiB, and so")

@@ -17,28 +17,28 @@ from .sources import INSTANT, Source, Track
 FULL = 255
 
 #: A source at a speed on a surface. Layers that have the same share one picture.
-_Drawing = tuple[Source, float, Surface]
+_TrackKey = tuple[Source, float, Surface]
 
 
 @dataclass
-class _Clock:
-    """A source's own time, which was `then` at the renderer's time `since`."""
+class _SourceClock:
+    """A source's own time, which was `start_position` at the renderer's time `started_at`."""
 
-    since: float
-    then: float
+    started_at: float
+    start_position: float
     speed: float
 
     def at(self, now: float) -> float:
-        return self.then + (now - self.since) * self.speed
+        return self.start_position + (now - self.started_at) * self.speed
 
 
 @dataclass(frozen=True)
-class _Stage:
+class _ActiveScene:
     """A scene under way."""
 
     scene: Scene
-    tracks: dict[_Drawing, Track]
-    clocks: dict[tuple[Hashable, float], _Clock]
+    tracks: dict[_TrackKey, Track]
+    clocks: dict[tuple[Hashable, float], _SourceClock]
 
 
 class Renderer:
@@ -46,59 +46,61 @@ class Renderer:
 
     def __init__(self, surface: Surface, scene: Scene = Scene()) -> None:  # noqa: B008
         self.surface = surface
-        self._stage = _Stage(Scene(), {}, {})
+        self._active = _ActiveScene(Scene(), {}, {})
         #: What it fades from, and until when.
-        self._earlier: _Stage | Pixels = self._stage
-        self._fade_s, self._faded_at = 0.0, -math.inf
+        self._fade_from: _ActiveScene | Pixels = self._active
+        self._fade_s, self._fade_ends_at = 0.0, -math.inf
         self.show(scene, 0)
 
     @property
     def scene(self) -> Scene:
-        return self._stage.scene
+        return self._active.scene
 
     def show(self, scene: Scene, now: float, fade: float = 0) -> None:
         """A subject that stays keeps its place in time, even at a new speed or in new colours.
 
         If a source cannot be opened, nothing changes.
         """
-        old, new = self._stage, _Stage(scene, {}, {})
-        places = {subject: clock.at(now) for (subject, _), clock in old.clocks.items()}
+        old, new = self._active, _ActiveScene(scene, {}, {})
+        positions = {clock_key: clock.at(now) for (clock_key, _), clock in old.clocks.items()}
         for layer in scene.layers:
-            subject, speed = key = layer.source.subject, layer.speed
-            new.clocks[key] = old.clocks.get(key) or _Clock(now, places.get(subject, 0), speed)
+            clock_key, speed = key = layer.source.clock_key, layer.speed
+            new.clocks[key] = old.clocks.get(key) or _SourceClock(
+                now, positions.get(clock_key, 0), speed
+            )
             for surface in layer.surfaces(self.surface):
-                if (drawing := (layer.source, speed, surface)) not in new.tracks:
-                    new.tracks[drawing] = old.tracks.get(drawing) or layer.source.on(surface)
-        self._earlier = self.frame(now) if fade and now < self._faded_at else old
-        self._stage, self._fade_s, self._faded_at = new, fade, now + fade
+                if (track_key := (layer.source, speed, surface)) not in new.tracks:
+                    new.tracks[track_key] = old.tracks.get(track_key) or layer.source.on(surface)
+        self._fade_from = self.frame(now) if fade and now < self._fade_ends_at else old
+        self._active, self._fade_s, self._fade_ends_at = new, fade, now + fade
 
     def frame(self, now: float) -> Pixels:
         """A source that has ended is dark."""
-        frame = self._painted(self._stage, self._cues(self._stage, now))
-        if now >= self._faded_at:
+        frame = self._paint(self._active, self._cues_at(self._active, now))
+        if now >= self._fade_ends_at:
             return frame
-        earlier = self._earlier
-        if isinstance(earlier, _Stage):
-            earlier = self._painted(earlier, self._cues(earlier, now))
-        return blended(frame, earlier, min((self._faded_at - now) / self._fade_s, 1))
+        fade_from = self._fade_from
+        if isinstance(fade_from, _ActiveScene):
+            fade_from = self._paint(fade_from, self._cues_at(fade_from, now))
+        return blend_pixels(frame, fade_from, min((self._fade_ends_at - now) / self._fade_s, 1))
 
     def cues(self, step: float, *, by_clock: bool = False) -> Iterator[Cue]:
         """From 0 until a source ends. What moves all the time is drawn every `step`.
 
         Time moves on by each cue's length or, `by_clock`, as it really does.
         """
-        now, began, stage = 0.0, time.perf_counter(), self._stage
-        while None not in (cues := self._cues(stage, now)).values():
+        now, began, active = 0.0, time.perf_counter(), self._active
+        while None not in (cues := self._cues_at(active, now)).values():
             lengths = [
                 cue.seconds / speed
                 for (_, speed, _), cue in cues.items()
                 if cue and cue.seconds is not None and speed
             ]
-            draw = functools.partial(self._painted, stage, cues)
+            draw = functools.partial(self._paint, active, cues)
             if not lengths:
                 yield Cue(None, draw)
                 return
-            due = _next_frame(now, lengths, step)
+            due = _next_frame_time(now, lengths, step)
             yield Cue(due - now, draw)
             now = time.perf_counter() - began if by_clock else due
 
@@ -108,44 +110,44 @@ class Renderer:
 
     def seek(self, source: Source, seconds: float, now: float) -> None:
         for clock in self._clocks_of(source):
-            clock.since, clock.then = now, seconds
+            clock.started_at, clock.start_position = now, seconds
 
-    def _clocks_of(self, source: Source) -> list[_Clock]:
-        return [clock for (s, _), clock in self._stage.clocks.items() if s == source.subject]
+    def _clocks_of(self, source: Source) -> list[_SourceClock]:
+        return [clock for (s, _), clock in self._active.clocks.items() if s == source.clock_key]
 
-    def _cues(self, stage: _Stage, now: float) -> dict[_Drawing, Cue | None]:
+    def _cues_at(self, active: _ActiveScene, now: float) -> dict[_TrackKey, Cue | None]:
         return {
-            (source, speed, surface): track(stage.clocks[source.subject, speed].at(now))
-            for (source, speed, surface), track in stage.tracks.items()
+            (source, speed, surface): track(active.clocks[source.clock_key, speed].at(now))
+            for (source, speed, surface), track in active.tracks.items()
         }
 
-    def _painted(self, stage: _Stage, cues: dict[_Drawing, Cue | None]) -> Pixels:
+    def _paint(self, active: _ActiveScene, cues: dict[_TrackKey, Cue | None]) -> Pixels:
         """For a board that does not know its LEDs, it ends where the sources do."""
-        whole, scene = self.surface, stage.scene
-        pictures = {key: _pixels(cue, key[2], scene) for key, cue in cues.items() if cue}
+        whole, scene = self.surface, active.scene
+        pictures = {key: _draw_cue(cue, key[2], scene) for key, cue in cues.items() if cue}
         frame = np.zeros((len(whole), whole.channels), np.uint8)
         for layer in scene.layers:
-            for number in self._places(layer, scene):
+            for number in self._lanes_to_paint(layer, scene):
                 span = slice(None) if number is None else whole.span(number)
                 surface = whole.part(number) if layer.alone and number is not None else whole
                 picture = pictures.get((layer.source, layer.speed, surface), frame[:0])
                 pixels = picture[span] if surface is whole else picture
                 if scene.imitates_white and number is not None and whole.lanes[number].channels < 4:
                     pixels = without_white(pixels)
-                place = frame[span][:: -1 if layer.reverse else 1]
-                place[:] = 0
-                place[: len(pixels), : pixels.shape[1]] = scaled(
+                target = frame[span][:: -1 if layer.reverse else 1]
+                target[:] = 0
+                target[: len(pixels), : pixels.shape[1]] = scaled(
                     pixels, layer.brightness * scene.brightness
                 )
         return frame if whole.sized else frame[: max(map(len, pictures.values()), default=None)]
 
-    def _places(self, layer: Layer, scene: Scene) -> list[int | None]:
+    def _lanes_to_paint(self, layer: Layer, scene: Scene) -> list[int | None]:
         """The lanes' numbers, or None where all can be painted at once."""
         by_lane = layer.lanes is not None or layer.alone or layer.reverse or scene.imitates_white
-        return [*layer.numbers(self.surface)] if by_lane else [None]
+        return [*layer.lane_numbers(self.surface)] if by_lane else [None]
 
 
-def _next_frame(now: float, lengths: list[float], step: float) -> float:
+def _next_frame_time(now: float, lengths: list[float], step: float) -> float:
     """Changes that are close together share a frame, so that no frame is too short to be seen."""
     changes = sorted(now + length for length in lengths if length != INSTANT)
     if len(changes) < len(lengths):
@@ -155,7 +157,7 @@ def _next_frame(now: float, lengths: list[float], step: float) -> float:
     return max(change for change in changes if change <= changes[0] + step / 4)
 
 
-def _pixels(cue: Cue, surface: Surface, scene: Scene) -> Pixels:
+def _draw_cue(cue: Cue, surface: Surface, scene: Scene) -> Pixels:
     frame = cue.draw()
     if scene.imitates_white and surface.channels == 3 and isinstance(frame, np.ndarray):
         frame = without_white(frame) if frame.ndim == 2 else frame
@@ -166,7 +168,7 @@ def scaled(pixels: Pixels, level: float) -> Pixels:
     return pixels if level == 1 else (pixels * np.float32(level) + np.float32(0.5)).astype(np.uint8)
 
 
-def blended(first: Pixels, second: Pixels, share: float) -> Pixels:
+def blend_pixels(first: Pixels, second: Pixels, share: float) -> Pixels:
     """That `share` of the way from the first to the second."""
     return (first + (second.astype(np.float32) - first) * np.float32(share) + 0.5).astype(np.uint8)
 

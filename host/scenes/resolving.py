@@ -19,14 +19,14 @@ from .uploaded_image import UploadedImage
 def resolve_layers(preset: Preset, surface: Surface) -> Scene:
     """Resolve a scene of the configuration. A lane that `surface` lacks is an error."""
 
-    def placed(which: str | None, layer: Layer) -> Layer:
-        if which is None:
+    def assign_lanes(lane_name: str | None, layer: Layer) -> Layer:
+        if lane_name is None:
             return layer
-        pins = tuple(map(surface.checked, lane_numbers(which, surface.lanes)))
+        pins = tuple(map(surface.checked, lane_numbers(lane_name, surface.lanes)))
         return replace(layer, lanes=pins, alone=True)
 
     try:
-        return Scene(tuple(placed(which, layer) for which, layer in preset.layers))
+        return Scene(tuple(assign_lanes(lane_name, layer) for lane_name, layer in preset.layers))
     except Error as error:
         raise Error(f"scene {preset.name}: {error}") from None
 
@@ -40,24 +40,24 @@ def resolve_lanes(
     """
     preset = preset.on_pins(surface.used)
     lanes = {pin: preset.lane(pin) for pin in surface.used}
-    can_part = len(lanes) > 1 and not surface.laid_out
+    can_draw_lanes_alone = len(lanes) > 1 and not surface.laid_out
 
-    def source_of(lane: LaneState) -> Source:
+    def lane_source(lane: LaneState) -> Source:
         if lane.pattern != PICTURE:
             return lane.source
         return UploadedImage(picture, surface) if picture else Solid((0, 0, 0))
 
     joined = (lane for lane in lanes.values() if not lane.scene and not lane.alone)
-    sharing = Counter((source_of(lane), lane.speed) for lane in joined)
+    lanes_per_source = Counter((lane_source(lane), lane.speed) for lane in joined)
 
     def layers_of(pin: int, lane: LaneState) -> Sequence[Layer]:
         if lane.scene in configured:
             return resolve_layers(configured[lane.scene], surface).only([pin], surface).layers
         if lane.scene:
             return [Layer(_MissingScene(lane.scene), (pin,))]
-        source = source_of(lane)
-        is_alone = lane.alone or sharing[source, lane.speed] == 1
-        return [Layer(source, (pin,), alone=can_part and is_alone)]
+        source = lane_source(lane)
+        is_alone = lane.alone or lanes_per_source[source, lane.speed] == 1
+        return [Layer(source, (pin,), alone=can_draw_lanes_alone and is_alone)]
 
     layers = (
         replace(

@@ -27,26 +27,26 @@ class Layer:
     #: Each lane's pixels, back to front, whichever way `Lane.reverse` says that it is wired.
     reverse: bool = False
 
-    def numbers(self, surface: Surface) -> Sequence[int]:
+    def lane_numbers(self, surface: Surface) -> Sequence[int]:
         return surface.used if self.lanes is None else self.lanes
 
     def surfaces(self, whole: Surface) -> list[Surface]:
         """What its source is drawn on."""
-        return [*map(whole.part, self.numbers(whole))] if self.alone else [whole]
+        return [*map(whole.part, self.lane_numbers(whole))] if self.alone else [whole]
 
     def limits(self, whole: Surface) -> frozenset[Limit]:
         """List its source's current limits, for the lanes that it draws on and for their boards."""
-        numbers = self.numbers(whole)
+        lane_numbers = self.lane_numbers(whole)
         if self.alone:
             return frozenset(
                 whole.from_part(number, limit)
-                for number in numbers
+                for number in lane_numbers
                 for limit in self.source.limits(whole.part(number))
             )
         return frozenset(
             whole.from_part(number, limit)
             for limit in self.source.limits(whole)
-            for number in numbers
+            for number in lane_numbers
             if limit.lane in (None, number)
         )
 
@@ -62,7 +62,7 @@ class Scene:
 
     def lanes(self, surface: Surface) -> list[int]:
         """Those that it draws on."""
-        return sorted({number for layer in self.layers for number in layer.numbers(surface)})
+        return sorted({number for layer in self.layers for number in layer.lane_numbers(surface)})
 
     def limits(self, surface: Surface) -> frozenset[Limit]:
         """List the current limits that its sources carry."""
@@ -70,7 +70,7 @@ class Scene:
 
     def only(self, lanes: Collection[int], surface: Surface) -> Self:
         kept = (
-            replace(layer, lanes=tuple(n for n in layer.numbers(surface) if n in lanes))
+            replace(layer, lanes=tuple(n for n in layer.lane_numbers(surface) if n in lanes))
             for layer in self.layers
         )
         return replace(self, layers=tuple(layer for layer in kept if layer.lanes))

@@ -70,12 +70,13 @@ class Schedule:
     def check_place(self, entries: Iterable[Entry]) -> None:
         """Refuse entries that go by the sun if there is no place: they would never apply."""
         for entry in entries:
-            if entry.sun_needed and not self.place:
+            if entry.required_sun_event and not self.place:
                 raise Error(
-                    f"schedule: {entry.sun_needed} needs a place; give latitude and longitude"
+                    f"schedule: {entry.required_sun_event} needs a place; "
+                    "give latitude and longitude"
                 )
 
-    def among(self, scenes: Collection[str]) -> Self:
+    def match_scene_names(self, scenes: Collection[str]) -> Self:
         """Return the schedule with each scene spelt as in `scenes`. Refuse an unknown scene."""
         entries = []
         for number, entry in enumerate(self.entries, 1):
@@ -108,17 +109,17 @@ class Schedule:
 
     def outlook(self, entry: Entry, now: float) -> Outlook:
         """Return when an entry next applies, and why its next occurrence is skipped, if it is."""
-        if entry.sun_needed and not self.place:
-            return Outlook(None, f"{entry.sun_needed} needs a place")
+        if entry.required_sun_event and not self.place:
+            return Outlook(None, f"{entry.required_sun_event} needs a place")
         first = None
         for occurrence in _timeline(self).occurrences_of(entry, now, now + LOOK_AHEAD_S):
             first = first or occurrence
-            if not occurrence.skipped:
-                return Outlook(occurrence.start, first.skipped)
+            if not occurrence.skip_reason:
+                return Outlook(occurrence.start, first.skip_reason)
             if occurrence.start > first.start + YEAR_S:
                 break
         if first:
-            return Outlook(None, first.skipped)
+            return Outlook(None, first.skip_reason)
         return Outlook(None, "its dates fall on none of its days in the next four years")
 
     def skipped_between(self, before: float, now: float) -> list[tuple[Entry, str]]:
@@ -128,9 +129,9 @@ class Schedule:
         """
         occurrences = _timeline(self).skipped_occurrences(max(before, now - DAY_S), now)
         return [
-            (occurrence.entry, occurrence.skipped)
+            (occurrence.entry, occurrence.skip_reason)
             for occurrence in occurrences
-            if occurrence.skipped
+            if occurrence.skip_reason
         ]
 
 
@@ -141,7 +142,7 @@ class Timekeeper:
     """
 
     def __init__(self) -> None:
-        self._reached: float | None = None
+        self._checked_until: float | None = None
 
     def due(self, schedule: Schedule, now: float) -> Event | None:
         """Return the event to apply now, if any.
@@ -149,14 +150,16 @@ class Timekeeper:
         That is the event in force: at the first call, when its time has come, and when a clock
         that was set makes it another event.
         """
-        before = self._reached
+        before = self._checked_until
         if before is not None and before - CORRECTION_S < now <= before:
             return None
-        self._reached, event = now, schedule.in_force(now)
+        self._checked_until, event = now, schedule.in_force(now)
         return None if before is not None and event == schedule.in_force(before) else event
 
 
 @functools.lru_cache(4)
 def _timeline(schedule: Schedule) -> Timeline:
-    entries = [entry for entry in schedule.entries if schedule.place or not entry.sun_needed]
+    entries = [
+        entry for entry in schedule.entries if schedule.place or not entry.required_sun_event
+    ]
     return Timeline(entries, Almanac(schedule.place, schedule.zone))

@@ -19,7 +19,7 @@ from ..errors import Error
 from ..limits import Limit
 from ..pixels import Pixels
 from ..playing.cue import ROUNDING_S, Cue
-from ..playing.playlist import Playhead, Reel
+from ..playing.playlist import FilePlaylist, Playhead
 
 #: Gives the frame that is on show after so many seconds, for the rest of its time, or None after
 #: the end.
@@ -27,7 +27,7 @@ Track = Callable[[float], Cue | None]
 #: The length of a cue that is right for only that instant, as a pattern's is.
 INSTANT = 0.0
 #: How long a source that has no length of its own lasts, where it needs one.
-USUAL_SECONDS = 10
+DEFAULT_SECONDS = 10
 
 
 class Source(ABC):
@@ -43,7 +43,7 @@ class Source(ABC):
         return frozenset()
 
     @property
-    def subject(self) -> Hashable:
+    def clock_key(self) -> Hashable:
         """A source that replaces one of the same subject goes on from its place in time."""
         return self
 
@@ -81,10 +81,12 @@ class Drawn(Source):
 
     def on(self, surface: Surface) -> Track:
         function = self.function
-        return lambda t: Cue(INSTANT, lambda: surface.paint(lambda at: _drawn(function, t, at)))
+        return lambda t: Cue(
+            INSTANT, lambda: surface.paint(lambda at: _draw_pattern(function, t, at))
+        )
 
     @property
-    def subject(self) -> Hashable:
+    def clock_key(self) -> Hashable:
         return self.pattern, self.text
 
     @property
@@ -94,7 +96,7 @@ class Drawn(Source):
 
 @dataclass(frozen=True)
 class Files(Source):
-    """Pictures, animations, videos, sequences or shows, in turn. `Reel` explains the options."""
+    """Pictures, animations, videos, sequences or show files, played one after another."""
 
     paths: tuple[Path, ...]
     loop: bool = True
@@ -103,16 +105,16 @@ class Files(Source):
     start_channel: int = 1
     still_seconds: float | None = None
 
-    def reel(self, surface: Surface) -> Reel:
-        if surface not in self._reels:
-            self._reels[surface] = Reel(
+    def reel(self, surface: Surface) -> FilePlaylist:
+        if surface not in self._playlists:
+            self._playlists[surface] = FilePlaylist(
                 self.paths,
                 surface,
                 self.fps,
                 start_channel=self.start_channel,
                 still_seconds=self.still_seconds,
             )
-        return self._reels[surface]
+        return self._playlists[surface]
 
     def on(self, surface: Surface) -> Track:
         return Playhead(self.reel(surface), self.start, loop=self.loop).at
@@ -128,7 +130,7 @@ class Files(Source):
         return self.paths
 
     @functools.cached_property
-    def _reels(self) -> dict[Surface, Reel]:
+    def _playlists(self) -> dict[Surface, FilePlaylist]:
         """Each file is checked and measured once, and its warnings are given once."""
         return {}
 
@@ -138,22 +140,22 @@ class Turns(Source):
     """Sources in turn, for ever. One that has no length of its own lasts `each` seconds."""
 
     sources: tuple[Source, ...]
-    each: float = USUAL_SECONDS
+    seconds_each: float = DEFAULT_SECONDS
 
     def on(self, surface: Surface) -> Track:
-        tracks, times = [source.on(surface) for source in self.sources], self._times(surface)
+        tracks, times = [source.on(surface) for source in self.sources], self._start_times(surface)
 
         def at(t: float) -> Cue | None:
             t = (t + ROUNDING_S) % times[-1]
-            turn = bisect.bisect(times, t) - 1
-            cue = tracks[turn](max(t - times[turn] - ROUNDING_S, 0))
-            left = times[turn + 1] - t + ROUNDING_S
+            index = bisect.bisect(times, t) - 1
+            cue = tracks[index](max(t - times[index] - ROUNDING_S, 0))
+            left = times[index + 1] - t + ROUNDING_S
             return cue and Cue(left if cue.seconds is None else min(cue.seconds, left), cue.draw)
 
         return at
 
     def seconds(self, surface: Surface) -> float:
-        return self._times(surface)[-1]
+        return self._start_times(surface)[-1]
 
     def limits(self, surface: Surface) -> frozenset[Limit]:
         return frozenset(limit for source in self.sources for limit in source.limits(surface))
@@ -162,12 +164,12 @@ class Turns(Source):
     def reads(self) -> tuple[Path, ...]:
         return tuple(path for source in self.sources for path in source.reads)
 
-    def _times(self, surface: Surface) -> list[float]:
-        lengths = (source.seconds(surface) or self.each for source in self.sources)
+    def _start_times(self, surface: Surface) -> list[float]:
+        lengths = (source.seconds(surface) or self.seconds_each for source in self.sources)
         return [0, *itertools.accumulate(lengths)]
 
 
-def _drawn(pattern: Pattern, t: float, layout: Layout) -> Pixels:
+def _draw_pattern(pattern: Pattern, t: float, layout: Layout) -> Pixels:
     result = pattern(t, layout)
     colours = as_codes(parse_colour(result) if isinstance(result, str) else result)
     if colours.shape not in [(*rows, n) for rows in ((), (len(layout),)) for n in (3, 4)]:

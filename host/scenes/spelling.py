@@ -30,7 +30,9 @@ def source_of(text: str, folder: Path = Path(), scenes: Collection[str] = ()) ->
         if colour := colour_of(text):
             return Solid(colour)
         if not path.suffix:
-            raise Error(f"{text[:60]!r} is no colour, pattern or file; {_cure(text, scenes)}")
+            raise Error(
+                f"{text[:60]!r} is no colour, pattern or file; {_suggest_fix(text, scenes)}"
+            )
     return Files((path,))
 
 
@@ -46,12 +48,12 @@ def is_file(path: Path) -> bool:
     return False
 
 
-def styled(source: Source, style: Mapping[str, Any]) -> tuple[Source, set[str]]:
+def styled(source: Source, options: Mapping[str, Any]) -> tuple[Source, set[str]]:
     """With those of `STYLES` that it takes, and their names."""
     if not isinstance(source, Drawn):
         return source, set()
-    taken = options_of(find_pattern(source.pattern)) & style.keys()
-    return checked(Drawn(source.pattern, **{name: style[name] for name in taken})), taken
+    accepted = options_of(find_pattern(source.pattern)) & options.keys()
+    return checked(Drawn(source.pattern, **{name: options[name] for name in accepted})), accepted
 
 
 def checked(source: Drawn) -> Drawn:
@@ -60,10 +62,10 @@ def checked(source: Drawn) -> Drawn:
     return source
 
 
-def _cure(text: str, scenes: Collection[str]) -> str:
+def _suggest_fix(text: str, scenes: Collection[str]) -> str:
     try:
         choose("", text, [*PATTERNS, *scenes, *ImageColor.colormap])
     except Error as error:
-        if "did you mean" in (cure := str(error).rpartition("; ")[2]):
-            return cure
+        if "did you mean" in (suggestion := str(error).rpartition("; ")[2]):
+            return suggestion
     return "a colour is like ff8000 or 255,128,0, and `ws2812 pattern` lists the patterns"

@@ -13,8 +13,8 @@ from amaranth_ws2812.shared.options.values import read_text
 from amaranth_ws2812.shared.support.packages import DISTRIBUTION
 
 from ..errors import Error
-from .library import SceneLibrary, fade_of, picture_path, place_of
-from .preset import Preset, name_of, number_of
+from .library import SceneLibrary, parse_fade, parse_place, picture_path
+from .preset import Preset, parse_scene_name, parse_scene_number
 from .schedule import read_entries
 
 VERSION = 3
@@ -65,16 +65,16 @@ class StateFile:
         presets = tuple(
             replace(
                 Preset.from_json(each["state"]),
-                number=number_of(each["number"]),
-                name=name_of(each["name"]),
+                number=parse_scene_number(each["number"]),
+                name=parse_scene_name(each["name"]),
             )
             for each in saved["scenes"]
         )
         library = SceneLibrary(
             saved=presets,
             entries=read_entries(saved["schedule"]),
-            place=place_of(saved["place"]),
-            fade=fade_of(saved["fade"]),
+            place=parse_place(saved["place"]),
+            fade=parse_fade(saved["fade"]),
             state_path=path,
         )
         return cls(

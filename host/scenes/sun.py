@@ -13,14 +13,14 @@ from ..errors import Error
 from .entries import SUNRISE
 
 #: Of the sun's centre, in degrees, when refraction shows its upper edge on the horizon.
-HORIZON = -0.833
+HORIZON_ELEVATION = -0.833
 DAY_S = 24 * 3600
 #: The time in which the earth turns by a degree.
-DEGREE_S = DAY_S / 360
+SECONDS_PER_DEGREE = DAY_S / 360
 JULIAN_DAY_OF_1970 = 2440587.5
 
 
-class Crossing(NamedTuple):
+class SunEvent(NamedTuple):
     """A sunrise or a sunset."""
 
     moment: float
@@ -43,29 +43,29 @@ class Place:
             raise Error("a place needs both latitude and longitude")
         return cls(options.latitude, options.longitude)
 
-    def crossing(self, event: str, midday: float) -> Crossing:
+    def sun_event(self, event: str, midday: float) -> SunEvent:
         """Return the sunrise before, or the sunset after, the solar noon nearest to `midday`.
 
         In the polar night both are at noon, and only the sunset is real. In the polar day both are
         at midnight, and only the sunrise is real.
         """
-        return _crossing(self, event, midday)
+        return _solve_sun_event(self, event, midday)
 
 
 @functools.lru_cache(2048)
-def _crossing(place: Place, event: str, midday: float) -> Crossing:
+def _solve_sun_event(place: Place, event: str, midday: float) -> SunEvent:
     """Solve the sunrise equation. astral's own `sunset` goes by dates, and fails near midnight."""
-    east = place.longitude * DEGREE_S
-    mean_noon = (midday + east) // DAY_S * DAY_S + DAY_S / 2 - east
+    longitude_offset_s = place.longitude * SECONDS_PER_DEGREE
+    mean_noon = (midday + longitude_offset_s) // DAY_S * DAY_S + DAY_S / 2 - longitude_offset_s
     latitude, moment = radians(place.latitude), mean_noon
     # The sun moves during the day, so each round takes its position at the last round's result.
     for _ in range(3):
         century = julian.julianday_to_juliancentury(JULIAN_DAY_OF_1970 + moment / DAY_S)
         declination = radians(sun.sun_declination(century))
-        cosine = (sin(radians(HORIZON)) - sin(latitude) * sin(declination)) / (
+        cosine = (sin(radians(HORIZON_ELEVATION)) - sin(latitude) * sin(declination)) / (
             cos(latitude) * cos(declination)
         )
-        half_day = degrees(acos(max(-1, min(cosine, 1)))) * DEGREE_S
+        half_day = degrees(acos(max(-1, min(cosine, 1)))) * SECONDS_PER_DEGREE
         noon = mean_noon - 60 * sun.eq_of_time(century)
         moment = noon - half_day if event == SUNRISE else noon + half_day
-    return Crossing(round(moment), cosine < 1 if event == SUNRISE else cosine > -1)
+    return SunEvent(round(moment), cosine < 1 if event == SUNRISE else cosine > -1)

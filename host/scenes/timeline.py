@@ -48,13 +48,13 @@ class Timeline:
         # An entry that is there twice counts in its last position, and does not override itself.
         self._entries = list(dict.fromkeys(reversed(entries)))[::-1]
         self._almanac = almanac
-        self._week = functools.lru_cache(256)(self._work_out)
+        self._week = functools.lru_cache(256)(self._compute_week)
         # With these, the search for a season that is months away passes over empty weeks quickly.
         self._seasons = {each for entry in entries for each in entry.dates}
         self._is_all_year = any(not entry.dates for entry in entries)
 
     def first_event(self, after: float, up_to: float) -> Event | None:
-        for number in _weeks(after, up_to):
+        for number in _week_numbers(after, up_to):
             events = self._week(number).events
             if events and events[-1].moment > after:
                 event = events[bisect.bisect_right(events, after, key=_moment)]
@@ -62,7 +62,7 @@ class Timeline:
         return None
 
     def last_event(self, after: float, up_to: float) -> Event | None:
-        for number in reversed(_weeks(after, up_to)):
+        for number in reversed(_week_numbers(after, up_to)):
             events = self._week(number).events
             if events and events[0].moment <= up_to:
                 event = events[bisect.bisect_right(events, up_to, key=_moment) - 1]
@@ -70,7 +70,7 @@ class Timeline:
         return None
 
     def occurrences_of(self, entry: Entry, after: float, up_to: float) -> Iterator[Occurrence]:
-        for number in _weeks(after, up_to):
+        for number in _week_numbers(after, up_to):
             if any(map(entry.is_in_season, _days_around(number))):
                 occurrences = self._week(number).occurrences.get(entry, ())
                 yield from (
@@ -78,31 +78,31 @@ class Timeline:
                 )
 
     def skipped_occurrences(self, after: float, up_to: float) -> Iterator[Occurrence]:
-        for number in _weeks(after, up_to):
+        for number in _week_numbers(after, up_to):
             yield from (
                 occurrence
                 for occurrence in self._week(number).skipped
                 if after < occurrence.start <= up_to
             )
 
-    def _work_out(self, number: int) -> _Week:
+    def _compute_week(self, number: int) -> _Week:
         days, week = _days_around(number), _Week([], {}, [])
         if not self._is_all_year and not any(
             season.includes(day) for season in self._seasons for day in days
         ):
             return week
         occurrences = occurrences_on(days, self._entries, self._almanac)
-        events = _Resolver(occurrences).resolve()
+        events = _ConflictResolver(occurrences).resolve()
         week.events.extend(event for event in events if event.moment // WEEK_S == number)
         for occurrence in occurrences:
             if occurrence.start // WEEK_S == number and not occurrence.is_after_season:
                 week.occurrences.setdefault(occurrence.entry, []).append(occurrence)
-                if occurrence.skipped:
+                if occurrence.skip_reason:
                     week.skipped.append(occurrence)
         return week
 
 
-def _weeks(after: float, up_to: float) -> range:
+def _week_numbers(after: float, up_to: float) -> range:
     """Return the numbers of the weeks that a span touches, counted from 1970."""
     return range(int(after // WEEK_S), int(up_to // WEEK_S) + 1)
 
@@ -112,7 +112,7 @@ def _days_around(week: int) -> list[date]:
     return [first + timedelta(day) for day in range(-MARGIN_DAYS, 7 + MARGIN_DAYS)]
 
 
-class _Resolver:
+class _ConflictResolver:
     """Applies the rules between the occurrences of different entries."""
 
     def __init__(self, occurrences: list[Occurrence]) -> None:
@@ -132,28 +132,35 @@ class _Resolver:
         # Latest first: a scene that is skipped no longer overrides an off at its moment, and that
         # off may end an earlier scene in time.
         for occurrence in reversed(self._occurrences):
-            if occurrence.behind and not occurrence.skipped and self._would_be_left_on(occurrence):
-                occurrence.skipped = occurrence.behind
+            if (
+                occurrence.late_reason
+                and not occurrence.skip_reason
+                and self._would_be_left_on(occurrence)
+            ):
+                occurrence.skip_reason = occurrence.late_reason
         for moment, occurrences in self._starts.items():
-            holder = self._holder(moment)
+            winner = self._winner_at(moment)
             for occurrence in occurrences:
-                if holder and occurrence is not holder and not occurrence.skipped:
-                    occurrence.skipped = f"{holder.entry.scene or OFF!r} comes at the same moment"
+                if winner and occurrence is not winner and not occurrence.skip_reason:
+                    occurrence.skip_reason = (
+                        f"{winner.entry.scene or OFF!r} comes at the same moment"
+                    )
         return list(self._events(self._moments, None))
 
-    def _holder(self, moment: float) -> Occurrence | None:
+    def _winner_at(self, moment: float) -> Occurrence | None:
         """Return the occurrence that holds, of those that begin at a moment."""
         occurrences = reversed(self._starts.get(moment, ()))
-        return next((occurrence for occurrence in occurrences if not occurrence.skipped), None)
+        return next((occurrence for occurrence in occurrences if not occurrence.skip_reason), None)
 
     def _would_be_left_on(self, occurrence: Occurrence) -> bool:
         return all(
-            event.scene for event in self._events(self._soon_after(occurrence.start), occurrence)
+            event.scene
+            for event in self._events(self._moments_soon_after(occurrence.start), occurrence)
         )
 
     def _events(self, moments: list[float], showing: Occurrence | None) -> Iterator[Event]:
         for moment in moments:
-            if occurrence := self._holder(moment):
+            if occurrence := self._winner_at(moment):
                 showing = occurrence if occurrence.entry.scene else None
                 yield Event(moment, occurrence.entry, occurrence.entry.scene)
             elif ends := [t for t in self._ends.get(moment, ()) if self._may_end(t, showing)]:
@@ -174,10 +181,10 @@ class _Resolver:
             return True
         if showing.end is not None:
             return showing.end <= occurrence.end
-        holders = map(self._holder, self._soon_after(occurrence.end))
-        return all(holder.entry.scene for holder in holders if holder)
+        winners = map(self._winner_at, self._moments_soon_after(occurrence.end))
+        return all(winner.entry.scene for winner in winners if winner)
 
-    def _soon_after(self, moment: float) -> list[float]:
+    def _moments_soon_after(self, moment: float) -> list[float]:
         """Return the moments that follow one within `MAX_LIT_S`."""
         first = bisect.bisect_right(self._moments, moment)
         return self._moments[first : bisect.bisect_right(self._moments, moment + MAX_LIT_S)]

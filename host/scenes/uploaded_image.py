@@ -40,7 +40,7 @@ class UploadedImage(Source):
     whole: Surface
 
     def on(self, surface: Surface) -> Track:
-        frames, ends = _read(self)
+        frames, ends = _read_frames(self)
 
         def at(t: float) -> Cue:
             t = (t + ROUNDING_S) % ends[-1]
@@ -51,29 +51,29 @@ class UploadedImage(Source):
         return at
 
     def seconds(self, surface: Surface) -> float | None:
-        frames, ends = _read(self)
+        frames, ends = _read_frames(self)
         return ends[-1] if len(frames) > 1 else None
 
 
 @functools.lru_cache(maxsize=4)
-def _read(uploaded: UploadedImage) -> tuple[list[dict[Surface, Pixels]], list[float]]:
+def _read_frames(uploaded: UploadedImage) -> tuple[list[dict[Surface, Pixels]], list[float]]:
     """Its frames, and when each ends."""
     frames: list[dict[Surface, Pixels]] = []
     ends: list[float] = []
-    give_up, end = time.perf_counter() + MAX_READING_S, 0.0
+    deadline, end = time.perf_counter() + MAX_READING_S, 0.0
     try:
         if not images.is_image(uploaded.path):
             kind = _unsupported_format(uploaded.path)
-            fault = f"{kind} files cannot be shown" if kind else "that is not a picture"
-            raise Error(f"{fault}; use PNG, JPEG, GIF or WebP")
+            problem = f"{kind} files cannot be shown" if kind else "that is not a picture"
+            raise Error(f"{problem}; use PNG, JPEG, GIF or WebP")
         for cue in images.read(uploaded.path):
             if len(frames) == MAX_FRAMES:
                 raise Error(f"the animation is over the limit of {MAX_FRAMES:,} frames")
-            if time.perf_counter() > give_up:
+            if time.perf_counter() > deadline:
                 raise Error(f"the picture takes over {MAX_READING_S} s to read; scale it down")
             image = cue.draw()
             assert isinstance(image, Image.Image)
-            frames.append(_laid(image, uploaded.whole))
+            frames.append(_sample_for_each_surface(image, uploaded.whole))
             ends.append(end := end + (cue.seconds or 1))
     except Error as error:
         raise Error(str(error).replace(str(uploaded.path), "the picture")) from None
@@ -90,10 +90,10 @@ def _unsupported_format(path: Path) -> str | None:
     )
 
 
-def _laid(image: Image.Image, whole: Surface) -> dict[Surface, Pixels]:
-    laid = {whole: whole.leds_of(image)}
+def _sample_for_each_surface(image: Image.Image, whole: Surface) -> dict[Surface, Pixels]:
+    sampled = {whole: whole.leds_of(image)}
     if len(whole.used) > 1 and not whole.laid_out:
         for part in map(whole.part, whole.used):
             scale = "stretch" if part.layout.height == 1 else "fit"
-            laid[part] = part.layout.sample_image(image, scale)
-    return laid
+            sampled[part] = part.layout.sample_image(image, scale)
+    return sampled

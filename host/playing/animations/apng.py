@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from typing import BinaryIO
 
 from .. import limits
-from .layers import BLACK, Animation, Layer, checked, stretch, take
+from .layers import BLACK, Animation, AnimationFrame, check_frames, read_exactly, read_range
 
 SIGNATURE = b"\x89PNG\r\n\x1a\n"
 _CHUNK = struct.Struct(">I4s")
@@ -21,53 +21,53 @@ _SHARED, _SHARED_BYTES = (b"IHDR", b"PLTE", b"tRNS"), 768
 def read(file: BinaryIO) -> Animation | None:
     """None for a plain PNG."""
     shared: dict[bytes, bytes] = {}
-    for kind, start, end in _chunks(file):
+    for kind, start, end in _iter_chunks(file):
         if kind == b"IDAT":
             break
         if kind in (*_SHARED, b"acTL"):
-            shared[kind] = take(file, min(end - start, _SHARED_BYTES))
+            shared[kind] = read_exactly(file, min(end - start, _SHARED_BYTES))
     if shared.pop(b"acTL", None) is None:
         return None
     size = _SIZE.unpack_from(shared.get(b"IHDR", b""))
     limits.check_size(size)
-    return Animation("PNG", size, checked(_layers(file, shared)))
+    return Animation("PNG", size, check_frames(_read_frames(file, shared)))
 
 
-def _chunks(file: BinaryIO) -> Iterator[tuple[bytes, int, int]]:
+def _iter_chunks(file: BinaryIO) -> Iterator[tuple[bytes, int, int]]:
     """Each one's kind, and where its data starts and ends. The file stands at the start."""
     end, kind = len(SIGNATURE) - 4, b""
     while kind != b"IEND":
         file.seek(end + 4)
-        length, kind = _CHUNK.unpack(take(file, _CHUNK.size))
+        length, kind = _CHUNK.unpack(read_exactly(file, _CHUNK.size))
         end = file.tell() + length
         yield kind, file.tell(), end
 
 
-def _layers(file: BinaryIO, shared: dict[bytes, bytes]) -> Iterator[Layer]:
+def _read_frames(file: BinaryIO, shared: dict[bytes, bytes]) -> Iterator[AnimationFrame]:
     """A picture before the first frame's control is only for programs that cannot animate."""
     data: list[tuple[int, int]] = []
-    for kind, start, end in _chunks(file):
+    for kind, start, end in _iter_chunks(file):
         if kind == b"fcTL":
-            fields = _CONTROL.unpack(take(file, _CONTROL.size))
+            fields = _CONTROL.unpack(read_exactly(file, _CONTROL.size))
             width, height, x, y, delay, per_second, disposal, blends = fields
             data = []
             # FFmpeg takes a whole frame that is wiped afterwards to stand alone.
             if disposal == _TO_BACKGROUND and shared[b"IHDR"].startswith(_SIZE.pack(width, height)):
                 blends = False
-            yield Layer(
+            yield AnimationFrame(
                 (x, y),
                 (width, height),
                 1000 * delay / (per_second or 100),
-                functools.partial(_still, file, (width, height), shared, data),
+                functools.partial(_encode_still, file, (width, height), shared, data),
                 blends=bool(blends),
-                wipe=BLACK if disposal == _TO_BACKGROUND else None,
-                restores=disposal == _TO_PREVIOUS,
+                clear_colour=BLACK if disposal == _TO_BACKGROUND else None,
+                restores_previous=disposal == _TO_PREVIOUS,
             )
         elif kind in (b"IDAT", b"fdAT"):  # an fdAT starts with its number
             data.append((start + 4 * (kind == b"fdAT"), end))
 
 
-def _still(
+def _encode_still(
     file: BinaryIO, size: tuple[int, int], shared: dict[bytes, bytes], data: list[tuple[int, int]]
 ) -> Iterator[bytes]:
     def chunk(kind: bytes, content: bytes) -> bytes:
@@ -77,5 +77,5 @@ def _still(
     yield SIGNATURE
     header = _SIZE.pack(*size) + shared[b"IHDR"][_SIZE.size :]
     yield from (chunk(*each) for each in (shared | {b"IHDR": header}).items())
-    yield from (chunk(b"IDAT", piece) for span in data for piece in stretch(file, *span))
+    yield from (chunk(b"IDAT", piece) for span in data for piece in read_range(file, *span))
     yield chunk(b"IEND", b"")

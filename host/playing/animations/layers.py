@@ -23,19 +23,19 @@ _GOLDEN_RATIO = (1 + math.sqrt(5)) / 2
 
 
 @dataclass(frozen=True)
-class Layer:
+class AnimationFrame:
     """One frame, which may cover only a part of the canvas."""
 
     corner: tuple[int, int]
     size: tuple[int, int]
     delay_ms: float
     #: The bytes of a still picture of it.
-    still: Callable[[], Iterable[bytes]]
+    encode_still: Callable[[], Iterable[bytes]]
     #: Whether what is under it shows through, or is replaced.
     blends: bool = True
     #: Afterwards, its area is filled with this colour, or gets back what it had, or stays.
-    wipe: Rgb | None = None
-    restores: bool = False
+    clear_colour: Rgb | None = None
+    restores_previous: bool = False
 
     @property
     def seconds(self) -> float:
@@ -47,7 +47,7 @@ class Layer:
 class Animation:
     format: str
     size: tuple[int, int]
-    layers: list[Layer]
+    frames: list[AnimationFrame]
     background: Rgb = BLACK
 
     def cues(self) -> Iterator[Cue]:
@@ -57,73 +57,79 @@ class Animation:
         would in the whole, and each LED still averages many.
         """
         factor = shrinkage(self.size)
-        columns, rows = (_kept(side, factor) for side in self.size)
+        columns, rows = (_sample_positions(side, factor) for side in self.size)
         canvas = Image.new("RGB", (len(columns), len(rows)), self.background)
-        for layer in self.layers:
-            (x, y), (width, height) = layer.corner, layer.size
+        for frame in self.frames:
+            (x, y), (width, height) = frame.corner, frame.size
             left, right = np.searchsorted(columns, (x, x + width)).tolist()
             top, bottom = np.searchsorted(rows, (y, y + height)).tolist()
             box = (left, top, right, bottom)
-            earlier = canvas.crop(box) if layer.restores else layer.wipe
+            disposal = canvas.crop(box) if frame.restores_previous else frame.clear_colour
             if left < right and top < bottom:
-                picture = self._decoded(layer, columns[left:right] - x, rows[top:bottom] - y)
-                if not layer.blends:
+                picture = self._decode_frame(frame, columns[left:right] - x, rows[top:bottom] - y)
+                if not frame.blends:
                     canvas.paste(BLACK, box)
                 canvas.paste(picture, box, picture)
-            yield Cue.of(layer.seconds if len(self.layers) > 1 else None, canvas.copy())
-            if earlier is not None:
-                canvas.paste(earlier, box)
+            yield Cue.of(frame.seconds if len(self.frames) > 1 else None, canvas.copy())
+            if disposal is not None:
+                canvas.paste(disposal, box)
 
-    def _decoded(self, layer: Layer, columns: np.ndarray, rows: np.ndarray) -> Image.Image:
+    def _decode_frame(
+        self, frame: AnimationFrame, columns: np.ndarray, rows: np.ndarray
+    ) -> Image.Image:
         with tempfile.SpooledTemporaryFile(16 * _PIECE_BYTES) as file:
-            for piece in layer.still():
+            for piece in frame.encode_still():
                 file.write(piece)
             with Image.open(file, formats=[self.format]) as image:
-                if image.size != layer.size:
+                if image.size != frame.size:
                     raise ValueError("a frame is not of its stated size")
                 if (len(columns), len(rows)) == image.size:
                     return with_alpha(image)
-                return _picked(image, columns, rows)
+                return _sample_image(image, columns, rows)
 
 
-def checked(layers: Iterable[Layer], most_pixels: int = limits.PICTURE_PIXELS) -> list[Layer]:
+def check_frames(
+    frames: Iterable[AnimationFrame], max_pixels: int = limits.MAX_PICTURE_PIXELS
+) -> list[AnimationFrame]:
     """The limits hold for each frame, and for all together."""
-    found = list(itertools.islice(layers, limits.ANIMATION_FRAMES + 1))
+    found = list(itertools.islice(frames, limits.MAX_ANIMATION_FRAMES + 1))
     if not found:
         raise EOFError("it has no frames")
-    if len(found) > limits.ANIMATION_FRAMES:
-        raise Error(f"it is over the limit of {limits.ANIMATION_FRAMES:,} frames; make it a video")
-    for layer in found:
-        limits.check_size(layer.size, most_pixels)
-    pixels = sum(math.prod(layer.size) for layer in found)
-    seconds = sum(layer.seconds for layer in found)
-    limits.check_rate(pixels, "pixels", seconds, limits.PIXELS_PER_SECOND)
+    if len(found) > limits.MAX_ANIMATION_FRAMES:
+        raise Error(
+            f"it is over the limit of {limits.MAX_ANIMATION_FRAMES:,} frames; make it a video"
+        )
+    for frame in found:
+        limits.check_size(frame.size, max_pixels)
+    pixels = sum(math.prod(frame.size) for frame in found)
+    seconds = sum(frame.seconds for frame in found)
+    limits.check_rate(pixels, "pixels", seconds, limits.MAX_PIXELS_PER_SECOND)
     return found
 
 
-def take(file: BinaryIO, count: int) -> bytes:
+def read_exactly(file: BinaryIO, count: int) -> bytes:
     if len(data := file.read(count)) < count:
         raise EOFError("it ends in mid-frame")
     return data
 
 
-def stretch(file: BinaryIO, start: int, end: int) -> Iterator[bytes]:
+def read_range(file: BinaryIO, start: int, end: int) -> Iterator[bytes]:
     """Those bytes of the file, a piece at a time."""
     for position in range(start, end, _PIECE_BYTES):
         file.seek(position)
-        yield take(file, min(end - position, _PIECE_BYTES))
+        yield read_exactly(file, min(end - position, _PIECE_BYTES))
 
 
-def _kept(side: int, factor: int) -> np.ndarray:
+def _sample_positions(side: int, factor: int) -> np.ndarray:
     """One place of each `factor`, unevenly, so that they cannot all fall on a pattern's stripes."""
     starts = np.arange(0, side, factor)
     offsets = np.arange(len(starts)) * _GOLDEN_RATIO % 1 * factor
     return np.minimum(starts + offsets.astype(int), side - 1)
 
 
-def _picked(image: Image.Image, columns: np.ndarray, rows: np.ndarray) -> Image.Image:
-    picked = np.empty((len(rows), len(columns)), np.uint32)
-    for line, row in zip(picked, rows.tolist(), strict=True):
-        whole = with_alpha(image.crop((0, row, image.width, row + 1)))
-        line[:] = np.frombuffer(whole.tobytes(), np.uint32)[columns]
-    return Image.fromarray(picked.view(np.uint8).reshape(*picked.shape, 4))
+def _sample_image(image: Image.Image, columns: np.ndarray, rows: np.ndarray) -> Image.Image:
+    sampled = np.empty((len(rows), len(columns)), np.uint32)
+    for line, row in zip(sampled, rows.tolist(), strict=True):
+        full_row = with_alpha(image.crop((0, row, image.width, row + 1)))
+        line[:] = np.frombuffer(full_row.tobytes(), np.uint32)[columns]
+    return Image.fromarray(sampled.view(np.uint8).reshape(*sampled.shape, 4))

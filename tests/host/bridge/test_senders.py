@@ -138,15 +138,19 @@ def test_what_is_ignored_has_its_reason(protocol, packets, reason):
 
 
 @pytest.mark.parametrize(
-    ("first", "doubt"),
+    ("first", "reported_size"),
     [(b"\1" * 512, "512"), (b"\1" * 384, "384"), (b"\1" * 510 + b"\0\0", None)],
     ids=["full", "short", "padded"],
 )
-def test_a_senders_other_universe_size_is_pointed_out(first, doubt):
+def test_a_senders_other_universe_size_is_pointed_out(first, reported_size):
     rig = Rig("artnet", (200,))
     assert len(rig.send(artdmx(0, first), artdmx(1, bytes(90)))) == 1
-    line = rig.status.line(0, 0, rig.now)
-    assert f"of {doubt} channels; this bridge takes 510" in line if doubt else "[" not in line
+    line = rig.status.format_line(0, 0, rig.now)
+    assert (
+        f"of {reported_size} channels; this bridge takes 510" in line
+        if reported_size
+        else "[" not in line
+    )
 
 
 @pytest.mark.parametrize(
@@ -200,9 +204,9 @@ def test_a_frame_may_be_cut_anywhere_on_any_lanes(lanes, pixel_bytes, piece):
     sent = [colour[: pixel_bytes or width] for colour, width in zip(colours, widths, strict=True)]
     data = b"".join(sent) + b"excess"
     canvas.write(0, data[:3], pixel_bytes)
-    assert canvas.reach == 1
+    assert canvas.leds_written == 1
     canvas.write(0, b"\xff" * 99, 4)
-    assert canvas.reach == len(widths)
+    assert canvas.leds_written == len(widths)
     for at in range(0, len(data), piece):
         canvas.write(at, data[at : at + piece], pixel_bytes)
     canvas.push()
@@ -212,8 +216,12 @@ def test_a_frame_may_be_cut_anywhere_on_any_lanes(lanes, pixel_bytes, piece):
     ]
 
 
-@pytest.mark.parametrize(("numbers", "is_told"), [((1, 2, 1), True), ((1, 2, 0, 1, 2, 0), False)])
-def test_a_sender_that_never_sends_the_first_universe_is_pointed_out(numbers, is_told):
+@pytest.mark.parametrize(
+    ("numbers", "is_reported"), [((1, 2, 1), True), ((1, 2, 0, 1, 2, 0), False)]
+)
+def test_a_sender_that_never_sends_the_first_universe_is_pointed_out(numbers, is_reported):
     rig = Rig("artnet", (1000,))
     rig.send(*(artdmx(number, bytes(510)) for number in numbers))
-    assert ("universe 1; this bridge starts at 0" in rig.status.line(0, 0, rig.now)) == is_told
+    assert (
+        "universe 1; this bridge starts at 0" in rig.status.format_line(0, 0, rig.now)
+    ) == is_reported

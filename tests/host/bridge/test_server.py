@@ -27,13 +27,13 @@ LOOPBACK = "127.0.0.1"
 LEDS = 200  # two universes
 
 
-def udp(port, *packets):
+def send_udp(port, *packets):
     with socket.socket(type=socket.SOCK_DGRAM) as sender:
         for packet in packets:
             sender.sendto(packet, (LOOPBACK, port))
 
 
-def universes(pixels):
+def split_into_universes(pixels):
     return pixels.tobytes()[:510], pixels.tobytes()[510:].ljust(510, b"\0")
 
 
@@ -50,20 +50,20 @@ def ledfx(kind, *arguments, **options):
 @contextlib.contextmanager
 def ledfx_sacn(pixels):
     """Its own sender would multicast its discovery, so only its packets are used."""
-    for universe, data in enumerate(universes(pixels), 1):
+    for universe, data in enumerate(split_into_universes(pixels), 1):
         packet = e131_packet.data_template(
             universe, cid=bytes(16), source_name="LedFx", priority=50, sync_universe=7
         )
         packet[126 : 126 + len(data)] = data
-        udp(5568, packet)
-    udp(5568, e131_packet.sync_template(cid=bytes(16), sync_universe=7))
+        send_udp(5568, packet)
+    send_udp(5568, e131_packet.sync_template(cid=bytes(16), sync_universe=7))
     yield
 
 
 @contextlib.contextmanager
 def sacn_library(pixels):
     sender = sacn.sACNsender(bind_address=LOOPBACK, bind_port=0, universeDiscovery=False)
-    for universe, data in enumerate(universes(pixels), 1):
+    for universe, data in enumerate(split_into_universes(pixels), 1):
         sender.activate_output(universe)
         sender[universe].multicast, sender[universe].destination = False, LOOPBACK
         sender[universe].dmx_data = tuple(data)
@@ -76,7 +76,7 @@ def sacn_library(pixels):
 
 @contextlib.contextmanager
 def stupid_artnet(pixels):
-    for universe, data in enumerate(universes(pixels)):
+    for universe, data in enumerate(split_into_universes(pixels)):
         with contextlib.closing(StupidArtnet(LOOPBACK, universe, 510, broadcast=False)) as sender:
             sender.set(bytearray(data))
             sender.show()
@@ -148,7 +148,7 @@ def server():
 
 def test_the_newest_frame_wins_and_junk_is_counted(server):
     frames = [ddp(bytes([number] * 6), flags=0x41) for number in range(100)]
-    udp(server.ports["ddp"], b"junk", b"", *frames)
+    send_udp(server.ports["ddp"], b"junk", b"", *frames)
     wait_until(lambda: server.canvas.pushed == 100)
     assert server.canvas.take(0).tobytes() == bytes([99] * 6)
     assert "99 overtaken, 2 malformed" in server.summary()
@@ -167,10 +167,10 @@ def test_stalled_tcp_clients_neither_block_nor_pile_up(server):
 
 
 def test_a_query_is_answered_to_its_sender(server):
-    with socket.socket(type=socket.SOCK_DGRAM) as asker:
-        asker.settimeout(30)
-        asker.sendto(ddp(flags=0x42, device=251), (LOOPBACK, server.ports["ddp"]))
-        assert b"amaranth-ws2812" in asker.recv(1000)
+    with socket.socket(type=socket.SOCK_DGRAM) as client:
+        client.settimeout(30)
+        client.sendto(ddp(flags=0x42, device=251), (LOOPBACK, server.ports["ddp"]))
+        assert b"amaranth-ws2812" in client.recv(1000)
 
 
 def test_a_port_in_use(server):
@@ -210,27 +210,29 @@ def test_a_second_bridge_does_not_take_a_shared_port(port):
 
 
 def test_a_reply_to_a_program_on_our_own_port_is_not_sent_to_ourselves():
-    ours = {(LOOPBACK, 6454)}
-    assert sockets.reply_address((LOOPBACK, 6454), ours) == ("127.255.255.255", 6454)
-    assert sockets.reply_address((LOOPBACK, 50_000), ours) == (LOOPBACK, 50_000)
+    shared_addresses = {(LOOPBACK, 6454)}
+    assert sockets.reply_address((LOOPBACK, 6454), shared_addresses) == ("127.255.255.255", 6454)
+    assert sockets.reply_address((LOOPBACK, 50_000), shared_addresses) == (LOOPBACK, 50_000)
 
 
 def test_every_reply_to_a_poll_is_sent():
     server = Server(Canvas((1700,), 3), LOOPBACK, {"artnet": 0}, Universes())
-    with contextlib.closing(server), socket.socket(type=socket.SOCK_DGRAM) as asker:
+    with contextlib.closing(server), socket.socket(type=socket.SOCK_DGRAM) as client:
         server.start()
-        asker.settimeout(30)
-        asker.sendto(artnet(0x2000), (LOOPBACK, server.ports["artnet"]))
-        assert [asker.recv(1000)[173] for _ in range(3)] == [4, 4, 2]
+        client.settimeout(30)
+        client.sendto(artnet(0x2000), (LOOPBACK, server.ports["artnet"]))
+        assert [client.recv(1000)[173] for _ in range(3)] == [4, 4, 2]
 
 
 def test_the_status_leads_with_why_and_logs_each_kind_of_reason_once(caplog):
     with serving(artnet=0) as server:
-        udp(server.ports["artnet"], *(artdmx(number, b"abc") for number in range(1, 50)), b"junk")
+        send_udp(
+            server.ports["artnet"], *(artdmx(number, b"abc") for number in range(1, 50)), b"junk"
+        )
         wait_until(lambda: len(caplog.messages) == 2 and "header" in server.summary())
         assert server.summary().startswith("[ignored Art-Net universe 1; this bridge starts at 0")
         assert "1 malformed, 49 ignored" in server.summary()
-        later = server.status.line(0, 0, time.perf_counter() + 60)
+        later = server.status.format_line(0, 0, time.perf_counter() + 60)
         assert "ignored [earlier: ignored Art-Net universe 1;" in later
     assert caplog.messages[1] == "dropped Art-Net packet without its header"
 
@@ -238,21 +240,21 @@ def test_the_status_leads_with_why_and_logs_each_kind_of_reason_once(caplog):
 def test_the_server_tells_who_sends_until_it_stops():
     with serving(wled=0) as server:
         assert server.sender is None
-        udp(server.ports["wled"], b"\2\xffabcdef")
+        send_udp(server.ports["wled"], b"\2\xffabcdef")
         wait_until(lambda: server.sender)
         assert (server.sender.protocol, server.sender.host) == ("WLED", LOOPBACK)
-        udp(server.ports["wled"], b"\2\0")
+        send_udp(server.ports["wled"], b"\2\0")
         wait_until(lambda: server.sender is None)
 
 
 def test_a_frame_that_is_still_queued_does_not_outlive_the_end_of_its_stream():
     canvas = Canvas((2,), 3)
     with contextlib.closing(Server(canvas, LOOPBACK, {"wled": 0}, Universes())) as server:
-        udp(server.ports["wled"], bytes([2, 255, *[9] * 6]))
+        send_udp(server.ports["wled"], bytes([2, 255, *[9] * 6]))
         server.end_stream()
         assert (server.sender, canvas.take(0).tobytes()) == (None, bytes([9] * 6))
 
         server.start()
-        udp(server.ports["wled"], bytes([2, 255, 1, 2, 3]))
+        send_udp(server.ports["wled"], bytes([2, 255, 1, 2, 3]))
         assert canvas.take(60).tolist() == [[1, 2, 3], [0, 0, 0]]
         assert server.sender

@@ -21,7 +21,7 @@ SEEDS = range(150)
 
 
 @pytest.fixture
-def ours(tmp_path):
+def decode(tmp_path):
     def read(data):
         (tmp_path / "file").write_bytes(data)
         return np.array([np.asarray(cue.draw()) for cue in images.read(tmp_path / "file")], int)
@@ -34,12 +34,12 @@ def over_black(frames):
     return frames[..., :3] * frames[..., 3:] / 255
 
 
-def ffmpegs(data):
+def decode_with_ffmpeg(data):
     with av.open(io.BytesIO(data)) as container:
         return over_black([frame.to_ndarray(format="rgba") for frame in container.decode()])
 
 
-def boxes(random, size, step=1):
+def random_boxes(random, size, step=1):
     """Corners and sizes, of two to six frames that lie inside the canvas."""
     for _ in range(random.integers(2, 7)):
         corner = random.integers(size) // step * step * (random.random() < 0.7)
@@ -47,7 +47,7 @@ def boxes(random, size, step=1):
         yield corner.tolist(), area.tolist()
 
 
-def translucent(random, size, channels=4):
+def random_translucent_pixels(random, size, channels=4):
     pixels = random.integers(256, size=(*size[::-1], channels), dtype=np.uint8)
     if channels in (2, 4):
         pixels[..., -1] = random.choice([0, 255, *random.integers(256, size=2)], size[::-1])
@@ -60,7 +60,14 @@ def gif(size, palette, frames, background=0):
 
 
 def gif_frame(
-    rows, corner=(0, 0), *, disposal=None, clear=None, palette=b"", interlaced=False, size=None
+    rows,
+    corner=(0, 0),
+    *,
+    disposal=None,
+    transparent=None,
+    palette=b"",
+    interlaced=False,
+    size=None,
 ):
     """Of four colours. Each code follows a reset, so that all are three bits long."""
     rows = np.array(rows)
@@ -71,7 +78,7 @@ def gif_frame(
         len(codes) * 3 // 8 + 1, "little"
     )
     control = b"!\xf9\x04" + struct.pack(
-        "<BHBx", (disposal or 0) << 2 | (clear is not None), 5, clear or 0
+        "<BHBx", (disposal or 0) << 2 | (transparent is not None), 5, transparent or 0
     )
     flags = 0x81 * bool(palette) | 0x40 * interlaced
     place = struct.pack("<4HB", *corner, *(size or rows.shape[::-1]), flags)
@@ -88,12 +95,12 @@ def random_gif(seed):
             # Some hang over the edge.
             random.integers(size) if seed % 3 == 0 and not (seed % 2) else corner,
             disposal=random.integers(4),
-            clear=random.choice([None, *range(4), None]),
+            transparent=random.choice([None, *range(4), None]),
             palette=random.bytes(12) * (not palette or random.random() < 0.3),
             # FFmpeg loses rows of a short or overhanging interlaced frame.
             interlaced=seed % 2 and area[1] > 4,
         )
-        for corner, area in boxes(random, size)
+        for corner, area in random_boxes(random, size)
     ]
     return gif(size, palette, frames, random.integers(4))
 
@@ -122,8 +129,13 @@ def random_apng(seed):
     colour_type, channels = [(6, 4), (6, 4), (4, 2), (2, 3), (3, 1)][seed % 5]
     palette = [(b"PLTE", random.bytes(768)), (b"tRNS", random.bytes(200))] * (colour_type == 3)
     frames = [
-        (translucent(random, area, channels), corner, random.integers(3), random.integers(2))
-        for corner, area in [((0, 0), size), *boxes(random, size)]
+        (
+            random_translucent_pixels(random, area, channels),
+            corner,
+            random.integers(3),
+            random.integers(2),
+        )
+        for corner, area in [((0, 0), size), *random_boxes(random, size)]
     ]
     return apng(size, frames, colour_type, palette)
 
@@ -138,8 +150,10 @@ def random_webp(seed):
     random = np.random.default_rng(seed)
     size = random.integers(1, 13, 2)
     body = chunk(b"VP8X", b"\x12\0\0\0" + numbers(*size - 1)) + chunk(b"ANIM", random.bytes(6))
-    for (x, y), (width, height) in boxes(random, size, step=2):
-        image = Image.fromarray(translucent(random, (width, height), random.choice([3, 4, 4])))
+    for (x, y), (width, height) in random_boxes(random, size, step=2):
+        image = Image.fromarray(
+            random_translucent_pixels(random, (width, height), random.choice([3, 4, 4]))
+        )
         image.save(still := io.BytesIO(), "WEBP", lossless=bool(random.integers(2)), method=0)
         data = still.getvalue()[30 if b"VP8X" in still.getvalue()[:16] else 12 :]
         place = numbers(x // 2, y // 2, width - 1, height - 1, 50)
@@ -147,53 +161,59 @@ def random_webp(seed):
     return chunk(b"RIFF", b"WEBP" + body)
 
 
-def libwebps(data):
+def decode_with_libwebp(data):
     frames = ImageSequence.Iterator(Image.open(io.BytesIO(data)))
     return over_black([np.asarray(frame.convert("RGBA")) for frame in frames])
 
 
 @pytest.mark.parametrize(
-    ("make", "judge", "rounding"),
-    [(random_gif, ffmpegs, 0), (random_apng, ffmpegs, 3), (random_webp, libwebps, 3)],
+    ("make", "reference", "rounding"),
+    [
+        (random_gif, decode_with_ffmpeg, 0),
+        (random_apng, decode_with_ffmpeg, 3),
+        (random_webp, decode_with_libwebp, 3),
+    ],
 )
-def test_disposal_blending_transparency_and_offsets(make, judge, rounding, ours):
+def test_disposal_blending_transparency_and_offsets(make, reference, rounding, decode):
     for seed in SEEDS:
         data = make(seed)
-        np.testing.assert_allclose(ours(data), judge(data), 0, rounding, err_msg=f"seed {seed}")
+        np.testing.assert_allclose(
+            decode(data), reference(data), 0, rounding, err_msg=f"seed {seed}"
+        )
 
 
-def test_half_clear_white_over_nothing(ours):
+def test_half_clear_white_over_nothing(decode):
     frames = [([[[0, 0, 0, 0]]], (0, 0), 0, 0), ([[[255, 255, 255, 128]]], (0, 0), 0, 1)]
-    assert ours(apng((1, 1), frames))[-1].tolist() == [[[128] * 3]]
+    assert decode(apng((1, 1), frames))[-1].tolist() == [[[128] * 3]]
 
 
-def test_a_disposed_frame_leaves_nothing_of_its_clear_colour(ours):
-    frames = [gif_frame([row], disposal=2, clear=2) for row in ([2, 1], [1, 2])]
+def test_a_disposed_frame_leaves_nothing_of_its_clear_colour(decode):
+    frames = [gif_frame([row], disposal=2, transparent=2) for row in ([2, 1], [1, 2])]
     data = gif((2, 1), RED + GREEN + BLUE + DARK, [gif_frame([[0, 0]]), *frames])
-    assert ours(data)[-1].tolist() == [[GREEN, DARK]]
+    assert decode(data)[-1].tolist() == [[GREEN, DARK]]
 
 
-def test_a_frame_far_off_the_canvas_is_clipped(ours):
+def test_a_frame_far_off_the_canvas_is_clipped(decode):
     frames = [gif_frame([[0, 0]]), gif_frame([[1]], (60_000, 60_000))]
-    assert ours(gif((2, 1), RED + GREEN + BLUE + DARK, frames)).tolist() == [[[RED, RED]]] * 2
+    assert decode(gif((2, 1), RED + GREEN + BLUE + DARK, frames)).tolist() == [[[RED, RED]]] * 2
 
 
 @pytest.mark.parametrize("make", [random_gif, random_apng, random_webp])
-def test_a_large_canvas_keeps_a_part_of_the_same_pixels(make, ours, monkeypatch):
-    wholes = [ours(make(seed)) for seed in range(20)]
+def test_a_large_canvas_keeps_a_part_of_the_same_pixels(make, decode, monkeypatch):
+    wholes = [decode(make(seed)) for seed in range(20)]
     monkeypatch.setattr("amaranth_ws2812.host.playing.animations.layers.shrinkage", lambda size: 2)
     for seed, whole in enumerate(wholes):
-        part = ours(make(seed))
+        part = decode(make(seed))
         assert part.shape[1:3] == tuple((side + 1) // 2 for side in whole.shape[1:3])
         for y, x in np.ndindex(part.shape[1:3]):
             near = whole[:, 2 * y : 2 * y + 2, 2 * x : 2 * x + 2]
             assert (near == part[:, y, x, None, None]).all(axis=(0, 3)).any()
 
 
-def test_fine_stripes_on_a_large_canvas_stay_grey(ours, monkeypatch):
+def test_fine_stripes_on_a_large_canvas_stay_grey(decode, monkeypatch):
     monkeypatch.setattr(pictures, "WORKING_PIXELS", 200)
     stripes = np.tile(np.uint8([0, 255]), (4, 400))[..., None]
-    frames = ours(apng((800, 4), [(stripes, (0, 0), 0, 0)] * 2, colour_type=0))
+    frames = decode(apng((800, 4), [(stripes, (0, 0), 0, 0)] * 2, colour_type=0))
     assert (frames.shape[1:3], frames.mean()) == ((1, 200), pytest.approx(127.5, abs=5))
 
 
@@ -206,7 +226,7 @@ def test_fine_stripes_on_a_large_canvas_stay_grey(ours, monkeypatch):
     ],
 )
 def test_the_limits_count_every_frame(sizes, words, tmp_path, monkeypatch):
-    monkeypatch.setattr(limits, "ANIMATION_FRAMES", 50)
+    monkeypatch.setattr(limits, "MAX_ANIMATION_FRAMES", 50)
     frames = [gif_frame([[0]], size=size) for size in sizes]
     (path := tmp_path / "a.gif").write_bytes(gif((2, 1), bytes(12), frames))
     with pytest.raises(Error, match=words):

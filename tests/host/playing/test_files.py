@@ -57,7 +57,7 @@ def test_an_apngs_fallback_picture_is_not_part_of_the_show(tmp_path):
     assert pixels_of(images.read(path)) == [[RED], [BLUE]]
 
 
-def still(tmp_path, image, name="still.png", **options):
+def save_and_read_still(tmp_path, image, name="still.png", **options):
     image.save(tmp_path / name, **options)
     (cue,) = images.read(tmp_path / name)
     assert cue.seconds is None
@@ -65,20 +65,27 @@ def still(tmp_path, image, name="still.png", **options):
 
 
 def test_stills_of_every_mode(tmp_path):
-    assert still(tmp_path, Image.new("RGBA", (1, 1), (200, 100, 0, 128))) == [[100, 50, 0]]
-    assert still(tmp_path, Image.new("L", (1, 1), 77)) == [[77] * 3]
-    assert still(tmp_path, Image.new("LA", (1, 1), (77, 0))) == [DARK]
-    assert still(tmp_path, Image.fromarray(np.uint16([[0x8012, 0xFF]]))) == [[128] * 3, DARK]
+    assert save_and_read_still(tmp_path, Image.new("RGBA", (1, 1), (200, 100, 0, 128))) == [
+        [100, 50, 0]
+    ]
+    assert save_and_read_still(tmp_path, Image.new("L", (1, 1), 77)) == [[77] * 3]
+    assert save_and_read_still(tmp_path, Image.new("LA", (1, 1), (77, 0))) == [DARK]
+    assert save_and_read_still(tmp_path, Image.fromarray(np.uint16([[0x8012, 0xFF]]))) == [
+        [128] * 3,
+        DARK,
+    ]
     paletted = Image.fromarray(np.uint8([[0, 1]])).convert("P")
     paletted.putpalette([*RED, *BLUE])
-    assert still(tmp_path, paletted, transparency=0) == [DARK, BLUE]
+    assert save_and_read_still(tmp_path, paletted, transparency=0) == [DARK, BLUE]
 
 
 def test_a_photograph_is_turned_upright(tmp_path):
     exif = Image.Exif()
     exif[0x0112] = 6  # to be turned clockwise
     top_is_white = Image.fromarray(np.repeat(np.uint8([[255], [0]]), 8, axis=0).repeat(8, axis=1))
-    upright = np.reshape(still(tmp_path, top_is_white, "photo.JPG", exif=exif), (8, 16, 3))
+    upright = np.reshape(
+        save_and_read_still(tmp_path, top_is_white, "photo.JPG", exif=exif), (8, 16, 3)
+    )
     assert (upright[0, 0, 0], upright[0, -1, 0]) == (0, 255)
 
 
@@ -113,7 +120,9 @@ def test_a_large_picture_is_averaged_in_bands(tmp_path, monkeypatch):
     monkeypatch.setattr(pictures, "_BAND_PIXELS", 1)
     source = np.random.default_rng(0).integers(256, size=(8, 12, 4), dtype=np.uint8)
     expected = (source[..., :3] * (source[..., 3:] / 255)).reshape(2, 4, 3, 4, 3).mean(axis=(1, 3))
-    assert still(tmp_path, Image.fromarray(source)) == pytest.approx(expected.reshape(6, 3), abs=1)
+    assert save_and_read_still(tmp_path, Image.fromarray(source)) == pytest.approx(
+        expected.reshape(6, 3), abs=1
+    )
 
 
 @pytest.mark.parametrize(

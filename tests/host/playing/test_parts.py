@@ -11,7 +11,7 @@ from amaranth_ws2812 import host
 from amaranth_ws2812.host.drawing.surface import Surface
 from amaranth_ws2812.host.playing import fseq
 from amaranth_ws2812.host.playing.cue import Cue
-from amaranth_ws2812.host.playing.playlist import Reel, cut_off
+from amaranth_ws2812.host.playing.playlist import FilePlaylist, truncate_cues
 from amaranth_ws2812.shared.options.resolve import described
 
 from ...support import run
@@ -31,19 +31,19 @@ def _files(tmp_path, monkeypatch):
     Image.new("RGB", (2, 1), (99, 99, 99)).save("still.png")
 
 
-def part(names, start, fps=None):
-    playlist = Reel([*map(Path, names)], Surface.planned(described(leds=2)), fps)
+def cues_from(names, start, fps=None):
+    playlist = FilePlaylist([*map(Path, names)], Surface.planned(described(leds=2)), fps)
     cues = playlist.starting_at(start)
     return [(np.asarray(cue.draw()).flat[0], round(cue.seconds, 6)) for cue in cues]
 
 
-def played(*names, **options):
+def played_frames(*names, **options):
     with host.Strip("preview://?quiet", 2) as strip:
         seen, show = [], strip.show
         strip.show = lambda frame: seen.append(np.asarray(frame).flat[0]) or show(frame)
         with pytest.MonkeyPatch.context() as patch:
             # No frame is skipped, however busy the computer is.
-            patch.setattr("amaranth_ws2812.host.scenes.playback.LONGEST_SKIP_S", 0)
+            patch.setattr("amaranth_ws2812.host.scenes.playback.MAX_SKIP_S", 0)
             host.play(strip, names, **options)
     return seen
 
@@ -51,15 +51,15 @@ def played(*names, **options):
 @pytest.mark.parametrize("name", ["0.fseq", "1.fseq", "2.fseq", "a.gif", "a.rgb"])
 @pytest.mark.parametrize("fps", [None, 10])
 def test_it_begins_at_any_frame_of_any_file_of_a_list(name, fps):
-    whole = part([name, name], 0, fps)
+    whole = cues_from([name, name], 0, fps)
     step = whole[0][1] if fps or name != "a.rgb" else 1 / 30
     for first in range(20):
-        assert part([name, name], first * step, fps) == whole[first:]
+        assert cues_from([name, name], first * step, fps) == whole[first:]
 
 
 def test_a_frame_that_has_begun_stays_for_the_rest_of_its_time():
-    assert part(["a.gif", "still.png"], 0.42) == [(8, 0.03), (9, 0.05), (99, 5)]
-    assert part(["1.fseq", "still.png"], 1.25) == [(99, 4)]
+    assert cues_from(["a.gif", "still.png"], 0.42) == [(8, 0.03), (9, 0.05), (99, 5)]
+    assert cues_from(["1.fseq", "still.png"], 1.25) == [(99, 4)]
 
 
 def test_earlier_blocks_of_a_sequence_are_not_unpacked():
@@ -67,7 +67,7 @@ def test_earlier_blocks_of_a_sequence_are_not_unpacked():
         header = fseq.Header.read(file)
         file.seek(header.data_offset + header.blocks[0][1])
         file.write(b"junk")
-    assert [number for number, _ in part(["1.fseq"], 0.175)] == [7, 8, 9]
+    assert [number for number, _ in cues_from(["1.fseq"], 0.175)] == [7, 8, 9]
 
 
 @pytest.mark.parametrize(
@@ -81,23 +81,23 @@ def test_earlier_blocks_of_a_sequence_are_not_unpacked():
 )
 def test_a_part_that_is_not_there_is_refused(names, options, words):
     with pytest.raises(host.Error, match=words):
-        played(*names, **options)
+        played_frames(*names, **options)
 
 
 def test_a_loop_returns_to_the_beginning_and_stops_on_time():
-    assert played("1.fseq", start=0.2, seconds=0.11, loop=True) == [8, 9, 0, 1, 2]
+    assert played_frames("1.fseq", start=0.2, seconds=0.11, loop=True) == [8, 9, 0, 1, 2]
 
 
 def test_a_still_stays_for_the_seconds_and_has_no_later_part(caplog):
-    (cue,) = cut_off([Cue.of(None, FRAMES[0])], 3, by_clock=False)
+    (cue,) = truncate_cues([Cue.of(None, FRAMES[0])], 3, by_clock=False)
     assert cue.seconds == 3
-    assert played("still.png", start=1, seconds=0.01) == [99]
+    assert played_frames("still.png", start=1, seconds=0.01) == [99]
     assert caplog.messages == ["warning: --from had no effect on one still picture"]
 
 
 def test_frames_with_no_pace_stop_by_the_clock(monkeypatch):
     monkeypatch.setattr("time.perf_counter", itertools.count(1).__next__)
-    assert len([*cut_off(itertools.repeat(Cue.of(0, FRAMES[0])), 3, by_clock=True)]) == 3
+    assert len([*truncate_cues(itertools.repeat(Cue.of(0, FRAMES[0])), 3, by_clock=True)]) == 3
 
 
 def test_the_user_is_told_of_a_file_that_ends_sooner(caplog):

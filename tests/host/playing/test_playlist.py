@@ -5,7 +5,7 @@ from PIL import Image
 
 from amaranth_ws2812.host import Error
 from amaranth_ws2812.host.drawing.surface import Surface
-from amaranth_ws2812.host.playing.playlist import Reel
+from amaranth_ws2812.host.playing.playlist import FilePlaylist
 from amaranth_ws2812.shared.options.resolve import described
 
 
@@ -18,7 +18,7 @@ def playlist(tmp_path, monkeypatch):
 
     def make(*names, flip=None, **options):
         surface = Surface.planned(described(leds=2, flip=flip))
-        return Reel([Path(name) for name in names], surface, **options)
+        return FilePlaylist([Path(name) for name in names], surface, **options)
 
     return make
 

@@ -55,11 +55,11 @@ class Sky:
             for each in self.minutes[::30]
         ]
         self.latest_shown = np.maximum.accumulate(self.minutes + np.repeat(offsets, 30))
-        days = np.array([self._search(day) for day in DATES])
+        days = np.array([self._find_sun_events(day) for day in DATES])
         self.sun = {"sunrise": days[:, 0], "sunset": days[:, 1]}
         self.happens = {"sunrise": days[:, 2], "sunset": days[:, 3], None: np.ones(len(DATES))}
 
-    def _search(self, day):
+    def _find_sun_events(self, day):
         def is_up(moment):
             when = datetime.fromtimestamp(moment, UTC)
             return sun.elevation(self.observer, when, with_refraction=False) > -0.833
@@ -79,7 +79,7 @@ class Sky:
         return self.minutes[np.searchsorted(self.latest_shown, self.midnights + 60 * minutes)]
 
 
-class Oracle:
+class ScheduleOracle:
     """The judge of one schedule's year.
 
     Each of `events` is a moment, a rule's number and a scene. `reported` has, for each rule, the
@@ -92,46 +92,46 @@ class Oracle:
         self.times = [moment for moment, _, _ in events]
         self.moments = functools.cache(lambda time: sky.moments(time).tolist())
         self.lags = functools.cache(self._lags)
-        self.turns = sorted(
+        self.occurrences = sorted(
             (self._start(rule, day), number, day)
             for number, rule in enumerate(rules)
             for day in range(2, len(DATES) - 3)
             if rule.is_on(day)
         )
 
-    def judge(self):
+    def check(self):
         """Raise AssertionError if a rule is broken. Return how often each case came up."""
-        for start, number, day in self.turns:
+        for start, number, day in self.occurrences:
             rule = self.rules[number]
             where = f"{DATES[day]}: entry {number + 1}"
-            judge = self._scene if rule.scene else self._off
-            verdicts = [judge(rule, number, day, start)]
+            check = self._check_scene if rule.scene else self._check_off
+            verdicts = [check(rule, number, day, start)]
             if rule.until:
-                verdicts.append(self._until(rule, number, day))
+                verdicts.append(self._check_until(rule, number, day))
             for verdict in verdicts if day in YEAR else ():
                 assert not verdict.startswith("WRONG"), f"{where}: {verdict}"
                 self.counts[verdict] += 1
         for rule in self.rules:
             for day in range(2, len(DATES) - 3):
                 if not rule.scene and rule.is_just_out_of_season(day):
-                    self._off_after_season(rule, day)
+                    self._check_off_after_season(rule, day)
         first, last = self.sky.midnights[[YEAR[0], YEAR[-1]]]
         for index, event in enumerate(self.events):
             assert index in self.explained or not first < event[0] < last, f"no cause for {event}"
         return self.counts
 
-    def _off(self, rule, number, day, start):
-        if self._came(start, None):
+    def _check_off(self, rule, number, day, start):
+        if self._consume_event(start, None):
             return "off"
         # Only a scene that is listed later, or that the gap of daylight saving moved, overrides it.
-        for _, other, scene in self._near(start):
+        for _, other, scene in self._events_near(start):
             winner = self.rules[other]
             if scene and (winner.at != rule.at or other > number):
                 return "off overridden at the same moment"
         return "WRONG: the off was dropped"
 
-    def _scene(self, rule, number, day, start):
-        came = self._came(start, rule.scene)
+    def _check_scene(self, rule, number, day, start):
+        came = self._consume_event(start, rule.scene)
         if not came and not self._was_reported(number, start):
             return "WRONG: it did not come, and the log does not say so"
         if not self.sky.happens[rule.at[0]][day]:
@@ -139,42 +139,48 @@ class Oracle:
         if rule.until:
             lead, name = start - self._end(rule, day), "until"
         else:
-            lead, name = self._behind_an_off(rule, day, start), "off"
+            lead, name = self._seconds_after_off(rule, day, start), "off"
         if came:
-            began = next(moment for moment, n, scene in self._near(start) if scene and n == number)
-            dark = next((moment for moment, _, scene in self._after(began) if not scene), inf)
+            began = next(
+                moment for moment, n, scene in self._events_near(start) if scene and n == number
+            )
+            dark = next(
+                (moment for moment, _, scene in self._events_after(began) if not scene), inf
+            )
             if lead > SLACK and (rule.until or dark - start > 12 * HOUR + SLACK):
                 return f"WRONG: it came behind its {name}, and was left on"
             return "scene behind an off, but soon ended" if lead > SLACK else "scene"
         if lead > -SLACK and (rule.until or not self._would_end_soon(start)):
             return f"skipped behind its {name}"
-        for _, other, _ in self._near(start):
+        for _, other, _ in self._events_near(start):
             if other != number and (self.rules[other].at != rule.at or other > number):
                 return "scene overridden at the same moment"
         return "WRONG: it was skipped with no cause"
 
-    def _until(self, rule, number, day):
+    def _check_until(self, rule, number, day):
         end = self._end(rule, day)
         showing = self._showing(end)
         has_end = showing and showing[0] != (number, day) and self._has_end(*showing[0], end)
-        if self._came(end, None):
-            is_shared = self._turns_near(end, 2 * SLACK) or self._untils_near(end) > 1
+        if self._consume_event(end, None):
+            is_shared = self._occurrences_near(end, 2 * SLACK) or self._untils_near(end) > 1
             if has_end == "certainly" and not is_shared:
                 return "WRONG: its until ended a scene that has an end of its own"
             return "until"
-        if any(scene for _, _, scene in self._near(end)):
+        if any(scene for _, _, scene in self._events_near(end)):
             return "until as a scene begins"
         return "until spared a later scene" if has_end else "WRONG: the until was dropped"
 
-    def _off_after_season(self, rule, day):
+    def _check_off_after_season(self, rule, day):
         moment = self.moments(rule.at)[day]
         if showing := self._showing(moment):
             scene = self.rules[showing[0][0]]
             if not scene.until and not scene.is_in_season(day):
-                if self._came(moment, None):
+                if self._consume_event(moment, None):
                     self.counts["off after its season"] += 1
                 elif moment - showing[1] < 2 * DAY and day in YEAR:
-                    assert self._near(moment), f"{DATES[day]}: the season's last scene stays on"
+                    assert self._events_near(moment), (
+                        f"{DATES[day]}: the season's last scene stays on"
+                    )
 
     def _start(self, rule, day):
         start = self.moments(rule.at)[day]
@@ -199,7 +205,7 @@ class Oracle:
     def _end(self, rule, day):
         return self.moments(rule.until)[day + self.lags(rule.at, rule.until)[0]]
 
-    def _behind_an_off(self, rule, day, start):
+    def _seconds_after_off(self, rule, day, start):
         """Return the most seconds by which it is behind an off that ends it on other days."""
         leads = [
             start - self.moments(off.at)[day + lag]
@@ -213,11 +219,13 @@ class Oracle:
     def _would_end_soon(self, start):
         """Return whether an off entry, or the `until` of a later scene, came within 12 hours."""
         ended = False
-        for moment, number, scene in self._after(start + SLACK):
+        for moment, number, scene in self._events_after(start + SLACK):
             if moment > start + 12 * HOUR - SLACK:
                 return False
             rule = self.rules[number]
-            is_firm = not rule.scene and any(n == number for _, n, _ in self._turns_near(moment))
+            is_firm = not rule.scene and any(
+                n == number for _, n, _ in self._occurrences_near(moment)
+            )
             if not scene and (is_firm or ended):
                 return True
             ended = bool(scene)
@@ -230,8 +238,10 @@ class Oracle:
         else:
             offs = (
                 start
-                for start, other, _ in self.turns[bisect.bisect(self.turns, (moment,)) :][:100]
-                if not self.rules[other].scene and any(not e[2] for e in self._near(start))
+                for start, other, _ in self.occurrences[
+                    bisect.bisect(self.occurrences, (moment,)) :
+                ][:100]
+                if not self.rules[other].scene and any(not e[2] for e in self._events_near(start))
             )
             left = moment + 12 * HOUR - next(offs, inf)
             if self.moments(rule.at)[day] < moment - 2 * DAY:
@@ -244,26 +254,28 @@ class Oracle:
         if index >= 0 and self.events[index][2]:
             began, number, _ = self.events[index]
             return next(
-                (((n, d), began) for _, n, d in self._turns_near(began) if n == number), None
+                (((n, d), began) for _, n, d in self._occurrences_near(began) if n == number), None
             )
         return None
 
     def _untils_near(self, moment):
-        turns = self._turns_near(moment, 2 * DAY)
-        ends = (self._end(self.rules[n], day) for _, n, day in turns if self.rules[n].until)
+        occurrences = self._occurrences_near(moment, 2 * DAY)
+        ends = (self._end(self.rules[n], day) for _, n, day in occurrences if self.rules[n].until)
         return sum(abs(end - moment) <= 2 * SLACK for end in ends)
 
-    def _turns_near(self, moment, width=SLACK):
-        first, last = (bisect.bisect(self.turns, (moment + side,)) for side in (-width, width + 1))
-        return self.turns[first:last]
+    def _occurrences_near(self, moment, width=SLACK):
+        first, last = (
+            bisect.bisect(self.occurrences, (moment + side,)) for side in (-width, width + 1)
+        )
+        return self.occurrences[first:last]
 
     def _indices(self, moment):
         return range(*(bisect.bisect(self.times, moment + side) for side in (-SLACK - 1, SLACK)))
 
-    def _near(self, moment):
+    def _events_near(self, moment):
         return [self.events[index] for index in self._indices(moment)]
 
-    def _after(self, moment):
+    def _events_after(self, moment):
         return (self.events[i] for i in range(bisect.bisect(self.times, moment), len(self.events)))
 
     def _was_reported(self, number, moment):
@@ -271,7 +283,7 @@ class Oracle:
         index = bisect.bisect(spans, (moment + SLACK,))
         return index > 0 and spans[index - 1][1] > moment - SLACK
 
-    def _came(self, moment, scene):
+    def _consume_event(self, moment, scene):
         found = {index for index in self._indices(moment) if self.events[index][2] == scene}
         self.explained |= found
         return bool(found)

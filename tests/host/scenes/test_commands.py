@@ -41,11 +41,11 @@ def _scenes(cli, monkeypatch):
     Path("home/b.toml").write_text(MIXED + SCENES)
 
 
-def recorded(words):
-    status, _, said = main("host", "record", *shlex.split(words), "-o", "a.show")
-    assert status == 0, said
+def record_shows(arguments):
+    status, _, stderr = main("host", "record", *shlex.split(arguments), "-o", "a.show")
+    assert status == 0, stderr
     file = ShowFile(Path("a.show"))
-    return {show.name: [pixels for _, pixels in file.frames(show)] for show in file.shows}, said
+    return {show.name: [pixels for _, pixels in file.frames(show)] for show in file.shows}, stderr
 
 
 @on_gateware
@@ -68,48 +68,48 @@ def test_one_lane_takes_its_part_of_a_scene(cli):
 
 
 def test_record_takes_colours_scenes_and_lanes():
-    shows, said = recorded("navy evening scene:fire --config home/b.toml")
-    assert (list(shows), said) == (["navy", "Evening", "fire"], "")
+    shows, stderr = record_shows("navy evening scene:fire --config home/b.toml")
+    assert (list(shows), stderr) == (["navy", "Evening", "fire"], "")
     assert shows["Evening"] == [bytes([40, 20, 0, 0] * 4 + [0, 0, 0, 50] * 3)]
     assert [frame[:4] for frame in shows["fire"]] == [bytes([255, 0, 0, 0]), bytes([0, 0, 255, 0])]
-    shows, _ = recorded("red --lane 0 --lane 2=blue --leds 1,1,1")
+    shows, _ = record_shows("red --lane 0 --lane 2=blue --leds 1,1,1")
     assert shows == {"red": [bytes([255, 0, 0, 0, 0, 0, 0, 0, 255])]}
 
 
 def test_a_pattern_is_not_hidden_by_a_scene_of_its_name():
-    shows, said = recorded("fire --seconds 0.5 --config home/b.toml")
-    assert (len(shows["fire"]), "write scene:fire" in said) == (15, True)
+    shows, stderr = record_shows("fire --seconds 0.5 --config home/b.toml")
+    assert (len(shows["fire"]), "write scene:fire" in stderr) == (15, True)
 
 
-def with_scene(name, source):
+def write_config_with_scene(name, source):
     Path("a.toml").write_text(f'leds = 1\n[[scene]]\nname = "{name}"\nsource = {source}', "utf-8")
 
 
 def test_record_finds_a_scene_by_any_spelling_that_scene_takes():
-    with_scene("Große  see_1", '"blue"')
-    assert [*recorded("'GROSSE SEE-1' --config a.toml")[0]] == ["Große see_1"]
+    write_config_with_scene("Große  see_1", '"blue"')
+    assert [*record_shows("'GROSSE SEE-1' --config a.toml")[0]] == ["Große see_1"]
 
 
 def test_a_colour_is_not_hidden_by_a_scene_of_its_name():
-    with_scene("Red", '"blue"')
-    shows, said = recorded("red scene:red --config a.toml")
+    write_config_with_scene("Red", '"blue"')
+    shows, stderr = record_shows("red scene:red --config a.toml")
     assert shows == {"red": [bytes([255, 0, 0])], "Red": [bytes([0, 0, 255])]}
-    assert "write scene:red" in said
+    assert "write scene:red" in stderr
 
 
 def test_a_file_that_has_gone_spoils_only_its_own_scene():
     Path("home/pictures/dot.png").unlink()
-    assert "dot.png" in recorded("scene:fire --config home/b.toml")[1]
-    status, _, said = main("host", "record", "evening", "--config", "home/b.toml", "-o", "b.show")
-    assert (status, "error: cannot read" in said) == (1, True)
+    assert "dot.png" in record_shows("scene:fire --config home/b.toml")[1]
+    status, _, stderr = main("host", "record", "evening", "--config", "home/b.toml", "-o", "b.show")
+    assert (status, "error: cannot read" in stderr) == (1, True)
 
 
 @pytest.mark.parametrize("source", ['"a.png"', '["red", "a.png"]'])
 def test_record_does_not_replace_a_file_of_its_scene(source):
     Image.new("RGB", (1, 1)).save("a.png")
-    with_scene("a", source)
-    status, _, said = main("host", "record", "a", "--config", "a.toml", "-o", "a.png")
-    assert (status, "one of the inputs" in said) == (1, True)
+    write_config_with_scene("a", source)
+    status, _, stderr = main("host", "record", "a", "--config", "a.toml", "-o", "a.png")
+    assert (status, "one of the inputs" in stderr) == (1, True)
     assert Path("a.png").read_bytes().startswith(b"\x89PNG")
 
 
@@ -123,7 +123,7 @@ def test_the_pages_scenes_are_shown_and_recorded(cli):
     save_on_the_page("Night light", 200, brightness=51)
     cli("scene 'night LIGHT' --state web.json")
     assert cli.lanes() == [bytes([0, 40, 0] * 4), bytes(4) + bytes([40, 0, 0, 0] * 3)]
-    shows, _ = recorded("'night light' --state web.json --leds 1")
+    shows, _ = record_shows("'night light' --state web.json --leds 1")
     assert shows == {"Night light": [bytes([40, 0, 0])]}
     Path("web.json").write_text("{")
     assert "left out" in cli("scene evening --state web.json --config home/b.toml")
@@ -134,8 +134,8 @@ def test_the_pages_scenes_are_shown_and_recorded(cli):
 )
 def test_a_scene_of_the_page_says_when_a_lane_of_it_is_lost(second, leds, is_cut):
     save_on_the_page("Two", 1, second)
-    _, said = recorded(f"two --state web.json --leds {leds}")
-    assert ("for 2 lanes, and is cut to 1" in said) == is_cut
+    _, stderr = record_shows(f"two --state web.json --leds {leds}")
+    assert ("for 2 lanes, and is cut to 1" in stderr) == is_cut
 
 
 def test_a_pipe_that_stalls_leaves_the_other_lanes_moving(cli, bench):

@@ -89,7 +89,7 @@ def test_a_sequence_loops_and_can_be_sought_both_ways(song):
 
 
 def test_sources_take_turns_and_a_file_lasts_its_own_time(song):
-    shown = renderer(Layer(Turns((RED, Files((song,)), TIMER), each=2)))
+    shown = renderer(Layer(Turns((RED, Files((song,)), TIMER), seconds_each=2)))
     times = (0, 1.9, 2, 2.1, 11.99, 12.5, 14, 16.1)
     assert [reds(shown.frame(t))[0] for t in times] == [200, 200, 0, 4, 199, 5, 200, 4]
 

@@ -46,15 +46,15 @@ def at(text, zone="Europe/Berlin"):
 def run(plan, start="2027-01-01", end="2028-01-01"):
     """The local time and the scene of all that is applied after the start. The clock stops every
     twelve hours, and just before and at each event."""
-    keeper, applied = Timekeeper(), []
+    tracker, applied = Timekeeper(), []
     now, end = at(start, plan.zone.key), at(end, plan.zone.key)
-    keeper.due(plan, now)
+    tracker.due(plan, now)
     while True:
-        coming = plan.next_after(now)
-        if (now := min(now + 12 * 3600, coming.moment if coming else end)) >= end:
+        upcoming = plan.next_after(now)
+        if (now := min(now + 12 * 3600, upcoming.moment if upcoming else end)) >= end:
             return applied
-        assert keeper.due(plan, now - 0.5) is None
-        if event := keeper.due(plan, now):
+        assert tracker.due(plan, now - 0.5) is None
+        if event := tracker.due(plan, now):
             applied.append((datetime.fromtimestamp(now, plan.zone), event.scene))
 
 
@@ -92,7 +92,7 @@ def test_a_year_north_of_the_polar_circle(zone):
     plan = schedule("sunset-30min on", "sunrise+30min off", zone=zone)
     applied, place = run(plan), PLACES[zone]
     assert all(b - a < timedelta(hours=25) for (a, _), (b, _) in pairwise(applied))
-    observer, judged = Observer(place.latitude, place.longitude), Counter()
+    observer, checked = Observer(place.latitude, place.longitude), Counter()
     for day in YEAR:
         for hour in (0, 6, 13, 18):
             now = datetime(day.year, day.month, day.day, hour, tzinfo=plan.zone)
@@ -100,8 +100,8 @@ def test_a_year_north_of_the_polar_circle(zone):
             if abs(height) > 5:
                 is_on = plan.in_force(now.timestamp()).scene == "on"
                 assert is_on == (height < 0), now
-                judged[is_on] += 1
-    assert min(judged[True], judged[False]) > 400
+                checked[is_on] += 1
+    assert min(checked[True], checked[False]) > 400
 
 
 @pytest.mark.parametrize("zone", ["Europe/Berlin", "Europe/Oslo"])
@@ -126,27 +126,31 @@ def test_entries_in_the_hour_that_is_skipped_keep_their_order():
 
 
 def test_after_a_restart_the_entry_in_force_applies_once():
-    plan, keeper = schedule("18:00 party sat", "09:00 off sat"), Timekeeper()
+    plan, tracker = schedule("18:00 party sat", "09:00 off sat"), Timekeeper()
     saturday = at("2027-01-09 08:00")
-    assert keeper.due(plan, saturday).scene == "party"
-    assert keeper.due(plan, saturday + 1) is None
+    assert tracker.due(plan, saturday).scene == "party"
+    assert tracker.due(plan, saturday + 1) is None
     assert Timekeeper().due(Schedule(), saturday) is None
 
 
 @pytest.mark.parametrize("wrong", [0, at("2027-01-04 19:00"), at("2031-05-05 12:00")])
 def test_a_clock_that_is_set_late(wrong):
-    plan, keeper = schedule("sunset dusk", "23:00 off"), Timekeeper()
-    keeper.due(plan, wrong)
-    assert keeper.due(plan, at("2027-01-08 19:00")).scene == "dusk"
-    assert keeper.due(plan, at("2027-01-08 21:00")) is None
-    assert keeper.due(plan, at("2027-01-08 23:00")).scene is None
+    plan, tracker = schedule("sunset dusk", "23:00 off"), Timekeeper()
+    tracker.due(plan, wrong)
+    assert tracker.due(plan, at("2027-01-08 19:00")).scene == "dusk"
+    assert tracker.due(plan, at("2027-01-08 21:00")) is None
+    assert tracker.due(plan, at("2027-01-08 23:00")).scene is None
 
 
 def test_a_corrected_clock_and_a_changed_schedule_repeat_nothing():
-    plan, keeper, eleven = schedule("18:00 dusk", "23:00 off"), Timekeeper(), at("2027-01-08 23:00")
-    assert keeper.due(plan, eleven)
-    assert [keeper.due(plan, eleven + step) for step in (-5, -1, 0, 1)] == [None] * 4
-    assert keeper.due(schedule("18:00 dusk"), eleven + 2) is None
+    plan, tracker, eleven = (
+        schedule("18:00 dusk", "23:00 off"),
+        Timekeeper(),
+        at("2027-01-08 23:00"),
+    )
+    assert tracker.due(plan, eleven)
+    assert [tracker.due(plan, eleven + step) for step in (-5, -1, 0, 1)] == [None] * 4
+    assert tracker.due(schedule("18:00 dusk"), eleven + 2) is None
 
 
 def test_the_computers_zone_is_the_default(monkeypatch):
@@ -159,7 +163,7 @@ def test_the_computers_zone_is_the_default(monkeypatch):
 
 
 @pytest.mark.parametrize(
-    ("time", "days", "means"),
+    ("time", "days", "expected_text"),
     [
         ("7:05", "Mon - Wed", "07:05 mon tue wed"),
         ("10.30 PM", ["Saturday", "su"], "22:30 sat sun"),
@@ -169,14 +173,14 @@ def test_the_computers_zone_is_the_default(monkeypatch):
         ("sunrise+20", "Sundays", "sunrise+20min sun"),
     ],
 )
-def test_spellings(time, days, means):
+def test_spellings(time, days, expected_text):
     entry = Entry.of({"At": time, "scene": "Off", "days": days})
-    assert " ".join([entry.at, *entry.as_table()["days"]]) == means
+    assert " ".join([entry.at, *entry.as_table()["days"]]) == expected_text
     assert Entry.of(entry.as_table()) == entry and entry.scene is None
 
 
 @pytest.mark.parametrize(
-    ("dates", "means"),
+    ("dates", "expected_text"),
     [
         ("12-01..01-06", "12-01..01-06"),
         ("1 December to 6 January", "12-01..01-06"),
@@ -194,9 +198,9 @@ def test_spellings(time, days, means):
         ("14 Feb; 1 May and 4 July", "02-14, 05-01, 07-04"),
     ],
 )
-def test_spellings_of_dates_and_until(dates, means):
+def test_spellings_of_dates_and_until(dates, expected_text):
     entry = Entry.of({"at": "sunset", "until": "9 pm", "scene": "a", "dates": dates})
-    assert (entry.as_table()["dates"], entry.as_table()["until"]) == (means, "21:00")
+    assert (entry.as_table()["dates"], entry.as_table()["until"]) == (expected_text, "21:00")
     assert Entry.of(entry.as_table()) == entry
 
 
@@ -238,9 +242,9 @@ def test_a_table_has_only_the_keys_that_are_set(name):
 )
 def test_mistakes(change, message):
     good = {"at": "7:00", "scene": "fire"}
-    assert Schedule(read_entries([good])).among(["Fire"]).entries[0].scene == "Fire"
+    assert Schedule(read_entries([good])).match_scene_names(["Fire"]).entries[0].scene == "Fire"
     with pytest.raises(Error, match=f"entry 2: .*{message}"):
-        Schedule(read_entries([good, good | change])).among(["Fire"])
+        Schedule(read_entries([good, good | change])).match_scene_names(["Fire"])
 
 
 def test_a_place():

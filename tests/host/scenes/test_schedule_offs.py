@@ -23,11 +23,11 @@ def by_astral(event, day, zone):
     return event(Observer(place.latitude, place.longitude), day, ZoneInfo(zone))
 
 
-def log(plan, start, end):
+def event_log(plan, start, end):
     return [f"{when:%d %H:%M} {scene or 'off'}" for when, scene in run(plan, start, end)]
 
 
-def scenes(plan, start, end):
+def scene_names(plan, start, end):
     return [scene or "off" for _, scene in run(plan, start, end)]
 
 
@@ -60,13 +60,13 @@ def test_the_off_comes_every_day_and_the_scene_only_before_it(zone, start, end, 
 
 def test_a_scene_that_passes_an_unrelated_off_still_comes():
     plan = schedule("16:00 first", "17:00 off", "sunset second", "23:00 off")
-    assert scenes(plan, "2027-06-21", "2027-06-22") == ["first", "off", "second", "off"]
+    assert scene_names(plan, "2027-06-21", "2027-06-22") == ["first", "off", "second", "off"]
     assert len(times_of(run(plan), "second")) == 365
 
 
 def test_a_scene_that_passes_another_scene_still_comes():
     plan = schedule("sunset dusk", "20:00 late", "08:00 off")
-    assert scenes(plan, "2027-06-21", "2027-06-22") == ["off", "late", "dusk"]
+    assert scene_names(plan, "2027-06-21", "2027-06-22") == ["off", "late", "dusk"]
 
 
 @pytest.mark.parametrize(
@@ -79,12 +79,12 @@ def test_a_scene_that_passes_another_scene_still_comes():
 )
 def test_a_later_scene_is_no_reason_to_leave_the_leds_on(lines, day, expected):
     plan = schedule(*lines, zone=STOCKHOLM)
-    assert scenes(plan, f"2027-{day}", f"2027-{day} 23:59") == expected
+    assert scene_names(plan, f"2027-{day}", f"2027-{day} 23:59") == expected
 
 
 def test_an_off_that_a_skipped_scene_would_have_overridden_counts():
     plan = schedule("sunset a", "21:00 off", "sunset+30min off", "sunset+30min b")
-    assert scenes(plan, "2027-06-21", "2027-06-22") == ["off", "a", "off"]
+    assert scene_names(plan, "2027-06-21", "2027-06-22") == ["off", "a", "off"]
 
 
 def test_an_off_counts_only_on_its_days():
@@ -117,17 +117,17 @@ def test_a_long_night_is_not_skipped(zone, line):
 )
 def test_until_spares_only_a_scene_with_an_end_of_its_own(others, expected):
     plan = schedule("18:00 a until=23:00", *others)
-    assert log(plan, "2027-01-04 12:00", "2027-01-05 12:00") == expected
+    assert event_log(plan, "2027-01-04 12:00", "2027-01-05 12:00") == expected
 
 
 def test_until_comes_outside_its_days_and_dates():
     plan = schedule("22:00 on wed until=06:00 dates=01-06")
-    assert log(plan, "2027-01-01", "2027-12-31") == ["06 22:00 on", "07 06:00 off"]
+    assert event_log(plan, "2027-01-01", "2027-12-31") == ["06 22:00 on", "07 06:00 off"]
 
 
 def test_until_within_the_hour_that_daylight_saving_skips():
     plan = schedule("02:15 on until=02:45")
-    assert log(plan, "2027-03-28", "2027-03-29") == ["28 03:00 off"]
+    assert event_log(plan, "2027-03-28", "2027-03-29") == ["28 03:00 off"]
 
 
 @pytest.mark.parametrize(
@@ -144,14 +144,14 @@ def test_until_within_the_hour_that_daylight_saving_skips():
 @pytest.mark.parametrize("form", ["{} on,{} off", "{} on until={}"])
 def test_an_off_comes_in_the_polar_day_and_night(start, end, day, expected, form):
     plan = schedule(*form.format(start, end).split(","), zone=TROMSO)
-    assert log(plan, f"2027-{day}", f"2027-{day} 23:59") == expected
+    assert event_log(plan, f"2027-{day}", f"2027-{day} 23:59") == expected
 
 
 def test_the_last_night_of_a_season_ends():
     plan = schedule(f"18:00 on {SEASON}", f"01:00 off {SEASON}")
-    assert log(plan, "2027-01-06 12:00", "2027-12-01") == ["06 18:00 on", "07 01:00 off"]
+    assert event_log(plan, "2027-01-06 12:00", "2027-12-01") == ["06 18:00 on", "07 01:00 off"]
     plan = schedule("18:00 on", f"01:00 off {SEASON}")
-    assert log(plan, "2027-01-06 12:00", "2027-01-08") == ["06 18:00 on", "07 18:00 on"]
+    assert event_log(plan, "2027-01-06 12:00", "2027-01-08") == ["06 18:00 on", "07 18:00 on"]
 
 
 def test_a_start_after_a_season_does_not_bring_its_scene_back():
@@ -164,9 +164,9 @@ def test_a_start_after_a_season_does_not_bring_its_scene_back():
 
 
 def test_a_scene_does_not_return_at_midnight_when_its_dates_resume():
-    plan, keeper = schedule("18:00 on dates=12-01,12-04"), Timekeeper()
-    keeper.due(plan, at("2027-12-03 23:59"))
-    assert keeper.due(plan, at("2027-12-04 00:01")) is None
+    plan, tracker = schedule("18:00 on dates=12-01,12-04"), Timekeeper()
+    tracker.due(plan, at("2027-12-03 23:59"))
+    assert tracker.due(plan, at("2027-12-04 00:01")) is None
 
 
 @pytest.mark.parametrize(("dates", "day"), [("12-24", "2028-12-24"), ("02-29", "2032-02-29")])
@@ -205,9 +205,9 @@ def test_the_page_and_the_log_are_told_why(lines, zone, reason, returns):
     assert outlook.skipped == reason
     assert abs(outlook.next - at(f"2027-{returns} 12:00", zone)) < timedelta(2).total_seconds()
     hours = range(int(now), int(now) + 25 * 3600, 3600)
-    told = [each for span in pairwise(hours) for each in plan.skipped_between(*span)]
-    assert told == [(plan.entries[0], reason)]
-    assert plan.skipped_between(0, hours[-1]) == told
+    reported = [each for span in pairwise(hours) for each in plan.skipped_between(*span)]
+    assert reported == [(plan.entries[0], reason)]
+    assert plan.skipped_between(0, hours[-1]) == reported
     assert plan.skipped_between(hours[-1], now) == []
 
 

@@ -10,7 +10,7 @@ import pytest
 from amaranth_ws2812.host.scenes.schedule import Schedule, Timekeeper, read_entries
 from amaranth_ws2812.host.scenes.sun import Place
 
-from .schedule_oracle import DATES, DAY, YEAR, Oracle, Rule, Sky
+from .schedule_oracle import DATES, DAY, YEAR, Rule, ScheduleOracle, Sky
 
 PLACES = [
     ("Asia/Singapore", 1.35, 103.82),
@@ -31,7 +31,7 @@ def random_time(rng):
     return rng.choice(["sunrise", "sunset"]), offset
 
 
-def spelt(time):
+def format_time(time):
     event, minutes = time
     return f"{event}{minutes:+}min" if event else f"{minutes // 60}:{minutes % 60:02}"
 
@@ -56,10 +56,10 @@ def random_schedule(rng):
     for number in range(rng.randint(2, 6)):
         scene = f"scene {number}" if number == 0 or rng.random() < 0.5 else None
         at, until = random_time(rng), random_time(rng)
-        table = {"at": spelt(at), "scene": scene or "off"}
+        table = {"at": format_time(at), "scene": scene or "off"}
         weekdays, dates = range(7), ALL_DATES
         if scene and until != at and rng.random() < 0.4:
-            table["until"] = spelt(until)
+            table["until"] = format_time(until)
         if rng.random() < 0.25:
             weekdays = rng.sample(range(7), rng.randint(1, 6))
             table["days"] = [WEEKDAYS[day] for day in weekdays]
@@ -78,13 +78,13 @@ def run(schedule, now, end, rng):
 
     The clock stops at each event that is announced, and at random moments between them.
     """
-    keeper, events, reported = Timekeeper(), [], [[] for _ in schedule.entries]
-    keeper.due(schedule, now)
+    tracker, events, reported = Timekeeper(), [], [[] for _ in schedule.entries]
+    tracker.due(schedule, now)
     while now < end:
-        before, coming = now, schedule.next_after(now)
-        now = min(now + rng.uniform(0, DAY), coming.moment if coming else end)
-        event = keeper.due(schedule, now)
-        assert event == (coming if coming and coming.moment == now else None)
+        before, upcoming = now, schedule.next_after(now)
+        now = min(now + rng.uniform(0, DAY), upcoming.moment if upcoming else end)
+        event = tracker.due(schedule, now)
+        assert event == (upcoming if upcoming and upcoming.moment == now else None)
         if event:
             events.append((now, schedule.entries.index(event.entry), event.scene))
         for entry, _ in schedule.skipped_between(before, now):
@@ -92,7 +92,7 @@ def run(schedule, now, end, rng):
     return events, reported
 
 
-def judge(place, seeds):
+def check_schedules(place, seeds):
     zone, latitude, longitude = place
     sky, counts = Sky(*place), Counter()
     for seed in seeds:
@@ -101,7 +101,7 @@ def judge(place, seeds):
         schedule = Schedule(read_entries(tables), Place(latitude, longitude), ZoneInfo(zone))
         span = (int(sky.midnights[day]) for day in (YEAR[0] - 4, YEAR[-1] + 5))
         try:
-            counts += Oracle(sky, rules, *run(schedule, *span, rng)).judge()
+            counts += ScheduleOracle(sky, rules, *run(schedule, *span, rng)).check()
         except AssertionError as error:
             error.add_note(f"{zone}, seed {seed}: {tables}")
             raise
@@ -110,13 +110,13 @@ def judge(place, seeds):
 
 @pytest.mark.parametrize("place", PLACES, ids=lambda place: place[0])
 def test_no_off_is_dropped(place):
-    counts = judge(place, range(2))
+    counts = check_schedules(place, range(2))
     assert counts["scene"] and counts["off"] + counts["until"]
 
 
 @pytest.mark.long
 def test_no_off_is_dropped_by_many_schedules():
-    counts = sum((judge(place, range(2, 17)) for place in PLACES), Counter())
+    counts = sum((check_schedules(place, range(2, 17)) for place in PLACES), Counter())
     assert set(counts) == {
         "off",
         "off after its season",
