@@ -84,7 +84,9 @@ class Canvas:
     def push(self) -> None:
         with self._changed:
             self.pushed += 1
-            self.replaced += (is_replacement := self._newest is not None)
+            is_replacement = self._newest is not None
+            if is_replacement:
+                self.replaced += 1
             self._newest = bytes(self._bytes)
             self._changed.notify()
         if not is_replacement:

@@ -48,9 +48,10 @@ class Ddp(Receiver):
         data = packet[HEADER.size + (4 if flags & TIMECODE else 0) :][:length]
         if len(data) < length:
             raise Malformed(f"packet with {len(data)} of its {length} bytes")
-        pixel_bytes = (
-            RAW if data_type == UNDEFINED else 4 if data_type & COLOURS_MASK == RGBW else 3
-        )
+        if data_type == UNDEFINED:
+            pixel_bytes = RAW
+        else:
+            pixel_bytes = 4 if data_type & COLOURS_MASK == RGBW else 3
         size = self.canvas.size(pixel_bytes)
         if data and offset < size:
             if sender != self._sender:

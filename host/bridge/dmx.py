@@ -37,9 +37,8 @@ class DmxReceiver(Receiver):
             self._warn_of_size(len(slots), now)
         elif universe == before + 1 and length < self._size:
             self._warn_of_size(length, now)
-        if (
-            universe == self._lowest != self.universe_numbers[0]
-        ):  # round again, and still not the first
+        # The sender has started its next frame, and has never sent the bridge's first universe.
+        if universe == self._lowest != self.universe_numbers[0]:
             self.status.report_problem(
                 f"{self.NAME} starts at universe {universe}; this bridge starts at "
                 f"{self.universe_numbers[0]} ({self.OPTION})",
@@ -47,13 +46,8 @@ class DmxReceiver(Receiver):
             )
         self._lowest = min(self._lowest, universe)
         self.set_sender(host, now + self.SILENCE_S)
-        self.add_chunk(
-            self.universe_numbers.index(universe) * self._size,
-            slots[: self._size],
-            RAW,
-            now,
-            expects_marker,
-        )
+        offset = self.universe_numbers.index(universe) * self._size
+        self.add_chunk(offset, slots[: self._size], RAW, now, expects_marker)
 
     def _warn_of_size(self, length: int, now: float) -> None:
         """The frame is shown, but every later universe is probably on the wrong LEDs."""

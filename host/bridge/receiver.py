@@ -81,25 +81,23 @@ class Receiver:
     ) -> None:
         """Write one chunk of a frame, and end the frame if this chunk completes it."""
         expect_markers_until = self._marker_seen_at + self.MARKER_TIMEOUT_S
-        if (
-            now >= expect_markers_until
-            and self._latest_offset is not None
-            and offset <= self._latest_offset
-        ):
+        starts_over = self._latest_offset is not None and offset <= self._latest_offset
+        if now >= expect_markers_until and starts_over:
             self._end_frame_without_marker()
         self.write(offset, data, pixel_bytes, now)
         self._latest_offset = offset
-        if offset >= self._highest_offset or now - self._highest_at > FORGET_S:
-            self._knows_highest &= now - self._highest_at <= FORGET_S
+        is_highest_expired = now - self._highest_at > FORGET_S
+        if offset >= self._highest_offset or is_highest_expired:
+            self._knows_highest &= not is_highest_expired
             self._highest_offset, self._highest_at = offset, now
+        reaches_last_led = offset + len(data) >= self.canvas.size(pixel_bytes)
+        is_senders_last_chunk = self._knows_highest and offset == self._highest_offset
 
         if now < expect_markers_until:
             self.deadline = max(expect_markers_until, now + FIRST_MARKER_WAIT_S)
         elif expects_marker and not self._gave_up_on_markers:
             self.deadline = now + FIRST_MARKER_WAIT_S
-        elif offset + len(data) >= self.canvas.size(pixel_bytes) or (
-            self._knows_highest and offset == self._highest_offset
-        ):
+        elif reaches_last_led or is_senders_last_chunk:
             self._end_frame()
         else:
             self.deadline = now + PAUSE_S

@@ -75,9 +75,8 @@ class Sacn(DmxReceiver):
         if options & PREVIEW:
             raise Ignored("preview data, which is not for LEDs")
         sources = self._sources[universe]
-        for other in [
-            other for other in sources if now - sources[other].last_seen_at > SOURCE_EXPIRES_S
-        ]:
+        expired = [each for each in sources if now - sources[each].last_seen_at > SOURCE_EXPIRES_S]
+        for other in expired:
             del sources[other]
         if cid in sources and sources[cid].is_stale(sequence):
             raise Ignored(f"packet out of order in universe {universe}")

@@ -38,7 +38,8 @@ class Status:
         self._reasons[kind] = now, reason
 
     def measure_rates(self, pushed: int, now: float) -> None:
-        since, earlier = self._window = self._window or (now, pushed)
+        self._window = self._window or (now, pushed)
+        since, earlier = self._window
         if (seconds := now - since) >= RATE_WINDOW_S:
             sources = [
                 f"{name} from {host} {count / seconds:.0f} packets/s"

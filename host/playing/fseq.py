@@ -74,7 +74,8 @@ class Header:
         if (compression := compression_byte & 0xF) > ZLIB:
             raise Error(f"its compression, number {compression}, is unknown")
 
-        table = struct.iter_unpack("<II", read_exactly(8 * (compression_byte >> 4 << 8 | blocks)))
+        block_count = (compression_byte >> 4) << 8 | blocks  # 12 bits, in two fields
+        table = struct.iter_unpack("<II", read_exactly(8 * block_count))
         stored = [(first, length) for first, length in table if length]
         ranges = [
             (int.from_bytes(read_exactly(3), "little"), int.from_bytes(read_exactly(3), "little"))
@@ -97,9 +98,8 @@ def _find_music_name(variable_headers: bytes) -> str:
     """Each note has its own length, a code of two letters, and text."""
     while (length := int.from_bytes(variable_headers[:2], "little")) >= 4:
         if variable_headers[2:4] == b"mf":
-            name = PureWindowsPath(
-                variable_headers[4:length].rstrip(b"\0").decode(errors="replace")
-            ).name
+            path = variable_headers[4:length].rstrip(b"\0").decode(errors="replace")
+            name = PureWindowsPath(path).name
             return "".join(filter(str.isprintable, name))[:100]
         variable_headers = variable_headers[length:]
     return ""
@@ -135,11 +135,8 @@ def _read_frames(file: BinaryIO, header: Header, start: int) -> Iterator[bytearr
     position, left, pending = header.data_offset, header.frames - start, bytearray()
     blocks, bytes_to_skip = header.blocks, start * header.channels
     if header.compression == UNCOMPRESSED:
-        position, blocks, bytes_to_skip = (
-            position + bytes_to_skip,
-            [(start, left * header.channels)],
-            0,
-        )
+        position += bytes_to_skip
+        blocks, bytes_to_skip = [(start, left * header.channels)], 0
     first_block = 0
     while (
         first_block + 1 < len(blocks)

@@ -41,9 +41,10 @@ def read(path: Path) -> Iterator[Cue]:
         animation = _ANIMATION_READERS[kind](file) if kind else None
         if kind == "PNG" or not animation:
             _open_image(file).verify()
-        yield from (
-            animation.cues() if animation else [Cue(None, functools.partial(_decode_still, path))]
-        )
+        if animation:
+            yield from animation.cues()
+        else:
+            yield Cue(None, functools.partial(_decode_still, path))
 
 
 def _decode_still(path: Path) -> Image.Image:

@@ -109,7 +109,8 @@ class FilePlaylist:
 
         def skip(frames: int, seconds: float) -> int:
             nonlocal skipped
-            skipped += (count := max(frames - 1, 0)) * (self._step or seconds)
+            count = max(frames - 1, 0)
+            skipped += count * (self._step or seconds)
             return count
 
         cues = (cue for path in self._paths for cue in self._read_cues(path, skip))

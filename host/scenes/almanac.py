@@ -48,9 +48,8 @@ class Almanac(NamedTuple):
         gives 0 for 21:00, even on days when the sun sets later, and 1 for 06:00. A sunset always
         belongs with the next sunrise, and a sunrise with the next sunset, whatever their offsets.
         """
-        widest_gap_s = _widest_gap(self, start.sun, end.sun, year) + 60 * (
-            end.minutes - start.minutes
-        )
+        offset_gap_s = 60 * (end.minutes - start.minutes)
+        widest_gap_s = _widest_gap(self, start.sun, end.sun, year) + offset_gap_s
         days = int(-widest_gap_s // DAY_S) + 1
         return max(days, DAYS_TO_OPPOSITE.get((start.sun, end.sun), days))
 

@@ -74,7 +74,7 @@ def _read_scene(table: Mapping[str, Any], folder: Path, number: int) -> Preset:
 def _read_layer(keys: dict[str, Any], folder: Path) -> Layer:
     listed = keys.pop("source", [])
     if not isinstance(listed, list) or (listed and all(type(each) is int for each in listed)):
-        listed = [listed]
+        listed = [listed]  # one source; a list of integers is one colour
     if not 0 < len(listed) <= MAX_SOURCES_PER_LAYER:
         raise Error(
             'it needs a source, such as source = "fire", '
@@ -111,9 +111,8 @@ def _read_source(text: str, folder: Path, given: Mapping[str, Any]) -> tuple[Sou
     except MissingFile as error:
         warn(f"a scene lacks its file: {error}")
         pattern_options = {name: given[name] for name in STYLES if name in given}
-        return Drawn(
-            str(folder / text) if Path(text).suffix else text.strip(), **pattern_options
-        ), {*pattern_options}
+        pattern = str(folder / text) if Path(text).suffix else text.strip()
+        return Drawn(pattern, **pattern_options), {*pattern_options}
 
 
 def _may_be_sequence(path: Path) -> bool:

@@ -75,9 +75,9 @@ def _parse_range(text: str) -> DateRange:
         _check_date(last_month, _days_in_month(last_month) if last.day is None else last.day),
     )
     # "28-3 December" and "December to 6" each leave a month or a day to guess.
-    if not (first.month and last.month) and (
-        found.first > found.last or None in (first.day, last.day)
-    ):
+    lacks_month = not (first.month and last.month)
+    lacks_day = None in (first.day, last.day)
+    if lacks_month and (found.first > found.last or lacks_day):
         raise _unreadable_error(text)
     return found
 
@@ -87,9 +87,8 @@ def _parse_range_ends(text: str) -> tuple[_PartialDate, _PartialDate]:
         return single, single
     for pattern in _RANGE_SEPARATORS:
         for separator in re.finditer(pattern, text):
-            if (first := _parse_date(text[: separator.start()])) and (
-                last := _parse_date(text[separator.end() :])
-            ):
+            before, after = text[: separator.start()], text[separator.end() :]
+            if (first := _parse_date(before)) and (last := _parse_date(after)):
                 return first, last
     raise _unreadable_error(text)
 
@@ -99,7 +98,8 @@ def _parse_date(text: str) -> _PartialDate | None:
         return _PartialDate(int(numbers[1]), int(numbers[2]))
     if numbers := _NUMERIC_DATE.fullmatch(text):
         return _parse_numeric_date(text, int(numbers[1]), int(numbers[2]))
-    if not (match := next(filter(None, (each.fullmatch(text) for each in _DATE_FORMATS)), None)):
+    matches = (pattern.fullmatch(text) for pattern in _DATE_FORMATS)
+    if not (match := next(filter(None, matches), None)):
         return None
     name, day = match.groupdict().get("month"), match.groupdict().get("day")
     month = next((n for n, each in enumerate(MONTHS, 1) if name and each.startswith(name)), None)

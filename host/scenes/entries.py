@@ -35,7 +35,7 @@ class TimeOfDay(NamedTuple):
 
     def __str__(self) -> str:
         if self.sun:
-            return self.sun + f"{self.minutes:+}min" * bool(self.minutes)
+            return f"{self.sun}{self.minutes:+}min" if self.minutes else self.sun
         return f"{self.minutes // 60:02}:{self.minutes % 60:02}"
 
 
@@ -122,19 +122,17 @@ def _parse_time(value: object) -> TimeOfDay:
         if (minutes := _parse_offset(sun[3] or "0")) > MAX_OFFSET_MINUTES:
             raise Error(f"an entry can be {MAX_OFFSET_MINUTES // 60} hours from {sun[1]} at most")
         return TimeOfDay(round(-minutes if sun[2] == "-" else minutes), sun[1])
-    # A bare 7 could be morning or evening, and the number 7.5 is no 7:50.
-    if (
-        (clock := _CLOCK_TIME.fullmatch(text))
-        and (clock[2] or clock[3])
-        and type(value) is not float
-    ):
+    # Refuse a bare 7, which could be morning or evening, and a float: 7.50 arrives as 7.5.
+    clock = _CLOCK_TIME.fullmatch(text)
+    if clock and (clock[2] or clock[3]) and type(value) is not float:
         hour, minute, meridiem = int(clock[1]), int(clock[2] or 0), clock[3]
         if (hour, minute) == (24, 0):
             raise Error('write midnight as "00:00", which begins its day')
-        if minute < 60 and (1 <= hour <= 12 if meridiem else hour < 24):
-            return TimeOfDay(
-                60 * (hour % 12 + 12 * (meridiem == "p") if meridiem else hour) + minute
-            )
+        is_valid_hour = 1 <= hour <= 12 if meridiem else hour < 24
+        if is_valid_hour and minute < 60:
+            if meridiem:
+                hour = hour % 12 + (12 if meridiem == "p" else 0)
+            return TimeOfDay(60 * hour + minute)
     raise Error(
         f'cannot read the time {text[:60]!r}; write it like "22:30", "sunrise" or "sunset-30min"'
     )

@@ -112,7 +112,7 @@ class LaneState:
         picked = {"pattern", "palette", "colour"} & {*changes}
         if picked == {"colour"} and not lane.can_tint:
             lane = replace(lane, pattern=SOLID)
-        if picked - {"palette"}:
+        if picked & {"pattern", "colour"}:
             lane = replace(lane, scene="")
         is_tint = picked - {"pattern"} == {"colour"} and lane.pattern == self.pattern
         if is_tint and lane.can_tint and not lane.shows_colour:

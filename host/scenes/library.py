@@ -87,9 +87,8 @@ class SceneLibrary:
     def numbered(self, number: Any) -> Preset:
         if type(number) is not int or number not in self.by_number:
             was_deleted = type(number) is int and number in self.deleted
-            raise Error(
-                f"there is no scene number {number!s:.20}{'; it is already gone' * was_deleted}"
-            )
+            hint = "; it is already gone" if was_deleted else ""
+            raise Error(f"there is no scene number {number!s:.20}{hint}")
         return self.by_number[number]
 
     def named(self, name: str) -> Preset:

@@ -48,7 +48,8 @@ class SceneLoader:
         except Error as error:
             self._go_dark(error)
             return
-        if scene == (self._next[0] if self._next else self._renderer.scene) and not self.fault:
+        latest_scene = self._next[0] if self._next else self._renderer.scene
+        if scene == latest_scene and not self.fault:
             return
         with_files = (each for each in scene.layers if not isinstance(each.source, Solid | Drawn))
         opening = {layer: self._opener.submit(self._open, layer) for layer in with_files}

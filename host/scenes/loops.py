@@ -32,10 +32,8 @@ def loop_seconds(
     for layer in scene.layers:
         files, layer_surface = layer.source, layer.surfaces(surface)[0]
         if isinstance(files, Files) and not files.loop and not files.reel(layer_surface).is_still:
-            return min(
-                filter(None, (max_seconds, files.seconds(layer_surface) if patterns else 0)),
-                default=None,
-            )
+            files_seconds = files.seconds(layer_surface) if patterns else None
+            return min(filter(None, (max_seconds, files_seconds)), default=None)
     text = max((_text_seconds(layer, surface) for layer in patterns), default=0)
     if max_seconds and text > max_seconds + ROUNDING_S:
         if any(isinstance(layer.source, Drawn) and layer.source.text for layer in patterns):
@@ -51,25 +49,22 @@ def loop_seconds(
     )
     if longest := max((text, *passes)):
         return longest * math.ceil(DEFAULT_SECONDS / longest) if patterns else longest
-    return (
-        _find_period(scene, surface, step)
-        if patterns and _has_only_built_in_sources(scene)
-        else DEFAULT_SECONDS
-    )
+    if patterns and _has_only_built_in_sources(scene):
+        return _find_period(scene, surface, step)
+    return DEFAULT_SECONDS
 
 
 def looping_cues(scene: Scene, surface: Surface, step: float, seconds: float) -> Iterable[Cue]:
     cues = Renderer(surface, _loop_scene(scene, surface, step, seconds)).cues(step)
-    return (
-        _soften_seam(truncate_cues(cues, seconds, by_clock=False))
-        if _has_only_built_in_sources(scene)
-        else cues
-    )
+    if _has_only_built_in_sources(scene):
+        return _soften_seam(truncate_cues(cues, seconds, by_clock=False))
+    return cues
 
 
 def _soften_seam(cues: Iterator[Cue]) -> Iterator[Cue]:
     """If the step back to the first frame happens to be the largest, the last frame shortens it."""
-    first = last = np.asarray((cue := next(cues)).draw())
+    cue = next(cues)
+    first = last = np.asarray(cue.draw())
     largest = np.zeros(2, np.int64)
     for following in cues:
         yield Cue.of(cue.seconds, last)
@@ -90,7 +85,8 @@ def _loop_scene(scene: Scene, surface: Surface, step: float, seconds: float) -> 
 
     def loop_layer(layer: Layer) -> Layer:
         passes = seconds / (_text_seconds(layer, surface) or math.nan)
-        if not _is_loopable_pattern(layer) or abs((passes + 0.5) % 1 - 0.5) < ROUNDING_S:
+        is_whole_passes_of_text = abs((passes + 0.5) % 1 - 0.5) < ROUNDING_S  # False for NaN
+        if not _is_loopable_pattern(layer) or is_whole_passes_of_text:
             return layer
         times = (each * layer.speed for each in (seconds, min(FADE_S, seconds / 2), step))
         return replace(layer, source=_LoopedSource(layer.source, *times))
@@ -120,9 +116,8 @@ class _LoopedSource(Source):
             return track
 
         def faded(t: float) -> Pixels:
-            return blend_pixels(
-                pixels(t - length), pixels(t), max(length - step - t, 0) / self.fade
-            )
+            fade_left = max(length - step - t, 0) / self.fade
+            return blend_pixels(pixels(t - length), pixels(t), fade_left)
 
         fade_start = max(length - step - self.fade, 0)
         return lambda t: Cue(INSTANT, lambda: faded(t)) if t > fade_start else track(t)
@@ -131,10 +126,8 @@ class _LoopedSource(Source):
 def _find_period(scene: Scene, surface: Surface, step: float) -> float:
     """The usual length, or up to twice that if the scene then comes back to its beginning."""
     search_step = step * math.ceil(1 / _SEARCH_FPS / step - ROUNDING_S)
-    default_frames, frame = (
-        math.ceil(DEFAULT_SECONDS / search_step - ROUNDING_S),
-        Renderer(surface, scene).frame,
-    )
+    default_frames = math.ceil(DEFAULT_SECONDS / search_step - ROUNDING_S)
+    frame = Renderer(surface, scene).frame
     first = np.array([frame(probe * search_step) for probe in _PROBES])
     later = np.array(
         [frame((default_frames + n) * search_step) for n in range(default_frames + _PROBES[-1])]
@@ -144,9 +137,8 @@ def _find_period(scene: Scene, surface: Surface, step: float) -> float:
     ]
     threshold = min(differences) + 0.01
     best = next(n for n, difference in enumerate(differences) if difference < threshold)
-    return (
-        (default_frames + best) * search_step if threshold < differences[0] / 5 else DEFAULT_SECONDS
-    )
+    is_much_better = threshold < differences[0] / 5
+    return (default_frames + best) * search_step if is_much_better else DEFAULT_SECONDS
 
 
 def _difference(one: Pixels, other: Pixels) -> Pixels:

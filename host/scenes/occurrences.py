@@ -32,16 +32,15 @@ def occurrences_on(
     days: Iterable[date], entries: Sequence[Entry], almanac: Almanac
 ) -> list[Occurrence]:
     """Return the entries' occurrences on those days, in order of time and then of precedence."""
-    occurrences = [
-        Occurrence(entry, day, almanac.moment(entry.start, day), is_after_season=not is_in_season)
-        for day in days
-        for entry in entries
-        if day.weekday() in entry.days
-        and (
-            (is_in_season := entry.is_in_season(day))
-            or (not entry.scene and entry.is_in_season(day - timedelta(1)))
-        )
-    ]
+    occurrences = []
+    for day in days:
+        for entry in entries:
+            if day.weekday() not in entry.days:
+                continue
+            is_in_season, is_off = entry.is_in_season(day), not entry.scene
+            if is_in_season or (is_off and entry.is_in_season(day - timedelta(1))):
+                start = almanac.moment(entry.start, day)
+                occurrences.append(Occurrence(entry, day, start, is_after_season=not is_in_season))
     offs: dict[TimeOfDay, dict[date, float]] = {}
     for occurrence in occurrences:
         if not occurrence.entry.scene:
@@ -108,6 +107,5 @@ def _wait_for_previous_off(
         if (days := DAYS_TO_OPPOSITE.get((occurrence.entry.sun, end.sun))) is not None:
             day = occurrence.day + timedelta(days - 1)
             if end == until or day in offs[end]:
-                occurrence.start = max(
-                    occurrence.start, almanac.moment(end, day) + DELAY_AFTER_OFF_S
-                )
+                earliest = almanac.moment(end, day) + DELAY_AFTER_OFF_S
+                occurrence.start = max(occurrence.start, earliest)

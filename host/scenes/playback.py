@@ -106,7 +106,8 @@ def take_lanes_from(paths: Sequence[Path], strip: LedList) -> None:
         # An order that the board has is kept, if it has colours enough and the show says none.
         has_enough_channels = file.channels <= strip.surface.lanes[0].channels
         keeps_order = has_enough_channels and "lane" not in file.notes
-        strip.change_lanes(recorded.omitting(*["order"] * keeps_order))
+        omitted = ["order"] if keeps_order else []
+        strip.change_lanes(recorded.omitting(*omitted))
 
 
 class Playback:
@@ -169,7 +170,7 @@ class Playback:
             scene = replace(scene, layers=(replace(lead, source=_UnpacedFiles(files)), *others))
         cues: Iterable[Cue] = Renderer(surface, scene).cues(self._step, by_clock=by_clock)
         if is_repeated:
-            cues = _repeat_still(cues, self._step * paced)
+            cues = _repeat_still(cues, self._step if paced else 0.0)
         if seconds is not None:
             cues = truncate_cues(cues, seconds, by_clock=not paced)
         # A virtual board is slower than life. A show on it runs long, so as to lose nothing.
@@ -185,7 +186,8 @@ class Playback:
 
         def cues_with_limit_updates(limits: frozenset[Limit]) -> Iterator[Cue]:
             for cue in cues:
-                if limits != (limits := scene.limits(strip.surface)):
+                previous, limits = limits, scene.limits(strip.surface)
+                if limits != previous:
                     applied.enter_context(strip.carrying(limits))
                 yield cue
 
@@ -205,7 +207,8 @@ class Playback:
             if number == 0:  # opening the file is no part of the show
                 due = shown_at = progress.started = time.perf_counter()
             seconds, now = cue.seconds or 0, time.perf_counter()
-            if paced and may_skip and now > due + seconds > due and now - shown_at < MAX_SKIP_S:
+            is_already_over = now > due + seconds > due
+            if paced and may_skip and is_already_over and now - shown_at < MAX_SKIP_S:
                 progress.skipped, skipped_cue = progress.skipped + 1, cue
             else:
                 frame, skipped_cue = cue.draw(), None
@@ -215,10 +218,8 @@ class Playback:
                     progress.sent, shown_at = progress.sent + 1, time.perf_counter()
                 else:
                     progress.skipped += 1
-                    if (
-                        not endless
-                        and time.perf_counter() - shown_at > MAX_DISCONNECTED_S + seconds
-                    ):
+                    timeout_s = MAX_DISCONNECTED_S + seconds
+                    if not endless and time.perf_counter() - shown_at > timeout_s:
                         raise Disconnected("the board has not come back")
                 self._on_frame(progress)
             due += seconds

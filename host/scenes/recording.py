@@ -83,10 +83,8 @@ class Recorder:
 
     def _installation_with_limits(self) -> Installation:
         """Give the surface's installation with the limits that the file is to carry."""
-        installation, source_limits = (
-            self._surface.installation,
-            unless_typed(self._limits, self._explicit_limits),
-        )
+        installation = self._surface.installation
+        source_limits = unless_typed(self._limits, self._explicit_limits)
         board, *others = installation.boards
         for limit in sorted(source_limits, key=str):
             lanes = self._surface.lanes if limit.lane is None else [self._surface.lanes[limit.lane]]
@@ -101,9 +99,8 @@ class Recorder:
     ) -> Iterator[tuple[float, bytes]]:
         left = seconds or float("inf")
         for cue in cues:
-            duration = (
-                (seconds or DEFAULT_SECONDS) if cue.seconds is None else min(cue.seconds, left)
-            )
+            still_seconds = seconds or DEFAULT_SECONDS
+            duration = still_seconds if cue.seconds is None else min(cue.seconds, left)
             yield 1000 * duration, self._wire_bytes(cue.draw())
             if (left := left - duration) < 1e-6:
                 return

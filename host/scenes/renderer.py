@@ -65,13 +65,13 @@ class Renderer:
         positions = {clock_key: clock.at(now) for (clock_key, _), clock in old.clocks.items()}
         for layer in scene.layers:
             clock_key, speed = key = layer.source.clock_key, layer.speed
-            new.clocks[key] = old.clocks.get(key) or _SourceClock(
-                now, positions.get(clock_key, 0), speed
-            )
+            position = positions.get(clock_key, 0)
+            new.clocks[key] = old.clocks.get(key) or _SourceClock(now, position, speed)
             for surface in layer.surfaces(self.surface):
                 if (track_key := (layer.source, speed, surface)) not in new.tracks:
                     new.tracks[track_key] = old.tracks.get(track_key) or layer.source.on(surface)
-        self._fade_from = self.frame(now) if fade and now < self._fade_ends_at else old
+        interrupts_fade = fade and now < self._fade_ends_at
+        self._fade_from = self.frame(now) if interrupts_fade else old
         self._active, self._fade_s, self._fade_ends_at = new, fade, now + fade
 
     def frame(self, now: float) -> Pixels:
@@ -150,7 +150,7 @@ class Renderer:
 def _next_frame_time(now: float, lengths: list[float], step: float) -> float:
     """Changes that are close together share a frame, so that no frame is too short to be seen."""
     changes = sorted(now + length for length in lengths if length != INSTANT)
-    if len(changes) < len(lengths):
+    if INSTANT in lengths:
         tick = (math.floor(now / step + 0.5) + 1) * step
         if not changes or changes[0] > tick + step / 2 - ROUNDING_S:
             return tick

@@ -63,13 +63,14 @@ def resolve_lanes(
         replace(
             layer,
             speed=layer.speed * lane.speed,
-            brightness=layer.brightness * (lane.on * lane.brightness / FULL),
+            brightness=layer.brightness * (lane.brightness / FULL if lane.on else 0.0),
             reverse=lane.reverse,
         )
         for pin, lane in lanes.items()
         for layer in layers_of(pin, lane)
     )
-    return Scene(tuple(layers), preset.on * preset.brightness / FULL, imitates_white=True)
+    brightness = preset.brightness / FULL if preset.on else 0.0
+    return Scene(tuple(layers), brightness, imitates_white=True)
 
 
 @dataclass(frozen=True)

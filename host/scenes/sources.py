@@ -172,6 +172,6 @@ class Turns(Source):
 def _draw_pattern(pattern: Pattern, t: float, layout: Layout) -> Pixels:
     result = pattern(t, layout)
     colours = as_codes(parse_colour(result) if isinstance(result, str) else result)
-    if colours.shape not in [(*rows, n) for rows in ((), (len(layout),)) for n in (3, 4)]:
+    if colours.shape not in [(3,), (4,), (len(layout), 3), (len(layout), 4)]:
         raise Error(f"a pattern must give {len(layout)} rows of 3 or 4, not {colours.shape}")
     return colours * layout.mapped[:, np.newaxis]

@@ -132,11 +132,8 @@ class _ConflictResolver:
         # Latest first: a scene that is skipped no longer overrides an off at its moment, and that
         # off may end an earlier scene in time.
         for occurrence in reversed(self._occurrences):
-            if (
-                occurrence.late_reason
-                and not occurrence.skip_reason
-                and self._would_be_left_on(occurrence)
-            ):
+            is_late = occurrence.late_reason and not occurrence.skip_reason
+            if is_late and self._would_be_left_on(occurrence):
                 occurrence.skip_reason = occurrence.late_reason
         for moment, occurrences in self._starts.items():
             winner = self._winner_at(moment)
@@ -153,10 +150,8 @@ class _ConflictResolver:
         return next((occurrence for occurrence in occurrences if not occurrence.skip_reason), None)
 
     def _would_be_left_on(self, occurrence: Occurrence) -> bool:
-        return all(
-            event.scene
-            for event in self._events(self._moments_soon_after(occurrence.start), occurrence)
-        )
+        events = self._events(self._moments_soon_after(occurrence.start), occurrence)
+        return all(event.scene for event in events)
 
     def _events(self, moments: list[float], showing: Occurrence | None) -> Iterator[Event]:
         for moment in moments:

@@ -63,8 +63,9 @@ def _read_frames(file: BinaryIO, shared: dict[bytes, bytes]) -> Iterator[Animati
                 clear_colour=BLACK if disposal == _TO_BACKGROUND else None,
                 restores_previous=disposal == _TO_PREVIOUS,
             )
-        elif kind in (b"IDAT", b"fdAT"):  # an fdAT starts with its number
-            data.append((start + 4 * (kind == b"fdAT"), end))
+        elif kind in (b"IDAT", b"fdAT"):
+            sequence_number_bytes = 4 if kind == b"fdAT" else 0
+            data.append((start + sequence_number_bytes, end))
 
 
 def _encode_still(

@@ -53,27 +53,21 @@ def _read_frames(
             read_exactly(file, 1)
             _skip_blocks(file)
             options, delay_cs, _ = _CONTROL.unpack(control)
-            backdrop, disposal = (
-                BLACK if options & _HAS_TRANSPARENT_INDEX else background,
-                options >> 2 & 7,
-            )
+            backdrop = BLACK if options & _HAS_TRANSPARENT_INDEX else background
+            disposal = options >> 2 & 7
             encode_still = functools.partial(
                 _encode_still, file, start, file.tell(), (width, height), flags, colours, control
             )
-            clear_colour = backdrop if disposal == _TO_BACKGROUND else None
-            restores_previous = disposal == _TO_PREVIOUS
-            yield (
-                AnimationFrame(
-                    (left, top),
-                    (width, height),
-                    10 * delay_cs,
-                    encode_still,
-                    True,
-                    clear_colour,
-                    restores_previous,
-                ),
-                backdrop,
+            frame = AnimationFrame(
+                (left, top),
+                (width, height),
+                10 * delay_cs,
+                encode_still,
+                blends=True,
+                clear_colour=backdrop if disposal == _TO_BACKGROUND else None,
+                restores_previous=disposal == _TO_PREVIOUS,
             )
+            yield frame, backdrop
             control = _NO_CONTROL
         elif introducer != b"\0":  # some programs pad between blocks
             return
