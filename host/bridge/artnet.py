@@ -1,4 +1,4 @@
-"""Art-Net."""
+"""Receives Art-Net."""
 
 import itertools
 import socket
@@ -18,12 +18,15 @@ HIGHEST_UNIVERSE = 0x7FFF
 
 
 class ArtNet(DmxReceiver):
-    """Sequence numbers are not used: senders count them in too many different ways."""
+    """Receives Art-Net's ArtDmx and ArtSync packets, and answers ArtPoll.
+
+    Sequence numbers are ignored, because senders count them in too many different ways.
+    """
 
     NAME, PORT, OPTION = "Art-Net", 6454, "--artnet-universe"
     SILENCE_S = 5.0  # a still picture may be repeated only every 4 s
 
-    #: The address listened on, which ArtPollReply tells.
+    #: The address that the bridge listens on, which ArtPollReply reports.
     address = "127.0.0.1"
 
     def __init__(self, canvas: Canvas, universes: Universes, status: Status) -> None:
@@ -39,11 +42,12 @@ class ArtNet(DmxReceiver):
             self.handle_end_marker(now)
         elif opcode == DMX:
             self._receive_dmx(packet, sender[0], now)
-        elif opcode != POLL_REPLY:  # which other nodes broadcast, and we hear our own
+        elif opcode != POLL_REPLY:  # those are broadcast, so even the bridge's own arrive here
             raise Ignored(f"opcode {opcode:#06x}, which carries no levels")
         return None
 
     def _receive_dmx(self, packet: bytes, host: str, now: float) -> None:
+        """Write the channels of an ArtDmx packet to the canvas."""
         # Hyperion rounds the length up to even, and does not pad the data.
         slots = packet[DMX_DATA_OFFSET:][: min(int.from_bytes(packet[16:18], "big"), MAX_SLOTS)]
         if not slots:
@@ -53,7 +57,10 @@ class ArtNet(DmxReceiver):
         self.add_universe(universe, slots, host, now, expects_marker=False)
 
     def _poll_replies(self, poller: Address) -> list[bytes]:
-        """A reply lists up to four universes, which may differ only in their last four bits."""
+        """Return the ArtPollReply packets that list all the bridge's universes.
+
+        One reply lists up to four universes, which may differ only in their lowest four bits.
+        """
         address = socket.inet_aton(self._address_towards(poller))
         universe_numbers = (
             number for number in self.universe_numbers if number <= HIGHEST_UNIVERSE
@@ -72,20 +79,22 @@ class ArtNet(DmxReceiver):
         ]
 
     def _poll_reply(self, address: bytes, bind_index: int, universes: list[int]) -> bytes:
+        """Encode one ArtPollReply, with an output port for each of up to four universes."""
         first, ports = universes[0], len(universes)
         reply = bytearray(POLL_REPLY_BYTES)
         struct.pack_into("<8sH4sH", reply, 0, MAGIC, POLL_REPLY, address, self.PORT)
         reply[18:20] = first >> 8, first >> 4 & 0xF
-        reply[20:22] = 0x00, 0xFF  # "unknown" maker
+        reply[20:22] = 0x00, 0xFF  # the OEM code for "unknown"
         struct.pack_into("18s64s", reply, 26, b"amaranth-ws2812", b"amaranth-ws2812 bridge")
         reply[173] = ports
-        reply[174 : 174 + ports] = [0x80] * ports  # each is a DMX output
-        reply[182 : 182 + ports] = [0x80] * ports  # and is in order
+        reply[174 : 174 + ports] = [0x80] * ports  # each port is a DMX output
+        reply[182 : 182 + ports] = [0x80] * ports  # each output is working
         reply[190 : 190 + ports] = [universe % 16 for universe in universes]
-        reply[207:213] = (*address, bind_index, 0x08)  # with 15-bit universes
+        reply[207:213] = (*address, bind_index, 0x08)  # 0x08: supports 15-bit universe numbers
         return bytes(reply)
 
     def _address_towards(self, poller: Address) -> str:
+        """Return this computer's IP address on the route to the sender of a poll."""
         if self.address != "0.0.0.0":
             return self.address
         with socket.socket(type=socket.SOCK_DGRAM) as probe:

@@ -1,4 +1,4 @@
-"""The pixels that senders write, and the hand-over of whole frames to another thread."""
+"""The buffer that network senders write to, and the hand-over of its frames to another thread."""
 
 import itertools
 import threading
@@ -9,25 +9,30 @@ import numpy as np
 
 from ..pixels import Pixels
 
-#: In place of a pixel's size: channels in wiring order, three or four a pixel as each lane has.
+#: A value of `pixel_bytes`: raw channels in wiring order, three or four per pixel to suit the lane.
 RAW = 0
 
 
 class Sender(NamedTuple):
-    """A program that writes pixels. Times are those of `time.perf_counter`."""
+    """A program that sends pixels over the network: its protocol, its address and when it stops."""
 
     protocol: str
     host: str
-    #: When it stopped, or will have unless it sends again. Infinite if it asked for no timeout.
+    #: The `time.perf_counter` time at which the sender counts as stopped, unless it sends again.
+    #: Infinite if it asked for no timeout.
     stops_at: float
 
 
 class Canvas:
-    """One thread writes and pushes; another takes. Only the newest frame is kept.
+    """A persistent pixel buffer that network senders update in part.
 
-    `channels` is 3 or 4, for all lanes or for each. A frame has a row for each LED and is as wide
-    as the widest lane; where a lane has no white, that column is 0. `on_frame` is called by a
-    push that leaves a frame where there was none to take.
+    One thread writes to it and calls `push` when a frame is complete; another thread calls `take`.
+    Only the newest pushed frame is kept. `on_frame` is called by `push`, unless an earlier frame
+    was still waiting.
+
+    `lanes` has each lane's number of LEDs. `channels` is 3 or 4, for all lanes or for each. A frame
+    has a row for each LED and is as wide as the widest lane; on a lane with no white, that column
+    is 0.
     """
 
     def __init__(
@@ -43,10 +48,11 @@ class Canvas:
         #: Each lane's first LED, and its first raw channel. The total comes last.
         self.lane_starts = [0, *itertools.accumulate(lanes)]
         self.channel_starts = [0, *itertools.accumulate(sizes)]
-        #: How many LEDs have ever been written.
+        #: The number of LEDs up to and including the last one that has ever been written.
         self.leds_written = 0
+        #: How many frames were pushed, and how many of those were replaced before being taken.
         self.pushed = self.replaced = 0
-        #: Who wrote last.
+        #: The sender that wrote last.
         self.sender: Sender | None = None
         self._bytes = bytearray(self.leds * self.channels)
         self._byte_positions = _map_byte_positions(np.repeat(widths, lanes), self.channels)
@@ -56,11 +62,15 @@ class Canvas:
         self._settings: dict[str, object] = {}
 
     def size(self, pixel_bytes: int = RAW) -> int:
-        """A whole frame, in a sender's bytes."""
+        """Return the size of a complete frame in bytes, for a sender with this pixel size."""
         return len(self._byte_positions[pixel_bytes])
 
     def write(self, offset: int, data: bytes, pixel_bytes: int) -> None:
-        """`offset` counts the sender's bytes, and may fall within a pixel. Excess is ignored."""
+        """Write a sender's bytes to the canvas, converting from `pixel_bytes` bytes per pixel.
+
+        `offset` counts the sender's bytes, and may fall within a pixel. Bytes beyond the last LED
+        are ignored.
+        """
         data = data[: max(self.size(pixel_bytes) - offset, 0)]
         if not data:
             return
@@ -74,14 +84,16 @@ class Canvas:
             wired = positions >= 0
             flat[positions[wired]] = np.frombuffer(data, np.uint8)[wired]
             if pixel_bytes == 3 and self.channels == 4:
-                flat[positions | 3] = 0  # these pixels' white
+                flat[positions | 3] = 0  # RGB data turns these pixels' white off
             last = int(positions.max())
         self.leds_written = max(self.leds_written, last // self.channels + 1)
 
     def clear(self) -> None:
+        """Set every pixel to black, without pushing a frame."""
         self._bytes[:] = bytes(len(self._bytes))
 
     def push(self) -> None:
+        """Publish a copy of the canvas as the newest frame, replacing any that is still waiting."""
         with self._changed:
             self.pushed += 1
             is_replacement = self._newest is not None
@@ -93,6 +105,7 @@ class Canvas:
             self._on_frame()
 
     def take(self, timeout: float) -> Pixels | None:
+        """Remove and return the newest frame, or None if none arrives within `timeout` seconds."""
         with self._changed:
             self._changed.wait_for(lambda: self._newest is not None, timeout)
             newest, self._newest = self._newest, None
@@ -101,17 +114,22 @@ class Canvas:
         )
 
     def request_settings(self, **settings: object) -> None:
+        """Store colour settings that a sender asked for, until `take_settings` collects them."""
         with self._changed:
             self._settings |= settings
 
     def take_settings(self) -> dict[str, object]:
+        """Return the settings that senders have requested since the last call."""
         with self._changed:
             settings, self._settings = self._settings, {}
         return settings
 
 
 def _map_byte_positions(led_widths: np.ndarray, channels: int) -> dict[int, np.ndarray]:
-    """By a sender's pixel size, where in a frame each of its bytes goes. -1 is nowhere."""
+    """For each pixel size (`RAW`, 3 and 4), return the frame position of each byte of a sender.
+
+    A position of -1 drops the byte: it is the white channel of an LED that has none.
+    """
     positions = np.arange(len(led_widths))[:, None] * channels + np.arange(4)
     positions[led_widths == 3, 3] = -1
     return {RAW: positions[positions >= 0], 3: positions[:, :3].ravel(), 4: positions.ravel()}

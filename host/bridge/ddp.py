@@ -1,4 +1,4 @@
-"""The Distributed Display Protocol."""
+"""Receives the Distributed Display Protocol (DDP)."""
 
 import json
 import math
@@ -17,10 +17,12 @@ UNDEFINED, COLOURS_MASK, RGBW = 0x00, 0x38, 0x18
 
 
 class Ddp(Receiver):
-    """As in WLED, no version, type or display number is refused.
+    """Receives DDP pixel data, and answers status and configuration queries.
 
-    Type 0 is raw channels to xLights and FPP, but RGB to simpler senders. On RGBW strips only a
-    frame's length tells them apart, so such a frame reaches the canvas when it has ended.
+    As in WLED, any version, data type and display ID is accepted.
+
+    Data type 0 means raw channels to xLights and FPP, but RGB to simpler senders. On RGBW strips,
+    only a frame's length tells the two apart, so such a frame is buffered until it ends.
     """
 
     NAME, PORT = "DDP", 4048
@@ -29,7 +31,7 @@ class Ddp(Receiver):
         super().__init__(canvas, universes, status)
         self._sender: Address | None = None
         self._raw = bytearray(canvas.size(RAW))
-        self._raw_chunks: dict[int, int] = {}  # of this frame: each one's start and end
+        self._raw_chunks: dict[int, int] = {}  # start -> end, of each chunk buffered in `_raw`
         self._more_than_rgb_until = -math.inf
         self._may_be_rgb = True
 
@@ -66,18 +68,21 @@ class Ddp(Receiver):
         return None
 
     def write(self, offset: int, data: bytes, pixel_bytes: int, now: float) -> None:
+        """Write a chunk to the canvas, or buffer it if it could be either raw or RGB data."""
         if pixel_bytes != RAW or len(self._raw) == self.canvas.size(3):
             super().write(offset, data, pixel_bytes, now)
             return
         data = data[: len(self._raw) - offset]
         self._raw[offset : offset + len(data)] = data
         self._raw_chunks[offset] = max(offset + len(data), self._raw_chunks.get(offset, 0))
-        # Senders leave out unchanged packets. A frame that stops where one was is not RGB.
+        # Senders omit unchanged packets. If one recently began where an RGB frame would end, then
+        # a frame that ends there is a shortened raw frame, and not RGB.
         if offset == self.canvas.size(3):
             self._more_than_rgb_until = now + FORGET_S
         self._may_be_rgb = now >= self._more_than_rgb_until
 
     def push(self) -> None:
+        """Write any buffered chunks to the canvas, as RGB or as raw data, and push the frame."""
         chunks, self._raw_chunks = self._raw_chunks, {}
         is_rgb = self._may_be_rgb and max(chunks.values(), default=0) == self.canvas.size(3)
         for start, end in chunks.items():
@@ -85,6 +90,7 @@ class Ddp(Receiver):
         super().push()
 
     def _describe(self, device: int) -> dict[str, object]:
+        """Return the JSON body of the reply to a STATUS or a CONFIG query."""
         if device == STATUS:
             version = metadata.version("amaranth-ws2812")
             return {"status": {"man": "amaranth-ws2812", "mod": "bridge", "ver": version}}

@@ -9,19 +9,22 @@ from .universes import Universes
 
 
 class DmxReceiver(Receiver):
+    """The base of the sACN and Art-Net receivers: it maps consecutive universes onto the LEDs."""
+
     SHARES_PORT = True
-    #: The option that names the first universe.
+    #: The command-line flag that sets the first universe, for messages.
     OPTION: ClassVar[str]
 
     def __init__(self, canvas: Canvas, universes: Universes, status: Status, first: int) -> None:
         super().__init__(canvas, universes, status)
-        #: The universes that lie on the LEDs.
+        #: The universes that map onto the LEDs.
         self.universe_numbers = range(first, first + universes.count_on(canvas))
         self._size = universes.size_on(canvas)
-        self._previous = (-2, 0)  # a universe and its length
+        self._previous = (-2, 0)  # the previous packet's universe and length
         self._lowest = self.universe_numbers.stop
 
     def check_universe(self, universe: int) -> None:
+        """Raise `Ignored` if a universe does not map onto the LEDs."""
         if universe not in self.universe_numbers:
             raise Ignored(
                 f"universe {universe}; this bridge starts at {self.universe_numbers[0]} "
@@ -31,6 +34,10 @@ class DmxReceiver(Receiver):
     def add_universe(
         self, universe: int, slots: bytes, host: str, now: float, *, expects_marker: bool
     ) -> None:
+        """Write one universe's channels as a chunk of the frame.
+
+        Also warn if the sender seems to use a different universe size or first universe.
+        """
         before, length = self._previous
         self._previous = universe, len(slots)
         if universe != self.universe_numbers[-1] and any(slots[self._size :]):
@@ -50,7 +57,10 @@ class DmxReceiver(Receiver):
         self.add_chunk(offset, slots[: self._size], RAW, now, expects_marker)
 
     def _warn_of_size(self, length: int, now: float) -> None:
-        """The frame is shown, but every later universe is probably on the wrong LEDs."""
+        """Report that the sender's universe size differs from the bridge's.
+
+        The frame is still shown, but every later universe is probably on the wrong LEDs.
+        """
         self.status.report_problem(
             f"{self.NAME} universes of {length} channels; this bridge takes {self._size} "
             "(--universe-size)",

@@ -1,4 +1,4 @@
-"""Open Pixel Control, with Fadecandy's colour messages."""
+"""Receives Open Pixel Control (OPC), including Fadecandy's colour messages."""
 
 import json
 import struct
@@ -16,7 +16,7 @@ NO_DITHERING, NO_INTERPOLATION = 1, 2
 
 
 def split_messages(stream: bytearray) -> Iterator[bytes]:
-    """Takes the whole messages off the front of what a TCP client has sent."""
+    """Yield each complete OPC message at the start of a TCP buffer, and remove it from there."""
     while len(stream) >= HEADER.size:
         size = HEADER.size + HEADER.unpack_from(stream)[2]
         if len(stream) < size:
@@ -26,7 +26,7 @@ def split_messages(stream: bytearray) -> Iterator[bytes]:
 
 
 class Opc(Receiver):
-    """Channel 0 is all the LEDs, and channel N is lane N - 1."""
+    """Receives OPC messages. Channel 0 is all the LEDs, and channel N is lane N - 1."""
 
     NAME, PORT = "OPC", 7890
 
@@ -65,10 +65,11 @@ class Opc(Receiver):
             raise Ignored(f"command {command}, which is neither pixels nor Fadecandy's")
 
     def _request_colour_correction(self, text: bytes) -> None:
+        """Parse Fadecandy's colour-correction JSON, and request that gamma and white balance."""
         try:
             correction = json.loads(text) or {}
             gamma = float(correction.get("gamma", 1))
-            # Fadecandy scales by the white point before gamma; our tables scale after it.
+            # Fadecandy scales by the white point before gamma, and the board after it.
             white = [
                 min(max(float(part), 0.0), 1.0) for part in correction.get("whitepoint", [1] * 3)
             ]

@@ -1,4 +1,4 @@
-"""The bridge's sockets, joined to an installation's lanes."""
+"""Connects the bridge's server to a surface, turning senders' frames into the LEDs' pixels."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -12,20 +12,20 @@ from .universes import Universes
 
 @dataclass(frozen=True)
 class Network:
-    """Where to listen, and how to read what comes."""
+    """The bridge's options: where to listen, and how to map the received data onto the LEDs."""
 
     address: str
-    #: By protocol.
+    #: The port for each protocol to listen for, keyed as in `PROTOCOLS`.
     ports: dict[str, int]
     universes: Universes
-    #: Senders give the rows of the layout, and not LEDs.
+    #: Senders send a picture of the layout, row by row, and not LEDs in wiring order.
     as_picture: bool = False
 
 
 class Relay:
-    """Listens for network senders until it is closed, and hands their frames on.
+    """Listens for network senders until it is closed, and provides their frames for a surface.
 
-    `on_frame` is called, in the sockets' thread, when there is a frame to take.
+    `on_frame` is called, in the server's thread, when there is a frame to `take`.
     """
 
     def __init__(self, network: Network, surface: Surface, on_frame: Callable[[], None]) -> None:

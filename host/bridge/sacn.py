@@ -1,4 +1,4 @@
-"""Streaming ACN (ANSI E1.31)."""
+"""Receives streaming ACN (sACN, ANSI E1.31)."""
 
 import struct
 from dataclasses import dataclass
@@ -10,7 +10,7 @@ from .status import Status
 from .universes import MAX_SLOTS, Universes
 
 MAGIC, MAGIC_AT = b"ASC-E1.17\0\0\0", 4
-#: Root vector, the source's identity and framing vector.
+#: The root vector, the source's component identifier (CID), and the framing vector.
 LAYERS = struct.Struct(">18xI16s2xI")
 DATA, SYNC, DISCOVERY = (4, 2), (8, 1), (8, 2)
 #: Priority, sync address, sequence, options, universe, count and start code.
@@ -20,19 +20,25 @@ PREVIEW, TERMINATED = 0x80, 0x40
 MAX_PRIORITY = 200
 SOURCE_EXPIRES_S = 2.5
 MAX_SOURCES = 16
-#: A sequence number up to this far behind is a late packet, and one further a new start.
+#: A sequence number up to this far behind is a late packet. Further behind, the source restarted.
 MAX_SEQUENCE_LAG = 19
 
 
 @dataclass
 class SacnSource:
+    """What is known of one sACN source on one universe: its priority and its latest packet."""
+
     priority: int
     sequence: int
     last_seen_at: float
     was_repeated: bool = False
 
     def is_stale(self, sequence: int) -> bool:
-        """Some senders never count. So only a number's first repeat is stale, and never 0."""
+        """Return whether a packet with this sequence number is late or a duplicate.
+
+        Some senders never change the number. So only its first repeat counts as a duplicate, and a
+        repeated 0 never does. This updates `was_repeated`.
+        """
         if sequence != self.sequence:
             self.was_repeated = False
             return (self.sequence - sequence) % 256 <= MAX_SEQUENCE_LAG
@@ -41,7 +47,10 @@ class SacnSource:
 
 
 class Sacn(DmxReceiver):
-    """Of equal priorities the source that came first wins, as merging colours makes no sense."""
+    """Receives sACN data and sync packets, and shows each universe's highest-priority source.
+
+    Among equal priorities, the source that came first wins, since merging colours makes no sense.
+    """
 
     NAME, PORT, OPTION = "sACN", 5568, "--sacn-universe"
     MARKER_TIMEOUT_S = SILENCE_S = SOURCE_EXPIRES_S
@@ -52,7 +61,7 @@ class Sacn(DmxReceiver):
             number: {} for number in self.universe_numbers
         }
         self._sync_address = 0
-        self._shown_cid = b""  # the identity of the source whose levels were used last
+        self._shown_cid = b""  # the source whose levels were used last
 
     def receive(self, packet: bytes, sender: Address, now: float) -> None:
         if len(packet) < SYNC_ADDRESS.size or not packet.startswith(MAGIC, MAGIC_AT):
@@ -67,6 +76,7 @@ class Sacn(DmxReceiver):
             raise Malformed(f"packet of {len(packet)} bytes with vectors {root} and {framing}")
 
     def _receive_data(self, packet: bytes, cid: bytes, host: str, now: float) -> None:
+        """Handle a data packet: track its source, and write its levels if that source wins."""
         priority, sync_address, sequence, options, universe, count, start_code = (
             DATA_FIELDS.unpack_from(packet)
         )
@@ -85,7 +95,7 @@ class Sacn(DmxReceiver):
             if cid == self._shown_cid and self.is_sending(now):
                 self.set_sender(host, now)
             return
-        # Only levels make a source a rival.
+        # A source competes for a universe only by sending levels.
         if start_code != 0:
             raise Ignored(f"start code {start_code:#04x}, which carries no levels")
         if not slots:
@@ -104,7 +114,10 @@ class Sacn(DmxReceiver):
 
 
 def _update_sources(sources: dict[bytes, SacnSource], cid: bytes, source: SacnSource) -> bytes:
-    """Gives the identity of the universe's winner."""
+    """Add or refresh a source in a universe's table, and return the CID of the winning source.
+
+    If the table is full, the newest of the sources with the lowest priority is evicted.
+    """
     if cid in sources:
         source.was_repeated = sources[cid].was_repeated
     elif len(sources) >= MAX_SOURCES:

@@ -1,4 +1,4 @@
-"""The sockets, served by one thread."""
+"""The bridge's server, which reads all the protocols' sockets in one thread."""
 
 import contextlib
 import logging
@@ -30,14 +30,18 @@ PROTOCOLS: dict[str, type[Receiver]] = {
     "wled": Wled,
 }
 
-#: From one socket before the others have their turn.
+#: The most datagrams to read from one socket before the other sockets are served.
 MAX_DATAGRAMS_PER_TURN = 128
 MAX_CLIENTS = 32
 IDLE_S = 0.1
 
 
 class Server:
-    """Everything that a sender can make it keep is bounded."""
+    """Listens on each protocol's port, and passes packets to that protocol's receiver.
+
+    The constructor binds the ports, and fails only if none can be bound. `start` begins serving, in
+    a background thread. Memory use is bounded, whatever senders do.
+    """
 
     def __init__(
         self, canvas: Canvas, address: str, ports: dict[str, int], universes: Universes
@@ -45,11 +49,11 @@ class Server:
         self.canvas = canvas
         self.status = Status()
         self.listening: list[str] = []
-        #: The ports in use, by protocol: they differ from those asked for if those were 0.
+        #: The port in use for each protocol. Where port 0 was requested, the system chose one.
         self.ports: dict[str, int] = {}
         self._receivers: list[Receiver] = []
         self._selector = selectors.DefaultSelector()
-        self._clients: dict[socket.socket, bytearray] = {}  # the longest silent first
+        self._clients: dict[socket.socket, bytearray] = {}  # least recently active first
         self._sockets = contextlib.ExitStack()
         self._shared_addresses: set[Address] = set()
         self._stopping = False
@@ -72,7 +76,7 @@ class Server:
 
     @property
     def sender(self) -> Sender | None:
-        """Who is sending now. Any thread may ask."""
+        """The sender that is active now, if any. Any thread may read this."""
         latest = self.canvas.sender
         return latest if latest and time.perf_counter() < latest.stops_at else None
 
@@ -80,11 +84,14 @@ class Server:
         self._thread.start()
 
     def end_stream(self) -> None:
-        """The sender has stopped, until it sends again. Any thread may say so."""
+        """Treat the current sender as stopped until it sends again, and clear the canvas.
+
+        Any thread may call this.
+        """
         with self._lock:
             if self._stopping:
                 return
-            # Its last frame may still be queued, and would start the stream again.
+            # Read queued packets first: the sender's last frame would restart the stream.
             for key, _ in self._selector.select(0):
                 key.data(key.fileobj)
             if sender := self.sender:
@@ -92,6 +99,7 @@ class Server:
                 self.canvas.clear()
 
     def close(self) -> None:
+        """Stop the server's thread, and close all its sockets."""
         with self._lock:
             self._stopping = True
         if self._thread.is_alive():
@@ -102,11 +110,13 @@ class Server:
         self._selector.close()
 
     def summary(self) -> str:
+        """Return the status line, with rates, counts and recent problems."""
         return self.status.format_line(
             self.canvas.pushed, self.canvas.replaced, time.perf_counter()
         )
 
     def _listen(self, receiver: Receiver, address: str, port: int) -> int:
+        """Bind and register the sockets for one protocol, and return the port that was bound."""
         with contextlib.ExitStack() as opened:
             if receiver.SHARES_PORT and port:
                 opened.enter_context(sockets.claim_port(address, port))
@@ -132,6 +142,7 @@ class Server:
         return port
 
     def _run(self) -> None:
+        """Serve the sockets and the receivers' deadlines until the server is closed."""
         while not self._stopping:
             wait = min(receiver.deadline for receiver in self._receivers) - time.perf_counter()
             ready = self._selector.select(min(wait, IDLE_S))
@@ -145,6 +156,7 @@ class Server:
             self.status.measure_rates(self.canvas.pushed, now)
 
     def _handle(self, receiver: Receiver, packet: bytes, sender: Address) -> list[bytes]:
+        """Pass a packet to its receiver and return the replies. Count and report a rejected one."""
         now = time.perf_counter()
         self.status.count_packet(receiver.NAME, sender[0])
         try:
@@ -158,6 +170,7 @@ class Server:
         return []
 
     def _read_datagrams(self, receiver: Receiver, udp: socket.socket) -> None:
+        """Handle a batch of the datagrams waiting on a socket, and send the replies."""
         with contextlib.suppress(OSError):  # the queue is empty, or a reply could not be sent
             for _ in range(MAX_DATAGRAMS_PER_TURN):
                 packet, sender = udp.recvfrom(0x10000)
@@ -165,6 +178,7 @@ class Server:
                     udp.sendto(reply, sockets.reply_address(sender, self._shared_addresses))
 
     def _accept(self, receiver: Receiver, listener: socket.socket) -> None:
+        """Accept a TCP client for OPC. If there are too many, drop the least recently active."""
         with contextlib.suppress(OSError):
             client, sender = listener.accept()
             client.setblocking(False)
@@ -176,6 +190,7 @@ class Server:
             self._selector.register(client, selectors.EVENT_READ, read)
 
     def _read_stream(self, receiver: Receiver, sender: Address, client: socket.socket) -> None:
+        """Read from a TCP client and handle each complete OPC message, or close it at its end."""
         if client not in self._clients:  # dropped since it became readable
             return
         try:
@@ -193,6 +208,7 @@ class Server:
             self._handle(receiver, message, sender)
 
     def _disconnect(self, client: socket.socket) -> None:
+        """Close a TCP client's connection, and count any partial message as malformed."""
         if self._clients.pop(client):
             self.status.malformed += 1
             self.status.report_problem(

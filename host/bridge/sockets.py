@@ -1,4 +1,4 @@
-"""Binds the ports, and shares those that senders on this computer bind too."""
+"""Binds the bridge's ports, and shares those that senders on this computer also bind."""
 
 import contextlib
 import logging
@@ -20,16 +20,18 @@ SOCKET_BUFFER_BYTES = 512 << 10
 
 
 def bind(address: str, port: int, *, shared: bool = False) -> socket.socket:
+    """Return a UDP socket bound to an address and port. If `shared`, others may bind it too."""
     with contextlib.ExitStack() as on_failure:
         udp = on_failure.enter_context(socket.socket(type=socket.SOCK_DGRAM))
         udp.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, SOCKET_BUFFER_BYTES)
         if shared:
             udp.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
             udp.setsockopt(socket.SOL_SOCKET, socket.SO_BROADCAST, 1)
-            if sys.platform == "darwin":  # on Linux this would deal the packets out
+            if sys.platform == "darwin":  # on Linux, this would split packets among the sockets
                 udp.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEPORT, 1)
             if sys.platform == "linux" and address == LOOPBACK:
-                with contextlib.suppress(OSError):  # outranks a sender on the very same address
+                # Binding to the device takes precedence over a sender on the same address.
+                with contextlib.suppress(OSError):
                     udp.setsockopt(socket.SOL_SOCKET, socket.SO_BINDTODEVICE, b"lo")
         udp.bind((address, port))
         on_failure.pop_all()
@@ -37,11 +39,11 @@ def bind(address: str, port: int, *, shared: bool = False) -> socket.socket:
 
 
 def bind_shared(address: str, port: int) -> list[socket.socket]:
-    """The socket for `address` comes first.
+    """Bind a UDP port that senders may also bind. Return the sockets, with that of `address` first.
 
-    A unicast packet reaches one socket only: the one that names its address, or of equals the
-    latest. So on all addresses a sender that starts later would take our packets, unless we also
-    bind each address by name.
+    A unicast packet reaches only one socket: the one bound to its exact address, or the newest
+    among equals. So with only a wildcard socket, a sender that starts later would take the bridge's
+    packets. To prevent that, each of this computer's addresses is bound as well.
     """
     sockets = [bind(address, port, shared=True)]
     for own in own_addresses() if address == ANY else ():
@@ -51,7 +53,10 @@ def bind_shared(address: str, port: int) -> list[socket.socket]:
 
 
 def claim_port(address: str, port: int) -> socket.socket:
-    """Keeps a second bridge off a shared port, by holding the TCP port of the same number."""
+    """Bind and return the TCP port of this number, as a lock against a second bridge.
+
+    The shared UDP port cannot serve as the lock, since any program may bind it.
+    """
     with contextlib.ExitStack() as on_failure:
         tcp = on_failure.enter_context(socket.socket())
         tcp.bind((address, port))
@@ -60,12 +65,19 @@ def claim_port(address: str, port: int) -> socket.socket:
 
 
 def reply_address(requester: Address, shared_addresses: Iterable[Address]) -> Address:
-    """A reply to a program that shares our address and port would only come back to us."""
+    """Return the address to which to send a reply.
+
+    If the requester shares one of the bridge's addresses and ports, a unicast reply would come back
+    to the bridge, so the loopback broadcast address is used.
+    """
     return (LOOPBACK_BROADCAST, requester[1]) if requester in shared_addresses else requester
 
 
 def join_sacn_groups(udp: socket.socket, universes: range) -> None:
-    """sACN senders multicast unless they are given our address."""
+    """Join each universe's multicast group, which sACN senders use by default.
+
+    If a group cannot be joined, warn and leave out the rest.
+    """
     for universe in universes:
         try:
             membership = bytes((239, 255, universe >> 8, universe & 0xFF, 0, 0, 0, 0))
@@ -76,5 +88,6 @@ def join_sacn_groups(udp: socket.socket, universes: range) -> None:
 
 
 def own_addresses() -> set[str]:
+    """Return this computer's IPv4 addresses, including loopback."""
     addresses = (each.ip for adapter in ifaddr.get_adapters() for each in adapter.ips)
     return {LOOPBACK, *(address for address in addresses if isinstance(address, str))}  # IPv4

@@ -1,4 +1,4 @@
-"""What the bridge tells its user: who sends how fast, and why packets go unused."""
+"""The bridge's status line: who is sending, how fast, and why packets are not used."""
 
 import logging
 import re
@@ -8,28 +8,36 @@ log = logging.getLogger("ws2812")
 
 MAX_SOURCES_SHOWN = 8
 RATE_WINDOW_S = 1.0
-#: A reason that has not come up for this long is old news.
+#: A problem that has not recurred for this long is listed as "earlier".
 RECENT_S = 3.0
 _NUMBER = re.compile(r"0x\w+|[\d.]+")
 
 
 class Status:
-    """Written by the server's thread, and read by any."""
+    """Collects the bridge's packet rates, counts and problems, and formats them as a status line.
+
+    The server's thread writes it, and any thread may read it.
+    """
 
     def __init__(self) -> None:
         self.malformed = self.ignored = 0
-        #: Reasons that differ only in their numbers are one kind, so there are few of them.
+        #: The latest time and text of each kind of problem. Texts that differ only in their
+        #: numbers are of one kind, which keeps this small.
         self._reasons: dict[str, tuple[float, str]] = {}
         self._packets: Counter[tuple[str, str]] = Counter()
         self._window: tuple[float, int] | None = None
         self._rates = "no senders"
 
     def count_packet(self, protocol: str, host: str) -> None:
+        """Count a packet towards its sender's rate. Only a limited number of senders is tracked."""
         if (protocol, host) in self._packets or len(self._packets) < MAX_SOURCES_SHOWN:
             self._packets[protocol, host] += 1
 
     def report_problem(self, reason: str, now: float) -> None:
-        """The first of its kind is also logged, for those who see no status line."""
+        """Record a problem for the status line.
+
+        The first of each kind is also logged, for users who see no status line.
+        """
         kind = _NUMBER.sub("", reason)
         if kind not in self._reasons:
             log.warning("%s", reason)
@@ -38,6 +46,10 @@ class Status:
         self._reasons[kind] = now, reason
 
     def measure_rates(self, pushed: int, now: float) -> None:
+        """Update the packet and frame rates, if `RATE_WINDOW_S` has passed since the last update.
+
+        `pushed` is the total number of frames so far.
+        """
         self._window = self._window or (now, pushed)
         since, earlier = self._window
         if (seconds := now - since) >= RATE_WINDOW_S:
@@ -51,7 +63,10 @@ class Status:
             self._window = now, pushed
 
     def format_line(self, pushed: int, replaced: int, now: float) -> str:
-        """Recent reasons come first, since a narrow terminal cuts the end off."""
+        """Return the status line, given the total numbers of frames pushed and replaced.
+
+        Recent problems come first, since a narrow terminal cuts off the end.
+        """
         reasons = list(self._reasons.values())
         recent = [f"[{text}]" for at, text in reasons if now - at < RECENT_S]
         earlier = [f"[earlier: {text}]" for at, text in reasons if now - at >= RECENT_S]

@@ -1,4 +1,4 @@
-"""How DMX universes lie on the LEDs."""
+"""The mapping of DMX universes onto the LEDs."""
 
 from dataclasses import dataclass
 
@@ -10,7 +10,9 @@ MAX_SLOTS, RGB_SLOTS = 512, 510
 
 @dataclass(frozen=True)
 class Universes:
-    #: Channels used of each; the rest is padding. None is 512 if all LEDs are RGBW, or else 510.
+    """How DMX universes map onto the LEDs: their size, and the first number for each protocol."""
+
+    #: The channels used in each universe. None means 512 if all LEDs are RGBW, or else 510.
     size: int | None = None
     first_sacn: int = 1
     first_artnet: int = 0
@@ -22,7 +24,9 @@ class Universes:
             raise Error("sACN universes run from 1 to 63999, and Art-Net's from 0 to 32767")
 
     def size_on(self, canvas: Canvas) -> int:
+        """Return the number of channels used in each universe, for this canvas's LEDs."""
         return self.size or (MAX_SLOTS if canvas.size() == 4 * canvas.leds else RGB_SLOTS)
 
     def count_on(self, canvas: Canvas) -> int:
+        """Return the number of universes needed to cover the canvas."""
         return -(-canvas.size() // self.size_on(canvas))

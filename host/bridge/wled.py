@@ -1,4 +1,4 @@
-"""WLED's UDP realtime protocols."""
+"""Receives WLED's UDP realtime protocols."""
 
 import math
 
@@ -9,7 +9,11 @@ TIMEOUT_NOW, TIMEOUT_NEVER = 0, 255
 
 
 class Wled(Receiver):
-    """The LEDs go dark when the latest packet's timeout has run out, even if it had no pixels."""
+    """Receives WLED's realtime packets: WARLS, DRGB, DRGBW, DNRGB and DNRGBW.
+
+    Each packet carries a timeout, even if it has no pixels. The LEDs go dark when the latest
+    packet's timeout runs out.
+    """
 
     NAME, PORT = "WLED", 21324
 
@@ -46,6 +50,7 @@ class Wled(Receiver):
             )
 
     def expire(self, now: float) -> None:
+        """End any frame in progress, and push a black frame if the sender's timeout has run out."""
         if self.is_mid_frame:
             super().expire(now)
         if now >= self._dark_at:
@@ -56,6 +61,7 @@ class Wled(Receiver):
         self.deadline = self._dark_at
 
     def _show_single_packet_frame(self, mode: int, data: bytes, pixel_bytes: int) -> None:
+        """Write the pixels of a WARLS, DRGB or DRGBW packet, and push them as a complete frame."""
         if mode == WARLS:
             latest = {data[at]: data[at + 1 : at + 4] for at in range(0, len(data), pixel_bytes)}
             for led, colour in latest.items():

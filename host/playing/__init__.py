@@ -1,1 +1,1 @@
-"""Reading files of every kind, and showing their frames on time."""
+"""Reads pictures, animations, videos, sequences and shows as timed frames, and writes shows."""

@@ -1,4 +1,4 @@
-"""Reads shows of every kind as a stream of cues, so that memory stays flat."""
+"""Detects a file's format, and reads it as a stream of cues, so that memory use stays constant."""
 
 import dataclasses
 import itertools
@@ -25,6 +25,7 @@ STANDARD_INPUT = Path("-")
 
 
 def check_readable(path: Path) -> None:
+    """Raise `Error` if a file cannot be read or is empty. Standard input and pipes always pass."""
     if path == STANDARD_INPUT or path.is_fifo():
         return
     try:
@@ -36,20 +37,25 @@ def check_readable(path: Path) -> None:
 
 
 def is_live(path: Path) -> bool:
-    """Frames come at their writer's pace, and only once."""
+    """Return whether a path is standard input or a named pipe, which can be read only once."""
     return path == STANDARD_INPUT or path.is_fifo()
 
 
 def is_sequence(path: Path) -> bool:
+    """Return whether a file is an FSEQ sequence, judging by its first bytes."""
     return _read_magic(path) in fseq.MAGICS
 
 
 def is_show(path: Path) -> bool:
+    """Return whether a file is a show file made by `record`, judging by its first bytes."""
     return _read_magic(path) == SHOW_MAGIC
 
 
 def with_lanes_of(paths: Sequence[Path], options: Options, start_channel: int) -> Options:
-    """With the LEDs of the first file that says how many it is for, if one does."""
+    """Return the options with the LED counts of the first show file or sequence among `paths`.
+
+    If there is no such file, the options are returned unchanged.
+    """
     for path in paths:
         if is_show(path):
             return with_recorded(options, ShowFile(path))
@@ -60,6 +66,10 @@ def with_lanes_of(paths: Sequence[Path], options: Options, start_channel: int) -
 
 
 def _leds_of_sequence(path: Path, start_channel: int, pixel_bytes: int) -> int:
+    """Return how many LEDs a sequence fills from `start_channel` on.
+
+    Raise `Error` if they are too many for a show, and warn if the first LEDs would stay dark.
+    """
     first, last = fseq.first_channel(path), fseq.last_channel(path)
     leds = -(-max(last - start_channel + 1, 1) // pixel_bytes)
     begins = f"{path} begins at channel {first}"
@@ -80,7 +90,11 @@ def read(
     warn: Callable[[str], None],
     skip: Skip = skip_none,
 ) -> Iterator[Cue]:
-    """Only the kinds of file whose frames can be found without reading them ask `skip`."""
+    """Yield the cues of a file of any supported format, or of raw frames from a pipe.
+
+    `skip` is called only for formats that can seek without reading every frame: raw files and
+    sequences. `start_channel` applies only to sequences.
+    """
     check_readable(path)
     layout = surface.layout
     shape = (layout.height, layout.width) if surface.laid_out else (len(surface),)
@@ -100,7 +114,7 @@ def read(
             if is_show(path)
             else _read_sequence(path, surface, start_channel, warn, skip)
         )
-        first = list(itertools.islice(cues, 1))  # a refusal needs no warning beside it
+        first = list(itertools.islice(cues, 1))  # if the file is rejected, do not warn as well
         warn_of_layout(path, surface, warn)
         yield from itertools.chain(first, cues)
     elif images.is_image(path):
@@ -112,7 +126,7 @@ def read(
 def _read_sequence(
     path: Path, surface: Surface, start_channel: int, warn: Callable[[str], None], skip: Skip
 ) -> Iterator[Cue]:
-    """Its channels are in wiring order, three or four to a pixel as each lane has."""
+    """Yield a sequence's cues, taking three or four channels per pixel to suit each lane."""
     sizes = [lane.pixels * lane.channels for lane in surface.lanes]
     if sum(sizes) == len(surface) * surface.channels:
         yield from fseq.read(path, len(surface), surface.channels, start_channel, warn, skip)
@@ -122,7 +136,7 @@ def _read_sequence(
 
 
 def warn_of_layout(path: Path, surface: Surface, warn: Callable[[str], None]) -> None:
-    """For a sequence or a show."""
+    """Warn that layout options have no effect on this sequence or show file, if any were given."""
     if flags := _layout_flags(surface):
         advice = (
             "Give the layout to `record`, with the files that it was made from"
@@ -133,7 +147,7 @@ def warn_of_layout(path: Path, surface: Surface, warn: Callable[[str], None]) ->
 
 
 def _read_magic(path: Path) -> bytes:
-    """Raw frames have none, whatever their first pixels spell."""
+    """Return a file's first four bytes, or no bytes for raw frames, which have no header."""
     if is_live(path) or path.suffix.lower() == ".rgb":
         return b""
     with path.open("rb") as file:
@@ -141,5 +155,6 @@ def _read_magic(path: Path) -> bytes:
 
 
 def _layout_flags(surface: Surface) -> str:
+    """Return the layout flags that the user gave, joined with "and". Empty if there are none."""
     typed = surface.installation.typed
     return " and ".join(flag_of(name) for name in option_names(LAYOUT) if name in typed)

@@ -1,4 +1,4 @@
-"""xLights and FPP sequences, versions 1 and 2."""
+"""Reads FSEQ files, versions 1 and 2: the sequences of xLights and FPP."""
 
 import contextlib
 import io
@@ -27,21 +27,26 @@ _HEADER = struct.Struct("<4sHBBHIIBBBBB")
 
 @dataclass(frozen=True)
 class Header:
+    """The parsed header of an FSEQ file."""
+
     data_offset: int
     channels: int
     frames: int
     step_ms: int
     compression: int
-    #: Each block's first frame and its length in the file.
+    #: For each compression block, the number of its first frame and its size in the file.
     blocks: list[tuple[int, int]]
-    #: The first channel and the count of each run of channels that a frame stores.
+    #: The sparse ranges: the first channel (from 0) and the length of each run that is stored.
     ranges: list[tuple[int, int]]
-    #: The name of the music file that it goes with, if any.
+    #: The name of the sequence's music file, or an empty string.
     music: str
 
     @classmethod
     def read(cls, file: BinaryIO) -> "Header":
+        """Parse and validate the header at the start of a file."""
+
         def read_exactly(count: int) -> bytes:
+            """Read `count` bytes of the header, or raise `Error` if the file ends first."""
             if len(data := file.read(count)) < count:
                 raise Error("it is cut off in its header")
             return data
@@ -95,7 +100,10 @@ class Header:
 
 
 def _find_music_name(variable_headers: bytes) -> str:
-    """Each note has its own length, a code of two letters, and text."""
+    """Return the music file's name from the "mf" variable header, or an empty string.
+
+    Each variable header has a 16-bit length, a two-letter code, and text.
+    """
     while (length := int.from_bytes(variable_headers[:2], "little")) >= 4:
         if variable_headers[2:4] == b"mf":
             path = variable_headers[4:length].rstrip(b"\0").decode(errors="replace")
@@ -106,7 +114,7 @@ def _find_music_name(variable_headers: bytes) -> str:
 
 
 class _BlockReader(io.RawIOBase):
-    """A stretch of a file, which ends where the stretch does."""
+    """A file-like object that reads only the next `length` bytes of a file."""
 
     def __init__(self, file: BinaryIO, length: int) -> None:
         self._file, self._left = file, length
@@ -118,7 +126,7 @@ class _BlockReader(io.RawIOBase):
 
 
 def _decompress(block: _BlockReader, compression: int) -> Iterator[bytes]:
-    """In pieces of bounded size, however well the block was compressed."""
+    """Yield a block's decompressed data in pieces, whose size is bounded to limit memory use."""
     if compression == ZSTD:
         yield from zstandard.ZstdDecompressor().read_to_iter(block, write_size=_CHUNK)
     elif compression == ZLIB:
@@ -131,7 +139,10 @@ def _decompress(block: _BlockReader, compression: int) -> Iterator[bytes]:
 
 
 def _read_frames(file: BinaryIO, header: Header, start: int) -> Iterator[bytearray]:
-    """From frame `start`. Only the block that holds it is unpacked to get there."""
+    """Yield the stored channels of each frame, from frame number `start` on.
+
+    Blocks before the one that holds that frame are not decompressed.
+    """
     position, left, pending = header.data_offset, header.frames - start, bytearray()
     blocks, bytes_to_skip = header.blocks, start * header.channels
     if header.compression == UNCOMPRESSED:
@@ -161,11 +172,13 @@ def _read_frames(file: BinaryIO, header: Header, start: int) -> Iterator[bytearr
 
 
 def first_channel(path: Path) -> int:
+    """Return the lowest channel that a sequence stores, counting from 1."""
     with _explain_errors(path), path.open("rb") as file:
         return min(start for start, _ in Header.read(file).ranges) + 1
 
 
 def last_channel(path: Path) -> int:
+    """Return the highest channel that a sequence stores, counting from 1."""
     with _explain_errors(path), path.open("rb") as file:
         return max(start + count for start, count in Header.read(file).ranges)
 
@@ -178,7 +191,10 @@ def read(
     warn: Callable[[str], None] = errors.warn,
     skip: Skip = skip_none,
 ) -> Iterator[Cue]:
-    """The channels from `start_channel`, which counts from 1 as xLights does, go to the LEDs."""
+    """Yield a sequence's frames as cues, for up to `leds` pixels of `pixel_bytes` channels each.
+
+    The first pixel starts at `start_channel`, which counts from 1, as in xLights.
+    """
     with _explain_errors(path), path.open("rb") as file:
         header = Header.read(file)
         first, capacity = start_channel - 1, leds * pixel_bytes
@@ -213,6 +229,7 @@ def read(
 
 @contextlib.contextmanager
 def _explain_errors(path: Path) -> Iterator[None]:
+    """Turn parsing and decompression errors into an `Error` that names the file."""
     try:
         yield
     except (Error, zlib.error, zstandard.ZstdError) as error:

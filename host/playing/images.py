@@ -1,4 +1,4 @@
-"""Stills and animations, through Pillow."""
+"""Reads still pictures and animations, using Pillow."""
 
 import contextlib
 import functools
@@ -16,14 +16,15 @@ from . import limits
 from .animations import apng, gif, webp
 from .cue import Cue
 
-#: Formats whose decoders are Pillow's own. EPS, for one, would run Ghostscript on the file.
+#: Only formats that Pillow decodes itself. For EPS, it would run Ghostscript on the file.
 FORMATS = ("PNG", "JPEG", "GIF", "WEBP", "BMP", "TIFF", "PPM", "ICO", "TGA", "QOI")
-#: Pillow's decoders report a damaged file in all these ways.
+#: Pillow's decoders report a corrupted file with any of these exceptions.
 DECODING_ERRORS = (OSError, SyntaxError, ValueError, IndexError, EOFError, struct.error)
 _ANIMATION_READERS = {"GIF": gif.read, "PNG": apng.read, "WEBP": webp.read}
 
 
 def is_image(path: Path) -> bool:
+    """Return whether a file is a picture or an animation in a supported format."""
     with _explain_errors(path), path.open("rb") as file:
         try:
             return bool(_animatable_format(file) or _open_image(file))
@@ -32,7 +33,10 @@ def is_image(path: Path) -> bool:
 
 
 def read(path: Path) -> Iterator[Cue]:
-    """A file that is too large or is cut off is refused before any of it shows."""
+    """Yield the cues of an animation, or a single cue with no length for a still picture.
+
+    A file that is too large, or whose structure is truncated, is rejected before the first cue.
+    """
     with _explain_errors(path), path.open("rb") as file:
         kind = _animatable_format(file)
         max_bytes = limits.MAX_WEBP_BYTES if kind == "WEBP" else limits.MAX_PICTURE_BYTES
@@ -48,6 +52,7 @@ def read(path: Path) -> Iterator[Cue]:
 
 
 def _decode_still(path: Path) -> Image.Image:
+    """Decode a still picture to RGB, at a reduced size if it is large."""
     with _explain_errors(path), path.open("rb") as file:
         image = _open_image(file)
         factor = shrinkage(image.size)
@@ -56,6 +61,7 @@ def _decode_still(path: Path) -> Image.Image:
 
 
 def _animatable_format(file: BinaryIO) -> str | None:
+    """Return "GIF", "WEBP" or "PNG" if the file has that signature, or else None."""
     start = file.read(12)
     file.seek(0)
     if start.startswith((b"GIF87a", b"GIF89a")):
@@ -66,6 +72,7 @@ def _animatable_format(file: BinaryIO) -> str | None:
 
 
 def _open_image(file: BinaryIO) -> Image.Image:
+    """Open a picture with Pillow, and raise `Error` if it has too many pixels for its format."""
     with warnings.catch_warnings(action="ignore"):
         # An icon is decoded as it is opened, before its size can be checked.
         warnings.simplefilter("error", Image.DecompressionBombWarning)
@@ -81,6 +88,7 @@ def _open_image(file: BinaryIO) -> Image.Image:
 
 @contextlib.contextmanager
 def _explain_errors(path: Path) -> Iterator[None]:
+    """Turn Pillow's exceptions into an `Error` that names the file and says what to do."""
     try:
         yield
     except (Image.DecompressionBombError, Image.DecompressionBombWarning):

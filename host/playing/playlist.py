@@ -1,4 +1,4 @@
-"""Turns files into cues, for playing or for recording."""
+"""Plays a list of files as one stream of cues, with seeking and looping."""
 
 import contextlib
 import dataclasses
@@ -19,20 +19,23 @@ from ..limits import Limit
 from . import files, shows
 from .cue import ROUNDING_S, Cue, Skip, skip_none
 
+#: Frames per second. "max" is as fast as possible, and None is the source's own rate.
 Rate = float | Literal["max"] | None
 
 FPS_RANGE = (0.001, 100_000)
 STILL_SECONDS = 5
-#: To get further ahead than this, a file is opened again at that place.
+#: To jump further ahead than this, the files are reopened at the new position.
 MAX_READ_AHEAD_S = 5
 
 
 def check_rate(fps: Rate) -> None:
+    """Raise `Error` unless the frame rate is None, "max" or within `FPS_RANGE`."""
     if fps is not None and fps != "max" and not FPS_RANGE[0] <= fps <= FPS_RANGE[1]:
         raise Error(f"the frame rate must be max, or from {FPS_RANGE[0]} to {FPS_RANGE[1]}")
 
 
 def check_part(start: float, seconds: float | None) -> None:
+    """Raise `Error` unless `start` (`--from`) and `seconds` (`--seconds`) are valid times."""
     if not 0 <= start < math.inf:
         raise Error("--from must be 0 s or more")
     if seconds is not None and not 0 < seconds < math.inf:
@@ -40,9 +43,11 @@ def check_part(start: float, seconds: float | None) -> None:
 
 
 class FilePlaylist:
-    """Files in turn. `fps` replaces their own rates.
+    """A list of files, read one after another as a single stream of cues.
 
-    Among other files, a still lasts `still_seconds`, or else one frame at `fps`, or else 5 s.
+    `fps` overrides the files' own rates. A still picture among other files lasts `still_seconds`,
+    or else one frame at `fps`, or else 5 s. `start_channel` is the FSEQ channel of the first LED.
+    Each file is opened once at construction, to check it.
     """
 
     def __init__(
@@ -69,14 +74,14 @@ class FilePlaylist:
             files.read,
             surface=surface,
             start_channel=start_channel,
-            warn=functools.cache(errors.warn),  # once, however often it loops
+            warn=functools.cache(errors.warn),  # warn only once, however often the files loop
         )
-        # A bad file is found now, and not in the middle of the show.
+        # Read each file's first cue, so that a bad file fails now and not during playback.
         stills = [next(self._read_cues(path)).seconds is None for path in paths if not self.is_live]
         self._shows = [path for path in paths if files.is_show(path)]
-        #: The limits of each version of each show that has been seen.
+        #: The current limits of each version of each show file, by path, inode and time.
         self._limits: dict[tuple[Path, int, int], frozenset[Limit]] = {}
-        #: Whether it is a single picture, which just stays lit.
+        #: Whether the playlist is a single still picture, which has no length.
         self.is_still = stills == [True] and still_seconds is None
         if still_seconds is not None and not any(stills):
             errors.warn("--still-seconds had no effect: none of the files is a still picture")
@@ -88,13 +93,14 @@ class FilePlaylist:
 
     @property
     def limits(self) -> frozenset[Limit]:
-        """The current limits of all the shows among the files. Ask again after drawing a frame.
+        """The current limits of all the show files in the playlist.
 
-        A show that is recorded again adds its new limits. The old ones stay, since its old frames
-        may still be playing.
+        Read this again after drawing a frame: if a show file is recorded again, its new limits are
+        added. The old ones stay, since its old frames may still be playing.
         """
         for path in self._shows:
-            with contextlib.suppress(FileNotFoundError):  # its frames are in memory, or fail too
+            # If the file is gone, either its frames are in memory or reading them will fail too.
+            with contextlib.suppress(FileNotFoundError):
                 status = path.stat()
                 if (version := (path, status.st_ino, status.st_mtime_ns)) not in self._limits:
                     self._limits[version] = shows.limits(ShowFile(path), self._surface)
@@ -102,12 +108,13 @@ class FilePlaylist:
 
     @functools.cached_property
     def seconds(self) -> float | None:
-        """None for a still, and for what can be read only once."""
+        """The total length in seconds, or None for a single still, standard input or a pipe."""
         if self.is_still or self.is_live:
             return None
         skipped = 0.0
 
         def skip(frames: int, seconds: float) -> int:
+            """Skip all but a file's last frame, and add up the time skipped."""
             nonlocal skipped
             count = max(frames - 1, 0)
             skipped += count * (self._step or seconds)
@@ -117,13 +124,17 @@ class FilePlaylist:
         return sum(self._cue_seconds(cue) or 0 for cue in cues) + skipped
 
     def starting_at(self, start: float) -> Iterator[Cue]:
-        """The frame that is on show after `start` seconds comes first, for the rest of its time."""
+        """Yield the cues from `start` seconds on. Raise `Error` if that is past the end.
+
+        The first cue is the frame that shows at `start`, shortened to the time that it has left.
+        """
         elapsed, has_begun = 0.0, not start
 
         def skip(frames: int, seconds: float) -> int:
+            """Return how many of a file's frames end before `start`, and count their time."""
             nonlocal elapsed
             each = self._step or seconds
-            # A file keeps its last frame, or it would seem to have none.
+            # Never skip a file's last frame, or the file would appear to be empty.
             count = 0 if has_begun else int(min((start - elapsed) / each, max(frames - 1, 0)))
             elapsed += count * each
             return count
@@ -142,11 +153,13 @@ class FilePlaylist:
             raise Error(f"--from {start:g} is past the end: {lasts} {round(elapsed, 3):g} s")
 
     def _cue_seconds(self, cue: Cue) -> float | None:
+        """Return how long a cue lasts in this playlist, after `fps` and `still_seconds` apply."""
         if cue.seconds is not None:
             return self._step or cue.seconds
         return None if self.is_still else self._still_seconds or self._step or STILL_SECONDS
 
     def _read_cues(self, path: Path, skip: Skip = skip_none) -> Iterator[Cue]:
+        """Yield one file's cues, and raise `Error` if it has none."""
         cue = None
         for cue in self._read(path, skip=skip):
             yield cue
@@ -155,7 +168,11 @@ class FilePlaylist:
 
 
 class Playhead:
-    """Finds the frame of any moment of a reel, reading on from the last one if that is near."""
+    """Provides random access by time to a playlist's frames.
+
+    It reads on from the previous frame when the requested time is a little ahead, and otherwise
+    reopens the files. Time 0 is `start` seconds into the playlist.
+    """
 
     def __init__(self, playlist: FilePlaylist, start: float = 0, *, loop: bool) -> None:
         self._playlist, self._start, self._loops = playlist, start, loop and not playlist.is_live
@@ -163,7 +180,7 @@ class Playhead:
         self._open(0, start)
 
     def at(self, t: float) -> Cue | None:
-        """None after the end."""
+        """Return the cue that shows at time `t`, with the time it has left. None after the end."""
         is_near = self._begins - ROUNDING_S <= t <= self._ends + MAX_READ_AHEAD_S
         if not is_near and (total := self._playlist.seconds):
             position = self._start + t
@@ -178,6 +195,7 @@ class Playhead:
         return Cue(self._ends - t if self._ends < math.inf else None, self._draw)
 
     def _open(self, t: float, position: float) -> None:
+        """Restart reading at `position` seconds into the playlist, which becomes time `t`."""
         repeats = itertools.chain.from_iterable(
             itertools.repeat(self._playlist) if self._loops else ()
         )
@@ -186,7 +204,11 @@ class Playhead:
 
 
 def truncate_cues(cues: Iterable[Cue], seconds: float, *, by_clock: bool) -> Iterator[Cue]:
-    """The first `seconds`, which a still fills. Cues that keep no pace are timed `by_clock`."""
+    """Yield the first `seconds` of the cues, and warn if they end sooner.
+
+    A still picture lasts for all the remaining time. With `by_clock`, elapsed time is real time,
+    and not the sum of the cues' lengths.
+    """
     elapsed, began = 0.0, None
     for cue in cues:
         began, left = began or time.perf_counter(), seconds - elapsed

@@ -1,4 +1,4 @@
-"""Raw frames of three bytes a pixel, as `ffmpeg -f rawvideo -pix_fmt rgb24` writes them."""
+"""Reads raw frames of three bytes per pixel, as `ffmpeg -f rawvideo -pix_fmt rgb24` writes them."""
 
 import math
 from collections.abc import Iterator
@@ -12,6 +12,7 @@ from .cue import DEFAULT_FPS, Cue, Skip, skip_none
 
 
 def read_stream(stream: BinaryIO, shape: tuple[int, ...]) -> Iterator[Cue]:
+    """Yield a cue at `DEFAULT_FPS` for each frame in a stream. `shape` is in pixels."""
     size = 3 * math.prod(shape)
     while data := stream.read(size):
         if len(data) < size:
@@ -20,6 +21,7 @@ def read_stream(stream: BinaryIO, shape: tuple[int, ...]) -> Iterator[Cue]:
 
 
 def read(path: Path, shape: tuple[int, ...], skip: Skip = skip_none) -> Iterator[Cue]:
+    """Yield the cues of a file of raw frames. A file with only one frame is a still picture."""
     size, frame_size = path.stat().st_size, 3 * math.prod(shape)
     if size % frame_size:
         raise Error(

@@ -26,15 +26,17 @@ from amaranth_ws2812.shared.show_file import (
 from amaranth_ws2812.shared.support.errors import Error
 
 MAX_SHOW_MS = (1 << 32) - 1
-#: How many ms a frame lasts, and its pixels.
+#: Each frame's length in ms, and its pixels.
 Frames = Iterable[tuple[float, bytes]]
 
 
 class ShowWriter:
-    """Streams shows into `file`. Frames have `channels` bytes for each LED of `lanes`.
+    """Writes a show file frame by frame. Call `add` for each show, and then `finish`.
 
-    `order` is the strips' colour order, if it is known. Like `notes`, it is only for the
-    build. The `stamp` is random unless it is given.
+    `lanes` has the number of LEDs on each lane, and frames have `channels` bytes for each LED.
+    `order` is the strips' colour order, if known, and `notes` has the recorded options; the player
+    uses neither. `stamp` is the 16-bit number that marks this file's records, and is random by
+    default.
     """
 
     def __init__(
@@ -62,9 +64,10 @@ class ShowWriter:
             self._write(with_crc(json.dumps({"version": NOTES_VERSION, **notes}).encode()))
 
     def add(self, name: str, frames: Frames) -> Show:
-        """Times are rounded from the running sum, so they do not drift.
+        """Compress and write one show's frames, and return its directory entry.
 
-        A frame that rounds to no time is left out, and a very long one is repeated.
+        Times are rounded from the running total, so they do not drift. A frame whose length rounds
+        to 0 ms is left out, and one that is too long for a record is repeated.
         """
         if len(self._shows) == shows.MAX_SHOWS:
             raise Error(f"a file holds at most {shows.MAX_SHOWS} shows")
@@ -89,7 +92,7 @@ class ShowWriter:
         return self._shows[-1]
 
     def finish(self) -> None:
-        """Writes the directory, without which the file is no show."""
+        """Write the directory and the label at the start of the file, which make it valid."""
         slots = []
         for show in self._shows:
             notes = show.ms.to_bytes(4, "little") + show.name.encode().ljust(NAME_BYTES, b"\0")
@@ -103,15 +106,18 @@ class ShowWriter:
         self._file.write(with_crc(LABEL.pack(self.size, *self._label)))
 
     def _encode_timed_record(self, kind: Record, length: int, ms: int) -> bytes:
+        """Encode a record that holds a block's length and a time in ms."""
         return encode_record(kind, self._stamp, TIMED.pack(length, ms % TIMES))
 
     def _write(self, data: bytes) -> None:
+        """Append bytes to the file, and raise `Error` if it grows beyond `MAX_BYTES`."""
         self.size += self._file.write(data)
         if self.size > MAX_BYTES:
             raise too_large_error("is")
 
 
 def too_large_error(verb: str) -> Error:
+    """Return the error for a recording that fits no flash. `verb` follows "the recording"."""
     return Error(
         f"the recording {verb} over {MAX_BYTES >> 20} MiB, which no board's flash holds; "
         "use fewer --seconds or a lower --fps"
@@ -119,9 +125,10 @@ def too_large_error(verb: str) -> Error:
 
 
 def stored_bytes(pixels: bytes) -> int:
-    """What a frame takes of a file."""
+    """Return the number of bytes that a frame takes in a show file, after compression."""
     return RECORD_BYTES + len(_compress(pixels)) + shows.TRAILER_BYTES
 
 
 def _compress(pixels: bytes) -> bytes:
+    """Compress a frame's bytes as one LZ4 block."""
     return lz4.block.compress(pixels, mode="high_compression", store_size=False)

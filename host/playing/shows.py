@@ -1,4 +1,4 @@
-"""Show files, as `record` writes them."""
+"""Reads the show files that `record` writes as cues, for playing them from the host."""
 
 import functools
 from collections.abc import Callable, Iterator
@@ -18,13 +18,14 @@ from .cue import Cue
 
 
 def read(file: ShowFile, surface: Surface, warn: Callable[[str], None]) -> Iterator[Cue]:
-    """All its shows in turn."""
+    """Check that a show file fits the LEDs, and yield the cues of all its shows in order."""
     check(file, surface, warn)
     for show in file.shows:
         yield from cues(file, show, surface)
 
 
 def check(file: ShowFile, surface: Surface, warn: Callable[[str], None]) -> None:
+    """Raise `Error` if a show file has more LEDs than the surface, and warn if it has fewer."""
     made_for = f"{file.path} was recorded for --leds {format_leds(file.lanes)}"
     if sum(file.lanes) > sum(surface.lengths):
         raise Error(f"{made_for}, and the lanes have only {sum(surface.lengths)}; give that")
@@ -33,14 +34,20 @@ def check(file: ShowFile, surface: Surface, warn: Callable[[str], None]) -> None
 
 
 def limits(file: ShowFile, surface: Surface) -> frozenset[Limit]:
-    """List the show's limits, with those of its lanes on the lanes where their pixels land."""
+    """Return a show file's current limits, for the board and for each lane.
+
+    A recorded lane's limit goes to the lanes of `surface` on which its pixels land.
+    """
     board_ma, lanes_ma = recorded_limits(file, surface.lengths)
     found = [(board_ma, None), *((each, number) for number, each in enumerate(lanes_ma))]
     return frozenset(Limit(each, lane, origin=str(file.path)) for each, lane in found if each)
 
 
 def cues(file: ShowFile, show: Show, surface: Surface) -> Iterator[Cue]:
-    """As they were before a lane's brightness dimmed them, since it will do so again."""
+    """Yield the cues of one show, with each lane's brightness undone.
+
+    The frames were dimmed when they were recorded, and will be dimmed again when they are shown.
+    """
     is_dimmed = any(lane.brightness < 1 for lane in surface.lanes)
     gains = _undimming_gains(file, show, surface) if show.ms and is_dimmed else None
     for seconds, pixels in _read_frames(file, show, surface):
@@ -50,13 +57,18 @@ def cues(file: ShowFile, show: Show, surface: Surface) -> Iterator[Cue]:
 
 
 def _read_frames(file: ShowFile, show: Show, surface: Surface) -> Iterator[tuple[float, Pixels]]:
+    """Yield each frame's length in seconds and its pixels, one for each group of LEDs."""
     for ms, pixels in file.frames(show):
         leds = np.frombuffer(pixels, np.uint8).reshape(-1, file.channels)
         yield ms / 1000, surface.from_wire(leds)
 
 
 def _undimming_gains(file: ShowFile, show: Show, surface: Surface) -> NDArray[np.float64]:
-    """For each pixel. A lane that is brighter than its brightness allows was not dimmed by it."""
+    """Return, for each pixel, the factor that undoes its lane's brightness.
+
+    The factor is 1 on a lane where the show is brighter than that brightness allows, since the show
+    cannot have been dimmed by it.
+    """
     frames = (pixels for _, pixels in _read_frames(file, show, surface))
     peaks = functools.reduce(np.maximum, frames)
     gains = [

@@ -1,4 +1,4 @@
-"""Video files, through PyAV."""
+"""Reads video files, using PyAV."""
 
 import functools
 from collections.abc import Iterator
@@ -15,14 +15,15 @@ from .cue import DEFAULT_FPS, Cue
 if TYPE_CHECKING:
     import av
 
-#: Containers that hold their own frames. A playlist could make FFmpeg open other files or URLs.
+#: Only self-contained formats. A playlist format could make FFmpeg open other files or URLs.
 CONTAINERS = "mov,matroska,avi,mpegts,mpeg,flv,ogg,asf,nut,yuv4mpegpipe"
 SUPPORTED_FORMATS = "PNG, JPEG, GIF, WebP, .rgb, .fseq, .show"
-#: The decoder checks every frame, as the size may change. It counts its padding too.
+#: Makes the decoder check every frame's size, which may change. The extra 5 % is for its padding.
 _DECODER_OPTIONS = {"max_pixels": str(limits.MAX_VIDEO_PIXELS * 21 // 20)}
 
 
 def read(path: Path) -> Iterator[Cue]:
+    """Yield a video file's frames as cues. Raise `Error` if PyAV is missing or cannot decode it."""
     try:
         import av
     except ImportError:
@@ -51,6 +52,7 @@ def read(path: Path) -> Iterator[Cue]:
 
 
 def _decode_cues(container: "av.container.InputContainer") -> Iterator[Cue]:
+    """Decode the first video stream of an open container, and yield a cue for each frame."""
     if not container.streams.video:
         raise Error("it has no video in it")
     stream = container.streams.video[0]
@@ -74,6 +76,7 @@ def _decode_cues(container: "av.container.InputContainer") -> Iterator[Cue]:
 
 
 def _to_image(frame: "av.VideoFrame", aspect: float) -> Image.Image:
+    """Convert a video frame to an upright image, reduced if large, with its pixel aspect ratio."""
     factor = shrinkage((frame.width, frame.height))
     width, height = (max(side // factor, 1) for side in (frame.width, frame.height))
     try:

@@ -1,1 +1,1 @@
-"""What each lane shows, and when."""
+"""Scenes, which say what each lane shows: their sources, rendering, storage and schedule."""

@@ -1,4 +1,4 @@
-"""Turns a time of day into a moment, for one place and time zone."""
+"""Converts a schedule's times of day to Unix timestamps, for one place and time zone."""
 
 import functools
 from datetime import date, datetime, time, timedelta, tzinfo
@@ -7,7 +7,7 @@ from typing import NamedTuple
 from .entries import SUNRISE, SUNSET, TimeOfDay
 from .sun import DAY_S, Place, SunEvent
 
-#: By how many days the end of a night, or of a day, is dated after its beginning.
+#: Days from a sun event to the opposite one: the sunrise after a sunset is on the next day.
 DAYS_TO_OPPOSITE: dict[tuple[str | None, str | None], int] = {
     (SUNSET, SUNRISE): 1,
     (SUNRISE, SUNSET): 0,
@@ -15,17 +15,20 @@ DAYS_TO_OPPOSITE: dict[tuple[str | None, str | None], int] = {
 
 
 class Almanac(NamedTuple):
-    """The clock and the sun of one place. Without a place, ask only for times by the clock."""
+    """Converts clock times, sunrises and sunsets to Unix timestamps, for one place and time zone.
+
+    If `place` is None, only clock times can be converted.
+    """
 
     place: Place | None
-    #: None is this computer's.
+    #: None means this computer's time zone.
     zone: tzinfo | None
 
     def moment(self, when: TimeOfDay, day: date) -> float:
-        """Return the moment of a time on a day.
+        """Return the Unix timestamp of a time of day on a given date.
 
-        With daylight saving, a time that comes twice counts the first time, and one that is
-        skipped counts when the gap ends.
+        When daylight saving repeats a time, the first one is used. When it skips a time, the end of
+        the gap is used.
         """
         if when.sun:
             return self.sun_event(when.sun, day).moment + 60 * when.minutes
@@ -35,18 +38,21 @@ class Almanac(NamedTuple):
         return local_time.timestamp()
 
     def sun_event(self, event: str, day: date) -> SunEvent:
+        """Return the sunrise or the sunset, as `event` says, of a local date."""
         assert self.place
         return self.place.sun_event(event, datetime.combine(day, time(12), self.zone).timestamp())
 
     def format_time(self, moment: float) -> str:
+        """Format a Unix timestamp as the local time, HH:MM."""
         return f"{datetime.fromtimestamp(moment, self.zone):%H:%M}"
 
     def days_to_end(self, start: TimeOfDay, end: TimeOfDay, year: int) -> int:
-        """Return by how many days the `end` that belongs to a `start` is dated after it.
+        """Return how many calendar days after a `start` the `end` that belongs to it falls.
 
-        It is the earliest `end` that follows `start` on any day of the year. From sunset, that
-        gives 0 for 21:00, even on days when the sun sets later, and 1 for 06:00. A sunset always
-        belongs with the next sunrise, and a sunrise with the next sunset, whatever their offsets.
+        This is the fewest days for which `end` follows `start` on at least one day of the year.
+        From sunset, the result is 0 for 21:00, even on days when the sun sets later, and 1 for
+        06:00. Whatever their offsets, a sunset never pairs with an earlier sunrise than the next
+        one, and likewise a sunrise with a sunset.
         """
         offset_gap_s = 60 * (end.minutes - start.minutes)
         widest_gap_s = _widest_gap(self, start.sun, end.sun, year) + offset_gap_s
@@ -56,11 +62,15 @@ class Almanac(NamedTuple):
 
 @functools.lru_cache(32)
 def _widest_gap(almanac: Almanac, first: str | None, second: str | None, year: int) -> float:
-    """Return the most seconds by which `second` follows `first` on one day. None is midnight."""
+    """Return the most seconds by which sun event `second` follows `first` on any day of a year.
+
+    None stands for midnight. The result is negative if `second` always comes first.
+    """
     if first == second:
         return 0
 
     def seconds_after_midnight(event: str | None, day: date) -> float:
+        """Return a sun event's local time in seconds after midnight, or 0 for None."""
         if not event:
             return 0
         local_time = datetime.fromtimestamp(almanac.sun_event(event, day).moment, almanac.zone)

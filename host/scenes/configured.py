@@ -1,4 +1,4 @@
-"""The `[[scene]]` tables of a configuration file. docs/scenes.md describes them."""
+"""Parses the `[[scene]]` tables of a configuration file. docs/scenes.md describes them."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
@@ -30,7 +30,10 @@ _SOURCE_KEYS = ("source", *_VALUE_PARSERS)
 
 
 def configured_scenes(options: Options) -> tuple[Preset, ...]:
-    """Read the tables. They are numbered in the file's order, after the page's own scenes."""
+    """Parse the configuration's `[[scene]]` tables into presets.
+
+    They are numbered in the file's order, after the numbers that the web page's scenes can have.
+    """
     if len(options.scenes) > MAX_SCENES:
         raise Error(f"a configuration has at most {MAX_SCENES} scenes, not {len(options.scenes)}")
     presets: list[Preset] = []
@@ -46,6 +49,7 @@ def configured_scenes(options: Options) -> tuple[Preset, ...]:
 
 
 def _read_scene(table: Mapping[str, Any], folder: Path, number: int) -> Preset:
+    """Parse one `[[scene]]` table into a preset. File names are relative to `folder`."""
     keys = _normalise_keys(table, ("name", "lane", *_SOURCE_KEYS))
     name, lanes = parse_scene_name(str(keys.pop("name", ""))), keys.pop("lane", {})
     if not isinstance(lanes, dict):
@@ -72,6 +76,11 @@ def _read_scene(table: Mapping[str, Any], folder: Path, number: int) -> Preset:
 
 
 def _read_layer(keys: dict[str, Any], folder: Path) -> Layer:
+    """Parse the source, brightness, speed and other options of a scene or of one of its lanes.
+
+    A list of sources becomes one source that cycles through them. An option that none of the
+    sources accepts is an error.
+    """
     listed = keys.pop("source", [])
     if not isinstance(listed, list) or (listed and all(type(each) is int for each in listed)):
         listed = [listed]  # one source; a list of integers is one colour
@@ -102,9 +111,10 @@ def _read_layer(keys: dict[str, Any], folder: Path) -> Layer:
 
 
 def _read_source(text: str, folder: Path, given: Mapping[str, Any]) -> tuple[Source, set[str]]:
-    """Return a source, and the names of the `given` keys that it takes.
+    """Parse one source. Return it with the names of the `given` options that it accepts.
 
-    A missing file spoils only its own scene, and may be there by the time that is shown.
+    A missing file only causes a warning: other scenes still work, and the file may exist by the
+    time this scene is shown.
     """
     try:
         return styled(source_of(text, folder), given)
@@ -116,6 +126,7 @@ def _read_source(text: str, folder: Path, given: Mapping[str, Any]) -> tuple[Sou
 
 
 def _may_be_sequence(path: Path) -> bool:
+    """Return True if the file is an FSEQ sequence, or (with a warning) cannot be read to tell."""
     try:
         files.check_readable(path)
     except Error as error:
@@ -125,6 +136,7 @@ def _may_be_sequence(path: Path) -> bool:
 
 
 def _normalise_keys(table: Mapping[str, Any], known: tuple[str, ...]) -> dict[str, Any]:
+    """Return the table with its keys written as in `known`. Reject unknown or repeated keys."""
     named = {
         choose("key", key.lower().replace("color", "colour"), known): value
         for key, value in table.items()
@@ -135,6 +147,7 @@ def _normalise_keys(table: Mapping[str, Any], known: tuple[str, ...]) -> dict[st
 
 
 def _parse_value(name: str, value: object) -> Any:
+    """Parse and check the value of the option `name`, and warn if a brightness is ambiguous."""
     text = _as_text(value)
     try:
         parsed = _VALUE_PARSERS[name](text if name == "text" else text.strip())
@@ -146,4 +159,5 @@ def _parse_value(name: str, value: object) -> Any:
 
 
 def _as_text(value: object) -> str:
+    """Convert a TOML value to a string, joining a list's items with commas."""
     return ",".join(map(str, value)) if isinstance(value, list) else str(value)

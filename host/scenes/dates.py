@@ -1,4 +1,4 @@
-"""The `dates` of a schedule's entry: ranges of days that come back every year."""
+"""Parses the `dates` of a schedule entry: ranges of days that recur every year."""
 
 import calendar
 import re
@@ -21,11 +21,13 @@ _DATE_FORMATS = [
 ]
 _MONTH_DAY = re.compile(r"(0[1-9]|1[0-2])-(\d\d)", re.ASCII)
 _NUMERIC_DATE = re.compile(r"(\d\d?)[/.](\d\d?)\.?", re.ASCII)
-#: What can stand between the two ends of a range, the plainest first: a date may have a hyphen too.
+#: What can separate the two ends of a range. A bare hyphen is tried last, as dates contain them.
 _RANGE_SEPARATORS = (r" ?\.{2,} ?| (?:to|until|till|through|thru) | - ", r" ?- ?")
 
 
 class MonthDay(NamedTuple):
+    """A day of the year, with no year. Both fields count from 1."""
+
     month: int
     day: int
 
@@ -49,14 +51,17 @@ class DateRange(NamedTuple):
 
 
 class _PartialDate(NamedTuple):
-    """A date as it was written: "December" has no day, and the 1 of "1-24 December" no month."""
+    """A date as it was written, which may lack its day or its month.
+
+    "December" has no day, and the 1 of "1-24 December" has no month.
+    """
 
     month: int | None
     day: int | None
 
 
 def read_dates(text: str) -> tuple[DateRange, ...]:
-    """Read a list of ranges, such as "1 dec to 6 jan, 02-14", from text in lower case."""
+    """Parse a list of date ranges, such as "1 dec to 6 jan, 02-14". The text must be lower case."""
     if re.search(r"\d{4}", text):
         raise Error('dates come back every year, so leave the year out, as in "1 Dec to 6 Jan"')
     parts = [part.strip() for part in re.split(r"[,;&]| and ", text)]
@@ -66,6 +71,7 @@ def read_dates(text: str) -> tuple[DateRange, ...]:
 
 
 def _parse_range(text: str) -> DateRange:
+    """Parse one date range, filling in a missing day or month where that is unambiguous."""
     first, last = _parse_range_ends(text)
     first_month, last_month = first.month or last.month, last.month or first.month
     if not first_month or not last_month:
@@ -83,6 +89,7 @@ def _parse_range(text: str) -> DateRange:
 
 
 def _parse_range_ends(text: str) -> tuple[_PartialDate, _PartialDate]:
+    """Split a range into its first and last date. A single date is both."""
     if single := _parse_date(text):
         return single, single
     for pattern in _RANGE_SEPARATORS:
@@ -94,6 +101,7 @@ def _parse_range_ends(text: str) -> tuple[_PartialDate, _PartialDate]:
 
 
 def _parse_date(text: str) -> _PartialDate | None:
+    """Parse a date, a month or a day alone. Return None if the text is none of these."""
     if numbers := _MONTH_DAY.fullmatch(text):
         return _PartialDate(int(numbers[1]), int(numbers[2]))
     if numbers := _NUMERIC_DATE.fullmatch(text):
@@ -107,7 +115,10 @@ def _parse_date(text: str) -> _PartialDate | None:
 
 
 def _parse_numeric_date(text: str, a: int, b: int) -> _PartialDate | None:
-    """Read a day and a month in either order, if only one order is possible."""
+    """Interpret two numbers as a day and a month, in whichever order is possible.
+
+    Return None if neither order is possible, and raise `Error` if the date is ambiguous.
+    """
     if not 1 <= min(a, b) <= 12:
         return None
     if a > 12:
@@ -120,18 +131,22 @@ def _parse_numeric_date(text: str, a: int, b: int) -> _PartialDate | None:
 
 
 def _check_date(month: int, day: int) -> MonthDay:
+    """Return the date, or raise `Error` if the month has no such day."""
     if not 1 <= day <= _days_in_month(month):
         raise Error(f"there is no {_format_date(month, day)}")
     return MonthDay(month, day)
 
 
 def _days_in_month(month: int) -> int:
+    """Return the number of days in a month, counting 29 for February."""
     return calendar.monthrange(LEAP_YEAR, month)[1]
 
 
 def _format_date(month: int, day: int) -> str:
+    """Format a date like "6 January"."""
     return f"{day} {MONTHS[month - 1].title()}"
 
 
 def _unreadable_error(text: str) -> Error:
+    """Return the error to raise for dates that cannot be parsed."""
     return Error(f'cannot read the dates {text[:60]!r}; write them like "1 Dec to 6 Jan"')

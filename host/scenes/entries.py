@@ -1,4 +1,4 @@
-"""One entry of a schedule, as a `[[schedule]]` table or the page's JSON spells it."""
+"""One entry of a schedule, and its parser for a `[[schedule]]` table or the web page's JSON."""
 
 import re
 from collections.abc import Mapping
@@ -27,10 +27,11 @@ _parse_offset = values.quantity({"min": 1, "m": 1, "h": 60}, "sunset-30min or su
 
 
 class TimeOfDay(NamedTuple):
-    """A time by the clock, or by the sun."""
+    """A clock time, or an offset from sunrise or sunset."""
 
-    #: After midnight by the clock, or after `sun`.
+    #: Minutes after midnight, or after the sun event if there is one. An offset may be negative.
     minutes: int
+    #: `SUNRISE`, `SUNSET`, or None for a clock time.
     sun: str | None = None
 
     def __str__(self) -> str:
@@ -41,23 +42,23 @@ class TimeOfDay(NamedTuple):
 
 @dataclass(frozen=True)
 class Entry:
-    """A scene or an off, with the time and the days at which it begins."""
+    """A rule of the schedule: show a scene, or turn the LEDs off, at a time on certain days."""
 
-    #: None is off.
+    #: The scene's name. None makes this an "off" entry, which turns the LEDs off.
     scene: str | None
-    #: After midnight by the clock, or after `sun`.
+    #: This and `sun` are the start time, as in `TimeOfDay`.
     minutes: int
     sun: str | None = None
-    #: Monday is 0.
+    #: The weekdays on which the entry applies. Monday is 0.
     days: frozenset[int] = EVERY_DAY
-    #: When the scene's light ends.
+    #: When the LEDs turn off again.
     until: TimeOfDay | None = None
-    #: No range is the whole year.
+    #: The entry's season: the dates on which it applies. Empty means the whole year.
     dates: tuple[DateRange, ...] = ()
 
     @classmethod
     def of(cls, table: object) -> Self:
-        """Read an entry from the file's table, or from what `as_table` gave."""
+        """Parse an entry from a `[[schedule]]` table, or from what `as_table` returned."""
         if not isinstance(table, Mapping):
             raise Error("it must be a table with at and scene, and perhaps until, days and dates")
         given = {choose("key", str(key), KEYS): table[key] for key in table}
@@ -81,17 +82,20 @@ class Entry:
 
     @property
     def at(self) -> str:
+        """The start time as text, such as "22:30" or "sunset-30min"."""
         return str(self.start)
 
     @property
     def required_sun_event(self) -> str | None:
-        """The sunrise or sunset for which this entry needs a place, if any."""
+        """The sun event that the start or `until` depends on, or None if both are clock times."""
         return self.sun or (self.until.sun if self.until else None)
 
     def is_in_season(self, day: date) -> bool:
+        """Return whether a day is within the entry's `dates`, whatever its weekday."""
         return not self.dates or any(each.includes(day) for each in self.dates)
 
     def as_table(self) -> dict[str, Any]:
+        """Return the entry as a JSON-compatible dict, with the keys of a `[[schedule]]` table."""
         days = [DAYS[day][:3] for day in sorted(self.days)]
         table = {"at": self.at, "scene": self.scene or OFF, "days": days}
         if self.until:
@@ -102,21 +106,24 @@ class Entry:
 
 
 def _normalise(value: object) -> str:
+    """Return a value as normalised text, with ASCII hyphens and single spaces."""
     return " ".join(re.sub("[\u2010-\u2014]", "-", values.plain(str(value))).split())
 
 
 def _as_comma_list(value: object) -> str:
-    """Return a list's items, or a single value, as plain text with commas."""
+    """Return a list's items, or a single value, as normalised text separated by commas."""
     return _normalise(",".join(map(str, value)) if isinstance(value, list | tuple) else value)
 
 
 def _parse_scene(value: object) -> str | None:
+    """Check an entry's scene name and return it, or None for "off"."""
     if not isinstance(value, str) or not (scene := value.strip()):
         raise Error(f'it needs a scene\'s name in quotes, or scene = "{OFF}"')
     return None if scene.lower() == OFF else parse_scene_name(scene)
 
 
 def _parse_time(value: object) -> TimeOfDay:
+    """Parse a time such as "22:30", "11 pm" or "sunset-30min"."""
     text = _normalise(value)
     if sun := _SUN_TIME.fullmatch(text):
         if (minutes := _parse_offset(sun[3] or "0")) > MAX_OFFSET_MINUTES:
@@ -139,13 +146,15 @@ def _parse_time(value: object) -> TimeOfDay:
 
 
 def _parse_dates(value: object) -> tuple[DateRange, ...]:
-    # As a number, 24.10 is the same as 24.1.
+    """Parse an entry's `dates`, which are a string or a list of strings."""
+    # Without quotes, 24.10 (October) is the same float as 24.1 (January).
     if float in map(type, value if isinstance(value, list | tuple) else [value]):
         raise Error('write dates in quotes, like "1 Dec to 6 Jan"')
     return read_dates(_as_comma_list(value))
 
 
 def _parse_days(value: object) -> frozenset[int]:
+    """Parse days such as "mon-fri", "sat, sun" or "weekends" into weekday numbers. Monday is 0."""
     text = _as_comma_list(value)
     days: set[int] = set()
     for word in values.words(re.sub(r" ?- ?| to ", "-", text).replace(";", ",")):
@@ -158,6 +167,7 @@ def _parse_days(value: object) -> frozenset[int]:
 
 
 def _parse_day(word: str) -> int:
+    """Return the number of a weekday from at least two letters of its name. Monday is 0."""
     for number, name in enumerate(DAYS):
         if len(word) > 1 and f"{name}s".startswith(word):
             return number

@@ -1,4 +1,4 @@
-"""One lane's settings on the page, and the checks of values that come from outside."""
+"""One lane's settings on the web page, and validation of the JSON values that change them."""
 
 import contextlib
 import functools
@@ -16,9 +16,9 @@ from .renderer import FULL
 from .sources import Drawn, Solid
 
 SOLID, PICTURE = "solid", "picture"
-#: In place of a palette: the pattern's own colours, or shades of the chosen colour.
+#: Two special palettes: the pattern's default colours, and shades of the chosen colour.
 OWN, COLOUR = "own", "colour"
-#: WLED's clients know these by their places.
+#: WLED's clients refer to patterns and palettes by index, so these must keep their order.
 PATTERN_NAMES = (SOLID, PICTURE, *PATTERNS)
 PALETTE_NAMES = (OWN, COLOUR, *PALETTES)
 SPEED_RANGE = (0.125, 8)
@@ -38,13 +38,13 @@ class FrozenPixels(NamedTuple):
 
     #: Red, green, blue and white for each pixel.
     rgbw: bytes
-    #: The current limits of the sources from which they were taken.
+    #: The current limits of the sources that the pixels were captured from.
     limits: frozenset[Limit] = frozenset()
 
 
 @dataclass(frozen=True)
 class LaneState:
-    """What one lane shows."""
+    """One lane's settings on the web page: power, brightness, pattern, colours and speed."""
 
     on: bool = True
     brightness: int = FULL
@@ -58,15 +58,17 @@ class LaneState:
     scene: str = ""
     #: The pattern was chosen for this lane, so it is not part of a picture that spans the lanes.
     alone: bool = False
-    # WLED's clients can cover the pattern with these two. They are not saved.
+    # WLED's clients can hide the pattern behind frozen pixels or a blinking colour. Not saved.
     frozen: FrozenPixels | None = None
     blinks: bool = False
 
     @classmethod
     def from_json(cls, saved: Any) -> Self:
+        """Validate and load a lane from what `as_json` returned."""
         return cls(**check_fields(saved, _SAVED_CHECKS))
 
     def as_json(self) -> dict[str, Any]:
+        """Return the fields that the state file stores."""
         return {name: getattr(self, name) for name in _SAVED_CHECKS}
 
     @property
@@ -76,19 +78,19 @@ class LaneState:
 
     @property
     def shows_colour(self) -> bool:
-        """Whether the pattern is drawn in `colour`."""
+        """Whether the pattern is drawn in `colour`, as opposed to a palette's colours."""
         if "palette" in self._pattern_parameters and self.palette != OWN:
             return self.palette == COLOUR
         return "colour" in self._pattern_parameters
 
     @property
     def can_tint(self) -> bool:
-        """Whether a new colour would tint the pattern. Otherwise it fills the lane."""
+        """Whether the pattern can be drawn in a new colour. If not, a solid colour replaces it."""
         return self.shows_colour or "colour" in self._pattern_parameters
 
     @property
     def source(self) -> Solid | Drawn:
-        """The colour, or the pattern with the settings that it takes."""
+        """The source that draws this lane: a solid colour, or the pattern with its options."""
         if self.pattern == SOLID:
             return Solid(self.colour)
         parameters = parameters_of(self.pattern)
@@ -100,13 +102,15 @@ class LaneState:
         )
 
     def unfrozen(self) -> Self:
+        """Return a copy with no frozen pixels and no blinking."""
         return replace(self, frozen=None, blinks=False)
 
     def changed(self, changes: Mapping[str, Any]) -> Self:
-        """Check the changes and return the lane with them.
+        """Validate the changes, and return a copy of the lane with them applied.
 
-        A new colour is always seen: it replaces the palette of a pattern that it can tint, and any
-        other pattern altogether.
+        A new colour always becomes visible: it replaces the palette if the pattern can be tinted,
+        and otherwise replaces the pattern. Choosing a pattern, palette or colour unfreezes the
+        lane.
         """
         lane = replace(self, **check_fields(changes, _CHECKS))
         picked = {"pattern", "palette", "colour"} & {*changes}
@@ -121,22 +125,26 @@ class LaneState:
 
     @property
     def _pattern_parameters(self) -> Collection[str]:
+        """The names of the options that the pattern takes. Empty if the lane shows a `scene`."""
         return () if self.scene else parameters_of(self.pattern)
 
 
 def check_bool(value: Any) -> bool:
+    """Return the value if it is a bool, and otherwise raise `Error`."""
     if type(value) is not bool:
         raise Error("true or false")
     return value
 
 
 def _check_level(value: Any) -> int:
+    """Return the value if it is an integer from 0 to 255, and otherwise raise `Error`."""
     if type(value) is not int or not 0 <= value <= FULL:
         raise Error(f"a whole number from 0 to {FULL}")
     return value
 
 
 def _check_colour(value: Any) -> tuple[int, ...]:
+    """Validate an RGB or RGBW colour, and return it as RGBW."""
     with contextlib.suppress(Error):
         if isinstance(value, list | tuple) and len(value) in (3, 4):
             return (*map(_check_level, value), 0)[:4]
@@ -144,19 +152,24 @@ def _check_colour(value: Any) -> tuple[int, ...]:
 
 
 def _check_speed(value: Any) -> float:
+    """Return the value as a float if it is within `SPEED_RANGE`, and otherwise raise `Error`."""
     if type(value) not in (int, float) or not SPEED_RANGE[0] <= value <= SPEED_RANGE[1]:
         raise Error(f"a number from {SPEED_RANGE[0]} to {SPEED_RANGE[1]}")
     return float(value)
 
 
 def _check_text(value: Any) -> str:
+    """Validate a string's length, and return it with unpaired surrogates replaced."""
     if not isinstance(value, str) or len(value) > MAX_TEXT:
         raise Error(f"text of up to {MAX_TEXT} characters")
-    return value.encode(errors="replace").decode()  # JSON can carry half of a character
+    return value.encode(errors="replace").decode()  # JSON allows unpaired surrogates
 
 
 def _check_choice(names: Collection[str], value: Any) -> str:
-    """Accept only the listed names, since elsewhere a pattern's name may be a file to run."""
+    """Return the value if it is one of `names`, and otherwise raise `Error`.
+
+    This matters for safety: elsewhere, a pattern's name may be the path of a Python file to run.
+    """
     if not isinstance(value, str) or value not in names:
         raise Error(f"one of {', '.join(names)}")
     return value
@@ -178,7 +191,10 @@ _SAVED_CHECKS: Checks = {**_CHECKS, "scene": _check_text, "alone": check_bool}
 
 
 def check_fields(changes: Any, checks: Checks) -> dict[str, Any]:
-    """Return a JSON object's values after their checks, and refuse any other key."""
+    """Validate each field of a JSON object with its function in `checks`, and return the results.
+
+    A key that has no check is an error.
+    """
     if not isinstance(changes, Mapping):
         raise Error("changes must be a JSON object")
     valid = {}

@@ -1,4 +1,4 @@
-"""The scene library: the page's scenes and schedule, and the configuration's."""
+"""The library of scenes and schedule entries, from the web page and from the configuration."""
 
 import functools
 import os
@@ -36,9 +36,9 @@ class SceneLibrary:
     saved: tuple[Preset, ...] = ()
     entries: tuple[Entry, ...] = ()
     place: Place | None = None
-    #: How long the page's and the schedule's changes take, in seconds.
+    #: The length of the cross-fade for changes from the page or the schedule, in seconds.
     fade: float = 0.4
-    #: The state file, beside which the uploaded pictures are.
+    #: The state file's path. Uploaded pictures are stored next to it.
     state_path: Path = field(default=Path(), compare=False)
 
     # From the configuration.
@@ -46,12 +46,12 @@ class SceneLibrary:
     configured_entries: tuple[Entry, ...] = ()
     configured_place: Place | None = None
 
-    #: The numbers of scenes deleted since the start. They are reused last, so that a client with
-    #: an old list does not reach another scene.
+    #: The numbers of scenes deleted since the server started. They are reused last, so that a
+    #: client with an outdated list does not select the wrong scene.
     deleted: frozenset[int] = field(default=frozenset(), compare=False)
 
     def with_configuration(self, options: Options) -> Self:
-        """Add the configuration's scenes, schedule and place."""
+        """Return a library that also has the configuration's scenes, schedule and place."""
         library = replace(
             self,
             configured=configured_scenes(options),
@@ -64,27 +64,30 @@ class SceneLibrary:
             library.schedule.match_scene_names(
                 [preset.name for preset in library.by_number.values()]
             )
-        except Error as error:  # only the page can mend these, so it must start
+        except Error as error:  # the server must still start, so that the page can fix these
             warn(str(error))
         return library
 
     @functools.cached_property
     def by_number(self) -> dict[int, Preset]:
+        """All presets, keyed and sorted by number."""
         presets = sorted(self.saved + self.configured, key=lambda preset: preset.number)
         return {preset.number: preset for preset in presets}
 
     @functools.cached_property
     def by_name(self) -> dict[str, Preset]:
-        """The configuration's scenes, and then those of the page that have other names."""
+        """All presets by name. One from the configuration hides a saved one of the same name."""
         taken = {folded(preset.name) for preset in self.configured}
         saved = (preset for preset in self.saved if folded(preset.name) not in taken)
         return {preset.name: preset for preset in (*self.configured, *saved)}
 
     @functools.cached_property
     def schedule(self) -> Schedule:
+        """The combined schedule: the configuration's entries, followed by the page's."""
         return Schedule(self.configured_entries + self.entries, self.configured_place or self.place)
 
     def numbered(self, number: Any) -> Preset:
+        """Return the preset with this number, or raise `Error`."""
         if type(number) is not int or number not in self.by_number:
             was_deleted = type(number) is int and number in self.deleted
             hint = "; it is already gone" if was_deleted else ""
@@ -92,12 +95,13 @@ class SceneLibrary:
         return self.by_number[number]
 
     def named(self, name: str) -> Preset:
+        """Return the preset with this name, ignoring case, or raise `Error`."""
         if not self.by_name:
             raise Error(f"unknown scene {name!r}; there are no scenes yet")
         return self.by_name[choose("scene", name, self.by_name)]
 
     def resolve(self, preset: Preset, surface: Surface) -> Scene:
-        """Return the scene that a preset makes on these lanes. No file is opened yet."""
+        """Convert a preset to a scene that can be drawn on `surface`. No file is opened yet."""
         if preset.is_configured:
             return resolve_layers(preset, surface)
         picture = picture_path(self.state_path, preset.picture) if preset.picture else None
@@ -105,14 +109,14 @@ class SceneLibrary:
         return resolve_lanes(preset, surface, picture, configured)
 
     def check_lanes(self, surface: Surface) -> None:
-        """Refuse lanes that lack one which a scene of the configuration names."""
+        """Raise `Error` if a scene of the configuration names a lane that `surface` lacks."""
         for preset in self.configured:
             resolve_layers(preset, surface)
 
     def with_scene(self, preset: Preset, name: Any, number: Any = None) -> Self:
-        """Save a scene: as a new one, or in place of the one with that `number`.
+        """Return a library with the preset saved: as a new scene, or replacing scene `number`.
 
-        If that changes a scene's name, the page's schedule follows.
+        If that renames a scene, the page's schedule entries are updated to the new name.
         """
         number = self._free_number() if number is None else self._check_editable(number)
         new = preset.as_saved(number, parse_scene_name(name))
@@ -129,6 +133,7 @@ class SceneLibrary:
         return self._replace_if_changed(saved=(*self._saved_without(number), new), entries=entries)
 
     def without_scene(self, number: Any) -> Self:
+        """Return a library with a saved scene deleted. Raise `Error` if the schedule uses it."""
         preset = self.numbered(self._check_editable(number))
         _refuse_if_scheduled(preset, self.schedule.entries, "the schedule")
         return self._replace_if_changed(
@@ -136,7 +141,7 @@ class SceneLibrary:
         )
 
     def with_entry(self, table: Any, place: Any = None) -> Self:
-        """Add an entry to the page's schedule, and set the place if one is given."""
+        """Return a library with an entry added to the page's schedule, and `place` if given."""
         entry = Entry.of(table)
         if entry.scene:
             entry = replace(entry, scene=self.named(entry.scene).name)
@@ -150,6 +155,7 @@ class SceneLibrary:
         return library
 
     def without_entry(self, table: Any) -> Self:
+        """Return a library with an entry removed from the page's schedule."""
         if (entry := Entry.of(table)) not in self.entries:
             raise Error("the page's own schedule has no such entry; it may be already gone")
         return self._replace_if_changed(
@@ -157,18 +163,21 @@ class SceneLibrary:
         )
 
     def with_fade(self, seconds: Any) -> Self:
+        """Return a library with a new length of cross-fade."""
         return self._replace_if_changed(fade=parse_fade(seconds))
 
     def on_pins(self, pins: list[int]) -> Self:
-        """Apply `Preset.on_pins` to every saved scene."""
+        """Return a library in which the lanes of every saved scene are indexed by pin."""
         return self._replace_if_changed(saved=tuple(preset.on_pins(pins) for preset in self.saved))
 
     def _free_number(self) -> int:
+        """Return the lowest unused scene number, avoiding those that were recently deleted."""
         if not (free := [number for number in SAVED_SCENE_NUMBERS if number not in self.by_number]):
             raise Error(f"the limit is {len(SAVED_SCENE_NUMBERS)} scenes; delete one first")
         return min(free, key=self.deleted.__contains__)
 
     def _check_editable(self, number: Any) -> int:
+        """Return `number` if the page may save or delete that scene, or else raise `Error`."""
         preset = self.by_number.get(number) if type(number) is int else None
         if preset and preset.is_configured:
             raise Error(
@@ -177,19 +186,23 @@ class SceneLibrary:
         return parse_scene_number(number)
 
     def _saved_without(self, number: int) -> tuple[Preset, ...]:
+        """Return the saved presets other than the one with this number."""
         return tuple(preset for preset in self.saved if preset.number != number)
 
     def _replace_if_changed(self, **changes: Any) -> Self:
-        """Return the same object if nothing changes, since listeners go by its identity."""
+        """Return a copy with these fields replaced, or this same object if they are equal.
+
+        Callers detect a change by comparing identity.
+        """
         library = replace(self, **changes)
         return self if library == self else library
 
 
 def picture_path(state_path: Path, picture: str) -> Path:
-    """Return an uploaded picture's file.
+    """Return the path of an uploaded picture: the state file's path, with `picture` as a suffix.
 
-    If the state file is a symbolic link, the picture is beside its target, unless it is already
-    beside the link.
+    If the state file is a symbolic link, the picture is next to its target, unless it already
+    exists next to the link.
     """
     beside_link, beside_target = (
         Path(f"{path}.{picture}") for path in (state_path, os.path.realpath(state_path))
@@ -198,7 +211,7 @@ def picture_path(state_path: Path, picture: str) -> Path:
 
 
 def parse_place(value: Any) -> Place | None:
-    """Check a latitude and a longitude from JSON."""
+    """Convert a JSON pair of latitude and longitude to a `Place`. None stays None."""
     match value:
         case None:
             return None
@@ -208,16 +221,18 @@ def parse_place(value: Any) -> Place | None:
 
 
 def parse_fade(value: Any) -> float:
-    """Check a fade's length in seconds from JSON."""
+    """Validate a fade's length in seconds from JSON, and return it as a float."""
     if type(value) not in (int, float) or not 0 <= value <= MAX_FADE_S:
         raise Error(f"a fade lasts from 0 to {MAX_FADE_S} s")
     return float(value)
 
 
 def _is_same_name(name: str | None, other: str) -> bool:
+    """Return whether two scene names match, ignoring case and separators."""
     return folded(name or "") == folded(other)
 
 
 def _refuse_if_scheduled(preset: Preset, entries: tuple[Entry, ...], schedule_name: str) -> None:
+    """Raise `Error` if any of the schedule entries shows this preset."""
     if any(_is_same_name(entry.scene, preset.name) for entry in entries):
         raise Error(f"{schedule_name} shows {preset.name}; take it out there first")

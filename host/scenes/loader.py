@@ -17,32 +17,36 @@ from .renderer import Renderer
 from .scene import Layer, Scene
 from .sources import Drawn, Files, Solid, Source, Turns
 
-#: What is shorter has no position bar.
+#: A source that is shorter than this gets no position bar on the page.
 MIN_SEEKABLE_S = 1
 
 
 class SceneLoader:
-    """A `Renderer` that neither waits for a file nor raises at a bad one.
+    """Wraps a `Renderer`, so that rendering neither waits for a file to open nor raises errors.
 
-    A scene stays on show until the next one's files are open. A layer that fails is dark. Only one
-    thread may call it.
+    The old scene keeps showing until the next scene's files have been opened in a background
+    thread. A layer that fails to open is dark. Call the methods from one thread only.
     """
 
     def __init__(self, surface: Surface) -> None:
         #: Why the scene, or a part of it, is dark.
         self.fault: str | None = None
         self._renderer, self._opener = Renderer(surface), ThreadPoolExecutor(1)
-        #: The layers on show that have files, with their lengths in seconds.
+        #: The current scene's layers that have files, with their lengths in seconds.
         self._lengths: dict[Layer, float | None] = {}
-        #: The scene that is being opened, with its fade and its layers that have files.
+        #: The scene being opened, its fade, and a future length for each layer that has files.
         self._next: tuple[Scene, float, dict[Layer, Future[float | None]]] | None = None
         #: The current limits of the sources in the latest frame, even those that are fading out.
         self.limits = frozenset[Limit]()
-        #: The layers with files that are fading out, and when they have gone.
+        #: The layers with files that are fading out, and the time at which the fade ends.
         self._fading, self._fade_ends_at = set[Layer](), -math.inf
 
     def show(self, library: SceneLibrary, preset: Preset, now: float, fade: float | None) -> None:
-        """Change to a scene. A `fade` of None says that the old one is hidden, and must stay so."""
+        """Start changing to a preset. It fades in over `fade` seconds once its files are open.
+
+        A `fade` of None means that the old scene is hidden now, so it must not reappear while the
+        files open.
+        """
         try:
             scene = library.resolve(preset, self._renderer.surface)
         except Error as error:
@@ -60,7 +64,7 @@ class SceneLoader:
             self._lengths = {}
 
     def frame(self, now: float) -> Pixels:
-        """Render a frame, and set `limits` for it."""
+        """Render the frame at `now`, and set `limits` for it. After an error, the frame is dark."""
         self._show_next_if_ready(now)
         try:
             frame, surface = self._renderer.frame(now), self._renderer.surface
@@ -72,7 +76,7 @@ class SceneLoader:
         return frame
 
     def undimmed(self, now: float) -> Pixels:
-        """Render the sources without any lane's brightness or direction, and set `limits`."""
+        """Render a frame that ignores each lane's brightness and `reverse`, and set `limits`."""
         self.frame(now)
         scene, renderer = self._renderer.scene, copy.copy(self._renderer)
         layers = tuple(replace(layer, brightness=1, reverse=False) for layer in scene.layers)
@@ -80,7 +84,7 @@ class SceneLoader:
         return renderer.frame(now)
 
     def playing(self, now: float) -> dict[str, float] | None:
-        """Return the position and length of the longest file or list on show."""
+        """Return the position and length, in seconds, of the longest seekable source, if any."""
         self._show_next_if_ready(now)
         if not (lengths := self._seekable_lengths()):
             return None
@@ -89,11 +93,13 @@ class SceneLoader:
         return {"position": round(position, 1), "length": lengths[longest]}
 
     def seek(self, seconds: float, now: float) -> None:
+        """Move every seekable source of the scene to the position `seconds`."""
         self._show_next_if_ready(now)
         for source in self._seekable_lengths():
             self._renderer.seek(source, seconds, now)
 
     def _seekable_lengths(self) -> dict[Source, float]:
+        """Return the length of each file or list of sources that is long enough to seek in."""
         return {
             layer.source: seconds
             for layer, seconds in self._lengths.items()
@@ -101,15 +107,20 @@ class SceneLoader:
         }
 
     def _open(self, layer: Layer) -> float | None:
-        """Read a layer's files and return its length. Its source caches what it learns."""
+        """Read a layer's files, and return its length in seconds.
+
+        This runs in the background thread. The source caches the results, so rendering will not
+        wait for them.
+        """
         layer.limits(surface := self._renderer.surface)
         return layer.source.seconds(layer.surfaces(surface)[0])
 
     def _layers_in_frame(self, now: float) -> set[Layer]:
+        """Return the layers with files that are visible at `now`, including those fading out."""
         return {*self._lengths, *(self._fading if now < self._fade_ends_at else ())}
 
     def _show_next_if_ready(self, now: float) -> None:
-        """Hand the next scene to the renderer, if its files are open."""
+        """Pass the next scene to the renderer if its files are open, without the failed layers."""
         if self._next is None or not all(each.done() for each in self._next[2].values()):
             return
         (scene, fade, opening), self._next = self._next, None
@@ -126,11 +137,13 @@ class SceneLoader:
         self._lengths = {layer: opening[layer].result() for layer in opening if layer not in failed}
 
     def _go_dark(self, error: Exception) -> None:
+        """Report an error, and drop the current and next scenes, so that frames are black."""
         self._report_error(error)
         self._renderer, self._next = Renderer(self._renderer.surface), None
         self._lengths, self._fading = {}, set()
 
     def _report_error(self, error: BaseException) -> None:
+        """Store an error's message in `fault`, and log it unless it repeats the last one."""
         if str(error) != self.fault:
             warn(f"the scene is not shown whole: {error}")
         self.fault = str(error)

@@ -18,16 +18,26 @@ from .renderer import Renderer, blend_pixels
 from .scene import Layer, Scene
 from .sources import DEFAULT_SECONDS, INSTANT, Drawn, Files, Solid, Source, Track
 
-#: A pattern that does not repeat fades into its beginning for so long.
+#: A pattern that does not repeat ends with a cross-fade of this length into its beginning.
 FADE_S = 1
-#: A pattern's period is looked for at about this rate, by comparing frames this far into it.
+#: The search for a pattern's period samples it at about this rate, and compares the frames with
+#: these numbers against the same frames one candidate period later.
 _SEARCH_FPS, _PROBES = 30, (0, 11, 47)
 
 
 def loop_seconds(
     scene: Scene, surface: Surface, step: float, max_seconds: float | None
 ) -> float | None:
-    """How long to record, up to `max_seconds`. None is until its files end."""
+    """Return how many seconds of a scene to record so that it loops well, up to `max_seconds`.
+
+    None means until its files end. The first of these rules that applies decides:
+
+    - Files that play once end the recording.
+    - `max_seconds` is filled, rounded down to whole passes of any scrolling text.
+    - The longest file or text plays once; with patterns, it repeats for at least `DEFAULT_SECONDS`.
+    - Built-in patterns are recorded for whole periods, if they repeat.
+    - Anything else lasts `DEFAULT_SECONDS`.
+    """
     patterns = [layer for layer in scene.layers if isinstance(layer.source, Drawn)]
     for layer in scene.layers:
         files, layer_surface = layer.source, layer.surfaces(surface)[0]
@@ -55,6 +65,11 @@ def loop_seconds(
 
 
 def looping_cues(scene: Scene, surface: Surface, step: float, seconds: float) -> Iterable[Cue]:
+    """Return the cues of a scene, adjusted so that after `seconds` it leads back into its start.
+
+    Patterns are drawn every `step` seconds. The caller must stop after `seconds`, since the cues
+    may go on.
+    """
     cues = Renderer(surface, _loop_scene(scene, surface, step, seconds)).cues(step)
     if _has_only_built_in_sources(scene):
         return _soften_seam(truncate_cues(cues, seconds, by_clock=False))
@@ -62,7 +77,11 @@ def looping_cues(scene: Scene, surface: Surface, step: float, seconds: float) ->
 
 
 def _soften_seam(cues: Iterator[Cue]) -> Iterator[Cue]:
-    """If the step back to the first frame happens to be the largest, the last frame shortens it."""
+    """Yield the cues, blending the last frame towards the first if the loop would jump there.
+
+    It counts as a jump if the change from the last frame to the first is larger than any other
+    change between frames.
+    """
     cue = next(cues)
     first = last = np.asarray(cue.draw())
     largest = np.zeros(2, np.int64)
@@ -75,15 +94,19 @@ def _soften_seam(cues: Iterator[Cue]) -> Iterator[Cue]:
 
 
 def _change_sizes(one: Pixels, other: Pixels) -> NDArray[np.int64]:
-    """Of a step: the most that one code changes, and the sum."""
+    """Return the largest and the summed difference between the bytes of two frames."""
     distance = _difference(one, other)
     return np.array([distance.max(), distance.sum()], np.int64)
 
 
 def _loop_scene(scene: Scene, surface: Surface, step: float, seconds: float) -> Scene:
-    """Users' own patterns are left as they are, since they may keep state."""
+    """Return the scene with each built-in pattern wrapped so that it loops after `seconds`.
+
+    Users' patterns are not wrapped: they may keep state, so they cannot be drawn out of order.
+    """
 
     def loop_layer(layer: Layer) -> Layer:
+        """Wrap a layer's source in `_LoopedSource`, unless it cannot or need not be looped."""
         passes = seconds / (_text_seconds(layer, surface) or math.nan)
         is_whole_passes_of_text = abs((passes + 0.5) % 1 - 0.5) < ROUNDING_S  # False for NaN
         if not _is_loopable_pattern(layer) or is_whole_passes_of_text:
@@ -96,7 +119,11 @@ def _loop_scene(scene: Scene, surface: Surface, step: float, seconds: float) -> 
 
 @dataclass(frozen=True)
 class _LoopedSource(Source):
-    """At its end it fades into what would have come before its beginning."""
+    """Makes a source loop seamlessly after `length` seconds.
+
+    Unless the source already repeats, its last `fade` seconds cross-fade into the frames from just
+    before time 0. `step` is the length of a frame.
+    """
 
     source: Source
     length: float
@@ -107,6 +134,7 @@ class _LoopedSource(Source):
         track, length, step = self.source.on(surface), self.length, self.step
 
         def pixels(t: float) -> Pixels:
+            """Draw the wrapped source at time `t`."""
             cue = track(t)
             assert cue
             return surface.leds_of(cue.draw())
@@ -116,6 +144,7 @@ class _LoopedSource(Source):
             return track
 
         def faded(t: float) -> Pixels:
+            """Draw the cross-fade between the source at `t` and the source one `length` earlier."""
             fade_left = max(length - step - t, 0) / self.fade
             return blend_pixels(pixels(t - length), pixels(t), fade_left)
 
@@ -124,7 +153,10 @@ class _LoopedSource(Source):
 
 
 def _find_period(scene: Scene, surface: Surface, step: float) -> float:
-    """The usual length, or up to twice that if the scene then comes back to its beginning."""
+    """Return the time, from `DEFAULT_SECONDS` to twice that, at which a scene repeats its start.
+
+    Return `DEFAULT_SECONDS` if no other time matches the start much better.
+    """
     search_step = step * math.ceil(1 / _SEARCH_FPS / step - ROUNDING_S)
     default_frames = math.ceil(DEFAULT_SECONDS / search_step - ROUNDING_S)
     frame = Renderer(surface, scene).frame
@@ -142,22 +174,28 @@ def _find_period(scene: Scene, surface: Surface, step: float) -> float:
 
 
 def _difference(one: Pixels, other: Pixels) -> Pixels:
+    """Return the absolute difference between two frames, byte by byte."""
     return np.maximum(one, other) - np.minimum(one, other)
 
 
 def _has_only_built_in_sources(scene: Scene) -> bool:
+    """Return whether every layer is a solid colour or a built-in pattern other than the clock."""
     return all(
         isinstance(each.source, Solid) or _is_loopable_pattern(each) for each in scene.layers
     )
 
 
 def _is_loopable_pattern(layer: Layer) -> bool:
+    """Return whether a layer shows a built-in pattern other than the clock."""
     source = layer.source
     return isinstance(source, Drawn) and source.pattern in PATTERNS and source.pattern != "clock"
 
 
 def _text_seconds(layer: Layer, whole: Surface) -> float:
-    """Of its longest pass; 0 if it is no text."""
+    """Return the seconds that a layer's text takes to scroll past, or 0 if it is not text.
+
+    If lanes have their own layouts, the longest time counts.
+    """
     if not isinstance(text := layer.source, Drawn) or text.pattern != "text":
         return 0
     parts = [

@@ -1,4 +1,7 @@
-"""Places a schedule's entries on a run of days."""
+"""Works out when each entry of a schedule occurs on given days.
+
+An "off" is an entry that turns the LEDs off, or the `until` of a scene's entry.
+"""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -7,24 +10,26 @@ from datetime import date, timedelta
 from .almanac import DAYS_TO_OPPOSITE, Almanac
 from .entries import SUNRISE, Entry, TimeOfDay
 
-#: How long after the off of the night or day before it a scene begins, at the earliest.
+#: A scene at sunset starts at least this long after that morning's sunrise off, and vice versa.
 DELAY_AFTER_OFF_S = 60
 
 
 @dataclass(eq=False)
 class Occurrence:
-    """One entry on one day."""
+    """One schedule entry on one day. `start` and `end` are Unix timestamps."""
 
     entry: Entry
     day: date
     start: float
-    #: The moment of the entry's `until`.
+    #: The time of the entry's `until`, if it has one.
     end: float | None = None
-    #: Why it does not take effect.
+    #: Why the occurrence does not take effect, or None if it does.
     skip_reason: str | None = None
-    #: Says which off the sun has moved this scene behind. That alone does not skip it.
+    #: Set if this scene starts after the off that ends it at other times of the year. It becomes
+    #: the `skip_reason` only if no other off follows soon.
     late_reason: str | None = None
-    #: An off on the day after its last date. It only ends a scene whose dates are over too.
+    #: This is an off entry on the day after its last date. It only ends a scene whose dates are
+    #: over too.
     is_after_season: bool = False
 
 
@@ -48,24 +53,31 @@ def occurrences_on(
     for occurrence in occurrences:
         if occurrence.entry.scene:
             _relate_scene_to_offs(occurrence, offs, almanac)
-    # By the clock too, since all entries of the hour that daylight saving skips share a moment.
+    # Break ties by clock time: all entries in the hour that daylight saving skips start together.
     return sorted(occurrences, key=lambda occurrence: (occurrence.start, occurrence.entry.minutes))
 
 
 def _relate_scene_to_offs(
     occurrence: Occurrence, offs: dict[TimeOfDay, dict[date, float]], almanac: Almanac
 ) -> None:
-    """Fill in how a scene's occurrence lies to its `until`, or else to the off entries."""
+    """Work out when a scene's occurrence ends, and whether it starts too late to be shown.
+
+    It is compared with its `until`, or else with the off entries. This sets the occurrence's `end`,
+    `skip_reason` and `late_reason`, and may delay its `start`. `offs` maps each off entry's time of
+    day to its timestamp on each date.
+    """
     entry, until = occurrence.entry, occurrence.entry.until
     if entry.sun:
         _wait_for_previous_off(occurrence, offs, almanac)
 
     def day_of_end(end: TimeOfDay) -> date:
+        """Return the date of the `end` that belongs to this occurrence."""
         return occurrence.day + timedelta(
             almanac.days_to_end(entry.start, end, occurrence.day.year)
         )
 
     def describe_order(end: TimeOfDay, moment: float, name: str) -> str:
+        """Return a phrase that tells the user that the scene would start after its end."""
         start_time, end_time = almanac.format_time(occurrence.start), almanac.format_time(moment)
         if entry.sun:
             return f"{entry.at} is at {start_time}, after the {name} at {end_time}"
@@ -97,10 +109,10 @@ def _relate_scene_to_offs(
 def _wait_for_previous_off(
     occurrence: Occurrence, offs: dict[TimeOfDay, dict[date, float]], almanac: Almanac
 ) -> None:
-    """Delay a sunset scene until that morning's sunrise off has come, and the other way round.
+    """Delay a sunset scene until after that morning's sunrise off, and vice versa.
 
-    On a very short day, "sunset-30min" comes before "sunrise+30min". The off must not be dropped,
-    so without the delay it would leave the LEDs dark all night.
+    On a very short day, "sunset-30min" comes before "sunrise+30min". An off is never dropped, so
+    without the delay it would leave the LEDs dark all night.
     """
     until = occurrence.entry.until
     for end in (*offs, until) if until else offs:

@@ -1,4 +1,4 @@
-"""Shows a scene's frames on time."""
+"""Plays a scene on a strip in real time. The public `play` and `animate` are here."""
 
 import contextlib
 import functools
@@ -33,20 +33,24 @@ from .sources import INSTANT, Drawn, Files, Solid, Source, Track
 File = str | PathLike[str]
 
 PATTERN_FPS = 60
-#: If even reading a show is slower than playing it, some frames are still shown.
+#: Late frames are skipped for at most this long, so that something shows even if merely reading
+#: the file is slower than real time.
 MAX_SKIP_S = 0.25
-#: A show with an end does not wait longer than this for a board to return.
+#: Playback that has an end gives up if a board stays disconnected for this long.
 MAX_DISCONNECTED_S = 30
 
 
 @dataclass
 class Progress:
+    """Counts of the frames sent and skipped since playback started."""
+
     sent: int = 0
     skipped: int = 0
     started: float = field(default_factory=time.perf_counter)
 
     @property
     def fps(self) -> float:
+        """The mean number of frames sent per second."""
         return self.sent / max(time.perf_counter() - self.started, 1e-3)
 
 
@@ -61,10 +65,12 @@ def play(
     seconds: float | None = None,
     start: float = 0,
 ) -> None:
-    """Plays a picture, animation, video, raw, FSEQ or show file, at its own rate or at `fps`.
+    """Play a picture, animation, video, raw, FSEQ or show file, and return when it ends.
 
-    Several files play in turn, and each still among them for `still_seconds`. It begins `start`
-    seconds in, and stops after `seconds`, even with `loop`.
+    The file plays at its own rate, or at `fps`, which may be "max". Several files play one after
+    another, and each still picture among them lasts `still_seconds`. Playback begins `start`
+    seconds in, and stops after `seconds`, even with `loop`. `start_channel` is the FSEQ channel of
+    the first LED.
     """
     check_rate(fps)
     check_part(start, seconds)
@@ -86,7 +92,10 @@ def animate(
     text: str | None = None,
     font: File | None = None,
 ) -> None:
-    """Shows a built-in pattern or `pattern(t, leds)`, for `seconds` or for ever."""
+    """Show a built-in pattern, or a function `pattern(t, leds)`, for `seconds` or for ever.
+
+    `speed`, `palette`, `colour`, `text` and `font` are options of the pattern.
+    """
     chosen = find_pattern(
         pattern, speed=speed, palette=palette, colour=colour, text=text, font=font
     )
@@ -94,16 +103,19 @@ def animate(
 
 
 def take_lanes_from(paths: Sequence[Path], strip: LedList) -> None:
-    """Give a board that has not been told its LEDs those of the first show."""
+    """Check that the files are readable, and configure the lanes from the first show file.
+
+    The lanes change only if the strip has not been told its number of LEDs.
+    """
     for path in paths:
         check_readable(path)
         if not isinstance(strip, Strip) or strip.sized or not is_show(path):
             continue
         recorded = with_recorded(Options(), file := ShowFile(path)).only(LEDS)
-        if recorded.lane:  # the limits come with the frames
+        if recorded.lane:  # current limits are applied separately, while the show plays
             tables = tuple(table.omitting("max_current") for table in recorded.lane)
             recorded = replace(recorded, lane=tables)
-        # An order that the board has is kept, if it has colours enough and the show says none.
+        # Keep the board's colour order, unless it has too few channels or the show lists lanes.
         has_enough_channels = file.channels <= strip.surface.lanes[0].channels
         keeps_order = has_enough_channels and "lane" not in file.notes
         omitted = ["order"] if keeps_order else []
@@ -111,14 +123,14 @@ def take_lanes_from(paths: Sequence[Path], strip: LedList) -> None:
 
 
 class Playback:
-    """Shows a scene on a strip or a lane, under the current limits of its sources.
+    """Plays a scene on a strip or a lane in real time, under the current limits of its sources.
 
-    Each cue is due at the sum of the lengths before it, so lateness never adds up.
+    Each cue is due at the sum of the lengths before it, so delays do not accumulate. The clock is
+    `perf_counter`, because on Windows before Python 3.13 `monotonic` steps by 15.6 ms.
 
-    The clock is `perf_counter`: on Windows before Python 3.13, `monotonic` steps by 15.6 ms.
-
-    `on_motion` is called once, if the show turns out to be more than a still picture. `show` sends
-    a frame, in place of the strip's own.
+    `show`, if given, is called to send each frame in place of `strip.show`. `on_motion` is called
+    once, when the scene turns out to be more than a still picture. `on_frame` is called after each
+    attempt to send a frame.
     """
 
     def __init__(
@@ -137,7 +149,7 @@ class Playback:
         self._on_motion, self._on_frame = functools.cache(on_motion), on_frame
 
     def animate(self, scene: Scene, seconds: float | None = None) -> None:
-        """Play a scene for `seconds`, or else for as long as anything in it moves."""
+        """Play a scene for `seconds`, or else until it ends or stops changing."""
         paced = self._fps != "max"
         cues: Iterable[Cue] = Renderer(self._strip.surface, scene).cues(
             self._step, by_clock=not paced
@@ -148,12 +160,12 @@ class Playback:
             self._play_cues(cues, paced=paced, may_skip=True, endless=seconds is None)
 
     def play(self, scene: Scene, seconds: float | None = None) -> None:
-        """Play a scene whose first layer has the files that set its pace and its end."""
+        """Play a scene whose first layer is files. Those files set the frame rate and the end."""
         surface, (lead, *others) = self._strip.surface, scene.layers
         files = lead.source
         assert isinstance(files, Files)
         live, still = is_live(files.paths[0]), files.reel(lead.surfaces(surface)[0]).is_still
-        # Frames that come at their writer's pace are shown as they come.
+        # Frames from a pipe are shown as they arrive, unless a frame rate is given.
         paced = self._fps != "max" and not (live and self._fps is None)
         is_repeated = still and files.loop and self._fps is not None
         if still and files.start:
@@ -173,7 +185,7 @@ class Playback:
             cues = _repeat_still(cues, self._step if paced else 0.0)
         if seconds is not None:
             cues = truncate_cues(cues, seconds, by_clock=not paced)
-        # A virtual board is slower than life. A show on it runs long, so as to lose nothing.
+        # A virtual board is slower than real time, so take longer there, and skip no frames.
         may_skip = not self._strip.virtual and not live
         endless = (files.loop or live) and seconds is None
         with self._apply_limits(original_scene, cues) as cues:
@@ -181,10 +193,15 @@ class Playback:
 
     @contextlib.contextmanager
     def _apply_limits(self, scene: Scene, cues: Iterable[Cue]) -> Iterator[Iterator[Cue]]:
-        """Apply the scene's limits while its cues play. A show that is recorded again adds some."""
+        """Apply the scene's current limits to the strip for the duration of the `with` block.
+
+        The context's value is an iterator over `cues`. It also applies limits that appear later,
+        which happens if a show file is recorded again while it plays.
+        """
         strip = self._strip
 
         def cues_with_limit_updates(limits: frozenset[Limit]) -> Iterator[Cue]:
+            """Yield the cues, first applying the scene's current limits whenever they change."""
             for cue in cues:
                 previous, limits = limits, scene.limits(strip.surface)
                 if limits != previous:
@@ -198,13 +215,18 @@ class Playback:
     def _play_cues(
         self, cues: Iterable[Cue], *, paced: bool, may_skip: bool, endless: bool
     ) -> None:
+        """Draw and send each cue, and count it in `progress`.
+
+        If `paced`, wait until each cue is due; with `may_skip` as well, skip cues that are already
+        over. Unless `endless`, raise `Disconnected` if the board stays disconnected for too long.
+        """
         strip, progress = self._strip, self.progress
         due = shown_at = progress.started = time.perf_counter()
         skipped_cue = None
         for number, cue in enumerate(cues):
             if cue.seconds is not None:
                 self._on_motion()
-            if number == 0:  # opening the file is no part of the show
+            if number == 0:  # do not count the time taken to open the file
                 due = shown_at = progress.started = time.perf_counter()
             seconds, now = cue.seconds or 0, time.perf_counter()
             is_already_over = now > due + seconds > due
@@ -232,14 +254,17 @@ class Playback:
 
 
 def _repeat_still(cues: Iterable[Cue], seconds: float) -> Iterable[Cue]:
-    """A still, again and again."""
+    """Yield the cues, but repeat a still picture for ever, as frames of `seconds` each."""
     for cue in cues:
         yield from itertools.repeat(Cue.of(seconds, cue.draw())) if cue.seconds is None else [cue]
 
 
 @dataclass(frozen=True)
 class _UnpacedFiles(Source):
-    """Files that give each frame as soon as they have it, beside lanes that keep their time."""
+    """A source that plays files as fast as they can be read, ignoring their timing.
+
+    A background thread reads them, so a stalled pipe does not stop the animation on other lanes.
+    """
 
     files: Files
 
@@ -248,6 +273,7 @@ class _UnpacedFiles(Source):
         cues = Renderer(surface, Scene((Layer(self.files),))).cues(1)
 
         def read() -> None:
+            """Draw and queue each frame. At the end, queue None or the exception raised."""
             try:
                 for cue in cues:
                     arriving.put(Cue.of(INSTANT, cue.draw()))
@@ -255,11 +281,12 @@ class _UnpacedFiles(Source):
             except Exception as error:
                 arriving.put(error)
 
-        # A daemon, since one that reads a pipe cannot be stopped.
+        # A daemon thread, because a thread that is blocked on a pipe cannot be stopped.
         threading.Thread(target=read, daemon=True).start()
         latest: Cue | Exception | None = None
 
         def at(t: float) -> Cue | None:
+            """Return the next frame, or the previous one if none arrives soon. `t` is ignored."""
             nonlocal latest
             with contextlib.suppress(queue.Empty):
                 latest = arriving.get(timeout=1 / PATTERN_FPS if latest else None)

@@ -1,4 +1,4 @@
-"""From scenes to a show file."""
+"""Records scenes into a show file."""
 
 import random
 from collections.abc import Iterable, Iterator, Mapping
@@ -20,13 +20,14 @@ from .renderer import Renderer
 from .scene import Scene
 from .sources import DEFAULT_SECONDS, Drawn, Solid
 
-#: Half of the live rate, and so half of the flash.
+#: Half the rate of live playback, so that a recording takes half as much flash.
 PATTERN_FPS = 30
-#: A long pattern's size is estimated from so many frames, and may be so much too high.
+#: A long recording's size is estimated from this many frames, and may be too high by this factor.
 SAMPLES, SAMPLING_ERROR = 200, 1.1
 
 
 def write_show(file: BinaryIO, surface: Surface, scenes: Mapping[str, Scene]) -> None:
+    """Record scenes into a show file with the default options: one show for each named scene."""
     recorder = Recorder(surface)
     for name, scene in scenes.items():
         recorder.add_scene(name, scene)
@@ -35,10 +36,10 @@ def write_show(file: BinaryIO, surface: Surface, scenes: Mapping[str, Scene]) ->
 
 
 class Recorder:
-    """Collects shows and writes them as one file, which gets the lowest of all their limits.
+    """Collects shows and writes them as one show file, with the lowest of their current limits.
 
-    Each show lasts at most `seconds`, and its patterns are drawn at `fps`. The limits in `typed`,
-    from `typed_limits`, replace those of the sources.
+    Each show lasts at most `seconds`, and its patterns are drawn at `fps`. `typed` has the limits
+    that the user gave explicitly, from `typed_limits`. They override the limits of the sources.
     """
 
     def __init__(
@@ -49,16 +50,21 @@ class Recorder:
         typed: Mapping[int | None, float] | None = None,
     ) -> None:
         self._surface, self._max_seconds, self._step = surface, seconds, 1 / (fps or PATTERN_FPS)
+        #: Each show's name, cues and greatest length in seconds.
         self.shows: list[tuple[str, Iterable[Cue], float | None]] = []
         self._expected_bytes = 0.0
         self._explicit_limits, self._limits = typed or {}, frozenset[Limit]()
 
     def add_cues(self, name: str, cues: Iterable[Cue], limits: frozenset[Limit]) -> None:
+        """Add a show that consists of these cues, and note the current limits that it needs."""
         self._limits |= limits
         self.shows.append((name, cues, self._max_seconds))
 
     def add_scene(self, name: str, scene: Scene) -> None:
-        """Patterns that would make the file far too large are refused now."""
+        """Add a scene as a show, made to loop seamlessly where possible.
+
+        Raise `Error` at once if its patterns would clearly make the file too large.
+        """
         surface, step, sources = self._surface, self._step, [each.source for each in scene.layers]
         if any(isinstance(each, Drawn) and each.pattern == "clock" for each in sources):
             warn("a recorded clock shows the time of its recording for ever")
@@ -71,7 +77,11 @@ class Recorder:
         self.shows.append((name, looping_cues(scene, surface, step, seconds), seconds))
 
     def write(self, file: BinaryIO, order: str | None = None) -> Iterator[tuple[Show, int]]:
-        """Gives each show and its size, as it is written. `order` is for release 0.2's builds."""
+        """Write the show file, yielding each show and its size in bytes as it is written.
+
+        The file is complete only when the iterator is exhausted. `order` is the colour order for
+        the file's label, which release 0.2's builds read.
+        """
         surface = self._surface
         lengths, notes = surface.lengths, notes_of(self._installation_with_limits())
         lengths = lengths[: max(surface.used, default=0) + 1]
@@ -82,7 +92,10 @@ class Recorder:
         writer.finish()
 
     def _installation_with_limits(self) -> Installation:
-        """Give the surface's installation with the limits that the file is to carry."""
+        """Return the surface's installation, with the current limits to store in the file.
+
+        Warn of any limit that the LEDs exceed even when dark.
+        """
         installation = self._surface.installation
         source_limits = unless_typed(self._limits, self._explicit_limits)
         board, *others = installation.boards
@@ -97,6 +110,7 @@ class Recorder:
     def _timed_frames(
         self, cues: Iterable[Cue], seconds: float | None
     ) -> Iterator[tuple[float, bytes]]:
+        """Yield each cue's length in ms and its bytes, stopping after `seconds` if given."""
         left = seconds or float("inf")
         for cue in cues:
             still_seconds = seconds or DEFAULT_SECONDS
@@ -106,15 +120,20 @@ class Recorder:
                 return
 
     def _wire_bytes(self, frame: Frame) -> bytes:
+        """Convert a frame to the bytes that are stored for the LEDs."""
         return self._surface.for_wire(self._surface.leds_of(frame)).tobytes()
 
     def _check_estimated_size(self, scene: Scene, seconds: float) -> None:
-        """From all over the show, since its beginning may be the busiest part."""
+        """Estimate a scene's recorded size, and raise `Error` if the file would be too large.
+
+        Frames are sampled from the whole show, since its beginning may compress worse than the
+        rest.
+        """
         moves = any(isinstance(layer.source, Drawn) for layer in scene.layers)
         frames = seconds / min(self._step if moves else seconds, LONGEST_FRAME_MS / 1000)
-        if frames <= 5 * SAMPLES:  # these are soon recorded
+        if frames <= 5 * SAMPLES:  # short enough to just record and see
             return
-        # A copy loads a user's file again, in case it keeps state.
+        # Sample copies of the sources: a copy reloads a user's pattern, which may keep state.
         layers = (replace(each, source=replace(each.source)) for each in scene.layers)  # type: ignore[type-var]
         frame = Renderer(self._surface, replace(scene, layers=tuple(layers))).frame
         rng = random.Random(0)

@@ -1,4 +1,4 @@
-"""From a scene and a time to a frame."""
+"""Renders a scene's frame for a given time, with cross-fades between scenes."""
 
 import functools
 import math
@@ -16,25 +16,29 @@ from .sources import INSTANT, Source, Track
 
 FULL = 255
 
-#: A source at a speed on a surface. Layers that have the same share one picture.
+#: A source, its speed and the surface that it draws on. Layers with equal keys share one track.
 _TrackKey = tuple[Source, float, Surface]
 
 
 @dataclass
 class _SourceClock:
-    """A source's own time, which was `start_position` at the renderer's time `started_at`."""
+    """Maps the renderer's time to a source's position, which advances at `speed`.
+
+    The position was `start_position` at the renderer's time `started_at`.
+    """
 
     started_at: float
     start_position: float
     speed: float
 
     def at(self, now: float) -> float:
+        """Return the source's position, in seconds, at the renderer's time `now`."""
         return self.start_position + (now - self.started_at) * self.speed
 
 
 @dataclass(frozen=True)
 class _ActiveScene:
-    """A scene under way."""
+    """A scene that is playing, with the open tracks and the clocks of its sources."""
 
     scene: Scene
     tracks: dict[_TrackKey, Track]
@@ -42,12 +46,16 @@ class _ActiveScene:
 
 
 class Renderer:
-    """Times are in seconds, on any clock. It begins with `scene`, at 0."""
+    """Renders frames of a scene on a surface, and cross-fades when the scene changes.
+
+    Times are in seconds, on any clock that the caller chooses. The initial `scene` starts at time
+    0.
+    """
 
     def __init__(self, surface: Surface, scene: Scene = Scene()) -> None:  # noqa: B008
         self.surface = surface
         self._active = _ActiveScene(Scene(), {}, {})
-        #: What it fades from, and until when.
+        #: The scene that is fading out, or a snapshot if one fade interrupted another.
         self._fade_from: _ActiveScene | Pixels = self._active
         self._fade_s, self._fade_ends_at = 0.0, -math.inf
         self.show(scene, 0)
@@ -57,9 +65,11 @@ class Renderer:
         return self._active.scene
 
     def show(self, scene: Scene, now: float, fade: float = 0) -> None:
-        """A subject that stays keeps its place in time, even at a new speed or in new colours.
+        """Change to a new scene at time `now`, with a cross-fade of `fade` seconds.
 
-        If a source cannot be opened, nothing changes.
+        A source that is in both scenes (by its `clock_key`) continues from its position, even at a
+        new speed or in new colours. If a source cannot be opened, the error is raised and nothing
+        changes.
         """
         old, new = self._active, _ActiveScene(scene, {}, {})
         positions = {clock_key: clock.at(now) for (clock_key, _), clock in old.clocks.items()}
@@ -75,7 +85,7 @@ class Renderer:
         self._active, self._fade_s, self._fade_ends_at = new, fade, now + fade
 
     def frame(self, now: float) -> Pixels:
-        """A source that has ended is dark."""
+        """Render the frame at time `now`, including any fade. A source that has ended is dark."""
         frame = self._paint(self._active, self._cues_at(self._active, now))
         if now >= self._fade_ends_at:
             return frame
@@ -85,9 +95,10 @@ class Renderer:
         return blend_pixels(frame, fade_from, min((self._fade_ends_at - now) / self._fade_s, 1))
 
     def cues(self, step: float, *, by_clock: bool = False) -> Iterator[Cue]:
-        """From 0 until a source ends. What moves all the time is drawn every `step`.
+        """Yield the scene's frames as cues, from time 0 until any source ends.
 
-        Time moves on by each cue's length or, `by_clock`, as it really does.
+        Patterns are drawn every `step` seconds. If nothing moves, the last cue is a still. Time
+        advances by each cue's length or, with `by_clock`, in real time.
         """
         now, began, active = 0.0, time.perf_counter(), self._active
         while None not in (cues := self._cues_at(active, now)).values():
@@ -105,24 +116,30 @@ class Renderer:
             now = time.perf_counter() - began if by_clock else due
 
     def position(self, source: Source, now: float) -> float:
-        """Since it began, over all its passes."""
+        """Return how many seconds into a source playback is, counting earlier loops too."""
         return next((clock.at(now) for clock in self._clocks_of(source)), 0)
 
     def seek(self, source: Source, seconds: float, now: float) -> None:
+        """Move a source's playback to the position `seconds`, as of time `now`."""
         for clock in self._clocks_of(source):
             clock.started_at, clock.start_position = now, seconds
 
     def _clocks_of(self, source: Source) -> list[_SourceClock]:
+        """Return a source's clocks: one for each speed at which the scene plays it."""
         return [clock for (s, _), clock in self._active.clocks.items() if s == source.clock_key]
 
     def _cues_at(self, active: _ActiveScene, now: float) -> dict[_TrackKey, Cue | None]:
+        """Return the cue of each track at time `now`, or None for a track that has ended."""
         return {
             (source, speed, surface): track(active.clocks[source.clock_key, speed].at(now))
             for (source, speed, surface), track in active.tracks.items()
         }
 
     def _paint(self, active: _ActiveScene, cues: dict[_TrackKey, Cue | None]) -> Pixels:
-        """For a board that does not know its LEDs, it ends where the sources do."""
+        """Draw the cues, and combine them layer by layer into one frame.
+
+        If the number of LEDs is unknown, the frame is only as long as the longest source.
+        """
         whole, scene = self.surface, active.scene
         pictures = {key: _draw_cue(cue, key[2], scene) for key, cue in cues.items() if cue}
         frame = np.zeros((len(whole), whole.channels), np.uint8)
@@ -142,13 +159,17 @@ class Renderer:
         return frame if whole.sized else frame[: max(map(len, pictures.values()), default=None)]
 
     def _lanes_to_paint(self, layer: Layer, scene: Scene) -> list[int | None]:
-        """The lanes' numbers, or None where all can be painted at once."""
+        """Return a layer's lane numbers, or `[None]` if all lanes can be painted in one go."""
         by_lane = layer.lanes is not None or layer.alone or layer.reverse or scene.imitates_white
         return [*layer.lane_numbers(self.surface)] if by_lane else [None]
 
 
 def _next_frame_time(now: float, lengths: list[float], step: float) -> float:
-    """Changes that are close together share a frame, so that no frame is too short to be seen."""
+    """Return when the next frame is due, given the seconds that each source's cue has left.
+
+    Patterns (`INSTANT`) are due at multiples of `step`. Changes that are close together share a
+    frame, so that no frame is too short to be seen.
+    """
     changes = sorted(now + length for length in lengths if length != INSTANT)
     if INSTANT in lengths:
         tick = (math.floor(now / step + 0.5) + 1) * step
@@ -158,6 +179,7 @@ def _next_frame_time(now: float, lengths: list[float], step: float) -> float:
 
 
 def _draw_cue(cue: Cue, surface: Surface, scene: Scene) -> Pixels:
+    """Draw a cue, and return its pixels in the order of the surface's LEDs."""
     frame = cue.draw()
     if scene.imitates_white and surface.channels == 3 and isinstance(frame, np.ndarray):
         frame = without_white(frame) if frame.ndim == 2 else frame
@@ -165,16 +187,17 @@ def _draw_cue(cue: Cue, surface: Surface, scene: Scene) -> Pixels:
 
 
 def scaled(pixels: Pixels, level: float) -> Pixels:
+    """Multiply the pixels by a brightness `level` from 0 to 1, with rounding."""
     return pixels if level == 1 else (pixels * np.float32(level) + np.float32(0.5)).astype(np.uint8)
 
 
 def blend_pixels(first: Pixels, second: Pixels, share: float) -> Pixels:
-    """That `share` of the way from the first to the second."""
+    """Interpolate between two frames: a `share` of 0 returns `first`, and 1 returns `second`."""
     return (first + (second.astype(np.float32) - first) * np.float32(share) + 0.5).astype(np.uint8)
 
 
 def without_white(pixels: Pixels) -> Pixels:
-    """Red, green and blue stand in for the white die."""
+    """Convert RGBW pixels to RGB by adding white to each colour. RGB pixels are unchanged."""
     if pixels.shape[1] == 3:
         return pixels
     return np.minimum(pixels[:, :3] + pixels[:, 3:].astype(np.uint16), FULL).astype(np.uint8)

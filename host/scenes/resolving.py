@@ -17,9 +17,13 @@ from .uploaded_image import UploadedImage
 
 
 def resolve_layers(preset: Preset, surface: Surface) -> Scene:
-    """Resolve a scene of the configuration. A lane that `surface` lacks is an error."""
+    """Convert a preset from the configuration to a scene, looking up its lanes on `surface`.
+
+    A lane that `surface` lacks is an error.
+    """
 
     def assign_lanes(lane_name: str | None, layer: Layer) -> Layer:
+        """Restrict a layer to the lanes with this name or number. None leaves it on all."""
         if lane_name is None:
             return layer
         pins = tuple(map(surface.checked, lane_numbers(lane_name, surface.lanes)))
@@ -34,15 +38,18 @@ def resolve_layers(preset: Preset, surface: Surface) -> Scene:
 def resolve_lanes(
     preset: Preset, surface: Surface, picture: Path | None, configured: Mapping[str, Preset]
 ) -> Scene:
-    """Resolve a scene of the page, whose lanes may show the `picture` or a `configured` scene.
+    """Convert a preset from the web page to a scene, with layers for each lane that has LEDs.
 
-    Lanes that look alike share one picture, unless their pattern was chosen for each alone.
+    A lane may show the uploaded `picture`, or its part of one of the `configured` scenes. Lanes
+    with the same source and speed show parts of one picture, unless their pattern was chosen for
+    each lane alone.
     """
     preset = preset.on_pins(surface.used)
     lanes = {pin: preset.lane(pin) for pin in surface.used}
     can_draw_lanes_alone = len(lanes) > 1 and not surface.laid_out
 
     def lane_source(lane: LaneState) -> Source:
+        """Return a lane's source: its colour, its pattern or the uploaded picture."""
         if lane.pattern != PICTURE:
             return lane.source
         return UploadedImage(picture, surface) if picture else Solid((0, 0, 0))
@@ -51,6 +58,7 @@ def resolve_lanes(
     lanes_per_source = Counter((lane_source(lane), lane.speed) for lane in joined)
 
     def layers_of(pin: int, lane: LaneState) -> Sequence[Layer]:
+        """Return the layers of one lane, before its speed, brightness and direction apply."""
         if lane.scene in configured:
             return resolve_layers(configured[lane.scene], surface).only([pin], surface).layers
         if lane.scene:
@@ -75,7 +83,10 @@ def resolve_lanes(
 
 @dataclass(frozen=True)
 class _MissingScene(Source):
-    """A scene that has left the configuration. It fails as a missing file does."""
+    """A placeholder for a scene that is no longer in the configuration.
+
+    Opening it raises `Error`, so it is reported just as a missing file is.
+    """
 
     name: str
 

@@ -9,33 +9,34 @@ from ..limits import Limit
 from .sources import Source
 
 MAX_NAME = 64
-#: What a schedule says in place of a scene's name.
+#: A schedule entry uses this in place of a scene's name to turn the LEDs off.
 OFF = "off"
 
 
 @dataclass(frozen=True)
 class Layer:
-    """A source on some lanes, or with None on all."""
+    """A source that is shown on some lanes, or on all lanes if `lanes` is None."""
 
     source: Source
     lanes: tuple[int, ...] | None = None
     brightness: float = 1
     speed: float = 1
-    #: Each lane shows the whole source, in its own layout. Otherwise they show their parts of one
-    #: picture that spans all lanes.
+    #: If set, each lane shows the whole source, in its own layout. Otherwise each lane shows its
+    #: part of one picture that spans all lanes.
     alone: bool = False
-    #: Each lane's pixels, back to front, whichever way `Lane.reverse` says that it is wired.
+    #: Reverse each lane's pixels. This is in addition to `Lane.reverse`, which describes wiring.
     reverse: bool = False
 
     def lane_numbers(self, surface: Surface) -> Sequence[int]:
+        """Return the numbers of the lanes that the layer covers."""
         return surface.used if self.lanes is None else self.lanes
 
     def surfaces(self, whole: Surface) -> list[Surface]:
-        """What its source is drawn on."""
+        """Return the surfaces to draw the source on: one per lane if `alone`, or else `whole`."""
         return [*map(whole.part, self.lane_numbers(whole))] if self.alone else [whole]
 
     def limits(self, whole: Surface) -> frozenset[Limit]:
-        """List its source's current limits, for the lanes that it draws on and for their boards."""
+        """Return the source's current limits, assigned to the layer's lanes and their boards."""
         lane_numbers = self.lane_numbers(whole)
         if self.alone:
             return frozenset(
@@ -53,22 +54,26 @@ class Layer:
 
 @dataclass(frozen=True)
 class Scene:
-    """A later layer covers an earlier one. A lane that has none is dark."""
+    """A stack of layers that says what each lane shows.
+
+    A later layer covers an earlier one. A lane that no layer covers is dark.
+    """
 
     layers: tuple[Layer, ...] = ()
     brightness: float = 1
-    #: Red, green and blue stand in for the white die that a lane lacks.
+    #: On lanes with no white die, mix white from red, green and blue, and do not drop it.
     imitates_white: bool = False
 
     def lanes(self, surface: Surface) -> list[int]:
-        """Those that it draws on."""
+        """Return the sorted numbers of the lanes that any layer covers."""
         return sorted({number for layer in self.layers for number in layer.lane_numbers(surface)})
 
     def limits(self, surface: Surface) -> frozenset[Limit]:
-        """List the current limits that its sources carry."""
+        """Return the current limits of all the scene's sources."""
         return frozenset(limit for layer in self.layers for limit in layer.limits(surface))
 
     def only(self, lanes: Collection[int], surface: Surface) -> Self:
+        """Return the scene restricted to these lanes. Layers with no lane left are dropped."""
         kept = (
             replace(layer, lanes=tuple(n for n in layer.lane_numbers(surface) if n in lanes))
             for layer in self.layers
@@ -76,6 +81,7 @@ class Scene:
         return replace(self, layers=tuple(layer for layer in kept if layer.lanes))
 
     def under(self, other: "Scene") -> "Scene":
+        """Return a scene with the layers of `other` on top of these. Each keeps its brightness."""
         layers = (
             replace(layer, brightness=layer.brightness * scene.brightness)
             for scene in (self, other)

@@ -1,7 +1,7 @@
-"""A schedule, and what its entries ask for at a given moment.
+"""A schedule, and what it says the LEDs should show at a given time.
 
-Moments are seconds, as `time.time` counts them. `occurrences.py` places the entries on each day,
-and `timeline.py` decides which of those occurrences take effect.
+A moment is a Unix timestamp. `occurrences.py` works out when each entry occurs on each day, and
+`timeline.py` decides which of those occurrences take effect.
 """
 
 import functools
@@ -21,9 +21,9 @@ from .timeline import Event, Timeline
 __all__ = ["MAX_ENTRIES", "Event", "Outlook", "Schedule", "Timekeeper", "read_entries"]
 
 MAX_ENTRIES = 64
-#: A clock that goes back by less has only been corrected, and repeats no entry.
+#: If the clock is set back by less than this, it counts as a correction, and no entry repeats.
 CORRECTION_S = 600
-#: A week, and a day more, as the sun and daylight saving move a weekly entry.
+#: A week plus a day, because the sun and daylight saving shift a weekly entry.
 LOOK_BACK_S = 8 * DAY_S
 YEAR_S = 366 * DAY_S
 #: Far enough to find 29 February.
@@ -31,7 +31,7 @@ LOOK_AHEAD_S = 4 * YEAR_S
 
 
 def read_entries(tables: object) -> tuple[Entry, ...]:
-    """Read entries from the file's tables, or from what `Entry.as_table` gave."""
+    """Parse a list of `[[schedule]]` tables, or of dicts that `Entry.as_table` returned."""
     if not isinstance(tables, list | tuple):
         raise Error("a schedule is a list; begin each entry with a line [[schedule]]")
     if len(tables) > MAX_ENTRIES:
@@ -46,29 +46,29 @@ def read_entries(tables: object) -> tuple[Entry, ...]:
 
 
 class Outlook(NamedTuple):
-    """What lies ahead for one entry."""
+    """When a schedule entry next takes effect, and why its next occurrence is skipped, if it is."""
 
-    #: When it next takes effect.
+    #: A Unix timestamp, or None if the entry will not take effect.
     next: float | None
-    #: Why its next occurrence does not take effect, as a short phrase.
+    #: A short phrase for the user, or None if the next occurrence is not skipped.
     skipped: str | None
 
 
 @dataclass(frozen=True)
 class Schedule:
-    """Entries, with the place and the time zone that they go by.
+    """A list of schedule entries, with the place and time zone for their times.
 
-    Of entries that fall on one moment, the last one holds. Results are cached for equal schedules,
-    and any thread may ask.
+    If entries fall on the same moment, the last one wins. Results are cached and shared by equal
+    schedules. The methods are thread-safe.
     """
 
     entries: tuple[Entry, ...] = ()
     place: Place | None = None
-    #: None is this computer's.
+    #: None means this computer's time zone.
     zone: tzinfo | None = None
 
     def check_place(self, entries: Iterable[Entry]) -> None:
-        """Refuse entries that go by the sun if there is no place: they would never apply."""
+        """Raise `Error` if an entry depends on sunrise or sunset and the schedule has no place."""
         for entry in entries:
             if entry.required_sun_event and not self.place:
                 raise Error(
@@ -77,7 +77,10 @@ class Schedule:
                 )
 
     def match_scene_names(self, scenes: Collection[str]) -> Self:
-        """Return the schedule with each scene spelt as in `scenes`. Refuse an unknown scene."""
+        """Return the schedule with each scene's name written exactly as in `scenes`.
+
+        Raise `Error` if an entry names an unknown scene.
+        """
         entries = []
         for number, entry in enumerate(self.entries, 1):
             try:
@@ -91,7 +94,10 @@ class Schedule:
         return replace(self, entries=tuple(entries))
 
     def in_force(self, now: float) -> Event | None:
-        """Return the latest event of the past week, unless it is a scene whose dates are over."""
+        """Return the event that applies at `now`: the latest one of the past week, if any.
+
+        Return None if that event shows a scene whose dates are over.
+        """
         event = _timeline(self).last_event(now - LOOK_BACK_S, now)
         return None if event and self._is_out_of_season(event, now) else event
 
@@ -104,7 +110,7 @@ class Schedule:
         return not all(map(event.entry.is_in_season, days))
 
     def next_after(self, now: float) -> Event | None:
-        """Return the next event, if there is one within four years."""
+        """Return the first event after `now`, if there is one within four years."""
         return _timeline(self).first_event(now, now + LOOK_AHEAD_S)
 
     def outlook(self, entry: Entry, now: float) -> Outlook:
@@ -123,9 +129,9 @@ class Schedule:
         return Outlook(None, "its dates fall on none of its days in the next four years")
 
     def skipped_between(self, before: float, now: float) -> list[tuple[Entry, str]]:
-        """Return the entries whose occurrence was skipped after `before` and up to `now`, and why.
+        """Return each entry that was skipped after `before` and up to `now`, with the reason.
 
-        Only the last day counts, since a clock that is set can jump by years.
+        Only the last 24 hours are searched, since setting the clock can make it jump by years.
         """
         occurrences = _timeline(self).skipped_occurrences(max(before, now - DAY_S), now)
         return [
@@ -136,19 +142,20 @@ class Schedule:
 
 
 class Timekeeper:
-    """Hands out each event of a schedule once.
+    """Tracks the progress of time through a schedule, so that each event is applied once.
 
-    Ask it every second or so. The schedule may differ from one call to the next.
+    Call `due` about once a second. The schedule may differ from one call to the next.
     """
 
     def __init__(self) -> None:
         self._checked_until: float | None = None
 
     def due(self, schedule: Schedule, now: float) -> Event | None:
-        """Return the event to apply now, if any.
+        """Return the event to apply now, or None if the right event has already been returned.
 
-        That is the event in force: at the first call, when its time has come, and when a clock
-        that was set makes it another event.
+        The first call returns the event in force. Later calls return an event only if it differs
+        from the one in force at the previous call: because its time has come, or because the clock
+        was set.
         """
         before = self._checked_until
         if before is not None and before - CORRECTION_S < now <= before:
@@ -159,6 +166,7 @@ class Timekeeper:
 
 @functools.lru_cache(4)
 def _timeline(schedule: Schedule) -> Timeline:
+    """Return a schedule's cached timeline, without the entries that need a place and have none."""
     entries = [
         entry for entry in schedule.entries if schedule.place or not entry.required_sun_event
     ]

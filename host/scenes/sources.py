@@ -1,4 +1,7 @@
-"""What a lane can show. Sources are frozen, and equal when they draw alike."""
+"""Sources, which are what a lane can show: a colour, a pattern, files, or a cycle of these.
+
+Sources are immutable, and compare equal when they draw the same thing.
+"""
 
 import bisect
 import dataclasses
@@ -21,40 +24,51 @@ from ..pixels import Pixels
 from ..playing.cue import ROUNDING_S, Cue
 from ..playing.playlist import FilePlaylist, Playhead
 
-#: Gives the frame that is on show after so many seconds, for the rest of its time, or None after
-#: the end.
+#: An opened source. Called with a position in seconds, it returns the cue that shows then, with
+#: the time that this cue has left. After the end, it returns None.
 Track = Callable[[float], Cue | None]
-#: The length of a cue that is right for only that instant, as a pattern's is.
+#: The length of a cue from a source that changes continuously, such as a pattern.
 INSTANT = 0.0
-#: How long a source that has no length of its own lasts, where it needs one.
+#: How long a colour, still or pattern lasts when it needs a length, as in a recording or a cycle.
 DEFAULT_SECONDS = 10
 
 
 class Source(ABC):
+    """The base class of everything that a lane can show."""
+
     @abstractmethod
-    def on(self, surface: Surface) -> Track: ...
+    def on(self, surface: Surface) -> Track:
+        """Open the source for drawing on a surface, and return a function from time to cue."""
 
     def seconds(self, surface: Surface) -> float | None:
-        """Of one pass, or None for a still or a pattern. Finding it may take a whole file."""
+        """Return the seconds that one pass takes, or None for a still or a pattern.
+
+        This may have to read a whole file.
+        """
         return None
 
     def limits(self, surface: Surface) -> frozenset[Limit]:
-        """List the current limits that it carries. They hold for as long as it is on show."""
+        """Return the current limits that must apply for as long as the source is shown."""
         return frozenset()
 
     @property
     def clock_key(self) -> Hashable:
-        """A source that replaces one of the same subject goes on from its place in time."""
+        """The identity by which the renderer keeps this source's position in time.
+
+        A source that replaces one with the same key continues from that position.
+        """
         return self
 
     @property
     def reads(self) -> tuple[Path, ...]:
-        """The user's files that it may open."""
+        """The paths of the user's files that the source may open."""
         return ()
 
 
 @dataclass(frozen=True)
 class Solid(Source):
+    """A source that fills the layout with one colour."""
+
     colour: tuple[int, ...]
 
     def on(self, surface: Surface) -> Track:
@@ -65,7 +79,7 @@ class Solid(Source):
 
 @dataclass(frozen=True)
 class Drawn(Source):
-    """A pattern, with the options of `find_pattern`."""
+    """A source that draws a pattern. The fields are the arguments of `find_pattern`."""
 
     pattern: str | Pattern
     speed: float | None = None
@@ -76,6 +90,7 @@ class Drawn(Source):
 
     @functools.cached_property
     def function(self) -> Pattern:
+        """The pattern's function, with the options applied. It is loaded on first use."""
         options = (field.name for field in dataclasses.fields(self))
         return find_pattern(**{name: getattr(self, name) for name in options})
 
@@ -96,7 +111,10 @@ class Drawn(Source):
 
 @dataclass(frozen=True)
 class Files(Source):
-    """Pictures, animations, videos, sequences or show files, played one after another."""
+    """A source that plays pictures, animations, videos, sequences or show files in order.
+
+    It begins `start` seconds in. `FilePlaylist` describes the other options.
+    """
 
     paths: tuple[Path, ...]
     loop: bool = True
@@ -106,6 +124,7 @@ class Files(Source):
     still_seconds: float | None = None
 
     def reel(self, surface: Surface) -> FilePlaylist:
+        """Return the playlist of these files for a surface, creating it on first use."""
         if surface not in self._playlists:
             self._playlists[surface] = FilePlaylist(
                 self.paths,
@@ -131,13 +150,16 @@ class Files(Source):
 
     @functools.cached_property
     def _playlists(self) -> dict[Surface, FilePlaylist]:
-        """Each file is checked and measured once, and its warnings are given once."""
+        """A cache of playlists, so that each file is checked, measured and warned about once."""
         return {}
 
 
 @dataclass(frozen=True)
 class Turns(Source):
-    """Sources in turn, for ever. One that has no length of its own lasts `each` seconds."""
+    """A source that cycles through other sources for ever.
+
+    A source with no length of its own, such as a colour or a pattern, lasts `seconds_each`.
+    """
 
     sources: tuple[Source, ...]
     seconds_each: float = DEFAULT_SECONDS
@@ -146,6 +168,7 @@ class Turns(Source):
         tracks, times = [source.on(surface) for source in self.sources], self._start_times(surface)
 
         def at(t: float) -> Cue | None:
+            """Return the cue of the source that is active at `t`, cut off where its turn ends."""
             t = (t + ROUNDING_S) % times[-1]
             index = bisect.bisect(times, t) - 1
             cue = tracks[index](max(t - times[index] - ROUNDING_S, 0))
@@ -165,11 +188,16 @@ class Turns(Source):
         return tuple(path for source in self.sources for path in source.reads)
 
     def _start_times(self, surface: Surface) -> list[float]:
+        """Return the time in the cycle at which each source starts, and then the cycle's length."""
         lengths = (source.seconds(surface) or self.seconds_each for source in self.sources)
         return [0, *itertools.accumulate(lengths)]
 
 
 def _draw_pattern(pattern: Pattern, t: float, layout: Layout) -> Pixels:
+    """Call a pattern for time `t`, check its result, and return a colour for each LED.
+
+    LEDs that are not in the layout are black.
+    """
     result = pattern(t, layout)
     colours = as_codes(parse_colour(result) if isinstance(result, str) else result)
     if colours.shape not in [(3,), (4,), (len(layout), 3), (len(layout), 4)]:

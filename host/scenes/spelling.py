@@ -1,4 +1,4 @@
-"""Sources as users write them: a colour, a pattern's name, or a file."""
+"""Parses a source from what a user writes: a colour, a pattern's name, or a file's name."""
 
 import contextlib
 from collections.abc import Collection, Mapping
@@ -20,7 +20,11 @@ STYLES = ("speed", "palette", "colour", "text", "font")
 
 
 def source_of(text: str, folder: Path = Path(), scenes: Collection[str] = ()) -> Source:
-    """A file is found from `folder`, and may be missing. `scenes` are only for suggestions."""
+    """Parse a colour, a pattern's name, a file's name or "-" (standard input) into a source.
+
+    File names are relative to `folder`. A media file need not exist yet, but a Python pattern is
+    loaded at once. `scenes` are only used to suggest a correction in the error message.
+    """
     path = files.STANDARD_INPUT if text == "-" else folder / text
     if text.strip().lower() in PATTERNS and not is_file(path):
         return Drawn(text.strip().lower())
@@ -37,19 +41,24 @@ def source_of(text: str, folder: Path = Path(), scenes: Collection[str] = ()) ->
 
 
 def colour_of(text: str) -> tuple[int, ...] | None:
+    """Parse a colour, or return None if the text is not a colour."""
     with contextlib.suppress(Error):
         return parse_colour(text)
     return None
 
 
 def is_file(path: Path) -> bool:
+    """Return whether a path is a regular file or a named pipe. An invalid path is neither."""
     with contextlib.suppress(OSError, ValueError):  # no file can have such a name
         return path.is_file() or path.is_fifo()
     return False
 
 
 def styled(source: Source, options: Mapping[str, Any]) -> tuple[Source, set[str]]:
-    """With those of `STYLES` that it takes, and their names."""
+    """Return a pattern with those `options` that it accepts applied, and their names.
+
+    Any other kind of source is returned unchanged, with an empty set.
+    """
     if not isinstance(source, Drawn):
         return source, set()
     accepted = options_of(find_pattern(source.pattern)) & options.keys()
@@ -57,12 +66,13 @@ def styled(source: Source, options: Mapping[str, Any]) -> tuple[Source, set[str]
 
 
 def checked(source: Drawn) -> Drawn:
-    """A mistake is found now, before anything has changed."""
+    """Load a pattern now, so that an error is raised before anything changes. Return `source`."""
     assert callable(source.function)
     return source
 
 
 def _suggest_fix(text: str, scenes: Collection[str]) -> str:
+    """Return advice for an unknown source: a similar name, or else how to write a valid one."""
     try:
         choose("", text, [*PATTERNS, *scenes, *ImageColor.colormap])
     except Error as error:

@@ -1,4 +1,4 @@
-"""The format of the page's state file, and its migrations. `web/store.py` writes the file."""
+"""The format of the web page's state file, and its migrations. `web/store.py` writes the file."""
 
 import json
 import re
@@ -22,27 +22,32 @@ HTTP_PORT = 2812
 
 
 class NewerRelease(Error):
+    """The state file was written by a newer release, in a format that this one does not know."""
+
     pass
 
 
 @dataclass(frozen=True, kw_only=True)
 class StateFile:
-    """The contents of a state file."""
+    """The contents of a state file: what the web server keeps across restarts."""
 
-    #: The key in the page's link.
+    #: The access key that is part of the page's URL.
     secret: str
-    #: WLED's clients tell devices apart by this.
+    #: The MAC address reported to WLED's clients, which identify a device by it.
     mac: str
     #: What the page is showing.
     current: Preset = Preset()
     library: SceneLibrary = SceneLibrary()
-    #: When a user last switched off or edited the schedule, as `time.time` counts. A restart does
-    #: not apply an entry from before then.
+    #: The Unix time at which a user last switched the LEDs off or edited the schedule. After a
+    #: restart, an entry from before that time is not applied.
     schedule_from: float = 0
 
     @classmethod
     def read(cls, path: Path) -> Self:
-        """Read a file of this version or an earlier one."""
+        """Read a state file, migrating it if it is of an earlier version.
+
+        Raise `NewerRelease` if its version is too new, and `Error` if it is invalid.
+        """
         try:
             saved = json.loads(read_text(path))
             if not (is_newer := saved["version"] > VERSION):
@@ -59,6 +64,7 @@ class StateFile:
 
     @classmethod
     def _from_json(cls, saved: Mapping[str, Any], path: Path) -> Self:
+        """Validate and load the parsed JSON of a file of the current version."""
         secret, mac = str(saved["secret"]), str(saved["mac"])
         if not re.fullmatch(r"[\w-]{16,} [0-9a-f]{12}", f"{secret} {mac}", re.ASCII):
             raise Error("bad secret")
@@ -87,6 +93,7 @@ class StateFile:
 
     @property
     def text(self) -> str:
+        """The contents as JSON text, ready to be written to the file."""
         library = self.library
         saved = {
             "version": VERSION,
@@ -120,4 +127,5 @@ def _from_version_2(saved: dict[str, Any]) -> dict[str, Any]:
 
 
 def default_state_path(http_port: int = HTTP_PORT) -> Path:
+    """Return the path, in the user's state folder, of the state file for a server on this port."""
     return platformdirs.user_state_path(DISTRIBUTION, appauthor=False) / f"web-{http_port}.json"

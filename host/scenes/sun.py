@@ -1,4 +1,4 @@
-"""Sunrise and sunset, anywhere."""
+"""Computes sunrise and sunset for any place, including the polar regions."""
 
 import functools
 from dataclasses import dataclass
@@ -12,19 +12,19 @@ from amaranth_ws2812.shared.options.table import Options
 from ..errors import Error
 from .entries import SUNRISE
 
-#: Of the sun's centre, in degrees, when refraction shows its upper edge on the horizon.
+#: The elevation of the sun's centre, in degrees, when its upper edge appears on the horizon.
 HORIZON_ELEVATION = -0.833
 DAY_S = 24 * 3600
-#: The time in which the earth turns by a degree.
 SECONDS_PER_DEGREE = DAY_S / 360
 JULIAN_DAY_OF_1970 = 2440587.5
 
 
 class SunEvent(NamedTuple):
-    """A sunrise or a sunset."""
+    """A sunrise or a sunset, with its Unix timestamp."""
 
     moment: float
-    #: False if the sun stays down, or up. `moment` is then when it is nearest to the horizon.
+    #: False for a sunrise in the polar night, or a sunset in the polar day. `moment` is then when
+    #: the sun is nearest to the horizon.
     is_real: bool
 
 
@@ -37,6 +37,7 @@ class Place:
 
     @classmethod
     def of(cls, options: Options) -> Self | None:
+        """Return the place at the options' latitude and longitude, or None if both are unset."""
         if options.latitude is None and options.longitude is None:
             return None
         if options.latitude is None or options.longitude is None:
@@ -54,11 +55,14 @@ class Place:
 
 @functools.lru_cache(2048)
 def _solve_sun_event(place: Place, event: str, midday: float) -> SunEvent:
-    """Solve the sunrise equation. astral's own `sunset` goes by dates, and fails near midnight."""
+    """Compute the sunrise or sunset of the solar day around `midday`, by the sunrise equation.
+
+    astral's `sunset` is not used, because it works by calendar dates and fails near midnight.
+    """
     longitude_offset_s = place.longitude * SECONDS_PER_DEGREE
     mean_noon = (midday + longitude_offset_s) // DAY_S * DAY_S + DAY_S / 2 - longitude_offset_s
     latitude, moment = radians(place.latitude), mean_noon
-    # The sun moves during the day, so each round takes its position at the last round's result.
+    # The sun moves during the day, so iterate, using its position at the previous estimate.
     for _ in range(3):
         century = julian.julianday_to_juliancentury(JULIAN_DAY_OF_1970 + moment / DAY_S)
         declination = radians(sun.sun_declination(century))

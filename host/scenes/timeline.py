@@ -1,4 +1,4 @@
-"""Decides which occurrences of a schedule's entries take effect, and so gives its events."""
+"""Decides which occurrences of a schedule's entries take effect, and turns them into events."""
 
 import bisect
 import functools
@@ -13,7 +13,7 @@ from .occurrences import Occurrence, occurrences_on
 from .scene import OFF
 from .sun import DAY_S
 
-#: A scene that no off ends within this time counts as left on.
+#: A scene counts as left on if no off follows within this time.
 MAX_LIT_S = 12 * 3600
 WEEK_S = 7 * DAY_S
 #: The days on each side of a week that can affect it, with any zone, offset and `until`.
@@ -23,15 +23,17 @@ _moment = attrgetter("moment")
 
 
 class Event(NamedTuple):
-    """A moment at which the schedule shows a scene, or turns off."""
+    """A moment at which the schedule shows a scene, or turns the LEDs off."""
 
     moment: float
     entry: Entry
-    #: None is off, which is also what an entry's `until` gives.
+    #: None turns the LEDs off: the event is an off entry, or an entry's `until`.
     scene: str | None
 
 
 class _Week(NamedTuple):
+    """The events, each entry's occurrences, and the skipped occurrences of one week."""
+
     #: In order, and at most one for each moment.
     events: list[Event]
     occurrences: dict[Entry, list[Occurrence]]
@@ -39,21 +41,22 @@ class _Week(NamedTuple):
 
 
 class Timeline:
-    """A schedule's events and occurrences, worked out a week at a time when they are first needed.
+    """A schedule's events and occurrences, computed a week at a time on first use.
 
-    Each span of time excludes its moment `after`, and includes `up_to`.
+    In the methods, a span of time excludes `after` and includes `up_to`. Both are Unix timestamps.
     """
 
     def __init__(self, entries: Sequence[Entry], almanac: Almanac) -> None:
-        # An entry that is there twice counts in its last position, and does not override itself.
+        # Keep only the last copy of a duplicated entry, so that it does not override itself.
         self._entries = list(dict.fromkeys(reversed(entries)))[::-1]
         self._almanac = almanac
         self._week = functools.lru_cache(256)(self._compute_week)
-        # With these, the search for a season that is months away passes over empty weeks quickly.
+        # These let a search skip empty weeks quickly when the next season is months away.
         self._seasons = {each for entry in entries for each in entry.dates}
         self._is_all_year = any(not entry.dates for entry in entries)
 
     def first_event(self, after: float, up_to: float) -> Event | None:
+        """Return the earliest event in a span of time, or None."""
         for number in _week_numbers(after, up_to):
             events = self._week(number).events
             if events and events[-1].moment > after:
@@ -62,6 +65,7 @@ class Timeline:
         return None
 
     def last_event(self, after: float, up_to: float) -> Event | None:
+        """Return the latest event in a span of time, or None."""
         for number in reversed(_week_numbers(after, up_to)):
             events = self._week(number).events
             if events and events[0].moment <= up_to:
@@ -70,6 +74,7 @@ class Timeline:
         return None
 
     def occurrences_of(self, entry: Entry, after: float, up_to: float) -> Iterator[Occurrence]:
+        """Yield one entry's occurrences in a span of time, in order, including skipped ones."""
         for number in _week_numbers(after, up_to):
             if any(map(entry.is_in_season, _days_around(number))):
                 occurrences = self._week(number).occurrences.get(entry, ())
@@ -78,6 +83,7 @@ class Timeline:
                 )
 
     def skipped_occurrences(self, after: float, up_to: float) -> Iterator[Occurrence]:
+        """Yield the occurrences in a span of time that do not take effect."""
         for number in _week_numbers(after, up_to):
             yield from (
                 occurrence
@@ -86,6 +92,7 @@ class Timeline:
             )
 
     def _compute_week(self, number: int) -> _Week:
+        """Compute the events and occurrences of a week, which is numbered from 1970."""
         days, week = _days_around(number), _Week([], {}, [])
         if not self._is_all_year and not any(
             season.includes(day) for season in self._seasons for day in days
@@ -108,17 +115,22 @@ def _week_numbers(after: float, up_to: float) -> range:
 
 
 def _days_around(week: int) -> list[date]:
+    """Return the dates of a week, which is numbered from 1970, and `MARGIN_DAYS` on each side."""
     first = date(1970, 1, 1) + timedelta(weeks=week)
     return [first + timedelta(day) for day in range(-MARGIN_DAYS, 7 + MARGIN_DAYS)]
 
 
 class _ConflictResolver:
-    """Applies the rules between the occurrences of different entries."""
+    """Decides which occurrences take effect where entries conflict, and produces the events.
+
+    docs/schedule.md gives the rules.
+    """
 
     def __init__(self, occurrences: list[Occurrence]) -> None:
         self._occurrences = occurrences
         self._starts: dict[float, list[Occurrence]] = {}
-        #: An `until`, or an off after its season. Whether these apply depends on what is showing.
+        #: By moment, each `until` and each off after its season. Whether these apply depends on
+        #: what is showing.
         self._ends: dict[float, list[Occurrence]] = {}
         for occurrence in occurrences:
             by_moment = self._ends if occurrence.is_after_season else self._starts
@@ -145,15 +157,17 @@ class _ConflictResolver:
         return list(self._events(self._moments, None))
 
     def _winner_at(self, moment: float) -> Occurrence | None:
-        """Return the occurrence that holds, of those that begin at a moment."""
+        """Return the last occurrence that starts at a moment and is not skipped, if any."""
         occurrences = reversed(self._starts.get(moment, ()))
         return next((occurrence for occurrence in occurrences if not occurrence.skip_reason), None)
 
     def _would_be_left_on(self, occurrence: Occurrence) -> bool:
+        """Return whether nothing turns the LEDs off within `MAX_LIT_S` of a scene's start."""
         events = self._events(self._moments_soon_after(occurrence.start), occurrence)
         return all(event.scene for event in events)
 
     def _events(self, moments: list[float], showing: Occurrence | None) -> Iterator[Event]:
+        """Yield the events at these moments, given the occurrence that is `showing` before them."""
         for moment in moments:
             if occurrence := self._winner_at(moment):
                 showing = occurrence if occurrence.entry.scene else None
@@ -165,8 +179,9 @@ class _ConflictResolver:
     def _may_end(self, occurrence: Occurrence, showing: Occurrence | None) -> bool:
         """Return whether an `until`, or an off after its season, turns off what is showing.
 
-        An `until` spares another entry's scene only if that scene has an end of its own. It comes
-        even if its own occurrence was skipped, since other scenes may rely on it.
+        An `until` leaves another entry's scene on only if that scene has its own end: a later
+        `until`, or an off entry within `MAX_LIT_S`. An `until` applies even if its own occurrence
+        was skipped, since other scenes may rely on it.
         """
         if occurrence.end is None:
             return bool(
@@ -180,6 +195,6 @@ class _ConflictResolver:
         return all(winner.entry.scene for winner in winners if winner)
 
     def _moments_soon_after(self, moment: float) -> list[float]:
-        """Return the moments that follow one within `MAX_LIT_S`."""
+        """Return the starts and ends that come within `MAX_LIT_S` after a moment."""
         first = bisect.bisect_right(self._moments, moment)
         return self._moments[first : bisect.bisect_right(self._moments, moment + MAX_LIT_S)]

@@ -1,4 +1,4 @@
-"""A picture or animation that was sent to the page, reduced to the LEDs' colours."""
+"""A picture or animation that was uploaded to the web page, reduced to the LEDs' colours."""
 
 import bisect
 import functools
@@ -18,7 +18,7 @@ from .sources import Source, Track
 
 MAX_FRAMES = 1000
 MAX_READING_S = 20
-#: Formats that phones and drawing programs save and we cannot read, by how their files begin.
+#: Patterns for the first bytes of common formats that cannot be read, for a clearer message.
 _UNSUPPORTED = {
     "SVG": rb"(\xef\xbb\xbf)?\s*(<[?!].*)?<svg",
     "AVIF": rb".{4}ftypavi[fs]",
@@ -31,9 +31,9 @@ _UNSUPPORTED = {
 
 @dataclass(frozen=True)
 class UploadedImage(Source):
-    """An uploaded picture or animation.
+    """A source that loops an uploaded picture or animation from memory.
 
-    It is read once, for all the LEDs and for each lane alone, and then plays from memory.
+    The file is read once. Each frame is sampled for the surface `whole`, and for each lane alone.
     """
 
     path: Path
@@ -43,6 +43,7 @@ class UploadedImage(Source):
         frames, ends = _read_frames(self)
 
         def at(t: float) -> Cue:
+            """Return the cue that shows at `t` seconds, looping the animation."""
             t = (t + ROUNDING_S) % ends[-1]
             number = bisect.bisect(ends, t)
             left = ends[number] - t + ROUNDING_S if len(frames) > 1 else None
@@ -57,7 +58,7 @@ class UploadedImage(Source):
 
 @functools.lru_cache(maxsize=4)
 def _read_frames(uploaded: UploadedImage) -> tuple[list[dict[Surface, Pixels]], list[float]]:
-    """Its frames, and when each ends."""
+    """Read an uploaded file. Return each frame's pixels by surface, and each frame's end time."""
     frames: list[dict[Surface, Pixels]] = []
     ends: list[float] = []
     deadline, end = time.perf_counter() + MAX_READING_S, 0.0
@@ -83,6 +84,7 @@ def _read_frames(uploaded: UploadedImage) -> tuple[list[dict[Surface, Pixels]], 
 
 
 def _unsupported_format(path: Path) -> str | None:
+    """Return the name of the file's format if it is a known unsupported one, or else None."""
     with path.open("rb") as file:
         start = file.read(4096)
     return next(
@@ -91,6 +93,7 @@ def _unsupported_format(path: Path) -> str | None:
 
 
 def _sample_for_each_surface(image: Image.Image, whole: Surface) -> dict[Surface, Pixels]:
+    """Sample an image for all the LEDs together, and for each lane that could show it alone."""
     sampled = {whole: whole.leds_of(image)}
     if len(whole.used) > 1 and not whole.laid_out:
         for part in map(whole.part, whole.used):

@@ -14,12 +14,12 @@ _CHUNK = struct.Struct(">I4s")
 _SIZE = struct.Struct(">II")
 _CONTROL = struct.Struct(">4xIIIIHHBB")
 _TO_BACKGROUND, _TO_PREVIOUS = 1, 2
-#: The chunks that say what a pixel's bytes mean, and their greatest length.
+#: The chunks that every frame needs in order to be decoded, and their greatest length.
 _SHARED, _SHARED_BYTES = (b"IHDR", b"PLTE", b"tRNS"), 768
 
 
 def read(file: BinaryIO) -> Animation | None:
-    """None for a plain PNG."""
+    """Read an animated PNG's frames, or return None if it is not animated."""
     shared: dict[bytes, bytes] = {}
     for kind, start, end in _iter_chunks(file):
         if kind == b"IDAT":
@@ -34,7 +34,10 @@ def read(file: BinaryIO) -> Animation | None:
 
 
 def _iter_chunks(file: BinaryIO) -> Iterator[tuple[bytes, int, int]]:
-    """Each one's kind, and where its data starts and ends. The file stands at the start."""
+    """Yield each PNG chunk's type, and the offsets at which its data starts and ends.
+
+    The file is positioned at the start of the data each time.
+    """
     end, kind = len(SIGNATURE) - 4, b""
     while kind != b"IEND":
         file.seek(end + 4)
@@ -44,14 +47,18 @@ def _iter_chunks(file: BinaryIO) -> Iterator[tuple[bytes, int, int]]:
 
 
 def _read_frames(file: BinaryIO, shared: dict[bytes, bytes]) -> Iterator[AnimationFrame]:
-    """A picture before the first frame's control is only for programs that cannot animate."""
+    """Yield the animation's frames, without decoding them.
+
+    A frame's list of data chunks is filled in after the frame is yielded. Image data before the
+    first fcTL chunk is a fallback for programs that cannot animate, and is left out.
+    """
     data: list[tuple[int, int]] = []
     for kind, start, end in _iter_chunks(file):
         if kind == b"fcTL":
             fields = _CONTROL.unpack(read_exactly(file, _CONTROL.size))
             width, height, x, y, delay, per_second, disposal, blends = fields
             data = []
-            # FFmpeg takes a whole frame that is wiped afterwards to stand alone.
+            # FFmpeg does not blend a full-size frame that is cleared afterwards.
             if disposal == _TO_BACKGROUND and shared[b"IHDR"].startswith(_SIZE.pack(width, height)):
                 blends = False
             yield AnimationFrame(
@@ -71,7 +78,13 @@ def _read_frames(file: BinaryIO, shared: dict[bytes, bytes]) -> Iterator[Animati
 def _encode_still(
     file: BinaryIO, size: tuple[int, int], shared: dict[bytes, bytes], data: list[tuple[int, int]]
 ) -> Iterator[bytes]:
+    """Yield the bytes of a standalone PNG file for one frame.
+
+    `shared` has the chunks common to all frames, and `data` the byte ranges of this frame's pixels.
+    """
+
     def chunk(kind: bytes, content: bytes) -> bytes:
+        """Encode a PNG chunk, with its length and CRC."""
         crc = zlib.crc32(content, zlib.crc32(kind))
         return _CHUNK.pack(len(content), kind) + content + crc.to_bytes(4)
 

@@ -20,6 +20,7 @@ _NO_CONTROL = bytes(_CONTROL.size)
 
 
 def read(file: BinaryIO) -> Animation:
+    """Read a GIF's size, background and frames, without decoding the pixels."""
     _, width, height, flags, index = _SCREEN.unpack(read_exactly(file, _SCREEN.size))
     limits.check_size((width, height))
     palette = _read_palette(file, flags)
@@ -35,9 +36,12 @@ def read(file: BinaryIO) -> Animation:
 def _read_frames(
     file: BinaryIO, palette: bytes, background: Rgb
 ) -> Iterator[tuple[AnimationFrame, Rgb]]:
-    """Each with its backdrop: the background shows only behind a frame with no clear index."""
+    """Yield each frame with its backdrop colour, without decoding it.
+
+    The backdrop is black if the frame has a transparent index, and otherwise the GIF's background.
+    """
     control = _NO_CONTROL
-    # Browsers do without the trailer, so an end between blocks is no fault.
+    # Browsers accept a missing trailer, so the file may end between blocks.
     while (introducer := file.read(1)) not in (b";", b""):
         if introducer == b"!":
             label, start = read_exactly(file, 1), file.tell()
@@ -74,10 +78,12 @@ def _read_frames(
 
 
 def _read_palette(file: BinaryIO, flags: int) -> bytes:
+    """Read the colour table that `flags` describes, or return no bytes if there is none."""
     return read_exactly(file, 6 << (flags & 7)) if flags & _HAS_PALETTE else b""
 
 
 def _skip_blocks(file: BinaryIO) -> None:
+    """Move past a series of data sub-blocks and its terminator."""
     while size := read_exactly(file, 1)[0]:
         file.seek(size, os.SEEK_CUR)
 
@@ -91,6 +97,7 @@ def _encode_still(
     palette: bytes,
     control: bytes,
 ) -> Iterator[bytes]:
+    """Yield the bytes of a standalone GIF file for the frame between offsets `start` and `end`."""
     options, _, transparent_index = _CONTROL.unpack(control)
     yield _SCREEN.pack(b"GIF89a", *size, _FULL_PALETTE if palette else 0, 0)
     yield palette and palette.ljust(3 * 256, b"\0")

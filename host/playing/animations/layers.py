@@ -1,4 +1,4 @@
-"""Lays an animation's frames over each other."""
+"""Composites an animation's frames onto a canvas, for all three formats."""
 
 import itertools
 import math
@@ -24,37 +24,41 @@ _GOLDEN_RATIO = (1 + math.sqrt(5)) / 2
 
 @dataclass(frozen=True)
 class AnimationFrame:
-    """One frame, which may cover only a part of the canvas."""
+    """One undecoded frame of an animation, which may cover only a part of the canvas."""
 
     corner: tuple[int, int]
     size: tuple[int, int]
     delay_ms: float
-    #: The bytes of a still picture of it.
+    #: Returns the bytes of a standalone picture file that holds just this frame.
     encode_still: Callable[[], Iterable[bytes]]
-    #: Whether what is under it shows through, or is replaced.
+    #: Whether the frame is alpha-blended over the canvas. Otherwise it replaces its area.
     blends: bool = True
-    #: Afterwards, its area is filled with this colour, or gets back what it had, or stays.
+    #: Disposal. Afterwards, the frame's area is filled with `clear_colour`, or restored to what it
+    #: was before. With neither, the frame stays.
     clear_colour: Rgb | None = None
     restores_previous: bool = False
 
     @property
     def seconds(self) -> float:
-        """Browsers take a delay of 10 ms or less for "unset", and files are made to suit them."""
+        """How long the frame shows. As in browsers, a delay of 10 ms or less means 100 ms."""
         return 0.1 if self.delay_ms <= 10 else self.delay_ms / 1000
 
 
 @dataclass(frozen=True)
 class Animation:
+    """An animation's canvas and its undecoded frames. `format` is Pillow's name for the format."""
+
     format: str
     size: tuple[int, int]
     frames: list[AnimationFrame]
     background: Rgb = BLACK
 
     def cues(self) -> Iterator[Cue]:
-        """What is clear ends up black, so the canvas needs no alpha.
+        """Decode and composite the frames, and yield a cue for each.
 
-        Of a large canvas, only some rows and columns are kept. They come out exactly as they
-        would in the whole, and each LED still averages many.
+        Transparent areas end up black, so the canvas needs no alpha channel. For a large canvas,
+        only a sample of the rows and columns is kept. Those pixels are exactly as they would be on
+        the full canvas, and each LED still averages many of them.
         """
         factor = shrinkage(self.size)
         columns, rows = (_sample_positions(side, factor) for side in self.size)
@@ -77,6 +81,7 @@ class Animation:
     def _decode_frame(
         self, frame: AnimationFrame, columns: np.ndarray, rows: np.ndarray
     ) -> Image.Image:
+        """Decode a frame, and return just these columns and rows of it as an RGBA image."""
         with tempfile.SpooledTemporaryFile(16 * _PIECE_BYTES) as file:
             for piece in frame.encode_still():
                 file.write(piece)
@@ -91,7 +96,7 @@ class Animation:
 def check_frames(
     frames: Iterable[AnimationFrame], max_pixels: int = limits.MAX_PICTURE_PIXELS
 ) -> list[AnimationFrame]:
-    """The limits hold for each frame, and for all together."""
+    """Return the frames as a list, if their number, sizes and pixel rate are within the limits."""
     found = list(itertools.islice(frames, limits.MAX_ANIMATION_FRAMES + 1))
     if not found:
         raise EOFError("it has no frames")
@@ -108,26 +113,31 @@ def check_frames(
 
 
 def read_exactly(file: BinaryIO, count: int) -> bytes:
+    """Read `count` bytes, or raise `EOFError` if the file ends first."""
     if len(data := file.read(count)) < count:
         raise EOFError("it ends in mid-frame")
     return data
 
 
 def read_range(file: BinaryIO, start: int, end: int) -> Iterator[bytes]:
-    """Those bytes of the file, a piece at a time."""
+    """Yield the file's bytes from offset `start` to `end`, in pieces of bounded size."""
     for position in range(start, end, _PIECE_BYTES):
         file.seek(position)
         yield read_exactly(file, min(end - position, _PIECE_BYTES))
 
 
 def _sample_positions(side: int, factor: int) -> np.ndarray:
-    """One place of each `factor`, unevenly, so that they cannot all fall on a pattern's stripes."""
+    """Choose one of every `factor` positions along a side of the canvas.
+
+    The spacing is uneven, so that the samples cannot all fall on the stripes of a regular pattern.
+    """
     starts = np.arange(0, side, factor)
     offsets = np.arange(len(starts)) * _GOLDEN_RATIO % 1 * factor
     return np.minimum(starts + offsets.astype(int), side - 1)
 
 
 def _sample_image(image: Image.Image, columns: np.ndarray, rows: np.ndarray) -> Image.Image:
+    """Return an RGBA image of only these columns and rows, converting one row at a time."""
     sampled = np.empty((len(rows), len(columns)), np.uint32)
     for line, row in zip(sampled, rows.tolist(), strict=True):
         full_row = with_alpha(image.crop((0, row, image.width, row + 1)))

@@ -16,7 +16,10 @@ _DISPOSES, _REPLACES = 0x01, 0x02
 
 
 def read(file: BinaryIO) -> Animation | None:
-    """None for a still. Its size is checked here too, since Pillow takes memory as it opens one."""
+    """Read an animated WebP's frames, or return None if it is not animated.
+
+    A still picture's size is checked here too, because Pillow allocates memory as it opens a WebP.
+    """
     header = read_exactly(file, _FIRST_CHUNK + _CHUNK.size + 10)
     kind, fields = header[_FIRST_CHUNK:][:4], header[-10:]
     if kind == b"VP8X":
@@ -38,11 +41,15 @@ def read(file: BinaryIO) -> Animation | None:
 
 
 def _unpack_uint24s(data: bytes) -> list[int]:
+    """Split bytes into little-endian 24-bit numbers. The last may be shorter."""
     return [int.from_bytes(data[at : at + 3], "little") for at in range(0, len(data), 3)]
 
 
 def _read_frames(file: BinaryIO, end: int) -> Iterator[AnimationFrame]:
-    """The background colour is only a hint, which browsers ignore."""
+    """Yield the frame of each ANMF chunk before offset `end`, without decoding it.
+
+    The file's background colour is only a hint, and is ignored, as it is in browsers.
+    """
     position = _FIRST_CHUNK
     while position < end:
         file.seek(position)
@@ -64,6 +71,7 @@ def _read_frames(file: BinaryIO, end: int) -> Iterator[AnimationFrame]:
 
 
 def _encode_still(file: BinaryIO, start: int, end: int, size: bytes) -> Iterator[bytes]:
+    """Yield the bytes of a standalone WebP file for the frame between offsets `start` and `end`."""
     head = b"WEBP" + _CHUNK.pack(b"VP8X", 10) + _HAS_ALPHA.to_bytes(4, "little") + size
     yield _CHUNK.pack(b"RIFF", len(head) + end - start) + head
     yield from read_range(file, start, end)

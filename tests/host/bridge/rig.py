@@ -1,4 +1,4 @@
-"""A receiver on a clock that the test turns."""
+"""Runs one of the bridge's receivers with no sockets, on a clock that the test controls."""
 
 from amaranth_ws2812.host.bridge.canvas import Canvas
 from amaranth_ws2812.host.bridge.receiver import Ignored
@@ -8,6 +8,8 @@ from amaranth_ws2812.host.bridge.universes import Universes
 
 
 class Rig:
+    """One protocol's receiver with its canvas and status, on a clock that `send` advances."""
+
     reply = property(lambda self: self.replies[0])
 
     def __init__(self, protocol, lanes=(2,), channels=3, **universes):
@@ -16,7 +18,7 @@ class Rig:
         self.receiver = PROTOCOLS[protocol](self.canvas, Universes(**universes), self.status)
 
     def send(self, *packets, wait=0.0):
-        """Gives the frames that come of them."""
+        """Deliver the packets, let `wait` seconds pass, and return the bytes of each new frame."""
         frames = []
         for packet in packets:
             try:

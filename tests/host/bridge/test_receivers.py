@@ -1,4 +1,4 @@
-"""Each protocol's rules, on a clock that the test turns."""
+"""Each protocol's rules, on a clock that the test controls."""
 
 import contextlib
 import json

@@ -1,4 +1,4 @@
-"""What real senders do that the protocols' descriptions leave out, or forbid."""
+"""Behaviour of real senders that the protocols' specifications leave out or forbid."""
 
 import math
 
@@ -17,6 +17,7 @@ PUSH = 0x41
 
 
 def with_no_white(data):
+    """Convert RGB bytes to RGBW, with white at 0."""
     return b"".join(data[at : at + 3] + b"\0" for at in range(0, len(data), 3))
 
 

@@ -34,10 +34,13 @@ def send_udp(port, *packets):
 
 
 def split_into_universes(pixels):
+    """Return the pixels' bytes as two universes of 510 channels."""
     return pixels.tobytes()[:510], pixels.tobytes()[510:].ljust(510, b"\0")
 
 
 def ledfx(kind, *arguments, **options):
+    """Return a context manager function that sends pixels with one of LedFx's sender classes."""
+
     @contextlib.contextmanager
     def send(pixels):
         with contextlib.closing(kind(*arguments, destination=LOOPBACK, **options)) as sender:
@@ -49,7 +52,7 @@ def ledfx(kind, *arguments, **options):
 
 @contextlib.contextmanager
 def ledfx_sacn(pixels):
-    """Its own sender would multicast its discovery, so only its packets are used."""
+    """Send pixels in LedFx's sACN packets. Its sender is not used, as it multicasts discovery."""
     for universe, data in enumerate(split_into_universes(pixels), 1):
         packet = e131_packet.data_template(
             universe, cid=bytes(16), source_name="LedFx", priority=50, sync_universe=7
@@ -62,6 +65,7 @@ def ledfx_sacn(pixels):
 
 @contextlib.contextmanager
 def sacn_library(pixels):
+    """Send pixels with the `sacn` library while the context is open."""
     sender = sacn.sACNsender(bind_address=LOOPBACK, bind_port=0, universeDiscovery=False)
     for universe, data in enumerate(split_into_universes(pixels), 1):
         sender.activate_output(universe)
@@ -76,6 +80,7 @@ def sacn_library(pixels):
 
 @contextlib.contextmanager
 def stupid_artnet(pixels):
+    """Send pixels with the `stupidArtnet` library."""
     for universe, data in enumerate(split_into_universes(pixels)):
         with contextlib.closing(StupidArtnet(LOOPBACK, universe, 510, broadcast=False)) as sender:
             sender.set(bytearray(data))
@@ -179,6 +184,7 @@ def test_a_port_in_use(server):
 
 
 def serving(**ports):
+    """Start a server for two LEDs on these loopback ports. Return a context manager to close it."""
     server = Server(Canvas((2,), 3), LOOPBACK, ports, Universes())
     server.start()
     return contextlib.closing(server)
@@ -186,7 +192,7 @@ def serving(**ports):
 
 @pytest.fixture
 def port():
-    """Free for both TCP and UDP, and not the standard one, which another test uses."""
+    """Return a port that is free for TCP and UDP. Another test uses the standard ports."""
     with serving(opc=0) as server:
         return server.ports["opc"]
 

@@ -1,6 +1,7 @@
-"""Compositing, against FFmpeg. It cannot decode an animated WebP, so there libwebp is the judge.
+"""Compares the compositing of animations with FFmpeg's, or for WebP with libwebp's.
 
-The files are written here, byte by byte, since encoders use few of the formats' features.
+FFmpeg cannot decode an animated WebP. The files are built here byte by byte, since encoders use few
+of the formats' features.
 """
 
 import io
@@ -22,6 +23,8 @@ SEEDS = range(150)
 
 @pytest.fixture
 def decode(tmp_path):
+    """Return a function that decodes a file's bytes into frames, with the code under test."""
+
     def read(data):
         (tmp_path / "file").write_bytes(data)
         return np.array([np.asarray(cue.draw()) for cue in images.read(tmp_path / "file")], int)
@@ -30,6 +33,7 @@ def decode(tmp_path):
 
 
 def over_black(frames):
+    """Composite RGBA frames over black, and return them as RGB."""
     frames = np.array(frames, float)
     return frames[..., :3] * frames[..., 3:] / 255
 
@@ -40,7 +44,7 @@ def decode_with_ffmpeg(data):
 
 
 def random_boxes(random, size, step=1):
-    """Corners and sizes, of two to six frames that lie inside the canvas."""
+    """Yield the corners and sizes of two to six frames that lie inside the canvas."""
     for _ in range(random.integers(2, 7)):
         corner = random.integers(size) // step * step * (random.random() < 0.7)
         area = size - corner if random.random() < 0.3 else random.integers(size - corner) + 1
@@ -55,6 +59,7 @@ def random_translucent_pixels(random, size, channels=4):
 
 
 def gif(size, palette, frames, background=0):
+    """Return a GIF file made of encoded frames."""
     screen = struct.pack("<HHBBx", *size, 0x81 if palette else 0, background)
     return b"GIF89a" + screen + bytes(palette) + b"".join(frames) + b";"
 
@@ -69,7 +74,7 @@ def gif_frame(
     interlaced=False,
     size=None,
 ):
-    """Of four colours. Each code follows a reset, so that all are three bits long."""
+    """Encode a four-colour GIF frame. A clear code precedes each pixel, keeping codes at 3 bits."""
     rows = np.array(rows)
     if interlaced:
         rows = np.vstack([rows[::8], rows[4::8], rows[2::4], rows[1::2]])
@@ -106,7 +111,7 @@ def random_gif(seed):
 
 
 def apng(size, frames, colour_type=6, extra=()):
-    """Each frame is its pixels, corner, disposal and blending."""
+    """Return an APNG file. Each frame is a tuple of its pixels, corner, disposal and blending."""
     chunks = [(b"IHDR", struct.pack(">IIBB3x", *size, 8, colour_type))]
     chunks += [(b"acTL", struct.pack(">II", len(frames), 0)), *extra]
     for n, (pixels, corner, disposal, blends) in enumerate(frames):

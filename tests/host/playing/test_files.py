@@ -21,6 +21,7 @@ RED, BLUE, DARK = [255, 0, 0], [0, 0, 255], [0, 0, 0]
 
 @pytest.fixture
 def played(bench, plugged):
+    """Return a function that plays a file at full speed, and returns the frames that were shown."""
     plugged["a"] = bench
 
     def play(path, **options):
@@ -39,6 +40,7 @@ def save_animation(path, frames, **options):
 
 
 def pixels_of(cues):
+    """Draw each cue, and return its pixels as a list of RGB lists."""
     return [np.asarray(cue.draw()).reshape(-1, 3).tolist() for cue in cues]
 
 
@@ -178,6 +180,7 @@ def test_a_playlist_cannot_name_other_files(tmp_path):
 
 
 def sequence(path, frames, *, version=2, compression=0, ranges=(), per_block=2, notes=b""):
+    """Write the frames as an FSEQ file with 25 ms per frame, and return its path."""
     frames = np.asarray(frames, np.uint8).reshape(len(frames), -1)
     pack = (bytes, zstandard.compress, zlib.compress)[compression]
     blocks = {

@@ -17,7 +17,7 @@ from amaranth_ws2812.shared.options.resolve import described
 from ...support import run
 from .test_files import save_animation, sequence
 
-#: Each frame's two LEDs give its number.
+#: Each frame has two LEDs, and all its bytes equal its number.
 FRAMES = np.arange(10, dtype=np.uint8).repeat(6).reshape(10, 1, 2, 3)
 
 
@@ -32,12 +32,14 @@ def _files(tmp_path, monkeypatch):
 
 
 def cues_from(names, start, fps=None):
+    """Return the number and length of each frame of these files, from `start` seconds on."""
     playlist = FilePlaylist([*map(Path, names)], Surface.planned(described(leds=2)), fps)
     cues = playlist.starting_at(start)
     return [(np.asarray(cue.draw()).flat[0], round(cue.seconds, 6)) for cue in cues]
 
 
 def played_frames(*names, **options):
+    """Play files on a preview strip, and return the numbers of the frames that were shown."""
     with host.Strip("preview://?quiet", 2) as strip:
         seen, show = [], strip.show
         strip.show = lambda frame: seen.append(np.asarray(frame).flat[0]) or show(frame)

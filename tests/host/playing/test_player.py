@@ -1,4 +1,4 @@
-"""Keeping time, on a clock that the test turns."""
+"""The timing of playback, on a clock that the test controls."""
 
 import types
 
@@ -20,7 +20,7 @@ class FakeStripAndClock:
         self.now += max(seconds, 0) + 0.0007  # always a little late
 
     def clocks(self):
-        """Those of Python 3.11 on Windows."""
+        """Return a fake `time` module, with the clocks' resolutions of Python 3.11 on Windows."""
         return types.SimpleNamespace(
             monotonic=lambda: self.now // 0.015625 * 0.015625,
             perf_counter=lambda: self.now,
@@ -35,6 +35,8 @@ class FakeStripAndClock:
 
 @pytest.fixture
 def play_cues(monkeypatch):
+    """Return a function that plays `count` cues on a fake strip, and returns the `Progress`."""
+
     def run(strip, count, seconds, **options):
         monkeypatch.setattr(playback_module, "time", strip.clocks())
         playback = playback_module.Playback(strip)

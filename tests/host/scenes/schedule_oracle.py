@@ -1,7 +1,8 @@
-"""Judges a year of a schedule's events by the rules of docs/schedule.md.
+"""Checks a year of a schedule's events against the rules of docs/schedule.md.
 
-It shares no code with the schedule. It finds the sun by searching its height, and a time on the
-clock in a table of every minute. A time is a pair: "sunrise", "sunset" or None, and minutes.
+It shares no code with the schedule. It finds sunrise and sunset by searching the sun's elevation,
+and a clock time in a table of every minute. A time of day is a pair: "sunrise", "sunset" or None,
+and minutes. An occurrence is one rule on one day.
 """
 
 import bisect
@@ -16,7 +17,8 @@ import numpy as np
 from astral import Observer, sun
 
 HOUR, DAY = 3600, 86400
-#: The two ways to find the sun differ by less. Moments that are this close have no certain order.
+#: The oracle's sun times differ from the schedule's by fewer seconds than this, so moments that
+#: are this close have no certain order.
 SLACK = 20
 MARGIN = 5
 #: A leap year, with a margin at each end. A day is an index into this list.
@@ -27,6 +29,8 @@ PREVIOUS = {("sunset", "sunrise"): 0, ("sunrise", "sunset"): -1}
 
 
 class Rule(NamedTuple):
+    """The oracle's form of a schedule entry. A `scene` of None is an off."""
+
     scene: str | None
     at: tuple
     until: tuple | None
@@ -34,18 +38,22 @@ class Rule(NamedTuple):
     dates: set
 
     def is_on(self, day):
+        """Return whether the rule applies on a day, by its weekdays and its dates."""
         return DATES[day].weekday() in self.weekdays and self.is_in_season(day)
 
     def is_in_season(self, day):
         return (DATES[day].month, DATES[day].day) in self.dates
 
     def is_just_out_of_season(self, day):
+        """Return whether a day is one of the rule's weekdays, and follows its last date."""
         has_ended = self.is_in_season(day - 1) and not self.is_in_season(day)
         return has_ended and DATES[day].weekday() in self.weekdays
 
 
 @functools.cache
 class Sky:
+    """Tables of the clock times, sunrises and sunsets of one place, for every day of `DATES`."""
+
     def __init__(self, zone, latitude, longitude):
         self.zone, self.observer = ZoneInfo(zone), Observer(latitude, longitude)
         self.midnights = np.array([(day - date(1970, 1, 1)).days * DAY for day in DATES])
@@ -60,6 +68,8 @@ class Sky:
         self.happens = {"sunrise": days[:, 2], "sunset": days[:, 3], None: np.ones(len(DATES))}
 
     def _find_sun_events(self, day):
+        """Return a day's sunrise and sunset as timestamps, and whether each really happens."""
+
         def is_up(moment):
             when = datetime.fromtimestamp(moment, UTC)
             return sun.elevation(self.observer, when, with_refraction=False) > -0.833
@@ -73,6 +83,7 @@ class Sky:
         return noon - morning, noon + evening, True, evening in half
 
     def moments(self, time):
+        """Return the timestamp of a time of day, for every day of `DATES`."""
         event, minutes = time
         if event:
             return self.sun[event] + 60 * minutes
@@ -80,10 +91,11 @@ class Sky:
 
 
 class ScheduleOracle:
-    """The judge of one schedule's year.
+    """Checks the events that one schedule produced in a year.
 
     Each of `events` is a moment, a rule's number and a scene. `reported` has, for each rule, the
-    spans of time in which the log said that it was skipped.
+    spans of time in which the log said that it was skipped. The methods that check one occurrence
+    return a verdict, which starts with "WRONG" if a rule is broken.
     """
 
     def __init__(self, sky, rules, events, reported):
@@ -121,6 +133,7 @@ class ScheduleOracle:
         return self.counts
 
     def _check_off(self, rule, number, day, start):
+        """Return the verdict on whether an off entry took effect, or was rightly overridden."""
         if self._consume_event(start, None):
             return "off"
         # Only a scene that is listed later, or that the gap of daylight saving moved, overrides it.
@@ -131,6 +144,7 @@ class ScheduleOracle:
         return "WRONG: the off was dropped"
 
     def _check_scene(self, rule, number, day, start):
+        """Return the verdict on whether a scene was rightly shown, or rightly skipped."""
         came = self._consume_event(start, rule.scene)
         if not came and not self._was_reported(number, start):
             return "WRONG: it did not come, and the log does not say so"
@@ -158,6 +172,7 @@ class ScheduleOracle:
         return "WRONG: it was skipped with no cause"
 
     def _check_until(self, rule, number, day):
+        """Return the verdict on whether an `until` rightly turned the LEDs off, or left them on."""
         end = self._end(rule, day)
         showing = self._showing(end)
         has_end = showing and showing[0] != (number, day) and self._has_end(*showing[0], end)
@@ -171,6 +186,7 @@ class ScheduleOracle:
         return "until spared a later scene" if has_end else "WRONG: the until was dropped"
 
     def _check_off_after_season(self, rule, day):
+        """Assert that an off entry ends its season's last scene, on the day after its dates."""
         moment = self.moments(rule.at)[day]
         if showing := self._showing(moment):
             scene = self.rules[showing[0][0]]
@@ -183,6 +199,7 @@ class ScheduleOracle:
                     )
 
     def _start(self, rule, day):
+        """Return when a rule starts on a day, including any wait for the previous sun's off."""
         start = self.moments(rule.at)[day]
         for end in [rule.until, *(off.at for off in self.rules if not off.scene)]:
             back = PREVIOUS.get((rule.at[0], end[0])) if rule.scene and end else None
@@ -191,6 +208,7 @@ class ScheduleOracle:
         return start
 
     def _is_off(self, time, day):
+        """Return whether an off entry with this time of day applies on a day."""
         offs = (rule for rule in self.rules if not rule.scene and rule.at == time)
         return any(off.is_on(day) or off.is_just_out_of_season(day) for off in offs)
 
@@ -203,10 +221,11 @@ class ScheduleOracle:
         return [lag for lag in range(least, 4) if (ends[days + lag] > starts[days]).any()]
 
     def _end(self, rule, day):
+        """Return the moment of the `until` of a rule's occurrence on a day."""
         return self.moments(rule.until)[day + self.lags(rule.at, rule.until)[0]]
 
     def _seconds_after_off(self, rule, day, start):
-        """Return the most seconds by which it is behind an off that ends it on other days."""
+        """Return the most seconds by which a scene starts after an off that usually ends it."""
         leads = [
             start - self.moments(off.at)[day + lag]
             for off in self.rules
@@ -232,6 +251,7 @@ class ScheduleOracle:
         return False
 
     def _has_end(self, number, day, moment):
+        """Return "certainly", "perhaps" or None: whether a scene has its own end after `moment`."""
         rule = self.rules[number]
         if rule.until:
             left = self._end(rule, day) - moment
@@ -249,7 +269,7 @@ class ScheduleOracle:
         return "certainly" if left > SLACK else "perhaps" if left > -SLACK else None
 
     def _showing(self, moment):
-        """Return the turn that is lit just before a moment, and when it began."""
+        """Return the rule number and day of the scene lit just before a moment, and its start."""
         index = bisect.bisect(self.times, moment - SLACK) - 1
         if index >= 0 and self.events[index][2]:
             began, number, _ = self.events[index]
@@ -259,6 +279,7 @@ class ScheduleOracle:
         return None
 
     def _untils_near(self, moment):
+        """Return how many occurrences have their `until` at about this moment."""
         occurrences = self._occurrences_near(moment, 2 * DAY)
         ends = (self._end(self.rules[n], day) for _, n, day in occurrences if self.rules[n].until)
         return sum(abs(end - moment) <= 2 * SLACK for end in ends)
@@ -270,6 +291,7 @@ class ScheduleOracle:
         return self.occurrences[first:last]
 
     def _indices(self, moment):
+        """Return the indices of the events within `SLACK` of a moment."""
         return range(*(bisect.bisect(self.times, moment + side) for side in (-SLACK - 1, SLACK)))
 
     def _events_near(self, moment):
@@ -279,11 +301,13 @@ class ScheduleOracle:
         return (self.events[i] for i in range(bisect.bisect(self.times, moment), len(self.events)))
 
     def _was_reported(self, number, moment):
+        """Return whether a rule was reported as skipped at about this moment."""
         spans = self.reported[number]
         index = bisect.bisect(spans, (moment + SLACK,))
         return index > 0 and spans[index - 1][1] > moment - SLACK
 
     def _consume_event(self, moment, scene):
+        """Return whether this scene's event came at about this moment, and mark it as explained."""
         found = {index for index in self._indices(moment) if self.events[index][2] == scene}
         self.explained |= found
         return bool(found)

@@ -42,6 +42,7 @@ def _scenes(cli, monkeypatch):
 
 
 def record_shows(arguments):
+    """Run `record`. Return each show's frames by name, and what was printed on standard error."""
     status, _, stderr = main("host", "record", *shlex.split(arguments), "-o", "a.show")
     assert status == 0, stderr
     file = ShowFile(Path("a.show"))
@@ -114,6 +115,7 @@ def test_record_does_not_replace_a_file_of_its_scene(source):
 
 
 def save_on_the_page(name, *reds, **fields):
+    """Write web.json with one saved scene, whose lanes are solid colours with these red levels."""
     lanes = tuple(LaneState(pattern="solid", colour=(red, 0, 0, 0)) for red in reds)
     library = SceneLibrary(saved=(Preset(number=1, name=name, lanes=lanes, **fields),))
     Path("web.json").write_text(StateFile(secret="s" * 16, mac="0" * 12, library=library).text)

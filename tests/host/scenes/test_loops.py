@@ -17,6 +17,7 @@ def frames_of(show):
 
 
 def assert_no_jump(shows):
+    """Assert that looping back to each show's start is no larger a change than any within it."""
     for name, show in shows.items():
         frames = frames_of(show)
         steps, seam = np.abs(np.diff(frames, axis=0)), np.abs(frames[0] - frames[-1])

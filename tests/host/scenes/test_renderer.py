@@ -14,7 +14,7 @@ from amaranth_ws2812.shared.options.resolve import described
 from ..playing.test_files import sequence
 
 RED, BLUE = Solid((200, 0, 0)), Solid((0, 0, 100))
-#: Its red is its own time, in tenths of a second.
+#: A pattern whose red level is its time, in tenths of a second.
 TIMER = Drawn(lambda t, leds: [round(10 * t), 0, 0])
 RAMP = Drawn(lambda t, leds: np.outer(leds.index, [1, 0, 0]))
 
@@ -29,7 +29,7 @@ def reds(frame):
 
 @pytest.fixture
 def song(tmp_path):
-    """Frame n is n all over, for 25 ms, and 400 frames wrap after 200."""
+    """Return a sequence of 400 frames of 25 ms. Every byte of frame n is n % 200."""
     frames = np.arange(400).repeat(12).reshape(400, 4, 3) % 200
     sequence(path := tmp_path / "song.fseq", frames.astype(np.uint8))
     return path

@@ -28,7 +28,7 @@ YEAR = [date(2027, 1, 1) + timedelta(day) for day in range(365)]
 
 
 def schedule(*lines, zone="Europe/Berlin"):
-    """Each line is a time, a scene and perhaps days, and then any other keys as key=value."""
+    """Build a schedule. Each line has a time, a scene, optional days, and any key=value pairs."""
     tables = []
     for words in map(str.split, lines):
         named = dict(word.split("=") for word in words if "=" in word)
@@ -40,12 +40,15 @@ def schedule(*lines, zone="Europe/Berlin"):
 
 
 def at(text, zone="Europe/Berlin"):
+    """Convert a local date and time in ISO format to a Unix timestamp."""
     return datetime.fromisoformat(text).replace(tzinfo=ZoneInfo(zone)).timestamp()
 
 
 def run(plan, start="2027-01-01", end="2028-01-01"):
-    """The local time and the scene of all that is applied after the start. The clock stops every
-    twelve hours, and just before and at each event."""
+    """Run a schedule, and return the local time and the scene of each event after `start`.
+
+    The schedule is polled every twelve hours, and just before and at each event.
+    """
     tracker, applied = Timekeeper(), []
     now, end = at(start, plan.zone.key), at(end, plan.zone.key)
     tracker.due(plan, now)
@@ -59,6 +62,7 @@ def run(plan, start="2027-01-01", end="2028-01-01"):
 
 
 def times_of(applied, scene):
+    """Return the times at which `run` applied this scene. None selects the offs."""
     return [when for when, each in applied if each == scene]
 
 

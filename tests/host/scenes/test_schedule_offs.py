@@ -19,15 +19,18 @@ SEASON = "dates=12-01..01-06"
 
 
 def by_astral(event, day, zone):
+    """Return the time of a sunrise or sunset, according to the `astral` library."""
     place = PLACES[zone]
     return event(Observer(place.latitude, place.longitude), day, ZoneInfo(zone))
 
 
 def event_log(plan, start, end):
+    """Run a schedule, and return each event as text: day of the month, time and scene."""
     return [f"{when:%d %H:%M} {scene or 'off'}" for when, scene in run(plan, start, end)]
 
 
 def scene_names(plan, start, end):
+    """Run a schedule, and return each event's scene, or "off"."""
     return [scene or "off" for _, scene in run(plan, start, end)]
 
 

@@ -1,4 +1,4 @@
-"""Random schedules run through `Timekeeper` for a year, and an oracle judges what came."""
+"""Runs random schedules through `Timekeeper` for a year, and checks the events with an oracle."""
 
 import random
 from collections import Counter
@@ -25,6 +25,7 @@ WEEKDAYS = ["mon", "tue", "wed", "thu", "fri", "sat", "sun"]
 
 
 def random_time(rng):
+    """Return a random time of day, as a sun event (or None) and minutes."""
     if rng.random() < 0.5:
         return None, rng.choice([rng.randrange(1440), 30 * rng.randrange(48)])
     offset = rng.choice([0, 0, 30 * rng.randint(-2, 2), rng.randint(-360, 360)])
@@ -74,9 +75,9 @@ def random_schedule(rng):
 
 
 def run(schedule, now, end, rng):
-    """Return the events that came, and when each entry was reported as skipped.
+    """Run a schedule. Return its events, and the spans in which each entry was reported skipped.
 
-    The clock stops at each event that is announced, and at random moments between them.
+    The schedule is polled at each announced event, and at random moments in between.
     """
     tracker, events, reported = Timekeeper(), [], [[] for _ in schedule.entries]
     tracker.due(schedule, now)
@@ -93,6 +94,7 @@ def run(schedule, now, end, rng):
 
 
 def check_schedules(place, seeds):
+    """Check one random schedule for each seed at a place. Return how often each case occurred."""
     zone, latitude, longitude = place
     sky, counts = Sky(*place), Counter()
     for seed in seeds:
