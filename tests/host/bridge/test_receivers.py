@@ -213,7 +213,7 @@ GOOD = {
 @pytest.mark.long
 @pytest.mark.parametrize("protocol", GOOD)
 @given(data=st.data(), channels=st.sampled_from([(3, 3), (4, 4), (3, 4)]))
-def test_no_packet_upsets_a_receiver(protocol, data, channels):
+def test_a_receiver_still_works_after_any_packet(protocol, data, channels):
     rig = Rig(protocol, (1, 1), channels)
     for _ in range(4):
         packet = bytearray(data.draw(st.sampled_from(GOOD[protocol]) | st.binary(min_size=1)))

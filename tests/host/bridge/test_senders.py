@@ -109,13 +109,13 @@ def test_artpoll_lists_every_universe(first, count):
 
 
 @pytest.mark.parametrize(("code", "data"), [(0xDD, b"dddddd"), (0x17, b"text"), (0, b"")])
-def test_an_sacn_source_without_levels_shuts_nobody_out(code, data):
+def test_an_sacn_source_without_levels_does_not_win_the_universe(code, data):
     rival = sacn(1, data, 1, source=b"R", priority=200, code=code)
     assert Rig("sacn").send(rival, sacn(1, b"abcdef", 1)) == [b"abcdef"]
 
 
 @pytest.mark.parametrize(("sequence", "shown"), [(0, 9), (7, 8)])
-def test_an_sacn_sender_that_never_counts_is_shown(sequence, shown):
+def test_an_sacn_sender_with_a_constant_sequence_number_is_shown(sequence, shown):
     assert len(Rig("sacn").send(*[sacn(1, b"abcdef", sequence)] * 9)) == shown
 
 

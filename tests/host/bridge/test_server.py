@@ -230,7 +230,7 @@ def test_every_reply_to_a_poll_is_sent():
         assert [client.recv(1000)[173] for _ in range(3)] == [4, 4, 2]
 
 
-def test_the_status_leads_with_why_and_logs_each_kind_of_reason_once(caplog):
+def test_the_status_lists_problems_first_and_logs_each_kind_once(caplog):
     with serving(artnet=0) as server:
         send_udp(
             server.ports["artnet"], *(artdmx(number, b"abc") for number in range(1, 50)), b"junk"
@@ -243,7 +243,7 @@ def test_the_status_leads_with_why_and_logs_each_kind_of_reason_once(caplog):
     assert caplog.messages[1] == "dropped Art-Net packet without its header"
 
 
-def test_the_server_tells_who_sends_until_it_stops():
+def test_the_server_reports_the_sender_until_it_stops():
     with serving(wled=0) as server:
         assert server.sender is None
         send_udp(server.ports["wled"], b"\2\xffabcdef")

@@ -187,12 +187,12 @@ def test_disposal_blending_transparency_and_offsets(make, reference, rounding, d
         )
 
 
-def test_half_clear_white_over_nothing(decode):
+def test_half_transparent_white_over_an_empty_canvas_is_grey(decode):
     frames = [([[[0, 0, 0, 0]]], (0, 0), 0, 0), ([[[255, 255, 255, 128]]], (0, 0), 0, 1)]
     assert decode(apng((1, 1), frames))[-1].tolist() == [[[128] * 3]]
 
 
-def test_a_disposed_frame_leaves_nothing_of_its_clear_colour(decode):
+def test_a_disposed_frame_leaves_nothing_of_its_transparent_colour(decode):
     frames = [gif_frame([row], disposal=2, transparent=2) for row in ([2, 1], [1, 2])]
     data = gif((2, 1), RED + GREEN + BLUE + DARK, [gif_frame([[0, 0]]), *frames])
     assert decode(data)[-1].tolist() == [[GREEN, DARK]]

@@ -225,7 +225,7 @@ def test_a_sparse_sequence_lights_its_first_and_last_pixel(played, tmp_path):
 
 
 @pytest.mark.parametrize("options", [{"flip": "x"}, {"matrix": "4x2"}, {"rotate": 180}])
-def test_a_layout_is_lost_on_a_sequence_and_the_user_is_told(options, played, tmp_path, caplog):
+def test_a_layout_is_ignored_for_a_sequence_with_a_warning(options, played, tmp_path, caplog):
     frames = random_pixels(1, 8)
     assert played(sequence(tmp_path / "a.fseq", frames), **options) == [on_wire(frames[0])]
     (message,) = caplog.messages

@@ -52,7 +52,7 @@ def played_frames(*names, **options):
 
 @pytest.mark.parametrize("name", ["0.fseq", "1.fseq", "2.fseq", "a.gif", "a.rgb"])
 @pytest.mark.parametrize("fps", [None, 10])
-def test_it_begins_at_any_frame_of_any_file_of_a_list(name, fps):
+def test_playback_can_start_at_any_frame_of_any_file(name, fps):
     whole = cues_from([name, name], 0, fps)
     step = whole[0][1] if fps or name != "a.rgb" else 1 / 30
     for first in range(20):
@@ -64,7 +64,7 @@ def test_a_frame_that_has_begun_stays_for_the_rest_of_its_time():
     assert cues_from(["1.fseq", "still.png"], 1.25) == [(99, 4)]
 
 
-def test_earlier_blocks_of_a_sequence_are_not_unpacked():
+def test_earlier_blocks_of_a_sequence_are_not_decompressed():
     with Path("1.fseq").open("r+b") as file:
         header = fseq.Header.read(file)
         file.seek(header.data_offset + header.blocks[0][1])
@@ -81,7 +81,7 @@ def test_earlier_blocks_of_a_sequence_are_not_unpacked():
         (["a.gif"], {"seconds": 0}, "--seconds must be"),
     ],
 )
-def test_a_part_that_is_not_there_is_refused(names, options, words):
+def test_an_invalid_time_range_is_refused(names, options, words):
     with pytest.raises(host.Error, match=words):
         played_frames(*names, **options)
 
@@ -90,14 +90,14 @@ def test_a_loop_returns_to_the_beginning_and_stops_on_time():
     assert played_frames("1.fseq", start=0.2, seconds=0.11, loop=True) == [8, 9, 0, 1, 2]
 
 
-def test_a_still_stays_for_the_seconds_and_has_no_later_part(caplog):
+def test_a_still_lasts_the_given_seconds_and_ignores_from(caplog):
     (cue,) = truncate_cues([Cue.of(None, FRAMES[0])], 3, by_clock=False)
     assert cue.seconds == 3
     assert played_frames("still.png", start=1, seconds=0.01) == [99]
     assert caplog.messages == ["warning: --from had no effect on one still picture"]
 
 
-def test_frames_with_no_pace_stop_by_the_clock(monkeypatch):
+def test_unpaced_frames_stop_in_real_time(monkeypatch):
     monkeypatch.setattr("time.perf_counter", itertools.count(1).__next__)
     assert len([*truncate_cues(itertools.repeat(Cue.of(0, FRAMES[0])), 3, by_clock=True)]) == 3
 

@@ -67,7 +67,7 @@ def test_a_virtual_board_runs_long_and_loses_nothing(play_cues):
     assert [frame for frame, _ in strip.shown] == list(range(100))
 
 
-def test_a_show_with_an_end_gives_up_on_a_board_that_stays_away(play_cues):
+def test_finite_playback_gives_up_on_a_board_that_stays_disconnected(play_cues):
     with pytest.raises(Disconnected):
         play_cues(FakeStripAndClock(cost=0.05, connected=False), 10_000, 0.1)
 

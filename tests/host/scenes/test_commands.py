@@ -55,7 +55,7 @@ def test_a_scene_shows_at_the_pins(cli):
     assert cli.lanes() == EVENING
 
 
-def test_they_are_listed_and_a_slip_is_put_right(cli):
+def test_scenes_are_listed_and_a_typo_gets_a_suggestion(cli):
     assert cli("scene --config home/b.toml").startswith("Evening\nfire\n")
     assert "did you mean 'Evening'" in cli("scene evning --config home/b.toml", 1)
     assert "there are no scenes" in cli("scene evening", 1)
@@ -98,7 +98,7 @@ def test_a_colour_is_not_hidden_by_a_scene_of_its_name():
     assert "write scene:red" in stderr
 
 
-def test_a_file_that_has_gone_spoils_only_its_own_scene():
+def test_a_missing_file_breaks_only_its_own_scene():
     Path("home/pictures/dot.png").unlink()
     assert "dot.png" in record_shows("scene:fire --config home/b.toml")[1]
     status, _, stderr = main("host", "record", "evening", "--config", "home/b.toml", "-o", "b.show")
@@ -134,7 +134,7 @@ def test_the_pages_scenes_are_shown_and_recorded(cli):
 @pytest.mark.parametrize(
     ("second", "leds", "is_cut"), [(9, "1", True), (9, "1,1", False), (1, "1", False)]
 )
-def test_a_scene_of_the_page_says_when_a_lane_of_it_is_lost(second, leds, is_cut):
+def test_a_saved_scene_warns_when_it_has_more_lanes_than_the_board(second, leds, is_cut):
     save_on_the_page("Two", 1, second)
     _, stderr = record_shows(f"two --state web.json --leds {leds}")
     assert ("for 2 lanes, and is cut to 1" in stderr) == is_cut
@@ -185,6 +185,6 @@ def test_a_pipe_that_stalls_leaves_the_other_lanes_moving(cli, bench):
         ('name = "a_b"\nsource = "red"\n[[scene]]\nname = "a-b"\nsource = "red"', "two scenes"),
     ],
 )
-def test_a_mistake_is_named(table, error, cli):
+def test_an_invalid_scene_table_gives_a_clear_error(table, error, cli):
     Path("a.toml").write_text(f"{MIXED}\n[[scene]]\n{table}")
     assert error in cli("scene a", 1)

@@ -46,7 +46,7 @@ def test_a_later_layer_covers_an_earlier_one_at_its_own_brightness():
     assert frame.tolist() == [[200, 0, 0]] * 2 + [[0, 0, 50]] * 2
 
 
-def test_a_fade_goes_on_from_where_another_was():
+def test_a_fade_that_interrupts_another_starts_from_the_current_frame():
     shown = renderer(Layer(RED))
     shown.show(Scene((Layer(BLUE),)), 10, fade=4)
     assert shown.frame(11)[0].tolist() == [150, 0, 25]
@@ -64,7 +64,7 @@ def test_what_fades_out_goes_on_moving():
     assert reds(shown.frame(12))[0] == 60
 
 
-def test_a_new_speed_makes_no_jump_and_a_new_subject_begins_at_its_beginning():
+def test_a_new_speed_keeps_the_position_and_a_new_source_starts_from_0():
     shown = renderer(Layer(TIMER))
     shown.show(Scene((Layer(TIMER, speed=3),)), 2)
     assert [reds(shown.frame(t))[0] for t in (2, 3)] == [20, 50]
@@ -80,7 +80,7 @@ def test_a_source_that_cannot_be_opened_changes_nothing():
     assert reds(shown.frame(2))[0] == 200
 
 
-def test_a_sequence_loops_and_can_be_sought_both_ways(song):
+def test_a_sequence_loops_and_can_seek_in_both_directions(song):
     shown = renderer(Layer(files := Files((song,))))
     assert files.seconds(shown.surface) == pytest.approx(10)
     assert [reds(shown.frame(t))[0] for t in (0, 0.026, 9.99, 10.05, 3601)] == [0, 1, 199, 2, 40]

@@ -67,7 +67,7 @@ def times_of(applied, scene):
 
 
 @pytest.mark.parametrize("zone", TEMPERATE)
-def test_a_year(zone):
+def test_a_year_of_clock_and_sun_entries(zone):
     plan = schedule("02:15 night", "sunrise+10min off", "sunset-30min dusk mon-fri", zone=zone)
     applied, place = run(plan), PLACES[zone]
     nights = times_of(applied, "night")
@@ -117,7 +117,7 @@ def test_a_year_north_of_the_polar_circle(zone):
         ("sunset on", "00:10 off"),
     ],
 )
-def test_a_scene_whose_end_comes_first_does_not_burn_all_day(zone, lines):
+def test_a_scene_whose_off_comes_first_does_not_stay_on_all_day(zone, lines):
     applied = run(schedule(*lines, zone=zone), "2027-04-01", "2027-06-01")
     applied += run(schedule(*lines, zone=zone), "2027-12-01", "2027-12-10")
     lit = [b - a for (a, scene), (b, _) in pairwise(applied) if scene and a.month == b.month]
@@ -177,7 +177,7 @@ def test_the_computers_zone_is_the_default(monkeypatch):
         ("sunrise+20", "Sundays", "sunrise+20min sun"),
     ],
 )
-def test_spellings(time, days, expected_text):
+def test_formats_of_times_and_days(time, days, expected_text):
     entry = Entry.of({"At": time, "scene": "Off", "days": days})
     assert " ".join([entry.at, *entry.as_table()["days"]]) == expected_text
     assert Entry.of(entry.as_table()) == entry and entry.scene is None
@@ -202,7 +202,7 @@ def test_spellings(time, days, expected_text):
         ("14 Feb; 1 May and 4 July", "02-14, 05-01, 07-04"),
     ],
 )
-def test_spellings_of_dates_and_until(dates, expected_text):
+def test_formats_of_dates_and_until(dates, expected_text):
     entry = Entry.of({"at": "sunset", "until": "9 pm", "scene": "a", "dates": dates})
     assert (entry.as_table()["dates"], entry.as_table()["until"]) == (expected_text, "21:00")
     assert Entry.of(entry.as_table()) == entry
@@ -244,14 +244,14 @@ def test_a_table_has_only_the_keys_that_are_set(name):
         ({"scene": "fier"}, "did you mean 'Fire'"),
     ],
 )
-def test_mistakes(change, message):
+def test_an_invalid_entry_gives_a_clear_error(change, message):
     good = {"at": "7:00", "scene": "fire"}
     assert Schedule(read_entries([good])).match_scene_names(["Fire"]).entries[0].scene == "Fire"
     with pytest.raises(Error, match=f"entry 2: .*{message}"):
         Schedule(read_entries([good, good | change])).match_scene_names(["Fire"])
 
 
-def test_a_place():
+def test_latitude_and_longitude_are_parsed_and_checked():
     assert Place.of(read(latitude="33,9\u00b0 S", longitude=-70.6)) == Place(-33.9, -70.6)
     with pytest.raises(Error, match="both"):
         Place.of(read(latitude=0))

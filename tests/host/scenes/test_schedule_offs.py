@@ -118,7 +118,7 @@ def test_a_long_night_is_not_skipped(zone, line):
         (["18:00 b"], ["04 18:00 b", "04 23:00 off"]),
     ],
 )
-def test_until_spares_only_a_scene_with_an_end_of_its_own(others, expected):
+def test_until_leaves_another_scene_on_only_if_it_has_its_own_end(others, expected):
     plan = schedule("18:00 a until=23:00", *others)
     assert event_log(plan, "2027-01-04 12:00", "2027-01-05 12:00") == expected
 
