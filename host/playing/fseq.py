@@ -69,7 +69,7 @@ class Header:
         if major not in (1, 2):
             raise Error(f"it is version {major}, and only 1 and 2 are known")
         if not channels or not step_ms:
-            raise Error(f"{channels} channels every {step_ms} ms is no show")
+            raise Error(f"its header is invalid: {channels} channels, every {step_ms} ms")
         if channels > MAX_CHANNELS:
             raise Error(f"{channels:,} channels are over the limit of {MAX_CHANNELS:,}")
         if major == 1:
@@ -206,7 +206,7 @@ def read(
             raise Error(f"none of its channels fall on the LEDs; try --start-channel {lowest}")
         if used >= capacity + pixel_bytes:
             warn(
-                f"{path} has {used - capacity} channels more than the LEDs take; they show "
+                f"{path} has {used - capacity} channels more than the LEDs use; they show "
                 f"{start_channel} to {first + capacity}, and --start-channel chooses others"
             )
         if header.music:

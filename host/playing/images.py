@@ -102,4 +102,6 @@ def _explain_errors(path: Path) -> Iterator[None]:
         raise Error(f"cannot play {path}: {error}") from None
     except DECODING_ERRORS as error:
         detail = "its header is unreadable" if isinstance(error, UnidentifiedImageError) else error
-        raise Error(f"{path} is damaged or cut off ({detail}); save or download it again") from None
+        raise Error(
+            f"{path} is corrupted or cut off ({detail}); save or download it again"
+        ) from None

@@ -25,8 +25,8 @@ def read(path: Path, shape: tuple[int, ...], skip: Skip = skip_none) -> Iterator
     size, frame_size = path.stat().st_size, 3 * math.prod(shape)
     if size % frame_size:
         raise Error(
-            f"{path} is cut off, or is for other LEDs: its {size} bytes are not whole frames "
-            f"of {frame_size}. Give the --leds or --matrix that it was made for"
+            f"{path} is cut off, or is for other LEDs: its {size} bytes are not a multiple of "
+            f"the frame size, {frame_size}. Give the --leds or --matrix that it was made for"
         )
     with path.open("rb") as file:
         if size > frame_size:

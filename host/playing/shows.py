@@ -28,7 +28,9 @@ def check(file: ShowFile, surface: Surface, warn: Callable[[str], None]) -> None
     """Raise `Error` if a show file has more LEDs than the surface, and warn if it has fewer."""
     made_for = f"{file.path} was recorded for --leds {format_leds(file.lanes)}"
     if sum(file.lanes) > sum(surface.lengths):
-        raise Error(f"{made_for}, and the lanes have only {sum(surface.lengths)}; give that")
+        raise Error(
+            f"{made_for}, and the lanes have only {sum(surface.lengths)}; use that value for --leds"
+        )
     if surface.sized and sum(file.lanes) < sum(surface.lengths):
         warn(f"{made_for}; the last {sum(surface.lengths) - sum(file.lanes)} LEDs stay dark")
 

@@ -48,7 +48,7 @@ def read(path: Path) -> Iterator[Cue]:
             if is_video
             else f"not of a kind that can be played ({SUPPORTED_FORMATS}, video)"
         )
-        raise Error(f"{path} is damaged, cut off, or {other_cause}") from None
+        raise Error(f"{path} is corrupted, cut off, or {other_cause}") from None
 
 
 def _decode_cues(container: "av.container.InputContainer") -> Iterator[Cue]:

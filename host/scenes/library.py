@@ -235,4 +235,4 @@ def _is_same_name(name: str | None, other: str) -> bool:
 def _refuse_if_scheduled(preset: Preset, entries: tuple[Entry, ...], schedule_name: str) -> None:
     """Raise `Error` if any of the schedule entries shows this preset."""
     if any(_is_same_name(entry.scene, preset.name) for entry in entries):
-        raise Error(f"{schedule_name} shows {preset.name}; take it out there first")
+        raise Error(f"{schedule_name} shows {preset.name}; remove that entry first")

@@ -145,5 +145,5 @@ class SceneLoader:
     def _report_error(self, error: BaseException) -> None:
         """Store an error's message in `fault`, and log it unless it repeats the last one."""
         if str(error) != self.fault:
-            warn(f"the scene is not shown whole: {error}")
+            warn(f"some or all of the scene cannot be shown: {error}")
         self.fault = str(error)

@@ -242,7 +242,7 @@ class Playback:
                     progress.skipped += 1
                     timeout_s = MAX_DISCONNECTED_S + seconds
                     if not endless and time.perf_counter() - shown_at > timeout_s:
-                        raise Disconnected("the board has not come back")
+                        raise Disconnected("the board has not reconnected; check its cable")
                 self._on_frame(progress)
             due += seconds
 

@@ -201,5 +201,8 @@ def _draw_pattern(pattern: Pattern, t: float, layout: Layout) -> Pixels:
     result = pattern(t, layout)
     colours = as_codes(parse_colour(result) if isinstance(result, str) else result)
     if colours.shape not in [(3,), (4,), (len(layout), 3), (len(layout), 4)]:
-        raise Error(f"a pattern must give {len(layout)} rows of 3 or 4, not {colours.shape}")
+        raise Error(
+            f"a pattern must return one colour, or {len(layout)} rows of 3 or 4 values, "
+            f"not an array of shape {colours.shape}"
+        )
     return colours * layout.mapped[:, np.newaxis]

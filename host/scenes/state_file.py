@@ -59,7 +59,9 @@ class StateFile:
         except (Error, ValueError, LookupError, TypeError, OverflowError, RecursionError):
             is_newer = False
         if is_newer:
-            raise NewerRelease(f"{path} is from a newer release; update, or give --state another")
+            raise NewerRelease(
+                f"{path} is from a newer release; update, or choose another file with --state"
+            )
         raise Error(f"{path} cannot be read")
 
     @classmethod

@@ -132,7 +132,7 @@ def test_a_large_picture_is_averaged_in_bands(tmp_path, monkeypatch):
     [
         ("a.txt", b"hello", "not of a kind"),
         ("a.png", b"", "is empty"),
-        ("a.rgb", bytes(50), "not whole frames"),
+        ("a.rgb", bytes(50), "not a multiple of the frame size"),
     ],
 )
 def test_other_files_are_refused(name, content, words, played, tmp_path):
