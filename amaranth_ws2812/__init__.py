@@ -39,8 +39,8 @@ if not TYPE_CHECKING:  # or a type checker would accept any name
             return importlib.import_module(f".{name}", __name__)
         if name not in __all__:
             raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-        home = ".boards" if name in ("BOARDS", "Board", "Ethernet", "Flash") else ".host"
-        return getattr(importlib.import_module(home, __name__), name)
+        package = ".boards" if name in ("BOARDS", "Board", "Ethernet", "Flash") else ".host"
+        return getattr(importlib.import_module(package, __name__), name)
 
 
 def __dir__() -> list[str]:

@@ -56,9 +56,9 @@ class StripMonitor:
         check_ranges(self._chip, clock_hz)
         self._domain = domain
         self._cycle_ns = 1e9 / clock_hz
-        self._forget()
+        self._clear()
 
-    def _forget(self) -> None:
+    def _clear(self) -> None:
         self._cycles = 0
         #: The cycles in which the signal changed, beginning with a rise.
         self._toggles: list[int] = []
@@ -67,7 +67,7 @@ class StripMonitor:
 
     async def run(self, ctx: SimulatorContext) -> None:
         """Record the signal. Add this to the simulator as a background testbench."""
-        self._forget()  # the simulator may have been reset
+        self._clear()  # the simulator may have been reset
         gap_cycles = frame_gap_ns(self._chip) / self._cycle_ns
         async for is_clock_edge, _, level in ctx.tick(self._domain).sample(self._signal):
             if not is_clock_edge:  # an asynchronous reset

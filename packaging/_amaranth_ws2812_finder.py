@@ -27,12 +27,12 @@ CHECKOUT = os.path.split(_FOLDER)[0] if _FOLDER.endswith(f"{os.sep}packaging") e
 SearchPath = Sequence[str] | None
 
 
-class Finder:
+class OldNameFinder:
     """Finds our module for an old name, unless the user has a module or package of that name."""
 
     def __init__(self) -> None:
         #: The packages, by their old names, whose submodules may be ours.
-        self._served: set[str] = set()
+        self._handled_packages: set[str] = set()
 
     def find_spec(self, name: str, path: SearchPath, target: object = None) -> ModuleSpec | None:
         if name == PACKAGE and CHECKOUT:
@@ -40,30 +40,30 @@ class Finder:
             return found if found and found.origin else PathFinder.find_spec(name, [CHECKOUT])
 
         parent = name.rpartition(".")[0]
-        if name not in RENAMED and parent not in self._served:
+        if name not in RENAMED and parent not in self._handled_packages:
             return None
-        spec = self._choose(name, self._ask_other_finders(name, path))
+        spec = self._choose_spec(name, self._ask_other_finders(name, path))
         if spec:
-            self._served.add(name)
+            self._handled_packages.add(name)
         else:
-            self._served.discard(name)
+            self._handled_packages.discard(name)
         return spec
 
-    def _choose(self, name: str, found: ModuleSpec | None) -> ModuleSpec | None:
+    def _choose_spec(self, name: str, found: ModuleSpec | None) -> ModuleSpec | None:
         """Choose between our module and what Python has `found`. None leaves it to Python."""
         from importlib.util import find_spec
 
         top, dot, rest = name.partition(".")
-        ours = find_spec(RENAMED[top] + dot + rest)
-        if ours is None:
+        project_spec = find_spec(RENAMED[top] + dot + rest)
+        if project_spec is None:
             return None
-        if found is None or _is_same_file(found, ours):
-            alias = ModuleSpec(name, _AliasLoader(ours), origin=ours.origin)  # type: ignore[arg-type]
-            alias.submodule_search_locations = ours.submodule_search_locations
+        if found is None or _is_same_file(found, project_spec):
+            alias = ModuleSpec(name, _AliasLoader(project_spec), origin=project_spec.origin)  # type: ignore[arg-type]
+            alias.submodule_search_locations = project_spec.submodule_search_locations
             return alias
         is_plain_folder = found.origin is None and found.submodule_search_locations is not None
         if is_plain_folder and name in RENAMED:
-            merged = ModuleSpec(name, _MergingLoader(found, ours))  # type: ignore[arg-type]
+            merged = ModuleSpec(name, _MergingLoader(found, project_spec))  # type: ignore[arg-type]
             merged.submodule_search_locations = found.submodule_search_locations
             return merged
         return None
@@ -84,25 +84,25 @@ def _is_same_file(one: ModuleSpec, other: ModuleSpec) -> bool:
 class _AliasLoader:
     """Makes an old name refer to our module itself, so that no class or state exists twice."""
 
-    def __init__(self, ours: ModuleSpec) -> None:
-        self._ours = ours
+    def __init__(self, project_spec: ModuleSpec) -> None:
+        self._project_spec = project_spec
 
     def create_module(self, spec: ModuleSpec) -> None:
         return None
 
     def exec_module(self, module: ModuleType) -> None:
-        sys.modules[module.__name__] = importlib.import_module(self._ours.name)
+        sys.modules[module.__name__] = importlib.import_module(self._project_spec.name)
 
     def get_code(self, name: str) -> CodeType:
         """Return the code that `python -m` runs."""
-        return self._ours.loader.get_code(self._ours.name)  # type: ignore[union-attr]
+        return self._project_spec.loader.get_code(self._project_spec.name)  # type: ignore[union-attr]
 
 
 class _MergingLoader:
     """Loads a user's folder that has no __init__.py, and adds the public names that it lacks."""
 
-    def __init__(self, users: ModuleSpec, ours: ModuleSpec) -> None:
-        self._users, self._ours = users, ours
+    def __init__(self, user_spec: ModuleSpec, project_spec: ModuleSpec) -> None:
+        self._user_spec, self._project_spec = user_spec, project_spec
 
     def create_module(self, spec: ModuleSpec) -> None:
         return None
@@ -111,18 +111,18 @@ class _MergingLoader:
         from importlib.util import module_from_spec
 
         # Python's own namespace package, so that `importlib.resources` finds the user's data.
-        folder = sys.modules[module.__name__] = module_from_spec(self._users)
+        folder = sys.modules[module.__name__] = module_from_spec(self._user_spec)
 
-        def public_name(name: str) -> object:
+        def get_public_name(name: str) -> object:
             # The user's host/play.py comes before our function `play`.
             is_public = name == "__all__" or not name.startswith("_")
             if is_public and not PathFinder.find_spec(f"{folder.__name__}.{name}", folder.__path__):
-                ours = importlib.import_module(self._ours.name)
-                if name in ("__all__", *getattr(ours, "__all__", ())):
-                    return getattr(ours, name)
+                project_spec = importlib.import_module(self._project_spec.name)
+                if name in ("__all__", *getattr(project_spec, "__all__", ())):
+                    return getattr(project_spec, name)
             raise AttributeError(f"module {folder.__name__!r} has no attribute {name!r}")
 
-        vars(folder)["__getattr__"] = public_name
+        vars(folder)["__getattr__"] = get_public_name
 
 
-sys.meta_path.insert(0, Finder())
+sys.meta_path.insert(0, OldNameFinder())

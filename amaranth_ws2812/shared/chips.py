@@ -60,21 +60,21 @@ def _about(ns: float, tolerance: float = 150) -> Window:
 _US = 1000
 _ANY = Window(0)
 _LOOSE = _about(1250, 600)
-_NOT_FASTER = Window(1250)
-_SHORT = Window(220, 380)
+_MIN_1250 = Window(1250)
+_SHORT_T0H = Window(220, 380)
 #: Used where a sheet gives no current: more than any measured part draws.
 _ASSUMED_MA = 20
 
 # T0H, T0L, T1H, T1L
-_QUOTED = (_about(400), _about(850), _about(800), _about(450))
-_EVERY_PART = (Window(250, 380), _about(850), Window(670, 950), _about(450))
-_V5 = (_SHORT, Window(580, 1000), Window(580, 1000), Window(580, 1000))
-_2017 = (_SHORT, Window(750, 1600), Window(750, 1600), Window(220, 420))
+_CLASSIC = (_about(400), _about(850), _about(800), _about(450))
+_WS2812B = (Window(250, 380), _about(850), Window(670, 950), _about(450))
+_V5 = (_SHORT_T0H, Window(580, 1000), Window(580, 1000), Window(580, 1000))
+_2017 = (_SHORT_T0H, Window(750, 1600), Window(750, 1600), Window(220, 420))
 _WS2812 = (_about(350), _about(800), _about(700), _about(600))
 _400K = (_about(500), _about(2000), _about(1200), _about(1300))
 _WS2813_2016 = (Window(300, 450), Window(300), Window(750, 1000), Window(300))
-_WS2813 = (_SHORT, Window(580, 1600), Window(580, 1600), Window(220, 420))
-_WS2815B = (_SHORT, Window(900, 5000), Window(580, 840), Window(600, 5000))
+_WS2813 = (_SHORT_T0H, Window(580, 1600), Window(580, 1600), Window(220, 420))
+_WS2815B = (_SHORT_T0H, Window(900, 5000), Window(580, 840), Window(600, 5000))
 _SK6812 = (_about(300), _about(900), _about(600), _about(600))
 _SK6812_2022 = (Window(200, 400), Window(800), Window(600, 1000), Window(200))
 _PL9823 = (_about(350), _about(1360), _about(1360), _about(350))
@@ -82,7 +82,7 @@ _UCS1903 = (_about(250), _about(1000), _about(1000), _about(250))
 _WS2816 = (Window(200, 320), Window(800, 1200), Window(520, 800), Window(480, 1000))
 _UCS8903 = (_about(400, 40), _ANY, _about(800), _ANY)
 
-_SIXTEEN_BITS = {"ws2816", "ucs8903", "ucs8904"}
+_SIXTEEN_BIT_CHIPS = {"ws2816", "ucs8903", "ucs8904"}
 _UNSUPPORTED = {
     "is a clocked chip, with two wires": "apa102 apa107 sk9822 hd107 hd107s hd108 ws2801 ws2803 "
     "lpd6803 lpd8806 p9813 dotstar",
@@ -95,26 +95,26 @@ _UNSUPPORTED = {
 _TABLE = [
     # The reset is in us: first what is sent, later the least that the sheet allows.
     # name              T0H  T1H   period reset windows       period             reset order   mA
-    ("ws2812b",         350, 800,  1250,  300,  _EVERY_PART,  _LOOSE,            280, "GRB",  18.5),
-    ("ws2812b-classic", 400, 800,  1250,  50,   _QUOTED,      _LOOSE,            50,  "GRB",  18.5),
+    ("ws2812b",         350, 800,  1250,  300,  _WS2812B,     _LOOSE,            280, "GRB",  18.5),
+    ("ws2812b-classic", 400, 800,  1250,  50,   _CLASSIC,     _LOOSE,            50,  "GRB",  18.5),
     ("ws2812b-2017",    300, 900,  1250,  300,  _2017,        _LOOSE,            300, "GRB",  None),
     ("ws2812b-v5",      300, 630,  1250,  300,  _V5,          _ANY,              280, "GRB",  16),
     ("ws2812",          350, 700,  1250,  50,   _WS2812,      _LOOSE,            50,  "GRB",  18.5),
     ("ws2811-400khz",   500, 1200, 2500,  50,   _400K,        _about(2500, 300), 50,  "RGB",  18.5),
-    ("ws2811",          300, 630,  1250,  350,  _V5,          _NOT_FASTER,       280, "RGB",  16.5),
+    ("ws2811",          300, 630,  1250,  350,  _V5,          _MIN_1250,         280, "RGB",  16.5),
     ("ws2813-2016",     370, 870,  1250,  300,  _WS2813_2016, _about(1250, 300), 300, "GRB",  18),
     ("ws2813",          300, 900,  1250,  300,  _WS2813,      _ANY,              280, "GRB",  16),
     ("ws2815",          300, 900,  1250,  300,  _WS2813,      _ANY,              280, "GRB",  15),
-    ("ws2815b",         300, 630,  1250,  300,  _WS2815B,     _NOT_FASTER,       280, "GRB",  12),
-    ("ws2814",          300, 630,  1250,  300,  _V5,          _NOT_FASTER,       280, "RGBW", 16.5),
-    ("ws2814a",         300, 630,  1250,  300,  _V5,          _NOT_FASTER,       280, "WRGB", 16.5),
+    ("ws2815b",         300, 630,  1250,  300,  _WS2815B,     _MIN_1250,         280, "GRB",  12),
+    ("ws2814",          300, 630,  1250,  300,  _V5,          _MIN_1250,         280, "RGBW", 16.5),
+    ("ws2814a",         300, 630,  1250,  300,  _V5,          _MIN_1250,         280, "WRGB", 16.5),
     ("sk6812",          300, 600,  1250,  200,  _SK6812,      _LOOSE,            80,  "GRB",  13),
     ("sk6812-rgbw",     300, 600,  1250,  200,  _SK6812,      _LOOSE,            80,  "GRBW", 13),
     ("sk6812-2022",     300, 750,  1250,  80,   _SK6812_2022, Window(1200),      80,  "GRB",  12),
     ("pl9823",          350, 1360, 1710,  50,   _PL9823,      _about(1710, 300), 50,  "RGB",  None),
     ("apa106",          350, 1360, 1710,  50,   _PL9823,      _about(1710, 300), 50,  "RGB",  None),
     ("ucs1903",         250, 1000, 1250,  24,   _UCS1903,     _about(1250, 300), 24,  "RGB",  17),
-    ("ws2816",          280, 700,  1250,  300,  _WS2816,      _NOT_FASTER,       280, "GRB",  None),
+    ("ws2816",          280, 700,  1250,  300,  _WS2816,      _MIN_1250,         280, "GRB",  None),
     ("ucs8903",         400, 800,  1200,  24,   _UCS8903,     _about(1200, 300), 24,  "RGB",  None),
     ("ucs8904",         400, 800,  1200,  24,   _UCS8903,     _about(1200, 300), 24,  "RGBW", None),
     ("sk6812-wwa",      300, 600,  1250,  200,  _SK6812,      _LOOSE,            80,  "GRB",  13),
@@ -128,12 +128,12 @@ CHIPS = {
         t1h,
         period,
         reset * _US,
-        Windows(*bit_windows, period_window, Window(least_reset * _US)),
+        Windows(*bit_windows, period_window, Window(min_reset * _US)),
         order,
         die_ma or _ASSUMED_MA,
-        channel_bytes=2 if name in _SIXTEEN_BITS else 1,
+        channel_bytes=2 if name in _SIXTEEN_BIT_CHIPS else 1,
     )
-    for name, t0h, t1h, period, reset, bit_windows, period_window, least_reset, order, die_ma in (
+    for name, t0h, t1h, period, reset, bit_windows, period_window, min_reset, order, die_ma in (
         _TABLE
     )
 }
@@ -143,20 +143,20 @@ DEFAULT_CHIP = "ws2812b"
 
 #: What shops add to a chip's name that has no bearing on its data: the supply voltage, the
 #: waterproofing, the package and the LEDs per metre.
-_SHOP_WORDS = re.compile(
+_PRODUCT_DETAILS = re.compile(
     r"(?<![a-z\d])((dc ?)?(5|12|24|36|48) ?v(olts?)?( ?dc)?|ip\d\d|(smd ?)?(5050|3535|2020)"
     r"|\d+ ?(leds?)?/m)(?![a-z\d])"
 )
-_FOUR_DIES = re.compile(r"[rgb]{2}[-_ ]?[cnw]?w(?![a-z])|w[rgb]{3}")
+_RGBW_IN_NAME = re.compile(r"[rgb]{2}[-_ ]?[cnw]?w(?![a-z])|w[rgb]{3}")
 
 
-def _bare(name: str) -> str:
-    return re.sub(r"[\W_]", "", _SHOP_WORDS.sub("", name.lower()))
+def _normalise_name(name: str) -> str:
+    return re.sub(r"[\W_]", "", _PRODUCT_DETAILS.sub("", name.lower()))
 
 
 #: Shops add the dies to a name, as in "WS2814 RGBW".
-_SPELLINGS = {
-    _bare(name) + dies: chip
+_CHIPS_BY_ALIAS = {
+    _normalise_name(name) + dies: chip
     for name, chip in CHIPS.items()
     for dies in ("", "rgbw"[: len(chip.order)])
 }
@@ -169,34 +169,34 @@ def find_chip(name: str | None) -> Chip:
     name = name or DEFAULT_CHIP
     for reason, names in _UNSUPPORTED.items():
         # Makers add letters for revisions and packages, as in APA102C and SK9822-EC20.
-        if _bare(name).startswith(tuple(names.split())):
+        if _normalise_name(name).startswith(tuple(names.split())):
             raise Error(f"{name:.60} {reason}, and is unsupported; docs/timing.md has the chips")
-    if chip := _SPELLINGS.get(_bare(name)):
+    if chip := _CHIPS_BY_ALIAS.get(_normalise_name(name)):
         return chip
-    raise Error(f"unknown chip {name[:60]!r}; {_suggestion(name)}")
+    raise Error(f"unknown chip {name[:60]!r}; {_suggest_chip(name)}")
 
 
-def _suggestion(name: str) -> str:
+def _suggest_chip(name: str) -> str:
     """Suggest a profile for an unknown name.
 
     One with another number of bytes a pixel would scramble the strip, however alike it is spelt.
     """
-    bare = _bare(name)
-    if "cct" in bare:
+    normalised = _normalise_name(name)
+    if "cct" in normalised:
         return "chips with five channels are unsupported"
-    is_rgbw = bool(_FOUR_DIES.search(name.lower()))
+    is_rgbw = bool(_RGBW_IN_NAME.search(name.lower()))
     eligible = [chip for chip in CHIPS.values() if is_rgbw or not chip.name.endswith("-rgbw")]
-    if named := [chip for chip in eligible if bare.startswith(_bare(chip.name))]:
+    if named := [chip for chip in eligible if normalised.startswith(_normalise_name(chip.name))]:
         chip = max(named, key=lambda chip: len(chip.name))
     else:
-        usual = {
-            _bare(chip.name): chip
+        candidates = {
+            _normalise_name(chip.name): chip
             for chip in CHIPS.values()
             if chip.channel_bytes == 1 and (is_rgbw or len(chip.order) == 3)
         }
-        if not (close := difflib.get_close_matches(bare, usual, n=1)):
+        if not (close := difflib.get_close_matches(normalised, candidates, n=1)):
             return f"choose from {', '.join(CHIPS)}"
-        chip = usual[close[0]]
+        chip = candidates[close[0]]
     if is_rgbw and len(chip.order) == 3:
         chip = CHIPS.get(f"{chip.name}-rgbw", chip)
     if is_rgbw and len(chip.order) == 3:
@@ -204,9 +204,9 @@ def _suggestion(name: str) -> str:
     return f"did you mean '{chip.name}'" + f", which is {chip.order}" * (len(chip.order) == 4) + "?"
 
 
-def white_doubt(name: str | None, order: str | None) -> str | None:
+def missing_white_warning(name: str | None, order: str | None) -> str | None:
     """For an order that leaves out a chip's white die. An unknown chip is refused elsewhere."""
-    chip = _SPELLINGS.get(_bare(name or ""))
+    chip = _CHIPS_BY_ALIAS.get(_normalise_name(name or ""))
     if not chip or not order or len(order) >= len(chip.order):
         return None
     return (
@@ -220,35 +220,37 @@ def shared(chips: Iterable[Chip]) -> Chip:
     distinct = list({chip.name: chip for chip in chips}.values())
     if len(distinct) == 1:
         return distinct[0]
-    if profile := _overlap(distinct):
+    if profile := _find_common_profile(distinct):
         return profile
-    culprits = next((pair for pair in combinations(distinct, 2) if not _overlap(pair)), distinct)
-    names = " and ".join(chip.name for chip in culprits)
+    conflicting = next(
+        (pair for pair in combinations(distinct, 2) if not _find_common_profile(pair)), distinct
+    )
+    names = " and ".join(chip.name for chip in conflicting)
     raise Error(f"no one waveform suits both {names}, so they cannot share a board")
 
 
-def _overlap(chips: Iterable[Chip]) -> Chip | None:
+def _find_common_profile(chips: Iterable[Chip]) -> Chip | None:
     first, *others = chips = list(chips)
     windows = first.windows
     for chip in others:
         windows = Windows(*map(Window.__and__, windows, chip.windows))
-    usual_period = max(chip.period for chip in chips)
+    nominal_period = max(chip.period for chip in chips)
 
-    def highs(period: float) -> list[Window]:
+    def high_windows(period: float) -> list[Window]:
         return [
             high & Window(period - low.most, period - low.least)
             for high, low in ((windows.t0h, windows.t0l), (windows.t1h, windows.t1l))
         ]
 
-    def room(period: float) -> float:
-        return min(high.most - high.least for high in highs(period))
+    def slack_at(period: float) -> float:
+        return min(high.most - high.least for high in high_windows(period))
 
-    periods = [ns for ns in range(500, 5000, 10) if windows.period.holds(ns) and room(ns) >= 0]
+    periods = [ns for ns in range(500, 5000, 10) if windows.period.holds(ns) and slack_at(ns) >= 0]
     if not periods:
         return None
     # Room for a clock's ticks is worth a slower bit, but more than that is not.
-    period = max(periods, key=lambda ns: min(room(ns), 40) - abs(ns - usual_period) / 5)
-    t0h, t1h = (sum(high) / 2 for high in highs(period))
+    period = max(periods, key=lambda ns: min(slack_at(ns), 40) - abs(ns - nominal_period) / 5)
+    t0h, t1h = (sum(high) / 2 for high in high_windows(period))
     return replace(
         first,
         name="+".join(chip.name for chip in chips),
@@ -274,18 +276,18 @@ def customised(
     Rules of thumb give T1H and the period as minima, so these are never rounded down.
     """
 
-    def at_least(ns: float, spare: float) -> Window:
-        return Window(ns - 0.5, ns + spare)
+    def at_least(ns: float, margin: float) -> Window:
+        return Window(ns - 0.5, ns + margin)
 
     if reset is not None:
         chip = replace(chip, reset=reset, windows=chip.windows._replace(reset=Window(reset)))
     if (t0h, t1h, period) == (None, None, None):
         return chip
-    sheet = chip.windows
-    windows = sheet._replace(
-        t0h=sheet.t0h if t0h is None else _about(t0h, min(150, t0h / 2)),
-        t1h=sheet.t1h if t1h is None else at_least(t1h, 150),
-        period=sheet.period if period is None else at_least(period, 300),
+    datasheet = chip.windows
+    windows = datasheet._replace(
+        t0h=datasheet.t0h if t0h is None else _about(t0h, min(150, t0h / 2)),
+        t1h=datasheet.t1h if t1h is None else at_least(t1h, 150),
+        period=datasheet.period if period is None else at_least(period, 300),
         t0l=_ANY,
         t1l=_ANY,
     )

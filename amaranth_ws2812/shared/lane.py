@@ -128,14 +128,14 @@ class Lane:
         )
         if fields.allowance == NO_ALLOWANCE:
             return lane
-        return replace(lane, max_current=lane.idle_ma + fields.allowance * lane._unit_ma)
+        return replace(lane, max_current=lane.idle_ma + fields.allowance * lane._allowance_unit_ma)
 
     @property
-    def _unit_ma(self) -> float:
+    def _allowance_unit_ma(self) -> float:
         return milliamps(ALLOWANCE_STEPS, self.chip.die_ma)
 
     def _allowance(self) -> int:
-        allowance = math.floor((self.max_current - self.idle_ma) / self._unit_ma + 1e-6)
+        allowance = math.floor((self.max_current - self.idle_ma) / self._allowance_unit_ma + 1e-6)
         if allowance < 1:
             raise Error(
                 f"{self.wired_leds} dark LEDs already draw {self.idle_ma:g} mA, so a lane's limit "
@@ -143,8 +143,8 @@ class Lane:
                 "give its leds, and the limit in mA"
             )
         if allowance >= NO_ALLOWANCE:
-            most = (NO_ALLOWANCE - 1) * self._unit_ma / 1000
-            raise Error(f"a lane's limit can be {most:.0f} A at most; 0 is no limit")
+            max_amps = (NO_ALLOWANCE - 1) * self._allowance_unit_ma / 1000
+            raise Error(f"a lane's limit can be {max_amps:.0f} A at most; 0 is no limit")
         return allowance
 
 

@@ -8,12 +8,12 @@ from collections.abc import Iterator
 
 def launch(program: str, package: str, argv: list[str] | None) -> int:
     """Runs a command of `package`, and gives its exit status."""
-    with _ctrl_c_quits():
+    with _exit_on_ctrl_c():
         from .program import prepare
         from .support.errors import run_command
 
     def command() -> int | None:
-        with _ctrl_c_quits():
+        with _exit_on_ctrl_c():
             start = prepare(program, package, argv)
         return start()
 
@@ -21,14 +21,14 @@ def launch(program: str, package: str, argv: list[str] | None) -> int:
 
 
 @contextlib.contextmanager
-def _ctrl_c_quits() -> Iterator[None]:
+def _exit_on_ctrl_c() -> Iterator[None]:
     """There is nothing to tidy yet, and an import may lose a KeyboardInterrupt or disguise it."""
     try:
-        earlier = signal.signal(signal.SIGINT, lambda *_: os._exit(130))
+        previous_handler = signal.signal(signal.SIGINT, lambda *_: os._exit(130))
     except ValueError:  # this is not the main thread
-        earlier = None
+        previous_handler = None
     try:
         yield
     finally:
-        if earlier is not None:
-            signal.signal(signal.SIGINT, earlier)
+        if previous_handler is not None:
+            signal.signal(signal.SIGINT, previous_handler)

@@ -9,8 +9,8 @@ from typing import Any
 
 from .protocol.messages import UNITY, Settings
 
-_BALANCE = ("red", "green", "blue")
-_MOST_STEPS = Settings.maxima()["limit_steps"]
+_BALANCE_FIELDS = ("red", "green", "blue")
+_MAX_LIMIT_STEPS = Settings.maxima()["limit_steps"]
 
 
 def milliamps(steps: float, die_ma: float) -> float:
@@ -21,7 +21,7 @@ def limit_steps(limit_ma: float, die_ma: float) -> int:
     """Convert a limit to the steps that a board takes, rounding down. It undoes `milliamps`."""
     steps = int(limit_ma * 255 / die_ma + 1e-6)
     # To the board 0 means "off", so a tiny value must not round down to it.
-    return min(max(steps, int(limit_ma > 0)), _MOST_STEPS)
+    return min(max(steps, int(limit_ma > 0)), _MAX_LIMIT_STEPS)
 
 
 def lowest(*limits: float | None) -> float:
@@ -32,8 +32,10 @@ def lowest(*limits: float | None) -> float:
 def applied(given: Mapping[str, Any], settings: Settings, die_ma: float) -> Settings:
     """Change `settings` by `given`, which has some of the keys that `in_units` gives."""
     changes = {name: int(given[name]) for name in ("dither", "interpolate") if name in given}
-    parts = dict(zip(_BALANCE, given.get("white_balance", ()), strict=False)) | dict(given)
-    changes |= {name: round(1000 * parts[name]) for name in ("gamma", *_BALANCE) if name in parts}
+    parts = dict(zip(_BALANCE_FIELDS, given.get("white_balance", ()), strict=False)) | dict(given)
+    changes |= {
+        name: round(1000 * parts[name]) for name in ("gamma", *_BALANCE_FIELDS) if name in parts
+    }
     if "brightness" in given:
         changes["brightness"] = round(given["brightness"] * UNITY)
     if (limit := given.get("max_current")) is not None:
@@ -47,7 +49,7 @@ def in_units(settings: Settings, die_ma: float) -> dict[str, Any]:
     """Give the settings as the options have them: fractions, mA and seconds."""
     return {
         "gamma": settings.gamma / 1000,
-        "white_balance": tuple(getattr(settings, name) / 1000 for name in _BALANCE),
+        "white_balance": tuple(getattr(settings, name) / 1000 for name in _BALANCE_FIELDS),
         "brightness": round(settings.brightness / UNITY, 4),
         "dither": bool(settings.dither),
         "interpolate": bool(settings.interpolate),

@@ -51,7 +51,7 @@ class Commands:
                 arguments.options = for_job(options, name, *uses, *also(options))
             return run(arguments)
 
-        parser = self.parsers[name] = _parser(f"{self._program} {name}", run.__doc__)
+        parser = self.parsers[name] = _new_parser(f"{self._program} {name}", run.__doc__)
         parser.set_defaults(start=start)
         if uses:
             add_options(parser, *uses)
@@ -71,36 +71,36 @@ def parsers_of(program: str, package: str) -> dict[str, argparse.ArgumentParser]
             inner = parsers_of(f"{program} {name}", module)
             found |= {f"{name} {command}": parser for command, parser in inner.items()}
         else:
-            found[name] = _parser_of(program, name, load(module))
+            found[name] = _command_parser(program, name, load(module))
     return found
 
 
 def _dispatch(program: str, package: ModuleType, words: list[str]) -> Callable[[], int | None]:
-    place = _place_of_command(program, package, words)
-    if place is None:
-        _explain(program, package, words)
-    name, rest = words[place], words[:place] + words[place + 1 :]
+    index = _find_command_index(program, package, words)
+    if index is None:
+        _exit_without_command(program, package, words)
+    name, rest = words[index], words[:index] + words[index + 1 :]
     module = load(package.COMMANDS[name])
     if hasattr(module, "COMMANDS"):
         return _dispatch(f"{program} {name}", module, rest)
-    arguments = _parser_of(program, name, module).parse_args(rest)
+    arguments = _command_parser(program, name, module).parse_args(rest)
     arguments.words = [name, *rest]
     return functools.partial(arguments.start, arguments)
 
 
-def _place_of_command(program: str, package: ModuleType, words: list[str]) -> int | None:
+def _find_command_index(program: str, package: ModuleType, words: list[str]) -> int | None:
     """Options may come first, and a value of theirs may be spelt like a command."""
-    places = [place for place, word in enumerate(words) if word in package.COMMANDS]
+    indices = [index for index, word in enumerate(words) if word in package.COMMANDS]
     if words and not words[0].startswith("-"):
-        return 0 if 0 in places else None
-    for place in places[:-1]:
-        name, before = words[place], words[place - 1]
+        return 0 if 0 in indices else None
+    for index in indices[:-1]:
+        name, before = words[index], words[index - 1]
         if not before.startswith("-") or "=" in before:
-            return place
+            return index
         module = load(package.COMMANDS[name])
-        if hasattr(module, "add_to") and _is_switch(before, _parser_of(program, name, module)):
-            return place
-    return places[-1] if places else None
+        if hasattr(module, "add_to") and _is_switch(before, _command_parser(program, name, module)):
+            return index
+    return indices[-1] if indices else None
 
 
 def _is_switch(flag: str, parser: argparse.ArgumentParser) -> bool:
@@ -108,9 +108,9 @@ def _is_switch(flag: str, parser: argparse.ArgumentParser) -> bool:
     return is_switch(name) or parser.get_default(name) is False
 
 
-def _explain(program: str, package: ModuleType, words: list[str]) -> NoReturn:
+def _exit_without_command(program: str, package: ModuleType, words: list[str]) -> NoReturn:
     """With no command: the help, the version, or what is wrong."""
-    parser = _parser(program, (package.__doc__ or "").partition("\n")[0])
+    parser = _new_parser(program, (package.__doc__ or "").partition("\n")[0])
     parser.usage = "%(prog)s [options] COMMAND ..."
     parser.formatter_class = argparse.RawDescriptionHelpFormatter
     if words and not words[0].startswith("-"):
@@ -120,35 +120,39 @@ def _explain(program: str, package: ModuleType, words: list[str]) -> NoReturn:
         except Error as error:
             parser.error(str(error))
     if "--version" not in words:
-        rows = (f"  {name:<10}{_summary(name, each)}" for name, each in package.COMMANDS.items())
+        rows = (
+            f"  {name:<10}{_command_summary(name, each)}" for name, each in package.COMMANDS.items()
+        )
         parser.epilog = "\n".join(["commands:", *rows, "", getattr(package, "EXAMPLE", "")])
     parser.parse_known_args(words)
     parser.exit(2, parser.format_help())
 
 
-def _summary(name: str, module_name: str) -> str:
+def _command_summary(name: str, module_name: str) -> str:
     try:
         module = load(module_name)
     except Error:
         return "(not installed)"
     is_program = hasattr(module, "COMMANDS")
-    text = module.__doc__ if is_program else _parser_of("", name, module).description
+    text = module.__doc__ if is_program else _command_parser("", name, module).description
     line = (text or "").partition("\n")[0].rstrip(".").replace("%", "%%")
     return line[:1].lower() + line[1:]
 
 
-def _parser_of(program: str, name: str, module: ModuleType) -> argparse.ArgumentParser:
+def _command_parser(program: str, name: str, module: ModuleType) -> argparse.ArgumentParser:
     module.add_to(commands := Commands(program))
     return commands.parsers[name]
 
 
-def _parser(program: str, description: str | None) -> argparse.ArgumentParser:
+def _new_parser(program: str, description: str | None) -> argparse.ArgumentParser:
     parser = Parser(program, description)
-    parser.add_argument("--version", action=_Version, nargs=0, help="print the version and exit")
+    parser.add_argument(
+        "--version", action=_VersionAction, nargs=0, help="print the version and exit"
+    )
     return parser
 
 
-class _Version(argparse.Action):
+class _VersionAction(argparse.Action):
     """Looks the version up only when asked: that takes longer than some commands."""
 
     def __call__(self, parser: argparse.ArgumentParser, *_: Any, **__: Any) -> None:

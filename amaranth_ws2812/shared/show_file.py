@@ -65,86 +65,91 @@ class ShowFile:
                 f"{shows.VERSION}; update it, or record the show again"
             )
 
-        self._stamp = RECORD.unpack(self._checked(0, RECORD.size))[3]
-        label = self._checked(DIRECTORY_BYTES, LABEL.size)
+        self._stamp = RECORD.unpack(self._read_checked(0, RECORD.size))[3]
+        label = self._read_checked(DIRECTORY_BYTES, LABEL.size)
         self.size, self.channels, order, count, *lanes = LABEL.unpack(label)
         self.lanes: tuple[int, ...] = tuple(lanes[:count])
         self.order: str | None = order.rstrip(b"\0").decode(errors="replace") or None
         self.frame_bytes = sum(self.lanes) * self.channels
         if self.channels not in (3, 4) or not 0 < self.frame_bytes <= MAX_FRAME_BYTES:
-            raise self._damaged(DIRECTORY_BYTES)
+            raise self._corruption_error(DIRECTORY_BYTES)
         if self.size > len(data):
-            raise self._damaged(len(data))
+            raise self._corruption_error(len(data))
 
         self.shows = [
-            self._show(at)
-            for at in range(0, DIRECTORY_BYTES, shows.SLOTS_PER_SHOW * RECORD_BYTES)
-            if set(data[at : at + RECORD_BYTES]) != {shows.BLANK}
+            self._read_directory_entry(offset)
+            for offset in range(0, DIRECTORY_BYTES, shows.SLOTS_PER_SHOW * RECORD_BYTES)
+            if set(data[offset : offset + RECORD_BYTES]) != {shows.BLANK}
         ]
         for show in self.shows:
             if sum(ms for ms, _ in self.frames(show)) != show.ms:
-                raise self._damaged(show.start)
-        self.notes = self._notes(min((show.start for show in self.shows), default=0) - NOTES_AT)
+                raise self._corruption_error(show.start)
+        self.notes = self._read_notes(
+            min((show.start for show in self.shows), default=0) - NOTES_AT
+        )
 
     def frames(self, show: Show) -> Iterator[tuple[int, bytes]]:
         for frame in self.packed(show):
             try:
                 pixels = lz4.block.decompress(frame.block, uncompressed_size=self.frame_bytes)
             except lz4.block.LZ4BlockError:
-                raise self._damaged(show.start) from None
+                raise self._corruption_error(show.start) from None
             yield frame.ms, pixels.ljust(self.frame_bytes, b"\0")
 
     def packed(self, show: Show) -> Iterator[PackedFrame]:
         kinds = (Record.RGBW_FRAME if self.channels == 4 else Record.RGB_FRAME, Record.END)
-        at = show.start
-        length, time = TIMED.unpack(self._value(at, *kinds))
-        while self.data[at + shows.KIND_AT] != Record.END:
-            at += RECORD_BYTES
-            block, end = self.data[at : at + length], at + length + shows.TRAILER_BYTES
-            if self.data[at:end] != shows.encode_block(block, self._stamp):
-                raise self._damaged(at)
-            at = end
-            length, next_time = TIMED.unpack(self._value(at, *kinds))
+        offset = show.start
+        length, time = TIMED.unpack(self._read_record_value(offset, *kinds))
+        while self.data[offset + shows.KIND_AT] != Record.END:
+            offset += RECORD_BYTES
+            block, end = self.data[offset : offset + length], offset + length + shows.TRAILER_BYTES
+            if self.data[offset:end] != shows.encode_block(block, self._stamp):
+                raise self._corruption_error(offset)
+            offset = end
+            length, next_time = TIMED.unpack(self._read_record_value(offset, *kinds))
             yield PackedFrame((next_time - time) % TIMES, block)
             time = next_time
 
-    def _notes(self, room: int) -> dict[str, Any]:
-        if room <= 0:
+    def _read_notes(self, size: int) -> dict[str, Any]:
+        if size <= 0:
             return {}
         try:
-            notes = dict(json.loads(self._checked(NOTES_AT, max(room - CRC_BYTES, 0))))
+            notes = dict(json.loads(self._read_checked(NOTES_AT, max(size - CRC_BYTES, 0))))
         except (ValueError, TypeError, RecursionError):
-            raise self._damaged(NOTES_AT) from None
+            raise self._corruption_error(NOTES_AT) from None
         if notes.pop("version", None) != NOTES_VERSION:
             raise Error(f"{self.path} is from a newer release; update, or record the show again")
         return notes
 
-    def _show(self, at: int) -> Show:
-        start = int.from_bytes(self._value(at, Record.ENTRY)[:3], "little")
-        ms = self._value(at + shows.LENGTH_SLOT * RECORD_BYTES, Record.NOTE)
-        name = b"".join(self._value(at + n * RECORD_BYTES, Record.NOTE) for n in shows.NAME_SLOTS)
+    def _read_directory_entry(self, offset: int) -> Show:
+        start = int.from_bytes(self._read_record_value(offset, Record.ENTRY)[:3], "little")
+        ms = self._read_record_value(offset + shows.LENGTH_SLOT * RECORD_BYTES, Record.NOTE)
+        name = b"".join(
+            self._read_record_value(offset + n * RECORD_BYTES, Record.NOTE)
+            for n in shows.NAME_SLOTS
+        )
         return Show(
             name.rstrip(b"\0").decode(errors="replace"), int.from_bytes(ms, "little"), start
         )
 
-    def _value(self, at: int, *kinds: Record) -> bytes:
-        magic, version, kind, stamp, value = RECORD.unpack(self._checked(at, RECORD.size))
+    def _read_record_value(self, offset: int, *kinds: Record) -> bytes:
+        magic, version, kind, stamp, value = RECORD.unpack(self._read_checked(offset, RECORD.size))
         if (magic, version, stamp) != (
             shows.MAGIC,
             shows.VERSION,
             self._stamp,
         ) or kind not in kinds:
-            raise self._damaged(at)
+            raise self._corruption_error(offset)
         return value
 
-    def _checked(self, at: int, length: int) -> bytes:
-        stored = self.data[at : at + length + CRC_BYTES]
+    def _read_checked(self, offset: int, length: int) -> bytes:
+        stored = self.data[offset : offset + length + CRC_BYTES]
         if len(stored) < length + CRC_BYTES or with_crc(stored[:length]) != stored:
-            raise self._damaged(at)
+            raise self._corruption_error(offset)
         return stored[:length]
 
-    def _damaged(self, at: int) -> Error:
-        return Error(f"{self.path} is damaged or cut off near byte {at:,}; record it again")
+    def _corruption_error(self, offset: int) -> Error:
+        return Error(f"{self.path} is damaged or cut off near byte {offset:,}; record it again")
 
 
 def as_row(name: str, ms: int) -> str:

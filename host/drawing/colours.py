@@ -18,7 +18,7 @@ from ..pixels import Pixels
 Colour = str | int | Sequence[float]
 
 #: Sums of colours overshoot 1, and are clipped. An array that passes this can only hold codes.
-BEYOND_OVERSHOOT = 8
+MAX_OVERSHOOT = 8
 #: On LEDs, this orange is one.
 WARM_WHITE = (255, 150, 50)
 _NOT_IN_CSS = {"off": (0, 0, 0), "warmwhite": WARM_WHITE}
@@ -41,8 +41,8 @@ class ColourReader:
         if full_scale not in (None, 1, 255):
             raise Error(f"full_scale must be 1 or 255, not {full_scale!r}")
         self._full_scale = full_scale
-        self._gave_codes: set[type] = set()
-        self._gave_fractions: set[type] = set()
+        self._types_with_codes: set[type] = set()
+        self._types_with_fractions: set[type] = set()
         self._warn = functools.cache(warn)
 
     def one(self, colour: Colour) -> tuple[int, ...]:
@@ -51,7 +51,7 @@ class ColourReader:
         elif isinstance(colour, int | np.integer):
             parts = self._from_number(int(colour))
         else:
-            parts = self._from_parts(colour)
+            parts = self._from_components(colour)
         if len(parts) not in (3, 4) or not all(0 <= part <= 255 for part in parts):
             raise Error(f"the colour {colour!r} needs three or four numbers from 0 to 255")
         return (*parts, 0)[:4]
@@ -59,33 +59,35 @@ class ColourReader:
     def many(self, values: ArrayLike) -> Pixels:
         array = np.asarray(values)
         if array.dtype.kind == "f" and self._full_scale != 1:
-            most = float(np.nan_to_num(array).max(initial=0))
-            if self._are_codes(np.ndarray, most, shows_codes=BEYOND_OVERSHOOT < most < 256):
+            largest = float(np.nan_to_num(array).max(initial=0))
+            if self._floats_are_codes(
+                np.ndarray, largest, looks_like_codes=MAX_OVERSHOOT < largest < 256
+            ):
                 if self._full_scale is None:
-                    self._warn(_HOW_FLOATS_ARE_READ)
+                    self._warn(_FLOAT_SCALE_WARNING)
                 return as_codes(array / 255)
         return as_codes(array)
 
-    def _are_codes(self, kind: type, most: float, *, shows_codes: bool) -> bool:
+    def _floats_are_codes(self, kind: type, largest: float, *, looks_like_codes: bool) -> bool:
         if self._full_scale is not None:
             return self._full_scale == 255
-        if shows_codes:
-            self._gave_codes.add(kind)
-        elif 0 < most <= 1:
-            self._gave_fractions.add(kind)
-        if kind in self._gave_codes and kind in self._gave_fractions:
-            self._warn(_HOW_FLOATS_ARE_READ)
-        return kind in self._gave_codes
+        if looks_like_codes:
+            self._types_with_codes.add(kind)
+        elif 0 < largest <= 1:
+            self._types_with_fractions.add(kind)
+        if kind in self._types_with_codes and kind in self._types_with_fractions:
+            self._warn(_FLOAT_SCALE_WARNING)
+        return kind in self._types_with_codes
 
-    def _from_parts(self, colour: Sequence[float]) -> tuple[int, ...]:
+    def _from_components(self, colour: Sequence[float]) -> tuple[int, ...]:
         array = np.asarray(colour)
         if array.ndim != 1 or array.dtype.kind not in "biuf" or not np.isfinite(array).all():
             return ()
         if array.dtype.kind == "f":
-            most = float(array.max(initial=0))
+            largest = float(array.max(initial=0))
             kind = np.ndarray if isinstance(colour, np.ndarray) else tuple
-            are_codes = self._are_codes(kind, most, shows_codes=2 <= most < 256)
-            if not are_codes and (most <= 1 or self._full_scale):
+            are_codes = self._floats_are_codes(kind, largest, looks_like_codes=2 <= largest < 256)
+            if not are_codes and (largest <= 1 or self._full_scale):
                 array = as_codes(array)
         return tuple(round(part) for part in array.tolist())
 
@@ -114,7 +116,7 @@ class ColourReader:
         return _from_css(text)
 
 
-_HOW_FLOATS_ARE_READ = (
+_FLOAT_SCALE_WARNING = (
     "floats are read as codes from 0 to 255, since some were well above 1; "
     "say what they mean with Strip(full_scale=255) or Strip(full_scale=1)"
 )
@@ -130,8 +132,8 @@ def _from_css(text: str) -> tuple[int, ...]:
         if "(" in text:  # rgb(100%, 50%, 0%), hsl(30, 100%, 50%) and hsv(...)
             return ImageColor.getrgb(text.replace(" ", ""))
     close = difflib.get_close_matches(name[:60], ImageColor.colormap, n=1)
-    cure = f"did you mean '{close[0]}'?" if close else "write red, ff8000 or 255,128,0"
-    raise Error(f"unknown colour {text[:60]!r}; {cure}")
+    advice = f"did you mean '{close[0]}'?" if close else "write red, ff8000 or 255,128,0"
+    raise Error(f"unknown colour {text[:60]!r}; {advice}")
 
 
 def as_codes(values: ArrayLike) -> Pixels:

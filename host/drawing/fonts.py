@@ -19,14 +19,14 @@ MAX_ROWS = 64
 PIXEL_FONT, PIXEL_FONT_ROWS = "Press Start 2P", 8
 #: On fewer rows than this, the grey edges of an outline font are a blur.
 SMOOTH_ROWS = 12
-_IN_NO_FONT = "\U0010ffff"
-_TALL_AND_DEEP = "Hbgy"
+_MISSING_CHARACTER = "\U0010ffff"
+_HEIGHT_SAMPLE = "Hbgy"
 #: Unicode's classes of direction: letters that run left, those that run right, and digits.
 _DIRECTIONS = {"R": "R", "AL": "R", "L": "L", "EN": "9", "AN": "9"}
 _MIRRORED = str.maketrans("()[]{}<>", ")(][}{><")
 
 
-def tidied(message: str) -> str:
+def clean_text(message: str) -> str:
     """On one line, with accents joined to their letters and without invisible marks."""
     if len(message) > MAX_TEXT:
         raise Error(f"the text has {len(message)} characters; the limit is {MAX_TEXT}")
@@ -39,39 +39,49 @@ def tidied(message: str) -> str:
 
 
 def missing_letters(message: str, font: str | None = None) -> str:
-    face = _sizes(font)[-1]
-    return "".join(letter for letter in dict.fromkeys(tidied(message)) if _lacks(face, letter))
+    face = _load_sizes(font)[-1]
+    return "".join(
+        letter for letter in dict.fromkeys(clean_text(message)) if _lacks_glyph(face, letter)
+    )
 
 
 @functools.lru_cache(maxsize=32)
-def reads_leftwards(message: str) -> bool:
+def is_right_to_left(message: str) -> bool:
     """Whether its first letter is of a script such as Hebrew or Arabic."""
-    return _directions(tidied(message)).lstrip(" 9").startswith("R")
+    return _directions(clean_text(message)).lstrip(" 9").startswith("R")
 
 
 @functools.lru_cache(maxsize=32)
-def lettering(message: str, rows: int, font: str | None = None, room: int = 0) -> np.ndarray:
-    """Levels from 0 to 1, as large as fits in `rows`. A font with no such size may take `room`."""
-    rows, room = min(rows, MAX_ROWS), max(rows, room)
-    largest = _sizes(font)[-1]
-    message = "".join(_stand_in(largest, letter) for letter in tidied(message))
+def lettering(message: str, rows: int, font: str | None = None, max_rows: int = 0) -> np.ndarray:
+    """Render `message` as a 2-D array of levels from 0 to 1, as large as fits in `rows`.
+
+    `font` is a file or an installed font's name; None is the built-in pixel font. If the font has
+    no size that small, the text may use up to `max_rows`. Text that is still too tall is shrunk to
+    fit, with a warning.
+    """
+    rows, max_rows = min(rows, MAX_ROWS), max(rows, max_rows)
+    largest = _load_sizes(font)[-1]
+    message = "".join(_fallback_letter(largest, letter) for letter in clean_text(message))
     if font is None or largest.layout_engine == ImageFont.Layout.BASIC:
-        message = _left_to_right(message)
+        message = _to_visual_order(message)
     if font is None:
-        letters = np.hstack([_pixel_letter(letter) for letter in message or " "])
+        letters = np.hstack([_pixel_font_glyph(letter) for letter in message or " "])
         height = PIXEL_FONT_ROWS
     else:
-        face = _best_size(font, sample := "".join(set(message)) + _TALL_AND_DEEP, rows)
-        letters, height = _drawn(face, message, smooth=rows >= SMOOTH_ROWS), _height(face, sample)
+        face = _best_size(font, sample := "".join(set(message)) + _HEIGHT_SAMPLE, rows)
+        letters, height = (
+            _rasterise(face, message, smooth=rows >= SMOOTH_ROWS),
+            _text_height(face, sample),
+        )
     scale = max(rows // max(height, len(letters)), 1)
     letters = letters.repeat(scale, axis=0).repeat(scale, axis=1)
-    if len(letters) > room:
+    if len(letters) > max_rows:
         inked = np.flatnonzero(letters.any(axis=1))
         letters = letters[inked[0] : inked[-1] + 1] if len(inked) else letters[:1]
-    if len(letters) > room:
-        if font or room > 1:  # nobody expects to read a strip
-            warn(f"letters of {len(letters)} rows are squeezed into {room}; use a smaller font")
-        size = (letters.shape[1], room)
+    if len(letters) > max_rows:
+        if font or max_rows > 1:  # nobody expects to read a strip
+            warn(f"letters of {len(letters)} rows are squeezed into {max_rows}; use a smaller font")
+        size = (letters.shape[1], max_rows)
         letters = np.asarray(Image.fromarray(letters).resize(size, Image.Resampling.BOX))
     return letters / np.float32(255)
 
@@ -82,23 +92,23 @@ def _directions(message: str) -> str:
     return "".join(_DIRECTIONS.get(unicodedata.bidirectional(each), " ") for each in message)
 
 
-def _left_to_right(message: str) -> str:
+def _to_visual_order(message: str) -> str:
     """In the order in which it is seen. Pillow does this itself only where it finds FriBiDi."""
-    ways, order = _directions(message), list(range(len(message)))
-    whole = r".+" if reads_leftwards(message) else r"R([R9 ]*[R9])?"
-    leftwards = set()
-    for run in re.finditer(whole, ways):
+    directions, order = _directions(message), list(range(len(message)))
+    run_pattern = r".+" if is_right_to_left(message) else r"R([R9 ]*[R9])?"
+    mirrored = set()
+    for run in re.finditer(run_pattern, directions):
         start, end = run.span()
-        leftwards |= set(range(start, end))
-        for inner in re.compile(r"L([L9 ]*[L9])?|9+").finditer(ways, start, end):
+        mirrored |= set(range(start, end))
+        for inner in re.compile(r"L([L9 ]*[L9])?|9+").finditer(directions, start, end):
             order[slice(*inner.span())] = order[slice(*inner.span())][::-1]
-            leftwards -= set(range(*inner.span()))
+            mirrored -= set(range(*inner.span()))
         order[start:end] = order[start:end][::-1]
-    return "".join(message[n].translate(_MIRRORED if n in leftwards else {}) for n in order)
+    return "".join(message[n].translate(_MIRRORED if n in mirrored else {}) for n in order)
 
 
 @functools.lru_cache(maxsize=4)
-def _sizes(font: str | None) -> list[FreeTypeFont]:
+def _load_sizes(font: str | None) -> list[FreeTypeFont]:
     """From small to large. A bitmap font has only the sizes that it was drawn in."""
     if font is None:
         return [ImageFont.truetype(str(fontpkg.path(PIXEL_FONT)), PIXEL_FONT_ROWS)]
@@ -106,7 +116,9 @@ def _sizes(font: str | None) -> list[FreeTypeFont]:
     for size in range(4, MAX_ROWS + 1):
         try:
             # A bare name is looked for among the system's fonts, which is slow: do that once.
-            faces.append(FreeTypeFont(path, size) if path.is_file() else _installed(font, size))
+            faces.append(
+                FreeTypeFont(path, size) if path.is_file() else _load_installed_font(font, size)
+            )
         except OSError:
             continue
         path = Path(str(faces[-1].path))
@@ -115,7 +127,7 @@ def _sizes(font: str | None) -> list[FreeTypeFont]:
     return faces
 
 
-def _installed(name: str, size: int) -> FreeTypeFont:
+def _load_installed_font(name: str, size: int) -> FreeTypeFont:
     try:
         return ImageFont.truetype(name, size)
     except (OSError, ValueError):
@@ -124,17 +136,19 @@ def _installed(name: str, size: int) -> FreeTypeFont:
 
 def _best_size(font: str, letters: str, rows: int) -> FreeTypeFont:
     """The largest that fits. A pixel font is sharp only at some sizes, and takes one of those."""
-    fitting = [face for face in _sizes(font) if _height(face, letters) <= rows] or _sizes(font)[:1]
-    sharp = [face for face in fitting if np.isin(_drawn(face, _TALL_AND_DEEP), (0, 255)).all()]
+    fitting = [
+        face for face in _load_sizes(font) if _text_height(face, letters) <= rows
+    ] or _load_sizes(font)[:1]
+    sharp = [face for face in fitting if np.isin(_rasterise(face, _HEIGHT_SAMPLE), (0, 255)).all()]
     return (sharp or fitting)[-1]
 
 
-def _height(face: FreeTypeFont, letters: str) -> int:
+def _text_height(face: FreeTypeFont, letters: str) -> int:
     _, top, _, bottom = face.getbbox(letters)
     return int(bottom - top)
 
 
-def _drawn(face: FreeTypeFont, message: str, *, smooth: bool = True) -> np.ndarray:
+def _rasterise(face: FreeTypeFont, message: str, *, smooth: bool = True) -> np.ndarray:
     mode = "L" if smooth else "1"
     left, top, right, bottom = (int(side) for side in face.getbbox(message, mode))
     banner = Image.new("L", (max(right - left, 1), max(bottom - top, 1)))
@@ -145,20 +159,22 @@ def _drawn(face: FreeTypeFont, message: str, *, smooth: bool = True) -> np.ndarr
 
 
 @functools.lru_cache(maxsize=1024)
-def _pixel_letter(letter: str) -> np.ndarray:
+def _pixel_font_glyph(letter: str) -> np.ndarray:
     """Only as wide as its ink, and one dark column, so that more letters fit on a panel."""
     cell = Image.new("L", (2 * PIXEL_FONT_ROWS, PIXEL_FONT_ROWS))
-    ImageDraw.Draw(cell).text((0, 0), letter, 255, _sizes(None)[0])
+    ImageDraw.Draw(cell).text((0, 0), letter, 255, _load_sizes(None)[0])
     left, _, right, _ = cell.getbbox() or (0, 0, 3, 0)
     return np.asarray(cell)[:, left : right + 1]
 
 
-def _lacks(face: FreeTypeFont, letter: str) -> bool:
-    return letter != " " and np.array_equal(_drawn(face, letter), _drawn(face, _IN_NO_FONT))
+def _lacks_glyph(face: FreeTypeFont, letter: str) -> bool:
+    return letter != " " and np.array_equal(
+        _rasterise(face, letter), _rasterise(face, _MISSING_CHARACTER)
+    )
 
 
 @functools.lru_cache(maxsize=1024)
-def _stand_in(face: FreeTypeFont, letter: str) -> str:
+def _fallback_letter(face: FreeTypeFont, letter: str) -> str:
     """A letter that is missing reads better without its accent than as a box."""
     bare = unicodedata.normalize("NFD", letter)[0]
-    return bare if _lacks(face, letter) and not _lacks(face, bare) else letter
+    return bare if _lacks_glyph(face, letter) and not _lacks_glyph(face, bare) else letter

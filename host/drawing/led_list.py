@@ -16,7 +16,7 @@ from .layouts import Layout
 from .surface import Frame, Surface
 
 #: LEDs by their numbers, or by the column and row of their cells.
-Where = int | slice | tuple[int | slice, int | slice]
+LedIndex = int | slice | tuple[int | slice, int | slice]
 
 
 class LedList(ABC):
@@ -35,22 +35,24 @@ class LedList(ABC):
     def __iter__(self) -> Iterator[tuple[int, ...]]:
         return (tuple(pixel) for pixel in self.pixels.tolist())
 
-    def __getitem__(self, where: Where) -> Any:
+    def __getitem__(self, index: LedIndex) -> Any:
         found = [
-            tuple(pixel) for pixel in np.atleast_2d(self.pixels[self._leds_at(where)]).tolist()
+            tuple(pixel) for pixel in np.atleast_2d(self.pixels[self._leds_at(index)]).tolist()
         ]
-        if _is_one(where):
+        if _is_single_led(index):
             return found[0] if found else (0,) * self.surface.channels
         return found
 
-    def __setitem__(self, where: Where, colours: Any) -> None:
+    def __setitem__(self, index: LedIndex, colours: Any) -> None:
         """One colour, or for a slice also one for each of its LEDs."""
         if isinstance(colours, np.ndarray):
             codes = np.atleast_2d(self._colours.many(colours))
         else:
-            listed = colours if not _is_one(where) and _is_many(colours) else [colours]
+            listed = (
+                colours if not _is_single_led(index) and _is_colour_list(colours) else [colours]
+            )
             codes = np.array([self._colours.one(each) for each in listed], np.uint8).reshape(-1, 4)
-        leds = self._leds_at(where)
+        leds = self._leds_at(index)
         count = len(np.atleast_2d(self.pixels[leds]))
         if len(codes) not in (1, count):
             raise Error(f"{len(codes)} colours do not go into {count} LEDs")
@@ -95,25 +97,25 @@ class LedList(ABC):
     @abstractmethod
     def _send(self, pixels: Pixels, *, wait: bool) -> bool: ...
 
-    def _leds_at(self, where: Where) -> Any:
-        return self.surface.leds_in(*where) if _is_cell(where) else where
+    def _leds_at(self, index: LedIndex) -> Any:
+        return self.surface.leds_in_cells(*index) if _is_cell_index(index) else index
 
 
-def _is_cell(where: Where) -> TypeGuard[tuple[int | slice, int | slice]]:
-    return isinstance(where, tuple) and len(where) == 2
+def _is_cell_index(index: LedIndex) -> TypeGuard[tuple[int | slice, int | slice]]:
+    return isinstance(index, tuple) and len(index) == 2
 
 
-def _is_one(where: Where) -> bool:
+def _is_single_led(index: LedIndex) -> bool:
     return all(
-        isinstance(part, int | np.integer) for part in (where if _is_cell(where) else [where])
+        isinstance(part, int | np.integer) for part in (index if _is_cell_index(index) else [index])
     )
 
 
-def _is_many(colours: object) -> bool:
+def _is_colour_list(colours: object) -> bool:
     """Three or four small numbers are one colour; anything else in a list is several."""
     if isinstance(colours, str) or not isinstance(colours, Sequence):
         return False
-    is_part = [isinstance(each, int | float | np.number) and each <= 255 for each in colours]
+    is_component = [isinstance(each, int | float | np.number) and each <= 255 for each in colours]
     return len(colours) not in (3, 4) or not (
-        all(is_part) or (is_part[0] and type(colours) is tuple)
+        all(is_component) or (is_component[0] and type(colours) is tuple)
     )

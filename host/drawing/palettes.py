@@ -15,9 +15,9 @@ from .colours import Colour, parse_colour
 Palette = Callable[[ArrayLike], np.ndarray]
 
 MAX_COLOURS = 64
-_STEPS = 2048
+_TABLE_SIZE = 2048
 #: A palette of one colour dips to this share of it, so that a pattern still shows.
-_SHADE = 0.12
+_SINGLE_COLOUR_DIP = 0.12
 
 
 def blend(colours: Sequence[Colour]) -> Palette:
@@ -27,13 +27,15 @@ def blend(colours: Sequence[Colour]) -> Palette:
     rgbw = np.array([parse_colour(colour) for colour in colours]) / 255
     stops = np.minimum(rgbw[:, :3] + rgbw[:, 3:], 1)
     if len(stops) == 1:
-        stops = stops * [[1], [1], [1], [_SHADE]]
-    steps, places = np.arange(_STEPS) / _STEPS, np.arange(len(stops)) / len(stops)
+        stops = stops * [[1], [1], [1], [_SINGLE_COLOUR_DIP]]
+    steps, places = np.arange(_TABLE_SIZE) / _TABLE_SIZE, np.arange(len(stops)) / len(stops)
     channels = [np.interp(steps, places, channel, period=1) for channel in stops.T]
     table = np.column_stack(channels).astype(np.float32)
 
-    def palette(turns: ArrayLike) -> np.ndarray:
-        return table.take(np.floor(np.asarray(turns) * _STEPS).astype(np.int64) % _STEPS, axis=0)
+    def palette(positions: ArrayLike) -> np.ndarray:
+        return table.take(
+            np.floor(np.asarray(positions) * _TABLE_SIZE).astype(np.int64) % _TABLE_SIZE, axis=0
+        )
 
     return palette
 

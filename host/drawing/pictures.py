@@ -22,12 +22,12 @@ def as_rgb(image: Image.Image) -> Image.Image:
     image.load()  # a TIFF turns itself upright as it loads
     orientation = image.getexif().get(ExifTags.Base.Orientation, 1)
     factor = shrinkage(image.size)
-    plain = _shrunk(image, factor) if factor > 1 else over_black(image)
+    rgb = _shrink_in_bands(image, factor) if factor > 1 else over_black(image)
     if orientation != 1:
-        plain = plain.copy()
-        plain.getexif()[ExifTags.Base.Orientation] = orientation
-        ImageOps.exif_transpose(plain, in_place=True)
-    return plain
+        rgb = rgb.copy()
+        rgb.getexif()[ExifTags.Base.Orientation] = orientation
+        ImageOps.exif_transpose(rgb, in_place=True)
+    return rgb
 
 
 def with_alpha(image: Image.Image) -> Image.Image:
@@ -47,7 +47,7 @@ def over_black(image: Image.Image) -> Image.Image:
     return flat
 
 
-def _shrunk(image: Image.Image, factor: int) -> Image.Image:
+def _shrink_in_bands(image: Image.Image, factor: int) -> Image.Image:
     """A band at a time, so that there is never a second copy of the whole."""
     width, height = image.size
     small = Image.new("RGB", (math.ceil(width / factor), math.ceil(height / factor)))

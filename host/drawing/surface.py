@@ -45,12 +45,12 @@ class Surface:
         #: The numbers of those that have LEDs.
         self.used = [number for number, lane in enumerate(self.lanes) if lane.leds]
         self.channels = len(common_order(self.lanes))
-        self._has_white = self.each_pixel(lambda lane: lane.channels == 4)
-        self._parts: dict[int, Surface] = {}
+        self._has_white = self.per_pixel(lambda lane: lane.channels == 4)
+        self._lane_surfaces: dict[int, Surface] = {}
         self._warn = functools.cache(lambda text: warn(label + text))
-        cure = 'order = "GRBW" in its [[lane]] table' if label else "--order GRBW"
+        advice = 'order = "GRBW" in its [[lane]] table' if label else "--order GRBW"
         self._needs_white = (
-            f"needs a white die, and these LEDs are set as RGB; for RGBW ones give {cure}"
+            f"needs a white die, and these LEDs are set as RGB; for RGBW ones give {advice}"
         )
 
         placing = installation.placing
@@ -59,8 +59,8 @@ class Surface:
         if self.is_divided:
             layout = layouts.stacked([(self.part(n).layout, len(self.part(n))) for n in self.used])
         rows = tuple(lane.pixels for lane in self.lanes)
-        self.layout: Layout = layout or layouts.oriented(layouts.from_lanes(rows), placing)
-        self._check()
+        self.layout: Layout = layout or layouts.apply_orientation(layouts.from_lanes(rows), placing)
+        self._check_layout_and_white()
 
     @classmethod
     def planned(cls, installation: Installation) -> "Surface":
@@ -79,7 +79,7 @@ class Surface:
         """In LEDs."""
         return tuple(lane.leds for lane in self.lanes)
 
-    def each_pixel(self, value_of: Callable[[Lane], object]) -> NDArray:
+    def per_pixel(self, value_of: Callable[[Lane], object]) -> NDArray:
         values: list[Any] = [*map(value_of, self.lanes)]
         return np.repeat(values, [lane.pixels for lane in self.lanes])
 
@@ -87,14 +87,14 @@ class Surface:
         """Refuses the number of a lane that cannot be drawn on."""
         if number not in self.used or not self.sized:
             used = ", ".join(map(str, self.used))
-            cure = f"those that have are {used}" if self.sized else "give --leds"
-            raise Error(f"lane {number} has no LEDs; {cure}")
+            advice = f"those that have are {used}" if self.sized else "give --leds"
+            raise Error(f"lane {number} has no LEDs; {advice}")
         return number
 
     def dim(self, number: int, brightness: float) -> None:
         self.lanes[number] = replace(self.lanes[number], brightness=brightness)
-        if number in self._parts:
-            self._parts[number].dim(0, brightness)
+        if number in self._lane_surfaces:
+            self._lane_surfaces[number].dim(0, brightness)
 
     def span(self, number: int) -> slice:
         """A lane's pixels."""
@@ -103,7 +103,7 @@ class Surface:
 
     def part(self, number: int) -> "Surface":
         """One lane alone, with its own layout."""
-        if number not in self._parts:
+        if number not in self._lane_surfaces:
             whole, lane = self.installation, self.lanes[number]
             alone = Installation(
                 (replace(whole.boards[0], lanes=(lane,), sized=True),),
@@ -113,10 +113,10 @@ class Surface:
             )
             label = f"lane {lane.name or number}: "
             try:
-                self._parts[number] = Surface(alone, label=label)
+                self._lane_surfaces[number] = Surface(alone, label=label)
             except Error as error:
                 raise Error(f"{label}{error}") from None
-        return self._parts[number]
+        return self._lane_surfaces[number]
 
     def from_part(self, number: int, limit: Limit) -> Limit:
         """Place the limit of what one lane shows: a lane's on it, and a board's on its board."""
@@ -127,7 +127,11 @@ class Surface:
 
     def paint(self, draw: Callable[[Layout], Pixels]) -> Pixels:
         """What `draw` gives for the layout, or for each lane's where they have their own."""
-        return self._joined(lambda part: part.paint(draw)) if self.is_divided else draw(self.layout)
+        return (
+            self._join_lanes(lambda part: part.paint(draw))
+            if self.is_divided
+            else draw(self.layout)
+        )
 
     def from_channels(self, channels: Pixels) -> Pixels:
         """Pixels from bytes in wiring order: three or four to a pixel, as each lane has."""
@@ -140,12 +144,12 @@ class Surface:
 
     def leds_of(self, frame: Frame) -> Pixels:
         """A row for each of the first LEDs, from a picture or from such rows."""
-        leds = self.widened(self._placed(frame))
+        leds = self.widened(self._sample_frame(frame))
         if len(leds) > len(self):
             raise Error(f"a frame of {len(leds)} pixels is too many for {len(self)} LEDs")
         return leds
 
-    def leds_in(self, columns: int | slice, rows: int | slice) -> NDArray[np.intp]:
+    def leds_in_cells(self, columns: int | slice, rows: int | slice) -> NDArray[np.intp]:
         """The LEDs in those cells of the layout, row by row."""
         layout = self.layout
         try:
@@ -156,11 +160,13 @@ class Surface:
         leds = np.flatnonzero(
             layout.mapped & np.isin(layout.column, across) & np.isin(layout.row, down)
         )
-        ways = [
+        directions = [
             -1 if isinstance(part, slice) and (part.step or 1) < 0 else 1
             for part in (columns, rows)
         ]
-        return leds[np.lexsort((layout.column[leds] * ways[0], layout.row[leds] * ways[1]))]
+        return leds[
+            np.lexsort((layout.column[leds] * directions[0], layout.row[leds] * directions[1]))
+        ]
 
     def widened(self, codes: Pixels) -> Pixels:
         """With as many channels as the LEDs have."""
@@ -182,31 +188,31 @@ class Surface:
         if self.channels == 4 and self.installation.extract_white:
             pixels = np.where(has_white, extract_white(pixels), pixels)
         if any(lane.brightness < 1 for lane in self.lanes):
-            levels = self.each_pixel(lambda lane: lane.brightness)[: len(pixels), np.newaxis]
+            levels = self.per_pixel(lambda lane: lane.brightness)[: len(pixels), np.newaxis]
             pixels = (pixels * levels + 0.5).astype(np.uint8)
-        is_plain = len(self._shown) == len(self)
-        return pixels if is_plain else pixels[self._shown[self._shown < len(pixels)]]
+        is_plain = len(self._pixel_of_led) == len(self)
+        return pixels if is_plain else pixels[self._pixel_of_led[self._pixel_of_led < len(pixels)]]
 
     def from_wire(self, leds: Pixels) -> Pixels:
         """The pixels of a frame that `for_wire` has spread over groups of LEDs."""
-        if len(self._shown) == len(self):
+        if len(self._pixel_of_led) == len(self):
             return leds
-        return leds[np.unique(self._shown[: len(leds)], return_index=True)[1]]
+        return leds[np.unique(self._pixel_of_led[: len(leds)], return_index=True)[1]]
 
     @functools.cached_property
-    def _shown(self) -> NDArray[np.intp]:
+    def _pixel_of_led(self) -> NDArray[np.intp]:
         """The pixel that each LED shows."""
         lanes = enumerate(self.lanes)
         return np.concatenate([self.span(n).start + np.arange(x.leds) // x.group for n, x in lanes])
 
-    def _joined(self, pixels_of: Callable[["Surface"], Pixels]) -> Pixels:
+    def _join_lanes(self, pixels_of: Callable[["Surface"], Pixels]) -> Pixels:
         joined = np.zeros((len(self), self.channels), np.uint8)
         for lane in self.used:
             pixels = self.widened(pixels_of(self.part(lane)))
             joined[self.span(lane)][: len(pixels)] = pixels
         return joined
 
-    def _check(self) -> None:
+    def _check_layout_and_white(self) -> None:
         if len(self.layout) > max(len(self), 1):
             raise Error(
                 f"the layout has {len(self.layout)} LEDs and the lanes have {len(self)}; "
@@ -217,11 +223,13 @@ class Surface:
                 f"the layout has {len(self.layout)} of the {len(self)} LEDs; "
                 f"fills, patterns and pictures leave the last {spare} dark"
             )
-        is_asked = self.installation.extract_white and "extract_white" in self.installation.typed
-        if is_asked and self.channels == 3:
+        asked_for_white = (
+            self.installation.extract_white and "extract_white" in self.installation.typed
+        )
+        if asked_for_white and self.channels == 3:
             warn(f"--extract-white {self._needs_white}")
 
-    def _placed(self, frame: Frame) -> Pixels:
+    def _sample_frame(self, frame: Frame) -> Pixels:
         if isinstance(frame, Image.Image):
             picture = np.asarray(image := as_rgb(frame))
         else:
@@ -236,7 +244,7 @@ class Surface:
         if (width, height) == (self.layout.width, self.layout.height):
             return self.layout.sample(picture)
         if self.is_divided:
-            return self._joined(lambda part: part.leds_of(image or picture))
+            return self._join_lanes(lambda part: part.leds_of(image or picture))
         cells = width * height
         if not self.laid_out and (cells == len(self) or (not self.sized and cells < len(self))):
             return picture.reshape(-1, channels)

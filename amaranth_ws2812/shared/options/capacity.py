@@ -33,8 +33,8 @@ def board_that_holds(lanes: int, frame_bytes: int, preferred: str = "") -> str |
     """
     fitting = [
         name
-        for name, most in CAPACITIES.items()
-        if lanes <= most.lanes and frame_bytes <= most.frame_bytes
+        for name, capacity in CAPACITIES.items()
+        if lanes <= capacity.lanes and frame_bytes <= capacity.frame_bytes
     ]
     if any(pack_name(name) == pack_name(preferred) for name in fitting):
         return preferred

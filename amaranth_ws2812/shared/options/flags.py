@@ -7,7 +7,7 @@ from . import values
 from .reading import read_for_user
 from .table import GROUPS, OPTIONS, Options, flag_of, option_names
 
-FLAGGED = [name for name in option_names(*GROUPS) if name != "lane"]
+FLAG_OPTIONS = [name for name in option_names(*GROUPS) if name != "lane"]
 #: Repeating one of these adds to it.
 _ACCUMULATING = ("port", "without")
 
@@ -18,19 +18,21 @@ def add_options(parser: argparse.ArgumentParser, *listed: str) -> None:
     shown = option_names(*listed)
     for group in GROUPS:
         section = parser.add_argument_group(group)
-        for name in filter(FLAGGED.__contains__, option_names(group)):
+        for name in filter(FLAG_OPTIONS.__contains__, option_names(group)):
             option, flag = OPTIONS[name], flag_of(name)
-            meaning = option["meaning"].replace("%", "%%") if name in shown else argparse.SUPPRESS
+            help_text = option["help"].replace("%", "%%") if name in shown else argparse.SUPPRESS
             if is_switch(name):
-                section.add_argument(flag, action=argparse.BooleanOptionalAction, help=meaning)
+                section.add_argument(flag, action=argparse.BooleanOptionalAction, help=help_text)
             else:
                 action = "append" if name in _ACCUMULATING else "store"
-                section.add_argument(flag, action=action, metavar=option["metavar"], help=meaning)
+                section.add_argument(flag, action=action, metavar=option["metavar"], help=help_text)
 
 
 def read_flags(arguments: argparse.Namespace) -> Options:
-    return read_for_user(arguments.config, **{name: getattr(arguments, name) for name in FLAGGED})
+    return read_for_user(
+        arguments.config, **{name: getattr(arguments, name) for name in FLAG_OPTIONS}
+    )
 
 
 def is_switch(name: str) -> bool:
-    return name in OPTIONS and OPTIONS[name]["read"] is values.switch
+    return name in OPTIONS and OPTIONS[name]["parse"] is values.switch

@@ -16,11 +16,11 @@ def warn_of_host_settings(options: Options, features: int) -> None:
         return
     options = options.omitting(*options.typed("group"))  # an unused flag has its own warning
     lanes = {pin: lane_options(options, pin) for pin in range(max(lanes_described(options), 1))}
-    for key, usual in Lane().host_settings.items():
+    for key, default in Lane().host_settings.items():
         names = [
             lane.name or str(pin)
             for pin, lane in lanes.items()
-            if getattr(lane, key) not in (None, usual) and lane.leds != (0,)
+            if getattr(lane, key) not in (None, default) and lane.leds != (0,)
         ]
         if names:
             warn(

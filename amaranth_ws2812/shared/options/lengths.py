@@ -37,7 +37,7 @@ def parse_leds(leds: Leds) -> tuple[int, ...]:
     return tuple(lengths)
 
 
-def leds_doubt(text: str) -> str | None:
+def leds_warning(text: str) -> str | None:
     """No board holds 11,000 LEDs, so 11,300 can only be two lanes."""
     if match := re.fullmatch(r"([1-9]|10),(\d\d\d)", text):
         first, second = match.groups()

@@ -13,11 +13,11 @@ from .table import EXTENT, LAYOUT, OPTIONS, WIRING, Options, option_names
 #: What a `[[lane]]` table may say.
 LANE_KEYS = (*(name for name in vars(Lane()) if name in OPTIONS), *option_names(LAYOUT))
 #: These take one value, or one for each lane.
-LISTED = ("chip", "order")
+PER_LANE_LIST_KEYS = ("chip", "order")
 #: At the top these are the board's, and so no default for its lanes.
-_NO_DEFAULTS = {"leds", "brightness", "max_current"}
+_BOARD_LEVEL_KEYS = {"leds", "brightness", "max_current"}
 #: The rest are.
-DEFAULT_KEYS = tuple(name for name in LANE_KEYS if name not in _NO_DEFAULTS)
+INHERITED_KEYS = tuple(name for name in LANE_KEYS if name not in _BOARD_LEVEL_KEYS)
 
 
 def lanes_described(options: Options) -> int:
@@ -26,14 +26,16 @@ def lanes_described(options: Options) -> int:
 
 def lists_of(options: Options) -> dict[str, Any]:
     """The options that have a value for each lane."""
-    return {name: each for name, each in options.given(*LISTED).items() if len(each) > 1}
+    return {
+        name: each for name, each in options.given(*PER_LANE_LIST_KEYS).items() if len(each) > 1
+    }
 
 
 def table_of(options: Options, pin: int) -> Options:
     return options.lane[pin] if options.lane and pin < len(options.lane) else Options()
 
 
-def own_options(options: Options, pin: int) -> Options:
+def lane_specific_options(options: Options, pin: int) -> Options:
     """What is said of that lane alone: its place in a list, over its table."""
     listed: dict[str, Any] = {
         k: each[pin : pin + 1] or None for k, each in lists_of(options).items()
@@ -45,8 +47,8 @@ def own_options(options: Options, pin: int) -> Options:
 
 def lane_options(options: Options, pin: int) -> Options:
     """The lane's own options, over the defaults at the top."""
-    own = own_options(options, pin)
-    top = options.only(*set(DEFAULT_KEYS) - set(lists_of(options)))
+    own = lane_specific_options(options, pin)
+    top = options.only(*set(INHERITED_KEYS) - set(lists_of(options)))
     if own.matrix or own.map:
         top = top.omitting(*EXTENT)
     elif not top.matrix and not top.map:
@@ -59,19 +61,21 @@ def lane_options(options: Options, pin: int) -> Options:
 
 def is_divided(options: Options) -> bool:
     """Whether each lane has its own layout: a table has one, or the top's matrix fits in each."""
-    if any(table.given(LAYOUT) for table in options.lane or ()) or lane_layout(options):
+    if any(table.given(LAYOUT) for table in options.lane or ()) or selected_lane_layout_keys(
+        options
+    ):
         return True
     lengths = [leds for leds in options.leds or () if leds]
-    fits_each = len(lengths) > 1 and 0 < _cells(options) <= min(lengths)
+    fits_each = len(lengths) > 1 and 0 < _matrix_cell_count(options) <= min(lengths)
     return bool(options.lane) and fits_each and not options.map
 
 
-def lane_layout(options: Options) -> list[str]:
+def selected_lane_layout_keys(options: Options) -> list[str]:
     """Beside `--lane`, a layout on the command line is that lane's."""
     return options.typed(LAYOUT) if options.drawn_on else []
 
 
-def with_lengths(options: Options) -> Options:
+def hoist_lane_lengths(options: Options) -> Options:
     """Moves the tables' lengths to `leds`, where a command line can override them.
 
     A table that has none takes the top's, or its matrix's.
@@ -85,7 +89,7 @@ def with_lengths(options: Options) -> Options:
         if table.leds:
             lengths.append(table.leds[0])
         elif lane.matrix and (default is None or (table.matrix and len(top) < len(tables))):
-            lengths.append(_cells(lane) * (lane.group or 1))
+            lengths.append(_matrix_cell_count(lane) * (lane.group or 1))
         else:
             lengths.append(default)
     if None in lengths and any(length is not None for length in lengths):
@@ -95,6 +99,6 @@ def with_lengths(options: Options) -> Options:
     return dataclasses.replace(options, leds=parse_leds(known) if known else None, lane=tables)
 
 
-def _cells(options: Options) -> int:
+def _matrix_cell_count(options: Options) -> int:
     """Of its matrix, over all panels."""
     return math.prod(options.matrix or (0,)) * math.prod(options.panels or ())

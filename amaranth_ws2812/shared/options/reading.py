@@ -12,26 +12,26 @@ from ..chips import find_chip
 from ..protocol.lanes import MAX_LANES
 from ..support.errors import Error, choose
 from . import toml, values
-from .lengths import leds_doubt, parse_leds
-from .precedence import LANE_KEYS, LISTED, with_lengths
+from .lengths import leds_warning, parse_leds
+from .precedence import LANE_KEYS, PER_LANE_LIST_KEYS, hoist_lane_lengths
 from .table import GROUPS, OPTIONS, Options, flag_of, option_names
 
 Config = Options | str | PathLike[str] | None
 
 #: For each option, what tells whether a text could have meant something else.
-_DOUBTS: dict[str, Callable[[str], str | None]] = {
-    "leds": leds_doubt,
+_AMBIGUITY_CHECKS: dict[str, Callable[[str], str | None]] = {
+    "leds": leds_warning,
     "brightness": values.fraction_doubt,
-    "white_balance": values.balance_doubt,
+    "white_balance": values.white_balance_warning,
 }
-_SEPARATORS = {values.lines: "\n", values.size: "x", parse_leds: ", "}
+_LIST_SEPARATORS = {values.lines: "\n", values.size: "x", parse_leds: ", "}
 
 
 def read(config: Config = None, /, **given: object) -> Options:
     """`given`, laid over a configuration."""
     if not isinstance(config, Options):
         config = _read_file(Path(config)) if config else Options()
-    return config | _read_top(given)
+    return config | _read_top_level(given)
 
 
 def read_for_user(config: Config = None, /, **given: object) -> Options:
@@ -59,38 +59,40 @@ def read_toml(text: str, path: Path) -> Options:
     """As if that file had this text."""
     try:
         given = toml.parse(text, _check_line)
-        scenes, schedule = (_take_tables(given, name) for name in ("scene", "schedule"))
-        options = _found_from(path.parent, _read_top(given))
+        scenes, schedule = (_pop_tables(given, name) for name in ("scene", "schedule"))
+        options = _anchor_to_config_file(path.parent, _read_top_level(given))
         return dataclasses.replace(options, scenes=scenes, schedule=schedule, folder=path.parent)
     except Error as error:
         raise Error(f"{path}: {error}") from None
 
 
-def _take_tables(given: dict[str, Any], name: str) -> tuple[dict[str, Any], ...]:
+def _pop_tables(given: dict[str, Any], name: str) -> tuple[dict[str, Any], ...]:
     found = [given.pop(key) for key in list(given) if key.lower() == name]
     tables = [each for value in found for each in (value if isinstance(value, list) else [value])]
     if not all(isinstance(table, dict) for table in tables):
-        raise Error(toml.unknown_table(name))
+        raise Error(toml.unknown_table_message(name))
     return tuple(tables)
 
 
-def _found_from(folder: Path, options: Options) -> Options:
+def _anchor_to_config_file(folder: Path, options: Options) -> Options:
     """Files are found from the configuration, so that it works from any folder."""
     files = options.given("map", "show", *["board"] * (options.board or "").lower().endswith(".py"))
     changes: dict[str, Any] = {name: str(folder / file) for name, file in files.items()}
-    changes["lane"] = options.lane and tuple(_found_from(folder, table) for table in options.lane)
+    changes["lane"] = options.lane and tuple(
+        _anchor_to_config_file(folder, table) for table in options.lane
+    )
     return dataclasses.replace(options, **changes, from_file=frozenset(options.given(*GROUPS)))
 
 
-def _read_top(given: dict[str, Any]) -> Options:
+def _read_top_level(given: dict[str, Any]) -> Options:
     for key, value in given.items():
-        if _is_tables(value) and key.lower() != "lane":
-            raise Error(toml.unknown_table(key))
-    options = _read_values(_by_name(given, "option", option_names(*GROUPS)))
-    return with_lengths(options) if options.lane else options
+        if _is_table_or_tables(value) and key.lower() != "lane":
+            raise Error(toml.unknown_table_message(key))
+    options = _parse_values(_canonicalise_keys(given, "option", option_names(*GROUPS)))
+    return hoist_lane_lengths(options) if options.lane else options
 
 
-def _by_name(given: dict[str, Any], kind: str, known: Any) -> dict[str, Any]:
+def _canonicalise_keys(given: dict[str, Any], kind: str, known: Any) -> dict[str, Any]:
     named = {}
     for key, value in given.items():
         if (name := choose(kind, key, known)) in named:
@@ -99,23 +101,25 @@ def _by_name(given: dict[str, Any], kind: str, known: Any) -> dict[str, Any]:
     return {name: value for name, value in named.items() if value is not None}
 
 
-def _read_values(given: dict[str, Any]) -> Options:
+def _parse_values(given: dict[str, Any]) -> Options:
     fields: dict[str, Any] = {}
     doubts = {}
     for name, value in given.items():
-        read, label = OPTIONS[name]["read"], flag_of(name)[2:]
+        read, label = OPTIONS[name]["parse"], flag_of(name)[2:]
         is_list = isinstance(value, list | tuple)
-        text = _SEPARATORS.get(read, ",").join(map(str, value)) if is_list else str(value).strip()
+        text = (
+            _LIST_SEPARATORS.get(read, ",").join(map(str, value)) if is_list else str(value).strip()
+        )
         try:
-            fields[name] = _read_tables(value) if name == "lane" else read(text)
+            fields[name] = _read_lane_tables(value) if name == "lane" else read(text)
         except Error as error:
             raise Error(f"{label}: {error}") from None
-        if name in _DOUBTS and (doubt := _DOUBTS[name](text)):
-            doubts[name] = f"{label} {text} {doubt}"
+        if name in _AMBIGUITY_CHECKS and (warning := _AMBIGUITY_CHECKS[name](text)):
+            doubts[name] = f"{label} {text} {warning}"
     return Options(**fields, doubts=doubts)
 
 
-def _read_tables(entries: Any) -> tuple[Options, ...]:
+def _read_lane_tables(entries: Any) -> tuple[Options, ...]:
     try:
         entries = json.loads(entries) if isinstance(entries, str) else entries  # from a URL
     except (ValueError, RecursionError):
@@ -128,7 +132,7 @@ def _read_tables(entries: Any) -> tuple[Options, ...]:
     tables: list[Options] = []
     for number, entry in enumerate(entries, 1):
         try:
-            name = (table := _read_table(entry)).name
+            name = (table := _read_lane_table(entry)).name
             if name and name.casefold() in [(each.name or "").casefold() for each in tables]:
                 raise Error(f"two lanes are called {name!r}")
         except Error as error:
@@ -137,19 +141,19 @@ def _read_tables(entries: Any) -> tuple[Options, ...]:
     return tuple(tables)
 
 
-def _read_table(entry: dict[str, Any]) -> Options:
+def _read_lane_table(entry: dict[str, Any]) -> Options:
     for key, value in entry.items():
-        if _is_tables(value):
+        if _is_table_or_tables(value):
             raise Error(f"write [[lane]] in place of [lane.{key[:60]}]; a name is a key under it")
         if key.lower().replace("-", "_") in OPTIONS.keys() - LANE_KEYS:
             raise Error(f"{key} is for the whole board; write it above the first [[lane]]")
-    given = _by_name(entry, "key", LANE_KEYS)
+    given = _canonicalise_keys(entry, "key", LANE_KEYS)
     is_skipped = str(given.get("leds")).strip() == "0"
-    table = _read_values(given | {"leds": 1} if is_skipped else given)
+    table = _parse_values(given | {"leds": 1} if is_skipped else given)
     if "leds" in table.doubts:
         joined = "".join(map(str, table.leds or ()))
         raise Error(f"a comma parts lanes, and a table is one lane; write leds = {joined}")
-    if any(len(each) > 1 for each in table.given("leds", *LISTED).values()):
+    if any(len(each) > 1 for each in table.given("leds", *PER_LANE_LIST_KEYS).values()):
         raise Error(
             "a table is one lane, with one number of LEDs, one chip and one order; "
             'a panel is matrix = "16x16"'
@@ -159,12 +163,12 @@ def _read_table(entry: dict[str, Any]) -> Options:
 
 def _check_line(entry: dict[str, Any], in_table: bool) -> None:
     """Refuses a key and its value that would be refused, or misread, in that part of a file."""
-    options = _read_table(entry) if in_table else _read_top(entry)
+    options = _read_lane_table(entry) if in_table else _read_top_level(entry)
     if "leds" in options.doubts:
         raise Error(options.doubts["leds"])
     for chip in options.chip or ():
         find_chip(chip)
 
 
-def _is_tables(value: object) -> bool:
+def _is_table_or_tables(value: object) -> bool:
     return isinstance(value[0] if isinstance(value, list) and value else value, dict)

@@ -29,13 +29,13 @@ EXTENT = ("matrix", "panels", "map")
 WIRING = ("serpentine", "columns", "panels", "serpentine_panels")
 
 
-def _option(group: str, read: Callable[[str], object], metavar: str, meaning: str) -> Any:
-    metadata = {"group": group, "read": read, "metavar": metavar, "meaning": meaning}
+def _option(group: str, parse: Callable[[str], object], metavar: str, help_text: str) -> Any:
+    metadata = {"group": group, "parse": parse, "metavar": metavar, "help": help_text}
     return dataclasses.field(default=None, metadata=metadata)
 
 
-def _switch(group: str, meaning: str) -> Any:
-    return _option(group, values.switch, "", meaning)
+def _switch(group: str, help_text: str) -> Any:
+    return _option(group, values.switch, "", help_text)
 
 
 _CHIPS, _ORDERS = values.listed(str), values.listed(values.order)
@@ -44,7 +44,7 @@ _CURRENT = values.within(values.milliamps, 0, 750_000, " mA")
 _TIMEOUT = values.within(values.seconds, 0, MAX_TIMEOUT_MS / 1000, " s")
 _UNIVERSE = values.within(values.whole, 1, values.LAST_UNIVERSE)
 _DELAY = values.within(values.quantity({"ns": 1, "ps": 1e-3}, "1.5ns"), 0, 3.175, " ns")
-_Words = tuple[str, ...] | None
+_Strings = tuple[str, ...] | None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -55,8 +55,8 @@ class Options:
     """
 
     leds: tuple[int, ...] | None = _option(LEDS, parse_leds, "LEDS", "300, 300,144,60 or 8x64")
-    chip: _Words = _option(LEDS, _CHIPS, "NAME", "the LED chip (default ws2812b), or each lane's")
-    order: _Words = _option(LEDS, _ORDERS, "GRB", "GRB, GRBW and so on, or each lane's")
+    chip: _Strings = _option(LEDS, _CHIPS, "NAME", "the LED chip (default ws2812b), or each lane's")
+    order: _Strings = _option(LEDS, _ORDERS, "GRB", "GRB, GRBW and so on, or each lane's")
     null: int | None = _option(LEDS, values.whole, "N", "dark pixels before each lane's first LED")
     reverse: bool | None = _switch(LEDS, "each lane's first pixel is at its far end")
     baud: int | None = _option(LEDS, values.baud, "N", "the UART's rate")
@@ -65,7 +65,7 @@ class Options:
 
     board: str | None = _option(BUILD, str, "NAME", "a board (default icebreaker), or a .py file")
     lanes: int | None = _option(BUILD, values.whole, "N", "how many lane pins")
-    pins: _Words = _option(BUILD, values.words, "P,P", "the lane pins, in order")
+    pins: _Strings = _option(BUILD, values.words, "P,P", "the lane pins, in order")
     rx_pin: str | None = _option(BUILD, str, "PIN", "the pin that receives from the host")
     tx_pin: str | None = _option(BUILD, str, "PIN", "the pin that transmits to the host")
     count_pin: str | None = _option(BUILD, str, "PIN", "an input for a strip's DOUT, to count LEDs")
@@ -74,7 +74,7 @@ class Options:
     t1h: float | None = _option(BUILD, values.nanoseconds, "NS", "custom high time of a 1")
     period: float | None = _option(BUILD, values.nanoseconds, "NS", "custom length of a bit")
     reset: float | None = _option(BUILD, values.nanoseconds, "NS", "custom reset, such as 80us")
-    without: _Words = _option(
+    without: _Strings = _option(
         BUILD, values.words, "BLOCK,BLOCK", "leave out light, foreign or compression"
     )
     show: str | None = _option(BUILD, str, "FILE", "a recorded show, to play with no computer")
@@ -98,7 +98,7 @@ class Options:
     max_current: float | None = _option(LIGHT, _CURRENT, "MA", "current limit; 0 is none")
     timeout: float | None = _option(LIGHT, _TIMEOUT, "S", "dark after silence; 0 is never")
 
-    port: _Words = _option(
+    port: _Strings = _option(
         LINK,
         values.lines,
         "PORT",

@@ -8,18 +8,18 @@ from typing import Any
 from ..support.errors import Error
 
 #: Takes one key with its value, and whether that is in a lane's table.
-Check = Callable[[dict[str, Any], bool], object]
+CheckEntry = Callable[[dict[str, Any], bool], object]
 
 KINDS = "--config takes a TOML file, with lines like leds = 60"
 
-_FOREIGN = {"XML": r"\s*<", "JSON": r"\s*(\{|\[\s*[{\d-]|\[\s*\[\s*[\d-])"}
+_OTHER_FORMATS = {"XML": r"\s*<", "JSON": r"\s*(\{|\[\s*[{\d-]|\[\s*\[\s*[\d-])"}
 _HEADING = re.compile(r"\s*\[+\s*([\w -]+)")
-_OF_THE_HOST = re.compile("scene|schedule", re.IGNORECASE)
+_HOST_TABLE_NAME = re.compile("scene|schedule", re.IGNORECASE)
 _ASSIGNMENT = re.compile(r"\s*-*([\w.-]+)\s*(?:[=:]\s*|\s)(.*?)\s*")
 _QUOTES = "\"'\u2018\u2019\u201c\u201d\u201e"
 
 
-def parse(text: str, check: Check) -> dict[str, Any]:
+def parse(text: str, check: CheckEntry) -> dict[str, Any]:
     """A line is only suggested if `check` takes it. Otherwise its complaint is passed on."""
     text = with_plain_spaces(text)
     lines = text.split("\n")
@@ -28,20 +28,20 @@ def parse(text: str, check: Check) -> dict[str, Any]:
     except tomllib.TOMLDecodeError as error:
         place = re.search(r"at line (\d+)", str(error))
         number = int(place[1]) if place else len(text.rstrip().split("\n"))
-        for kind, start in _FOREIGN.items():
+        for kind, start in _OTHER_FORMATS.items():
             if re.match(start, text):
                 raise Error(f"it is {kind}; {KINDS}") from None
         if heading := _HEADING.match(lines[number - 1]):
-            raise Error(f"line {number}: {unknown_table(heading[1].strip())}") from None
+            raise Error(f"line {number}: {unknown_table_message(heading[1].strip())}") from None
         if "overwrite" in str(error):
             raise Error(f"line {number}: this key is given twice") from None
-        raise _explained(number, lines, check) or Error(f"{error}; {KINDS}") from None
+        raise _explain_line(number, lines, check) or Error(f"{error}; {KINDS}") from None
     except (RecursionError, ValueError):
         raise Error("it is nested too deeply, or has a number that is too long") from None
     for number, line in enumerate(lines, 1):
         # "C:\temp\new.json" is valid TOML, but has a tab and a line feed in it.
         if re.match(r'\s*[\w-]+\s*=\s*"(?:[^"\\]|\\\\)*\\[btnfr]', line[:1000]):
-            raise _explained(number, lines, check) or Error(f"line {number}: use single quotes")
+            raise _explain_line(number, lines, check) or Error(f"line {number}: use single quotes")
     return table
 
 
@@ -50,17 +50,17 @@ def with_plain_spaces(text: str) -> str:
     return re.sub(r"""("[^"\n]*"|'[^'\n]*')|\u00a0""", lambda found: found[1] or " ", text)
 
 
-def unknown_table(name: str) -> str:
+def unknown_table_message(name: str) -> str:
     if name == "lane":
         return "begin every lane's table with a line [[lane]], with two brackets on each side"
-    if kind := _OF_THE_HOST.match(name):
+    if kind := _HOST_TABLE_NAME.match(name):
         return f"begin each one with a line [[{kind[0].lower()}]], with two brackets on each side"
     if re.match(r"lane|strip|output|segment", name.lower()):
         return f"write [[lane]] in place of {name[:60]!r}; each lane's keys go under [[lane]]"
     return f"[{name[:60]}] is a table; write each key at the top of the file, or under [[lane]]"
 
 
-def _explained(number: int, lines: list[str], check: Check) -> Error | None:
+def _explain_line(number: int, lines: list[str], check: CheckEntry) -> Error | None:
     line = re.split(r"\s#|^#", lines[number - 1][:300])[0].strip()
     if line.startswith((";", "//")):
         return Error(f"line {number}: a comment starts with #; {KINDS}")
@@ -71,14 +71,18 @@ def _explained(number: int, lines: list[str], check: Check) -> Error | None:
         return None
     headings = [found[1] for found in map(_HEADING.match, lines[:number]) if found]
     try:
-        if not headings or not _OF_THE_HOST.match(headings[-1]):
+        if not headings or not _HOST_TABLE_NAME.match(headings[-1]):
             check({key: value}, bool(headings))
     except Error as error:
         return Error(f"line {number}: {error}" + f"; {KINDS}" * ("unknown option" in str(error)))
     if "\\" in value:
         return Error(f"line {number}: a backslash needs single quotes; write {key} = '{value}'")
     if re.fullmatch(r"true|false|(0|[1-9]\d*)(\.\d+)?", value.lower()):
-        cure = f"{key} = {value.lower()}"
-        return Error(f"line {number}: write {cure}") if cure != line else None
-    cure = f'{key} = "{value}"'
-    return Error(f"line {number}: text needs double quotes; write {cure}") if cure != line else None
+        corrected = f"{key} = {value.lower()}"
+        return Error(f"line {number}: write {corrected}") if corrected != line else None
+    corrected = f'{key} = "{value}"'
+    return (
+        Error(f"line {number}: text needs double quotes; write {corrected}")
+        if corrected != line
+        else None
+    )

@@ -12,7 +12,7 @@ from ..protocol.lanes import ORDER_CODES
 from ..support.errors import Error, choose, warn
 
 MAX_TEXT_BYTES = 8 << 20
-LONGEST_NAME = 60
+MAX_NAME_LENGTH = 60
 #: Of sACN.
 LAST_UNIVERSE = 63999
 
@@ -38,10 +38,10 @@ _UNIT_NAMES = {
 }
 
 
-def read_text(path: Path, kinds: str = "save it as UTF-8") -> str:
+def read_text(path: Path, format_hint: str = "save it as UTF-8") -> str:
     """A text file in UTF-8, UTF-16, UTF-32 or Windows-1252, with any line ends.
 
-    `kinds` says which files work, to someone who gives one that is not text.
+    `format_hint` says which files work, to someone who gives one that is not text.
     """
     try:
         with path.open("rb") as file:
@@ -59,7 +59,7 @@ def read_text(path: Path, kinds: str = "save it as UTF-8") -> str:
         text = raw.decode(encoding)
     except UnicodeDecodeError:
         if encoding != "utf-8-sig" or b"\0" in raw:
-            raise Error(f"{path} is not Unicode text; {kinds}") from None
+            raise Error(f"{path} is not Unicode text; {format_hint}") from None
         text = raw.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
         if not re.sub(r"(^|\s)#[^\r\n]*", "", text).isascii():  # in a comment it is no matter
             warn(f"{path} is not UTF-8, and is read as Windows-1252; save it as UTF-8")
@@ -140,7 +140,7 @@ def balance(text: str) -> tuple[float, ...]:
     return tuple(part / full for part in parts)
 
 
-def balance_doubt(text: str) -> str | None:
+def white_balance_warning(text: str) -> str | None:
     if "%" in text or not 2 < max(map(number, text.split(","))) <= 100:
         return None
     return "is read as parts of 255; write percentages with %, or fractions as in 1,0.9,0.8"
@@ -154,14 +154,14 @@ def angle(text: str) -> str:
     return str(int(match[1]) % 360)
 
 
-def _degrees(most: int, positive: str, negative: str) -> Callable[[str], float]:
+def _coordinate_parser(maximum: int, positive: str, negative: str) -> Callable[[str], float]:
     def read(text: str) -> float:
         sides = f"{positive}{negative}".lower()
         match = re.fullmatch(rf"([-+]?)(\d+(?:[.,]\d*)?) *\u00b0? *([{sides}]?)", plain(text))
         value = float(match[2].replace(",", ".")) if match else math.inf
-        if not match or value > most or (match[1] and match[3]):
+        if not match or value > maximum or (match[1] and match[3]):
             raise Error(
-                f"cannot read {text[:60]!r}; write degrees up to {most}, "
+                f"cannot read {text[:60]!r}; write degrees up to {maximum}, "
                 f"like 52.5 or 52.5{positive}, and -33.9 or 33.9{negative}"
             )
         return -value if match[1] == "-" or match[3] == sides[1] else value
@@ -169,7 +169,7 @@ def _degrees(most: int, positive: str, negative: str) -> Callable[[str], float]:
     return read
 
 
-latitude, longitude = _degrees(90, "N", "S"), _degrees(180, "E", "W")
+latitude, longitude = _coordinate_parser(90, "N", "S"), _coordinate_parser(180, "E", "W")
 
 
 def mirror(text: str) -> str:
@@ -208,14 +208,16 @@ def order(text: str) -> str:
 
 
 def lane_name(name: str) -> str:
-    faults = {
-        f"it has {len(name)} letters; shorten it to {LONGEST_NAME} or fewer": name[LONGEST_NAME:],
+    problems = {
+        f"it has {len(name)} letters; shorten it to {MAX_NAME_LENGTH} or fewer": name[
+            MAX_NAME_LENGTH:
+        ],
         f'digits alone are a lane\'s number; write name = "lane{name[:9]}"': name.isdigit(),
         "--lane reads = as the end of a name; leave the = out": "=" in name,
         "it is empty or has an invisible character": not name or not name.isprintable(),
     }
-    if fault := next(filter(faults.get, faults), None):
-        raise Error(f"{name[:LONGEST_NAME]!r} will not do: {fault}")
+    if problem := next(filter(problems.get, problems), None):
+        raise Error(f"{name[:MAX_NAME_LENGTH]!r} will not do: {problem}")
     return name
 
 
@@ -243,11 +245,11 @@ def listed(read: Callable[[str], str]) -> Callable[[str], tuple[str, ...]]:
 
 
 def within(
-    read: Callable[[str], float], least: float, most: float, unit: str = ""
+    read: Callable[[str], float], minimum: float, maximum: float, unit: str = ""
 ) -> Callable[[str], float]:
-    def checked(text: str) -> float:
-        if not least <= (value := read(text)) <= most:
-            raise Error(f"it must be from {least:g} to {most:g}{unit}, not {value:g}")
+    def parse_in_range(text: str) -> float:
+        if not minimum <= (value := read(text)) <= maximum:
+            raise Error(f"it must be from {minimum:g} to {maximum:g}{unit}, not {value:g}")
         return value
 
-    return checked
+    return parse_in_range

@@ -11,7 +11,7 @@ from .messages import GREETING, HEADER_BYTES, Command
 #: Longer than any reply. It bounds the memory that a babbling port can take.
 MAX_LINE = 1024
 
-_LINE = re.compile(rb"(?:[0-9a-f]{2}){6,}")
+_REPLY_LINE = re.compile(rb"(?:[0-9a-f]{2}){6,}")
 
 
 def encode_request(command: Command | int, tag: int, argument: int = 0, body: bytes = b"") -> bytes:
@@ -40,7 +40,7 @@ class ReplyParser:
         for line in lines:
             if line in (b"", GREETING.strip()):
                 continue
-            message = bytes.fromhex(line.decode()) if _LINE.fullmatch(line) else b""
+            message = bytes.fromhex(line.decode()) if _REPLY_LINE.fullmatch(line) else b""
             if message and with_crc(message[:-CRC_BYTES]) == message:
                 yield message[0], message[1], message[2:-CRC_BYTES]
             else:

@@ -102,9 +102,9 @@ NAME_BITS = 128
 MAX_TIMEOUT_MS = 3_600_000
 
 
-def _field(bits: int, default: int = 0, most: int | None = None) -> Any:
+def _field(bits: int, default: int = 0, maximum: int | None = None) -> Any:
     return dataclasses.field(
-        default=default, metadata={"bits": bits, "most": most or (1 << bits) - 1}
+        default=default, metadata={"bits": bits, "maximum": maximum or (1 << bits) - 1}
     )
 
 
@@ -118,7 +118,7 @@ class Fields:
 
     @classmethod
     def maxima(cls) -> dict[str, int]:
-        return {field.name: field.metadata["most"] for field in dataclasses.fields(cls)}
+        return {field.name: field.metadata["maximum"] for field in dataclasses.fields(cls)}
 
     @classmethod
     def unpack(cls, body: bytes) -> Self:
@@ -225,11 +225,11 @@ class Settings(Reply):
 
     KIND = Kind.SETTINGS
 
-    brightness: int = _field(16, UNITY, most=UNITY)
-    dither: int = _field(16, most=1)
-    interpolate: int = _field(16, most=1)
-    limit_steps: int = _field(32, most=(1 << 24) - 1)
-    timeout_ms: int = _field(32, most=MAX_TIMEOUT_MS)
+    brightness: int = _field(16, UNITY, maximum=UNITY)
+    dither: int = _field(16, maximum=1)
+    interpolate: int = _field(16, maximum=1)
+    limit_steps: int = _field(32, maximum=(1 << 24) - 1)
+    timeout_ms: int = _field(32, maximum=MAX_TIMEOUT_MS)
     # Thousandths. The board only keeps these, so that any host can tell what its tables hold.
     gamma: int = _field(16, 1000)
     red: int = _field(16, 1000)

@@ -3,11 +3,13 @@
 import lz4.block
 
 #: Of the `lz4` package's high-compression mode. Higher levels gain little on LED frames.
-LEVEL = 6
+COMPRESSION_LEVEL = 6
 
 
 def block_of(pixels: bytes) -> bytes:
-    return lz4.block.compress(pixels, "high_compression", compression=LEVEL, store_size=False)
+    return lz4.block.compress(
+        pixels, "high_compression", compression=COMPRESSION_LEVEL, store_size=False
+    )
 
 
 def packed_body(block: bytes, pixel_bytes: int, unpack_ratio: int) -> bytes:

@@ -23,7 +23,7 @@ def warn(text: str) -> None:
     _log.warning(_WARNING, text)
 
 
-class _Printer(logging.Handler):
+class _StderrHandler(logging.Handler):
     def __init__(self) -> None:
         super().__init__()
         self._warned: set[str] = set()
@@ -31,8 +31,8 @@ class _Printer(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         text = record.getMessage()
         if text not in self._warned:
-            over_status_line = "\r\x1b[K" * sys.stderr.isatty()
-            print(over_status_line + text, file=sys.stderr, flush=True)
+            clear_status_line = "\r\x1b[K" * sys.stderr.isatty()
+            print(clear_status_line + text, file=sys.stderr, flush=True)
         if record.msg == _WARNING:
             self._warned.add(text)
 
@@ -43,25 +43,27 @@ def folded(name: str) -> str:
 
 
 def choose(kind: str, name: str, known: Iterable[str], *, likeness: float = 0.6) -> str:
-    """The entry of `known` that `name` spells, in any letter case and with - or _.
+    """Return the entry of `known` that matches `name`, ignoring case and treating - and _ alike.
 
-    Only an entry of that `likeness` is suggested. Raise it where a similar name is another thing.
+    If none matches, raise an `Error` about an unknown `kind`. It suggests the closest entry that is
+    at least `likeness` alike, or else lists them all. Pass 1 where a similar name would mean
+    something else.
     """
-    spellings = {folded(entry): entry for entry in known}
-    if folded(name) in spellings:
-        return spellings[folded(name)]
-    close = difflib.get_close_matches(folded(name), spellings, n=1, cutoff=likeness)
-    cure = (
-        f"did you mean '{spellings[close[0]]}'?"
+    entries = {folded(entry): entry for entry in known}
+    if folded(name) in entries:
+        return entries[folded(name)]
+    close = difflib.get_close_matches(folded(name), entries, n=1, cutoff=likeness)
+    advice = (
+        f"did you mean '{entries[close[0]]}'?"
         if close
-        else f"choose from {', '.join(spellings.values())}"
+        else f"choose from {', '.join(entries.values())}"
     )
-    raise Error(f"unknown {kind} {name[:60]!r}; {cure}")
+    raise Error(f"unknown {kind} {name[:60]!r}; {advice}")
 
 
 def run_command(command: Callable[[], int | None]) -> int:
     """Runs a program's command and gives its exit status, with no traceback for a mistake."""
-    _log.addHandler(printer := _Printer())
+    _log.addHandler(printer := _StderrHandler())
     try:
         return command() or 0
     except Error as error:

@@ -13,16 +13,20 @@ if TYPE_CHECKING:
 QUIET_S = 1.0
 
 #: The display, while there is one. A wait within a wait adds a line to it.
-_showing: list["Progress"] = []
+_active_display: list["Progress"] = []
 
 
 @contextlib.contextmanager
 def waiting(text: str) -> Iterator[Callable[[str], None]]:
     """A spinner, `text` and the time so far, on a terminal only. Gives a way to change the text."""
-    if not _showing and not sys.stderr.isatty():
+    if not _active_display and not sys.stderr.isatty():
         yield lambda text: None
         return
-    with contextlib.nullcontext(_showing[0]) if _showing else _display() as display:
+    with (
+        contextlib.nullcontext(_active_display[0])
+        if _active_display
+        else _open_display() as display
+    ):
         line = display.add_task(text, total=None)
         try:
             yield lambda text: display.update(line, description=text)
@@ -31,7 +35,7 @@ def waiting(text: str) -> Iterator[Callable[[str], None]]:
 
 
 @contextlib.contextmanager
-def _display() -> Iterator["Progress"]:
+def _open_display() -> Iterator["Progress"]:
     from rich.console import Console
     from rich.progress import Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
 
@@ -46,12 +50,12 @@ def _display() -> Iterator["Progress"]:
         redirect_stdout=sys.stdout.isatty(),  # or it would be taken from its pipe
     )
     timer = threading.Timer(QUIET_S, display.start)
-    _showing.append(display)
+    _active_display.append(display)
     try:
         timer.start()
         yield display
     finally:
-        _showing.clear()
+        _active_display.clear()
         timer.cancel()
         timer.join()
         if display.live.is_started:

@@ -10,20 +10,28 @@ from .grids import from_grid, from_lanes, from_matrix, stacked
 from .layout import Layout
 from .maps import from_file
 
-__all__ = ["Layout", "asked_for", "from_grid", "from_lanes", "from_matrix", "oriented", "stacked"]
+__all__ = [
+    "Layout",
+    "apply_orientation",
+    "asked_for",
+    "from_grid",
+    "from_lanes",
+    "from_matrix",
+    "stacked",
+]
 
 
 def asked_for(placing: Placing, *, quiet: bool = False) -> Layout | None:
     """The layout of a matrix or a map, if there is one."""
     if placing.map:
         layout = from_file(Path(placing.map), placing, (lambda _: None) if quiet else warn)
-        return oriented(layout, placing)
+        return apply_orientation(layout, placing)
     if placing.matrix:
-        return oriented(from_matrix(placing, placing.matrix), placing)
+        return apply_orientation(from_matrix(placing, placing.matrix), placing)
     if placing.serpentine or placing.columns or placing.panels != Placing.panels:
         raise Error("--serpentine, --columns and --panels describe a matrix; give --matrix WxH")
     return None
 
 
-def oriented(layout: Layout, placing: Placing) -> Layout:
-    return layout.turned(int(placing.rotate), placing.flip)
+def apply_orientation(layout: Layout, placing: Placing) -> Layout:
+    return layout.rotated(int(placing.rotate), placing.flip)

@@ -32,22 +32,22 @@ def from_lanes(lengths: tuple[int, ...]) -> Layout:
 
 
 def from_matrix(placing: Placing, panel_size: tuple[int, int]) -> Layout:
-    return from_grid(wiring(placing, panel_size))
+    return from_grid(matrix_led_numbers(placing, panel_size))
 
 
-def wiring(placing: Placing, panel_size: tuple[int, int]) -> Indices:
+def matrix_led_numbers(placing: Placing, panel_size: tuple[int, int]) -> Indices:
     """Each cell's place along the strip."""
     across, down = placing.panels
     if (cells := math.prod(panel_size) * across * down) > MAX_CELLS:
         raise Error(f"a matrix of {cells} LEDs is over the limit of {MAX_CELLS}")
-    panel = _wired(*panel_size, placing.serpentine, placing.columns)
-    tiles = _wired(across, down, placing.serpentine_panels, False)
+    panel = _number_cells(*panel_size, placing.serpentine, placing.columns)
+    tiles = _number_cells(across, down, placing.serpentine_panels, False)
     return np.kron(tiles, np.full_like(panel, panel.size)) + np.tile(panel, tiles.shape)
 
 
-def _wired(width: int, height: int, serpentine: bool, columns: bool) -> Indices:
+def _number_cells(width: int, height: int, serpentine: bool, columns: bool) -> Indices:
     if columns:
-        return _wired(height, width, serpentine, False).T
+        return _number_cells(height, width, serpentine, False).T
     grid = np.arange(width * height).reshape(height, width)
     if serpentine:
         grid[1::2] = grid[1::2, ::-1]

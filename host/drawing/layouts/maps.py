@@ -14,52 +14,52 @@ from amaranth_ws2812.shared.options.table import WIRING
 from amaranth_ws2812.shared.options.values import read_text
 
 from ...errors import Error
-from .grids import GAP, from_grid, wiring
+from .grids import GAP, from_grid, matrix_led_numbers
 from .layout import MAX_CELLS, Layout
-from .points import NUMBER_NAMES, from_points, in_led_order
+from .points import LED_NUMBER_NAMES, from_points, sort_by_led_number
 from .spreadsheets import read_points
 
 Warn = Callable[[str], None]
 
-_KINDS = "--map takes a WLED ledmap or gap file in JSON, or a list of points in JSON or CSV"
+_FORMAT_HINT = "--map takes a WLED ledmap or gap file in JSON, or a list of points in JSON or CSV"
 _STRING = r'("(?:[^"\\]++|\\.)*+"?)'
 _COMMENTS = re.compile(_STRING + r"|//[^\n]*|/\*.*?(?:\*/|\Z)", re.DOTALL)
-_LAST_COMMAS = re.compile(_STRING + r"|,(?=\s*+[\]}])", re.DOTALL)
+_TRAILING_COMMAS = re.compile(_STRING + r"|,(?=\s*+[\]}])", re.DOTALL)
 
 
 def from_file(path: Path, placing: Placing, warn: Warn) -> Layout:
     """`placing` describes the matrix, for a file that does not."""
-    text = read_text(path, _KINDS)
+    text = read_text(path, _FORMAT_HINT)
 
-    def warn_of_file(words: str) -> None:
+    def warn_with_path(words: str) -> None:
         warn(f"{path} {words}")
 
     try:
-        document = _document(text, path.suffix.lower(), warn_of_file)
-        return _from_document(document, placing, warn_of_file)
+        document = _parse_document(text, path.suffix.lower(), warn_with_path)
+        return _from_document(document, placing, warn_with_path)
     except Error as error:
         raise Error(f"{path}: {error}") from None
 
 
-def _document(text: str, suffix: str, warn: Warn) -> Any:
+def _parse_document(text: str, suffix: str, warn: Warn) -> Any:
     """What it holds decides how it is read. Its name only decides which complaint is of use."""
     try:
-        return _parsed(text)
+        return _parse_lenient_json(text)
     except Error as error:
         is_json = suffix == ".json" or re.match(r"\s*(\{|\[\s*[\[{])", text)
-        complaint = error if is_json else "this kind of file is not a map"
+        problem = error if is_json else "this kind of file is not a map"
     try:
         return read_points(text, warn)
     except Error:
         if suffix in (".csv", ".tsv", ".txt") and not is_json and not re.match(r"\s*<", text):
             raise
-        raise Error(f"{complaint}; {_KINDS}") from None
+        raise Error(f"{problem}; {_FORMAT_HINT}") from None
 
 
-def _parsed(text: str) -> Any:
+def _parse_lenient_json(text: str) -> Any:
     """JSON as people edit it: with comments, a comma after the last entry, or 1.0 for 1."""
 
-    def blanked(match: re.Match) -> str:  # an error keeps its line
+    def blank_out(match: re.Match) -> str:  # an error keeps its line
         return match[1] or "\n" * match[0].count("\n") or " "
 
     def number(digits: str) -> float:
@@ -67,28 +67,30 @@ def _parsed(text: str) -> Any:
 
     try:
         return json.loads(
-            _LAST_COMMAS.sub(blanked, _COMMENTS.sub(blanked, text)), parse_float=number
+            _TRAILING_COMMAS.sub(blank_out, _COMMENTS.sub(blank_out, text)), parse_float=number
         )
     except (ValueError, RecursionError) as error:
         raise Error(f"it is not valid JSON: {error}") from None
 
 
 def _from_document(document: Any, placing: Placing, warn: Warn) -> Layout:
-    document = _unwrapped(document)
+    document = _unwrap_points(document)
     if isinstance(document, list) and any(type(entry) in (int, str) for entry in document):
-        if not _are_whole(document):
+        if not _are_integers(document):
             raise Error("a gap file or a list of LEDs must have only whole numbers, with no quotes")
         if set(document) <= {-1, 0, 1}:
-            return _from_gaps(document, placing, warn)
+            return _from_gap_file(document, placing, warn)
         document = {"map": document}
     if _is_keyed_by_led(document):
-        layout = _from_point_list(in_led_order([*map(int, document)], [*document.values()], warn))
+        layout = _from_point_list(
+            sort_by_led_number([*map(int, document)], [*document.values()], warn)
+        )
     elif isinstance(document, dict):
-        layout = _from_ledmap(_in_lower_case(document), placing.matrix, warn)
+        layout = _from_ledmap(_with_lower_case_keys(document), placing.matrix, warn)
     elif isinstance(document, list):
-        layout = _from_point_list(_by_own_numbers(document, warn))
+        layout = _from_point_list(_sort_by_id_field(document, warn))
     else:
-        raise Error(f"it is neither a list nor an object; {_KINDS}")
+        raise Error(f"it is neither a list nor an object; {_FORMAT_HINT}")
 
     unused = [name for name in WIRING if getattr(placing, name) != getattr(Placing, name)]
     if placing.matrix not in (None, (layout.width, layout.height)):
@@ -104,71 +106,74 @@ def _is_keyed_by_led(value: Any) -> bool:
     return bool(keys) and all(re.fullmatch(r"\s*\d{1,9}\s*", key, re.ASCII) for key in keys)
 
 
-def _unwrapped(document: Any) -> Any:
+def _unwrap_points(document: Any) -> Any:
     """The points, where they are one member of an object that is no ledmap."""
     if not isinstance(document, dict) or _is_keyed_by_led(document):
         return document
-    members = _in_lower_case(document)
+    members = _with_lower_case_keys(document)
     found = [
         value
         for value in ([members["map"]] if "map" in members else members.values())
-        if _is_keyed_by_led(value) or (isinstance(value, list) and any(map(_place_of, value[:99])))
+        if _is_keyed_by_led(value)
+        or (isinstance(value, list) and any(map(_coordinates_of, value[:99])))
     ]
     return found[0] if len(found) == 1 else document
 
 
-def _by_own_numbers(entries: list, warn: Warn) -> list:
+def _sort_by_id_field(entries: list, warn: Warn) -> list:
     """Entries like {"id": 7, "x": 0, "y": 0} may be in any order, and leave LEDs out."""
-    objects = [_in_lower_case(entry) if isinstance(entry, dict) else {} for entry in entries]
-    for key in filter(NUMBER_NAMES.__contains__, objects[0] if objects else ()):
-        if _are_whole(numbers := [each.get(key, "") for each in objects]):
-            return in_led_order(numbers, entries, warn)
+    objects = [_with_lower_case_keys(entry) if isinstance(entry, dict) else {} for entry in entries]
+    for key in filter(LED_NUMBER_NAMES.__contains__, objects[0] if objects else ()):
+        if _are_integers(numbers := [each.get(key, "") for each in objects]):
+            return sort_by_led_number(numbers, entries, warn)
     return entries
 
 
-def _place_of(entry: Any) -> list | None:
+def _coordinates_of(entry: Any) -> list | None:
     if isinstance(entry, dict):
-        members = _in_lower_case(entry)
+        members = _with_lower_case_keys(entry)
         has_axes = "x" in members and "y" in members
         entry = [members.get(axis, 0) for axis in "xyz"] if has_axes else members.get("point")
     return entry if isinstance(entry, list) else None
 
 
-def _are_whole(values: list) -> bool:
+def _are_integers(values: list) -> bool:
     return all(type(value) is int for value in values)
 
 
-def _in_lower_case(document: dict) -> dict:
+def _with_lower_case_keys(document: dict) -> dict:
     return {key.strip().lower(): value for key, value in document.items()}
 
 
-def _from_gaps(kinds: list[int], placing: Placing, warn: Warn) -> Layout:
+def _from_gap_file(kinds: list[int], placing: Placing, warn: Warn) -> Layout:
     """For each cell, row by row: 1 is an LED, 0 is one that stays dark, and -1 is none."""
     if not placing.matrix:
         raise Error("a WLED gap file does not give its size; add --matrix WxH")
-    along = wiring(placing, placing.matrix)
-    counts = f"has {len(kinds)} entries and the matrix has {along.size} cells"
-    if len(kinds) < along.size:
+    led_numbers = matrix_led_numbers(placing, placing.matrix)
+    counts = f"has {len(kinds)} entries and the matrix has {led_numbers.size} cells"
+    if len(kinds) < led_numbers.size:
         raise Error(f"it {counts}; check --matrix")
-    if len(kinds) > along.size:
+    if len(kinds) > led_numbers.size:
         warn(f"{counts}; check --matrix")
-    cells = np.reshape(kinds[: along.size], along.shape)
+    cells = np.reshape(kinds[: led_numbers.size], led_numbers.shape)
     if not (cells > 0).any():
         raise Error("a gap file needs at least one 1, for an LED that is used")
-    present = np.zeros(along.size, bool)
-    present[along] = cells >= 0
-    return from_grid(np.where(cells > 0, present.cumsum()[along] - 1, GAP), int(present.sum()))
+    present = np.zeros(led_numbers.size, bool)
+    present[led_numbers] = cells >= 0
+    return from_grid(
+        np.where(cells > 0, present.cumsum()[led_numbers] - 1, GAP), int(present.sum())
+    )
 
 
 def _from_ledmap(document: dict, size: tuple[int, int] | None, warn: Warn) -> Layout:
     cells = document.get("map")
-    if not isinstance(cells, list) or not _are_whole(cells):
+    if not isinstance(cells, list) or not _are_integers(cells):
         needs = 'a ledmap needs "map": a list of LED numbers, with -1 for a gap'
-        raise Error(needs if "map" in document else f"{needs}; {_KINDS}")
+        raise Error(needs if "map" in document else f"{needs}; {_FORMAT_HINT}")
     if not 0 <= max(cells, default=GAP) < MAX_CELLS:
         raise Error(f"the map needs at least one LED, and LED numbers under {MAX_CELLS}")
     width, height = sides = [document.get(key) or 0 for key in ("width", "height")]
-    if not _are_whole(sides) or min(sides) < 0:
+    if not _are_integers(sides) or min(sides) < 0:
         raise Error('"width" and "height" must be whole numbers')
     count, side = len(cells), math.isqrt(len(cells))
     is_guess = not (width or height or size) and side * side == count > 1
@@ -197,7 +202,7 @@ def _from_point_list(entries: list) -> Layout:
     if len(entries) > MAX_CELLS:
         raise Error(f"{len(entries)} points are over the limit of {MAX_CELLS}")
     mapped = np.array([entry is not None for entry in entries], bool)
-    given = (_place_of(entry) for entry in entries)
+    given = (_coordinates_of(entry) for entry in entries)
     try:
         points = np.array([[*point, 0][:3] for point in given if point], np.float64)
     except (TypeError, ValueError, OverflowError):

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from amaranth_ws2812.shared.options.values import plain
 
 from ...errors import Error
-from .points import NUMBER_NAMES, in_led_order
+from .points import LED_NUMBER_NAMES, sort_by_led_number
 
 #: A line's number, and its cells.
 Row = tuple[int, list[str]]
@@ -17,42 +17,42 @@ _NUMBER = re.compile(r"[-+]?(\d+([.,]\d*)?|[.,]\d+)(e[-+]?\d+)?")
 _THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
 #: A line like [1, 2], or the fence of text that was pasted from Markdown.
 _WRAPPED = re.compile(r"^[\[(]([^\[\]()]*)[\])],?$|^```.*")
-_NO_PLACE = {"", "nan", "na", "n/a", "#n/a", "null", "none"}
+_MISSING_VALUES = {"", "nan", "na", "n/a", "#n/a", "null", "none"}
 _UNITS = {"mm", "cm", "m", "in", "inch", "inches", "ft", "px", "pixels", "-"}
-_NAME_THEM = "name the columns in a first line, such as x,y or index,x,y,z"
+_HEADER_HINT = "name the columns in a first line, such as x,y or index,x,y,z"
 
 
 def read_points(text: str, warn: Callable[[str], None]) -> list:
     """Each LED's coordinates, or None if it has none."""
-    separator = _separator(text)
-    rows, axes, numbering = _columns(_rows(text, separator), warn)
+    separator = _guess_separator(text)
+    rows, axes, number_column = _find_columns(_split_rows(text, separator), warn)
     if len(axes) == 3 and not any(_cell(row, axes[2]) for _, row in rows):
         axes.pop()
     cells = [(line, [_cell(row, axis) for axis in axes]) for line, row in rows]
-    grouping = _thousands_mark(cells, separator)
-    points = [_point(line, row, grouping) for line, row in cells]
+    thousands_mark = _guess_thousands_mark(cells, separator)
+    points = [_parse_point(line, row, thousands_mark) for line, row in cells]
     if not any(points):
         raise Error("it has no points; write a line of x,y or x,y,z for each LED")
-    if numbering is None:
+    if number_column is None:
         return points
     numbers = []
     for line, row in rows:
-        if not (found := re.fullmatch(r"(\d{1,9})([.,]0+)?", cell := _cell(row, numbering))):
+        if not (found := re.fullmatch(r"(\d{1,9})([.,]0+)?", cell := _cell(row, number_column))):
             raise Error(f"line {line}: {cell[:60]!r} is not an LED's number")
         numbers.append(int(found[1]))
-    return in_led_order(numbers, points, warn)
+    return sort_by_led_number(numbers, points, warn)
 
 
-def _separator(text: str) -> str:
+def _guess_separator(text: str) -> str:
     """The comma comes last, since beside another separator it is a decimal point."""
     lines = [line for line in text.split("\n", 200)[:200] if line.strip()]
-    usual = (
+    frequent = (
         mark for mark in ";\t|," if 2 * sum(mark in each.strip() for each in lines) > len(lines)
     )
-    return next(usual, " ")
+    return next(frequent, " ")
 
 
-def _rows(text: str, separator: str) -> list[Row]:
+def _split_rows(text: str, separator: str) -> list[Row]:
     lines = (_WRAPPED.sub(r"\1", line.strip(" ")) + "\n" for line in text.split("\n"))
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
     try:
@@ -62,7 +62,7 @@ def _rows(text: str, separator: str) -> list[Row]:
     return [(line, row) for line, row in rows if any(row)]
 
 
-def _columns(
+def _find_columns(
     rows: list[Row], warn: Callable[[str], None]
 ) -> tuple[list[Row], list[int], int | None]:
     """The rows of points, the columns of their axes, and that of the LEDs' numbers."""
@@ -76,26 +76,26 @@ def _columns(
                 below = _without_comments([each for each in rows[at + 1 :] if each[1] != row])
                 if below and all(_cell(below[0][1], axis).strip("[]()") in _UNITS for axis in axes):
                     del below[0]
-                numberings = (
+                number_columns = (
                     column
                     for column, each in enumerate(words)
-                    if set(each) <= NUMBER_NAMES
+                    if set(each) <= LED_NUMBER_NAMES
                     and any(_NUMBER.fullmatch(_cell(cells, column)) for _, cells in below)
                 )
-                return below, axes, next(numberings, None)
+                return below, axes, next(number_columns, None)
 
     rows = _without_comments(rows)
     first = next((at for at, (_, row) in enumerate(rows) if any(map(_NUMBER.fullmatch, row))), 0)
     rows = rows[first:]
     used = sorted({column for _, row in rows for column, cell in enumerate(row) if cell})
     leading = [_cell(row, used[0]) for _, row in rows]
-    counts = any(leading == [str(n + start) for n in range(len(rows))] for start in (0, 1))
-    if len(used) == 4 and counts:
+    is_counter = any(leading == [str(n + start) for n in range(len(rows))] for start in (0, 1))
+    if len(used) == 4 and is_counter:
         return rows, used[1:], used[0]
     if rows and len(used) not in (2, 3):
-        raise Error(f"a point has 2 or 3 columns, and this has {len(used)}; {_NAME_THEM}")
-    if len(used) == 3 and counts and len(rows) > 2:
-        warn(f"is read as x,y,z, though its first column counts; {_NAME_THEM}")
+        raise Error(f"a point has 2 or 3 columns, and this has {len(used)}; {_HEADER_HINT}")
+    if len(used) == 3 and is_counter and len(rows) > 2:
+        warn(f"is read as x,y,z, though its first column counts; {_HEADER_HINT}")
     return rows, used, None
 
 
@@ -107,7 +107,7 @@ def _cell(row: list[str], column: int) -> str:
     return row[column] if column < len(row) else ""
 
 
-def _thousands_mark(rows: list[Row], separator: str) -> str:
+def _guess_thousands_mark(rows: list[Row], separator: str) -> str:
     """A number with both marks tells. Otherwise a comma is a decimal point, or is in doubt."""
     for _, row in rows:
         for cell in row:
@@ -124,10 +124,10 @@ def _thousands_mark(rows: list[Row], separator: str) -> str:
     return ""
 
 
-def _point(line: int, cells: list[str], grouping: str) -> list[float] | None:
-    if set(cells) <= _NO_PLACE:
+def _parse_point(line: int, cells: list[str], thousands_mark: str) -> list[float] | None:
+    if set(cells) <= _MISSING_VALUES:
         return None
-    cells = [re.sub(rf"(?<=\d)[ '{grouping}](?=\d{{3}}(?!\d))", "", cell) for cell in cells]
+    cells = [re.sub(rf"(?<=\d)[ '{thousands_mark}](?=\d{{3}}(?!\d))", "", cell) for cell in cells]
     for axis, cell in zip("xyz", cells, strict=False):
         if not _NUMBER.fullmatch(cell):
             raise Error(f"line {line}: {axis} must be a number like 1234.5, not {cell[:60]!r}")

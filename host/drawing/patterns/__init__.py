@@ -45,9 +45,9 @@ def options_of(function: Callable[..., ArrayLike]) -> set[str]:
         named = list(inspect.signature(function).parameters)[2:]
     except ValueError:  # a function in C
         named = []
-    means = {"message": {"text"}, "palette": {"palette", "colour"}}
-    means |= {name: {name} for name in ("colour", "font")}
-    return {"speed"}.union(*(means.get(name, ()) for name in named))
+    options_by_parameter = {"message": {"text"}, "palette": {"palette", "colour"}}
+    options_by_parameter |= {name: {name} for name in ("colour", "font")}
+    return {"speed"}.union(*(options_by_parameter.get(name, ()) for name in named))
 
 
 def find_pattern(
@@ -74,17 +74,17 @@ def find_pattern(
     for option, value in given.items():
         if value is not None and option not in options_of(function):
             raise Error(f"the pattern {name} takes no --{option}")
-    pace = 1 if speed is None else speed
-    if not SPEED_RANGE[0] <= pace <= SPEED_RANGE[1]:
+    speed_factor = 1 if speed is None else speed
+    if not SPEED_RANGE[0] <= speed_factor <= SPEED_RANGE[1]:
         raise Error(f"the speed must be from {SPEED_RANGE[0]} to {SPEED_RANGE[1]}; 1 is usual")
 
-    options = _paint(function, palette, colour) | _words(function, text, font)
-    if pace == 1 and not options:
+    options = _colour_arguments(function, palette, colour) | _text_arguments(function, text, font)
+    if speed_factor == 1 and not options:
         return function
-    return lambda t, leds: function(t * pace, leds, **options)
+    return lambda t, leds: function(t * speed_factor, leds, **options)
 
 
-def _paint(
+def _colour_arguments(
     function: Callable[..., ArrayLike],
     palette: str | Sequence[Colour] | Palette | None,
     colour: Colour | None,
@@ -100,7 +100,7 @@ def _paint(
     return {"palette": blend([colour])}
 
 
-def _words(
+def _text_arguments(
     function: Callable[..., ArrayLike], message: str | None, font: str | PathLike[str] | None
 ) -> dict[str, object]:
     font = None if font is None else fspath(font)

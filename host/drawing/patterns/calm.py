@@ -4,8 +4,8 @@ import numpy as np
 
 from ..layouts import Layout
 from ..palettes import PALETTES, Palette
-from .chance import clouds, eased, random, wander
-from .paint import Rgb, either, glow, lit, wave
+from .chance import clouds, random, smooth_noise, smoothstep
+from .paint import Rgb, colour_or_palette, glow, shade, wave
 from .shapes import shape_of
 
 
@@ -14,19 +14,19 @@ def breathe(
 ) -> np.ndarray:
     """a slow breath, which spreads from the middle"""
     shape = shape_of(leds)
-    lag = 0 if shape.ring else 0.2 * shape.distance(0.5, 0.5) / max(shape.width, shape.height)
+    lag = 0 if shape.is_ring else 0.2 * shape.distance(0.5, 0.5) / max(shape.width, shape.height)
     breath = wave(np.full(len(leds), t / 5 % 1, np.float32) - lag)
-    return lit(0.06 + 0.94 * breath * np.sqrt(breath), either(colour, palette, t / 40))
+    return shade(0.06 + 0.94 * breath * np.sqrt(breath), colour_or_palette(colour, palette, t / 40))
 
 
 def twinkle(t: float, leds: Layout, palette: Palette = PALETTES["gold"]) -> np.ndarray:
     """fairy lights, each of which swells and fades in its own time"""
-    life = np.float64(t) * (0.2 + 0.25 * random(leds.index, 1)) + random(leds.index, 2)
-    turn = np.floor(life).astype(np.int64)
-    age, luck = (life - turn).astype(np.float32), random(leds.index, turn, 3)
-    swell = eased(4 * age) * np.square(np.minimum((1 - age) / 0.75, 1))
-    colours = palette(random(leds.index, turn, 4))
-    return lit(swell * (luck < 0.6), colours) * 0.96 + 0.04 * palette(0.0)
+    cycles = np.float64(t) * (0.2 + 0.25 * random(leds.index, 1)) + random(leds.index, 2)
+    cycle = np.floor(cycles).astype(np.int64)
+    age, chance = (cycles - cycle).astype(np.float32), random(leds.index, cycle, 3)
+    swell = smoothstep(4 * age) * np.square(np.minimum((1 - age) / 0.75, 1))
+    colours = palette(random(leds.index, cycle, 4))
+    return shade(swell * (chance < 0.6), colours) * 0.96 + 0.04 * palette(0.0)
 
 
 def noise(t: float, leds: Layout, palette: Palette = PALETTES["sunset"]) -> np.ndarray:
@@ -45,13 +45,13 @@ def aurora(t: float, leds: Layout, palette: Palette = PALETTES["aurora"]) -> np.
     rays = clouds(4 * u + 0.5 * (shape.v - v), 4 * v, t / 2, wind=-0.8, seed=1)
     if shape.path:
         above = clouds(0.7 * u, 0.7 * v, t / 8, wind=-0.5, seed=2)
-        curtain, tint = 0.05 + eased(2 * folds - 0.3), 0.9 * above * above
+        curtain, tint = 0.05 + smoothstep(2 * folds - 0.3), 0.9 * above * above
     else:
         # A curtain has a sharp green hem, and fades upwards through the other colours.
         above = 0.45 + 0.55 * folds - (shape.y + 0.5) / shape.height
-        curtain = eased(1 + 5 * above) * (1 - eased(above / (0.55 + 0.6 * rays)))
+        curtain = smoothstep(1 + 5 * above) * (1 - smoothstep(above / (0.55 + 0.6 * rays)))
         tint = np.maximum(above - 0.1, 0) * 0.95
-    return lit(np.minimum(curtain * (0.45 + 0.7 * rays), 1), palette(tint))
+    return shade(np.minimum(curtain * (0.45 + 0.7 * rays), 1), palette(tint))
 
 
 def waves(t: float, leds: Layout, palette: Palette = PALETTES["ocean"]) -> np.ndarray:
@@ -61,8 +61,8 @@ def waves(t: float, leds: Layout, palette: Palette = PALETTES["ocean"]) -> np.nd
     sea = np.zeros(len(leds), np.float32)
     for across, down, period in ((0.45, 0.5, 5.3), (-0.7, 0.35, -7.9), (1.1, -0.3, 3.7)):
         sea += wave(across * shape.u + down * shape.v + 0.6 * bend - t / period % 1) / 3
-    foam = 0.6 * eased(5 * sea - 3.9)[:, np.newaxis]
-    return lit(0.2 + 0.8 * eased(1.2 * sea), palette(0.5 * sea * sea)) * (1 - foam) + foam
+    foam = 0.6 * smoothstep(5 * sea - 3.9)[:, np.newaxis]
+    return shade(0.2 + 0.8 * smoothstep(1.2 * sea), palette(0.5 * sea * sea)) * (1 - foam) + foam
 
 
 def lava(t: float, leds: Layout, palette: Palette = PALETTES["lava"]) -> np.ndarray:
@@ -70,38 +70,42 @@ def lava(t: float, leds: Layout, palette: Palette = PALETTES["lava"]) -> np.ndar
     shape = shape_of(leds)
     heat = np.zeros(len(leds), np.float32)
     for blob in range(5):
-        pace, phase, bulk = random(blob, np.arange(3), 7).tolist()
-        x = float(wave((t / (23 + 19 * pace) + blob / 5) % 1))
+        speed, phase, size_factor = random(blob, np.arange(3), 7).tolist()
+        x = float(wave((t / (23 + 19 * speed) + blob / 5) % 1))
         y = float(wave((t / (13 + 11 * phase) + phase) % 1))
         reach = shape.width / 7 + 1 if shape.path else 0.68 * shape.size
-        heat += glow(shape.distance(x, y), reach * (0.75 + 0.4 * bulk))
-    return lit(0.15 + 0.85 * eased(3 * heat - 0.3), palette(0.625 * heat / (heat + 0.7)))
+        heat += glow(shape.distance(x, y), reach * (0.75 + 0.4 * size_factor))
+    return shade(0.15 + 0.85 * smoothstep(3 * heat - 0.3), palette(0.625 * heat / (heat + 0.7)))
 
 
 def candle(t: float, leds: Layout, colour: Rgb = (1, 0.42, 0.05)) -> np.ndarray:
     """a flame on a matrix, and flickering candlelight on a strip or ring"""
     shape = shape_of(leds)
     # A row of candles, each with its own draught.
-    room = 2.0 * shape.size if shape.path else max(0.9 * shape.height, 5)
-    count = max(round(shape.width / room), 1)
-    which = np.minimum((shape.x + 0.5) * count / shape.width, count - 1).astype(np.intp)
+    candle_spacing = 2.0 * shape.size if shape.path else max(0.9 * shape.height, 5)
+    count = max(round(shape.width / candle_spacing), 1)
+    candle_of_led = np.minimum((shape.x + 0.5) * count / shape.width, count - 1).astype(np.intp)
     candles = np.arange(count)
-    draught = eased(2.5 * wander(candles + 100, t / 2.5) - 1)
-    flicker = 1 - (0.16 + 0.4 * draught) * wander(candles, 8 * t) - 0.1 * wander(candles, 1.3 * t)
-    strength = flicker.astype(np.float32)[which]
-    aside = (shape.x + 0.5) * count / shape.width - which.astype(np.float32) - 0.5
+    draught = smoothstep(2.5 * smooth_noise(candles + 100, t / 2.5) - 1)
+    flicker = (
+        1
+        - (0.16 + 0.4 * draught) * smooth_noise(candles, 8 * t)
+        - 0.1 * smooth_noise(candles, 1.3 * t)
+    )
+    strength = flicker.astype(np.float32)[candle_of_led]
+    offset = (shape.x + 0.5) * count / shape.width - candle_of_led.astype(np.float32) - 0.5
     if shape.path:
         shimmer = clouds(2 * shape.u, 2 * shape.v, 2.5 * t)
-        level = strength * (0.3 + 0.7 * glow(aside, 0.62 + shape.ring)) * (0.6 + 0.4 * shimmer)
+        level = strength * (0.3 + 0.7 * glow(offset, 0.62 + shape.is_ring)) * (0.6 + 0.4 * shimmer)
     else:
         up = (1 - (shape.y + 0.5) / shape.height) / (0.25 + 0.8 * strength)
-        sway = (wander(candles + 200, 2.5 * t) - 0.5) * (0.25 + 0.5 * draught)
-        aside = aside - sway.astype(np.float32)[which] * up * up
-        girth = 0.95 * np.sqrt(up + 0.03) * np.maximum(1 - up, 0) + 0.01
-        flame = glow(aside / girth, 1) * np.clip(2.2 * (1 - up), 0, 1)
-        level = np.minimum(1.2 * flame + 0.14 * glow(np.hypot(aside, up - 0.35), 0.9), 1)
+        sway = (smooth_noise(candles + 200, 2.5 * t) - 0.5) * (0.25 + 0.5 * draught)
+        offset = offset - sway.astype(np.float32)[candle_of_led] * up * up
+        half_width = 0.95 * np.sqrt(up + 0.03) * np.maximum(1 - up, 0) + 0.01
+        flame = glow(offset / half_width, 1) * np.clip(2.2 * (1 - up), 0, 1)
+        level = np.minimum(1.2 * flame + 0.14 * glow(np.hypot(offset, up - 0.35), 0.9), 1)
         level *= 0.55 + 0.45 * strength
     # A flame reddens as it sinks: the weaker channels fall faster than the strongest.
     tint = np.array(colour, np.float32)
     weakness = 1 - tint / max(tint.max(), 1e-6)
-    return np.minimum(lit(level, tint) * (1 + lit(2 * level * level - 0.5, weakness)), 1)
+    return np.minimum(shade(level, tint) * (1 + shade(2 * level * level - 0.5, weakness)), 1)

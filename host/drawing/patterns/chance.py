@@ -10,25 +10,27 @@ _CELLS = np.arange(_TILE * _TILE)
 
 def random(*keys: ArrayLike) -> np.ndarray:
     """From 0 to 1, and always the same for the same whole numbers."""
-    mixed = np.zeros(1, np.uint32)
+    mix_lights = np.zeros(1, np.uint32)
     for key in keys:
-        mixed = (mixed ^ np.asarray(key).astype(np.uint32)) * np.uint32(0x9E3779B1) + np.uint32(1)
-        mixed = (mixed ^ mixed >> 15) * np.uint32(0x85EBCA6B)
-        mixed ^= mixed >> 13
-    return (mixed >> 8).astype(np.float32) / (1 << 24)
+        mix_lights = (mix_lights ^ np.asarray(key).astype(np.uint32)) * np.uint32(
+            0x9E3779B1
+        ) + np.uint32(1)
+        mix_lights = (mix_lights ^ mix_lights >> 15) * np.uint32(0x85EBCA6B)
+        mix_lights ^= mix_lights >> 13
+    return (mix_lights >> 8).astype(np.float32) / (1 << 24)
 
 
-def wander(key: ArrayLike, along: np.ndarray | float) -> np.ndarray:
+def smooth_noise(key: ArrayLike, along: np.ndarray | float) -> np.ndarray:
     """From 0 to 1: unrelated for each key, and continuous in `along`."""
     below = np.floor(along).astype(np.int64)
-    share = along - below
-    return random(key, below) * (1 - share) + random(key, below + 1) * share
+    fraction = along - below
+    return random(key, below) * (1 - fraction) + random(key, below + 1) * fraction
 
 
-def eased(share: np.ndarray) -> np.ndarray:
+def smoothstep(fraction: np.ndarray) -> np.ndarray:
     """From 0 to 1, with a gentle start and end."""
-    share = np.clip(share, 0, 1)
-    return share * share * (3 - 2 * share)
+    fraction = np.clip(fraction, 0, 1)
+    return fraction * fraction * (3 - 2 * fraction)
 
 
 def clouds(x: np.ndarray, y: np.ndarray, t: float, *, wind: float = 0, seed: int = 0) -> np.ndarray:
@@ -36,14 +38,14 @@ def clouds(x: np.ndarray, y: np.ndarray, t: float, *, wind: float = 0, seed: int
     # Two layers, half a step apart, so that the whole never stands still at once.
     heights = np.zeros(len(_CELLS), np.float32)
     for layer in (0, 1):
-        step, share = divmod(t + layer / 2, 1)
-        weight = np.float32(np.sin(np.pi * share))
+        step, fraction = divmod(t + layer / 2, 1)
+        weight = np.float32(np.sin(np.pi * fraction))
         heights += weight * (random(seed, layer, int(step), _CELLS) - 0.5)
     tile = np.pad(np.clip(heights + 0.5, 0, 1).reshape(_TILE, _TILE), (0, 1), "wrap").ravel()
 
     x = x - np.float32(wind * t % _TILE)
     left, top = np.floor(x), np.floor(y)
-    across, down = eased(x - left), eased(y - top)
+    across, down = smoothstep(x - left), smoothstep(y - top)
     corner = top.astype(np.int32) % _TILE * (_TILE + 1) + left.astype(np.int32) % _TILE
     upper, lower = (
         tile.take(start) * (1 - across) + tile.take(start + 1) * across
@@ -52,7 +54,7 @@ def clouds(x: np.ndarray, y: np.ndarray, t: float, *, wind: float = 0, seed: int
     return upper + (lower - upper) * down
 
 
-def turns(t: float, period: float, count: int) -> list[tuple[int, float]]:
+def staggered_events(t: float, period: float, count: int) -> list[tuple[int, float]]:
     """For `count` events that overlap evenly: each one's number, and its age from 0 to 1."""
-    newest, share = divmod(t / period * count, 1)
-    return [(int(newest) - older, (share + older) / count) for older in range(count)]
+    newest, fraction = divmod(t / period * count, 1)
+    return [(int(newest) - older, (fraction + older) / count) for older in range(count)]

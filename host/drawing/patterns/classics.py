@@ -7,16 +7,16 @@ import numpy as np
 from ..colours import hue
 from ..layouts import Layout
 from ..palettes import Palette
-from .chance import random, wander
-from .paint import Rgb, either, lit
+from .chance import random, smooth_noise
+from .paint import Rgb, colour_or_palette, shade
 from .shapes import shape_of
 
 RED, GREEN, BLUE = (1, 0, 0), (0, 1, 0), (0, 0, 1)
 
 
-def _stops(leds: Layout) -> tuple[np.ndarray, int]:
+def _track_positions(leds: Layout) -> tuple[np.ndarray, int]:
     """Each LED's place on a journey that never leaves the LEDs, and how many places there are."""
-    if (shape := shape_of(leds)).ring:
+    if (shape := shape_of(leds)).is_ring:
         return np.rint(shape.x).astype(np.intp), shape.width
     if leds.width == 1:
         return leds.row, leds.height
@@ -27,31 +27,31 @@ def _stops(leds: Layout) -> tuple[np.ndarray, int]:
 
 def rgb(t: float, leds: Layout) -> np.ndarray:
     """red, green and blue in turn, a second each"""
-    return lit(np.ones(len(leds)), (RED, GREEN, BLUE)[math.floor(t) % 3])
+    return shade(np.ones(len(leds)), (RED, GREEN, BLUE)[math.floor(t) % 3])
 
 
 def fade(t: float, leds: Layout, palette: Palette | None = None) -> np.ndarray:
     """a fade handed from LED to LED, in red, green, blue, yellow, violet and cyan"""
     colours = (RED, GREEN, BLUE, (1, 1, 0), (1, 0, 1), (0, 1, 1))
-    stop, stops = _stops(leds)
-    lap, head = divmod(4 * t, stops + 1)
-    colour = either(colours[int(lap) % 6], palette, lap / 6)
-    return lit(np.clip(1 - np.abs(stop + 1 - head), 0, 1), colour)
+    position, length = _track_positions(leds)
+    lap, head = divmod(4 * t, length + 1)
+    colour = colour_or_palette(colours[int(lap) % 6], palette, lap / 6)
+    return shade(np.clip(1 - np.abs(position + 1 - head), 0, 1), colour)
 
 
 def sparkle(t: float, leds: Layout, palette: Palette = hue) -> np.ndarray:
     """dim random sparkles"""
-    life = 1.5 * t + random(leds.index).astype(np.float64)
-    turn = np.floor(life).astype(np.int64)
-    glow = (random(leds.index, turn) < 0.2) * (1 - (life - turn)) * 0.25
-    return palette(random(turn, leds.index, 1)) * glow[:, np.newaxis]
+    cycles = 1.5 * t + random(leds.index).astype(np.float64)
+    cycle = np.floor(cycles).astype(np.int64)
+    glow = (random(leds.index, cycle) < 0.2) * (1 - (cycles - cycle)) * 0.25
+    return palette(random(cycle, leds.index, 1)) * glow[:, np.newaxis]
 
 
 def scan(t: float, leds: Layout, colour: Rgb = RED, palette: Palette | None = None) -> np.ndarray:
     """one dot, back and forth"""
-    stop, stops = _stops(leds)
-    there = round((1 - abs(t / 2 % 2 - 1)) * (stops - 1))
-    return lit(stop == there, either(colour, palette, t / 10))
+    position, length = _track_positions(leds)
+    dot = round((1 - abs(t / 2 % 2 - 1)) * (length - 1))
+    return shade(position == dot, colour_or_palette(colour, palette, t / 10))
 
 
 def rainbow(t: float, leds: Layout, palette: Palette = hue) -> np.ndarray:
@@ -64,19 +64,22 @@ def chase(
 ) -> np.ndarray:
     """theatre lights: every third LED, on the move"""
     shape = shape_of(leds)
-    place = _stops(leds)[0] if shape.ring else leds.column + leds.row
-    return lit((place - math.floor(8 * t)) % 3 == 0, either(colour, palette, shape.x / shape.width))
+    place = _track_positions(leds)[0] if shape.is_ring else leds.column + leds.row
+    return shade(
+        (place - math.floor(8 * t)) % 3 == 0,
+        colour_or_palette(colour, palette, shape.x / shape.width),
+    )
 
 
 def fire(t: float, leds: Layout, palette: Palette | None = None) -> np.ndarray:
     """flames, from the bottom of a matrix or the start of a strip"""
     across, height = (leds.column, 1 - leds.y) if leds.height > 1 else (leds.row, leds.x)
-    flicker = 0.6 * wander(across // 2, 3 * (height - np.float64(t)))
-    flicker += 0.4 * wander(across, 7 * height - np.float64(9 * t))
+    flicker = 0.6 * smooth_noise(across // 2, 3 * (height - np.float64(t)))
+    flicker += 0.4 * smooth_noise(across, 7 * height - np.float64(9 * t))
     heat = 0.75 - 0.95 * height + 0.55 * (flicker - 0.3)
     if palette is None:
         return np.clip(3 * heat[:, np.newaxis] - np.array([0, 1, 2.2], np.float32), 0, 1)
-    body = lit(np.clip(2 * heat, 0, 1), palette(heat / 2))
+    body = shade(np.clip(2 * heat, 0, 1), palette(heat / 2))
     return np.minimum(body + np.clip(2 * heat - 1.5, 0, 1)[:, np.newaxis], 1)
 
 

@@ -9,18 +9,18 @@ from ..palettes import Palette
 Rgb = tuple[float, ...]
 
 
-def lit(levels: np.ndarray, colours: ArrayLike) -> np.ndarray:
+def shade(levels: np.ndarray, colours: ArrayLike) -> np.ndarray:
     """`colours` is one for all, or one for each."""
     return levels.astype(np.float32)[:, np.newaxis] * np.asarray(colours, np.float32)
 
 
-def mixed(lights: list[tuple[np.ndarray, np.ndarray]]) -> np.ndarray:
+def mix_lights(lights: list[tuple[np.ndarray, np.ndarray]]) -> np.ndarray:
     """The sum of several lights, each with a level for every LED and one colour."""
     levels, colours = (np.array(part, np.float32) for part in zip(*lights, strict=True))
     return np.minimum(levels.T @ colours, 1)
 
 
-def either(colour: Rgb, palette: Palette | None, turns: ArrayLike) -> ArrayLike:
+def colour_or_palette(colour: Rgb, palette: Palette | None, turns: ArrayLike) -> ArrayLike:
     """For the patterns that have one colour unless they are given a palette."""
     return colour if palette is None else palette(turns)
 

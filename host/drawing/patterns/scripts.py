@@ -19,27 +19,31 @@ from ..layouts import Layout
 def load(name: str) -> Callable[..., ArrayLike]:
     """The file's `pattern`. Whatever the file raises becomes an `Error` that names the line."""
     try:
-        function = _run(name).get("pattern")
+        function = _run_file(name).get("pattern")
     except Exception as error:  # it is the user's code, and may raise anything
         kind = Error if os.access(name, os.F_OK) else MissingFile
-        raise kind(f"cannot load {_place(name, error)}: {_cause(error)}") from None
+        raise kind(
+            f"cannot load {_error_location(name, error)}: {_describe_error(error)}"
+        ) from None
     if not callable(function):
         raise Error(f"{name} must define pattern(t, leds); see docs/patterns.md")
 
     @functools.wraps(function)
-    def guarded(t: float, leds: Layout, **options: object) -> ArrayLike:
+    def checked_pattern(t: float, leds: Layout, **options: object) -> ArrayLike:
         try:
             colours = function(t, leds, **options)
         except Exception as error:
-            raise Error(f"the pattern in {_place(name, error)} raised {_cause(error)}") from None
+            raise Error(
+                f"the pattern in {_error_location(name, error)} raised {_describe_error(error)}"
+            ) from None
         if colours is None:
             raise Error(f"the pattern in {name} gave no colours; it needs a return")
         return colours
 
-    return guarded
+    return checked_pattern
 
 
-def _run(name: str) -> dict[str, Any]:
+def _run_file(name: str) -> dict[str, Any]:
     try:
         compile(Path(name).read_bytes(), name, "exec")
     except (SyntaxError, ValueError):
@@ -50,7 +54,7 @@ def _run(name: str) -> dict[str, Any]:
     return runpy.run_path(name)
 
 
-def _place(name: str, error: Exception) -> str:
+def _error_location(name: str, error: Exception) -> str:
     """The file, and the innermost of its lines that led to the error."""
     frames = traceback.extract_tb(error.__traceback__)
     lines = [frame.lineno for frame in frames if frame.filename == name]
@@ -59,7 +63,7 @@ def _place(name: str, error: Exception) -> str:
     return f"{name}, line {lines[-1]}" if lines else name
 
 
-def _cause(error: Exception) -> str:
+def _describe_error(error: Exception) -> str:
     if isinstance(error, Error):
         return str(error)
     if isinstance(error, OSError) and error.strerror:

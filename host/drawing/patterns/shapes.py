@@ -7,18 +7,18 @@ import numpy as np
 from ..layouts import Layout
 
 #: LEDs are a ring if their distances from the centre differ by less than this share.
-_ROUNDNESS = 0.2
-_LEAST_RING = 8
+_RING_TOLERANCE = 0.2
+_MIN_RING_LEDS = 8
 
 
-class Shape:
+class LayoutShape:
     """Distances are in LEDs. A strip and a ring are both a `path`, on which `y` is 0."""
 
     def __init__(self, leds: Layout) -> None:
         x, y = leds.x * np.float32(leds.width), leds.y * np.float32(leds.height)
-        clockwise = _around(x, y, leds.mapped)
-        self.ring = clockwise is not None
-        self.path = self.ring or min(leds.width, leds.height) == 1
+        clockwise = _ring_positions(x, y, leds.mapped)
+        self.is_ring = clockwise is not None
+        self.path = self.is_ring or min(leds.width, leds.height) == 1
         self.x, self.y, self.width, self.height = x, y, leds.width, leds.height
         if clockwise is not None:
             self.x, self.width = clockwise.astype(np.float32), int(leds.mapped.sum())
@@ -36,7 +36,7 @@ class Shape:
 
     def offsets(self, x: float, y: float) -> tuple[np.ndarray, np.ndarray]:
         """From a place given in shares of the width and height. On a ring, by the shorter way."""
-        if self.ring:
+        if self.is_ring:
             across = (self.x - np.float32((x - 0.5) * self.width)) % self.width - self.width / 2
         else:
             across = self.x - np.float32(x * (self.width - 1))
@@ -47,17 +47,17 @@ class Shape:
         return np.sqrt(across * across + down * down)
 
 
-def _around(x: np.ndarray, y: np.ndarray, mapped: np.ndarray) -> np.ndarray | None:
+def _ring_positions(x: np.ndarray, y: np.ndarray, mapped: np.ndarray) -> np.ndarray | None:
     """If the LEDs are a ring, each one's number, counted clockwise from the top."""
     count = int(mapped.sum())
-    if count < _LEAST_RING:
+    if count < _MIN_RING_LEDS:
         return None
     x, y = x - x[mapped].mean(), y - y[mapped].mean()
     radii = np.hypot(x, y)[mapped]
-    if np.ptp(radii) >= _ROUNDNESS * radii.mean():
+    if np.ptp(radii) >= _RING_TOLERANCE * radii.mean():
         return None
     angles = (np.arctan2(x, -y) / (2 * np.pi) + 0.4 / count) % 1
     return np.argsort(np.argsort(np.where(mapped, angles, 2), kind="stable"))
 
 
-shape_of = functools.lru_cache(maxsize=64)(Shape)
+shape_of = functools.lru_cache(maxsize=64)(LayoutShape)

@@ -6,13 +6,13 @@ from datetime import datetime
 
 import numpy as np
 
-from ..fonts import PIXEL_FONT_ROWS, lettering, reads_leftwards
+from ..fonts import PIXEL_FONT_ROWS, is_right_to_left, lettering
 from ..layouts import Layout
 from ..palettes import Palette
-from .paint import Rgb, either, glow, lit, wave
+from .paint import Rgb, colour_or_palette, glow, shade, wave
 from .shapes import shape_of
 
-USUAL_MESSAGE = "Hello"
+DEFAULT_MESSAGE = "Hello"
 COLUMNS_PER_SECOND = 12
 #: Each digit's five rows of three dots, as an octal digit a row.
 _DIGITS = ("75557", "26227", "71747", "71717", "55711", "74717", "74757", "71111", "75757", "75717")
@@ -22,30 +22,30 @@ _DOTS = np.array([[[int(row) >> bit & 1 for bit in (2, 1, 0)] for row in d] for 
 def text(
     t: float,
     leds: Layout,
-    message: str = USUAL_MESSAGE,
+    message: str = DEFAULT_MESSAGE,
     colour: Rgb = (1, 1, 1),
     palette: Palette | None = None,
     font: str | None = None,
 ) -> np.ndarray:
     """scrolling text (--text)"""
-    letters, across = _letters(leds, message, font), leds.column
-    if reads_leftwards(message):  # mirrored twice, it scrolls the other way
+    letters, across = _render_for_layout(leds, message, font), leds.column
+    if is_right_to_left(message):  # mirrored twice, it scrolls the other way
         letters, across = letters[:, ::-1], leds.width - 1 - across
     height, width = letters.shape
     row = leds.row - (leds.height - height) // 2
     column = (across + math.floor(COLUMNS_PER_SECOND * t)) % (width + leds.width)
     inside = (column < width) & (row >= 0) & (row < height)
     levels = letters.take(row * width + column, mode="clip") * inside
-    return lit(levels, either(colour, palette, column / (8 * height)))
+    return shade(levels, colour_or_palette(colour, palette, column / (8 * height)))
 
 
 def pass_seconds(leds: Layout, message: str | None, font: str | None) -> float:
     """After this long, `text` repeats."""
-    letters = _letters(leds, USUAL_MESSAGE if message is None else message, font)
+    letters = _render_for_layout(leds, DEFAULT_MESSAGE if message is None else message, font)
     return (letters.shape[1] + leds.width) / COLUMNS_PER_SECOND
 
 
-def _letters(leds: Layout, message: str, font: str | None) -> np.ndarray:
+def _render_for_layout(leds: Layout, message: str, font: str | None) -> np.ndarray:
     """Small enough for two to show at once, if the font has such a size."""
     rows = min(leds.height, max(leds.width // 2, PIXEL_FONT_ROWS))
     return lettering(message, rows, font, leds.height)
@@ -56,18 +56,18 @@ def clock(
 ) -> np.ndarray:
     """the time of day: digits on a matrix, and hands on a ring or strip"""
     now, shape = datetime.now(), shape_of(leds)
-    tint = either(colour, palette, shape.x / (2 * shape.width) + t / 30 % 1)
+    tint = colour_or_palette(colour, palette, shape.x / (2 * shape.width) + t / 30 % 1)
     pulse = 0.25 + 0.75 * float(wave(t / 2 % 1 + 0.5))
     is_matrix = not shape.path and leds.mapped.sum() > 0.8 * leds.width * leds.height
-    face = _face(now.hour, now.minute, leds.width, leds.height) if is_matrix else None
+    face = _digital_face(now.hour, now.minute, leds.width, leds.height) if is_matrix else None
     if face is None:
-        return _hands(now, leds, np.asarray(tint), pulse)
+        return _analogue_face(now, leds, np.asarray(tint), pulse)
     digits, colon = face[:, leds.row, leds.column]
-    return lit(digits + pulse * colon, tint)
+    return shade(digits + pulse * colon, tint)
 
 
 @functools.lru_cache(maxsize=32)
-def _face(hour: int, minute: int, width: int, height: int) -> np.ndarray | None:
+def _digital_face(hour: int, minute: int, width: int, height: int) -> np.ndarray | None:
     """The digits and the colon, side by side or one pair above the other, if they fit."""
     beside, above = np.zeros((2, 5, 17), np.float32), np.zeros((2, 11, 7), np.float32)
     for number, digit in enumerate(f"{hour:02}{minute:02}"):
@@ -89,7 +89,7 @@ def _face(hour: int, minute: int, width: int, height: int) -> np.ndarray | None:
     return np.pad(face, [(each // 2, each - each // 2) for each in spare])
 
 
-def _hands(now: datetime, leds: Layout, tint: np.ndarray, pulse: float) -> np.ndarray:
+def _analogue_face(now: datetime, leds: Layout, tint: np.ndarray, pulse: float) -> np.ndarray:
     """Hours in the clock's colour, minutes in its opposite, and seconds in white, over 12 marks."""
     shape = shape_of(leds)
     if shape.path:
@@ -107,5 +107,5 @@ def _hands(now: datetime, leds: Layout, tint: np.ndarray, pulse: float) -> np.nd
     tint = np.minimum(tint[..., :3] + tint[..., 3:].sum(axis=-1, keepdims=True), 1)
     opposite = tint.max(axis=-1, keepdims=True) - 0.85 * tint
     marks = (np.abs((12 * dial + 0.5) % 1 - 0.5) < 5.9 / steps) * (steps >= 24)
-    face = lit(hand(hours, 1.8) + 0.05 * marks, tint) + lit(hand(minutes, 1.2), opposite)
-    return np.minimum(face + lit(0.5 * pulse * hand(seconds, 1.1), (1, 1, 1)), 1)
+    face = shade(hand(hours, 1.8) + 0.05 * marks, tint) + shade(hand(minutes, 1.2), opposite)
+    return np.minimum(face + shade(0.5 * pulse * hand(seconds, 1.1), (1, 1, 1)), 1)
