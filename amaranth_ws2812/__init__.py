@@ -1,8 +1,8 @@
-"""An LED controller on an FPGA: cores, the library that lights strips, and a checker.
+"""A WS2812 LED controller for FPGAs: the cores, the host library and a waveform checker.
 
 The names in `__all__` are public, and so are the modules `cores`, `testing`, `neopixel`, `board`
-and `rpi_ws281x`. Each is loaded on first use, so the cores need none of the host's dependencies,
-and the host needs no Amaranth.
+and `rpi_ws281x`. Each is imported on first use, so the cores need none of the host's dependencies,
+and the host does not need Amaranth.
 """
 
 import importlib
@@ -26,15 +26,17 @@ __all__ = [
     "play",
 ]
 
-# In a clone, boards/, gateware/, host/ and sim/ are beside this package (docs/architecture.md).
+# In a clone, boards/, gateware/, host/ and sim/ sit beside this package and not inside it, so the
+# parent folder is searched for subpackages too. See docs/architecture.md.
 if not Path(__file__).with_name("host").is_dir():
     __path__.append(str(Path(__file__).parents[1]))
 
 _PUBLIC_MODULES = ("board", "cores", "neopixel", "rpi_ws281x", "testing")
 
-if not TYPE_CHECKING:  # or a type checker would accept any name
+if not TYPE_CHECKING:  # a type checker that saw `__getattr__` would accept any name
 
     def __getattr__(name: str) -> object:
+        """Import a public name or module on first use."""
         if name in _PUBLIC_MODULES:
             return importlib.import_module(f".{name}", __name__)
         if name not in __all__:

@@ -1,4 +1,4 @@
-"""`python -m amaranth_ws2812`, which is the `ws2812` program."""
+"""Runs the `ws2812` program as `python -m amaranth_ws2812`."""
 
 import sys
 

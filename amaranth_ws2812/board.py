@@ -1,4 +1,4 @@
-"""The public name of host/board.py: the pin names of CircuitPython's `board`."""
+"""Public alias of host/board.py, which imitates the pin names of CircuitPython's `board`."""
 
 import sys
 

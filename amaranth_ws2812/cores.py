@@ -1,4 +1,4 @@
-"""The public name of gateware/cores.py: the cores for other designs."""
+"""Public alias of gateware/cores.py, which has the cores for use in other designs."""
 
 import sys
 

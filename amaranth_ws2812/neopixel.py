@@ -1,4 +1,4 @@
-"""The public name of host/neopixel.py: the interface of Adafruit's `neopixel`."""
+"""Public alias of host/neopixel.py, which imitates Adafruit's `neopixel` library."""
 
 import sys
 

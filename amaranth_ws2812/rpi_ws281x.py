@@ -1,4 +1,4 @@
-"""The public name of host/rpi_ws281x.py: the interface of the `rpi_ws281x` library."""
+"""Public alias of host/rpi_ws281x.py, which imitates the `rpi_ws281x` library."""
 
 import sys
 

@@ -1,4 +1,4 @@
-"""A checker for any core that drives WS2812 LEDs, in Amaranth's simulator (docs/cores.md)."""
+"""Checks the output of any WS2812 core in Amaranth's simulator. See docs/cores.md."""
 
 import numpy as np
 from amaranth import Value
@@ -26,13 +26,13 @@ class StripMonitor:
         assert monitor.violations == []
 
     Parameters:
-        signal: Any value of one bit that idles low, such as `dut.pin`, `dut.o[0][3]` or `~dut.pin`.
-        clock_hz: The clock's frequency. Times are counted in cycles of it, whatever period the
-            simulator was given.
-        chip: A name from docs/timing.md. The default, "ws2812b", allows only what suits every
-            revision of that chip. "ws2812b-classic" has the limits of the widely quoted datasheet.
+        signal: Any one-bit value that idles low, such as `dut.pin`, `dut.o[0][3]` or `~dut.pin`.
+        clock_hz: The clock frequency. Times are computed from cycle counts at this frequency,
+            whatever clock period the simulator was given.
+        chip: A name from docs/timing.md. The default, "ws2812b", accepts only timing that suits
+            every revision of that chip. "ws2812b-classic" uses the widely quoted datasheet.
         domain: The clock domain at whose edges the signal is sampled.
-        t0h, t1h, period, reset: Custom times, in ns or with a unit, as the cores take them.
+        t0h, t1h, period, reset: Custom times, as for the cores: ns, or a string with a unit.
     """
 
     def __init__(
@@ -59,10 +59,11 @@ class StripMonitor:
         self._clear()
 
     def _clear(self) -> None:
+        """Discard everything that has been recorded."""
         self._cycles = 0
-        #: The cycles in which the signal changed, beginning with a rise.
+        #: The cycle numbers of the signal's edges. The first is a rising edge.
         self._toggles: list[int] = []
-        #: None when a frame may have ended since they were decoded.
+        #: The cached result of `frames`. None if a frame may have ended since the last decode.
         self._frames: list[bytes] | None = None
 
     async def run(self, ctx: SimulatorContext) -> None:
@@ -75,26 +76,28 @@ class StripMonitor:
             if bool(level) != len(self._toggles) % 2:
                 self._toggles.append(self._cycles)
             self._cycles += 1
-            # A frame ends only when a gap has just passed, so `frames` is cheap to poll.
+            # A frame can end only when the signal has just been idle for a reset gap. Dropping the
+            # cache only then keeps `frames` cheap to poll.
             if self._toggles and abs(self._cycles - self._toggles[-1] - gap_cycles) < 2:
                 self._frames = None
 
     @property
     def frames(self) -> list[bytes]:
-        """The complete frames so far, each in the wire's order: green, red, blue for a WS2812."""
+        """The complete frames so far, as bytes in wire order (green, red, blue for a WS2812)."""
         if self._frames is None:
             self._frames = [frame.data for frame in self._decode().frames]
         return list(self._frames)
 
     @property
     def violations(self) -> list[str]:
-        """A sentence for each kind of fault, such as "reset is 50 us; a ws2812b needs 280 us".
+        """One sentence for each kind of fault, such as "reset is 50 us; a ws2812b needs 280 us".
 
-        Read it when the simulation is over: bits that no reset has followed yet are a fault too,
-        unless an earlier frame was latched.
+        Read this after the simulation ends. If no frame has been latched yet, bits that are still
+        waiting for their reset count as a fault.
         """
         return list(diagnose(self._decode(), self._chip))
 
     def _decode(self) -> Channel:
+        """Decode the edges recorded so far into frames and timing measurements."""
         toggles_ns = np.array(self._toggles) * self._cycle_ns
         return decode_from_power_on(toggles_ns, self._cycles * self._cycle_ns, self._chip)

@@ -20,7 +20,7 @@ RENAMED = {
     "sim": f"{PACKAGE}.sim",
     "ws2812_shared": f"{PACKAGE}.shared",
 }
-#: An editable install runs this file where it is, in packaging/. A wheel moves it.
+#: An editable install runs this file from the clone's packaging/ folder. A wheel installs a copy.
 _FOLDER = os.path.dirname(__file__)  # noqa: PTH120 - pathlib would slow every start
 CHECKOUT = os.path.split(_FOLDER)[0] if _FOLDER.endswith(f"{os.sep}packaging") else None
 
@@ -28,13 +28,17 @@ SearchPath = Sequence[str] | None
 
 
 class OldNameFinder:
-    """Finds our module for an old name, unless the user has a module or package of that name."""
+    """Resolves old import names such as `host` to this project's modules.
+
+    A user's own module or package of the same name takes precedence.
+    """
 
     def __init__(self) -> None:
-        #: The packages, by their old names, whose submodules may be ours.
+        #: The old names that this hook has resolved. It handles their submodules too.
         self._handled_packages: set[str] = set()
 
     def find_spec(self, name: str, path: SearchPath, target: object = None) -> ModuleSpec | None:
+        """Return the spec for an old name, or for the package in a clone. None defers to Python."""
         if name == PACKAGE and CHECKOUT:
             found = self._ask_other_finders(name, path)
             return found if found and found.origin else PathFinder.find_spec(name, [CHECKOUT])
@@ -50,7 +54,12 @@ class OldNameFinder:
         return spec
 
     def _choose_spec(self, name: str, found: ModuleSpec | None) -> ModuleSpec | None:
-        """Choose between our module and what Python has `found`. None leaves it to Python."""
+        """Decide what an old name imports, given the spec that Python `found` without this hook.
+
+        Return an alias of the project's module if Python found nothing else, or a merged package if
+        it found a folder with no __init__.py. Otherwise return None, so that the user's module is
+        imported.
+        """
         from importlib.util import find_spec
 
         top, dot, rest = name.partition(".")
@@ -70,19 +79,19 @@ class OldNameFinder:
 
     def _ask_other_finders(self, name: str, path: SearchPath) -> ModuleSpec | None:
         """Return what Python would find without this hook."""
-        # An earlier finder has already declined, or is calling us: asking it could recurse.
+        # An earlier finder has already declined or is calling this one, so asking it could recurse.
         later = sys.meta_path[sys.meta_path.index(self) + 1 :]
         specs = (each.find_spec(name, path) for each in later if hasattr(each, "find_spec"))
         return next(filter(None, specs), None)
 
 
 def _is_same_file(one: ModuleSpec, other: ModuleSpec) -> bool:
-    """Whether two specs have one source, as `host` and ours have in a clone of the project."""
+    """Return whether two specs load the same source file, as they do inside a clone."""
     return os.path.realpath(one.origin or "") == os.path.realpath(other.origin or "")
 
 
 class _AliasLoader:
-    """Makes an old name refer to our module itself, so that no class or state exists twice."""
+    """Binds an old name to the project's own module object, so that nothing is loaded twice."""
 
     def __init__(self, project_spec: ModuleSpec) -> None:
         self._project_spec = project_spec
@@ -99,7 +108,7 @@ class _AliasLoader:
 
 
 class _MergingLoader:
-    """Loads a user's folder that has no __init__.py, and adds the public names that it lacks."""
+    """Loads a user's folder that has no __init__.py, adding the project's public names to it."""
 
     def __init__(self, user_spec: ModuleSpec, project_spec: ModuleSpec) -> None:
         self._user_spec, self._project_spec = user_spec, project_spec
@@ -108,13 +117,15 @@ class _MergingLoader:
         return None
 
     def exec_module(self, module: ModuleType) -> None:
+        """Install the user's folder as a namespace package whose `__getattr__` has the fallback."""
         from importlib.util import module_from_spec
 
-        # Python's own namespace package, so that `importlib.resources` finds the user's data.
+        # Use a real namespace package, so that `importlib.resources` finds the user's data.
         folder = sys.modules[module.__name__] = module_from_spec(self._user_spec)
 
         def get_public_name(name: str) -> object:
-            # The user's host/play.py comes before our function `play`.
+            """Return a public name of the project's package, unless a user's module has it."""
+            # For example, a user's host/play.py takes precedence over the project's `play`.
             is_public = name == "__all__" or not name.startswith("_")
             if is_public and not PathFinder.find_spec(f"{folder.__name__}.{name}", folder.__path__):
                 project_spec = importlib.import_module(self._project_spec.name)

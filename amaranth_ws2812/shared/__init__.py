@@ -1,1 +1,1 @@
-"""What the gateware and the host both need, in plain Python. None of it is public."""
+"""Plain Python that both the gateware and the host use. None of it is public."""

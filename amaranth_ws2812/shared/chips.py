@@ -1,4 +1,4 @@
-"""LED chip profiles: the times to aim for, and the windows that their datasheets allow."""
+"""LED chip profiles: each chip's target timing, datasheet limits, colour order and currents."""
 
 import difflib
 import math
@@ -12,15 +12,17 @@ from .support.errors import Error
 
 
 class Window(NamedTuple):
-    """Nanoseconds, both ends included."""
+    """A range of allowed values, usually nanoseconds. Both ends are included."""
 
     least: float
     most: float = math.inf
 
     def holds(self, ns: float, slack: float = 1e-6) -> bool:
+        """Return whether `ns` is in the range, or within `slack` of it."""
         return self.least - slack <= ns <= self.most + slack
 
     def __and__(self, other: "Window") -> "Window":
+        """Return the intersection. If the ranges do not overlap, its `least` exceeds its `most`."""
         return Window(max(self.least, other.least), min(self.most, other.most))
 
     def __str__(self) -> str:
@@ -28,6 +30,12 @@ class Window(NamedTuple):
 
 
 class Windows(NamedTuple):
+    """A chip's allowed range for each time in the waveform.
+
+    `t0h` and `t0l` are the high and low times of a 0 bit, and `t1h` and `t1l` those of a 1 bit.
+    `reset` is the low time that latches a frame.
+    """
+
     t0h: Window
     t0l: Window
     t1h: Window
@@ -38,7 +46,11 @@ class Windows(NamedTuple):
 
 @dataclass(frozen=True)
 class Chip:
-    """Times are in nanoseconds."""
+    """The profile of one type of LED chip: its timing, colour order and currents.
+
+    `t0h`, `t1h`, `period` and `reset` are the target times in nanoseconds, and `windows` has the
+    ranges that the datasheet allows.
+    """
 
     name: str
     t0h: float
@@ -47,13 +59,16 @@ class Chip:
     reset: float
     windows: Windows
     order: str
-    #: One die at full, and one dark pixel.
+    #: The current of one die (one colour channel of one LED) at full brightness.
     die_ma: float
+    #: The current of one dark LED.
     idle_ma: float = 1.0
+    #: 2 for chips with 16 bits per channel.
     channel_bytes: int = 1
 
 
 def _about(ns: float, tolerance: float = 150) -> Window:
+    """Return the window `ns` plus or minus `tolerance`."""
     return Window(ns - tolerance, ns + tolerance)
 
 
@@ -62,10 +77,10 @@ _ANY = Window(0)
 _LOOSE = _about(1250, 600)
 _MIN_1250 = Window(1250)
 _SHORT_T0H = Window(220, 380)
-#: Used where a sheet gives no current: more than any measured part draws.
+#: The die current if the datasheet states none. It is more than any measured part draws.
 _ASSUMED_MA = 20
 
-# T0H, T0L, T1H, T1L
+# The windows for T0H, T0L, T1H and T1L. `_WS2812B` suits every revision of that chip.
 _CLASSIC = (_about(400), _about(850), _about(800), _about(450))
 _WS2812B = (Window(250, 380), _about(850), Window(670, 950), _about(450))
 _V5 = (_SHORT_T0H, Window(580, 1000), Window(580, 1000), Window(580, 1000))
@@ -90,11 +105,12 @@ _UNSUPPORTED = {
     "needs a preamble before each frame": "tm1814 tm1914",
 }
 
-# A board keeps each lane's chip as its place here, so a new one goes at the end.
+# Boards store each lane's chip as its position in this table, so add new chips at the end.
 # fmt: off
 _TABLE = [
-    # The reset is in us: first what is sent, later the least that the sheet allows.
-    # name              T0H  T1H   period reset windows       period             reset order   mA
+    # Times are in ns, except resets, which are in us. The last column is the die current.
+    #                   target times            datasheet limits
+    # name              T0H  T1H   period reset bit windows   period             reset order   mA
     ("ws2812b",         350, 800,  1250,  300,  _WS2812B,     _LOOSE,            280, "GRB",  18.5),
     ("ws2812b-classic", 400, 800,  1250,  50,   _CLASSIC,     _LOOSE,            50,  "GRB",  18.5),
     ("ws2812b-2017",    300, 900,  1250,  300,  _2017,        _LOOSE,            300, "GRB",  None),
@@ -141,8 +157,8 @@ CHIPS = {
 DEFAULT_CHIP = "ws2812b"
 
 
-#: What shops add to a chip's name that has no bearing on its data: the supply voltage, the
-#: waterproofing, the package and the LEDs per metre.
+#: Details that shops add to a chip's name and that do not affect the protocol: the supply voltage,
+#: the waterproofing, the package and the LEDs per metre.
 _PRODUCT_DETAILS = re.compile(
     r"(?<![a-z\d])((dc ?)?(5|12|24|36|48) ?v(olts?)?( ?dc)?|ip\d\d|(smd ?)?(5050|3535|2020)"
     r"|\d+ ?(leds?)?/m)(?![a-z\d])"
@@ -151,10 +167,11 @@ _RGBW_IN_NAME = re.compile(r"[rgb]{2}[-_ ]?[cnw]?w(?![a-z])|w[rgb]{3}")
 
 
 def _normalise_name(name: str) -> str:
+    """Lower-case a chip name, and remove its punctuation and details such as "12V" or "IP65"."""
     return re.sub(r"[\W_]", "", _PRODUCT_DETAILS.sub("", name.lower()))
 
 
-#: Shops add the dies to a name, as in "WS2814 RGBW".
+#: Each chip by its normalised name, with and without the colours that shops append: "WS2814 RGBW".
 _CHIPS_BY_ALIAS = {
     _normalise_name(name) + dies: chip
     for name, chip in CHIPS.items()
@@ -163,7 +180,11 @@ _CHIPS_BY_ALIAS = {
 
 
 def find_chip(name: str | None) -> Chip:
-    """Return the profile with that name. Names joined by + give the chips' `shared` waveform."""
+    """Return the named chip's profile, or the default chip's if there is no name.
+
+    The name may be written as in a shop's listing. Names joined by + return one profile that suits
+    them all (see `shared`). An unknown or unsupported chip raises `Error`.
+    """
     if name and len(joined := re.split(r"\+(?! ?\d+ ?v)", name, flags=re.I)) > 1:  # not "+12V"
         return shared(map(find_chip, joined))
     name = name or DEFAULT_CHIP
@@ -177,9 +198,10 @@ def find_chip(name: str | None) -> Chip:
 
 
 def _suggest_chip(name: str) -> str:
-    """Suggest a profile for an unknown name.
+    """Return the advice for an unknown chip name: the closest profile, or the list of profiles.
 
-    One with another number of bytes a pixel would scramble the strip, however alike it is spelt.
+    The suggestion takes the number of bytes per pixel into account, because a profile with the
+    wrong number would scramble the colours, however similar its name is.
     """
     normalised = _normalise_name(name)
     if "cct" in normalised:
@@ -201,11 +223,15 @@ def _suggest_chip(name: str) -> str:
         chip = CHIPS.get(f"{chip.name}-rgbw", chip)
     if is_rgbw and len(chip.order) == 3:
         return f"did you mean '{chip.name}', with --order {chip.order}W?"
-    return f"did you mean '{chip.name}'" + f", which is {chip.order}" * (len(chip.order) == 4) + "?"
+    order_note = f", which is {chip.order}" if len(chip.order) == 4 else ""
+    return f"did you mean '{chip.name}'{order_note}?"
 
 
 def missing_white_warning(name: str | None, order: str | None) -> str | None:
-    """For an order that leaves out a chip's white die. An unknown chip is refused elsewhere."""
+    """Return a warning if the chip is RGBW but `order` has only three colours, or else None.
+
+    An unknown chip returns None, since `find_chip` reports it.
+    """
     chip = _CHIPS_BY_ALIAS.get(_normalise_name(name or ""))
     if not chip or not order or len(order) >= len(chip.order):
         return None
@@ -216,7 +242,7 @@ def missing_white_warning(name: str | None, order: str | None) -> str | None:
 
 
 def shared(chips: Iterable[Chip]) -> Chip:
-    """One profile whose windows lie inside those of all `chips`."""
+    """Return one profile whose waveform suits all `chips`, or raise `Error` if there is none."""
     distinct = list({chip.name: chip for chip in chips}.values())
     if len(distinct) == 1:
         return distinct[0]
@@ -230,6 +256,7 @@ def shared(chips: Iterable[Chip]) -> Chip:
 
 
 def _find_common_profile(chips: Iterable[Chip]) -> Chip | None:
+    """Search for a waveform inside every chip's timing windows. Return its profile, or None."""
     first, *others = chips = list(chips)
     windows = first.windows
     for chip in others:
@@ -237,18 +264,21 @@ def _find_common_profile(chips: Iterable[Chip]) -> Chip | None:
     nominal_period = max(chip.period for chip in chips)
 
     def high_windows(period: float) -> list[Window]:
+        """Return the T0H and T1H windows at this period, narrowed by the low times' limits."""
         return [
             high & Window(period - low.most, period - low.least)
             for high, low in ((windows.t0h, windows.t0l), (windows.t1h, windows.t1l))
         ]
 
     def slack_at(period: float) -> float:
+        """Return the width of the narrower high-time window. It is negative if one is empty."""
         return min(high.most - high.least for high in high_windows(period))
 
     periods = [ns for ns in range(500, 5000, 10) if windows.period.holds(ns) and slack_at(ns) >= 0]
     if not periods:
         return None
-    # Room for a clock's ticks is worth a slower bit, but more than that is not.
+    # Stay near the nominal period, but trade some of that for up to 40 ns of slack, which is needed
+    # to round the high times to clock ticks.
     period = max(periods, key=lambda ns: min(slack_at(ns), 40) - abs(ns - nominal_period) / 5)
     t0h, t1h = (sum(high) / 2 for high in high_windows(period))
     return replace(
@@ -271,12 +301,14 @@ def customised(
     period: float | None = None,
     reset: float | None = None,
 ) -> Chip:
-    """`chip` with the given times, and with windows around them in place of its sheet's.
+    """Return `chip` with some times overridden, and new windows around those times.
 
-    Rules of thumb give T1H and the period as minima, so these are never rounded down.
+    Published rules of thumb state T1H and the period as minimums, so their windows start at the
+    given value and they are never rounded down.
     """
 
     def at_least(ns: float, margin: float) -> Window:
+        """Return a window from `ns` to `margin` above it."""
         return Window(ns - 0.5, ns + margin)
 
     if reset is not None:

@@ -1,4 +1,4 @@
-"""The description that builds, simulators and hosts work from. `options.resolve` makes it."""
+"""The fully resolved description of boards, lanes and layout. `options.resolve` creates it."""
 
 from dataclasses import dataclass
 from ipaddress import IPv4Address
@@ -9,25 +9,29 @@ from .protocol.messages import Settings
 
 @dataclass(frozen=True)
 class Setup:
-    """One board: a lane for each pin, and its colour and power settings."""
+    """One board's configuration: a lane for each pin, and the colour and power settings."""
 
     lanes: tuple[Lane, ...]
     #: Whether the lengths are known. If not, the first lane is as long as the board allows.
     sized: bool
     settings: Settings
-    #: The current of the die in which `settings` counts its limit.
+    #: The die current that converts between mA and the current steps of `settings.limit_steps`.
     die_ma: float
-    #: As a connected board reports it. It decides the advice for lanes that do not fit.
+    #: The name that a connected board reports. It is used to advise on lanes that do not fit.
     board_name: str = ""
 
     @property
     def lengths(self) -> tuple[int, ...]:
+        """The number of LEDs on each lane."""
         return tuple(lane.leds for lane in self.lanes)
 
 
 @dataclass(frozen=True, kw_only=True)
 class Bitstream:
-    """What only a build decides. None is the board's own choice, or the chips'."""
+    """The options that are fixed when a bitstream is built.
+
+    The fields are named after the options. None selects the default of the board or the LED chip.
+    """
 
     board: str = "icebreaker"
     baud: int | None = None
@@ -49,26 +53,33 @@ class Bitstream:
     universe_size: int | None = None
     rx_delay: float | None = None
     tx_delay: float | None = None
-    #: The colour order of a lane that names none.
+    #: The colour order of a lane that does not specify its own.
     usual_order: str = Lane.order
 
 
 @dataclass(frozen=True)
 class Installation:
+    """Everything about a set of LEDs: the boards, their lanes, the layout and the build options.
+
+    Builds, simulators and the host all work from this.
+    """
+
     boards: tuple[Setup, ...]
     bitstream: Bitstream = Bitstream()
-    #: Of all lanes together, unless they are `divided`: then each has only its own.
+    #: The layout that spans all lanes. It has only default values if `divided` is set.
     placing: Placing = Placing()
+    #: Whether each lane has a layout of its own.
     divided: bool = False
     extract_white: bool = False
-    #: The options that were given for this job, whose user is told if they come to nothing.
+    #: The options given by flag or keyword argument. The user is warned if one has no effect.
     typed: frozenset[str] = frozenset()
 
     @property
     def lanes(self) -> tuple[Lane, ...]:
-        """Board after board."""
+        """The lanes of all boards, in board order."""
         return tuple(lane for board in self.boards for lane in board.lanes)
 
     @property
     def sized(self) -> bool:
+        """Whether every board's lane lengths are known."""
         return all(board.sized for board in self.boards)

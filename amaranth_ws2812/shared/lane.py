@@ -1,4 +1,4 @@
-"""A lane: one pin, the strip on it, and how the host draws on that."""
+"""The description of a lane: one output pin, its LED strip, and the host's settings for it."""
 
 import math
 from collections.abc import Sequence
@@ -12,13 +12,16 @@ from .support.errors import Error
 
 ORDERS = {code: order for order, code in ORDER_CODES.items()}
 _CHIP_NAMES = dict(enumerate(CHIPS, 1))
-#: What the board keeps of a lane, so that it holds for every sender.
+#: The fields of a lane that the board stores, so that they apply to every sender's frames.
 STRIP_KEYS = ("leds", "chip", "order", "null", "reverse", "max_current")
 
 
 @dataclass(frozen=True, kw_only=True)
 class Placing:
-    """Where LEDs are in a picture. With no `matrix` and no `map`, each lane is a row."""
+    """The options that say where the LEDs are in a picture.
+
+    With neither `matrix` nor `map`, each lane is one row.
+    """
 
     matrix: tuple[int, int] | None = None
     map: str | None = None
@@ -33,12 +36,16 @@ class Placing:
 
 @dataclass(frozen=True, kw_only=True)
 class Lane:
-    """Each field but `placing` is the option of that name."""
+    """One output pin's LED strip, and the host's settings for drawing on it.
+
+    The board stores the fields in `STRIP_KEYS`; only the host knows the others. Every field except
+    `placing` is named after its option.
+    """
 
     leds: int = 0
     chip: Chip = CHIPS[DEFAULT_CHIP]
     order: str = CHIPS[DEFAULT_CHIP].order
-    #: Dark pixels before the first LED. They are no part of a frame.
+    #: The number of pixels before the first LED that stay dark. Frames do not include them.
     null: int = 0
     reverse: bool = False
     #: In mA; 0 is no limit.
@@ -46,63 +53,74 @@ class Lane:
 
     name: str = ""
     brightness: float = 1.0
-    #: So many LEDs show each pixel.
+    #: The number of consecutive LEDs that show each pixel.
     group: int = 1
-    #: For when it is drawn on by itself.
+    #: The layout used when this lane is drawn on by itself.
     placing: Placing = Placing()
 
     @property
     def strip(self) -> "Lane":
-        """Without what only the host knows."""
+        """A copy with only the fields that the board stores. The others have their defaults."""
         return Lane(**{key: getattr(self, key) for key in STRIP_KEYS})
 
     @property
     def host_settings(self) -> dict[str, object]:
-        """What only the host does to its pixels."""
+        """The settings that only the host applies to this lane's pixels: brightness and group."""
         others = (*STRIP_KEYS, "name", "placing")
         return {key: value for key, value in vars(self).items() if key not in others}
 
     @property
     def pixels(self) -> int:
+        """The number of pixels that a program draws: `leds` divided by `group`, rounded up."""
         return -(-self.leds // self.group)
 
     @property
     def channels(self) -> int:
+        """The number of colour channels: 3 for RGB, or 4 for RGBW."""
         return len(self.order)
 
     @property
     def wired_leds(self) -> int:
+        """The number of LEDs including null pixels, or 0 if the lane is unused."""
         return self.leds + self.null if self.leds else 0
 
     @property
     def wire_bytes(self) -> int:
+        """The number of bytes sent to the strip for each frame, including those of null pixels."""
         return self.wired_leds * self.channels * self.chip.channel_bytes
 
     @property
     def idle_ma(self) -> float:
+        """The current that the strip draws when it is dark."""
         return self.wired_leds * self.chip.idle_ma
 
     @property
     def worst_ma(self) -> float:
+        """The current that the strip draws with every channel at full brightness and no limit."""
         return self.leds * self.channels * self.chip.die_ma + self.idle_ma
 
     def __str__(self) -> str:
-        parts = [
-            f"{self.name}: " * bool(self.name)
-            + f"{self.leds} LEDs, {self.chip.name}, {self.order}",
-            f"after {self.null} null pixel{'s' * (self.null > 1)}" * bool(self.null),
-            "reversed" * self.reverse,
-            f"limited to {self.max_current:.0f} mA" * bool(self.max_current),
-        ]
-        return ", ".join(filter(None, parts))
+        label = f"{self.name}: " if self.name else ""
+        parts = [f"{label}{self.leds} LEDs", self.chip.name, self.order]
+        if self.null:
+            parts.append(f"after {self.null} null {'pixels' if self.null > 1 else 'pixel'}")
+        if self.reverse:
+            parts.append("reversed")
+        if self.max_current:
+            parts.append(f"limited to {self.max_current:.0f} mA")
+        return ", ".join(parts)
 
     def as_table(self) -> dict[str, object]:
-        """Its strip, with the keys and values of a `[[lane]]` table."""
+        """Return the fields that the board stores, in the form of a `[[lane]]` TOML table."""
         table = {key: getattr(self, key) for key in STRIP_KEYS}
         return table | {"chip": self.chip.name, "max_current": round(self.max_current)}
 
     def fields(self, board_die_ma: float) -> StripFields:
-        """As the wire carries it to a board that counts its own limit in dies of that current."""
+        """Encode this lane for a SET_STRIPS request. Raise `Error` if a value does not fit.
+
+        `board_die_ma` is the die current in which the board counts its own limit. The lane's weight
+        is relative to it.
+        """
         if self.null > MAX_NULL:
             raise Error(f"a lane has at most {MAX_NULL} null pixels, not {self.null}")
         return StripFields(
@@ -119,6 +137,7 @@ class Lane:
 
     @classmethod
     def of(cls, fields: StripFields, board_chip: Chip) -> "Lane":
+        """Decode a lane from a board's reply. `board_chip` supplies an unknown chip or order."""
         lane = cls(
             leds=fields.leds,
             chip=CHIPS.get(_CHIP_NAMES.get(fields.chip, ""), board_chip),
@@ -132,9 +151,14 @@ class Lane:
 
     @property
     def _allowance_unit_ma(self) -> float:
+        """The current that one unit of `StripFields.allowance` stands for on this lane."""
         return milliamps(ALLOWANCE_STEPS, self.chip.die_ma)
 
     def _allowance(self) -> int:
+        """Convert `max_current`, less the idle current, to `StripFields.allowance`.
+
+        Raise `Error` if the limit leaves no current for light, or is too large for the field.
+        """
         allowance = math.floor((self.max_current - self.idle_ma) / self._allowance_unit_ma + 1e-6)
         if allowance < 1:
             raise Error(
@@ -149,12 +173,12 @@ class Lane:
 
 
 def in_use(lanes: Sequence[Lane]) -> Sequence[Lane]:
-    """Those that have LEDs, or all while none has."""
+    """Return the lanes that have LEDs, or all lanes if none has any."""
     return [lane for lane in lanes if lane.leds] or lanes
 
 
 def check_idle(lanes: Sequence[Lane], limit_ma: float) -> None:
-    """Refuses a limit for all these lanes that leaves them no light. 0 is no limit."""
+    """Raise `Error` if these lanes use up `limit_ma` even when dark. A limit of 0 means none."""
     if 0 < limit_ma <= (idle_ma := sum(lane.idle_ma for lane in lanes)):
         raise Error(
             f"{sum(lane.leds for lane in lanes)} dark LEDs already draw {idle_ma:g} mA; "
@@ -163,16 +187,26 @@ def check_idle(lanes: Sequence[Lane], limit_ma: float) -> None:
 
 
 def common_order(lanes: Sequence[Lane]) -> str:
-    """The order that stands for all lanes. It has white if any lane does, as frames must then."""
+    """Return one colour order to represent all lanes: that of the first RGBW lane, if there is one.
+
+    Otherwise it is the order of the first lane in use. Frames need a white channel if any lane has
+    one.
+    """
     return max((lane.order for lane in lanes if lane.leds), key=len, default=lanes[0].order)
 
 
 def are_plain(lanes: Sequence[Lane]) -> bool:
-    """Whether lengths and one colour order say all that the LED wires need."""
+    """Return whether the lanes in use can be described by their lengths and one colour order.
+
+    That excludes mixed orders, null pixels, reversed lanes and 16-bit chips.
+    """
     plain = (common_order(lanes), 0, False, 1)
     return all((x.order, x.null, x.reverse, x.chip.channel_bytes) == plain for x in lanes if x.leds)
 
 
 def carrying_lengths(lanes: Sequence[Lane], order: str) -> tuple[int, ...]:
-    """The lengths with which a board that knows only `order` can carry these lanes' bytes."""
+    """Return the lane lengths at which a board set to `order` sends enough bytes for these lanes.
+
+    This is for boards with no per-lane settings, where the host arranges the bytes itself.
+    """
     return tuple(-(-lane.wire_bytes // len(order)) for lane in lanes)

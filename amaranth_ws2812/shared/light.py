@@ -1,6 +1,7 @@
-"""Colour and power settings, between the units that people use and those that the board uses.
+"""Converts colour and power settings between user units and the board's integer units.
 
-Current is counted in *steps*. One step is what one code adds to one die's current.
+The board counts current in *steps*. One step is the current that raising a code by 1 adds to one
+die (one colour channel of one LED), so it is 1/255 of the die's full current.
 """
 
 from collections.abc import Mapping
@@ -14,23 +15,27 @@ _MAX_LIMIT_STEPS = Settings.maxima()["limit_steps"]
 
 
 def milliamps(steps: float, die_ma: float) -> float:
+    """Convert current steps to mA, for dies that draw `die_ma` at full brightness."""
     return steps * die_ma / 255
 
 
 def limit_steps(limit_ma: float, die_ma: float) -> int:
-    """Convert a limit to the steps that a board takes, rounding down. It undoes `milliamps`."""
+    """Convert a limit in mA to current steps, rounding down. This is the inverse of `milliamps`."""
     steps = int(limit_ma * 255 / die_ma + 1e-6)
-    # To the board 0 means "off", so a tiny value must not round down to it.
+    # The board treats 0 as no limit, so a tiny limit must not round down to 0.
     return min(max(steps, int(limit_ma > 0)), _MAX_LIMIT_STEPS)
 
 
 def lowest(*limits: float | None) -> float:
-    """Give the lowest of some limits, where 0 and None are no limit."""
+    """Return the lowest limit, ignoring 0 and None (no limit). Return 0 if none is set."""
     return min(filter(None, limits), default=0)
 
 
 def applied(given: Mapping[str, Any], settings: Settings, die_ma: float) -> Settings:
-    """Change `settings` by `given`, which has some of the keys that `in_units` gives."""
+    """Return `settings` updated with the options in `given`, converted to the board's units.
+
+    `given` has any of the keys that `in_units` returns, in the same units.
+    """
     changes = {name: int(given[name]) for name in ("dither", "interpolate") if name in given}
     parts = dict(zip(_BALANCE_FIELDS, given.get("white_balance", ()), strict=False)) | dict(given)
     changes |= {
@@ -41,12 +46,12 @@ def applied(given: Mapping[str, Any], settings: Settings, die_ma: float) -> Sett
     if (limit := given.get("max_current")) is not None:
         changes["limit_steps"] = limit_steps(limit, die_ma)
     if (timeout := given.get("timeout")) is not None:
-        changes["timeout_ms"] = max(round(timeout * 1000), int(timeout > 0))  # 0 is "off"
+        changes["timeout_ms"] = max(round(timeout * 1000), int(timeout > 0))  # 0 disables it
     return replace(settings, **changes)
 
 
 def in_units(settings: Settings, die_ma: float) -> dict[str, Any]:
-    """Give the settings as the options have them: fractions, mA and seconds."""
+    """Return the board's settings by option name, in user units: fractions, mA and seconds."""
     return {
         "gamma": settings.gamma / 1000,
         "white_balance": tuple(getattr(settings, name) / 1000 for name in _BALANCE_FIELDS),

@@ -1,8 +1,8 @@
-"""The command line of `ws2812`, `python -m gateware` and `python -m sim`.
+"""Command dispatch for `ws2812`, `python -m gateware` and `python -m sim`.
 
-A program is a package whose `COMMANDS` names the module of each command. That module is loaded
-only when it is needed, and its `add_to(commands)` calls `commands.add`. A command may also be
-another program.
+A program is a package whose `COMMANDS` maps each command's name to a module. The module is imported
+only when needed, and its `add_to(commands)` calls `commands.add`. A command may itself be a program
+with subcommands, as `ws2812 sim` is.
 """
 
 import argparse
@@ -23,7 +23,7 @@ Run = Callable[[argparse.Namespace], int | None]
 
 
 class Commands:
-    """Collects the commands' parsers."""
+    """The registry that a module adds its commands to. It holds an argument parser for each."""
 
     def __init__(self, program: str) -> None:
         self._program = program
@@ -37,15 +37,16 @@ class Commands:
         uses: tuple[str, ...] = (),
         also: Callable[[Options], tuple[str, ...]] = lambda options: (),
     ) -> argparse.ArgumentParser:
-        """Add a command, and return its parser. `run`'s docstring is the command's help.
+        """Register a command, and return its parser. `run`'s docstring is the command's help.
 
-        `uses` names the options of an installation, or groups of them, that the command uses;
-        `also` those that it uses in some installations. `run` finds them, and no others, in
-        `arguments.options`. Any other earns a warning, unless it is only in the configuration file.
-        `arguments.all_options` has the unused options too.
+        `uses` names the installation options, or groups of options, that the command uses. `also`
+        returns any more that it uses, depending on the options given. `run` receives only those in
+        `arguments.options`, and every option in `arguments.all_options`. An unused option causes a
+        warning, unless it came from the configuration file.
         """
 
         def start(arguments: argparse.Namespace) -> int | None:
+            """Read the installation options into `arguments`, then run the command."""
             if uses:
                 options = arguments.all_options = read_flags(arguments)
                 arguments.options = for_job(options, name, *uses, *also(options))
@@ -59,12 +60,12 @@ class Commands:
 
 
 def prepare(program: str, package: str, argv: list[str] | None) -> Callable[[], int | None]:
-    """Loads the command that `argv` asks for, and reads its arguments."""
+    """Import the command in `argv` and parse its arguments. Return a function that runs it."""
     return _dispatch(program, load(package), sys.argv[1:] if argv is None else argv)
 
 
 def parsers_of(program: str, package: str) -> dict[str, argparse.ArgumentParser]:
-    """Every command, with those of the programs among them."""
+    """Return every command's argument parser by name, including nested ones like "sim serve"."""
     found: dict[str, argparse.ArgumentParser] = {}
     for name, module in load(package).COMMANDS.items():
         if hasattr(load(module), "COMMANDS"):
@@ -76,6 +77,10 @@ def parsers_of(program: str, package: str) -> dict[str, argparse.ArgumentParser]
 
 
 def _dispatch(program: str, package: ModuleType, words: list[str]) -> Callable[[], int | None]:
+    """Find the command in `words` and parse the other words. Return a function that runs it.
+
+    If the command is itself a program, look for its subcommand in the same way.
+    """
     index = _find_command_index(program, package, words)
     if index is None:
         _exit_without_command(program, package, words)
@@ -89,7 +94,10 @@ def _dispatch(program: str, package: ModuleType, words: list[str]) -> Callable[[
 
 
 def _find_command_index(program: str, package: ModuleType, words: list[str]) -> int | None:
-    """Options may come first, and a value of theirs may be spelt like a command."""
+    """Return the index of the word that names the command, or None if there is no such word.
+
+    Options may come before the command, and an option's value may look like a command's name.
+    """
     indices = [index for index, word in enumerate(words) if word in package.COMMANDS]
     if words and not words[0].startswith("-"):
         return 0 if 0 in indices else None
@@ -104,12 +112,13 @@ def _find_command_index(program: str, package: ModuleType, words: list[str]) -> 
 
 
 def _is_switch(flag: str, parser: argparse.ArgumentParser) -> bool:
+    """Return whether `flag` is an on/off option, which takes no value."""
     name = flag.removeprefix("--").removeprefix("no-").replace("-", "_")
     return is_switch(name) or parser.get_default(name) is False
 
 
 def _exit_without_command(program: str, package: ModuleType, words: list[str]) -> NoReturn:
-    """With no command: the help, the version, or what is wrong."""
+    """Print the help, the version or an "unknown command" error, as `words` require, and exit."""
     parser = _new_parser(program, (package.__doc__ or "").partition("\n")[0])
     parser.usage = "%(prog)s [options] COMMAND ..."
     parser.formatter_class = argparse.RawDescriptionHelpFormatter
@@ -129,6 +138,7 @@ def _exit_without_command(program: str, package: ModuleType, words: list[str]) -
 
 
 def _command_summary(name: str, module_name: str) -> str:
+    """Return a command's one-line description for the list of commands in the help."""
     try:
         module = load(module_name)
     except Error:
@@ -140,11 +150,13 @@ def _command_summary(name: str, module_name: str) -> str:
 
 
 def _command_parser(program: str, name: str, module: ModuleType) -> argparse.ArgumentParser:
+    """Return the argument parser that `module` registers for the command `name`."""
     module.add_to(commands := Commands(program))
     return commands.parsers[name]
 
 
 def _new_parser(program: str, description: str | None) -> argparse.ArgumentParser:
+    """Create an argument parser that has the `--version` option."""
     parser = Parser(program, description)
     parser.add_argument(
         "--version", action=_VersionAction, nargs=0, help="print the version and exit"
@@ -153,7 +165,11 @@ def _new_parser(program: str, description: str | None) -> argparse.ArgumentParse
 
 
 class _VersionAction(argparse.Action):
-    """Looks the version up only when asked: that takes longer than some commands."""
+    """Prints the version and exits.
+
+    Unlike argparse's own action, it looks the version up only when asked, because the lookup takes
+    longer than some commands do.
+    """
 
     def __call__(self, parser: argparse.ArgumentParser, *_: Any, **__: Any) -> None:
         from importlib import metadata

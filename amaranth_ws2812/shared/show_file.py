@@ -1,4 +1,4 @@
-"""Reads show files, whose records `protocol.shows` defines. See docs/shows.md."""
+"""Reads and validates show files. `protocol.shows` defines their records; see docs/shows.md."""
 
 import json
 import struct
@@ -15,38 +15,48 @@ from .protocol.lanes import MAX_FRAME_BYTES
 from .protocol.shows import RECORD, RECORD_BYTES, Record
 from .support.errors import Error
 
-#: As far as an ENTRY can point, and as much as the largest flash holds.
+#: The largest show file: the range of an ENTRY's 24-bit offset, and the size of the largest flash.
 MAX_BYTES = 1 << 24
 NAME_BYTES = 4 * len(shows.NAME_SLOTS)
 
 DIRECTORY_BYTES = shows.SLOTS * RECORD_BYTES
-#: The label has this many lengths for ever, however many lanes a board may come to have.
+#: The number of lane lengths in the label. The format fixes it, even for boards with more lanes.
 LABEL_LANES = 32
-#: It follows the directory, and is only for hosts: the file's size, channels, order and lanes.
+#: The label follows the directory, and only hosts read it. It has the file's size, the number of
+#: channels, the colour order, the number of lanes, and their lengths.
 LABEL = struct.Struct(f"<IB4sB{LABEL_LANES}H")
-#: Notes for hosts, in JSON, may fill the room between the label and the first show.
+#: Optional notes for hosts, in JSON, fill the space between the label and the first show.
 NOTES_AT = DIRECTORY_BYTES + LABEL.size + CRC_BYTES
 NOTES_VERSION = 1
+#: The value of a frame or END record: the LZ4 block's length, and the time in ms.
 TIMED = struct.Struct("<HH")
+#: Times in records wrap at this many ms.
 TIMES = 1 << shows.TIME_BITS
 
 
 @dataclass(frozen=True)
 class Show:
+    """One show's entry in a show file's directory: its name, duration and position."""
+
     name: str
     ms: int
-    #: The place of its first record in the file.
+    #: The file offset of the show's first record.
     start: int
 
 
 @dataclass(frozen=True)
 class PackedFrame:
+    """One frame of a show: how long it is displayed, and its pixels as an LZ4 block."""
+
     ms: int
     block: bytes
 
 
 class ShowFile:
-    """Every record and frame is checked as it is opened."""
+    """A show file, read into memory.
+
+    Opening it validates every record and frame, and raises `Error` if any is corrupted.
+    """
 
     def __init__(self, path: Path) -> None:
         self.path = path
@@ -89,6 +99,7 @@ class ShowFile:
         )
 
     def frames(self, show: Show) -> Iterator[tuple[int, bytes]]:
+        """Yield each frame's duration in ms and its decompressed pixel bytes."""
         for frame in self.packed(show):
             try:
                 pixels = lz4.block.decompress(frame.block, uncompressed_size=self.frame_bytes)
@@ -97,6 +108,7 @@ class ShowFile:
             yield frame.ms, pixels.ljust(self.frame_bytes, b"\0")
 
     def packed(self, show: Show) -> Iterator[PackedFrame]:
+        """Yield the show's frames, checking each CRC but leaving the pixels compressed."""
         kinds = (Record.RGBW_FRAME if self.channels == 4 else Record.RGB_FRAME, Record.END)
         offset = show.start
         length, time = TIMED.unpack(self._read_record_value(offset, *kinds))
@@ -111,6 +123,7 @@ class ShowFile:
             time = next_time
 
     def _read_notes(self, size: int) -> dict[str, Any]:
+        """Return the JSON notes, which occupy `size` bytes after the label. They may be absent."""
         if size <= 0:
             return {}
         try:
@@ -122,6 +135,7 @@ class ShowFile:
         return notes
 
     def _read_directory_entry(self, offset: int) -> Show:
+        """Read a show's start, duration and name from the directory records at `offset`."""
         start = int.from_bytes(self._read_record_value(offset, Record.ENTRY)[:3], "little")
         ms = self._read_record_value(offset + shows.LENGTH_SLOT * RECORD_BYTES, Record.NOTE)
         name = b"".join(
@@ -133,27 +147,27 @@ class ShowFile:
         )
 
     def _read_record_value(self, offset: int, *kinds: Record) -> bytes:
+        """Return the value of the record at `offset`, which must be valid and of these kinds."""
         magic, version, kind, stamp, value = RECORD.unpack(self._read_checked(offset, RECORD.size))
-        if (magic, version, stamp) != (
-            shows.MAGIC,
-            shows.VERSION,
-            self._stamp,
-        ) or kind not in kinds:
+        is_from_this_file = (magic, version, stamp) == (shows.MAGIC, shows.VERSION, self._stamp)
+        if not is_from_this_file or kind not in kinds:
             raise self._corruption_error(offset)
         return value
 
     def _read_checked(self, offset: int, length: int) -> bytes:
+        """Return `length` bytes at `offset`, after verifying the CRC that follows them."""
         stored = self.data[offset : offset + length + CRC_BYTES]
         if len(stored) < length + CRC_BYTES or with_crc(stored[:length]) != stored:
             raise self._corruption_error(offset)
         return stored[:length]
 
     def _corruption_error(self, offset: int) -> Error:
+        """Return the error that reports corruption near `offset`."""
         return Error(f"{self.path} is damaged or cut off near byte {offset:,}; record it again")
 
 
 def as_row(name: str, ms: int) -> str:
-    """A show's name and length, as a line of a table."""
+    """Format a show's name and duration as one aligned line of a listing."""
     minutes, seconds = divmod(round(ms / 100) / 10, 60)
     length = f"{minutes:.0f}:{seconds:04.1f}" if minutes else f"{ms / 1000:.3g} s"
     return f"{''.join(filter(str.isprintable, name)):<{NAME_BYTES}} {length:>8}"

@@ -1,4 +1,4 @@
-"""Colours, as people write them."""
+"""Parses colours in the formats that users write, and converts them to 8-bit codes."""
 
 import contextlib
 import difflib
@@ -17,24 +17,29 @@ from ..pixels import Pixels
 
 Colour = str | int | Sequence[float]
 
-#: Sums of colours overshoot 1, and are clipped. An array that passes this can only hold codes.
+#: Sums of float colours may exceed 1, and are clipped. An array with a value above this is taken to
+#: be on the scale of 0 to 255.
 MAX_OVERSHOOT = 8
-#: On LEDs, this orange is one.
+#: This is orange on a screen, but looks warm white on LEDs.
 WARM_WHITE = (255, 150, 50)
 _NOT_IN_CSS = {"off": (0, 0, 0), "warmwhite": WARM_WHITE}
 
 
 def parse_colour(colour: Colour) -> tuple[int, ...]:
-    """Red, green, blue and white from a CSS colour, "#rrggbb[ww]", 0xRRGGBB, "r,g,b" or a tuple."""
+    """Return a colour's red, green, blue and white, each from 0 to 255.
+
+    The colour may be a CSS colour, "#rrggbb[ww]", 0xRRGGBB, "r,g,b" or a sequence of numbers.
+    """
     return ColourReader().one(colour)
 
 
 class ColourReader:
-    """Reads one program's colours.
+    """Converts one program's colours to 8-bit codes, and remembers which scale its floats use.
 
-    Floats run from 0 to `full_scale`, which is 1 or 255. Unless it is given they run to 1, until
-    the program shows that they go further: a fade from 255.0 must not flash as it passes 1.0.
-    Tuples and arrays are judged apart, since `hue` gives arrays from 0 to 1 to any program.
+    Floats run from 0 to `full_scale`, which is 1 or 255. If it is None, they run to 1 until the
+    program passes a clearly larger value, and to 255 from then on. Deciding for each colour would
+    make a fade from 255.0 flash as it passed 1.0. Tuples and arrays are tracked separately, since
+    `hue` returns arrays from 0 to 1 to any program.
     """
 
     def __init__(self, full_scale: float | None = None) -> None:
@@ -46,6 +51,7 @@ class ColourReader:
         self._warn = functools.cache(warn)
 
     def one(self, colour: Colour) -> tuple[int, ...]:
+        """Return one colour's red, green, blue and white, each from 0 to 255."""
         if isinstance(colour, str):
             parts = self._from_text(colour.strip().lower())
         elif isinstance(colour, int | np.integer):
@@ -57,6 +63,7 @@ class ColourReader:
         return (*parts, 0)[:4]
 
     def many(self, values: ArrayLike) -> Pixels:
+        """Convert an array of integers or floats to 8-bit codes, keeping its shape."""
         array = np.asarray(values)
         if array.dtype.kind == "f" and self._full_scale != 1:
             largest = float(np.nan_to_num(array).max(initial=0))
@@ -69,6 +76,11 @@ class ColourReader:
         return as_codes(array)
 
     def _floats_are_codes(self, kind: type, largest: float, *, looks_like_codes: bool) -> bool:
+        """Return whether floats in this `kind` of container run to 255 and not to 1.
+
+        `largest` is the largest value just passed, and `looks_like_codes` says whether it implies
+        255. The evidence is remembered, and a program that seems to use both scales gets a warning.
+        """
         if self._full_scale is not None:
             return self._full_scale == 255
         if looks_like_codes:
@@ -80,6 +92,7 @@ class ColourReader:
         return kind in self._types_with_codes
 
     def _from_components(self, colour: Sequence[float]) -> tuple[int, ...]:
+        """Convert a sequence of channel values to integer codes, or return () if it is invalid."""
         array = np.asarray(colour)
         if array.ndim != 1 or array.dtype.kind not in "biuf" or not np.isfinite(array).all():
             return ()
@@ -92,6 +105,7 @@ class ColourReader:
         return tuple(round(part) for part in array.tolist())
 
     def _from_number(self, number: int) -> tuple[int, ...]:
+        """Split 0xRRGGBB or 0xWWRRGGBB into red, green, blue and white."""
         if not 0 <= number <= 0xFFFFFFFF:
             raise Error(f"the colour {number:#x} is not of the form 0xRRGGBB")
         white, *colour = number.to_bytes(4)
@@ -100,6 +114,7 @@ class ColourReader:
         return (*colour, white)
 
     def _from_text(self, text: str) -> tuple[int, ...]:
+        """Parse a colour written as hexadecimal digits, a list of numbers or a CSS colour."""
         if digits := re.fullmatch(r"(?:#|0x)?([0-9a-f]{6}|[0-9a-f]{8})|#([0-9a-f]{3})", text):
             parts = bytes.fromhex(digits[1] or "".join(digit * 2 for digit in digits[2]))
             if len(parts) == 4 and text.startswith("0x"):
@@ -123,6 +138,7 @@ _FLOAT_SCALE_WARNING = (
 
 
 def _from_css(text: str) -> tuple[int, ...]:
+    """Parse a colour name or a CSS function such as hsl(...) into red, green and blue."""
     name = re.sub(r"[\s_-]", "", text)
     if name.startswith(("rgba", "hsla")):
         raise Error(f"{text[:60]!r} has an alpha, which LEDs lack; write rgb(255,128,0)")
@@ -137,7 +153,10 @@ def _from_css(text: str) -> tuple[int, ...]:
 
 
 def as_codes(values: ArrayLike) -> Pixels:
-    """Integers are codes from 0 to 255. Floats run from 0 to 1, and are clipped."""
+    """Convert values to a uint8 array of codes.
+
+    Integers must be from 0 to 255. Floats are clipped to the range 0 to 1, and then scaled to 255.
+    """
     array = np.asarray(values)
     if array.dtype == np.uint8:
         return array
@@ -149,13 +168,19 @@ def as_codes(values: ArrayLike) -> Pixels:
 
 
 def extract_white(pixels: Pixels) -> Pixels:
-    """Moves what red, green and blue have in common to the white die, as far as it has room."""
+    """Move the grey part of each RGBW pixel's red, green and blue to its white channel.
+
+    White never exceeds 255: any grey that does not fit stays in the colour channels.
+    """
     grey = np.minimum(pixels[:, :3].min(axis=1), 255 - pixels[:, 3])[:, np.newaxis]
     return np.hstack([pixels[:, :3] - grey, pixels[:, 3:] + grey])
 
 
 def hue(turns: ArrayLike) -> np.ndarray:
-    """Saturated colours, as floats, for positions on the colour wheel. Red is 0 and 1."""
+    """Return fully saturated RGB colours, as floats from 0 to 1, for positions on the colour wheel.
+
+    `turns` is in whole turns of the wheel, so both 0 and 1 are red.
+    """
     sixths = (
         np.asarray(turns, np.float32)[..., np.newaxis] * 6 + np.array([0, 4, 2], np.float32)
     ) % 6

@@ -1,4 +1,4 @@
-"""Sets a line of text for a few rows of LEDs."""
+"""Renders one line of text as a bitmap that is a few LEDs high."""
 
 import functools
 import re
@@ -17,17 +17,20 @@ from ..errors import Error, MissingFile
 MAX_TEXT = 1000
 MAX_ROWS = 64
 PIXEL_FONT, PIXEL_FONT_ROWS = "Press Start 2P", 8
-#: On fewer rows than this, the grey edges of an outline font are a blur.
+#: Anti-aliasing is used from this many rows up. On fewer, it only blurs the letters.
 SMOOTH_ROWS = 12
 _MISSING_CHARACTER = "\U0010ffff"
 _HEIGHT_SAMPLE = "Hbgy"
-#: Unicode's classes of direction: letters that run left, those that run right, and digits.
+#: Simplifies Unicode's bidirectional classes to right-to-left, left-to-right and digit.
 _DIRECTIONS = {"R": "R", "AL": "R", "L": "L", "EN": "9", "AN": "9"}
 _MIRRORED = str.maketrans("()[]{}<>", ")(][}{><")
 
 
 def clean_text(message: str) -> str:
-    """On one line, with accents joined to their letters and without invisible marks."""
+    """Collapse a message to one line, compose its accents and remove invisible characters.
+
+    Raise `Error` if it is longer than `MAX_TEXT`.
+    """
     if len(message) > MAX_TEXT:
         raise Error(f"the text has {len(message)} characters; the limit is {MAX_TEXT}")
     line = unicodedata.normalize("NFC", " ".join(message.split()))
@@ -39,6 +42,7 @@ def clean_text(message: str) -> str:
 
 
 def missing_letters(message: str, font: str | None = None) -> str:
+    """Return the distinct characters of `message` for which the font has no glyph."""
     face = _load_sizes(font)[-1]
     return "".join(
         letter for letter in dict.fromkeys(clean_text(message)) if _lacks_glyph(face, letter)
@@ -47,7 +51,7 @@ def missing_letters(message: str, font: str | None = None) -> str:
 
 @functools.lru_cache(maxsize=32)
 def is_right_to_left(message: str) -> bool:
-    """Whether its first letter is of a script such as Hebrew or Arabic."""
+    """Return whether the first letter is in a right-to-left script, such as Hebrew or Arabic."""
     return _directions(clean_text(message)).lstrip(" 9").startswith("R")
 
 
@@ -79,7 +83,7 @@ def lettering(message: str, rows: int, font: str | None = None, max_rows: int = 
         inked = np.flatnonzero(letters.any(axis=1))
         letters = letters[inked[0] : inked[-1] + 1] if len(inked) else letters[:1]
     if len(letters) > max_rows:
-        if font or max_rows > 1:  # nobody expects to read a strip
+        if font or max_rows > 1:  # text on a single row is not meant to be legible
             warn(f"letters of {len(letters)} rows are squeezed into {max_rows}; use a smaller font")
         size = (letters.shape[1], max_rows)
         letters = np.asarray(Image.fromarray(letters).resize(size, Image.Resampling.BOX))
@@ -87,13 +91,19 @@ def lettering(message: str, rows: int, font: str | None = None, max_rows: int = 
 
 
 def _directions(message: str) -> str:
-    """A sign between digits, as in 12:30, is part of the number."""
+    """Classify each character: L for left-to-right, R for right-to-left, 9 for a digit, or a space.
+
+    Punctuation between digits, as in 12:30, counts as part of the number.
+    """
     message = re.sub(r"(?<=\d)[-+.,:/](?=\d)", "0", message)
     return "".join(_DIRECTIONS.get(unicodedata.bidirectional(each), " ") for each in message)
 
 
 def _to_visual_order(message: str) -> str:
-    """In the order in which it is seen. Pillow does this itself only where it finds FriBiDi."""
+    """Reorder bidirectional text into the left-to-right order in which it is displayed.
+
+    Pillow does this itself only if it finds the FriBiDi library.
+    """
     directions, order = _directions(message), list(range(len(message)))
     run_pattern = r".+" if is_right_to_left(message) else r"R([R9 ]*[R9])?"
     mirrored = set()
@@ -109,13 +119,16 @@ def _to_visual_order(message: str) -> str:
 
 @functools.lru_cache(maxsize=4)
 def _load_sizes(font: str | None) -> list[FreeTypeFont]:
-    """From small to large. A bitmap font has only the sizes that it was drawn in."""
+    """Load a font at every usable size, smallest first. None loads the built-in pixel font.
+
+    A bitmap font loads only at the sizes that it contains.
+    """
     if font is None:
         return [ImageFont.truetype(str(fontpkg.path(PIXEL_FONT)), PIXEL_FONT_ROWS)]
     faces, path = [], Path(font).expanduser()
     for size in range(4, MAX_ROWS + 1):
         try:
-            # A bare name is looked for among the system's fonts, which is slow: do that once.
+            # Searching the system's fonts by name is slow, so later sizes reuse the path found.
             faces.append(
                 FreeTypeFont(path, size) if path.is_file() else _load_installed_font(font, size)
             )
@@ -128,6 +141,7 @@ def _load_sizes(font: str | None) -> list[FreeTypeFont]:
 
 
 def _load_installed_font(name: str, size: int) -> FreeTypeFont:
+    """Load a font from the system's font folders by name, or raise `MissingFile`."""
     try:
         return ImageFont.truetype(name, size)
     except (OSError, ValueError):
@@ -135,7 +149,11 @@ def _load_installed_font(name: str, size: int) -> FreeTypeFont:
 
 
 def _best_size(font: str, letters: str, rows: int) -> FreeTypeFont:
-    """The largest that fits. A pixel font is sharp only at some sizes, and takes one of those."""
+    """Return the font at the largest size at which `letters` fit in `rows`, or else its smallest.
+
+    Sizes that render with no grey pixels are preferred, because a pixel font is sharp only at
+    those.
+    """
     fitting = [
         face for face in _load_sizes(font) if _text_height(face, letters) <= rows
     ] or _load_sizes(font)[:1]
@@ -144,11 +162,16 @@ def _best_size(font: str, letters: str, rows: int) -> FreeTypeFont:
 
 
 def _text_height(face: FreeTypeFont, letters: str) -> int:
+    """Return the height in pixels of the bounding box of `letters`."""
     _, top, _, bottom = face.getbbox(letters)
     return int(bottom - top)
 
 
 def _rasterise(face: FreeTypeFont, message: str, *, smooth: bool = True) -> np.ndarray:
+    """Draw text as a 2-D array of levels from 0 to 255, cropped to its bounding box.
+
+    `smooth` enables anti-aliasing.
+    """
     mode = "L" if smooth else "1"
     left, top, right, bottom = (int(side) for side in face.getbbox(message, mode))
     banner = Image.new("L", (max(right - left, 1), max(bottom - top, 1)))
@@ -160,7 +183,10 @@ def _rasterise(face: FreeTypeFont, message: str, *, smooth: bool = True) -> np.n
 
 @functools.lru_cache(maxsize=1024)
 def _pixel_font_glyph(letter: str) -> np.ndarray:
-    """Only as wide as its ink, and one dark column, so that more letters fit on a panel."""
+    """Return a letter of the built-in pixel font as a bitmap, followed by one dark column.
+
+    Other blank columns are trimmed, so that more letters fit on a panel.
+    """
     cell = Image.new("L", (2 * PIXEL_FONT_ROWS, PIXEL_FONT_ROWS))
     ImageDraw.Draw(cell).text((0, 0), letter, 255, _load_sizes(None)[0])
     left, _, right, _ = cell.getbbox() or (0, 0, 3, 0)
@@ -168,6 +194,7 @@ def _pixel_font_glyph(letter: str) -> np.ndarray:
 
 
 def _lacks_glyph(face: FreeTypeFont, letter: str) -> bool:
+    """Return whether the font draws `letter` as its missing-character box."""
     return letter != " " and np.array_equal(
         _rasterise(face, letter), _rasterise(face, _MISSING_CHARACTER)
     )
@@ -175,6 +202,6 @@ def _lacks_glyph(face: FreeTypeFont, letter: str) -> bool:
 
 @functools.lru_cache(maxsize=1024)
 def _fallback_letter(face: FreeTypeFont, letter: str) -> str:
-    """A letter that is missing reads better without its accent than as a box."""
+    """Return `letter` without its accent if the font has only that form, or else unchanged."""
     bare = unicodedata.normalize("NFD", letter)[0]
     return bare if _lacks_glyph(face, letter) and not _lacks_glyph(face, bare) else letter

@@ -1,4 +1,4 @@
-"""What a strip and a lane have in common: they read like a list of colours."""
+"""The base class of `Strip` and of a single lane, which both behave like a list of colours."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
@@ -15,11 +15,16 @@ from .colours import Colour, ColourReader
 from .layouts import Layout
 from .surface import Frame, Surface
 
-#: LEDs by their numbers, or by the column and row of their cells.
+#: Selects LEDs by number, or by column and row in the layout.
 LedIndex = int | slice | tuple[int | slice, int | slice]
 
 
 class LedList(ABC):
+    """LEDs that can be indexed like a list of colours, filled and shown.
+
+    Assignments change only `pixels`. `show` sends them to the boards.
+    """
+
     #: A row for each pixel: red, green, blue and, on RGBW strips, white.
     pixels: Pixels
     surface: Surface
@@ -27,6 +32,7 @@ class LedList(ABC):
 
     @property
     def layout(self) -> Layout:
+        """Where the LEDs are in a picture."""
         return self.surface.layout
 
     def __len__(self) -> int:
@@ -36,6 +42,10 @@ class LedList(ABC):
         return (tuple(pixel) for pixel in self.pixels.tolist())
 
     def __getitem__(self, index: LedIndex) -> Any:
+        """Return one LED's colour as a tuple, or a list of them for a slice.
+
+        `[x, y]` selects by column and row of the layout. A cell with no LED reads as black.
+        """
         found = [
             tuple(pixel) for pixel in np.atleast_2d(self.pixels[self._leds_at(index)]).tolist()
         ]
@@ -44,7 +54,7 @@ class LedList(ABC):
         return found
 
     def __setitem__(self, index: LedIndex, colours: Any) -> None:
-        """One colour, or for a slice also one for each of its LEDs."""
+        """Set the selected LEDs to one colour, or a slice to a list with a colour for each LED."""
         if isinstance(colours, np.ndarray):
             codes = np.atleast_2d(self._colours.many(colours))
         else:
@@ -59,18 +69,21 @@ class LedList(ABC):
         self.pixels[leds] = self.surface.widened(codes)
 
     def fill(self, colour: Colour) -> None:
+        """Set every LED in the layout to `colour`, and any other LEDs to black."""
         self[:] = np.array(self._colours.one(colour), np.uint8)
         self.pixels[: len(self.layout)][~self.layout.mapped] = 0
         self.pixels[len(self.layout) :] = 0
 
     def show(self, frame: Frame | None = None, *, wait: bool = True) -> bool:
-        """Sends `pixels`, after setting them from `frame` if there is one.
+        """Send `pixels` to the LEDs, first setting them from `frame` if it is given.
 
-        A frame is a Pillow image or an array of height by width by channels, which is laid out;
-        or an array of a row an LED, after which the rest is dark.
+        A frame is a Pillow image or a height x width x channels array, which is mapped through the
+        layout. It may also be an array with one row for each LED, and any LEDs after the last row
+        are dark.
 
-        With `wait`, every frame is shown, and this waits while two are queued. Without, it waits
-        only for the link, and the newest frame wins. Gives False if no board is there.
+        With `wait`, every frame is shown, and the call blocks while two frames are queued. Without
+        it, the call waits only for the link, and a newer frame replaces one that is still waiting.
+        Return False if no board is connected.
         """
         count = len(self)
         if frame is not None:
@@ -82,37 +95,47 @@ class LedList(ABC):
 
     @abstractmethod
     def carrying(self, limits: frozenset[Limit]) -> AbstractContextManager[None]:
-        """Show the frames of a `with` block under their sources' limits, unless typed ones replace
-        those. Afterwards the boards keep the limits that were in force. It is not public."""
+        """Return a context manager that applies sources' current limits to the frames shown in it.
+
+        Limits that the user gave directly replace these. Afterwards, the boards keep the limits
+        that were in force. This method is not public.
+        """
 
     @abstractmethod
     def sleep(self, seconds: float) -> None:
-        """Like `time.sleep`, but keeps the board's timeout from running out."""
+        """Wait like `time.sleep`, but keep the board's timeout from expiring."""
 
     @property
     @abstractmethod
     def virtual(self) -> bool:
-        """Whether the LEDs are those of a virtual board, which is slower than life."""
+        """Whether these LEDs are on a virtual board, which runs slower than real time."""
 
     @abstractmethod
-    def _send(self, pixels: Pixels, *, wait: bool) -> bool: ...
+    def _send(self, pixels: Pixels, *, wait: bool) -> bool:
+        """Send these pixels to the boards. Return False if no board is connected."""
 
     def _leds_at(self, index: LedIndex) -> Any:
+        """Convert a (column, row) index to LED numbers. Return any other index unchanged."""
         return self.surface.leds_in_cells(*index) if _is_cell_index(index) else index
 
 
 def _is_cell_index(index: LedIndex) -> TypeGuard[tuple[int | slice, int | slice]]:
+    """Return whether `index` is a (column, row) pair."""
     return isinstance(index, tuple) and len(index) == 2
 
 
 def _is_single_led(index: LedIndex) -> bool:
+    """Return whether `index` selects a single LED or cell, and not a slice."""
     return all(
         isinstance(part, int | np.integer) for part in (index if _is_cell_index(index) else [index])
     )
 
 
 def _is_colour_list(colours: object) -> bool:
-    """Three or four small numbers are one colour; anything else in a list is several."""
+    """Return whether `colours` is a sequence of several colours, and not a single colour.
+
+    Three or four numbers of up to 255 count as the channels of one colour.
+    """
     if isinstance(colours, str) or not isinstance(colours, Sequence):
         return False
     is_component = [isinstance(each, int | float | np.number) and each <= 255 for each in colours]

@@ -1,4 +1,4 @@
-"""Palettes: loops of colours, from which patterns paint."""
+"""Palettes: cyclic colour gradients from which patterns take their colours."""
 
 import re
 from collections.abc import Callable, Sequence
@@ -11,17 +11,17 @@ from amaranth_ws2812.shared.support.errors import choose
 from ..errors import Error
 from .colours import Colour, parse_colour
 
-#: Gives red, green and blue, from 0 to 1, for each position on the loop. 0 and 1 are one place.
+#: Returns red, green and blue, from 0 to 1, for each position. Positions repeat with a period of 1.
 Palette = Callable[[ArrayLike], np.ndarray]
 
 MAX_COLOURS = 64
 _TABLE_SIZE = 2048
-#: A palette of one colour dips to this share of it, so that a pattern still shows.
+#: A one-colour palette dips to this fraction of full brightness, so that patterns stay visible.
 _SINGLE_COLOUR_DIP = 0.12
 
 
 def blend(colours: Sequence[Colour]) -> Palette:
-    """The colours at even distances, with the last leading back to the first."""
+    """Return a palette that blends through evenly spaced `colours`, and back to the first."""
     if not 1 <= len(colours) <= MAX_COLOURS:
         raise Error(f"a palette has from 1 to {MAX_COLOURS} colours, not {len(colours)}")
     rgbw = np.array([parse_colour(colour) for colour in colours]) / 255
@@ -33,6 +33,7 @@ def blend(colours: Sequence[Colour]) -> Palette:
     table = np.column_stack(channels).astype(np.float32)
 
     def palette(positions: ArrayLike) -> np.ndarray:
+        """Look up the colour at each position in the gradient, which repeats with a period of 1."""
         return table.take(
             np.floor(np.asarray(positions) * _TABLE_SIZE).astype(np.int64) % _TABLE_SIZE, axis=0
         )
@@ -62,7 +63,10 @@ PALETTES: dict[str, Palette] = {
 
 
 def find_palette(palette: str | Sequence[Colour] | Palette) -> Palette:
-    """From a name, or from colours: a list, or text such as "red,gold,#00c010"."""
+    """Return the palette for a name, a list of colours, or text such as "red,gold,#00c010".
+
+    A function is returned unchanged.
+    """
     if callable(palette):
         return palette
     if not isinstance(palette, str):

@@ -1,24 +1,27 @@
-"""Any Pillow image as plain RGB, of a size that LEDs can use."""
+"""Converts any Pillow image to 8-bit RGB of a manageable size."""
 
 import math
 
 import numpy as np
 from PIL import ExifTags, Image, ImageOps
 
-#: A larger picture is shrunk to this first. It is four times the cells of the largest layout.
+#: A picture with more pixels is shrunk first. This is four times the largest layout's cell count.
 WORKING_PIXELS = 1 << 22
-#: The key in an image's `info` for its pixels' width over their height, if they are not square.
+#: The key in an image's `info` for its pixel aspect ratio (width / height), if that is not 1.
 PIXEL_ASPECT = "pixel_aspect"
 _BAND_PIXELS = 1 << 20
 
 
 def shrinkage(size: tuple[int, int]) -> int:
-    """The whole number by which to divide each side, to come down to `WORKING_PIXELS`."""
+    """Return the integer by which to divide each side to get down to about `WORKING_PIXELS`."""
     return max(math.ceil(math.sqrt(math.prod(size) / WORKING_PIXELS)), 1)
 
 
 def as_rgb(image: Image.Image) -> Image.Image:
-    """Upright by its EXIF data, 8 bits deep, and laid over black, which is an LED's "nothing"."""
+    """Return the image as 8-bit RGB, rotated upright by its EXIF data and shrunk if it is huge.
+
+    Transparent areas become black, which leaves LEDs off.
+    """
     image.load()  # a TIFF turns itself upright as it loads
     orientation = image.getexif().get(ExifTags.Base.Orientation, 1)
     factor = shrinkage(image.size)
@@ -31,7 +34,7 @@ def as_rgb(image: Image.Image) -> Image.Image:
 
 
 def with_alpha(image: Image.Image) -> Image.Image:
-    """As RGBA of 8 bits."""
+    """Convert an image to 8-bit RGBA, scaling 16-bit greyscale correctly."""
     if image.mode.startswith("I"):  # Pillow would clip 16 bits of grey, not scale them
         levels = np.asarray(image)
         alpha = np.where(levels == image.info.get("transparency", -1), 0, 255)
@@ -40,6 +43,7 @@ def with_alpha(image: Image.Image) -> Image.Image:
 
 
 def over_black(image: Image.Image) -> Image.Image:
+    """Convert an image to RGB, compositing any transparency over black."""
     if not image.has_transparency_data and not image.mode.startswith("I"):
         return image if image.mode == "RGB" else image.convert("RGB")
     flat, layer = Image.new("RGB", image.size), with_alpha(image)
@@ -48,7 +52,10 @@ def over_black(image: Image.Image) -> Image.Image:
 
 
 def _shrink_in_bands(image: Image.Image, factor: int) -> Image.Image:
-    """A band at a time, so that there is never a second copy of the whole."""
+    """Shrink an image by `factor` and convert it to RGB.
+
+    It works on one band of rows at a time, so that it never holds a second full-size copy.
+    """
     width, height = image.size
     small = Image.new("RGB", (math.ceil(width / factor), math.ceil(height / factor)))
     rows = factor * max(_BAND_PIXELS // (factor * width), 1)

@@ -1,4 +1,4 @@
-"""Turns frames into LEDs' colours. It needs no board."""
+"""The `Surface` class, which converts frames to LED colours. It needs no connection to a board."""
 
 import functools
 import itertools
@@ -26,15 +26,18 @@ from .pictures import as_rgb
 
 Frame = ArrayLike | Image.Image
 
-#: For a board that has not been told its LEDs: a usual strip, and a safe current.
+#: The length assumed when none is known. It is a common strip, and draws a safe current.
 ASSUMED_LEDS = 60
 
 
 class Surface:
-    """An installation's pixels, lane after lane. Several LEDs may show one pixel.
+    """An installation as something to draw on: it converts pictures and arrays to its pixels.
 
-    `layout` spans all lanes; it is read from the installation unless it is given. Unless `sized`,
-    the lanes are only a board's capacity, and a frame may be shorter.
+    Pixels are numbered lane after lane, and several LEDs may show one pixel. `layout` spans all
+    lanes, and is built from the installation unless it is passed in. `label` is a prefix for
+    warnings.
+
+    If `sized` is False, the lane lengths are only the board's capacity, and a frame may be shorter.
     """
 
     def __init__(
@@ -42,7 +45,7 @@ class Surface:
     ) -> None:
         self.installation, self.sized = installation, installation.sized
         self.lanes = list(installation.lanes)
-        #: The numbers of those that have LEDs.
+        #: The numbers of the lanes that have LEDs.
         self.used = [number for number, lane in enumerate(self.lanes) if lane.leds]
         self.channels = len(common_order(self.lanes))
         self._has_white = self.per_pixel(lambda lane: lane.channels == 4)
@@ -55,7 +58,10 @@ class Surface:
 
         placing = installation.placing
         layout = layout or layouts.asked_for(placing)
-        self.laid_out, self.is_divided = bool(layout), installation.divided and bool(self.used)
+        #: Whether a matrix or map spans all lanes.
+        self.laid_out = bool(layout)
+        #: Whether each lane has a layout of its own.
+        self.is_divided = installation.divided and bool(self.used)
         if self.is_divided:
             layout = layouts.stacked([(self.part(n).layout, len(self.part(n))) for n in self.used])
         rows = tuple(lane.pixels for lane in self.lanes)
@@ -64,7 +70,10 @@ class Surface:
 
     @classmethod
     def planned(cls, installation: Installation) -> "Surface":
-        """With no board to ask. Unless the LEDs are given, they are the layout's or a guess."""
+        """Create a surface when there is no board to report its lane lengths.
+
+        If the installation has no lengths, use the layout's number of LEDs, or else `ASSUMED_LEDS`.
+        """
         layout = layouts.asked_for(installation.placing)
         if not installation.sized:
             leds = len(layout) * installation.lanes[0].group if layout else ASSUMED_LEDS
@@ -72,19 +81,21 @@ class Surface:
         return cls(installation, layout)
 
     def __len__(self) -> int:
+        """Return the number of pixels on all lanes."""
         return len(self._has_white)
 
     @property
     def lengths(self) -> tuple[int, ...]:
-        """In LEDs."""
+        """The number of LEDs (not pixels) on each lane."""
         return tuple(lane.leds for lane in self.lanes)
 
     def per_pixel(self, value_of: Callable[[Lane], object]) -> NDArray:
+        """Return an array with an entry for each pixel: `value_of` applied to that pixel's lane."""
         values: list[Any] = [*map(value_of, self.lanes)]
         return np.repeat(values, [lane.pixels for lane in self.lanes])
 
     def checked(self, number: int) -> int:
-        """Refuses the number of a lane that cannot be drawn on."""
+        """Return `number`, or raise `Error` if that lane has no LEDs or an unknown length."""
         if number not in self.used or not self.sized:
             used = ", ".join(map(str, self.used))
             advice = f"those that have are {used}" if self.sized else "give --leds"
@@ -92,17 +103,18 @@ class Surface:
         return number
 
     def dim(self, number: int, brightness: float) -> None:
+        """Set the brightness, from 0 to 1, by which `for_wire` scales one lane."""
         self.lanes[number] = replace(self.lanes[number], brightness=brightness)
         if number in self._lane_surfaces:
             self._lane_surfaces[number].dim(0, brightness)
 
     def span(self, number: int) -> slice:
-        """A lane's pixels."""
+        """Return the slice of a frame that holds one lane's pixels."""
         first = sum(lane.pixels for lane in self.lanes[:number])
         return slice(first, first + self.lanes[number].pixels)
 
     def part(self, number: int) -> "Surface":
-        """One lane alone, with its own layout."""
+        """Return a cached surface for one lane alone, with that lane's own layout."""
         if number not in self._lane_surfaces:
             whole, lane = self.installation, self.lanes[number]
             alone = Installation(
@@ -119,14 +131,20 @@ class Surface:
         return self._lane_surfaces[number]
 
     def from_part(self, number: int, limit: Limit) -> Limit:
-        """Place the limit of what one lane shows: a lane's on it, and a board's on its board."""
+        """Renumber a current limit from lane `number`'s own surface for the whole installation.
+
+        A lane's limit is assigned to that lane, and a board's limit to the board that has the lane.
+        """
         if limit.lane is not None:
             return replace(limit, lane=number)
         ends = itertools.accumulate(len(board.lanes) for board in self.installation.boards)
         return replace(limit, board=sum(end <= number for end in ends))
 
     def paint(self, draw: Callable[[Layout], Pixels]) -> Pixels:
-        """What `draw` gives for the layout, or for each lane's where they have their own."""
+        """Return the pixels that `draw` produces for the layout.
+
+        If each lane has its own layout, `draw` is called for each lane and the results are joined.
+        """
         return (
             self._join_lanes(lambda part: part.paint(draw))
             if self.is_divided
@@ -134,7 +152,10 @@ class Surface:
         )
 
     def from_channels(self, channels: Pixels) -> Pixels:
-        """Pixels from bytes in wiring order: three or four to a pixel, as each lane has."""
+        """Group a flat array of channel values into pixels, of 3 or 4 values as each lane needs.
+
+        Values beyond the last pixel are dropped.
+        """
         is_wired = np.ones((len(self), self.channels), bool)
         is_wired[:, 3:] = self._has_white[:, np.newaxis]
         places = np.flatnonzero(is_wired)[: len(channels)]
@@ -143,14 +164,18 @@ class Surface:
         return pixels
 
     def leds_of(self, frame: Frame) -> Pixels:
-        """A row for each of the first LEDs, from a picture or from such rows."""
+        """Convert an image or array to one row of codes for each pixel, starting with the first.
+
+        Pictures are mapped through the layout. The result may have fewer rows than the surface has
+        pixels; more is an `Error`.
+        """
         leds = self.widened(self._sample_frame(frame))
         if len(leds) > len(self):
             raise Error(f"a frame of {len(leds)} pixels is too many for {len(self)} LEDs")
         return leds
 
     def leds_in_cells(self, columns: int | slice, rows: int | slice) -> NDArray[np.intp]:
-        """The LEDs in those cells of the layout, row by row."""
+        """Return the numbers of the LEDs in these columns and rows of the layout, row by row."""
         layout = self.layout
         try:
             across, down = np.arange(layout.width)[columns], np.arange(layout.height)[rows]
@@ -169,7 +194,10 @@ class Surface:
         ]
 
     def widened(self, codes: Pixels) -> Pixels:
-        """With as many channels as the LEDs have."""
+        """Add or drop the white column of `codes`, to match this surface's number of channels.
+
+        Dropping a white value that is not zero causes a warning.
+        """
         if codes.ndim != 2 or codes.shape[1] not in (3, 4):
             raise Error(f"colours need 3 or 4 channels, not shape {codes.shape}")
         if codes.shape[1] < self.channels:
@@ -179,7 +207,11 @@ class Surface:
         return codes[:, : self.channels]
 
     def for_wire(self, pixels: Pixels) -> Pixels:
-        """Extracts white, dims each lane, and repeats each pixel over its group of LEDs."""
+        """Convert pixels to the frame that is sent to the boards, with one row for each LED.
+
+        This extracts white if enabled, applies each lane's brightness, and repeats each pixel over
+        its group of LEDs.
+        """
         if not self.sized and self.lanes[0].reverse and pixels.any():
             self._warn("--reverse needs the strip's length: give --leds")
         has_white = self._has_white[: len(pixels), np.newaxis]
@@ -194,18 +226,19 @@ class Surface:
         return pixels if is_plain else pixels[self._pixel_of_led[self._pixel_of_led < len(pixels)]]
 
     def from_wire(self, leds: Pixels) -> Pixels:
-        """The pixels of a frame that `for_wire` has spread over groups of LEDs."""
+        """Undo the grouping of `for_wire`, by keeping the first LED of each group."""
         if len(self._pixel_of_led) == len(self):
             return leds
         return leds[np.unique(self._pixel_of_led[: len(leds)], return_index=True)[1]]
 
     @functools.cached_property
     def _pixel_of_led(self) -> NDArray[np.intp]:
-        """The pixel that each LED shows."""
+        """For each LED, the index of the pixel that it shows."""
         lanes = enumerate(self.lanes)
         return np.concatenate([self.span(n).start + np.arange(x.leds) // x.group for n, x in lanes])
 
     def _join_lanes(self, pixels_of: Callable[["Surface"], Pixels]) -> Pixels:
+        """Call `pixels_of` on each used lane's own surface, and join the results into one frame."""
         joined = np.zeros((len(self), self.channels), np.uint8)
         for lane in self.used:
             pixels = self.widened(pixels_of(self.part(lane)))
@@ -213,6 +246,10 @@ class Surface:
         return joined
 
     def _check_layout_and_white(self) -> None:
+        """Raise `Error` if the layout has more LEDs than the lanes, and warn if it has fewer.
+
+        Also warn if `--extract-white` was given for LEDs that have no white channel.
+        """
         if len(self.layout) > max(len(self), 1):
             raise Error(
                 f"the layout has {len(self.layout)} LEDs and the lanes have {len(self)}; "
@@ -230,6 +267,11 @@ class Surface:
             warn(f"--extract-white {self._needs_white}")
 
     def _sample_frame(self, frame: Frame) -> Pixels:
+        """Convert a frame to one row of codes for each pixel, without adjusting its channels.
+
+        A 2-D array is already in that form. A picture is sampled through the layout, and scaled if
+        its size differs. With no layout, a picture with one pixel for each LED is read row by row.
+        """
         if isinstance(frame, Image.Image):
             picture = np.asarray(image := as_rgb(frame))
         else:
@@ -254,7 +296,11 @@ class Surface:
 
 
 def lane_numbers(which: int | str, lanes: Sequence[Lane]) -> list[int]:
-    """From a number, or from a name, which each of several boards has."""
+    """Return the lane numbers that a number or a lane's name selects.
+
+    A name may select several lanes, since every board has the same names. A number is not
+    range-checked.
+    """
     text, names = str(which).strip(), [lane.name for lane in lanes]
     if text.isascii() and text.isdigit() and len(text) < 10:
         return [int(text)]

@@ -1,5 +1,8 @@
-"""From what users write to an `Installation`.
+"""Turns flags, keyword arguments and configuration files into an `Installation`.
 
-`table` lists the options. `flags`, `reading` and `toml` turn text into `Options`, with `values` and
-`lengths`. `precedence` says which holds for each lane, `doubts` warns, and `resolve` ends the job.
+- table.py defines every option.
+- flags.py, reading.py and toml.py parse text into `Options`, using values.py and lengths.py.
+- doubts.py keeps the options that a command uses, and warns about the others.
+- precedence.py decides which value applies to each lane.
+- resolve.py fills in the defaults, and creates the `Installation`.
 """

@@ -1,4 +1,4 @@
-"""Advice for lanes that a bitstream cannot hold: which build, on which board, does hold them."""
+"""Advice for lanes that do not fit a bitstream: which build, on which board, would hold them."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -9,13 +9,15 @@ from .lengths import format_leds
 
 
 class Capacity(NamedTuple):
+    """The most lanes, and the largest frame buffer, that a build for one board can have."""
+
     lanes: int
     frame_bytes: int
 
 
-#: The most that a build for each board holds, with any optional blocks. The host cannot import the
-#: boards' descriptions, so a test compares this with them. The 1,280-cell boards are left out:
-#: only placement can tell what fits them.
+#: Each board's capacity, whichever optional blocks are built in. The host cannot import the board
+#: descriptions, so a test checks this table against them. The 1,280-cell boards are omitted,
+#: because only place-and-route can tell what fits them.
 CAPACITIES = {
     "icebreaker": Capacity(24, 32768),
     "colorlight_5a_75b": Capacity(56, 30720),
@@ -27,9 +29,9 @@ CAPACITIES = {
 
 
 def board_that_holds(lanes: int, frame_bytes: int, preferred: str = "") -> str | None:
-    """Return the `preferred` board if it has room, or else the first that has, or None.
+    """Return the name of a board with room for these lanes and frame size, or None if none has.
 
-    `preferred` may be cut short, as a board reports its name.
+    `preferred` is chosen if it has room. It may be truncated, as the name in an INFO reply is.
     """
     fitting = [
         name
@@ -42,10 +44,14 @@ def board_that_holds(lanes: int, frame_bytes: int, preferred: str = "") -> str |
 
 
 def what_holds(lanes: Sequence[Lane], board_name: str = "") -> str:
-    """Tell the user of a board with that name how to get a bitstream that holds these lanes."""
+    """Return advice on fitting these lanes: rebuild, change to another board, or use several.
+
+    `board_name` is the user's present board. The text is the end of an error message.
+    """
     last = max((pin for pin, lane in enumerate(lanes) if lane.leds), default=0)
     lengths, order = [lane.leds for lane in lanes[: last + 1]], common_order(lanes)
-    flags = f"--leds {format_leds(lengths)}" + f" --order {order}" * (len(order) == 4)
+    order_flag = f" --order {order}" if len(order) == 4 else ""
+    flags = f"--leds {format_leds(lengths)}{order_flag}"
     board = board_that_holds(len(lengths), sum(lengths) * len(order), board_name)
     if board is None:
         return "use several boards"

@@ -1,4 +1,4 @@
-"""Tells the user of options that do nothing in a job, or that may not mean what they seem to."""
+"""Selects the options that a command uses, and warns about unused or ambiguous ones."""
 
 import dataclasses
 
@@ -9,24 +9,26 @@ from .table import GROUPS, Options, flag_of
 
 
 def for_job(options: Options, command: str, *used: str) -> Options:
-    """The options that are `used`."""
+    """Return only the options named in `used`, which may also name groups of options.
+
+    Warn about each directly given option that `command` does not use or that every lane overrides,
+    and about ambiguous values. Raise `Error` if a per-lane list does not have one value for each
+    lane.
+    """
     selected, lanes = options.only(*used), len(options.leds or options.lane or ())
     for name in options.typed(*GROUPS):
         if getattr(selected, name) is None:
             warn(f"{command} does not use {flag_of(name)}")
-    doubts = [selected.doubts[name] for name in selected.given(*selected.doubts)]
-    doubts += [warning for table in selected.lane or () for warning in table.doubts.values()]
+    warnings = [selected.doubts[name] for name in selected.given(*selected.doubts)]
+    warnings += [warning for table in selected.lane or () for warning in table.doubts.values()]
     for pin in range(max(lanes_described(selected), 1)):
         lane = lane_options(selected, pin)
-        if (
-            lane.chip
-            and lane.order
-            and (warning := missing_white_warning(lane.chip[0], lane.order[0]))
-        ):
-            doubts.append(
-                f"lane {lane.name or pin}: " * bool(table_of(selected, pin).order) + warning
-            )
-    for warning in dict.fromkeys(doubts):
+        if not lane.chip or not lane.order:
+            continue
+        if warning := missing_white_warning(lane.chip[0], lane.order[0]):
+            label = f"lane {lane.name or pin}: " if table_of(selected, pin).order else ""
+            warnings.append(label + warning)
+    for warning in dict.fromkeys(warnings):
         warn(warning)
 
     lists = lists_of(selected)

@@ -1,4 +1,4 @@
-"""The options on a command line."""
+"""Adds the options to an argument parser as flags, and reads them back as `Options`."""
 
 import argparse
 from pathlib import Path
@@ -8,12 +8,16 @@ from .reading import read_for_user
 from .table import GROUPS, OPTIONS, Options, flag_of, option_names
 
 FLAG_OPTIONS = [name for name in option_names(*GROUPS) if name != "lane"]
-#: Repeating one of these adds to it.
+#: These flags may be repeated, and each use adds a value.
 _ACCUMULATING = ("port", "without")
 
 
 def add_options(parser: argparse.ArgumentParser, *listed: str) -> None:
-    """The parser takes every option. Its help shows those that are `listed`."""
+    """Add `--config` and a flag for every option to `parser`.
+
+    The help shows only the options, or groups of options, in `listed`. The rest are accepted but
+    hidden.
+    """
     parser.add_argument("--config", type=Path, metavar="FILE.toml", help="read options from a file")
     shown = option_names(*listed)
     for group in GROUPS:
@@ -29,10 +33,12 @@ def add_options(parser: argparse.ArgumentParser, *listed: str) -> None:
 
 
 def read_flags(arguments: argparse.Namespace) -> Options:
+    """Return the parsed flags as `Options`, merged over the `--config` file and environment."""
     return read_for_user(
         arguments.config, **{name: getattr(arguments, name) for name in FLAG_OPTIONS}
     )
 
 
 def is_switch(name: str) -> bool:
+    """Return whether the option called `name` is an on/off switch, which takes no value."""
     return name in OPTIONS and OPTIONS[name]["parse"] is values.switch

@@ -1,4 +1,4 @@
-"""The warning for a lane's settings that only the host applies, and that no board keeps."""
+"""Warns about lane settings that only the host applies, since the board does not store them."""
 
 from ..lane import Lane
 from ..protocol.messages import Feature
@@ -8,9 +8,10 @@ from .table import Options
 
 
 def warn_of_host_settings(options: Options, features: int) -> None:
-    """Warn of each lane's `brightness` and `group`, if senders can reach the board directly.
+    """Warn if a lane sets `brightness` or `group` and senders can reach the board directly.
 
-    Such a sender bypasses both, so a lane may draw far more current than its owner meant.
+    Such a sender bypasses both settings, so the lane may draw far more current than intended.
+    `features` is the board's `Feature` flags.
     """
     if not features & (Feature.NETWORK | Feature.FOREIGN_PROTOCOLS):
         return
@@ -23,10 +24,10 @@ def warn_of_host_settings(options: Options, features: int) -> None:
             if getattr(lane, key) not in (None, default) and lane.leds != (0,)
         ]
         if names:
+            noun = "lanes" if len(names) > 1 else "lane"
+            alternative = ", or give the lane a max_current" if key == "brightness" else ""
             warn(
-                f"the board does not keep the {key} of lane{'s' * (len(names) > 1)} "
-                f"{', '.join(names)}, so it has no effect on a sender that reaches the board "
-                "directly; send through `ws2812 bridge`"
-                + ", or give the lane a max_current"
-                * (key == "brightness")
+                f"the board does not keep the {key} of {noun} {', '.join(names)}, so it has no "
+                "effect on a sender that reaches the board directly; "
+                f"send through `ws2812 bridge`{alternative}"
             )

@@ -1,4 +1,4 @@
-"""The lanes' lengths, as users spell them."""
+"""Parses and formats the value of `--leds`, which gives the length of each lane."""
 
 import re
 from collections.abc import Sequence
@@ -12,7 +12,7 @@ Leds = str | int | Sequence[int]
 
 
 def parse_leds(leds: Leds) -> tuple[int, ...]:
-    """Lane lengths from `300`, `"300,144,60"`, `"8x64"` or a list of numbers."""
+    """Parse `300`, `"300,144,60"`, `"8x64"` (8 lanes of 64) or a list into lane lengths."""
     text = str(leds if isinstance(leds, str | int) else ", ".join(map(str, leds)))
     if grouped := re.search(r"(?<!\d)([1-9]\d?),(0\d\d)(?!\d)", text):
         raise Error(
@@ -38,7 +38,10 @@ def parse_leds(leds: Leds) -> tuple[int, ...]:
 
 
 def leds_warning(text: str) -> str | None:
-    """No board holds 11,000 LEDs, so 11,300 can only be two lanes."""
+    """Return a warning if a value such as "1,200" might have meant one number, or else None.
+
+    From "11,000" up there is no warning: no board holds that many LEDs, so it must mean two lanes.
+    """
     if match := re.fullmatch(r"([1-9]|10),(\d\d\d)", text):
         first, second = match.groups()
         return f'is read as two lanes; write {first}{second} for one, or "{first}, {second}"'
@@ -46,7 +49,11 @@ def leds_warning(text: str) -> str | None:
 
 
 def panel_hint(lengths: Sequence[int] | None) -> str:
-    """The end of an error about too many lanes, for someone who took 16x16 for a panel's size."""
+    """Return a hint for a user who may have meant `--leds 16x16` as the size of one panel.
+
+    It is appended to an error about too many lanes. It is empty unless the lengths could be such a
+    panel.
+    """
     if not lengths or len(lengths) < 2 or len(set(lengths)) > 1:
         return ""
     if 3 * sum(lengths) > MAX_FRAME_BYTES:  # no board would hold that panel either
@@ -59,6 +66,6 @@ def panel_hint(lengths: Sequence[int] | None) -> str:
 
 
 def format_leds(lengths: Sequence[int]) -> str:
-    """The shortest spelling that `parse_leds` reads back."""
+    """Format lane lengths in the syntax of `--leds`, writing equal neighbours as in 8x64."""
     runs = [(length, len(list(run))) for length, run in groupby(lengths)]
     return ",".join(f"{repeat}x{length}" if repeat > 1 else str(length) for length, repeat in runs)

@@ -7,7 +7,7 @@ from typing import Any
 
 from ..support.errors import warn
 
-#: Words that argparse would complete to an option with another meaning, and what to give instead.
+#: Prefixes that argparse would expand to an option with another meaning, and the advice for each.
 #: A command that has an option of exactly that name is not affected.
 MISLEADING_PREFIXES = {
     "--lane": "this command cannot choose a lane; for a number of pins, write --lanes in full",
@@ -25,7 +25,7 @@ MISLEADING_PREFIXES = {
         "the first universe is --sacn-universe, and --universe-size counts a universe's channels",
     ),
 }
-#: These mislead only in a command that has the other option too.
+#: These prefixes are refused only by commands that have the option they map to.
 _MISLEADING_ONLY_WITH = {"--tim": "--seconds", "--time": "--seconds"}
 
 
@@ -46,6 +46,7 @@ class Parser(argparse.ArgumentParser):
         self.register("action", argparse.BooleanOptionalAction, _SwitchAction)
 
     def parse_known_args(self, args: Any = None, namespace: Any = None) -> Any:
+        """Parse as argparse does, but first exit with an error if a flag is a misleading prefix."""
         self._given.clear()
         for word in itertools.takewhile("--".__ne__, args or ()):
             if self._is_misleading(flag := word.partition("=")[0]):
@@ -53,13 +54,17 @@ class Parser(argparse.ArgumentParser):
         return super().parse_known_args(args, namespace)
 
     def record_value(self, flag: str, value: object, text: str) -> None:
-        """Record an option's value, and warn if it replaces a different one."""
+        """Record an option's value, and warn if it replaces a different one.
+
+        `text` is how the value appears in the warning.
+        """
         earlier, earlier_text = self._given.get(flag, (value, text))
         if earlier != value:
             warn(f"{flag} is given twice: {text:.80} is used, and {earlier_text:.80} is not")
         self._given[flag] = value, text
 
     def _is_misleading(self, flag: str) -> bool:
+        """Return whether `flag` is a prefix that this parser would expand to the wrong option."""
         known = self._option_string_actions
         if flag not in MISLEADING_PREFIXES or flag in known:
             return False
@@ -69,6 +74,8 @@ class Parser(argparse.ArgumentParser):
 
 
 class _StoreAction(argparse.Action):
+    """Like argparse's "store" action, but warns if the option already had a different value."""
+
     def __call__(
         self, parser: Any, namespace: argparse.Namespace, values: object, flag: str | None = None
     ) -> None:
@@ -78,6 +85,8 @@ class _StoreAction(argparse.Action):
 
 
 class _SwitchAction(argparse.BooleanOptionalAction):
+    """Like argparse's `BooleanOptionalAction`, but warns if both --x and --no-x are given."""
+
     def __call__(
         self, parser: Any, namespace: argparse.Namespace, values: Any, flag: str | None = None
     ) -> None:
@@ -86,4 +95,5 @@ class _SwitchAction(argparse.BooleanOptionalAction):
 
 
 def _long_name(flags: Sequence[str]) -> str:
+    """Return the first flag that starts with --, or the first flag if none does."""
     return next((flag for flag in flags if flag.startswith("--")), flags[0])

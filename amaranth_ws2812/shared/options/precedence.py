@@ -1,4 +1,8 @@
-"""Which of the things that were said holds for each lane."""
+"""Decides which value of each option applies to each lane.
+
+From highest precedence to lowest: the lane's entry in a per-lane list such as `--order GRB,GRBW`,
+its `[[lane]]` table, and the top-level options.
+"""
 
 import dataclasses
 import math
@@ -10,33 +14,38 @@ from ..support.errors import Error
 from .lengths import parse_leds
 from .table import EXTENT, LAYOUT, OPTIONS, WIRING, Options, option_names
 
-#: What a `[[lane]]` table may say.
+#: The keys allowed in a `[[lane]]` table.
 LANE_KEYS = (*(name for name in vars(Lane()) if name in OPTIONS), *option_names(LAYOUT))
-#: These take one value, or one for each lane.
+#: These options take either one value for all lanes, or a list with one for each lane.
 PER_LANE_LIST_KEYS = ("chip", "order")
-#: At the top these are the board's, and so no default for its lanes.
+#: At the top level these apply to the board as a whole, so lanes do not inherit them.
 _BOARD_LEVEL_KEYS = {"leds", "brightness", "max_current"}
-#: The rest are.
+#: For these keys, the top-level value is the default for every lane.
 INHERITED_KEYS = tuple(name for name in LANE_KEYS if name not in _BOARD_LEVEL_KEYS)
 
 
 def lanes_described(options: Options) -> int:
+    """Return how many lanes the options describe, or 0 if they do not say.
+
+    The count comes from `leds`, or else from the `[[lane]]` tables or the longest per-lane list.
+    """
     return len(options.leds or max([options.lane or (), *lists_of(options).values()], key=len))
 
 
 def lists_of(options: Options) -> dict[str, Any]:
-    """The options that have a value for each lane."""
+    """Return the options that were given as a list with one value for each lane, by name."""
     return {
         name: each for name, each in options.given(*PER_LANE_LIST_KEYS).items() if len(each) > 1
     }
 
 
 def table_of(options: Options, pin: int) -> Options:
+    """Return the `[[lane]]` table for `pin`, or empty options if it has none."""
     return options.lane[pin] if options.lane and pin < len(options.lane) else Options()
 
 
 def lane_specific_options(options: Options, pin: int) -> Options:
-    """What is said of that lane alone: its place in a list, over its table."""
+    """Return the options given for this lane alone: its table, overridden by per-lane lists."""
     listed: dict[str, Any] = {
         k: each[pin : pin + 1] or None for k, each in lists_of(options).items()
     }
@@ -46,21 +55,25 @@ def lane_specific_options(options: Options, pin: int) -> Options:
 
 
 def lane_options(options: Options, pin: int) -> Options:
-    """The lane's own options, over the defaults at the top."""
+    """Return all options that apply to one lane: its own, with the top-level ones as defaults."""
     own = lane_specific_options(options, pin)
     top = options.only(*set(INHERITED_KEYS) - set(lists_of(options)))
     if own.matrix or own.map:
         top = top.omitting(*EXTENT)
     elif not top.matrix and not top.map:
         top = top.omitting(*WIRING)
-    # Its own chip brings its order, unless the default has as many colours.
+    # A lane's own chip sets its order, unless the top-level order has the same number of channels.
     if own.chip and len((top.order or [""])[0]) != len(order := find_chip(own.chip[0]).order):
         top |= Options(order=(order,))
     return top | own
 
 
 def is_divided(options: Options) -> bool:
-    """Whether each lane has its own layout: a table has one, or the top's matrix fits in each."""
+    """Return whether each lane has its own layout, instead of all lanes sharing one.
+
+    That is so if a `[[lane]]` table has a layout option, or a layout is given with `--lane`. It is
+    also so if there are tables for several lanes and the top-level matrix fits in each lane.
+    """
     if any(table.given(LAYOUT) for table in options.lane or ()) or selected_lane_layout_keys(
         options
     ):
@@ -71,14 +84,17 @@ def is_divided(options: Options) -> bool:
 
 
 def selected_lane_layout_keys(options: Options) -> list[str]:
-    """Beside `--lane`, a layout on the command line is that lane's."""
+    """Return the names of the layout options that apply only to the lanes selected by `--lane`.
+
+    These are the directly given layout options, or none if no lane is selected.
+    """
     return options.typed(LAYOUT) if options.drawn_on else []
 
 
 def hoist_lane_lengths(options: Options) -> Options:
-    """Moves the tables' lengths to `leds`, where a command line can override them.
+    """Move the `[[lane]]` tables' lengths to the top-level `leds`, so `--leds` can override them.
 
-    A table that has none takes the top's, or its matrix's.
+    A table with no length takes it from the top-level `leds`, or from the size of its matrix.
     """
     tables, top = options.lane or (), options.leds or ()
     defaults = top * len(tables) if len(top) == 1 else top
@@ -100,5 +116,5 @@ def hoist_lane_lengths(options: Options) -> Options:
 
 
 def _matrix_cell_count(options: Options) -> int:
-    """Of its matrix, over all panels."""
+    """Return the number of cells in the matrix, over all panels, or 0 if there is no matrix."""
     return math.prod(options.matrix or (0,)) * math.prod(options.panels or ())

@@ -1,4 +1,4 @@
-"""Reads options from values as users spell them, and from configuration files."""
+"""Builds `Options` from keyword arguments, flag values and configuration files."""
 
 import dataclasses
 import json
@@ -18,26 +18,32 @@ from .table import GROUPS, OPTIONS, Options, flag_of, option_names
 
 Config = Options | str | PathLike[str] | None
 
-#: For each option, what tells whether a text could have meant something else.
+#: For each option whose text can be ambiguous, a function that returns a warning or None.
 _AMBIGUITY_CHECKS: dict[str, Callable[[str], str | None]] = {
     "leds": leds_warning,
     "brightness": values.fraction_doubt,
     "white_balance": values.white_balance_warning,
 }
+#: A list is joined into text before it is parsed. These parsers need something other than a comma.
 _LIST_SEPARATORS = {values.lines: "\n", values.size: "x", parse_leds: ", "}
 
 
 def read(config: Config = None, /, **given: object) -> Options:
-    """`given`, laid over a configuration."""
+    """Parse the options in `given`, and return them merged over those of `config`.
+
+    `config` is the path of a TOML file, existing `Options`, or None. The environment is not
+    consulted.
+    """
     if not isinstance(config, Options):
         config = _read_file(Path(config)) if config else Options()
     return config | _read_top_level(given)
 
 
 def read_for_user(config: Config = None, /, **given: object) -> Options:
-    """As `read`, with the defaults that the environment has for a file and a port.
+    """Read options as `read` does, with WS2812_CONFIG and WS2812_PORT as defaults.
 
-    A port in a file that is named here wins, since that file may be for another board.
+    A port in the `config` file overrides WS2812_PORT, since that file may be for another board. If
+    `config` is already `Options`, the environment is ignored.
     """
     if isinstance(config, Options):
         return read(config, **given)
@@ -45,18 +51,23 @@ def read_for_user(config: Config = None, /, **given: object) -> Options:
     try:
         options = read(config or (default and Path(os.path.expanduser(default))))  # noqa: PTH111
     except Error as error:
-        raise Error("WS2812_CONFIG: " * (not config) + str(error)) from None
+        origin = "" if config else "WS2812_CONFIG: "
+        raise Error(f"{origin}{error}") from None
     if port and not (config and options.port):
         options |= Options(port=values.lines(port), from_file=frozenset(["port"]))
     return read(options, **given)
 
 
 def _read_file(path: Path) -> Options:
+    """Read the options in a TOML configuration file."""
     return read_toml(values.read_text(path, toml.KINDS), path)
 
 
 def read_toml(text: str, path: Path) -> Options:
-    """As if that file had this text."""
+    """Parse `text` as the configuration file at `path`, without reading that file.
+
+    `path` appears in errors, and relative file names are resolved against its folder.
+    """
     try:
         given = toml.parse(text, _check_line)
         scenes, schedule = (_pop_tables(given, name) for name in ("scene", "schedule"))
@@ -67,6 +78,7 @@ def read_toml(text: str, path: Path) -> Options:
 
 
 def _pop_tables(given: dict[str, Any], name: str) -> tuple[dict[str, Any], ...]:
+    """Remove the `[[name]]` tables from `given`, matching the name in any case, and return them."""
     found = [given.pop(key) for key in list(given) if key.lower() == name]
     tables = [each for value in found for each in (value if isinstance(value, list) else [value])]
     if not all(isinstance(table, dict) for table in tables):
@@ -75,8 +87,13 @@ def _pop_tables(given: dict[str, Any], name: str) -> tuple[dict[str, Any], ...]:
 
 
 def _anchor_to_config_file(folder: Path, options: Options) -> Options:
-    """Files are found from the configuration, so that it works from any folder."""
-    files = options.given("map", "show", *["board"] * (options.board or "").lower().endswith(".py"))
+    """Mark options as coming from a file, and resolve their file names against its `folder`.
+
+    The configuration then works from any working directory.
+    """
+    files = options.given("map", "show")
+    if (options.board or "").lower().endswith(".py"):
+        files |= options.given("board")
     changes: dict[str, Any] = {name: str(folder / file) for name, file in files.items()}
     changes["lane"] = options.lane and tuple(
         _anchor_to_config_file(folder, table) for table in options.lane
@@ -85,6 +102,7 @@ def _anchor_to_config_file(folder: Path, options: Options) -> Options:
 
 
 def _read_top_level(given: dict[str, Any]) -> Options:
+    """Parse a dict of top-level options, including any `[[lane]]` tables, into `Options`."""
     for key, value in given.items():
         if _is_table_or_tables(value) and key.lower() != "lane":
             raise Error(toml.unknown_table_message(key))
@@ -93,6 +111,10 @@ def _read_top_level(given: dict[str, Any]) -> Options:
 
 
 def _canonicalise_keys(given: dict[str, Any], kind: str, known: Any) -> dict[str, Any]:
+    """Return `given` with each key replaced by its match in `known`, and None values dropped.
+
+    An unknown or repeated key raises `Error`. `kind` is what the message calls an unknown key.
+    """
     named = {}
     for key, value in given.items():
         if (name := choose(kind, key, known)) in named:
@@ -102,6 +124,7 @@ def _canonicalise_keys(given: dict[str, Any], kind: str, known: Any) -> dict[str
 
 
 def _parse_values(given: dict[str, Any]) -> Options:
+    """Parse each value with its option's parser, and record which values were ambiguous."""
     fields: dict[str, Any] = {}
     doubts = {}
     for name, value in given.items():
@@ -120,6 +143,7 @@ def _parse_values(given: dict[str, Any]) -> Options:
 
 
 def _read_lane_tables(entries: Any) -> tuple[Options, ...]:
+    """Parse the `[[lane]]` tables, given as a list of dicts, one dict, or JSON text."""
     try:
         entries = json.loads(entries) if isinstance(entries, str) else entries  # from a URL
     except (ValueError, RecursionError):
@@ -142,6 +166,7 @@ def _read_lane_tables(entries: Any) -> tuple[Options, ...]:
 
 
 def _read_lane_table(entry: dict[str, Any]) -> Options:
+    """Parse one `[[lane]]` table, refusing board-wide keys and values for several lanes."""
     for key, value in entry.items():
         if _is_table_or_tables(value):
             raise Error(f"write [[lane]] in place of [lane.{key[:60]}]; a name is a key under it")
@@ -162,7 +187,10 @@ def _read_lane_table(entry: dict[str, Any]) -> Options:
 
 
 def _check_line(entry: dict[str, Any], in_table: bool) -> None:
-    """Refuses a key and its value that would be refused, or misread, in that part of a file."""
+    """Raise `Error` if this key and value would be invalid or ambiguous in a configuration file.
+
+    `in_table` says whether the line is in a `[[lane]]` table or at the top level.
+    """
     options = _read_lane_table(entry) if in_table else _read_top_level(entry)
     if "leds" in options.doubts:
         raise Error(options.doubts["leds"])
@@ -171,4 +199,5 @@ def _check_line(entry: dict[str, Any], in_table: bool) -> None:
 
 
 def _is_table_or_tables(value: object) -> bool:
+    """Return whether a TOML value is a table or an array of tables."""
     return isinstance(value[0] if isinstance(value, list) and value else value, dict)

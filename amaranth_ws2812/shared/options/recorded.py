@@ -1,4 +1,4 @@
-"""The options that a show carries, so that a build with it needs no others."""
+"""The options that are stored in a show file, so that a build with the show needs no others."""
 
 import dataclasses
 import itertools
@@ -16,13 +16,16 @@ from .precedence import lane_options, lanes_described, table_of
 from .reading import read
 from .table import Options
 
-#: A show has no others, so that it can never name a file, a pin or a port.
+#: The only keys that a show may set, so that it can never name a file, a pin or a port.
 BOARD_KEYS = ("gamma", "white_balance", "brightness", "dither", "max_current")
 LANE_TABLE_KEYS = ("name", "chip", "order", "null", "reverse", "max_current")
 
 
 def notes_of(installation: Installation) -> dict[str, Any]:
-    """What differs from the defaults, with the keys of a configuration file."""
+    """Return the options to store in a show file: those that differ from their defaults.
+
+    The keys are those of a configuration file.
+    """
     board = installation.boards[0]
     actual, default = (light.in_units(each, board.die_ma) for each in (board.settings, Settings()))
     notes = {key: actual[key] for key in BOARD_KEYS if actual[key] != default[key]}
@@ -33,6 +36,7 @@ def notes_of(installation: Installation) -> dict[str, Any]:
 
 
 def _recorded_lane_table(lane: Lane) -> dict[str, Any]:
+    """Return a `[[lane]]` table of the lane's recordable settings that are not the defaults."""
     chip = lane.chip if lane.chip.name in CHIPS else Lane.chip
     default = Lane(order=chip.order)
     actual = {key: getattr(lane, key) for key in LANE_TABLE_KEYS} | {"chip": chip}
@@ -41,9 +45,10 @@ def _recorded_lane_table(lane: Lane) -> dict[str, Any]:
 
 
 def with_recorded(options: Options, file: ShowFile) -> Options:
-    """Add all that the show was recorded for, where nothing else is given.
+    """Return `options` with the show file's lanes and settings filling in whatever was not given.
 
-    Of the show's limit and a configuration file's, the lower holds. A typed one replaces it.
+    Current limits are special. Of the show's limit and a configuration file's, the lower applies. A
+    directly given limit replaces the show's.
     """
     from_show = _read_recorded_options(file)
     if not lanes_described(options):
@@ -52,6 +57,11 @@ def with_recorded(options: Options, file: ShowFile) -> Options:
     board_ma, lanes_ma = recorded_limits(file, lengths)
 
     def with_limit(given: Options, recorded_ma: float, option: str) -> Options:
+        """Return `given` with the lower of its own limit and `recorded_ma`.
+
+        If its own limit was given directly, through `option`, keep that one and warn if it is
+        higher.
+        """
         if not recorded_ma:
             return given
         if given.max_current is not None and options.typed(option):
@@ -79,18 +89,19 @@ def with_recorded(options: Options, file: ShowFile) -> Options:
 
 
 def warn_if_higher(given_ma: float, recorded_ma: float, show: str) -> None:
-    """Warn if a typed limit, which replaces a show's, allows more current. 0 allows any."""
+    """Warn if a directly given limit, which replaces a show's, is higher or is 0 (no limit)."""
     if not 0 < given_ma <= recorded_ma:
         typed = f"{given_ma:g} mA" if given_ma else "no limit"
         warn(f"{show} has a limit of {recorded_ma:.0f} mA, and gets {typed}, as you asked")
 
 
 def recorded_limits(file: ShowFile, lengths: Sequence[int]) -> tuple[float, list[float]]:
-    """Give a show's limit for the board, and for each lane of these lengths. 0 is none.
+    """Return a show's current limit for the board, and its limits for lanes of these `lengths`.
 
-    The show's pixels fill the lanes in order. A recorded lane that is spread over several shares
-    its limit out by length. A lane that holds parts of several gets the lowest of their shares,
-    since all its current may flow in that part.
+    Limits are in mA, and 0 means none. The show's pixels fill the lanes in order. If a recorded
+    lane spreads over several lanes, its limit is shared in proportion to length. A lane that holds
+    parts of several recorded lanes gets the lowest of their shares, since all its current may flow
+    in that part.
     """
     from_show = _read_recorded_options(file)
     recorded = [
@@ -105,21 +116,30 @@ def recorded_limits(file: ShowFile, lengths: Sequence[int]) -> tuple[float, list
 
 
 def _pixel_ranges(lengths: Sequence[int]) -> list[range]:
+    """Return each lane's range of pixel indices, with the lanes laid end to end."""
     return [range(*ends) for ends in itertools.pairwise([0, *itertools.accumulate(lengths)])]
 
 
 def _overlap_length(one: range, other: range) -> int:
+    """Return how many indices the two ranges have in common."""
     return len(range(max(one.start, other.start), min(one.stop, other.stop)))
 
 
 def _merge_lane_table(options: Options, from_show: Options, pin: int) -> Options:
-    """A lane's own table, over what is said for all lanes, over what the show says."""
+    """Return one lane's table, with the show's recorded values as the lowest-priority defaults.
+
+    The lane's own table comes first, then the top-level options. If a chip is specified, the show's
+    colour order is dropped.
+    """
     specified = lane_options(options, pin).only(*LANE_TABLE_KEYS)
-    recorded = table_of(from_show, pin).omitting(*["order"] * bool(specified.chip))
+    recorded = table_of(from_show, pin)
+    if specified.chip:
+        recorded = recorded.omitting("order")
     return recorded | specified | table_of(options, pin)
 
 
 def _read_recorded_options(file: ShowFile) -> Options:
+    """Parse the options in a show file's notes, ignoring keys that a show may not set."""
     notes = file.notes
     try:
         tables = [

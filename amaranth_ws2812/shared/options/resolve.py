@@ -1,4 +1,4 @@
-"""Fills in all that the options leave open."""
+"""Resolves `Options` into an `Installation`, by filling in every value that was not given."""
 
 from dataclasses import replace
 
@@ -24,12 +24,16 @@ from .table import BUILD, ETHERNET, GROUPS, LAYOUT, LIGHT, Options
 
 
 def described(config: Config = None, /, **given: object) -> Installation:
+    """Return the `Installation` that a configuration and keyword options describe."""
     return resolve(read(config, **given))
 
 
 def resolve(options: Options, current: Installation | None = None) -> Installation:
-    """What is not given stays as it was `current`. With nothing found, as for a build, there is one
-    board, which has the lanes that are described and the defaults."""
+    """Apply `options` to the `current` installation, and return the result.
+
+    Anything that is not given keeps its current value. With no `current`, as for a build, the
+    result has one board with the described lanes and default settings.
+    """
     current = current or Installation((_default_board(options),))
     placing, divided = current.placing, current.divided or is_divided(options)
     if divided or options.given(LAYOUT):
@@ -54,6 +58,7 @@ def resolve(options: Options, current: Installation | None = None) -> Installati
 
 
 def _default_board(options: Options) -> Setup:
+    """Return a board with default settings, and as many blank lanes as `options` describe."""
     pins = range(max(lanes_described(options), 1))
     lanes = [_resolve_lane(lane_options(options, pin), Lane(), divided=False) for pin in pins]
     settings = Settings(timeout_ms=SHOW_TIMEOUT_MS * bool(options.show))
@@ -62,6 +67,11 @@ def _default_board(options: Options) -> Setup:
 
 
 def _resolve_board(options: Options, current: Setup, first_number: int, divided: bool) -> Setup:
+    """Apply `options` to one board's lanes and settings. Raise `Error` if it has too few lanes.
+
+    `first_number` is the number of its first lane, counting across all boards. `divided` says
+    whether each lane has its own layout.
+    """
     pins, count = len(current.lanes), lanes_described(options)
     if count > pins and (not options.leds or any(options.leds[pins:])):
         existing = (*current.lanes, *[Lane()] * (count - pins))
@@ -94,12 +104,16 @@ def _resolve_board(options: Options, current: Setup, first_number: int, divided:
 
 
 def _resolve_lane(specified: Options, current: Lane, divided: bool) -> Lane:
+    """Return the `current` lane with the `specified` options applied.
+
+    Layout options other than `scale` are applied only if each lane has its own layout (`divided`).
+    """
     layout = specified.given(LAYOUT) if divided else specified.given("scale")
     changes = specified.given(*set(LANE_KEYS) - vars(Placing()).keys())
     changes |= {name: changes[name][0] for name in ("leds", "chip", "order") if name in changes}
     if "chip" in changes:
         changes["chip"] = chip = find_chip(changes["chip"])
-        if chip.name != current.chip.name:  # another chip brings its order, unless one is given too
+        if chip.name != current.chip.name:  # a new chip brings its own default order
             changes.setdefault("order", chip.order)
     return replace(
         current,
@@ -109,5 +123,6 @@ def _resolve_lane(specified: Options, current: Lane, divided: bool) -> Lane:
 
 
 def _resolve_layout(specified: Options) -> Placing:
+    """Return the layout options with defaults filled in. A matrix or map implies scale "fit"."""
     defaults = Placing(scale="fit") if specified.matrix or specified.map else Placing()
     return replace(defaults, **specified.given(LAYOUT))

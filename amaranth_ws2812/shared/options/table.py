@@ -1,6 +1,7 @@
-"""Every option. Each is a flag and a key of the `--config` file.
+"""The definition of every option. Each is both a flag and a key of the `--config` file.
 
-But `lane` is only the file's tables, and `name` a key in them. The flag `--lane` sets `drawn_on`.
+There are two exceptions: `lane` holds the file's `[[lane]]` tables, and `name` is only a key in
+those tables. The flag `--lane` is unrelated, and sets `Options.drawn_on`.
 """
 
 import dataclasses
@@ -15,26 +16,29 @@ from ..protocol.messages import MAX_TIMEOUT_MS
 from . import values
 from .lengths import parse_leds
 
+# The groups of options. Each value is the group's heading in the help.
 LEDS, BUILD, LIGHT, LINK, LAYOUT = "LEDs", "build", "colour and power", "link", "layout"
 PLACE = "place"
 ETHERNET = "Ethernet"
 GROUPS = (LINK, LEDS, BUILD, ETHERNET, LIGHT, LAYOUT, PLACE)
-#: How sACN lies on the LEDs, for a card and for the bridge.
+#: The options that map sACN universes to LEDs, for both a card and the bridge.
 UNIVERSES = ("sacn_universe", "universe_size")
-#: The build's options that decide the waveform.
+#: The options that determine the LED waveform.
 WAVEFORM = ("chip", "lane", "t0h", "t1h", "period", "reset")
-#: The layout's options that decide how many LEDs it has.
+#: The layout options that determine how many LEDs the layout has.
 EXTENT = ("matrix", "panels", "map")
-#: These describe a matrix, and mean nothing without one.
+#: The options that say how a matrix is wired. They have no meaning without `matrix`.
 WIRING = ("serpentine", "columns", "panels", "serpentine_panels")
 
 
 def _option(group: str, parse: Callable[[str], object], metavar: str, help_text: str) -> Any:
+    """Declare a field of `Options`, with its group, its value parser and its help text."""
     metadata = {"group": group, "parse": parse, "metavar": metavar, "help": help_text}
     return dataclasses.field(default=None, metadata=metadata)
 
 
 def _switch(group: str, help_text: str) -> Any:
+    """Declare an on/off field of `Options`, which gets the flags --name and --no-name."""
     return _option(group, values.switch, "", help_text)
 
 
@@ -49,9 +53,10 @@ _Strings = tuple[str, ...] | None
 
 @dataclass(frozen=True, kw_only=True)
 class Options:
-    """What a user has said, for a whole installation or in one lane's table. None is not given.
+    """The options that the user has given, for a whole installation or in one `[[lane]]` table.
 
-    `leds`, `chip` and `order` have one value, or one for each lane.
+    None means not given. `leds` has a length for each lane. `chip` and `order` have one value for
+    all lanes, or one for each. The methods accept names of options or of groups of options.
     """
 
     leds: tuple[int, ...] | None = _option(LEDS, parse_leds, "LEDS", "300, 300,144,60 or 8x64")
@@ -123,40 +128,48 @@ class Options:
     latitude: float | None = _option(PLACE, values.latitude, "DEG", "for sunset, as 52.5 or 33.9S")
     longitude: float | None = _option(PLACE, values.longitude, "DEG", "as 13.4 or 74W")
 
-    #: What `--lane` chose for a command's own source: names, or numbers that count on through
-    #: all boards.
+    #: The lanes that `--lane` selected for the command's main source: names, or numbers counted
+    #: across all boards.
     drawn_on: tuple[str, ...] = ()
-    #: The job needs the boards to itself, and cannot go through a server that has them.
+    #: The command needs the boards to itself, so it cannot run as a client of a server.
     alone: bool = False
-    #: The job is to set the boards up, so a file's limit replaces theirs, as a typed one does.
+    #: The command configures the boards, so a file's current limit replaces theirs even if higher.
     replaces_limit: bool = False
-    #: A file's `[[scene]]` and `[[schedule]]` tables, which only the host can read, and its folder.
+    #: The configuration file's folder, and its `[[scene]]` and `[[schedule]]` tables, which are
+    #: left for the host to parse.
     scenes: tuple[dict[str, Any], ...] = dataclasses.field(default=(), compare=False, repr=False)
     schedule: tuple[dict[str, Any], ...] = dataclasses.field(default=(), compare=False, repr=False)
     folder: Path = dataclasses.field(default=Path(), compare=False, repr=False)
-    #: The options that came from a configuration file, which may be meant for another job.
+    #: The options that came from a configuration file. They may be meant for another command, so
+    #: they cause no warning if they are unused.
     from_file: frozenset[str] = dataclasses.field(default=frozenset(), compare=False, repr=False)
-    #: How each ambiguous value was read.
+    #: For each option with an ambiguous value, a warning that says how the value was interpreted.
     doubts: dict[str, str] = dataclasses.field(default_factory=dict, compare=False, repr=False)
 
     def given(self, *chosen: str) -> dict[str, Any]:
-        """The options among `chosen` that have a value."""
+        """Return the options among `chosen` that have a value, as a dict by name."""
         found = {name: getattr(self, name) for name in option_names(*chosen)}
         return {name: value for name, value in found.items() if value is not None}
 
     def typed(self, *chosen: str) -> list[str]:
-        """Those that were given for this job, and not by a file that serves many."""
+        """Return the names among `chosen` that were given by flag or keyword, and not by a file."""
         return [name for name in self.given(*chosen) if name not in self.from_file]
 
     def omitting(self, *chosen: str) -> "Options":
+        """Return a copy in which the `chosen` options are not given."""
         cleared: dict[str, Any] = dict.fromkeys(option_names(*chosen))
         return dataclasses.replace(self, **cleared)
 
     def only(self, *chosen: str) -> "Options":
+        """Return a copy in which every option except the `chosen` ones is not given."""
         return self.omitting(*set(OPTIONS).difference(option_names(*chosen)))
 
     def __or__(self, other: "Options") -> "Options":
-        """`other` wins. Its `leds` also say how many of these tables hold."""
+        """Merge two sets of options, with those of `other` taking precedence.
+
+        If `other` has `leds`, this side's `[[lane]]` tables beyond that number of lanes are
+        dropped.
+        """
         changes = other.given(*OPTIONS)
         doubts = {name: doubt for name, doubt in self.doubts.items() if name not in changes}
         from_file = self.from_file.difference(changes) | other.from_file
@@ -167,21 +180,23 @@ class Options:
         )
 
 
+#: Each option's "group", "parse", "metavar" and "help", by name.
 OPTIONS = {each.name: each.metadata for each in dataclasses.fields(Options) if each.metadata}
 
 
 @functools.cache
 def option_names(*chosen: str) -> tuple[str, ...]:
-    """The options that `chosen` names, singly or by their groups."""
+    """Expand names of options and of groups into option names, in the order of their definition."""
     assert set(chosen) <= {*GROUPS, *OPTIONS}, chosen
     return tuple(name for name, option in OPTIONS.items() if {name, option["group"]} & {*chosen})
 
 
 def flag_of(name: str) -> str:
+    """Return an option's command-line flag: `max_current` becomes --max-current."""
     return "--" + name.replace("_", "-")
 
 
-#: What builds a virtual board, which has no pins, and what places its LEDs in a picture.
+#: The options of a virtual board: those that build it, less the UART pins, and its LEDs' layout.
 VIRTUAL = tuple(
     name for name in option_names(LEDS, BUILD, LAYOUT) if name not in ("rx_pin", "tx_pin", "scale")
 )

@@ -1,4 +1,4 @@
-"""Reads a configuration file's TOML, and explains the usual slips."""
+"""Parses a configuration file's TOML, and explains common syntax mistakes."""
 
 import re
 import tomllib
@@ -7,7 +7,7 @@ from typing import Any
 
 from ..support.errors import Error
 
-#: Takes one key with its value, and whether that is in a lane's table.
+#: Validates one key and its value, or raises `Error`. The flag is True inside a `[[lane]]` table.
 CheckEntry = Callable[[dict[str, Any], bool], object]
 
 KINDS = "--config takes a TOML file, with lines like leds = 60"
@@ -20,7 +20,11 @@ _QUOTES = "\"'\u2018\u2019\u201c\u201d\u201e"
 
 
 def parse(text: str, check: CheckEntry) -> dict[str, Any]:
-    """A line is only suggested if `check` takes it. Otherwise its complaint is passed on."""
+    """Parse TOML text. On a syntax error, raise an `Error` that shows the corrected line if it can.
+
+    A correction is suggested only if `check` accepts its key and value. Otherwise the error from
+    `check` is reported.
+    """
     text = with_plain_spaces(text)
     lines = text.split("\n")
     try:
@@ -46,11 +50,15 @@ def parse(text: str, check: CheckEntry) -> dict[str, Any]:
 
 
 def with_plain_spaces(text: str) -> str:
-    """Text that is pasted from a web page has spaces that TOML does not know."""
+    """Replace non-breaking spaces outside quoted strings with ordinary ones.
+
+    Text pasted from a web page often has them, and TOML rejects them.
+    """
     return re.sub(r"""("[^"\n]*"|'[^'\n]*')|\u00a0""", lambda found: found[1] or " ", text)
 
 
 def unknown_table_message(name: str) -> str:
+    """Return the advice for a table heading that is unknown or malformed."""
     if name == "lane":
         return "begin every lane's table with a line [[lane]], with two brackets on each side"
     if kind := _HOST_TABLE_NAME.match(name):
@@ -61,6 +69,7 @@ def unknown_table_message(name: str) -> str:
 
 
 def _explain_line(number: int, lines: list[str], check: CheckEntry) -> Error | None:
+    """Return an `Error` that says how to correct line `number`, or None if no fix is recognised."""
     line = re.split(r"\s#|^#", lines[number - 1][:300])[0].strip()
     if line.startswith((";", "//")):
         return Error(f"line {number}: a comment starts with #; {KINDS}")
@@ -74,7 +83,8 @@ def _explain_line(number: int, lines: list[str], check: CheckEntry) -> Error | N
         if not headings or not _HOST_TABLE_NAME.match(headings[-1]):
             check({key: value}, bool(headings))
     except Error as error:
-        return Error(f"line {number}: {error}" + f"; {KINDS}" * ("unknown option" in str(error)))
+        hint = f"; {KINDS}" if "unknown option" in str(error) else ""
+        return Error(f"line {number}: {error}{hint}")
     if "\\" in value:
         return Error(f"line {number}: a backslash needs single quotes; write {key} = '{value}'")
     if re.fullmatch(r"true|false|(0|[1-9]\d*)(\.\d+)?", value.lower()):

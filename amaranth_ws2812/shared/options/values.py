@@ -1,4 +1,7 @@
-"""Reads the values and text files that users write."""
+"""Parsers for option values, and a reader for users' text files.
+
+Each parser takes text and returns the value, or raises an `Error` that shows the right syntax.
+"""
 
 import codecs
 import math
@@ -13,7 +16,7 @@ from ..support.errors import Error, choose, warn
 
 MAX_TEXT_BYTES = 8 << 20
 MAX_NAME_LENGTH = 60
-#: Of sACN.
+#: The highest universe number that sACN allows.
 LAST_UNIVERSE = 63999
 
 _BYTE_ORDER_MARKS = {  # UTF-32 first: its little-endian mark begins with UTF-16's
@@ -39,9 +42,10 @@ _UNIT_NAMES = {
 
 
 def read_text(path: Path, format_hint: str = "save it as UTF-8") -> str:
-    """A text file in UTF-8, UTF-16, UTF-32 or Windows-1252, with any line ends.
+    """Read a text file in UTF-8, UTF-16, UTF-32 or Windows-1252, and normalise its line endings.
 
-    `format_hint` says which files work, to someone who gives one that is not text.
+    `format_hint` ends the error for a file that is not text, and should say which formats are
+    accepted.
     """
     try:
         with path.open("rb") as file:
@@ -67,13 +71,16 @@ def read_text(path: Path, format_hint: str = "save it as UTF-8") -> str:
 
 
 def plain(text: str) -> str:
-    """In lower case, with one spelling for each sign that has look-alikes."""
+    """Strip and lower-case text, and replace look-alike signs such as the micro sign with ASCII."""
     signs = {"\u03bc": "u", "\u00d7": "x", "*": "x", "\u2212": "-"}
     return unicodedata.normalize("NFKC", text).translate(str.maketrans(signs)).strip().lower()
 
 
 def quantity(units: dict[str, float], example: str) -> Callable[[str], float]:
-    """A reader of numbers that may end in one of `units`, or in its name."""
+    """Return a parser for a non-negative number with an optional unit, such as "2.5 A" or "2 amps".
+
+    `units` maps each lower-case unit symbol to its multiplier. `example` is shown in errors.
+    """
     units = units | {
         name + plural: units[symbol]
         for symbol in units.keys() & _UNIT_NAMES
@@ -82,6 +89,7 @@ def quantity(units: dict[str, float], example: str) -> Callable[[str], float]:
     }
 
     def read(text: str) -> float:
+        """Parse a number, and multiply it by the factor of its unit, if it has one."""
         match = re.fullmatch(r"(\d+\.?\d*(?:e[-+]?\d+)?|\.\d+) *(.*)", plain(text))
         if not match or match[2] not in {"", *units} or not math.isfinite(float(match[1])):
             raise Error(f"cannot read {text[:60]!r}; write it like {example}")
@@ -98,25 +106,31 @@ milliamps = quantity({"ma": 1, "a": 1e3}, "2000 or 2A")
 
 
 def baud(text: str) -> int:
+    """Parse a baud rate such as 115200, 12M or "3 Mbaud"."""
     prefixes = {"": 1, "k": 1e3, "m": 1e6}
     units = {key + unit: prefixes[key] for key in prefixes for unit in ("", "bd", "baud", "bps")}
     return round(quantity(units, "115200 or 12M")(text))
 
 
 def whole(text: str) -> int:
+    """Parse an integer of 0 or more."""
     if not re.fullmatch(r"\d{1,9}", text.strip(), re.ASCII):
         raise Error(f"cannot read {text[:60]!r}; write a whole number")
     return int(text.strip())
 
 
 def positive(text: str) -> int:
+    """Parse an integer of 1 or more."""
     if not (value := whole(text)):
         raise Error("write 1 or more")
     return value
 
 
 def fraction(text: str) -> float:
-    """0.5, 50% and 50 are all a half."""
+    """Parse a fraction from 0 to 1. "0.5", "50%" and "50" all mean a half.
+
+    A number between 1 and 5 with no % sign is refused as ambiguous.
+    """
     value = quantity({"%": 1}, "0.5 or 50%")(text)
     if value > 100:
         raise Error(f"{text} is over 100 %; write it like 0.5 or 50%")
@@ -126,13 +140,14 @@ def fraction(text: str) -> float:
 
 
 def fraction_doubt(text: str) -> str | None:
+    """Return a warning if a number with no % sign is read as a percentage, or else None."""
     if "%" in text or (value := number(text)) <= 1:
         return None
     return f"is read as {value:g} %; write {value:g}%, or {value / 255:.2f} for {value:g} of 255"
 
 
 def balance(text: str) -> tuple[float, ...]:
-    """1,0.9,0.8 or 100%,90%,80% or, out of 255, 255,230,204."""
+    """Parse a white balance into three fractions: "1,0.9,0.8", "100%,90%,80%" or "255,230,204"."""
     parts = [quantity({"%": 1}, "1,0.9,0.8")(part) for part in text.split(",")]
     full = 100 if "%" in text else 255 if max(parts) > 2 else 1
     if len(parts) != 3 or max(parts) > full:
@@ -141,13 +156,14 @@ def balance(text: str) -> tuple[float, ...]:
 
 
 def white_balance_warning(text: str) -> str | None:
+    """Return a warning if a white balance looks like percentages but is read as out of 255."""
     if "%" in text or not 2 < max(map(number, text.split(","))) <= 100:
         return None
     return "is read as parts of 255; write percentages with %, or fractions as in 1,0.9,0.8"
 
 
 def angle(text: str) -> str:
-    """Clockwise, as 0, 90, 180 or 270."""
+    """Parse a clockwise rotation in multiples of 90 degrees into "0", "90", "180" or "270"."""
     match = re.fullmatch(r"([-+]?\d{1,4})(?:\.0*)? *(?:\u00b0|deg|degrees)?", plain(text))
     if not match or int(match[1]) % 90:
         raise Error(f"cannot turn by {text[:60]!r}; write 0, 90, 180 or 270")
@@ -155,7 +171,13 @@ def angle(text: str) -> str:
 
 
 def _coordinate_parser(maximum: int, positive: str, negative: str) -> Callable[[str], float]:
+    """Return a parser for a latitude or longitude of up to `maximum` degrees.
+
+    `positive` and `negative` are the compass letters, such as N and S, that may replace the sign.
+    """
+
     def read(text: str) -> float:
+        """Parse a coordinate such as "52.5", "-33.9" or "33.9S" into signed degrees."""
         sides = f"{positive}{negative}".lower()
         match = re.fullmatch(rf"([-+]?)(\d+(?:[.,]\d*)?) *\u00b0? *([{sides}]?)", plain(text))
         value = float(match[2].replace(",", ".")) if match else math.inf
@@ -173,11 +195,13 @@ latitude, longitude = _coordinate_parser(90, "N", "S"), _coordinate_parser(180, 
 
 
 def mirror(text: str) -> str:
+    """Parse the value of `--flip` into "none", "x", "y" or "xy"."""
     names = {"yx": "xy", "x,y": "xy", "both": "xy", "horizontal": "x", "vertical": "y"}
     return names.get(plain(text)) or choose("value", text, ("none", "x", "y", "xy"), likeness=1)
 
 
 def size(text: str) -> tuple[int, int]:
+    """Parse a size such as "16x8" into its width and height."""
     match = re.fullmatch(r"([1-9]\d{0,3}) *[x,] *([1-9]\d{0,3})", plain(text))
     if not match:
         raise Error(f"cannot read the size {text[:60]!r}; write it like 16x16")
@@ -185,20 +209,24 @@ def size(text: str) -> tuple[int, int]:
 
 
 def words(text: str) -> tuple[str, ...]:
+    """Split text at commas and whitespace."""
     return tuple(text.replace(",", " ").split())
 
 
 def switch(text: str) -> bool:
+    """Parse a boolean written as true/false, yes/no, on/off or 1/0."""
     if plain(text) not in ("true", "yes", "on", "1", "false", "no", "off", "0"):
         raise Error(f"write true or false, not {text[:60]!r}")
     return plain(text) in ("true", "yes", "on", "1")
 
 
 def scale(text: str) -> str:
+    """Parse the value of `--scale`: "fit", "fill" or "stretch"."""
     return choose("value", text, ("fit", "fill", "stretch"))
 
 
 def order(text: str) -> str:
+    """Parse a colour order such as "grb" or "GRBW", and return it in upper case."""
     if text.upper() not in ORDER_CODES:
         raise Error(
             f"unknown colour order {text[:60]!r}; "
@@ -208,6 +236,7 @@ def order(text: str) -> str:
 
 
 def lane_name(name: str) -> str:
+    """Return `name` if it is a valid lane name, or raise an `Error` that says why it is not."""
     problems = {
         f"it has {len(name)} letters; shorten it to {MAX_NAME_LENGTH} or fewer": name[
             MAX_NAME_LENGTH:
@@ -222,7 +251,7 @@ def lane_name(name: str) -> str:
 
 
 def own_address(text: str) -> IPv4Address:
-    """One that a device can have."""
+    """Parse an IPv4 address for a device, refusing 0.x.x.x, loopback, multicast and above."""
     try:
         address = IPv4Address(plain(text))
     except ValueError:
@@ -236,17 +265,20 @@ def own_address(text: str) -> IPv4Address:
 
 
 def lines(text: str) -> tuple[str, ...]:
-    """Not split at commas, which a URL may hold."""
+    """Split text into stripped lines. Commas do not split it, because a URL may contain them."""
     return tuple(line.strip() for line in text.splitlines())
 
 
 def listed(read: Callable[[str], str]) -> Callable[[str], tuple[str, ...]]:
+    """Return a parser for a comma-separated list, which parses each item with `read`."""
     return lambda text: tuple(map(read, re.split(r"\s*,\s*", text.strip(", "))))
 
 
 def within(
     read: Callable[[str], float], minimum: float, maximum: float, unit: str = ""
 ) -> Callable[[str], float]:
+    """Return a parser that calls `read`, and refuses values outside `minimum` to `maximum`."""
+
     def parse_in_range(text: str) -> float:
         if not minimum <= (value := read(text)) <= maximum:
             raise Error(f"it must be from {minimum:g} to {maximum:g}{unit}, not {value:g}")

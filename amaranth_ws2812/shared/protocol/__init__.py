@@ -1,1 +1,1 @@
-"""The bytes on the wire, for host and gateware. Plain Python: it does not load Amaranth."""
+"""The native protocol's wire formats, for both host and gateware. It does not import Amaranth."""

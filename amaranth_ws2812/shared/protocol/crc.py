@@ -6,4 +6,5 @@ CRC_BYTES = 4
 
 
 def with_crc(data: bytes) -> bytes:
+    """Return `data` with its CRC-32 appended, little-endian."""
     return data + zlib.crc32(data).to_bytes(CRC_BYTES, "little")

@@ -1,28 +1,29 @@
-"""How messages cross a network: a reply is one UDP datagram, and so is any request but FRAME."""
+"""The native protocol over UDP. Each message is one datagram, except FRAME, which may be split."""
 
 from dataclasses import dataclass
 
 from .messages import Command, Fields, FrameFlag, _field
 
 PORT = 28120
-#: Of a frame, in one datagram. It leaves room for a tunnel's headers.
+#: The most frame bytes sent in one datagram. It leaves room in the MTU for a tunnel's headers.
 PART_BYTES = 1392
-#: A datagram that begins with less is no request, so two cards never answer each other's replies.
+#: A datagram whose first byte is lower is ignored. Replies start with a lower byte, so two cards
+#: never answer each other's replies.
 LEAST_COMMAND = 0x80
 
 
 @dataclass(frozen=True)
 class RequestHeader(Fields):
-    """It comes before the body. The last three fields mean something only in a FRAME."""
+    """The header of every request datagram. The last three fields are used only by FRAME."""
 
     command: int = _field(8)
     tag: int = _field(8)
     argument: int = _field(8)
-    #: The same in all parts of a frame, and different in the next.
+    #: Identifies the frame: all its parts have the same number, and the next frame has another.
     serial: int = _field(24)
-    #: In the whole frame.
+    #: The number of pixels in the complete frame.
     pixels: int = _field(16)
-    #: Of this part, in bytes.
+    #: Where this part starts in the frame, in bytes.
     offset: int = _field(16)
 
 
@@ -30,7 +31,10 @@ HEADER_BYTES = len(RequestHeader().pack())
 
 
 def datagrams_of(command: int, tag: int, argument: int, body: bytes, serial: int) -> list[bytes]:
-    """A request. A FRAME must be of whole pixels."""
+    """Encode a request as UDP payloads: one for each part of a FRAME, or one for any other request.
+
+    A FRAME's body must be a whole number of pixels.
+    """
     if command != Command.FRAME:
         return [RequestHeader(command, tag, argument).pack() + body]
     pixels = len(body) // (3 + (argument & FrameFlag.WHITE))

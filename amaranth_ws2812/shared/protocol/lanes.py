@@ -1,4 +1,4 @@
-"""Lanes and colour orders, as the wire carries them."""
+"""The protocol's limits on lanes, its units of current, and its encoding of colour orders."""
 
 from itertools import permutations
 
@@ -8,17 +8,20 @@ MAX_NULL = 0xFF
 #: No board holds a larger frame.
 MAX_FRAME_BYTES = 32768
 
-#: A lane's allowance for light is counted in this many of its own chip's steps.
+#: A lane's allowance is its current limit less its idle current. One unit of allowance is this many
+#: current steps of the lane's own chip.
 ALLOWANCE_STEPS = 16
+#: The allowance that means no limit.
 NO_ALLOWANCE = 0xFFFF
-#: The weight of a lane whose dies draw as much as INFO says.
+#: A lane's weight is its die current relative to the board's (`die_ua` in INFO). This value is 1.
 FULL_WEIGHT = 128
 
 #: The order of a pixel's bytes in frames and in the frame store.
 CHANNELS = "RGBW"
 WHITE = CHANNELS.index("W")
 
-#: Each colour order's code: two bits for each byte on the LED wire, naming its channel.
+#: Each colour order's code. It has two bits for each byte sent to an LED, lowest bits first, which
+#: are that byte's index in `CHANNELS`.
 ORDER_CODES = {
     "".join(order): sum(CHANNELS.index(letter) << 2 * slot for slot, letter in enumerate(order))
     for letters in ("RGB", "RGBW")

@@ -1,10 +1,13 @@
-"""What the board's tables hold, for the settings that describe them."""
+"""Computes the board's gamma and white-balance lookup tables."""
 
 from .messages import FULL_LEVEL, TABLE_ENTRIES, Settings
 
 
 def tables(settings: Settings) -> list[list[int]]:
-    """The levels for red, green, blue and white."""
+    """Return the red, green, blue and white lookup tables, each mapping 256 codes to 16-bit levels.
+
+    They apply the gamma in `settings`. All but the white table also apply its white balance.
+    """
     curve = [(code / 255) ** (settings.gamma / 1000) for code in range(TABLE_ENTRIES)]
     return [
         [round(FULL_LEVEL * point * balance / 1000) for point in curve]

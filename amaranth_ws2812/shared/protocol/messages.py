@@ -1,7 +1,7 @@
-"""The requests and replies. docs/protocol.md describes them.
+"""The native protocol's requests and replies. docs/protocol.md describes them.
 
-The host packs and unpacks with these definitions, and the gateware builds its logic from them.
-Fields are only ever appended, so that old hosts and old boards keep working.
+The host encodes and decodes messages with these definitions, and the gateware builds its logic from
+them. Only ever append fields, so that old hosts and old boards keep working.
 """
 
 import dataclasses
@@ -11,13 +11,15 @@ from typing import Any, ClassVar, Self
 
 VERSION = 1
 
-#: Command, tag and argument.
+#: The size of a request's command, tag and argument.
 HEADER_BYTES = 3
 #: The line by which Adalight senders recognise a board.
 GREETING = b"Ada\n"
 
 
 class Command(enum.IntEnum):
+    """The first byte of a request, which selects the operation."""
+
     READ = 0xB0
     FRAME = 0xB1
     SHOW = 0xB2
@@ -32,19 +34,23 @@ class Command(enum.IntEnum):
 
 
 class FrameFlag(enum.IntFlag):
+    """The flags in a FRAME request's argument byte."""
+
     #: Four bytes a pixel.
     WHITE = 1
     #: Keep the frame until SHOW.
     HOLD = 2
-    #: Wait behind a waiting frame, where the default is to replace it.
+    #: If another frame is waiting, queue behind it instead of replacing it.
     QUEUE = 4
-    #: Refuse the frame if the board has restarted, and so lost its settings, since the host came.
+    #: Refuse the frame if the board has restarted, losing its settings, since the host connected.
     GUARD = 8
     #: The body is a length, an LZ4 block of that length, and padding.
     PACKED = 16
 
 
 class Result(enum.IntEnum):
+    """The outcome of the last request, as the STATUS reply reports it."""
+
     UNKNOWN_COMMAND = 0
     OK = 1
     INVALID = 2
@@ -56,6 +62,8 @@ class Result(enum.IntEnum):
 
 
 class Feature(enum.IntFlag):
+    """The optional capabilities of a bitstream, as the INFO reply reports them."""
+
     LIGHT = 1
     INTERPOLATION = 2
     FOREIGN_PROTOCOLS = 4
@@ -68,19 +76,21 @@ class Feature(enum.IntFlag):
 
 
 class Picture(enum.IntEnum):
-    """Whose frame the LEDs show, or are being sent."""
+    """Where the frame came from that the LEDs are showing, or are being sent."""
 
-    #: The board is older than this field, or has no light block.
+    #: Not reported: the bitstream predates this field, or has no light block.
     UNTOLD = 0
     #: There is no current frame: after power-on, a timeout or new lanes, or with shows stopped.
     DARK = 1
-    #: That of a FRAME request, even if it is all black.
+    #: A FRAME request, even if the frame is all black.
     HOST = 2
-    #: That of a stored show, or of another protocol.
+    #: A stored show or a foreign protocol.
     OTHER = 3
 
 
 class Kind(enum.IntEnum):
+    """The first byte of a reply, which identifies its type. It is also READ's argument."""
+
     STATUS = 0
     INFO = 1
     LANES = 2
@@ -90,11 +100,11 @@ class Kind(enum.IntEnum):
     PLAYER = 6
 
 
-#: A gain of 1.
+#: Gains are fixed-point numbers with this many fractional bits, so `UNITY` is a gain of 1.
 UNITY_BITS = 13
 UNITY = 1 << UNITY_BITS
 
-#: A table has a 16-bit level for each code; this level is code 255.
+#: A gamma table maps each 8-bit code to a 16-bit level. `FULL_LEVEL` is output as code 255.
 TABLE_ENTRIES = 256
 FULL_LEVEL = 0xFF00
 
@@ -103,6 +113,7 @@ MAX_TIMEOUT_MS = 3_600_000
 
 
 def _field(bits: int, default: int = 0, maximum: int | None = None) -> Any:
+    """Declare an unsigned field of a `Fields` dataclass. `maximum` defaults to all ones."""
     return dataclasses.field(
         default=default, metadata={"bits": bits, "maximum": maximum or (1 << bits) - 1}
     )
@@ -110,25 +121,28 @@ def _field(bits: int, default: int = 0, maximum: int | None = None) -> Any:
 
 @dataclass(frozen=True)
 class Fields:
-    """Unsigned fields, packed from the lowest bit of the first byte upwards."""
+    """Base class for dataclasses that are serialised as unsigned bit fields, lowest bit first."""
 
     @classmethod
     def widths(cls) -> dict[str, int]:
+        """Return each field's width in bits, by name and in wire order."""
         return {field.name: field.metadata["bits"] for field in dataclasses.fields(cls)}
 
     @classmethod
     def maxima(cls) -> dict[str, int]:
+        """Return each field's largest valid value, by name."""
         return {field.name: field.metadata["maximum"] for field in dataclasses.fields(cls)}
 
     @classmethod
     def unpack(cls, body: bytes) -> Self:
-        """Fields that the board did not send are zero, and those unknown here are ignored."""
+        """Decode `body`. Fields beyond its end are zero, and any extra bytes are ignored."""
         rest, values = int.from_bytes(body, "little"), {}
         for name, bits in cls.widths().items():
             values[name], rest = rest & ((1 << bits) - 1), rest >> bits
         return cls(**values)
 
     def pack(self) -> bytes:
+        """Encode the fields as little-endian bytes."""
         packed = position = 0
         for name, bits in self.widths().items():
             packed, position = packed | getattr(self, name) << position, position + bits
@@ -137,7 +151,7 @@ class Fields:
 
 @dataclass(frozen=True)
 class StripFields(Fields):
-    """One lane, in SET_STRIPS and in the replies that tell of strips."""
+    """One lane's configuration, as sent in SET_STRIPS and the STRIPS and BUILT_STRIPS replies."""
 
     leds: int = _field(16)
 
@@ -146,73 +160,102 @@ class StripFields(Fields):
     reverse: int = _field(1)
     #: Two bytes a channel.
     wide: int = _field(1)
-    #: The board only keeps this, so that any host can name the chip.
+    #: The chip's position in `CHIPS` from 1, or 0 if unknown. The board only stores it for hosts.
     chip: int = _field(5)
 
+    #: The lane's current limit less its idle current, in units of `ALLOWANCE_STEPS`.
     allowance: int = _field(16)
 
     null: int = _field(8)
+    #: The lane's die current relative to the board's, where `FULL_WEIGHT` means equal.
     weight: int = _field(8)
 
 
 @dataclass(frozen=True)
 class Reply(Fields):
+    """Base class for a reply's body. `KIND` is the byte that identifies the reply."""
+
     KIND: ClassVar[Kind]
 
 
 @dataclass(frozen=True)
 class Status(Reply):
+    """The STATUS reply: the last request's result, the frame queue's state, and the counters.
+
+    The 16-bit counters wrap.
+    """
+
     KIND = Kind.STATUS
 
     # These share a 16-bit word, which the board samples in one cycle.
     tag: int = _field(8)
     result: int = _field(3)
+    #: LANES has been read since power-on. If this clears, the board has restarted.
     introduced: int = _field(1)
+    #: The number of frames that will be shown and have not started.
     backlog: int = _field(2)
+    #: A frame is waiting for SHOW.
     held: int = _field(1)
+    #: Something that was requested has not been latched by the LEDs yet.
     busy: int = _field(1)
 
+    #: Frames whose scan has started.
     shown: int = _field(16)
+    #: Complete frames that were never shown.
     replaced: int = _field(16)
+    #: Corrupted packets.
     damaged: int = _field(16)
+    #: UART bytes with no stop bit.
     framing_errors: int = _field(16)
+    #: The tag of the frame being shown.
     shown_tag: int = _field(16)
+    #: Bytes seen at the LED counter's input.
     echoed_bytes: int = _field(16)
+    #: The sum of the last frame's codes, which estimates its current.
     load_steps: int = _field(32)
+    #: A `Picture`.
     picture: int = _field(16)
+    #: Datagrams that were dropped because a card's queue was full.
     overflowed: int = _field(16)
+    #: Datagrams that were malformed, for other LEDs, out of order or of too low a priority.
     ignored: int = _field(16)
 
 
 @dataclass(frozen=True)
 class Info(Reply):
+    """The INFO reply: what is fixed in the bitstream, such as features, capacity and timing."""
+
     KIND = Kind.INFO
 
     features: int = _field(16)
     lanes: int = _field(16)
+    #: The size of one frame buffer.
     pool_bytes: int = _field(32)
     baud: int = _field(32)
     t0h_ns: int = _field(16)
     t1h_ns: int = _field(16)
     period_ns: int = _field(16)
     reset_us: int = _field(16)
+    #: The current of one die at full brightness.
     die_ua: int = _field(16)
+    #: The current of one dark LED.
     idle_ua: int = _field(16)
+    #: The built-in current limit, which no host can raise, or 0 for none.
     ceiling_steps: int = _field(32)
     board_name: int = _field(NAME_BITS)
     chip_name: int = _field(NAME_BITS)
-    #: How many bytes the board unpacks, at least, while one crosses the link.
+    #: The board decompresses at least this many bytes in the time it takes to receive one.
     unpack_ratio: int = _field(16)
 
 
 @dataclass(frozen=True)
 class LanesReply(Reply):
-    """A 16-bit length for each lane pin follows."""
+    """The start of the LANES reply. A 16-bit length for each lane pin follows it."""
 
     KIND = Kind.LANES
 
     order: int = _field(8)
-    #: 0 while the board has not been told its lanes, by its build or by a host.
+    #: The lane lengths have been set, by the build or by a host.
     sized: int = _field(1)
     #: The board is simulated, and so slower than real time.
     virtual: int = _field(1)
@@ -221,7 +264,10 @@ class LanesReply(Reply):
 
 @dataclass(frozen=True)
 class Settings(Reply):
-    """SET changes one field; its argument is the field's position here."""
+    """A board's colour and power settings, in its own units. This is also the SETTINGS reply.
+
+    A SET request changes one field, and its argument is that field's index here.
+    """
 
     KIND = Kind.SETTINGS
 
@@ -230,7 +276,7 @@ class Settings(Reply):
     interpolate: int = _field(16, maximum=1)
     limit_steps: int = _field(32, maximum=(1 << 24) - 1)
     timeout_ms: int = _field(32, maximum=MAX_TIMEOUT_MS)
-    # Thousandths. The board only keeps these, so that any host can tell what its tables hold.
+    # In thousandths. The board only stores these, so that any host can tell what its tables hold.
     gamma: int = _field(16, 1000)
     red: int = _field(16, 1000)
     green: int = _field(16, 1000)
@@ -239,51 +285,62 @@ class Settings(Reply):
 
 @dataclass(frozen=True)
 class StripsReply(Reply):
-    """`StripFields` for each lane pin follow. BUILT_STRIPS has only those, as they were built."""
+    """The start of the STRIPS reply. A `StripFields` for each lane pin follows it.
+
+    The BUILT_STRIPS reply has only the `StripFields`, with their power-on values.
+    """
 
     KIND = Kind.STRIPS
 
-    #: SET_LANES has given every lane its order, in place of the strip's own.
+    #: The colour order from SET_LANES applies to every lane, overriding each strip's own.
     uniform: int = _field(16)
 
 
 @dataclass(frozen=True)
 class PlayerReply(Reply):
-    """The stored shows. A fault stays set until it has passed, or PLAY or a press clears it."""
+    """The PLAYER reply: the state of stored-show playback, its faults, and the result of PEEK.
+
+    A fault flag stays set until the fault goes away, or until PLAY or a button press clears it.
+    """
 
     KIND = Kind.PLAYER
 
-    #: The number of the show that plays, or played last.
+    #: The number of the show that is playing, or that played last.
     show: int = _field(8)
-    #: Shows play whenever no live frames do.
+    #: Shows play whenever there are no live frames.
     enabled: int = _field(1)
+    #: Live frames, from a host or a sender, currently control the LEDs.
     live: int = _field(1)
     #: The flash has no show at all.
     blank: int = _field(1)
     unknown_version: int = _field(1)
-    #: A record or a frame failed its check.
+    #: A record or a frame is corrupted.
     spoilt: int = _field(1)
-    #: A show runs into blank flash, or into another show's remains.
+    #: A show is truncated: it runs into blank flash, or into the remains of an older file.
     cut_short: int = _field(1)
-    #: The record that PEEK asked for has been read; and it is intact, so `value` is its value.
+    #: The record that PEEK asked for has been read.
     fetched: int = _field(1)
+    #: That record is valid, and `value` holds its value.
     intact: int = _field(1)
     value: int = _field(32)
 
-    #: Shows are on, but none can be played, so `enabled` is 0 until one can.
+    #: Playback is switched on, but no show can be played. `enabled` is 0 until one can.
     retrying: int = _field(1)
-    #: There has been a fault since PLAY or a press of the button, though it may have passed.
+    #: A fault has occurred since the last PLAY or button press, even if it has since gone away.
     faulted: int = _field(1)
     reserved: int = _field(14)
 
 
+#: The fields of `Settings` from which the gamma tables are computed.
 TABLE_FIELDS = {"gamma", "red", "green", "blue"}
 
 
 def pack_name(name: str) -> int:
+    """Encode a name as the integer value of an INFO name field: at most 16 ASCII characters."""
     return int.from_bytes(name.encode("ascii", "replace")[: NAME_BITS // 8], "little")
 
 
 def unpack_name(packed: int) -> str:
+    """Decode an INFO name field. Unprintable bytes become "?"."""
     name = packed.to_bytes(NAME_BITS // 8, "little").rstrip(b"\0")
     return "".join(chr(byte) if 32 <= byte < 127 else "?" for byte in name)

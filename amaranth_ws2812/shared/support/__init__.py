@@ -1,1 +1,1 @@
-"""The plumbing of commands: errors, progress, and starting up."""
+"""Helpers for command-line programs: error reporting, a progress spinner and optional imports."""

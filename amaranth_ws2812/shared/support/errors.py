@@ -1,4 +1,4 @@
-"""Mistakes that a user can mend, and how the programs report them."""
+"""Errors and warnings that are meant for the user, and how commands print them."""
 
 import difflib
 import logging
@@ -12,18 +12,21 @@ _WARNING = "warning: %s"
 
 
 class Error(Exception):
-    """The message names the cause and the cure."""
+    """A problem that the user can fix. The message states the cause and what to do about it."""
 
 
 def warn(text: str) -> None:
-    """Tells the user that something was ignored or guessed, and what to do about it.
+    """Warn the user, typically that something was ignored or guessed.
 
-    A command prints each text once. For other programs it goes to the logger "ws2812".
+    The text goes to the logger "ws2812". Under `run_command`, each distinct text is printed only
+    once.
     """
     _log.warning(_WARNING, text)
 
 
 class _StderrHandler(logging.Handler):
+    """Prints log records to standard error, and skips warnings that it has already printed."""
+
     def __init__(self) -> None:
         super().__init__()
         self._warned: set[str] = set()
@@ -31,14 +34,14 @@ class _StderrHandler(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         text = record.getMessage()
         if text not in self._warned:
-            clear_status_line = "\r\x1b[K" * sys.stderr.isatty()
+            clear_status_line = "\r\x1b[K" if sys.stderr.isatty() else ""
             print(clear_status_line + text, file=sys.stderr, flush=True)
         if record.msg == _WARNING:
             self._warned.add(text)
 
 
 def folded(name: str) -> str:
-    """Names that give the same are one name to `choose`."""
+    """Normalise a name for comparison: ignore case and extra spaces, and treat _ as -."""
     return " ".join(name.casefold().replace("_", "-").split())
 
 
@@ -62,20 +65,23 @@ def choose(kind: str, name: str, known: Iterable[str], *, likeness: float = 0.6)
 
 
 def run_command(command: Callable[[], int | None]) -> int:
-    """Runs a program's command and gives its exit status, with no traceback for a mistake."""
+    """Run a command and return its exit status.
+
+    An `Error` or `OSError` is printed with no traceback, and the status is 1. Ctrl-C returns 130.
+    """
     _log.addHandler(printer := _StderrHandler())
     try:
         return command() or 0
     except Error as error:
         print(f"error: {error}", file=sys.stderr)
     except BrokenPipeError:
-        # The reader, such as `head`, has gone. Python would complain again when it flushes.
+        # The reader, such as `head`, has exited. Redirect stdout, or the flush at exit fails too.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     except OSError as error:
         place = f"{error.filename}: " if error.filename else ""
         print(f"error: {place}{error.strerror or error}", file=sys.stderr)
     except KeyboardInterrupt:
-        warnings.simplefilter("ignore")  # Amaranth would list the blocks that were left half built
+        warnings.simplefilter("ignore")  # or Amaranth warns of every block not yet elaborated
         return 130
     finally:
         _log.removeHandler(printer)

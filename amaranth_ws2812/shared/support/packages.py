@@ -1,4 +1,4 @@
-"""Loads the parts of the project whose dependencies a small install leaves out."""
+"""Imports parts of the project whose dependencies may be missing, as in a host-only install."""
 
 import importlib
 from types import ModuleType

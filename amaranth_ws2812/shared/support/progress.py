@@ -1,4 +1,4 @@
-"""Shows that a long wait is going somewhere."""
+"""A terminal spinner for long operations."""
 
 import contextlib
 import sys
@@ -9,16 +9,19 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from rich.progress import Progress
 
-#: Shorter waits pass in silence.
+#: The spinner appears only after this long, so short operations print nothing.
 QUIET_S = 1.0
 
-#: The display, while there is one. A wait within a wait adds a line to it.
+#: Holds the display while one is open. A nested `waiting` adds a line to that display.
 _active_display: list["Progress"] = []
 
 
 @contextlib.contextmanager
 def waiting(text: str) -> Iterator[Callable[[str], None]]:
-    """A spinner, `text` and the time so far, on a terminal only. Gives a way to change the text."""
+    """Show a spinner with `text` and the elapsed time while the `with` block runs.
+
+    Yields a function that replaces the text. Nothing is shown unless standard error is a terminal.
+    """
     if not _active_display and not sys.stderr.isatty():
         yield lambda text: None
         return
@@ -36,6 +39,7 @@ def waiting(text: str) -> Iterator[Callable[[str], None]]:
 
 @contextlib.contextmanager
 def _open_display() -> Iterator["Progress"]:
+    """Create the progress display, start it after `QUIET_S`, and remove it when the block ends."""
     from rich.console import Console
     from rich.progress import Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
 
@@ -47,7 +51,7 @@ def _open_display() -> Iterator["Progress"]:
         console=console,
         transient=True,
         refresh_per_second=5,
-        redirect_stdout=sys.stdout.isatty(),  # or it would be taken from its pipe
+        redirect_stdout=sys.stdout.isatty(),  # piped output must stay in its pipe
     )
     timer = threading.Timer(QUIET_S, display.start)
     _active_display.append(display)

@@ -1,4 +1,4 @@
-"""Where each LED is in a picture, from the options that say so."""
+"""Builds layouts, which say where each LED is in a picture, from the layout options."""
 
 from pathlib import Path
 
@@ -22,7 +22,10 @@ __all__ = [
 
 
 def asked_for(placing: Placing, *, quiet: bool = False) -> Layout | None:
-    """The layout of a matrix or a map, if there is one."""
+    """Return the layout that the `map` or `matrix` option describes, or None if neither is given.
+
+    `quiet` suppresses warnings about the map file.
+    """
     if placing.map:
         layout = from_file(Path(placing.map), placing, (lambda _: None) if quiet else warn)
         return apply_orientation(layout, placing)
@@ -34,4 +37,5 @@ def asked_for(placing: Placing, *, quiet: bool = False) -> Layout | None:
 
 
 def apply_orientation(layout: Layout, placing: Placing) -> Layout:
+    """Return `layout` with the `rotate` and `flip` options applied."""
     return layout.rotated(int(placing.rotate), placing.flip)

@@ -1,4 +1,4 @@
-"""Layouts of LEDs that sit in cells: lanes, matrices and panels."""
+"""Layouts in which the LEDs lie on a regular grid: lanes as rows, matrices and tiled panels."""
 
 import math
 from collections.abc import Sequence
@@ -14,7 +14,10 @@ GAP = -1
 
 
 def from_grid(grid: Indices, count: int = 0) -> Layout:
-    """From each cell's LED number, or `GAP`. There are at least `count` LEDs."""
+    """Build a layout from a 2-D array that holds each cell's LED number, or `GAP` for no LED.
+
+    The layout has at least `count` LEDs. Any that appear in no cell stay dark.
+    """
     rows, columns = np.nonzero(grid != GAP)
     leds = grid[rows, columns]
     column, row = np.zeros((2, max(leds.max() + 1, count)), np.intp)
@@ -24,7 +27,7 @@ def from_grid(grid: Indices, count: int = 0) -> Layout:
 
 
 def from_lanes(lengths: tuple[int, ...]) -> Layout:
-    """A row for each lane that has LEDs."""
+    """Build a layout with one row for each lane that has LEDs."""
     used = [length for length in lengths if length] or [1]
     column = np.concatenate([np.arange(length) for length in used])
     row = np.repeat(np.arange(len(used)), used)
@@ -32,11 +35,12 @@ def from_lanes(lengths: tuple[int, ...]) -> Layout:
 
 
 def from_matrix(placing: Placing, panel_size: tuple[int, int]) -> Layout:
+    """Build the layout of a matrix of one or more panels, wired as the layout options say."""
     return from_grid(matrix_led_numbers(placing, panel_size))
 
 
 def matrix_led_numbers(placing: Placing, panel_size: tuple[int, int]) -> Indices:
-    """Each cell's place along the strip."""
+    """Return a 2-D array with the number of the LED in each cell of the matrix, over all panels."""
     across, down = placing.panels
     if (cells := math.prod(panel_size) * across * down) > MAX_CELLS:
         raise Error(f"a matrix of {cells} LEDs is over the limit of {MAX_CELLS}")
@@ -46,6 +50,10 @@ def matrix_led_numbers(placing: Placing, panel_size: tuple[int, int]) -> Indices
 
 
 def _number_cells(width: int, height: int, serpentine: bool, columns: bool) -> Indices:
+    """Number the cells of a grid in wiring order, from the top left, by rows or by columns.
+
+    With `serpentine`, every other row or column runs backwards.
+    """
     if columns:
         return _number_cells(height, width, serpentine, False).T
     grid = np.arange(width * height).reshape(height, width)
@@ -55,7 +63,10 @@ def _number_cells(width: int, height: int, serpentine: bool, columns: bool) -> I
 
 
 def stacked(parts: Sequence[tuple[Layout, int]]) -> Layout:
-    """Each lane's layout below the one before. A lane may have more pixels than its layout."""
+    """Stack the lanes' layouts from top to bottom into one layout.
+
+    Each part is a layout and its lane's number of pixels. Pixels beyond the layout stay dark.
+    """
     tops = np.cumsum([0, *(layout.height for layout, _ in parts)])
     arrays = [
         [

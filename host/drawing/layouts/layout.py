@@ -1,4 +1,4 @@
-"""Where each LED is in a picture, and which colour it takes from it."""
+"""The `Layout` class: where each LED is in a picture, and how it samples its colour from one."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -11,7 +11,7 @@ from ...pixels import Pixels
 from ..pictures import PIXEL_ASPECT
 
 MAX_CELLS = 1 << 20
-#: A picture is averaged down to this many pixels between neighbouring points, and then sampled.
+#: For LEDs that are off the grid, a picture is first shrunk to this many pixels per LED spacing.
 PIXELS_PER_SPACING = 8
 # Averaging when shrinking and repeating when enlarging keeps pixel art crisp.
 _BOX = Image.Resampling.BOX
@@ -21,7 +21,10 @@ Indices = NDArray[np.intp]
 
 @dataclass(frozen=True, eq=False)
 class Layout:
-    """LEDs on a grid of `width` by `height` cells. Arrays have an entry for each LED, in order."""
+    """The positions of LEDs on a grid of `width` by `height` cells.
+
+    Each array has one entry for each LED, in wiring order.
+    """
 
     width: int
     height: int
@@ -29,8 +32,8 @@ class Layout:
     row: Indices
     #: False for an LED that is in no cell, and stays dark.
     mapped: NDArray[np.bool_]
-    #: For LEDs that are not just where their cells are: how far across and down each is from the
-    #: first, where 1 is the usual distance between neighbours.
+    #: Each LED's exact (x, y) from the top left, in units of the typical distance between
+    #: neighbours. None if every LED lies exactly on its cell.
     places: NDArray[np.float64] | None = None
 
     def __len__(self) -> int:
@@ -38,37 +41,42 @@ class Layout:
 
     @cached_property
     def index(self) -> Indices:
+        """Each LED's number, from 0."""
         return np.arange(len(self))
 
     @cached_property
     def x(self) -> NDArray[np.float32]:
-        """From 0 at the left to just under 1."""
+        """Each LED's horizontal position, from 0 at the left to just under 1 at the right."""
         across = self.column if self.places is None else self.places[:, 0]
         return (across / self._extent[0]).astype(np.float32)
 
     @cached_property
     def y(self) -> NDArray[np.float32]:
-        """From 0 at the top to just under 1."""
+        """Each LED's vertical position, from 0 at the top to just under 1 at the bottom."""
         down = self.row if self.places is None else self.places[:, 1]
         return (down / self._extent[1]).astype(np.float32)
 
     @cached_property
     def used_columns(self) -> Indices:
-        """Those that have an LED, from left to right."""
+        """The numbers of the columns that contain an LED, from left to right."""
         return np.unique(self.column[self.mapped])
 
     @cached_property
     def _extent(self) -> NDArray[np.float64]:
+        """The width and height of the area that the LEDs cover, in units of the LED spacing."""
         if self.places is None:
             return np.array([self.width, self.height], float)
         return self.places.max(axis=0) + 1
 
     def sample(self, picture: Pixels) -> Pixels:
-        """The LEDs' colours, from an array of `height` by `width` pixels."""
+        """Return each LED's colour from an array of `height` by `width` pixels."""
         return picture[self.row, self.column] * self.mapped[:, np.newaxis]
 
     def sample_image(self, image: Image.Image, scale: str) -> Pixels:
-        """The LEDs' colours, from an RGB image of any size."""
+        """Return each LED's colour from an RGB image of any size.
+
+        `scale` is "fit", "fill" or "stretch".
+        """
         if self.places is None:
             return self.sample(np.asarray(self.sized(image, scale)))
         scaled_size = self._scaled_size(image, scale)
@@ -81,7 +89,10 @@ class Layout:
         )
 
     def sized(self, image: Image.Image, scale: str) -> Image.Image:
-        """With a pixel for each cell."""
+        """Resize an image to one pixel for each cell.
+
+        `scale` is "fit" to add black bars, "fill" to crop, or "stretch" to distort.
+        """
         size = (self.width, self.height)
         scaled_size = self._scaled_size(image, scale)
         if scale != "fit":
@@ -95,16 +106,20 @@ class Layout:
         return canvas
 
     def _scaled_size(self, image: Image.Image, scale: str) -> NDArray[np.float64]:
-        """The picture's size when it lies on the LEDs."""
+        """Return the image's width and height after scaling to the layout, in LED spacings."""
         if scale == "stretch":
             return self._extent
         shape = np.array([image.width * image.info.get(PIXEL_ASPECT, 1), image.height], float)
         return shape * (max if scale == "fill" else min)(self._extent / shape)
 
     def rotated(self, degrees: int, flip: str) -> "Layout":
-        """The layout on which a picture appears turned clockwise, and then mirrored."""
+        """Return a layout on which pictures appear rotated clockwise by `degrees`, then mirrored.
+
+        `flip` names the axes to mirror: "none", "x", "y" or "xy".
+        """
 
         def transform(across: NDArray, down: NDArray, width: float, height: float) -> list[NDArray]:
+            """Map LED coordinates to the picture coordinates that they sample in the new layout."""
             across = width - 1 - across if "x" in flip else across
             down = height - 1 - down if "y" in flip else down
             for _ in range(degrees // 90):
@@ -120,7 +135,10 @@ class Layout:
 
 
 def _box_averages(picture: Pixels, centres: NDArray, radius: NDArray) -> Pixels:
-    """Of the pixels within `radius` of each centre; at the least, the pixel that it is on."""
+    """Return the mean colour of a box that extends `radius` pixels around each centre.
+
+    Each box includes at least the pixel under its centre. The sums come from a summed-area table.
+    """
     height, width, _ = picture.shape
     under = np.clip(np.floor(centres), 0, (width - 1, height - 1))
     left, top = np.clip(np.rint(centres - radius), 0, under).astype(np.intp).T

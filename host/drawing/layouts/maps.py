@@ -1,4 +1,4 @@
-"""Reads WLED's ledmaps and gap files, and lists of points."""
+"""Reads map files: WLED's ledmaps and gap files, and lists of points in JSON or CSV."""
 
 import json
 import math
@@ -28,10 +28,14 @@ _TRAILING_COMMAS = re.compile(_STRING + r"|,(?=\s*+[\]}])", re.DOTALL)
 
 
 def from_file(path: Path, placing: Placing, warn: Warn) -> Layout:
-    """`placing` describes the matrix, for a file that does not."""
+    """Read a map file, and return its layout.
+
+    `placing` supplies the matrix's size and wiring, for files that do not state them.
+    """
     text = read_text(path, _FORMAT_HINT)
 
     def warn_with_path(words: str) -> None:
+        """Issue a warning that starts with the file's path."""
         warn(f"{path} {words}")
 
     try:
@@ -42,7 +46,10 @@ def from_file(path: Path, placing: Placing, warn: Warn) -> Layout:
 
 
 def _parse_document(text: str, suffix: str, warn: Warn) -> Any:
-    """What it holds decides how it is read. Its name only decides which complaint is of use."""
+    """Parse a map file's text as JSON, or failing that as a CSV table of points.
+
+    The file's `suffix` only selects which error to report if both fail.
+    """
     try:
         return _parse_lenient_json(text)
     except Error as error:
@@ -57,12 +64,15 @@ def _parse_document(text: str, suffix: str, warn: Warn) -> Any:
 
 
 def _parse_lenient_json(text: str) -> Any:
-    """JSON as people edit it: with comments, a comma after the last entry, or 1.0 for 1."""
+    """Parse JSON that may have comments and trailing commas. Floats such as 1.0 become integers."""
 
-    def blank_out(match: re.Match) -> str:  # an error keeps its line
+    def blank_out(match: re.Match) -> str:
+        """Keep a matched string, but replace a matched comment or comma with whitespace."""
+        # Newlines are kept so that errors report the right line number.
         return match[1] or "\n" * match[0].count("\n") or " "
 
     def number(digits: str) -> float:
+        """Parse a JSON float, returning an int if it has no fractional part."""
         return int(value) if (value := float(digits)).is_integer() else value
 
     try:
@@ -74,6 +84,10 @@ def _parse_lenient_json(text: str) -> Any:
 
 
 def _from_document(document: Any, placing: Placing, warn: Warn) -> Layout:
+    """Build the layout for a parsed map file, detecting whether it is a gap file, ledmap or points.
+
+    Warn about matrix options that the file makes irrelevant.
+    """
     document = _unwrap_points(document)
     if isinstance(document, list) and any(type(entry) in (int, str) for entry in document):
         if not _are_integers(document):
@@ -102,12 +116,13 @@ def _from_document(document: Any, placing: Placing, warn: Warn) -> Layout:
 
 
 def _is_keyed_by_led(value: Any) -> bool:
+    """Return whether `value` is a non-empty JSON object whose keys are all LED numbers."""
     keys = value if isinstance(value, dict) else ()
     return bool(keys) and all(re.fullmatch(r"\s*\d{1,9}\s*", key, re.ASCII) for key in keys)
 
 
 def _unwrap_points(document: Any) -> Any:
-    """The points, where they are one member of an object that is no ledmap."""
+    """Return the points if exactly one member of a JSON object holds them, or else the document."""
     if not isinstance(document, dict) or _is_keyed_by_led(document):
         return document
     members = _with_lower_case_keys(document)
@@ -121,7 +136,10 @@ def _unwrap_points(document: Any) -> Any:
 
 
 def _sort_by_id_field(entries: list, warn: Warn) -> list:
-    """Entries like {"id": 7, "x": 0, "y": 0} may be in any order, and leave LEDs out."""
+    """Order entries like {"id": 7, "x": 0, "y": 0} by LED number, with None for missing LEDs.
+
+    Entries with no such number are returned unchanged.
+    """
     objects = [_with_lower_case_keys(entry) if isinstance(entry, dict) else {} for entry in entries]
     for key in filter(LED_NUMBER_NAMES.__contains__, objects[0] if objects else ()):
         if _are_integers(numbers := [each.get(key, "") for each in objects]):
@@ -130,6 +148,7 @@ def _sort_by_id_field(entries: list, warn: Warn) -> list:
 
 
 def _coordinates_of(entry: Any) -> list | None:
+    """Return the coordinates in [x, y], {"x": x, "y": y} or {"point": [...]}, or else None."""
     if isinstance(entry, dict):
         members = _with_lower_case_keys(entry)
         has_axes = "x" in members and "y" in members
@@ -146,7 +165,11 @@ def _with_lower_case_keys(document: dict) -> dict:
 
 
 def _from_gap_file(kinds: list[int], placing: Placing, warn: Warn) -> Layout:
-    """For each cell, row by row: 1 is an LED, 0 is one that stays dark, and -1 is none."""
+    """Build a layout from a WLED gap file and the matrix options.
+
+    `kinds` has an entry for each cell, row by row: 1 for an LED, 0 for an LED that stays dark, and
+    -1 for no LED.
+    """
     if not placing.matrix:
         raise Error("a WLED gap file does not give its size; add --matrix WxH")
     led_numbers = matrix_led_numbers(placing, placing.matrix)
@@ -166,6 +189,10 @@ def _from_gap_file(kinds: list[int], placing: Placing, warn: Warn) -> Layout:
 
 
 def _from_ledmap(document: dict, size: tuple[int, int] | None, warn: Warn) -> Layout:
+    """Build a layout from a WLED ledmap, whose "map" lists each cell's LED number, row by row.
+
+    If the file states no width or height, use `size`, or else assume a square or a single row.
+    """
     cells = document.get("map")
     if not isinstance(cells, list) or not _are_integers(cells):
         needs = 'a ledmap needs "map": a list of LED numbers, with -1 for a gap'
@@ -198,7 +225,10 @@ def _from_ledmap(document: dict, size: tuple[int, int] | None, warn: Warn) -> La
 
 
 def _from_point_list(entries: list) -> Layout:
-    """Fadecandy's {"point": [x, y, z]}, {"x": x, "y": y} or just [x, y]. null is unused."""
+    """Build a layout from a list with one point for each LED, or None for an LED that stays dark.
+
+    A point is Fadecandy's {"point": [x, y, z]}, or {"x": x, "y": y}, or just [x, y].
+    """
     if len(entries) > MAX_CELLS:
         raise Error(f"{len(entries)} points are over the limit of {MAX_CELLS}")
     mapped = np.array([entry is not None for entry in entries], bool)

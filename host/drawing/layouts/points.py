@@ -1,4 +1,4 @@
-"""Layouts of LEDs that are given as points in space."""
+"""Builds layouts from the LEDs' coordinates in two or three dimensions."""
 
 import math
 from collections.abc import Callable
@@ -11,11 +11,11 @@ from .layout import MAX_CELLS, Indices, Layout
 
 Points = NDArray[np.float64]
 
-#: The usual distance between neighbours is taken from this many points.
+#: The typical distance between neighbours is estimated from at most this many points.
 SPACING_SAMPLE_SIZE = 64
-#: Points that are nearer than this share of the whole are in one place, as seen from the front.
+#: After flattening, points closer than this fraction of the layout's size count as one point.
 COINCIDENT_DISTANCE = 1e-5
-#: What files call an LED's number.
+#: The column headings and JSON keys that files use for an LED's number.
 LED_NUMBER_NAMES = {
     "index",
     "idx",
@@ -33,7 +33,11 @@ LED_NUMBER_NAMES = {
 
 
 def sort_by_led_number(numbers: list[int], points: list, warn: Callable[[str], None]) -> list:
-    """With None for each LED that is left out, as a scan leaves those that it did not see."""
+    """Return `points` ordered by their LED `numbers`, with None for each number that is missing.
+
+    Camera-based mapping tools omit LEDs that they did not see. Numbers that run from 1 with no gaps
+    are taken as counting from 1, with a warning.
+    """
     if not 0 <= min(numbers) <= max(numbers) < MAX_CELLS:
         raise Error(f"LED numbers must be from 0 to {MAX_CELLS - 1}")
     if (uses := np.bincount(numbers)).max() > 1:
@@ -46,10 +50,11 @@ def sort_by_led_number(numbers: list[int], points: list, warn: Callable[[str], N
 
 
 def from_points(points: Points, mapped: NDArray[np.bool_]) -> Layout:
-    """Seen along the axis in which they spread least. There is a point for each mapped LED.
+    """Build a layout from 3-D points, one for each LED that is True in `mapped`.
 
-    Pictures are sampled at the points. Patterns also want columns and rows, so there is a grid,
-    about as coarse as the LEDs are apart.
+    The points are flattened by dropping the axis along which they spread least. Pictures are
+    sampled at the exact points. Patterns also need columns and rows, so each LED gets a cell in a
+    grid about as coarse as the LED spacing.
     """
     points = points - points.min(axis=0)
     flattest = 2 - int(np.argmin(points.max(axis=0)[::-1]))
@@ -66,6 +71,7 @@ def from_points(points: Points, mapped: NDArray[np.bool_]) -> Layout:
 
 
 def _neighbour_spacing(plane: Points) -> float:
+    """Estimate the median distance from a point to its nearest neighbour."""
     spots = plane[:, 0] + 1j * plane[:, 1]
     nearest = []
     for spot in spots[:: math.ceil(len(spots) / SPACING_SAMPLE_SIZE)]:
@@ -75,11 +81,15 @@ def _neighbour_spacing(plane: Points) -> float:
 
 
 def _count_distinct(cells: Indices) -> int:
+    """Return the number of different (column, row) pairs in `cells`."""
     return len(np.unique(cells[:, 0] << 32 | cells[:, 1]))
 
 
 def _snap_to_lines(plane: Points) -> Indices | None:
-    """The cells of points that stand in lines, however unevenly the lines are spaced."""
+    """Return each point's (column, row) if the points form rows and columns, or else None.
+
+    The rows and columns need not be evenly spaced.
+    """
     cells = np.empty(plane.shape, np.intp)
     for axis, along in enumerate(plane.T):
         order = np.argsort(along)
@@ -95,7 +105,10 @@ def _snap_to_lines(plane: Points) -> Indices | None:
 
 
 def _snap_to_grid(plane: Points) -> Indices:
-    """On the coarsest of a few grids that gives each point a cell of its own, or the finest."""
+    """Round points to the (column, row) of a regular grid.
+
+    Of three grid sizes, use the one that separates the most points, and the coarsest if they tie.
+    """
     extent = plane.max()
     max_side = math.sqrt(MAX_CELLS) - 1
     grids = [

@@ -1,4 +1,4 @@
-"""Reads a table of points, as spreadsheets and scanning programs save it."""
+"""Reads LED coordinates from the CSV-like tables that spreadsheets and mapping tools save."""
 
 import csv
 import re
@@ -23,7 +23,7 @@ _HEADER_HINT = "name the columns in a first line, such as x,y or index,x,y,z"
 
 
 def read_points(text: str, warn: Callable[[str], None]) -> list:
-    """Each LED's coordinates, or None if it has none."""
+    """Parse a table into a list of each LED's coordinates, with None for an LED that has none."""
     separator = _guess_separator(text)
     rows, axes, number_column = _find_columns(_split_rows(text, separator), warn)
     if len(axes) == 3 and not any(_cell(row, axes[2]) for _, row in rows):
@@ -44,7 +44,10 @@ def read_points(text: str, warn: Callable[[str], None]) -> list:
 
 
 def _guess_separator(text: str) -> str:
-    """The comma comes last, since beside another separator it is a decimal point."""
+    """Return the first of semicolon, tab, bar and comma that most lines contain, or else a space.
+
+    The comma is tried last, because with another separator it is a decimal mark.
+    """
     lines = [line for line in text.split("\n", 200)[:200] if line.strip()]
     frequent = (
         mark for mark in ";\t|," if 2 * sum(mark in each.strip() for each in lines) > len(lines)
@@ -53,6 +56,7 @@ def _guess_separator(text: str) -> str:
 
 
 def _split_rows(text: str, separator: str) -> list[Row]:
+    """Split text into numbered rows of normalised cells, omitting empty rows."""
     lines = (_WRAPPED.sub(r"\1", line.strip(" ")) + "\n" for line in text.split("\n"))
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
     try:
@@ -65,7 +69,11 @@ def _split_rows(text: str, separator: str) -> list[Row]:
 def _find_columns(
     rows: list[Row], warn: Callable[[str], None]
 ) -> tuple[list[Row], list[int], int | None]:
-    """The rows of points, the columns of their axes, and that of the LEDs' numbers."""
+    """Work out which columns hold what, from a header row if there is one, or else from the data.
+
+    Return the data rows, the indices of the coordinate columns, and the index of the LED number
+    column or None.
+    """
     for at, (_, row) in enumerate(rows[:50]):
         row = row[1:] if row[0] == "#" and len(row) > len(rows[-1][1]) else row
         words = [re.findall(r"[^\W\d_]+", cell) for cell in row]
@@ -100,15 +108,21 @@ def _find_columns(
 
 
 def _without_comments(rows: list[Row]) -> list[Row]:
+    """Drop rows that start with # or //. Spreadsheet errors such as #REF! are not comments."""
     return [(line, row) for line, row in rows if not re.match(r"#(?!\S*[!?]$|n/a|#)|//", row[0])]
 
 
 def _cell(row: list[str], column: int) -> str:
+    """Return the row's cell in `column`, or "" if the row is too short."""
     return row[column] if column < len(row) else ""
 
 
 def _guess_thousands_mark(rows: list[Row], separator: str) -> str:
-    """A number with both marks tells. Otherwise a comma is a decimal point, or is in doubt."""
+    """Return the table's thousands separator, "." or ",", or "" if it uses none.
+
+    A number that contains both marks settles it. Otherwise a comma is a decimal mark, or raises
+    `Error` if it is ambiguous.
+    """
     for _, row in rows:
         for cell in row:
             if both := re.fullmatch(r"[-+]?\d{1,3}(?:([.,])\d{3})+(?!\1)[.,]\d+", cell):
@@ -125,6 +139,7 @@ def _guess_thousands_mark(rows: list[Row], separator: str) -> str:
 
 
 def _parse_point(line: int, cells: list[str], thousands_mark: str) -> list[float] | None:
+    """Parse one row's coordinate cells. Return None if they are all empty or marked as missing."""
     if set(cells) <= _MISSING_VALUES:
         return None
     cells = [re.sub(rf"(?<=\d)[ '{thousands_mark}](?=\d{{3}}(?!\d))", "", cell) for cell in cells]

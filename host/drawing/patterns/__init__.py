@@ -1,8 +1,11 @@
-"""The built-in patterns, and how a name and options become a pattern.
+"""The built-in patterns, and the lookup that turns a name and options into a pattern.
 
-A pattern is a function of the time, in seconds, and the LEDs' `Layout`. It gives a row of red,
-green and blue for each LED, as floats from 0 to 1. It keeps no state, so frames can be skipped,
-and it takes times before 0, which the end of a recording fades into.
+A pattern is a function of the time in seconds and the LEDs' `Layout`. It returns a row of red,
+green and blue for each LED, as floats from 0 to 1. It keeps no state, so frames can be skipped. It
+must accept negative times, because the end of a looping recording fades into them.
+
+A built-in pattern's docstring is shown to users as its description, in `ws2812 pattern` and on the
+web page, so it is one short phrase.
 """
 
 import inspect
@@ -30,7 +33,7 @@ SPEED_RANGE = (0.01, 100)
 
 PATTERNS: dict[str, Callable[..., ArrayLike]] = {
     pattern.__name__: pattern
-    # WLED's clients store a pattern as its place in this list, so new ones go at the end.
+    # WLED's clients store a pattern as its index in this list, so add new ones at the end.
     for pattern in (
         *(rgb, fade, sparkle, scan, rainbow, chase, fire, plasma, text),
         *(twinkle, meteor, breathe, noise, aurora, rain, ripple, candle, clock),
@@ -40,10 +43,13 @@ PATTERNS: dict[str, Callable[..., ArrayLike]] = {
 
 
 def options_of(function: Callable[..., ArrayLike]) -> set[str]:
-    """Those of `find_pattern` that it takes. One colour can stand in for a palette."""
+    """Return the names of the `find_pattern` options that a pattern function accepts.
+
+    Every pattern accepts "speed". One that accepts a palette also accepts a colour in its place.
+    """
     try:
         named = list(inspect.signature(function).parameters)[2:]
-    except ValueError:  # a function in C
+    except ValueError:  # a function written in C may have no signature
         named = []
     options_by_parameter = {"message": {"text"}, "palette": {"palette", "colour"}}
     options_by_parameter |= {name: {name} for name in ("colour", "font")}
@@ -59,9 +65,9 @@ def find_pattern(
     text: str | None = None,
     font: str | PathLike[str] | None = None,
 ) -> Pattern:
-    """A built-in pattern, a user's Python file or a function, with its options applied.
+    """Return a pattern with its options applied, given a built-in name, a .py file or a function.
 
-    An option that is None is not given. One that the pattern does not take is refused.
+    An option of None is not given. An option that the pattern does not accept raises `Error`.
     """
     if callable(pattern):
         name, function = getattr(pattern, "__name__", "given"), pattern
@@ -89,6 +95,10 @@ def _colour_arguments(
     palette: str | Sequence[Colour] | Palette | None,
     colour: Colour | None,
 ) -> dict[str, object]:
+    """Return the `palette` and `colour` keyword arguments to pass to a pattern function.
+
+    If the function has no `colour` parameter, the colour is passed as a one-colour palette.
+    """
     options: dict[str, object] = {} if palette is None else {"palette": find_palette(palette)}
     if colour is None:
         return options
@@ -103,6 +113,10 @@ def _colour_arguments(
 def _text_arguments(
     function: Callable[..., ArrayLike], message: str | None, font: str | PathLike[str] | None
 ) -> dict[str, object]:
+    """Return the `message` and `font` keyword arguments to pass to a pattern function.
+
+    For the built-in `text` pattern, warn about letters that the font lacks.
+    """
     font = None if font is None else fspath(font)
     if function is text and (missing := fonts.missing_letters(message or "", font)):
         warn(f"the font lacks {' '.join(missing)}; those letters need another font")

@@ -1,4 +1,4 @@
-"""Slow patterns that fill every LED, for a room."""
+"""Slow, ambient patterns that light every LED. Their docstrings are shown to users."""
 
 import numpy as np
 
@@ -47,7 +47,7 @@ def aurora(t: float, leds: Layout, palette: Palette = PALETTES["aurora"]) -> np.
         above = clouds(0.7 * u, 0.7 * v, t / 8, wind=-0.5, seed=2)
         curtain, tint = 0.05 + smoothstep(2 * folds - 0.3), 0.9 * above * above
     else:
-        # A curtain has a sharp green hem, and fades upwards through the other colours.
+        # A curtain has a sharp green lower edge, and fades upwards through the other colours.
         above = 0.45 + 0.55 * folds - (shape.y + 0.5) / shape.height
         curtain = smoothstep(1 + 5 * above) * (1 - smoothstep(above / (0.55 + 0.6 * rays)))
         tint = np.maximum(above - 0.1, 0) * 0.95
@@ -105,7 +105,7 @@ def candle(t: float, leds: Layout, colour: Rgb = (1, 0.42, 0.05)) -> np.ndarray:
         flame = glow(offset / half_width, 1) * np.clip(2.2 * (1 - up), 0, 1)
         level = np.minimum(1.2 * flame + 0.14 * glow(np.hypot(offset, up - 0.35), 0.9), 1)
         level *= 0.55 + 0.45 * strength
-    # A flame reddens as it sinks: the weaker channels fall faster than the strongest.
+    # A flame reddens as it dims: the weaker channels fall faster than the strongest.
     tint = np.array(colour, np.float32)
     weakness = 1 - tint / max(tint.max(), 1e-6)
     return np.minimum(shade(level, tint) * (1 + shade(2 * level * level - 0.5, weakness)), 1)

@@ -1,15 +1,18 @@
-"""Randomness that depends only on its arguments, so that a pattern needs no state."""
+"""Random numbers and noise that depend only on their arguments, so that patterns need no state."""
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-#: Clouds repeat after this many of their own widths.
+#: The noise of `clouds` repeats after this many units in x and y.
 _TILE = 64
 _CELLS = np.arange(_TILE * _TILE)
 
 
 def random(*keys: ArrayLike) -> np.ndarray:
-    """From 0 to 1, and always the same for the same whole numbers."""
+    """Hash integer keys, or arrays of them, to pseudo-random floats from 0 to 1.
+
+    The same keys always return the same values.
+    """
     mix_lights = np.zeros(1, np.uint32)
     for key in keys:
         mix_lights = (mix_lights ^ np.asarray(key).astype(np.uint32)) * np.uint32(
@@ -21,21 +24,25 @@ def random(*keys: ArrayLike) -> np.ndarray:
 
 
 def smooth_noise(key: ArrayLike, along: np.ndarray | float) -> np.ndarray:
-    """From 0 to 1: unrelated for each key, and continuous in `along`."""
+    """Return 1-D value noise from 0 to 1: continuous in `along`, and independent per `key`."""
     below = np.floor(along).astype(np.int64)
     fraction = along - below
     return random(key, below) * (1 - fraction) + random(key, below + 1) * fraction
 
 
 def smoothstep(fraction: np.ndarray) -> np.ndarray:
-    """From 0 to 1, with a gentle start and end."""
+    """Clip values to the range 0 to 1, and apply an S-curve that starts and ends gently."""
     fraction = np.clip(fraction, 0, 1)
     return fraction * fraction * (3 - 2 * fraction)
 
 
 def clouds(x: np.ndarray, y: np.ndarray, t: float, *, wind: float = 0, seed: int = 0) -> np.ndarray:
-    """From 0 to 1, in soft patches about 1 wide, which last about 1 and drift by `wind` in that."""
-    # Two layers, half a step apart, so that the whole never stands still at once.
+    """Return animated 2-D noise from 0 to 1 at the points (`x`, `y`).
+
+    Its soft patches are about 1 unit wide, last about 1 unit of `t`, and drift along x by `wind` in
+    that time.
+    """
+    # Two layers fade in and out half a step apart, so that the motion never pauses.
     heights = np.zeros(len(_CELLS), np.float32)
     for layer in (0, 1):
         step, fraction = divmod(t + layer / 2, 1)
@@ -55,6 +62,9 @@ def clouds(x: np.ndarray, y: np.ndarray, t: float, *, wind: float = 0, seed: int
 
 
 def staggered_events(t: float, period: float, count: int) -> list[tuple[int, float]]:
-    """For `count` events that overlap evenly: each one's number, and its age from 0 to 1."""
+    """Return the serial number and age, from 0 to 1, of each of `count` events active at time `t`.
+
+    Each event lasts `period` seconds, and they start at even intervals. The newest comes first.
+    """
     newest, fraction = divmod(t / period * count, 1)
     return [(int(newest) - older, (fraction + older) / count) for older in range(count)]

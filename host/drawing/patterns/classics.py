@@ -1,4 +1,4 @@
-"""Simple patterns, which also show whether the LEDs are wired as the layout says."""
+"""Simple patterns, which also help to check the wiring. Their docstrings are shown to users."""
 
 import math
 
@@ -15,7 +15,11 @@ RED, GREEN, BLUE = (1, 0, 0), (0, 1, 0), (0, 0, 1)
 
 
 def _track_positions(leds: Layout) -> tuple[np.ndarray, int]:
-    """Each LED's place on a journey that never leaves the LEDs, and how many places there are."""
+    """Return each LED's position on a 1-D track, and the track's length.
+
+    The track goes round a ring, down a single column, or otherwise from left to right. It skips
+    columns with no LEDs, so that a moving dot is always visible.
+    """
     if (shape := shape_of(leds)).is_ring:
         return np.rint(shape.x).astype(np.intp), shape.width
     if leds.width == 1:

@@ -1,4 +1,4 @@
-"""Patterns in which things travel."""
+"""Patterns with moving objects. Their docstrings are shown to users."""
 
 import numpy as np
 
@@ -12,11 +12,15 @@ _RAYS = 12
 
 
 def _streak(behind: np.ndarray, tail: float) -> np.ndarray:
-    """A head that enters each LED gradually, and a tail that fades over `tail` LEDs."""
+    """Return a comet's brightness, from 0 to 1, for LEDs that are `behind` its head by that much.
+
+    The head fades in over one LED, and the tail fades out over `tail` LEDs.
+    """
     return np.clip(behind + 1, 0, 1) * np.square(np.clip(1 - behind / np.float32(tail), 0, 1))
 
 
 def _whiten(colours: np.ndarray, share: np.ndarray) -> np.ndarray:
+    """Blend each colour towards white by its `share`, from 0 to 1."""
     return colours + (1 - colours) * share.astype(np.float32)[:, np.newaxis]
 
 

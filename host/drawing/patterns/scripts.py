@@ -1,4 +1,4 @@
-"""Patterns in users' Python files."""
+"""Loads patterns from users' Python files."""
 
 import functools
 import os
@@ -17,7 +17,11 @@ from ..layouts import Layout
 
 
 def load(name: str) -> Callable[..., ArrayLike]:
-    """The file's `pattern`. Whatever the file raises becomes an `Error` that names the line."""
+    """Run the Python file `name`, and return its `pattern` function.
+
+    Any exception, from loading the file or from calling the pattern later, becomes an `Error` that
+    names the line.
+    """
     try:
         function = _run_file(name).get("pattern")
     except Exception as error:  # it is the user's code, and may raise anything
@@ -30,6 +34,7 @@ def load(name: str) -> Callable[..., ArrayLike]:
 
     @functools.wraps(function)
     def checked_pattern(t: float, leds: Layout, **options: object) -> ArrayLike:
+        """Call the user's pattern, and raise `Error` if it fails or returns nothing."""
         try:
             colours = function(t, leds, **options)
         except Exception as error:
@@ -44,10 +49,11 @@ def load(name: str) -> Callable[..., ArrayLike]:
 
 
 def _run_file(name: str) -> dict[str, Any]:
+    """Execute a Python file in any supported text encoding, and return its globals."""
     try:
         compile(Path(name).read_bytes(), name, "exec")
     except (SyntaxError, ValueError):
-        # Python reads only UTF-8, and Windows' editors also save UTF-16 and cp1252.
+        # Python expects UTF-8, but Windows editors may save UTF-16 or Windows-1252.
         names: dict[str, Any] = {"__name__": __name__, "__file__": name}
         exec(compile(read_text(Path(name)), name, "exec"), names)
         return names
@@ -55,7 +61,7 @@ def _run_file(name: str) -> dict[str, Any]:
 
 
 def _error_location(name: str, error: Exception) -> str:
-    """The file, and the innermost of its lines that led to the error."""
+    """Return the file's name, with the innermost line of that file in the traceback, if any."""
     frames = traceback.extract_tb(error.__traceback__)
     lines = [frame.lineno for frame in frames if frame.filename == name]
     if isinstance(error, SyntaxError) and error.filename == name:
@@ -64,6 +70,7 @@ def _error_location(name: str, error: Exception) -> str:
 
 
 def _describe_error(error: Exception) -> str:
+    """Return a short description of an exception for an error message, with no traceback."""
     if isinstance(error, Error):
         return str(error)
     if isinstance(error, OSError) and error.strerror:

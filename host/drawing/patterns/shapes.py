@@ -1,4 +1,4 @@
-"""What a layout looks like: a line, a ring or a plane."""
+"""Classifies a layout as a line, a ring or a plane, so that patterns can adapt to it."""
 
 import functools
 
@@ -6,13 +6,17 @@ import numpy as np
 
 from ..layouts import Layout
 
-#: LEDs are a ring if their distances from the centre differ by less than this share.
+#: LEDs form a ring if their distances from the centre vary by less than this fraction of the mean.
 _RING_TOLERANCE = 0.2
 _MIN_RING_LEDS = 8
 
 
 class LayoutShape:
-    """Distances are in LEDs. A strip and a ring are both a `path`, on which `y` is 0."""
+    """A layout's geometry as patterns see it: a line, a ring or a plane, measured in LEDs.
+
+    `x` and `y` are each LED's coordinates. Lines and rings both have `is_path` set: `x` is then the
+    position along the path, `width` is its length, and `y` is 0.
+    """
 
     def __init__(self, leds: Layout) -> None:
         x, y = leds.x * np.float32(leds.width), leds.y * np.float32(leds.height)
@@ -27,15 +31,19 @@ class LayoutShape:
         if self.path:
             self.y, self.height = np.zeros_like(x), 1
 
-        #: A length that suits a feature, such as a cloud: a few fit on any layout.
+        #: A good size for a feature such as a cloud, chosen so that a few fit on the layout.
         self.size = max(
             min(self.width / 4, 24) if self.path else (leds.width * leds.height) ** 0.5 / 2, 2
         )
-        #: Places in units of `size`, for patterns that fill a plane. On a ring they have no seam.
+        #: 2-D coordinates in units of `size`. Unlike `x`, they have no seam on a ring.
         self.u, self.v = (x / self.size, y / self.size)
 
     def offsets(self, x: float, y: float) -> tuple[np.ndarray, np.ndarray]:
-        """From a place given in shares of the width and height. On a ring, by the shorter way."""
+        """Return each LED's horizontal and vertical offset from a point, measured in LEDs.
+
+        `x` and `y` are fractions of the width and height. On a ring, the offset is the shorter way
+        round.
+        """
         if self.is_ring:
             across = (self.x - np.float32((x - 0.5) * self.width)) % self.width - self.width / 2
         else:
@@ -43,12 +51,13 @@ class LayoutShape:
         return across, self.y - np.float32(y * (self.height - 1))
 
     def distance(self, x: float, y: float) -> np.ndarray:
+        """Return each LED's distance from a point given as fractions of the width and height."""
         across, down = self.offsets(x, y)
         return np.sqrt(across * across + down * down)
 
 
 def _ring_positions(x: np.ndarray, y: np.ndarray, mapped: np.ndarray) -> np.ndarray | None:
-    """If the LEDs are a ring, each one's number, counted clockwise from the top."""
+    """Return each LED's position clockwise from the top if the LEDs form a ring, or else None."""
     count = int(mapped.sum())
     if count < _MIN_RING_LEDS:
         return None

@@ -1,4 +1,4 @@
-"""Patterns that are read."""
+"""Patterns that display information: text and a clock. Their docstrings are shown to users."""
 
 import functools
 import math
@@ -14,7 +14,7 @@ from .shapes import shape_of
 
 DEFAULT_MESSAGE = "Hello"
 COLUMNS_PER_SECOND = 12
-#: Each digit's five rows of three dots, as an octal digit a row.
+#: A 3x5 font for the digits 0 to 9. Each octal digit encodes one row of three dots.
 _DIGITS = ("75557", "26227", "71747", "71717", "55711", "74717", "74757", "71111", "75757", "75717")
 _DOTS = np.array([[[int(row) >> bit & 1 for bit in (2, 1, 0)] for row in d] for d in _DIGITS])
 
@@ -29,7 +29,7 @@ def text(
 ) -> np.ndarray:
     """scrolling text (--text)"""
     letters, across = _render_for_layout(leds, message, font), leds.column
-    if is_right_to_left(message):  # mirrored twice, it scrolls the other way
+    if is_right_to_left(message):  # mirroring both text and layout reverses the scrolling
         letters, across = letters[:, ::-1], leds.width - 1 - across
     height, width = letters.shape
     row = leds.row - (leds.height - height) // 2
@@ -40,13 +40,16 @@ def text(
 
 
 def pass_seconds(leds: Layout, message: str | None, font: str | None) -> float:
-    """After this long, `text` repeats."""
+    """Return how long the `text` pattern takes to scroll through once, at normal speed."""
     letters = _render_for_layout(leds, DEFAULT_MESSAGE if message is None else message, font)
     return (letters.shape[1] + leds.width) / COLUMNS_PER_SECOND
 
 
 def _render_for_layout(leds: Layout, message: str, font: str | None) -> np.ndarray:
-    """Small enough for two to show at once, if the font has such a size."""
+    """Render the message as a bitmap that fits the layout's height.
+
+    If the font has such a size, the letters are also small enough for two to be visible at once.
+    """
     rows = min(leds.height, max(leds.width // 2, PIXEL_FONT_ROWS))
     return lettering(message, rows, font, leds.height)
 
@@ -68,17 +71,22 @@ def clock(
 
 @functools.lru_cache(maxsize=32)
 def _digital_face(hour: int, minute: int, width: int, height: int) -> np.ndarray | None:
-    """The digits and the colon, side by side or one pair above the other, if they fit."""
+    """Draw the time as two `height` by `width` layers, one steady and one that pulses.
+
+    Hours and minutes go side by side or one above the other, whichever can be drawn larger. Return
+    None if neither fits.
+    """
     beside, above = np.zeros((2, 5, 17), np.float32), np.zeros((2, 11, 7), np.float32)
     for number, digit in enumerate(f"{hour:02}{minute:02}"):
         pair, left = number // 2, number % 2 * 4
         beside[0, :, 10 * pair + left :][:, :3] = _DOTS[int(digit)]
         above[pair, 6 * pair :, left:][:5, :3] = _DOTS[int(digit)]
     beside[1, (1, 3), 8] = 1
-    above[0] += 0.75 * above[1]  # with no colon, it is the minutes that pulse, a little
+    above[0] += 0.75 * above[1]  # this form has no colon, so the minutes pulse slightly
     above[1] *= 0.25
 
     def scale(face: np.ndarray) -> int:
+        """Return the largest integer factor by which `face` can be enlarged and still fit, or 0."""
         return min(height // face.shape[1], width // face.shape[2])
 
     face = max(beside, above, key=scale)
@@ -90,7 +98,11 @@ def _digital_face(hour: int, minute: int, width: int, height: int) -> np.ndarray
 
 
 def _analogue_face(now: datetime, leds: Layout, tint: np.ndarray, pulse: float) -> np.ndarray:
-    """Hours in the clock's colour, minutes in its opposite, and seconds in white, over 12 marks."""
+    """Return the LEDs' colours for a clock with three hands, and 12 marks if there are enough LEDs.
+
+    The hour hand is in `tint`, the minute hand in its complement, and the second hand in white
+    scaled by `pulse`.
+    """
     shape = shape_of(leds)
     if shape.path:
         dial, steps = shape.x / shape.width, shape.width
@@ -102,6 +114,10 @@ def _analogue_face(now: datetime, leds: Layout, tint: np.ndarray, pulse: float) 
     hours = (now.hour % 12 + minutes) / 12
 
     def hand(turn: float, reach: float) -> np.ndarray:
+        """Return each LED's brightness for a hand that points `turn` of the way round the dial.
+
+        `reach` is the hand's half-width, in steps of the dial.
+        """
         return glow((dial - turn + 0.5) % 1 - 0.5, reach * max(1 / steps, 1 / 120))
 
     tint = np.minimum(tint[..., :3] + tint[..., 3:].sum(axis=-1, keepdims=True), 1)
