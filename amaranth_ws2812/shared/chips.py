@@ -191,7 +191,7 @@ def find_chip(name: str | None) -> Chip:
     for reason, names in _UNSUPPORTED.items():
         # Makers add letters for revisions and packages, as in APA102C and SK9822-EC20.
         if _normalise_name(name).startswith(tuple(names.split())):
-            raise Error(f"{name:.60} {reason}, and is unsupported; docs/timing.md has the chips")
+            raise Error(f"{name:.60} {reason}, and is unsupported; docs/timing.md lists the chips")
     if chip := _CHIPS_BY_ALIAS.get(_normalise_name(name)):
         return chip
     raise Error(f"unknown chip {name[:60]!r}; {_suggest_chip(name)}")
@@ -236,8 +236,8 @@ def missing_white_warning(name: str | None, order: str | None) -> str | None:
     if not chip or not order or len(order) >= len(chip.order):
         return None
     return (
-        f"order {order} sends three colours a pixel, and {chip.name} takes four; "
-        f"give an order with W, such as {chip.order}, or none"
+        f"order {order} sends three colours per pixel, but {chip.name} takes four; "
+        f"give an order with W, such as {chip.order}, or leave the order out"
     )
 
 
@@ -252,7 +252,7 @@ def shared(chips: Iterable[Chip]) -> Chip:
         (pair for pair in combinations(distinct, 2) if not _find_common_profile(pair)), distinct
     )
     names = " and ".join(chip.name for chip in conflicting)
-    raise Error(f"no one waveform suits both {names}, so they cannot share a board")
+    raise Error(f"no single waveform suits both {names}, so they cannot share a board")
 
 
 def _find_common_profile(chips: Iterable[Chip]) -> Chip | None:

@@ -71,8 +71,8 @@ class ShowFile:
             raise Error(f"{path} is over the limit of {MAX_BYTES >> 20} MiB for a show file")
         if (version := data[shows.VERSION_AT :][:1]) and version[0] != shows.VERSION:
             raise Error(
-                f"{path} is a show of version {version[0]}, and this program knows only "
-                f"{shows.VERSION}; update it, or record the show again"
+                f"{path} is a show of version {version[0]}, and this program reads only "
+                f"version {shows.VERSION}; update the program, or record the show again"
             )
 
         self._stamp = RECORD.unpack(self._read_checked(0, RECORD.size))[3]
@@ -163,7 +163,7 @@ class ShowFile:
 
     def _corruption_error(self, offset: int) -> Error:
         """Return the error that reports corruption near `offset`."""
-        return Error(f"{self.path} is damaged or cut off near byte {offset:,}; record it again")
+        return Error(f"{self.path} is corrupted or cut off near byte {offset:,}; record it again")
 
 
 def as_row(name: str, ms: int) -> str:

@@ -133,7 +133,7 @@ class ColourReader:
 
 _FLOAT_SCALE_WARNING = (
     "floats are read as codes from 0 to 255, since some were well above 1; "
-    "say what they mean with Strip(full_scale=255) or Strip(full_scale=1)"
+    "set their scale with Strip(full_scale=255) or Strip(full_scale=1)"
 )
 
 

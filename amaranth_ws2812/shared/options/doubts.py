@@ -36,9 +36,9 @@ def for_job(options: Options, command: str, *used: str) -> Options:
         if lanes and len(each) != lanes:
             raise Error(
                 f"{flag_of(name)} has {len(each)} values for {lanes} lanes; "
-                "give one for all, or one for each"
+                "give one value for all lanes, or one for each lane"
             )
     for name in selected.typed(*INHERITED_KEYS) if selected.lane else ():
         if name not in lists and all(table_of(selected, pin).given(name) for pin in range(lanes)):
-            warn(f"{flag_of(name)} is only a default, and every [[lane]] has its own")
+            warn(f"{flag_of(name)} is only a default, and every [[lane]] overrides it")
     return dataclasses.replace(selected, doubts={})

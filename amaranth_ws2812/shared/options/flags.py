@@ -18,7 +18,12 @@ def add_options(parser: argparse.ArgumentParser, *listed: str) -> None:
     The help shows only the options, or groups of options, in `listed`. The rest are accepted but
     hidden.
     """
-    parser.add_argument("--config", type=Path, metavar="FILE.toml", help="read options from a file")
+    parser.add_argument(
+        "--config",
+        type=Path,
+        metavar="FILE.toml",
+        help="read options from a TOML file; flags override it",
+    )
     shown = option_names(*listed)
     for group in GROUPS:
         section = parser.add_argument_group(group)

@@ -16,7 +16,8 @@ def parse_leds(leds: Leds) -> tuple[int, ...]:
     text = str(leds if isinstance(leds, str | int) else ", ".join(map(str, leds)))
     if grouped := re.search(r"(?<!\d)([1-9]\d?),(0\d\d)(?!\d)", text):
         raise Error(
-            f"{grouped[0]} is ambiguous, since a comma parts lanes; write {grouped[1]}{grouped[2]}"
+            f"{grouped[0]} is ambiguous, since a comma separates lanes; "
+            f"write {grouped[1]}{grouped[2]}"
         )
     lengths: list[int] = []
     for part in plain(text).strip("[]").rstrip(", ").split(","):
@@ -30,7 +31,7 @@ def parse_leds(leds: Leds) -> tuple[int, ...]:
                 f"too many lanes in {text[:60]!r}; a board drives at most {MAX_LANES}{hint}"
             )
         if length > MAX_LANE_LEDS:
-            raise Error(f"{length} LEDs are too many for one lane; no board holds as many")
+            raise Error(f"{length} LEDs are too many for one lane; no board holds that many")
         lengths += [length] * repeat
     if not any(lengths):
         raise Error(f"{text[:60]!r} has no LEDs; give at least one")

@@ -10,14 +10,14 @@ from ..support.errors import warn
 #: Prefixes that argparse would expand to an option with another meaning, and the advice for each.
 #: A command that has an option of exactly that name is not affected.
 MISLEADING_PREFIXES = {
-    "--lane": "this command cannot choose a lane; for a number of pins, write --lanes in full",
+    "--lane": "this command cannot choose a lane; for the number of pins, write --lanes in full",
     "--count": "the number of LEDs is --leds, and --count-pin is a build's input pin",
     "--host": "the address to serve on is --listen, and --host-name allows a name in URLs",
     "--list": "this command lists nothing, and --listen is the address to serve on",
-    "--start": "write --start-channel in full; `play --from` begins at a time",
+    "--start": "write --start-channel in full; to start at a given time, use `play --from`",
     **dict.fromkeys(
         ("--tim", "--time"),
-        "give --seconds to stop after a time, or --timeout to go dark after silence",
+        "give --seconds to stop after a time, or --timeout to go dark when no data arrives",
     ),
     "--with": "every block is built in by default, and --without leaves one out",
     **dict.fromkeys(

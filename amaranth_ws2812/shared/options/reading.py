@@ -177,7 +177,7 @@ def _read_lane_table(entry: dict[str, Any]) -> Options:
     table = _parse_values(given | {"leds": 1} if is_skipped else given)
     if "leds" in table.doubts:
         joined = "".join(map(str, table.leds or ()))
-        raise Error(f"a comma parts lanes, and a table is one lane; write leds = {joined}")
+        raise Error(f"a comma separates lanes, and a table is one lane; write leds = {joined}")
     if any(len(each) > 1 for each in table.given("leds", *PER_LANE_LIST_KEYS).values()):
         raise Error(
             "a table is one lane, with one number of LEDs, one chip and one order; "

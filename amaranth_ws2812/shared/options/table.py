@@ -18,7 +18,7 @@ from .lengths import parse_leds
 
 # The groups of options. Each value is the group's heading in the help.
 LEDS, BUILD, LIGHT, LINK, LAYOUT = "LEDs", "build", "colour and power", "link", "layout"
-PLACE = "place"
+PLACE = "location"
 ETHERNET = "Ethernet"
 GROUPS = (LINK, LEDS, BUILD, ETHERNET, LIGHT, LAYOUT, PLACE)
 #: The options that map sACN universes to LEDs, for both a card and the bridge.
@@ -59,74 +59,193 @@ class Options:
     all lanes, or one for each. The methods accept names of options or of groups of options.
     """
 
-    leds: tuple[int, ...] | None = _option(LEDS, parse_leds, "LEDS", "300, 300,144,60 or 8x64")
-    chip: _Strings = _option(LEDS, _CHIPS, "NAME", "the LED chip (default ws2812b), or each lane's")
-    order: _Strings = _option(LEDS, _ORDERS, "GRB", "GRB, GRBW and so on, or each lane's")
-    null: int | None = _option(LEDS, values.whole, "N", "dark pixels before each lane's first LED")
-    reverse: bool | None = _switch(LEDS, "each lane's first pixel is at its far end")
-    baud: int | None = _option(LEDS, values.baud, "N", "the UART's rate")
+    leds: tuple[int, ...] | None = _option(
+        LEDS,
+        parse_leds,
+        "LEDS",
+        "the number of LEDs on each lane: 300 for one lane, 300,144,60 for three, or 8x64 for "
+        "eight lanes of 64",
+    )
+    chip: _Strings = _option(
+        LEDS,
+        _CHIPS,
+        "NAME",
+        "the LED chip (default ws2812b), or a comma-separated list with one for each lane",
+    )
+    order: _Strings = _option(
+        LEDS,
+        _ORDERS,
+        "GRB",
+        "the LEDs' colour order, such as GRB or GRBW (default: the chip's), or a "
+        "comma-separated list with one for each lane",
+    )
+    null: int | None = _option(
+        LEDS,
+        values.whole,
+        "N",
+        "the number of null pixels, which stay dark, before each lane's first LED",
+    )
+    reverse: bool | None = _switch(LEDS, "put each lane's first pixel at the far end of its strip")
+    baud: int | None = _option(
+        LEDS, values.baud, "N", "the baud rate of the serial link, such as 115200 or 12M"
+    )
     lane: "tuple[Options, ...] | None" = _option(LEDS, str, "", "")
     name: str | None = _option("", values.lane_name, "", "")
 
-    board: str | None = _option(BUILD, str, "NAME", "a board (default icebreaker), or a .py file")
-    lanes: int | None = _option(BUILD, values.whole, "N", "how many lane pins")
-    pins: _Strings = _option(BUILD, values.words, "P,P", "the lane pins, in order")
-    rx_pin: str | None = _option(BUILD, str, "PIN", "the pin that receives from the host")
-    tx_pin: str | None = _option(BUILD, str, "PIN", "the pin that transmits to the host")
-    count_pin: str | None = _option(BUILD, str, "PIN", "an input for a strip's DOUT, to count LEDs")
-    invert: bool | None = _switch(BUILD, "invert the lanes, for an inverting level shifter")
-    t0h: float | None = _option(BUILD, values.nanoseconds, "NS", "custom high time of a 0")
-    t1h: float | None = _option(BUILD, values.nanoseconds, "NS", "custom high time of a 1")
-    period: float | None = _option(BUILD, values.nanoseconds, "NS", "custom length of a bit")
-    reset: float | None = _option(BUILD, values.nanoseconds, "NS", "custom reset, such as 80us")
-    without: _Strings = _option(
-        BUILD, values.words, "BLOCK,BLOCK", "leave out light, foreign or compression"
+    board: str | None = _option(
+        BUILD, str, "NAME", "the FPGA board (default icebreaker), or a .py file that describes one"
     )
-    show: str | None = _option(BUILD, str, "FILE", "a recorded show, to play with no computer")
-    stay: bool | None = _switch(BUILD, "repeat the show that the button chose, and do not move on")
+    lanes: int | None = _option(BUILD, values.whole, "N", "the number of output pins to build")
+    pins: _Strings = _option(BUILD, values.words, "P,P", "the output pins, starting with lane 0")
+    rx_pin: str | None = _option(BUILD, str, "PIN", "the UART pin that receives from the host")
+    tx_pin: str | None = _option(BUILD, str, "PIN", "the UART pin that transmits to the host")
+    count_pin: str | None = _option(
+        BUILD, str, "PIN", "an input pin wired to the DOUT at a strip's end, for `ws2812 count`"
+    )
+    invert: bool | None = _switch(BUILD, "invert the outputs, for an inverting level shifter")
+    t0h: float | None = _option(
+        BUILD, values.nanoseconds, "NS", "override the high time of a 0 bit, in ns"
+    )
+    t1h: float | None = _option(
+        BUILD, values.nanoseconds, "NS", "override the high time of a 1 bit, in ns"
+    )
+    period: float | None = _option(
+        BUILD, values.nanoseconds, "NS", "override the length of a bit, in ns"
+    )
+    reset: float | None = _option(
+        BUILD,
+        values.nanoseconds,
+        "NS",
+        "override the low time that latches a frame, in ns or with a unit, such as 80us",
+    )
+    without: _Strings = _option(
+        BUILD,
+        values.words,
+        "BLOCK,BLOCK",
+        "leave out optional blocks: light (gamma, brightness, current limit, dithering and "
+        "per-lane settings), foreign (other protocols, such as Adalight) or compression",
+    )
+    show: str | None = _option(
+        BUILD,
+        str,
+        "FILE",
+        "a file from `ws2812 record` for the board to play from its flash, with no computer",
+    )
+    stay: bool | None = _switch(
+        BUILD, "repeat the show selected with the button, instead of advancing to the next"
+    )
 
     ip: IPv4Address | None = _option(
-        ETHERNET, values.own_address, "ADDRESS", "a card's fixed address (default DHCP)"
+        ETHERNET,
+        values.own_address,
+        "ADDRESS",
+        "the card's static IPv4 address (default: use DHCP)",
     )
-    sacn_universe: int | None = _option(ETHERNET, _UNIVERSE, "N", "the first one (default 1)")
+    sacn_universe: int | None = _option(
+        ETHERNET, _UNIVERSE, "N", "the first sACN universe (default 1)"
+    )
     universe_size: int | None = _option(
-        ETHERNET, values.within(values.whole, 1, 512), "N", "channels used of each: 510, RGBW 512"
+        ETHERNET,
+        values.within(values.whole, 1, 512),
+        "N",
+        "the number of channels used in each universe (default 510, or 512 if all strips are RGBW)",
     )
-    rx_delay: float | None = _option(ETHERNET, _DELAY, "NS", "of the PHY's data (default 2)")
-    tx_delay: float | None = _option(ETHERNET, _DELAY, "NS", "of the clock to the PHY (default 0)")
+    rx_delay: float | None = _option(
+        ETHERNET, _DELAY, "NS", "the RGMII delay on data from the PHY, in ns (default 2)"
+    )
+    tx_delay: float | None = _option(
+        ETHERNET, _DELAY, "NS", "the RGMII delay on the clock to the PHY, in ns (default 0)"
+    )
 
-    gamma: float | None = _option(LIGHT, _GAMMA, "G", "gamma, such as 2.2")
-    white_balance: tuple[float, ...] | None = _option(LIGHT, values.balance, "R,G,B", "as 1,.9,.8")
-    brightness: float | None = _option(LIGHT, values.fraction, "B", "as 0.5 or 50%")
-    dither: bool | None = _switch(LIGHT, "dither in time, for smooth dark colours")
-    interpolate: bool | None = _switch(LIGHT, "blend from frame to frame")
-    max_current: float | None = _option(LIGHT, _CURRENT, "MA", "current limit; 0 is none")
-    timeout: float | None = _option(LIGHT, _TIMEOUT, "S", "dark after silence; 0 is never")
+    gamma: float | None = _option(LIGHT, _GAMMA, "G", "gamma correction, such as 2.2; 1 means none")
+    white_balance: tuple[float, ...] | None = _option(
+        LIGHT, values.balance, "R,G,B", "scale red, green and blue, such as 1,0.9,0.8"
+    )
+    brightness: float | None = _option(
+        LIGHT, values.fraction, "B", "overall brightness, such as 0.5 or 50%"
+    )
+    dither: bool | None = _switch(LIGHT, "use temporal dithering, for smoother dark colours")
+    interpolate: bool | None = _switch(
+        LIGHT, "blend each frame into the next; the bitstream must be built with this"
+    )
+    max_current: float | None = _option(
+        LIGHT,
+        _CURRENT,
+        "MA",
+        "dim any frame that would draw more than this current, such as 2000 (mA) or 2A; 0 means "
+        "no limit",
+    )
+    timeout: float | None = _option(
+        LIGHT,
+        _TIMEOUT,
+        "S",
+        "turn the LEDs off when no data has arrived for this many seconds; 0 means never",
+    )
 
     port: _Strings = _option(
         LINK,
         values.lines,
         "PORT",
-        "a device, usb:SERIAL, udp://ADDRESS, preview://, sim:// or a URL; one or more",
+        "the board's serial device, usb:SERIAL, udp://ADDRESS, preview://, sim:// or a pyserial "
+        "URL; repeat for several boards (default: search USB)",
     )
-    extract_white: bool | None = _switch(LINK, "on RGBW strips, move grey to the white die")
-    group: int | None = _option(LINK, values.positive, "N", "how many LEDs show each pixel")
-    compress: bool | None = _switch(LINK, "pack frames for the link, if the board can (default)")
+    extract_white: bool | None = _switch(
+        LINK, "on RGBW strips, show the grey part of each colour on the white channel"
+    )
+    group: int | None = _option(LINK, values.positive, "N", "show each pixel on N consecutive LEDs")
+    compress: bool | None = _switch(
+        LINK, "send compressed frames if the board supports them (default)"
+    )
 
-    matrix: tuple[int, int] | None = _option(LAYOUT, values.size, "WxH", "rows from the top left")
-    serpentine: bool | None = _switch(LAYOUT, "every other row runs backwards")
-    columns: bool | None = _switch(LAYOUT, "the strip runs in columns, not rows")
-    panels: tuple[int, int] | None = _option(LAYOUT, values.size, "AxB", "tile the matrix A by B")
-    serpentine_panels: bool | None = _switch(LAYOUT, "every other row of panels runs backwards")
-    map: str | None = _option(LAYOUT, str, "FILE", "a WLED ledmap.json, or points (JSON, CSV)")
-    rotate: str | None = _option(LAYOUT, values.angle, "0|90|180|270", "turn the picture clockwise")
-    flip: str | None = _option(LAYOUT, values.mirror, "none|x|y|xy", "mirror across, or down")
+    matrix: tuple[int, int] | None = _option(
+        LAYOUT,
+        values.size,
+        "WxH",
+        "the LEDs form a matrix of this width and height, wired in rows from the top left",
+    )
+    serpentine: bool | None = _switch(LAYOUT, "every other row of the matrix is wired backwards")
+    columns: bool | None = _switch(LAYOUT, "the matrix is wired in columns, not rows")
+    panels: tuple[int, int] | None = _option(
+        LAYOUT,
+        values.size,
+        "AxB",
+        "the LEDs form several panels of the --matrix size, A across and B down",
+    )
+    serpentine_panels: bool | None = _switch(
+        LAYOUT, "every other row of panels is chained backwards"
+    )
+    map: str | None = _option(
+        LAYOUT,
+        str,
+        "FILE",
+        "read the LEDs' positions from a WLED ledmap.json, or from a list of points in JSON or CSV",
+    )
+    rotate: str | None = _option(
+        LAYOUT, values.angle, "0|90|180|270", "rotate the picture clockwise"
+    )
+    flip: str | None = _option(
+        LAYOUT,
+        values.mirror,
+        "none|x|y|xy",
+        "mirror the picture left to right (x), top to bottom (y) or both",
+    )
     scale: str | None = _option(
-        LAYOUT, values.scale, "fit|fill|stretch", "how pictures are sized (default fit)"
+        LAYOUT,
+        values.scale,
+        "fit|fill|stretch",
+        "how to resize pictures: fit adds black bars, fill crops, and stretch distorts (default "
+        "fit, or stretch with no --matrix or --map)",
     )
 
-    latitude: float | None = _option(PLACE, values.latitude, "DEG", "for sunset, as 52.5 or 33.9S")
-    longitude: float | None = _option(PLACE, values.longitude, "DEG", "as 13.4 or 74W")
+    latitude: float | None = _option(
+        PLACE,
+        values.latitude,
+        "DEG",
+        "your latitude, for scheduling by sunrise and sunset, such as 52.5 or 33.9S",
+    )
+    longitude: float | None = _option(
+        PLACE, values.longitude, "DEG", "your longitude, such as 13.4 or 74W"
+    )
 
     #: The lanes that `--lane` selected for the command's main source: names, or numbers counted
     #: across all boards.

@@ -159,14 +159,14 @@ def white_balance_warning(text: str) -> str | None:
     """Return a warning if a white balance looks like percentages but is read as out of 255."""
     if "%" in text or not 2 < max(map(number, text.split(","))) <= 100:
         return None
-    return "is read as parts of 255; write percentages with %, or fractions as in 1,0.9,0.8"
+    return "is read as values out of 255; write percentages with %, or fractions as in 1,0.9,0.8"
 
 
 def angle(text: str) -> str:
     """Parse a clockwise rotation in multiples of 90 degrees into "0", "90", "180" or "270"."""
     match = re.fullmatch(r"([-+]?\d{1,4})(?:\.0*)? *(?:\u00b0|deg|degrees)?", plain(text))
     if not match or int(match[1]) % 90:
-        raise Error(f"cannot turn by {text[:60]!r}; write 0, 90, 180 or 270")
+        raise Error(f"cannot rotate by {text[:60]!r}; write 0, 90, 180 or 270")
     return str(int(match[1]) % 360)
 
 
@@ -230,7 +230,7 @@ def order(text: str) -> str:
     if text.upper() not in ORDER_CODES:
         raise Error(
             f"unknown colour order {text[:60]!r}; "
-            "give R, G, B and perhaps W once each, as in GRB or GRBW"
+            "give R, G, B and optionally W once each, as in GRB or GRBW"
         )
     return text.upper()
 
@@ -246,7 +246,7 @@ def lane_name(name: str) -> str:
         "it is empty or has an invisible character": not name or not name.isprintable(),
     }
     if problem := next(filter(problems.get, problems), None):
-        raise Error(f"{name[:MAX_NAME_LENGTH]!r} will not do: {problem}")
+        raise Error(f"{name[:MAX_NAME_LENGTH]!r} is not a valid lane name: {problem}")
     return name
 
 
@@ -260,7 +260,7 @@ def own_address(text: str) -> IPv4Address:
             "For DHCP, leave it out"
         ) from None
     if not 0 < address.packed[0] < 224 or address.is_loopback:
-        raise Error(f"no device can have {address}; choose a free address of your network")
+        raise Error(f"no device can have {address}; choose a free address on your network")
     return address
 
 

@@ -209,7 +209,7 @@ def _from_ledmap(document: dict, size: tuple[int, int] | None, warn: Warn) -> La
     width = width or -(-count // height)
     height = height or -(-count // width)
     if not count <= width * height:
-        raise Error(f"a map of {count} cells does not go with a size of {width}x{height}")
+        raise Error(f"a map of {count} cells does not fit a size of {width}x{height}")
     if width * height > MAX_CELLS:
         raise Error(f"a map of {width}x{height} is over the limit of {MAX_CELLS} cells")
     if is_guess:
@@ -220,7 +220,7 @@ def _from_ledmap(document: dict, size: tuple[int, int] | None, warn: Warn) -> La
     grid = np.full(width * height, GAP)
     grid[:count] = [max(led, GAP) for led in cells]
     if (uses := np.bincount(grid[grid != GAP])).max() > 1:
-        warn(f"has LED {uses.argmax()} in several cells; it shows the last")
+        warn(f"has LED {uses.argmax()} in several cells; the last one is used")
     return from_grid(grid.reshape(height, width))
 
 

@@ -103,7 +103,7 @@ def _find_columns(
     if rows and len(used) not in (2, 3):
         raise Error(f"a point has 2 or 3 columns, and this has {len(used)}; {_HEADER_HINT}")
     if len(used) == 3 and is_counter and len(rows) > 2:
-        warn(f"is read as x,y,z, though its first column counts; {_HEADER_HINT}")
+        warn(f"is read as x,y,z, though its first column looks like LED numbers; {_HEADER_HINT}")
     return rows, used, None
 
 

@@ -82,7 +82,7 @@ def find_pattern(
             raise Error(f"the pattern {name} takes no --{option}")
     speed_factor = 1 if speed is None else speed
     if not SPEED_RANGE[0] <= speed_factor <= SPEED_RANGE[1]:
-        raise Error(f"the speed must be from {SPEED_RANGE[0]} to {SPEED_RANGE[1]}; 1 is usual")
+        raise Error(f"the speed must be from {SPEED_RANGE[0]} to {SPEED_RANGE[1]}; 1 is normal")
 
     options = _colour_arguments(function, palette, colour) | _text_arguments(function, text, font)
     if speed_factor == 1 and not options:

@@ -20,7 +20,7 @@ def breathe(
 
 
 def twinkle(t: float, leds: Layout, palette: Palette = PALETTES["gold"]) -> np.ndarray:
-    """fairy lights, each of which swells and fades in its own time"""
+    """fairy lights that brighten and fade independently"""
     cycles = np.float64(t) * (0.2 + 0.25 * random(leds.index, 1)) + random(leds.index, 2)
     cycle = np.floor(cycles).astype(np.int64)
     age, chance = (cycles - cycle).astype(np.float32), random(leds.index, cycle, 3)
@@ -55,7 +55,7 @@ def aurora(t: float, leds: Layout, palette: Palette = PALETTES["aurora"]) -> np.
 
 
 def waves(t: float, leds: Layout, palette: Palette = PALETTES["ocean"]) -> np.ndarray:
-    """swells that cross, with foam where they meet"""
+    """ocean waves that cross, with foam where they meet"""
     shape = shape_of(leds)
     bend = clouds(0.8 * shape.u, 0.8 * shape.v, t / 6)
     sea = np.zeros(len(leds), np.float32)

@@ -35,7 +35,7 @@ def rgb(t: float, leds: Layout) -> np.ndarray:
 
 
 def fade(t: float, leds: Layout, palette: Palette | None = None) -> np.ndarray:
-    """a fade handed from LED to LED, in red, green, blue, yellow, violet and cyan"""
+    """a fade that moves from LED to LED, in red, green, blue, yellow, violet and cyan"""
     colours = (RED, GREEN, BLUE, (1, 1, 0), (1, 0, 1), (0, 1, 1))
     position, length = _track_positions(leds)
     lap, head = divmod(4 * t, length + 1)
@@ -66,7 +66,7 @@ def rainbow(t: float, leds: Layout, palette: Palette = hue) -> np.ndarray:
 def chase(
     t: float, leds: Layout, colour: Rgb = (1, 0.5, 0), palette: Palette | None = None
 ) -> np.ndarray:
-    """theatre lights: every third LED, on the move"""
+    """theatre lights: every third LED is lit, and they move along"""
     shape = shape_of(leds)
     place = _track_positions(leds)[0] if shape.is_ring else leds.column + leds.row
     return shade(

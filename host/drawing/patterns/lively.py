@@ -25,7 +25,7 @@ def _whiten(colours: np.ndarray, share: np.ndarray) -> np.ndarray:
 
 
 def meteor(t: float, leds: Layout, palette: Palette = PALETTES["neon"]) -> np.ndarray:
-    """white-hot heads, with tails that crumble"""
+    """meteors with white heads and fading tails"""
     shape = shape_of(leds)
     if shape.path:
         track, tail = np.zeros(1, np.intp), max(shape.width / 2.5, 2)
@@ -105,7 +105,7 @@ def fireworks(t: float, leds: Layout, palette: Palette = PALETTES["rainbow"]) ->
 
 
 def spiral(t: float, leds: Layout, palette: Palette = PALETTES["neon"]) -> np.ndarray:
-    """arms that turn about the middle"""
+    """spiral arms that rotate around the centre"""
     shape = shape_of(leds)
     if shape.path:
         angle, out = shape.x / shape.width, np.float32(0)

@@ -42,7 +42,7 @@ def load(name: str) -> Callable[..., ArrayLike]:
                 f"the pattern in {_error_location(name, error)} raised {_describe_error(error)}"
             ) from None
         if colours is None:
-            raise Error(f"the pattern in {name} gave no colours; it needs a return")
+            raise Error(f"the pattern in {name} returned nothing; it must return colours")
         return colours
 
     return checked_pattern

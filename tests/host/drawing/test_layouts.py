@@ -198,7 +198,7 @@ def test_a_given_size_is_no_guess(mapped, caplog):
         ('{"map": [1.5]}', "list of LED numbers"),
         ('{"map": [-1]}', "at least one LED"),
         ('{"map": [99999999999]}', "LED numbers under"),
-        ('{"map": [0, 1, 2], "width": 1, "height": 2}', "does not go with"),
+        ('{"map": [0, 1, 2], "width": 1, "height": 2}', "does not fit a size"),
         ('{"map": [0], "width": "4"}', "whole numbers"),
         ('{"map": [0], "width": 2000, "height": 2000}', "over the limit"),
         ("[1, 1, -1, 1]", "add --matrix"),

@@ -196,7 +196,7 @@ def test_a_users_pattern_file(tmp_path, encoding):
         ("\ndef pattern(t, leds)\n    pass", "line 2: SyntaxError: expected ':'"),
         ("\n\nimport nothing_known", "line 3: ModuleNotFoundError"),
         ("import json\ndef pattern(t, leds):\n    json.loads('')", "line 3 raised JSONDecodeError"),
-        ("def pattern(t, leds):\n    pass", "needs a return"),
+        ("def pattern(t, leds):\n    pass", "returned nothing"),
         ("x = 1", "must define pattern"),
     ],
 )

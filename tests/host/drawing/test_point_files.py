@@ -61,7 +61,7 @@ def test_an_led_that_is_left_out_stays_dark(content, read):
     [
         ("led,x,y\n2,0,0\n1,1,0", "ba", "counting from 1"),
         ('{"3": [0, 0], "1": [1, 0]}', ".b.a", "counting from 0"),
-        ("0,0,0\n1,0,0\n2,0,0", "abc", "first column counts"),
+        ("0,0,0\n1,0,0\n2,0,0", "abc", "first column looks like LED numbers"),
     ],
 )
 def test_a_guess_is_told(content, cells, words, read, caplog):

@@ -120,7 +120,7 @@ def test_other_spellings_are_read(name, usual, others):
     [
         ("leds", "1,200", "read as two lanes; write 1200", [[1, 200], "1, 200", "60,200"]),
         ("brightness", 64, "read as 64 %", ["64%", 0.64, 1]),
-        ("white_balance", "100,90,80", "parts of 255", ["255,230,204", "1,.9,.8"]),
+        ("white_balance", "100,90,80", "values out of 255", ["255,230,204", "1,.9,.8"]),
     ],
 )
 def test_an_ambiguous_value_says_how_it_was_read(name, ambiguous, words, plain, caplog):

@@ -80,7 +80,7 @@ def test_damage_never_drops_a_limit_in_silence(show):
     data = show.read_bytes()
     for at in range(NOTES_AT, ShowFile(show).shows[0].start, 7):
         show.write_bytes(data[:at] + bytes([data[at] ^ 1]) + data[at + 1 :])
-        with pytest.raises(Error, match="damaged"):
+        with pytest.raises(Error, match="corrupted"):
             ShowFile(show)
 
 

@@ -58,13 +58,13 @@ def test_every_damaged_byte_and_every_cut_is_found(opened):
     data = encode([("a", [(20, b"abc"), (20, b"def")]), ("b", [(1, b"ghi")])], (1,))
     for at in [*range(0, 257, 3), *range(4096, len(data))]:
         for wrong in (data[:at], data[:at] + bytes([data[at] ^ 1]) + data[at + 1 :]):
-            with pytest.raises(Error, match=r"damaged|not a show|version 0"):
+            with pytest.raises(Error, match=r"corrupted|not a show|version 0"):
                 opened(wrong)
 
 
 def test_the_remains_of_another_recording_are_found(opened):
     new, old = (encode([("a", [(20, b"abc")] * 2)], (1,), stamp=stamp) for stamp in (1, 2))
-    with pytest.raises(Error, match="damaged"):
+    with pytest.raises(Error, match="corrupted"):
         opened(new[:-16] + old[-16:])
 
 

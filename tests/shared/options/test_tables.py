@@ -117,7 +117,7 @@ def test_a_flag_that_every_table_overrides_is_warned_of(read, caplog):
         ("[[lane]]\nleds = '16x16'", "one lane.*matrix"),
         ("[[lane]]\nleds = 1\n[[lane]]", "table 2 needs its leds"),
         ("[[lane]]\nname = 'a'\n[[lane]]\nname = 'A'", "two lanes are called"),
-        ("[[lane]]\nname = 7", "will not do"),
+        ("[[lane]]\nname = 7", "not a valid lane name"),
         ("[[lane]]\nleds = 1\ngroup = 0", "1 or more"),
         ("[[lane]]\nname = shelf", 'write name = "shelf"'),
         ("leds = '3x4'\norder = ['RGB', 'GRB']", "2 values for 3 lanes"),
