@@ -23,14 +23,14 @@ def test_a_colour_as_other_programs_write_it(text):
 
 
 @pytest.mark.parametrize("text", ["warm white", "WarmWhite", "warm-white"])
-def test_warm_white_is_the_pages(text):
+def test_warm_white_matches_the_web_page(text):
     assert parse_colour(text) == (0xFF, 0x96, 0x32, 0)
 
 
 @pytest.mark.parametrize(
     "colour", ["rgb(300,0,0)", "rgb(-1,0,0)", (1, "a", 2), (np.nan, 0, 0), None]
 )
-def test_what_is_no_colour_is_refused(colour):
+def test_an_invalid_colour_is_refused(colour):
     with pytest.raises(Error):
         parse_colour(colour)
 
@@ -42,7 +42,7 @@ def test_a_fade_from_255_does_not_flash(form, caplog):
     assert len(caplog.messages) == 1 and "full_scale" in caplog.text
 
 
-def test_floats_from_0_to_1_stay_so_beside_codes(caplog):
+def test_tuples_and_arrays_have_separate_float_scales(caplog):
     reader = ColourReader()
     assert reader.one((200.4, 0.0, 0.0))[0] == 200
     assert reader.one(hue(0))[0] == 255

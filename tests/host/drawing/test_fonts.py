@@ -60,7 +60,7 @@ def test_a_bitmap_font(tmp_path):
 
 @pytest.fixture
 def bars(tmp_path):
-    """A font in which the nth of `letters` is a bar that is n dots wide, in a cell of 8."""
+    """Return a factory for BDF fonts in which the nth of `letters` is a bar n dots wide."""
 
     def font(rows, letters):
         glyph = GLYPH.replace("DWIDTH 4", "DWIDTH 8").replace("BBX 3 5", f"BBX 8 {rows}")
@@ -77,13 +77,14 @@ def bars(tmp_path):
     return font
 
 
-def shown(message, font, width, height, t=0):
+def render_on_matrix(message, font, width, height, t=0):
     layout = layouts.from_lanes((width,) * height)
     pattern = find_pattern("text", text=message, font=font)
     return np.asarray(pattern(t, layout)).any(axis=1).reshape(height, width)
 
 
 def widths(row):
+    """Return the length of each run of lit dots in `row`."""
     return [len(bar) for bar in "".join(" #"[int(dot)] for dot in row).split()]
 
 
@@ -91,8 +92,10 @@ def widths(row):
     ("rows", "size", "lit", "is_warned"),
     [(10, (32, 8), 8, True), (7, (32, 16), 14, False), (10, (16, 16), 10, False)],
 )
-def test_a_bitmap_font_is_doubled_or_squeezed_aloud(rows, size, lit, is_warned, bars, caplog):
-    assert shown("H", bars(rows, "H"), *size).any(axis=1).sum() == lit
+def test_a_bitmap_font_is_doubled_or_shrunk_with_a_warning(
+    rows, size, lit, is_warned, bars, caplog
+):
+    assert render_on_matrix("H", bars(rows, "H"), *size).any(axis=1).sum() == lit
     assert ("10 rows are squeezed into 8" in caplog.text) == is_warned
 
 
@@ -101,7 +104,7 @@ def test_hebrew_begins_at_the_right_and_scrolls_right(has_fribidi, bars, monkeyp
     if not has_fribidi:
         monkeypatch.setattr(ImageFont.core, "HAVE_RAQM", False)
     font, message = bars(8, "\u05d0\u05d1\u05d212"), "\u05d0\u05d1\u05d2 12"
-    assert widths(shown(message, font, 64, 8)[0]) == [4, 5, 3, 2, 1]
-    first, later = (shown(message, font, 16, 8, t) for t in (0, 1.5 / 12))
+    assert widths(render_on_matrix(message, font, 64, 8)[0]) == [4, 5, 3, 2, 1]
+    first, later = (render_on_matrix(message, font, 16, 8, t) for t in (0, 1.5 / 12))
     assert widths(first[0]) == [2, 1]
     assert (first[:, :-1] == later[:, 1:]).all()

@@ -17,7 +17,7 @@ def layout_of(**options):
 
 
 def letters(layout):
-    """The cells that the LEDs show, in the LEDs' order; the picture's cells are a, b, c..."""
+    """Label the cells a, b, c..., and return the label that each LED shows, or "." if dark."""
     picture = np.arange(layout.width * layout.height, dtype=np.uint8) + ord("a")
     return (
         layout.sample(picture.reshape(layout.height, layout.width, 1))
@@ -91,7 +91,7 @@ def test_the_public_point_lists_keep_their_shape(name, count):
 
 
 @pytest.fixture
-def mapped(tmp_path):
+def surface_for_map(tmp_path):
     def read(document, **options):
         path = tmp_path / "map.json"
         path.write_text(document if isinstance(document, str) else json.dumps(document))
@@ -101,17 +101,19 @@ def mapped(tmp_path):
 
 
 @pytest.mark.parametrize("size", [(2, 4), (4, 8), (100, 200)])
-def test_a_picture_reaches_the_outermost_points(size, mapped):
-    surface = mapped([{"point": [x, y, 0]} for y in (0, 0.11, 0.21, 0.32) for x in (0, 0.11)])
+def test_a_picture_reaches_the_outermost_points(size, surface_for_map):
+    surface = surface_for_map(
+        [{"point": [x, y, 0]} for y in (0, 0.11, 0.21, 0.32) for x in (0, 0.11)]
+    )
     assert surface.leds_of(Image.new("RGB", size, "white")).tolist() == [[255] * 3] * 8
 
 
 @pytest.mark.parametrize("seed", range(10))
-def test_points_in_rough_lines_take_a_pixel_each(seed, mapped):
+def test_points_in_rough_lines_take_a_pixel_each(seed, surface_for_map):
     random = np.random.default_rng(seed)
     width, height = random.integers(2, 9, 2)
     points = np.mgrid[:height, :width][::-1].reshape(2, -1).T * random.uniform(1, 4, 2)
-    surface = mapped((points + random.uniform(-0.1, 0.1, points.shape)).tolist())
+    surface = surface_for_map((points + random.uniform(-0.1, 0.1, points.shape)).tolist())
     picture = random.integers(256, size=(height, width, 3))
     assert (surface.leds_of(picture) == picture.reshape(-1, 3)).all()
 
@@ -123,17 +125,17 @@ RING = np.column_stack([f(np.arange(24) * np.pi / 12 + 0.13) for f in (np.cos, n
     ("options", "axis", "sign"),
     [({}, 0, 1), ({"flip": "x"}, 0, -1), ({"rotate": 90}, 1, 1), ({"rotate": 270}, 1, -1)],
 )
-def test_a_ring_shows_the_picture_where_its_leds_are(options, axis, sign, mapped):
+def test_a_ring_shows_the_picture_where_its_leds_are(options, axis, sign, surface_for_map):
     ramp = Image.linear_gradient("L").rotate(90)
-    levels = mapped(RING.tolist(), **options).leds_of(ramp)[:, 0]
+    levels = surface_for_map(RING.tolist(), **options).leds_of(ramp)[:, 0]
     spacing = 2 * np.sin(np.pi / 24)
     expected = 127.5 + sign * 256 * RING[:, axis] / (np.ptp(RING[:, axis]) + spacing)
     assert levels == pytest.approx(expected, abs=3)
 
 
-def test_a_point_averages_its_surroundings_and_bars_stay_dark(mapped):
+def test_a_point_averages_its_surroundings_and_bars_stay_dark(surface_for_map):
     chequers = np.indices((300, 300)).sum(axis=0) % 2 * 255
-    ring = mapped(RING.tolist())
+    ring = surface_for_map(RING.tolist())
     assert ring.leds_of(np.dstack([chequers] * 3)) == pytest.approx(127.5, abs=6)
     banner = ring.leds_of(Image.new("RGB", (40, 20), "white"))
     assert banner[:, 0].tolist() == [255 * (abs(y) < 0.56) for y in RING[:, 1]]
@@ -143,12 +145,12 @@ def test_a_point_averages_its_surroundings_and_bars_stay_dark(mapped):
     ("options", "expected"),
     [({}, "abd.f"), ({"serpentine": True}, "abf.d"), ({"columns": True}, "adb.f")],
 )
-def test_a_gap_file_follows_the_matrixs_wiring(options, expected, mapped):
-    assert letters(mapped([1, 1, -1, 1, 0, 1], matrix="3x2", **options).layout) == expected
+def test_a_gap_file_follows_the_matrixs_wiring(options, expected, surface_for_map):
+    assert letters(surface_for_map([1, 1, -1, 1, 0, 1], matrix="3x2", **options).layout) == expected
 
 
-def test_a_dark_led_at_the_end_of_a_gap_file_still_counts(mapped):
-    assert letters(mapped([1, 0], matrix="2x1").layout) == "a."
+def test_a_dark_led_at_the_end_of_a_gap_file_still_counts(surface_for_map):
+    assert letters(surface_for_map([1, 0], matrix="2x1").layout) == "a."
 
 
 @pytest.mark.parametrize(
@@ -161,8 +163,8 @@ def test_a_dark_led_at_the_end_of_a_gap_file_still_counts(mapped):
         '[{"Point": [2, 0]}, [1, 0], [0, 0, 0],]',
     ],
 )
-def test_maps_as_people_edit_them(text, mapped, caplog):
-    assert (letters(mapped(text).layout), caplog.messages) == ("cba", [])
+def test_maps_as_people_edit_them(text, surface_for_map, caplog):
+    assert (letters(surface_for_map(text).layout), caplog.messages) == ("cba", [])
 
 
 @pytest.mark.parametrize(
@@ -179,14 +181,19 @@ def test_maps_as_people_edit_them(text, mapped, caplog):
         ([1, 1, 1], {"matrix": "2x1"}, "3 entries and the matrix has 2"),
     ],
 )
-def test_a_guess_or_an_unused_option_is_announced(document, options, words, mapped, caplog):
-    mapped(document, **options)
+def test_a_guess_or_an_unused_option_is_announced(
+    document, options, words, surface_for_map, caplog
+):
+    surface_for_map(document, **options)
     (message,) = caplog.messages
     assert words in message
 
 
-def test_a_given_size_is_no_guess(mapped, caplog):
-    assert (mapped({"map": [3, 2, 1, 0]}, matrix="4x1").layout.width, caplog.messages) == (4, [])
+def test_a_given_size_causes_no_warning(surface_for_map, caplog):
+    assert (surface_for_map({"map": [3, 2, 1, 0]}, matrix="4x1").layout.width, caplog.messages) == (
+        4,
+        [],
+    )
 
 
 @pytest.mark.parametrize(

@@ -17,6 +17,7 @@ STRIP, MATRIX = layouts.from_lanes((10,)), layouts.from_lanes((16,) * 8)
 
 
 def points(folder, places):
+    """Write these (x, y) positions to a map file in `folder`, and return its layout."""
     (path := folder / "map.json").write_text(json.dumps([{"point": [*xy, 0]} for xy in places]))
     return layouts.asked_for(described(map=str(path)).placing)
 
@@ -29,13 +30,14 @@ def ring(tmp_path):
 
 @pytest.fixture(autouse=True)
 def _ten_past_three(monkeypatch):
-    class Stopped:
+    class FrozenDatetime:
         now = staticmethod(lambda: datetime(2025, 1, 1, 15, 10, 40))
 
-    monkeypatch.setattr(signs, "datetime", Stopped)
+    monkeypatch.setattr(signs, "datetime", FrozenDatetime)
 
 
 def draw(name, t, layout=STRIP, **options):
+    """Return the 8-bit codes of the named pattern at time `t`."""
     return as_codes(find_pattern(name, **options)(t, layout))
 
 
@@ -114,17 +116,17 @@ def test_a_meteor_goes_round_a_ring(ring):
 
 @pytest.mark.parametrize("name", PATTERNS)
 def test_every_option_that_is_taken_has_an_effect(name):
-    def film(**options):
+    def sample_frames(**options):
         return np.array([draw(name, t, MATRIX, **options)[:, :3] for t in (0.4, 1.3, 2.9)])
 
-    assert (film(speed=2)[1] == draw(name, 2.6, MATRIX)).all()
-    assert (film(speed=2) != film()).any()
+    assert (sample_frames(speed=2)[1] == draw(name, 2.6, MATRIX)).all()
+    assert (sample_frames(speed=2) != sample_frames()).any()
     for option, value in {"palette": "forest", "colour": "lime", "text": "Yo"}.items():
         if option in options_of(PATTERNS[name]):
-            assert (film(**{option: value}) != film()).any()
+            assert (sample_frames(**{option: value}) != sample_frames()).any()
         else:
             with pytest.raises(host.Error, match=f"the pattern {name} takes no --{option}"):
-                film(**{option: value})
+                sample_frames(**{option: value})
 
 
 @pytest.mark.parametrize(
@@ -147,7 +149,7 @@ def test_bad_options_are_refused_at_once(options, message):
 
 
 @pytest.mark.parametrize("palette", ["red,blue", "#f00 0000ff", "255,0,0 0,0,255", ["red", 0xFF]])
-def test_a_palette_of_ones_own(palette):
+def test_a_custom_palette(palette):
     leds = draw("rainbow", 0, layouts.from_lanes((4,)), palette=palette)
     assert leds.tolist() == [[255, 0, 0], [128, 0, 128], [0, 0, 255], [128, 0, 128]]
 

@@ -64,7 +64,7 @@ def test_an_led_that_is_left_out_stays_dark(content, read):
         ("0,0,0\n1,0,0\n2,0,0", "abc", "first column looks like LED numbers"),
     ],
 )
-def test_a_guess_is_told(content, cells, words, read, caplog):
+def test_a_guess_causes_a_warning(content, cells, words, read, caplog):
     assert (read(content), words in caplog.text) == (cells, True)
 
 
@@ -83,7 +83,7 @@ def test_a_guess_is_told(content, cells, words, read, caplog):
         ("", "no points"),
     ],
 )
-def test_a_mistake_is_named(content, words, read):
+def test_the_error_explains_the_mistake(content, words, read):
     with pytest.raises(Error, match=words):
         read(content)
 
@@ -98,7 +98,7 @@ def test_a_mistake_is_named(content, words, read):
         ("cfg.json", '{"rev": [1, 0]}'),
     ],
 )
-def test_another_kind_of_file_is_told_which_kinds_work(name, content, read, caplog):
+def test_the_error_for_another_format_lists_the_accepted_ones(name, content, read, caplog):
     with pytest.raises(Error, match=r"WLED ledmap .* JSON or CSV"):
         read(content, name)
     assert not caplog.messages

@@ -1,4 +1,4 @@
-"""Advice for too many LEDs or lanes is followed here, and must lead to a plan that holds them."""
+"""Follows the advice in errors about too many LEDs or lanes, and checks that the result fits."""
 
 import re
 
@@ -30,8 +30,8 @@ LEDS = [
 ]
 
 
-def planned(**options):
-    """The design, or the error's text."""
+def plan_or_error(**options):
+    """Return the planned design, or the error's text if planning fails."""
     try:
         return plan(described(**options))
     except Error as error:
@@ -39,10 +39,13 @@ def planned(**options):
 
 
 def check_advice(message, board, leds, order):
-    """Builds what the message advises. It may give up only if no board holds the LEDs."""
+    """Plan the build that `message` advises, and check that it holds the LEDs.
+
+    Advice to use several boards is accepted only if no single board holds them.
+    """
     lengths, message = parse_leds(leds), message.partition(f". {leds} means")[0]
     if message.endswith("several boards"):
-        assert all(isinstance(planned(board=b, leds=leds, order=order), str) for b in BOARDS)
+        assert all(isinstance(plan_or_error(board=b, leds=leds, order=order), str) for b in BOARDS)
         return
     advice = message.rpartition("; " if "; " in message else ". ")[2]
     flags = dict(re.findall(r"--(\w+) (\S+)", advice))
@@ -53,12 +56,12 @@ def check_advice(message, board, leds, order):
 
 
 @pytest.mark.parametrize(("board", "most"), CAPACITIES.items(), ids=CAPACITIES)
-def test_the_table_is_true_of_the_boards(board, most):
+def test_the_capacity_table_matches_the_boards(board, most):
     assert most.lanes == len(BOARDS[board].lane_pins.split())
     leds, interpolate = most.frame_bytes // 4, not BOARDS[board].ethernet
     options = {"board": board, "lanes": most.lanes, "order": "GRBW", "interpolate": interpolate}
-    assert planned(leds=leds, **options).pool_bytes == most.frame_bytes
-    assert "too many" in planned(leds=leds + 1, **options)
+    assert plan_or_error(leds=leds, **options).pool_bytes == most.frame_bytes
+    assert "too many" in plan_or_error(leds=leds + 1, **options)
 
 
 @pytest.mark.parametrize("board", BOARDS)
@@ -66,7 +69,7 @@ def test_a_build_with_too_many_leds_or_lanes(board):
     refused = 0
     for order in ("GRB", "GRBW"):
         for leds in LEDS:
-            if isinstance(message := planned(board=board, leds=leds, order=order), str):
+            if isinstance(message := plan_or_error(board=board, leds=leds, order=order), str):
                 check_advice(message, board, leds, order)
                 refused += 1
     assert refused >= 3

@@ -7,7 +7,7 @@ from amaranth_ws2812.shared.chips import CHIPS, find_chip, shared
 from amaranth_ws2812.shared.support.errors import Error
 
 
-def test_any_two_chips_get_a_waveform_inside_both_sheets_or_are_named():
+def test_any_two_chips_share_a_valid_waveform_or_are_named_in_the_error():
     sharing = set()
     for pair in combinations(CHIPS.values(), 2):
         try:
@@ -36,7 +36,7 @@ def test_a_chip_of_another_protocol_gets_no_suggestion(name, words):
         find_chip(name)
 
 
-def test_the_numbers_that_boards_keep_never_change():
+def test_the_chip_numbers_that_boards_store_never_change():
     assert [list(CHIPS).index(name) for name in ("ws2812b", "ucs1903", "ucs8904")] == [0, 18, 21]
     assert len(CHIPS) < 32
 

@@ -80,18 +80,18 @@ def test_the_command_line_overrides_the_file(tmp_path):
         pytest.param(b"#" * (9 << 20), "limit of 8 MiB", id="huge"),
     ],
 )
-def test_a_mistake_is_named(content, words, tmp_path):
+def test_the_error_explains_the_mistake(content, words, tmp_path):
     (path := tmp_path / "stage.toml").write_bytes(content)
     with pytest.raises(Error, match=words):
         read(path)
 
 
 @given(st.lists(st.sampled_from([0, 1, 64, 65535]), min_size=1, max_size=32).filter(any))
-def test_lane_lengths_survive_being_spelt(lengths):
+def test_lane_lengths_survive_formatting_and_parsing(lengths):
     assert parse_leds(format_leds(lengths)) == tuple(lengths)
 
 
-def test_a_windows_file_is_read_and_only_a_guess_that_matters_is_told(tmp_path, caplog):
+def test_a_windows_1252_file_warns_only_of_non_ascii_outside_comments(tmp_path, caplog):
     (path := tmp_path / "a.toml").write_bytes("rotate = 90 # 90\u00b0".encode("cp1252"))
     assert (read(path).rotate, caplog.messages) == ("90", [])
     path.write_bytes('map = "B\u00fchne.json"'.encode("cp1252"))
@@ -111,7 +111,7 @@ def test_a_windows_file_is_read_and_only_a_guess_that_matters_is_told(tmp_path, 
         ("white_balance", "1,.5,0", ["100%,50%,0%"]),
     ],
 )
-def test_other_spellings_are_read(name, usual, others):
+def test_alternative_formats_are_accepted(name, usual, others):
     assert {read(**{name: each}) for each in others} == {read(**{name: usual})}
 
 

@@ -29,8 +29,8 @@ def parsed(command, words):
     ],
 )
 def test_a_misleading_prefix_is_refused(words, advice):
-    status, _, said = main("host", *words.split(), "--version")
-    assert status == 2 and advice in said.splitlines()[-1]
+    status, _, errors = main("host", *words.split(), "--version")
+    assert status == 2 and advice in errors.splitlines()[-1]
 
 
 def test_no_option_of_one_command_is_read_as_a_different_option_by_another(capsys):
@@ -57,9 +57,9 @@ def test_a_second_configuration_replaces_the_first_with_a_warning(tmp_path, monk
     monkeypatch.chdir(tmp_path)
     (tmp_path / "a.toml").write_text('chip = "ws2811"')
     (tmp_path / "b.toml").write_text('chip = "sk6812"')
-    status, out, said = main("host", "--config", "a.toml", "timing", "--config", "b.toml")
+    status, out, errors = main("host", "--config", "a.toml", "timing", "--config", "b.toml")
     assert status == 0 and "sk6812" in out
-    assert said == "warning: --config is given twice: 'b.toml' is used, and 'a.toml' is not\n"
+    assert errors == "warning: --config is given twice: 'b.toml' is used, and 'a.toml' is not\n"
 
 
 @pytest.mark.parametrize(
@@ -77,7 +77,7 @@ def test_the_last_of_two_values_is_used_with_a_warning(command, words, warning, 
     assert warning in caplog.text
 
 
-def test_the_same_value_twice_and_lists_earn_no_warning(caplog):
+def test_a_repeated_value_or_accumulating_flag_causes_no_warning(caplog):
     words = "--leds 3 --leds 3 --dither --dither --port a --port b "
     words += "--without light --without foreign"
     options = read_flags(parsed("build", words))

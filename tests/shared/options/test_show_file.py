@@ -11,7 +11,7 @@ from amaranth_ws2812.sim.virtual.recordings import encode
 
 
 @pytest.fixture
-def opened(tmp_path):
+def open_show(tmp_path):
     def read(data):
         (tmp_path / "a.show").write_bytes(data)
         return ShowFile(tmp_path / "a.show")
@@ -19,7 +19,7 @@ def opened(tmp_path):
     return read
 
 
-def test_the_bytes_are_as_the_docs_give_them():
+def test_the_encoding_matches_the_documented_format():
     def checked(data):
         return data + struct.pack("<I", zlib.crc32(data))
 
@@ -38,34 +38,34 @@ def test_the_bytes_are_as_the_docs_give_them():
     assert encode([("hi", [(40, b"abcdef")])], (1, 1), stamp=0x1234) == expected
 
 
-def test_times_do_not_drift_and_wrap(opened):
-    file = opened(encode([("a", [(1000 / 30, b"abc")] * 3000)], (1,)))
+def test_times_do_not_drift_and_wrap(open_show):
+    file = open_show(encode([("a", [(1000 / 30, b"abc")] * 3000)], (1,)))
     ends = np.cumsum([ms for ms, _ in file.frames(file.shows[0])])
     assert ends == pytest.approx(np.arange(1, 3001) * 1000 / 30, abs=0.5)
 
 
-def test_a_long_frame_is_repeated_and_an_instant_one_is_left_out(opened):
-    file = opened(encode([("a", [(70_000, b"abcd"), (0.2, b"efgh"), (5, b"")])], (1,), 4))
+def test_a_long_frame_is_repeated_and_an_instant_one_is_left_out(open_show):
+    file = open_show(encode([("a", [(70_000, b"abcd"), (0.2, b"efgh"), (5, b"")])], (1,), 4))
     expected = [(30_000, b"abcd"), (30_000, b"abcd"), (10_000, b"abcd"), (5, bytes(4))]
     assert list(file.frames(file.shows[0])) == expected
 
 
-def test_a_name_is_cut_between_letters(opened):
-    assert opened(encode([("a" + "é" * 20, [(1, b"")])], (1,))).shows[0].name == "a" + "é" * 11
+def test_a_name_is_cut_between_letters(open_show):
+    assert open_show(encode([("a" + "é" * 20, [(1, b"")])], (1,))).shows[0].name == "a" + "é" * 11
 
 
-def test_every_damaged_byte_and_every_cut_is_found(opened):
+def test_every_corrupted_byte_and_truncation_is_detected(open_show):
     data = encode([("a", [(20, b"abc"), (20, b"def")]), ("b", [(1, b"ghi")])], (1,))
     for at in [*range(0, 257, 3), *range(4096, len(data))]:
         for wrong in (data[:at], data[:at] + bytes([data[at] ^ 1]) + data[at + 1 :]):
             with pytest.raises(Error, match=r"corrupted|not a show|version 0"):
-                opened(wrong)
+                open_show(wrong)
 
 
-def test_the_remains_of_another_recording_are_found(opened):
+def test_the_remains_of_another_recording_are_found(open_show):
     new, old = (encode([("a", [(20, b"abc")] * 2)], (1,), stamp=stamp) for stamp in (1, 2))
     with pytest.raises(Error, match="corrupted"):
-        opened(new[:-16] + old[-16:])
+        open_show(new[:-16] + old[-16:])
 
 
 @pytest.mark.parametrize(

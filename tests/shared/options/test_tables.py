@@ -77,7 +77,7 @@ def test_a_length_or_a_matrix_at_the_top_serves_each_table(read):
     assert read("matrix = '4x2'\n[[lane]]\n[[lane]]\ngroup = 3").boards[0].lengths == (8, 24)
 
 
-def test_what_is_not_given_stays_as_it_was_found_on_each_board(read):
+def test_options_that_are_not_given_keep_their_values_on_each_board(read):
     found = read(TEXT)
     changed = resolve(reading.read(leds="1,2", gamma=2), replace(found, boards=found.boards * 2))
     assert [board.lengths for board in changed.boards] == [(1, 2, 0)] * 2
@@ -124,7 +124,7 @@ def test_a_flag_that_every_table_overrides_is_warned_of(read, caplog):
         pytest.param("[[lane]]\n" * 57, "1 to 56 lanes", id="too many"),
     ],
 )
-def test_a_mistake_is_named(read, text, words):
+def test_the_error_explains_the_mistake(read, text, words):
     with pytest.raises(Error, match=words):
         read(text)
 

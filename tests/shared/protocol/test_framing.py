@@ -26,12 +26,12 @@ def bodies(stream, piece=1000):
 
 
 @given(st.lists(BODIES), st.integers(1, 50))
-def test_replies_survive_any_cutting_and_the_greeting(sent, piece):
+def test_replies_survive_any_chunk_size_and_the_greeting(sent, piece):
     assert bodies(b"Ada\n".join(map(line, sent)), piece) == sent
 
 
 @given(BODIES, BODIES, st.data())
-def test_a_damaged_reply_is_never_believed_and_the_next_is(victim, good, data):
+def test_a_corrupted_reply_is_dropped_and_the_next_is_accepted(victim, good, data):
     whole = line(victim)
     at = data.draw(st.integers(0, len(whole) - 2))
     byte = whole[at : at + 1]
