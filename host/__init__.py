@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 __all__ = ["Disconnected", "Error", "Strip", "animate", "hue", "play"]
 
-_HOMES = {
+_MODULE_OF = {
     "Disconnected": ".errors",
     "Error": ".errors",
     "Strip": ".strip",
@@ -26,9 +26,9 @@ _HOMES = {
 
 
 def __getattr__(name: str) -> object:
-    if name not in _HOMES:
+    if name not in _MODULE_OF:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    globals()[name] = getattr(importlib.import_module(_HOMES[name], __name__), name)
+    globals()[name] = getattr(importlib.import_module(_MODULE_OF[name], __name__), name)
     return globals()[name]
 
 

@@ -14,7 +14,7 @@ from .limits import Limit
 from .pixels import Pixels
 
 
-class Owner(Protocol):
+class ParentStrip(Protocol):
     """What a lane needs of its strip."""
 
     surface: Surface
@@ -31,11 +31,11 @@ class Owner(Protocol):
 class LaneView(LedList):
     """One lane of a `Strip`, whose pixels it shares. `show` leaves other lanes as they are."""
 
-    def __init__(self, owner: Owner, number: int, colours: ColourReader) -> None:
-        self._owner, self._whole, self._colours = owner, owner.surface, colours
-        self.number, self.name = number, owner.surface.lanes[number].name or None
-        self.surface = owner.surface.part(number)
-        self.pixels = owner.pixels[owner.surface.span(number), : self.surface.channels]
+    def __init__(self, strip: ParentStrip, number: int, colours: ColourReader) -> None:
+        self._strip, self._strip_surface, self._colours = strip, strip.surface, colours
+        self.number, self.name = number, strip.surface.lanes[number].name or None
+        self.surface = strip.surface.part(number)
+        self.pixels = strip.pixels[strip.surface.span(number), : self.surface.channels]
 
     @property
     def brightness(self) -> float:
@@ -44,23 +44,23 @@ class LaneView(LedList):
 
     @brightness.setter
     def brightness(self, value: float) -> None:
-        self._whole.dim(self.number, read(brightness=value).brightness or 0.0)
+        self._strip_surface.dim(self.number, read(brightness=value).brightness or 0.0)
 
     @property
     def virtual(self) -> bool:
-        return self._owner.virtual
+        return self._strip.virtual
 
     def carrying(self, limits: frozenset[Limit]) -> AbstractContextManager[None]:
-        placed = (self._whole.from_part(self.number, limit) for limit in limits)
-        return self._owner.carrying(frozenset(placed))
+        strip_limits = (self._strip_surface.from_part(self.number, limit) for limit in limits)
+        return self._strip.carrying(frozenset(strip_limits))
 
     def flush(self) -> None:
-        self._owner.flush()
+        self._strip.flush()
 
     def sleep(self, seconds: float) -> None:
-        self._owner.sleep(seconds)
+        self._strip.sleep(seconds)
 
     def _send(self, pixels: Pixels, *, wait: bool) -> bool:
-        if self._owner.surface is not self._whole:
+        if self._strip.surface is not self._strip_surface:
             raise Error("the lanes have changed; ask the strip for this one again")
-        return self._owner.show_lanes(self._owner.pixels, [self.number], wait=wait)
+        return self._strip.show_lanes(self._strip.pixels, [self.number], wait=wait)

@@ -38,7 +38,7 @@ NO_LIMIT = Limit(0)
 
 
 @dataclass(frozen=True)
-class InForce:
+class EffectiveLimits:
     """The limit that holds for one board, and the one for each of its pins, or `NO_LIMIT`."""
 
     board: Limit
@@ -48,57 +48,65 @@ class InForce:
     def limits(self) -> frozenset[Limit]:
         """The same limits, numbered as if this board were the only one."""
         lanes = (replace(limit, lane=pin, board=None) for pin, limit in enumerate(self.lanes))
-        whole = replace(self.board, lane=None, board=None)
-        return frozenset(limit for limit in (whole, *lanes) if limit.milliamps)
+        board_limit = replace(self.board, lane=None, board=None)
+        return frozenset(limit for limit in (board_limit, *lanes) if limit.milliamps)
 
 
-def in_force(limits: Iterable[Limit], pins: Sequence[int]) -> list[InForce]:
+def in_force(limits: Iterable[Limit], lane_counts: Sequence[int]) -> list[EffectiveLimits]:
     """Give the lowest limit that applies to each board and to each lane.
 
-    `pins` has each board's number of lanes.
+    `lane_counts` has each board's number of lanes.
     """
     highest_first = sorted(limits, key=lambda each: (each.milliamps, each.origin), reverse=True)
-    boards, lanes = [NO_LIMIT] * len(pins), [NO_LIMIT] * sum(pins)
+    boards, lanes = [NO_LIMIT] * len(lane_counts), [NO_LIMIT] * sum(lane_counts)
     for limit in (limit for limit in highest_first if 0 < limit.milliamps < math.inf):
         if limit.lane is None:
             boards = [limit if limit.board in (None, n) else old for n, old in enumerate(boards)]
         elif limit.lane < len(lanes):
             lanes[limit.lane] = limit
     return [
-        InForce(board, tuple(lanes[sum(pins[:n]) :][: pins[n]])) for n, board in enumerate(boards)
+        EffectiveLimits(board, tuple(lanes[sum(lane_counts[:n]) :][: lane_counts[n]]))
+        for n, board in enumerate(boards)
     ]
 
 
-def typed_limits(options: Options, pins: Sequence[int]) -> dict[int | None, float]:
+def typed_limits(options: Options, lane_counts: Sequence[int]) -> dict[int | None, float]:
     """Give the limits that a flag or keyword states: each lane's, and under None each board's."""
-    typed: dict[int | None, float] = {}
+    explicit: dict[int | None, float] = {}
     if options.max_current is not None and options.typed("max_current"):
-        typed[None] = options.max_current
+        explicit[None] = options.max_current
     for pin, table in enumerate(options.lane or () if options.typed("lane") else ()):
         if table.max_current is not None:
-            typed |= {sum(pins[:board]) + pin: table.max_current for board in range(len(pins))}
-    return typed
+            explicit |= {
+                sum(lane_counts[:board]) + pin: table.max_current
+                for board in range(len(lane_counts))
+            }
+    return explicit
 
 
-def unless_typed(carried: frozenset[Limit], typed: Mapping[int | None, float]) -> frozenset[Limit]:
+def unless_typed(
+    carried: frozenset[Limit], explicit: Mapping[int | None, float]
+) -> frozenset[Limit]:
     """Drop the shows' limits that `typed_limits` replace, with a warning where those are higher."""
     for limit in sorted(carried, key=str):
-        if limit.lane in typed:
-            warn_if_higher(typed[limit.lane], limit.milliamps, limit.origin)
-    return frozenset(limit for limit in carried if limit.lane not in typed)
+        if limit.lane in explicit:
+            warn_if_higher(explicit[limit.lane], limit.milliamps, limit.origin)
+    return frozenset(limit for limit in carried if limit.lane not in explicit)
 
 
 def limits_of(setup: Setup) -> frozenset[Limit]:
     """List the limits in one board's settings and lanes."""
-    whole = Limit(light.milliamps(setup.settings.limit_steps, setup.die_ma))
-    return InForce(whole, tuple(Limit(lane.max_current) for lane in setup.lanes)).limits
+    board_limit = Limit(light.milliamps(setup.settings.limit_steps, setup.die_ma))
+    return EffectiveLimits(
+        board_limit, tuple(Limit(lane.max_current) for lane in setup.lanes)
+    ).limits
 
 
 def with_limits(setup: Setup, limits: Iterable[Limit]) -> Setup:
     """Replace the limits in one board's settings and lanes by the lowest of `limits`."""
-    (held,) = in_force(limits, [len(setup.lanes)])
-    pairs = zip(setup.lanes, held.lanes, strict=True)
-    steps = light.limit_steps(held.board.milliamps, setup.die_ma)
+    (effective,) = in_force(limits, [len(setup.lanes)])
+    pairs = zip(setup.lanes, effective.lanes, strict=True)
+    steps = light.limit_steps(effective.board.milliamps, setup.die_ma)
     return replace(
         setup,
         lanes=tuple(replace(lane, max_current=limit.milliamps) for lane, limit in pairs),
@@ -106,20 +114,22 @@ def with_limits(setup: Setup, limits: Iterable[Limit]) -> Setup:
     )
 
 
-def dimmed(pixels: Pixels, lanes: Sequence[Lane], limits: Iterable[Limit]) -> Pixels:
+def dim_to_limits(pixels: Pixels, lanes: Sequence[Lane], limits: Iterable[Limit]) -> Pixels:
     """Scale one board's frame into `limits`, as its limiter would: each lane, and then all.
 
     `pixels` has a row for each of the first LEDs. Codes are taken to be linear in current, and
     are rounded down.
     """
-    (held,) = in_force(limits, [len(lanes)])
+    (effective,) = in_force(limits, [len(lanes)])
     parts = np.split(pixels, np.cumsum([lane.leds for lane in lanes])[:-1])
     lit_ma, gains = [], []
-    for part, lane, limit in zip(parts, lanes, held.lanes, strict=True):
+    for part, lane, limit in zip(parts, lanes, effective.lanes, strict=True):
         lit_ma.append(light.milliamps(int(part[:, : lane.channels].sum()), lane.chip.die_ma))
         gains.append(_gain(limit, lane.idle_ma, lit_ma[-1]))
-    common = _gain(held.board, sum(lane.idle_ma for lane in lanes), float(np.dot(lit_ma, gains)))
-    scaled = [part * (gain * common) for part, gain in zip(parts, gains, strict=True)]
+    board_gain = _gain(
+        effective.board, sum(lane.idle_ma for lane in lanes), float(np.dot(lit_ma, gains))
+    )
+    scaled = [part * (gain * board_gain) for part, gain in zip(parts, gains, strict=True)]
     return np.concatenate(scaled).astype(np.uint8)
 
 

@@ -38,7 +38,7 @@ class NeoPixel(PixelBuf):
     ) -> None:
         order = pixel_order or (GRB if bpp == 3 else GRBW)
         if not isinstance(order, str):
-            order = "".join(RGBW[place] for place in order)
+            order = "".join(RGBW[index] for index in order)
         if sorted(order) not in (sorted(RGB), sorted(RGBW)):
             raise ValueError(f"pixel_order is R, G, B and perhaps W in some order, not {order!r}")
         super().__init__(n, byteorder=order, brightness=brightness, auto_write=auto_write)
@@ -69,5 +69,5 @@ class NeoPixel(PixelBuf):
 
     def _transmit(self, buffer: bytearray) -> None:
         """The buffer is in the wire's order, and the board applies that itself."""
-        places = [self.byteorder.index(letter) for letter in RGBW[: self.bpp]]
-        LANES.show(self._lane, np.frombuffer(buffer, np.uint8).reshape(-1, self.bpp)[:, places])
+        columns = [self.byteorder.index(letter) for letter in RGBW[: self.bpp]]
+        LANES.show(self._lane, np.frombuffer(buffer, np.uint8).reshape(-1, self.bpp)[:, columns])

@@ -16,7 +16,9 @@ _SHIFTS = {"R": 16, "G": 8, "B": 0, "W": 24}
 
 
 def _strip_type(order: str) -> int:
-    return sum(_SHIFTS[part] << slot for part, slot in zip(order, _SHIFTS.values(), strict=False))
+    return sum(
+        _SHIFTS[channel] << slot for channel, slot in zip(order, _SHIFTS.values(), strict=False)
+    )
 
 
 WS2811_STRIP_RGB, SK6812_STRIP_RGBW = _strip_type("RGB"), _strip_type("RGBW")
@@ -34,7 +36,7 @@ WS2811_TARGET_FREQ = 800_000
 ws = sys.modules[__name__]
 
 
-def _part(letter: str) -> property:
+def _channel_property(letter: str) -> property:
     return property(lambda colour: colour >> _SHIFTS[letter] & 255)
 
 
@@ -50,7 +52,7 @@ class RGBW(int):
             raise TypeError("a colour is one number, or red, green, blue and perhaps white")
         return super().__new__(cls, r)
 
-    r, g, b, w = map(_part, "RGBW")
+    r, g, b, w = map(_channel_property, "RGBW")
 
 
 def Color(red: int, green: int, blue: int, white: int = 0) -> RGBW:
@@ -79,7 +81,7 @@ class PixelStrip:
         if invert:
             warn("invert is not used; for an inverting level shifter, `build --invert`")
         self.size, self._pin, self._colours = num, pin, array("I", [0] * num)
-        self._order = _order_of(WS2812_STRIP if strip_type is None else strip_type)
+        self._order = _colour_order_of(WS2812_STRIP if strip_type is None else strip_type)
         self._lane: int | None = None
         self.setBrightness(brightness)
         self.setGamma(list(range(256)) if gamma is None else gamma)
@@ -91,8 +93,8 @@ class PixelStrip:
         if self._lane is None:
             raise RuntimeError("call begin() before show()")
         shifts = [*_SHIFTS.values()][: len(self._order)]
-        parts = np.array(self._colours, np.int64)[:, np.newaxis] >> shifts & 255
-        LANES.show(self._lane, self._gamma[parts * (self._brightness + 1) >> 8])
+        channels = np.array(self._colours, np.int64)[:, np.newaxis] >> shifts & 255
+        LANES.show(self._lane, self._gamma[channels * (self._brightness + 1) >> 8])
 
     def __len__(self) -> int:
         return len(self._colours)
@@ -176,16 +178,16 @@ class _PixelList(list[int]):
         self._strip = strip
 
     def __setitem__(self, pos: Any, value: Any) -> None:
-        places = range(len(self))
+        indices = range(len(self))
         if not isinstance(pos, slice):
             if -len(self) <= pos < len(self):  # old scripts write past the end, and expect no error
                 super().__setitem__(pos, value)
-                self._strip[places[pos]] = value
+                self._strip[indices[pos]] = value
             return
-        values = [value] * len(places[pos]) if isinstance(value, int) else list(value)
+        values = [value] * len(indices[pos]) if isinstance(value, int) else list(value)
         super().__setitem__(pos, values)
-        for place, colour in zip(places[pos], values, strict=False):
-            self._strip[place] = colour
+        for index, colour in zip(indices[pos], values, strict=False):
+            self._strip[index] = colour
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Make its own copies plain lists, which leave the strip alone."""
@@ -196,10 +198,10 @@ class Adafruit_NeoPixel(PixelStrip):
     """The older name."""
 
 
-def _order_of(strip_type: int) -> str:
-    parts = {shift: part for part, shift in _SHIFTS.items()}
+def _colour_order_of(strip_type: int) -> str:
+    channels = {shift: channel for channel, shift in _SHIFTS.items()}
     slots = [*_SHIFTS.values()][: 4 if strip_type & SK6812_SHIFT_WMASK else 3]
-    order = "".join(parts.get(strip_type >> slot & 255, "?") for slot in slots)
+    order = "".join(channels.get(strip_type >> slot & 255, "?") for slot in slots)
     if set(order) != set("RGBW"[: len(slots)]):
         raise ValueError(f"{strip_type:#x} is no strip type; use one such as ws.WS2811_STRIP_GRB")
     return order

@@ -36,11 +36,15 @@ class ScriptLanes:
         """Gives the lane's number, which is the same whenever that pin is named."""
         with self._lock:
             strip = self._open() if self._strip is None else self._strip
-            name = _name_of(pin)
-            number = self._numbers[name] if name in self._numbers else self._free(strip, name)
-            if not self._are_described:
-                self._describe(strip, number, pixels, order)
-            self._numbers[name] = number
+            name = _canonical_pin_name(pin)
+            number = (
+                self._lane_of_pin[name]
+                if name in self._lane_of_pin
+                else self._find_free_lane(strip, name)
+            )
+            if not self._lanes_are_fixed:
+                self._set_up_lane(strip, number, pixels, order)
+            self._lane_of_pin[name] = number
             lane = strip.surface.lanes[number]
         label = f"pin {pin} has lane {lane.name or number}, which is set up"
         if (lost := pixels - lane.pixels) > 0:
@@ -71,14 +75,14 @@ class ScriptLanes:
         options = read_for_user()
         self._options = options if options.leds else options.omitting(LAYOUT)
         # A limit is checked against the lanes' lengths, so it waits until those are known.
-        opening = self._options if options.leds else _without_limits(self._options)
-        self._strip = strip = Strip(config=opening, reconnect=True)
+        initial_options = self._options if options.leds else _without_limits(self._options)
+        self._strip = strip = Strip(config=initial_options, reconnect=True)
         boards = strip.group.boards
-        is_served = isinstance(boards[0], ClientBoard) and strip.sized
-        self._are_described = bool(options.leds) or is_served or len(boards) > 1
-        if self._are_described and opening != self._options:
+        has_server_lanes = isinstance(boards[0], ClientBoard) and strip.sized
+        self._lanes_are_fixed = bool(options.leds) or has_server_lanes or len(boards) > 1
+        if self._lanes_are_fixed and initial_options != self._options:
             self._apply_limits(strip)
-        self._numbers: dict[str, int] = {}
+        self._lane_of_pin: dict[str, int] = {}
         self._closed = threading.Event()
         if timeouts := [b.settings.timeout_ms / 1000 for b in boards if b.settings.timeout_ms]:
             arguments = (strip, self._closed, min(1.0, *timeouts) / 6)
@@ -101,31 +105,33 @@ class ScriptLanes:
                 if not closed.is_set():
                     strip.sleep(0)
 
-    def _free(self, strip: Strip, name: str) -> int:
+    def _find_free_lane(self, strip: Strip, name: str) -> int:
         """The lane of that name, or else the first that no pin has or is named after."""
         lanes = strip.surface.lanes
-        usable = strip.surface.used if self._are_described else range(len(lanes))
-        free = {n: lanes[n].name.casefold() for n in usable if n not in self._numbers.values()}
+        usable = strip.surface.used if self._lanes_are_fixed else range(len(lanes))
+        free = {n: lanes[n].name.casefold() for n in usable if n not in self._lane_of_pin.values()}
         found = [number for number in free if free[number] == name]
         if all(lane.name.casefold() != name for lane in lanes):
             found = [number for number in free if not _PIN_NAME.fullmatch(free[number])]
         if not found:
-            can_add = self._are_described and len(usable) < len(lanes)
+            can_add = self._lanes_are_fixed and len(usable) < len(lanes)
             reason = "describe one more" if can_add else f"the board has {len(lanes)}"
             raise Error(f"no lane is free for pin {name.upper()}; {reason}")
         return found[0]
 
-    def _describe(self, strip: Strip, number: int, pixels: int, order: str) -> None:
-        lanes, taken = strip.surface.lanes, self._numbers.values()
+    def _set_up_lane(self, strip: Strip, number: int, pixels: int, order: str) -> None:
+        lanes, taken = strip.surface.lanes, self._lane_of_pin.values()
         lengths = [lane.leds * (pin in taken) for pin, lane in enumerate(lanes)]
         lengths[number] = max(pixels, 1) * lanes[number].group
         orders = [lane.order for lane in lanes]
         if not lane_options(self._options, number).given("order", "chip"):
             orders[number] = order
         # A pin with no LEDs has not kept its null pixels.
-        wanted = read(self._options.only("null", "lane", "max_current"), leds=lengths, order=orders)
+        options = read(
+            self._options.only("null", "lane", "max_current"), leds=lengths, order=orders
+        )
         # As for `--lane`, the lanes that stay as they are keep their picture.
-        strip.change_lanes(replace(wanted, drawn_on=(str(number),) * bool(taken)))
+        strip.change_lanes(replace(options, drawn_on=(str(number),) * bool(taken)))
 
 
 def _without_limits(options: Options) -> Options:
@@ -133,7 +139,7 @@ def _without_limits(options: Options) -> Options:
     return replace(options, max_current=None, lane=tables)
 
 
-def _name_of(pin: object) -> str:
+def _canonical_pin_name(pin: object) -> str:
     """18, our `board.D18` and Blinka's are one pin."""
     name = str(pin).casefold().removeprefix("board.")
     return "d" * name.isdigit() + name

@@ -30,7 +30,7 @@ from amaranth_ws2812.shared.support.packages import load
 
 from .device.board import Board
 from .device.group import Group
-from .device.ports import Simulated
+from .device.ports import SimulatedUrl
 from .device.servers import routed
 from .device.state import DARK, State
 from .drawing import layouts
@@ -43,7 +43,10 @@ from .limits import Limit, limits_of, typed_limits, unless_typed, with_limits
 from .pixels import Pixels
 
 #: The ports that make their own board: the gateware, and the model, which has no flash.
-SIMULATED = {"sim": VIRTUAL, "preview": tuple(name for name in VIRTUAL if name != "show")}
+OPTIONS_BY_VIRTUAL_SCHEME = {
+    "sim": VIRTUAL,
+    "preview": tuple(name for name in VIRTUAL if name != "show"),
+}
 
 
 class Strip(LedList):
@@ -74,12 +77,12 @@ class Strip(LedList):
         **options: object,
     ) -> None:
         given = routed(read_for_user(config, port=port, leds=leds, **options))
-        given = for_job(given, "Strip", LINK, LEDS, LIGHT, LAYOUT, *for_a_virtual_board(given))
+        given = for_job(given, "Strip", LINK, LEDS, LIGHT, LAYOUT, *virtual_board_options(given))
         self._colours = ColourReader(full_scale)
-        self._typed_limits: dict[int | None, float] = {}
+        self._explicit_limits: dict[int | None, float] = {}
         # Read first, so that a mistake in it leaves the boards as they are.
         self._layout = layouts.asked_for(resolve(given).placing)
-        ports = [_with_hints(port, given) for port in given.port or ()]
+        ports = [_attach_board_options(port, given) for port in given.port or ()]
         self.group = Group(ports or [None], given.baud, reconnect=reconnect)
         with contextlib.ExitStack() as on_failure:
             on_failure.callback(self.group.close)
@@ -87,7 +90,7 @@ class Strip(LedList):
                 board.frames.compress = given.compress is not False
             if not given.leds and self._layout and not self.sized and len(ports) <= 1:
                 given |= Options(leds=(len(self._layout) * (given.group or 1),))
-            self._set_up(given, Installation(()))
+            self._apply_lanes(given, Installation(()))
             on_failure.pop_all()
 
     def __enter__(self) -> Self:
@@ -104,13 +107,13 @@ class Strip(LedList):
         with contextlib.closing(self.group):
             self.flush()
             self.group.each(Board.forget_lost_frame)
-            self.group.each(_warn_of_cut_show)
+            self.group.each(_warn_if_lanes_differ_from_show)
 
     def lane(self, which: int | str) -> LaneView:
         """One lane, by its name or its number from 0."""
-        number, *namesakes = lane_numbers(which, self.surface.lanes)
-        if namesakes:
-            others = ", ".join(map(str, namesakes))
+        number, *same_name = lane_numbers(which, self.surface.lanes)
+        if same_name:
+            others = ", ".join(map(str, same_name))
             warn(f"lane {which} is the first board's; on the others it has the number {others}")
         return LaneView(self, self.surface.checked(number), self._colours)
 
@@ -129,16 +132,16 @@ class Strip(LedList):
         They hold until the next call, over other frames, new lanes, new settings and a replug.
         Where a limit leaves no light, the LEDs stay dark and a warning says so.
         """
-        self.group.carry(limits)
+        self.group.set_source_limits(limits)
         return self.show(pixels, wait=wait)
 
     @contextlib.contextmanager
     def carrying(self, limits: frozenset[Limit]) -> Iterator[None]:
-        self.group.carry(unless_typed(limits, self._typed_limits))
+        self.group.set_source_limits(unless_typed(limits, self._explicit_limits))
         try:
             yield
         finally:
-            self.group.keep_limits()
+            self.group.retain_source_limits()
 
     def own_settings(self, board_index: int) -> Settings:
         """Give a board's wanted settings, with its own limit in place of the one in force."""
@@ -170,11 +173,11 @@ class Strip(LedList):
 
     def check_lanes(self, options: Options) -> Surface:
         """Give the surface that `change_lanes` would make, or raise its error. Changes nothing."""
-        return Surface(self._planned(options, self.surface.installation)[0], self._layout)
+        return Surface(self._plan(options, self.surface.installation)[0], self._layout)
 
     def change_lanes(self, options: Options) -> None:
         levels = [lane.brightness for lane in self.surface.lanes]  # a program may have set them
-        self._set_up(options, self.surface.installation)
+        self._apply_lanes(options, self.surface.installation)
         for number, level in enumerate(levels):
             self.surface.dim(number, level)
 
@@ -185,8 +188,8 @@ class Strip(LedList):
             raise Error(
                 f"cannot configure {unknown.pop()}; choose from {', '.join(option_names(LIGHT))}"
             )
-        _, states = self._planned(options := read(**settings), self.surface.installation)
-        self._become(options, states, redraw=settings.keys() != {"timeout"})
+        _, states = self._plan(options := read(**settings), self.surface.installation)
+        self._apply_targets(options, states, redraw=settings.keys() != {"timeout"})
 
     @property
     def brightness(self) -> float:
@@ -221,7 +224,7 @@ class Strip(LedList):
     def virtual(self) -> bool:
         return any(board.link.virtual for board in self.group.boards)
 
-    def _planned(self, options: Options, earlier: Installation) -> tuple[Installation, list[State]]:
+    def _plan(self, options: Options, earlier: Installation) -> tuple[Installation, list[State]]:
         """Check the options, and give the installation and each board's state. Sends nothing."""
         boards = self.group.boards
         if options.max_current and len(boards) > 1:
@@ -233,36 +236,40 @@ class Strip(LedList):
         if len(boards) > 1 and not installation.sized:
             raise Error("to share a frame out, every board must know its LEDs; give --leds")
         pairs = list(zip(boards, installation.boards, strict=True))
-        states = [_planned_for(board, setup, options) for board, setup in pairs]
-        fitted = (board.setup_of(state) for board, state in zip(boards, states, strict=True))
+        states = [_plan_board(board, setup, options) for board, setup in pairs]
+        fitted = (board.config_of(state) for board, state in zip(boards, states, strict=True))
         return replace(installation, boards=tuple(fitted)), states
 
-    def _set_up(self, options: Options, earlier: Installation) -> None:
+    def _apply_lanes(self, options: Options, earlier: Installation) -> None:
         self.group.each(Board.forget_lost_frame)  # or new lanes could bring it back
-        installation, states = self._planned(options, earlier)
+        installation, states = self._plan(options, earlier)
         surface = Surface(installation, self._layout)  # it may refuse the lanes
-        self._become(options, states)
+        self._apply_targets(options, states)
         self.surface, self.pixels = surface, np.zeros((len(surface), surface.channels), np.uint8)
 
-    def _become(self, options: Options, states: list[State], *, redraw: bool = False) -> None:
-        self._typed_limits |= typed_limits(options, [len(state.wiring.lanes) for state in states])
-        self.group.become(states, redraw=redraw)
+    def _apply_targets(
+        self, options: Options, states: list[State], *, redraw: bool = False
+    ) -> None:
+        self._explicit_limits |= typed_limits(
+            options, [len(state.wiring.lanes) for state in states]
+        )
+        self.group.apply_targets(states, redraw=redraw)
 
     def _send(self, pixels: Pixels, *, wait: bool) -> bool:
         return self.group.show(self.surface.for_wire(pixels), wait=wait)
 
 
-def _planned_for(board: Board, setup: Setup, options: Options) -> State:
+def _plan_board(board: Board, setup: Setup, options: Options) -> State:
     """Plan one board. A file's limit cannot raise one that was typed, except through `set`."""
-    explicit_limit_steps, keep = board.wanted.explicit_limit_steps, bool(options.drawn_on)
+    explicit_limit_steps, keep_picture = board.wanted.explicit_limit_steps, bool(options.drawn_on)
     if options.typed("max_current"):
         explicit_limit_steps = setup.settings.limit_steps
     elif options.max_current is not None and options.replaces_limit:
         explicit_limit_steps = 0
     elif options.max_current is not None:
-        explicit_ma, of_file = milliamps(explicit_limit_steps, board.die_ma), setup.settings
+        explicit_ma, file_settings = milliamps(explicit_limit_steps, board.die_ma), setup.settings
         setup = with_limits(setup, {*limits_of(setup), Limit(explicit_ma)})
-        if setup.settings != of_file:
+        if setup.settings != file_settings:
             warn(
                 f"the board keeps its limit of {explicit_ma:.0f} mA, which is lower than the "
                 "file's; `ws2812 set --config FILE` replaces it"
@@ -275,19 +282,23 @@ def _planned_for(board: Board, setup: Setup, options: Options) -> State:
         for pin, earlier_ma in board.wanted.earlier_lane_limits.items()
         if table_of(options, pin).max_current is None
     }
-    lifts = bool(left) and options.max_current is not None and not keep
-    if lifts:
+    restores_lane_limits = bool(left) and options.max_current is not None and not keep_picture
+    if restores_lane_limits:
         lanes = (
             replace(x, max_current=left.get(n, x.max_current)) for n, x in enumerate(setup.lanes)
         )
         setup, left = replace(setup, lanes=tuple(lanes)), {}
-    state = board.planned(setup, keep=keep)
-    if lifts and not options.replaces_limit and state.wiring.requests_after(board.wanted.wiring):
+    state = board.planned(setup, keep_picture=keep_picture)
+    if (
+        restores_lane_limits
+        and not options.replaces_limit
+        and state.wiring.requests_to_change_from(board.wanted.wiring)
+    ):
         state = replace(state, frame=DARK)  # only `set` draws the show's last frame again
     return replace(state, explicit_limit_steps=explicit_limit_steps, earlier_lane_limits=left)
 
 
-def _warn_of_cut_show(board: Board) -> None:
+def _warn_if_lanes_differ_from_show(board: Board) -> None:
     if board.lengths == board.built_lengths or not (player := board.player()):
         return
     if player.enabled and (board.settings.timeout_ms or not player.live):
@@ -295,23 +306,27 @@ def _warn_of_cut_show(board: Board) -> None:
         warn(f"the lanes have been changed, and the show is for `ws2812 set --leds {built}`")
 
 
-def for_a_virtual_board(options: Options) -> tuple[str, ...]:
+def virtual_board_options(options: Options) -> tuple[str, ...]:
     """The further options that a sim:// or preview:// port uses, if there is one."""
-    return max((SIMULATED.get(_scheme(port), ()) for port in options.port or [""]), key=len)
+    return max(
+        (OPTIONS_BY_VIRTUAL_SCHEME.get(_scheme(port), ()) for port in options.port or [""]), key=len
+    )
 
 
 def _scheme(port: str) -> str:
     return port.lower().partition("://")[0] if "://" in port else ""
 
 
-def _with_hints(port: str, options: Options) -> str:
+def _attach_board_options(port: str, options: Options) -> str:
     """Tells a virtual board what it stands in for. Its URL's own options win."""
-    if (scheme := _scheme(port)) not in SIMULATED:
+    if (scheme := _scheme(port)) not in OPTIONS_BY_VIRTUAL_SCHEME:
         return port
     load(f"sim.virtual.protocol_{scheme}")  # pyserial would not say why it cannot
-    hinted = Simulated(port)
+    url = SimulatedUrl(port)
     drawing = (LAYOUT, "group") * (
         len(options.port or ()) > 1
     )  # no one board has the whole picture
-    hinted.options = options.only(*SIMULATED[scheme], "group", "interpolate").omitting(*drawing)
-    return hinted
+    url.options = options.only(*OPTIONS_BY_VIRTUAL_SCHEME[scheme], "group", "interpolate").omitting(
+        *drawing
+    )
+    return url

@@ -18,15 +18,15 @@ from ..server.loop import OutputLoop
 from ..server.sharing import Sharing
 from ..server.state import ServerState
 from ..server.writer import BoardWriter
-from .common import DRAWING, Stream, add_command
+from .common import DRAWING_OPTIONS, Stream, add_command
 
 #: With no scene to render, the loop only has to notice timeouts.
 IDLE_FPS = 10
 DMX = {"sacn", "artnet"}
-BRIDGING = (*DRAWING, *UNIVERSES)
+BRIDGE_OPTIONS = (*DRAWING_OPTIONS, *UNIVERSES)
 
 
-def _address(text: str) -> ipaddress.IPv4Address:
+def _parse_address(text: str) -> ipaddress.IPv4Address:
     try:
         return ipaddress.IPv4Address("127.0.0.1" if text.lower() == "localhost" else text)
     except ValueError:
@@ -35,33 +35,35 @@ def _address(text: str) -> ipaddress.IPv4Address:
         ) from None
 
 
-def _given(arguments: argparse.Namespace, option: str, default: int) -> int:
+def _value_or_default(arguments: argparse.Namespace, option: str, default: int) -> int:
     return default if (value := getattr(arguments, option)) is None else value
 
 
-def _warn_of_idle_options(arguments: argparse.Namespace, protocols: list[str]) -> None:
-    users = {f"{name}_port": {name} for name in PROTOCOLS}
-    users |= {f"{name}_universe": {name} for name in DMX} | {"universe_size": DMX}
-    for option, needed in users.items():
+def _warn_of_unused_options(arguments: argparse.Namespace, protocols: list[str]) -> None:
+    protocols_by_option = {f"{name}_port": {name} for name in PROTOCOLS}
+    protocols_by_option |= {f"{name}_universe": {name} for name in DMX} | {"universe_size": DMX}
+    for option, needed in protocols_by_option.items():
         if getattr(arguments, option) is not None and needed.isdisjoint(protocols):
             warn(f"{flag_of(option)} is not used, as --only leaves its protocol out")
 
 
-def network_of(arguments: argparse.Namespace) -> Network:
+def network_from_arguments(arguments: argparse.Namespace) -> Network:
     """From the flags of `add_network_options`."""
-    address = _address("localhost" if arguments.listen is None else arguments.listen)
+    address = _parse_address("localhost" if arguments.listen is None else arguments.listen)
     names = [choose("protocol", name, PROTOCOLS) for name in values.words(arguments.only)]
-    ports = {name: _given(arguments, f"{name}_port", PROTOCOLS[name].PORT) for name in names}
+    ports = {
+        name: _value_or_default(arguments, f"{name}_port", PROTOCOLS[name].PORT) for name in names
+    }
     universes = Universes(
         arguments.options.universe_size,
         arguments.options.sacn_universe or Universes.first_sacn,
-        _given(arguments, "artnet_universe", Universes.first_artnet),
+        _value_or_default(arguments, "artnet_universe", Universes.first_artnet),
     )
-    _warn_of_idle_options(arguments, names)
+    _warn_of_unused_options(arguments, names)
     return Network(str(address), ports, universes, arguments.as_picture)
 
 
-def bridge_flags_in(arguments: argparse.Namespace) -> list[str]:
+def given_bridge_flags(arguments: argparse.Namespace) -> list[str]:
     """Those of `add_network_options` that were given, but for --listen."""
     add_network_options(parser := argparse.ArgumentParser())
     defaults = vars(parser.parse_args([]))
@@ -70,16 +72,18 @@ def bridge_flags_in(arguments: argparse.Namespace) -> list[str]:
     return [flag_of(name) for name in given if name != "listen"]
 
 
-def say_if_offline(address: str) -> None:
-    if address == sockets.ANY and all(_address(own).is_loopback for own in sockets.own_addresses()):
+def print_if_offline(address: str) -> None:
+    if address == sockets.ANY and all(
+        _parse_address(own).is_loopback for own in sockets.own_addresses()
+    ):
         print("This computer has no network, so nothing else can reach it until it joins one.")
 
 
-def announce(relay: Relay) -> None:
+def print_listening(relay: Relay) -> None:
     print(f"listening on {relay.network.address}: {', '.join(relay.server.listening)}")
     print(
         "Loopback only: other computers cannot reach it unless --listen names an address."
-        if _address(relay.network.address).is_loopback
+        if _parse_address(relay.network.address).is_loopback
         else "These protocols have no authentication: anyone who can reach this address "
         "controls the LEDs.",
         flush=True,
@@ -88,7 +92,7 @@ def announce(relay: Relay) -> None:
 
 def bridge(arguments: argparse.Namespace) -> None:
     """receive DDP, sACN, Art-Net, Open Pixel Control and WLED realtime from the network"""
-    network = network_of(arguments)
+    network = network_from_arguments(arguments)
     for option in option_names(LAYOUT):
         if getattr(arguments, option) is not None and not arguments.as_picture:
             warn(
@@ -108,8 +112,8 @@ def bridge(arguments: argparse.Namespace) -> None:
         ):
             writer.attach(relay)
             sharing.publish(arguments.options)
-            say_if_offline(network.address)
-            announce(relay)
+            print_if_offline(network.address)
+            print_listening(relay)
             while True:
                 writer.step()
                 stream.report(relay.server.summary())
@@ -117,7 +121,7 @@ def bridge(arguments: argparse.Namespace) -> None:
 
 def add_to(commands: Any) -> None:
     add_network_options(
-        add_command(commands, "bridge", bridge, uses=BRIDGING, streams=True, alone=True)
+        add_command(commands, "bridge", bridge, uses=BRIDGE_OPTIONS, streams=True, alone=True)
     )
 
 

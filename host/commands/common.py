@@ -35,20 +35,20 @@ from ..device.servers import routed
 from ..drawing.led_list import LedList
 from ..drawing.surface import ASSUMED_LEDS
 from ..errors import Disconnected, Error
-from ..strip import Strip, for_a_virtual_board
+from ..strip import Strip, virtual_board_options
 
 #: Long enough for a busy computer, short enough to notice one that has gone to sleep.
 STREAM_TIMEOUT_S = 3
 STATUS_LINE_S = 0.25
 
 #: The options of a command that draws.
-DRAWING = (LINK, LEDS, LIGHT, LAYOUT)
+DRAWING_OPTIONS = (LINK, LEDS, LIGHT, LAYOUT)
 #: Those of one that sets the board up.
-SETTING = ("port", LEDS, LIGHT, *EXTENT)
+SET_OPTIONS = ("port", LEDS, LIGHT, *EXTENT)
 #: Those of one that then sends a frame.
-FILLING = (*SETTING, "compress")
+FILL_OPTIONS = (*SET_OPTIONS, "compress")
 #: What it takes to reach a board.
-REACHING = ("port", "baud")
+CONNECTION_OPTIONS = ("port", "baud")
 
 
 def add_command(
@@ -56,7 +56,7 @@ def add_command(
     name: str,
     run: Run,
     *,
-    uses: tuple[str, ...] = DRAWING,
+    uses: tuple[str, ...] = DRAWING_OPTIONS,
     streams: bool = False,
     alone: bool = False,
 ) -> argparse.ArgumentParser:
@@ -70,16 +70,18 @@ def add_command(
             arguments.options = routed(arguments.options)  # `--lane` may name a server's lane
         return run(arguments)
 
-    parser = commands.add(name, start, uses=uses, also=for_a_virtual_board)
+    parser = commands.add(name, start, uses=uses, also=virtual_board_options)
     if streams:
         parser.add_argument("--keep", action="store_true", help="leave the LEDs lit after Ctrl-C")
     return parser
 
 
 def open_strip(options: Options, *, reconnect: bool = False) -> Strip:
-    """Open a command's strip. The timeout is left to `stay_lit` and `Stream`."""
+    """Open a command's strip. The timeout is left to `open_for_still_frame` and `Stream`."""
     # A virtual board shows its own progress, and may draw in the terminal.
-    with contextlib.nullcontext() if for_a_virtual_board(options) else waiting("finding the board"):
+    with (
+        contextlib.nullcontext() if virtual_board_options(options) else waiting("finding the board")
+    ):
         return Strip(config=options.omitting("timeout", PLACE, *UNIVERSES), reconnect=reconnect)
 
 
@@ -89,14 +91,14 @@ def assume_leds(strip: Strip) -> None:
         strip.set_lanes(ASSUMED_LEDS)
 
 
-def lengths_in_words(lengths: Sequence[int]) -> str:
+def format_lengths(lengths: Sequence[int]) -> str:
     """As `--leds` takes them, without the unused lanes at the end."""
     return format_leds(np.trim_zeros(lengths, "b") or [0])
 
 
 def warn_of_layout(command: str, options: Options) -> None:
     """For a command that draws no picture."""
-    for name in () if for_a_virtual_board(options) else options.typed(*EXTENT):
+    for name in () if virtual_board_options(options) else options.typed(*EXTENT):
         warn(f"{command} takes only a number of LEDs from {flag_of(name)}; no board keeps a layout")
 
 
@@ -107,7 +109,7 @@ def set_timeout(strip: Strip, seconds: float) -> None:
 
 
 @contextlib.contextmanager
-def stay_lit(arguments: argparse.Namespace, options: Options) -> Iterator[Strip]:
+def open_for_still_frame(arguments: argparse.Namespace, options: Options) -> Iterator[Strip]:
     """For a command that shows one frame. Only `--timeout` itself, not a file, makes it fade."""
     with open_strip(options) as strip:
         if arguments.timeout is None:
@@ -127,27 +129,27 @@ class Stream(contextlib.AbstractContextManager):
 
     def __init__(self, arguments: argparse.Namespace, options: Options | None = None) -> None:
         self._arguments = arguments
-        self._wanted = options or arguments.options
-        self._line_at = 0.0
+        self._options = options or arguments.options
+        self._printed_at = 0.0
         self._line = ""
         for number in (signal.SIGINT, signal.SIGTERM):
             signal.signal(number, signal.default_int_handler)
-        self.strip = open_strip(self._wanted, reconnect=True)
+        self.strip = open_strip(self._options, reconnect=True)
         #: What Ctrl-C blanks.
         self.drawn_on: list[LedList] = [self.strip]
         self._earlier_timeout = self.strip.group.boards[0].settings.timeout_ms / 1000
 
     def set_timeout(self) -> None:
-        if self._wanted.timeout is None:
+        if self._options.timeout is None:
             set_timeout(self.strip, self._earlier_timeout or STREAM_TIMEOUT_S)
         else:
-            self.strip.configure(timeout=self._wanted.timeout)
+            self.strip.configure(timeout=self._options.timeout)
 
     def report(self, line: str) -> None:
         """Rewrites the status line on a terminal. The last one is printed wherever output goes."""
         self._line = line
-        if sys.stderr.isatty() and time.perf_counter() - self._line_at > STATUS_LINE_S:
-            self._line_at = time.perf_counter()
+        if sys.stderr.isatty() and time.perf_counter() - self._printed_at > STATUS_LINE_S:
+            self._printed_at = time.perf_counter()
             width = shutil.get_terminal_size().columns - 1
             print(f"\r{self._status()[:width]}\x1b[K", end="", file=sys.stderr, flush=True)
 
@@ -171,7 +173,7 @@ class Stream(contextlib.AbstractContextManager):
             elif interrupted or self._arguments.timeout is None:
                 set_timeout(self.strip, 0)  # the last frame stays lit
             else:
-                self.strip.configure(timeout=self._wanted.timeout)
+                self.strip.configure(timeout=self._options.timeout)
             self.strip.close()
         self._clear_line()
         if self._line:
@@ -182,7 +184,7 @@ class Stream(contextlib.AbstractContextManager):
 
     def _status(self) -> str:
         counts = self.strip.counts
-        trouble = [
+        problems = [
             f", {counts[name]} {words}"
             for name, words in (
                 ("replaced", "replaced"),
@@ -191,8 +193,8 @@ class Stream(contextlib.AbstractContextManager):
             )
             if counts[name]
         ]
-        return f"{self._line}, about {self.strip.current_ma / 1000:.2f} A{''.join(trouble)}"
+        return f"{self._line}, about {self.strip.current_ma / 1000:.2f} A{''.join(problems)}"
 
     def _clear_line(self) -> None:
-        if self._line_at:
+        if self._printed_at:
             print("\r\x1b[K", end="", file=sys.stderr, flush=True)

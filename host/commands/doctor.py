@@ -15,9 +15,9 @@ from amaranth_ws2812.shared.protocol.messages import Command, Kind
 from ..device import ports, udp, usb
 from ..device.board import Board
 from ..device.board_name import full_name
-from ..device.servers import SHARED, endpoint_at, servers
+from ..device.servers import SHARED_SCHEME, endpoint_at, servers
 from ..errors import Disconnected
-from .common import REACHING, add_command
+from .common import CONNECTION_OPTIONS, add_command
 
 USB_SERIAL_DEVICES = Path("/sys/bus/usb-serial/devices")
 TEST_PACKET_BYTES = 250
@@ -36,7 +36,7 @@ def check_ports() -> Iterator[Finding]:
         if port.is_channel_a:
             yield NOTE, f"{name}; not tried, as on a board it leads to the flash"
         elif Path(port.device).exists() and not os.access(port.device, os.R_OK | os.W_OK):
-            yield PROBLEM if is_bridge else NOTE, f"{name}; {ports.permission_cure(port.device)}"
+            yield PROBLEM if is_bridge else NOTE, f"{name}; {ports.permission_advice(port.device)}"
         else:
             yield (OK, name) if is_bridge else (NOTE, f"{name}; only tried if named with --port")
 
@@ -52,8 +52,8 @@ def check_latency(device: str) -> Iterator[Finding]:
     if milliseconds <= 2:
         yield OK, report
     else:
-        cure = f"run `echo 1 | sudo tee {timer}`"
-        yield PROBLEM, f"{report}, which allows about {2000 // milliseconds} frames/s; {cure}"
+        advice = f"run `echo 1 | sudo tee {timer}`"
+        yield PROBLEM, f"{report}, which allows about {2000 // milliseconds} frames/s; {advice}"
 
 
 def check_link(board: Board) -> Iterator[Finding]:
@@ -65,13 +65,13 @@ def check_link(board: Board) -> Iterator[Finding]:
         link.wait(lambda: len(link.in_flight) < 64)
         link.send(Command.READ, Kind.STATUS, noise.randbytes(TEST_PACKET_BYTES))
     link.request(Command.READ, Kind.STATUS)
-    errors = link.counts["damaged"] + link.damaged_replies
+    errors = link.counts["damaged"] + link.corrupted_replies
     report = (
-        f"link: {link.counts['damaged']} of {packets} packets and {link.damaged_replies} replies "
+        f"link: {link.counts['damaged']} of {packets} packets and {link.corrupted_replies} replies "
         f"damaged, at {board.info.baud} baud"
     )
-    cure = "; use a shorter cable, away from the LEDs' wires, or build with a lower --baud"
-    yield (PROBLEM, report + cure) if errors else (OK, report)
+    advice = "; use a shorter cable, away from the LEDs' wires, or build with a lower --baud"
+    yield (PROBLEM, report + advice) if errors else (OK, report)
 
 
 def check_network(board: Board) -> Iterator[Finding]:
@@ -102,13 +102,13 @@ def find_cards() -> Iterator[Finding]:
         yield PROBLEM, "no card answers. Is its LED steady? Is this computer in its subnet?"
 
 
-def examine(options: Options, *, find: bool = False) -> Iterator[Finding]:
+def run_checks(options: Options, *, find: bool = False) -> Iterator[Finding]:
     yield from find_cards() if find else check_ports()
     for endpoint in (endpoint for endpoints in servers() for endpoint in endpoints):
         yield NOTE, f"{endpoint.server} has {endpoint.port}, and commands go through it"
     for name in options.port or ([] if find else [None]):
         if name and endpoint_at(name):
-            yield NOTE, f"to check the link to {name.removeprefix(SHARED)}, stop that server"
+            yield NOTE, f"to check the link to {name.removeprefix(SHARED_SCHEME)}, stop that server"
             continue
         try:
             with contextlib.closing(Board.open(name, options.baud)) as board:
@@ -130,13 +130,13 @@ def examine(options: Options, *, find: bool = False) -> Iterator[Finding]:
 def doctor(arguments: argparse.Namespace) -> int:
     """check ports, permissions, latency and the link, and say what to do"""
     verdicts = []
-    for verdict, text in examine(arguments.options, find=arguments.find):
+    for verdict, text in run_checks(arguments.options, find=arguments.find):
         print(f"{verdict:<9}{text}", flush=True)
         verdicts.append(verdict)
     return int(PROBLEM in verdicts)
 
 
 def add_to(commands: Any) -> None:
-    add_command(commands, "doctor", doctor, uses=REACHING).add_argument(
+    add_command(commands, "doctor", doctor, uses=CONNECTION_OPTIONS).add_argument(
         "--find", action="store_true", help="list the cards on this computer's networks"
     )

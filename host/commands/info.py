@@ -14,9 +14,9 @@ from amaranth_ws2812.shared.protocol.messages import NAME_BITS, VERSION, Feature
 
 from ..device.board import Board
 from ..device.link import COUNTERS
-from ..device.ports import is_model, lasting_name
-from ..strip import for_a_virtual_board
-from .common import REACHING, add_command, lengths_in_words, open_strip
+from ..device.ports import is_model, stable_name
+from ..strip import virtual_board_options
+from .common import CONNECTION_OPTIONS, add_command, format_lengths, open_strip
 from .stored import describe_player, player_in_words
 
 
@@ -24,15 +24,15 @@ def _chip_name(board: Board) -> str:
     """Return the waveform's profile. INFO cuts a long name, such as that of two chips together."""
     reported = unpack_name(board.info.chip_name)
     of_lanes = "+".join(dict.fromkeys(lane.chip.name for lane in board.lanes if lane.leds))
-    is_cut = len(reported) == NAME_BITS // 8 and of_lanes.startswith(reported)
-    return of_lanes if is_cut else reported
+    is_truncated = len(reported) == NAME_BITS // 8 and of_lanes.startswith(reported)
+    return of_lanes if is_truncated else reported
 
 
 def describe(board: Board) -> dict[str, Any]:
     info, status = board.info, board.link.status
     has_light = Feature.LIGHT in board.features
     return {
-        "port": lasting_name(str(board.link.port.name)),
+        "port": stable_name(str(board.link.port.name)),
         "board": board.name,
         "virtual": board.link.virtual,
         "model": is_model(board.link.port),
@@ -59,8 +59,8 @@ def describe(board: Board) -> dict[str, Any]:
     }
 
 
-def _settings_in_words(light: SimpleNamespace, *, has_shows: bool) -> str:
-    then = "the show returns" if has_shows else "dark"
+def _format_settings(light: SimpleNamespace, *, has_shows: bool) -> str:
+    after_timeout = "the show returns" if has_shows else "dark"
     balance = ", ".join(f"{part:.0%}" for part in light.white_balance)
     parts = [
         f"brightness {100 * light.brightness:.3g}%",
@@ -68,16 +68,16 @@ def _settings_in_words(light: SimpleNamespace, *, has_shows: bool) -> str:
         f"white balance {balance}" * (set(light.white_balance) != {1}),
         "dithered" * light.dither,
         "interpolated" * light.interpolate,
-        f"{then} after {light.timeout:g} s of silence" if light.timeout else "no timeout",
+        f"{after_timeout} after {light.timeout:g} s of silence" if light.timeout else "no timeout",
     ]
     return "; ".join(filter(None, parts))
 
 
-def _blocks_in_words(names: list[str]) -> str:
+def _format_features(names: list[str]) -> str:
     return ", ".join(name.replace("_", " ").replace("led ", "LED ") for name in names) or "none"
 
 
-def _as_text(facts: dict[str, Any], lanes: dict[str, str]) -> str:
+def _format_board(facts: dict[str, Any], lanes: dict[str, str]) -> str:
     light = SimpleNamespace(**facts["light"] or {"max_current": 0})
     kinds = {(strip["chip"], strip["order"]) for strip in facts["strips"] if strip["leds"]}
     has_shows = bool(facts["player"]) and facts["player"]["state"] in ("playing", "waiting")
@@ -90,11 +90,11 @@ def _as_text(facts: dict[str, Any], lanes: dict[str, str]) -> str:
         "chip": ("as each lane has" if len(kinds) > 1 else "{chip}, {order}")
         + ": T0H {t0h_ns} ns, T1H {t1h_ns} ns, period {period_ns} ns, "
         + f"reset {facts['reset_ns'] // 1000} us",
-        "LEDs": (lengths_in_words(facts["leds"]) if facts["sized"] else "not set (use --leds)")
+        "LEDs": (format_lengths(facts["leds"]) if facts["sized"] else "not set (use --leds)")
         + "; {lanes} lanes share {max_leds}",
         **{name: text.replace("{", "{{").replace("}", "}}") for name, text in lanes.items()},
-        "blocks": _blocks_in_words(facts["features"]),
-        "settings": _settings_in_words(light, has_shows=has_shows) if facts["light"] else "",
+        "blocks": _format_features(facts["features"]),
+        "settings": _format_settings(light, has_shows=has_shows) if facts["light"] else "",
         "current": "about {current_ma} mA; "
         + (f"limited to {light.max_current:.0f} mA" if light.max_current else "no limit")
         + ("; ceiling {ceiling_ma} mA" * bool(facts["ceiling_ma"])),
@@ -121,16 +121,18 @@ def _lane_rows(board: Board, options: Options) -> dict[str, str]:
 def info(arguments: argparse.Namespace) -> None:
     """say what the board is and how it is set"""
     options = arguments.options
-    with open_strip(options if for_a_virtual_board(options) else options.only(*REACHING)) as strip:
+    with open_strip(
+        options if virtual_board_options(options) else options.only(*CONNECTION_OPTIONS)
+    ) as strip:
         boards = [describe(board) for board in strip.group.boards]
         lanes = [_lane_rows(board, options) for board in strip.group.boards]
     if arguments.json:
         print(json.dumps(boards[0] if len(boards) == 1 else boards, indent=2))
     else:
-        print("\n\n".join(map(_as_text, boards, lanes)))
+        print("\n\n".join(map(_format_board, boards, lanes)))
 
 
 def add_to(commands: Commands) -> None:
-    add_command(commands, "info", info, uses=(*REACHING, "lane")).add_argument(
+    add_command(commands, "info", info, uses=(*CONNECTION_OPTIONS, "lane")).add_argument(
         "--json", action="store_true"
     )

@@ -43,27 +43,29 @@ class LaneChoice:
         lanes = resolve(options).lanes
         self._given, self._state_path = options, getattr(arguments, "state", None)
         #: What each lane that was named shows, or None for the command's own source.
-        self._chosen: dict[str, Source | Preset | None] = {}
+        self._source_by_lane: dict[str, Source | Preset | None] = {}
         for text in arguments.lane:
             which, has_source, source = text.partition("=")
             number = lane_numbers(which, lanes)[0]
             which = str(number) if which.strip().isdigit() else lanes[number].name
-            if which in self._chosen:
+            if which in self._source_by_lane:
                 raise Error(f"--lane {which} is given twice")
-            self._chosen[which] = self.find(source) if has_source else None
-        self.own = tuple(which for which, source in self._chosen.items() if source is None)
-        for name in options.typed("brightness", "max_current") if self.own else ():
+            self._source_by_lane[which] = self.find_source(source) if has_source else None
+        self.main_lanes = tuple(
+            which for which, source in self._source_by_lane.items() if source is None
+        )
+        for name in options.typed("brightness", "max_current") if self.main_lanes else ():
             warn(f"{flag_of(name)} is the whole board's; a [[lane]] table gives a lane its own")
-        self.options = dataclasses.replace(options, drawn_on=self.own)
+        self.options = dataclasses.replace(options, drawn_on=self.main_lanes)
 
     @property
-    def any(self) -> bool:
-        return bool(self._chosen)
+    def is_given(self) -> bool:
+        return bool(self._source_by_lane)
 
     @property
-    def may_move(self) -> bool:
+    def may_animate(self) -> bool:
         """Whether a lane has more than a colour of its own."""
-        return not all(isinstance(each, Solid | None) for each in self._chosen.values())
+        return not all(isinstance(each, Solid | None) for each in self._source_by_lane.values())
 
     @functools.cached_property
     def library(self) -> SceneLibrary:
@@ -78,7 +80,7 @@ class LaneChoice:
                 warn(f"the page's scenes are left out: {error}")
         return dataclasses.replace(library, configured=configured)
 
-    def preset(self, name: str) -> Preset:
+    def find_preset(self, name: str) -> Preset:
         """Find a scene by its name."""
         if not self.library.by_name:
             raise Error(
@@ -87,35 +89,39 @@ class LaneChoice:
             )
         return self.library.named(name.removeprefix(SCENE_PREFIX))
 
-    def find(self, text: str) -> Source | Preset:
+    def find_source(self, text: str) -> Source | Preset:
         """Find what a word means: a pattern, a file or a colour, or else a scene."""
         is_taken = text.lower() in PATTERNS or is_file(Path(text)) or bool(colour_of(text))
         is_scene = folded(text) in map(folded, self.library.by_name)
         if text.startswith(SCENE_PREFIX) or (is_scene and not is_taken):
-            return self.preset(text)
+            return self.find_preset(text)
         if is_scene:
             warn(f"{text} is a colour, pattern or file; for the scene, write {SCENE_PREFIX}{text}")
         if isinstance(source := source_of(text, scenes=self.library.by_name), Files):
             check_readable(source.paths[0])
         return source
 
-    def scene(self, own: Source | Preset, surface: Surface) -> Scene:
+    def build_scene(self, main_source: Source | Preset, surface: Surface) -> Scene:
         """The command's own source comes first."""
         chosen: dict[int, Source | Preset | None] = {}
-        for which, source in self._chosen.items():
+        for which, source in self._source_by_lane.items():
             for number in map(surface.checked, lane_numbers(which, surface.lanes)):
                 if number in chosen:
                     raise Error(f"--lane {which} is given twice")
                 chosen[number] = source
-        if not self.own and len(chosen) == len(surface.used):
+        if not self.main_lanes and len(chosen) == len(surface.used):
             warn("every lane has a source of its own, so the command's is not shown")
         lanes = tuple(number for number, source in chosen.items() if source is None)
-        scene = self._on(lanes or None, own, surface)
+        scene = self._scene_on_lanes(lanes or None, main_source, surface)
         for number, source in chosen.items():
-            scene = scene.under(self._on((number,), source, surface)) if source else scene
+            scene = (
+                scene.under(self._scene_on_lanes((number,), source, surface)) if source else scene
+            )
         return scene
 
-    def _on(self, lanes: tuple[int, ...] | None, shown: Source | Preset, surface: Surface) -> Scene:
+    def _scene_on_lanes(
+        self, lanes: tuple[int, ...] | None, shown: Source | Preset, surface: Surface
+    ) -> Scene:
         """Make the scene that has a source or a preset on some lanes, or with None on all."""
         if isinstance(shown, Source):
             return Scene((Layer(shown, lanes, alone=lanes is not None),))

@@ -33,7 +33,7 @@ from ..scenes.sources import Drawn, Files, Solid, Source
 from ..scenes.spelling import styled
 from .lane_choice import LaneChoice, add_lane_option
 from .scenes import add_state_option
-from .showing import add_pattern_options, style_of
+from .showing import add_pattern_options, pattern_style
 
 #: A show's times are whole ms.
 MAX_FPS = 1000
@@ -42,14 +42,14 @@ USES = (*set(option_names(LEDS)) - {"baud"}, *BOARD_KEYS, "extract_white", "grou
 
 def record(arguments: argparse.Namespace) -> None:
     """record files, patterns, colours and scenes as a show that a board plays with no computer"""
-    inputs = Inputs(arguments)
-    typed = typed_limits(arguments.options, [len(inputs.surface.lanes)])
-    recorder = Recorder(inputs.surface, inputs.seconds, inputs.fps, typed)
+    inputs = RecordInputs(arguments)
+    explicit = typed_limits(arguments.options, [len(inputs.surface.lanes)])
+    recorder = Recorder(inputs.surface, inputs.seconds, inputs.fps, explicit)
     inputs.add_to(recorder)
     if len(recorder.shows) > MAX_SHOWS:
         raise Error(f"a file holds at most {MAX_SHOWS} shows, not {len(recorder.shows)}")
 
-    with _replacing(arguments.output) as file, waiting("recording"):
+    with _write_atomically(arguments.output) as file, waiting("recording"):
         lines = [
             f"{number:>2}  {as_row(show.name, show.ms)} {size:>11,} bytes"
             for number, (show, size) in enumerate(recorder.write(file, inputs.order), 1)
@@ -58,7 +58,7 @@ def record(arguments: argparse.Namespace) -> None:
     print("\n".join([*lines, f"{arguments.output}: {size:,} bytes, for --leds {leds}"]))
 
 
-class Inputs:
+class RecordInputs:
     """Opens them, and notes which options they used."""
 
     def __init__(self, arguments: argparse.Namespace) -> None:
@@ -70,39 +70,46 @@ class Inputs:
             raise Error("--seconds must be 0.001 or more")
         if arguments.start_channel == 0:
             raise Error("--start-channel: channels count from 1")
-        self._start_channel, self._style = arguments.start_channel or 1, style_of(arguments)
+        self._start_channel, self._style = arguments.start_channel or 1, pattern_style(arguments)
         self._unused = [*self._style, *(n for n in ("fps", "start_channel") if vars(arguments)[n])]
 
-        self._lanes = lanes = LaneChoice(arguments)
-        self._found = [(name, lanes.find(name)) for name in arguments.inputs]
-        paths = [each.paths[0] for _, each in self._found if isinstance(each, Files)]
-        if all(isinstance(each, Drawn | Solid) for _, each in self._found) and not lanes.may_move:
-            self._unused += lanes.options.typed("scale")
-        if len(lanes.own) > 1 and any(map(files.is_live, paths)):
+        self._choice = choice = LaneChoice(arguments)
+        self._sources = [(name, choice.find_source(name)) for name in arguments.inputs]
+        paths = [each.paths[0] for _, each in self._sources if isinstance(each, Files)]
+        if (
+            all(isinstance(each, Drawn | Solid) for _, each in self._sources)
+            and not choice.may_animate
+        ):
+            self._unused += choice.options.typed("scale")
+        if len(choice.main_lanes) > 1 and any(map(files.is_live, paths)):
             raise Error("standard input or a pipe can be read only once; give one --lane")
         self._output = arguments.output
         _check_output(self._output, paths)
-        self._plan(lanes.options, paths)
+        self._plan_surface(choice.options, paths)
 
     def add_to(self, recorder: Recorder) -> None:
         surface = self.surface
-        for name, found in self._found:
-            if isinstance(found, Files) and files.is_show(found.paths[0]) and not self._lanes.any:
+        for name, found in self._sources:
+            if (
+                isinstance(found, Files)
+                and files.is_show(found.paths[0])
+                and not self._choice.is_given
+            ):
                 shows.check(file := ShowFile(found.paths[0]), surface, warn)
                 files.warn_of_layout(file.path, surface, warn)
                 limits = shows.limits(file, surface)
                 for show in file.shows:
                     recorder.add_cues(show.name, shows.cues(file, show, surface), limits)
                 continue
-            scene = self._lanes.scene(self._with_options(found), surface)
+            scene = self._choice.build_scene(self._with_options(found), surface)
             _check_output(self._output, [p for each in scene.layers for p in each.source.reads])
             if any(isinstance(layer.source, Drawn) for layer in scene.layers):
-                self._used("fps")
-            recorder.add_scene(self._title(name, found), scene)
+                self._mark_used("fps")
+            recorder.add_scene(self._show_name(name, found), scene)
         for name in self._unused:
             warn(f"--{name.replace('_', '-')} had no effect: none of the inputs takes it")
 
-    def _plan(self, options: Options, paths: list[Path]) -> None:
+    def _plan_surface(self, options: Options, paths: list[Path]) -> None:
         if not lanes_described(options) and not options.matrix and not options.map:
             options = files.with_lanes_of(paths, options, self._start_channel)
         self.surface = Surface.planned(installation := resolve(options))
@@ -117,7 +124,7 @@ class Inputs:
     def _with_options(self, found: Source | Preset) -> Source | Preset:
         if isinstance(found, Drawn):
             source, taken = styled(found, self._style)
-            self._used(*taken)
+            self._mark_used(*taken)
             return source
         if not isinstance(found, Files):
             return found
@@ -126,17 +133,17 @@ class Inputs:
         found = replace(found, loop=is_picture and bool(self.seconds), fps=self.fps)
         if files.is_sequence(path):
             found = replace(found, start_channel=self._start_channel)
-            self._used("start_channel")
+            self._mark_used("start_channel")
         if self.fps and not found.reel(self.surface).is_still:
-            self._used("fps")
+            self._mark_used("fps")
         return found
 
-    def _title(self, name: str, found: Source | Preset) -> str:
+    def _show_name(self, name: str, found: Source | Preset) -> str:
         if not isinstance(found, Source):
             return found.name
         return "input" if name == "-" else name if isinstance(found, Solid) else Path(name).stem
 
-    def _used(self, *names: str) -> None:
+    def _mark_used(self, *names: str) -> None:
         self._unused = [name for name in self._unused if name not in names]
 
 
@@ -149,11 +156,11 @@ def _check_output(output: Path, inputs: list[Path]) -> None:
 
 
 @contextlib.contextmanager
-def _replacing(path: Path) -> Iterator[BinaryIO]:
+def _write_atomically(path: Path) -> Iterator[BinaryIO]:
     """An earlier file stays as it is unless the new one is whole."""
     path = path.resolve()
     partial = path.with_name(f".{path.name}.{os.getpid()}")
-    with _stopping_as_by_ctrl_c():
+    with _signals_raise_keyboard_interrupt():
         try:
             with partial.open("wb") as file:
                 yield file
@@ -163,7 +170,7 @@ def _replacing(path: Path) -> Iterator[BinaryIO]:
 
 
 @contextlib.contextmanager
-def _stopping_as_by_ctrl_c() -> Iterator[None]:
+def _signals_raise_keyboard_interrupt() -> Iterator[None]:
     """For the signals that would end the program with no tidying. One that is ignored stays so."""
     with contextlib.ExitStack() as restore:
         for name in ("SIGTERM", "SIGHUP", "SIGQUIT", "SIGBREAK"):

@@ -10,23 +10,23 @@ from amaranth_ws2812.shared.support.errors import warn
 
 from .common import Stream, add_command, assume_leds
 from .lane_choice import LaneChoice, add_lane_option
-from .showing import playback
+from .showing import make_playback
 
 
 def scene(arguments: argparse.Namespace) -> None:
     """show a scene that the page saved, or one of the --config file; with no name, list them"""
-    lanes = LaneChoice(arguments)
+    choice = LaneChoice(arguments)
     if arguments.name is None:
-        print("\n".join(lanes.library.by_name) or "There are no scenes; see docs/scenes.md.")
+        print("\n".join(choice.library.by_name) or "There are no scenes; see docs/scenes.md.")
         if arguments.options.typed(*GROUPS) or arguments.lane or arguments.seconds:
             warn("with no NAME the scenes are only listed, and no option is used")
         return
-    preset = lanes.preset(arguments.name)
+    preset = choice.find_preset(arguments.name)
     seconds = None if arguments.seconds is None else values.seconds(arguments.seconds)
-    with Stream(arguments, lanes.options) as stream:
+    with Stream(arguments, choice.options) as stream:
         assume_leds(stream.strip)
-        chosen = lanes.scene(preset, stream.strip.surface)
-        playback(stream, lanes, chosen).animate(chosen, seconds)
+        chosen = choice.build_scene(preset, stream.strip.surface)
+        make_playback(stream, choice, chosen).animate(chosen, seconds)
 
 
 def add_state_option(parser: argparse.ArgumentParser) -> None:

@@ -29,35 +29,35 @@ from ..scenes.scene import Scene
 from ..scenes.sources import Drawn, Files, Solid
 from ..scenes.spelling import STYLES, checked
 from .common import (
-    DRAWING,
-    FILLING,
-    SETTING,
+    DRAWING_OPTIONS,
+    FILL_OPTIONS,
+    SET_OPTIONS,
     Stream,
     add_command,
     assume_leds,
+    open_for_still_frame,
     open_strip,
     set_timeout,
-    stay_lit,
     warn_of_layout,
 )
 from .lane_choice import LaneChoice, add_lane_option
 
 #: A pattern is drawn at the layout's own size, so nothing is scaled.
-PATTERN_USES = tuple(name for name in option_names(*DRAWING) if name != "scale")
+PATTERN_USES = tuple(name for name in option_names(*DRAWING_OPTIONS) if name != "scale")
 
 
 def fill(arguments: argparse.Namespace) -> None:
     """light every LED in one colour"""
-    colour, lanes = Solid(parse_colour(arguments.colour)), LaneChoice(arguments)
-    if lanes.options.typed("group") and not lanes.options.given(*EXTENT):
+    colour, choice = Solid(parse_colour(arguments.colour)), LaneChoice(arguments)
+    if choice.options.typed("group") and not choice.options.given(*EXTENT):
         warn("--group had no effect: fill gives every LED the same colour")
-    if lanes.may_move:
-        with Stream(arguments, lanes.options) as stream:
-            scene = lanes.scene(colour, stream.strip.surface)
-            playback(stream, lanes, scene).animate(scene)
+    if choice.may_animate:
+        with Stream(arguments, choice.options) as stream:
+            scene = choice.build_scene(colour, stream.strip.surface)
+            make_playback(stream, choice, scene).animate(scene)
         return
-    with stay_lit(arguments, lanes.options) as strip:
-        scene = lanes.scene(colour, strip.surface)
+    with open_for_still_frame(arguments, choice.options) as strip:
+        scene = choice.build_scene(colour, strip.surface)
         strip.show_lanes(Renderer(strip.surface, scene).frame(0), scene.lanes(strip.surface))
 
 
@@ -101,8 +101,8 @@ def set_(arguments: argparse.Namespace) -> None:
                 )
 
 
-def playback(
-    stream: Stream, lanes: LaneChoice, scene: Scene, fps: Rate = None, *, wait: bool = True
+def make_playback(
+    stream: Stream, choice: LaneChoice, scene: Scene, fps: Rate = None, *, wait: bool = True
 ) -> Playback:
     """With a status line. If `--lane` chose some lanes, the others stay as they are."""
     strip = stream.strip
@@ -118,13 +118,13 @@ def playback(
             stream.report(f"{progress.sent} frames, {rate}{skipped}")
 
     show = functools.partial(strip.show, wait=wait)
-    if lanes.own:
+    if choice.main_lanes:
         show = functools.partial(strip.show_lanes, lanes=scene.lanes(strip.surface), wait=wait)
         stream.drawn_on = [*map(strip.lane, scene.lanes(strip.surface))]
     return Playback(strip, fps, show=show, on_motion=stream.set_timeout, on_frame=report)
 
 
-def _rate(text: str | None) -> Rate:
+def _parse_fps(text: str | None) -> Rate:
     rate: Rate = None if text is None else "max" if text.lower() == "max" else values.number(text)
     check_rate(rate)
     return rate
@@ -132,22 +132,22 @@ def _rate(text: str | None) -> Rate:
 
 def play(arguments: argparse.Namespace) -> None:
     """play a picture, animation, video, raw .rgb, xLights .fseq or show file, or several in turn"""
-    fps = _rate(arguments.fps)
+    fps = _parse_fps(arguments.fps)
     still = None if arguments.still_seconds is None else values.seconds(arguments.still_seconds)
     seconds = None if arguments.seconds is None else values.seconds(arguments.seconds)
     check_part(start := values.seconds(arguments.begin), seconds)
     for path in arguments.files:
         files.check_readable(path)
-    lanes = LaneChoice(arguments)
-    if len(lanes.own) > 1 and any(map(files.is_live, arguments.files)):
+    choice = LaneChoice(arguments)
+    if len(choice.main_lanes) > 1 and any(map(files.is_live, arguments.files)):
         raise Error("standard input or a pipe can be read only once; give one --lane")
 
-    paths, own_fps = tuple(arguments.files), None if fps == "max" else fps
-    source = Files(paths, arguments.loop, start, own_fps, arguments.start_channel, still)
-    with Stream(arguments, lanes.options) as stream:
+    paths, file_fps = tuple(arguments.files), None if fps == "max" else fps
+    source = Files(paths, arguments.loop, start, file_fps, arguments.start_channel, still)
+    with Stream(arguments, choice.options) as stream:
         take_lanes_from(paths, stream.strip)
-        scene = lanes.scene(source, stream.strip.surface)
-        playback(stream, lanes, scene, fps, wait=not arguments.no_wait).play(scene, seconds)
+        scene = choice.build_scene(source, stream.strip.surface)
+        make_playback(stream, choice, scene, fps, wait=not arguments.no_wait).play(scene, seconds)
 
 
 def add_pattern_options(parser: argparse.ArgumentParser) -> None:
@@ -159,7 +159,7 @@ def add_pattern_options(parser: argparse.ArgumentParser) -> None:
     option("--font", metavar="FILE", help="the font that it says it in")
 
 
-def style_of(arguments: argparse.Namespace) -> dict[str, Any]:
+def pattern_style(arguments: argparse.Namespace) -> dict[str, Any]:
     """Those of `add_pattern_options` that were given."""
     style = {name: value for name in STYLES if (value := getattr(arguments, name)) is not None}
     return style | {name: values.number(style[name]) for name in style.keys() & {"speed"}}
@@ -173,37 +173,46 @@ def pattern(arguments: argparse.Namespace) -> None:
         if arguments.options.typed(*GROUPS):
             warn("with no NAME the patterns are only listed, and no option is used")
         return
-    source, fps = checked(Drawn(arguments.name, **style_of(arguments))), _rate(arguments.fps)
+    source, fps = (
+        checked(Drawn(arguments.name, **pattern_style(arguments))),
+        _parse_fps(arguments.fps),
+    )
     seconds = None if arguments.seconds is None else values.seconds(arguments.seconds)
-    lanes = LaneChoice(arguments)
-    with Stream(arguments, lanes.options) as stream:
+    choice = LaneChoice(arguments)
+    with Stream(arguments, choice.options) as stream:
         assume_leds(stream.strip)
-        scene = lanes.scene(source, stream.strip.surface)
-        playback(stream, lanes, scene, fps, wait=not arguments.no_wait).animate(scene, seconds)
+        scene = choice.build_scene(source, stream.strip.surface)
+        make_playback(stream, choice, scene, fps, wait=not arguments.no_wait).animate(
+            scene, seconds
+        )
 
 
 def add_to(commands: Commands) -> None:
-    colouring = add_command(commands, "fill", fill, uses=(*FILLING, "extract_white", "group"))
-    colouring.add_argument(
+    fill_parser = add_command(
+        commands, "fill", fill, uses=(*FILL_OPTIONS, "extract_white", "group")
+    )
+    fill_parser.add_argument(
         "colour", metavar="COLOUR", help="red, ff8000, 255,128,0 or, with white, 0,0,0,255"
     )
-    add_command(commands, "off", off, uses=FILLING).add_argument(
+    add_command(commands, "off", off, uses=FILL_OPTIONS).add_argument(
         "--lane", action="append", default=[], help="only this lane, by name or number"
     )
-    add_command(commands, "set", set_, uses=SETTING)
+    add_command(commands, "set", set_, uses=SET_OPTIONS)
 
-    playing = add_command(commands, "play", play, streams=True)
-    playing.add_argument(
+    play_parser = add_command(commands, "play", play, streams=True)
+    play_parser.add_argument(
         "files", nargs="+", type=Path, metavar="FILE", help="- is raw frames on standard input"
     )
-    playing.add_argument(
+    play_parser.add_argument(
         "--still-seconds",
         metavar="S",
         help="how long each still of several files stays (default 5)",
     )
-    playing.add_argument("--from", dest="begin", default="0", metavar="S", help="begin this far in")
-    playing.add_argument("--loop", action="store_true", help="play until Ctrl-C")
-    playing.add_argument(
+    play_parser.add_argument(
+        "--from", dest="begin", default="0", metavar="S", help="begin this far in"
+    )
+    play_parser.add_argument("--loop", action="store_true", help="play until Ctrl-C")
+    play_parser.add_argument(
         "--start-channel",
         type=int,
         default=1,
@@ -211,13 +220,13 @@ def add_to(commands: Commands) -> None:
         help="the FSEQ channel of the first LED",
     )
 
-    drawing = add_command(commands, "pattern", pattern, uses=PATTERN_USES, streams=True)
-    drawing.add_argument("name", nargs="?", metavar="NAME", help="a name, or a .py file")
-    add_pattern_options(drawing)
+    pattern_parser = add_command(commands, "pattern", pattern, uses=PATTERN_USES, streams=True)
+    pattern_parser.add_argument("name", nargs="?", metavar="NAME", help="a name, or a .py file")
+    add_pattern_options(pattern_parser)
 
-    for parser in (colouring, playing, drawing):
+    for parser in (fill_parser, play_parser, pattern_parser):
         add_lane_option(parser)
-    for parser in (playing, drawing):
+    for parser in (play_parser, pattern_parser):
         parser.add_argument("--seconds", metavar="S", help="stop after this long")
         parser.add_argument("--fps", metavar="N|max", help="max: as fast as the board shows them")
         parser.add_argument(

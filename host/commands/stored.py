@@ -11,7 +11,7 @@ from amaranth_ws2812.shared.support.errors import choose, warn
 
 from ..device.board import Board
 from ..errors import Error
-from .common import REACHING, add_command, open_strip
+from .common import CONNECTION_OPTIONS, add_command, open_strip
 
 _FAULTS = {
     "blank": "the flash has no show",
@@ -19,7 +19,7 @@ _FAULTS = {
     "spoilt": "the show has damaged bytes",
     "cut_short": "the show's write was cut short",
 }
-_CURE = "write it with `ws2812 build --show FILE --flash`"
+_ADVICE = "write it with `ws2812 build --show FILE --flash`"
 
 
 def describe_player(board: Board) -> dict[str, Any] | None:
@@ -49,11 +49,11 @@ def player_in_words(facts: dict[str, Any]) -> str:
     if facts["fault_passed"]:
         faults.append("a fault in reading the flash has passed")
     elif faults and facts["state"] == "playing":  # only reading that part again can tell
-        faults.append(f"if that outlasts two rounds of the shows, {_CURE}")
+        faults.append(f"if that outlasts two rounds of the shows, {_ADVICE}")
     elif faults and facts["state"] == "stopped":
-        faults.append(f"if `ws2812 shows start` does not end that, {_CURE}")
+        faults.append(f"if `ws2812 shows start` does not end that, {_ADVICE}")
     elif faults:
-        faults.append(_CURE)
+        faults.append(_ADVICE)
     return "; ".join([states[facts["state"]], *faults])
 
 
@@ -66,23 +66,23 @@ def shows(arguments: argparse.Namespace) -> None:
     with open_strip(arguments.options) as strip:
         boards = strip.group.boards
         if arguments.action == "list":
-            _list(boards, as_json=arguments.json)
+            _print_shows(boards, as_json=arguments.json)
         elif arguments.action == "stop":
             for board in boards:
                 board.stop_stored()
         else:
-            numbers = [_number(board, arguments.which) for board in boards]
+            numbers = [_find_show_number(board, arguments.which) for board in boards]
             for board, number in zip(boards, numbers, strict=True):
-                _start(board, number)
+                _start_show(board, number)
 
 
-def _start(board: Board, number: int) -> None:
+def _start_show(board: Board, number: int) -> None:
     if not board.settings.timeout_ms:  # as `fill` leaves it, and no show would return
         board.configure(timeout=SHOW_TIMEOUT_MS / 1000)
     board.play_stored(number)
 
 
-def _list(boards: list[Board], *, as_json: bool) -> None:
+def _print_shows(boards: list[Board], *, as_json: bool) -> None:
     found: list[dict[str, Any]] = []
     for board in boards:
         player = describe_player(board)  # before the listing clears its faults
@@ -100,10 +100,10 @@ def _list(boards: list[Board], *, as_json: bool) -> None:
         print(player_in_words(each["player"]))
 
 
-def _number(board: Board, which: str | None) -> int:
+def _find_show_number(board: Board, which: str | None) -> int:
     stored = board.stored_shows()
     if not stored:
-        raise Error(f"the board has no show that it can play; {_CURE}")
+        raise Error(f"the board has no show that it can play; {_ADVICE}")
     if which is None:
         return stored[0].number
     known = {show.name: show.number for show in reversed(stored)}
@@ -112,7 +112,7 @@ def _number(board: Board, which: str | None) -> int:
 
 
 def add_to(commands: Commands) -> None:
-    parser = add_command(commands, "shows", shows, uses=REACHING, alone=True)
+    parser = add_command(commands, "shows", shows, uses=CONNECTION_OPTIONS, alone=True)
     parser.add_argument(
         "action", nargs="?", default="list", type=str.lower, choices=("list", "start", "stop")
     )

@@ -24,7 +24,7 @@ from ..server.loop import OutputLoop
 from ..server.sharing import Sharing
 from ..server.state import BoardStatus
 from ..server.writer import BoardWriter
-from ..strip import Strip, for_a_virtual_board
+from ..strip import Strip, virtual_board_options
 from ..web.guards import Guard
 from ..web.lane_file import LaneFile
 from ..web.mdns import Announcer, host_name
@@ -34,12 +34,12 @@ from ..web.state import WebState
 from ..web.store import Store
 from ..web.uploads import Uploads
 from .bridging import (
-    BRIDGING,
+    BRIDGE_OPTIONS,
     add_network_options,
-    announce,
-    bridge_flags_in,
-    network_of,
-    say_if_offline,
+    given_bridge_flags,
+    network_from_arguments,
+    print_if_offline,
+    print_listening,
 )
 from .common import Stream, add_command, assume_leds
 
@@ -47,17 +47,17 @@ FPS = 60
 RETRY_S = 1
 #: Home Assistant, LedFx and xLights ask no other, whatever is announced.
 WLED_PORT = 80
-USES = (*BRIDGING, PLACE)
+USES = (*BRIDGE_OPTIONS, PLACE)
 
 
 def web(arguments: argparse.Namespace) -> None:
     """serve a page for the phone and WLED's API for Home Assistant, with the bridge"""
-    is_open = arguments.listen is not None
-    wled_api = not is_open if arguments.wled_api is None else arguments.wled_api
+    has_listen_address = arguments.listen is not None
+    wled_api = not has_listen_address if arguments.wled_api is None else arguments.wled_api
     lane_file = _open_lane_file(arguments, wled_api) if arguments.accept_lanes else None
-    network = network_of(arguments)
+    network = network_from_arguments(arguments)
     if not arguments.bridge:
-        for flag in bridge_flags_in(arguments):
+        for flag in given_bridge_flags(arguments):
             warn(f"{flag} is not used with --no-bridge")
     with contextlib.ExitStack() as stack:
         path = arguments.state or default_state_path(arguments.http_port)
@@ -66,9 +66,12 @@ def web(arguments: argparse.Namespace) -> None:
         state = WebState(arguments.name, store.opened, segments, arguments.options)
         check_lanes, first_artnet = state.library.check_lanes, network.universes.first_artnet
         uploads = Uploads(lane_file, check_lanes, first_artnet) if lane_file else None
-        mac, announces = store.opened.mac, _announces(arguments.mdns, network.address, wled_api)
+        mac, announces = (
+            store.opened.mac,
+            _should_announce(arguments.mdns, network.address, wled_api),
+        )
         guard = Guard(
-            store.opened.secret if is_open else None,
+            store.opened.secret if has_listen_address else None,
             wled_api=wled_api,
             names=arguments.host_name + [host_name(mac)] * announces,
         )
@@ -87,13 +90,13 @@ def web(arguments: argparse.Namespace) -> None:
         if announces:  # not sooner: a client that finds no LEDs does not ask again
             writer.attach(None)
             stack.enter_context(Announcer(network.address, site.port, mac))
-            _say_announced(mac, site.port)
+            _print_mdns_name(mac, site.port)
         while True:  # once for each upload of lanes
-            with _bridge(arguments, stream.strip, loop) as relay:
+            with _open_bridge(arguments, stream.strip, loop) as relay:
                 writer.attach(relay)
                 sharing.publish(arguments.options)
                 if relay:
-                    announce(relay)
+                    print_listening(relay)
                 while not (uploads and (options := uploads.take(writer))):
                     writer.step()
                     rate = f"{writer.report.fps:.0f} frames/s"
@@ -116,14 +119,14 @@ def _open_lane_file(arguments: argparse.Namespace, wled_api: bool) -> LaneFile:
     return file
 
 
-def _announces(asked: bool | None, address: str, wled_api: bool) -> bool:
-    is_of_use = wled_api and not _is_local(address)
-    if asked and not is_of_use:
+def _should_announce(asked: bool | None, address: str, wled_api: bool) -> bool:
+    is_useful = wled_api and not _is_loopback(address)
+    if asked and not is_useful:
         warn("--mdns is not used without --wled-api, and --listen with a network's address")
-    return is_of_use and asked is not False
+    return is_useful and asked is not False
 
 
-def _say_announced(mac: str, port: int) -> None:
+def _print_mdns_name(mac: str, port: int) -> None:
     print(f"Announced by mDNS as {host_name(mac)}; --no-mdns turns that off.", flush=True)
     if port != WLED_PORT:
         print(f"Home Assistant finds it only with --http-port {WLED_PORT}.", flush=True)
@@ -133,23 +136,23 @@ def _wait_for_board(arguments: argparse.Namespace, loop: OutputLoop[WebState]) -
     def report(trouble: str) -> None:
         loop.submit(lambda state: setattr(state, "report", BoardStatus(trouble=trouble)))
 
-    is_virtual = for_a_virtual_board(arguments.options)
+    is_virtual = virtual_board_options(arguments.options)
     report("Starting the simulator" if is_virtual else "Finding the board")
     while True:
         try:
             return Stream(arguments)
-        except Disconnected as absence:
-            warn(f"{absence}; waiting for it")
-            report(f"No board: {absence}")
+        except Disconnected as error:
+            warn(f"{error}; waiting for it")
+            report(f"No board: {error}")
             time.sleep(RETRY_S)
 
 
-def _bridge(
+def _open_bridge(
     arguments: argparse.Namespace, strip: Strip, loop: OutputLoop[WebState]
 ) -> contextlib.AbstractContextManager[Relay | None]:
     """Listen for network senders, unless that is not wanted or not possible."""
     if arguments.bridge:
-        network = network_of(arguments)
+        network = network_from_arguments(arguments)
         try:
             return contextlib.closing(Relay(network, strip.surface, loop.wake))
         except Error as error:
@@ -161,16 +164,16 @@ def _print_links(address: str, port: int, guard: Guard) -> None:
     hosts = sockets.own_addresses() if address == sockets.ANY else [address]
     # The phone's likeliest way to us comes first.
     ranked = sorted(
-        hosts, key=lambda host: (_is_local(host), not host.startswith("192.168."), host)
+        hosts, key=lambda host: (_is_loopback(host), not host.startswith("192.168."), host)
     )
     links = [
         f"http://{host}:{port}/" + f"?key={guard.secret}" * bool(guard.secret) for host in ranked
     ]
     print("\n".join(f"open {link}" for link in links))
-    say_if_offline(address)
-    if _is_local(address):
+    print_if_offline(address)
+    if _is_loopback(address):
         print("For a phone, give --listen 0.0.0.0.")
-    elif sys.stdout.isatty() and not _is_local(ranked[0]):
+    elif sys.stdout.isatty() and not _is_loopback(ranked[0]):
         segno.make(links[0], error="l").terminal(compact=True, border=2)
     if guard.secret:
         print(
@@ -181,7 +184,7 @@ def _print_links(address: str, port: int, guard: Guard) -> None:
     sys.stdout.flush()
 
 
-def _is_local(host: str) -> bool:
+def _is_loopback(host: str) -> bool:
     return ipaddress.ip_address(host).is_loopback
 
 

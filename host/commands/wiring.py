@@ -21,14 +21,21 @@ from ..device.board import Board
 from ..drawing.surface import lane_numbers
 from ..errors import Error
 from ..pixels import Pixels
-from ..strip import Strip, for_a_virtual_board
-from .common import FILLING, REACHING, add_command, open_strip, stay_lit, warn_of_layout
+from ..strip import Strip, virtual_board_options
+from .common import (
+    CONNECTION_OPTIONS,
+    FILL_OPTIONS,
+    add_command,
+    open_for_still_frame,
+    open_strip,
+    warn_of_layout,
+)
 
 BRIGHT, FAINT = 64, 2
 #: Each LED delays the data by about 250 ns, so 10,000 of them by 2.5 ms.
 ECHO_WAIT_S = 0.02
 
-KEY = """\
+LEGEND = """\
 Read each strip from its first pixel, which is at its input end unless the lane is reversed:
   order   its first {size} LEDs, in turn, spell its colour order: green, red, blue is --order GRB
   lane    after a dark LED come white ones: one on lane 0, two on lane 1, and so on
@@ -36,7 +43,7 @@ Read each strip from its first pixel, which is at its input end unless the lane 
 If the colours come in mixed patches, the strip has {other} bytes a pixel: try --order {example}."""
 
 
-def lane_key(lane: int, length: int, order: str) -> Pixels:
+def identify_pattern(lane: int, length: int, order: str) -> Pixels:
     size = len(order)
     pixels = np.zeros((max(length, size + lane + 3), size), np.uint8)
     pixels[:, :3] = FAINT
@@ -48,14 +55,14 @@ def lane_key(lane: int, length: int, order: str) -> Pixels:
     return pixels[:length]
 
 
-def _show_keys(strip: Strip, chosen: Collection[int]) -> None:
+def _show_identify_patterns(strip: Strip, chosen: Collection[int]) -> None:
     """Show the key on the chosen lanes, and leave the others as they are.
 
     The key is in LEDs at their plain brightness, whatever the lane's group and brightness.
     """
     lanes = [each for board in strip.group.boards for each in enumerate(board.lanes)]
-    keys = [lane_key(pin, lane.leds, lane.order) for pin, lane in lanes if lane.leds]
-    leds = np.vstack([*map(strip.surface.widened, keys)])
+    patterns = [identify_pattern(pin, lane.leds, lane.order) for pin, lane in lanes if lane.leds]
+    leds = np.vstack([*map(strip.surface.widened, patterns)])
     is_chosen = [number in chosen for number in range(len(lanes))]
     if (is_kept := ~np.repeat(is_chosen, strip.surface.lengths)).any():
         leds = np.where(is_kept[:, np.newaxis], strip.group.on_show()[:, : leds.shape[1]], leds)
@@ -65,7 +72,9 @@ def _show_keys(strip: Strip, chosen: Collection[int]) -> None:
 def identify(arguments: argparse.Namespace) -> None:
     """light each lane so that its number, length and colour order can be read off it"""
     warn_of_layout("identify", arguments.options)
-    with stay_lit(arguments, replace(arguments.options, drawn_on=tuple(arguments.lane))) as strip:
+    with open_for_still_frame(
+        arguments, replace(arguments.options, drawn_on=tuple(arguments.lane))
+    ) as strip:
         first = strip.group.boards[0]
         # Do not resize the board for a lane that will be refused.
         named = {n for which in arguments.lane for n in lane_numbers(which, strip.surface.lanes)}
@@ -73,15 +82,15 @@ def identify(arguments: argparse.Namespace) -> None:
             strip.set_lanes([first.leds // first.info.lanes] * first.info.lanes)
             print(f"No --leds given: the lanes are now {format_leds(first.lengths)}.")
         chosen = [*map(strip.surface.checked, sorted(named))] or strip.surface.used
-        _show_keys(strip, chosen)
+        _show_identify_patterns(strip, chosen)
     for number in chosen:
         print(f"lane {number:<5}{strip.surface.lanes[number]}")
     sizes = {strip.surface.lanes[number].channels for number in chosen}
     size, other = (3, 4) if sizes == {3} else (4, 3) if sizes == {4} else ("3 or 4", "4 or 3")
-    print(KEY.format(size=size, other=other, example="GRB" if sizes == {4} else "GRBW"))
+    print(LEGEND.format(size=size, other=other, example="GRB" if sizes == {4} else "GRBW"))
 
 
-def _echoed_bytes(board: Board) -> int:
+def _read_echo_count(board: Board) -> int:
     """The count, once the wire is idle and the end of the last frame has come back."""
     board.drain()
     readings = [-1, board.link.status.echoed_bytes]
@@ -101,11 +110,11 @@ def count_leds(board: Board, lane: int) -> int | None:
     # These are no LEDs, and stay dark. So the board is told directly, whatever its limits.
     body = struct.pack(f"<{len(lengths)}H", *lengths)
     board.link.demand(Command.SET_LANES, ORDER_CODES[board.order], body)
-    before = _echoed_bytes(board)
+    before = _read_echo_count(board)
     board.link.demand(Command.FRAME, 0, bytes(3 * capacity))
-    echoed = (_echoed_bytes(board) - before) & 0xFFFF
+    echoed = (_read_echo_count(board) - before) & 0xFFFF
     board.link.demand(Command.SET_LANES, ORDER_CODES[board.order], bytes(len(body)))
-    board.look()
+    board.read_state()
     if not echoed:
         return None
     leds, odd_bytes = divmod(capacity * size - echoed, size)
@@ -121,25 +130,27 @@ def count(arguments: argparse.Namespace) -> None:
     """count the LEDs of a strip whose DOUT leads back to the board"""
     options = arguments.options
     # A real board gets its own order back afterwards. A virtual one is built with this one.
-    reaching = options if for_a_virtual_board(options) else options.only(*REACHING)
-    with open_strip(reaching) as strip:
+    open_options = options if virtual_board_options(options) else options.only(*CONNECTION_OPTIONS)
+    with open_strip(open_options) as strip:
         board = strip.group.boards[0]
         if Feature.LED_COUNTER not in board.features:
-            raise board.lacks("count", "--count-pin PIN (docs/wiring.md)")
+            raise board.missing_feature_error("count", "--count-pin PIN (docs/wiring.md)")
         if arguments.lane is not None and not 0 <= arguments.lane < board.info.lanes:
             raise Error(f"the board's lanes are 0 to {board.info.lanes - 1}")
-        kept, leds, lane = board.setup, None, 0
+        original, leds, lane = board.setup, None, 0
         try:
             for lane in range(board.info.lanes) if arguments.lane is None else [arguments.lane]:
-                order = lane_options(options, lane).order or kept.lanes[lane].order
+                order = lane_options(options, lane).order or original.lanes[lane].order
                 # With neither of these, a frame is one scan.
                 board.configure(leds=1, order=order, null=0, dither=False, interpolate=False)
                 if (leds := count_leds(board, lane)) is not None:
                     break
         finally:
-            if leds and not kept.sized:
-                (kept,) = resolve(Options(leds=(0,) * lane + (leds,)), Installation((kept,))).boards
-            board.wanted = board.planned(kept)
+            if leds and not original.sized:
+                (original,) = resolve(
+                    Options(leds=(0,) * lane + (leds,)), Installation((original,))
+                ).boards
+            board.wanted = board.planned(original)
             board.converge()
         if leds is None:
             raise Error(
@@ -150,9 +161,9 @@ def count(arguments: argparse.Namespace) -> None:
 
 
 def add_to(commands: Commands) -> None:
-    add_command(commands, "identify", identify, uses=FILLING).add_argument(
+    add_command(commands, "identify", identify, uses=FILL_OPTIONS).add_argument(
         "--lane", action="append", default=[], help="only this lane, by name or number"
     )
     add_command(
-        commands, "count", count, uses=(*REACHING, "order", "lane"), alone=True
+        commands, "count", count, uses=(*CONNECTION_OPTIONS, "order", "lane"), alone=True
     ).add_argument("--lane", type=int, metavar="N", help="default: try each in turn")

@@ -58,7 +58,7 @@ class Board:
         link.virtual = True
         self._rules = self.RULES(link)
         self.warn_once = functools.lru_cache(warn)
-        self.look()
+        self.read_state()
         link.start_counting()
 
     @classmethod
@@ -89,9 +89,9 @@ class Board:
 
     @property
     def setup(self) -> Setup:
-        return self.setup_of(self.wanted)
+        return self.config_of(self.wanted)
 
-    def setup_of(self, state: State) -> Setup:
+    def config_of(self, state: State) -> Setup:
         """Give a state's lanes and settings, with the board's own limits and none of a source."""
         wiring, name = state.wiring, self._rules.board_name
         setup = Setup(wiring.lanes, wiring.sized, state.settings, self.die_ma, name)
@@ -108,7 +108,7 @@ class Board:
     @property
     def built_lengths(self) -> tuple[int, ...]:
         """As they are at power-on. Only a board that keeps strips can tell."""
-        return tuple(fields.leds for fields in self._rules.built)
+        return tuple(fields.leds for fields in self._rules.built_strips)
 
     @property
     def order(self) -> str:
@@ -140,7 +140,7 @@ class Board:
             return milliamps(steps, self.die_ma) + idle_ma
         # The sum does not tell the lanes apart, so their chips count by their numbers.
         die_ma = np.average([s.chip.die_ma for s in used], weights=[s.leds for s in used])
-        limit_ma = milliamps(_limit_of(self.settings), self.die_ma)
+        limit_ma = milliamps(_limit_steps_or_inf(self.settings), self.die_ma)
         return min(milliamps(steps, float(die_ma)) + idle_ma, limit_ma)
 
     def capacity(self, order: str) -> int:
@@ -153,31 +153,31 @@ class Board:
         wire = 8 * longest * self.info.period_ns / 1e9 + self.info.reset_us / 1e6
         return max(wire, request_seconds(self.frames.sent_bytes, self.info.baud))
 
-    def lacks(self, ability: str, option: str) -> Error:
+    def missing_feature_error(self, ability: str, option: str) -> Error:
         """The error for an optional block that is absent. Cards cannot be built with any."""
         if Feature.NETWORK in self.features:
             return Error(f"a card with Ethernet cannot {ability}")
         return Error(f"this bitstream cannot {ability}; build it with {option}")
 
-    def look(self) -> None:
+    def read_state(self) -> None:
         """Reads what the board is, and wants no more than that."""
         has_light = Feature.LIGHT in self.features
         wiring = self._rules.read()
         settings = Settings.unpack(self.link.read(Kind.SETTINGS)) if has_light else Settings()
         self.wanted = self._actual = State(wiring, settings, None)
-        self.is_showing(None)
+        self.set_known_frame(None)
 
-    def look_again(self) -> None:
+    def reread_lanes_and_limits(self) -> None:
         """Read the lanes' lengths and the limits into `actual`, if another host changed them."""
         steps = Settings.unpack(self.link.read(Kind.SETTINGS)).limit_steps
         found = replace(self._actual, settings=replace(self._actual.settings, limit_steps=steps))
         # A board cannot be made to forget its lengths, so lanes that were not known are left.
-        if found.wiring.sized and self._rules.have_changed(found.wiring):
+        if found.wiring.sized and self._rules.lanes_have_changed(found.wiring):
             self.frames.forget()
             found = replace(found, wiring=self._rules.read(), frame=DARK)
         self._actual = found
 
-    def is_showing(self, frame: Pixels | None) -> None:
+    def set_known_frame(self, frame: Pixels | None) -> None:
         """Notes that the board's latest frame was this one, or None for one that is not known."""
         self.frames.tag = self.link.status.shown_tag
         frame = DARK if self._is_dark else frame
@@ -192,42 +192,50 @@ class Board:
     @property
     def settled_frame(self) -> Pixels | None:
         """The frame on show, unless another is on its way."""
-        is_settled = self.frames.are_shown and self.wanted.wiring is self._actual.wiring
+        is_settled = self.frames.all_shown and self.wanted.wiring is self._actual.wiring
         return self._actual.frame if is_settled else None
 
-    def planned(self, setup: Setup, *, keep: bool = False) -> State:
+    def planned(self, setup: Setup, *, keep_picture: bool = False) -> State:
         """Give `wanted` with other lanes and settings, within the ceilings and the sources'
-        limits. Refuses what the board cannot do. `State.rewired` explains `keep`."""
-        old, settings = self._own_state(), setup.settings
+        limits. Refuses what the board cannot do. `State.with_wiring` explains `keep_picture`."""
+        old, settings = self._target_without_source_limits(), setup.settings
         if settings != Settings() and Feature.LIGHT not in self.features:
             raise Error(
                 "this bitstream has no light block, and so no colour, power or timeout settings; "
                 "it needs a board with a UP5K or 8K FPGA"
             )
         if settings.interpolate and Feature.INTERPOLATION not in self.features:
-            raise self.lacks("interpolate", "--interpolate")
-        settings, wiring = self._under_ceiling(setup), self._rules.fitted(old.wiring, setup)
-        is_new = wiring.requests_after(old.wiring) or _limit_of(settings) != _limit_of(old.settings)
+            raise self.missing_feature_error("interpolate", "--interpolate")
+        settings, wiring = self._clamp_to_ceiling(setup), self._rules.fit(old.wiring, setup)
+        is_new = wiring.requests_to_change_from(old.wiring) or _limit_steps_or_inf(
+            settings
+        ) != _limit_steps_or_inf(old.settings)
         if wiring.sized and is_new:
-            self._check_idle(self._rules.wired_leds(wiring), settings)
-        new = self._carrying(replace(old, wiring=wiring, settings=settings), old.source_limits)
-        return replace(new, wiring=self.wanted.wiring).rewired(new.wiring, keep=keep)
+            self._check_limit_above_idle(self._rules.wired_leds(wiring), settings)
+        new = self._with_source_limits(
+            replace(old, wiring=wiring, settings=settings), old.source_limits
+        )
+        return replace(new, wiring=self.wanted.wiring).with_wiring(
+            new.wiring, keep_picture=keep_picture
+        )
 
-    def planned_frame(self, pixels: Pixels, source_limits: frozenset[Limit] | None = None) -> State:
+    def plan_frame(self, pixels: Pixels, source_limits: frozenset[Limit] | None = None) -> State:
         """Give `wanted` with a new frame, and with its sources' limits unless those stay."""
         if len(pixels) > self.leds:
             raise Error(f"a frame of {len(pixels)} pixels is too many for {self.leds} LEDs")
         state = self.wanted
         if source_limits is not None and source_limits != state.source_limits:
-            state = self._carrying(self._own_state(), source_limits)
+            state = self._with_source_limits(self._target_without_source_limits(), source_limits)
         if not self.sized and pixels.any():
-            self._check_idle(leds := len(pixels) + self.lanes[0].null, self.setup.settings)
+            self._check_limit_above_idle(
+                leds := len(pixels) + self.lanes[0].null, self.setup.settings
+            )
             for limit in state.source_limits:
                 if not limit.lane and limit.milliamps <= leds * self.lanes[0].chip.idle_ma:
                     self.warn_once(f"{limit}, which leaves so many LEDs no light; give --leds")
-        return state.showing(pixels)
+        return state.with_frame(pixels)
 
-    def take_over(self, lost: "Board") -> None:
+    def inherit_target(self, lost: "Board") -> None:
         """Wants what was wanted of a board that went away."""
         self.wanted = replace(
             self.wanted,
@@ -243,24 +251,26 @@ class Board:
         state = self.planned(replace(lost.setup, lanes=lanes))
         frame = lost.wanted.frame
         if frame is not None and not (frame is DARK and state.frame is DARK):
-            state = state.showing(lost.wanted.pixels()[: None if lost.sized else len(frame)])
+            state = state.with_frame(lost.wanted.pixels()[: None if lost.sized else len(frame)])
         self.wanted = state
 
-    def converge(self, how: FrameFlag = FrameFlag.QUEUE, *, redraw: bool = False) -> None:
+    def converge(self, mode: FrameFlag = FrameFlag.QUEUE, *, redraw: bool = False) -> None:
         """Brings the board to `wanted`: lanes, then settings such as the limit, then the frame.
 
-        `how` is QUEUE, HOLD or no flag. Other settings wait for the next frame, unless `redraw`
+        `mode` is QUEUE, HOLD or no flag. Other settings wait for the next frame, unless `redraw`
         is asked for; a limit that falls dims the picture at once.
         """
         wanted = self.wanted
         if wanted.wiring is not self._actual.wiring:
             self._change_lanes(wanted)
         if wanted.settings != self._actual.settings:
-            redraw |= _limit_of(wanted.settings) < _limit_of(self._actual.settings)
+            redraw |= _limit_steps_or_inf(wanted.settings) < _limit_steps_or_inf(
+                self._actual.settings
+            )
             self._change_settings(wanted.settings)
         frame = wanted.frame
         if frame is not None and frame is not DARK and frame is not self._actual.frame:
-            self.frames.send(frame, how)
+            self.frames.send(frame, mode)
             self._actual = wanted
         elif redraw and Feature.LIGHT in self.features:
             self.link.demand(Command.REDRAW)
@@ -274,7 +284,7 @@ class Board:
 
     def show(self, pixels: Pixels, *, wait: bool = True) -> None:
         """With `wait` every frame is shown. Without, a frame may replace the one before it."""
-        self.wanted = self.planned_frame(pixels)
+        self.wanted = self.plan_frame(pixels)
         self.converge(FrameFlag.QUEUE if wait else FrameFlag(0))
 
     def keep_alive(self) -> None:
@@ -290,66 +300,69 @@ class Board:
     def forget_lost_frame(self) -> None:
         """If the timeout or a stored show has taken the frame away, it is no longer wanted."""
         if self._has_lost_frame():
-            self.is_showing(None)
+            self.set_known_frame(None)
 
     def drain(self) -> None:
         self.frames.drain()
 
     def player(self) -> PlayerReply | None:
         """None if the bitstream has no player."""
-        return stored.player_of(self.link) if Feature.PLAYER in self.features else None
+        return stored.read_player_reply(self.link) if Feature.PLAYER in self.features else None
 
     def stored_shows(self) -> list[stored.StoredShow]:
-        self._check_player()
-        return stored.listed(self.link, self.link.demand)
+        self._require_player()
+        return stored.list_shows(self.link, self.link.demand)
 
     def play_stored(self, number: int) -> None:
-        self._check_player()
+        self._require_player()
         self.drain()
         self.link.demand(Command.PLAY, number)
 
     def stop_stored(self) -> None:
-        self._check_player()
+        self._require_player()
         self.link.demand(Command.STOP)
 
-    def _own_state(self) -> State:
+    def _target_without_source_limits(self) -> State:
         """Give `wanted` as it would be without its sources' limits."""
-        own = self.setup
-        wiring = self._rules.limited(self.wanted.wiring, own.lanes)
-        return replace(self.wanted, wiring=wiring, settings=own.settings)
+        base = self.setup
+        wiring = self._rules.with_lane_limits(self.wanted.wiring, base.lanes)
+        return replace(self.wanted, wiring=wiring, settings=base.settings)
 
-    def _carrying(self, state: State, source_limits: frozenset[Limit]) -> State:
+    def _with_source_limits(self, state: State, source_limits: frozenset[Limit]) -> State:
         """Add the sources' limits to a state that has only the board's own."""
-        own = Setup(state.wiring.lanes, state.wiring.sized, state.settings, self.die_ma)
+        base = Setup(state.wiring.lanes, state.wiring.sized, state.settings, self.die_ma)
         on_board, host_dimmed_limits = enforcing.split_limits(
             frozenset(limit for limit in source_limits if (limit.lane or 0) < self.info.lanes),
-            own,
+            base,
             has_limiter=Feature.LIGHT in self.features,
-            limits_lanes=self._rules.limits_lanes,
+            has_lane_limits=self._rules.has_lane_limits,
             warn=self.warn_once,
         )
-        held = with_limits(own, limits_of(own) | on_board)
-        wiring = self._rules.limited(state.wiring, held.lanes)
-        state = replace(state, wiring=wiring, settings=held.settings)
+        limited = with_limits(base, limits_of(base) | on_board)
+        wiring = self._rules.with_lane_limits(state.wiring, limited.lanes)
+        state = replace(state, wiring=wiring, settings=limited.settings)
         return replace(
             state,
             source_limits=source_limits,
-            board_limits=limits_of(own),
+            board_limits=limits_of(base),
             host_dimmed_limits=host_dimmed_limits,
         )
 
-    def _under_ceiling(self, setup: Setup) -> Settings:
+    def _clamp_to_ceiling(self, setup: Setup) -> Settings:
         ceiling_ma = milliamps(self.info.ceiling_steps, self.die_ma)
-        if ceiling_ma and milliamps(_limit_of(setup.settings), self.die_ma) > ceiling_ma + 1:
+        if (
+            ceiling_ma
+            and milliamps(_limit_steps_or_inf(setup.settings), self.die_ma) > ceiling_ma + 1
+        ):
             self._warn_of_ceiling(ceiling_ma)  # and not just by rounding
         return with_limits(setup, {*limits_of(setup), Limit(ceiling_ma)}).settings
 
     def _warn_of_ceiling(self, ceiling_ma: float) -> None:
         warn(f"the board keeps to the limit of {ceiling_ma:.0f} mA that it was built with")
 
-    def _check_player(self) -> None:
+    def _require_player(self) -> None:
         if Feature.PLAYER not in self.features:
-            raise self.lacks("play stored shows", "--show FILE")
+            raise self.missing_feature_error("play stored shows", "--show FILE")
 
     @property
     def _is_dark(self) -> bool:
@@ -361,7 +374,7 @@ class Board:
         return not (status.load_steps or status.busy if has_load else status.shown)
 
     def _has_lost_frame(self) -> bool:
-        def seems_so() -> bool:
+        def status_shows_loss() -> bool:
             status, frame = self.link.status, self._actual.frame
             if self._is_dark:
                 return frame is None or bool(frame.any())
@@ -369,14 +382,18 @@ class Board:
             return frame is not None and is_replaced
 
         self.link.poll()
-        if Feature.LIGHT not in self.features or not self.frames.are_shown or not seems_so():
+        if (
+            Feature.LIGHT not in self.features
+            or not self.frames.all_shown
+            or not status_shows_loss()
+        ):
             return False
         self.link.demand(Command.READ, Kind.STATUS)  # one reply's words are from different moments
-        return self.frames.are_shown and seems_so()
+        return self.frames.all_shown and status_shows_loss()
 
     def _change_lanes(self, wanted: State) -> None:
         frame = self._actual.frame
-        if requests := wanted.wiring.requests_after(self._actual.wiring):
+        if requests := wanted.wiring.requests_to_change_from(self._actual.wiring):
             self.drain()
             frame = DARK
         for request in requests:
@@ -395,15 +412,15 @@ class Board:
         for name in sorted(changed, key="limit_steps".__eq__):
             value = struct.pack("<I", getattr(wanted, name))
             requests.append((Command.SET, list(vars(wanted)).index(name), value))
-        if _limit_of(wanted) < _limit_of(old):
+        if _limit_steps_or_inf(wanted) < _limit_steps_or_inf(old):
             requests.insert(0, requests.pop())
         link.wait(lambda: link.frames_outstanding == 0)  # those keep the old settings
         for request in requests:
             link.demand(*request)
         self._actual = replace(self._actual, settings=wanted)
 
-    def _check_idle(self, leds: int, settings: Settings) -> None:
-        limit_ma = milliamps(_limit_of(settings), self.die_ma)
+    def _check_limit_above_idle(self, leds: int, settings: Settings) -> None:
+        limit_ma = milliamps(_limit_steps_or_inf(settings), self.die_ma)
         if limit_ma <= (idle_ma := leds * self.info.idle_ua / 1000):
             raise Error(
                 f"{leds} dark LEDs already draw {idle_ma:g} mA, so a limit of {limit_ma:.0f} mA "
@@ -411,5 +428,5 @@ class Board:
             )
 
 
-def _limit_of(settings: Settings) -> float:
+def _limit_steps_or_inf(settings: Settings) -> float:
     return settings.limit_steps or math.inf

@@ -24,11 +24,11 @@ def full_name(info: Info, port_name: str) -> str:
         return name
     # A URL with another port number leads through a forwarder, whose DDP port is not the card's.
     url = re.search(rf"udp://([^:/]+)(:{PORT})?/?$", port_name, re.IGNORECASE)
-    model = _ddp_model(url[1]) if url else ""
+    model = _query_ddp_model(url[1]) if url else ""
     return model if model.startswith(name) and model.isprintable() else _MODELS.get(name, name)
 
 
-def _ddp_model(host: str) -> str:
+def _query_ddp_model(host: str) -> str:
     """Return the model in a device's DDP status, or "" if it gives none."""
     with (
         contextlib.suppress(OSError, ValueError, LookupError, TypeError),

@@ -23,27 +23,27 @@ class ByteRemapper:
         wires, first = [], 0
         for lane, length in zip(lanes, carrying_lengths(lanes, order), strict=True):
             leds = first + np.arange(lane.leds)[:: -1 if lane.reverse else 1]
-            places = len(CHANNELS) * leds[:, np.newaxis] + _channels(lane.order)
-            lit = places.ravel().repeat(lane.chip.channel_bytes)
+            indices = len(CHANNELS) * leds[:, np.newaxis] + _channel_indices(lane.order)
+            lit = indices.ravel().repeat(lane.chip.channel_bytes)
             wire = np.full(length * len(order), _DARK)
             wire[lane.wire_bytes - len(lit) : lane.wire_bytes] = lit
             wires.append(wire)
             first += lane.leds
         on_wire = np.concatenate(wires).reshape(-1, len(order))
         #: For each byte of the board's frame, its place among the pixels' bytes.
-        self._places = on_wire[:, np.argsort(_channels(order))]
+        self._source_index = on_wire[:, np.argsort(_channel_indices(order))]
 
     def frame(self, pixels: Pixels) -> Pixels:
         padded = np.zeros((self._leds + 1, len(CHANNELS)), np.uint8)  # the last row stays dark
         padded[: len(pixels), : pixels.shape[1]] = pixels
-        return padded.ravel()[self._places]
+        return padded.ravel()[self._source_index]
 
     def pixels(self, frame: Pixels) -> Pixels:
         """The reverse of `frame`."""
         padded = np.zeros((self._leds + 1, len(CHANNELS)), np.uint8)
-        padded.ravel()[self._places] = frame[:, : self._places.shape[1]]
+        padded.ravel()[self._source_index] = frame[:, : self._source_index.shape[1]]
         return padded[:-1]
 
 
-def _channels(order: str) -> list[int]:
+def _channel_indices(order: str) -> list[int]:
     return [CHANNELS.index(letter) for letter in order]

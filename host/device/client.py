@@ -19,7 +19,7 @@ from amaranth_ws2812.shared.support.errors import warn
 from ..errors import Disconnected, Error
 from .board import Board
 from .link import BLOCK_BYTES, Link
-from .servers import SHARED, Endpoint, connect, endpoint_at
+from .servers import SHARED_SCHEME, Endpoint, connect, endpoint_at
 from .state import State
 from .wiring import LaneRules, Wiring
 
@@ -39,7 +39,11 @@ class ClientCommand(enum.IntEnum):
 class EndpointPort(serial.SerialBase):
     def __init__(self, endpoint: Endpoint) -> None:
         super().__init__()
-        self.endpoint, self.is_model, self.name = endpoint, endpoint.model, SHARED + endpoint.port
+        self.endpoint, self.is_model, self.name = (
+            endpoint,
+            endpoint.model,
+            SHARED_SCHEME + endpoint.port,
+        )
         self._socket, self._received = connect(endpoint.socket), bytearray()
 
     def close(self) -> None:
@@ -75,11 +79,11 @@ class ClientRules(LaneRules):
     """Lane rules for a client: the lanes stay the server's, and it draws on the start of each."""
 
     def __init__(self, link: Link) -> None:
-        self._link, self._info, self.built = link, link.info, ()
+        self._link, self._info, self.built_strips = link, link.info, ()
         #: A server of release 0.3 has neither of these, and says so when it is asked.
-        self.limits_lanes, self.is_resuming = True, False
+        self.has_lane_limits, self.is_resuming = True, False
         self._endpoint = cast(EndpointPort, link.port).endpoint
-        self._theirs = [
+        self._server_lanes = [
             replace(Lane(**table), chip=CHIPS.get(table["chip"], find_chip(None)))
             for table in self._endpoint.lanes
         ]
@@ -87,59 +91,65 @@ class ClientRules(LaneRules):
     def read(self) -> Wiring:
         self._link.virtual = self._endpoint.virtual
         self._link.request(Command.READ)
-        lanes = tuple(replace(lane, brightness=1.0) for lane in self._theirs)
+        lanes = tuple(replace(lane, brightness=1.0) for lane in self._server_lanes)
         return Wiring(
             lanes, self._endpoint.sized, tuple(s.leds for s in lanes), common_order(lanes)
         )
 
-    def fitted(self, old: Wiring, setup: Setup) -> Wiring:
+    def fit(self, old: Wiring, setup: Setup) -> Wiring:
         lanes = tuple(
-            lane if lane == old.lanes[pin] else self._within(pin, lane)
+            lane if lane == old.lanes[pin] else self._fit_to_server_lane(pin, lane)
             for pin, lane in enumerate(setup.lanes)
         )
         lengths = tuple(lane.leds for lane in lanes)
         return replace(old, lanes=lanes, sized=setup.sized or old.sized, lengths=lengths)
 
     def wired_leds(self, wiring: Wiring) -> int:
-        pairs = zip(wiring.lanes, self._theirs, strict=True)
-        return sum(min(lane.wired_leds, theirs.wired_leds) for lane, theirs in pairs)
+        pairs = zip(wiring.lanes, self._server_lanes, strict=True)
+        return sum(min(lane.wired_leds, server_lane.wired_leds) for lane, server_lane in pairs)
 
-    def lower_limits(self, wiring: Wiring) -> tuple[int, ...]:
+    def lane_limits_to_send(self, wiring: Wiring) -> tuple[int, ...]:
         """Give each lane's limit in mA, or 0 where it is the server's."""
         return tuple(
-            math.floor(lane.max_current) if lane.max_current != theirs.max_current else 0
-            for lane, theirs in zip(wiring.lanes, self._theirs, strict=True)
+            math.floor(lane.max_current) if lane.max_current != server_lane.max_current else 0
+            for lane, server_lane in zip(wiring.lanes, self._server_lanes, strict=True)
         )
 
-    def _within(self, pin: int, lane: Lane) -> Lane:
-        theirs, server = self._theirs[pin], self._endpoint.server
+    def _fit_to_server_lane(self, pin: int, lane: Lane) -> Lane:
+        server_lane, server = self._server_lanes[pin], self._endpoint.server
         if self.is_resuming:
-            if lane.leds > theirs.leds:
-                warn(f"{server} now has {theirs.leds} LEDs on lane {pin}; the rest are cut off")
-            limit_ma = lowest(lane.max_current, theirs.max_current)
-            return replace(self._drawn_as(theirs, lane), max_current=limit_ma)
-        if lane.leds > theirs.leds:
+            if lane.leds > server_lane.leds:
+                warn(
+                    f"{server} now has {server_lane.leds} LEDs on lane {pin}; the rest are cut off"
+                )
+            limit_ma = lowest(lane.max_current, server_lane.max_current)
+            return replace(self._client_lane(server_lane, lane), max_current=limit_ma)
+        if lane.leds > server_lane.leds:
             raise Error(
-                f"{server} has {theirs.leds} LEDs on lane {pin}, not {lane.leds}; "
+                f"{server} has {server_lane.leds} LEDs on lane {pin}, not {lane.leds}; "
                 "start it again with these lanes"
             )
-        if lane.max_current and round(lane.max_current) < (theirs.max_current or float("inf")):
+        if lane.max_current and round(lane.max_current) < (server_lane.max_current or float("inf")):
             raise Error(f"only {server} can give lane {pin} a limit; --max-current is the board's")
-        if 0 < lane.leds < theirs.leds and self._endpoint.sized:
-            warn(f"{server} keeps {theirs.leds} LEDs on lane {pin}; this draws on {lane.leds}")
+        if 0 < lane.leds < server_lane.leds and self._endpoint.sized:
+            warn(f"{server} keeps {server_lane.leds} LEDs on lane {pin}; this draws on {lane.leds}")
         keys = ("chip", "order", "null", "reverse", *lane.host_settings.keys() - {"brightness"})
-        others = [key for key in keys if getattr(lane, key) != getattr(theirs, key)]
-        others += ["limit"] * (round(lane.max_current) != theirs.max_current)
-        if lane.leds and others:
-            warn(f"{server} keeps its own {' and '.join(others)} for lane {pin}")
-        return self._drawn_as(theirs, lane)
+        ignored = [key for key in keys if getattr(lane, key) != getattr(server_lane, key)]
+        ignored += ["limit"] * (round(lane.max_current) != server_lane.max_current)
+        if lane.leds and ignored:
+            warn(f"{server} keeps its own {' and '.join(ignored)} for lane {pin}")
+        return self._client_lane(server_lane, lane)
 
     @staticmethod
-    def _drawn_as(theirs: Lane, lane: Lane) -> Lane:
+    def _client_lane(server_lane: Lane, lane: Lane) -> Lane:
         # The server dims the lane too.
-        level = lane.brightness / theirs.brightness if lane.brightness < theirs.brightness else 1.0
+        level = (
+            lane.brightness / server_lane.brightness
+            if lane.brightness < server_lane.brightness
+            else 1.0
+        )
         return replace(
-            theirs, leds=lane.leds, name=lane.name, placing=lane.placing, brightness=level
+            server_lane, leds=lane.leds, name=lane.name, placing=lane.placing, brightness=level
         )
 
 
@@ -150,8 +160,8 @@ class ClientBoard(Board):
     def __init__(self, link: Link) -> None:
         self.endpoint = cast(EndpointPort, link.port).endpoint
         #: For each pin, whether frames cover its lane. The server goes on drawing the others.
-        self.covered = self._told = bytes([True] * link.info.lanes)
-        self._told_limits, self._has_set_limit = (0,) * link.info.lanes, False
+        self.covered = self._sent_covered = bytes([True] * link.info.lanes)
+        self._sent_limits, self._has_set_limit = (0,) * link.info.lanes, False
         super().__init__(link)
 
     @classmethod
@@ -167,27 +177,27 @@ class ClientBoard(Board):
             ) from None
         raise Disconnected(f"no server of this user has {port}; start `ws2812 web` or `bridge`")
 
-    def planned(self, setup: Setup, *, keep: bool = False) -> State:
+    def planned(self, setup: Setup, *, keep_picture: bool = False) -> State:
         settings, endpoint = setup.settings, self.endpoint
         if settings.brightness > endpoint.brightness:
             warn(f"{endpoint.server} keeps to its own brightness, which is lower")
             settings = replace(settings, brightness=endpoint.brightness)
-        return super().planned(replace(setup, settings=settings), keep=keep)
+        return super().planned(replace(setup, settings=settings), keep_picture=keep_picture)
 
-    def take_over(self, lost: Board) -> None:
+    def inherit_target(self, lost: Board) -> None:
         self._rules.is_resuming = (
             self.link.request(cast(Command, ClientCommand.RESUME)) == Result.OK
         )
-        super().take_over(lost)
+        super().inherit_target(lost)
         self._rules.is_resuming = False
         self.covered = cast(ClientBoard, lost).covered
 
-    def converge(self, how: FrameFlag = FrameFlag.QUEUE, *, redraw: bool = False) -> None:
-        if self.covered != self._told:
+    def converge(self, mode: FrameFlag = FrameFlag.QUEUE, *, redraw: bool = False) -> None:
+        if self.covered != self._sent_covered:
             self.link.demand(cast(Command, ClientCommand.COVER), 0, self.covered)
-            self._told = self.covered
+            self._sent_covered = self.covered
         if self.wanted.wiring is not self._actual.wiring:
-            self._limit_lanes()
+            self._send_lane_limits()
         if not self._has_set_limit and any(
             limit.lane is None for limit in self.wanted.source_limits
         ):
@@ -196,7 +206,7 @@ class ClientBoard(Board):
                 self._actual, settings=replace(self._actual.settings, limit_steps=0)
             )
             self._has_set_limit = True
-        super().converge(how, redraw=redraw)
+        super().converge(mode, redraw=redraw)
 
     def leave(self) -> None:
         """Withdraw this client's pixels and settings, so that the server's picture returns."""
@@ -205,19 +215,21 @@ class ClientBoard(Board):
     def player(self) -> None:
         """Return None, since no stored show plays while a server has the board."""
 
-    def _limit_lanes(self) -> None:
+    def _send_lane_limits(self) -> None:
         """Send the lanes' limits. If the server refuses them, plan them for the whole board."""
-        limits = self._rules.lower_limits(self.wanted.wiring)
-        if limits == self._told_limits:
+        limits = self._rules.lane_limits_to_send(self.wanted.wiring)
+        if limits == self._sent_limits:
             return
         body = struct.pack(f"<{len(limits)}I", *limits)
         if self.link.request(cast(Command, ClientCommand.LIMIT_LANES), 0, body) == Result.OK:
-            self._told_limits = limits
+            self._sent_limits = limits
             return
-        self._rules.limits_lanes = False
-        self.wanted = state = self._carrying(self._own_state(), self.wanted.source_limits)
+        self._rules.has_lane_limits = False
+        self.wanted = state = self._with_source_limits(
+            self._target_without_source_limits(), self.wanted.source_limits
+        )
         if state.host_dimmed_limits and state.frame is not None and state.frame.size:
-            self.wanted = state.showing(state.frame)
+            self.wanted = state.with_frame(state.frame)
 
     def _warn_of_ceiling(self, ceiling_ma: float) -> None:
         warn(f"{self.endpoint.server} keeps to its limit of {ceiling_ma:.0f} mA")

@@ -15,7 +15,7 @@ def split_limits(
     setup: Setup,
     *,
     has_limiter: bool,
-    limits_lanes: bool,
+    has_lane_limits: bool,
     warn: Callable[[str], None],
 ) -> tuple[frozenset[Limit], frozenset[Limit]]:
     """Divide one board's source limits into those for the board and those for the host.
@@ -25,14 +25,14 @@ def split_limits(
     """
     on_board, host_dimmed_limits = set(), set()
     for limit in sorted(source_limits, key=str):
-        said = str(limit)
+        subject = str(limit)
         if limit.lane is not None and not setup.lanes[limit.lane].leds:
             continue
         if not has_limiter:
-            warn(f"{said}, and this bitstream has no limiter, so this program dims the frames")
-        elif limit.lane is not None and not (limits_lanes and setup.sized):
+            warn(f"{subject}, and this bitstream has no limiter, so this program dims the frames")
+        elif limit.lane is not None and not (has_lane_limits and setup.sized):
             if setup.sized:  # otherwise the one lane is the whole board
-                warn(f"{said}, which cannot be kept here, so the whole board gets that limit")
+                warn(f"{subject}, which cannot be kept here, so the whole board gets that limit")
             limit = replace(limit, lane=None)
 
         lanes = setup.lanes if limit.lane is None else [setup.lanes[limit.lane]]
@@ -40,13 +40,13 @@ def split_limits(
         # A lane's limit is a whole number of these, above its idle current.
         unit_ma = milliamps(ALLOWANCE_STEPS, lanes[0].chip.die_ma) * (limit.lane is not None)
         if limit.milliamps <= idle_ma + unit_ma:
-            warn(f"{said}, and the dark LEDs already draw {idle_ma:g} mA, so they stay dark")
+            warn(f"{subject}, and the dark LEDs already draw {idle_ma:g} mA, so they stay dark")
             host_dimmed_limits.add(replace(limit, milliamps=min(limit.milliamps, idle_ma)))
         elif not has_limiter:
             host_dimmed_limits.add(limit)
         elif limit.lane is None:
             on_board.add(limit)
         else:
-            most_ma = idle_ma + (NO_ALLOWANCE - 1) * unit_ma
-            on_board.add(replace(limit, milliamps=min(limit.milliamps, most_ma)))
+            max_ma = idle_ma + (NO_ALLOWANCE - 1) * unit_ma
+            on_board.add(replace(limit, milliamps=min(limit.milliamps, max_ma)))
     return frozenset(on_board), frozenset(host_dimmed_limits)

@@ -12,7 +12,7 @@ from .link import REPLY_DELAY_S, Link
 #: One waits in the store and one in the filling buffer. A third would push one out.
 QUEUE_DEPTH = 2
 #: Tags are bytes, and must stay unambiguous.
-MOST_IN_FLIGHT = 100
+MAX_IN_FLIGHT = 100
 
 
 class FrameSender:
@@ -25,9 +25,9 @@ class FrameSender:
         self._unconfirmed: tuple[int, bytes] | None = None
 
     @property
-    def are_shown(self) -> bool:
+    def all_shown(self) -> bool:
         """Whether the LEDs have latched all that was sent, by the board's latest word."""
-        self._confirm()
+        self._forget_if_accepted()
         link = self._link
         return not (
             self._unconfirmed or link.frames_outstanding or link.status.held or link.status.busy
@@ -48,50 +48,50 @@ class FrameSender:
             return self._link.frames_outstanding < QUEUE_DEPTH
         # As many as keep the link busy while a reply is held up in the bridge.
         ahead = math.ceil(REPLY_DELAY_S / request_seconds(pixel_bytes, self._link.info.baud))
-        return len(self._link.in_flight) < min(QUEUE_DEPTH + ahead, MOST_IN_FLIGHT)
+        return len(self._link.in_flight) < min(QUEUE_DEPTH + ahead, MAX_IN_FLIGHT)
 
-    def send(self, frame: Pixels, how: FrameFlag) -> None:
+    def send(self, frame: Pixels, mode: FrameFlag) -> None:
         """With HOLD, returns when the board holds the frame and has no other before it."""
         link = self._link
-        flags, body = self._encoded(frame)
+        flags, body = self._encode(frame)
         self.sent_bytes = len(body)
-        if how == FrameFlag.HOLD:
+        if mode == FrameFlag.HOLD:
             self._unconfirmed = None
-            self._demand(flags | how, body)
+            self._send_until_accepted(flags | mode, body)
             link.wait(lambda: link.status.backlog == 0)
         else:
-            link.wait(lambda: self.has_room(len(body), wait=how == FrameFlag.QUEUE))
-            self._unconfirmed = (flags | how, body)
-            self.tag = link.send(Command.FRAME, flags | how, body)
+            link.wait(lambda: self.has_room(len(body), wait=mode == FrameFlag.QUEUE))
+            self._unconfirmed = (flags | mode, body)
+            self.tag = link.send(Command.FRAME, flags | mode, body)
 
     def show_held(self) -> None:
         self._link.send(Command.SHOW, self.tag)
 
     def ping(self) -> None:
-        self._confirm()  # before its tag comes round again
+        self._forget_if_accepted()  # before its tag comes round again
         self._link.send(Command.READ, Kind.STATUS)
 
     def drain(self) -> None:
         """Returns when the LEDs show the last frame, which is sent again if it was damaged."""
         link = self._link
         link.wait(lambda: not link.in_flight and not link.frames_outstanding)
-        self._confirm()
+        self._forget_if_accepted()
         if frame := self._unconfirmed:
             self._unconfirmed = None
-            self._demand(*frame)
+            self._send_until_accepted(*frame)
         if link.status.held:  # its SHOW was damaged
             link.request(Command.SHOW, self.tag)
         link.wait(lambda: not link.status.busy)
 
-    def _demand(self, flags: int, body: bytes) -> None:
+    def _send_until_accepted(self, flags: int, body: bytes) -> None:
         self._link.demand(Command.FRAME, flags, body)
         self.tag = self._link.status.tag
 
-    def _confirm(self) -> None:
+    def _forget_if_accepted(self) -> None:
         if self._link.results.get(self.tag) == Result.OK:
             self._unconfirmed = None
 
-    def _encoded(self, frame: Pixels) -> tuple[int, bytes]:
+    def _encode(self, frame: Pixels) -> tuple[int, bytes]:
         # After a brown-out, not one frame may go without its lanes and limits.
         flags = FrameFlag.GUARD | FrameFlag.WHITE * (frame.shape[1] == 4)
         raw, ratio = frame.tobytes(), self._link.info.unpack_ratio

@@ -23,19 +23,19 @@ from . import last_frame
 from .board import Board
 from .client import ClientBoard
 from .other_hosts import CardWatch, adopt_lower_limits
-from .ports import identity, lasting_name
-from .servers import SHARED
+from .ports import canonical_name, stable_name
+from .servers import SHARED_SCHEME
 from .state import State
 
 log = logging.getLogger("ws2812")
 
 RETRY_S = 0.25
 #: One silent board holds the others up for this long, once.
-GROUP_PATIENCE_S = 0.3
+GROUP_REPLY_TIMEOUT_S = 0.3
 
 
-def _open(port: str | None, baud: int | None) -> Board:
-    return (ClientBoard if port and port.startswith(SHARED) else Board).open(port, baud)
+def _open_board(port: str | None, baud: int | None) -> Board:
+    return (ClientBoard if port and port.startswith(SHARED_SCHEME) else Board).open(port, baud)
 
 
 class Member:
@@ -44,8 +44,8 @@ class Member:
     def __init__(self, board: Board, *, reconnect: bool) -> None:
         #: The board in this place, or the last one that was. Either has the wanted state.
         self.board = board
-        self.name = lasting_name(str(board.link.port.name))
-        self.identity = identity(self.name)
+        self.name = stable_name(str(board.link.port.name))
+        self.canonical_name = canonical_name(self.name)
         self.present = threading.Event()
         self.present.set()
         self.earlier_counts: Counter[str] = Counter()
@@ -53,41 +53,41 @@ class Member:
         self._lock = threading.Lock()
         self._closed = threading.Event()
         self._watch = CardWatch() if board.link.is_card else None
-        last_frame.recall(board, self.identity)
+        last_frame.restore_frame(board, self.canonical_name)
         # A server has a note of its own for the same board.
-        self._note_name = SHARED * isinstance(board, ClientBoard) + self.identity
-        last_frame.recall_limits(board, self._note_name)
-        self._noted_limit = last_frame.limit_note(board)
+        self._note_name = SHARED_SCHEME * isinstance(board, ClientBoard) + self.canonical_name
+        last_frame.restore_limit_origins(board, self._note_name)
+        self._saved_limit_note = last_frame.limit_note(board)
 
     def want(self, state: State) -> None:
         """Set the target state. It is kept while the board is disconnected."""
         with self._lock:
             self.board.wanted = state
 
-    def do(self, action: Callable[[Board], object]) -> bool:
+    def run(self, action: Callable[[Board], object]) -> bool:
         """Act on the board if it is present. Returns whether it was there throughout."""
         try:
             with self._lock:  # after Ctrl-C, a worker may still be at it
                 if not self.present.is_set():
                     return False
-                self._watched(action)
-                self._note_limit()
+                self._run_with_card_check(action)
+                self._save_limit_note()
         except Disconnected as loss:
             if not self._reconnect:
                 raise
             log.warning("%s; waiting for it to return", loss)
             self.present.clear()
-            threading.Thread(target=self._search, daemon=True).start()
+            threading.Thread(target=self._reconnect_loop, daemon=True).start()
             return False
         return True
 
     def close(self) -> None:
         if not self._closed.is_set():
             self._closed.set()
-            last_frame.save(self.board, self.identity)
+            last_frame.save(self.board, self.canonical_name)
             self.board.close()
 
-    def _watched(self, action: Callable[[Board], object]) -> None:
+    def _run_with_card_check(self, action: Callable[[Board], object]) -> None:
         """Act on the board. On a card, first undo what other hosts have done, if that is due."""
         if self._watch and self._watch.is_due(self.board):
             self._watch.check(self.board)
@@ -100,39 +100,39 @@ class Member:
                 raise
             action(self.board)
 
-    def _note_limit(self) -> None:
+    def _save_limit_note(self) -> None:
         """Save where the board's limit came from as soon as it is set, in case of a kill."""
-        if (note := last_frame.limit_note(self.board)) != self._noted_limit:
-            self._noted_limit = note
+        if (note := last_frame.limit_note(self.board)) != self._saved_limit_note:
+            self._saved_limit_note = note
             last_frame.save_limit_note(note, self._note_name)
 
-    def _search(self) -> None:
-        lost, say_once = self.board, functools.cache(log.warning)
+    def _reconnect_loop(self) -> None:
+        lost, warn_once = self.board, functools.cache(log.warning)
         lost.close()
         while not self._closed.wait(RETRY_S):
             try:
-                self._take_back(lost)
+                self._reopen(lost)
                 return
             except Disconnected:
                 pass
             except Error as error:
-                say_once(f"the board on {self.name} answers, but cannot be used: {error}")
+                warn_once(f"the board on {self.name} answers, but cannot be used: {error}")
 
-    def _take_back(self, lost: Board) -> None:
+    def _reopen(self, lost: Board) -> None:
         with contextlib.ExitStack() as on_failure:
-            board = _open(self.name, lost.info.baud)
+            board = _open_board(self.name, lost.info.baud)
             on_failure.callback(board.close)
             with self._lock:  # or a limit could fall between here and the frame
                 if self._closed.is_set():
                     return
                 if self._watch:
                     adopt_lower_limits(lost, board.actual, lost.actual, lost.wanted)
-                board.take_over(lost)
+                board.inherit_target(lost)
                 board.converge(redraw=True)
                 on_failure.pop_all()
                 self.earlier_counts += lost.link.counts
                 self.board = board
-                self._note_limit()
+                self._save_limit_note()
                 log.warning("the board on %s is back", self.name)
                 self.present.set()
 
@@ -148,11 +148,11 @@ class Group:
         with contextlib.ExitStack() as on_failure:
             on_failure.callback(self.close)
             for port in ports:
-                self.members.append(Member(_open(port, baud), reconnect=reconnect))
+                self.members.append(Member(_open_board(port, baud), reconnect=reconnect))
             # A serial port can be opened only once, but a card or a server answers all who ask.
             for one, other in itertools.combinations(self.members, 2):
                 is_card, is_served = one.board.link.is_card, isinstance(one.board, ClientBoard)
-                if one.identity == other.identity and (is_card or is_served):
+                if one.canonical_name == other.canonical_name and (is_card or is_served):
                     raise Error(
                         f"the {'card' if is_card else 'board'} on {one.name} is named twice"
                     )
@@ -160,7 +160,7 @@ class Group:
         if len(ports) > 1:
             for board in self.boards:
                 if not isinstance(board, ClientBoard):  # its server may be waiting for a board
-                    board.link.patience = GROUP_PATIENCE_S
+                    board.link.patience = GROUP_REPLY_TIMEOUT_S
 
     @property
     def boards(self) -> list[Board]:
@@ -179,10 +179,10 @@ class Group:
         """Acts on the boards that are present, all at once."""
         # Once the main thread has ended, as in a handler of `atexit`, a pool takes no work.
         if len(self.members) == 1 or not threading.main_thread().is_alive():
-            return [member.do(action) for member in self.members]
-        return list(self._workers.map(lambda member: member.do(action), self.members))
+            return [member.run(action) for member in self.members]
+        return list(self._workers.map(lambda member: member.run(action), self.members))
 
-    def become(self, states: Sequence[State], *, redraw: bool = False) -> None:
+    def apply_targets(self, states: Sequence[State], *, redraw: bool = False) -> None:
         for member, state in zip(self.members, states, strict=True):
             member.want(state)
         self.each(lambda board: board.converge(redraw=redraw))
@@ -194,18 +194,18 @@ class Group:
             warn("this computer did not send what the other lanes show, so they go dark")
         return np.concatenate([board.wanted.pixels() for board in self.boards])
 
-    def carry(self, limits: frozenset[Limit]) -> None:
+    def set_source_limits(self, limits: frozenset[Limit]) -> None:
         """Set the source limits of the frames from the next one on. The frame on show keeps its."""
         if limits != self._limits:
             pins = [len(board.lanes) for board in self.boards]
             self._limits, self._limits_by_board = (
                 limits,
-                [held.limits for held in in_force(limits, pins)],
+                [effective.limits for effective in in_force(limits, pins)],
             )
 
-    def keep_limits(self) -> None:
+    def retain_source_limits(self) -> None:
         """Make the limits in force the boards' own, now that their sources have ended."""
-        self.carry(none := frozenset[Limit]())
+        self.set_source_limits(none := frozenset[Limit]())
         for member in self.members:
             state = member.board.wanted
             member.want(
@@ -239,20 +239,20 @@ class Group:
         for member, share, source_limits in zip(
             self.members, shares, self._limits_by_board, strict=True
         ):
-            member.want(member.board.planned_frame(share, source_limits))
+            member.want(member.board.plan_frame(share, source_limits))
         if len(self.members) == 1:
-            took = self.each(lambda board: board.converge(FrameFlag(FrameFlag.QUEUE * wait)))
+            accepted = self.each(lambda board: board.converge(FrameFlag(FrameFlag.QUEUE * wait)))
         else:
             loaded = self.each(lambda board: board.converge(FrameFlag.HOLD))
-            took = [
-                has_frame and member.do(lambda board: board.frames.show_held())
+            accepted = [
+                has_frame and member.run(lambda board: board.frames.show_held())
                 for member, has_frame in zip(self.members, loaded, strict=True)
             ]
         if drops_a_limit:
             self.each(Board.drain)
-        if not any(took):
+        if not any(accepted):
             time.sleep(RETRY_S / 5)  # the caller's loop has nothing else to slow it down
-        return any(took)
+        return any(accepted)
 
     def close(self) -> None:
         for member in self.members:

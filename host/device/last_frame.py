@@ -31,13 +31,13 @@ def folder() -> Path:
     return Path(cache, "frames")
 
 
-def recall(board: Board, name: str) -> None:
+def restore_frame(board: Board, name: str) -> None:
     """Tell a board that has just been opened what it shows, if that is known."""
     with contextlib.suppress(OSError, ValueError):
-        seal, channels, codes = _path(name).read_bytes().split(b"\n", 2)
-        if seal == _seal(board):
+        fingerprint, channels, codes = _path(name).read_bytes().split(b"\n", 2)
+        if fingerprint == _fingerprint(board):
             frame = np.frombuffer(codes, np.uint8).reshape(-1, int(channels))
-            board.is_showing(frame if frame.size else DARK)
+            board.set_known_frame(frame if frame.size else DARK)
 
 
 def save(board: Board, name: str) -> None:
@@ -47,11 +47,11 @@ def save(board: Board, name: str) -> None:
             _path(name).unlink(missing_ok=True)
         else:
             folder().mkdir(parents=True, exist_ok=True)
-            saved = b"%b\n%d\n%b" % (_seal(board), frame.shape[1], frame.tobytes())
+            saved = b"%b\n%d\n%b" % (_fingerprint(board), frame.shape[1], frame.tobytes())
             _path(name).write_bytes(saved)
 
 
-def recall_limits(board: Board, name: str) -> None:
+def restore_limit_origins(board: Board, name: str) -> None:
     """Tell a newly opened board which of its limits came from a file or a show.
 
     A limit that has no note, or has changed since, counts as typed.
@@ -108,6 +108,6 @@ def _path(name: str) -> Path:
     return folder() / hashlib.sha256(name.encode()).hexdigest()[:24]
 
 
-def _seal(board: Board) -> bytes:
+def _fingerprint(board: Board) -> bytes:
     status, wiring = board.link.status, board.wanted.wiring
     return f"{FORMAT} {status.shown} {status.shown_tag} {wiring.lengths} {wiring.order}".encode()

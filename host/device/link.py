@@ -42,7 +42,7 @@ COUNTERS = ("shown", "replaced", "damaged", "framing_errors")
 
 
 @dataclass(frozen=True)
-class Sent:
+class PendingRequest:
     tag: int
     is_frame: bool
     size: int
@@ -63,7 +63,7 @@ class Link:
         self.counts: Counter[str] = Counter()
         #: The latest body of each kind of reply.
         self.replies: dict[int, bytes] = {}
-        self.in_flight: deque[Sent] = deque()
+        self.in_flight: deque[PendingRequest] = deque()
         #: How the latest requests went, by tag, if the board's word on them arrived.
         self.results: dict[int, int] = {}
         self.virtual = False
@@ -72,11 +72,11 @@ class Link:
         self._parser = ReplyParser()
         # The tag of the frame on show tells who sent it: stored shows and other protocols have 0.
         self._tags = itertools.islice(itertools.cycle(range(1, 256)), secrets.randbelow(255), None)
-        self._counting = self._port_tells_waiting = False
-        self._heard_at = self.sent_at = time.perf_counter()
-        with self._port_errors():
+        self._counting = self._port_reports_in_waiting = False
+        self._last_reply_at = self.sent_at = time.perf_counter()
+        with self._translate_port_errors():
             port.timeout = POLL_S
-        self.info = self._introduce(baud)
+        self.info = self._find_baud_and_read_info(baud)
 
     @classmethod
     def open(cls, name: str | None, baud: int | None = None) -> "Link":
@@ -92,7 +92,7 @@ class Link:
         raise failures[0]
 
     @property
-    def damaged_replies(self) -> int:
+    def corrupted_replies(self) -> int:
         return self._parser.damaged
 
     @property
@@ -104,9 +104,9 @@ class Link:
         """Gives the request's tag."""
         tag = next(self._tags)
         packet = encode_request(command, tag, argument, body)
-        self.in_flight.append(Sent(tag, command == Command.FRAME, len(packet)))
+        self.in_flight.append(PendingRequest(tag, command == Command.FRAME, len(packet)))
         self.results.pop(tag, None)
-        with self._port_errors():
+        with self._translate_port_errors():
             self.port.write(packet)
         self.sent_at = time.perf_counter()
         return tag
@@ -120,8 +120,8 @@ class Link:
                 self.wait(lambda: not self.status.busy)
             elif result is not None:
                 return Result(result) if result in list(Result) else Result.INVALID
-        cure = "check the network" if self.is_card else "try a lower baud rate"
-        raise Disconnected(f"{self.port.name} damages every packet; {cure}")
+        advice = "check the network" if self.is_card else "try a lower baud rate"
+        raise Disconnected(f"{self.port.name} damages every packet; {advice}")
 
     def demand(self, command: Command, argument: int = 0, body: bytes = b"") -> None:
         if (result := self.request(command, argument, body)) != Result.OK:
@@ -138,52 +138,52 @@ class Link:
     def wait(self, done: Callable[[], bool]) -> None:
         """Until `done`, asking again whenever the request or its reply may have been lost."""
         self.poll()
-        began, damaged = time.perf_counter(), self.counts["damaged"] + self.damaged_replies
+        began, damaged = time.perf_counter(), self.counts["damaged"] + self.corrupted_replies
         while not done():
             self.poll(block=True)
-            now, line_seconds = time.perf_counter(), self._line_seconds()
+            now, transfer_seconds = time.perf_counter(), self._transfer_seconds()
             # A virtual board is at least ten times slower than life, and far more without C++.
-            retry, patience = (
-                (1 + 100 * line_seconds, 5 * self.patience + 20_000 * line_seconds)
+            retry_s, patience = (
+                (1 + 100 * transfer_seconds, 5 * self.patience + 20_000 * transfer_seconds)
                 if self.virtual
-                else (3 * REPLY_DELAY_S + line_seconds, self.patience + 2 * line_seconds)
+                else (3 * REPLY_DELAY_S + transfer_seconds, self.patience + 2 * transfer_seconds)
             )
-            if self.in_flight and now - max(self._heard_at, began) > patience:
+            if self.in_flight and now - max(self._last_reply_at, began) > patience:
                 raise Disconnected(f"the board on {self.port.name} has stopped answering")
-            newly_damaged = damaged != (damaged := self.counts["damaged"] + self.damaged_replies)
-            overdue = now - max(self._heard_at, self.sent_at) > retry
+            newly_damaged = damaged != (damaged := self.counts["damaged"] + self.corrupted_replies)
+            overdue = now - max(self._last_reply_at, self.sent_at) > retry_s
             if (newly_damaged or overdue) and not done() and len(self.in_flight) < 200:
                 self.send(Command.READ, Kind.STATUS)
 
     def poll(self, *, block: bool = False) -> bytes:
         """Takes in what has arrived, and gives it. `block` waits a few ms for it."""
-        with self._port_errors():
-            data = self._take_input(block)
+        with self._translate_port_errors():
+            data = self._read_available(block)
         for kind, version, body in self._parser.feed(data):
             if version != VERSION:
                 raise Error(
                     f"the board speaks protocol {version} and this program {VERSION}; "
                     "update amaranth-ws2812"
                 )
-            self._heard_at = time.perf_counter()
+            self._last_reply_at = time.perf_counter()
             self.replies[kind] = body
             if kind == Kind.STATUS:
-                self._note(Status.unpack(body))
+                self._apply_status(Status.unpack(body))
         return data
 
-    def _take_input(self, block: bool) -> bytes:
+    def _read_available(self, block: bool) -> bytes:
         data = self.port.read(1) if block and not self.port.in_waiting else b""
         # Network ports tell only that something waits, not how much.
         while len(data) < BLOCK_BYTES and (waiting := self.port.in_waiting):
-            self._port_tells_waiting = True
+            self._port_reports_in_waiting = True
             if not (more := self.port.read(int(waiting))):
                 break
             data += more
-        if data and not self._port_tells_waiting:  # pyftdi's never do
+        if data and not self._port_reports_in_waiting:  # pyftdi's never do
             data += self.port.read(BLOCK_BYTES)
         return data
 
-    def _note(self, status: Status) -> None:
+    def _apply_status(self, status: Status) -> None:
         if self._counting:
             if not status.introduced:
                 raise Disconnected(f"the board on {self.port.name} has restarted")
@@ -195,27 +195,27 @@ class Link:
             while self.in_flight.popleft().tag != status.tag:
                 pass
 
-    def _line_seconds(self) -> float:
+    def _transfer_seconds(self) -> float:
         return (
             (sum(sent.size for sent in self.in_flight) + LONGEST_REPLY_BYTES) * 10 / self.info.baud
         )
 
-    def _introduce(self, baud: int | None) -> Info:
+    def _find_baud_and_read_info(self, baud: int | None) -> Info:
         """Asks for the board's description at one rate after another."""
-        with self._port_errors():
+        with self._translate_port_errors():
             self.port.reset_input_buffer()
         give_up = time.perf_counter() + SEARCH_S
         for tried, rate in enumerate(itertools.cycle([baud, *BAUDS] if baud else BAUDS)):
             if set_baud(self.port, rate) and self._answers_at(rate):
                 break
             if tried >= len(BAUDS) and time.perf_counter() > give_up:
-                cure = (
+                advice = (
                     "Is the card's LED steady? `ws2812 doctor --find` lists the cards"
                     if self.is_card
                     else "Is it the right port? Flash the board with `ws2812 build --flash`; "
                     "give an unusual --baud"
                 )
-                raise Disconnected(f"no LED controller answers on {self.port.name}. {cure}")
+                raise Disconnected(f"no LED controller answers on {self.port.name}. {advice}")
         info = Info.unpack(self.replies[Kind.INFO])
         if self.is_card and baud not in (None, info.baud):
             warn(f"--baud has no effect on {self.port.name}")
@@ -228,28 +228,28 @@ class Link:
         self._counting, self._parser.damaged = True, 0
 
     def _answers_at(self, rate: int) -> bool:
-        with self._port_errors():
+        with self._translate_port_errors():
             self.port.write(encode_request(Command.READ, 0, Kind.INFO))
         deadline = (
             time.perf_counter() + 3 * REPLY_DELAY_S + request_seconds(LONGEST_REPLY_BYTES, rate)
         )
-        heard = b""
+        received = b""
         while Kind.INFO not in self.replies and time.perf_counter() < deadline:
             data = self.poll(block=True)
-            heard += data
+            received += data
             # A slow virtual board spells its answer out over seconds.
-            if data and _INFO_SO_FAR.search(heard.replace(GREETING, b"\n")):
+            if data and _PARTIAL_INFO_REPLY.search(received.replace(GREETING, b"\n")):
                 deadline = time.perf_counter() + SEARCH_S
-            if len(heard) > 10 * LONGEST_REPLY_BYTES:
+            if len(received) > 10 * LONGEST_REPLY_BYTES:
                 break
         return Kind.INFO in self.replies
 
     @contextlib.contextmanager
-    def _port_errors(self) -> Iterator[None]:
+    def _translate_port_errors(self) -> Iterator[None]:
         try:
             yield
         except PORT_ERRORS as error:
             raise Disconnected(f"lost the board on {self.port.name} ({error})") from None
 
 
-_INFO_SO_FAR = re.compile(rb"(^|\n)0(1[0-9a-f]*)?\Z")
+_PARTIAL_INFO_REPLY = re.compile(rb"(^|\n)0(1[0-9a-f]*)?\Z")

@@ -18,9 +18,9 @@ from .state import State
 log = logging.getLogger("ws2812")
 
 #: Each check takes two round trips.
-INTERVAL_S = 0.5
+CHECK_INTERVAL_S = 0.5
 #: A program that has a card notices a change within this time. `set` asks this often meanwhile.
-ANSWER_S, POLL_S = 1.0, 0.1
+RESTORE_WITHIN_S, POLL_S = 1.0, 0.1
 #: A lane's limit is rounded again whenever its length changes, by less than this.
 ROUNDING_MA = 2
 
@@ -36,7 +36,7 @@ class CardWatch:
         """Whether to read the card now: regularly, and before a lower limit is overwritten."""
         wanted, actual = board.wanted, board.actual
         return (
-            time.perf_counter() - self._checked_at > INTERVAL_S
+            time.perf_counter() - self._checked_at > CHECK_INTERVAL_S
             or board.frames.was_refused
             or wanted.wiring is not actual.wiring
             or wanted.settings.limit_steps != actual.settings.limit_steps
@@ -46,7 +46,7 @@ class CardWatch:
         """Read the card, and bring it back to the wanted state. Returns whether it had changed."""
         known, name = board.actual, board.link.port.name
         was_refused = board.frames.was_refused
-        board.look_again()
+        board.reread_lanes_and_limits()
         self._checked_at, found = time.perf_counter(), board.actual
         if found.wiring is known.wiring and found.settings == known.settings:
             if was_refused and not board.sized:
@@ -75,42 +75,42 @@ def warn_if_undone(board: Board) -> None:
     """
     if not board.link.is_card or not board.settings.timeout_ms:
         return
-    known, until = board.actual, time.perf_counter() + ANSWER_S
+    known, until = board.actual, time.perf_counter() + RESTORE_WITHIN_S
     while time.perf_counter() < until:
         time.sleep(POLL_S)
-        board.look_again()
+        board.reread_lanes_and_limits()
         if (found := board.actual).wiring is not known.wiring or found.settings != known.settings:
             warn(
                 f"another program is using the card on {board.link.port.name}, and has restored "
                 "its own lanes and limits; stop it first"
             )
             board.wanted = replace(found, explicit_limit_steps=found.settings.limit_steps)
-            board.is_showing(None)
+            board.set_known_frame(None)
             return
 
 
-def adopt_lower_limits(board: Board, found: State, *ours: State) -> None:
+def adopt_lower_limits(board: Board, found: State, *known_states: State) -> None:
     """Lower the board's own limits to those that the card was `found` with. Needs no link.
 
-    A limit that is in one of `ours` was not another host's, and may be a source's.
+    A limit that is in one of `known_states` was not another host's, and may be a source's.
     """
-    own, lowered = board.setup, set()
-    scopes = [(None, own.lanes), *((pin, [lane]) for pin, lane in enumerate(own.lanes))]
-    rows = zip(scopes, *(_limits_in(board, each) for each in (found, *ours)), strict=False)
-    for (pin, lanes), found_ma, *ours_ma in rows:
-        if found_ma and all(abs(found_ma - each) > ROUNDING_MA for each in ours_ma):
+    config, lowered = board.setup, set()
+    scopes = [(None, config.lanes), *((pin, [lane]) for pin, lane in enumerate(config.lanes))]
+    rows = zip(scopes, *(_limits_in(board, each) for each in (found, *known_states)), strict=False)
+    for (pin, lanes), found_ma, *known_ma in rows:
+        if found_ma and all(abs(found_ma - each) > ROUNDING_MA for each in known_ma):
             # It may have been meant for shorter lanes. The least that ours allow is all but dark.
-            least_ma = sum(lane.idle_ma for lane in lanes) * own.sized + ROUNDING_MA
-            lowered.add(Limit(max(found_ma, least_ma), pin))
-    if (setup := with_limits(own, limits_of(own) | lowered)) != own:
+            min_ma = sum(lane.idle_ma for lane in lanes) * config.sized + ROUNDING_MA
+            lowered.add(Limit(max(found_ma, min_ma), pin))
+    if (setup := with_limits(config, limits_of(config) | lowered)) != config:
         log.warning("another program lowered a limit of the card on %s", board.link.port.name)
-        steps = setup.settings.limit_steps * (setup.settings != own.settings)
+        steps = setup.settings.limit_steps * (setup.settings != config.settings)
         explicit_limit_steps = int(lowest(board.wanted.explicit_limit_steps, steps))
         board.wanted = replace(board.planned(setup), explicit_limit_steps=explicit_limit_steps)
 
 
 def _limits_in(board: Board, state: State) -> list[float]:
     """List the mA that a state allows the board, and then each lane."""
-    setup = board.setup_of(replace(state, source_limits=frozenset()))
-    (held,) = in_force(limits_of(setup), [len(setup.lanes)])
-    return [limit.milliamps for limit in (held.board, *held.lanes)]
+    setup = board.config_of(replace(state, source_limits=frozenset()))
+    (effective,) = in_force(limits_of(setup), [len(setup.lanes)])
+    return [limit.milliamps for limit in (effective.board, *effective.lanes)]

@@ -15,7 +15,7 @@ import serial
 from amaranth_ws2812.shared.options.table import Options
 
 from ..errors import Disconnected
-from .udp import UdpPort, is_card, read_url, url_of
+from .udp import UdpPort, is_card, parse_url, url_of
 from .usb import BRIDGES, FT232H, UsbPort, usb_ports
 
 if sys.platform == "win32":
@@ -45,9 +45,9 @@ def candidates(name: str | None) -> list[str]:
     ports = usb_ports()
     uarts = [port for port in ports if not port.is_channel_a]
     if name:
-        wanted = name[len(USB_PREFIX) :].lower()
-        found = [port for port in uarts if wanted == (port.serial_number or "").lower()]
-        found = found or [port for port in uarts if wanted == port.raw_serial_number.lower()]
+        serial_number = name[len(USB_PREFIX) :].lower()
+        found = [port for port in uarts if serial_number == (port.serial_number or "").lower()]
+        found = found or [port for port in uarts if serial_number == port.raw_serial_number.lower()]
         if len(found) > 1 and not found[0].serial_number:
             devices = " or ".join(port.device for port in found)
             raise Disconnected(f"{name} is no board's own serial number; give --port {devices}")
@@ -73,30 +73,30 @@ def is_model(port: serial.Serial) -> bool:
     return getattr(port, "is_model", False)
 
 
-def lasting_name(device: str) -> str:
+def stable_name(device: str) -> str:
     """A name for `device` that survives replugging, if it has a USB serial number of its own."""
     port = usb_port(device)
     if port is None or port.is_channel_a or not port.serial_number:
         return device
-    twins = (each for each in usb_ports() if each.serial_number == port.serial_number)
-    is_unique = len({twin.socket for twin in twins if not twin.is_channel_a}) == 1
+    same_serial = (each for each in usb_ports() if each.serial_number == port.serial_number)
+    is_unique = len({other.usb_location for other in same_serial if not other.is_channel_a}) == 1
     return USB_PREFIX + port.serial_number if is_unique else device
 
 
-def identity(port: str) -> str:
+def canonical_name(port: str) -> str:
     """Give a name that is the same for every spelling of one board's port.
 
     It looks a host name up. A port that cannot be read stands for itself.
     """
     with contextlib.suppress(Disconnected, ValueError):
         if is_card(port):
-            host, number = read_url(port)
-            return url_of(_resolved(host), number)
+            host, number = parse_url(port)
+            return url_of(_resolve_host(host), number)
         if port.lower().startswith(NETWORK_SCHEMES):
             url = urlsplit(port)
-            return f"{url.scheme}://{_resolved(url.hostname or '')}:{url.port}"
+            return f"{url.scheme}://{_resolve_host(url.hostname or '')}:{url.port}"
         if len(devices := candidates(port)) == 1:
-            port = lasting_name(devices[0])
+            port = stable_name(devices[0])
     if port.lower().startswith(USB_PREFIX):
         return USB_PREFIX + port[len(USB_PREFIX) :].upper()
     if "://" in port:
@@ -104,7 +104,7 @@ def identity(port: str) -> str:
     return port.upper().rpartition("\\")[2] if sys.platform == "win32" else os.path.realpath(port)
 
 
-def _resolved(host: str) -> str:
+def _resolve_host(host: str) -> str:
     with contextlib.suppress(OSError, ValueError):
         return socket.gethostbyname(host)
     return host
@@ -119,7 +119,7 @@ def usb_port(device: str) -> UsbPort | None:
     return next((port for port in usb_ports() if port.device in names), None)
 
 
-def permission_cure(device: str) -> str:
+def permission_advice(device: str) -> str:
     group = "dialout"
     with contextlib.suppress(OSError, KeyError, NotImplementedError):
         group = Path(device).group()
@@ -153,7 +153,7 @@ def open_port(device: str) -> serial.Serial:
             port.dtr = False
             port.open()
     except (*PORT_ERRORS, ValueError) as error:
-        raise Disconnected(_why_not(device, error)) from None
+        raise Disconnected(_explain_open_error(device, error)) from None
     if releases_dtr:
         with contextlib.suppress(OSError):  # the link reports a port that has gone
             port.dtr = False
@@ -188,10 +188,10 @@ def _set_baud_in_the_kernel(port: serial.Serial, rate: int) -> bool:
     return True
 
 
-def _why_not(device: str, error: Exception) -> str:
+def _explain_open_error(device: str, error: Exception) -> str:
     code = getattr(error, "errno", None)
     if code == errno.EACCES:
-        return f"no permission to use {device}; {permission_cure(device)}"
+        return f"no permission to use {device}; {permission_advice(device)}"
     if code in (errno.EBUSY, errno.EAGAIN) or "PermissionError" in str(error):  # that is Windows
         return f"{device} is in use; close the program that has it open"
     if code == errno.ENOENT or "FileNotFoundError" in str(error):
@@ -199,7 +199,7 @@ def _why_not(device: str, error: Exception) -> str:
     return f"cannot open {device} as a serial port ({error}); run `ws2812 doctor` for a list"
 
 
-class Simulated(str):
+class SimulatedUrl(str):
     """A sim:// or preview:// URL, with the options that its board is to stand in for."""
 
     options: Options

@@ -18,15 +18,15 @@ from amaranth_ws2812.shared.options.table import EXTENT, LAYOUT, OPTIONS, Option
 from amaranth_ws2812.shared.support.packages import DISTRIBUTION
 
 from ..errors import Disconnected, Error
-from .ports import candidates, identity
+from .ports import candidates, canonical_name
 from .udp import is_card
 
 FORMAT = 1
 #: Before a board's own name, in the port that leads to it through its server.
-SHARED = "shared://"
+SHARED_SCHEME = "shared://"
 #: Python has no such sockets on Windows.
 CAN_SHARE = hasattr(socket, "AF_UNIX")
-PATIENCE_S = 10
+SOCKET_TIMEOUT_S = 10
 _LONGEST_ADDRESS = 100
 
 
@@ -51,8 +51,8 @@ class Endpoint:
 
 def folder() -> Path:
     """By the home alone: a service and a login shell seldom have the same XDG variables."""
-    usual = Path("~/.local/state", DISTRIBUTION, "servers")
-    return Path(os.path.expanduser(os.environ.get("WS2812_SERVERS") or usual))  # noqa: PTH111
+    default = Path("~/.local/state", DISTRIBUTION, "servers")
+    return Path(os.path.expanduser(os.environ.get("WS2812_SERVERS") or default))  # noqa: PTH111
 
 
 def is_private(path: Path) -> bool:
@@ -77,7 +77,7 @@ def address_of(name: str) -> Iterator[str]:
 def connect(name: str) -> socket.socket:
     with contextlib.ExitStack() as on_failure, address_of(name) as address:
         connection = on_failure.enter_context(socket.socket(socket.AF_UNIX))
-        connection.settimeout(PATIENCE_S)
+        connection.settimeout(SOCKET_TIMEOUT_S)
         connection.connect(address)
         on_failure.pop_all()
         return connection
@@ -103,10 +103,10 @@ def endpoint_at(port: str) -> Endpoint | None:
     """
     if port.lower().startswith(("sim://", "preview://")):
         return None
-    port = port.removeprefix(SHARED)
+    port = port.removeprefix(SHARED_SCHEME)
     # Host names are slow to look up, so only ports that may be the same are compared.
     alike = [e for endpoints in servers() for e in endpoints if is_card(e.port) == is_card(port)]
-    same = (e for e in alike if e.port == port or identity(e.port) == identity(port))
+    same = (e for e in alike if e.port == port or canonical_name(e.port) == canonical_name(port))
     return next(same, None)
 
 
@@ -121,7 +121,7 @@ def routed(options: Options) -> Options:
             raise Disconnected(f"{taken.port} is in use by {taken.server}; stop that first")
         return options
     if not options.port and len(running := servers()) > 1:
-        choices = " or ".join(SHARED + each[0].port for each in running)
+        choices = " or ".join(SHARED_SCHEME + each[0].port for each in running)
         raise Error(f"{len(running)} servers have boards; give --port {choices}")
     if not options.port and running:
         endpoints = [*running[0]]
@@ -129,18 +129,20 @@ def routed(options: Options) -> Options:
         return options
     given = options.port or [""] * len(endpoints)
     ports = (
-        SHARED + endpoint.port if endpoint else port
+        SHARED_SCHEME + endpoint.port if endpoint else port
         for endpoint, port in zip(endpoints, given, strict=True)
     )
-    untyped = options.from_file if options.port else options.from_file | {"port"}
-    options = replace(options, port=tuple(ports), from_file=untyped)
+    from_file = options.from_file if options.port else options.from_file | {"port"}
+    options = replace(options, port=tuple(ports), from_file=from_file)
     if not endpoints[0] or endpoints not in servers() or options.given("lane", *EXTENT):
         return options
-    theirs = read(**endpoints[0].drawing)
-    if options.leds not in (None, theirs.leds):
+    server_options = read(**endpoints[0].drawing)
+    if options.leds not in (None, server_options.leds):
         return options
-    theirs = theirs.omitting(*options.given(*OPTIONS))
-    return options | replace(theirs, from_file=frozenset(theirs.given(*OPTIONS)), doubts={})
+    server_options = server_options.omitting(*options.given(*OPTIONS))
+    return options | replace(
+        server_options, from_file=frozenset(server_options.given(*OPTIONS)), doubts={}
+    )
 
 
 def drawing_of(options: Options) -> dict[str, Any]:

@@ -8,7 +8,7 @@ import numpy as np
 from amaranth_ws2812.shared.protocol.messages import Settings
 from amaranth_ws2812.shared.support.errors import warn
 
-from ..limits import Limit, dimmed
+from ..limits import Limit, dim_to_limits
 from ..pixels import Pixels
 from .wiring import Wiring
 
@@ -42,36 +42,36 @@ class State:
         pins = {limit.lane for limit in self.source_limits if limit.lane is not None}
         return {pin: own.get(pin, 0) for pin in sorted(pins)} | dict(self.earlier_lane_limits)
 
-    def showing(self, pixels: Pixels) -> "State":
+    def with_frame(self, pixels: Pixels) -> "State":
         """Give this state with a new frame. `pixels` has a row for each of the first LEDs."""
         if self.host_dimmed_limits:
             lanes = self.wiring.lanes
             if not self.wiring.sized:  # only the LEDs in the frame count
                 lanes = (replace(lanes[0], leds=len(pixels)), *lanes[1:])
-            pixels = dimmed(pixels, lanes, self.host_dimmed_limits)
+            pixels = dim_to_limits(pixels, lanes, self.host_dimmed_limits)
         remapper = self.wiring.remapper
         frame = remapper.frame(pixels) if remapper else pixels[:, : len(self.wiring.order)].copy()
         return replace(self, frame=frame)
 
     def pixels(self) -> Pixels:
         """Red, green, blue and white for every LED. Those that are not known are dark."""
-        whole = np.zeros((sum(self.wiring.lengths), 4), np.uint8)
+        padded = np.zeros((sum(self.wiring.lengths), 4), np.uint8)
         if self.frame is not None:
-            whole[: len(self.frame), : self.frame.shape[1]] = self.frame
-        return self.wiring.remapper.pixels(whole) if self.wiring.remapper else whole
+            padded[: len(self.frame), : self.frame.shape[1]] = self.frame
+        return self.wiring.remapper.pixels(padded) if self.wiring.remapper else padded
 
-    def rewired(self, wiring: Wiring, *, keep: bool) -> "State":
-        """New lanes are dark, but new limits only dim. With `keep`, a lane that stays as it is
+    def with_wiring(self, wiring: Wiring, *, keep_picture: bool) -> "State":
+        """New lanes are dark, but new limits only dim. With `keep_picture`, a lane that stays as it is
         also keeps its picture when others change."""
-        if not wiring.requests_after(self.wiring):
+        if not wiring.requests_to_change_from(self.wiring):
             return replace(self, wiring=wiring)
         old, new = self.wiring.lanes, wiring.lanes
-        stays = [
+        is_unchanged = [
             replace(one.strip, max_current=0) == replace(other.strip, max_current=0)
             for one, other in zip(old, new, strict=True)
         ]
         state = replace(self, wiring=wiring, frame=DARK)
-        if not keep and not all(stays):
+        if not keep_picture and not all(is_unchanged):
             return state
         if self.frame is None:
             warn("this computer did not send what the lanes show, so they go dark")
@@ -80,8 +80,8 @@ class State:
         kept = np.concatenate(
             [
                 pixels if is_same else np.zeros((lane.leds, 4), np.uint8)
-                for pixels, lane, is_same in zip(lanes, new, stays, strict=True)
+                for pixels, lane, is_same in zip(lanes, new, is_unchanged, strict=True)
             ]
         )
-        reach = None if wiring.sized else len(self.frame)
-        return state.showing(kept[:reach]) if kept.any() else state
+        led_count = None if wiring.sized else len(self.frame)
+        return state.with_frame(kept[:led_count]) if kept.any() else state

@@ -15,29 +15,29 @@ class StoredShow(NamedTuple):
     milliseconds: int
 
 
-def player_of(link: Link) -> PlayerReply:
+def read_player_reply(link: Link) -> PlayerReply:
     return PlayerReply.unpack(link.read(Kind.PLAYER))
 
 
-def listed(link: Link, demand: Callable[[Command, int], None]) -> list[StoredShow]:
+def list_shows(link: Link, demand: Callable[[Command, int], None]) -> list[StoredShow]:
     """Reading the directory interrupts a show, which then starts again."""
 
-    def value_at(slot: int) -> int | None:
+    def read_slot(slot: int) -> int | None:
         demand(Command.PEEK, slot)
-        while not (player := player_of(link)).fetched and player.live:
+        while not (player := read_player_reply(link)).fetched and player.live:
             pass
         return player.value if player.fetched and player.intact else None
 
-    before, found = player_of(link), []
+    before, found = read_player_reply(link), []
     if before.unknown_version:
         return []
     for number in range(shows.MAX_SHOWS):
         first = number * shows.SLOTS_PER_SHOW
-        if value_at(first) is not None:
-            parts = (value_at(first + slot) or 0 for slot in shows.NAME_SLOTS)
+        if read_slot(first) is not None:
+            parts = (read_slot(first + slot) or 0 for slot in shows.NAME_SLOTS)
             name = b"".join(part.to_bytes(4, "little") for part in parts).rstrip(b"\0")
             text = "".join(c if c.isprintable() else "?" for c in name.decode(errors="replace"))
-            found.append(StoredShow(number, text, value_at(first + shows.LENGTH_SLOT) or 0))
+            found.append(StoredShow(number, text, read_slot(first + shows.LENGTH_SLOT) or 0))
     if (before.enabled or before.retrying) and not before.live:
         demand(Command.PLAY, before.show)
     return found

@@ -22,7 +22,7 @@ from amaranth_ws2812.shared.protocol.messages import HEADER_BYTES, VERSION, Comm
 from ..errors import Disconnected
 
 SCHEME = "udp://"
-EVERYONE = "255.255.255.255"
+BROADCAST_ADDRESS = "255.255.255.255"
 SEND_TIMEOUT_S = 1.0
 SEARCH_S, SEARCH_TRIES = 1.0, 3
 
@@ -35,7 +35,7 @@ def url_of(host: str, port: int) -> str:
     return SCHEME + host + f":{port}" * (port != PORT)
 
 
-def read_url(url: str) -> tuple[str, int]:
+def parse_url(url: str) -> tuple[str, int]:
     with contextlib.suppress(ValueError):
         parts = urlsplit(url)
         is_plain = not (parts.path.strip("/") or parts.query or parts.username) and parts.port != 0
@@ -44,14 +44,14 @@ def read_url(url: str) -> tuple[str, int]:
     raise Disconnected(f"cannot read {url[:80]!r}; write udp://192.168.1.50, or a host's name")
 
 
-def _address_of(host: str) -> str:
+def _resolve_card_address(host: str) -> str:
     try:
         address = ipaddress.IPv4Address(socket.gethostbyname(host))
     except (OSError, ValueError):
         raise Disconnected(
             f"{host} has no IPv4 address; `ws2812 doctor --find` lists cards"
         ) from None
-    if address.is_multicast or address.is_unspecified or str(address) == EVERYONE:
+    if address.is_multicast or address.is_unspecified or str(address) == BROADCAST_ADDRESS:
         raise Disconnected(f"{host} is not one card's address; `ws2812 doctor --find` lists them")
     return str(address)
 
@@ -63,9 +63,9 @@ class UdpPort(serial.SerialBase):
     """
 
     def open(self) -> None:
-        host, port = read_url(str(self.port))
+        host, port = parse_url(str(self.port))
         self.name, self._socket = url_of(host, port), self._connect(host, port)
-        self._serials, self._lines = itertools.count(secrets.randbits(24)), bytearray()
+        self._serial_numbers, self._lines = itertools.count(secrets.randbits(24)), bytearray()
         self.is_open = True
 
     def close(self) -> None:
@@ -92,7 +92,9 @@ class UdpPort(serial.SerialBase):
             message = cobs.decode(packet)[:-CRC_BYTES]
             (command, tag, argument), body = message[:HEADER_BYTES], message[HEADER_BYTES:]
             with contextlib.suppress(OSError):
-                for datagram in datagrams_of(command, tag, argument, body, next(self._serials)):
+                for datagram in datagrams_of(
+                    command, tag, argument, body, next(self._serial_numbers)
+                ):
                     self._socket.send(datagram)
         return len(data)
 
@@ -101,7 +103,7 @@ class UdpPort(serial.SerialBase):
 
     def _connect(self, host: str, port: int) -> socket.socket:
         """Nobody else is heard on a socket that is connected."""
-        address, connection = _address_of(host), socket.socket(type=socket.SOCK_DGRAM)
+        address, connection = _resolve_card_address(host), socket.socket(type=socket.SOCK_DGRAM)
         try:
             connection.connect((address, port))
         except OSError as error:
@@ -120,22 +122,26 @@ class UdpPort(serial.SerialBase):
 
 def find_cards() -> dict[str, Info]:
     """Asks by broadcast, from each of this computer's addresses. Gives the answers by URL."""
-    (question,) = datagrams_of(Command.READ, 0, Kind.INFO, b"", 0)
-    own = [ip.ip for adapter in ifaddr.get_adapters() for ip in adapter.ips if ip.is_IPv4]
+    (request,) = datagrams_of(Command.READ, 0, Kind.INFO, b"", 0)
+    local_addresses = [
+        ip.ip for adapter in ifaddr.get_adapters() for ip in adapter.ips if ip.is_IPv4
+    ]
     found: dict[tuple[str, int], Info] = {}
     with contextlib.ExitStack() as stack:
         selector = stack.enter_context(selectors.DefaultSelector())
-        askers = [stack.enter_context(socket.socket(type=socket.SOCK_DGRAM)) for _ in own]
-        for asker, address in zip(askers, own, strict=True):
-            asker.setsockopt(socket.SOL_SOCKET, socket.SO_BROADCAST, 1)
-            asker.setblocking(False)
+        sockets = [
+            stack.enter_context(socket.socket(type=socket.SOCK_DGRAM)) for _ in local_addresses
+        ]
+        for sock, address in zip(sockets, local_addresses, strict=True):
+            sock.setsockopt(socket.SOL_SOCKET, socket.SO_BROADCAST, 1)
+            sock.setblocking(False)
             with contextlib.suppress(OSError):  # its adapter may be down
-                asker.bind((address, 0))
-                selector.register(asker, selectors.EVENT_READ, asker)
+                sock.bind((address, 0))
+                selector.register(sock, selectors.EVENT_READ, sock)
         for _ in range(SEARCH_TRIES * bool(selector.get_map())):
             for key in selector.get_map().values():
                 with contextlib.suppress(OSError):
-                    key.data.sendto(question, (EVERYONE, PORT))
+                    key.data.sendto(request, (BROADCAST_ADDRESS, PORT))
             until = time.monotonic() + SEARCH_S / SEARCH_TRIES
             while (left := until - time.monotonic()) > 0:
                 for key, _ in selector.select(left):

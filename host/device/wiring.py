@@ -42,7 +42,7 @@ class Wiring:
     #: For such a board, if its lanes differ.
     remapper: ByteRemapper | None = None
 
-    def requests_after(self, old: "Wiring") -> list[Request]:
+    def requests_to_change_from(self, old: "Wiring") -> list[Request]:
         """Each of them blanks the LEDs."""
         order, lengths = ORDER_CODES[self.order], self.lengths
         set_lanes = (Command.SET_LANES, order, struct.pack(f"<{len(lengths)}H", *lengths))
@@ -59,16 +59,18 @@ class LaneRules:
 
     def __init__(self, link: Link) -> None:
         self._link, self._info = link, link.info
-        self._keeps_strips = bool(self._info.features & Feature.STRIPS)
+        self._has_strip_table = bool(self._info.features & Feature.STRIPS)
         #: Whether each lane can have a current limit of its own.
-        self.limits_lanes = self._keeps_strips
+        self.has_lane_limits = self._has_strip_table
         name = unpack_name(self._info.chip_name)
         self._chip = replace(
             CHIPS.get(name, find_chip(None)), name=name, die_ma=self._info.die_ua / 1000
         )
         #: As at power-on. Only a board that keeps strips can tell.
-        self.built = self._unpacked(link.read(Kind.BUILT_STRIPS)) if self._keeps_strips else ()
-        self._ceilings = [Lane.of(built, self._chip).max_current for built in self.built]
+        self.built_strips = (
+            self._unpack_strips(link.read(Kind.BUILT_STRIPS)) if self._has_strip_table else ()
+        )
+        self._ceilings = [Lane.of(built, self._chip).max_current for built in self.built_strips]
 
     @property
     def board_name(self) -> str:
@@ -86,24 +88,26 @@ class LaneRules:
         if order is None or not 0 < 2 * self._info.lanes <= len(body) - 2 or not self._info.die_ua:
             raise Error(f"the board on {link.port.name} describes its lanes in no known way")
         lengths = struct.unpack_from(f"<{self._info.lanes}H", body, 2)
-        if not self._keeps_strips:
+        if not self._has_strip_table:
             if lengths[0] == self.capacity(order) and order != self._chip.order:
                 sized = False  # such a board cannot be told an order alone
             lanes = tuple(Lane(leds=leds, chip=self._chip, order=order) for leds in lengths)
             return Wiring(lanes, sized, lengths, order)
 
         body = link.read(Kind.STRIPS)
-        fields = self._unpacked(body[2:])
+        fields = self._unpack_strips(body[2:])
         if StripsReply.unpack(body[:2]).uniform:
             common = {"order": reply.order, "white": len(order) == 4}
             fields = tuple(replace(each, **common) for each in fields)
-        lanes = tuple(self._lane(pin, each) for pin, each in enumerate(fields))
+        lanes = tuple(self._lane_from_fields(pin, each) for pin, each in enumerate(fields))
         return Wiring(lanes, sized, lengths, order, fields)
 
-    def have_changed(self, known: Wiring) -> bool:
+    def lanes_have_changed(self, known: Wiring) -> bool:
         """Ask the board whether its lanes have other lengths or limits. Unlike `read`, this does
         not clear the board's mark that it has restarted."""
-        found = self._unpacked(self._link.read(Kind.STRIPS)[2:]) if self._keeps_strips else ()
+        found = (
+            self._unpack_strips(self._link.read(Kind.STRIPS)[2:]) if self._has_strip_table else ()
+        )
         pairs = zip(found, known.fields, strict=True)
         return any((new.leds, new.allowance) != (old.leds, old.allowance) for new, old in pairs)
 
@@ -111,23 +115,23 @@ class LaneRules:
         """Count the LEDs that draw current while they are dark."""
         return sum(lane.wired_leds for lane in wiring.lanes)
 
-    def fitted(self, old: Wiring, setup: Setup) -> Wiring:
+    def fit(self, old: Wiring, setup: Setup) -> Wiring:
         """Within the ceilings. Refuses what the board cannot do."""
         lanes, sized = setup.lanes, setup.sized or old.sized
         if not sized:
             lanes = (replace(lanes[0], leds=self.capacity(lanes[0].order)), *lanes[1:])
         else:  # as the next program will find it, an unused pin has only its built null pixels
-            nulls = [built.null for built in self.built] or [0] * len(lanes)
+            nulls = [built.null for built in self.built_strips] or [0] * len(lanes)
             pairs = zip(lanes, nulls, strict=True)
             lanes = tuple(lane if lane.leds else replace(lane, null=null) for lane, null in pairs)
         if sized == old.sized and [s.strip for s in lanes] == [s.strip for s in old.lanes]:
             return old if lanes == old.lanes else replace(old, lanes=lanes)
         self._warn_of_timing(lanes, old.lanes)
         lengths, order = tuple(lane.leds for lane in lanes), common_order(lanes)
-        if self._keeps_strips:
-            self._check_room(lanes, lengths, order)
-            lanes = tuple(self._under_ceiling(*each) for each in enumerate(lanes))
-            fields = tuple(self._fields(*each, sized) for each in enumerate(lanes))
+        if self._has_strip_table:
+            self._check_capacity(lanes, lengths, order)
+            lanes = tuple(self._clamp_to_ceiling(*each) for each in enumerate(lanes))
+            fields = tuple(self._fields_for_lane(*each, sized) for each in enumerate(lanes))
             return Wiring(lanes, sized, lengths, order, fields)
 
         if any(lane.max_current for lane in lanes):
@@ -136,47 +140,47 @@ class LaneRules:
                 "UP5K or 8K FPGA"
             )
         if are_plain(lanes):
-            self._check_room(lanes, lengths, order)
+            self._check_capacity(lanes, lengths, order)
             return Wiring(lanes, sized, lengths, order)
         warn(
             "this bitstream cannot keep lanes that differ, so this program stands in for it: "
             "give the lanes each time. Other senders, and white balance, know one order only"
         )
         # The board keeps its order, since the next program takes that for lanes that name none.
-        self._check_room(lanes, lengths := carrying_lengths(lanes, old.order), old.order)
+        self._check_capacity(lanes, lengths := carrying_lengths(lanes, old.order), old.order)
         return Wiring(lanes, sized, lengths, old.order, remapper=ByteRemapper(lanes, old.order))
 
-    def limited(self, old: Wiring, lanes: tuple[Lane, ...]) -> Wiring:
+    def with_lane_limits(self, old: Wiring, lanes: tuple[Lane, ...]) -> Wiring:
         """Change the wiring to `lanes`, which differ from its own only in their limits."""
         if lanes == old.lanes:
             return old
         fields = list(old.fields)
-        for pin, built in enumerate(self.built):
+        for pin, built in enumerate(self.built_strips):
             if lanes[pin] != old.lanes[pin]:
                 allowance = lanes[pin].fields(self._chip.die_ma).allowance
                 fields[pin] = replace(fields[pin], allowance=min(allowance, built.allowance))
         return replace(old, lanes=lanes, fields=tuple(fields))
 
-    def _check_room(self, lanes: Sequence[Lane], lengths: Sequence[int], order: str) -> None:
+    def _check_capacity(self, lanes: Sequence[Lane], lengths: Sequence[int], order: str) -> None:
         if sum(lengths) > self.capacity(order):
             raise Error(
                 f"{sum(lengths)} LEDs are too many: this bitstream holds {self.capacity(order)}. "
                 f"Use fewer, or {what_holds(lanes, self.board_name)}"
             )
 
-    def _unpacked(self, body: bytes) -> tuple[StripFields, ...]:
+    def _unpack_strips(self, body: bytes) -> tuple[StripFields, ...]:
         starts = range(0, self._info.lanes * _STRIP_BYTES, _STRIP_BYTES)
         return tuple(StripFields.unpack(body[start:][:_STRIP_BYTES]) for start in starts)
 
-    def _lane(self, pin: int, fields: StripFields) -> Lane:
+    def _lane_from_fields(self, pin: int, fields: StripFields) -> Lane:
         """A lane that was shortened gets its null pixels and its whole ceiling back as it grows."""
-        lane, built = Lane.of(fields, self._chip), self.built[pin]
+        lane, built = Lane.of(fields, self._chip), self.built_strips[pin]
         lane = lane if lane.leds or lane.null else replace(lane, null=built.null)
         if fields.allowance == built.allowance and fields.chip == built.chip:
             return replace(lane, max_current=max(lane.max_current, self._ceilings[pin]))
         return lane
 
-    def _under_ceiling(self, pin: int, lane: Lane) -> Lane:
+    def _clamp_to_ceiling(self, pin: int, lane: Lane) -> Lane:
         ceiling = self._ceilings[pin]
         if not ceiling or 0 < lane.max_current <= ceiling:
             return lane
@@ -184,9 +188,9 @@ class LaneRules:
             warn(f"lane {pin} keeps to the limit of {ceiling:.0f} mA that it was built with")
         return replace(lane, max_current=ceiling)
 
-    def _fields(self, pin: int, lane: Lane, sized: bool) -> StripFields:
+    def _fields_for_lane(self, pin: int, lane: Lane, sized: bool) -> StripFields:
         """Within the ceilings, since the board refuses what is not."""
-        fields, built = lane.fields(self._chip.die_ma), self.built[pin]
+        fields, built = lane.fields(self._chip.die_ma), self.built_strips[pin]
         has_ceiling = self._info.ceiling_steps or any(self._ceilings)
         may_be_wide = built.wide if has_ceiling else self._info.features & Feature.WIDE_CHIPS
         if not lane.leds:  # whatever is said of it, it draws nothing

@@ -16,6 +16,6 @@ from amaranth_ws2812.host import cli
 def test_an_option_that_would_do_nothing_is_warned_of(flags, warning, plugged, capsys, monkeypatch):
     monkeypatch.setattr("signal.signal", lambda *_: None)
     cli.main(["bridge", "--port", "absent", *flags.split()])
-    said = capsys.readouterr().err
-    assert "there is no port absent" in said
-    assert warning in said if warning else "warning" not in said
+    output = capsys.readouterr().err
+    assert "there is no port absent" in output
+    assert warning in output if warning else "warning" not in output

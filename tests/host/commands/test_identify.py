@@ -1,31 +1,34 @@
 """`identify --lane`."""
 
-from amaranth_ws2812.host.commands.wiring import lane_key
+from amaranth_ws2812.host.commands.wiring import identify_pattern
 
 from ...release.surface import ws2812
 from ...support import on_wire
 
 
-def key(pin, leds, order="GRB"):
-    return on_wire(lane_key(pin, leds, order), order)
+def pattern_on_wire(pin, leds, order="GRB"):
+    return on_wire(identify_pattern(pin, leds, order), order)
 
 
 def test_only_the_chosen_lane_is_lit_and_listed(cli):
-    said = cli("identify --lane 3 --leds 4x10")
-    assert [lane for lane in cli.lanes() if any(lane)] == [key(3, 10)]
-    assert "lane 3" in said and "lane 0  " not in said and "warning" not in said
+    output = cli("identify --lane 3 --leds 4x10")
+    assert [lane for lane in cli.lanes() if any(lane)] == [pattern_on_wire(3, 10)]
+    assert "lane 3" in output and "lane 0  " not in output and "warning" not in output
 
 
 def test_the_other_lanes_stay_as_they_are(cli):
     cli("fill red")
     shelf = cli.lanes()[1]
     cli("identify --lane square")
-    assert cli.lanes() == [key(0, 4), shelf]
+    assert cli.lanes() == [pattern_on_wire(0, 4), shelf]
 
 
 def test_several_lanes(cli):
     cli("identify --lane 2 --lane 0 --leds 3x8")
-    assert [lane for lane in cli.lanes() if any(lane)] == [key(0, 8), key(2, 8)]
+    assert [lane for lane in cli.lanes() if any(lane)] == [
+        pattern_on_wire(0, 8),
+        pattern_on_wire(2, 8),
+    ]
 
 
 def test_a_lane_that_is_absent_or_unused_is_refused(cli):

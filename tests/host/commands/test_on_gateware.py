@@ -9,7 +9,7 @@ from amaranth_ws2812.host.commands import COMMANDS
 
 from ...support import on_both, on_gateware
 
-WITNESSES = {
+GATEWARE_TESTS = {
     "info": "commands.test_cli:test_info_changes_nothing",
     "fill": "commands.test_cli:test_fill_set_and_off",
     "off": "commands.test_cli:test_fill_set_and_off",
@@ -29,7 +29,7 @@ WITNESSES = {
 
 @pytest.mark.parametrize("command", [c for c in COMMANDS if COMMANDS[c].startswith("host.")])
 def test_a_command_has_a_test_against_the_gateware(command):
-    module, name = WITNESSES[command].split(":")
+    module, name = GATEWARE_TESTS[command].split(":")
     test = getattr(importlib.import_module(f"..{module}", __package__), name)
     is_marked = any(m in getattr(test, "pytestmark", ()) for m in (on_both.mark, on_gateware.mark))
     assert is_marked or "serve" in inspect.signature(test).parameters

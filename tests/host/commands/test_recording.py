@@ -35,27 +35,27 @@ def _files(tmp_path, monkeypatch):
 
 def record(words, *more):
     """Gives the file, each show's frames, and the warnings."""
-    status, _, said = main("host", "record", *more, *words.split(), "-o", "a.show")
-    assert status == 0, said
+    status, _, output = main("host", "record", *more, *words.split(), "-o", "a.show")
+    assert status == 0, output
     file = ShowFile(Path("a.show"))
-    return file, {show.name: list(file.frames(show)) for show in file.shows}, said
+    return file, {show.name: list(file.frames(show)) for show in file.shows}, output
 
 
 def test_each_input_is_a_show_with_its_own_times_and_the_layout():
-    file, shows, said = record("film.png still.png rainbow --matrix 4x2 --flip x --leds 2x4")
+    file, shows, output = record("film.png still.png rainbow --matrix 4x2 --flip x --leds 2x4")
     mirrored = [frame[:, ::-1].tobytes() for frame in FRAMES]
-    assert (file.lanes, said) == ((4, 4), "")
+    assert (file.lanes, output) == ((4, 4), "")
     assert shows["film"] == list(zip((20, 50, 30), mirrored, strict=True))
     assert shows["still"] == [(10_000, mirrored[0])]
     assert (len(shows["rainbow"]), file.shows[2].ms) == (360, 12_000)  # three whole turns
 
 
 def test_a_pattern_takes_only_its_own_options():
-    _, shows, said = record("scan fire --leds 8 --colour blue --fps 4 --seconds 4 --text hi")
+    _, shows, output = record("scan fire --leds 8 --colour blue --fps 4 --seconds 4 --text hi")
     scan, leds = find_pattern("scan", colour="blue"), layouts.from_lanes((8,))
     drawn = [as_codes(scan(number / 4, leds))[:, :3].tobytes() for number in range(16)]
     assert shows["scan"] == [(250, frame) for frame in drawn]
-    assert said == "warning: --text had no effect: none of the inputs takes it\n"
+    assert output == "warning: --text had no effect: none of the inputs takes it\n"
 
 
 def test_seconds_cut_a_file_short_and_fps_replaces_its_rate():
@@ -99,8 +99,8 @@ def test_a_failure_leaves_every_file_as_it_was(words, error):
     Path("a.show").write_text("earlier")
     Path("bad.py").write_text("def pattern(t, leds): return [1 // (t < 1)] * 3")
     before = {path: path.read_bytes() for path in Path().iterdir()}
-    status, _, said = main("host", "record", "-o", "a.show", "--leds", "8", *words.split())
-    assert (status, error in said) == (1, True), said
+    status, _, output = main("host", "record", "-o", "a.show", "--leds", "8", *words.split())
+    assert (status, error in output) == (1, True), output
     assert {path: path.read_bytes() for path in Path().iterdir()} == before
 
 
@@ -146,26 +146,26 @@ def test_a_show_that_is_too_bright_for_a_lane_is_dimmed():
     ("message", "speed"), [("Merry Christmas and a Happy New Year", 1), ("Hi", 1), ("Hi", 0.25)]
 )
 def test_text_is_recorded_in_whole_passes(message, speed):
-    _, shows, said = record(
+    _, shows, output = record(
         f"text --matrix 32x8 --speed {speed} --fps {12 * speed}", "--text", message
     )
     columns = lettering(message, 8).shape[1] + 32
-    assert (len(shows["text"]) % columns, said) == (0, "")
+    assert (len(shows["text"]) % columns, output) == (0, "")
     assert sum(ms for ms, _ in shows["text"]) >= 10_000
 
 
 def test_seconds_that_cut_a_text_are_warned_of():
-    file, _, said = record("text --matrix 32x8 --text Christmas --seconds 1")
-    assert (file.shows[0].ms, "one pass takes" in said) == (1000, True)
+    file, _, output = record("text --matrix 32x8 --text Christmas --seconds 1")
+    assert (file.shows[0].ms, "one pass takes" in output) == (1000, True)
 
 
 @pytest.mark.parametrize(("first", "status"), [(51001, 1), (3001, 0)])
 def test_a_sparse_sequence_points_to_its_start_channel(first, status):
     sequence(Path("far.fseq"), FRAMES[:, 0], ranges=[(first - 1, 12)])
-    result, _, said = main("host", "record", "far.fseq", "-o", "a.show")
-    assert (result, f"give --start-channel {first}" in said) == (status, True)
-    file, _, said = record(f"far.fseq --start-channel {first}")
-    assert (file.lanes, said) == ((4,), "")
+    result, _, output = main("host", "record", "far.fseq", "-o", "a.show")
+    assert (result, f"give --start-channel {first}" in output) == (status, True)
+    file, _, output = record(f"far.fseq --start-channel {first}")
+    assert (file.lanes, output) == ((4,), "")
 
 
 def test_a_pattern_that_fits_is_recorded_though_it_begins_busily(monkeypatch):

@@ -30,8 +30,8 @@ def test_the_shows_are_listed_started_and_stopped(plugged):
     assert (listed["player"]["state"], len(listed["shows"])) == ("stopped", 3)
     assert watch(bench, 3)[0] == [DARK]
 
-    status, _, said = ws2812("shows", "start", "4")
-    assert (status, "unknown show" in said) == (1, True)
+    status, _, output = ws2812("shows", "start", "4")
+    assert (status, "unknown show" in output) == (1, True)
 
 
 @pytest.mark.long
@@ -44,8 +44,8 @@ def test_fill_and_off_stay_until_the_shows_are_started(command, colour, plugged)
     assert bench.taken()[-1] == on_wire([colour] * 8)
     ws2812("shows", "start", "ZWÖLF")
     assert watch(bench, 5)[0][:2] == [3, 4]
-    assert "dark after 3 s" not in (said := ws2812("info")[1])
-    assert "the show returns after 3 s" in said
+    assert "dark after 3 s" not in (output := ws2812("info")[1])
+    assert "the show returns after 3 s" in output
 
 
 @pytest.mark.long

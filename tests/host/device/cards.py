@@ -18,7 +18,7 @@ from amaranth_ws2812.sim.model.build import Build
 from ...support import joined
 
 
-class Served(contextlib.AbstractContextManager):
+class UdpCard(contextlib.AbstractContextManager):
     """A datagram for which `loses` holds, in either direction, does not arrive."""
 
     def __init__(self, address=("127.0.0.1", 0)):
@@ -49,7 +49,7 @@ class Served(contextlib.AbstractContextManager):
                     self._socket.sendto(reply, host)
 
 
-class GatewareCard(Served):
+class GatewareCard(UdpCard):
     def __init__(self, bench):
         self.bench = bench
         super().__init__()
@@ -68,7 +68,7 @@ def _build():
     return Build.of(plan(described(board="colorlight_5a_75b", leds=1, lanes=8)))
 
 
-class ModelCard(Served):
+class ModelCard(UdpCard):
     """The model, in real time. It is given each request once all its parts have come."""
 
     def switch_on(self):

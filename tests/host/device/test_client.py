@@ -41,14 +41,14 @@ def _new_folder(monkeypatch, tmp_path):
 @pytest.fixture
 def requests(monkeypatch):
     """Makes the stand-in accept the requests that are newer than it, and notes all but READ."""
-    noted, obey = [], ClientSession._obey
+    recorded_requests, obey = [], ClientSession._obey
 
     def note(session, command, tag, argument, body):
-        noted.append((command, body))
+        recorded_requests.append((command, body))
         return obey(session, command, tag, argument, body) or command in list(ClientCommand)
 
     monkeypatch.setattr(ClientSession, "_obey", note)
-    return noted
+    return recorded_requests
 
 
 def show(strip, *limits):
@@ -57,7 +57,7 @@ def show(strip, *limits):
 
 
 @pytest.mark.parametrize(
-    ("theirs", "ours", "other"),
+    ("server_port", "client_port", "other"),
     [
         ("udp://127.0.0.1", "udp://127.0.0.1:28120", "udp://127.0.0.1:28121"),
         ("udp://127.0.0.1", "UDP://LOCALHOST/", "udp://127.0.0.2"),
@@ -66,12 +66,12 @@ def show(strip, *limits):
         ("usb:ib1AA", "USB:IB1aa", "usb:ib1AB"),
     ],
 )
-def test_a_servers_board_is_known_however_its_port_is_spelt(theirs, ours, other):
-    with server(port=theirs):
-        assert servers.endpoint_at(ours).port == theirs
+def test_a_servers_board_is_known_however_its_port_is_written(server_port, client_port, other):
+    with server(port=server_port):
+        assert servers.endpoint_at(client_port).port == server_port
         assert servers.endpoint_at(other) is None
         with pytest.raises(Error, match="named twice"):
-            Strip([theirs, ours])
+            Strip([server_port, client_port])
 
 
 def test_a_lanes_limit_goes_before_its_frame_and_is_taken_back(requests):

@@ -68,7 +68,7 @@ def test_a_lost_reply_before_a_pause_is_not_taken_for_a_dead_board(bench):
     bench.virtual.settle()
     bench.virtual.take_received()
     board.link.virtual = False
-    board.link._heard_at = board.link.sent_at = time.perf_counter() - 60
+    board.link._last_reply_at = board.link.sent_at = time.perf_counter() - 60
     board.drain()
     assert not board.link.in_flight
 

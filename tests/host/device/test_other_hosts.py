@@ -16,7 +16,7 @@ from amaranth_ws2812.shared.protocol.messages import Command, Kind
 from ...support import wait_until
 from ..test_limits import milliamps
 from .cards import ModelCard
-from .test_udp import said
+from .test_udp import run_command
 
 streams_or_idles = pytest.mark.parametrize("streams", [True, False], ids=["streams", "idles"])
 
@@ -31,11 +31,11 @@ def card():
 def _quick(monkeypatch, tmp_path):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(signal, "signal", lambda *_: None)
-    monkeypatch.setattr("amaranth_ws2812.host.device.other_hosts.INTERVAL_S", 0.02)
-    monkeypatch.setattr("amaranth_ws2812.host.device.group.GROUP_PATIENCE_S", 20)
+    monkeypatch.setattr("amaranth_ws2812.host.device.other_hosts.CHECK_INTERVAL_S", 0.02)
+    monkeypatch.setattr("amaranth_ws2812.host.device.group.GROUP_REPLY_TIMEOUT_S", 20)
 
 
-def white(port, **options):
+def open_white_strip(port, **options):
     strip = Strip(port, reconnect=True, **options)
     strip.fill("white")
     strip.show()
@@ -51,7 +51,7 @@ def run_until(condition, strip, streams):
     wait_until(step, 20)
 
 
-def draws(card, limit):
+def draws_about(card, limit):
     return lambda: card.shown() and 0.9 * limit < milliamps(card.shown()[-1]) <= limit
 
 
@@ -60,7 +60,7 @@ def set_limit(card, scope, limit):
     words = (
         ("fill", "white", "--config", "other.toml") if scope else ("set", "--max-current", limit)
     )
-    said(*words, "--port", card.url)
+    run_command(*words, "--port", card.url)
 
 
 @streams_or_idles
@@ -68,17 +68,17 @@ def set_limit(card, scope, limit):
 @pytest.mark.parametrize("raised", [2000, 0])
 def test_a_limit_that_was_raised_is_restored(card, caplog, streams, scope, raised):
     options = {"lane": [{"leds": 60, "max_current": 300}]} if scope else {"max_current": 300}
-    with white(card.url, leds=60, **options) as strip:
+    with open_white_strip(card.url, leds=60, **options) as strip:
         set_limit(card, scope, raised)
-        wait_until(draws(card, raised or 3390), 20)
-        run_until(draws(card, 300), strip, streams)
+        wait_until(draws_about(card, raised or 3390), 20)
+        run_until(draws_about(card, 300), strip, streams)
     assert caplog.text.count("raised a limit") == 1
 
 
 @streams_or_idles
 @pytest.mark.parametrize("scope", ["", "[[lane]]"])
 def test_a_limit_that_was_lowered_outlasts_a_restart(card, caplog, streams, scope):
-    with white(card.url, leds=60, max_current=2000) as strip:
+    with open_white_strip(card.url, leds=60, max_current=2000) as strip:
         set_limit(card, scope, 500)
         run_until(lambda: "lowered a limit" in caplog.text, strip, streams)
         card.switch_on()
@@ -88,60 +88,62 @@ def test_a_limit_that_was_lowered_outlasts_a_restart(card, caplog, streams, scop
 
 def test_a_limit_that_was_lowered_while_the_card_was_out_of_reach_stays(card, monkeypatch):
     monkeypatch.setattr("amaranth_ws2812.host.device.group.RETRY_S", 0.01)
-    with white(card.url, leds=60, max_current=2000) as strip:
+    with open_white_strip(card.url, leds=60, max_current=2000) as strip:
         set_limit(card, "", 500)
         card.loses, strip.group.boards[0].link.patience = lambda _: True, 0.1
         run_until(lambda: strip.group.absent, strip, False)
         card.loses, strip.group.boards[0].link.patience = lambda _: False, 20
         run_until(lambda: not strip.group.absent, strip, False)
-    assert draws(card, 500)()
+    assert draws_about(card, 500)()
 
 
 def test_a_sources_limit_neither_overwrites_a_lower_one_nor_stays(card, monkeypatch):
-    monkeypatch.setattr("amaranth_ws2812.host.device.other_hosts.INTERVAL_S", 1e9)
+    monkeypatch.setattr("amaranth_ws2812.host.device.other_hosts.CHECK_INTERVAL_S", 1e9)
     frame = np.full((60, 3), 255, np.uint8)
-    with white(card.url, leds=60) as strip:
+    with open_white_strip(card.url, leds=60) as strip:
         set_limit(card, "", 500)
         for limits, drawn in (([Limit(900)], 500), ([Limit(200, 0)], 200), ([], 500)):
             strip.show_limited(frame, frozenset(limits), wait=True)
             strip.flush()
-            assert draws(card, drawn)()
-            said("set", "--leds", "70", "--port", card.url)
+            assert draws_about(card, drawn)()
+            run_command("set", "--leds", "70", "--port", card.url)
 
 
 @streams_or_idles
 def test_lanes_that_were_shortened_are_reported_and_restored(card, caplog, streams):
-    with white(card.url, leds=60) as strip:
-        said("set", "--leds", "30", "--port", card.url)
+    with open_white_strip(card.url, leds=60) as strip:
+        run_command("set", "--leds", "30", "--port", card.url)
         wait_until(lambda: not any(card.shown()[-1]), 20)
-        run_until(draws(card, 3390), strip, streams)
+        run_until(draws_about(card, 3390), strip, streams)
     assert caplog.text.count("another program changed the lanes") == 1
 
 
 @pytest.mark.parametrize("cards", [1, 2])
 def test_a_refused_frame_is_reported_at_once(card, caplog, monkeypatch, cards):
-    monkeypatch.setattr("amaranth_ws2812.host.device.other_hosts.INTERVAL_S", 1e9)
-    with ModelCard() as other, white([card.url, other.url][:cards], leds=60) as strip:
-        said("set", "--leds", "30", "--port", card.url)
+    monkeypatch.setattr("amaranth_ws2812.host.device.other_hosts.CHECK_INTERVAL_S", 1e9)
+    with ModelCard() as other, open_white_strip([card.url, other.url][:cards], leds=60) as strip:
+        run_command("set", "--leds", "30", "--port", card.url)
         strip.show()
         strip.flush()
-        assert "another program changed the lanes" in caplog.text and draws(card, 3390)()
+        assert "another program changed the lanes" in caplog.text and draws_about(card, 3390)()
 
 
 @pytest.mark.parametrize("change", ["--leds=30", "--max-current=2A"])
 def test_set_says_that_a_stream_has_undone_it(card, monkeypatch, change):
-    monkeypatch.setattr("amaranth_ws2812.host.device.other_hosts.ANSWER_S", 20)
-    with white(card.url, leds=60, max_current=300, timeout=60) as strip:
+    monkeypatch.setattr("amaranth_ws2812.host.device.other_hosts.RESTORE_WITHIN_S", 20)
+    with open_white_strip(card.url, leds=60, max_current=300, timeout=60) as strip:
         # The stream takes its turn whenever `set` waits.
         clock = SimpleNamespace(perf_counter=time.perf_counter, sleep=lambda _: strip.show())
         monkeypatch.setattr("amaranth_ws2812.host.device.other_hosts.time", clock)
-        assert "has restored its own lanes and limits" in said("set", change, "--port", card.url)
-    assert draws(card, 300)()
+        assert "has restored its own lanes and limits" in run_command(
+            "set", change, "--port", card.url
+        )
+    assert draws_about(card, 300)()
 
 
 def test_a_board_on_a_uart_is_not_asked(plugged, bench):
     plugged["a"], sent = bench, []
-    with white("a", leds=4, max_current=100) as strip:
+    with open_white_strip("a", leds=4, max_current=100) as strip:
         bench.cable.damage = lambda packet: sent.append(cobs.decode(packet.strip(b"\0"))) or packet
         for limit in range(50, 100):
             strip.show_limited(strip.pixels, frozenset([Limit(limit)]), wait=True)
@@ -154,7 +156,7 @@ def test_a_card_that_is_named_in_two_ways_is_refused(card):
 
 
 def test_the_last_frame_is_known_under_another_name(card):
-    said("fill", "red", "--leds", "1,1", "--port", card.url)
+    run_command("fill", "red", "--leds", "1,1", "--port", card.url)
     by_name = card.url.replace("127.0.0.1", "localhost")
-    assert said("fill", "blue", "--lane", "1", "--port", by_name) == ""
+    assert run_command("fill", "blue", "--lane", "1", "--port", by_name) == ""
     assert card.shown()[-1] == bytes([0, 255, 0, 0, 0, 255])

@@ -67,19 +67,19 @@ def test_one_name_finds_the_uart_on_every_system(system, plug):
     uart, as_listed, _ = SYSTEMS[system][-1]
     for name in (None, "usb:ib1aA", "USB:IB1AA", f"usb:{as_listed}"):
         assert ports.candidates(name) == [uart]
-    assert ports.lasting_name(uart).lower() == "usb:ib1aa"
+    assert ports.stable_name(uart).lower() == "usb:ib1aa"
     with pytest.raises(Disconnected, match=r"no board usb:ib1a was found.*other"):
         ports.candidates("usb:ib1a")
 
 
 def test_an_ft232h_on_windows_has_only_a_channel_a(plug):
     plug("COM3", "FT123A", None, pid=0x6014)
-    assert (ports.candidates("usb:FT123"), ports.lasting_name("com3")) == (["COM3"], "usb:FT123")
+    assert (ports.candidates("usb:FT123"), ports.stable_name("com3")) == (["COM3"], "usb:FT123")
 
 
 def test_a_serial_number_that_windows_made_up_is_no_name(plug):
     plug("COM3", "5", None, pid=0x6014)
-    assert ports.lasting_name("COM3") == "COM3"
+    assert ports.stable_name("COM3") == "COM3"
     plug("COM4", "5", None, pid=0x6014)
     with pytest.raises(Disconnected, match="COM4 or COM3"):
         ports.candidates("usb:5")
@@ -94,7 +94,7 @@ def test_channel_a_is_passed_over_without_a_serial_number_too(plug):
 def test_a_serial_number_that_two_boards_share_is_no_name(plug):
     plug("tty0", "same", "1-1", pid=0x6014)
     plug("tty1", "same", "1-2", pid=0x6014)
-    assert ports.lasting_name("tty1") == "tty1"
+    assert ports.stable_name("tty1") == "tty1"
 
 
 def test_a_boards_channel_a_is_not_opened_even_by_name(plug):

@@ -24,13 +24,13 @@ def card():
         yield card
 
 
-def said(*words, status=0):
+def run_command(*words, status=0):
     done = main("host", *words)
     assert done[0] == status, done[2]
     return done[1] + done[2]
 
 
-def losing(command, count):
+def drop_first(command, count):
     """The first few requests of a kind."""
     left = iter(range(count))
     return lambda datagram: datagram[0] == command and next(left, None) is not None
@@ -41,17 +41,17 @@ def test_commands_light_the_gatewares_pins(monkeypatch):
     monkeypatch.setattr(signal, "signal", lambda *_: None)
     bench = CardBench()
     with GatewareCard(bench) as card:
-        said("fill", "#102030", "--leds", "2,1", "--port", card.url)
-        facts = json.loads(said("info", "--json", "--port", card.url))
+        run_command("fill", "#102030", "--leds", "2,1", "--port", card.url)
+        facts = json.loads(run_command("info", "--json", "--port", card.url))
     assert bench.shown()[-1] == on_wire([(16, 32, 48)] * 3)
     assert (facts["port"], facts["leds"][:3], facts["ignored"]) == (card.url, [2, 1, 0], 0)
     assert "network" in facts["features"]
 
 
 def test_frames_of_several_parts_survive_a_network_that_loses_some(card):
-    frames, luck = random_pixels(15, 8 * 70), random.Random(1)
+    frames, rng = random_pixels(15, 8 * 70), random.Random(1)
     with Strip(card.url, leds="8x70") as strip:
-        card.loses = lambda _: luck.random() < 0.15
+        card.loses = lambda _: rng.random() < 0.15
         for frame in frames:
             strip.pixels[:] = frame
             strip.show()
@@ -61,17 +61,17 @@ def test_frames_of_several_parts_survive_a_network_that_loses_some(card):
 
 def test_a_still_picture_that_was_lost_is_sent_again(card):
     with Strip(card.url, leds=1) as strip:
-        card.loses = losing(Command.FRAME, 1)
+        card.loses = drop_first(Command.FRAME, 1)
         strip.fill("red")
         strip.show()
         wait_until(lambda: strip.sleep(0.05) or on_wire([(255, 0, 0)]) in card.shown(), 20)
 
 
 def test_two_cards_share_a_frame_though_a_show_is_lost(card, monkeypatch):
-    monkeypatch.setattr("amaranth_ws2812.host.device.group.GROUP_PATIENCE_S", 20)
+    monkeypatch.setattr("amaranth_ws2812.host.device.group.GROUP_REPLY_TIMEOUT_S", 20)
     frame = random_pixels(4)
     with ModelCard() as other:
-        other.loses = losing(Command.SHOW, 1)
+        other.loses = drop_first(Command.SHOW, 1)
         with Strip([card.url, other.url], leds=2) as strip:
             strip.pixels[:] = frame
             strip.show()
@@ -96,17 +96,17 @@ def test_a_card_that_comes_back_gets_its_lanes_its_limit_and_its_frame(card, awa
 
 
 def test_doctor_tells_of_lost_datagrams(card):
-    assert "0 of 40" in said("doctor", "--port", card.url)
+    assert "0 of 40" in run_command("doctor", "--port", card.url)
     card.loses = lambda datagram: datagram[:3:2] == b"\xb0\0" and datagram[1] % 16 == 0
-    assert "in place of Wi-Fi" in said("doctor", "--port", card.url, status=1)
+    assert "in place of Wi-Fi" in run_command("doctor", "--port", card.url, status=1)
 
 
 def test_a_baud_rate_is_said_to_have_no_effect(card):
-    assert "--baud has no effect" in said("info", "--port", card.url, "--baud", "3M")
+    assert "--baud has no effect" in run_command("info", "--port", card.url, "--baud", "3M")
 
 
 def test_a_card_is_not_told_to_get_what_it_cannot_have(card):
-    assert "with Ethernet cannot count" in said("count", "--port", card.url, status=1)
+    assert "with Ethernet cannot count" in run_command("count", "--port", card.url, status=1)
 
 
 def test_a_card_that_is_named_twice_is_refused(card):

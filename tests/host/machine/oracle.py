@@ -48,9 +48,9 @@ class Expected:
             codes = pixels[:: -1 if lane.reverse else 1, ["RGBW".index(c) for c in lane.order]]
             strips.append(strip := np.zeros(STRIP_BYTES))
             strip[lane.null * len(lane.order) :][: codes.size] = codes.ravel() * self.brightness
-            strip *= _share(strip, lane.max_current, lane.idle_ma)
+            strip *= _gain(strip, lane.max_current, lane.idle_ma)
         idle_ma = sum(lane.idle_ma for lane in self.lanes)
-        return np.array(strips) * _share(np.array(strips), self.max_current, idle_ma)
+        return np.array(strips) * _gain(np.array(strips), self.max_current, idle_ma)
 
     @property
     def is_dimmed(self):
@@ -71,7 +71,7 @@ class Expected:
         sender = "show" if self.sender == "show" else None
         return replace(self, picture=dark(self.lanes), sender=sender)
 
-    def rewired(self, lanes, computer, *, keep=False):
+    def with_lanes(self, lanes, computer, *, keep=False):
         """Any change blanks the board, so only a computer that has the picture can keep it."""
         if lanes == self.lanes:
             return self
@@ -82,12 +82,12 @@ class Expected:
         both = zip(self.picture, blank.picture, stays, strict=True)
         return replace(self, lanes=lanes, picture=[old if stay else new for old, new, stay in both])
 
-    def drawn_on(self, parts, computer):
+    def with_pixels(self, parts, computer):
         """`parts` has pixels for some of the lanes."""
         rest = self.picture if self.is_known_to(computer) else dark(self.lanes)
         picture = [parts.get(lane, pixels) for lane, pixels in enumerate(rest)]
         return replace(self, picture=picture, sender=computer)
 
 
-def _share(codes, limit_ma, idle_ma):
+def _gain(codes, limit_ma, idle_ma):
     return min(1, (limit_ma - idle_ma) / (codes.sum() * STEP_MA)) if limit_ma and codes.any() else 1

@@ -19,7 +19,7 @@ WHITE_STILL = encode([("white", [(1000, bytes([255] * 3 * 8))])], (8,))
 
 
 @dataclass(frozen=True)
-class Kind:
+class BuildKind:
     """A build, and what it is at power-on. The limits that it has then are ceilings."""
 
     bench: type
@@ -37,29 +37,29 @@ class Kind:
         sender = "show" if self.stored else None
         return Expected(self.lanes, dark(self.lanes), sender, self.max_current)
 
-    def capped(self, lanes):
+    def clamp_to_ceilings(self, lanes):
         pairs = zip(lanes, self.lanes, strict=True)
         return tuple(
-            lane._replace(max_current=lower(lane.max_current, built.max_current))
+            lane._replace(max_current=lowest_limit(lane.max_current, built.max_current))
             for lane, built in pairs
         )
 
-    def configured(self, expected, settings):
+    def with_settings(self, expected, settings):
         expected = replace(expected, **settings)
-        return replace(expected, max_current=lower(expected.max_current, self.max_current))
+        return replace(expected, max_current=lowest_limit(expected.max_current, self.max_current))
 
 
-def lower(*limits):
+def lowest_limit(*limits):
     return min(filter(None, limits), default=0)
 
 
 KINDS = {
-    "model": Kind(ModelBench, TWO_LANES, (Lane(8), Lane(0))),
-    "ceilings": Kind(
+    "model": BuildKind(ModelBench, TWO_LANES, (Lane(8), Lane(0))),
+    "ceilings": BuildKind(
         ModelBench, CEILINGS | {"baud": "12M"}, (Lane(6, max_current=120), Lane(6)), 250
     ),
-    "no light block": Kind(ModelBench, SMALL, (Lane(3), Lane(2)), has_light=False),
-    "gateware": Kind(Bench, STORED, (Lane(8), Lane(0)), stored={"flash": WHITE_STILL}),
+    "no light block": BuildKind(ModelBench, SMALL, (Lane(3), Lane(2)), has_light=False),
+    "gateware": BuildKind(Bench, STORED, (Lane(8), Lane(0)), stored={"flash": WHITE_STILL}),
 }
 
 

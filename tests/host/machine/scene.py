@@ -16,53 +16,53 @@ ORDERS = ("GRB", "RGB", "GRBW")
 HERE, THERE = "here", "there"
 
 
-class Scene(RuleBasedStateMachine):
+class MachineBase(RuleBasedStateMachine):
     """The machine without its steps."""
 
-    def __init__(self, kind, world):
+    def __init__(self, kind, environment):
         super().__init__()
-        self.kind, self.world, self.strip, self.computer = kind, world, None, HERE
+        self.kind, self.environment, self.strip, self.computer = kind, environment, None, HERE
         #: The boards of the program that runs.
         self.used = []
         #: What the library wants of each board that it has lost.
-        self.away = {}
+        self.disconnected = {}
         #: What each board showed before it timed out under the library.
-        self.faded = {}
+        self.timed_out = {}
         #: A program takes as long to start as ten other steps, so only some steps may start one.
         self.steps = self.programs = 0
         self.has_restarted = False
 
     # Choices
 
-    def new_lanes(self, die):
-        lengths = die.choice([(4, 4), (4, 4), (4, 5), (3, 0), (0, 5), (5, 1), (8, 0)])
+    def new_lanes(self, rng):
+        lengths = rng.choice([(4, 4), (4, 4), (4, 5), (3, 0), (0, 5), (5, 1), (8, 0)])
         limits = (0, 0, 60, 150) if self.kind.has_light else (0,)
         return tuple(
-            Lane(leds, die.choice(ORDERS), die.choice((0, 0, 1)), die.random() < 0.3, limit)
+            Lane(leds, rng.choice(ORDERS), rng.choice((0, 0, 1)), rng.random() < 0.3, limit)
             if leds
             else Lane(0, max_current=limit)
-            for leds, limit in zip(lengths, die.choices(limits, k=2), strict=True)
+            for leds, limit in zip(lengths, rng.choices(limits, k=2), strict=True)
         )
 
-    def some_lanes(self, die):
+    def some_lanes(self, rng):
         """None, new ones, or the first board's with one of them changed or limited."""
         if self.fixed_lanes:
             return self.fixed_lanes
-        (first, second), (new, other) = self.used[0].expected.lanes, self.new_lanes(die)
+        (first, second), (new, other) = self.used[0].expected.lanes, self.new_lanes(rng)
         limited = first._replace(max_current=new.max_current)
         mixed = (first, other) if first.leds or other.leds else None
-        return die.choice([None, None, (first, second), (limited, second), mixed, (new, other)])
+        return rng.choice([None, None, (first, second), (limited, second), mixed, (new, other)])
 
-    def some_settings(self, die):
+    def some_settings(self, rng):
         choices = {
             "max_current": (0, 80, 200, 400),
             "brightness": (0, 0.5, 1, 1),
             "timeout": (0, TIMEOUT_S, TIMEOUT_S),
         }
-        names = [name for name in choices if self.kind.has_light and die.random() < 0.4]
-        return {name: die.choice(choices[name]) for name in names}
+        names = [name for name in choices if self.kind.has_light and rng.random() < 0.4]
+        return {name: rng.choice(choices[name]) for name in names}
 
-    def some_lane(self, die, lanes=None):
+    def some_lane(self, rng, lanes=None):
         """A board, one of its pins, and that pin's number among all."""
         pins = [
             (rig, pin, 2 * place + pin)
@@ -70,38 +70,42 @@ class Scene(RuleBasedStateMachine):
             for pin, lane in enumerate(lanes or self.wanted(rig).lanes)
             if lane.leds
         ]
-        return die.choice(pins)
+        return rng.choice(pins)
 
     # What the manual says of each act
 
     def wanted(self, rig):
-        return self.away.get(rig, rig.expected)
+        return self.disconnected.get(rig, rig.expected)
 
     def expect(self, change):
         for rig in self.used:
-            if rig in self.away:
-                self.away[rig] = change(rig, self.away[rig])
+            if rig in self.disconnected:
+                self.disconnected[rig] = change(rig, self.disconnected[rig])
             else:
                 rig.expected = change(rig, rig.expected)
 
     def expect_lanes(self, lanes_of, *, keep=False):
-        self.faded.clear()
+        self.timed_out.clear()
         self.expect(
-            lambda _, old: old.rewired(self.kind.capped(lanes_of(old)), self.computer, keep=keep)
+            lambda _, old: old.with_lanes(
+                self.kind.clamp_to_ceilings(lanes_of(old)), self.computer, keep=keep
+            )
         )
 
     def expect_settings(self, given):
-        self.expect(lambda _, old: self.kind.configured(old, given))
-        self.faded = {rig: self.kind.configured(old, given) for rig, old in self.faded.items()}
+        self.expect(lambda _, old: self.kind.with_settings(old, given))
+        self.timed_out = {
+            rig: self.kind.with_settings(old, given) for rig, old in self.timed_out.items()
+        }
 
     def expect_drawing(self, parts):
-        self.faded.clear()
-        self.expect(lambda rig, old: old.drawn_on(parts.get(rig, {}), self.computer))
+        self.timed_out.clear()
+        self.expect(lambda rig, old: old.with_pixels(parts.get(rig, {}), self.computer))
 
     def is_all_known(self):
         return all(self.wanted(rig).is_known_to(self.computer) for rig in self.used)
 
-    def light_that_is_lost_beside(self, drawn_rig, drawn_pin):
+    def loses_unknown_light(self, drawn_rig, drawn_pin):
         return any(
             pixels.any()
             for rig in self.used
@@ -113,14 +117,14 @@ class Scene(RuleBasedStateMachine):
     def can_afford_a_program(self, count=1):
         return self.programs + count <= 3 + self.steps // 10
 
-    def begin(self, die, computer):
+    def begin(self, rng, computer):
         self.programs += 1
-        self.computer = self.world.computer = computer
-        self.used = die.choice([self.rigs, self.rigs, self.rigs[:1], self.rigs[::-1]])
-        self.world.warnings.clear()
+        self.computer = self.environment.computer = computer
+        self.used = rng.choice([self.rigs, self.rigs, self.rigs[:1], self.rigs[::-1]])
+        self.environment.warnings.clear()
 
 
-class World(logging.Handler):
+class Environment(logging.Handler):
     """The ports, each computer's cache folder, and what the host has warned of."""
 
     def __init__(self, monkeypatch, folder):
@@ -140,9 +144,9 @@ class World(logging.Handler):
         monkeypatch.setattr(logging.getLogger("ws2812"), "handlers", [self])
         monkeypatch.setattr(logging.getLogger("ws2812"), "propagate", False)
 
-    def start(self, rigs, die):
+    def start(self, rigs, rng):
         shutil.rmtree(self._caches, ignore_errors=True)
-        self._rigs, self._tags = {rig.name: rig for rig in rigs}, die
+        self._rigs, self._tags = {rig.name: rig for rig in rigs}, rng
         self._threads = set(threading.enumerate())
         return rigs
 

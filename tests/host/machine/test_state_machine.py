@@ -27,28 +27,28 @@ from amaranth_ws2812.shared.protocol.messages import Command
 from ...release.surface import main
 from ...support import random_pixels
 from .rig import KINDS, Rig
-from .scene import HERE, ORDERS, THERE, TIMEOUT_S, Scene, World
+from .scene import HERE, ORDERS, THERE, TIMEOUT_S, Environment, MachineBase
 
 # A step draws one number and makes its choices from that: many draws would cost more than the step.
-dice = st.integers(0, 1 << 32).map(random.Random)
+rngs = st.integers(0, 1 << 32).map(random.Random)
 while_open = precondition(lambda self: self.strip is not None)
 
 
-class Machine(Scene):
-    @initialize(boards=st.integers(1, 2), die=dice)
-    def switch_on(self, boards, die):
-        self.rigs = self.world.start([Rig(name, self.kind) for name in "ab"[:boards]], die)
+class Machine(MachineBase):
+    @initialize(boards=st.integers(1, 2), rng=rngs)
+    def switch_on(self, boards, rng):
+        self.rigs = self.environment.start([Rig(name, self.kind) for name in "ab"[:boards]], rng)
         # A host that stands in for a board must be given the same lanes each time.
-        self.fixed_lanes = None if self.kind.has_light else self.new_lanes(die)
+        self.fixed_lanes = None if self.kind.has_light else self.new_lanes(rng)
 
     def teardown(self):
         if self.strip is not None:
-            self.world.close(self.strip)
+            self.environment.close(self.strip)
 
     @invariant()
     def the_leds_are_as_expected_and_within_their_limits(self):
         self.steps += 1
-        self.world.steps += 1
+        self.environment.steps += 1
         if self.strip is not None:
             self.strip.flush()
         for rig in self.rigs:
@@ -57,14 +57,14 @@ class Machine(Scene):
     # The commands
 
     @precondition(lambda self: self.strip is None and self.can_afford_a_program())
-    @rule(verb=st.sampled_from(["fill", "fill --lane", "off", "off --lane", "set"]), die=dice)
-    def command(self, verb, die):
+    @rule(verb=st.sampled_from(["fill", "fill --lane", "off", "off --lane", "set"]), rng=rngs)
+    def command(self, verb, rng):
         # Without the light block only a count tells frames apart, and a restart begins it anew.
         tells_senders_apart = self.kind.has_light or not self.has_restarted
-        self.begin(die, die.choice([HERE, HERE, THERE]) if tells_senders_apart else HERE)
-        lanes, given = self.some_lanes(die), self.some_settings(die)
+        self.begin(rng, rng.choice([HERE, HERE, THERE]) if tells_senders_apart else HERE)
+        lanes, given = self.some_lanes(rng), self.some_settings(rng)
         name, *one_lane = verb.split()
-        colour = [die.choice((0, 90, 255)) * (name == "fill") for _ in "RGB"]
+        colour = [rng.choice((0, 90, 255)) * (name == "fill") for _ in "RGB"]
         words = [name, *[",".join(map(str, colour))] * (name == "fill")]
         words += [f"--{key.replace('_', '-')}={value}" for key, value in given.items()]
         words += [f"--port={rig.name}" for rig in self.used]
@@ -73,19 +73,19 @@ class Machine(Scene):
             Path("lanes.toml").write_text("".join(tables))
             words += ["--config=lanes.toml"]
         if one_lane:
-            only_rig, only_pin, number = self.some_lane(die, lanes)
+            only_rig, only_pin, number = self.some_lane(rng, lanes)
             words += [f"--lane={number}"]
         was_known = self.is_all_known()
         loses_light = (
             one_lane
             and all(not lanes or rig.expected.lanes == lanes for rig in self.used)
-            and self.light_that_is_lost_beside(only_rig, only_pin)
+            and self.loses_unknown_light(only_rig, only_pin)
         )
 
         note(f"# {self.computer}: ws2812 {' '.join(words)} {lanes}")
-        status, _, said = main("host", *words)
+        status, _, output = main("host", *words)
 
-        assert status == 0, (words, said)
+        assert status == 0, (words, output)
         self.assert_warning(needed=loses_light, allowed=not was_known)
         self.expect_lanes(lambda old: lanes or old.lanes, keep=bool(one_lane))
         stays_lit = name == "fill" or (name == "off" and self.kind.stored)
@@ -102,13 +102,13 @@ class Machine(Scene):
             self.expect_drawing(parts)
 
     def assert_warning(self, *, needed, allowed):
-        warned = any("go dark" in warning for warning in self.world.warnings)
-        assert warned if needed else allowed or not warned, self.world.warnings
+        warned = any("go dark" in warning for warning in self.environment.warnings)
+        assert warned if needed else allowed or not warned, self.environment.warnings
 
     @precondition(lambda self: self.strip is None and self.kind.stored)
-    @rule(die=dice)
-    def start_the_stored_show(self, die):
-        self.world.computer, rig = HERE, die.choice(self.rigs)
+    @rule(rng=rngs)
+    def start_the_stored_show(self, rng):
+        self.environment.computer, rig = HERE, rng.choice(self.rigs)
         if sum(lane.leds for lane in rig.expected.lanes) >= 8:
             assert main("host", "shows", "start", "--port", rig.name)[0] == 0
             rig.board.run(3e6)
@@ -117,10 +117,10 @@ class Machine(Scene):
     # The library
 
     @precondition(lambda self: self.strip is None)
-    @rule(die=dice)
-    def open(self, die):
-        self.begin(die, HERE)
-        lanes, given = self.some_lanes(die), self.some_settings(die)
+    @rule(rng=rngs)
+    def open(self, rng):
+        self.begin(rng, HERE)
+        lanes, given = self.some_lanes(rng), self.some_settings(rng)
         tables = {"lane": [lane._asdict() for lane in lanes]} if lanes else {}
         note(f"# {[rig.name for rig in self.used]} {given} {lanes}")
         self.strip = Strip([rig.name for rig in self.used], reconnect=True, **tables, **given)
@@ -135,18 +135,18 @@ class Machine(Scene):
     @precondition(lambda self: self.strip is not None and self.can_afford_a_program(3))
     @rule()
     def close(self):
-        self.world.close(self.strip)
-        for rig in self.away:
+        self.environment.close(self.strip)
+        for rig in self.disconnected:
             rig.can_be_opened = True
             rig.switch_on()  # or whether this computer still knows its picture is anyone's guess
             self.has_restarted = True
-        self.strip, self.used, self.away, self.faded = None, [], {}, {}
+        self.strip, self.used, self.disconnected, self.timed_out = None, [], {}, {}
 
     @while_open
-    @rule(die=dice)
-    def show(self, die):
-        rest = iter(self.paint(self.strip, die))
-        self.strip.show(wait=die.random() < 0.7)
+    @rule(rng=rngs)
+    def show(self, rng):
+        rest = iter(self.paint(self.strip, rng))
+        self.strip.show(wait=rng.random() < 0.7)
         self.expect_drawing(
             {
                 rig: {
@@ -158,27 +158,27 @@ class Machine(Scene):
         )
 
     @while_open
-    @rule(die=dice)
-    def show_one_lane(self, die):
-        rig, pin, number = self.some_lane(die)
-        pixels = self.paint(lane := self.strip.lane(number), die)
-        self.world.warnings.clear()
+    @rule(rng=rngs)
+    def show_one_lane(self, rng):
+        rig, pin, number = self.some_lane(rng)
+        pixels = self.paint(lane := self.strip.lane(number), rng)
+        self.environment.warnings.clear()
         lane.show()
-        needed = self.light_that_is_lost_beside(rig, pin)
+        needed = self.loses_unknown_light(rig, pin)
         self.assert_warning(needed=needed, allowed=not self.is_all_known())
         self.expect_drawing({rig: {pin: pixels}})
 
-    def paint(self, leds, die):
+    def paint(self, leds, rng):
         count, channels = leds.pixels.shape
         pixels = np.zeros((count, 4), int)
-        pixels[:, :channels] = random_pixels(count, seed=die.getrandbits(32), channels=channels)
-        leds.pixels[:] = (pixels := pixels // die.choice((1, 1, 1, 16, 256)))[:, :channels]
+        pixels[:, :channels] = random_pixels(count, seed=rng.getrandbits(32), channels=channels)
+        leds.pixels[:] = (pixels := pixels // rng.choice((1, 1, 1, 16, 256)))[:, :channels]
         return pixels
 
     @precondition(lambda self: self.strip is not None and self.kind.has_light)
-    @rule(die=dice)
-    def configure(self, die):
-        given = self.some_settings(die)
+    @rule(rng=rngs)
+    def configure(self, rng):
+        given = self.some_settings(rng)
         note(f"# {given}")
         self.strip.configure(**given)
         self.expect_settings(given)
@@ -198,8 +198,8 @@ class Machine(Scene):
     @rule()
     def sleep(self):
         self.strip.sleep(TIMEOUT_S / 2 * any(rig.expected.timeout for rig in self.used))
-        for rig in [rig for rig in self.faded if rig.expected.timeout]:
-            rig.expected = self.faded.pop(rig)
+        for rig in [rig for rig in self.timed_out if rig.expected.timeout]:
+            rig.expected = self.timed_out.pop(rig)
 
     # The world
 
@@ -208,57 +208,57 @@ class Machine(Scene):
     def fall_silent(self):
         for rig in [rig for rig in self.rigs if rig.expected.timeout]:
             rig.board.run((TIMEOUT_S + 0.005) * 1e9)
-            if rig not in self.unheld() and rig.expected.sender == HERE:
-                self.faded[rig] = rig.expected
+            if rig not in self.free_rigs() and rig.expected.sender == HERE:
+                self.timed_out[rig] = rig.expected
             rig.expected = replace(rig.expected.blank(), sender=self.kind.power_on().sender)
 
-    def unheld(self):
+    def free_rigs(self):
         held = [] if self.strip is None else self.used
-        return [rig for rig in self.rigs if rig not in held or rig in self.away]
+        return [rig for rig in self.rigs if rig not in held or rig in self.disconnected]
 
-    @precondition(lambda self: self.kind.has_light and self.unheld())
-    @rule(die=dice)
-    def send_a_raw_frame(self, die):
-        rig = die.choice(self.unheld())
+    @precondition(lambda self: self.kind.has_light and self.free_rigs())
+    @rule(rng=rngs)
+    def send_a_raw_frame(self, rng):
+        rig = rng.choice(self.free_rigs())
         lengths = [lane.leds for lane in rig.expected.lanes]
-        pixels = random_pixels(sum(lengths), seed=die.getrandbits(32))
+        pixels = random_pixels(sum(lengths), seed=rng.getrandbits(32))
         rig.board.send(encode_request(Command.FRAME, 0, 0, pixels.tobytes()))
         picture = np.split(np.pad(pixels, ((0, 0), (0, 1))).astype(int), lengths[:1])
         rig.expected = replace(rig.expected, picture=picture, sender="raw")
 
-    def lose(self, rig):
+    def disconnect(self, rig):
         rig.can_be_opened = False
-        self.away.setdefault(rig, self.faded.pop(rig, rig.expected))
+        self.disconnected.setdefault(rig, self.timed_out.pop(rig, rig.expected))
 
-    @precondition(lambda self: self.strip is not None and not self.away)
-    @rule(die=dice)
-    def unplug(self, die):
-        self.lose(rig := die.choice(self.used))
+    @precondition(lambda self: self.strip is not None and not self.disconnected)
+    @rule(rng=rngs)
+    def unplug(self, rng):
+        self.disconnect(rig := rng.choice(self.used))
         rig.cable.is_pulled = True
 
-    @rule(die=dice)
-    def restart(self, die):
+    @rule(rng=rngs)
+    def restart(self, rng):
         """With its cable in, the library can learn of it only from its next request."""
-        rig = die.choice(self.rigs)
-        is_noticed_late = rig not in self.unheld()
+        rig = rng.choice(self.rigs)
+        is_noticed_late = rig not in self.free_rigs()
         if is_noticed_late:
-            self.lose(rig)
+            self.disconnect(rig)
         rig.switch_on()
         self.has_restarted = True
         if is_noticed_late:
-            die.choice([self.show, self.show_one_lane])(die)
+            rng.choice([self.show, self.show_one_lane])(rng)
 
-    @precondition(lambda self: self.away)
-    @rule(die=dice)
-    def plug_in(self, die):
-        wanted = self.away.pop(rig := die.choice(list(self.away)))
+    @precondition(lambda self: self.disconnected)
+    @rule(rng=rngs)
+    def plug_in(self, rng):
+        wanted = self.disconnected.pop(rig := rng.choice(list(self.disconnected)))
         rig.can_be_opened = True
         deadline = time.monotonic() + 60
         while rig.name in self.strip.group.absent:
             assert time.monotonic() < deadline, "the board was not taken back"
             time.sleep(0.001)
         if wanted.sender != HERE:  # the library has no frame for it
-            left = rig.expected.rewired(wanted.lanes, HERE)
+            left = rig.expected.with_lanes(wanted.lanes, HERE)
             if wanted.sender is None and left.sender is not None:  # but it wants darkness
                 left = replace(wanted, sender=HERE)
             wanted = replace(wanted, picture=left.picture, sender=left.sender)
@@ -272,15 +272,15 @@ def as_toml(lane):
     )
 
 
-def run(kind, steps, world):
+def run(kind, steps, environment):
     for turn in itertools.count():
-        if world.steps >= steps:
+        if environment.steps >= steps:
             return
         some = settings(
             max_examples=min(20, 1 + int(steps) // 50), stateful_step_count=min(50, int(steps))
         )
         run_state_machine_as_test(
-            seed(f"{kind} {turn}")(lambda: Machine(KINDS[kind], world)), settings=some
+            seed(f"{kind} {turn}")(lambda: Machine(KINDS[kind], environment)), settings=some
         )
 
 
@@ -289,8 +289,8 @@ def run(kind, steps, world):
     ("kind", "share"), [("model", 0.6), ("ceilings", 0.3), ("no light block", 0.1)]
 )
 def test_any_steps_on_the_model(kind, share, monkeypatch, tmp_path):
-    run(kind, share * int(os.environ.get("STEPS", "1000")), World(monkeypatch, tmp_path))
+    run(kind, share * int(os.environ.get("STEPS", "1000")), Environment(monkeypatch, tmp_path))
 
 
 def test_any_steps_on_the_gateware_with_a_stored_show(monkeypatch, tmp_path):
-    run("gateware", 40, World(monkeypatch, tmp_path))
+    run("gateware", 40, Environment(monkeypatch, tmp_path))

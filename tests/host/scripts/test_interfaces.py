@@ -28,17 +28,17 @@ def rpi_source(libraries, path):
         return archive.extractfile(f"rpi_ws281x-5.0.0/{path}").read().decode()
 
 
-def starred(module):
+def star_import(module):
     exec(f"from {module.__name__} import *", names := {})
     return names
 
 
-def held_to(nodes, ours):
+def assert_same_interface(nodes, ours):
     """Gives the names that it has checked."""
     checked = []
     for node in nodes:
         if isinstance(node, ast.ClassDef):
-            inner = held_to(node.body, dict(inspect.getmembers(ours[node.name])))
+            inner = assert_same_interface(node.body, dict(inspect.getmembers(ours[node.name])))
             checked += [node.name, *(f"{node.name}.{name}" for name in inner)]
         elif isinstance(node, ast.FunctionDef):
             checked.append(node.name)
@@ -47,14 +47,14 @@ def held_to(nodes, ours):
             elif node.name == "__exit__":  # only Python calls it
                 assert callable(ours[node.name])
             else:
-                assert arguments(ours[node.name]) == arguments(bare(node)), node.name
+                assert arguments(ours[node.name]) == arguments(stub_function(node)), node.name
         elif isinstance(node, ast.Assign) and (name := node.targets[0].id).isupper():
             checked.append(name)
             assert ours[name] == ast.literal_eval(node.value)
     return checked
 
 
-def bare(node):
+def stub_function(node):
     """A function with those arguments, and none of that code."""
     for argument in (*node.args.args, *node.args.kwonlyargs):
         argument.annotation = None
@@ -67,8 +67,10 @@ def arguments(function):
 
 
 def test_every_class_function_and_argument_of_rpi_ws281x(libraries):
-    ours = starred(rpi_ws281x)
-    checked = held_to(ast.parse(rpi_source(libraries, "rpi_ws281x/rpi_ws281x.py")).body, ours)
+    ours = star_import(rpi_ws281x)
+    checked = assert_same_interface(
+        ast.parse(rpi_source(libraries, "rpi_ws281x/rpi_ws281x.py")).body, ours
+    )
     assert len(checked) == 26 and "PixelStrip.getPixelColorRGBW" in checked
     exported = ast.parse(rpi_source(libraries, "rpi_ws281x/__init__.py")).body[0].names
     assert {alias.name for alias in exported} <= ours.keys()
@@ -79,10 +81,10 @@ def test_every_constant_that_its_header_defines(libraries):
     assert len(defined) == 17
     for name, value in defined.items():
         number = int(defined.get(value, value), 0)
-        assert starred(rpi_ws281x)[name] == getattr(rpi_ws281x.ws, name) == number
+        assert star_import(rpi_ws281x)[name] == getattr(rpi_ws281x.ws, name) == number
 
 
 def test_every_name_and_argument_of_neopixel(libraries):
     wheel = libraries / "adafruit_circuitpython_neopixel-6.4.2-py3-none-any.whl"
     source = zipfile.Path(wheel, "neopixel.py").read_text()
-    assert len(held_to(ast.parse(source).body, starred(neopixel))) == 14
+    assert len(assert_same_interface(ast.parse(source).body, star_import(neopixel))) == 14

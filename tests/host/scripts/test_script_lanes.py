@@ -30,7 +30,7 @@ def test_a_second_strip_gets_the_next_lane_and_the_first_stays_lit(script, caplo
     assert caplog.text == ""
 
 
-def test_a_pin_keeps_its_lane_however_it_is_spelt(script):
+def test_a_pin_keeps_its_lane_however_it_is_named(script):
     NeoPixel(board.D18, 2).fill(RED)
     again = PixelStrip(3, 18)
     again.begin()
