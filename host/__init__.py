@@ -1,7 +1,8 @@
-"""Lights LED strips through an amaranth-ws2812 board. docs/library.md is the manual.
+"""The Python library for driving LED strips through an amaranth-ws2812 board.
 
-Only these names are public, and the modules of docs/scripts.md. Each is loaded when it is first
-used, so that the `ws2812` program can take charge of Ctrl-C before NumPy loads.
+The public names are those in `__all__` (see docs/library.md) and the modules `board`, `neopixel`
+and `rpi_ws281x` (see docs/scripts.md). Each name is imported on first use, so that the `ws2812`
+program can install its Ctrl-C handler before NumPy loads.
 """
 
 import importlib
@@ -26,6 +27,7 @@ _MODULE_OF = {
 
 
 def __getattr__(name: str) -> object:
+    """Import a public name from its module on first use."""
     if name not in _MODULE_OF:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     globals()[name] = getattr(importlib.import_module(_MODULE_OF[name], __name__), name)

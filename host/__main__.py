@@ -1,4 +1,4 @@
-"""`python -m host`"""
+"""Runs the `ws2812` program as `python -m host`."""
 
 import sys
 

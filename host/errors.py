@@ -1,4 +1,4 @@
-"""What can go wrong between a program and a board."""
+"""The exceptions that the host library raises."""
 
 from amaranth_ws2812.shared.support.errors import Error
 
@@ -6,8 +6,8 @@ __all__ = ["Disconnected", "Error", "MissingFile"]
 
 
 class Disconnected(Error):
-    """The port cannot be opened, has gone, or does not answer."""
+    """The board's port cannot be opened or was unplugged, or the board does not answer."""
 
 
 class MissingFile(Error):
-    """A pattern's Python file or font is not there, and may be later."""
+    """A pattern's Python file or font does not exist. It may appear later."""

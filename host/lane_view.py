@@ -1,4 +1,4 @@
-"""One lane of a `Strip`."""
+"""A view of one lane of a `Strip`, as returned by `Strip.lane`."""
 
 from collections.abc import Collection
 from contextlib import AbstractContextManager
@@ -15,21 +15,41 @@ from .pixels import Pixels
 
 
 class ParentStrip(Protocol):
-    """What a lane needs of its strip."""
+    """The members of `Strip` that a `LaneView` uses. This avoids a circular import."""
 
     surface: Surface
     pixels: Pixels
 
     @property
-    def virtual(self) -> bool: ...
-    def show_lanes(self, frame: Pixels, lanes: Collection[int], *, wait: bool) -> bool: ...
-    def carrying(self, limits: frozenset[Limit]) -> AbstractContextManager[None]: ...
-    def flush(self) -> None: ...
-    def sleep(self, seconds: float) -> None: ...
+    def virtual(self) -> bool:
+        """Whether any of the boards is simulated."""
+
+    def show_lanes(self, frame: Pixels, lanes: Collection[int], *, wait: bool) -> bool:
+        """Send the given lanes of a full frame, and leave the other lanes unchanged."""
+
+    def carrying(self, limits: frozenset[Limit]) -> AbstractContextManager[None]:
+        """Apply source limits to the frames that are shown inside a `with` block."""
+
+    def flush(self) -> None:
+        """Wait until the LEDs show the last frame."""
+
+    def sleep(self, seconds: float) -> None:
+        """Sleep, while keeping the boards' timeouts from expiring."""
 
 
 class LaneView(LedList):
-    """One lane of a `Strip`, whose pixels it shares. `show` leaves other lanes as they are."""
+    """One lane of a `Strip`, as a list of colours. `Strip.lane` returns it.
+
+        shelf = strip.lane("shelf")
+        shelf.fill("red")
+        shelf.show()
+
+    Index 0 is the lane's first pixel. The view shares its pixels with the strip, so a change to one
+    is a change to both. `show` updates only this lane. `name` is the lane's name from the
+    configuration, or None.
+
+    After `Strip.set_lanes`, `show` raises `Error`: call `Strip.lane` again for a new view.
+    """
 
     def __init__(self, strip: ParentStrip, number: int, colours: ColourReader) -> None:
         self._strip, self._strip_surface, self._colours = strip, strip.surface, colours
@@ -39,7 +59,10 @@ class LaneView(LedList):
 
     @property
     def brightness(self) -> float:
-        """This lane's own, under the board's. A change takes effect with the next `show`."""
+        """This lane's brightness, from 0 to 1. The board's brightness applies on top of it.
+
+        A change takes effect with the next `show`.
+        """
         return self.surface.lanes[0].brightness
 
     @brightness.setter
@@ -48,19 +71,24 @@ class LaneView(LedList):
 
     @property
     def virtual(self) -> bool:
+        """Whether any of the strip's boards is simulated, and so slower than real time."""
         return self._strip.virtual
 
     def carrying(self, limits: frozenset[Limit]) -> AbstractContextManager[None]:
+        """Apply source limits inside a `with` block, converted to the strip's lane numbers."""
         strip_limits = (self._strip_surface.from_part(self.number, limit) for limit in limits)
         return self._strip.carrying(frozenset(strip_limits))
 
     def flush(self) -> None:
+        """Wait until the LEDs show the last frame that was sent."""
         self._strip.flush()
 
     def sleep(self, seconds: float) -> None:
+        """Sleep like `time.sleep`, while keeping the board's timeout from expiring."""
         self._strip.sleep(seconds)
 
     def _send(self, pixels: Pixels, *, wait: bool) -> bool:
+        """Send this lane from the strip's pixel array, of which `pixels` is a view."""
         if self._strip.surface is not self._strip_surface:
             raise Error("the lanes have changed; ask the strip for this one again")
         return self._strip.show_lanes(self._strip.pixels, [self.number], wait=wait)

@@ -1,4 +1,8 @@
-"""Current limits, and the one rule that combines them: the lowest holds."""
+"""Current limits, and the rule that combines them: the lowest one applies.
+
+A *source limit* comes with what is being shown, such as a show file. An *explicit limit* is given
+directly, by a flag or keyword argument.
+"""
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
@@ -17,15 +21,15 @@ from .pixels import Pixels
 
 @dataclass(frozen=True)
 class Limit:
-    """The most current that one lane, one board or, if it names neither, each board may draw."""
+    """A maximum current for one lane, for one board or, if it names neither, for each board."""
 
-    #: 0 and infinity are no limit.
+    #: 0 and infinity both mean no limit.
     milliamps: float
-    #: Numbered through all boards, as in `Surface.lanes`.
+    #: The lane's number, counted across all boards as in `Surface.lanes`.
     lane: int | None = None
-    #: An index in the group of boards.
+    #: The board's index in its group.
     board: int | None = None
-    #: What carries it, such as a show's path, for messages.
+    #: Where the limit came from, such as a show's path. Used in messages.
     origin: str = ""
 
     def __str__(self) -> str:
@@ -39,23 +43,23 @@ NO_LIMIT = Limit(0)
 
 @dataclass(frozen=True)
 class EffectiveLimits:
-    """The limit that holds for one board, and the one for each of its pins, or `NO_LIMIT`."""
+    """The lowest limit for one board, and for each of its lanes. `NO_LIMIT` where there is none."""
 
     board: Limit
     lanes: tuple[Limit, ...]
 
     @property
     def limits(self) -> frozenset[Limit]:
-        """The same limits, numbered as if this board were the only one."""
+        """The non-zero limits as a set, with lanes numbered from 0 on this board."""
         lanes = (replace(limit, lane=pin, board=None) for pin, limit in enumerate(self.lanes))
         board_limit = replace(self.board, lane=None, board=None)
         return frozenset(limit for limit in (board_limit, *lanes) if limit.milliamps)
 
 
 def in_force(limits: Iterable[Limit], lane_counts: Sequence[int]) -> list[EffectiveLimits]:
-    """Give the lowest limit that applies to each board and to each lane.
+    """Return, for each board, the lowest of `limits` that applies to it and to each of its lanes.
 
-    `lane_counts` has each board's number of lanes.
+    `lane_counts` is the number of lanes on each board.
     """
     highest_first = sorted(limits, key=lambda each: (each.milliamps, each.origin), reverse=True)
     boards, lanes = [NO_LIMIT] * len(lane_counts), [NO_LIMIT] * sum(lane_counts)
@@ -71,7 +75,11 @@ def in_force(limits: Iterable[Limit], lane_counts: Sequence[int]) -> list[Effect
 
 
 def typed_limits(options: Options, lane_counts: Sequence[int]) -> dict[int | None, float]:
-    """Give the limits that a flag or keyword states: each lane's, and under None each board's."""
+    """Return the limits given directly by a flag or keyword, in mA by lane number.
+
+    The key None holds the limit for each whole board. Limits from a configuration file are left
+    out.
+    """
     explicit: dict[int | None, float] = {}
     if options.max_current is not None and options.typed("max_current"):
         explicit[None] = options.max_current
@@ -87,7 +95,11 @@ def typed_limits(options: Options, lane_counts: Sequence[int]) -> dict[int | Non
 def unless_typed(
     carried: frozenset[Limit], explicit: Mapping[int | None, float]
 ) -> frozenset[Limit]:
-    """Drop the shows' limits that `typed_limits` replace, with a warning where those are higher."""
+    """Return the source limits that no explicit limit overrides.
+
+    `explicit` comes from `typed_limits`. Warns where an explicit limit is higher than the one that
+    it overrides.
+    """
     for limit in sorted(carried, key=str):
         if limit.lane in explicit:
             warn_if_higher(explicit[limit.lane], limit.milliamps, limit.origin)
@@ -95,7 +107,7 @@ def unless_typed(
 
 
 def limits_of(setup: Setup) -> frozenset[Limit]:
-    """List the limits in one board's settings and lanes."""
+    """Return the limits that are set in one board's settings and lanes."""
     board_limit = Limit(light.milliamps(setup.settings.limit_steps, setup.die_ma))
     return EffectiveLimits(
         board_limit, tuple(Limit(lane.max_current) for lane in setup.lanes)
@@ -103,7 +115,7 @@ def limits_of(setup: Setup) -> frozenset[Limit]:
 
 
 def with_limits(setup: Setup, limits: Iterable[Limit]) -> Setup:
-    """Replace the limits in one board's settings and lanes by the lowest of `limits`."""
+    """Return a board's configuration with its limits replaced by the lowest of `limits`."""
     (effective,) = in_force(limits, [len(setup.lanes)])
     pairs = zip(setup.lanes, effective.lanes, strict=True)
     steps = light.limit_steps(effective.board.milliamps, setup.die_ma)
@@ -115,10 +127,11 @@ def with_limits(setup: Setup, limits: Iterable[Limit]) -> Setup:
 
 
 def dim_to_limits(pixels: Pixels, lanes: Sequence[Lane], limits: Iterable[Limit]) -> Pixels:
-    """Scale one board's frame into `limits`, as its limiter would: each lane, and then all.
+    """Return one board's frame dimmed to fit `limits`, as the board's limiter would dim it.
 
-    `pixels` has a row for each of the first LEDs. Codes are taken to be linear in current, and
-    are rounded down.
+    Each lane is scaled to its own limit first, and then all lanes to the board's. `pixels` may stop
+    short of the last LED. Current is assumed to be proportional to the codes, which are rounded
+    down.
     """
     (effective,) = in_force(limits, [len(lanes)])
     parts = np.split(pixels, np.cumsum([lane.leds for lane in lanes])[:-1])
@@ -134,6 +147,7 @@ def dim_to_limits(pixels: Pixels, lanes: Sequence[Lane], limits: Iterable[Limit]
 
 
 def _gain(limit: Limit, idle_ma: float, lit_ma: float) -> float:
+    """Return the factor, from 0 to 1, that keeps `idle_ma + factor * lit_ma` within `limit`."""
     if not limit.milliamps or not lit_ma:
         return 1
     return min(max(limit.milliamps - idle_ma, 0) / lit_ma, 1)

@@ -1,4 +1,7 @@
-"""The interface of Adafruit's `neopixel`, on a lane of our board. See docs/scripts.md."""
+"""A drop-in replacement for Adafruit's `neopixel` module. See docs/scripts.md.
+
+Each `NeoPixel` drives one lane of an amaranth-ws2812 board, instead of a GPIO pin.
+"""
 
 import sys
 from typing import Self
@@ -24,7 +27,28 @@ RGB, GRB, BGR, RGBW, GRBW = "RGB", "GRB", "BGR", "RGBW", "GRBW"
 
 
 class NeoPixel(PixelBuf):
-    """`n` pixels on the lane that `pin` gets. `pixel_order` is letters, or their places in RGBW."""
+    """A strip of `n` pixels, with the interface of Adafruit's `neopixel.NeoPixel`.
+
+        pixels = NeoPixel(board.D18, 30, brightness=0.2)
+        pixels.fill((255, 80, 0))
+
+    Parameters
+    ----------
+    pin
+        Identifies the strip. The first pin that a script uses gets the board's first lane, the next
+        pin the second, and so on, unless a lane is named after the pin.
+    n : int
+        The number of pixels.
+    bpp : int
+        Bytes per pixel: 3 for RGB or 4 for RGBW. Ignored if `pixel_order` is given.
+    brightness : float
+        From 0 to 1.
+    auto_write : bool
+        If true, every change is sent at once. Otherwise, call `show`.
+    pixel_order : str or tuple of int
+        The colour order on the wire, as letters such as "GRB" or as indices into "RGBW" such as (1,
+        0, 2). The default is GRB, or GRBW with `bpp=4`.
+    """
 
     def __init__(
         self,
@@ -46,14 +70,15 @@ class NeoPixel(PixelBuf):
 
     @property
     def n(self) -> int:
+        """The number of pixels."""
         return len(self)
 
     def write(self) -> None:
-        """The older name of `show`."""
+        """Send the pixels to the strip. This is the older name of `show`."""
         self.show()
 
     def deinit(self) -> None:
-        """Leaves the pixels dark."""
+        """Turn all pixels off."""
         self.fill(0)
         if not self.auto_write:
             self.show()
@@ -68,6 +93,10 @@ class NeoPixel(PixelBuf):
         return repr(self[:])
 
     def _transmit(self, buffer: bytearray) -> None:
-        """The buffer is in the wire's order, and the board applies that itself."""
+        """Send Adafruit's pixel buffer to the lane.
+
+        The buffer is in wire order. It is converted back to RGB(W), because the board applies the
+        colour order itself.
+        """
         columns = [self.byteorder.index(letter) for letter in RGBW[: self.bpp]]
         LANES.show(self._lane, np.frombuffer(buffer, np.uint8).reshape(-1, self.bpp)[:, columns])

@@ -1,7 +1,7 @@
-"""The form in which frames travel through the host."""
+"""The array type for frames throughout the host."""
 
 import numpy as np
 from numpy.typing import NDArray
 
-#: A row for each LED: red, green, blue and perhaps white.
+#: One row for each LED, with the columns red, green, blue and optionally white.
 Pixels = NDArray[np.uint8]

@@ -1,4 +1,7 @@
-"""The interface of the package `rpi_ws281x`, on a lane of our board. See docs/scripts.md."""
+"""A drop-in replacement for the `rpi_ws281x` package. See docs/scripts.md.
+
+Each `PixelStrip` drives one lane of an amaranth-ws2812 board, instead of a GPIO pin.
+"""
 
 import sys
 from array import array
@@ -11,11 +14,16 @@ from amaranth_ws2812.shared.support.errors import warn
 
 from .script_lanes import LANES
 
-#: Where each part is in a colour. A strip type has these in its bytes, in the wire's order.
+#: Each channel's bit offset in a 0xWWRRGGBB colour.
 _SHIFTS = {"R": 16, "G": 8, "B": 0, "W": 24}
 
 
 def _strip_type(order: str) -> int:
+    """Return the `rpi_ws281x` strip type constant for a colour order such as "GRB".
+
+    The constant's R, G, B and W bytes hold the bit offsets of the first to fourth channel on the
+    wire.
+    """
     return sum(
         _SHIFTS[channel] << slot for channel, slot in zip(order, _SHIFTS.values(), strict=False)
     )
@@ -32,16 +40,21 @@ SK6812W_STRIP = SK6812_STRIP_GRBW
 SK6812_SHIFT_WMASK = 0xF000_0000
 WS2811_TARGET_FREQ = 800_000
 
-#: Scripts find the constants under this name too.
+#: Scripts also refer to the constants as `ws.NAME`.
 ws = sys.modules[__name__]
 
 
 def _channel_property(letter: str) -> property:
+    """Return a property that reads one 8-bit channel of a 0xWWRRGGBB colour."""
     return property(lambda colour: colour >> _SHIFTS[letter] & 255)
 
 
 class RGBW(int):
-    """A colour as 0xWWRRGGBB, from its parts or from such a number."""
+    """A colour packed into an integer as 0xWWRRGGBB.
+
+    Create it as `RGBW(r, g, b)`, `RGBW(r, g, b, w)` or `RGBW(0xWWRRGGBB)`. The attributes `r`, `g`,
+    `b` and `w` are its channels.
+    """
 
     def __new__(
         cls, r: int, g: int | None = None, b: int | None = None, w: int | None = None
@@ -56,11 +69,36 @@ class RGBW(int):
 
 
 def Color(red: int, green: int, blue: int, white: int = 0) -> RGBW:
+    """Pack channels from 0 to 255 into a 0xWWRRGGBB colour."""
     return RGBW(red, green, blue, white)
 
 
 class PixelStrip:
-    """`num` pixels on the lane that `pin` gets at `begin`. Only a Pi needs `dma` and `channel`."""
+    """A strip of `num` pixels, with the interface of `rpi_ws281x.PixelStrip`.
+
+        strip = PixelStrip(30, 18)
+        strip.begin()
+        strip.setPixelColor(0, Color(255, 80, 0))
+        strip.show()
+
+    Parameters
+    ----------
+    num : int
+        The number of pixels.
+    pin
+        Identifies the strip. The first pin on which `begin` is called gets the board's first lane,
+        the next pin the second, and so on, unless a lane is named after the pin.
+    freq_hz, invert
+        Ignored, with a warning if not the default: the bitstream fixes timing and polarity.
+    dma, channel
+        Ignored. They have a meaning only on a Raspberry Pi.
+    brightness : int
+        From 0 to 255.
+    strip_type : int
+        The colour order, as a constant such as `ws.WS2811_STRIP_GRB` (the default).
+    gamma : list of int
+        A table for `setGamma`. By default, levels are not changed.
+    """
 
     def __init__(
         self,
@@ -74,7 +112,7 @@ class PixelStrip:
         strip_type: int | list[int] | None = None,
         gamma: list[int] | None = None,
     ) -> None:
-        if isinstance(strip_type, list):  # older releases had the table in this place
+        if isinstance(strip_type, list):  # older releases took the gamma table in this position
             strip_type, gamma = None, gamma or strip_type
         if freq_hz != WS2811_TARGET_FREQ:
             warn(f"freq_hz={freq_hz} is not used; the timing is built in, by `build --chip`")
@@ -87,9 +125,11 @@ class PixelStrip:
         self.setGamma(list(range(256)) if gamma is None else gamma)
 
     def begin(self) -> None:
+        """Open the board if necessary, and assign a lane to this strip. Call it before `show`."""
         self._lane = LANES.claim(self._pin, len(self), self._order)
 
     def show(self) -> None:
+        """Send the pixels to the strip, with brightness and gamma applied."""
         if self._lane is None:
             raise RuntimeError("call begin() before show()")
         shifts = [*_SHIFTS.values()][: len(self._order)]
@@ -100,6 +140,7 @@ class PixelStrip:
         return len(self._colours)
 
     def __getitem__(self, pos: int | slice) -> Any:
+        """Return a pixel's colour (0xFFFFFFFF if out of range), or a list for a slice."""
         if isinstance(pos, slice):
             return self._colours[pos].tolist()
         return self._colours[pos] if 0 <= pos < len(self) else 0xFFFF_FFFF
@@ -108,9 +149,10 @@ class PixelStrip:
         return iter(self._colours)
 
     def __setitem__(self, pos: int | slice, value: Any) -> None:
-        """Set a pixel, or a slice to one colour or (as before release 5.0) to a colour for each.
+        """Set one pixel, or a slice of pixels.
 
-        Pixels that the strip lacks are ignored: the package's own examples write to them.
+        A slice takes one colour or, as before `rpi_ws281x` 5.0, a colour for each pixel. An index
+        out of range is ignored, because the package's own examples write past the end.
         """
         if not isinstance(pos, slice):
             if 0 <= pos < len(self):
@@ -124,53 +166,64 @@ class PixelStrip:
 
     @property
     def _led_data(self) -> Self:
-        """The pixels, under the private name that scripts used before release 5.0."""
+        """The strip itself, under the private name that scripts indexed before `rpi_ws281x` 5.0."""
         return self
 
     def setPixelColor(self, n: int, color: int) -> None:
+        """Set pixel `n` to a 0xWWRRGGBB colour. It takes effect with the next `show`."""
         self[n] = color
 
     def setPixelColorRGB(self, n: int, red: int, green: int, blue: int, white: int = 0) -> None:
+        """Set pixel `n` from channels of 0 to 255. It takes effect with the next `show`."""
         self[n] = RGBW(red, green, blue, white)
 
     def getPixelColor(self, n: int) -> int:
+        """Return the colour of pixel `n` as 0xWWRRGGBB."""
         return self[n]
 
     def getPixelColorRGB(self, n: int) -> RGBW:
+        """Return the colour of pixel `n`, with the attributes `r`, `g`, `b` and `w`."""
         return RGBW(self[n])
 
     getPixelColorRGBW = getPixelColorRGB
 
     def getPixels(self) -> list[int]:
+        """Return a list of all the colours. Assigning to its items also sets the strip's pixels."""
         return _PixelList(self)
 
     def numPixels(self) -> int:
+        """Return the number of pixels."""
         return len(self._colours)
 
     def getBrightness(self) -> int:
+        """Return the brightness, from 0 to 255."""
         return self._brightness
 
     def setBrightness(self, brightness: int) -> None:
+        """Set the brightness, from 0 to 255. It takes effect with the next `show`."""
         if not 0 <= brightness <= 255:
             raise OverflowError(f"brightness runs from 0 to 255, not {brightness}")
         self._brightness = int(brightness)
 
     def setGamma(self, gamma: list[int]) -> None:
-        """A code for each of the 256 levels. It applies after the brightness."""
+        """Set the gamma table: the output for each of the 256 levels, applied after brightness."""
         if len(gamma) != 256:
             raise ValueError(f"a gamma table has 256 entries, not {len(gamma)}")
         self._gamma = np.array(gamma, np.uint8)
 
     def _cleanup(self) -> None:
-        """Scripts call this to free the Pi's memory. Here a strip holds nothing but its lane."""
+        """Detach the strip from its lane until the next `begin`.
+
+        Scripts call this to free the Raspberry Pi driver's memory. There is none to free here.
+        """
         self._lane = None
 
 
 class _PixelList(list[int]):
-    """A copy of a strip's colours. Assigning to it sets the strip's pixels too.
+    """A copy of a strip's colours. Assigning to its items also sets the strip's pixels.
 
-    `getPixels` returns a copy since release 5.0 of the package, and returned the pixels
-    themselves before. Scripts rely on each.
+    Since `rpi_ws281x` 5.0, `getPixels` returns a copy. Before that, it returned the live pixels.
+    Some scripts rely on one behaviour and some on the other.
     """
 
     def __init__(self, strip: PixelStrip) -> None:
@@ -178,6 +231,7 @@ class _PixelList(list[int]):
         self._strip = strip
 
     def __setitem__(self, pos: Any, value: Any) -> None:
+        """Set an item or a slice, both in this list and in the strip."""
         indices = range(len(self))
         if not isinstance(pos, slice):
             if -len(self) <= pos < len(self):  # old scripts write past the end, and expect no error
@@ -190,15 +244,16 @@ class _PixelList(list[int]):
             self._strip[index] = colour
 
     def __reduce__(self) -> tuple[Any, ...]:
-        """Make its own copies plain lists, which leave the strip alone."""
+        """Make copies and pickles of this list plain lists, which do not change the strip."""
         return list, (list(self),)
 
 
 class Adafruit_NeoPixel(PixelStrip):
-    """The older name."""
+    """The older name of `PixelStrip`."""
 
 
 def _colour_order_of(strip_type: int) -> str:
+    """Return the colour order, such as "GRB", that a strip type constant encodes."""
     channels = {shift: channel for channel, shift in _SHIFTS.items()}
     slots = [*_SHIFTS.values()][: 4 if strip_type & SK6812_SHIFT_WMASK else 3]
     order = "".join(channels.get(strip_type >> slot & 255, "?") for slot in slots)
@@ -208,6 +263,7 @@ def _colour_order_of(strip_type: int) -> str:
 
 
 def __getattr__(name: str) -> object:
+    """Raise AttributeError, with a hint if the name belongs to the Raspberry Pi's C driver."""
     hint = "; the Pi's driver is not here, so use PixelStrip" * ("ws2811_" in name.lower())
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}{hint}")
 

@@ -1,4 +1,4 @@
-"""The one board that a script's strips share. Each pin that the script names gets a lane."""
+"""Assigns lanes to the strips that a `neopixel` or `rpi_ws281x` script creates."""
 
 import atexit
 import contextlib
@@ -22,18 +22,24 @@ _PIN_NAME = re.compile(r"d\d+")
 
 
 class ScriptLanes:
-    """Opens the board for the first pin. Any thread may call it.
+    """The board connection that all of a script's strips share, with one lane for each pin name.
 
-    Lanes that a configuration or a server describes stay as they are. Otherwise the script's
-    strips describe them.
+    The board is opened when the first pin is claimed. All methods are thread-safe.
+
+    The lanes are fixed if the configuration gives their lengths, if a server has set them, or if
+    there are several boards. Otherwise each lane takes its length and colour order from the
+    script's strip.
     """
 
     def __init__(self) -> None:
-        self._lock = threading.RLock()  # a signal's handler may draw too
+        self._lock = threading.RLock()  # re-entrant, because a signal handler may draw too
         self._strip: Strip | None = None
 
     def claim(self, pin: object, pixels: int, order: str) -> int:
-        """Gives the lane's number, which is the same whenever that pin is named."""
+        """Assign a lane to `pin`, and return its number. The same pin always gets the same lane.
+
+        Warns if the lane has fewer than `pixels` pixels, or a colour order other than `order`.
+        """
         with self._lock:
             strip = self._open() if self._strip is None else self._strip
             name = _canonical_pin_name(pin)
@@ -54,7 +60,10 @@ class ScriptLanes:
         return number
 
     def show(self, number: int, pixels: Pixels) -> None:
-        """A row of red, green, blue and perhaps white for each of the lane's first pixels."""
+        """Send RGB or RGBW `pixels` to lane `number`, and leave the other lanes unchanged.
+
+        The pixels are truncated, or padded with black, to the lane's length.
+        """
         with self._lock:
             if (strip := self._strip) is None:
                 raise Error("the script has ended, and its board is closed")
@@ -64,7 +73,7 @@ class ScriptLanes:
             strip.show_lanes(frame, [number])
 
     def close(self) -> None:
-        """Waits until the LEDs show the last frame, and leaves them lit."""
+        """Wait until the LEDs show the last frame, and close the board. The LEDs stay lit."""
         with contextlib.suppress(KeyboardInterrupt), self._lock:
             strip, self._strip = self._strip, None
             if strip is not None:
@@ -72,9 +81,10 @@ class ScriptLanes:
                 strip.close()
 
     def _open(self) -> Strip:
+        """Open the user's configured board, and start a keep-alive thread if it has a timeout."""
         options = read_for_user()
         self._options = options if options.leds else options.omitting(LAYOUT)
-        # A limit is checked against the lanes' lengths, so it waits until those are known.
+        # Limits are checked against the lanes' lengths, so apply them only once those are known.
         initial_options = self._options if options.leds else _without_limits(self._options)
         self._strip = strip = Strip(config=initial_options, reconnect=True)
         boards = strip.group.boards
@@ -90,7 +100,10 @@ class ScriptLanes:
         return strip
 
     def _apply_limits(self, strip: Strip) -> None:
-        """Apply the configuration's limits, or close the board, so that nothing draws without."""
+        """Apply the configuration's current limits.
+
+        If that fails, close the board, so that the script cannot draw without them.
+        """
         try:
             strip.change_lanes(self._options.only("lane", "max_current"))
         except Error:
@@ -99,14 +112,21 @@ class ScriptLanes:
             raise
 
     def _keep_alive(self, strip: Strip, closed: threading.Event, seconds: float) -> None:
-        """Scripts count on a picture that stays while they sleep."""
+        """Keep the board's timeout from expiring, checking every `seconds` until `closed` is set.
+
+        Scripts expect the LEDs to stay lit while they sleep.
+        """
         while not closed.wait(seconds):
             with self._lock:
                 if not closed.is_set():
                     strip.sleep(0)
 
     def _find_free_lane(self, strip: Strip, name: str) -> int:
-        """The lane of that name, or else the first that no pin has or is named after."""
+        """Return the number of the lane to use for the new pin `name`.
+
+        That is the lane named after the pin, if there is one. Otherwise it is the first free lane
+        that is not named after another pin.
+        """
         lanes = strip.surface.lanes
         usable = strip.surface.used if self._lanes_are_fixed else range(len(lanes))
         free = {n: lanes[n].name.casefold() for n in usable if n not in self._lane_of_pin.values()}
@@ -120,30 +140,36 @@ class ScriptLanes:
         return found[0]
 
     def _set_up_lane(self, strip: Strip, number: int, pixels: int, order: str) -> None:
+        """Set the length and colour order of lane `number`, and make unclaimed lanes empty.
+
+        An order or chip in the configuration overrides `order`.
+        """
         lanes, taken = strip.surface.lanes, self._lane_of_pin.values()
         lengths = [lane.leds * (pin in taken) for pin, lane in enumerate(lanes)]
         lengths[number] = max(pixels, 1) * lanes[number].group
         orders = [lane.order for lane in lanes]
         if not lane_options(self._options, number).given("order", "chip"):
             orders[number] = order
-        # A pin with no LEDs has not kept its null pixels.
+        # The board forgets the null pixels of an empty lane, so they are specified again.
         options = read(
             self._options.only("null", "lane", "max_current"), leds=lengths, order=orders
         )
-        # As for `--lane`, the lanes that stay as they are keep their picture.
+        # Select this lane, as `--lane` would, so that the lanes already claimed keep their picture.
         strip.change_lanes(replace(options, drawn_on=(str(number),) * bool(taken)))
 
 
 def _without_limits(options: Options) -> Options:
+    """Return `options` without any `max_current`, for the board or for a lane."""
     tables = options.lane and tuple(table.omitting("max_current") for table in options.lane)
     return replace(options, max_current=None, lane=tables)
 
 
 def _canonical_pin_name(pin: object) -> str:
-    """18, our `board.D18` and Blinka's are one pin."""
+    """Return a pin's normalised name: 18, `board.D18` and Blinka's pin D18 are all "d18"."""
     name = str(pin).casefold().removeprefix("board.")
     return "d" * name.isdigit() + name
 
 
 LANES = ScriptLanes()
-atexit.register(LANES.close)  # now, so that it comes after the handlers that a script registers
+# Exit handlers run in reverse order, so this one runs after any that the script registers.
+atexit.register(LANES.close)

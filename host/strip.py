@@ -1,4 +1,4 @@
-"""The library's front door."""
+"""`Strip`, the main class of the Python library."""
 
 import contextlib
 import time
@@ -42,7 +42,7 @@ from .lane_view import LaneView
 from .limits import Limit, limits_of, typed_limits, unless_typed, with_limits
 from .pixels import Pixels
 
-#: The ports that make their own board: the gateware, and the model, which has no flash.
+#: The options that each kind of simulated port uses to build its board. The model has no flash.
 OPTIONS_BY_VIRTUAL_SCHEME = {
     "sim": VIRTUAL,
     "preview": tuple(name for name in VIRTUAL if name != "show"),
@@ -57,13 +57,39 @@ class Strip(LedList):
             strip[::10] = (255, 128, 0)
             strip.show()
 
-    `port` is a device, a URL, "usb:SERIAL", "sim://" or a list of them; None looks for a board.
-    `options` are the keys of a configuration file, and override those in `config`. The variables
-    WS2812_PORT and WS2812_CONFIG are defaults for `port` and `config`. With `reconnect`, a board
-    that goes away is waited for and set up again, and no error is raised.
-    `full_scale`, 1 or 255, is the float that means full brightness.
+    Changes reach the LEDs when `show` is called. Use a `Strip` from one thread only.
 
-    The members that docs/library.md does not list are for the rest of this package, and may change.
+    Parameters
+    ----------
+    port : str or list of str, optional
+        A serial device, "usb:SERIAL", or a URL such as "udp://ADDRESS", "sim://" or "preview://". A
+        list drives several boards as one strip. The default is the port in the configuration or in
+        the environment variable WS2812_PORT; without either, a board is searched for.
+    leds : int, str or list of int, optional
+        The number of LEDs on each lane, such as 60, [60, 30] or "8x16" (8 lanes of 16). By default,
+        the board keeps the lanes that it has.
+    config : path, optional
+        A TOML configuration file. The default is the environment variable WS2812_CONFIG.
+    reconnect : bool
+        If true, a disconnected board raises no error. When it returns, it is sent the latest lanes,
+        settings and frame.
+    full_scale : 1 or 255, optional
+        The float that means full brightness. By default it is 1, until a colour has floats that are
+        clearly on the scale of 255.
+    **options
+        Any key of a configuration file, such as `order`, `gamma` or `max_current`. These override
+        `config`.
+
+    Raises
+    ------
+    Disconnected
+        If a board cannot be found or opened.
+    Error
+        If an option is invalid, or the board does not support it.
+
+    Notes
+    -----
+    Members that docs/library.md does not list are internal, and may change.
     """
 
     def __init__(
@@ -80,7 +106,7 @@ class Strip(LedList):
         given = for_job(given, "Strip", LINK, LEDS, LIGHT, LAYOUT, *virtual_board_options(given))
         self._colours = ColourReader(full_scale)
         self._explicit_limits: dict[int | None, float] = {}
-        # Read first, so that a mistake in it leaves the boards as they are.
+        # Load the layout before opening the boards, so that an invalid one leaves them unchanged.
         self._layout = layouts.asked_for(resolve(given).placing)
         ports = [_attach_board_options(port, given) for port in given.port or ()]
         self.group = Group(ports or [None], given.baud, reconnect=reconnect)
@@ -97,20 +123,25 @@ class Strip(LedList):
         return self
 
     def __exit__(self, failure: type[BaseException] | None, *_: object) -> None:
+        """Close the strip. After an exception, do not wait for the last frame."""
         if failure is None:
             self.close()
         else:
             self.group.close()
 
     def close(self) -> None:
-        """Waits until the LEDs show the last frame, and leaves them lit."""
+        """Wait until the LEDs show the last frame, and close the boards. The LEDs stay lit."""
         with contextlib.closing(self.group):
             self.flush()
             self.group.each(Board.forget_lost_frame)
             self.group.each(_warn_if_lanes_differ_from_show)
 
     def lane(self, which: int | str) -> LaneView:
-        """One lane, by its name or its number from 0."""
+        """Return a view of one lane, chosen by its name or its number from 0.
+
+        Numbers continue across boards. If several boards have a lane of that name, the first
+        board's is returned, with a warning.
+        """
         number, *same_name = lane_numbers(which, self.surface.lanes)
         if same_name:
             others = ", ".join(map(str, same_name))
@@ -118,7 +149,10 @@ class Strip(LedList):
         return LaneView(self, self.surface.checked(number), self._colours)
 
     def show_lanes(self, frame: Pixels, lanes: Collection[int], *, wait: bool = True) -> bool:
-        """Those lanes of a whole frame. The others stay as they are."""
+        """Send the given lane numbers of a full `frame`, and leave the other lanes unchanged.
+
+        Returns False if no board is connected. Internal.
+        """
         leds, lengths = self.surface.for_wire(frame), self.surface.lengths
         is_drawn = [number in lanes for number in range(len(lengths))]
         if not (is_new := np.repeat(is_drawn, lengths)).all():
@@ -127,16 +161,22 @@ class Strip(LedList):
         return self.group.show(leds, wait=wait, lanes=is_drawn)
 
     def show_limited(self, pixels: Pixels, limits: frozenset[Limit], *, wait: bool) -> bool:
-        """Show a frame under its sources' limits, which replace those of the previous call.
+        """Show a frame under its source limits, which replace those of the previous call.
 
-        They hold until the next call, over other frames, new lanes, new settings and a replug.
-        Where a limit leaves no light, the LEDs stay dark and a warning says so.
+        The limits stay in effect until the next call, even across other frames, new lanes or
+        settings, and a reconnect. If a limit is too low for any light, the LEDs stay dark, with a
+        warning. Internal.
         """
         self.group.set_source_limits(limits)
         return self.show(pixels, wait=wait)
 
     @contextlib.contextmanager
     def carrying(self, limits: frozenset[Limit]) -> Iterator[None]:
+        """Apply source limits to the frames that are shown inside a `with` block.
+
+        Explicit limits override them. After the block, the boards keep the limits that were last in
+        effect. Internal.
+        """
         self.group.set_source_limits(unless_typed(limits, self._explicit_limits))
         try:
             yield
@@ -144,20 +184,27 @@ class Strip(LedList):
             self.group.retain_source_limits()
 
     def own_settings(self, board_index: int) -> Settings:
-        """Give a board's wanted settings, with its own limit in place of the one in force."""
+        """Return a board's target settings, with the current limit it has without source limits.
+
+        Internal.
+        """
         return self.group.boards[board_index].setup.settings
 
     def flush(self) -> None:
-        """Waits until the LEDs show the last frame."""
+        """Wait until the LEDs show the last frame that was sent."""
         self.group.each(Board.drain)
 
     def sleep(self, seconds: float) -> None:
-        """Like `time.sleep`, but keeps the board's timeout from running out."""
+        """Sleep like `time.sleep`, while keeping the board's timeout from expiring.
+
+        If the timeout has already turned the LEDs off, the last frame is shown again.
+        """
         wake = time.perf_counter() + seconds
         timeouts = [board.settings.timeout_ms / 1000 for board in self.group.boards]
         interval = min([1.0, *filter(None, timeouts)]) / 3
 
         def keep_alive(board: Board) -> None:
+            """Send the board a keep-alive, unless a request was sent to it recently."""
             if time.perf_counter() - board.link.sent_at >= interval:
                 board.keep_alive()
 
@@ -168,22 +215,38 @@ class Strip(LedList):
             time.sleep(min(left, interval / 2))
 
     def set_lanes(self, leds: Leds | None = None, order: str | None = None) -> None:
-        """Changes each board's lanes or colour order, and clears `pixels`."""
+        """Change the lane lengths or the colour order of every board, and clear `pixels`.
+
+        `leds` is as for `Strip`, and `order` is a string such as "GRB" or "RGBW". Views that `lane`
+        returned earlier become invalid.
+        """
         self.change_lanes(for_job(read(leds=leds, order=order), "set_lanes", LEDS))
 
     def check_lanes(self, options: Options) -> Surface:
-        """Give the surface that `change_lanes` would make, or raise its error. Changes nothing."""
+        """Return the surface that `change_lanes` would create, or raise its error.
+
+        Nothing is changed or sent. Internal.
+        """
         return Surface(self._plan(options, self.surface.installation)[0], self._layout)
 
     def change_lanes(self, options: Options) -> None:
-        levels = [lane.brightness for lane in self.surface.lanes]  # a program may have set them
+        """Apply lane options to the boards and clear `pixels`. Each lane keeps its brightness.
+
+        Internal.
+        """
+        levels = [lane.brightness for lane in self.surface.lanes]  # may be set through `LaneView`
         self._apply_lanes(options, self.surface.installation)
         for number, level in enumerate(levels):
             self.surface.dim(number, level)
 
     def configure(self, **settings: object) -> None:
-        """Changes `gamma`, `white_balance`, `brightness`, `dither`, `interpolate`, `max_current`
-        or `timeout`. The frame on show is drawn again with them."""
+        """Change colour and power settings, and redraw the current frame with them.
+
+            strip.configure(gamma=2.2, max_current=2000)
+
+        The keywords are `gamma`, `white_balance`, `brightness`, `dither`, `interpolate`,
+        `max_current` (in mA, for each board) and `timeout` (in seconds). See docs/light.md.
+        """
         if unknown := settings.keys() - option_names(LIGHT):
             raise Error(
                 f"cannot configure {unknown.pop()}; choose from {', '.join(option_names(LIGHT))}"
@@ -193,6 +256,7 @@ class Strip(LedList):
 
     @property
     def brightness(self) -> float:
+        """The brightness of all LEDs, from 0 to 1. Setting it redraws the current frame."""
         return in_units(self.group.boards[0].settings, 1)["brightness"]
 
     @brightness.setter
@@ -201,31 +265,39 @@ class Strip(LedList):
 
     @property
     def lanes(self) -> tuple[int, ...]:
-        """The pixels of each lane of each board."""
+        """The number of pixels on each lane, across all boards. An unused lane has 0."""
         return tuple(lane.pixels for lane in self.surface.lanes)
 
     @property
     def counts(self) -> dict[str, int]:
-        """Frames `shown` and `replaced`, `damaged` packets and `framing_errors`, since opening."""
+        """The boards' counters since the strip was opened, summed over all boards.
+
+        The keys are `shown` (frames sent to the LEDs), `replaced` (frames replaced by a newer one
+        before they were shown), `damaged` (corrupted packets) and `framing_errors` (on the UART).
+        """
         counts = self.group.counts
         return {name: counts[name] for name in ("shown", "replaced", "damaged", "framing_errors")}
 
     @property
     def current_ma(self) -> float:
-        """An estimate of what the LEDs draw."""
+        """The estimated current that all the LEDs draw, in mA."""
         return sum(board.current_ma for board in self.group.boards)
 
     @property
     def sized(self) -> bool:
-        """Whether every board has been told its LEDs."""
+        """Whether every board knows its lane lengths, from its build or from a host. Internal."""
         return all(board.sized for board in self.group.boards)
 
     @property
     def virtual(self) -> bool:
+        """Whether any of the boards is simulated, and so slower than real time. Internal."""
         return any(board.link.virtual for board in self.group.boards)
 
     def _plan(self, options: Options, earlier: Installation) -> tuple[Installation, list[State]]:
-        """Check the options, and give the installation and each board's state. Sends nothing."""
+        """Check the options, and return the new installation and each board's target state.
+
+        `earlier` provides the layout options that `options` leave out. Sends nothing.
+        """
         boards = self.group.boards
         if options.max_current and len(boards) > 1:
             warn(
@@ -241,26 +313,32 @@ class Strip(LedList):
         return replace(installation, boards=tuple(fitted)), states
 
     def _apply_lanes(self, options: Options, earlier: Installation) -> None:
-        self.group.each(Board.forget_lost_frame)  # or new lanes could bring it back
+        """Send lanes and settings to the boards, and create a new surface and pixel array."""
+        self.group.each(Board.forget_lost_frame)  # or changing lanes could show it again
         installation, states = self._plan(options, earlier)
-        surface = Surface(installation, self._layout)  # it may refuse the lanes
+        surface = Surface(installation, self._layout)  # may raise, so do this before sending
         self._apply_targets(options, states)
         self.surface, self.pixels = surface, np.zeros((len(surface), surface.channels), np.uint8)
 
     def _apply_targets(
         self, options: Options, states: list[State], *, redraw: bool = False
     ) -> None:
+        """Remember the options' explicit limits, and bring each board to its target state."""
         self._explicit_limits |= typed_limits(
             options, [len(state.wiring.lanes) for state in states]
         )
         self.group.apply_targets(states, redraw=redraw)
 
     def _send(self, pixels: Pixels, *, wait: bool) -> bool:
+        """Convert pixels to LED values, and send them to all boards."""
         return self.group.show(self.surface.for_wire(pixels), wait=wait)
 
 
 def _plan_board(board: Board, setup: Setup, options: Options) -> State:
-    """Plan one board. A file's limit cannot raise one that was typed, except through `set`."""
+    """Return one board's target state for a new configuration, tracking its limits' origins.
+
+    A limit from a configuration file cannot raise an explicit limit, except in `ws2812 set`.
+    """
     explicit_limit_steps, keep_picture = board.wanted.explicit_limit_steps, bool(options.drawn_on)
     if options.typed("max_current"):
         explicit_limit_steps = setup.settings.limit_steps
@@ -275,8 +353,9 @@ def _plan_board(board: Board, setup: Setup, options: Options) -> State:
                 "file's; `ws2812 set --config FILE` replaces it"
             )
 
-    # A lane's limit that a show has left gives way to the lane's own. It also gives way to a new
-    # limit for the board, unless only some lanes are drawn, and the show's picture may stay.
+    # A show that has ended leaves its lane limits on the board. A new limit for that lane replaces
+    # the show's. A new limit for the board restores the lanes' earlier limits, unless only some
+    # lanes are being drawn, since the show's picture may then remain on the others.
     left = {
         pin: earlier_ma
         for pin, earlier_ma in board.wanted.earlier_lane_limits.items()
@@ -299,6 +378,7 @@ def _plan_board(board: Board, setup: Setup, options: Options) -> State:
 
 
 def _warn_if_lanes_differ_from_show(board: Board) -> None:
+    """Warn if the board's stored show will play on lane lengths other than it was built for."""
     if board.lengths == board.built_lengths or not (player := board.player()):
         return
     if player.enabled and (board.settings.timeout_ms or not player.live):
@@ -307,21 +387,28 @@ def _warn_if_lanes_differ_from_show(board: Board) -> None:
 
 
 def virtual_board_options(options: Options) -> tuple[str, ...]:
-    """The further options that a sim:// or preview:// port uses, if there is one."""
+    """Return the names of the extra options that a sim:// or preview:// port uses.
+
+    The result is empty if no port is simulated.
+    """
     return max(
         (OPTIONS_BY_VIRTUAL_SCHEME.get(_scheme(port), ()) for port in options.port or [""]), key=len
     )
 
 
 def _scheme(port: str) -> str:
+    """Return a port's URL scheme in lower case, or "" if the port is not a URL."""
     return port.lower().partition("://")[0] if "://" in port else ""
 
 
 def _attach_board_options(port: str, options: Options) -> str:
-    """Tells a virtual board what it stands in for. Its URL's own options win."""
+    """Attach to a sim:// or preview:// URL the options to build its simulated board with.
+
+    Options in the URL itself take precedence. Any other port is returned unchanged.
+    """
     if (scheme := _scheme(port)) not in OPTIONS_BY_VIRTUAL_SCHEME:
         return port
-    load(f"sim.virtual.protocol_{scheme}")  # pyserial would not say why it cannot
+    load(f"sim.virtual.protocol_{scheme}")  # pyserial would hide an import error's cause
     url = SimulatedUrl(port)
     drawing = (LAYOUT, "group") * (
         len(options.port or ()) > 1

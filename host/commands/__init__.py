@@ -1,7 +1,7 @@
 """Lights LED strips through an amaranth-ws2812 board."""
 
-#: The module of each command. The last four are loaded by name only when they are asked for, as
-#: the `sim://` port is, so the host runs without them.
+#: The module that defines each command. Modules are imported on demand, so the host works even
+#: if the packages of the last four commands are not installed.
 COMMANDS = {
     "info": "host.commands.info",
     "fill": "host.commands.showing",

@@ -1,4 +1,4 @@
-"""`bridge`."""
+"""The `bridge` command, and the network options that it shares with `web`."""
 
 import argparse
 import contextlib
@@ -27,6 +27,7 @@ BRIDGE_OPTIONS = (*DRAWING_OPTIONS, *UNIVERSES)
 
 
 def _parse_address(text: str) -> ipaddress.IPv4Address:
+    """Parse the value of --listen: an IPv4 address or "localhost"."""
     try:
         return ipaddress.IPv4Address("127.0.0.1" if text.lower() == "localhost" else text)
     except ValueError:
@@ -36,10 +37,12 @@ def _parse_address(text: str) -> ipaddress.IPv4Address:
 
 
 def _value_or_default(arguments: argparse.Namespace, option: str, default: int) -> int:
+    """Return the value of a command-line option, or `default` if it was not given."""
     return default if (value := getattr(arguments, option)) is None else value
 
 
 def _warn_of_unused_options(arguments: argparse.Namespace, protocols: list[str]) -> None:
+    """Warn of each port or universe flag that applies to none of the enabled `protocols`."""
     protocols_by_option = {f"{name}_port": {name} for name in PROTOCOLS}
     protocols_by_option |= {f"{name}_universe": {name} for name in DMX} | {"universe_size": DMX}
     for option, needed in protocols_by_option.items():
@@ -48,7 +51,7 @@ def _warn_of_unused_options(arguments: argparse.Namespace, protocols: list[str])
 
 
 def network_from_arguments(arguments: argparse.Namespace) -> Network:
-    """From the flags of `add_network_options`."""
+    """Return the bridge's network settings, from the flags that `add_network_options` defines."""
     address = _parse_address("localhost" if arguments.listen is None else arguments.listen)
     names = [choose("protocol", name, PROTOCOLS) for name in values.words(arguments.only)]
     ports = {
@@ -64,7 +67,7 @@ def network_from_arguments(arguments: argparse.Namespace) -> Network:
 
 
 def given_bridge_flags(arguments: argparse.Namespace) -> list[str]:
-    """Those of `add_network_options` that were given, but for --listen."""
+    """Return the network and universe flags that have a non-default value, except --listen."""
     add_network_options(parser := argparse.ArgumentParser())
     defaults = vars(parser.parse_args([]))
     defaults |= dict.fromkeys(UNIVERSES)
@@ -73,6 +76,7 @@ def given_bridge_flags(arguments: argparse.Namespace) -> list[str]:
 
 
 def print_if_offline(address: str) -> None:
+    """Print a notice if `address` is 0.0.0.0 but this computer has only loopback addresses."""
     if address == sockets.ANY and all(
         _parse_address(own).is_loopback for own in sockets.own_addresses()
     ):
@@ -80,6 +84,7 @@ def print_if_offline(address: str) -> None:
 
 
 def print_listening(relay: Relay) -> None:
+    """Print the address and protocols that the bridge listens on, and who can reach them."""
     print(f"listening on {relay.network.address}: {', '.join(relay.server.listening)}")
     print(
         "Loopback only: other computers cannot reach it unless --listen names an address."
@@ -120,12 +125,14 @@ def bridge(arguments: argparse.Namespace) -> None:
 
 
 def add_to(commands: Any) -> None:
+    """Register the `bridge` command."""
     add_network_options(
         add_command(commands, "bridge", bridge, uses=BRIDGE_OPTIONS, streams=True, alone=True)
     )
 
 
 def add_network_options(parser: argparse.ArgumentParser) -> None:
+    """Add the flags that choose the address, protocols and ports to listen on."""
     option = parser.add_argument_group("network").add_argument
     option("--listen", metavar="ADDRESS", help="0.0.0.0 is every network")
     option("--only", default=",".join(PROTOCOLS), metavar="NAME,NAME", help="default: %(default)s")

@@ -1,4 +1,4 @@
-"""What the commands share: their options, the strip, and the care of a stream."""
+"""Code that the commands share: registering a command, opening the strip, and streaming."""
 
 import argparse
 import contextlib
@@ -37,17 +37,19 @@ from ..drawing.surface import ASSUMED_LEDS
 from ..errors import Disconnected, Error
 from ..strip import Strip, virtual_board_options
 
-#: Long enough for a busy computer, short enough to notice one that has gone to sleep.
+#: The board's default timeout while streaming. It tolerates a busy computer, but turns the LEDs
+#: off soon after the computer goes to sleep.
 STREAM_TIMEOUT_S = 3
+#: The minimum time between updates of the status line.
 STATUS_LINE_S = 0.25
 
 #: The options of a command that draws.
 DRAWING_OPTIONS = (LINK, LEDS, LIGHT, LAYOUT)
-#: Those of one that sets the board up.
+#: The options of a command that only configures the board.
 SET_OPTIONS = ("port", LEDS, LIGHT, *EXTENT)
-#: Those of one that then sends a frame.
+#: The options of a command that configures the board and sends one frame.
 FILL_OPTIONS = (*SET_OPTIONS, "compress")
-#: What it takes to reach a board.
+#: The options that are needed just to connect to a board.
 CONNECTION_OPTIONS = ("port", "baud")
 
 
@@ -60,13 +62,18 @@ def add_command(
     streams: bool = False,
     alone: bool = False,
 ) -> argparse.ArgumentParser:
-    """A command that talks to a board. One that `streams` goes on until Ctrl-C. One that needs
-    the board `alone` does not go through a server."""
+    """Register a command that talks to a board, and return its parser.
+
+    `uses` names the options that it accepts. A command that `streams` gets the --keep flag. With
+    `alone` the command needs exclusive access; otherwise it goes through a server that has the
+    board.
+    """
 
     @functools.wraps(run)
     def start(arguments: argparse.Namespace) -> int | None:
+        """Route the ports through any running server, and then run the command."""
         arguments.options = replace(arguments.options, alone=alone)
-        with contextlib.suppress(Error):  # it is raised again if a board is opened
+        with contextlib.suppress(Error):  # opening the strip raises the error again
             arguments.options = routed(arguments.options)  # `--lane` may name a server's lane
         return run(arguments)
 
@@ -77,7 +84,10 @@ def add_command(
 
 
 def open_strip(options: Options, *, reconnect: bool = False) -> Strip:
-    """Open a command's strip. The timeout is left to `open_for_still_frame` and `Stream`."""
+    """Open the `Strip` for a command, with a progress indicator.
+
+    The timeout option is not applied: `open_for_still_frame` and `Stream` do that.
+    """
     # A virtual board shows its own progress, and may draw in the terminal.
     with (
         contextlib.nullcontext() if virtual_board_options(options) else waiting("finding the board")
@@ -86,31 +96,35 @@ def open_strip(options: Options, *, reconnect: bool = False) -> Strip:
 
 
 def assume_leds(strip: Strip) -> None:
+    """If the board does not know its lane lengths, set a default length, with a warning."""
     if not strip.sized:
         warn(f"assuming {ASSUMED_LEDS} LEDs; --leds gives the real number")
         strip.set_lanes(ASSUMED_LEDS)
 
 
 def format_lengths(lengths: Sequence[int]) -> str:
-    """As `--leds` takes them, without the unused lanes at the end."""
+    """Format lane lengths in the syntax of --leds, leaving out unused lanes at the end."""
     return format_leds(np.trim_zeros(lengths, "b") or [0])
 
 
 def warn_of_layout(command: str, options: Options) -> None:
-    """For a command that draws no picture."""
+    """Warn that `command`, which draws no picture, uses a layout flag only for its LED count."""
     for name in () if virtual_board_options(options) else options.typed(*EXTENT):
         warn(f"{command} takes only a number of LEDs from {flag_of(name)}; no board keeps a layout")
 
 
 def set_timeout(strip: Strip, seconds: float) -> None:
-    """On the boards that have one."""
+    """Set the boards' timeout. Do nothing if any board lacks the light block, and so a timeout."""
     if all(Feature.LIGHT in board.features for board in strip.group.boards):
         strip.configure(timeout=seconds)
 
 
 @contextlib.contextmanager
 def open_for_still_frame(arguments: argparse.Namespace, options: Options) -> Iterator[Strip]:
-    """For a command that shows one frame. Only `--timeout` itself, not a file, makes it fade."""
+    """Open the strip for a command that shows one frame, and turn the timeout off so it stays lit.
+
+    The --timeout flag overrides that. A timeout in a configuration file does not.
+    """
     with open_strip(options) as strip:
         if arguments.timeout is None:
             set_timeout(strip, 0)
@@ -120,12 +134,17 @@ def open_for_still_frame(arguments: argparse.Namespace, options: Options) -> Ite
 
 
 def _leave_server(board: Board) -> None:
+    """If the board is reached through a server, withdraw this program's pixels and settings."""
     if isinstance(board, ClientBoard):
         board.leave()
 
 
 class Stream(contextlib.AbstractContextManager):
-    """Looks after a command that keeps sending: timeout, status line, Ctrl-C and the last word."""
+    """A context manager that opens the strip for a command that sends frames continuously.
+
+    It reconnects after a disconnection, manages the board's timeout, shows a status line, and
+    cleans up on exit. SIGTERM is treated like Ctrl-C.
+    """
 
     def __init__(self, arguments: argparse.Namespace, options: Options | None = None) -> None:
         self._arguments = arguments
@@ -135,18 +154,19 @@ class Stream(contextlib.AbstractContextManager):
         for number in (signal.SIGINT, signal.SIGTERM):
             signal.signal(number, signal.default_int_handler)
         self.strip = open_strip(self._options, reconnect=True)
-        #: What Ctrl-C blanks.
+        #: The strip or the lanes to turn off on Ctrl-C.
         self.drawn_on: list[LedList] = [self.strip]
         self._earlier_timeout = self.strip.group.boards[0].settings.timeout_ms / 1000
 
     def set_timeout(self) -> None:
+        """Set the board's timeout: to the one specified, else its own, else a default."""
         if self._options.timeout is None:
             set_timeout(self.strip, self._earlier_timeout or STREAM_TIMEOUT_S)
         else:
             self.strip.configure(timeout=self._options.timeout)
 
     def report(self, line: str) -> None:
-        """Rewrites the status line on a terminal. The last one is printed wherever output goes."""
+        """Update the status line on a terminal. The last line is also printed to stdout on exit."""
         self._line = line
         if sys.stderr.isatty() and time.perf_counter() - self._printed_at > STATUS_LINE_S:
             self._printed_at = time.perf_counter()
@@ -154,8 +174,15 @@ class Stream(contextlib.AbstractContextManager):
             print(f"\r{self._status()[:width]}\x1b[K", end="", file=sys.stderr, flush=True)
 
     def __exit__(self, kind: type[BaseException] | None, *_: object) -> bool:
+        """Leave the LEDs in their final state, close the strip, and print the last status line.
+
+        Ctrl-C turns the LEDs off, unless --keep was given, and its exception is suppressed. After a
+        normal end, the last frame stays lit. After an error, the board's earlier timeout is
+        restored.
+        """
         interrupted, boards = kind is KeyboardInterrupt, self.strip.group.boards
         with contextlib.closing(self.strip.group):
+            # A virtual board without a C++ compiler is too slow to wait for after Ctrl-C.
             if interrupted and any(getattr(each.link.port, "crawls", 0) for each in boards):
                 self._clear_line()
                 return True
@@ -183,6 +210,7 @@ class Stream(contextlib.AbstractContextManager):
         return interrupted
 
     def _status(self) -> str:
+        """Return the last reported line, followed by the estimated current and any error counts."""
         counts = self.strip.counts
         problems = [
             f", {counts[name]} {words}"
@@ -196,5 +224,6 @@ class Stream(contextlib.AbstractContextManager):
         return f"{self._line}, about {self.strip.current_ma / 1000:.2f} A{''.join(problems)}"
 
     def _clear_line(self) -> None:
+        """Erase the status line from the terminal, if one was printed."""
         if self._printed_at:
             print("\r\x1b[K", end="", file=sys.stderr, flush=True)

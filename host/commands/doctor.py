@@ -1,4 +1,4 @@
-"""`doctor`."""
+"""The `doctor` command, which diagnoses problems in connecting to a board."""
 
 import argparse
 import contextlib
@@ -26,10 +26,12 @@ VIRTUAL_TEST_PACKETS = 40
 ROUND_TRIPS = 40
 
 OK, NOTE, PROBLEM = "ok", "note", "PROBLEM"
+#: A verdict (OK, NOTE or PROBLEM) and its explanation.
 Finding = tuple[str, str]
 
 
 def check_ports() -> Iterator[Finding]:
+    """Report each USB serial port, whether it is tried by default, and missing permissions."""
     for port in usb.usb_ports():
         name = f"{port.device}: {port.description}, serial number {port.serial_number or 'none'}"
         is_bridge = port.chip in usb.BRIDGES
@@ -42,6 +44,7 @@ def check_ports() -> Iterator[Finding]:
 
 
 def check_latency(device: str) -> Iterator[Finding]:
+    """Report whether a USB serial port's latency timer is short enough for high frame rates."""
     timer = USB_SERIAL_DEVICES / Path(device).resolve().name / "latency_timer"
     try:
         milliseconds = int(timer.read_text())
@@ -57,7 +60,11 @@ def check_latency(device: str) -> Iterator[Finding]:
 
 
 def check_link(board: Board) -> Iterator[Finding]:
-    """Sends random bytes as the ignored body of a READ, so the LEDs do not change."""
+    """Send test packets over a serial link, and report how many packets and replies were corrupted.
+
+    The random test data is the body of a READ request, which the board ignores, so the LEDs do not
+    change.
+    """
     link, noise = board.link, random.Random(0)
     packets = max(TEST_SECONDS * board.info.baud // (10 * TEST_PACKET_BYTES), 1)
     packets = VIRTUAL_TEST_PACKETS if link.virtual else packets
@@ -75,6 +82,7 @@ def check_link(board: Board) -> Iterator[Finding]:
 
 
 def check_network(board: Board) -> Iterator[Finding]:
+    """Report packet loss and round-trip time to a card, and the card's own error counters."""
     link, times = board.link, []
     for _ in range(ROUND_TRIPS):
         tag, began = link.send(Command.READ, Kind.STATUS), time.perf_counter()
@@ -95,6 +103,7 @@ def check_network(board: Board) -> Iterator[Finding]:
 
 
 def find_cards() -> Iterator[Finding]:
+    """Report each card that answers a broadcast, or a problem if none does."""
     cards = udp.find_cards()
     for url, info in cards.items():
         yield OK, f"{url}: {full_name(info, url)}, {info.lanes} lanes"
@@ -103,6 +112,10 @@ def find_cards() -> Iterator[Finding]:
 
 
 def run_checks(options: Options, *, find: bool = False) -> Iterator[Finding]:
+    """Run all checks that apply, and yield their findings.
+
+    With `find`, search the network for cards instead of listing USB ports.
+    """
     yield from find_cards() if find else check_ports()
     for endpoint in (endpoint for endpoints in servers() for endpoint in endpoints):
         yield NOTE, f"{endpoint.server} has {endpoint.port}, and commands go through it"
@@ -137,6 +150,7 @@ def doctor(arguments: argparse.Namespace) -> int:
 
 
 def add_to(commands: Any) -> None:
+    """Register the `doctor` command."""
     add_command(commands, "doctor", doctor, uses=CONNECTION_OPTIONS).add_argument(
         "--find", action="store_true", help="list the cards on this computer's networks"
     )

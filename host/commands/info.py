@@ -1,4 +1,4 @@
-"""`info`."""
+"""The `info` command, which prints a board's capabilities, settings and counters."""
 
 import argparse
 import json
@@ -21,7 +21,11 @@ from .stored import describe_player, player_in_words
 
 
 def _chip_name(board: Board) -> str:
-    """Return the waveform's profile. INFO cuts a long name, such as that of two chips together."""
+    """Return the name of the chip timing profile that the bitstream was built for.
+
+    The INFO reply truncates a long name, such as that of two chips combined. It is then rebuilt
+    from the lanes' chips.
+    """
     reported = unpack_name(board.info.chip_name)
     of_lanes = "+".join(dict.fromkeys(lane.chip.name for lane in board.lanes if lane.leds))
     is_truncated = len(reported) == NAME_BITS // 8 and of_lanes.startswith(reported)
@@ -29,6 +33,7 @@ def _chip_name(board: Board) -> str:
 
 
 def describe(board: Board) -> dict[str, Any]:
+    """Return everything that `info --json` prints about one board."""
     info, status = board.info, board.link.status
     has_light = Feature.LIGHT in board.features
     return {
@@ -60,6 +65,7 @@ def describe(board: Board) -> dict[str, Any]:
 
 
 def _format_settings(light: SimpleNamespace, *, has_shows: bool) -> str:
+    """Format the light settings as one line of text."""
     after_timeout = "the show returns" if has_shows else "dark"
     balance = ", ".join(f"{part:.0%}" for part in light.white_balance)
     parts = [
@@ -74,10 +80,15 @@ def _format_settings(light: SimpleNamespace, *, has_shows: bool) -> str:
 
 
 def _format_features(names: list[str]) -> str:
+    """Format feature names as a readable, comma-separated list."""
     return ", ".join(name.replace("_", " ").replace("led ", "LED ") for name in names) or "none"
 
 
 def _format_board(facts: dict[str, Any], lanes: dict[str, str]) -> str:
+    """Format the result of `describe` as the table that `info` prints.
+
+    `lanes` holds the rows from `_lane_rows`.
+    """
     light = SimpleNamespace(**facts["light"] or {"max_current": 0})
     kinds = {(strip["chip"], strip["order"]) for strip in facts["strips"] if strip["leds"]}
     has_shows = bool(facts["player"]) and facts["player"]["state"] in ("playing", "waiting")
@@ -111,6 +122,7 @@ def _format_board(facts: dict[str, Any], lanes: dict[str, str]) -> str:
 
 
 def _lane_rows(board: Board, options: Options) -> dict[str, str]:
+    """Return a description of each lane in use, keyed by its row label, such as "lane 0"."""
     return {
         f"lane {pin}": str(replace(lane, name=table_of(options, pin).name or ""))
         for pin, lane in enumerate(board.lanes)
@@ -133,6 +145,7 @@ def info(arguments: argparse.Namespace) -> None:
 
 
 def add_to(commands: Commands) -> None:
+    """Register the `info` command."""
     add_command(commands, "info", info, uses=(*CONNECTION_OPTIONS, "lane")).add_argument(
         "--json", action="store_true"
     )

@@ -1,4 +1,4 @@
-"""`--lane`: which lanes a command draws on, and what the others show."""
+"""The `--lane` flag, which selects the lanes that a command draws on and what other lanes show."""
 
 import argparse
 import dataclasses
@@ -21,11 +21,12 @@ from ..scenes.sources import Files, Solid, Source
 from ..scenes.spelling import colour_of, is_file, source_of
 from ..scenes.state_file import StateFile, default_state_path
 
-#: Before a name, it says that a scene is meant, and not a colour, pattern or file of that name.
+#: Marks a name as a scene's, in case a colour, pattern or file has the same name.
 SCENE_PREFIX = "scene:"
 
 
 def add_lane_option(parser: argparse.ArgumentParser) -> None:
+    """Add the repeatable flag --lane LANE[=SOURCE]."""
     parser.add_argument(
         "--lane",
         action="append",
@@ -36,13 +37,18 @@ def add_lane_option(parser: argparse.ArgumentParser) -> None:
 
 
 class LaneChoice:
-    """Reads the option before the board is opened, so that a mistake changes nothing."""
+    """The parsed `--lane` flags of a command, which it combines with its main source into a scene.
+
+    The main source is the command's own argument, such as the colour of `fill`. `--lane X`
+    restricts it to lane X, and `--lane X=SOURCE` gives lane X a different source. Create this
+    object before opening the board, so that a mistake changes nothing.
+    """
 
     def __init__(self, arguments: argparse.Namespace) -> None:
         options: Options = arguments.options
         lanes = resolve(options).lanes
         self._given, self._state_path = options, getattr(arguments, "state", None)
-        #: What each lane that was named shows, or None for the command's own source.
+        #: The source for each lane that `--lane` names, or None for the main source.
         self._source_by_lane: dict[str, Source | Preset | None] = {}
         for text in arguments.lane:
             which, has_source, source = text.partition("=")
@@ -51,6 +57,7 @@ class LaneChoice:
             if which in self._source_by_lane:
                 raise Error(f"--lane {which} is given twice")
             self._source_by_lane[which] = self.find_source(source) if has_source else None
+        #: The lanes selected for the main source. If empty, it fills all remaining lanes.
         self.main_lanes = tuple(
             which for which, source in self._source_by_lane.items() if source is None
         )
@@ -60,16 +67,17 @@ class LaneChoice:
 
     @property
     def is_given(self) -> bool:
+        """Whether any `--lane` flag was given."""
         return bool(self._source_by_lane)
 
     @property
     def may_animate(self) -> bool:
-        """Whether a lane has more than a colour of its own."""
+        """Whether any `--lane` flag gives its lane a source other than a solid colour."""
         return not all(isinstance(each, Solid | None) for each in self._source_by_lane.values())
 
     @functools.cached_property
     def library(self) -> SceneLibrary:
-        """The configuration's scenes and the page's. They are read only if they are needed."""
+        """The scenes from the configuration and from the web page, loaded on first use."""
         library, configured = SceneLibrary(), configured_scenes(self._given)
         if self._state_path and not self._state_path.is_file():
             raise Error(f"there is no file {self._state_path}; give the --state that `web` had")
@@ -81,7 +89,7 @@ class LaneChoice:
         return dataclasses.replace(library, configured=configured)
 
     def find_preset(self, name: str) -> Preset:
-        """Find a scene by its name."""
+        """Return the stored scene with this name, or raise `Error`."""
         if not self.library.by_name:
             raise Error(
                 "there are no scenes; save one on the page of `ws2812 web`, "
@@ -90,7 +98,7 @@ class LaneChoice:
         return self.library.named(name.removeprefix(SCENE_PREFIX))
 
     def find_source(self, text: str) -> Source | Preset:
-        """Find what a word means: a pattern, a file or a colour, or else a scene."""
+        """Return the pattern, file, colour or, failing those, the scene that `text` names."""
         is_taken = text.lower() in PATTERNS or is_file(Path(text)) or bool(colour_of(text))
         is_scene = folded(text) in map(folded, self.library.by_name)
         if text.startswith(SCENE_PREFIX) or (is_scene and not is_taken):
@@ -102,7 +110,10 @@ class LaneChoice:
         return source
 
     def build_scene(self, main_source: Source | Preset, surface: Surface) -> Scene:
-        """The command's own source comes first."""
+        """Return the scene that combines the main source with the sources given to single lanes.
+
+        The main source's layers come first.
+        """
         chosen: dict[int, Source | Preset | None] = {}
         for which, source in self._source_by_lane.items():
             for number in map(surface.checked, lane_numbers(which, surface.lanes)):
@@ -122,7 +133,7 @@ class LaneChoice:
     def _scene_on_lanes(
         self, lanes: tuple[int, ...] | None, shown: Source | Preset, surface: Surface
     ) -> Scene:
-        """Make the scene that has a source or a preset on some lanes, or with None on all."""
+        """Return a scene that shows a source or preset on `lanes`, or on all lanes if None."""
         if isinstance(shown, Source):
             return Scene((Layer(shown, lanes, alone=lanes is not None),))
         saved, used = shown.on_pins(surface.used).lanes, max(surface.used, default=0) + 1

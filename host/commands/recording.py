@@ -1,4 +1,4 @@
-"""`record`."""
+"""The `record` command, which renders its inputs into a show file."""
 
 import argparse
 import contextlib
@@ -35,7 +35,7 @@ from .lane_choice import LaneChoice, add_lane_option
 from .scenes import add_state_option
 from .showing import add_pattern_options, pattern_style
 
-#: A show's times are whole ms.
+#: A show stores times in whole milliseconds.
 MAX_FPS = 1000
 USES = (*set(option_names(LEDS)) - {"baud"}, *BOARD_KEYS, "extract_white", "group", LAYOUT)
 
@@ -59,7 +59,10 @@ def record(arguments: argparse.Namespace) -> None:
 
 
 class RecordInputs:
-    """Opens them, and notes which options they used."""
+    """The validated inputs of `record`, and the surface that they are rendered on.
+
+    It also tracks which options no input has used, in order to warn of them.
+    """
 
     def __init__(self, arguments: argparse.Namespace) -> None:
         self.fps = None if arguments.fps is None else values.number(arguments.fps)
@@ -88,6 +91,10 @@ class RecordInputs:
         self._plan_surface(choice.options, paths)
 
     def add_to(self, recorder: Recorder) -> None:
+        """Add each input to the recorder, and warn of options that none of them used.
+
+        Each input becomes one show, except that a show file contributes all of its shows.
+        """
         surface = self.surface
         for name, found in self._sources:
             if (
@@ -110,6 +117,7 @@ class RecordInputs:
             warn(f"--{name.replace('_', '-')} had no effect: none of the inputs takes it")
 
     def _plan_surface(self, options: Options, paths: list[Path]) -> None:
+        """Set `surface` and `order` from the options or, if they give no lanes, from the files."""
         if not lanes_described(options) and not options.matrix and not options.map:
             options = files.with_lanes_of(paths, options, self._start_channel)
         self.surface = Surface.planned(installation := resolve(options))
@@ -118,10 +126,11 @@ class RecordInputs:
         check_idle(self.surface.lanes, options.max_current or 0)
         orders = {lane.order for lane in in_use(self.surface.lanes)}
         is_given = any(each.given("order", "chip") for each in (options, *(options.lane or ())))
-        #: For the show's label.
+        #: The colour order to note in the show file, if one was specified and all lanes share it.
         self.order = orders.pop() if len(orders) == 1 and is_given else None
 
     def _with_options(self, found: Source | Preset) -> Source | Preset:
+        """Return an input with the flags that apply to it, such as --speed or --fps, applied."""
         if isinstance(found, Drawn):
             source, taken = styled(found, self._style)
             self._mark_used(*taken)
@@ -139,15 +148,21 @@ class RecordInputs:
         return found
 
     def _show_name(self, name: str, found: Source | Preset) -> str:
+        """Return the name to store for the show that is recorded from the input `name`."""
         if not isinstance(found, Source):
             return found.name
         return "input" if name == "-" else name if isinstance(found, Solid) else Path(name).stem
 
     def _mark_used(self, *names: str) -> None:
+        """Record that an input has used these options, so that no warning is given for them."""
         self._unused = [name for name in self._unused if name not in names]
 
 
 def _check_output(output: Path, inputs: list[Path]) -> None:
+    """Raise `Error` if `output` is not a valid file path, or would overwrite an input.
+
+    A show file may be both input and output, so that shows can be added to it.
+    """
     if not output.parent.is_dir() or (output.exists() and not output.is_file()):
         raise Error(f"cannot write {output}: name a file in a folder that exists")
     is_input = output.exists() and any(path.exists() and path.samefile(output) for path in inputs)
@@ -157,7 +172,7 @@ def _check_output(output: Path, inputs: list[Path]) -> None:
 
 @contextlib.contextmanager
 def _write_atomically(path: Path) -> Iterator[BinaryIO]:
-    """An earlier file stays as it is unless the new one is whole."""
+    """Yield a temporary file, which replaces `path` only if the `with` block succeeds."""
     path = path.resolve()
     partial = path.with_name(f".{path.name}.{os.getpid()}")
     with _signals_raise_keyboard_interrupt():
@@ -171,7 +186,10 @@ def _write_atomically(path: Path) -> Iterator[BinaryIO]:
 
 @contextlib.contextmanager
 def _signals_raise_keyboard_interrupt() -> Iterator[None]:
-    """For the signals that would end the program with no tidying. One that is ignored stays so."""
+    """Make termination signals raise KeyboardInterrupt inside a `with` block, so cleanup runs.
+
+    A signal that is ignored or already has a handler is left alone.
+    """
     with contextlib.ExitStack() as restore:
         for name in ("SIGTERM", "SIGHUP", "SIGQUIT", "SIGBREAK"):
             if (number := getattr(signal, name, 0)) and signal.getsignal(number) == signal.SIG_DFL:
@@ -182,6 +200,7 @@ def _signals_raise_keyboard_interrupt() -> Iterator[None]:
 
 
 def add_to(commands: Commands) -> None:
+    """Register the `record` command."""
     parser = commands.add("record", record, uses=USES)
     option = parser.add_argument
     option("inputs", nargs="+", metavar="INPUT", help="a file, pattern, colour or scene")

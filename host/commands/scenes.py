@@ -1,4 +1,4 @@
-"""`scene`."""
+"""The `scene` command, which shows or lists stored scenes."""
 
 import argparse
 from pathlib import Path
@@ -30,10 +30,12 @@ def scene(arguments: argparse.Namespace) -> None:
 
 
 def add_state_option(parser: argparse.ArgumentParser) -> None:
+    """Add the --state flag, which names the file with the scenes saved on the web page."""
     parser.add_argument("--state", type=Path, metavar="FILE", help="as it was given to `web`")
 
 
 def add_to(commands: Commands) -> None:
+    """Register the `scene` command."""
     parser = add_command(commands, "scene", scene, streams=True)
     parser.add_argument("name", nargs="?", metavar="NAME")
     parser.add_argument("--seconds", metavar="S", help="stop after this long")

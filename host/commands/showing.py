@@ -1,4 +1,4 @@
-"""`fill`, `off`, `set`, `play` and `pattern`."""
+"""The commands that light the LEDs directly: `fill`, `off`, `set`, `play` and `pattern`."""
 
 import argparse
 import functools
@@ -74,7 +74,7 @@ def off(arguments: argparse.Namespace) -> None:
         if options.typed("timeout"):
             strip.configure(timeout=options.timeout)
         elif any(Feature.PLAYER in board.features for board in strip.group.boards):
-            set_timeout(strip, 0)  # or the stored show would return
+            set_timeout(strip, 0)  # otherwise the stored show resumes after the timeout
         for leds in lanes or [strip]:
             leds.show()
 
@@ -87,7 +87,7 @@ def set_(arguments: argparse.Namespace) -> None:
         if options.timeout is not None:
             strip.configure(timeout=options.timeout)
         if options.omitting("timeout").given(LIGHT):
-            strip.configure()  # opening has set them, and this draws the frame again
+            strip.configure()  # opening the strip applied the settings; this only redraws
         if options.given(LEDS, "max_current"):
             strip.group.each(warn_if_undone)
         for board in strip.group.boards if options.max_current else ():
@@ -104,10 +104,14 @@ def set_(arguments: argparse.Namespace) -> None:
 def make_playback(
     stream: Stream, choice: LaneChoice, scene: Scene, fps: Rate = None, *, wait: bool = True
 ) -> Playback:
-    """With a status line. If `--lane` chose some lanes, the others stay as they are."""
+    """Return a `Playback` that draws on the session's strip and updates its status line.
+
+    If `--lane` selected lanes for the main source, only the scene's lanes are drawn.
+    """
     strip = stream.strip
 
     def report(progress: Progress) -> None:
+        """Show the frame count, frame rate and skipped frames in the status line."""
         if progress.sent + progress.skipped == 1:
             stream.report("1 frame")
         else:
@@ -125,6 +129,7 @@ def make_playback(
 
 
 def _parse_fps(text: str | None) -> Rate:
+    """Parse and check the value of --fps: a number, "max", or None if it was not given."""
     rate: Rate = None if text is None else "max" if text.lower() == "max" else values.number(text)
     check_rate(rate)
     return rate
@@ -151,6 +156,7 @@ def play(arguments: argparse.Namespace) -> None:
 
 
 def add_pattern_options(parser: argparse.ArgumentParser) -> None:
+    """Add the flags that style a pattern: speed, palette, colour, text and font."""
     option = parser.add_argument_group("pattern").add_argument
     option("--speed", metavar="N", help="1 is the usual pace")
     option("--palette", metavar="P", help="a name, or colours such as red,gold,blue")
@@ -160,7 +166,7 @@ def add_pattern_options(parser: argparse.ArgumentParser) -> None:
 
 
 def pattern_style(arguments: argparse.Namespace) -> dict[str, Any]:
-    """Those of `add_pattern_options` that were given."""
+    """Return the `add_pattern_options` flags that were given, as keyword arguments."""
     style = {name: value for name in STYLES if (value := getattr(arguments, name)) is not None}
     return style | {name: values.number(style[name]) for name in style.keys() & {"speed"}}
 
@@ -188,6 +194,7 @@ def pattern(arguments: argparse.Namespace) -> None:
 
 
 def add_to(commands: Commands) -> None:
+    """Register the commands `fill`, `off`, `set`, `play` and `pattern`."""
     fill_parser = add_command(
         commands, "fill", fill, uses=(*FILL_OPTIONS, "extract_white", "group")
     )

@@ -1,4 +1,4 @@
-"""`shows`, and the words for a board's player."""
+"""The `shows` command, and the description of a board's player that `info` also prints."""
 
 import argparse
 import json
@@ -23,12 +23,15 @@ _ADVICE = "write it with `ws2812 build --show FILE --flash`"
 
 
 def describe_player(board: Board) -> dict[str, Any] | None:
-    """Shows count from 1. It does not name the show, since reading a name would restart it."""
+    """Return the state and faults of a board's show player for JSON, or None if it has no player.
+
+    Shows are numbered from 1. The show's name is left out, since reading it would restart the show.
+    """
     if (player := board.player()) is None:
         return None
     faults = [name for name in _FAULTS if getattr(player, name)]
     state = "stopped" if not player.enabled else "waiting" if player.live else "playing"
-    gave_up = player.blank and not player.faulted  # as a board of release 0.2 does
+    gave_up = player.blank and not player.faulted  # how a release 0.2 board reports no show
     return {
         "state": "idle" if player.retrying or gave_up else state,
         "show": player.show + 1,
@@ -39,6 +42,7 @@ def describe_player(board: Board) -> dict[str, Any] | None:
 
 
 def player_in_words(facts: dict[str, Any]) -> str:
+    """Format the result of `describe_player` as one line, with advice on any faults."""
     states = {
         "playing": f"number {facts['show']} plays",
         "waiting": f"number {facts['show']} waits for live frames to time out",
@@ -48,7 +52,7 @@ def player_in_words(facts: dict[str, Any]) -> str:
     faults = [_FAULTS[name] for name in facts["faults"]]
     if facts["fault_passed"]:
         faults.append("a fault in reading the flash has passed")
-    elif faults and facts["state"] == "playing":  # only reading that part again can tell
+    elif faults and facts["state"] == "playing":  # a fault clears only when re-read
         faults.append(f"if that outlasts two rounds of the shows, {_ADVICE}")
     elif faults and facts["state"] == "stopped":
         faults.append(f"if `ws2812 shows start` does not end that, {_ADVICE}")
@@ -77,12 +81,14 @@ def shows(arguments: argparse.Namespace) -> None:
 
 
 def _start_show(board: Board, number: int) -> None:
-    if not board.settings.timeout_ms:  # as `fill` leaves it, and no show would return
+    """Start a stored show, first giving the board a timeout if it has none."""
+    if not board.settings.timeout_ms:  # without one, shows never resume after a live frame
         board.configure(timeout=SHOW_TIMEOUT_MS / 1000)
     board.play_stored(number)
 
 
 def _print_shows(boards: list[Board], *, as_json: bool) -> None:
+    """Print each board's stored shows and the state of its player."""
     found: list[dict[str, Any]] = []
     for board in boards:
         player = describe_player(board)  # before the listing clears its faults
@@ -101,6 +107,10 @@ def _print_shows(boards: list[Board], *, as_json: bool) -> None:
 
 
 def _find_show_number(board: Board, which: str | None) -> int:
+    """Return the 0-based number of the show that `which` names, or of the first show if None.
+
+    `which` is a show's name, or its number counted from 1.
+    """
     stored = board.stored_shows()
     if not stored:
         raise Error(f"the board has no show that it can play; {_ADVICE}")
@@ -112,6 +122,7 @@ def _find_show_number(board: Board, which: str | None) -> int:
 
 
 def add_to(commands: Commands) -> None:
+    """Register the `shows` command."""
     parser = add_command(commands, "shows", shows, uses=CONNECTION_OPTIONS, alone=True)
     parser.add_argument(
         "action", nargs="?", default="list", type=str.lower, choices=("list", "start", "stop")

@@ -1,4 +1,4 @@
-"""`web`."""
+"""The `web` command, which serves the control page and WLED's API, and runs the bridge."""
 
 import argparse
 import contextlib
@@ -45,7 +45,7 @@ from .common import Stream, add_command, assume_leds
 
 FPS = 60
 RETRY_S = 1
-#: Home Assistant, LedFx and xLights ask no other, whatever is announced.
+#: Home Assistant, LedFx and xLights always connect to this port, whichever port mDNS announces.
 WLED_PORT = 80
 USES = (*BRIDGE_OPTIONS, PLACE)
 
@@ -76,7 +76,7 @@ def web(arguments: argparse.Namespace) -> None:
             names=arguments.host_name + [host_name(mac)] * announces,
         )
 
-        stack.enter_context(contextlib.suppress(KeyboardInterrupt))  # while there is no board
+        stack.enter_context(contextlib.suppress(KeyboardInterrupt))  # while waiting for a board
         loop = stack.enter_context(OutputLoop(state, FPS))
         site = stack.enter_context(
             Site(loop, store, guard, network.address, arguments.http_port, uploads)
@@ -87,11 +87,11 @@ def web(arguments: argparse.Namespace) -> None:
         stream.set_timeout()
         writer = stack.enter_context(BoardWriter(loop, stream.strip, keep=arguments.keep))
         sharing = stack.enter_context(Sharing(loop, writer, "web"))
-        if announces:  # not sooner: a client that finds no LEDs does not ask again
+        if announces:  # only now, since a WLED client that finds no LEDs does not ask again
             writer.attach(None)
             stack.enter_context(Announcer(network.address, site.port, mac))
             _print_mdns_name(mac, site.port)
-        while True:  # once for each upload of lanes
+        while True:  # restart the bridge after each upload of lanes
             with _open_bridge(arguments, stream.strip, loop) as relay:
                 writer.attach(relay)
                 sharing.publish(arguments.options)
@@ -108,7 +108,8 @@ def _open_lane_file(arguments: argparse.Namespace, wled_api: bool) -> LaneFile:
     """Open the file of --accept-lanes, and apply it to the options."""
     if not wled_api:
         raise Error("--accept-lanes needs --wled-api, through which xLights uploads")
-    # With the tables that --leds has left out, since an upload may light them, limits and all.
+    # Include the [[lane]] tables that --leds left out: an upload may enable those lanes, and their
+    # limits must then apply.
     given = replace(arguments.options, lane=read_for_user(arguments.config).lane)
     file = LaneFile(arguments.accept_lanes, given, (*USES, *VIRTUAL))
     arguments.options = file.options(file.read())
@@ -120,6 +121,11 @@ def _open_lane_file(arguments: argparse.Namespace, wled_api: bool) -> LaneFile:
 
 
 def _should_announce(asked: bool | None, address: str, wled_api: bool) -> bool:
+    """Return whether to announce WLED's API by mDNS. `asked` is --mdns, or None if not given.
+
+    Announcing needs the API to be on and a non-loopback address. Warns if --mdns cannot be
+    honoured.
+    """
     is_useful = wled_api and not _is_loopback(address)
     if asked and not is_useful:
         warn("--mdns is not used without --wled-api, and --listen with a network's address")
@@ -127,13 +133,17 @@ def _should_announce(asked: bool | None, address: str, wled_api: bool) -> bool:
 
 
 def _print_mdns_name(mac: str, port: int) -> None:
+    """Print the name announced by mDNS, and a hint if Home Assistant cannot use the port."""
     print(f"Announced by mDNS as {host_name(mac)}; --no-mdns turns that off.", flush=True)
     if port != WLED_PORT:
         print(f"Home Assistant finds it only with --http-port {WLED_PORT}.", flush=True)
 
 
 def _wait_for_board(arguments: argparse.Namespace, loop: OutputLoop[WebState]) -> Stream:
+    """Open the board, retrying until it is found and showing each failure on the web page."""
+
     def report(trouble: str) -> None:
+        """Show `trouble` as the board's status on the web page."""
         loop.submit(lambda state: setattr(state, "report", BoardStatus(trouble=trouble)))
 
     is_virtual = virtual_board_options(arguments.options)
@@ -150,7 +160,10 @@ def _wait_for_board(arguments: argparse.Namespace, loop: OutputLoop[WebState]) -
 def _open_bridge(
     arguments: argparse.Namespace, strip: Strip, loop: OutputLoop[WebState]
 ) -> contextlib.AbstractContextManager[Relay | None]:
-    """Listen for network senders, unless that is not wanted or not possible."""
+    """Start listening for network senders, and return a context manager for the `Relay`.
+
+    It yields None with --no-bridge, or if the bridge cannot start.
+    """
     if arguments.bridge:
         network = network_from_arguments(arguments)
         try:
@@ -161,8 +174,9 @@ def _open_bridge(
 
 
 def _print_links(address: str, port: int, guard: Guard) -> None:
+    """Print the page's URLs, a QR code for a phone, and notes on who has access."""
     hosts = sockets.own_addresses() if address == sockets.ANY else [address]
-    # The phone's likeliest way to us comes first.
+    # Put first the address that a phone is most likely to reach.
     ranked = sorted(
         hosts, key=lambda host: (_is_loopback(host), not host.startswith("192.168."), host)
     )
@@ -189,6 +203,7 @@ def _is_loopback(host: str) -> bool:
 
 
 def add_to(commands: Commands) -> None:
+    """Register the `web` command."""
     parser = add_command(commands, "web", web, uses=USES, streams=True, alone=True)
     option = parser.add_argument_group("page").add_argument
     switch = argparse.BooleanOptionalAction

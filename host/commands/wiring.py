@@ -1,4 +1,4 @@
-"""`identify` and `count`: finding out what is wired to the board."""
+"""The `identify` and `count` commands, which find out what is wired to the board."""
 
 import argparse
 import struct
@@ -44,21 +44,22 @@ If the colours come in mixed patches, the strip has {other} bytes a pixel: try -
 
 
 def identify_pattern(lane: int, length: int, order: str) -> Pixels:
+    """Return the pixels that show a lane's colour order, number and length (see `LEGEND`)."""
     size = len(order)
     pixels = np.zeros((max(length, size + lane + 3), size), np.uint8)
     pixels[:, :3] = FAINT
     pixels[9::10, :3], pixels[49::50, :3] = BRIGHT // 2, BRIGHT
     pixels[: size + lane + 3] = 0
-    # One byte on the wire for each, whatever the order is set to.
+    # LED n gets only byte n on the wire, whichever order is configured, so it shows the true order.
     pixels[range(size), [CHANNELS.index(letter) for letter in order]] = BRIGHT
     pixels[size + 1 : size + lane + 2, :3] = BRIGHT
     return pixels[:length]
 
 
 def _show_identify_patterns(strip: Strip, chosen: Collection[int]) -> None:
-    """Show the key on the chosen lanes, and leave the others as they are.
+    """Show the identification pattern on the chosen lanes, and leave the others unchanged.
 
-    The key is in LEDs at their plain brightness, whatever the lane's group and brightness.
+    The pattern addresses single LEDs, and ignores each lane's `group` and `brightness`.
     """
     lanes = [each for board in strip.group.boards for each in enumerate(board.lanes)]
     patterns = [identify_pattern(pin, lane.leds, lane.order) for pin, lane in lanes if lane.leds]
@@ -91,7 +92,7 @@ def identify(arguments: argparse.Namespace) -> None:
 
 
 def _read_echo_count(board: Board) -> int:
-    """The count, once the wire is idle and the end of the last frame has come back."""
+    """Return the number of bytes received on the board's count pin, once it stops changing."""
     board.drain()
     readings = [-1, board.link.status.echoed_bytes]
     while readings[-1] != readings[-2]:
@@ -104,10 +105,15 @@ def _read_echo_count(board: Board) -> int:
 
 
 def count_leds(board: Board, lane: int) -> int | None:
-    """Sends the whole pool down `lane`: what does not come back was kept by its LEDs."""
+    """Measure the number of LEDs on `lane`, or return None if no data comes back.
+
+    A full frame buffer of black is sent down the lane. Each LED consumes one pixel, and the rest
+    returns to the count pin. All lanes are left empty afterwards.
+    """
     capacity, size = board.capacity(board.order), len(board.order)
     lengths = [capacity * (number == lane) for number in range(board.info.lanes)]
-    # These are no LEDs, and stay dark. So the board is told directly, whatever its limits.
+    # Send the requests directly, to skip the idle-current check: these are not real LED counts,
+    # and the frame is black.
     body = struct.pack(f"<{len(lengths)}H", *lengths)
     board.link.demand(Command.SET_LANES, ORDER_CODES[board.order], body)
     before = _read_echo_count(board)
@@ -129,7 +135,8 @@ def count_leds(board: Board, lane: int) -> int | None:
 def count(arguments: argparse.Namespace) -> None:
     """count the LEDs of a strip whose DOUT leads back to the board"""
     options = arguments.options
-    # A real board gets its own order back afterwards. A virtual one is built with this one.
+    # Open a physical board without --order, so that its own order can be restored afterwards.
+    # A virtual board needs the option, because it is built from it.
     open_options = options if virtual_board_options(options) else options.only(*CONNECTION_OPTIONS)
     with open_strip(open_options) as strip:
         board = strip.group.boards[0]
@@ -141,7 +148,7 @@ def count(arguments: argparse.Namespace) -> None:
         try:
             for lane in range(board.info.lanes) if arguments.lane is None else [arguments.lane]:
                 order = lane_options(options, lane).order or original.lanes[lane].order
-                # With neither of these, a frame is one scan.
+                # Without dithering and interpolation, each frame is sent to the LEDs exactly once.
                 board.configure(leds=1, order=order, null=0, dither=False, interpolate=False)
                 if (leds := count_leds(board, lane)) is not None:
                     break
@@ -161,6 +168,7 @@ def count(arguments: argparse.Namespace) -> None:
 
 
 def add_to(commands: Commands) -> None:
+    """Register the `identify` and `count` commands."""
     add_command(commands, "identify", identify, uses=FILL_OPTIONS).add_argument(
         "--lane", action="append", default=[], help="only this lane, by name or number"
     )

@@ -1,1 +1,1 @@
-"""Talking to boards: ports, requests and replies, and several boards as one."""
+"""Communication with boards: ports, requests and replies, and driving several boards as one."""

@@ -1,4 +1,4 @@
-"""One board: the state that is wanted of it, and the one routine that brings it there."""
+"""The connection to one board, and the logic that brings the board to its target state."""
 
 import contextlib
 import functools
@@ -40,12 +40,13 @@ from .wiring import LaneRules
 
 
 class Board:
-    """One board, with its target state and the state that it is known to have.
+    """A connection to one board, with the board's target state and its last known state.
 
-    Set `wanted`, which needs no link, and call `converge`. `configure` and `show` do both, for
-    a tool that has one board to itself; a `Strip` goes through `Group`.
+    To change the board, set `wanted`, which works while disconnected, and call `converge`.
+    `configure` and `show` do both steps, for tools that use a single board directly. A `Strip` goes
+    through `Group` instead.
 
-    Pixels are arrays of a row an LED, and three or four columns: red, green, blue, white.
+    Pixel arrays have one row for each LED, and the columns red, green, blue and optionally white.
     """
 
     RULES = LaneRules
@@ -54,7 +55,7 @@ class Board:
         self.link, self.info = link, link.info
         self.features = Feature(self.info.features & sum(Feature))
         self.frames = FrameSender(link)
-        # Until the board has said otherwise it may be virtual, and very slow.
+        # Use a virtual board's long timeouts until the LANES reply tells whether this is one.
         link.virtual = True
         self._rules = self.RULES(link)
         self.warn_once = functools.lru_cache(warn)
@@ -63,6 +64,7 @@ class Board:
 
     @classmethod
     def open(cls, port: str | None = None, baud: int | None = None) -> Self:
+        """Open the board on `port`, or search for one, and read its state."""
         link = Link.open(port, baud)
         with contextlib.ExitStack() as on_failure:
             on_failure.callback(link.port.close)
@@ -76,6 +78,7 @@ class Board:
 
     @functools.cached_property
     def name(self) -> str:
+        """The board's full model name, such as "icebreaker"."""
         return full_name(self.info, str(self.link.port.name))
 
     @property
@@ -85,52 +88,58 @@ class Board:
 
     @property
     def lanes(self) -> tuple[Lane, ...]:
+        """The target state's `Lane` for each output pin."""
         return self.wanted.wiring.lanes
 
     @property
     def setup(self) -> Setup:
+        """The target lanes and settings, without source limits."""
         return self.config_of(self.wanted)
 
     def config_of(self, state: State) -> Setup:
-        """Give a state's lanes and settings, with the board's own limits and none of a source."""
+        """Return a state's lanes and settings, with the board's own limits and no source limits."""
         wiring, name = state.wiring, self._rules.board_name
         setup = Setup(wiring.lanes, wiring.sized, state.settings, self.die_ma, name)
         return with_limits(setup, state.board_limits) if state.source_limits else setup
 
     @property
     def settings(self) -> Settings:
+        """The target settings. Their current limit includes any source limit."""
         return self.wanted.settings
 
     @property
     def lengths(self) -> tuple[int, ...]:
+        """The target number of LEDs on each lane."""
         return tuple(lane.leds for lane in self.lanes)
 
     @property
     def built_lengths(self) -> tuple[int, ...]:
-        """As they are at power-on. Only a board that keeps strips can tell."""
+        """The lane lengths at power-on. Empty if the bitstream has no strip table."""
         return tuple(fields.leds for fields in self._rules.built_strips)
 
     @property
     def order(self) -> str:
-        """It has white if any lane does."""
+        """A colour order that represents all lanes. It includes white if any lane has white."""
         return common_order(self.lanes)
 
     @property
     def sized(self) -> bool:
-        """Whether the board has been told its LEDs."""
+        """Whether the lane lengths are known, from the build or from a host."""
         return self.wanted.wiring.sized
 
     @property
     def leds(self) -> int:
+        """The total number of LEDs on all lanes."""
         return sum(self.lengths)
 
     @property
     def die_ma(self) -> float:
+        """The current of one die (colour channel) at full brightness, from the INFO reply."""
         return self.info.die_ua / 1000
 
     @property
     def current_ma(self) -> float:
-        """An estimate for the frame being shown."""
+        """The estimated current that the LEDs draw for the frame being shown, in mA."""
         steps = self.link.status.load_steps
         if Feature.LIGHT not in self.features and self.wanted.frame is not None:
             steps = int(self.wanted.frame.sum(dtype=np.uint32))
@@ -138,29 +147,36 @@ class Board:
         idle_ma = sum(lane.idle_ma for lane in used) * self.sized
         if all(lane.chip.die_ma == self.die_ma for lane in used):
             return milliamps(steps, self.die_ma) + idle_ma
-        # The sum does not tell the lanes apart, so their chips count by their numbers.
+        # The board reports one sum for all lanes, so use the chips' average, weighted by length.
         die_ma = np.average([s.chip.die_ma for s in used], weights=[s.leds for s in used])
         limit_ma = milliamps(_limit_steps_or_inf(self.settings), self.die_ma)
         return min(milliamps(steps, float(die_ma)) + idle_ma, limit_ma)
 
     def capacity(self, order: str) -> int:
+        """Return how many LEDs with this colour order fit in the frame buffer."""
         return self._rules.capacity(order)
 
     @property
     def frame_seconds(self) -> float:
-        """How long a frame like the last takes on the link or the LED wire, whichever is slower."""
+        """The time per frame on the link or the LED wire, whichever is slower.
+
+        The link's time is estimated from the size of the last frame.
+        """
         longest = max(each.wire_bytes for each in self.lanes)
         wire = 8 * longest * self.info.period_ns / 1e9 + self.info.reset_us / 1e6
         return max(wire, request_seconds(self.frames.sent_bytes, self.info.baud))
 
     def missing_feature_error(self, ability: str, option: str) -> Error:
-        """The error for an optional block that is absent. Cards cannot be built with any."""
+        """Return the error that says the board cannot do `ability`, and to build with `option`.
+
+        Cards cannot be built with any optional block, so their error names no option.
+        """
         if Feature.NETWORK in self.features:
             return Error(f"a card with Ethernet cannot {ability}")
         return Error(f"this bitstream cannot {ability}; build it with {option}")
 
     def read_state(self) -> None:
-        """Reads what the board is, and wants no more than that."""
+        """Read the board's lanes and settings into both the known and the target state."""
         has_light = Feature.LIGHT in self.features
         wiring = self._rules.read()
         settings = Settings.unpack(self.link.read(Kind.SETTINGS)) if has_light else Settings()
@@ -168,17 +184,21 @@ class Board:
         self.set_known_frame(None)
 
     def reread_lanes_and_limits(self) -> None:
-        """Read the lanes' lengths and the limits into `actual`, if another host changed them."""
+        """Update `actual` with any lane lengths or limits that another host has changed."""
         steps = Settings.unpack(self.link.read(Kind.SETTINGS)).limit_steps
         found = replace(self._actual, settings=replace(self._actual.settings, limit_steps=steps))
-        # A board cannot be made to forget its lengths, so lanes that were not known are left.
+        # No request makes a board's lengths unknown again, so that state could not be restored.
         if found.wiring.sized and self._rules.lanes_have_changed(found.wiring):
             self.frames.forget()
             found = replace(found, wiring=self._rules.read(), frame=DARK)
         self._actual = found
 
     def set_known_frame(self, frame: Pixels | None) -> None:
-        """Notes that the board's latest frame was this one, or None for one that is not known."""
+        """Record `frame` as the one that the board is showing, in the known and the target state.
+
+        None means that the frame is unknown. If the board reports that it is dark, `DARK` is
+        recorded instead.
+        """
         self.frames.tag = self.link.status.shown_tag
         frame = DARK if self._is_dark else frame
         self._actual = replace(self._actual, frame=frame)
@@ -186,18 +206,22 @@ class Board:
 
     @property
     def actual(self) -> State:
-        """What the board is known to have."""
+        """The state that the board was last known to have."""
         return self._actual
 
     @property
     def settled_frame(self) -> Pixels | None:
-        """The frame on show, unless another is on its way."""
+        """The frame being shown, or None if it is unknown or a frame or lane change is pending."""
         is_settled = self.frames.all_shown and self.wanted.wiring is self._actual.wiring
         return self._actual.frame if is_settled else None
 
     def planned(self, setup: Setup, *, keep_picture: bool = False) -> State:
-        """Give `wanted` with other lanes and settings, within the ceilings and the sources'
-        limits. Refuses what the board cannot do. `State.with_wiring` explains `keep_picture`."""
+        """Return the target state for new lanes and settings, without applying it.
+
+        The limits are lowered to the board's ceilings and to the source limits. Raises `Error` if
+        the board cannot support the configuration. With `keep_picture`, unchanged lanes keep their
+        picture when other lanes change.
+        """
         old, settings = self._target_without_source_limits(), setup.settings
         if settings != Settings() and Feature.LIGHT not in self.features:
             raise Error(
@@ -220,7 +244,10 @@ class Board:
         )
 
     def plan_frame(self, pixels: Pixels, source_limits: frozenset[Limit] | None = None) -> State:
-        """Give `wanted` with a new frame, and with its sources' limits unless those stay."""
+        """Return the target state for a new frame, without applying it.
+
+        If `source_limits` is None, the current source limits are kept.
+        """
         if len(pixels) > self.leds:
             raise Error(f"a frame of {len(pixels)} pixels is too many for {self.leds} LEDs")
         state = self.wanted
@@ -236,7 +263,7 @@ class Board:
         return state.with_frame(pixels)
 
     def inherit_target(self, lost: "Board") -> None:
-        """Wants what was wanted of a board that went away."""
+        """After a reconnect, adopt the target state of `lost`, the previous connection."""
         self.wanted = replace(
             self.wanted,
             source_limits=lost.wanted.source_limits,
@@ -255,10 +282,10 @@ class Board:
         self.wanted = state
 
     def converge(self, mode: FrameFlag = FrameFlag.QUEUE, *, redraw: bool = False) -> None:
-        """Brings the board to `wanted`: lanes, then settings such as the limit, then the frame.
+        """Bring the board to the target state: first lanes, then settings, then the frame.
 
-        `mode` is QUEUE, HOLD or no flag. Other settings wait for the next frame, unless `redraw`
-        is asked for; a limit that falls dims the picture at once.
+        `mode` is QUEUE, HOLD or no flag, as for `FrameSender.send`. New settings become visible
+        with the next frame, or at once with `redraw`. A lower current limit always redraws at once.
         """
         wanted = self.wanted
         if wanted.wiring is not self._actual.wiring:
@@ -276,19 +303,26 @@ class Board:
             self.link.demand(Command.REDRAW)
 
     def configure(self, *, redraw: bool = True, **options: object) -> None:
-        """Takes the options of lanes and light."""
+        """Apply lane and light options, which are given as configuration keys.
+
+        With `redraw`, the current frame is redrawn if the new settings would change it.
+        """
         (setup,) = resolve(read(**options), Installation((self.setup,))).boards
         before, self.wanted = self.settings, self.planned(setup)
         is_visible = replace(self.settings, timeout_ms=0) != replace(before, timeout_ms=0)
         self.converge(redraw=redraw and is_visible)
 
     def show(self, pixels: Pixels, *, wait: bool = True) -> None:
-        """With `wait` every frame is shown. Without, a frame may replace the one before it."""
+        """Send a frame.
+
+        With `wait`, the frame is queued so that none is skipped. Otherwise it may replace a frame
+        that has not been shown yet.
+        """
         self.wanted = self.plan_frame(pixels)
         self.converge(FrameFlag.QUEUE if wait else FrameFlag(0))
 
     def keep_alive(self) -> None:
-        """Tells the board that the host is there. If that comes too late, lights it again."""
+        """Reset the board's timeout. If it has already expired, send the last frame again."""
         self.link.wait(lambda: not self.link.in_flight)
         if self.link.is_card:  # the network may have lost the last frame
             self.drain()
@@ -298,38 +332,46 @@ class Board:
         self.frames.ping()
 
     def forget_lost_frame(self) -> None:
-        """If the timeout or a stored show has taken the frame away, it is no longer wanted."""
+        """Drop the target frame if a timeout, a stored show or another sender has replaced it."""
         if self._has_lost_frame():
             self.set_known_frame(None)
 
     def drain(self) -> None:
+        """Wait until the LEDs show the last frame, resending it if it was corrupted."""
         self.frames.drain()
 
     def player(self) -> PlayerReply | None:
-        """None if the bitstream has no player."""
+        """Read the status of the board's show player, or return None if it has no player."""
         return stored.read_player_reply(self.link) if Feature.PLAYER in self.features else None
 
     def stored_shows(self) -> list[stored.StoredShow]:
+        """List the shows in the board's flash. A show that is playing restarts."""
         self._require_player()
         return stored.list_shows(self.link, self.link.demand)
 
     def play_stored(self, number: int) -> None:
+        """Start the stored show `number`, counted from 0, once pending frames have been shown."""
         self._require_player()
         self.drain()
         self.link.demand(Command.PLAY, number)
 
     def stop_stored(self) -> None:
+        """Stop playing the stored shows."""
         self._require_player()
         self.link.demand(Command.STOP)
 
     def _target_without_source_limits(self) -> State:
-        """Give `wanted` as it would be without its sources' limits."""
+        """Return the target state with its lane and board limits set back to the board's own."""
         base = self.setup
         wiring = self._rules.with_lane_limits(self.wanted.wiring, base.lanes)
         return replace(self.wanted, wiring=wiring, settings=base.settings)
 
     def _with_source_limits(self, state: State, source_limits: frozenset[Limit]) -> State:
-        """Add the sources' limits to a state that has only the board's own."""
+        """Return `state`, which has only the board's own limits, with `source_limits` added.
+
+        Limits that the board can enforce go into its lanes and settings. The rest go into
+        `host_dimmed_limits`.
+        """
         base = Setup(state.wiring.lanes, state.wiring.sized, state.settings, self.die_ma)
         on_board, host_dimmed_limits = enforcing.split_limits(
             frozenset(limit for limit in source_limits if (limit.lane or 0) < self.info.lanes),
@@ -349,24 +391,31 @@ class Board:
         )
 
     def _clamp_to_ceiling(self, setup: Setup) -> Settings:
+        """Return the settings with their limit capped at the ceiling, and warn if it was above."""
         ceiling_ma = milliamps(self.info.ceiling_steps, self.die_ma)
         if (
             ceiling_ma
             and milliamps(_limit_steps_or_inf(setup.settings), self.die_ma) > ceiling_ma + 1
         ):
-            self._warn_of_ceiling(ceiling_ma)  # and not just by rounding
+            self._warn_of_ceiling(ceiling_ma)  # the extra 1 mA allows for rounding
         return with_limits(setup, {*limits_of(setup), Limit(ceiling_ma)}).settings
 
     def _warn_of_ceiling(self, ceiling_ma: float) -> None:
+        """Warn that the board's built-in ceiling overrides a higher current limit."""
         warn(f"the board keeps to the limit of {ceiling_ma:.0f} mA that it was built with")
 
     def _require_player(self) -> None:
+        """Raise `Error` if the bitstream has no player for stored shows."""
         if Feature.PLAYER not in self.features:
             raise self.missing_feature_error("play stored shows", "--show FILE")
 
     @property
     def _is_dark(self) -> bool:
-        """A board that does not tell is judged by its load, or by its count of frames."""
+        """Whether the LEDs are dark, according to the latest status.
+
+        If the board does not report this, it is inferred from the load, or else from the number of
+        frames shown.
+        """
         status = self.link.status
         if status.picture != Picture.UNTOLD:
             return status.picture == Picture.DARK
@@ -374,7 +423,13 @@ class Board:
         return not (status.load_steps or status.busy if has_load else status.shown)
 
     def _has_lost_frame(self) -> bool:
+        """Return whether the board has gone dark or shows another frame than the last one sent.
+
+        Always False while a frame is pending, and on a board without the light block.
+        """
+
         def status_shows_loss() -> bool:
+            """Return whether the latest status contradicts the known frame."""
             status, frame = self.link.status, self._actual.frame
             if self._is_dark:
                 return frame is None or bool(frame.any())
@@ -388,10 +443,12 @@ class Board:
             or not status_shows_loss()
         ):
             return False
-        self.link.demand(Command.READ, Kind.STATUS)  # one reply's words are from different moments
+        # The fields of one reply are sampled at different times, so confirm with a second reply.
+        self.link.demand(Command.READ, Kind.STATUS)
         return self.frames.all_shown and status_shows_loss()
 
     def _change_lanes(self, wanted: State) -> None:
+        """Send the requests that give the board the target's lanes. Any such request blanks it."""
         frame = self._actual.frame
         if requests := wanted.wiring.requests_to_change_from(self._actual.wiring):
             self.drain()
@@ -401,8 +458,11 @@ class Board:
         self._actual = replace(self._actual, wiring=wanted.wiring, frame=frame)
 
     def _change_settings(self, wanted: Settings) -> None:
-        """They take effect with the next frame. A stored show may bring that at any moment, so a
-        limit falls before the rest changes, and rises after it."""
+        """Send the settings that differ from the board's. They take effect with the next frame.
+
+        A stored show can start a frame at any moment. So a lower current limit is sent before the
+        other settings, and a higher one after them.
+        """
         link, old = self.link, self._actual.settings
         changed = [name for name, value in vars(wanted).items() if value != getattr(old, name)]
         requests = [
@@ -414,12 +474,13 @@ class Board:
             requests.append((Command.SET, list(vars(wanted)).index(name), value))
         if _limit_steps_or_inf(wanted) < _limit_steps_or_inf(old):
             requests.insert(0, requests.pop())
-        link.wait(lambda: link.frames_outstanding == 0)  # those keep the old settings
+        link.wait(lambda: link.frames_outstanding == 0)  # queued frames use the old settings
         for request in requests:
             link.demand(*request)
         self._actual = replace(self._actual, settings=wanted)
 
     def _check_limit_above_idle(self, leds: int, settings: Settings) -> None:
+        """Raise `Error` if the idle current of `leds` LEDs already reaches the current limit."""
         limit_ma = milliamps(_limit_steps_or_inf(settings), self.die_ma)
         if limit_ma <= (idle_ma := leds * self.info.idle_ua / 1000):
             raise Error(
@@ -429,4 +490,5 @@ class Board:
 
 
 def _limit_steps_or_inf(settings: Settings) -> float:
+    """Return the current limit in steps, or infinity if there is none."""
     return settings.limit_steps or math.inf

@@ -1,4 +1,4 @@
-"""A board's full name. The INFO reply has room for only 16 letters of it."""
+"""Finds a board's full name, since the INFO reply holds only its first 16 characters."""
 
 import contextlib
 import json
@@ -13,23 +13,23 @@ DDP_PORT = 4048
 #: Flags (version 1, query), sequence, data type, device (status), offset and length.
 _STATUS_QUERY = struct.pack(">BBBBIH", 0x42, 0, 0, 251, 0, 0)
 _TRIES, _WAIT_S = 3, 0.2
-#: For a card that cannot be asked. Both of the catalogue's cards are revisions of this model.
+#: The fallback for a truncated name. Both cards in the catalogue are revisions of this model.
 _MODELS = {"colorlight_5a_75": "colorlight_5a_75b"}
 
 
 def full_name(info: Info, port_name: str) -> str:
-    """Return the board's name. If a card's may be cut, read it from the card's DDP status."""
+    """Return the board's name. If a card's name may be truncated, query its DDP status for it."""
     name = unpack_name(info.board_name)
     if len(name) < NAME_BITS // 8 or not info.features & Feature.NETWORK:
         return name
-    # A URL with another port number leads through a forwarder, whose DDP port is not the card's.
+    # A non-default port number means a forwarder, whose DDP port would not reach the card.
     url = re.search(rf"udp://([^:/]+)(:{PORT})?/?$", port_name, re.IGNORECASE)
     model = _query_ddp_model(url[1]) if url else ""
     return model if model.startswith(name) and model.isprintable() else _MODELS.get(name, name)
 
 
 def _query_ddp_model(host: str) -> str:
-    """Return the model in a device's DDP status, or "" if it gives none."""
+    """Return the model name from a device's DDP status, or "" if there is no valid reply."""
     with (
         contextlib.suppress(OSError, ValueError, LookupError, TypeError),
         socket.socket(type=socket.SOCK_DGRAM) as connection,

@@ -1,4 +1,4 @@
-"""What the host does for a board that knows only its lanes' lengths and one colour order."""
+"""Emulates per-lane options for a board that supports only lane lengths and one colour order."""
 
 from collections.abc import Sequence
 
@@ -13,9 +13,11 @@ _DARK = -1
 
 
 class ByteRemapper:
-    """Lays each lane's bytes out so that a board with that colour order sends them as they are.
+    """Rearranges pixels so that a board with one fixed colour `order` drives lanes that differ.
 
-    A lane's bytes may not fill its last pixel. The rest are zero, and pass out of the strip's end.
+    It applies each lane's colour order, direction, null pixels and channel width, and compensates
+    for the board's own reordering. If a lane's bytes do not fill a whole number of the board's
+    pixels, they are padded with zeros, which shift out of the end of the strip.
     """
 
     def __init__(self, lanes: Sequence[Lane], order: str) -> None:
@@ -30,20 +32,22 @@ class ByteRemapper:
             wires.append(wire)
             first += lane.leds
         on_wire = np.concatenate(wires).reshape(-1, len(order))
-        #: For each byte of the board's frame, its place among the pixels' bytes.
+        #: For each byte of the board's frame, its index in the flattened RGBW pixels.
         self._source_index = on_wire[:, np.argsort(_channel_indices(order))]
 
     def frame(self, pixels: Pixels) -> Pixels:
+        """Convert RGB or RGBW pixels to the frame that must be sent to the board."""
         padded = np.zeros((self._leds + 1, len(CHANNELS)), np.uint8)  # the last row stays dark
         padded[: len(pixels), : pixels.shape[1]] = pixels
         return padded.ravel()[self._source_index]
 
     def pixels(self, frame: Pixels) -> Pixels:
-        """The reverse of `frame`."""
+        """Convert a board's frame back to RGBW pixels. This is the inverse of `frame`."""
         padded = np.zeros((self._leds + 1, len(CHANNELS)), np.uint8)
         padded.ravel()[self._source_index] = frame[:, : self._source_index.shape[1]]
         return padded[:-1]
 
 
 def _channel_indices(order: str) -> list[int]:
+    """Return the index in "RGBW" of each letter of a colour order."""
     return [CHANNELS.index(letter) for letter in order]

@@ -1,4 +1,7 @@
-"""A board that a server has. The server speaks the board's protocol, with a few requests more."""
+"""Connects to a board through the server (`ws2812 web` or `bridge`) that has it open.
+
+The server speaks the board's native protocol on a Unix socket, with a few extra requests.
+"""
 
 import enum
 import math
@@ -25,18 +28,22 @@ from .wiring import LaneRules, Wiring
 
 
 class ClientCommand(enum.IntEnum):
-    #: A byte for each pin: whether later frames cover its lane. At first they cover all.
+    """The requests that a server accepts in addition to the native protocol's."""
+
+    #: One byte for each lane: whether later frames draw on that lane. By default they draw on all.
     COVER = 0xF0
-    #: Takes back all that this client has drawn and set.
+    #: Withdraw this client's pixels and settings.
     LEAVE = 0xF1
-    #: A 32-bit limit in mA for each pin, or 0 for none. It takes effect with the next frame.
+    #: A 32-bit limit in mA for each lane, or 0 for none. It takes effect with the next frame.
     LIMIT_LANES = 0xF2
-    #: This client had lost its server, and goes on. It does not switch the LEDs on, and its
-    #: lanes may now be longer than the server's, which cuts them.
+    #: This client is reconnecting. Its frames do not switch the LEDs on, and the server truncates
+    #: any of its lanes that are now too long.
     RESUME = 0xF3
 
 
 class EndpointPort(serial.SerialBase):
+    """A pyserial port that is backed by a server's Unix socket."""
+
     def __init__(self, endpoint: Endpoint) -> None:
         super().__init__()
         self.endpoint, self.is_model, self.name = (
@@ -66,9 +73,13 @@ class EndpointPort(serial.SerialBase):
         return len(data)
 
     def reset_input_buffer(self) -> None:
-        """A server says nothing until it is asked."""
+        """Do nothing, since a server sends nothing before the first request."""
 
     def _receive(self, seconds: float | None) -> None:
+        """If the input buffer is empty, wait up to `seconds` for data from the socket.
+
+        Raises OSError if the server has closed the connection.
+        """
         if not self._received and select.select([self._socket], [], [], seconds)[0]:
             self._received += self._socket.recv(BLOCK_BYTES)
             if not self._received:
@@ -76,11 +87,14 @@ class EndpointPort(serial.SerialBase):
 
 
 class ClientRules(LaneRules):
-    """Lane rules for a client: the lanes stay the server's, and it draws on the start of each."""
+    """The lane rules for a client, which cannot change the server's lanes.
+
+    A client may use shorter lanes than the server's, and then draws on the start of each.
+    """
 
     def __init__(self, link: Link) -> None:
         self._link, self._info, self.built_strips = link, link.info, ()
-        #: A server of release 0.3 has neither of these, and says so when it is asked.
+        #: A release 0.3 server refuses LIMIT_LANES and RESUME. These flags follow its replies.
         self.has_lane_limits, self.is_resuming = True, False
         self._endpoint = cast(EndpointPort, link.port).endpoint
         self._server_lanes = [
@@ -89,6 +103,7 @@ class ClientRules(LaneRules):
         ]
 
     def read(self) -> Wiring:
+        """Return the lanes that the server has published, at full brightness."""
         self._link.virtual = self._endpoint.virtual
         self._link.request(Command.READ)
         lanes = tuple(replace(lane, brightness=1.0) for lane in self._server_lanes)
@@ -97,6 +112,7 @@ class ClientRules(LaneRules):
         )
 
     def fit(self, old: Wiring, setup: Setup) -> Wiring:
+        """Return the wiring for the requested lanes, restricted to the server's lanes."""
         lanes = tuple(
             lane if lane == old.lanes[pin] else self._fit_to_server_lane(pin, lane)
             for pin, lane in enumerate(setup.lanes)
@@ -105,17 +121,23 @@ class ClientRules(LaneRules):
         return replace(old, lanes=lanes, sized=setup.sized or old.sized, lengths=lengths)
 
     def wired_leds(self, wiring: Wiring) -> int:
+        """Count the LEDs that draw idle current, up to the length of each of the server's lanes."""
         pairs = zip(wiring.lanes, self._server_lanes, strict=True)
         return sum(min(lane.wired_leds, server_lane.wired_leds) for lane, server_lane in pairs)
 
     def lane_limits_to_send(self, wiring: Wiring) -> tuple[int, ...]:
-        """Give each lane's limit in mA, or 0 where it is the server's."""
+        """Return each lane's limit in mA for LIMIT_LANES, or 0 where it equals the server's."""
         return tuple(
             math.floor(lane.max_current) if lane.max_current != server_lane.max_current else 0
             for lane, server_lane in zip(wiring.lanes, self._server_lanes, strict=True)
         )
 
     def _fit_to_server_lane(self, pin: int, lane: Lane) -> Lane:
+        """Adapt a requested lane to the server's lane on that pin, and warn of ignored options.
+
+        Raises `Error` if the lane is longer or has a lower limit than the server's, unless the
+        client is reconnecting.
+        """
         server_lane, server = self._server_lanes[pin], self._endpoint.server
         if self.is_resuming:
             if lane.leds > server_lane.leds:
@@ -142,7 +164,8 @@ class ClientRules(LaneRules):
 
     @staticmethod
     def _client_lane(server_lane: Lane, lane: Lane) -> Lane:
-        # The server dims the lane too.
+        """Return the server's lane with the client's length, name, layout and brightness."""
+        # The server applies its own lane brightness as well, so divide that out.
         level = (
             lane.brightness / server_lane.brightness
             if lane.brightness < server_lane.brightness
@@ -154,18 +177,21 @@ class ClientRules(LaneRules):
 
 
 class ClientBoard(Board):
+    """A connection to a board through the server that has it open."""
+
     RULES = ClientRules
     _rules: ClientRules
 
     def __init__(self, link: Link) -> None:
         self.endpoint = cast(EndpointPort, link.port).endpoint
-        #: For each pin, whether frames cover its lane. The server goes on drawing the others.
+        #: For each lane, whether this client draws on it. The server keeps drawing the others.
         self.covered = self._sent_covered = bytes([True] * link.info.lanes)
         self._sent_limits, self._has_set_limit = (0,) * link.info.lanes, False
         super().__init__(link)
 
     @classmethod
     def open(cls, port: str | None = None, baud: int | None = None) -> Self:
+        """Connect to the server that has the board on `port`, or raise `Disconnected`."""
         try:
             if endpoint := endpoint_at(port or ""):
                 return cls(Link(cast(serial.Serial, EndpointPort(endpoint))))
@@ -178,6 +204,7 @@ class ClientBoard(Board):
         raise Disconnected(f"no server of this user has {port}; start `ws2812 web` or `bridge`")
 
     def planned(self, setup: Setup, *, keep_picture: bool = False) -> State:
+        """Return the target state for a configuration, with brightness capped at the server's."""
         settings, endpoint = setup.settings, self.endpoint
         if settings.brightness > endpoint.brightness:
             warn(f"{endpoint.server} keeps to its own brightness, which is lower")
@@ -185,6 +212,7 @@ class ClientBoard(Board):
         return super().planned(replace(setup, settings=settings), keep_picture=keep_picture)
 
     def inherit_target(self, lost: Board) -> None:
+        """Tell the server that this is a reconnect, and adopt the target state of `lost`."""
         self._rules.is_resuming = (
             self.link.request(cast(Command, ClientCommand.RESUME)) == Result.OK
         )
@@ -193,6 +221,7 @@ class ClientBoard(Board):
         self.covered = cast(ClientBoard, lost).covered
 
     def converge(self, mode: FrameFlag = FrameFlag.QUEUE, *, redraw: bool = False) -> None:
+        """Send any change in the covered lanes and their limits, and then converge as usual."""
         if self.covered != self._sent_covered:
             self.link.demand(cast(Command, ClientCommand.COVER), 0, self.covered)
             self._sent_covered = self.covered
@@ -201,7 +230,8 @@ class ClientBoard(Board):
         if not self._has_set_limit and any(
             limit.lane is None for limit in self.wanted.source_limits
         ):
-            # The limit that was read may be lower, but another client's, and go with that client.
+            # Force the source limit to be sent. The limit that was read may be lower, but it may
+            # belong to another client, and would then be lifted when that client leaves.
             self._actual = replace(
                 self._actual, settings=replace(self._actual.settings, limit_steps=0)
             )
@@ -216,7 +246,10 @@ class ClientBoard(Board):
         """Return None, since no stored show plays while a server has the board."""
 
     def _send_lane_limits(self) -> None:
-        """Send the lanes' limits. If the server refuses them, plan them for the whole board."""
+        """Send the lane limits if they have changed.
+
+        If the server does not support them, change the target to apply them to the whole board.
+        """
         limits = self._rules.lane_limits_to_send(self.wanted.wiring)
         if limits == self._sent_limits:
             return
@@ -232,4 +265,5 @@ class ClientBoard(Board):
             self.wanted = state.with_frame(state.frame)
 
     def _warn_of_ceiling(self, ceiling_ma: float) -> None:
+        """Warn that the server's current limit overrides a higher one."""
         warn(f"{self.endpoint.server} keeps to its limit of {ceiling_ma:.0f} mA")

@@ -1,4 +1,4 @@
-"""Decides what enforces a source's current limits: the board where it can, or else the host."""
+"""Decides who enforces each source limit: the board where it can, and otherwise the host."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -18,10 +18,11 @@ def split_limits(
     has_lane_limits: bool,
     warn: Callable[[str], None],
 ) -> tuple[frozenset[Limit], frozenset[Limit]]:
-    """Divide one board's source limits into those for the board and those for the host.
+    """Split one board's source limits into those that the board and that the host will enforce.
 
-    A limit that leaves no light goes to the host, which then sends black. On the board it would
-    outlast the program, and keep the next one dark too.
+    The host enforces a limit by dimming frames. It does so if the board has no limiter, and for a
+    limit too low for any light. On the board, such a limit would outlast this program and keep the
+    next one dark too.
     """
     on_board, host_dimmed_limits = set(), set()
     for limit in sorted(source_limits, key=str):
@@ -37,7 +38,7 @@ def split_limits(
 
         lanes = setup.lanes if limit.lane is None else [setup.lanes[limit.lane]]
         idle_ma = sum(lane.idle_ma for lane in lanes) * setup.sized
-        # A lane's limit is a whole number of these, above its idle current.
+        # The board stores a lane's limit as a multiple of this unit, above the idle current.
         unit_ma = milliamps(ALLOWANCE_STEPS, lanes[0].chip.die_ma) * (limit.lane is not None)
         if limit.milliamps <= idle_ma + unit_ma:
             warn(f"{subject}, and the dark LEDs already draw {idle_ma:g} mA, so they stay dark")

@@ -1,4 +1,4 @@
-"""One or more boards that show one row of pixels, and come back after being unplugged."""
+"""Drives one or more boards as one strip, and reconnects boards that were unplugged."""
 
 import contextlib
 import functools
@@ -30,19 +30,20 @@ from .state import State
 log = logging.getLogger("ws2812")
 
 RETRY_S = 0.25
-#: One silent board holds the others up for this long, once.
+#: The reply timeout with several boards. A board that stops answering delays the others this long.
 GROUP_REPLY_TIMEOUT_S = 0.3
 
 
 def _open_board(port: str | None, baud: int | None) -> Board:
+    """Open a board: through its server if the port is shared://, and otherwise directly."""
     return (ClientBoard if port and port.startswith(SHARED_SCHEME) else Board).open(port, baud)
 
 
 class Member:
-    """One board of a group. While the board is away, a thread looks for it."""
+    """One board's slot in a group. While the board is disconnected, a thread tries to reopen it."""
 
     def __init__(self, board: Board, *, reconnect: bool) -> None:
-        #: The board in this place, or the last one that was. Either has the wanted state.
+        #: The current connection or, while disconnected, the last one. It holds the target state.
         self.board = board
         self.name = stable_name(str(board.link.port.name))
         self.canonical_name = canonical_name(self.name)
@@ -54,7 +55,7 @@ class Member:
         self._closed = threading.Event()
         self._watch = CardWatch() if board.link.is_card else None
         last_frame.restore_frame(board, self.canonical_name)
-        # A server has a note of its own for the same board.
+        # A client's limit note must not overwrite the server's note for the same board.
         self._note_name = SHARED_SCHEME * isinstance(board, ClientBoard) + self.canonical_name
         last_frame.restore_limit_origins(board, self._note_name)
         self._saved_limit_note = last_frame.limit_note(board)
@@ -65,9 +66,12 @@ class Member:
             self.board.wanted = state
 
     def run(self, action: Callable[[Board], object]) -> bool:
-        """Act on the board if it is present. Returns whether it was there throughout."""
+        """Call `action` with the board if it is connected, and return whether the call completed.
+
+        If the board disconnects, start reconnecting or, without `reconnect`, raise `Disconnected`.
+        """
         try:
-            with self._lock:  # after Ctrl-C, a worker may still be at it
+            with self._lock:  # after Ctrl-C, a worker thread may still be using the board
                 if not self.present.is_set():
                     return False
                 self._run_with_card_check(action)
@@ -82,13 +86,18 @@ class Member:
         return True
 
     def close(self) -> None:
+        """Stop reconnecting, save the frame being shown to the cache, and close the board."""
         if not self._closed.is_set():
             self._closed.set()
             last_frame.save(self.board, self.canonical_name)
             self.board.close()
 
     def _run_with_card_check(self, action: Callable[[Board], object]) -> None:
-        """Act on the board. On a card, first undo what other hosts have done, if that is due."""
+        """Call `action` with the board. On a card, first check for other hosts' changes if due.
+
+        If a card refuses a frame because another host changed its lanes, restore them and retry
+        once.
+        """
         if self._watch and self._watch.is_due(self.board):
             self._watch.check(self.board)
         try:
@@ -101,12 +110,16 @@ class Member:
             action(self.board)
 
     def _save_limit_note(self) -> None:
-        """Save where the board's limit came from as soon as it is set, in case of a kill."""
+        """Save the origin of the board's limits to the cache, if it has changed.
+
+        This is not left until `close`, because the program may be killed.
+        """
         if (note := last_frame.limit_note(self.board)) != self._saved_limit_note:
             self._saved_limit_note = note
             last_frame.save_limit_note(note, self._note_name)
 
     def _reconnect_loop(self) -> None:
+        """Try to reopen the board every `RETRY_S`, until that succeeds or this member is closed."""
         lost, warn_once = self.board, functools.cache(log.warning)
         lost.close()
         while not self._closed.wait(RETRY_S):
@@ -119,10 +132,11 @@ class Member:
                 warn_once(f"the board on {self.name} answers, but cannot be used: {error}")
 
     def _reopen(self, lost: Board) -> None:
+        """Reopen the board, bring it to the target state of `lost`, and mark it connected."""
         with contextlib.ExitStack() as on_failure:
             board = _open_board(self.name, lost.info.baud)
             on_failure.callback(board.close)
-            with self._lock:  # or a limit could fall between here and the frame
+            with self._lock:  # so that no limit is lowered before the frame is sent
                 if self._closed.is_set():
                     return
                 if self._watch:
@@ -138,7 +152,7 @@ class Member:
 
 
 class Group:
-    """Several boards driven as one strip. They share each frame out in the order of their ports."""
+    """One or more boards driven as one strip. Each frame is split among them in port order."""
 
     def __init__(self, ports: Sequence[str | None], baud: int | None, *, reconnect: bool) -> None:
         self.members: list[Member] = []
@@ -149,7 +163,7 @@ class Group:
             on_failure.callback(self.close)
             for port in ports:
                 self.members.append(Member(_open_board(port, baud), reconnect=reconnect))
-            # A serial port can be opened only once, but a card or a server answers all who ask.
+            # A serial port cannot be opened twice, but a card or a server can, so check for that.
             for one, other in itertools.combinations(self.members, 2):
                 is_card, is_served = one.board.link.is_card, isinstance(one.board, ClientBoard)
                 if one.canonical_name == other.canonical_name and (is_card or is_served):
@@ -159,43 +173,50 @@ class Group:
             on_failure.pop_all()
         if len(ports) > 1:
             for board in self.boards:
-                if not isinstance(board, ClientBoard):  # its server may be waiting for a board
+                if not isinstance(board, ClientBoard):  # a server may be slow to reply
                     board.link.patience = GROUP_REPLY_TIMEOUT_S
 
     @property
     def boards(self) -> list[Board]:
+        """The connection to each board, including those that are disconnected."""
         return [member.board for member in self.members]
 
     @property
     def absent(self) -> list[str]:
+        """The port names of the boards that are disconnected."""
         return [member.name for member in self.members if not member.present.is_set()]
 
     @property
     def counts(self) -> Counter[str]:
+        """The boards' frame and error counters, summed over all boards and across reconnects."""
         each = (member.earlier_counts + member.board.link.counts for member in self.members)
         return sum(each, Counter())
 
     def each(self, action: Callable[[Board], object]) -> list[bool]:
-        """Acts on the boards that are present, all at once."""
-        # Once the main thread has ended, as in a handler of `atexit`, a pool takes no work.
+        """Call `action` on all connected boards in parallel, and return which calls completed."""
+        # A thread pool accepts no work after the main thread has ended, as in an `atexit` handler.
         if len(self.members) == 1 or not threading.main_thread().is_alive():
             return [member.run(action) for member in self.members]
         return list(self._workers.map(lambda member: member.run(action), self.members))
 
     def apply_targets(self, states: Sequence[State], *, redraw: bool = False) -> None:
+        """Set each board's target state, and bring the connected boards to it."""
         for member, state in zip(self.members, states, strict=True):
             member.want(state)
         self.each(lambda board: board.converge(redraw=redraw))
 
     def on_show(self) -> Pixels:
-        """Red, green, blue and white for every LED. Those that are not known are dark."""
+        """Return the RGBW pixels that all the boards are showing.
+
+        If a board's frame is unknown, its pixels are black, with a warning.
+        """
         self.each(Board.forget_lost_frame)
         if any(board.wanted.frame is None for board in self.boards):
             warn("this computer did not send what the other lanes show, so they go dark")
         return np.concatenate([board.wanted.pixels() for board in self.boards])
 
     def set_source_limits(self, limits: frozenset[Limit]) -> None:
-        """Set the source limits of the frames from the next one on. The frame on show keeps its."""
+        """Set the source limits for future frames. The current frame is not affected."""
         if limits != self._limits:
             pins = [len(board.lanes) for board in self.boards]
             self._limits, self._limits_by_board = (
@@ -204,7 +225,7 @@ class Group:
             )
 
     def retain_source_limits(self) -> None:
-        """Make the limits in force the boards' own, now that their sources have ended."""
+        """Make the limits in effect the boards' own, once the sources that set them have ended."""
         self.set_source_limits(none := frozenset[Limit]())
         for member in self.members:
             state = member.board.wanted
@@ -218,10 +239,10 @@ class Group:
             )
 
     def show(self, pixels: Pixels, *, wait: bool, lanes: Sequence[bool] | None = None) -> bool:
-        """Send a frame to all boards, and return whether any took it.
+        """Send a frame to all boards, and return whether any of them is connected and received it.
 
-        Several boards are all loaded before any shows it.
-        `lanes` tells of each whether it was drawn on. A server goes on drawing the others.
+        With several boards, all are loaded with the frame before any shows it. `lanes` has a flag
+        for each lane, true if it was drawn on. A server keeps drawing the other lanes itself.
         """
         drawn = itertools.repeat(True) if lanes is None else iter(lanes)
         for board in self.boards:
@@ -230,8 +251,8 @@ class Group:
                 board.covered = covered
         shares = np.split(pixels, np.cumsum([board.leds for board in self.boards])[:-1])
         pairs = zip(self.boards, self._limits_by_board, strict=True)
-        # The old frame must not be drawn again under the new frame's limit. So a redraw that is
-        # still due is waited for, and afterwards the new frame is sent again if it was lost.
+        # The old frame must never be shown under the new frame's higher limit. So wait for any
+        # pending redraw first, and afterwards make sure that the new frame was not lost.
         if drops_a_limit := any(
             board.wanted.source_limits - source_limits for board, source_limits in pairs
         ):
@@ -251,7 +272,7 @@ class Group:
         if drops_a_limit:
             self.each(Board.drain)
         if not any(accepted):
-            time.sleep(RETRY_S / 5)  # the caller's loop has nothing else to slow it down
+            time.sleep(RETRY_S / 5)  # keep the caller's loop from spinning
         return any(accepted)
 
     def close(self) -> None:

@@ -1,10 +1,11 @@
-"""What a board cannot tell of itself, kept from one program to the next.
+"""Caches on disk, from one program to the next, the state that a board cannot report.
 
-A frame holds all lanes, and a board cannot read one back. To change one lane and leave the others,
-the host must remember what it sent. The board's counters tell whether that is still on show.
+The last frame: a frame covers all lanes, and cannot be read back. To change only one lane, the host
+must remember what it sent. The board's counters tell whether that frame is still being shown.
 
-Nor does a board know where its current limit came from. One that a program took from a file or a
-show is noted here, so that the next program's file can replace it.
+The limit note: a board does not know where its current limit came from. A limit from a
+configuration file or a show is noted here, so that the next program's configuration file may
+replace it.
 """
 
 import contextlib
@@ -27,12 +28,13 @@ FORMAT, LIMIT_FORMAT = 2, 1
 
 
 def folder() -> Path:
+    """Return the cache folder, under WS2812_CACHE or else the user's cache directory."""
     cache = os.environ.get("WS2812_CACHE") or platformdirs.user_cache_dir(DISTRIBUTION)
     return Path(cache, "frames")
 
 
 def restore_frame(board: Board, name: str) -> None:
-    """Tell a board that has just been opened what it shows, if that is known."""
+    """Load the cached frame into a newly opened connection, if the board is still showing it."""
     with contextlib.suppress(OSError, ValueError):
         fingerprint, channels, codes = _path(name).read_bytes().split(b"\n", 2)
         if fingerprint == _fingerprint(board):
@@ -41,7 +43,10 @@ def restore_frame(board: Board, name: str) -> None:
 
 
 def save(board: Board, name: str) -> None:
-    """Note the frame on show. If that fails, the next program says what it does not know."""
+    """Cache the frame being shown, or delete the cached frame if the current one is unknown.
+
+    File errors are ignored: the next program then warns that it does not know the frame.
+    """
     with contextlib.suppress(OSError):
         if (frame := board.settled_frame) is None:
             _path(name).unlink(missing_ok=True)
@@ -52,9 +57,9 @@ def save(board: Board, name: str) -> None:
 
 
 def restore_limit_origins(board: Board, name: str) -> None:
-    """Tell a newly opened board which of its limits came from a file or a show.
+    """Load the limit note, to learn which of a board's limits came from a file or a show.
 
-    A limit that has no note, or has changed since, counts as typed.
+    A limit that has no note, or that has changed since the note was saved, counts as explicit.
     """
     explicit_steps = steps = board.settings.limit_steps
     lanes = {}
@@ -68,7 +73,7 @@ def restore_limit_origins(board: Board, name: str) -> None:
                 for pin, left_ma, earlier_ma in note["lanes"]
                 if abs(board.lanes[pin].max_current - left_ma) <= ROUNDING_MA
             }
-    if explicit_steps == board.info.ceiling_steps:  # that holds anyway, with its own warning
+    if explicit_steps == board.info.ceiling_steps:  # the ceiling is enforced separately
         explicit_steps = 0
     board.wanted = replace(
         board.wanted, explicit_limit_steps=explicit_steps, earlier_lane_limits=lanes
@@ -76,7 +81,7 @@ def restore_limit_origins(board: Board, name: str) -> None:
 
 
 def limit_note(board: Board) -> dict[str, object] | None:
-    """Describe the limits that a file or a show has lowered, or return None if there are none."""
+    """Return a JSON record of the limits set by a file or a show, or None if there are none."""
     steps, explicit_steps = board.actual.settings.limit_steps, board.wanted.explicit_limit_steps
     lanes = [
         (pin, board.lanes[pin].max_current, earlier_ma)
@@ -94,7 +99,10 @@ def limit_note(board: Board) -> dict[str, object] | None:
 
 
 def save_limit_note(note: dict[str, object] | None, name: str) -> None:
-    """Keep a `limit_note`. If that fails, the lower limits hold."""
+    """Write a `limit_note` to the cache, or delete the cached note if `note` is None.
+
+    File errors are ignored, which is safe: the lower limits then count as explicit.
+    """
     path = _path(name).with_suffix(".limit")
     with contextlib.suppress(OSError):
         if note is None:
@@ -105,9 +113,11 @@ def save_limit_note(note: dict[str, object] | None, name: str) -> None:
 
 
 def _path(name: str) -> Path:
+    """Return the path of the cached frame for the board with this port name."""
     return folder() / hashlib.sha256(name.encode()).hexdigest()[:24]
 
 
 def _fingerprint(board: Board) -> bytes:
+    """Return the frame counters and lane layout that identify which frame a board is showing."""
     status, wiring = board.link.status, board.wanted.wiring
     return f"{FORMAT} {status.shown} {status.shown_tag} {wiring.lengths} {wiring.order}".encode()

@@ -1,4 +1,4 @@
-"""Requests and replies on one port, and what is still on its way."""
+"""The native protocol's requests and replies on one port, with retries and timeouts."""
 
 import contextlib
 import itertools
@@ -27,12 +27,12 @@ from ..errors import Disconnected, Error
 from .ports import PORT_ERRORS, candidates, open_port, set_baud
 from .udp import is_card
 
-#: The rates that a board is looked for at, the likeliest first.
+#: The baud rates to try when looking for a board, most likely first.
 BAUDS = (
     *(3_000_000, 12_000_000, 115_200, 2_000_000, 1_000_000, 6_000_000, 4_000_000, 1_500_000),
     *(921_600, 500_000, 460_800, 230_400, 57_600, 38_400, 19_200, 9_600),
 )
-#: A USB bridge may hold a reply back for 16 ms.
+#: A USB serial bridge may delay a reply by up to 16 ms.
 REPLY_DELAY_S = 0.02
 POLL_S = 0.005
 SEARCH_S = 2.0
@@ -43,34 +43,37 @@ COUNTERS = ("shown", "replaced", "damaged", "framing_errors")
 
 @dataclass(frozen=True)
 class PendingRequest:
+    """A request that has been sent and not yet acknowledged. `size` is its encoded length."""
+
     tag: int
     is_frame: bool
     size: int
 
 
 class Link:
-    """A port with a board behind it.
+    """Sends requests to the board on one port, and tracks their replies.
 
-    The board names the last request that it handled. That settles every request before it too:
-    each was either handled or damaged.
+    Each request has a tag, and a status reply holds the tag of the last request that the board
+    handled. That also acknowledges all earlier requests: each was either handled or corrupted.
     """
 
     def __init__(self, port: serial.Serial, baud: int | None = None) -> None:
         self.port = port
         self.is_card = is_card(str(port.name))
         self.status = Status()
-        #: The board's counters, since this link was opened.
+        #: How much the board's counters have risen since `start_counting`.
         self.counts: Counter[str] = Counter()
         #: The latest body of each kind of reply.
         self.replies: dict[int, bytes] = {}
         self.in_flight: deque[PendingRequest] = deque()
-        #: How the latest requests went, by tag, if the board's word on them arrived.
+        #: The `Result` of recent requests, by tag. Missing if no status reply named that tag.
         self.results: dict[int, int] = {}
         self.virtual = False
-        #: How long a real board may be silent before it counts as gone.
+        #: The seconds without a reply after which a physical board counts as disconnected.
         self.patience = 2.0
         self._parser = ReplyParser()
-        # The tag of the frame on show tells who sent it: stored shows and other protocols have 0.
+        # The tag of the frame being shown identifies its sender. So start at a random tag, and
+        # skip 0, which stored shows and foreign protocols use.
         self._tags = itertools.islice(itertools.cycle(range(1, 256)), secrets.randbelow(255), None)
         self._counting = self._port_reports_in_waiting = False
         self._last_reply_at = self.sent_at = time.perf_counter()
@@ -80,6 +83,10 @@ class Link:
 
     @classmethod
     def open(cls, name: str | None, baud: int | None = None) -> "Link":
+        """Open the first port that matches `name` and has a board that answers.
+
+        With None, search the USB serial ports. If none answers, raise the first port's error.
+        """
         failures = []
         for device in candidates(name):
             try:
@@ -93,15 +100,16 @@ class Link:
 
     @property
     def corrupted_replies(self) -> int:
+        """The number of corrupted replies received since `start_counting`."""
         return self._parser.damaged
 
     @property
     def frames_outstanding(self) -> int:
-        """Sent, and not yet begun on the LED wire."""
+        """The number of frames that were sent but have not started on the LED wire."""
         return sum(sent.is_frame for sent in self.in_flight) + self.status.backlog
 
     def send(self, command: Command, argument: int = 0, body: bytes = b"") -> int:
-        """Gives the request's tag."""
+        """Send one request without waiting for a reply, and return its tag."""
         tag = next(self._tags)
         packet = encode_request(command, tag, argument, body)
         self.in_flight.append(PendingRequest(tag, command == Command.FRAME, len(packet)))
@@ -112,7 +120,7 @@ class Link:
         return tag
 
     def request(self, command: Command, argument: int = 0, body: bytes = b"") -> Result:
-        """Sends until the board's verdict is heard."""
+        """Send a request and return its result, retrying if it is lost or the board is busy."""
         for _ in range(50):
             tag = self.send(command, argument, body)
             self.wait(lambda: not self.in_flight)
@@ -124,11 +132,13 @@ class Link:
         raise Disconnected(f"{self.port.name} damages every packet; {advice}")
 
     def demand(self, command: Command, argument: int = 0, body: bytes = b"") -> None:
+        """Send a request as `request` does, and raise `Error` unless the result is OK."""
         if (result := self.request(command, argument, body)) != Result.OK:
             reason = result.name.lower().replace("_", " ")
             raise Error(f"the board refused {command.name}: {reason}")
 
     def read(self, kind: Kind) -> bytes:
+        """Request one kind of reply from the board, and return its body."""
         self.replies.pop(kind, None)
         while kind not in self.replies:
             if self.request(Command.READ, kind) != Result.OK:
@@ -136,13 +146,18 @@ class Link:
         return self.replies[kind]
 
     def wait(self, done: Callable[[], bool]) -> None:
-        """Until `done`, asking again whenever the request or its reply may have been lost."""
+        """Process replies until `done()` is true.
+
+        The status is requested again whenever a request or reply may have been lost. Raises
+        `Disconnected` if the board stops answering.
+        """
         self.poll()
         began, damaged = time.perf_counter(), self.counts["damaged"] + self.corrupted_replies
         while not done():
             self.poll(block=True)
             now, transfer_seconds = time.perf_counter(), self._transfer_seconds()
-            # A virtual board is at least ten times slower than life, and far more without C++.
+            # A virtual board runs at least ten times slower than real time, and far slower still
+            # without a C++ compiler.
             retry_s, patience = (
                 (1 + 100 * transfer_seconds, 5 * self.patience + 20_000 * transfer_seconds)
                 if self.virtual
@@ -156,7 +171,10 @@ class Link:
                 self.send(Command.READ, Kind.STATUS)
 
     def poll(self, *, block: bool = False) -> bytes:
-        """Takes in what has arrived, and gives it. `block` waits a few ms for it."""
+        """Process the replies that have arrived, and return the raw bytes that were read.
+
+        With `block`, wait up to `POLL_S` for the first byte.
+        """
         with self._translate_port_errors():
             data = self._read_available(block)
         for kind, version, body in self._parser.feed(data):
@@ -172,18 +190,23 @@ class Link:
         return data
 
     def _read_available(self, block: bool) -> bytes:
+        """Read the bytes waiting in the port. With `block`, wait up to `POLL_S` for the first."""
         data = self.port.read(1) if block and not self.port.in_waiting else b""
-        # Network ports tell only that something waits, not how much.
+        # On a network port, `in_waiting` says only that there is data, not how much.
         while len(data) < BLOCK_BYTES and (waiting := self.port.in_waiting):
             self._port_reports_in_waiting = True
             if not (more := self.port.read(int(waiting))):
                 break
             data += more
-        if data and not self._port_reports_in_waiting:  # pyftdi's never do
+        if data and not self._port_reports_in_waiting:  # pyftdi's `in_waiting` is always 0
             data += self.port.read(BLOCK_BYTES)
         return data
 
     def _apply_status(self, status: Status) -> None:
+        """Store a status reply, update the counters, and retire the requests that it acknowledges.
+
+        Raises `Disconnected` if the board has restarted.
+        """
         if self._counting:
             if not status.introduced:
                 raise Disconnected(f"the board on {self.port.name} has restarted")
@@ -196,12 +219,13 @@ class Link:
                 pass
 
     def _transfer_seconds(self) -> float:
+        """Return how long the pending requests and one reply take to transmit at the baud rate."""
         return (
             (sum(sent.size for sent in self.in_flight) + LONGEST_REPLY_BYTES) * 10 / self.info.baud
         )
 
     def _find_baud_and_read_info(self, baud: int | None) -> Info:
-        """Asks for the board's description at one rate after another."""
+        """Try baud rates, starting with `baud`, until the board answers. Return its INFO reply."""
         with self._translate_port_errors():
             self.port.reset_input_buffer()
         give_up = time.perf_counter() + SEARCH_S
@@ -224,10 +248,15 @@ class Link:
         return info
 
     def start_counting(self) -> None:
-        """After LANES is read. What the search for the baud rate damaged does not count."""
+        """Start counting frames and errors, and watching for a restart of the board.
+
+        Call it after reading LANES. That read sets the board's `introduced` flag, which only a
+        restart clears. Errors caused by the search for the baud rate are not counted.
+        """
         self._counting, self._parser.damaged = True, 0
 
     def _answers_at(self, rate: int) -> bool:
+        """Request INFO and return whether it arrives. The port must already be set to `rate`."""
         with self._translate_port_errors():
             self.port.write(encode_request(Command.READ, 0, Kind.INFO))
         deadline = (
@@ -237,7 +266,7 @@ class Link:
         while Kind.INFO not in self.replies and time.perf_counter() < deadline:
             data = self.poll(block=True)
             received += data
-            # A slow virtual board spells its answer out over seconds.
+            # A slow virtual board takes seconds to send the reply, so wait while it is arriving.
             if data and _PARTIAL_INFO_REPLY.search(received.replace(GREETING, b"\n")):
                 deadline = time.perf_counter() + SEARCH_S
             if len(received) > 10 * LONGEST_REPLY_BYTES:
@@ -246,10 +275,12 @@ class Link:
 
     @contextlib.contextmanager
     def _translate_port_errors(self) -> Iterator[None]:
+        """Convert the port's I/O errors inside a `with` block to `Disconnected`."""
         try:
             yield
         except PORT_ERRORS as error:
             raise Disconnected(f"lost the board on {self.port.name} ({error})") from None
 
 
+#: Matches input that ends in the beginning of an INFO reply, which is a line of hexadecimal.
 _PARTIAL_INFO_REPLY = re.compile(rb"(^|\n)0(1[0-9a-f]*)?\Z")

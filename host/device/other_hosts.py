@@ -1,6 +1,7 @@
-"""Keeps a card's lanes and limits while other hosts can reach it.
+"""Detects and handles changes that other hosts make to a card's lanes and current limits.
 
-A serial port has one user at a time, but a card obeys all who ask, and tells nobody else.
+A serial port has one user at a time. A card accepts requests from any host, and does not notify the
+others.
 """
 
 import logging
@@ -17,23 +18,29 @@ from .state import State
 
 log = logging.getLogger("ws2812")
 
-#: Each check takes two round trips.
+#: How often to check a card. Each check takes two round trips.
 CHECK_INTERVAL_S = 0.5
-#: A program that has a card notices a change within this time. `set` asks this often meanwhile.
+#: A running program undoes a change within the first time. `set` watches for that at the second.
 RESTORE_WITHIN_S, POLL_S = 1.0, 0.1
-#: A lane's limit is rounded again whenever its length changes, by less than this.
+#: Limits this close count as equal, since a lane's limit is rounded again when its length changes.
 ROUNDING_MA = 2
 
 
 class CardWatch:
-    """Restores lanes that another host has changed and limits that it has raised. A limit that it
-    has lowered becomes the board's own."""
+    """Checks a card periodically, and undoes changes that another host has made.
+
+    Changed lanes and raised limits are restored. A lowered limit is adopted as the board's own.
+    """
 
     def __init__(self) -> None:
         self._checked_at = time.perf_counter()
 
     def is_due(self, board: Board) -> bool:
-        """Whether to read the card now: regularly, and before a lower limit is overwritten."""
+        """Return whether to check the card now.
+
+        A check is due periodically, after a refused frame, and before sending lanes or a limit,
+        which could overwrite another host's lower limit.
+        """
         wanted, actual = board.wanted, board.actual
         return (
             time.perf_counter() - self._checked_at > CHECK_INTERVAL_S
@@ -43,7 +50,7 @@ class CardWatch:
         )
 
     def check(self, board: Board) -> bool:
-        """Read the card, and bring it back to the wanted state. Returns whether it had changed."""
+        """Read the card, and restore its target state. Return whether it had been changed."""
         known, name = board.actual, board.link.port.name
         was_refused = board.frames.was_refused
         board.reread_lanes_and_limits()
@@ -69,9 +76,10 @@ class CardWatch:
 
 
 def warn_if_undone(board: Board) -> None:
-    """Wait to see whether a program on another host undoes this one's changes, and give way to it.
+    """Watch a card briefly. If another host undoes this program's changes, warn and accept that.
 
-    Streams and servers set a timeout while they run, so a card with none is not waited for.
+    Streaming commands and servers set a timeout while they run, so a card without a timeout is not
+    watched.
     """
     if not board.link.is_card or not board.settings.timeout_ms:
         return
@@ -90,16 +98,18 @@ def warn_if_undone(board: Board) -> None:
 
 
 def adopt_lower_limits(board: Board, found: State, *known_states: State) -> None:
-    """Lower the board's own limits to those that the card was `found` with. Needs no link.
+    """Lower the board's target limits to any lower ones in `found`, the state read from the card.
 
-    A limit that is in one of `known_states` was not another host's, and may be a source's.
+    A limit that also appears in one of `known_states` is ignored: this program set it, perhaps as a
+    source limit. Sends nothing.
     """
     config, lowered = board.setup, set()
     scopes = [(None, config.lanes), *((pin, [lane]) for pin, lane in enumerate(config.lanes))]
     rows = zip(scopes, *(_limits_in(board, each) for each in (found, *known_states)), strict=False)
     for (pin, lanes), found_ma, *known_ma in rows:
         if found_ma and all(abs(found_ma - each) > ROUNDING_MA for each in known_ma):
-            # It may have been meant for shorter lanes. The least that ours allow is all but dark.
+            # The limit may have been meant for shorter lanes. Keep it just above the idle current
+            # of this program's lanes, which is the lowest valid limit.
             min_ma = sum(lane.idle_ma for lane in lanes) * config.sized + ROUNDING_MA
             lowered.add(Limit(max(found_ma, min_ma), pin))
     if (setup := with_limits(config, limits_of(config) | lowered)) != config:
@@ -110,7 +120,7 @@ def adopt_lower_limits(board: Board, found: State, *known_states: State) -> None
 
 
 def _limits_in(board: Board, state: State) -> list[float]:
-    """List the mA that a state allows the board, and then each lane."""
+    """Return a state's effective limits in mA: the board's, then each lane's. 0 means none."""
     setup = board.config_of(replace(state, source_limits=frozenset()))
     (effective,) = in_force(limits_of(setup), [len(setup.lanes)])
     return [limit.milliamps for limit in (effective.board, *effective.lanes)]

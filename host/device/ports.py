@@ -24,14 +24,14 @@ else:
     import fcntl
     import termios
 
-    #: pyserial lets `termios.error` through, and it is no `OSError`.
+    #: pyserial can raise `termios.error`, which is not an `OSError`.
     PORT_ERRORS = (OSError, termios.error)
 
 USB_PREFIX = "usb:"
 #: pyserial's URLs for a serial port on another computer.
 NETWORK_SCHEMES = ("socket://", "rfc2217://")
 WRITE_TIMEOUT_S = 30
-#: Linux's requests for a port's settings with any rate, and the flag for such a rate.
+#: Linux's ioctls to get and set `struct termios2`, and its flag for an arbitrary baud rate.
 TCGETS2, TCSETS2, BOTHER = 0x802C542A, 0x402C542B, 0o10000
 
 # pyserial looks in these packages for URL schemes: sim:// is `sim.virtual.protocol_sim`.
@@ -39,7 +39,11 @@ serial.protocol_handler_packages.append("amaranth_ws2812.sim.virtual")
 
 
 def candidates(name: str | None) -> list[str]:
-    """The devices or URLs that `name` may stand for, the likeliest first."""
+    """Return the devices or URLs to try for the port `name`, most likely first.
+
+    "usb:SERIAL" matches by USB serial number, and None matches the USB bridges that boards use. Any
+    other name is returned as it is. Raises `Disconnected` if nothing matches.
+    """
     if name and not name.lower().startswith(USB_PREFIX):
         return [name]
     ports = usb_ports()
@@ -69,12 +73,15 @@ def candidates(name: str | None) -> list[str]:
 
 
 def is_model(port: serial.Serial) -> bool:
-    """Whether it is preview://, which answers as a board does and runs no gateware."""
+    """Return whether the port leads to the NumPy model (preview://), which runs no gateware."""
     return getattr(port, "is_model", False)
 
 
 def stable_name(device: str) -> str:
-    """A name for `device` that survives replugging, if it has a USB serial number of its own."""
+    """Return "usb:SERIAL", which survives replugging, if `device` has a unique serial number.
+
+    Otherwise return `device` unchanged.
+    """
     port = usb_port(device)
     if port is None or port.is_channel_a or not port.serial_number:
         return device
@@ -84,9 +91,9 @@ def stable_name(device: str) -> str:
 
 
 def canonical_name(port: str) -> str:
-    """Give a name that is the same for every spelling of one board's port.
+    """Return a normalised port name, which is the same for every way of naming one board's port.
 
-    It looks a host name up. A port that cannot be read stands for itself.
+    This may look up a host name. A URL that cannot be parsed is returned unchanged.
     """
     with contextlib.suppress(Disconnected, ValueError):
         if is_card(port):
@@ -105,21 +112,24 @@ def canonical_name(port: str) -> str:
 
 
 def _resolve_host(host: str) -> str:
+    """Return a host's IPv4 address, or `host` unchanged if the lookup fails."""
     with contextlib.suppress(OSError, ValueError):
         return socket.gethostbyname(host)
     return host
 
 
 def usb_port(device: str) -> UsbPort | None:
+    """Return the USB details of a serial device, or None if it is not a USB serial port."""
     if "://" in device:
         return None
-    # macOS lists a port as cu, and has it as tty too. Windows takes any case, and a prefix.
+    # macOS lists /dev/cu.*, but also has /dev/tty.*. Windows accepts any case, and a \\.\ prefix.
     on_macos, on_windows = device.replace("/tty.", "/cu."), device.upper().rpartition("\\")[2]
     names = (device, os.path.realpath(device), on_macos, on_windows)
     return next((port for port in usb_ports() if port.device in names), None)
 
 
 def permission_advice(device: str) -> str:
+    """Return the text that tells a user how to get permission to open `device`."""
     group = "dialout"
     with contextlib.suppress(OSError, KeyError, NotImplementedError):
         group = Path(device).group()
@@ -127,6 +137,7 @@ def permission_advice(device: str) -> str:
 
 
 def open_port(device: str) -> serial.Serial:
+    """Open a serial device or URL for exclusive use, or raise `Disconnected` with the reason."""
     if is_card(device):
         return cast(serial.Serial, UdpPort(device))
     if device.startswith("ftdi://"):
@@ -137,8 +148,8 @@ def open_port(device: str) -> serial.Serial:
     usb = usb_port(device)
     if usb and usb.is_channel_a and usb.is_known_board:
         raise Disconnected(f"{device} leads to the board's flash; its UART is its other port")
-    # An UPduino's DTR selects the flash, on a pin that the FPGA drives high. Windows heeds its
-    # release before opening; Linux and macOS assert it all the same.
+    # On an UPduino, DTR is wired to the flash's chip select, which the FPGA drives high. So release
+    # DTR before opening, which works on Windows, and again afterwards for Linux and macOS.
     releases_dtr = usb is not None and usb.chip == FT232H
     try:
         port = serial.serial_for_url(
@@ -155,17 +166,17 @@ def open_port(device: str) -> serial.Serial:
     except (*PORT_ERRORS, ValueError) as error:
         raise Disconnected(_explain_open_error(device, error)) from None
     if releases_dtr:
-        with contextlib.suppress(OSError):  # the link reports a port that has gone
+        with contextlib.suppress(OSError):  # if the port has vanished, `Link` reports it
             port.dtr = False
     if sys.platform == "linux" and hasattr(port, "set_low_latency_mode"):
-        # Replies then wait 1 ms in the bridge, not 16. Pseudo-terminals have no such mode.
+        # This cuts the USB bridge's reply delay from 16 ms to 1. It fails on pseudo-terminals.
         with contextlib.suppress(OSError, ValueError):
             port.set_low_latency_mode(True)
     return port
 
 
 def set_baud(port: serial.Serial, rate: int) -> bool:
-    """Whether the port can run at `rate`."""
+    """Set the port's baud rate, and return whether that succeeded."""
     try:
         port.baudrate = rate
     except (OSError, ValueError, NotImplementedError):
@@ -176,7 +187,10 @@ def set_baud(port: serial.Serial, rate: int) -> bool:
 
 
 def _set_baud_in_the_kernel(port: serial.Serial, rate: int) -> bool:
-    """From 2.42 on, glibc refuses pyserial 3.5's way to a rate that has no constant."""
+    """Set a baud rate directly with Linux ioctls, and return whether that succeeded.
+
+    From version 2.42, glibc rejects the way in which pyserial 3.5 sets a non-standard rate.
+    """
     settings = array.array("I", [0] * 11)  # struct termios2
     try:
         fcntl.ioctl(port.fileno(), TCGETS2, settings)
@@ -189,10 +203,11 @@ def _set_baud_in_the_kernel(port: serial.Serial, rate: int) -> bool:
 
 
 def _explain_open_error(device: str, error: Exception) -> str:
+    """Return a message that says why a port could not be opened, and what to do."""
     code = getattr(error, "errno", None)
     if code == errno.EACCES:
         return f"no permission to use {device}; {permission_advice(device)}"
-    if code in (errno.EBUSY, errno.EAGAIN) or "PermissionError" in str(error):  # that is Windows
+    if code in (errno.EBUSY, errno.EAGAIN) or "PermissionError" in str(error):  # on Windows
         return f"{device} is in use; close the program that has it open"
     if code == errno.ENOENT or "FileNotFoundError" in str(error):
         return f"there is no port {device}; check the cable, run `ws2812 doctor`, or try preview://"
@@ -200,6 +215,6 @@ def _explain_open_error(device: str, error: Exception) -> str:
 
 
 class SimulatedUrl(str):
-    """A sim:// or preview:// URL, with the options that its board is to stand in for."""
+    """A sim:// or preview:// URL that carries the options for building its simulated board."""
 
     options: Options

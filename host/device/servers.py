@@ -1,6 +1,7 @@
-"""Finds the `web` or `bridge` that has a board, so that a program can be its client.
+"""Finds the running server (`ws2812 web` or `bridge`) that has a board, to connect as its client.
 
-A server keeps a notice, and a socket for each board, in a folder that only its user can enter.
+Each server publishes a JSON file, its *notice*, and one Unix socket for each board. They are in a
+folder that only the user can access.
 """
 
 import contextlib
@@ -22,9 +23,9 @@ from .ports import candidates, canonical_name
 from .udp import is_card
 
 FORMAT = 1
-#: Before a board's own name, in the port that leads to it through its server.
+#: Prefixed to a board's port name, to reach the board through its server.
 SHARED_SCHEME = "shared://"
-#: Python has no such sockets on Windows.
+#: Python has no Unix sockets on Windows.
 CAN_SHARE = hasattr(socket, "AF_UNIX")
 SOCKET_TIMEOUT_S = 10
 _LONGEST_ADDRESS = 100
@@ -32,37 +33,45 @@ _LONGEST_ADDRESS = 100
 
 @dataclass(frozen=True)
 class Endpoint:
-    """One board of a server, as its notice has it."""
+    """The description of one of a server's boards. The field names are the notice's JSON keys."""
 
     port: str
     socket: str
-    #: Such as "ws2812 web (process 812)".
+    #: The server's name for messages, such as "ws2812 web (process 812)".
     server: str
     virtual: bool
     model: bool
     sized: bool
-    #: Of `Settings`; a client may only lower it.
+    #: The server's `Settings.brightness`. A client may only lower it.
     brightness: int
-    #: For each pin `Lane.as_table`, with its `host_settings`.
+    #: For each lane, `Lane.as_table` merged with its `host_settings`.
     lanes: list[dict[str, Any]]
-    #: The server's options that say where LEDs are, and what lanes are called.
+    #: The server's layout options and lane names, from `drawing_of`.
     drawing: dict[str, Any]
 
 
 def folder() -> Path:
-    """By the home alone: a service and a login shell seldom have the same XDG variables."""
+    """Return the folder that holds the servers' notices and sockets. WS2812_SERVERS overrides it.
+
+    The XDG variables are ignored, because they often differ between a service and a login shell.
+    """
     default = Path("~/.local/state", DISTRIBUTION, "servers")
     return Path(os.path.expanduser(os.environ.get("WS2812_SERVERS") or default))  # noqa: PTH111
 
 
 def is_private(path: Path) -> bool:
+    """Return whether this user owns `path`, and no one else has any access to it."""
     status = path.stat()
     return status.st_uid == os.geteuid() and not status.st_mode & 0o077
 
 
 @contextlib.contextmanager
 def address_of(name: str) -> Iterator[str]:
-    """A socket's address is short, so on Linux a long path goes by way of the open folder."""
+    """Yield an address with which to bind or connect to the socket `name` in the servers' folder.
+
+    Unix socket addresses are limited in length, so on Linux a long path is replaced by one through
+    /proc/self/fd.
+    """
     path = folder() / name
     if sys.platform != "linux" or len(bytes(path)) <= _LONGEST_ADDRESS:
         yield str(path)
@@ -75,6 +84,7 @@ def address_of(name: str) -> Iterator[str]:
 
 
 def connect(name: str) -> socket.socket:
+    """Connect to the Unix socket `name` in the servers' folder."""
     with contextlib.ExitStack() as on_failure, address_of(name) as address:
         connection = on_failure.enter_context(socket.socket(socket.AF_UNIX))
         connection.settimeout(SOCKET_TIMEOUT_S)
@@ -84,7 +94,10 @@ def connect(name: str) -> socket.socket:
 
 
 def servers() -> list[list[Endpoint]]:
-    """Those that run. One that was killed has left its notice, but nothing listens."""
+    """Return the endpoints of each running server.
+
+    The notice of a server that was killed is skipped, since its socket refuses connections.
+    """
     found = []
     with contextlib.suppress(OSError):
         for path in sorted(folder().glob("*.json")) if CAN_SHARE and is_private(folder()) else ():
@@ -97,9 +110,10 @@ def servers() -> list[list[Endpoint]]:
 
 
 def endpoint_at(port: str) -> Endpoint | None:
-    """Find the server that has the board on `port`, however either of them spells that.
+    """Return the endpoint of the server that has the board on `port`, or None.
 
-    sim:// and preview:// each make a board of their own, so they lead to no server's.
+    Different names for the same port match. sim:// and preview:// never match, because each creates
+    a new board.
     """
     if port.lower().startswith(("sim://", "preview://")):
         return None
@@ -111,9 +125,11 @@ def endpoint_at(port: str) -> Endpoint | None:
 
 
 def routed(options: Options) -> Options:
-    """With the ports that lead through servers. With no port, those are all of the one server's.
+    """Return `options` with each port that a server has open replaced by its shared:// port.
 
-    A program that does not describe the lanes draws on them as their server does.
+    If no port is given and one server is running, all of that server's boards are used. If the
+    options do not describe the lanes, they inherit the server's layout and lane names. A command
+    that needs exclusive access gets `Disconnected` instead of being routed.
     """
     endpoints = [endpoint_at(port) for port in options.port or ()]
     if options.alone:
@@ -146,18 +162,19 @@ def routed(options: Options) -> Options:
 
 
 def drawing_of(options: Options) -> dict[str, Any]:
-    """What `routed` hands on to a client, as `read` takes it."""
+    """Return the layout and lane options that a server passes to its clients, as a dict."""
     drawing = options.given(LAYOUT, "leds", "name", "extract_white")
     if options.map:
         drawing["map"] = str(Path(options.map).absolute())
     if options.lane:
-        # An upload may have left out the last lanes, whose tables then have no length.
+        # An xLights upload may have left out the last lanes, whose tables then have no length.
         tables = options.lane[: len(options.leds or options.lane)]
         drawing["lane"] = [drawing_of(table) for table in tables]
     return drawing
 
 
 def _endpoints_unless_a_board_is_free() -> list[Endpoint]:
+    """Return all servers' endpoints, or an empty list if some USB board is not used by a server."""
     endpoints = [endpoint for endpoints in servers() for endpoint in endpoints]
     with contextlib.suppress(Disconnected):
         if endpoints and not all(map(endpoint_at, candidates(None))):

@@ -1,4 +1,4 @@
-"""All that a host can ask a board to be."""
+"""The state of a board that a host controls: lanes, settings, frame and current limits."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
@@ -12,38 +12,46 @@ from ..limits import Limit, dim_to_limits
 from ..pixels import Pixels
 from .wiring import Wiring
 
-#: The frame of a board that is dark with no frame sent: at power-on, on new lanes, after a timeout.
+#: Stands for the frame of a board that has none: after power-on, a lane change or a timeout.
 DARK = np.zeros((0, 3), np.uint8)
 
 
 @dataclass(frozen=True, eq=False)
 class State:
-    """A board's lanes, settings and frame. The first two have the limits that are in force."""
+    """A board's lanes, settings and frame, either as a target or as last known.
+
+    The current limits in `wiring` and `settings` are the effective ones, which include source
+    limits.
+    """
 
     wiring: Wiring
     settings: Settings
-    #: As the board takes it. None is somebody else's picture, which is left alone.
+    #: The frame as sent to the board. None means another sender's picture, which is left alone.
     frame: Pixels | None
-    #: The limits of the frame's sources, numbered as if this board were the only one.
+    #: The limits of the frame's sources, with lanes numbered from 0 on this board.
     source_limits: frozenset[Limit] = frozenset()
-    #: While there are any: the limits that the board has without them.
+    #: The board's own limits. Valid only while there are source limits.
     board_limits: frozenset[Limit] = frozenset()
-    #: The source limits that the board cannot keep, so that frames are dimmed before they go.
+    #: The source limits that the board cannot enforce. The host dims frames to fit them.
     host_dimmed_limits: frozenset[Limit] = frozenset()
-    #: The board's limit as it was typed or found, before a file or a show lowered it; 0 is none.
+    #: The limit that was given directly or found on the board, before a configuration file or a
+    #: show lowered it. 0 means none.
     explicit_limit_steps: int = 0
-    #: For each pin on which a show that has ended left its limit: the mA that it had before.
+    #: For each pin that still has the limit of a finished show: its limit in mA before that show.
     earlier_lane_limits: Mapping[int, float] = field(default_factory=dict)
 
     @property
     def lane_limits_without_shows(self) -> dict[int, float]:
-        """For each pin that a show limits, now or earlier: its limit in mA without that."""
+        """For each pin that a current or finished show has limited, its original limit in mA."""
         own = {limit.lane: limit.milliamps for limit in self.board_limits}
         pins = {limit.lane for limit in self.source_limits if limit.lane is not None}
         return {pin: own.get(pin, 0) for pin in sorted(pins)} | dict(self.earlier_lane_limits)
 
     def with_frame(self, pixels: Pixels) -> "State":
-        """Give this state with a new frame. `pixels` has a row for each of the first LEDs."""
+        """Return this state with a new frame, dimmed and remapped as the board requires.
+
+        `pixels` may stop short of the last LED.
+        """
         if self.host_dimmed_limits:
             lanes = self.wiring.lanes
             if not self.wiring.sized:  # only the LEDs in the frame count
@@ -54,15 +62,18 @@ class State:
         return replace(self, frame=frame)
 
     def pixels(self) -> Pixels:
-        """Red, green, blue and white for every LED. Those that are not known are dark."""
+        """Return the frame as RGBW pixels for every LED. LEDs whose colour is unknown are black."""
         padded = np.zeros((sum(self.wiring.lengths), 4), np.uint8)
         if self.frame is not None:
             padded[: len(self.frame), : self.frame.shape[1]] = self.frame
         return self.wiring.remapper.pixels(padded) if self.wiring.remapper else padded
 
     def with_wiring(self, wiring: Wiring, *, keep_picture: bool) -> "State":
-        """New lanes are dark, but new limits only dim. With `keep_picture`, a lane that stays as it is
-        also keeps its picture when others change."""
+        """Return this state with new lanes, and the frame to show after the change.
+
+        If only limits change, the picture is kept. Any other change blanks all lanes or, with
+        `keep_picture`, only the lanes that changed.
+        """
         if not wiring.requests_to_change_from(self.wiring):
             return replace(self, wiring=wiring)
         old, new = self.wiring.lanes, wiring.lanes

@@ -1,4 +1,4 @@
-"""The shows in a board's flash."""
+"""Lists the shows in a board's flash."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -10,19 +10,26 @@ from .link import Link
 
 
 class StoredShow(NamedTuple):
+    """An entry in the flash's directory of shows. `number` counts from 0."""
+
     number: int
     name: str
     milliseconds: int
 
 
 def read_player_reply(link: Link) -> PlayerReply:
+    """Read the status of the board's show player."""
     return PlayerReply.unpack(link.read(Kind.PLAYER))
 
 
 def list_shows(link: Link, demand: Callable[[Command, int], None]) -> list[StoredShow]:
-    """Reading the directory interrupts a show, which then starts again."""
+    """Read the directory of shows from the board's flash, sending requests with `demand`.
+
+    Reading interrupts a show that is playing, so that show is restarted afterwards.
+    """
 
     def read_slot(slot: int) -> int | None:
+        """Return the value in one slot of the directory, or None if it is blank or corrupted."""
         demand(Command.PEEK, slot)
         while not (player := read_player_reply(link)).fetched and player.live:
             pass

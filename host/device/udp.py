@@ -1,4 +1,4 @@
-"""Cards on the network: `udp://ADDRESS`, and the search for them."""
+"""The `udp://ADDRESS` port for Ethernet cards, and discovery of cards by broadcast."""
 
 import contextlib
 import ipaddress
@@ -28,14 +28,17 @@ SEARCH_S, SEARCH_TRIES = 1.0, 3
 
 
 def is_card(name: str) -> bool:
+    """Return whether a port name is a udp:// URL."""
     return name.lower().startswith(SCHEME)
 
 
 def url_of(host: str, port: int) -> str:
+    """Return a card's udp:// URL, leaving out the port number if it is the default."""
     return SCHEME + host + f":{port}" * (port != PORT)
 
 
 def parse_url(url: str) -> tuple[str, int]:
+    """Return the host and port number of a udp:// URL. Raise `Disconnected` if it is invalid."""
     with contextlib.suppress(ValueError):
         parts = urlsplit(url)
         is_plain = not (parts.path.strip("/") or parts.query or parts.username) and parts.port != 0
@@ -45,6 +48,7 @@ def parse_url(url: str) -> tuple[str, int]:
 
 
 def _resolve_card_address(host: str) -> str:
+    """Return the IPv4 address of `host`. Raise `Disconnected` unless it has a unicast address."""
     try:
         address = ipaddress.IPv4Address(socket.gethostbyname(host))
     except (OSError, ValueError):
@@ -57,9 +61,10 @@ def _resolve_card_address(host: str) -> str:
 
 
 class UdpPort(serial.SerialBase):
-    """Makes a card look like a board on a UART. Each write must be of whole packets.
+    """A pyserial port that talks to a card over UDP, so that `Link` can treat it like a UART.
 
-    What the network refuses is simply lost: `Link` asks again, and notices a long silence.
+    Each write must consist of complete packets. Send errors are ignored like any lost datagram:
+    `Link` retries, and times out if the card stays silent.
     """
 
     def open(self) -> None:
@@ -87,6 +92,7 @@ class UdpPort(serial.SerialBase):
         return data
 
     def write(self, data: Any) -> int:
+        """Decode the UART packets in `data`, and send each request as one or more datagrams."""
         self._socket.settimeout(SEND_TIMEOUT_S)
         for packet in filter(None, bytes(data).split(b"\0")):
             message = cobs.decode(packet)[:-CRC_BYTES]
@@ -102,7 +108,7 @@ class UdpPort(serial.SerialBase):
         self._lines.clear()
 
     def _connect(self, host: str, port: int) -> socket.socket:
-        """Nobody else is heard on a socket that is connected."""
+        """Return a UDP socket that is connected to the card, and so ignores all other senders."""
         address, connection = _resolve_card_address(host), socket.socket(type=socket.SOCK_DGRAM)
         try:
             connection.connect((address, port))
@@ -112,16 +118,17 @@ class UdpPort(serial.SerialBase):
         return connection
 
     def _receive(self, timeout: float | None) -> None:
+        """Wait up to `timeout` for a datagram, and buffer it in the format of a UART reply."""
         self._socket.settimeout(timeout)
         with contextlib.suppress(OSError):
             self._lines += with_crc(self._socket.recv(MAX_LINE)).hex().encode() + b"\n"
 
     def _reconfigure_port(self) -> None:
-        """There is no rate to set."""
+        """Do nothing, since UDP has no baud rate or line settings."""
 
 
 def find_cards() -> dict[str, Info]:
-    """Asks by broadcast, from each of this computer's addresses. Gives the answers by URL."""
+    """Broadcast an INFO request from each local address, and return the cards' replies by URL."""
     (request,) = datagrams_of(Command.READ, 0, Kind.INFO, b"", 0)
     local_addresses = [
         ip.ip for adapter in ifaddr.get_adapters() for ip in adapter.ips if ip.is_IPv4

@@ -1,4 +1,4 @@
-"""The USB serial ports, with what each system does to their names undone."""
+"""Lists USB serial ports, hiding the differences in how operating systems name them."""
 
 import re
 from collections import Counter
@@ -9,36 +9,40 @@ from serial.tools.list_ports_common import ListPortInfo
 
 FTDI = 0x0403
 FT2232H, FT232H, ICELINK = (FTDI, 0x6010), (FTDI, 0x6014), (0x1D50, 0x602B)
-#: USB vendor and product of the boards' bridges. No other device is probed unasked, since opening
-#: a port can reset what is behind it.
+#: The vendor and product IDs of the USB serial bridges that boards use. Other devices are opened
+#: only when named, since opening a port can reset the device behind it.
 BRIDGES = {FT2232H, FT232H, ICELINK}
 _KNOWN_BOARDS = re.compile("icebreaker|upduino|lattice ftusb", re.IGNORECASE)
-#: What an FTDI chip calls itself when nobody has named it. Windows tells no name at all.
+#: The default product name of an FTDI chip, or the empty name that Windows reports.
 _UNNAMED = re.compile("(dual|single) rs232.*|", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
 class UsbPort:
+    """A USB serial port. `chip` is the vendor and product ID of its bridge."""
+
     device: str
     description: str
     chip: tuple[int, int]
     product: str
-    #: The same on every system, but for letter case.
+    #: Normalised to be the same on every operating system, except for letter case.
     serial_number: str | None
-    #: As this system gives it.
+    #: As this operating system reports it.
     raw_serial_number: str
-    #: Equal for the ports of one USB device, as far as the system tells.
+    #: The same for all ports of one USB device, if the operating system reports a location.
     usb_location: str
-    #: An FT2232H's channel A. On the boards its modem lines select the flash and reset the FPGA.
+    #: Whether this is an FT2232H's channel A, whose modem lines select a board's flash and reset
+    #: its FPGA.
     is_channel_a: bool
 
     @property
     def is_known_board(self) -> bool:
+        """Whether the USB IDs or product name identify a supported FPGA board."""
         return self.chip == ICELINK or bool(_KNOWN_BOARDS.search(self.product))
 
 
 def usb_ports() -> list[UsbPort]:
-    """The likeliest first: our boards by name, then unnamed bridges, then such as JTAG adapters."""
+    """List the USB serial ports: known boards first, then unnamed bridges, then other devices."""
     infos = sorted((info for info in list_ports.comports() if info.vid is not None), reverse=True)
     ports, seen = [], Counter[object]()
     for info in infos:
@@ -48,18 +52,23 @@ def usb_ports() -> list[UsbPort]:
 
 
 def _describe(info: ListPortInfo, *, is_second_seen: bool) -> UsbPort:
+    """Convert pyserial's description of a port to a `UsbPort`.
+
+    `is_second_seen` marks every second port, in descending order of name, that has the same IDs and
+    serial number. It identifies channel A when nothing else does.
+    """
     chip, location = (info.vid or 0, info.pid or 0), info.location or ""
     serial_number = raw = info.serial_number or ""
     if info.device.upper().startswith("COM") and info.vid == FTDI and not location:
-        # FTDI's driver for Windows appends the channel's letter. For a chip with no serial number
-        # we get the start of a made-up one, such as 5, and only the order tells its ports apart.
+        # FTDI's Windows driver appends the channel letter to the serial number. A chip without one
+        # gets the start of a generated one, such as "5", and only the order tells its ports apart.
         if len(raw) > 2 and raw[-1] in "ABCD":
             serial_number, is_first = raw[:-1], raw[-1] == "A"
         else:
             serial_number, is_first = raw if len(raw) > 2 else "", is_second_seen
-    elif ":" in location:  # Linux ends it with the interface
+    elif ":" in location:  # on Linux, the location ends with the interface number
         is_first = location.endswith(".0")
-    else:  # macOS ends the name with it: Apple's driver with a digit, and FTDI's with a letter
+    else:  # on macOS, the name ends with the channel: a digit (Apple's driver) or a letter (FTDI's)
         is_first = info.device.endswith(("0", "A"))
     return UsbPort(
         device=info.device,

@@ -1,4 +1,4 @@
-"""A board's lanes: what they are, what they can be, and the requests that change them."""
+"""A board's lane configuration: reading it, checking it, and the requests that change it."""
 
 import struct
 from collections.abc import Sequence
@@ -24,6 +24,7 @@ from ..errors import Error
 from .byte_remapper import ByteRemapper
 from .link import Link
 
+#: A request's command, argument and body.
 Request = tuple[Command, int, bytes]
 
 _STRIP_BYTES = len(StripFields().pack())
@@ -31,19 +32,21 @@ _STRIP_BYTES = len(StripFields().pack())
 
 @dataclass(frozen=True)
 class Wiring:
-    """A lane for each pin, and what the board is told of them."""
+    """A board's lanes, both as `Lane` objects and as the values that are sent to the board."""
 
     lanes: tuple[Lane, ...]
+    #: Whether the lane lengths are known, from the build or from a host.
     sized: bool
+    #: The lengths and colour order for SET_LANES. With a remapper they can differ from the lanes'.
     lengths: tuple[int, ...]
     order: str
-    #: Empty for a board that knows only lengths and one order.
+    #: The body of SET_STRIPS. Empty for a board without a strip table.
     fields: tuple[StripFields, ...] = ()
-    #: For such a board, if its lanes differ.
+    #: Set if the lanes need options that a board without a strip table does not have.
     remapper: ByteRemapper | None = None
 
     def requests_to_change_from(self, old: "Wiring") -> list[Request]:
-        """Each of them blanks the LEDs."""
+        """Return the requests that change a board from `old` to this wiring, and so blank it."""
         order, lengths = ORDER_CODES[self.order], self.lengths
         set_lanes = (Command.SET_LANES, order, struct.pack(f"<{len(lengths)}H", *lengths))
         set_strips = (Command.SET_STRIPS, order, b"".join(map(StripFields.pack, self.fields)))
@@ -55,7 +58,11 @@ class Wiring:
 
 
 class LaneRules:
-    """What one bitstream makes of lanes."""
+    """Reads a board's lanes, and fits requested lanes to what its bitstream supports.
+
+    A bitstream with a strip table stores each lane's colour order, direction, null pixels and
+    limit. One without stores only the lengths and a single colour order.
+    """
 
     def __init__(self, link: Link) -> None:
         self._link, self._info = link, link.info
@@ -66,7 +73,7 @@ class LaneRules:
         self._chip = replace(
             CHIPS.get(name, find_chip(None)), name=name, die_ma=self._info.die_ua / 1000
         )
-        #: As at power-on. Only a board that keeps strips can tell.
+        #: Each lane's fields at power-on. Empty for a board without a strip table.
         self.built_strips = (
             self._unpack_strips(link.read(Kind.BUILT_STRIPS)) if self._has_strip_table else ()
         )
@@ -74,12 +81,15 @@ class LaneRules:
 
     @property
     def board_name(self) -> str:
+        """The board's name from the INFO reply, truncated to 16 characters."""
         return unpack_name(self._info.board_name)
 
     def capacity(self, order: str) -> int:
+        """Return how many LEDs with this colour order fit in the frame buffer."""
         return self._info.pool_bytes // len(order)
 
     def read(self) -> Wiring:
+        """Read the board's current lanes. This also sets the link's `virtual` flag."""
         link = self._link
         body = link.read(Kind.LANES)
         reply = LanesReply.unpack(body[:2])
@@ -90,7 +100,7 @@ class LaneRules:
         lengths = struct.unpack_from(f"<{self._info.lanes}H", body, 2)
         if not self._has_strip_table:
             if lengths[0] == self.capacity(order) and order != self._chip.order:
-                sized = False  # such a board cannot be told an order alone
+                sized = False  # a host set only the order, which needs a length as well
             lanes = tuple(Lane(leds=leds, chip=self._chip, order=order) for leds in lengths)
             return Wiring(lanes, sized, lengths, order)
 
@@ -103,8 +113,10 @@ class LaneRules:
         return Wiring(lanes, sized, lengths, order, fields)
 
     def lanes_have_changed(self, known: Wiring) -> bool:
-        """Ask the board whether its lanes have other lengths or limits. Unlike `read`, this does
-        not clear the board's mark that it has restarted."""
+        """Ask the board whether its lane lengths or limits differ from `known`.
+
+        Unlike `read`, this does not set the board's `introduced` flag, which would hide a restart.
+        """
         found = (
             self._unpack_strips(self._link.read(Kind.STRIPS)[2:]) if self._has_strip_table else ()
         )
@@ -116,11 +128,14 @@ class LaneRules:
         return sum(lane.wired_leds for lane in wiring.lanes)
 
     def fit(self, old: Wiring, setup: Setup) -> Wiring:
-        """Within the ceilings. Refuses what the board cannot do."""
+        """Return the wiring for the requested lanes, with their limits lowered to the ceilings.
+
+        Raises `Error` if the bitstream cannot drive those lanes.
+        """
         lanes, sized = setup.lanes, setup.sized or old.sized
         if not sized:
             lanes = (replace(lanes[0], leds=self.capacity(lanes[0].order)), *lanes[1:])
-        else:  # as the next program will find it, an unused pin has only its built null pixels
+        else:  # give unused lanes their built-in null pixels, as the next program will read them
             nulls = [built.null for built in self.built_strips] or [0] * len(lanes)
             pairs = zip(lanes, nulls, strict=True)
             lanes = tuple(lane if lane.leds else replace(lane, null=null) for lane, null in pairs)
@@ -146,12 +161,12 @@ class LaneRules:
             "this bitstream cannot keep lanes that differ, so this program stands in for it: "
             "give the lanes each time. Other senders, and white balance, know one order only"
         )
-        # The board keeps its order, since the next program takes that for lanes that name none.
+        # Leave the board's colour order unchanged, since the next program uses it as its default.
         self._check_capacity(lanes, lengths := carrying_lengths(lanes, old.order), old.order)
         return Wiring(lanes, sized, lengths, old.order, remapper=ByteRemapper(lanes, old.order))
 
     def with_lane_limits(self, old: Wiring, lanes: tuple[Lane, ...]) -> Wiring:
-        """Change the wiring to `lanes`, which differ from its own only in their limits."""
+        """Return the wiring `old` with new `lanes`, which may differ only in their limits."""
         if lanes == old.lanes:
             return old
         fields = list(old.fields)
@@ -162,6 +177,7 @@ class LaneRules:
         return replace(old, lanes=lanes, fields=tuple(fields))
 
     def _check_capacity(self, lanes: Sequence[Lane], lengths: Sequence[int], order: str) -> None:
+        """Raise `Error` if lanes of these `lengths` do not fit in the frame buffer."""
         if sum(lengths) > self.capacity(order):
             raise Error(
                 f"{sum(lengths)} LEDs are too many: this bitstream holds {self.capacity(order)}. "
@@ -169,11 +185,16 @@ class LaneRules:
             )
 
     def _unpack_strips(self, body: bytes) -> tuple[StripFields, ...]:
+        """Parse a reply's body into one `StripFields` for each lane."""
         starts = range(0, self._info.lanes * _STRIP_BYTES, _STRIP_BYTES)
         return tuple(StripFields.unpack(body[start:][:_STRIP_BYTES]) for start in starts)
 
     def _lane_from_fields(self, pin: int, fields: StripFields) -> Lane:
-        """A lane that was shortened gets its null pixels and its whole ceiling back as it grows."""
+        """Convert the fields that the board reports for one pin to a `Lane`.
+
+        An empty lane gets its built-in null pixels, and a lane at its ceiling gets the full
+        built-in limit, so that both still apply if the lane is made longer.
+        """
         lane, built = Lane.of(fields, self._chip), self.built_strips[pin]
         lane = lane if lane.leds or lane.null else replace(lane, null=built.null)
         if fields.allowance == built.allowance and fields.chip == built.chip:
@@ -181,6 +202,7 @@ class LaneRules:
         return lane
 
     def _clamp_to_ceiling(self, pin: int, lane: Lane) -> Lane:
+        """Return the lane with its limit capped at the pin's ceiling, and warn if it was above."""
         ceiling = self._ceilings[pin]
         if not ceiling or 0 < lane.max_current <= ceiling:
             return lane
@@ -189,11 +211,14 @@ class LaneRules:
         return replace(lane, max_current=ceiling)
 
     def _fields_for_lane(self, pin: int, lane: Lane, sized: bool) -> StripFields:
-        """Within the ceilings, since the board refuses what is not."""
+        """Return a lane's SET_STRIPS fields, clamped to the ceilings that the board enforces.
+
+        Raises `Error` if the bitstream cannot drive the lane's chip.
+        """
         fields, built = lane.fields(self._chip.die_ma), self.built_strips[pin]
         has_ceiling = self._info.ceiling_steps or any(self._ceilings)
         may_be_wide = built.wide if has_ceiling else self._info.features & Feature.WIDE_CHIPS
-        if not lane.leds:  # whatever is said of it, it draws nothing
+        if not lane.leds:  # an empty lane draws no current, whatever its chip
             fields = replace(fields, weight=min(fields.weight, FULL_WEIGHT), wide=built.wide)
             if sized:  # the board would count its null pixels against the limit
                 fields = replace(fields, null=0)
@@ -206,6 +231,7 @@ class LaneRules:
         return replace(fields, allowance=min(fields.allowance, built.allowance), weight=weight)
 
     def _warn_of_timing(self, lanes: tuple[Lane, ...], earlier: tuple[Lane, ...]) -> None:
+        """Warn of each newly used chip whose datasheet timing the bitstream does not meet."""
         info = self._info
         times: tuple[int, ...] = (info.t0h_ns, info.period_ns - info.t0h_ns, info.t1h_ns)
         times += (info.period_ns - info.t1h_ns, info.period_ns, info.reset_us * 1000)

@@ -32,6 +32,7 @@ from ..playing.test_files import save_animation
 
 @pytest.fixture
 def cli(bench, plugged, capsys):
+    """Yield a function that runs a command, checks its exit status and returns its output."""
     plugged["a"] = bench
 
     def call(command, status=0):
@@ -45,6 +46,7 @@ def cli(bench, plugged, capsys):
 
 
 def timeout_ms(bench):
+    """Read the timeout that is set on the bench's board."""
     return Settings.unpack(bench.board.link.read(Kind.SETTINGS)).timeout_ms
 
 

@@ -1,4 +1,4 @@
-"""`set` with what only the host applies."""
+"""`set` warns of settings that the host applies and the board does not store."""
 
 from pathlib import Path
 

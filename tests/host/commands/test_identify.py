@@ -1,4 +1,4 @@
-"""`identify --lane`."""
+"""Choosing lanes with `identify --lane`."""
 
 from amaranth_ws2812.host.commands.wiring import identify_pattern
 
@@ -7,6 +7,7 @@ from ...support import on_wire
 
 
 def pattern_on_wire(pin, leds, order="GRB"):
+    """Return the bytes that the identification pattern puts on a lane's wire."""
     return on_wire(identify_pattern(pin, leds, order), order)
 
 

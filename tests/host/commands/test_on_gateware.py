@@ -1,4 +1,4 @@
-"""The model is no evidence, so each of the host's commands has a test against the gateware."""
+"""Every host command must have a test against the gateware, since the model only imitates it."""
 
 import importlib
 import inspect

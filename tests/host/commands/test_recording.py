@@ -27,6 +27,7 @@ FRAMES = random_pixels(3, 2, 4)
 
 @pytest.fixture(autouse=True)
 def _files(tmp_path, monkeypatch):
+    """Work in a temporary folder that holds a sample animation, still image and FSEQ sequence."""
     monkeypatch.chdir(tmp_path)
     save_animation(Path("film.png"), FRAMES, duration=[20, 50, 30])
     Image.fromarray(FRAMES[0]).save("still.png")
@@ -34,7 +35,7 @@ def _files(tmp_path, monkeypatch):
 
 
 def record(words, *more):
-    """Gives the file, each show's frames, and the warnings."""
+    """Run `record`, and return the show file, each show's frames by name, and the warnings."""
     status, _, output = main("host", "record", *more, *words.split(), "-o", "a.show")
     assert status == 0, output
     file = ShowFile(Path("a.show"))

@@ -13,6 +13,7 @@ BUILD = flags({key: STORED[key] for key in ("lanes", "baud")})
 
 
 def ws2812(*words):
+    """Run a command on port "a", and return its exit status, stdout and stderr."""
     return main("host", *words, "--port", "a")
 
 
@@ -69,6 +70,7 @@ def test_a_board_with_no_player_says_how_to_get_one(plugged):
 
 @pytest.fixture
 def show(tmp_path):
+    """Return the path of a show file of still frames."""
     (path := tmp_path / "stills.show").write_bytes(STILLS)
     return path
 

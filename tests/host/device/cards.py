@@ -1,4 +1,4 @@
-"""Cards behind real UDP sockets."""
+"""Simulated cards that are served on loopback UDP sockets."""
 
 import contextlib
 import functools
@@ -19,7 +19,11 @@ from ...support import joined
 
 
 class UdpCard(contextlib.AbstractContextManager):
-    """A datagram for which `loses` holds, in either direction, does not arrive."""
+    """Serves a simulated card on a UDP socket, from a background thread.
+
+    Subclasses provide `switch_on` and `step`. Set `loses` to a predicate to drop the datagrams that
+    it matches, in either direction.
+    """
 
     def __init__(self, address=("127.0.0.1", 0)):
         self.loses, self.lock = lambda datagram: False, threading.Lock()
@@ -37,6 +41,7 @@ class UdpCard(contextlib.AbstractContextManager):
         self._socket.close()
 
     def _serve(self):
+        """Pass datagrams to `step` and send its replies back, until stopped."""
         host = None
         while not self._stopped:
             datagram = None
@@ -50,14 +55,17 @@ class UdpCard(contextlib.AbstractContextManager):
 
 
 class GatewareCard(UdpCard):
+    """A card that runs the simulated gateware of a `CardBench`."""
+
     def __init__(self, bench):
         self.bench = bench
         super().__init__()
 
     def switch_on(self):
-        """The bench has."""
+        """Do nothing, since the bench has already powered the card on."""
 
     def step(self, datagram):
+        """Deliver a datagram, if any, simulate 20 us, and return the card's replies."""
         self.bench.own.send(*filter(None, [datagram]))
         self.bench.card.run(20_000)
         return self.bench.own.take()
@@ -65,22 +73,26 @@ class GatewareCard(UdpCard):
 
 @functools.cache
 def _build():
+    """Return the model's build parameters for a Colorlight card with 8 lanes."""
     return Build.of(plan(described(board="colorlight_5a_75b", leds=1, lanes=8)))
 
 
 class ModelCard(UdpCard):
-    """The model, in real time. It is given each request once all its parts have come."""
+    """A card that runs the NumPy model in real time."""
 
     def switch_on(self):
+        """Power-cycle the card, which loses its lanes, settings and recorded frames."""
         with self.lock:
             self._board, self._power_on = ModelBoard(_build()), time.perf_counter()
             self._serial, self._body, self._lines = None, b"", b""
 
     def shown(self):
+        """Return the bytes of each frame sent to the LEDs, except the blank one at power-on."""
         with self.lock:
             return joined(self._board.frames)[1:]
 
     def step(self, datagram):
+        """Advance the model to the present, deliver a datagram, if any, and return the replies."""
         self._board.run(1e9 * (time.perf_counter() - self._power_on) - self._board.now_ns)
         if datagram:
             self._take(RequestHeader.unpack(datagram[:HEADER_BYTES]), datagram[HEADER_BYTES:])
@@ -88,6 +100,7 @@ class ModelCard(UdpCard):
         return [bytes.fromhex(line.decode())[:-CRC_BYTES] for line in lines]
 
     def _take(self, header, body):
+        """Pass a request to the model, once all of its datagrams have arrived in order."""
         if header.command == Command.FRAME:
             if header.offset == 0:
                 self._serial, self._body = header.serial, b""

@@ -1,4 +1,4 @@
-"""Names that are too long for the INFO reply."""
+"""Board names that are too long for the INFO reply."""
 
 import json
 import socket
@@ -20,16 +20,18 @@ V7 = "colorlight_5a_75b_v7"
 
 @pytest.fixture
 def name_with(monkeypatch):
-    """The name of a V7 card whose DDP port answers each query with `answer(query)`."""
+    """Yield a function that looks up a V7 card's name, with `answer(query)` as its DDP reply."""
     with socket.socket(type=socket.SOCK_DGRAM) as ddp:
         ddp.bind(("127.0.0.1", 0))
         monkeypatch.setattr(board_name, "DDP_PORT", ddp.getsockname()[1])
 
         def serve(answer):
+            """Reply to one DDP query with `answer(query)`."""
             query, sender = ddp.recvfrom(100)
             ddp.sendto(answer(query), sender)
 
         def name(answer):
+            """Return the card's full name, while a thread answers the DDP query."""
             threading.Thread(target=serve, args=[answer], daemon=True).start()
             return board_name.full_name(plan(described(board=V7)).info, "udp://127.0.0.1")
 
@@ -37,6 +39,7 @@ def name_with(monkeypatch):
 
 
 def status(model):
+    """Return a DDP status reply that reports this model name."""
     return bytes(10) + json.dumps({"status": {"mod": model}}).encode()
 
 

@@ -1,4 +1,4 @@
-"""A client's end, against the stand-in for release 0.3's server."""
+"""The client side of sharing a board, tested against an imitation of release 0.3's server."""
 
 import contextlib
 import copy
@@ -23,6 +23,10 @@ LIMIT_FIELD = 3
 
 @contextlib.contextmanager
 def server(**changes):
+    """Run the imitation server, and yield the list of settings and frames that it receives.
+
+    `changes` override fields of its endpoint, and `shorter_by` removes LEDs from lane 1.
+    """
     recording = copy.deepcopy(recorded(V0_3, "sharing"))
     (seat,) = recording["notice"]["seats"]
     seat["lanes"][1]["leds"] -= changes.pop("shorter_by", 0)
@@ -33,14 +37,15 @@ def server(**changes):
 
 @pytest.fixture(autouse=True)
 def _new_folder(monkeypatch, tmp_path):
+    """Give each test its own folder of servers."""
     monkeypatch.setenv("WS2812_SERVERS", str(tmp_path / "servers"))
-    # Each search for servers connects to it, faster than a busy computer accepts.
+    # Every search for servers makes a connection, which can overflow the default listen queue.
     monkeypatch.setattr("socketserver.UnixStreamServer.request_queue_size", 128)
 
 
 @pytest.fixture
 def requests(monkeypatch):
-    """Makes the stand-in accept the requests that are newer than it, and notes all but READ."""
+    """Make the server accept the newer client requests, and return a log of all but READ."""
     recorded_requests, obey = [], ClientSession._obey
 
     def note(session, command, tag, argument, body):
@@ -52,6 +57,7 @@ def requests(monkeypatch):
 
 
 def show(strip, *limits):
+    """Show a white frame under these source limits, and wait until it is shown."""
     strip.show_limited(np.full((len(strip), 3), 255, np.uint8), frozenset(limits), wait=True)
     strip.flush()
 

@@ -52,7 +52,7 @@ def test_a_damaging_cable_loses_frames_but_not_the_last_and_says_how_many(bench)
 
 def test_lost_replies_are_asked_for_again(bench, monkeypatch):
     board, take, losses = bench.board, bench.virtual.take_received, iter(range(40))
-    board.link.virtual = False  # so that it asks again as soon as it would of a real one
+    board.link.virtual = False  # use a physical board's short retry interval
     board.link.patience = 60
     monkeypatch.setattr(
         bench.virtual, "take_received", lambda: take() * (next(losses, None) is None)
@@ -93,7 +93,7 @@ def test_a_port_with_no_board_behind_it(monkeypatch):
 
 
 def test_a_port_that_never_tells_what_waits_is_read_in_blocks(bench, monkeypatch):
-    """As pyftdi's are."""
+    """pyftdi's ports always report `in_waiting` as 0."""
     monkeypatch.setattr(type(bench.cable), "in_waiting", 0)
     link = bench.board.link
     link.send(Command.READ, Kind.INFO)

@@ -1,4 +1,4 @@
-"""Other hosts reach a card while a program streams to it, or idles on it."""
+"""Another host changes a card while a program is streaming to it or idle on it."""
 
 import signal
 import time
@@ -29,6 +29,7 @@ def card():
 
 @pytest.fixture(autouse=True)
 def _quick(monkeypatch, tmp_path):
+    """Check cards more often, lengthen the reply timeout, and work in a temporary folder."""
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(signal, "signal", lambda *_: None)
     monkeypatch.setattr("amaranth_ws2812.host.device.other_hosts.CHECK_INTERVAL_S", 0.02)
@@ -36,6 +37,7 @@ def _quick(monkeypatch, tmp_path):
 
 
 def open_white_strip(port, **options):
+    """Open a reconnecting strip, show white on it, and return it."""
     strip = Strip(port, reconnect=True, **options)
     strip.fill("white")
     strip.show()
@@ -44,6 +46,8 @@ def open_white_strip(port, **options):
 
 
 def run_until(condition, strip, streams):
+    """Keep sending frames or, unless `streams`, only keep-alives, until `condition()` is true."""
+
     def step():
         strip.show() if streams else strip.sleep(0)
         return condition()
@@ -52,10 +56,12 @@ def run_until(condition, strip, streams):
 
 
 def draws_about(card, limit):
+    """Return a predicate: the card's last frame draws between 90 % and 100 % of `limit` mA."""
     return lambda: card.shown() and 0.9 * limit < milliamps(card.shown()[-1]) <= limit
 
 
 def set_limit(card, scope, limit):
+    """Set a limit as another host would: on lane 0 if `scope` is "[[lane]]", else on the board."""
     Path("other.toml").write_text(f"{scope}\nleds = 60\nmax_current = {limit}")
     words = (
         ("fill", "white", "--config", "other.toml") if scope else ("set", "--max-current", limit)

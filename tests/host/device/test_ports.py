@@ -35,7 +35,7 @@ def test_a_missing_a_busy_and_a_forbidden_port(tmp_path, monkeypatch):
 
 @pytest.fixture
 def plug(monkeypatch):
-    """Adds to the list of ports, in the form that pyserial gives."""
+    """Return a function that adds a fake FTDI port to pyserial's list of ports."""
 
     def plug(device, serial_number, location, pid=0x6010, product=None):
         found.append(port := ListPortInfo(device, skip_link_detection=True))
@@ -153,6 +153,8 @@ def test_a_port_that_vanishes_as_it_is_opened_is_disconnected(plug, monkeypatch)
 
 @pytest.fixture
 def terminal_with_glibc_2_42(monkeypatch):
+    """Yield a pseudo-terminal whose `tcsetattr` rejects non-standard rates, as glibc 2.42 does."""
+
     def tcsetattr(file, when, settings, real=termios.tcsetattr):
         if settings[4] == ports.BOTHER:
             raise termios.error(errno.EINVAL, "Invalid argument")

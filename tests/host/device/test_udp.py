@@ -1,4 +1,4 @@
-"""`udp://`, on loopback."""
+"""The `udp://` port, tested against simulated cards on loopback."""
 
 import json
 import random
@@ -25,13 +25,14 @@ def card():
 
 
 def run_command(*words, status=0):
+    """Run a `ws2812` command, check its exit status, and return its stdout and stderr."""
     done = main("host", *words)
     assert done[0] == status, done[2]
     return done[1] + done[2]
 
 
 def drop_first(command, count):
-    """The first few requests of a kind."""
+    """Return a predicate for `loses` that matches the first `count` datagrams with this command."""
     left = iter(range(count))
     return lambda datagram: datagram[0] == command and next(left, None) is not None
 
@@ -130,7 +131,7 @@ def test_a_url_that_makes_no_sense(rest):
 
 @pytest.mark.long
 def test_doctor_finds_a_card():
-    """It broadcasts, so it runs in a network namespace that holds nothing else."""
+    """Runs in an empty network namespace, so that the broadcast reaches nothing else."""
     script = """
         import subprocess, sys
         from amaranth_ws2812.host.cli import main

@@ -1,4 +1,4 @@
-"""A board with strips on it, and a cable that can be pulled."""
+"""A simulated board with strips attached, and a cable that can be unplugged."""
 
 import functools
 from dataclasses import dataclass, field, replace
@@ -20,7 +20,7 @@ WHITE_STILL = encode([("white", [(1000, bytes([255] * 3 * 8))])], (8,))
 
 @dataclass(frozen=True)
 class BuildKind:
-    """A build, and what it is at power-on. The limits that it has then are ceilings."""
+    """A board build to test, with its lanes and limits at power-on. Those limits are ceilings."""
 
     bench: type
     build: dict
@@ -31,13 +31,16 @@ class BuildKind:
 
     @functools.cached_property
     def design(self):
+        """The design that the build options produce."""
         return self.bench(self.build, **self.stored).design
 
     def power_on(self):
+        """Return the state that is expected at power-on."""
         sender = "show" if self.stored else None
         return Expected(self.lanes, dark(self.lanes), sender, self.max_current)
 
     def clamp_to_ceilings(self, lanes):
+        """Return the lanes with each limit lowered to the built-in ceiling."""
         pairs = zip(lanes, self.lanes, strict=True)
         return tuple(
             lane._replace(max_current=lowest_limit(lane.max_current, built.max_current))
@@ -45,11 +48,13 @@ class BuildKind:
         )
 
     def with_settings(self, expected, settings):
+        """Return the expected state with new settings, and its limit lowered to the ceiling."""
         expected = replace(expected, **settings)
         return replace(expected, max_current=lowest_limit(expected.max_current, self.max_current))
 
 
 def lowest_limit(*limits):
+    """Return the lowest non-zero limit, or 0 if there is none."""
     return min(filter(None, limits), default=0)
 
 
@@ -64,6 +69,8 @@ KINDS = {
 
 
 class PulledCable(Cable):
+    """A cable whose reads and writes raise OSError once `is_pulled` is set."""
+
     is_pulled = False
 
     def _count_arrivals(self):
@@ -75,18 +82,21 @@ class PulledCable(Cable):
         return super().write(data)
 
     def _check(self):
+        """Raise OSError if the cable is unplugged."""
         if self.is_pulled:
             raise OSError("unplugged")
 
 
 class Rig:
+    """One simulated board, the bytes that its strips hold, and the state it is expected to have."""
+
     def __init__(self, name, kind):
         self.name, self.kind = name, kind
         self.cable, self.can_be_opened = None, True
         self.switch_on()
 
     def switch_on(self):
-        """The strips lose their power too. A cable stays in."""
+        """Power-cycle the board and its strips. A connected cable stays plugged in."""
         self.board = self.kind.bench(self.kind.design, **self.kind.stored).virtual
         if self.kind.stored:
             self.board.run(3e6)
@@ -97,6 +107,7 @@ class Rig:
         self.check()
 
     def open(self):
+        """Return a new cable to the board, or raise `Disconnected` while the board is unplugged."""
         if not self.can_be_opened:
             raise Disconnected(f"there is no port {self.name}")
         self.cable = PulledCable(self.board)
@@ -104,9 +115,12 @@ class Rig:
         return self.cable
 
     def check(self):
-        """LEDs keep their codes until they are sent others, and lanes latch together."""
+        """Run the board until idle, and assert that the limits held and the LEDs are right.
+
+        LEDs keep their values until they are sent new ones, and all lanes latch together.
+        """
         expected = self.expected
-        # A stored show never rests, and goes on under the old limits until new ones reach it.
+        # A stored show is never idle, and plays under the old limits until the new ones arrive.
         self.board.settle(2e6 if self.kind.stored else 5e9)
         either = [expected, *[self._checked] * (self._checked.sender == "show")]
         for scan in scans(list(self.board.frames)):
@@ -124,7 +138,10 @@ class Rig:
             assert (abs(self.strips - codes) <= slack).all(), self.report()
 
     def report(self):
+        """Return a failure message with the expected state, and actual and expected bytes."""
+
         def brief(strips):
+            """Return each strip's bytes as a list of integers, without trailing zeros."""
             return [np.trim_zeros(strip.round().astype(int), "b").tolist() for strip in strips]
 
         state = replace(self.expected, picture=[])

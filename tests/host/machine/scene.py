@@ -1,4 +1,4 @@
-"""What the steps share: their choices, and the record of what each board should be."""
+"""The state machine's helpers: random choices, and tracking each board's expected state."""
 
 import logging
 import shutil
@@ -12,29 +12,30 @@ from .oracle import Lane
 
 TIMEOUT_S = 0.01
 ORDERS = ("GRB", "RGB", "GRBW")
-#: The library runs on the first.
+#: Two computers, each with its own cache. The library always runs on HERE.
 HERE, THERE = "here", "there"
 
 
 class MachineBase(RuleBasedStateMachine):
-    """The machine without its steps."""
+    """The state and helper methods of the state machine. `Machine` adds the rules."""
 
     def __init__(self, kind, environment):
         super().__init__()
         self.kind, self.environment, self.strip, self.computer = kind, environment, None, HERE
-        #: The boards of the program that runs.
+        #: The rigs that the running program uses.
         self.used = []
-        #: What the library wants of each board that it has lost.
+        #: The library's target state for each disconnected board.
         self.disconnected = {}
-        #: What each board showed before it timed out under the library.
+        #: What each board showed before it timed out while the library had it open.
         self.timed_out = {}
         #: A program takes as long to start as ten other steps, so only some steps may start one.
         self.steps = self.programs = 0
         self.has_restarted = False
 
-    # Choices
+    # Random choices
 
     def new_lanes(self, rng):
+        """Return two random lanes."""
         lengths = rng.choice([(4, 4), (4, 4), (4, 5), (3, 0), (0, 5), (5, 1), (8, 0)])
         limits = (0, 0, 60, 150) if self.kind.has_light else (0,)
         return tuple(
@@ -45,7 +46,7 @@ class MachineBase(RuleBasedStateMachine):
         )
 
     def some_lanes(self, rng):
-        """None, new ones, or the first board's with one of them changed or limited."""
+        """Choose lanes to specify: None, new ones, or the first board's with at most one changed."""
         if self.fixed_lanes:
             return self.fixed_lanes
         (first, second), (new, other) = self.used[0].expected.lanes, self.new_lanes(rng)
@@ -54,6 +55,7 @@ class MachineBase(RuleBasedStateMachine):
         return rng.choice([None, None, (first, second), (limited, second), mixed, (new, other)])
 
     def some_settings(self, rng):
+        """Return a random subset of the limit, brightness and timeout settings."""
         choices = {
             "max_current": (0, 80, 200, 400),
             "brightness": (0, 0.5, 1, 1),
@@ -63,7 +65,7 @@ class MachineBase(RuleBasedStateMachine):
         return {name: rng.choice(choices[name]) for name in names}
 
     def some_lane(self, rng, lanes=None):
-        """A board, one of its pins, and that pin's number among all."""
+        """Choose a lane with LEDs, and return its rig, pin and number across all boards."""
         pins = [
             (rig, pin, 2 * place + pin)
             for place, rig in enumerate(self.used)
@@ -72,12 +74,14 @@ class MachineBase(RuleBasedStateMachine):
         ]
         return rng.choice(pins)
 
-    # What the manual says of each act
+    # The expected effect of each action, according to the manual
 
     def wanted(self, rig):
+        """Return a rig's expected state or, while it is disconnected, the library's target."""
         return self.disconnected.get(rig, rig.expected)
 
     def expect(self, change):
+        """Update the expected state of each rig in use to `change(rig, old_state)`."""
         for rig in self.used:
             if rig in self.disconnected:
                 self.disconnected[rig] = change(rig, self.disconnected[rig])
@@ -85,6 +89,7 @@ class MachineBase(RuleBasedStateMachine):
                 rig.expected = change(rig, rig.expected)
 
     def expect_lanes(self, lanes_of, *, keep=False):
+        """Expect each rig in use to have the lanes `lanes_of(old_state)`, within its ceilings."""
         self.timed_out.clear()
         self.expect(
             lambda _, old: old.with_lanes(
@@ -93,19 +98,23 @@ class MachineBase(RuleBasedStateMachine):
         )
 
     def expect_settings(self, given):
+        """Expect each rig in use to have the `given` settings, within its ceiling."""
         self.expect(lambda _, old: self.kind.with_settings(old, given))
         self.timed_out = {
             rig: self.kind.with_settings(old, given) for rig, old in self.timed_out.items()
         }
 
     def expect_drawing(self, parts):
+        """Expect new pixels on the LEDs. `parts` maps each rig to its pixels by lane number."""
         self.timed_out.clear()
         self.expect(lambda rig, old: old.with_pixels(parts.get(rig, {}), self.computer))
 
     def is_all_known(self):
+        """Return whether the current computer knows the picture on every rig in use."""
         return all(self.wanted(rig).is_known_to(self.computer) for rig in self.used)
 
     def loses_unknown_light(self, drawn_rig, drawn_pin):
+        """Return whether drawing on one lane would blank a lit lane sent by someone else."""
         return any(
             pixels.any()
             for rig in self.used
@@ -115,9 +124,11 @@ class MachineBase(RuleBasedStateMachine):
         )
 
     def can_afford_a_program(self, count=1):
+        """Return whether the run's time budget allows `count` more programs to be started."""
         return self.programs + count <= 3 + self.steps // 10
 
     def begin(self, rng, computer):
+        """Start a new program on `computer`, and choose which rigs it uses."""
         self.programs += 1
         self.computer = self.environment.computer = computer
         self.used = rng.choice([self.rigs, self.rigs, self.rigs[:1], self.rigs[::-1]])
@@ -125,7 +136,7 @@ class MachineBase(RuleBasedStateMachine):
 
 
 class Environment(logging.Handler):
-    """The ports, each computer's cache folder, and what the host has warned of."""
+    """Patches the host's ports and cache folders for the test, and collects its warnings."""
 
     def __init__(self, monkeypatch, folder):
         super().__init__()
@@ -145,13 +156,14 @@ class Environment(logging.Handler):
         monkeypatch.setattr(logging.getLogger("ws2812"), "propagate", False)
 
     def start(self, rigs, rng):
+        """Reset the caches for a new run, make `rigs` the available ports, and return them."""
         shutil.rmtree(self._caches, ignore_errors=True)
         self._rigs, self._tags = {rig.name: rig for rig in rigs}, rng
         self._threads = set(threading.enumerate())
         return rigs
 
     def close(self, strip):
-        """Ends its search for a board too, as a program's end does: two hosts share no port."""
+        """Close the strip, and wait for its reconnect threads so that the ports are free."""
         strip.close()
         for thread in set(threading.enumerate()) - self._threads:
             thread.join()

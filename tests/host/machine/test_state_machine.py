@@ -1,4 +1,7 @@
-"""The library and the commands, in any order, against the oracle. `make steps` runs many more."""
+"""Runs random sequences of library calls and commands, and compares the LEDs with the oracle.
+
+`make steps` runs many more steps.
+"""
 
 import itertools
 import math
@@ -29,16 +32,19 @@ from ...support import random_pixels
 from .rig import KINDS, Rig
 from .scene import HERE, ORDERS, THERE, TIMEOUT_S, Environment, MachineBase
 
-# A step draws one number and makes its choices from that: many draws would cost more than the step.
+# Each step draws only a seed from Hypothesis, since many draws would take longer than the step.
 rngs = st.integers(0, 1 << 32).map(random.Random)
 while_open = precondition(lambda self: self.strip is not None)
 
 
 class Machine(MachineBase):
+    """A Hypothesis state machine whose rules are commands, library calls and external events."""
+
     @initialize(boards=st.integers(1, 2), rng=rngs)
     def switch_on(self, boards, rng):
+        """Create and power on one or two rigs."""
         self.rigs = self.environment.start([Rig(name, self.kind) for name in "ab"[:boards]], rng)
-        # A host that stands in for a board must be given the same lanes each time.
+        # Without the light block the host emulates lane options, so every program needs the same.
         self.fixed_lanes = None if self.kind.has_light else self.new_lanes(rng)
 
     def teardown(self):
@@ -59,7 +65,8 @@ class Machine(MachineBase):
     @precondition(lambda self: self.strip is None and self.can_afford_a_program())
     @rule(verb=st.sampled_from(["fill", "fill --lane", "off", "off --lane", "set"]), rng=rngs)
     def command(self, verb, rng):
-        # Without the light block only a count tells frames apart, and a restart begins it anew.
+        """Run `fill`, `off` or `set` with random options, and update the expected state."""
+        # Without the light block only the frame counter tells frames apart, and restarts reset it.
         tells_senders_apart = self.kind.has_light or not self.has_restarted
         self.begin(rng, rng.choice([HERE, HERE, THERE]) if tells_senders_apart else HERE)
         lanes, given = self.some_lanes(rng), self.some_settings(rng)
@@ -102,12 +109,14 @@ class Machine(MachineBase):
             self.expect_drawing(parts)
 
     def assert_warning(self, *, needed, allowed):
+        """Assert that the "go dark" warning appeared if `needed`, and only if `allowed`."""
         warned = any("go dark" in warning for warning in self.environment.warnings)
         assert warned if needed else allowed or not warned, self.environment.warnings
 
     @precondition(lambda self: self.strip is None and self.kind.stored)
     @rule(rng=rngs)
     def start_the_stored_show(self, rng):
+        """Run `shows start` on a random rig, if it has enough LEDs for the show."""
         self.environment.computer, rig = HERE, rng.choice(self.rigs)
         if sum(lane.leds for lane in rig.expected.lanes) >= 8:
             assert main("host", "shows", "start", "--port", rig.name)[0] == 0
@@ -119,6 +128,7 @@ class Machine(MachineBase):
     @precondition(lambda self: self.strip is None)
     @rule(rng=rngs)
     def open(self, rng):
+        """Open a `Strip` with random lanes and settings."""
         self.begin(rng, HERE)
         lanes, given = self.some_lanes(rng), self.some_settings(rng)
         tables = {"lane": [lane._asdict() for lane in lanes]} if lanes else {}
@@ -127,7 +137,7 @@ class Machine(MachineBase):
         before = [rig.expected.max_current or math.inf for rig in self.used]
         self.expect_lanes(lambda old: lanes or old.lanes)
         self.expect_settings(given)
-        # Opening dims at once to a limit that falls. Other settings wait for the next frame.
+        # Opening applies a lower limit at once. Other settings wait for the next frame.
         falls = all(0 < rig.expected.max_current < min(before) for rig in self.used)
         if given.keys() - {"timeout"} and not falls:
             self.strip.configure(**given)
@@ -135,16 +145,18 @@ class Machine(MachineBase):
     @precondition(lambda self: self.strip is not None and self.can_afford_a_program(3))
     @rule()
     def close(self):
+        """Close the strip, and power-cycle any board that is still disconnected."""
         self.environment.close(self.strip)
         for rig in self.disconnected:
             rig.can_be_opened = True
-            rig.switch_on()  # or whether this computer still knows its picture is anyone's guess
+            rig.switch_on()  # otherwise it is unpredictable whether the cached frame is valid
             self.has_restarted = True
         self.strip, self.used, self.disconnected, self.timed_out = None, [], {}, {}
 
     @while_open
     @rule(rng=rngs)
     def show(self, rng):
+        """Show random pixels on the whole strip."""
         rest = iter(self.paint(self.strip, rng))
         self.strip.show(wait=rng.random() < 0.7)
         self.expect_drawing(
@@ -160,6 +172,7 @@ class Machine(MachineBase):
     @while_open
     @rule(rng=rngs)
     def show_one_lane(self, rng):
+        """Show random pixels on one random lane, and check the warning about the other lanes."""
         rig, pin, number = self.some_lane(rng)
         pixels = self.paint(lane := self.strip.lane(number), rng)
         self.environment.warnings.clear()
@@ -169,6 +182,7 @@ class Machine(MachineBase):
         self.expect_drawing({rig: {pin: pixels}})
 
     def paint(self, leds, rng):
+        """Fill a strip or lane with random pixels, and return them as RGBW."""
         count, channels = leds.pixels.shape
         pixels = np.zeros((count, 4), int)
         pixels[:, :channels] = random_pixels(count, seed=rng.getrandbits(32), channels=channels)
@@ -178,6 +192,7 @@ class Machine(MachineBase):
     @precondition(lambda self: self.strip is not None and self.kind.has_light)
     @rule(rng=rngs)
     def configure(self, rng):
+        """Apply random settings with `Strip.configure`."""
         given = self.some_settings(rng)
         note(f"# {given}")
         self.strip.configure(**given)
@@ -186,6 +201,7 @@ class Machine(MachineBase):
     @precondition(lambda self: self.strip is not None and self.kind.has_light)
     @rule(lengths=st.sampled_from([(4, 4), (4, 5), (3, 0)]), order=st.sampled_from([None, *ORDERS]))
     def set_lanes(self, lengths, order):
+        """Change the lanes with `Strip.set_lanes`."""
         self.strip.set_lanes(lengths, order)
         self.expect_lanes(
             lambda old: [
@@ -197,15 +213,17 @@ class Machine(MachineBase):
     @while_open
     @rule()
     def sleep(self):
+        """Call `Strip.sleep`, which should light any board that has timed out again."""
         self.strip.sleep(TIMEOUT_S / 2 * any(rig.expected.timeout for rig in self.used))
         for rig in [rig for rig in self.timed_out if rig.expected.timeout]:
             rig.expected = self.timed_out.pop(rig)
 
-    # The world
+    # External events
 
     @precondition(lambda self: any(rig.expected.timeout for rig in self.rigs))
     @rule()
     def fall_silent(self):
+        """Run each board that has a timeout, without requests, until the timeout expires."""
         for rig in [rig for rig in self.rigs if rig.expected.timeout]:
             rig.board.run((TIMEOUT_S + 0.005) * 1e9)
             if rig not in self.free_rigs() and rig.expected.sender == HERE:
@@ -213,12 +231,14 @@ class Machine(MachineBase):
             rig.expected = replace(rig.expected.blank(), sender=self.kind.power_on().sender)
 
     def free_rigs(self):
+        """Return the rigs that the library does not have open, or has lost its connection to."""
         held = [] if self.strip is None else self.used
         return [rig for rig in self.rigs if rig not in held or rig in self.disconnected]
 
     @precondition(lambda self: self.kind.has_light and self.free_rigs())
     @rule(rng=rngs)
     def send_a_raw_frame(self, rng):
+        """Send a random frame straight to a free board, as a third-party sender would."""
         rig = rng.choice(self.free_rigs())
         lengths = [lane.leds for lane in rig.expected.lanes]
         pixels = random_pixels(sum(lengths), seed=rng.getrandbits(32))
@@ -227,18 +247,20 @@ class Machine(MachineBase):
         rig.expected = replace(rig.expected, picture=picture, sender="raw")
 
     def disconnect(self, rig):
+        """Make a rig impossible to open, and remember the library's target state for it."""
         rig.can_be_opened = False
         self.disconnected.setdefault(rig, self.timed_out.pop(rig, rig.expected))
 
     @precondition(lambda self: self.strip is not None and not self.disconnected)
     @rule(rng=rngs)
     def unplug(self, rng):
+        """Pull the cable of a random board that the library has open."""
         self.disconnect(rig := rng.choice(self.used))
         rig.cable.is_pulled = True
 
     @rule(rng=rngs)
     def restart(self, rng):
-        """With its cable in, the library can learn of it only from its next request."""
+        """Power-cycle a random board. The library only notices with its next request."""
         rig = rng.choice(self.rigs)
         is_noticed_late = rig not in self.free_rigs()
         if is_noticed_late:
@@ -251,6 +273,7 @@ class Machine(MachineBase):
     @precondition(lambda self: self.disconnected)
     @rule(rng=rngs)
     def plug_in(self, rng):
+        """Make a disconnected board available again, and wait until the library has reconnected."""
         wanted = self.disconnected.pop(rig := rng.choice(list(self.disconnected)))
         rig.can_be_opened = True
         deadline = time.monotonic() + 60
@@ -259,13 +282,14 @@ class Machine(MachineBase):
             time.sleep(0.001)
         if wanted.sender != HERE:  # the library has no frame for it
             left = rig.expected.with_lanes(wanted.lanes, HERE)
-            if wanted.sender is None and left.sender is not None:  # but it wants darkness
+            if wanted.sender is None and left.sender is not None:  # but its target is dark
                 left = replace(wanted, sender=HERE)
             wanted = replace(wanted, picture=left.picture, sender=left.sender)
         rig.expected = wanted
 
 
 def as_toml(lane):
+    """Return the body of the [[lane]] table that describes a lane."""
     return "".join(
         f"{key} = {str(value).lower() if key == 'reverse' else repr(value)}\n"
         for key, value in lane._asdict().items()
@@ -273,6 +297,7 @@ def as_toml(lane):
 
 
 def run(kind, steps, environment):
+    """Run the state machine on one kind of build, with fixed seeds, for at least `steps` steps."""
     for turn in itertools.count():
         if environment.steps >= steps:
             return

@@ -1,4 +1,4 @@
-"""Our names, arguments and constants, against the source of the packages that we stand in for."""
+"""Compares the drop-in modules' names, arguments and constants with the original packages'."""
 
 import ast
 import inspect
@@ -17,6 +17,7 @@ pytestmark = [pytest.mark.install, pytest.mark.xdist_group("libraries")]
 
 @pytest.fixture(scope="module")
 def libraries(tmp_path_factory):
+    """Download `rpi_ws281x` and Adafruit's `neopixel`, and return the folder that holds them."""
     folder = tmp_path_factory.mktemp("libraries")
     wanted = "rpi_ws281x==5.0.0", "adafruit-circuitpython-neopixel==6.4.2"
     run("pip", "download", "--no-deps", "--no-binary", "rpi_ws281x", "--dest", folder, *wanted)
@@ -24,17 +25,22 @@ def libraries(tmp_path_factory):
 
 
 def rpi_source(libraries, path):
+    """Return the text of one file in the source archive of `rpi_ws281x`."""
     with tarfile.open(libraries / "rpi_ws281x-5.0.0.tar.gz") as archive:
         return archive.extractfile(f"rpi_ws281x-5.0.0/{path}").read().decode()
 
 
 def star_import(module):
+    """Return the names and values that `from module import *` defines."""
     exec(f"from {module.__name__} import *", names := {})
     return names
 
 
 def assert_same_interface(nodes, ours):
-    """Gives the names that it has checked."""
+    """Assert that the namespace `ours` matches each definition in the AST `nodes`.
+
+    Returns the names that were checked.
+    """
     checked = []
     for node in nodes:
         if isinstance(node, ast.ClassDef):
@@ -55,13 +61,14 @@ def assert_same_interface(nodes, ours):
 
 
 def stub_function(node):
-    """A function with those arguments, and none of that code."""
+    """Return an empty function with the same parameters as a function's AST node."""
     for argument in (*node.args.args, *node.args.kwonlyargs):
         argument.annotation = None
     return eval(f"lambda {ast.unparse(node.args)}: None")
 
 
 def arguments(function):
+    """Return the name, kind and default of each parameter, except `self` and `cls`."""
     found = inspect.signature(function).parameters.values()
     return [(a.name, a.kind, a.default) for a in found if a.name not in ("self", "cls")]
 

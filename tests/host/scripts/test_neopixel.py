@@ -20,7 +20,7 @@ ANIMATIONS = {
 
 
 class Wire(PixelBuf):
-    """Keeps the bytes that Adafruit's driver would put on the wire."""
+    """A reference pixel buffer that records the bytes that Adafruit's driver would send."""
 
     def __init__(self, n, order, **options):
         super().__init__(n, byteorder=order, **options)
