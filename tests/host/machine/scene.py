@@ -46,7 +46,7 @@ class MachineBase(RuleBasedStateMachine):
         )
 
     def some_lanes(self, rng):
-        """Choose lanes to specify: None, new ones, or the first board's with at most one changed."""
+        """Choose lanes to specify: None, new ones, or the current ones with at most one changed."""
         if self.fixed_lanes:
             return self.fixed_lanes
         (first, second), (new, other) = self.used[0].expected.lanes, self.new_lanes(rng)
