@@ -83,7 +83,8 @@ def typed_limits(options: Options, lane_counts: Sequence[int]) -> dict[int | Non
     explicit: dict[int | None, float] = {}
     if options.max_current is not None and options.typed("max_current"):
         explicit[None] = options.max_current
-    for pin, table in enumerate(options.lane or () if options.typed("lane") else ()):
+    tables = options.lane if options.typed("lane") else ()
+    for pin, table in enumerate(tables or ()):
         if table.max_current is not None:
             explicit |= {
                 sum(lane_counts[:board]) + pin: table.max_current

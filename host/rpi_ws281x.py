@@ -264,7 +264,8 @@ def _colour_order_of(strip_type: int) -> str:
 
 def __getattr__(name: str) -> object:
     """Raise AttributeError, with a hint if the name belongs to the Raspberry Pi's C driver."""
-    hint = "; the Pi's driver is not here, so use PixelStrip" * ("ws2811_" in name.lower())
+    is_driver_name = "ws2811_" in name.lower()
+    hint = "; the Pi's driver is not here, so use PixelStrip" if is_driver_name else ""
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}{hint}")
 
 

@@ -145,7 +145,7 @@ class ScriptLanes:
         An order or chip in the configuration overrides `order`.
         """
         lanes, taken = strip.surface.lanes, self._lane_of_pin.values()
-        lengths = [lane.leds * (pin in taken) for pin, lane in enumerate(lanes)]
+        lengths = [lane.leds if pin in taken else 0 for pin, lane in enumerate(lanes)]
         lengths[number] = max(pixels, 1) * lanes[number].group
         orders = [lane.order for lane in lanes]
         if not lane_options(self._options, number).given("order", "chip"):
@@ -155,7 +155,7 @@ class ScriptLanes:
             self._options.only("null", "lane", "max_current"), leds=lengths, order=orders
         )
         # Select this lane, as `--lane` would, so that the lanes already claimed keep their picture.
-        strip.change_lanes(replace(options, drawn_on=(str(number),) * bool(taken)))
+        strip.change_lanes(replace(options, drawn_on=(str(number),) if taken else ()))
 
 
 def _without_limits(options: Options) -> Options:
@@ -167,7 +167,7 @@ def _without_limits(options: Options) -> Options:
 def _canonical_pin_name(pin: object) -> str:
     """Return a pin's normalised name: 18, `board.D18` and Blinka's pin D18 are all "d18"."""
     name = str(pin).casefold().removeprefix("board.")
-    return "d" * name.isdigit() + name
+    return f"d{name}" if name.isdigit() else name
 
 
 LANES = ScriptLanes()

@@ -356,17 +356,18 @@ def _plan_board(board: Board, setup: Setup, options: Options) -> State:
     # A show that has ended leaves its lane limits on the board. A new limit for that lane replaces
     # the show's. A new limit for the board restores the lanes' earlier limits, unless only some
     # lanes are being drawn, since the show's picture may then remain on the others.
-    left = {
+    earlier = {
         pin: earlier_ma
         for pin, earlier_ma in board.wanted.earlier_lane_limits.items()
         if table_of(options, pin).max_current is None
     }
-    restores_lane_limits = bool(left) and options.max_current is not None and not keep_picture
+    restores_lane_limits = bool(earlier) and options.max_current is not None and not keep_picture
     if restores_lane_limits:
         lanes = (
-            replace(x, max_current=left.get(n, x.max_current)) for n, x in enumerate(setup.lanes)
+            replace(lane, max_current=earlier.get(pin, lane.max_current))
+            for pin, lane in enumerate(setup.lanes)
         )
-        setup, left = replace(setup, lanes=tuple(lanes)), {}
+        setup, earlier = replace(setup, lanes=tuple(lanes)), {}
     state = board.planned(setup, keep_picture=keep_picture)
     if (
         restores_lane_limits
@@ -374,7 +375,7 @@ def _plan_board(board: Board, setup: Setup, options: Options) -> State:
         and state.wiring.requests_to_change_from(board.wanted.wiring)
     ):
         state = replace(state, frame=DARK)  # only `set` draws the show's last frame again
-    return replace(state, explicit_limit_steps=explicit_limit_steps, earlier_lane_limits=left)
+    return replace(state, explicit_limit_steps=explicit_limit_steps, earlier_lane_limits=earlier)
 
 
 def _warn_if_lanes_differ_from_show(board: Board) -> None:
@@ -410,10 +411,8 @@ def _attach_board_options(port: str, options: Options) -> str:
         return port
     load(f"sim.virtual.protocol_{scheme}")  # pyserial would hide an import error's cause
     url = SimulatedUrl(port)
-    drawing = (LAYOUT, "group") * (
-        len(options.port or ()) > 1
-    )  # no one board has the whole picture
-    url.options = options.only(*OPTIONS_BY_VIRTUAL_SCHEME[scheme], "group", "interpolate").omitting(
-        *drawing
-    )
+    # With several boards, the layout describes the whole picture and fits none of them alone.
+    omitted = (LAYOUT, "group") if len(options.port or ()) > 1 else ()
+    used = (*OPTIONS_BY_VIRTUAL_SCHEME[scheme], "group", "interpolate")
+    url.options = options.only(*used).omitting(*omitted)
     return url

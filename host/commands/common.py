@@ -109,7 +109,9 @@ def format_lengths(lengths: Sequence[int]) -> str:
 
 def warn_of_layout(command: str, options: Options) -> None:
     """Warn that `command`, which draws no picture, uses a layout flag only for its LED count."""
-    for name in () if virtual_board_options(options) else options.typed(*EXTENT):
+    if virtual_board_options(options):
+        return
+    for name in options.typed(*EXTENT):
         warn(f"{command} takes only a number of LEDs from {flag_of(name)}; no board keeps a layout")
 
 

@@ -71,9 +71,9 @@ def _format_settings(light: SimpleNamespace, *, has_shows: bool) -> str:
     parts = [
         f"brightness {100 * light.brightness:.3g}%",
         f"gamma {light.gamma:g}",
-        f"white balance {balance}" * (set(light.white_balance) != {1}),
-        "dithered" * light.dither,
-        "interpolated" * light.interpolate,
+        f"white balance {balance}" if set(light.white_balance) != {1} else "",
+        "dithered" if light.dither else "",
+        "interpolated" if light.interpolate else "",
         f"{after_timeout} after {light.timeout:g} s of silence" if light.timeout else "no timeout",
     ]
     return "; ".join(filter(None, parts))
@@ -95,9 +95,9 @@ def _format_board(facts: dict[str, Any], lanes: dict[str, str]) -> str:
     is_card = "overflowed" in facts
     rows = {
         "board": "{board} on {port}"
-        + ", {baud} baud" * (not is_card)
-        + " (virtual)" * facts["virtual"]
-        + " (a model, not the gateware)" * facts["model"],
+        + ("" if is_card else ", {baud} baud")
+        + (" (virtual)" if facts["virtual"] else "")
+        + (" (a model, not the gateware)" if facts["model"] else ""),
         "chip": ("as each lane has" if len(kinds) > 1 else "{chip}, {order}")
         + ": T0H {t0h_ns} ns, T1H {t1h_ns} ns, period {period_ns} ns, "
         + f"reset {facts['reset_ns'] // 1000} us",
@@ -108,7 +108,7 @@ def _format_board(facts: dict[str, Any], lanes: dict[str, str]) -> str:
         "settings": _format_settings(light, has_shows=has_shows) if facts["light"] else "",
         "current": "about {current_ma} mA; "
         + (f"limited to {light.max_current:.0f} mA" if light.max_current else "no limit")
-        + ("; ceiling {ceiling_ma} mA" * bool(facts["ceiling_ma"])),
+        + ("; ceiling {ceiling_ma} mA" if facts["ceiling_ma"] else ""),
         "shows": player_in_words(facts["player"]) if facts["player"] else "",
         "frames": "{shown} shown, {replaced} replaced",
         "errors": "{damaged} damaged packets, "

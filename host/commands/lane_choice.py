@@ -125,9 +125,8 @@ class LaneChoice:
         lanes = tuple(number for number, source in chosen.items() if source is None)
         scene = self._scene_on_lanes(lanes or None, main_source, surface)
         for number, source in chosen.items():
-            scene = (
-                scene.under(self._scene_on_lanes((number,), source, surface)) if source else scene
-            )
+            if source:
+                scene = scene.under(self._scene_on_lanes((number,), source, surface))
         return scene
 
     def _scene_on_lanes(

@@ -151,7 +151,9 @@ class RecordInputs:
         """Return the name to store for the show that is recorded from the input `name`."""
         if not isinstance(found, Source):
             return found.name
-        return "input" if name == "-" else name if isinstance(found, Solid) else Path(name).stem
+        if name == "-":
+            return "input"
+        return name if isinstance(found, Solid) else Path(name).stem
 
     def _mark_used(self, *names: str) -> None:
         """Record that an input has used these options, so that no warning is given for them."""

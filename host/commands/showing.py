@@ -130,7 +130,9 @@ def make_playback(
 
 def _parse_fps(text: str | None) -> Rate:
     """Parse and check the value of --fps: a number, "max", or None if it was not given."""
-    rate: Rate = None if text is None else "max" if text.lower() == "max" else values.number(text)
+    rate: Rate = None
+    if text is not None:
+        rate = "max" if text.lower() == "max" else values.number(text)
     check_rate(rate)
     return rate
 
@@ -179,18 +181,15 @@ def pattern(arguments: argparse.Namespace) -> None:
         if arguments.options.typed(*GROUPS):
             warn("with no NAME the patterns are only listed, and no option is used")
         return
-    source, fps = (
-        checked(Drawn(arguments.name, **pattern_style(arguments))),
-        _parse_fps(arguments.fps),
-    )
+    source = checked(Drawn(arguments.name, **pattern_style(arguments)))
+    fps = _parse_fps(arguments.fps)
     seconds = None if arguments.seconds is None else values.seconds(arguments.seconds)
     choice = LaneChoice(arguments)
     with Stream(arguments, choice.options) as stream:
         assume_leds(stream.strip)
         scene = choice.build_scene(source, stream.strip.surface)
-        make_playback(stream, choice, scene, fps, wait=not arguments.no_wait).animate(
-            scene, seconds
-        )
+        playback = make_playback(stream, choice, scene, fps, wait=not arguments.no_wait)
+        playback.animate(scene, seconds)
 
 
 def add_to(commands: Commands) -> None:

@@ -47,7 +47,7 @@ def player_in_words(facts: dict[str, Any]) -> str:
         "playing": f"number {facts['show']} plays",
         "waiting": f"number {facts['show']} waits for live frames to time out",
         "stopped": "stopped",
-        "idle": "none plays" + ", and the board keeps trying" * facts["retrying"],
+        "idle": "none plays" + (", and the board keeps trying" if facts["retrying"] else ""),
     }
     faults = [_FAULTS[name] for name in facts["faults"]]
     if facts["fault_passed"]:

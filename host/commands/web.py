@@ -73,7 +73,7 @@ def web(arguments: argparse.Namespace) -> None:
         guard = Guard(
             store.opened.secret if has_listen_address else None,
             wled_api=wled_api,
-            names=arguments.host_name + [host_name(mac)] * announces,
+            names=arguments.host_name + ([host_name(mac)] if announces else []),
         )
 
         stack.enter_context(contextlib.suppress(KeyboardInterrupt))  # while waiting for a board
@@ -180,9 +180,8 @@ def _print_links(address: str, port: int, guard: Guard) -> None:
     ranked = sorted(
         hosts, key=lambda host: (_is_loopback(host), not host.startswith("192.168."), host)
     )
-    links = [
-        f"http://{host}:{port}/" + f"?key={guard.secret}" * bool(guard.secret) for host in ranked
-    ]
+    query = f"?key={guard.secret}" if guard.secret else ""
+    links = [f"http://{host}:{port}/{query}" for host in ranked]
     print("\n".join(f"open {link}" for link in links))
     print_if_offline(address)
     if _is_loopback(address):

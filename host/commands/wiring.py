@@ -111,7 +111,7 @@ def count_leds(board: Board, lane: int) -> int | None:
     returns to the count pin. All lanes are left empty afterwards.
     """
     capacity, size = board.capacity(board.order), len(board.order)
-    lengths = [capacity * (number == lane) for number in range(board.info.lanes)]
+    lengths = [capacity if number == lane else 0 for number in range(board.info.lanes)]
     # Send the requests directly, to skip the idle-current check: these are not real LED counts,
     # and the frame is black.
     body = struct.pack(f"<{len(lengths)}H", *lengths)

@@ -144,7 +144,7 @@ class Board:
         if Feature.LIGHT not in self.features and self.wanted.frame is not None:
             steps = int(self.wanted.frame.sum(dtype=np.uint32))
         used = [lane for lane in self.lanes if lane.leds]
-        idle_ma = sum(lane.idle_ma for lane in used) * self.sized
+        idle_ma = sum(lane.idle_ma for lane in used) if self.sized else 0
         if all(lane.chip.die_ma == self.die_ma for lane in used):
             return milliamps(steps, self.die_ma) + idle_ma
         # The board reports one sum for all lanes, so use the chips' average, weighted by length.
@@ -231,10 +231,9 @@ class Board:
         if settings.interpolate and Feature.INTERPOLATION not in self.features:
             raise self.missing_feature_error("interpolate", "--interpolate")
         settings, wiring = self._clamp_to_ceiling(setup), self._rules.fit(old.wiring, setup)
-        is_new = wiring.requests_to_change_from(old.wiring) or _limit_steps_or_inf(
-            settings
-        ) != _limit_steps_or_inf(old.settings)
-        if wiring.sized and is_new:
+        lanes_change = bool(wiring.requests_to_change_from(old.wiring))
+        limit_changes = _limit_steps_or_inf(settings) != _limit_steps_or_inf(old.settings)
+        if wiring.sized and (lanes_change or limit_changes):
             self._check_limit_above_idle(self._rules.wired_leds(wiring), settings)
         new = self._with_source_limits(
             replace(old, wiring=wiring, settings=settings), old.source_limits
@@ -254,9 +253,8 @@ class Board:
         if source_limits is not None and source_limits != state.source_limits:
             state = self._with_source_limits(self._target_without_source_limits(), source_limits)
         if not self.sized and pixels.any():
-            self._check_limit_above_idle(
-                leds := len(pixels) + self.lanes[0].null, self.setup.settings
-            )
+            leds = len(pixels) + self.lanes[0].null
+            self._check_limit_above_idle(leds, self.setup.settings)
             for limit in state.source_limits:
                 if not limit.lane and limit.milliamps <= leds * self.lanes[0].chip.idle_ma:
                     self.warn_once(f"{limit}, which leaves so many LEDs no light; give --leds")
@@ -278,7 +276,8 @@ class Board:
         state = self.planned(replace(lost.setup, lanes=lanes))
         frame = lost.wanted.frame
         if frame is not None and not (frame is DARK and state.frame is DARK):
-            state = state.with_frame(lost.wanted.pixels()[: None if lost.sized else len(frame)])
+            pixels = lost.wanted.pixels()
+            state = state.with_frame(pixels if lost.sized else pixels[: len(frame)])
         self.wanted = state
 
     def converge(self, mode: FrameFlag = FrameFlag.QUEUE, *, redraw: bool = False) -> None:
@@ -419,8 +418,10 @@ class Board:
         status = self.link.status
         if status.picture != Picture.UNTOLD:
             return status.picture == Picture.DARK
-        has_load = Feature.LIGHT in self.features and self._actual.settings.brightness
-        return not (status.load_steps or status.busy if has_load else status.shown)
+        reports_load = Feature.LIGHT in self.features and self._actual.settings.brightness
+        if reports_load:
+            return not (status.load_steps or status.busy)
+        return not status.shown
 
     def _has_lost_frame(self) -> bool:
         """Return whether the board has gone dark or shows another frame than the last one sent.
@@ -465,11 +466,12 @@ class Board:
         """
         link, old = self.link, self._actual.settings
         changed = [name for name, value in vars(wanted).items() if value != getattr(old, name)]
+        new_tables = tables(wanted) if TABLE_FIELDS.intersection(changed) else ()
         requests = [
             (Command.SET_TABLE, channel, struct.pack("<256H", *levels))
-            for channel, levels in enumerate(tables(wanted) if TABLE_FIELDS & {*changed} else ())
+            for channel, levels in enumerate(new_tables)
         ]
-        for name in sorted(changed, key="limit_steps".__eq__):
+        for name in sorted(changed, key=lambda name: name == "limit_steps"):  # the limit goes last
             value = struct.pack("<I", getattr(wanted, name))
             requests.append((Command.SET, list(vars(wanted)).index(name), value))
         if _limit_steps_or_inf(wanted) < _limit_steps_or_inf(old):

@@ -157,7 +157,8 @@ class ClientRules(LaneRules):
             warn(f"{server} keeps {server_lane.leds} LEDs on lane {pin}; this draws on {lane.leds}")
         keys = ("chip", "order", "null", "reverse", *lane.host_settings.keys() - {"brightness"})
         ignored = [key for key in keys if getattr(lane, key) != getattr(server_lane, key)]
-        ignored += ["limit"] * (round(lane.max_current) != server_lane.max_current)
+        if round(lane.max_current) != server_lane.max_current:
+            ignored.append("limit")
         if lane.leds and ignored:
             warn(f"{server} keeps its own {' and '.join(ignored)} for lane {pin}")
         return self._client_lane(server_lane, lane)
@@ -166,11 +167,8 @@ class ClientRules(LaneRules):
     def _client_lane(server_lane: Lane, lane: Lane) -> Lane:
         """Return the server's lane with the client's length, name, layout and brightness."""
         # The server applies its own lane brightness as well, so divide that out.
-        level = (
-            lane.brightness / server_lane.brightness
-            if lane.brightness < server_lane.brightness
-            else 1.0
-        )
+        is_dimmer = lane.brightness < server_lane.brightness
+        level = lane.brightness / server_lane.brightness if is_dimmer else 1.0
         return replace(
             server_lane, leds=lane.leds, name=lane.name, placing=lane.placing, brightness=level
         )
@@ -227,9 +225,8 @@ class ClientBoard(Board):
             self._sent_covered = self.covered
         if self.wanted.wiring is not self._actual.wiring:
             self._send_lane_limits()
-        if not self._has_set_limit and any(
-            limit.lane is None for limit in self.wanted.source_limits
-        ):
+        has_board_limit = any(limit.lane is None for limit in self.wanted.source_limits)
+        if has_board_limit and not self._has_set_limit:
             # Force the source limit to be sent. The limit that was read may be lower, but it may
             # belong to another client, and would then be lifted when that client leaves.
             self._actual = replace(

@@ -37,9 +37,9 @@ def split_limits(
             limit = replace(limit, lane=None)
 
         lanes = setup.lanes if limit.lane is None else [setup.lanes[limit.lane]]
-        idle_ma = sum(lane.idle_ma for lane in lanes) * setup.sized
+        idle_ma = sum(lane.idle_ma for lane in lanes) if setup.sized else 0
         # The board stores a lane's limit as a multiple of this unit, above the idle current.
-        unit_ma = milliamps(ALLOWANCE_STEPS, lanes[0].chip.die_ma) * (limit.lane is not None)
+        unit_ma = 0 if limit.lane is None else milliamps(ALLOWANCE_STEPS, lanes[0].chip.die_ma)
         if limit.milliamps <= idle_ma + unit_ma:
             warn(f"{subject}, and the dark LEDs already draw {idle_ma:g} mA, so they stay dark")
             host_dimmed_limits.add(replace(limit, milliamps=min(limit.milliamps, idle_ma)))

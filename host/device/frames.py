@@ -109,7 +109,9 @@ class FrameSender:
     def _encode(self, frame: Pixels) -> tuple[int, bytes]:
         """Return the flags and body of a FRAME request, compressed if that makes it shorter."""
         # GUARD makes a board that has restarted, and so lost its limits, refuse the frame.
-        flags = FrameFlag.GUARD | FrameFlag.WHITE * (frame.shape[1] == 4)
+        flags = FrameFlag.GUARD
+        if frame.shape[1] == 4:
+            flags |= FrameFlag.WHITE
         raw, ratio = frame.tobytes(), self._link.info.unpack_ratio
         if self.compress and ratio:
             body = packed_body(block_of(raw), len(raw), ratio)

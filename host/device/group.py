@@ -56,7 +56,8 @@ class Member:
         self._watch = CardWatch() if board.link.is_card else None
         last_frame.restore_frame(board, self.canonical_name)
         # A client's limit note must not overwrite the server's note for the same board.
-        self._note_name = SHARED_SCHEME * isinstance(board, ClientBoard) + self.canonical_name
+        prefix = SHARED_SCHEME if isinstance(board, ClientBoard) else ""
+        self._note_name = prefix + self.canonical_name
         last_frame.restore_limit_origins(board, self._note_name)
         self._saved_limit_note = last_frame.limit_note(board)
 
@@ -103,9 +104,8 @@ class Member:
         try:
             action(self.board)
         except Error:
-            if not (
-                self._watch and self.board.frames.was_refused and self._watch.check(self.board)
-            ):
+            was_refused = self.board.frames.was_refused
+            if not (self._watch and was_refused and self._watch.check(self.board)):
                 raise
             action(self.board)
 
@@ -219,10 +219,8 @@ class Group:
         """Set the source limits for future frames. The current frame is not affected."""
         if limits != self._limits:
             pins = [len(board.lanes) for board in self.boards]
-            self._limits, self._limits_by_board = (
-                limits,
-                [effective.limits for effective in in_force(limits, pins)],
-            )
+            self._limits_by_board = [effective.limits for effective in in_force(limits, pins)]
+            self._limits = limits
 
     def retain_source_limits(self) -> None:
         """Make the limits in effect the boards' own, once the sources that set them have ended."""
@@ -253,16 +251,16 @@ class Group:
         pairs = zip(self.boards, self._limits_by_board, strict=True)
         # The old frame must never be shown under the new frame's higher limit. So wait for any
         # pending redraw first, and afterwards make sure that the new frame was not lost.
-        if drops_a_limit := any(
-            board.wanted.source_limits - source_limits for board, source_limits in pairs
-        ):
+        drops_a_limit = any(board.wanted.source_limits - limits for board, limits in pairs)
+        if drops_a_limit:
             self.each(Board.drain)
         for member, share, source_limits in zip(
             self.members, shares, self._limits_by_board, strict=True
         ):
             member.want(member.board.plan_frame(share, source_limits))
         if len(self.members) == 1:
-            accepted = self.each(lambda board: board.converge(FrameFlag(FrameFlag.QUEUE * wait)))
+            mode = FrameFlag.QUEUE if wait else FrameFlag(0)
+            accepted = self.each(lambda board: board.converge(mode))
         else:
             loaded = self.each(lambda board: board.converge(FrameFlag.HOLD))
             accepted = [

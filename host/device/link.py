@@ -152,22 +152,23 @@ class Link:
         `Disconnected` if the board stops answering.
         """
         self.poll()
-        began, damaged = time.perf_counter(), self.counts["damaged"] + self.corrupted_replies
+        began, errors = time.perf_counter(), self.counts["damaged"] + self.corrupted_replies
         while not done():
             self.poll(block=True)
             now, transfer_seconds = time.perf_counter(), self._transfer_seconds()
             # A virtual board runs at least ten times slower than real time, and far slower still
             # without a C++ compiler.
-            retry_s, patience = (
-                (1 + 100 * transfer_seconds, 5 * self.patience + 20_000 * transfer_seconds)
-                if self.virtual
-                else (3 * REPLY_DELAY_S + transfer_seconds, self.patience + 2 * transfer_seconds)
-            )
-            if self.in_flight and now - max(self._last_reply_at, began) > patience:
+            if self.virtual:
+                retry_s = 1 + 100 * transfer_seconds
+                timeout_s = 5 * self.patience + 20_000 * transfer_seconds
+            else:
+                retry_s = 3 * REPLY_DELAY_S + transfer_seconds
+                timeout_s = self.patience + 2 * transfer_seconds
+            if self.in_flight and now - max(self._last_reply_at, began) > timeout_s:
                 raise Disconnected(f"the board on {self.port.name} has stopped answering")
-            newly_damaged = damaged != (damaged := self.counts["damaged"] + self.corrupted_replies)
+            errors_before, errors = errors, self.counts["damaged"] + self.corrupted_replies
             overdue = now - max(self._last_reply_at, self.sent_at) > retry_s
-            if (newly_damaged or overdue) and not done() and len(self.in_flight) < 200:
+            if (errors != errors_before or overdue) and not done() and len(self.in_flight) < 200:
                 self.send(Command.READ, Kind.STATUS)
 
     def poll(self, *, block: bool = False) -> bytes:

@@ -110,11 +110,11 @@ def adopt_lower_limits(board: Board, found: State, *known_states: State) -> None
         if found_ma and all(abs(found_ma - each) > ROUNDING_MA for each in known_ma):
             # The limit may have been meant for shorter lanes. Keep it just above the idle current
             # of this program's lanes, which is the lowest valid limit.
-            min_ma = sum(lane.idle_ma for lane in lanes) * config.sized + ROUNDING_MA
-            lowered.add(Limit(max(found_ma, min_ma), pin))
+            idle_ma = sum(lane.idle_ma for lane in lanes) if config.sized else 0
+            lowered.add(Limit(max(found_ma, idle_ma + ROUNDING_MA), pin))
     if (setup := with_limits(config, limits_of(config) | lowered)) != config:
         log.warning("another program lowered a limit of the card on %s", board.link.port.name)
-        steps = setup.settings.limit_steps * (setup.settings != config.settings)
+        steps = setup.settings.limit_steps if setup.settings != config.settings else 0
         explicit_limit_steps = int(lowest(board.wanted.explicit_limit_steps, steps))
         board.wanted = replace(board.planned(setup), explicit_limit_steps=explicit_limit_steps)
 

@@ -100,7 +100,8 @@ def servers() -> list[list[Endpoint]]:
     """
     found = []
     with contextlib.suppress(OSError):
-        for path in sorted(folder().glob("*.json")) if CAN_SHARE and is_private(folder()) else ():
+        is_usable = CAN_SHARE and is_private(folder())
+        for path in sorted(folder().glob("*.json")) if is_usable else ():
             with contextlib.suppress(OSError, ValueError, LookupError, TypeError):
                 if (notice := json.loads(path.read_bytes()))["format"] == FORMAT:
                     endpoints = [Endpoint(**endpoint) for endpoint in notice["seats"]]

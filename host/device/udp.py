@@ -34,7 +34,7 @@ def is_card(name: str) -> bool:
 
 def url_of(host: str, port: int) -> str:
     """Return a card's udp:// URL, leaving out the port number if it is the default."""
-    return SCHEME + host + f":{port}" * (port != PORT)
+    return SCHEME + (host if port == PORT else f"{host}:{port}")
 
 
 def parse_url(url: str) -> tuple[str, int]:
@@ -145,7 +145,7 @@ def find_cards() -> dict[str, Info]:
             with contextlib.suppress(OSError):  # its adapter may be down
                 sock.bind((address, 0))
                 selector.register(sock, selectors.EVENT_READ, sock)
-        for _ in range(SEARCH_TRIES * bool(selector.get_map())):
+        for _ in range(SEARCH_TRIES if selector.get_map() else 0):
             for key in selector.get_map().values():
                 with contextlib.suppress(OSError):
                     key.data.sendto(request, (BROADCAST_ADDRESS, PORT))

@@ -53,8 +53,8 @@ class Wiring:
         if self.sized != old.sized:  # only SET_LANES tells a board that its lengths are known
             return [set_lanes, set_strips] if self.fields else [set_lanes]
         if self.fields:
-            return [set_strips] * (self.fields != old.fields)
-        return [set_lanes] * ((lengths, self.order) != (old.lengths, old.order))
+            return [set_strips] if self.fields != old.fields else []
+        return [set_lanes] if (lengths, self.order) != (old.lengths, old.order) else []
 
 
 class LaneRules:
@@ -162,7 +162,8 @@ class LaneRules:
             "give the lanes each time. Other senders, and white balance, know one order only"
         )
         # Leave the board's colour order unchanged, since the next program uses it as its default.
-        self._check_capacity(lanes, lengths := carrying_lengths(lanes, old.order), old.order)
+        lengths = carrying_lengths(lanes, old.order)
+        self._check_capacity(lanes, lengths, old.order)
         return Wiring(lanes, sized, lengths, old.order, remapper=ByteRemapper(lanes, old.order))
 
     def with_lane_limits(self, old: Wiring, lanes: tuple[Lane, ...]) -> Wiring:
@@ -227,7 +228,7 @@ class LaneRules:
                 f"this bitstream cannot drive a {lane.chip.name} on lane {pin}, or count "
                 "its current; build it with that --chip"
             )
-        weight = max(fields.weight, built.weight * bool(self._info.ceiling_steps))
+        weight = max(fields.weight, built.weight if self._info.ceiling_steps else 0)
         return replace(fields, allowance=min(fields.allowance, built.allowance), weight=weight)
 
     def _warn_of_timing(self, lanes: tuple[Lane, ...], earlier: tuple[Lane, ...]) -> None:
