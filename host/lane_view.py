@@ -90,5 +90,5 @@ class LaneView(LedList):
     def _send(self, pixels: Pixels, *, wait: bool) -> bool:
         """Send this lane from the strip's pixel array, of which `pixels` is a view."""
         if self._strip.surface is not self._strip_surface:
-            raise Error("the lanes have changed; ask the strip for this one again")
+            raise Error("the lanes have changed; call Strip.lane() again for a new view")
         return self._strip.show_lanes(self._strip.pixels, [self.number], wait=wait)

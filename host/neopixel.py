@@ -64,7 +64,7 @@ class NeoPixel(PixelBuf):
         if not isinstance(order, str):
             order = "".join(RGBW[index] for index in order)
         if sorted(order) not in (sorted(RGB), sorted(RGBW)):
-            raise ValueError(f"pixel_order is R, G, B and perhaps W in some order, not {order!r}")
+            raise ValueError(f"pixel_order must be a permutation of RGB or RGBW, not {order!r}")
         super().__init__(n, byteorder=order, brightness=brightness, auto_write=auto_write)
         self.pin, self._lane = pin, LANES.claim(pin, n, order)
 

@@ -62,7 +62,7 @@ class RGBW(int):
         if g is not None and b is not None:
             r = int(w or 0) << 24 | int(r) << 16 | int(g) << 8 | int(b)
         elif (g, b, w) != (None, None, None):
-            raise TypeError("a colour is one number, or red, green, blue and perhaps white")
+            raise TypeError("a colour is one number, or red, green, blue and optionally white")
         return super().__new__(cls, r)
 
     r, g, b, w = map(_channel_property, "RGBW")
@@ -115,9 +115,9 @@ class PixelStrip:
         if isinstance(strip_type, list):  # older releases took the gamma table in this position
             strip_type, gamma = None, gamma or strip_type
         if freq_hz != WS2811_TARGET_FREQ:
-            warn(f"freq_hz={freq_hz} is not used; the timing is built in, by `build --chip`")
+            warn(f"freq_hz={freq_hz} is ignored; set the timing with `ws2812 build --chip`")
         if invert:
-            warn("invert is not used; for an inverting level shifter, `build --invert`")
+            warn("invert is ignored; for an inverting level shifter, use `ws2812 build --invert`")
         self.size, self._pin, self._colours = num, pin, array("I", [0] * num)
         self._order = _colour_order_of(WS2812_STRIP if strip_type is None else strip_type)
         self._lane: int | None = None
@@ -202,13 +202,13 @@ class PixelStrip:
     def setBrightness(self, brightness: int) -> None:
         """Set the brightness, from 0 to 255. It takes effect with the next `show`."""
         if not 0 <= brightness <= 255:
-            raise OverflowError(f"brightness runs from 0 to 255, not {brightness}")
+            raise OverflowError(f"brightness must be from 0 to 255, not {brightness}")
         self._brightness = int(brightness)
 
     def setGamma(self, gamma: list[int]) -> None:
         """Set the gamma table: the output for each of the 256 levels, applied after brightness."""
         if len(gamma) != 256:
-            raise ValueError(f"a gamma table has 256 entries, not {len(gamma)}")
+            raise ValueError(f"a gamma table needs 256 entries, not {len(gamma)}")
         self._gamma = np.array(gamma, np.uint8)
 
     def _cleanup(self) -> None:
@@ -258,14 +258,14 @@ def _colour_order_of(strip_type: int) -> str:
     slots = [*_SHIFTS.values()][: 4 if strip_type & SK6812_SHIFT_WMASK else 3]
     order = "".join(channels.get(strip_type >> slot & 255, "?") for slot in slots)
     if set(order) != set("RGBW"[: len(slots)]):
-        raise ValueError(f"{strip_type:#x} is no strip type; use one such as ws.WS2811_STRIP_GRB")
+        raise ValueError(f"{strip_type:#x} is not a strip type; try ws.WS2811_STRIP_GRB")
     return order
 
 
 def __getattr__(name: str) -> object:
     """Raise AttributeError, with a hint if the name belongs to the Raspberry Pi's C driver."""
     is_driver_name = "ws2811_" in name.lower()
-    hint = "; the Pi's driver is not here, so use PixelStrip" if is_driver_name else ""
+    hint = "; the Pi's C driver is not available, so use PixelStrip" if is_driver_name else ""
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}{hint}")
 
 

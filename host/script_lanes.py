@@ -52,9 +52,9 @@ class ScriptLanes:
                 self._set_up_lane(strip, number, pixels, order)
             self._lane_of_pin[name] = number
             lane = strip.surface.lanes[number]
-        label = f"pin {pin} has lane {lane.name or number}, which is set up"
+        label = f"pin {pin} uses lane {lane.name or number}, which is configured"
         if (lost := pixels - lane.pixels) > 0:
-            warn(f"{label} with {lane.pixels} pixels; the script's last {lost} are lost")
+            warn(f"{label} with {lane.pixels} pixels; the script's last {lost} are not shown")
         if lane.order != order:
             warn(f"{label} as {lane.order}; the script's {order} is not used")
         return number
@@ -135,7 +135,7 @@ class ScriptLanes:
             found = [number for number in free if not _PIN_NAME.fullmatch(free[number])]
         if not found:
             can_add = self._lanes_are_fixed and len(usable) < len(lanes)
-            reason = "describe one more" if can_add else f"the board has {len(lanes)}"
+            reason = "configure one more" if can_add else f"the board has only {len(lanes)}"
             raise Error(f"no lane is free for pin {name.upper()}; {reason}")
         return found[0]
 

@@ -145,7 +145,7 @@ class Strip(LedList):
         number, *same_name = lane_numbers(which, self.surface.lanes)
         if same_name:
             others = ", ".join(map(str, same_name))
-            warn(f"lane {which} is the first board's; on the others it has the number {others}")
+            warn(f"using the first board's lane {which}; the other boards' are numbered {others}")
         return LaneView(self, self.surface.checked(number), self._colours)
 
     def show_lanes(self, frame: Pixels, lanes: Collection[int], *, wait: bool = True) -> bool:
@@ -306,7 +306,7 @@ class Strip(LedList):
             )
         installation = resolve(options, replace(earlier, boards=tuple(b.setup for b in boards)))
         if len(boards) > 1 and not installation.sized:
-            raise Error("to share a frame out, every board must know its LEDs; give --leds")
+            raise Error("with several boards, each needs its lane lengths; give --leds")
         pairs = list(zip(boards, installation.boards, strict=True))
         states = [_plan_board(board, setup, options) for board, setup in pairs]
         fitted = (board.config_of(state) for board, state in zip(boards, states, strict=True))
@@ -384,7 +384,7 @@ def _warn_if_lanes_differ_from_show(board: Board) -> None:
         return
     if player.enabled and (board.settings.timeout_ms or not player.live):
         built = format_leds(np.trim_zeros(board.built_lengths, "b"))
-        warn(f"the lanes have been changed, and the show is for `ws2812 set --leds {built}`")
+        warn(f"the stored show was built for other lanes; run `ws2812 set --leds {built}`")
 
 
 def virtual_board_options(options: Options) -> tuple[str, ...]:

@@ -23,4 +23,4 @@ COMMANDS = {
     "sim": "sim.commands",
 }
 
-EXAMPLE = "With no board at hand: ws2812 pattern plasma --leds 8x32 --port preview://"
+EXAMPLE = "To try it without a board: ws2812 pattern plasma --leds 8x32 --port preview://"

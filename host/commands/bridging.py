@@ -47,7 +47,7 @@ def _warn_of_unused_options(arguments: argparse.Namespace, protocols: list[str])
     protocols_by_option |= {f"{name}_universe": {name} for name in DMX} | {"universe_size": DMX}
     for option, needed in protocols_by_option.items():
         if getattr(arguments, option) is not None and needed.isdisjoint(protocols):
-            warn(f"{flag_of(option)} is not used, as --only leaves its protocol out")
+            warn(f"{flag_of(option)} is not used, because --only excludes its protocol")
 
 
 def network_from_arguments(arguments: argparse.Namespace) -> Network:
@@ -101,7 +101,7 @@ def bridge(arguments: argparse.Namespace) -> None:
     for option in option_names(LAYOUT):
         if getattr(arguments, option) is not None and not arguments.as_picture:
             warn(
-                f"{flag_of(option)} does not move senders' pixels, which come in wiring order; "
+                f"{flag_of(option)} has no effect on senders' pixels, which are in wiring order; "
                 "give --as-picture"
             )
 
@@ -134,9 +134,29 @@ def add_to(commands: Any) -> None:
 def add_network_options(parser: argparse.ArgumentParser) -> None:
     """Add the flags that choose the address, protocols and ports to listen on."""
     option = parser.add_argument_group("network").add_argument
-    option("--listen", metavar="ADDRESS", help="0.0.0.0 is every network")
-    option("--only", default=",".join(PROTOCOLS), metavar="NAME,NAME", help="default: %(default)s")
-    option("--artnet-universe", type=int, metavar="N", help="the first one (default 0)")
-    option("--as-picture", action="store_true", help="senders give rows of the layout, not LEDs")
+    option(
+        "--listen",
+        metavar="ADDRESS",
+        help="the IPv4 address to listen on, or 0.0.0.0 for all (default: this computer only)",
+    )
+    option(
+        "--only",
+        default=",".join(PROTOCOLS),
+        metavar="NAME,NAME",
+        help="accept only these protocols (default: %(default)s)",
+    )
+    option(
+        "--artnet-universe", type=int, metavar="N", help="the first Art-Net universe (default 0)"
+    )
+    option(
+        "--as-picture",
+        action="store_true",
+        help="treat received pixels as rows of the layout, instead of LEDs in wiring order",
+    )
     for name, protocol in PROTOCOLS.items():
-        option(f"--{name}-port", type=int, metavar="N", help=f"default {protocol.PORT}")
+        option(
+            f"--{name}-port",
+            type=int,
+            metavar="N",
+            help=f"the port for this protocol (default {protocol.PORT})",
+        )

@@ -112,7 +112,7 @@ def warn_of_layout(command: str, options: Options) -> None:
     if virtual_board_options(options):
         return
     for name in options.typed(*EXTENT):
-        warn(f"{command} takes only a number of LEDs from {flag_of(name)}; no board keeps a layout")
+        warn(f"{command} uses {flag_of(name)} only to count LEDs; boards do not store a layout")
 
 
 def set_timeout(strip: Strip, seconds: float) -> None:
@@ -208,7 +208,7 @@ class Stream(contextlib.AbstractContextManager):
         if self._line:
             print(self._status())
         if (absent := self.strip.group.absent) and not interrupted:
-            raise Disconnected(f"the board on {absent[0]} did not come back; check its cable")
+            raise Disconnected(f"the board on {absent[0]} did not reconnect; check its cable")
         return interrupted
 
     def _status(self) -> str:

@@ -36,7 +36,7 @@ def check_ports() -> Iterator[Finding]:
         name = f"{port.device}: {port.description}, serial number {port.serial_number or 'none'}"
         is_bridge = port.chip in usb.BRIDGES
         if port.is_channel_a:
-            yield NOTE, f"{name}; not tried, as on a board it leads to the flash"
+            yield NOTE, f"{name}; not tried, since on a board this port programs the flash"
         elif Path(port.device).exists() and not os.access(port.device, os.R_OK | os.W_OK):
             yield PROBLEM if is_bridge else NOTE, f"{name}; {ports.permission_advice(port.device)}"
         else:
@@ -93,13 +93,15 @@ def check_network(board: Board) -> Iterator[Finding]:
     report = f"network: {lost} of {ROUND_TRIPS} requests or their replies lost"
     report += f"; the quickest took {1000 * min(times):.1f} ms" if times else ""
     yield (
-        (PROBLEM, f"{report}; use a cable in place of Wi-Fi, or another") if lost else (OK, report)
+        (PROBLEM, f"{report}; use a cable instead of Wi-Fi, or try another cable")
+        if lost
+        else (OK, report)
     )
     if status.damaged or status.overflowed or status.ignored:
         counts = (
             f"{status.damaged} damaged, {status.overflowed} overflowed, {status.ignored} ignored"
         )
-        yield NOTE, f"packets since the card's start: {counts} (docs/ethernet.md)"
+        yield NOTE, f"packets since the card was powered on: {counts} (docs/ethernet.md)"
 
 
 def find_cards() -> Iterator[Finding]:
@@ -141,7 +143,7 @@ def run_checks(options: Options, *, find: bool = False) -> Iterator[Finding]:
 
 
 def doctor(arguments: argparse.Namespace) -> int:
-    """check ports, permissions, latency and the link, and say what to do"""
+    """check ports, permissions, latency and the link, and suggest fixes"""
     verdicts = []
     for verdict, text in run_checks(arguments.options, find=arguments.find):
         print(f"{verdict:<9}{text}", flush=True)
@@ -152,5 +154,5 @@ def doctor(arguments: argparse.Namespace) -> int:
 def add_to(commands: Any) -> None:
     """Register the `doctor` command."""
     add_command(commands, "doctor", doctor, uses=CONNECTION_OPTIONS).add_argument(
-        "--find", action="store_true", help="list the cards on this computer's networks"
+        "--find", action="store_true", help="list the Ethernet cards on this computer's networks"
     )

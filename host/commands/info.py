@@ -131,7 +131,7 @@ def _lane_rows(board: Board, options: Options) -> dict[str, str]:
 
 
 def info(arguments: argparse.Namespace) -> None:
-    """say what the board is and how it is set"""
+    """print the board's capabilities, settings and counters"""
     options = arguments.options
     with open_strip(
         options if virtual_board_options(options) else options.only(*CONNECTION_OPTIONS)
@@ -147,5 +147,5 @@ def info(arguments: argparse.Namespace) -> None:
 def add_to(commands: Commands) -> None:
     """Register the `info` command."""
     add_command(commands, "info", info, uses=(*CONNECTION_OPTIONS, "lane")).add_argument(
-        "--json", action="store_true"
+        "--json", action="store_true", help="print JSON"
     )

@@ -32,7 +32,8 @@ def add_lane_option(parser: argparse.ArgumentParser) -> None:
         action="append",
         default=[],
         metavar="LANE[=SOURCE]",
-        help="only this lane, by name or number; or give it a colour, pattern, file or scene",
+        help="draw only on this lane (a name or number); with =SOURCE, show that colour, pattern, "
+        "file or scene on it instead; can be repeated",
     )
 
 
@@ -80,12 +81,12 @@ class LaneChoice:
         """The scenes from the configuration and from the web page, loaded on first use."""
         library, configured = SceneLibrary(), configured_scenes(self._given)
         if self._state_path and not self._state_path.is_file():
-            raise Error(f"there is no file {self._state_path}; give the --state that `web` had")
+            raise Error(f"there is no file {self._state_path}; use the same --state as for `web`")
         if (path := self._state_path or default_state_path()).exists():
             try:
                 library = StateFile.read(path).library
             except Error as error:
-                warn(f"the page's scenes are left out: {error}")
+                warn(f"the web page's scenes are left out: {error}")
         return dataclasses.replace(library, configured=configured)
 
     def find_preset(self, name: str) -> Preset:
@@ -121,7 +122,7 @@ class LaneChoice:
                     raise Error(f"--lane {which} is given twice")
                 chosen[number] = source
         if not self.main_lanes and len(chosen) == len(surface.used):
-            warn("every lane has a source of its own, so the command's is not shown")
+            warn("--lane gives every lane its own source, so the command's is not shown")
         lanes = tuple(number for number, source in chosen.items() if source is None)
         scene = self._scene_on_lanes(lanes or None, main_source, surface)
         for number, source in chosen.items():

@@ -41,7 +41,7 @@ USES = (*set(option_names(LEDS)) - {"baud"}, *BOARD_KEYS, "extract_white", "grou
 
 
 def record(arguments: argparse.Namespace) -> None:
-    """record files, patterns, colours and scenes as a show that a board plays with no computer"""
+    """record files, patterns, colours and scenes as shows for a board to play on its own"""
     inputs = RecordInputs(arguments)
     explicit = typed_limits(arguments.options, [len(inputs.surface.lanes)])
     recorder = Recorder(inputs.surface, inputs.seconds, inputs.fps, explicit)
@@ -206,10 +206,21 @@ def add_to(commands: Commands) -> None:
     parser = commands.add("record", record, uses=USES)
     option = parser.add_argument
     option("inputs", nargs="+", metavar="INPUT", help="a file, pattern, colour or scene")
-    option("-o", "--output", type=Path, required=True, metavar="FILE")
-    option("--seconds", metavar="S", help="the most of each input; animations repeat to fill it")
-    option("--fps", metavar="N", help="in place of a file's own rate, or of 30 for patterns")
-    option("--start-channel", type=values.whole, metavar="N", help="the FSEQ channel of LED 0")
+    option(
+        "-o", "--output", type=Path, required=True, metavar="FILE", help="the show file to write"
+    )
+    option(
+        "--seconds",
+        metavar="S",
+        help="the maximum length of each input; animations repeat to fill it",
+    )
+    option("--fps", metavar="N", help="the frame rate (default: a file's own, or 30 for patterns)")
+    option(
+        "--start-channel",
+        type=values.whole,
+        metavar="N",
+        help="the FSEQ channel of the first LED (default 1)",
+    )
     add_pattern_options(parser)
     add_lane_option(parser)
     add_state_option(parser)

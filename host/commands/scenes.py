@@ -14,12 +14,12 @@ from .showing import make_playback
 
 
 def scene(arguments: argparse.Namespace) -> None:
-    """show a scene that the page saved, or one of the --config file; with no name, list them"""
+    """show a scene from the web page or the --config file; with no name, list the scenes"""
     choice = LaneChoice(arguments)
     if arguments.name is None:
         print("\n".join(choice.library.by_name) or "There are no scenes; see docs/scenes.md.")
         if arguments.options.typed(*GROUPS) or arguments.lane or arguments.seconds:
-            warn("with no NAME the scenes are only listed, and no option is used")
+            warn("without a NAME this only lists the scenes, so the options are ignored")
         return
     preset = choice.find_preset(arguments.name)
     seconds = None if arguments.seconds is None else values.seconds(arguments.seconds)
@@ -31,13 +31,18 @@ def scene(arguments: argparse.Namespace) -> None:
 
 def add_state_option(parser: argparse.ArgumentParser) -> None:
     """Add the --state flag, which names the file with the scenes saved on the web page."""
-    parser.add_argument("--state", type=Path, metavar="FILE", help="as it was given to `web`")
+    parser.add_argument(
+        "--state",
+        type=Path,
+        metavar="FILE",
+        help="the state file with the web page's scenes, if `web` was given --state",
+    )
 
 
 def add_to(commands: Commands) -> None:
     """Register the `scene` command."""
     parser = add_command(commands, "scene", scene, streams=True)
-    parser.add_argument("name", nargs="?", metavar="NAME")
-    parser.add_argument("--seconds", metavar="S", help="stop after this long")
+    parser.add_argument("name", nargs="?", metavar="NAME", help="the scene to show")
+    parser.add_argument("--seconds", metavar="S", help="stop after this many seconds")
     add_lane_option(parser)
     add_state_option(parser)

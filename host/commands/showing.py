@@ -80,7 +80,7 @@ def off(arguments: argparse.Namespace) -> None:
 
 
 def set_(arguments: argparse.Namespace) -> None:
-    """change lanes, colour or power settings, and draw the frame on show again"""
+    """change the lanes or the colour and power settings, and redraw the current frame"""
     warn_of_layout("set", options := arguments.options)
     with open_strip(replace(options, replaces_limit=True)) as strip:
         warn_of_host_settings(arguments.all_options, strip.group.boards[0].features)
@@ -118,7 +118,7 @@ def make_playback(
             rate = f"{progress.fps:.1f} a second"
             skipped = f", {progress.skipped} skipped"
             if stream.strip.virtual:
-                skipped = " (a virtual board is slower than life)"
+                skipped = " (a virtual board is slower than real time)"
             stream.report(f"{progress.sent} frames, {rate}{skipped}")
 
     show = functools.partial(strip.show, wait=wait)
@@ -160,11 +160,11 @@ def play(arguments: argparse.Namespace) -> None:
 def add_pattern_options(parser: argparse.ArgumentParser) -> None:
     """Add the flags that style a pattern: speed, palette, colour, text and font."""
     option = parser.add_argument_group("pattern").add_argument
-    option("--speed", metavar="N", help="1 is the usual pace")
-    option("--palette", metavar="P", help="a name, or colours such as red,gold,blue")
-    option("--colour", "--color", help="one colour, in place of a palette")
-    option("--text", help="what the text pattern says")
-    option("--font", metavar="FILE", help="the font that it says it in")
+    option("--speed", metavar="N", help="a speed factor (default 1)")
+    option("--palette", metavar="P", help="a palette name, or colours such as red,gold,blue")
+    option("--colour", "--color", help="one colour, instead of a palette")
+    option("--text", help="the message for the text pattern")
+    option("--font", metavar="FILE", help="the font for the text pattern")
 
 
 def pattern_style(arguments: argparse.Namespace) -> dict[str, Any]:
@@ -174,12 +174,12 @@ def pattern_style(arguments: argparse.Namespace) -> dict[str, Any]:
 
 
 def pattern(arguments: argparse.Namespace) -> None:
-    """show a built-in pattern or your own; with no name, list them"""
+    """show a built-in pattern or your own; with no name, list the patterns"""
     if arguments.name is None:
         print("\n".join(f"{name:<11}{function.__doc__}" for name, function in PATTERNS.items()))
         print(f"\npalettes: {', '.join(PALETTES)}")
         if arguments.options.typed(*GROUPS):
-            warn("with no NAME the patterns are only listed, and no option is used")
+            warn("without a NAME this only lists the patterns, so the options are ignored")
         return
     source = checked(Drawn(arguments.name, **pattern_style(arguments)))
     fps = _parse_fps(arguments.fps)
@@ -198,43 +198,64 @@ def add_to(commands: Commands) -> None:
         commands, "fill", fill, uses=(*FILL_OPTIONS, "extract_white", "group")
     )
     fill_parser.add_argument(
-        "colour", metavar="COLOUR", help="red, ff8000, 255,128,0 or, with white, 0,0,0,255"
+        "colour",
+        metavar="COLOUR",
+        help="a name (red), hex (ff8000), R,G,B (255,128,0) or R,G,B,W (0,0,0,255)",
     )
     add_command(commands, "off", off, uses=FILL_OPTIONS).add_argument(
-        "--lane", action="append", default=[], help="only this lane, by name or number"
+        "--lane",
+        action="append",
+        default=[],
+        help="turn off only this lane (a name or number); can be repeated",
     )
     add_command(commands, "set", set_, uses=SET_OPTIONS)
 
     play_parser = add_command(commands, "play", play, streams=True)
     play_parser.add_argument(
-        "files", nargs="+", type=Path, metavar="FILE", help="- is raw frames on standard input"
+        "files",
+        nargs="+",
+        type=Path,
+        metavar="FILE",
+        help="the files to play; - reads raw frames from standard input",
     )
     play_parser.add_argument(
         "--still-seconds",
         metavar="S",
-        help="how long each still of several files stays (default 5)",
+        help="seconds to show each still image when playing several files (default 5)",
     )
     play_parser.add_argument(
-        "--from", dest="begin", default="0", metavar="S", help="begin this far in"
+        "--from",
+        dest="begin",
+        default="0",
+        metavar="S",
+        help="start this many seconds into the files",
     )
-    play_parser.add_argument("--loop", action="store_true", help="play until Ctrl-C")
+    play_parser.add_argument("--loop", action="store_true", help="repeat until Ctrl-C")
     play_parser.add_argument(
         "--start-channel",
         type=int,
         default=1,
         metavar="N",
-        help="the FSEQ channel of the first LED",
+        help="the FSEQ channel of the first LED (default 1)",
     )
 
     pattern_parser = add_command(commands, "pattern", pattern, uses=PATTERN_USES, streams=True)
-    pattern_parser.add_argument("name", nargs="?", metavar="NAME", help="a name, or a .py file")
+    pattern_parser.add_argument(
+        "name", nargs="?", metavar="NAME", help="a built-in pattern, or a .py file that defines one"
+    )
     add_pattern_options(pattern_parser)
 
     for parser in (fill_parser, play_parser, pattern_parser):
         add_lane_option(parser)
     for parser in (play_parser, pattern_parser):
-        parser.add_argument("--seconds", metavar="S", help="stop after this long")
-        parser.add_argument("--fps", metavar="N|max", help="max: as fast as the board shows them")
+        parser.add_argument("--seconds", metavar="S", help="stop after this many seconds")
         parser.add_argument(
-            "--no-wait", action="store_true", help="never wait for the LEDs; the newest frame wins"
+            "--fps",
+            metavar="N|max",
+            help="frames per second; max is as fast as the board can show them",
+        )
+        parser.add_argument(
+            "--no-wait",
+            action="store_true",
+            help="do not wait for the LEDs; a new frame replaces one that is not yet shown",
         )

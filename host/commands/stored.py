@@ -17,7 +17,7 @@ _FAULTS = {
     "blank": "the flash has no show",
     "unknown_version": "the show is of a version that this bitstream does not know",
     "spoilt": "the show has damaged bytes",
-    "cut_short": "the show's write was cut short",
+    "cut_short": "the show was not completely written",
 }
 _ADVICE = "write it with `ws2812 build --show FILE --flash`"
 
@@ -47,7 +47,8 @@ def player_in_words(facts: dict[str, Any]) -> str:
         "playing": f"number {facts['show']} plays",
         "waiting": f"number {facts['show']} waits for live frames to time out",
         "stopped": "stopped",
-        "idle": "none plays" + (", and the board keeps trying" if facts["retrying"] else ""),
+        "idle": "no show is playing"
+        + (", and the board keeps trying" if facts["retrying"] else ""),
     }
     faults = [_FAULTS[name] for name in facts["faults"]]
     if facts["fault_passed"]:
@@ -55,7 +56,7 @@ def player_in_words(facts: dict[str, Any]) -> str:
     elif faults and facts["state"] == "playing":  # a fault clears only when re-read
         faults.append(f"if that outlasts two rounds of the shows, {_ADVICE}")
     elif faults and facts["state"] == "stopped":
-        faults.append(f"if `ws2812 shows start` does not end that, {_ADVICE}")
+        faults.append(f"if `ws2812 shows start` does not clear that, {_ADVICE}")
     elif faults:
         faults.append(_ADVICE)
     return "; ".join([states[facts["state"]], *faults])
@@ -125,7 +126,17 @@ def add_to(commands: Commands) -> None:
     """Register the `shows` command."""
     parser = add_command(commands, "shows", shows, uses=CONNECTION_OPTIONS, alone=True)
     parser.add_argument(
-        "action", nargs="?", default="list", type=str.lower, choices=("list", "start", "stop")
+        "action",
+        nargs="?",
+        default="list",
+        type=str.lower,
+        choices=("list", "start", "stop"),
+        help="what to do (default: list)",
     )
-    parser.add_argument("which", nargs="?", metavar="SHOW", help="a number or name, for start")
-    parser.add_argument("--json", action="store_true")
+    parser.add_argument(
+        "which",
+        nargs="?",
+        metavar="SHOW",
+        help="the number or name of the show to start (default: the first)",
+    )
+    parser.add_argument("--json", action="store_true", help="print the list as JSON")

@@ -51,7 +51,7 @@ USES = (*BRIDGE_OPTIONS, PLACE)
 
 
 def web(arguments: argparse.Namespace) -> None:
-    """serve a page for the phone and WLED's API for Home Assistant, with the bridge"""
+    """serve a web control page and WLED's API (for Home Assistant), and run the bridge"""
     has_listen_address = arguments.listen is not None
     wled_api = not has_listen_address if arguments.wled_api is None else arguments.wled_api
     lane_file = _open_lane_file(arguments, wled_api) if arguments.accept_lanes else None
@@ -116,7 +116,7 @@ def _open_lane_file(arguments: argparse.Namespace, wled_api: bool) -> LaneFile:
     if len(arguments.options.port or ()) > 1:
         raise Error("--accept-lanes is for one board; start a server for each")
     if arguments.http_port != WLED_PORT:
-        print(f"xLights uploads only with --http-port {WLED_PORT}.")
+        print(f"xLights can upload only with --http-port {WLED_PORT}.")
     return file
 
 
@@ -128,7 +128,7 @@ def _should_announce(asked: bool | None, address: str, wled_api: bool) -> bool:
     """
     is_useful = wled_api and not _is_loopback(address)
     if asked and not is_useful:
-        warn("--mdns is not used without --wled-api, and --listen with a network's address")
+        warn("--mdns is not used: it needs --wled-api, and --listen with a network address")
     return is_useful and asked is not False
 
 
@@ -169,7 +169,7 @@ def _open_bridge(
         try:
             return contextlib.closing(Relay(network, strip.surface, loop.wake))
         except Error as error:
-            warn(f"network senders will not be heard: {error}")
+            warn(f"cannot listen for network senders: {error}")
     return contextlib.nullcontext()
 
 
@@ -206,12 +206,47 @@ def add_to(commands: Commands) -> None:
     parser = add_command(commands, "web", web, uses=USES, streams=True, alone=True)
     option = parser.add_argument_group("page").add_argument
     switch = argparse.BooleanOptionalAction
-    option("--http-port", type=int, default=HTTP_PORT, metavar="N", help="default %(default)s")
-    option("--name", default="ws2812", help="on the page and in WLED's clients")
-    option("--state", type=Path, metavar="FILE", help="where the last state is kept")
-    option("--wled-api", action=switch, help="on unless --listen is given")
-    option("--mdns", action=switch, help="announce WLED's API to the network (the default)")
-    option("--accept-lanes", type=Path, metavar="FILE", help="let xLights set the lanes, kept here")
-    option("--bridge", action=switch, default=True, help="hear network senders (the default)")
-    option("--host-name", action="append", default=[], metavar="NAME", help="also answer to this")
+    option(
+        "--http-port",
+        type=int,
+        default=HTTP_PORT,
+        metavar="N",
+        help="the port for the page and WLED's API (default %(default)s)",
+    )
+    option(
+        "--name",
+        default="ws2812",
+        help="the name shown on the page and in WLED clients (default %(default)s)",
+    )
+    option(
+        "--state",
+        type=Path,
+        metavar="FILE",
+        help="the file that keeps the page's scenes and settings between runs",
+    )
+    option(
+        "--wled-api",
+        action=switch,
+        help="serve WLED's API, which has no authentication (default: on without --listen)",
+    )
+    option("--mdns", action=switch, help="announce WLED's API on the network by mDNS (default: on)")
+    option(
+        "--accept-lanes",
+        type=Path,
+        metavar="FILE",
+        help="let xLights upload the lane configuration, and save it in this file",
+    )
+    option(
+        "--bridge",
+        action=switch,
+        default=True,
+        help="also receive pixels from network senders, as `bridge` does (default: on)",
+    )
+    option(
+        "--host-name",
+        action="append",
+        default=[],
+        metavar="NAME",
+        help="another host name that requests may use, such as a proxy's; can be repeated",
+    )
     add_network_options(parser)

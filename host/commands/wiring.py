@@ -37,7 +37,7 @@ ECHO_WAIT_S = 0.02
 
 LEGEND = """\
 Read each strip from its first pixel, which is at its input end unless the lane is reversed:
-  order   its first {size} LEDs, in turn, spell its colour order: green, red, blue is --order GRB
+  order   its first {size} LEDs, show its colour order: green, red, blue means --order GRB
   lane    after a dark LED come white ones: one on lane 0, two on lane 1, and so on
   length  the rest glow faintly; every 10th LED is bright, and every 50th is twice as bright
 If the colours come in mixed patches, the strip has {other} bytes a pixel: try --order {example}."""
@@ -71,7 +71,7 @@ def _show_identify_patterns(strip: Strip, chosen: Collection[int]) -> None:
 
 
 def identify(arguments: argparse.Namespace) -> None:
-    """light each lane so that its number, length and colour order can be read off it"""
+    """light each lane in a pattern that shows its number, length and colour order"""
     warn_of_layout("identify", arguments.options)
     with open_for_still_frame(
         arguments, replace(arguments.options, drawn_on=tuple(arguments.lane))
@@ -97,7 +97,7 @@ def _read_echo_count(board: Board) -> int:
     readings = [-1, board.link.status.echoed_bytes]
     while readings[-1] != readings[-2]:
         if len(readings) > 100:
-            raise Error("the count input never rests; is the pin left open? See docs/wiring.md")
+            raise Error("the count pin keeps toggling; is it unconnected? See docs/wiring.md")
         time.sleep(ECHO_WAIT_S)
         board.link.request(Command.READ, Kind.STATUS)
         readings.append(board.link.status.echoed_bytes)
@@ -126,14 +126,14 @@ def count_leds(board: Board, lane: int) -> int | None:
     leds, odd_bytes = divmod(capacity * size - echoed, size)
     if odd_bytes or leds < 0:
         raise Error(
-            f"the chain kept {capacity * size - echoed} bytes, not whole pixels of {size}; "
-            "check --order (RGB or RGBW) and the divider"
+            f"the strip consumed {capacity * size - echoed} bytes, not a multiple of {size}; "
+            "check --order (RGB or RGBW) and the voltage divider"
         )
     return leds
 
 
 def count(arguments: argparse.Namespace) -> None:
-    """count the LEDs of a strip whose DOUT leads back to the board"""
+    """count the LEDs of a strip whose last DOUT is wired back to the board"""
     options = arguments.options
     # Open a physical board without --order, so that its own order can be restored afterwards.
     # A virtual board needs the option, because it is built from it.
@@ -170,8 +170,13 @@ def count(arguments: argparse.Namespace) -> None:
 def add_to(commands: Commands) -> None:
     """Register the `identify` and `count` commands."""
     add_command(commands, "identify", identify, uses=FILL_OPTIONS).add_argument(
-        "--lane", action="append", default=[], help="only this lane, by name or number"
+        "--lane",
+        action="append",
+        default=[],
+        help="light only this lane (a name or number); can be repeated",
     )
     add_command(
         commands, "count", count, uses=(*CONNECTION_OPTIONS, "order", "lane"), alone=True
-    ).add_argument("--lane", type=int, metavar="N", help="default: try each in turn")
+    ).add_argument(
+        "--lane", type=int, metavar="N", help="the lane to count (default: try each in turn)"
+    )

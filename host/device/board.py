@@ -257,7 +257,7 @@ class Board:
             self._check_limit_above_idle(leds, self.setup.settings)
             for limit in state.source_limits:
                 if not limit.lane and limit.milliamps <= leds * self.lanes[0].chip.idle_ma:
-                    self.warn_once(f"{limit}, which leaves so many LEDs no light; give --leds")
+                    self.warn_once(f"{limit}, which leaves no light for so many LEDs; give --leds")
         return state.with_frame(pixels)
 
     def inherit_target(self, lost: "Board") -> None:
@@ -271,7 +271,7 @@ class Board:
         )
         self.frames.compress, self.link.patience = lost.frames.compress, lost.link.patience
         if any(lost.lengths[self.info.lanes :]):
-            raise Error("the board has come back with too few lanes")
+            raise Error("the reconnected board has too few lanes")
         lanes = (*lost.setup.lanes, *[Lane()] * self.info.lanes)[: self.info.lanes]
         state = self.planned(replace(lost.setup, lanes=lanes))
         frame = lost.wanted.frame
@@ -401,7 +401,7 @@ class Board:
 
     def _warn_of_ceiling(self, ceiling_ma: float) -> None:
         """Warn that the board's built-in ceiling overrides a higher current limit."""
-        warn(f"the board keeps to the limit of {ceiling_ma:.0f} mA that it was built with")
+        warn(f"the board was built with a ceiling of {ceiling_ma:.0f} mA, which cannot be raised")
 
     def _require_player(self) -> None:
         """Raise `Error` if the bitstream has no player for stored shows."""

@@ -152,9 +152,14 @@ class ClientRules(LaneRules):
                 "start it again with these lanes"
             )
         if lane.max_current and round(lane.max_current) < (server_lane.max_current or float("inf")):
-            raise Error(f"only {server} can give lane {pin} a limit; --max-current is the board's")
+            raise Error(
+                f"only {server} can give lane {pin} a limit; use --max-current to limit the board"
+            )
         if 0 < lane.leds < server_lane.leds and self._endpoint.sized:
-            warn(f"{server} keeps {server_lane.leds} LEDs on lane {pin}; this draws on {lane.leds}")
+            warn(
+                f"{server} keeps {server_lane.leds} LEDs on lane {pin}; "
+                f"this program draws on the first {lane.leds}"
+            )
         keys = ("chip", "order", "null", "reverse", *lane.host_settings.keys() - {"brightness"})
         ignored = [key for key in keys if getattr(lane, key) != getattr(server_lane, key)]
         if round(lane.max_current) != server_lane.max_current:
@@ -197,9 +202,11 @@ class ClientBoard(Board):
             pass
         except Disconnected:
             raise Disconnected(
-                f"{endpoint and endpoint.server} has the board, and is silent"
+                f"{endpoint and endpoint.server} has the board, but does not answer"
             ) from None
-        raise Disconnected(f"no server of this user has {port}; start `ws2812 web` or `bridge`")
+        raise Disconnected(
+            f"no server that you are running has {port}; start `ws2812 web` or `bridge`"
+        )
 
     def planned(self, setup: Setup, *, keep_picture: bool = False) -> State:
         """Return the target state for a configuration, with brightness capped at the server's."""

@@ -33,7 +33,10 @@ def split_limits(
             warn(f"{subject}, and this bitstream has no limiter, so this program dims the frames")
         elif limit.lane is not None and not (has_lane_limits and setup.sized):
             if setup.sized:  # otherwise the one lane is the whole board
-                warn(f"{subject}, which cannot be kept here, so the whole board gets that limit")
+                warn(
+                    f"{subject}, but lane limits are not supported here, "
+                    "so the whole board gets that limit"
+                )
             limit = replace(limit, lane=None)
 
         lanes = setup.lanes if limit.lane is None else [setup.lanes[limit.lane]]

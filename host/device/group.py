@@ -80,7 +80,7 @@ class Member:
         except Disconnected as loss:
             if not self._reconnect:
                 raise
-            log.warning("%s; waiting for it to return", loss)
+            log.warning("%s; waiting for it to reconnect", loss)
             self.present.clear()
             threading.Thread(target=self._reconnect_loop, daemon=True).start()
             return False
@@ -147,7 +147,7 @@ class Member:
                 self.earlier_counts += lost.link.counts
                 self.board = board
                 self._save_limit_note()
-                log.warning("the board on %s is back", self.name)
+                log.warning("the board on %s has reconnected", self.name)
                 self.present.set()
 
 
@@ -212,7 +212,7 @@ class Group:
         """
         self.each(Board.forget_lost_frame)
         if any(board.wanted.frame is None for board in self.boards):
-            warn("this computer did not send what the other lanes show, so they go dark")
+            warn("this computer does not know what the other lanes show, so they go dark")
         return np.concatenate([board.wanted.pixels() for board in self.boards])
 
     def set_source_limits(self, limits: frozenset[Limit]) -> None:

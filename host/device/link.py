@@ -129,7 +129,7 @@ class Link:
             elif result is not None:
                 return Result(result) if result in list(Result) else Result.INVALID
         advice = "check the network" if self.is_card else "try a lower baud rate"
-        raise Disconnected(f"{self.port.name} damages every packet; {advice}")
+        raise Disconnected(f"every packet on {self.port.name} is lost or corrupted; {advice}")
 
     def demand(self, command: Command, argument: int = 0, body: bytes = b"") -> None:
         """Send a request as `request` does, and raise `Error` unless the result is OK."""
@@ -142,7 +142,7 @@ class Link:
         self.replies.pop(kind, None)
         while kind not in self.replies:
             if self.request(Command.READ, kind) != Result.OK:
-                raise Error(f"the board cannot report its {kind.name.lower()}; build it again")
+                raise Error(f"the board cannot report its {kind.name.lower()}; rebuild it")
         return self.replies[kind]
 
     def wait(self, done: Callable[[], bool]) -> None:
@@ -238,7 +238,7 @@ class Link:
                     "Is the card's LED steady? `ws2812 doctor --find` lists the cards"
                     if self.is_card
                     else "Is it the right port? Flash the board with `ws2812 build --flash`; "
-                    "give an unusual --baud"
+                    "if its baud rate is unusual, give --baud"
                 )
                 raise Disconnected(f"no LED controller answers on {self.port.name}. {advice}")
         info = Info.unpack(self.replies[Kind.INFO])

@@ -58,18 +58,18 @@ class CardWatch:
         if found.wiring is known.wiring and found.settings == known.settings:
             if was_refused and not board.sized:
                 board.warn_once(
-                    f"the card on {name} has new lanes, and refuses frames; give --leds"
+                    f"the card on {name} refuses frames because its lanes changed; give --leds"
                 )
             return False
         if found.wiring.lengths != known.wiring.lengths:
             log.warning(
-                "another program changed the lanes of the card on %s; they are restored. "
+                "another program changed the lanes of the card on %s; restoring them. "
                 "Stop this program before you change them",
                 name,
             )
         pairs = zip(_limits_in(board, found), _limits_in(board, known), strict=True)
         if any((new or math.inf) > (old or math.inf) + ROUNDING_MA for new, old in pairs):
-            log.warning("another program raised a limit of the card on %s; it is restored", name)
+            log.warning("another program raised a limit of the card on %s; restoring it", name)
         adopt_lower_limits(board, found, known)
         board.converge(redraw=True)
         return True

@@ -54,7 +54,7 @@ def candidates(name: str | None) -> list[str]:
         found = found or [port for port in uarts if serial_number == port.raw_serial_number.lower()]
         if len(found) > 1 and not found[0].serial_number:
             devices = " or ".join(port.device for port in found)
-            raise Disconnected(f"{name} is no board's own serial number; give --port {devices}")
+            raise Disconnected(f"{name} does not identify a single board; give --port {devices}")
     else:
         found = [port for port in uarts if port.chip in BRIDGES]
     if not found:

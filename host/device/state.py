@@ -85,7 +85,7 @@ class State:
         if not keep_picture and not all(is_unchanged):
             return state
         if self.frame is None:
-            warn("this computer did not send what the lanes show, so they go dark")
+            warn("this computer does not know what the lanes show, so they go dark")
             return state
         lanes = np.split(self.pixels(), np.cumsum([lane.leds for lane in old])[:-1])
         kept = np.concatenate(

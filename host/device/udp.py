@@ -44,7 +44,7 @@ def parse_url(url: str) -> tuple[str, int]:
         is_plain = not (parts.path.strip("/") or parts.query or parts.username) and parts.port != 0
         if parts.hostname and is_plain:
             return parts.hostname, parts.port or PORT
-    raise Disconnected(f"cannot read {url[:80]!r}; write udp://192.168.1.50, or a host's name")
+    raise Disconnected(f"invalid URL {url[:80]!r}; write udp://192.168.1.50 or udp://HOSTNAME")
 
 
 def _resolve_card_address(host: str) -> str:
@@ -56,7 +56,7 @@ def _resolve_card_address(host: str) -> str:
             f"{host} has no IPv4 address; `ws2812 doctor --find` lists cards"
         ) from None
     if address.is_multicast or address.is_unspecified or str(address) == BROADCAST_ADDRESS:
-        raise Disconnected(f"{host} is not one card's address; `ws2812 doctor --find` lists them")
+        raise Disconnected(f"{host} is not a unicast address; `ws2812 doctor --find` lists cards")
     return str(address)
 
 

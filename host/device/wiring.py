@@ -96,7 +96,7 @@ class LaneRules:
         link.virtual, sized = bool(reply.virtual), bool(reply.sized)
         order = ORDERS.get(reply.order)
         if order is None or not 0 < 2 * self._info.lanes <= len(body) - 2 or not self._info.die_ua:
-            raise Error(f"the board on {link.port.name} describes its lanes in no known way")
+            raise Error(f"the board on {link.port.name} sent an invalid description of its lanes")
         lengths = struct.unpack_from(f"<{self._info.lanes}H", body, 2)
         if not self._has_strip_table:
             if lengths[0] == self.capacity(order) and order != self._chip.order:
@@ -208,7 +208,7 @@ class LaneRules:
         if not ceiling or 0 < lane.max_current <= ceiling:
             return lane
         if lane.leds and not 0 < lane.max_current < ceiling + 2:
-            warn(f"lane {pin} keeps to the limit of {ceiling:.0f} mA that it was built with")
+            warn(f"lane {pin} was built with a ceiling of {ceiling:.0f} mA, which cannot be raised")
         return replace(lane, max_current=ceiling)
 
     def _fields_for_lane(self, pin: int, lane: Lane, sized: bool) -> StripFields:
@@ -225,7 +225,7 @@ class LaneRules:
                 fields = replace(fields, null=0)
         elif fields.weight > FULL_WEIGHT or (fields.wide and not may_be_wide):
             raise Error(
-                f"this bitstream cannot drive a {lane.chip.name} on lane {pin}, or count "
+                f"this bitstream cannot drive a {lane.chip.name} on lane {pin}, or estimate "
                 "its current; build it with that --chip"
             )
         weight = max(fields.weight, built.weight if self._info.ceiling_steps else 0)

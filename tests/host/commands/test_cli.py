@@ -129,7 +129,7 @@ def test_the_boards_own_timeout_outlasts_off_and_a_failed_stream(cli, bench, tmp
 def test_a_board_that_does_not_know_its_leds_asks_for_them(cli, plugged):
     plugged["a"], plugged["b"] = ModelBench({"baud": "12M"}), ModelBench()
     assert "--leds" in cli("fill red --max-current 1000", status=1)
-    assert "every board must know its LEDs" in cli("fill red --port b", status=1)
+    assert "each needs its lane lengths" in cli("fill red --port b", status=1)
 
 
 def test_a_board_with_no_light_block_streams_too(cli, plugged):

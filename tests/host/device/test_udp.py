@@ -99,7 +99,7 @@ def test_a_card_that_comes_back_gets_its_lanes_its_limit_and_its_frame(card, awa
 def test_doctor_tells_of_lost_datagrams(card):
     assert "0 of 40" in run_command("doctor", "--port", card.url)
     card.loses = lambda datagram: datagram[:3:2] == b"\xb0\0" and datagram[1] % 16 == 0
-    assert "in place of Wi-Fi" in run_command("doctor", "--port", card.url, status=1)
+    assert "instead of Wi-Fi" in run_command("doctor", "--port", card.url, status=1)
 
 
 def test_a_baud_rate_is_said_to_have_no_effect(card):
@@ -150,6 +150,6 @@ def test_doctor_finds_a_card():
         pytest.skip("this system allows no network namespace")
     command = [*unshare, sys.executable, "-c", textwrap.dedent(script)]
     done = subprocess.run(command, cwd=ROOT, capture_output=True, text=True, check=True)
-    assert done.stderr.count("not one card's address") == 2
+    assert done.stderr.count("not a unicast address") == 2
     assert "no card answers" in done.stdout
     assert done.stdout.endswith("udp://127.0.0.1: colorlight_5a_75b, 8 lanes\n")

@@ -84,7 +84,7 @@ def test_what_only_a_build_decides_is_pointed_out(caplog):
     ("mistake", "words"),
     [
         (lambda: PixelStrip(1, 18).show(), "call begin"),
-        (lambda: PixelStrip(1, 18, strip_type=5), "no strip type"),
+        (lambda: PixelStrip(1, 18, strip_type=5), "not a strip type"),
         (lambda: PixelStrip(1, 18, brightness=256), "0 to 255"),
         (lambda: PixelStrip(1, 18, gamma=[1]), "256 entries"),
         (lambda: PixelStrip(3, 18).__setitem__(slice(3), [1, 2]), "needs 3 colours, not 2"),

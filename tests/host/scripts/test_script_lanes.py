@@ -44,8 +44,8 @@ def test_described_lanes_hold(script, caplog):
     NeoPixel(board.D18, 2).fill(RED)
     assert caplog.text == ""
     NeoPixel(board.D12, 5)[0] = BLUE
-    assert "last 2 are lost" in caplog.text and "the script's GRB is not used" in caplog.text
-    with pytest.raises(Error, match="no lane is free for pin D21; describe one more"):
+    assert "last 2 are not shown" in caplog.text and "the script's GRB is not used" in caplog.text
+    with pytest.raises(Error, match="no lane is free for pin D21; configure one more"):
         NeoPixel(board.D21, 1)
     assert script.last() == {1: on_wire([RED] * 2) + bytes(6), 2: bytes(12) + b"\0\0\xff\0"}
 
