@@ -98,8 +98,7 @@ def unless_typed(
 ) -> frozenset[Limit]:
     """Return the source limits that no explicit limit overrides.
 
-    `explicit` comes from `typed_limits`. Warns where an explicit limit is higher than the one that
-    it overrides.
+    Warns where an explicit limit is higher than the one that it overrides.
     """
     for limit in sorted(carried, key=str):
         if limit.lane in explicit:

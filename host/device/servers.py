@@ -1,6 +1,6 @@
 """Finds the running server (`ws2812 web` or `bridge`) that has a board, to connect as its client.
 
-Each server publishes a JSON file, its *notice*, and one Unix socket for each board. They are in a
+Each server publishes a JSON discovery file, and one Unix socket for each board. They are in a
 folder that only the user can access.
 """
 
@@ -33,7 +33,7 @@ _LONGEST_ADDRESS = 100
 
 @dataclass(frozen=True)
 class Endpoint:
-    """The description of one of a server's boards. The field names are the notice's JSON keys."""
+    """The description of one of a server's boards. Its fields are keys in the discovery file."""
 
     port: str
     socket: str
@@ -51,7 +51,7 @@ class Endpoint:
 
 
 def folder() -> Path:
-    """Return the folder that holds the servers' notices and sockets. WS2812_SERVERS overrides it.
+    """Return the folder of the servers' discovery files and sockets, or WS2812_SERVERS if set.
 
     The XDG variables are ignored, because they often differ between a service and a login shell.
     """
@@ -96,7 +96,8 @@ def connect(name: str) -> socket.socket:
 def servers() -> list[list[Endpoint]]:
     """Return the endpoints of each running server.
 
-    The notice of a server that was killed is skipped, since its socket refuses connections.
+    A server that was killed leaves its discovery file behind. It is skipped, since its socket
+    refuses connections.
     """
     found = []
     with contextlib.suppress(OSError):
