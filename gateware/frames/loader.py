@@ -113,7 +113,8 @@ class FrameLoader(wiring.Component):
     def _choose_source(self, m: Module, is_frame: Value, live_write: Value) -> None:
         """Give the buffer to the source that began last, and tell the player of live frames."""
         request, guest, stored = self.request, self.guest, self.stored
-        for_request, for_guest, for_stored = self._for_request, self._for_guest, self._for_stored
+        for_request, for_guest = self._for_request, self._for_guest
+        for_stored = self._for_stored
         begin, packed = self._begin, self._packed
         request_begins = request.begin & is_frame & ~guest.exclusive
         m.d.sync += begin.eq(guest.begin | request_begins | stored.begin)
@@ -130,22 +131,21 @@ class FrameLoader(wiring.Component):
 
     def _write_bytes(self, m: Module, live_write: Value) -> None:
         """Write the current frame's bytes to the store, and count its pixels."""
-        request, guest, stored, unpacker = self.request, self.guest, self.stored, self.unpacker
-        for_request, for_guest, for_stored = self._for_request, self._for_guest, self._for_stored
-        begin, packed, byte_in_pixel, overflow = (
-            self._begin,
-            self._packed,
-            self._byte_in_pixel,
-            self._overflow,
-        )
-        store, frame = self.store, self.store.frame
+        request, guest, stored = self.request, self.guest, self.stored
+        for_request, for_guest = self._for_request, self._for_guest
+        for_stored = self._for_stored
+        begin, packed = self._begin, self._packed
+        byte_in_pixel, overflow = self._byte_in_pixel, self._overflow
+        unpacker, store, frame = self.unpacker, self.store, self.store.frame
         address = Signal(range(self._frame_buffer_bytes + 1))
         write = Mux(packed, unpacker.write, live_write)
+        live_data = Mux(for_guest, guest.data, request.data)
+        is_reading_back = packed & unpacker.recall
         unpacked = unpacker.done & ~unpacker.overrun
         wiring.connect(m, wiring.flipped(stored.block), wiring.flipped(unpacker.stored))
         m.d.comb += [
-            store.address.eq(Mux(packed & unpacker.recall, unpacker.recall_address, address)),
-            store.data.eq(Mux(packed, unpacker.data, Mux(for_guest, guest.data, request.data))),
+            store.address.eq(Mux(is_reading_back, unpacker.recall_address, address)),
+            store.data.eq(Mux(packed, unpacker.data, live_data)),
             unpacker.start.eq(begin),
             unpacker.request_write.eq(for_request & request.write),
             unpacker.request_data.eq(request.data),
@@ -170,12 +170,8 @@ class FrameLoader(wiring.Component):
 
     def _compute_result(self, m: Module, is_frame: Value) -> None:
         """Drive `report.result` with the result that the request would have if it ended now."""
-        request, report, unpacker, frame = (
-            self.request,
-            self.report,
-            self.unpacker,
-            self.store.frame,
-        )
+        request, report = self.request, self.report
+        unpacker, frame = self.unpacker, self.store.frame
         for_request, packed = self._for_request, self._packed
         byte_in_pixel, overflow = self._byte_in_pixel, self._overflow
         too_many = Signal()
