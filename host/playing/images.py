@@ -93,8 +93,8 @@ def _explain_errors(path: Path) -> Iterator[None]:
         yield
     except (Image.DecompressionBombError, Image.DecompressionBombWarning):
         raise Error(
-            f"cannot play {path}: it is over the limit of {limits.MAX_PICTURE_PIXELS:,} pixels; "
-            "scale it down first"
+            f"cannot play {path}: it is over the limit of "
+            f"{limits.MAX_PICTURE_PIXELS:,} pixels; scale it down first"
         ) from None
     except MemoryError:
         raise Error(f"cannot play {path}: memory ran out; scale it down first") from None

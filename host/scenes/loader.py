@@ -143,7 +143,7 @@ class SceneLoader:
         self._lengths, self._fading = {}, set()
 
     def _report_error(self, error: BaseException) -> None:
-        """Store an error's message in `fault`, and log it unless it repeats the last one."""
+        """Store an error's message in `fault`, and log it unless it is a repeat."""
         if str(error) != self.fault:
             warn(f"some or all of the scene cannot be shown: {error}")
         self.fault = str(error)

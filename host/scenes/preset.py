@@ -35,7 +35,8 @@ class Preset:
     lanes: tuple[LaneState, ...] = (LaneState(),)
     #: The suffix of the uploaded picture's file, if there is one.
     picture: str = ""
-    #: `lanes` skips the pins that have no LEDs, as in state files up to version 2. See `on_pins`.
+    #: `lanes` skips the pins that have no LEDs, as in state files up to version 2.
+    #: `on_pins` converts such a preset.
     by_position: bool = False
     #: The layers of a scene from the configuration, each with its lane's name or number, or with
     #: None for all lanes. The `lanes` of such a scene only hold the scene's name.

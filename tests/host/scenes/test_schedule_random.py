@@ -1,4 +1,4 @@
-"""Runs random schedules through `Timekeeper` for a year, and checks the events with an oracle."""
+"""Runs random schedules for a year, and checks their events with an oracle."""
 
 import random
 from collections import Counter
