@@ -116,7 +116,7 @@ class Family(ABC):
     def place(
         self, folder: Path, platform: "Platform", clock_hz: float, seed: int, *, pins: bool = True
     ) -> Placement:
-        """Place and route `top.json` to `ROUTED`, and return the result even if it misses timing.
+        """Place and route `top.json` to `ROUTED`. Return the figures, whatever the Fmax.
 
         With `pins=False`, the pin constraints are ignored. Raise `DoesNotFit` if the FPGA is too
         full.

@@ -72,9 +72,12 @@ class BlendTimer(wiring.Component):
 class Crossfade(wiring.Component):
     """Computes the pair of gains with which each lane mixes the last two frames in one scan.
 
-    For each lane it writes two words to the lane RAM. `Word.SHARE` is the new frame's gain times
-    `weight`, and `Word.PREVIOUS_SHARE` is the previous frame's gain times `UNITY - weight`. Both
-    frames are within the current limits at their own gains, so every blend of them is too.
+    For each lane it writes two words to the lane RAM:
+
+    - `Word.SHARE` is the new frame's gain times `weight`.
+    - `Word.PREVIOUS_SHARE` is the previous frame's gain times `UNITY - weight`.
+
+    Both frames are within the current limits at their own gains, so every blend of them is too.
 
     Parameters
     ----------

@@ -55,8 +55,8 @@ class LightPipeline(wiring.Component):
 
     Timing
     ------
-    It accepts a byte every `LIGHT_PACE` cycles, and the latency is twice that. The input's payload
-    must hold for those cycles. There is no back-pressure.
+    It accepts a byte every `LIGHT_PACE` cycles, and the latency is twice that.
+    The input's payload must hold until the next byte. There is no back-pressure.
     """
 
     def __init__(self, design: Design) -> None:

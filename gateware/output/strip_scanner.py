@@ -73,9 +73,10 @@ class StripScanner(wiring.Component):
 
     Timing
     ------
-    Within a round it outputs a byte every `LIGHT_PACE` cycles, and the payload holds until the next
-    byte. It reads the lane RAM only in the first four of those cycles, counted from `o.valid`, and
-    leaves the rest to the light block. The current-sum pass outputs a code in every cycle.
+    Within a round it outputs a byte every `LIGHT_PACE` cycles, and the payload
+    holds until the next byte. It reads the lane RAM only in the first four of those cycles, counted
+    from `o.valid`, and leaves the rest to the light block. The current-sum pass outputs a code in
+    every cycle.
 
     The pipeline cannot stall. Instead, a round begins only when the serializer has room for all of
     it.
