@@ -69,8 +69,7 @@ def _default_board(options: Options) -> Setup:
 def _resolve_board(options: Options, current: Setup, first_number: int, divided: bool) -> Setup:
     """Apply `options` to one board's lanes and settings. Raise `Error` if it has too few lanes.
 
-    `first_number` is the number of its first lane, counting across all boards. `divided` says
-    whether each lane has its own layout.
+    `first_number` is the number of its first lane, counting across all boards.
     """
     pins, count = len(current.lanes), lanes_described(options)
     if count > pins and (not options.leds or any(options.leds[pins:])):
@@ -106,7 +105,7 @@ def _resolve_board(options: Options, current: Setup, first_number: int, divided:
 def _resolve_lane(specified: Options, current: Lane, divided: bool) -> Lane:
     """Return the `current` lane with the `specified` options applied.
 
-    Layout options other than `scale` are applied only if each lane has its own layout (`divided`).
+    Unless each lane has its own layout, `scale` is the only layout option that is applied.
     """
     layout = specified.given(LAYOUT) if divided else specified.given("scale")
     changes = specified.given(*set(LANE_KEYS) - vars(Placing()).keys())

@@ -173,7 +173,7 @@ def angle(text: str) -> str:
 def _coordinate_parser(maximum: int, positive: str, negative: str) -> Callable[[str], float]:
     """Return a parser for a latitude or longitude of up to `maximum` degrees.
 
-    `positive` and `negative` are the compass letters, such as N and S, that may replace the sign.
+    The other arguments are the compass letters, such as N and S, that may replace the sign.
     """
 
     def read(text: str) -> float:

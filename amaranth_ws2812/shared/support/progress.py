@@ -39,7 +39,7 @@ def waiting(text: str) -> Iterator[Callable[[str], None]]:
 
 @contextlib.contextmanager
 def _open_display() -> Iterator["Progress"]:
-    """Create the progress display, start it after `QUIET_S`, and remove it when the block ends."""
+    """Create the progress display for a `with` block, and start it after a short delay."""
     from rich.console import Console
     from rich.progress import Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
 
