@@ -113,7 +113,7 @@ class MutantSwitch:
 
         with (
             mock.patch.object(rtlil, "convert", convert),
-            mock.patch.object(self, "_input", number),
+            mock.patch.object(self, "_selector_input", number),
         ):
             return netlist()
 
