@@ -18,7 +18,7 @@ from .stand_ins import Stage
 from .support import ROOT, blocks, on_wire, run
 from .users_project import manuals_test
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
 def commands(prefix):
@@ -67,9 +67,9 @@ def test_the_gatewares_commands(command, monkeypatch, tmp_path):
     assert gateware_main(command.split()) == 0
 
 
-def test_the_readmes_two_commands_leave_a_show_that_suits_its_build(monkeypatch, tmp_path):
+def test_the_guides_two_commands_leave_a_show_that_suits_its_build(monkeypatch, tmp_path):
     monkeypatch.chdir(tmp_path)
-    recording, building = next(b for b in blocks("README.md", "sh") if "record" in b).splitlines()
+    recording, building = blocks("docs/guides/no-computer.md", "sh")[0].splitlines()
     stage = Stage("build", monkeypatch)
     assert cli.main(recording.split()[1:]) == 0
     (status, _, design, *_), said = stage.run(building.removeprefix("ws2812 "))
@@ -83,7 +83,7 @@ def test_the_minimal_client(bench):
 
 
 def test_the_core_example():
-    exec(blocks("docs/cores.md", "python")[0], names := {})
+    exec(blocks("docs/guides/use-a-core.md", "python")[0], names := {})
     assert len(names["strip"].o[0]) == 8 and "module top" in names["text"]
 
 
@@ -107,7 +107,7 @@ def test_the_state_diagram_has_the_serializers_states():
 def test_the_configuration_and_the_board_of_ones_own(tmp_path):
     (tmp_path / "mine.py").write_text(*blocks("docs/building.md", "python"))
     (tmp_path / "a.toml").write_text(
-        blocks("docs/building.md", "toml")[0].replace("icebreaker", "mine.py")
+        blocks("docs/configuration.md", "toml")[0].replace("icebreaker", "mine.py")
     )
     build = Build.of(described(tmp_path / "a.toml"))
     build.elaborate(tmp_path)
@@ -159,5 +159,5 @@ def test_the_pages_that_the_source_names_exist():
         for folder in ("boards", "gateware", "host", "sim", "amaranth_ws2812")
         for path in (ROOT / folder).rglob("*.py")
     )
-    named = {page for path in sources for page in re.findall(r"docs/\w+\.md", path.read_text())}
+    named = {page for path in sources for page in re.findall(r"docs/[\w/-]+\.md", path.read_text())}
     assert named and {page for page in named if not (ROOT / page).exists()} == set()

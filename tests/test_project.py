@@ -98,9 +98,9 @@ def test_installed_elsewhere_it_builds_and_plays(source, tmp_path):
 
 @pytest.mark.install
 def test_the_cores_and_the_checker_need_only_the_manuals_small_install(tmp_path):
-    installed, page = Installed(tmp_path), (ROOT / "docs" / "cores.md").read_text()
+    installed, page = Installed(tmp_path), (ROOT / "docs/guides/use-a-core.md").read_text()
     for line in re.findall(r"(?m)^pip install (.*)", page):
-        installed.install(*shlex.split(line.replace("THIS_REPOSITORY", ROOT.as_uri())))
+        installed.install(*(ROOT if word == "." else word for word in shlex.split(line)))
     assert "pyserial" not in installed.call("pip", "list")
     example = f"{users_project.manuals_test()}\ntest_two_leds()"
     installed.call("python", "-c", users_project.CORES + example)

@@ -1,4 +1,4 @@
-"""The systemd unit and the configuration of docs/pi.md."""
+"""The systemd unit and the configuration of docs/guides/raspberry-pi.md."""
 
 import re
 import subprocess

@@ -55,5 +55,6 @@ def make(folder, layout):
 
 
 def manuals_test():
-    """The complete pytest example of docs/cores.md."""
-    return next(block for block in blocks("docs/cores.md", "python") if "def test_" in block)
+    """The complete pytest example of docs/guides/use-a-core.md."""
+    examples = blocks("docs/guides/use-a-core.md", "python")
+    return next(block for block in examples if "def test_" in block)

@@ -64,7 +64,7 @@ def test_the_manuals_testbench(tmp_path, monkeypatch, capsys):
     need("iverilog")
     monkeypatch.chdir(tmp_path)
     (tmp_path / "docs").symlink_to(EXAMPLES.parent)
-    for line in "".join(blocks("docs/cores.md", "sh|console")).splitlines():
+    for line in "".join(blocks("docs/guides/use-a-core.md", "sh|console")).splitlines():
         if line.startswith("ws2812 "):
             assert cli.main(line.split()[1:]) == 0
         elif not line.startswith("pip "):  # tests/test_project.py runs those
