@@ -7,7 +7,7 @@ from amaranth.sim import SimulatorContext
 
 from amaranth_ws2812.gateware.design.timing import CLOCK_RANGE_HZ, check_ranges
 from amaranth_ws2812.gateware.fpga.plan import chip_for
-from amaranth_ws2812.shared.options.resolve import described
+from amaranth_ws2812.shared.options.resolve import make_installation
 from amaranth_ws2812.shared.support.errors import Error
 from amaranth_ws2812.sim.captures.decode import Channel, decode_from_power_on
 from amaranth_ws2812.sim.captures.diagnosis import diagnose
@@ -50,9 +50,11 @@ class StripMonitor:
         self._signal = Value.cast(signal)
         if (width := len(self._signal)) != 1:
             raise Error(f"a monitor watches one bit, not {width}; give one lane, as in signal[0]")
-        if not CLOCK_RANGE_HZ.holds(clock_hz):
+        if not CLOCK_RANGE_HZ.contains(clock_hz):
             raise Error(f"clock_hz must be from 1e5 to 1e9, not {clock_hz:g}; 48 MHz is 48e6")
-        self._chip = chip_for(described(chip=chip, t0h=t0h, t1h=t1h, period=period, reset=reset))
+        self._chip = chip_for(
+            make_installation(chip=chip, t0h=t0h, t1h=t1h, period=period, reset=reset)
+        )
         check_ranges(self._chip, clock_hz)
         self._domain = domain
         self._cycle_ns = 1e9 / clock_hz

@@ -14,7 +14,7 @@ from amaranth_ws2812.host.drawing.layouts.points import from_points
 from amaranth_ws2812.host.drawing.palettes import PALETTES
 from amaranth_ws2812.host.drawing.patterns import PATTERNS, find_pattern
 from amaranth_ws2812.shared.chips import find_chip
-from amaranth_ws2812.shared.options.resolve import described
+from amaranth_ws2812.shared.options.resolve import make_installation
 from amaranth_ws2812.shared.protocol.framing import encode_request
 from amaranth_ws2812.shared.protocol.messages import Command
 from amaranth_ws2812.sim.bench.pins import connect
@@ -22,7 +22,7 @@ from amaranth_ws2812.sim.captures import waveform_svg
 from amaranth_ws2812.sim.captures.decode import decode
 from amaranth_ws2812.sim.captures.files import open_capture
 from amaranth_ws2812.sim.virtual.board import VirtualBoard
-from amaranth_ws2812.sim.virtual.preview import picture
+from amaranth_ws2812.sim.virtual.preview import render_image
 
 PICTURES = Path(__file__).with_name("pictures")
 DOT = 36
@@ -49,7 +49,7 @@ def film(pattern, times):
     for t in times:
         board.show(as_codes(pattern(t, layouts.from_lanes(board.lengths))))
         board.drain()
-        yield picture(at_the_pins(cable, 8))
+        yield render_image(at_the_pins(cable, 8))
 
 
 def stacked(rows, columns=1):
@@ -128,7 +128,7 @@ def dithering():
 def waveform():
     with tempfile.TemporaryDirectory() as folder:
         vcd = Path(folder) / "pins.vcd"
-        board = VirtualBoard(plan(described(leds=8, baud="12M")), vcd=vcd)
+        board = VirtualBoard(plan(make_installation(leds=8, baud="12M")), vcd=vcd)
         board.send(encode_request(Command.FRAME, 1, 0, b"\x55" * 3))
         board.settle()
         board.close()

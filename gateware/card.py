@@ -8,13 +8,13 @@ from .design import Design
 from .design.network import NetworkDesign
 from .frames.canvas_loader import CanvasLoader
 from .frames.canvas_store import CanvasStore
-from .frames.lane_widths import LaneTotals
+from .frames.lane_totals import LaneTotals
 from .frames.strip_table import StripTable
 from .light.pipeline import LightPipeline
 from .link.reporter import Reporter
-from .link.status import Milliseconds
-from .link.udp.inbox import PORTS, UdpInbox
-from .network.stack import Network
+from .link.status import MillisecondTimer
+from .link.udp.front_end import PORTS, UdpFrontEnd
+from .network.stack import NetworkStack
 from .output.strip_output import StripOutput
 from .signatures.network import Gmii
 
@@ -68,7 +68,7 @@ class CardController(wiring.Component):
         assert design.network is not None
         self._design, self._network = design, design.network
         self._output, self._reporter = StripOutput(design), Reporter(design)
-        self._inbox = UdpInbox(design, design.network)
+        self._front_end = UdpFrontEnd(design, design.network)
         super().__init__(
             {
                 "gmii": Out(Gmii),
@@ -76,7 +76,7 @@ class CardController(wiring.Component):
                 "mac": In(48),
                 "mac_valid": In(1),
                 "o": self._output.signature.members["o"],
-                "asleep": In(1),
+                "startup_reset": In(1),
                 "virtual": In(1),
                 "addressed": Out(1),
                 "arriving": Out(1),
@@ -87,9 +87,9 @@ class CardController(wiring.Component):
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        design, buffer_bytes = self._design, self._design.pool_bytes
-        m.submodules.milliseconds = milliseconds = Milliseconds(design.timing.clock_hz)
-        m.submodules.inbox = inbox = self._inbox
+        design, buffer_bytes = self._design, self._design.frame_buffer_bytes
+        m.submodules.milliseconds = milliseconds = MillisecondTimer(design.timing.clock_hz)
+        m.submodules.front_end = front_end = self._front_end
         m.submodules.loader = loader = CanvasLoader(buffer_bytes)
         m.submodules.store = store = CanvasStore(design.lanes, buffer_bytes)
         m.submodules.light = light = LightPipeline(design)
@@ -97,44 +97,44 @@ class CardController(wiring.Component):
         m.submodules.reporter = reporter = self._reporter
         users = [*output.words, *light.words]
         m.submodules.lanes = lanes = StripTable(design, len(users))
-        widths = LaneTotals(design.lanes, buffer_bytes)
-        m.submodules.widths = ResetInserter(self.asleep)(widths)
+        totals = LaneTotals(design.lanes, buffer_bytes)
+        m.submodules.totals = ResetInserter(self.startup_reset)(totals)
         self._add_network(m, self._network)
 
         for user, port in zip(users, lanes.ports, strict=True):
             wiring.connect(m, user, port)
         request_handlers = (loader, lanes, light, reporter)
-        wiring.connect(m, inbox.request, *(block.request for block in request_handlers))
-        wiring.connect(m, inbox.drawing, loader.drawing)
-        wiring.connect(m, lanes.room, loader.room)
-        wiring.connect(m, lanes.report, widths.table)
-        wiring.connect(m, widths.extent, inbox.extent, loader.extent)
+        wiring.connect(m, front_end.request, *(block.request for block in request_handlers))
+        wiring.connect(m, front_end.canvas_write, loader.canvas_write)
+        wiring.connect(m, lanes.newest_lanes, loader.newest_lanes)
+        wiring.connect(m, lanes.report, totals.table)
+        wiring.connect(m, totals.lane_totals, front_end.lane_totals, loader.lane_totals)
         wiring.connect(m, loader.copy, store.copy)
-        wiring.connect(m, store.tracing, loader.tracing)
-        wiring.connect(m, store.widths, widths.widths)
+        wiring.connect(m, store.canvas_read, loader.canvas_read)
+        wiring.connect(m, store.lane_lookup, totals.lane_lookup)
         wiring.connect(m, output.show, store.show)
         wiring.connect(m, output.read, store.read)
         wiring.connect(m, output.lane_change, lanes.change)
         wiring.connect(m, output.light, light.scan)
-        wiring.connect(m, inbox.report, reporter.inbox)
+        wiring.connect(m, front_end.report, reporter.front_end)
         wiring.connect(m, loader.report, reporter.loader)
-        wiring.connect(m, widths.report, reporter.lanes)
+        wiring.connect(m, totals.report, reporter.lanes)
         wiring.connect(m, light.report, reporter.light)
         wiring.connect(m, output.report, reporter.output)
-        wiring.connect(m, reporter.messages, inbox.messages)
+        wiring.connect(m, reporter.messages, front_end.messages)
         handover = Signal(HANDOVER_CYCLES)
-        m.d.sync += handover.eq(handover << 1 | inbox.busy)
+        m.d.sync += handover.eq(handover << 1 | front_end.busy)
         m.d.comb += [
-            output.asleep.eq(self.asleep),
+            output.startup_reset.eq(self.startup_reset),
             *(block.millisecond.eq(milliseconds.tick) for block in (light, reporter)),
-            widths.changed.eq(lanes.room.changed),
+            totals.changed.eq(lanes.newest_lanes.changed),
             light.geometry.eq(lanes.geometry),
-            light.heard.eq(inbox.heard),
-            light.darken.eq(light.silent),
+            light.host_activity.eq(front_end.received),
+            light.darken.eq(light.timed_out),
             # Like a stored show, a foreign sender may never pause, so hosts must not wait for it.
             reporter.player.playing.eq(loader.foreign_has_canvas),
             reporter.virtual.eq(self.virtual),
-            reporter.unused.ignored.eq(inbox.ignored),
+            reporter.dropped.ignored.eq(front_end.ignored),
             self.o.eq(output.o),
             self.arriving.eq(reporter.arriving),
             self.damage.eq(reporter.damage),
@@ -144,17 +144,17 @@ class CardController(wiring.Component):
 
     def _add_network(self, m: Module, design: NetworkDesign) -> None:
         """Add the network stack, and connect it to the PHY, the UDP front end and the reporter."""
-        inbox, clock_hz = self._inbox, self._design.timing.clock_hz
-        m.submodules.network = network = Network(design, clock_hz, ports=PORTS)
+        front_end, clock_hz = self._front_end, self._design.timing.clock_hz
+        m.submodules.network = network = NetworkStack(design, clock_hz, ports=PORTS)
         wiring.connect(m, network.gmii, wiring.flipped(self.gmii))
-        wiring.connect(m, network.datagrams, inbox.datagrams)
-        wiring.connect(m, inbox.replies, network.replies)
+        wiring.connect(m, network.datagrams, front_end.datagrams)
+        wiring.connect(m, front_end.replies, network.replies)
         m.d.comb += [
             network.link_up.eq(self.link_up),
             network.mac.eq(self.mac),
-            network.mac_valid.eq(self.mac_valid & ~self.asleep),
-            network.sync_universe.eq(inbox.sync_universe),
-            inbox.bad_check.eq(network.status.bad_check),
-            self._reporter.unused.overflowed.eq(network.status.overflow),
+            network.mac_valid.eq(self.mac_valid & ~self.startup_reset),
+            network.sync_universe.eq(front_end.sync_universe),
+            front_end.bad_check.eq(network.status.bad_check),
+            self._reporter.dropped.overflowed.eq(network.status.overflow),
             self.addressed.eq(network.status.online),
         ]

@@ -7,17 +7,17 @@ from amaranth.lib.wiring import In, Out
 from amaranth_ws2812.shared.protocol.messages import Feature
 
 from .design import Design
+from .frames.decompressor import Decompressor
 from .frames.lane_table import LaneTable
 from .frames.loader import FrameLoader
 from .frames.store import FrameStore
 from .frames.strip_table import StripTable
-from .frames.unpacker import Decompressor
 from .light.pipeline import LightPipeline
-from .link.inbox import Inbox
+from .link.front_end import UartFrontEnd
 from .link.reporter import Reporter
-from .link.status import Milliseconds
+from .link.status import MillisecondTimer
+from .output.basic_output import BasicOutput
 from .output.echo import EchoCounter
-from .output.scan_out import ScanOut
 from .output.strip_output import StripOutput
 from .player.player import Player
 from .signatures.flash import FlashPins
@@ -74,21 +74,23 @@ class Controller(wiring.Component):
 
     def __init__(self, design: Design) -> None:
         self._design = design
-        self._inbox, self._reporter = Inbox(design), Reporter(design)
-        self._output: StripOutput | ScanOut = (
+        self._front_end, self._reporter = UartFrontEnd(design), Reporter(design)
+        self._output: StripOutput | BasicOutput = (
             StripOutput(design)
             if Feature.LIGHT in design.features
-            else ScanOut(design.timing, design.lanes, design.pool_bytes, invert=design.invert)
+            else BasicOutput(
+                design.timing, design.lanes, design.frame_buffer_bytes, invert=design.invert
+            )
         )
         super().__init__(
             {
-                "rx": self._inbox.signature.members["rx"],
+                "rx": self._front_end.signature.members["rx"],
                 "tx": self._reporter.signature.members["tx"],
                 "o": self._output.signature.members["o"],
-                "asleep": In(1),
+                "startup_reset": In(1),
                 "dout": In(1),
                 "flash": Out(FlashPins),
-                "flash_resting": Out(1),
+                "flash_idle": Out(1),
                 "button": In(1),
                 "virtual": In(1),
                 "arriving": Out(1),
@@ -99,13 +101,13 @@ class Controller(wiring.Component):
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        design, buffer_bytes = self._design, self._design.pool_bytes
-        unpacks = Feature.COMPRESSION in design.features
-        m.submodules.milliseconds = milliseconds = Milliseconds(design.timing.clock_hz)
-        m.submodules.inbox = inbox = self._inbox
-        m.submodules.loader = loader = FrameLoader(buffer_bytes, unpacks=unpacks)
+        design, buffer_bytes = self._design, self._design.frame_buffer_bytes
+        decompresses = Feature.COMPRESSION in design.features
+        m.submodules.milliseconds = milliseconds = MillisecondTimer(design.timing.clock_hz)
+        m.submodules.front_end = front_end = self._front_end
+        m.submodules.loader = loader = FrameLoader(buffer_bytes, decompresses=decompresses)
         m.submodules.store = store = FrameStore(
-            buffer_bytes, spram=design.spram, previous=design.interpolation, recall=unpacks
+            buffer_bytes, spram=design.spram, previous=design.interpolation, readback=decompresses
         )
         m.submodules.output = output = self._output
         m.submodules.reporter = reporter = self._reporter
@@ -116,32 +118,32 @@ class Controller(wiring.Component):
             else self._add_lane_table(m)
         )
 
-        wiring.connect(m, inbox.request, loader.request, lanes.request, reporter.request)
-        wiring.connect(m, lanes.room, loader.room)
+        wiring.connect(m, front_end.request, loader.request, lanes.request, reporter.request)
+        wiring.connect(m, lanes.newest_lanes, loader.newest_lanes)
         wiring.connect(m, loader.store, store.fill)
         wiring.connect(m, output.show, store.show)
         wiring.connect(m, output.read, store.read)
         wiring.connect(m, output.lane_change, lanes.change)
-        wiring.connect(m, inbox.report, reporter.inbox)
+        wiring.connect(m, front_end.report, reporter.front_end)
         wiring.connect(m, loader.report, reporter.loader)
         wiring.connect(m, lanes.report, reporter.lanes)
         wiring.connect(m, output.report, reporter.output)
         m.d.comb += [
-            loader.guest.eq(inbox.guest),
-            *(block.asleep.eq(self.asleep) for block in (inbox, output)),
-            *(block.millisecond.eq(milliseconds.tick) for block in (inbox, reporter)),
-            inbox.rx.eq(self.rx),
+            loader.foreign.eq(front_end.foreign_frame),
+            *(block.startup_reset.eq(self.startup_reset) for block in (front_end, output)),
+            *(block.millisecond.eq(milliseconds.tick) for block in (front_end, reporter)),
+            front_end.rx.eq(self.rx),
             reporter.virtual.eq(self.virtual),
             self.o.eq(output.o),
             *(getattr(self, pin).eq(getattr(reporter, pin)) for pin in REPORTER_PINS),
         ]
 
-        if unpacks:
-            m.submodules.unpacker = unpacker = Decompressor(design)
-            wiring.connect(m, loader.unpacker, unpacker.loader)
+        if decompresses:
+            m.submodules.decompressor = decompressor = Decompressor(design)
+            wiring.connect(m, loader.decompressor, decompressor.loader)
         if Feature.LED_COUNTER in design.features:
             m.submodules.echo = echo = EchoCounter()
-            m.d.comb += [echo.dout.eq(self.dout), reporter.echoed_bytes.eq(echo.bytes)]
+            m.d.comb += [echo.dout.eq(self.dout), reporter.echoed_bytes.eq(echo.byte_count)]
         return m
 
     def _add_light_block(self, m: Module, millisecond: Signal, loader: FrameLoader) -> StripTable:
@@ -151,14 +153,14 @@ class Controller(wiring.Component):
         m.submodules.lanes = strips = StripTable(self._design, len(users))
         for user, port in zip(users, strips.ports, strict=True):
             wiring.connect(m, user, port)
-        wiring.connect(m, self._inbox.request, light.request)
+        wiring.connect(m, self._front_end.request, light.request)
         wiring.connect(m, self._output.light, light.scan)
         wiring.connect(m, light.report, self._reporter.light)
         m.d.comb += [
             light.geometry.eq(strips.geometry),
             light.millisecond.eq(millisecond),
-            light.heard.eq(self._inbox.heard),
-            light.darken.eq(light.silent),
+            light.host_activity.eq(self._front_end.received),
+            light.darken.eq(light.timed_out),
         ]
         if Feature.PLAYER in self._design.features:
             self._add_player(m, millisecond, loader, light)
@@ -169,19 +171,19 @@ class Controller(wiring.Component):
     ) -> None:
         """Add the player of stored shows, and let it decide when the LEDs are turned off."""
         player = Player(self._design.flash_offset, stay=self._design.stay)
-        m.submodules.player = ResetInserter(self.asleep)(player)
-        wiring.connect(m, self._inbox.request, player.request)
+        m.submodules.player = ResetInserter(self.startup_reset)(player)
+        wiring.connect(m, self._front_end.request, player.request)
         wiring.connect(m, player.frame, loader.stored)
         wiring.connect(m, player.flash, wiring.flipped(self.flash))
         wiring.connect(m, player.report, self._reporter.player)
         m.d.comb += [
             player.millisecond.eq(millisecond),
             player.button.eq(self.button),
-            player.timed_out.eq(light.silent),
+            player.timed_out.eq(light.timed_out),
             # These two override the assignments in `_add_light_block`.
             light.darken.eq(player.dark),
-            light.heard.eq(self._inbox.heard | player.frame.live),
-            self.flash_resting.eq(player.flash_resting),
+            light.host_activity.eq(self._front_end.received | player.frame.live),
+            self.flash_idle.eq(player.flash_idle),
         ]
 
     def _add_lane_table(self, m: Module) -> LaneTable:

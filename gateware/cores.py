@@ -12,16 +12,16 @@ causes a warning. docs/cores.md describes the cores and their ports in full.
 from typing import Any
 
 from amaranth_ws2812.shared.installation import Installation
-from amaranth_ws2812.shared.lane import are_plain, common_order
-from amaranth_ws2812.shared.options.doubts import for_job
-from amaranth_ws2812.shared.options.reading import read
+from amaranth_ws2812.shared.lane import common_order, have_uniform_wiring
+from amaranth_ws2812.shared.options.reading import read_options
 from amaranth_ws2812.shared.options.resolve import resolve
+from amaranth_ws2812.shared.options.selection import select_for_command
 from amaranth_ws2812.shared.options.table import LEDS, LIGHT, WAVEFORM, option_names
 from amaranth_ws2812.shared.protocol.lanes import MAX_LANES
 from amaranth_ws2812.shared.support.errors import Error, warn
 
 from .controller import Controller
-from .design.pace import check_pace
+from .design.rates import check_lane_count
 from .design.timing import solve
 from .display import Display
 from .fpga.plan import chip_for, plan
@@ -46,14 +46,14 @@ def _resolve_options(core: str, given: dict[str, Any]) -> Installation:
 
     They override the options in the file that `config` names, if any.
     """
-    options = read(given.pop("config", None), **given)
+    options = read_options(given.pop("config", None), **given)
     limits = [each.max_current for each in (options, *(options.lane or ()))]
     if any(limits) and "max_current" not in option_names(*USES[core]):
         raise Error(
             f"the {core} core has no current limiter; use the controller core, "
             "or remove the limit with --max-current 0 and no max_current in any [[lane]]"
         )
-    return resolve(for_job(options, f"the {core} core", *USES[core]))
+    return resolve(select_for_command(options, f"the {core} core", *USES[core]))
 
 
 def serializer(clock_hz: float, **options: object) -> Serializer:
@@ -78,7 +78,7 @@ def serializer(clock_hz: float, **options: object) -> Serializer:
     """
     installation = _resolve_options("serializer", options)
     timing = solve(chip_for(installation), clock_hz)
-    if "leds" in installation.typed:
+    if "leds" in installation.given_directly:
         warn("the serializer core stores no frames, so --leds sets only the number of lanes")
     lanes = installation.bitstream.lanes
     if lanes is None:
@@ -166,12 +166,12 @@ def _make_display(clock_hz: float, installation: Installation) -> Display:
     chip = chip_for(installation)
     strips, lengths = installation.lanes, installation.boards[0].lengths
     lengths += (0,) * (min(installation.bitstream.lanes or 0, MAX_LANES) - len(lengths))
-    if not are_plain(strips):
+    if not have_uniform_wiring(strips):
         raise Error(
             "16-bit chips, null pixels, reversed lanes and lanes of different colour orders "
             "need the controller core"
         )
     order = common_order(strips)
     timing = solve(chip, clock_hz)
-    check_pace(timing, len(lengths), light=False)
+    check_lane_count(timing, len(lengths), light=False)
     return Display(timing, lengths, order, invert=installation.bitstream.invert)

@@ -7,7 +7,7 @@ from amaranth.lib.wiring import In, Out
 from .design.timing import Timing
 from .frames.lane_requests import geometry_constant
 from .frames.store import FrameStore
-from .output.scan_out import ScanOut
+from .output.basic_output import BasicOutput
 
 COLOURS = ("red", "green", "blue", "white")
 
@@ -51,7 +51,7 @@ class Display(wiring.Component):
     ) -> None:
         self._lengths, self._order = lengths, order
         self._frame_buffer_bytes = max(sum(lengths) * len(order), 4)
-        self._scan_out = ScanOut(timing, len(lengths), self._frame_buffer_bytes, invert=invert)
+        self._output = BasicOutput(timing, len(lengths), self._frame_buffer_bytes, invert=invert)
         pixel = data.StructLayout(
             {
                 "index": range(max(sum(lengths), 2)),
@@ -59,16 +59,16 @@ class Display(wiring.Component):
                 "last": 1,
             }
         )
-        members = self._scan_out.signature.members
+        members = self._output.signature.members
         super().__init__({"i": In(stream.Signature(pixel)), "o": members["o"], "busy": Out(1)})
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
         m.submodules.store = store = FrameStore(self._frame_buffer_bytes)
-        m.submodules.scan_out = scan_out = self._scan_out
-        wiring.connect(m, scan_out.show, store.show)
-        wiring.connect(m, scan_out.read, store.read)
-        pixel, fill, lanes = self.i.payload, store.fill, scan_out.lanes
+        m.submodules.output = output = self._output
+        wiring.connect(m, output.show, store.show)
+        wiring.connect(m, output.read, store.read)
+        pixel, fill, lanes = self.i.payload, store.fill, output.lanes
         size, leds = len(self._order), sum(self._lengths)
 
         channel = Signal(range(size))
@@ -89,7 +89,7 @@ class Display(wiring.Component):
             fill.frame.pixels.eq(leds),
             fill.frame.white.eq(size == 4),
             lanes.geometry.eq(geometry),
-            self.o.eq(scan_out.o),
-            self.busy.eq(scan_out.report.busy | fill.commit),
+            self.o.eq(output.o),
+            self.busy.eq(output.report.busy | fill.commit),
         ]
         return m

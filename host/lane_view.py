@@ -4,7 +4,7 @@ from collections.abc import Collection
 from contextlib import AbstractContextManager
 from typing import Protocol
 
-from amaranth_ws2812.shared.options.reading import read
+from amaranth_ws2812.shared.options.reading import read_options
 
 from .drawing.colours import ColourReader
 from .drawing.led_list import LedList
@@ -27,7 +27,7 @@ class ParentStrip(Protocol):
     def show_lanes(self, frame: Pixels, lanes: Collection[int], *, wait: bool) -> bool:
         """Send the given lanes of a full frame, and leave the other lanes unchanged."""
 
-    def carrying(self, limits: frozenset[Limit]) -> AbstractContextManager[None]:
+    def under_source_limits(self, limits: frozenset[Limit]) -> AbstractContextManager[None]:
         """Apply source limits to the frames that are shown inside a `with` block."""
 
     def flush(self) -> None:
@@ -54,8 +54,8 @@ class LaneView(LedList):
     def __init__(self, strip: ParentStrip, number: int, colours: ColourReader) -> None:
         self._strip, self._strip_surface, self._colours = strip, strip.surface, colours
         self.number, self.name = number, strip.surface.lanes[number].name or None
-        self.surface = strip.surface.part(number)
-        self.pixels = strip.pixels[strip.surface.span(number), : self.surface.channels]
+        self.surface = strip.surface.lane_surface(number)
+        self.pixels = strip.pixels[strip.surface.lane_slice(number), : self.surface.channels]
 
     @property
     def brightness(self) -> float:
@@ -67,17 +67,21 @@ class LaneView(LedList):
 
     @brightness.setter
     def brightness(self, value: float) -> None:
-        self._strip_surface.dim(self.number, read(brightness=value).brightness or 0.0)
+        self._strip_surface.set_lane_brightness(
+            self.number, read_options(brightness=value).brightness or 0.0
+        )
 
     @property
     def virtual(self) -> bool:
         """Whether any of the strip's boards is simulated, and so slower than real time."""
         return self._strip.virtual
 
-    def carrying(self, limits: frozenset[Limit]) -> AbstractContextManager[None]:
+    def under_source_limits(self, limits: frozenset[Limit]) -> AbstractContextManager[None]:
         """Apply source limits inside a `with` block, converted to the strip's lane numbers."""
-        strip_limits = (self._strip_surface.from_part(self.number, limit) for limit in limits)
-        return self._strip.carrying(frozenset(strip_limits))
+        strip_limits = (
+            self._strip_surface.place_lane_limit(self.number, limit) for limit in limits
+        )
+        return self._strip.under_source_limits(frozenset(strip_limits))
 
     def flush(self) -> None:
         """Wait until the LEDs show the last frame that was sent."""

@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from amaranth_ws2812.shared import light
-from amaranth_ws2812.shared.installation import Setup
+from amaranth_ws2812.shared.installation import BoardConfig
 from amaranth_ws2812.shared.lane import Lane
 from amaranth_ws2812.shared.options.recorded import warn_if_higher
 from amaranth_ws2812.shared.options.table import Options
@@ -56,7 +56,7 @@ class EffectiveLimits:
         return frozenset(limit for limit in (board_limit, *lanes) if limit.milliamps)
 
 
-def in_force(limits: Iterable[Limit], lane_counts: Sequence[int]) -> list[EffectiveLimits]:
+def effective_limits(limits: Iterable[Limit], lane_counts: Sequence[int]) -> list[EffectiveLimits]:
     """Return, for each board, the lowest of `limits` that applies to it and to each of its lanes.
 
     `lane_counts` is the number of lanes on each board.
@@ -74,16 +74,16 @@ def in_force(limits: Iterable[Limit], lane_counts: Sequence[int]) -> list[Effect
     ]
 
 
-def typed_limits(options: Options, lane_counts: Sequence[int]) -> dict[int | None, float]:
+def explicit_limits(options: Options, lane_counts: Sequence[int]) -> dict[int | None, float]:
     """Return the limits given directly by a flag or keyword, in mA by lane number.
 
     The key None holds the limit for each whole board. Limits from a configuration file are left
     out.
     """
     explicit: dict[int | None, float] = {}
-    if options.max_current is not None and options.typed("max_current"):
+    if options.max_current is not None and options.given_directly("max_current"):
         explicit[None] = options.max_current
-    tables = options.lane if options.typed("lane") else ()
+    tables = options.lane if options.given_directly("lane") else ()
     for pin, table in enumerate(tables or ()):
         if table.max_current is not None:
             explicit |= {
@@ -93,7 +93,7 @@ def typed_limits(options: Options, lane_counts: Sequence[int]) -> dict[int | Non
     return explicit
 
 
-def unless_typed(
+def drop_overridden_limits(
     carried: frozenset[Limit], explicit: Mapping[int | None, float]
 ) -> frozenset[Limit]:
     """Return the source limits that no explicit limit overrides.
@@ -106,23 +106,23 @@ def unless_typed(
     return frozenset(limit for limit in carried if limit.lane not in explicit)
 
 
-def limits_of(setup: Setup) -> frozenset[Limit]:
+def limits_of(config: BoardConfig) -> frozenset[Limit]:
     """Return the limits that are set in one board's settings and lanes."""
-    board_limit = Limit(light.milliamps(setup.settings.limit_steps, setup.die_ma))
+    board_limit = Limit(light.milliamps(config.settings.limit_steps, config.die_ma))
     return EffectiveLimits(
-        board_limit, tuple(Limit(lane.max_current) for lane in setup.lanes)
+        board_limit, tuple(Limit(lane.max_current) for lane in config.lanes)
     ).limits
 
 
-def with_limits(setup: Setup, limits: Iterable[Limit]) -> Setup:
+def with_limits(config: BoardConfig, limits: Iterable[Limit]) -> BoardConfig:
     """Return a board's configuration with its limits replaced by the lowest of `limits`."""
-    (effective,) = in_force(limits, [len(setup.lanes)])
-    pairs = zip(setup.lanes, effective.lanes, strict=True)
-    steps = light.limit_steps(effective.board.milliamps, setup.die_ma)
+    (effective,) = effective_limits(limits, [len(config.lanes)])
+    pairs = zip(config.lanes, effective.lanes, strict=True)
+    steps = light.limit_steps(effective.board.milliamps, config.die_ma)
     return replace(
-        setup,
+        config,
         lanes=tuple(replace(lane, max_current=limit.milliamps) for lane, limit in pairs),
-        settings=replace(setup.settings, limit_steps=steps),
+        settings=replace(config.settings, limit_steps=steps),
     )
 
 
@@ -133,7 +133,7 @@ def dim_to_limits(pixels: Pixels, lanes: Sequence[Lane], limits: Iterable[Limit]
     short of the last LED. Current is assumed to be proportional to the codes, which are rounded
     down.
     """
-    (effective,) = in_force(limits, [len(lanes)])
+    (effective,) = effective_limits(limits, [len(lanes)])
     parts = np.split(pixels, np.cumsum([lane.leds for lane in lanes])[:-1])
     lit_ma, gains = [], []
     for part, lane, limit in zip(parts, lanes, effective.lanes, strict=True):

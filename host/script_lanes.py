@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from amaranth_ws2812.shared.options.precedence import lane_options
-from amaranth_ws2812.shared.options.reading import read, read_for_user
+from amaranth_ws2812.shared.options.reading import read_options, read_options_with_environment
 from amaranth_ws2812.shared.options.table import LAYOUT, Options
 from amaranth_ws2812.shared.support.errors import warn
 
@@ -68,8 +68,8 @@ class ScriptLanes:
             if (strip := self._strip) is None:
                 raise Error("the script has ended, and its board is closed")
             frame = np.zeros_like(strip.pixels)
-            lane = frame[strip.surface.span(number)]
-            lane[: len(pixels)] = strip.surface.widened(pixels[: len(lane)])
+            lane = frame[strip.surface.lane_slice(number)]
+            lane[: len(pixels)] = strip.surface.match_channels(pixels[: len(lane)])
             strip.show_lanes(frame, [number])
 
     def close(self) -> None:
@@ -82,7 +82,7 @@ class ScriptLanes:
 
     def _open(self) -> Strip:
         """Open the user's configured board, and start a keep-alive thread if it has a timeout."""
-        options = read_for_user()
+        options = read_options_with_environment()
         self._options = options if options.leds else options.omitting(LAYOUT)
         # Limits are checked against the lanes' lengths, so apply them only once those are known.
         initial_options = self._options if options.leds else _without_limits(self._options)
@@ -128,7 +128,7 @@ class ScriptLanes:
         that is not named after another pin.
         """
         lanes = strip.surface.lanes
-        usable = strip.surface.used if self._lanes_are_fixed else range(len(lanes))
+        usable = strip.surface.used_lanes if self._lanes_are_fixed else range(len(lanes))
         free = {n: lanes[n].name.casefold() for n in usable if n not in self._lane_of_pin.values()}
         found = [number for number in free if free[number] == name]
         if all(lane.name.casefold() != name for lane in lanes):
@@ -151,11 +151,11 @@ class ScriptLanes:
         if not lane_options(self._options, number).given("order", "chip"):
             orders[number] = order
         # The board forgets the null pixels of an empty lane, so they are specified again.
-        options = read(
+        options = read_options(
             self._options.only("null", "lane", "max_current"), leds=lengths, order=orders
         )
         # Select this lane, as `--lane` would, so that the lanes already claimed keep their picture.
-        strip.change_lanes(replace(options, drawn_on=(str(number),) if taken else ()))
+        strip.change_lanes(replace(options, selected_lanes=(str(number),) if taken else ()))
 
 
 def _without_limits(options: Options) -> Options:

@@ -8,13 +8,17 @@ from typing import Self
 
 import numpy as np
 
-from amaranth_ws2812.shared.installation import Installation, Setup
-from amaranth_ws2812.shared.light import in_units, milliamps
-from amaranth_ws2812.shared.options.doubts import for_job
+from amaranth_ws2812.shared.installation import BoardConfig, Installation
+from amaranth_ws2812.shared.light import milliamps, to_user_units
 from amaranth_ws2812.shared.options.lengths import Leds, format_leds
-from amaranth_ws2812.shared.options.precedence import table_of
-from amaranth_ws2812.shared.options.reading import Config, read, read_for_user
+from amaranth_ws2812.shared.options.precedence import table_for_pin
+from amaranth_ws2812.shared.options.reading import (
+    Config,
+    read_options,
+    read_options_with_environment,
+)
 from amaranth_ws2812.shared.options.resolve import resolve
+from amaranth_ws2812.shared.options.selection import select_for_command
 from amaranth_ws2812.shared.options.table import (
     LAYOUT,
     LEDS,
@@ -26,20 +30,20 @@ from amaranth_ws2812.shared.options.table import (
 )
 from amaranth_ws2812.shared.protocol.messages import Settings
 from amaranth_ws2812.shared.support.errors import warn
-from amaranth_ws2812.shared.support.packages import load
+from amaranth_ws2812.shared.support.packages import import_part
 
-from .device.board import Board
-from .device.group import Group
+from .device.connection import BoardConnection
+from .device.group import BoardGroup
 from .device.ports import SimulatedUrl
-from .device.servers import routed
-from .device.state import DARK, State
+from .device.servers import route_through_servers
+from .device.target_state import DARK, TargetState
 from .drawing import layouts
 from .drawing.colours import ColourReader
 from .drawing.led_list import LedList
 from .drawing.surface import Surface, lane_numbers
 from .errors import Error
 from .lane_view import LaneView
-from .limits import Limit, limits_of, typed_limits, unless_typed, with_limits
+from .limits import Limit, drop_overridden_limits, explicit_limits, limits_of, with_limits
 from .pixels import Pixels
 
 #: The options that each kind of simulated port uses to build its board. The model has no flash.
@@ -102,14 +106,18 @@ class Strip(LedList):
         full_scale: float | None = None,
         **options: object,
     ) -> None:
-        given = routed(read_for_user(config, port=port, leds=leds, **options))
-        given = for_job(given, "Strip", LINK, LEDS, LIGHT, LAYOUT, *virtual_board_options(given))
+        given = route_through_servers(
+            read_options_with_environment(config, port=port, leds=leds, **options)
+        )
+        given = select_for_command(
+            given, "Strip", LINK, LEDS, LIGHT, LAYOUT, *virtual_board_options(given)
+        )
         self._colours = ColourReader(full_scale)
         self._explicit_limits: dict[int | None, float] = {}
         # Load the layout before opening the boards, so that an invalid one leaves them unchanged.
-        self._layout = layouts.asked_for(resolve(given).placing)
+        self._layout = layouts.from_options(resolve(given).layout_options)
         ports = [_attach_board_options(port, given) for port in given.port or ()]
-        self.group = Group(ports or [None], given.baud, reconnect=reconnect)
+        self.group = BoardGroup(ports or [None], given.baud, reconnect=reconnect)
         with contextlib.ExitStack() as on_failure:
             on_failure.callback(self.group.close)
             for board in self.group.boards:
@@ -133,8 +141,8 @@ class Strip(LedList):
         """Wait until the LEDs show the last frame, and close the boards. The LEDs stay lit."""
         with contextlib.closing(self.group):
             self.flush()
-            self.group.each(Board.forget_lost_frame)
-            self.group.each(_warn_if_lanes_differ_from_show)
+            self.group.for_each(BoardConnection.forget_lost_frame)
+            self.group.for_each(_warn_if_lanes_differ_from_show)
 
     def lane(self, which: int | str) -> LaneView:
         """Return a view of one lane, chosen by its name or its number from 0.
@@ -146,7 +154,7 @@ class Strip(LedList):
         if same_name:
             others = ", ".join(map(str, same_name))
             warn(f"using the first board's lane {which}; the other boards' are numbered {others}")
-        return LaneView(self, self.surface.checked(number), self._colours)
+        return LaneView(self, self.surface.check_lane(number), self._colours)
 
     def show_lanes(self, frame: Pixels, lanes: Collection[int], *, wait: bool = True) -> bool:
         """Send the given lane numbers of a full `frame`, and leave the other lanes unchanged.
@@ -156,11 +164,11 @@ class Strip(LedList):
         leds, lengths = self.surface.for_wire(frame), self.surface.lengths
         is_drawn = [number in lanes for number in range(len(lengths))]
         if not (is_new := np.repeat(is_drawn, lengths)).all():
-            on_show = self.group.on_show()[:, : self.surface.channels]
-            leds = np.where(is_new[:, np.newaxis], leds, on_show)
+            shown_pixels = self.group.shown_pixels()[:, : self.surface.channels]
+            leds = np.where(is_new[:, np.newaxis], leds, shown_pixels)
         return self.group.show(leds, wait=wait, lanes=is_drawn)
 
-    def show_limited(self, pixels: Pixels, limits: frozenset[Limit], *, wait: bool) -> bool:
+    def show_with_limits(self, pixels: Pixels, limits: frozenset[Limit], *, wait: bool) -> bool:
         """Show a frame under its source limits, which replace those of the previous call.
 
         The limits stay in effect until the next call, even across other frames, new lanes or
@@ -171,28 +179,28 @@ class Strip(LedList):
         return self.show(pixels, wait=wait)
 
     @contextlib.contextmanager
-    def carrying(self, limits: frozenset[Limit]) -> Iterator[None]:
+    def under_source_limits(self, limits: frozenset[Limit]) -> Iterator[None]:
         """Apply source limits to the frames that are shown inside a `with` block.
 
         Explicit limits override them. After the block, the boards keep the limits that were last in
         effect. Internal.
         """
-        self.group.set_source_limits(unless_typed(limits, self._explicit_limits))
+        self.group.set_source_limits(drop_overridden_limits(limits, self._explicit_limits))
         try:
             yield
         finally:
             self.group.retain_source_limits()
 
-    def own_settings(self, board_index: int) -> Settings:
+    def settings_without_source_limits(self, board_index: int) -> Settings:
         """Return a board's target settings, with the current limit it has without source limits.
 
         Internal.
         """
-        return self.group.boards[board_index].setup.settings
+        return self.group.boards[board_index].config.settings
 
     def flush(self) -> None:
         """Wait until the LEDs show the last frame that was sent."""
-        self.group.each(Board.drain)
+        self.group.for_each(BoardConnection.drain)
 
     def sleep(self, seconds: float) -> None:
         """Sleep like `time.sleep`, while keeping the board's timeout from expiring.
@@ -203,13 +211,13 @@ class Strip(LedList):
         timeouts = [board.settings.timeout_ms / 1000 for board in self.group.boards]
         interval = min([1.0, *filter(None, timeouts)]) / 3
 
-        def keep_alive(board: Board) -> None:
+        def keep_alive(board: BoardConnection) -> None:
             """Send the board a keep-alive, unless a request was sent to it recently."""
             if time.perf_counter() - board.link.sent_at >= interval:
                 board.keep_alive()
 
         while True:
-            self.group.each(keep_alive)
+            self.group.for_each(keep_alive)
             if (left := wake - time.perf_counter()) <= 0:
                 return
             time.sleep(min(left, interval / 2))
@@ -220,7 +228,9 @@ class Strip(LedList):
         `leds` is as for `Strip`, and `order` is a string such as "GRB" or "RGBW". Views that `lane`
         returned earlier become invalid.
         """
-        self.change_lanes(for_job(read(leds=leds, order=order), "set_lanes", LEDS))
+        self.change_lanes(
+            select_for_command(read_options(leds=leds, order=order), "set_lanes", LEDS)
+        )
 
     def check_lanes(self, options: Options) -> Surface:
         """Return the surface that `change_lanes` would create, or raise its error.
@@ -237,7 +247,7 @@ class Strip(LedList):
         levels = [lane.brightness for lane in self.surface.lanes]  # may be set through `LaneView`
         self._apply_lanes(options, self.surface.installation)
         for number, level in enumerate(levels):
-            self.surface.dim(number, level)
+            self.surface.set_lane_brightness(number, level)
 
     def configure(self, **settings: object) -> None:
         """Change colour and power settings, and redraw the current frame with them.
@@ -251,13 +261,13 @@ class Strip(LedList):
             raise Error(
                 f"cannot configure {unknown.pop()}; choose from {', '.join(option_names(LIGHT))}"
             )
-        _, states = self._plan(options := read(**settings), self.surface.installation)
+        _, states = self._plan(options := read_options(**settings), self.surface.installation)
         self._apply_targets(options, states, redraw=settings.keys() != {"timeout"})
 
     @property
     def brightness(self) -> float:
         """The brightness of all LEDs, from 0 to 1. Setting it redraws the current frame."""
-        return in_units(self.group.boards[0].settings, 1)["brightness"]
+        return to_user_units(self.group.boards[0].settings, 1)["brightness"]
 
     @brightness.setter
     def brightness(self, value: float) -> None:
@@ -293,7 +303,9 @@ class Strip(LedList):
         """Whether any of the boards is simulated, and so slower than real time. Internal."""
         return any(board.link.virtual for board in self.group.boards)
 
-    def _plan(self, options: Options, earlier: Installation) -> tuple[Installation, list[State]]:
+    def _plan(
+        self, options: Options, earlier: Installation
+    ) -> tuple[Installation, list[TargetState]]:
         """Check the options, and return the new installation and each board's target state.
 
         `earlier` provides the layout options that `options` leave out. Sends nothing.
@@ -304,27 +316,29 @@ class Strip(LedList):
                 f"the limit of {options.max_current:g} mA is for each board, so the {len(boards)} "
                 f"may draw {len(boards) * options.max_current:g} mA together"
             )
-        installation = resolve(options, replace(earlier, boards=tuple(b.setup for b in boards)))
+        installation = resolve(options, replace(earlier, boards=tuple(b.config for b in boards)))
         if len(boards) > 1 and not installation.sized:
             raise Error("with several boards, each needs its lane lengths; give --leds")
         pairs = list(zip(boards, installation.boards, strict=True))
-        states = [_plan_board(board, setup, options) for board, setup in pairs]
+        states = [_plan_board(board, config, options) for board, config in pairs]
         fitted = (board.config_of(state) for board, state in zip(boards, states, strict=True))
         return replace(installation, boards=tuple(fitted)), states
 
     def _apply_lanes(self, options: Options, earlier: Installation) -> None:
         """Send lanes and settings to the boards, and create a new surface and pixel array."""
-        self.group.each(Board.forget_lost_frame)  # or changing lanes could show it again
+        self.group.for_each(
+            BoardConnection.forget_lost_frame
+        )  # or changing lanes could show it again
         installation, states = self._plan(options, earlier)
         surface = Surface(installation, self._layout)  # may raise, so do this before sending
         self._apply_targets(options, states)
         self.surface, self.pixels = surface, np.zeros((len(surface), surface.channels), np.uint8)
 
     def _apply_targets(
-        self, options: Options, states: list[State], *, redraw: bool = False
+        self, options: Options, states: list[TargetState], *, redraw: bool = False
     ) -> None:
         """Remember the options' explicit limits, and bring each board to its target state."""
-        self._explicit_limits |= typed_limits(
+        self._explicit_limits |= explicit_limits(
             options, [len(state.wiring.lanes) for state in states]
         )
         self.group.apply_targets(states, redraw=redraw)
@@ -334,20 +348,23 @@ class Strip(LedList):
         return self.group.show(self.surface.for_wire(pixels), wait=wait)
 
 
-def _plan_board(board: Board, setup: Setup, options: Options) -> State:
+def _plan_board(board: BoardConnection, config: BoardConfig, options: Options) -> TargetState:
     """Return one board's target state for a new configuration, tracking its limits' origins.
 
     A limit from a configuration file cannot raise an explicit limit, except in `ws2812 set`.
     """
-    explicit_limit_steps, keep_picture = board.wanted.explicit_limit_steps, bool(options.drawn_on)
-    if options.typed("max_current"):
-        explicit_limit_steps = setup.settings.limit_steps
+    explicit_limit_steps, keep_picture = (
+        board.target.explicit_limit_steps,
+        bool(options.selected_lanes),
+    )
+    if options.given_directly("max_current"):
+        explicit_limit_steps = config.settings.limit_steps
     elif options.max_current is not None and options.replaces_limit:
         explicit_limit_steps = 0
     elif options.max_current is not None:
-        explicit_ma, file_settings = milliamps(explicit_limit_steps, board.die_ma), setup.settings
-        setup = with_limits(setup, {*limits_of(setup), Limit(explicit_ma)})
-        if setup.settings != file_settings:
+        explicit_ma, file_settings = milliamps(explicit_limit_steps, board.die_ma), config.settings
+        config = with_limits(config, {*limits_of(config), Limit(explicit_ma)})
+        if config.settings != file_settings:
             warn(
                 f"the board keeps its limit of {explicit_ma:.0f} mA, which is lower than the "
                 "file's; `ws2812 set --config FILE` replaces it"
@@ -358,29 +375,29 @@ def _plan_board(board: Board, setup: Setup, options: Options) -> State:
     # lanes are being drawn, since the show's picture may then remain on the others.
     earlier = {
         pin: earlier_ma
-        for pin, earlier_ma in board.wanted.earlier_lane_limits.items()
-        if table_of(options, pin).max_current is None
+        for pin, earlier_ma in board.target.earlier_lane_limits.items()
+        if table_for_pin(options, pin).max_current is None
     }
     restores_lane_limits = bool(earlier) and options.max_current is not None and not keep_picture
     if restores_lane_limits:
         lanes = (
             replace(lane, max_current=earlier.get(pin, lane.max_current))
-            for pin, lane in enumerate(setup.lanes)
+            for pin, lane in enumerate(config.lanes)
         )
-        setup, earlier = replace(setup, lanes=tuple(lanes)), {}
-    state = board.planned(setup, keep_picture=keep_picture)
+        config, earlier = replace(config, lanes=tuple(lanes)), {}
+    state = board.plan(config, keep_picture=keep_picture)
     if (
         restores_lane_limits
         and not options.replaces_limit
-        and state.wiring.requests_to_change_from(board.wanted.wiring)
+        and state.wiring.requests_to_change_from(board.target.wiring)
     ):
         state = replace(state, frame=DARK)  # only `set` draws the show's last frame again
     return replace(state, explicit_limit_steps=explicit_limit_steps, earlier_lane_limits=earlier)
 
 
-def _warn_if_lanes_differ_from_show(board: Board) -> None:
+def _warn_if_lanes_differ_from_show(board: BoardConnection) -> None:
     """Warn if the board's stored show will play on lane lengths other than it was built for."""
-    if board.lengths == board.built_lengths or not (player := board.player()):
+    if board.lengths == board.built_lengths or not (player := board.read_player()):
         return
     if player.enabled and (board.settings.timeout_ms or not player.live):
         built = format_leds(np.trim_zeros(board.built_lengths, "b"))
@@ -409,7 +426,7 @@ def _attach_board_options(port: str, options: Options) -> str:
     """
     if (scheme := _scheme(port)) not in OPTIONS_BY_VIRTUAL_SCHEME:
         return port
-    load(f"sim.virtual.protocol_{scheme}")  # pyserial would hide an import error's cause
+    import_part(f"sim.virtual.protocol_{scheme}")  # pyserial would hide an import error's cause
     url = SimulatedUrl(port)
     # With several boards, the layout describes the whole picture and fits none of them alone.
     omitted = (LAYOUT, "group") if len(options.port or ()) > 1 else ()

@@ -72,7 +72,7 @@ def _no_terminal_size(monkeypatch):
 @pytest.fixture(autouse=True)
 def _own_last_frames(monkeypatch, tmp_path_factory):
     folder = tmp_path_factory.mktemp("frames")
-    monkeypatch.setattr("amaranth_ws2812.host.device.last_frame.folder", lambda: folder)
+    monkeypatch.setattr("amaranth_ws2812.host.device.board_cache.folder", lambda: folder)
 
 
 @pytest.fixture(autouse=True)

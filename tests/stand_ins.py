@@ -19,15 +19,15 @@ from cobs import cobs
 
 from amaranth_ws2812.gateware.fpga import build
 from amaranth_ws2812.host import Strip
-from amaranth_ws2812.host.device.board import Board
+from amaranth_ws2812.host.device.connection import BoardConnection
 from amaranth_ws2812.host.drawing.colours import as_codes
 from amaranth_ws2812.host.drawing.led_list import LedList
 from amaranth_ws2812.host.drawing.patterns import PATTERNS
 from amaranth_ws2812.shared.protocol.crc import CRC_BYTES
 from amaranth_ws2812.shared.protocol.messages import Command, Feature
-from amaranth_ws2812.sim.checks.faults import Outcome
+from amaranth_ws2812.sim.checks.faults import CampaignResult
 from amaranth_ws2812.sim.virtual import engine
-from amaranth_ws2812.sim.virtual.session import Session
+from amaranth_ws2812.sim.virtual.session import UartSession
 from amaranth_ws2812.sim.wires.pulses import Frame
 
 from .release.surface import main
@@ -63,20 +63,20 @@ class Stage:
         return lambda *arguments, **options: self._notes.append((arguments, options)) or gives
 
     def _replace_the_tools(self):
-        def run(self_, folder, seed, say):
+        def run(self_, folder, seed, log):
             self._notes += [self_.design, self_.pinout, folder, seed]
             return build.Placement(40e6, 1, 2, 3, 0)
 
-        self._patch(build.Build, "run", run)
+        self._patch(build.BitstreamBuild, "run", run)
         self._patch(
             "amaranth_ws2812.gateware.commands.build.find_programmer",
             lambda *_, **__: "a programmer",
         )
-        self._patch("amaranth_ws2812.gateware.commands.build._keep", lambda *_: None)
+        self._patch("amaranth_ws2812.gateware.commands.build._copy_show", lambda *_: None)
         self._patch("amaranth_ws2812.gateware.commands.build.flash", self._noting())
         self._patch("amaranth_ws2812.gateware.commands.verilog.to_verilog", lambda core, name: core)
         # The heading repeats the flags.
-        self._patch("amaranth_ws2812.gateware.commands.verilog.heading", lambda *_: "")
+        self._patch("amaranth_ws2812.gateware.commands.verilog.file_header", lambda *_: "")
         for core in ("Serializer", "Display", "Wishbone", "Controller"):
             self._patch(
                 f"amaranth_ws2812.gateware.cores.{core}",
@@ -102,16 +102,18 @@ class Stage:
                 self._notes.append(link)
 
         def campaign(seed):
-            return SimpleNamespace(run=lambda count: Outcome(Counter({f"seed {seed}": count}), []))
+            return SimpleNamespace(
+                run=lambda count: CampaignResult(Counter({f"seed {seed}": count}), [])
+            )
 
         self._patch(engine, "start", start)
-        self._patch(Session, "__enter__", enter)
+        self._patch(UartSession, "__enter__", enter)
         self._patch("amaranth_ws2812.sim.virtual.serve.serve", serve)
         self._patch(
             "amaranth_ws2812.sim.virtual.session.Chain",
             self._noting(SimpleNamespace(feed=lambda t, _: t)),
         )
-        self._patch("amaranth_ws2812.sim.checks.faults.Campaign", campaign)
+        self._patch("amaranth_ws2812.sim.checks.faults.UartCampaign", campaign)
         self._patch("amaranth_ws2812.sim.checks.flash_faults.FlashCampaign", campaign)
         self._patch("amaranth_ws2812.sim.checks.flash_outages.OutageCampaign", campaign)
         self._patch(
@@ -165,10 +167,11 @@ class Stage:
         def frame(loader, now):
             return as_codes(PATTERNS["noise"](self._shows, loader._renderer.surface.layout))
 
-        self._patch(Board, "open", open_board)
-        self._patch("amaranth_ws2812.host.device.last_frame.save", lambda *_: None)
+        self._patch(BoardConnection, "open", open_board)
+        self._patch("amaranth_ws2812.host.device.board_cache.save", lambda *_: None)
         self._patch(
-            "amaranth_ws2812.host.device.group.Group.on_show", lambda _: np.ones(4, np.uint8)[None]
+            "amaranth_ws2812.host.device.group.BoardGroup.shown_pixels",
+            lambda _: np.ones(4, np.uint8)[None],
         )
         self._patch(Strip, "sleep", sleep)
         for owner, name in ((LedList, "show"), (Strip, "show_lanes")):
@@ -179,24 +182,26 @@ class Stage:
             SimpleNamespace(perf_counter=lambda: self._now),
         )
         # The report gives real rates.
-        self._patch("amaranth_ws2812.host.commands.common.Stream.report", lambda *_: None)
-        self._patch("amaranth_ws2812.host.bridge.relay.Server", server)
+        self._patch("amaranth_ws2812.host.commands.common.StreamingSession.report", lambda *_: None)
+        self._patch("amaranth_ws2812.host.bridge.relay.BridgeServer", server)
         self._patch("amaranth_ws2812.host.commands.web.Site", site)
         self._patch(
-            "amaranth_ws2812.host.commands.web.Announcer", self._noting(contextlib.nullcontext())
+            "amaranth_ws2812.host.commands.web.MdnsAnnouncer",
+            self._noting(contextlib.nullcontext()),
         )
         self._patch("amaranth_ws2812.host.web.store.secrets.token_hex", lambda size: "00" * size)
         self._patch("amaranth_ws2812.host.scenes.loader.SceneLoader.frame", frame)
         self._patch("amaranth_ws2812.host.commands.web.FPS", math.inf)
         self._patch("amaranth_ws2812.host.web.store.secrets.token_urlsafe", lambda _: "secret")
         self._patch("platformdirs.user_state_path", lambda *_, **__: Path())
-        self._patch(Board, "stored_shows", lambda board: [(0, "fire", 1000)])
-        self._patch("amaranth_ws2812.host.commands.stored.player_in_words", str)
+        self._patch(BoardConnection, "stored_shows", lambda board: [(0, "fire", 1000)])
+        self._patch("amaranth_ws2812.host.commands.shows.format_player", str)
         self._patch("amaranth_ws2812.host.commands.doctor.check_link", lambda board: [])
         self._patch(
-            "amaranth_ws2812.host.commands.wiring.count_leds", lambda board, lane: len(board.order)
+            "amaranth_ws2812.host.commands.identify_and_count.count_leds",
+            lambda board, lane: len(board.order),
         )
         self._patch(
-            "amaranth_ws2812.host.commands.wiring.Feature",
+            "amaranth_ws2812.host.commands.identify_and_count.Feature",
             SimpleNamespace(LED_COUNTER=Feature.LIGHT),
         )

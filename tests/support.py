@@ -16,14 +16,14 @@ import pytest
 
 from amaranth_ws2812.gateware.design import Design
 from amaranth_ws2812.gateware.fpga.plan import plan
-from amaranth_ws2812.host.device.board import Board
+from amaranth_ws2812.host.device.connection import BoardConnection
 from amaranth_ws2812.host.device.link import Link
 from amaranth_ws2812.shared.chips import find_chip
-from amaranth_ws2812.shared.options.resolve import described
+from amaranth_ws2812.shared.options.resolve import make_installation
 from amaranth_ws2812.sim.captures.decode import decode
 from amaranth_ws2812.sim.captures.files import open_capture
 from amaranth_ws2812.sim.model.board import ModelBoard
-from amaranth_ws2812.sim.model.build import Build
+from amaranth_ws2812.sim.model.build import ModelBuild
 from amaranth_ws2812.sim.virtual.board import VirtualBoard
 from amaranth_ws2812.sim.virtual.cable import Cable
 from amaranth_ws2812.sim.wires.pulses import scans
@@ -120,14 +120,14 @@ class Bench:
     switch_on = VirtualBoard
 
     def __init__(self, build=USUAL, **board_options):
-        design = build if isinstance(build, Design) else plan(described(**build))
+        design = build if isinstance(build, Design) else plan(make_installation(**build))
         self.design, self.virtual = design, self.switch_on(design, **board_options)
         self.power_on = [] if design.flash_offset else self.shown()  # a show does not rest
         self.cable = Cable(self.virtual)
 
     @functools.cached_property
     def board(self):
-        return Board(Link(self.cable, self.cable.baudrate))
+        return BoardConnection(Link(self.cable, self.cable.baudrate))
 
     def plug(self, name):
         self.cable.name = name
@@ -166,7 +166,7 @@ class ModelBench(Bench):
     """The same around the model, which has no pins, no player and no count input."""
 
     def switch_on(self, design):
-        return ModelBoard(Build.of(design), virtual=True)
+        return ModelBoard(ModelBuild.of(design), virtual=True)
 
     def assert_timing(self):
         """Only pins have pulses to judge."""

@@ -8,10 +8,10 @@ import signal
 import pytest
 
 from amaranth_ws2812.gateware.__main__ import main as gateware_main
-from amaranth_ws2812.gateware.fpga.build import Build
+from amaranth_ws2812.gateware.fpga.build import BitstreamBuild
 from amaranth_ws2812.host import cli
 from amaranth_ws2812.shared.chips import CHIPS
-from amaranth_ws2812.shared.options.resolve import described, resolve
+from amaranth_ws2812.shared.options.resolve import make_installation, resolve
 from amaranth_ws2812.shared.protocol.messages import Command, Reply
 
 from .stand_ins import Stage
@@ -32,7 +32,7 @@ def commands(prefix):
 )
 def test_the_librarys_examples_light_the_pins(code, bench, plugged, monkeypatch):
     plugged["a"] = bench
-    monkeypatch.setattr("amaranth_ws2812.host.device.link.candidates", lambda name: ["a"])
+    monkeypatch.setattr("amaranth_ws2812.host.device.link.candidate_ports", lambda name: ["a"])
     exec(code, {})
     assert len({frame for frame in bench.taken() if any(frame)}) > 2
 
@@ -62,7 +62,7 @@ def test_the_gatewares_commands(command, monkeypatch, tmp_path):
     # Builds are planned only: other tests place and route.
     monkeypatch.setattr(
         "amaranth_ws2812.gateware.commands.build.build",
-        lambda arguments: not Build.of(resolve(arguments.options)),
+        lambda arguments: not BitstreamBuild.of(resolve(arguments.options)),
     )
     assert gateware_main(command.split()) == 0
 
@@ -109,7 +109,7 @@ def test_the_configuration_and_the_board_of_ones_own(tmp_path):
     (tmp_path / "a.toml").write_text(
         blocks("docs/configuration.md", "toml")[0].replace("icebreaker", "mine.py")
     )
-    build = Build.of(described(tmp_path / "a.toml"))
+    build = BitstreamBuild.of(make_installation(tmp_path / "a.toml"))
     build.elaborate(tmp_path)
     assert (build.design.board_name, build.design.lengths) == ("bitsy", (64,) * 4)
     assert "lanes_0__io[3] 48" in (tmp_path / "top.pcf").read_text()

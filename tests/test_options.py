@@ -15,9 +15,9 @@ from PIL import Image, ImageFont
 from amaranth_ws2812.gateware import cores
 from amaranth_ws2812.shared.options.table import GROUPS, flag_of, option_names
 from amaranth_ws2812.shared.program import parsers_of
+from amaranth_ws2812.sim.virtual.base_session import OutputOptions
 from amaranth_ws2812.sim.virtual.port import read_url
 from amaranth_ws2812.sim.virtual.recordings import encode
-from amaranth_ws2812.sim.virtual.stage import Outputs
 
 from .release.surface import main
 from .stand_ins import Stage
@@ -294,5 +294,5 @@ def test_quiet_keeps_the_leds_off_a_terminal(monkeypatch):
 def test_a_sim_url_suggests_its_own_options_and_tells_of_idle_ones(caplog):
     with pytest.raises(cores.Error, match="did you mean 'gif'"):
         read_url("sim://?gfi=a.gif")
-    assert read_url("sim://?GIF=a.gif&quiet=false&scale=fit")[1] == Outputs(gif=Path("a.gif"))
+    assert read_url("sim://?GIF=a.gif&quiet=false&scale=fit")[1] == OutputOptions(gif=Path("a.gif"))
     assert "does not use --scale" in caplog.text

@@ -68,8 +68,8 @@ def test_ctrl_c_while_the_program_loads_is_a_clean_exit(tmp_path):
 def test_a_long_wait_shows_its_time_on_a_terminal_and_nowhere_else():
     code = (
         "import time; from amaranth_ws2812.shared.support import progress\n"
-        "progress.QUIET_S = 0.01\n"
-        "with progress.waiting('outer [job]'), progress.waiting('inner'):\n"
+        "progress.SPINNER_DELAY_S = 0.01\n"
+        "with progress.spinner('outer [job]'), progress.spinner('inner'):\n"
         "    time.sleep(0.5); print('result')"
     )
     assert output_of("-c", code) == "result\n"

@@ -17,7 +17,7 @@ class Window(NamedTuple):
     least: float
     most: float = math.inf
 
-    def holds(self, ns: float, slack: float = 1e-6) -> bool:
+    def contains(self, ns: float, slack: float = 1e-6) -> bool:
         """Return whether `ns` is in the range, or within `slack` of it."""
         return self.least - slack <= ns <= self.most + slack
 
@@ -29,7 +29,7 @@ class Window(NamedTuple):
         return f"{self.least:g}-{self.most:g}" if self.most < math.inf else f">= {self.least:g}"
 
 
-class Windows(NamedTuple):
+class TimingWindows(NamedTuple):
     """A chip's allowed range for each time in the waveform.
 
     `t0h` and `t0l` are the high and low times of a 0 bit, and `t1h` and `t1l` those of a 1 bit.
@@ -57,7 +57,7 @@ class Chip:
     t1h: float
     period: float
     reset: float
-    windows: Windows
+    windows: TimingWindows
     order: str
     #: The current of one die (one colour channel of one LED) at full brightness.
     die_ma: float
@@ -144,7 +144,7 @@ CHIPS = {
         t1h,
         period,
         reset * _US,
-        Windows(*bit_windows, period_window, Window(min_reset * _US)),
+        TimingWindows(*bit_windows, period_window, Window(min_reset * _US)),
         order,
         die_ma or _ASSUMED_MA,
         channel_bytes=2 if name in _SIXTEEN_BIT_CHIPS else 1,
@@ -183,10 +183,10 @@ def find_chip(name: str | None) -> Chip:
     """Return the named chip's profile, or the default chip's if there is no name.
 
     The name may be written as in a shop's listing. Names joined by + return one profile that suits
-    them all (see `shared`). An unknown or unsupported chip raises `Error`.
+    them all (see `combine_chips`). An unknown or unsupported chip raises `Error`.
     """
     if name and len(joined := re.split(r"\+(?! ?\d+ ?v)", name, flags=re.I)) > 1:  # not "+12V"
-        return shared(map(find_chip, joined))
+        return combine_chips(map(find_chip, joined))
     name = name or DEFAULT_CHIP
     for reason, names in _UNSUPPORTED.items():
         # Makers add letters for revisions and packages, as in APA102C and SK9822-EC20.
@@ -241,7 +241,7 @@ def missing_white_warning(name: str | None, order: str | None) -> str | None:
     )
 
 
-def shared(chips: Iterable[Chip]) -> Chip:
+def combine_chips(chips: Iterable[Chip]) -> Chip:
     """Return one profile whose waveform suits all `chips`, or raise `Error` if there is none."""
     distinct = list({chip.name: chip for chip in chips}.values())
     if len(distinct) == 1:
@@ -260,7 +260,7 @@ def _find_common_profile(chips: Iterable[Chip]) -> Chip | None:
     first, *others = chips = list(chips)
     windows = first.windows
     for chip in others:
-        windows = Windows(*map(Window.__and__, windows, chip.windows))
+        windows = TimingWindows(*map(Window.__and__, windows, chip.windows))
     nominal_period = max(chip.period for chip in chips)
 
     def high_windows(period: float) -> list[Window]:
@@ -274,7 +274,9 @@ def _find_common_profile(chips: Iterable[Chip]) -> Chip | None:
         """Return the width of the narrower high-time window. It is negative if one is empty."""
         return min(high.most - high.least for high in high_windows(period))
 
-    periods = [ns for ns in range(500, 5000, 10) if windows.period.holds(ns) and slack_at(ns) >= 0]
+    periods = [
+        ns for ns in range(500, 5000, 10) if windows.period.contains(ns) and slack_at(ns) >= 0
+    ]
     if not periods:
         return None
     # Stay near the nominal period, but trade some of that for up to 40 ns of slack, which is needed
@@ -293,7 +295,7 @@ def _find_common_profile(chips: Iterable[Chip]) -> Chip | None:
     )
 
 
-def customised(
+def with_custom_times(
     chip: Chip,
     *,
     t0h: float | None = None,

@@ -3,12 +3,12 @@
 from dataclasses import dataclass
 from ipaddress import IPv4Address
 
-from .lane import Lane, Placing
+from .lane import Lane, LayoutOptions
 from .protocol.messages import Settings
 
 
 @dataclass(frozen=True)
-class Setup:
+class BoardConfig:
     """One board's configuration: a lane for each pin, and the colour and power settings."""
 
     lanes: tuple[Lane, ...]
@@ -27,7 +27,7 @@ class Setup:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Bitstream:
+class BuildOptions:
     """The options that are fixed when a bitstream is built.
 
     The fields are named after the options. None selects the default of the board or the LED chip.
@@ -54,7 +54,7 @@ class Bitstream:
     rx_delay: float | None = None
     tx_delay: float | None = None
     #: The colour order of a lane that does not specify its own.
-    usual_order: str = Lane.order
+    default_order: str = Lane.order
 
 
 @dataclass(frozen=True)
@@ -64,15 +64,15 @@ class Installation:
     Builds, simulators and the host all work from this.
     """
 
-    boards: tuple[Setup, ...]
-    bitstream: Bitstream = Bitstream()
-    #: The layout that spans all lanes. It has only default values if `divided` is set.
-    placing: Placing = Placing()
+    boards: tuple[BoardConfig, ...]
+    bitstream: BuildOptions = BuildOptions()
+    #: The layout that spans all lanes. It has only default values if `has_lane_layouts` is set.
+    layout_options: LayoutOptions = LayoutOptions()
     #: Whether each lane has a layout of its own.
-    divided: bool = False
+    has_lane_layouts: bool = False
     extract_white: bool = False
     #: The options given by flag or keyword argument. The user is warned if one has no effect.
-    typed: frozenset[str] = frozenset()
+    given_directly: frozenset[str] = frozenset()
 
     @property
     def lanes(self) -> tuple[Lane, ...]:

@@ -10,14 +10,14 @@ from .protocol.lanes import ALLOWANCE_STEPS, FULL_WEIGHT, MAX_NULL, NO_ALLOWANCE
 from .protocol.messages import StripFields
 from .support.errors import Error
 
-ORDERS = {code: order for order, code in ORDER_CODES.items()}
+ORDERS_BY_CODE = {code: order for order, code in ORDER_CODES.items()}
 _CHIP_NAMES = dict(enumerate(CHIPS, 1))
 #: The fields of a lane that the board stores, so that they apply to every sender's frames.
 STRIP_KEYS = ("leds", "chip", "order", "null", "reverse", "max_current")
 
 
 @dataclass(frozen=True, kw_only=True)
-class Placing:
+class LayoutOptions:
     """The options that say where the LEDs are in a picture.
 
     With neither `matrix` nor `map`, each lane is one row.
@@ -39,7 +39,7 @@ class Lane:
     """One output pin's LED strip, and the host's settings for drawing on it.
 
     The board stores the fields in `STRIP_KEYS`; only the host knows the others. Every field except
-    `placing` is named after its option.
+    `layout_options` is named after its option.
     """
 
     leds: int = 0
@@ -56,7 +56,7 @@ class Lane:
     #: The number of consecutive LEDs that show each pixel.
     group: int = 1
     #: The layout used when this lane is drawn on by itself.
-    placing: Placing = Placing()
+    layout_options: LayoutOptions = LayoutOptions()
 
     @property
     def strip(self) -> "Lane":
@@ -66,7 +66,7 @@ class Lane:
     @property
     def host_settings(self) -> dict[str, object]:
         """The settings that only the host applies to this lane's pixels: brightness and group."""
-        others = (*STRIP_KEYS, "name", "placing")
+        others = (*STRIP_KEYS, "name", "layout_options")
         return {key: value for key, value in vars(self).items() if key not in others}
 
     @property
@@ -95,7 +95,7 @@ class Lane:
         return self.wired_leds * self.chip.idle_ma
 
     @property
-    def worst_ma(self) -> float:
+    def worst_case_ma(self) -> float:
         """The current that the strip draws with every channel at full brightness and no limit."""
         return self.leds * self.channels * self.chip.die_ma + self.idle_ma
 
@@ -115,7 +115,7 @@ class Lane:
         table = {key: getattr(self, key) for key in STRIP_KEYS}
         return table | {"chip": self.chip.name, "max_current": round(self.max_current)}
 
-    def fields(self, board_die_ma: float) -> StripFields:
+    def to_strip_fields(self, board_die_ma: float) -> StripFields:
         """Encode this lane for a SET_STRIPS request. Raise `Error` if a value does not fit.
 
         `board_die_ma` is the die current in which the board counts its own limit. The lane's weight
@@ -136,12 +136,12 @@ class Lane:
         )
 
     @classmethod
-    def of(cls, fields: StripFields, board_chip: Chip) -> "Lane":
+    def from_strip_fields(cls, fields: StripFields, board_chip: Chip) -> "Lane":
         """Decode a lane from a board's reply. `board_chip` supplies an unknown chip or order."""
         lane = cls(
             leds=fields.leds,
             chip=CHIPS.get(_CHIP_NAMES.get(fields.chip, ""), board_chip),
-            order=ORDERS.get(fields.order, board_chip.order),
+            order=ORDERS_BY_CODE.get(fields.order, board_chip.order),
             null=fields.null,
             reverse=bool(fields.reverse),
         )
@@ -172,12 +172,12 @@ class Lane:
         return allowance
 
 
-def in_use(lanes: Sequence[Lane]) -> Sequence[Lane]:
+def lanes_in_use(lanes: Sequence[Lane]) -> Sequence[Lane]:
     """Return the lanes that have LEDs, or all lanes if none has any."""
     return [lane for lane in lanes if lane.leds] or lanes
 
 
-def check_idle(lanes: Sequence[Lane], limit_ma: float) -> None:
+def check_limit_above_idle(lanes: Sequence[Lane], limit_ma: float) -> None:
     """Raise `Error` if these lanes use up `limit_ma` even when dark. A limit of 0 means none."""
     if 0 < limit_ma <= (idle_ma := sum(lane.idle_ma for lane in lanes)):
         raise Error(
@@ -195,7 +195,7 @@ def common_order(lanes: Sequence[Lane]) -> str:
     return max((lane.order for lane in lanes if lane.leds), key=len, default=lanes[0].order)
 
 
-def are_plain(lanes: Sequence[Lane]) -> bool:
+def have_uniform_wiring(lanes: Sequence[Lane]) -> bool:
     """Return whether the lanes in use can be described by their lengths and one colour order.
 
     That excludes mixed orders, null pixels, reversed lanes and 16-bit chips.
@@ -204,7 +204,7 @@ def are_plain(lanes: Sequence[Lane]) -> bool:
     return all((x.order, x.null, x.reverse, x.chip.channel_bytes) == plain for x in lanes if x.leds)
 
 
-def carrying_lengths(lanes: Sequence[Lane], order: str) -> tuple[int, ...]:
+def lengths_for_raw_bytes(lanes: Sequence[Lane], order: str) -> tuple[int, ...]:
     """Return the lane lengths at which a board set to `order` sends enough bytes for these lanes.
 
     This is for boards with no per-lane settings, where the host arranges the bytes itself.

@@ -26,15 +26,15 @@ def limit_steps(limit_ma: float, die_ma: float) -> int:
     return min(max(steps, int(limit_ma > 0)), _MAX_LIMIT_STEPS)
 
 
-def lowest(*limits: float | None) -> float:
+def lowest_limit(*limits: float | None) -> float:
     """Return the lowest limit, ignoring 0 and None (no limit). Return 0 if none is set."""
     return min(filter(None, limits), default=0)
 
 
-def applied(given: Mapping[str, Any], settings: Settings, die_ma: float) -> Settings:
+def apply_options(given: Mapping[str, Any], settings: Settings, die_ma: float) -> Settings:
     """Return `settings` updated with the options in `given`, converted to the board's units.
 
-    `given` has any of the keys that `in_units` returns, in the same units.
+    `given` has any of the keys that `to_user_units` returns, in the same units.
     """
     changes = {name: int(given[name]) for name in ("dither", "interpolate") if name in given}
     parts = dict(zip(_BALANCE_FIELDS, given.get("white_balance", ()), strict=False)) | dict(given)
@@ -50,7 +50,7 @@ def applied(given: Mapping[str, Any], settings: Settings, die_ma: float) -> Sett
     return replace(settings, **changes)
 
 
-def in_units(settings: Settings, die_ma: float) -> dict[str, Any]:
+def to_user_units(settings: Settings, die_ma: float) -> dict[str, Any]:
     """Return the board's settings by option name, in user units: fractions, mA and seconds."""
     return {
         "gamma": settings.gamma / 1000,

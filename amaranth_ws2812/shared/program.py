@@ -12,12 +12,12 @@ from collections.abc import Callable
 from types import ModuleType
 from typing import Any, NoReturn
 
-from .options.doubts import for_job
 from .options.flags import add_options, is_switch, read_flags
-from .options.parser import Parser
+from .options.parser import CommandLineParser
+from .options.selection import select_for_command
 from .options.table import Options
-from .support.errors import Error, choose
-from .support.packages import DISTRIBUTION, load
+from .support.errors import Error, match_name
+from .support.packages import DISTRIBUTION, import_part
 
 Run = Callable[[argparse.Namespace], int | None]
 
@@ -49,7 +49,7 @@ class Commands:
             """Read the installation options into `arguments`, then run the command."""
             if uses:
                 options = arguments.all_options = read_flags(arguments)
-                arguments.options = for_job(options, name, *uses, *also(options))
+                arguments.options = select_for_command(options, name, *uses, *also(options))
             return run(arguments)
 
         parser = self.parsers[name] = _new_parser(f"{self._program} {name}", run.__doc__)
@@ -61,18 +61,18 @@ class Commands:
 
 def prepare(program: str, package: str, argv: list[str] | None) -> Callable[[], int | None]:
     """Import the command in `argv` and parse its arguments. Return a function that runs it."""
-    return _dispatch(program, load(package), sys.argv[1:] if argv is None else argv)
+    return _dispatch(program, import_part(package), sys.argv[1:] if argv is None else argv)
 
 
 def parsers_of(program: str, package: str) -> dict[str, argparse.ArgumentParser]:
     """Return every command's argument parser by name, including nested ones like "sim serve"."""
     found: dict[str, argparse.ArgumentParser] = {}
-    for name, module in load(package).COMMANDS.items():
-        if hasattr(load(module), "COMMANDS"):
+    for name, module in import_part(package).COMMANDS.items():
+        if hasattr(import_part(module), "COMMANDS"):
             inner = parsers_of(f"{program} {name}", module)
             found |= {f"{name} {command}": parser for command, parser in inner.items()}
         else:
-            found[name] = _command_parser(program, name, load(module))
+            found[name] = _command_parser(program, name, import_part(module))
     return found
 
 
@@ -85,7 +85,7 @@ def _dispatch(program: str, package: ModuleType, words: list[str]) -> Callable[[
     if index is None:
         _exit_without_command(program, package, words)
     name, rest = words[index], words[:index] + words[index + 1 :]
-    module = load(package.COMMANDS[name])
+    module = import_part(package.COMMANDS[name])
     if hasattr(module, "COMMANDS"):
         return _dispatch(f"{program} {name}", module, rest)
     arguments = _command_parser(program, name, module).parse_args(rest)
@@ -105,7 +105,7 @@ def _find_command_index(program: str, package: ModuleType, words: list[str]) -> 
         name, before = words[index], words[index - 1]
         if not before.startswith("-") or "=" in before:
             return index
-        module = load(package.COMMANDS[name])
+        module = import_part(package.COMMANDS[name])
         if hasattr(module, "add_to") and _is_switch(before, _command_parser(program, name, module)):
             return index
     return indices[-1] if indices else None
@@ -124,7 +124,7 @@ def _exit_without_command(program: str, package: ModuleType, words: list[str]) -
     parser.formatter_class = argparse.RawDescriptionHelpFormatter
     if words and not words[0].startswith("-"):
         try:
-            name = choose("command", words[0], package.COMMANDS)
+            name = match_name("command", words[0], package.COMMANDS)
             raise Error(f"unknown command {words[0]!r}; did you mean '{name}'?")
         except Error as error:
             parser.error(str(error))
@@ -140,7 +140,7 @@ def _exit_without_command(program: str, package: ModuleType, words: list[str]) -
 def _command_summary(name: str, module_name: str) -> str:
     """Return a command's one-line description for the list of commands in the help."""
     try:
-        module = load(module_name)
+        module = import_part(module_name)
     except Error:
         return "(not installed)"
     is_program = hasattr(module, "COMMANDS")
@@ -157,7 +157,7 @@ def _command_parser(program: str, name: str, module: ModuleType) -> argparse.Arg
 
 def _new_parser(program: str, description: str | None) -> argparse.ArgumentParser:
     """Create an argument parser that has the `--version` option."""
-    parser = Parser(program, description)
+    parser = CommandLineParser(program, description)
     parser.add_argument(
         "--version", action=_VersionAction, nargs=0, help="print the version and exit"
     )

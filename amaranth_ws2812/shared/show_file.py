@@ -12,7 +12,7 @@ import lz4.block
 from .protocol import shows
 from .protocol.crc import CRC_BYTES, with_crc
 from .protocol.lanes import MAX_FRAME_BYTES
-from .protocol.shows import RECORD, RECORD_BYTES, Record
+from .protocol.shows import RECORD, RECORD_BYTES, RecordKind
 from .support.errors import Error
 
 #: The largest show file: the range of an ENTRY's 24-bit offset, and the size of the largest flash.
@@ -26,16 +26,16 @@ LABEL_LANES = 32
 #: channels, the colour order, the number of lanes, and their lengths.
 LABEL = struct.Struct(f"<IB4sB{LABEL_LANES}H")
 #: Optional notes for hosts, in JSON, fill the space between the label and the first show.
-NOTES_AT = DIRECTORY_BYTES + LABEL.size + CRC_BYTES
+NOTES_OFFSET = DIRECTORY_BYTES + LABEL.size + CRC_BYTES
 NOTES_VERSION = 1
 #: The value of a frame or END record: the LZ4 block's length, and the time in ms.
-TIMED = struct.Struct("<HH")
+LENGTH_AND_TIME = struct.Struct("<HH")
 #: Times in records wrap at this many ms.
-TIMES = 1 << shows.TIME_BITS
+TIME_MODULUS = 1 << shows.TIME_BITS
 
 
 @dataclass(frozen=True)
-class Show:
+class ShowEntry:
     """One show's entry in a show file's directory: its name, duration and position."""
 
     name: str
@@ -45,7 +45,7 @@ class Show:
 
 
 @dataclass(frozen=True)
-class PackedFrame:
+class CompressedFrame:
     """One frame of a show: how long it is displayed, and its pixels as an LZ4 block."""
 
     ms: int
@@ -69,7 +69,7 @@ class ShowFile:
             raise Error(f"{path} is not a show file; make one with `ws2812 record`")
         if len(data) > MAX_BYTES:
             raise Error(f"{path} is over the limit of {MAX_BYTES >> 20} MiB for a show file")
-        if (version := data[shows.VERSION_AT :][:1]) and version[0] != shows.VERSION:
+        if (version := data[shows.VERSION_OFFSET :][:1]) and version[0] != shows.VERSION:
             raise Error(
                 f"{path} is a show of version {version[0]}, and this program reads only "
                 f"version {shows.VERSION}; update the program, or record the show again"
@@ -95,31 +95,34 @@ class ShowFile:
             if sum(ms for ms, _ in self.frames(show)) != show.ms:
                 raise self._corruption_error(show.start)
         self.notes = self._read_notes(
-            min((show.start for show in self.shows), default=0) - NOTES_AT
+            min((show.start for show in self.shows), default=0) - NOTES_OFFSET
         )
 
-    def frames(self, show: Show) -> Iterator[tuple[int, bytes]]:
+    def frames(self, show: ShowEntry) -> Iterator[tuple[int, bytes]]:
         """Yield each frame's duration in ms and its decompressed pixel bytes."""
-        for frame in self.packed(show):
+        for frame in self.compressed_frames(show):
             try:
                 pixels = lz4.block.decompress(frame.block, uncompressed_size=self.frame_bytes)
             except lz4.block.LZ4BlockError:
                 raise self._corruption_error(show.start) from None
             yield frame.ms, pixels.ljust(self.frame_bytes, b"\0")
 
-    def packed(self, show: Show) -> Iterator[PackedFrame]:
+    def compressed_frames(self, show: ShowEntry) -> Iterator[CompressedFrame]:
         """Yield the show's frames, checking each CRC but leaving the pixels compressed."""
-        kinds = (Record.RGBW_FRAME if self.channels == 4 else Record.RGB_FRAME, Record.END)
+        kinds = (
+            RecordKind.RGBW_FRAME if self.channels == 4 else RecordKind.RGB_FRAME,
+            RecordKind.END,
+        )
         offset = show.start
-        length, time = TIMED.unpack(self._read_record_value(offset, *kinds))
-        while self.data[offset + shows.KIND_AT] != Record.END:
+        length, time = LENGTH_AND_TIME.unpack(self._read_record_value(offset, *kinds))
+        while self.data[offset + shows.KIND_OFFSET] != RecordKind.END:
             offset += RECORD_BYTES
             block, end = self.data[offset : offset + length], offset + length + shows.TRAILER_BYTES
             if self.data[offset:end] != shows.encode_block(block, self._stamp):
                 raise self._corruption_error(offset)
             offset = end
-            length, next_time = TIMED.unpack(self._read_record_value(offset, *kinds))
-            yield PackedFrame((next_time - time) % TIMES, block)
+            length, next_time = LENGTH_AND_TIME.unpack(self._read_record_value(offset, *kinds))
+            yield CompressedFrame((next_time - time) % TIME_MODULUS, block)
             time = next_time
 
     def _read_notes(self, size: int) -> dict[str, Any]:
@@ -127,26 +130,26 @@ class ShowFile:
         if size <= 0:
             return {}
         try:
-            notes = dict(json.loads(self._read_checked(NOTES_AT, max(size - CRC_BYTES, 0))))
+            notes = dict(json.loads(self._read_checked(NOTES_OFFSET, max(size - CRC_BYTES, 0))))
         except (ValueError, TypeError, RecursionError):
-            raise self._corruption_error(NOTES_AT) from None
+            raise self._corruption_error(NOTES_OFFSET) from None
         if notes.pop("version", None) != NOTES_VERSION:
             raise Error(f"{self.path} is from a newer release; update, or record the show again")
         return notes
 
-    def _read_directory_entry(self, offset: int) -> Show:
+    def _read_directory_entry(self, offset: int) -> ShowEntry:
         """Read a show's start, duration and name from the directory records at `offset`."""
-        start = int.from_bytes(self._read_record_value(offset, Record.ENTRY)[:3], "little")
-        ms = self._read_record_value(offset + shows.LENGTH_SLOT * RECORD_BYTES, Record.NOTE)
+        start = int.from_bytes(self._read_record_value(offset, RecordKind.ENTRY)[:3], "little")
+        ms = self._read_record_value(offset + shows.LENGTH_SLOT * RECORD_BYTES, RecordKind.NOTE)
         name = b"".join(
-            self._read_record_value(offset + n * RECORD_BYTES, Record.NOTE)
+            self._read_record_value(offset + n * RECORD_BYTES, RecordKind.NOTE)
             for n in shows.NAME_SLOTS
         )
-        return Show(
+        return ShowEntry(
             name.rstrip(b"\0").decode(errors="replace"), int.from_bytes(ms, "little"), start
         )
 
-    def _read_record_value(self, offset: int, *kinds: Record) -> bytes:
+    def _read_record_value(self, offset: int, *kinds: RecordKind) -> bytes:
         """Return the value of the record at `offset`, which must be valid and of these kinds."""
         magic, version, kind, stamp, value = RECORD.unpack(self._read_checked(offset, RECORD.size))
         is_from_this_file = (magic, version, stamp) == (shows.MAGIC, shows.VERSION, self._stamp)
@@ -166,7 +169,7 @@ class ShowFile:
         return Error(f"{self.path} is corrupted or cut off near byte {offset:,}; record it again")
 
 
-def as_row(name: str, ms: int) -> str:
+def format_show_row(name: str, ms: int) -> str:
     """Format a show's name and duration as one aligned line of a listing."""
     minutes, seconds = divmod(round(ms / 100) / 10, 60)
     length = f"{minutes:.0f}:{seconds:04.1f}" if minutes else f"{ms / 1000:.3g} s"

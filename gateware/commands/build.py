@@ -7,17 +7,17 @@ from pathlib import Path
 
 from amaranth_ws2812.boards import Board
 from amaranth_ws2812.shared.options.host_settings import warn_of_host_settings
-from amaranth_ws2812.shared.options.recorded import with_recorded
+from amaranth_ws2812.shared.options.recorded import add_recorded_options
 from amaranth_ws2812.shared.options.resolve import resolve
 from amaranth_ws2812.shared.options.table import BUILD, ETHERNET, LEDS, LIGHT
 from amaranth_ws2812.shared.program import Commands
 from amaranth_ws2812.shared.protocol.messages import Feature
-from amaranth_ws2812.shared.show_file import ShowFile, as_row
+from amaranth_ws2812.shared.show_file import ShowFile, format_show_row
 from amaranth_ws2812.shared.support.errors import warn
-from amaranth_ws2812.shared.support.progress import waiting
+from amaranth_ws2812.shared.support.progress import spinner
 
 from ..fpga import show, toolchain
-from ..fpga.build import Build, remove_outputs
+from ..fpga.build import BitstreamBuild, remove_outputs
 from ..fpga.family import DoesNotFit, Placement
 from ..fpga.flash import find_programmer, flash
 from .chip_timing import CHIPS_EPILOG, warn_of_timing
@@ -29,8 +29,8 @@ def build(arguments: argparse.Namespace) -> None:
     options = arguments.options
     recording = ShowFile(Path(options.show)) if options.show else None
     if recording:
-        options = with_recorded(options, recording)
-    build = Build.of(resolve(options))
+        options = add_recorded_options(options, recording)
+    build = BitstreamBuild.of(resolve(options))
     if recording:
         show.check(recording, build.design, build.board)
     warn_of_host_settings(arguments.all_options, build.design.info.features)
@@ -39,34 +39,38 @@ def build(arguments: argparse.Namespace) -> None:
         warn(warning)
     toolchain.check_installed(build.family.TOOL_PACKAGES)
     programmer = find_programmer(build.board, for_show=bool(recording)) if arguments.flash else None
-    with waiting("building"):
+    with spinner("building"):
         build, placement = _run_with_fallback(build, arguments)
     bitstream = arguments.out / "top.bin"
     print(f"\n{build.summary(placement)}\n{'bitstream':<12}{bitstream}", flush=True)
-    copy = _keep(recording, arguments.out, build.board) if recording else None
+    copy = _copy_show(recording, arguments.out, build.board) if recording else None
     if programmer:
         flash(programmer, bitstream, copy)
 
 
-def _run_with_fallback(build: Build, arguments: argparse.Namespace) -> tuple[Build, Placement]:
+def _run_with_fallback(
+    build: BitstreamBuild, arguments: argparse.Namespace
+) -> tuple[BitstreamBuild, Placement]:
     """Run the build, and retry without compression if the design does not fit or misses timing.
 
     Return the build that succeeded, and its placement. Compression only speeds up the link, so it
     can be dropped, unless the player needs it.
     """
-    say, features = functools.partial(print, flush=True), build.design.features
+    log, features = functools.partial(print, flush=True), build.design.features
     try:
-        return build, build.run(arguments.out, arguments.seed, say)
+        return build, build.run(arguments.out, arguments.seed, log)
     except DoesNotFit:
         if Feature.COMPRESSION not in features or Feature.PLAYER in features:
             raise
     warn("compression is left out to make the design fit; frames will be sent uncompressed")
     options = arguments.options
-    build = Build.of(resolve(replace(options, without=(*(options.without or ()), "compression"))))
-    return build, build.run(arguments.out, arguments.seed, say)
+    build = BitstreamBuild.of(
+        resolve(replace(options, without=(*(options.without or ()), "compression")))
+    )
+    return build, build.run(arguments.out, arguments.seed, log)
 
 
-def _keep(recording: ShowFile, folder: Path, board: Board) -> Path:
+def _copy_show(recording: ShowFile, folder: Path, board: Board) -> Path:
     """Write the show to `show.bin` in `folder`, print its contents, and return the new file's path.
 
     The copy has the bytes that were checked, even if the original has changed during the build.
@@ -74,11 +78,11 @@ def _keep(recording: ShowFile, folder: Path, board: Board) -> Path:
     assert board.flash, "the plan refuses a board with none"
     copy = folder / "show.bin"
     copy.write_bytes(recording.data)
-    share = recording.size / show.room(board)
+    share = recording.size / show.flash_space(board)
     offset = board.flash.free_from
     print(f"{'show':<12}{copy}, for offset {offset:#x}: {share:.1%} of the free flash")
     for number, each in enumerate(recording.shows, 1):
-        print(f"{number:>14}  {as_row(each.name, each.ms)}", flush=True)
+        print(f"{number:>14}  {format_show_row(each.name, each.ms)}", flush=True)
     return copy
 
 

@@ -8,11 +8,11 @@ from amaranth_ws2812.shared.options.flags import add_options, read_flags
 from amaranth_ws2812.shared.options.resolve import resolve
 from amaranth_ws2812.shared.options.table import option_names
 from amaranth_ws2812.shared.program import Commands
-from amaranth_ws2812.shared.support.progress import waiting
+from amaranth_ws2812.shared.support.progress import spinner
 
 from .. import cores
 from ..design.timing import solve
-from ..fpga.export import heading, to_verilog
+from ..fpga.export import file_header, to_verilog
 from ..fpga.plan import chip_for
 from .chip_timing import CHIPS_EPILOG, warn_of_timing
 
@@ -27,8 +27,8 @@ def verilog(arguments: argparse.Namespace) -> None:
     timing = solve(chip, clock_hz)
     warn_of_timing(chip, timing)
     core = getattr(cores, arguments.core)(clock_hz, config=options)
-    with waiting("exporting"):
-        text = heading(chip, timing, arguments.words) + to_verilog(core, name)
+    with spinner("exporting"):
+        text = file_header(chip, timing, arguments.words) + to_verilog(core, name)
     arguments.output.write_text(text, encoding="utf-8")
     print(f"wrote module {name} to {arguments.output}")
 

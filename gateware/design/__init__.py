@@ -4,13 +4,13 @@ from dataclasses import dataclass
 
 from amaranth_ws2812.shared.chips import Chip
 from amaranth_ws2812.shared.lane import Lane, common_order
-from amaranth_ws2812.shared.protocol.messages import Feature, Info, Settings, pack_name
+from amaranth_ws2812.shared.protocol.messages import Feature, InfoReply, Settings, pack_name
 
 from .network import NetworkDesign
 from .timing import Timing
 
 #: The cycles that the LZ4 decoder takes for each byte that a match copies.
-UNPACK_CYCLES = 2
+DECOMPRESS_CYCLES_PER_BYTE = 2
 
 
 def unpack_ratio(clock_hz: float, baud: int) -> int:
@@ -18,16 +18,16 @@ def unpack_ratio(clock_hz: float, baud: int) -> int:
 
     The result is rounded down, and allows for a sender that is 3 % fast.
     """
-    return int(0.97 * 10 * clock_hz / baud / UNPACK_CYCLES)
+    return int(0.97 * 10 * clock_hz / baud / DECOMPRESS_CYCLES_PER_BYTE)
 
 
-def backlog_bytes(pool_bytes: int, ratio: int) -> int:
+def lz4_fifo_bytes(frame_buffer_bytes: int, ratio: int) -> int:
     """Return the size of the FIFO in front of the LZ4 decoder, a power of two.
 
     It holds all the bytes that can arrive while a single match fills a whole frame buffer. `ratio`
     is the result of `unpack_ratio`.
     """
-    return 1 << (pool_bytes // ratio + 4).bit_length()
+    return 1 << (frame_buffer_bytes // ratio + 4).bit_length()
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -46,16 +46,16 @@ class Design:
     #: The lane pins are inverted.
     invert: bool
     #: The size of each frame buffer.
-    pool_bytes: int
+    frame_buffer_bytes: int
     #: The frame buffers are in SPRAM, and not in block RAM.
     spram: bool
     #: The FPGA has logic cells to spare.
-    roomy: bool
+    has_spare_logic: bool
     #: A block RAM is unused, so it can hold constants that would otherwise take logic.
     spare_ram: bool
     features: Feature
     #: With compression: the decoder's FIFO is in SPRAM, because no block RAM is left for it.
-    backlog_spram: bool = False
+    lz4_fifo_in_spram: bool = False
     #: With the player: the flash address of the show file.
     flash_offset: int = 0
     #: With the player: repeat a show when it ends, and do not go on to the next.
@@ -86,7 +86,7 @@ class Design:
         return Feature.WIDE_CHIPS in self.features
 
     @property
-    def line(self) -> tuple[float, int, int]:
+    def uart_parameters(self) -> tuple[float, int, int]:
         """The arguments of a UART block: the clock in Hz, the ticks per cycle and the baud rate."""
         return self.timing.clock_hz, self.timing.ticks_per_cycle, self.baud
 
@@ -109,14 +109,14 @@ class Design:
         return unpack_ratio(self.timing.clock_hz, self.baud)
 
     @property
-    def backlog_bytes(self) -> int:
+    def lz4_fifo_bytes(self) -> int:
         """The size of the FIFO in front of the LZ4 decoder."""
-        return backlog_bytes(self.pool_bytes, self.unpack_ratio)
+        return lz4_fifo_bytes(self.frame_buffer_bytes, self.unpack_ratio)
 
     @property
     def max_leds(self) -> int:
         """The most LEDs that fit in a frame buffer, with the power-on colour order."""
-        return self.pool_bytes // len(self.order)
+        return self.frame_buffer_bytes // len(self.order)
 
     @property
     def top_frame_rate(self) -> float:
@@ -132,17 +132,17 @@ class Design:
     @property
     def worst_current_ma(self) -> float:
         """The current that all the LEDs would draw at full white, with no limit."""
-        return sum(strip.worst_ma for strip in self.strips)
+        return sum(strip.worst_case_ma for strip in self.strips)
 
     @property
-    def info(self) -> Info:
+    def info(self) -> InfoReply:
         """The INFO reply that describes this design to a host."""
         ns = self.timing.ns
         features = self.features | Feature.NETWORK if self.network else self.features
-        return Info(
+        return InfoReply(
             features=int(features),
             lanes=self.lanes,
-            pool_bytes=self.pool_bytes,
+            pool_bytes=self.frame_buffer_bytes,
             baud=self.baud,
             t0h_ns=round(ns["t0h"]),
             t1h_ns=round(ns["t1h"]),

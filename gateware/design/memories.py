@@ -8,7 +8,7 @@ LEVEL_TABLES = len(CHANNELS) + 1
 WORDS_PER_LANE = 24
 
 
-def lane_words(lanes: int) -> int:
+def lane_ram_depth(lanes: int) -> int:
     """Return the depth of the lane RAM, in 16-bit words.
 
     The number of lanes is rounded up to a power of two, because the lane is the low part of an

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 from itertools import product
 
-from amaranth_ws2812.shared.chips import Chip, Window, Windows
+from amaranth_ws2812.shared.chips import Chip, TimingWindows, Window
 from amaranth_ws2812.shared.support.errors import Error
 
 CLOCK_RANGE_HZ = Window(1e5, 1e9)
@@ -55,11 +55,11 @@ class Timing:
         reset = self.reset_cycles * self.ticks_per_cycle
         ticks = (self.t0h, t0l, self.t1h, t1l, self.period, reset)
         times = (round(count * self.tick_ns, 6) for count in ticks)
-        return dict(zip(Windows._fields, times, strict=True))
+        return dict(zip(TimingWindows._fields, times, strict=True))
 
-    def outside(self, windows: Windows) -> list[str]:
+    def violated_windows(self, windows: TimingWindows) -> list[str]:
         """Return the names of the times that lie outside their allowed `windows`."""
-        return [name for name, ns in self.ns.items() if not getattr(windows, name).holds(ns)]
+        return [name for name, ns in self.ns.items() if not getattr(windows, name).contains(ns)]
 
     def frame_seconds(self, longest_lane_bytes: int) -> float:
         """Return the time that it takes to send one frame, including the reset."""
@@ -83,7 +83,7 @@ def solve(chip: Chip, clock_hz: float, *, ddr: bool = False) -> Timing:
 
 def check_ranges(chip: Chip, clock_hz: float) -> None:
     """Raise `Error` if the clock or the chip's times are implausible, as when the unit is wrong."""
-    if not CLOCK_RANGE_HZ.holds(clock_hz):
+    if not CLOCK_RANGE_HZ.contains(clock_hz):
         raise Error(
             f"the clock must be from 0.1 to 1000 MHz, not {clock_hz:g} Hz; "
             "include the unit, as in 48MHz"
@@ -93,7 +93,7 @@ def check_ranges(chip: Chip, clock_hz: float) -> None:
             f"T0H, T1H and the period must rise in that order, within {BIT_RANGE_NS} ns; "
             f"they are {chip.t0h:g}, {chip.t1h:g} and {chip.period:g} ns"
         )
-    if not RESET_RANGE_NS.holds(chip.reset):
+    if not RESET_RANGE_NS.contains(chip.reset):
         raise Error(f"the reset must be from 5 us to 10 ms, not {chip.reset:g} ns; write 300us")
 
 
@@ -106,7 +106,9 @@ def _best_timing(chip: Chip, clock_hz: float, ticks_per_cycle: int) -> Timing | 
         """Return the tick counts near the target of the time `name` that are in its window."""
         target, window = getattr(chip, name), getattr(chip.windows, name)
         centre = round(min(max(target, window.least), window.most) / tick_ns)
-        return [ticks for ticks in range(centre - 2, centre + 3) if window.holds(ticks * tick_ns)]
+        return [
+            ticks for ticks in range(centre - 2, centre + 3) if window.contains(ticks * tick_ns)
+        ]
 
     def error(timing: Timing) -> float:
         """Return the total distance in ns of T0H, T1H and the period from their targets."""
@@ -118,7 +120,9 @@ def _best_timing(chip: Chip, clock_hz: float, ticks_per_cycle: int) -> Timing | 
         # The serializer spends at least one cycle in each of a bit's three states.
         if min(t0h, t1h - t0h, period - t1h) >= ticks_per_cycle
     ]
-    return min((c for c in candidates if not c.outside(chip.windows)), key=error, default=None)
+    return min(
+        (c for c in candidates if not c.violated_windows(chip.windows)), key=error, default=None
+    )
 
 
 def _nearest_clock(chip: Chip, clock_hz: float, ticks_per_cycle: int) -> float | None:

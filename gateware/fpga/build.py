@@ -11,7 +11,7 @@ from pathlib import Path
 from amaranth_ws2812.boards import Board
 from amaranth_ws2812.shared.installation import Installation
 from amaranth_ws2812.shared.light import milliamps
-from amaranth_ws2812.shared.options.capacity import board_that_holds
+from amaranth_ws2812.shared.options.capacity import find_board_with_room
 from amaranth_ws2812.shared.protocol.messages import Feature
 from amaranth_ws2812.shared.support.errors import Error
 
@@ -29,7 +29,7 @@ PLACEMENT_ATTEMPTS = 3
 
 
 @dataclass(frozen=True)
-class Build:
+class BitstreamBuild:
     """A design with its board and pinout, and the steps that turn them into a bitstream."""
 
     design: Design
@@ -37,7 +37,7 @@ class Build:
     pinout: Pinout
 
     @classmethod
-    def of(cls, installation: Installation) -> "Build":
+    def of(cls, installation: Installation) -> "BitstreamBuild":
         """Plan the design and assign the pins for `installation`. No tools are run yet."""
         design, board = plan(installation), find_board(installation.bitstream.board)
         return cls(design, board, Pinout.of(board, installation.bitstream, design.lanes))
@@ -60,51 +60,51 @@ class Build:
 
     def synthesise(self, folder: Path) -> None:
         """Synthesise `top.il` in `folder`: for area on a small FPGA, and otherwise for speed."""
-        self.family.synthesise(folder, small=not self.design.roomy)
+        self.family.synthesise(folder, small=not self.design.has_spare_logic)
 
     def place(self, folder: Path, seed: int) -> Placement:
         """Place and route the synthesised design once, with `seed`, even if it misses timing."""
         return self.family.place(folder, self.board.platform(), self.design.timing.clock_hz, seed)
 
-    def run(self, folder: Path, seed: int = 1, say: Callable[[str], None] = print) -> Placement:
+    def run(self, folder: Path, seed: int = 1, log: Callable[[str], None] = print) -> Placement:
         """Run all steps of the build in `folder`, and return the placement's figures.
 
         It writes both `top.bin` and `report.json`, or neither. If the folder has a placement of the
-        same design, that is reused. `say` receives a line of progress for each step.
+        same design, that is reused. `log` receives a line of progress for each step.
         """
         folder.mkdir(parents=True, exist_ok=True)
         remove_outputs(folder)
         self.elaborate(folder)
         # A show's contents are not part of the design, so a new show can reuse the last placement.
         cache_file = folder / f"placed-{_fingerprint(self.family, folder, seed)}.json"
-        routed = folder / self.family.ROUTED
+        routed = folder / self.family.ROUTED_FILE
         if cached := _load_cached_placement(cache_file, routed):
-            say("[1/3] and [2/3] skipped: the design is unchanged")
+            log("[1/3] and [2/3] skipped: the design is unchanged")
             placement, attempt = cached
         else:
             for earlier in folder.glob("placed-*.json"):
                 earlier.unlink()
-            placement, attempt = self._place_until_timing_is_met(folder, seed, say)
+            placement, attempt = self._place_until_timing_is_met(folder, seed, log)
             cache_file.write_text(json.dumps([vars(placement), attempt, _digest(routed)]))
 
-        say("[3/3] packing")
+        log("[3/3] packing")
         self.family.pack(folder)
         report = self._report(placement) | {"seed": attempt}
         (folder / "report.json").write_text(json.dumps(report, indent=2) + "\n")
         return placement
 
     def _place_until_timing_is_met(
-        self, folder: Path, seed: int, say: Callable[[str], None]
+        self, folder: Path, seed: int, log: Callable[[str], None]
     ) -> tuple[Placement, int]:
         """Synthesise, then place with successive seeds. Return the first good placement and seed.
 
         Raise `DoesNotFit` if none of `PLACEMENT_ATTEMPTS` seeds fits and meets timing.
         """
-        say("[1/3] synthesising")
+        log("[1/3] synthesising")
         self.synthesise(folder)
         clock_hz = self.design.timing.clock_hz
         for attempt in range(seed, seed + PLACEMENT_ATTEMPTS):
-            say(f"[2/3] placing and routing (seed {attempt})")
+            log(f"[2/3] placing and routing (seed {attempt})")
             try:
                 placement = self.place(folder, attempt)
             except DoesNotFit as error:
@@ -127,8 +127,8 @@ class Build:
         The advice promises nothing, since only another build can tell whether the design then fits.
         """
         design, part, advice = self.design, part_of(self.board), ""
-        larger = board_that_holds(design.lanes, sum(design.lengths) * len(design.order))
-        if larger and not part.roomy:
+        larger = find_board_with_room(design.lanes, sum(design.lengths) * len(design.order))
+        if larger and not part.has_spare_logic:
             advice += f". A larger FPGA holds it: --board {larger}"
         default_allocation = allocate_frame_buffers(
             part, design.features, design.lanes, 0, 3, is_core=False
@@ -136,7 +136,7 @@ class Build:
         default_leds = default_allocation.size // len(design.order)
         savings = {
             "fewer --lanes": design.lanes > 1,
-            f"at most {default_leds} LEDs": design.pool_bytes > default_allocation.size,
+            f"at most {default_leds} LEDs": design.frame_buffer_bytes > default_allocation.size,
             "no --interpolate": Feature.INTERPOLATION in design.features,
             "no --count-pin": Feature.LED_COUNTER in design.features,
             "--without foreign": Feature.FOREIGN_PROTOCOLS in design.features,

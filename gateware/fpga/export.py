@@ -104,7 +104,7 @@ def _rewrite_init_as_loops(memory: re.Match[str]) -> str:
     return memory["declaration"] + loops
 
 
-def heading(chip: Chip, timing: Timing, arguments: Sequence[str]) -> str:
+def file_header(chip: Chip, timing: Timing, arguments: Sequence[str]) -> str:
     """Return the comment that opens an exported file: version, clock, chip, timing and command.
 
     `arguments` are the command-line arguments of `python -m gateware`.

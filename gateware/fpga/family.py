@@ -35,7 +35,7 @@ class FpgaPart:
     ticks_per_cycle: int = 2
 
     @property
-    def roomy(self) -> bool:
+    def has_spare_logic(self) -> bool:
         """Whether the part has enough logic cells for the optional blocks."""
         return self.logic_cells > 1280
 
@@ -78,7 +78,7 @@ class Family(ABC):
     #: The name of the pin constraints file, which Amaranth writes.
     CONSTRAINTS_FILE: ClassVar[str]
     #: The name of the file that holds the routed design.
-    ROUTED: ClassVar[str]
+    ROUTED_FILE: ClassVar[str]
     #: The Python packages that provide the tools.
     TOOL_PACKAGES: ClassVar[tuple[str, ...]]
     #: How long to wait, once the clock is stable, before block RAM can be used.
@@ -116,7 +116,7 @@ class Family(ABC):
     def place(
         self, folder: Path, platform: "Platform", clock_hz: float, seed: int, *, pins: bool = True
     ) -> Placement:
-        """Place and route `top.json` to `ROUTED`. Return the figures, whatever the Fmax.
+        """Place and route `top.json` to `ROUTED_FILE`. Return the figures, whatever the Fmax.
 
         With `pins=False`, the pin constraints are ignored. Raise `DoesNotFit` if the FPGA is too
         full.
@@ -124,7 +124,7 @@ class Family(ABC):
 
     @abstractmethod
     def pack(self, folder: Path) -> None:
-        """Convert the routed design in `ROUTED` to the bitstream `top.bin`."""
+        """Convert the routed design in `ROUTED_FILE` to the bitstream `top.bin`."""
 
 
 class EthernetFamily(Family):
@@ -151,5 +151,5 @@ class EthernetFamily(Family):
         """Return the cell that drives the configuration flash's clock pin with `level`."""
 
     @abstractmethod
-    def loose_oscillator(self, level: "Signal") -> "Instance":
+    def internal_oscillator(self, level: "Signal") -> "Instance":
         """Return an on-chip oscillator, with no crystal, that drives `level` at a few MHz."""

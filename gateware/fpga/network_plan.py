@@ -1,7 +1,7 @@
 """The part of planning that depends on whether the board's link is a UART or Ethernet."""
 
 from amaranth_ws2812.boards import Board
-from amaranth_ws2812.shared.installation import Bitstream, Installation
+from amaranth_ws2812.shared.installation import BuildOptions, Installation
 from amaranth_ws2812.shared.lane import Lane
 from amaranth_ws2812.shared.options.table import ETHERNET, flag_of, option_names
 from amaranth_ws2812.shared.options.values import LAST_UNIVERSE
@@ -27,14 +27,16 @@ def check_link_options(installation: Installation, board: Board) -> None:
     for name, reason in (_UNUSABLE_WITH_ETHERNET if board.ethernet else unusable_with_uart).items():
         if getattr(installation.bitstream, name) is not None:
             message = f"{board.name} cannot use {flag_of(name)}: {reason}"
-            if name in installation.typed:
+            if name in installation.given_directly:
                 raise Error(message)
             warn(message)
     if board.ethernet and installation.boards[0].settings.interpolate:
         raise Error(f"{board.name} cannot use --interpolate: it has no RAM for another frame")
 
 
-def plan_network(requested: Bitstream, strips: tuple[Lane, ...], pool_bytes: int) -> NetworkDesign:
+def plan_network(
+    requested: BuildOptions, strips: tuple[Lane, ...], frame_buffer_bytes: int
+) -> NetworkDesign:
     """Return a card's network settings: its IP address and the sACN universes that it listens to.
 
     The card joins as many universes as its frame buffer holds, since a host may lengthen the lanes
@@ -60,6 +62,8 @@ def plan_network(requested: Bitstream, strips: tuple[Lane, ...], pool_bytes: int
         first_universe=first,
         universe_size=requested.universe_size,
         universes=min(
-            -(-pool_bytes // (requested.universe_size or 510)), universes_left, MAX_UNIVERSES
+            -(-frame_buffer_bytes // (requested.universe_size or 510)),
+            universes_left,
+            MAX_UNIVERSES,
         ),
     )

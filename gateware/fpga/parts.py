@@ -3,12 +3,12 @@
 from dataclasses import dataclass
 
 from amaranth_ws2812.boards import Board
-from amaranth_ws2812.shared.options.capacity import board_that_holds
+from amaranth_ws2812.shared.options.capacity import find_board_with_room
 from amaranth_ws2812.shared.protocol.lanes import MAX_FRAME_BYTES
 from amaranth_ws2812.shared.protocol.messages import Feature
-from amaranth_ws2812.shared.support.errors import Error, choose
+from amaranth_ws2812.shared.support.errors import Error, match_name
 
-from ..design.memories import LEVEL_TABLES, lane_words
+from ..design.memories import LEVEL_TABLES, lane_ram_depth
 from .ecp5 import parts as ecp5
 from .family import FpgaPart
 from .ice40 import parts as ice40
@@ -20,7 +20,7 @@ CARD_FRAME_BUFFER_BYTES = 15 * 2048
 
 def part_of(board: Board) -> FpgaPart:
     """Return the description of the board's FPGA, or raise `Error` if it is not supported."""
-    return PARTS[choose("FPGA", board.platform.device, PARTS)]
+    return PARTS[match_name("FPGA", board.platform.device, PARTS)]
 
 
 @dataclass(frozen=True)
@@ -37,7 +37,7 @@ class FrameBufferAllocation:
 
 def _too_many_leds_error(leds: int, max_leds: int, lanes: int, pixel_bytes: int) -> Error:
     """Return the error for more LEDs than the board holds. It suggests a larger board, if any."""
-    board = board_that_holds(lanes, leds * pixel_bytes)
+    board = find_board_with_room(lanes, leds * pixel_bytes)
     alternative = f"a board that holds them, such as --board {board}" if board else "several boards"
     return Error(
         f"{leds} LEDs are too many: this board holds {max_leds}. Use fewer, or {alternative}"
@@ -67,7 +67,7 @@ def allocate_frame_buffers(
     free_rams = part.block_rams - 1 - gamma_rams  # the lane table takes one
     # With more than eight lanes, the lane RAM needs extra block RAMs. They do not make the buffers
     # smaller: `allocate` moves the buffers to SPRAM if it must.
-    extra_lane_rams = (2 * lane_words(lanes) - 1) // ram_bytes if has_light else 0
+    extra_lane_rams = (2 * lane_ram_depth(lanes) - 1) // ram_bytes if has_light else 0
 
     def allocate(rams: int) -> FrameBufferAllocation:
         """Return an allocation in which each buffer has the size of `rams` block RAMs.
@@ -88,7 +88,7 @@ def allocate_frame_buffers(
         return allocate(needed_rams)
     if needed_rams <= rams:
         # Joining a power of two of RAMs takes the least logic, which matters on the small parts.
-        preferred_rams = rams if part.roomy else 1 << (rams.bit_length() - 1)
+        preferred_rams = rams if part.has_spare_logic else 1 << (rams.bit_length() - 1)
         return allocate(max(preferred_rams, needed_rams))
     if needed <= spram_bytes:
         return FrameBufferAllocation(spram_bytes, True, free_rams - extra_lane_rams)

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from amaranth.build import Platform
 
 from amaranth_ws2812.boards import Board
-from amaranth_ws2812.shared.installation import Bitstream
-from amaranth_ws2812.shared.support.errors import Error, choose
+from amaranth_ws2812.shared.installation import BuildOptions
+from amaranth_ws2812.shared.support.errors import Error, match_name
 
 #: The RGMII receive delay that LiteX uses on the Colorlight cards. It uses no transmit delay.
 DEFAULT_RX_DELAY_NS = 2.0
@@ -46,7 +46,7 @@ class Pinout:
     rgmii_delays_ns: tuple[float, float]
 
     @classmethod
-    def of(cls, board: Board, requested: Bitstream, lanes: int) -> "Pinout":
+    def of(cls, board: Board, requested: BuildOptions, lanes: int) -> "Pinout":
         """Assign the pins for a build with `lanes` lanes. Options override the board's defaults.
 
         Raise `Error` if a pin's name is invalid, or if one pin would have two uses.
@@ -61,7 +61,7 @@ class Pinout:
         def find(name: str) -> Pin:
             """Return the `Pin` for a package pin ("45", "B3") or a connector pin ("pmod_0:1")."""
             if ":" in name:
-                name = choose("connector pin", name, connectors)
+                name = match_name("connector pin", name, connectors)
                 return Pin(connectors[name], name)
             if not name.isalnum() or not name.isascii():
                 raise Error(f"invalid pin {name[:60]!r}; use a name such as 45, B3 or pmod_0:1")

@@ -5,25 +5,25 @@ from dataclasses import replace
 from pathlib import Path
 
 from amaranth_ws2812.boards import BOARDS, Board
-from amaranth_ws2812.shared.chips import Chip, customised, find_chip, shared
-from amaranth_ws2812.shared.installation import Bitstream, Installation, Setup
+from amaranth_ws2812.shared.chips import Chip, combine_chips, find_chip, with_custom_times
+from amaranth_ws2812.shared.installation import BoardConfig, BuildOptions, Installation
 from amaranth_ws2812.shared.lane import (
     Lane,
-    are_plain,
-    carrying_lengths,
-    check_idle,
+    check_limit_above_idle,
     common_order,
-    in_use,
+    have_uniform_wiring,
+    lanes_in_use,
+    lengths_for_raw_bytes,
 )
 from amaranth_ws2812.shared.light import milliamps
-from amaranth_ws2812.shared.options.capacity import board_that_holds
+from amaranth_ws2812.shared.options.capacity import find_board_with_room
 from amaranth_ws2812.shared.options.lengths import panel_hint
 from amaranth_ws2812.shared.protocol.lanes import MAX_LANES
 from amaranth_ws2812.shared.protocol.messages import Feature, Settings
-from amaranth_ws2812.shared.support.errors import Error, choose, warn
+from amaranth_ws2812.shared.support.errors import Error, match_name, warn
 
-from ..design import Design, backlog_bytes, unpack_ratio
-from ..design.pace import check_baud, check_pace, most_lanes
+from ..design import Design, lz4_fifo_bytes, unpack_ratio
+from ..design.rates import check_baud, check_lane_count, max_lane_count
 from ..design.timing import Timing, solve
 from .family import FpgaPart
 from .network_plan import ETHERNET_BAUD, check_link_options, plan_network
@@ -56,7 +56,7 @@ def find_board(name: str | None) -> Board:
             raise Error(f"{name} must set BOARD = Board(...); see docs/building.md")
         return board
     try:
-        return BOARDS[choose("board", name or Bitstream.board, BOARDS, likeness=0.92)]
+        return BOARDS[match_name("board", name or BuildOptions.board, BOARDS, min_similarity=0.92)]
     except Error as error:
         raise Error(f"{error}; or describe yours in a .py file (docs/building.md)") from None
 
@@ -64,10 +64,10 @@ def find_board(name: str | None) -> Board:
 def chip_for(installation: Installation) -> Chip:
     """Return one chip profile that suits all lanes, with custom times such as `--t0h` applied."""
     chip, requested = (
-        shared(lane.chip for lane in in_use(installation.lanes)),
+        combine_chips(lane.chip for lane in lanes_in_use(installation.lanes)),
         installation.bitstream,
     )
-    return customised(
+    return with_custom_times(
         chip, t0h=requested.t0h, t1h=requested.t1h, period=requested.period, reset=requested.reset
     )
 
@@ -78,7 +78,7 @@ def timing_warnings(chip: Chip, timing: Timing) -> list[str]:
     return [
         f"{name.upper() if name[0] == 't' else name} is {timing.ns[name]:.0f} ns, "
         f"outside the {getattr(datasheet, name)} ns of {chip.name}'s datasheet"
-        for name in timing.outside(datasheet)
+        for name in timing.violated_windows(datasheet)
     ]
 
 
@@ -122,9 +122,9 @@ def plan(installation: Installation, *, core_clock_hz: float | None = None) -> D
     features = _choose_features(requested, board_config, part, timing, lanes)
     if is_card:
         features = _card_features(requested, features)
-    check_pace(timing, lanes, light=Feature.LIGHT in features)
-    if Feature.STRIPS not in features and not are_plain(strips):
-        strips = _make_lanes_uniform(strips, requested.usual_order)
+    check_lane_count(timing, lanes, light=Feature.LIGHT in features)
+    if Feature.STRIPS not in features and not have_uniform_wiring(strips):
+        strips = _make_lanes_uniform(strips, requested.default_order)
     leds, pixel_bytes = sum(strip.leds for strip in strips), len(common_order(strips))
     if is_card:
         allocation = allocate_card_frame_buffers(requested.lanes or len(strips), leds, pixel_bytes)
@@ -133,15 +133,15 @@ def plan(installation: Installation, *, core_clock_hz: float | None = None) -> D
             part, features, lanes, leds, pixel_bytes, is_core=bool(core_clock_hz)
         )
     rams_left = allocation.block_rams_left
-    backlog_spram = False
+    lz4_fifo_in_spram = False
     if Feature.COMPRESSION in features and not core_clock_hz:
-        backlog = backlog_bytes(allocation.size, unpack_ratio(timing.clock_hz, baud))
+        backlog = lz4_fifo_bytes(allocation.size, unpack_ratio(timing.clock_hz, baud))
         rams_left -= -(-backlog // part.block_ram_bytes)
-        backlog_spram = rams_left < 0 and part.spram_bytes > 0
+        lz4_fifo_in_spram = rams_left < 0 and part.spram_bytes > 0
         if rams_left < 0 and not part.spram_bytes:
             features = _drop_compression(requested, features)
 
-    check_idle(strips, milliamps(board_config.settings.limit_steps, chip.die_ma))
+    check_limit_above_idle(strips, milliamps(board_config.settings.limit_steps, chip.die_ma))
     if not leds:
         if strips[0].reverse:
             warn("--reverse needs the strip's length: give --leds, here or to `ws2812` later")
@@ -156,7 +156,7 @@ def plan(installation: Installation, *, core_clock_hz: float | None = None) -> D
     if leds:  # an empty lane takes the first used lane's chip, in case a host gives it LEDs later
         strips = tuple(s if s.leds else replace(unused, max_current=s.max_current) for s in strips)
     for strip in strips:
-        strip.fields(chip.die_ma)  # raises if a value does not fit the lane RAM's fields
+        strip.to_strip_fields(chip.die_ma)  # raises if a value does not fit the lane RAM's fields
     return Design(
         board_name="core" if core_clock_hz else board.name,
         chip=chip,
@@ -165,12 +165,12 @@ def plan(installation: Installation, *, core_clock_hz: float | None = None) -> D
         strips=strips + (unused,) * (lanes - len(strips)),
         sized=leds > 0,
         invert=bool(requested.invert),
-        pool_bytes=allocation.size,
+        frame_buffer_bytes=allocation.size,
         spram=allocation.spram,
-        roomy=part.roomy,
+        has_spare_logic=part.has_spare_logic,
         spare_ram=rams_left > 0,
         features=features,
-        backlog_spram=backlog_spram,
+        lz4_fifo_in_spram=lz4_fifo_in_spram,
         flash_offset=board.flash.free_from if board.flash and requested.show else 0,
         stay=requested.stay and bool(requested.show),
         power_on=board_config.settings,
@@ -178,17 +178,17 @@ def plan(installation: Installation, *, core_clock_hz: float | None = None) -> D
     )
 
 
-def _card_features(requested: Bitstream, features: Feature) -> Feature:
+def _card_features(requested: BuildOptions, features: Feature) -> Feature:
     """Return the features of an Ethernet card: the light block, and 16-bit chips if requested.
 
     Raise `Error` if `--without` names the light block.
     """
-    if "light" in [choose("block", name, OPTIONAL_BLOCKS) for name in requested.without]:
+    if "light" in [match_name("block", name, OPTIONAL_BLOCKS) for name in requested.without]:
         raise Error("a board with Ethernet needs the light block; remove it from --without")
     return (features & Feature.WIDE_CHIPS) | Feature.LIGHT | Feature.STRIPS
 
 
-def _drop_compression(requested: Bitstream, features: Feature) -> Feature:
+def _drop_compression(requested: BuildOptions, features: Feature) -> Feature:
     """Return `features` without compression, and warn that there is too little block RAM for it.
 
     Raise `Error` instead if the build has a show, which needs compression.
@@ -212,7 +212,7 @@ def _make_lanes_uniform(strips: tuple[Lane, ...], order: str) -> tuple[Lane, ...
         "lanes that differ need the light block, which this build lacks. Give `ws2812` the same "
         "lane options, and it converts the pixels itself; other senders get one colour order only"
     )
-    lengths = carrying_lengths(strips, order)
+    lengths = lengths_for_raw_bytes(strips, order)
     return tuple(Lane(leds=leds, chip=strips[0].chip, order=order) for leds in lengths)
 
 
@@ -240,26 +240,26 @@ def _lane_count(installation: Installation, default: int, available: int, pin_so
 def _advice_for_more_pins(strips: tuple[Lane, ...], lanes: int) -> str:
     """Return advice for a user whose board has fewer lane pins than `lanes`."""
     frame_bytes = sum(strip.leds for strip in strips) * len(common_order(strips))
-    board = board_that_holds(lanes, frame_bytes)
+    board = find_board_with_room(lanes, frame_bytes)
     if board is None:
         return "use several boards"
     return f"use --board {board} or, if the FPGA has pins and logic to spare, name them with --pins"
 
 
 def _choose_features(
-    requested: Bitstream, board_config: Setup, part: FpgaPart, timing: Timing, lanes: int
+    requested: BuildOptions, board_config: BoardConfig, part: FpgaPart, timing: Timing, lanes: int
 ) -> Feature:
     """Return the optional blocks to build, from the options and from what the FPGA has room for.
 
     Raise `Error` if an option needs a block that is left out or does not fit.
     """
     features = Feature(0)
-    if part.roomy:
+    if part.has_spare_logic:
         features |= Feature.FOREIGN_PROTOCOLS | Feature.COMPRESSION
-        if lanes <= most_lanes(timing, light=True):
+        if lanes <= max_lane_count(timing, light=True):
             features |= Feature.LIGHT
     omitted = [
-        OPTIONAL_BLOCKS[choose("block", name, OPTIONAL_BLOCKS)] for name in requested.without
+        OPTIONAL_BLOCKS[match_name("block", name, OPTIONAL_BLOCKS)] for name in requested.without
     ]
     for block in omitted:
         features &= ~block
@@ -267,7 +267,7 @@ def _choose_features(
     if requested.stay and not requested.show:
         warn("--stay had no effect: it only applies to a build with --show")
     if requested.show:
-        if {Feature.LIGHT, Feature.COMPRESSION} & {*omitted} or not part.roomy:
+        if {Feature.LIGHT, Feature.COMPRESSION} & {*omitted} or not part.has_spare_logic:
             raise Error(
                 "a stored show needs the light and compression blocks; remove them from --without"
             )
@@ -275,8 +275,10 @@ def _choose_features(
     wide = any(strip.chip.channel_bytes == 2 for strip in board_config.lanes)
     limited = any(strip.max_current for strip in board_config.lanes)
     if wide or limited or board_config.settings != Settings():
-        if not part.roomy or Feature.LIGHT in omitted:
-            reason = "--without omits" if part.roomy else "this board's FPGA has no room for"
+        if not part.has_spare_logic or Feature.LIGHT in omitted:
+            reason = (
+                "--without omits" if part.has_spare_logic else "this board's FPGA has no room for"
+            )
             subject = "16-bit chips" if wide else "colour and power settings"
             raise Error(f"{subject} need the light block, which {reason}")
         features |= Feature.LIGHT

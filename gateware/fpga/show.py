@@ -5,10 +5,10 @@ import itertools
 from amaranth_ws2812.boards import Board
 from amaranth_ws2812.shared.options.lengths import format_leds
 from amaranth_ws2812.shared.protocol.shows import RECORD_BYTES, TRAILER_BYTES
-from amaranth_ws2812.shared.show_file import PackedFrame, ShowFile
+from amaranth_ws2812.shared.show_file import CompressedFrame, ShowFile
 from amaranth_ws2812.shared.support.errors import Error, warn
 
-from ..design import UNPACK_CYCLES, Design
+from ..design import DECOMPRESS_CYCLES_PER_BYTE, Design
 
 #: The clock cycles that the player takes to read one byte from the flash.
 CYCLES_PER_FLASH_BYTE = 18
@@ -32,15 +32,15 @@ def check(file: ShowFile, design: Design, board: Board) -> None:
             f"{file.path} was recorded for RGBW strips, and the build's are {design.order}; "
             f"give {advice}, or record it again"
         )
-    if board.flash and file.size > room(board):
+    if board.flash and file.size > flash_space(board):
         raise Error(
             f"{file.path} has {file.size:,} bytes, and {board.name}'s flash has room for "
-            f"{room(board):,}; record fewer --seconds, or a lower --fps"
+            f"{flash_space(board):,}; record fewer --seconds, or a lower --fps"
         )
     _warn_if_late(file, design)
 
 
-def room(board: Board) -> int:
+def flash_space(board: Board) -> int:
     """Return how many bytes of the board's flash are free for a show, or 0 if it has no flash."""
     return board.flash.size - board.flash.free_from if board.flash else 0
 
@@ -51,19 +51,21 @@ def _warn_if_late(file: ShowFile, design: Design) -> None:
     A frame is read while the previous one is shown, so the slower of the two sets the limit.
     """
 
-    def reading_ms(frame: PackedFrame) -> float:
+    def reading_ms(frame: CompressedFrame) -> float:
         """Return an estimate of the time to read `frame` from the flash and decompress it."""
         read = RECORD_BYTES + len(frame.block) + TRAILER_BYTES
         copied = max(file.frame_bytes - len(frame.block), 0)
         return (
-            1000 * (CYCLES_PER_FLASH_BYTE * read + UNPACK_CYCLES * copied) / design.timing.clock_hz
+            1000
+            * (CYCLES_PER_FLASH_BYTE * read + DECOMPRESS_CYCLES_PER_BYTE * copied)
+            / design.timing.clock_hz
         )
 
     wire_ms = 1000 * design.timing.frame_seconds(max(strip.wire_bytes for strip in design.strips))
     for show in file.shows:
         late_ms = [
             needed_ms
-            for earlier, frame in itertools.pairwise(file.packed(show))
+            for earlier, frame in itertools.pairwise(file.compressed_frames(show))
             if (needed_ms := max(reading_ms(frame), wire_ms)) > earlier.ms + 1  # times are rounded
         ]
         if late_ms:

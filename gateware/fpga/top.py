@@ -14,7 +14,7 @@ from .family import Family
 from .pins import Pin, Pinout, package_pin
 
 
-class Surroundings(Elaboratable):
+class TopBase(Elaboratable):
     """The base of each top level, with methods that add the clock, start-up reset and lane pins.
 
     A subclass adds the controller and its link to the host. A top level has no ports: it requests
@@ -35,7 +35,7 @@ class Surroundings(Elaboratable):
     def __init__(self, design: Design, board: Board, pinout: Pinout, family: Family) -> None:
         self._design, self._board, self._pinout, self._family = design, board, pinout, family
 
-    def _clock(self, m: Module, platform: Platform) -> Value:
+    def _add_clock(self, m: Module, platform: Platform) -> Value:
         """Add the `sync` domain. Return a signal that rises once the clock and RAM are usable.
 
         The signal then stays high, even if the PLL loses its lock.
@@ -65,7 +65,7 @@ class Surroundings(Elaboratable):
             m.d.sync += startup_count.eq(Mux(stable, startup_count + 1, 0))
         return startup_count[-1]
 
-    def _buffer(
+    def _add_io_buffer(
         self,
         m: Module,
         platform: Platform,
@@ -93,26 +93,26 @@ class Surroundings(Elaboratable):
         """
         return io.DDRBuffer if self._design.timing.ticks_per_cycle == 2 else io.FFBuffer
 
-    def _lanes(self, m: Module, platform: Platform) -> Value:
+    def _add_lane_outputs(self, m: Module, platform: Platform) -> Value:
         """Add the lane pins' registered output buffers. Return the value that drives them."""
         # Until the first clock edge the outputs float, so those that idle high are pulled up.
         pins, idles_high = self._pinout.lanes, self._design.invert
         buffer_class = self._registered_buffer_class
-        buffer = self._buffer(m, platform, buffer_class, "lanes", pins, "o", idles_high)
+        buffer = self._add_io_buffer(m, platform, buffer_class, "lanes", pins, "o", idles_high)
         return Value.cast(buffer.o)
 
-    def _hold_high(self, m: Module, platform: Platform) -> None:
+    def _add_high_pins(self, m: Module, platform: Platform) -> None:
         """Drive each of the board's `high_pins` high."""
         if high := tuple(Pin(name) for name in self._board.high_pins):
-            held = self._buffer(m, platform, io.Buffer, "held_high", high, "o", True)
+            held = self._add_io_buffer(m, platform, io.Buffer, "held_high", high, "o", True)
             m.d.comb += held.o.eq(Cat(1 for _ in high))
 
 
-class UartTop(Surroundings):
+class UartTop(TopBase):
     """The top level for a board whose link to the host is a UART.
 
     It connects a `Controller` to the lanes and the UART and, if the build uses them, to the count
-    input, the flash, the button and the status LEDs. The parameters are those of `Surroundings`.
+    input, the flash, the button and the status LEDs. The parameters are those of `TopBase`.
 
     Timing
     ------
@@ -124,11 +124,11 @@ class UartTop(Surroundings):
         m = Module()
         pinout = self._pinout
         assert pinout.rx and pinout.tx
-        buffer = functools.partial(self._buffer, m, platform)
+        buffer = functools.partial(self._add_io_buffer, m, platform)
         m.submodules.controller = controller = Controller(self._design)
-        m.d.comb += controller.asleep.eq(~self._clock(m, platform))
+        m.d.comb += controller.startup_reset.eq(~self._add_clock(m, platform))
 
-        lanes = self._lanes(m, platform)
+        lanes = self._add_lane_outputs(m, platform)
         rx = buffer(self._registered_buffer_class, "host_rx", (pinout.rx,), "i", True)
         tx = buffer(self._registered_buffer_class, "host_tx", (pinout.tx,), "o", True)
         m.d.comb += [
@@ -140,7 +140,7 @@ class UartTop(Surroundings):
         if pinout.count:
             dout = buffer(io.Buffer, "dout", (pinout.count,), "i", False)
             m.d.comb += controller.dout.eq(dout.i)
-        self._hold_high(m, platform)
+        self._add_high_pins(m, platform)
         if pinout.flash:
             flash = controller.flash
             for name, level in (("cs", ~flash.selected), ("sck", flash.sck), ("mosi", flash.mosi)):
@@ -158,7 +158,7 @@ class UartTop(Surroundings):
             m.submodules[role] = led = io.Buffer("o", platform.request("led", number, dir="-"))
             if pinout.flash and package_pin(platform, "led", number) == self._board.psram_select:
                 # Lighting this LED also selects the PSRAM, which would corrupt a read of the flash.
-                m.d.sync += led.o.eq(getattr(controller, role) & controller.flash_resting)
+                m.d.sync += led.o.eq(getattr(controller, role) & controller.flash_idle)
             else:
                 m.d.comb += led.o.eq(getattr(controller, role))
         return m

@@ -5,7 +5,7 @@ from amaranth.lib import memory, wiring
 from amaranth.lib.wiring import In
 from amaranth.utils import ceil_log2
 
-from ..signatures.canvas import Paint, Stroke, tracing_signature
+from ..signatures.canvas import BurstData, WriteBurst, canvas_read_signature
 
 #: A write burst this far ahead of the copy would wait longer than a datagram takes to arrive.
 LONG_WAIT_BYTES = 2048
@@ -55,51 +55,57 @@ class Canvas(wiring.Component):
         self._size = size
         super().__init__(
             {
-                "stroke": In(Stroke),
-                "paint": In(Paint),
+                "burst": In(WriteBurst),
+                "burst_data": In(BurstData),
                 "clear": In(1),
-                "tracing": In(tracing_signature(size)),
+                "canvas_read": In(canvas_read_signature(size)),
             }
         )
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        stroke, tracing, reach = self.stroke.payload, self.tracing, self.tracing.reach
-        address, end = Signal.like(reach), Signal.like(reach)
-        remaining = Signal(signed(len(stroke.offset) + 1))  # bytes, minus one
+        burst, canvas_read, written_bytes = (
+            self.burst.payload,
+            self.canvas_read,
+            self.canvas_read.written_bytes,
+        )
+        address, end = Signal.like(written_bytes), Signal.like(written_bytes)
+        remaining = Signal(signed(len(burst.offset) + 1))  # bytes, minus one
         in_gap, behind_copy, grows, writing = Signal(), Signal(), Signal(), Signal()
         m.d.sync += [
             # Two words of margin, as the address may advance once more before this takes effect.
-            behind_copy.eq(~tracing.copying | (address + 8 <= tracing.address)),
-            end.eq(stroke.offset + stroke.count),
-            grows.eq(end > reach),
-            tracing.hindered.eq(0),
+            behind_copy.eq(~canvas_read.copying | (address + 8 <= canvas_read.address)),
+            end.eq(burst.offset + burst.count),
+            grows.eq(end > written_bytes),
+            canvas_read.writer_blocked.eq(0),
         ]
 
         with m.FSM():
             with m.State("IDLE"):
                 m.d.sync += [
-                    address.eq(reach),
-                    remaining.eq(stroke.offset - reach - 1),
+                    address.eq(written_bytes),
+                    remaining.eq(burst.offset - written_bytes - 1),
                     in_gap.eq(1),
                 ]
-                with m.If(self.stroke.valid):
+                with m.If(self.burst.valid):
                     m.next = "CHECK_COPY"
 
             with m.State("CHECK_COPY"):
                 m.next = "WRITE"
 
             with m.State("WRITE"):
-                m.d.comb += self.paint.ready.eq(behind_copy & ~remaining[-1] & ~in_gap)
-                m.d.comb += writing.eq(behind_copy & ~remaining[-1] & (in_gap | self.paint.valid))
-                is_far = address > tracing.address + LONG_WAIT_BYTES
-                m.d.sync += tracing.hindered.eq(~remaining[-1] & is_far)
+                m.d.comb += self.burst_data.ready.eq(behind_copy & ~remaining[-1] & ~in_gap)
+                m.d.comb += writing.eq(
+                    behind_copy & ~remaining[-1] & (in_gap | self.burst_data.valid)
+                )
+                is_far = address > canvas_read.address + LONG_WAIT_BYTES
+                m.d.sync += canvas_read.writer_blocked.eq(~remaining[-1] & is_far)
                 with m.If(writing):
                     m.d.sync += [address.eq(address + 4), remaining.eq(remaining - 4)]
                 with m.If(remaining[-1] & in_gap):
                     m.d.sync += [
-                        address.eq(stroke.offset),
-                        remaining.eq(stroke.count - 1),
+                        address.eq(burst.offset),
+                        remaining.eq(burst.count - 1),
                         in_gap.eq(0),
                     ]
                     m.next = "CHECK_COPY"
@@ -107,25 +113,25 @@ class Canvas(wiring.Component):
                     m.next = "DONE"
 
             with m.State("DONE"):
-                m.d.comb += self.stroke.ready.eq(1)
+                m.d.comb += self.burst.ready.eq(1)
                 with m.If(grows):
-                    m.d.sync += reach.eq(end)
+                    m.d.sync += written_bytes.eq(end)
                 m.next = "IDLE"
         with m.If(self.clear):
-            m.d.sync += reach.eq(0)
+            m.d.sync += written_bytes.eq(0)
 
-        paint = self.paint.payload & (~in_gap).replicate(32)
-        self._add_memory(m, address, paint, byte_enable_mask(remaining) & writing.replicate(4))
+        burst_data = self.burst_data.payload & (~in_gap).replicate(32)
+        self._add_memory(m, address, burst_data, byte_enable_mask(remaining) & writing.replicate(4))
         return m
 
-    def _add_memory(self, m: Module, address: Value, paint: Value, mask: Value) -> None:
+    def _add_memory(self, m: Module, address: Value, burst_data: Value, mask: Value) -> None:
         """Add the RAM, write the data bytes that `mask` selects, and serve `canvas_read`.
 
         Consecutive bytes are interleaved over four banks, so any four of them can be accessed in
         one cycle.
         """
         rows = 1 << ceil_log2(-(-self._size // 4))
-        read_address, alignments = self.tracing.address, Signal(6)
+        read_address, alignments = self.canvas_read.address, Signal(6)
         bank_data = Signal(32)
         for bank in range(4):
             m.submodules[f"bank{bank}"] = ram = memory.Memory(shape=8, depth=rows, init=[])
@@ -134,11 +140,11 @@ class Canvas(wiring.Component):
             m.d.sync += [
                 writer.en.eq(mask.bit_select(byte_index, 1)),
                 writer.addr.eq((address + (3 - bank))[2:]),
-                writer.data.eq(paint.word_select(byte_index, 8)),
+                writer.data.eq(burst_data.word_select(byte_index, 8)),
                 reader.addr.eq((read_address + (3 - bank))[2:]),
                 bank_data.word_select(bank, 8).eq(reader.data),
             ]
         m.d.sync += alignments.eq(Cat(read_address[:2], alignments))
-        m.d.sync += self.tracing.data.eq(
+        m.d.sync += self.canvas_read.data.eq(
             Cat(bank_data.word_select((alignments[-2:] + byte)[:2], 8) for byte in range(4))
         )

@@ -7,13 +7,13 @@ from amaranth.lib.wiring import In, Out
 from amaranth_ws2812.shared.protocol.messages import Command, FrameFlag, Result
 
 from ..signatures.canvas import (
-    Drawing,
-    Packing,
+    CanvasWrite,
+    PixelFormat,
+    canvas_read_signature,
     copy_signature,
-    extent_signature,
-    tracing_signature,
+    lane_totals_signature,
 )
-from ..signatures.frames import room_signature
+from ..signatures.frames import newest_lanes_signature
 from ..signatures.reports import LoaderReport
 from ..signatures.requests import Request
 from .canvas import Canvas
@@ -66,16 +66,16 @@ class CanvasLoader(wiring.Component):
     `request.end`, or `COUNT_CYCLES + 1` cycles after a push.
     """
 
-    def __init__(self, pool_bytes: int) -> None:
-        self._frame_buffer_bytes = pool_bytes
+    def __init__(self, frame_buffer_bytes: int) -> None:
+        self._frame_buffer_bytes = frame_buffer_bytes
         super().__init__(
             {
                 "request": In(Request),
-                "drawing": In(Drawing),
-                "room": In(room_signature(pool_bytes)),
-                "extent": In(extent_signature(pool_bytes)),
-                "copy": Out(copy_signature(pool_bytes)),
-                "tracing": In(tracing_signature(pool_bytes)),
+                "canvas_write": In(CanvasWrite),
+                "newest_lanes": In(newest_lanes_signature(frame_buffer_bytes)),
+                "lane_totals": In(lane_totals_signature(frame_buffer_bytes)),
+                "copy": Out(copy_signature(frame_buffer_bytes)),
+                "canvas_read": In(canvas_read_signature(frame_buffer_bytes)),
                 "report": Out(LoaderReport),
                 "foreign_has_canvas": Out(1),
             }
@@ -83,25 +83,25 @@ class CanvasLoader(wiring.Component):
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        drawing, stroke = self.drawing, self.drawing.stroke
+        canvas_write, burst = self.canvas_write, self.canvas_write.burst
         m.submodules.canvas = canvas = Canvas(self._frame_buffer_bytes)
-        wiring.connect(m, wiring.flipped(self.tracing), canvas.tracing)
-        wiring.connect(m, wiring.flipped(drawing.paint), canvas.paint)
-        m.d.comb += [canvas.stroke.payload.eq(stroke.payload), stroke.ready.eq(canvas.stroke.ready)]
+        wiring.connect(m, wiring.flipped(self.canvas_read), canvas.canvas_read)
+        wiring.connect(m, wiring.flipped(canvas_write.burst_data), canvas.burst_data)
+        m.d.comb += [canvas.burst.payload.eq(burst.payload), burst.ready.eq(canvas.burst.ready)]
 
-        parked, foreign_has_canvas, lanes_changed = (
+        fill_state, foreign_has_canvas, lanes_changed = (
             Signal(FillState),
             self.foreign_has_canvas,
             Signal(),
         )
         counting = Signal(COUNT_CYCLES)
-        m.d.sync += [counting.eq(counting << 1), lanes_changed.eq(self.room.changed)]
+        m.d.sync += [counting.eq(counting << 1), lanes_changed.eq(self.newest_lanes.changed)]
         with m.FSM() as fsm:
             with m.State("IDLE"):
-                with m.If(drawing.push & foreign_has_canvas):
+                with m.If(canvas_write.push & foreign_has_canvas):
                     m.d.sync += counting.eq(1)
                     m.next = "COUNT"
-                with m.Elif(stroke.valid):
+                with m.Elif(burst.valid):
                     m.next = "RELEASE_FRAME"
 
             with m.State("COUNT"):
@@ -109,27 +109,31 @@ class CanvasLoader(wiring.Component):
                     m.next = "IDLE"
 
             with m.State("RELEASE_FRAME"):
-                with m.If(parked == FillState.NONE):
-                    own = stroke.payload.own
+                with m.If(fill_state == FillState.NONE):
+                    native = burst.payload.native
                     keep_contents = (
-                        Mux(own, drawing.is_own, foreign_has_canvas) & ~stroke.payload.fresh
+                        Mux(native, canvas_write.native_has_canvas, foreign_has_canvas)
+                        & ~burst.payload.clear_first
                     )
                     m.d.comb += canvas.clear.eq(~keep_contents)
-                    m.d.sync += [drawing.is_own.eq(own), foreign_has_canvas.eq(~own)]
+                    m.d.sync += [
+                        canvas_write.native_has_canvas.eq(native),
+                        foreign_has_canvas.eq(~native),
+                    ]
                     m.next = "WRITE"
 
             with m.State("WRITE"):
-                m.d.comb += canvas.stroke.valid.eq(1)
-                with m.If(canvas.stroke.ready):
+                m.d.comb += canvas.burst.valid.eq(1)
+                with m.If(canvas.burst.ready):
                     m.next = "IDLE"
         with m.If(lanes_changed):
-            m.d.sync += [drawing.is_own.eq(0), foreign_has_canvas.eq(0)]
+            m.d.sync += [canvas_write.native_has_canvas.eq(0), foreign_has_canvas.eq(0)]
 
         self._compute_result(m)
-        self._commit_frames(m, parked, fsm.ongoing("RELEASE_FRAME"), lanes_changed)
-        pixels = self._count_pixels(m, self.tracing.reach)
+        self._commit_frames(m, fill_state, fsm.ongoing("RELEASE_FRAME"), lanes_changed)
+        pixels = self._count_pixels(m, self.canvas_read.written_bytes)
         with m.If(counting[-1] & foreign_has_canvas & ~lanes_changed):
-            self._finish_foreign_frame(m, parked, pixels)
+            self._finish_foreign_frame(m, fill_state, pixels)
         return m
 
     def _flag(self, which: FrameFlag) -> Value:
@@ -138,10 +142,10 @@ class CanvasLoader(wiring.Component):
 
     def _compute_result(self, m: Module) -> None:
         """Drive `report.result` with the result that the request would have if it ended now."""
-        request, report, pixels = self.request, self.report, self.drawing.own_pixels
+        request, report, pixels = self.request, self.report, self.canvas_write.native_pixels
         too_many = Signal()
         overflows = self._flag(FrameFlag.WHITE) & (pixels > self._frame_buffer_bytes // 4)
-        m.d.sync += too_many.eq(overflows | (pixels > self.room.leds))
+        m.d.sync += too_many.eq(overflows | (pixels > self.newest_lanes.leds))
         with m.If(request.command == Command.FRAME):
             with m.If(self._flag(FrameFlag.GUARD) & ~report.introduced):
                 m.d.sync += report.result.eq(Result.RESTARTED)
@@ -158,7 +162,7 @@ class CanvasLoader(wiring.Component):
             m.d.sync += report.result.eq(Result.UNKNOWN_COMMAND)
 
     def _commit_frames(
-        self, m: Module, parked: Signal, canvas_needed: Value, lanes_changed: Value
+        self, m: Module, fill_state: Signal, canvas_needed: Value, lanes_changed: Value
     ) -> None:
         """Commit each complete frame to the store: at once, after the waiting frame, or on SHOW.
 
@@ -166,63 +170,66 @@ class CanvasLoader(wiring.Component):
         a held one.
         """
         request, copy, report, frame = self.request, self.copy, self.report, self.copy.frame
-        is_queued, dropped = parked == FillState.QUEUED, Signal()
+        is_queued, dropped = fill_state == FillState.QUEUED, Signal()
         m.d.sync += [dropped.eq(0), report.arrived.eq(0)]
         with m.If(lanes_changed | canvas_needed & report.held):
-            m.d.sync += [parked.eq(FillState.NONE), dropped.eq(parked != FillState.NONE)]
+            m.d.sync += [fill_state.eq(FillState.NONE), dropped.eq(fill_state != FillState.NONE)]
         with m.Elif(is_queued & (canvas_needed | ~copy.waiting)):
-            m.d.sync += parked.eq(FillState.READY)
-        with m.Elif((parked == FillState.READY) & copy.can_commit):
+            m.d.sync += fill_state.eq(FillState.READY)
+        with m.Elif((fill_state == FillState.READY) & copy.can_commit):
             m.d.comb += copy.commit.eq(1)
-            m.d.sync += parked.eq(FillState.NONE)
+            m.d.sync += fill_state.eq(FillState.NONE)
 
         with m.If(request.end & (report.result == Result.OK)):
-            m.d.sync += [parked.eq(FillState.READY), report.arrived.eq(1)]
+            m.d.sync += [fill_state.eq(FillState.READY), report.arrived.eq(1)]
             with m.If(request.command == Command.FRAME):
-                m.d.sync += [frame.pixels.eq(self.drawing.own_pixels), copy.raw.eq(0)]
+                m.d.sync += [frame.pixels.eq(self.canvas_write.native_pixels), copy.raw.eq(0)]
                 m.d.sync += [frame.white.eq(self._flag(FrameFlag.WHITE)), frame.from_host.eq(1)]
                 m.d.sync += frame.tag.eq(request.tag)
                 with m.If(self._flag(FrameFlag.HOLD)):
-                    m.d.sync += parked.eq(FillState.HELD)
+                    m.d.sync += fill_state.eq(FillState.HELD)
                 with m.Elif(self._flag(FrameFlag.QUEUE)):
-                    m.d.sync += parked.eq(FillState.QUEUED)
+                    m.d.sync += fill_state.eq(FillState.QUEUED)
 
         was_dropped = Signal()  # delayed, so as not to coincide with `copy.replaced`
         m.d.sync += was_dropped.eq(dropped)
         m.d.comb += [
             copy.discard.eq(lanes_changed),
-            report.held.eq(parked == FillState.HELD),
-            report.backlog.eq(copy.waiting + (is_queued | (parked == FillState.READY))),
+            report.held.eq(fill_state == FillState.HELD),
+            report.backlog.eq(copy.waiting + (is_queued | (fill_state == FillState.READY))),
             report.replaced.eq(copy.replaced | was_dropped),
         ]
 
-    def _finish_foreign_frame(self, m: Module, parked: Signal, pixels: Value) -> None:
+    def _finish_foreign_frame(self, m: Module, fill_state: Signal, pixels: Value) -> None:
         """Mark the canvas as ready to commit, as a foreign protocol's frame of `pixels` pixels."""
-        frame, packing = self.copy.frame, self.drawing.packing
+        frame, pixel_format = self.copy.frame, self.canvas_write.pixel_format
         m.d.sync += [
-            parked.eq(FillState.READY),
+            fill_state.eq(FillState.READY),
             self.report.arrived.eq(1),
             frame.pixels.eq(pixels),
-            frame.white.eq(packing != Packing.RGB),
-            self.copy.raw.eq(packing == Packing.RAW),
+            frame.white.eq(pixel_format != PixelFormat.RGB),
+            self.copy.raw.eq(pixel_format == PixelFormat.RAW),
             Cat(frame.tag, frame.from_host).eq(0),
         ]
 
-    def _count_pixels(self, m: Module, reach: Value) -> Value:
+    def _count_pixels(self, m: Module, written_bytes: Value) -> Value:
         """Return a signal with the number of pixels in a foreign protocol's frame.
 
         That is the number of LEDs or, if that was never specified, the number of pixels in the
         first `written_bytes` of the canvas, rounded up. It is limited to what fits in a frame
         buffer.
         """
-        third = reach + 3
+        third = written_bytes + 3
         for shift in (2, 4, 8):  # multiplies by 0x5555, which is 2 ** 16 / 3
             product = Signal(len(third) + shift, name="third")
             m.d.sync += product.eq(third + (third << shift))
             third = product
-        is_rgb, max_rgbw_pixels = self.drawing.packing == Packing.RGB, self._frame_buffer_bytes // 4
-        wanted, pixels = Signal.like(self.extent.leds), Signal.like(self.extent.leds)
-        written_pixels = Mux(is_rgb, third >> 16, reach + 3 >> 2)
-        m.d.sync += wanted.eq(Mux(self.extent.sized, self.extent.leds, written_pixels))
+        is_rgb, max_rgbw_pixels = (
+            self.canvas_write.pixel_format == PixelFormat.RGB,
+            self._frame_buffer_bytes // 4,
+        )
+        wanted, pixels = Signal.like(self.lane_totals.leds), Signal.like(self.lane_totals.leds)
+        written_pixels = Mux(is_rgb, third >> 16, written_bytes + 3 >> 2)
+        m.d.sync += wanted.eq(Mux(self.lane_totals.sized, self.lane_totals.leds, written_pixels))
         m.d.sync += pixels.eq(Mux(~is_rgb & (wanted > max_rgbw_pixels), max_rgbw_pixels, wanted))
         return pixels

@@ -6,15 +6,15 @@ from amaranth.lib.wiring import In, Out
 
 from ..signatures.canvas import (
     CANVAS_LATENCY,
+    canvas_read_signature,
     copy_signature,
-    tracing_signature,
-    widths_signature,
+    lane_lookup_signature,
 )
 from ..signatures.frames import read_signature, show_signature
 from .canvas import byte_enable_mask
 
 #: The most copies in a row that may be abandoned for newer frames. The next one always finishes.
-PATIENCE = 63
+MAX_ABANDONED_COPIES = 63
 
 #: What accompanies a word through the canvas's read pipeline: whether it is `valid`, and which of
 #: its four bytes were `written`. The other bytes are stored as black.
@@ -56,32 +56,32 @@ class CanvasStore(wiring.Component):
     block RAMs are spread over the whole FPGA.
     """
 
-    def __init__(self, lanes: int, pool_bytes: int) -> None:
-        self._rows = -(-pool_bytes // 4)
+    def __init__(self, lanes: int, frame_buffer_bytes: int) -> None:
+        self._rows = -(-frame_buffer_bytes // 4)
         super().__init__(
             {
-                "copy": In(copy_signature(pool_bytes)),
-                "tracing": Out(tracing_signature(pool_bytes)),
-                "widths": Out(widths_signature(lanes, pool_bytes)),
-                "show": In(show_signature(pool_bytes)),
-                "read": In(read_signature(pool_bytes)),
+                "copy": In(copy_signature(frame_buffer_bytes)),
+                "canvas_read": Out(canvas_read_signature(frame_buffer_bytes)),
+                "lane_lookup": Out(lane_lookup_signature(lanes, frame_buffer_bytes)),
+                "show": In(show_signature(frame_buffer_bytes)),
+                "read": In(read_signature(frame_buffer_bytes)),
             }
         )
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        copy, show, copying = self.copy, self.show, self.tracing.copying
+        copy, show, copying = self.copy, self.show, self.canvas_read.copying
         shown, next_frame = Signal(), Signal.like(copy.frame)
-        abandoned, may_abandon = Signal(range(PATIENCE + 1)), Signal()
+        abandoned, may_abandon = Signal(range(MAX_ABANDONED_COPIES + 1)), Signal()
         stage_out, is_copied = self._read_canvas(m)
         self._add_buffers(m, stage_out, shown)
 
-        yields_to_writer = copying & may_abandon & self.tracing.hindered
+        yields_to_writer = copying & may_abandon & self.canvas_read.writer_blocked
         supersedes = copy.commit | copy.discard | yields_to_writer
         m.d.comb += copy.waiting.eq(show.waiting | copying)
         m.d.comb += copy.can_commit.eq(~copying | may_abandon)
         m.d.sync += copy.replaced.eq(supersedes & copy.waiting & ~show.take)
-        m.d.sync += may_abandon.eq(abandoned != PATIENCE)
+        m.d.sync += may_abandon.eq(abandoned != MAX_ABANDONED_COPIES)
         with m.If(show.take & show.waiting):
             m.d.sync += [shown.eq(~shown), show.frame.eq(next_frame), show.waiting.eq(0)]
         with m.If(supersedes):
@@ -99,10 +99,10 @@ class CanvasStore(wiring.Component):
         Return the `CopyStage` that describes `canvas_read.data` in this cycle, and a value that is
         high once the whole frame has been read.
         """
-        copy, tracing, widths = self.copy, self.tracing, self.widths
+        copy, canvas_read, lane_lookup = self.copy, self.canvas_read, self.lane_lookup
         # Each counter holds its count minus one, so that its sign bit marks the end.
         words_left, pixels_left, written_left = (
-            Signal(signed(len(tracing.address) + 2), name=f"{name}_left")
+            Signal(signed(len(canvas_read.address) + 2), name=f"{name}_left")
             for name in ("words", "pixels", "written")
         )
         raw, step = Signal(), Signal(range(5))
@@ -113,22 +113,22 @@ class CanvasStore(wiring.Component):
             pixels = copy.frame.pixels
             m.d.sync += [
                 words_left.eq(pixels - Mux(copy.frame.white, 0, pixels >> 2) - 1),
-                written_left.eq(tracing.reach - 1),
+                written_left.eq(canvas_read.written_bytes - 1),
                 pixels_left.eq(-1),
                 raw.eq(copy.raw),
                 step.eq(4),
-                tracing.address.eq(0),
-                widths.lane.eq(0),
+                canvas_read.address.eq(0),
+                lane_lookup.lane.eq(0),
                 *(stage.valid.eq(0) for stage in stages),
             ]
-        with m.Elif(tracing.copying & ~words_left[-1]):
+        with m.Elif(canvas_read.copying & ~words_left[-1]):
             with m.If(raw & pixels_left[-1]):
-                m.d.sync += [pixels_left.eq(widths.leds - 1), step.eq(3 + widths.white)]
-                m.d.sync += widths.lane.eq(widths.lane + 1)
+                m.d.sync += [pixels_left.eq(lane_lookup.leds - 1), step.eq(3 + lane_lookup.white)]
+                m.d.sync += lane_lookup.lane.eq(lane_lookup.lane + 1)
             with m.Else():
                 m.d.sync += [words_left.eq(words_left - 1), pixels_left.eq(pixels_left - 1)]
                 m.d.sync += [written_left.eq(written_left - step), stages[0].valid.eq(1)]
-                m.d.sync += tracing.address.eq(tracing.address + step)
+                m.d.sync += canvas_read.address.eq(canvas_read.address + step)
         return stages[-1], words_left[-1] & ~Cat(stage.valid for stage in stages).any()
 
     def _add_buffers(self, m: Module, stage_out: data.View, shown: Signal) -> None:
@@ -143,7 +143,7 @@ class CanvasStore(wiring.Component):
             writer.en.eq(stage_out.valid),
             writer.addr.eq(Cat(~shown, row)),
             writer.data.eq(
-                self.tracing.data & Cat(written.replicate(8) for written in stage_out.written)
+                self.canvas_read.data & Cat(written.replicate(8) for written in stage_out.written)
             ),
             word.eq(reader.data),
             byte_selects.eq(Cat(self.read.address[:2], byte_selects)),

@@ -8,9 +8,9 @@ from amaranth_ws2812.shared.protocol.lanes import ORDER_CODES, WHITE
 from amaranth_ws2812.shared.protocol.messages import Command, Result
 
 from ..design import Design
-from ..signatures.frames import geometry_layout, room_signature
+from ..signatures.frames import geometry_layout, newest_lanes_signature
 from ..signatures.requests import Request
-from ..signatures.strips import HOST_WORDS, ShapeWord, Word
+from ..signatures.strips import HOST_WORDS, FormatWord, LaneWord
 
 
 def geometry_constant(lengths: tuple[int, ...], order: str, sized: bool) -> dict[str, object]:
@@ -77,8 +77,8 @@ class LaneRequests(wiring.Component):
                 "lane": Out(range(design.lanes)),
                 "word": Out(range(HOST_WORDS)),
                 "forbidden": In(1),
-                "newest": Out(geometry_layout(design.pool_bytes), init=power_on),
-                "room": Out(room_signature(design.pool_bytes)),
+                "newest": Out(geometry_layout(design.frame_buffer_bytes), init=power_on),
+                "newest_lanes": Out(newest_lanes_signature(design.frame_buffer_bytes)),
             }
         )
 
@@ -97,26 +97,26 @@ class LaneRequests(wiring.Component):
             self.of_strips.eq(of_strips),
             self.write.eq(request.write_word & is_lane_request),
             self.lane.eq(Mux(of_strips, position[2:], position)),
-            self.word.eq(Mux(of_strips, position[:2], Word.LENGTH)),
+            self.word.eq(Mux(of_strips, position[:2], LaneWord.LENGTH)),
         ]
 
         width = len(newest.total)
         total, too_many, invalid = Signal(width + 1), Signal(), Signal()
         with m.If(request.begin):
             m.d.sync += [total.eq(0), too_many.eq(0)]
-        with m.Elif(self.write & (self.word == Word.LENGTH)):
+        with m.Elif(self.write & (self.word == LaneWord.LENGTH)):
             m.d.sync += total.eq(total + request.word[:width])
             m.d.sync += too_many.eq(too_many | total[-1] | request.word[width:].any())
         if self._takes_strips:
             unsupported_wide = (
-                (self.word == Word.SHAPE) & ShapeWord(request.word).wide & (not design.wide)
+                (self.word == LaneWord.FORMAT) & FormatWord(request.word).wide & (not design.wide)
             )
             m.d.sync += invalid.eq(
                 ~request.begin & (invalid | self.write & (self.forbidden | unsupported_wide))
             )
 
         white = _has_white(request.argument)
-        capacity = Mux(white, design.pool_bytes // 4, design.pool_bytes // 3)
+        capacity = Mux(white, design.frame_buffer_bytes // 4, design.frame_buffer_bytes // 3)
         length = Mux(of_strips, 2 * HOST_WORDS * design.lanes, 2 * design.lanes)
         is_known_order = request.argument.matches(*ORDER_CODES.values())
         with m.If(~is_lane_request):
@@ -128,9 +128,9 @@ class LaneRequests(wiring.Component):
         with m.Else():
             m.d.sync += self.result.eq(Result.OK)
 
-        m.d.comb += self.room.leds.eq(newest.total)
-        m.d.comb += self.room.changed.eq(request.end & (self.result == Result.OK))
-        with m.If(self.room.changed):
+        m.d.comb += self.newest_lanes.leds.eq(newest.total)
+        m.d.comb += self.newest_lanes.changed.eq(request.end & (self.result == Result.OK))
+        with m.If(self.newest_lanes.changed):
             m.d.sync += [newest.order.eq(request.argument), newest.white.eq(white)]
             m.d.sync += [newest.total.eq(total), newest.sized.eq(newest.sized | ~of_strips)]
             m.d.sync += newest.uniform.eq(~of_strips & self._takes_strips)

@@ -6,7 +6,7 @@ from amaranth.lib.wiring import In, Out
 from amaranth.utils import ceil_log2
 
 from ..design import Design
-from ..signatures.frames import LaneChange, lanes_signature, room_signature
+from ..signatures.frames import LaneChange, lanes_signature, newest_lanes_signature
 from ..signatures.reports import lanes_report
 from ..signatures.requests import Request
 from .lane_requests import LaneRequests
@@ -50,10 +50,10 @@ class LaneTable(wiring.Component):
         super().__init__(
             {
                 "request": In(Request),
-                "room": Out(room_signature(design.pool_bytes)),
-                "scan": In(lanes_signature(design.lanes, design.pool_bytes)),
+                "newest_lanes": Out(newest_lanes_signature(design.frame_buffer_bytes)),
+                "scan": In(lanes_signature(design.lanes, design.frame_buffer_bytes)),
                 "change": In(LaneChange),
-                "report": Out(lanes_report(design.lanes, design.pool_bytes)),
+                "report": Out(lanes_report(design.lanes, design.frame_buffer_bytes)),
             }
         )
 
@@ -70,7 +70,7 @@ class LaneTable(wiring.Component):
         )
         writer, reader = ram.write_port(), ram.read_port()
         wiring.connect(m, wiring.flipped(self.request), requests.request)
-        wiring.connect(m, requests.room, wiring.flipped(self.room))
+        wiring.connect(m, requests.newest_lanes, wiring.flipped(self.newest_lanes))
 
         geometry, adopted = Signal.like(requests.newest), Signal()
         with m.If(self.change.adopt):
@@ -83,7 +83,7 @@ class LaneTable(wiring.Component):
             writer.en.eq(requests.write),
             writer.addr.eq(Cat(requests.lane, rotation.filling)),
             writer.data.eq(self.request.word),
-            rotation.commit.eq(self.room.changed),
+            rotation.commit.eq(self.newest_lanes.changed),
             rotation.take.eq(self.change.adopt),
             self.change.pending.eq(rotation.waiting),
             scan.geometry.eq(geometry),

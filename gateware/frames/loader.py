@@ -8,11 +8,11 @@ from amaranth.lib.wiring import In, Out
 
 from amaranth_ws2812.shared.protocol.messages import Command, FrameFlag, Result
 
-from ..signatures.frames import fill_signature, room_signature
-from ..signatures.packed import StoredFrame
+from ..signatures.compressed import StoredFrame
+from ..signatures.frames import fill_signature, newest_lanes_signature
 from ..signatures.reports import LoaderReport
-from ..signatures.requests import GuestFrame, Request
-from .unpacker import decompressor_signature
+from ..signatures.requests import ForeignFrame, Request
+from .decompressor import decompressor_signature
 
 
 class FillState(enum.Enum):
@@ -70,25 +70,25 @@ class FrameLoader(wiring.Component):
     in the cycle after its end.
     """
 
-    def __init__(self, pool_bytes: int, *, unpacks: bool = False) -> None:
-        self._frame_buffer_bytes, self._unpacks = pool_bytes, unpacks
+    def __init__(self, frame_buffer_bytes: int, *, decompresses: bool = False) -> None:
+        self._frame_buffer_bytes, self._decompresses = frame_buffer_bytes, decompresses
         super().__init__(
             {
                 "request": In(Request),
-                "guest": In(GuestFrame),
+                "foreign": In(ForeignFrame),
                 "stored": In(StoredFrame),
-                "unpacker": Out(decompressor_signature(pool_bytes)),
-                "room": In(room_signature(pool_bytes)),
-                "store": Out(fill_signature(pool_bytes)),
+                "decompressor": Out(decompressor_signature(frame_buffer_bytes)),
+                "newest_lanes": In(newest_lanes_signature(frame_buffer_bytes)),
+                "store": Out(fill_signature(frame_buffer_bytes)),
                 "report": Out(LoaderReport),
             }
         )
         #: Which source owns the buffer that is being filled. At most one is high.
-        self._for_request, self._for_guest, self._for_stored = (
-            Signal(name=name) for name in ("for_request", "for_guest", "for_stored")
+        self._for_request, self._for_foreign, self._for_stored = (
+            Signal(name=name) for name in ("for_request", "for_foreign", "for_stored")
         )
         #: A strobe as a new frame takes the buffer, and whether that frame is compressed.
-        self._begin, self._packed = Signal(name="begin"), Signal(name="packed")
+        self._begin, self._compressed = Signal(name="begin"), Signal(name="compressed")
         #: How many bytes of the current pixel have arrived, and whether the buffer has overflowed.
         self._byte_in_pixel, self._overflow = (
             Signal(2, name="byte_in_pixel"),
@@ -99,7 +99,7 @@ class FrameLoader(wiring.Component):
         m = Module()
         is_frame = Signal()
         m.d.comb += is_frame.eq(self.request.command == Command.FRAME)
-        live_write = self._for_request & self.request.write | self._for_guest & self.guest.write
+        live_write = self._for_request & self.request.write | self._for_foreign & self.foreign.write
         self._choose_source(m, is_frame, live_write)
         self._write_bytes(m, live_write)
         self._compute_result(m, is_frame)
@@ -112,51 +112,51 @@ class FrameLoader(wiring.Component):
 
     def _choose_source(self, m: Module, is_frame: Value, live_write: Value) -> None:
         """Give the buffer to the source that began last, and tell the player of live frames."""
-        request, guest, stored = self.request, self.guest, self.stored
-        for_request, for_guest = self._for_request, self._for_guest
+        request, foreign, stored = self.request, self.foreign, self.stored
+        for_request, for_foreign = self._for_request, self._for_foreign
         for_stored = self._for_stored
-        begin, packed = self._begin, self._packed
-        request_begins = request.begin & is_frame & ~guest.exclusive
-        m.d.sync += begin.eq(guest.begin | request_begins | stored.begin)
+        begin, compressed = self._begin, self._compressed
+        request_begins = request.begin & is_frame & ~foreign.exclusive
+        m.d.sync += begin.eq(foreign.begin | request_begins | stored.begin)
         with m.If(request.begin):
             m.d.sync += for_request.eq(0)
-        with m.If(guest.begin):
-            m.d.sync += [for_guest.eq(1), for_request.eq(0), for_stored.eq(0), packed.eq(0)]
+        with m.If(foreign.begin):
+            m.d.sync += [for_foreign.eq(1), for_request.eq(0), for_stored.eq(0), compressed.eq(0)]
         with m.Elif(request_begins):
-            m.d.sync += [for_request.eq(1), for_guest.eq(0), for_stored.eq(0)]
-            m.d.sync += packed.eq(self._flag(FrameFlag.PACKED) & self._unpacks)
+            m.d.sync += [for_request.eq(1), for_foreign.eq(0), for_stored.eq(0)]
+            m.d.sync += compressed.eq(self._flag(FrameFlag.PACKED) & self._decompresses)
         with m.Elif(stored.begin):
-            m.d.sync += [for_stored.eq(1), for_request.eq(0), for_guest.eq(0), packed.eq(1)]
-        m.d.sync += stored.live.eq(guest.begin | request_begins | live_write)
+            m.d.sync += [for_stored.eq(1), for_request.eq(0), for_foreign.eq(0), compressed.eq(1)]
+        m.d.sync += stored.live.eq(foreign.begin | request_begins | live_write)
 
     def _write_bytes(self, m: Module, live_write: Value) -> None:
         """Write the current frame's bytes to the store, and count its pixels."""
-        request, guest, stored = self.request, self.guest, self.stored
-        for_request, for_guest = self._for_request, self._for_guest
+        request, foreign, stored = self.request, self.foreign, self.stored
+        for_request, for_foreign = self._for_request, self._for_foreign
         for_stored = self._for_stored
-        begin, packed = self._begin, self._packed
+        begin, compressed = self._begin, self._compressed
         byte_in_pixel, overflow = self._byte_in_pixel, self._overflow
-        unpacker, store, frame = self.unpacker, self.store, self.store.frame
+        decompressor, store, frame = self.decompressor, self.store, self.store.frame
         address = Signal(range(self._frame_buffer_bytes + 1))
-        write = Mux(packed, unpacker.write, live_write)
-        live_data = Mux(for_guest, guest.data, request.data)
-        is_reading_back = packed & unpacker.recall
-        unpacked = unpacker.done & ~unpacker.overrun
-        wiring.connect(m, wiring.flipped(stored.block), wiring.flipped(unpacker.stored))
+        write = Mux(compressed, decompressor.write, live_write)
+        live_data = Mux(for_foreign, foreign.data, request.data)
+        is_reading_back = compressed & decompressor.readback
+        decompressed = decompressor.done & ~decompressor.overrun
+        wiring.connect(m, wiring.flipped(stored.block), wiring.flipped(decompressor.stored))
         m.d.comb += [
-            store.address.eq(Mux(is_reading_back, unpacker.recall_address, address)),
-            store.data.eq(Mux(packed, unpacker.data, live_data)),
-            unpacker.start.eq(begin),
-            unpacker.request_write.eq(for_request & request.write),
-            unpacker.request_data.eq(request.data),
-            unpacker.use_stored.eq(for_stored),
-            unpacker.recalled.eq(store.recalled),
-            stored.unpacked.eq(for_stored & unpacked),
+            store.address.eq(Mux(is_reading_back, decompressor.readback_address, address)),
+            store.data.eq(Mux(compressed, decompressor.data, live_data)),
+            decompressor.start.eq(begin),
+            decompressor.request_write.eq(for_request & request.write),
+            decompressor.request_data.eq(request.data),
+            decompressor.use_stored.eq(for_stored),
+            decompressor.readback_data.eq(store.readback_data),
+            stored.decompressed.eq(for_stored & decompressed),
         ]
         with m.If(begin):
             m.d.sync += [address.eq(0), byte_in_pixel.eq(0), overflow.eq(0), frame.pixels.eq(0)]
-            m.d.sync += frame.white.eq(Mux(for_guest, guest.white, self._flag(FrameFlag.WHITE)))
-            m.d.sync += frame.tag.eq(Mux(for_guest | for_stored, 0, request.tag))
+            m.d.sync += frame.white.eq(Mux(for_foreign, foreign.white, self._flag(FrameFlag.WHITE)))
+            m.d.sync += frame.tag.eq(Mux(for_foreign | for_stored, 0, request.tag))
             m.d.sync += frame.from_host.eq(for_request)
             with m.If(for_stored):
                 m.d.sync += frame.white.eq(stored.white)
@@ -171,13 +171,13 @@ class FrameLoader(wiring.Component):
     def _compute_result(self, m: Module, is_frame: Value) -> None:
         """Drive `report.result` with the result that the request would have if it ended now."""
         request, report = self.request, self.report
-        unpacker, frame = self.unpacker, self.store.frame
-        for_request, packed = self._for_request, self._packed
+        decompressor, frame = self.decompressor, self.store.frame
+        for_request, compressed = self._for_request, self._compressed
         byte_in_pixel, overflow = self._byte_in_pixel, self._overflow
         too_many = Signal()
-        m.d.sync += too_many.eq(overflow | (frame.pixels > self.room.leds))
-        known_flags = sum(FrameFlag) if self._unpacks else sum(FrameFlag) - FrameFlag.PACKED
-        unfinished = unpacker.overrun | ~(unpacker.done | unpacker.failed)
+        m.d.sync += too_many.eq(overflow | (frame.pixels > self.newest_lanes.leds))
+        known_flags = sum(FrameFlag) if self._decompresses else sum(FrameFlag) - FrameFlag.PACKED
+        unfinished = decompressor.overrun | ~(decompressor.done | decompressor.failed)
         has_partial_pixel, has_unknown_flag = byte_in_pixel != 0, request.argument > known_flags
         with m.If(is_frame):
             with m.If(~for_request):
@@ -186,9 +186,9 @@ class FrameLoader(wiring.Component):
                 m.d.sync += report.result.eq(Result.RESTARTED)
             with m.Elif(too_many):
                 m.d.sync += report.result.eq(Result.TOO_MANY_LEDS)
-            with m.Elif(packed & unfinished):
+            with m.Elif(compressed & unfinished):
                 m.d.sync += report.result.eq(Result.OVERRUN)
-            with m.Elif(has_partial_pixel | has_unknown_flag | packed & unpacker.failed):
+            with m.Elif(has_partial_pixel | has_unknown_flag | compressed & decompressor.failed):
                 m.d.sync += report.result.eq(Result.INVALID)
             with m.Else():
                 m.d.sync += report.result.eq(Result.OK)
@@ -200,40 +200,41 @@ class FrameLoader(wiring.Component):
 
     def _commit_frames(self, m: Module, is_frame: Value) -> None:
         """Commit each complete frame to the store: at once, after the waiting frame, or on SHOW."""
-        request, guest, stored = self.request, self.guest, self.stored
+        request, foreign, stored = self.request, self.foreign, self.stored
         store, report = self.store, self.report
-        for_guest, begin, packed = self._for_guest, self._begin, self._packed
-        parked = Signal(FillState)
+        for_foreign, begin, compressed = self._for_foreign, self._begin, self._compressed
+        fill_state = Signal(FillState)
         dropped, began = Signal(), Signal()
         m.d.sync += [
             began.eq(begin),
-            dropped.eq(packed & request.end & (report.result == Result.OVERRUN)),
+            dropped.eq(compressed & request.end & (report.result == Result.OVERRUN)),
             report.arrived.eq(0),
         ]
-        with m.If(self.room.changed | (begin & report.held)):
-            m.d.sync += [parked.eq(FillState.NONE), dropped.eq(parked != FillState.NONE)]
+        with m.If(self.newest_lanes.changed | (begin & report.held)):
+            m.d.sync += [fill_state.eq(FillState.NONE), dropped.eq(fill_state != FillState.NONE)]
         with m.Elif(
-            (parked == FillState.READY) | (parked == FillState.QUEUED) & (begin | ~store.waiting)
+            (fill_state == FillState.READY)
+            | (fill_state == FillState.QUEUED) & (begin | ~store.waiting)
         ):
             m.d.comb += store.commit.eq(1)
-            m.d.sync += parked.eq(FillState.NONE)
-        with m.If(guest.end & for_guest):
-            m.d.sync += [parked.eq(FillState.READY), for_guest.eq(0), report.arrived.eq(1)]
-        with m.Elif(stored.show & stored.unpacked):
-            m.d.sync += parked.eq(FillState.READY)
+            m.d.sync += fill_state.eq(FillState.NONE)
+        with m.If(foreign.end & for_foreign):
+            m.d.sync += [fill_state.eq(FillState.READY), for_foreign.eq(0), report.arrived.eq(1)]
+        with m.Elif(stored.show & stored.decompressed):
+            m.d.sync += fill_state.eq(FillState.READY)
         # For two cycles after another source has taken the buffer, the result is out of date.
         with m.Elif(request.end & (report.result == Result.OK) & ~begin & ~began):
-            m.d.sync += [parked.eq(FillState.READY), report.arrived.eq(1)]
+            m.d.sync += [fill_state.eq(FillState.READY), report.arrived.eq(1)]
             with m.If(is_frame & self._flag(FrameFlag.HOLD)):
-                m.d.sync += parked.eq(FillState.HELD)
+                m.d.sync += fill_state.eq(FillState.HELD)
             with m.Elif(is_frame & self._flag(FrameFlag.QUEUE)):
-                m.d.sync += parked.eq(FillState.QUEUED)
+                m.d.sync += fill_state.eq(FillState.QUEUED)
 
         m.d.comb += [
-            store.discard.eq(self.room.changed),
-            report.held.eq(parked == FillState.HELD),
+            store.discard.eq(self.newest_lanes.changed),
+            report.held.eq(fill_state == FillState.HELD),
             report.backlog.eq(
-                store.waiting + ((parked == FillState.QUEUED) | (parked == FillState.READY))
+                store.waiting + ((fill_state == FillState.QUEUED) | (fill_state == FillState.READY))
             ),
             report.replaced.eq(store.replaced | dropped),
         ]

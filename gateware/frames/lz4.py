@@ -9,7 +9,7 @@ from amaranth import Elaboratable, Module, ResetInserter, Signal, Value, signed
 from amaranth.lib import stream, wiring
 from amaranth.lib.wiring import In, Out
 
-from ..signatures.packed import PackedBytes
+from ..signatures.compressed import CompressedBytes
 
 #: A length of this value in a token is continued in extra bytes.
 LENGTH_CONTINUES = 15
@@ -88,13 +88,15 @@ class Lz4Decoder(wiring.Component):
 
     def __init__(self, capacity: int) -> None:
         self._capacity = capacity
-        recall = wiring.Signature({"valid": Out(1), "address": Out(range(capacity)), "data": In(8)})
+        readback = wiring.Signature(
+            {"valid": Out(1), "address": Out(range(capacity)), "data": In(8)}
+        )
         super().__init__(
             {
                 "start": In(1),
-                "i": In(PackedBytes),
+                "i": In(CompressedBytes),
                 "o": Out(stream.Signature(8, always_ready=True)),
-                "recall": Out(recall),
+                "readback": Out(readback),
                 "done": Out(1),
                 "failed": Out(1),
             }
@@ -105,7 +107,7 @@ class Lz4Decoder(wiring.Component):
         s = _DecoderSignals(self._capacity)
         m.d.sync += s.remaining.eq(s.remaining + s.remaining_delta)
         m.d.sync += s.source.eq(s.position - s.offset)
-        m.d.comb += self.recall.address.eq(s.source)
+        m.d.comb += self.readback.address.eq(s.source)
         self._drive_output(m, s)
 
         with m.FSM() as fsm:
@@ -117,7 +119,7 @@ class Lz4Decoder(wiring.Component):
                 with m.State(ending):
                     m.d.comb += self.i.ready.eq(1)
 
-        m.d.comb += self.recall.valid.eq(fsm.ongoing("READ_BACK"))
+        m.d.comb += self.readback.valid.eq(fsm.ongoing("READ_BACK"))
         m.d.sync += [self.done.eq(fsm.ongoing("DONE")), self.failed.eq(fsm.ongoing("FAILED"))]
         return ResetInserter(self.start)(m)
 
@@ -218,7 +220,7 @@ class Lz4Decoder(wiring.Component):
         with m.State("COPY"):
             m.d.comb += s.emit.eq(1)
             with m.If(~s.repeats_last_byte):
-                m.d.sync += s.last_byte.eq(self.recall.data)
+                m.d.sync += s.last_byte.eq(self.readback.data)
             m.next = "READ_BACK"
             with m.If(s.remaining == 0):
                 m.next = "TOKEN"

@@ -99,17 +99,22 @@ class FrameStore(wiring.Component):
     """
 
     def __init__(
-        self, pool_bytes: int, *, spram: bool = False, previous: bool = False, recall: bool = False
+        self,
+        frame_buffer_bytes: int,
+        *,
+        spram: bool = False,
+        previous: bool = False,
+        readback: bool = False,
     ) -> None:
-        self._recalls = recall
+        self._has_readback = readback
         bank = SpramBank if spram else BlockRamBank
-        self._banks = [bank(pool_bytes) for _ in range(4 if previous else 3)]
+        self._banks = [bank(frame_buffer_bytes) for _ in range(4 if previous else 3)]
         self._rotation = BufferRotation(previous=previous)
         super().__init__(
             {
-                "fill": In(fill_signature(pool_bytes)),
-                "show": In(show_signature(pool_bytes)),
-                "read": In(read_signature(pool_bytes)),
+                "fill": In(fill_signature(frame_buffer_bytes)),
+                "show": In(show_signature(frame_buffer_bytes)),
+                "read": In(read_signature(frame_buffer_bytes)),
             }
         )
 
@@ -140,12 +145,12 @@ class FrameStore(wiring.Component):
                 bank.write_data.eq(fill.data),
                 bank.read_address.eq(self.read.address),
             ]
-            if self._recalls:
+            if self._has_readback:
                 address = Mux(rotation.filling == index, fill.address, self.read.address)
                 m.d.comb += [bank.read_address.eq(address), bank.write_address.eq(address)]
         read_data = Array(bank.read_data for bank in self._banks)
-        if self._recalls:
-            m.d.comb += fill.recalled.eq(read_data[rotation.filling])
+        if self._has_readback:
+            m.d.comb += fill.readback_data.eq(read_data[rotation.filling])
         m.d.comb += self.read.data.eq(read_data[rotation.shown])
         m.d.comb += self.read.previous_data.eq(read_data[rotation.previous])
         return m

@@ -13,11 +13,11 @@ from amaranth.utils import ceil_log2
 from amaranth_ws2812.shared.protocol.lanes import NO_ALLOWANCE
 
 from ..design import Design
-from ..design.memories import lane_words
-from ..signatures.frames import LaneChange, geometry_layout, room_signature
+from ..design.memories import lane_ram_depth
+from ..signatures.frames import LaneChange, geometry_layout, newest_lanes_signature
 from ..signatures.reports import lanes_report
 from ..signatures.requests import Request
-from ..signatures.strips import HOST_WORDS, ChipWord, ShapeWord, Word, words_signature
+from ..signatures.strips import HOST_WORDS, ChipWord, FormatWord, LaneWord, lane_words_signature
 from .lane_requests import LaneRequests
 from .store import BufferRotation
 
@@ -64,15 +64,15 @@ class StripTable(wiring.Component):
 
     def __init__(self, design: Design, ports: int) -> None:
         self._design = design
-        self._fields = [strip.fields(design.chip.die_ma) for strip in design.strips]
+        self._fields = [strip.to_strip_fields(design.chip.die_ma) for strip in design.strips]
         super().__init__(
             {
                 "request": In(Request),
-                "room": Out(room_signature(design.pool_bytes)),
-                "geometry": Out(geometry_layout(design.pool_bytes)),
-                "ports": In(words_signature(design.lanes)).array(ports),
+                "newest_lanes": Out(newest_lanes_signature(design.frame_buffer_bytes)),
+                "geometry": Out(geometry_layout(design.frame_buffer_bytes)),
+                "ports": In(lane_words_signature(design.lanes)).array(ports),
                 "change": In(LaneChange),
-                "report": Out(lanes_report(design.lanes, design.pool_bytes)),
+                "report": Out(lanes_report(design.lanes, design.frame_buffer_bytes)),
             }
         )
 
@@ -81,7 +81,7 @@ class StripTable(wiring.Component):
         request, report, design = self.request, self.report, self._design
         m.submodules.requests = requests = LaneRequests(design, strips=True)
         wiring.connect(m, wiring.flipped(request), requests.request)
-        wiring.connect(m, requests.room, wiring.flipped(self.room))
+        wiring.connect(m, requests.newest_lanes, wiring.flipped(self.newest_lanes))
         m.d.comb += [
             report.result.eq(requests.result),
             report.geometry.eq(requests.newest),
@@ -93,8 +93,10 @@ class StripTable(wiring.Component):
         with m.If(self.change.adopt):
             m.d.sync += geometry.eq(requests.newest)
 
-        lengths = self._add_bank_rotation(m, "lengths", self.room.changed)
-        others = self._add_bank_rotation(m, "others", self.room.changed & requests.of_strips)
+        lengths = self._add_bank_rotation(m, "lengths", self.newest_lanes.changed)
+        others = self._add_bank_rotation(
+            m, "others", self.newest_lanes.changed & requests.of_strips
+        )
         m.d.comb += self.change.pending.eq(lengths["pending"])
 
         def address(lane: Value, word: Value, role: str, built: Value | int = 0) -> Value:
@@ -106,10 +108,10 @@ class StripTable(wiring.Component):
             word, lane = Value.cast(word), lane[: ceil_log2(design.lanes)]
             bank = Mux(built, POWER_ON_BANK, Mux(word[:2].any(), others[role], lengths[role]))
             host_row, working_row = Cat(word[:2], bank), Cat(word[:3], Const(0b10, 2))
-            return Cat(lane, Mux(word >= Word.CURSOR, working_row, host_row))
+            return Cat(lane, Mux(word >= LaneWord.CURSOR, working_row, host_row))
 
         m.submodules.ram = ram = memory.Memory(
-            shape=16, depth=lane_words(design.lanes), init=self._power_on_contents()
+            shape=16, depth=lane_ram_depth(design.lanes), init=self._power_on_contents()
         )
         writer, reader = ram.write_port(), ram.read_port()
 
@@ -122,7 +124,7 @@ class StripTable(wiring.Component):
         peek = report.peek
         peeked = address(
             Mux(peek.strips, peek.index >> 2, peek.index),
-            Mux(peek.strips, peek.index[:2], Word.LENGTH),
+            Mux(peek.strips, peek.index[:2], LaneWord.LENGTH),
             "newest",
             peek.built,
         )
@@ -131,11 +133,11 @@ class StripTable(wiring.Component):
         m.d.sync += peek.valid.eq(~reading)
 
         for port in self.ports:
-            m.d.comb += [port.data.eq(reader.data), port.shape.eq(reader.data)]
+            m.d.comb += [port.data.eq(reader.data), port.format.eq(reader.data)]
             with m.If(geometry.uniform):
                 m.d.comb += [
-                    port.shape.order.eq(geometry.order),
-                    port.shape.white.eq(geometry.white),
+                    port.format.order.eq(geometry.order),
+                    port.format.white.eq(geometry.white),
                 ]
 
         m.d.comb += writer.en.eq(1)
@@ -173,7 +175,7 @@ class StripTable(wiring.Component):
     def _power_on_contents(self) -> list[int]:
         """Return the RAM's initial contents, with the build's strips in `POWER_ON_BANK`."""
         stride = 1 << ceil_log2(self._design.lanes)
-        contents = [0] * lane_words(self._design.lanes)
+        contents = [0] * lane_ram_depth(self._design.lanes)
         for lane, fields in enumerate(self._fields):
             for word, value in enumerate(struct.unpack(f"<{HOST_WORDS}H", fields.pack())):
                 contents[(POWER_ON_BANK * HOST_WORDS + word) * stride + lane] = value
@@ -194,12 +196,12 @@ class StripTable(wiring.Component):
 
         checks = {}
         if has_lane_ceiling:
-            checks[Word.ALLOWANCE] = incoming > built_value("allowance")
+            checks[LaneWord.ALLOWANCE] = incoming > built_value("allowance")
         if has_board_ceiling:
-            checks[Word.CHIP] = ChipWord(incoming).weight < built_value("weight")
+            checks[LaneWord.CHIP] = ChipWord(incoming).weight < built_value("weight")
         # The limiter does not count low bytes, but an 8-bit chip would show them as light.
         if checks:
-            checks[Word.SHAPE] = ShapeWord(incoming).wide & ~built_value("wide").any()
+            checks[LaneWord.FORMAT] = FormatWord(incoming).wide & ~built_value("wide").any()
         m.d.comb += exceeds.eq(
             Cat((requests.word == word) & check for word, check in checks.items()).any()
         )

@@ -6,7 +6,7 @@ from amaranth.lib.wiring import In, Out
 
 from amaranth_ws2812.shared.protocol.messages import UNITY, UNITY_BITS
 
-from ..signatures.strips import Word, words_signature
+from ..signatures.strips import LaneWord, lane_words_signature
 from .arithmetic import GAIN_BITS, Gain, Scaler
 
 WEIGHT_BITS = 8
@@ -74,8 +74,8 @@ class Crossfade(wiring.Component):
 
     For each lane it writes two words to the lane RAM:
 
-    - `Word.SHARE` is the new frame's gain times `weight`.
-    - `Word.PREVIOUS_SHARE` is the previous frame's gain times `UNITY - weight`.
+    - `LaneWord.BLEND_GAIN` is the new frame's gain times `weight`.
+    - `LaneWord.PREVIOUS_BLEND_GAIN` is the previous frame's gain times `UNITY - weight`.
 
     Both frames are within the current limits at their own gains, so every blend of them is too.
 
@@ -90,10 +90,10 @@ class Crossfade(wiring.Component):
         Strobe: read `weight` and begin.
     weight : In(`Gain`)
         The new frame's share of the blend.
-    gain_word : In(`Word`)
+    gain_word : In(`LaneWord`)
         Which of GAIN and OTHER_GAIN holds the new frame's gain. The other holds the previous
         frame's. It must not change until `done`.
-    words : Out(`words_signature`)
+    words : Out(`lane_words_signature`)
         Access to the lane RAM.
     done : Out(1)
         Strobe: all lanes' words have been written.
@@ -111,8 +111,8 @@ class Crossfade(wiring.Component):
             {
                 "start": In(1),
                 "weight": In(Gain),
-                "gain_word": In(Word),
-                "words": Out(words_signature(lanes)),
+                "gain_word": In(LaneWord),
+                "words": Out(lane_words_signature(lanes)),
                 "done": Out(1),
                 "blending": Out(1),
             }
@@ -129,7 +129,9 @@ class Crossfade(wiring.Component):
             scaler.value.eq(words.data),
             scaler.gain.eq(Mux(is_previous_frame, UNITY - weight, weight)),
             write.payload.lane.eq(words.lane),
-            write.payload.word.eq(Mux(is_previous_frame, Word.PREVIOUS_SHARE, Word.SHARE)),
+            write.payload.word.eq(
+                Mux(is_previous_frame, LaneWord.PREVIOUS_BLEND_GAIN, LaneWord.BLEND_GAIN)
+            ),
             write.payload.data.eq(scaler.scaled),
         ]
         m.d.sync += [scaler.start.eq(words.read), self.done.eq(0)]

@@ -16,8 +16,8 @@ from amaranth_ws2812.shared.protocol.messages import UNITY, Settings
 
 from ..design import Design
 from ..signatures.frames import pixel_count
-from ..signatures.scan import survey_signature
-from ..signatures.strips import ChipWord, Word, words_signature
+from ..signatures.scan import current_sum_signature
+from ..signatures.strips import ChipWord, LaneWord, lane_words_signature
 from .arithmetic import Gain, GainDivider, Scaler
 
 #: The idle current of a pixel is under 2 ** IDLE_BITS steps.
@@ -83,11 +83,11 @@ class Limiter(wiring.Component):
         The board's limit in current steps, or 0 for none.
     leds : In(`pixel_count`)
         The number of LEDs that draw idle current, without null pixels. It is read with `start`.
-    gain_word : In(`Word`)
+    gain_word : In(`LaneWord`)
         The word of each lane to write its gain to.
-    words : Out(`words_signature`)
+    words : Out(`lane_words_signature`)
         Access to the lane RAM.
-    current_sum : Out(`survey_signature`)
+    current_sum : Out(`current_sum_signature`)
         Asks the scanner for one lane's codes.
     summing : Out(1)
         The limiter is waiting for that lane's levels on `i`.
@@ -114,24 +114,26 @@ class Limiter(wiring.Component):
                 "start": In(1),
                 "brightness": In(Gain),
                 "limit": In(LIMIT_BITS),
-                "leds": In(pixel_count(design.pool_bytes)),
-                "gain_word": In(Word),
-                "words": Out(words_signature(design.lanes)),
-                "survey": Out(survey_signature(design.lanes)),
-                "surveying": Out(1),
+                "leds": In(pixel_count(design.frame_buffer_bytes)),
+                "gain_word": In(LaneWord),
+                "words": Out(lane_words_signature(design.lanes)),
+                "current_sum": Out(current_sum_signature(design.lanes)),
+                "summing": Out(1),
                 "i": In(LevelStream),
                 "done": Out(1),
                 "diffuse_error": Out(1),
             }
         )
-        sum_bits = (design.pool_bytes << 8).bit_length() + 1  # a weight can double a sum
+        sum_bits = (design.frame_buffer_bytes << 8).bit_length() + 1  # a weight can double a sum
         self._scaler, self._divider = (
             Scaler(max(sum_bits, 20), step_bits=1),
             GainDivider(LIMIT_BITS),
         )
         self._brightness = Signal(Gain)  # so that a SET cannot change it from lane to lane
         #: The pixels that draw idle current: the LEDs, the null pixels and a margin for rounding.
-        self._pixels = Signal(range(design.pool_bytes // 3 + design.lanes * (MAX_NULL + 1) + 1))
+        self._pixels = Signal(
+            range(design.frame_buffer_bytes // 3 + design.lanes * (MAX_NULL + 1) + 1)
+        )
         self._gain = Signal(Gain)
         self._allowance = Signal(range(-1, 1 << LIMIT_BITS))
         self._total = Signal(sum_bits + 7)  # the sum of one lane's levels
@@ -151,14 +153,14 @@ class Limiter(wiring.Component):
             words.write.payload.lane.eq(words.lane),
             words.write.payload.word.eq(self.gain_word),
             words.write.payload.data.eq(Mux(self._in_board_pass, self._scaler.scaled, self._gain)),
-            self.survey.lane.eq(words.lane),
+            self.current_sum.lane.eq(words.lane),
         ]
         m.d.sync += [
             self._division_done.eq(divider.done),
             self._too_bright.eq(divider.ratio < self._gain),
         ]
         m.d.sync += [words.read.eq(0), self._has_word.eq(words.read)]
-        m.d.sync += [self.done.eq(0), self.survey.start.eq(0), divider.start.eq(0)]
+        m.d.sync += [self.done.eq(0), self.current_sum.start.eq(0), divider.start.eq(0)]
         m.d.sync += self._has_limit.eq(self.limit != 0)
 
         with m.FSM() as fsm:
@@ -177,10 +179,10 @@ class Limiter(wiring.Component):
             self._add_board_states(m)
         with m.If(allowance < 0):  # a deduction was larger than the allowance
             m.d.sync += allowance.eq(0)
-        m.d.comb += self.surveying.eq(fsm.ongoing("SUM_LEVELS"))
+        m.d.comb += self.summing.eq(fsm.ongoing("SUM_LEVELS"))
         return m
 
-    def _read_word(self, m: Module, word: Word | Value) -> Value:
+    def _read_word(self, m: Module, word: LaneWord | Value) -> Value:
         """Read one of the current lane's words. Return a strobe for its arrival on `words.data`."""
         words = self.words
         m.d.sync += [words.read.eq(~words.read & ~self._has_word), words.word.eq(word)]
@@ -211,7 +213,7 @@ class Limiter(wiring.Component):
         with m.State("BEGIN_LANE"):
             # The total starts at 255 so that dropping its fraction rounds it up.
             m.d.sync += [gain.eq(self._brightness), total.eq(255)]
-            with m.If(self._read_word(m, Word.ALLOWANCE)):
+            with m.If(self._read_word(m, LaneWord.ALLOWANCE)):
                 m.d.sync += self._allowance.eq(words.data * ALLOWANCE_STEPS)
                 m.d.sync += has_lane_limit.eq(words.data != NO_ALLOWANCE)
                 m.next = "CHECK_LANE_LIMIT"
@@ -219,7 +221,7 @@ class Limiter(wiring.Component):
         with m.State("CHECK_LANE_LIMIT"):
             m.next = "WRITE_GAIN"
             with m.If(has_lane_limit | self._board_is_limited):
-                m.d.sync += self.survey.start.eq(1)
+                m.d.sync += self.current_sum.start.eq(1)
                 m.next = "SUM_LEVELS"
 
         with m.State("SUM_LEVELS"):
@@ -239,7 +241,7 @@ class Limiter(wiring.Component):
 
         # A lane's weight converts its own chip's current steps to the board's.
         with m.State("WEIGHT_GAIN"):
-            with m.If(self._read_word(m, Word.CHIP)):
+            with m.If(self._read_word(m, LaneWord.CHIP)):
                 chip = ChipWord(words.data)
                 m.d.sync += self._pixels.eq(self._pixels + chip.null)
                 self._multiply(m, chip.weight * (UNITY // FULL_WEIGHT), gain, "AWAIT_WEIGHTED_GAIN")
@@ -290,7 +292,7 @@ class Limiter(wiring.Component):
             with m.If(self._in_board_pass):  # assume four bytes for each pixel
                 self._multiply(m, self._pixels << IDLE_BITS, 4 * UNITY >> IDLE_BITS, "DEDUCT_BYTES")
             with m.Else():
-                with m.If(self._read_word(m, Word.LIT_CHANNELS)):
+                with m.If(self._read_word(m, LaneWord.LIT_CHANNELS)):
                     self._multiply(m, self.words.data, UNITY, "DEDUCT_BYTES")
 
         with m.State("DEDUCT_BYTES"):

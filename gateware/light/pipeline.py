@@ -4,16 +4,16 @@ from amaranth import Module, Mux, Signal, Value
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
-from amaranth_ws2812.shared.protocol.levels import tables as levels_for
+from amaranth_ws2812.shared.protocol.levels import level_tables as levels_for
 
 from ..design import Design
 from ..signatures.frames import geometry_layout
 from ..signatures.reports import light_report
 from ..signatures.requests import Request
 from ..signatures.scan import light_signature
-from ..signatures.strips import Word, words_signature
+from ..signatures.strips import LaneWord, lane_words_signature
 from .arithmetic import Scaler
-from .director import Director
+from .control import LightControl
 from .rounder import Rounder
 from .settings import SettingsRegisters
 from .tables import GammaTables
@@ -47,7 +47,7 @@ class LightPipeline(wiring.Component):
         The connection to `StripOutput`: the sequencer's handshake, and the bytes in and out.
     geometry : In(`geometry_layout`)
         Provides the total number of LEDs.
-    words : Out(`words_signature`).array(2 or 3)
+    words : Out(`lane_words_signature`).array(2 or 3)
         Access to the lane RAM, for the datapath, the limiter and, with interpolation, the
         crossfade.
     report : Out(`light_report`)
@@ -55,28 +55,28 @@ class LightPipeline(wiring.Component):
 
     Timing
     ------
-    It accepts a byte every `LIGHT_PACE` cycles, and the latency is twice that.
+    It accepts a byte every `LIGHT_CYCLES_PER_BYTE` cycles, and the latency is twice that.
     The input's payload must hold until the next byte. There is no back-pressure.
     """
 
     def __init__(self, design: Design) -> None:
-        power_on, pool_bytes = design.power_on, design.pool_bytes
+        power_on, frame_buffer_bytes = design.power_on, design.frame_buffer_bytes
         self._interpolation = design.interpolation
         self._registers = SettingsRegisters(power_on, interpolation=design.interpolation)
         self._tables = GammaTables(levels_for(power_on))
-        self._director = Director(design)
-        self._rounder = Rounder(design.timing, design.lanes, pool_bytes)
+        self._light_control = LightControl(design)
+        self._rounder = Rounder(design.timing, design.lanes, frame_buffer_bytes)
         super().__init__(
             {
                 "request": In(Request),
                 "millisecond": In(1),
-                "heard": In(1),
-                "silent": Out(1),
+                "host_activity": In(1),
+                "timed_out": Out(1),
                 "darken": In(1),
-                "scan": In(light_signature(design.lanes, pool_bytes)),
-                "geometry": In(geometry_layout(pool_bytes)),
-                "words": Out(words_signature(design.lanes)).array(2 + design.interpolation),
-                "report": Out(light_report(pool_bytes)),
+                "scan": In(light_signature(design.lanes, frame_buffer_bytes)),
+                "geometry": In(geometry_layout(frame_buffer_bytes)),
+                "words": Out(lane_words_signature(design.lanes)).array(2 + design.interpolation),
+                "report": Out(light_report(frame_buffer_bytes)),
             }
         )
 
@@ -84,33 +84,35 @@ class LightPipeline(wiring.Component):
         m = Module()
         m.submodules.registers = registers = self._registers
         m.submodules.tables = tables = self._tables
-        m.submodules.director = director = self._director
+        m.submodules.light_control = light_control = self._light_control
         m.submodules.rounder = rounder = self._rounder
         m.submodules.timeout = timeout = HostTimeout()
 
         wiring.connect(m, wiring.flipped(self.request), registers.request, tables.request)
-        wiring.connect(m, registers.values, director.settings, wiring.flipped(self.report.settings))
-        wiring.connect(m, wiring.flipped(self.scan.control), director.control)
-        wiring.connect(m, director.survey, wiring.flipped(self.scan.survey))
-        for inner, outer in zip(director.words, self.words[1:], strict=True):
+        wiring.connect(
+            m, registers.values, light_control.settings, wiring.flipped(self.report.settings)
+        )
+        wiring.connect(m, wiring.flipped(self.scan.control), light_control.control)
+        wiring.connect(m, light_control.current_sum, wiring.flipped(self.scan.current_sum))
+        for inner, outer in zip(light_control.words, self.words[1:], strict=True):
             wiring.connect(m, inner, wiring.flipped(outer))
-        wiring.connect(m, rounder.o, wiring.flipped(self.scan.treated))
+        wiring.connect(m, rounder.o, wiring.flipped(self.scan.processed))
         m.d.comb += [
             tables.may_swap.eq(self.scan.control.between_frames | ~self.scan.control.lit),
             timeout.millisecond.eq(self.millisecond),
-            timeout.heard.eq(self.heard),
+            timeout.host_activity.eq(self.host_activity),
             timeout.limit_ms.eq(registers.values.timeout_ms),
-            director.frame.eq(self.scan.frame),
-            director.geometry.eq(self.geometry),
-            director.new_limit.eq(registers.new_limit),
-            director.redraw.eq(registers.redraw),
-            self.silent.eq(timeout.silent),
-            director.darken.eq(self.darken),
+            light_control.frame.eq(self.scan.frame),
+            light_control.geometry.eq(self.geometry),
+            light_control.new_limit.eq(registers.new_limit),
+            light_control.redraw.eq(registers.redraw),
+            self.timed_out.eq(timeout.timed_out),
+            light_control.darken.eq(self.darken),
             self.report.pending.eq(tables.pending),
-            director.table_pending.eq(tables.pending),
-            director.table_swapped.eq(tables.swapped),
-            rounder.dither.eq(director.dither),
-            rounder.diffuse_error.eq(director.diffuse_error),
+            light_control.table_pending.eq(tables.pending),
+            light_control.table_swapped.eq(tables.swapped),
+            rounder.dither.eq(light_control.dither),
+            rounder.diffuse_error.eq(light_control.diffuse_error),
             self.report.result.eq(registers.result | tables.result),
             self.report.load.eq(rounder.load),
         ]
@@ -124,7 +126,7 @@ class LightPipeline(wiring.Component):
         In a current-sum pass, the levels go from the gamma table to the limiter instead.
         """
         scanned, byte, words = self.scan.scanned, self.scan.scanned.payload, self.words[0]
-        tables, director, rounder = self._tables, self._director, self._rounder
+        tables, light_control, rounder = self._tables, self._light_control, self._rounder
 
         def delay(value: Value, cycles: int = 1) -> Value:
             """Return `value` delayed by `cycles` registers."""
@@ -135,18 +137,18 @@ class LightPipeline(wiring.Component):
             return value
 
         m.d.comb += [
-            director.levels.valid.eq(delay(scanned.valid & director.surveying, 2)),
-            director.levels.payload.level.eq(tables.level),
-            director.levels.payload.last.eq(delay(byte.last, 2)),
+            light_control.levels.valid.eq(delay(scanned.valid & light_control.summing, 2)),
+            light_control.levels.payload.level.eq(tables.level),
+            light_control.levels.payload.last.eq(delay(byte.last, 2)),
         ]
 
         # The scanner reads the lane RAM in a byte's first four cycles, so these reads come after.
-        reads_previous = delay(scanned.valid & ~director.surveying, 4)
+        reads_previous = delay(scanned.valid & ~light_control.summing, 4)
         reads_gain = delay(reads_previous)
         start = delay(reads_gain)
         reads_carry = delay(start)
         m.d.comb += [words.read.eq(reads_gain | reads_carry), words.lane.eq(byte.lane)]
-        m.d.comb += words.word.eq(Mux(reads_carry, Word.CARRY, Word.GAIN))
+        m.d.comb += words.word.eq(Mux(reads_carry, LaneWord.CARRY, LaneWord.GAIN))
 
         m.submodules.scaler = scaler = Scaler(16, step_bits=2)
         m.d.comb += [tables.channel.eq(byte.channel), tables.code.eq(byte.data)]
@@ -159,10 +161,10 @@ class LightPipeline(wiring.Component):
         if self._interpolation:
             m.submodules.previous_scaler = previous = Scaler(16, step_bits=2)
             with m.If(reads_previous):
-                m.d.comb += [words.read.eq(1), words.word.eq(Word.PREVIOUS_SHARE)]
+                m.d.comb += [words.read.eq(1), words.word.eq(LaneWord.PREVIOUS_BLEND_GAIN)]
                 m.d.comb += tables.code.eq(byte.previous)
             with m.If(reads_gain):
-                m.d.comb += words.word.eq(Word.SHARE)
+                m.d.comb += words.word.eq(LaneWord.BLEND_GAIN)
             m.d.comb += [
                 previous.start.eq(start),
                 previous.gain.eq(delay(words.data[: len(previous.gain)])),
@@ -184,6 +186,6 @@ class LightPipeline(wiring.Component):
         m.d.sync += write.valid.eq(rounder.o.valid | write.valid & ~write.ready)
         m.d.comb += [
             write.payload.lane.eq(rounder.carry_lane),
-            write.payload.word.eq(Word.CARRY),
+            write.payload.word.eq(LaneWord.CARRY),
             write.payload.data.eq(rounder.carry_out),
         ]

@@ -87,7 +87,7 @@ class Rounder(wiring.Component):
     back-pressure.
     """
 
-    def __init__(self, timing: Timing, lanes: int, pool_bytes: int) -> None:
+    def __init__(self, timing: Timing, lanes: int, frame_buffer_bytes: int) -> None:
         # The longest scan, in bytes of all lanes, for each depth. The end marker is one more round.
         self._max_bytes_by_depth = [
             (max_lane_bytes_for_dither(depth, timing) + 1) * lanes
@@ -101,7 +101,7 @@ class Rounder(wiring.Component):
                 "o": Out(LaneBytes),
                 "carry_out": Out(8),
                 "carry_lane": Out(range(lanes)),
-                "load": Out(range(pool_bytes * 255 + 1)),
+                "load": Out(range(frame_buffer_bytes * 255 + 1)),
             }
         )
 

@@ -84,17 +84,17 @@ class GammaTables(wiring.Component):
         m.d.comb += reader.addr.eq(Cat(self.code, slots[self.channel]))
         m.d.sync += [black.eq(self.code == 0), self.level.eq(Mux(black, 0, reader.data))]
 
-        is_mine = request.command == Command.SET_TABLE
+        is_set_table = request.command == Command.SET_TABLE
         spare_is_free = Signal()
         with m.If(request.begin):
             m.d.sync += spare_is_free.eq(~self.pending)
         m.d.comb += [
-            writer.en.eq(request.write_word & is_mine & spare_is_free),
+            writer.en.eq(request.write_word & is_set_table & spare_is_free),
             writer.addr.eq(Cat(request.length[1:9], spare)),
             writer.data.eq(request.word),
         ]
 
-        with m.If(~is_mine):
+        with m.If(~is_set_table):
             m.d.sync += self.result.eq(Result.UNKNOWN_COMMAND)
         with m.Elif((request.length != 2 * TABLE_ENTRIES) | (request.argument >= len(CHANNELS))):
             m.d.sync += self.result.eq(Result.INVALID)

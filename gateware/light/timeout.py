@@ -30,19 +30,19 @@ class HostTimeout(wiring.Component):
         super().__init__(
             {
                 "millisecond": In(1),
-                "heard": In(1),
+                "host_activity": In(1),
                 "limit_ms": In(range(MAX_TIMEOUT_MS + 1)),
-                "silent": Out(1),
+                "timed_out": Out(1),
             }
         )
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
         elapsed = Signal.like(self.limit_ms)
-        with m.If(self.heard | (self.limit_ms == 0)):
-            m.d.sync += [elapsed.eq(0), self.silent.eq(0)]
+        with m.If(self.host_activity | (self.limit_ms == 0)):
+            m.d.sync += [elapsed.eq(0), self.timed_out.eq(0)]
         with m.Elif(self.millisecond):
             m.d.sync += elapsed.eq(elapsed + 1)
             with m.If(elapsed == self.limit_ms):
-                m.d.sync += self.silent.eq(1)
+                m.d.sync += self.timed_out.eq(1)
         return m

@@ -5,7 +5,7 @@ from amaranth.lib import data, memory, wiring
 from amaranth.lib.wiring import In, Out
 from amaranth.utils import ceil_log2
 
-from amaranth_ws2812.shared.protocol.messages import VERSION, Command, Kind, Reply, Result
+from amaranth_ws2812.shared.protocol.messages import VERSION, Command, Reply, ReplyKind, Result
 
 from ..signatures.reports import peek_signature
 from ..signatures.requests import Request
@@ -13,7 +13,7 @@ from ..signatures.strips import HOST_WORDS
 from .hex_lines import MessageBytes
 
 
-def _reply_header(kind: Kind) -> Value:
+def _reply_header(kind: ReplyKind) -> Value:
     """Return the first 16-bit word of a reply: its kind and the protocol version."""
     return Cat(Const(kind, 8), Const(VERSION, 8))
 
@@ -85,10 +85,12 @@ class ReplyGenerator(wiring.Component):
         self._words = {reply.KIND: reply_words(reply, fields) for reply, fields in replies.items()}
         self._lanes = lanes
         #: For each reply, the number of lane-table words that follow its fixed fields.
-        self._table_words = {Kind.LANES: lanes}
-        if Kind.STRIPS in self._words:
-            self._words[Kind.BUILT_STRIPS] = [_reply_header(Kind.BUILT_STRIPS)]
-            self._table_words |= dict.fromkeys((Kind.STRIPS, Kind.BUILT_STRIPS), HOST_WORDS * lanes)
+        self._table_words = {ReplyKind.LANES: lanes}
+        if ReplyKind.STRIPS in self._words:
+            self._words[ReplyKind.BUILT_STRIPS] = [_reply_header(ReplyKind.BUILT_STRIPS)]
+            self._table_words |= dict.fromkeys(
+                (ReplyKind.STRIPS, ReplyKind.BUILT_STRIPS), HOST_WORDS * lanes
+            )
         super().__init__(
             {
                 "request": In(Request),
@@ -109,21 +111,21 @@ class ReplyGenerator(wiring.Component):
         kind = Signal(kinds)
         index = Signal(range(max(*self._table_words.values(), *map(len, self._words.values()))))
         word, is_last_word, in_table = Signal(16), Signal(), Signal()
-        info_index = index[: ceil_log2(len(self._words[Kind.INFO]))]
+        info_index = index[: ceil_log2(len(self._words[ReplyKind.INFO]))]
         m.submodules.info = info = memory.Memory(
             shape=16,
             depth=1 << len(info_index),
-            init=[Const.cast(word).value for word in self._words[Kind.INFO]],
+            init=[Const.cast(word).value for word in self._words[ReplyKind.INFO]],
             attrs={"rom_style": self._rom_style},
         )
         info_port = info.read_port()
         m.d.comb += [info_port.addr.eq(info_index), self.peek.index.eq(index)]
-        if Kind.STRIPS in self._table_words:
-            m.d.comb += self.peek.strips.eq(kind != Kind.LANES)
-            m.d.comb += self.peek.built.eq(kind == Kind.BUILT_STRIPS)
-        words = self._words | {Kind.INFO: [info_port.data]}
+        if ReplyKind.STRIPS in self._table_words:
+            m.d.comb += self.peek.strips.eq(kind != ReplyKind.LANES)
+            m.d.comb += self.peek.built.eq(kind == ReplyKind.BUILT_STRIPS)
+        words = self._words | {ReplyKind.INFO: [info_port.data]}
         fetched = _mux_tree(
-            [_mux_tree(words.get(Kind(each), [info_port.data]), index) for each in kinds], kind
+            [_mux_tree(words.get(ReplyKind(each), [info_port.data]), index) for each in kinds], kind
         )
 
         with m.FSM() as fsm:
@@ -138,7 +140,7 @@ class ReplyGenerator(wiring.Component):
             with m.State("FETCH"):
                 m.d.sync += word.eq(Mux(in_table, self.peek.word, fetched))
                 with m.If(~in_table | self.peek.valid):
-                    lengths = [len(self._words.get(Kind(each), [0])) for each in kinds]
+                    lengths = [len(self._words.get(ReplyKind(each), [0])) for each in kinds]
                     last_index = Array(length - 1 for length in lengths)[kind]
                     last_table_index = Mux(
                         self.peek.strips, HOST_WORDS * self._lanes - 1, self._lanes - 1
@@ -173,7 +175,7 @@ class ReplyGenerator(wiring.Component):
             requested = (
                 request.end & (self.result == Result.OK) & (request.argument[: len(kind)] == each)
             )
-            with m.If(self.changed if each == Kind.STATUS else requested):
+            with m.If(self.changed if each == ReplyKind.STATUS else requested):
                 m.d.sync += pending[each.name].eq(1)
         with m.If(pending.LANES):
             m.d.sync += self.introduced.eq(1)

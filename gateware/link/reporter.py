@@ -6,12 +6,12 @@ from amaranth.lib.wiring import In, Out
 
 from amaranth_ws2812.shared.protocol.messages import (
     Feature,
-    Info,
+    InfoReply,
     LanesReply,
     PlayerReply,
     Reply,
     Settings,
-    Status,
+    StatusReply,
     StripsReply,
 )
 
@@ -46,7 +46,7 @@ class Reporter(wiring.Component):
         Strobe, once per millisecond.
     virtual : In(1)
         Reported in the LANES reply: this board is simulated.
-    inbox, loader, lanes, light, output, player : In(...)
+    front_end, loader, lanes, light, output, player : In(...)
         The reports of the front end and the other blocks. See signatures/reports.py.
     echoed_bytes : In(16)
         The LED counter's measurement, for STATUS.
@@ -76,19 +76,19 @@ class Reporter(wiring.Component):
             self._dropped_counts = Signal(
                 data.StructLayout(dict.fromkeys(DroppedDatagrams.members, 16))
             )
-            link_ports = {"messages": Out(MessageBytes), "unused": In(DroppedDatagrams)}
+            link_ports = {"messages": Out(MessageBytes), "dropped": In(DroppedDatagrams)}
         else:
-            self._transmitter = UartTransmitter(*design.line)
+            self._transmitter = UartTransmitter(*design.uart_parameters)
             link_ports = {"tx": self._transmitter.signature.members["tx"]}
         super().__init__(
             {
                 "request": In(Request),
                 "millisecond": In(1),
                 "virtual": In(1),
-                "inbox": In(reports.InboxReport),
+                "front_end": In(reports.FrontEndReport),
                 "loader": In(reports.LoaderReport),
-                "lanes": In(reports.lanes_report(design.lanes, design.pool_bytes)),
-                "light": In(reports.light_report(design.pool_bytes)),
+                "lanes": In(reports.lanes_report(design.lanes, design.frame_buffer_bytes)),
+                "light": In(reports.light_report(design.frame_buffer_bytes)),
                 "output": In(reports.OutputReport),
                 "player": In(reports.PlayerReport),
                 "echoed_bytes": In(16),
@@ -101,7 +101,7 @@ class Reporter(wiring.Component):
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        design, status, inbox = self._design, self._status, self.inbox
+        design, status, front_end = self._design, self._status, self.front_end
         load = Signal.like(self.light.load)
         m.submodules.generator = generator = ReplyGenerator(
             self._reply_fields(load),
@@ -114,14 +114,14 @@ class Reporter(wiring.Component):
             wiring.connect(m, generator.o, wiring.flipped(self.messages))
             for name in DroppedDatagrams.members:
                 m.d.sync += self._dropped_counts[name].eq(
-                    self._dropped_counts[name] + self.unused[name]
+                    self._dropped_counts[name] + self.dropped[name]
                 )
         else:
             self._add_uart_output(m, generator)
         results = self.loader.result | self.lanes.result | self.light.result | self.player.result
         m.d.comb += [
             status.request_result.eq(results | generator.result),
-            generator.changed.eq(status.changed & ~inbox.guest_has_board),
+            generator.changed.eq(status.changed & ~front_end.mute_status),
             self.loader.introduced.eq(generator.introduced),
         ]
         with m.If(~generator.sending):  # `load` is two words, so hold it during a reply
@@ -136,19 +136,21 @@ class Reporter(wiring.Component):
         m.submodules.transmitter = transmitter = self._transmitter
         wiring.connect(m, generator.o, encoder.i)
         wiring.connect(m, encoder.o, transmitter.i)
-        m.d.comb += [encoder.greet.eq(self.inbox.greet), self.tx.eq(transmitter.tx)]
+        m.d.comb += [encoder.greet.eq(self.front_end.greet), self.tx.eq(transmitter.tx)]
 
     def _add_status_and_leds(self, m: Module) -> None:
         """Add the status registers and the LEDs' pulse stretcher, and drive them and `busy`."""
         m.submodules.status = status = self._status
         m.submodules.stretcher = stretcher = PulseStretcher()
-        inbox, loader, events = self.inbox, self.loader, status.events
-        frame_in_progress = self.output.busy | loader.backlog.any() | inbox.guest_settling
+        front_end, loader, events = self.front_end, self.loader, status.events
+        frame_in_progress = (
+            self.output.busy | loader.backlog.any() | front_end.foreign_frame_pending
+        )
         m.d.comb += [
             events.shown.eq(self.output.shown),
             events.replaced.eq(loader.replaced),
-            events.damaged.eq(inbox.damaged),
-            events.framing_errors.eq(inbox.framing_error),
+            events.damaged.eq(front_end.damaged),
+            events.framing_errors.eq(front_end.framing_error),
             # A stored show is always busy, so leave it out: a host would wait forever.
             self.busy.eq(Mux(self.player.playing, self.light.pending, frame_in_progress)),
             status.busy.eq(self.busy),
@@ -164,7 +166,7 @@ class Reporter(wiring.Component):
         """
         design, status, geometry = self._design, self._status, self.lanes.geometry
         replies: dict[type[Reply], dict[str, Value | int]] = {
-            Status: {
+            StatusReply: {
                 "tag": status.tag,
                 "result": status.result,
                 "introduced": self.loader.introduced,
@@ -173,7 +175,7 @@ class Reporter(wiring.Component):
                 "busy": self.busy,
                 **{name: status.counts[name] for name in COUNTERS},
             },
-            Info: {name: value for name, value in vars(design.info).items() if value},
+            InfoReply: {name: value for name, value in vars(design.info).items() if value},
             LanesReply: {
                 "order": Cat(geometry.order),
                 "sized": geometry.sized,
@@ -181,17 +183,17 @@ class Reporter(wiring.Component):
                 "reserved": 0,
             },
         }
-        if design.roomy:
-            replies[Status]["shown_tag"] = self.output.shown_tag
+        if design.has_spare_logic:
+            replies[StatusReply]["shown_tag"] = self.output.shown_tag
         if Feature.LED_COUNTER in design.features:
-            replies[Status]["echoed_bytes"] = self.echoed_bytes
+            replies[StatusReply]["echoed_bytes"] = self.echoed_bytes
         if Feature.LIGHT in design.features:
-            replies[Status]["load_steps"] = load
-            replies[Status]["picture"] = self.output.picture
+            replies[StatusReply]["load_steps"] = load
+            replies[StatusReply]["picture"] = self.output.picture
             settings = self.light.settings
             replies[Settings] = {name: getattr(settings, name) for name in Settings.widths()}
         if design.network:
-            replies[Status] |= {
+            replies[StatusReply] |= {
                 name: self._dropped_counts[name] for name in DroppedDatagrams.members
             }
         if Feature.STRIPS in design.features:

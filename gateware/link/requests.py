@@ -6,7 +6,7 @@ from amaranth.lib.wiring import In, Out
 
 from amaranth_ws2812.shared.protocol.messages import HEADER_BYTES
 
-from ..signatures.requests import LONG_BODY, Request
+from ..signatures.requests import MAX_COUNTED_LENGTH, Request
 from .packets import Tokens
 
 
@@ -59,6 +59,6 @@ class RequestParser(wiring.Component):
                 m.d.sync += [header_seen.eq(Cat(1, header_seen)), request.begin.eq(header_seen[-2])]
         with m.If(request.write):
             m.d.sync += previous_byte.eq(request.data)
-        with m.If(request.write & (request.length != LONG_BODY)):
+        with m.If(request.write & (request.length != MAX_COUNTED_LENGTH)):
             m.d.sync += request.length.eq(request.length + 1)
         return m

@@ -12,7 +12,7 @@ from ..signatures.requests import Request
 COUNTERS = ("shown", "replaced", "damaged", "framing_errors")
 
 
-class Milliseconds(wiring.Component):
+class MillisecondTimer(wiring.Component):
     """Generates a strobe once per millisecond.
 
     Parameters

@@ -10,7 +10,7 @@ from amaranth import Array, Cat, Const, Module, Mux, Signal
 from amaranth.lib import cdc, data, stream, wiring
 from amaranth.lib.wiring import In, Out
 
-from ..design.pace import BITS, sample_points
+from ..design.rates import UART_FRAME_BITS, sample_points
 
 #: A received byte. `error` marks a framing error: the stop bit was low.
 UartByte = data.StructLayout({"data": 8, "error": 1})
@@ -130,7 +130,7 @@ class UartReceiver(wiring.Component):
         level = samples.bit_select(timer.tick, 1)
 
         at_start = timer.fire & (timer.index == 0)
-        at_stop = timer.fire & (timer.index == BITS - 1)
+        at_stop = timer.fire & (timer.index == UART_FRAME_BITS - 1)
         receiving = Signal()
         # A fast sender's next start bit can fall in the very cycle that reads the stop bit.
         m.d.comb += [
@@ -177,7 +177,9 @@ class UartTransmitter(wiring.Component):
 
     def __init__(self, clock_hz: float, ticks_per_cycle: int, baud: int) -> None:
         bit_ticks = clock_hz * ticks_per_cycle / baud
-        self._points = [ticks_per_cycle + round(bit * bit_ticks) for bit in range(BITS + 1)]
+        self._points = [
+            ticks_per_cycle + round(bit * bit_ticks) for bit in range(UART_FRAME_BITS + 1)
+        ]
         super().__init__(
             {
                 "i": In(stream.Signature(8)),

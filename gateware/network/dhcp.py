@@ -7,7 +7,7 @@ from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
 from . import headers as h
-from .errands import DhcpMessage
+from .arp_icmp import DhcpMessage
 from .template import FrameFields, FrameTemplate, TxPort, udp_fields, uint16
 
 RETRY_SECONDS = 4

@@ -9,7 +9,7 @@ from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In, Out
 
 from ..signatures.network import Gmii
-from .crossing import CdcFifo
+from .cdc_fifo import CdcFifo
 
 PREAMBLE = bytes.fromhex("55555555555555d5")
 CRC_START, CRC_RESIDUE = 0xFFFFFFFF, 0xDEBB20E3

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 from amaranth import Module, Mux, Signal
 from amaranth.lib import wiring
 
-from ..design.network import ANSWERS_A_SECOND, NetworkDesign
+from ..design.network import MAX_ANSWERS_PER_SECOND, NetworkDesign
 from ..signatures.network import NetworkPorts
+from .arp_icmp import ArpIcmpResponder
 from .dhcp import DhcpClient
-from .errands import ArpIcmpResponder
 from .filter import FrameFilter
 from .headers import CardAddresses
 from .igmp import IgmpReporter
@@ -24,7 +24,7 @@ from .udp import UdpLayer
 DATAGRAM_QUEUE_WORDS, CONTROL_QUEUE_WORDS = 1024, 512
 
 
-class Network(wiring.Component):
+class NetworkStack(wiring.Component):
     """A UDP/IP stack: delivers the datagrams for a few UDP ports, and sends replies from them.
 
     It also answers ARP and ping, obtains an address by DHCP unless it has a fixed one, and joins
@@ -56,7 +56,7 @@ class Network(wiring.Component):
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        m.submodules.refill = refill = StrobeDivider(self._clock_hz / ANSWERS_A_SECOND)
+        m.submodules.refill = refill = StrobeDivider(self._clock_hz / MAX_ANSWERS_PER_SECOND)
         m.submodules.tenth = tenth = StrobeDivider(self._clock_hz / 10 / self._design.timer_scale)
         m.submodules.second = second = StrobeDivider(10)
         m.submodules.mac = mac = EthernetMac()

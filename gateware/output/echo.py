@@ -25,7 +25,7 @@ class EchoCounter(wiring.Component):
     """
 
     def __init__(self) -> None:
-        super().__init__({"dout": In(1), "bytes": Out(16)})
+        super().__init__({"dout": In(1), "byte_count": Out(16)})
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
@@ -35,5 +35,5 @@ class EchoCounter(wiring.Component):
         with m.If(sample == previous):
             m.d.sync += level.eq(sample)
             with m.If(sample & ~level):
-                m.d.sync += Cat(bit_count, self.bytes).eq(Cat(bit_count, self.bytes) + 1)
+                m.d.sync += Cat(bit_count, self.byte_count).eq(Cat(bit_count, self.byte_count) + 1)
         return m

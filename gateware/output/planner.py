@@ -8,7 +8,7 @@ from amaranth_ws2812.shared.protocol.lanes import MAX_NULL
 
 from ..design import Design
 from ..signatures.frames import pixel_count
-from ..signatures.strips import ChipWord, ShapeWord, Word, words_signature
+from ..signatures.strips import ChipWord, FormatWord, LaneWord, lane_words_signature
 
 
 def round_count_range(design: Design) -> range:
@@ -17,10 +17,10 @@ def round_count_range(design: Design) -> range:
     The longest scan has all the pixels and the most null pixels on one lane, with four channels for
     each pixel, and two bytes for each channel if the design supports 16-bit chips.
     """
-    return range((4 * (design.pool_bytes // 3 + MAX_NULL) << design.wide) + 1)
+    return range((4 * (design.frame_buffer_bytes // 3 + MAX_NULL) << design.wide) + 1)
 
 
-def plan_signature(pool_bytes: int) -> wiring.Signature:
+def plan_signature(frame_buffer_bytes: int) -> wiring.Signature:
     """Return the signature with which the sequencer controls the `Planner`.
 
     Members
@@ -34,7 +34,7 @@ def plan_signature(pool_bytes: int) -> wiring.Signature:
     done : In(1)
         Strobe: the plan is complete.
     """
-    pixels_to_send = Out(pixel_count(pool_bytes))
+    pixels_to_send = Out(pixel_count(frame_buffer_bytes))
     return wiring.Signature(
         {"start": Out(1), "pixels_to_send": pixels_to_send, "send_all": Out(1), "done": In(1)}
     )
@@ -59,7 +59,7 @@ class Planner(wiring.Component):
     -----
     plan : In(`plan_signature`)
         The sequencer's request. Its values must not change from `start` to `done`.
-    words : Out(`words_signature`)
+    words : Out(`lane_words_signature`)
         Access to the lane RAM.
     rounds : Out(`round_count_range`)
         The number of bytes on the longest lane. It is valid from `plan.done` to the next start.
@@ -74,16 +74,16 @@ class Planner(wiring.Component):
         self._design = design
         super().__init__(
             {
-                "plan": In(plan_signature(design.pool_bytes)),
-                "words": Out(words_signature(design.lanes)),
+                "plan": In(plan_signature(design.frame_buffer_bytes)),
+                "words": Out(lane_words_signature(design.lanes)),
                 "rounds": Out(round_count_range(design)),
             }
         )
-        self._format = Signal(ShapeWord)
+        self._format = Signal(FormatWord)
         #: The index in the frame of the lane's first pixel, and then of the next lane's.
         self._first_pixel = Signal.like(self.plan.pixels_to_send)
         #: The lane's length, then the number of pixels to send, then that plus the null pixels.
-        self._pixels = Signal(range(design.pool_bytes // 3 + MAX_NULL + 1))
+        self._pixels = Signal(range(design.frame_buffer_bytes // 3 + MAX_NULL + 1))
         self._send_whole_lane = Signal()
 
         # `_add_arithmetic` recomputes these in every cycle.
@@ -134,12 +134,12 @@ class Planner(wiring.Component):
     def _add_read_states(self, m: Module) -> None:
         """Add the states that read the lane's pixel format and length from the lane RAM."""
         with m.State("BEGIN_LANE"):
-            self._read_word(m, Word.SHAPE)
+            self._read_word(m, LaneWord.FORMAT)
             m.next = "LATCH_FORMAT"
 
         with m.State("LATCH_FORMAT"):
-            m.d.sync += self._format.eq(self.words.shape)
-            self._read_word(m, Word.LENGTH)
+            m.d.sync += self._format.eq(self.words.format)
+            self._read_word(m, LaneWord.LENGTH)
             m.next = "LATCH_LENGTH"
 
         with m.State("LATCH_LENGTH"):
@@ -160,7 +160,7 @@ class Planner(wiring.Component):
 
         with m.State("WRITE_CURSOR"):
             start_pixel = (first_pixel - reverse)[: len(first_pixel)]
-            with m.If(self._write_word(m, Word.CURSOR, start_pixel)):
+            with m.If(self._write_word(m, LaneWord.CURSOR, start_pixel)):
                 m.next = "TRUNCATE"
 
     def _add_lit_channel_states(self, m: Module) -> None:
@@ -178,9 +178,9 @@ class Planner(wiring.Component):
             m.next = "WRITE_LIT_CHANNELS"
 
         with m.State("WRITE_LIT_CHANNELS"):
-            self._read_word(m, Word.CHIP)  # for ADD_NULL_PIXELS
+            self._read_word(m, LaneWord.CHIP)  # for ADD_NULL_PIXELS
             m.next = "WRITE_LIT_CHANNELS"
-            with m.If(self._write_word(m, Word.LIT_CHANNELS, self._channels)):
+            with m.If(self._write_word(m, LaneWord.LIT_CHANNELS, self._channels)):
                 m.next = "ADD_NULL_PIXELS"
                 with m.If(self._sends_nothing):
                     m.next = "WRITE_ALL_CHANNELS"
@@ -195,7 +195,7 @@ class Planner(wiring.Component):
             m.next = "WRITE_ALL_CHANNELS"
 
         with m.State("WRITE_ALL_CHANNELS"):
-            with m.If(self._write_word(m, Word.ALL_CHANNELS, self._channels)):
+            with m.If(self._write_word(m, LaneWord.ALL_CHANNELS, self._channels)):
                 m.next = "END_LANE"
 
     def _add_end_state(self, m: Module) -> None:
@@ -210,11 +210,11 @@ class Planner(wiring.Component):
                 m.d.sync += self.plan.done.eq(1)
                 m.next = "IDLE"
 
-    def _read_word(self, m: Module, word: Word) -> None:
+    def _read_word(self, m: Module, word: LaneWord) -> None:
         """Read one of the current lane's words. It is on `words.data` in the next cycle."""
         m.d.comb += [self.words.read.eq(1), self.words.word.eq(word)]
 
-    def _write_word(self, m: Module, word: Word, value: Value) -> Value:
+    def _write_word(self, m: Module, word: LaneWord, value: Value) -> Value:
         """Write one of the current lane's words. Return a strobe for the RAM accepting it."""
         write = self.words.write
         m.d.comb += [write.valid.eq(1), write.payload.word.eq(word), write.payload.data.eq(value)]

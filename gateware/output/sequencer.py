@@ -4,13 +4,13 @@ from amaranth import Module, Mux, Signal
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
-from amaranth_ws2812.shared.protocol.messages import Picture
+from amaranth_ws2812.shared.protocol.messages import FrameOrigin
 
 from ..signatures.frames import LaneChange, show_signature
 from ..signatures.reports import OutputReport
-from ..signatures.scan import LightControl
+from ..signatures.scan import LightHandshake
+from .basic_scanner import scan_signature
 from .planner import plan_signature
-from .scanner import scan_signature
 
 
 class Sequencer(wiring.Component):
@@ -60,15 +60,15 @@ class Sequencer(wiring.Component):
     `scan.start` waits for `plan.done` and then for `light.prepared`.
     """
 
-    def __init__(self, pool_bytes: int, *, light: bool) -> None:
+    def __init__(self, frame_buffer_bytes: int, *, light: bool) -> None:
         self._has_light = light
         super().__init__(
             {
-                "show": Out(show_signature(pool_bytes)),
+                "show": Out(show_signature(frame_buffer_bytes)),
                 "lane_change": Out(LaneChange),
-                "light": Out(LightControl),
-                "scan": Out(scan_signature(pool_bytes)),
-                "plan": Out(plan_signature(pool_bytes)),
+                "light": Out(LightHandshake),
+                "scan": Out(scan_signature(frame_buffer_bytes)),
+                "plan": Out(plan_signature(frame_buffer_bytes)),
                 "resetting": In(1),
                 "report": Out(OutputReport),
             }
@@ -92,7 +92,7 @@ class Sequencer(wiring.Component):
             """Record what kind of scan comes next, and go to the state that starts it."""
             m.d.sync += [
                 light.lit.eq(lit),
-                light.fresh.eq(changes_picture),
+                light.changes_picture.eq(changes_picture),
                 light.new_frame.eq(new_frame),
             ]
             m.d.sync += [power_on.eq(0), busy_until_latched.eq(light.settling | changes_picture)]
@@ -142,7 +142,7 @@ class Sequencer(wiring.Component):
                     m.d.sync += [scan.send_all.eq(0), awaiting_latch.eq(busy_until_latched)]
                     m.next = "CHOOSE"
 
-        frame_origin = Mux(show.frame.from_host, Picture.HOST, Picture.OTHER)
+        frame_origin = Mux(show.frame.from_host, FrameOrigin.HOST, FrameOrigin.OTHER)
         choosing = fsm.ongoing("CHOOSE")
         m.d.comb += [
             light.between_frames.eq(choosing),
@@ -152,7 +152,7 @@ class Sequencer(wiring.Component):
             self.plan.send_all.eq(scan.send_all),
             self.report.shown.eq(show.take),
             self.report.shown_tag.eq(show.frame.tag),
-            self.report.picture.eq(Mux(light.lit, frame_origin, Picture.DARK)),
+            self.report.picture.eq(Mux(light.lit, frame_origin, FrameOrigin.DARK)),
         ]
         m.d.comb += self.report.busy.eq(
             power_on

@@ -8,7 +8,7 @@ from ..design import Design
 from ..signatures.frames import LaneChange, read_signature, show_signature
 from ..signatures.reports import OutputReport
 from ..signatures.scan import light_signature
-from ..signatures.strips import words_signature
+from ..signatures.strips import lane_words_signature
 from .planner import Planner
 from .sequencer import Sequencer
 from .serializer import Serializer
@@ -25,7 +25,7 @@ class StripOutput(wiring.Component):
     Parameters
     ----------
     design : Design
-        The build. `check_pace` must have accepted its number of lanes.
+        The build. `check_lane_count` must have accepted its number of lanes.
 
     Ports
     -----
@@ -35,7 +35,7 @@ class StripOutput(wiring.Component):
         Takes the waiting frame from the frame store.
     read : Out(`read_signature`)
         Reads the shown frame's bytes.
-    words : Out(`words_signature`).array(2)
+    words : Out(`lane_words_signature`).array(2)
         Access to the lane RAM, for the scanner and for the planner.
     lane_change : Out(`LaneChange`)
         Switches to a new lane configuration between scans.
@@ -60,12 +60,12 @@ class StripOutput(wiring.Component):
         )
         super().__init__(
             {
-                "asleep": In(1),
-                "show": Out(show_signature(design.pool_bytes)),
-                "read": Out(read_signature(design.pool_bytes)),
-                "words": Out(words_signature(design.lanes)).array(2),
+                "startup_reset": In(1),
+                "show": Out(show_signature(design.frame_buffer_bytes)),
+                "read": Out(read_signature(design.frame_buffer_bytes)),
+                "words": Out(lane_words_signature(design.lanes)).array(2),
                 "lane_change": Out(LaneChange),
-                "light": Out(light_signature(design.lanes, design.pool_bytes)),
+                "light": Out(light_signature(design.lanes, design.frame_buffer_bytes)),
                 "o": self._serializer.signature.members["o"],
                 "report": Out(OutputReport),
             }
@@ -74,11 +74,11 @@ class StripOutput(wiring.Component):
     def elaborate(self, platform: object) -> Module:
         m = Module()
         light, serializer = self.light, self._serializer
-        sequencer = Sequencer(self._design.pool_bytes, light=True)
-        m.submodules.sequencer = ResetInserter(self.asleep)(sequencer)
+        sequencer = Sequencer(self._design.frame_buffer_bytes, light=True)
+        m.submodules.sequencer = ResetInserter(self.startup_reset)(sequencer)
         m.submodules.planner = planner = Planner(self._design)
         m.submodules.scanner = scanner = StripScanner(self._design)
-        m.submodules.serializer = ResetInserter(self.asleep)(serializer)
+        m.submodules.serializer = ResetInserter(self.startup_reset)(serializer)
 
         wiring.connect(m, sequencer.show, wiring.flipped(self.show))
         wiring.connect(m, sequencer.lane_change, wiring.flipped(self.lane_change))
@@ -87,7 +87,7 @@ class StripOutput(wiring.Component):
         wiring.connect(m, scanner.words, wiring.flipped(self.words[0]))
         wiring.connect(m, planner.words, wiring.flipped(self.words[1]))
         wiring.connect(m, scanner.store, wiring.flipped(self.read))
-        wiring.connect(m, scanner.survey, wiring.flipped(light.survey))
+        wiring.connect(m, scanner.current_sum, wiring.flipped(light.current_sum))
         wiring.connect(m, scanner.o, wiring.flipped(light.scanned))
         wiring.connect(m, sequencer.plan, planner.plan)
 
@@ -100,8 +100,8 @@ class StripOutput(wiring.Component):
             scan.busy.eq(scanner.busy),
             light.frame.eq(scan.frame),
             # The scanner sends only what there is room for, so it has no use for `ready`.
-            serializer.i.valid.eq(light.treated.valid),
-            serializer.i.payload.eq(light.treated.payload),
+            serializer.i.valid.eq(light.processed.valid),
+            serializer.i.payload.eq(light.processed.payload),
             scanner.serializer_full.eq(serializer.full),
             sequencer.resetting.eq(serializer.resetting),
             self.o.eq(serializer.o),

@@ -7,14 +7,14 @@ from amaranth.lib.wiring import In, Out
 from amaranth_ws2812.shared.protocol.lanes import WHITE
 
 from ..design import Design
-from ..design.pace import LIGHT_PACE
+from ..design.rates import LIGHT_CYCLES_PER_BYTE
 from ..signatures.frames import frame_layout, read_signature
-from ..signatures.scan import scanned_signature, survey_signature
-from ..signatures.strips import CursorWord, ShapeWord, Word, words_signature
+from ..signatures.scan import current_sum_signature, scanned_signature
+from ..signatures.strips import CursorWord, FormatWord, LaneWord, lane_words_signature
 from .planner import round_count_range
 
 #: The lane's words that are read in the first four cycles of each byte, in this order.
-_WORDS_TO_READ = (Word.SHAPE, Word.LIT_CHANNELS, Word.CURSOR, Word.ALL_CHANNELS)
+_WORDS_TO_READ = (LaneWord.FORMAT, LaneWord.LIT_CHANNELS, LaneWord.CURSOR, LaneWord.ALL_CHANNELS)
 
 
 def _registered_less_than(m: Module, left: Value, right: Value) -> Value:
@@ -60,9 +60,9 @@ class StripScanner(wiring.Component):
         Send the frame's pixels. If this is low, the scan sends black.
     frame : In(`frame_layout`)
         The size and pixel format of the shown frame.
-    current_sum : In(`survey_signature`)
+    current_sum : In(`current_sum_signature`)
         Starts the current-sum pass over one lane. It is ignored while `busy` is high.
-    words : Out(`words_signature`)
+    words : Out(`lane_words_signature`)
         Access to the lane RAM, which holds each lane's format, channel counts and cursor.
     store : Out(`read_signature`)
         Reads the shown frame's bytes.
@@ -73,7 +73,7 @@ class StripScanner(wiring.Component):
 
     Timing
     ------
-    Within a round it outputs a byte every `LIGHT_PACE` cycles, and the payload
+    Within a round it outputs a byte every `LIGHT_CYCLES_PER_BYTE` cycles, and the payload
     holds until the next byte. It reads the lane RAM only in the first four of those cycles, counted
     from `o.valid`, and leaves the rest to the light block. The current-sum pass outputs a code in
     every cycle.
@@ -90,20 +90,20 @@ class StripScanner(wiring.Component):
                 "busy": Out(1),
                 "rounds": In(round_count_range(design)),
                 "lit": In(1),
-                "frame": In(frame_layout(design.pool_bytes)),
-                "survey": In(survey_signature(design.lanes)),
-                "words": Out(words_signature(design.lanes)),
-                "store": Out(read_signature(design.pool_bytes)),
+                "frame": In(frame_layout(design.frame_buffer_bytes)),
+                "current_sum": In(current_sum_signature(design.lanes)),
+                "words": Out(lane_words_signature(design.lanes)),
+                "store": Out(read_signature(design.frame_buffer_bytes)),
                 "o": Out(scanned_signature(design.lanes)),
                 "serializer_full": In(1),
             }
         )
         #: Counts down the rounds of a scan, or the channels of a current-sum pass. -1 is the end.
         self._remaining = Signal(range(-1, len(round_count_range(design))), name="remaining")
-        self._cursor, self._format = Signal(CursorWord), Signal(ShapeWord)
+        self._cursor, self._format = Signal(CursorWord), Signal(FormatWord)
         self._summing = Signal(name="summing")
         #: One-hot: which cycle of the current byte this is.
-        self._byte_cycle = Signal(LIGHT_PACE, name="byte_cycle")
+        self._byte_cycle = Signal(LIGHT_CYCLES_PER_BYTE, name="byte_cycle")
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
@@ -128,7 +128,7 @@ class StripScanner(wiring.Component):
         # bytes in between belong to null pixels.
         is_led, is_sent = Signal(), Signal()
         with m.If(byte_cycle[1]):
-            m.d.sync += lane_format.eq(words.shape)
+            m.d.sync += lane_format.eq(words.format)
         with m.If(byte_cycle[3]):
             m.d.sync += is_led.eq(within_count)
         with m.If(byte_cycle[5]):
@@ -151,7 +151,7 @@ class StripScanner(wiring.Component):
         index_padding = [0] * (len(cursor.index) - len(index))
         m.d.comb += [
             write.payload.lane.eq(words.lane),
-            write.payload.word.eq(Word.CURSOR),
+            write.payload.word.eq(LaneWord.CURSOR),
             write.payload.data.eq(Cat(index, *index_padding, cursor.slot)),
         ]
 
@@ -224,9 +224,9 @@ class StripScanner(wiring.Component):
         with m.FSM() as fsm:
             with m.State("IDLE"):
                 m.d.sync += [remaining.eq(self.rounds), first_round.eq(1), lane.eq(0)]
-                m.d.sync += self._summing.eq(self.survey.start)
-                with m.If(self.survey.start):
-                    m.d.sync += [lane.eq(self.survey.lane), byte_cycle[0].eq(1)]
+                m.d.sync += self._summing.eq(self.current_sum.start)
+                with m.If(self.current_sum.start):
+                    m.d.sync += [lane.eq(self.current_sum.lane), byte_cycle[0].eq(1)]
                     m.next = "BEGIN_SUM"
                 with m.Elif(self.start):
                     m.next = "AWAIT_ROOM"

@@ -53,7 +53,7 @@ class Transposer(wiring.Component):
         m = Module()
         byte, bit, writing = Signal(8, reset_less=True), Signal(3), Signal()
         # The lane being written has a 0, as in the RAM's write mask. Each byte rotates the mask.
-        masked = Signal(self._lanes, init=(1 << self._lanes - 1) - 1)
+        write_mask = Signal(self._lanes, init=(1 << self._lanes - 1) - 1)
         write_bank, read_bank, is_active = Signal(), Signal(), Signal(reset_less=True)
         m.d.sync += [byte.eq(byte << 1), bit.eq(bit + writing), writing.eq(writing & (bit != 7))]
         with m.If(self.i.valid):
@@ -62,7 +62,10 @@ class Transposer(wiring.Component):
                 is_active.eq(~self.i.payload.skip),
                 writing.eq(1),
             ]
-            m.d.sync += [masked.eq(masked.rotate_left(1)), write_bank.eq(write_bank ^ ~masked[-1])]
+            m.d.sync += [
+                write_mask.eq(write_mask.rotate_left(1)),
+                write_bank.eq(write_bank ^ ~write_mask[-1]),
+            ]
         m.d.sync += read_bank.eq(read_bank ^ self.take)
 
         def add_bit_memory(
@@ -85,7 +88,7 @@ class Transposer(wiring.Component):
             m.submodules[name] = ram
             writer, reader = ram.write_port(granularity=1), ram.read_port()
             m.d.comb += [
-                writer.en.eq(Mux(write_enable, ~masked, 0)),
+                writer.en.eq(Mux(write_enable, ~write_mask, 0)),
                 writer.addr.eq(write_address),
                 writer.data.eq(write_bit.replicate(self._lanes)),
                 reader.addr.eq(read_address),

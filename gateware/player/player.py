@@ -7,8 +7,8 @@ from amaranth.lib.wiring import In, Out
 from amaranth_ws2812.shared.protocol.messages import Command, Result
 from amaranth_ws2812.shared.protocol.shows import MAX_SHOWS
 
+from ..signatures.compressed import StoredFrame
 from ..signatures.flash import FlashPins
-from ..signatures.packed import StoredFrame
 from ..signatures.reports import PlayerReport
 from ..signatures.requests import Request
 from .button import ButtonDecoder
@@ -69,7 +69,7 @@ class Player(wiring.Component):
                 "dark": Out(1),
                 "frame": Out(StoredFrame),
                 "flash": Out(FlashPins),
-                "flash_resting": Out(1),
+                "flash_idle": Out(1),
                 "report": Out(PlayerReport),
             }
         )
@@ -130,7 +130,7 @@ class Player(wiring.Component):
             playlist.peeking.eq(peeking),
             *(block.millisecond.eq(self.millisecond) for block in timed),
             button.down.eq(self.button),
-            self.flash_resting.eq(reader.port.idle),
+            self.flash_idle.eq(reader.port.idle),
             fields.show.eq(show),
             fields.enabled.eq(enabled & ~recovery.nothing_to_play),
             fields.live.eq(live),

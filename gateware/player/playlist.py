@@ -6,9 +6,9 @@ from amaranth.lib.wiring import In, Out
 from amaranth.utils import exact_log2
 
 from amaranth_ws2812.shared.protocol import shows
-from amaranth_ws2812.shared.protocol.shows import Record
+from amaranth_ws2812.shared.protocol.shows import RecordKind
 
-from ..signatures.packed import StoredFrame
+from ..signatures.compressed import StoredFrame
 from .flash import FlashPort
 
 #: The widths of a show's number, and of a slot's number within that show's part of the directory.
@@ -162,7 +162,7 @@ class Playlist(wiring.Component):
             reader.last.eq(self._count == shows.RECORD_BYTES - 1),
             block.payload.data.eq(reader.bytes.payload),
             block.valid.eq(in_block & reader.bytes.valid),
-            self.frame.white.eq(self._kind == Record.RGBW_FRAME),
+            self.frame.white.eq(self._kind == RecordKind.RGBW_FRAME),
         ]
         m.d.sync += block.payload.end.eq(self._length == 0)
 
@@ -202,7 +202,7 @@ class Playlist(wiring.Component):
         with m.If(self.peeking):
             m.next = "FETCHED"
         with m.Elif(in_directory):
-            with m.If(usable & (kind == Record.ENTRY)):
+            with m.If(usable & (kind == RecordKind.ENTRY)):
                 m.d.sync += in_directory.eq(0)
                 m.next = "SEEK"
             with m.Else():
@@ -217,7 +217,7 @@ class Playlist(wiring.Component):
             m.d.comb += [faults.cut_short.eq(cut_short), faults.spoilt.eq(~cut_short)]
             m.d.sync += self._clock_running.eq(0)
             m.next = "NEXT_SHOW"
-        with m.Elif(kind.matches(Record.RGB_FRAME, Record.RGBW_FRAME)):
+        with m.Elif(kind.matches(RecordKind.RGB_FRAME, RecordKind.RGBW_FRAME)):
             # A live frame may just have taken the buffer, and `restart` rises only after that.
             m.d.comb += frame.begin.eq(~frame.live & ~self.restart)
             m.d.sync += self._in_block.eq(1)
@@ -251,7 +251,7 @@ class Playlist(wiring.Component):
         with m.If(~clock_running):
             m.d.sync += self._clock.eq(self._time)
         with m.If(~clock_running | ~lateness[-1]):
-            good = self.intact & self._same_stamp & frame.unpacked
+            good = self.intact & self._same_stamp & frame.decompressed
             m.d.comb += [frame.show.eq(good), faults.spoilt.eq(~good)]
             m.d.sync += clock_running.eq(Mux(clock_running, lateness[LATE_BITS:] == 0, good))
             with m.If(good):
@@ -282,13 +282,13 @@ class Playlist(wiring.Component):
 
     def _read_field(self, m: Module, count: Value, byte: Value) -> None:
         """Store `byte`, from position `count` of a record, in the field that it belongs to."""
-        with m.If(count == shows.VERSION_AT):
+        with m.If(count == shows.VERSION_OFFSET):
             m.d.sync += [
                 self._version_known.eq(byte == shows.VERSION),
                 self._blank.eq(byte == shows.BLANK),
             ]
-        with m.If(count == shows.KIND_AT):
+        with m.If(count == shows.KIND_OFFSET):
             m.d.sync += [self._kind.eq(byte), self._same_stamp.eq(1)]
-        m.d.comb += self._at_stamp.eq(count[1:] == shows.STAMP_AT >> 1)
-        with m.If(count[2:] == shows.VALUE_AT >> 2):
+        m.d.comb += self._at_stamp.eq(count[1:] == shows.STAMP_OFFSET >> 1)
+        with m.If(count[2:] == shows.VALUE_OFFSET >> 2):
             m.d.sync += self._value.eq(Cat(self._value[8:], byte))

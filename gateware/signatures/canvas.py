@@ -14,7 +14,7 @@ from .frames import frame_layout, pixel_count
 from .network import MAX_PAYLOAD
 
 
-class Packing(enum.Enum):
+class PixelFormat(enum.Enum):
     """The format of the pixels that a sender has written to the canvas."""
 
     RGB = 0
@@ -23,7 +23,7 @@ class Packing(enum.Enum):
 
 
 #: The data of a write burst, four bytes per transfer. The first byte is in the low bits.
-Paint = stream.Signature(32)
+BurstData = stream.Signature(32)
 
 #: A command to write one datagram's bytes to the canvas. The bytes come on a `BurstData` stream.
 #:
@@ -39,13 +39,13 @@ Paint = stream.Signature(32)
 #:     The bytes belong to a FRAME request, and not to a foreign protocol's frame.
 #: clear_first : 1
 #:     Clear the canvas to black before writing.
-Stroke = stream.Signature(
+WriteBurst = stream.Signature(
     data.StructLayout(
         {
             "offset": 16,
             "count": range(MAX_PAYLOAD + 1),
-            "own": 1,
-            "fresh": 1,
+            "native": 1,
+            "clear_first": 1,
         }
     )
 )
@@ -66,19 +66,19 @@ Stroke = stream.Signature(
 #:     The number of pixels in the latest FRAME request.
 #: native_has_canvas : In(1)
 #:     The latest burst was a native one, and the lanes have not changed since.
-Drawing = wiring.Signature(
+CanvasWrite = wiring.Signature(
     {
-        "stroke": Out(Stroke),
-        "paint": Out(Paint),
+        "burst": Out(WriteBurst),
+        "burst_data": Out(BurstData),
         "push": Out(1),
-        "packing": Out(Packing),
-        "own_pixels": Out(16),
-        "is_own": In(1),
+        "pixel_format": Out(PixelFormat),
+        "native_pixels": Out(16),
+        "native_has_canvas": In(1),
     }
 )
 
 
-def extent_signature(pool_bytes: int) -> wiring.Signature:
+def lane_totals_signature(frame_buffer_bytes: int) -> wiring.Signature:
     """Return the signature of the totals over all lanes, from the side of the block that sums them.
 
     The totals describe the lanes that the host set last, which the output may not be using yet.
@@ -96,12 +96,12 @@ def extent_signature(pool_bytes: int) -> wiring.Signature:
     rgb_bytes, rgbw_bytes, raw_bytes : Out(...)
         The size of a complete frame in each `PixelFormat`, but at most the size of the canvas.
     """
-    size = Out(range(pool_bytes + 1))
+    size = Out(range(frame_buffer_bytes + 1))
     return wiring.Signature(
         {
             "known": Out(1),
             "sized": Out(1),
-            "leds": Out(pixel_count(pool_bytes)),
+            "leds": Out(pixel_count(frame_buffer_bytes)),
             "any_white": Out(1),
             "all_white": Out(1),
             "rgb_bytes": size,
@@ -111,7 +111,7 @@ def extent_signature(pool_bytes: int) -> wiring.Signature:
     )
 
 
-def widths_signature(lanes: int, pool_bytes: int) -> wiring.Signature:
+def lane_lookup_signature(lanes: int, frame_buffer_bytes: int) -> wiring.Signature:
     """Return the signature for looking up one lane's length and pixel size, from the reader's side.
 
     The answer is combinational, and describes the lanes that the host set last.
@@ -126,11 +126,11 @@ def widths_signature(lanes: int, pool_bytes: int) -> wiring.Signature:
         Its LEDs have a white channel.
     """
     return wiring.Signature(
-        {"lane": Out(range(lanes)), "leds": In(pixel_count(pool_bytes)), "white": In(1)}
+        {"lane": Out(range(lanes)), "leds": In(pixel_count(frame_buffer_bytes)), "white": In(1)}
     )
 
 
-def copy_signature(pool_bytes: int) -> wiring.Signature:
+def copy_signature(frame_buffer_bytes: int) -> wiring.Signature:
     """Return the signature for copying the canvas into the frame store, from the loader's side.
 
     Members
@@ -155,7 +155,7 @@ def copy_signature(pool_bytes: int) -> wiring.Signature:
         {
             "commit": Out(1),
             "can_commit": In(1),
-            "frame": Out(frame_layout(pool_bytes)),
+            "frame": Out(frame_layout(frame_buffer_bytes)),
             "raw": Out(1),
             "discard": Out(1),
             "waiting": In(1),
@@ -168,7 +168,7 @@ def copy_signature(pool_bytes: int) -> wiring.Signature:
 CANVAS_LATENCY = 4
 
 
-def tracing_signature(pool_bytes: int) -> wiring.Signature:
+def canvas_read_signature(frame_buffer_bytes: int) -> wiring.Signature:
     """Return the signature for reading the canvas during a copy, from the frame store's side.
 
     Addresses only rise during a copy, and need not be aligned.
@@ -190,9 +190,9 @@ def tracing_signature(pool_bytes: int) -> wiring.Signature:
     return wiring.Signature(
         {
             "copying": Out(1),
-            "address": Out(range(pool_bytes + 1)),
+            "address": Out(range(frame_buffer_bytes + 1)),
             "data": In(32),
-            "reach": In(range(pool_bytes + 1)),
-            "hindered": In(1),
+            "written_bytes": In(range(frame_buffer_bytes + 1)),
+            "writer_blocked": In(1),
         }
     )

@@ -4,12 +4,12 @@ from amaranth.lib import data, wiring
 from amaranth.lib.wiring import In, Out
 
 
-def pixel_count(pool_bytes: int) -> range:
+def pixel_count(frame_buffer_bytes: int) -> range:
     """Return the shape of a signal that can hold the number of pixels in any frame."""
-    return range(pool_bytes // 3 + 1)
+    return range(frame_buffer_bytes // 3 + 1)
 
 
-def frame_layout(pool_bytes: int) -> data.StructLayout:
+def frame_layout(frame_buffer_bytes: int) -> data.StructLayout:
     """Return the layout of the description that accompanies each frame in the store.
 
     Members
@@ -25,7 +25,7 @@ def frame_layout(pool_bytes: int) -> data.StructLayout:
     """
     return data.StructLayout(
         {
-            "pixels": pixel_count(pool_bytes),
+            "pixels": pixel_count(frame_buffer_bytes),
             "white": 1,
             "tag": 8,
             "from_host": 1,
@@ -33,7 +33,7 @@ def frame_layout(pool_bytes: int) -> data.StructLayout:
     )
 
 
-def fill_signature(pool_bytes: int) -> wiring.Signature:
+def fill_signature(frame_buffer_bytes: int) -> wiring.Signature:
     """Return the signature for writing a frame into the store, from the writer's side.
 
     Members
@@ -60,11 +60,11 @@ def fill_signature(pool_bytes: int) -> wiring.Signature:
     return wiring.Signature(
         {
             "write": Out(1),
-            "address": Out(range(pool_bytes)),
+            "address": Out(range(frame_buffer_bytes)),
             "data": Out(8),
-            "recalled": In(8),
+            "readback_data": In(8),
             "commit": Out(1),
-            "frame": Out(frame_layout(pool_bytes)),
+            "frame": Out(frame_layout(frame_buffer_bytes)),
             "discard": Out(1),
             "waiting": In(1),
             "replaced": In(1),
@@ -72,7 +72,7 @@ def fill_signature(pool_bytes: int) -> wiring.Signature:
     )
 
 
-def show_signature(pool_bytes: int) -> wiring.Signature:
+def show_signature(frame_buffer_bytes: int) -> wiring.Signature:
     """Return the signature for switching the store to its next frame, from the output's side.
 
     Members
@@ -88,12 +88,12 @@ def show_signature(pool_bytes: int) -> wiring.Signature:
         {
             "waiting": In(1),
             "take": Out(1),
-            "frame": In(frame_layout(pool_bytes)),
+            "frame": In(frame_layout(frame_buffer_bytes)),
         }
     )
 
 
-def read_signature(pool_bytes: int) -> wiring.Signature:
+def read_signature(frame_buffer_bytes: int) -> wiring.Signature:
     """Return the signature for reading the shown frame's bytes, from the output's side.
 
     Members
@@ -107,14 +107,14 @@ def read_signature(pool_bytes: int) -> wiring.Signature:
     """
     return wiring.Signature(
         {
-            "address": Out(range(pool_bytes)),
+            "address": Out(range(frame_buffer_bytes)),
             "data": In(8),
             "previous_data": In(8),
         }
     )
 
 
-def geometry_layout(pool_bytes: int) -> data.StructLayout:
+def geometry_layout(frame_buffer_bytes: int) -> data.StructLayout:
     """Return the layout of the settings that apply to all lanes together.
 
     Members
@@ -134,14 +134,14 @@ def geometry_layout(pool_bytes: int) -> data.StructLayout:
         {
             "order": data.ArrayLayout(2, 4),
             "white": 1,
-            "total": pixel_count(pool_bytes),
+            "total": pixel_count(frame_buffer_bytes),
             "sized": 1,
             "uniform": 1,
         }
     )
 
 
-def lanes_signature(lanes: int, pool_bytes: int) -> wiring.Signature:
+def lanes_signature(lanes: int, frame_buffer_bytes: int) -> wiring.Signature:
     """Return the signature for reading the lanes that are in use, from the scanner's side.
 
     Only builds without the light block use it.
@@ -159,10 +159,10 @@ def lanes_signature(lanes: int, pool_bytes: int) -> wiring.Signature:
     """
     return wiring.Signature(
         {
-            "geometry": In(geometry_layout(pool_bytes)),
+            "geometry": In(geometry_layout(frame_buffer_bytes)),
             "read": Out(1),
             "lane": Out(range(lanes)),
-            "length": In(pixel_count(pool_bytes)),
+            "length": In(pixel_count(frame_buffer_bytes)),
         }
     )
 
@@ -183,7 +183,7 @@ LaneChange = wiring.Signature(
 )
 
 
-def room_signature(pool_bytes: int) -> wiring.Signature:
+def newest_lanes_signature(frame_buffer_bytes: int) -> wiring.Signature:
     """Return the signature that tells the loader about the lanes, from the lane table's side.
 
     It describes the lanes that the host set last, which the output may not be using yet.
@@ -195,4 +195,4 @@ def room_signature(pool_bytes: int) -> wiring.Signature:
     changed : Out(1)
         Strobe: new lanes were accepted, so frames that have not been shown are out of date.
     """
-    return wiring.Signature({"leds": Out(pixel_count(pool_bytes)), "changed": Out(1)})
+    return wiring.Signature({"leds": Out(pixel_count(frame_buffer_bytes)), "changed": Out(1)})

@@ -7,7 +7,7 @@ the latest request: UNKNOWN_COMMAND (zero) if the command is not one that it han
 from amaranth.lib import data, wiring
 from amaranth.lib.wiring import In, Out
 
-from amaranth_ws2812.shared.protocol.messages import Picture, PlayerReply, Result, Settings
+from amaranth_ws2812.shared.protocol.messages import FrameOrigin, PlayerReply, Result, Settings
 
 from .frames import geometry_layout
 from .strips import HOST_WORDS
@@ -26,12 +26,12 @@ from .strips import HOST_WORDS
 #:     Send no unsolicited STATUS, because a foreign sender has the board or no host is listening.
 #: greet : Out(1)
 #:     Strobe: send the Adalight greeting.
-InboxReport = wiring.Signature(
+FrontEndReport = wiring.Signature(
     {
         "damaged": Out(1),
         "framing_error": Out(1),
-        "guest_settling": Out(1),
-        "guest_has_board": Out(1),
+        "foreign_frame_pending": Out(1),
+        "mute_status": Out(1),
         "greet": Out(1),
     }
 )
@@ -80,7 +80,7 @@ OutputReport = wiring.Signature(
         "busy": Out(1),
         "shown": Out(1),
         "shown_tag": Out(8),
-        "picture": Out(Picture),
+        "picture": Out(FrameOrigin),
     }
 )
 
@@ -114,7 +114,7 @@ def peek_signature(lanes: int) -> wiring.Signature:
     )
 
 
-def lanes_report(lanes: int, pool_bytes: int) -> wiring.Signature:
+def lanes_report(lanes: int, frame_buffer_bytes: int) -> wiring.Signature:
     """Return the signature of the lane table's report.
 
     It describes the lanes that the host set last, which the output may not be using yet.
@@ -131,7 +131,7 @@ def lanes_report(lanes: int, pool_bytes: int) -> wiring.Signature:
     return wiring.Signature(
         {
             "result": Out(Result),
-            "geometry": Out(geometry_layout(pool_bytes)),
+            "geometry": Out(geometry_layout(frame_buffer_bytes)),
             "peek": In(peek_signature(lanes)),
         }
     )
@@ -143,7 +143,7 @@ SettingValues = wiring.Signature(
 )
 
 
-def light_report(pool_bytes: int) -> wiring.Signature:
+def light_report(frame_buffer_bytes: int) -> wiring.Signature:
     """Return the signature of the light block's report.
 
     Members
@@ -162,7 +162,7 @@ def light_report(pool_bytes: int) -> wiring.Signature:
             "result": Out(Result),
             "settings": Out(SettingValues),
             "pending": Out(1),
-            "load": Out(range(pool_bytes * 255 + 1)),
+            "load": Out(range(frame_buffer_bytes * 255 + 1)),
         }
     )
 

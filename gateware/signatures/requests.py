@@ -7,7 +7,7 @@ from amaranth_ws2812.shared.protocol.messages import TABLE_ENTRIES
 
 #: `Request.length` saturates at this value. Only a FRAME's body can validly be so long, and the
 #: loader counts its pixels itself.
-LONG_BODY = 2 * TABLE_ENTRIES + 1
+MAX_COUNTED_LENGTH = 2 * TABLE_ENTRIES + 1
 
 #: A request in the native protocol as it arrives, from the link's side.
 #:
@@ -41,7 +41,7 @@ Request = wiring.Signature(
         "begin": Out(1),
         "write": Out(1),
         "data": Out(8),
-        "length": Out(range(LONG_BODY + 1)),
+        "length": Out(range(MAX_COUNTED_LENGTH + 1)),
         "write_word": Out(1),
         "word": Out(16),
         "end": Out(1),
@@ -64,7 +64,7 @@ Request = wiring.Signature(
 #:     Strobe: the frame is complete, and should be shown.
 #: exclusive : 1
 #:     Ignore FRAME requests, because bytes that look like one are only this frame's pixels.
-GuestFrame = data.StructLayout(
+ForeignFrame = data.StructLayout(
     {
         "begin": 1,
         "white": 1,

@@ -68,7 +68,7 @@ def scanned_signature(lanes: int) -> stream.Signature:
     return stream.Signature(data.StructLayout(byte), always_ready=True)
 
 
-def survey_signature(lanes: int) -> wiring.Signature:
+def current_sum_signature(lanes: int) -> wiring.Signature:
     """Return the signature for requesting a current-sum pass, from the limiter's side.
 
     Before a scan, the scanner answers by sending one lane's codes, one per cycle.
@@ -107,7 +107,7 @@ def survey_signature(lanes: int) -> wiring.Signature:
 #:     The scan sends the shown frame. Otherwise it sends black.
 #: prepared : In(1)
 #:     Strobe: the gains are ready, and the scan may begin.
-LightControl = wiring.Signature(
+LightHandshake = wiring.Signature(
     {
         "redraw": In(1),
         "refresh": In(1),
@@ -115,7 +115,7 @@ LightControl = wiring.Signature(
         "settling": In(1),
         "between_frames": Out(1),
         "prepare": Out(1),
-        "fresh": Out(1),
+        "changes_picture": Out(1),
         "new_frame": Out(1),
         "lit": Out(1),
         "prepared": In(1),
@@ -123,7 +123,7 @@ LightControl = wiring.Signature(
 )
 
 
-def light_signature(lanes: int, pool_bytes: int) -> wiring.Signature:
+def light_signature(lanes: int, frame_buffer_bytes: int) -> wiring.Signature:
     """Return the signature of all connections between the output and the light block.
 
     The directions are given from the output's side.
@@ -143,10 +143,10 @@ def light_signature(lanes: int, pool_bytes: int) -> wiring.Signature:
     """
     return wiring.Signature(
         {
-            "control": Out(LightControl),
-            "frame": Out(frame_layout(pool_bytes)),
-            "survey": In(survey_signature(lanes)),
+            "control": Out(LightHandshake),
+            "frame": Out(frame_layout(frame_buffer_bytes)),
+            "current_sum": In(current_sum_signature(lanes)),
             "scanned": Out(scanned_signature(lanes)),
-            "treated": In(LaneBytes),
+            "processed": In(LaneBytes),
         }
     )

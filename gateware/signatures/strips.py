@@ -12,12 +12,12 @@ from amaranth.lib.wiring import In, Out
 from amaranth_ws2812.shared.protocol.messages import StripFields
 
 
-class Word(enum.IntEnum):
+class LaneWord(enum.IntEnum):
     """The address of one of a lane's words in the lane RAM."""
 
     # Set by the host, in the order of `StripFields`. Blocks can only read these.
     LENGTH = 0  # the number of LEDs
-    SHAPE = 1  # a `FormatWord`
+    FORMAT = 1  # a `FormatWord`
     ALLOWANCE = 2  # the current that the lane may spend on light
     CHIP = 3  # a `ChipWord`
 
@@ -30,8 +30,8 @@ class Word(enum.IntEnum):
     CARRY = 11  # the rounding error left over from the lane's previous byte
     GAIN = 12  # the gain that the limiter chose
     OTHER_GAIN = 13  # with blending, alternates with GAIN as this frame's and the previous frame's
-    SHARE = 14  # this frame's gain, times its weight in the blend
-    PREVIOUS_SHARE = 15  # the same for the previous frame
+    BLEND_GAIN = 14  # this frame's gain, times its weight in the blend
+    PREVIOUS_BLEND_GAIN = 15  # the same for the previous frame
 
 
 #: How many of a lane's words the host sets.
@@ -44,7 +44,7 @@ def _layout(*names: str) -> data.StructLayout:
 
 
 #: A lane's pixel format, direction and chip number. `StripFields` describes the members.
-ShapeWord = _layout("order", "white", "reverse", "wide", "chip")
+FormatWord = _layout("order", "white", "reverse", "wide", "chip")
 #: A lane's number of null pixels, and the weight of its chip's current in the board's total.
 ChipWord = _layout("null", "weight")
 #: The position of a lane's next byte: `index` is the pixel's number in the frame, and `slot` is the
@@ -52,7 +52,7 @@ ChipWord = _layout("null", "weight")
 CursorWord = data.StructLayout({"index": 14, "slot": 2})
 
 
-def words_signature(lanes: int) -> wiring.Signature:
+def lane_words_signature(lanes: int) -> wiring.Signature:
     """Return the signature of one block's port on the lane RAM, from that block's side.
 
     Reads are not arbitrated, so no two blocks may read in the same cycle.
@@ -73,14 +73,14 @@ def words_signature(lanes: int) -> wiring.Signature:
     write : Out(stream.Signature)
         Writes the payload's `data` to its `word` of its `lane`. The host's words cannot be written.
     """
-    write = data.StructLayout({"lane": range(lanes), "word": Word, "data": 16})
+    write = data.StructLayout({"lane": range(lanes), "word": LaneWord, "data": 16})
     return wiring.Signature(
         {
             "read": Out(1),
             "lane": Out(range(lanes)),
-            "word": Out(Word),
+            "word": Out(LaneWord),
             "data": In(16),
-            "shape": In(ShapeWord),
+            "format": In(FormatWord),
             "write": Out(stream.Signature(write)),
         }
     )

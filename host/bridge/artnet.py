@@ -4,11 +4,11 @@ import itertools
 import socket
 import struct
 
-from .canvas import Canvas
+from .canvas import BridgeCanvas
 from .dmx import DmxReceiver
-from .receiver import Address, Ignored, Malformed
-from .status import Status
-from .universes import MAX_SLOTS, Universes
+from .receiver import Address, IgnoredPacket, MalformedPacket
+from .status import BridgeStatus
+from .universes import MAX_SLOTS, UniverseMap
 
 MAGIC = b"Art-Net\0"
 POLL, POLL_REPLY, DMX, SYNC = 0x2000, 0x2100, 0x5000, 0x5200
@@ -17,7 +17,7 @@ PORTS_PER_REPLY, MAX_REPLIES = 4, 255
 HIGHEST_UNIVERSE = 0x7FFF
 
 
-class ArtNet(DmxReceiver):
+class ArtNetReceiver(DmxReceiver):
     """Receives Art-Net's ArtDmx and ArtSync packets, and answers ArtPoll.
 
     Sequence numbers are ignored, because senders count them in too many different ways.
@@ -29,12 +29,12 @@ class ArtNet(DmxReceiver):
     #: The address that the bridge listens on, which ArtPollReply reports.
     address = "127.0.0.1"
 
-    def __init__(self, canvas: Canvas, universes: Universes, status: Status) -> None:
+    def __init__(self, canvas: BridgeCanvas, universes: UniverseMap, status: BridgeStatus) -> None:
         super().__init__(canvas, universes, status, universes.first_artnet)
 
     def receive(self, packet: bytes, sender: Address, now: float) -> list[bytes] | None:
         if len(packet) < MIN_PACKET_BYTES or not packet.startswith(MAGIC):
-            raise Malformed("packet without its header")
+            raise MalformedPacket("packet without its header")
         opcode = int.from_bytes(packet[8:10], "little")
         if opcode == POLL:
             return self._poll_replies(sender)
@@ -43,7 +43,7 @@ class ArtNet(DmxReceiver):
         elif opcode == DMX:
             self._receive_dmx(packet, sender[0], now)
         elif opcode != POLL_REPLY:  # those are broadcast, so even the bridge's own arrive here
-            raise Ignored(f"opcode {opcode:#06x}, which carries no levels")
+            raise IgnoredPacket(f"opcode {opcode:#06x}, which carries no levels")
         return None
 
     def _receive_dmx(self, packet: bytes, host: str, now: float) -> None:
@@ -51,7 +51,7 @@ class ArtNet(DmxReceiver):
         # Hyperion rounds the length up to even, and does not pad the data.
         slots = packet[DMX_DATA_OFFSET:][: min(int.from_bytes(packet[16:18], "big"), MAX_SLOTS)]
         if not slots:
-            raise Malformed("packet without channels")
+            raise MalformedPacket("packet without channels")
         universe = int.from_bytes(packet[14:16], "little")
         self.check_universe(universe)
         self.add_universe(universe, slots, host, now, expects_marker=False)

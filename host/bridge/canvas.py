@@ -23,7 +23,7 @@ class Sender(NamedTuple):
     stops_at: float
 
 
-class Canvas:
+class BridgeCanvas:
     """A persistent pixel buffer that network senders update in part.
 
     One thread writes to it and calls `push` when a frame is complete; another thread calls `take`.

@@ -5,10 +5,10 @@ import math
 import struct
 from importlib import metadata
 
-from .canvas import RAW, Canvas
-from .receiver import FORGET_S, Address, Ignored, Malformed, Receiver
-from .status import Status
-from .universes import Universes
+from .canvas import RAW, BridgeCanvas
+from .receiver import FORGET_S, Address, IgnoredPacket, MalformedPacket, Receiver
+from .status import BridgeStatus
+from .universes import UniverseMap
 
 HEADER = struct.Struct(">BBBBIH")
 VERSION_1, TIMECODE, STORAGE, REPLY, QUERY, PUSH = 0x40, 0x10, 0x08, 0x04, 0x02, 0x01
@@ -16,7 +16,7 @@ CONTROL, CONFIG, STATUS = 246, 250, 251
 UNDEFINED, COLOURS_MASK, RGBW = 0x00, 0x38, 0x18
 
 
-class Ddp(Receiver):
+class DdpReceiver(Receiver):
     """Receives DDP pixel data, and answers status and configuration queries.
 
     As in WLED, any version, data type and display ID is accepted.
@@ -27,7 +27,7 @@ class Ddp(Receiver):
 
     NAME, PORT = "DDP", 4048
 
-    def __init__(self, canvas: Canvas, universes: Universes, status: Status) -> None:
+    def __init__(self, canvas: BridgeCanvas, universes: UniverseMap, status: BridgeStatus) -> None:
         super().__init__(canvas, universes, status)
         self._sender: Address | None = None
         self._raw = bytearray(canvas.size(RAW))
@@ -37,19 +37,19 @@ class Ddp(Receiver):
 
     def receive(self, packet: bytes, sender: Address, now: float) -> list[bytes] | None:
         if len(packet) < HEADER.size:
-            raise Malformed("packet without its header")
+            raise MalformedPacket("packet without its header")
         flags, sequence, data_type, device, offset, length = HEADER.unpack_from(packet)
         if flags & QUERY and not flags & REPLY and device in (CONFIG, STATUS):
             body = json.dumps(self._describe(device)).encode()
             return [HEADER.pack(VERSION_1 | REPLY | PUSH, sequence, 0, device, 0, len(body)) + body]
         if flags & (QUERY | REPLY) or device in (CONTROL, CONFIG, STATUS):
-            raise Ignored(f"query, reply or setting for ID {device}")
+            raise IgnoredPacket(f"query, reply or setting for ID {device}")
         if flags & STORAGE and not flags & PUSH:
-            raise Ignored("request for stored data")
+            raise IgnoredPacket("request for stored data")
 
         data = packet[HEADER.size + (4 if flags & TIMECODE else 0) :][:length]
         if len(data) < length:
-            raise Malformed(f"packet with {len(data)} of its {length} bytes")
+            raise MalformedPacket(f"packet with {len(data)} of its {length} bytes")
         if data_type == UNDEFINED:
             pixel_bytes = RAW
         else:
@@ -64,7 +64,7 @@ class Ddp(Receiver):
         if flags & PUSH:
             self.handle_end_marker(now)
         if data and offset >= size:
-            raise Ignored(f"from channel {offset + 1}; the LEDs end at {size}")
+            raise IgnoredPacket(f"from channel {offset + 1}; the LEDs end at {size}")
         return None
 
     def write(self, offset: int, data: bytes, pixel_bytes: int, now: float) -> None:

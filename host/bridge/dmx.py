@@ -2,10 +2,10 @@
 
 from typing import ClassVar
 
-from .canvas import RAW, Canvas
-from .receiver import Ignored, Receiver
-from .status import Status
-from .universes import Universes
+from .canvas import RAW, BridgeCanvas
+from .receiver import IgnoredPacket, Receiver
+from .status import BridgeStatus
+from .universes import UniverseMap
 
 
 class DmxReceiver(Receiver):
@@ -15,7 +15,9 @@ class DmxReceiver(Receiver):
     #: The command-line flag that sets the first universe, for messages.
     OPTION: ClassVar[str]
 
-    def __init__(self, canvas: Canvas, universes: Universes, status: Status, first: int) -> None:
+    def __init__(
+        self, canvas: BridgeCanvas, universes: UniverseMap, status: BridgeStatus, first: int
+    ) -> None:
         super().__init__(canvas, universes, status)
         #: The universes that map onto the LEDs.
         self.universe_numbers = range(first, first + universes.count_on(canvas))
@@ -24,9 +26,9 @@ class DmxReceiver(Receiver):
         self._lowest = self.universe_numbers.stop
 
     def check_universe(self, universe: int) -> None:
-        """Raise `Ignored` if a universe does not map onto the LEDs."""
+        """Raise `IgnoredPacket` if a universe does not map onto the LEDs."""
         if universe not in self.universe_numbers:
-            raise Ignored(
+            raise IgnoredPacket(
                 f"universe {universe}; this bridge starts at {self.universe_numbers[0]} "
                 f"and ends at {self.universe_numbers[-1]} ({self.OPTION})"
             )

@@ -4,10 +4,10 @@ import json
 import struct
 from collections.abc import Iterator
 
-from amaranth_ws2812.shared.options.reading import read
+from amaranth_ws2812.shared.options.reading import read_options
 
 from ..errors import Error
-from .receiver import Address, Ignored, Malformed, Receiver
+from .receiver import Address, IgnoredPacket, MalformedPacket, Receiver
 
 HEADER = struct.Struct(">BBH")
 SET_PIXELS, SYSTEM_EXCLUSIVE = 0x00, 0xFF
@@ -25,21 +25,21 @@ def split_messages(stream: bytearray) -> Iterator[bytes]:
         del stream[:size]
 
 
-class Opc(Receiver):
+class OpcReceiver(Receiver):
     """Receives OPC messages. Channel 0 is all the LEDs, and channel N is lane N - 1."""
 
     NAME, PORT = "OPC", 7890
 
     def receive(self, packet: bytes, sender: Address, now: float) -> None:
         if len(packet) < HEADER.size:
-            raise Malformed("packet without its header")
+            raise MalformedPacket("packet without its header")
         channel, command, length = HEADER.unpack_from(packet)
         if len(data := packet[HEADER.size :][:length]) < length:
-            raise Malformed(f"packet with {len(data)} of its {length} bytes")
+            raise MalformedPacket(f"packet with {len(data)} of its {length} bytes")
         canvas = self.canvas
         if command == SET_PIXELS:
             if channel > len(canvas.lanes):
-                raise Ignored(
+                raise IgnoredPacket(
                     f"channel {channel}; 0 is all LEDs, and the last is {len(canvas.lanes)}"
                 )
             start, leds = (
@@ -62,7 +62,7 @@ class Opc(Receiver):
                 dither=not flags & NO_DITHERING, interpolate=not flags & NO_INTERPOLATION
             )
         else:
-            raise Ignored(f"command {command}, which is neither pixels nor Fadecandy's")
+            raise IgnoredPacket(f"command {command}, which is neither pixels nor Fadecandy's")
 
     def _request_colour_correction(self, text: bytes) -> None:
         """Parse Fadecandy's colour-correction JSON, and request that gamma and white balance."""
@@ -73,7 +73,7 @@ class Opc(Receiver):
             white = [
                 min(max(float(part), 0.0), 1.0) for part in correction.get("whitepoint", [1] * 3)
             ]
-            light = read(gamma=gamma, white_balance=[part**gamma for part in white])
+            light = read_options(gamma=gamma, white_balance=[part**gamma for part in white])
         except (ValueError, TypeError, AttributeError, ArithmeticError, RecursionError, Error):
-            raise Malformed("colour correction that cannot be read") from None
+            raise MalformedPacket("colour correction that cannot be read") from None
         self.canvas.request_settings(gamma=light.gamma, white_balance=light.white_balance)

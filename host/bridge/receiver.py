@@ -3,9 +3,9 @@
 import math
 from typing import ClassVar
 
-from .canvas import Canvas, Sender
-from .status import Status
-from .universes import Universes
+from .canvas import BridgeCanvas, Sender
+from .status import BridgeStatus
+from .universes import UniverseMap
 
 Address = tuple[str, int]
 
@@ -17,11 +17,11 @@ PAUSE_S = 0.05
 FORGET_S = 2.5
 
 
-class Malformed(Exception):
+class MalformedPacket(Exception):
     """The packet cannot be parsed. The message is logged after the protocol's name."""
 
 
-class Ignored(Exception):
+class IgnoredPacket(Exception):
     """The packet is valid but unused: out of order, of lower priority, or for other LEDs."""
 
 
@@ -45,7 +45,7 @@ class Receiver:
     #: Whether senders also bind the protocol's port, so that the bridge must share it.
     SHARES_PORT: ClassVar[bool] = False
 
-    def __init__(self, canvas: Canvas, universes: Universes, status: Status) -> None:
+    def __init__(self, canvas: BridgeCanvas, universes: UniverseMap, status: BridgeStatus) -> None:
         self.canvas, self.universes, self.status = canvas, universes, status
         #: When the caller must next call `expire`.
         self.deadline = math.inf
@@ -77,7 +77,7 @@ class Receiver:
     def receive(self, packet: bytes, sender: Address, now: float) -> list[bytes] | None:
         """Handle one packet, and return the replies to send, if any.
 
-        The only exceptions raised are `Malformed` and `Ignored`.
+        The only exceptions raised are `MalformedPacket` and `IgnoredPacket`.
         """
         raise NotImplementedError
 

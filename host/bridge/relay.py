@@ -5,19 +5,19 @@ from dataclasses import dataclass
 
 from ..drawing.surface import Surface
 from ..pixels import Pixels
-from .canvas import Canvas
-from .server import Server
-from .universes import Universes
+from .canvas import BridgeCanvas
+from .server import BridgeServer
+from .universes import UniverseMap
 
 
 @dataclass(frozen=True)
-class Network:
+class RelayOptions:
     """The bridge's options: where to listen, and how to map the received data onto the LEDs."""
 
     address: str
     #: The port for each protocol to listen for, keyed as in `PROTOCOLS`.
     ports: dict[str, int]
-    universes: Universes
+    universes: UniverseMap
     #: Senders send a picture of the layout, row by row, and not LEDs in wiring order.
     as_picture: bool = False
 
@@ -28,15 +28,17 @@ class Relay:
     `on_frame` is called, in the server's thread, when there is a frame to `take`.
     """
 
-    def __init__(self, network: Network, surface: Surface, on_frame: Callable[[], None]) -> None:
+    def __init__(
+        self, network: RelayOptions, surface: Surface, on_frame: Callable[[], None]
+    ) -> None:
         self.network, self._surface = network, surface
         if network.as_picture:
             cells = surface.layout.width * surface.layout.height
-            self._canvas = Canvas((cells,), surface.channels, on_frame)
+            self._canvas = BridgeCanvas((cells,), surface.channels, on_frame)
         else:
             lanes = tuple(lane.pixels for lane in surface.lanes)
-            self._canvas = Canvas(lanes, [lane.channels for lane in surface.lanes], on_frame)
-        self.server = Server(self._canvas, network.address, network.ports, network.universes)
+            self._canvas = BridgeCanvas(lanes, [lane.channels for lane in surface.lanes], on_frame)
+        self.server = BridgeServer(self._canvas, network.address, network.ports, network.universes)
         self.server.start()
 
     def close(self) -> None:
@@ -48,7 +50,7 @@ class Relay:
         if (frame := self._canvas.take(0)) is None:
             return None
         if self.network.as_picture:
-            return surface.leds_of(frame.reshape(layout.height, layout.width, -1))
+            return surface.pixels_from_frame(frame.reshape(layout.height, layout.width, -1))
         return frame if surface.sized else frame[: self._canvas.leds_written]
 
     def take_settings(self) -> dict[str, object]:

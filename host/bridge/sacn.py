@@ -3,11 +3,11 @@
 import struct
 from dataclasses import dataclass
 
-from .canvas import Canvas
+from .canvas import BridgeCanvas
 from .dmx import DmxReceiver
-from .receiver import Address, Ignored, Malformed
-from .status import Status
-from .universes import MAX_SLOTS, Universes
+from .receiver import Address, IgnoredPacket, MalformedPacket
+from .status import BridgeStatus
+from .universes import MAX_SLOTS, UniverseMap
 
 MAGIC, MAGIC_AT = b"ASC-E1.17\0\0\0", 4
 #: The root vector, the source's component identifier (CID), and the framing vector.
@@ -46,7 +46,7 @@ class SacnSource:
         return is_first and sequence != 0
 
 
-class Sacn(DmxReceiver):
+class SacnReceiver(DmxReceiver):
     """Receives sACN data and sync packets, and shows each universe's highest-priority source.
 
     Among equal priorities, the source that came first wins, since merging colours makes no sense.
@@ -55,7 +55,7 @@ class Sacn(DmxReceiver):
     NAME, PORT, OPTION = "sACN", 5568, "--sacn-universe"
     MARKER_TIMEOUT_S = SILENCE_S = SOURCE_EXPIRES_S
 
-    def __init__(self, canvas: Canvas, universes: Universes, status: Status) -> None:
+    def __init__(self, canvas: BridgeCanvas, universes: UniverseMap, status: BridgeStatus) -> None:
         super().__init__(canvas, universes, status, universes.first_sacn)
         self._sources: dict[int, dict[bytes, SacnSource]] = {
             number: {} for number in self.universe_numbers
@@ -65,7 +65,7 @@ class Sacn(DmxReceiver):
 
     def receive(self, packet: bytes, sender: Address, now: float) -> None:
         if len(packet) < SYNC_ADDRESS.size or not packet.startswith(MAGIC, MAGIC_AT):
-            raise Malformed("packet without its header")
+            raise MalformedPacket("packet without its header")
         root, cid, framing = LAYERS.unpack_from(packet)
         if (root, framing) == DATA and len(packet) >= DATA_FIELDS.size:
             self._receive_data(packet, cid, sender[0], now)
@@ -73,7 +73,9 @@ class Sacn(DmxReceiver):
             if self._sync_address and SYNC_ADDRESS.unpack_from(packet)[0] == self._sync_address:
                 self.handle_end_marker(now)
         elif (root, framing) != DISCOVERY:
-            raise Malformed(f"packet of {len(packet)} bytes with vectors {root} and {framing}")
+            raise MalformedPacket(
+                f"packet of {len(packet)} bytes with vectors {root} and {framing}"
+            )
 
     def _receive_data(self, packet: bytes, cid: bytes, host: str, now: float) -> None:
         """Handle a data packet: track its source, and write its levels if that source wins."""
@@ -83,13 +85,13 @@ class Sacn(DmxReceiver):
         slots = packet[DATA_FIELDS.size :][: min(max(count - 1, 0), MAX_SLOTS)]
         self.check_universe(universe)
         if options & PREVIEW:
-            raise Ignored("preview data, which is not for LEDs")
+            raise IgnoredPacket("preview data, which is not for LEDs")
         sources = self._sources[universe]
         expired = [each for each in sources if now - sources[each].last_seen_at > SOURCE_EXPIRES_S]
         for other in expired:
             del sources[other]
         if cid in sources and sources[cid].is_stale(sequence):
-            raise Ignored(f"packet out of order in universe {universe}")
+            raise IgnoredPacket(f"packet out of order in universe {universe}")
         if options & TERMINATED:
             sources.pop(cid, None)
             if cid == self._shown_cid and self.is_sending(now):
@@ -97,12 +99,12 @@ class Sacn(DmxReceiver):
             return
         # A source competes for a universe only by sending levels.
         if start_code != 0:
-            raise Ignored(f"start code {start_code:#04x}, which carries no levels")
+            raise IgnoredPacket(f"start code {start_code:#04x}, which carries no levels")
         if not slots:
-            raise Ignored("packet without channels")
+            raise IgnoredPacket("packet without channels")
         source = SacnSource(min(priority, MAX_PRIORITY), sequence, now)
         if (winner := _update_sources(sources, cid, source)) != cid:
-            raise Ignored(
+            raise IgnoredPacket(
                 f"from {host} at priority {priority}; another source holds universe {universe} "
                 f"at {sources[winner].priority}"
             )

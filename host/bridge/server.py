@@ -10,24 +10,24 @@ from functools import partial
 
 from ..errors import Error
 from . import sockets
-from .artnet import ArtNet
-from .canvas import Canvas, Sender
-from .ddp import Ddp
-from .opc import Opc, split_messages
-from .receiver import Address, Ignored, Malformed, Receiver
-from .sacn import Sacn
-from .status import Status
-from .universes import Universes
-from .wled import Wled
+from .artnet import ArtNetReceiver
+from .canvas import BridgeCanvas, Sender
+from .ddp import DdpReceiver
+from .opc import OpcReceiver, split_messages
+from .receiver import Address, IgnoredPacket, MalformedPacket, Receiver
+from .sacn import SacnReceiver
+from .status import BridgeStatus
+from .universes import UniverseMap
+from .wled import WledReceiver
 
 log = logging.getLogger("ws2812")
 
 PROTOCOLS: dict[str, type[Receiver]] = {
-    "ddp": Ddp,
-    "sacn": Sacn,
-    "artnet": ArtNet,
-    "opc": Opc,
-    "wled": Wled,
+    "ddp": DdpReceiver,
+    "sacn": SacnReceiver,
+    "artnet": ArtNetReceiver,
+    "opc": OpcReceiver,
+    "wled": WledReceiver,
 }
 
 #: The most datagrams to read from one socket before the other sockets are served.
@@ -36,7 +36,7 @@ MAX_CLIENTS = 32
 IDLE_S = 0.1
 
 
-class Server:
+class BridgeServer:
     """Listens on each protocol's port, and passes packets to that protocol's receiver.
 
     The constructor binds the ports, and fails only if none can be bound. `start` begins serving, in
@@ -44,10 +44,10 @@ class Server:
     """
 
     def __init__(
-        self, canvas: Canvas, address: str, ports: dict[str, int], universes: Universes
+        self, canvas: BridgeCanvas, address: str, ports: dict[str, int], universes: UniverseMap
     ) -> None:
         self.canvas = canvas
-        self.status = Status()
+        self.status = BridgeStatus()
         self.listening: list[str] = []
         #: The port in use for each protocol. Where port 0 was requested, the system chose one.
         self.ports: dict[str, int] = {}
@@ -126,13 +126,13 @@ class Server:
                 bound = [opened.enter_context(sockets.bind(address, port))]
             port = bound[0].getsockname()[1]
             handlers = dict.fromkeys(bound, partial(self._read_datagrams, receiver))
-            if isinstance(receiver, Opc):
+            if isinstance(receiver, OpcReceiver):
                 tcp = opened.enter_context(socket.create_server((address, port)))
                 handlers[tcp] = partial(self._accept, receiver)
             self._sockets.push(opened.pop_all())
-        if isinstance(receiver, ArtNet):
+        if isinstance(receiver, ArtNetReceiver):
             receiver.address = address
-        if isinstance(receiver, Sacn) and address == sockets.ANY:
+        if isinstance(receiver, SacnReceiver) and address == sockets.ANY:
             sockets.join_sacn_groups(bound[0], receiver.universe_numbers)
         for listener, handler in handlers.items():
             listener.setblocking(False)
@@ -161,10 +161,10 @@ class Server:
         self.status.count_packet(receiver.NAME, sender[0])
         try:
             return receiver.receive(packet, sender, now) or []
-        except Malformed as reason:
+        except MalformedPacket as reason:
             self.status.malformed += 1
             self.status.report_problem(f"dropped {receiver.NAME} {reason}", now)
-        except Ignored as reason:
+        except IgnoredPacket as reason:
             self.status.ignored += 1
             self.status.report_problem(f"ignored {receiver.NAME} {reason}", now)
         return []

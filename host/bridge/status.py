@@ -13,7 +13,7 @@ RECENT_S = 3.0
 _NUMBER = re.compile(r"0x\w+|[\d.]+")
 
 
-class Status:
+class BridgeStatus:
     """Collects the bridge's packet rates, counts and problems, and formats them as a status line.
 
     The server's thread writes it, and any thread may read it.

@@ -3,13 +3,13 @@
 from dataclasses import dataclass
 
 from ..errors import Error
-from .canvas import Canvas
+from .canvas import BridgeCanvas
 
 MAX_SLOTS, RGB_SLOTS = 512, 510
 
 
 @dataclass(frozen=True)
-class Universes:
+class UniverseMap:
     """How DMX universes map onto the LEDs: their size, and the first number for each protocol."""
 
     #: The channels used in each universe. None means 512 if all LEDs are RGBW, or else 510.
@@ -23,10 +23,10 @@ class Universes:
         if not 1 <= self.first_sacn <= 63999 or not 0 <= self.first_artnet <= 32767:
             raise Error("sACN universes run from 1 to 63999, and Art-Net's from 0 to 32767")
 
-    def size_on(self, canvas: Canvas) -> int:
+    def size_on(self, canvas: BridgeCanvas) -> int:
         """Return the number of channels used in each universe, for this canvas's LEDs."""
         return self.size or (MAX_SLOTS if canvas.size() == 4 * canvas.leds else RGB_SLOTS)
 
-    def count_on(self, canvas: Canvas) -> int:
+    def count_on(self, canvas: BridgeCanvas) -> int:
         """Return the number of universes needed to cover the canvas."""
         return -(-canvas.size() // self.size_on(canvas))

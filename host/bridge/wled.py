@@ -2,13 +2,13 @@
 
 import math
 
-from .receiver import Address, Ignored, Malformed, Receiver
+from .receiver import Address, IgnoredPacket, MalformedPacket, Receiver
 
 NOTIFICATION, WARLS, DRGB, DRGBW, DNRGB, DNRGBW = range(6)
 TIMEOUT_NOW, TIMEOUT_NEVER = 0, 255
 
 
-class Wled(Receiver):
+class WledReceiver(Receiver):
     """Receives WLED's realtime packets: WARLS, DRGB, DRGBW, DNRGB and DNRGBW.
 
     Each packet carries a timeout, even if it has no pixels. The LEDs go dark when the latest
@@ -21,12 +21,12 @@ class Wled(Receiver):
 
     def receive(self, packet: bytes, sender: Address, now: float) -> None:
         if len(packet) < 2:
-            raise Malformed("packet without its header")
+            raise MalformedPacket("packet without its header")
         mode, timeout, data = packet[0], packet[1], packet[2:]
         if mode == NOTIFICATION:
-            raise Ignored("sync notification, which has no pixels")
+            raise IgnoredPacket("sync notification, which has no pixels")
         if mode > DNRGBW:
-            raise Malformed(f"mode {mode}; choose WARLS, DRGB, DRGBW, DNRGB or DNRGBW")
+            raise MalformedPacket(f"mode {mode}; choose WARLS, DRGB, DRGBW, DNRGB or DNRGBW")
         pixel_bytes = 4 if mode in (WARLS, DRGBW, DNRGBW) else 3
         has_start = mode in (DNRGB, DNRGBW)
         start, data = (int.from_bytes(data[:2], "big"), data[2:]) if has_start else (0, data)
@@ -43,7 +43,7 @@ class Wled(Receiver):
             self._show_single_packet_frame(mode, data, pixel_bytes)
         self.deadline = min(self.deadline if self.is_mid_frame else math.inf, self._dark_at)
         if data and not has_pixels_to_show:
-            raise Ignored(
+            raise IgnoredPacket(
                 "pixels with a timeout of 0, which ends the stream"
                 if timeout == TIMEOUT_NOW
                 else f"from LED {start}; the last is {self.canvas.leds - 1}"

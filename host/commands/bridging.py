@@ -7,18 +7,18 @@ from typing import Any
 
 from amaranth_ws2812.shared.options import values
 from amaranth_ws2812.shared.options.table import LAYOUT, UNIVERSES, flag_of, option_names
-from amaranth_ws2812.shared.support.errors import choose, warn
+from amaranth_ws2812.shared.support.errors import match_name, warn
 
 from ..bridge import sockets
-from ..bridge.relay import Network, Relay
+from ..bridge.relay import Relay, RelayOptions
 from ..bridge.server import PROTOCOLS
-from ..bridge.universes import Universes
+from ..bridge.universes import UniverseMap
 from ..errors import Error
 from ..server.loop import OutputLoop
-from ..server.sharing import Sharing
+from ..server.sharing import SharingService
 from ..server.state import ServerState
 from ..server.writer import BoardWriter
-from .common import DRAWING_OPTIONS, Stream, add_command
+from .common import DRAWING_OPTIONS, StreamingSession, add_command
 
 #: With no scene to render, the loop only has to notice timeouts.
 IDLE_FPS = 10
@@ -50,20 +50,20 @@ def _warn_of_unused_options(arguments: argparse.Namespace, protocols: list[str])
             warn(f"{flag_of(option)} is not used, because --only excludes its protocol")
 
 
-def network_from_arguments(arguments: argparse.Namespace) -> Network:
+def network_from_arguments(arguments: argparse.Namespace) -> RelayOptions:
     """Return the bridge's network settings, from the flags that `add_network_options` defines."""
     address = _parse_address("localhost" if arguments.listen is None else arguments.listen)
-    names = [choose("protocol", name, PROTOCOLS) for name in values.words(arguments.only)]
+    names = [match_name("protocol", name, PROTOCOLS) for name in values.words(arguments.only)]
     ports = {
         name: _value_or_default(arguments, f"{name}_port", PROTOCOLS[name].PORT) for name in names
     }
-    universes = Universes(
+    universes = UniverseMap(
         arguments.options.universe_size,
-        arguments.options.sacn_universe or Universes.first_sacn,
-        _value_or_default(arguments, "artnet_universe", Universes.first_artnet),
+        arguments.options.sacn_universe or UniverseMap.first_sacn,
+        _value_or_default(arguments, "artnet_universe", UniverseMap.first_artnet),
     )
     _warn_of_unused_options(arguments, names)
-    return Network(str(address), ports, universes, arguments.as_picture)
+    return RelayOptions(str(address), ports, universes, arguments.as_picture)
 
 
 def given_bridge_flags(arguments: argparse.Namespace) -> list[str]:
@@ -106,14 +106,14 @@ def bridge(arguments: argparse.Namespace) -> None:
             )
 
     with (
-        Stream(arguments) as stream,
+        StreamingSession(arguments) as stream,
         OutputLoop(ServerState(stream.strip.surface), IDLE_FPS) as loop,
         contextlib.closing(Relay(network, stream.strip.surface, loop.wake)) as relay,
     ):
         stream.set_timeout()
         with (
             BoardWriter(loop, stream.strip, keep=arguments.keep) as writer,
-            Sharing(loop, writer, "bridge") as sharing,
+            SharingService(loop, writer, "bridge") as sharing,
         ):
             writer.attach(relay)
             sharing.publish(arguments.options)

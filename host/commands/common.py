@@ -14,12 +14,12 @@ import numpy as np
 
 from amaranth_ws2812.shared.options.lengths import format_leds
 from amaranth_ws2812.shared.options.table import (
-    EXTENT,
     LAYOUT,
+    LAYOUT_SIZE,
     LEDS,
     LIGHT,
     LINK,
-    PLACE,
+    LOCATION,
     UNIVERSES,
     Options,
     flag_of,
@@ -27,11 +27,11 @@ from amaranth_ws2812.shared.options.table import (
 from amaranth_ws2812.shared.program import Commands, Run
 from amaranth_ws2812.shared.protocol.messages import Feature
 from amaranth_ws2812.shared.support.errors import warn
-from amaranth_ws2812.shared.support.progress import waiting
+from amaranth_ws2812.shared.support.progress import spinner
 
-from ..device.board import Board
 from ..device.client import ClientBoard
-from ..device.servers import routed
+from ..device.connection import BoardConnection
+from ..device.servers import route_through_servers
 from ..drawing.led_list import LedList
 from ..drawing.surface import ASSUMED_LEDS
 from ..errors import Disconnected, Error
@@ -46,7 +46,7 @@ STATUS_LINE_S = 0.25
 #: The options of a command that draws.
 DRAWING_OPTIONS = (LINK, LEDS, LIGHT, LAYOUT)
 #: The options of a command that only configures the board.
-SET_OPTIONS = ("port", LEDS, LIGHT, *EXTENT)
+SET_OPTIONS = ("port", LEDS, LIGHT, *LAYOUT_SIZE)
 #: The options of a command that configures the board and sends one frame.
 FILL_OPTIONS = (*SET_OPTIONS, "compress")
 #: The options that are needed just to connect to a board.
@@ -72,9 +72,11 @@ def add_command(
     @functools.wraps(run)
     def start(arguments: argparse.Namespace) -> int | None:
         """Route the ports through any running server, and then run the command."""
-        arguments.options = replace(arguments.options, alone=alone)
+        arguments.options = replace(arguments.options, needs_exclusive_access=alone)
         with contextlib.suppress(Error):  # opening the strip raises the error again
-            arguments.options = routed(arguments.options)  # `--lane` may name a server's lane
+            arguments.options = route_through_servers(
+                arguments.options
+            )  # `--lane` may name a server's lane
         return run(arguments)
 
     parser = commands.add(name, start, uses=uses, also=virtual_board_options)
@@ -86,13 +88,13 @@ def add_command(
 def open_strip(options: Options, *, reconnect: bool = False) -> Strip:
     """Open the `Strip` for a command, with a progress indicator.
 
-    The timeout option is not applied: `open_for_still_frame` and `Stream` do that.
+    The timeout option is not applied: `open_for_still_frame` and `StreamingSession` do that.
     """
     # A virtual board shows its own progress, and may draw in the terminal.
     with (
-        contextlib.nullcontext() if virtual_board_options(options) else waiting("finding the board")
+        contextlib.nullcontext() if virtual_board_options(options) else spinner("finding the board")
     ):
-        return Strip(config=options.omitting("timeout", PLACE, *UNIVERSES), reconnect=reconnect)
+        return Strip(config=options.omitting("timeout", LOCATION, *UNIVERSES), reconnect=reconnect)
 
 
 def assume_leds(strip: Strip) -> None:
@@ -111,7 +113,7 @@ def warn_of_layout(command: str, options: Options) -> None:
     """Warn that `command`, which draws no picture, uses a layout flag only for its LED count."""
     if virtual_board_options(options):
         return
-    for name in options.typed(*EXTENT):
+    for name in options.given_directly(*LAYOUT_SIZE):
         warn(f"{command} uses {flag_of(name)} only to count LEDs; boards do not store a layout")
 
 
@@ -135,13 +137,13 @@ def open_for_still_frame(arguments: argparse.Namespace, options: Options) -> Ite
         yield strip
 
 
-def _leave_server(board: Board) -> None:
+def _leave_server(board: BoardConnection) -> None:
     """If the board is reached through a server, withdraw this program's pixels and settings."""
     if isinstance(board, ClientBoard):
         board.leave()
 
 
-class Stream(contextlib.AbstractContextManager):
+class StreamingSession(contextlib.AbstractContextManager):
     """A context manager that opens the strip for a command that sends frames continuously.
 
     It reconnects after a disconnection, manages the board's timeout, shows a status line, and
@@ -185,20 +187,20 @@ class Stream(contextlib.AbstractContextManager):
         interrupted, boards = kind is KeyboardInterrupt, self.strip.group.boards
         with contextlib.closing(self.strip.group):
             # A virtual board without a C++ compiler is too slow to wait for after Ctrl-C.
-            if interrupted and any(getattr(each.link.port, "crawls", 0) for each in boards):
+            if interrupted and any(getattr(each.link.port, "is_interpreted", 0) for each in boards):
                 self._clear_line()
                 return True
             if kind is not None and not interrupted:
                 self._clear_line()
                 set_timeout(self.strip, self._earlier_timeout)
-                self.strip.group.each(_leave_server)
+                self.strip.group.for_each(_leave_server)
                 return False
             if interrupted and not getattr(self._arguments, "keep", False):
                 for leds in self.drawn_on:
                     leds.fill("black")
                     leds.show()
                 set_timeout(self.strip, self._earlier_timeout)
-                self.strip.group.each(_leave_server)
+                self.strip.group.for_each(_leave_server)
             elif interrupted or self._arguments.timeout is None:
                 set_timeout(self.strip, 0)  # the last frame stays lit
             else:
@@ -207,7 +209,7 @@ class Stream(contextlib.AbstractContextManager):
         self._clear_line()
         if self._line:
             print(self._status())
-        if (absent := self.strip.group.absent) and not interrupted:
+        if (absent := self.strip.group.disconnected_ports) and not interrupted:
             raise Disconnected(f"the board on {absent[0]} did not reconnect; check its cable")
         return interrupted
 

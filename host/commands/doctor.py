@@ -10,12 +10,12 @@ from pathlib import Path
 from typing import Any
 
 from amaranth_ws2812.shared.options.table import Options
-from amaranth_ws2812.shared.protocol.messages import Command, Kind
+from amaranth_ws2812.shared.protocol.messages import Command, ReplyKind
 
 from ..device import ports, udp, usb
-from ..device.board import Board
 from ..device.board_name import full_name
-from ..device.servers import SHARED_SCHEME, endpoint_at, servers
+from ..device.connection import BoardConnection
+from ..device.servers import SHARED_SCHEME, endpoint_at, running_servers
 from ..errors import Disconnected
 from .common import CONNECTION_OPTIONS, add_command
 
@@ -59,7 +59,7 @@ def check_latency(device: str) -> Iterator[Finding]:
         yield PROBLEM, f"{report}, which allows about {2000 // milliseconds} frames/s; {advice}"
 
 
-def check_link(board: Board) -> Iterator[Finding]:
+def check_link(board: BoardConnection) -> Iterator[Finding]:
     """Send test packets over a serial link, and report how many packets and replies were corrupted.
 
     The random test data is the body of a READ request, which the board ignores, so the LEDs do not
@@ -70,8 +70,8 @@ def check_link(board: Board) -> Iterator[Finding]:
     packets = VIRTUAL_TEST_PACKETS if link.virtual else packets
     for _ in range(packets):
         link.wait(lambda: len(link.in_flight) < 64)
-        link.send(Command.READ, Kind.STATUS, noise.randbytes(TEST_PACKET_BYTES))
-    link.request(Command.READ, Kind.STATUS)
+        link.send(Command.READ, ReplyKind.STATUS, noise.randbytes(TEST_PACKET_BYTES))
+    link.request(Command.READ, ReplyKind.STATUS)
     errors = link.counts["damaged"] + link.corrupted_replies
     report = (
         f"link: {link.counts['damaged']} of {packets} packets and {link.corrupted_replies} replies "
@@ -81,11 +81,11 @@ def check_link(board: Board) -> Iterator[Finding]:
     yield (PROBLEM, report + advice) if errors else (OK, report)
 
 
-def check_network(board: Board) -> Iterator[Finding]:
+def check_network(board: BoardConnection) -> Iterator[Finding]:
     """Report packet loss and round-trip time to a card, and the card's own error counters."""
     link, times = board.link, []
     for _ in range(ROUND_TRIPS):
-        tag, began = link.send(Command.READ, Kind.STATUS), time.perf_counter()
+        tag, began = link.send(Command.READ, ReplyKind.STATUS), time.perf_counter()
         link.wait(lambda: not link.in_flight)
         if tag in link.results:
             times.append(time.perf_counter() - began)
@@ -119,14 +119,14 @@ def run_checks(options: Options, *, find: bool = False) -> Iterator[Finding]:
     With `find`, search the network for cards instead of listing USB ports.
     """
     yield from find_cards() if find else check_ports()
-    for endpoint in (endpoint for endpoints in servers() for endpoint in endpoints):
+    for endpoint in (endpoint for endpoints in running_servers() for endpoint in endpoints):
         yield NOTE, f"{endpoint.server} has {endpoint.port}, and commands go through it"
     for name in options.port or ([] if find else [None]):
         if name and endpoint_at(name):
             yield NOTE, f"to check the link to {name.removeprefix(SHARED_SCHEME)}, stop that server"
             continue
         try:
-            with contextlib.closing(Board.open(name, options.baud)) as board:
+            with contextlib.closing(BoardConnection.open(name, options.baud)) as board:
                 device = str(board.link.port.name)
                 if ports.is_model(board.link.port):
                     yield NOTE, f"{device} is a model of the {board.name}, with no link to check"

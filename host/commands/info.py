@@ -6,21 +6,21 @@ from dataclasses import replace
 from types import SimpleNamespace
 from typing import Any
 
-from amaranth_ws2812.shared.light import in_units, milliamps
-from amaranth_ws2812.shared.options.precedence import table_of
+from amaranth_ws2812.shared.light import milliamps, to_user_units
+from amaranth_ws2812.shared.options.precedence import table_for_pin
 from amaranth_ws2812.shared.options.table import Options
 from amaranth_ws2812.shared.program import Commands
 from amaranth_ws2812.shared.protocol.messages import NAME_BITS, VERSION, Feature, unpack_name
 
-from ..device.board import Board
+from ..device.connection import BoardConnection
 from ..device.link import COUNTERS
 from ..device.ports import is_model, stable_name
 from ..strip import virtual_board_options
 from .common import CONNECTION_OPTIONS, add_command, format_lengths, open_strip
-from .stored import describe_player, player_in_words
+from .shows import describe_player, format_player
 
 
-def _chip_name(board: Board) -> str:
+def _chip_name(board: BoardConnection) -> str:
     """Return the name of the chip timing profile that the bitstream was built for.
 
     The INFO reply truncates a long name, such as that of two chips combined. It is then rebuilt
@@ -32,7 +32,7 @@ def _chip_name(board: Board) -> str:
     return of_lanes if is_truncated else reported
 
 
-def describe(board: Board) -> dict[str, Any]:
+def describe(board: BoardConnection) -> dict[str, Any]:
     """Return everything that `info --json` prints about one board."""
     info, status = board.info, board.link.status
     has_light = Feature.LIGHT in board.features
@@ -55,7 +55,7 @@ def describe(board: Board) -> dict[str, Any]:
         "max_leds": board.capacity(board.order),
         "order": board.order,
         "features": [str(feature.name).lower() for feature in board.features],
-        "light": in_units(board.settings, board.die_ma) if has_light else None,
+        "light": to_user_units(board.settings, board.die_ma) if has_light else None,
         "player": describe_player(board),
         "ceiling_ma": round(milliamps(info.ceiling_steps, board.die_ma)),
         "current_ma": round(board.current_ma),
@@ -109,7 +109,7 @@ def _format_board(facts: dict[str, Any], lanes: dict[str, str]) -> str:
         "current": "about {current_ma} mA; "
         + (f"limited to {light.max_current:.0f} mA" if light.max_current else "no limit")
         + ("; ceiling {ceiling_ma} mA" if facts["ceiling_ma"] else ""),
-        "shows": player_in_words(facts["player"]) if facts["player"] else "",
+        "shows": format_player(facts["player"]) if facts["player"] else "",
         "frames": "{shown} shown, {replaced} replaced",
         "errors": "{damaged} damaged packets, "
         + (
@@ -121,10 +121,10 @@ def _format_board(facts: dict[str, Any], lanes: dict[str, str]) -> str:
     return "\n".join(f"{name:<10}{text.format(**facts)}" for name, text in rows.items() if text)
 
 
-def _lane_rows(board: Board, options: Options) -> dict[str, str]:
+def _lane_rows(board: BoardConnection, options: Options) -> dict[str, str]:
     """Return a description of each lane in use, keyed by its row label, such as "lane 0"."""
     return {
-        f"lane {pin}": str(replace(lane, name=table_of(options, pin).name or ""))
+        f"lane {pin}": str(replace(lane, name=table_for_pin(options, pin).name or ""))
         for pin, lane in enumerate(board.lanes)
         if lane.leds and board.sized
     }

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from amaranth_ws2812.shared.options.resolve import resolve
 from amaranth_ws2812.shared.options.table import Options, flag_of
-from amaranth_ws2812.shared.support.errors import folded, warn
+from amaranth_ws2812.shared.support.errors import fold_name, warn
 
 from ..drawing.patterns import PATTERNS
 from ..drawing.surface import Surface, lane_numbers
@@ -17,8 +17,8 @@ from ..scenes.configured import configured_scenes
 from ..scenes.library import SceneLibrary
 from ..scenes.preset import Preset
 from ..scenes.scene import Layer, Scene
-from ..scenes.sources import Files, Solid, Source
-from ..scenes.spelling import colour_of, is_file, source_of
+from ..scenes.source_parser import is_file, parse_source, try_parse_colour
+from ..scenes.sources import FileSource, SolidSource, Source
 from ..scenes.state_file import StateFile, default_state_path
 
 #: Marks a name as a scene's, in case a colour, pattern or file has the same name.
@@ -62,9 +62,9 @@ class LaneChoice:
         self.main_lanes = tuple(
             which for which, source in self._source_by_lane.items() if source is None
         )
-        for name in options.typed("brightness", "max_current") if self.main_lanes else ():
+        for name in options.given_directly("brightness", "max_current") if self.main_lanes else ():
             warn(f"{flag_of(name)} is the whole board's; a [[lane]] table gives a lane its own")
-        self.options = dataclasses.replace(options, drawn_on=self.main_lanes)
+        self.options = dataclasses.replace(options, selected_lanes=self.main_lanes)
 
     @property
     def is_given(self) -> bool:
@@ -74,7 +74,9 @@ class LaneChoice:
     @property
     def may_animate(self) -> bool:
         """Whether any `--lane` flag gives its lane a source other than a solid colour."""
-        return not all(isinstance(each, Solid | None) for each in self._source_by_lane.values())
+        return not all(
+            isinstance(each, SolidSource | None) for each in self._source_by_lane.values()
+        )
 
     @functools.cached_property
     def library(self) -> SceneLibrary:
@@ -96,17 +98,17 @@ class LaneChoice:
                 "there are no scenes; save one on the page of `ws2812 web`, "
                 "or give a --config with [[scene]] tables"
             )
-        return self.library.named(name.removeprefix(SCENE_PREFIX))
+        return self.library.find_by_name(name.removeprefix(SCENE_PREFIX))
 
     def find_source(self, text: str) -> Source | Preset:
         """Return the pattern, file, colour or, failing those, the scene that `text` names."""
-        is_taken = text.lower() in PATTERNS or is_file(Path(text)) or bool(colour_of(text))
-        is_scene = folded(text) in map(folded, self.library.by_name)
+        is_taken = text.lower() in PATTERNS or is_file(Path(text)) or bool(try_parse_colour(text))
+        is_scene = fold_name(text) in map(fold_name, self.library.by_name)
         if text.startswith(SCENE_PREFIX) or (is_scene and not is_taken):
             return self.find_preset(text)
         if is_scene:
             warn(f"{text} is a colour, pattern or file; for the scene, write {SCENE_PREFIX}{text}")
-        if isinstance(source := source_of(text, scenes=self.library.by_name), Files):
+        if isinstance(source := parse_source(text, scenes=self.library.by_name), FileSource):
             check_readable(source.paths[0])
         return source
 
@@ -117,17 +119,17 @@ class LaneChoice:
         """
         chosen: dict[int, Source | Preset | None] = {}
         for which, source in self._source_by_lane.items():
-            for number in map(surface.checked, lane_numbers(which, surface.lanes)):
+            for number in map(surface.check_lane, lane_numbers(which, surface.lanes)):
                 if number in chosen:
                     raise Error(f"--lane {which} is given twice")
                 chosen[number] = source
-        if not self.main_lanes and len(chosen) == len(surface.used):
+        if not self.main_lanes and len(chosen) == len(surface.used_lanes):
             warn("--lane gives every lane its own source, so the command's is not shown")
         lanes = tuple(number for number, source in chosen.items() if source is None)
         scene = self._scene_on_lanes(lanes or None, main_source, surface)
         for number, source in chosen.items():
             if source:
-                scene = scene.under(self._scene_on_lanes((number,), source, surface))
+                scene = scene.overlaid_with(self._scene_on_lanes((number,), source, surface))
         return scene
 
     def _scene_on_lanes(
@@ -136,9 +138,12 @@ class LaneChoice:
         """Return a scene that shows a source or preset on `lanes`, or on all lanes if None."""
         if isinstance(shown, Source):
             return Scene((Layer(shown, lanes, alone=lanes is not None),))
-        saved, used = shown.on_pins(surface.used).lanes, max(surface.used, default=0) + 1
+        saved, used = (
+            shown.indexed_by_pin(surface.used_lanes).lanes,
+            max(surface.used_lanes, default=0) + 1,
+        )
         if {*saved[used:]} - {*saved[:used]}:
             warn(f"the scene is for {len(saved)} lanes, and is cut to {used}; --leds gives more")
         scene = self.library.resolve(shown, surface)
-        dark = Scene((Layer(Solid((0, 0, 0))),))
-        return dark.under(scene).only(lanes, surface) if lanes else scene
+        dark = Scene((Layer(SolidSource((0, 0, 0))),))
+        return dark.overlaid_with(scene).restricted_to(lanes, surface) if lanes else scene

@@ -9,31 +9,31 @@ from dataclasses import replace
 from pathlib import Path
 from typing import BinaryIO
 
-from amaranth_ws2812.shared.lane import check_idle, in_use
+from amaranth_ws2812.shared.lane import check_limit_above_idle, lanes_in_use
 from amaranth_ws2812.shared.options import values
 from amaranth_ws2812.shared.options.lengths import format_leds
-from amaranth_ws2812.shared.options.precedence import lanes_described
+from amaranth_ws2812.shared.options.precedence import described_lane_count
 from amaranth_ws2812.shared.options.recorded import BOARD_KEYS
 from amaranth_ws2812.shared.options.resolve import resolve
 from amaranth_ws2812.shared.options.table import LAYOUT, LEDS, Options, option_names
 from amaranth_ws2812.shared.program import Commands
 from amaranth_ws2812.shared.protocol.shows import MAX_SHOWS
-from amaranth_ws2812.shared.show_file import ShowFile, as_row
+from amaranth_ws2812.shared.show_file import ShowFile, format_show_row
 from amaranth_ws2812.shared.support.errors import warn
-from amaranth_ws2812.shared.support.progress import waiting
+from amaranth_ws2812.shared.support.progress import spinner
 
 from ..drawing.surface import ASSUMED_LEDS, Surface
 from ..errors import Error
-from ..limits import typed_limits
+from ..limits import explicit_limits
 from ..playing import files, images, shows
 from ..playing.playlist import FPS_RANGE
 from ..scenes.preset import Preset
 from ..scenes.recording import Recorder
-from ..scenes.sources import Drawn, Files, Solid, Source
-from ..scenes.spelling import styled
+from ..scenes.source_parser import apply_pattern_options
+from ..scenes.sources import FileSource, PatternSource, SolidSource, Source
 from .lane_choice import LaneChoice, add_lane_option
+from .lighting import add_pattern_options, pattern_style
 from .scenes import add_state_option
-from .showing import add_pattern_options, pattern_style
 
 #: A show stores times in whole milliseconds.
 MAX_FPS = 1000
@@ -43,15 +43,15 @@ USES = (*set(option_names(LEDS)) - {"baud"}, *BOARD_KEYS, "extract_white", "grou
 def record(arguments: argparse.Namespace) -> None:
     """record files, patterns, colours and scenes as shows for a board to play on its own"""
     inputs = RecordInputs(arguments)
-    explicit = typed_limits(arguments.options, [len(inputs.surface.lanes)])
+    explicit = explicit_limits(arguments.options, [len(inputs.surface.lanes)])
     recorder = Recorder(inputs.surface, inputs.seconds, inputs.fps, explicit)
     inputs.add_to(recorder)
     if len(recorder.shows) > MAX_SHOWS:
         raise Error(f"a file holds at most {MAX_SHOWS} shows, not {len(recorder.shows)}")
 
-    with _write_atomically(arguments.output) as file, waiting("recording"):
+    with _write_atomically(arguments.output) as file, spinner("recording"):
         lines = [
-            f"{number:>2}  {as_row(show.name, show.ms)} {size:>11,} bytes"
+            f"{number:>2}  {format_show_row(show.name, show.ms)} {size:>11,} bytes"
             for number, (show, size) in enumerate(recorder.write(file, inputs.order), 1)
         ]
     size, leds = arguments.output.stat().st_size, format_leds(inputs.surface.lengths)
@@ -78,12 +78,12 @@ class RecordInputs:
 
         self._choice = choice = LaneChoice(arguments)
         self._sources = [(name, choice.find_source(name)) for name in arguments.inputs]
-        paths = [each.paths[0] for _, each in self._sources if isinstance(each, Files)]
+        paths = [each.paths[0] for _, each in self._sources if isinstance(each, FileSource)]
         if (
-            all(isinstance(each, Drawn | Solid) for _, each in self._sources)
+            all(isinstance(each, PatternSource | SolidSource) for _, each in self._sources)
             and not choice.may_animate
         ):
-            self._unused += choice.options.typed("scale")
+            self._unused += choice.options.given_directly("scale")
         if len(choice.main_lanes) > 1 and any(map(files.is_live, paths)):
             raise Error("standard input or a pipe can be read only once; give one --lane")
         self._output = arguments.output
@@ -98,19 +98,21 @@ class RecordInputs:
         surface = self.surface
         for name, found in self._sources:
             if (
-                isinstance(found, Files)
+                isinstance(found, FileSource)
                 and files.is_show(found.paths[0])
                 and not self._choice.is_given
             ):
                 shows.check(file := ShowFile(found.paths[0]), surface, warn)
-                files.warn_of_layout(file.path, surface, warn)
+                files.warn_if_layout_ignored(file.path, surface, warn)
                 limits = shows.limits(file, surface)
                 for show in file.shows:
                     recorder.add_cues(show.name, shows.cues(file, show, surface), limits)
                 continue
             scene = self._choice.build_scene(self._with_options(found), surface)
-            _check_output(self._output, [p for each in scene.layers for p in each.source.reads])
-            if any(isinstance(layer.source, Drawn) for layer in scene.layers):
+            _check_output(
+                self._output, [p for each in scene.layers for p in each.source.input_paths]
+            )
+            if any(isinstance(layer.source, PatternSource) for layer in scene.layers):
                 self._mark_used("fps")
             recorder.add_scene(self._show_name(name, found), scene)
         for name in self._unused:
@@ -118,24 +120,24 @@ class RecordInputs:
 
     def _plan_surface(self, options: Options, paths: list[Path]) -> None:
         """Set `surface` and `order` from the options or, if they give no lanes, from the files."""
-        if not lanes_described(options) and not options.matrix and not options.map:
-            options = files.with_lanes_of(paths, options, self._start_channel)
-        self.surface = Surface.planned(installation := resolve(options))
-        if not installation.sized and not self.surface.laid_out:
+        if not described_lane_count(options) and not options.matrix and not options.map:
+            options = files.with_leds_from_files(paths, options, self._start_channel)
+        self.surface = Surface.without_board(installation := resolve(options))
+        if not installation.sized and not self.surface.has_layout:
             warn(f"assuming {ASSUMED_LEDS} LEDs; --leds gives the real number")
-        check_idle(self.surface.lanes, options.max_current or 0)
-        orders = {lane.order for lane in in_use(self.surface.lanes)}
+        check_limit_above_idle(self.surface.lanes, options.max_current or 0)
+        orders = {lane.order for lane in lanes_in_use(self.surface.lanes)}
         is_given = any(each.given("order", "chip") for each in (options, *(options.lane or ())))
         #: The colour order to note in the show file, if one was specified and all lanes share it.
         self.order = orders.pop() if len(orders) == 1 and is_given else None
 
     def _with_options(self, found: Source | Preset) -> Source | Preset:
         """Return an input with the flags that apply to it, such as --speed or --fps, applied."""
-        if isinstance(found, Drawn):
-            source, taken = styled(found, self._style)
+        if isinstance(found, PatternSource):
+            source, taken = apply_pattern_options(found, self._style)
             self._mark_used(*taken)
             return source
-        if not isinstance(found, Files):
+        if not isinstance(found, FileSource):
             return found
         (path,) = found.paths
         is_picture = not files.is_live(path) and images.is_image(path)
@@ -143,7 +145,7 @@ class RecordInputs:
         if files.is_sequence(path):
             found = replace(found, start_channel=self._start_channel)
             self._mark_used("start_channel")
-        if self.fps and not found.reel(self.surface).is_still:
+        if self.fps and not found.playlist(self.surface).is_still:
             self._mark_used("fps")
         return found
 
@@ -153,7 +155,7 @@ class RecordInputs:
             return found.name
         if name == "-":
             return "input"
-        return name if isinstance(found, Solid) else Path(name).stem
+        return name if isinstance(found, SolidSource) else Path(name).stem
 
     def _mark_used(self, *names: str) -> None:
         """Record that an input has used these options, so that no warning is given for them."""
@@ -217,7 +219,7 @@ def add_to(commands: Commands) -> None:
     option("--fps", metavar="N", help="the frame rate (default: a file's own, or 30 for patterns)")
     option(
         "--start-channel",
-        type=values.whole,
+        type=values.whole_number,
         metavar="N",
         help="the FSEQ channel of the first LED (default 1)",
     )

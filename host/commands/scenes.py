@@ -8,9 +8,9 @@ from amaranth_ws2812.shared.options.table import GROUPS
 from amaranth_ws2812.shared.program import Commands
 from amaranth_ws2812.shared.support.errors import warn
 
-from .common import Stream, add_command, assume_leds
+from .common import StreamingSession, add_command, assume_leds
 from .lane_choice import LaneChoice, add_lane_option
-from .showing import make_playback
+from .lighting import make_playback
 
 
 def scene(arguments: argparse.Namespace) -> None:
@@ -18,12 +18,12 @@ def scene(arguments: argparse.Namespace) -> None:
     choice = LaneChoice(arguments)
     if arguments.name is None:
         print("\n".join(choice.library.by_name) or "There are no scenes; see docs/scenes.md.")
-        if arguments.options.typed(*GROUPS) or arguments.lane or arguments.seconds:
+        if arguments.options.given_directly(*GROUPS) or arguments.lane or arguments.seconds:
             warn("without a NAME this only lists the scenes, so the options are ignored")
         return
     preset = choice.find_preset(arguments.name)
     seconds = None if arguments.seconds is None else values.seconds(arguments.seconds)
-    with Stream(arguments, choice.options) as stream:
+    with StreamingSession(arguments, choice.options) as stream:
         assume_leds(stream.strip)
         chosen = choice.build_scene(preset, stream.strip.surface)
         make_playback(stream, choice, chosen).animate(chosen, seconds)

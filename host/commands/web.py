@@ -10,9 +10,9 @@ from pathlib import Path
 
 import segno
 
-from amaranth_ws2812.shared.options.reading import read_for_user
+from amaranth_ws2812.shared.options.reading import read_options_with_environment
 from amaranth_ws2812.shared.options.resolve import resolve
-from amaranth_ws2812.shared.options.table import PLACE, VIRTUAL
+from amaranth_ws2812.shared.options.table import LOCATION, VIRTUAL
 from amaranth_ws2812.shared.program import Commands
 from amaranth_ws2812.shared.support.errors import warn
 
@@ -21,18 +21,18 @@ from ..bridge.relay import Relay
 from ..errors import Disconnected, Error
 from ..scenes.state_file import HTTP_PORT, default_state_path
 from ..server.loop import OutputLoop
-from ..server.sharing import Sharing
+from ..server.sharing import SharingService
 from ..server.state import BoardStatus
 from ..server.writer import BoardWriter
 from ..strip import Strip, virtual_board_options
-from ..web.guards import Guard
+from ..web.guards import RequestGuard
 from ..web.lane_file import LaneFile
-from ..web.mdns import Announcer, host_name
+from ..web.lane_uploads import LaneUploads
+from ..web.mdns import MdnsAnnouncer, host_name
 from ..web.segments import Segments
 from ..web.site import Site
 from ..web.state import WebState
-from ..web.store import Store
-from ..web.uploads import Uploads
+from ..web.store import StateStore
 from .bridging import (
     BRIDGE_OPTIONS,
     add_network_options,
@@ -41,13 +41,13 @@ from .bridging import (
     print_if_offline,
     print_listening,
 )
-from .common import Stream, add_command, assume_leds
+from .common import StreamingSession, add_command, assume_leds
 
 FPS = 60
 RETRY_S = 1
 #: Home Assistant, LedFx and xLights always connect to this port, whichever port mDNS announces.
 WLED_PORT = 80
-USES = (*BRIDGE_OPTIONS, PLACE)
+USES = (*BRIDGE_OPTIONS, LOCATION)
 
 
 def web(arguments: argparse.Namespace) -> None:
@@ -61,17 +61,17 @@ def web(arguments: argparse.Namespace) -> None:
             warn(f"{flag} is not used with --no-bridge")
     with contextlib.ExitStack() as stack:
         path = arguments.state or default_state_path(arguments.http_port)
-        store = stack.enter_context(Store.exclusive(path))
+        store = stack.enter_context(StateStore.exclusive(path))
         segments = Segments.planned(resolve(arguments.options))
-        state = WebState(arguments.name, store.opened, segments, arguments.options)
+        state = WebState(arguments.name, store.loaded, segments, arguments.options)
         check_lanes, first_artnet = state.library.check_lanes, network.universes.first_artnet
-        uploads = Uploads(lane_file, check_lanes, first_artnet) if lane_file else None
+        uploads = LaneUploads(lane_file, check_lanes, first_artnet) if lane_file else None
         mac, announces = (
-            store.opened.mac,
+            store.loaded.mac,
             _should_announce(arguments.mdns, network.address, wled_api),
         )
-        guard = Guard(
-            store.opened.secret if has_listen_address else None,
+        guard = RequestGuard(
+            store.loaded.secret if has_listen_address else None,
             wled_api=wled_api,
             names=arguments.host_name + ([host_name(mac)] if announces else []),
         )
@@ -86,10 +86,10 @@ def web(arguments: argparse.Namespace) -> None:
         assume_leds(stream.strip)
         stream.set_timeout()
         writer = stack.enter_context(BoardWriter(loop, stream.strip, keep=arguments.keep))
-        sharing = stack.enter_context(Sharing(loop, writer, "web"))
+        sharing = stack.enter_context(SharingService(loop, writer, "web"))
         if announces:  # only now, since a WLED client that finds no LEDs does not ask again
             writer.attach(None)
-            stack.enter_context(Announcer(network.address, site.port, mac))
+            stack.enter_context(MdnsAnnouncer(network.address, site.port, mac))
             _print_mdns_name(mac, site.port)
         while True:  # restart the bridge after each upload of lanes
             with _open_bridge(arguments, stream.strip, loop) as relay:
@@ -97,9 +97,9 @@ def web(arguments: argparse.Namespace) -> None:
                 sharing.publish(arguments.options)
                 if relay:
                     print_listening(relay)
-                while not (uploads and (options := uploads.take(writer))):
+                while not (uploads and (options := uploads.apply_pending(writer))):
                     writer.step()
-                    rate = f"{writer.report.fps:.0f} frames/s"
+                    rate = f"{writer.board_status.fps:.0f} frames/s"
                     stream.report(relay.server.summary() if relay else rate)
                 arguments.options = options
 
@@ -110,9 +110,9 @@ def _open_lane_file(arguments: argparse.Namespace, wled_api: bool) -> LaneFile:
         raise Error("--accept-lanes needs --wled-api, through which xLights uploads")
     # Include the [[lane]] tables that --leds left out: an upload may enable those lanes, and their
     # limits must then apply.
-    given = replace(arguments.options, lane=read_for_user(arguments.config).lane)
+    given = replace(arguments.options, lane=read_options_with_environment(arguments.config).lane)
     file = LaneFile(arguments.accept_lanes, given, (*USES, *VIRTUAL))
-    arguments.options = file.options(file.read())
+    arguments.options = file.merged_options(file.read())
     if len(arguments.options.port or ()) > 1:
         raise Error("--accept-lanes is for one board; start a server for each")
     if arguments.http_port != WLED_PORT:
@@ -139,18 +139,18 @@ def _print_mdns_name(mac: str, port: int) -> None:
         print(f"Home Assistant finds it only with --http-port {WLED_PORT}.", flush=True)
 
 
-def _wait_for_board(arguments: argparse.Namespace, loop: OutputLoop[WebState]) -> Stream:
+def _wait_for_board(arguments: argparse.Namespace, loop: OutputLoop[WebState]) -> StreamingSession:
     """Open the board, retrying until it is found and showing each failure on the web page."""
 
     def report(trouble: str) -> None:
         """Show `trouble` as the board's status on the web page."""
-        loop.submit(lambda state: setattr(state, "report", BoardStatus(trouble=trouble)))
+        loop.submit(lambda state: setattr(state, "board_status", BoardStatus(trouble=trouble)))
 
     is_virtual = virtual_board_options(arguments.options)
     report("Starting the simulator" if is_virtual else "Finding the board")
     while True:
         try:
-            return Stream(arguments)
+            return StreamingSession(arguments)
         except Disconnected as error:
             warn(f"{error}; waiting for it")
             report(f"No board: {error}")
@@ -173,7 +173,7 @@ def _open_bridge(
     return contextlib.nullcontext()
 
 
-def _print_links(address: str, port: int, guard: Guard) -> None:
+def _print_links(address: str, port: int, guard: RequestGuard) -> None:
     """Print the page's URLs, a QR code for a phone, and notes on who has access."""
     hosts = sockets.own_addresses() if address == sockets.ANY else [address]
     # Put first the address that a phone is most likely to reach.

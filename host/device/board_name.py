@@ -7,7 +7,7 @@ import socket
 import struct
 
 from amaranth_ws2812.shared.protocol.datagrams import PORT
-from amaranth_ws2812.shared.protocol.messages import NAME_BITS, Feature, Info, unpack_name
+from amaranth_ws2812.shared.protocol.messages import NAME_BITS, Feature, InfoReply, unpack_name
 
 DDP_PORT = 4048
 #: Flags (version 1, query), sequence, data type, device (status), offset and length.
@@ -17,7 +17,7 @@ _TRIES, _WAIT_S = 3, 0.2
 _MODELS = {"colorlight_5a_75": "colorlight_5a_75b"}
 
 
-def full_name(info: Info, port_name: str) -> str:
+def full_name(info: InfoReply, port_name: str) -> str:
     """Return the board's name. If a card's name may be truncated, query its DDP status for it."""
     name = unpack_name(info.board_name)
     if len(name) < NAME_BITS // 8 or not info.features & Feature.NETWORK:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from amaranth_ws2812.shared.lane import Lane, carrying_lengths
+from amaranth_ws2812.shared.lane import Lane, lengths_for_raw_bytes
 from amaranth_ws2812.shared.protocol.lanes import CHANNELS
 
 from ..pixels import Pixels
@@ -23,7 +23,7 @@ class ByteRemapper:
     def __init__(self, lanes: Sequence[Lane], order: str) -> None:
         self._leds = sum(lane.leds for lane in lanes)
         wires, first = [], 0
-        for lane, length in zip(lanes, carrying_lengths(lanes, order), strict=True):
+        for lane, length in zip(lanes, lengths_for_raw_bytes(lanes, order), strict=True):
             leds = first + np.arange(lane.leds)[:: -1 if lane.reverse else 1]
             indices = len(CHANNELS) * leds[:, np.newaxis] + _channel_indices(lane.order)
             lit = indices.ravel().repeat(lane.chip.channel_bytes)

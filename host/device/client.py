@@ -13,17 +13,17 @@ from typing import Any, Self, cast
 import serial
 
 from amaranth_ws2812.shared.chips import CHIPS, find_chip
-from amaranth_ws2812.shared.installation import Setup
+from amaranth_ws2812.shared.installation import BoardConfig
 from amaranth_ws2812.shared.lane import Lane, common_order
-from amaranth_ws2812.shared.light import lowest
+from amaranth_ws2812.shared.light import lowest_limit
 from amaranth_ws2812.shared.protocol.messages import Command, FrameFlag, Result
 from amaranth_ws2812.shared.support.errors import warn
 
 from ..errors import Disconnected, Error
-from .board import Board
+from .connection import BoardConnection
 from .link import BLOCK_BYTES, Link
 from .servers import SHARED_SCHEME, Endpoint, connect, endpoint_at
-from .state import State
+from .target_state import TargetState
 from .wiring import LaneRules, Wiring
 
 
@@ -111,14 +111,14 @@ class ClientRules(LaneRules):
             lanes, self._endpoint.sized, tuple(s.leds for s in lanes), common_order(lanes)
         )
 
-    def fit(self, old: Wiring, setup: Setup) -> Wiring:
+    def fit(self, old: Wiring, config: BoardConfig) -> Wiring:
         """Return the wiring for the requested lanes, restricted to the server's lanes."""
         lanes = tuple(
             lane if lane == old.lanes[pin] else self._fit_to_server_lane(pin, lane)
-            for pin, lane in enumerate(setup.lanes)
+            for pin, lane in enumerate(config.lanes)
         )
         lengths = tuple(lane.leds for lane in lanes)
-        return replace(old, lanes=lanes, sized=setup.sized or old.sized, lengths=lengths)
+        return replace(old, lanes=lanes, sized=config.sized or old.sized, lengths=lengths)
 
     def wired_leds(self, wiring: Wiring) -> int:
         """Count the LEDs that draw idle current, up to the length of each of the server's lanes."""
@@ -144,7 +144,7 @@ class ClientRules(LaneRules):
                 warn(
                     f"{server} now has {server_lane.leds} LEDs on lane {pin}; the rest are cut off"
                 )
-            limit_ma = lowest(lane.max_current, server_lane.max_current)
+            limit_ma = lowest_limit(lane.max_current, server_lane.max_current)
             return replace(self._client_lane(server_lane, lane), max_current=limit_ma)
         if lane.leds > server_lane.leds:
             raise Error(
@@ -175,11 +175,15 @@ class ClientRules(LaneRules):
         is_dimmer = lane.brightness < server_lane.brightness
         level = lane.brightness / server_lane.brightness if is_dimmer else 1.0
         return replace(
-            server_lane, leds=lane.leds, name=lane.name, placing=lane.placing, brightness=level
+            server_lane,
+            leds=lane.leds,
+            name=lane.name,
+            layout_options=lane.layout_options,
+            brightness=level,
         )
 
 
-class ClientBoard(Board):
+class ClientBoard(BoardConnection):
     """A connection to a board through the server that has it open."""
 
     RULES = ClientRules
@@ -208,15 +212,15 @@ class ClientBoard(Board):
             f"no server that you are running has {port}; start `ws2812 web` or `bridge`"
         )
 
-    def planned(self, setup: Setup, *, keep_picture: bool = False) -> State:
+    def plan(self, config: BoardConfig, *, keep_picture: bool = False) -> TargetState:
         """Return the target state for a configuration, with brightness capped at the server's."""
-        settings, endpoint = setup.settings, self.endpoint
+        settings, endpoint = config.settings, self.endpoint
         if settings.brightness > endpoint.brightness:
             warn(f"{endpoint.server} keeps to its own brightness, which is lower")
             settings = replace(settings, brightness=endpoint.brightness)
-        return super().planned(replace(setup, settings=settings), keep_picture=keep_picture)
+        return super().plan(replace(config, settings=settings), keep_picture=keep_picture)
 
-    def inherit_target(self, lost: Board) -> None:
+    def inherit_target(self, lost: BoardConnection) -> None:
         """Tell the server that this is a reconnect, and adopt the target state of `lost`."""
         self._rules.is_resuming = (
             self.link.request(cast(Command, ClientCommand.RESUME)) == Result.OK
@@ -228,11 +232,11 @@ class ClientBoard(Board):
     def converge(self, mode: FrameFlag = FrameFlag.QUEUE, *, redraw: bool = False) -> None:
         """Send any change in the covered lanes and their limits, and then converge as usual."""
         if self.covered != self._sent_covered:
-            self.link.demand(cast(Command, ClientCommand.COVER), 0, self.covered)
+            self.link.request_or_raise(cast(Command, ClientCommand.COVER), 0, self.covered)
             self._sent_covered = self.covered
-        if self.wanted.wiring is not self._actual.wiring:
+        if self.target.wiring is not self._actual.wiring:
             self._send_lane_limits()
-        has_board_limit = any(limit.lane is None for limit in self.wanted.source_limits)
+        has_board_limit = any(limit.lane is None for limit in self.target.source_limits)
         if has_board_limit and not self._has_set_limit:
             # Force the source limit to be sent. The limit that was read may be lower, but it may
             # belong to another client, and would then be lifted when that client leaves.
@@ -244,9 +248,9 @@ class ClientBoard(Board):
 
     def leave(self) -> None:
         """Withdraw this client's pixels and settings, so that the server's picture returns."""
-        self.link.demand(cast(Command, ClientCommand.LEAVE))
+        self.link.request_or_raise(cast(Command, ClientCommand.LEAVE))
 
-    def player(self) -> None:
+    def read_player(self) -> None:
         """Return None, since no stored show plays while a server has the board."""
 
     def _send_lane_limits(self) -> None:
@@ -254,7 +258,7 @@ class ClientBoard(Board):
 
         If the server does not support them, change the target to apply them to the whole board.
         """
-        limits = self._rules.lane_limits_to_send(self.wanted.wiring)
+        limits = self._rules.lane_limits_to_send(self.target.wiring)
         if limits == self._sent_limits:
             return
         body = struct.pack(f"<{len(limits)}I", *limits)
@@ -262,11 +266,11 @@ class ClientBoard(Board):
             self._sent_limits = limits
             return
         self._rules.has_lane_limits = False
-        self.wanted = state = self._with_source_limits(
-            self._target_without_source_limits(), self.wanted.source_limits
+        self.target = state = self._with_source_limits(
+            self._target_without_source_limits(), self.target.source_limits
         )
         if state.host_dimmed_limits and state.frame is not None and state.frame.size:
-            self.wanted = state.with_frame(state.frame)
+            self.target = state.with_frame(state.frame)
 
     def _warn_of_ceiling(self, ceiling_ma: float) -> None:
         """Warn that the server's current limit overrides a higher one."""

@@ -17,15 +17,15 @@ from amaranth_ws2812.shared.protocol.messages import FrameFlag
 from amaranth_ws2812.shared.support.errors import warn
 
 from ..errors import Disconnected, Error
-from ..limits import Limit, in_force
+from ..limits import Limit, effective_limits
 from ..pixels import Pixels
-from . import last_frame
-from .board import Board
+from . import board_cache
 from .client import ClientBoard
+from .connection import BoardConnection
 from .other_hosts import CardWatch, adopt_lower_limits
 from .ports import canonical_name, stable_name
 from .servers import SHARED_SCHEME
-from .state import State
+from .target_state import TargetState
 
 log = logging.getLogger("ws2812")
 
@@ -34,46 +34,48 @@ RETRY_S = 0.25
 GROUP_REPLY_TIMEOUT_S = 0.3
 
 
-def _open_board(port: str | None, baud: int | None) -> Board:
+def _open_board(port: str | None, baud: int | None) -> BoardConnection:
     """Open a board: through its server if the port is shared://, and otherwise directly."""
-    return (ClientBoard if port and port.startswith(SHARED_SCHEME) else Board).open(port, baud)
+    return (ClientBoard if port and port.startswith(SHARED_SCHEME) else BoardConnection).open(
+        port, baud
+    )
 
 
-class Member:
+class GroupMember:
     """One board's slot in a group. While the board is disconnected, a thread tries to reopen it."""
 
-    def __init__(self, board: Board, *, reconnect: bool) -> None:
+    def __init__(self, board: BoardConnection, *, reconnect: bool) -> None:
         #: The current connection or, while disconnected, the last one. It holds the target state.
         self.board = board
         self.name = stable_name(str(board.link.port.name))
         self.canonical_name = canonical_name(self.name)
-        self.present = threading.Event()
-        self.present.set()
+        self.connected = threading.Event()
+        self.connected.set()
         self.earlier_counts: Counter[str] = Counter()
         self._reconnect = reconnect
         self._lock = threading.Lock()
         self._closed = threading.Event()
         self._watch = CardWatch() if board.link.is_card else None
-        last_frame.restore_frame(board, self.canonical_name)
+        board_cache.restore_frame(board, self.canonical_name)
         # A client's limit note must not overwrite the server's note for the same board.
         prefix = SHARED_SCHEME if isinstance(board, ClientBoard) else ""
         self._note_name = prefix + self.canonical_name
-        last_frame.restore_limit_origins(board, self._note_name)
-        self._saved_limit_note = last_frame.limit_note(board)
+        board_cache.restore_limit_origins(board, self._note_name)
+        self._saved_limit_note = board_cache.limit_note(board)
 
-    def want(self, state: State) -> None:
+    def set_target(self, state: TargetState) -> None:
         """Set the target state. It is kept while the board is disconnected."""
         with self._lock:
-            self.board.wanted = state
+            self.board.target = state
 
-    def run(self, action: Callable[[Board], object]) -> bool:
+    def run(self, action: Callable[[BoardConnection], object]) -> bool:
         """Call `action` with the board if it is connected, and return whether the call completed.
 
         If the board disconnects, start reconnecting or, without `reconnect`, raise `Disconnected`.
         """
         try:
             with self._lock:  # after Ctrl-C, a worker thread may still be using the board
-                if not self.present.is_set():
+                if not self.connected.is_set():
                     return False
                 self._run_with_card_check(action)
                 self._save_limit_note()
@@ -81,7 +83,7 @@ class Member:
             if not self._reconnect:
                 raise
             log.warning("%s; waiting for it to reconnect", loss)
-            self.present.clear()
+            self.connected.clear()
             threading.Thread(target=self._reconnect_loop, daemon=True).start()
             return False
         return True
@@ -90,10 +92,10 @@ class Member:
         """Stop reconnecting, save the frame being shown to the cache, and close the board."""
         if not self._closed.is_set():
             self._closed.set()
-            last_frame.save(self.board, self.canonical_name)
+            board_cache.save(self.board, self.canonical_name)
             self.board.close()
 
-    def _run_with_card_check(self, action: Callable[[Board], object]) -> None:
+    def _run_with_card_check(self, action: Callable[[BoardConnection], object]) -> None:
         """Call `action` with the board. On a card, first check for other hosts' changes if due.
 
         If a card refuses a frame because another host changed its lanes, restore them and retry
@@ -114,9 +116,9 @@ class Member:
 
         This is not left until `close`, because the program may be killed.
         """
-        if (note := last_frame.limit_note(self.board)) != self._saved_limit_note:
+        if (note := board_cache.limit_note(self.board)) != self._saved_limit_note:
             self._saved_limit_note = note
-            last_frame.save_limit_note(note, self._note_name)
+            board_cache.save_limit_note(note, self._note_name)
 
     def _reconnect_loop(self) -> None:
         """Try to reopen the board every `RETRY_S`, until that succeeds or this member is closed."""
@@ -131,7 +133,7 @@ class Member:
             except Error as error:
                 warn_once(f"the board on {self.name} answers, but cannot be used: {error}")
 
-    def _reopen(self, lost: Board) -> None:
+    def _reopen(self, lost: BoardConnection) -> None:
         """Reopen the board, bring it to the target state of `lost`, and mark it connected."""
         with contextlib.ExitStack() as on_failure:
             board = _open_board(self.name, lost.info.baud)
@@ -140,7 +142,7 @@ class Member:
                 if self._closed.is_set():
                     return
                 if self._watch:
-                    adopt_lower_limits(lost, board.actual, lost.actual, lost.wanted)
+                    adopt_lower_limits(lost, board.actual, lost.actual, lost.target)
                 board.inherit_target(lost)
                 board.converge(redraw=True)
                 on_failure.pop_all()
@@ -148,21 +150,21 @@ class Member:
                 self.board = board
                 self._save_limit_note()
                 log.warning("the board on %s has reconnected", self.name)
-                self.present.set()
+                self.connected.set()
 
 
-class Group:
+class BoardGroup:
     """One or more boards driven as one strip. Each frame is split among them in port order."""
 
     def __init__(self, ports: Sequence[str | None], baud: int | None, *, reconnect: bool) -> None:
-        self.members: list[Member] = []
+        self.members: list[GroupMember] = []
         self._workers = ThreadPoolExecutor(len(ports))
         self._limits: frozenset[Limit] = frozenset()
         self._limits_by_board: list[frozenset[Limit]] = [frozenset()] * len(ports)
         with contextlib.ExitStack() as on_failure:
             on_failure.callback(self.close)
             for port in ports:
-                self.members.append(Member(_open_board(port, baud), reconnect=reconnect))
+                self.members.append(GroupMember(_open_board(port, baud), reconnect=reconnect))
             # A serial port cannot be opened twice, but a card or a server can, so check for that.
             for one, other in itertools.combinations(self.members, 2):
                 is_card, is_served = one.board.link.is_card, isinstance(one.board, ClientBoard)
@@ -174,17 +176,17 @@ class Group:
         if len(ports) > 1:
             for board in self.boards:
                 if not isinstance(board, ClientBoard):  # a server may be slow to reply
-                    board.link.patience = GROUP_REPLY_TIMEOUT_S
+                    board.link.reply_timeout_s = GROUP_REPLY_TIMEOUT_S
 
     @property
-    def boards(self) -> list[Board]:
+    def boards(self) -> list[BoardConnection]:
         """The connection to each board, including those that are disconnected."""
         return [member.board for member in self.members]
 
     @property
-    def absent(self) -> list[str]:
+    def disconnected_ports(self) -> list[str]:
         """The port names of the boards that are disconnected."""
-        return [member.name for member in self.members if not member.present.is_set()]
+        return [member.name for member in self.members if not member.connected.is_set()]
 
     @property
     def counts(self) -> Counter[str]:
@@ -192,42 +194,44 @@ class Group:
         each = (member.earlier_counts + member.board.link.counts for member in self.members)
         return sum(each, Counter())
 
-    def each(self, action: Callable[[Board], object]) -> list[bool]:
+    def for_each(self, action: Callable[[BoardConnection], object]) -> list[bool]:
         """Call `action` on all connected boards in parallel, and return which calls completed."""
         # A thread pool accepts no work after the main thread has ended, as in an `atexit` handler.
         if len(self.members) == 1 or not threading.main_thread().is_alive():
             return [member.run(action) for member in self.members]
         return list(self._workers.map(lambda member: member.run(action), self.members))
 
-    def apply_targets(self, states: Sequence[State], *, redraw: bool = False) -> None:
+    def apply_targets(self, states: Sequence[TargetState], *, redraw: bool = False) -> None:
         """Set each board's target state, and bring the connected boards to it."""
         for member, state in zip(self.members, states, strict=True):
-            member.want(state)
-        self.each(lambda board: board.converge(redraw=redraw))
+            member.set_target(state)
+        self.for_each(lambda board: board.converge(redraw=redraw))
 
-    def on_show(self) -> Pixels:
+    def shown_pixels(self) -> Pixels:
         """Return the RGBW pixels that all the boards are showing.
 
         If a board's frame is unknown, its pixels are black, with a warning.
         """
-        self.each(Board.forget_lost_frame)
-        if any(board.wanted.frame is None for board in self.boards):
+        self.for_each(BoardConnection.forget_lost_frame)
+        if any(board.target.frame is None for board in self.boards):
             warn("this computer does not know what the other lanes show, so they go dark")
-        return np.concatenate([board.wanted.pixels() for board in self.boards])
+        return np.concatenate([board.target.pixels() for board in self.boards])
 
     def set_source_limits(self, limits: frozenset[Limit]) -> None:
         """Set the source limits for future frames. The current frame is not affected."""
         if limits != self._limits:
             pins = [len(board.lanes) for board in self.boards]
-            self._limits_by_board = [effective.limits for effective in in_force(limits, pins)]
+            self._limits_by_board = [
+                effective.limits for effective in effective_limits(limits, pins)
+            ]
             self._limits = limits
 
     def retain_source_limits(self) -> None:
         """Make the limits in effect the boards' own, once the sources that set them have ended."""
         self.set_source_limits(none := frozenset[Limit]())
         for member in self.members:
-            state = member.board.wanted
-            member.want(
+            state = member.board.target
+            member.set_target(
                 replace(
                     state,
                     source_limits=none,
@@ -251,24 +255,24 @@ class Group:
         pairs = zip(self.boards, self._limits_by_board, strict=True)
         # The old frame must never be shown under the new frame's higher limit. So wait for any
         # pending redraw first, and afterwards make sure that the new frame was not lost.
-        drops_a_limit = any(board.wanted.source_limits - limits for board, limits in pairs)
+        drops_a_limit = any(board.target.source_limits - limits for board, limits in pairs)
         if drops_a_limit:
-            self.each(Board.drain)
+            self.for_each(BoardConnection.drain)
         for member, share, source_limits in zip(
             self.members, shares, self._limits_by_board, strict=True
         ):
-            member.want(member.board.plan_frame(share, source_limits))
+            member.set_target(member.board.plan_frame(share, source_limits))
         if len(self.members) == 1:
             mode = FrameFlag.QUEUE if wait else FrameFlag(0)
-            accepted = self.each(lambda board: board.converge(mode))
+            accepted = self.for_each(lambda board: board.converge(mode))
         else:
-            loaded = self.each(lambda board: board.converge(FrameFlag.HOLD))
+            loaded = self.for_each(lambda board: board.converge(FrameFlag.HOLD))
             accepted = [
                 has_frame and member.run(lambda board: board.frames.show_held())
                 for member, has_frame in zip(self.members, loaded, strict=True)
             ]
         if drops_a_limit:
-            self.each(Board.drain)
+            self.for_each(BoardConnection.drain)
         if not any(accepted):
             time.sleep(RETRY_S / 5)  # keep the caller's loop from spinning
         return any(accepted)

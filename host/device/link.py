@@ -16,15 +16,15 @@ from amaranth_ws2812.shared.protocol.messages import (
     GREETING,
     VERSION,
     Command,
-    Info,
-    Kind,
+    InfoReply,
+    ReplyKind,
     Result,
-    Status,
+    StatusReply,
 )
 from amaranth_ws2812.shared.support.errors import warn
 
 from ..errors import Disconnected, Error
-from .ports import PORT_ERRORS, candidates, open_port, set_baud
+from .ports import PORT_ERRORS, candidate_ports, open_port, set_baud
 from .udp import is_card
 
 #: The baud rates to try when looking for a board, most likely first.
@@ -60,7 +60,7 @@ class Link:
     def __init__(self, port: serial.Serial, baud: int | None = None) -> None:
         self.port = port
         self.is_card = is_card(str(port.name))
-        self.status = Status()
+        self.status = StatusReply()
         #: How much the board's counters have risen since `start_counting`.
         self.counts: Counter[str] = Counter()
         #: The latest body of each kind of reply.
@@ -70,7 +70,7 @@ class Link:
         self.results: dict[int, int] = {}
         self.virtual = False
         #: The seconds without a reply after which a physical board counts as disconnected.
-        self.patience = 2.0
+        self.reply_timeout_s = 2.0
         self._parser = ReplyParser()
         # The tag of the frame being shown identifies its sender. So start at a random tag, and
         # skip 0, which stored shows and foreign protocols use.
@@ -88,7 +88,7 @@ class Link:
         With None, search the USB serial ports. If none answers, raise the first port's error.
         """
         failures = []
-        for device in candidates(name):
+        for device in candidate_ports(name):
             try:
                 with contextlib.ExitStack() as on_failure:
                     link = cls(on_failure.enter_context(open_port(device)), baud)
@@ -101,7 +101,7 @@ class Link:
     @property
     def corrupted_replies(self) -> int:
         """The number of corrupted replies received since `start_counting`."""
-        return self._parser.damaged
+        return self._parser.corrupted
 
     @property
     def frames_outstanding(self) -> int:
@@ -131,13 +131,13 @@ class Link:
         advice = "check the network" if self.is_card else "try a lower baud rate"
         raise Disconnected(f"every packet on {self.port.name} is lost or corrupted; {advice}")
 
-    def demand(self, command: Command, argument: int = 0, body: bytes = b"") -> None:
+    def request_or_raise(self, command: Command, argument: int = 0, body: bytes = b"") -> None:
         """Send a request as `request` does, and raise `Error` unless the result is OK."""
         if (result := self.request(command, argument, body)) != Result.OK:
             reason = result.name.lower().replace("_", " ")
             raise Error(f"the board refused {command.name}: {reason}")
 
-    def read(self, kind: Kind) -> bytes:
+    def read(self, kind: ReplyKind) -> bytes:
         """Request one kind of reply from the board, and return its body."""
         self.replies.pop(kind, None)
         while kind not in self.replies:
@@ -160,16 +160,16 @@ class Link:
             # without a C++ compiler.
             if self.virtual:
                 retry_s = 1 + 100 * transfer_seconds
-                timeout_s = 5 * self.patience + 20_000 * transfer_seconds
+                timeout_s = 5 * self.reply_timeout_s + 20_000 * transfer_seconds
             else:
                 retry_s = 3 * REPLY_DELAY_S + transfer_seconds
-                timeout_s = self.patience + 2 * transfer_seconds
+                timeout_s = self.reply_timeout_s + 2 * transfer_seconds
             if self.in_flight and now - max(self._last_reply_at, began) > timeout_s:
                 raise Disconnected(f"the board on {self.port.name} has stopped answering")
             errors_before, errors = errors, self.counts["damaged"] + self.corrupted_replies
             overdue = now - max(self._last_reply_at, self.sent_at) > retry_s
             if (errors != errors_before or overdue) and not done() and len(self.in_flight) < 200:
-                self.send(Command.READ, Kind.STATUS)
+                self.send(Command.READ, ReplyKind.STATUS)
 
     def poll(self, *, block: bool = False) -> bytes:
         """Process the replies that have arrived, and return the raw bytes that were read.
@@ -186,8 +186,8 @@ class Link:
                 )
             self._last_reply_at = time.perf_counter()
             self.replies[kind] = body
-            if kind == Kind.STATUS:
-                self._apply_status(Status.unpack(body))
+            if kind == ReplyKind.STATUS:
+                self._apply_status(StatusReply.unpack(body))
         return data
 
     def _read_available(self, block: bool) -> bytes:
@@ -203,7 +203,7 @@ class Link:
             data += self.port.read(BLOCK_BYTES)
         return data
 
-    def _apply_status(self, status: Status) -> None:
+    def _apply_status(self, status: StatusReply) -> None:
         """Store a status reply, update the counters, and retire the requests that it acknowledges.
 
         Raises `Disconnected` if the board has restarted.
@@ -225,7 +225,7 @@ class Link:
             (sum(sent.size for sent in self.in_flight) + LONGEST_REPLY_BYTES) * 10 / self.info.baud
         )
 
-    def _find_baud_and_read_info(self, baud: int | None) -> Info:
+    def _find_baud_and_read_info(self, baud: int | None) -> InfoReply:
         """Try baud rates, starting with `baud`, until the board answers. Return its INFO reply."""
         with self._translate_port_errors():
             self.port.reset_input_buffer()
@@ -241,7 +241,7 @@ class Link:
                     "if its baud rate is unusual, give --baud"
                 )
                 raise Disconnected(f"no LED controller answers on {self.port.name}. {advice}")
-        info = Info.unpack(self.replies[Kind.INFO])
+        info = InfoReply.unpack(self.replies[ReplyKind.INFO])
         if self.is_card and baud not in (None, info.baud):
             warn(f"--baud has no effect on {self.port.name}")
         if rate != info.baud:  # a pseudo-terminal answers at any rate
@@ -254,17 +254,17 @@ class Link:
         Call it after reading LANES. That read sets the board's `introduced` flag, which only a
         restart clears. Errors caused by the search for the baud rate are not counted.
         """
-        self._counting, self._parser.damaged = True, 0
+        self._counting, self._parser.corrupted = True, 0
 
     def _answers_at(self, rate: int) -> bool:
         """Request INFO and return whether it arrives. The port must already be set to `rate`."""
         with self._translate_port_errors():
-            self.port.write(encode_request(Command.READ, 0, Kind.INFO))
+            self.port.write(encode_request(Command.READ, 0, ReplyKind.INFO))
         deadline = (
             time.perf_counter() + 3 * REPLY_DELAY_S + request_seconds(LONGEST_REPLY_BYTES, rate)
         )
         received = b""
-        while Kind.INFO not in self.replies and time.perf_counter() < deadline:
+        while ReplyKind.INFO not in self.replies and time.perf_counter() < deadline:
             data = self.poll(block=True)
             received += data
             # A slow virtual board takes seconds to send the reply, so wait while it is arriving.
@@ -272,7 +272,7 @@ class Link:
                 deadline = time.perf_counter() + SEARCH_S
             if len(received) > 10 * LONGEST_REPLY_BYTES:
                 break
-        return Kind.INFO in self.replies
+        return ReplyKind.INFO in self.replies
 
     @contextlib.contextmanager
     def _translate_port_errors(self) -> Iterator[None]:

@@ -9,12 +9,12 @@ import math
 import time
 from dataclasses import replace
 
-from amaranth_ws2812.shared.light import lowest
+from amaranth_ws2812.shared.light import lowest_limit
 from amaranth_ws2812.shared.support.errors import warn
 
-from ..limits import Limit, in_force, limits_of, with_limits
-from .board import Board
-from .state import State
+from ..limits import Limit, effective_limits, limits_of, with_limits
+from .connection import BoardConnection
+from .target_state import TargetState
 
 log = logging.getLogger("ws2812")
 
@@ -35,21 +35,21 @@ class CardWatch:
     def __init__(self) -> None:
         self._checked_at = time.perf_counter()
 
-    def is_due(self, board: Board) -> bool:
+    def is_due(self, board: BoardConnection) -> bool:
         """Return whether to check the card now.
 
         A check is due periodically, after a refused frame, and before sending lanes or a limit,
         which could overwrite another host's lower limit.
         """
-        wanted, actual = board.wanted, board.actual
+        target, actual = board.target, board.actual
         return (
             time.perf_counter() - self._checked_at > CHECK_INTERVAL_S
             or board.frames.was_refused
-            or wanted.wiring is not actual.wiring
-            or wanted.settings.limit_steps != actual.settings.limit_steps
+            or target.wiring is not actual.wiring
+            or target.settings.limit_steps != actual.settings.limit_steps
         )
 
-    def check(self, board: Board) -> bool:
+    def check(self, board: BoardConnection) -> bool:
         """Read the card, and restore its target state. Return whether it had been changed."""
         known, name = board.actual, board.link.port.name
         was_refused = board.frames.was_refused
@@ -75,7 +75,7 @@ class CardWatch:
         return True
 
 
-def warn_if_undone(board: Board) -> None:
+def warn_if_undone(board: BoardConnection) -> None:
     """Watch a card briefly. If another host undoes this program's changes, warn and accept that.
 
     Streaming commands and servers set a timeout while they run, so a card without a timeout is not
@@ -92,18 +92,20 @@ def warn_if_undone(board: Board) -> None:
                 f"another program is using the card on {board.link.port.name}, and has restored "
                 "its own lanes and limits; stop it first"
             )
-            board.wanted = replace(found, explicit_limit_steps=found.settings.limit_steps)
+            board.target = replace(found, explicit_limit_steps=found.settings.limit_steps)
             board.set_known_frame(None)
             return
 
 
-def adopt_lower_limits(board: Board, found: State, *known_states: State) -> None:
+def adopt_lower_limits(
+    board: BoardConnection, found: TargetState, *known_states: TargetState
+) -> None:
     """Lower the board's target limits to any lower ones in `found`, the state read from the card.
 
     A limit that also appears in one of `known_states` is ignored: this program set it, perhaps as a
     source limit. Sends nothing.
     """
-    config, lowered = board.setup, set()
+    config, lowered = board.config, set()
     scopes = [(None, config.lanes), *((pin, [lane]) for pin, lane in enumerate(config.lanes))]
     rows = zip(scopes, *(_limits_in(board, each) for each in (found, *known_states)), strict=False)
     for (pin, lanes), found_ma, *known_ma in rows:
@@ -112,15 +114,19 @@ def adopt_lower_limits(board: Board, found: State, *known_states: State) -> None
             # of this program's lanes, which is the lowest valid limit.
             idle_ma = sum(lane.idle_ma for lane in lanes) if config.sized else 0
             lowered.add(Limit(max(found_ma, idle_ma + ROUNDING_MA), pin))
-    if (setup := with_limits(config, limits_of(config) | lowered)) != config:
+    if (lowered_config := with_limits(config, limits_of(config) | lowered)) != config:
         log.warning("another program lowered a limit of the card on %s", board.link.port.name)
-        steps = setup.settings.limit_steps if setup.settings != config.settings else 0
-        explicit_limit_steps = int(lowest(board.wanted.explicit_limit_steps, steps))
-        board.wanted = replace(board.planned(setup), explicit_limit_steps=explicit_limit_steps)
+        steps = (
+            lowered_config.settings.limit_steps if lowered_config.settings != config.settings else 0
+        )
+        explicit_limit_steps = int(lowest_limit(board.target.explicit_limit_steps, steps))
+        board.target = replace(
+            board.plan(lowered_config), explicit_limit_steps=explicit_limit_steps
+        )
 
 
-def _limits_in(board: Board, state: State) -> list[float]:
+def _limits_in(board: BoardConnection, state: TargetState) -> list[float]:
     """Return a state's effective limits in mA: the board's, then each lane's. 0 means none."""
-    setup = board.config_of(replace(state, source_limits=frozenset()))
-    (effective,) = in_force(limits_of(setup), [len(setup.lanes)])
+    config = board.config_of(replace(state, source_limits=frozenset()))
+    (effective,) = effective_limits(limits_of(config), [len(config.lanes)])
     return [limit.milliamps for limit in (effective.board, *effective.lanes)]

@@ -38,7 +38,7 @@ TCGETS2, TCSETS2, BOTHER = 0x802C542A, 0x402C542B, 0o10000
 serial.protocol_handler_packages.append("amaranth_ws2812.sim.virtual")
 
 
-def candidates(name: str | None) -> list[str]:
+def candidate_ports(name: str | None) -> list[str]:
     """Return the devices or URLs to try for the port `name`, most likely first.
 
     "usb:SERIAL" matches by USB serial number, and None matches the USB bridges that boards use. Any
@@ -102,7 +102,7 @@ def canonical_name(port: str) -> str:
         if port.lower().startswith(NETWORK_SCHEMES):
             url = urlsplit(port)
             return f"{url.scheme}://{_resolve_host(url.hostname or '')}:{url.port}"
-        if len(devices := candidates(port)) == 1:
+        if len(devices := candidate_ports(port)) == 1:
             port = stable_name(devices[0])
     if port.lower().startswith(USB_PREFIX):
         return USB_PREFIX + port[len(USB_PREFIX) :].upper()

@@ -14,12 +14,12 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from amaranth_ws2812.shared.options.reading import read
-from amaranth_ws2812.shared.options.table import EXTENT, LAYOUT, OPTIONS, Options
+from amaranth_ws2812.shared.options.reading import read_options
+from amaranth_ws2812.shared.options.table import LAYOUT, LAYOUT_SIZE, OPTIONS, Options
 from amaranth_ws2812.shared.support.packages import DISTRIBUTION
 
 from ..errors import Disconnected, Error
-from .ports import candidates, canonical_name
+from .ports import candidate_ports, canonical_name
 from .udp import is_card
 
 FORMAT = 1
@@ -46,7 +46,7 @@ class Endpoint:
     brightness: int
     #: For each lane, `Lane.as_table` merged with its `host_settings`.
     lanes: list[dict[str, Any]]
-    #: The server's layout options and lane names, from `drawing_of`.
+    #: The server's layout options and lane names, from `drawing_options`.
     drawing: dict[str, Any]
 
 
@@ -93,7 +93,7 @@ def connect(name: str) -> socket.socket:
         return connection
 
 
-def servers() -> list[list[Endpoint]]:
+def running_servers() -> list[list[Endpoint]]:
     """Return the endpoints of each running server.
 
     A server that was killed leaves its discovery file behind. It is skipped, since its socket
@@ -121,12 +121,14 @@ def endpoint_at(port: str) -> Endpoint | None:
         return None
     port = port.removeprefix(SHARED_SCHEME)
     # Host names are slow to look up, so only ports that may be the same are compared.
-    alike = [e for endpoints in servers() for e in endpoints if is_card(e.port) == is_card(port)]
+    alike = [
+        e for endpoints in running_servers() for e in endpoints if is_card(e.port) == is_card(port)
+    ]
     same = (e for e in alike if e.port == port or canonical_name(e.port) == canonical_name(port))
     return next(same, None)
 
 
-def routed(options: Options) -> Options:
+def route_through_servers(options: Options) -> Options:
     """Return `options` with each port that a server has open replaced by its shared:// port.
 
     If no port is given and one server is running, all of that server's boards are used. If the
@@ -134,11 +136,11 @@ def routed(options: Options) -> Options:
     that needs exclusive access gets `Disconnected` instead of being routed.
     """
     endpoints = [endpoint_at(port) for port in options.port or ()]
-    if options.alone:
+    if options.needs_exclusive_access:
         if taken := next(filter(None, endpoints or _endpoints_unless_a_board_is_free()), None):
             raise Disconnected(f"{taken.port} is in use by {taken.server}; stop that first")
         return options
-    if not options.port and len(running := servers()) > 1:
+    if not options.port and len(running := running_servers()) > 1:
         choices = " or ".join(SHARED_SCHEME + each[0].port for each in running)
         raise Error(f"{len(running)} servers have boards; give --port {choices}")
     if not options.port and running:
@@ -152,18 +154,22 @@ def routed(options: Options) -> Options:
     )
     from_file = options.from_file if options.port else options.from_file | {"port"}
     options = replace(options, port=tuple(ports), from_file=from_file)
-    if not endpoints[0] or endpoints not in servers() or options.given("lane", *EXTENT):
+    if (
+        not endpoints[0]
+        or endpoints not in running_servers()
+        or options.given("lane", *LAYOUT_SIZE)
+    ):
         return options
-    server_options = read(**endpoints[0].drawing)
+    server_options = read_options(**endpoints[0].drawing)
     if options.leds not in (None, server_options.leds):
         return options
     server_options = server_options.omitting(*options.given(*OPTIONS))
     return options | replace(
-        server_options, from_file=frozenset(server_options.given(*OPTIONS)), doubts={}
+        server_options, from_file=frozenset(server_options.given(*OPTIONS)), ambiguities={}
     )
 
 
-def drawing_of(options: Options) -> dict[str, Any]:
+def drawing_options(options: Options) -> dict[str, Any]:
     """Return the layout and lane options that a server passes to its clients, as a dict."""
     drawing = options.given(LAYOUT, "leds", "name", "extract_white")
     if options.map:
@@ -171,14 +177,14 @@ def drawing_of(options: Options) -> dict[str, Any]:
     if options.lane:
         # An xLights upload may have left out the last lanes, whose tables then have no length.
         tables = options.lane[: len(options.leds or options.lane)]
-        drawing["lane"] = [drawing_of(table) for table in tables]
+        drawing["lane"] = [drawing_options(table) for table in tables]
     return drawing
 
 
 def _endpoints_unless_a_board_is_free() -> list[Endpoint]:
     """Return all servers' endpoints, or an empty list if some USB board is not used by a server."""
-    endpoints = [endpoint for endpoints in servers() for endpoint in endpoints]
+    endpoints = [endpoint for endpoints in running_servers() for endpoint in endpoints]
     with contextlib.suppress(Disconnected):
-        if endpoints and not all(map(endpoint_at, candidates(None))):
+        if endpoints and not all(map(endpoint_at, candidate_ports(None))):
             return []
     return endpoints

@@ -15,9 +15,15 @@ import serial
 from cobs import cobs
 
 from amaranth_ws2812.shared.protocol.crc import CRC_BYTES, with_crc
-from amaranth_ws2812.shared.protocol.datagrams import PORT, datagrams_of
+from amaranth_ws2812.shared.protocol.datagrams import PORT, encode_datagrams
 from amaranth_ws2812.shared.protocol.framing import MAX_LINE
-from amaranth_ws2812.shared.protocol.messages import HEADER_BYTES, VERSION, Command, Info, Kind
+from amaranth_ws2812.shared.protocol.messages import (
+    HEADER_BYTES,
+    VERSION,
+    Command,
+    InfoReply,
+    ReplyKind,
+)
 
 from ..errors import Disconnected
 
@@ -98,7 +104,7 @@ class UdpPort(serial.SerialBase):
             message = cobs.decode(packet)[:-CRC_BYTES]
             (command, tag, argument), body = message[:HEADER_BYTES], message[HEADER_BYTES:]
             with contextlib.suppress(OSError):
-                for datagram in datagrams_of(
+                for datagram in encode_datagrams(
                     command, tag, argument, body, next(self._serial_numbers)
                 ):
                     self._socket.send(datagram)
@@ -127,13 +133,13 @@ class UdpPort(serial.SerialBase):
         """Do nothing, since UDP has no baud rate or line settings."""
 
 
-def find_cards() -> dict[str, Info]:
+def find_cards() -> dict[str, InfoReply]:
     """Broadcast an INFO request from each local address, and return the cards' replies by URL."""
-    (request,) = datagrams_of(Command.READ, 0, Kind.INFO, b"", 0)
+    (request,) = encode_datagrams(Command.READ, 0, ReplyKind.INFO, b"", 0)
     local_addresses = [
         ip.ip for adapter in ifaddr.get_adapters() for ip in adapter.ips if ip.is_IPv4
     ]
-    found: dict[tuple[str, int], Info] = {}
+    found: dict[tuple[str, int], InfoReply] = {}
     with contextlib.ExitStack() as stack:
         selector = stack.enter_context(selectors.DefaultSelector())
         sockets = [
@@ -154,7 +160,7 @@ def find_cards() -> dict[str, Info]:
                 for key, _ in selector.select(left):
                     with contextlib.suppress(OSError):
                         reply, card = key.data.recvfrom(MAX_LINE)
-                        if reply.startswith(bytes((Kind.INFO, VERSION))):
-                            found[card] = Info.unpack(reply[2:])
+                        if reply.startswith(bytes((ReplyKind.INFO, VERSION))):
+                            found[card] = InfoReply.unpack(reply[2:])
     in_order = sorted(found, key=lambda card: socket.inet_aton(card[0]))
     return {url_of(*card): found[card] for card in in_order}

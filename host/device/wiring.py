@@ -5,15 +5,21 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from amaranth_ws2812.shared.chips import CHIPS, find_chip
-from amaranth_ws2812.shared.installation import Setup
-from amaranth_ws2812.shared.lane import ORDERS, Lane, are_plain, carrying_lengths, common_order
-from amaranth_ws2812.shared.options.capacity import what_holds
+from amaranth_ws2812.shared.installation import BoardConfig
+from amaranth_ws2812.shared.lane import (
+    ORDERS_BY_CODE,
+    Lane,
+    common_order,
+    have_uniform_wiring,
+    lengths_for_raw_bytes,
+)
+from amaranth_ws2812.shared.options.capacity import capacity_advice
 from amaranth_ws2812.shared.protocol.lanes import FULL_WEIGHT, ORDER_CODES
 from amaranth_ws2812.shared.protocol.messages import (
     Command,
     Feature,
-    Kind,
     LanesReply,
+    ReplyKind,
     StripFields,
     StripsReply,
     unpack_name,
@@ -75,9 +81,11 @@ class LaneRules:
         )
         #: Each lane's fields at power-on. Empty for a board without a strip table.
         self.built_strips = (
-            self._unpack_strips(link.read(Kind.BUILT_STRIPS)) if self._has_strip_table else ()
+            self._unpack_strips(link.read(ReplyKind.BUILT_STRIPS)) if self._has_strip_table else ()
         )
-        self._ceilings = [Lane.of(built, self._chip).max_current for built in self.built_strips]
+        self._ceilings = [
+            Lane.from_strip_fields(built, self._chip).max_current for built in self.built_strips
+        ]
 
     @property
     def board_name(self) -> str:
@@ -91,10 +99,10 @@ class LaneRules:
     def read(self) -> Wiring:
         """Read the board's current lanes. This also sets the link's `virtual` flag."""
         link = self._link
-        body = link.read(Kind.LANES)
+        body = link.read(ReplyKind.LANES)
         reply = LanesReply.unpack(body[:2])
         link.virtual, sized = bool(reply.virtual), bool(reply.sized)
-        order = ORDERS.get(reply.order)
+        order = ORDERS_BY_CODE.get(reply.order)
         if order is None or not 0 < 2 * self._info.lanes <= len(body) - 2 or not self._info.die_ua:
             raise Error(f"the board on {link.port.name} sent an invalid description of its lanes")
         lengths = struct.unpack_from(f"<{self._info.lanes}H", body, 2)
@@ -104,7 +112,7 @@ class LaneRules:
             lanes = tuple(Lane(leds=leds, chip=self._chip, order=order) for leds in lengths)
             return Wiring(lanes, sized, lengths, order)
 
-        body = link.read(Kind.STRIPS)
+        body = link.read(ReplyKind.STRIPS)
         fields = self._unpack_strips(body[2:])
         if StripsReply.unpack(body[:2]).uniform:
             common = {"order": reply.order, "white": len(order) == 4}
@@ -118,7 +126,9 @@ class LaneRules:
         Unlike `read`, this does not set the board's `introduced` flag, which would hide a restart.
         """
         found = (
-            self._unpack_strips(self._link.read(Kind.STRIPS)[2:]) if self._has_strip_table else ()
+            self._unpack_strips(self._link.read(ReplyKind.STRIPS)[2:])
+            if self._has_strip_table
+            else ()
         )
         pairs = zip(found, known.fields, strict=True)
         return any((new.leds, new.allowance) != (old.leds, old.allowance) for new, old in pairs)
@@ -127,12 +137,12 @@ class LaneRules:
         """Count the LEDs that draw current while they are dark."""
         return sum(lane.wired_leds for lane in wiring.lanes)
 
-    def fit(self, old: Wiring, setup: Setup) -> Wiring:
+    def fit(self, old: Wiring, config: BoardConfig) -> Wiring:
         """Return the wiring for the requested lanes, with their limits lowered to the ceilings.
 
         Raises `Error` if the bitstream cannot drive those lanes.
         """
-        lanes, sized = setup.lanes, setup.sized or old.sized
+        lanes, sized = config.lanes, config.sized or old.sized
         if not sized:
             lanes = (replace(lanes[0], leds=self.capacity(lanes[0].order)), *lanes[1:])
         else:  # give unused lanes their built-in null pixels, as the next program will read them
@@ -154,7 +164,7 @@ class LaneRules:
                 "this bitstream has no limit for each lane; build it again, for a board with a "
                 "UP5K or 8K FPGA"
             )
-        if are_plain(lanes):
+        if have_uniform_wiring(lanes):
             self._check_capacity(lanes, lengths, order)
             return Wiring(lanes, sized, lengths, order)
         warn(
@@ -162,7 +172,7 @@ class LaneRules:
             "give the lanes each time. Other senders, and white balance, know one order only"
         )
         # Leave the board's colour order unchanged, since the next program uses it as its default.
-        lengths = carrying_lengths(lanes, old.order)
+        lengths = lengths_for_raw_bytes(lanes, old.order)
         self._check_capacity(lanes, lengths, old.order)
         return Wiring(lanes, sized, lengths, old.order, remapper=ByteRemapper(lanes, old.order))
 
@@ -173,7 +183,7 @@ class LaneRules:
         fields = list(old.fields)
         for pin, built in enumerate(self.built_strips):
             if lanes[pin] != old.lanes[pin]:
-                allowance = lanes[pin].fields(self._chip.die_ma).allowance
+                allowance = lanes[pin].to_strip_fields(self._chip.die_ma).allowance
                 fields[pin] = replace(fields[pin], allowance=min(allowance, built.allowance))
         return replace(old, lanes=lanes, fields=tuple(fields))
 
@@ -182,7 +192,7 @@ class LaneRules:
         if sum(lengths) > self.capacity(order):
             raise Error(
                 f"{sum(lengths)} LEDs are too many: this bitstream holds {self.capacity(order)}. "
-                f"Use fewer, or {what_holds(lanes, self.board_name)}"
+                f"Use fewer, or {capacity_advice(lanes, self.board_name)}"
             )
 
     def _unpack_strips(self, body: bytes) -> tuple[StripFields, ...]:
@@ -196,7 +206,7 @@ class LaneRules:
         An empty lane gets its built-in null pixels, and a lane at its ceiling gets the full
         built-in limit, so that both still apply if the lane is made longer.
         """
-        lane, built = Lane.of(fields, self._chip), self.built_strips[pin]
+        lane, built = Lane.from_strip_fields(fields, self._chip), self.built_strips[pin]
         lane = lane if lane.leds or lane.null else replace(lane, null=built.null)
         if fields.allowance == built.allowance and fields.chip == built.chip:
             return replace(lane, max_current=max(lane.max_current, self._ceilings[pin]))
@@ -216,7 +226,7 @@ class LaneRules:
 
         Raises `Error` if the bitstream cannot drive the lane's chip.
         """
-        fields, built = lane.fields(self._chip.die_ma), self.built_strips[pin]
+        fields, built = lane.to_strip_fields(self._chip.die_ma), self.built_strips[pin]
         has_ceiling = self._info.ceiling_steps or any(self._ceilings)
         may_be_wide = built.wide if has_ceiling else self._info.features & Feature.WIDE_CHIPS
         if not lane.leds:  # an empty lane draws no current, whatever its chip
@@ -238,7 +248,7 @@ class LaneRules:
         times += (info.period_ns - info.t1h_ns, info.period_ns, info.reset_us * 1000)
         known = {lane.chip.name for lane in earlier}
         for chip in {lane.chip.name: lane.chip for lane in lanes if lane.leds}.values():
-            fits = (window.holds(ns, 1) for window, ns in zip(chip.windows, times, strict=True))
+            fits = (window.contains(ns, 1) for window, ns in zip(chip.windows, times, strict=True))
             if chip.name not in known and not all(fits):
                 warn(
                     f"this bitstream's timing is outside the sheet of a {chip.name}; "

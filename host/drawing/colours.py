@@ -30,7 +30,7 @@ def parse_colour(colour: Colour) -> tuple[int, ...]:
 
     The colour may be a CSS colour, "#rrggbb[ww]", 0xRRGGBB, "r,g,b" or a sequence of numbers.
     """
-    return ColourReader().one(colour)
+    return ColourReader().read_colour(colour)
 
 
 class ColourReader:
@@ -50,7 +50,7 @@ class ColourReader:
         self._types_with_fractions: set[type] = set()
         self._warn = functools.cache(warn)
 
-    def one(self, colour: Colour) -> tuple[int, ...]:
+    def read_colour(self, colour: Colour) -> tuple[int, ...]:
         """Return one colour's red, green, blue and white, each from 0 to 255."""
         if isinstance(colour, str):
             parts = self._from_text(colour.strip().lower())
@@ -62,7 +62,7 @@ class ColourReader:
             raise Error(f"the colour {colour!r} needs three or four numbers from 0 to 255")
         return (*parts, 0)[:4]
 
-    def many(self, values: ArrayLike) -> Pixels:
+    def read_array(self, values: ArrayLike) -> Pixels:
         """Convert an array of integers or floats to 8-bit codes, keeping its shape."""
         array = np.asarray(values)
         if array.dtype.kind == "f" and self._full_scale != 1:
@@ -127,7 +127,7 @@ class ColourReader:
         if len(listed) > 1 and all(re.fullmatch(r"\d{1,9}", part, re.ASCII) for part in listed):
             return tuple(map(int, listed))
         if len(listed) > 1 and all(re.fullmatch(r"\d{0,9}\.?\d{1,9}", part) for part in listed):
-            return ColourReader().one([float(part) for part in listed])
+            return ColourReader().read_colour([float(part) for part in listed])
         return _from_css(text)
 
 

@@ -56,7 +56,7 @@ def is_right_to_left(message: str) -> bool:
 
 
 @functools.lru_cache(maxsize=32)
-def lettering(message: str, rows: int, font: str | None = None, max_rows: int = 0) -> np.ndarray:
+def render_text(message: str, rows: int, font: str | None = None, max_rows: int = 0) -> np.ndarray:
     """Render `message` as a 2-D array of levels from 0 to 1, as large as fits in `rows`.
 
     `font` is a file or an installed font's name; None is the built-in pixel font. If the font has

@@ -56,21 +56,23 @@ class LedList(ABC):
     def __setitem__(self, index: LedIndex, colours: Any) -> None:
         """Set the selected LEDs to one colour, or a slice to a list with a colour for each LED."""
         if isinstance(colours, np.ndarray):
-            codes = np.atleast_2d(self._colours.many(colours))
+            codes = np.atleast_2d(self._colours.read_array(colours))
         else:
             listed = (
                 colours if not _is_single_led(index) and _is_colour_list(colours) else [colours]
             )
-            codes = np.array([self._colours.one(each) for each in listed], np.uint8).reshape(-1, 4)
+            codes = np.array(
+                [self._colours.read_colour(each) for each in listed], np.uint8
+            ).reshape(-1, 4)
         leds = self._leds_at(index)
         count = len(np.atleast_2d(self.pixels[leds]))
         if len(codes) not in (1, count):
             raise Error(f"{len(codes)} colours do not go into {count} LEDs")
-        self.pixels[leds] = self.surface.widened(codes)
+        self.pixels[leds] = self.surface.match_channels(codes)
 
     def fill(self, colour: Colour) -> None:
         """Set every LED in the layout to `colour`, and any other LEDs to black."""
-        self[:] = np.array(self._colours.one(colour), np.uint8)
+        self[:] = np.array(self._colours.read_colour(colour), np.uint8)
         self.pixels[: len(self.layout)][~self.layout.mapped] = 0
         self.pixels[len(self.layout) :] = 0
 
@@ -87,14 +89,14 @@ class LedList(ABC):
         """
         count = len(self)
         if frame is not None:
-            codes = frame if isinstance(frame, Image.Image) else self._colours.many(frame)
-            given = self.surface.leds_of(codes)
+            codes = frame if isinstance(frame, Image.Image) else self._colours.read_array(frame)
+            given = self.surface.pixels_from_frame(codes)
             self.pixels[: len(given)], self.pixels[len(given) :] = given, 0
             count = count if self.surface.sized else len(given)
         return self._send(self.pixels[:count], wait=wait)
 
     @abstractmethod
-    def carrying(self, limits: frozenset[Limit]) -> AbstractContextManager[None]:
+    def under_source_limits(self, limits: frozenset[Limit]) -> AbstractContextManager[None]:
         """Return a context manager that applies sources' current limits to the frames shown in it.
 
         Limits that the user gave directly replace these. Afterwards, the boards keep the limits

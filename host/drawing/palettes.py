@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from amaranth_ws2812.shared.support.errors import choose
+from amaranth_ws2812.shared.support.errors import match_name
 
 from ..errors import Error
 from .colours import Colour, parse_colour
@@ -80,4 +80,4 @@ def find_palette(palette: str | Sequence[Colour] | Palette) -> Palette:
     except Error:
         if len(colours) > 1:
             raise
-    return PALETTES[choose("palette", palette, PALETTES)]
+    return PALETTES[match_name("palette", palette, PALETTES)]

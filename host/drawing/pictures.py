@@ -12,7 +12,7 @@ PIXEL_ASPECT = "pixel_aspect"
 _BAND_PIXELS = 1 << 20
 
 
-def shrinkage(size: tuple[int, int]) -> int:
+def shrink_factor(size: tuple[int, int]) -> int:
     """Return the integer by which to divide each side to get down to about `WORKING_PIXELS`."""
     return max(math.ceil(math.sqrt(math.prod(size) / WORKING_PIXELS)), 1)
 
@@ -24,7 +24,7 @@ def as_rgb(image: Image.Image) -> Image.Image:
     """
     image.load()  # a TIFF turns itself upright as it loads
     orientation = image.getexif().get(ExifTags.Base.Orientation, 1)
-    factor = shrinkage(image.size)
+    factor = shrink_factor(image.size)
     rgb = _shrink_in_bands(image, factor) if factor > 1 else over_black(image)
     if orientation != 1:
         rgb = rgb.copy()

@@ -14,7 +14,7 @@ from amaranth_ws2812.shared.installation import Installation
 from amaranth_ws2812.shared.lane import Lane, common_order
 from amaranth_ws2812.shared.options.resolve import resolve
 from amaranth_ws2812.shared.options.table import Options
-from amaranth_ws2812.shared.support.errors import choose, warn
+from amaranth_ws2812.shared.support.errors import match_name, warn
 
 from ..errors import Error
 from ..limits import Limit
@@ -46,7 +46,7 @@ class Surface:
         self.installation, self.sized = installation, installation.sized
         self.lanes = list(installation.lanes)
         #: The numbers of the lanes that have LEDs.
-        self.used = [number for number, lane in enumerate(self.lanes) if lane.leds]
+        self.used_lanes = [number for number, lane in enumerate(self.lanes) if lane.leds]
         self.channels = len(common_order(self.lanes))
         self._has_white = self.per_pixel(lambda lane: lane.channels == 4)
         self._lane_surfaces: dict[int, Surface] = {}
@@ -56,25 +56,29 @@ class Surface:
             f"needs a white die, and these LEDs are set as RGB; for RGBW ones give {advice}"
         )
 
-        placing = installation.placing
-        layout = layout or layouts.asked_for(placing)
+        layout_options = installation.layout_options
+        layout = layout or layouts.from_options(layout_options)
         #: Whether a matrix or map spans all lanes.
-        self.laid_out = bool(layout)
+        self.has_layout = bool(layout)
         #: Whether each lane has a layout of its own.
-        self.is_divided = installation.divided and bool(self.used)
-        if self.is_divided:
-            layout = layouts.stacked([(self.part(n).layout, len(self.part(n))) for n in self.used])
+        self.has_lane_layouts = installation.has_lane_layouts and bool(self.used_lanes)
+        if self.has_lane_layouts:
+            layout = layouts.stack_layouts(
+                [(self.lane_surface(n).layout, len(self.lane_surface(n))) for n in self.used_lanes]
+            )
         rows = tuple(lane.pixels for lane in self.lanes)
-        self.layout: Layout = layout or layouts.apply_orientation(layouts.from_lanes(rows), placing)
+        self.layout: Layout = layout or layouts.apply_orientation(
+            layouts.from_lanes(rows), layout_options
+        )
         self._check_layout_and_white()
 
     @classmethod
-    def planned(cls, installation: Installation) -> "Surface":
+    def without_board(cls, installation: Installation) -> "Surface":
         """Create a surface when there is no board to report its lane lengths.
 
         If the installation has no lengths, use the layout's number of LEDs, or else `ASSUMED_LEDS`.
         """
-        layout = layouts.asked_for(installation.placing)
+        layout = layouts.from_options(installation.layout_options)
         if not installation.sized:
             leds = len(layout) * installation.lanes[0].group if layout else ASSUMED_LEDS
             installation = resolve(Options(leds=(leds,)), installation)
@@ -94,34 +98,34 @@ class Surface:
         values: list[Any] = [*map(value_of, self.lanes)]
         return np.repeat(values, [lane.pixels for lane in self.lanes])
 
-    def checked(self, number: int) -> int:
+    def check_lane(self, number: int) -> int:
         """Return `number`, or raise `Error` if that lane has no LEDs or an unknown length."""
-        if number not in self.used or not self.sized:
-            used = ", ".join(map(str, self.used))
+        if number not in self.used_lanes or not self.sized:
+            used = ", ".join(map(str, self.used_lanes))
             advice = f"those that have are {used}" if self.sized else "give --leds"
             raise Error(f"lane {number} has no LEDs; {advice}")
         return number
 
-    def dim(self, number: int, brightness: float) -> None:
+    def set_lane_brightness(self, number: int, brightness: float) -> None:
         """Set the brightness, from 0 to 1, by which `for_wire` scales one lane."""
         self.lanes[number] = replace(self.lanes[number], brightness=brightness)
         if number in self._lane_surfaces:
-            self._lane_surfaces[number].dim(0, brightness)
+            self._lane_surfaces[number].set_lane_brightness(0, brightness)
 
-    def span(self, number: int) -> slice:
+    def lane_slice(self, number: int) -> slice:
         """Return the slice of a frame that holds one lane's pixels."""
         first = sum(lane.pixels for lane in self.lanes[:number])
         return slice(first, first + self.lanes[number].pixels)
 
-    def part(self, number: int) -> "Surface":
+    def lane_surface(self, number: int) -> "Surface":
         """Return a cached surface for one lane alone, with that lane's own layout."""
         if number not in self._lane_surfaces:
             whole, lane = self.installation, self.lanes[number]
             alone = Installation(
                 (replace(whole.boards[0], lanes=(lane,), sized=True),),
-                placing=lane.placing,
+                layout_options=lane.layout_options,
                 extract_white=whole.extract_white and lane.channels == 4,
-                typed=whole.typed,
+                given_directly=whole.given_directly,
             )
             label = f"lane {lane.name or number}: "
             try:
@@ -130,7 +134,7 @@ class Surface:
                 raise Error(f"{label}{error}") from None
         return self._lane_surfaces[number]
 
-    def from_part(self, number: int, limit: Limit) -> Limit:
+    def place_lane_limit(self, number: int, limit: Limit) -> Limit:
         """Renumber a current limit from lane `number`'s own surface for the whole installation.
 
         A lane's limit is assigned to that lane, and a board's limit to the board that has the lane.
@@ -147,7 +151,7 @@ class Surface:
         """
         return (
             self._join_lanes(lambda part: part.paint(draw))
-            if self.is_divided
+            if self.has_lane_layouts
             else draw(self.layout)
         )
 
@@ -163,13 +167,13 @@ class Surface:
         pixels.ravel()[places] = channels[: len(places)]
         return pixels
 
-    def leds_of(self, frame: Frame) -> Pixels:
+    def pixels_from_frame(self, frame: Frame) -> Pixels:
         """Convert an image or array to one row of codes for each pixel, starting with the first.
 
         Pictures are mapped through the layout. The result may have fewer rows than the surface has
         pixels; more is an `Error`.
         """
-        leds = self.widened(self._sample_frame(frame))
+        leds = self.match_channels(self._sample_frame(frame))
         if len(leds) > len(self):
             raise Error(f"a frame of {len(leds)} pixels is too many for {len(self)} LEDs")
         return leds
@@ -193,7 +197,7 @@ class Surface:
             np.lexsort((layout.column[leds] * directions[0], layout.row[leds] * directions[1]))
         ]
 
-    def widened(self, codes: Pixels) -> Pixels:
+    def match_channels(self, codes: Pixels) -> Pixels:
         """Add or drop the white column of `codes`, to match this surface's number of channels.
 
         Dropping a white value that is not zero causes a warning.
@@ -235,14 +239,16 @@ class Surface:
     def _pixel_of_led(self) -> NDArray[np.intp]:
         """For each LED, the index of the pixel that it shows."""
         lanes = enumerate(self.lanes)
-        return np.concatenate([self.span(n).start + np.arange(x.leds) // x.group for n, x in lanes])
+        return np.concatenate(
+            [self.lane_slice(n).start + np.arange(x.leds) // x.group for n, x in lanes]
+        )
 
     def _join_lanes(self, pixels_of: Callable[["Surface"], Pixels]) -> Pixels:
         """Call `pixels_of` on each used lane's own surface, and join the results into one frame."""
         joined = np.zeros((len(self), self.channels), np.uint8)
-        for lane in self.used:
-            pixels = self.widened(pixels_of(self.part(lane)))
-            joined[self.span(lane)][: len(pixels)] = pixels
+        for lane in self.used_lanes:
+            pixels = self.match_channels(pixels_of(self.lane_surface(lane)))
+            joined[self.lane_slice(lane)][: len(pixels)] = pixels
         return joined
 
     def _check_layout_and_white(self) -> None:
@@ -261,7 +267,7 @@ class Surface:
                 f"fills, patterns and pictures leave the last {spare} dark"
             )
         asked_for_white = (
-            self.installation.extract_white and "extract_white" in self.installation.typed
+            self.installation.extract_white and "extract_white" in self.installation.given_directly
         )
         if asked_for_white and self.channels == 3:
             warn(f"--extract-white {self._needs_white}")
@@ -285,13 +291,13 @@ class Surface:
         height, width, channels = picture.shape
         if (width, height) == (self.layout.width, self.layout.height):
             return self.layout.sample(picture)
-        if self.is_divided:
-            return self._join_lanes(lambda part: part.leds_of(image or picture))
+        if self.has_lane_layouts:
+            return self._join_lanes(lambda part: part.pixels_from_frame(image or picture))
         cells = width * height
-        if not self.laid_out and (cells == len(self) or (not self.sized and cells < len(self))):
+        if not self.has_layout and (cells == len(self) or (not self.sized and cells < len(self))):
             return picture.reshape(-1, channels)
         return self.layout.sample_image(
-            image or Image.fromarray(picture[..., :3]), self.installation.placing.scale
+            image or Image.fromarray(picture[..., :3]), self.installation.layout_options.scale
         )
 
 
@@ -308,5 +314,5 @@ def lane_numbers(which: int | str, lanes: Sequence[Lane]) -> list[int]:
         raise Error(
             f"there is no lane {text[:60]!r}; give a number from 0, or the --config that names it"
         )
-    chosen = choose("lane", text, filter(None, names))
+    chosen = match_name("lane", text, filter(None, names))
     return [number for number, name in enumerate(names) if name == chosen]

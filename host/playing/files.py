@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from amaranth_ws2812.shared.options.recorded import with_recorded
+from amaranth_ws2812.shared.options.recorded import add_recorded_options
 from amaranth_ws2812.shared.options.resolve import resolve
 from amaranth_ws2812.shared.options.table import LAYOUT, Options, flag_of, option_names
 from amaranth_ws2812.shared.protocol.lanes import MAX_FRAME_BYTES
@@ -51,14 +51,14 @@ def is_show(path: Path) -> bool:
     return _read_magic(path) == SHOW_MAGIC
 
 
-def with_lanes_of(paths: Sequence[Path], options: Options, start_channel: int) -> Options:
+def with_leds_from_files(paths: Sequence[Path], options: Options, start_channel: int) -> Options:
     """Return the options with the LED counts of the first show file or sequence among `paths`.
 
     If there is no such file, the options are returned unchanged.
     """
     for path in paths:
         if is_show(path):
-            return with_recorded(options, ShowFile(path))
+            return add_recorded_options(options, ShowFile(path))
         if is_sequence(path):
             leds = _leds_of_sequence(path, start_channel, resolve(options).lanes[0].channels)
             return dataclasses.replace(options, leds=(leds,))
@@ -97,9 +97,9 @@ def read(
     """
     check_readable(path)
     layout = surface.layout
-    shape = (layout.height, layout.width) if surface.laid_out else (len(surface),)
+    shape = (layout.height, layout.width) if surface.has_layout else (len(surface),)
     is_raw = is_live(path) or path.suffix.lower() == ".rgb"
-    if is_raw and not surface.laid_out and (flags := _layout_flags(surface)):
+    if is_raw and not surface.has_layout and (flags := _layout_flags(surface)):
         warn(f"{flags} had no effect on raw frames; give --matrix WxH to make them pictures")
     if is_live(path):
         with sys.stdin.buffer if path == STANDARD_INPUT else path.open("rb") as stream:
@@ -115,7 +115,7 @@ def read(
             else _read_sequence(path, surface, start_channel, warn, skip)
         )
         first = list(itertools.islice(cues, 1))  # if the file is rejected, do not warn as well
-        warn_of_layout(path, surface, warn)
+        warn_if_layout_ignored(path, surface, warn)
         yield from itertools.chain(first, cues)
     elif images.is_image(path):
         yield from images.read(path)
@@ -135,7 +135,7 @@ def _read_sequence(
         yield Cue.of(cue.seconds, surface.from_channels(np.asarray(cue.draw()).ravel()))
 
 
-def warn_of_layout(path: Path, surface: Surface, warn: Callable[[str], None]) -> None:
+def warn_if_layout_ignored(path: Path, surface: Surface, warn: Callable[[str], None]) -> None:
     """Warn that layout options have no effect on this sequence or show file, if any were given."""
     if flags := _layout_flags(surface):
         advice = (
@@ -156,5 +156,5 @@ def _read_magic(path: Path) -> bytes:
 
 def _layout_flags(surface: Surface) -> str:
     """Return the layout flags that the user gave, joined with "and". Empty if there are none."""
-    typed = surface.installation.typed
+    typed = surface.installation.given_directly
     return " and ".join(flag_of(name) for name in option_names(LAYOUT) if name in typed)

@@ -15,7 +15,7 @@ import zstandard
 from amaranth_ws2812.shared.support import errors
 
 from ..errors import Error
-from . import limits
+from . import size_limits
 from .cue import Cue, Skip, skip_none
 
 MAGICS = (b"PSEQ", b"FSEQ")
@@ -26,7 +26,7 @@ _HEADER = struct.Struct("<4sHBBHIIBBBBB")
 
 
 @dataclass(frozen=True)
-class Header:
+class FseqHeader:
     """The parsed header of an FSEQ file."""
 
     data_offset: int
@@ -42,7 +42,7 @@ class Header:
     music: str
 
     @classmethod
-    def read(cls, file: BinaryIO) -> "Header":
+    def read(cls, file: BinaryIO) -> "FseqHeader":
         """Parse and validate the header at the start of a file."""
 
         def read_exactly(count: int) -> bytes:
@@ -93,7 +93,9 @@ class Header:
         if offset + sum(length for _, length in stored) > file.seek(0, io.SEEK_END):
             raise Error("it is cut off")
         seconds = frames * step_ms / 1000
-        limits.check_rate(channels * frames, "channels", seconds, limits.MAX_CHANNELS_PER_SECOND)
+        size_limits.check_rate(
+            channels * frames, "channels", seconds, size_limits.MAX_CHANNELS_PER_SECOND
+        )
         file.seek(variable_headers_at)
         music = _find_music_name(file.read(max(offset - variable_headers_at, 0)))
         return cls(offset, channels, frames, step_ms, compression, stored, ranges, music)
@@ -138,7 +140,7 @@ def _decompress(block: _BlockReader, compression: int) -> Iterator[bytes]:
         yield from iter(block.read, b"")
 
 
-def _read_frames(file: BinaryIO, header: Header, start: int) -> Iterator[bytearray]:
+def _read_frames(file: BinaryIO, header: FseqHeader, start: int) -> Iterator[bytearray]:
     """Yield the stored channels of each frame, from frame number `start` on.
 
     Blocks before the one that holds that frame are not decompressed.
@@ -174,13 +176,13 @@ def _read_frames(file: BinaryIO, header: Header, start: int) -> Iterator[bytearr
 def first_channel(path: Path) -> int:
     """Return the lowest channel that a sequence stores, counting from 1."""
     with _explain_errors(path), path.open("rb") as file:
-        return min(start for start, _ in Header.read(file).ranges) + 1
+        return min(start for start, _ in FseqHeader.read(file).ranges) + 1
 
 
 def last_channel(path: Path) -> int:
     """Return the highest channel that a sequence stores, counting from 1."""
     with _explain_errors(path), path.open("rb") as file:
-        return max(start + count for start, count in Header.read(file).ranges)
+        return max(start + count for start, count in FseqHeader.read(file).ranges)
 
 
 def read(
@@ -196,7 +198,7 @@ def read(
     The first pixel starts at `start_channel`, which counts from 1, as in xLights.
     """
     with _explain_errors(path), path.open("rb") as file:
-        header = Header.read(file)
+        header = FseqHeader.read(file)
         first, capacity = start_channel - 1, leds * pixel_bytes
         used = max(start + count for start, count in header.ranges) - first
         if not any(

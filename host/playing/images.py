@@ -10,9 +10,9 @@ from typing import BinaryIO
 
 from PIL import Image, UnidentifiedImageError
 
-from ..drawing.pictures import as_rgb, shrinkage
+from ..drawing.pictures import as_rgb, shrink_factor
 from ..errors import Error
-from . import limits
+from . import size_limits
 from .animations import apng, gif, webp
 from .cue import Cue
 
@@ -39,7 +39,7 @@ def read(path: Path) -> Iterator[Cue]:
     """
     with _explain_errors(path), path.open("rb") as file:
         kind = _animatable_format(file)
-        max_bytes = limits.MAX_WEBP_BYTES if kind == "WEBP" else limits.MAX_PICTURE_BYTES
+        max_bytes = size_limits.MAX_WEBP_BYTES if kind == "WEBP" else size_limits.MAX_PICTURE_BYTES
         if path.stat().st_size > max_bytes:
             raise Error(f"it is over the limit of {max_bytes // 10**6} MB; scale it down first")
         animation = _ANIMATION_READERS[kind](file) if kind else None
@@ -55,7 +55,7 @@ def _decode_still(path: Path) -> Image.Image:
     """Decode a still picture to RGB, at a reduced size if it is large."""
     with _explain_errors(path), path.open("rb") as file:
         image = _open_image(file)
-        factor = shrinkage(image.size)
+        factor = shrink_factor(image.size)
         image.draft(None, (max(image.width // factor, 1), max(image.height // factor, 1)))
         return as_rgb(image)
 
@@ -78,10 +78,12 @@ def _open_image(file: BinaryIO) -> Image.Image:
         warnings.simplefilter("error", Image.DecompressionBombWarning)
         image = Image.open(file, formats=FORMATS)
     if any(tile[0] in Image.DECODERS for tile in image.tile):
-        limits.check_size(image.size, limits.MAX_PYTHON_DECODED_PIXELS)
-    limits.check_size(
+        size_limits.check_size(image.size, size_limits.MAX_PYTHON_DECODED_PIXELS)
+    size_limits.check_size(
         image.size,
-        limits.MAX_WEBP_TIFF_PIXELS if image.format == "TIFF" else limits.MAX_PICTURE_PIXELS,
+        size_limits.MAX_WEBP_TIFF_PIXELS
+        if image.format == "TIFF"
+        else size_limits.MAX_PICTURE_PIXELS,
     )
     return image
 
@@ -94,7 +96,7 @@ def _explain_errors(path: Path) -> Iterator[None]:
     except (Image.DecompressionBombError, Image.DecompressionBombWarning):
         raise Error(
             f"cannot play {path}: it is over the limit of "
-            f"{limits.MAX_PICTURE_PIXELS:,} pixels; scale it down first"
+            f"{size_limits.MAX_PICTURE_PIXELS:,} pixels; scale it down first"
         ) from None
     except MemoryError:
         raise Error(f"cannot play {path}: memory ran out; scale it down first") from None

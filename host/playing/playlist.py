@@ -34,7 +34,7 @@ def check_rate(fps: Rate) -> None:
         raise Error(f"the frame rate must be max, or from {FPS_RANGE[0]} to {FPS_RANGE[1]}")
 
 
-def check_part(start: float, seconds: float | None) -> None:
+def check_time_range(start: float, seconds: float | None) -> None:
     """Raise `Error` unless `start` (`--from`) and `seconds` (`--seconds`) are valid times."""
     if not 0 <= start < math.inf:
         raise Error("--from must be 0 s or more")

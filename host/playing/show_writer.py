@@ -10,18 +10,18 @@ import lz4.block
 from amaranth_ws2812.shared.protocol import shows
 from amaranth_ws2812.shared.protocol.crc import with_crc
 from amaranth_ws2812.shared.protocol.lanes import MAX_FRAME_BYTES
-from amaranth_ws2812.shared.protocol.shows import RECORD_BYTES, Record, encode_record
+from amaranth_ws2812.shared.protocol.shows import RECORD_BYTES, RecordKind, encode_record
 from amaranth_ws2812.shared.show_file import (
     DIRECTORY_BYTES,
     LABEL,
     LABEL_LANES,
+    LENGTH_AND_TIME,
     MAX_BYTES,
     NAME_BYTES,
-    NOTES_AT,
+    NOTES_OFFSET,
     NOTES_VERSION,
-    TIMED,
-    TIMES,
-    Show,
+    TIME_MODULUS,
+    ShowEntry,
 )
 from amaranth_ws2812.shared.support.errors import Error
 
@@ -54,16 +54,19 @@ class ShowWriter:
                 f"a show is for one board, with up to {LABEL_LANES} lanes and from 1 to "
                 f"{MAX_FRAME_BYTES // channels} LEDs; this has {len(lanes)} and {sum(lanes)}"
             )
-        self._file, self._kind = file, Record.RGBW_FRAME if channels == 4 else Record.RGB_FRAME
+        self._file, self._kind = (
+            file,
+            RecordKind.RGBW_FRAME if channels == 4 else RecordKind.RGB_FRAME,
+        )
         padded = (*lanes, *[0] * (LABEL_LANES - len(lanes)))
         self._label = (channels, (order or "").encode(), len(lanes), *padded)
         self._stamp = randbits(16) if stamp is None else stamp
-        self._shows: list[Show] = []
-        self.size = file.write(bytes(NOTES_AT))
+        self._shows: list[ShowEntry] = []
+        self.size = file.write(bytes(NOTES_OFFSET))
         if notes:
             self._write(with_crc(json.dumps({"version": NOTES_VERSION, **notes}).encode()))
 
-    def add(self, name: str, frames: Frames) -> Show:
+    def add(self, name: str, frames: Frames) -> ShowEntry:
         """Compress and write one show's frames, and return its directory entry.
 
         Times are rounded from the running total, so they do not drift. A frame whose length rounds
@@ -85,9 +88,11 @@ class ShowWriter:
             now = round(due)
         if not now:
             raise Error(f"{name} lasts less than 1 ms")
-        self._write(self._encode_timed_record(Record.END, 0, now))
+        self._write(self._encode_timed_record(RecordKind.END, 0, now))
         self._shows.append(
-            Show(name.encode(errors="replace")[:NAME_BYTES].decode(errors="ignore"), now, start)
+            ShowEntry(
+                name.encode(errors="replace")[:NAME_BYTES].decode(errors="ignore"), now, start
+            )
         )
         return self._shows[-1]
 
@@ -96,18 +101,20 @@ class ShowWriter:
         slots = []
         for show in self._shows:
             notes = show.ms.to_bytes(4, "little") + show.name.encode().ljust(NAME_BYTES, b"\0")
-            slots.append(encode_record(Record.ENTRY, self._stamp, show.start.to_bytes(4, "little")))
+            slots.append(
+                encode_record(RecordKind.ENTRY, self._stamp, show.start.to_bytes(4, "little"))
+            )
             slots += [
-                encode_record(Record.NOTE, self._stamp, notes[at : at + 4])
+                encode_record(RecordKind.NOTE, self._stamp, notes[at : at + 4])
                 for at in range(0, len(notes), 4)
             ]
         self._file.seek(0)
         self._file.write(b"".join(slots).ljust(DIRECTORY_BYTES, bytes([shows.BLANK])))
         self._file.write(with_crc(LABEL.pack(self.size, *self._label)))
 
-    def _encode_timed_record(self, kind: Record, length: int, ms: int) -> bytes:
+    def _encode_timed_record(self, kind: RecordKind, length: int, ms: int) -> bytes:
         """Encode a record that holds a block's length and a time in ms."""
-        return encode_record(kind, self._stamp, TIMED.pack(length, ms % TIMES))
+        return encode_record(kind, self._stamp, LENGTH_AND_TIME.pack(length, ms % TIME_MODULUS))
 
     def _write(self, data: bytes) -> None:
         """Append bytes to the file, and raise `Error` if it grows beyond `MAX_BYTES`."""

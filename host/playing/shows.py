@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from amaranth_ws2812.shared.options.lengths import format_leds
 from amaranth_ws2812.shared.options.recorded import recorded_limits
-from amaranth_ws2812.shared.show_file import Show, ShowFile
+from amaranth_ws2812.shared.show_file import ShowEntry, ShowFile
 
 from ..drawing.surface import Surface
 from ..errors import Error
@@ -45,7 +45,7 @@ def limits(file: ShowFile, surface: Surface) -> frozenset[Limit]:
     return frozenset(Limit(each, lane, origin=str(file.path)) for each, lane in found if each)
 
 
-def cues(file: ShowFile, show: Show, surface: Surface) -> Iterator[Cue]:
+def cues(file: ShowFile, show: ShowEntry, surface: Surface) -> Iterator[Cue]:
     """Yield the cues of one show, with each lane's brightness undone.
 
     The frames were dimmed when they were recorded, and will be dimmed again when they are shown.
@@ -58,14 +58,16 @@ def cues(file: ShowFile, show: Show, surface: Surface) -> Iterator[Cue]:
         yield Cue.of(seconds, pixels)
 
 
-def _read_frames(file: ShowFile, show: Show, surface: Surface) -> Iterator[tuple[float, Pixels]]:
+def _read_frames(
+    file: ShowFile, show: ShowEntry, surface: Surface
+) -> Iterator[tuple[float, Pixels]]:
     """Yield each frame's length in seconds and its pixels, one for each group of LEDs."""
     for ms, pixels in file.frames(show):
         leds = np.frombuffer(pixels, np.uint8).reshape(-1, file.channels)
         yield ms / 1000, surface.from_wire(leds)
 
 
-def _undimming_gains(file: ShowFile, show: Show, surface: Surface) -> NDArray[np.float64]:
+def _undimming_gains(file: ShowFile, show: ShowEntry, surface: Surface) -> NDArray[np.float64]:
     """Return, for each pixel, the factor that undoes its lane's brightness.
 
     The factor is 1 on a lane where the show is brighter than that brightness allows, since the show
@@ -74,7 +76,9 @@ def _undimming_gains(file: ShowFile, show: Show, surface: Surface) -> NDArray[np
     frames = (pixels for _, pixels in _read_frames(file, show, surface))
     peaks = functools.reduce(np.maximum, frames)
     gains = [
-        1 / level if level and peaks[surface.span(lane)].max(initial=0) <= 255 * level + 0.5 else 1
+        1 / level
+        if level and peaks[surface.lane_slice(lane)].max(initial=0) <= 255 * level + 0.5
+        else 1
         for lane, level in enumerate(each.brightness for each in surface.lanes)
     ]
     return np.repeat(gains, [lane.pixels for lane in surface.lanes])[:, np.newaxis]

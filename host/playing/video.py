@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING
 
 from PIL import Image
 
-from ..drawing.pictures import PIXEL_ASPECT, shrinkage
+from ..drawing.pictures import PIXEL_ASPECT, shrink_factor
 from ..errors import Error
-from . import limits
+from . import size_limits
 from .cue import DEFAULT_FPS, Cue
 
 if TYPE_CHECKING:
@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 CONTAINERS = "mov,matroska,avi,mpegts,mpeg,flv,ogg,asf,nut,yuv4mpegpipe"
 SUPPORTED_FORMATS = "PNG, JPEG, GIF, WebP, .rgb, .fseq, .show"
 #: Makes the decoder check every frame's size, which may change. The extra 5 % is for its padding.
-_DECODER_OPTIONS = {"max_pixels": str(limits.MAX_VIDEO_PIXELS * 21 // 20)}
+_DECODER_OPTIONS = {"max_pixels": str(size_limits.MAX_VIDEO_PIXELS * 21 // 20)}
 
 
 def read(path: Path) -> Iterator[Cue]:
@@ -44,7 +44,7 @@ def read(path: Path) -> Iterator[Cue]:
         raise Error(f"cannot play {path}: {error}") from None
     except (av.FFmpegError, OSError):
         other_cause = (
-            f"has a frame of over {limits.MAX_VIDEO_PIXELS:,} pixels"
+            f"has a frame of over {size_limits.MAX_VIDEO_PIXELS:,} pixels"
             if is_video
             else f"not of a kind that can be played ({SUPPORTED_FORMATS}, video)"
         )
@@ -58,7 +58,7 @@ def _decode_cues(container: "av.container.InputContainer") -> Iterator[Cue]:
     stream = container.streams.video[0]
     if stream.codec_context is None:
         raise Error("this PyAV has no decoder for it")
-    limits.check_size((stream.width, stream.height), limits.MAX_VIDEO_PIXELS)
+    size_limits.check_size((stream.width, stream.height), size_limits.MAX_VIDEO_PIXELS)
     stream.codec_context.options = dict(_DECODER_OPTIONS)
     default_seconds = 1 / float(stream.guessed_rate or DEFAULT_FPS)
     aspect = float(stream.sample_aspect_ratio or 1)
@@ -77,7 +77,7 @@ def _decode_cues(container: "av.container.InputContainer") -> Iterator[Cue]:
 
 def _to_image(frame: "av.VideoFrame", aspect: float) -> Image.Image:
     """Convert a video frame to an upright image, reduced if large, with its pixel aspect ratio."""
-    factor = shrinkage((frame.width, frame.height))
+    factor = shrink_factor((frame.width, frame.height))
     width, height = (max(side // factor, 1) for side in (frame.width, frame.height))
     try:
         image = frame.to_image(

@@ -7,23 +7,23 @@ from typing import Any
 
 from amaranth_ws2812.shared.options import values
 from amaranth_ws2812.shared.options.table import Options
-from amaranth_ws2812.shared.support.errors import choose, folded, warn
+from amaranth_ws2812.shared.support.errors import fold_name, match_name, warn
 
 from ..errors import Error, MissingFile
 from ..playing import files
 from .lane_state import LaneState
 from .preset import SAVED_SCENE_NUMBERS, Preset, parse_scene_name
 from .scene import MAX_NAME, Layer
-from .sources import DEFAULT_SECONDS, Drawn, Files, Source, Turns
-from .spelling import STYLES, source_of, styled
+from .source_parser import PATTERN_OPTIONS, apply_pattern_options, parse_source
+from .sources import DEFAULT_SECONDS, CyclingSource, FileSource, PatternSource, Source
 
 MAX_SCENES = MAX_SOURCES_PER_LAYER = 100
 
 _VALUE_PARSERS: dict[str, Callable[[str], Any]] = {
     "brightness": values.fraction,
-    "speed": values.within(values.number, 0.01, 100),
-    "seconds": values.within(values.seconds, 0.01, 86_400, " s"),
-    "start_channel": values.positive,
+    "speed": values.in_range(values.number, 0.01, 100),
+    "seconds": values.in_range(values.seconds, 0.01, 86_400, " s"),
+    "start_channel": values.positive_integer,
     **dict.fromkeys(("palette", "colour", "text", "font"), str),
 }
 _SOURCE_KEYS = ("source", *_VALUE_PARSERS)
@@ -40,7 +40,7 @@ def configured_scenes(options: Options) -> tuple[Preset, ...]:
     for index, table in enumerate(options.scenes):
         try:
             preset = _read_scene(table, options.folder, SAVED_SCENE_NUMBERS.stop + index)
-            if any(folded(preset.name) == folded(other.name) for other in presets):
+            if any(fold_name(preset.name) == fold_name(other.name) for other in presets):
                 raise Error("two scenes have this name")
         except Error as error:
             raise Error(f"scene {str(table.get('name', index + 1))[:MAX_NAME]}: {error}") from None
@@ -97,16 +97,16 @@ def _read_layer(keys: dict[str, Any], folder: Path) -> Layer:
     used = {"seconds"} if len(listed) > 1 else set()
     for text in map(_as_text, listed):
         source, accepted = _read_source(text, folder, given)
-        if isinstance(source, Files) and files.is_live(source.paths[0]):
+        if isinstance(source, FileSource) and files.is_live(source.paths[0]):
             raise Error("standard input or a pipe cannot be in a scene")
-        if isinstance(source, Files) and _may_be_sequence(source.paths[0]):
+        if isinstance(source, FileSource) and _may_be_sequence(source.paths[0]):
             source = replace(source, start_channel=given.get("start_channel", 1))
             accepted = {"start_channel"}
         sources.append(source)
         used |= accepted
     if unused := given.keys() - used:
         raise Error(f"{min(unused)} has no effect on {', '.join(map(_as_text, listed))[:60]}")
-    cycle = Turns(tuple(sources), given.get("seconds", DEFAULT_SECONDS))
+    cycle = CyclingSource(tuple(sources), given.get("seconds", DEFAULT_SECONDS))
     return Layer(cycle if len(sources) > 1 else sources[0], brightness=brightness, speed=speed)
 
 
@@ -117,12 +117,12 @@ def _read_source(text: str, folder: Path, given: Mapping[str, Any]) -> tuple[Sou
     time this scene is shown.
     """
     try:
-        return styled(source_of(text, folder), given)
+        return apply_pattern_options(parse_source(text, folder), given)
     except MissingFile as error:
         warn(f"a scene lacks its file: {error}")
-        pattern_options = {name: given[name] for name in STYLES if name in given}
+        pattern_options = {name: given[name] for name in PATTERN_OPTIONS if name in given}
         pattern = str(folder / text) if Path(text).suffix else text.strip()
-        return Drawn(pattern, **pattern_options), {*pattern_options}
+        return PatternSource(pattern, **pattern_options), {*pattern_options}
 
 
 def _may_be_sequence(path: Path) -> bool:
@@ -138,7 +138,7 @@ def _may_be_sequence(path: Path) -> bool:
 def _normalise_keys(table: Mapping[str, Any], known: tuple[str, ...]) -> dict[str, Any]:
     """Return the table with its keys written as in `known`. Reject unknown or repeated keys."""
     named = {
-        choose("key", key.lower().replace("color", "colour"), known): value
+        match_name("key", key.lower().replace("color", "colour"), known): value
         for key, value in table.items()
     }
     if len(named) < len(table):
@@ -153,7 +153,7 @@ def _parse_value(name: str, value: object) -> Any:
         parsed = _VALUE_PARSERS[name](text if name == "text" else text.strip())
     except Error as error:
         raise Error(f"{name}: {error}") from None
-    if name == "brightness" and (warning := values.fraction_doubt(text)):
+    if name == "brightness" and (warning := values.fraction_warning(text)):
         warn(f"brightness {text} {warning}")
     return parsed
 

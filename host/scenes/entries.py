@@ -7,7 +7,7 @@ from datetime import date
 from typing import Any, NamedTuple, Self
 
 from amaranth_ws2812.shared.options import values
-from amaranth_ws2812.shared.support.errors import choose
+from amaranth_ws2812.shared.support.errors import match_name
 
 from ..errors import Error
 from .dates import DateRange, read_dates
@@ -41,7 +41,7 @@ class TimeOfDay(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Entry:
+class ScheduleEntry:
     """A rule of the schedule: show a scene, or turn the LEDs off, at a time on certain days."""
 
     #: The scene's name. None makes this an "off" entry, which turns the LEDs off.
@@ -57,11 +57,11 @@ class Entry:
     dates: tuple[DateRange, ...] = ()
 
     @classmethod
-    def of(cls, table: object) -> Self:
+    def from_table(cls, table: object) -> Self:
         """Parse an entry from a `[[schedule]]` table, or from what `as_table` returned."""
         if not isinstance(table, Mapping):
             raise Error("it must be a table with at and scene, and perhaps until, days and dates")
-        given = {choose("key", str(key), KEYS): table[key] for key in table}
+        given = {match_name("key", str(key), KEYS): table[key] for key in table}
         if len(given) < len(table):
             raise Error("a key is given twice")
         if "at" not in given:
@@ -107,7 +107,7 @@ class Entry:
 
 def _normalise(value: object) -> str:
     """Return a value as normalised text, with ASCII hyphens and single spaces."""
-    return " ".join(re.sub("[\u2010-\u2014]", "-", values.plain(str(value))).split())
+    return " ".join(re.sub("[\u2010-\u2014]", "-", values.normalise(str(value))).split())
 
 
 def _as_comma_list(value: object) -> str:

@@ -12,15 +12,15 @@ from ..drawing.palettes import PALETTES
 from ..drawing.patterns import PATTERNS
 from ..errors import Error
 from ..limits import Limit
-from .renderer import FULL
-from .sources import Drawn, Solid
+from .renderer import MAX_LEVEL
+from .sources import PatternSource, SolidSource
 
 SOLID, PICTURE = "solid", "picture"
 #: Two special palettes: the pattern's default colours, and shades of the chosen colour.
-OWN, COLOUR = "own", "colour"
+OWN_PALETTE, COLOUR_PALETTE = "own", "colour"
 #: WLED's clients refer to patterns and palettes by index, so these must keep their order.
 PATTERN_NAMES = (SOLID, PICTURE, *PATTERNS)
-PALETTE_NAMES = (OWN, COLOUR, *PALETTES)
+PALETTE_NAMES = (OWN_PALETTE, COLOUR_PALETTE, *PALETTES)
 SPEED_RANGE = (0.125, 8)
 MAX_TEXT = 200
 
@@ -47,9 +47,9 @@ class LaneState:
     """One lane's settings on the web page: power, brightness, pattern, colours and speed."""
 
     on: bool = True
-    brightness: int = FULL
+    brightness: int = MAX_LEVEL
     pattern: str = "aurora"
-    palette: str = OWN
+    palette: str = OWN_PALETTE
     colour: tuple[int, ...] = (*WARM_WHITE, 0)
     speed: float = 1.0
     text: str = "Hello"
@@ -79,8 +79,8 @@ class LaneState:
     @property
     def shows_colour(self) -> bool:
         """Whether the pattern is drawn in `colour`, as opposed to a palette's colours."""
-        if "palette" in self._pattern_parameters and self.palette != OWN:
-            return self.palette == COLOUR
+        if "palette" in self._pattern_parameters and self.palette != OWN_PALETTE:
+            return self.palette == COLOUR_PALETTE
         return "colour" in self._pattern_parameters
 
     @property
@@ -89,12 +89,12 @@ class LaneState:
         return self.shows_colour or "colour" in self._pattern_parameters
 
     @property
-    def source(self) -> Solid | Drawn:
+    def source(self) -> SolidSource | PatternSource:
         """The source that draws this lane: a solid colour, or the pattern with its options."""
         if self.pattern == SOLID:
-            return Solid(self.colour)
+            return SolidSource(self.colour)
         parameters = parameters_of(self.pattern)
-        return Drawn(
+        return PatternSource(
             self.pattern,
             palette=self.palette if "palette" in parameters and self.palette in PALETTES else None,
             colour=self.colour if self.shows_colour else None,
@@ -105,7 +105,7 @@ class LaneState:
         """Return a copy with no frozen pixels and no blinking."""
         return replace(self, frozen=None, blinks=False)
 
-    def changed(self, changes: Mapping[str, Any]) -> Self:
+    def with_changes(self, changes: Mapping[str, Any]) -> Self:
         """Validate the changes, and return a copy of the lane with them applied.
 
         A new colour always becomes visible: it replaces the palette if the pattern can be tinted,
@@ -120,7 +120,7 @@ class LaneState:
             lane = replace(lane, scene="")
         is_tint = picked - {"pattern"} == {"colour"} and lane.pattern == self.pattern
         if is_tint and lane.can_tint and not lane.shows_colour:
-            lane = replace(lane, palette=OWN)
+            lane = replace(lane, palette=OWN_PALETTE)
         return lane.unfrozen() if picked else lane
 
     @property
@@ -138,8 +138,8 @@ def check_bool(value: Any) -> bool:
 
 def _check_level(value: Any) -> int:
     """Return the value if it is an integer from 0 to 255, and otherwise raise `Error`."""
-    if type(value) is not int or not 0 <= value <= FULL:
-        raise Error(f"a whole number from 0 to {FULL}")
+    if type(value) is not int or not 0 <= value <= MAX_LEVEL:
+        raise Error(f"a whole number from 0 to {MAX_LEVEL}")
     return value
 
 
@@ -148,7 +148,7 @@ def _check_colour(value: Any) -> tuple[int, ...]:
     with contextlib.suppress(Error):
         if isinstance(value, list | tuple) and len(value) in (3, 4):
             return (*map(_check_level, value), 0)[:4]
-    raise Error(f"three or four whole numbers from 0 to {FULL}")
+    raise Error(f"three or four whole numbers from 0 to {MAX_LEVEL}")
 
 
 def _check_speed(value: Any) -> float:

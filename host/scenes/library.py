@@ -6,14 +6,14 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Self
 
-from amaranth_ws2812.shared.options.reading import read
+from amaranth_ws2812.shared.options.reading import read_options
 from amaranth_ws2812.shared.options.table import Options
-from amaranth_ws2812.shared.support.errors import choose, folded, warn
+from amaranth_ws2812.shared.support.errors import fold_name, match_name, warn
 
 from ..drawing.surface import Surface
 from ..errors import Error
 from .configured import configured_scenes
-from .entries import Entry
+from .entries import ScheduleEntry
 from .preset import SAVED_SCENE_NUMBERS, Preset, parse_scene_name, parse_scene_number
 from .resolving import resolve_lanes, resolve_layers
 from .scene import Scene
@@ -34,7 +34,7 @@ class SceneLibrary:
 
     # From the state file.
     saved: tuple[Preset, ...] = ()
-    entries: tuple[Entry, ...] = ()
+    entries: tuple[ScheduleEntry, ...] = ()
     place: Place | None = None
     #: The length of the cross-fade for changes from the page or the schedule, in seconds.
     fade: float = 0.4
@@ -43,7 +43,7 @@ class SceneLibrary:
 
     # From the configuration.
     configured: tuple[Preset, ...] = ()
-    configured_entries: tuple[Entry, ...] = ()
+    configured_entries: tuple[ScheduleEntry, ...] = ()
     configured_place: Place | None = None
 
     #: The numbers of scenes deleted since the server started. They are reused last, so that a
@@ -56,7 +56,7 @@ class SceneLibrary:
             self,
             configured=configured_scenes(options),
             configured_entries=read_entries(options.schedule),
-            configured_place=Place.of(options),
+            configured_place=Place.from_options(options),
         )
         library.schedule.check_place(library.configured_entries)
         try:
@@ -77,8 +77,8 @@ class SceneLibrary:
     @functools.cached_property
     def by_name(self) -> dict[str, Preset]:
         """All presets by name. One from the configuration hides a saved one of the same name."""
-        taken = {folded(preset.name) for preset in self.configured}
-        saved = (preset for preset in self.saved if folded(preset.name) not in taken)
+        taken = {fold_name(preset.name) for preset in self.configured}
+        saved = (preset for preset in self.saved if fold_name(preset.name) not in taken)
         return {preset.name: preset for preset in (*self.configured, *saved)}
 
     @functools.cached_property
@@ -86,7 +86,7 @@ class SceneLibrary:
         """The combined schedule: the configuration's entries, followed by the page's."""
         return Schedule(self.configured_entries + self.entries, self.configured_place or self.place)
 
-    def numbered(self, number: Any) -> Preset:
+    def find_by_number(self, number: Any) -> Preset:
         """Return the preset with this number, or raise `Error`."""
         if type(number) is not int or number not in self.by_number:
             was_deleted = type(number) is int and number in self.deleted
@@ -94,11 +94,11 @@ class SceneLibrary:
             raise Error(f"there is no scene number {number!s:.20}{hint}")
         return self.by_number[number]
 
-    def named(self, name: str) -> Preset:
+    def find_by_name(self, name: str) -> Preset:
         """Return the preset with this name, ignoring case, or raise `Error`."""
         if not self.by_name:
             raise Error(f"unknown scene {name!r}; there are no scenes yet")
-        return self.by_name[choose("scene", name, self.by_name)]
+        return self.by_name[match_name("scene", name, self.by_name)]
 
     def resolve(self, preset: Preset, surface: Surface) -> Scene:
         """Convert a preset to a scene that can be drawn on `surface`. No file is opened yet."""
@@ -134,7 +134,7 @@ class SceneLibrary:
 
     def without_scene(self, number: Any) -> Self:
         """Return a library with a saved scene deleted. Raise `Error` if the schedule uses it."""
-        preset = self.numbered(self._check_editable(number))
+        preset = self.find_by_number(self._check_editable(number))
         _refuse_if_scheduled(preset, self.schedule.entries, "the schedule")
         return self._replace_if_changed(
             saved=self._saved_without(number), deleted=self.deleted | {number}
@@ -142,9 +142,9 @@ class SceneLibrary:
 
     def with_entry(self, table: Any, place: Any = None) -> Self:
         """Return a library with an entry added to the page's schedule, and `place` if given."""
-        entry = Entry.of(table)
+        entry = ScheduleEntry.from_table(table)
         if entry.scene:
-            entry = replace(entry, scene=self.named(entry.scene).name)
+            entry = replace(entry, scene=self.find_by_name(entry.scene).name)
         if len(self.entries) >= MAX_ENTRIES:
             raise Error(f"the limit is {MAX_ENTRIES} entries; remove one first")
         if place is not None and self.configured_place:
@@ -156,7 +156,7 @@ class SceneLibrary:
 
     def without_entry(self, table: Any) -> Self:
         """Return a library with an entry removed from the page's schedule."""
-        if (entry := Entry.of(table)) not in self.entries:
+        if (entry := ScheduleEntry.from_table(table)) not in self.entries:
             raise Error("the page's own schedule has no such entry; it may be already gone")
         return self._replace_if_changed(
             entries=tuple(each for each in self.entries if each != entry)
@@ -166,9 +166,11 @@ class SceneLibrary:
         """Return a library with a new length of cross-fade."""
         return self._replace_if_changed(fade=parse_fade(seconds))
 
-    def on_pins(self, pins: list[int]) -> Self:
+    def indexed_by_pin(self, pins: list[int]) -> Self:
         """Return a library in which the lanes of every saved scene are indexed by pin."""
-        return self._replace_if_changed(saved=tuple(preset.on_pins(pins) for preset in self.saved))
+        return self._replace_if_changed(
+            saved=tuple(preset.indexed_by_pin(pins) for preset in self.saved)
+        )
 
     def _free_number(self) -> int:
         """Return the lowest unused scene number, avoiding those that were recently deleted."""
@@ -216,7 +218,7 @@ def parse_place(value: Any) -> Place | None:
         case None:
             return None
         case [int() | float() as latitude, int() | float() as longitude]:
-            return Place.of(read(latitude=latitude, longitude=longitude))
+            return Place.from_options(read_options(latitude=latitude, longitude=longitude))
     raise Error("a place is a latitude and a longitude")
 
 
@@ -229,10 +231,12 @@ def parse_fade(value: Any) -> float:
 
 def _is_same_name(name: str | None, other: str) -> bool:
     """Return whether two scene names match, ignoring case and separators."""
-    return folded(name or "") == folded(other)
+    return fold_name(name or "") == fold_name(other)
 
 
-def _refuse_if_scheduled(preset: Preset, entries: tuple[Entry, ...], schedule_name: str) -> None:
+def _refuse_if_scheduled(
+    preset: Preset, entries: tuple[ScheduleEntry, ...], schedule_name: str
+) -> None:
     """Raise `Error` if any of the schedule entries shows this preset."""
     if any(_is_same_name(entry.scene, preset.name) for entry in entries):
         raise Error(f"{schedule_name} shows {preset.name}; remove that entry first")

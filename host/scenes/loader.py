@@ -15,7 +15,7 @@ from .library import SceneLibrary
 from .preset import Preset
 from .renderer import Renderer
 from .scene import Layer, Scene
-from .sources import Drawn, Files, Solid, Source, Turns
+from .sources import CyclingSource, FileSource, PatternSource, SolidSource, Source
 
 #: A source that is shorter than this gets no position bar on the page.
 MIN_SEEKABLE_S = 1
@@ -30,7 +30,7 @@ class SceneLoader:
 
     def __init__(self, surface: Surface) -> None:
         #: Why the scene, or a part of it, is dark.
-        self.fault: str | None = None
+        self.error_message: str | None = None
         self._renderer, self._opener = Renderer(surface), ThreadPoolExecutor(1)
         #: The current scene's layers that have files, with their lengths in seconds.
         self._lengths: dict[Layer, float | None] = {}
@@ -53,11 +53,15 @@ class SceneLoader:
             self._go_dark(error)
             return
         latest_scene = self._next[0] if self._next else self._renderer.scene
-        if scene == latest_scene and not self.fault:
+        if scene == latest_scene and not self.error_message:
             return
-        with_files = (each for each in scene.layers if not isinstance(each.source, Solid | Drawn))
+        with_files = (
+            each
+            for each in scene.layers
+            if not isinstance(each.source, SolidSource | PatternSource)
+        )
         opening = {layer: self._opener.submit(self._open, layer) for layer in with_files}
-        self._next, self.fault = (scene, fade or 0, opening), None
+        self._next, self.error_message = (scene, fade or 0, opening), None
         self._show_next_if_ready(now)
         if self._next and fade is None:
             self._renderer.show(Scene(), now)
@@ -75,7 +79,7 @@ class SceneLoader:
             return self._renderer.frame(now)
         return frame
 
-    def undimmed(self, now: float) -> Pixels:
+    def undimmed_frame(self, now: float) -> Pixels:
         """Render a frame that ignores each lane's brightness and `reverse`, and set `limits`."""
         self.frame(now)
         scene, renderer = self._renderer.scene, copy.copy(self._renderer)
@@ -103,7 +107,9 @@ class SceneLoader:
         return {
             layer.source: seconds
             for layer, seconds in self._lengths.items()
-            if isinstance(layer.source, Files | Turns) and seconds and seconds >= MIN_SEEKABLE_S
+            if isinstance(layer.source, FileSource | CyclingSource)
+            and seconds
+            and seconds >= MIN_SEEKABLE_S
         }
 
     def _open(self, layer: Layer) -> float | None:
@@ -113,7 +119,7 @@ class SceneLoader:
         wait for them.
         """
         layer.limits(surface := self._renderer.surface)
-        return layer.source.seconds(layer.surfaces(surface)[0])
+        return layer.source.duration(layer.surfaces(surface)[0])
 
     def _layers_in_frame(self, now: float) -> set[Layer]:
         """Return the layers with files that are visible at `now`, including those fading out."""
@@ -143,7 +149,7 @@ class SceneLoader:
         self._lengths, self._fading = {}, set()
 
     def _report_error(self, error: BaseException) -> None:
-        """Store an error's message in `fault`, and log it unless it is a repeat."""
-        if str(error) != self.fault:
+        """Store an error's message in `error_message`, and log it unless it is a repeat."""
+        if str(error) != self.error_message:
             warn(f"some or all of the scene cannot be shown: {error}")
-        self.fault = str(error)
+        self.error_message = str(error)

@@ -16,7 +16,7 @@ from ..playing.cue import ROUNDING_S, Cue
 from ..playing.playlist import truncate_cues
 from .renderer import Renderer, blend_pixels
 from .scene import Layer, Scene
-from .sources import DEFAULT_SECONDS, INSTANT, Drawn, Files, Solid, Source, Track
+from .sources import DEFAULT_SECONDS, INSTANT, FileSource, PatternSource, SolidSource, Source, Track
 
 #: A pattern that does not repeat ends with a cross-fade of this length into its beginning.
 FADE_S = 1
@@ -38,22 +38,26 @@ def loop_seconds(
     - Built-in patterns are recorded for whole periods, if they repeat.
     - Anything else lasts `DEFAULT_SECONDS`.
     """
-    patterns = [layer for layer in scene.layers if isinstance(layer.source, Drawn)]
+    patterns = [layer for layer in scene.layers if isinstance(layer.source, PatternSource)]
     for layer in scene.layers:
         files, layer_surface = layer.source, layer.surfaces(surface)[0]
-        if isinstance(files, Files) and not files.loop and not files.reel(layer_surface).is_still:
-            files_seconds = files.seconds(layer_surface) if patterns else None
+        if (
+            isinstance(files, FileSource)
+            and not files.loop
+            and not files.playlist(layer_surface).is_still
+        ):
+            files_seconds = files.duration(layer_surface) if patterns else None
             return min(filter(None, (max_seconds, files_seconds)), default=None)
     text = max((_text_seconds(layer, surface) for layer in patterns), default=0)
     if max_seconds and text > max_seconds + ROUNDING_S:
-        if any(isinstance(layer.source, Drawn) and layer.source.text for layer in patterns):
+        if any(isinstance(layer.source, PatternSource) and layer.source.text for layer in patterns):
             warn(f"--seconds cuts the text short: one pass takes {math.ceil(text * 10) / 10:g} s")
     elif max_seconds and text:
         return text * math.floor(max_seconds / text + ROUNDING_S)
     if max_seconds:
         return max_seconds
     passes = (
-        (layer.source.seconds(each) or 0) / layer.speed
+        (layer.source.duration(each) or 0) / layer.speed
         for layer in scene.layers
         for each in layer.surfaces(surface)
     )
@@ -130,14 +134,14 @@ class _LoopedSource(Source):
     fade: float
     step: float
 
-    def on(self, surface: Surface) -> Track:
-        track, length, step = self.source.on(surface), self.length, self.step
+    def open_track(self, surface: Surface) -> Track:
+        track, length, step = self.source.open_track(surface), self.length, self.step
 
         def pixels(t: float) -> Pixels:
             """Draw the wrapped source at time `t`."""
             cue = track(t)
             assert cue
-            return surface.leds_of(cue.draw())
+            return surface.pixels_from_frame(cue.draw())
 
         probes = ((0.5 + probe) * step for probe in _PROBES)
         if all(_difference(pixels(t), pixels(length + t)).max() <= 1 for t in (0, *probes)):
@@ -181,14 +185,18 @@ def _difference(one: Pixels, other: Pixels) -> Pixels:
 def _has_only_built_in_sources(scene: Scene) -> bool:
     """Return whether every layer is a solid colour or a built-in pattern other than the clock."""
     return all(
-        isinstance(each.source, Solid) or _is_loopable_pattern(each) for each in scene.layers
+        isinstance(each.source, SolidSource) or _is_loopable_pattern(each) for each in scene.layers
     )
 
 
 def _is_loopable_pattern(layer: Layer) -> bool:
     """Return whether a layer shows a built-in pattern other than the clock."""
     source = layer.source
-    return isinstance(source, Drawn) and source.pattern in PATTERNS and source.pattern != "clock"
+    return (
+        isinstance(source, PatternSource)
+        and source.pattern in PATTERNS
+        and source.pattern != "clock"
+    )
 
 
 def _text_seconds(layer: Layer, whole: Surface) -> float:
@@ -196,12 +204,14 @@ def _text_seconds(layer: Layer, whole: Surface) -> float:
 
     If lanes have their own layouts, the longest time counts.
     """
-    if not isinstance(text := layer.source, Drawn) or text.pattern != "text":
+    if not isinstance(text := layer.source, PatternSource) or text.pattern != "text":
         return 0
     parts = [
         part
         for surface in layer.surfaces(whole)
-        for part in (map(surface.part, surface.used) if surface.is_divided else [surface])
+        for part in (
+            map(surface.lane_surface, surface.used_lanes) if surface.has_lane_layouts else [surface]
+        )
     ]
-    longest = max(signs.pass_seconds(part.layout, text.text, text.font) for part in parts)
+    longest = max(signs.scroll_seconds(part.layout, text.text, text.font) for part in parts)
     return longest / (text.speed or 1) / layer.speed

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from datetime import date, timedelta
 
 from .almanac import DAYS_TO_OPPOSITE, Almanac
-from .entries import SUNRISE, Entry, TimeOfDay
+from .entries import SUNRISE, ScheduleEntry, TimeOfDay
 
 #: A scene at sunset starts at least this long after that morning's sunrise off, and vice versa.
 DELAY_AFTER_OFF_S = 60
@@ -18,7 +18,7 @@ DELAY_AFTER_OFF_S = 60
 class Occurrence:
     """One schedule entry on one day. `start` and `end` are Unix timestamps."""
 
-    entry: Entry
+    entry: ScheduleEntry
     day: date
     start: float
     #: The time of the entry's `until`, if it has one.
@@ -34,7 +34,7 @@ class Occurrence:
 
 
 def occurrences_on(
-    days: Iterable[date], entries: Sequence[Entry], almanac: Almanac
+    days: Iterable[date], entries: Sequence[ScheduleEntry], almanac: Almanac
 ) -> list[Occurrence]:
     """Return the entries' occurrences on those days, in order of time and then of precedence."""
     occurrences = []

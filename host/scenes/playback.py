@@ -11,7 +11,7 @@ from dataclasses import dataclass, field, replace
 from os import PathLike
 from pathlib import Path
 
-from amaranth_ws2812.shared.options.recorded import with_recorded
+from amaranth_ws2812.shared.options.recorded import add_recorded_options
 from amaranth_ws2812.shared.options.table import LEDS, Options
 from amaranth_ws2812.shared.show_file import ShowFile
 from amaranth_ws2812.shared.support.errors import warn
@@ -24,11 +24,11 @@ from ..errors import Disconnected
 from ..limits import Limit
 from ..playing.cue import Cue
 from ..playing.files import check_readable, is_live, is_show
-from ..playing.playlist import Rate, check_part, check_rate, truncate_cues
+from ..playing.playlist import Rate, check_rate, check_time_range, truncate_cues
 from ..strip import Strip
 from .renderer import Renderer
 from .scene import Layer, Scene
-from .sources import INSTANT, Drawn, Files, Solid, Source, Track
+from .sources import INSTANT, FileSource, PatternSource, SolidSource, Source, Track
 
 File = str | PathLike[str]
 
@@ -73,10 +73,12 @@ def play(
     the first LED.
     """
     check_rate(fps)
-    check_part(start, seconds)
+    check_time_range(start, seconds)
     paths = tuple(map(Path, [file] if isinstance(file, str | PathLike) else file))
-    take_lanes_from(paths, strip)
-    files = Files(paths, loop, start, None if fps == "max" else fps, start_channel, still_seconds)
+    adopt_lanes_from_show(paths, strip)
+    files = FileSource(
+        paths, loop, start, None if fps == "max" else fps, start_channel, still_seconds
+    )
     Playback(strip, fps).play(Scene((Layer(files),)), seconds)
 
 
@@ -99,10 +101,10 @@ def animate(
     chosen = find_pattern(
         pattern, speed=speed, palette=palette, colour=colour, text=text, font=font
     )
-    Playback(strip, fps).animate(Scene((Layer(Drawn(chosen)),)), seconds)
+    Playback(strip, fps).animate(Scene((Layer(PatternSource(chosen)),)), seconds)
 
 
-def take_lanes_from(paths: Sequence[Path], strip: LedList) -> None:
+def adopt_lanes_from_show(paths: Sequence[Path], strip: LedList) -> None:
     """Check that the files are readable, and configure the lanes from the first show file.
 
     The lanes change only if the strip has not been told its number of LEDs.
@@ -111,7 +113,7 @@ def take_lanes_from(paths: Sequence[Path], strip: LedList) -> None:
         check_readable(path)
         if not isinstance(strip, Strip) or strip.sized or not is_show(path):
             continue
-        recorded = with_recorded(Options(), file := ShowFile(path)).only(LEDS)
+        recorded = add_recorded_options(Options(), file := ShowFile(path)).only(LEDS)
         if recorded.lane:  # current limits are applied separately, while the show plays
             tables = tuple(table.omitting("max_current") for table in recorded.lane)
             recorded = replace(recorded, lane=tables)
@@ -163,8 +165,8 @@ class Playback:
         """Play a scene whose first layer is files. Those files set the frame rate and the end."""
         surface, (lead, *others) = self._strip.surface, scene.layers
         files = lead.source
-        assert isinstance(files, Files)
-        live, still = is_live(files.paths[0]), files.reel(lead.surfaces(surface)[0]).is_still
+        assert isinstance(files, FileSource)
+        live, still = is_live(files.paths[0]), files.playlist(lead.surfaces(surface)[0]).is_still
         # Frames from a pipe are shown as they arrive, unless a frame rate is given.
         paced = self._fps != "max" and not (live and self._fps is None)
         is_repeated = still and files.loop and self._fps is not None
@@ -177,7 +179,7 @@ class Playback:
             warn("--loop had no effect: standard input or a pipe can be read only once")
 
         original_scene = scene
-        by_clock = not paced and not all(isinstance(layer.source, Solid) for layer in others)
+        by_clock = not paced and not all(isinstance(layer.source, SolidSource) for layer in others)
         if by_clock and not still:
             scene = replace(scene, layers=(replace(lead, source=_UnpacedFiles(files)), *others))
         cues: Iterable[Cue] = Renderer(surface, scene).cues(self._step, by_clock=by_clock)
@@ -205,11 +207,11 @@ class Playback:
             for cue in cues:
                 previous, limits = limits, scene.limits(strip.surface)
                 if limits != previous:
-                    applied.enter_context(strip.carrying(limits))
+                    applied.enter_context(strip.under_source_limits(limits))
                 yield cue
 
         with contextlib.ExitStack() as applied:
-            applied.enter_context(strip.carrying(first := scene.limits(strip.surface)))
+            applied.enter_context(strip.under_source_limits(first := scene.limits(strip.surface)))
             yield cues_with_limit_updates(first)
 
     def _play_cues(
@@ -266,9 +268,9 @@ class _UnpacedFiles(Source):
     A background thread reads them, so a stalled pipe does not stop the animation on other lanes.
     """
 
-    files: Files
+    files: FileSource
 
-    def on(self, surface: Surface) -> Track:
+    def open_track(self, surface: Surface) -> Track:
         arriving: queue.Queue[Cue | Exception | None] = queue.Queue(1)
         cues = Renderer(surface, Scene((Layer(self.files),))).cues(1)
 

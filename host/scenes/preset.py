@@ -9,7 +9,7 @@ from typing import Any, Self
 
 from ..errors import Error
 from .lane_state import PICTURE, POWER_CHECKS, SOLID, LaneState, check_bool, check_fields
-from .renderer import FULL
+from .renderer import MAX_LEVEL
 from .scene import MAX_NAME, OFF, Layer
 
 #: The numbers of scenes saved on the web page. The configuration's scenes get the next numbers.
@@ -30,13 +30,13 @@ class Preset:
     number: int = 0
     name: str = ""
     on: bool = True
-    brightness: int = FULL
+    brightness: int = MAX_LEVEL
     #: Indexed by pin. Pins beyond the end use the state of pin 0.
     lanes: tuple[LaneState, ...] = (LaneState(),)
     #: The suffix of the uploaded picture's file, if there is one.
     picture: str = ""
     #: `lanes` skips the pins that have no LEDs, as in state files up to version 2.
-    #: `on_pins` converts such a preset.
+    #: `indexed_by_pin` converts such a preset.
     by_position: bool = False
     #: The layers of a scene from the configuration, each with its lane's name or number, or with
     #: None for all lanes. The `lanes` of such a scene only hold the scene's name.
@@ -66,7 +66,7 @@ class Preset:
         """Return the state of the lane on a pin, or pin 0's if the preset has too few lanes."""
         return self.lanes[pin if pin < len(self.lanes) else 0]
 
-    def on_pins(self, pins: Sequence[int]) -> Self:
+    def indexed_by_pin(self, pins: Sequence[int]) -> Self:
         """Return the preset with its lanes indexed by pin. `pins` are those that have LEDs.
 
         This converts presets from old state files, whose lanes skip unused pins. Other presets are
@@ -79,7 +79,7 @@ class Preset:
         lanes = tuple(placed.get(pin, self.lanes[0]) for pin in range(max(placed) + 1))
         return replace(self, lanes=lanes, by_position=False)
 
-    def changed(self, changes: Mapping[str, Any]) -> Self:
+    def with_changes(self, changes: Mapping[str, Any]) -> Self:
         """Return a copy with validated changes to `on` and `brightness`.
 
         As in WLED, switching on unfreezes the lanes.
@@ -105,14 +105,14 @@ class Preset:
                 replace(first, on=lane.on, brightness=lane.brightness, reverse=lane.reverse)
                 for lane in lanes
             )
-        return replace(self, lanes=tuple(lane.changed(changes) for lane in lanes))
+        return replace(self, lanes=tuple(lane.with_changes(changes) for lane in lanes))
 
     def with_one_changed(self, changes: Mapping[str, Any], pin: int, pins: Sequence[int]) -> Self:
         """Return a copy with validated changes applied to the lane on `pin`.
 
         A new pattern is drawn on that lane alone. `pins` are the pins that have LEDs.
         """
-        lane = self.lane(pin).changed(changes)
+        lane = self.lane(pin).with_changes(changes)
         if "pattern" in changes:
             lane = replace(lane, alone=lane.pattern != SOLID)
         return self.with_lane(lane, pin, pins)

@@ -6,19 +6,19 @@ from dataclasses import replace
 from typing import BinaryIO
 
 from amaranth_ws2812.shared.installation import Installation
-from amaranth_ws2812.shared.options.recorded import notes_of
+from amaranth_ws2812.shared.options.recorded import options_to_record
 from amaranth_ws2812.shared.protocol.shows import LONGEST_FRAME_MS
-from amaranth_ws2812.shared.show_file import MAX_BYTES, Show
+from amaranth_ws2812.shared.show_file import MAX_BYTES, ShowEntry
 from amaranth_ws2812.shared.support.errors import warn
 
 from ..drawing.surface import Frame, Surface
-from ..limits import Limit, limits_of, unless_typed, with_limits
+from ..limits import Limit, drop_overridden_limits, limits_of, with_limits
 from ..playing.cue import Cue
 from ..playing.show_writer import ShowWriter, stored_bytes, too_large_error
 from .loops import loop_seconds, looping_cues
 from .renderer import Renderer
 from .scene import Scene
-from .sources import DEFAULT_SECONDS, Drawn, Solid
+from .sources import DEFAULT_SECONDS, PatternSource, SolidSource
 
 #: Half the rate of live playback, so that a recording takes half as much flash.
 PATTERN_FPS = 30
@@ -39,7 +39,7 @@ class Recorder:
     """Collects shows and writes them as one show file, with the lowest of their current limits.
 
     Each show lasts at most `seconds`, and its patterns are drawn at `fps`. `typed` has the limits
-    that the user gave explicitly, from `typed_limits`. They override the limits of the sources.
+    that the user gave explicitly, from `explicit_limits`. They override the limits of the sources.
     """
 
     def __init__(
@@ -66,25 +66,25 @@ class Recorder:
         Raise `Error` at once if its patterns would clearly make the file too large.
         """
         surface, step, sources = self._surface, self._step, [each.source for each in scene.layers]
-        if any(isinstance(each, Drawn) and each.pattern == "clock" for each in sources):
+        if any(isinstance(each, PatternSource) and each.pattern == "clock" for each in sources):
             warn("a recorded clock shows the time of its recording for ever")
         if not (seconds := loop_seconds(scene, surface, step, self._max_seconds)):
             self.add_cues(name, Renderer(surface, scene).cues(step), scene.limits(surface))
             return
-        if all(isinstance(each, Drawn | Solid) for each in sources):
+        if all(isinstance(each, PatternSource | SolidSource) for each in sources):
             self._check_estimated_size(scene, seconds)
         self._limits |= scene.limits(surface)
         self.shows.append((name, looping_cues(scene, surface, step, seconds), seconds))
 
-    def write(self, file: BinaryIO, order: str | None = None) -> Iterator[tuple[Show, int]]:
+    def write(self, file: BinaryIO, order: str | None = None) -> Iterator[tuple[ShowEntry, int]]:
         """Write the show file, yielding each show and its size in bytes as it is written.
 
         The file is complete only when the iterator is exhausted. `order` is the colour order for
         the file's label, which release 0.2's builds read.
         """
         surface = self._surface
-        lengths, notes = surface.lengths, notes_of(self._installation_with_limits())
-        lengths = lengths[: max(surface.used, default=0) + 1]
+        lengths, notes = surface.lengths, options_to_record(self._installation_with_limits())
+        lengths = lengths[: max(surface.used_lanes, default=0) + 1]
         writer = ShowWriter(file, lengths, surface.channels, order, notes=notes)
         for name, cues, seconds in self.shows:
             show = writer.add(name, self._timed_frames(cues, seconds))
@@ -97,7 +97,7 @@ class Recorder:
         Warn of any limit that the LEDs exceed even when dark.
         """
         installation = self._surface.installation
-        source_limits = unless_typed(self._limits, self._explicit_limits)
+        source_limits = drop_overridden_limits(self._limits, self._explicit_limits)
         board, *others = installation.boards
         for limit in sorted(source_limits, key=str):
             lanes = self._surface.lanes if limit.lane is None else [self._surface.lanes[limit.lane]]
@@ -121,7 +121,7 @@ class Recorder:
 
     def _wire_bytes(self, frame: Frame) -> bytes:
         """Convert a frame to the bytes that are stored for the LEDs."""
-        return self._surface.for_wire(self._surface.leds_of(frame)).tobytes()
+        return self._surface.for_wire(self._surface.pixels_from_frame(frame)).tobytes()
 
     def _check_estimated_size(self, scene: Scene, seconds: float) -> None:
         """Estimate a scene's recorded size, and raise `Error` if the file would be too large.
@@ -129,7 +129,7 @@ class Recorder:
         Frames are sampled from the whole show, since its beginning may compress worse than the
         rest.
         """
-        moves = any(isinstance(layer.source, Drawn) for layer in scene.layers)
+        moves = any(isinstance(layer.source, PatternSource) for layer in scene.layers)
         frames = seconds / min(self._step if moves else seconds, LONGEST_FRAME_MS / 1000)
         if frames <= 5 * SAMPLES:  # short enough to just record and see
             return

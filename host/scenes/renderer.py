@@ -14,7 +14,7 @@ from ..playing.cue import ROUNDING_S, Cue
 from .scene import Layer, Scene
 from .sources import INSTANT, Source, Track
 
-FULL = 255
+MAX_LEVEL = 255
 
 #: A source, its speed and the surface that it draws on. Layers with equal keys share one track.
 _TrackKey = tuple[Source, float, Surface]
@@ -79,7 +79,9 @@ class Renderer:
             new.clocks[key] = old.clocks.get(key) or _SourceClock(now, position, speed)
             for surface in layer.surfaces(self.surface):
                 if (track_key := (layer.source, speed, surface)) not in new.tracks:
-                    new.tracks[track_key] = old.tracks.get(track_key) or layer.source.on(surface)
+                    new.tracks[track_key] = old.tracks.get(track_key) or layer.source.open_track(
+                        surface
+                    )
         interrupts_fade = fade and now < self._fade_ends_at
         self._fade_from = self.frame(now) if interrupts_fade else old
         self._active, self._fade_s, self._fade_ends_at = new, fade, now + fade
@@ -145,15 +147,17 @@ class Renderer:
         frame = np.zeros((len(whole), whole.channels), np.uint8)
         for layer in scene.layers:
             for number in self._lanes_to_paint(layer, scene):
-                span = slice(None) if number is None else whole.span(number)
-                surface = whole.part(number) if layer.alone and number is not None else whole
+                span = slice(None) if number is None else whole.lane_slice(number)
+                surface = (
+                    whole.lane_surface(number) if layer.alone and number is not None else whole
+                )
                 picture = pictures.get((layer.source, layer.speed, surface), frame[:0])
                 pixels = picture[span] if surface is whole else picture
                 if scene.imitates_white and number is not None and whole.lanes[number].channels < 4:
-                    pixels = without_white(pixels)
+                    pixels = mix_white_into_rgb(pixels)
                 target = frame[span][:: -1 if layer.reverse else 1]
                 target[:] = 0
-                target[: len(pixels), : pixels.shape[1]] = scaled(
+                target[: len(pixels), : pixels.shape[1]] = scale_pixels(
                     pixels, layer.brightness * scene.brightness
                 )
         return frame if whole.sized else frame[: max(map(len, pictures.values()), default=None)]
@@ -182,11 +186,11 @@ def _draw_cue(cue: Cue, surface: Surface, scene: Scene) -> Pixels:
     """Draw a cue, and return its pixels in the order of the surface's LEDs."""
     frame = cue.draw()
     if scene.imitates_white and surface.channels == 3 and isinstance(frame, np.ndarray):
-        frame = without_white(frame) if frame.ndim == 2 else frame
-    return surface.leds_of(frame)
+        frame = mix_white_into_rgb(frame) if frame.ndim == 2 else frame
+    return surface.pixels_from_frame(frame)
 
 
-def scaled(pixels: Pixels, level: float) -> Pixels:
+def scale_pixels(pixels: Pixels, level: float) -> Pixels:
     """Multiply the pixels by a brightness `level` from 0 to 1, with rounding."""
     return pixels if level == 1 else (pixels * np.float32(level) + np.float32(0.5)).astype(np.uint8)
 
@@ -196,8 +200,8 @@ def blend_pixels(first: Pixels, second: Pixels, share: float) -> Pixels:
     return (first + (second.astype(np.float32) - first) * np.float32(share) + 0.5).astype(np.uint8)
 
 
-def without_white(pixels: Pixels) -> Pixels:
+def mix_white_into_rgb(pixels: Pixels) -> Pixels:
     """Convert RGBW pixels to RGB by adding white to each colour. RGB pixels are unchanged."""
     if pixels.shape[1] == 3:
         return pixels
-    return np.minimum(pixels[:, :3] + pixels[:, 3:].astype(np.uint16), FULL).astype(np.uint8)
+    return np.minimum(pixels[:, :3] + pixels[:, 3:].astype(np.uint16), MAX_LEVEL).astype(np.uint8)

@@ -10,9 +10,9 @@ from ..drawing.surface import Surface, lane_numbers
 from ..errors import Error
 from .lane_state import PICTURE, LaneState
 from .preset import Preset
-from .renderer import FULL
+from .renderer import MAX_LEVEL
 from .scene import Layer, Scene
-from .sources import Solid, Source
+from .sources import SolidSource, Source
 from .uploaded_image import UploadedImage
 
 
@@ -26,7 +26,7 @@ def resolve_layers(preset: Preset, surface: Surface) -> Scene:
         """Restrict a layer to the lanes with this name or number. None leaves it on all."""
         if lane_name is None:
             return layer
-        pins = tuple(map(surface.checked, lane_numbers(lane_name, surface.lanes)))
+        pins = tuple(map(surface.check_lane, lane_numbers(lane_name, surface.lanes)))
         return replace(layer, lanes=pins, alone=True)
 
     try:
@@ -44,15 +44,15 @@ def resolve_lanes(
     with the same source and speed show parts of one picture, unless their pattern was chosen for
     each lane alone.
     """
-    preset = preset.on_pins(surface.used)
-    lanes = {pin: preset.lane(pin) for pin in surface.used}
-    can_draw_lanes_alone = len(lanes) > 1 and not surface.laid_out
+    preset = preset.indexed_by_pin(surface.used_lanes)
+    lanes = {pin: preset.lane(pin) for pin in surface.used_lanes}
+    can_draw_lanes_alone = len(lanes) > 1 and not surface.has_layout
 
     def lane_source(lane: LaneState) -> Source:
         """Return a lane's source: its colour, its pattern or the uploaded picture."""
         if lane.pattern != PICTURE:
             return lane.source
-        return UploadedImage(picture, surface) if picture else Solid((0, 0, 0))
+        return UploadedImage(picture, surface) if picture else SolidSource((0, 0, 0))
 
     joined = (lane for lane in lanes.values() if not lane.scene and not lane.alone)
     lanes_per_source = Counter((lane_source(lane), lane.speed) for lane in joined)
@@ -60,7 +60,9 @@ def resolve_lanes(
     def layers_of(pin: int, lane: LaneState) -> Sequence[Layer]:
         """Return the layers of one lane, before its speed, brightness and direction apply."""
         if lane.scene in configured:
-            return resolve_layers(configured[lane.scene], surface).only([pin], surface).layers
+            return (
+                resolve_layers(configured[lane.scene], surface).restricted_to([pin], surface).layers
+            )
         if lane.scene:
             return [Layer(_MissingScene(lane.scene), (pin,))]
         source = lane_source(lane)
@@ -71,13 +73,13 @@ def resolve_lanes(
         replace(
             layer,
             speed=layer.speed * lane.speed,
-            brightness=layer.brightness * (lane.brightness / FULL if lane.on else 0.0),
+            brightness=layer.brightness * (lane.brightness / MAX_LEVEL if lane.on else 0.0),
             reverse=lane.reverse,
         )
         for pin, lane in lanes.items()
         for layer in layers_of(pin, lane)
     )
-    brightness = preset.brightness / FULL if preset.on else 0.0
+    brightness = preset.brightness / MAX_LEVEL if preset.on else 0.0
     return Scene(tuple(layers), brightness, imitates_white=True)
 
 
@@ -90,7 +92,7 @@ class _MissingScene(Source):
 
     name: str
 
-    def on(self, surface: Surface) -> NoReturn:
+    def open_track(self, surface: Surface) -> NoReturn:
         raise Error(f"a lane shows the scene {self.name}, which is not in the configuration")
 
-    seconds = on
+    duration = open_track

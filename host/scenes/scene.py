@@ -29,23 +29,23 @@ class Layer:
 
     def lane_numbers(self, surface: Surface) -> Sequence[int]:
         """Return the numbers of the lanes that the layer covers."""
-        return surface.used if self.lanes is None else self.lanes
+        return surface.used_lanes if self.lanes is None else self.lanes
 
     def surfaces(self, whole: Surface) -> list[Surface]:
         """Return the surfaces to draw the source on: one per lane if `alone`, or else `whole`."""
-        return [*map(whole.part, self.lane_numbers(whole))] if self.alone else [whole]
+        return [*map(whole.lane_surface, self.lane_numbers(whole))] if self.alone else [whole]
 
     def limits(self, whole: Surface) -> frozenset[Limit]:
         """Return the source's current limits, assigned to the layer's lanes and their boards."""
         lane_numbers = self.lane_numbers(whole)
         if self.alone:
             return frozenset(
-                whole.from_part(number, limit)
+                whole.place_lane_limit(number, limit)
                 for number in lane_numbers
-                for limit in self.source.limits(whole.part(number))
+                for limit in self.source.limits(whole.lane_surface(number))
             )
         return frozenset(
-            whole.from_part(number, limit)
+            whole.place_lane_limit(number, limit)
             for limit in self.source.limits(whole)
             for number in lane_numbers
             if limit.lane in (None, number)
@@ -72,7 +72,7 @@ class Scene:
         """Return the current limits of all the scene's sources."""
         return frozenset(limit for layer in self.layers for limit in layer.limits(surface))
 
-    def only(self, lanes: Collection[int], surface: Surface) -> Self:
+    def restricted_to(self, lanes: Collection[int], surface: Surface) -> Self:
         """Return the scene restricted to these lanes. Layers with no lane left are dropped."""
         kept = (
             replace(layer, lanes=tuple(n for n in layer.lane_numbers(surface) if n in lanes))
@@ -80,7 +80,7 @@ class Scene:
         )
         return replace(self, layers=tuple(layer for layer in kept if layer.lanes))
 
-    def under(self, other: "Scene") -> "Scene":
+    def overlaid_with(self, other: "Scene") -> "Scene":
         """Return a scene with the layers of `other` on top of these. Each keeps its brightness."""
         layers = (
             replace(layer, brightness=layer.brightness * scene.brightness)

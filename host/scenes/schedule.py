@@ -10,15 +10,15 @@ from dataclasses import dataclass, replace
 from datetime import datetime, timedelta, tzinfo
 from typing import NamedTuple, Self
 
-from amaranth_ws2812.shared.support.errors import choose
+from amaranth_ws2812.shared.support.errors import match_name
 
 from ..errors import Error
 from .almanac import Almanac
-from .entries import Entry
+from .entries import ScheduleEntry
 from .sun import DAY_S, Place
 from .timeline import Event, Timeline
 
-__all__ = ["MAX_ENTRIES", "Event", "Outlook", "Schedule", "Timekeeper", "read_entries"]
+__all__ = ["MAX_ENTRIES", "Event", "Outlook", "Schedule", "ScheduleTracker", "read_entries"]
 
 MAX_ENTRIES = 64
 #: If the clock is set back by less than this, it counts as a correction, and no entry repeats.
@@ -30,8 +30,8 @@ YEAR_S = 366 * DAY_S
 LOOK_AHEAD_S = 4 * YEAR_S
 
 
-def read_entries(tables: object) -> tuple[Entry, ...]:
-    """Parse a list of `[[schedule]]` tables, or of dicts that `Entry.as_table` returned."""
+def read_entries(tables: object) -> tuple[ScheduleEntry, ...]:
+    """Parse a list of `[[schedule]]` tables, or of dicts that `ScheduleEntry.as_table` returned."""
     if not isinstance(tables, list | tuple):
         raise Error("a schedule is a list; begin each entry with a line [[schedule]]")
     if len(tables) > MAX_ENTRIES:
@@ -39,7 +39,7 @@ def read_entries(tables: object) -> tuple[Entry, ...]:
     entries = []
     for number, table in enumerate(tables, 1):
         try:
-            entries.append(Entry.of(table))
+            entries.append(ScheduleEntry.from_table(table))
         except Error as error:
             raise Error(f"schedule: entry {number}: {error}") from None
     return tuple(entries)
@@ -62,12 +62,12 @@ class Schedule:
     schedules. The methods are thread-safe.
     """
 
-    entries: tuple[Entry, ...] = ()
+    entries: tuple[ScheduleEntry, ...] = ()
     place: Place | None = None
     #: None means this computer's time zone.
     zone: tzinfo | None = None
 
-    def check_place(self, entries: Iterable[Entry]) -> None:
+    def check_place(self, entries: Iterable[ScheduleEntry]) -> None:
         """Raise `Error` if an entry depends on sunrise or sunset and the schedule has no place."""
         for entry in entries:
             if entry.required_sun_event and not self.place:
@@ -87,7 +87,7 @@ class Schedule:
                 if entry.scene and not scenes:
                     raise Error(f"unknown scene {entry.scene!r}; there are no scenes yet")
                 if entry.scene and entry.scene not in scenes:
-                    entry = replace(entry, scene=choose("scene", entry.scene, scenes))
+                    entry = replace(entry, scene=match_name("scene", entry.scene, scenes))
             except Error as error:
                 raise Error(f"schedule: entry {number}: {error}") from None
             entries.append(entry)
@@ -113,7 +113,7 @@ class Schedule:
         """Return the first event after `now`, if there is one within four years."""
         return _timeline(self).first_event(now, now + LOOK_AHEAD_S)
 
-    def outlook(self, entry: Entry, now: float) -> Outlook:
+    def outlook(self, entry: ScheduleEntry, now: float) -> Outlook:
         """Return when an entry next applies, and why its next occurrence is skipped, if it is."""
         if entry.required_sun_event and not self.place:
             return Outlook(None, f"{entry.required_sun_event} needs a place")
@@ -128,7 +128,7 @@ class Schedule:
             return Outlook(None, first.skip_reason)
         return Outlook(None, "its dates fall on none of its days in the next four years")
 
-    def skipped_between(self, before: float, now: float) -> list[tuple[Entry, str]]:
+    def skipped_between(self, before: float, now: float) -> list[tuple[ScheduleEntry, str]]:
         """Return each entry that was skipped after `before` and up to `now`, with the reason.
 
         Only the last 24 hours are searched, since setting the clock can make it jump by years.
@@ -141,7 +141,7 @@ class Schedule:
         ]
 
 
-class Timekeeper:
+class ScheduleTracker:
     """Tracks the progress of time through a schedule, so that each event is applied once.
 
     Call `due` about once a second. The schedule may differ from one call to the next.

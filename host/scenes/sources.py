@@ -37,10 +37,10 @@ class Source(ABC):
     """The base class of everything that a lane can show."""
 
     @abstractmethod
-    def on(self, surface: Surface) -> Track:
+    def open_track(self, surface: Surface) -> Track:
         """Open the source for drawing on a surface, and return a function from time to cue."""
 
-    def seconds(self, surface: Surface) -> float | None:
+    def duration(self, surface: Surface) -> float | None:
         """Return the seconds that one pass takes, or None for a still or a pattern.
 
         This may have to read a whole file.
@@ -60,25 +60,25 @@ class Source(ABC):
         return self
 
     @property
-    def reads(self) -> tuple[Path, ...]:
+    def input_paths(self) -> tuple[Path, ...]:
         """The paths of the user's files that the source may open."""
         return ()
 
 
 @dataclass(frozen=True)
-class Solid(Source):
+class SolidSource(Source):
     """A source that fills the layout with one colour."""
 
     colour: tuple[int, ...]
 
-    def on(self, surface: Surface) -> Track:
+    def open_track(self, surface: Surface) -> Track:
         codes = np.array(self.colour, np.uint8)
         cue = Cue.of(None, surface.paint(lambda layout: codes * layout.mapped[:, np.newaxis]))
         return lambda t: cue
 
 
 @dataclass(frozen=True)
-class Drawn(Source):
+class PatternSource(Source):
     """A source that draws a pattern. The fields are the arguments of `find_pattern`."""
 
     pattern: str | Pattern
@@ -94,7 +94,7 @@ class Drawn(Source):
         options = (field.name for field in dataclasses.fields(self))
         return find_pattern(**{name: getattr(self, name) for name in options})
 
-    def on(self, surface: Surface) -> Track:
+    def open_track(self, surface: Surface) -> Track:
         function = self.function
         return lambda t: Cue(
             INSTANT, lambda: surface.paint(lambda at: _draw_pattern(function, t, at))
@@ -105,12 +105,12 @@ class Drawn(Source):
         return self.pattern, self.text
 
     @property
-    def reads(self) -> tuple[Path, ...]:
+    def input_paths(self) -> tuple[Path, ...]:
         return tuple(Path(name) for name in (self.pattern, self.font) if isinstance(name, str))
 
 
 @dataclass(frozen=True)
-class Files(Source):
+class FileSource(Source):
     """A source that plays pictures, animations, videos, sequences or show files in order.
 
     It begins `start` seconds in. `FilePlaylist` describes the other options.
@@ -123,7 +123,7 @@ class Files(Source):
     start_channel: int = 1
     still_seconds: float | None = None
 
-    def reel(self, surface: Surface) -> FilePlaylist:
+    def playlist(self, surface: Surface) -> FilePlaylist:
         """Return the playlist of these files for a surface, creating it on first use."""
         if surface not in self._playlists:
             self._playlists[surface] = FilePlaylist(
@@ -135,17 +135,17 @@ class Files(Source):
             )
         return self._playlists[surface]
 
-    def on(self, surface: Surface) -> Track:
-        return Playhead(self.reel(surface), self.start, loop=self.loop).at
+    def open_track(self, surface: Surface) -> Track:
+        return Playhead(self.playlist(surface), self.start, loop=self.loop).at
 
-    def seconds(self, surface: Surface) -> float | None:
-        return self.reel(surface).seconds
+    def duration(self, surface: Surface) -> float | None:
+        return self.playlist(surface).seconds
 
     def limits(self, surface: Surface) -> frozenset[Limit]:
-        return self.reel(surface).limits
+        return self.playlist(surface).limits
 
     @property
-    def reads(self) -> tuple[Path, ...]:
+    def input_paths(self) -> tuple[Path, ...]:
         return self.paths
 
     @functools.cached_property
@@ -155,7 +155,7 @@ class Files(Source):
 
 
 @dataclass(frozen=True)
-class Turns(Source):
+class CyclingSource(Source):
     """A source that cycles through other sources for ever.
 
     A source with no length of its own, such as a colour or a pattern, lasts `seconds_each`.
@@ -164,8 +164,11 @@ class Turns(Source):
     sources: tuple[Source, ...]
     seconds_each: float = DEFAULT_SECONDS
 
-    def on(self, surface: Surface) -> Track:
-        tracks, times = [source.on(surface) for source in self.sources], self._start_times(surface)
+    def open_track(self, surface: Surface) -> Track:
+        tracks, times = (
+            [source.open_track(surface) for source in self.sources],
+            self._start_times(surface),
+        )
 
         def at(t: float) -> Cue | None:
             """Return the cue of the source that is active at `t`, cut off where its turn ends."""
@@ -177,19 +180,19 @@ class Turns(Source):
 
         return at
 
-    def seconds(self, surface: Surface) -> float:
+    def duration(self, surface: Surface) -> float:
         return self._start_times(surface)[-1]
 
     def limits(self, surface: Surface) -> frozenset[Limit]:
         return frozenset(limit for source in self.sources for limit in source.limits(surface))
 
     @property
-    def reads(self) -> tuple[Path, ...]:
-        return tuple(path for source in self.sources for path in source.reads)
+    def input_paths(self) -> tuple[Path, ...]:
+        return tuple(path for source in self.sources for path in source.input_paths)
 
     def _start_times(self, surface: Surface) -> list[float]:
         """Return the time in the cycle at which each source starts, and then the cycle's length."""
-        lengths = (source.seconds(surface) or self.seconds_each for source in self.sources)
+        lengths = (source.duration(surface) or self.seconds_each for source in self.sources)
         return [0, *itertools.accumulate(lengths)]
 
 

@@ -36,7 +36,7 @@ class Place:
     longitude: float
 
     @classmethod
-    def of(cls, options: Options) -> Self | None:
+    def from_options(cls, options: Options) -> Self | None:
         """Return the place at the options' latitude and longitude, or None if both are unset."""
         if options.latitude is None and options.longitude is None:
             return None

@@ -8,7 +8,7 @@ from operator import attrgetter
 from typing import NamedTuple
 
 from .almanac import Almanac
-from .entries import Entry
+from .entries import ScheduleEntry
 from .occurrences import Occurrence, occurrences_on
 from .scene import OFF
 from .sun import DAY_S
@@ -26,7 +26,7 @@ class Event(NamedTuple):
     """A moment at which the schedule shows a scene, or turns the LEDs off."""
 
     moment: float
-    entry: Entry
+    entry: ScheduleEntry
     #: None turns the LEDs off: the event is an off entry, or an entry's `until`.
     scene: str | None
 
@@ -36,7 +36,7 @@ class _Week(NamedTuple):
 
     #: In order, and at most one for each moment.
     events: list[Event]
-    occurrences: dict[Entry, list[Occurrence]]
+    occurrences: dict[ScheduleEntry, list[Occurrence]]
     skipped: list[Occurrence]
 
 
@@ -46,7 +46,7 @@ class Timeline:
     In the methods, a span of time excludes `after` and includes `up_to`. Both are Unix timestamps.
     """
 
-    def __init__(self, entries: Sequence[Entry], almanac: Almanac) -> None:
+    def __init__(self, entries: Sequence[ScheduleEntry], almanac: Almanac) -> None:
         # Keep only the last copy of a duplicated entry, so that it does not override itself.
         self._entries = list(dict.fromkeys(reversed(entries)))[::-1]
         self._almanac = almanac
@@ -73,7 +73,9 @@ class Timeline:
                 return event if event.moment > after else None
         return None
 
-    def occurrences_of(self, entry: Entry, after: float, up_to: float) -> Iterator[Occurrence]:
+    def occurrences_of(
+        self, entry: ScheduleEntry, after: float, up_to: float
+    ) -> Iterator[Occurrence]:
         """Yield one entry's occurrences in a span of time, in order, including skipped ones."""
         for number in _week_numbers(after, up_to):
             if any(map(entry.is_in_season, _days_around(number))):

@@ -39,7 +39,7 @@ class UploadedImage(Source):
     path: Path
     whole: Surface
 
-    def on(self, surface: Surface) -> Track:
+    def open_track(self, surface: Surface) -> Track:
         frames, ends = _read_frames(self)
 
         def at(t: float) -> Cue:
@@ -51,7 +51,7 @@ class UploadedImage(Source):
 
         return at
 
-    def seconds(self, surface: Surface) -> float | None:
+    def duration(self, surface: Surface) -> float | None:
         frames, ends = _read_frames(self)
         return ends[-1] if len(frames) > 1 else None
 
@@ -94,9 +94,9 @@ def _unsupported_format(path: Path) -> str | None:
 
 def _sample_for_each_surface(image: Image.Image, whole: Surface) -> dict[Surface, Pixels]:
     """Sample an image for all the LEDs together, and for each lane that could show it alone."""
-    sampled = {whole: whole.leds_of(image)}
-    if len(whole.used) > 1 and not whole.laid_out:
-        for part in map(whole.part, whole.used):
+    sampled = {whole: whole.pixels_from_frame(image)}
+    if len(whole.used_lanes) > 1 and not whole.has_layout:
+        for part in map(whole.lane_surface, whole.used_lanes):
             scale = "stretch" if part.layout.height == 1 else "fit"
             sampled[part] = part.layout.sample_image(image, scale)
     return sampled

@@ -14,7 +14,7 @@ import numpy as np
 from ..drawing.surface import Surface
 from ..limits import Limit
 from ..pixels import Pixels
-from ..scenes.renderer import FULL, scaled
+from ..scenes.renderer import MAX_LEVEL, scale_pixels
 from .power import MasterPower
 
 #: After a change, a client stays visible only if it draws at least this often.
@@ -85,7 +85,7 @@ class FrameShape:
 
     def __init__(self, surface: Surface) -> None:
         self.pixels, self.channels, self.sized = len(surface), surface.channels, surface.sized
-        self.spans = {pin: surface.span(pin) for pin in surface.used}
+        self.spans = {pin: surface.lane_slice(pin) for pin in surface.used_lanes}
 
     def split(self, frame: Pixels) -> dict[int, Pixels]:
         """Split a frame into each lane's pixels, by pin.
@@ -185,8 +185,8 @@ def _draw_frame(
     for pin, each in top.items():
         lane = frame[shape.spans[pin]]
         pixels = each.lanes[pin][: len(lane), : shape.channels]
-        lane_level = power.brightness / FULL if _started_while_off(each, controls) else level
-        lane[: len(pixels), : pixels.shape[1]] = scaled(pixels, lane_level)
+        lane_level = power.brightness / MAX_LEVEL if _started_while_off(each, controls) else level
+        lane[: len(pixels), : pixels.shape[1]] = scale_pixels(pixels, lane_level)
         if each.kind == InputKind.SENDER:
             end = max(end, shape.spans[pin].start + len(pixels))
     if shape.sized:

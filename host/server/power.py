@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 from typing import Self
 
-from ..scenes.renderer import FULL
+from ..scenes.renderer import MAX_LEVEL
 
 
 @dataclass(frozen=True)
@@ -38,7 +38,7 @@ class MasterPower:
     """The master switch, brightness and sleep timer, with the fade of their latest change."""
 
     on: bool = True
-    brightness: int = FULL
+    brightness: int = MAX_LEVEL
     timer: SleepTimer = SleepTimer()
     #: The fade's starting level, its start time, and its duration in seconds.
     fade_start_level: float = 0
@@ -51,11 +51,11 @@ class MasterPower:
         It includes the fade and the sleep timer. After a switch-off, it reaches 0 when the fade
         ends.
         """
-        level = self.brightness / FULL if self.on else 0.0
+        level = self.brightness / MAX_LEVEL if self.on else 0.0
         timer = self.timer
         if self.on and timer.fades and (seconds_left := timer.seconds_left(now)) is not None:
             start = 0 if timer.fades_from_zero else level
-            level = _interpolate(start, timer.target / FULL, seconds_left, 60 * timer.minutes)
+            level = _interpolate(start, timer.target / MAX_LEVEL, seconds_left, 60 * timer.minutes)
         return _interpolate(
             self.fade_start_level, level, self.fade_started_at + self.fade - now, self.fade
         )

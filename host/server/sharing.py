@@ -21,7 +21,7 @@ from .writer import BoardWriter
 MAX_FRAME_WAIT_S = 1.0
 
 
-class Sharing(contextlib.AbstractContextManager):
+class SharingService(contextlib.AbstractContextManager):
     """Accepts clients, runs a `ClientSession` for each, and passes their updates to the loop.
 
     `command` is the server's subcommand, such as "web". Clients use it to name the server in their
@@ -62,7 +62,7 @@ class Sharing(contextlib.AbstractContextManager):
             session = self._loop.call(lambda state: self._create_session(state, board))
             try:
                 while data := connection.recv(1 << 16):
-                    for request in session.requests_in(data):
+                    for request in session.split_requests(data):
                         connection.sendall(self._handle_request(session, request))
             finally:
                 self._loop.call(lambda state: state.clients.disconnect(session))
@@ -94,7 +94,7 @@ class Sharing(contextlib.AbstractContextManager):
         which throttles the client to the boards' rate.
         """
         had_timeout = bool(session.timeout_ms)
-        reply, update = session.answer(request)
+        reply, update = session.handle_request(request)
         timeout_s = session.timeout_ms / 1000
 
         def keep_alive(state: ServerState) -> None:

@@ -58,7 +58,7 @@ class ServerState:
 
     def __init__(self, surface: Surface) -> None:
         self.shape = FrameShape(surface)
-        self.controls, self.clients, self.report = Controls(), ClientInputs(), BoardStatus()
+        self.controls, self.clients, self.board_status = Controls(), ClientInputs(), BoardStatus()
         self.override = LiveOverride.NEVER
         #: None while there is no board, or if the server does not listen for network senders.
         self.relay: Relay | None = None

@@ -8,14 +8,14 @@ from dataclasses import replace
 import numpy as np
 
 from amaranth_ws2812.shared import light
-from amaranth_ws2812.shared.installation import Bitstream
-from amaranth_ws2812.shared.options.reading import read
+from amaranth_ws2812.shared.installation import BuildOptions
+from amaranth_ws2812.shared.options.reading import read_options
 from amaranth_ws2812.shared.options.table import LIGHT, Options
 from amaranth_ws2812.shared.protocol.messages import Feature, Settings
 from amaranth_ws2812.shared.support.errors import warn
 
 from ..bridge.relay import Relay
-from ..device.board import Board
+from ..device.connection import BoardConnection
 from ..device.ports import is_model
 from ..errors import Error
 from ..strip import Strip
@@ -40,7 +40,7 @@ class BoardWriter(contextlib.AbstractContextManager):
 
     def __init__(self, loop: OutputLoop, strip: Strip, *, keep: bool) -> None:
         #: The status that was last published.
-        self.report = BoardStatus()
+        self.board_status = BoardStatus()
         self._loop, self.strip, self._keep = loop, strip, keep
         self._relay: Relay | None = None
         #: Each board's settings, as the server's options specify them.
@@ -56,7 +56,7 @@ class BoardWriter(contextlib.AbstractContextManager):
         """Restore the configured settings. After Ctrl-C, blank a frame that had its own limits."""
         self._restore_settings()
         if kind is KeyboardInterrupt and self._has_limits and not self._keep:
-            self.strip.show_limited(np.zeros_like(self.strip.pixels), frozenset(), wait=True)
+            self.strip.show_with_limits(np.zeros_like(self.strip.pixels), frozenset(), wait=True)
 
     def attach(self, relay: Relay | None) -> None:
         """Tell the loop about the strip's current lanes, and the relay that receives for them."""
@@ -69,7 +69,7 @@ class BoardWriter(contextlib.AbstractContextManager):
 
         Any thread may call this.
         """
-        limit_steps = self.strip.own_settings(board).limit_steps
+        limit_steps = self.strip.settings_without_source_limits(board).limit_steps
         return replace(self._corrected_settings[board], limit_steps=limit_steps)
 
     def change_lanes(self, options: Options) -> None:
@@ -84,7 +84,7 @@ class BoardWriter(contextlib.AbstractContextManager):
         This also applies a sender's colour correction, and publishes the status when that is due.
         """
         strip = self.strip
-        strip.group.each(_wait_for_room)
+        strip.group.for_each(_wait_for_room)
         delivery = self._loop.next_output(max(board.frame_seconds for board in strip.group.boards))
         requested = self._relay.take_settings() if self._relay else {}
         if requested and not self._loop.call(lambda state: state.controls.ignores_senders):
@@ -96,7 +96,7 @@ class BoardWriter(contextlib.AbstractContextManager):
             if output.settings != self._client_settings:
                 self._apply_client_settings(output.settings)
             self._sent_at, self._is_flushed, self._has_limits = now, False, bool(output.limits)
-            strip.show_limited(output.frame, output.limits, wait=delivery.must_show)
+            strip.show_with_limits(output.frame, output.limits, wait=delivery.must_show)
         elif now - self._sent_at > STILL_AFTER_S and not self._is_flushed:
             strip.flush()  # if the last frame was corrupted, no later frame would replace it
             self._is_flushed = True
@@ -128,7 +128,7 @@ class BoardWriter(contextlib.AbstractContextManager):
                 limit_steps=current.limit_steps,
                 timeout_ms=current.timeout_ms,
             )
-            member.want(replace(member.board.wanted, settings=settings))
+            member.set_target(replace(member.board.target, settings=settings))
 
     def _apply_sender_settings(self, requested: dict[str, object]) -> None:
         """Apply the colour correction that a network sender requests, and redraw.
@@ -140,26 +140,28 @@ class BoardWriter(contextlib.AbstractContextManager):
         if not all(Feature.INTERPOLATION in board.features for board in group.boards):
             requested.pop("interpolate", None)
         try:
-            given, base = read(**requested).given(LIGHT), []
+            given, base = read_options(**requested).given(LIGHT), []
             for board, settings in zip(group.boards, self._corrected_settings, strict=True):
-                base.append(light.applied(given, settings, board.die_ma))
-                board.planned(replace(board.setup, settings=base[-1]))  # raises if invalid
+                base.append(light.apply_options(given, settings, board.die_ma))
+                board.plan(replace(board.config, settings=base[-1]))  # raises if invalid
         except Error as error:
             warn(f"ignoring a sender's colour settings: {error}")
             return
         self._corrected_settings = base
         self._apply_client_settings(self._client_settings)
-        group.each(lambda board: board.converge(redraw=True))
+        group.for_each(lambda board: board.converge(redraw=True))
 
     def _publish_status(self, fps: float) -> None:
         """Collect a new `BoardStatus`, and store it here and in the loop's state."""
         strip, relay = self.strip, self._relay
-        boards, absent, counts = strip.group.boards, strip.group.absent, strip.counts
-        limits = [light.in_units(board.settings, board.die_ma)["max_current"] for board in boards]
+        boards, absent, counts = strip.group.boards, strip.group.disconnected_ports, strip.counts
+        limits = [
+            light.to_user_units(board.settings, board.die_ma)["max_current"] for board in boards
+        ]
         is_picture = relay and relay.network.as_picture
-        self.report = report = BoardStatus(
+        self.board_status = board_status = BoardStatus(
             board=", ".join(map(_display_name, boards)),
-            other_board=None if boards[0].name == Bitstream.board else boards[0].name,
+            other_board=None if boards[0].name == BuildOptions.board else boards[0].name,
             family=boards[0].family,
             trouble=f"The board on {absent[0]} is disconnected" if absent else None,
             fps=round(fps, 1),
@@ -170,15 +172,15 @@ class BoardWriter(contextlib.AbstractContextManager):
             realtime_port=relay.server.ports.get("wled", 0) if relay else 0,
             canvas=(strip.layout.width, strip.layout.height) if is_picture else None,
         )
-        self._loop.submit(lambda state: setattr(state, "report", report))
+        self._loop.submit(lambda state: setattr(state, "board_status", board_status))
 
 
-def _wait_for_room(board: Board) -> None:
+def _wait_for_room(board: BoardConnection) -> None:
     """Wait until fewer than `MAX_IN_FLIGHT` requests are on their way to the board."""
     board.link.wait(lambda: len(board.link.in_flight) < MAX_IN_FLIGHT)
 
 
-def _display_name(board: Board) -> str:
+def _display_name(board: BoardConnection) -> str:
     """Return the board's name, with a prefix if it is a model or a virtual board."""
     model = "model of " if is_model(board.link.port) else ""
     virtual = "virtual " if board.link.virtual else ""

@@ -121,7 +121,7 @@ def describe_endpoints(strip: Strip, options: Options, command: str) -> list[End
                 sized=setup.sized,
                 brightness=setup.settings.brightness,
                 lanes=[lane.as_table() | lane.host_settings for lane in setup.lanes],
-                drawing=servers.drawing_of(options),
+                drawing=servers.drawing_options(options),
             )
         )
     return endpoints
@@ -132,7 +132,7 @@ def _unique_ports(endpoints: Sequence[Endpoint]) -> list[str]:
 
     Names can collide because all models have the same port name.
     """
-    taken, ports = {endpoint.port for each in servers.servers() for endpoint in each}, []
+    taken, ports = {endpoint.port for each in servers.running_servers() for endpoint in each}, []
     for endpoint in endpoints:
         port = endpoint.port
         while port in taken:

@@ -18,15 +18,15 @@ from amaranth_ws2812.shared.protocol.messages import (
     Command,
     Feature,
     FrameFlag,
-    Kind,
-    Picture,
+    FrameOrigin,
     Reply,
+    ReplyKind,
     Result,
     Settings,
 )
 
 from ..device.client import ClientCommand
-from ..device.group import Member
+from ..device.group import GroupMember
 from ..limits import Limit
 from ..pixels import Pixels
 
@@ -78,7 +78,7 @@ class ClientSession:
 
     def __init__(
         self,
-        member: Member,
+        member: GroupMember,
         *,
         board: int,
         first_pin: int,
@@ -111,7 +111,7 @@ class ClientSession:
         self._update: ClientUpdate | None = None
         self._partial_packet = b""
 
-    def requests_in(self, data: bytes) -> Iterator[bytes]:
+    def split_requests(self, data: bytes) -> Iterator[bytes]:
         """Yield the complete requests in the received bytes, dropping any that are corrupted.
 
         An incomplete packet at the end is kept for the next call.
@@ -127,15 +127,15 @@ class ClientSession:
             if len(request) >= HEADER_BYTES and with_crc(request) == message:
                 yield request
 
-    def answer(self, request: bytes) -> tuple[bytes, ClientUpdate | None]:
+    def handle_request(self, request: bytes) -> tuple[bytes, ClientUpdate | None]:
         """Handle one request. Return the encoded reply, and an update if the LEDs must change."""
         (command, tag, argument), body = request[:HEADER_BYTES], request[HEADER_BYTES:]
         board, self._update = self._member.board, None
         self._check_timeout()
         replies: list[Reply] = []
-        if (command, argument) == (Command.READ, Kind.INFO):
+        if (command, argument) == (Command.READ, ReplyKind.INFO):
             replies = [replace(board.info, unpack_ratio=0, ceiling_steps=self._ceiling_steps)]
-        elif (command, argument) == (Command.READ, Kind.SETTINGS):
+        elif (command, argument) == (Command.READ, ReplyKind.SETTINGS):
             settings = replace(self._base, **self._settings, timeout_ms=self.timeout_ms)
             limit_steps = _lowest_limit(settings.limit_steps, self._ceiling_steps)
             replies = [replace(settings, limit_steps=limit_steps)]
@@ -149,7 +149,7 @@ class ClientSession:
             held=self._held_frame is not None,
             busy=False,
             shown_tag=self._shown_tag,
-            picture=Picture.HOST if self._shown_tag else Picture.DARK,
+            picture=FrameOrigin.HOST if self._shown_tag else FrameOrigin.DARK,
         )
         messages = (bytes((each.KIND, VERSION)) + each.pack() for each in (*replies, status))
         lines = b"".join(with_crc(message).hex().encode() + b"\n" for message in messages)
@@ -169,7 +169,7 @@ class ClientSession:
         """Execute any command except a read of the info or settings, and return its result code."""
         pins = len(self._lengths)
         match command:
-            case Command.READ if argument == Kind.STATUS:
+            case Command.READ if argument == ReplyKind.STATUS:
                 pass
             case Command.FRAME:
                 return self._handle_frame(tag, argument, body)

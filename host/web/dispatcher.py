@@ -10,7 +10,7 @@ from ..errors import Error
 from ..scenes.library import SceneLibrary
 from ..server.loop import OutputLoop
 from .state import WebState
-from .store import Store
+from .store import StateStore
 
 Result = TypeVar("Result")
 
@@ -21,7 +21,7 @@ class Dispatcher:
     A command is a function that takes the state. It runs in the output loop's thread.
     """
 
-    def __init__(self, loop: OutputLoop[WebState], store: Store) -> None:
+    def __init__(self, loop: OutputLoop[WebState], store: StateStore) -> None:
         self.store = store
         #: Set after each change, to wake the task that notifies the WebSocket clients.
         self.has_changed = asyncio.Event()

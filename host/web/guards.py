@@ -16,7 +16,7 @@ SECURITY_HEADERS = {
 }
 
 
-class Guard:
+class RequestGuard:
     """Checks whether HTTP requests are allowed. Each check raises 403 Forbidden if not.
 
     With no `secret`, anyone who can reach the page may use it. `wled_api` says whether WLED's API

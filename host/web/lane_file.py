@@ -15,9 +15,9 @@ from tomlkit.items import InlineTable, Table
 
 from amaranth_ws2812.shared.lane import Lane
 from amaranth_ws2812.shared.options import toml, values
-from amaranth_ws2812.shared.options.doubts import for_job
-from amaranth_ws2812.shared.options.precedence import lanes_described, lists_of
+from amaranth_ws2812.shared.options.precedence import described_lane_count, per_lane_lists
 from amaranth_ws2812.shared.options.reading import read_toml
+from amaranth_ws2812.shared.options.selection import select_for_command
 from amaranth_ws2812.shared.options.table import GROUPS, Options, flag_of
 from amaranth_ws2812.shared.support.errors import warn
 
@@ -48,16 +48,16 @@ class LaneFile:
 
     def read(self) -> str:
         """Return the file's text, or just a heading comment if the file does not exist yet."""
-        return values.read_text(self.path, toml.KINDS) if self._target.exists() else _HEADING
+        return values.read_text(self.path, toml.FORMAT_HINT) if self._target.exists() else _HEADING
 
-    def options(self, text: str) -> Options:
+    def merged_options(self, text: str) -> Options:
         """Return the options that would apply if the file contained `text`."""
         from_file, given = read_toml(text, self.path), self.given
         if from_file.leds:
-            for name in given.typed(*UPLOADED_KEYS):
+            for name in given.given_directly(*UPLOADED_KEYS):
                 warn(f"{flag_of(name)} is not used for the lanes that {self.path} describes")
-            given = given.omitting("leds", *{"order"} & lists_of(given).keys())
-        merged = given | from_file.omitting(*given.typed(*GROUPS))
+            given = given.omitting("leds", *{"order"} & per_lane_lists(given).keys())
+        merged = given | from_file.omitting(*given.given_directly(*GROUPS))
         if given.lane and from_file.lane:
             pairs = itertools.zip_longest(given.lane, from_file.lane, fillvalue=Options())
             merged = replace(merged, lane=tuple(under | over for under, over in pairs))
@@ -68,20 +68,20 @@ class LaneFile:
             )
             folder = from_file.folder if from_file.scenes else given.folder
             merged = replace(merged, scenes=scenes, schedule=schedule, folder=folder)
-        return for_job(merged, "web", *self._used)
+        return select_for_command(merged, "web", *self._used)
 
-    def edited(self, lanes: Sequence[Lane], top_level: Mapping[str, object]) -> str:
+    def text_with_lanes(self, lanes: Sequence[Lane], top_level: Mapping[str, object]) -> str:
         """Return the file's text updated with these lanes, one for each pin, and top-level keys.
 
         This does not write the file.
         """
         before = read_toml(text := self.read(), self.path)
         last = max(pin for pin, lane in enumerate(lanes) if lane.leds)
-        lanes = lanes[: max(last + 1, lanes_described(before), len(before.lane or ()))]
+        lanes = lanes[: max(last + 1, described_lane_count(before), len(before.lane or ()))]
         try:
             document = tomlkit.parse(toml.with_plain_spaces(text).rstrip("\n") + "\n")
             # Update top-level lists too, since they would override the tables or add lanes.
-            for name in ("leds", *lists_of(before)):
+            for name in ("leds", *per_lane_lists(before)):
                 if _key_as_written(name, document) in document:
                     _set_keys(document, {name: [lane.as_table()[name] for lane in lanes]})
             _set_keys(document, top_level)

@@ -31,7 +31,7 @@ def host_name(mac: str) -> str:
     return f"ws2812-{mac[-6:]}.local"
 
 
-class Announcer(contextlib.AbstractContextManager):
+class MdnsAnnouncer(contextlib.AbstractContextManager):
     """Announces WLED's API by mDNS from a background thread, while the context is entered.
 
     It announces on each network that the listening `address` covers, except loopback. Each network
@@ -43,7 +43,7 @@ class Announcer(contextlib.AbstractContextManager):
         self._stopping = threading.Event()
         self._thread = threading.Thread(target=self._follow_networks, daemon=True)
 
-    def __enter__(self) -> "Announcer":
+    def __enter__(self) -> "MdnsAnnouncer":
         """Start announcing."""
         self._thread.start()
         return self

@@ -12,7 +12,7 @@ from aiohttp import web
 
 from ..errors import Error
 from ..scenes.library import SceneLibrary
-from ..scenes.renderer import without_white
+from ..scenes.renderer import mix_white_into_rgb
 from . import page_messages, page_requests
 from .dispatcher import Dispatcher
 from .segments import Segments
@@ -117,7 +117,7 @@ class PageApi:
             """Return the current output frame as RGB bytes."""
             if not state.has_board:  # with no writer, the loop does not render
                 state.render()
-            return without_white(state.compose().frame).tobytes()
+            return mix_white_into_rgb(state.compose().frame).tobytes()
 
         if waiting := [client for client in self._websockets.clients if client.wants_frame]:
             frame = await self._dispatcher.read(read)
@@ -138,16 +138,16 @@ class PageApi:
             client.wants_frame = True
             return
 
-        def carry_out(state: WebState) -> None:
+        def apply_request(state: WebState) -> None:
             """Apply the page's request to the state, unless it arrived too late."""
             _refuse_if_late(message.get("beat"))
-            page_requests.carry_out(message, state)
+            page_requests.apply_request(message, state)
 
         if type(number := message.get("id")) is not int:
-            await self._dispatcher.change(carry_out)
+            await self._dispatcher.change(apply_request)
             return
         try:
-            await self._dispatcher.change(carry_out)
+            await self._dispatcher.change(apply_request)
         except Error as error:
             client.enqueue("error", json.dumps({"error": str(error), "id": number}))
         else:

@@ -15,7 +15,7 @@ from ..drawing.fonts import missing_letters
 from ..drawing.palettes import PALETTES
 from ..drawing.patterns import PATTERNS
 from ..drawing.patterns.shapes import shape_of
-from ..scenes.entries import SUNRISE, Entry
+from ..scenes.entries import SUNRISE, ScheduleEntry
 from ..scenes.lane_state import MAX_TEXT, SOLID, LaneState, parameters_of
 from ..scenes.library import SceneLibrary
 from ..scenes.scene import MAX_NAME
@@ -42,12 +42,12 @@ def describe_setup(name: str, segments: Segments) -> Json:
         "known": segments.known,
         "lanes": [
             {"name": lane.name, "start": lane.start, "stop": lane.stop, "white": lane.has_white}
-            | {"strip": shape_of(lane.layout or segments.layout).path}
+            | {"strip": shape_of(lane.layout or segments.layout).is_path}
             for lane in segments.all
         ],
         "places": places,
         "labels": labels,
-        "strip": shape_of(segments.layout).path,
+        "strip": shape_of(segments.layout).is_path,
         "patterns": [
             {"name": name, "about": about, "takes": sorted(parameters_of(name))}
             for name, about in _PATTERN_DESCRIPTIONS.items()
@@ -79,9 +79,9 @@ def describe_state_and_status(state: WebState, save_error: str | None) -> Json:
         "hasPicture": bool(current.picture),
         "override": bool(state.override) and not output.shows(InputKind.CLIENT),
     }
-    status = dataclasses.asdict(state.report) | {
+    status = dataclasses.asdict(state.board_status) | {
         "sender": sender and " from ".join(sender),
-        "fault": state.loader.fault or save_error,
+        "fault": state.loader.error_message or save_error,
         "playing": state.loader.playing(now) if current.on else None,
         "sleep": None
         if seconds_left is None
@@ -151,7 +151,7 @@ def describe_timers(library: SceneLibrary, now: float) -> Json:
     }
 
 
-def _minute_of_day(entry: Entry, next_time: datetime | None) -> int:
+def _minute_of_day(entry: ScheduleEntry, next_time: datetime | None) -> int:
     """Return the minute of the day by which a schedule entry is sorted.
 
     A sunrise or sunset entry with no next occurrence is sorted as if the sun rose at 6:00 and set

@@ -11,7 +11,7 @@ from ..drawing.colours import extract_white
 from ..errors import Error
 from ..scenes.lane_state import PICTURE, LaneState
 from ..scenes.preset import Preset
-from ..scenes.renderer import FULL
+from ..scenes.renderer import MAX_LEVEL
 from ..server.compositor import InputKind
 from ..server.power import SleepTimer
 from ..server.state import LiveOverride
@@ -21,13 +21,13 @@ from .state import WebState
 _MAX_SEEK_S = 1e7
 
 
-def carry_out(message: dict[str, Any], state: WebState) -> None:
+def apply_request(message: dict[str, Any], state: WebState) -> None:
     """Apply one request from the page's WebSocket, or raise `Error` and change nothing."""
     library = state.library
     fade = library.fade if message.get("fade") else 0
     match message:
         case {"master": changes}:
-            state.change(state.current.changed(changes), fade, sets_power="on" in changes)
+            state.change(state.current.with_changes(changes), fade, sets_power="on" in changes)
         case {"look": dict(changes)}:
             lane = message.get("lane")
             joins_lanes = lane is None and {"pattern", "colour"} & {*changes}
@@ -49,7 +49,7 @@ def carry_out(message: dict[str, Any], state: WebState) -> None:
             state.set_override(LiveOverride.NEVER)
         case {"seek": int(seconds) | float(seconds)} if 0 <= seconds <= _MAX_SEEK_S:
             state.loader.seek(seconds, state.now())
-        case {"sleep": int(minutes)} if 0 <= minutes <= FULL:
+        case {"sleep": int(minutes)} if 0 <= minutes <= MAX_LEVEL:
             timer = SleepTimer(minutes).started(state.now()) if minutes else SleepTimer()
             state.set_timer(timer, library.fade)
         case {"recall": number}:
@@ -101,7 +101,7 @@ class PictureUpload:
         if state.was_switched_off_since(self._started_at):
             state.change_behind_clients(preset)
         else:
-            state.change(preset.changed({"on": True}))
+            state.change(preset.with_changes({"on": True}))
 
 
 @contextlib.contextmanager
@@ -127,12 +127,12 @@ def _with_lane_changes(state: WebState, changes: dict[str, Any], lane: object) -
     else:
         pin = state.segments.by_number(lane).pin
         preset = state.current.with_one_changed(changes | switch_on, pin, state.pins)
-    return preset.changed(switch_on)
+    return preset.with_changes(switch_on)
 
 
 def _extract_white(colour: Any) -> list[int]:
     """Check a colour and return it as RGBW, moving the grey part of an RGB colour to white."""
-    checked = np.array([LaneState().changed({"colour": colour}).colour], np.uint8)
+    checked = np.array([LaneState().with_changes({"colour": colour}).colour], np.uint8)
     return list((extract_white(checked) if len(colour) == 3 else checked).tobytes())
 
 
@@ -144,7 +144,7 @@ def _requested_scene(state: WebState, number: Any, message: dict[str, Any]) -> P
     preset = state.library.by_number.get(number) if type(number) is int else None
     if "was" in message and (preset is None or preset.name != message["was"]):
         raise Error(f"{message['was']!s:.64} is already gone: it was deleted or renamed")
-    return state.library.numbered(number)
+    return state.library.find_by_number(number)
 
 
 def _save_scene(state: WebState, name: Any, message: dict[str, Any]) -> None:
@@ -159,4 +159,4 @@ def _save_scene(state: WebState, name: Any, message: dict[str, Any]) -> None:
         advice = "choose a colour or pattern" if kind == InputKind.FROZEN else 'tap "Take back"'
         raise Error(f"a scene cannot keep another program's pixels on {lanes}; {advice} first")
     state.library = state.library.with_scene(replace(state.current, on=True), name, number)
-    state.last_preset_number = state.library.named(name).number
+    state.last_preset_number = state.library.find_by_name(name).number

@@ -12,11 +12,11 @@ from aiohttp import web
 
 from ..drawing.surface import Surface
 from ..errors import Error
-from ..scenes.lane_state import OWN, PICTURE, LaneState
+from ..scenes.lane_state import OWN_PALETTE, PICTURE, LaneState
 from ..scenes.library import SceneLibrary
 from ..scenes.preset import Preset
 from ..scenes.recording import write_show
-from ..scenes.renderer import Renderer, without_white
+from ..scenes.renderer import Renderer, mix_white_into_rgb
 from .dispatcher import Dispatcher
 from .page_messages import show_file_name
 from .segments import Segments
@@ -42,12 +42,12 @@ class PreviewRoutes:
         """Serve a PNG thumbnail of the pattern, palette and colour that the query names."""
         query = request.query
         changes: dict[str, Any] = {"pattern": query.get("pattern")}
-        changes["palette"] = query.get("palette", OWN)
+        changes["palette"] = query.get("palette", OWN_PALETTE)
         try:
             changes["colour"] = list(bytes.fromhex(query.get("colour", "ffffff")))
         except ValueError:
             raise Error("colour must be in hexadecimal") from None
-        if (lane := LaneState().changed(changes)).pattern == PICTURE:
+        if (lane := LaneState().with_changes(changes)).pattern == PICTURE:
             raise web.HTTPNotFound
         draw = functools.partial(thumbnail, lane, strip="strip" in query, still="still" in query)
         body = await _draw_in_thread(draw, self._draw_thread)
@@ -62,7 +62,7 @@ class PreviewRoutes:
         def draw() -> bytes:
             """Render the scene at `STILL_AT_S`, and return the frame as RGB bytes."""
             renderer = Renderer(surface, library.resolve(_as_recalled(preset), surface))
-            return without_white(renderer.frame(STILL_AT_S)).tobytes()
+            return mix_white_into_rgb(renderer.frame(STILL_AT_S)).tobytes()
 
         if (still := self._stills.get((preset, surface))) is None:
             still = await _draw_in_thread(draw, self._draw_thread)
@@ -100,7 +100,7 @@ class PreviewRoutes:
             lambda state: (state.library, state.segments)
         )
         number = int(text) if text.isdecimal() and len(text) < 5 else text
-        return library, library.numbered(number), segments
+        return library, library.find_by_number(number), segments
 
 
 def _as_recalled(preset: Preset) -> Preset:

@@ -23,11 +23,11 @@ class Segment:
     """One lane's name, pin and range of pixels within the frame."""
 
     def __init__(self, surface: Surface, number: int) -> None:
-        lane, span = surface.lanes[number], surface.span(number)
+        lane, span = surface.lanes[number], surface.lane_slice(number)
         self.name, self.has_white = lane.name or f"Lane {number}", lane.channels == 4
         self.pin, self.start, self.stop = number, span.start, span.stop
         #: The layout for a pattern on this lane alone. None if one layout spans all lanes.
-        self.layout = None if surface.laid_out else surface.part(number).layout
+        self.layout = None if surface.has_layout else surface.lane_surface(number).layout
 
 
 class Segments:
@@ -39,13 +39,13 @@ class Segments:
     def __init__(self, surface: Surface, *, known: bool = True) -> None:
         self.surface, self.known = surface, known
         self.leds, self.channels, self.layout = len(surface), surface.channels, surface.layout
-        self.all = [Segment(surface, number) for number in surface.used]
+        self.all = [Segment(surface, number) for number in surface.used_lanes]
 
     @classmethod
     def planned(cls, installation: Installation) -> "Segments":
         """Build the segments from the options alone, for use until a board is found."""
-        surface = Surface.planned(installation)
-        return cls(surface, known=installation.sized or surface.laid_out)
+        surface = Surface.without_board(installation)
+        return cls(surface, known=installation.sized or surface.has_layout)
 
     def by_number(self, number: object) -> Segment:
         """Return the segment with a number taken from a request. Raise `Error` if there is none."""
@@ -60,14 +60,14 @@ class Segments:
         one below another, unless they are parts of one matrix or map, which has no labels.
         """
         layout, is_few = self.layout, len(self.all) <= _FEW_LANES
-        is_rows = not self.surface.laid_out and layout.height == len(self.all)
-        if len(self.all) == 1 or not (self.surface.is_divided or is_rows):
+        is_rows = not self.surface.has_layout and layout.height == len(self.all)
+        if len(self.all) == 1 or not (self.surface.has_lane_layouts or is_rows):
             return _positions_as_list(
                 _fold_long_strip(_cell_coordinates(layout)), layout.mapped
             ), []
         places, names, top = [], [], 0.0
         for lane in self.all:
-            own_layout = lane.layout if self.surface.is_divided else None
+            own_layout = lane.layout if self.surface.has_lane_layouts else None
             span = slice(None) if own_layout else slice(lane.start, lane.stop)
             cells = _cell_coordinates(own_layout or layout)[span]
             cells = cells - cells.min(axis=0) * (0, 1)

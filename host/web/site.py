@@ -18,12 +18,12 @@ from aiohttp.typedefs import Handler
 from ..errors import Error
 from ..server.loop import OutputLoop
 from .dispatcher import Dispatcher
-from .guards import SECURITY_HEADERS, Guard
+from .guards import SECURITY_HEADERS, RequestGuard
+from .lane_uploads import LaneUploads
 from .page import STATIC, PageApi, static_file_route
 from .previews import PreviewRoutes
 from .state import WebState
-from .store import Store
-from .uploads import Uploads
+from .store import StateStore
 from .websockets import MAX_MESSAGE_BYTES
 from .wled import WledApi
 
@@ -58,11 +58,11 @@ class Site(contextlib.AbstractContextManager):
     def __init__(
         self,
         loop: OutputLoop[WebState],
-        store: Store,
-        guard: Guard,
+        store: StateStore,
+        guard: RequestGuard,
         address: str,
         port: int,
-        uploads: Uploads | None = None,
+        uploads: LaneUploads | None = None,
     ) -> None:
         self._loop, self._guard, self._uploads = loop, guard, uploads
         self._dispatcher = Dispatcher(loop, store)

@@ -18,9 +18,9 @@ from ..scenes.lane_state import FrozenPixels, LaneState
 from ..scenes.library import SceneLibrary
 from ..scenes.loader import SceneLoader
 from ..scenes.preset import Preset
-from ..scenes.renderer import FULL, scaled, without_white
+from ..scenes.renderer import MAX_LEVEL, mix_white_into_rgb, scale_pixels
 from ..scenes.scene import OFF
-from ..scenes.schedule import Timekeeper
+from ..scenes.schedule import ScheduleTracker
 from ..scenes.state_file import StateFile
 from ..server.compositor import CompositorInput, InputKind
 from ..server.power import MasterPower, SleepTimer
@@ -74,7 +74,7 @@ class WebState(ServerState):
     @property
     def pins(self) -> list[int]:
         """The pins that have LEDs."""
-        return self.segments.surface.used
+        return self.segments.surface.used_lanes
 
     @property
     def timer(self) -> SleepTimer:
@@ -127,7 +127,7 @@ class WebState(ServerState):
         This drops frozen pixels, the sleep timer and the sender override, restarts the patterns,
         and applies the schedule.
         """
-        self.started_at, self._timekeeper = self.now(), Timekeeper()
+        self.started_at, self._schedule_tracker = self.now(), ScheduleTracker()
         self._schedule_checked_at: float | None = None
         self.loader = SceneLoader(self.segments.surface)
         self.set_override(LiveOverride.NEVER)
@@ -178,7 +178,7 @@ class WebState(ServerState):
         if timer.ends_at is not None and timer.target and not self.compose().on:
             rising = {"on": True, "brightness": timer.target} if timer.fades else {"on": False}
             self._set_scene_and_power(
-                self.current.changed(rising), replace(timer, fades_from_zero=timer.fades), fade
+                self.current.with_changes(rising), replace(timer, fades_from_zero=timer.fades), fade
             )
             self.record_change()
         else:
@@ -197,7 +197,7 @@ class WebState(ServerState):
 
     def capture_lane(self, pin: int) -> FrozenPixels:
         """Return the pixels that a lane's pattern shows now, before dimming, to freeze the lane."""
-        pixels = self.loader.undimmed(self.now())[self.shape.spans[pin]]
+        pixels = self.loader.undimmed_frame(self.now())[self.shape.spans[pin]]
         rgbw = np.pad(pixels, ((0, 0), (0, 4 - pixels.shape[1])))
         return FrozenPixels(rgbw.tobytes(), self.loader.limits)
 
@@ -215,10 +215,10 @@ class WebState(ServerState):
         super().tick()
         if (timer := self.timer).seconds_left(self.now()) == 0:
             if timer.target:
-                end = self.current.changed({"on": True, "brightness": timer.target})
+                end = self.current.with_changes({"on": True, "brightness": timer.target})
                 self._set_scene_and_power(end, timer.stopped(), fade=0)
             else:
-                self.change(self.current.changed({"on": False}), sets_power=True)
+                self.change(self.current.with_changes({"on": False}), sets_power=True)
         self._apply_schedule(self.library.fade)
 
     def _scene_inputs(self, now: float) -> list[CompositorInput]:
@@ -228,7 +228,7 @@ class WebState(ServerState):
             if (lane := self.current.lane(pin)).is_frozen:
                 pixels = _draw_frozen_lane(lane, span.stop - span.start, now)
                 has_white = self.segments.surface.lanes[pin].channels == 4
-                pixels = pixels if has_white else without_white(pixels)
+                pixels = pixels if has_white else mix_white_into_rgb(pixels)
                 limits = lane.frozen.limits if lane.frozen else frozenset()
                 inputs.append(CompositorInput(InputKind.FROZEN, {pin: pixels}, limits))
         return inputs
@@ -245,7 +245,7 @@ class WebState(ServerState):
             power = power.with_fade_to(preset.on, preset.brightness, timer, now, fade)
         self.current, self.controls = preset, replace(self.controls, power=power)
         # The compositor applies the master switch and brightness.
-        undimmed = replace(preset, on=True, brightness=FULL)
+        undimmed = replace(preset, on=True, brightness=MAX_LEVEL)
         self.loader.show(self.library, undimmed, now, fade if was_visible else None)
 
     def _use_lanes(self, segments: Segments, *, are_final: bool) -> None:
@@ -256,8 +256,8 @@ class WebState(ServerState):
         """
         self.segments, self.loader = segments, SceneLoader(segments.surface)
         if are_final:
-            self.library = self.library.on_pins(self.pins)
-            self.current = self.current.on_pins(self.pins)
+            self.library = self.library.indexed_by_pin(self.pins)
+            self.current = self.current.indexed_by_pin(self.pins)
         self._set_scene_and_power(self.current, self.timer, fade=0)
         self.render()
 
@@ -267,7 +267,7 @@ class WebState(ServerState):
         before, self._schedule_checked_at = self._schedule_checked_at, now
         for entry, reason in [] if before is None else schedule.skipped_between(before, now):
             log.warning("schedule: %s at %s is skipped: %s", entry.scene or OFF, entry.at, reason)
-        if not (event := self._timekeeper.due(schedule, now)):
+        if not (event := self._schedule_tracker.due(schedule, now)):
             return
         # After a start, or once the clock has been set, the entry that is due may be older than the
         # user's last action, and must not undo it. The exception is a clock that has been set back
@@ -277,13 +277,17 @@ class WebState(ServerState):
         if predates_user_action and not clock_went_back:
             return
         try:
-            preset = self.library.named(event.scene) if event.scene else None
+            preset = self.library.find_by_name(event.scene) if event.scene else None
         except Error as error:
             warn(f"the schedule's entry at {event.entry.at} is skipped: {error}")
             return
         if preset:
             self.last_preset_number = preset.number
-        shown = self.current.after_recall(preset) if preset else self.current.changed({"on": False})
+        shown = (
+            self.current.after_recall(preset)
+            if preset
+            else self.current.with_changes({"on": False})
+        )
         self._set_scene_and_power(shown, self.timer.stopped(), fade)
         self.record_change()
         log.warning("schedule: %s now; next, %s", event.scene or OFF, self.next_event or "nothing")
@@ -313,5 +317,5 @@ def _draw_frozen_lane(lane: LaneState, count: int, now: float) -> Pixels:
     elif lane.frozen:
         frozen = np.frombuffer(lane.frozen.rgbw, np.uint8).reshape(-1, 4)[:count]
         pixels[: len(frozen)] = frozen
-    level = lane.brightness / FULL if lane.on else 0.0
-    return scaled(pixels[::-1] if lane.reverse else pixels, level)
+    level = lane.brightness / MAX_LEVEL if lane.on else 0.0
+    return scale_pixels(pixels[::-1] if lane.reverse else pixels, level)

@@ -24,7 +24,7 @@ from ..scenes.uploaded_image import UploadedImage
 UNUSED_PICTURE_S = 30
 
 
-class Store:
+class StateStore:
     """Reads and writes the state file, and the uploaded pictures beside it.
 
     A picture is written before any state file refers to it, and deleted only after the state file
@@ -38,7 +38,7 @@ class Store:
         self.save_error: str | None = None
         self._saved: StateFile | None = None
         #: The file's contents at startup, or the defaults if there was no valid file.
-        self.opened = StateFile(
+        self.loaded = StateFile(
             secret=secrets.token_urlsafe(16),
             mac=f"02{secrets.token_hex(5)}",  # 02 marks a locally administered address
             library=SceneLibrary(state_path=path),
@@ -50,7 +50,7 @@ class Store:
 
     @classmethod
     @contextlib.contextmanager
-    def exclusive(cls, path: Path) -> Iterator["Store"]:
+    def exclusive(cls, path: Path) -> Iterator["StateStore"]:
         """Open the store under a file lock, or raise `Error` if another server holds the lock.
 
         This also removes any temporary files that a killed server has left.
@@ -105,7 +105,7 @@ class Store:
         except OSError as error:
             raise Error(f"the picture cannot be saved: {error.strerror}") from None
         try:
-            UploadedImage(path, surface).seconds(surface)
+            UploadedImage(path, surface).duration(surface)
         except Error:
             path.unlink()
             raise
@@ -125,7 +125,7 @@ class Store:
         A file from a newer release raises `NewerRelease`, and is not touched.
         """
         try:
-            self.opened = StateFile.read(self.path)
+            self.loaded = StateFile.read(self.path)
         except NewerRelease:
             raise
         except Error as error:

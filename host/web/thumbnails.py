@@ -9,8 +9,8 @@ from PIL import Image
 from ..drawing import layouts
 from ..drawing.colours import as_codes
 from ..scenes.lane_state import LaneState
-from ..scenes.renderer import without_white
-from ..scenes.sources import Drawn
+from ..scenes.renderer import mix_white_into_rgb
+from ..scenes.sources import PatternSource
 
 FRAMES, FPS = 48, 12
 #: The time at which a still preview is taken. By then most patterns are well under way.
@@ -31,10 +31,10 @@ def thumbnail(lane: LaneState, *, strip: bool, still: bool) -> bytes:
     still_at = 0.25 if lane.pattern == "text" else STILL_AT_S
     times = [still_at] if still else np.arange(FRAMES) / FPS
     for t in times:
-        if isinstance(source, Drawn):
-            rgb = without_white(as_codes(source.function(float(t), layout)))
+        if isinstance(source, PatternSource):
+            rgb = mix_white_into_rgb(as_codes(source.function(float(t), layout)))
         else:
-            rgb = without_white(np.tile(np.array(source.colour, np.uint8), (len(layout), 1)))
+            rgb = mix_white_into_rgb(np.tile(np.array(source.colour, np.uint8), (len(layout), 1)))
         frames.append(Image.fromarray(_SCREEN_CODES[rgb].reshape(layout.height, layout.width, 3)))
     file = io.BytesIO()
     frames[0].save(file, "PNG", save_all=True, append_images=frames[1:], duration=1000 / FPS)

@@ -18,7 +18,7 @@ PING_INTERVAL_S = 20
 _SEND_BUFFER_BYTES = 64 * 1024
 
 
-def read_object(text: str | bytes) -> dict[str, Any]:
+def parse_json_object(text: str | bytes) -> dict[str, Any]:
     """Parse a request as JSON. Raise `Error` unless it is a valid JSON object."""
     with contextlib.suppress(ValueError, RecursionError):
         if isinstance(message := json.loads(text), dict):
@@ -104,7 +104,7 @@ class WebSocketClients:
         async for message in connection:
             if message.type in (WSMsgType.TEXT, WSMsgType.BINARY):
                 try:
-                    await self._on_message(client, read_object(message.data))
+                    await self._on_message(client, parse_json_object(message.data))
                 except Error as error:
                     client.enqueue("error", json.dumps({"error": str(error)}))
             await asyncio.sleep(0)  # yield, so that a flooding client cannot starve the others

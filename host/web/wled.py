@@ -14,8 +14,8 @@ from ..scenes.preset import Preset
 from .dispatcher import Dispatcher
 from .page_messages import active_sender
 from .state import WebState
-from .websockets import WebSocketClient, WebSocketClients, read_object
-from .wled_request import FIXED_STATE, Json, Request, lane_colour, speed_to_sx
+from .websockets import WebSocketClient, WebSocketClients, parse_json_object
+from .wled_request import FIXED_STATE, Json, WledStateRequest, lane_colour, speed_to_sx
 
 #: The oldest version that Home Assistant accepts, and a build number from that time. LedFx infers
 #: DDP support from the build number.
@@ -123,7 +123,7 @@ class WledApi:
             # xLights treats any reply as a success, unless it contains the word "error".
             reason = "only the state can be changed; to change the lanes, use --accept-lanes"
             return web.json_response({"error": reason}, status=403)
-        address, message = _local_address(request), read_object(await request.read())
+        address, message = _local_address(request), parse_json_object(await request.read())
         return web.json_response(await self._dispatcher.change(change))
 
     async def _on_message(self, client: WebSocketClient, message: Json) -> None:
@@ -161,8 +161,8 @@ class WledApi:
 
     def _apply(self, state: WebState, message: Json) -> Json:
         """Apply a state request. Return the extra keys for the reply: `ignored`, or none."""
-        request = Request(message, state, self._unselected)
-        request.carry_out()
+        request = WledStateRequest(message, state, self._unselected)
+        request.apply()
         self._unselected = request.unselected
         return {"ignored": request.ignored} if request.ignored else {}
 
@@ -171,11 +171,11 @@ class WledApi:
 
         A WebSocket client does not poll, so a new estimate of the current counts as a change too.
         """
-        report, output = state.report, state.compose()
+        board_status, output = state.board_status, state.compose()
         chosen = state.current, state.library, state.last_preset_number, state.timer, state.override
-        current = report.current_ma if report.still else state.now() // CURRENT_UPDATE_S
+        current = board_status.current_ma if board_status.still else state.now() // CURRENT_UPDATE_S
         live = output.on, bool(active_sender(state, output))
-        facts = state.segments, state.started_at, report.trouble, report.still, current
+        facts = state.segments, state.started_at, board_status.trouble, board_status.still, current
         before, self._last_broadcast = self._last_broadcast, (chosen, live, facts, self._unselected)
         return None if self._last_broadcast == before else self._state_and_info(state)
 
@@ -241,27 +241,31 @@ class WledApi:
 
     def _info(self, state: WebState) -> Json:
         """Build WLED's `info` object."""
-        report, segments = state.report, state.segments
+        board_status, segments = state.board_status, state.segments
         protocol, host = active_sender(state, state.compose()) or ("", "")
         capabilities = [_RGB | _WHITE if lane.has_white else _RGB for lane in segments.all]
-        leds: Json = {"count": segments.leds, "maxseg": len(capabilities), "fps": round(report.fps)}
-        leds |= {"pwr": round(report.current_ma), "maxpwr": round(report.limit_ma)}
+        leds: Json = {
+            "count": segments.leds,
+            "maxseg": len(capabilities),
+            "fps": round(board_status.fps),
+        }
+        leds |= {"pwr": round(board_status.current_ma), "maxpwr": round(board_status.limit_ma)}
         leds |= {"lc": max(capabilities), "seglc": capabilities, "cct": False}
         leds |= dict.fromkeys(("rgbw", "wv"), segments.channels == 4)
-        if report.canvas:
-            width, height = report.canvas
+        if board_status.canvas:
+            width, height = board_status.canvas
             leds |= {"count": width * height, "matrix": {"w": width, "h": height}}
         return {
             **{"ver": API_VERSION, "vid": API_BUILD, "name": state.name},
-            "mac": self._dispatcher.store.opened.mac,
-            **{"brand": DISTRIBUTION, "product": DISTRIBUTION, "arch": report.family},
+            "mac": self._dispatcher.store.loaded.mac,
+            **{"brand": DISTRIBUTION, "product": DISTRIBUTION, "arch": board_status.family},
             "leds": leds,
             "ip": self._address,
             "live": bool(protocol),
             "liveseg": -1,  # senders draw on all lanes; Hyperion takes a missing key for segment 0
             "lm": protocol,
             "lip": host,
-            "udpport": report.realtime_port,
+            "udpport": board_status.realtime_port,
             "ws": len(self._websockets.clients),
             "uptime": int(state.now() - state.started_at),
             **{"fxcount": len(EFFECTS), "palcount": len(PALETTES)},

@@ -61,12 +61,12 @@ def read_preset(
             raise Error(f"there is no preset from {low} to {high}")
         index = numbers.index(now) if now in numbers else -1
         index = values.parse_number("ps", step, index, len(numbers) - 1) or 0
-        return library.numbered(numbers[index])
+        return library.find_by_number(numbers[index])
     number = values.parse_number("ps", requested, now)
     # A client that edits the state and sends it back includes the old `ps`. Recalling that preset
     # would undo the edit.
     is_echo = number == now and "seg" in message
-    return library.numbered(number) if number and not is_echo else None
+    return library.find_by_number(number) if number and not is_echo else None
 
 
 def read_night_light(

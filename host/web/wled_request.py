@@ -14,7 +14,7 @@ from ..scenes.lane_state import (
     FrozenPixels,
     LaneState,
 )
-from ..scenes.renderer import FULL
+from ..scenes.renderer import MAX_LEVEL
 from ..server.compositor import InputKind
 from ..server.state import LiveOverride
 from . import wled_extras as extras
@@ -58,11 +58,11 @@ _MAX_REASONS = 16
 
 def speed_to_sx(lane: LaneState) -> int:
     """Return a lane's speed as WLED's `sx`, from 0 to 255, where 128 is the normal speed."""
-    return min(round(128 + math.log2(lane.speed) * _STEPS_TO_DOUBLE), FULL)
+    return min(round(128 + math.log2(lane.speed) * _STEPS_TO_DOUBLE), MAX_LEVEL)
 
 
-class Request:
-    """A request to WLED's `/json/state`, parsed and checked. Nothing changes until `carry_out`.
+class WledStateRequest:
+    """A request to WLED's `/json/state`, parsed and checked. Nothing changes until `apply`.
 
     An invalid value raises `Error`. Unsupported keys are listed in `ignored`, and the rest of the
     request still applies. A request with only unsupported keys raises `Error` too.
@@ -82,7 +82,7 @@ class Request:
 
         is_on = state.compose().on
         power = _read_power(message, is_on, state.current.brightness if is_on else 0)
-        self._preset = state.current.changed(power)
+        self._preset = state.current.with_changes(power)
         self._restarts = values.parse_boolean("rb", message.get("rb", False), False)
         self._timer = extras.read_night_light(
             message.get("nl"), state.timer, state.now(), self._ignore
@@ -105,7 +105,7 @@ class Request:
         if self._preset_number:
             self._warn_of_unsaved_parts()
         if recalled := extras.read_preset(message, self._library, state.matching_preset):
-            self._preset = self._preset.after_recall(recalled).changed(power)
+            self._preset = self._preset.after_recall(recalled).with_changes(power)
             self._preset_number = recalled.number
         self._sets_power = bool(power or recalled)
         # Any other request, such as one that only reads or saves, leaves clients' pixels alone.
@@ -113,7 +113,7 @@ class Request:
         if self.ignored and not self._has_supported_key:
             raise Error("; ".join(self.ignored))
 
-    def carry_out(self) -> None:
+    def apply(self) -> None:
         """Apply the checked request to the state."""
         state = self._state
         state.library, state.last_preset_number = (
@@ -233,7 +233,7 @@ class Request:
         if "rev" in segment:
             changes["reverse"] = values.parse_boolean("rev", segment["rev"], before.reverse)
         blinks = changes.pop("blinks", False)
-        after = before.changed(changes)
+        after = before.with_changes(changes)
         if "frz" in segment:
             is_frozen = values.parse_boolean("frz", segment["frz"], before.frozen is not None)
             frozen = (before.frozen or self._state.capture_lane(lane.pin)) if is_frozen else None
@@ -308,7 +308,7 @@ def lane_colour(settings: LaneState, lane: Segment) -> values.Rgbw:
     """Return a lane's chosen colour. On a lane with no white die, white is added to R, G and B."""
     if lane.has_white:
         return settings.colour
-    return (*(min(part + settings.colour[3], FULL) for part in settings.colour[:3]), 0)
+    return (*(min(part + settings.colour[3], MAX_LEVEL) for part in settings.colour[:3]), 0)
 
 
 def _without_nulls(message: Json) -> Json:

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from ..errors import Error
-from ..scenes.renderer import FULL
+from ..scenes.renderer import MAX_LEVEL
 
 Rgbw = tuple[int, ...]
 
@@ -36,7 +36,7 @@ def _is_finite_float(value: Any) -> bool:
 
 
 def parse_number(
-    key: str, value: Any, current: int, last: int = FULL, excluded: int = -1
+    key: str, value: Any, current: int, last: int = MAX_LEVEL, excluded: int = -1
 ) -> int | None:
     """Parse a WLED number: a value up to 255, a step from `current` such as "~10", or "r".
 
@@ -46,16 +46,18 @@ def parse_number(
     """
     if isinstance(value, str) and (match := _RELATIVE.fullmatch(value)):
         low, high = (int(match["low"]), int(match["high"])) if match["low"] else (0, last)
-        if low <= high <= FULL:
+        if low <= high <= MAX_LEVEL:
             if not match["random"]:
                 return _apply_step(match, current, low, high)
             end = high if match["low"] else last + 1  # WLED never picks the top of a given range
             return random.choice([each for each in range(low, end) if each != excluded] or [low])
     elif value in (None, ""):
         return None
-    elif (given := parse_integer(value)) is not None and given <= FULL:
+    elif (given := parse_integer(value)) is not None and given <= MAX_LEVEL:
         return given if given >= 0 else None
-    raise Error(f'{key} must be a number up to {FULL}, a step such as "~10", or "r" for random')
+    raise Error(
+        f'{key} must be a number up to {MAX_LEVEL}, a step such as "~10", or "r" for random'
+    )
 
 
 def _apply_step(match: re.Match[str], current: int, low: int, high: int) -> int:
@@ -98,7 +100,9 @@ def parse_colour(value: Any, current: Rgbw) -> Rgbw | None:
             [value.get(name, part) for name, part in zip("rgbw", current, strict=True)]
         )
     if value == "r":
-        return _parse_rgbw([FULL * part for part in colorsys.hsv_to_rgb(random.random(), 1, 1)])
+        return _parse_rgbw(
+            [MAX_LEVEL * part for part in colorsys.hsv_to_rgb(random.random(), 1, 1)]
+        )
     if type(value) not in (int, float):
         return _parse_rgbw(value)
     if (kelvin := parse_integer(value)) == 0:
@@ -117,11 +121,15 @@ def _parse_rgbw(value: Any) -> Rgbw:
         value = list(bytes.fromhex(value))
     if isinstance(value, list):
         parts = [
-            part for part in map(parse_integer, value) if part is not None and 0 <= part <= FULL
+            part
+            for part in map(parse_integer, value)
+            if part is not None and 0 <= part <= MAX_LEVEL
         ]
         if len(parts) == len(value):
             return (*parts, *BLACK)[:4]
-    raise Error(f'a colour is a list of numbers from 0 to {FULL}, or hexadecimal as in "FF8000"')
+    raise Error(
+        f'a colour is a list of numbers from 0 to {MAX_LEVEL}, or hexadecimal as in "FF8000"'
+    )
 
 
 def _kelvin_to_rgbw(kelvin: int) -> Rgbw:
@@ -139,7 +147,7 @@ def _kelvin_to_rgbw(kelvin: int) -> Rgbw:
     else:
         blue = 138.51773 * math.log(hectokelvin - 10) - 305.04479 if hectokelvin > 19 else 0
         rgb = 255, 99.47080 * math.log(hectokelvin) - 161.11957, blue
-    return (*(min(max(round(part), 0), FULL) for part in rgb), 0)
+    return (*(min(max(round(part), 0), MAX_LEVEL) for part in rgb), 0)
 
 
 def parse_pixel_runs(items: Any) -> Iterator[tuple[int, int, Rgbw]]:

@@ -12,9 +12,9 @@ import struct
 import time
 from pathlib import Path
 
-from amaranth_ws2812.host.bridge.canvas import Canvas
-from amaranth_ws2812.host.bridge.server import Server
-from amaranth_ws2812.host.bridge.universes import Universes
+from amaranth_ws2812.host.bridge.canvas import BridgeCanvas
+from amaranth_ws2812.host.bridge.server import BridgeServer
+from amaranth_ws2812.host.bridge.universes import UniverseMap
 
 from .software import encode
 
@@ -68,8 +68,8 @@ def resident_kib() -> int:
 
 def _measure_load(protocol: str, fps: int) -> dict[str, object]:
     """Measure the bridge's frame rate, delay and memory growth for one protocol and send rate."""
-    canvas = Canvas((LEDS,), 3)
-    with contextlib.closing(Server(canvas, LOOPBACK, {protocol: 0}, Universes())) as server:
+    canvas = BridgeCanvas((LEDS,), 3)
+    with contextlib.closing(BridgeServer(canvas, LOOPBACK, {protocol: 0}, UniverseMap())) as server:
         sender = multiprocessing.get_context("spawn").Process(
             target=_send, args=(protocol, server.ports[protocol], fps)
         )

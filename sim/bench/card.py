@@ -6,14 +6,14 @@ import numpy as np
 import serial
 
 from amaranth_ws2812.gateware.fpga.plan import plan
-from amaranth_ws2812.host.bridge.ddp import Ddp
-from amaranth_ws2812.host.bridge.sacn import Sacn
-from amaranth_ws2812.host.device.board import Board
+from amaranth_ws2812.host.bridge.ddp import DdpReceiver
+from amaranth_ws2812.host.bridge.sacn import SacnReceiver
+from amaranth_ws2812.host.device.connection import BoardConnection
 from amaranth_ws2812.host.device.link import Link
-from amaranth_ws2812.shared.options.resolve import described
+from amaranth_ws2812.shared.options.resolve import make_installation
 
 from ..virtual.card import VirtualCard
-from ..virtual.card_cable import CardCable, CardSocket, Switch
+from ..virtual.card_cable import CardCable, CardSocket, NetworkSwitch
 from ..wires.senders import ddp_frame, sacn_frame
 from .pins import frame_rate_of
 
@@ -22,7 +22,7 @@ LEDS, FRAMES = "56x180", 12
 LIMIT_MA = 30_000
 
 
-def stream(switch: Switch, board: Board, protocol: str) -> dict[str, object]:
+def stream(switch: NetworkSwitch, board: BoardConnection, protocol: str) -> dict[str, object]:
     """Send frames to the card by one protocol, and return the rate and latency at its pins.
 
     DDP and sACN frames are sent at exactly the LED wire's maximum frame rate. With the native
@@ -41,11 +41,13 @@ def stream(switch: Switch, board: Board, protocol: str) -> dict[str, object]:
         else:
             card.run(start_ns + number * 1e9 / wire_fps - card.now_ns)
             if protocol == "DDP":
-                CardSocket(switch, Ddp.PORT).send(*ddp_frame(frame.tobytes()))
+                CardSocket(switch, DdpReceiver.PORT).send(*ddp_frame(frame.tobytes()))
             else:
                 first = design.network.first_universe if design.network else 1
                 sequence = round(card.now_ns / 1e9 * wire_fps)
-                CardSocket(switch, Sacn.PORT).send(*sacn_frame(frame.tobytes(), sequence, first))
+                CardSocket(switch, SacnReceiver.PORT).send(
+                    *sacn_frame(frame.tobytes(), sequence, first)
+                )
         sent_by_ns.append(card.sent_by_ns)
     card.settle()
 
@@ -84,10 +86,10 @@ def _check(card: VirtualCard, sent: np.ndarray, shown: list[np.ndarray], limit_s
 
 def frame_rates() -> list[dict[str, object]]:
     """Measure the card's frame rate for each protocol, without and with a current limit."""
-    wanted = described(board="colorlight_5a_75b", leds=LEDS, ip="10.1.2.77")
-    switch = Switch(VirtualCard(plan(wanted)))
+    wanted = make_installation(board="colorlight_5a_75b", leds=LEDS, ip="10.1.2.77")
+    switch = NetworkSwitch(VirtualCard(plan(wanted)))
     switch.card.settle()
-    board, rows = Board(Link(cast(serial.Serial, CardCable(switch)))), []
+    board, rows = BoardConnection(Link(cast(serial.Serial, CardCable(switch)))), []
     for limit_ma in (0, LIMIT_MA):
         board.configure(max_current=limit_ma)
         rows += [stream(switch, board, protocol) for protocol in ("DDP", "sACN", "ours")]

@@ -8,7 +8,7 @@ from amaranth_ws2812.host.drawing import layouts
 from amaranth_ws2812.host.drawing.colours import as_codes
 from amaranth_ws2812.host.drawing.patterns import PATTERNS
 from amaranth_ws2812.host.playing import fseq
-from amaranth_ws2812.shared.protocol.packing import block_of
+from amaranth_ws2812.shared.protocol.compression import compress_block
 from amaranth_ws2812.shared.support.errors import warn
 
 #: The sequences are third-party files, so they are kept outside the repository.
@@ -43,7 +43,7 @@ def frames_of(name: str, lengths: tuple[int, ...]) -> np.ndarray:
 
 def least_compressible(frames: np.ndarray, count: int) -> np.ndarray:
     """Return the `count` consecutive frames that compress worst."""
-    sizes = [len(block_of(frame.tobytes())) for frame in frames]
+    sizes = [len(compress_block(frame.tobytes())) for frame in frames]
     first = int(np.convolve(sizes, np.ones(count), "valid").argmax())
     return frames[first : first + count]
 

@@ -7,13 +7,13 @@ import numpy as np
 import serial
 
 from amaranth_ws2812.gateware.fpga.plan import plan
-from amaranth_ws2812.host.device.board import Board
+from amaranth_ws2812.host.device.connection import BoardConnection
 from amaranth_ws2812.host.device.link import Link
-from amaranth_ws2812.shared.options.resolve import described
+from amaranth_ws2812.shared.options.resolve import make_installation
 
 from ..virtual.board import VirtualBoard
 from ..virtual.cable import Cable
-from ..virtual.show import plan_generic_design
+from ..virtual.planning import plan_generic_design
 
 ROWS = (("300", "3M"), ("8x64", "12M"), ("8x160", "3M"), ("16x300", "12M"), ("24x448", "12M"))
 BRIDGE_DELAY_NS = 16e6
@@ -32,13 +32,13 @@ EVERYTHING: dict[str, Any] = {
 }
 
 
-def connect(**options: object) -> tuple[Board, Cable]:
+def connect(**options: object) -> tuple[BoardConnection, Cable]:
     """Start a virtual board with these options. Return the host's connection and the cable."""
-    wanted = described(**options)
+    wanted = make_installation(**options)
     virtual = VirtualBoard(plan_generic_design(wanted))
     cable = Cable(virtual)
     virtual.settle()
-    board = Board(Link(cast(serial.Serial, cable), cable.baudrate))
+    board = BoardConnection(Link(cast(serial.Serial, cable), cable.baudrate))
     board.configure(leds=wanted.boards[0].lengths)
     board.drain()
     return board, cable
@@ -65,7 +65,7 @@ def stream(
     """
     board, cable = connect(leds=leds, baud=baud)
     cable.delay_ns = delay_ns
-    design, seen = plan(described(leds=leds, baud=baud)), cable.board.frames[0]
+    design, seen = plan(make_installation(leds=leds, baud=baud)), cable.board.frames[0]
     seen.clear()
     # Without waiting, the link may carry frames faster than the LED wire can show them.
     rate = design.top_frame_rate if wait else design.baud / (30 * board.leds)

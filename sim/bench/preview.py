@@ -27,7 +27,7 @@ def play(path: Path, seconds: float | None) -> Row:
     Play `seconds` from the middle of the sequence, or all of it if `seconds` is None.
     """
     with path.open("rb") as file:
-        header = fseq.Header.read(file)
+        header = fseq.FseqHeader.read(file)
     words = ["play", str(path), "--leds", LEDS, "--port", "preview://"]
     if seconds:
         start = max(header.frames * header.step_ms / 1000 - seconds, 0) // 2

@@ -8,9 +8,9 @@ import numpy as np
 
 from amaranth_ws2812.boards import BOARDS
 from amaranth_ws2812.gateware.fpga.plan import plan
-from amaranth_ws2812.gateware.fpga.show import room
-from amaranth_ws2812.shared.options.resolve import described
-from amaranth_ws2812.shared.protocol.packing import block_of
+from amaranth_ws2812.gateware.fpga.show import flash_space
+from amaranth_ws2812.shared.options.resolve import make_installation
+from amaranth_ws2812.shared.protocol.compression import compress_block
 
 from ..virtual.board import VirtualBoard
 from ..virtual.recordings import encode
@@ -44,7 +44,7 @@ def _clear_frames(board: VirtualBoard) -> None:
 def _measure_packed(case: tuple[tuple[str, str], str]) -> Row:
     """Measure the frame rate with compression for one case: ((leds, baud), content name)."""
     (leds, baud), name = case
-    design = plan(described(leds=leds, baud=baud))
+    design = plan(make_installation(leds=leds, baud=baud))
     board, cable = connect(leds=leds, baud=baud)
     frames = content.least_compressible(
         content.frames_of(name, tuple(filter(None, board.lengths))), FRAMES
@@ -80,7 +80,7 @@ def packing() -> list[Row]:
 
     def ms(frame: np.ndarray) -> float:
         """Return the time to compress `frame` in ms, as the best of three runs."""
-        work = functools.partial(block_of, frame.tobytes())
+        work = functools.partial(compress_block, frame.tobytes())
         return 1000 * min(timeit.repeat(work, number=1, repeat=3))
 
     rows: list[Row] = []
@@ -141,7 +141,7 @@ def _measure_stored(name: str) -> Row:
     # The first frame starts the player's clock, so add two black frames before the timed ones.
     frames = np.concatenate([frames[:2] * 0, frames])
     # One build serves every sequence: a frame with fewer LEDs fills only the first lanes.
-    design = plan(described(leds=f"{LANES}x448", baud="12M", show="in memory"))
+    design = plan(make_installation(leds=f"{LANES}x448", baud="12M", show="in memory"))
     board = VirtualBoard(design, flash=recorded(frames))
     while len(board.frames[0]) <= len(frames) and board.now_ns < 2e6 * ms * len(frames):
         board.run(1e6)
@@ -155,7 +155,7 @@ def _measure_stored(name: str) -> Row:
         "fps": round(1000 / ms, 1),
         "most_late_us": round((late - late[0]).max() / 1000, 1),
         "megabytes": round(size / 1e6, 2),
-        "percent_of_flash": round(100 * size / room(BOARDS["icebreaker"]), 1),
+        "percent_of_flash": round(100 * size / flash_space(BOARDS["icebreaker"]), 1),
     }
 
 

@@ -10,11 +10,11 @@ from typing import Any
 from amaranth_ws2812.boards import BOARDS
 from amaranth_ws2812.gateware import cores as core_makers
 from amaranth_ws2812.gateware.fpga import toolchain
-from amaranth_ws2812.gateware.fpga.build import Build
+from amaranth_ws2812.gateware.fpga.build import BitstreamBuild
 from amaranth_ws2812.gateware.fpga.export import to_rtlil
 from amaranth_ws2812.gateware.fpga.family import ETHERNET_HZ
 from amaranth_ws2812.gateware.fpga.ice40.family import Ice40
-from amaranth_ws2812.shared.options.resolve import described
+from amaranth_ws2812.shared.options.resolve import make_installation
 from amaranth_ws2812.shared.support.errors import warn
 
 from .workers import Row, measure_in_parallel
@@ -112,9 +112,9 @@ def cores() -> list[Row]:
 
 def _measure_board(options: dict[str, object]) -> Row:
     """Build a bitstream with these options, and return its capacity, size and Fmax."""
-    build = Build.of(described(**options))
+    build = BitstreamBuild.of(make_installation(**options))
     with tempfile.TemporaryDirectory() as folder:
-        placement = build.run(Path(folder), say=lambda step: None)
+        placement = build.run(Path(folder), log=lambda step: None)
     return {
         "build": _as_flags(options),
         "lanes": build.design.lanes,
@@ -135,7 +135,7 @@ def boards() -> list[Row]:
 def _measure_seeds(case: tuple[dict[str, Any], int]) -> Row:
     """Place one entry of `SEEDS` with each seed, and return every Fmax and the worst margin."""
     options, count = case
-    build = Build.of(described(**options))
+    build = BitstreamBuild.of(make_installation(**options))
     with tempfile.TemporaryDirectory() as temporary:
         folder = Path(temporary)
         build.elaborate(folder)

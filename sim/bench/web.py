@@ -19,18 +19,18 @@ from typing import cast
 import aiohttp
 
 from amaranth_ws2812.host import Strip
-from amaranth_ws2812.host.bridge.relay import Network, Relay
-from amaranth_ws2812.host.bridge.universes import Universes
+from amaranth_ws2812.host.bridge.relay import Relay, RelayOptions
+from amaranth_ws2812.host.bridge.universes import UniverseMap
 from amaranth_ws2812.host.commands.web import FPS
 from amaranth_ws2812.host.scenes.lane_state import LaneState
 from amaranth_ws2812.host.scenes.preset import Preset
 from amaranth_ws2812.host.server.loop import OutputLoop
 from amaranth_ws2812.host.server.writer import BoardWriter
-from amaranth_ws2812.host.web.guards import Guard
+from amaranth_ws2812.host.web.guards import RequestGuard
 from amaranth_ws2812.host.web.segments import Segments
 from amaranth_ws2812.host.web.site import Site
 from amaranth_ws2812.host.web.state import WebState
-from amaranth_ws2812.host.web.store import Store
+from amaranth_ws2812.host.web.store import StateStore
 from amaranth_ws2812.shared.options.table import Options
 
 from ..virtual.protocol_preview import Serial
@@ -126,12 +126,14 @@ def load(leds: str, pattern: str, pages: int) -> dict[str, object]:
         model.frame_callbacks = [record_frame]
 
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
-        store = Store(folder / "state.json")
-        state = WebState("bench", store.opened, Segments(strip.surface), Options())
+        store = StateStore(folder / "state.json")
+        state = WebState("bench", store.loaded, Segments(strip.surface), Options())
         state.change(Preset(lanes=(LaneState(pattern=pattern),)))
         loop = stack.enter_context(OutputLoop(state, FPS))
-        site = stack.enter_context(Site(loop, store, Guard(None, wled_api=True), LOOPBACK, 0))
-        relay = Relay(Network(LOOPBACK, {"ddp": 0}, Universes()), strip.surface, loop.wake)
+        site = stack.enter_context(
+            Site(loop, store, RequestGuard(None, wled_api=True), LOOPBACK, 0)
+        )
+        relay = Relay(RelayOptions(LOOPBACK, {"ddp": 0}, UniverseMap()), strip.surface, loop.wake)
         stack.callback(relay.close)
         writer = stack.enter_context(BoardWriter(loop, strip, keep=False))
         writer.attach(relay)

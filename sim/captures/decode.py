@@ -6,8 +6,8 @@ import numpy as np
 
 from amaranth_ws2812.shared.chips import Chip
 
-from ..wires.line import Times
 from ..wires.pulses import FRAME_GAP_NS, Frame, PulsePairer, PulseReader
+from ..wires.uart import Times
 from .files import Capture, too_long_error
 
 #: The number of pulses from which a channel's polarity and its 0/1 threshold are detected.

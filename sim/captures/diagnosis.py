@@ -24,7 +24,9 @@ def time_text(ns: float, window: Window | None = None) -> str:
     """
     unit, scale = ("ns", 1) if ns < 10_000 else ("us", 1e3) if ns < 1e7 else ("ms", 1e6)
     decimals = 0
-    while window and not window.holds(ns) and window.holds(round(ns / scale, decimals) * scale):
+    while (
+        window and not window.contains(ns) and window.contains(round(ns / scale, decimals) * scale)
+    ):
         decimals += 1
     return f"{ns / scale:.{decimals}f} {unit}"
 
@@ -37,14 +39,14 @@ def _limit_text(ns: float) -> str:
 def diagnose(channel: Channel, chip: Chip) -> Iterator[str]:
     """Yield a message for each fault in a channel's waveform."""
     reader, reset = channel.reader, _limit_text(chip.windows.reset.least)
-    if (high_ns := max(reader.final_high_ns, reader.spreads["t1h"].most)) > FRAME_GAP_NS:
+    if (high_ns := max(reader.final_high_ns, reader.time_stats["t1h"].most)) > FRAME_GAP_NS:
         yield f"the wire stays high for {time_text(high_ns)}; it must idle low, and may be inverted"
     for name, stats in reader.violations.items():
         yield _describe_violation(name, stats, chip)
     if partial := sum(bool(frame.extra_bits) for frame in channel.frames):
         frames = "a frame is" if partial == 1 else f"{partial} frames are"
         yield f"{frames} not whole bytes: a glitch added a bit, or one was lost"
-    bits = reader.spreads["t0h"].count + reader.spreads["t1h"].count
+    bits = reader.time_stats["t0h"].count + reader.time_stats["t1h"].count
     if bits and not reader.has_latched:
         yield (
             f"the strip never latches: the recording ends after {bits} bits with no reset; "
@@ -77,7 +79,7 @@ def _describe_violation(name: str, stats: TimeStats, chip: Chip) -> str:
 
 def remarks(channel: Channel, chip: Chip, resolution_ns: float) -> Iterator[str]:
     """Yield notes about a channel that are not faults, such as inversion or cut-off frames."""
-    reset, v5 = channel.reader.spreads["reset"], CHIPS["ws2812b-v5"].windows.reset
+    reset, v5 = channel.reader.time_stats["reset"], CHIPS["ws2812b-v5"].windows.reset
     may_be_v5 = chip.name.startswith("ws2812")  # buyers cannot tell the revisions apart
     if may_be_v5 and reset and not reset.outside and reset.least + resolution_ns < v5.least:
         yield f"reset is {time_text(reset.least, v5)}; a ws2812b-v5 needs {_limit_text(v5.least)}"

@@ -13,9 +13,9 @@ from typing import Protocol, TextIO
 import numpy as np
 
 from amaranth_ws2812.shared.options import values
-from amaranth_ws2812.shared.support.errors import Error, choose
+from amaranth_ws2812.shared.support.errors import Error, match_name
 
-from ..wires.line import Times
+from ..wires.uart import Times
 from .vcd_names import Variable, all_bits, bits_named
 
 PIECE_BYTES = 1 << 19
@@ -91,7 +91,7 @@ class SigrokCapture:
             raise Error(f"{path} is not a sigrok capture of logic channels ({reason})") from None
         self._bits = [bit for bit in probes if 0 <= bit < 8 * self._sample_bytes]
         if channel:
-            name = choose("channel", channel, [probes[bit] for bit in self._bits])
+            name = match_name("channel", channel, [probes[bit] for bit in self._bits])
             self._bits = [bit for bit in self._bits if probes[bit] == name]
         self.names = [probes[bit] for bit in self._bits]
 

@@ -23,7 +23,9 @@ def as_json(channels: dict[str, Channel], chip: Chip, resolution_ns: float) -> d
             "frames": [frame.data.hex() for frame in channel.frames],
             "start_ns": [frame.start_ns for frame in channel.frames],
             "pixel_bytes": channel.pixel_bytes,
-            "timing": {key: vars(stats) for key, stats in channel.reader.spreads.items() if stats},
+            "timing": {
+                key: vars(stats) for key, stats in channel.reader.time_stats.items() if stats
+            },
             "faults": list(diagnose(channel, chip)),
             "remarks": list(remarks(channel, chip, resolution_ns)),
         }
@@ -60,7 +62,7 @@ def as_text(
             yield f"  {frame.start_ns / 1e6:10.3f} ms  {pixels}{more}"
         if len(channel.frames) > max_frames:
             yield f"  and {len(channel.frames) - max_frames} more (--json has them all)"
-        for key, stats in channel.reader.spreads.items():
+        for key, stats in channel.reader.time_stats.items():
             if stats:
                 window = getattr(chip.windows, key)
                 missed = window if stats.outside else None

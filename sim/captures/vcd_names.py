@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
-from amaranth_ws2812.shared.support.errors import Error, folded
+from amaranth_ws2812.shared.support.errors import Error, fold_name
 
 #: A wider vector is assumed to be a counter or a bus, and is read only if requested by name.
 MAX_UNNAMED_WIDTH = 32
@@ -98,7 +98,7 @@ def bits_named(wanted: str, variables: Sequence[Variable]) -> list[Bit]:
     variables = list(_with_aliases(variables))
     indexed = re.fullmatch(r"(.+?) ?\[(-?[0-9]{1,9})\]", wanted)
     hint = None
-    for key in (str, folded):
+    for key in (str, fold_name):
         whole, vector = key(wanted), indexed and key(indexed[1])
         for each in variables:
             for candidate in each.possible_names():

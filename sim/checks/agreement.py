@@ -13,13 +13,13 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from amaranth_ws2812.shared.protocol.framing import ReplyParser
-from amaranth_ws2812.shared.protocol.messages import Command, Info, Kind, Status
+from amaranth_ws2812.shared.protocol.messages import Command, InfoReply, ReplyKind, StatusReply
 
 from ..model.board import ModelBoard
-from ..model.build import Build
+from ..model.build import ModelBuild
 from ..virtual.board import VirtualBoard
 from ..wires.pulses import Frame, scans
-from .faults import Outcome
+from .faults import CampaignResult
 from .random_requests import POSITIONS, RandomRequests
 
 _FAST_OPTIONS: dict[str, Any] = {"baud": "12M", "reset": "25us"}
@@ -47,7 +47,7 @@ STATUS_BYTES = 54
 class Observation:
     """The replies and scans that one board produced in response to a burst of requests."""
 
-    status: Status | None
+    status: StatusReply | None
     #: The result of each request that a STATUS reported on, by tag.
     results: dict[int, int]
     other_replies: list[tuple[int, bytes]]
@@ -58,11 +58,11 @@ class Observation:
     def of(cls, received: bytes, frames: list[list[Frame]]) -> "Observation":
         """Parse a board's reply bytes and group its frames into scans. Clears `frames`."""
         replies = [(kind, body) for kind, _, body in ReplyParser().feed(received)]
-        statuses = [Status.unpack(body) for kind, body in replies if kind == Kind.STATUS]
+        statuses = [StatusReply.unpack(body) for kind, body in replies if kind == ReplyKind.STATUS]
         others = [
-            (kind, Info.unpack(body).pack() if kind == Kind.INFO else body)
+            (kind, InfoReply.unpack(body).pack() if kind == ReplyKind.INFO else body)
             for kind, body in replies
-            if kind != Kind.STATUS
+            if kind != ReplyKind.STATUS
         ]
         found = [{lane: frame.data for lane, frame in scan.items()} for scan in scans(frames)]
         for lane in frames:
@@ -89,11 +89,11 @@ class Comparison:
     `gateware` must be in its power-on state.
     """
 
-    def __init__(self, gateware: VirtualBoard, build: Build, seed: int) -> None:
+    def __init__(self, gateware: VirtualBoard, build: ModelBuild, seed: int) -> None:
         self._gateware, self._model = gateware, ModelBoard(build, virtual=True)
         self._requests = RandomRequests(build, seed)
 
-    def run(self, count: int) -> Outcome:
+    def run(self, count: int) -> CampaignResult:
         """Compare about `count` requests.
 
         Stop at the first difference, because the two boards are then in different states.
@@ -104,11 +104,13 @@ class Comparison:
             if difference := self._compare(b"".join(packet for _, packet in burst)):
                 sent = ", ".join(f"{kind} {packet[:60].hex()}" for kind, packet in burst)
                 place = f"request {trials.total()} ({sent})"
-                return Outcome(trials, [f"{place}: gateware and model differ in {difference}"])
+                return CampaignResult(
+                    trials, [f"{place}: gateware and model differ in {difference}"]
+                )
             suffix = ", in a burst" if len(burst) > 1 else ""
             trials.update(kind + suffix for kind, _ in burst)
             if trials.total() >= count:
-                return Outcome(trials, [])
+                return CampaignResult(trials, [])
             while not self._is_predictable(burst := self._next_burst()):
                 pass
 

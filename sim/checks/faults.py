@@ -12,18 +12,20 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
 from amaranth_ws2812.gateware.fpga.plan import plan
-from amaranth_ws2812.shared.options.resolve import described
+from amaranth_ws2812.shared.options.resolve import make_installation
+from amaranth_ws2812.shared.protocol.compression import compressed_body
 from amaranth_ws2812.shared.protocol.framing import encode_request
 from amaranth_ws2812.shared.protocol.lanes import ORDER_CODES
-from amaranth_ws2812.shared.protocol.messages import Command, FrameFlag, Kind
-from amaranth_ws2812.shared.protocol.packing import packed_body
+from amaranth_ws2812.shared.protocol.messages import Command, FrameFlag, ReplyKind
 
 from ..virtual.board import VirtualBoard
 from ..virtual.card import VirtualCard
 from ..wires.pulses import scans
 
 #: Includes every block except interpolation. Short lanes and a short reset make a trial quick.
-DESIGN = described(leds="4x1", lanes=4, order="RGB", baud="12M", reset="10us", show="in memory")
+DESIGN = make_installation(
+    leds="4x1", lanes=4, order="RGB", baud="12M", reset="10us", show="in memory"
+)
 LANES = 4
 FRAME_BYTES = 3 * LANES
 #: An upper bound on the time to prepare a frame, send it and complete its reset.
@@ -33,7 +35,7 @@ HANG_NS = 2_000_000
 BATCH = 100
 ORDERS = ("RGB", "BRG")
 
-Fault = Callable[["Campaign", bytes], None]
+Fault = Callable[["UartCampaign", bytes], None]
 FAULTS: dict[str, Fault] = {}
 
 
@@ -57,14 +59,14 @@ class Trial:
 
 
 @dataclass
-class Outcome:
+class CampaignResult:
     """A campaign's result: the number of trials of each kind, and a message for each failure."""
 
     trials: Counter[str] = field(default_factory=Counter)
     failures: list[str] = field(default_factory=list)
 
 
-def shown_on(board: VirtualBoard | VirtualCard) -> list[bytes]:
+def take_shown_frames(board: VirtualBoard | VirtualCard) -> list[bytes]:
     """Return and clear the frames that the board has output, each with its lanes concatenated.
 
     Each stray bit after a lane's last complete byte appears as a `?`.
@@ -98,7 +100,7 @@ def awa_frame(pixels: bytes) -> bytes:
     return b"Awa" + bytes((high, low, high ^ low ^ 0x55)) + pixels + bytes(check)
 
 
-class Campaign:
+class UartCampaign:
     """Injects seeded UART faults into a virtual board, and checks the frames at its pins."""
 
     def __init__(self, seed: int) -> None:
@@ -111,18 +113,18 @@ class Campaign:
         self._wire_free_ns = 0.0
         self.board.send(encode_request(Command.STOP, 0))
         self.board.settle()
-        shown_on(self.board)
+        take_shown_frames(self.board)
 
-    def run(self, count: int) -> Outcome:
+    def run(self, count: int) -> CampaignResult:
         """Run `count` trials, and return their tally and failures."""
-        outcome = Outcome()
+        outcome = CampaignResult()
         for first in range(0, count, BATCH):
             trials = [self._send_trial(outcome, number) for number in range(first, count)[:BATCH]]
             self.board.settle(HANG_NS)
             self.board.take_received()
             if self.board.busy:
                 outcome.failures.append(f"trial {first}: the board hangs")
-            outcome.failures += _check_trials(trials, shown_on(self.board))
+            outcome.failures += _check_trials(trials, take_shown_frames(self.board))
         outcome.failures += timing_failures(self.board)
         return outcome
 
@@ -130,7 +132,7 @@ class Campaign:
         """Return a random index into `packet`, excluding the delimiters at its two ends."""
         return self.random.randrange(1, len(packet) - 1)
 
-    def _send_trial(self, outcome: Outcome, number: int) -> Trial:
+    def _send_trial(self, outcome: CampaignResult, number: int) -> Trial:
         """Queue one random fault and then a good frame, and return what the pins should show."""
         rng, board = self.random, self.board
         kind, name = rng.choice(VICTIMS), rng.choice(list(FAULTS))
@@ -147,7 +149,7 @@ class Campaign:
             if kind == "AWA" and name in ("glitches", "wrong baud rate"):
                 # If the frame survived, the board now listens to foreign protocols, and could take
                 # any two bytes for a TPM2 header. A native request switches it back.
-                board.send(encode_request(Command.READ, 0, Kind.STATUS))
+                board.send(encode_request(Command.READ, 0, ReplyKind.STATUS))
         outcome.trials[f"{kind}: {name}"] += 1
 
         good, packet = self._make_frame(rng.choice(("raw", "packed")))
@@ -176,13 +178,16 @@ class Campaign:
         offset, tail = rng.randint(1, lead), pixels[-5:]
         block = bytes([lead << 4 | 3 - lead]) + pixels[:lead] + bytes([offset, 0, 0x50]) + tail
         pixels = (pixels[:lead] + pixels[lead - offset : lead] * 6)[:7] + tail
-        body = packed_body(block, FRAME_BYTES, self.board.design.unpack_ratio)
+        body = compressed_body(block, FRAME_BYTES, self.board.design.unpack_ratio)
         return pixels, encode_request(Command.FRAME, tag, FrameFlag.PACKED, body)
 
     def _set_strips_request(self, order: str) -> bytes:
         """Return a SET_STRIPS packet that gives the design's lanes the colour order `order`."""
         design = self.board.design
-        lanes = (replace(strip, order=order).fields(design.chip.die_ma) for strip in design.strips)
+        lanes = (
+            replace(strip, order=order).to_strip_fields(design.chip.die_ma)
+            for strip in design.strips
+        )
         return encode_request(
             Command.SET_STRIPS, 0, ORDER_CODES[order], b"".join(lane.pack() for lane in lanes)
         )
@@ -208,21 +213,21 @@ def _check_trials(trials: list[Trial], shown: list[bytes]) -> list[str]:
 
 
 @_fault
-def _dropped_byte(campaign: Campaign, packet: bytes) -> None:
+def _dropped_byte(campaign: UartCampaign, packet: bytes) -> None:
     """Send the packet with one random byte missing."""
     at = campaign.random_offset(packet)
     campaign.board.send(packet[:at] + packet[at + 1 :])
 
 
 @_fault
-def _doubled_byte(campaign: Campaign, packet: bytes) -> None:
+def _doubled_byte(campaign: UartCampaign, packet: bytes) -> None:
     """Send the packet with one random byte repeated."""
     at = campaign.random_offset(packet)
     campaign.board.send(packet[: at + 1] + packet[at:])
 
 
 @_fault
-def _flipped_bits(campaign: Campaign, packet: bytes) -> None:
+def _flipped_bits(campaign: UartCampaign, packet: bytes) -> None:
     """Send the packet with one or more bits of a random byte inverted."""
     at, rng = campaign.random_offset(packet), campaign.random
     mask = rng.choice((1 << rng.randrange(8), rng.randrange(1, 256)))
@@ -230,27 +235,27 @@ def _flipped_bits(campaign: Campaign, packet: bytes) -> None:
 
 
 @_fault
-def _cut_packet(campaign: Campaign, packet: bytes) -> None:
+def _cut_packet(campaign: UartCampaign, packet: bytes) -> None:
     """Send the packet with a random range of its bytes missing."""
     first, last = sorted((campaign.random_offset(packet), campaign.random_offset(packet)))
     campaign.board.send(packet[:first] + packet[last + 1 :])
 
 
 @_fault
-def _dying_host(campaign: Campaign, packet: bytes) -> None:
+def _dying_host(campaign: UartCampaign, packet: bytes) -> None:
     """Send only the start of the packet, and then leave the line idle for a while."""
     campaign.board.send(packet[: campaign.random_offset(packet)])
     campaign.board.hold_line(True, campaign.random.uniform(0, 100_000))
 
 
 @_fault
-def _noise(campaign: Campaign, packet: bytes) -> None:
+def _noise(campaign: UartCampaign, packet: bytes) -> None:
     """Send random bytes instead of the packet."""
     campaign.board.send(campaign.random.randbytes(campaign.random.randint(1, 60)))
 
 
 @_fault
-def _line_break(campaign: Campaign, packet: bytes) -> None:
+def _line_break(campaign: UartCampaign, packet: bytes) -> None:
     """Send the packet with a UART break (a long low level) in the middle."""
     at, board = campaign.random.randrange(2, len(packet) - 1), campaign.board
     board.send(packet[:at])
@@ -260,7 +265,7 @@ def _line_break(campaign: Campaign, packet: bytes) -> None:
 
 
 @_fault
-def _glitches(campaign: Campaign, packet: bytes) -> None:
+def _glitches(campaign: UartCampaign, packet: bytes) -> None:
     """Send the packet with a few short low pulses between two of its bytes."""
     at, board = campaign.random.randrange(len(packet)), campaign.board
     board.send(packet[:at])
@@ -272,7 +277,7 @@ def _glitches(campaign: Campaign, packet: bytes) -> None:
 
 
 @_fault
-def _wrong_baud_rate(campaign: Campaign, packet: bytes) -> None:
+def _wrong_baud_rate(campaign: UartCampaign, packet: bytes) -> None:
     """Send the packet at a wrong baud rate."""
     ratio = campaign.random.choice((0.25, 0.5, 2, campaign.random.uniform(0.8, 1.2)))
     campaign.board.send(packet, campaign.board.design.baud * ratio)
@@ -280,7 +285,7 @@ def _wrong_baud_rate(campaign: Campaign, packet: bytes) -> None:
 
 
 @_fault
-def _impossible_request(campaign: Campaign, packet: bytes) -> None:
+def _impossible_request(campaign: UartCampaign, packet: bytes) -> None:
     """Instead of the packet, send a request that has a valid CRC but must show nothing."""
     rng, order = campaign.random, ORDER_CODES["RGB"]
     requests = [
@@ -305,7 +310,7 @@ def _impossible_request(campaign: Campaign, packet: bytes) -> None:
         (Command.SET, rng.randint(9, 255), bytes(4)),
         (Command.SET, 0, bytes(rng.choice((0, 3, 5)))),
         (Command.SET_TABLE, 0, rng.randbytes(rng.randint(0, 40))),
-        (Command.READ, rng.randint(max(Kind) + 1, 255), b""),
+        (Command.READ, rng.randint(max(ReplyKind) + 1, 255), b""),
         (
             rng.choice([code for code in range(256) if code not in list(Command)]),
             0,

@@ -12,12 +12,19 @@ from dataclasses import dataclass
 
 from amaranth_ws2812.gateware.fpga.plan import plan
 from amaranth_ws2812.shared.protocol import shows
+from amaranth_ws2812.shared.protocol.compression import compress_block
 from amaranth_ws2812.shared.protocol.framing import encode_request
-from amaranth_ws2812.shared.protocol.messages import Command, Kind
-from amaranth_ws2812.shared.protocol.packing import block_of
+from amaranth_ws2812.shared.protocol.messages import Command, ReplyKind
 
 from ..virtual.board import VirtualBoard
-from .faults import DESIGN, FRAME_BYTES, Outcome, awa_frame, shown_on, timing_failures
+from .faults import (
+    DESIGN,
+    FRAME_BYTES,
+    CampaignResult,
+    awa_frame,
+    take_shown_frames,
+    timing_failures,
+)
 
 #: The size of a stored frame, which the board truncates to its lanes. Reading one takes longer
 #: than showing it, so all can be due at once and still none is replaced by the next.
@@ -81,9 +88,9 @@ class FlashCampaign:
         self._board = VirtualBoard(plan(DESIGN))
         self._board.run(2_500_000)  # long enough for the player to wake the flash
 
-    def run(self, count: int) -> Outcome:
+    def run(self, count: int) -> CampaignResult:
         """Run `count` trials, and return their tally and failures."""
-        outcome = Outcome()
+        outcome = CampaignResult()
         while (left := count - outcome.trials.total()) > 0:
             self._try_corrupt_playlist(outcome, min(left, shows.MAX_SHOWS - 2))
             for _ in range(min(count - outcome.trials.total(), 10)):
@@ -91,9 +98,9 @@ class FlashCampaign:
         outcome.failures += timing_failures(self._board)
         return outcome
 
-    def sweep(self, cycles: range) -> Outcome:
+    def sweep(self, cycles: range) -> CampaignResult:
         """Interrupt a show with a live frame after each delay in `cycles`, in each protocol."""
-        outcome, cycle_ns = Outcome(), 1e9 / self._board.design.timing.clock_hz
+        outcome, cycle_ns = CampaignResult(), 1e9 / self._board.design.timing.clock_hz
         for cycle, framing in itertools.product(cycles, FRAMINGS):
             self._try_live_frame(outcome, cycle * cycle_ns, framing)
         return outcome
@@ -102,11 +109,13 @@ class FlashCampaign:
         """Return a show of two random frames, encoded with the file stamp `stamp`."""
         frames = [self._random.randbytes(STORED_BYTES) for _ in range(2)]
         parts = [
-            shows.encode_record(shows.Record.RGB_FRAME, stamp, struct.pack("<HH", len(block), 0))
+            shows.encode_record(
+                shows.RecordKind.RGB_FRAME, stamp, struct.pack("<HH", len(block), 0)
+            )
             + shows.encode_block(block, stamp)
-            for block in map(block_of, frames)
+            for block in map(compress_block, frames)
         ]
-        end = shows.encode_record(shows.Record.END, stamp, bytes(4))
+        end = shows.encode_record(shows.RecordKind.END, stamp, bytes(4))
         return StoredShow([frame[:FRAME_BYTES] for frame in frames], [*parts, end])
 
     def _play(self, bodies: list[bytes], stamp: int, corrupt_entries: set[int]) -> None:
@@ -116,7 +125,7 @@ class FlashCampaign:
         """
         board, directory, place = self._board, b"", shows.SLOTS * shows.RECORD_BYTES
         for number, body in enumerate(bodies):
-            entry = shows.encode_record(shows.Record.ENTRY, stamp, struct.pack("<I", place))
+            entry = shows.encode_record(shows.RecordKind.ENTRY, stamp, struct.pack("<I", place))
             if number in corrupt_entries:
                 entry = _flipped_bit(self._random, entry, entry)
             directory += entry.ljust(shows.SLOTS_PER_SHOW * shows.RECORD_BYTES, b"\xff")
@@ -124,13 +133,13 @@ class FlashCampaign:
         board.send(encode_request(Command.STOP, 0))
         board.settle()
         board.take_received()
-        shown_on(board)
+        take_shown_frames(board)
         board.write_flash(
             directory.ljust(shows.SLOTS * shows.RECORD_BYTES, b"\xff") + b"".join(bodies)
         )
         board.send(encode_request(Command.PLAY, 0, 0))
 
-    def _try_corrupt_playlist(self, outcome: Outcome, count: int) -> None:
+    def _try_corrupt_playlist(self, outcome: CampaignResult, count: int) -> None:
         """Play `count` corrupted shows between two intact ones, and record a failure in `outcome`.
 
         Exactly the frames that are still intact and reachable must be shown.
@@ -160,13 +169,13 @@ class FlashCampaign:
         shown: list[bytes] = []
         for _ in range(2 * len(playlist)):
             self._board.run(4 * SHOW_NS)
-            if len(shown := shown + shown_on(self._board)) >= len(expected):
+            if len(shown := shown + take_shown_frames(self._board)) >= len(expected):
                 break
         if shown[: len(expected)] != expected:
             outcome.failures.append(f"the playlist with stamp {stamp} went wrong")
 
     def _try_live_frame(
-        self, outcome: Outcome, after_ns: float, framing: Framing | None = None
+        self, outcome: CampaignResult, after_ns: float, framing: Framing | None = None
     ) -> None:
         """Start a show, send a live frame `after_ns` later, and check that it takes over."""
         rng, board, show = self._random, self._board, self._make_show(0)
@@ -175,8 +184,8 @@ class FlashCampaign:
         self._play([b"".join(show.parts)], 0, set())
         board.hold_line(True, after_ns)
         board.send((framing or rng.choice(FRAMINGS))(live))
-        board.send(encode_request(Command.READ, 0, Kind.STATUS))
+        board.send(encode_request(Command.READ, 0, ReplyKind.STATUS))
         board.settle()
-        *stored, last = shown_on(board) or [b""]
+        *stored, last = take_shown_frames(board) or [b""]
         if (stored, last) != (show.frames[: len(stored)], live):
             outcome.failures.append(f"{live.hex()} was due, and the pins showed {last.hex()}")

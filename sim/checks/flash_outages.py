@@ -16,20 +16,22 @@ from numpy.typing import NDArray
 
 from amaranth_ws2812.gateware.design import Design
 from amaranth_ws2812.gateware.fpga.plan import plan
-from amaranth_ws2812.shared.options.resolve import described
+from amaranth_ws2812.shared.options.resolve import make_installation
 from amaranth_ws2812.shared.support.errors import Error
 
 from ..virtual import engine
 from ..virtual.board import VirtualBoard
 from ..virtual.recordings import encode
-from .faults import Outcome, shown_on, timing_failures
+from .faults import CampaignResult, take_shown_frames, timing_failures
 
 MS = 1e6
 KINDS = ("deaf", "ones")
 SHORTEST_NS, LONGEST_NS, RECOVERY_NS = 1e3, 300 * MS, 100 * MS
 #: A slow clock makes a long outage quick to simulate.
 CLOCK_HZ, LEDS = 8e6, 4
-DESIGN = described(leds=LEDS, order="RGB", reset="10us", show="in memory", without="foreign")
+DESIGN = make_installation(
+    leds=LEDS, order="RGB", reset="10us", show="in memory", without="foreign"
+)
 #: For each show, the duration of each of its frames in ms.
 PLAYLIST = ((1, 1), (1,))
 PLAYLIST_NS = sum(map(sum, PLAYLIST)) * MS
@@ -101,7 +103,7 @@ class OutageCampaign:
         self._playlist_frames = [frame for show in shows for _, frame in show]
         self._image = encode([("", show) for show in shows], [LEDS], 3, stamp=rng.randrange(0xFFFF))
 
-    def run(self, count: int) -> Outcome:
+    def run(self, count: int) -> CampaignResult:
         """Try `count` outages of random start and length. About a quarter begin at power-on."""
         rng, scale = self._random, (math.log(SHORTEST_NS), math.log(LONGEST_NS))
         return self.sweep(
@@ -113,9 +115,9 @@ class OutageCampaign:
             for _ in range(count)
         )
 
-    def sweep(self, outages: Iterable[tuple[str, float, float]]) -> Outcome:
+    def sweep(self, outages: Iterable[tuple[str, float, float]]) -> CampaignResult:
         """Try each given outage: (kind, start in ns since power-on, length in ns)."""
-        outcome = Outcome()
+        outcome = CampaignResult()
         for kind, start_ns, ns in outages:
             outcome.trials[f"stored: a spell of {kind}"] += 1
             for failure in self._run_outage(kind, start_ns, ns):
@@ -129,13 +131,13 @@ class OutageCampaign:
         board.fail(kind)
         board.run(ns)
         board.fail(None)
-        earlier, deadline_ns = shown_on(board), board.now_ns + RECOVERY_NS
+        earlier, deadline_ns = take_shown_frames(board), board.now_ns + RECOVERY_NS
         since: list[bytes] = []
         while b"".join([*playlist, playlist[0]]) not in b"".join(since):
             if board.now_ns > deadline_ns:
                 return ["the show did not return"]
             board.run(MS / 2)
-            since += shown_on(board)
+            since += take_shown_frames(board)
         power_on, *frames = earlier + since
         wrong = [frame for frame in frames if frame not in playlist]
         if any(power_on):  # the frame at power-on must be black

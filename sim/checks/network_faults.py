@@ -12,16 +12,16 @@ from ipaddress import IPv4Address
 
 import numpy as np
 
-from amaranth_ws2812.gateware.design.network import ANSWERS_A_SECOND
+from amaranth_ws2812.gateware.design.network import MAX_ANSWERS_PER_SECOND
 from amaranth_ws2812.shared.protocol import datagrams
 from amaranth_ws2812.shared.protocol.lanes import ORDER_CODES
 from amaranth_ws2812.shared.protocol.messages import Command
 
 from ..virtual.card import BUSY_BIT, VirtualCard
-from ..virtual.card_cable import COMPUTER, Switch
+from ..virtual.card_cable import COMPUTER, NetworkSwitch
 from ..wires import gmii, packets, senders
 from ..wires.packets import Host
-from .faults import Outcome, shown_on, timing_failures
+from .faults import CampaignResult, take_shown_frames, timing_failures
 from .small_card import FIRST_UNIVERSE, LANES, small_card
 
 LEDS = 4
@@ -61,18 +61,20 @@ class NetworkCampaign:
     def __init__(self, seed: int) -> None:
         self.seed, self.random = seed, random.Random(seed)
         self.card = card = VirtualCard(small_card())
-        self.target = Switch(card).card_host
+        self.target = NetworkSwitch(card).card_host
         self._picture, self._sequence = bytearray(FRAME_BYTES), 0
         card.settle()
         lengths = struct.pack(f"<{LANES}H", *[LEDS] * LANES)
-        (request,) = datagrams.datagrams_of(Command.SET_LANES, 0, ORDER_CODES["RGB"], lengths, 0)
+        (request,) = datagrams.encode_datagrams(
+            Command.SET_LANES, 0, ORDER_CODES["RGB"], lengths, 0
+        )
         card.send(self.datagram(datagrams.PORT, request))
         card.settle()
-        shown_on(card)
+        take_shown_frames(card)
 
-    def run(self, count: int) -> Outcome:
+    def run(self, count: int) -> CampaignResult:
         """Inject `count` faults, and return their tally and failures."""
-        outcome, due, card = Outcome(), [], self.card
+        outcome, due, card = CampaignResult(), [], self.card
         for first in range(0, count, FAULTS_PER_FRAME):
             started_ns = card.now_ns
             names = self.random.choices(list(FAULTS), list(WEIGHTS.values()), k=FAULTS_PER_FRAME)
@@ -86,18 +88,18 @@ class NetworkCampaign:
             outcome.failures += self._check_sent_frames()
 
         card.settle(HANG_NS)
-        card.run(2e9 / ANSWERS_A_SECOND)  # a flood may have hit the rate limit on replies
+        card.run(2e9 / MAX_ANSWERS_PER_SECOND)  # a flood may have hit the rate limit on replies
         card.take_sent()
         card.send(*self.queries()[:2])
         card.settle(HANG_NS)
         if card.pin(BUSY_BIT) or sum(each[:6] == COMPUTER.mac for each in card.take_sent()) != 2:
             outcome.failures.append("the card hangs")
-        shown = shown_on(card)
+        shown = take_shown_frames(card)
         outcome.failures += [f"{frame.hex()} was shown" for frame in shown if frame not in due]
         if shown != due:
             outcome.failures.append(f"{len(shown)} frames were not the {len(due)} that were due")
         failures = outcome.failures + timing_failures(card)
-        return Outcome(outcome.trials, [f"seed {self.seed}: {each}" for each in failures])
+        return CampaignResult(outcome.trials, [f"seed {self.seed}: {each}" for each in failures])
 
     def run_until_sent(self, early_ns: float = 0) -> None:
         """Run the card until `early_ns` before all queued data has reached it."""
@@ -147,7 +149,9 @@ class NetworkCampaign:
         rng = self.random
         wrong = bytes([self._picture[place] ^ rng.randint(1, 255)])
         if (chance := rng.random()) < 0.1:
-            (part,) = datagrams.datagrams_of(Command.FRAME, 0, 0, wrong * 3, rng.getrandbits(24))
+            (part,) = datagrams.encode_datagrams(
+                Command.FRAME, 0, 0, wrong * 3, rng.getrandbits(24)
+            )
             return self.datagram(datagrams.PORT, part)
         if chance < 0.3:
             return self._sacn(wrong * (place + 1), priority=200)
@@ -171,7 +175,7 @@ class NetworkCampaign:
 
         Every IP packet except an IGMP report must be addressed to the computer.
         """
-        wrong, self.card.listener.broken = self.card.listener.broken, []
+        wrong, self.card.listener.malformed = self.card.listener.malformed, []
         for frame in self.card.take_sent():
             try:
                 packet = packets.read_packet(frame)
@@ -285,13 +289,13 @@ def _others_traffic(campaign: NetworkCampaign, victim: bytes) -> None:
     frames = (
         OTHER_HOST.mac + victim[6:],
         _patch_headers(victim, 30, elsewhere),
-        packets.EVERYONE.mac + _patch_headers(victim, 30, elsewhere)[6:],
+        packets.BROADCAST.mac + _patch_headers(victim, 30, elsewhere)[6:],
         _patch_headers(victim, 36, rng.choice((b"\0\x44", b"\x14\xe9", b"\x19\x36"))),
         _patch_headers(victim, 23, bytes([rng.choice((1, 2, 6, 136))])),
         victim[:12] + rng.choice((b"\x86\xdd", packets.ARP, b"\x88\xcc")) + victim[14:],
         packets.who_has(COMPUTER, OTHER_HOST.address),
-        packets.ping_frame(OTHER_HOST, packets.EVERYONE, victim),
-        packets.udp_frame(OTHER_HOST, packets.EVERYONE, (67, 68), rng.randbytes(300)),
+        packets.ping_frame(OTHER_HOST, packets.BROADCAST, victim),
+        packets.udp_frame(OTHER_HOST, packets.BROADCAST, (67, 68), rng.randbytes(300)),
     )
     campaign.card.send(rng.choice(frames))
 
@@ -303,9 +307,11 @@ def _flood(campaign: NetworkCampaign, victim: bytes) -> None:
     query = packets.with_checksum(b"\x11" + bytes(7), 2)
     frames = (
         *campaign.queries(),
-        packets.ip_frame(OTHER_HOST, packets.group(IPv4Address("224.0.0.1")), packets.IGMP, query),
+        packets.ip_frame(
+            OTHER_HOST, packets.multicast_group(IPv4Address("224.0.0.1")), packets.IGMP, query
+        ),
         campaign.datagram(SACN_PORT, rng.randbytes(18), packets.universe_group(9)),
-        campaign.datagram(datagrams.PORT, b"\0" + rng.randbytes(17), packets.EVERYONE),
+        campaign.datagram(datagrams.PORT, b"\0" + rng.randbytes(17), packets.BROADCAST),
     )
     campaign.card.send(*rng.choices(rng.sample(frames, 2), k=rng.randint(20, 80)))
 
@@ -321,4 +327,4 @@ def _pulled_cable(campaign: NetworkCampaign, victim: bytes) -> None:
     campaign.run_until_sent(early_ns=-rng.uniform(100, 5000))
     card.link_up = True
     card.run(5000)
-    card.listener.broken.clear()  # the card's own frames may have been cut off too
+    card.listener.malformed.clear()  # the card's own frames may have been cut off too

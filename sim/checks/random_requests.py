@@ -4,19 +4,19 @@ import random
 import struct
 from dataclasses import replace
 
+from amaranth_ws2812.shared.protocol.compression import compress_block, compressed_body
 from amaranth_ws2812.shared.protocol.framing import encode_request
 from amaranth_ws2812.shared.protocol.lanes import NO_ALLOWANCE, ORDER_CODES
 from amaranth_ws2812.shared.protocol.messages import (
     UNITY,
     Command,
     FrameFlag,
-    Kind,
+    ReplyKind,
     Settings,
     StripFields,
 )
-from amaranth_ws2812.shared.protocol.packing import block_of, packed_body
 
-from ..model.build import Build
+from ..model.build import ModelBuild
 
 Request = tuple[int, int, bytes]
 
@@ -34,7 +34,7 @@ class RandomRequests:
     request in `_WEIGHTS` is made by the method of that name.
     """
 
-    def __init__(self, build: Build, seed: int) -> None:
+    def __init__(self, build: ModelBuild, seed: int) -> None:
         self.random, self.leds = random.Random(seed), build.lanes.leds
         self._build, self._tag, self._last_frame_tag = build, 0, 0
 
@@ -89,9 +89,11 @@ class RandomRequests:
     def _packed(self) -> Request:
         """Return a compressed FRAME request, occasionally with an invalid body."""
         _, flags, codes = self._frame()
-        body = packed_body(block_of(codes), len(codes), self._build.info.unpack_ratio or 12)
+        body = compressed_body(
+            compress_block(codes), len(codes), self._build.info.unpack_ratio or 12
+        )
         if self._with_chance(0.1):
-            nonsense = packed_body(b"\x14a\x09\x00\x50abcde", 64, 1)  # a match before the start
+            nonsense = compressed_body(b"\x14a\x09\x00\x50abcde", 64, 1)  # a match before the start
             body = self.random.choice([body[: self.random.randrange(3)], nonsense])
         return Command.FRAME, flags | FrameFlag.PACKED, body
 
@@ -173,7 +175,7 @@ class RandomRequests:
 
     def _read(self) -> Request:
         """Return a READ request for a random kind of reply, sometimes an unknown one."""
-        return Command.READ, self.random.choice([*Kind, Kind.LANES, 7, 0x82]), b""
+        return Command.READ, self.random.choice([*ReplyKind, ReplyKind.LANES, 7, 0x82]), b""
 
     def _unknown(self) -> Request:
         """Return a request with an unknown command code."""

@@ -5,12 +5,12 @@ from dataclasses import replace
 
 from amaranth_ws2812.gateware.design import Design
 from amaranth_ws2812.gateware.fpga.plan import plan
-from amaranth_ws2812.shared.options.resolve import described
+from amaranth_ws2812.shared.options.resolve import make_installation
 
 #: With many short lanes and a short reset, a large frame takes few cycles to simulate.
-LANES, POOL_BYTES, FIRST_UNIVERSE, CEILING_MA = 24, 4608, 7, 80_000
+LANES, FRAME_BUFFER_BYTES, FIRST_UNIVERSE, CEILING_MA = 24, 4608, 7, 80_000
 #: The factor by which the network's timers are sped up.
-SCALE = 200
+TIMER_SCALE = 200
 
 
 @functools.cache
@@ -19,7 +19,7 @@ def small_card() -> Design:
 
     Its lane lengths are not fixed, but its black frame at power-on is still short.
     """
-    wanted = described(
+    wanted = make_installation(
         board="colorlight_5a_75b",
         ip="10.1.2.77",
         sacn_universe=FIRST_UNIVERSE,
@@ -30,5 +30,7 @@ def small_card() -> Design:
     )
     design = plan(wanted)
     assert design.network
-    network = replace(design.network, timer_scale=SCALE, universes=-(-POOL_BYTES // 510))
-    return replace(design, pool_bytes=POOL_BYTES, network=network, sized=False)
+    network = replace(
+        design.network, timer_scale=TIMER_SCALE, universes=-(-FRAME_BUFFER_BYTES // 510)
+    )
+    return replace(design, frame_buffer_bytes=FRAME_BUFFER_BYTES, network=network, sized=False)

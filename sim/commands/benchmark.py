@@ -5,18 +5,18 @@ import json
 
 from amaranth_ws2812.shared.options import values
 from amaranth_ws2812.shared.program import Commands
-from amaranth_ws2812.shared.support.errors import choose
-from amaranth_ws2812.shared.support.progress import waiting
+from amaranth_ws2812.shared.support.errors import match_name
+from amaranth_ws2812.shared.support.progress import spinner
 
 from .. import bench
 
 
 def run(arguments: argparse.Namespace) -> None:
     """run the benchmarks"""
-    names = [choose("part", name, bench.PARTS) for name in values.words(arguments.only)]
+    names = [match_name("part", name, bench.PARTS) for name in values.words(arguments.only)]
     results = {}
     for name in names:
-        with waiting(f"measuring {name}"):
+        with spinner(f"measuring {name}"):
             results[name] = bench.PARTS[name]()
         if results[name] and not arguments.json:
             print(bench.as_table(name, results[name]), flush=True)

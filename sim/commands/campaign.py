@@ -9,7 +9,7 @@ from concurrent.futures import ProcessPoolExecutor
 
 from amaranth_ws2812.shared.program import Commands
 from amaranth_ws2812.shared.support.errors import Error
-from amaranth_ws2812.shared.support.progress import waiting
+from amaranth_ws2812.shared.support.progress import spinner
 
 from ..checks import faults, flash_faults, flash_outages, network_faults
 
@@ -20,19 +20,19 @@ STORED_EVERY = 50
 OUTAGE_EVERY = 500
 
 
-def _uart_and_flash_campaign(seed: int, count: int) -> faults.Outcome:
+def _uart_and_flash_campaign(seed: int, count: int) -> faults.CampaignResult:
     """Run `count` trials with one seed, split among UART faults, corrupted shows and outages."""
     stored, outages = count // STORED_EVERY, count // OUTAGE_EVERY
     outcomes = [
         flash_faults.FlashCampaign(seed).run(stored),
         flash_outages.OutageCampaign(seed).run(outages),
-        faults.Campaign(seed).run(count - stored - outages),
+        faults.UartCampaign(seed).run(count - stored - outages),
     ]
     failures = [f"seed {seed}, {failure}" for each in outcomes for failure in each.failures]
-    return faults.Outcome(sum((each.trials for each in outcomes), Counter()), failures)
+    return faults.CampaignResult(sum((each.trials for each in outcomes), Counter()), failures)
 
 
-def _network_campaign(seed: int, count: int) -> faults.Outcome:
+def _network_campaign(seed: int, count: int) -> faults.CampaignResult:
     """Run `count` network faults with one seed."""
     return network_faults.NetworkCampaign(seed).run(count)
 
@@ -44,7 +44,7 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def run_seeds(
-    campaign: Callable[[int, int], faults.Outcome],
+    campaign: Callable[[int, int], faults.CampaignResult],
     arguments: argparse.Namespace,
     per_seed: int,
     what: str,
@@ -59,7 +59,7 @@ def run_seeds(
     counts = [min(per_seed, arguments.count - done) for done in range(0, arguments.count, per_seed)]
     trials: Counter[str] = Counter()
     failures: list[str] = []
-    with ProcessPoolExecutor() as workers, waiting(f"trying {what}"):
+    with ProcessPoolExecutor() as workers, spinner(f"trying {what}"):
         for outcome in workers.map(campaign, itertools.count(arguments.seed), counts):
             trials += outcome.trials
             failures += outcome.failures

@@ -9,7 +9,7 @@ from amaranth_ws2812.shared.options.resolve import resolve
 from amaranth_ws2812.shared.options.table import WAVEFORM
 from amaranth_ws2812.shared.program import Commands
 from amaranth_ws2812.shared.support.errors import Error, warn
-from amaranth_ws2812.shared.support.progress import waiting
+from amaranth_ws2812.shared.support.progress import spinner
 
 from ..captures import decode, report, waveform_svg
 from ..captures.files import open_capture
@@ -20,7 +20,7 @@ PRINTED_FRAMES = 5
 def run(arguments: argparse.Namespace) -> int:
     """decode frames from a .sr or .vcd capture, and check their timing"""
     chip = chip_for(installation := resolve(arguments.options))
-    with waiting("decoding"):
+    with spinner("decoding"):
         capture = open_capture(arguments.capture, arguments.channel)
         channels = decode.decode(capture, chip, skip_uart=not arguments.channel)
     if arguments.channel and not channels:

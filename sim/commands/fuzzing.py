@@ -5,15 +5,15 @@ from pathlib import Path
 
 from amaranth_ws2812.shared.options import values
 from amaranth_ws2812.shared.program import Commands
-from amaranth_ws2812.shared.support.errors import choose
+from amaranth_ws2812.shared.support.errors import match_name
 
 from ..checks.fuzz import PARSERS, fuzz
 
 
 def run(arguments: argparse.Namespace) -> int:
     """feed seeded, corrupted input to the project's parsers"""
-    names = [choose("parser", name, PARSERS) for name in arguments.parsers or PARSERS]
-    count, failures = values.whole(arguments.count), 0
+    names = [match_name("parser", name, PARSERS) for name in arguments.parsers or PARSERS]
+    count, failures = values.whole_number(arguments.count), 0
     for name in names:
         refused, findings = fuzz(name, count, arguments.seed)
         print(f"{name:<18}{count} inputs, {refused} errors, {len(findings)} failures", flush=True)

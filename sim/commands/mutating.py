@@ -11,8 +11,8 @@ from amaranth_ws2812.shared.options import values
 from amaranth_ws2812.shared.program import Commands
 from amaranth_ws2812.shared.support.errors import Error
 
-from ..checks.mutation.hunt import MutationRunner
 from ..checks.mutation.mutants import ROOT, Mutant, choose_mutants, harmless
+from ..checks.mutation.runner import MutationRunner
 from ..checks.mutation.switch import MAX_MUTANTS, MutantSwitch
 
 #: The tests that simulate the gateware.
@@ -30,7 +30,7 @@ SIMULATED = "not (formal or netlist or build or install)"
 
 def run(arguments: argparse.Namespace) -> int:
     """make small changes to the gateware, and list those that the tests miss"""
-    count = values.whole(arguments.count)
+    count = values.whole_number(arguments.count)
     if not 1 <= count <= MAX_MUTANTS:
         raise Error(
             f"--count must be from 1 to {MAX_MUTANTS}; for more mutants, use another --seed"

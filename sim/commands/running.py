@@ -11,10 +11,10 @@ from amaranth_ws2812.shared.program import Commands
 from amaranth_ws2812.shared.support.errors import Error, warn
 
 from ..virtual import serve as terminal
+from ..virtual.base_session import USES, OutputOptions
 from ..virtual.board import PRESS_NS
-from ..virtual.session import BUFFER_BYTES, Session
-from ..virtual.show import plan_with_show
-from ..virtual.stage import USES, Outputs
+from ..virtual.planning import plan_with_show
+from ..virtual.session import BUFFER_BYTES, UartSession
 from ..virtual.tap import Tap, TapSession
 
 MAX_IDLE_US = 60e6
@@ -22,22 +22,24 @@ MAX_IDLE_US = 60e6
 SHOW_TAIL_NS = 40e6
 
 
-def _outputs(arguments: argparse.Namespace) -> Outputs:
+def _outputs(arguments: argparse.Namespace) -> OutputOptions:
     """Return the output options from the arguments, warning of layout flags with no effect."""
     options = arguments.options
     is_drawn = arguments.png or arguments.gif or (sys.stdout.isatty() and not arguments.quiet)
-    for name in options.typed(LAYOUT, "group"):
+    for name in options.given_directly(LAYOUT, "group"):
         if not is_drawn:
             warn(f"{flag_of(name)} only affects the picture of the LEDs; give --png or --gif")
         elif not options.matrix and not options.map and not options.lane:
             warn(f"{flag_of(name)} needs --matrix or --map")
-    return Outputs(arguments.vcd, arguments.png, arguments.gif, arguments.quiet, arguments.chain)
+    return OutputOptions(
+        arguments.vcd, arguments.png, arguments.gif, arguments.quiet, arguments.chain
+    )
 
 
-def _open_session(arguments: argparse.Namespace) -> Session:
+def _open_session(arguments: argparse.Namespace) -> UartSession:
     """Create the session of a virtual UART board from the arguments."""
     design, installation, flash = plan_with_show(arguments.options)
-    return Session(design, installation, _outputs(arguments), flash)
+    return UartSession(design, installation, _outputs(arguments), flash)
 
 
 def _serve_card(arguments: argparse.Namespace) -> None:
@@ -125,7 +127,7 @@ def _add_board_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--quiet", action="store_true", help="do not draw in the terminal")
     parser.add_argument(
         "--chain",
-        type=values.whole,
+        type=values.whole_number,
         metavar="N",
         help="simulate a chain of N LEDs from lane 0 to --count-pin",
     )

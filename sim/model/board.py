@@ -7,10 +7,10 @@ from collections.abc import Callable
 from cobs import cobs
 
 from amaranth_ws2812.shared.protocol.crc import CRC_BYTES, with_crc
-from amaranth_ws2812.shared.protocol.messages import HEADER_BYTES, VERSION, Feature, Kind
+from amaranth_ws2812.shared.protocol.messages import HEADER_BYTES, VERSION, Feature, ReplyKind
 
 from ..wires.pulses import Frame
-from .build import Build
+from .build import ModelBuild
 from .output import OutputModel
 from .requests import RequestHandler
 
@@ -32,7 +32,7 @@ class ModelBoard:
 
     def __init__(
         self,
-        build: Build,
+        build: ModelBuild,
         *,
         on_frame: Callable[[int, Frame], None] | None = None,
         virtual: bool = False,
@@ -166,7 +166,7 @@ class ModelBoard:
         counters_changed = activity[:2] != self._last_activity[:2]
         became_idle = self._last_activity[2] and not activity[2]
         if self._may_send_status and (counters_changed or became_idle):
-            due.add(Kind.STATUS)
+            due.add(ReplyKind.STATUS)
         self._last_activity = activity
         if self.now_ns < self._reply_done_at:
             return

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 from amaranth_ws2812.gateware.design import Design
 from amaranth_ws2812.shared.protocol.lanes import NO_ALLOWANCE, ORDER_CODES
-from amaranth_ws2812.shared.protocol.messages import Feature, Info, Settings, StripFields
+from amaranth_ws2812.shared.protocol.messages import Feature, InfoReply, Settings, StripFields
 
 _FEATURES_OF_0_1 = (
     Feature.LIGHT | Feature.INTERPOLATION | Feature.FOREIGN_PROTOCOLS | Feature.LED_COUNTER
@@ -36,10 +36,10 @@ class StoredLanes:
 
 
 @dataclass(frozen=True)
-class Build:
+class ModelBuild:
     """The features, lanes and settings that the modelled board has at power-on."""
 
-    info: Info
+    info: InfoReply
     lanes: StoredLanes
     settings: Settings
     #: Whether STATUS fills in `shown_tag`. Builds for the 1,280-cell parts do not.
@@ -48,14 +48,16 @@ class Build:
     reports_picture: bool
 
     @classmethod
-    def of(cls, design: Design) -> "Build":
+    def of(cls, design: Design) -> "ModelBuild":
         """Return the description of `design` for the model, without the player."""
         info = replace(design.info, features=design.info.features & ~int(Feature.PLAYER))
-        strips = tuple(strip.fields(design.chip.die_ma) for strip in design.strips)
+        strips = tuple(strip.to_strip_fields(design.chip.die_ma) for strip in design.strips)
         lanes = StoredLanes(strips, ORDER_CODES[design.order], design.sized)
-        return cls(info, lanes, design.power_on, design.roomy, Feature.LIGHT in design.features)
+        return cls(
+            info, lanes, design.power_on, design.has_spare_logic, Feature.LIGHT in design.features
+        )
 
-    def as_release_0_1(self) -> "Build":
+    def as_release_0_1(self) -> "ModelBuild":
         """Return this build as release 0.1's gateware would have it.
 
         That release has one colour order for all lanes, no compression and no per-lane limits.

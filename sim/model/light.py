@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from amaranth_ws2812.shared.protocol.lanes import ALLOWANCE_STEPS, FULL_WEIGHT, NO_ALLOWANCE
 from amaranth_ws2812.shared.protocol.messages import UNITY, Feature, Settings, StripFields
 
-from .build import Build, StoredLanes
+from .build import ModelBuild, StoredLanes
 
 Numbers = NDArray[np.int64]
 
@@ -30,17 +30,17 @@ class LimitedFrame:
     levels: list[Numbers]
     gains: list[int]
     #: True if rounding each byte separately could exceed a limit, so errors must be diffused.
-    tight: bool
+    diffuse_error: bool
 
 
-class Light:
+class LightModel:
     """Computes gamma, brightness, the current limit, blending and dithering, bit for bit.
 
     `tables` has the 256 gamma levels for each of red, green, blue and white.
     """
 
     def __init__(
-        self, build: Build, lanes: StoredLanes, settings: Settings, tables: Numbers
+        self, build: ModelBuild, lanes: StoredLanes, settings: Settings, tables: Numbers
     ) -> None:
         self._build, self._lanes, self._settings = build, lanes, settings
         self._strips, self._tables = lanes.strips, np.where(np.arange(256) == 0, 0, tables)
@@ -85,11 +85,11 @@ class Light:
         for part, weight in parts:
             for lane, (levels, gain) in enumerate(zip(part.levels, part.gains, strict=True)):
                 scaled[lane] += levels * (gain * weight // FULL_SHARE) // UNITY
-        tight = any(part.tight for part, _ in parts)
+        diffuse_error = any(part.diffuse_error for part, _ in parts)
         rounds = max(len(each) << s.wide for each, s in zip(scaled, self._strips, strict=True))
         offsets = _dither_offsets(self._dither_depth(rounds))
         if self._is_release_0_1:
-            return self._round_as_in_0_1(scaled, np.roll(offsets, -refresh), tight)
+            return self._round_as_in_0_1(scaled, np.roll(offsets, -refresh), diffuse_error)
 
         def offset(lane: int, bytes_left: Numbers | int) -> Numbers:
             """Return the dither offset for a byte with `bytes_left` more after it on its lane."""
@@ -100,26 +100,26 @@ class Light:
         for lane, levels in enumerate(scaled):
             if self._strips[lane].wide:
                 sent.append(np.minimum(levels + levels // 256, 0xFFFF).astype(">u2").tobytes())
-            elif tight:  # a short lane also starts from the first round's offset
+            elif diffuse_error:  # a short lane also starts from the first round's offset
                 sent.append(_as_bytes(_round_with_carry(levels, offset(lane, rounds - 1))))
             else:
                 sent.append(_as_bytes((levels + offset(lane, np.arange(len(levels))[::-1])) // 256))
         return sent
 
     def _limit_gains(self, levels: Sequence[Numbers], leds: int) -> tuple[list[int], bool]:
-        """Return each lane's gain under brightness and all limits, and `tight`."""
-        gains, demand, tight = [], 0, False
+        """Return each lane's gain under brightness and all limits, and `diffuse_error`."""
+        gains, demand, diffuse_error = [], 0, False
         for strip, lane_values in zip(self._strips, levels, strict=True):
             gain, total = self._settings.brightness, _divide_up(int(lane_values.sum()), 256)
             if strip.allowance != NO_ALLOWANCE:
                 allowance = strip.allowance * ALLOWANCE_STEPS
                 led_bytes = max(len(lane_values) - strip.null * (3 + strip.white), 0)
-                tight |= _gain_to_fit(allowance - led_bytes, total) < gain
+                diffuse_error |= _gain_to_fit(allowance - led_bytes, total) < gain
                 gain = min(gain, _gain_to_fit(allowance, total))
             demand += _divide_up(total * _divide_up(gain * strip.weight, FULL_WEIGHT), UNITY)
             gains.append(gain)
         if not self._settings.limit_steps:
-            return gains, tight
+            return gains, diffuse_error
 
         spare = _divide_up(
             256 * len(self._strips), self._idle_current
@@ -131,26 +131,26 @@ class Light:
                 (built + spare) * self._idle_current, 256
             )
             allowance = min(allowance, left)
-        tight |= _gain_to_fit(allowance - 4 * pixels, demand) < UNITY
-        return [gain * _gain_to_fit(allowance, demand) // UNITY for gain in gains], tight
+        diffuse_error |= _gain_to_fit(allowance - 4 * pixels, demand) < UNITY
+        return [gain * _gain_to_fit(allowance, demand) // UNITY for gain in gains], diffuse_error
 
     def _limit_gains_as_in_0_1(
         self, levels: Sequence[Numbers], leds: int
     ) -> tuple[list[int], bool]:
-        """Return the gains and `tight` as release 0.1 does: one gain for all lanes."""
-        gain, tight, everything = self._settings.brightness, False, np.concatenate(levels)
+        """Return the gains and `diffuse_error` as release 0.1 does: one gain for all lanes."""
+        gain, diffuse_error, everything = self._settings.brightness, False, np.concatenate(levels)
         if self._settings.limit_steps:
             allowance = self._settings.limit_steps - leds * self._idle_current // 256 - 1
             if built := self._pixels_under_ceiling:
                 left = self._build.info.ceiling_steps - built * self._idle_current // 256 - 1
                 allowance = min(allowance, left)
             total = _divide_up(int(everything.sum()), 256)
-            tight = _gain_to_fit(allowance - len(everything), total) < gain
+            diffuse_error = _gain_to_fit(allowance - len(everything), total) < gain
             gain = min(gain, _gain_to_fit(allowance, total))
-        return [gain] * len(levels), tight
+        return [gain] * len(levels), diffuse_error
 
     def _round_as_in_0_1(
-        self, scaled: Sequence[Numbers], offsets: Numbers, tight: bool
+        self, scaled: Sequence[Numbers], offsets: Numbers, diffuse_error: bool
     ) -> list[bytes]:
         """Round scaled levels to each lane's bytes, with release 0.1's dithering.
 
@@ -161,7 +161,7 @@ class Light:
         place = np.concatenate([np.arange(size) for size in sizes])
         phase = 5 * (place // (3 + self._strips[0].white)) + 3 * lane
         codes = (levels + offsets[phase % len(offsets)]) // 256
-        if tight:
+        if diffuse_error:
             in_turn = np.lexsort((lane, place))
             codes[in_turn] = _round_with_carry(levels[in_turn], offsets[0])
         return [_as_bytes(each) for each in np.split(codes, np.cumsum(sizes)[:-1])]

@@ -8,12 +8,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from amaranth_ws2812.shared.protocol.levels import tables
+from amaranth_ws2812.shared.protocol.levels import level_tables
 from amaranth_ws2812.shared.protocol.messages import Feature
 
 from ..wires.pulses import Frame
-from .build import Build, StoredLanes
-from .light import FULL_SHARE, Light, LimitedFrame
+from .build import ModelBuild, StoredLanes
+from .light import FULL_SHARE, LightModel, LimitedFrame
 
 LONGEST_BLEND_NS = 1e9
 #: The approximate delay from choosing a frame to its first bit, per lane pin.
@@ -51,9 +51,9 @@ class OutputModel:
     frame and the previous one, and the old lanes are sent black before the lanes change.
     """
 
-    def __init__(self, build: Build, on_frame: Callable[[int, Frame], None]) -> None:
+    def __init__(self, build: ModelBuild, on_frame: Callable[[int, Frame], None]) -> None:
         self._build, self._on_frame = build, on_frame
-        self.settings, self.tables = build.settings, np.array(tables(build.settings))
+        self.settings, self.tables = build.settings, np.array(level_tables(build.settings))
         self.waiting: CompleteFrame | None = None
         self.new_lanes: StoredLanes | None = None
         self.wants_redraw = self.timed_out = self.has_new_limit = False
@@ -158,7 +158,7 @@ class OutputModel:
                 self._leave_out_dark_tail()
                 self._blend = (self._fitted, min(now - self._frame_at, LONGEST_BLEND_NS))
             self._frame_at = now
-        self._light = Light(self._build, self.lanes, self.settings, self.tables)
+        self._light = LightModel(self._build, self.lanes, self.settings, self.tables)
         reach = None if self._reach is None else max(self._reach, len(pixels))
         self._fitted: LimitedFrame = self._light.fit(pixels, reach)
         self._with_tail = None if reach == len(pixels) else pixels

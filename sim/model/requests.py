@@ -14,14 +14,14 @@ from amaranth_ws2812.shared.protocol.messages import (
     Command,
     Feature,
     FrameFlag,
-    Kind,
-    Picture,
+    FrameOrigin,
+    ReplyKind,
     Result,
     Settings,
     StripFields,
 )
 
-from .build import Build, StoredLanes, has_white
+from .build import ModelBuild, StoredLanes, has_white
 from .output import CompleteFrame, OutputModel
 
 _STRIP_BYTES = len(StripFields().pack())
@@ -29,9 +29,9 @@ _STRIP_BYTES = len(StripFields().pack())
 _NEEDS = {
     **dict.fromkeys((Command.SET, Command.SET_TABLE, Command.REDRAW), Feature.LIGHT),
     Command.SET_STRIPS: Feature.STRIPS,
-    Kind.SETTINGS: Feature.LIGHT,
-    **dict.fromkeys((Kind.STRIPS, Kind.BUILT_STRIPS), Feature.STRIPS),
-    **dict.fromkeys((Command.PLAY, Command.STOP, Command.PEEK, Kind.PLAYER), Feature.PLAYER),
+    ReplyKind.SETTINGS: Feature.LIGHT,
+    **dict.fromkeys((ReplyKind.STRIPS, ReplyKind.BUILT_STRIPS), Feature.STRIPS),
+    **dict.fromkeys((Command.PLAY, Command.STOP, Command.PEEK, ReplyKind.PLAYER), Feature.PLAYER),
 }
 
 
@@ -42,11 +42,11 @@ class RequestHandler:
     finds each command's handler by name: `_set_lanes` for SET_LANES, and so on.
     """
 
-    def __init__(self, build: Build, output: OutputModel, *, virtual: bool) -> None:
+    def __init__(self, build: ModelBuild, output: OutputModel, *, virtual: bool) -> None:
         self._build, self._output, self._virtual = build, output, virtual
         self.counts: Counter[str] = Counter()
         #: The replies that have been requested and not yet sent.
-        self.due: set[Kind] = set()
+        self.due: set[ReplyKind] = set()
         #: A held frame waits for SHOW. A queued frame waits until no other frame is waiting.
         self.held: CompleteFrame | None = None
         self.queued: CompleteFrame | None = None
@@ -78,31 +78,31 @@ class RequestHandler:
         if self._knows(Command, command):
             handle = getattr(self, f"_{Command(command).name.lower()}")
             self._result = handle(argument, body)
-        self.due.add(Kind.STATUS)
+        self.due.add(ReplyKind.STATUS)
 
-    def reply(self, kind: Kind, now: float) -> bytes:
+    def reply(self, kind: ReplyKind, now: float) -> bytes:
         """Return the encoded body of a reply of the given kind."""
         lanes = self._lanes
         match kind:
-            case Kind.STATUS:
+            case ReplyKind.STATUS:
                 return self._status(now).pack()
-            case Kind.INFO:
+            case ReplyKind.INFO:
                 return self._build.info.pack()
-            case Kind.LANES:
+            case ReplyKind.LANES:
                 lengths = struct.pack(f"<{len(lanes.stored)}H", *(s.leds for s in lanes.stored))
                 return messages.LanesReply(lanes.order, lanes.sized, self._virtual).pack() + lengths
-            case Kind.SETTINGS:
+            case ReplyKind.SETTINGS:
                 return self._output.settings.pack()
-            case Kind.STRIPS:
+            case ReplyKind.STRIPS:
                 return messages.StripsReply(lanes.uniform).pack() + _packed(lanes)
             case _:
                 return _packed(self._build.lanes)
 
-    def _status(self, now: float) -> messages.Status:
+    def _status(self, now: float) -> messages.StatusReply:
         """Return the contents of a STATUS reply at the time `now`."""
         output = self._output
-        picture = Picture.HOST if output.shown else Picture.DARK
-        return messages.Status(
+        picture = FrameOrigin.HOST if output.shown else FrameOrigin.DARK
+        return messages.StatusReply(
             tag=self._tag,
             result=self._result,
             introduced=self._introduced,
@@ -114,20 +114,20 @@ class RequestHandler:
             damaged=self.counts["damaged"] & 0xFFFF,
             shown_tag=output.shown_tag * self._build.reports_shown_tag,
             load_steps=output.load_steps * self._build.has(Feature.LIGHT),
-            picture=picture if self._build.reports_picture else Picture.UNTOLD,
+            picture=picture if self._build.reports_picture else FrameOrigin.UNKNOWN,
         )
 
-    def _knows(self, names: type[Command] | type[Kind], number: int) -> bool:
+    def _knows(self, names: type[Command] | type[ReplyKind], number: int) -> bool:
         """Return True if `number` is a command, or a kind of reply, that this build supports."""
         needed = _NEEDS.get(names(number)) if number in list(names) else None
         return number in list(names) and (needed is None or self._build.has(needed))
 
     def _read(self, kind: int, _: bytes) -> Result:
         """Handle READ: make a reply of the requested kind due."""
-        if not self._knows(Kind, kind):
+        if not self._knows(ReplyKind, kind):
             return Result.INVALID
-        self.due.add(Kind(kind))
-        self._introduced |= kind == Kind.LANES
+        self.due.add(ReplyKind(kind))
+        self._introduced |= kind == ReplyKind.LANES
         return Result.OK
 
     def _frame(self, flags: int, body: bytes) -> Result:

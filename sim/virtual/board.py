@@ -9,8 +9,8 @@ import numpy as np
 from amaranth_ws2812.gateware.design import Design
 
 from ..wires.chain import Chain
-from ..wires.line import LineDriver, Times, UartListener, UartSender
 from ..wires.pulses import Frame, PulseReader
+from ..wires.uart import LineDriver, Times, UartListener, UartSender
 from ..wires.vcd import VcdWriter
 from . import engine
 

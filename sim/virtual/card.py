@@ -13,7 +13,7 @@ from amaranth_ws2812.gateware.design import Design
 
 from ..wires.pulses import Frame, PulseReader
 from ..wires.vcd import VcdWriter
-from .ethernet import OnEthernet
+from .ethernet import EthernetSimulation
 
 BUSY_BIT, ADDRESSED_BIT, ARRIVING_BIT, DAMAGE_BIT, FIRST_LANE_BIT = range(5)
 #: A locally administered prefix. The address's other three bytes are the card's number.
@@ -22,7 +22,7 @@ MAC_PREFIX = b"\x02\x28\x12"
 RECEIVE_NS = 50_000
 
 
-class VirtualCard(OnEthernet):
+class VirtualCard(EthernetSimulation):
     """A cycle-accurate simulation of an Ethernet card, whose LED pins are decoded into frames.
 
     `on_frame` is called with the lane and the `Frame` for each decoded frame. By default, frames
@@ -77,7 +77,7 @@ class VirtualCard(OnEthernet):
             self._vcd.close(self.now_ns)
             self._vcd = None
 
-    def watch(self, pins: NDArray[np.uint64], start_ns: float) -> None:
+    def on_pins(self, pins: NDArray[np.uint64], start_ns: float) -> None:
         """Decode LED frames from the pin levels of one step, and record the lanes in the VCD."""
         changes = pins ^ np.append(np.uint64(self._pins), pins[:-1])
         when = np.flatnonzero(changes)

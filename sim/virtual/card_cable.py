@@ -13,7 +13,7 @@ COMPUTER = Host.at("10.1.2.3", "52:54:00:12:34:56")
 STEP_NS = 20_000
 
 
-class Switch:
+class NetworkSwitch:
     """A simulated network that connects any number of `CardSocket`s to one virtual card.
 
     The card must have a static IP address.
@@ -42,7 +42,7 @@ class CardSocket:
     """
 
     def __init__(
-        self, switch: Switch, port: int, *, host: Host = COMPUTER, own_port: int = 50_000
+        self, switch: NetworkSwitch, port: int, *, host: Host = COMPUTER, own_port: int = 50_000
     ) -> None:
         self._switch, self._host, self._ports = switch, host, (own_port, port)
         self._is_blocking = False
@@ -83,7 +83,7 @@ class CardSocket:
 class CardCable(UdpPort):
     """The host's `udp://` port, connected to a virtual card through a `CardSocket`."""
 
-    def __init__(self, switch: Switch) -> None:
+    def __init__(self, switch: NetworkSwitch) -> None:
         self._switch = switch
         super().__init__(f"udp://{switch.card_host.address}")
 

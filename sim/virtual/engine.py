@@ -34,10 +34,10 @@ from amaranth_ws2812.gateware.fpga import toolchain
 from amaranth_ws2812.shared.protocol.messages import Feature
 from amaranth_ws2812.shared.protocol.shows import BLANK
 from amaranth_ws2812.shared.support.errors import Error, warn
-from amaranth_ws2812.shared.support.progress import waiting
+from amaranth_ws2812.shared.support.progress import spinner
 
 from .flash import SpiFlashModel
-from .sources import digest_of
+from .import_graph import digest_of
 
 HARNESS = Path(__file__).with_name("harness.cc")
 CACHED_BOARDS = 100
@@ -212,7 +212,7 @@ def start(design: Design) -> Engine:
         "runs in Amaranth's simulator, hundreds of times slower; install g++ or clang++, or the "
         'compiler extra: pip install ".[compiler]", or pip install ziglang'
     )
-    with waiting("starting the virtual board"):
+    with spinner("starting the virtual board"):
         return PythonEngine(design)
 
 
@@ -234,7 +234,7 @@ def library_of(key: str, netlist: Callable[[], str]) -> Path | None:
             return None
         library.parent.mkdir(parents=True, exist_ok=True)
         # The lock lets boards that start at the same time share one compilation.
-        with waiting("compiling the virtual board"), FileLock(library.with_suffix(".lock")):
+        with spinner("compiling the virtual board"), FileLock(library.with_suffix(".lock")):
             if not library.exists():
                 print("compiling the virtual board; it is cached for next time", file=sys.stderr)
                 _compile(netlist(), compiler, library)

@@ -38,7 +38,7 @@ def _netlist(add_design: AddDesign) -> str:
     return rtlil.convert(m, ports=ports, emit_src=False)
 
 
-class OnEthernet(engine.CompiledDesign):
+class EthernetSimulation(engine.CompiledDesign):
     """A compiled simulation of a design that has a GMII port, with a gigabit line attached.
 
     Time is simulated, in ns since power-on, and advances only in `run`. While `link_up` is false,
@@ -90,7 +90,7 @@ class OnEthernet(engine.CompiledDesign):
         for done in range(0, cycles, LONG_STEP_CYCLES):
             self._step(min(cycles - done, LONG_STEP_CYCLES))
 
-    def watch(self, pins: NDArray[np.uint64], start_ns: float) -> None:
+    def on_pins(self, pins: NDArray[np.uint64], start_ns: float) -> None:
         """Process the design's output pins after a step. Subclasses must override this.
 
         `pins` has one word for each clock cycle, starting at `start_ns`.
@@ -117,4 +117,4 @@ class OnEthernet(engine.CompiledDesign):
             ),
         )
         self._sent += self.listener.feed(tx)
-        self.watch(pins, start_ns)
+        self.on_pins(pins, start_ns)

@@ -10,17 +10,17 @@ import serial
 
 from amaranth_ws2812.gateware.fpga.plan import find_board
 from amaranth_ws2812.shared.options import values
-from amaranth_ws2812.shared.options.doubts import for_job
-from amaranth_ws2812.shared.options.reading import read
+from amaranth_ws2812.shared.options.reading import read_options
+from amaranth_ws2812.shared.options.selection import select_for_command
 from amaranth_ws2812.shared.options.table import GROUPS, Options, option_names
-from amaranth_ws2812.shared.support.errors import choose, folded, warn
+from amaranth_ws2812.shared.support.errors import fold_name, match_name, warn
 
-from .stage import USES, BoardSession, Outputs
+from .base_session import USES, BoardSession, OutputOptions
 
-OUTPUTS = [field.name for field in dataclasses.fields(Outputs)]
+OUTPUTS = [field.name for field in dataclasses.fields(OutputOptions)]
 
 
-def read_url(url: str, *extra_keys: str) -> tuple[Options, Outputs, dict[str, str]]:
+def read_url(url: str, *extra_keys: str) -> tuple[Options, OutputOptions, dict[str, str]]:
     """Parse a `sim://` or `preview://` URL into build options, output options and extras.
 
     The extras are the values of any `extra_keys` in the URL, as text.
@@ -30,13 +30,15 @@ def read_url(url: str, *extra_keys: str) -> tuple[Options, Outputs, dict[str, st
     extras = {key: options.pop(key) for key in extra_keys if key in options}
     files = {key: Path(options.pop(key)) for key in ("vcd", "png", "gif") if key in options}
     quiet = values.switch(options.pop("quiet", "false") or "true")
-    chain = values.whole(options.pop("chain")) if "chain" in options else None
-    wanted = read(**{key: value or "true" for key, value in options.items()})
-    wanted = getattr(url, "options", Options()) | for_job(wanted, f"a {scheme} URL", *USES)
+    chain = values.whole_number(options.pop("chain")) if "chain" in options else None
+    wanted = read_options(**{key: value or "true" for key, value in options.items()})
+    wanted = getattr(url, "options", Options()) | select_for_command(
+        wanted, f"a {scheme} URL", *USES
+    )
     # Default to the highest baud rate, which leaves the fewest cycles to simulate.
     if not (board := find_board(wanted.board)).ethernet:
         wanted = dataclasses.replace(wanted, baud=wanted.baud or board.top_baud)
-    return wanted, Outputs(**files, quiet=quiet, chain=chain), extras
+    return wanted, OutputOptions(**files, quiet=quiet, chain=chain), extras
 
 
 def describes_lanes(url: str) -> bool:
@@ -45,7 +47,7 @@ def describes_lanes(url: str) -> bool:
     The board must then be built with those lanes, because the host sets only the lanes that are in
     its own options.
     """
-    keys = {folded(key) for key, _ in _pairs_of(url)}
+    keys = {fold_name(key) for key, _ in _pairs_of(url)}
     return not keys.isdisjoint(("leds", "order", "null", "reverse", "lane"))
 
 
@@ -67,7 +69,7 @@ def _query_of(url: str, *extra_keys: str) -> dict[str, str]:
     """
     query: dict[str, str] = {}
     for key, value in _pairs_of(url):
-        name = choose(
+        name = match_name(
             f"{_scheme_of(url)} option", key, [*extra_keys, *OUTPUTS, *option_names(*GROUPS)]
         )
         if (earlier := query.get(name, value)) != value:

@@ -15,7 +15,7 @@ from amaranth_ws2812.gateware.design import Design
 from amaranth_ws2812.host.drawing import layouts
 from amaranth_ws2812.host.pixels import Pixels
 from amaranth_ws2812.shared.installation import Installation
-from amaranth_ws2812.shared.lane import Placing
+from amaranth_ws2812.shared.lane import LayoutOptions
 from amaranth_ws2812.shared.protocol.lanes import CHANNELS
 
 from ..wires.pulses import Frame
@@ -38,20 +38,22 @@ class Preview:
     """Tracks the colours of the LEDs from decoded frames, and draws them.
 
     `installation` supplies each lane's chip, colour order and layout. With `live`, `draw` paints
-    the terminal. With `film`, frames are kept for `save_gif`.
+    the terminal. With `record_gif`, frames are kept for `save_gif`.
     """
 
     def __init__(
-        self, design: Design, installation: Installation, *, live: bool, film: bool
+        self, design: Design, installation: Installation, *, live: bool, record_gif: bool
     ) -> None:
-        spare = replace(installation.lanes[0], leds=0, placing=Placing())
+        spare = replace(installation.lanes[0], leds=0, layout_options=LayoutOptions())
         self._strips = (*installation.lanes, *[spare] * design.lanes)[: design.lanes]
         self._lengths = installation.boards[0].lengths if installation.sized else None
-        self._layout = layouts.asked_for(installation.placing, quiet=True)
-        self._lane_layouts = [layouts.asked_for(lane.placing, quiet=True) for lane in self._strips]
+        self._layout = layouts.from_options(installation.layout_options, quiet=True)
+        self._lane_layouts = [
+            layouts.from_options(lane.layout_options, quiet=True) for lane in self._strips
+        ]
         self._lanes = [np.zeros((0, 4), np.uint8) for _ in range(design.lanes)]
         self._led_numbers = functools.lru_cache(4)(self._place_leds)
-        self._live, self._records_gif = live, film
+        self._live, self._records_gif = live, record_gif
         self._gif_frames: list[tuple[Frame, list[Pixels]]] = []
         self._power_on_frame: Frame | None = None
         self._drawn_at, self._drawn_lines, self._stale = 0.0, 0, False
@@ -103,16 +105,16 @@ class Preview:
 
     def save_png(self, path: Path) -> None:
         """Save the LEDs' current colours as a PNG."""
-        picture(self._grid(self._lanes)).save(path, "PNG")
+        render_image(self._grid(self._lanes)).save(path, "PNG")
 
     def save_gif(self, path: Path, frame_ms: int = 40) -> None:
         """Save the recorded frames as an animated GIF, each lasting `frame_ms`.
 
         The frames' own times are not used, because simulated time runs slowly.
         """
-        film = [lanes for _, lanes in self._gif_frames] or [self._lanes]
+        recorded = [lanes for _, lanes in self._gif_frames] or [self._lanes]
         # Quantise the LEDs first, or the GIF's palette could merge dim LEDs with the background.
-        first, *remainder = (picture(self._grid(lanes), colours=255) for lanes in film)
+        first, *remainder = (render_image(self._grid(lanes), colours=255) for lanes in recorded)
         first.save(path, "GIF", save_all=True, append_images=remainder, duration=frame_ms, loop=0)
 
     def _grid(
@@ -157,7 +159,7 @@ class Preview:
             shown.append(leds)
             if length:
                 parts.append((lane_layout or layouts.from_lanes(rows), len(leds)))
-        layout = self._layout or (layouts.stacked(parts) if parts else layouts.from_lanes(()))
+        layout = self._layout or (layouts.stack_layouts(parts) if parts else layouts.from_lanes(()))
         leds = padded(np.concatenate(shown), len(layout))[: len(layout)]
         numbers = np.full((layout.height, layout.width), -1)
         numbers[layout.row[layout.mapped], layout.column[layout.mapped]] = leds[layout.mapped]
@@ -211,7 +213,7 @@ def terminal_lines(
     return [line + "\x1b[0m" for line in lines]
 
 
-def picture(grid: np.ndarray, colours: int | None = None) -> Image.Image:
+def render_image(grid: np.ndarray, colours: int | None = None) -> Image.Image:
     """Render an RGB grid as an image, with each LED as a disc.
 
     If `colours` is given, the LEDs are quantised to that many colours.

@@ -11,14 +11,14 @@ from collections.abc import Callable
 from amaranth_ws2812.gateware.fpga.plan import plan
 from amaranth_ws2812.shared.installation import Installation
 from amaranth_ws2812.shared.options.resolve import resolve
-from amaranth_ws2812.shared.support.errors import Error, choose
+from amaranth_ws2812.shared.support.errors import Error, match_name
 
 from ..model.board import ModelBoard
-from ..model.build import Build
+from ..model.build import ModelBuild
 from ..wires.pulses import Frame
+from .base_session import BoardSession, OutputOptions
+from .planning import plan_generic_design
 from .port import SimulatedPort, describes_lanes, read_url
-from .show import plan_generic_design
-from .stage import BoardSession, Outputs
 
 #: The time between steps, which is about the latency of a USB serial bridge.
 STEP_S = 0.001
@@ -35,7 +35,7 @@ class ModelSession(BoardSession):
     def __init__(
         self,
         installation: Installation,
-        outputs: Outputs,
+        outputs: OutputOptions,
         release: str | None = None,
         *,
         exact: bool = False,
@@ -48,8 +48,8 @@ class ModelSession(BoardSession):
                 )
         design = plan(installation) if exact else plan_generic_design(installation)
         super().__init__(design, installation, outputs)
-        build = Build.of(design)
-        if release is not None and choose("release", release, ("0.1", "0.2", "0.3")) == "0.1":
+        build = ModelBuild.of(design)
+        if release is not None and match_name("release", release, ("0.1", "0.2", "0.3")) == "0.1":
             build = build.as_release_0_1()
         #: Called with the lane and the frame, for every frame that a lane outputs.
         self.frame_callbacks: list[Callable[[int, Frame], None]] = [self.preview.on_frame]

@@ -10,7 +10,7 @@ from pathlib import Path
 from amaranth_ws2812.shared.support.errors import Error, warn
 
 from .board import LONG_PRESS_NS, PRESS_NS
-from .session import BUFFER_BYTES, Session
+from .session import BUFFER_BYTES, UartSession
 
 
 def check_link(link: Path) -> None:
@@ -62,7 +62,7 @@ class StopSignal:
         self.stopping = True
 
 
-def serve(session: Session, link: Path) -> None:
+def serve(session: UartSession, link: Path) -> None:
     """Run the board behind a pseudo-terminal at `link`, until SIGINT or SIGTERM.
 
     SIGUSR1 is a short press of the button, and SIGUSR2 is a long one.

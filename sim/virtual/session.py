@@ -10,9 +10,9 @@ from amaranth_ws2812.shared.support import progress
 from amaranth_ws2812.shared.support.errors import Error, warn
 
 from ..wires.chain import PARTS, Chain
+from .base_session import BoardSession, OutputOptions
 from .board import VirtualBoard
 from .card import VirtualCard
-from .stage import BoardSession, Outputs
 
 #: The simulated time of one step. Replies are delivered between steps, so it is short.
 STEP_NS = 100_000
@@ -34,7 +34,7 @@ class GatewareSession(BoardSession):
 
     def waiting(self, text: str) -> contextlib.AbstractContextManager:
         """Return a context that shows a progress message, unless the live preview is on."""
-        return contextlib.nullcontext() if self._live else progress.waiting(text)
+        return contextlib.nullcontext() if self._live else progress.spinner(text)
 
     def __exit__(self, failure: type[BaseException] | None, *_: object) -> None:
         with contextlib.closing(self.board):
@@ -47,13 +47,13 @@ class GatewareSession(BoardSession):
                 warn(f"lane {lane}: {name} was outside the chip's limits {stats.outside} times")
 
 
-class Session(GatewareSession):
+class UartSession(GatewareSession):
     """A session that runs a virtual board with a UART. `flash` is its stored show file."""
 
     board: VirtualBoard
 
     def __init__(
-        self, design: Design, installation: Installation, outputs: Outputs, flash: bytes = b""
+        self, design: Design, installation: Installation, outputs: OutputOptions, flash: bytes = b""
     ) -> None:
         if design.network:
             raise Error(

@@ -13,10 +13,10 @@ from amaranth_ws2812.gateware.design import Design
 from amaranth_ws2812.shared.installation import Installation
 from amaranth_ws2812.shared.support.errors import Error
 
+from .base_session import OutputOptions
 from .card import VirtualCard
 from .serve import StopSignal
 from .session import BUFFER_BYTES, STEP_NS, GatewareSession
-from .stage import Outputs
 
 #: The card runs about this many times slower than real time, so its network timers are sped up.
 TIMER_SCALE = 200
@@ -106,7 +106,7 @@ class TapSession(GatewareSession):
     board: VirtualCard
 
     def __init__(
-        self, design: Design, installation: Installation, outputs: Outputs, name: str
+        self, design: Design, installation: Installation, outputs: OutputOptions, name: str
     ) -> None:
         assert design.network is not None
         super().__init__(design, installation, outputs)

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .line import Times
 from .pulses import PulsePairer
+from .uart import Times
 
 
 @dataclass(frozen=True)

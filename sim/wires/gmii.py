@@ -60,11 +60,11 @@ class GmiiListener:
     """Decodes the GMII symbols that the design transmits into Ethernet frames.
 
     A frame with a wrong preamble or FCS, or that is too short or too soon after the previous one,
-    is put in `broken` instead of being returned.
+    is put in `malformed` instead of being returned.
     """
 
     def __init__(self) -> None:
-        self.broken: list[bytes] = []
+        self.malformed: list[bytes] = []
         self._line = b""
         self._idle = GAP_BYTES
 
@@ -77,7 +77,7 @@ class GmiiListener:
             elif self._line:
                 frame = self._line[len(PREAMBLE) : -4]
                 is_valid = self._line == PREAMBLE + with_fcs(frame) and len(frame) >= MIN_FRAME
-                (frames if is_valid and self._idle >= GAP_BYTES else self.broken).append(frame)
+                (frames if is_valid and self._idle >= GAP_BYTES else self.malformed).append(frame)
                 self._line, self._idle = b"", len(run)
             else:
                 self._idle += len(run)

@@ -21,17 +21,17 @@ class Host:
         return cls(bytes.fromhex(mac.replace(":", "")), IPv4Address(address))
 
 
-EVERYONE = Host.at("255.255.255.255", "ff:ff:ff:ff:ff:ff")
+BROADCAST = Host.at("255.255.255.255", "ff:ff:ff:ff:ff:ff")
 
 
-def group(address: IPv4Address) -> Host:
+def multicast_group(address: IPv4Address) -> Host:
     """Return the destination for an IPv4 multicast address, with its multicast MAC address."""
     return Host(b"\x01\x00\x5e" + (int(address) & 0x7FFFFF).to_bytes(3, "big"), address)
 
 
 def universe_group(universe: int) -> Host:
     """Return the multicast destination of an sACN universe."""
-    return group(IPv4Address("239.255.0.0") + universe)
+    return multicast_group(IPv4Address("239.255.0.0") + universe)
 
 
 def checksum(data: bytes) -> bytes:
@@ -91,7 +91,7 @@ def arp_frame(source: Host, to: bytes, operation: int, target: Host) -> bytes:
 
 def who_has(source: Host, address: IPv4Address) -> bytes:
     """Return a broadcast ARP request for `address`."""
-    return arp_frame(source, EVERYONE.mac, 1, Host(bytes(6), address))
+    return arp_frame(source, BROADCAST.mac, 1, Host(bytes(6), address))
 
 
 @dataclass(frozen=True)

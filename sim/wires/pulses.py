@@ -9,9 +9,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from amaranth_ws2812.shared.chips import Chip, Windows
+from amaranth_ws2812.shared.chips import Chip, TimingWindows
 
-from .line import Times
+from .uart import Times
 
 #: A low this long ends a frame. It is shorter than any datasheet's reset, so that a reset which is
 #: too short is still recognised, and reported.
@@ -111,7 +111,7 @@ class PulseReader:
     ) -> None:
         self.windows = chip.windows
         self.threshold_ns = threshold_ns or (chip.t0h + chip.t1h) / 2
-        self.spreads = {name: TimeStats() for name in Windows._fields}
+        self.time_stats = {name: TimeStats() for name in TimingWindows._fields}
         #: The number of frames that were cut off by the start or end of a capture.
         self.partial_frames = 0
         #: Whether any frame has ended, even one whose start was cut off.
@@ -130,7 +130,7 @@ class PulseReader:
     @property
     def violations(self) -> dict[str, TimeStats]:
         """The statistics of each waveform time that was ever outside its window, by name."""
-        return {name: stats for name, stats in self.spreads.items() if stats.outside}
+        return {name: stats for name, stats in self.time_stats.items() if stats.outside}
 
     def feed(self, toggles: Times, now_ns: float) -> list[Frame]:
         """Process more toggles, and return the frames that have ended by `now_ns`."""
@@ -195,7 +195,7 @@ class PulseReader:
     def _record_times(self, name: str, times: Times) -> None:
         """Add measurements of the waveform time `name` to its statistics, counting violations."""
         if len(times):
-            stats, (least, most) = self.spreads[name], getattr(self.windows, name)
+            stats, (least, most) = self.time_stats[name], getattr(self.windows, name)
             stats.count += len(times)
             stats.least = min(stats.least, float(times.min()))
             stats.most = max(stats.most, float(times.max()))

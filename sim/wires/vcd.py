@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from .line import Times
+from .uart import Times
 
 
 class VcdWriter:

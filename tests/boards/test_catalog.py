@@ -3,28 +3,28 @@ import dataclasses
 import pytest
 
 from amaranth_ws2812.boards import BOARDS
-from amaranth_ws2812.gateware.fpga.build import Build
-from amaranth_ws2812.shared.options.resolve import described
+from amaranth_ws2812.gateware.fpga.build import BitstreamBuild
+from amaranth_ws2812.shared.options.resolve import make_installation
 
 
 @pytest.mark.parametrize("name", BOARDS)
 def test_every_lane_pin_is_free_and_600_leds_fit(name):
     pins = BOARDS[name].lane_pins.split()
-    build = Build.of(described(board=name.upper(), lanes=len(pins)))
+    build = BitstreamBuild.of(make_installation(board=name.upper(), lanes=len(pins)))
     assert len({pin.package for pin in build.pinout.lanes}) == len(pins)
     assert build.design.max_leds >= 600
     assert build.design.network or build.design.baud == min(3_000_000, BOARDS[name].top_baud)
 
 
 def test_the_icebreaker_has_eight_lanes_on_pmod_1a():
-    build = Build.of(described())
+    build = BitstreamBuild.of(make_installation())
     assert " ".join(pin.package for pin in build.pinout.lanes) == "4 2 47 45 3 48 46 44"
     assert build.design.max_leds >= 1300
 
 
 @pytest.mark.long
 def test_the_upduino_keeps_its_flash_deselected(tmp_path):
-    Build.of(described(board="upduino_v3")).elaborate(tmp_path)
+    BitstreamBuild.of(make_installation(board="upduino_v3")).elaborate(tmp_path)
     pins = dict(
         line.split()[1:]
         for line in (tmp_path / "top.pcf").read_text().splitlines()

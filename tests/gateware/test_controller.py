@@ -8,7 +8,7 @@ import pytest
 from amaranth_ws2812.shared.options.lengths import parse_leds
 from amaranth_ws2812.shared.protocol.framing import encode_request
 from amaranth_ws2812.shared.protocol.lanes import ORDER_CODES
-from amaranth_ws2812.shared.protocol.messages import Command, FrameFlag, Kind, Result
+from amaranth_ws2812.shared.protocol.messages import Command, FrameFlag, ReplyKind, Result
 from amaranth_ws2812.sim.bench import pins
 from amaranth_ws2812.sim.virtual import engine
 
@@ -35,9 +35,9 @@ def test_the_default_build_wakes_with_one_black_frame_and_exact_edges(build, tim
     bench = Bench(build)
     assert bench.power_on == [bytes(3 * 1365)]
     bench.send(frame_packet(random_pixels(9)))
-    spreads = bench.virtual.readers[0].spreads
+    time_stats = bench.virtual.readers[0].time_stats
     for name, ns in zip(("t0h", "t1h", "period"), times, strict=True):
-        assert [spreads[name].least, spreads[name].most] == pytest.approx([ns, ns])
+        assert [time_stats[name].least, time_stats[name].most] == pytest.approx([ns, ns])
 
 
 @pytest.mark.long
@@ -53,7 +53,7 @@ def test_one_led_back_to_back_gets_every_reset_in_full(bench):
     for frame in frames:
         bench.board.show(frame)
     assert bench.shown()[-12:] == [on_wire(frame) for frame in frames]
-    assert 300_000 <= bench.virtual.readers[0].spreads["reset"].least < 301_000
+    assert 300_000 <= bench.virtual.readers[0].time_stats["reset"].least < 301_000
 
 
 @pytest.mark.long
@@ -78,7 +78,7 @@ def test_red_and_blue_at_line_rate_never_mix_and_the_newest_wins(bench):
     shown = bench.send(*[frame_packet(red), frame_packet(blue)] * 40, frame_packet(green))
     assert set(shown[:-1]) == {on_wire(red), on_wire(blue)}
     assert shown[-1] == on_wire(green)
-    bench.board.link.request(Command.READ, Kind.STATUS)
+    bench.board.link.request(Command.READ, ReplyKind.STATUS)
     counts = bench.board.link.counts
     assert (counts["shown"], counts["replaced"]) == (len(shown), 81 - len(shown))
 

@@ -78,7 +78,7 @@ def test_the_manuals_testbench(tmp_path, monkeypatch, capsys):
 def test_a_display_leaves_no_gap_on_a_slow_clock(mhz, leds):
     chip = find_chip("ws2812b-classic")
     dut = cores.display(mhz * 1e6, leds=leds, chip=chip.name, order="GRBW")
-    timing, lengths = dut._scan_out._serializer.timing, dut._lengths
+    timing, lengths = dut._output._serializer.timing, dut._lengths
     pixels, probe = random_pixels(sum(lengths), channels=4), PinProbe(dut, timing)
 
     async def draw(ctx):
@@ -92,13 +92,13 @@ def test_a_display_leaves_no_gap_on_a_slow_clock(mhz, leds):
     simulate(dut, draw, background=[probe.record])
     lanes = [probe.read(chip, lane) for lane, length in enumerate(lengths) if length]
     assert b"".join(frames[-1].data for frames, _ in lanes) == on_wire(pixels, "GRBW")
-    assert all(reader.spreads["period"].most == pytest.approx(1250) for _, reader in lanes)
+    assert all(reader.time_stats["period"].most == pytest.approx(1250) for _, reader in lanes)
 
 
 def test_a_display_ignores_a_pixel_beyond_its_lanes():
     """Those of five LEDs leave one address free, so the sixth's would wrap onto the first's."""
     dut = cores.display(4e6, leds=5, chip="ws2812b-classic")
-    probe = PinProbe(dut, dut._scan_out._serializer.timing)
+    probe = PinProbe(dut, dut._output._serializer.timing)
 
     async def draw(ctx):
         await ctx.tick().until(~dut.busy)

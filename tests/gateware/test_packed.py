@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
+from amaranth_ws2812.shared.protocol.compression import compress_block
 from amaranth_ws2812.shared.protocol.messages import Command, FrameFlag, Result
-from amaranth_ws2812.shared.protocol.packing import block_of
 
 from ..release.support import released_board
 from ..support import LARGE, SMALL, Bench, on_wire, random_pixels
@@ -68,7 +68,7 @@ def test_a_packed_frame_begins_no_later_than_it_would_raw(bench):
 
 def test_a_board_that_is_overrun_drops_the_frame_and_counts_it(bench):
     bench.board.configure(leds=(150,) * 8)
-    block = block_of(bytes([5] * 3600))
+    block = compress_block(bytes([5] * 3600))
     assert send_block(bench, block, padding=200) == Result.OVERRUN
     assert (any(b"".join(bench.shown())), bench.board.link.counts["replaced"]) == (False, 1)
     assert send_block(bench, block, padding=300) == Result.OK
@@ -82,8 +82,8 @@ def test_a_board_that_is_overrun_drops_the_frame_and_counts_it(bench):
         (b"\x32abc\x04\x00\x60abcdef", Result.INVALID),
         (b"\x32abc\x03\x00\x60abcde", Result.INVALID),
         (b"\x32abc\x03\x00\x50abcde", Result.INVALID),
-        (block_of(bytes(27)), Result.TOO_MANY_LEDS),
-        (block_of(bytes(4200)), Result.TOO_MANY_LEDS),
+        (compress_block(bytes(27)), Result.TOO_MANY_LEDS),
+        (compress_block(bytes(4200)), Result.TOO_MANY_LEDS),
     ],
     ids=["offset 0", "before the start", "cut off", "part of a pixel", "too many", "past the pool"],
 )

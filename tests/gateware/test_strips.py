@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from amaranth_ws2812.gateware.fpga.plan import plan
 from amaranth_ws2812.shared.chips import CHIPS, find_chip
 from amaranth_ws2812.shared.lane import Lane
-from amaranth_ws2812.shared.options.resolve import described
+from amaranth_ws2812.shared.options.resolve import make_installation
 from amaranth_ws2812.shared.protocol.framing import encode_request
 from amaranth_ws2812.shared.protocol.lanes import NO_ALLOWANCE, ORDER_CODES
 from amaranth_ws2812.shared.protocol.messages import (
@@ -40,7 +40,9 @@ BUILT = (
 def mixed_bench():
     chip = "ws2812b+sk6812-rgbw+ws2816"
     design = plan(
-        described(chip=chip, leds="40,5,3", lanes=3, baud="12M", interpolate=True, max_current=700)
+        make_installation(
+            chip=chip, leds="40,5,3", lanes=3, baud="12M", interpolate=True, max_current=700
+        )
     )
     return Bench(replace(design, strips=BUILT, features=design.features | Feature.WIDE_CHIPS))
 
@@ -181,7 +183,7 @@ def test_changing_the_strips_in_mid_stream_gives_no_mixed_frame(bench):
     for turn in range(30):
         number = turn % 3 + 1
         command, order, body = strips_request(
-            *(s.fields(18.5) for s in mixes[number]), order="GRBW"
+            *(s.to_strip_fields(18.5) for s in mixes[number]), order="GRBW"
         )
         frame = encode_request(Command.FRAME, 2, FrameFlag.WHITE, frames[number].tobytes())
         bench.virtual.send(encode_request(command, 1, order, body) + frame * (turn % 7 + 1))
@@ -201,7 +203,7 @@ def test_changing_the_strips_in_mid_stream_gives_no_mixed_frame(bench):
     ],
 )
 def test_no_request_gets_round_a_ceiling(lane, change):
-    link, lanes = mixed_bench().board.link, [strip.fields(20) for strip in BUILT]
+    link, lanes = mixed_bench().board.link, [strip.to_strip_fields(20) for strip in BUILT]
     assert (lanes[1].allowance, lanes[0].weight) == (104, 119)
     assert link.request(*strips_request(*lanes, order="GRBW", count=3)) == Result.OK
     lanes[lane] = replace(lanes[lane], **change)

@@ -4,8 +4,8 @@ import subprocess
 
 import numpy as np
 
-from amaranth_ws2812.sim.wires.line import UartListener, UartSender
 from amaranth_ws2812.sim.wires.pulses import PulseReader
+from amaranth_ws2812.sim.wires.uart import UartListener, UartSender
 
 from ..support import joined, need
 

@@ -11,8 +11,8 @@ from PIL import Image
 
 from amaranth_ws2812.gateware.fpga.plan import plan
 from amaranth_ws2812.host import Error, Strip
-from amaranth_ws2812.host.device import last_frame
-from amaranth_ws2812.shared.options.resolve import described
+from amaranth_ws2812.host.device import board_cache
+from amaranth_ws2812.shared.options.resolve import make_installation
 from amaranth_ws2812.sim.virtual.preview import Preview
 
 from ..support import ROOT, SMALL, ModelBench, on_both, on_wire, random_pixels
@@ -38,14 +38,14 @@ def test_the_worked_example(cli, monkeypatch):
     lit = shelf([(0, 0, 0, 120)] * 60, "GRBW")
     assert "outside the sheet of a sk6812-rgbw" in cli(first)  # this is the usual bitstream
     assert cli.lanes() == [bytes(768), lit]
-    built = plan(described(Path("panel_and_shelf.toml")))
-    assert not any(built.timing.outside(strip.chip.windows) for strip in built.strips)
+    built = plan(make_installation(Path("panel_and_shelf.toml")))
+    assert not any(built.timing.violated_windows(strip.chip.windows) for strip in built.strips)
     assert "warning" not in cli(second)
     assert cli.lanes() == [on_wire(logo.reshape(-1, 3) // 2), lit]
     assert "warning" not in cli(third.replace("--seconds 10", "--seconds 0.01"))
     assert any(cli.lanes()[0]) and cli.lanes()[1] == shelf([(0, 0, 128)] * 60, "GRBW")
 
-    monkeypatch.setattr("amaranth_ws2812.host.device.link.candidates", lambda name: ["a"])
+    monkeypatch.setattr("amaranth_ws2812.host.device.link.candidate_ports", lambda name: ["a"])
     exec(code, {})
     assert cli.lanes() == [
         on_wire([DARK] * 31 + [(128, 0, 0)] + [DARK] * 224),
@@ -64,8 +64,8 @@ def test_each_lane_shows_a_picture_or_a_pattern_on_its_own_layout(cli, bench):
     cli("pattern rows.py --seconds 0.01")
     assert cli.lanes() == [on_wire([(2, 0, 0)] * 2 + [(2, 1, 0)] * 2), shelf([(3, 0, 0)] * 3)]
 
-    wanted = described(Path("a.toml"))
-    preview = Preview(plan(described()), wanted, live=False, film=False)
+    wanted = make_installation(Path("a.toml"))
+    preview = Preview(plan(make_installation()), wanted, live=False, record_gif=False)
     preview.on_frame(0, bench.virtual.frames[0][0])  # stands for the one at power-on
     cli("play a.png --lane square")
     with Strip("a", config="a.toml") as strip:
@@ -100,7 +100,7 @@ def test_other_lanes_outlast_a_redraw_and_go_dark_when_they_are_not_known(cli):
     cli("set --gamma 2")
     assert cli("off --lane shelf") == ""
     assert cli.lanes() == [on_wire([RED] * 4), bytes(16)]
-    (saved,) = last_frame.folder().iterdir()
+    (saved,) = board_cache.folder().iterdir()
     saved.write_bytes(saved.read_bytes()[:-1])
     assert "so they go dark" in cli("fill 0,0,0,255 --lane 1")
     assert cli.lanes() == [bytes(12), shelf([WHITE_DIE] * 3)]
@@ -143,7 +143,7 @@ def test_identify_and_info_show_each_lane_as_it_is(cli):
 
 
 def test_a_reversed_strip_of_unknown_length_is_warned_of_once(plugged, new_bench, caplog):
-    plugged["a"] = new_bench(plan(described(baud="12M")))
+    plugged["a"] = new_bench(plan(make_installation(baud="12M")))
     with Strip("a", reverse=True) as strip:
         for _ in range(2):
             strip.show([RED] * 3)
@@ -180,7 +180,7 @@ def test_a_mistake_is_named(cli, words, cure):
 
 
 def test_a_skipped_pin_has_no_say_in_the_chips(bench):
-    built = plan(described(leds="0,60", chip="ws2812b,sk6812"))
+    built = plan(make_installation(leds="0,60", chip="ws2812b,sk6812"))
     assert {strip.chip.name for strip in built.strips} == {"sk6812"}
     bench.board.configure(lane=[{"leds": 0, "chip": "ws2816"}, {"leds": 2}])
     assert bench.board.lengths[:2] == (0, 2)

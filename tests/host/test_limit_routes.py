@@ -12,8 +12,8 @@ from amaranth_ws2812.host import Strip, play
 from amaranth_ws2812.host.drawing.surface import Surface
 from amaranth_ws2812.host.scenes.recording import write_show
 from amaranth_ws2812.host.scenes.scene import Layer, Scene
-from amaranth_ws2812.host.scenes.sources import Files
-from amaranth_ws2812.shared.options.resolve import described
+from amaranth_ws2812.host.scenes.sources import FileSource
+from amaranth_ws2812.shared.options.resolve import make_installation
 from amaranth_ws2812.shared.show_file import ShowFile
 
 from ..release.surface import main
@@ -210,8 +210,10 @@ def test_a_recording_that_its_limit_leaves_dark_is_pointed_out():
 
 
 def test_a_servers_own_limit_never_replaces_a_shows_in_a_download():
-    scene = Scene((Layer(Files((Path("small.show"), Path("lane.show")))),))
-    write_show(file := io.BytesIO(), Surface(described(leds=60, max_current=2000)), {"a": scene})
+    scene = Scene((Layer(FileSource((Path("small.show"), Path("lane.show")))),))
+    write_show(
+        file := io.BytesIO(), Surface(make_installation(leds=60, max_current=2000)), {"a": scene}
+    )
     Path("new.show").write_bytes(file.getvalue())
     notes = ShowFile(Path("new.show")).notes
     assert (notes["max_current"], notes["lane"]) == (500, [{"max_current": 500}])
@@ -241,7 +243,7 @@ def test_a_files_limit_raises_only_what_a_file_or_a_show_set(cli, bench, before,
 
 def test_another_computers_limit_holds_over_the_file(cli, bench, monkeypatch, tmp_path):
     cli("fill red --config 300.toml")
-    monkeypatch.setattr("amaranth_ws2812.host.device.last_frame.folder", lambda: tmp_path / "b")
+    monkeypatch.setattr("amaranth_ws2812.host.device.board_cache.folder", lambda: tmp_path / "b")
     assert "keeps its limit of 300 mA" in cli("fill white --config 2000.toml")
     assert last(bench) <= 300
 

@@ -6,7 +6,7 @@ import pytest
 
 from amaranth_ws2812.gateware.fpga.plan import plan
 from amaranth_ws2812.host import Error, Strip
-from amaranth_ws2812.shared.options.resolve import described
+from amaranth_ws2812.shared.options.resolve import make_installation
 from amaranth_ws2812.sim.wires.chain import PARTS, Chain
 
 from ..support import EXTRAS, SMALL, ModelBench, on_both, on_gateware, wait_until
@@ -22,7 +22,7 @@ def milliamps(data, die_ma=18.5, size=3):
 @pytest.mark.long
 def test_a_built_lane_with_no_leds_keeps_its_chip_null_pixel_and_limit(cli, plugged, new_bench):
     Path("b.toml").write_text(TWO_TABLES)
-    plugged["a"] = new_bench(plan(described("b.toml", lanes=2, baud="12M")))
+    plugged["a"] = new_bench(plan(make_installation("b.toml", lanes=2, baud="12M")))
     for leds in ("30,30", "30", "30,10", "30,30"):
         cli(f"fill white --leds {leds}")
     second = cli.lanes()[1]
@@ -32,14 +32,14 @@ def test_a_built_lane_with_no_leds_keeps_its_chip_null_pixel_and_limit(cli, plug
 
 def test_a_skipped_pin_keeps_its_limit_and_has_no_null_pixels():
     tables = [{"leds": 5}, {"leds": 0, "max_current": 100}]
-    skipped = plan(described(lane=tables, null=9)).strips[1]
+    skipped = plan(make_installation(lane=tables, null=9)).strips[1]
     assert (skipped.max_current, skipped.null) == (100, 0)
 
 
 def test_a_first_lane_with_a_limit_and_no_leds_is_refused_or_pointed_out(caplog):
     with pytest.raises(Error, match="give its leds"):
-        plan(described(lane=[{"max_current": 100}]))
-    plan(described(lane=[{"max_current": 2000}]))
+        plan(make_installation(lane=[{"max_current": 100}]))
+    plan(make_installation(lane=[{"max_current": 2000}]))
     assert "as many as the board holds" in caplog.text
 
 
@@ -65,7 +65,7 @@ def test_a_limit_given_while_the_board_is_away_arrives_before_the_frame(
 
         restarted.cable.damage = drop if drops_again else bytes
         plugged["a"] = restarted
-        wait_until(lambda: not strip.group.absent)
+        wait_until(lambda: not strip.group.disconnected_ports)
         frames = restarted.shown() + second.shown()
     assert 180 < milliamps(frames[-1]) == max(map(milliamps, frames)) <= 200
 
@@ -90,7 +90,7 @@ def test_a_limit_that_falls_dims_what_is_on_show(cli, lower):
 @on_both
 def test_set_draws_again_what_another_host_left_over_its_limit(cli, bench):
     cli("fill white --leds 30")
-    bench.board.link.demand(0xB4, 3, int(200 * 255 / 18.5).to_bytes(4, "little"))
+    bench.board.link.request_or_raise(0xB4, 3, int(200 * 255 / 18.5).to_bytes(4, "little"))
     cli("set --max-current 200 --leds 30")
     assert milliamps(cli.lanes()[0]) <= 200
 

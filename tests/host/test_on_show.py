@@ -8,7 +8,7 @@ from PIL import Image
 
 from amaranth_ws2812.gateware.fpga.plan import plan
 from amaranth_ws2812.host import Strip
-from amaranth_ws2812.shared.options.resolve import described
+from amaranth_ws2812.shared.options.resolve import make_installation
 from amaranth_ws2812.sim.virtual.recordings import encode
 
 from ..support import SMALL, STORED, on_both, on_gateware, on_wire, random_pixels
@@ -85,7 +85,7 @@ def test_a_board_that_lacks_the_block_shows_the_same_command_the_same(cli, plugg
     for _ in range(2):
         cli("fill red --config b.toml")
         assert cli.lanes() == [bytes([255, 0, 0] * 4), RED]
-    assert plan(described("b.toml", board="icestick")).order == "GRB"
+    assert plan(make_installation("b.toml", board="icestick")).order == "GRB"
 
 
 @on_both

@@ -19,14 +19,14 @@ def pull_cable(strip, plugged):
     bench.cable.damage = fail
     strip.configure(brightness=1)
     bench.cable.damage = bytes
-    assert strip.group.absent
+    assert strip.group.disconnected_ports
     return bench
 
 
 @pytest.fixture
 def as_another_computer(monkeypatch, tmp_path):
     return lambda: monkeypatch.setattr(
-        "amaranth_ws2812.host.device.last_frame.folder", lambda: tmp_path / "other"
+        "amaranth_ws2812.host.device.board_cache.folder", lambda: tmp_path / "other"
     )
 
 
@@ -79,7 +79,7 @@ def test_lanes_that_changed_and_changed_back_while_a_board_was_away_blank_it(cli
         strip.set_lanes("3,3")
         strip.set_lanes("4,4")
         plugged["a"] = bench
-        wait_until(lambda: not strip.group.absent)
+        wait_until(lambda: not strip.group.disconnected_ports)
     assert cli.lanes() == [DARK, DARK]
 
 
@@ -92,7 +92,7 @@ def test_a_setting_given_while_a_board_was_away_applies_to_an_unknown_picture(
         bench = pull_cable(strip, plugged)
         strip.brightness = 0
         plugged["a"] = bench
-        wait_until(lambda: not strip.group.absent)
+        wait_until(lambda: not strip.group.disconnected_ports)
     assert cli.lanes() == [DARK, DARK]
 
 

@@ -9,15 +9,15 @@ import pytest
 from amaranth_ws2812.gateware.fpga.plan import plan
 from amaranth_ws2812.host import Error, Strip
 from amaranth_ws2812.host.drawing.surface import Surface
-from amaranth_ws2812.host.limits import Limit, in_force
+from amaranth_ws2812.host.limits import Limit, effective_limits
 from amaranth_ws2812.host.playing.show_writer import ShowWriter
 from amaranth_ws2812.host.scenes.scene import Layer, Scene
-from amaranth_ws2812.host.scenes.sources import Files, Solid, Turns
+from amaranth_ws2812.host.scenes.sources import CyclingSource, FileSource, SolidSource
 from amaranth_ws2812.shared import light
-from amaranth_ws2812.shared.options.reading import read
-from amaranth_ws2812.shared.options.resolve import described
+from amaranth_ws2812.shared.options.reading import read_options
+from amaranth_ws2812.shared.options.resolve import make_installation
 from amaranth_ws2812.sim.model.board import ModelBoard
-from amaranth_ws2812.sim.model.build import Build
+from amaranth_ws2812.sim.model.build import ModelBuild
 
 from ..support import EXTRAS, SMALL, ModelBench, on_both, wait_until
 from .test_limits import milliamps
@@ -32,7 +32,7 @@ def lit(strip, colour=(255, 255, 255)):
 
 def drawn(strip, bench, *limits):
     """Shows white, and gives the current of each lane."""
-    strip.show_limited(lit(strip), frozenset(limits), wait=True)
+    strip.show_with_limits(lit(strip), frozenset(limits), wait=True)
     strip.flush()
     return [milliamps(lane[-1].data) for lane in bench.virtual.frames if lane]
 
@@ -41,7 +41,7 @@ def test_the_lowest_limit_holds_for_each_board_and_lane():
     limits = [Limit(900), Limit(0), Limit(500, board=1), Limit(70, 2), Limit(60, 2), Limit(5, 9)]
     assert [
         (held.board.milliamps, [lane.milliamps for lane in held.lanes])
-        for held in in_force(limits, [2, 2])
+        for held in effective_limits(limits, [2, 2])
     ] == [(900, [0, 0]), (500, [60, 0])]
 
 
@@ -68,8 +68,8 @@ def test_a_shows_lane_limit_lands_where_its_pixels_do(leds, layer, expected, tmp
         writer = ShowWriter(file, [4, 6], notes=notes)
         writer.add("a", [(1, bytes(30))])
         writer.finish()
-    source = Turns((Solid((1, 2, 3)), Files((path,))))
-    limits = Scene((Layer(source, **layer),)).limits(Surface(described(leds=leds)))
+    source = CyclingSource((SolidSource((1, 2, 3)), FileSource((path,))))
+    limits = Scene((Layer(source, **layer),)).limits(Surface(make_installation(leds=leds)))
     assert {limit.lane: limit.milliamps for limit in limits} == expected | {None: 800}
 
 
@@ -82,12 +82,12 @@ def test_no_frame_breaks_the_limit_of_its_source(plugged, new_bench, lane, wait)
     with Strip("a", 20, order="GRB", interpolate=True, dither=True) as strip:
         for _ in range(2):
             for _ in range(3):
-                strip.show_limited(
+                strip.show_with_limits(
                     lit(strip, (255, 0, 0)), frozenset([Limit(100, lane)]), wait=wait
                 )
             strip.configure(brightness=1)  # a redraw
             for _ in range(2):
-                strip.show_limited(lit(strip, (0, 0, 255)), NONE, wait=wait)
+                strip.show_with_limits(lit(strip, (0, 0, 255)), NONE, wait=wait)
     frames = [frame.data for frame in bench.virtual.frames[0]]
     assert 90 < max(milliamps(frame) for frame in frames if any(frame[1::3])) <= 100
     assert milliamps(frames[-1]) == 390
@@ -97,19 +97,19 @@ def test_source_limits_outlast_changes_and_never_become_the_strips_own(plugged, 
     plugged["a"] = bench = new_bench()
     tables = [{"leds": 30, "max_current": 900}, {"leds": 30}]
     with Strip("a", lane=tables, max_current=2000, reconnect=True) as strip:
-        own = strip.own_settings(0)
+        own = strip.settings_without_source_limits(0)
         first, second = drawn(strip, bench, Limit(600), Limit(100, 0))
         assert first <= 100 and 540 < first + second <= 600
         strip.configure(gamma=2)
-        strip.change_lanes(read(leds="30,40"))
-        assert strip.own_settings(0) == replace(own, gamma=2000)
+        strip.change_lanes(read_options(leds="30,40"))
+        assert strip.settings_without_source_limits(0) == replace(own, gamma=2000)
         (setup,) = strip.surface.installation.boards
         assert (setup.settings.limit_steps, setup.lanes[0].max_current) == (own.limit_steps, 900)
 
         pull_cable(strip, plugged)
         strip.show(lit(strip))
         plugged["a"] = bench = new_bench()
-        wait_until(lambda: not strip.group.absent)
+        wait_until(lambda: not strip.group.disconnected_ports)
         strip.flush()
         assert 540 < max(map(milliamps, bench.shown())) <= 600
         first, second = drawn(strip, bench)
@@ -148,13 +148,13 @@ def test_a_board_that_does_not_know_its_leds_counts_those_in_the_frame(plugged, 
     plugged["a"] = bench = ModelBench({"baud": "12M"})
     with Strip("a") as strip:
         for leds in (30, 300):
-            strip.show_limited(lit(strip)[:leds], frozenset([Limit(200, 0)]), wait=True)
+            strip.show_with_limits(lit(strip)[:leds], frozenset([Limit(200, 0)]), wait=True)
     dimmed, dark = bench.shown()
     assert 180 < milliamps(dimmed[:90]) <= 200 and not any(dark) and "no light" in caplog.text
 
 
 def test_a_bitstream_with_one_limiter_gives_a_lanes_limit_to_the_board(plugged, bench, caplog):
-    build = Build.of(plan(described(leds=8, baud="12M"))).as_release_0_1()
+    build = ModelBuild.of(plan(make_installation(leds=8, baud="12M"))).as_release_0_1()
     bench.virtual = bench.cable.board = ModelBoard(build, virtual=True)
     plugged["a"] = bench
     with Strip("a", "30,30") as strip:
@@ -172,7 +172,7 @@ def test_the_host_dims_for_a_bitstream_with_no_limiter(plugged, caplog):
 def test_checking_lanes_changes_nothing(plugged, bench):
     plugged["a"] = bench
     with Strip("a", 30, max_current=100) as strip:
-        assert strip.check_lanes(read(leds="5,6")).lengths[:2] == (5, 6)
+        assert strip.check_lanes(read_options(leds="5,6")).lengths[:2] == (5, 6)
         with pytest.raises(Error, match="already draw"):
-            strip.check_lanes(read(leds=200))
+            strip.check_lanes(read_options(leds=200))
         assert strip.lanes[:2] == (30, 0) and len(drawn(strip, bench)) == 1

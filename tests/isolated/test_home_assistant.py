@@ -8,7 +8,7 @@ from datetime import datetime
 
 import pytest
 
-from ..host.web.support import LOOPBACK, Running
+from ..host.web.support import LOOPBACK, RunningServer
 from ..networks import Neighbour
 from ..support import on_wire, wait_until
 from .home_assistant import running
@@ -42,7 +42,7 @@ MAIN = "light.porch_main"
 each_lane = pytest.mark.parametrize("lane", range(len(LANES)))
 
 
-class Porch(Running):
+class Porch(RunningServer):
     def lane(self, number, since=-1):
         """That lane's part of each frame."""
         return [(frame[:12], frame[12:])[number] for frame in self.frames[since:]]

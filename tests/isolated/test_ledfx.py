@@ -14,7 +14,7 @@ import pytest
 
 from amaranth_ws2812.host.scenes.lane_state import LaneState
 from amaranth_ws2812.host.scenes.preset import Preset
-from amaranth_ws2812.host.web.store import Store
+from amaranth_ws2812.host.web.store import StateStore
 
 from ..support import on_wire
 from .ledfx import running
@@ -82,8 +82,8 @@ def is_whole_rainbow(frame):
 def test_a_moving_and_a_still_effect(case, ledfx, serve):
     served = serve()
     # Until LedFx sends, `web` shows its own state, which is to be black.
-    store = Store(served.link.with_name("state.json"))
-    store.save(replace(store.opened, current=Preset(lanes=(LaneState(on=False),))))
+    store = StateStore(served.link.with_name("state.json"))
+    store.save(replace(store.loaded, current=Preset(lanes=(LaneState(on=False),))))
     with contextlib.ExitStack() as later, receiving(case, served.link):
         # The device goes after our program, which so never hears LedFx blank it.
         start = later.enter_context(ledfx.device(case.kind, pixel_count=case.leds, **case.config))

@@ -6,16 +6,18 @@ import socket
 import pytest
 import sacn
 
-from amaranth_ws2812.host.bridge.canvas import Canvas
-from amaranth_ws2812.host.bridge.server import Server
-from amaranth_ws2812.host.bridge.universes import Universes
+from amaranth_ws2812.host.bridge.canvas import BridgeCanvas
+from amaranth_ws2812.host.bridge.server import BridgeServer
+from amaranth_ws2812.host.bridge.universes import UniverseMap
 
 from ..host.bridge.packets import artdmx, artnet
 
 
 @contextlib.contextmanager
 def bridge(address):
-    server = Server(Canvas((2,), 3), address, {"sacn": 5568, "artnet": 6454}, Universes())
+    server = BridgeServer(
+        BridgeCanvas((2,), 3), address, {"sacn": 5568, "artnet": 6454}, UniverseMap()
+    )
     with contextlib.closing(server):
         server.start()
         yield server

@@ -12,10 +12,12 @@ def built_report(folder, monkeypatch, *options):
     """Builds in `folder`, with stand-ins for the slow tools, and gives `report.json`."""
 
     def synthesise(self, *_, **__):
-        (folder / self.family.ROUTED).touch()
+        (folder / self.family.ROUTED_FILE).touch()
 
-    monkeypatch.setattr(build.Build, "synthesise", synthesise)
-    monkeypatch.setattr(build.Build, "place", lambda *_, **__: build.Placement(99e6, 1, 2, 3, 0))
+    monkeypatch.setattr(build.BitstreamBuild, "synthesise", synthesise)
+    monkeypatch.setattr(
+        build.BitstreamBuild, "place", lambda *_, **__: build.Placement(99e6, 1, 2, 3, 0)
+    )
     monkeypatch.setattr(toolchain, "run", lambda *_, **__: (folder / "top.bin").touch())
     status, _, errors = main("gateware", "build", "--out", folder, *options)
     assert status == 0, errors

@@ -14,7 +14,7 @@ from pathlib import Path
 import numpy as np
 
 from amaranth_ws2812.gateware.fpga.plan import plan
-from amaranth_ws2812.shared.options.resolve import described
+from amaranth_ws2812.shared.options.resolve import make_installation
 from amaranth_ws2812.sim.virtual import engine
 from host import Strip
 
@@ -38,7 +38,7 @@ def recorded(release, name):
 
 def todays_board(release, show="stills.show", **options):
     """A bench with the release's build options. If it has a player, `show` has begun."""
-    design = plan(described(**BUILDS[release]))
+    design = plan(make_installation(**BUILDS[release]))
     if "show" not in BUILDS[release]:
         return Bench(design, **options)
     bench = Bench(design, flash=file_of(release, show).read_bytes(), **options)

@@ -14,7 +14,7 @@ from amaranth_ws2812.gateware.design.timing import Timing, solve
 from amaranth_ws2812.gateware.fpga.plan import plan
 from amaranth_ws2812.gateware.output import bit_timer, half_cycle_edges, round_buffer, serializer
 from amaranth_ws2812.shared.chips import find_chip
-from amaranth_ws2812.shared.options.resolve import described
+from amaranth_ws2812.shared.options.resolve import make_installation
 
 from ..gateware.formal.circuit import Circuit
 from ..gateware.formal.support import broken, fsm_states, registers
@@ -102,7 +102,7 @@ def test_no_output_of_the_core_ever_differs(core, tmp_path):
 
 @pytest.mark.parametrize("board", BOARDS)
 def test_nor_in_any_boards_default_build(board, tmp_path):
-    design = plan(described(board=board))
+    design = plan(make_installation(board=board))
     options = {"in_ram": design.rounds_in_ram}
     assert miter(design.timing, design.lanes, options, tmp_path).never("differ")
 

@@ -28,7 +28,7 @@ CAPACITIES = {
 }
 
 
-def board_that_holds(lanes: int, frame_bytes: int, preferred: str = "") -> str | None:
+def find_board_with_room(lanes: int, frame_bytes: int, preferred: str = "") -> str | None:
     """Return the name of a board with room for these lanes and frame size, or None if none has.
 
     `preferred` is chosen if it has room. It may be truncated, as the name in an INFO reply is.
@@ -43,7 +43,7 @@ def board_that_holds(lanes: int, frame_bytes: int, preferred: str = "") -> str |
     return next(iter(fitting), None)
 
 
-def what_holds(lanes: Sequence[Lane], board_name: str = "") -> str:
+def capacity_advice(lanes: Sequence[Lane], board_name: str = "") -> str:
     """Return advice on fitting these lanes: rebuild, change to another board, or use several.
 
     `board_name` is the user's present board. The text is the end of an error message.
@@ -52,7 +52,7 @@ def what_holds(lanes: Sequence[Lane], board_name: str = "") -> str:
     lengths, order = [lane.leds for lane in lanes[: last + 1]], common_order(lanes)
     order_flag = f" --order {order}" if len(order) == 4 else ""
     flags = f"--leds {format_leds(lengths)}{order_flag}"
-    board = board_that_holds(len(lengths), sum(lengths) * len(order), board_name)
+    board = find_board_with_room(len(lengths), sum(lengths) * len(order), board_name)
     if board is None:
         return "use several boards"
     if board == board_name:

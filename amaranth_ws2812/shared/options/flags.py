@@ -4,7 +4,7 @@ import argparse
 from pathlib import Path
 
 from . import values
-from .reading import read_for_user
+from .reading import read_options_with_environment
 from .table import GROUPS, OPTIONS, Options, flag_of, option_names
 
 FLAG_OPTIONS = [name for name in option_names(*GROUPS) if name != "lane"]
@@ -39,7 +39,7 @@ def add_options(parser: argparse.ArgumentParser, *listed: str) -> None:
 
 def read_flags(arguments: argparse.Namespace) -> Options:
     """Return the parsed flags as `Options`, merged over the `--config` file and environment."""
-    return read_for_user(
+    return read_options_with_environment(
         arguments.config, **{name: getattr(arguments, name) for name in FLAG_OPTIONS}
     )
 

@@ -3,7 +3,7 @@
 from ..lane import Lane
 from ..protocol.messages import Feature
 from ..support.errors import warn
-from .precedence import lane_options, lanes_described
+from .precedence import described_lane_count, lane_options
 from .table import Options
 
 
@@ -15,8 +15,12 @@ def warn_of_host_settings(options: Options, features: int) -> None:
     """
     if not features & (Feature.NETWORK | Feature.FOREIGN_PROTOCOLS):
         return
-    options = options.omitting(*options.typed("group"))  # an unused flag has its own warning
-    lanes = {pin: lane_options(options, pin) for pin in range(max(lanes_described(options), 1))}
+    options = options.omitting(
+        *options.given_directly("group")
+    )  # an unused flag has its own warning
+    lanes = {
+        pin: lane_options(options, pin) for pin in range(max(described_lane_count(options), 1))
+    }
     for key, default in Lane().host_settings.items():
         names = [
             lane.name or str(pin)

@@ -6,7 +6,7 @@ from itertools import groupby
 
 from ..protocol.lanes import MAX_FRAME_BYTES, MAX_LANE_LEDS, MAX_LANES
 from ..support.errors import Error
-from .values import plain
+from .values import normalise
 
 Leds = str | int | Sequence[int]
 
@@ -20,7 +20,7 @@ def parse_leds(leds: Leds) -> tuple[int, ...]:
             f"write {grouped[1]}{grouped[2]}"
         )
     lengths: list[int] = []
-    for part in plain(text).strip("[]").rstrip(", ").split(","):
+    for part in normalise(text).strip("[]").rstrip(", ").split(","):
         match = re.fullmatch(r"\s*(?:(\d{1,9})\s*x\s*)?(\d{1,9})\s*", part, re.ASCII)
         if not match:
             raise Error(f"cannot read the LEDs {text[:60]!r}; write 300, 300,144,60 or 8x64")

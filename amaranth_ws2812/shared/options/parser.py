@@ -29,7 +29,7 @@ MISLEADING_PREFIXES = {
 _MISLEADING_ONLY_WITH = {"--tim": "--seconds", "--time": "--seconds"}
 
 
-class Parser(argparse.ArgumentParser):
+class CommandLineParser(argparse.ArgumentParser):
     """An argument parser that refuses misleading abbreviations and warns of repeated options.
 
     Like argparse, it accepts any unambiguous prefix of an option, except those in

@@ -12,7 +12,7 @@ from ..chips import find_chip
 from ..lane import Lane
 from ..support.errors import Error
 from .lengths import parse_leds
-from .table import EXTENT, LAYOUT, OPTIONS, WIRING, Options, option_names
+from .table import LAYOUT, LAYOUT_SIZE, MATRIX_WIRING, OPTIONS, Options, option_names
 
 #: The keys allowed in a `[[lane]]` table.
 LANE_KEYS = (*(name for name in vars(Lane()) if name in OPTIONS), *option_names(LAYOUT))
@@ -24,22 +24,24 @@ _BOARD_LEVEL_KEYS = {"leds", "brightness", "max_current"}
 INHERITED_KEYS = tuple(name for name in LANE_KEYS if name not in _BOARD_LEVEL_KEYS)
 
 
-def lanes_described(options: Options) -> int:
+def described_lane_count(options: Options) -> int:
     """Return how many lanes the options describe, or 0 if they do not say.
 
     The count comes from `leds`, or else from the `[[lane]]` tables or the longest per-lane list.
     """
-    return len(options.leds or max([options.lane or (), *lists_of(options).values()], key=len))
+    return len(
+        options.leds or max([options.lane or (), *per_lane_lists(options).values()], key=len)
+    )
 
 
-def lists_of(options: Options) -> dict[str, Any]:
+def per_lane_lists(options: Options) -> dict[str, Any]:
     """Return the options that were given as a list with one value for each lane, by name."""
     return {
         name: each for name, each in options.given(*PER_LANE_LIST_KEYS).items() if len(each) > 1
     }
 
 
-def table_of(options: Options, pin: int) -> Options:
+def table_for_pin(options: Options, pin: int) -> Options:
     """Return the `[[lane]]` table for `pin`, or empty options if it has none."""
     return options.lane[pin] if options.lane and pin < len(options.lane) else Options()
 
@@ -47,28 +49,28 @@ def table_of(options: Options, pin: int) -> Options:
 def lane_specific_options(options: Options, pin: int) -> Options:
     """Return the options given for this lane alone: its table, overridden by per-lane lists."""
     listed: dict[str, Any] = {
-        k: each[pin : pin + 1] or None for k, each in lists_of(options).items()
+        k: each[pin : pin + 1] or None for k, each in per_lane_lists(options).items()
     }
     if options.leds:
         listed["leds"] = options.leds[pin : pin + 1] or (0,)
-    return table_of(options, pin) | Options(**listed)
+    return table_for_pin(options, pin) | Options(**listed)
 
 
 def lane_options(options: Options, pin: int) -> Options:
     """Return all options that apply to one lane: its own, with the top-level ones as defaults."""
     own = lane_specific_options(options, pin)
-    top = options.only(*set(INHERITED_KEYS) - set(lists_of(options)))
+    top = options.only(*set(INHERITED_KEYS) - set(per_lane_lists(options)))
     if own.matrix or own.map:
-        top = top.omitting(*EXTENT)
+        top = top.omitting(*LAYOUT_SIZE)
     elif not top.matrix and not top.map:
-        top = top.omitting(*WIRING)
+        top = top.omitting(*MATRIX_WIRING)
     # A lane's own chip sets its order, unless the top-level order has the same number of channels.
     if own.chip and len((top.order or [""])[0]) != len(order := find_chip(own.chip[0]).order):
         top |= Options(order=(order,))
     return top | own
 
 
-def is_divided(options: Options) -> bool:
+def uses_lane_layouts(options: Options) -> bool:
     """Return whether each lane has its own layout, instead of all lanes sharing one.
 
     That is so if a `[[lane]]` table has a layout option, or a layout is given with `--lane`. It is
@@ -88,7 +90,7 @@ def selected_lane_layout_keys(options: Options) -> list[str]:
 
     These are the directly given layout options, or none if no lane is selected.
     """
-    return options.typed(LAYOUT) if options.drawn_on else []
+    return options.given_directly(LAYOUT) if options.selected_lanes else []
 
 
 def hoist_lane_lengths(options: Options) -> Options:

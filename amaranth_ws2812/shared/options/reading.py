@@ -10,7 +10,7 @@ from typing import Any
 
 from ..chips import find_chip
 from ..protocol.lanes import MAX_LANES
-from ..support.errors import Error, choose
+from ..support.errors import Error, match_name
 from . import toml, values
 from .lengths import leds_warning, parse_leds
 from .precedence import LANE_KEYS, PER_LANE_LIST_KEYS, hoist_lane_lengths
@@ -21,14 +21,14 @@ Config = Options | str | PathLike[str] | None
 #: For each option whose text can be ambiguous, a function that returns a warning or None.
 _AMBIGUITY_CHECKS: dict[str, Callable[[str], str | None]] = {
     "leds": leds_warning,
-    "brightness": values.fraction_doubt,
+    "brightness": values.fraction_warning,
     "white_balance": values.white_balance_warning,
 }
 #: A list is joined into text before it is parsed. These parsers need something other than a comma.
 _LIST_SEPARATORS = {values.lines: "\n", values.size: "x", parse_leds: ", "}
 
 
-def read(config: Config = None, /, **given: object) -> Options:
+def read_options(config: Config = None, /, **given: object) -> Options:
     """Parse the options in `given`, and return them merged over those of `config`.
 
     `config` is the path of a TOML file, existing `Options`, or None. The environment is not
@@ -39,28 +39,28 @@ def read(config: Config = None, /, **given: object) -> Options:
     return config | _read_top_level(given)
 
 
-def read_for_user(config: Config = None, /, **given: object) -> Options:
-    """Read options as `read` does, with WS2812_CONFIG and WS2812_PORT as defaults.
+def read_options_with_environment(config: Config = None, /, **given: object) -> Options:
+    """Read options as `read_options` does, with WS2812_CONFIG and WS2812_PORT as defaults.
 
     A port in the `config` file overrides WS2812_PORT, since that file may be for another board. If
     `config` is already `Options`, the environment is ignored.
     """
     if isinstance(config, Options):
-        return read(config, **given)
+        return read_options(config, **given)
     port, default = (os.environ.get(name, "").strip() for name in ("WS2812_PORT", "WS2812_CONFIG"))
     try:
-        options = read(config or (default and Path(os.path.expanduser(default))))  # noqa: PTH111
+        options = read_options(config or (default and Path(os.path.expanduser(default))))  # noqa: PTH111
     except Error as error:
         origin = "" if config else "WS2812_CONFIG: "
         raise Error(f"{origin}{error}") from None
     if port and not (config and options.port):
         options |= Options(port=values.lines(port), from_file=frozenset(["port"]))
-    return read(options, **given)
+    return read_options(options, **given)
 
 
 def _read_file(path: Path) -> Options:
     """Read the options in a TOML configuration file."""
-    return read_toml(values.read_text(path, toml.KINDS), path)
+    return read_toml(values.read_text(path, toml.FORMAT_HINT), path)
 
 
 def read_toml(text: str, path: Path) -> Options:
@@ -117,7 +117,7 @@ def _canonicalise_keys(given: dict[str, Any], kind: str, known: Any) -> dict[str
     """
     named = {}
     for key, value in given.items():
-        if (name := choose(kind, key, known)) in named:
+        if (name := match_name(kind, key, known)) in named:
             raise Error(f"{name} is given twice")
         named[name] = value
     return {name: value for name, value in named.items() if value is not None}
@@ -126,7 +126,7 @@ def _canonicalise_keys(given: dict[str, Any], kind: str, known: Any) -> dict[str
 def _parse_values(given: dict[str, Any]) -> Options:
     """Parse each value with its option's parser, and record which values were ambiguous."""
     fields: dict[str, Any] = {}
-    doubts = {}
+    ambiguities = {}
     for name, value in given.items():
         read, label = OPTIONS[name]["parse"], flag_of(name)[2:]
         is_list = isinstance(value, list | tuple)
@@ -138,8 +138,8 @@ def _parse_values(given: dict[str, Any]) -> Options:
         except Error as error:
             raise Error(f"{label}: {error}") from None
         if name in _AMBIGUITY_CHECKS and (warning := _AMBIGUITY_CHECKS[name](text)):
-            doubts[name] = f"{label} {text} {warning}"
-    return Options(**fields, doubts=doubts)
+            ambiguities[name] = f"{label} {text} {warning}"
+    return Options(**fields, ambiguities=ambiguities)
 
 
 def _read_lane_tables(entries: Any) -> tuple[Options, ...]:
@@ -175,7 +175,7 @@ def _read_lane_table(entry: dict[str, Any]) -> Options:
     given = _canonicalise_keys(entry, "key", LANE_KEYS)
     is_skipped = str(given.get("leds")).strip() == "0"
     table = _parse_values(given | {"leds": 1} if is_skipped else given)
-    if "leds" in table.doubts:
+    if "leds" in table.ambiguities:
         joined = "".join(map(str, table.leds or ()))
         raise Error(f"a comma separates lanes, and a table is one lane; write leds = {joined}")
     if any(len(each) > 1 for each in table.given("leds", *PER_LANE_LIST_KEYS).values()):
@@ -192,8 +192,8 @@ def _check_line(entry: dict[str, Any], in_table: bool) -> None:
     `in_table` says whether the line is in a `[[lane]]` table or at the top level.
     """
     options = _read_lane_table(entry) if in_table else _read_top_level(entry)
-    if "leds" in options.doubts:
-        raise Error(options.doubts["leds"])
+    if "leds" in options.ambiguities:
+        raise Error(options.ambiguities["leds"])
     for chip in options.chip or ():
         find_chip(chip)
 

@@ -12,8 +12,8 @@ from ..lane import Lane
 from ..protocol.messages import Settings
 from ..show_file import ShowFile
 from ..support.errors import Error, warn
-from .precedence import lane_options, lanes_described, table_of
-from .reading import read
+from .precedence import described_lane_count, lane_options, table_for_pin
+from .reading import read_options
 from .table import Options
 
 #: The only keys that a show may set, so that it can never name a file, a pin or a port.
@@ -21,13 +21,15 @@ BOARD_KEYS = ("gamma", "white_balance", "brightness", "dither", "max_current")
 LANE_TABLE_KEYS = ("name", "chip", "order", "null", "reverse", "max_current")
 
 
-def notes_of(installation: Installation) -> dict[str, Any]:
+def options_to_record(installation: Installation) -> dict[str, Any]:
     """Return the options to store in a show file: those that differ from their defaults.
 
     The keys are those of a configuration file.
     """
     board = installation.boards[0]
-    actual, default = (light.in_units(each, board.die_ma) for each in (board.settings, Settings()))
+    actual, default = (
+        light.to_user_units(each, board.die_ma) for each in (board.settings, Settings())
+    )
     notes = {key: actual[key] for key in BOARD_KEYS if actual[key] != default[key]}
     tables = [_recorded_lane_table(lane) if lane.leds else {} for lane in installation.lanes]
     while tables and not tables[-1]:
@@ -44,16 +46,16 @@ def _recorded_lane_table(lane: Lane) -> dict[str, Any]:
     return table | ({"chip": chip.name} if "chip" in table else {})
 
 
-def with_recorded(options: Options, file: ShowFile) -> Options:
+def add_recorded_options(options: Options, file: ShowFile) -> Options:
     """Return `options` with the show file's lanes and settings filling in whatever was not given.
 
     Current limits are special. Of the show's limit and a configuration file's, the lower applies. A
     directly given limit replaces the show's.
     """
     from_show = _read_recorded_options(file)
-    if not lanes_described(options):
+    if not described_lane_count(options):
         options = dataclasses.replace(options, leds=file.lanes)
-    lengths, pins = options.leds or file.lanes, range(lanes_described(options))
+    lengths, pins = options.leds or file.lanes, range(described_lane_count(options))
     board_ma, lanes_ma = recorded_limits(file, lengths)
 
     def with_limit(given: Options, recorded_ma: float, option: str) -> Options:
@@ -64,14 +66,16 @@ def with_recorded(options: Options, file: ShowFile) -> Options:
         """
         if not recorded_ma:
             return given
-        if given.max_current is not None and options.typed(option):
+        if given.max_current is not None and options.given_directly(option):
             warn_if_higher(given.max_current, recorded_ma, str(file.path))
             return given
-        return dataclasses.replace(given, max_current=light.lowest(given.max_current, recorded_ma))
+        return dataclasses.replace(
+            given, max_current=light.lowest_limit(given.max_current, recorded_ma)
+        )
 
     result = with_limit(options, board_ma, "max_current")
     result = dataclasses.replace(result, **from_show.given(*BOARD_KEYS) | result.given(*BOARD_KEYS))
-    tables = [table_of(options, pin) for pin in pins]
+    tables = [table_for_pin(options, pin) for pin in pins]
     for pin, lane_ma in zip(pins, lanes_ma, strict=False):
         tables[pin] = with_limit(tables[pin], lane_ma, "lane")
     if any(lanes_ma):
@@ -105,12 +109,14 @@ def recorded_limits(file: ShowFile, lengths: Sequence[int]) -> tuple[float, list
     """
     from_show = _read_recorded_options(file)
     recorded = [
-        (span, table_of(from_show, pin).max_current or 0)
+        (span, table_for_pin(from_show, pin).max_current or 0)
         for pin, span in enumerate(_pixel_ranges(file.lanes))
         if span
     ]
     return from_show.max_current or 0, [
-        light.lowest(*(limit * _overlap_length(lane, span) / len(span) for span, limit in recorded))
+        light.lowest_limit(
+            *(limit * _overlap_length(lane, span) / len(span) for span, limit in recorded)
+        )
         for lane in _pixel_ranges(lengths)
     ]
 
@@ -132,10 +138,10 @@ def _merge_lane_table(options: Options, from_show: Options, pin: int) -> Options
     colour order is dropped.
     """
     specified = lane_options(options, pin).only(*LANE_TABLE_KEYS)
-    recorded = table_of(from_show, pin)
+    recorded = table_for_pin(from_show, pin)
     if specified.chip:
         recorded = recorded.omitting("order")
-    return recorded | specified | table_of(options, pin)
+    return recorded | specified | table_for_pin(options, pin)
 
 
 def _read_recorded_options(file: ShowFile) -> Options:
@@ -145,6 +151,6 @@ def _read_recorded_options(file: ShowFile) -> Options:
         tables = [
             {k: table[k] for k in LANE_TABLE_KEYS if k in table} for table in notes.get("lane", ())
         ]
-        return read(**{key: notes.get(key) for key in BOARD_KEYS}, lane=tables or None)
+        return read_options(**{key: notes.get(key) for key in BOARD_KEYS}, lane=tables or None)
     except (Error, TypeError) as error:
         raise Error(f"{file.path} has unusable options ({error}); record it again") from None

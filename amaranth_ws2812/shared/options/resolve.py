@@ -4,28 +4,28 @@ from dataclasses import replace
 
 from .. import light
 from ..chips import find_chip
-from ..installation import Installation, Setup
-from ..lane import Lane, Placing, in_use
+from ..installation import BoardConfig, Installation
+from ..lane import Lane, LayoutOptions, lanes_in_use
 from ..protocol.messages import Settings
 from ..protocol.shows import SHOW_TIMEOUT_MS
 from ..support.errors import Error
-from .capacity import what_holds
+from .capacity import capacity_advice
 from .lengths import panel_hint
 from .precedence import (
     LANE_KEYS,
-    is_divided,
+    described_lane_count,
     lane_options,
-    lanes_described,
     selected_lane_layout_keys,
-    table_of,
+    table_for_pin,
+    uses_lane_layouts,
 )
-from .reading import Config, read
+from .reading import Config, read_options
 from .table import BUILD, ETHERNET, GROUPS, LAYOUT, LIGHT, Options
 
 
-def described(config: Config = None, /, **given: object) -> Installation:
+def make_installation(config: Config = None, /, **given: object) -> Installation:
     """Return the `Installation` that a configuration and keyword options describe."""
-    return resolve(read(config, **given))
+    return resolve(read_options(config, **given))
 
 
 def resolve(options: Options, current: Installation | None = None) -> Installation:
@@ -35,80 +35,91 @@ def resolve(options: Options, current: Installation | None = None) -> Installati
     result has one board with the described lanes and default settings.
     """
     current = current or Installation((_default_board(options),))
-    placing, divided = current.placing, current.divided or is_divided(options)
-    if divided or options.given(LAYOUT):
-        placing = Placing() if divided else _resolve_layout(options)
-    boards: list[Setup] = []
+    layout_options, has_lane_layouts = (
+        current.layout_options,
+        current.has_lane_layouts or uses_lane_layouts(options),
+    )
+    if has_lane_layouts or options.given(LAYOUT):
+        layout_options = LayoutOptions() if has_lane_layouts else _resolve_layout(options)
+    boards: list[BoardConfig] = []
     for board in current.boards:
         boards.append(
-            _resolve_board(options, board, sum(len(each.lanes) for each in boards), divided)
+            _resolve_board(
+                options, board, sum(len(each.lanes) for each in boards), has_lane_layouts
+            )
         )
     defaults = lane_options(options.omitting("lane"), len(current.lanes))
-    usual_order = _resolve_lane(defaults, Lane(), divided=False).order
+    default_order = _resolve_lane(defaults, Lane(), has_lane_layouts=False).order
     return Installation(
         tuple(boards),
         replace(
-            current.bitstream, **options.given(BUILD, ETHERNET, "baud"), usual_order=usual_order
+            current.bitstream, **options.given(BUILD, ETHERNET, "baud"), default_order=default_order
         ),
-        placing,
-        divided,
+        layout_options,
+        has_lane_layouts,
         current.extract_white if options.extract_white is None else options.extract_white,
-        current.typed | set(options.typed(*GROUPS)),
+        current.given_directly | set(options.given_directly(*GROUPS)),
     )
 
 
-def _default_board(options: Options) -> Setup:
+def _default_board(options: Options) -> BoardConfig:
     """Return a board with default settings, and as many blank lanes as `options` describe."""
-    pins = range(max(lanes_described(options), 1))
-    lanes = [_resolve_lane(lane_options(options, pin), Lane(), divided=False) for pin in pins]
+    pins = range(max(described_lane_count(options), 1))
+    lanes = [
+        _resolve_lane(lane_options(options, pin), Lane(), has_lane_layouts=False) for pin in pins
+    ]
     settings = Settings(timeout_ms=SHOW_TIMEOUT_MS * bool(options.show))
-    die_ma = max(lane.chip.die_ma for lane in in_use(lanes))
-    return Setup((Lane(),) * len(pins), False, settings, die_ma)
+    die_ma = max(lane.chip.die_ma for lane in lanes_in_use(lanes))
+    return BoardConfig((Lane(),) * len(pins), False, settings, die_ma)
 
 
-def _resolve_board(options: Options, current: Setup, first_number: int, divided: bool) -> Setup:
+def _resolve_board(
+    options: Options, current: BoardConfig, first_number: int, has_lane_layouts: bool
+) -> BoardConfig:
     """Apply `options` to one board's lanes and settings. Raise `Error` if it has too few lanes.
 
     `first_number` is the number of its first lane, counting across all boards.
     """
-    pins, count = len(current.lanes), lanes_described(options)
+    pins, count = len(current.lanes), described_lane_count(options)
     if count > pins and (not options.leds or any(options.leds[pins:])):
         existing = (*current.lanes, *[Lane()] * (count - pins))
         wanted = [
             _resolve_lane(lane_options(options, pin), existing[pin], False) for pin in range(count)
         ]
-        advice = f"; {what_holds(wanted, current.board_name)}" if options.leds else ""
+        advice = f"; {capacity_advice(wanted, current.board_name)}" if options.leds else ""
         raise Error(f"the board has {pins} lanes, not {count}{advice}{panel_hint(options.leds)}")
     chosen, direct_layout_keys = (
-        {which.casefold() for which in options.drawn_on},
+        {which.casefold() for which in options.selected_lanes},
         selected_lane_layout_keys(options),
     )
     lanes = []
     for pin, lane in enumerate(current.lanes):
         visible = options.omitting(*direct_layout_keys)
-        if chosen & {str(first_number + pin), (table_of(options, pin).name or "").casefold()}:
-            table = table_of(options, pin) | options.only(*direct_layout_keys)
+        if chosen & {str(first_number + pin), (table_for_pin(options, pin).name or "").casefold()}:
+            table = table_for_pin(options, pin) | options.only(*direct_layout_keys)
             visible = replace(visible, lane=(table,) * (pin + 1))
         specified = lane_options(visible, pin)
         is_unused = pin >= count and not lane.leds
         lanes.append(
             _resolve_lane(
-                specified.omitting("null") if is_unused and pin else specified, lane, divided
+                specified.omitting("null") if is_unused and pin else specified,
+                lane,
+                has_lane_layouts,
             )
         )
-    settings = light.applied(options.given(LIGHT), current.settings, current.die_ma)
+    settings = light.apply_options(options.given(LIGHT), current.settings, current.die_ma)
     return replace(
         current, lanes=tuple(lanes), sized=current.sized or bool(options.leds), settings=settings
     )
 
 
-def _resolve_lane(specified: Options, current: Lane, divided: bool) -> Lane:
+def _resolve_lane(specified: Options, current: Lane, has_lane_layouts: bool) -> Lane:
     """Return the `current` lane with the `specified` options applied.
 
     Unless each lane has its own layout, `scale` is the only layout option that is applied.
     """
-    layout = specified.given(LAYOUT) if divided else specified.given("scale")
-    changes = specified.given(*set(LANE_KEYS) - vars(Placing()).keys())
+    layout = specified.given(LAYOUT) if has_lane_layouts else specified.given("scale")
+    changes = specified.given(*set(LANE_KEYS) - vars(LayoutOptions()).keys())
     changes |= {name: changes[name][0] for name in ("leds", "chip", "order") if name in changes}
     if "chip" in changes:
         changes["chip"] = chip = find_chip(changes["chip"])
@@ -117,11 +128,13 @@ def _resolve_lane(specified: Options, current: Lane, divided: bool) -> Lane:
     return replace(
         current,
         **changes,
-        placing=_resolve_layout(specified.only(*layout)) if layout else current.placing,
+        layout_options=_resolve_layout(specified.only(*layout))
+        if layout
+        else current.layout_options,
     )
 
 
-def _resolve_layout(specified: Options) -> Placing:
+def _resolve_layout(specified: Options) -> LayoutOptions:
     """Return the layout options with defaults filled in. A matrix or map implies scale "fit"."""
-    defaults = Placing(scale="fit") if specified.matrix or specified.map else Placing()
+    defaults = LayoutOptions(scale="fit") if specified.matrix or specified.map else LayoutOptions()
     return replace(defaults, **specified.given(LAYOUT))

@@ -1,7 +1,7 @@
 """The definition of every option. Each is both a flag and a key of the `--config` file.
 
 There are two exceptions: `lane` holds the file's `[[lane]]` tables, and `name` is only a key in
-those tables. The flag `--lane` is unrelated, and sets `Options.drawn_on`.
+those tables. The flag `--lane` is unrelated, and sets `Options.selected_lanes`.
 """
 
 import dataclasses
@@ -18,17 +18,17 @@ from .lengths import parse_leds
 
 # The groups of options. Each value is the group's heading in the help.
 LEDS, BUILD, LIGHT, LINK, LAYOUT = "LEDs", "build", "colour and power", "link", "layout"
-PLACE = "location"
+LOCATION = "location"
 ETHERNET = "Ethernet"
-GROUPS = (LINK, LEDS, BUILD, ETHERNET, LIGHT, LAYOUT, PLACE)
+GROUPS = (LINK, LEDS, BUILD, ETHERNET, LIGHT, LAYOUT, LOCATION)
 #: The options that map sACN universes to LEDs, for both a card and the bridge.
 UNIVERSES = ("sacn_universe", "universe_size")
 #: The options that determine the LED waveform.
 WAVEFORM = ("chip", "lane", "t0h", "t1h", "period", "reset")
 #: The layout options that determine how many LEDs the layout has.
-EXTENT = ("matrix", "panels", "map")
+LAYOUT_SIZE = ("matrix", "panels", "map")
 #: The options that say how a matrix is wired. They have no meaning without `matrix`.
-WIRING = ("serpentine", "columns", "panels", "serpentine_panels")
+MATRIX_WIRING = ("serpentine", "columns", "panels", "serpentine_panels")
 
 
 def _option(group: str, parse: Callable[[str], object], metavar: str, help_text: str) -> Any:
@@ -42,12 +42,12 @@ def _switch(group: str, help_text: str) -> Any:
     return _option(group, values.switch, "", help_text)
 
 
-_CHIPS, _ORDERS = values.listed(str), values.listed(values.order)
-_GAMMA = values.within(values.number, 0.1, 5)
-_CURRENT = values.within(values.milliamps, 0, 750_000, " mA")
-_TIMEOUT = values.within(values.seconds, 0, MAX_TIMEOUT_MS / 1000, " s")
-_UNIVERSE = values.within(values.whole, 1, values.LAST_UNIVERSE)
-_DELAY = values.within(values.quantity({"ns": 1, "ps": 1e-3}, "1.5ns"), 0, 3.175, " ns")
+_CHIPS, _ORDERS = values.comma_separated(str), values.comma_separated(values.order)
+_GAMMA = values.in_range(values.number, 0.1, 5)
+_CURRENT = values.in_range(values.milliamps, 0, 750_000, " mA")
+_TIMEOUT = values.in_range(values.seconds, 0, MAX_TIMEOUT_MS / 1000, " s")
+_UNIVERSE = values.in_range(values.whole_number, 1, values.LAST_UNIVERSE)
+_DELAY = values.in_range(values.quantity({"ns": 1, "ps": 1e-3}, "1.5ns"), 0, 3.175, " ns")
 _Strings = tuple[str, ...] | None
 
 
@@ -81,7 +81,7 @@ class Options:
     )
     null: int | None = _option(
         LEDS,
-        values.whole,
+        values.whole_number,
         "N",
         "the number of null pixels, which stay dark, before each lane's first LED",
     )
@@ -95,7 +95,9 @@ class Options:
     board: str | None = _option(
         BUILD, str, "NAME", "the FPGA board (default icebreaker), or a .py file that describes one"
     )
-    lanes: int | None = _option(BUILD, values.whole, "N", "the number of output pins to build")
+    lanes: int | None = _option(
+        BUILD, values.whole_number, "N", "the number of output pins to build"
+    )
     pins: _Strings = _option(BUILD, values.words, "P,P", "the output pins, starting with lane 0")
     rx_pin: str | None = _option(BUILD, str, "PIN", "the UART pin that receives from the host")
     tx_pin: str | None = _option(BUILD, str, "PIN", "the UART pin that transmits to the host")
@@ -137,7 +139,7 @@ class Options:
 
     ip: IPv4Address | None = _option(
         ETHERNET,
-        values.own_address,
+        values.device_address,
         "ADDRESS",
         "the card's static IPv4 address (default: use DHCP)",
     )
@@ -146,7 +148,7 @@ class Options:
     )
     universe_size: int | None = _option(
         ETHERNET,
-        values.within(values.whole, 1, 512),
+        values.in_range(values.whole_number, 1, 512),
         "N",
         "the number of channels used in each universe (default 510, or 512 if all strips are RGBW)",
     )
@@ -159,7 +161,7 @@ class Options:
 
     gamma: float | None = _option(LIGHT, _GAMMA, "G", "gamma correction, such as 2.2; 1 means none")
     white_balance: tuple[float, ...] | None = _option(
-        LIGHT, values.balance, "R,G,B", "scale red, green and blue, such as 1,0.9,0.8"
+        LIGHT, values.white_balance, "R,G,B", "scale red, green and blue, such as 1,0.9,0.8"
     )
     brightness: float | None = _option(
         LIGHT, values.fraction, "B", "overall brightness, such as 0.5 or 50%"
@@ -192,7 +194,9 @@ class Options:
     extract_white: bool | None = _switch(
         LINK, "on RGBW strips, show the grey part of each colour on the white channel"
     )
-    group: int | None = _option(LINK, values.positive, "N", "show each pixel on N consecutive LEDs")
+    group: int | None = _option(
+        LINK, values.positive_integer, "N", "show each pixel on N consecutive LEDs"
+    )
     compress: bool | None = _switch(
         LINK, "send compressed frames if the board supports them (default)"
     )
@@ -238,20 +242,20 @@ class Options:
     )
 
     latitude: float | None = _option(
-        PLACE,
+        LOCATION,
         values.latitude,
         "DEG",
         "your latitude, for scheduling by sunrise and sunset, such as 52.5 or 33.9S",
     )
     longitude: float | None = _option(
-        PLACE, values.longitude, "DEG", "your longitude, such as 13.4 or 74W"
+        LOCATION, values.longitude, "DEG", "your longitude, such as 13.4 or 74W"
     )
 
     #: The lanes that `--lane` selected for the command's main source: names, or numbers counted
     #: across all boards.
-    drawn_on: tuple[str, ...] = ()
+    selected_lanes: tuple[str, ...] = ()
     #: The command needs the boards to itself, so it cannot run as a client of a server.
-    alone: bool = False
+    needs_exclusive_access: bool = False
     #: The command configures the boards, so a file's current limit replaces theirs even if higher.
     replaces_limit: bool = False
     #: The configuration file's folder, and its `[[scene]]` and `[[schedule]]` tables, which are
@@ -263,14 +267,14 @@ class Options:
     #: they cause no warning if they are unused.
     from_file: frozenset[str] = dataclasses.field(default=frozenset(), compare=False, repr=False)
     #: For each option with an ambiguous value, a warning that says how the value was interpreted.
-    doubts: dict[str, str] = dataclasses.field(default_factory=dict, compare=False, repr=False)
+    ambiguities: dict[str, str] = dataclasses.field(default_factory=dict, compare=False, repr=False)
 
     def given(self, *chosen: str) -> dict[str, Any]:
         """Return the options among `chosen` that have a value, as a dict by name."""
         found = {name: getattr(self, name) for name in option_names(*chosen)}
         return {name: value for name, value in found.items() if value is not None}
 
-    def typed(self, *chosen: str) -> list[str]:
+    def given_directly(self, *chosen: str) -> list[str]:
         """Return the names among `chosen` that were given by flag or keyword, and not by a file."""
         return [name for name in self.given(*chosen) if name not in self.from_file]
 
@@ -290,12 +294,14 @@ class Options:
         dropped.
         """
         changes = other.given(*OPTIONS)
-        doubts = {name: doubt for name, doubt in self.doubts.items() if name not in changes}
+        ambiguities = {
+            name: doubt for name, doubt in self.ambiguities.items() if name not in changes
+        }
         from_file = self.from_file.difference(changes) | other.from_file
         if self.lane and other.leds:
             changes.setdefault("lane", self.lane[: len(other.leds)])
         return dataclasses.replace(
-            self, **changes, from_file=from_file, doubts=doubts | other.doubts
+            self, **changes, from_file=from_file, ambiguities=ambiguities | other.ambiguities
         )
 
 

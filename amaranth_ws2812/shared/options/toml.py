@@ -10,7 +10,7 @@ from ..support.errors import Error
 #: Validates one key and its value, or raises `Error`. The flag is True inside a `[[lane]]` table.
 CheckEntry = Callable[[dict[str, Any], bool], object]
 
-KINDS = "--config takes a TOML file, with lines like leds = 60"
+FORMAT_HINT = "--config takes a TOML file, with lines like leds = 60"
 
 _OTHER_FORMATS = {"XML": r"\s*<", "JSON": r"\s*(\{|\[\s*[{\d-]|\[\s*\[\s*[\d-])"}
 _HEADING = re.compile(r"\s*\[+\s*([\w -]+)")
@@ -34,12 +34,12 @@ def parse(text: str, check: CheckEntry) -> dict[str, Any]:
         number = int(place[1]) if place else len(text.rstrip().split("\n"))
         for kind, start in _OTHER_FORMATS.items():
             if re.match(start, text):
-                raise Error(f"it is {kind}; {KINDS}") from None
+                raise Error(f"it is {kind}; {FORMAT_HINT}") from None
         if heading := _HEADING.match(lines[number - 1]):
             raise Error(f"line {number}: {unknown_table_message(heading[1].strip())}") from None
         if "overwrite" in str(error):
             raise Error(f"line {number}: this key is given twice") from None
-        raise _explain_line(number, lines, check) or Error(f"{error}; {KINDS}") from None
+        raise _explain_line(number, lines, check) or Error(f"{error}; {FORMAT_HINT}") from None
     except (RecursionError, ValueError):
         raise Error("it is nested too deeply, or has a number that is too long") from None
     for number, line in enumerate(lines, 1):
@@ -72,7 +72,7 @@ def _explain_line(number: int, lines: list[str], check: CheckEntry) -> Error | N
     """Return an `Error` that says how to correct line `number`, or None if no fix is recognised."""
     line = re.split(r"\s#|^#", lines[number - 1][:300])[0].strip()
     if line.startswith((";", "//")):
-        return Error(f"line {number}: a comment starts with #; {KINDS}")
+        return Error(f"line {number}: a comment starts with #; {FORMAT_HINT}")
     if not (match := _ASSIGNMENT.fullmatch(line)) or not match[2]:
         return None
     key, value = match[1], match[2].rstrip(",;").strip(_QUOTES)
@@ -83,7 +83,7 @@ def _explain_line(number: int, lines: list[str], check: CheckEntry) -> Error | N
         if not headings or not _HOST_TABLE_NAME.match(headings[-1]):
             check({key: value}, bool(headings))
     except Error as error:
-        hint = f"; {KINDS}" if "unknown option" in str(error) else ""
+        hint = f"; {FORMAT_HINT}" if "unknown option" in str(error) else ""
         return Error(f"line {number}: {error}{hint}")
     if "\\" in value:
         return Error(f"line {number}: a backslash needs single quotes; write {key} = '{value}'")

@@ -12,7 +12,7 @@ from ipaddress import IPv4Address
 from pathlib import Path
 
 from ..protocol.lanes import ORDER_CODES
-from ..support.errors import Error, choose, warn
+from ..support.errors import Error, match_name, warn
 
 MAX_TEXT_BYTES = 8 << 20
 MAX_NAME_LENGTH = 60
@@ -70,7 +70,7 @@ def read_text(path: Path, format_hint: str = "save it as UTF-8") -> str:
     return re.sub(r"\r\n?", "\n", text)
 
 
-def plain(text: str) -> str:
+def normalise(text: str) -> str:
     """Strip and lower-case text, and replace look-alike signs such as the micro sign with ASCII."""
     signs = {"\u03bc": "u", "\u00d7": "x", "*": "x", "\u2212": "-"}
     return unicodedata.normalize("NFKC", text).translate(str.maketrans(signs)).strip().lower()
@@ -90,7 +90,7 @@ def quantity(units: dict[str, float], example: str) -> Callable[[str], float]:
 
     def read(text: str) -> float:
         """Parse a number, and multiply it by the factor of its unit, if it has one."""
-        match = re.fullmatch(r"(\d+\.?\d*(?:e[-+]?\d+)?|\.\d+) *(.*)", plain(text))
+        match = re.fullmatch(r"(\d+\.?\d*(?:e[-+]?\d+)?|\.\d+) *(.*)", normalise(text))
         if not match or match[2] not in {"", *units} or not math.isfinite(float(match[1])):
             raise Error(f"cannot read {text[:60]!r}; write it like {example}")
         return float(match[1]) * units.get(match[2], 1)
@@ -112,16 +112,16 @@ def baud(text: str) -> int:
     return round(quantity(units, "115200 or 12M")(text))
 
 
-def whole(text: str) -> int:
+def whole_number(text: str) -> int:
     """Parse an integer of 0 or more."""
     if not re.fullmatch(r"\d{1,9}", text.strip(), re.ASCII):
         raise Error(f"cannot read {text[:60]!r}; write a whole number")
     return int(text.strip())
 
 
-def positive(text: str) -> int:
+def positive_integer(text: str) -> int:
     """Parse an integer of 1 or more."""
-    if not (value := whole(text)):
+    if not (value := whole_number(text)):
         raise Error("write 1 or more")
     return value
 
@@ -139,14 +139,14 @@ def fraction(text: str) -> float:
     return value / 100 if value > 1 or "%" in text else value
 
 
-def fraction_doubt(text: str) -> str | None:
+def fraction_warning(text: str) -> str | None:
     """Return a warning if a number with no % sign is read as a percentage, or else None."""
     if "%" in text or (value := number(text)) <= 1:
         return None
     return f"is read as {value:g} %; write {value:g}%, or {value / 255:.2f} for {value:g} of 255"
 
 
-def balance(text: str) -> tuple[float, ...]:
+def white_balance(text: str) -> tuple[float, ...]:
     """Parse a white balance into three fractions: "1,0.9,0.8", "100%,90%,80%" or "255,230,204"."""
     parts = [quantity({"%": 1}, "1,0.9,0.8")(part) for part in text.split(",")]
     full = 100 if "%" in text else 255 if max(parts) > 2 else 1
@@ -164,7 +164,7 @@ def white_balance_warning(text: str) -> str | None:
 
 def angle(text: str) -> str:
     """Parse a clockwise rotation in multiples of 90 degrees into "0", "90", "180" or "270"."""
-    match = re.fullmatch(r"([-+]?\d{1,4})(?:\.0*)? *(?:\u00b0|deg|degrees)?", plain(text))
+    match = re.fullmatch(r"([-+]?\d{1,4})(?:\.0*)? *(?:\u00b0|deg|degrees)?", normalise(text))
     if not match or int(match[1]) % 90:
         raise Error(f"cannot rotate by {text[:60]!r}; write 0, 90, 180 or 270")
     return str(int(match[1]) % 360)
@@ -179,7 +179,7 @@ def _coordinate_parser(maximum: int, positive: str, negative: str) -> Callable[[
     def read(text: str) -> float:
         """Parse a coordinate such as "52.5", "-33.9" or "33.9S" into signed degrees."""
         sides = f"{positive}{negative}".lower()
-        match = re.fullmatch(rf"([-+]?)(\d+(?:[.,]\d*)?) *\u00b0? *([{sides}]?)", plain(text))
+        match = re.fullmatch(rf"([-+]?)(\d+(?:[.,]\d*)?) *\u00b0? *([{sides}]?)", normalise(text))
         value = float(match[2].replace(",", ".")) if match else math.inf
         if not match or value > maximum or (match[1] and match[3]):
             raise Error(
@@ -197,12 +197,14 @@ latitude, longitude = _coordinate_parser(90, "N", "S"), _coordinate_parser(180, 
 def mirror(text: str) -> str:
     """Parse the value of `--flip` into "none", "x", "y" or "xy"."""
     names = {"yx": "xy", "x,y": "xy", "both": "xy", "horizontal": "x", "vertical": "y"}
-    return names.get(plain(text)) or choose("value", text, ("none", "x", "y", "xy"), likeness=1)
+    return names.get(normalise(text)) or match_name(
+        "value", text, ("none", "x", "y", "xy"), min_similarity=1
+    )
 
 
 def size(text: str) -> tuple[int, int]:
     """Parse a size such as "16x8" into its width and height."""
-    match = re.fullmatch(r"([1-9]\d{0,3}) *[x,] *([1-9]\d{0,3})", plain(text))
+    match = re.fullmatch(r"([1-9]\d{0,3}) *[x,] *([1-9]\d{0,3})", normalise(text))
     if not match:
         raise Error(f"cannot read the size {text[:60]!r}; write it like 16x16")
     return int(match[1]), int(match[2])
@@ -215,14 +217,14 @@ def words(text: str) -> tuple[str, ...]:
 
 def switch(text: str) -> bool:
     """Parse a boolean written as true/false, yes/no, on/off or 1/0."""
-    if plain(text) not in ("true", "yes", "on", "1", "false", "no", "off", "0"):
+    if normalise(text) not in ("true", "yes", "on", "1", "false", "no", "off", "0"):
         raise Error(f"write true or false, not {text[:60]!r}")
-    return plain(text) in ("true", "yes", "on", "1")
+    return normalise(text) in ("true", "yes", "on", "1")
 
 
 def scale(text: str) -> str:
     """Parse the value of `--scale`: "fit", "fill" or "stretch"."""
-    return choose("value", text, ("fit", "fill", "stretch"))
+    return match_name("value", text, ("fit", "fill", "stretch"))
 
 
 def order(text: str) -> str:
@@ -250,10 +252,10 @@ def lane_name(name: str) -> str:
     return name
 
 
-def own_address(text: str) -> IPv4Address:
+def device_address(text: str) -> IPv4Address:
     """Parse an IPv4 address for a device, refusing 0.x.x.x, loopback, multicast and above."""
     try:
-        address = IPv4Address(plain(text))
+        address = IPv4Address(normalise(text))
     except ValueError:
         raise Error(
             f"cannot read {text[:60]!r}; write it like 192.168.1.50, with no mask. "
@@ -269,12 +271,12 @@ def lines(text: str) -> tuple[str, ...]:
     return tuple(line.strip() for line in text.splitlines())
 
 
-def listed(read: Callable[[str], str]) -> Callable[[str], tuple[str, ...]]:
+def comma_separated(read: Callable[[str], str]) -> Callable[[str], tuple[str, ...]]:
     """Return a parser for a comma-separated list, which parses each item with `read`."""
     return lambda text: tuple(map(read, re.split(r"\s*,\s*", text.strip(", "))))
 
 
-def within(
+def in_range(
     read: Callable[[str], float], minimum: float, maximum: float, unit: str = ""
 ) -> Callable[[str], float]:
     """Return a parser that calls `read`, and refuses values outside `minimum` to `maximum`."""

@@ -2,18 +2,18 @@
 
 from dataclasses import dataclass
 
-from .messages import Command, Fields, FrameFlag, _field
+from .messages import BitFields, Command, FrameFlag, _field
 
 PORT = 28120
 #: The most frame bytes sent in one datagram. It leaves room in the MTU for a tunnel's headers.
 PART_BYTES = 1392
 #: A datagram whose first byte is lower is ignored. Replies start with a lower byte, so two cards
 #: never answer each other's replies.
-LEAST_COMMAND = 0x80
+MIN_COMMAND = 0x80
 
 
 @dataclass(frozen=True)
-class RequestHeader(Fields):
+class RequestHeader(BitFields):
     """The header of every request datagram. The last three fields are used only by FRAME."""
 
     command: int = _field(8)
@@ -30,7 +30,9 @@ class RequestHeader(Fields):
 HEADER_BYTES = len(RequestHeader().pack())
 
 
-def datagrams_of(command: int, tag: int, argument: int, body: bytes, serial: int) -> list[bytes]:
+def encode_datagrams(
+    command: int, tag: int, argument: int, body: bytes, serial: int
+) -> list[bytes]:
     """Encode a request as UDP payloads: one for each part of a FRAME, or one for any other request.
 
     A FRAME's body must be a whole number of pixels.

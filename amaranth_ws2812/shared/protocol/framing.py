@@ -32,11 +32,11 @@ def request_seconds(body_bytes: int, baud: int) -> float:
 class ReplyParser:
     """Extracts valid replies from the bytes that the UART receives, in chunks of any size.
 
-    `damaged` counts the lines that were malformed or failed their CRC.
+    `corrupted` counts the lines that were malformed or failed their CRC.
     """
 
     def __init__(self) -> None:
-        self.damaged = 0
+        self.corrupted = 0
         self._partial = b""
 
     def feed(self, data: bytes) -> Iterator[tuple[int, int, bytes]]:
@@ -50,4 +50,4 @@ class ReplyParser:
             if message and with_crc(message[:-CRC_BYTES]) == message:
                 yield message[0], message[1], message[2:-CRC_BYTES]
             else:
-                self.damaged += 1
+                self.corrupted += 1

@@ -3,7 +3,7 @@
 from .messages import FULL_LEVEL, TABLE_ENTRIES, Settings
 
 
-def tables(settings: Settings) -> list[list[int]]:
+def level_tables(settings: Settings) -> list[list[int]]:
     """Return the red, green, blue and white lookup tables, each mapping 256 codes to 16-bit levels.
 
     They apply the gamma in `settings`. All but the white table also apply its white balance.

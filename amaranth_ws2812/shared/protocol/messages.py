@@ -75,11 +75,11 @@ class Feature(enum.IntFlag):
     NETWORK = 256
 
 
-class Picture(enum.IntEnum):
+class FrameOrigin(enum.IntEnum):
     """Where the frame came from that the LEDs are showing, or are being sent."""
 
     #: Not reported: the bitstream predates this field, or has no light block.
-    UNTOLD = 0
+    UNKNOWN = 0
     #: There is no current frame: after power-on, a timeout or new lanes, or with shows stopped.
     DARK = 1
     #: A FRAME request, even if the frame is all black.
@@ -88,7 +88,7 @@ class Picture(enum.IntEnum):
     OTHER = 3
 
 
-class Kind(enum.IntEnum):
+class ReplyKind(enum.IntEnum):
     """The first byte of a reply, which identifies its type. It is also READ's argument."""
 
     STATUS = 0
@@ -113,14 +113,14 @@ MAX_TIMEOUT_MS = 3_600_000
 
 
 def _field(bits: int, default: int = 0, maximum: int | None = None) -> Any:
-    """Declare an unsigned field of a `Fields` dataclass. `maximum` defaults to all ones."""
+    """Declare an unsigned field of a `BitFields` dataclass. `maximum` defaults to all ones."""
     return dataclasses.field(
         default=default, metadata={"bits": bits, "maximum": maximum or (1 << bits) - 1}
     )
 
 
 @dataclass(frozen=True)
-class Fields:
+class BitFields:
     """Base class for dataclasses that are serialised as unsigned bit fields, lowest bit first."""
 
     @classmethod
@@ -150,7 +150,7 @@ class Fields:
 
 
 @dataclass(frozen=True)
-class StripFields(Fields):
+class StripFields(BitFields):
     """One lane's configuration, as sent in SET_STRIPS and the STRIPS and BUILT_STRIPS replies."""
 
     leds: int = _field(16)
@@ -172,20 +172,20 @@ class StripFields(Fields):
 
 
 @dataclass(frozen=True)
-class Reply(Fields):
+class Reply(BitFields):
     """Base class for a reply's body. `KIND` is the byte that identifies the reply."""
 
-    KIND: ClassVar[Kind]
+    KIND: ClassVar[ReplyKind]
 
 
 @dataclass(frozen=True)
-class Status(Reply):
+class StatusReply(Reply):
     """The STATUS reply: the last request's result, the frame queue's state, and the counters.
 
     The 16-bit counters wrap.
     """
 
-    KIND = Kind.STATUS
+    KIND = ReplyKind.STATUS
 
     # These share a 16-bit word, which the board samples in one cycle.
     tag: int = _field(8)
@@ -213,7 +213,7 @@ class Status(Reply):
     echoed_bytes: int = _field(16)
     #: The sum of the last frame's codes, which estimates its current.
     load_steps: int = _field(32)
-    #: A `Picture`.
+    #: A `FrameOrigin`.
     picture: int = _field(16)
     #: Datagrams that were dropped because a card's queue was full.
     overflowed: int = _field(16)
@@ -222,10 +222,10 @@ class Status(Reply):
 
 
 @dataclass(frozen=True)
-class Info(Reply):
+class InfoReply(Reply):
     """The INFO reply: what is fixed in the bitstream, such as features, capacity and timing."""
 
-    KIND = Kind.INFO
+    KIND = ReplyKind.INFO
 
     features: int = _field(16)
     lanes: int = _field(16)
@@ -252,7 +252,7 @@ class Info(Reply):
 class LanesReply(Reply):
     """The start of the LANES reply. A 16-bit length for each lane pin follows it."""
 
-    KIND = Kind.LANES
+    KIND = ReplyKind.LANES
 
     order: int = _field(8)
     #: The lane lengths have been set, by the build or by a host.
@@ -269,7 +269,7 @@ class Settings(Reply):
     A SET request changes one field, and its argument is that field's index here.
     """
 
-    KIND = Kind.SETTINGS
+    KIND = ReplyKind.SETTINGS
 
     brightness: int = _field(16, UNITY, maximum=UNITY)
     dither: int = _field(16, maximum=1)
@@ -290,7 +290,7 @@ class StripsReply(Reply):
     The BUILT_STRIPS reply has only the `StripFields`, with their power-on values.
     """
 
-    KIND = Kind.STRIPS
+    KIND = ReplyKind.STRIPS
 
     #: The colour order from SET_LANES applies to every lane, overriding each strip's own.
     uniform: int = _field(16)
@@ -303,7 +303,7 @@ class PlayerReply(Reply):
     A fault flag stays set until the fault goes away, or until PLAY or a button press clears it.
     """
 
-    KIND = Kind.PLAYER
+    KIND = ReplyKind.PLAYER
 
     #: The number of the show that is playing, or that played last.
     show: int = _field(8)

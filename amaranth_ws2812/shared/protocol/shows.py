@@ -19,7 +19,7 @@ BLANK = 0xFF
 #: all records of a file. It stops an older file's remains from playing after an interrupted write.
 RECORD = struct.Struct("<4sBBH4s")
 RECORD_BYTES = RECORD.size + CRC_BYTES
-VERSION_AT, KIND_AT, STAMP_AT, VALUE_AT = 4, 5, 6, 8
+VERSION_OFFSET, KIND_OFFSET, STAMP_OFFSET, VALUE_OFFSET = 4, 5, 6, 8
 STAMP_BYTES = 2
 #: The size of the stamp and CRC that follow each LZ4 block.
 TRAILER_BYTES = STAMP_BYTES + CRC_BYTES
@@ -37,7 +37,7 @@ LONGEST_FRAME_MS = 30_000
 SHOW_TIMEOUT_MS = 3000
 
 
-class Record(enum.IntEnum):
+class RecordKind(enum.IntEnum):
     """The kind of a record in a show file. It determines what the record's 4-byte value means."""
 
     #: A directory entry: the 24-bit file offset of the show's first frame.
@@ -51,7 +51,7 @@ class Record(enum.IntEnum):
     NOTE = 5
 
 
-def encode_record(kind: Record, stamp: int, value: bytes) -> bytes:
+def encode_record(kind: RecordKind, stamp: int, value: bytes) -> bytes:
     """Encode one 16-byte record, including its CRC."""
     return with_crc(RECORD.pack(MAGIC, VERSION, kind, stamp, value))
 

@@ -40,22 +40,22 @@ class _StderrHandler(logging.Handler):
             self._warned.add(text)
 
 
-def folded(name: str) -> str:
+def fold_name(name: str) -> str:
     """Normalise a name for comparison: ignore case and extra spaces, and treat _ as -."""
     return " ".join(name.casefold().replace("_", "-").split())
 
 
-def choose(kind: str, name: str, known: Iterable[str], *, likeness: float = 0.6) -> str:
+def match_name(kind: str, name: str, known: Iterable[str], *, min_similarity: float = 0.6) -> str:
     """Return the entry of `known` that matches `name`, ignoring case and treating - and _ alike.
 
     If none matches, raise an `Error` about an unknown `kind`. It suggests the closest entry that is
-    at least `likeness` alike, or else lists them all. Pass 1 where a similar name would mean
+    at least `min_similarity` alike, or else lists them all. Pass 1 where a similar name would mean
     something else.
     """
-    entries = {folded(entry): entry for entry in known}
-    if folded(name) in entries:
-        return entries[folded(name)]
-    close = difflib.get_close_matches(folded(name), entries, n=1, cutoff=likeness)
+    entries = {fold_name(entry): entry for entry in known}
+    if fold_name(name) in entries:
+        return entries[fold_name(name)]
+    close = difflib.get_close_matches(fold_name(name), entries, n=1, cutoff=min_similarity)
     advice = (
         f"did you mean '{entries[close[0]]}'?"
         if close

@@ -10,14 +10,14 @@ if TYPE_CHECKING:
     from rich.progress import Progress
 
 #: The spinner appears only after this long, so short operations print nothing.
-QUIET_S = 1.0
+SPINNER_DELAY_S = 1.0
 
-#: Holds the display while one is open. A nested `waiting` adds a line to that display.
+#: Holds the display while one is open. A nested `spinner` adds a line to that display.
 _active_display: list["Progress"] = []
 
 
 @contextlib.contextmanager
-def waiting(text: str) -> Iterator[Callable[[str], None]]:
+def spinner(text: str) -> Iterator[Callable[[str], None]]:
     """Show a spinner with `text` and the elapsed time while the `with` block runs.
 
     Yields a function that replaces the text. Nothing is shown unless standard error is a terminal.
@@ -53,7 +53,7 @@ def _open_display() -> Iterator["Progress"]:
         refresh_per_second=5,
         redirect_stdout=sys.stdout.isatty(),  # piped output must stay in its pipe
     )
-    timer = threading.Timer(QUIET_S, display.start)
+    timer = threading.Timer(SPINNER_DELAY_S, display.start)
     _active_display.append(display)
     try:
         timer.start()

@@ -16,7 +16,7 @@ BIT_CYCLES = 8
 FIRST_BYTE = 0x02
 
 
-class MacAddress(wiring.Component):
+class MacAddressGenerator(wiring.Component):
     """Derives a MAC address from the unique ID of the configuration flash.
 
     The address is `FIRST_BYTE` followed by a 40-bit CRC of the ID. A flash without an ID leaves its
@@ -51,7 +51,7 @@ class MacAddress(wiring.Component):
         self._last_bit = COMMAND_BITS + ID_BITS + noise_bits - 1
         super().__init__(
             {
-                "asleep": In(1),
+                "startup_reset": In(1),
                 "flash": Out(FlashPins),
                 "noise": In(1),
                 "mac": Out(48),
@@ -70,7 +70,7 @@ class MacAddress(wiring.Component):
         bit_ends = cycle.all()
         m.d.comb += flash.mosi.eq(command[-1])
         m.d.sync += [flash.sck.eq(flash.selected & cycle[-1] & ~bit_ends), crc.valid.eq(0)]
-        with m.If(~self.asleep & ~self.valid):
+        with m.If(~self.startup_reset & ~self.valid):
             m.d.sync += cycle.eq(cycle + 1)
         with m.If(bit_ends):
             m.d.sync += [bit.eq(bit + 1), crc.data.eq(Mux(flash.selected, flash.miso, self.noise))]

@@ -8,14 +8,14 @@ from amaranth.lib import cdc, io, wiring
 from ...card import CardController
 from ..family import ETHERNET_HZ, EthernetFamily
 from ..pins import Pin
-from ..top import Surroundings
-from .beacon import Beacon
-from .link import LinkWatch
-from .mac_address import MacAddress
+from ..top import TopBase
+from .link_detector import LinkDetector
+from .mac_address import MacAddressGenerator
 from .rgmii import Rgmii
+from .status_led import StatusLed
 
 
-class CardTop(Surroundings):
+class CardTop(TopBase):
     """Connects `CardController` to a card's clock, PHY, flash, status LED and lane pins.
 
     It takes the same parameters as its base class, and has no ports: it requests its pins from the
@@ -30,28 +30,28 @@ class CardTop(Surroundings):
         m.domains.eth = ClockDomain(reset_less=True)
         m.submodules.controller = controller = CardController(self._design)
         m.submodules.phy = phy = self._create_phy(platform)
-        m.submodules.link = link = LinkWatch(clock_hz)
-        m.submodules.beacon = beacon = Beacon(clock_hz)
-        asleep = ~self._clock(m, platform)
+        m.submodules.link = link = LinkDetector(clock_hz)
+        m.submodules.status_led = status_led = StatusLed(clock_hz)
+        startup_reset = ~self._add_clock(m, platform)
         address = self._add_mac_address(m, platform)
 
         wiring.connect(m, controller.gmii, phy.gmii)
         m.d.comb += [
-            *(block.asleep.eq(asleep) for block in (controller, address)),
-            *(block.link_up.eq(link.up) for block in (controller, beacon)),
+            *(block.startup_reset.eq(startup_reset) for block in (controller, address)),
+            *(block.link_up.eq(link.up) for block in (controller, status_led)),
             link.rx_valid.eq(phy.gmii.rx_valid),
             link.rx_error.eq(phy.gmii.rx_error),
             link.rx_data.eq(phy.gmii.rx_data),
             controller.mac.eq(address.mac),
             controller.mac_valid.eq(address.valid),
-            beacon.addressed.eq(controller.addressed),
-            beacon.arriving.eq(controller.arriving),
-            self._lanes(m, platform).eq(controller.o),
+            status_led.addressed.eq(controller.addressed),
+            status_led.arriving.eq(controller.arriving),
+            self._add_lane_outputs(m, platform).eq(controller.o),
         ]
-        self._hold_high(m, platform)
+        self._add_high_pins(m, platform)
         if (number := self._pinout.status_leds.get("arriving")) is not None:
             m.submodules.led = led = io.Buffer("o", platform.request("led", number, dir="-"))
-            m.d.comb += led.o.eq(beacon.lit)
+            m.d.comb += led.o.eq(status_led.lit)
         return m
 
     def _create_phy(self, platform: Platform) -> Rgmii:
@@ -72,18 +72,20 @@ class CardTop(Surroundings):
         }
         return Rgmii(self._family, pins, *self._pinout.rgmii_delays_ns)
 
-    def _add_mac_address(self, m: Module, platform: Platform) -> MacAddress:
+    def _add_mac_address(self, m: Module, platform: Platform) -> MacAddressGenerator:
         """Add and return the MAC address generator, wired to the flash and a noise source."""
-        m.submodules.address = address = MacAddress()
+        m.submodules.address = address = MacAddressGenerator()
         flash, noise_source = address.flash, Signal()
 
         def buffer(name: str, direction: str) -> io.Buffer:
             """Add and return an I/O buffer, with a pull-up, for the flash pin called `name`."""
             pin = Pin(getattr(self._board.ethernet, name))
-            return self._buffer(m, platform, io.Buffer, name, (pin,), direction, pull_up=True)
+            return self._add_io_buffer(
+                m, platform, io.Buffer, name, (pin,), direction, pull_up=True
+            )
 
         m.submodules.flash_clock = self._family.flash_clock(flash.sck)
-        m.submodules.noise_source = self._family.loose_oscillator(noise_source)
+        m.submodules.noise_source = self._family.internal_oscillator(noise_source)
         m.submodules.noise = cdc.FFSynchronizer(noise_source, address.noise)
         m.d.comb += [
             buffer("flash_cs", "o").o.eq(~flash.selected),

@@ -14,7 +14,7 @@ _DIVIDERS = range(1, 129)
 
 
 @dataclass(frozen=True)
-class Pll:
+class Ecp5Pll:
     """The divider settings of an ECP5 PLL.
 
     The primary output is used only for feedback. So the secondary output, which is the clock, can
@@ -26,7 +26,7 @@ class Pll:
     output_divider: int
 
     @classmethod
-    def exact(cls, input_hz: float, output_hz: float) -> "Pll":
+    def solve(cls, input_hz: float, output_hz: float) -> "Ecp5Pll":
         """Return settings that make exactly `output_hz` from `input_hz`, or raise `Error`."""
         for input_divider, feedback in product(_DIVIDERS, _DIVIDERS):
             detector = input_hz / input_divider

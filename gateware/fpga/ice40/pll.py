@@ -14,7 +14,7 @@ _FILTER_STEPS_HZ = (0, 17e6, 26e6, 44e6, 66e6, 101e6)
 
 
 @dataclass(frozen=True)
-class Pll:
+class Ice40Pll:
     """The divider and loop filter settings of an iCE40 PLL, named as the cell's parameters are."""
 
     divr: int
@@ -23,7 +23,7 @@ class Pll:
     filter_range: int
 
     @classmethod
-    def exact(cls, input_hz: float, output_hz: float) -> "Pll":
+    def solve(cls, input_hz: float, output_hz: float) -> "Ice40Pll":
         """Return settings that make exactly `output_hz` from `input_hz`, or raise `Error`."""
         for divr, divf, divq in product(range(16), range(128), range(1, 7)):
             detector = input_hz / (divr + 1)

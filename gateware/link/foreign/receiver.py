@@ -4,7 +4,7 @@ from amaranth import Cat, Module, Mux, Signal
 from amaranth.lib import stream, wiring
 from amaranth.lib.wiring import In, Out
 
-from ...signatures.requests import GuestFrame
+from ...signatures.requests import ForeignFrame
 from ..uart import UartByte
 from .awa import AwaChecksum
 from .headers import (
@@ -77,7 +77,7 @@ class ForeignReceiver(wiring.Component):
                 "i": In(stream.Signature(UartByte, always_ready=True)),
                 "millisecond": In(1),
                 "native_packet_end": In(1),
-                "frame": Out(GuestFrame),
+                "frame": Out(ForeignFrame),
                 "native_mode": Out(1),
                 "active": Out(1),
                 "frame_pending": Out(1),

@@ -4,9 +4,9 @@ from amaranth import Module, Mux, Signal, Value
 from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In, Out
 
-from ...signatures.canvas import Packing, Stroke, extent_signature
+from ...signatures.canvas import PixelFormat, WriteBurst, lane_totals_signature
 from ...signatures.network import MAX_PAYLOAD
-from .reader import registered
+from .dispatcher import registered
 
 #: How long a frame waits for a sender's first end marker, before assuming that it sends none.
 MARKER_WAIT_MS = 500
@@ -23,7 +23,7 @@ FrameChunk = stream.Signature(
         {
             "offset": 16,
             "count": range(MAX_PAYLOAD + 1),  # in bytes, as is `offset`; may be 0
-            "pixel_format": Packing,
+            "pixel_format": PixelFormat,
             "may_be_rgb": 1,  # treat RAW as RGB if the frame has exactly three bytes per LED
             "is_sacn": 1,
             "sender_id": 48,  # when it changes, the use of end markers is learned again
@@ -63,7 +63,7 @@ class _FrameTracker:
         self._m = m
         #: The chunk that was written last, and its resolved pixel format.
         self.previous = Signal.like(chunk)
-        self.previous_format = Signal(Packing)
+        self.previous_format = Signal(PixelFormat)
         #: Something has been written since the last frame ended.
         self.mid_frame = Signal()
         #: A frame has had to end without a marker, so markers are no longer waited for.
@@ -135,16 +135,16 @@ class FrameAssembler(wiring.Component):
     `burst.ready`. A chunk with nothing to write is accepted after 5 cycles.
     """
 
-    def __init__(self, pool_bytes: int) -> None:
+    def __init__(self, frame_buffer_bytes: int) -> None:
         super().__init__(
             {
                 "i": In(FrameChunk),
                 "out_of_range": Out(1),
                 "millisecond": In(1),
-                "extent": In(extent_signature(pool_bytes)),
-                "burst": Out(Stroke),
+                "lane_totals": In(lane_totals_signature(frame_buffer_bytes)),
+                "burst": Out(WriteBurst),
                 "push": Out(1),
-                "pixel_format": Out(Packing),
+                "pixel_format": Out(PixelFormat),
             }
         )
 
@@ -170,17 +170,17 @@ class FrameAssembler(wiring.Component):
 
         RAW becomes RGB if no lane has white, and RGBW if all lanes do.
         """
-        extent = self.extent
-        pixel_format, size = Signal(Packing), Signal.like(extent.raw_bytes)
-        m.d.sync += [pixel_format.eq(chunk.pixel_format), size.eq(extent.raw_bytes)]
-        with m.If(chunk.pixel_format == Packing.RGB):
-            m.d.sync += size.eq(extent.rgb_bytes)
-        with m.Elif(chunk.pixel_format == Packing.RGBW):
-            m.d.sync += size.eq(extent.rgbw_bytes)
-        with m.Elif(~extent.any_white):
-            m.d.sync += pixel_format.eq(Packing.RGB)
-        with m.Elif(extent.all_white):
-            m.d.sync += pixel_format.eq(Packing.RGBW)
+        lane_totals = self.lane_totals
+        pixel_format, size = Signal(PixelFormat), Signal.like(lane_totals.raw_bytes)
+        m.d.sync += [pixel_format.eq(chunk.pixel_format), size.eq(lane_totals.raw_bytes)]
+        with m.If(chunk.pixel_format == PixelFormat.RGB):
+            m.d.sync += size.eq(lane_totals.rgb_bytes)
+        with m.Elif(chunk.pixel_format == PixelFormat.RGBW):
+            m.d.sync += size.eq(lane_totals.rgbw_bytes)
+        with m.Elif(~lane_totals.any_white):
+            m.d.sync += pixel_format.eq(PixelFormat.RGB)
+        with m.Elif(lane_totals.all_white):
+            m.d.sync += pixel_format.eq(PixelFormat.RGBW)
         return pixel_format, size
 
     def _clip_to_leds(self, m: Module, chunk: data.View, size: Value) -> tuple[Signal, Signal]:
@@ -205,7 +205,7 @@ class FrameAssembler(wiring.Component):
         But senders skip unchanged packets, so a longer frame may stop at that length by chance. The
         guess is therefore off if a recent packet started exactly there.
         """
-        rgb_bytes, burst = self.extent.rgb_bytes, self.burst.payload
+        rgb_bytes, burst = self.lane_totals.rgb_bytes, self.burst.payload
         end = registered(m, burst.offset + burst.count)
         reaches, exceeds = registered(m, end >= rgb_bytes), registered(m, end > rgb_bytes)
         starts_at_rgb_end = registered(m, chunk.offset == rgb_bytes)
@@ -230,7 +230,7 @@ class FrameAssembler(wiring.Component):
         with m.If(tracker.frame_ends):
             m.d.sync += [tracker.mid_frame.eq(0), self.pixel_format.eq(tracker.previous_format)]
             with m.If(tracker.previous.may_be_rgb & is_rgb):
-                m.d.sync += self.pixel_format.eq(Packing.RGB)
+                m.d.sync += self.pixel_format.eq(PixelFormat.RGB)
 
     def _process_chunks(
         self,
@@ -300,7 +300,7 @@ class FrameAssembler(wiring.Component):
             tracker.mid_frame.eq(1),
             tracker.previous_format.eq(pixel_format),
         ]
-        m.d.sync += self.burst.payload.fresh.eq(pixel_format != tracker.previous_format)
+        m.d.sync += self.burst.payload.clear_first.eq(pixel_format != tracker.previous_format)
         is_recent = tracker.highest_is_recent.running
         with m.If(tracker.is_highest | ~is_recent):
             m.d.sync += tracker.highest_offset.eq(chunk.offset)

@@ -4,10 +4,10 @@ from amaranth import Cat, Module, Mux
 from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In, Out
 
-from ...signatures.canvas import Packing
+from ...signatures.canvas import PixelFormat
 from ...signatures.network import Peer
 from .assembler import FrameChunk
-from .reader import DecoderPort, header_field, registered
+from .dispatcher import DecoderPort, header_field, registered
 
 PORT = 4048
 HEADER_BYTES, TIMECODE_BYTES = 10, 4
@@ -73,13 +73,13 @@ class DdpDecoder(wiring.Component):
 
         m.d.sync += [
             chunk.offset.eq(Mux(offset[len(chunk.offset) :].any(), -1, offset)),
-            chunk.pixel_format.eq(Packing.RGB),
+            chunk.pixel_format.eq(PixelFormat.RGB),
             chunk.may_be_rgb.eq(data_type == TYPE_UNDEFINED),
         ]
         with m.If(data_type == TYPE_UNDEFINED):
-            m.d.sync += chunk.pixel_format.eq(Packing.RAW)
+            m.d.sync += chunk.pixel_format.eq(PixelFormat.RAW)
         with m.Elif(data_type.matches(TYPE_RGBW)):
-            m.d.sync += chunk.pixel_format.eq(Packing.RGBW)
+            m.d.sync += chunk.pixel_format.eq(PixelFormat.RGBW)
         m.d.sync += [
             chunk.count.eq(count),
             chunk.sender_id.eq(Cat(packet.sender.address, packet.sender.port)),

@@ -12,7 +12,7 @@ from amaranth_ws2812.shared.support.packages import DISTRIBUTION
 
 from ...signatures.network import Replies
 from .ddp import CONFIG, STATUS, DdpQuery
-from .reader import registered
+from .dispatcher import registered
 
 #: The number of decimal digits reserved for the LED count.
 DIGITS = 5

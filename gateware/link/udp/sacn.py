@@ -8,9 +8,9 @@ from amaranth.lib import data, memory, wiring
 from amaranth.lib.wiring import In, Out
 
 from ...design.network import MAX_UNIVERSES, NetworkDesign
-from ...signatures.canvas import Packing, extent_signature
+from ...signatures.canvas import PixelFormat, lane_totals_signature
 from .assembler import FrameChunk
-from .reader import DecoderPort, header_field, registered
+from .dispatcher import DecoderPort, header_field, registered
 
 PORT = 5568
 MAGIC = b"ASC-E1.17\0\0\0"
@@ -78,14 +78,14 @@ class SacnDecoder(wiring.Component):
     `chunk.ready`. A datagram that is not used is released after 1 cycle.
     """
 
-    def __init__(self, network: NetworkDesign, pool_bytes: int) -> None:
+    def __init__(self, network: NetworkDesign, frame_buffer_bytes: int) -> None:
         self._first, self._size = network.first_universe, network.universe_size
-        self._universes = min(-(-pool_bytes // (self._size or RGB_SLOTS)), MAX_UNIVERSES)
+        self._universes = min(-(-frame_buffer_bytes // (self._size or RGB_SLOTS)), MAX_UNIVERSES)
         super().__init__(
             {
                 "packet": In(DecoderPort),
                 "millisecond": In(1),
-                "extent": In(extent_signature(pool_bytes)),
+                "lane_totals": In(lane_totals_signature(frame_buffer_bytes)),
                 "chunk": Out(FrameChunk),
                 "sync_address": Out(16),
             }
@@ -104,7 +104,7 @@ class SacnDecoder(wiring.Component):
         index_bits = (self._universes - 1).bit_length()
         offset, count = self._locate_universe(m, universe_index[:index_bits])
 
-        in_range = (universe_index < self._universes) & (offset < self.extent.raw_bytes)
+        in_range = (universe_index < self._universes) & (offset < self.lane_totals.raw_bytes)
         is_relevant = registered(m, is_data & in_range & ~options[PREVIEW_BIT])
         terminated = options[TERMINATED_BIT]
         has_levels = registered(m, ~terminated & (start_code == 0) & (count > 0))
@@ -118,7 +118,7 @@ class SacnDecoder(wiring.Component):
 
         m.d.comb += [packet.header_bytes.eq(DATA_BYTES), chunk.is_sacn.eq(1)]
         m.d.comb += [
-            chunk.pixel_format.eq(Packing.RAW),
+            chunk.pixel_format.eq(PixelFormat.RAW),
             chunk.offset.eq(offset),
             chunk.is_marker.eq(is_marker),
         ]
@@ -175,7 +175,7 @@ class SacnDecoder(wiring.Component):
             return registered(m, Mux(first < second, first, second))
 
         rgb, rgbw = self._size or RGB_SLOTS, self._size or SLOTS
-        white = self.extent.all_white
+        white = self.lane_totals.all_white
         # The packet's count includes the start code.
         declared_slots = registered(m, header_field(m, self.packet, VALUE_COUNT_OFFSET, 2) - 1)
         received_slots = registered(m, self.packet.length - DATA_BYTES)

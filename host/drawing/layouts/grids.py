@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from amaranth_ws2812.shared.lane import Placing
+from amaranth_ws2812.shared.lane import LayoutOptions
 
 from ...errors import Error
 from .layout import MAX_CELLS, Indices, Layout
@@ -34,18 +34,18 @@ def from_lanes(lengths: tuple[int, ...]) -> Layout:
     return Layout(max(used), len(used), column, row, np.ones(len(column), bool))
 
 
-def from_matrix(placing: Placing, panel_size: tuple[int, int]) -> Layout:
+def from_matrix(layout_options: LayoutOptions, panel_size: tuple[int, int]) -> Layout:
     """Build the layout of a matrix of one or more panels, wired as the layout options say."""
-    return from_grid(matrix_led_numbers(placing, panel_size))
+    return from_grid(matrix_led_numbers(layout_options, panel_size))
 
 
-def matrix_led_numbers(placing: Placing, panel_size: tuple[int, int]) -> Indices:
+def matrix_led_numbers(layout_options: LayoutOptions, panel_size: tuple[int, int]) -> Indices:
     """Return a 2-D array with the number of the LED in each cell of the matrix, over all panels."""
-    across, down = placing.panels
+    across, down = layout_options.panels
     if (cells := math.prod(panel_size) * across * down) > MAX_CELLS:
         raise Error(f"a matrix of {cells} LEDs is over the limit of {MAX_CELLS}")
-    panel = _number_cells(*panel_size, placing.serpentine, placing.columns)
-    tiles = _number_cells(across, down, placing.serpentine_panels, False)
+    panel = _number_cells(*panel_size, layout_options.serpentine, layout_options.columns)
+    tiles = _number_cells(across, down, layout_options.serpentine_panels, False)
     return np.kron(tiles, np.full_like(panel, panel.size)) + np.tile(panel, tiles.shape)
 
 
@@ -62,7 +62,7 @@ def _number_cells(width: int, height: int, serpentine: bool, columns: bool) -> I
     return grid
 
 
-def stacked(parts: Sequence[tuple[Layout, int]]) -> Layout:
+def stack_layouts(parts: Sequence[tuple[Layout, int]]) -> Layout:
     """Stack the lanes' layouts from top to bottom into one layout.
 
     Each part is a layout and its lane's number of pixels. Pixels beyond the layout stay dark.

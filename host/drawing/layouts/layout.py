@@ -34,7 +34,7 @@ class Layout:
     mapped: NDArray[np.bool_]
     #: Each LED's exact (x, y) from the top left, in units of the typical distance between
     #: neighbours. None if every LED lies exactly on its cell.
-    places: NDArray[np.float64] | None = None
+    positions: NDArray[np.float64] | None = None
 
     def __len__(self) -> int:
         return len(self.column)
@@ -47,13 +47,13 @@ class Layout:
     @cached_property
     def x(self) -> NDArray[np.float32]:
         """Each LED's horizontal position, from 0 at the left to just under 1 at the right."""
-        across = self.column if self.places is None else self.places[:, 0]
+        across = self.column if self.positions is None else self.positions[:, 0]
         return (across / self._extent[0]).astype(np.float32)
 
     @cached_property
     def y(self) -> NDArray[np.float32]:
         """Each LED's vertical position, from 0 at the top to just under 1 at the bottom."""
-        down = self.row if self.places is None else self.places[:, 1]
+        down = self.row if self.positions is None else self.positions[:, 1]
         return (down / self._extent[1]).astype(np.float32)
 
     @cached_property
@@ -64,9 +64,9 @@ class Layout:
     @cached_property
     def _extent(self) -> NDArray[np.float64]:
         """The width and height of the area that the LEDs cover, in units of the LED spacing."""
-        if self.places is None:
+        if self.positions is None:
             return np.array([self.width, self.height], float)
-        return self.places.max(axis=0) + 1
+        return self.positions.max(axis=0) + 1
 
     def sample(self, picture: Pixels) -> Pixels:
         """Return each LED's colour from an array of `height` by `width` pixels."""
@@ -77,10 +77,10 @@ class Layout:
 
         `scale` is "fit", "fill" or "stretch".
         """
-        if self.places is None:
-            return self.sample(np.asarray(self.sized(image, scale)))
+        if self.positions is None:
+            return self.sample(np.asarray(self.resize_image(image, scale)))
         scaled_size = self._scaled_size(image, scale)
-        centres = (self.places + 0.5 - (self._extent - scaled_size) / 2) / scaled_size
+        centres = (self.positions + 0.5 - (self._extent - scaled_size) / 2) / scaled_size
         size = np.minimum(image.size, np.ceil(scaled_size * PIXELS_PER_SPACING)).astype(int)
         picture = np.asarray(image.resize((size[0], size[1]), _BOX))
         inside = self.mapped & (np.abs(centres - 0.5) <= 0.5 + 1e-9).all(axis=1)
@@ -88,7 +88,7 @@ class Layout:
             _box_averages(picture, centres * size, size / scaled_size / 2) * inside[:, np.newaxis]
         )
 
-    def sized(self, image: Image.Image, scale: str) -> Image.Image:
+    def resize_image(self, image: Image.Image, scale: str) -> Image.Image:
         """Resize an image to one pixel for each cell.
 
         `scale` is "fit" to add black bars, "fill" to crop, or "stretch" to distort.
@@ -128,10 +128,10 @@ class Layout:
 
         column, row = transform(self.column, self.row, self.width, self.height)
         width, height = (self.height, self.width) if degrees % 180 else (self.width, self.height)
-        places = self.places
-        if places is not None:
-            places = np.column_stack(transform(places[:, 0], places[:, 1], *self._extent))
-        return Layout(width, height, column, row, self.mapped, places)
+        positions = self.positions
+        if positions is not None:
+            positions = np.column_stack(transform(positions[:, 0], positions[:, 1], *self._extent))
+        return Layout(width, height, column, row, self.mapped, positions)
 
 
 def _box_averages(picture: Pixels, centres: NDArray, radius: NDArray) -> Pixels:

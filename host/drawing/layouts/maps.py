@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from amaranth_ws2812.shared.lane import Placing
-from amaranth_ws2812.shared.options.table import WIRING
+from amaranth_ws2812.shared.lane import LayoutOptions
+from amaranth_ws2812.shared.options.table import MATRIX_WIRING
 from amaranth_ws2812.shared.options.values import read_text
 
 from ...errors import Error
@@ -27,10 +27,10 @@ _COMMENTS = re.compile(_STRING + r"|//[^\n]*|/\*.*?(?:\*/|\Z)", re.DOTALL)
 _TRAILING_COMMAS = re.compile(_STRING + r"|,(?=\s*+[\]}])", re.DOTALL)
 
 
-def from_file(path: Path, placing: Placing, warn: Warn) -> Layout:
+def from_file(path: Path, layout_options: LayoutOptions, warn: Warn) -> Layout:
     """Read a map file, and return its layout.
 
-    `placing` supplies the matrix's size and wiring, for files that do not state them.
+    `layout_options` supplies the matrix's size and wiring, for files that do not state them.
     """
     text = read_text(path, _FORMAT_HINT)
 
@@ -40,7 +40,7 @@ def from_file(path: Path, placing: Placing, warn: Warn) -> Layout:
 
     try:
         document = _parse_document(text, path.suffix.lower(), warn_with_path)
-        return _from_document(document, placing, warn_with_path)
+        return _from_document(document, layout_options, warn_with_path)
     except Error as error:
         raise Error(f"{path}: {error}") from None
 
@@ -83,7 +83,7 @@ def _parse_lenient_json(text: str) -> Any:
         raise Error(f"it is not valid JSON: {error}") from None
 
 
-def _from_document(document: Any, placing: Placing, warn: Warn) -> Layout:
+def _from_document(document: Any, layout_options: LayoutOptions, warn: Warn) -> Layout:
     """Build the layout for a parsed map file, detecting whether it is a gap file, ledmap or points.
 
     Warn about matrix options that the file makes irrelevant.
@@ -93,21 +93,25 @@ def _from_document(document: Any, placing: Placing, warn: Warn) -> Layout:
         if not _are_integers(document):
             raise Error("a gap file or a list of LEDs must have only whole numbers, with no quotes")
         if set(document) <= {-1, 0, 1}:
-            return _from_gap_file(document, placing, warn)
+            return _from_gap_file(document, layout_options, warn)
         document = {"map": document}
     if _is_keyed_by_led(document):
         layout = _from_point_list(
             sort_by_led_number([*map(int, document)], [*document.values()], warn)
         )
     elif isinstance(document, dict):
-        layout = _from_ledmap(_with_lower_case_keys(document), placing.matrix, warn)
+        layout = _from_ledmap(_with_lower_case_keys(document), layout_options.matrix, warn)
     elif isinstance(document, list):
         layout = _from_point_list(_sort_by_id_field(document, warn))
     else:
         raise Error(f"it is neither a list nor an object; {_FORMAT_HINT}")
 
-    unused = [name for name in WIRING if getattr(placing, name) != getattr(Placing, name)]
-    if placing.matrix not in (None, (layout.width, layout.height)):
+    unused = [
+        name
+        for name in MATRIX_WIRING
+        if getattr(layout_options, name) != getattr(LayoutOptions, name)
+    ]
+    if layout_options.matrix not in (None, (layout.width, layout.height)):
         unused.insert(0, "matrix")
     if unused:
         flags = " and ".join(f"--{name.replace('_', '-')}" for name in unused)
@@ -164,15 +168,15 @@ def _with_lower_case_keys(document: dict) -> dict:
     return {key.strip().lower(): value for key, value in document.items()}
 
 
-def _from_gap_file(kinds: list[int], placing: Placing, warn: Warn) -> Layout:
+def _from_gap_file(kinds: list[int], layout_options: LayoutOptions, warn: Warn) -> Layout:
     """Build a layout from a WLED gap file and the matrix options.
 
     `kinds` has an entry for each cell, row by row: 1 for an LED, 0 for an LED that stays dark, and
     -1 for no LED.
     """
-    if not placing.matrix:
+    if not layout_options.matrix:
         raise Error("a WLED gap file does not give its size; add --matrix WxH")
-    led_numbers = matrix_led_numbers(placing, placing.matrix)
+    led_numbers = matrix_led_numbers(layout_options, layout_options.matrix)
     counts = f"has {len(kinds)} entries and the matrix has {led_numbers.size} cells"
     if len(kinds) < led_numbers.size:
         raise Error(f"it {counts}; check --matrix")

@@ -62,12 +62,12 @@ def from_points(points: Points, mapped: NDArray[np.bool_]) -> Layout:
     plane /= plane.max() or 1
     plane /= _neighbour_spacing(plane)
 
-    places, cells = np.zeros((len(mapped), 2)), np.zeros((len(mapped), 2), np.intp)
-    places[mapped] = plane
+    positions, cells = np.zeros((len(mapped), 2)), np.zeros((len(mapped), 2), np.intp)
+    positions[mapped] = plane
     cells[mapped] = ranks if (ranks := _snap_to_lines(plane)) is not None else _snap_to_grid(plane)
     width, height = (cells.max(axis=0) + 1).tolist()
-    is_matrix = np.abs(places - cells).max() < 0.01
-    return Layout(width, height, cells[:, 0], cells[:, 1], mapped, None if is_matrix else places)
+    is_matrix = np.abs(positions - cells).max() < 0.01
+    return Layout(width, height, cells[:, 0], cells[:, 1], mapped, None if is_matrix else positions)
 
 
 def _neighbour_spacing(plane: Points) -> float:

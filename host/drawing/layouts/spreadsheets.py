@@ -4,7 +4,7 @@ import csv
 import re
 from collections.abc import Callable
 
-from amaranth_ws2812.shared.options.values import plain
+from amaranth_ws2812.shared.options.values import normalise
 
 from ...errors import Error
 from .points import LED_NUMBER_NAMES, sort_by_led_number
@@ -60,7 +60,7 @@ def _split_rows(text: str, separator: str) -> list[Row]:
     lines = (_WRAPPED.sub(r"\1", line.strip(" ")) + "\n" for line in text.split("\n"))
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
     try:
-        rows = [(reader.line_num, [plain(cell).strip("'") for cell in row]) for row in reader]
+        rows = [(reader.line_num, [normalise(cell).strip("'") for cell in row]) for row in reader]
     except csv.Error as error:
         raise Error(f"line {reader.line_num}: {error}") from None
     return [(line, row) for line, row in rows if any(row)]

@@ -14,7 +14,7 @@ from os import PathLike, fspath
 
 from numpy.typing import ArrayLike
 
-from amaranth_ws2812.shared.support.errors import choose, warn
+from amaranth_ws2812.shared.support.errors import match_name, warn
 
 from ...errors import Error
 from .. import fonts
@@ -42,7 +42,7 @@ PATTERNS: dict[str, Callable[..., ArrayLike]] = {
 }
 
 
-def options_of(function: Callable[..., ArrayLike]) -> set[str]:
+def accepted_options(function: Callable[..., ArrayLike]) -> set[str]:
     """Return the names of the `find_pattern` options that a pattern function accepts.
 
     Every pattern accepts "speed". One that accepts a palette also accepts a colour in its place.
@@ -74,11 +74,11 @@ def find_pattern(
     elif (name := fspath(pattern)).lower().endswith(".py"):
         function = scripts.load(name)
     else:
-        function = PATTERNS[choose("pattern", name, PATTERNS)]
+        function = PATTERNS[match_name("pattern", name, PATTERNS)]
 
     given = {"palette": palette, "colour": colour, "text": text, "font": font}
     for option, value in given.items():
-        if value is not None and option not in options_of(function):
+        if value is not None and option not in accepted_options(function):
             raise Error(f"the pattern {name} takes no --{option}")
     speed_factor = 1 if speed is None else speed
     if not SPEED_RANGE[0] <= speed_factor <= SPEED_RANGE[1]:

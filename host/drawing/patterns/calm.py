@@ -4,8 +4,8 @@ import numpy as np
 
 from ..layouts import Layout
 from ..palettes import PALETTES, Palette
-from .chance import clouds, random, smooth_noise, smoothstep
 from .paint import Rgb, colour_or_palette, glow, shade, wave
+from .randomness import clouds, random, smooth_noise, smoothstep
 from .shapes import shape_of
 
 
@@ -40,10 +40,10 @@ def noise(t: float, leds: Layout, palette: Palette = PALETTES["sunset"]) -> np.n
 def aurora(t: float, leds: Layout, palette: Palette = PALETTES["aurora"]) -> np.ndarray:
     """curtains of northern lights"""
     shape = shape_of(leds)
-    u, v = shape.u, shape.v if shape.path else np.zeros_like(shape.v)
+    u, v = shape.u, shape.v if shape.is_path else np.zeros_like(shape.v)
     folds = clouds(0.9 * u, 0.9 * v, t / 6, wind=0.7)
     rays = clouds(4 * u + 0.5 * (shape.v - v), 4 * v, t / 2, wind=-0.8, seed=1)
-    if shape.path:
+    if shape.is_path:
         above = clouds(0.7 * u, 0.7 * v, t / 8, wind=-0.5, seed=2)
         curtain, tint = 0.05 + smoothstep(2 * folds - 0.3), 0.9 * above * above
     else:
@@ -73,7 +73,7 @@ def lava(t: float, leds: Layout, palette: Palette = PALETTES["lava"]) -> np.ndar
         speed, phase, size_factor = random(blob, np.arange(3), 7).tolist()
         x = float(wave((t / (23 + 19 * speed) + blob / 5) % 1))
         y = float(wave((t / (13 + 11 * phase) + phase) % 1))
-        reach = shape.width / 7 + 1 if shape.path else 0.68 * shape.size
+        reach = shape.width / 7 + 1 if shape.is_path else 0.68 * shape.size
         heat += glow(shape.distance(x, y), reach * (0.75 + 0.4 * size_factor))
     return shade(0.15 + 0.85 * smoothstep(3 * heat - 0.3), palette(0.625 * heat / (heat + 0.7)))
 
@@ -82,7 +82,7 @@ def candle(t: float, leds: Layout, colour: Rgb = (1, 0.42, 0.05)) -> np.ndarray:
     """a flame on a matrix, and flickering candlelight on a strip or ring"""
     shape = shape_of(leds)
     # A row of candles, each with its own draught.
-    candle_spacing = 2.0 * shape.size if shape.path else max(0.9 * shape.height, 5)
+    candle_spacing = 2.0 * shape.size if shape.is_path else max(0.9 * shape.height, 5)
     count = max(round(shape.width / candle_spacing), 1)
     candle_of_led = np.minimum((shape.x + 0.5) * count / shape.width, count - 1).astype(np.intp)
     candles = np.arange(count)
@@ -94,7 +94,7 @@ def candle(t: float, leds: Layout, colour: Rgb = (1, 0.42, 0.05)) -> np.ndarray:
     )
     strength = flicker.astype(np.float32)[candle_of_led]
     offset = (shape.x + 0.5) * count / shape.width - candle_of_led.astype(np.float32) - 0.5
-    if shape.path:
+    if shape.is_path:
         shimmer = clouds(2 * shape.u, 2 * shape.v, 2.5 * t)
         level = strength * (0.3 + 0.7 * glow(offset, 0.62 + shape.is_ring)) * (0.6 + 0.4 * shimmer)
     else:

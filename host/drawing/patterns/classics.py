@@ -7,8 +7,8 @@ import numpy as np
 from ..colours import hue
 from ..layouts import Layout
 from ..palettes import Palette
-from .chance import random, smooth_noise
 from .paint import Rgb, colour_or_palette, shade
+from .randomness import random, smooth_noise
 from .shapes import shape_of
 
 RED, GREEN, BLUE = (1, 0, 0), (0, 1, 0), (0, 0, 1)

@@ -4,8 +4,8 @@ import numpy as np
 
 from ..layouts import Layout
 from ..palettes import PALETTES, Palette
-from .chance import random, smoothstep, staggered_events
 from .paint import glow, mix_lights, shade, wave
+from .randomness import random, smoothstep, staggered_events
 from .shapes import shape_of
 
 _RAYS = 12
@@ -27,7 +27,7 @@ def _whiten(colours: np.ndarray, share: np.ndarray) -> np.ndarray:
 def meteor(t: float, leds: Layout, palette: Palette = PALETTES["neon"]) -> np.ndarray:
     """meteors with white heads and fading tails"""
     shape = shape_of(leds)
-    if shape.path:
+    if shape.is_path:
         track, tail = np.zeros(1, np.intp), max(shape.width / 2.5, 2)
         lap = shape.width * (1 if shape.is_ring else 1.15)
         flown = np.float64(t) * lap / (2 + shape.width / 60) - shape.x
@@ -54,7 +54,7 @@ def rain(t: float, leds: Layout, palette: Palette = PALETTES["ocean"]) -> np.nda
     if shape.is_ring:  # from the top, down both sides
         down, _ = shape.offsets(0, 0)
         column, down, tail = (down < 0).astype(np.intp), np.abs(down), 4.0
-    elif shape.path:
+    elif shape.is_path:
         column, down, tail = np.zeros(1, np.intp), shape.x, 5.0
     else:
         column, down, tail = leds.column, shape.y, max(shape.height / 2, 3)
@@ -107,7 +107,7 @@ def fireworks(t: float, leds: Layout, palette: Palette = PALETTES["rainbow"]) ->
 def spiral(t: float, leds: Layout, palette: Palette = PALETTES["neon"]) -> np.ndarray:
     """spiral arms that rotate around the centre"""
     shape = shape_of(leds)
-    if shape.path:
+    if shape.is_path:
         angle, out = shape.x / shape.width, np.float32(0)
         arms = 2 if shape.is_ring else max(round(shape.width / 20), 2)
     else:

@@ -22,18 +22,18 @@ class LayoutShape:
         x, y = leds.x * np.float32(leds.width), leds.y * np.float32(leds.height)
         clockwise = _ring_positions(x, y, leds.mapped)
         self.is_ring = clockwise is not None
-        self.path = self.is_ring or min(leds.width, leds.height) == 1
+        self.is_path = self.is_ring or min(leds.width, leds.height) == 1
         self.x, self.y, self.width, self.height = x, y, leds.width, leds.height
         if clockwise is not None:
             self.x, self.width = clockwise.astype(np.float32), int(leds.mapped.sum())
-        elif self.path:
+        elif self.is_path:
             self.x, self.width = x + y, max(leds.width, leds.height)
-        if self.path:
+        if self.is_path:
             self.y, self.height = np.zeros_like(x), 1
 
         #: A good size for a feature such as a cloud, chosen so that a few fit on the layout.
         self.size = max(
-            min(self.width / 4, 24) if self.path else (leds.width * leds.height) ** 0.5 / 2, 2
+            min(self.width / 4, 24) if self.is_path else (leds.width * leds.height) ** 0.5 / 2, 2
         )
         #: 2-D coordinates in units of `size`. Unlike `x`, they have no seam on a ring.
         self.u, self.v = (x / self.size, y / self.size)

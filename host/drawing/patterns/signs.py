@@ -6,7 +6,7 @@ from datetime import datetime
 
 import numpy as np
 
-from ..fonts import PIXEL_FONT_ROWS, is_right_to_left, lettering
+from ..fonts import PIXEL_FONT_ROWS, is_right_to_left, render_text
 from ..layouts import Layout
 from ..palettes import Palette
 from .paint import Rgb, colour_or_palette, glow, shade, wave
@@ -39,7 +39,7 @@ def text(
     return shade(levels, colour_or_palette(colour, palette, column / (8 * height)))
 
 
-def pass_seconds(leds: Layout, message: str | None, font: str | None) -> float:
+def scroll_seconds(leds: Layout, message: str | None, font: str | None) -> float:
     """Return how long the `text` pattern takes to scroll through once, at normal speed."""
     letters = _render_for_layout(leds, DEFAULT_MESSAGE if message is None else message, font)
     return (letters.shape[1] + leds.width) / COLUMNS_PER_SECOND
@@ -51,7 +51,7 @@ def _render_for_layout(leds: Layout, message: str, font: str | None) -> np.ndarr
     If the font has such a size, the letters are also small enough for two to be visible at once.
     """
     rows = min(leds.height, max(leds.width // 2, PIXEL_FONT_ROWS))
-    return lettering(message, rows, font, leds.height)
+    return render_text(message, rows, font, leds.height)
 
 
 def clock(
@@ -61,7 +61,7 @@ def clock(
     now, shape = datetime.now(), shape_of(leds)
     tint = colour_or_palette(colour, palette, shape.x / (2 * shape.width) + t / 30 % 1)
     pulse = 0.25 + 0.75 * float(wave(t / 2 % 1 + 0.5))
-    is_matrix = not shape.path and leds.mapped.sum() > 0.8 * leds.width * leds.height
+    is_matrix = not shape.is_path and leds.mapped.sum() > 0.8 * leds.width * leds.height
     face = _digital_face(now.hour, now.minute, leds.width, leds.height) if is_matrix else None
     if face is None:
         return _analogue_face(now, leds, np.asarray(tint), pulse)
@@ -104,7 +104,7 @@ def _analogue_face(now: datetime, leds: Layout, tint: np.ndarray, pulse: float) 
     scaled by `pulse`.
     """
     shape = shape_of(leds)
-    if shape.path:
+    if shape.is_path:
         dial, steps = shape.x / shape.width, shape.width
     else:
         across, down = shape.offsets(0.5, 0.5)

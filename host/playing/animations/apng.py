@@ -6,8 +6,8 @@ import zlib
 from collections.abc import Iterator
 from typing import BinaryIO
 
-from .. import limits
-from .layers import BLACK, Animation, AnimationFrame, check_frames, read_exactly, read_range
+from .. import size_limits
+from .compositing import BLACK, Animation, AnimationFrame, check_frames, read_exactly, read_range
 
 SIGNATURE = b"\x89PNG\r\n\x1a\n"
 _CHUNK = struct.Struct(">I4s")
@@ -29,7 +29,7 @@ def read(file: BinaryIO) -> Animation | None:
     if shared.pop(b"acTL", None) is None:
         return None
     size = _SIZE.unpack_from(shared.get(b"IHDR", b""))
-    limits.check_size(size)
+    size_limits.check_size(size)
     return Animation("PNG", size, check_frames(_read_frames(file, shared)))
 
 

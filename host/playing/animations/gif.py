@@ -6,8 +6,16 @@ import struct
 from collections.abc import Iterator
 from typing import BinaryIO
 
-from .. import limits
-from .layers import BLACK, Animation, AnimationFrame, Rgb, check_frames, read_exactly, read_range
+from .. import size_limits
+from .compositing import (
+    BLACK,
+    Animation,
+    AnimationFrame,
+    Rgb,
+    check_frames,
+    read_exactly,
+    read_range,
+)
 
 _SCREEN = struct.Struct("<6sHHBBx")
 _CONTROL = struct.Struct("<BHB")
@@ -22,7 +30,7 @@ _NO_CONTROL = bytes(_CONTROL.size)
 def read(file: BinaryIO) -> Animation:
     """Read a GIF's size, background and frames, without decoding the pixels."""
     _, width, height, flags, index = _SCREEN.unpack(read_exactly(file, _SCREEN.size))
-    limits.check_size((width, height))
+    size_limits.check_size((width, height))
     palette = _read_palette(file, flags)
     background = tuple(palette[3 * index :][:3]) or BLACK
     frames = _read_frames(file, palette, background)

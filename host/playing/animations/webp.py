@@ -6,8 +6,8 @@ import struct
 from collections.abc import Iterator
 from typing import BinaryIO
 
-from .. import limits
-from .layers import BLACK, Animation, AnimationFrame, check_frames, read_exactly, read_range
+from .. import size_limits
+from .compositing import BLACK, Animation, AnimationFrame, check_frames, read_exactly, read_range
 
 _CHUNK = struct.Struct("<4sI")
 _FIRST_CHUNK = 12
@@ -29,14 +29,16 @@ def read(file: BinaryIO) -> Animation | None:
         width, height = (bits & 0x3FFF) + 1, (bits >> 14 & 0x3FFF) + 1
     else:
         width, height = (side & 0x3FFF for side in struct.unpack("<HH", fields[6:]))
-    limits.check_size((width, height), limits.MAX_WEBP_TIFF_PIXELS)
+    size_limits.check_size((width, height), size_limits.MAX_WEBP_TIFF_PIXELS)
     if kind != b"VP8X" or not fields[0] & _ANIMATED:
         return None
     end = _CHUNK.size + _CHUNK.unpack_from(header)[1]
     if file.seek(0, os.SEEK_END) < end:
         raise EOFError("it ends in mid-frame")
     return Animation(
-        "WEBP", (width, height), check_frames(_read_frames(file, end), limits.MAX_WEBP_TIFF_PIXELS)
+        "WEBP",
+        (width, height),
+        check_frames(_read_frames(file, end), size_limits.MAX_WEBP_TIFF_PIXELS),
     )
 
 

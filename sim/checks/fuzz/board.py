@@ -13,9 +13,9 @@ import serial
 from cobs import cobs
 
 from amaranth_ws2812.gateware.fpga.plan import plan
-from amaranth_ws2812.host.device.board import Board
+from amaranth_ws2812.host.device.connection import BoardConnection
 from amaranth_ws2812.host.device.link import Link
-from amaranth_ws2812.shared.options.resolve import described
+from amaranth_ws2812.shared.options.resolve import make_installation
 from amaranth_ws2812.shared.protocol.crc import with_crc
 from amaranth_ws2812.shared.protocol.framing import ReplyParser, encode_request
 from amaranth_ws2812.shared.protocol.lanes import ORDER_CODES
@@ -23,16 +23,16 @@ from amaranth_ws2812.shared.protocol.messages import (
     HEADER_BYTES,
     VERSION,
     Command,
-    Kind,
+    ReplyKind,
     Result,
-    Status,
+    StatusReply,
 )
 
 from ...virtual.board import VirtualBoard
 from ...virtual.cable import Cable
-from .trials import Feed, parser
+from .runner import Feed, parser
 
-DESIGN = described(leds=8, baud="12M")
+DESIGN = make_installation(leds=8, baud="12M")
 PIXELS = bytes(range(1, 25))
 #: Longer than any scan, whatever the lanes' lengths are set to.
 HANG_NS = 100e6
@@ -78,7 +78,9 @@ class BoardUnderTest:
         )
         self.board.run(300_000)
         replies = list(parser.feed(self.board.take_received()))
-        statuses = [Status.unpack(reply) for kind, _, reply in replies if kind == Kind.STATUS]
+        statuses = [
+            StatusReply.unpack(reply) for kind, _, reply in replies if kind == ReplyKind.STATUS
+        ]
         assert statuses and statuses[-1].tag == 0xEE, "there is no answer"
         return statuses[-1].result, shown
 
@@ -111,7 +113,7 @@ def _board_requests(folder: Path) -> tuple[list[bytes], Feed]:
         (Command.FRAME, 0, PIXELS),
         (Command.FRAME, 1, PIXELS),
         (Command.SHOW, 0, b""),
-        (Command.READ, Kind.LANES, b""),
+        (Command.READ, ReplyKind.LANES, b""),
         (Command.REDRAW, 0, b""),
         (Command.SET_LANES, ORDER_CODES["RGBW"], struct.pack("<8H", 1, 0, 2, 3, 0, 0, 0, 1)),
         (Command.SET, 0, struct.pack("<I", 4096)),
@@ -201,9 +203,11 @@ class FakeBoardPort(serial.SerialBase):
     def write(self, data: Any) -> int:
         for packet in filter(None, bytes(data).split(b"\0")):
             command, tag, argument = cobs.decode(packet)[:HEADER_BYTES]
-            if command == Command.READ and argument != Kind.STATUS:
+            if command == Command.READ and argument != ReplyKind.STATUS:
                 self._waiting += _reply_line(argument, self._replies.get(argument, b""))
-            self._waiting += _reply_line(Kind.STATUS, Status(tag, Result.OK, introduced=1).pack())
+            self._waiting += _reply_line(
+                ReplyKind.STATUS, StatusReply(tag, Result.OK, introduced=1).pack()
+            )
         return len(data)
 
     def reset_input_buffer(self) -> None:
@@ -213,9 +217,9 @@ class FakeBoardPort(serial.SerialBase):
 @parser
 def _replies(folder: Path) -> tuple[list[bytes], Feed]:
     """Fuzz the host's handshake with odd reply bodies, as another make of board might send."""
-    real = Board(Link(Cable(BoardUnderTest().board))).link.replies  # type: ignore[arg-type]
+    real = BoardConnection(Link(Cable(BoardUnderTest().board))).link.replies  # type: ignore[arg-type]
 
     def feed(data: bytes) -> None:
-        Board(Link(FakeBoardPort(real | dict.fromkeys(data[:1], data[1:]))))  # type: ignore[arg-type]
+        BoardConnection(Link(FakeBoardPort(real | dict.fromkeys(data[:1], data[1:]))))  # type: ignore[arg-type]
 
-    return [bytes([kind]) + body for kind, body in real.items() if kind != Kind.STATUS], feed
+    return [bytes([kind]) + body for kind, body in real.items() if kind != ReplyKind.STATUS], feed

@@ -13,32 +13,32 @@ import numpy as np
 import zstandard
 from PIL import Image
 
-from amaranth_ws2812.host.drawing.layouts import asked_for
+from amaranth_ws2812.host.drawing.layouts import from_options
 from amaranth_ws2812.host.drawing.surface import Surface
 from amaranth_ws2812.host.playing import fseq, images
 from amaranth_ws2812.host.playing.cue import Cue
 from amaranth_ws2812.host.playing.show_writer import ShowWriter
 from amaranth_ws2812.host.scenes.configured import configured_scenes
-from amaranth_ws2812.host.scenes.entries import Entry
+from amaranth_ws2812.host.scenes.entries import ScheduleEntry
 from amaranth_ws2812.host.scenes.library import SceneLibrary
 from amaranth_ws2812.host.scenes.preset import Preset
 from amaranth_ws2812.host.scenes.renderer import Renderer
 from amaranth_ws2812.host.scenes.state_file import VERSION, StateFile
 from amaranth_ws2812.host.scenes.sun import Place
-from amaranth_ws2812.host.web.websockets import read_object
+from amaranth_ws2812.host.web.websockets import parse_json_object
 from amaranth_ws2812.shared.chips import find_chip
-from amaranth_ws2812.shared.lane import Placing
-from amaranth_ws2812.shared.options.reading import read
-from amaranth_ws2812.shared.options.recorded import with_recorded
-from amaranth_ws2812.shared.options.resolve import described, resolve
+from amaranth_ws2812.shared.lane import LayoutOptions
+from amaranth_ws2812.shared.options.reading import read_options
+from amaranth_ws2812.shared.options.recorded import add_recorded_options
+from amaranth_ws2812.shared.options.resolve import make_installation, resolve
 from amaranth_ws2812.shared.options.table import Options
 from amaranth_ws2812.shared.show_file import ShowFile
 
 from ...captures.decode import decode
 from ...captures.files import open_capture
 from ...virtual.recordings import encode
-from .trials import Feed, parser
-from .words import check_installation
+from .runner import Feed, parser
+from .text import check_installation
 
 PIXELS = np.arange(4 * 24, dtype=np.uint8).tobytes()
 SIGROK_METADATA = (
@@ -93,7 +93,7 @@ def _configuration(folder: Path) -> tuple[list[bytes], Feed]:
     """Fuzz the TOML configuration file's top-level options."""
     examples = [*CONFIGURATIONS, CONFIGURATIONS[0].decode().encode("utf-16")]
     return examples, _feed_through_file(
-        folder / "a.toml", lambda path: check_installation(described(path))
+        folder / "a.toml", lambda path: check_installation(make_installation(path))
     )
 
 
@@ -103,9 +103,9 @@ def _tables(folder: Path) -> tuple[list[bytes], Feed]:
 
     def show(path: Path) -> None:
         """Load the configuration file, and render one frame of each of its scenes."""
-        check_installation(wanted := resolve(options := read(path)))
+        check_installation(wanted := resolve(options := read_options(path)))
         for preset in configured_scenes(options):
-            surface = Surface.planned(wanted)
+            surface = Surface.without_board(wanted)
             scene = SceneLibrary().resolve(preset, surface)
             assert len(Renderer(surface, scene).frame(0)) == len(surface)
 
@@ -115,16 +115,19 @@ def _tables(folder: Path) -> tuple[list[bytes], Feed]:
 @parser
 def _state(folder: Path) -> tuple[list[bytes], Feed]:
     """Fuzz the web server's state file, in each of its versions."""
-    saved, entries = (Preset(number=1, name="a", picture="picture"),), (Entry("a", -5, "sunset"),)
+    saved, entries = (
+        (Preset(number=1, name="a", picture="picture"),),
+        (ScheduleEntry("a", -5, "sunset"),),
+    )
     library = SceneLibrary(saved=saved, entries=entries, place=Place(52.5, 13))
     text = StateFile(secret="s" * 16, mac="02" * 6, library=library).text
     examples = [text.replace(f'"version": {VERSION}', f'"version": {n}') for n in (VERSION, 2, 1)]
     return [*map(str.encode, examples)], _feed_through_file(folder / "state.json", StateFile.read)
 
 
-def _sample(placing: Placing) -> None:
+def _sample(layout_options: LayoutOptions) -> None:
     """Load the layout that the options describe, and sample a small image onto it."""
-    layout = asked_for(placing)
+    layout = from_options(layout_options)
     assert layout and len(layout.sample_image(Image.new("RGB", (5, 4)), "fit")) == len(layout)
 
 
@@ -132,7 +135,7 @@ def _sample(placing: Placing) -> None:
 def _map(folder: Path) -> tuple[list[bytes], Feed]:
     """Fuzz JSON layout maps."""
     return MAPS, _feed_through_file(
-        folder / "a.json", lambda path: _sample(Placing(map=str(path), matrix=(3, 2)))
+        folder / "a.json", lambda path: _sample(LayoutOptions(map=str(path), matrix=(3, 2)))
     )
 
 
@@ -140,7 +143,7 @@ def _map(folder: Path) -> tuple[list[bytes], Feed]:
 def _points(folder: Path) -> tuple[list[bytes], Feed]:
     """Fuzz CSV files of LED coordinates."""
     return POINTS, _feed_through_file(
-        folder / "a.csv", lambda path: _sample(Placing(map=str(path)))
+        folder / "a.csv", lambda path: _sample(LayoutOptions(map=str(path)))
     )
 
 
@@ -198,10 +201,10 @@ def _show_notes(folder: Path) -> tuple[list[bytes], Feed]:
 
     def feed(text: bytes) -> None:
         with (path := folder / "a.show").open("wb") as file:
-            writer = ShowWriter(file, (5, 3), stamp=1, notes=read_object(text))
+            writer = ShowWriter(file, (5, 3), stamp=1, notes=parse_json_object(text))
             writer.add("a", [(25, PIXELS[:24])])
             writer.finish()
-        check_installation(resolve(with_recorded(Options(), ShowFile(path))))
+        check_installation(resolve(add_recorded_options(Options(), ShowFile(path))))
 
     return [json.dumps(notes).encode()], feed
 

@@ -10,28 +10,28 @@ from cobs import cobs
 from serial import Serial
 
 from amaranth_ws2812.gateware.fpga.plan import plan
-from amaranth_ws2812.host.bridge.artnet import ArtNet
-from amaranth_ws2812.host.bridge.canvas import Canvas
-from amaranth_ws2812.host.bridge.ddp import Ddp
-from amaranth_ws2812.host.bridge.opc import Opc, split_messages
-from amaranth_ws2812.host.bridge.receiver import Ignored, Malformed, Receiver
-from amaranth_ws2812.host.bridge.sacn import Sacn
-from amaranth_ws2812.host.bridge.status import Status
-from amaranth_ws2812.host.bridge.universes import Universes
-from amaranth_ws2812.host.bridge.wled import Wled
-from amaranth_ws2812.host.device.board import Board
-from amaranth_ws2812.host.device.group import Member
+from amaranth_ws2812.host.bridge.artnet import ArtNetReceiver
+from amaranth_ws2812.host.bridge.canvas import BridgeCanvas
+from amaranth_ws2812.host.bridge.ddp import DdpReceiver
+from amaranth_ws2812.host.bridge.opc import OpcReceiver, split_messages
+from amaranth_ws2812.host.bridge.receiver import IgnoredPacket, MalformedPacket, Receiver
+from amaranth_ws2812.host.bridge.sacn import SacnReceiver
+from amaranth_ws2812.host.bridge.status import BridgeStatus
+from amaranth_ws2812.host.bridge.universes import UniverseMap
+from amaranth_ws2812.host.bridge.wled import WledReceiver
+from amaranth_ws2812.host.device.connection import BoardConnection
+from amaranth_ws2812.host.device.group import GroupMember
 from amaranth_ws2812.host.device.link import Link
 from amaranth_ws2812.host.sharing.session import ClientSession
-from amaranth_ws2812.shared.options.resolve import described
+from amaranth_ws2812.shared.options.resolve import make_installation
 from amaranth_ws2812.shared.protocol.crc import with_crc
-from amaranth_ws2812.shared.protocol.levels import tables
+from amaranth_ws2812.shared.protocol.levels import level_tables
 from amaranth_ws2812.shared.protocol.messages import Settings
 
 from ...model.board import ModelBoard
-from ...model.build import Build
+from ...model.build import ModelBuild
 from ...virtual.cable import Cable
-from .trials import Feed, parser
+from .runner import Feed, parser
 
 PIXELS = bytes(range(1, 25))
 
@@ -41,8 +41,8 @@ def _feed_receivers(kind: type[Receiver]) -> Feed:
 
     They draw on RGB, RGBW and mixed lanes, and keep their state from packet to packet.
     """
-    canvases = [Canvas((5, 0, 200), channels) for channels in (3, 4, (4, 3, 3))]
-    receivers = [kind(canvas, Universes(), Status()) for canvas in canvases]
+    canvases = [BridgeCanvas((5, 0, 200), channels) for channels in (3, 4, (4, 3, 3))]
+    receivers = [kind(canvas, UniverseMap(), BridgeStatus()) for canvas in canvases]
     clock = itertools.accumulate(itertools.cycle([0.001] * 6 + [0.1, 0.001, 0.001, 6]))
 
     def feed(packet: bytes) -> None:
@@ -51,7 +51,7 @@ def _feed_receivers(kind: type[Receiver]) -> Feed:
         for receiver in receivers:
             if now >= receiver.deadline:
                 receiver.expire(now)
-            with contextlib.suppress(Malformed, Ignored):
+            with contextlib.suppress(MalformedPacket, IgnoredPacket):
                 receiver.receive(packet, ("127.0.0.1", 1), now)
             frame = receiver.canvas.take(0)
             assert frame is None or len(frame) == receiver.canvas.leds
@@ -69,7 +69,7 @@ def _ddp(folder: Path) -> tuple[list[bytes], Feed]:
 
     examples = [packet(0x40, 0x0B, 1, 0, PIXELS), packet(0x41, 0x1B, 1, 600, PIXELS)]
     examples += [packet(0x41, 0, 1, 24, PIXELS), packet(0x42, 0, 250, 0, b"")]
-    return examples, _feed_receivers(Ddp)
+    return examples, _feed_receivers(DdpReceiver)
 
 
 @parser
@@ -90,7 +90,7 @@ def _sacn(folder: Path) -> tuple[list[bytes], Feed]:
         )
 
     examples = [levels(1 + n % 2, 32 * n, n // 4) for n in range(8)]
-    return [*examples, layers(8, 1) + struct.pack(">BHH", 0, 1, 0)], _feed_receivers(Sacn)
+    return [*examples, layers(8, 1) + struct.pack(">BHH", 0, 1, 0)], _feed_receivers(SacnReceiver)
 
 
 @parser
@@ -101,14 +101,14 @@ def _artnet(folder: Path) -> tuple[list[bytes], Feed]:
         b"Art-Net\0" + struct.pack("<HBB", opcode, 0, 14) + body
         for opcode, body in (*levels, (0x2000, bytes(2)), (0x5200, bytes(2)))
     ]
-    return examples, _feed_receivers(ArtNet)
+    return examples, _feed_receivers(ArtNetReceiver)
 
 
 @parser
 def _wled(folder: Path) -> tuple[list[bytes], Feed]:
     """Fuzz the bridge's receiver of WLED's realtime UDP protocols."""
     starts = [b"\1\2", b"\2\1", b"\3\xff", b"\4\1\0\3", b"\5\1\0\xc8"]
-    return [start + PIXELS for start in starts], _feed_receivers(Wled)
+    return [start + PIXELS for start in starts], _feed_receivers(WledReceiver)
 
 
 def _opc_message(channel: int, command: int, data: bytes) -> bytes:
@@ -119,7 +119,7 @@ def _opc_message(channel: int, command: int, data: bytes) -> bytes:
 @parser
 def _opc(folder: Path) -> tuple[list[bytes], Feed]:
     """Fuzz the bridge's Open Pixel Control receiver with a stream of messages."""
-    feed, flags = _feed_receivers(Opc), _opc_message(0, 0xFF, b"\0\1\0\2\3")
+    feed, flags = _feed_receivers(OpcReceiver), _opc_message(0, 0xFF, b"\0\1\0\2\3")
     examples = [_opc_message(channel, 0, PIXELS) + flags for channel in (0, 3)]
     return examples, lambda stream: list(map(feed, split_messages(bytearray(stream))))
 
@@ -127,17 +127,17 @@ def _opc(folder: Path) -> tuple[list[bytes], Feed]:
 @parser
 def _opc_colour(folder: Path) -> tuple[list[bytes], Feed]:
     """Fuzz the JSON in Fadecandy's colour correction message."""
-    feed, example = _feed_receivers(Opc), b'{"gamma": 2.5, "whitepoint": [1, 0.9, 0.8]}'
+    feed, example = _feed_receivers(OpcReceiver), b'{"gamma": 2.5, "whitepoint": [1, 0.9, 0.8]}'
     return [example], lambda text: feed(_opc_message(0, 0xFF, b"\0\1\0\1" + text[:60_000]))
 
 
 @parser
 def _client(folder: Path) -> tuple[list[bytes], Feed]:
     """Fuzz the session in which a server handles one client's requests."""
-    cable = Cable(ModelBoard(Build.of(plan(described(leds="5,3"))), virtual=True))
-    board = Board(Link(cast(Serial, cable), cable.baudrate))
+    cable = Cable(ModelBoard(ModelBuild.of(plan(make_installation(leds="5,3"))), virtual=True))
+    board = BoardConnection(Link(cast(Serial, cable), cable.baudrate))
     session = ClientSession(
-        Member(board, reconnect=False),
+        GroupMember(board, reconnect=False),
         board=0,
         first_pin=0,
         base=board.settings,
@@ -148,9 +148,9 @@ def _client(folder: Path) -> tuple[list[bytes], Feed]:
 
     def feed(data: bytes) -> None:
         """Pass `data` to the session twice: as raw bytes, and as a packet with a valid CRC."""
-        for request in session.requests_in(data + b"\0" + cobs.encode(with_crc(data)) + b"\0"):
-            if update := session.answer(request)[1]:
-                tables(Settings(**update.settings))
+        for request in session.split_requests(data + b"\0" + cobs.encode(with_crc(data)) + b"\0"):
+            if update := session.handle_request(request)[1]:
+                level_tables(Settings(**update.settings))
 
     pins = len(board.lanes)
     examples = [b"\xb1\1\2" + PIXELS, b"\xb2\2\1", b"\xb4\3\5\x98\x08\0\0", b"\xb0\4\3"]

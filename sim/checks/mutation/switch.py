@@ -21,7 +21,7 @@ from unittest import mock
 from amaranth import Const, Mux, Signal, Value
 from amaranth.back import rtlil
 
-from ...virtual.sources import digest_of
+from ...virtual.import_graph import digest_of
 from .mutants import ROOT, Mutant, all_mutants
 
 #: The selector is one byte, and zero selects the unmodified gateware.

@@ -4,18 +4,18 @@ import functools
 
 import numpy as np
 
-from amaranth_ws2812.host.device.board import Board
+from amaranth_ws2812.host.device.connection import BoardConnection
 from amaranth_ws2812.host.device.link import Link
 from amaranth_ws2812.shared.protocol.datagrams import PORT
-from amaranth_ws2812.shared.protocol.messages import Command, Kind
-from amaranth_ws2812.sim.checks.small_card import SCALE, small_card
+from amaranth_ws2812.shared.protocol.messages import Command, ReplyKind
+from amaranth_ws2812.sim.checks.small_card import TIMER_SCALE, small_card
 from amaranth_ws2812.sim.virtual.card import VirtualCard
-from amaranth_ws2812.sim.virtual.card_cable import CardCable, CardSocket, Switch
+from amaranth_ws2812.sim.virtual.card_cable import CardCable, CardSocket, NetworkSwitch
 
 from ...support import joined, on_wire
 
 #: The simulated nanoseconds in one millisecond of the sped-up DDP and sACN timers.
-MS_NS = 1e6 / SCALE
+MS_NS = 1e6 / TIMER_SCALE
 
 
 class CardBench:
@@ -23,7 +23,7 @@ class CardBench:
 
     def __init__(self, **options):
         self.card = VirtualCard(small_card())
-        self.switch = Switch(self.card)
+        self.switch = NetworkSwitch(self.card)
         self.ddp, self.sacn = CardSocket(self.switch, 4048), CardSocket(self.switch, 5568)
         self.own = CardSocket(self.switch, PORT, own_port=50_001)
         self.shown()
@@ -34,7 +34,7 @@ class CardBench:
     @functools.cached_property
     def board(self):
         """The host program's connection to the card, which is opened on first use."""
-        return Board(Link(CardCable(self.switch)))
+        return BoardConnection(Link(CardCable(self.switch)))
 
     def shown(self):
         """Run until the card is idle, and return the frames output since the last call."""
@@ -51,7 +51,7 @@ class CardBench:
 
     def status(self):
         """Request a STATUS reply from the card, and return it."""
-        self.board.link.demand(Command.READ, Kind.STATUS)
+        self.board.link.request_or_raise(Command.READ, ReplyKind.STATUS)
         return self.board.link.status
 
     def wired(self, pixels):

@@ -5,7 +5,7 @@ import random
 import pytest
 
 from amaranth_ws2812.gateware.link.udp.assembler import FrameAssembler
-from amaranth_ws2812.gateware.signatures.canvas import Packing
+from amaranth_ws2812.gateware.signatures.canvas import PixelFormat
 from amaranth_ws2812.sim.wires.senders import ddp, sacn, sacn_sync
 
 from ...host.bridge.rig import Rig
@@ -32,7 +32,7 @@ def run(script, *, white_leds=0):
     async def drive(ctx):
         nonlocal now
         for name, value in (sizes | whites).items():
-            ctx.set(getattr(dut.extent, name), value)
+            ctx.set(getattr(dut.lane_totals, name), value)
         ctx.set(dut.burst.ready, 1)
         for place, item in enumerate(script):
             if isinstance(item, dict):
@@ -106,12 +106,12 @@ def test_frames_end_when_the_bridge_ends_them(protocol, seed):
 
 def chunk(offset, count, **fields):
     """Return a chunk's payload. By default it is untyped DDP with the push flag."""
-    usual = {"pixel_format": Packing.RAW, "may_be_rgb": 1, "expects_marker": 1, "is_marker": 1}
+    usual = {"pixel_format": PixelFormat.RAW, "may_be_rgb": 1, "expects_marker": 1, "is_marker": 1}
     return {"offset": offset, "count": count, **usual, **fields}
 
 
 def test_untyped_frames_are_taken_as_rgb_from_their_length_and_history():
-    rgb, raw = Packing.RGB, Packing.RAW
+    rgb, raw = PixelFormat.RGB, PixelFormat.RAW
     short, exact, over, beyond = chunk(0, 9), chunk(2000, 40), chunk(2000, 41), chunk(2040, 1)
     first = {"is_marker": 0}
     cases = [
@@ -134,7 +134,9 @@ def test_untyped_frames_are_taken_as_rgb_from_their_length_and_history():
     assert [push[2] for push in pushes] == [pixel_format.value for _, pixel_format in cases]
 
 
-@pytest.mark.parametrize(("white_leds", "pixel_format"), [(0, Packing.RGB), (LEDS, Packing.RGBW)])
+@pytest.mark.parametrize(
+    ("white_leds", "pixel_format"), [(0, PixelFormat.RGB), (LEDS, PixelFormat.RGBW)]
+)
 def test_raw_bytes_become_rgb_or_rgbw_when_all_lanes_match(white_leds, pixel_format):
     ((*_, pushed),) = run([chunk(0, 9)], white_leds=white_leds)
     assert pushed == pixel_format.value
@@ -144,10 +146,10 @@ def test_a_chunk_is_clipped_to_the_leds():
     dut = FrameAssembler(4096)
 
     async def drive(ctx):
-        ctx.set(dut.extent.rgb_bytes, 30)
+        ctx.set(dut.lane_totals.rgb_bytes, 30)
         ctx.set(dut.burst.ready, 1)
         for count, drawn in ((8, 8), (9, 9), (10, 9), (1400, 9)):
-            await put(ctx, dut.i, chunk(21, count, pixel_format=Packing.RGB))
+            await put(ctx, dut.i, chunk(21, count, pixel_format=PixelFormat.RGB))
             assert ctx.get(dut.burst.payload.count) == drawn
 
     simulate(dut, drive)

@@ -8,15 +8,15 @@ from amaranth import Module
 from amaranth.lib import wiring
 
 from amaranth_ws2812.gateware.frames.canvas_loader import COUNT_CYCLES, CanvasLoader
-from amaranth_ws2812.gateware.frames.canvas_store import PATIENCE, CanvasStore
-from amaranth_ws2812.gateware.signatures.canvas import Packing
+from amaranth_ws2812.gateware.frames.canvas_store import MAX_ABANDONED_COPIES, CanvasStore
+from amaranth_ws2812.gateware.signatures.canvas import PixelFormat
 from amaranth_ws2812.shared.protocol.messages import Command, FrameFlag, Result
 
 from ..support import simulate, strobe
 
 #: Each lane's LEDs, and whether they have white.
 LANES = [(2, 0), (0, 1), (3, 1), (4, 0), (0, 0)]
-LEDS, POOL_BYTES = 9, 40
+LEDS, FRAME_BUFFER_BYTES = 9, 40
 CHANCES = {FrameFlag.PACKED: 0.05}
 
 
@@ -27,27 +27,27 @@ class CanvasModel:
     """
 
     def __init__(self):
-        self.canvas, self.owner, self.counts = bytearray(POOL_BYTES), None, Counter()
+        self.canvas, self.owner, self.counts = bytearray(FRAME_BUFFER_BYTES), None, Counter()
         self.held = self.queued = self.waiting = None
 
-    def draw(self, own, fresh, offset, pixel_data):
+    def draw(self, native, clear_first, offset, pixel_data):
         """Apply one write burst, clearing the canvas first if asked or if the writer changes."""
         self.counts["replaced"] += bool(self.held)
         if self.queued:
             self._set_waiting(self.queued)
-        if fresh or own != self.owner:
-            self.canvas = bytearray(POOL_BYTES)
-        self.held, self.queued, self.owner = None, None, own
+        if clear_first or native != self.owner:
+            self.canvas = bytearray(FRAME_BUFFER_BYTES)
+        self.held, self.queued, self.owner = None, None, native
         self.canvas[offset : offset + len(pixel_data)] = pixel_data
 
-    def push(self, packing):
+    def push(self, pixel_format):
         """End a foreign frame: split the canvas into pixels, and make that the waiting frame."""
         if self.owner is not False:
             return
-        sizes = {Packing.RGB: [3] * LEDS, Packing.RGBW: [4] * LEDS}
-        sizes[Packing.RAW] = [3 + white for leds, white in LANES for _ in range(leds)]
+        sizes = {PixelFormat.RGB: [3] * LEDS, PixelFormat.RGBW: [4] * LEDS}
+        sizes[PixelFormat.RAW] = [3 + white for leds, white in LANES for _ in range(leds)]
         rest, pixels = self.canvas, []
-        for size in sizes[packing]:
+        for size in sizes[pixel_format]:
             pixels, rest = [*pixels, bytes(rest[:size])], rest[size:]
         self.counts["arrived"] += 1
         self._set_waiting((None, pixels))
@@ -96,20 +96,20 @@ class CanvasModel:
 class CanvasRig:
     """The loader and the store, connected, with helpers that drive them in a simulation."""
 
-    def __init__(self, pool_bytes, leds, *, takes_at_once=False):
+    def __init__(self, frame_buffer_bytes, leds, *, takes_at_once=False):
         self._m = m = Module()
-        m.submodules.loader = self.loader = loader = CanvasLoader(pool_bytes)
-        m.submodules.store = self.store = store = CanvasStore(len(LANES), pool_bytes)
+        m.submodules.loader = self.loader = loader = CanvasLoader(frame_buffer_bytes)
+        m.submodules.store = self.store = store = CanvasStore(len(LANES), frame_buffer_bytes)
         wiring.connect(m, loader.copy, store.copy)
-        wiring.connect(m, store.tracing, loader.tracing)
-        m.d.comb += [each.eq(leds) for each in (loader.room.leds, loader.extent.leds)]
-        m.d.comb += loader.extent.sized.eq(1)
+        wiring.connect(m, store.canvas_read, loader.canvas_read)
+        m.d.comb += [each.eq(leds) for each in (loader.newest_lanes.leds, loader.lane_totals.leds)]
+        m.d.comb += loader.lane_totals.sized.eq(1)
         if takes_at_once:
             m.d.comb += store.show.take.eq(store.show.waiting)
-        m.d.comb += store.widths.leds.eq(1)  # beyond the last lane
+        m.d.comb += store.lane_lookup.leds.eq(1)  # beyond the last lane
         for number, (length, white) in enumerate(LANES):
-            with m.If(store.widths.lane == number):
-                m.d.comb += [store.widths.leds.eq(length), store.widths.white.eq(white)]
+            with m.If(store.lane_lookup.lane == number):
+                m.d.comb += [store.lane_lookup.leds.eq(length), store.lane_lookup.white.eq(white)]
         self.counts, self.rng = Counter(), random.Random(1)
 
     def run(self, bench):
@@ -123,25 +123,36 @@ class CanvasRig:
 
         simulate(self._m, bench, background=[count], most_cycles=40_000)
 
-    async def draw(self, ctx, own, fresh, offset, pixel_data):
+    async def draw(self, ctx, native, clear_first, offset, pixel_data):
         """Send one write burst, with random gaps in its data. Return the cycles that it took."""
-        drawing, cycles, done = self.loader.drawing, 0, False
-        stroke = {"own": own, "fresh": fresh, "offset": offset, "count": len(pixel_data)}
-        ctx.set(drawing.stroke.payload, stroke)
-        ctx.set(drawing.stroke.valid, 1)
+        canvas_write, cycles, done = self.loader.canvas_write, 0, False
+        burst = {
+            "native": native,
+            "clear_first": clear_first,
+            "offset": offset,
+            "count": len(pixel_data),
+        }
+        ctx.set(canvas_write.burst.payload, burst)
+        ctx.set(canvas_write.burst.valid, 1)
         while not done:
-            ctx.set(drawing.paint.valid, valid := self.rng.random() < 0.7)
+            ctx.set(canvas_write.burst_data.valid, valid := self.rng.random() < 0.7)
             word = pixel_data[:4] * valid + b"\xee" * 4
-            ctx.set(drawing.paint.payload, int.from_bytes(word[:4], "little"))
-            *_, took, done = await ctx.tick().sample(drawing.paint.ready, drawing.stroke.ready)
+            ctx.set(canvas_write.burst_data.payload, int.from_bytes(word[:4], "little"))
+            *_, took, done = await ctx.tick().sample(
+                canvas_write.burst_data.ready, canvas_write.burst.ready
+            )
             assert pixel_data or not took
             pixel_data, cycles = pixel_data[4 * (took and valid) :], cycles + 1
-        ctx.set(drawing.stroke.valid, 0)
+        ctx.set(canvas_write.burst.valid, 0)
         return cycles
 
-    async def push(self, ctx, packing):
+    async def push(self, ctx, pixel_format):
         """End a foreign frame, and wait until the loader has counted its pixels."""
-        await strobe(ctx, self.loader.drawing.push, (self.loader.drawing.packing, packing))
+        await strobe(
+            ctx,
+            self.loader.canvas_write.push,
+            (self.loader.canvas_write.pixel_format, pixel_format),
+        )
         await ctx.tick().repeat(COUNT_CYCLES)
 
     async def send_request(self, ctx, command, tag, argument):
@@ -171,34 +182,36 @@ class CanvasRig:
 
 @pytest.mark.long
 def test_each_frame_is_a_snapshot_of_the_canvas_and_is_shown_or_counted():
-    rig, model = CanvasRig(POOL_BYTES, LEDS), CanvasModel()
+    rig, model = CanvasRig(FRAME_BUFFER_BYTES, LEDS), CanvasModel()
     rng, loader, report, results = rig.rng, rig.loader, rig.loader.report, set()
 
-    async def draw(ctx, own):
-        offset = rng.choice([0, rng.randrange(POOL_BYTES)])
-        pixel_data = rng.randbytes(rng.randint(0, POOL_BYTES - offset))
-        model.draw(own, fresh := rng.random() < 0.1, offset, pixel_data)
-        await rig.draw(ctx, own, fresh, offset, pixel_data)
+    async def draw(ctx, native):
+        offset = rng.choice([0, rng.randrange(FRAME_BUFFER_BYTES)])
+        pixel_data = rng.randbytes(rng.randint(0, FRAME_BUFFER_BYTES - offset))
+        model.draw(native, clear_first := rng.random() < 0.1, offset, pixel_data)
+        await rig.draw(ctx, native, clear_first, offset, pixel_data)
 
     async def foreign_frame(ctx):
         await draw(ctx, False)
         await push(ctx)
 
     async def push(ctx):
-        model.push(packing := rng.choice([*Packing]))
-        await rig.push(ctx, packing)
+        model.push(pixel_format := rng.choice([*PixelFormat]))
+        await rig.push(ctx, pixel_format)
 
     async def push_and_start_over(ctx):
         """Push and write at once, as when the chunk that ends a frame begins the next."""
-        model.push(Packing.RGB)
-        await strobe(ctx, loader.drawing.push, (loader.drawing.packing, Packing.RGB))
+        model.push(PixelFormat.RGB)
+        await strobe(
+            ctx, loader.canvas_write.push, (loader.canvas_write.pixel_format, PixelFormat.RGB)
+        )
         await draw(ctx, False)
 
     async def frame(ctx):
         await draw(ctx, True)
         tag, count, introduced = rng.randint(1, 2), rng.randint(1, LEDS + 1), rng.random() < 0.8
         flags = sum(flag for flag in FrameFlag if rng.random() < CHANCES.get(flag, 0.4))
-        ctx.set(loader.drawing.own_pixels, count)
+        ctx.set(loader.canvas_write.native_pixels, count)
         ctx.set(report.introduced, introduced)
         results.add(result := model.frame(tag, flags, count, introduced))
         assert await rig.send_request(ctx, Command.FRAME, tag, flags) == result
@@ -210,7 +223,7 @@ def test_each_frame_is_a_snapshot_of_the_canvas_and_is_shown_or_counted():
     async def change_lanes(ctx):
         await settle(ctx)
         model.change_lanes()
-        await strobe(ctx, loader.room.changed)
+        await strobe(ctx, loader.newest_lanes.changed)
         await ctx.tick()
 
     async def settle(ctx):
@@ -245,18 +258,18 @@ def test_a_copy_is_abandoned_for_newer_frames_and_far_writes_but_not_forever():
         await rig.draw(ctx, False, False, 2396, b"last")
         for far in (True, False):
             rig.counts.clear()
-            for _ in range(PATIENCE):
-                await rig.push(ctx, Packing.RGBW)
+            for _ in range(MAX_ABANDONED_COPIES):
+                await rig.push(ctx, PixelFormat.RGBW)
                 assert not far or await rig.draw(ctx, False, False, 2396, b"last") < 30
             for _ in range(3):
-                await rig.push(ctx, Packing.RGBW)
+                await rig.push(ctx, PixelFormat.RGBW)
             await ctx.tick().repeat(words)
-            assert (rig.counts["taken"], rig.counts["replaced"]) == (1, PATIENCE)
+            assert (rig.counts["taken"], rig.counts["replaced"]) == (1, MAX_ABANDONED_COPIES)
             await ctx.tick().repeat(words + 20)
             assert rig.counts["taken"] == 2
 
         # A write near the start follows just behind the copy, which takes one cycle per word.
-        await rig.push(ctx, Packing.RGB)
+        await rig.push(ctx, PixelFormat.RGB)
         cycles = await rig.draw(ctx, False, False, 0, b"near")
         assert cycles < 15
         await ctx.tick().repeat(words * 3 // 4 + 15 - cycles)

@@ -8,8 +8,8 @@ import random
 
 import pytest
 
-from amaranth_ws2812.host.bridge.receiver import Ignored, Malformed
-from amaranth_ws2812.sim.checks.small_card import FIRST_UNIVERSE, POOL_BYTES
+from amaranth_ws2812.host.bridge.receiver import IgnoredPacket, MalformedPacket
+from amaranth_ws2812.sim.checks.small_card import FIRST_UNIVERSE, FRAME_BUFFER_BYTES
 from amaranth_ws2812.sim.wires.senders import PUSH, ddp, sacn, sacn_sync
 
 from ...host.bridge.rig import Rig
@@ -29,7 +29,7 @@ def assert_matches_bridge(protocol, packets):
         bench.card.run(bench.card.sent_by_ns - bench.card.now_ns + 2000)
         try:
             bridge.receiver.receive(packet, ("sender", 1), 0)
-        except (Ignored, Malformed):
+        except (IgnoredPacket, MalformedPacket):
             ignored += 1
     assert bench.shown()[-1] == bench.wired(bridge.canvas.take(0))
     assert bench.status().ignored == ignored
@@ -154,8 +154,10 @@ def test_with_no_lanes_set_a_partial_pixel_counts(kind, width):
 
 def test_white_pixels_go_as_far_as_the_canvas():
     bench = CardBench(leds="24x49", order="RGB")
-    bench.ddp.send(*(ddp(b"abcdefgh", at, kind=0x1B) for at in (0, POOL_BYTES - 4, POOL_BYTES)))
+    bench.ddp.send(
+        *(ddp(b"abcdefgh", at, kind=0x1B) for at in (0, FRAME_BUFFER_BYTES - 4, FRAME_BUFFER_BYTES))
+    )
     bench.ddp.send(ddp(flags=PUSH))
     (frame,) = bench.shown()
-    assert frame.rstrip(b"\0") == b"abcefg".ljust(POOL_BYTES // 4 * 3 - 3, b"\0") + b"abc"
+    assert frame.rstrip(b"\0") == b"abcefg".ljust(FRAME_BUFFER_BYTES // 4 * 3 - 3, b"\0") + b"abc"
     assert bench.status().ignored == 1

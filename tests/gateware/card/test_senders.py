@@ -5,9 +5,9 @@ import json
 import numpy as np
 import pytest
 
-from amaranth_ws2812.shared.protocol.datagrams import datagrams_of
-from amaranth_ws2812.shared.protocol.messages import Command, Info, Kind
-from amaranth_ws2812.sim.checks.small_card import FIRST_UNIVERSE, POOL_BYTES, small_card
+from amaranth_ws2812.shared.protocol.datagrams import encode_datagrams
+from amaranth_ws2812.shared.protocol.messages import Command, InfoReply, ReplyKind
+from amaranth_ws2812.sim.checks.small_card import FIRST_UNIVERSE, FRAME_BUFFER_BYTES, small_card
 from amaranth_ws2812.sim.virtual.card_cable import CardSocket
 from amaranth_ws2812.sim.wires import gmii
 from amaranth_ws2812.sim.wires.senders import PUSH, ddp, ddp_frame, sacn, sacn_frame
@@ -111,7 +111,7 @@ def test_a_host_does_not_wait_for_a_ddp_senders_frames():
 @pytest.mark.parametrize("way", ["ddp", "sacn", "a push in every packet"])
 def test_frames_back_to_back_are_whole_and_lose_no_packet(way):
     """Each frame is written just behind the copy of the previous one. The last must be shown."""
-    bench, frames = CardBench(leds="24x64"), random_pixels(120, POOL_BYTES // 3)
+    bench, frames = CardBench(leds="24x64"), random_pixels(120, FRAME_BUFFER_BYTES // 3)
     for number, codes in enumerate(frame.tobytes() for frame in frames):
         if way == "sacn":
             bench.sacn.send(*sacn_frame(codes, number, FIRST_UNIVERSE))
@@ -151,7 +151,7 @@ def test_a_flood_of_pushes_does_not_freeze_the_picture():
 def test_ddp_and_native_replies_reach_the_right_requester_intact(leds, total):
     bench = CardBench(leds=leds)
     late = CardSocket(bench.switch, 4048, own_port=9)
-    read_info = datagrams_of(Command.READ, 1, Kind.INFO, b"", 0)
+    read_info = encode_datagrams(Command.READ, 1, ReplyKind.INFO, b"", 0)
     for devices in ((250, 251), (251,), (250,)):
         queries = [b"\x42\x0c" + ddp(device=device)[2:] for device in devices]
         bench.own.send(*read_info)
@@ -163,8 +163,8 @@ def test_ddp_and_native_replies_reach_the_right_requester_intact(leds, total):
         told = {key: value for each in answers for key, value in json.loads(each[10:]).items()}
         assert 250 not in devices or told["config"]["ports"][0]["l"] == total
         info, status = bench.own.take()
-        assert (info[0], status[0], late.take()) == (Kind.INFO, Kind.STATUS, [])
-        assert Info.unpack(info[2:]) == bench.board.info
+        assert (info[0], status[0], late.take()) == (ReplyKind.INFO, ReplyKind.STATUS, [])
+        assert InfoReply.unpack(info[2:]) == bench.board.info
     late.send(ddp(flags=0x42, device=251))
     bench.shown()
     assert (len(late.take()), bench.ddp.take(), bench.status().ignored) == (1, [], 3)

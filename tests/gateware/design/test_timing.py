@@ -7,9 +7,9 @@ from hypothesis import strategies as st
 
 from amaranth_ws2812.gateware.__main__ import main
 from amaranth_ws2812.gateware.design.timing import solve
-from amaranth_ws2812.gateware.fpga.ice40.pll import Pll
+from amaranth_ws2812.gateware.fpga.ice40.pll import Ice40Pll
 from amaranth_ws2812.gateware.fpga.plan import timing_warnings
-from amaranth_ws2812.shared.chips import CHIPS, customised, find_chip
+from amaranth_ws2812.shared.chips import CHIPS, find_chip, with_custom_times
 from amaranth_ws2812.shared.support.errors import Error
 
 
@@ -32,9 +32,9 @@ def test_every_profiles_target_times_lie_inside_its_own_windows(chip):
         chip.period,
         chip.reset,
     )
-    assert all(window.holds(aim) for window, aim in zip(chip.windows, aims, strict=True))
+    assert all(window.contains(aim) for window, aim in zip(chip.windows, aims, strict=True))
     for clock_hz, ddr in ((30e6, True), (25e6, False), (12e6, False)):
-        assert solve(chip, clock_hz, ddr=ddr).outside(chip.windows) == []
+        assert solve(chip, clock_hz, ddr=ddr).violated_windows(chip.windows) == []
 
 
 @given(st.sampled_from(list(CHIPS.values())), st.floats(1e6, 20e6))
@@ -43,20 +43,20 @@ def test_a_clock_works_or_is_refused_with_one_that_does(chip, clock_hz):
         timing = solve(chip, clock_hz)
     except Error as error:
         timing = solve(chip, float(re.search(r"that can is ([\d.]+) MHz", str(error))[1]) * 1e6)
-    assert timing.outside(chip.windows) == []
+    assert timing.violated_windows(chip.windows) == []
     assert 0 < timing.t0h < timing.t1h < timing.period
 
 
 @pytest.mark.parametrize("mhz", [4, 8, 12, 16, 25, 48])
 def test_custom_times_meet_the_light_ws2812_rule(mhz):
-    ns = solve(customised(find_chip(None), t0h=430, t1h=900, period=1250), mhz * 1e6).ns
+    ns = solve(with_custom_times(find_chip(None), t0h=430, t1h=900, period=1250), mhz * 1e6).ns
     assert 350 < ns["t0h"] <= 500
     assert ns["t1h"] >= 900
     assert ns["period"] >= 1250
 
 
 def test_overclocking_is_warned_of():
-    chip = customised(find_chip(None), t0h=250, t1h=600, period=900, reset=80_000)
+    chip = with_custom_times(find_chip(None), t0h=250, t1h=600, period=900, reset=80_000)
     warnings = timing_warnings(chip, solve(chip, 30e6, ddr=True))
     assert [warning.split()[0] for warning in warnings] == ["T0L", "T1H", "reset"]
 
@@ -84,7 +84,7 @@ def test_the_commands_errors_say_what_to_do(arguments, words, capsys):
 
 
 def test_pll_settings_match_icepll():
-    assert Pll.exact(12e6, 30e6) == Pll(divr=0, divf=79, divq=5, filter_range=1)
-    assert Pll.exact(16e6, 30e6) == Pll(divr=0, divf=59, divq=5, filter_range=1)
+    assert Ice40Pll.solve(12e6, 30e6) == Ice40Pll(divr=0, divf=79, divq=5, filter_range=1)
+    assert Ice40Pll.solve(16e6, 30e6) == Ice40Pll(divr=0, divf=59, divq=5, filter_range=1)
     with pytest.raises(Error, match="pll=None"):
-        Pll.exact(8e6, 30e6)
+        Ice40Pll.solve(8e6, 30e6)

@@ -16,9 +16,9 @@ from amaranth_ws2812.gateware.frames import strip_table
 from amaranth_ws2812.gateware.light import settings
 from amaranth_ws2812.gateware.link.packets import Token
 from amaranth_ws2812.gateware.link.requests import RequestParser
-from amaranth_ws2812.gateware.signatures.strips import ChipWord, ShapeWord, Word
+from amaranth_ws2812.gateware.signatures.strips import ChipWord, FormatWord, LaneWord
 from amaranth_ws2812.shared.chips import find_chip
-from amaranth_ws2812.shared.options.resolve import described
+from amaranth_ws2812.shared.options.resolve import make_installation
 from amaranth_ws2812.shared.protocol.messages import Feature
 
 from .circuit import Circuit
@@ -26,7 +26,7 @@ from .support import broken
 
 pytestmark = pytest.mark.formal
 
-WIDE, WEIGHT = ShapeWord["wide"].offset, ChipWord["weight"].offset
+WIDE, WEIGHT = FormatWord["wide"].offset, ChipWord["weight"].offset
 
 
 def any_requests(m, dut):
@@ -42,7 +42,7 @@ def any_requests(m, dut):
 
 
 def the_boards_limit(folder, module=settings):
-    power_on = plan(described(leds=60, max_current=1000)).power_on
+    power_on = plan(make_installation(leds=60, max_current=1000)).power_on
     m, dut = Module(), module.SettingsRegisters(power_on, interpolation=True)
     m.submodules.dut = dut
     limit = dut.values.limit_steps
@@ -65,7 +65,7 @@ def test_half_a_check_of_the_boards_limit_fails(wrong, tmp_path):
 
 
 def two_unlike_lanes():
-    design = plan(described(leds="2x8", lanes=2, max_current=1000))
+    design = plan(make_installation(leds="2x8", lanes=2, max_current=1000))
     first, second = design.strips
     wide = replace(second, chip=find_chip("ws2816"), max_current=300)
     strips = replace(first, max_current=200), wide
@@ -92,13 +92,15 @@ def the_lanes_words(folder, module=strip_table):
             m.d.sync += such[writer.addr].eq(is_such(writer.data))
         return port.read & (port.lane == lane) & (port.word == word) & such[reader.addr]
 
-    events = {"uncounted bytes": reads(0, Word.SHAPE, lambda word: word >> WIDE & 1)}
+    events = {"uncounted bytes": reads(0, LaneWord.FORMAT, lambda word: word >> WIDE & 1)}
     for lane, strip in enumerate(design.strips):
-        built = strip.fields(design.chip.die_ma)
+        built = strip.to_strip_fields(design.chip.die_ma)
         events |= {
-            f"more for lane {lane}": reads(lane, Word.ALLOWANCE, partial(lt, built.allowance)),
-            f"less for lane {lane}": reads(lane, Word.ALLOWANCE, partial(gt, built.allowance)),
-            f"a lighter die on {lane}": reads(lane, Word.CHIP, partial(gt, built.weight << WEIGHT)),
+            f"more for lane {lane}": reads(lane, LaneWord.ALLOWANCE, partial(lt, built.allowance)),
+            f"less for lane {lane}": reads(lane, LaneWord.ALLOWANCE, partial(gt, built.allowance)),
+            f"a lighter die on {lane}": reads(
+                lane, LaneWord.CHIP, partial(gt, built.weight << WEIGHT)
+            ),
         }
     inputs = [*any_requests(m, dut), dut.change.adopt, port.read, port.lane, port.word]
     return Circuit(m, [*inputs, port.write.valid, port.write.payload], events, folder)
@@ -116,7 +118,11 @@ def test_a_host_can_lower_a_lanes_limit_but_not_get_past_it(tmp_path):
     ("event", "right", "wrong"),
     [
         ("more for lane 0", "held.eq(values[requests.lane])", "held.eq(values[1])"),
-        ("a lighter die on 0", "self.room.changed & requests.of_strips", "self.room.changed"),
+        (
+            "a lighter die on 0",
+            "self.newest_lanes.changed & requests.of_strips",
+            "self.newest_lanes.changed",
+        ),
     ],
     ids=["another lane's ceiling", "SET_LANES commits what SET_STRIPS was refused"],
 )

@@ -7,7 +7,7 @@ from amaranth.lib import wiring
 from amaranth_ws2812.gateware.fpga.plan import plan
 from amaranth_ws2812.gateware.light import pipeline
 from amaranth_ws2812.gateware.output import strip_output
-from amaranth_ws2812.shared.options.resolve import described
+from amaranth_ws2812.shared.options.resolve import make_installation
 
 from .circuit import Circuit
 from .support import broken
@@ -26,19 +26,19 @@ def free_inputs(interface):
 def users_of_the_ram(folder, module=pipeline):
     """Any requests, frames and changes of lanes; any words in the RAM, and any wait for a write."""
     # It takes three lanes for the light block's turn to lie between two of the scanner's.
-    design = plan(described(leds="3x4", lanes=3, interpolate=True))
+    design = plan(make_installation(leds="3x4", lanes=3, interpolate=True))
     m, output, light = Module(), strip_output.StripOutput(design), module.LightPipeline(design)
     m.submodules += [output, light]
     wiring.connect(m, output.light, light.scan)
     users = [*output.words, *light.words]
-    data, is_taken, wakes, asleep = Signal(16), Signal(len(users)), Signal(), Signal(init=1)
+    data, is_taken, wakes, startup_reset = Signal(16), Signal(len(users)), Signal(), Signal(init=1)
     shape = Signal(16)
-    m.d.sync += asleep.eq(asleep & ~wakes)
-    m.d.comb += output.asleep.eq(asleep)
+    m.d.sync += startup_reset.eq(startup_reset & ~wakes)
+    m.d.comb += output.startup_reset.eq(startup_reset)
     for user, taken in zip(users, is_taken, strict=True):
-        m.d.comb += [user.data.eq(data), user.shape.eq(shape)]
+        m.d.comb += [user.data.eq(data), user.format.eq(shape)]
         m.d.comb += user.write.ready.eq(user.write.valid & taken)
-    inputs = [data, shape, is_taken, wakes, light.millisecond, light.heard, light.darken]
+    inputs = [data, shape, is_taken, wakes, light.millisecond, light.host_activity, light.darken]
     inputs.append(light.geometry)
     for interface in (light.request, output.show, output.read, output.lane_change):
         inputs += free_inputs(interface)
@@ -59,5 +59,5 @@ def test_every_user_reads_and_no_two_at_once(tmp_path):
 
 
 def test_a_miscounted_delay_fails(tmp_path):
-    twin = broken(pipeline, "~director.surveying, 4)", "~director.surveying, 5)")
+    twin = broken(pipeline, "~light_control.summing, 4)", "~light_control.summing, 5)")
     assert users_of_the_ram(tmp_path, twin).reaches("two at once", 120)

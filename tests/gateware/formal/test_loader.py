@@ -40,12 +40,17 @@ def strobes(m, begin, write, end, inputs):
 
 def loader_monitor(module=loader):
     """Requests, guests and stored frames take no notice of each other."""
-    m, dut = Module(), module.FrameLoader(6, unpacks=True)
+    m, dut = Module(), module.FrameLoader(6, decompresses=True)
     m.submodules.dut = fragment = Fragment.get(dut, None)
-    request, guest, stored, unpacker = dut.request, dut.guest, dut.stored, dut.unpacker
-    inputs = [dut.room.leds, dut.room.changed, dut.store.waiting, dut.report.introduced]
+    request, foreign, stored, decompressor = dut.request, dut.foreign, dut.stored, dut.decompressor
+    inputs = [
+        dut.newest_lanes.leds,
+        dut.newest_lanes.changed,
+        dut.store.waiting,
+        dut.report.introduced,
+    ]
     in_request = strobes(m, request.begin, request.write, request.end, inputs)
-    strobes(m, guest.begin, guest.write, guest.end, inputs)
+    strobes(m, foreign.begin, foreign.write, foreign.end, inputs)
     strobes(m, stored.begin, Signal(), stored.show, inputs)
 
     header, any_header, kept = Cat(request.command, request.argument), Signal(16), Signal(16)
@@ -54,25 +59,28 @@ def loader_monitor(module=loader):
     with m.If(~in_request):
         m.d.comb += header.eq(any_header)
     finishes, writes, exclusive = Signal(), Signal(), Signal()
-    inputs += [any_header, finishes, writes, exclusive, unpacker.failed, unpacker.overrun]
-    m.d.sync += unpacker.done.eq(~unpacker.start & (unpacker.done | finishes))
-    m.d.comb += [unpacker.write.eq(writes & ~unpacker.done), guest.exclusive.eq(exclusive)]
+    inputs += [any_header, finishes, writes, exclusive, decompressor.failed, decompressor.overrun]
+    m.d.sync += decompressor.done.eq(~decompressor.start & (decompressor.done | finishes))
+    m.d.comb += [
+        decompressor.write.eq(writes & ~decompressor.done),
+        foreign.exclusive.eq(exclusive),
+    ]
 
     # The buffer is its `owner`'s. It has `passed` until it is written to or begun again.
     owner, passed, is_packed = Signal(Source), Signal(), Signal()
     with m.If(request.begin & (owner == Source.REQUEST)):
         m.d.sync += owner.eq(Source.NOBODY)
-    with m.If(guest.begin):
+    with m.If(foreign.begin):
         m.d.sync += [owner.eq(Source.GUEST), is_packed.eq(0)]
     with m.Elif(request.begin & (request.command == Command.FRAME) & ~exclusive):
         m.d.sync += owner.eq(Source.REQUEST)
         m.d.sync += is_packed.eq((request.argument & int(FrameFlag.PACKED)).any())
     with m.Elif(stored.begin):
         m.d.sync += [owner.eq(Source.STORED), is_packed.eq(1)]
-    ends = {Source.REQUEST: request.end, Source.GUEST: guest.end, Source.STORED: stored.show}
+    ends = {Source.REQUEST: request.end, Source.GUEST: foreign.end, Source.STORED: stored.show}
     with m.If(Cat(end & (owner == source) for source, end in ends.items()).any()):
-        m.d.sync += passed.eq(~is_packed | unpacker.done)
-    with m.If(dut.store.write | unpacker.start):
+        m.d.sync += passed.eq(~is_packed | decompressor.done)
+    with m.If(dut.store.write | decompressor.start):
         m.d.sync += passed.eq(0)
 
     m.d.comb += Assert(passed | ~dut.store.commit, "committed without a check")
@@ -82,17 +90,17 @@ def loader_monitor(module=loader):
     ]
     if module is loader:
         inside = registers(fragment)
-        is_filling = inside.for_guest | inside.for_request & in_request
-        is_still = ~is_filling & (~is_packed | unpacker.done)
+        is_filling = inside.for_foreign | inside.for_request & in_request
+        is_still = ~is_filling & (~is_packed | decompressor.done)
         m.d.comb += [
             Assert(inside.for_request == (owner == Source.REQUEST)),
             Assert(inside.for_stored == (owner == Source.STORED)),
-            Assert(~inside.for_guest | (owner == Source.GUEST)),
+            Assert(~inside.for_foreign | (owner == Source.GUEST)),
             Assert(~(inside.for_request & in_request) | (request.command == Command.FRAME)),
-            Assert(inside.packed == is_packed),
+            Assert(inside.compressed == is_packed),
             Assert(is_packed | ~inside.for_stored),
-            Assert(~is_packed | ~inside.for_guest),
-            Assert((inside.parked == 0) | passed & (is_still | unpacker.start)),
+            Assert(~is_packed | ~inside.for_foreign),
+            Assert((inside.fill_state == 0) | passed & (is_still | decompressor.start)),
         ]
     return m, list(map(Value.cast, inputs))
 
@@ -105,10 +113,10 @@ def test_only_a_frame_that_passed_its_check_is_committed(mode, depth, tmp_path):
 @pytest.mark.parametrize(
     ("right", "wrong"),
     [
-        ("guest.end & for_guest", "guest.end"),
-        ("self.room.changed | (begin & report.held)", "self.room.changed"),
+        ("foreign.end & for_foreign", "foreign.end"),
+        ("self.newest_lanes.changed | (begin & report.held)", "self.newest_lanes.changed"),
         ("(begin | ~store.waiting)", "~store.waiting"),
-        ("for_stored & unpacked", "for_stored"),
+        ("for_stored & decompressed", "for_stored"),
     ],
     ids=["another's end", "a held frame overwritten", "a queued one", "not unpacked"],
 )

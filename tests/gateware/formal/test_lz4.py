@@ -23,15 +23,15 @@ def decoder_monitor(capacity, module=lz4, *, lemmas=False):
     recalls, addresses = Signal(3), Signal(3 * 16)
     copies, recalled = recalls[-1] & dut.o.valid, addresses[-16:]
     m.d.sync += [given.eq(given + dut.o.valid), was_done.eq(dut.done | dut.failed)]
-    m.d.sync += recalls.eq(Cat(dut.recall.valid, recalls))
-    m.d.sync += addresses.eq(addresses << 16 | dut.recall.address)
+    m.d.sync += recalls.eq(Cat(dut.readback.valid, recalls))
+    m.d.sync += addresses.eq(addresses << 16 | dut.readback.address)
     with m.If(dut.start):
         m.d.sync += [given.eq(0), was_done.eq(0), recalls.eq(0)]
     m.d.comb += [
         Assert(~dut.o.valid | (given < capacity), "written past the frame"),
         Assert(~copies | (recalled < given), "copied from an earlier frame"),
         Assert(~was_done | ~dut.o.valid & (dut.done | dut.failed), "written after the end"),
-        Assert(~(dut.o.valid & dut.recall.valid), "two uses of one port"),
+        Assert(~(dut.o.valid & dut.readback.valid), "two uses of one port"),
         Cover(copies & (given == capacity - 1)),
         Cover(dut.done & (given == capacity)),
     ]
@@ -43,13 +43,13 @@ def decoder_monitor(capacity, module=lz4, *, lemmas=False):
         on_the_way = dut.o.valid + inside.emitted + (state == states["COPY"])
         with m.If(state != states["FAILED"]):
             m.d.comb += [Assert(position == given + on_the_way), Assert(position <= capacity)]
-        with m.If(dut.recall.valid):
+        with m.If(dut.readback.valid):
             m.d.comb += Assert((offset != 0) & (source == position - offset))
         with m.If(state == states["LITERAL"]):
             m.d.comb += Assert(position < capacity)
         with m.If((state == states["LENGTH"]) & inside.matching):
             m.d.comb += Assert(offset != 0)
-    return m, [dut.start, dut.i.valid, Value.cast(dut.i.payload), dut.recall.data]
+    return m, [dut.start, dut.i.valid, Value.cast(dut.i.payload), dut.readback.data]
 
 
 @pytest.mark.parametrize("capacity", POOLS)

@@ -55,7 +55,7 @@ def test_each_lane_gets_its_own_bits(tmp_path):
 @pytest.mark.parametrize(
     ("event", "right", "wrong"),
     [
-        ("wrong lanes", "masked.rotate_left(1)", "masked.rotate_right(1)"),
+        ("wrong lanes", "write_mask.rotate_left(1)", "write_mask.rotate_right(1)"),
         ((0, 7), "(bit != 7)", "(bit != 6)"),
     ],
 )

@@ -13,7 +13,7 @@ import pytest
 
 from amaranth_ws2812.gateware.fpga import toolchain
 from amaranth_ws2812.shared.protocol.framing import ReplyParser
-from amaranth_ws2812.shared.protocol.messages import Kind, Status
+from amaranth_ws2812.shared.protocol.messages import ReplyKind, StatusReply
 
 from ...support import Bench, ModelBench, need
 from ..verilog import Pins, waveform
@@ -128,7 +128,7 @@ def exact_frames(pins, design):
     """Check that lane 0's pulses have exactly the design's times, and return the decoded frames."""
     frames = pins.frames(design.chip, invert=design.invert)
     for name in ("t0h", "t1h", "period"):
-        spread = pins.readers[0].spreads[name]
+        spread = pins.readers[0].time_stats[name]
         assert [spread.least, spread.most] == pytest.approx([design.timing.ns[name]] * 2, abs=0.01)
     return frames
 
@@ -137,8 +137,8 @@ def last_status(pins, design):
     """Return the last STATUS reply on the `tx` pin, after checking that no reply was corrupted."""
     parser = ReplyParser()
     replies = list(parser.feed(pins.replies(design.baud)))
-    assert parser.damaged == 0
-    return [Status.unpack(body) for kind, _, body in replies if kind == Kind.STATUS][-1]
+    assert parser.corrupted == 0
+    return [StatusReply.unpack(body) for kind, _, body in replies if kind == ReplyKind.STATUS][-1]
 
 
 def write_netlist(folder):

@@ -8,7 +8,7 @@ import pytest
 
 from amaranth_ws2812.boards import BOARDS
 from amaranth_ws2812.gateware.fpga.plan import plan
-from amaranth_ws2812.shared.options.resolve import described
+from amaranth_ws2812.shared.options.resolve import make_installation
 
 from ...support import need, on_wire, random_pixels
 from .pinouts import PINOUTS
@@ -74,7 +74,7 @@ def test_every_board_meets_timing_by_nextpnr_and_icetime(board, built, tmp_path)
 @pytest.mark.netlist
 @pytest.mark.parametrize("board", grouped_by_board(ICE40_BOARDS))
 def test_the_packed_bitstream_runs_from_power_up(board, built, tmp_path):
-    design, pinout = plan(described(board=board)), PINOUTS[board]
+    design, pinout = plan(make_installation(board=board)), PINOUTS[board]
     recorder = RecordingModelBench(design)
     host = recorder.board
     frames = []
@@ -91,7 +91,7 @@ def test_the_packed_bitstream_runs_from_power_up(board, built, tmp_path):
         frames.append(on_wire(picture))
     host.drain()
     # The tables take a quarter of a second to send at the slowest rates.
-    if design.roomy:
+    if design.has_spare_logic:
         gamma = 2.2 if design.baud >= 1e6 else None
         host.configure(gamma=gamma, brightness=0.8, max_current=host.leds * 5)
         host.drain()

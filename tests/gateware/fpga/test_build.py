@@ -32,13 +32,13 @@ def placed_at(monkeypatch):
         each = itertools.chain(fmax_hz, itertools.repeat(fmax_hz[-1]))
 
         def place(self, folder, seed):
-            (folder / self.family.ROUTED).touch()
+            (folder / self.family.ROUTED_FILE).touch()
             return build.Placement(next(each), 1, 2, 3, 0)
 
-        monkeypatch.setattr(build.Build, "elaborate", lambda *_: None)
+        monkeypatch.setattr(build.BitstreamBuild, "elaborate", lambda *_: None)
         monkeypatch.setattr(build, "_fingerprint", lambda *_: "any")
-        monkeypatch.setattr(build.Build, "synthesise", lambda *_, **__: None)
-        monkeypatch.setattr(build.Build, "place", place)
+        monkeypatch.setattr(build.BitstreamBuild, "synthesise", lambda *_, **__: None)
+        monkeypatch.setattr(build.BitstreamBuild, "place", place)
         monkeypatch.setattr(toolchain, "run", pack)
 
     return place_at
@@ -61,9 +61,9 @@ def test_a_full_fpga_is_told_from_one_that_is_too_small(
     def fail(tool, *_, folder):
         raise toolchain.ToolFailed(tool, f"ICESTORM_LC: {cells}/ 1280\nERROR: Unable to place")
 
-    monkeypatch.setattr(build.Build, "elaborate", lambda *_: None)
+    monkeypatch.setattr(build.BitstreamBuild, "elaborate", lambda *_: None)
     monkeypatch.setattr(build, "_fingerprint", lambda *_: "any")
-    monkeypatch.setattr(build.Build, "synthesise", lambda *_: None)
+    monkeypatch.setattr(build.BitstreamBuild, "synthesise", lambda *_: None)
     monkeypatch.setattr(toolchain, "run", fail)
     assert main(["build", "--board", "icestick", "--lanes", "4", "--out", str(tmp_path)]) == 1
     printed, stderr = capsys.readouterr()

@@ -13,7 +13,7 @@ from amaranth.lib.wiring import In, Out
 from amaranth_ws2812.gateware.__main__ import main
 from amaranth_ws2812.gateware.design.timing import solve
 from amaranth_ws2812.gateware.fpga import toolchain
-from amaranth_ws2812.gateware.fpga.export import heading, to_rtlil, to_verilog
+from amaranth_ws2812.gateware.fpga.export import file_header, to_rtlil, to_verilog
 from amaranth_ws2812.shared.chips import find_chip
 
 from ...support import need
@@ -97,7 +97,7 @@ def test_the_file_opens_with_what_made_it(tmp_path, monkeypatch):
 def test_users_text_stays_in_the_comment_and_a_shell_reads_it_back(tmp_path):
     words = ["a\nmodule b;", "c\rd'\\", "*/ e /*", "`define f", "$(g) é", "\udcff\u2028", "h\\", ""]
     chip = find_chip(None)
-    text = heading(chip, solve(chip, 48e6), words)
+    text = file_header(chip, solve(chip, 48e6), words)
     assert [line[:3] for line in text.splitlines()] == ["// "] * 5 + [""]
     (tmp_path / "core.v").write_text(f"{text}module core; endmodule\n", encoding="utf-8")
     lint(tmp_path / "core.v")

@@ -3,7 +3,7 @@
 import pytest
 
 from amaranth_ws2812.gateware.fpga.plan import plan
-from amaranth_ws2812.shared.options.resolve import described
+from amaranth_ws2812.shared.options.resolve import make_installation
 from amaranth_ws2812.sim.virtual.recordings import encode
 
 from ...support import ModelBench, flags, on_wire
@@ -46,7 +46,7 @@ def test_the_largest_build_meets_timing_by_nextpnr_and_icetime(largest, tmp_path
 @pytest.mark.netlist
 def test_its_bitstream_plays_the_show_and_then_a_packed_live_frame(largest, tmp_path):
     # The host only needs a board that replies, and the model needs no compiling.
-    design = plan(described(**OPTIONS))
+    design = plan(make_installation(**OPTIONS))
     bench = ModelBench(design)
     bench.board.show(LIVE)
     requests = b"".join(bench.cable.written)

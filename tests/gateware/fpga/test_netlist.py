@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from amaranth_ws2812.gateware.fpga.build import Build
+from amaranth_ws2812.gateware.fpga.build import BitstreamBuild
 from amaranth_ws2812.gateware.frames.banks import Spram
-from amaranth_ws2812.shared.options.resolve import described
+from amaranth_ws2812.shared.options.resolve import make_installation
 from amaranth_ws2812.shared.protocol.messages import Feature
 from amaranth_ws2812.sim.virtual.recordings import encode
 
@@ -27,7 +27,7 @@ from .silicon import (
 
 pytestmark = pytest.mark.netlist
 
-EVERYTHING = described(
+EVERYTHING = make_installation(
     leds="3x500",
     lanes=3,
     baud="12M",
@@ -51,7 +51,7 @@ top top (
 
 def test_the_spram_netlist_with_every_block(tmp_path):
     """Icarus is slow, but it models the X that SPRAM holds at power-up and outputs on a write."""
-    build = Build.of(EVERYTHING)
+    build = BitstreamBuild.of(EVERYTHING)
     short = tuple(replace(strip, leds=2) for strip in build.design.strips)
     design = replace(build.design, strips=short)  # to spare Icarus a long black frame
     assert design.spram and design.rounds_in_ram

@@ -1,8 +1,8 @@
 import pytest
 
-from amaranth_ws2812.gateware.fpga.build import Build
+from amaranth_ws2812.gateware.fpga.build import BitstreamBuild
 from amaranth_ws2812.gateware.fpga.plan import plan
-from amaranth_ws2812.shared.options.resolve import described
+from amaranth_ws2812.shared.options.resolve import make_installation
 from amaranth_ws2812.shared.protocol.messages import Feature
 from amaranth_ws2812.shared.support.errors import Error
 
@@ -22,13 +22,13 @@ from amaranth_ws2812.shared.support.errors import Error
     ],
 )
 def test_capacity(options, lanes, max_leds, spram):
-    design = Build.of(described(**options)).design
+    design = BitstreamBuild.of(make_installation(**options)).design
     assert (design.lanes, design.max_leds, design.spram) == (lanes, max_leds, spram)
 
 
 def test_the_light_block_is_left_out_where_it_cannot_keep_pace():
-    assert Feature.LIGHT in plan(described(lanes=8), core_clock_hz=12e6).features
-    assert Feature.LIGHT not in plan(described(lanes=24), core_clock_hz=12e6).features
+    assert Feature.LIGHT in plan(make_installation(lanes=8), core_clock_hz=12e6).features
+    assert Feature.LIGHT not in plan(make_installation(lanes=24), core_clock_hz=12e6).features
 
 
 @pytest.mark.parametrize(
@@ -53,8 +53,8 @@ def test_the_light_block_is_left_out_where_it_cannot_keep_pace():
 )
 def test_what_cannot_be_built_is_refused_with_the_cause(options, words):
     with pytest.raises(Error, match=words):
-        Build.of(described(**options))
+        BitstreamBuild.of(make_installation(**options))
 
 
 def test_a_lane_may_take_a_status_leds_pin():
-    assert Build.of(described(pins="11")).pinout.status_leds == {"arriving": 1}
+    assert BitstreamBuild.of(make_installation(pins="11")).pinout.status_leds == {"arriving": 1}

@@ -8,7 +8,7 @@ import pytest
 from amaranth_ws2812.boards import BOARDS
 from amaranth_ws2812.gateware.fpga import build, toolchain
 from amaranth_ws2812.host.playing.show_writer import ShowWriter
-from amaranth_ws2812.shared.options.resolve import described
+from amaranth_ws2812.shared.options.resolve import make_installation
 
 from ...release.surface import main
 from ...support import random_pixels
@@ -29,8 +29,8 @@ def steps(tmp_path, monkeypatch):
         (folder / "top.pcf").write_text(repr(self.pinout))
 
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(build.Build, "elaborate", elaborate)
-    monkeypatch.setattr(build.Build, "place", place)
+    monkeypatch.setattr(build.BitstreamBuild, "elaborate", elaborate)
+    monkeypatch.setattr(build.BitstreamBuild, "place", place)
     monkeypatch.setattr(toolchain, "run", lambda tool, *_, folder: steps.append(tool))
     monkeypatch.setattr(
         "amaranth_ws2812.gateware.commands.build.find_programmer", lambda _, for_show: for_show
@@ -103,7 +103,7 @@ def test_a_16_bit_chip_takes_twice_as_long_on_the_wire(steps):
 @pytest.mark.long
 @pytest.mark.parametrize("board", [name for name, board in BOARDS.items() if board.flash])
 def test_each_board_with_a_flash_gets_its_four_pins(board, tmp_path):
-    made = build.Build.of(described(board=board, show="a.show"))
+    made = build.BitstreamBuild.of(make_installation(board=board, show="a.show"))
     made.elaborate(tmp_path)
     pins = dict(re.findall(r"show_(\w+)_0__io (\w+)", (tmp_path / "top.pcf").read_text()))
     assert pins == {name: getattr(made.board.flash, name) for name in ("cs", "sck", "mosi", "miso")}

@@ -7,7 +7,7 @@ import pytest
 import pythondata_cpu_picorv32
 
 from amaranth_ws2812.gateware.fpga.plan import plan
-from amaranth_ws2812.shared.options.resolve import described
+from amaranth_ws2812.shared.options.resolve import make_installation
 from amaranth_ws2812.shared.protocol.framing import encode_request
 from amaranth_ws2812.shared.protocol.messages import Command
 
@@ -57,7 +57,7 @@ def test_it_plays_from_power_up_and_never_selects_the_psram_during_a_read(show_b
     model = FLASH_MODEL.read_text().replace("assign #1 ", "assign ")
     (tmp_path / "spiflash.v").write_text(model)
     chip = write_chip(show_build / "top.bin", PINOUTS["icebreaker"], tmp_path, **PINS)
-    design = plan(described(leds=8, show="lamp.show"))
+    design = plan(make_installation(leds=8, show="lamp.show"))
     # At the end, a live frame lights the green LED, and the show is restarted while that is lit.
     live = encode_request(Command.FRAME, 1, 0, FRAMES[LIVE].tobytes())
     writes = [(IDLE_MS * MS, live), ((IDLE_MS + 1) * MS, encode_request(Command.PLAY, 2, 1))]

@@ -12,7 +12,7 @@ class Frame:
 
     source: str | None
     white: bool = False
-    packed: bool = False
+    compressed: bool = False
     tag: int = 0
     data: bytearray = field(default_factory=bytearray)
     decoder_status: tuple = ()
@@ -24,8 +24,8 @@ class LoaderModel:
     Each public method is one event at the loader's ports.
     """
 
-    def __init__(self, pool_bytes, unpacks):
-        self._frame_buffer_bytes, self._unpacks = pool_bytes, unpacks
+    def __init__(self, frame_buffer_bytes, decompresses):
+        self._frame_buffer_bytes, self._decompresses = frame_buffer_bytes, decompresses
         self._filling, self._request = Frame(None), (None, 0)
         self._leds, self._introduced = 0, False
         self.held = self.queued = self.waiting = None
@@ -34,24 +34,24 @@ class LoaderModel:
     def begin_request(self, command, tag, argument, inside_foreign_frame):
         self._request = command, argument
         if command == Command.FRAME and not inside_foreign_frame:
-            packed = self._unpacks and bool(argument & FrameFlag.PACKED)
-            self._begin(Frame("request", bool(argument & FrameFlag.WHITE), packed, tag))
+            compressed = self._decompresses and bool(argument & FrameFlag.PACKED)
+            self._begin(Frame("request", bool(argument & FrameFlag.WHITE), compressed, tag))
         elif self._filling.source == "request":
             self._filling = Frame(None)
 
     def begin_foreign(self, white):
-        self._begin(Frame("guest", white))
+        self._begin(Frame("foreign", white))
 
     def begin_stored(self, white):
-        self._begin(Frame("stored", white, packed=True))
+        self._begin(Frame("stored", white, compressed=True))
 
     def write(self, source, byte):
         """Deliver one byte from `source`. It is stored only if that source owns the buffer."""
         frame = self._filling
         if source == frame.source:
             self.counts["live"] += 1
-            self.counts["for the unpacker"] += source == "request"
-        if source == ("unpacker" if frame.packed else frame.source):
+            self.counts["for the decompressor"] += source == "request"
+        if source == ("decompressor" if frame.compressed else frame.source):
             frame.data.append(byte)
 
     def finish_decompressing(self, *words):
@@ -75,7 +75,7 @@ class LoaderModel:
             self._commit(self._snapshot())
 
     def end_foreign(self):
-        if self._filling.source == "guest":
+        if self._filling.source == "foreign":
             self.counts["arrived"] += 1
             self._commit(self._snapshot())
 
@@ -120,10 +120,10 @@ class LoaderModel:
         pixels, rest = divmod(len(frame.data), 3 + frame.white)
         if pixels > self._leds or len(frame.data) > self._frame_buffer_bytes:
             return Result.TOO_MANY_LEDS
-        if frame.packed and frame.decoder_status not in (("done",), ("failed",)):
+        if frame.compressed and frame.decoder_status not in (("done",), ("failed",)):
             return Result.OVERRUN
-        is_unknown = argument >= (32 if self._unpacks else 16)
-        if rest or is_unknown or (frame.packed and "failed" in frame.decoder_status):
+        is_unknown = argument >= (32 if self._decompresses else 16)
+        if rest or is_unknown or (frame.compressed and "failed" in frame.decoder_status):
             return Result.INVALID
         return Result.OK
 

@@ -7,15 +7,15 @@ import pytest
 
 from amaranth_ws2812.gateware.fpga.plan import plan
 from amaranth_ws2812.gateware.frames.lane_requests import LaneRequests
-from amaranth_ws2812.gateware.signatures.strips import ShapeWord
-from amaranth_ws2812.shared.options.resolve import described
+from amaranth_ws2812.gateware.signatures.strips import FormatWord
+from amaranth_ws2812.shared.options.resolve import make_installation
 from amaranth_ws2812.shared.protocol.lanes import ORDER_CODES
 from amaranth_ws2812.shared.protocol.messages import Command, Result
 
 from ..support import simulate, strobe
 
 LANES, FRAME_BUFFER_BYTES = 4, 45
-WIDE = ShapeWord.const({"wide": 1}).as_bits()
+WIDE = FormatWord.const({"wide": 1}).as_bits()
 ORDERS = {ORDER_CODES["GRB"]: 3, ORDER_CODES["WBRG"]: 4}
 
 
@@ -30,7 +30,9 @@ def random_lengths(rng):
 @pytest.mark.parametrize("strips", [False, True])
 def test_lanes_are_accepted_only_if_complete_allowed_and_small_enough(strips):
     design = replace(
-        plan(described(lanes=LANES, leds=1)), pool_bytes=FRAME_BUFFER_BYTES, sized=False
+        plan(make_installation(lanes=LANES, leds=1)),
+        frame_buffer_bytes=FRAME_BUFFER_BYTES,
+        sized=False,
     )
     dut, rng = LaneRequests(design, strips=strips), random.Random(1)
     request, results = dut.request, set()

@@ -32,7 +32,10 @@ def body_events(rng, white, source):
 def block_events(rng, white):
     """Return the decompressor's events for a random frame: its writes, and how it finishes."""
     endings = [("done",)] * 6 + [("failed",), ("done", "overrun"), ("failed", "overrun"), ()]
-    return [*body_events(rng, white, "unpacker"), ("finish_decompressing", *rng.choice(endings))]
+    return [
+        *body_events(rng, white, "decompressor"),
+        ("finish_decompressing", *rng.choice(endings)),
+    ]
 
 
 def request_events(rng):
@@ -65,7 +68,7 @@ def foreign_events(rng):
     """Yield the events of a random frame in a foreign protocol, which sometimes has no end."""
     white = rng.random() < 0.5
     yield "begin_foreign", white
-    yield from body_events(rng, white, "guest")
+    yield from body_events(rng, white, "foreign")
     if rng.random() < 0.9:
         yield ("end_foreign",)
 
@@ -116,7 +119,7 @@ class LoaderDriver:
             "arrived": dut.report.arrived,
             "replaced": dut.report.replaced,
             "live": dut.stored.live,
-            "for the unpacker": dut.unpacker.request_write,
+            "for the decompressor": dut.decompressor.request_write,
         }
 
     def _strobe(self, strobe, *values):
@@ -128,10 +131,10 @@ class LoaderDriver:
     def begin_request(self, command, tag, argument, inside_foreign_frame):
         request = self._dut.request
         header = (request.command, command), (request.tag, tag), (request.argument, argument)
-        self._strobe(request.begin, *header, (self._dut.guest.exclusive, inside_foreign_frame))
+        self._strobe(request.begin, *header, (self._dut.foreign.exclusive, inside_foreign_frame))
 
     def begin_foreign(self, white):
-        self._strobe(self._dut.guest.begin, (self._dut.guest.white, white))
+        self._strobe(self._dut.foreign.begin, (self._dut.foreign.white, white))
 
     def begin_stored(self, white):
         self._strobe(self._dut.stored.begin, (self._dut.stored.white, white))
@@ -143,13 +146,13 @@ class LoaderDriver:
     def finish_decompressing(self, *words):
         self.decoder_finished = bool(words)
         for word in ("done", "failed", "overrun"):
-            self._ctx.set(getattr(self._dut.unpacker, word), word in words)
+            self._ctx.set(getattr(self._dut.decompressor, word), word in words)
 
     def end_request(self):
         self._strobe(self._dut.request.end)
 
     def end_foreign(self):
-        self._strobe(self._dut.guest.end)
+        self._strobe(self._dut.foreign.end)
 
     def show_stored(self):
         self._strobe(self._dut.stored.show)
@@ -159,7 +162,7 @@ class LoaderDriver:
         self._ctx.set(self._dut.store.waiting, 0)
 
     def change_lanes(self, leds):
-        self._strobe(self._dut.room.changed, (self._dut.room.leds, leds))
+        self._strobe(self._dut.newest_lanes.changed, (self._dut.newest_lanes.leds, leds))
 
     def introduce(self, introduced):
         self._ctx.set(self._dut.report.introduced, introduced)
@@ -178,7 +181,7 @@ class LoaderDriver:
             self.waiting["data"] = bytes(self._buffer[: frame.pixels * (3 + frame.white)])
         if discard:
             self.waiting = None
-        starts = ctx.get(dut.unpacker.start)
+        starts = ctx.get(dut.decompressor.start)
         await ctx.tick()
         ctx.set(store.waiting, bool(self.waiting))
         if starts:
@@ -203,11 +206,11 @@ def cycles_between(rng, event, following, result):
     return SETTLE_CYCLES
 
 
-@pytest.mark.parametrize(("unpacks", "count"), [(True, 4000), (False, 1000)])
-def test_the_loader_does_what_its_model_does(unpacks, count):
+@pytest.mark.parametrize(("decompresses", "count"), [(True, 4000), (False, 1000)])
+def test_the_loader_does_what_its_model_does(decompresses, count):
     dut, model = (
-        FrameLoader(FRAME_BUFFER_BYTES, unpacks=unpacks),
-        LoaderModel(FRAME_BUFFER_BYTES, unpacks),
+        FrameLoader(FRAME_BUFFER_BYTES, decompresses=decompresses),
+        LoaderModel(FRAME_BUFFER_BYTES, decompresses),
     )
     rng, results = random.Random(1), set()
 
@@ -215,7 +218,7 @@ def test_the_loader_does_what_its_model_does(unpacks, count):
         driver = LoaderDriver(ctx, dut)
         for (event, *details), (following, *_) in pairwise(interleaved_events(rng, count)):
             if driver.decoder_finished and (
-                event == "finish_decompressing" or "unpacker" in details
+                event == "finish_decompressing" or "decompressor" in details
             ):
                 continue
             if event == "end_request":
@@ -230,8 +233,8 @@ def test_the_loader_does_what_its_model_does(unpacks, count):
                 assert (driver.waiting, driver.counts) == (model.waiting, model.counts)
                 assert ctx.get(dut.report.backlog) == model.backlog
                 assert ctx.get(dut.report.held) == bool(model.held)
-                assert ctx.get(dut.stored.unpacked) == model.has_stored_frame
+                assert ctx.get(dut.stored.decompressed) == model.has_stored_frame
                 assert following != "end_request" or ctx.get(dut.report.result) == model.result
 
     simulate(dut, testbench)
-    assert set(Result) - results == (set() if unpacks else {Result.OVERRUN})
+    assert set(Result) - results == (set() if decompresses else {Result.OVERRUN})

@@ -7,7 +7,7 @@ import pytest
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
-from amaranth_ws2812.gateware.design import UNPACK_CYCLES
+from amaranth_ws2812.gateware.design import DECOMPRESS_CYCLES_PER_BYTE
 from amaranth_ws2812.gateware.frames.lz4 import Lz4Decoder
 
 from ..support import put, simulate
@@ -23,12 +23,14 @@ def decode(block, *, stalls=True, capacity=CAPACITY):
 
     async def store(ctx):
         """Collect the decoder's output, answer its readbacks, and count the cycles."""
-        ports = (dut.o.valid, dut.o.payload, dut.recall.valid, dut.recall.address)
-        async for _, _, valid, byte, recalls, address in ctx.tick().sample(*ports):
-            assert not (valid and recalls)
+        ports = (dut.o.valid, dut.o.payload, dut.readback.valid, dut.readback.address)
+        async for _, _, valid, byte, reads_back, address in ctx.tick().sample(*ports):
+            assert not (valid and reads_back)
             if valid:
                 output.append(byte)
-            ctx.set(dut.recall.data, output[address] if recalls and address < len(output) else 0xEE)
+            ctx.set(
+                dut.readback.data, output[address] if reads_back and address < len(output) else 0xEE
+            )
             cycles.append(1)
 
     async def feed(ctx):
@@ -127,4 +129,4 @@ def test_each_kind_of_malformed_block_fails_and_a_similar_valid_one_decodes(bloc
 
 def test_a_match_takes_no_more_cycles_than_the_padding_allows_for():
     block = lz4.block.compress(bytes(CAPACITY), store_size=False)
-    assert decode(block, stalls=False)[1] <= UNPACK_CYCLES * (CAPACITY + len(block))
+    assert decode(block, stalls=False)[1] <= DECOMPRESS_CYCLES_PER_BYTE * (CAPACITY + len(block))

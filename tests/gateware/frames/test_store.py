@@ -9,7 +9,7 @@ from ..support import simulate
 
 @pytest.mark.parametrize("previous", [False, True])
 def test_a_committed_frame_is_shown_or_counted_as_replaced_whatever_coincides(previous):
-    dut, rng = FrameStore(6, previous=previous, recall=True), random.Random(1)
+    dut, rng = FrameStore(6, previous=previous, readback=True), random.Random(1)
     fill, show = dut.fill, dut.show
 
     async def bench(ctx):
@@ -21,7 +21,7 @@ def test_a_committed_frame_is_shown_or_counted_as_replaced_whatever_coincides(pr
                 ctx.set(fill.write, write)
                 await ctx.tick()
                 ctx.set(fill.data, 0)
-            assert ctx.get(fill.recalled) == tag
+            assert ctx.get(fill.readback_data) == tag
             if len(shown) > 1:
                 assert ctx.get(show.frame.tag) == ctx.get(dut.read.data) == shown[-1]
                 assert not previous or ctx.get(dut.read.previous_data) == shown[-2]

@@ -10,7 +10,7 @@ from amaranth_ws2812.gateware.light.blend import BlendTimer, Crossfade
 from amaranth_ws2812.gateware.light.rounder import Rounder
 from amaranth_ws2812.gateware.light.tables import GammaTables
 from amaranth_ws2812.gateware.light.timeout import HostTimeout
-from amaranth_ws2812.gateware.signatures.strips import Word
+from amaranth_ws2812.gateware.signatures.strips import LaneWord
 from amaranth_ws2812.shared.chips import find_chip
 from amaranth_ws2812.shared.protocol.messages import TABLE_ENTRIES, UNITY, Command, Result
 
@@ -65,15 +65,15 @@ def test_silence_begins_with_the_first_tick_past_the_limit():
 
     async def bench(ctx):
         for limit in (3, 0, 1, 5):
-            await strobe(ctx, dut.heard, (dut.limit_ms, limit))
+            await strobe(ctx, dut.host_activity, (dut.limit_ms, limit))
             ticks = 0
             for _ in range(150):
-                heard, tick = rng.random() < 0.05, rng.random() < 0.5
-                ctx.set(dut.heard, heard)
+                host_activity, tick = rng.random() < 0.05, rng.random() < 0.5
+                ctx.set(dut.host_activity, host_activity)
                 ctx.set(dut.millisecond, tick)
                 await ctx.tick()
-                ticks = 0 if heard else ticks + tick
-                assert ctx.get(dut.silent) == (ticks > limit > 0)
+                ticks = 0 if host_activity else ticks + tick
+                assert ctx.get(dut.timed_out) == (ticks > limit > 0)
 
     simulate(dut, bench)
 
@@ -111,7 +111,7 @@ def test_a_crossfade_shares_out_each_lanes_gains_through_a_ram_that_stalls():
 
     async def bench(ctx):
         for turn, weight in enumerate((UNITY // 3, UNITY, 0, UNITY - 64)):
-            new, old = (Word(Word.GAIN ^ (turn + other) % 2) for other in (0, 1))
+            new, old = (LaneWord(LaneWord.GAIN ^ (turn + other) % 2) for other in (0, 1))
             gains = {
                 (lane, word): random_up_to(rng, UNITY) for lane in range(3) for word in (new, old)
             }
@@ -122,8 +122,10 @@ def test_a_crossfade_shares_out_each_lanes_gains_through_a_ram_that_stalls():
             await ctx.tick().until(dut.done)
             await ctx.tick().repeat(30)
             for lane in range(3):
-                gains[lane, Word.SHARE] = gains[lane, new] * weight // UNITY
-                gains[lane, Word.PREVIOUS_SHARE] = gains[lane, old] * (UNITY - weight) // UNITY
+                gains[lane, LaneWord.BLEND_GAIN] = gains[lane, new] * weight // UNITY
+                gains[lane, LaneWord.PREVIOUS_BLEND_GAIN] = (
+                    gains[lane, old] * (UNITY - weight) // UNITY
+                )
             assert (ram, ctx.get(dut.blending), ctx.get(dut.done)) == (gains, weight < UNITY, 0)
 
     simulate(dut, bench, background=[serve])

@@ -8,18 +8,18 @@ from hypothesis import strategies as st
 
 from amaranth_ws2812.shared.protocol.framing import encode_request
 from amaranth_ws2812.shared.protocol.lanes import ORDER_CODES
-from amaranth_ws2812.shared.protocol.levels import tables
+from amaranth_ws2812.shared.protocol.levels import level_tables
 from amaranth_ws2812.shared.protocol.messages import (
     UNITY,
     Command,
     FrameFlag,
-    Kind,
+    ReplyKind,
     Result,
     Settings,
 )
 from amaranth_ws2812.sim.bench import pins
 from amaranth_ws2812.sim.model import light as arithmetic
-from amaranth_ws2812.sim.model.build import Build, StoredLanes
+from amaranth_ws2812.sim.model.build import ModelBuild, StoredLanes
 
 from ...support import EXTRAS, Bench, on_wire, random_pixels
 
@@ -43,10 +43,10 @@ def model_of(bench, strips=None):
     """Return the model of the light block, with the lanes and settings that the host has set."""
     board = bench.board
     sent = (strip if strip.leds else replace(strip, null=0) for strip in strips or board.lanes)
-    fields = tuple(strip.fields(board.die_ma) for strip in sent)
+    fields = tuple(strip.to_strip_fields(board.die_ma) for strip in sent)
     lanes = StoredLanes(fields, ORDER_CODES[board.order], sized=True)
-    levels = np.array(tables(board.settings))
-    return arithmetic.Light(Build.of(bench.design), lanes, board.settings, levels)
+    levels = np.array(level_tables(board.settings))
+    return arithmetic.LightModel(ModelBuild.of(bench.design), lanes, board.settings, levels)
 
 
 def cycle_of(bench, pixels, refreshes=1, strips=None):
@@ -124,7 +124,7 @@ def test_frames_that_are_pressed_against_the_limit_equal_the_model(bench, dither
 def test_a_host_that_writes_to_the_lanes_ram_meanwhile_changes_no_remainder(bench):
     """The host's writes have priority. Its requests are corrupted, so the lanes do not change."""
     bench.board.configure(leds=(40,) * 8, gamma=1.7, max_current=1000)
-    words = b"".join(lane.fields(bench.board.die_ma).pack() for lane in bench.board.lanes)
+    words = b"".join(lane.to_strip_fields(bench.board.die_ma).pack() for lane in bench.board.lanes)
     damaged = bytearray(encode_request(Command.SET_STRIPS, 1, 0, words))
     damaged[-2] ^= 1
     bench.board.show(pixels := random_pixels(320))
@@ -148,7 +148,7 @@ def test_frames_that_only_just_fit_equal_the_model(bench, whose):
             bench.board.configure(max_current=limit)
         assert_shown_as_the_model(bench, pixels)
         frame = model_of(bench).fit(pixels)
-        tight.add((frame.tight, frame.gains[0] == UNITY))
+        tight.add((frame.diffuse_error, frame.gains[0] == UNITY))
     assert tight == {(True, False), (True, True), (False, True)}
 
 
@@ -174,7 +174,7 @@ def test_a_new_table_halts_a_blend_until_the_redraw():
     bench.virtual.run(2e6)
     halted = bench.send(flat_table(1, 0))
     assert 10 < halted[-1][0] < 90
-    bench.board.link.request(Command.READ, Kind.STATUS)
+    bench.board.link.request(Command.READ, ReplyKind.STATUS)
     assert not bench.board.link.status.busy
     assert bench.send(encode_request(Command.REDRAW, 2)) == [bytes([90, 0, 90, 90] * 8)]
 
@@ -184,7 +184,7 @@ def test_blends_into_and_out_of_a_limited_frame_equal_the_model():
     bench = Bench(EXTRAS)
     bench.board.configure(gamma=1.7, max_current=100)
     bright, dim = random_pixels(2, 8, channels=4) >> np.uint8([[[0]], [[3]]])
-    assert [model_of(bench).fit(pixels).tight for pixels in (bright, dim)] == [True, False]
+    assert [model_of(bench).fit(pixels).diffuse_error for pixels in (bright, dim)] == [True, False]
     bench.board.show(dim)
     for first, second in ((dim, bright), (bright, dim), (dim, dim // 2)):
         bench.virtual.run(4e6)
@@ -348,7 +348,7 @@ def test_dark_after_the_timeout_when_the_host_dies_in_mid_frame(bench):
     bench.board.show(pixels := random_pixels(8))
     for _ in range(3):
         bench.virtual.run(3e6)
-        bench.board.link.request(Command.READ, Kind.STATUS)
+        bench.board.link.request(Command.READ, ReplyKind.STATUS)
     died_ns = bench.virtual.now_ns
     bench.virtual.send(encode_request(Command.FRAME, 1, 0, bytes([255] * 24))[:20])
     bench.virtual.run(10e6)

@@ -87,4 +87,4 @@ def test_replies_reach_the_host_parser_through_a_stalling_uart():
     assert [
         bytes([kind, version]) + body for kind, version, body in parser.feed(bytes(line))
     ] == messages
-    assert (line.count(b"\nAda\n"), parser.damaged) == (2, 0)
+    assert (line.count(b"\nAda\n"), parser.corrupted) == (2, 0)

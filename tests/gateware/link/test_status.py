@@ -6,18 +6,18 @@ from collections import Counter
 from amaranth_ws2812.gateware.link.reporter import Reporter
 from amaranth_ws2812.gateware.link.status import (
     COUNTERS,
-    Milliseconds,
+    MillisecondTimer,
     PulseStretcher,
     StatusRegisters,
 )
-from amaranth_ws2812.shared.protocol.messages import Result, Status
+from amaranth_ws2812.shared.protocol.messages import Result, StatusReply
 from amaranth_ws2812.sim.checks.small_card import small_card
 
 from ..support import simulate, strobe
 
 
 def test_a_millisecond_is_exact():
-    dut = Milliseconds(clock_hz=7000)
+    dut = MillisecondTimer(clock_hz=7000)
 
     async def bench(ctx):
         ticks = [(await ctx.tick().sample(dut.tick))[-1] for _ in range(28)]
@@ -90,7 +90,7 @@ def test_both_words_of_the_load_are_sampled_together():
                 if valid and ready:
                     message.append(byte.data)
                     last = byte.last
-            reported.add(Status.unpack(bytes(message[2:])).load_steps)
+            reported.add(StatusReply.unpack(bytes(message[2:])).load_steps)
         assert reported == set(loads)
 
     simulate(dut, bench)

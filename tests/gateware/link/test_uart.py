@@ -5,10 +5,10 @@ import random
 import numpy as np
 import pytest
 
-from amaranth_ws2812.gateware.design.pace import check_baud, sample_points
+from amaranth_ws2812.gateware.design.rates import check_baud, sample_points
 from amaranth_ws2812.gateware.link.uart import UartReceiver, UartTransmitter
 from amaranth_ws2812.shared.support.errors import Error
-from amaranth_ws2812.sim.wires.line import UartListener, UartSender
+from amaranth_ws2812.sim.wires.uart import UartListener, UartSender
 
 from ..support import collector, put, simulate
 

@@ -7,8 +7,8 @@ import numpy as np
 from amaranth import Cat, Signal
 
 from amaranth_ws2812.gateware.design.network import NetworkDesign
-from amaranth_ws2812.gateware.network.stack import Network
-from amaranth_ws2812.sim.virtual.ethernet import OnEthernet
+from amaranth_ws2812.gateware.network.stack import NetworkStack
+from amaranth_ws2812.sim.virtual.ethernet import EthernetSimulation
 from amaranth_ws2812.sim.wires.packets import Host, read_packet
 
 CLOCK_HZ = 60e6
@@ -32,7 +32,7 @@ class Datagram:
     broadcast: bool = False
 
 
-class Rig(OnEthernet):
+class Rig(EthernetSimulation):
     """The network stack on a simulated cable, with a test consumer for its datagrams.
 
     While `controls` has ANSWERING set, a datagram of n bytes gets the reply n, n - 1, ... 1.
@@ -45,7 +45,7 @@ class Rig(OnEthernet):
 
     def _build_design(self, m, controls):
         """Add the stack and the test consumer to `m`. Return GMII and the signals to record."""
-        m.submodules.network = network = Network(DESIGN, CLOCK_HZ, PORTS)
+        m.submodules.network = network = NetworkStack(DESIGN, CLOCK_HZ, PORTS)
         words, replies, status = network.datagrams, network.replies, network.status
         word, header, left = words.payload, words.payload.header, Signal(11)
         taken = words.valid & words.ready
@@ -68,7 +68,7 @@ class Rig(OnEthernet):
         about = Cat(header.multicast, header.broadcast, header.port, header.length)
         return network.gmii, Cat(word.data, flags, about)
 
-    def watch(self, pins, start_ns):
+    def on_pins(self, pins, start_ns):
         """Decode a batch of recorded cycles into datagrams, error counts and the online flag."""
         taken, bad, overflow, online = (pins >> np.uint64(32 + n) & np.uint64(1) for n in range(4))
         self.bad_checks += int(bad.sum())
@@ -87,7 +87,7 @@ class Rig(OnEthernet):
         """Send `frames`, run for `wait_ns` more, and return the frames that the card has sent."""
         self.send(*frames)
         self.run(self.sent_by_ns + wait_ns - self.now_ns)
-        assert self.listener.broken == []
+        assert self.listener.malformed == []
         return self.take_sent()
 
     def packets(self, *frames, protocol, wait_ns=60_000):

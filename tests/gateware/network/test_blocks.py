@@ -9,10 +9,10 @@ from amaranth.lib import data
 from amaranth.sim import Simulator
 
 from amaranth_ws2812.gateware.card import CardController
-from amaranth_ws2812.gateware.design.network import ANSWERS_AT_ONCE, NetworkDesign
-from amaranth_ws2812.gateware.network.crossing import DEPTH, CdcFifo
+from amaranth_ws2812.gateware.design.network import MAX_ANSWER_BURST, NetworkDesign
+from amaranth_ws2812.gateware.network.cdc_fifo import DEPTH, CdcFifo
 from amaranth_ws2812.gateware.network.dhcp import RETRY_SECONDS, DhcpClient, DhcpParser
-from amaranth_ws2812.gateware.network.stack import Network
+from amaranth_ws2812.gateware.network.stack import NetworkStack
 from amaranth_ws2812.gateware.network.timers import StrobeDivider, TokenBucket
 from amaranth_ws2812.sim.checks.small_card import small_card
 
@@ -23,7 +23,7 @@ def test_the_token_bucket_matches_its_model():
     dut, rng = TokenBucket(), random.Random(1)
 
     async def bench(ctx):
-        tokens = ANSWERS_AT_ONCE
+        tokens = MAX_ANSWER_BURST
         for refill_rate in (0.9, 0.1, 0.5, 0.9, 0.1):
             for _ in range(100):
                 refill = rng.random() < refill_rate
@@ -32,7 +32,7 @@ def test_the_token_bucket_matches_its_model():
                 ctx.set(dut.consume, consume)
                 await ctx.tick()
                 assert ctx.get(dut.available) == (tokens > 0)
-                tokens = min(tokens + refill - consume, ANSWERS_AT_ONCE)
+                tokens = min(tokens + refill - consume, MAX_ANSWER_BURST)
 
     simulate(dut, bench)
 
@@ -107,7 +107,7 @@ def test_dhcp_counts_a_second_that_passes_while_its_message_waits(early):
 
 
 def test_a_fixed_address_is_the_cards_only_while_it_has_a_link_and_a_mac_address():
-    dut = Network(NetworkDesign(address=IPv4Address("10.1.2.77")), 60e6, (4048,))
+    dut = NetworkStack(NetworkDesign(address=IPv4Address("10.1.2.77")), 60e6, (4048,))
 
     async def testbench(ctx):
         for link_up, mac_valid in ((0, 0), (1, 0), (1, 1), (0, 1)):
@@ -127,11 +127,11 @@ def test_a_card_stays_off_the_network_until_it_is_awake_and_has_read_its_mac_add
 
     async def testbench(ctx):
         ctx.set(dut.link_up, 1)
-        for asleep, mac_valid in ((1, 0), (1, 1), (0, 0), (0, 1)):
-            ctx.set(dut.asleep, asleep)
+        for startup_reset, mac_valid in ((1, 0), (1, 1), (0, 0), (0, 1)):
+            ctx.set(dut.startup_reset, startup_reset)
             ctx.set(dut.mac_valid, mac_valid)
             await ctx.tick().repeat(2)
-            assert ctx.get(dut.addressed) == (mac_valid and not asleep)
+            assert ctx.get(dut.addressed) == (mac_valid and not startup_reset)
 
     simulate(dut, testbench)
 

@@ -8,19 +8,19 @@ import pytest
 from amaranth_ws2812.sim.wires import gmii
 from amaranth_ws2812.sim.wires import packets as p
 
+from .dhcp_server import bound
 from .rig import CARD, PC, PORTS, SECOND_NS, Rig
-from .server import bound
 
 pytestmark = pytest.mark.long
 
-ALL_HOSTS = p.group(IPv4Address("224.0.0.1"))
+ALL_HOSTS = p.multicast_group(IPv4Address("224.0.0.1"))
 QUERY, ALERT = p.with_checksum(b"\x11\x64" + bytes(6), 2), b"\x94\4\0\0"
 BROADCASTS = {IPv4Address(int(CARD.address) | (1 << tail) - 1) for tail in range(33)}
 
 
 def sample_frames(card):
     """Return one valid frame of each kind that `card` should accept, by name."""
-    subnet = replace(p.EVERYONE, address=IPv4Address("10.1.2.255"))
+    subnet = replace(p.BROADCAST, address=IPv4Address("10.1.2.255"))
     echo = p.ping_frame(PC, card, b"ping pong")
     return {
         "datagram": p.udp_frame(PC, card, (67, 4048), b"pixels"),
@@ -58,10 +58,10 @@ def expected_outcome(frame):
     if frame[6] & 1:
         return []
     if frame[12:22] == p.who_has(PC, to)[12:22] and frame[38:42] == CARD.address.packed:
-        return ["is at"] if mac in (CARD.mac, p.EVERYONE.mac) else []
+        return ["is at"] if mac in (CARD.mac, p.BROADCAST.mac) else []
     if frame[12:14] != p.IPV4 or int.from_bytes(frame[20:22]) & 0x3FFF or frame[26] >= 224:
         return []
-    to_us, to_all = p.Host(mac, to) == CARD, mac == p.EVERYONE.mac and to in BROADCASTS
+    to_us, to_all = p.Host(mac, to) == CARD, mac == p.BROADCAST.mac and to in BROADCASTS
     to_group = mac[:3] == ALL_HOSTS.mac[:3]
     to_sacn = to_group and to.packed[:2] == b"\xef\xff"
     kind, (header, body, pseudo) = (frame[14], frame[23]), split_packet(frame)
@@ -114,7 +114,7 @@ def test_a_changed_byte_has_the_effect_that_it_should(name):
 def test_with_no_address_nothing_is_taken():
     rig, nobody = Rig(), replace(CARD, address=IPv4Address(0))
     rig.exchange()
-    for frame in (*sample_frames(nobody).values(), p.udp_frame(PC, p.EVERYONE, (9, 4048), b"?")):
+    for frame in (*sample_frames(nobody).values(), p.udp_frame(PC, p.BROADCAST, (9, 4048), b"?")):
         for each in (frame, frame[:24] + b"!!" + frame[26:]):
             assert observed_outcome(rig, each) == []
 

@@ -6,12 +6,12 @@ from ipaddress import IPv4Address
 
 import pytest
 
-from amaranth_ws2812.gateware.design.network import ANSWERS_A_SECOND, ANSWERS_AT_ONCE
+from amaranth_ws2812.gateware.design.network import MAX_ANSWER_BURST, MAX_ANSWERS_PER_SECOND
 from amaranth_ws2812.sim.wires import gmii
 from amaranth_ws2812.sim.wires import packets as p
 
+from .dhcp_server import bound, reconnect_and_lease
 from .rig import ANSWERING, CARD, NO_MAC, PC, PORTS, SECOND_NS, STALLED, Datagram
-from .server import bound, reconnect_and_lease
 
 pytestmark = pytest.mark.long
 
@@ -64,8 +64,8 @@ def test_datagrams_of_any_length_keep_up_with_the_wire(rig):
 
 
 def test_groups_and_broadcasts_are_told_apart(rig):
-    subnets = [replace(p.EVERYONE, address=IPv4Address(a)) for a in ("10.1.2.127", "10.1.255.255")]
-    rig.exchange(*(datagram(to=to) for to in (p.universe_group(7), p.EVERYONE, *subnets)))
+    subnets = [replace(p.BROADCAST, address=IPv4Address(a)) for a in ("10.1.2.127", "10.1.255.255")]
+    rig.exchange(*(datagram(to=to) for to in (p.universe_group(7), p.BROADCAST, *subnets)))
     assert [(d.multicast, d.broadcast) for d in rig.datagrams] == [(1, 0), *[(0, 1)] * 3]
 
 
@@ -78,13 +78,13 @@ BODY = p.udp_body(PC, CARD, (50000, 4048), b"pixels")
 IGNORED = {
     "another MAC": datagram(to=replace(CARD, mac=CARD.mac[:5] + b"\0")),
     "another address": datagram(to=replace(CARD, address=ELSEWHERE)),
-    "another subnet": datagram(to=replace(p.EVERYONE, address=IPv4Address("10.1.4.255"))),
-    "another group": datagram(to=p.group(IPv4Address("239.254.0.1"))),
+    "another subnet": datagram(to=replace(p.BROADCAST, address=IPv4Address("10.1.4.255"))),
+    "another group": datagram(to=p.multicast_group(IPv4Address("239.254.0.1"))),
     "another port": datagram(port=4049),
     "another protocol": with_bytes_replaced(datagram(), 23, 6),
     "another version": with_bytes_replaced(datagram(), 14, 0x65),
-    "from a group's MAC": datagram(source=replace(PC, mac=p.EVERYONE.mac)),
-    "from a group": datagram(source=replace(PC, address=p.EVERYONE.address)),
+    "from a group's MAC": datagram(source=replace(PC, mac=p.BROADCAST.mac)),
+    "from a group": datagram(source=replace(PC, address=p.BROADCAST.address)),
     "empty": datagram(b""),
     "first fragment": p.ip_frame(PC, CARD, p.UDP, BODY, fragment=0x2000),
     "last fragment": p.ip_frame(PC, CARD, p.UDP, BODY, fragment=1),
@@ -92,7 +92,7 @@ IGNORED = {
     "lengths differ": p.ip_frame(PC, CARD, p.UDP, BODY + bytes(2)),
     "VLAN": datagram()[:12] + b"\x81\0\0\5" + datagram()[12:],
     "another's jumbo": datagram(bytes(8000), port=9),
-    "broadcast ping": p.ping_frame(PC, p.EVERYONE, b"ping"),
+    "broadcast ping": p.ping_frame(PC, p.BROADCAST, b"ping"),
     "pong": p.ip_frame(PC, CARD, p.ICMP, p.with_checksum(bytes(4) + b"pong", 2)),
     "DHCP": p.udp_frame(PC, CARD, (67, 68), bytes(300)),
 }
@@ -143,7 +143,7 @@ def test_a_datagram_that_does_not_fit_is_dropped_entirely_and_counted(rig):
 def test_a_reply_goes_to_the_sender(rig, size):
     rig.controls = ANSWERING
     far = p.Host.at("192.168.200.9", "00:11:22:33:44:55")
-    asked = [datagram(bytes(size), port=28120), datagram(b"?", p.EVERYONE, source=far)]
+    asked = [datagram(bytes(size), port=28120), datagram(b"?", p.BROADCAST, source=far)]
     assert rig.packets(*asked, protocol=p.UDP) == [
         p.Packet(CARD, PC, p.UDP, (28120, 50000), bytes(n % 256 for n in range(size, 0, -1))),
         p.Packet(CARD, far, p.UDP, (4048, 50000), b"\1"),
@@ -164,9 +164,9 @@ def test_a_flood_is_answered_at_the_top_rate_and_arp_still_is(rig, flood):
     rig.controls = ANSWERING
     started_ns = rig.now_ns
     sent = rig.exchange(*[flood] * 1400, WHO_HAS, *[flood] * 100, wait_ns=0)
-    earned = (rig.now_ns - started_ns) * ANSWERS_A_SECOND / 1e9
+    earned = (rig.now_ns - started_ns) * MAX_ANSWERS_PER_SECOND / 1e9
     assert sent.count(IS_AT) == 1
-    assert abs(len(sent) - 1 - ANSWERS_AT_ONCE - earned) <= 1
+    assert abs(len(sent) - 1 - MAX_ANSWER_BURST - earned) <= 1
 
 
 @pytest.mark.parametrize("after_ns", [300, 1400, 3200, 3500])
@@ -210,8 +210,8 @@ def test_answers_of_all_kinds_take_turns(rig):
 
 
 def test_idle_time_saves_up_no_more_than_one_burst_of_replies(rig):
-    rig.run(3.2e9 / ANSWERS_A_SECOND)
-    assert rig.exchange(*[WHO_HAS] * 40, wait_ns=150_000) == [IS_AT] * ANSWERS_AT_ONCE
+    rig.run(3.2e9 / MAX_ANSWERS_PER_SECOND)
+    assert rig.exchange(*[WHO_HAS] * 40, wait_ns=150_000) == [IS_AT] * MAX_ANSWER_BURST
 
 
 def test_a_reply_waits_while_the_card_has_no_address(rig):

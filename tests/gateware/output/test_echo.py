@@ -16,6 +16,6 @@ def test_pulses_of_any_length_count_once_and_glitches_never():
                     ctx.set(dut.dout, sample)
                     await ctx.tick()
             await ctx.tick().repeat(3)
-            assert ctx.get(dut.bytes) == pulses // 8
+            assert ctx.get(dut.byte_count) == pulses // 8
 
     simulate(dut, drive)

@@ -4,14 +4,14 @@ import pytest
 
 from amaranth_ws2812.gateware.design.timing import solve
 from amaranth_ws2812.gateware.output.serializer import Serializer
-from amaranth_ws2812.shared.chips import CHIPS, customised, find_chip
+from amaranth_ws2812.shared.chips import CHIPS, find_chip, with_custom_times
 
 from ..support import PinProbe, put, simulate
 
 
 def short_reset(name):
     """Return the named chip with its reset time cut to 24 us, to keep simulations short."""
-    return customised(find_chip(name), reset=24_000)
+    return with_custom_times(find_chip(name), reset=24_000)
 
 
 def send(chip, timing, frames, *, invert=False, stall=lambda: 0, empty_last=False):
@@ -49,7 +49,7 @@ def assert_exact(probe, chip, timing, frames, invert=False):
         assert [(f.data, f.extra_bits) for f in seen] == [(f[lane], 0) for f in frames if f[lane]]
         assert not reader.violations
         for name in ("t0h", "t1h", "period"):
-            spread = reader.spreads[name]
+            spread = reader.time_stats[name]
             assert [spread.least, spread.most] == pytest.approx([timing.ns[name]] * 2)
 
 
@@ -103,5 +103,5 @@ def test_a_stalling_producer_changes_no_pulse():
     frames = [[rng.randbytes(8), rng.randbytes(8)] for _ in range(3)]
     seen, reader = send(chip, timing, frames, stall=lambda: rng.randrange(130)).read(chip, 1)
     assert [frame.data for frame in seen] == [frame[1] for frame in frames]
-    assert reader.spreads["period"].most > 2000
+    assert reader.time_stats["period"].most > 2000
     assert set(reader.violations) <= {"t0l", "t1l", "period"}

@@ -42,7 +42,7 @@ def watch(bench, ms):
     return [known[frame] for frame in bench.taken()], np.array(times)
 
 
-def started(image=IMAGE):
+def start_bench(image=IMAGE):
     """Return a bench with `image` in its flash, run until it has sent its power-on black frame."""
     bench = Bench(STORED, flash=image)
     assert watch(bench, 1.5)[0] == [DARK]
@@ -50,7 +50,7 @@ def started(image=IMAGE):
 
 
 def test_the_playlist_loops_from_power_on_and_keeps_time_to_the_microsecond():
-    numbers, times = watch(started(), 52)
+    numbers, times = watch(start_bench(), 52)
     assert numbers[:25] == LAP * 5
     # The first frame starts the clock, which ticks with the board's milliseconds.
     assert np.diff(times[1:26]) == pytest.approx(np.roll(LAP_MS * 5, -1)[:24], abs=0.001)
@@ -58,13 +58,13 @@ def test_the_playlist_loops_from_power_on_and_keeps_time_to_the_microsecond():
 
 
 def test_the_board_reports_which_show_the_current_frame_belongs_to():
-    bench = started(flash_image([(str(number), [(5, FRAMES[number])]) for number in range(3)]))
-    reported = {(watch(bench, ms)[0][-1], bench.board.player().show) for ms in (2, 4, 5)}
+    bench = start_bench(flash_image([(str(number), [(5, FRAMES[number])]) for number in range(3)]))
+    reported = {(watch(bench, ms)[0][-1], bench.board.read_player().show) for ms in (2, 4, 5)}
     assert reported == {(0, 0), (1, 1), (2, 2)}
 
 
 def test_stored_frames_pass_through_the_light_block():
-    bench = started(flash_image([("", [(2, np.full((8, 4), 255, np.uint8))])]))
+    bench = start_bench(flash_image([("", [(2, np.full((8, 4), 255, np.uint8))])]))
     bench.board.configure(leds=(8,), order="GRBW")
     bench.board.configure(max_current=100)
     bench.taken()
@@ -73,7 +73,9 @@ def test_stored_frames_pass_through_the_light_block():
 
 
 def test_a_frame_that_is_too_long_for_the_wire_is_overtaken_and_the_rest_are_on_time():
-    bench = started(flash_image([("", [(1, FRAMES[n % 2]) for n in range(4)] + [(6, FRAMES[2])])]))
+    bench = start_bench(
+        flash_image([("", [(1, FRAMES[n % 2]) for n in range(4)] + [(6, FRAMES[2])])])
+    )
     numbers, times = watch(bench, 32)
     assert np.diff(times[np.equal(numbers, 2)]) == pytest.approx(10, abs=0.001)
 
@@ -84,7 +86,7 @@ def test_a_frame_that_is_too_long_for_the_wire_is_overtaken_and_the_rest_are_on_
     ids=["ours", "Adalight", "AWA"],
 )
 def test_a_live_frame_takes_over_and_the_show_returns_in_place_of_darkness(packet):
-    bench = started()
+    bench = start_bench()
     bench.board.configure(timeout=0.008)
     bench.board.play_stored(1)
     watch(bench, 1)
@@ -95,29 +97,33 @@ def test_a_live_frame_takes_over_and_the_show_returns_in_place_of_darkness(packe
 
 
 def test_with_no_timeout_a_live_frame_stays():
-    bench = started()
+    bench = start_bench()
     bench.board.configure(timeout=0)
     bench.board.show(FRAMES[LIVE])
     bench.board.drain()
-    assert (watch(bench, 12)[0][-1], bench.board.player().live) == (LIVE, 1)
+    assert (watch(bench, 12)[0][-1], bench.board.read_player().live) == (LIVE, 1)
 
 
 def test_a_host_that_dies_in_its_first_frame_does_not_stop_the_show_for_good():
-    bench = started()
+    bench = start_bench()
     bench.board.configure(timeout=0.003)
     bench.virtual.send(encode_request(Command.FRAME, 1, 0, FRAMES[LIVE].tobytes())[:20])
     assert set(watch(bench, 16)[0]) == set(LAP)
 
 
 def test_the_host_lists_stops_and_starts_the_shows():
-    bench = started(STILLS)
+    bench = start_bench(STILLS)
     board = bench.board
     board.play_stored(2)
     assert watch(bench, 2)[0][-1] == 2
     assert board.stored_shows() == [(number, str(number), 20_000) for number in range(3)]
-    assert (set(watch(bench, 2)[0]), board.player().show, board.player().live) == ({2}, 2, 0)
+    assert (set(watch(bench, 2)[0]), board.read_player().show, board.read_player().live) == (
+        {2},
+        2,
+        0,
+    )
     board.stop_stored()
-    assert (watch(bench, 3)[0], board.player().enabled) == ([DARK], 0)
+    assert (watch(bench, 3)[0], board.read_player().enabled) == ([DARK], 0)
     assert board.link.request(Command.PLAY, shows.MAX_SHOWS) == Result.INVALID
     board.play_stored(1)
     assert watch(bench, 2)[0] == [1]
@@ -125,7 +131,7 @@ def test_the_host_lists_stops_and_starts_the_shows():
 
 @pytest.mark.long
 def test_a_press_selects_the_next_show_and_a_bounce_does_not():
-    bench = started(STILLS)
+    bench = start_bench(STILLS)
     for held_ms, frames in [(0, [0]), (8, []), (18, [1]), (18, [2]), (18, [0])]:
         bench.virtual.press(held_ms * MS)
         assert watch(bench, held_ms + 5)[0] == frames
@@ -133,7 +139,7 @@ def test_a_press_selects_the_next_show_and_a_bounce_does_not():
 
 @pytest.mark.long
 def test_a_long_press_turns_the_leds_off_and_the_next_press_restarts_the_same_show():
-    bench = started(STILLS)
+    bench = start_bench(STILLS)
     for held_ms, frames in [(0, [0]), (18, [1]), (1040, [DARK]), (18, [1])]:
         bench.virtual.press(held_ms * MS)
         assert watch(bench, held_ms + 5)[0] == frames
@@ -146,7 +152,7 @@ def corrupt(at, value=None):
     return bytes(image)
 
 
-FIRST_FRAME = int.from_bytes(IMAGE[shows.VALUE_AT :][:3], "little")
+FIRST_FRAME = int.from_bytes(IMAGE[shows.VALUE_OFFSET :][:3], "little")
 SECOND_FRAME = IMAGE.index(shows.MAGIC, FIRST_FRAME + 1)
 OTHER = flash_image([(name, frames[::-1]) for name, frames in SHOWS], stamp=2)
 
@@ -156,9 +162,9 @@ OTHER = flash_image([(name, frames[::-1]) for name, frames in SHOWS], stamp=2)
     ("image", "shown", "fault"),
     [
         (b"", [], "blank"),
-        (corrupt(shows.VERSION_AT, 2), [], "unknown_version"),
-        (corrupt(shows.VALUE_AT), [3, 4], "spoilt"),
-        (corrupt(SECOND_FRAME + shows.VALUE_AT), [0, 3, 4], "spoilt"),
+        (corrupt(shows.VERSION_OFFSET, 2), [], "unknown_version"),
+        (corrupt(shows.VALUE_OFFSET), [3, 4], "spoilt"),
+        (corrupt(SECOND_FRAME + shows.VALUE_OFFSET), [0, 3, 4], "spoilt"),
         (corrupt(SECOND_FRAME + shows.RECORD_BYTES + 2), [0, 2, 3, 4], "spoilt"),
         (IMAGE[:SECOND_FRAME], [0], "cut_short"),
         (IMAGE[:FIRST_FRAME] + OTHER[FIRST_FRAME:], [], "cut_short"),
@@ -174,9 +180,9 @@ OTHER = flash_image([(name, frames[::-1]) for name, frames in SHOWS], stamp=2)
     ],
 )
 def test_corrupted_flash_shows_no_wrong_frame_and_is_reported(image, shown, fault):
-    bench = started(image)
+    bench = start_bench(image)
     assert sorted(set(watch(bench, 12)[0])) == shown
-    player = bench.board.player()
+    player = bench.board.read_player()
     faults = [
         name
         for name in ("blank", "unknown_version", "spoilt", "cut_short")
@@ -189,7 +195,7 @@ def test_corrupted_flash_shows_no_wrong_frame_and_is_reported(image, shown, faul
 
 
 def test_the_show_after_a_corrupted_one_keeps_its_own_timing():
-    numbers, times = watch(started(corrupt(IMAGE.index(shows.MAGIC, SECOND_FRAME + 1) + 9)), 9)
+    numbers, times = watch(start_bench(corrupt(IMAGE.index(shows.MAGIC, SECOND_FRAME + 1) + 9)), 9)
     assert numbers[:4] == [0, 1, 3, 4]
     assert times[3] - times[2] == pytest.approx(2, abs=1)
 

@@ -7,12 +7,12 @@ import pytest
 
 from amaranth_ws2812.gateware.player.playlist import Faults
 from amaranth_ws2812.gateware.player.recovery import FaultRecovery
-from amaranth_ws2812.host.commands.stored import describe_player, player_in_words
-from amaranth_ws2812.host.device.board import Board
+from amaranth_ws2812.host.commands.shows import describe_player, format_player
+from amaranth_ws2812.host.device.connection import BoardConnection
 from amaranth_ws2812.host.device.link import Link
 from amaranth_ws2812.shared.protocol import shows
 from amaranth_ws2812.shared.protocol.messages import PlayerReply
-from amaranth_ws2812.sim.checks.faults import shown_on
+from amaranth_ws2812.sim.checks.faults import take_shown_frames
 from amaranth_ws2812.sim.checks.flash_outages import LEDS, MS, FlakyBoard
 from amaranth_ws2812.sim.virtual.cable import Cable
 from amaranth_ws2812.sim.virtual.recordings import encode
@@ -27,13 +27,13 @@ DARK = bytes(3 * LEDS)
 LOOP = encode([("loop", [(2, A), (2, B)])], [LEDS], 3, stamp=1)
 STILL = encode([("still", [(20_000, A)])], [LEDS], 3, stamp=1)
 SLIDES = encode([("slides", [(20_000, A), (20_000, B)])], [LEDS], 3, stamp=1)
-FIRST_BLOCK = int.from_bytes(LOOP[shows.VALUE_AT :][:3], "little") + shows.RECORD_BYTES
+FIRST_BLOCK = int.from_bytes(LOOP[shows.VALUE_OFFSET :][:3], "little") + shows.RECORD_BYTES
 
 
 def watch(virtual, ms):
     """Run the virtual board for `ms`, and return the frames that it sent to the LEDs."""
     virtual.run(ms * MS)
-    return shown_on(virtual)
+    return take_shown_frames(virtual)
 
 
 def power_on(image, failing=None):
@@ -50,12 +50,12 @@ def power_on(image, failing=None):
 def connect_host(virtual):
     """Return a host's connection to the virtual board."""
     cable = Cable(virtual)
-    return Board(Link(cable, cable.baudrate))
+    return BoardConnection(Link(cable, cable.baudrate))
 
 
 def player_summary(board):
     """Return the text with which `ws2812 info` describes the player's state."""
-    return player_in_words(describe_player(board))
+    return format_player(describe_player(board))
 
 
 def corrupt(image):
@@ -89,7 +89,7 @@ def test_info_distinguishes_a_current_fault_from_a_past_one():
     assert set(watch(virtual, 40)) == {A, B}
     assert player_summary(board) == "number 1 plays; a fault in reading the flash has passed"
     # The shorter reply that a host of release 0.2 reads must be right too.
-    old = PlayerReply.unpack(board.player().pack()[:6])
+    old = PlayerReply.unpack(board.read_player().pack()[:6])
     assert (old.enabled, old.blank, old.cut_short, old.spoilt) == (1, 0, 0, 0)
 
 
@@ -107,7 +107,7 @@ def test_corruption_is_reported_on_every_loop_until_it_is_repaired():
 def test_starting_a_show_clears_every_fault():
     board = connect_host(virtual := power_on(corrupt(LOOP)))
     watch(virtual, 5)
-    assert board.player().spoilt
+    assert board.read_player().spoilt
     board.stop_stored()
     virtual.write_flash(STILL)  # a long frame, since the end of a loop also clears faults
     board.play_stored(0)
@@ -185,7 +185,7 @@ def test_the_flash_is_woken_every_32_ms_but_not_while_it_answers():
 
 def test_a_board_of_release_0_2_has_no_fault_that_has_passed():
     class Old:
-        def player(self):
+        def read_player(self):
             return PlayerReply.unpack(PlayerReply(enabled=1, spoilt=1).pack()[:6])
 
     facts = describe_player(Old())
@@ -199,7 +199,7 @@ def test_a_misread_first_frame_does_not_leave_the_leds_off_for_its_duration(imag
     virtual.run(0.75 * MS)
     virtual.write_flash(image)
     assert watch(virtual, 40) == [frame]
-    assert connect_host(virtual).player().faulted
+    assert connect_host(virtual).read_player().faulted
 
 
 @pytest.mark.parametrize("how", ["request", pytest.param("button", marks=pytest.mark.long)])
@@ -214,7 +214,7 @@ def test_a_show_that_is_stopped_during_a_fault_stays_stopped(how):
         watch(virtual, 1050)
     virtual.fail(None)
     assert set(watch(virtual, 110)) <= {DARK}
-    assert (board.player().enabled, board.player().retrying) == (0, 0)
+    assert (board.read_player().enabled, board.read_player().retrying) == (0, 0)
 
 
 def test_listing_the_shows_during_a_fault_does_not_keep_them_from_returning():

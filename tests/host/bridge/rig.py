@@ -1,10 +1,10 @@
 """Runs one of the bridge's receivers with no sockets, on a clock that the test controls."""
 
-from amaranth_ws2812.host.bridge.canvas import Canvas
-from amaranth_ws2812.host.bridge.receiver import Ignored
+from amaranth_ws2812.host.bridge.canvas import BridgeCanvas
+from amaranth_ws2812.host.bridge.receiver import IgnoredPacket
 from amaranth_ws2812.host.bridge.server import PROTOCOLS
-from amaranth_ws2812.host.bridge.status import Status
-from amaranth_ws2812.host.bridge.universes import Universes
+from amaranth_ws2812.host.bridge.status import BridgeStatus
+from amaranth_ws2812.host.bridge.universes import UniverseMap
 
 
 class Rig:
@@ -13,9 +13,9 @@ class Rig:
     reply = property(lambda self: self.replies[0])
 
     def __init__(self, protocol, lanes=(2,), channels=3, **universes):
-        self.canvas, self.now = Canvas(lanes, channels), 0.0
-        self.status, self.ignored = Status(), []
-        self.receiver = PROTOCOLS[protocol](self.canvas, Universes(**universes), self.status)
+        self.canvas, self.now = BridgeCanvas(lanes, channels), 0.0
+        self.status, self.ignored = BridgeStatus(), []
+        self.receiver = PROTOCOLS[protocol](self.canvas, UniverseMap(**universes), self.status)
 
     def send(self, *packets, wait=0.0):
         """Deliver the packets, let `wait` seconds pass, and return the bytes of each new frame."""
@@ -23,7 +23,7 @@ class Rig:
         for packet in packets:
             try:
                 self.replies = self.receiver.receive(packet, ("127.0.0.1", 1), self.now)
-            except Ignored as reason:
+            except IgnoredPacket as reason:
                 self.ignored.append(str(reason))
             frames.append(self.canvas.take(0))
         self.now += wait

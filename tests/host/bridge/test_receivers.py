@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from amaranth_ws2812.host.bridge.opc import split_messages
-from amaranth_ws2812.host.bridge.receiver import Malformed
+from amaranth_ws2812.host.bridge.receiver import MalformedPacket
 from amaranth_ws2812.sim.wires.senders import ddp, sacn, sacn_sync
 
 from ...support import random_pixels
@@ -142,7 +142,7 @@ def test_artsync_holds_frames_for_four_seconds():
 
 
 def test_artnet_without_its_magic_is_malformed():
-    with pytest.raises(Malformed):
+    with pytest.raises(MalformedPacket):
         Rig("artnet").send(artdmx(0, b"abcdef").replace(b"Net", b"Not"))
 
 
@@ -221,7 +221,7 @@ def test_a_receiver_still_works_after_any_packet(protocol, data, channels):
             st.dictionaries(st.integers(0, len(packet) - 1), st.integers(0, 255), max_size=4)
         ).items():
             packet[at] = value
-        with contextlib.suppress(Malformed):
+        with contextlib.suppress(MalformedPacket):
             rig.send(bytes(packet[: data.draw(st.integers(0, 2 * len(packet)))]))
     rig.send(wait=300)
     (frame,) = rig.send(GOOD[protocol][0], wait=0.06)
@@ -230,5 +230,5 @@ def test_a_receiver_still_works_after_any_packet(protocol, data, channels):
 
 @pytest.mark.parametrize("protocol", ["ddp", "opc"])
 def test_a_cut_packet_is_malformed(protocol):
-    with pytest.raises(Malformed, match="5 of its 6 bytes"):
+    with pytest.raises(MalformedPacket, match="5 of its 6 bytes"):
         Rig(protocol).send(GOOD[protocol][0][:-1])

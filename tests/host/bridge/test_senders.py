@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from amaranth_ws2812.host.bridge.canvas import RAW, Canvas, Sender
+from amaranth_ws2812.host.bridge.canvas import RAW, BridgeCanvas, Sender
 from amaranth_ws2812.sim.wires.senders import ddp, sacn
 
 from ...support import random_pixels
@@ -199,7 +199,7 @@ def test_lanes_of_three_and_four_channels(protocol, packet, frame):
 )
 def test_a_frame_may_be_cut_anywhere_on_any_lanes(lanes, pixel_bytes, piece):
     lanes = [*lanes, (1, 3)][::-1] if piece % 2 else [*lanes, (1, 4)]
-    canvas = Canvas(*zip(*lanes, strict=True))
+    canvas = BridgeCanvas(*zip(*lanes, strict=True))
     widths = [width for leds, width in lanes for _ in range(leds)]
     colours = [bytes(pixel) for pixel in random_pixels(len(widths), channels=4)]
     sent = [colour[: pixel_bytes or width] for colour, width in zip(colours, widths, strict=True)]

@@ -15,9 +15,9 @@ from stupidArtnet import StupidArtnet
 
 from amaranth_ws2812.host import Error
 from amaranth_ws2812.host.bridge import sockets
-from amaranth_ws2812.host.bridge.canvas import Canvas
-from amaranth_ws2812.host.bridge.server import MAX_CLIENTS, Server
-from amaranth_ws2812.host.bridge.universes import Universes
+from amaranth_ws2812.host.bridge.canvas import BridgeCanvas
+from amaranth_ws2812.host.bridge.server import MAX_CLIENTS, BridgeServer
+from amaranth_ws2812.host.bridge.universes import UniverseMap
 from amaranth_ws2812.sim.wires.senders import ddp
 
 from ...support import frames_in, on_wire, random_pixels, wait_until
@@ -145,7 +145,7 @@ def test_other_peoples_senders_light_the_pins_on_the_standard_ports(serve):
 @pytest.fixture
 def server():
     with contextlib.closing(
-        Server(Canvas((2,), 3), LOOPBACK, {"ddp": 0, "opc": 0}, Universes())
+        BridgeServer(BridgeCanvas((2,), 3), LOOPBACK, {"ddp": 0, "opc": 0}, UniverseMap())
     ) as server:
         server.start()
         yield server
@@ -180,12 +180,12 @@ def test_a_query_is_answered_to_its_sender(server):
 
 def test_a_port_in_use(server):
     with pytest.raises(Error, match="cannot listen for DDP"):
-        Server(Canvas((2,), 3), LOOPBACK, {"ddp": server.ports["ddp"]}, Universes())
+        BridgeServer(BridgeCanvas((2,), 3), LOOPBACK, {"ddp": server.ports["ddp"]}, UniverseMap())
 
 
 def serving(**ports):
     """Start a server for two LEDs on these loopback ports. Return a context manager to close it."""
-    server = Server(Canvas((2,), 3), LOOPBACK, ports, Universes())
+    server = BridgeServer(BridgeCanvas((2,), 3), LOOPBACK, ports, UniverseMap())
     server.start()
     return contextlib.closing(server)
 
@@ -222,7 +222,7 @@ def test_a_reply_to_a_program_on_our_own_port_is_not_sent_to_ourselves():
 
 
 def test_every_reply_to_a_poll_is_sent():
-    server = Server(Canvas((1700,), 3), LOOPBACK, {"artnet": 0}, Universes())
+    server = BridgeServer(BridgeCanvas((1700,), 3), LOOPBACK, {"artnet": 0}, UniverseMap())
     with contextlib.closing(server), socket.socket(type=socket.SOCK_DGRAM) as client:
         server.start()
         client.settimeout(30)
@@ -254,8 +254,8 @@ def test_the_server_reports_the_sender_until_it_stops():
 
 
 def test_a_frame_that_is_still_queued_does_not_outlive_the_end_of_its_stream():
-    canvas = Canvas((2,), 3)
-    with contextlib.closing(Server(canvas, LOOPBACK, {"wled": 0}, Universes())) as server:
+    canvas = BridgeCanvas((2,), 3)
+    with contextlib.closing(BridgeServer(canvas, LOOPBACK, {"wled": 0}, UniverseMap())) as server:
         send_udp(server.ports["wled"], bytes([2, 255, *[9] * 6]))
         server.end_stream()
         assert (server.sender, canvas.take(0).tobytes()) == (None, bytes([9] * 6))

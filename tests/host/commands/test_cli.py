@@ -11,7 +11,7 @@ from PIL import Image
 
 from amaranth_ws2812.host.cli import main
 from amaranth_ws2812.host.commands import doctor
-from amaranth_ws2812.shared.protocol.messages import Kind, Settings
+from amaranth_ws2812.shared.protocol.messages import ReplyKind, Settings
 from amaranth_ws2812.sim.wires.chain import PARTS, Chain
 
 from ...support import (
@@ -47,7 +47,7 @@ def cli(bench, plugged, capsys):
 
 def timeout_ms(bench):
     """Read the timeout that is set on the bench's board."""
-    return Settings.unpack(bench.board.link.read(Kind.SETTINGS)).timeout_ms
+    return Settings.unpack(bench.board.link.read(ReplyKind.SETTINGS)).timeout_ms
 
 
 @pytest.mark.long

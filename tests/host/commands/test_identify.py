@@ -1,6 +1,6 @@
 """Choosing lanes with `identify --lane`."""
 
-from amaranth_ws2812.host.commands.wiring import identify_pattern
+from amaranth_ws2812.host.commands.identify_and_count import identify_pattern
 
 from ...release.surface import ws2812
 from ...support import on_wire

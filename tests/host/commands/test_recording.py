@@ -12,7 +12,7 @@ from amaranth_ws2812 import host
 from amaranth_ws2812.host.commands import recording
 from amaranth_ws2812.host.drawing import layouts
 from amaranth_ws2812.host.drawing.colours import as_codes
-from amaranth_ws2812.host.drawing.fonts import lettering
+from amaranth_ws2812.host.drawing.fonts import render_text
 from amaranth_ws2812.host.drawing.patterns import find_pattern
 from amaranth_ws2812.host.playing import fseq
 from amaranth_ws2812.shared import show_file
@@ -150,7 +150,7 @@ def test_text_is_recorded_in_whole_passes(message, speed):
     _, shows, output = record(
         f"text --matrix 32x8 --speed {speed} --fps {12 * speed}", "--text", message
     )
-    columns = lettering(message, 8).shape[1] + 32
+    columns = render_text(message, 8).shape[1] + 32
     assert (len(shows["text"]) % columns, output) == (0, "")
     assert sum(ms for ms, _ in shows["text"]) >= 10_000
 

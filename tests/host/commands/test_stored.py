@@ -5,7 +5,7 @@ import signal
 
 import pytest
 
-from ...gateware.player.test_player import DARK, FRAMES, IMAGE, STILLS, started, watch
+from ...gateware.player.test_player import DARK, FRAMES, IMAGE, STILLS, start_bench, watch
 from ...release.surface import main
 from ...support import STORED, ModelBench, flags, frames_in, on_wire, run, wait_until
 
@@ -19,9 +19,9 @@ def ws2812(*words):
 
 @pytest.mark.long
 def test_the_shows_are_listed_started_and_stopped(plugged):
-    plugged["a"] = started(IMAGE)
+    plugged["a"] = start_bench(IMAGE)
     assert " ".join(ws2812("shows")[1].split()[:8]) == "1 first 0.006 s 2 zwölf 0.004 s"
-    plugged["a"] = bench = started(STILLS)
+    plugged["a"] = bench = start_bench(STILLS)
     assert ws2812("shows", "start", "3")[0] == 0
     assert watch(bench, 2)[0][-1] == 2
     assert "number 3 plays" in ws2812("info")[1]
@@ -38,7 +38,7 @@ def test_the_shows_are_listed_started_and_stopped(plugged):
 @pytest.mark.long
 @pytest.mark.parametrize(("command", "colour"), [("fill red", (255, 0, 0)), ("off", (0, 0, 0))])
 def test_fill_and_off_stay_until_the_shows_are_started(command, colour, plugged):
-    plugged["a"] = bench = started(IMAGE)
+    plugged["a"] = bench = start_bench(IMAGE)
     ws2812("set", "--timeout", "0.005")
     ws2812(*command.split())
     bench.virtual.run(12e6)
@@ -51,13 +51,13 @@ def test_fill_and_off_stay_until_the_shows_are_started(command, colour, plugged)
 
 @pytest.mark.long
 def test_a_show_on_changed_lanes_gets_a_warning(plugged):
-    plugged["a"] = started(IMAGE)
+    plugged["a"] = start_bench(IMAGE)
     ws2812("set", "--leds", "3")
     assert "`ws2812 set --leds 8`" in ws2812("shows", "start")[2]
 
 
 def test_info_says_what_is_wrong_with_the_flash(plugged):
-    plugged["a"] = bench = started(b"")
+    plugged["a"] = bench = start_bench(b"")
     bench.virtual.run(2e6)
     assert "the flash has no show; write it with" in ws2812("info")[1]
     assert "no show that it can play" in ws2812("shows", "start")[2]

@@ -7,13 +7,13 @@ import threading
 import time
 
 from amaranth_ws2812.gateware.fpga.plan import plan
-from amaranth_ws2812.shared.options.resolve import described
+from amaranth_ws2812.shared.options.resolve import make_installation
 from amaranth_ws2812.shared.protocol.crc import CRC_BYTES
 from amaranth_ws2812.shared.protocol.datagrams import HEADER_BYTES, RequestHeader
 from amaranth_ws2812.shared.protocol.framing import encode_request
 from amaranth_ws2812.shared.protocol.messages import Command, FrameFlag
 from amaranth_ws2812.sim.model.board import ModelBoard
-from amaranth_ws2812.sim.model.build import Build
+from amaranth_ws2812.sim.model.build import ModelBuild
 
 from ...support import joined
 
@@ -74,7 +74,7 @@ class GatewareCard(UdpCard):
 @functools.cache
 def _build():
     """Return the model's build parameters for a Colorlight card with 8 lanes."""
-    return Build.of(plan(described(board="colorlight_5a_75b", leds=1, lanes=8)))
+    return ModelBuild.of(plan(make_installation(board="colorlight_5a_75b", leds=1, lanes=8)))
 
 
 class ModelCard(UdpCard):

@@ -9,7 +9,7 @@ import pytest
 from amaranth_ws2812.gateware.fpga.plan import plan
 from amaranth_ws2812.host import Strip
 from amaranth_ws2812.host.device import board_name
-from amaranth_ws2812.shared.options.resolve import described
+from amaranth_ws2812.shared.options.resolve import make_installation
 
 from ...gateware.card.rig import CardBench
 from ...release.surface import printed_json
@@ -33,7 +33,7 @@ def name_with(monkeypatch):
         def name(answer):
             """Return the card's full name, while a thread answers the DDP query."""
             threading.Thread(target=serve, args=[answer], daemon=True).start()
-            return board_name.full_name(plan(described(board=V7)).info, "udp://127.0.0.1")
+            return board_name.full_name(plan(make_installation(board=V7)).info, "udp://127.0.0.1")
 
         yield name
 

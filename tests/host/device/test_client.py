@@ -58,7 +58,7 @@ def requests(monkeypatch):
 
 def show(strip, *limits):
     """Show a white frame under these source limits, and wait until it is shown."""
-    strip.show_limited(np.full((len(strip), 3), 255, np.uint8), frozenset(limits), wait=True)
+    strip.show_with_limits(np.full((len(strip), 3), 255, np.uint8), frozenset(limits), wait=True)
     strip.flush()
 
 
@@ -113,7 +113,7 @@ def test_a_stream_meets_a_server_with_shorter_lanes(
         strip.group.boards[0].link.port._socket.shutdown(socket.SHUT_RDWR)
         assert not strip.show()
         if resumes:
-            wait_until(lambda: not strip.group.absent, 20)
+            wait_until(lambda: not strip.group.disconnected_ports, 20)
             assert [command for command, _ in requests] == [
                 ClientCommand.RESUME,
                 ClientCommand.LIMIT_LANES,

@@ -40,7 +40,7 @@ def test_a_board_that_restarts_behind_its_port_never_shows_a_frame_without_the_l
         strip.flush()
         plugged["a"].cable.board = restarted.virtual
         wait_until(lambda: not strip.show(white))
-        wait_until(lambda: not strip.group.absent)
+        wait_until(lambda: not strip.group.disconnected_ports)
     assert set(restarted.shown()) == set(plugged["a"].shown())
 
 
@@ -54,7 +54,7 @@ def test_streaming_resumes_with_its_settings_when_the_port_returns(serve):
         wait_until(lambda: not strip.show(pixels))
         strip.configure(white_balance=(1, 1, 0))
         second = serve()
-        wait_until(lambda: not strip.group.absent)
+        wait_until(lambda: not strip.group.disconnected_ports)
     assert second.stop()[-1] == on_wire(pixels // 2 * [1, 1, 0], "RGB")
 
 
@@ -66,7 +66,7 @@ def test_a_board_that_drops_out_does_not_stall_the_other_and_rejoins(serve):
         for frame in frames[:5]:
             assert strip.show(frame)
         flaky = serve(name="flaky")
-        wait_until(lambda: not strip.group.absent)
+        wait_until(lambda: not strip.group.disconnected_ports)
         strip.show(frames[5])
     assert steady.stop() == [on_wire(frame[:8]) for frame in frames]
     assert flaky.stop()[-1] == on_wire(frames[5, 8:])

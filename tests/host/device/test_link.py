@@ -5,9 +5,9 @@ import pytest
 
 from amaranth_ws2812.host import Disconnected, Error
 from amaranth_ws2812.host.device import link
-from amaranth_ws2812.host.device.board import Board
+from amaranth_ws2812.host.device.connection import BoardConnection
 from amaranth_ws2812.host.device.link import Link
-from amaranth_ws2812.shared.protocol.messages import Command, Kind
+from amaranth_ws2812.shared.protocol.messages import Command, ReplyKind
 
 from ...support import SMALL, ModelBench, on_both, on_gateware, on_wire, random_pixels
 
@@ -15,7 +15,7 @@ from ...support import SMALL, ModelBench, on_both, on_gateware, on_wire, random_
 @on_gateware
 def test_the_baud_rate_is_found(bench):
     bench.cable.baudrate = 115_200
-    board = Board(Link(bench.cable))
+    board = BoardConnection(Link(bench.cable))
     assert (bench.cable.baudrate, board.link.counts["damaged"]) == (12_000_000, 0)
 
 
@@ -53,7 +53,7 @@ def test_a_damaging_cable_loses_frames_but_not_the_last_and_says_how_many(bench)
 def test_lost_replies_are_asked_for_again(bench, monkeypatch):
     board, take, losses = bench.board, bench.virtual.take_received, iter(range(40))
     board.link.virtual = False  # use a physical board's short retry interval
-    board.link.patience = 60
+    board.link.reply_timeout_s = 60
     monkeypatch.setattr(
         bench.virtual, "take_received", lambda: take() * (next(losses, None) is None)
     )
@@ -75,7 +75,11 @@ def test_a_lost_reply_before_a_pause_is_not_taken_for_a_dead_board(bench):
 
 def test_a_board_that_falls_silent_is_reported(bench):
     board = bench.board
-    board.link.virtual, board.link.patience, bench.cable.damage = False, 0.2, lambda packet: b""
+    board.link.virtual, board.link.reply_timeout_s, bench.cable.damage = (
+        False,
+        0.2,
+        lambda packet: b"",
+    )
     board.show(random_pixels(8))
     with pytest.raises(Disconnected, match="stopped answering"):
         board.drain()
@@ -96,8 +100,8 @@ def test_a_port_that_never_tells_what_waits_is_read_in_blocks(bench, monkeypatch
     """pyftdi's ports always report `in_waiting` as 0."""
     monkeypatch.setattr(type(bench.cable), "in_waiting", 0)
     link = bench.board.link
-    link.send(Command.READ, Kind.INFO)
+    link.send(Command.READ, ReplyKind.INFO)
     bench.virtual.run(1_000_000)
-    del link.replies[Kind.INFO]
+    del link.replies[ReplyKind.INFO]
     link.poll(block=True)
-    assert Kind.INFO in link.replies
+    assert ReplyKind.INFO in link.replies

@@ -11,7 +11,7 @@ from cobs import cobs
 
 from amaranth_ws2812.host import Error, Strip
 from amaranth_ws2812.host.limits import Limit
-from amaranth_ws2812.shared.protocol.messages import Command, Kind
+from amaranth_ws2812.shared.protocol.messages import Command, ReplyKind
 
 from ...support import wait_until
 from ..test_limits import milliamps
@@ -96,10 +96,10 @@ def test_a_limit_that_was_lowered_while_the_card_was_out_of_reach_stays(card, mo
     monkeypatch.setattr("amaranth_ws2812.host.device.group.RETRY_S", 0.01)
     with open_white_strip(card.url, leds=60, max_current=2000) as strip:
         set_limit(card, "", 500)
-        card.loses, strip.group.boards[0].link.patience = lambda _: True, 0.1
-        run_until(lambda: strip.group.absent, strip, False)
-        card.loses, strip.group.boards[0].link.patience = lambda _: False, 20
-        run_until(lambda: not strip.group.absent, strip, False)
+        card.loses, strip.group.boards[0].link.reply_timeout_s = lambda _: True, 0.1
+        run_until(lambda: strip.group.disconnected_ports, strip, False)
+        card.loses, strip.group.boards[0].link.reply_timeout_s = lambda _: False, 20
+        run_until(lambda: not strip.group.disconnected_ports, strip, False)
     assert draws_about(card, 500)()
 
 
@@ -109,7 +109,7 @@ def test_a_sources_limit_neither_overwrites_a_lower_one_nor_stays(card, monkeypa
     with open_white_strip(card.url, leds=60) as strip:
         set_limit(card, "", 500)
         for limits, drawn in (([Limit(900)], 500), ([Limit(200, 0)], 200), ([], 500)):
-            strip.show_limited(frame, frozenset(limits), wait=True)
+            strip.show_with_limits(frame, frozenset(limits), wait=True)
             strip.flush()
             assert draws_about(card, drawn)()
             run_command("set", "--leds", "70", "--port", card.url)
@@ -152,8 +152,8 @@ def test_a_board_on_a_uart_is_not_asked(plugged, bench):
     with open_white_strip("a", leds=4, max_current=100) as strip:
         bench.cable.damage = lambda packet: sent.append(cobs.decode(packet.strip(b"\0"))) or packet
         for limit in range(50, 100):
-            strip.show_limited(strip.pixels, frozenset([Limit(limit)]), wait=True)
-    assert {each[2] for each in sent if each[0] == Command.READ} <= {Kind.STATUS}
+            strip.show_with_limits(strip.pixels, frozenset([Limit(limit)]), wait=True)
+    assert {each[2] for each in sent if each[0] == Command.READ} <= {ReplyKind.STATUS}
 
 
 def test_a_card_that_is_named_in_two_ways_is_refused(card):

@@ -66,15 +66,18 @@ def test_one_name_finds_the_uart_on_every_system(system, plug):
     plug("other", "x", "1-2", pid=0x6001)
     uart, as_listed, _ = SYSTEMS[system][-1]
     for name in (None, "usb:ib1aA", "USB:IB1AA", f"usb:{as_listed}"):
-        assert ports.candidates(name) == [uart]
+        assert ports.candidate_ports(name) == [uart]
     assert ports.stable_name(uart).lower() == "usb:ib1aa"
     with pytest.raises(Disconnected, match=r"no board usb:ib1a was found.*other"):
-        ports.candidates("usb:ib1a")
+        ports.candidate_ports("usb:ib1a")
 
 
 def test_an_ft232h_on_windows_has_only_a_channel_a(plug):
     plug("COM3", "FT123A", None, pid=0x6014)
-    assert (ports.candidates("usb:FT123"), ports.stable_name("com3")) == (["COM3"], "usb:FT123")
+    assert (ports.candidate_ports("usb:FT123"), ports.stable_name("com3")) == (
+        ["COM3"],
+        "usb:FT123",
+    )
 
 
 def test_a_serial_number_that_windows_made_up_is_no_name(plug):
@@ -82,13 +85,13 @@ def test_a_serial_number_that_windows_made_up_is_no_name(plug):
     assert ports.stable_name("COM3") == "COM3"
     plug("COM4", "5", None, pid=0x6014)
     with pytest.raises(Disconnected, match="COM4 or COM3"):
-        ports.candidates("usb:5")
+        ports.candidate_ports("usb:5")
 
 
 def test_channel_a_is_passed_over_without_a_serial_number_too(plug):
     for device in ("COM9", "COM10", "COM11", "COM12"):
         plug(device, "5", None)
-    assert ports.candidates(None) == ["COM12", "COM10"]
+    assert ports.candidate_ports(None) == ["COM12", "COM10"]
 
 
 def test_a_serial_number_that_two_boards_share_is_no_name(plug):
@@ -106,7 +109,7 @@ def test_a_boards_channel_a_is_not_opened_even_by_name(plug):
 def test_known_boards_are_tried_first_and_other_products_last(plug):
     for number, product in enumerate(["iCEBreaker V1.0e", "Dual RS232-HS", "Digilent USB Device"]):
         plug(f"tty{number}", None, f"1-{number}:1.1", product=product)
-    assert ports.candidates(None) == ["tty0", "tty1", "tty2"]
+    assert ports.candidate_ports(None) == ["tty0", "tty1", "tty2"]
 
 
 @pytest.mark.parametrize(

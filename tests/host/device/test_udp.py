@@ -87,9 +87,9 @@ def test_a_card_that_comes_back_gets_its_lanes_its_limit_and_its_frame(card, awa
         strip.flush()
         dimmed = card.shown()[-1]
         if away != "restarts":
-            card.loses, strip.group.boards[0].link.patience = lambda _: True, 0.1
-            wait_until(lambda: strip.show() or strip.flush() or strip.group.absent, 20)
-            strip.group.boards[0].link.patience = 20
+            card.loses, strip.group.boards[0].link.reply_timeout_s = lambda _: True, 0.1
+            wait_until(lambda: strip.show() or strip.flush() or strip.group.disconnected_ports, 20)
+            strip.group.boards[0].link.reply_timeout_s = 20
         card.switch_on()
         card.loses = lambda _: False
         wait_until(lambda: strip.sleep(0.05) or dimmed in card.shown(), 20)

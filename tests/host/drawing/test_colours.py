@@ -35,7 +35,7 @@ def test_an_invalid_colour_is_refused(colour):
         parse_colour(colour)
 
 
-@pytest.mark.parametrize("form", [ColourReader.one, ColourReader.many])
+@pytest.mark.parametrize("form", [ColourReader.read_colour, ColourReader.read_array])
 def test_a_fade_from_255_does_not_flash(form, caplog):
     reader = ColourReader()
     assert [form(reader, (level, 0, 0))[0] for level in FADE][-4:] == [2, 1, 0, 0]
@@ -44,15 +44,15 @@ def test_a_fade_from_255_does_not_flash(form, caplog):
 
 def test_tuples_and_arrays_have_separate_float_scales(caplog):
     reader = ColourReader()
-    assert reader.one((200.4, 0.0, 0.0))[0] == 200
-    assert reader.one(hue(0))[0] == 255
-    assert reader.many([[0.5, 1.7, -1]]).tolist() == [[128, 255, 0]]
+    assert reader.read_colour((200.4, 0.0, 0.0))[0] == 200
+    assert reader.read_colour(hue(0))[0] == 255
+    assert reader.read_array([[0.5, 1.7, -1]]).tolist() == [[128, 255, 0]]
     assert caplog.messages == []
 
 
 def test_the_scale_can_be_stated(caplog):
-    assert [ColourReader(255).one((level, 0, 0))[0] for level in FADE[-4:]] == [2, 1, 0, 0]
-    assert ColourReader(1).one((20.0, 0.5, 0)) == (255, 128, 0, 0)
+    assert [ColourReader(255).read_colour((level, 0, 0))[0] for level in FADE[-4:]] == [2, 1, 0, 0]
+    assert ColourReader(1).read_colour((20.0, 0.5, 0)) == (255, 128, 0, 0)
     assert caplog.messages == []
 
 

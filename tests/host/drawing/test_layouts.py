@@ -7,13 +7,13 @@ from PIL import Image
 from amaranth_ws2812.host import Error
 from amaranth_ws2812.host.drawing import layouts
 from amaranth_ws2812.host.drawing.surface import Surface
-from amaranth_ws2812.shared.options.resolve import described
+from amaranth_ws2812.shared.options.resolve import make_installation
 
 from ...support import shared
 
 
 def layout_of(**options):
-    return layouts.asked_for(described(**options).placing)
+    return layouts.from_options(make_installation(**options).layout_options)
 
 
 def letters(layout):
@@ -51,14 +51,16 @@ def test_matrices(options, expected):
     ("scale", "expected"), [("fit", [0, 9, 9, 0]), ("fill", [9] * 4), ("stretch", [9] * 4)]
 )
 def test_scaling(scale, expected):
-    sized = layout_of(matrix="4x2").sized(Image.new("RGB", (10, 10), (9, 9, 9)), scale)
-    assert np.asarray(sized)[..., 0].tolist() == [expected] * 2
+    resize_image = layout_of(matrix="4x2").resize_image(
+        Image.new("RGB", (10, 10), (9, 9, 9)), scale
+    )
+    assert np.asarray(resize_image)[..., 0].tolist() == [expected] * 2
 
 
 def test_fill_crops_and_stretch_does_not():
     stripes = Image.fromarray(np.uint8([[10, 20, 30, 40]] * 2)).convert("RGB")
     rows = [
-        np.asarray(layout_of(matrix="2x2").sized(stripes, s))[0, :, 0].tolist()
+        np.asarray(layout_of(matrix="2x2").resize_image(stripes, s))[0, :, 0].tolist()
         for s in ("fill", "stretch")
     ]
     assert rows == [[20, 30], [15, 35]]
@@ -95,7 +97,7 @@ def surface_for_map(tmp_path):
     def read(document, **options):
         path = tmp_path / "map.json"
         path.write_text(document if isinstance(document, str) else json.dumps(document))
-        return Surface.planned(described(map=path, **options))
+        return Surface.without_board(make_installation(map=path, **options))
 
     return read
 
@@ -105,7 +107,7 @@ def test_a_picture_reaches_the_outermost_points(size, surface_for_map):
     surface = surface_for_map(
         [{"point": [x, y, 0]} for y in (0, 0.11, 0.21, 0.32) for x in (0, 0.11)]
     )
-    assert surface.leds_of(Image.new("RGB", size, "white")).tolist() == [[255] * 3] * 8
+    assert surface.pixels_from_frame(Image.new("RGB", size, "white")).tolist() == [[255] * 3] * 8
 
 
 @pytest.mark.parametrize("seed", range(10))
@@ -115,7 +117,7 @@ def test_points_in_rough_lines_take_a_pixel_each(seed, surface_for_map):
     points = np.mgrid[:height, :width][::-1].reshape(2, -1).T * random.uniform(1, 4, 2)
     surface = surface_for_map((points + random.uniform(-0.1, 0.1, points.shape)).tolist())
     picture = random.integers(256, size=(height, width, 3))
-    assert (surface.leds_of(picture) == picture.reshape(-1, 3)).all()
+    assert (surface.pixels_from_frame(picture) == picture.reshape(-1, 3)).all()
 
 
 RING = np.column_stack([f(np.arange(24) * np.pi / 12 + 0.13) for f in (np.cos, np.sin)])
@@ -127,7 +129,7 @@ RING = np.column_stack([f(np.arange(24) * np.pi / 12 + 0.13) for f in (np.cos, n
 )
 def test_a_ring_shows_the_picture_where_its_leds_are(options, axis, sign, surface_for_map):
     ramp = Image.linear_gradient("L").rotate(90)
-    levels = surface_for_map(RING.tolist(), **options).leds_of(ramp)[:, 0]
+    levels = surface_for_map(RING.tolist(), **options).pixels_from_frame(ramp)[:, 0]
     spacing = 2 * np.sin(np.pi / 24)
     expected = 127.5 + sign * 256 * RING[:, axis] / (np.ptp(RING[:, axis]) + spacing)
     assert levels == pytest.approx(expected, abs=3)
@@ -136,8 +138,8 @@ def test_a_ring_shows_the_picture_where_its_leds_are(options, axis, sign, surfac
 def test_a_point_averages_its_surroundings_and_bars_stay_dark(surface_for_map):
     chequers = np.indices((300, 300)).sum(axis=0) % 2 * 255
     ring = surface_for_map(RING.tolist())
-    assert ring.leds_of(np.dstack([chequers] * 3)) == pytest.approx(127.5, abs=6)
-    banner = ring.leds_of(Image.new("RGB", (40, 20), "white"))
+    assert ring.pixels_from_frame(np.dstack([chequers] * 3)) == pytest.approx(127.5, abs=6)
+    banner = ring.pixels_from_frame(Image.new("RGB", (40, 20), "white"))
     assert banner[:, 0].tolist() == [255 * (abs(y) < 0.56) for y in RING[:, 1]]
 
 

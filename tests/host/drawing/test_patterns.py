@@ -8,8 +8,8 @@ import pytest
 from amaranth_ws2812 import host
 from amaranth_ws2812.host.drawing import layouts
 from amaranth_ws2812.host.drawing.colours import as_codes
-from amaranth_ws2812.host.drawing.patterns import PATTERNS, find_pattern, options_of, signs
-from amaranth_ws2812.shared.options.resolve import described
+from amaranth_ws2812.host.drawing.patterns import PATTERNS, accepted_options, find_pattern, signs
+from amaranth_ws2812.shared.options.resolve import make_installation
 
 from ...support import on_both, on_wire
 
@@ -19,7 +19,7 @@ STRIP, MATRIX = layouts.from_lanes((10,)), layouts.from_lanes((16,) * 8)
 def points(folder, places):
     """Write these (x, y) positions to a map file in `folder`, and return its layout."""
     (path := folder / "map.json").write_text(json.dumps([{"point": [*xy, 0]} for xy in places]))
-    return layouts.asked_for(described(map=str(path)).placing)
+    return layouts.from_options(make_installation(map=str(path)).layout_options)
 
 
 @pytest.fixture
@@ -122,7 +122,7 @@ def test_every_option_that_is_taken_has_an_effect(name):
     assert (sample_frames(speed=2)[1] == draw(name, 2.6, MATRIX)).all()
     assert (sample_frames(speed=2) != sample_frames()).any()
     for option, value in {"palette": "forest", "colour": "lime", "text": "Yo"}.items():
-        if option in options_of(PATTERNS[name]):
+        if option in accepted_options(PATTERNS[name]):
             assert (sample_frames(**{option: value}) != sample_frames()).any()
         else:
             with pytest.raises(host.Error, match=f"the pattern {name} takes no --{option}"):

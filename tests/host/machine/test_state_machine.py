@@ -29,8 +29,8 @@ from amaranth_ws2812.shared.protocol.messages import Command
 
 from ...release.surface import main
 from ...support import random_pixels
+from .base import HERE, ORDERS, THERE, TIMEOUT_S, Environment, MachineBase
 from .rig import KINDS, Rig
-from .scene import HERE, ORDERS, THERE, TIMEOUT_S, Environment, MachineBase
 
 # Each step draws only a seed from Hypothesis, since many draws would take longer than the step.
 rngs = st.integers(0, 1 << 32).map(random.Random)
@@ -277,7 +277,7 @@ class Machine(MachineBase):
         wanted = self.disconnected.pop(rig := rng.choice(list(self.disconnected)))
         rig.can_be_opened = True
         deadline = time.monotonic() + 60
-        while rig.name in self.strip.group.absent:
+        while rig.name in self.strip.group.disconnected_ports:
             assert time.monotonic() < deadline, "the board was not taken back"
             time.sleep(0.001)
         if wanted.sender != HERE:  # the library has no frame for it

@@ -15,7 +15,7 @@ from PIL import Image, ImageSequence
 
 from amaranth_ws2812.host import Error
 from amaranth_ws2812.host.drawing import pictures
-from amaranth_ws2812.host.playing import images, limits
+from amaranth_ws2812.host.playing import images, size_limits
 
 RED, GREEN, BLUE, DARK = [255, 0, 0], [0, 255, 0], [0, 0, 255], [0, 0, 0]
 SEEDS = range(150)
@@ -206,7 +206,9 @@ def test_a_frame_far_off_the_canvas_is_clipped(decode):
 @pytest.mark.parametrize("make", [random_gif, random_apng, random_webp])
 def test_a_large_canvas_keeps_a_part_of_the_same_pixels(make, decode, monkeypatch):
     wholes = [decode(make(seed)) for seed in range(20)]
-    monkeypatch.setattr("amaranth_ws2812.host.playing.animations.layers.shrinkage", lambda size: 2)
+    monkeypatch.setattr(
+        "amaranth_ws2812.host.playing.animations.compositing.shrink_factor", lambda size: 2
+    )
     for seed, whole in enumerate(wholes):
         part = decode(make(seed))
         assert part.shape[1:3] == tuple((side + 1) // 2 for side in whole.shape[1:3])
@@ -231,7 +233,7 @@ def test_fine_stripes_on_a_large_canvas_stay_grey(decode, monkeypatch):
     ],
 )
 def test_the_limits_count_every_frame(sizes, words, tmp_path, monkeypatch):
-    monkeypatch.setattr(limits, "MAX_ANIMATION_FRAMES", 50)
+    monkeypatch.setattr(size_limits, "MAX_ANIMATION_FRAMES", 50)
     frames = [gif_frame([[0]], size=size) for size in sizes]
     (path := tmp_path / "a.gif").write_bytes(gif((2, 1), bytes(12), frames))
     with pytest.raises(Error, match=words):

@@ -6,7 +6,7 @@ from PIL import Image
 from amaranth_ws2812.host import Error
 from amaranth_ws2812.host.drawing.surface import Surface
 from amaranth_ws2812.host.playing.playlist import FilePlaylist
-from amaranth_ws2812.shared.options.resolve import described
+from amaranth_ws2812.shared.options.resolve import make_installation
 
 
 @pytest.fixture
@@ -17,7 +17,7 @@ def playlist(tmp_path, monkeypatch):
     Path("cut.rgb").write_bytes(bytes(11))
 
     def make(*names, flip=None, **options):
-        surface = Surface.planned(described(leds=2, flip=flip))
+        surface = Surface.without_board(make_installation(leds=2, flip=flip))
         return FilePlaylist([Path(name) for name in names], surface, **options)
 
     return make

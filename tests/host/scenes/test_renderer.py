@@ -8,19 +8,26 @@ from amaranth_ws2812.host.drawing.surface import Surface
 from amaranth_ws2812.host.errors import Error
 from amaranth_ws2812.host.scenes.renderer import Renderer
 from amaranth_ws2812.host.scenes.scene import Layer, Scene
-from amaranth_ws2812.host.scenes.sources import Drawn, Files, Solid, Turns
-from amaranth_ws2812.shared.options.resolve import described
+from amaranth_ws2812.host.scenes.sources import (
+    CyclingSource,
+    FileSource,
+    PatternSource,
+    SolidSource,
+)
+from amaranth_ws2812.shared.options.resolve import make_installation
 
 from ..playing.test_files import sequence
 
-RED, BLUE = Solid((200, 0, 0)), Solid((0, 0, 100))
+RED, BLUE = SolidSource((200, 0, 0)), SolidSource((0, 0, 100))
 #: A pattern whose red level is its time, in tenths of a second.
-TIMER = Drawn(lambda t, leds: [round(10 * t), 0, 0])
-RAMP = Drawn(lambda t, leds: np.outer(leds.index, [1, 0, 0]))
+TIMER = PatternSource(lambda t, leds: [round(10 * t), 0, 0])
+RAMP = PatternSource(lambda t, leds: np.outer(leds.index, [1, 0, 0]))
 
 
 def renderer(*layers, **options):
-    return Renderer(Surface.planned(described(**{"leds": "2x2"} | options)), Scene(layers))
+    return Renderer(
+        Surface.without_board(make_installation(**{"leds": "2x2"} | options)), Scene(layers)
+    )
 
 
 def reds(frame):
@@ -76,26 +83,26 @@ def test_a_new_speed_keeps_the_position_and_a_new_source_starts_from_0():
 def test_a_source_that_cannot_be_opened_changes_nothing():
     shown = renderer(Layer(RED))
     with pytest.raises(Error, match="cannot read"):
-        shown.show(Scene((Layer(Files((Path("gone.gif"),))),)), 1)
+        shown.show(Scene((Layer(FileSource((Path("gone.gif"),))),)), 1)
     assert reds(shown.frame(2))[0] == 200
 
 
 def test_a_sequence_loops_and_can_seek_in_both_directions(song):
-    shown = renderer(Layer(files := Files((song,))))
-    assert files.seconds(shown.surface) == pytest.approx(10)
+    shown = renderer(Layer(files := FileSource((song,))))
+    assert files.duration(shown.surface) == pytest.approx(10)
     assert [reds(shown.frame(t))[0] for t in (0, 0.026, 9.99, 10.05, 3601)] == [0, 1, 199, 2, 40]
     shown.seek(files, 0.5, 4000)
     assert (reds(shown.frame(4000.1))[0], shown.position(files, 4001)) == (24, 1.5)
 
 
 def test_sources_take_turns_and_a_file_lasts_its_own_time(song):
-    shown = renderer(Layer(Turns((RED, Files((song,)), TIMER), seconds_each=2)))
+    shown = renderer(Layer(CyclingSource((RED, FileSource((song,)), TIMER), seconds_each=2)))
     times = (0, 1.9, 2, 2.1, 11.99, 12.5, 14, 16.1)
     assert [reds(shown.frame(t))[0] for t in times] == [200, 200, 0, 4, 199, 5, 200, 4]
 
 
 def test_a_pattern_beside_a_file_adds_no_short_frames_and_ends_with_it(song):
-    shown = renderer(Layer(Files((song,), loop=False)), Layer(TIMER, (1,)))
+    shown = renderer(Layer(FileSource((song,), loop=False)), Layer(TIMER, (1,)))
     cues = list(itertools.islice(shown.cues(1 / 30), 1000))
     assert [cue.seconds for cue in cues] == pytest.approx([0.025] * 400)
 

@@ -8,10 +8,10 @@ import pytest
 from astral import Observer, sun
 
 from amaranth_ws2812.host import Error
-from amaranth_ws2812.host.scenes.entries import Entry
-from amaranth_ws2812.host.scenes.schedule import Schedule, Timekeeper, read_entries
+from amaranth_ws2812.host.scenes.entries import ScheduleEntry
+from amaranth_ws2812.host.scenes.schedule import Schedule, ScheduleTracker, read_entries
 from amaranth_ws2812.host.scenes.sun import Place
-from amaranth_ws2812.shared.options.reading import read
+from amaranth_ws2812.shared.options.reading import read_options
 
 PLACES = {
     "Europe/Berlin": Place(52.52, 13.40),
@@ -49,7 +49,7 @@ def run(plan, start="2027-01-01", end="2028-01-01"):
 
     The schedule is polled every twelve hours, and just before and at each event.
     """
-    tracker, applied = Timekeeper(), []
+    tracker, applied = ScheduleTracker(), []
     now, end = at(start, plan.zone.key), at(end, plan.zone.key)
     tracker.due(plan, now)
     while True:
@@ -130,16 +130,16 @@ def test_entries_in_the_hour_that_is_skipped_keep_their_order():
 
 
 def test_after_a_restart_the_entry_in_force_applies_once():
-    plan, tracker = schedule("18:00 party sat", "09:00 off sat"), Timekeeper()
+    plan, tracker = schedule("18:00 party sat", "09:00 off sat"), ScheduleTracker()
     saturday = at("2027-01-09 08:00")
     assert tracker.due(plan, saturday).scene == "party"
     assert tracker.due(plan, saturday + 1) is None
-    assert Timekeeper().due(Schedule(), saturday) is None
+    assert ScheduleTracker().due(Schedule(), saturday) is None
 
 
 @pytest.mark.parametrize("wrong", [0, at("2027-01-04 19:00"), at("2031-05-05 12:00")])
 def test_a_clock_that_is_set_late(wrong):
-    plan, tracker = schedule("sunset dusk", "23:00 off"), Timekeeper()
+    plan, tracker = schedule("sunset dusk", "23:00 off"), ScheduleTracker()
     tracker.due(plan, wrong)
     assert tracker.due(plan, at("2027-01-08 19:00")).scene == "dusk"
     assert tracker.due(plan, at("2027-01-08 21:00")) is None
@@ -149,7 +149,7 @@ def test_a_clock_that_is_set_late(wrong):
 def test_a_corrected_clock_and_a_changed_schedule_repeat_nothing():
     plan, tracker, eleven = (
         schedule("18:00 dusk", "23:00 off"),
-        Timekeeper(),
+        ScheduleTracker(),
         at("2027-01-08 23:00"),
     )
     assert tracker.due(plan, eleven)
@@ -161,7 +161,9 @@ def test_the_computers_zone_is_the_default(monkeypatch):
     with monkeypatch.context() as patch:
         patch.setenv("TZ", "America/New_York")
         time.tzset()
-        event = Schedule((Entry("a", 150),)).in_force(at("2027-03-14 12:00", "America/New_York"))
+        event = Schedule((ScheduleEntry("a", 150),)).in_force(
+            at("2027-03-14 12:00", "America/New_York")
+        )
     time.tzset()
     assert event.moment == at("2027-03-14 03:00", "America/New_York")
 
@@ -178,9 +180,9 @@ def test_the_computers_zone_is_the_default(monkeypatch):
     ],
 )
 def test_formats_of_times_and_days(time, days, expected_text):
-    entry = Entry.of({"At": time, "scene": "Off", "days": days})
+    entry = ScheduleEntry.from_table({"At": time, "scene": "Off", "days": days})
     assert " ".join([entry.at, *entry.as_table()["days"]]) == expected_text
-    assert Entry.of(entry.as_table()) == entry and entry.scene is None
+    assert ScheduleEntry.from_table(entry.as_table()) == entry and entry.scene is None
 
 
 @pytest.mark.parametrize(
@@ -203,15 +205,17 @@ def test_formats_of_times_and_days(time, days, expected_text):
     ],
 )
 def test_formats_of_dates_and_until(dates, expected_text):
-    entry = Entry.of({"at": "sunset", "until": "9 pm", "scene": "a", "dates": dates})
+    entry = ScheduleEntry.from_table(
+        {"at": "sunset", "until": "9 pm", "scene": "a", "dates": dates}
+    )
     assert (entry.as_table()["dates"], entry.as_table()["until"]) == (expected_text, "21:00")
-    assert Entry.of(entry.as_table()) == entry
+    assert ScheduleEntry.from_table(entry.as_table()) == entry
 
 
 @pytest.mark.parametrize("name", ["a", "\U0001f469\u200d\U0001f680", "\u0645\u06cc\u200c\u0634"])
 def test_a_table_has_only_the_keys_that_are_set(name):
     table = {"at": "07:00", "scene": name, "days": ["mon"]}
-    assert Entry.of(table).as_table() == table
+    assert ScheduleEntry.from_table(table).as_table() == table
 
 
 @pytest.mark.parametrize(
@@ -252,8 +256,10 @@ def test_an_invalid_entry_gives_a_clear_error(change, message):
 
 
 def test_latitude_and_longitude_are_parsed_and_checked():
-    assert Place.of(read(latitude="33,9\u00b0 S", longitude=-70.6)) == Place(-33.9, -70.6)
+    assert Place.from_options(read_options(latitude="33,9\u00b0 S", longitude=-70.6)) == Place(
+        -33.9, -70.6
+    )
     with pytest.raises(Error, match="both"):
-        Place.of(read(latitude=0))
+        Place.from_options(read_options(latitude=0))
     with pytest.raises(Error, match="up to 90"):
-        read(latitude=91, longitude=0)
+        read_options(latitude=91, longitude=0)

@@ -8,7 +8,7 @@ import pytest
 from astral import Observer, sun
 
 from amaranth_ws2812.host import Error
-from amaranth_ws2812.host.scenes.schedule import Schedule, Timekeeper, read_entries
+from amaranth_ws2812.host.scenes.schedule import Schedule, ScheduleTracker, read_entries
 from amaranth_ws2812.host.scenes.sun import Place
 
 from .test_schedule import PLACES, YEAR, at, run, schedule, times_of
@@ -167,7 +167,7 @@ def test_a_start_after_a_season_does_not_bring_its_scene_back():
 
 
 def test_a_scene_does_not_return_at_midnight_when_its_dates_resume():
-    plan, tracker = schedule("18:00 on dates=12-01,12-04"), Timekeeper()
+    plan, tracker = schedule("18:00 on dates=12-01,12-04"), ScheduleTracker()
     tracker.due(plan, at("2027-12-03 23:59"))
     assert tracker.due(plan, at("2027-12-04 00:01")) is None
 

@@ -7,7 +7,7 @@ from zoneinfo import ZoneInfo
 
 import pytest
 
-from amaranth_ws2812.host.scenes.schedule import Schedule, Timekeeper, read_entries
+from amaranth_ws2812.host.scenes.schedule import Schedule, ScheduleTracker, read_entries
 from amaranth_ws2812.host.scenes.sun import Place
 
 from .schedule_oracle import DATES, DAY, YEAR, Rule, ScheduleOracle, Sky
@@ -79,7 +79,7 @@ def run(schedule, now, end, rng):
 
     The schedule is polled at each announced event, and at random moments in between.
     """
-    tracker, events, reported = Timekeeper(), [], [[] for _ in schedule.entries]
+    tracker, events, reported = ScheduleTracker(), [], [[] for _ in schedule.entries]
     tracker.due(schedule, now)
     while now < end:
         before, upcoming = now, schedule.next_after(now)

@@ -12,7 +12,7 @@ from amaranth_ws2812.host.device import link, ports
 from amaranth_ws2812.host.neopixel import NeoPixel
 from amaranth_ws2812.host.rpi_ws281x import PixelStrip
 from amaranth_ws2812.host.script_lanes import LANES
-from amaranth_ws2812.shared.options.resolve import described
+from amaranth_ws2812.shared.options.resolve import make_installation
 
 from ...support import ModelBench, blocks, on_both, on_wire, wait_until
 from ..conftest import MIXED
@@ -77,7 +77,7 @@ def test_a_configuration_without_lengths_gives_the_rest(script):
 def test_limits_hold_for_lanes_whose_lengths_only_the_script_knows(
     text, limits, earlier, script, plugged
 ):
-    plugged["a"] = bench = ModelBench(plan(described(leds=earlier)))
+    plugged["a"] = bench = ModelBench(plan(make_installation(leds=earlier)))
     script.configure(text)
     for strip in [NeoPixel(pin, 30) for pin in (board.D18, board.D12)]:
         strip.fill((255, 255, 255))

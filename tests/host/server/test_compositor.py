@@ -20,13 +20,13 @@ from amaranth_ws2812.host.server.compositor import (
     compose,
 )
 from amaranth_ws2812.host.server.power import MasterPower, SleepTimer
-from amaranth_ws2812.shared.options.resolve import described
+from amaranth_ws2812.shared.options.resolve import make_installation
 
 from ...support import ROOT
 
 NOW = 10
 #: Pin 1 has no LEDs.
-SHAPE = FrameShape(Surface.planned(described(leds="2,0,1")))
+SHAPE = FrameShape(Surface.without_board(make_installation(leds="2,0,1")))
 MANUAL = (
     (ROOT / "docs" / "sharing.md").read_text().partition("## What shows")[2].partition("\n- ")[0]
 )

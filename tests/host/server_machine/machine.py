@@ -95,7 +95,7 @@ class StreamingClient:
         self.strip.pixels[:] = np.concatenate(lanes)
         (self.strip if self._pin is None else self.strip.lane(self._pin)).show()
         self.strip.flush()
-        assert self.strip.group.members[0].present.wait(TIMEOUT_S), "the stream never came back"
+        assert self.strip.group.members[0].connected.wait(TIMEOUT_S), "the stream never came back"
         self.strip.flush()
         pins = range(PINS) if self._pin is None else [self._pin]
         self.client.pixels = {pin: lanes[pin][:, :2] for pin in pins}

@@ -19,14 +19,14 @@ import numpy as np
 from amaranth_ws2812.gateware.fpga.plan import plan
 from amaranth_ws2812.host import Disconnected, cli
 from amaranth_ws2812.host.playing.show_writer import ShowWriter
-from amaranth_ws2812.host.server.sharing import Sharing
+from amaranth_ws2812.host.server.sharing import SharingService
 from amaranth_ws2812.host.server.writer import BoardWriter
 from amaranth_ws2812.host.web import page
 from amaranth_ws2812.host.web.site import Site
 from amaranth_ws2812.shared import program
-from amaranth_ws2812.shared.options.resolve import described
+from amaranth_ws2812.shared.options.resolve import make_installation
 from amaranth_ws2812.sim.model.board import ModelBoard
-from amaranth_ws2812.sim.model.build import Build
+from amaranth_ws2812.sim.model.build import ModelBuild
 from amaranth_ws2812.sim.wires.pulses import scans
 
 from ..machine.rig import PulledCable
@@ -62,7 +62,7 @@ class UnpluggableBoard:
     """A model board with LED strips. It loses power while it is unplugged."""
 
     def __init__(self, **build):
-        self._build = Build.of(plan(described(**build, baud="12M")))
+        self._build = ModelBuild.of(plan(make_installation(**build, baud="12M")))
         # The server's thread, its search for a lost board and the test all run the model.
         self._lock = threading.RLock()
         self._model = self._cable = None
@@ -241,7 +241,7 @@ class Rig(contextlib.AbstractContextManager):
         self._wait(lambda: self._is_reading_picture)
 
     def wait_for_board(self):
-        assert self._writer.strip.group.members[0].present.wait(TIMEOUT_S)
+        assert self._writer.strip.group.members[0].connected.wait(TIMEOUT_S)
 
     def settle(self, clients):
         """Wait until only so many clients are connected, and the board has been sent the result."""
@@ -285,9 +285,9 @@ class Rig(contextlib.AbstractContextManager):
         monkeypatch.setattr(f"{HOST}.web.site.KEEP_ALIVE_S", TIMEOUT_S)
         monkeypatch.setattr(f"{HOST}.device.link.open_port", self.board.open)
         # Building a command's parser would take longer than the rest of the command.
-        monkeypatch.setattr(program, "_parser_of", functools.cache(program._parser_of))
+        monkeypatch.setattr(program, "_command_parser", functools.cache(program._command_parser))
         monkeypatch.setattr(signal, "signal", lambda *_: None)
-        real_step, real_serve = BoardWriter.step, Sharing._serve_client
+        real_step, real_serve = BoardWriter.step, SharingService._serve_client
         real_enter, real_read = Site.__enter__, page._read_picture
 
         def step(writer):
@@ -326,6 +326,6 @@ class Rig(contextlib.AbstractContextManager):
                 self._is_reading_picture = False
 
         monkeypatch.setattr(BoardWriter, "step", step)
-        monkeypatch.setattr(Sharing, "_serve_client", serve)
+        monkeypatch.setattr(SharingService, "_serve_client", serve)
         monkeypatch.setattr(Site, "__enter__", enter)
         monkeypatch.setattr(page, "_read_picture", read_picture)

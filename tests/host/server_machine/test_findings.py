@@ -95,7 +95,7 @@ def test_a_program_that_reconnects_does_not_lift_a_limit_that_was_set_meanwhile(
         rig.start()
         ws2812("set --max-current 200")
         strip.show()
-        assert strip.group.members[0].present.wait(TIMEOUT_S)
+        assert strip.group.members[0].connected.wait(TIMEOUT_S)
         strip.flush()
         assert 0 < shown(rig, clients=1)[2] < 110
 

@@ -7,7 +7,7 @@ import threading
 import pytest
 
 from amaranth_ws2812.host import cli
-from amaranth_ws2812.host.commands.common import Stream
+from amaranth_ws2812.host.commands.common import StreamingSession
 
 from ...support import wait_until
 
@@ -68,7 +68,7 @@ def bridge(plugged, new_bench, monkeypatch, capsys, tmp_path):
 
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(signal, "signal", lambda *_: None)
-    monkeypatch.setattr(Stream, "report", report)
+    monkeypatch.setattr(StreamingSession, "report", report)
     monkeypatch.setattr("amaranth_ws2812.host.commands.bridging.IDLE_FPS", 200)
     monkeypatch.setattr("amaranth_ws2812.host.device.ports.usb_ports", list)
     with contextlib.ExitStack() as stack:

@@ -59,7 +59,7 @@ def test_ctrl_c_and_a_timeout_bring_back_what_was_there(bridge, ws2812, monkeypa
 
     def until_ctrl_c(leds, *frame, **options):
         board = leds.group.boards[0]
-        if isinstance(board, ClientBoard) and board.wanted.frame.any() and not stopped:
+        if isinstance(board, ClientBoard) and board.target.frame.any() and not stopped:
             stopped.append(server.settled())
             raise KeyboardInterrupt
         return show(leds, *frame, **options)
@@ -123,8 +123,8 @@ def test_nothing_lifts_a_limit(limit, bridge, ws2812):
     with Strip() as strip:  # a program that bypasses the library's checks
         link = strip.group.boards[0].link
         for position, value in ((0, UNITY), (3, 0), (3, 1 << 23)):
-            link.demand(Command.SET, position, struct.pack("<I", value))
-            link.demand(Command.FRAME, 4, bytes(WHITE * 5))
+            link.request_or_raise(Command.SET, position, struct.pack("<I", value))
+            link.request_or_raise(Command.FRAME, 4, bytes(WHITE * 5))
         for request in ((Command.SET_STRIPS, 0x21, bytes(64)), (Command.SET, 6, b"\xff\xff")):
             assert link.request(*request) == Result.INVALID
         assert link.request(Command.SET_LANES, 0, b"\1\1" * link.info.lanes) != Result.OK

@@ -48,7 +48,7 @@ def test_a_stream_waits_for_its_server_and_leaves_the_port_free(bridge, plugged)
             plain.show()
         wait_until(lambda: not patient.show())
         time.sleep(0.3)
-        assert patient.group.absent
+        assert patient.group.disconnected_ports
         bridge("--leds 2,3 --brightness 20%").shows(on_wire([(51, 0, 0)] * 5))
 
 
@@ -60,9 +60,9 @@ def test_only_its_user_can_enter_the_folder(bridge, ws2812, monkeypatch, tmp_pat
     assert server.settled() == RED
     with monkeypatch.context() as patch:
         patch.setattr(os, "geteuid", lambda: folder.stat().st_uid + 1)
-        assert servers.servers() == []
+        assert servers.running_servers() == []
     folder.chmod(0o755)
-    assert servers.servers() == []
+    assert servers.running_servers() == []
     assert "other users can access this folder" in bridge(ports="b").output
     server.stop()
     assert list(folder.iterdir()) == []
@@ -94,11 +94,11 @@ def test_a_shell_finds_a_service_and_a_killed_servers_files_are_removed(monkeypa
     ]
     with subprocess.Popen([sys.executable, *words], cwd=ROOT, env={"HOME": tmp_path}) as service:
         try:
-            wait_until(servers.servers)
+            wait_until(servers.running_servers)
             with Strip() as client, Strip("preview://?quiet", 2) as apart:
                 assert (len(client), len(apart)) == (5, 2)
         finally:
             service.kill()
-    assert servers.servers() == [] and len(list(servers.folder().iterdir())) == 2
+    assert servers.running_servers() == [] and len(list(servers.folder().iterdir())) == 2
     Listener([], print).close()
     assert list(servers.folder().iterdir()) == []

@@ -5,11 +5,11 @@ from types import SimpleNamespace
 import pytest
 
 from amaranth_ws2812.host.server.loop import OutputLoop
-from amaranth_ws2812.host.web.guards import Guard
+from amaranth_ws2812.host.web.guards import RequestGuard
 from amaranth_ws2812.host.web.site import Site
-from amaranth_ws2812.host.web.store import Store
+from amaranth_ws2812.host.web.store import StateStore
 
-from .support import LOOPBACK, Running, Visitor, make_state
+from .support import LOOPBACK, RunningServer, Visitor, make_state
 
 
 @pytest.fixture
@@ -22,7 +22,7 @@ def web(bench, plugged, tmp_path, monkeypatch, capsys):
             if is_plugged:
                 plugged["a"] = bench
             words = ["--state", str(tmp_path / "state.json"), *flags.split()]
-            return stack.enter_context(Running(words, bench, monkeypatch, capsys))
+            return stack.enter_context(RunningServer(words, bench, monkeypatch, capsys))
 
         yield start
 
@@ -47,9 +47,9 @@ def site(tmp_path):
     with contextlib.ExitStack() as stack:
 
         def start(secret=None, *, wled_api=True, names=(), **options):
-            store = Store(tmp_path / "state.json")
+            store = StateStore(tmp_path / "state.json")
             loop = OutputLoop(state := make_state(tmp_path, store=store, **options), 60)
-            guard = Guard(secret, wled_api=wled_api, names=names)
+            guard = RequestGuard(secret, wled_api=wled_api, names=names)
             port = stack.enter_context(
                 Site(stack.enter_context(loop), store, guard, LOOPBACK, 0)
             ).port

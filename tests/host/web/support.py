@@ -13,8 +13,8 @@ from amaranth_ws2812.host import cli
 from amaranth_ws2812.host.server.writer import BoardWriter
 from amaranth_ws2812.host.web.segments import Segments
 from amaranth_ws2812.host.web.state import WebState
-from amaranth_ws2812.host.web.store import Store
-from amaranth_ws2812.shared.options.reading import read
+from amaranth_ws2812.host.web.store import StateStore
+from amaranth_ws2812.shared.options.reading import read_options
 from amaranth_ws2812.shared.options.resolve import resolve
 
 from ...support import on_wire, wait_until
@@ -26,8 +26,11 @@ PATIENCE_S = 60
 def make_state(folder, toml="", *, store=None, **options):
     """Return a `WebState` with no loop, from the text `toml` and the folder's state file."""
     (config := folder / "lights.toml").write_text(toml)
-    given, store = read(config, **{"leds": "2x4"} | options), store or Store(folder / "state.json")
-    return WebState("test", store.opened, Segments.planned(resolve(given)), given)
+    given, store = (
+        read_options(config, **{"leds": "2x4"} | options),
+        store or StateStore(folder / "state.json"),
+    )
+    return WebState("test", store.loaded, Segments.planned(resolve(given)), given)
 
 
 def rendered_pixels(server):
@@ -151,7 +154,7 @@ def post(visitor, **message):
     assert visitor.ask("POST", "/json/state", message) == (200, b'{"success": true}')
 
 
-class Running(Visitor):
+class RunningServer(Visitor):
     """Runs `ws2812 web` in a thread, and is a client of it. `frames` is what reached the pins."""
 
     def __init__(self, words, bench, monkeypatch, capsys):

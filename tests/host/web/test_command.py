@@ -6,10 +6,10 @@ import socket
 import pytest
 
 from amaranth_ws2812.host import Strip
-from amaranth_ws2812.host.bridge.ddp import Ddp
+from amaranth_ws2812.host.bridge.ddp import DdpReceiver
 from amaranth_ws2812.host.commands.web import _print_links
 from amaranth_ws2812.host.scenes.state_file import VERSION
-from amaranth_ws2812.host.web.guards import Guard
+from amaranth_ws2812.host.web.guards import RequestGuard
 
 from ...support import on_both, random_pixels, wait_until
 from .support import LOOPBACK, gif
@@ -30,7 +30,7 @@ def test_a_sender_takes_over_is_named_and_gives_way_when_it_stops(web, monkeypat
     running.shows([RED] * 8)
 
     def send(pixels, lasts):
-        monkeypatch.setattr(Ddp, "SILENCE_S", lasts)
+        monkeypatch.setattr(DdpReceiver, "SILENCE_S", lasts)
         send_ddp(port, pixels)
 
     send(pixels := random_pixels(8), 600)
@@ -147,7 +147,7 @@ def test_the_links_come_with_advice_that_helps(address, own, expected, monkeypat
     monkeypatch.setattr(
         "amaranth_ws2812.host.bridge.sockets.own_addresses", lambda: {LOOPBACK, *own}
     )
-    _print_links(address, 80, Guard(None, wled_api=False))
+    _print_links(address, 80, RequestGuard(None, wled_api=False))
     printed = capsys.readouterr().out
     assert expected in printed
     assert all(

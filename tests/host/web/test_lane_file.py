@@ -5,7 +5,7 @@ import pytest
 from amaranth_ws2812.host import Error
 from amaranth_ws2812.host.web.lane_file import LaneFile
 from amaranth_ws2812.shared.lane import Lane
-from amaranth_ws2812.shared.options.resolve import described
+from amaranth_ws2812.shared.options.resolve import make_installation
 from amaranth_ws2812.shared.options.table import GROUPS, Options
 
 LANES = [Lane(leds=5, order="RGBW", null=1), Lane(), Lane(leds=2, reverse=True), *[Lane()] * 5]
@@ -14,7 +14,7 @@ SCENE = '[[scene]] # s\nname = "a"\nsource = "red"\n'
 
 def save(path):
     file = LaneFile(path, Options(), GROUPS)
-    file.write(file.edited(LANES, {"sacn_universe": 3}))
+    file.write(file.text_with_lanes(LANES, {"sacn_universe": 3}))
 
 
 @pytest.mark.parametrize(
@@ -36,7 +36,7 @@ def save(path):
 def test_however_the_lanes_were_written_the_comments_stay(text, tmp_path):
     (path := tmp_path / "a.toml").write_text(text, "utf-8")
     save(path)
-    found = described(path)
+    found = make_installation(path)
     assert [(pin, s) for pin, s in enumerate(found.lanes) if s.leds] == [
         (0, LANES[0]),
         (2, LANES[2]),

@@ -38,7 +38,7 @@ def test_a_new_speed_makes_no_jump(tmp_path, clock):
 
 def test_a_colour_tints_a_pattern_that_can_show_it_and_ends_any_other():
     def after_a_colour(**look):
-        return LaneState(**look).changed({"colour": [1, 2, 3]}).pattern
+        return LaneState(**look).with_changes({"colour": [1, 2, 3]}).pattern
 
     assert after_a_colour(pattern="scan") == "scan"
     assert after_a_colour(pattern="fire", palette="colour") == "fire"

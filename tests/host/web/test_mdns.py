@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pytest
 
-from amaranth_ws2812.host.web.mdns import Announcer
+from amaranth_ws2812.host.web.mdns import MdnsAnnouncer
 
 from ...networks import pytest_alone
 from ...support import wait_until
@@ -18,8 +18,8 @@ def test_other_computers_find_the_server():
 @pytest.mark.parametrize("listen", ["", "--listen localhost", "--listen 127.0.0.1 --mdns"])
 def test_nothing_is_announced_on_loopback(listen, web, monkeypatch):
     started = []
-    monkeypatch.setattr(Announcer, "__enter__", lambda self: started.append(self))
-    monkeypatch.setattr(Announcer, "__exit__", lambda *_: None)
+    monkeypatch.setattr(MdnsAnnouncer, "__enter__", lambda self: started.append(self))
+    monkeypatch.setattr(MdnsAnnouncer, "__exit__", lambda *_: None)
     running = web(f"--leds 8 --no-bridge --wled-api {listen}")
     wait_until(lambda: running.frames)
     assert not started

@@ -12,7 +12,7 @@ from types import SimpleNamespace
 import pytest
 
 from amaranth_ws2812.host import Strip, cli
-from amaranth_ws2812.host.scenes.sources import Files
+from amaranth_ws2812.host.scenes.sources import FileSource
 
 from ...support import on_wire, wait_until
 from .support import LOOPBACK, PATIENCE_S, PageClient, gif, post
@@ -175,14 +175,14 @@ def test_a_fade_to_off_starts_from_what_a_client_has_left(red):
 
 @pytest.mark.parametrize("off", ["the API", "ws2812 off"])
 def test_the_scene_from_before_an_off_is_not_seen_while_the_next_is_opened(red, monkeypatch, off):
-    def slowly(files, surface, seconds=Files.seconds):
+    def slowly(files, surface, seconds=FileSource.duration):
         assert opens.wait(PATIENCE_S)
         return seconds(files, surface)
 
     opens = threading.Event()
     Path("a.gif").write_bytes(gif("blue"))
     server = red('scale = "stretch"\n[[scene]]\nname = "Film"\nsource = "a.gif"')
-    monkeypatch.setattr(Files, "seconds", slowly)
+    monkeypatch.setattr(FileSource, "duration", slowly)
     post(server, on=False) if off == "the API" else ws2812("off")
     server.shows([BLACK] * 8)
     post(server, ps=101)

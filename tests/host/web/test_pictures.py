@@ -35,7 +35,9 @@ def test_a_bad_picture_is_refused_and_the_last_is_kept(site, data, message, monk
 
 def test_an_animation_keeps_its_own_times_and_loops(tmp_path):
     (path := tmp_path / "a.gif").write_bytes(gif("red", "blue", duration=[100, 300]))
-    track = UploadedImage(path, surface := make_state(tmp_path).segments.surface).on(surface)
+    track = UploadedImage(path, surface := make_state(tmp_path).segments.surface).open_track(
+        surface
+    )
     assert [track(t).draw()[0].argmax() for t in (0, 0.09, 0.11, 0.39, 0.41)] == [0, 0, 2, 2, 0]
 
 

@@ -9,7 +9,7 @@ import pytest
 from amaranth_ws2812.host import Error
 from amaranth_ws2812.host.scenes.lane_state import LaneState
 from amaranth_ws2812.host.scenes.preset import Preset
-from amaranth_ws2812.host.scenes.sources import Files
+from amaranth_ws2812.host.scenes.sources import FileSource
 from amaranth_ws2812.host.scenes.state_file import StateFile
 
 from ...support import wait_until
@@ -60,7 +60,7 @@ def test_a_scene_for_a_missing_lane_is_refused_unless_another_board_may_have_it(
     toml = SEA + 'lane.3 = "red"'
     with pytest.raises(Error, match="scene Sea: lane 3"):
         make_state(tmp_path, toml)
-    assert make_state(tmp_path, toml, port=["a", "b"]).library.numbered(101).name == "Sea"
+    assert make_state(tmp_path, toml, port=["a", "b"]).library.find_by_number(101).name == "Sea"
 
 
 def test_a_configured_scene_stays_on_the_lanes_that_are_not_changed(site, clock):
@@ -72,12 +72,12 @@ def test_a_configured_scene_stays_on_the_lanes_that_are_not_changed(site, clock)
 
 
 def test_a_file_is_opened_in_the_background_and_has_a_position(site, tmp_path, clock, monkeypatch):
-    def slowly(files, surface, seconds=Files.seconds):
+    def slowly(files, surface, seconds=FileSource.duration):
         assert opens.wait(60)
         return seconds(files, surface)
 
     opens = threading.Event()
-    monkeypatch.setattr(Files, "seconds", slowly)
+    monkeypatch.setattr(FileSource, "duration", slowly)
     (tmp_path / "a.gif").write_bytes(gif("red", "blue", duration=2000))
     page = PageClient(site(toml=FILM))
     page.apply(fades=0)
@@ -103,14 +103,14 @@ def test_a_file_that_has_gone_is_dark_and_named(site, tmp_path, clock):
     for part in ("frame", "show"):
         assert visitor.ask("GET", f"/scene/{part}?number=101")[0] == 400
     page.apply(look={"colour": RED})
-    assert (rendered_pixels(page.visitor), page.state.loader.fault) == ([RED] * 8, None)
+    assert (rendered_pixels(page.visitor), page.state.loader.error_message) == ([RED] * 8, None)
 
 
 def test_a_file_that_is_missing_at_the_start_plays_once_it_exists(tmp_path, clock, caplog):
     state = make_state(tmp_path, FILM)
     assert "a scene lacks its file" in caplog.text
     (tmp_path / "a.gif").write_bytes(gif("red"))
-    state.recall(state.library.named("Film"), 0)
+    state.recall(state.library.find_by_name("Film"), 0)
     wait_for_pixels(state, [RED] * 8)
 
 
@@ -120,10 +120,10 @@ def test_a_pattern_or_font_that_is_missing_at_the_start_stops_nothing(tmp_path, 
     state = make_state(tmp_path, own + sign + SEA)
     assert caplog.text.count("a scene lacks its file") == 2
     for name, file in (("Sign", "gone.ttf"), ("Own", "own.py")):
-        state.recall(state.library.named(name), 0)
-        assert (rendered_pixels(state), file in state.loader.fault) == ([BLACK] * 8, True)
+        state.recall(state.library.find_by_name(name), 0)
+        assert (rendered_pixels(state), file in state.loader.error_message) == ([BLACK] * 8, True)
     (tmp_path / "own.py").write_text("def pattern(t, leds, colour):\n    return colour")
-    state.recall(state.library.named("Own"), 0)
+    state.recall(state.library.find_by_name("Own"), 0)
     assert rendered_pixels(state) == [RED] * 8
     (tmp_path / "own.py").write_text("open('elsewhere')")
     with pytest.raises(Error, match="scene Own: cannot load"):

@@ -13,8 +13,8 @@ import sacn
 
 from amaranth_ws2812.gateware.fpga.plan import plan
 from amaranth_ws2812.host import Strip
-from amaranth_ws2812.host.web.outputs import PINS
-from amaranth_ws2812.shared.options.resolve import described
+from amaranth_ws2812.host.web.wled_outputs import PINS
+from amaranth_ws2812.shared.options.resolve import make_installation
 
 from ...release.surface import main
 from ...support import ROOT, on_gateware, on_wire, random_pixels, wait_until
@@ -124,7 +124,7 @@ def test_six_ports_and_a_sequence(web, bench, new_bench, file):
     bench.virtual, bench.cable = fresh.virtual, fresh.cable
     assert_plays_a_sequence(server := web(flags), bench, 2)
     assert "--leds is not used" in server.printed
-    assert plan(described(file)).lengths[:7] == (3, 2, 0, 4, 1, 2, 3)
+    assert plan(make_installation(file)).lengths[:7] == (3, 2, 0, 4, 1, 2, 3)
     server.stop()
     assert main("host", "record", "red", "--config", str(file), "-o", "a.show")[0] == 0
 
@@ -135,7 +135,7 @@ def start_server(web, flags):
 
 
 def lanes_in_file(file):
-    return [(s.leds, s.order, s.null, s.reverse) for s in described(file).lanes]
+    return [(s.leds, s.order, s.null, s.reverse) for s in make_installation(file).lanes]
 
 
 def test_what_a_model_does_not_say_stays_unless_xlights_has_full_control(web, file):

@@ -252,7 +252,7 @@ def test_a_listener_hears_of_the_current_and_of_a_restart(site, clock):
         (50, False, 0),
         (60, False, 10),
     ):
-        visitor.state.report = BoardStatus(trouble=None, still=is_still, current_ma=current)
+        visitor.state.board_status = BoardStatus(trouble=None, still=is_still, current_ma=current)
         clock.now += seconds
         listener.until("info", lambda info, ma=current: info["leds"]["pwr"] == ma)
     visitor.get("/reset")

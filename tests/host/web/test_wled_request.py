@@ -5,7 +5,7 @@ import json
 import pytest
 
 from amaranth_ws2812.host.scenes.lane_state import PALETTE_NAMES, PATTERN_NAMES
-from amaranth_ws2812.host.web.store import Store
+from amaranth_ws2812.host.web.store import StateStore
 
 from .support import rendered_pixels
 
@@ -132,7 +132,7 @@ def test_frz_keeps_the_picture_and_pixels_are_drawn_on_it(site):
     visitor.connect().until("state", lambda state: state["looks"][0]["pattern"] == "frozen")
 
     visitor.store.save(visitor.state.state_file)
-    assert Store(visitor.store.path).opened.current.lanes[0].colour == (0, 0, 255, 0)
+    assert StateStore(visitor.store.path).loaded.current.lanes[0].colour == (0, 0, 255, 0)
 
 
 @pytest.mark.parametrize(

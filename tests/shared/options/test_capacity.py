@@ -7,11 +7,11 @@ import pytest
 from amaranth_ws2812.boards import BOARDS
 from amaranth_ws2812.gateware.fpga.plan import plan
 from amaranth_ws2812.host import Error, Strip
-from amaranth_ws2812.host.web.outputs import PINS, read_upload
+from amaranth_ws2812.host.web.wled_outputs import PINS, read_upload
 from amaranth_ws2812.shared.lane import Lane
 from amaranth_ws2812.shared.options.capacity import CAPACITIES
 from amaranth_ws2812.shared.options.lengths import parse_leds
-from amaranth_ws2812.shared.options.resolve import described
+from amaranth_ws2812.shared.options.resolve import make_installation
 
 from ...support import ModelBench
 
@@ -33,7 +33,7 @@ LEDS = [
 def plan_or_error(**options):
     """Return the planned design, or the error's text if planning fails."""
     try:
-        return plan(described(**options))
+        return plan(make_installation(**options))
     except Error as error:
         return str(error)
 
@@ -50,9 +50,9 @@ def check_advice(message, board, leds, order):
     advice = message.rpartition("; " if "; " in message else ". ")[2]
     flags = dict(re.findall(r"--(\w+) (\S+)", advice))
     given = {"board": board} if "leds" in flags else {"leds": leds, "order": order}
-    design = plan(described(**given | flags))
+    design = plan(make_installation(**given | flags))
     assert flags and design.lanes >= len(lengths)
-    assert design.pool_bytes >= sum(lengths) * len(order)
+    assert design.frame_buffer_bytes >= sum(lengths) * len(order)
 
 
 @pytest.mark.parametrize(("board", "most"), CAPACITIES.items(), ids=CAPACITIES)
@@ -60,7 +60,7 @@ def test_the_capacity_table_matches_the_boards(board, most):
     assert most.lanes == len(BOARDS[board].lane_pins.split())
     leds, interpolate = most.frame_bytes // 4, not BOARDS[board].ethernet
     options = {"board": board, "lanes": most.lanes, "order": "GRBW", "interpolate": interpolate}
-    assert plan_or_error(leds=leds, **options).pool_bytes == most.frame_bytes
+    assert plan_or_error(leds=leds, **options).frame_buffer_bytes == most.frame_bytes
     assert "too many" in plan_or_error(leds=leds + 1, **options)
 
 
@@ -79,7 +79,7 @@ def test_a_build_with_too_many_leds_or_lanes(board):
     "board", ["icebreaker", "icesugar", "icestick", "tinyfpga_bx", "colorlight_5a_75b_v7"]
 )
 def test_a_connected_board_with_too_few_leds_or_lanes(board, plugged):
-    design = plan(described(board=board, lanes=2, leds=1))
+    design = plan(make_installation(board=board, lanes=2, leds=1))
     plugged["a"], refused = ModelBench(design), 0
     for order in ("GRB", "GRBW"):
         for leds in LEDS:

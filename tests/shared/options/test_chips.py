@@ -3,7 +3,7 @@ from itertools import combinations
 import pytest
 
 from amaranth_ws2812.gateware.design.timing import solve
-from amaranth_ws2812.shared.chips import CHIPS, find_chip, shared
+from amaranth_ws2812.shared.chips import CHIPS, combine_chips, find_chip
 from amaranth_ws2812.shared.support.errors import Error
 
 
@@ -11,12 +11,12 @@ def test_any_two_chips_share_a_valid_waveform_or_are_named_in_the_error():
     sharing = set()
     for pair in combinations(CHIPS.values(), 2):
         try:
-            profile = shared(pair)
+            profile = combine_chips(pair)
         except Error as error:
             assert f"both {pair[0].name} and {pair[1].name}" in str(error)
             continue
         timing = solve(profile, 30e6, ddr=True)
-        assert [timing.outside(chip.windows) for chip in pair] == [[], []]
+        assert [timing.violated_windows(chip.windows) for chip in pair] == [[], []]
         sharing.add(profile.name)
     assert "ws2812b+sk6812-rgbw" in sharing
     assert "ws2812b+ws2811-400khz" not in sharing

@@ -4,10 +4,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from amaranth_ws2812.shared.options.doubts import for_job
 from amaranth_ws2812.shared.options.flags import add_options, read_flags
 from amaranth_ws2812.shared.options.lengths import format_leds, parse_leds
-from amaranth_ws2812.shared.options.reading import read
+from amaranth_ws2812.shared.options.reading import read_options
+from amaranth_ws2812.shared.options.selection import select_for_command
 from amaranth_ws2812.shared.options.table import BUILD, LAYOUT, LEDS, LIGHT, LINK, Options
 from amaranth_ws2812.shared.support.errors import Error
 
@@ -31,7 +31,7 @@ map = "sign.json"
 @pytest.mark.parametrize("newline", ["\n", "\r\n", "\r"])
 def test_a_file_reads_the_same_however_it_was_saved(encoding, newline, tmp_path):
     (path := tmp_path / "stage.toml").write_bytes(TEXT.replace("\n", newline).encode(encoding))
-    assert read(path) == Options(
+    assert read_options(path) == Options(
         leds=(300, 144),
         order=("GRBW",),
         white_balance=(1, 0.9, 0.8),
@@ -83,7 +83,7 @@ def test_the_command_line_overrides_the_file(tmp_path):
 def test_the_error_explains_the_mistake(content, words, tmp_path):
     (path := tmp_path / "stage.toml").write_bytes(content)
     with pytest.raises(Error, match=words):
-        read(path)
+        read_options(path)
 
 
 @given(st.lists(st.sampled_from([0, 1, 64, 65535]), min_size=1, max_size=32).filter(any))
@@ -93,9 +93,9 @@ def test_lane_lengths_survive_formatting_and_parsing(lengths):
 
 def test_a_windows_1252_file_warns_only_of_non_ascii_outside_comments(tmp_path, caplog):
     (path := tmp_path / "a.toml").write_bytes("rotate = 90 # 90\u00b0".encode("cp1252"))
-    assert (read(path).rotate, caplog.messages) == ("90", [])
+    assert (read_options(path).rotate, caplog.messages) == ("90", [])
     path.write_bytes('map = "B\u00fchne.json"'.encode("cp1252"))
-    assert read(path).map.endswith("B\u00fchne.json")
+    assert read_options(path).map.endswith("B\u00fchne.json")
     assert "read as Windows-1252" in caplog.text
 
 
@@ -112,7 +112,7 @@ def test_a_windows_1252_file_warns_only_of_non_ascii_outside_comments(tmp_path, 
     ],
 )
 def test_alternative_formats_are_accepted(name, usual, others):
-    assert {read(**{name: each}) for each in others} == {read(**{name: usual})}
+    assert {read_options(**{name: each}) for each in others} == {read_options(**{name: usual})}
 
 
 @pytest.mark.parametrize(
@@ -125,7 +125,9 @@ def test_alternative_formats_are_accepted(name, usual, others):
 )
 def test_an_ambiguous_value_says_how_it_was_read(name, ambiguous, words, plain, caplog):
     for each in plain:
-        for_job(read(**{name: ambiguous}) | read(**{name: each}), "", name)
+        select_for_command(
+            read_options(**{name: ambiguous}) | read_options(**{name: each}), "", name
+        )
     assert caplog.messages == []
-    for_job(read(**{name: ambiguous}), "", name)
+    select_for_command(read_options(**{name: ambiguous}), "", name)
     assert words in caplog.text

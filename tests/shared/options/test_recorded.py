@@ -6,10 +6,10 @@ import pytest
 
 from amaranth_ws2812.gateware.fpga.plan import plan
 from amaranth_ws2812.host.playing.show_writer import ShowWriter
-from amaranth_ws2812.shared.options.reading import read
-from amaranth_ws2812.shared.options.recorded import with_recorded
-from amaranth_ws2812.shared.options.resolve import described, resolve
-from amaranth_ws2812.shared.show_file import NOTES_AT, ShowFile
+from amaranth_ws2812.shared.options.reading import read_options
+from amaranth_ws2812.shared.options.recorded import add_recorded_options
+from amaranth_ws2812.shared.options.resolve import make_installation, resolve
+from amaranth_ws2812.shared.show_file import NOTES_OFFSET, ShowFile
 from amaranth_ws2812.shared.support.errors import Error
 
 from ...release.surface import main
@@ -26,7 +26,7 @@ def show(tmp_path):
 
 
 def resolve_with_show(show, config=None, **given):
-    return resolve(with_recorded(read(config, show=show, **given), ShowFile(show)))
+    return resolve(add_recorded_options(read_options(config, show=show, **given), ShowFile(show)))
 
 
 def write_show_with_notes(path, **notes):
@@ -41,7 +41,7 @@ def write_show_with_notes(path, **notes):
 def test_the_build_needs_nothing_else(show):
     design, configured = (
         plan(resolve_with_show(show)),
-        plan(described(EXAMPLE, show=show, gamma=2.2)),
+        plan(make_installation(EXAMPLE, show=show, gamma=2.2)),
     )
     assert [lane.strip for lane in design.strips] == [lane.strip for lane in configured.strips]
     assert (design.power_on, design.timing) == (configured.power_on, configured.timing)
@@ -87,7 +87,7 @@ def test_a_directly_given_limit_above_the_recorded_one_warns(show, caplog, typed
 
 def test_corrupted_notes_never_drop_a_limit_silently(show):
     data = show.read_bytes()
-    for at in range(NOTES_AT, ShowFile(show).shows[0].start, 7):
+    for at in range(NOTES_OFFSET, ShowFile(show).shows[0].start, 7):
         show.write_bytes(data[:at] + bytes([data[at] ^ 1]) + data[at + 1 :])
         with pytest.raises(Error, match="corrupted"):
             ShowFile(show)
@@ -98,7 +98,7 @@ def test_a_show_cannot_name_files_or_pins(tmp_path):
         tmp_path / "a.show", board="mine.py", lane=[{"map": "a.json", "null": 2}]
     )
     installation = resolve_with_show(show)
-    assert (installation.bitstream.board, installation.divided) == ("icebreaker", False)
+    assert (installation.bitstream.board, installation.has_lane_layouts) == ("icebreaker", False)
     assert installation.lanes[0].null == 2
 
 

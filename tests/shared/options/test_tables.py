@@ -5,8 +5,8 @@ import pytest
 from amaranth_ws2812.shared.chips import find_chip
 from amaranth_ws2812.shared.lane import Lane
 from amaranth_ws2812.shared.options import reading
-from amaranth_ws2812.shared.options.doubts import for_job
 from amaranth_ws2812.shared.options.resolve import resolve
+from amaranth_ws2812.shared.options.selection import select_for_command
 from amaranth_ws2812.shared.options.table import GROUPS
 from amaranth_ws2812.shared.support.errors import Error
 
@@ -37,7 +37,9 @@ map = "shelf.json"
 def read(tmp_path):
     def read(text, **options):
         (tmp_path / "a.toml").write_text(text)
-        return resolve(for_job(reading.read(tmp_path / "a.toml", **options), "it", *GROUPS))
+        return resolve(
+            select_for_command(reading.read_options(tmp_path / "a.toml", **options), "it", *GROUPS)
+        )
 
     return read
 
@@ -56,8 +58,8 @@ def test_keys_at_the_top_are_defaults_but_the_limit_is_the_boards(read, tmp_path
             max_current=2000,
         ),
     ]
-    assert [lane.placing.serpentine for lane in wanted.lanes] == [True, False, True]
-    assert wanted.lanes[2].placing.map == str(tmp_path / "shelf.json")
+    assert [lane.layout_options.serpentine for lane in wanted.lanes] == [True, False, True]
+    assert wanted.lanes[2].layout_options.map == str(tmp_path / "shelf.json")
     assert wanted.boards[0].settings.limit_steps == int(5000 * 255 / 18.5)
 
 
@@ -79,7 +81,9 @@ def test_a_length_or_a_matrix_at_the_top_serves_each_table(read):
 
 def test_options_that_are_not_given_keep_their_values_on_each_board(read):
     found = read(TEXT)
-    changed = resolve(reading.read(leds="1,2", gamma=2), replace(found, boards=found.boards * 2))
+    changed = resolve(
+        reading.read_options(leds="1,2", gamma=2), replace(found, boards=found.boards * 2)
+    )
     assert [board.lengths for board in changed.boards] == [(1, 2, 0)] * 2
     assert changed.lanes[5] == replace(found.lanes[2], leds=0)
     assert changed.boards[1].settings == replace(found.boards[0].settings, gamma=2000)
@@ -137,7 +141,7 @@ def test_chips_and_units_as_shops_write_them(read):
         120,
     )
     for current in ("2 amps", "2 Amp", "2 amperes", "2000 milliamps"):
-        assert reading.read(max_current=current).max_current == 2000
+        assert reading.read_options(max_current=current).max_current == 2000
 
 
 @pytest.mark.parametrize(

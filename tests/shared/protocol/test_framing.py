@@ -9,7 +9,7 @@ from amaranth_ws2812.shared.protocol.framing import (
     encode_request,
     request_seconds,
 )
-from amaranth_ws2812.shared.protocol.messages import Command, Status
+from amaranth_ws2812.shared.protocol.messages import Command, StatusReply
 
 BODIES = st.binary(max_size=40)
 
@@ -50,10 +50,10 @@ def test_noise_costs_bounded_memory_and_at_most_one_reply(noise, good):
 
 
 def test_fields_that_a_board_lacks_are_zero_and_new_ones_are_ignored():
-    assert Status.unpack(b"\x07\x91\x02\x01") == Status(
+    assert StatusReply.unpack(b"\x07\x91\x02\x01") == StatusReply(
         tag=7, result=1, backlog=1, busy=1, shown=258
     )
-    assert Status.unpack(Status().pack() + b"from a later board") == Status()
+    assert StatusReply.unpack(StatusReply().pack() + b"from a later board") == StatusReply()
 
 
 @given(st.binary(max_size=600))

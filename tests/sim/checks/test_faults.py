@@ -6,7 +6,7 @@ from amaranth_ws2812.sim.checks.flash_outages import KINDS, LONGEST_NS, MS, POWE
 
 @pytest.mark.long
 def test_a_short_campaign_shows_no_wrong_frame():
-    outcome = faults.Campaign(seed=0).run(1000)
+    outcome = faults.UartCampaign(seed=0).run(1000)
     kinds = {f"{kind}: {name}" for kind in faults.VICTIMS for name in faults.FAULTS}
     assert (outcome.failures, outcome.trials.keys()) == ([], kinds | {"lanes: whole"})
 
@@ -47,7 +47,7 @@ def test_the_campaign_notices_a_frame_that_should_not_have_shown(monkeypatch):
 
     monkeypatch.setattr(faults, "FAULTS", {"none at all": send_intact})
     monkeypatch.setattr(faults, "VICTIMS", ("raw",))
-    assert len(faults.Campaign(seed=0).run(3).failures) == 3
+    assert len(faults.UartCampaign(seed=0).run(3).failures) == 3
 
 
 @pytest.mark.long

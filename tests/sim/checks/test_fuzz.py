@@ -4,7 +4,7 @@ import pytest
 
 from amaranth_ws2812.shared.support.errors import Error
 from amaranth_ws2812.sim.__main__ import main
-from amaranth_ws2812.sim.checks.fuzz import PARSERS, fuzz, trials
+from amaranth_ws2812.sim.checks.fuzz import PARSERS, fuzz, runner
 
 
 @pytest.mark.long
@@ -27,7 +27,7 @@ def refuse(text):
     ],
 )
 def test_a_failure_is_reported_with_its_input(mistake, words, monkeypatch, tmp_path, capsys):
-    monkeypatch.setattr(trials, "HANG_S", 0.05)
+    monkeypatch.setattr(runner, "HANG_S", 0.05)
     feed = lambda data: len(data) < 2 and mistake(data)  # noqa: E731
     monkeypatch.setitem(PARSERS, "weak", lambda folder: ([b"good"], feed))
     assert main(["fuzz", "weak", "--count", "30", "--out", str(tmp_path)]) == 1

@@ -6,9 +6,9 @@ import sys
 import pytest
 
 from amaranth_ws2812.gateware.fpga.plan import plan
-from amaranth_ws2812.shared.options.resolve import described
+from amaranth_ws2812.shared.options.resolve import make_installation
 from amaranth_ws2812.sim.checks.agreement import Comparison
-from amaranth_ws2812.sim.model.build import Build
+from amaranth_ws2812.sim.model.build import ModelBuild
 from amaranth_ws2812.sim.model.output import OutputModel
 from amaranth_ws2812.sim.virtual.board import VirtualBoard
 
@@ -18,8 +18,8 @@ from ...support import EXTRAS, ROOT, SMALL, USUAL
 
 def compare(options, count, seed=1):
     """Compare the model with a virtual board built with `options`, over `count` requests."""
-    design = plan(described(**options))
-    return Comparison(VirtualBoard(design), Build.of(design), seed).run(count)
+    design = plan(make_installation(**options))
+    return Comparison(VirtualBoard(design), ModelBuild.of(design), seed).run(count)
 
 
 @pytest.mark.parametrize(
@@ -34,9 +34,9 @@ def test_the_model_agrees_with_the_gateware(options):
 
 @pytest.mark.long
 def test_the_model_of_release_0_1_agrees_with_its_gateware():
-    design = plan(described(**USUAL))
+    design = plan(make_installation(**USUAL))
     gateware = VirtualBoard(design, runner=released_engine())
-    assert Comparison(gateware, Build.of(design).as_release_0_1(), 1).run(150).failures == []
+    assert Comparison(gateware, ModelBuild.of(design).as_release_0_1(), 1).run(150).failures == []
 
 
 @pytest.mark.long

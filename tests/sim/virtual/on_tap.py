@@ -18,7 +18,7 @@ from ledfx_senders.e131_buffer import ChannelLayout
 
 from amaranth_ws2812.host.device.link import Link
 from amaranth_ws2812.shared.protocol.datagrams import PORT
-from amaranth_ws2812.shared.protocol.messages import Kind
+from amaranth_ws2812.shared.protocol.messages import ReplyKind
 
 from ...support import frames_in, on_wire, wait_until
 
@@ -67,7 +67,7 @@ def leases(log):
 
 def frames_shown(link):
     """Ask the card for its status, and return the number of frames that it has shown."""
-    link.read(Kind.STATUS)
+    link.read(ReplyKind.STATUS)
     return link.status.shown
 
 

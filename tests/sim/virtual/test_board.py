@@ -10,14 +10,14 @@ import pytest
 from PIL import Image
 
 from amaranth_ws2812.gateware.fpga.plan import plan
-from amaranth_ws2812.shared.options.resolve import described
+from amaranth_ws2812.shared.options.resolve import make_installation
 from amaranth_ws2812.shared.protocol.framing import encode_request
 from amaranth_ws2812.shared.protocol.messages import Command
 from amaranth_ws2812.sim.__main__ import main
 from amaranth_ws2812.sim.captures.files import open_capture
 from amaranth_ws2812.sim.virtual import engine
 from amaranth_ws2812.sim.virtual.preview import terminal_lines
-from amaranth_ws2812.sim.wires.line import UartSender
+from amaranth_ws2812.sim.wires.uart import UartSender
 
 from ...support import USUAL, flags, frames_in, on_wire, random_pixels, run
 
@@ -33,7 +33,7 @@ def centres(image, width, height):
 
 @pytest.mark.long
 def test_both_engines_give_the_same_pins():
-    design, sender = plan(described(**USUAL)), UartSender()
+    design, sender = plan(make_installation(**USUAL)), UartSender()
     sender.send(PACKETS[0], design.baud, 1000)
     inputs = (sender.sample(0, 1e3 / 60, 20_000)[0].reshape(-1, 2) << np.uint8([0, 1])).sum(
         1, np.uint8

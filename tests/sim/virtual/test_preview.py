@@ -6,9 +6,9 @@ import pytest
 from PIL import Image
 
 from amaranth_ws2812.host import cli
-from amaranth_ws2812.shared.options.resolve import described
+from amaranth_ws2812.shared.options.resolve import make_installation
 from amaranth_ws2812.sim.virtual import preview
-from amaranth_ws2812.sim.virtual.show import plan_generic_design
+from amaranth_ws2812.sim.virtual.planning import plan_generic_design
 from amaranth_ws2812.sim.wires.pulses import Frame
 
 
@@ -16,14 +16,14 @@ from amaranth_ws2812.sim.wires.pulses import Frame
 def test_a_dim_led_is_never_darker_than_an_unlit_one(suffix, colours, tmp_path):
     grid = np.random.default_rng(0).integers(200, size=(32, 32, 3))
     grid[0] = np.random.default_rng(1).integers(12, size=(32, 3))
-    preview.picture(grid, colours).save(path := tmp_path / f"a.{suffix}")
+    preview.render_image(grid, colours).save(path := tmp_path / f"a.{suffix}")
     centres = np.asarray(Image.open(path).convert("RGB"))[12::24, 12::24]
     assert centres.shape == grid.shape
     assert min(centres.mean(axis=2).min(), (centres @ preview.LUMA).min()) > preview.UNLIT - 0.01
 
 
 def test_a_brighter_led_keeps_its_colour():
-    assert preview.picture(np.array([[[99, 0, 0]]])).getpixel((12, 12)) == (99, 0, 0)
+    assert preview.render_image(np.array([[[99, 0, 0]]])).getpixel((12, 12)) == (99, 0, 0)
 
 
 def draw_in_terminal(capsys, monkeypatch, lit, columns=80, **options):
@@ -33,8 +33,8 @@ def draw_in_terminal(capsys, monkeypatch, lit, columns=80, **options):
     """
     monkeypatch.setenv("COLUMNS", str(columns))
     monkeypatch.setenv("LINES", "24")
-    wanted = described(**options)
-    view = preview.Preview(plan_generic_design(wanted), wanted, live=True, film=False)
+    wanted = make_installation(**options)
+    view = preview.Preview(plan_generic_design(wanted), wanted, live=True, record_gif=False)
     view.on_frame(0, Frame(b"", 0, 0, 1))
     view.on_frame(0, Frame(bytes(3 * lit) + bytes((0, 40, 0)), 0, 1e9, 2e9))
     view.draw(final=True)

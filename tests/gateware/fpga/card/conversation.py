@@ -23,7 +23,7 @@ SCAN_US = 160
 def dhcp_answer(asked, kind):
     head = b"\2" + asked[1:16] + ADDRESS.packed + bytes(8) + asked[28:240]
     options = [53, 1, kind, 54, 4, *PC.address.packed, 51, 4, 0, 1, 0, 0, 255]
-    return p.udp_frame(PC, p.EVERYONE, (67, 68), head + bytes(options))
+    return p.udp_frame(PC, p.BROADCAST, (67, 68), head + bytes(options))
 
 
 @cocotb.test()

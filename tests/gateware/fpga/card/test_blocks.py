@@ -6,10 +6,10 @@ import pytest
 from amaranth import ClockDomain, Module
 from amaranth.sim import Simulator
 
-from amaranth_ws2812.gateware.fpga.card.beacon import STEPS_A_SECOND, Beacon
-from amaranth_ws2812.gateware.fpga.card.link import WINDOW_CYCLES, LinkWatch
-from amaranth_ws2812.gateware.fpga.card.mac_address import MacAddress
-from amaranth_ws2812.gateware.fpga.ecp5.pll import Pll
+from amaranth_ws2812.gateware.fpga.card.link_detector import WINDOW_CYCLES, LinkDetector
+from amaranth_ws2812.gateware.fpga.card.mac_address import MacAddressGenerator
+from amaranth_ws2812.gateware.fpga.card.status_led import STEPS_A_SECOND, StatusLed
+from amaranth_ws2812.gateware.fpga.ecp5.pll import Ecp5Pll
 from amaranth_ws2812.shared.support.errors import Error
 
 from ...support import simulate
@@ -19,7 +19,7 @@ WINBOND = bytes.fromhex("d26a48b2cb4f3c2a")
 
 def mac_with(answer, noise_seed):
     """The flash gives `answer` after five bytes, and then repeats its last bit."""
-    dut, heard, found = MacAddress(noise_bits=64), [], []
+    dut, heard, found = MacAddressGenerator(noise_bits=64), [], []
     bits = [0] * 40 + [byte >> 7 - at & 1 for byte in answer for at in range(8)]
 
     async def flash(ctx):
@@ -34,10 +34,10 @@ def mac_with(answer, noise_seed):
 
     async def run(ctx):
         noise = random.Random(noise_seed)
-        ctx.set(dut.asleep, 1)
+        ctx.set(dut.startup_reset, 1)
         await ctx.tick().repeat(30)
         assert not ctx.get(dut.flash.selected)
-        ctx.set(dut.asleep, 0)
+        ctx.set(dut.startup_reset, 0)
         while not ctx.get(dut.valid):
             ctx.set(dut.noise, noise.getrandbits(1))
             await ctx.tick()
@@ -64,7 +64,7 @@ def test_a_flash_with_no_id_leaves_the_address_to_chance(level):
 
 def test_a_link_is_a_gigabit_clock_that_the_phy_does_not_deny():
     m = Module()
-    m.submodules.dut = dut = LinkWatch(60e6)
+    m.submodules.dut = dut = LinkDetector(60e6)
     m.domains.eth = eth = ClockDomain()
     #: The clock in MHz, whether a frame is passing, the data pins, and whether that is a link.
     states = [
@@ -94,7 +94,7 @@ def test_a_link_is_a_gigabit_clock_that_the_phy_does_not_deny():
 
 
 def test_the_led_tells_the_states_apart():
-    dut, seen = Beacon(clock_hz=3 * STEPS_A_SECOND), []
+    dut, seen = StatusLed(clock_hz=3 * STEPS_A_SECOND), []
 
     async def watch(ctx):
         for state in ((0, 1, 1), (1, 0, 1), (1, 1, 0), (1, 1, 1)):
@@ -109,6 +109,6 @@ def test_the_led_tells_the_states_apart():
 
 
 def test_the_pll_is_exact_or_refused():
-    assert Pll.exact(25e6, 60e6) == Pll(1, 24, 10)  # as `ecppll --highres` has it
+    assert Ecp5Pll.solve(25e6, 60e6) == Ecp5Pll(1, 24, 10)  # as `ecppll --highres` has it
     with pytest.raises(Error, match="cannot make 60 MHz from 8 MHz"):
-        Pll.exact(8e6, 60e6)
+        Ecp5Pll.solve(8e6, 60e6)

@@ -9,8 +9,8 @@ import pytest
 
 from amaranth_ws2812.gateware.__main__ import main
 from amaranth_ws2812.gateware.fpga import build, toolchain
-from amaranth_ws2812.gateware.fpga.build import Build
-from amaranth_ws2812.shared.options.resolve import described
+from amaranth_ws2812.gateware.fpga.build import BitstreamBuild
+from amaranth_ws2812.shared.options.resolve import make_installation
 from amaranth_ws2812.shared.support.errors import Error
 
 V8, V7 = "colorlight_5a_75b", "colorlight_5a_75b_v7"
@@ -50,7 +50,7 @@ PORTS = {
 @pytest.mark.long
 @pytest.mark.parametrize(("board", "taps"), [(V8, {}), (V7, {"rx_delay": 0, "tx_delay": "1.5ns"})])
 def test_the_pins_are_those_of_a_second_source_and_have_their_delays(board, taps, tmp_path):
-    Build.of(described(board=board, **taps)).elaborate(tmp_path)
+    BitstreamBuild.of(make_installation(board=board, **taps)).elaborate(tmp_path)
     placed = {}
     for port, pin in re.findall(r'COMP "(\w+)_0__io\S* SITE "(\w+)"', read(tmp_path / "top.lpf")):
         placed.setdefault(port, []).append(pin)
@@ -88,13 +88,13 @@ def test_an_ecp5_may_have_a_uart_instead(tmp_path):
         "from dataclasses import replace\nfrom boards import BOARDS\n"
         f"BOARD = replace(BOARDS['{V8}'], ethernet=None, uart_pins=('R7', 'T6'), default_lanes=1)"
     )
-    (mine := Build.of(described(board=described_in))).elaborate(tmp_path)
+    (mine := BitstreamBuild.of(make_installation(board=described_in))).elaborate(tmp_path)
     assert (mine.design.timing.clock_hz, mine.design.network) == (60e6, None)
     assert '"host_rx_0__io" SITE "R7"' in read(tmp_path / "top.lpf")
 
 
 def test_a_card_has_56_lanes_of_180_with_exact_edges():
-    design = Build.of(described(board=V8, leds="56x180")).design
+    design = BitstreamBuild.of(make_installation(board=V8, leds="56x180")).design
     assert [design.timing.ns[name] for name in ("t0h", "t1h", "period")] == [350, 800, 1250]
     assert (design.lanes, design.timing.clock_hz, int(design.top_frame_rate)) == (56, 60e6, 175)
     assert design.network.address is None
@@ -109,7 +109,7 @@ def test_a_card_has_56_lanes_of_180_with_exact_edges():
     ],
 )
 def test_a_card_joins_the_universes_that_its_pool_holds(options, first, size, joined):
-    network = Build.of(described(board=V8, **options)).design.network
+    network = BitstreamBuild.of(make_installation(board=V8, **options)).design.network
     assert (network.first_universe, network.universe_size, network.universes) == (
         first,
         size,
@@ -142,12 +142,12 @@ def test_a_card_joins_the_universes_that_its_pool_holds(options, first, size, jo
 )
 def test_what_a_card_cannot_honour_is_refused(options, words):
     with pytest.raises(Error, match=words):
-        Build.of(described(**{"board": V8} | options))
+        BitstreamBuild.of(make_installation(**{"board": V8} | options))
 
 
 def test_a_file_that_serves_another_board_too_earns_a_warning(tmp_path, caplog):
     (config := tmp_path / "both.toml").write_text('baud = "12M"')
-    assert Build.of(described(config, board=V8)).design.network
+    assert BitstreamBuild.of(make_installation(config, board=V8)).design.network
     assert "cannot use --baud" in caplog.text
 
 
@@ -169,9 +169,11 @@ def test_only_a_card_that_meets_both_clocks_is_flashed(ethernet_hz, tmp_path, mo
     monkeypatch.setattr(toolchain, "find", {programmer.name: str(programmer)}.get)
     monkeypatch.setattr(toolchain, "run", lambda *_, **__: (tmp_path / "top.bin").touch())
     monkeypatch.setattr(build, "_fingerprint", lambda *_: "any")
-    monkeypatch.setattr(Build, "elaborate", lambda *_: None)
-    monkeypatch.setattr(Build, "synthesise", lambda *_: (tmp_path / "top.config").touch())
-    monkeypatch.setattr(Build, "place", lambda *_: build.Placement(70e6, 1, 2, 3, 0, ethernet_hz))
+    monkeypatch.setattr(BitstreamBuild, "elaborate", lambda *_: None)
+    monkeypatch.setattr(BitstreamBuild, "synthesise", lambda *_: (tmp_path / "top.config").touch())
+    monkeypatch.setattr(
+        BitstreamBuild, "place", lambda *_: build.Placement(70e6, 1, 2, 3, 0, ethernet_hz)
+    )
     status = main(["build", "--board", V8, "--ip", "10.0.0.2", "--flash", "--out", str(tmp_path)])
     out, errors = capfd.readouterr()
     if ethernet_hz < 125e6:

@@ -9,8 +9,8 @@ import pytest
 from cocotb_tools.runner import get_runner
 
 from amaranth_ws2812.gateware.fpga import toolchain
-from amaranth_ws2812.gateware.fpga.build import Build
-from amaranth_ws2812.shared.options.resolve import described
+from amaranth_ws2812.gateware.fpga.build import BitstreamBuild
+from amaranth_ws2812.shared.options.resolve import make_installation
 from amaranth_ws2812.sim.wires.pulses import PulseReader
 
 from ....support import ROOT, joined, need, on_wire
@@ -66,9 +66,11 @@ def block_ram_cell():
 def test_a_card_gets_an_address_answers_and_shows_frames(tmp_path, monkeypatch):
     need("iverilog")
     leds = conversation.LEDS
-    build = Build.of(described(board="colorlight_5a_75b", leds=leds, lanes=len(leds), reset="50us"))
+    build = BitstreamBuild.of(
+        make_installation(board="colorlight_5a_75b", leds=leds, lanes=len(leds), reset="50us")
+    )
     network = replace(build.design.network, universes=1, timer_scale=20_000)
-    design = replace(build.design, pool_bytes=4096, network=network)
+    design = replace(build.design, frame_buffer_bytes=4096, network=network)
     replace(build, design=design).elaborate(tmp_path)
     build.synthesise(tmp_path)
     write_netlist(tmp_path)
@@ -98,5 +100,5 @@ def test_a_card_gets_an_address_answers_and_shows_frames(tmp_path, monkeypatch):
     assert joined(frames) == [black, on_wire(conversation.BY_DDP), on_wire(conversation.BY_SACN)]
     assert not any(reader.violations for reader in readers)
     for name in ("t0h", "t1h", "period"):
-        spread, exact = readers[0].spreads[name], design.timing.ns[name] / (1 + PPM / 1e6)
+        spread, exact = readers[0].time_stats[name], design.timing.ns[name] / (1 + PPM / 1e6)
         assert [spread.least, spread.most] == pytest.approx([exact] * 2, abs=0.01)

@@ -9,8 +9,8 @@ from playwright.sync_api import expect
 
 from amaranth_ws2812.gateware.fpga.plan import plan
 from amaranth_ws2812.host.server.state import BoardStatus
-from amaranth_ws2812.shared.options.reading import read
-from amaranth_ws2812.shared.options.recorded import with_recorded
+from amaranth_ws2812.shared.options.reading import read_options
+from amaranth_ws2812.shared.options.recorded import add_recorded_options
 from amaranth_ws2812.shared.options.resolve import resolve
 from amaranth_ws2812.shared.show_file import ShowFile
 
@@ -151,7 +151,9 @@ def test_a_scene_is_saved_recalled_after_a_restart_and_plays_from_the_flash(web,
     assert download.value.suggested_filename == "cafe-night.show"
 
     download.value.save_as(show := tmp_path / "cafe-night.show")
-    design = plan(resolve(with_recorded(read(show=str(show)), ShowFile(show))))  # as `build` does
+    design = plan(
+        resolve(add_recorded_options(read_options(show=str(show)), ShowFile(show)))
+    )  # as `build` does
     bench = Bench(design, flash=show.read_bytes())
     bench.virtual.run(45e6)
     assert [frame for frame in bench.taken() if any(frame)][:3] == [*wanted, wanted[0]]
@@ -219,7 +221,7 @@ def test_a_long_notice_can_be_read_whole_and_every_alert_passes_axe(site, visit)
     visitor = site()
     page = visit(visitor, "small phone")
     trouble = "No board is on any of these ports: " + ", ".join(f"COM{n}" for n in range(30))
-    visitor.call(lambda state: setattr(state, "report", BoardStatus(trouble=trouble)))
+    visitor.call(lambda state: setattr(state, "board_status", BoardStatus(trouble=trouble)))
     expect(button(page, "Read")).to_be_visible()
     assert_accessible(page)
     tap(button(page, "Read"))

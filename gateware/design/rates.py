@@ -1,0 +1,75 @@
+"""Checks that a clock is fast enough for the baud rate and for the number of lanes."""
+
+import math
+
+from amaranth_ws2812.shared.support.errors import Error
+
+from .timing import Timing
+
+BAUD_RANGE = range(9_600, 12_000_001)
+#: The fraction by which a sender's baud rate may differ from the nominal one.
+RATE_TOLERANCE = 0.02
+UART_FRAME_BITS = 10  # a start bit, eight data bits and a stop bit
+
+#: The cycles from the serializer having room for a round until the round's first byte arrives.
+SCAN_LATENCY = 8
+#: The light block accepts one byte in this many cycles.
+LIGHT_CYCLES_PER_BYTE = 8
+#: The cycles that the light block adds to a round, besides `LIGHT_CYCLES_PER_BYTE` for each byte.
+LIGHT_LATENCY = 13
+
+
+def sample_points(clock_hz: float, ticks_per_cycle: int, baud: int) -> list[int]:
+    """Return when a UART receiver samples each bit, in ticks after the first low sample.
+
+    Raise ValueError if a sender that is 2 % fast or slow could be misread.
+    """
+    bit_ticks = clock_hz * ticks_per_cycle / baud
+    # The edge itself lies up to one tick before the first low sample.
+    points = [math.ceil((bit + 0.5) * bit_ticks - 1) for bit in range(UART_FRAME_BITS)]
+
+    def is_inside_bit(bit: int, point: int) -> bool:
+        """Return whether `point` falls within `bit` for both a slow and a fast sender."""
+        latest_start = bit * bit_ticks / (1 - RATE_TOLERANCE)
+        earliest_end = (bit + 1) * bit_ticks / (1 + RATE_TOLERANCE)
+        return latest_start <= point and point + 1 <= earliest_end
+
+    all_inside = all(is_inside_bit(bit, point) for bit, point in enumerate(points))
+    if points[0] < ticks_per_cycle or not all_inside:
+        raise ValueError(f"{bit_ticks:g} ticks a bit are too few to sample")
+    return points
+
+
+def check_baud(clock_hz: float, ticks_per_cycle: int, baud: int) -> None:
+    """Raise `Error` if the baud rate is out of range, or too high to receive with this clock."""
+    if baud not in BAUD_RANGE:
+        raise Error(f"the baud rate must be from {BAUD_RANGE[0]} to {BAUD_RANGE[-1]}, not {baud}")
+    try:
+        sample_points(clock_hz, ticks_per_cycle, baud)
+    except ValueError:
+        raise Error(
+            f"a {clock_hz / 1e6:g} MHz clock is too slow for {baud} baud; "
+            f"use --baud {int(clock_hz * ticks_per_cycle / 5)} or less"
+        ) from None
+
+
+def max_lane_count(timing: Timing, *, light: bool) -> int:
+    """Return the most lanes that can be driven with no gap between bytes.
+
+    Every lane must get its next byte in the time that one byte takes on the wire. `light` says
+    whether the bytes pass through the light block.
+    """
+    if light:
+        cycles = timing.cycles_per_byte - SCAN_LATENCY - LIGHT_LATENCY
+        return max(cycles // LIGHT_CYCLES_PER_BYTE, 0)
+    return timing.cycles_per_byte - SCAN_LATENCY
+
+
+def check_lane_count(timing: Timing, lanes: int, *, light: bool) -> None:
+    """Raise `Error` if the clock is too slow to drive this many lanes with no gap between bytes."""
+    if lanes > (most := max_lane_count(timing, light=light)):
+        raise Error(
+            f"at {timing.clock_hz / 1e6:g} MHz and {timing.ns['period']:.0f} ns a bit, "
+            f"{most} lanes can be fed without a gap, not {lanes}; use fewer lanes"
+            + (", or no colour and power settings" if light else "")
+        )

@@ -1,0 +1,65 @@
+"""Shows the card's state on its single LED."""
+
+from amaranth import Const, Module, Signal
+from amaranth.lib import wiring
+from amaranth.lib.wiring import In, Out
+
+STEPS_A_SECOND = 16
+#: Blink patterns. Each lasts two seconds, with one character per step; "#" is lit.
+NO_LINK = "#..............................."
+NO_ADDRESS = "########........" * 2
+READY = "#" * 32
+FRAMES = "#." * 16
+
+
+class StatusLed(wiring.Component):
+    """Blinks the card's LED in a pattern that shows the state of the network.
+
+    No pattern is completely dark, so a dark LED means that the gateware is not running.
+
+    Parameters
+    ----------
+    clock_hz : float
+        The clock frequency.
+
+    Ports
+    -----
+    link_up : In(1)
+        There is a gigabit link. If not, the LED flashes briefly every two seconds.
+    addressed : In(1)
+        The card has an IP address. If not, the LED blinks once per second.
+    arriving : In(1)
+        Frames are arriving, so the LED flickers. If not, it is steadily lit.
+    lit : Out(1)
+        The LED is on.
+
+    Timing
+    ------
+    `lit` follows the inputs by 1 cycle.
+    """
+
+    def __init__(self, clock_hz: float) -> None:
+        self._step_cycles = round(clock_hz / STEPS_A_SECOND)
+        super().__init__({"link_up": In(1), "addressed": In(1), "arriving": In(1), "lit": Out(1)})
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        cycle, step = Signal(range(self._step_cycles)), Signal(range(len(READY)))
+        m.d.sync += cycle.eq(cycle + 1)
+        with m.If(cycle == self._step_cycles - 1):
+            m.d.sync += [cycle.eq(0), step.eq(step + 1)]
+
+        def blink(pattern: str) -> None:
+            """Drive `lit` from the current step of `pattern`."""
+            bits = sum(1 << at for at, symbol in enumerate(pattern) if symbol == "#")
+            m.d.sync += self.lit.eq(Const(bits, len(pattern)).bit_select(step, 1))
+
+        with m.If(~self.link_up):
+            blink(NO_LINK)
+        with m.Elif(~self.addressed):
+            blink(NO_ADDRESS)
+        with m.Elif(self.arriving):
+            blink(FRAMES)
+        with m.Else():
+            blink(READY)
+        return m
