@@ -143,7 +143,7 @@ def test_a_wire_that_stays_low_has_no_frames():
         ({"signal": Signal(8)}, "one bit, not 8"),
         ({"clock_hz": 12}, "48 MHz is 48e6"),
         ({"chip": "ws2812c"}, "did you mean"),
-        ({"reset": 300}, "not 300 ns; write 300us"),
+        ({"reset": 300}, "not 300 ns; include the unit, as in 300us"),
         ({"t0h": 900, "t1h": 300}, "must rise in that order"),
     ],
 )

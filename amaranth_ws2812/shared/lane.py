@@ -164,7 +164,7 @@ class Lane:
             raise Error(
                 f"{self.wired_leds} dark LEDs already draw {self.idle_ma:g} mA, so a lane's limit "
                 f"of {round(self.max_current, 1):g} mA leaves no light; "
-                "give its leds, and the limit in mA"
+                "check its leds, and that the limit is in mA"
             )
         if allowance >= NO_ALLOWANCE:
             max_amps = (NO_ALLOWANCE - 1) * self._allowance_unit_ma / 1000

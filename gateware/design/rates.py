@@ -36,7 +36,7 @@ def sample_points(clock_hz: float, ticks_per_cycle: int, baud: int) -> list[int]
 
     all_inside = all(is_inside_bit(bit, point) for bit, point in enumerate(points))
     if points[0] < ticks_per_cycle or not all_inside:
-        raise ValueError(f"{bit_ticks:g} ticks a bit are too few to sample")
+        raise ValueError(f"{bit_ticks:g} ticks per bit are too few to sample")
     return points
 
 
@@ -69,7 +69,7 @@ def check_lane_count(timing: Timing, lanes: int, *, light: bool) -> None:
     """Raise `Error` if the clock is too slow to drive this many lanes with no gap between bytes."""
     if lanes > (most := max_lane_count(timing, light=light)):
         raise Error(
-            f"at {timing.clock_hz / 1e6:g} MHz and {timing.ns['period']:.0f} ns a bit, "
-            f"{most} lanes can be fed without a gap, not {lanes}; use fewer lanes"
-            + (", or no colour and power settings" if light else "")
+            f"at {timing.clock_hz / 1e6:g} MHz and {timing.ns['period']:.0f} ns per bit, "
+            f"the clock is fast enough for {most} lanes, not {lanes}; use fewer lanes"
+            + (", or remove the colour and power options" if light else "")
         )

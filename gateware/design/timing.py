@@ -94,7 +94,10 @@ def check_ranges(chip: Chip, clock_hz: float) -> None:
             f"they are {chip.t0h:g}, {chip.t1h:g} and {chip.period:g} ns"
         )
     if not RESET_RANGE_NS.contains(chip.reset):
-        raise Error(f"the reset must be from 5 us to 10 ms, not {chip.reset:g} ns; write 300us")
+        raise Error(
+            f"the reset must be from 5 us to 10 ms, not {chip.reset:g} ns; "
+            "include the unit, as in 300us"
+        )
 
 
 def _best_timing(chip: Chip, clock_hz: float, ticks_per_cycle: int) -> Timing | None:

@@ -124,7 +124,7 @@ class LaneChoice:
                     raise Error(f"--lane {which} is given twice")
                 chosen[number] = source
         if not self.main_lanes and len(chosen) == len(surface.used_lanes):
-            warn("--lane gives every lane its own source, so the command's is not shown")
+            warn("--lane gives every lane its own source, so the main source is not shown")
         lanes = tuple(number for number, source in chosen.items() if source is None)
         scene = self._scene_on_lanes(lanes or None, main_source, surface)
         for number, source in chosen.items():

@@ -16,7 +16,7 @@ from .common import CONNECTION_OPTIONS, add_command, open_strip
 _FAULTS = {
     "blank": "the flash has no show",
     "unknown_version": "the show is of a version that this bitstream does not know",
-    "spoilt": "the show has damaged bytes",
+    "spoilt": "the show has corrupted bytes",
     "cut_short": "the show was not completely written",
 }
 _ADVICE = "write it with `ws2812 build --show FILE --flash`"
@@ -54,7 +54,7 @@ def format_player(facts: dict[str, Any]) -> str:
     if facts["fault_passed"]:
         faults.append("a fault in reading the flash has passed")
     elif faults and facts["state"] == "playing":  # a fault clears only when re-read
-        faults.append(f"if that outlasts two rounds of the shows, {_ADVICE}")
+        faults.append(f"if that persists after the shows have played twice, {_ADVICE}")
     elif faults and facts["state"] == "stopped":
         faults.append(f"if `ws2812 shows start` does not clear that, {_ADVICE}")
     elif faults:

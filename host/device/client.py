@@ -216,7 +216,7 @@ class ClientBoard(BoardConnection):
         """Return the target state for a configuration, with brightness capped at the server's."""
         settings, endpoint = config.settings, self.endpoint
         if settings.brightness > endpoint.brightness:
-            warn(f"{endpoint.server} keeps to its own brightness, which is lower")
+            warn(f"{endpoint.server} enforces its own brightness, which is lower")
             settings = replace(settings, brightness=endpoint.brightness)
         return super().plan(replace(config, settings=settings), keep_picture=keep_picture)
 
@@ -274,4 +274,4 @@ class ClientBoard(BoardConnection):
 
     def _warn_of_ceiling(self, ceiling_ma: float) -> None:
         """Warn that the server's current limit overrides a higher one."""
-        warn(f"{self.endpoint.server} keeps to its limit of {ceiling_ma:.0f} mA")
+        warn(f"{self.endpoint.server} enforces its limit of {ceiling_ma:.0f} mA")

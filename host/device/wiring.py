@@ -168,8 +168,8 @@ class LaneRules:
             self._check_capacity(lanes, lengths, order)
             return Wiring(lanes, sized, lengths, order)
         warn(
-            "this bitstream cannot keep lanes that differ, so this program stands in for it: "
-            "give the lanes each time. Other senders, and white balance, know one order only"
+            "this bitstream has no per-lane options, so this program emulates them: "
+            "specify the lanes each time. Other senders and white balance use a single colour order"
         )
         # Leave the board's colour order unchanged, since the next program uses it as its default.
         lengths = lengths_for_raw_bytes(lanes, old.order)
@@ -251,6 +251,6 @@ class LaneRules:
             fits = (window.contains(ns, 1) for window, ns in zip(chip.windows, times, strict=True))
             if chip.name not in known and not all(fits):
                 warn(
-                    f"this bitstream's timing is outside the sheet of a {chip.name}; "
+                    f"this bitstream's timing is outside the datasheet of a {chip.name}; "
                     "if the strip misbehaves, build it with that --chip"
                 )

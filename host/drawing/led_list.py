@@ -67,7 +67,7 @@ class LedList(ABC):
         leds = self._leds_at(index)
         count = len(np.atleast_2d(self.pixels[leds]))
         if len(codes) not in (1, count):
-            raise Error(f"{len(codes)} colours do not go into {count} LEDs")
+            raise Error(f"got {len(codes)} colours for {count} LEDs; give one, or one for each")
         self.pixels[leds] = self.surface.match_channels(codes)
 
     def fill(self, colour: Colour) -> None:

@@ -53,7 +53,7 @@ class Surface:
         self._warn = functools.cache(lambda text: warn(label + text))
         advice = 'order = "GRBW" in its [[lane]] table' if label else "--order GRBW"
         self._needs_white = (
-            f"needs a white die, and these LEDs are set as RGB; for RGBW ones give {advice}"
+            f"needs RGBW LEDs, and these are set as RGB; if they are RGBW, give {advice}"
         )
 
         layout_options = installation.layout_options
@@ -102,7 +102,7 @@ class Surface:
         """Return `number`, or raise `Error` if that lane has no LEDs or an unknown length."""
         if number not in self.used_lanes or not self.sized:
             used = ", ".join(map(str, self.used_lanes))
-            advice = f"those that have are {used}" if self.sized else "give --leds"
+            advice = f"the lanes with LEDs are {used}" if self.sized else "give --leds"
             raise Error(f"lane {number} has no LEDs; {advice}")
         return number
 
@@ -207,7 +207,7 @@ class Surface:
         if codes.shape[1] < self.channels:
             return np.pad(codes, ((0, 0), (0, 1)))
         if codes[:, self.channels :].any():
-            self._warn(f"the fourth part of a colour is dropped: it {self._needs_white}")
+            self._warn(f"a colour's white value is dropped: it {self._needs_white}")
         return codes[:, : self.channels]
 
     def for_wire(self, pixels: Pixels) -> Pixels:
@@ -220,7 +220,7 @@ class Surface:
             self._warn("--reverse needs the strip's length: give --leds")
         has_white = self._has_white[: len(pixels), np.newaxis]
         if self.channels == 4 and not has_white.all() and (pixels[:, 3:] * ~has_white).any():
-            self._warn("lanes that have no white die drop the fourth part of a colour")
+            self._warn("a colour's white value is dropped on lanes that are not RGBW")
         if self.channels == 4 and self.installation.extract_white:
             pixels = np.where(has_white, extract_white(pixels), pixels)
         if any(lane.brightness < 1 for lane in self.lanes):

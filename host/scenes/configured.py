@@ -119,7 +119,7 @@ def _read_source(text: str, folder: Path, given: Mapping[str, Any]) -> tuple[Sou
     try:
         return apply_pattern_options(parse_source(text, folder), given)
     except MissingFile as error:
-        warn(f"a scene lacks its file: {error}")
+        warn(f"a scene has a missing or unreadable file: {error}")
         pattern_options = {name: given[name] for name in PATTERN_OPTIONS if name in given}
         pattern = str(folder / text) if Path(text).suffix else text.strip()
         return PatternSource(pattern, **pattern_options), {*pattern_options}
@@ -130,7 +130,7 @@ def _may_be_sequence(path: Path) -> bool:
     try:
         files.check_readable(path)
     except Error as error:
-        warn(f"a scene lacks its file: {error}")
+        warn(f"a scene has a missing or unreadable file: {error}")
         return True
     return files.is_sequence(path)
 

@@ -35,7 +35,7 @@ def parse_source(text: str, folder: Path = Path(), scenes: Collection[str] = ())
             return SolidSource(colour)
         if not path.suffix:
             raise Error(
-                f"{text[:60]!r} is no colour, pattern or file; {_suggest_fix(text, scenes)}"
+                f"{text[:60]!r} is not a colour, pattern or file; {_suggest_fix(text, scenes)}"
             )
     return FileSource((path,))
 

@@ -25,7 +25,7 @@ from ..virtual.recordings import encode
 from .faults import CampaignResult, take_shown_frames, timing_failures
 
 MS = 1e6
-KINDS = ("deaf", "ones")
+KINDS = ("unresponsive", "ones")
 SHORTEST_NS, LONGEST_NS, RECOVERY_NS = 1e3, 300 * MS, 100 * MS
 #: A slow clock makes a long outage quick to simulate.
 CLOCK_HZ, LEDS = 8e6, 4
@@ -64,7 +64,7 @@ class FlakyBoard(VirtualBoard):
 
     def fail(self, kind: str | None) -> None:
         """Start a flash outage of one of the `KINDS`, or end the outage if `kind` is None."""
-        self._flaky_engine.unresponsive = kind == "deaf"
+        self._flaky_engine.unresponsive = kind == "unresponsive"
         self.write_flash(b"" if kind == "ones" else self._show)
 
     @staticmethod
@@ -119,7 +119,7 @@ class OutageCampaign:
         """Try each given outage: (kind, start in ns since power-on, length in ns)."""
         outcome = CampaignResult()
         for kind, start_ns, ns in outages:
-            outcome.trials[f"stored: a spell of {kind}"] += 1
+            outcome.trials[f"stored: flash outage, {kind}"] += 1
             for failure in self._run_outage(kind, start_ns, ns):
                 outcome.failures.append(f"{kind} from {start_ns:.0f} ns for {ns:.0f} ns: {failure}")
         return outcome

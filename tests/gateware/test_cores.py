@@ -113,5 +113,5 @@ def test_a_display_ignores_a_pixel_beyond_its_lanes():
 
 
 def test_more_lanes_than_a_clock_can_feed_are_refused():
-    with pytest.raises(cores.Error, match="16 lanes can be fed without a gap, not 17"):
+    with pytest.raises(cores.Error, match="fast enough for 16 lanes, not 17"):
         cores.display(2.4e6, leds="17x2", chip="ws2812b-classic")

@@ -278,7 +278,7 @@ def test_the_host_stands_in_for_a_board_without_the_block(make, caplog):
     first, second = (lane[-1].data for lane in bench.virtual.frames[:2])
     assert first == bytes(6) + on_wire(pixels[2::-1], "BRG")
     assert second == bytes(4) + on_wire(pixels[3:], "WRGB")
-    assert "stands in" in caplog.text
+    assert "emulates them" in caplog.text
     with pytest.raises(Error, match="no limit for each lane"):
         bench.board.configure(lane=[{"max_current": 100}])
 

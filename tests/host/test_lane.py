@@ -36,7 +36,7 @@ def test_the_worked_example(cli, monkeypatch):
     _, first, second, third = (line.removeprefix("ws2812 ") for line in commands.splitlines())
 
     lit = shelf([(0, 0, 0, 120)] * 60, "GRBW")
-    assert "outside the sheet of a sk6812-rgbw" in cli(first)  # this is the usual bitstream
+    assert "outside the datasheet of a sk6812-rgbw" in cli(first)  # this is the usual bitstream
     assert cli.lanes() == [bytes(768), lit]
     built = plan(make_installation(Path("panel_and_shelf.toml")))
     assert not any(built.timing.violated_windows(strip.chip.windows) for strip in built.strips)
@@ -156,7 +156,7 @@ def test_a_reversed_strip_of_unknown_length_is_warned_of_once(plugged, new_bench
 
 def test_the_host_stands_in_on_a_board_that_lacks_the_block(cli, plugged):
     plugged["a"] = ModelBench(SMALL)
-    assert "stands in" in cli("fill 1,2,3")
+    assert "emulates them" in cli("fill 1,2,3")
     cli("fill 0,0,0,255 --lane shelf")
     assert cli.lanes()[0] == on_wire([(1, 2, 3)] * 4)
     assert cli.lanes()[1].rstrip(b"\0") == shelf([WHITE_DIE] * 3)
@@ -169,9 +169,9 @@ def test_the_host_stands_in_on_a_board_that_lacks_the_block(cli, plugged):
     [
         ("--lane shlef", "did you mean 'shelf'"),
         ("--lane shelf --leds 8", "the --config that names it"),
-        ("--lane 5", "those that have are 0, 1"),
+        ("--lane 5", "the lanes with LEDs are 0, 1"),
         ("--lane 1 --lane shelf=blue", "given twice"),
-        ("--lane 1=fyre", "no colour, pattern or file"),
+        ("--lane 1=fyre", "not a colour, pattern or file"),
         ("--lane 1=a.toml", "a.toml"),
     ],
 )
@@ -216,8 +216,8 @@ def test_the_estimate_counts_each_lanes_chip_and_keeps_to_the_limit(cli):
     ("command", "warning"),
     [
         ("fill red --lane shelf --brightness 10%", "--brightness is the whole board's"),
-        ("fill red --lane 0=green --lane 1=blue", "the command's is not shown"),
-        ("fill 0,0,0,9 --lane square", "lane square: the fourth part"),
+        ("fill red --lane 0=green --lane 1=blue", "the main source is not shown"),
+        ("fill 0,0,0,9 --lane square", "lane square: a colour's white value"),
         ("fill 0,0,0,9 --lane square", "in its [[lane]] table"),
     ],
 )

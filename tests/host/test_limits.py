@@ -37,7 +37,7 @@ def test_a_skipped_pin_keeps_its_limit_and_has_no_null_pixels():
 
 
 def test_a_first_lane_with_a_limit_and_no_leds_is_refused_or_pointed_out(caplog):
-    with pytest.raises(Error, match="give its leds"):
+    with pytest.raises(Error, match="check its leds"):
         plan(make_installation(lane=[{"max_current": 100}]))
     plan(make_installation(lane=[{"max_current": 2000}]))
     assert "as many as the board holds" in caplog.text

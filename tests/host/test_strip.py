@@ -36,7 +36,7 @@ def test_it_reads_like_a_list_of_colours(open_strip, bench):
     [
         (lambda strip: strip.fill("gren"), "did you mean 'green'"),
         (lambda strip: strip.fill((1, 2)), "three or four numbers"),
-        (lambda strip: strip.__setitem__(slice(3), ["red", "red"]), "do not go into 3"),
+        (lambda strip: strip.__setitem__(slice(3), ["red", "red"]), "2 colours for 3 LEDs"),
         (lambda strip: strip.show(np.zeros((9, 3), int)), "too many for 8"),
         (lambda strip: strip.show(np.full((8, 3), 256)), "from 0 to 255"),
         (lambda strip: strip.show(np.zeros(24)), "3 or 4 channels"),

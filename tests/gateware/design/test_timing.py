@@ -75,7 +75,7 @@ def test_the_command_prints_times_and_margins(capsys):
         ("--clock fast", "cannot read"),
         ("--chip ws2812c", "did you mean"),
         ("--t0h 900", "must rise"),
-        ("--reset 300", "write 300us"),
+        ("--reset 300", "include the unit, as in 300us"),
     ],
 )
 def test_the_commands_errors_say_what_to_do(arguments, words, capsys):

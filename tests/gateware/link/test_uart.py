@@ -94,5 +94,5 @@ def test_transmitted_edges_are_within_half_a_tick(line):
 def test_a_rate_that_cannot_be_sampled_is_refused():
     with pytest.raises(Error, match="use --baud 2400000 or less"):
         check_baud(12e6, 1, 6_000_000)
-    with pytest.raises(ValueError, match="2 ticks a bit"):
+    with pytest.raises(ValueError, match="2 ticks per bit"):
         sample_points(12e6, 1, 6_000_000)

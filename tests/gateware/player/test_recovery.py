@@ -64,13 +64,13 @@ def corrupt(image):
 
 
 def test_a_flash_that_misses_its_wake_up_is_woken_again():
-    virtual = power_on(STILL, failing="deaf")
+    virtual = power_on(STILL, failing="unresponsive")
     virtual.fail(None)
     assert watch(virtual, 40) == [A]
 
 
 def test_a_flash_that_missed_its_wake_up_is_woken_for_a_host_though_the_shows_are_stopped():
-    virtual = power_on(STILL, failing="deaf")
+    virtual = power_on(STILL, failing="unresponsive")
     (board := connect_host(virtual)).stop_stored()
     virtual.fail(None)
     assert watch(virtual, 70) == []
@@ -98,7 +98,7 @@ def test_corruption_is_reported_on_every_loop_until_it_is_repaired():
     watch(virtual, 2)
     for _ in range(10):
         assert set(watch(virtual, 1.3)) <= {B}
-        assert "damaged bytes; if that outlasts" in player_summary(board)
+        assert "corrupted bytes; if that persists" in player_summary(board)
     virtual.write_flash(LOOP)
     watch(virtual, 14)
     assert player_summary(board).endswith("has passed")
@@ -205,7 +205,7 @@ def test_a_misread_first_frame_does_not_leave_the_leds_off_for_its_duration(imag
 @pytest.mark.parametrize("how", ["request", pytest.param("button", marks=pytest.mark.long)])
 def test_a_show_that_is_stopped_during_a_fault_stays_stopped(how):
     board = connect_host(virtual := power_on(LOOP))
-    virtual.fail("deaf")
+    virtual.fail("unresponsive")
     watch(virtual, 10)
     if how == "request":
         board.stop_stored()
@@ -238,7 +238,7 @@ def test_a_live_frame_times_out_to_darkness_while_there_is_no_show():
 def test_the_last_frame_stays_for_half_a_second_and_the_show_returns_after_any_time():
     virtual = power_on(LOOP)
     watch(virtual, 5)
-    virtual.fail("deaf")
+    virtual.fail("unresponsive")
     assert DARK not in watch(virtual, 450)
     assert watch(virtual, 150) == [DARK]
     virtual.fail(None)

@@ -255,7 +255,7 @@ def test_ctrl_c_blanks_the_strip_unless_keep(keep, serve):
 @pytest.mark.parametrize(
     ("command", "words"),
     [
-        ("fill 0,0,0,255", "needs a white die"),
+        ("fill 0,0,0,255", "needs RGBW LEDs"),
         ("fill red --leds 4,3 --matrix 2x2", "leave the last 3 dark"),
         ("fill 0x40FF0000 --order GRBW", "white: 64,255,0,0; for white first"),
     ],

@@ -15,7 +15,7 @@ import pytest
 )
 def test_a_setting_that_the_board_does_not_keep(text, warning, cli):
     Path("a.toml").write_text(text)
-    assert f"the board does not keep the {warning}" in cli("set")
+    assert f"the board does not store the {warning}" in cli("set")
     assert cli("fill red") == ""
 
 

@@ -98,5 +98,5 @@ def test_a_signal_presses_a_served_board_s_button(serve, show):
 def test_a_sim_port_takes_a_damaged_show_and_warns(show):
     show.write_bytes(STILLS[:4] + b"\2" + STILLS[5:])
     done = run("host", "shows", "--port", f"sim://?leds=8&lanes=2&show={show}")
-    assert "holds it all the same" in done.stderr
+    assert "into the virtual board's flash anyway" in done.stderr
     assert "a version that this bitstream does not know" in done.stdout

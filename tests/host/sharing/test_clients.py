@@ -118,7 +118,7 @@ def test_nothing_lifts_a_limit(limit, bridge, ws2812):
     server = bridge(f"--leds 2,3 {limit}")
     ws2812("fill white")
     assert 0 < (most := sum(server.settled())) < 15 * 128
-    assert "keeps to its" in ws2812("fill white --max-current 0 --brightness 100%")
+    assert "enforces its" in ws2812("fill white --max-current 0 --brightness 100%")
     assert sum(server.settled()) == most
     with Strip() as strip:  # a program that bypasses the library's checks
         link = strip.group.boards[0].link

@@ -128,7 +128,7 @@ def test_a_client_cannot_lift_the_limit_of_one_that_runs(start):
     with Strip(max_current=500) as strip:
         strip.lane(0).show([(255, 255, 255)] * 30)
         ws2812("fill white --lane 1 --max-current 2A")
-        server.wait_for_output("keeps to its limit of 500 mA")
+        server.wait_for_output("enforces its limit of 500 mA")
     assert peak_white_current(server) <= 500
 
 

@@ -108,7 +108,7 @@ def test_a_file_that_has_gone_is_dark_and_named(site, tmp_path, clock):
 
 def test_a_file_that_is_missing_at_the_start_plays_once_it_exists(tmp_path, clock, caplog):
     state = make_state(tmp_path, FILM)
-    assert "a scene lacks its file" in caplog.text
+    assert "a scene has a missing or unreadable file" in caplog.text
     (tmp_path / "a.gif").write_bytes(gif("red"))
     state.recall(state.library.find_by_name("Film"), 0)
     wait_for_pixels(state, [RED] * 8)
@@ -118,7 +118,7 @@ def test_a_pattern_or_font_that_is_missing_at_the_start_stops_nothing(tmp_path, 
     own = '[[scene]]\nname = "Own"\nsource = "own.py"\ncolour = "red"\n'
     sign = '[[scene]]\nname = "Sign"\nsource = "Text"\nfont = "gone.ttf"\n'
     state = make_state(tmp_path, own + sign + SEA)
-    assert caplog.text.count("a scene lacks its file") == 2
+    assert caplog.text.count("a scene has a missing or unreadable file") == 2
     for name, file in (("Sign", "gone.ttf"), ("Own", "own.py")):
         state.recall(state.library.find_by_name(name), 0)
         assert (rendered_pixels(state), file in state.loader.error_message) == ([BLACK] * 8, True)
