@@ -233,7 +233,7 @@ class Rig(contextlib.AbstractContextManager):
         """Wait until the bridge has read all datagrams, and has seen the time."""
         self._send_datagram("ddp", DDP_QUERY)
         self._udp.recv(2048)
-        with self._writer._relay.server._serving:  # it replies before its iteration ends
+        with self._writer._relay.server._lock:  # it replies before its iteration ends
             pass
 
     def wait_for_picture(self):
