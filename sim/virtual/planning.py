@@ -29,7 +29,7 @@ def plan_with_show(options: Options) -> tuple[Design, Installation, bytes]:
             recording = ShowFile(Path(options.show))
             options = add_recorded_options(options, recording)
         except Error as error:
-            warn(f"{error}. The virtual board's flash holds it all the same")
+            warn(f"{error}. It is loaded into the virtual board's flash anyway")
     design = plan(installation := resolve(options))
     if recording:
         show.check(recording, design, find_board(options.board))

@@ -40,7 +40,7 @@ def test_a_first_lane_with_a_limit_and_no_leds_is_refused_or_pointed_out(caplog)
     with pytest.raises(Error, match="check its leds"):
         plan(make_installation(lane=[{"max_current": 100}]))
     plan(make_installation(lane=[{"max_current": 2000}]))
-    assert "as many as the board holds" in caplog.text
+    assert "as many LEDs as the board holds" in caplog.text
 
 
 @on_both

@@ -108,7 +108,7 @@ def test_the_library_says_that_a_name_is_the_first_boards(plugged, caplog, new_b
     plugged.update(a=new_bench(), b=new_bench())
     with Strip(["a", "b"], lane=[{"name": "shelf", "leds": 4}]) as strip:
         assert strip.lane("shelf").number == 0
-    assert "it has the number 8" in caplog.text
+    assert "are numbered 8" in caplog.text
 
 
 @on_gateware

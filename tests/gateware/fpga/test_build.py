@@ -98,7 +98,7 @@ def test_a_lanes_brightness_earns_a_warning_if_senders_bypass_it(
     (config := tmp_path / "a.toml").write_text("[[lane]]\nleds = 9\nbrightness = 0.4\ngroup = 3")
     assert main(["build", *options.split(), "--config", str(config), "--out", str(tmp_path)]) == 0
     stderr = capsys.readouterr().err
-    assert [f"keep the {key} of lane 0" in stderr for key in ("brightness", "group")] == [
+    assert [f"store the {key} of lane 0" in stderr for key in ("brightness", "group")] == [
         is_warned
     ] * 2
 
