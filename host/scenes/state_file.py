@@ -9,8 +9,8 @@ from typing import Any, Self
 
 import platformdirs
 
-from amaranth_ws2812.shared.options.values import read_text
 from amaranth_ws2812.shared.support.packages import DISTRIBUTION
+from amaranth_ws2812.shared.support.text_files import read_text
 
 from ..errors import Error
 from .library import SceneLibrary, parse_fade, parse_place, picture_path

@@ -14,12 +14,13 @@ from tomlkit.exceptions import TOMLKitError
 from tomlkit.items import InlineTable, Table
 
 from amaranth_ws2812.shared.lane import Lane
-from amaranth_ws2812.shared.options import toml, values
+from amaranth_ws2812.shared.options import toml
 from amaranth_ws2812.shared.options.precedence import described_lane_count, per_lane_lists
 from amaranth_ws2812.shared.options.reading import read_toml
 from amaranth_ws2812.shared.options.selection import select_for_command
 from amaranth_ws2812.shared.options.table import GROUPS, Options, flag_of
 from amaranth_ws2812.shared.support.errors import warn
+from amaranth_ws2812.shared.support.text_files import read_text
 
 from ..errors import Error
 
@@ -48,7 +49,7 @@ class LaneFile:
 
     def read(self) -> str:
         """Return the file's text, or just a heading comment if the file does not exist yet."""
-        return values.read_text(self.path, toml.FORMAT_HINT) if self._target.exists() else _HEADING
+        return read_text(self.path, toml.FORMAT_HINT) if self._target.exists() else _HEADING
 
     def merged_options(self, text: str) -> Options:
         """Return the options that would apply if the file contained `text`."""

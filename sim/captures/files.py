@@ -14,6 +14,7 @@ import numpy as np
 
 from amaranth_ws2812.shared.options import values
 from amaranth_ws2812.shared.support.errors import Error, match_name
+from amaranth_ws2812.shared.support.text_files import detect_encoding
 
 from ..wires.uart import Times
 from .vcd_names import Variable, all_bits, bits_named
@@ -25,6 +26,8 @@ MAX_METADATA_BYTES = 1 << 16
 MAX_SAMPLE_BYTES = 1_000_000_000
 MAX_VCD_BYTES = 64_000_000
 MAX_VECTOR_BITS = 20_000_000
+#: A VCD file is streamed, so its encoding is detected from its first bytes.
+_ENCODING_SAMPLE_BYTES = 1024
 #: zipfile reports a corrupted or encrypted archive in all these ways.
 _ZIP_ERRORS = (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError, ValueError)
 _NS = {"s": 1e9, "ms": 1e6, "us": 1e3, "ns": 1, "ps": 1e-3, "fs": 1e-6}
@@ -142,6 +145,10 @@ class VcdCapture:
         self.resolution_ns = 0.0
         if path.stat().st_size > MAX_VCD_BYTES:
             raise too_long_error(path, f"{MAX_VCD_BYTES // 10**6} MB")
+        with path.open("rb") as raw:
+            self._encoding = detect_encoding(raw.read(_ENCODING_SAMPLE_BYTES))
+        if self._encoding is None:
+            raise Error(f"{path} is neither a sigrok .sr capture nor a .vcd file")
         with self._open() as file:
             self._read_header(_read_words(file), declare=True)
         self.resolution_ns = self.resolution_ns or self._unit_ns
@@ -156,9 +163,7 @@ class VcdCapture:
         self.names = [bit.name for bit in self._bits]
 
     def _open(self) -> TextIO:
-        with self.path.open("rb") as file:
-            is_utf16 = file.read(2) in (b"\xff\xfe", b"\xfe\xff")
-        return self.path.open(encoding="utf-16" if is_utf16 else "utf-8-sig", errors="replace")
+        return self.path.open(encoding=self._encoding, errors="replace")
 
     def _read_header(self, words: Iterator[str], *, declare: bool) -> None:
         """Consume the header from `words`. With `declare`, record its signals and timescale."""

@@ -11,6 +11,7 @@ from typing import Any
 from ..chips import find_chip
 from ..protocol.lanes import MAX_LANES
 from ..support.errors import Error, match_name
+from ..support.text_files import read_text
 from . import toml, values
 from .lengths import leds_warning, parse_leds
 from .precedence import LANE_KEYS, PER_LANE_LIST_KEYS, hoist_lane_lengths
@@ -60,7 +61,7 @@ def read_options_with_environment(config: Config = None, /, **given: object) -> 
 
 def _read_file(path: Path) -> Options:
     """Read the options in a TOML configuration file."""
-    return read_toml(values.read_text(path, toml.FORMAT_HINT), path)
+    return read_toml(read_text(path, toml.FORMAT_HINT), path)
 
 
 def read_toml(text: str, path: Path) -> Options:

@@ -1,30 +1,20 @@
-"""Parsers for option values, and a reader for users' text files.
+"""Parsers for option values.
 
 Each parser takes text and returns the value, or raises an `Error` that shows the right syntax.
 """
 
-import codecs
 import math
 import re
 import unicodedata
 from collections.abc import Callable
 from ipaddress import IPv4Address
-from pathlib import Path
 
 from ..protocol.lanes import ORDER_CODES
-from ..support.errors import Error, match_name, warn
+from ..support.errors import Error, match_name
 
-MAX_TEXT_BYTES = 8 << 20
 MAX_NAME_LENGTH = 60
 #: The highest universe number that sACN allows.
 LAST_UNIVERSE = 63999
-
-_BYTE_ORDER_MARKS = {  # UTF-32 first: its little-endian mark begins with UTF-16's
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
 
 _UNIT_NAMES = {
     "a": "amp ampere amp\u00e8re",
@@ -39,35 +29,6 @@ _UNIT_NAMES = {
     "khz": "kilohertz",
     "mhz": "megahertz",
 }
-
-
-def read_text(path: Path, format_hint: str = "save it as UTF-8") -> str:
-    """Read a text file in UTF-8, UTF-16, UTF-32 or Windows-1252, and normalise its line endings.
-
-    `format_hint` ends the error for a file that is not text, and should say which formats are
-    accepted.
-    """
-    try:
-        with path.open("rb") as file:
-            raw = file.read(MAX_TEXT_BYTES + 1)
-    except OSError as error:
-        raise Error(f"cannot read {path}: {error.strerror}") from None
-    if len(raw) > MAX_TEXT_BYTES:
-        raise Error(f"{path} is over the limit of {MAX_TEXT_BYTES >> 20} MiB for a text file")
-    unmarked = (
-        "utf-16-be" if raw[:1] == b"\0" else "utf-16-le" if raw[1:2] == b"\0" else "utf-8-sig"
-    )
-    marked = (name for mark, name in _BYTE_ORDER_MARKS.items() if raw.startswith(mark))
-    encoding = next(marked, unmarked)
-    try:
-        text = raw.decode(encoding)
-    except UnicodeDecodeError:
-        if encoding != "utf-8-sig" or b"\0" in raw:
-            raise Error(f"{path} is not Unicode text; {format_hint}") from None
-        text = raw.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
-        if not re.sub(r"(^|\s)#[^\r\n]*", "", text).isascii():  # in a comment it is no matter
-            warn(f"{path} is not UTF-8, and is read as Windows-1252; save it as UTF-8")
-    return re.sub(r"\r\n?", "\n", text)
 
 
 def normalise(text: str) -> str:

@@ -11,7 +11,7 @@ import numpy as np
 
 from amaranth_ws2812.shared.lane import LayoutOptions
 from amaranth_ws2812.shared.options.table import MATRIX_WIRING
-from amaranth_ws2812.shared.options.values import read_text
+from amaranth_ws2812.shared.support.text_files import read_text
 
 from ...errors import Error
 from .grids import GAP, from_grid, matrix_led_numbers

@@ -10,7 +10,7 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from amaranth_ws2812.shared.options.values import read_text
+from amaranth_ws2812.shared.support.text_files import read_text
 
 from ...errors import Error, MissingFile
 from ..layouts import Layout
