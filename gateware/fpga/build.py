@@ -80,16 +80,16 @@ class BitstreamBuild:
         routed = folder / self.family.ROUTED_FILE
         if cached := _load_cached_placement(cache_file, routed):
             log("[1/3] and [2/3] skipped: the design is unchanged")
-            placement, attempt = cached
+            placement, used_seed = cached
         else:
             for earlier in folder.glob("placed-*.json"):
                 earlier.unlink()
-            placement, attempt = self._place_until_timing_is_met(folder, seed, log)
-            cache_file.write_text(json.dumps([vars(placement), attempt, _digest(routed)]))
+            placement, used_seed = self._place_until_timing_is_met(folder, seed, log)
+            cache_file.write_text(json.dumps([vars(placement), used_seed, _digest(routed)]))
 
         log("[3/3] packing")
         self.family.pack(folder)
-        report = self._report(placement) | {"seed": attempt}
+        report = self._report(placement) | {"seed": used_seed}
         (folder / "report.json").write_text(json.dumps(report, indent=2) + "\n")
         return placement
 
@@ -103,17 +103,17 @@ class BitstreamBuild:
         log("[1/3] synthesising")
         self.synthesise(folder)
         clock_hz = self.design.timing.clock_hz
-        for attempt in range(seed, seed + PLACEMENT_ATTEMPTS):
-            log(f"[2/3] placing and routing (seed {attempt})")
+        for trial_seed in range(seed, seed + PLACEMENT_ATTEMPTS):
+            log(f"[2/3] placing and routing (seed {trial_seed})")
             try:
-                placement = self.place(folder, attempt)
+                placement = self.place(folder, trial_seed)
             except DoesNotFit as error:
                 failure = str(error)
                 if isinstance(error, TooLarge):
                     break
                 continue
             if not (timing_failure := placement.timing_failure(clock_hz)):
-                return placement, attempt
+                return placement, trial_seed
             reached_hz, needed_hz = timing_failure
             failure = (
                 f"the design misses timing: it reaches {reached_hz / 1e6:.1f} MHz "
@@ -131,7 +131,7 @@ class BitstreamBuild:
         if larger and not part.has_spare_logic:
             advice += f". A larger FPGA holds it: --board {larger}"
         default_allocation = allocate_frame_buffers(
-            part, design.features, design.lanes, 0, 3, is_core=False
+            part, design.features, design.lanes, leds=0, pixel_bytes=3, is_core=False
         )
         default_leds = default_allocation.size // len(design.order)
         savings = {

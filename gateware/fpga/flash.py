@@ -95,8 +95,10 @@ def _check_show_fits(programmer: Programmer, bitstream: Path | None, show: Path)
         raise Error(f"{board.name} cannot store a show: {board.why_no_flash}")
     if not programmer.WRITES_SHOWS:
         raise Error(f"{programmer.name} cannot write a show")
-    start, used = board.flash.free_from, bitstream.stat().st_size if bitstream else 1
-    if start < used or start % ERASE_BYTES:
+    start = board.flash.free_from
+    # Even if no bitstream is being written, the one in the flash begins at offset 0.
+    bitstream_bytes = bitstream.stat().st_size if bitstream else 1
+    if start < bitstream_bytes or start % ERASE_BYTES:
         raise Error(
             f"a show at {start:#x} would erase part of the bitstream; "
             f"{board.name}'s `free_from` must be a multiple of 64 KiB, past its end"

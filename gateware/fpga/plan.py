@@ -135,8 +135,8 @@ def plan(installation: Installation, *, core_clock_hz: float | None = None) -> D
     rams_left = allocation.block_rams_left
     lz4_fifo_in_spram = False
     if Feature.COMPRESSION in features and not core_clock_hz:
-        backlog = lz4_fifo_bytes(allocation.size, unpack_ratio(timing.clock_hz, baud))
-        rams_left -= -(-backlog // part.block_ram_bytes)
+        lz4_fifo_size = lz4_fifo_bytes(allocation.size, unpack_ratio(timing.clock_hz, baud))
+        rams_left -= -(-lz4_fifo_size // part.block_ram_bytes)
         lz4_fifo_in_spram = rams_left < 0 and part.spram_bytes > 0
         if rams_left < 0 and not part.spram_bytes:
             features = _drop_compression(requested, features)
@@ -151,8 +151,8 @@ def plan(installation: Installation, *, core_clock_hz: float | None = None) -> D
                 "board holds; give --leds"
             )
         strips = (replace(strips[0], leds=allocation.size // len(strips[0].order)), *strips[1:])
-    first = next(strip for strip in strips if strip.leds)
-    unused = Lane(leds=0, chip=first.chip, order=first.order)
+    first_used = next(strip for strip in strips if strip.leds)
+    unused = Lane(leds=0, chip=first_used.chip, order=first_used.order)
     if leds:  # an empty lane takes the first used lane's chip, in case a host gives it LEDs later
         strips = tuple(s if s.leds else replace(unused, max_current=s.max_current) for s in strips)
     for strip in strips:

@@ -106,7 +106,8 @@ class OpenFpgaLoader(Programmer):
     For an iCE40, the program exits with 0 even if the write failed.
     """
 
-    PROBE_ARGUMENT, WRITES_SHOWS = "-V", True
+    PROBE_ARGUMENT = "-V"
+    WRITES_SHOWS = True
     _FAILURE = re.compile(r"Verification failed.*|.*\b(FAIL|Fail|Failed)\b.*|^\W*Error:.*", re.M)
 
     def _write_at(self, offset: int, file: Path) -> None:
@@ -122,7 +123,9 @@ class OpenFpgaLoader(Programmer):
 class Iceprog(Programmer):
     """Writes the flash with IceStorm's iceprog, whose exit status reports a failed verification."""
 
-    PROBE_ARGUMENT, EXIT_STATUSES, WRITES_SHOWS = "--help", (0, 1, 2, 3), True
+    PROBE_ARGUMENT = "--help"
+    EXIT_STATUSES = (0, 1, 2, 3)
+    WRITES_SHOWS = True
     _VERIFY_FAILED = 3
 
     def _write_at(self, offset: int, file: Path) -> None:
@@ -140,7 +143,9 @@ class Icesprog(Programmer):
     The program itself neither verifies a write nor reports a failed transfer.
     """
 
-    PROBE_ARGUMENT, EXIT_STATUSES, WRITES_SHOWS = "-h", (0, 1, 0xFF, 0xFFFF_FFFF), True
+    PROBE_ARGUMENT = "-h"
+    EXIT_STATUSES = (0, 1, 0xFF, 0xFFFF_FFFF)
+    WRITES_SHOWS = True
 
     def _write_at(self, offset: int, file: Path) -> None:
         """Write `file` to the flash at `offset`, then read it back and compare."""
@@ -164,7 +169,10 @@ class Tinyprog(Programmer):
     The program verifies its writes, and takes their addresses from the bootloader.
     """
 
-    PROBE_ARGUMENT, EXIT_STATUSES, WRITES_SHOWS, RESERVED_BYTES = "-h", (0, 1, 2), True, 1
+    PROBE_ARGUMENT = "-h"
+    EXIT_STATUSES = (0, 1, 2)
+    WRITES_SHOWS = True
+    RESERVED_BYTES = 1
 
     def write(self, bitstream: Path | None, show: Path | None) -> None:
         """Write the bitstream and the show in one run, and check that the show went to `free_from`.

@@ -20,12 +20,12 @@ def check(file: ShowFile, design: Design, board: Board) -> None:
     Warn if it was recorded for other lane lengths, or has frames that the build would show late.
     """
     recorded, built = (tuple(filter(None, lanes)) for lanes in (file.lanes, design.lengths))
-    lanes = f"{file.path} was recorded for --leds {format_leds(recorded)}"
-    lanes += f", and the build has {format_leds(built)}"
+    mismatch = f"{file.path} was recorded for --leds {format_leds(recorded)}"
+    mismatch += f", and the build has {format_leds(built)}"
     if sum(recorded) != sum(built):
-        raise Error(f"{lanes}; record it again, or build with the same --leds")
+        raise Error(f"{mismatch}; record it again, or build with the same --leds")
     if len(recorded) > 1 and recorded != built:
-        warn(f"{lanes}; the show's pixels will fill the build's lanes in order")
+        warn(f"{mismatch}; the show's pixels will fill the build's lanes in order")
     if file.channels > len(design.order):
         advice = f"--order {file.order}" if file.order else "the recording's --config or --order"
         raise Error(
@@ -53,11 +53,11 @@ def _warn_if_late(file: ShowFile, design: Design) -> None:
 
     def reading_ms(frame: CompressedFrame) -> float:
         """Return an estimate of the time to read `frame` from the flash and decompress it."""
-        read = RECORD_BYTES + len(frame.block) + TRAILER_BYTES
-        copied = max(file.frame_bytes - len(frame.block), 0)
+        bytes_read = RECORD_BYTES + len(frame.block) + TRAILER_BYTES
+        bytes_copied = max(file.frame_bytes - len(frame.block), 0)
         return (
             1000
-            * (CYCLES_PER_FLASH_BYTE * read + DECOMPRESS_CYCLES_PER_BYTE * copied)
+            * (CYCLES_PER_FLASH_BYTE * bytes_read + DECOMPRESS_CYCLES_PER_BYTE * bytes_copied)
             / design.timing.clock_hz
         )
 

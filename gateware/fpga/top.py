@@ -98,13 +98,15 @@ class TopBase(Elaboratable):
         # Until the first clock edge the outputs float, so those that idle high are pulled up.
         pins, idles_high = self._pinout.lanes, self._design.invert
         buffer_class = self._registered_buffer_class
-        buffer = self._add_io_buffer(m, platform, buffer_class, "lanes", pins, "o", idles_high)
+        buffer = self._add_io_buffer(
+            m, platform, buffer_class, "lanes", pins, "o", pull_up=idles_high
+        )
         return Value.cast(buffer.o)
 
     def _add_high_pins(self, m: Module, platform: Platform) -> None:
         """Drive each of the board's `high_pins` high."""
         if high := tuple(Pin(name) for name in self._board.high_pins):
-            held = self._add_io_buffer(m, platform, io.Buffer, "held_high", high, "o", True)
+            held = self._add_io_buffer(m, platform, io.Buffer, "held_high", high, "o", pull_up=True)
             m.d.comb += held.o.eq(Cat(1 for _ in high))
 
 
@@ -129,8 +131,8 @@ class UartTop(TopBase):
         m.d.comb += controller.startup_reset.eq(~self._add_clock(m, platform))
 
         lanes = self._add_lane_outputs(m, platform)
-        rx = buffer(self._registered_buffer_class, "host_rx", (pinout.rx,), "i", True)
-        tx = buffer(self._registered_buffer_class, "host_tx", (pinout.tx,), "o", True)
+        rx = buffer(self._registered_buffer_class, "host_rx", (pinout.rx,), "i", pull_up=True)
+        tx = buffer(self._registered_buffer_class, "host_tx", (pinout.tx,), "o", pull_up=True)
         m.d.comb += [
             lanes.eq(controller.o),
             Value.cast(tx.o).eq(controller.tx),
@@ -138,17 +140,19 @@ class UartTop(TopBase):
         ]
 
         if pinout.count:
-            dout = buffer(io.Buffer, "dout", (pinout.count,), "i", False)
+            dout = buffer(io.Buffer, "dout", (pinout.count,), "i", pull_up=False)
             m.d.comb += controller.dout.eq(dout.i)
         self._add_high_pins(m, platform)
         if pinout.flash:
             flash = controller.flash
             for name, level in (("cs", ~flash.selected), ("sck", flash.sck), ("mosi", flash.mosi)):
-                pin = buffer(io.Buffer, f"show_{name}", (pinout.flash[name],), "o", name == "cs")
+                pin = buffer(
+                    io.Buffer, f"show_{name}", (pinout.flash[name],), "o", pull_up=name == "cs"
+                )
                 m.d.comb += pin.o.eq(level)
             # The pull-up makes a missing flash read as all ones, like a blank flash.
             m.d.comb += flash.miso.eq(
-                buffer(io.Buffer, "show_miso", (pinout.flash["miso"],), "i", True).i
+                buffer(io.Buffer, "show_miso", (pinout.flash["miso"],), "i", pull_up=True).i
             )
         if pinout.button is not None:
             port = platform.request("button", pinout.button, dir="-")

@@ -4,7 +4,7 @@ from amaranth import Module, Mux, Signal, Value
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
-from amaranth_ws2812.shared.protocol.levels import level_tables as levels_for
+from amaranth_ws2812.shared.protocol.levels import level_tables
 
 from ..design import Design
 from ..signatures.frames import geometry_layout
@@ -63,7 +63,7 @@ class LightPipeline(wiring.Component):
         power_on, frame_buffer_bytes = design.power_on, design.frame_buffer_bytes
         self._interpolation = design.interpolation
         self._registers = SettingsRegisters(power_on, interpolation=design.interpolation)
-        self._tables = GammaTables(levels_for(power_on))
+        self._tables = GammaTables(level_tables(power_on))
         self._light_control = LightControl(design)
         self._rounder = Rounder(design.timing, design.lanes, frame_buffer_bytes)
         super().__init__(

@@ -107,34 +107,34 @@ class Rounder(wiring.Component):
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        refreshes = Signal(PHASE_BITS)
+        scan_count = Signal(PHASE_BITS)
         depth_mask = Signal(PHASE_BITS)
         mask = Mux(self.dither, depth_mask, 0)
-        phase = (refreshes + self.i.payload.phase)[:PHASE_BITS]
+        phase = (scan_count + self.i.payload.phase)[:PHASE_BITS]
         # A 1 just above the phase's bits becomes half a step once the bits are reversed. That
         # centres the offsets, and is the half for plain rounding when the mask is 0.
-        middle_of_step = (mask + 1) & ~Cat(mask, 0)
-        dither_offset = Cat(0, ((phase & mask) | middle_of_step)[::-1])
+        half_interval = (mask + 1) & ~Cat(mask, 0)
+        dither_offset = Cat(0, ((phase & mask) | half_interval)[::-1])
 
         payload = self.i.payload
-        level, has_level, offset = Signal.like(payload), Signal(), Signal(8)
+        held, has_level, offset = Signal.like(payload), Signal(), Signal(8)
         m.d.sync += has_level.eq(self.i.valid)
         with m.If(self.i.valid):
-            m.d.sync += level.eq(payload)
+            m.d.sync += held.eq(payload)
             rounding = Mux(self.diffuse_error & ~payload.first, payload.carry, dither_offset)
             m.d.sync += offset.eq(Mux(payload.wide, payload.level[8:], rounding))
 
         byte = self.o.payload
-        with_offset = level.level + offset
+        with_offset = held.level + offset
         m.d.sync += self.o.valid.eq(has_level)
-        m.d.comb += self.carry_lane.eq(level.lane)
+        m.d.comb += self.carry_lane.eq(held.lane)
         with m.If(has_level):
             m.d.sync += byte.data.eq(
-                Mux(with_offset[16], 255, Mux(level.low, with_offset[:8], with_offset[8:]))
+                Mux(with_offset[16], 255, Mux(held.low, with_offset[:8], with_offset[8:]))
             )
             m.d.sync += [
-                byte.skip.eq(level.skip),
-                byte.last.eq(level.last),
+                byte.skip.eq(held.skip),
+                byte.last.eq(held.last),
                 self.carry_out.eq(with_offset),
             ]
 
@@ -144,13 +144,13 @@ class Rounder(wiring.Component):
                 self.load.eq(load),
                 load.eq(0),
                 byte_count.eq(0),
-                refreshes.eq(refreshes + 1),
+                scan_count.eq(scan_count + 1),
             ]
             m.d.sync += depth_mask.eq(
                 Cat(byte_count < max_bytes for max_bytes in self._max_bytes_by_depth)
             )
         with m.Elif(self.o.valid):
-            with m.If(~level.low):
+            with m.If(~held.low):
                 m.d.sync += load.eq(load + byte.data)
             with m.If(byte_count != max(self._max_bytes_by_depth)):
                 m.d.sync += byte_count.eq(byte_count + 1)

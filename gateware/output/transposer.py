@@ -51,11 +51,15 @@ class Transposer(wiring.Component):
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        byte, bit, writing = Signal(8, reset_less=True), Signal(3), Signal()
+        byte, bits_written, writing = Signal(8, reset_less=True), Signal(3), Signal()
         # The lane being written has a 0, as in the RAM's write mask. Each byte rotates the mask.
         write_mask = Signal(self._lanes, init=(1 << self._lanes - 1) - 1)
         write_bank, read_bank, is_active = Signal(), Signal(), Signal(reset_less=True)
-        m.d.sync += [byte.eq(byte << 1), bit.eq(bit + writing), writing.eq(writing & (bit != 7))]
+        m.d.sync += [
+            byte.eq(byte << 1),
+            bits_written.eq(bits_written + writing),
+            writing.eq(writing & (bits_written != 7)),
+        ]
         with m.If(self.i.valid):
             m.d.sync += [
                 byte.eq(self.i.payload.data),
@@ -72,7 +76,7 @@ class Transposer(wiring.Component):
             name: str,
             write_enable: Value,
             write_address: Value,
-            write_bit: Value,
+            write_data: Value,
             read_address: Value,
         ) -> Value:
             """Add a RAM whose words have one bit for each lane. Return its read data.
@@ -90,7 +94,7 @@ class Transposer(wiring.Component):
             m.d.comb += [
                 writer.en.eq(Mux(write_enable, ~write_mask, 0)),
                 writer.addr.eq(write_address),
-                writer.data.eq(write_bit.replicate(self._lanes)),
+                writer.data.eq(write_data.replicate(self._lanes)),
                 reader.addr.eq(read_address),
             ]
             return reader.data
@@ -98,12 +102,20 @@ class Transposer(wiring.Component):
         m.d.comb += [
             self.ones.eq(
                 add_bit_memory(
-                    "bits", writing, Cat(bit, write_bank), byte[-1], Cat(self.bit, read_bank)
+                    "bits",
+                    writing,
+                    Cat(bits_written, write_bank),
+                    byte[-1],
+                    Cat(self.bit, read_bank),
                 )
             ),
             self.active.eq(
                 add_bit_memory(
-                    "active", writing & (bit == 0), write_bank, is_active, read_bank ^ self.take
+                    "active",
+                    writing & (bits_written == 0),
+                    write_bank,
+                    is_active,
+                    read_bank ^ self.take,
                 )
             ),
         ]
