@@ -41,8 +41,8 @@ def test_the_upduino_keeps_its_flash_deselected(tmp_path):
 def test_a_flash_has_the_platforms_pins_and_is_free_only_past_the_bitstream(name):
     flash, platform = BOARDS[name].flash, BOARDS[name].platform()
     pins = {pin.name: pin.ios[0].names[0] for pin in platform.lookup("spi_flash_1x").ios}
-    ours = [flash.cs, flash.sck, flash.mosi, flash.miso]
-    assert ours == [pins[role] for role in ("cs", "clk", "copi", "cipo")]
+    described = [flash.cs, flash.sck, flash.mosi, flash.miso]
+    assert described == [pins[role] for role in ("cs", "clk", "copi", "cipo")]
     bootloader = 0x28000 if name == "tinyfpga_bx" else 0
     bitstream = 104_090 if platform.device == "iCE40UP5K" else 135_100
     assert bootloader + bitstream <= flash.free_from < flash.size
@@ -63,13 +63,13 @@ def test_a_button_is_given_where_the_platform_has_one(name):
         ("icesugar", 1e6, "may be unreliable above 115200"),
     ],
 )
-def test_a_rate_that_the_bridge_may_not_carry_is_warned_of(name, baud, words):
+def test_an_unreliable_baud_rate_causes_a_warning(name, baud, words):
     warning = BOARDS[name].baud_warning(int(baud))
     assert words in warning if words else warning is None
 
 
 @pytest.mark.parametrize("board", BOARDS.values(), ids=BOARDS)
-def test_what_is_listed_of_a_platform_is_what_it_says_itself(board):
+def test_a_lazy_platform_agrees_with_the_real_platform(board):
     loaded = dataclasses.replace(board, platform=type(board.platform()))
     assert loaded.platform.device == board.platform.device
     assert loaded.oscillator_hz == board.oscillator_hz

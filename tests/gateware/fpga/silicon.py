@@ -21,22 +21,22 @@ from ..verilog import Pins, waveform
 CELLS = toolchain.yosys_share() / "ice40" / "cells_sim.v"
 PLL = Path(__file__).with_name("pll_model.v")
 #: The PLL's model locks after 14 us, and the design waits for the block RAM.
-WAKE_NS = 60_000
+STARTUP_NS = 60_000
 #: A minimal model of a flash, which treats every command as a read. `write_flash` fills it.
 FLASH = """
 wire cs, sck, mosi;
 reg [7:0] flash [0:8191];
-reg [31:0] heard;
+reg [31:0] command;
 integer bits = 0;
 initial $readmemh("flash.hex", flash);
 always @(posedge sck or posedge cs)
     if (cs) bits <= 0;
     else begin
-        if (bits < 32) heard <= {heard, mosi};
+        if (bits < 32) command <= {command, mosi};
         bits <= bits + 1;
     end
 reg answer = 1;
-always @(negedge sck) if (bits >= 32) answer <= flash[heard[12:0] + bits / 8 - 4][7 - bits % 8];
+always @(negedge sck) if (bits >= 32) answer <= flash[command[12:0] + bits / 8 - 4][7 - bits % 8];
 wire miso = answer;
 """
 #: A script that prints the wires of each enabled SPRAM. It runs in the folder of `icebox.py`.
@@ -64,7 +64,7 @@ class RecordingBench(Bench):
 
     def _record(self, data):
         """Record one write with its time, and return the data unchanged."""
-        self.writes.append((self.virtual.now_ns + WAKE_NS, data))
+        self.writes.append((self.virtual.now_ns + STARTUP_NS, data))
         return data
 
     def replay(self, folder, sources, instance, clock_hz, *, verilator=True):
@@ -80,7 +80,7 @@ class RecordingBench(Bench):
             clock_hz=clock_hz,
             lanes=design.lanes,
             rx=waveform(self.writes, design.baud),
-            ns=self.virtual.now_ns + 2 * WAKE_NS,
+            ns=self.virtual.now_ns + 2 * STARTUP_NS,
             verilator=verilator,
         )
 

@@ -63,7 +63,7 @@ def test_every_core_synthesises_for_other_families(exported, family):
 
 @pytest.mark.netlist
 @pytest.mark.parametrize("core", ["display", "wishbone", "controller"])
-def test_a_large_core_is_a_short_file_and_only_its_frames_are_left_unset(core, tmp_path):
+def test_a_large_core_is_a_short_file_and_only_its_frame_buffers_are_uninitialised(core, tmp_path):
     file = tmp_path / f"ws2812_{core}.v"
     assert main(["verilog", core, "--leds", "24x448", "--clock", "60MHz", "-o", str(file)]) == 0
     assert len(file.read_text().splitlines()) < 10_000
@@ -80,7 +80,7 @@ def test_a_large_core_is_a_short_file_and_only_its_frames_are_left_unset(core, t
     assert contents["core.canvas"] == {"0"} if core == "wishbone" else len(contents) >= 3
 
 
-def test_the_file_opens_with_what_made_it(tmp_path, monkeypatch):
+def test_the_header_gives_the_version_clock_chip_timing_and_command(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     command = "verilog serializer --chip sk6812 --clock 10MHz -o ws2812_serializer.v"
     assert main(command.split()) == 0
@@ -125,7 +125,7 @@ class Operators(wiring.Component):
         return m
 
 
-def test_spelling_out_the_widths_changes_no_result(tmp_path):
+def test_making_the_widths_explicit_changes_no_result(tmp_path):
     (tmp_path / "before.il").write_text(to_rtlil(Operators(), "before"))
     (tmp_path / "after.v").write_text(to_verilog(Operators(), "after"))
     script = "read_rtlil before.il; read_verilog after.v; proc; "

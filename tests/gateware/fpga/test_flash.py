@@ -48,7 +48,7 @@ def fakes(tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize(("board", "name"), BOARDS_AND_PROGRAMMERS)
-def test_a_bitstream_and_a_show_are_written_and_a_bootloader_is_spared(board, name, fakes):
+def test_a_bitstream_and_a_show_are_written_and_a_bootloader_is_preserved(board, name, fakes):
     fakes.install(name)
     flash(find_programmer(BOARDS[board], for_show=True), fakes.bitstream, fakes.show)
     held, start = fakes.flash.read_bytes(), 0x28000 if name == "tinyprog" else 0
@@ -57,7 +57,7 @@ def test_a_bitstream_and_a_show_are_written_and_a_bootloader_is_spared(board, na
 
 
 @pytest.mark.parametrize(("board", "name"), BOARDS_AND_PROGRAMMERS)
-def test_a_show_alone_leaves_all_before_it(board, name, fakes):
+def test_writing_only_a_show_preserves_the_flash_before_it(board, name, fakes):
     fakes.install(name)
     flash(find_programmer(BOARDS[board]), None, fakes.show)
     assert fakes.flash.read_bytes().startswith(OLD[: BOARDS[board].flash.free_from] + SHOW)
@@ -65,7 +65,7 @@ def test_a_show_alone_leaves_all_before_it(board, name, fakes):
 
 @pytest.mark.parametrize("fault", ["bad bit", "bad bit in show", "protected", "unplugged"])
 @pytest.mark.parametrize(("board", "name"), BOARDS_AND_PROGRAMMERS[1:])
-def test_a_failed_write_is_never_done(board, name, fault, fakes):
+def test_a_failed_write_is_always_reported(board, name, fault, fakes):
     fakes.install(name, fault)
     with pytest.raises(Error, match="plugged in" if fault == "unplugged" else "failed to program"):
         flash(
@@ -80,7 +80,7 @@ def test_a_failed_write_is_never_done(board, name, fault, fakes):
         (*BOARDS_AND_PROGRAMMERS[4], "other map", "at 0x060000, not 0x50000"),
     ],
 )
-def test_a_board_that_would_not_play_is_no_success(board, name, fault, words, fakes):
+def test_a_failed_start_or_a_misplaced_show_is_an_error(board, name, fault, words, fakes):
     fakes.install(name, fault)
     with pytest.raises(Error, match=words):
         flash(find_programmer(BOARDS[board]), fakes.bitstream, fakes.show)
@@ -96,7 +96,7 @@ def test_a_board_that_would_not_play_is_no_success(board, name, fault, words, fa
     ],
     ids=range(4),
 )
-def test_a_programmer_that_cannot_start_is_passed_over(
+def test_a_programmer_that_cannot_start_is_skipped(
     system, words, status, advice, fakes, monkeypatch
 ):
     script = f"import sys; sys.stderr.write({words!r}); sys.exit({status})"
@@ -109,14 +109,16 @@ def test_a_programmer_that_cannot_start_is_passed_over(
 
 
 @pytest.mark.parametrize(("system", "advice"), [("linux", "udev"), ("win32", "Zadig.*interface 0")])
-def test_a_board_out_of_reach_gets_its_systems_cure(system, advice, fakes, monkeypatch):
+def test_advice_for_an_unreachable_board_suits_the_operating_system(
+    system, advice, fakes, monkeypatch
+):
     fakes.install("iceprog", "unplugged")
     monkeypatch.setattr(sys, "platform", system)
     with pytest.raises(Error, match=advice):
         flash(find_programmer(ICEBREAKER), fakes.bitstream)
 
 
-def test_a_command_of_ones_own_runs_once_as_it_is_written_and_takes_no_show(fakes, capfd):
+def test_a_custom_command_runs_once_unchanged_and_cannot_write_a_show(fakes, capfd):
     board = dataclasses.replace(ICEBREAKER, programmers=("dfu-util -a 0 -R -D",))
     fakes.install("dfu-util", script="import sys; print(*sys.argv[1:])")
     flash(find_programmer(board), fakes.bitstream)

@@ -44,7 +44,7 @@ def test_the_largest_build_meets_timing_by_nextpnr_and_icetime(largest, tmp_path
 
 
 @pytest.mark.netlist
-def test_its_bitstream_plays_the_show_and_then_a_packed_live_frame(largest, tmp_path):
+def test_its_bitstream_plays_the_show_and_then_a_compressed_live_frame(largest, tmp_path):
     # The host only needs a board that replies, and the model needs no compiling.
     design = plan(make_installation(**OPTIONS))
     bench = ModelBench(design)

@@ -88,7 +88,7 @@ def test_the_spram_netlist_with_every_block(tmp_path):
     assert (status.shown, status.damaged, status.echoed_bytes) == (4, 0, 6 * len(expected))
 
 
-def test_our_spram_model_agrees_with_yosyss(tmp_path):
+def test_the_spram_model_agrees_with_the_one_in_yosys(tmp_path):
     rng = np.random.default_rng(1)
     steps = [(address, 1, 0xF, 0) for address in range(4)]
     steps += rng.integers(0, [4, 2, 16, 1 << 16], (400, 4)).tolist()

@@ -26,7 +26,7 @@ def test_capacity(options, lanes, max_leds, spram):
     assert (design.lanes, design.max_leds, design.spram) == (lanes, max_leds, spram)
 
 
-def test_the_light_block_is_left_out_where_it_cannot_keep_pace():
+def test_the_light_block_is_left_out_if_the_clock_is_too_slow_for_it():
     assert Feature.LIGHT in plan(make_installation(lanes=8), core_clock_hz=12e6).features
     assert Feature.LIGHT not in plan(make_installation(lanes=24), core_clock_hz=12e6).features
 

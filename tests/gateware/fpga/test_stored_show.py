@@ -23,7 +23,7 @@ pytestmark = [pytest.mark.netlist, pytest.mark.xdist_group("show")]
 FLASH_MODEL = Path(pythondata_cpu_picorv32.data_location, "picosoc", "spiflash.v")
 #: The green LED's pin also selects the v1.1a's PSRAM.
 PINS = ICEBREAKER_FLASH | {"psram": "37"}
-AROUND_THE_CHIP = """
+TESTBENCH_PARTS = """
 wire cs, sck, mosi, miso, psram;
 spiflash flash (.csb(cs), .clk(sck), .io0(mosi), .io1(miso), .io2(), .io3());
 integer selects;
@@ -40,7 +40,7 @@ def show_build(built, pytestconfig):
     return built(f"--show {show}")
 
 
-def test_the_default_build_keeps_its_edges_capacity_and_margin_with_the_player(
+def test_the_player_costs_the_default_build_no_pulse_accuracy_capacity_or_timing_margin(
     show_build, tmp_path
 ):
     report = report_of(show_build)
@@ -64,7 +64,7 @@ def test_it_plays_from_power_up_and_never_selects_the_psram_during_a_read(show_b
     pins = power_up(
         tmp_path,
         ["chip.v", "spiflash.v"],
-        AROUND_THE_CHIP + chip,
+        TESTBENCH_PARTS + chip,
         clock_hz=12e6,
         lanes=8,
         rx=waveform(writes, design.baud),

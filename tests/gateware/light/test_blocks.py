@@ -23,7 +23,7 @@ def random_up_to(rng, most):
 
 
 @pytest.mark.parametrize("step_bits", [1, 2])
-def test_a_scaler_multiplies_and_holds_its_answer(step_bits):
+def test_a_scaler_multiplies_and_holds_its_result(step_bits):
     dut, rng = Scaler(16, step_bits=step_bits), random.Random(1)
 
     async def bench(ctx):
@@ -44,7 +44,7 @@ def test_a_scaler_multiplies_and_holds_its_answer(step_bits):
     simulate(dut, bench)
 
 
-def test_a_divider_divides_and_holds_its_answer():
+def test_a_divider_divides_and_holds_its_result():
     dut, rng = GainDivider(12), random.Random(1)
 
     async def bench(ctx):
@@ -60,7 +60,7 @@ def test_a_divider_divides_and_holds_its_answer():
     simulate(dut, bench)
 
 
-def test_silence_begins_with_the_first_tick_past_the_limit():
+def test_the_timeout_expires_with_the_first_millisecond_past_the_limit():
     dut, rng = HostTimeout(), random.Random(1)
 
     async def bench(ctx):
@@ -78,7 +78,7 @@ def test_silence_begins_with_the_first_tick_past_the_limit():
     simulate(dut, bench)
 
 
-def test_a_blend_climbs_evenly_for_as_long_as_the_frame_before_lasted_or_a_second():
+def test_the_blend_weight_rises_evenly_over_the_last_frame_interval_or_at_most_a_second():
     dut = BlendTimer(clock_hz=3 * 256)
 
     async def bench(ctx):
@@ -96,7 +96,7 @@ def test_a_blend_climbs_evenly_for_as_long_as_the_frame_before_lasted_or_a_secon
     simulate(dut, bench)
 
 
-def test_a_crossfade_shares_out_each_lanes_gains_through_a_ram_that_stalls():
+def test_a_crossfade_weights_each_lanes_gains_even_if_the_ram_stalls():
     dut, rng, ram = Crossfade(3), random.Random(1), {}
     words, write = dut.words, dut.words.write
 
@@ -152,7 +152,7 @@ def test_the_load_is_the_sum_of_a_frames_codes_without_their_low_bytes():
     simulate(dut, bench)
 
 
-def test_only_a_table_that_came_whole_while_none_waited_is_ever_used():
+def test_a_table_is_used_only_if_it_is_complete_and_no_other_was_pending():
     def table(seed):
         return [*range(seed + 1, seed + 1 + TABLE_ENTRIES)]
 

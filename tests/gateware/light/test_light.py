@@ -110,7 +110,7 @@ def test_blending_equals_the_model_and_takes_as_long_as_the_last_frame_did(gamma
 
 @pytest.mark.long
 @pytest.mark.parametrize("dither", [False, True])
-def test_frames_that_are_pressed_against_the_limit_equal_the_model(bench, dither):
+def test_frames_at_the_current_limit_equal_the_model(bench, dither):
     """At the limit, one step of allowance changes the output, and error diffusion is in use."""
     rng = np.random.default_rng(1)
     for seed in range(12):
@@ -121,35 +121,35 @@ def test_frames_that_are_pressed_against_the_limit_equal_the_model(bench, dither
         assert_shown_as_the_model(bench, random_pixels(sum(lengths), seed=seed))
 
 
-def test_a_host_that_writes_to_the_lanes_ram_meanwhile_changes_no_remainder(bench):
+def test_host_writes_to_the_lane_ram_do_not_disturb_error_diffusion(bench):
     """The host's writes have priority. Its requests are corrupted, so the lanes do not change."""
     bench.board.configure(leds=(40,) * 8, gamma=1.7, max_current=1000)
     words = b"".join(lane.to_strip_fields(bench.board.die_ma).pack() for lane in bench.board.lanes)
-    damaged = bytearray(encode_request(Command.SET_STRIPS, 1, 0, words))
-    damaged[-2] ^= 1
+    corrupted = bytearray(encode_request(Command.SET_STRIPS, 1, 0, words))
+    corrupted[-2] ^= 1
     bench.board.show(pixels := random_pixels(320))
     bench.shown()
-    seen = bench.send(encode_request(Command.REDRAW, 2) + bytes(damaged) * 12)
+    seen = bench.send(encode_request(Command.REDRAW, 2) + bytes(corrupted) * 12)
     assert seen == [b"".join(*cycle_of(bench, pixels))]
 
 
 @pytest.mark.long
-@pytest.mark.parametrize("whose", ["the board's", "a lane's"])
-def test_frames_that_only_just_fit_equal_the_model(bench, whose):
+@pytest.mark.parametrize("limit_of", ["board", "lane"])
+def test_frames_that_only_just_fit_equal_the_model(bench, limit_of):
     """The gain is full, but rounding each byte up could pass the limit."""
-    bench.board.configure(gamma=1.7, leds=8 if whose == "a lane's" else (1, 7))
-    pixels, tight = random_pixels(8), set()
+    bench.board.configure(gamma=1.7, leds=8 if limit_of == "lane" else (1, 7))
+    pixels, outcomes = random_pixels(8), set()
     bench.board.show(pixels)
     drawn = milliamps(bench.shown()[-1], 8)
     for limit in range(int(drawn) - 2, int(drawn) + 12):
-        if whose == "a lane's":
+        if limit_of == "lane":
             bench.board.configure(lane=[{"leds": 8, "max_current": limit}])
         else:
             bench.board.configure(max_current=limit)
         assert_shown_as_the_model(bench, pixels)
         frame = model_of(bench).fit(pixels)
-        tight.add((frame.diffuse_error, frame.gains[0] == UNITY))
-    assert tight == {(True, False), (True, True), (False, True)}
+        outcomes.add((frame.diffuse_error, frame.gains[0] == UNITY))
+    assert outcomes == {(True, False), (True, True), (False, True)}
 
 
 @pytest.mark.long
@@ -227,7 +227,7 @@ def test_dither_is_shallower_on_a_lane_that_refreshes_slowly(bench):
 @pytest.mark.long
 @pytest.mark.parametrize("limit", [30, 101, 333, 599])
 @pytest.mark.parametrize("effects", [False, True], ids=["plain", "dithered and blended"])
-def test_no_frame_is_ever_over_the_budget(limit, effects):
+def test_no_frame_is_ever_over_the_current_limit(limit, effects):
     bench = Bench(EXTRAS)
     bench.board.configure(leds=(9, 7, 8))
     bench.board.configure(gamma=2.2, max_current=limit, dither=effects, interpolate=effects)
@@ -244,7 +244,7 @@ def test_no_frame_is_ever_over_the_budget(limit, effects):
 
 
 @pytest.mark.long
-def test_the_white_die_alone_counts():
+def test_the_white_channel_counts_towards_the_current_limit():
     bench = Bench(EXTRAS)
     bench.board.configure(max_current=100)
     bench.board.show(np.tile(np.uint8([0, 0, 0, 255]), (8, 1)))
@@ -327,7 +327,7 @@ def test_new_tables_appear_together_between_frames(bench):
     assert set(bench.taken()) == {bytes([200] * 24), bytes([100] * 24)}
 
 
-def test_a_damaged_table_is_never_used(bench):
+def test_a_corrupted_table_is_never_used(bench):
     table = bytearray(flat_table(1, 0x7777))
     table[100] ^= 1
     bench.board.show(pixels := random_pixels(8))
@@ -336,7 +336,7 @@ def test_a_damaged_table_is_never_used(bench):
     }
 
 
-def test_a_table_that_is_refused_leaves_the_one_that_waits_alone(bench):
+def test_a_refused_table_does_not_change_the_pending_one(bench):
     bench.board.configure(leds=(100,), order="RGB")
     bench.board.show(np.full((100, 3), 9, np.uint8))  # both come during its 3 ms on the wire
     bench.send(flat_table(1, 50 << 8), flat_table(2, 70 << 8))
