@@ -32,7 +32,6 @@ class LazyPlatform:
     package: str = "amaranth_boards"
 
     def __call__(self) -> "Platform":
-        """Import the platform class, and return a new instance of it."""
         return pkgutil.resolve_name(f"{self.package}.{self.name}")()
 
 

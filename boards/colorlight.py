@@ -1,4 +1,7 @@
-"""Amaranth platforms for the Colorlight 5A-75B. `amaranth-boards` has only one of its revisions."""
+"""Amaranth platforms for the Colorlight 5A-75B.
+
+They are defined here because `amaranth-boards` supports only one revision of the card.
+"""
 
 from amaranth.build import Attrs, Clock, Connector, Pins, PinsN, Resource
 from amaranth.vendor import LatticeECP5Platform

@@ -98,7 +98,8 @@ class BitstreamBuild:
     ) -> tuple[Placement, int]:
         """Synthesise, then place with successive seeds. Return the first good placement and seed.
 
-        Raise `DoesNotFit` if none of `PLACEMENT_ATTEMPTS` seeds fits and meets timing.
+        Raise `DoesNotFit` if none of `PLACEMENT_ATTEMPTS` seeds fits and meets timing, or after the
+        first if the design has more cells than the FPGA.
         """
         log("[1/3] synthesising")
         self.synthesise(folder)
@@ -124,7 +125,7 @@ class BitstreamBuild:
     def _size_advice(self) -> str:
         """Return advice for a failed build's message: a larger board, and options that save logic.
 
-        The advice promises nothing, since only another build can tell whether the design then fits.
+        Only another build can tell whether the design then fits.
         """
         design, part, advice = self.design, part_of(self.board), ""
         larger = find_board_with_room(design.lanes, sum(design.lengths) * len(design.order))

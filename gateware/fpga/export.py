@@ -26,8 +26,8 @@ _ZEROED_MEMORY = re.compile(
     r"(?P<declaration>  reg \[\d+:0\] (?P<name>\S+ ?) \[(?P<last>\d+):0\];\n)"
     r"  initial begin\n(?:    (?P=name)\[\d+\] = (?P<zero>\d+'[hd]0+);\n)++  end\n"
 )
-#: Matches the names of the memories in frames/banks.py. They may be SPRAM, which has no initial
-#: contents, so the design never relies on those.
+#: Matches the names of the frame buffers in frames/banks.py. The design never relies on their
+#: initial contents, because they may be in SPRAM, which cannot be initialised.
 _FRAME_BUFFER_NAME = re.compile(r"\.bank\d*\.ram\b")
 #: Words in each `initial` block. Yosys's time to read a block grows with the square of its size.
 WORDS_PER_BLOCK = 128

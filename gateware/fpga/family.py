@@ -105,7 +105,8 @@ class Family(ABC):
     ) -> "Instance":
         """Return a PLL cell that drives `clock` at exactly `output_hz`, from `reference`.
 
-        With `pad`, `reference` is the PLL's dedicated input pin, and not a signal in the fabric.
+        The cell raises `locked` once the clock is stable. With `pad`, `reference` is the PLL's
+        dedicated input pin, and not a signal in the fabric.
         """
 
     @abstractmethod

@@ -142,7 +142,7 @@ def plan(installation: Installation, *, core_clock_hz: float | None = None) -> D
             features = _drop_compression(requested, features)
 
     check_limit_above_idle(strips, milliamps(board_config.settings.limit_steps, chip.die_ma))
-    if not leds:
+    if not leds:  # no lengths were specified, so lane 0 gets the entire frame buffer
         if strips[0].reverse:
             warn("--reverse needs the strip's length: give --leds, here or to `ws2812` later")
         if strips[0].max_current:
@@ -204,9 +204,9 @@ def _drop_compression(requested: BuildOptions, features: Feature) -> Feature:
 def _make_lanes_uniform(strips: tuple[Lane, ...], order: str) -> tuple[Lane, ...]:
     """Return lanes that all have `order` and carry the same bytes as `strips`, with a warning.
 
-    A build without the light block knows only one colour order, so the host must arrange each
-    lane's bytes itself. `order` is the default order, which a host reads from the board for lanes
-    that specify none.
+    A build without the light block has one colour order for all lanes, so the host must arrange
+    each lane's bytes itself. `order` is the default order: the board reports it, and a host uses it
+    for the lanes that specify no order.
     """
     warn(
         "lanes that differ need the light block, which this build lacks. Give `ws2812` the same "

@@ -65,8 +65,9 @@ class Programmer:
     def write(self, bitstream: Path | None, show: Path | None) -> None:
         """Write the bitstream and then the show to the flash. Either may be None.
 
-        The bitstream goes first: on a board that has none, the FPGA would not start after the show
-        was written. Raise `WriteFailed` or `BoardUnreachable` on failure.
+        The bitstream goes first, because a programmer may check after each write that the FPGA
+        starts, and on a blank board it would not. Raise `WriteFailed` or `BoardUnreachable` on
+        failure.
         """
         if bitstream:
             self._write_at(0, bitstream)
@@ -111,7 +112,6 @@ class OpenFpgaLoader(Programmer):
     _FAILURE = re.compile(r"Verification failed.*|.*\b(FAIL|Fail|Failed)\b.*|^\W*Error:.*", re.M)
 
     def _write_at(self, offset: int, file: Path) -> None:
-        """Write `file` to the flash at `offset`, and have openFPGALoader verify it."""
         status, output = self._run("--verify", *_offset_arguments(offset), *self.arguments, file)
         if status:
             raise BoardUnreachable
@@ -129,7 +129,6 @@ class Iceprog(Programmer):
     _VERIFY_FAILED = 3
 
     def _write_at(self, offset: int, file: Path) -> None:
-        """Write `file` to the flash at `offset`. iceprog verifies it."""
         status, _ = self._run(*_offset_arguments(offset), *self.arguments, file)
         if status == self._VERIFY_FAILED:
             raise WriteFailed("the flash reads back differently")
@@ -148,7 +147,6 @@ class Icesprog(Programmer):
     WRITES_SHOWS = True
 
     def _write_at(self, offset: int, file: Path) -> None:
-        """Write `file` to the flash at `offset`, then read it back and compare."""
         expected = file.read_bytes()
         with tempfile.TemporaryDirectory() as folder:
             copy = Path(folder, "read.bin")

@@ -20,10 +20,10 @@ class LightControl(wiring.Component):
     the `Crossfade` before every scan. It asks for a redraw after a REDRAW request, and for
     continuous refreshes while dithering or blending.
 
-    The settings are read only while a scan that changes the picture is prepared, so they never
-    change within a frame. The limiter's gains are valid only for the gamma tables with which it
-    summed the frame. So a new table stops the refreshes until the next such scan, which also makes
-    four new tables appear together.
+    New settings take effect with the next scan that changes the picture, and never within a frame.
+    The limiter's gains are valid only for the gamma tables with which it summed the frame, so a new
+    table stops the refreshes until that next scan. As a result, the tables of all four channels can
+    be replaced one by one, and still appear together.
 
     Parameters
     ----------
@@ -32,7 +32,7 @@ class LightControl(wiring.Component):
 
     Ports
     -----
-    control : In(LightHandshake)
+    control : In(`LightHandshake`)
         The handshake with the sequencer.
     frame : In(`frame_layout`)
         The size and pixel format of the shown frame.
@@ -40,7 +40,7 @@ class LightControl(wiring.Component):
         Provides the total number of LEDs, for their idle current. If the lanes' lengths were never
         specified, the frame's size is used instead.
     settings : In(`SettingValues`)
-        The settings' current values.
+        The values from `SettingsRegisters`.
     redraw : In(1)
         Strobe: a host has asked for the shown frame to be sent again.
     new_limit : In(1)

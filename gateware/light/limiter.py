@@ -63,8 +63,8 @@ class Limiter(wiring.Component):
 
     A lane's gain starts as the brightness. If the lane or the board has a limit, a current-sum pass
     adds up the lane's levels. The gain is lowered to fit the lane's own limit, and written to the
-    lane RAM. If the board has a limit, a second pass over the lanes then scales all the gains by
-    one factor, to fit that limit. docs/light.md has the arithmetic.
+    lane RAM. If the board has a limit, a second pass over the lanes, the *board pass*, then scales
+    all the gains by one factor, to fit that limit. docs/light.md has the arithmetic.
 
     An *allowance* is a limit less the LEDs' idle current: the current that is left for light.
 
@@ -96,9 +96,9 @@ class Limiter(wiring.Component):
     done : Out(1)
         Strobe: all the gains have been written.
     diffuse_error : Out(1)
-        Rounding each byte by itself may add up to a step for each byte, and a limit leaves no room
-        for that. So the `Rounder` must use error diffusion, which preserves each lane's sum. This
-        output is valid from `done` to the next `start`.
+        The `Rounder` must use error diffusion, which preserves each lane's sum. Plain rounding can
+        add one step for each byte, and this frame is too close to a limit for that. This output is
+        valid from `done` to the next `start`.
 
     Timing
     ------
@@ -134,10 +134,13 @@ class Limiter(wiring.Component):
         self._pixels = Signal(
             range(design.frame_buffer_bytes // 3 + design.lanes * (MAX_NULL + 1) + 1)
         )
+        #: The lane's gain or, in the board pass, the factor by which all lanes' gains are scaled.
         self._gain = Signal(Gain)
+        #: The lane's or the board's allowance, in steps. It is signed so that it can be clamped.
         self._allowance = Signal(range(-1, 1 << LIMIT_BITS))
         self._total = Signal(sum_bits + 7)  # the sum of one lane's levels
-        self._demand = Signal(min(sum_bits, LIMIT_BITS + 1))  # all lanes' steps at their gains
+        #: The current in steps that all lanes would draw for light, each at its own gain.
+        self._demand = Signal(min(sum_bits, LIMIT_BITS + 1))
         self._division_done, self._too_bright = Signal(), Signal()
         self._in_board_pass = Signal()  # the first pass over the lanes is complete
         self._has_limit, self._board_is_limited, self._has_word = Signal(), Signal(), Signal()

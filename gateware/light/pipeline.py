@@ -129,7 +129,6 @@ class LightPipeline(wiring.Component):
         tables, light_control, rounder = self._tables, self._light_control, self._rounder
 
         def delay(value: Value, cycles: int = 1) -> Value:
-            """Return `value` delayed by `cycles` registers."""
             for _ in range(cycles):
                 later = Signal.like(value, name="delayed")
                 m.d.sync += later.eq(value)
@@ -142,7 +141,8 @@ class LightPipeline(wiring.Component):
             light_control.levels.payload.last.eq(delay(byte.last, 2)),
         ]
 
-        # The scanner reads the lane RAM in a byte's first four cycles, so these reads come after.
+        # These strobes mark cycles 4 to 7 of each byte. The scanner has the lane RAM in cycles 0
+        # to 3. Then come the reads of the previous frame's gain, of the gain, and of the carry.
         reads_previous = delay(scanned.valid & ~light_control.summing, 4)
         reads_gain = delay(reads_previous)
         start = delay(reads_gain)

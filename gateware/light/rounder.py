@@ -7,7 +7,8 @@ from amaranth.lib.wiring import In, Out
 from ..design.timing import Timing
 from ..signatures.scan import PHASE_BITS, LaneBytes, scanned_signature
 
-#: A dither pattern must repeat at least this often. Its lowest frequency is also its faintest.
+#: A dither pattern must repeat at least this often. The rate can be this low because the pattern's
+#: slowest component is also its faintest.
 SLOWEST_DITHER_HZ = 20
 
 
@@ -111,8 +112,8 @@ class Rounder(wiring.Component):
         depth_mask = Signal(PHASE_BITS)
         mask = Mux(self.dither, depth_mask, 0)
         phase = (scan_count + self.i.payload.phase)[:PHASE_BITS]
-        # A 1 just above the phase's bits becomes half a step once the bits are reversed. That
-        # centres the offsets, and is the half for plain rounding when the mask is 0.
+        # Once the bits are reversed, a 1 just above the phase is half the interval between two
+        # offsets, which centres them. With a mask of 0 it is half a code, for plain rounding.
         half_interval = (mask + 1) & ~Cat(mask, 0)
         dither_offset = Cat(0, ((phase & mask) | half_interval)[::-1])
 

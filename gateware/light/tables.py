@@ -46,6 +46,7 @@ class GammaTables(wiring.Component):
     Timing
     ------
     It accepts a lookup in every cycle. `level` follows `channel` and `code` by two cycles.
+    `result` follows `request.length` by one cycle.
     """
 
     def __init__(self, power_on: list[list[int]]) -> None:

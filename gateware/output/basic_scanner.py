@@ -88,7 +88,7 @@ class BasicScanner(wiring.Component):
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        ended = Signal()
+        ended = Signal()  # the byte marked `last` has been output
         self._add_round_fsm(m, ended)
 
         def add_stage(name: str, valid: Value, **values: Value) -> data.View:

@@ -86,7 +86,7 @@ class Planner(wiring.Component):
         self._pixels = Signal(range(design.frame_buffer_bytes // 3 + MAX_NULL + 1))
         self._send_whole_lane = Signal()
 
-        # `_add_arithmetic` recomputes these in every cycle.
+        # These are derived from the registers above. See `_add_arithmetic`.
         self._pixels_left = Signal(signed(len(self._first_pixel) + 1))
         self._any_pixels_left = Signal()
         self._sends_nothing = Signal()
@@ -186,7 +186,7 @@ class Planner(wiring.Component):
                     m.next = "WRITE_ALL_CHANNELS"
 
     def _add_all_channel_states(self, m: Module) -> None:
-        """Add the states that count the lane's null pixels in, and write its total of channels."""
+        """Add the states that write the lane's channel count including its null pixels."""
         with m.State("ADD_NULL_PIXELS"):
             m.d.sync += self._pixels.eq(self._pixels + ChipWord(self.words.data).null)
             m.next = "MULTIPLY_ALL"

@@ -73,8 +73,8 @@ class RoundBuffer(wiring.Component):
         m = Module()
         taken = self.next_round & self.full
 
-        # With as many lanes as a round has cycles, a byte is due in every cycle, even in the one
-        # in which a round is taken. That lengthens the critical path, so no other build does it.
+        # With as many lanes as a round has cycles, a byte must be accepted in every cycle, even as
+        # a round is taken. That lengthens the critical path, so builds with fewer lanes wait.
         if self._lanes < self._cycles_per_round:
             m.d.comb += self.i.ready.eq(~self.full)
         else:

@@ -19,7 +19,7 @@ class Sequencer(wiring.Component):
     Between scans it does the first of these that applies:
 
     1. Send black: at power-on, or if the LEDs are lit and either the lanes are about to change or
-    `light.darken` is high.
+       `light.darken` is high.
     2. Switch to a pending lane configuration.
     3. Show the frame that waits in the store.
     4. Redraw the shown frame with new settings.
@@ -42,8 +42,9 @@ class Sequencer(wiring.Component):
         Takes the waiting frame from the frame store.
     lane_change : Out(`LaneChange`)
         Switches to a new lane configuration.
-    light : Out(LightHandshake)
-        Receives the light block's requests for scans, and has it prepare each scan.
+    light : Out(`LightHandshake`)
+        Receives the light block's requests for scans, and has it prepare each scan. Without the
+        light block, leave it unconnected.
     scan : Out(`scan_signature`)
         Controls the scanner.
     plan : Out(`plan_signature`)
@@ -98,6 +99,8 @@ class Sequencer(wiring.Component):
             m.d.sync += [power_on.eq(0), busy_until_latched.eq(light.settling | changes_picture)]
             m.next = "BEGIN"
 
+        # Between scans, `scan.pixels_to_send` is the number of pixels that the last scan lit. The
+        # planner needs it raised to the new frame's size, if that is larger.
         frame_is_longer = Signal()
         m.d.sync += frame_is_longer.eq(light.lit & (show.frame.pixels > scan.pixels_to_send))
 

@@ -73,10 +73,12 @@ class StripScanner(wiring.Component):
 
     Timing
     ------
-    Within a round it outputs a byte every `LIGHT_CYCLES_PER_BYTE` cycles, and the payload
-    holds until the next byte. It reads the lane RAM only in the first four of those cycles, counted
-    from `o.valid`, and leaves the rest to the light block. The current-sum pass outputs a code in
-    every cycle.
+    Within a round it outputs a byte every `LIGHT_CYCLES_PER_BYTE` cycles, and the payload holds
+    until the next byte. It reads the lane RAM only in the first four of those cycles, counted from
+    `o.valid`, and leaves the rest to the light block. A byte comes out eight cycles after the first
+    of its reads. The current-sum pass outputs a code in every cycle.
+
+    The store must answer a read in one cycle, or in two on a card.
 
     The pipeline cannot stall. Instead, a round begins only when the serializer has room for all of
     it.
@@ -159,7 +161,8 @@ class StripScanner(wiring.Component):
         self._add_read_pipeline(m, advance, index, reads_led & self.lit)
         with m.If(byte_cycle[-1]):
             # Neighbouring pixels should dither out of phase, so their phases differ by an odd
-            # number. RGB pixels are three rounds apart. Adding a quarter turns RGBW's four to five.
+            # number. RGB pixels are three rounds apart. RGBW pixels are four apart, which the extra
+            # `remaining / 4` makes five.
             phase = remaining + Mux(lane_format.white, remaining >> 2, 0) + words.lane * 3
             m.d.sync += [
                 byte.skip.eq(~is_sent),

@@ -62,11 +62,10 @@ class Ecp5(EthernetFamily):
         *,
         pad: bool,
     ) -> Instance:
-        """Return an EHXPLLL cell that drives `clock` at exactly `output_hz`. `pad` is ignored."""
+        """Return an EHXPLLL cell. `pad` is ignored."""
         return Ecp5Pll.solve(input_hz, output_hz).instance(reference, clock=clock, locked=locked)
 
     def ddr_input(self, pin: IOValue, delay_ns: float, rising: Value, falling: Value) -> Module:
-        """Return a module that delays `pin`, and samples it on both edges of the `eth` clock."""
         m, delayed = Module(), Signal()
         m.submodules.delay = _make_delay(pin, delayed, delay_ns)
         m.submodules.ddr = Instance(
@@ -75,7 +74,6 @@ class Ecp5(EthernetFamily):
         return m
 
     def ddr_output(self, pin: IOValue, delay_ns: float, rising: Value, falling: Value) -> Module:
-        """Return a module that drives `pin`, delayed, with a value for each `eth` clock edge."""
         m, undelayed = Module(), Signal()
         m.submodules.ddr = Instance(
             "ODDRX1F", i_SCLK=ClockSignal("eth"), i_RST=0, i_D0=rising, i_D1=falling, o_Q=undelayed
@@ -84,12 +82,10 @@ class Ecp5(EthernetFamily):
         return m
 
     def flash_clock(self, level: Value) -> Instance:
-        """Return the USRMCLK cell, which drives the configuration flash's clock with `level`."""
         # The cell has no output, so Yosys would remove it without `keep`.
         return Instance("USRMCLK", a_keep=1, i_USRMCLKI=level, i_USRMCLKTS=0)
 
     def internal_oscillator(self, level: Signal) -> Instance:
-        """Return the on-chip oscillator's cell, which drives `level`."""
         return Instance("OSCG", p_DIV=128, o_OSC=level)  # about 2.4 MHz
 
     def synthesise(self, folder: Path, *, small: bool = False) -> None:
@@ -101,7 +97,6 @@ class Ecp5(EthernetFamily):
     def place(
         self, folder: Path, platform: Platform, clock_hz: float, seed: int, *, pins: bool = True
     ) -> Placement:
-        """Place and route `top.json` with nextpnr. Return the clock rates and resources used."""
         size = platform.device.removeprefix("LFE5U-").replace("F", "k")
         arguments = [f"--{size}", "--package", platform.package.replace("BG", "CABGA")]
         arguments += [
@@ -137,7 +132,6 @@ class Ecp5(EthernetFamily):
         )
 
     def pack(self, folder: Path) -> None:
-        """Convert the routed design to the compressed bitstream `top.bin`, with ecppack."""
         toolchain.run("ecppack", "--compress", self.ROUTED_FILE, "top.bin", folder=folder)
 
 

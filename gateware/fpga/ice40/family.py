@@ -58,12 +58,10 @@ class Ice40(Family):
         *,
         pad: bool,
     ) -> Instance:
-        """Return a PLL cell that drives `clock` at exactly `output_hz`, from `reference`."""
         settings = Ice40Pll.solve(input_hz, output_hz)
         return settings.instance(reference, pad=pad, clock=clock, locked=locked)
 
     def synthesise(self, folder: Path, *, small: bool = False) -> None:
-        """Synthesise `top.il` to `top.json` with Yosys. With `small`, optimise for area."""
         shutil.copy(Path(__file__).with_name("compare_map.v"), folder)
         (folder / "top.json").unlink(missing_ok=True)
         script = [
@@ -86,7 +84,6 @@ class Ice40(Family):
     def place(
         self, folder: Path, platform: Platform, clock_hz: float, seed: int, *, pins: bool = True
     ) -> Placement:
-        """Place and route `top.json` with nextpnr, and return the clock rate and resources used."""
         device = platform.device.removeprefix("iCE40").lower()
         package = platform.package.lower() + (":4k" if device.endswith("4k") else "")
         arguments = [f"--{device}", "--package", package, "--json", "top.json", "--asc", "top.asc"]
@@ -111,7 +108,6 @@ class Ice40(Family):
         )
 
     def pack(self, folder: Path) -> None:
-        """Convert the routed design to the bitstream `top.bin`, with icepack."""
         toolchain.run("icepack", "top.asc", "top.bin", folder=folder)
 
 

@@ -1,3 +1,5 @@
+"""Tests how `build` handles failures, warnings and `--flash`, mostly with fake FPGA tools."""
+
 import itertools
 import sys
 

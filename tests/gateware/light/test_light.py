@@ -1,3 +1,5 @@
+"""Tests the light block on a virtual board, against the model and against the current limits."""
+
 import struct
 from dataclasses import replace
 
