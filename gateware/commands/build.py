@@ -99,5 +99,9 @@ def add_to(commands: Commands) -> None:
     )
     parser.add_argument("--flash", action="store_true", help="program the board after building")
     parser.add_argument(
-        "--seed", type=int, default=1, metavar="N", help="the first placement seed to try"
+        "--seed",
+        type=int,
+        default=1,
+        metavar="N",
+        help="the first placement seed to try (default: 1)",
     )
