@@ -75,10 +75,10 @@ class FrameFilter(wiring.Component):
             m.d.sync += (flag := Signal()).eq(condition)
             return flag
 
-        mac_is_ours = registered(frame.destination == card.mac)
+        mac_is_card = registered(frame.destination == card.mac)
         mac_is_broadcast = registered(frame.destination == h.BROADCAST_MAC)
         mac_is_multicast = registered(frame.destination[24:] == h.MULTICAST_MAC_PREFIX)
-        to_us = mac_is_ours & registered(ip.destination == card.address)
+        to_card = mac_is_card & registered(ip.destination == card.address)
         to_broadcast = mac_is_broadcast & self._is_broadcast(m, ip.destination)
         to_sacn = mac_is_multicast & registered(ip.destination[16:] == h.SACN_GROUP_PREFIX)
         to_all_hosts = mac_is_multicast & registered(ip.destination == ALL_HOSTS)
@@ -110,11 +110,11 @@ class FrameFilter(wiring.Component):
             & (arp.operation == h.ARP_REQUEST)
         ) & registered(from_unicast & (arp.target == card.address))
 
-        datagram = registered(card.online & is_udp & for_port & (to_us | to_broadcast | to_sacn))
-        dhcp = registered(is_udp & for_dhcp_client & (mac_is_ours | mac_is_broadcast))
-        ping = registered(card.online & is_plain_ip & is_echo_request & to_us)
+        datagram = registered(card.online & is_udp & for_port & (to_card | to_broadcast | to_sacn))
+        dhcp = registered(is_udp & for_dhcp_client & (mac_is_card | mac_is_broadcast))
+        ping = registered(card.online & is_plain_ip & is_echo_request & to_card)
         query = registered(card.online & is_ip & is_igmp_query & (to_all_hosts | to_sacn))
-        arp_request = registered(card.online & is_arp_request & (mac_is_ours | mac_is_broadcast))
+        arp_request = registered(card.online & is_arp_request & (mac_is_card | mac_is_broadcast))
 
         has_no_checksum = registered((ip.protocol == h.UDP) & (udp.checksum == 0))
         checks_pass = (

@@ -12,9 +12,9 @@ RAM_WORDS = 512
 #: The preamble is stored in the last two words, so the read address wraps from it to the frame.
 PREAMBLE_WORD = RAM_WORDS - 2
 #: Byte offsets of fields in a frame.
-ETHERTYPE_LOW, VERSION, IP_LENGTH, PROTOCOL, IP_SUM, ADDRESSES = 13, 14, 16, 23, 24, 26
+ETHERTYPE_LOW, VERSION, IP_LENGTH, PROTOCOL, IP_CHECKSUM, IP_ADDRESSES = 13, 14, 16, 23, 24, 26
 TRANSPORT_START = ETHERNET_BYTES + IP_BYTES
-UDP_LENGTH, UDP_SUM = TRANSPORT_START + 4, TRANSPORT_START + 6
+UDP_LENGTH, UDP_CHECKSUM = TRANSPORT_START + 4, TRANSPORT_START + 6
 
 #: A write of one byte to the frame in RAM.
 ByteWrite = data.StructLayout({"valid": 1, "offset": range(4 * RAM_WORDS), "byte": 8})
@@ -65,7 +65,7 @@ class ChecksumGenerator(wiring.Component):
 
         past_ip = Mux(self.has_option, offset >= TRANSPORT_START + 4, offset >= TRANSPORT_START)
         is_udp_protocol_byte = (offset == PROTOCOL) & (write.byte == UDP)
-        pseudo_header = is_udp_protocol_byte | self.is_udp & (offset >= ADDRESSES)
+        pseudo_header = is_udp_protocol_byte | self.is_udp & (offset >= IP_ADDRESSES)
         for checksum, covers in (
             (self.ip, (offset >= ETHERNET_BYTES) & ~past_ip),
             (self.transport, past_ip | pseudo_header),
@@ -176,16 +176,16 @@ class FrameTransmitter(wiring.Component):
         `step` counts cycles. Each field gets eight: six for the checksums to absorb the previous
         field, and two to write its own bytes.
         """
-        icmp_igmp_sum = Mux(sums.has_option, TRANSPORT_START + 6, TRANSPORT_START + 2)
+        icmp_igmp_offset = Mux(sums.has_option, TRANSPORT_START + 6, TRANSPORT_START + 2)
         # In UDP, a checksum of 0 means that there is none.
         udp_checksum = Mux(sums.transport == 0, 0xFFFF, sums.transport)
         patches = [
             (1, IP_LENGTH, length - ETHERNET_BYTES),
             # Written twice, because the checksum covers the length in the pseudo-header too.
             *[(sums.is_udp, UDP_LENGTH, length - TRANSPORT_START)] * 2,
-            (1, IP_SUM, sums.ip),
-            (~sums.is_udp, icmp_igmp_sum, sums.transport),
-            (sums.is_udp, UDP_SUM, udp_checksum),
+            (1, IP_CHECKSUM, sums.ip),
+            (~sums.is_udp, icmp_igmp_offset, sums.transport),
+            (sums.is_udp, UDP_CHECKSUM, udp_checksum),
         ]
         applies, offset, value = Signal(), Signal(6), Signal(16)
         with m.If(step[:3] < 6), m.Switch(step[3:]):

@@ -71,7 +71,7 @@ class ForeignReceiver(wiring.Component):
     def __init__(self, baud: int) -> None:
         # The pause in `millisecond` ticks, extended so that it outlasts two bytes at this baud
         # rate.
-        self._pause_ticks = PAUSE_MS + 1 + 20_000 // baud
+        self._pause_ms = PAUSE_MS + 1 + 20_000 // baud
         super().__init__(
             {
                 "i": In(stream.Signature(UartByte, always_ready=True)),
@@ -95,7 +95,7 @@ class ForeignReceiver(wiring.Component):
 
         silence_ms = Signal(range(GREETING_MS + QUIET_MS + 1), init=QUIET_MS)
         quiet, paused = Signal(init=1), Signal()
-        m.d.sync += [quiet.eq(silence_ms >= QUIET_MS), paused.eq(silence_ms >= self._pause_ticks)]
+        m.d.sync += [quiet.eq(silence_ms >= QUIET_MS), paused.eq(silence_ms >= self._pause_ms)]
         m.d.sync += self.greet.eq(0)
         with m.If(arrived):
             m.d.sync += [silence_ms.eq(0), quiet.eq(0), paused.eq(0)]

@@ -56,7 +56,7 @@ class DatagramDispatcher(wiring.Component):
 
     Parameters
     ----------
-    ports : int
+    port_count : int
         The number of UDP ports, and so of decoders.
 
     Ports
@@ -65,7 +65,7 @@ class DatagramDispatcher(wiring.Component):
         The received datagrams.
     enabled : In(1)
         While this is low, no new datagram is started.
-    packets : Out(DecoderPort).array(ports)
+    packets : Out(DecoderPort).array(port_count)
         One interface per decoder. All of them see every header, but only one gets `pending`.
     body : Out(BurstData)
         The body, aligned to a word. Arbitrary words follow its end, so the reader must count.
@@ -80,12 +80,12 @@ class DatagramDispatcher(wiring.Component):
     cycles after the header's last word. Back-pressure on `body` stalls `i`.
     """
 
-    def __init__(self, ports: int) -> None:
+    def __init__(self, port_count: int) -> None:
         super().__init__(
             {
                 "i": In(Datagrams),
                 "enabled": In(1),
-                "packets": Out(DecoderPort).array(ports),
+                "packets": Out(DecoderPort).array(port_count),
                 "body": Out(BurstData),
                 "ignored": Out(1),
                 "busy": Out(1),

@@ -143,7 +143,7 @@ class UdpFrontEnd(wiring.Component):
             native.reply_pending.eq(arbiter.reply_pending),
             arbiter.host.eq(native.host),
             arbiter.request_active.eq(native.request_active),
-            self.sync_universe.eq(sacn_decoder.sync_address),
+            self.sync_universe.eq(sacn_decoder.sync_universe),
             self.ignored.eq(dispatcher.ignored),
             self.busy.eq(dispatcher.busy),
             self.report.damaged.eq(native.frame_lost | self.bad_check),

@@ -68,8 +68,8 @@ class SacnDecoder(wiring.Component):
     lane_totals : In(lane_totals_signature(frame_buffer_bytes))
         The size of a frame, and whether all lanes are RGBW.
     chunk : Out(FrameChunk)
-        Describes an accepted data packet, or a sync packet for `sync_address`.
-    sync_address : Out(16)
+        Describes an accepted data packet, or a sync packet for `sync_universe`.
+    sync_universe : Out(16)
         The sync universe named by the last accepted data packet, or 0 for none.
 
     Timing
@@ -87,7 +87,7 @@ class SacnDecoder(wiring.Component):
                 "millisecond": In(1),
                 "lane_totals": In(lane_totals_signature(frame_buffer_bytes)),
                 "chunk": Out(FrameChunk),
-                "sync_address": Out(16),
+                "sync_universe": Out(16),
             }
         )
 
@@ -97,8 +97,8 @@ class SacnDecoder(wiring.Component):
         is_data, is_sync, is_discovery = self._classify_packet(m)
         options = header_field(m, packet, OPTIONS_OFFSET)
         start_code = header_field(m, packet, START_CODE_OFFSET)
-        data_sync_address = header_field(m, packet, SYNC_ADDRESS_OFFSET, 2)
-        sync_packet_address = header_field(m, packet, SYNC_PACKET_ADDRESS_OFFSET, 2)
+        data_sync_universe = header_field(m, packet, SYNC_ADDRESS_OFFSET, 2)
+        sync_packet_universe = header_field(m, packet, SYNC_PACKET_ADDRESS_OFFSET, 2)
         universe = header_field(m, packet, UNIVERSE_OFFSET, 2)
         universe_index = registered(m, (universe - self._first)[:16])
         index_bits = (self._universes - 1).bit_length()
@@ -109,7 +109,7 @@ class SacnDecoder(wiring.Component):
         terminated = options[TERMINATED_BIT]
         has_levels = registered(m, ~terminated & (start_code == 0) & (count > 0))
         is_marker = registered(
-            m, is_sync & (sync_packet_address == self.sync_address) & (sync_packet_address != 0)
+            m, is_sync & (sync_packet_universe == self.sync_universe) & (sync_packet_universe != 0)
         )
         checking = Signal()
         is_accepted = is_relevant & self._arbitrate_sources(
@@ -123,15 +123,15 @@ class SacnDecoder(wiring.Component):
             chunk.is_marker.eq(is_marker),
         ]
         m.d.comb += [
-            chunk.sender_id.eq(data_sync_address),
-            chunk.expects_marker.eq(data_sync_address != 0),
+            chunk.sender_id.eq(data_sync_universe),
+            chunk.expects_marker.eq(data_sync_universe != 0),
         ]
         m.d.comb += chunk.count.eq(Mux(is_marker, 0, count))
         with m.FSM():
             with m.State("CHECK"):
                 m.d.comb += checking.eq(packet.pending)
                 with m.If(checking & is_accepted):
-                    m.d.sync += self.sync_address.eq(data_sync_address)
+                    m.d.sync += self.sync_universe.eq(data_sync_universe)
                 with m.If(checking & (is_accepted | is_marker)):
                     m.next = "WRITE"
                 with m.Elif(checking):

@@ -17,7 +17,7 @@ from ..support import simulate, strobe
 #: Each lane's LEDs, and whether they have white.
 LANES = [(2, 0), (0, 1), (3, 1), (4, 0), (0, 0)]
 LEDS, FRAME_BUFFER_BYTES = 9, 40
-CHANCES = {FrameFlag.PACKED: 0.05}
+FLAG_PROBABILITIES = {FrameFlag.PACKED: 0.05}
 
 
 class CanvasModel:
@@ -210,7 +210,7 @@ def test_each_frame_is_a_snapshot_of_the_canvas_and_is_shown_or_counted():
     async def frame(ctx):
         await draw(ctx, True)
         tag, count, introduced = rng.randint(1, 2), rng.randint(1, LEDS + 1), rng.random() < 0.8
-        flags = sum(flag for flag in FrameFlag if rng.random() < CHANCES.get(flag, 0.4))
+        flags = sum(flag for flag in FrameFlag if rng.random() < FLAG_PROBABILITIES.get(flag, 0.4))
         ctx.set(loader.canvas_write.native_pixels, count)
         ctx.set(report.introduced, introduced)
         results.add(result := model.frame(tag, flags, count, introduced))

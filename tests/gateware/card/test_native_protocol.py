@@ -57,7 +57,7 @@ def test_the_host_shows_every_frame_on_lanes_that_differ():
     assert bench.shown() == [bench.wired(frame) for frame in frames]
 
 
-def test_tables_and_settings_arrive_whole():
+def test_tables_and_settings_arrive_intact():
     bench = CardBench(leds=2, gamma=2, brightness=0.5)
     bench.board.show(np.array([[255, 128, 0], [0, 51, 204]], np.uint8))
     assert bench.shown() == [on_wire([[128, 32, 0], [0, 5, 82]])]
@@ -65,11 +65,11 @@ def test_tables_and_settings_arrive_whole():
 
 @pytest.mark.parametrize("order", [[1, 2], [0, 2], [0, 1], [1, 0, 2], [0, 2, 1]])
 def test_a_frame_that_lost_a_part_is_never_shown(order):
-    bench, (lost, whole) = CardBench(leds="4x3"), random_pixels(2, 12)
+    bench, (lost, complete) = CardBench(leds="4x3"), random_pixels(2, 12)
     bench.own.send(*(frame_datagrams(lost)[number] for number in order))
     assert bench.shown() == []
-    bench.own.send(*frame_datagrams(whole, serial=1))
-    assert bench.shown() == [on_wire(whole)]
+    bench.own.send(*frame_datagrams(complete, serial=1))
+    assert bench.shown() == [on_wire(complete)]
     assert bench.status().damaged == 1
 
 
@@ -144,7 +144,7 @@ def test_the_ceiling_holds_by_every_route():
         assert 0.99 < (sum(frame) * bench.board.die_ma / 255 + idle_ma) / CEILING_MA <= 1
 
 
-def test_what_waits_is_replaced_unless_the_next_frame_queues():
+def test_a_waiting_frame_is_replaced_unless_the_next_frame_queues():
     bench, frames = CardBench(leds=6), random_pixels(3, 6)
     for flags, kept, backlog in ((0, [0, 2], 1), (FrameFlag.QUEUE, [0, 1, 2], 2)):
         before = bench.status()

@@ -108,21 +108,21 @@ def test_a_host_does_not_wait_for_a_ddp_senders_frames():
     assert bench.status().shown == 1 and bench.taken() == []
 
 
-@pytest.mark.parametrize("way", ["ddp", "sacn", "a push in every packet"])
-def test_frames_back_to_back_are_whole_and_lose_no_packet(way):
+@pytest.mark.parametrize("method", ["ddp", "sacn", "a push in every packet"])
+def test_frames_back_to_back_are_complete_and_lose_no_packet(method):
     """Each frame is written just behind the copy of the previous one. The last must be shown."""
     bench, frames = CardBench(leds="24x64"), random_pixels(120, FRAME_BUFFER_BYTES // 3)
     for number, codes in enumerate(frame.tobytes() for frame in frames):
-        if way == "sacn":
+        if method == "sacn":
             bench.sacn.send(*sacn_frame(codes, number, FIRST_UNIVERSE))
-        elif way == "ddp":
+        elif method == "ddp":
             bench.ddp.send(*ddp_frame(codes))
         else:
             starts = range(0, len(codes), 576)
             bench.ddp.send(*(ddp(codes[at:][:576], at, flags=PUSH) for at in starts))
     shown, status = bench.shown(), bench.status()
     assert len(shown) >= 3 and shown[-1] == on_wire(frames[-1]) and status.overflowed == 0
-    if way != "a push in every packet":
+    if method != "a push in every packet":
         assert {*shown} <= {*map(on_wire, frames)}
         assert status.shown + status.replaced == len(frames)
 
@@ -160,8 +160,8 @@ def test_ddp_and_native_replies_reach_the_right_requester_intact(leds, total):
         bench.shown()
         answers = bench.ddp.take()
         assert [(answer[1], answer[3]) for answer in answers] == [(12, each) for each in devices]
-        told = {key: value for each in answers for key, value in json.loads(each[10:]).items()}
-        assert 250 not in devices or told["config"]["ports"][0]["l"] == total
+        reported = {key: value for each in answers for key, value in json.loads(each[10:]).items()}
+        assert 250 not in devices or reported["config"]["ports"][0]["l"] == total
         info, status = bench.own.take()
         assert (info[0], status[0], late.take()) == (ReplyKind.INFO, ReplyKind.STATUS, [])
         assert InfoReply.unpack(info[2:]) == bench.board.info

@@ -36,7 +36,7 @@ def requesting_rig():
     return rig, request
 
 
-def bound(lease=1000):
+def bound_rig(lease=1000):
     """Return a rig whose card is online, with a lease of `lease` seconds."""
     rig, request = requesting_rig()
     rig.send(server_reply(request, ACK, lease=lease, to=CARD))

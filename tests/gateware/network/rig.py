@@ -65,8 +65,8 @@ class Rig(EthernetSimulation):
         with m.Elif(replies.valid & replies.ready):
             m.d.sync += left.eq(left - 1)
         flags = Cat(taken, status.bad_check, status.overflow, status.online, word.first, word.last)
-        about = Cat(header.multicast, header.broadcast, header.port, header.length)
-        return network.gmii, Cat(word.data, flags, about)
+        header_bits = Cat(header.multicast, header.broadcast, header.port, header.length)
+        return network.gmii, Cat(word.data, flags, header_bits)
 
     def on_pins(self, pins, start_ns):
         """Decode a batch of recorded cycles into datagrams, error counts and the online flag."""

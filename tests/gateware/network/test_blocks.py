@@ -57,13 +57,13 @@ def test_the_cdc_fifo_loses_nothing_when_full_or_empty():
     m.domains += [ClockDomain("sync"), ClockDomain("eth")]
     m.submodules.dut = dut = CdcFifo(data.StructLayout({"n": 8}), source="sync", sink="eth")
 
-    async def give(ctx):
+    async def produce(ctx):
         for n in range(100):
             await put(ctx, dut.i, {"n": n})
             if n > 60:
                 await ctx.tick().repeat(rng.randint(1, 4))
 
-    async def take(ctx):
+    async def consume(ctx):
         for cycle in range(700):
             ready = cycle > 4 * DEPTH and rng.random() < (0.3 if cycle < 200 else 0.9)
             ctx.set(dut.o.ready, ready)
@@ -74,8 +74,8 @@ def test_the_cdc_fifo_loses_nothing_when_full_or_empty():
     simulator = Simulator(m)
     simulator.add_clock(1 / 60e6)
     simulator.add_clock(1 / 125e6, domain="eth")
-    simulator.add_testbench(give, background=True)
-    simulator.add_testbench(take)
+    simulator.add_testbench(produce, background=True)
+    simulator.add_testbench(consume)
     simulator.run()
     assert taken == list(range(100))
 
@@ -122,7 +122,7 @@ def test_a_fixed_address_is_the_cards_only_while_it_has_a_link_and_a_mac_address
 
 
 @pytest.mark.long
-def test_a_card_stays_off_the_network_until_it_is_awake_and_has_read_its_mac_address():
+def test_a_card_stays_off_the_network_until_it_is_out_of_reset_and_has_read_its_mac_address():
     dut = CardController(small_card())
 
     async def testbench(ctx):

@@ -14,7 +14,7 @@ from .dhcp_server import (
     NAK,
     OFFER,
     REQUEST,
-    bound,
+    bound_rig,
     exchange_udp,
     reconnect_and_lease,
     requesting_rig,
@@ -59,7 +59,7 @@ def test_an_offer_is_requested_and_then_used():
     assert pong.source == CARD
 
 
-def test_silence_brings_another_try_every_four_seconds():
+def test_discover_is_repeated_every_four_seconds():
     rig, _ = requesting_rig()
     assert message_types(exchange_udp(rig, seconds=12)) == [DISCOVER] * 3
 
@@ -74,7 +74,7 @@ def test_a_message_for_another_client_is_ignored(flip):
 
 
 def test_a_lease_is_renewed_at_half_time_and_lost_at_its_end():
-    rig = bound(lease=12)
+    rig = bound_rig(lease=12)
     assert exchange_udp(rig, seconds=4.5) == []
     (renewal,) = exchange_udp(rig, seconds=1)
     assert (renewal.source, renewal.payload[12:16]) == (CARD, CARD.address.packed)
@@ -88,16 +88,16 @@ def test_a_lease_is_renewed_at_half_time_and_lost_at_its_end():
     assert not rig.online
 
 
-def test_a_refusal_ends_the_lease():
-    rig = bound(lease=4)
+def test_a_nak_ends_the_lease():
+    rig = bound_rig(lease=4)
     (renewal,) = exchange_udp(rig, seconds=2)
     exchange_udp(rig, server_reply(renewal, NAK))
     assert not rig.online
     assert message_types(exchange_udp(rig, seconds=4)) == [DISCOVER]
 
 
-def test_a_pulled_cable_starts_afresh():
-    rig = bound()
+def test_a_pulled_cable_restarts_dhcp():
+    rig = bound_rig()
     rig.take_sent()
     rig.link_up = False
     assert rig.exchange() == [] and not rig.online
@@ -138,7 +138,7 @@ def reported_universes(rig, *frames, seconds=0.3):
 
 
 def test_groups_are_joined_twice_and_whenever_asked():
-    rig = bound()
+    rig = bound_rig()
     assert reported_universes(rig, seconds=3) == [255, 256, 257] * 2
     hosts = p.multicast_group(IPv4Address("224.0.0.1"))
     query, report = (p.with_checksum(bytes([kind, 100]) + bytes(6), 2) for kind in (0x11, 0x16))
@@ -155,7 +155,7 @@ def test_groups_are_joined_twice_and_whenever_asked():
 
 
 def test_groups_are_joined_twice_after_a_pulled_cable_too():
-    rig = bound()
+    rig = bound_rig()
     reported_universes(rig, seconds=5)
     rig.link_up = False
     rig.exchange()
@@ -180,8 +180,8 @@ def rig_in_state(state):
         (asked,) = exchange_udp(rig, server_reply(asked, OFFER))
     if state in ("bound", "renewing"):
         exchange_udp(rig, server_reply(asked, ACK, lease=6 if state == "renewing" else 1000))
-        exchange = (int.from_bytes(asked.payload[4:8]) ^ 1).to_bytes(4)
-        asked = replace(asked, payload=asked.payload[:4] + exchange + asked.payload[8:])
+        xid = (int.from_bytes(asked.payload[4:8]) ^ 1).to_bytes(4)
+        asked = replace(asked, payload=asked.payload[:4] + xid + asked.payload[8:])
     if state == "renewing":
         (renewal,) = exchange_udp(rig, seconds=3)
         assert renewal.payload[:12] == asked.payload[:10] + bytes(2)

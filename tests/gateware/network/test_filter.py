@@ -8,7 +8,7 @@ import pytest
 from amaranth_ws2812.sim.wires import gmii
 from amaranth_ws2812.sim.wires import packets as p
 
-from .dhcp_server import bound
+from .dhcp_server import bound_rig
 from .rig import CARD, PC, PORTS, SECOND_NS, Rig
 
 pytestmark = pytest.mark.long
@@ -61,15 +61,15 @@ def expected_outcome(frame):
         return ["is at"] if mac in (CARD.mac, p.BROADCAST.mac) else []
     if frame[12:14] != p.IPV4 or int.from_bytes(frame[20:22]) & 0x3FFF or frame[26] >= 224:
         return []
-    to_us, to_all = p.Host(mac, to) == CARD, mac == p.BROADCAST.mac and to in BROADCASTS
+    to_card, to_all = p.Host(mac, to) == CARD, mac == p.BROADCAST.mac and to in BROADCASTS
     to_group = mac[:3] == ALL_HOSTS.mac[:3]
     to_sacn = to_group and to.packed[:2] == b"\xef\xff"
     kind, (header, body, pseudo) = (frame[14], frame[23]), split_packet(frame)
     port, udp_length = int.from_bytes(frame[36:38]), int.from_bytes(frame[38:40])
     if kind == (0x45, p.UDP) and port in PORTS and 8 != udp_length == length - 20:
-        outcome = ["datagram"] if to_us or to_all or to_sacn else []
+        outcome = ["datagram"] if to_card or to_all or to_sacn else []
     elif kind == (0x45, p.ICMP) and frame[34:36] == b"\x08\0":
-        outcome = ["pong"] if to_us else []
+        outcome = ["pong"] if to_card else []
     elif kind in ((0x45, p.IGMP), (0x46, p.IGMP)) and frame[14 + len(header)] == 0x11:
         to_all_hosts = to_group and to == ALL_HOSTS.address
         outcome = ["report"] * 3 if to_sacn or to_all_hosts else []
@@ -90,7 +90,7 @@ def observed_outcome(rig, frame):
 
 def quiet_rig():
     """Return a rig whose card is online and has sent its initial announcements."""
-    rig = bound()
+    rig = bound_rig()
     rig.exchange(wait_ns=2.2 * SECOND_NS)
     return rig
 
@@ -111,7 +111,7 @@ def test_a_changed_byte_has_the_effect_that_it_should(name):
                 rig, answers = quiet_rig(), 0
 
 
-def test_with_no_address_nothing_is_taken():
+def test_with_no_address_nothing_is_accepted():
     rig, nobody = Rig(), replace(CARD, address=IPv4Address(0))
     rig.exchange()
     for frame in (*sample_frames(nobody).values(), p.udp_frame(PC, p.BROADCAST, (9, 4048), b"?")):

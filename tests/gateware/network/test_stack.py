@@ -10,7 +10,7 @@ from amaranth_ws2812.gateware.design.network import MAX_ANSWER_BURST, MAX_ANSWER
 from amaranth_ws2812.sim.wires import gmii
 from amaranth_ws2812.sim.wires import packets as p
 
-from .dhcp_server import bound, reconnect_and_lease
+from .dhcp_server import bound_rig, reconnect_and_lease
 from .rig import ANSWERING, CARD, NO_MAC, PC, PORTS, SECOND_NS, STALLED, Datagram
 
 pytestmark = pytest.mark.long
@@ -24,7 +24,7 @@ ELSEWHERE = IPv4Address("10.1.2.78")
 @pytest.fixture
 def rig():
     """A rig whose card is online and has sent its initial announcements."""
-    rig = bound()
+    rig = bound_rig()
     assert rig.exchange(wait_ns=3 * SECOND_NS)[0] == ANNOUNCEMENT
     return rig
 
@@ -40,7 +40,7 @@ def with_bytes_replaced(frame, at, *values):
     return frame[:14] + p.with_checksum(frame[14:34], 10) + frame[34:]
 
 
-def test_arp_is_answered_for_our_address_only(rig):
+def test_arp_is_answered_for_the_cards_address_only(rig):
     others = [p.who_has(PC, ELSEWHERE), p.arp_frame(PC, CARD.mac, 2, CARD)]
     assert rig.exchange(*others, WHO_HAS, CARD.mac + WHO_HAS[6:]) == [IS_AT] * 2
 

@@ -3,7 +3,7 @@
 from .senders import awa_checksum, header
 
 #: The events that are not bytes.
-MILLISECOND, FRAMING_ERROR, NATIVE_PACKET = "millisecond", "framing error", "own packet"
+MILLISECOND, FRAMING_ERROR, NATIVE_PACKET = "millisecond", "framing error", "native packet"
 QUIET_MS = 20
 
 

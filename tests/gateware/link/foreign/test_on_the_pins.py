@@ -67,9 +67,9 @@ def test_awa_with_white(bench):
 
 
 def test_corrupted_awa_and_tpm2_frames_are_not_shown(bench):
-    whole = awa(FRAMES[0])
-    damaged = [whole[:at] + bytes([whole[at] ^ 4]) + whole[at + 1 :] for at in range(len(whole))]
-    assert bench.send(*damaged, tpm2(FRAMES[0])[:-1] + b"\0", awa(FRAMES[1])) == [
+    valid = awa(FRAMES[0])
+    corrupted = [valid[:at] + bytes([valid[at] ^ 4]) + valid[at + 1 :] for at in range(len(valid))]
+    assert bench.send(*corrupted, tpm2(FRAMES[0])[:-1] + b"\0", awa(FRAMES[1])) == [
         on_wire(FRAMES[1])
     ]
 
@@ -134,8 +134,8 @@ def test_a_foreign_header_inside_a_native_packet_is_ignored(bench, after_handsha
         bench.board.configure(leds=(100,) * 8)
     packet = encode_request(Command.FRAME, 1, 0, body)
     for at in range(1, 9):
-        damaged = [packet[:at] + change + packet[at + 1 :] for change in (b"", b"\0")]
-        assert bench.send(*damaged, gap_ms=0.2) == []
+        corrupted = [packet[:at] + change + packet[at + 1 :] for change in (b"", b"\0")]
+        assert bench.send(*corrupted, gap_ms=0.2) == []
 
 
 def test_native_bytes_inside_a_foreign_frame_do_not_stop_it(bench):
