@@ -28,7 +28,7 @@ class UartFrontEnd(wiring.Component):
     rx : In(ticks_per_cycle)
         The samples of the receive pin in this cycle, the earliest in bit 0.
     startup_reset : In(1)
-        Holds the UART and the foreign receiver in reset.
+        Holds the UART receiver and the foreign receiver in reset.
     millisecond : In(1)
         Strobe, once per millisecond.
     request : Out(Request)

@@ -44,6 +44,7 @@ class HexLineEncoder(wiring.Component):
         m = Module()
         crc = SERIAL_CRC.create()
         byte, bit = Signal(8), Signal(3)
+        # `count` counts the CRC's bytes, and also the characters of the greeting.
         last, sending_crc, count = Signal(), Signal(), Signal(range(CRC_BYTES))
         greeting_pending = Signal()
 

@@ -77,7 +77,7 @@ class CrcChecker(wiring.Component):
 
     Timing
     ------
-    The CRC is computed one bit per cycle, so tokens must be at least 10 cycles apart. An end token
+    The CRC is computed one bit per cycle, so tokens must be at least 9 cycles apart. An end token
     comes out after 1 cycle, and a byte 1 cycle after the fourth byte that follows it. The payload
     of `o` is held until the next input. There is no back-pressure.
     """
@@ -94,7 +94,7 @@ class CrcChecker(wiring.Component):
         # Delay the data by four bytes. At the end of a packet the CRC is still in this shift
         # register, and so is never passed on.
         newest, older = Signal(8, reset_less=True), Signal(8 * (CRC_BYTES - 1), reset_less=True)
-        occupied = Signal(CRC_BYTES)
+        occupied = Signal(CRC_BYTES)  # one bit for each byte in the shift register
         bits_left = Signal(range(9))
 
         m.d.comb += [crc.data.eq(newest[0]), crc.valid.eq(bits_left != 0)]

@@ -63,7 +63,7 @@ class ReplyGenerator(wiring.Component):
     sending : Out(1)
         A reply is in progress.
     introduced : Out(1)
-        A host has read LANES since power-on.
+        A host has read LANES since power-on. Hosts use this to notice that the board has restarted.
     o : Out(MessageBytes)
         The replies.
 

@@ -23,8 +23,8 @@ from .replies import ReplyGenerator
 from .status import COUNTERS, PulseStretcher, StatusRegisters
 from .uart import UartTransmitter
 
-#: Strobes for datagrams that were dropped: `overflowed` for lack of queue space, and `ignored` as
-#: being of no use. They are counted, but unlike other events do not trigger a STATUS.
+#: Strobes for dropped datagrams: `overflowed` if the queue was full, and `ignored` if no decoder
+#: could use the datagram. They are counted, but unlike other events do not trigger a STATUS.
 DroppedDatagrams = data.StructLayout({"overflowed": 1, "ignored": 1})
 
 
@@ -46,10 +46,20 @@ class Reporter(wiring.Component):
         Strobe, once per millisecond.
     virtual : In(1)
         Reported in the LANES reply: this board is simulated.
-    front_end, loader, lanes, light, output, player : In(...)
-        The reports of the front end and the other blocks. See signatures/reports.py.
+    front_end : In(FrontEndReport)
+        Receive errors, and whether to mute STATUS or send Adalight's greeting.
+    loader : In(LoaderReport)
+        The frames that have arrived, are waiting or were replaced.
+    lanes : In(lanes_report(lanes, frame_buffer_bytes))
+        The lane settings.
+    light : In(light_report(frame_buffer_bytes))
+        The light block's settings, and its estimate of the current.
+    output : In(OutputReport)
+        The frame that is being shown.
+    player : In(PlayerReport)
+        The player's state.
     echoed_bytes : In(16)
-        The LED counter's measurement, for STATUS.
+        For STATUS: the number of bytes received at the LED counter's input.
     tx : Out(ticks_per_cycle)
         The UART's transmit pin. Only in a design without a network.
     messages : Out(MessageBytes)
@@ -162,7 +172,7 @@ class Reporter(wiring.Component):
     def _reply_fields(self, load: Signal) -> dict[type[Reply], dict[str, Value | int]]:
         """Return, for each reply that this design supports, the value of each of its fields.
 
-        `load` is the light block's current sum, held steady while a reply is sent.
+        `load` is the light block's estimate of the current, held steady while a reply is sent.
         """
         design, status, geometry = self._design, self._status, self.lanes.geometry
         replies: dict[type[Reply], dict[str, Value | int]] = {

@@ -41,7 +41,7 @@ class RequestParser(wiring.Component):
             request.word.eq(Cat(previous_byte, token.data)),
             request.write_word.eq(request.write & request.length[0]),
         ]
-        header_seen = Signal(HEADER_BYTES)
+        header_seen = Signal(HEADER_BYTES)  # one bit for each header byte received so far
 
         m.d.sync += Cat(request.begin, request.write, request.end, self.damaged).eq(0)
         with m.If(self.i.valid):

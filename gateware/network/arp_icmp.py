@@ -1,4 +1,4 @@
-"""Answers ARP requests and pings, and passes DHCP messages on to the client."""
+"""Answers ARP requests and pings, and passes DHCP messages on to the DHCP client."""
 
 from amaranth import Const, Module, Signal
 from amaranth.lib import wiring

@@ -65,6 +65,7 @@ class DhcpParser(wiring.Component):
         m = Module()
         # Each byte is examined one cycle after it arrives, at the low end of `recent`.
         recent, count, byte_valid, rejected = Signal(48), Signal(8), Signal(), Signal()
+        # `complete` delays `i.complete` until the last byte has been examined.
         in_options, complete, byte = Signal(), Signal(2), recent[:8]
         m.d.comb += self.i.bytes.ready.eq(1)
         m.d.sync += [byte_valid.eq(self.i.bytes.valid), complete.eq(Cat(self.i.complete, complete))]
@@ -170,7 +171,7 @@ class DhcpClient(wiring.Component):
     def elaborate(self, platform: object) -> Module:
         m = Module()
         state, lease_count, offered, server = Signal(DhcpState), Signal(8), Signal(32), Signal(32)
-        xid = self.card.mac[:32] ^ lease_count
+        xid = self.card.mac[:32] ^ lease_count  # the transaction ID changes with each lease
         m.submodules.parser = parser = DhcpParser()
         m.submodules.message = message = FrameTemplate(
             self._message_fields(state, xid, offered, server)

@@ -10,6 +10,7 @@ from . import headers as h
 from .parser import ParseResult
 from .timers import TokenBucket
 
+#: The multicast group 224.0.0.1, and the IGMP type of a membership query.
 ALL_HOSTS, IGMP_QUERY = 0xE0000001, 0x11
 
 
@@ -71,7 +72,6 @@ class FrameFilter(wiring.Component):
         udp, igmp = ip.transport.udp, ip.transport.igmp
 
         def registered(condition: Value) -> Signal:
-            """Return a new register that holds `condition`, delayed by one cycle."""
             m.d.sync += (flag := Signal()).eq(condition)
             return flag
 
@@ -83,7 +83,7 @@ class FrameFilter(wiring.Component):
         to_sacn = mac_is_multicast & registered(ip.destination[16:] == h.SACN_GROUP_PREFIX)
         to_all_hosts = mac_is_multicast & registered(ip.destination == ALL_HOSTS)
 
-        # Ignore frames from a group address, so that no reply is ever sent to a group.
+        # Ignore frames from a multicast or broadcast address, so that no reply is ever sent to one.
         from_unicast = ~frame.source[40]
         from_multicast_ip = ip.source[29:].all()  # 224.0.0.0 and above
         is_ip = registered(

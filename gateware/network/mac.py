@@ -15,7 +15,8 @@ PREAMBLE = bytes.fromhex("55555555555555d5")
 CRC_START, CRC_RESIDUE = 0xFFFFFFFF, 0xDEBB20E3
 #: Padding in front of a received frame, which aligns its IP header to a word.
 ALIGN_BYTES = 2
-#: The receiver ignores this many bytes after a frame. That is less than a gap plus a preamble.
+#: The receiver ignores this many bytes after a frame, so that the parser has time to finish even if
+#: noise follows. That is less than an inter-frame gap plus a preamble, so no valid frame is lost.
 HOLDOFF_BYTES = 13
 
 #: A received frame is its complete words, followed by one item that has `end` set and no data.
@@ -58,9 +59,9 @@ class EthernetMac(wiring.Component):
 
     Timing
     ------
-    `received` has no back-pressure. A frame's first word comes at least 5 cycles after the end of
-    the previous frame. The source of `outgoing` must be able to supply one word per cycle
-    throughout a frame, and must leave the inter-frame gap itself.
+    `received` has no back-pressure. A frame's first word comes at least 15 `eth` cycles after the
+    end of the previous frame, which is 7 `sync` cycles at 60 MHz. The source of `outgoing` must be
+    able to supply one word per cycle throughout a frame, and must leave the inter-frame gap itself.
     """
 
     def __init__(self) -> None:
@@ -96,6 +97,7 @@ class EthernetMac(wiring.Component):
             is_delimiter.eq(self.gmii.rx_valid & (self.gmii.rx_data == PREAMBLE[-1])),
         ]
 
+        # `holdoff` counts up to 16, so that its top bit alone says that the wait is over.
         word, crc, holdoff = words.payload, Signal(32), Signal(5, init=16)
         receiving, corrupted, matches, ended = Signal(), Signal(), Signal(4), Signal()
         m.d.eth += [

@@ -120,7 +120,7 @@ class FrameParser(wiring.Component):
         ]
         m.d.comb += parsed.end.eq(end_delay[-1])
 
-        size = Signal(12)
+        size = Signal(12)  # of the frame in bytes, including the alignment padding and the FCS
         with m.If(self.i.valid & item.end):
             m.d.sync += [
                 incoming_position.eq(1),

@@ -127,6 +127,7 @@ class FrameTransmitter(wiring.Component):
         with m.If(self.o.ready):
             m.d.sync += self.o.valid.eq(0)
 
+        # `size` includes the padding, and `length` does not.
         size, length, step = Signal.like(write.offset), Signal.like(write.offset), Signal(6)
         valid, last, byte = Signal(), Signal(), Signal(8)
         # An idle port outputs zeros, so the ports can be merged with OR.

@@ -21,7 +21,7 @@ class MacAddressGenerator(wiring.Component):
 
     The address is `FIRST_BYTE` followed by a 40-bit CRC of the ID. A flash without an ID leaves its
     data pin at a constant level. In that case samples of `noise` go into the CRC too, so the
-    address is different at each start. No other command is ever sent to the flash.
+    address is different at each start. `READ_UNIQUE_ID` is the only command sent to the flash.
 
     Parameters
     ----------
@@ -66,6 +66,7 @@ class MacAddressGenerator(wiring.Component):
         m.d.comb += self.mac.eq(Cat(crc.crc, Const(FIRST_BYTE, 8)))
 
         cycle, bit = Signal(range(BIT_CYCLES)), Signal(range(self._last_bit + 1))
+        # Bit n of `levels_seen` is set once the ID has contained a bit with the value n.
         command, levels_seen = Signal(8, init=READ_UNIQUE_ID), Signal(2)
         bit_ends = cycle.all()
         m.d.comb += flash.mosi.eq(command[-1])

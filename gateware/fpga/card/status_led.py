@@ -25,11 +25,11 @@ class StatusLed(wiring.Component):
     Ports
     -----
     link_up : In(1)
-        There is a gigabit link. If not, the LED flashes briefly every two seconds.
+        There is a gigabit link. Without one, the LED flashes briefly every two seconds.
     addressed : In(1)
-        The card has an IP address. If not, the LED blinks once per second.
+        The card has an IP address. With a link but no address, the LED blinks once per second.
     arriving : In(1)
-        Frames are arriving, so the LED flickers. If not, it is steadily lit.
+        Frames of pixels are arriving. The LED then flickers, and is otherwise steadily lit.
     lit : Out(1)
         The LED is on.
 

@@ -18,7 +18,7 @@ from .status_led import StatusLed
 class CardTop(TopBase):
     """Connects `CardController` to a card's clock, PHY, flash, status LED and lane pins.
 
-    It takes the same parameters as its base class, and has no ports: it requests its pins from the
+    It takes the same parameters as `TopBase`, and has no ports: it requests its pins from the
     platform.
     """
 

@@ -69,8 +69,8 @@ class ForeignReceiver(wiring.Component):
     """
 
     def __init__(self, baud: int) -> None:
-        # The pause in `millisecond` ticks, extended so that it outlasts two bytes at this baud
-        # rate.
+        # Add 1 because the first `millisecond` strobe may come at once, and add the duration of two
+        # bytes (20 bits) at this baud rate.
         self._pause_ms = PAUSE_MS + 1 + 20_000 // baud
         super().__init__(
             {
@@ -104,7 +104,7 @@ class ForeignReceiver(wiring.Component):
         with m.Elif(self.millisecond):
             m.d.sync += silence_ms.eq(silence_ms + 1)
 
-        since_boundary = Signal(range(ADALIGHT_HEADER_BYTES + 1))
+        since_boundary = Signal(range(ADALIGHT_HEADER_BYTES + 1))  # in bytes; saturates
         with m.If(arrived & (since_boundary != ADALIGHT_HEADER_BYTES)):
             m.d.sync += since_boundary.eq(since_boundary + 1)
         with m.Elif(quiet | self.native_packet_end):
@@ -137,7 +137,7 @@ class ForeignReceiver(wiring.Component):
         """Add the state machine that reads a frame from its header to its end, and drives `frame`.
 
         `arrived` strobes for each tagged `byte`. A header starts a frame only if `header_allowed`.
-        `quiet` and `paused` mean that the line has been silent for `QUIET_MS` and `PAUSE_MS`.
+        `quiet` and `paused` mean that the line has been silent for `QUIET_MS` and `_pause_ms`.
         """
         m.submodules.checksum = checksum = AwaChecksum()
         frame = self.frame
@@ -149,7 +149,8 @@ class ForeignReceiver(wiring.Component):
 
         m.d.comb += [checksum.data.eq(byte.data), checksum.clear.eq(frame.begin)]
         m.d.sync += strobes.eq(0)
-        matches = Signal()  # `byte.data` is valid one cycle before `arrived`
+        # This comparison can be registered, because `byte.data` is valid a cycle before `arrived`.
+        matches = Signal()
         m.d.sync += matches.eq(byte.data == checksum.expected[byte_index])
 
         # A byte lost to a framing error would shift every pixel after it.
@@ -172,7 +173,6 @@ class ForeignReceiver(wiring.Component):
                 abandon()
 
         def continue_or_abandon(is_valid: Signal, next_state: str) -> None:
-            """Go to `next_state` if `is_valid`, and otherwise abandon the frame."""
             with m.If(is_valid):
                 m.next = next_state
             with m.Else():

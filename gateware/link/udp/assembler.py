@@ -17,7 +17,7 @@ HISTORY_MS = 2500
 #: After this long without an end marker, the sender is no longer expected to send them.
 DDP_MARKER_TIMEOUT_MS, SACN_MARKER_TIMEOUT_MS = 4000, 2500
 
-#: One DDP or sACN packet's contribution to a frame. `ready` rises once it has been processed.
+#: One DDP or sACN packet's contribution to a frame. `ready` strobes once it has been processed.
 FrameChunk = stream.Signature(
     data.StructLayout(
         {
@@ -73,10 +73,12 @@ class _FrameTracker:
         #: A complete frame has passed, so a chunk at `highest_offset` is known to be the last.
         self.knows_highest = Signal()
 
+        #: Runs while more end markers are expected, because the sender has sent one recently.
         self.uses_markers = Countdown(m, millisecond)
+        #: When this and `uses_markers` have both expired, an unfinished frame is ended.
         self.frame_timeout = Countdown(m, millisecond)
+        #: When this has expired, the next chunk's offset replaces `highest_offset`.
         self.highest_is_recent = Countdown(m, millisecond)
-
         self.same_protocol = registered(m, chunk.is_sacn == self.previous.is_sacn)
         other_id = chunk.sender_id != self.previous.sender_id
         self.is_new_sender = registered(m, other_id | ~self.same_protocol)
@@ -84,8 +86,8 @@ class _FrameTracker:
         self.is_highest = registered(m, chunk.offset >= self.highest_offset)
 
         # Strobes from the state machine.
-        self.accepting = Signal()
-        self.forget_sender = Signal()
+        self.accepting = Signal()  # the chunk is about to be written
+        self.forget_sender = Signal()  # the chunk is the first from a new sender
         self.frame_ends = Signal()
 
     def end_frame(self, *, without_marker: bool = False) -> None:
@@ -209,6 +211,7 @@ class FrameAssembler(wiring.Component):
         end = registered(m, burst.offset + burst.count)
         reaches, exceeds = registered(m, end >= rgb_bytes), registered(m, end > rgb_bytes)
         starts_at_rgb_end = registered(m, chunk.offset == rgb_bytes)
+        # `reached` and `exceeded` remember these comparisons until the frame ends.
         reached, exceeded, was_rgb, rgb_ruled_out = Signal(), Signal(), Signal(), Signal()
         sent_more_than_rgb = Countdown(m, self.millisecond)
         is_rgb = (reached | was_rgb) & ~exceeded & ~rgb_ruled_out
@@ -310,7 +313,10 @@ class FrameAssembler(wiring.Component):
     def _end_frame_or_wait(
         self, m: Module, chunk: data.View, tracker: _FrameTracker, is_last: Value
     ) -> None:
-        """End the frame if this chunk is its last and no marker is expected, or start a timeout."""
+        """End the frame if this is its last chunk and no marker is expected.
+
+        Otherwise start the frame's timeout.
+        """
         marker_may_come = chunk.expects_marker & ~tracker.gave_up_on_markers
         with m.If(tracker.uses_markers.running | marker_may_come):
             tracker.frame_timeout.start(MARKER_WAIT_MS)

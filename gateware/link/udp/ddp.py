@@ -32,7 +32,7 @@ class DdpDecoder(wiring.Component):
     packet : In(DecoderPort)
         Datagrams for the DDP port.
     chunk : Out(FrameChunk)
-        Describes a packet that has pixels or a push flag.
+        Describes a data packet. It may be empty, and carry only the push flag.
     out_of_range : In(1)
         With `chunk.ready`: the chunk lay beyond the LEDs, so count the packet as ignored.
     query : Out(DdpQuery)
@@ -58,7 +58,7 @@ class DdpDecoder(wiring.Component):
         m = Module()
         packet, chunk, query = self.packet, self.chunk.payload, self.query.payload
         flag_byte, sequence, data_type, device = (header_field(m, packet, at) for at in range(4))
-        offset, count = header_field(m, packet, 4, 4), header_field(m, packet, 8, 2)
+        offset, count = header_field(m, packet, 4, size=4), header_field(m, packet, 8, size=2)
         flags = DdpFlags(flag_byte[: DdpFlags.size])
         m.d.comb += packet.header_bytes.eq(HEADER_BYTES + Mux(flags.timecode, TIMECODE_BYTES, 0))
 

@@ -16,6 +16,7 @@ from .dispatcher import registered
 
 #: The number of decimal digits reserved for the LED count.
 DIGITS = 5
+#: The flags byte of a reply's header.
 VERSION_1_REPLY_PUSH = 0x45
 
 #: One byte of a reply. `sequence` and `digit` mark bytes that are filled in at run time: the
@@ -43,8 +44,8 @@ def _reply_entries(
 class DdpDiscovery(wiring.Component):
     """Replies to DDP's status and configuration queries with JSON from a ROM.
 
-    All LEDs are reported as one output port, because xLights only adds the ports up, and reads only
-    1,024 bytes of the reply.
+    All LEDs are reported as one output port, because xLights uses only the total of the ports'
+    LEDs, and reads only 1,024 bytes of the reply.
 
     Parameters
     ----------

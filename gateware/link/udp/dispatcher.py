@@ -20,10 +20,10 @@ DecoderPort = wiring.Signature(
         "in_header": Out(1),  # strobe: `word` is word number `index` of the padded header
         "index": Out(6),
         "word": Out(32),
-        "length": Out(range(MAX_PAYLOAD + 1)),
+        "length": Out(range(MAX_PAYLOAD + 1)),  # of the datagram in bytes, including the header
         "sender": Out(Peer),
         "pending": Out(1),  # the header has been read; the body is available until `done`
-        "done": In(1),
+        "done": In(1),  # strobe: the decoder has finished with the datagram
         "ignored": In(1),  # with `done`: count this datagram as ignored
     }
 )

@@ -43,7 +43,7 @@ class UdpFrontEnd(wiring.Component):
     replies : Out(Replies)
         Datagrams for the network stack to send.
     bad_check : In(1)
-        Strobe: the network stack dropped a corrupted frame. It is passed on in `report`.
+        Strobe: the network stack dropped a corrupted Ethernet frame. It is passed on in `report`.
     sync_universe : Out(16)
         The sACN sync universe whose multicast group should be joined, or 0.
     lane_totals : In(lane_totals_signature(frame_buffer_bytes))
@@ -61,7 +61,7 @@ class UdpFrontEnd(wiring.Component):
     busy : Out(1)
         A datagram is waiting or being decoded.
     report : Out(FrontEndReport)
-        Corrupted frames, and whether to mute STATUS, for the reporter.
+        For the reporter: corrupted Ethernet frames, incomplete FRAMEs, and whether to mute STATUS.
 
     Timing
     ------

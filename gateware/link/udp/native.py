@@ -92,6 +92,7 @@ class NativeDecoder(wiring.Component):
         is_last, too_long = registered(m, end >= size), registered(m, end > size)
         # Nothing of a frame that is too large is written. The loader rejects it when it ends.
         overflows = registered(m, size > self._frame_buffer_bytes)
+        # `expected` is the header that the frame's next part must have.
         expected, mid_frame = Signal.like(header), Signal()
         is_first = registered(m, header.offset == 0)
         is_expected = registered(m, header.as_value() == expected.as_value())

@@ -7,7 +7,8 @@ from amaranth.lib.wiring import In, Out
 from ...signatures.network import Peer, Replies
 from ..hex_lines import MessageBytes
 
-#: The most replies that follow one request. It is enough to track two frames to the LEDs.
+#: STATUS is muted after this many replies to one request. That is enough for a host to follow the
+#: progress of two frames until the LEDs show them.
 REPLIES_PER_REQUEST = 6
 #: The gap between two pending replies from `ReplyGenerator` is shorter than this.
 REPLY_GAP_CYCLES = 4

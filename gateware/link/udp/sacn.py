@@ -20,10 +20,12 @@ DATA, SYNC, DISCOVERY = (4, 2), (8, 1), (8, 2)
 DATA_BYTES, SYNC_BYTES = 126, 47
 #: Where each field starts in the datagram. The first four are in every kind of packet.
 MAGIC_OFFSET, ROOT_VECTOR_OFFSET, CID_OFFSET, FRAMING_VECTOR_OFFSET = 4, 18, 22, 40
+#: A "sync address" is E1.31's term for the sync universe.
 SYNC_PACKET_ADDRESS_OFFSET = 45
 PRIORITY_OFFSET, SYNC_ADDRESS_OFFSET, SEQUENCE_OFFSET, OPTIONS_OFFSET = 108, 109, 111, 112
 UNIVERSE_OFFSET, VALUE_COUNT_OFFSET, START_CODE_OFFSET = 113, 123, 125
 PREVIEW_BIT, TERMINATED_BIT = 7, 6
+#: The channels in a universe, and the most of them that RGB pixels can fill.
 SLOTS, RGB_SLOTS = 512, 510
 MAX_PRIORITY = 200
 #: A packet up to this far behind in sequence is late. If it is further behind, its source has
@@ -36,10 +38,10 @@ SOURCE_TIMEOUT_MS = 2500
 #: What is remembered about the source that owns a universe.
 SacnSource = data.StructLayout(
     {
-        "cid_hash": 32,
+        "cid_hash": 32,  # of the source's 16-byte component identifier
         "priority": 8,
         "sequence": 8,
-        "was_repeated": 1,
+        "was_repeated": 1,  # its last packet had the same sequence number as the one before
         "is_active": 1,
         "last_seen": CLOCK_BITS,
     }
@@ -193,9 +195,9 @@ class SacnDecoder(wiring.Component):
     ) -> Value:
         """Add the table of each universe's owner, and return whether to use this packet's levels.
 
-        They are used if the packet is from the owner and is not out of sequence, if the universe
-        has no owner, or if the packet has a higher priority. `update_table` is a strobe that
-        records the packet in the table.
+        The owner's packets are used unless they are out of sequence. Another source's packet is
+        used if the universe has no owner, or if it has a higher priority than the owner.
+        `update_table` is a strobe that records the packet in the table.
         """
         packet, clock = self.packet, Signal(CLOCK_BITS + (CLOCK_TICK_MS - 1).bit_length())
         m.d.sync += clock.eq(clock + self.millisecond)

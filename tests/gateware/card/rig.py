@@ -19,7 +19,10 @@ MS_NS = 1e6 / TIMER_SCALE
 
 
 class CardBench:
-    """A virtual card with one socket per protocol. `options` configure its lanes and settings."""
+    """A virtual card with one socket per protocol: `ddp`, `sacn`, and `own` for the native one.
+
+    `options` configure the card's lanes and settings.
+    """
 
     def __init__(self, **options):
         self.card = VirtualCard(small_card())

@@ -164,11 +164,8 @@ def test_after_one_end_marker_the_next_is_awaited_even_if_not_announced():
 
 def test_one_protocol_learns_nothing_from_the_other():
     drawn, is_sacn = {"is_marker": 0, "expects_marker": 0}, {"is_sacn": 1}
-    script = [
-        chunk(0, 9, is_marker=0),
-        chunk(0, 0) | is_sacn,
-        chunk(0, 0),
-    ]  # sACN's marker is ignored
+    # sACN's marker must not end a DDP frame.
+    script = [chunk(0, 9, is_marker=0), chunk(0, 0) | is_sacn, chunk(0, 0)]
     script += [chunk(510, 9) | drawn | is_sacn, 2, chunk(510, 9) | drawn | is_sacn]
     script += [chunk(0, 9) | drawn, chunk(510, 9) | drawn, 2]
     assert [push[:2] for push in run(script)] == [(2, 0), (4, 1), (5, 0), (8, 1)]

@@ -38,7 +38,6 @@ def options_of(message):
 
 
 def message_types(messages):
-    """Return the DHCP message type of each message."""
     return [options_of(message)[53][0] for message in messages]
 
 

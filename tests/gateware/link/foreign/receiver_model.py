@@ -10,8 +10,6 @@ QUIET_MS = 20
 class CorruptedFrame(Exception):
     """Raised inside the model's parser to abandon the current frame."""
 
-    pass
-
 
 class ReceiverModel:
     """Predicts what `ForeignReceiver` does, one event at a time.

@@ -43,7 +43,7 @@ def test_native_and_foreign_senders_take_turns(bench, encode):
     bench.board.configure(leds=(5, 3), order="GRBW")
     bench.board.configure(brightness=0.5)
     assert bench.send(encode(FRAMES[0] & 0xFE)) == [on_wire(FRAMES[0] // 2, "GRBW")]
-    bench.virtual.send(encode(FRAMES[1])[:12])  # its sender dies
+    bench.virtual.send(encode(FRAMES[1])[:12])  # the sender stops in mid-frame
     bench.board.show(FRAMES[2] & 0xFE)
     bench.board.drain()
     assert bench.shown()[-1] == on_wire(FRAMES[2] // 2, "GRBW")
