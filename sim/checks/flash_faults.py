@@ -72,7 +72,7 @@ FAULTS: dict[str, Fault] = {
 
 
 @dataclass(frozen=True)
-class StoredShow:
+class EncodedShow:
     """A short show: the frames expected at the pins, and their encoding in the flash."""
 
     frames: list[bytes]
@@ -105,7 +105,7 @@ class FlashCampaign:
             self._try_live_frame(outcome, cycle * cycle_ns, framing)
         return outcome
 
-    def _make_show(self, stamp: int) -> StoredShow:
+    def _make_show(self, stamp: int) -> EncodedShow:
         """Return a show of two random frames, encoded with the file stamp `stamp`."""
         frames = [self._random.randbytes(STORED_BYTES) for _ in range(2)]
         parts = [
@@ -116,7 +116,7 @@ class FlashCampaign:
             for block in map(compress_block, frames)
         ]
         end = shows.encode_record(shows.RecordKind.END, stamp, bytes(4))
-        return StoredShow([frame[:FRAME_BYTES] for frame in frames], [*parts, end])
+        return EncodedShow([frame[:FRAME_BYTES] for frame in frames], [*parts, end])
 
     def _play(self, bodies: list[bytes], stamp: int, corrupt_entries: set[int]) -> None:
         """Stop the player, write the encoded shows and a directory to the flash, and send PLAY.
