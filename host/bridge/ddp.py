@@ -32,7 +32,7 @@ class DdpReceiver(Receiver):
         self._sender: Address | None = None
         self._raw = bytearray(canvas.size(RAW))
         self._raw_chunks: dict[int, int] = {}  # start -> end, of each chunk buffered in `_raw`
-        self._more_than_rgb_until = -math.inf
+        self._assume_raw_until = -math.inf
         self._may_be_rgb = True
 
     def receive(self, packet: bytes, sender: Address, now: float) -> list[bytes] | None:
@@ -57,7 +57,7 @@ class DdpReceiver(Receiver):
         size = self.canvas.size(pixel_bytes)
         if data and offset < size:
             if sender != self._sender:
-                self._sender, self._more_than_rgb_until = sender, -math.inf
+                self._sender, self._assume_raw_until = sender, -math.inf
                 self.forget_end_markers()
             self.set_sender(sender[0], now + self.SILENCE_S)
             self.add_chunk(offset, data, pixel_bytes, now, expects_marker=True)
@@ -78,8 +78,8 @@ class DdpReceiver(Receiver):
         # Senders omit unchanged packets. If one recently began where an RGB frame would end, then
         # a frame that ends there is a shortened raw frame, and not RGB.
         if offset == self.canvas.size(3):
-            self._more_than_rgb_until = now + FORGET_S
-        self._may_be_rgb = now >= self._more_than_rgb_until
+            self._assume_raw_until = now + FORGET_S
+        self._may_be_rgb = now >= self._assume_raw_until
 
     def push(self) -> None:
         """Write any buffered chunks to the canvas, as RGB or as raw data, and push the frame."""

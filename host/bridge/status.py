@@ -6,7 +6,7 @@ from collections import Counter
 
 log = logging.getLogger("ws2812")
 
-MAX_SOURCES_SHOWN = 8
+MAX_SENDERS_SHOWN = 8
 RATE_WINDOW_S = 1.0
 #: A problem that has not recurred for this long is listed as "earlier".
 RECENT_S = 3.0
@@ -23,14 +23,14 @@ class BridgeStatus:
         self.malformed = self.ignored = 0
         #: The latest time and text of each kind of problem. Texts that differ only in their
         #: numbers are of one kind, which keeps this small.
-        self._reasons: dict[str, tuple[float, str]] = {}
+        self._problems: dict[str, tuple[float, str]] = {}
         self._packets: Counter[tuple[str, str]] = Counter()
         self._window: tuple[float, int] | None = None
         self._rates = "no senders"
 
     def count_packet(self, protocol: str, host: str) -> None:
         """Count a packet towards its sender's rate. Only a limited number of senders is tracked."""
-        if (protocol, host) in self._packets or len(self._packets) < MAX_SOURCES_SHOWN:
+        if (protocol, host) in self._packets or len(self._packets) < MAX_SENDERS_SHOWN:
             self._packets[protocol, host] += 1
 
     def report_problem(self, reason: str, now: float) -> None:
@@ -39,11 +39,11 @@ class BridgeStatus:
         The first of each kind is also logged, for users who see no status line.
         """
         kind = _NUMBER.sub("", reason)
-        if kind not in self._reasons:
+        if kind not in self._problems:
             log.warning("%s", reason)
-        elif now - self._reasons[kind][0] < RECENT_S:
-            reason = self._reasons[kind][1]  # or the line would flicker between universes
-        self._reasons[kind] = now, reason
+        elif now - self._problems[kind][0] < RECENT_S:
+            reason = self._problems[kind][1]  # or the line would flicker between universes
+        self._problems[kind] = now, reason
 
     def measure_rates(self, pushed: int, now: float) -> None:
         """Update the packet and frame rates, if `RATE_WINDOW_S` has passed since the last update.
@@ -53,12 +53,12 @@ class BridgeStatus:
         self._window = self._window or (now, pushed)
         since, earlier = self._window
         if (seconds := now - since) >= RATE_WINDOW_S:
-            sources = [
+            senders = [
                 f"{name} from {host} {count / seconds:.0f} packets/s"
                 for (name, host), count in self._packets.items()
             ]
             fps = f"{(pushed - earlier) / seconds:.0f} frames/s"
-            self._rates = ", ".join([*sources, fps]) if sources else "no senders"
+            self._rates = ", ".join([*senders, fps]) if senders else "no senders"
             self._packets.clear()
             self._window = now, pushed
 
@@ -67,9 +67,9 @@ class BridgeStatus:
 
         Recent problems come first, since a narrow terminal cuts off the end.
         """
-        reasons = list(self._reasons.values())
-        recent = [f"[{text}]" for at, text in reasons if now - at < RECENT_S]
-        earlier = [f"[earlier: {text}]" for at, text in reasons if now - at >= RECENT_S]
+        problems = list(self._problems.values())
+        recent = [f"[{text}]" for at, text in problems if now - at < RECENT_S]
+        earlier = [f"[earlier: {text}]" for at, text in problems if now - at >= RECENT_S]
         counts = (
             f"{self._rates}; {pushed} frames; dropped: {replaced} overtaken, "
             f"{self.malformed} malformed, {self.ignored} ignored"

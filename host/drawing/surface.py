@@ -120,12 +120,12 @@ class Surface:
     def lane_surface(self, number: int) -> "Surface":
         """Return a cached surface for one lane alone, with that lane's own layout."""
         if number not in self._lane_surfaces:
-            whole, lane = self.installation, self.lanes[number]
+            installation, lane = self.installation, self.lanes[number]
             alone = Installation(
-                (replace(whole.boards[0], lanes=(lane,), sized=True),),
+                (replace(installation.boards[0], lanes=(lane,), sized=True),),
                 layout_options=lane.layout_options,
-                extract_white=whole.extract_white and lane.channels == 4,
-                given_directly=whole.given_directly,
+                extract_white=installation.extract_white and lane.channels == 4,
+                given_directly=installation.given_directly,
             )
             label = f"lane {lane.name or number}: "
             try:

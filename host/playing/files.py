@@ -156,5 +156,5 @@ def _read_magic(path: Path) -> bytes:
 
 def _layout_flags(surface: Surface) -> str:
     """Return the layout flags that the user gave, joined with "and". Empty if there are none."""
-    typed = surface.installation.given_directly
-    return " and ".join(flag_of(name) for name in option_names(LAYOUT) if name in typed)
+    given = surface.installation.given_directly
+    return " and ".join(flag_of(name) for name in option_names(LAYOUT) if name in given)

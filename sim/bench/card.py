@@ -86,8 +86,8 @@ def _check(card: VirtualCard, sent: np.ndarray, shown: list[np.ndarray], limit_s
 
 def frame_rates() -> list[dict[str, object]]:
     """Measure the card's frame rate for each protocol, without and with a current limit."""
-    wanted = make_installation(board="colorlight_5a_75b", leds=LEDS, ip="10.1.2.77")
-    switch = NetworkSwitch(VirtualCard(plan(wanted)))
+    installation = make_installation(board="colorlight_5a_75b", leds=LEDS, ip="10.1.2.77")
+    switch = NetworkSwitch(VirtualCard(plan(installation)))
     switch.card.settle()
     board, rows = BoardConnection(Link(cast(serial.Serial, CardCable(switch)))), []
     for limit_ma in (0, LIMIT_MA):

@@ -16,7 +16,7 @@ from ..virtual.cable import Cable
 from ..virtual.planning import plan_generic_design
 
 ROWS = (("300", "3M"), ("8x64", "12M"), ("8x160", "3M"), ("16x300", "12M"), ("24x448", "12M"))
-BRIDGE_DELAY_NS = 16e6
+USB_DELAY_NS = 16e6
 #: Several times the USB bridge's delay.
 RUN_SECONDS = 0.08
 MIN_FRAMES = 6
@@ -34,12 +34,12 @@ EVERYTHING: dict[str, Any] = {
 
 def connect(**options: object) -> tuple[BoardConnection, Cable]:
     """Start a virtual board with these options. Return the host's connection and the cable."""
-    wanted = make_installation(**options)
-    virtual = VirtualBoard(plan_generic_design(wanted))
+    installation = make_installation(**options)
+    virtual = VirtualBoard(plan_generic_design(installation))
     cable = Cable(virtual)
     virtual.settle()
     board = BoardConnection(Link(cast(serial.Serial, cable), cable.baudrate))
-    board.configure(leds=wanted.boards[0].lengths)
+    board.configure(leds=installation.boards[0].lengths)
     board.drain()
     return board, cable
 
@@ -90,7 +90,7 @@ def frame_rates() -> list[dict[str, object]]:
     rows: list[dict[str, object]] = []
     for leds, baud in ROWS:
         rate, skipped, limit = stream(leds, baud)
-        delayed, _, _ = stream(leds, baud, delay_ns=BRIDGE_DELAY_NS, wait=False)
+        delayed, _, _ = stream(leds, baud, delay_ns=USB_DELAY_NS, wait=False)
         rows.append(
             {
                 "leds": leds,

@@ -28,12 +28,12 @@ def play(path: Path, seconds: float | None) -> Row:
     """
     with path.open("rb") as file:
         header = fseq.FseqHeader.read(file)
-    words = ["play", str(path), "--leds", LEDS, "--port", "preview://"]
+    arguments = ["play", str(path), "--leds", LEDS, "--port", "preview://"]
     if seconds:
         start = max(header.frames * header.step_ms / 1000 - seconds, 0) // 2
-        words += ["--from", str(start), "--seconds", str(seconds)]
+        arguments += ["--from", str(start), "--seconds", str(seconds)]
     load = os.getloadavg()[0]
-    first_s, core_share, output_tail = _run_in_terminal(words)
+    first_s, core_share, output_tail = _run_in_terminal(arguments)
     last_line = output_tail.strip().rpartition("\n")[2].rpartition("\x1b[K")[2]
     if not (status := re.match(r"(\d+) frames, (\S+) a second, (\d+) skipped", last_line)):
         raise Error(f"{path} did not play: {last_line}")
@@ -50,8 +50,8 @@ def play(path: Path, seconds: float | None) -> Row:
     }
 
 
-def _run_in_terminal(words: list[str]) -> tuple[float | None, float, str]:
-    """Run `ws2812` with the arguments `words` in a pseudo-terminal, pinned to one core.
+def _run_in_terminal(arguments: list[str]) -> tuple[float | None, float, str]:
+    """Run `ws2812` with the arguments `arguments` in a pseudo-terminal, pinned to one core.
 
     Return the seconds until it first drew LEDs, the fraction of the core that it used, and the end
     of its output.
@@ -62,7 +62,7 @@ def _run_in_terminal(words: list[str]) -> tuple[float | None, float, str]:
         settings = {"WS2812_CACHE": cache, "COLUMNS": str(COLUMNS), "LINES": str(LINES)}
         began = time.perf_counter()
         with subprocess.Popen(
-            [sys.executable, "-m", "amaranth_ws2812", *words],
+            [sys.executable, "-m", "amaranth_ws2812", *arguments],
             env=os.environ | settings,
             stdout=terminal,
             stderr=terminal,

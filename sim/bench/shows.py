@@ -41,7 +41,7 @@ def _clear_frames(board: VirtualBoard) -> None:
         lane.clear()
 
 
-def _measure_packed(case: tuple[tuple[str, str], str]) -> Row:
+def _measure_compressed(case: tuple[tuple[str, str], str]) -> Row:
     """Measure the frame rate with compression for one case: ((leds, baud), content name)."""
     (leds, baud), name = case
     design = plan(make_installation(leds=leds, baud=baud))
@@ -71,7 +71,7 @@ def _measure_packed(case: tuple[tuple[str, str], str]) -> Row:
 def packed() -> list[Row]:
     """Measure the frame rate with compression, for every link in `LINKS` and every content."""
     return measure_in_parallel(
-        _measure_packed, itertools.product(LINKS, [*content.songs(), *content.GENERATED])
+        _measure_compressed, itertools.product(LINKS, [*content.songs(), *content.GENERATED])
     )
 
 

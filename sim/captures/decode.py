@@ -58,7 +58,7 @@ def _find_threshold(toggles: Times, chip: Chip, resolution_ns: float) -> float:
     highs = highs[(highs > 100) & (highs < 3000)]
     groups = [group for group in (highs[highs <= nominal], highs[highs > nominal]) if len(group)]
     spreads = [np.ptp(np.percentile(group, [1, 99])) for group in groups]
-    if all(stats <= resolution_ns + MAX_JITTER_NS for stats in spreads):
+    if all(spread <= resolution_ns + MAX_JITTER_NS for spread in spreads):
         return nominal
     widths, counts = np.unique(np.round(highs, 3), return_counts=True)
     # Otsu's method: the split that leaves the groups furthest apart for their sizes.
@@ -132,7 +132,7 @@ def _drop_first_pulse(channel: Channel, times: Times) -> Times:
     """Drop a pulse that began before the capture, since its length is unknown."""
     if len(times) < 2:
         return times
-    channel.reader.restart(float(times[1]))
+    channel.reader.note_first_fall(float(times[1]))
     return times[2:]
 
 

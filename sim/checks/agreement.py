@@ -37,7 +37,7 @@ BUILDS: dict[str, dict[str, Any]] = {
     "SPRAM": _FAST_OPTIONS | {"leds": "3x500", "lanes": 3},
 }
 #: Lower and upper bounds on the gateware's delay from choosing a frame to its first bit.
-PLANNING_NS = (0, 75_000)
+PLANNING_BOUNDS_NS = (0, 75_000)
 DITHER_PHASES = 64
 MAX_LEDS = 40
 STATUS_BYTES = 54
@@ -75,9 +75,9 @@ class Observation:
 
         Results are compared only for the requests that both boards reported on.
         """
-        named = self.results.keys() & other.results.keys()
+        common_tags = self.results.keys() & other.results.keys()
         mine, theirs = (
-            vars(replace(each, results={tag: each.results[tag] for tag in named}))
+            vars(replace(each, results={tag: each.results[tag] for tag in common_tags}))
             for each in (self, other)
         )
         return next((f"{k}: {mine[k]} and {theirs[k]}" for k in mine if mine[k] != theirs[k]), None)
@@ -144,7 +144,7 @@ class Comparison:
         if len(burst) == 1 and not has_timeout:
             return True
         seen = Observation.of(nominal.take_received(), nominal.frames)
-        for planning_ns in PLANNING_NS:
+        for planning_ns in PLANNING_BOUNDS_NS:
             other = self._run_on_copy(data, planning_ns, nominal.now_ns + planning_ns / 10)
             if seen.differs_from(Observation.of(other.take_received(), other.frames)) or other.busy:
                 return False
@@ -179,7 +179,8 @@ class Comparison:
         if is_refreshing := is_refreshing or _refreshes(model):
             gateware.settle()
             gateware.run(
-                3 * (model.output.scan_ns + PLANNING_NS[1]) + STATUS_BYTES * 2e10 / model.baud
+                3 * (model.output.scan_ns + PLANNING_BOUNDS_NS[1])
+                + STATUS_BYTES * 2e10 / model.baud
             )
         gateware.run(model.now_ns - gateware.now_ns)
         model.run(gateware.now_ns - model.now_ns)
@@ -214,7 +215,7 @@ def _run_until_idle(model: ModelBoard) -> None:
     """Run the model until all its frames and replies are out, plus a margin for the gateware."""
     model.settle()
     if model.now_ns <= model.output.latched_at + 1:
-        model.run(PLANNING_NS[1])
+        model.run(PLANNING_BOUNDS_NS[1])
     model.run(2 * 10e9 / model.baud)
     while model.is_replying:
         model.run(10 * 10e9 / model.baud)

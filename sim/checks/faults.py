@@ -23,7 +23,7 @@ from ..virtual.card import VirtualCard
 from ..wires.pulses import scans
 
 #: Includes every block except interpolation. Short lanes and a short reset make a trial quick.
-DESIGN = make_installation(
+INSTALLATION = make_installation(
     leds="4x1", lanes=4, order="RGB", baud="12M", reset="10us", show="in memory"
 )
 LANES = 4
@@ -105,7 +105,7 @@ class UartCampaign:
 
     def __init__(self, seed: int) -> None:
         self.random = random.Random(seed)
-        self.board = VirtualBoard(plan(DESIGN))
+        self.board = VirtualBoard(plan(INSTALLATION))
         self.bit_ns = 1e9 / self.board.design.baud
         #: True if the victim packet might survive the current fault.
         self.victim_may_show = False
@@ -117,22 +117,22 @@ class UartCampaign:
 
     def run(self, count: int) -> CampaignResult:
         """Run `count` trials, and return their tally and failures."""
-        outcome = CampaignResult()
+        result = CampaignResult()
         for first in range(0, count, BATCH):
-            trials = [self._send_trial(outcome, number) for number in range(first, count)[:BATCH]]
+            trials = [self._send_trial(result, number) for number in range(first, count)[:BATCH]]
             self.board.settle(HANG_NS)
             self.board.take_received()
             if self.board.busy:
-                outcome.failures.append(f"trial {first}: the board hangs")
-            outcome.failures += _check_trials(trials, take_shown_frames(self.board))
-        outcome.failures += timing_failures(self.board)
-        return outcome
+                result.failures.append(f"trial {first}: the board hangs")
+            result.failures += _check_trials(trials, take_shown_frames(self.board))
+        result.failures += timing_failures(self.board)
+        return result
 
     def random_offset(self, packet: bytes) -> int:
         """Return a random index into `packet`, excluding the delimiters at its two ends."""
         return self.random.randrange(1, len(packet) - 1)
 
-    def _send_trial(self, outcome: CampaignResult, number: int) -> Trial:
+    def _send_trial(self, result: CampaignResult, number: int) -> Trial:
         """Queue one random fault and then a good frame, and return what the pins should show."""
         rng, board = self.random, self.board
         kind, name = rng.choice(VICTIMS), rng.choice(list(FAULTS))
@@ -150,7 +150,7 @@ class UartCampaign:
                 # If the frame survived, the board now listens to foreign protocols, and could take
                 # any two bytes for a TPM2 header. A native request switches it back.
                 board.send(encode_request(Command.READ, 0, ReplyKind.STATUS))
-        outcome.trials[f"{kind}: {name}"] += 1
+        result.trials[f"{kind}: {name}"] += 1
 
         good, packet = self._make_frame(rng.choice(("raw", "packed")))
         board.send(packet)

@@ -18,8 +18,8 @@ from amaranth_ws2812.shared.protocol.messages import Command, ReplyKind
 
 from ..virtual.board import VirtualBoard
 from .faults import (
-    DESIGN,
     FRAME_BYTES,
+    INSTALLATION,
     CampaignResult,
     awa_frame,
     take_shown_frames,
@@ -85,25 +85,25 @@ class FlashCampaign:
 
     def __init__(self, seed: int) -> None:
         self._random = random.Random(seed)
-        self._board = VirtualBoard(plan(DESIGN))
+        self._board = VirtualBoard(plan(INSTALLATION))
         self._board.run(2_500_000)  # long enough for the player to wake the flash
 
     def run(self, count: int) -> CampaignResult:
         """Run `count` trials, and return their tally and failures."""
-        outcome = CampaignResult()
-        while (left := count - outcome.trials.total()) > 0:
-            self._try_corrupt_playlist(outcome, min(left, shows.MAX_SHOWS - 2))
-            for _ in range(min(count - outcome.trials.total(), 10)):
-                self._try_live_frame(outcome, self._random.uniform(0, SHOW_NS))
-        outcome.failures += timing_failures(self._board)
-        return outcome
+        result = CampaignResult()
+        while (left := count - result.trials.total()) > 0:
+            self._try_corrupt_playlist(result, min(left, shows.MAX_SHOWS - 2))
+            for _ in range(min(count - result.trials.total(), 10)):
+                self._try_live_frame(result, self._random.uniform(0, SHOW_NS))
+        result.failures += timing_failures(self._board)
+        return result
 
     def sweep(self, cycles: range) -> CampaignResult:
         """Interrupt a show with a live frame after each delay in `cycles`, in each protocol."""
-        outcome, cycle_ns = CampaignResult(), 1e9 / self._board.design.timing.clock_hz
+        result, cycle_ns = CampaignResult(), 1e9 / self._board.design.timing.clock_hz
         for cycle, framing in itertools.product(cycles, FRAMINGS):
-            self._try_live_frame(outcome, cycle * cycle_ns, framing)
-        return outcome
+            self._try_live_frame(result, cycle * cycle_ns, framing)
+        return result
 
     def _make_show(self, stamp: int) -> EncodedShow:
         """Return a show of two random frames, encoded with the file stamp `stamp`."""
@@ -139,8 +139,8 @@ class FlashCampaign:
         )
         board.send(encode_request(Command.PLAY, 0, 0))
 
-    def _try_corrupt_playlist(self, outcome: CampaignResult, count: int) -> None:
-        """Play `count` corrupted shows between two intact ones, and record a failure in `outcome`.
+    def _try_corrupt_playlist(self, result: CampaignResult, count: int) -> None:
+        """Play `count` corrupted shows between two intact ones, and record a failure in `result`.
 
         Exactly the frames that are still intact and reachable must be shown.
         """
@@ -149,7 +149,7 @@ class FlashCampaign:
         bodies, corrupt_entries = [b"".join(show.parts) for show in playlist], set()
         for number in range(1, count + 1):
             name = rng.choice([*FAULTS, "directory"])
-            outcome.trials[f"stored: {name}"] += 1
+            result.trials[f"stored: {name}"] += 1
             if name == "directory":
                 corrupt_entries.add(number)
             else:
@@ -172,15 +172,15 @@ class FlashCampaign:
             if len(shown := shown + take_shown_frames(self._board)) >= len(expected):
                 break
         if shown[: len(expected)] != expected:
-            outcome.failures.append(f"the playlist with stamp {stamp} went wrong")
+            result.failures.append(f"the playlist with stamp {stamp} went wrong")
 
     def _try_live_frame(
-        self, outcome: CampaignResult, after_ns: float, framing: Framing | None = None
+        self, result: CampaignResult, after_ns: float, framing: Framing | None = None
     ) -> None:
         """Start a show, send a live frame `after_ns` later, and check that it takes over."""
         rng, board, show = self._random, self._board, self._make_show(0)
         live = bytes(rng.choices(range(1, 255), k=FRAME_BYTES))
-        outcome.trials["stored: a live frame"] += 1
+        result.trials["stored: a live frame"] += 1
         self._play([b"".join(show.parts)], 0, set())
         board.hold_line(True, after_ns)
         board.send((framing or rng.choice(FRAMINGS))(live))
@@ -188,4 +188,4 @@ class FlashCampaign:
         board.settle()
         *stored, last = take_shown_frames(board) or [b""]
         if (stored, last) != (show.frames[: len(stored)], live):
-            outcome.failures.append(f"{live.hex()} was due, and the pins showed {last.hex()}")
+            result.failures.append(f"{live.hex()} was due, and the pins showed {last.hex()}")

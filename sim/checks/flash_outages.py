@@ -29,7 +29,7 @@ KINDS = ("unresponsive", "ones")
 SHORTEST_NS, LONGEST_NS, RECOVERY_NS = 1e3, 300 * MS, 100 * MS
 #: A slow clock makes a long outage quick to simulate.
 CLOCK_HZ, LEDS = 8e6, 4
-DESIGN = make_installation(
+INSTALLATION = make_installation(
     leds=LEDS, order="RGB", reset="10us", show="in memory", without="foreign"
 )
 #: For each show, the duration of each of its frames in ms.
@@ -58,7 +58,7 @@ class FlakyBoard(VirtualBoard):
     """A virtual board, at power-on, whose flash holds `show` and can be made to fail."""
 
     def __init__(self, show: bytes) -> None:
-        design = plan(DESIGN, core_clock_hz=CLOCK_HZ)
+        design = plan(INSTALLATION, core_clock_hz=CLOCK_HZ)
         self._show, self._flaky_engine = show, _FlakyEngine(self._compiled(design))
         super().__init__(design, flash=show, runner=self._flaky_engine)
 
@@ -117,12 +117,12 @@ class OutageCampaign:
 
     def sweep(self, outages: Iterable[tuple[str, float, float]]) -> CampaignResult:
         """Try each given outage: (kind, start in ns since power-on, length in ns)."""
-        outcome = CampaignResult()
+        result = CampaignResult()
         for kind, start_ns, ns in outages:
-            outcome.trials[f"stored: flash outage, {kind}"] += 1
+            result.trials[f"stored: flash outage, {kind}"] += 1
             for failure in self._run_outage(kind, start_ns, ns):
-                outcome.failures.append(f"{kind} from {start_ns:.0f} ns for {ns:.0f} ns: {failure}")
-        return outcome
+                result.failures.append(f"{kind} from {start_ns:.0f} ns for {ns:.0f} ns: {failure}")
+        return result
 
     def _run_outage(self, kind: str, start_ns: float, ns: float) -> list[str]:
         """Simulate one outage on a new board, and return a message for each failure."""

@@ -74,18 +74,18 @@ class NetworkCampaign:
 
     def run(self, count: int) -> CampaignResult:
         """Inject `count` faults, and return their tally and failures."""
-        outcome, due, card = CampaignResult(), [], self.card
+        result, due, card = CampaignResult(), [], self.card
         for first in range(0, count, FAULTS_PER_FRAME):
             started_ns = card.now_ns
             names = self.random.choices(list(FAULTS), list(WEIGHTS.values()), k=FAULTS_PER_FRAME)
             names = names[: count - first]
-            outcome.trials.update(names)
-            end_mark = self.random.choice((self._send_ddp_frame, self._send_sacn_frame))(names)
+            result.trials.update(names)
+            end_marker = self.random.choice((self._send_ddp_frame, self._send_sacn_frame))(names)
             card.run(started_ns + SCAN_NS - card.now_ns)  # so that no frame replaces another
-            card.send(end_mark)
+            card.send(end_marker)
             self.run_until_sent()
             due.append(bytes(self._picture))
-            outcome.failures += self._check_sent_frames()
+            result.failures += self._check_sent_frames()
 
         card.settle(HANG_NS)
         card.run(2e9 / MAX_ANSWERS_PER_SECOND)  # a flood may have hit the rate limit on replies
@@ -93,13 +93,13 @@ class NetworkCampaign:
         card.send(*self.queries()[:2])
         card.settle(HANG_NS)
         if card.pin(BUSY_BIT) or sum(each[:6] == COMPUTER.mac for each in card.take_sent()) != 2:
-            outcome.failures.append("the card hangs")
+            result.failures.append("the card hangs")
         shown = take_shown_frames(card)
-        outcome.failures += [f"{frame.hex()} was shown" for frame in shown if frame not in due]
+        result.failures += [f"{frame.hex()} was shown" for frame in shown if frame not in due]
         if shown != due:
-            outcome.failures.append(f"{len(shown)} frames were not the {len(due)} that were due")
-        failures = outcome.failures + timing_failures(card)
-        return CampaignResult(outcome.trials, [f"seed {self.seed}: {each}" for each in failures])
+            result.failures.append(f"{len(shown)} frames were not the {len(due)} that were due")
+        failures = result.failures + timing_failures(card)
+        return CampaignResult(result.trials, [f"seed {self.seed}: {each}" for each in failures])
 
     def run_until_sent(self, early_ns: float = 0) -> None:
         """Run the card until `early_ns` before all queued data has reached it."""

@@ -19,7 +19,7 @@ def small_card() -> Design:
 
     Its lane lengths are not fixed, but its black frame at power-on is still short.
     """
-    wanted = make_installation(
+    installation = make_installation(
         board="colorlight_5a_75b",
         ip="10.1.2.77",
         sacn_universe=FIRST_UNIVERSE,
@@ -28,7 +28,7 @@ def small_card() -> Design:
         reset="30us",
         max_current=CEILING_MA,
     )
-    design = plan(wanted)
+    design = plan(installation)
     assert design.network
     network = replace(
         design.network, timer_scale=TIMER_SCALE, universes=-(-FRAME_BUFFER_BYTES // 510)

@@ -23,13 +23,13 @@ OUTAGE_EVERY = 500
 def _uart_and_flash_campaign(seed: int, count: int) -> faults.CampaignResult:
     """Run `count` trials with one seed, split among UART faults, corrupted shows and outages."""
     stored, outages = count // STORED_EVERY, count // OUTAGE_EVERY
-    outcomes = [
+    results = [
         flash_faults.FlashCampaign(seed).run(stored),
         flash_outages.OutageCampaign(seed).run(outages),
         faults.UartCampaign(seed).run(count - stored - outages),
     ]
-    failures = [f"seed {seed}, {failure}" for each in outcomes for failure in each.failures]
-    return faults.CampaignResult(sum((each.trials for each in outcomes), Counter()), failures)
+    failures = [f"seed {seed}, {failure}" for each in results for failure in each.failures]
+    return faults.CampaignResult(sum((each.trials for each in results), Counter()), failures)
 
 
 def _network_campaign(seed: int, count: int) -> faults.CampaignResult:
@@ -60,9 +60,9 @@ def run_seeds(
     trials: Counter[str] = Counter()
     failures: list[str] = []
     with ProcessPoolExecutor() as workers, spinner(f"trying {what}"):
-        for outcome in workers.map(campaign, itertools.count(arguments.seed), counts):
-            trials += outcome.trials
-            failures += outcome.failures
+        for result in workers.map(campaign, itertools.count(arguments.seed), counts):
+            trials += result.trials
+            failures += result.failures
             print(f"{trials.total()} of {arguments.count}", file=sys.stderr, flush=True)
     print("\n".join([*(f"{count:>7} {name}" for name, count in sorted(trials.items())), *failures]))
     print(f"{trials.total()} {what}, {len(failures)} failures")

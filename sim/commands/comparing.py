@@ -19,9 +19,9 @@ def _compare(seed: int, count: int) -> CampaignResult:
     """Compare the model with the gateware over `count` requests, on a build chosen by `seed`."""
     name = list(agreement.BUILDS)[seed % len(agreement.BUILDS)]
     design = plan(make_installation(**agreement.BUILDS[name]))
-    outcome = agreement.Comparison(VirtualBoard(design), ModelBuild.of(design), seed).run(count)
+    result = agreement.Comparison(VirtualBoard(design), ModelBuild.of(design), seed).run(count)
     return CampaignResult(
-        outcome.trials, [f"seed {seed}, {name}: {each}" for each in outcome.failures]
+        result.trials, [f"seed {seed}, {name}: {each}" for each in result.failures]
     )
 
 

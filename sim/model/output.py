@@ -17,7 +17,7 @@ from .light import FULL_SHARE, LightModel, LimitedFrame
 
 LONGEST_BLEND_NS = 1e9
 #: The approximate delay from choosing a frame to its first bit, per lane pin.
-PLANNING_NS = 2_000
+PLANNING_NS_PER_LANE = 2_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,7 +64,7 @@ class OutputModel:
         self.frames_begun = self.shown_tag = self.load_steps = 0
         #: True if a new gamma table has arrived, and a scan is still using the old one.
         self.table_pending = False
-        self.planning_ns: float = PLANNING_NS * build.info.lanes * build.has(Feature.LIGHT)
+        self.planning_ns: float = PLANNING_NS_PER_LANE * build.info.lanes * build.has(Feature.LIGHT)
         #: When `step` can next act, and when the LEDs latch the last scan that changed the picture.
         self.free_at = self.latched_at = 0.0
 
@@ -123,7 +123,7 @@ class OutputModel:
     def refresh_bytes(self, turn: int) -> dict[int, bytes]:
         """Return each active lane's bytes if the current frame were sent in dither phase `turn`."""
         return {
-            lane: data for lane, data in enumerate(self._light.send(self._fitted, turn)) if data
+            lane: data for lane, data in enumerate(self._light.send(self._limited, turn)) if data
         }
 
     def _choose(self) -> ScanReason | None:
@@ -156,20 +156,20 @@ class OutputModel:
             is_changed = self.wants_redraw or self._has_new_tables or self.has_new_limit
             if self.settings.interpolate and is_alike and not is_changed:
                 self._leave_out_dark_tail()
-                self._blend = (self._fitted, min(now - self._frame_at, LONGEST_BLEND_NS))
+                self._blend = (self._limited, min(now - self._frame_at, LONGEST_BLEND_NS))
             self._frame_at = now
         self._light = LightModel(self._build, self.lanes, self.settings, self.tables)
         reach = None if self._reach is None else max(self._reach, len(pixels))
-        self._fitted: LimitedFrame = self._light.fit(pixels, reach)
-        self._with_tail = None if reach == len(pixels) else pixels
+        self._limited: LimitedFrame = self._light.fit(pixels, reach)
+        self._pixels_to_trim_to = None if reach == len(pixels) else pixels
         self.wants_redraw = self._has_new_tables = self.has_new_limit = False
         self.dithers = bool(self.shown and self.settings.dither)
 
     def _leave_out_dark_tail(self) -> None:
         """Shorten the prepared frame to its own length, once the LEDs beyond it are dark."""
-        if self._with_tail is not None:
-            levels = self._light.fit(self._with_tail, len(self._with_tail)).levels
-            self._fitted, self._with_tail = replace(self._fitted, levels=levels), None
+        if self._pixels_to_trim_to is not None:
+            levels = self._light.fit(self._pixels_to_trim_to, len(self._pixels_to_trim_to)).levels
+            self._limited, self._pixels_to_trim_to = replace(self._limited, levels=levels), None
 
     def _scan(self, now: float, *, changes_picture: bool) -> None:
         """Start a scan of the prepared frame: compute each lane's bytes and its start and end."""
@@ -178,7 +178,7 @@ class OutputModel:
             share = math.floor(FULL_SHARE * (now - self._frame_at) / self._blend[1])
             previous = self._blend[0] if share < FULL_SHARE else None
             self._blend = self._blend if previous else None
-        sent = self._light.send(self._fitted, self._scans, previous, share)
+        sent = self._light.send(self._limited, self._scans, previous, share)
 
         start, byte_ns = (
             max(now, self._wire_free_at),

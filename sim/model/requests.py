@@ -75,7 +75,7 @@ class RequestHandler:
     def end(self, command: int, tag: int, argument: int, body: bytes, now: float) -> None:
         """Execute a valid request, record its result, and make a STATUS reply due."""
         self._tag, self._now, self._result = tag, now, Result.UNKNOWN_COMMAND
-        if self._knows(Command, command):
+        if self._supports(Command, command):
             handle = getattr(self, f"_{Command(command).name.lower()}")
             self._result = handle(argument, body)
         self.due.add(ReplyKind.STATUS)
@@ -94,9 +94,9 @@ class RequestHandler:
             case ReplyKind.SETTINGS:
                 return self._output.settings.pack()
             case ReplyKind.STRIPS:
-                return messages.StripsReply(lanes.uniform).pack() + _packed(lanes)
+                return messages.StripsReply(lanes.uniform).pack() + _encode_strips(lanes)
             case _:
-                return _packed(self._build.lanes)
+                return _encode_strips(self._build.lanes)
 
     def _status(self, now: float) -> messages.StatusReply:
         """Return the contents of a STATUS reply at the time `now`."""
@@ -117,14 +117,14 @@ class RequestHandler:
             picture=picture if self._build.reports_picture else FrameOrigin.UNKNOWN,
         )
 
-    def _knows(self, names: type[Command] | type[ReplyKind], number: int) -> bool:
+    def _supports(self, names: type[Command] | type[ReplyKind], number: int) -> bool:
         """Return True if `number` is a command, or a kind of reply, that this build supports."""
         needed = _NEEDS.get(names(number)) if number in list(names) else None
         return number in list(names) and (needed is None or self._build.has(needed))
 
     def _read(self, kind: int, _: bytes) -> Result:
         """Handle READ: make a reply of the requested kind due."""
-        if not self._knows(ReplyKind, kind):
+        if not self._supports(ReplyKind, kind):
             return Result.INVALID
         self.due.add(ReplyKind(kind))
         self._introduced |= kind == ReplyKind.LANES
@@ -132,16 +132,19 @@ class RequestHandler:
 
     def _frame(self, flags: int, body: bytes) -> Result:
         """Handle FRAME: validate the pixels, then hold, queue or show them as `flags` specify."""
-        unpacks, channels = self._build.has(Feature.COMPRESSION), 3 + (flags & FrameFlag.WHITE)
+        has_compression, channels = (
+            self._build.has(Feature.COMPRESSION),
+            3 + (flags & FrameFlag.WHITE),
+        )
         if flags & FrameFlag.GUARD and not self._introduced:
             return Result.RESTARTED
-        codes = self._unpacked(body) if flags & FrameFlag.PACKED and unpacks else body
+        codes = self._decompress(body) if flags & FrameFlag.PACKED and has_compression else body
         if isinstance(codes, Result):
             self.counts["replaced"] += codes == Result.OVERRUN
             return codes
         if len(codes) > self._build.info.pool_bytes or len(codes) // channels > self._lanes.leds:
             return Result.TOO_MANY_LEDS
-        supported_flags = sum(FrameFlag) - (0 if unpacks else FrameFlag.PACKED)
+        supported_flags = sum(FrameFlag) - (0 if has_compression else FrameFlag.PACKED)
         if len(codes) % channels or flags > supported_flags:
             return Result.INVALID
         frame = CompleteFrame(np.frombuffer(codes, np.uint8).reshape(-1, channels), self._tag)
@@ -153,7 +156,7 @@ class RequestHandler:
             self._put_next(frame)
         return Result.OK
 
-    def _unpacked(self, body: bytes) -> bytes | Result:
+    def _decompress(self, body: bytes) -> bytes | Result:
         """Decompress a FRAME's LZ4 body. Return the bytes, or the `Result` that rejects it.
 
         The gateware often accepts less padding than the protocol requires. The model never does.
@@ -187,7 +190,7 @@ class RequestHandler:
             return Result.INVALID
         lengths = struct.unpack(f"<{len(old)}H", body)
         strips = (replace(strip, leds=leds) for strip, leds in zip(old, lengths, strict=True))
-        return self._change(StoredLanes(tuple(strips), order, sized=True, uniform=True))
+        return self._change_lanes(StoredLanes(tuple(strips), order, sized=True, uniform=True))
 
     def _set_strips(self, order: int, body: bytes) -> Result:
         """Handle SET_STRIPS: replace every lane's strip, unless one exceeds a built-in limit."""
@@ -198,7 +201,7 @@ class RequestHandler:
         strips = tuple(StripFields.unpack(body[at : at + _STRIP_BYTES]) for at in starts)
         if not all(map(self._is_allowed, strips, built)):
             return Result.INVALID
-        return self._change(StoredLanes(strips, order, self._lanes.sized))
+        return self._change_lanes(StoredLanes(strips, order, self._lanes.sized))
 
     def _is_allowed(self, strip: StripFields, built: StripFields) -> bool:
         """Return True if replacing the `built` strip by `strip` bypasses no built-in limit."""
@@ -214,7 +217,7 @@ class RequestHandler:
             and strip.wide <= may_be_wide
         )
 
-    def _change(self, lanes: StoredLanes) -> Result:
+    def _change_lanes(self, lanes: StoredLanes) -> Result:
         """Validate and adopt a new lane table, dropping all frames that are not yet shown."""
         if lanes.order not in ORDER_CODES.values():
             return Result.INVALID
@@ -255,6 +258,6 @@ class RequestHandler:
         return Result.OK
 
 
-def _packed(lanes: StoredLanes) -> bytes:
+def _encode_strips(lanes: StoredLanes) -> bytes:
     """Encode the strips of a lane table for a reply."""
     return b"".join(strip.pack() for strip in lanes.stored)

@@ -69,22 +69,22 @@ static void clock_edges(Design *design, bool eth, bool sync) {
 
 // Runs `cycles` cycles of the `sync` clock, with `slots` cycles of the `eth` clock spread evenly
 // among them. While the line is idle, only the `eth` edges that coincide with a `sync` edge are
-// simulated, which doubles the speed. `awake` counts the `eth` cycles left until the line counts as
-// idle, and the caller keeps it between calls.
+// simulated, which doubles the speed. `active_slots` counts the `eth` cycles left until the line
+// counts as idle, and the caller keeps it between calls.
 EXPORT void run(Design *design, size_t cycles, uint32_t controls, uint64_t *pins, size_t slots,
-                const uint16_t *rx, uint16_t *tx, uint32_t *awake) {
+                const uint16_t *rx, uint16_t *tx, uint32_t *active_slots) {
     design->p_controls.set<uint32_t>(controls);
     size_t slot = 0;
     for (size_t cycle = 0; cycle < cycles; cycle++) {
         for (size_t end = (cycle + 1) * slots / cycles; slot < end; slot++) {
             bool with_sync = slot + 1 == end, ticks = !(rx[slot] & NO_CLOCK);
-            if (rx[slot] & VALID) *awake = 32;
-            if (!with_sync && !(ticks && *awake)) continue;
+            if (rx[slot] & VALID) *active_slots = 32;
+            if (!with_sync && !(ticks && *active_slots)) continue;
             design->p_rx.set<uint16_t>(rx[slot] & (NO_CLOCK - 1));
             clock_edges(design, ticks, with_sync);
             if (ticks) tx[slot] = design->p_tx.get<uint16_t>();
-            if (tx[slot] & VALID) *awake = 32;
-            else if (*awake) --*awake;
+            if (tx[slot] & VALID) *active_slots = 32;
+            else if (*active_slots) --*active_slots;
         }
         pins[cycle] = design->p_pins.get<uint64_t>();
     }

@@ -42,9 +42,9 @@ def plan_generic_design(installation: Installation) -> Design:
     One compiled copy of that design then serves many installations. Otherwise, return the
     installation's exact design.
     """
-    exact, (setup,), chip = plan(installation), installation.boards, installation.lanes[0].chip
-    if any(lane.chip != chip or lane.max_current for lane in setup.lanes):
+    exact, (board,), chip = plan(installation), installation.boards, installation.lanes[0].chip
+    if any(lane.chip != chip or lane.max_current for lane in board.lanes):
         return exact  # a host cannot set these at run time
-    unsized = replace(setup, lanes=(Lane(chip=chip, order=chip.order),), sized=False)
+    unsized = replace(board, lanes=(Lane(chip=chip, order=chip.order),), sized=False)
     generic = plan(Installation((unsized,), replace(installation.bitstream, lanes=exact.lanes)))
     return generic if generic.frame_buffer_bytes >= exact.frame_buffer_bytes else exact

@@ -31,14 +31,16 @@ def read_url(url: str, *extra_keys: str) -> tuple[Options, OutputOptions, dict[s
     files = {key: Path(options.pop(key)) for key in ("vcd", "png", "gif") if key in options}
     quiet = values.switch(options.pop("quiet", "false") or "true")
     chain = values.whole_number(options.pop("chain")) if "chain" in options else None
-    wanted = read_options(**{key: value or "true" for key, value in options.items()})
-    wanted = getattr(url, "options", Options()) | select_for_command(
-        wanted, f"a {scheme} URL", *USES
+    build_options = read_options(**{key: value or "true" for key, value in options.items()})
+    build_options = getattr(url, "options", Options()) | select_for_command(
+        build_options, f"a {scheme} URL", *USES
     )
     # Default to the highest baud rate, which leaves the fewest cycles to simulate.
-    if not (board := find_board(wanted.board)).ethernet:
-        wanted = dataclasses.replace(wanted, baud=wanted.baud or board.top_baud)
-    return wanted, OutputOptions(**files, quiet=quiet, chain=chain), extras
+    if not (board := find_board(build_options.board)).ethernet:
+        build_options = dataclasses.replace(
+            build_options, baud=build_options.baud or board.top_baud
+        )
+    return build_options, OutputOptions(**files, quiet=quiet, chain=chain), extras
 
 
 def describes_lanes(url: str) -> bool:

@@ -96,9 +96,9 @@ class Preview:
         is_picture = bool(self._layout or any(self._lane_layouts))
         lines = terminal_lines(grid, columns, rows, keep_shape=is_picture)
         cursor_up = f"\x1b[{self._drawn_lines}A" if self._drawn_lines else ""
-        remainder = "\x1b[J" if len(lines) < self._drawn_lines else ""  # erase leftover lines
+        erase_below = "\x1b[J" if len(lines) < self._drawn_lines else ""  # erase leftover lines
         sys.stdout.write(
-            f"\r{cursor_up}" + "".join(f"{line}\x1b[K\n" for line in lines) + remainder
+            f"\r{cursor_up}" + "".join(f"{line}\x1b[K\n" for line in lines) + erase_below
         )
         sys.stdout.flush()
         self._drawn_lines = len(lines)
@@ -114,8 +114,8 @@ class Preview:
         """
         recorded = [lanes for _, lanes in self._gif_frames] or [self._lanes]
         # Quantise the LEDs first, or the GIF's palette could merge dim LEDs with the background.
-        first, *remainder = (render_image(self._grid(lanes), colours=255) for lanes in recorded)
-        first.save(path, "GIF", save_all=True, append_images=remainder, duration=frame_ms, loop=0)
+        first, *rest = (render_image(self._grid(lanes), colours=255) for lanes in recorded)
+        first.save(path, "GIF", save_all=True, append_images=rest, duration=frame_ms, loop=0)
 
     def _grid(
         self, lanes: list[Pixels], max_size: tuple[int, int] = PICTURE_MAX_SIZE

@@ -143,7 +143,7 @@ class PulseReader:
             self._end_frame(self._last_fall, frames)
         return frames
 
-    def restart(self, fall_ns: float) -> None:
+    def note_first_fall(self, fall_ns: float) -> None:
         """Record that the wire was high when the capture began, and first fell at `fall_ns`."""
         self._last_fall = fall_ns
 

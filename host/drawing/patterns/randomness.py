@@ -13,14 +13,12 @@ def random(*keys: ArrayLike) -> np.ndarray:
 
     The same keys always return the same values.
     """
-    mix_lights = np.zeros(1, np.uint32)
+    state = np.zeros(1, np.uint32)
     for key in keys:
-        mix_lights = (mix_lights ^ np.asarray(key).astype(np.uint32)) * np.uint32(
-            0x9E3779B1
-        ) + np.uint32(1)
-        mix_lights = (mix_lights ^ mix_lights >> 15) * np.uint32(0x85EBCA6B)
-        mix_lights ^= mix_lights >> 13
-    return (mix_lights >> 8).astype(np.float32) / (1 << 24)
+        state = (state ^ np.asarray(key).astype(np.uint32)) * np.uint32(0x9E3779B1) + np.uint32(1)
+        state = (state ^ state >> 15) * np.uint32(0x85EBCA6B)
+        state ^= state >> 13
+    return (state >> 8).astype(np.float32) / (1 << 24)
 
 
 def smooth_noise(key: ArrayLike, along: np.ndarray | float) -> np.ndarray:

@@ -32,7 +32,7 @@ from ...virtual.board import VirtualBoard
 from ...virtual.cable import Cable
 from .runner import Feed, parser
 
-DESIGN = make_installation(leds=8, baud="12M")
+INSTALLATION = make_installation(leds=8, baud="12M")
 PIXELS = bytes(range(1, 25))
 #: Longer than any scan, whatever the lanes' lengths are set to.
 HANG_NS = 100e6
@@ -51,7 +51,7 @@ class BoardUnderTest:
 
     def power_up(self) -> None:
         """Replace the board with a new one, and run it past its black frame at power-on."""
-        self.board = VirtualBoard(plan(DESIGN))
+        self.board = VirtualBoard(plan(INSTALLATION))
         self.send_and_check(b"")
 
     def send_and_check(self, data: bytes) -> list[bytes]:
@@ -190,7 +190,7 @@ class FakeBoardPort(serial.SerialBase):
     def __init__(self, replies: dict[int, bytes]) -> None:
         self._replies, self._waiting = replies, b""
         super().__init__()
-        self.name = "impostor://"
+        self.name = "fake://"
 
     @property
     def in_waiting(self) -> int:

@@ -103,9 +103,9 @@ def _tables(folder: Path) -> tuple[list[bytes], Feed]:
 
     def show(path: Path) -> None:
         """Load the configuration file, and render one frame of each of its scenes."""
-        check_installation(wanted := resolve(options := read_options(path)))
+        check_installation(installation := resolve(options := read_options(path)))
         for preset in configured_scenes(options):
-            surface = Surface.without_board(wanted)
+            surface = Surface.without_board(installation)
             scene = SceneLibrary().resolve(preset, surface)
             assert len(Renderer(surface, scene).frame(0)) == len(surface)
 

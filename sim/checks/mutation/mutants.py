@@ -23,17 +23,17 @@ Change = tuple[ast.expr, ast.expr]
 
 @dataclass(frozen=True)
 class Mutant:
-    """One mutation: the expression `right` in `file` is replaced by `wrong`."""
+    """One mutation: the expression `original` in `file` is replaced by `replacement`."""
 
     #: The name has no line number, so that it survives edits elsewhere in the file.
     name: str
     file: Path
-    right: ast.expr
-    wrong: ast.expr
+    original: ast.expr
+    replacement: ast.expr
 
     def __str__(self) -> str:
         """Return the name, with the line number added after the file."""
-        return self.name.replace(":", f":{self.right.lineno}:", 1)
+        return self.name.replace(":", f":{self.original.lineno}:", 1)
 
 
 def _callee_name(node: ast.AST) -> str | None:
@@ -104,14 +104,14 @@ def all_mutants() -> Iterator[Mutant]:
         for statement in sorted(statements, key=lambda node: getattr(node, "lineno", 0)):
             # Two kinds of mutation can produce the same code, so remove duplicates.
             changes = {
-                (right, ast.unparse(wrong)): (place, right, wrong)
-                for place, (right, wrong) in _statement_changes(statement)
+                (original, ast.unparse(replacement)): (place, original, replacement)
+                for place, (original, replacement) in _statement_changes(statement)
             }
-            for place, right, wrong in changes.values():
-                name = f"{path.as_posix()}: {place}: {ast.unparse(right)} -> {ast.unparse(wrong)}"
+            for place, original, replacement in changes.values():
+                name = f"{path.as_posix()}: {place}: {ast.unparse(original)} -> {ast.unparse(replacement)}"
                 seen[name] += 1
                 suffix = f" (#{seen[name]})" if seen[name] > 1 else ""
-                yield Mutant(name + suffix, file, right, wrong)
+                yield Mutant(name + suffix, file, original, replacement)
 
 
 def choose_mutants(count: int, seed: int) -> list[Mutant]:

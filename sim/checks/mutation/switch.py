@@ -43,19 +43,19 @@ class MutantSwitch:
         self.reached: set[int] = set()
         self._selector_input: Signal | None = None
         hardware = {mutant.file for mutant in all_mutants()}
-        changes = [(mutant.name, mutant.right.lineno) for mutant in mutants]
+        changes = [(mutant.name, mutant.original.lineno) for mutant in mutants]
         digest = hashlib.sha256(repr(changes).encode())
         digest.update(digest_of(*hardware, HARNESS, Path(__file__)))
         self.digest = digest.hexdigest()[:24]
 
-    def pick(self, number: int, right: Any, wrong: Any) -> Value:
-        """Return a multiplexer that yields `wrong` if mutant `number` is active, and else `right`.
+    def pick(self, number: int, original: Any, replacement: Any) -> Value:
+        """Return a multiplexer: `replacement` if mutant `number` is active, or else `original`.
 
         The rewritten gateware calls this in place of each mutated expression.
         """
         self.reached.add(number)
         selector = Const(self.active) if self._selector_input is None else self._selector_input
-        return Mux(selector == number, wrong, right)
+        return Mux(selector == number, replacement, original)
 
     def install(self) -> None:
         """Patch the gateware's imports and the simulation engine, for the rest of this process."""
@@ -96,9 +96,9 @@ class MutantSwitch:
             switched()
             contents.write_text(json.dumps(sorted(self.reached)))
             self.reached = before
-        self.reached |= (held := set(json.loads(contents.read_text())))
+        self.reached |= (contained := set(json.loads(contents.read_text())))
         # A netlist recorded from an earlier release has no mutants, and so no selector input.
-        with mock.patch.object(engine, "HARNESS", HARNESS if held else engine.HARNESS):
+        with mock.patch.object(engine, "HARNESS", HARNESS if contained else engine.HARNESS):
             library = original(key, switched)
         signal.setitimer(signal.ITIMER_PROF, *timer)
         return library
@@ -129,11 +129,11 @@ class _MuxInserter(ast.NodeTransformer):
             """Return a node's type and source position, which identify it across parses."""
             return type(node), *(getattr(node, name, None) for name in node._attributes)
 
-        here = [(n, mutant) for n, mutant in self._mutants if span(mutant.right) == span(node)]
+        here = [(n, mutant) for n, mutant in self._mutants if span(mutant.original) == span(node)]
         changed: Any = self.generic_visit(node)
         for number, mutant in here:
             call = ast.Call(ast.Name("__pick__", ast.Load()), [ast.Constant(number)], [])
-            call.args += [changed, mutant.wrong]
+            call.args += [changed, mutant.replacement]
             changed = ast.copy_location(call, node)
         return changed
 

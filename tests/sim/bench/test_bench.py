@@ -37,7 +37,7 @@ def test_the_preview_part_counts_the_frames_of_its_excerpt(tmp_path):
 
 @pytest.mark.long
 def test_a_compressible_pattern_beats_the_uncompressed_frame_rate():
-    row = shows._measure_packed((("8x40", "3M"), "rainbow"))
+    row = shows._measure_compressed((("8x40", "3M"), "rainbow"))
     assert row["raw_fps"] < row["fps"] <= row["wire_fps"]
 
 
