@@ -47,7 +47,6 @@ class ArtNetReceiver(DmxReceiver):
         return None
 
     def _receive_dmx(self, packet: bytes, host: str, now: float) -> None:
-        """Write the channels of an ArtDmx packet to the canvas."""
         # Hyperion rounds the length up to even, and does not pad the data.
         slots = packet[DMX_DATA_OFFSET:][: min(int.from_bytes(packet[16:18], "big"), MAX_SLOTS)]
         if not slots:

@@ -126,7 +126,7 @@ class BridgeCanvas:
 
 
 def _map_byte_positions(led_widths: np.ndarray, channels: int) -> dict[int, np.ndarray]:
-    """For each pixel size (`RAW`, 3 and 4), return the frame position of each byte of a sender.
+    """Return where in the canvas each of a sender's bytes goes, by pixel size (`RAW`, 3 or 4).
 
     A position of -1 drops the byte: it is the white channel of an LED that has none.
     """

@@ -11,8 +11,11 @@ from .status import BridgeStatus
 from .universes import UniverseMap
 
 HEADER = struct.Struct(">BBBBIH")
+#: The bits of the header's flags byte.
 VERSION_1, TIMECODE, STORAGE, REPLY, QUERY, PUSH = 0x40, 0x10, 0x08, 0x04, 0x02, 0x01
+#: The device IDs that carry JSON instead of pixels.
 CONTROL, CONFIG, STATUS = 246, 250, 251
+#: The header's data type: no type, the mask of its colour format, and the RGBW format.
 UNDEFINED, COLOURS_MASK, RGBW = 0x00, 0x38, 0x18
 
 

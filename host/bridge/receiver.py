@@ -51,7 +51,7 @@ class Receiver:
         self.deadline = math.inf
         self._latest_offset: int | None = None  # None between frames
         self._highest_offset, self._highest_at = -1, -math.inf
-        self._knows_highest = False
+        self._knows_highest = False  # whether `_highest_offset` is the sender's last chunk
         self._marker_seen_at = -math.inf
         self._gave_up_on_markers = False
 
@@ -82,7 +82,7 @@ class Receiver:
         raise NotImplementedError
 
     def expire(self, now: float) -> None:
-        """Handle the `deadline` passing: end the frame in progress without an end marker."""
+        """End the frame in progress without an end marker. Call this when `deadline` passes."""
         self._end_frame_without_marker()
 
     def add_chunk(

@@ -18,7 +18,7 @@ class RelayOptions:
     #: The port for each protocol to listen for, keyed as in `PROTOCOLS`.
     ports: dict[str, int]
     universes: UniverseMap
-    #: Senders send a picture of the layout, row by row, and not LEDs in wiring order.
+    #: Whether senders send a picture of the layout, row by row, instead of LEDs in wiring order.
     as_picture: bool = False
 
 

@@ -33,6 +33,7 @@ PROTOCOLS: dict[str, type[Receiver]] = {
 #: The most datagrams to read from one socket before the other sockets are served.
 MAX_DATAGRAMS_PER_TURN = 128
 MAX_CLIENTS = 32
+#: The longest wait for a packet, so that the thread notices when the server is closed.
 IDLE_S = 0.1
 
 
@@ -99,7 +100,6 @@ class BridgeServer:
                 self.canvas.clear()
 
     def close(self) -> None:
-        """Stop the server's thread, and close all its sockets."""
         with self._lock:
             self._stopping = True
         if self._thread.is_alive():
@@ -190,7 +190,7 @@ class BridgeServer:
             self._selector.register(client, selectors.EVENT_READ, read)
 
     def _read_stream(self, receiver: Receiver, sender: Address, client: socket.socket) -> None:
-        """Read from a TCP client and handle each complete OPC message, or close it at its end."""
+        """Handle each complete OPC message from a TCP client, and close the socket at EOF."""
         if client not in self._clients:  # dropped since it became readable
             return
         try:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from ..errors import Error
 from .canvas import BridgeCanvas
 
+#: A slot is DMX's word for a channel. 510 slots hold a whole number of RGB pixels.
 MAX_SLOTS, RGB_SLOTS = 512, 510
 
 

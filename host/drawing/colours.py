@@ -1,4 +1,7 @@
-"""Parses colours in the formats that users write, and converts them to 8-bit codes."""
+"""Parses colours in the formats that users write, and converts them to codes.
+
+A code is the 8-bit value of one colour channel, from 0 to 255.
+"""
 
 import contextlib
 import difflib

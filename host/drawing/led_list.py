@@ -97,9 +97,10 @@ class LedList(ABC):
 
     @abstractmethod
     def under_source_limits(self, limits: frozenset[Limit]) -> AbstractContextManager[None]:
-        """Return a context manager that applies sources' current limits to the frames shown in it.
+        """Return a context manager that applies `limits` to the frames that are shown inside it.
 
-        Limits that the user gave directly replace these. Afterwards, the boards keep the limits
+        These are current limits that come with the content, such as those recorded in a show file.
+        Limits that the user gave directly override them. Afterwards, the boards keep the limits
         that were in force. This method is not public.
         """
 
@@ -136,7 +137,8 @@ def _is_single_led(index: LedIndex) -> bool:
 def _is_colour_list(colours: object) -> bool:
     """Return whether `colours` is a sequence of several colours, and not a single colour.
 
-    Three or four numbers of up to 255 count as the channels of one colour.
+    Three or four items count as the channels of one colour if all are numbers of up to 255, or if
+    they are a tuple that starts with such a number.
     """
     if isinstance(colours, str) or not isinstance(colours, Sequence):
         return False

@@ -33,7 +33,6 @@ def blend(colours: Sequence[Colour]) -> Palette:
     table = np.column_stack(channels).astype(np.float32)
 
     def palette(positions: ArrayLike) -> np.ndarray:
-        """Look up the colour at each position in the gradient, which repeats with a period of 1."""
         return table.take(
             np.floor(np.asarray(positions) * _TABLE_SIZE).astype(np.int64) % _TABLE_SIZE, axis=0
         )

@@ -33,9 +33,9 @@ ASSUMED_LEDS = 60
 class Surface:
     """An installation as something to draw on: it converts pictures and arrays to its pixels.
 
-    Pixels are numbered lane after lane, and several LEDs may show one pixel. `layout` spans all
-    lanes, and is built from the installation unless it is passed in. `label` is a prefix for
-    warnings.
+    Pixels are numbered lane after lane. With the `group` option, several LEDs show one pixel.
+    `layout` spans all lanes, and is built from the installation unless it is passed in. `label` is
+    a prefix for warnings.
 
     If `sized` is False, the lane lengths are only the board's capacity, and a frame may be shorter.
     """

@@ -27,8 +27,6 @@ _HEADER = struct.Struct("<4sHBBHIIBBBBB")
 
 @dataclass(frozen=True)
 class FseqHeader:
-    """The parsed header of an FSEQ file."""
-
     data_offset: int
     channels: int
     frames: int
@@ -46,7 +44,6 @@ class FseqHeader:
         """Parse and validate the header at the start of a file."""
 
         def read_exactly(count: int) -> bytes:
-            """Read `count` bytes of the header, or raise `Error` if the file ends first."""
             if len(data := file.read(count)) < count:
                 raise Error("it is cut off in its header")
             return data

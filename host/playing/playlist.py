@@ -79,7 +79,7 @@ class FilePlaylist:
         # Read each file's first cue, so that a bad file fails now and not during playback.
         stills = [next(self._read_cues(path)).seconds is None for path in paths if not self.is_live]
         self._shows = [path for path in paths if files.is_show(path)]
-        #: The current limits of each version of each show file, by path, inode and time.
+        #: The current limits of each version of each show file, by path, inode and mtime.
         self._limits: dict[tuple[Path, int, int], frozenset[Limit]] = {}
         #: Whether the playlist is a single still picture, which has no length.
         self.is_still = stills == [True] and still_seconds is None

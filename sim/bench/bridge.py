@@ -93,5 +93,4 @@ def _measure_load(protocol: str, fps: int) -> dict[str, object]:
 
 
 def measure() -> list[dict[str, object]]:
-    """Return a row of bridge measurements for each entry in `LOADS`."""
     return [_measure_load(protocol, fps) for protocol, fps in LOADS]

@@ -15,9 +15,11 @@ from ..virtual.board import VirtualBoard
 from ..virtual.cable import Cable
 from ..virtual.planning import plan_generic_design
 
+#: The (leds, baud) of each row in the results.
 ROWS = (("300", "3M"), ("8x64", "12M"), ("8x160", "3M"), ("16x300", "12M"), ("24x448", "12M"))
+#: How long a USB serial adapter may hold back the board's replies.
 USB_DELAY_NS = 16e6
-#: Several times the USB bridge's delay.
+#: The simulated length of each run, which is several times `USB_DELAY_NS`.
 RUN_SECONDS = 0.08
 MIN_FRAMES = 6
 

@@ -36,7 +36,6 @@ def _check_and_time_frames(board: VirtualBoard, frames: np.ndarray) -> list[floa
 
 
 def _clear_frames(board: VirtualBoard) -> None:
-    """Discard the frames that the board has output so far."""
     for lane in board.frames:
         lane.clear()
 

@@ -42,7 +42,6 @@ SEEDS: list[tuple[dict[str, Any], int]] = [
 
 
 def _as_flags(options: dict[str, object]) -> str:
-    """Format options as command-line flags."""
     return " ".join(
         f"--{key}" if value is True else f"--{key} {value}" for key, value in options.items()
     )

@@ -55,7 +55,6 @@ def patterns() -> list[dict[str, object]]:
     layout = layouts.from_lanes((448,) * 24)
 
     def render(pattern: Pattern) -> None:
-        """Compute one frame of `pattern`, and discard it."""
         as_codes(pattern(time.monotonic() % 100, layout))
 
     return [

@@ -42,7 +42,8 @@ LOADS = [(leds, "aurora", pages) for leds in ("8x64", "24x448") for pages in (1,
 LOADS.append(("24x448", "rainbow", 1))
 BAUD = 12_000_000
 SECONDS = 20
-#: The time between taps. It is not a multiple of the frame period, so taps hit every phase.
+#: The time between taps, which are colour changes on the page. It is not a multiple of the frame
+#: period, so taps hit every phase.
 TAP_S = 0.207
 _FRAME_REQUEST = json.dumps({"frame": True})
 
@@ -119,7 +120,6 @@ def load(leds: str, pattern: str, pages: int) -> dict[str, object]:
         shown: list[tuple[float, bytes]] = []
 
         def record_frame(lane: int, frame: Frame) -> None:
-            """Record the start time and the first pixel of each frame on lane 0."""
             if lane == 0:
                 shown.append((model.power_on_s + frame.start_ns / 1e9, frame.data[:3]))
 
@@ -165,5 +165,4 @@ def load(leds: str, pattern: str, pages: int) -> dict[str, object]:
 
 
 def measure() -> list[dict[str, object]]:
-    """Return a row of web server measurements for each entry in `LOADS`."""
     return [load(*each) for each in LOADS]

@@ -129,7 +129,7 @@ def _read_all_toggles(capture: Capture) -> tuple[list[list[Times]], float]:
 
 
 def _drop_first_pulse(channel: Channel, times: Times) -> Times:
-    """Drop a pulse that began before the capture, since its length is unknown."""
+    """Return the toggles without a pulse that began before the capture, whose length is unknown."""
     if len(times) < 2:
         return times
     channel.reader.note_first_fall(float(times[1]))

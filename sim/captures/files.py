@@ -52,7 +52,6 @@ class Capture(Protocol):
 
 
 def too_long_error(path: Path, limit: str) -> Error:
-    """Return the error to raise for a capture that exceeds a size limit."""
     return Error(f"{path} is over the limit of {limit}; save a shorter part, or fewer channels")
 
 

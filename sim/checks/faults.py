@@ -45,6 +45,7 @@ def _fault(inject: Fault) -> Fault:
     return inject
 
 
+#: The kinds of packet that receive a fault. A kind that is listed twice is chosen twice as often.
 VICTIMS = ("raw", "raw", "packed", "packed", "AWA", "lanes")
 
 
@@ -161,7 +162,7 @@ class UartCampaign:
         return Trial(f"trial {number}, {kind}: {name}", allowed_before, self._in_wire_order(good))
 
     def _make_frame(self, kind: str) -> tuple[bytes, bytes]:
-        """Return a random packet of one of the kinds in `VICTIMS`, as (pixels it shows, packet)."""
+        """Return (the pixels that it shows, the packet) for a random packet of a kind in `VICTIMS`."""
         rng, tag = self.random, self.random.randrange(256)
         if kind == "lanes":
             return bytes(FRAME_BYTES), self._set_strips_request(self._order)

@@ -72,7 +72,6 @@ class FlakyBoard(VirtualBoard):
         """Return a compiled engine for `design`, wrapped in `_FlakyFlashWrapper`."""
 
         def netlist() -> str:
-            """Return the RTLIL of the wrapped design."""
             wrapper = _FlakyFlashWrapper(design)
             ports = [wrapper.domain.clk, wrapper.inputs, wrapper.early, wrapper.late]
             ports += [wrapper.flash_address, wrapper.flash_byte]

@@ -47,7 +47,6 @@ def _fault(weight: float = 1) -> Callable[[Fault], Fault]:
     """
 
     def register(inject: Fault) -> Fault:
-        """Add `inject` to `FAULTS` and `WEIGHTS`, and return it."""
         name = inject.__name__.replace("_", " ").strip()
         FAULTS[name], WEIGHTS[name] = inject, weight
         return inject
@@ -205,7 +204,10 @@ def _lost(campaign: NetworkCampaign, victim: bytes) -> None:
 
 @_fault(2)
 def _bad_fcs(campaign: NetworkCampaign, victim: bytes) -> None:
-    """Send the victim with up to three flipped bits, and no UDP checksum to back up the FCS."""
+    """Send the victim with up to three flipped bits, which only the FCS can reveal.
+
+    Its UDP checksum is removed first.
+    """
     line, rng = gmii.symbols(_patch_headers(victim, 0, b"")), campaign.random
     for at in rng.sample(range(len(gmii.PREAMBLE) - 1, len(line)), rng.randint(1, 3)):
         line[at] ^= 1 << rng.randrange(8)

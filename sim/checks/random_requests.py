@@ -18,8 +18,10 @@ from amaranth_ws2812.shared.protocol.messages import (
 
 from ..model.build import ModelBuild
 
+#: A command, its argument and its body.
 Request = tuple[int, int, bytes]
 
+#: Each setting's number, which is the argument of a SET request.
 POSITIONS = {name: position for position, name in enumerate(Settings.widths())}
 _WEIGHTS = {
     "frame": 30, "packed": 10, "show": 6, "lanes": 5, "strips": 7, "setting": 14, "table": 2,
@@ -66,7 +68,6 @@ class RandomRequests:
         return encode_request(command, self._tag, argument, body)
 
     def _with_chance(self, chance: float) -> bool:
-        """Return True with the probability `chance`."""
         return self.random.random() < chance
 
     def _corrupt(self, packet: bytes) -> bytes:

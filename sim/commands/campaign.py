@@ -33,7 +33,6 @@ def _uart_and_flash_campaign(seed: int, count: int) -> faults.CampaignResult:
 
 
 def _network_campaign(seed: int, count: int) -> faults.CampaignResult:
-    """Run `count` network faults with one seed."""
     return network_faults.NetworkCampaign(seed).run(count)
 
 
@@ -70,7 +69,6 @@ def run_seeds(
 
 
 def add_campaign_options(parser: argparse.ArgumentParser) -> None:
-    """Add `--count` and `--seed` to `parser`."""
     parser.add_argument("--count", type=int, default=1000, metavar="N", help="number of trials")
     parser.add_argument("--seed", type=int, default=1, metavar="N", help="first random seed")
 

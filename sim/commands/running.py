@@ -37,7 +37,6 @@ def _outputs(arguments: argparse.Namespace) -> OutputOptions:
 
 
 def _open_session(arguments: argparse.Namespace) -> UartSession:
-    """Create the session of a virtual UART board from the arguments."""
     design, installation, flash = plan_with_show(arguments.options)
     return UartSession(design, installation, _outputs(arguments), flash)
 

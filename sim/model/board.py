@@ -124,7 +124,7 @@ class ModelBoard:
     def _receive(self, packet: bytes, is_complete: bool) -> None:
         """Handle a packet's decoded header or, if `is_complete`, the whole COBS-encoded packet.
 
-        A complete packet is executed if its CRC is correct, and counted as damaged otherwise.
+        A complete packet is executed if its CRC is correct, and counted in `damaged` otherwise.
         """
         self._may_send_status = True
         if not is_complete:
@@ -152,7 +152,7 @@ class ModelBoard:
             self._requests.release_queued()
 
     def _activity(self) -> tuple[int, int, bool]:
-        """Return the values whose changes trigger a STATUS: frames begun, error count and busy."""
+        """Return what can trigger a STATUS: frames begun, `replaced` plus `damaged`, and `busy`."""
         counts = self._requests.counts.total()
         return self.output.frames_begun, counts, self.output.is_busy(self.now_ns)
 

@@ -18,6 +18,7 @@ from .build import ModelBuild, StoredLanes
 
 Numbers = NDArray[np.int64]
 
+#: A frame's weight in a blend, once it has completely replaced the previous frame.
 FULL_SHARE = 256
 MAX_DITHER_BITS, MIN_DITHER_HZ = 6, 20
 
@@ -49,8 +50,8 @@ class LightModel:
     def fit(self, pixels: NDArray[np.uint8], reach: int | None = None) -> LimitedFrame:
         """Look up the pixels' gamma levels, and find each lane's gain (steps 1 to 3).
 
-        If `reach` is given, only that many LEDs are included. A reversed lane is included in full
-        if any of it is.
+        If `reach` is given, only the first `reach` LEDs, counted through all lanes, are included. A
+        reversed lane is included in full if any of it is.
         """
         padded = np.zeros((self._lanes.leds, 4), np.uint8)
         padded[: len(pixels), : pixels.shape[1]] = pixels
@@ -121,9 +122,8 @@ class LightModel:
         if not self._settings.limit_steps:
             return gains, diffuse_error
 
-        spare = _divide_up(
-            256 * len(self._strips), self._idle_current
-        )  # a step for each lane's rounding
+        # Reserve one current step for each lane's rounding, counted as extra dark pixels.
+        spare = _divide_up(256 * len(self._strips), self._idle_current)
         pixels = leds + sum(strip.null for strip in self._strips) + spare
         allowance = self._settings.limit_steps - _divide_up(pixels * self._idle_current, 256)
         if built := self._pixels_under_ceiling:

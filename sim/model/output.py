@@ -16,7 +16,7 @@ from .build import ModelBuild, StoredLanes
 from .light import FULL_SHARE, LightModel, LimitedFrame
 
 LONGEST_BLEND_NS = 1e9
-#: The approximate delay from choosing a frame to its first bit, per lane pin.
+#: The approximate delay from choosing a frame to its first bit, for each of the build's lanes.
 PLANNING_NS_PER_LANE = 2_000
 
 
@@ -32,8 +32,6 @@ _BLACK = CompleteFrame(np.zeros((0, 3), np.uint8), 0)
 
 
 class ScanReason(enum.Enum):
-    """The reason for starting a scan."""
-
     NEW_FRAME = enum.auto()
     #: The same frame with new settings, or a black frame.
     REDRAW = enum.auto()
@@ -69,7 +67,7 @@ class OutputModel:
         self.free_at = self.latched_at = 0.0
 
         self._reset_ns = self._wire_free_at = 1000.0 * build.info.reset_us
-        self._reach: int | None = None  # the LEDs that may be lit; None means all of them
+        self._reach: int | None = None  # how many LEDs may be lit; None means all of them
         self._has_new_tables, self._scans, self._frame_at = False, 0, 0.0
         self._earlier: CompleteFrame | None = None
         self._planning: ScanReason | None = None

@@ -64,6 +64,8 @@ class Engine(Protocol):
 class ControllerWrapper(wiring.Component):
     """The controller and its flash, with the pins packed into words for an `Engine`.
 
+    It defines its own `sync` domain, `domain`, which has no reset. A tick is the pins' unit of
+    time: half a clock cycle if they use both clock edges, and otherwise a whole one.
     Parameters
     ----------
     design : Design

@@ -29,7 +29,8 @@ class SpiFlashModel(wiring.Component):
     Timing
     ------
     One bit is transferred in each cycle in which `sck` is high. `byte` is expected one cycle after
-    `address`, and reaches `miso` combinationally.
+    `address`, and reaches `miso` combinationally. `sck` must therefore be low for at least one
+    cycle between bytes, or a byte's first bit comes from the previous address.
     """
 
     def __init__(self) -> None:

@@ -104,7 +104,6 @@ class Preview:
         self._drawn_lines = len(lines)
 
     def save_png(self, path: Path) -> None:
-        """Save the LEDs' current colours as a PNG."""
         render_image(self._grid(self._lanes)).save(path, "PNG")
 
     def save_gif(self, path: Path, frame_ms: int = 40) -> None:

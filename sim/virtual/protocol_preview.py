@@ -59,7 +59,6 @@ class ModelSession(BoardSession):
         self.power_on_s = time.perf_counter() - self.board.now_ns / 1e9
 
     def _on_frame(self, lane: int, frame: Frame) -> None:
-        """Pass a lane's frame to each of `frame_callbacks`."""
         for callback in self.frame_callbacks:
             callback(lane, frame)
 

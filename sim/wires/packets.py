@@ -10,8 +10,6 @@ ICMP, IGMP, UDP = 1, 2, 17
 
 @dataclass(frozen=True)
 class Host:
-    """The MAC address and IPv4 address of a network endpoint."""
-
     mac: bytes
     address: IPv4Address
 

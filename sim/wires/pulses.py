@@ -56,8 +56,8 @@ def scans(lanes: Sequence[Sequence[Frame]]) -> list[dict[int, Frame]]:
 class TimeStats:
     """The count and range of the measurements of one waveform time, such as T0H, in ns.
 
-    `outside` counts those outside the chip's window. The field names are keys in the output of `sim
-    decode --json`.
+    `least` and `most` are the minimum and maximum. `outside` counts the measurements outside the
+    chip's window. The field names are keys in the output of `sim decode --json`.
     """
 
     count: int = 0

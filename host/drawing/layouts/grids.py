@@ -35,7 +35,6 @@ def from_lanes(lengths: tuple[int, ...]) -> Layout:
 
 
 def from_matrix(layout_options: LayoutOptions, panel_size: tuple[int, int]) -> Layout:
-    """Build the layout of a matrix of one or more panels, wired as the layout options say."""
     return from_grid(matrix_led_numbers(layout_options, panel_size))
 
 

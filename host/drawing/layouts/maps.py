@@ -35,7 +35,6 @@ def from_file(path: Path, layout_options: LayoutOptions, warn: Warn) -> Layout:
     text = read_text(path, _FORMAT_HINT)
 
     def warn_with_path(words: str) -> None:
-        """Issue a warning that starts with the file's path."""
         warn(f"{path} {words}")
 
     try:
@@ -126,7 +125,10 @@ def _is_keyed_by_led(value: Any) -> bool:
 
 
 def _unwrap_points(document: Any) -> Any:
-    """Return the points if exactly one member of a JSON object holds them, or else the document."""
+    """Return the points from a wrapper such as {"leds": [...]}, or else the document unchanged.
+
+    Exactly one member of the wrapper must hold points.
+    """
     if not isinstance(document, dict) or _is_keyed_by_led(document):
         return document
     members = _with_lower_case_keys(document)

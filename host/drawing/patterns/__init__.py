@@ -67,7 +67,7 @@ def find_pattern(
 ) -> Pattern:
     """Return a pattern with its options applied, given a built-in name, a .py file or a function.
 
-    An option of None is not given. An option that the pattern does not accept raises `Error`.
+    None means that an option is not given. One that the pattern does not accept raises `Error`.
     """
     if callable(pattern):
         name, function = getattr(pattern, "__name__", "given"), pattern

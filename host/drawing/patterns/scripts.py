@@ -34,7 +34,6 @@ def load(name: str) -> Callable[..., ArrayLike]:
 
     @functools.wraps(function)
     def checked_pattern(t: float, leds: Layout, **options: object) -> ArrayLike:
-        """Call the user's pattern, and raise `Error` if it fails or returns nothing."""
         try:
             colours = function(t, leds, **options)
         except Exception as error:

@@ -69,4 +69,5 @@ def _ring_positions(x: np.ndarray, y: np.ndarray, mapped: np.ndarray) -> np.ndar
     return np.argsort(np.argsort(np.where(mapped, angles, 2), kind="stable"))
 
 
+#: Returns a layout's `LayoutShape`. It is cached, because patterns ask for it in every frame.
 shape_of = functools.lru_cache(maxsize=64)(LayoutShape)

@@ -84,7 +84,6 @@ def _encode_still(
     """
 
     def chunk(kind: bytes, content: bytes) -> bytes:
-        """Encode a PNG chunk, with its length and CRC."""
         crc = zlib.crc32(content, zlib.crc32(kind))
         return _CHUNK.pack(len(content), kind) + content + crc.to_bytes(4)
 

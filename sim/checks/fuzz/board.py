@@ -96,7 +96,6 @@ class BoardUnderTest:
         """Wrap `trial` so that the board is restarted whenever one of its assertions fails."""
 
         def feed(data: bytes) -> None:
-            """Run `trial` on one input. If an assertion fails, restart the board and re-raise."""
             try:
                 trial(data)
             except AssertionError:

@@ -84,7 +84,6 @@ def _play(cues: Iterable[Cue]) -> None:
 
 
 def _decode(path: Path) -> None:
-    """Open and decode a capture file, discarding the result."""
     decode(open_capture(path), find_chip(None))
 
 

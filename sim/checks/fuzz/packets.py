@@ -112,7 +112,6 @@ def _wled(folder: Path) -> tuple[list[bytes], Feed]:
 
 
 def _opc_message(channel: int, command: int, data: bytes) -> bytes:
-    """Encode an Open Pixel Control message."""
     return struct.pack(">BBH", channel, command, len(data)) + data
 
 

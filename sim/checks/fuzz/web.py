@@ -48,7 +48,6 @@ def _wled_state(folder: Path) -> tuple[list[bytes], Feed]:
     """Fuzz the state requests of WLED's JSON API."""
 
     def handle(message: Json, state: WebState) -> None:
-        """Apply a WLED state request to `state`."""
         WledStateRequest(message, state, frozenset()).apply()
 
     examples: list[Json] = [

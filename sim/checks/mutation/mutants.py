@@ -122,7 +122,6 @@ def choose_mutants(count: int, seed: int) -> list[Mutant]:
     """
 
     def rank(mutant: Mutant) -> bytes:
-        """Return the mutant's pseudo-random sort key for this seed."""
         return hashlib.sha256(f"{seed} {mutant.name}".encode()).digest()
 
     return sorted(sorted(all_mutants(), key=rank)[:count], key=lambda mutant: mutant.name)

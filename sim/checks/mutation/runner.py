@@ -217,7 +217,6 @@ class MutationRunner:
 
 
 def _hash(file: Path) -> str:
-    """Return a short hash of a file's contents."""
     return hashlib.sha256(file.read_bytes()).hexdigest()[:8]
 
 

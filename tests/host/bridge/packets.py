@@ -4,7 +4,6 @@ import struct
 
 
 def artnet(opcode, body=bytes(2)):
-    """Return an Art-Net packet with this opcode and body."""
     return b"Art-Net\0" + struct.pack("<H", opcode) + b"\0\x0e" + body
 
 
@@ -16,5 +15,4 @@ def artdmx(universe, data, sequence=0):
 
 
 def opc(data, channel=0, command=0):
-    """Return an OPC message."""
     return struct.pack(">BBH", channel, command, len(data)) + data
