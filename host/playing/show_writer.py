@@ -54,10 +54,8 @@ class ShowWriter:
                 f"a show is for one board, with up to {LABEL_LANES} lanes and from 1 to "
                 f"{MAX_FRAME_BYTES // channels} LEDs; this has {len(lanes)} and {sum(lanes)}"
             )
-        self._file, self._kind = (
-            file,
-            RecordKind.RGBW_FRAME if channels == 4 else RecordKind.RGB_FRAME,
-        )
+        self._file = file
+        self._kind = RecordKind.RGBW_FRAME if channels == 4 else RecordKind.RGB_FRAME
         padded = (*lanes, *[0] * (LABEL_LANES - len(lanes)))
         self._label = (channels, (order or "").encode(), len(lanes), *padded)
         self._stamp = randbits(16) if stamp is None else stamp

@@ -178,10 +178,7 @@ class OutputModel:
             self._blend = self._blend if previous else None
         sent = self._light.send(self._limited, self._scans, previous, share)
 
-        start, byte_ns = (
-            max(now, self._wire_free_at),
-            8 * info.period_ns,
-        )
+        start, byte_ns = max(now, self._wire_free_at), 8 * info.period_ns
         self.free_at = start + byte_ns * max(map(len, sent))
         self._wire_free_at = self.free_at + self._reset_ns
         self.scan_ns = self._wire_free_at - start

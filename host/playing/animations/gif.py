@@ -1,6 +1,7 @@
 """Splits a GIF into its frames."""
 
 import functools
+import itertools
 import os
 import struct
 from collections.abc import Iterator
@@ -37,7 +38,7 @@ def read(file: BinaryIO) -> Animation:
     if (first := next(frames, None)) is None:
         raise EOFError("it has no frames")
     frame, backdrop = first
-    checked = check_frames(each for part in ([first], frames) for each, _ in part)
+    checked = check_frames(each for each, _ in itertools.chain([first], frames))
     return Animation("GIF", (width, height) if width and height else frame.size, checked, backdrop)
 
 

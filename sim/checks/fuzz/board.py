@@ -72,12 +72,9 @@ class BoardUnderTest:
 
     def request(self, command: int, argument: int, body: bytes) -> tuple[int, list[bytes]]:
         """Send one request, and return its result code and the frames that it caused on lane 0."""
-        shown, parser = (
-            self.send_and_check(encode_request(command, 0xEE, argument, body)),
-            ReplyParser(),
-        )
+        shown = self.send_and_check(encode_request(command, 0xEE, argument, body))
         self.board.run(300_000)
-        replies = list(parser.feed(self.board.take_received()))
+        replies = list(ReplyParser().feed(self.board.take_received()))
         statuses = [
             StatusReply.unpack(reply) for kind, _, reply in replies if kind == ReplyKind.STATUS
         ]
@@ -86,9 +83,8 @@ class BoardUnderTest:
 
     def check_still_works(self) -> None:
         """Assert that the board still shows a valid frame correctly."""
-        self.send_and_check(
-            encode_request(Command.READ, 0)
-        )  # switch back from any foreign protocol
+        # A native request switches the board back from any foreign protocol.
+        self.send_and_check(encode_request(Command.READ, 0))
         shown = self.send_and_check(encode_request(Command.FRAME, 1, 0, PIXELS))
         assert shown == [in_wire_order(PIXELS)], f"the next frame is shown as {shown}"
 
@@ -135,9 +131,8 @@ def _board_requests(folder: Path) -> tuple[list[bytes], Feed]:
             return target.power_up()  # the request may have changed how frames look
         target.check_still_works()
 
-    return [bytes(request[:2]) + request[2] for request in requests], target.restart_on_failure(
-        trial
-    )
+    examples = [bytes((command, argument)) + body for command, argument, body in requests]
+    return examples, target.restart_on_failure(trial)
 
 
 @parser

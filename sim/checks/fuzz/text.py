@@ -38,9 +38,11 @@ def as_text_target(
     return encoded, lambda data: read(data.replace(b"\0", b"").decode(errors="surrogateescape"))
 
 
-def check_installation(wanted: Installation) -> None:
+def check_installation(installation: Installation) -> None:
     """Build an installation's layout and design, since some options are validated only then."""
-    _ = wanted.layout_options.map or from_options(wanted.layout_options), plan(wanted)
+    if not installation.layout_options.map:
+        from_options(installation.layout_options)
+    plan(installation)
 
 
 @parser
@@ -81,9 +83,9 @@ def _upload(folder: Path) -> tuple[list[bytes], Feed]:
 
     def read(text: str) -> None:
         """Parse an upload, and check that the lane file would keep its number of LEDs."""
-        wanted = read_upload(parse_json_object(text), lanes).lanes
-        kept = file.merged_options(file.text_with_lanes(wanted, {}))
-        assert sum(kept.leds or ()) == sum(lane.leds for lane in wanted)
+        uploaded = read_upload(parse_json_object(text), lanes).lanes
+        kept = file.merged_options(file.text_with_lanes(uploaded, {}))
+        assert sum(kept.leds or ()) == sum(lane.leds for lane in uploaded)
 
     return as_text_target([json.dumps(example)], read)
 
