@@ -79,9 +79,9 @@ def _check(card: VirtualCard, sent: np.ndarray, shown: list[np.ndarray], limit_s
         if not any(error <= slack for error in errors):
             raise AssertionError("the pins showed a frame that was not sent")
         if limit_steps and total > limit_steps:
-            raise AssertionError("a frame broke the limit")
+            raise AssertionError("a frame exceeded the current limit")
     if any(reader.violations for reader in card.readers):
-        raise AssertionError("a pulse missed its window")
+        raise AssertionError("a pulse was outside the chip's timing limits")
 
 
 def frame_rates() -> list[dict[str, object]]:

@@ -189,7 +189,7 @@ class Comparison:
             Observation.of(each.take_received(), each.frames) for each in (gateware, model)
         )
         if any(reader.violations for reader in gateware.readers):
-            return "timing: a pulse missed its window"
+            return "timing: a pulse was outside the chip's limits"
         if not is_refreshing:
             return real.differs_from(modelled)
 

@@ -86,7 +86,7 @@ def timing_failures(board: VirtualBoard | VirtualCard) -> list[str]:
     missed = (
         (lane, name) for lane, reader in enumerate(board.readers) for name in reader.violations
     )
-    return [f"lane {lane}: {name} left its window" for lane, name in missed]
+    return [f"lane {lane}: {name} was outside the chip's limits" for lane, name in missed]
 
 
 def awa_frame(pixels: bytes) -> bytes:

@@ -172,7 +172,7 @@ class FlashCampaign:
             if len(shown := shown + take_shown_frames(self._board)) >= len(expected):
                 break
         if shown[: len(expected)] != expected:
-            result.failures.append(f"the playlist with stamp {stamp} went wrong")
+            result.failures.append(f"the playlist with stamp {stamp} showed the wrong frames")
 
     def _try_live_frame(
         self, result: CampaignResult, after_ns: float, framing: Framing | None = None
