@@ -40,7 +40,7 @@ BUILDS: dict[str, dict[str, Any]] = {
 PLANNING_BOUNDS_NS = (0, 75_000)
 DITHER_PHASES = 64
 MAX_LEDS = 40
-#: The length of a STATUS reply on the UART.
+#: The approximate length of a STATUS reply on the UART.
 STATUS_BYTES = 54
 
 

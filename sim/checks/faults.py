@@ -162,7 +162,7 @@ class UartCampaign:
         return Trial(f"trial {number}, {kind}: {name}", allowed_before, self._in_wire_order(good))
 
     def _make_frame(self, kind: str) -> tuple[bytes, bytes]:
-        """Return (the pixels that it shows, the packet) for a random packet of a kind in `VICTIMS`."""
+        """Return (pixels, packet): a random packet of a kind in `VICTIMS`, and what it shows."""
         rng, tag = self.random, self.random.randrange(256)
         if kind == "lanes":
             return bytes(FRAME_BYTES), self._set_strips_request(self._order)

@@ -108,7 +108,8 @@ def all_mutants() -> Iterator[Mutant]:
                 for place, (original, replacement) in _statement_changes(statement)
             }
             for place, original, replacement in changes.values():
-                name = f"{path.as_posix()}: {place}: {ast.unparse(original)} -> {ast.unparse(replacement)}"
+                change = f"{ast.unparse(original)} -> {ast.unparse(replacement)}"
+                name = f"{path.as_posix()}: {place}: {change}"
                 seen[name] += 1
                 suffix = f" (#{seen[name]})" if seen[name] > 1 else ""
                 yield Mutant(name + suffix, file, original, replacement)
