@@ -95,13 +95,13 @@ class CardController(wiring.Component):
         m.submodules.light = light = LightPipeline(design)
         m.submodules.output = output = self._output
         m.submodules.reporter = reporter = self._reporter
-        users = [*output.words, *light.words]
-        m.submodules.lanes = lanes = StripTable(design, len(users))
+        table_users = [*output.words, *light.words]
+        m.submodules.lanes = lanes = StripTable(design, len(table_users))
         totals = LaneTotals(design.lanes, buffer_bytes)
         m.submodules.totals = ResetInserter(self.startup_reset)(totals)
         self._add_network(m, self._network)
 
-        for user, port in zip(users, lanes.ports, strict=True):
+        for user, port in zip(table_users, lanes.ports, strict=True):
             wiring.connect(m, user, port)
         request_handlers = (loader, lanes, light, reporter)
         wiring.connect(m, front_end.request, *(block.request for block in request_handlers))

@@ -149,9 +149,9 @@ class Controller(wiring.Component):
     def _add_light_block(self, m: Module, millisecond: Signal, loader: FrameLoader) -> StripTable:
         """Add the light block, its lane table and the optional player. Return the table."""
         m.submodules.light = light = LightPipeline(self._design)
-        users = [*self._output.words, *light.words]
-        m.submodules.lanes = strips = StripTable(self._design, len(users))
-        for user, port in zip(users, strips.ports, strict=True):
+        table_users = [*self._output.words, *light.words]
+        m.submodules.lanes = strips = StripTable(self._design, len(table_users))
+        for user, port in zip(table_users, strips.ports, strict=True):
             wiring.connect(m, user, port)
         wiring.connect(m, self._front_end.request, light.request)
         wiring.connect(m, self._output.light, light.scan)

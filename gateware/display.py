@@ -69,25 +69,25 @@ class Display(wiring.Component):
         wiring.connect(m, output.show, store.show)
         wiring.connect(m, output.read, store.read)
         pixel, fill, lanes = self.i.payload, store.fill, output.lanes
-        size, leds = len(self._order), sum(self._lengths)
+        channels, leds = len(self._order), sum(self._lengths)
 
-        channel = Signal(range(size))
-        m.d.comb += self.i.ready.eq(channel == size - 1)
+        channel = Signal(range(channels))
+        m.d.comb += self.i.ready.eq(channel == channels - 1)
         with m.If(self.i.valid):
             m.d.sync += channel.eq(channel + 1)
             with m.If(self.i.ready):
                 m.d.sync += channel.eq(0)
         m.d.sync += [
             fill.write.eq(self.i.valid & (pixel.index < leds)),
-            fill.address.eq(pixel.index * size + channel),
-            fill.data.eq(Array(pixel[colour] for colour in COLOURS[:size])[channel]),
+            fill.address.eq(pixel.index * channels + channel),
+            fill.data.eq(Array(pixel[colour] for colour in COLOURS[:channels])[channel]),
             fill.commit.eq(self.i.valid & self.i.ready & pixel.last),
             lanes.length.eq(Array(self._lengths)[lanes.lane]),
         ]
         geometry = lanes.geometry.shape().const(geometry_constant(self._lengths, self._order, True))
         m.d.comb += [
             fill.frame.pixels.eq(leds),
-            fill.frame.white.eq(size == 4),
+            fill.frame.white.eq(channels == 4),
             lanes.geometry.eq(geometry),
             self.o.eq(output.o),
             self.busy.eq(output.report.busy | fill.commit),

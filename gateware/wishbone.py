@@ -156,9 +156,9 @@ class Wishbone(wiring.Component):
 
             with m.State("FETCH"):
                 m.d.sync += [bit.eq(0), *(product.eq(-1) for product in products.values())]
-                m.next = "DIM"
+                m.next = "SCALE"
 
-            with m.State("DIM"):
+            with m.State("SCALE"):
                 m.d.sync += bit.eq(bit + 1)
                 for name, product in products.items():
                     total = Mux(brightness.bit_select(bit, 1), product + pixel[name], product)

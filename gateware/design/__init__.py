@@ -125,9 +125,9 @@ class Design:
         The limit is the slower of the longest lane and the link. Protocol overhead and compression
         are not counted.
         """
-        wire = self.timing.frame_seconds(max(strip.wire_bytes for strip in self.strips))
-        link = sum(self.lengths) * len(self.order) * 10 / self.baud
-        return 1 / max(wire, link)
+        wire_seconds = self.timing.frame_seconds(max(strip.wire_bytes for strip in self.strips))
+        link_seconds = sum(self.lengths) * len(self.order) * 10 / self.baud
+        return 1 / max(wire_seconds, link_seconds)
 
     @property
     def worst_current_ma(self) -> float:

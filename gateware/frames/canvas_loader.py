@@ -228,8 +228,10 @@ class CanvasLoader(wiring.Component):
             self.canvas_write.pixel_format == PixelFormat.RGB,
             self._frame_buffer_bytes // 4,
         )
-        wanted, pixels = Signal.like(self.lane_totals.leds), Signal.like(self.lane_totals.leds)
+        unclamped, pixels = Signal.like(self.lane_totals.leds), Signal.like(self.lane_totals.leds)
         written_pixels = Mux(is_rgb, third >> 16, written_bytes + 3 >> 2)
-        m.d.sync += wanted.eq(Mux(self.lane_totals.sized, self.lane_totals.leds, written_pixels))
-        m.d.sync += pixels.eq(Mux(~is_rgb & (wanted > max_rgbw_pixels), max_rgbw_pixels, wanted))
+        m.d.sync += unclamped.eq(Mux(self.lane_totals.sized, self.lane_totals.leds, written_pixels))
+        m.d.sync += pixels.eq(
+            Mux(~is_rgb & (unclamped > max_rgbw_pixels), max_rgbw_pixels, unclamped)
+        )
         return pixels

@@ -204,9 +204,9 @@ class FrameLoader(wiring.Component):
         store, report = self.store, self.report
         for_foreign, begin, compressed = self._for_foreign, self._begin, self._compressed
         fill_state = Signal(FillState)
-        dropped, began = Signal(), Signal()
+        dropped, begin_delayed = Signal(), Signal()
         m.d.sync += [
-            began.eq(begin),
+            begin_delayed.eq(begin),
             dropped.eq(compressed & request.end & (report.result == Result.OVERRUN)),
             report.arrived.eq(0),
         ]
@@ -223,7 +223,7 @@ class FrameLoader(wiring.Component):
         with m.Elif(stored.show & stored.decompressed):
             m.d.sync += fill_state.eq(FillState.READY)
         # For two cycles after another source has taken the buffer, the result is out of date.
-        with m.Elif(request.end & (report.result == Result.OK) & ~begin & ~began):
+        with m.Elif(request.end & (report.result == Result.OK) & ~begin & ~begin_delayed):
             m.d.sync += [fill_state.eq(FillState.READY), report.arrived.eq(1)]
             with m.If(is_frame & self._flag(FrameFlag.HOLD)):
                 m.d.sync += fill_state.eq(FillState.HELD)

@@ -190,9 +190,9 @@ class StripTable(wiring.Component):
         def built_value(name: str) -> Value:
             """Return a register with the build's value of field `name` for the lane being set."""
             values = Array(getattr(fields, name) for fields in self._fields)
-            held = Signal(values[requests.lane].shape(), name=f"built_{name}")
-            m.d.sync += held.eq(values[requests.lane])
-            return held
+            register = Signal(values[requests.lane].shape(), name=f"built_{name}")
+            m.d.sync += register.eq(values[requests.lane])
+            return register
 
         checks = {}
         if has_lane_ceiling:

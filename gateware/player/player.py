@@ -111,9 +111,9 @@ class Player(wiring.Component):
             m.d.sync += peeking.eq(1)
 
         # These can be registered, because the argument is held until the next request's header.
-        changed, peeked = Signal(), Signal()
-        m.d.sync += [changed.eq(play | button.pressed | peek), peeked.eq(peek)]
-        timed = (reader, playlist, button, recovery)
+        must_restart, peeked = Signal(), Signal()
+        m.d.sync += [must_restart.eq(play | button.pressed | peek), peeked.eq(peek)]
+        timed_blocks = (reader, playlist, button, recovery)
         may_play = enabled & ~live & ~recovery.pausing
         m.d.comb += [
             recovery.shown.eq(self.frame.show),
@@ -121,14 +121,14 @@ class Player(wiring.Component):
             recovery.loop_done.eq(playlist.loop_done),
             recovery.found_nothing.eq(playlist.found_nothing),
             recovery.detected.eq(playlist.faults),
-            recovery.restarted.eq(changed & ~peeked),
+            recovery.restarted.eq(must_restart & ~peeked),
             reader.wake.eq(recovery.wake),
             report.playing.eq(fields.enabled & ~live),
             self.dark.eq((~enabled | recovery.dark) & ~live),
-            playlist.restart.eq(changed | ~(may_play | peeking)),
+            playlist.restart.eq(must_restart | ~(may_play | peeking)),
             playlist.slot.eq(Mux(peeked, request.argument, Cat(Const(0, SLOT_BITS), show))),
             playlist.peeking.eq(peeking),
-            *(block.millisecond.eq(self.millisecond) for block in timed),
+            *(block.millisecond.eq(self.millisecond) for block in timed_blocks),
             button.down.eq(self.button),
             self.flash_idle.eq(reader.port.idle),
             fields.show.eq(show),

@@ -102,7 +102,7 @@ class Playlist(wiring.Component):
         #: The position of the next byte within a record, or within a block's trailer.
         self._count = Signal(range(shows.RECORD_BYTES), reset_less=True)
         self._in_block, self._loop_was_empty = Signal(), Signal()
-        self._repeats = Signal()
+        self._will_repeat = Signal()
         # Times are counted from a show's start, so that timing errors do not accumulate.
         self._clock, self._clock_running = Signal(shows.TIME_BITS), Signal()
         self._lateness = Signal(shows.TIME_BITS, reset_less=True)
@@ -255,14 +255,14 @@ class Playlist(wiring.Component):
             m.d.comb += [frame.show.eq(good), faults.spoilt.eq(~good)]
             m.d.sync += clock_running.eq(Mux(clock_running, lateness[LATE_BITS:] == 0, good))
             with m.If(good):
-                m.d.sync += [self._loop_was_empty.eq(0), self._repeats.eq(self._stay)]
+                m.d.sync += [self._loop_was_empty.eq(0), self._will_repeat.eq(self._stay)]
             m.next = "RECORD"
 
     def _next_show(self, m: Module) -> None:
         """Go to the next show's entry, or with `stay` repeat this show. Report a loop's end."""
-        repeats = self._repeats if self._stay else Const(0)
+        repeats = self._will_repeat if self._stay else Const(0)
         m.d.sync += [self._show.eq(self._show + ~repeats), self._in_directory.eq(1)]
-        m.d.sync += self._repeats.eq(0)
+        m.d.sync += self._will_repeat.eq(0)
         with m.If(repeats):
             m.d.comb += self.loop_done.eq(1)
         with m.Elif(self._show.all()):

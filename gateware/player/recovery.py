@@ -7,7 +7,7 @@ from amaranth.lib.wiring import In, Out
 from .playlist import Faults
 
 #: Retries are 2 ** RETRY_BITS ms apart. The last frame stays lit for 2 ** GRACE_TRIES_BITS of them.
-RETRY_BITS, GRACE_TRIES_BITS = 5, 4
+RETRY_BITS, GRACE_RETRIES_BITS = 5, 4
 
 
 class FaultRecovery(wiring.Component):
@@ -65,17 +65,20 @@ class FaultRecovery(wiring.Component):
         m.d.sync += [shown.eq(self.shown), loop_done.eq(self.loop_done), detected.eq(self.detected)]
 
         elapsed, flash_responds = Signal(RETRY_BITS, reset_less=True), Signal()
-        tries = Signal(GRACE_TRIES_BITS + 1, init=1 << GRACE_TRIES_BITS)
-        retry, grace_over = self.millisecond & elapsed.all(), tries[-1]
+        retries = Signal(GRACE_RETRIES_BITS + 1, init=1 << GRACE_RETRIES_BITS)
+        retry, grace_over = self.millisecond & elapsed.all(), retries[-1]
         m.d.sync += elapsed.eq(elapsed + self.millisecond)
         m.d.comb += [
             self.wake.eq(retry & ~flash_responds),
             self.dark.eq(self.nothing_to_play & grace_over),
         ]
         with m.If(retry):
-            m.d.sync += [self.pausing.eq(0), tries.eq(tries + (self.nothing_to_play & ~grace_over))]
+            m.d.sync += [
+                self.pausing.eq(0),
+                retries.eq(retries + (self.nothing_to_play & ~grace_over)),
+            ]
         with m.If(shown):
-            m.d.sync += [self.nothing_to_play.eq(0), flash_responds.eq(1), tries.eq(0)]
+            m.d.sync += [self.nothing_to_play.eq(0), flash_responds.eq(1), retries.eq(0)]
         with m.If(self.found_nothing):
             m.d.sync += [self.nothing_to_play.eq(1), flash_responds.eq(0), self.pausing.eq(1)]
         # The next try comes only after a live frame has timed out, so that frame must not stay lit.

@@ -24,7 +24,7 @@ def test_the_fixed_profiles_are_exact(chip, times):
 
 @pytest.mark.parametrize("chip", CHIPS.values(), ids=CHIPS)
 def test_every_profiles_target_times_lie_inside_its_own_windows(chip):
-    aims = (
+    targets = (
         chip.t0h,
         chip.period - chip.t0h,
         chip.t1h,
@@ -32,13 +32,15 @@ def test_every_profiles_target_times_lie_inside_its_own_windows(chip):
         chip.period,
         chip.reset,
     )
-    assert all(window.contains(aim) for window, aim in zip(chip.windows, aims, strict=True))
+    assert all(
+        window.contains(target) for window, target in zip(chip.windows, targets, strict=True)
+    )
     for clock_hz, ddr in ((30e6, True), (25e6, False), (12e6, False)):
         assert solve(chip, clock_hz, ddr=ddr).violated_windows(chip.windows) == []
 
 
 @given(st.sampled_from(list(CHIPS.values())), st.floats(1e6, 20e6))
-def test_a_clock_works_or_is_refused_with_one_that_does(chip, clock_hz):
+def test_a_clock_works_or_the_error_suggests_one_that_does(chip, clock_hz):
     try:
         timing = solve(chip, clock_hz)
     except Error as error:
@@ -55,7 +57,7 @@ def test_custom_times_meet_the_light_ws2812_rule(mhz):
     assert ns["period"] >= 1250
 
 
-def test_overclocking_is_warned_of():
+def test_overclocking_causes_warnings():
     chip = with_custom_times(find_chip(None), t0h=250, t1h=600, period=900, reset=80_000)
     warnings = timing_warnings(chip, solve(chip, 30e6, ddr=True))
     assert [warning.split()[0] for warning in warnings] == ["T0L", "T1H", "reset"]

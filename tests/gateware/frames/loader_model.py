@@ -54,9 +54,9 @@ class LoaderModel:
         if source == ("decompressor" if frame.compressed else frame.source):
             frame.data.append(byte)
 
-    def finish_decompressing(self, *words):
+    def finish_decompressing(self, *outputs):
         """Record which of the decompressor's outputs are high: "done", "failed" or "overrun"."""
-        self._filling.decoder_status = words
+        self._filling.decoder_status = outputs
 
     def end_request(self):
         (command, flags), result = self._request, self.result

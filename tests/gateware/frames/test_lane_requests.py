@@ -49,9 +49,11 @@ def test_lanes_are_accepted_only_if_complete_allowed_and_small_enough(strips):
             ctx.set(dut.forbidden, index == forbidden_at)
             for write in (1, 0):
                 ctx.set(request.write_word, write)
-                *_, is_written, lane, place = await ctx.tick().sample(dut.write, dut.lane, dut.word)
+                *_, is_written, lane, word_number = await ctx.tick().sample(
+                    dut.write, dut.lane, dut.word
+                )
                 if is_written:
-                    written.append((lane, place))
+                    written.append((lane, word_number))
                 ctx.set(dut.forbidden, 1)
         ctx.set(request.length, 2 * len(words))
         await ctx.tick()
@@ -62,16 +64,18 @@ def test_lanes_are_accepted_only_if_complete_allowed_and_small_enough(strips):
         for _ in range(150):
             command = rng.choice([Command.SET_LANES, Command.SET_STRIPS] * 4 + [Command.FRAME])
             order, lengths = rng.choice([*ORDERS] * 5 + [0]), random_lengths(rng)
-            of_strips, shape = command == Command.SET_STRIPS, WIDE * (rng.random() < 0.1)
+            of_strips, format_word = command == Command.SET_STRIPS, WIDE * (rng.random() < 0.1)
             words_per_lane = 4 if of_strips else 1
             words = [
-                word for length in lengths for word in (length, shape, WIDE, 9)[:words_per_lane]
+                word
+                for length in lengths
+                for word in (length, format_word, WIDE, 9)[:words_per_lane]
             ]
             is_truncated, forbidden_at = rng.random() < 0.1, rng.randrange(10 * len(words))
             words = words[: len(words) - is_truncated]
             written = await send(ctx, command, order, words, forbidden_at)
 
-            is_forbidden = strips and (forbidden_at < len(words) or (of_strips and shape))
+            is_forbidden = strips and (forbidden_at < len(words) or (of_strips and format_word))
             if command == Command.FRAME or (of_strips and not strips):
                 result, words = Result.UNKNOWN_COMMAND, []
             elif is_truncated or order not in ORDERS or is_forbidden:

@@ -143,10 +143,10 @@ class LoaderDriver:
         port = getattr(self._dut, source)
         self._strobe(port.write, (port.data, byte))
 
-    def finish_decompressing(self, *words):
-        self.decoder_finished = bool(words)
-        for word in ("done", "failed", "overrun"):
-            self._ctx.set(getattr(self._dut.decompressor, word), word in words)
+    def finish_decompressing(self, *outputs):
+        self.decoder_finished = bool(outputs)
+        for output in ("done", "failed", "overrun"):
+            self._ctx.set(getattr(self._dut.decompressor, output), output in outputs)
 
     def end_request(self):
         self._strobe(self._dut.request.end)

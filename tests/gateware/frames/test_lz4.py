@@ -84,15 +84,15 @@ def test_it_decompresses_what_the_lz4_package_compresses(content, mode):
 @pytest.mark.long
 @settings(max_examples=120)
 @given(CONTENTS.map(lambda content: content[:90]), st.data())
-def test_it_agrees_with_the_package_on_broken_blocks(content, data):
+def test_it_agrees_with_the_lz4_package_on_corrupted_blocks(content, data):
     block = bytearray(lz4.block.compress(content, store_size=False))
-    places, values = (
+    positions, values = (
         st.integers(0, len(block) - 1),
         st.sampled_from([0, 1, 15, 0xF0, 0xFF]) | st.integers(0, 255),
     )
-    for at, value in data.draw(st.dictionaries(places, values, max_size=2)).items():
+    for at, value in data.draw(st.dictionaries(positions, values, max_size=2)).items():
         block[at] = value
-    block = bytes(block[: data.draw(st.just(len(block)) | places)])
+    block = bytes(block[: data.draw(st.just(len(block)) | positions)])
     try:
         expected = lz4.block.decompress(block, uncompressed_size=100_000)
     except lz4.block.LZ4BlockError:

@@ -8,7 +8,7 @@ from ..support import simulate
 
 
 @pytest.mark.parametrize("previous", [False, True])
-def test_a_committed_frame_is_shown_or_counted_as_replaced_whatever_coincides(previous):
+def test_a_committed_frame_is_shown_or_counted_as_replaced_even_if_strobes_coincide(previous):
     dut, rng = FrameStore(6, previous=previous, readback=True), random.Random(1)
     fill, show = dut.fill, dut.show
 

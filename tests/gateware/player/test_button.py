@@ -40,5 +40,5 @@ def test_duration_distinguishes_a_bounce_a_press_and_a_hold(ms, while_down, afte
     assert strobes_during((0, 1), *twice) == [[], *[while_down, after] * 2]
 
 
-def test_a_button_that_is_down_from_power_on_counts_only_once_it_was_let_go():
+def test_a_button_that_is_down_at_power_on_is_ignored_until_it_is_released():
     assert strobes_during((1, 1100), (0, 3), (1, 20), (0, 3)) == [[], [], [], ["pressed"]]

@@ -11,7 +11,7 @@ from ..support import simulate, strobe
 MILLISECOND_CYCLES = 100
 
 
-def test_it_only_wakes_and_reads_and_selects_the_chip_a_cycle_either_side_of_its_clocks():
+def test_only_wake_and_read_are_sent_and_chip_select_has_a_cycle_of_setup_and_hold():
     dut, pins = FlashReader(), []
 
     async def watch(ctx):
@@ -65,12 +65,12 @@ def test_aborting_a_read_in_any_cycle_does_not_affect_the_next_read():
             assert ctx.get(port.idle) and not ctx.get(dut.pins.selected | port.bytes.valid)
 
             ctx.set(port.reading, 1)
-            for place in range(16 if cycles % 10 == 0 else 1):
+            for position in range(16 if cycles % 10 == 0 else 1):
                 await ctx.tick().until(port.bytes.valid)
                 await ctx.tick().repeat(rng.randint(1, 3))
-                assert ctx.get(port.bytes.payload) == record[place % 8]
-                assert ctx.get(port.intact) == (place % 8 == 7)
-                await strobe(ctx, port.bytes.ready, (port.last, place % 8 == 7))
+                assert ctx.get(port.bytes.payload) == record[position % 8]
+                assert ctx.get(port.intact) == (position % 8 == 7)
+                await strobe(ctx, port.bytes.ready, (port.last, position % 8 == 7))
             ctx.set(port.reading, 0)
             await ctx.tick().until(port.idle)
 

@@ -72,7 +72,7 @@ def test_stored_frames_pass_through_the_light_block():
     assert 90 < sum(bench.taken()[-1]) * 18.5 / 255 + 8 <= 100
 
 
-def test_a_frame_that_is_too_long_for_the_wire_is_overtaken_and_the_rest_are_on_time():
+def test_frames_that_come_faster_than_the_leds_accept_them_do_not_delay_the_show():
     bench = start_bench(
         flash_image([("", [(1, FRAMES[n % 2]) for n in range(4)] + [(6, FRAMES[2])])])
     )
@@ -83,9 +83,9 @@ def test_a_frame_that_is_too_long_for_the_wire_is_overtaken_and_the_rest_are_on_
 @pytest.mark.parametrize(
     "packet",
     [lambda pixels: encode_request(Command.FRAME, 1, 0, pixels.tobytes()), adalight, awa],
-    ids=["ours", "Adalight", "AWA"],
+    ids=["native", "Adalight", "AWA"],
 )
-def test_a_live_frame_takes_over_and_the_show_returns_in_place_of_darkness(packet):
+def test_a_live_frame_interrupts_the_show_which_restarts_after_the_timeout(packet):
     bench = start_bench()
     bench.board.configure(timeout=0.008)
     bench.board.play_stored(1)

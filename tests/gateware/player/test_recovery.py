@@ -183,13 +183,17 @@ def test_the_flash_is_woken_every_32_ms_but_not_while_it_answers():
     simulate(dut, testbench)
 
 
-def test_a_board_of_release_0_2_has_no_fault_that_has_passed():
+def test_a_board_of_release_0_2_never_reports_a_past_fault():
     class Old:
         def read_player(self):
             return PlayerReply.unpack(PlayerReply(enabled=1, spoilt=1).pack()[:6])
 
-    facts = describe_player(Old())
-    assert (facts["faults"], facts["retrying"], facts["fault_passed"]) == (["spoilt"], False, False)
+    description = describe_player(Old())
+    assert (description["faults"], description["retrying"], description["fault_passed"]) == (
+        ["spoilt"],
+        False,
+        False,
+    )
 
 
 @pytest.mark.parametrize(("image", "frame"), [(STILL, A), (SLIDES, B)], ids=["still", "slides"])
