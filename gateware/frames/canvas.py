@@ -64,11 +64,8 @@ class Canvas(wiring.Component):
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        burst, canvas_read, written_bytes = (
-            self.burst.payload,
-            self.canvas_read,
-            self.canvas_read.written_bytes,
-        )
+        burst, canvas_read = self.burst.payload, self.canvas_read
+        written_bytes = canvas_read.written_bytes
         address, end = Signal.like(written_bytes), Signal.like(written_bytes)
         remaining = Signal(signed(len(burst.offset) + 1))  # bytes, minus one
         in_gap, behind_copy, grows, writing = Signal(), Signal(), Signal(), Signal()

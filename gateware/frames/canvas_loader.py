@@ -89,12 +89,9 @@ class CanvasLoader(wiring.Component):
         wiring.connect(m, wiring.flipped(canvas_write.burst_data), canvas.burst_data)
         m.d.comb += [canvas.burst.payload.eq(burst.payload), burst.ready.eq(canvas.burst.ready)]
 
-        fill_state, foreign_has_canvas, lanes_changed = (
-            Signal(FillState),
-            self.foreign_has_canvas,
-            Signal(),
-        )
-        counting = Signal(COUNT_CYCLES)
+        foreign_has_canvas = self.foreign_has_canvas
+        fill_state, lanes_changed = Signal(FillState), Signal()
+        counting = Signal(COUNT_CYCLES)  # a one-hot timer, which waits for `_count_pixels`
         m.d.sync += [counting.eq(counting << 1), lanes_changed.eq(self.newest_lanes.changed)]
         with m.FSM() as fsm:
             with m.State("IDLE"):
@@ -224,10 +221,8 @@ class CanvasLoader(wiring.Component):
             product = Signal(len(third) + shift, name="third")
             m.d.sync += product.eq(third + (third << shift))
             third = product
-        is_rgb, max_rgbw_pixels = (
-            self.canvas_write.pixel_format == PixelFormat.RGB,
-            self._frame_buffer_bytes // 4,
-        )
+        is_rgb = self.canvas_write.pixel_format == PixelFormat.RGB
+        max_rgbw_pixels = self._frame_buffer_bytes // 4
         unclamped, pixels = Signal.like(self.lane_totals.leds), Signal.like(self.lane_totals.leds)
         written_pixels = Mux(is_rgb, third >> 16, written_bytes + 3 >> 2)
         m.d.sync += unclamped.eq(Mux(self.lane_totals.sized, self.lane_totals.leds, written_pixels))

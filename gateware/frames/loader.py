@@ -90,10 +90,8 @@ class FrameLoader(wiring.Component):
         #: A strobe as a new frame takes the buffer, and whether that frame is compressed.
         self._begin, self._compressed = Signal(name="begin"), Signal(name="compressed")
         #: How many bytes of the current pixel have arrived, and whether the buffer has overflowed.
-        self._byte_in_pixel, self._overflow = (
-            Signal(2, name="byte_in_pixel"),
-            Signal(name="overflow"),
-        )
+        self._byte_in_pixel = Signal(2, name="byte_in_pixel")
+        self._overflow = Signal(name="overflow")
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
@@ -204,6 +202,7 @@ class FrameLoader(wiring.Component):
         store, report = self.store, self.report
         for_foreign, begin, compressed = self._for_foreign, self._begin, self._compressed
         fill_state = Signal(FillState)
+        is_ready, is_queued = fill_state == FillState.READY, fill_state == FillState.QUEUED
         dropped, begin_delayed = Signal(), Signal()
         m.d.sync += [
             begin_delayed.eq(begin),
@@ -212,10 +211,7 @@ class FrameLoader(wiring.Component):
         ]
         with m.If(self.newest_lanes.changed | (begin & report.held)):
             m.d.sync += [fill_state.eq(FillState.NONE), dropped.eq(fill_state != FillState.NONE)]
-        with m.Elif(
-            (fill_state == FillState.READY)
-            | (fill_state == FillState.QUEUED) & (begin | ~store.waiting)
-        ):
+        with m.Elif(is_ready | is_queued & (begin | ~store.waiting)):
             m.d.comb += store.commit.eq(1)
             m.d.sync += fill_state.eq(FillState.NONE)
         with m.If(foreign.end & for_foreign):
@@ -233,8 +229,6 @@ class FrameLoader(wiring.Component):
         m.d.comb += [
             store.discard.eq(self.newest_lanes.changed),
             report.held.eq(fill_state == FillState.HELD),
-            report.backlog.eq(
-                store.waiting + ((fill_state == FillState.QUEUED) | (fill_state == FillState.READY))
-            ),
+            report.backlog.eq(store.waiting + (is_queued | is_ready)),
             report.replaced.eq(store.replaced | dropped),
         ]

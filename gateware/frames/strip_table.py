@@ -106,7 +106,9 @@ class StripTable(wiring.Component):
             `built` selects the power-on bank.
             """
             word, lane = Value.cast(word), lane[: ceil_log2(design.lanes)]
-            bank = Mux(built, POWER_ON_BANK, Mux(word[:2].any(), others[role], lengths[role]))
+            rotating_bank = Mux(word[:2].any(), others[role], lengths[role])  # word 0 is LENGTH
+            bank = Mux(built, POWER_ON_BANK, rotating_bank)
+            # Rows 0 to 15 are the four banks of the host's words, and 16 to 23 the working values.
             host_row, working_row = Cat(word[:2], bank), Cat(word[:3], Const(0b10, 2))
             return Cat(lane, Mux(word >= LaneWord.CURSOR, working_row, host_row))
 

@@ -241,16 +241,13 @@ class Playlist(wiring.Component):
 
     def _show_on_time(self, m: Module) -> None:
         """Wait until the loaded frame is due, then show it, or report it as corrupted."""
-        frame, faults, clock_running, lateness = (
-            self.frame,
-            self.faults,
-            self._clock_running,
-            self._lateness,
-        )
+        frame, faults = self.frame, self.faults
+        clock_running, lateness = self._clock_running, self._lateness
         # The first good frame sets the clock, so that a bad first frame causes no dark pause.
         with m.If(~clock_running):
             m.d.sync += self._clock.eq(self._time)
-        with m.If(~clock_running | ~lateness[-1]):
+        is_early = lateness[-1]
+        with m.If(~clock_running | ~is_early):
             good = self.intact & self._same_stamp & frame.decompressed
             m.d.comb += [frame.show.eq(good), faults.spoilt.eq(~good)]
             m.d.sync += clock_running.eq(Mux(clock_running, lateness[LATE_BITS:] == 0, good))
