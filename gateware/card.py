@@ -18,8 +18,8 @@ from .network.stack import NetworkStack
 from .output.strip_output import StripOutput
 from .signatures.network import Gmii
 
-#: After a datagram ends, the loader reports its frame in fewer cycles than this. `busy` is extended
-#: by as many, so that it does not drop in between.
+#: An upper bound on the cycles from a datagram's end until the loader reports its frame. `busy` is
+#: extended by this many cycles, so that it does not drop in between.
 HANDOVER_CYCLES = 16
 
 
@@ -44,7 +44,7 @@ class CardController(wiring.Component):
     mac_valid : In(1)
         `mac` is known. The network stack does nothing until this rises.
     o : Out(ArrayLayout(lanes, ticks_per_cycle))
-        The lane pins: `o[tick][lane]`.
+        The lane pins: `o[tick][lane]`. A tick is a clock cycle, or half of one with DDR pins.
     startup_reset : In(1)
         Hold this high from power-on until the clock is stable, as for `Controller`.
     virtual : In(1)

@@ -29,7 +29,8 @@ REPORTER_PINS = ("tx", "arriving", "damage", "busy")
 class Controller(wiring.Component):
     """The complete LED controller: receives frames and requests on a UART, and drives the lanes.
 
-    It has one clock domain. docs/architecture.md has the block diagram.
+    It has one clock domain. A *tick* is a clock cycle, or half of one with DDR pins.
+    docs/architecture.md has the block diagram.
 
     Parameters
     ----------
@@ -63,7 +64,8 @@ class Controller(wiring.Component):
     damage : Out(1)
         For a status LED: corrupted data arrived recently.
     busy : Out(1)
-        Something that was received has not been latched by the LEDs yet.
+        Something that was received has not been latched by the LEDs yet. While a stored show plays,
+        only a new gamma table counts.
 
     Timing
     ------

@@ -35,7 +35,7 @@ class Display(wiring.Component):
         beyond the last LED is ignored. `red`, `green`, `blue` and, if `order` has it, `white` have
         8 bits each. `last` marks the pixel that completes the frame.
     o : Out(ArrayLayout(len(lengths), ticks_per_cycle))
-        The lane pins: `o[tick][lane]`.
+        The lane pins: `o[tick][lane]`. A tick is a clock cycle, or half of one with DDR pins.
     busy : Out(1)
         The latest complete frame has not been latched by the LEDs yet.
 

@@ -46,7 +46,8 @@ def bus_signature(words: int) -> wiring.Signature:
 class Wishbone(wiring.Component):
     """A Wishbone peripheral that holds a canvas of pixels, and shows it on each commit.
 
-    A commit copies the canvas into `display`, scaled by the brightness register.
+    The processor commits by setting bit 0 of the CONTROL register. That copies the canvas into
+    `display`, scaled by the BRIGHTNESS register.
 
     Parameters
     ----------
@@ -138,8 +139,9 @@ class Wishbone(wiring.Component):
         Return a value that is high during the copy. `pixel` must be the canvas's pixel at the
         display's `index`, one cycle later.
 
-        The multiplication is serial, with one bit of the brightness per cycle. Starting from all
-        ones rounds up, so full brightness changes nothing and only zero turns a lit colour off.
+        The multiplication is serial, with one bit of the brightness per cycle. Each colour becomes
+        `(colour * brightness + 255) >> 8`. That rounds up, so full brightness changes nothing and
+        only zero turns a lit colour off.
         """
         sink = self._display.i
         index = Signal.like(sink.payload.index, reset_less=True)

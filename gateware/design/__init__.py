@@ -49,7 +49,7 @@ class Design:
     frame_buffer_bytes: int
     #: The frame buffers are in SPRAM, and not in block RAM.
     spram: bool
-    #: The FPGA has logic cells to spare.
+    #: The FPGA has logic cells to spare, so the build need not minimise its size.
     has_spare_logic: bool
     #: A block RAM is unused, so it can hold constants that would otherwise take logic.
     spare_ram: bool
@@ -77,7 +77,7 @@ class Design:
 
     @property
     def order(self) -> str:
-        """The colour order that stands for all lanes at power-on, such as "GRB"."""
+        """The power-on colour order for all lanes, such as "GRB". See `common_order`."""
         return common_order(self.strips)
 
     @property
@@ -110,7 +110,6 @@ class Design:
 
     @property
     def lz4_fifo_bytes(self) -> int:
-        """The size of the FIFO in front of the LZ4 decoder."""
         return lz4_fifo_bytes(self.frame_buffer_bytes, self.unpack_ratio)
 
     @property

@@ -22,5 +22,5 @@ class NetworkDesign:
     universe_size: int | None = None
     #: The number of universes, from `first_universe` on, whose multicast groups the card joins.
     universes: int = 1
-    #: For simulations: the factor by which the DHCP, IGMP, DDP and sACN timers run fast.
+    #: For simulations: speeds up the DHCP, IGMP, DDP and sACN timers by this factor.
     timer_scale: int = 1

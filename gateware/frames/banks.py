@@ -62,7 +62,9 @@ class BlockRamBank(wiring.Component):
 
 
 class Spram(wiring.Component):
-    """A 16-bit single-port RAM: the platform's `get_spram` cell, or else a simulation model.
+    """A 16-bit single-port RAM: the iCE40 UltraPlus's SPRAM cell, or else a simulation model.
+
+    The real cell is used if the platform has a `get_spram` method.
 
     Parameters
     ----------

@@ -7,7 +7,8 @@ from amaranth.utils import ceil_log2
 
 from ..signatures.canvas import BurstData, WriteBurst, canvas_read_signature
 
-#: A write burst this far ahead of the copy would wait longer than a datagram takes to arrive.
+#: A write burst that is this many bytes ahead of the store's copy would wait for it for longer than
+#: a datagram takes to arrive.
 LONG_WAIT_BYTES = 2048
 
 
@@ -67,7 +68,8 @@ class Canvas(wiring.Component):
         burst, canvas_read = self.burst.payload, self.canvas_read
         written_bytes = canvas_read.written_bytes
         address, end = Signal.like(written_bytes), Signal.like(written_bytes)
-        remaining = Signal(signed(len(burst.offset) + 1))  # bytes, minus one
+        # The bytes left in the gap or the burst, minus one, so that the sign bit marks the end.
+        remaining = Signal(signed(len(burst.offset) + 1))
         in_gap, behind_copy, grows, writing = Signal(), Signal(), Signal(), Signal()
         m.d.sync += [
             # Two words of margin, as the address may advance once more before this takes effect.
@@ -87,7 +89,7 @@ class Canvas(wiring.Component):
                 with m.If(self.burst.valid):
                     m.next = "CHECK_COPY"
 
-            with m.State("CHECK_COPY"):
+            with m.State("CHECK_COPY"):  # one cycle for `behind_copy` to follow the new address
                 m.next = "WRITE"
 
             with m.State("WRITE"):

@@ -63,7 +63,7 @@ class CanvasLoader(wiring.Component):
     A burst takes two cycles more than in `Canvas`. If the canvas holds a complete frame, the burst
     also waits until that frame has been committed or, if it was held, dropped. `report.result`
     settles two cycles after its inputs. At the earliest, a frame is committed one cycle after
-    `request.end`, or `COUNT_CYCLES + 1` cycles after a push.
+    `request.end`, or `COUNT_CYCLES + 1` cycles after `canvas_write.push`.
     """
 
     def __init__(self, frame_buffer_bytes: int) -> None:
@@ -105,7 +105,7 @@ class CanvasLoader(wiring.Component):
                 with m.If(counting[-1]):
                     m.next = "IDLE"
 
-            with m.State("RELEASE_FRAME"):
+            with m.State("RELEASE_FRAME"):  # until any complete frame is committed or dropped
                 with m.If(fill_state == FillState.NONE):
                     native = burst.payload.native
                     keep_contents = (
@@ -148,7 +148,7 @@ class CanvasLoader(wiring.Component):
                 m.d.sync += report.result.eq(Result.RESTARTED)
             with m.Elif(too_many):
                 m.d.sync += report.result.eq(Result.TOO_MANY_LEDS)
-            with m.Elif(request.argument >= FrameFlag.PACKED):
+            with m.Elif(request.argument >= FrameFlag.PACKED):  # compressed, or an unknown flag
                 m.d.sync += report.result.eq(Result.INVALID)
             with m.Else():
                 m.d.sync += report.result.eq(Result.OK)
@@ -216,8 +216,9 @@ class CanvasLoader(wiring.Component):
         first `written_bytes` of the canvas, rounded up. It is limited to what fits in a frame
         buffer.
         """
+        # Divide by 3: multiply by 0x5555 (2 ** 16 / 3) in three stages, and later drop 16 bits.
         third = written_bytes + 3
-        for shift in (2, 4, 8):  # multiplies by 0x5555, which is 2 ** 16 / 3
+        for shift in (2, 4, 8):
             product = Signal(len(third) + shift, name="third")
             m.d.sync += product.eq(third + (third << shift))
             third = product

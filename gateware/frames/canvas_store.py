@@ -51,9 +51,9 @@ class CanvasStore(wiring.Component):
 
     Timing
     ------
-    A copy moves four bytes per cycle. A `raw` copy moves one pixel per cycle, and takes one more
-    cycle for each lane. `read.data` follows `read.address` by two cycles, because the buffers'
-    block RAMs are spread over the whole FPGA.
+    For a frame of n 32-bit words, `show.waiting` rises n + 6 cycles after `copy.commit`. A `raw`
+    frame has one word per pixel, and takes one more cycle for each lane. `read.data` follows
+    `read.address` by two cycles, because the buffers' block RAMs are spread over the whole FPGA.
     """
 
     def __init__(self, lanes: int, frame_buffer_bytes: int) -> None:
@@ -110,7 +110,7 @@ class CanvasStore(wiring.Component):
         m.d.sync += Cat(stages).eq(Cat(0, byte_enable_mask(written_left), *stages[:-1]))
 
         with m.If(copy.commit):
-            pixels = copy.frame.pixels
+            pixels = copy.frame.pixels  # RGB pixels fill three quarters as many words, rounded up
             m.d.sync += [
                 words_left.eq(pixels - Mux(copy.frame.white, 0, pixels >> 2) - 1),
                 written_left.eq(canvas_read.written_bytes - 1),

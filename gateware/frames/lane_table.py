@@ -12,7 +12,7 @@ from ..signatures.requests import Request
 from .lane_requests import LaneRequests
 from .store import BufferRotation
 
-#: The bank that holds the build's own lengths. Banks 0 to 2 rotate, and this one is never written.
+#: The bank that holds the power-on lengths. Banks 0 to 2 rotate, and this one is never written.
 POWER_ON_BANK = 3
 
 

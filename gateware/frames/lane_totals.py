@@ -66,6 +66,7 @@ class LaneTotals(wiring.Component):
         word, was_known, settling = Signal(2), Signal(), Signal(2)
 
         wiring.connect(m, wiring.flipped(self.table), wiring.flipped(self.report))
+        # In the first cycle of `known`, the table's word still answers this block's own read.
         m.d.sync += was_known.eq(lane_totals.known)
         m.d.comb += self.report.peek.valid.eq(peek.valid & was_known)
         with m.If(~lane_totals.known):
@@ -96,7 +97,7 @@ class LaneTotals(wiring.Component):
                 with m.If(lane == self._lanes - 1):
                     m.next = "SETTLE"
 
-            with m.State("SETTLE"):
+            with m.State("SETTLE"):  # until the registers in `_compute_totals` are up to date
                 m.d.sync += settling.eq(settling + 1)
                 with m.If(settling.all()):
                     m.d.sync += lane_totals.known.eq(1)

@@ -27,10 +27,13 @@ class FillState(enum.Enum):
 class FrameLoader(wiring.Component):
     """Writes the frames of FRAME requests, foreign protocols and stored shows into the store.
 
-    It also handles SHOW. The frame that began last gets the buffer at once, and a live frame wins
-    over a stored one that begins in the same cycle. If the buffer still holds a queued frame, that
-    frame is committed early and replaces the waiting one. A held frame is dropped. A change of
-    lanes drops every complete frame that has not been shown.
+    A complete frame is normally committed to the store at once. A FRAME's flags can make it *held*
+    until a SHOW request, or *queued* until the store has no waiting frame.
+
+    There is one buffer to fill, and each frame takes it over as it begins. A live frame (native or
+    foreign) wins over a stored one that begins in the same cycle. If the buffer still contains a
+    queued frame, that frame is committed early and replaces the waiting one. If it contains a held
+    frame, that is dropped. A change of lanes drops every complete frame that has not been shown.
 
     A FRAME is refused if it has more pixels than there are LEDs, or ends with a partial pixel. A
     foreign or stored frame has no sender to notify, so it is truncated to the whole pixels that fit

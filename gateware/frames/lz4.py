@@ -26,8 +26,8 @@ class _DecoderSignals:
         #: How many bytes have been decoded.
         self.position = Signal(range(capacity + 1))
         self.full = self.position == capacity
-        #: The bytes left in the current run of literals, or in the current match. The top bit is
-        #: beyond any run that fits, and no single addition can carry past it.
+        #: The bytes left in the current run of literals, or in the current match. The top bit flags
+        #: a run that is too long to fit; no single addition can carry past that bit.
         self.remaining = Signal(max(len(self.position), 9) + 1)
         #: What to add to `remaining` in this cycle. All states share one adder.
         self.remaining_delta = Signal(signed(9))
@@ -182,7 +182,7 @@ class Lz4Decoder(wiring.Component):
                 m.next = "NEXT_LITERAL"
 
     def _read_offset(self, m: Module, s: _DecoderSignals) -> None:
-        """Add the states that read and check a match's offset. The block may end in its place."""
+        """Add the states that read and check a match's offset, or else find the block's end."""
         byte, offset = self.i.payload.data, s.offset
         with m.State("OFFSET_LOW"):
             m.d.sync += offset[:8].eq(byte)

@@ -31,7 +31,7 @@ class BufferRotation(wiring.Component):
     shown, next, filling : Out(2)
         The numbers of the buffers that are being read, will be read next, and are being written.
     previous : Out(2)
-        The number of the buffer that was shown before. Without the parameter, it is always 3.
+        The number of the buffer that was shown before. It stays 3 unless a fourth buffer rotates.
 
     Timing
     ------

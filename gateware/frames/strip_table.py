@@ -21,17 +21,17 @@ from ..signatures.strips import HOST_WORDS, ChipWord, FormatWord, LaneWord, lane
 from .lane_requests import LaneRequests
 from .store import BufferRotation
 
-#: The bank that holds the build's own settings. Banks 0 to 2 rotate, and this one is never written.
+#: The bank that holds the power-on settings. Banks 0 to 2 rotate, and this one is never written.
 POWER_ON_BANK = 3
 
 
 class StripTable(wiring.Component):
     """Handles SET_STRIPS and SET_LANES, and holds the RAM with every lane's `LaneWord` values.
 
-    The host's words are triple-buffered like frames, so they never change during a scan. The
-    lengths rotate separately from the other words, because SET_LANES changes only the lengths and
-    the common colour order. A request that would let a lane exceed a built-in current ceiling is
-    refused.
+    The words that the host sets are triple-buffered like frames, so they never change during a
+    scan. The lengths rotate separately from the other words, because SET_LANES changes only the
+    lengths and the common colour order. The remaining words are the working values of the output
+    and the light block. A request that would let a lane exceed a current ceiling is refused.
 
     Parameters
     ----------
@@ -148,6 +148,7 @@ class StripTable(wiring.Component):
             m.d.comb += writer.data.eq(request.word)
         for write in (port.write for port in self.ports):
             with m.Elif(write.valid):
+                # Setting bit 3 keeps a port from ever writing one of the host's words.
                 working_word = Cat(Value.cast(write.payload.word)[:3], 1)
                 m.d.comb += writer.addr.eq(address(write.payload.lane, working_word, "filling"))
                 m.d.comb += [writer.data.eq(write.payload.data), write.ready.eq(1)]
@@ -201,7 +202,8 @@ class StripTable(wiring.Component):
             checks[LaneWord.ALLOWANCE] = incoming > built_value("allowance")
         if has_board_ceiling:
             checks[LaneWord.CHIP] = ChipWord(incoming).weight < built_value("weight")
-        # The limiter does not count low bytes, but an 8-bit chip would show them as light.
+        # A host must not declare an 8-bit chip to be 16-bit. The limiter does not count the low
+        # bytes, but that chip would take them for colour values and draw current for them.
         if checks:
             checks[LaneWord.FORMAT] = FormatWord(incoming).wide & ~built_value("wide").any()
         m.d.comb += exceeds.eq(

@@ -36,6 +36,7 @@ class ButtonDecoder(wiring.Component):
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
+        # Start as if a long press had already been reported, so that a stuck button is ignored.
         down, elapsed = Signal(), Signal(LONG_BITS + 1, init=1 << LONG_BITS)
         m.submodules.synchroniser = cdc.FFSynchronizer(self.down, down)
         is_long, was_long = elapsed[-1], Signal(init=1)

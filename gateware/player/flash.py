@@ -21,7 +21,7 @@ WAKE, READ = 0xAB, 0x03
 #: bytes : In(stream.Signature(8))
 #:     The flash's contents from `address` onwards.
 #: last : Out(1)
-#:     The byte that is being taken ends a checked section, so the CRC restarts after it.
+#:     The byte that is being taken ends a section with its own CRC, so the CRC restarts after it.
 #: intact : In(1)
 #:     The section so far, including the byte on offer, ends with its own correct CRC-32. The first
 #:     section begins at `address`.
@@ -57,9 +57,10 @@ class FlashReader(wiring.Component):
 
     Timing
     ------
-    The SPI clock runs at half the system clock. The first byte is offered after six bytes have been
-    clocked, and each further one 17 cycles after the previous one was taken. The SPI clock stops
-    until a byte is taken, so a read may stall indefinitely. Waking takes up to 2 ms.
+    The SPI clock runs at half the system clock. From idle, the first byte is offered 104 cycles
+    after `port.reading` rises, and each further one 17 cycles after the previous one was taken. The
+    SPI clock stops until a byte is taken, so a read may stall indefinitely. Waking the flash takes
+    up to 2 ms.
     """
 
     def __init__(self) -> None:

@@ -20,8 +20,9 @@ from .recovery import FaultRecovery
 class Player(wiring.Component):
     """Plays the shows in the flash whenever no live frames arrive. Handles PLAY, STOP and PEEK.
 
-    A live frame interrupts the show from its first byte, and so does PEEK. After `timed_out`, the
-    interrupted show starts again from its beginning.
+    A live frame (one from the UART) interrupts the show as soon as it begins. So does PEEK, with
+    which a host reads one record of the shows' directory. After `timed_out`, the interrupted show
+    starts again from its beginning.
 
     Parameters
     ----------
@@ -42,7 +43,7 @@ class Player(wiring.Component):
     timed_out : In(1)
         Nothing has been received for the length of the timeout.
     dark : Out(1)
-        Turn the LEDs off: no live frame has them, and the shows are stopped or none can be played.
+        Turn the LEDs off: no live frame is on them, and playback is stopped or has nothing to play.
     frame : Out(StoredFrame)
         The frames, to the loader.
     flash : Out(FlashPins)
@@ -90,6 +91,7 @@ class Player(wiring.Component):
         result = Mux(no_such_show, Result.INVALID, Result.OK)
         m.d.sync += report.result.eq(Mux(request.command.matches(*commands), result, 0))
         accepted = request.end & (report.result == Result.OK)
+        # The low two bits are enough to tell the three commands apart.
         play, stop, peek = (accepted & (request.command[:2] == each & 3) for each in commands)
 
         enabled, live, peeking = Signal(init=1), Signal(), Signal()

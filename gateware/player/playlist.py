@@ -13,8 +13,8 @@ from .flash import FlashPort
 
 #: The widths of a show's number, and of a slot's number within that show's part of the directory.
 SHOW_BITS, SLOT_BITS = exact_log2(shows.MAX_SHOWS), exact_log2(shows.SLOTS_PER_SHOW)
-#: A player that falls 2 ** LATE_BITS ms behind sets its clock back. Otherwise the lateness would
-#: grow until it wrapped, and frames would seem early.
+#: Once a frame is 2 ** LATE_BITS ms late, the show's clock restarts from the next frame's time.
+#: Otherwise the lateness would grow until it wrapped, and frames would seem early.
 LATE_BITS = 10
 #: The byte counter starts a block's trailer at this value, so that it wraps as at a record's end.
 TRAILER_START_COUNT = shows.RECORD_BYTES - shows.TRAILER_BYTES
@@ -26,7 +26,8 @@ Faults = data.StructLayout(dict.fromkeys(("blank", "unknown_version", "spoilt", 
 class Playlist(wiring.Component):
     """Plays the shows in the flash one after another, in an endless loop.
 
-    A frame that fails its check is skipped. A record that fails its check ends its show.
+    A frame whose pixels are corrupted is skipped. A corrupted record ends its show.
+    `amaranth_ws2812.shared.protocol.shows` describes the directory, records and stamps.
 
     Parameters
     ----------
@@ -91,9 +92,12 @@ class Playlist(wiring.Component):
                 "flash": Out(FlashPort),
             }
         )
+        #: The fields of the latest record.
         self._kind, self._value = Signal(3, reset_less=True), Signal(32, reset_less=True)
         self._version_known, self._blank = Signal(reset_less=True), Signal(reset_less=True)
+        #: A byte of a stamp is being read; and the stamp matches that of the show's entry.
         self._at_stamp, self._same_stamp = Signal(), Signal(reset_less=True)
+        #: In a frame's record, the value holds the LZ4 block's length and the time to show it.
         self._length, self._time = self._value[:16], self._value[16:]
         self._slot_in_show = Signal(SLOT_BITS, reset_less=True)
         self._show = Signal.like(self.show, reset_less=True)
@@ -213,6 +217,7 @@ class Playlist(wiring.Component):
                 ]
                 m.next = "NEXT_SHOW"
         with m.Elif(~usable | ~self._same_stamp):
+            # Blank flash, or a valid record from another file, means that the show is truncated.
             cut_short = self._blank | usable
             m.d.comb += [faults.cut_short.eq(cut_short), faults.spoilt.eq(~cut_short)]
             m.d.sync += self._clock_running.eq(0)
@@ -223,8 +228,8 @@ class Playlist(wiring.Component):
             m.d.sync += self._in_block.eq(1)
             m.next = "BLOCK"
         with m.Else():
-            # Count from this show's end time. The clock is negative until then, so the next
-            # show's first frame is loaded while this show's last frame is still on the LEDs.
+            # An END record: count from this show's end time. The clock is negative until then, so
+            # the next show's first frame is loaded while this show's last is still on the LEDs.
             m.d.sync += self._clock.eq(self._lateness)
             m.next = "NEXT_SHOW"
 

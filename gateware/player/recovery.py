@@ -6,7 +6,8 @@ from amaranth.lib.wiring import In, Out
 
 from .playlist import Faults
 
-#: Retries are 2 ** RETRY_BITS ms apart. The last frame stays lit for 2 ** GRACE_TRIES_BITS of them.
+#: Retries are 2 ** RETRY_BITS ms apart. When there is nothing to play, the last frame stays lit for
+#: a grace period of 2 ** GRACE_RETRIES_BITS retries.
 RETRY_BITS, GRACE_RETRIES_BITS = 5, 4
 
 
@@ -32,8 +33,8 @@ class FaultRecovery(wiring.Component):
     pausing : Out(1)
         Hold the playlist in reset until the next retry.
     wake : Out(1)
-        Strobe: wake the flash. It comes with every retry, unless a frame has been shown since
-        power-on and since the last `found_nothing`.
+        Strobe: wake the flash. After power-on and after each `found_nothing`, it comes with every
+        retry until a frame is shown.
     dark : Out(1)
         Turn the LEDs off: there is nothing to play, and no recent stored frame to leave lit.
     faults : Out(Faults)
@@ -81,7 +82,7 @@ class FaultRecovery(wiring.Component):
             m.d.sync += [self.nothing_to_play.eq(0), flash_responds.eq(1), retries.eq(0)]
         with m.If(self.found_nothing):
             m.d.sync += [self.nothing_to_play.eq(1), flash_responds.eq(0), self.pausing.eq(1)]
-        # The next try comes only after a live frame has timed out, so that frame must not stay lit.
+        # Only a stored frame gets the grace period. A live frame must go dark when it times out.
         with m.If(self.live):
             m.d.sync += grace_over.eq(1)
 

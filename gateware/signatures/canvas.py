@@ -27,7 +27,7 @@ BurstData = stream.Signature(32)
 
 #: A command to write one datagram's bytes to the canvas. The bytes come on a `BurstData` stream.
 #:
-#: `ready` is high only when they have all been written, so the payload is held throughout.
+#: `ready` rises only after the last byte has been written, so the payload is stable until then.
 #:
 #: Members
 #: -------

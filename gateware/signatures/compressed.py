@@ -28,7 +28,7 @@ CompressedBytes = stream.Signature(data.StructLayout({"data": 8, "end": 1}))
 #: show : Out(1)
 #:     Strobe: show the frame. It is ignored unless `decompressed` is high.
 #: live : In(1)
-#:     Strobe: a live frame has begun, or one of its bytes has arrived.
+#:     Strobe: a live frame (one from the UART) has begun, or one of its bytes has arrived.
 StoredFrame = wiring.Signature(
     {
         "begin": Out(1),

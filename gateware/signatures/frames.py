@@ -75,6 +75,7 @@ def fill_signature(frame_buffer_bytes: int) -> wiring.Signature:
 def show_signature(frame_buffer_bytes: int) -> wiring.Signature:
     """Return the signature for switching the store to its next frame, from the output's side.
 
+    It is unrelated to stored shows, and to the SHOW request.
     Members
     -------
     waiting : In(1)
@@ -128,7 +129,8 @@ def geometry_layout(frame_buffer_bytes: int) -> data.StructLayout:
     sized : 1
         The number of LEDs has been specified, by the build or by a host.
     uniform : 1
-        `order` and `white` override each strip's own, because SET_LANES came last.
+        `order` and `white` override each lane's own settings, because the host sent SET_LANES more
+        recently than SET_STRIPS.
     """
     return data.StructLayout(
         {

@@ -1,7 +1,7 @@
 """The state that each block gives the reporter, which builds the replies from it.
 
-Each report is given from the reporting block's side. A `result` member is the block's verdict on
-the latest request: UNKNOWN_COMMAND (zero) if the command is not one that it handles.
+Each report is given from the reporting block's side. A `result` member is the block's result for
+the latest request. It is UNKNOWN_COMMAND (zero) if the block does not handle that command.
 """
 
 from amaranth.lib import data, wiring
@@ -23,7 +23,7 @@ from .strips import HOST_WORDS
 #: foreign_frame_pending : Out(1)
 #:     A foreign protocol's frame will be shown even if no more bytes arrive.
 #: mute_status : Out(1)
-#:     Send no unsolicited STATUS, because a foreign sender has the board or no host is listening.
+#:     Send no unsolicited STATUS, because a foreign protocol is in use or no host is listening.
 #: greet : Out(1)
 #:     Strobe: send the Adalight greeting.
 FrontEndReport = wiring.Signature(
@@ -41,7 +41,7 @@ FrontEndReport = wiring.Signature(
 #: Members
 #: -------
 #: result : Out(Result)
-#:     The verdict on FRAME and SHOW.
+#:     The result of FRAME or SHOW.
 #: backlog : Out(2)
 #:     The number of frames that are due to be shown, but whose scan has not begun.
 #: held : Out(1)
@@ -88,7 +88,8 @@ OutputReport = wiring.Signature(
 def peek_signature(lanes: int) -> wiring.Signature:
     """Return the signature by which replies read the lane table, from the reporter's side.
 
-    The output has priority at the table's read port, so hold `index` until `valid` is high.
+    The output has priority at the table's read port, so hold `index` until `valid` is high. This
+    port is unrelated to the player's PEEK request.
 
     Members
     -------
@@ -122,7 +123,7 @@ def lanes_report(lanes: int, frame_buffer_bytes: int) -> wiring.Signature:
     Members
     -------
     result : Out(Result)
-        The verdict on SET_LANES and SET_STRIPS.
+        The result of SET_LANES or SET_STRIPS.
     geometry : Out(geometry_layout)
         The settings common to all lanes.
     peek : In(peek_signature)
@@ -149,13 +150,13 @@ def light_report(frame_buffer_bytes: int) -> wiring.Signature:
     Members
     -------
     result : Out(Result)
-        The verdict on SET, SET_TABLE and REDRAW.
+        The result of SET, SET_TABLE or REDRAW.
     settings : Out(SettingValues)
         The current settings.
     pending : Out(1)
         A new gamma table is waiting to be swapped in.
     load : Out(...)
-        The sum of all codes in the last complete scan, which estimates the current in steps.
+        The sum of all colour values in the last complete scan: the estimated current, in steps.
     """
     return wiring.Signature(
         {
@@ -172,9 +173,9 @@ def light_report(frame_buffer_bytes: int) -> wiring.Signature:
 #: Members
 #: -------
 #: result : Out(Result)
-#:     The verdict on PLAY, STOP and PEEK.
+#:     The result of PLAY, STOP or PEEK.
 #: playing : Out(1)
-#:     Frames keep coming with no host involved, so the board must not report itself busy with them.
+#:     Frames keep coming with no host involved, so they must not make the board report `busy`.
 #: fields : Out(StructLayout)
 #:     The fields of `PlayerReply`.
 PlayerReport = wiring.Signature(

@@ -63,7 +63,7 @@ Request = wiring.Signature(
 #: end : 1
 #:     Strobe: the frame is complete, and should be shown.
 #: exclusive : 1
-#:     Ignore FRAME requests, because bytes that look like one are only this frame's pixels.
+#:     Ignore FRAME requests, because this frame's pixels may happen to look like one.
 ForeignFrame = data.StructLayout(
     {
         "begin": 1,

@@ -49,7 +49,7 @@ def scanned_signature(lanes: int) -> stream.Signature:
     first : 1
         The byte belongs to the scan's first round.
     wide : 1
-        The lane has a 16-bit chip, so each code is scanned twice: for the high byte, then the low.
+        The lane has a 16-bit chip, so each value is scanned twice: for the high byte, then the low.
     low : 1
         This is the low byte of such a pair.
     phase : PHASE_BITS
@@ -71,14 +71,15 @@ def scanned_signature(lanes: int) -> stream.Signature:
 def current_sum_signature(lanes: int) -> wiring.Signature:
     """Return the signature for requesting a current-sum pass, from the limiter's side.
 
-    Before a scan, the scanner answers by sending one lane's codes, one per cycle.
+    Before a scan, the limiter sums each lane's colour values to estimate its current. For each
+    request, the scanner sends it one lane's values, one per cycle.
 
     Members
     -------
     start : Out(1)
         Strobe: start the pass.
     lane : Out(range(lanes))
-        The lane whose codes to send.
+        The lane whose values to send.
     """
     return wiring.Signature({"start": Out(1), "lane": Out(range(lanes))})
 
@@ -94,7 +95,7 @@ def current_sum_signature(lanes: int) -> wiring.Signature:
 #: darken : In(1)
 #:     Turn the LEDs off, if they are showing a frame.
 #: settling : In(1)
-#:     The picture will still change, even if no further request arrives.
+#:     The LEDs' colours will still change, even if no further request arrives.
 #: between_frames : Out(1)
 #:     No scan is being prepared or sent.
 #: prepare : Out(1)
@@ -106,7 +107,7 @@ def current_sum_signature(lanes: int) -> wiring.Signature:
 #: lit : Out(1)
 #:     The scan sends the shown frame. Otherwise it sends black.
 #: prepared : In(1)
-#:     Strobe: the gains are ready, and the scan may begin.
+#:     Strobe: each lane's gain has been computed, and the scan may begin.
 LightHandshake = wiring.Signature(
     {
         "redraw": In(1),

@@ -18,7 +18,7 @@ class LaneWord(enum.IntEnum):
     # Set by the host, in the order of `StripFields`. Blocks can only read these.
     LENGTH = 0  # the number of LEDs
     FORMAT = 1  # a `FormatWord`
-    ALLOWANCE = 2  # the current that the lane may spend on light
+    ALLOWANCE = 2  # the lane's current limit, less its idle current
     CHIP = 3  # a `ChipWord`
 
     # Written by the output. Counts are in colour channels; a 16-bit chip takes two bytes for each.
@@ -29,12 +29,12 @@ class LaneWord(enum.IntEnum):
     # Written by the light block.
     CARRY = 11  # the rounding error left over from the lane's previous byte
     GAIN = 12  # the gain that the limiter chose
-    OTHER_GAIN = 13  # with blending, alternates with GAIN as this frame's and the previous frame's
+    OTHER_GAIN = 13  # with blending, GAIN and this take turns to hold the newest frame's gain
     BLEND_GAIN = 14  # this frame's gain, times its weight in the blend
     PREVIOUS_BLEND_GAIN = 15  # the same for the previous frame
 
 
-#: How many of a lane's words the host sets.
+#: How many of a lane's words the host sets. These are called the *host's words*.
 HOST_WORDS = 4
 
 

@@ -74,7 +74,6 @@ def foreign_events(rng):
 
 
 def stored_events(rng):
-    """Yield the events of a random frame of a stored show."""
     white = rng.random() < 0.5
     yield "begin_stored", white
     yield from block_events(rng, white)

@@ -54,7 +54,7 @@ def breaks_the_format(block):
     """
 
     def length(at, nibble):
-        """Add the extra length bytes at `at` to `nibble`. Return the next position and sum."""
+        """Read the extra length bytes from position `at`. Return the new position and length."""
         while nibble >= 15 and (nibble - 15) % 255 == 0:
             nibble, at, more = nibble + block[at], at + 1, block[at]
             if more == 0:

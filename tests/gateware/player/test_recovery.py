@@ -48,7 +48,6 @@ def power_on(image, failing=None):
 
 
 def connect_host(virtual):
-    """Return a host's connection to the virtual board."""
     cable = Cable(virtual)
     return BoardConnection(Link(cable, cable.baudrate))
 
