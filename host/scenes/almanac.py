@@ -47,12 +47,12 @@ class Almanac(NamedTuple):
         return f"{datetime.fromtimestamp(moment, self.zone):%H:%M}"
 
     def days_to_end(self, start: TimeOfDay, end: TimeOfDay, year: int) -> int:
-        """Return how many calendar days after a `start` the `end` that belongs to it falls.
+        """Return on which day after an entry's `start` its `end` falls: 0 for the same day.
 
-        This is the fewest days for which `end` follows `start` on at least one day of the year.
-        From sunset, the result is 0 for 21:00, even on days when the sun sets later, and 1 for
-        06:00. Whatever their offsets, a sunset never pairs with an earlier sunrise than the next
-        one, and likewise a sunrise with a sunset.
+        The result is the same all year. It is the fewest days for which `end` follows `start` on at
+        least one day of the year. From sunset, it is 0 for 21:00, even on days when the sun sets
+        later, and 1 for 06:00. Whatever their offsets, a sunset never pairs with an earlier sunrise
+        than the next one, and likewise a sunrise with a sunset.
         """
         offset_gap_s = 60 * (end.minutes - start.minutes)
         widest_gap_s = _widest_gap(self, start.sun, end.sun, year) + offset_gap_s
@@ -70,7 +70,6 @@ def _widest_gap(almanac: Almanac, first: str | None, second: str | None, year: i
         return 0
 
     def seconds_after_midnight(event: str | None, day: date) -> float:
-        """Return a sun event's local time in seconds after midnight, or 0 for None."""
         if not event:
             return 0
         local_time = datetime.fromtimestamp(almanac.sun_event(event, day).moment, almanac.zone)

@@ -78,8 +78,8 @@ def _read_scene(table: Mapping[str, Any], folder: Path, number: int) -> Preset:
 def _read_layer(keys: dict[str, Any], folder: Path) -> Layer:
     """Parse the source, brightness, speed and other options of a scene or of one of its lanes.
 
-    A list of sources becomes one source that cycles through them. An option that none of the
-    sources accepts is an error.
+    A list of sources becomes one source that cycles through them. Raise `Error` for an option that
+    none of the sources accepts.
     """
     listed = keys.pop("source", [])
     if not isinstance(listed, list) or (listed and all(type(each) is int for each in listed)):

@@ -148,5 +148,4 @@ def _format_date(month: int, day: int) -> str:
 
 
 def _unreadable_error(text: str) -> Error:
-    """Return the error to raise for dates that cannot be parsed."""
     return Error(f'cannot read the dates {text[:60]!r}; write them like "1 Dec to 6 Jan"')

@@ -56,7 +56,8 @@ class LaneState:
     reverse: bool = False
     #: The name of a scene of the configuration. If set, the lane shows its part of that scene.
     scene: str = ""
-    #: The pattern was chosen for this lane, so it is not part of a picture that spans the lanes.
+    #: If set, the lane draws its own copy of the pattern. Otherwise lanes with the same pattern
+    #: show parts of one picture that spans them.
     alone: bool = False
     # WLED's clients can hide the pattern behind frozen pixels or a blinking colour. Not saved.
     frozen: FrozenPixels | None = None
@@ -130,7 +131,6 @@ class LaneState:
 
 
 def check_bool(value: Any) -> bool:
-    """Return the value if it is a bool, and otherwise raise `Error`."""
     if type(value) is not bool:
         raise Error("true or false")
     return value
@@ -152,7 +152,6 @@ def _check_colour(value: Any) -> tuple[int, ...]:
 
 
 def _check_speed(value: Any) -> float:
-    """Return the value as a float if it is within `SPEED_RANGE`, and otherwise raise `Error`."""
     if type(value) not in (int, float) or not SPEED_RANGE[0] <= value <= SPEED_RANGE[1]:
         raise Error(f"a number from {SPEED_RANGE[0]} to {SPEED_RANGE[1]}")
     return float(value)

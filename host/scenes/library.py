@@ -20,7 +20,7 @@ from .scene import Scene
 from .schedule import MAX_ENTRIES, Schedule, read_entries
 from .sun import Place
 
-#: WLED counts tenths of a second in 16 bits.
+#: The longest fade that WLED's API can express, as it counts tenths of a second in 16 bits.
 MAX_FADE_S = 6553.5
 
 
@@ -34,6 +34,7 @@ class SceneLibrary:
 
     # From the state file.
     saved: tuple[Preset, ...] = ()
+    #: The schedule entries that were added on the web page.
     entries: tuple[ScheduleEntry, ...] = ()
     place: Place | None = None
     #: The length of the cross-fade for changes from the page or the schedule, in seconds.
@@ -163,11 +164,10 @@ class SceneLibrary:
         )
 
     def with_fade(self, seconds: Any) -> Self:
-        """Return a library with a new length of cross-fade."""
         return self._replace_if_changed(fade=parse_fade(seconds))
 
     def indexed_by_pin(self, pins: list[int]) -> Self:
-        """Return a library in which the lanes of every saved scene are indexed by pin."""
+        """Return a library with `Preset.indexed_by_pin` applied to every saved scene."""
         return self._replace_if_changed(
             saved=tuple(preset.indexed_by_pin(pins) for preset in self.saved)
         )
@@ -188,7 +188,6 @@ class SceneLibrary:
         return parse_scene_number(number)
 
     def _saved_without(self, number: int) -> tuple[Preset, ...]:
-        """Return the saved presets other than the one with this number."""
         return tuple(preset for preset in self.saved if preset.number != number)
 
     def _replace_if_changed(self, **changes: Any) -> Self:

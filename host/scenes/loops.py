@@ -20,9 +20,10 @@ from .sources import DEFAULT_SECONDS, INSTANT, FileSource, PatternSource, SolidS
 
 #: A pattern that does not repeat ends with a cross-fade of this length into its beginning.
 FADE_S = 1
-#: The search for a pattern's period samples it at about this rate, and compares the frames with
-#: these numbers against the same frames one candidate period later.
-_SEARCH_FPS, _PROBES = 30, (0, 11, 47)
+#: The search for a pattern's period samples the pattern at about this rate.
+_SEARCH_FPS = 30
+#: To test a period, the frames with these numbers are compared with the frames one period later.
+_PROBES = (0, 11, 47)
 
 
 def loop_seconds(
@@ -30,12 +31,14 @@ def loop_seconds(
 ) -> float | None:
     """Return how many seconds of a scene to record so that it loops well, up to `max_seconds`.
 
-    None means until its files end. The first of these rules that applies decides:
+    `step` is the length of a frame. A result of None means to record until the scene's files end.
+    The first of these rules that applies decides:
 
-    - Files that play once end the recording.
-    - `max_seconds` is filled, rounded down to whole passes of any scrolling text.
-    - The longest file or text plays once; with patterns, it repeats for at least `DEFAULT_SECONDS`.
-    - Built-in patterns are recorded for whole periods, if they repeat.
+    - If files play only once, the recording ends with them.
+    - If `max_seconds` is given, it is used, rounded down to whole passes of any scrolling text.
+    - The longest file or text plays once. If there are patterns too, it repeats for at least
+      `DEFAULT_SECONDS`.
+    - Built-in patterns that repeat are recorded for whole periods.
     - Anything else lasts `DEFAULT_SECONDS`.
     """
     patterns = [layer for layer in scene.layers if isinstance(layer.source, PatternSource)]
@@ -110,7 +113,6 @@ def _loop_scene(scene: Scene, surface: Surface, step: float, seconds: float) -> 
     """
 
     def loop_layer(layer: Layer) -> Layer:
-        """Wrap a layer's source in `_LoopedSource`, unless it cannot or need not be looped."""
         passes = seconds / (_text_seconds(layer, surface) or math.nan)
         is_whole_passes_of_text = abs((passes + 0.5) % 1 - 0.5) < ROUNDING_S  # False for NaN
         if not _is_loopable_pattern(layer) or is_whole_passes_of_text:
@@ -138,7 +140,6 @@ class _LoopedSource(Source):
         track, length, step = self.source.open_track(surface), self.length, self.step
 
         def pixels(t: float) -> Pixels:
-            """Draw the wrapped source at time `t`."""
             cue = track(t)
             assert cue
             return surface.pixels_from_frame(cue.draw())

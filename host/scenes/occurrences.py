@@ -1,6 +1,7 @@
 """Works out when each entry of a schedule occurs on given days.
 
-An "off" is an entry that turns the LEDs off, or the `until` of a scene's entry.
+An "off" is an entry that turns the LEDs off, or the `until` of a scene's entry. An entry's "season"
+is the days that its `dates` include.
 """
 
 from collections.abc import Iterable, Sequence
@@ -10,7 +11,8 @@ from datetime import date, timedelta
 from .almanac import DAYS_TO_OPPOSITE, Almanac
 from .entries import SUNRISE, ScheduleEntry, TimeOfDay
 
-#: A scene at sunset starts at least this long after that morning's sunrise off, and vice versa.
+#: A scene at sunset starts at least this long after an off at that day's sunrise. The same holds
+#: for a scene at sunrise and an off at the previous sunset.
 DELAY_AFTER_OFF_S = 60
 
 
@@ -25,11 +27,11 @@ class Occurrence:
     end: float | None = None
     #: Why the occurrence does not take effect, or None if it does.
     skip_reason: str | None = None
-    #: Set if this scene starts after the off that ends it at other times of the year. It becomes
-    #: the `skip_reason` only if no other off follows soon.
+    #: Set if the scene starts after the off that usually ends it, as when a summer sunset is later
+    #: than an off at 21:00. It becomes the `skip_reason` only if no other off follows soon.
     late_reason: str | None = None
-    #: This is an off entry on the day after its last date. It only ends a scene whose dates are
-    #: over too.
+    #: Whether this is an off entry on the day after its season. It then ends the last night's
+    #: scene, but only if that scene's season is over too.
     is_after_season: bool = False
 
 
@@ -109,7 +111,7 @@ def _relate_scene_to_offs(
 def _wait_for_previous_off(
     occurrence: Occurrence, offs: dict[TimeOfDay, dict[date, float]], almanac: Almanac
 ) -> None:
-    """Delay a sunset scene until after that morning's sunrise off, and vice versa.
+    """Delay a scene at sunset until after any off at that day's sunrise, and vice versa.
 
     On a very short day, "sunset-30min" comes before "sunrise+30min". An off is never dropped, so
     without the delay it would leave the LEDs dark all night.

@@ -130,9 +130,10 @@ class Playback:
     Each cue is due at the sum of the lengths before it, so delays do not accumulate. The clock is
     `perf_counter`, because on Windows before Python 3.13 `monotonic` steps by 15.6 ms.
 
-    `show`, if given, is called to send each frame in place of `strip.show`. `on_motion` is called
-    once, when the scene turns out to be more than a still picture. `on_frame` is called after each
-    attempt to send a frame.
+    `fps` overrides the frame rate, and "max" sends frames as fast as possible. `show`, if given, is
+    called to send each frame in place of `strip.show`. `on_motion` is called once, when the scene
+    turns out to be more than a still picture. `on_frame` is called after each attempt to send a
+    frame.
     """
 
     def __init__(

@@ -35,7 +35,7 @@ class Preset:
     lanes: tuple[LaneState, ...] = (LaneState(),)
     #: The suffix of the uploaded picture's file, if there is one.
     picture: str = ""
-    #: `lanes` skips the pins that have no LEDs, as in state files up to version 2.
+    #: If set, `lanes` skips the pins that have no LEDs, as in state files up to version 2.
     #: `indexed_by_pin` converts such a preset.
     by_position: bool = False
     #: The layers of a scene from the configuration, each with its lane's name or number, or with
@@ -55,6 +55,7 @@ class Preset:
     def as_json(self) -> dict[str, Any]:
         """Return the fields that the state file stores, apart from the number and the name."""
         fields = {name: getattr(self, name) for name in (*POWER_CHECKS, "picture", "by_position")}
+        # "looks" is the state file's name for the lanes' settings.
         return fields | {"looks": [lane.as_json() for lane in self.lanes]}
 
     @property
@@ -88,7 +89,6 @@ class Preset:
         return preset.unfrozen() if preset.on and not self.on else preset
 
     def unfrozen(self) -> Self:
-        """Return a copy in which no lane has frozen pixels or blinks."""
         return replace(self, lanes=tuple(lane.unfrozen() for lane in self.lanes))
 
     def with_all_changed(self, changes: Mapping[str, Any], pins: Sequence[int]) -> Self:

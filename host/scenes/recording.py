@@ -50,7 +50,7 @@ class Recorder:
         typed: Mapping[int | None, float] | None = None,
     ) -> None:
         self._surface, self._max_seconds, self._step = surface, seconds, 1 / (fps or PATTERN_FPS)
-        #: Each show's name, cues and greatest length in seconds.
+        #: Each show's name, cues and maximum length in seconds.
         self.shows: list[tuple[str, Iterable[Cue], float | None]] = []
         self._expected_bytes = 0.0
         self._explicit_limits, self._limits = typed or {}, frozenset[Limit]()

@@ -14,6 +14,7 @@ from ..playing.cue import ROUNDING_S, Cue
 from .scene import Layer, Scene
 from .sources import INSTANT, Source, Track
 
+#: The highest brightness, and the highest value of a colour channel.
 MAX_LEVEL = 255
 
 #: A source, its speed and the surface that it draws on. Layers with equal keys share one track.
@@ -32,7 +33,6 @@ class _SourceClock:
     speed: float
 
     def at(self, now: float) -> float:
-        """Return the source's position, in seconds, at the renderer's time `now`."""
         return self.start_position + (now - self.started_at) * self.speed
 
 
@@ -118,7 +118,7 @@ class Renderer:
             now = time.perf_counter() - began if by_clock else due
 
     def position(self, source: Source, now: float) -> float:
-        """Return how many seconds into a source playback is, counting earlier loops too."""
+        """Return a source's position in seconds. It keeps growing when the source loops."""
         return next((clock.at(now) for clock in self._clocks_of(source)), 0)
 
     def seek(self, source: Source, seconds: float, now: float) -> None:

@@ -49,7 +49,6 @@ def resolve_lanes(
     can_draw_lanes_alone = len(lanes) > 1 and not surface.has_layout
 
     def lane_source(lane: LaneState) -> Source:
-        """Return a lane's source: its colour, its pattern or the uploaded picture."""
         if lane.pattern != PICTURE:
             return lane.source
         return UploadedImage(picture, surface) if picture else SolidSource((0, 0, 0))

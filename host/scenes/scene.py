@@ -28,7 +28,6 @@ class Layer:
     reverse: bool = False
 
     def lane_numbers(self, surface: Surface) -> Sequence[int]:
-        """Return the numbers of the lanes that the layer covers."""
         return surface.used_lanes if self.lanes is None else self.lanes
 
     def surfaces(self, whole: Surface) -> list[Surface]:
@@ -61,7 +60,7 @@ class Scene:
 
     layers: tuple[Layer, ...] = ()
     brightness: float = 1
-    #: On lanes with no white die, mix white from red, green and blue, and do not drop it.
+    #: On lanes with no white die, add white to red, green and blue instead of dropping it.
     imitates_white: bool = False
 
     def lanes(self, surface: Surface) -> list[int]:
@@ -69,7 +68,6 @@ class Scene:
         return sorted({number for layer in self.layers for number in layer.lane_numbers(surface)})
 
     def limits(self, surface: Surface) -> frozenset[Limit]:
-        """Return the current limits of all the scene's sources."""
         return frozenset(limit for layer in self.layers for limit in layer.limits(surface))
 
     def restricted_to(self, lanes: Collection[int], surface: Surface) -> Self:

@@ -23,10 +23,11 @@ __all__ = ["MAX_ENTRIES", "Event", "Outlook", "Schedule", "ScheduleTracker", "re
 MAX_ENTRIES = 64
 #: If the clock is set back by less than this, it counts as a correction, and no entry repeats.
 CORRECTION_S = 600
-#: A week plus a day, because the sun and daylight saving shift a weekly entry.
+#: How far back to search for the event in force. It is a week plus a day, because the sun and
+#: daylight saving shift a weekly entry.
 LOOK_BACK_S = 8 * DAY_S
 YEAR_S = 366 * DAY_S
-#: Far enough to find 29 February.
+#: How far ahead to search for the next event: far enough to find 29 February.
 LOOK_AHEAD_S = 4 * YEAR_S
 
 
@@ -102,7 +103,7 @@ class Schedule:
         return None if event and self._is_out_of_season(event, now) else event
 
     def _is_out_of_season(self, event: Event, now: float) -> bool:
-        """Return whether a scene is over a day old, and its dates have ended since it began."""
+        """Return whether an event's scene began over a day ago, and its dates have ended since."""
         if not event.scene or event.entry.until or now - event.moment <= DAY_S:
             return False
         began, today = (datetime.fromtimestamp(t, self.zone).date() for t in (event.moment, now))

@@ -15,7 +15,6 @@ from ..errors import Error
 from ..playing import files
 from .sources import FileSource, PatternSource, SolidSource, Source
 
-#: The options of a pattern.
 PATTERN_OPTIONS = ("speed", "palette", "colour", "text", "font")
 
 
@@ -41,7 +40,6 @@ def parse_source(text: str, folder: Path = Path(), scenes: Collection[str] = ())
 
 
 def try_parse_colour(text: str) -> tuple[int, ...] | None:
-    """Parse a colour, or return None if the text is not a colour."""
     with contextlib.suppress(Error):
         return parse_colour(text)
     return None

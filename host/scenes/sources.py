@@ -24,8 +24,8 @@ from ..pixels import Pixels
 from ..playing.cue import ROUNDING_S, Cue
 from ..playing.playlist import FilePlaylist, Playhead
 
-#: An opened source. Called with a position in seconds, it returns the cue that shows then, with
-#: the time that this cue has left. After the end, it returns None.
+#: An opened source. Called with a position in seconds, it returns the cue for that position: the
+#: frame to draw, and the time that this frame has left. After the end, it returns None.
 Track = Callable[[float], Cue | None]
 #: The length of a cue from a source that changes continuously, such as a pattern.
 INSTANT = 0.0

@@ -24,8 +24,6 @@ HTTP_PORT = 2812
 class NewerRelease(Error):
     """The state file was written by a newer release, in a format that this one does not know."""
 
-    pass
-
 
 @dataclass(frozen=True, kw_only=True)
 class StateFile:

@@ -32,8 +32,6 @@ class Event(NamedTuple):
 
 
 class _Week(NamedTuple):
-    """The events, each entry's occurrences, and the skipped occurrences of one week."""
-
     #: In order, and at most one for each moment.
     events: list[Event]
     occurrences: dict[ScheduleEntry, list[Occurrence]]
@@ -56,7 +54,6 @@ class Timeline:
         self._is_all_year = any(not entry.dates for entry in entries)
 
     def first_event(self, after: float, up_to: float) -> Event | None:
-        """Return the earliest event in a span of time, or None."""
         for number in _week_numbers(after, up_to):
             events = self._week(number).events
             if events and events[-1].moment > after:
@@ -65,7 +62,6 @@ class Timeline:
         return None
 
     def last_event(self, after: float, up_to: float) -> Event | None:
-        """Return the latest event in a span of time, or None."""
         for number in reversed(_week_numbers(after, up_to)):
             events = self._week(number).events
             if events and events[0].moment <= up_to:
@@ -131,8 +127,8 @@ class _ConflictResolver:
     def __init__(self, occurrences: list[Occurrence]) -> None:
         self._occurrences = occurrences
         self._starts: dict[float, list[Occurrence]] = {}
-        #: By moment, each `until` and each off after its season. Whether these apply depends on
-        #: what is showing.
+        #: The conditional offs by moment: each `until`, and each off entry on the day after its
+        #: season. Whether these apply depends on what is showing.
         self._ends: dict[float, list[Occurrence]] = {}
         for occurrence in occurrences:
             by_moment = self._ends if occurrence.is_after_season else self._starts
@@ -143,8 +139,8 @@ class _ConflictResolver:
 
     def resolve(self) -> list[Event]:
         """Mark the occurrences that are skipped or overridden, and return the events."""
-        # Latest first: a scene that is skipped no longer overrides an off at its moment, and that
-        # off may end an earlier scene in time.
+        # Go backwards in time. A skipped scene no longer overrides an off at the same moment, and
+        # that off may come soon enough that an earlier scene need not be skipped.
         for occurrence in reversed(self._occurrences):
             is_late = occurrence.late_reason and not occurrence.skip_reason
             if is_late and self._would_be_left_on(occurrence):
@@ -180,6 +176,8 @@ class _ConflictResolver:
 
     def _may_end(self, occurrence: Occurrence, showing: Occurrence | None) -> bool:
         """Return whether an `until`, or an off after its season, turns off what is showing.
+
+        An off after its season ends only a scene that has no `until` and whose own season is over.
 
         An `until` leaves another entry's scene on only if that scene has its own end: a later
         `until`, or an off entry within `MAX_LIT_S`. An `until` applies even if its own occurrence

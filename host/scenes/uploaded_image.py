@@ -43,7 +43,6 @@ class UploadedImage(Source):
         frames, ends = _read_frames(self)
 
         def at(t: float) -> Cue:
-            """Return the cue that shows at `t` seconds, looping the animation."""
             t = (t + ROUNDING_S) % ends[-1]
             number = bisect.bisect(ends, t)
             left = ends[number] - t + ROUNDING_S if len(frames) > 1 else None

@@ -37,7 +37,7 @@ class ClientInputs:
         return frozenset[Limit]().union(*(each.limits for each in running))
 
     def connect(self, key: Hashable, board: int) -> None:
-        """Add an empty input for a client that has connected to the board with this index."""
+        """Add an empty input for a new client. `board` is the index of the client's board."""
         self._inputs[key] = CompositorInput(InputKind.CLIENT, board=board, is_connected=True)
 
     def keep_alive(self, key: Hashable, timeout_s: float, now: float) -> None:

@@ -46,7 +46,7 @@ class CompositorInput:
     # The remaining fields apply only to clients.
     #: The index of the client's board.
     board: int = 0
-    #: The fields of `Settings` that the client has set, except the current limit.
+    #: The fields of `Settings` that the client has set, except the current limit and the timeout.
     settings: Mapping[str, int] = field(default_factory=dict)
     is_connected: bool = False
     #: When the client first drew or set anything.
@@ -66,7 +66,7 @@ class Controls:
     changed_at: float = -math.inf
     #: The time of the last change that left the power off.
     switched_off_at: float = -math.inf
-    #: When the user last tapped "Take back", which ends every client that had drawn by then.
+    #: When the user last tapped "Take back", which deactivates every client that had drawn by then.
     taken_back_at: float = -math.inf
     ignores_senders: bool = False
 
@@ -145,8 +145,9 @@ def compose(
 def is_active(client: CompositorInput, controls: Controls, now: float) -> bool:
     """Return whether a client's pixels, settings and limits still apply.
 
-    "Take back" ends every client. Otherwise a client is active while it is connected, and after
-    that until its timeout or the next change. An inactive client never becomes active again.
+    The page's "Take back" button deactivates every client that had drawn by then. Otherwise a
+    client is active while it is connected, and after that until its timeout or the next change. An
+    inactive client never becomes active again.
     """
     if client.first_drawn_at < controls.taken_back_at:
         return False

@@ -56,7 +56,8 @@ class OutputLoop(contextlib.AbstractContextManager, Generic[StateT]):
         self._output_request: Future[Delivery | None] | None = None
         #: The time that the boards need for one frame.
         self._frame_seconds = 0.0
-        #: Client updates since the last output: the event on which the client waits, or None.
+        #: The client updates since the last output. Each is the event on which its client waits,
+        #: or None if the client does not wait.
         self._pending_updates: list[threading.Event | None] = []
         self._last_sent: CompositorOutput | None = None
         self._rendered_at = self._render_due = self._tick_due = -math.inf
@@ -64,7 +65,6 @@ class OutputLoop(contextlib.AbstractContextManager, Generic[StateT]):
         self._controls_rendered = state.controls
 
     def __enter__(self) -> Self:
-        """Start the loop's thread."""
         self._thread.start()
         return self
 
@@ -101,7 +101,6 @@ class OutputLoop(contextlib.AbstractContextManager, Generic[StateT]):
         """
 
         def update(state: StateT) -> None:
-            """Run the client's command, and record that an output is due."""
             command(state)
             if sent or not self._pending_updates:
                 self._pending_updates.append(sent)
@@ -112,7 +111,6 @@ class OutputLoop(contextlib.AbstractContextManager, Generic[StateT]):
         """Run a command that gives the state new lanes, then render and send a fresh output."""
 
         def attach(state: StateT) -> None:
-            """Run the command, forget the last output, and make a render due at once."""
             command(state)
             self._last_sent, self._render_due = None, -math.inf
 
@@ -127,7 +125,6 @@ class OutputLoop(contextlib.AbstractContextManager, Generic[StateT]):
         request: Future[Delivery | None] = Future()
 
         def register_request(_: StateT) -> None:
-            """Record that the writer is waiting for an output."""
             self._output_request, self._frame_seconds = request, frame_seconds
 
         self.call(register_request)

@@ -25,7 +25,6 @@ class SleepTimer:
         return replace(self, ends_at=now + 60 * self.minutes, fades_from_zero=False)
 
     def stopped(self) -> Self:
-        """Return a copy that is not running."""
         return replace(self, ends_at=None, fades_from_zero=False)
 
     def seconds_left(self, now: float) -> float | None:

@@ -17,7 +17,7 @@ from .loop import OutputLoop
 from .state import ServerState
 from .writer import BoardWriter
 
-#: The longest that a reply is delayed. After much longer, the client would time out.
+#: The longest that a reply waits for its frame to be sent. Much longer, and the client times out.
 MAX_FRAME_WAIT_S = 1.0
 
 
@@ -98,7 +98,6 @@ class SharingService(contextlib.AbstractContextManager):
         timeout_s = session.timeout_ms / 1000
 
         def keep_alive(state: ServerState) -> None:
-            """Restart this client's timeout."""
             state.clients.keep_alive(session, timeout_s, state.now())
 
         def apply(state: ServerState, update: ClientUpdate) -> None:

@@ -21,9 +21,10 @@ from .compositor import (
 
 
 class LiveOverride(IntEnum):
-    """Which network senders are ignored. The values are those of WLED's `lor` (live override)."""
+    """When network senders are ignored. The values are those of WLED's `lor` (live override)."""
 
     NEVER = 0
+    #: Until the sender that is sending now stops.
     THIS_SENDER = 1
     ALWAYS = 2
 
@@ -34,7 +35,7 @@ class BoardStatus:
 
     #: The boards' names, for display.
     board: str = ""
-    #: The first board's name for `--board`, unless it is the default.
+    #: The value of `--board` that selects the first board, or None if that is the default board.
     other_board: str | None = None
     #: The family of the first board's FPGA.
     family: str = "ice40"
@@ -44,7 +45,7 @@ class BoardStatus:
     #: Whether the frame has stopped changing.
     still: bool = False
     current_ma: float = 0
-    #: 0 is no limit.
+    #: The sum of the boards' current limits, or 0 if any board has no limit.
     limit_ma: float = 0
     link_errors: int = 0
     #: The UDP port of WLED's realtime protocol, or 0 if the bridge does not listen for it.
@@ -115,18 +116,20 @@ class ServerState:
         return self.controls.power.on and not self.controls.ignores_senders
 
     def record_change(self) -> None:
-        """Record that the scene or power changed now, which ends what clients have left behind."""
+        """Record that the scene or power changed now, which hides clients' earlier pixels."""
         if self.controls.power.on:
             self.controls = replace(self.controls, changed_at=self.now())
         else:
             self.controls = replace(self.controls, switched_off_at=self.now())
 
     def take_back(self) -> None:
-        """Stop showing every client that has drawn so far, even those that are still connected."""
+        """Stop showing every client that has drawn so far, even those that are still connected.
+
+        This is what the page's "Take back" button does.
+        """
         self.controls = replace(self.controls, taken_back_at=self.now())
 
     def set_override(self, override: LiveOverride) -> None:
-        """Set which network senders are ignored."""
         self.override = override
         self.controls = replace(self.controls, ignores_senders=bool(override))
 

@@ -32,10 +32,11 @@ STILL_AFTER_S = 0.1
 class BoardWriter(contextlib.AbstractContextManager):
     """Sends the loop's outputs to the boards as fast as they allow, and reports their status.
 
-    Only the writer sends to the boards; other threads may read their state. On exit, it drops the
-    settings that clients and senders have made. After Ctrl-C it also blanks the LEDs and lifts the
-    last output's current limits, if there were any, unless `keep` asks for the last frame to stay
-    lit.
+    Only the writer sends to the boards; other threads may read their state.
+
+    On exit, it drops the settings that clients and senders have made. If the cause is Ctrl-C and
+    the last output had current limits of its own, it also blanks the LEDs and lifts those limits,
+    unless `keep` asks for the last frame to stay lit.
     """
 
     def __init__(self, loop: OutputLoop, strip: Strip, *, keep: bool) -> None:
@@ -53,7 +54,6 @@ class BoardWriter(contextlib.AbstractContextManager):
         self._shown_at_last_report = 0
 
     def __exit__(self, kind: type[BaseException] | None, *_: object) -> None:
-        """Restore the configured settings. After Ctrl-C, blank a frame that had its own limits."""
         self._restore_settings()
         if kind is KeyboardInterrupt and self._has_limits and not self._keep:
             self.strip.show_with_limits(np.zeros_like(self.strip.pixels), frozenset(), wait=True)

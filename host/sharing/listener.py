@@ -66,6 +66,7 @@ class Listener:
             for endpoint, port, name in zip(endpoints, self._ports, self._socket_names, strict=True)
         ]
         temporary = self._discovery_file.with_suffix(".draft")
+        # "seats" is the discovery file's name for the endpoints.
         temporary.write_text(json.dumps({"format": servers.FORMAT, "seats": described}))
         temporary.replace(self._discovery_file)
 

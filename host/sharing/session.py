@@ -41,7 +41,7 @@ _SETTING_MAXIMA = Settings.maxima() | {"gamma": 5000, "red": 1000, "green": 1000
 class ClientUpdate:
     """A snapshot of everything that a client has drawn and set so far."""
 
-    #: Each lane's pixels, which may be fewer than the lane has. Pins count across all boards.
+    #: Each lane's pixels by pin, counting across all boards. They may be fewer than the lane has.
     lanes: Mapping[int, Pixels]
     #: The fields of `Settings` that the client has set, except the limit and the timeout.
     settings: Mapping[str, int]

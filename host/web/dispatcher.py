@@ -29,7 +29,7 @@ class Dispatcher:
         self._change_lock, self._save_lock = asyncio.Lock(), asyncio.Lock()
 
     async def read(self, command: Callable[[WebState], Result]) -> Result:
-        """Run a read-only command in the loop's thread, and return its result."""
+        """Run a command in the loop's thread, and return its result. Nothing is saved."""
         return await asyncio.wrap_future(self._loop.submit(command))
 
     async def change(self, command: Callable[[WebState], Result]) -> Result:

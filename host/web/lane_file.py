@@ -32,9 +32,9 @@ _HEADING = "# An upload sets each lane's leds, order, null and reverse, and keep
 class LaneFile:
     """The TOML file of --accept-lanes, which stores the lanes that xLights uploads.
 
-    The file need not exist yet. It overrides the `given` options that came from another
-    configuration file. Flags override it in turn, except those that would undo an upload. `used`
-    names the groups of options that the command uses.
+    The file need not exist yet. `given` has the options from flags and from any other configuration
+    file. The lane file overrides the other file. Flags override the lane file, except flags that
+    would undo an upload. `used` names the groups of options that the command uses.
     """
 
     def __init__(self, path: Path, given: Options, used: Sequence[str]) -> None:

@@ -26,8 +26,8 @@ from .wled_outputs import UploadedConfig, lanes_as_outputs, read_upload
 class LaneUploads:
     """Receives lane configurations from xLights, and applies each to the board and the lane file.
 
-    The HTTP thread queues an upload, and the writer's thread applies it.
-    An upload changes both the board and the file, or neither.
+    The HTTP thread queues an upload, and the writer's thread applies it. An upload changes both the
+    board and the file, or neither.
 
     `check_lanes` raises `Error` if the configuration's scenes do not fit the new lanes.
     `first_artnet` is the first Art-Net universe that the server listens to.

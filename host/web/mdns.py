@@ -44,7 +44,6 @@ class MdnsAnnouncer(contextlib.AbstractContextManager):
         self._thread = threading.Thread(target=self._follow_networks, daemon=True)
 
     def __enter__(self) -> "MdnsAnnouncer":
-        """Start announcing."""
         self._thread.start()
         return self
 
@@ -90,7 +89,7 @@ class MdnsAnnouncer(contextlib.AbstractContextManager):
         )
         try:
             responder = cleanup.enter_context(_Responder(interface))
-            # Otherwise it would see a name conflict with this server's responders elsewhere.
+            # Without the flag, this server's other responders would count as name conflicts.
             responder.register_service(service, cooperating_responders=True)
         except OSError as error:
             warn(

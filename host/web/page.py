@@ -24,7 +24,7 @@ MAX_UPLOAD_BYTES = 16_000_000
 UPLOAD_S = 60
 #: The interval between heartbeats. Each is a timestamp, which the page echoes in its requests.
 HEARTBEAT_S = 0.5
-#: A request with an older heartbeat was delayed so long that the user no longer expects it to act.
+#: A request that echoes an older heartbeat is refused, as the user no longer expects it to act.
 MAX_HEARTBEAT_AGE_S = 3
 STATIC = Path(__file__).with_name("static")
 _CONTENT_TYPES = {
@@ -43,7 +43,6 @@ def static_file_route(path: str, name: str) -> web.RouteDef:
     body, kind = (STATIC / name).read_bytes(), _CONTENT_TYPES[Path(name).suffix]
 
     async def serve(request: web.Request) -> web.Response:
-        """Respond with the file's contents."""
         return web.Response(body=body, content_type=kind, charset="utf-8")
 
     return web.get(path, serve)

@@ -1,4 +1,7 @@
-"""Builds the JSON messages that the server sends to the page, one for each topic."""
+"""Builds the JSON messages that the server sends to the page, one for each topic.
+
+In these messages and in the page's requests, a "look" is one lane's settings: a `LaneState`.
+"""
 
 import dataclasses
 import functools
@@ -26,7 +29,7 @@ from .times import describe_moment
 
 Json = dict[str, Any]
 
-#: In characters. Each takes up to four bytes, and most file systems allow 255 bytes.
+#: The length in characters. Each takes up to four bytes, and most file systems allow 255 bytes.
 _MAX_FILE_NAME = 60
 _PATTERN_DESCRIPTIONS = {SOLID: "One colour."} | {
     name: pattern.__doc__ for name, pattern in PATTERNS.items()

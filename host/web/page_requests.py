@@ -148,7 +148,7 @@ def _requested_scene(state: WebState, number: Any, message: dict[str, Any]) -> P
 
 
 def _save_scene(state: WebState, name: Any, message: dict[str, Any]) -> None:
-    """Save what is showing as a new scene, or in place of the scene that the message numbers.
+    """Save what is showing as a new scene, or over the scene with the message's "number".
 
     Raise `Error` if frozen pixels or another program cover any lane.
     """

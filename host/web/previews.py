@@ -1,4 +1,4 @@
-"""Renders for the page, not for the LEDs: thumbnails, scene previews and show downloads."""
+"""Serves what is rendered only for the page: thumbnails, scene previews and show downloads."""
 
 import asyncio
 import functools
@@ -60,7 +60,6 @@ class PreviewRoutes:
         surface = segments.surface
 
         def draw() -> bytes:
-            """Render the scene at `STILL_AT_S`, and return the frame as RGB bytes."""
             renderer = Renderer(surface, library.resolve(_as_recalled(preset), surface))
             return mix_white_into_rgb(renderer.frame(STILL_AT_S)).tobytes()
 
@@ -82,7 +81,6 @@ class PreviewRoutes:
             raise web.HTTPTooManyRequests(text="another show is being recorded; try again")
 
         def record() -> bytes:
-            """Record the scene, and return the show file's bytes."""
             scene = library.resolve(_as_recalled(preset), segments.surface)
             write_show(file := io.BytesIO(), segments.surface, {preset.name: scene})
             return file.getvalue()

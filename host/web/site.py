@@ -79,14 +79,12 @@ class Site(contextlib.AbstractContextManager):
         self._thread = threading.Thread(target=lambda: asyncio.run(self._serve()), daemon=True)
 
     def __enter__(self) -> "Site":
-        """Save the state, and start serving in a new thread."""
         self._save_now()
         sys.setswitchinterval(_THREAD_SWITCH_INTERVAL_S)
         self._thread.start()
         return self
 
     def __exit__(self, *_: object) -> None:
-        """Stop serving, and save the state."""
         self._stopping = True
         self._thread.join(2)  # do not wait for a picture that is still being decoded
         self._save_now()

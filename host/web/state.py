@@ -78,12 +78,11 @@ class WebState(ServerState):
 
     @property
     def timer(self) -> SleepTimer:
-        """The sleep timer."""
         return self.controls.power.timer
 
     @property
     def matching_preset(self) -> Preset | None:
-        """The saved scene that matches what is showing, or None.
+        """The library's preset that matches what is showing, or None.
 
         If several match, the one that was last recalled or saved is preferred.
         """
@@ -165,7 +164,7 @@ class WebState(ServerState):
         self._set_scene_and_power(preset, self.timer, fade=0)
 
     def recall(self, preset: Preset, fade: float) -> None:
-        """Show a saved scene, fading to it over `fade` seconds."""
+        """Show one of the library's presets, fading to it over `fade` seconds."""
         self.last_preset_number = preset.number
         self.change(self.current.after_recall(preset), fade, sets_power=True)
 

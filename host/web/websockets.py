@@ -30,7 +30,8 @@ class WebSocketClient:
     """One WebSocket connection, with a send queue that keeps only each topic's newest message."""
 
     def __init__(self, connection: web.WebSocketResponse) -> None:
-        #: A page asks for the next frame after drawing the last, so a hidden page gets none.
+        #: Whether the page has asked for a live view frame. It asks after drawing each frame, so
+        #: a hidden page gets none.
         self.wants_frame = False
         self._connection = connection
         self._pending: dict[str, str | bytes] = {}

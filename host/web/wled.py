@@ -99,7 +99,6 @@ class WledApi:
         """Serve `/json`, or one of its parts such as `/json/state` or `/json/info`."""
 
         def read(state: WebState) -> object:
-            """Build the requested document, or raise 404 if there is no such part."""
             self._check_ready_and_record_address(state, address)
             if not (document := self._documents.get(part)):
                 raise web.HTTPNotFound
@@ -112,7 +111,6 @@ class WledApi:
         """Apply a POST or PUT of the state. If `v` is set, reply with the new state."""
 
         def change(state: WebState) -> Json:
-            """Apply the request to the state, and return the reply."""
             self._check_ready_and_record_address(state, address)
             warnings = self._apply(state, message)
             reply = self._documents[part](state) if message.get("v") else {"success": True}
@@ -139,7 +137,6 @@ class WledApi:
         """Serve `/presets.json`, which lists the scenes as WLED presets."""
 
         def read(state: WebState) -> dict[int, Json]:
-            """Return each scene as a WLED preset, by number."""
             presets = state.library.by_number.items()
             return {n: {"n": each.name} | self._describe_preset(state, each) for n, each in presets}
 
@@ -147,7 +144,7 @@ class WledApi:
             return web.json_response({0: {}} | await self._dispatcher.read(read))
 
     async def _reset(self, request: web.Request) -> web.Response:
-        """Serve `/reset`, WLED's reboot, by restarting the state."""
+        """Serve `/reset`, which reboots a real WLED device. Here it calls `WebState.restart`."""
         await self._dispatcher.change(lambda state: self._apply(state, {"rb": True}))
         return web.json_response({"success": True})
 
@@ -180,7 +177,6 @@ class WledApi:
         return None if self._last_broadcast == before else self._state_and_info(state)
 
     def _state_and_info(self, state: WebState) -> Json:
-        """Build an object that holds WLED's `state` and `info`."""
         return {"state": self._state(state), "info": self._info(state)}
 
     def _state(self, state: WebState) -> Json:
@@ -294,7 +290,6 @@ def _unsupported_route(path: str, reason: str) -> web.RouteDef:
     """Return a route that answers every request to `path` with status 501 and this reason."""
 
     async def refuse(request: web.Request) -> web.Response:
-        """Respond with status 501 and the reason."""
         return web.json_response({"error": reason}, status=501)
 
     return web.route("*", path, refuse)

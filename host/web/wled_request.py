@@ -67,8 +67,8 @@ class WledStateRequest:
     An invalid value raises `Error`. Unsupported keys are listed in `ignored`, and the rest of the
     request still applies. A request with only unsupported keys raises `Error` too.
 
-    `unselected` holds the segments to which a `seg` object with no `id` does not apply. The
-    attribute of that name is the set after this request.
+    A `seg` object with no `id` applies only to the selected segments. The argument `unselected` has
+    the ids of the other segments before this request, and the attribute has them after it.
     """
 
     def __init__(self, message: Json, state: WebState, unselected: frozenset[int]) -> None:
@@ -114,13 +114,12 @@ class WledStateRequest:
             raise Error("; ".join(self.ignored))
 
     def apply(self) -> None:
-        """Apply the checked request to the state."""
         state = self._state
         state.library, state.last_preset_number = (
             self._library,
             self._preset_number or state.last_preset_number,
         )
-        # If the LEDs are off, ending the clients could undo `ws2812 off`, which `lor` must not do.
+        # While the LEDs are off, `take_back` could undo `ws2812 off`, which `lor` must not do.
         if self._override and not state.override and state.compose().on:
             state.take_back()
         if self._override is not None:
@@ -312,7 +311,6 @@ def lane_colour(settings: LaneState, lane: Segment) -> values.Rgbw:
 
 
 def _without_nulls(message: Json) -> Json:
-    """Return a JSON object without the keys whose value is null."""
     return {key: value for key, value in message.items() if value is not None}
 
 

@@ -20,7 +20,7 @@ const reducedMotion = matchMedia("(prefers-reduced-motion: reduce)");
 let lane = null;
 /** Whether the message field has text that did not reach the server. */
 let isMessageUnsent = false;
-/** Whether a single lane has ever been dimmed or switched off, which makes its controls appear. */
+/** If there is only one lane: whether it was ever dimmed or switched off, which shows its controls. */
 let isOnlyLaneChanged = false;
 /** The value that `lane` had when a pattern or palette was last picked. */
 let lastPickedLane = null;
@@ -29,6 +29,7 @@ const toHex = (colour) => colour.map((part) => part.toString(16).padStart(2, "0"
 /** Converts an RGBW colour to RGB hexadecimal, adding the white to each channel. */
 const toScreenHex = (colour) => toHex(colour.slice(0, 3).map((part) => Math.min(part + colour[3], 255)));
 const fromHex = (hex) => hex.match(/\w\w/g).map((pair) => parseInt(pair, 16));
+// `state.looks` has the settings of each lane, and a `look` request changes them.
 /** Returns the settings of the selected lane, or of lane 0 if all lanes are selected. */
 const firstSelectedLane = () => latest.state.looks[lane] ?? latest.state.looks[0];
 const selectedLanes = () => (lane === null ? latest.state.looks : [firstSelectedLane()]);
@@ -147,7 +148,7 @@ function renderLanes({ setup, state }) {
   liveView.highlightLane(setup.lanes[lane]);
 
   const { on: isOn, brightness } = firstSelectedLane();
-  // A single lane has no chips, but WLED's clients can still dim it or switch it off.
+  // With only one lane there are no lane buttons, but WLED's clients can still dim it or switch it off.
   isOnlyLaneChanged ||= states.length === 1 && states[0] !== "100%";
   $("lane-controls").hidden = lane === null && !(states.length === 1 && isOnlyLaneChanged);
   $("lane-power").setAttribute("aria-pressed", isOn);

@@ -199,7 +199,7 @@ class ScheduleOracle:
                     )
 
     def _start(self, rule, day):
-        """Return when a rule starts on a day, including any wait for the previous sun's off."""
+        """Return when a rule starts on a day, after any wait for an off at the last sun event."""
         start = self.moments(rule.at)[day]
         for end in [rule.until, *(off.at for off in self.rules if not off.scene)]:
             back = PREVIOUS.get((rule.at[0], end[0])) if rule.scene and end else None
@@ -213,7 +213,7 @@ class ScheduleOracle:
         return any(off.is_on(day) or off.is_just_out_of_season(day) for off in offs)
 
     def _lags(self, at, end):
-        """Return each number of days for which `end`, that much later, ever follows `at`."""
+        """Return each delay in days with which `end` follows `at` at some time of the year."""
         starts, ends, days = self.sky.moments(at), self.sky.moments(end), np.array(YEAR)
         least = PREVIOUS.get((at[0], end[0]), -3) + 1
         if at[0] == end[0]:

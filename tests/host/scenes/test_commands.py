@@ -1,4 +1,4 @@
-"""Scenes of the configuration and of the page, in `scene` and `record`."""
+"""The `scene` and `record` commands, with scenes from the configuration and from the page."""
 
 import os
 import shlex

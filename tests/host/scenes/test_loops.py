@@ -1,4 +1,4 @@
-"""Recordings end where they began."""
+"""A recorded scene loops with no visible jump."""
 
 from pathlib import Path
 

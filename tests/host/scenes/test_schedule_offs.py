@@ -1,4 +1,4 @@
-"""What the sun, `until` and `dates` do to a schedule's scenes and offs."""
+"""How sunrise, sunset, `until` and `dates` decide when a schedule turns the LEDs on and off."""
 
 from datetime import datetime, timedelta
 from itertools import pairwise

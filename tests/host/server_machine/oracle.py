@@ -15,7 +15,7 @@ from .sources import PINS, SCENES, limits_of, scene_on
 HOUR_S, DAY_S = 3600, 86400
 #: A client that drew this recently is a stream, and a change on the server leaves it on top.
 STREAM_S = 0.25
-#: Drawing after such a pause is a new beginning.
+#: A client that draws after a pause this long counts as starting again.
 PAUSE_S = 1
 UNKNOWN, BLACK = (math.nan, math.nan), (0, 0)
 PICTURE, PATTERN = "the picture", "a pattern"
@@ -226,7 +226,7 @@ class Oracle:
         self._begin_fade(fade)
         if (
             target and not was_reported_on
-        ):  # it is to light the LEDs: at once if it fades, or at its end
+        ):  # the timer lights the LEDs: at once if it fades, or else at its end
             self._set_switch(fades, fade)
             if fades:
                 self.brightness, self.timer = target, self.timer._replace(from_dark=True)

@@ -1,4 +1,4 @@
-"""How programs find a server, and which of them go through it."""
+"""How programs find a server, and which programs draw through it."""
 
 import os
 import subprocess

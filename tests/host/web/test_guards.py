@@ -106,7 +106,7 @@ def test_the_limit_of_clients(site):
     pages = [visitor.connect() for _ in range(websockets.MAX_CLIENTS)]
     with pytest.raises(aiohttp.WSServerHandshakeError, match="503"):
         visitor.connect()
-    assert visitor.connect("/ws").until("state")  # WLED's clients have places of their own
+    assert visitor.connect("/ws").until("state")  # WLED's clients have a separate limit
     pages[0].send_text("x" * (websockets.MAX_MESSAGE_BYTES + 1))
     wait_until(lambda: pages[0].receive().type == aiohttp.WSMsgType.CLOSE)
     assert visitor.connect().until("setup")

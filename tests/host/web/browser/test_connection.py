@@ -12,7 +12,7 @@ from .support import PHONES, assert_in_view, button, choose, tap
 
 pytestmark = pytest.mark.long
 
-#: The server refuses a request whose beat is older than 3 s.
+#: The server refuses a request whose heartbeat is older than 3 s.
 STALE_S = 3.2
 WATCH_FOR_ALARM = """() => {
     window.alarms = 0;
