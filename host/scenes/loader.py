@@ -87,7 +87,7 @@ class SceneLoader:
         renderer.show(replace(scene, layers=layers), now)
         return renderer.frame(now)
 
-    def playing(self, now: float) -> dict[str, float] | None:
+    def playback_position(self, now: float) -> dict[str, float] | None:
         """Return the position and length, in seconds, of the longest seekable source, if any."""
         self._show_next_if_ready(now)
         if not (lengths := self._seekable_lengths()):

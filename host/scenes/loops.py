@@ -51,20 +51,22 @@ def loop_seconds(
         ):
             files_seconds = files.duration(layer_surface) if patterns else None
             return min(filter(None, (max_seconds, files_seconds)), default=None)
-    text = max((_text_seconds(layer, surface) for layer in patterns), default=0)
-    if max_seconds and text > max_seconds + ROUNDING_S:
+    text_seconds = max((_text_seconds(layer, surface) for layer in patterns), default=0)
+    if max_seconds and text_seconds > max_seconds + ROUNDING_S:
         if any(isinstance(layer.source, PatternSource) and layer.source.text for layer in patterns):
-            warn(f"--seconds cuts the text short: one pass takes {math.ceil(text * 10) / 10:g} s")
-    elif max_seconds and text:
-        return text * math.floor(max_seconds / text + ROUNDING_S)
+            warn(
+                f"--seconds cuts the text short: one pass takes {math.ceil(text_seconds * 10) / 10:g} s"
+            )
+    elif max_seconds and text_seconds:
+        return text_seconds * math.floor(max_seconds / text_seconds + ROUNDING_S)
     if max_seconds:
         return max_seconds
-    passes = (
+    pass_seconds = (
         (layer.source.duration(each) or 0) / layer.speed
         for layer in scene.layers
         for each in layer.surfaces(surface)
     )
-    if longest := max((text, *passes)):
+    if longest := max((text_seconds, *pass_seconds)):
         return longest * math.ceil(DEFAULT_SECONDS / longest) if patterns else longest
     if patterns and _has_only_built_in_sources(scene):
         return _find_period(scene, surface, step)
@@ -200,7 +202,7 @@ def _is_loopable_pattern(layer: Layer) -> bool:
     )
 
 
-def _text_seconds(layer: Layer, whole: Surface) -> float:
+def _text_seconds(layer: Layer, full_surface: Surface) -> float:
     """Return the seconds that a layer's text takes to scroll past, or 0 if it is not text.
 
     If lanes have their own layouts, the longest time counts.
@@ -209,7 +211,7 @@ def _text_seconds(layer: Layer, whole: Surface) -> float:
         return 0
     parts = [
         part
-        for surface in layer.surfaces(whole)
+        for surface in layer.surfaces(full_surface)
         for part in (
             map(surface.lane_surface, surface.used_lanes) if surface.has_lane_layouts else [surface]
         )

@@ -145,9 +145,9 @@ class Preset:
         It still matches after it has been switched off.
         """
         has_same_lanes = all(self.lane(pin) == saved.lane(pin) for pin in pins)
-        has_its_picture = saved.picture in ("", self.picture)
-        has_its_power = self.brightness == saved.brightness and (saved.on or not self.on)
-        return has_same_lanes and has_its_picture and has_its_power
+        has_same_picture = saved.picture in ("", self.picture)
+        has_same_power = self.brightness == saved.brightness and (saved.on or not self.on)
+        return has_same_lanes and has_same_picture and has_same_power
 
 
 def parse_scene_name(value: object) -> str:

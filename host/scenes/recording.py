@@ -38,8 +38,9 @@ def write_show(file: BinaryIO, surface: Surface, scenes: Mapping[str, Scene]) ->
 class Recorder:
     """Collects shows and writes them as one show file, with the lowest of their current limits.
 
-    Each show lasts at most `seconds`, and its patterns are drawn at `fps`. `typed` has the limits
-    that the user gave explicitly, from `explicit_limits`. They override the limits of the sources.
+    Each show lasts at most `seconds`, and its patterns are drawn at `fps`. `explicit_limits` are
+    the limits that the user gave, as `limits.explicit_limits` returns them. They override the
+    limits of the sources.
     """
 
     def __init__(
@@ -47,13 +48,13 @@ class Recorder:
         surface: Surface,
         seconds: float | None = None,
         fps: float | None = None,
-        typed: Mapping[int | None, float] | None = None,
+        explicit_limits: Mapping[int | None, float] | None = None,
     ) -> None:
         self._surface, self._max_seconds, self._step = surface, seconds, 1 / (fps or PATTERN_FPS)
         #: Each show's name, cues and maximum length in seconds.
         self.shows: list[tuple[str, Iterable[Cue], float | None]] = []
         self._expected_bytes = 0.0
-        self._explicit_limits, self._limits = typed or {}, frozenset[Limit]()
+        self._explicit_limits, self._limits = explicit_limits or {}, frozenset[Limit]()
 
     def add_cues(self, name: str, cues: Iterable[Cue], limits: frozenset[Limit]) -> None:
         """Add a show that consists of these cues, and note the current limits that it needs."""

@@ -142,25 +142,33 @@ class Renderer:
 
         If the number of LEDs is unknown, the frame is only as long as the longest source.
         """
-        whole, scene = self.surface, active.scene
+        full_surface, scene = self.surface, active.scene
         pictures = {key: _draw_cue(cue, key[2], scene) for key, cue in cues.items() if cue}
-        frame = np.zeros((len(whole), whole.channels), np.uint8)
+        frame = np.zeros((len(full_surface), full_surface.channels), np.uint8)
         for layer in scene.layers:
             for number in self._lanes_to_paint(layer, scene):
-                span = slice(None) if number is None else whole.lane_slice(number)
+                span = slice(None) if number is None else full_surface.lane_slice(number)
                 surface = (
-                    whole.lane_surface(number) if layer.alone and number is not None else whole
+                    full_surface.lane_surface(number)
+                    if layer.alone and number is not None
+                    else full_surface
                 )
                 picture = pictures.get((layer.source, layer.speed, surface), frame[:0])
-                pixels = picture[span] if surface is whole else picture
-                if scene.imitates_white and number is not None and whole.lanes[number].channels < 4:
+                pixels = picture[span] if surface is full_surface else picture
+                if (
+                    scene.imitates_white
+                    and number is not None
+                    and full_surface.lanes[number].channels < 4
+                ):
                     pixels = mix_white_into_rgb(pixels)
                 target = frame[span][:: -1 if layer.reverse else 1]
                 target[:] = 0
                 target[: len(pixels), : pixels.shape[1]] = scale_pixels(
                     pixels, layer.brightness * scene.brightness
                 )
-        return frame if whole.sized else frame[: max(map(len, pictures.values()), default=None)]
+        return (
+            frame if full_surface.sized else frame[: max(map(len, pictures.values()), default=None)]
+        )
 
     def _lanes_to_paint(self, layer: Layer, scene: Scene) -> list[int | None]:
         """Return a layer's lane numbers, or `[None]` if all lanes can be painted in one go."""

@@ -30,22 +30,26 @@ class Layer:
     def lane_numbers(self, surface: Surface) -> Sequence[int]:
         return surface.used_lanes if self.lanes is None else self.lanes
 
-    def surfaces(self, whole: Surface) -> list[Surface]:
-        """Return the surfaces to draw the source on: one per lane if `alone`, or else `whole`."""
-        return [*map(whole.lane_surface, self.lane_numbers(whole))] if self.alone else [whole]
+    def surfaces(self, full_surface: Surface) -> list[Surface]:
+        """Return the surfaces to draw on: one for each lane if `alone`, or else `full_surface`."""
+        return (
+            [*map(full_surface.lane_surface, self.lane_numbers(full_surface))]
+            if self.alone
+            else [full_surface]
+        )
 
-    def limits(self, whole: Surface) -> frozenset[Limit]:
+    def limits(self, full_surface: Surface) -> frozenset[Limit]:
         """Return the source's current limits, assigned to the layer's lanes and their boards."""
-        lane_numbers = self.lane_numbers(whole)
+        lane_numbers = self.lane_numbers(full_surface)
         if self.alone:
             return frozenset(
-                whole.place_lane_limit(number, limit)
+                full_surface.place_lane_limit(number, limit)
                 for number in lane_numbers
-                for limit in self.source.limits(whole.lane_surface(number))
+                for limit in self.source.limits(full_surface.lane_surface(number))
             )
         return frozenset(
-            whole.place_lane_limit(number, limit)
-            for limit in self.source.limits(whole)
+            full_surface.place_lane_limit(number, limit)
+            for limit in self.source.limits(full_surface)
             for number in lane_numbers
             if limit.lane in (None, number)
         )

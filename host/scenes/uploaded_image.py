@@ -33,11 +33,11 @@ _UNSUPPORTED = {
 class UploadedImage(Source):
     """A source that loops an uploaded picture or animation from memory.
 
-    The file is read once. Each frame is sampled for the surface `whole`, and for each lane alone.
+    The file is read once. Each frame is sampled for `full_surface`, and for each lane alone.
     """
 
     path: Path
-    whole: Surface
+    full_surface: Surface
 
     def open_track(self, surface: Surface) -> Track:
         frames, ends = _read_frames(self)
@@ -73,7 +73,7 @@ def _read_frames(uploaded: UploadedImage) -> tuple[list[dict[Surface, Pixels]], 
                 raise Error(f"the picture takes over {MAX_READING_S} s to read; scale it down")
             image = cue.draw()
             assert isinstance(image, Image.Image)
-            frames.append(_sample_for_each_surface(image, uploaded.whole))
+            frames.append(_sample_for_each_surface(image, uploaded.full_surface))
             ends.append(end := end + (cue.seconds or 1))
     except Error as error:
         raise Error(str(error).replace(str(uploaded.path), "the picture")) from None
@@ -91,11 +91,11 @@ def _unsupported_format(path: Path) -> str | None:
     )
 
 
-def _sample_for_each_surface(image: Image.Image, whole: Surface) -> dict[Surface, Pixels]:
+def _sample_for_each_surface(image: Image.Image, full_surface: Surface) -> dict[Surface, Pixels]:
     """Sample an image for all the LEDs together, and for each lane that could show it alone."""
-    sampled = {whole: whole.pixels_from_frame(image)}
-    if len(whole.used_lanes) > 1 and not whole.has_layout:
-        for part in map(whole.lane_surface, whole.used_lanes):
+    sampled = {full_surface: full_surface.pixels_from_frame(image)}
+    if len(full_surface.used_lanes) > 1 and not full_surface.has_layout:
+        for part in map(full_surface.lane_surface, full_surface.used_lanes):
             scale = "stretch" if part.layout.height == 1 else "fit"
             sampled[part] = part.layout.sample_image(image, scale)
     return sampled

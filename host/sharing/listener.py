@@ -108,7 +108,7 @@ class Listener:
 def describe_endpoints(strip: Strip, options: Options, command: str) -> list[Endpoint]:
     """Describe each of a server's boards for its clients. `Listener` fills in the socket names."""
     endpoints = []
-    for member, setup in zip(strip.group.members, strip.surface.installation.boards, strict=True):
+    for member, config in zip(strip.group.members, strip.surface.installation.boards, strict=True):
         link, port = member.board.link, member.name
         if "://" not in port and not port.lower().startswith(USB_PREFIX):
             port = str(Path(port).absolute())
@@ -119,9 +119,9 @@ def describe_endpoints(strip: Strip, options: Options, command: str) -> list[End
                 server=f"ws2812 {command} (process {os.getpid()})",
                 virtual=link.virtual,
                 model=is_model(link.port),
-                sized=setup.sized,
-                brightness=setup.settings.brightness,
-                lanes=[lane.as_table() | lane.host_settings for lane in setup.lanes],
+                sized=config.sized,
+                brightness=config.settings.brightness,
+                lanes=[lane.as_table() | lane.host_settings for lane in config.lanes],
                 drawing=servers.drawing_options(options),
             )
         )

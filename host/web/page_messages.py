@@ -39,7 +39,7 @@ _missing_letters = functools.lru_cache(maxsize=64)(missing_letters)
 
 def describe_setup(name: str, segments: Segments) -> Json:
     """Build the "setup" topic: the device's name, lanes, LED positions, patterns and palettes."""
-    places, labels = segments.preview_positions()
+    positions, labels = segments.live_view_positions()
     return {
         "name": name,
         "known": segments.known,
@@ -48,7 +48,7 @@ def describe_setup(name: str, segments: Segments) -> Json:
             | {"strip": shape_of(lane.layout or segments.layout).is_path}
             for lane in segments.all
         ],
-        "places": places,
+        "places": positions,
         "labels": labels,
         "strip": shape_of(segments.layout).is_path,
         "patterns": [
@@ -85,7 +85,7 @@ def describe_state_and_status(state: WebState, save_error: str | None) -> Json:
     status = dataclasses.asdict(state.board_status) | {
         "sender": sender and " from ".join(sender),
         "fault": state.loader.error_message or save_error,
-        "playing": state.loader.playing(now) if current.on else None,
+        "playing": state.loader.playback_position(now) if current.on else None,
         "sleep": None
         if seconds_left is None
         else {"minutes": state.timer.minutes, "left": round(seconds_left)},

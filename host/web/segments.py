@@ -22,12 +22,12 @@ _FOLD_SPACING, _FEW_LANES_SPACING, _MANY_LANES_SPACING = 1.4, 3.2, 1.3
 class Segment:
     """One lane's name, pin and range of pixels within the frame."""
 
-    def __init__(self, surface: Surface, number: int) -> None:
-        lane, span = surface.lanes[number], surface.lane_slice(number)
-        self.name, self.has_white = lane.name or f"Lane {number}", lane.channels == 4
-        self.pin, self.start, self.stop = number, span.start, span.stop
+    def __init__(self, surface: Surface, pin: int) -> None:
+        lane, span = surface.lanes[pin], surface.lane_slice(pin)
+        self.name, self.has_white = lane.name or f"Lane {pin}", lane.channels == 4
+        self.pin, self.start, self.stop = pin, span.start, span.stop
         #: The layout for a pattern on this lane alone. None if one layout spans all lanes.
-        self.layout = None if surface.has_layout else surface.lane_surface(number).layout
+        self.layout = None if surface.has_layout else surface.lane_surface(pin).layout
 
 
 class Segments:
@@ -53,7 +53,7 @@ class Segments:
             raise Error(f"the lanes are numbered from 0 to {len(self.all) - 1}")
         return self.all[number]
 
-    def preview_positions(self) -> tuple[list[list[float] | None], list[tuple[str, float]]]:
+    def live_view_positions(self) -> tuple[list[list[float] | None], list[tuple[str, float]]]:
         """Return the live view's [x, y] for each LED, and the name and y of each lane's label.
 
         Positions are in LED widths, and None for an LED that is not in the layout. Lanes are drawn
@@ -65,7 +65,7 @@ class Segments:
             return _positions_as_list(
                 _fold_long_strip(_cell_coordinates(layout)), layout.mapped
             ), []
-        places, names, top = [], [], 0.0
+        positions, names, top = [], [], 0.0
         for lane in self.all:
             own_layout = lane.layout if self.surface.has_lane_layouts else None
             span = slice(None) if own_layout else slice(lane.start, lane.stop)
@@ -75,11 +75,11 @@ class Segments:
             listed = _positions_as_list(
                 cells + np.array([0, top]), (own_layout or layout).mapped[span]
             )
-            places += listed + [None] * (lane.stop - lane.start - len(listed))
+            positions += listed + [None] * (lane.stop - lane.start - len(listed))
             height = float(cells[:, 1].max())
             names.append((lane.name, top + height / 2))
             top += height + (_FEW_LANES_SPACING if is_few else _MANY_LANES_SPACING)
-        return places, names
+        return positions, names
 
 
 def _cell_coordinates(layout: Layout) -> NDArray[np.float64]:

@@ -27,7 +27,7 @@ from .store import StateStore
 from .websockets import MAX_MESSAGE_BYTES
 from .wled import WledApi
 
-PREVIEW_FPS = 30
+LIVE_VIEW_FPS = 30
 AUTOSAVE_S = 1
 MAX_CONNECTIONS = 256
 KEEP_ALIVE_S = 15
@@ -152,7 +152,7 @@ class Site(contextlib.AbstractContextManager):
         await runner.cleanup()
 
     async def _send_live_view(self) -> None:
-        """Send live view frames at `PREVIEW_FPS` until the site is stopped.
+        """Send live view frames at `LIVE_VIEW_FPS` until the site is stopped.
 
         Every few frames, this also triggers a check for changes that no request caused.
         """
@@ -161,17 +161,17 @@ class Site(contextlib.AbstractContextManager):
             if tick % _FRAMES_PER_CHANGE_CHECK == 0:
                 self._dispatcher.has_changed.set()
             await self._page.send_frame()
-            due = max(due + 1 / PREVIEW_FPS, now := time.perf_counter())
+            due = max(due + 1 / LIVE_VIEW_FPS, now := time.perf_counter())
             await asyncio.sleep(due - now)
 
     async def _broadcast_changes(self) -> None:
-        """Notify the WebSocket clients after each change, at most `PREVIEW_FPS` times a second."""
+        """Notify the WebSocket clients of changes, at most `LIVE_VIEW_FPS` times a second."""
         has_changed = self._dispatcher.has_changed
         while await has_changed.wait():
             has_changed.clear()
             await self._page.broadcast_changes()
             await self._wled.broadcast_changes()
-            await asyncio.sleep(1 / PREVIEW_FPS)
+            await asyncio.sleep(1 / LIVE_VIEW_FPS)
 
     async def _autosave(self) -> None:
         """Save the state every `AUTOSAVE_S`. The store records a failure, and the page shows it."""

@@ -128,7 +128,7 @@ class WledApi:
         """Apply a WebSocket request. Reply if it sets `v`, or if parts of it were ignored."""
         if warnings := await self._dispatcher.change(lambda state: self._apply(state, message)):
             client.enqueue(
-                "remarks", json.dumps(await self._dispatcher.read(self._state_and_info) | warnings)
+                "ignored", json.dumps(await self._dispatcher.read(self._state_and_info) | warnings)
             )
         elif message.get("v"):
             client.enqueue("state", json.dumps(await self._dispatcher.read(self._state_and_info)))

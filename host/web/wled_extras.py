@@ -54,18 +54,18 @@ def read_preset(
 
     Steps are relative to the preset that is `shown`. Steps and random choices skip unused numbers.
     """
-    requested, now = message.get("ps"), shown.number if shown else 0
+    requested, current = message.get("ps"), shown.number if shown else 0
     if isinstance(requested, str) and (cycle := _CYCLE.fullmatch(requested)):
         low, high, step = int(cycle[1] or 1), int(cycle[2] or 255), cycle[3]
         if not (numbers := [number for number in library.by_number if low <= number <= high]):
             raise Error(f"there is no preset from {low} to {high}")
-        index = numbers.index(now) if now in numbers else -1
+        index = numbers.index(current) if current in numbers else -1
         index = values.parse_number("ps", step, index, len(numbers) - 1) or 0
         return library.find_by_number(numbers[index])
-    number = values.parse_number("ps", requested, now)
+    number = values.parse_number("ps", requested, current)
     # A client that edits the state and sends it back includes the old `ps`. Recalling that preset
     # would undo the edit.
-    is_echo = number == now and "seg" in message
+    is_echo = number == current and "seg" in message
     return library.find_by_number(number) if number and not is_echo else None
 
 

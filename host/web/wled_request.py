@@ -169,11 +169,11 @@ class WledStateRequest:
         """
         before, pins = self._preset, self._state.pins
         with_effect = set[int]()
-        for segment_id, entry in self._expand_segments(given):
-            segment = _without_nulls(entry)
-            lane = self._read_segment(segment_id, segment)
-            if lane and "fx" in segment:
-                with_effect.add(lane.pin)
+        for segment_id, given_entry in self._expand_segments(given):
+            entry = _without_nulls(given_entry)
+            segment = self._read_segment(segment_id, entry)
+            if segment and "fx" in entry:
+                with_effect.add(segment.pin)
         for pin in with_effect:
             new = self._preset.lane(pin)
             if new.pattern != before.lane(pin).pattern:
@@ -202,55 +202,55 @@ class WledStateRequest:
             if each
         ]
 
-    def _read_segment(self, segment_id: Any, segment: Json) -> Segment | None:
+    def _read_segment(self, segment_id: Any, entry: Json) -> Segment | None:
         """Read one segment's changes into the pending preset.
 
         Return the segment, or None if the entry is skipped.
         """
-        lanes, number = self._state.segments.all, values.parse_integer(segment_id)
-        is_deleted = segment.get("stop") == 0  # WLED's presets mark unused segments this way
-        if number is None or not 0 <= number < len(lanes):
+        segments, number = self._state.segments.all, values.parse_integer(segment_id)
+        is_deleted = entry.get("stop") == 0  # WLED's presets mark unused segments this way
+        if number is None or not 0 <= number < len(segments):
             if is_deleted:
                 return None
-            raise Error(f"the segments are the lanes, numbered from 0 to {len(lanes) - 1}")
+            raise Error(f"the segments are the lanes, numbered from 0 to {len(segments) - 1}")
         if is_deleted:
             self._ignore("seg.stop: segments are the lanes, and cannot be deleted")
             return None
-        lane = lanes[number]
-        extent = {"start": lane.start, "stop": lane.stop, "len": lane.stop - lane.start}
-        if any(segment.get(key, value) != value for key, value in extent.items()):
+        segment = segments[number]
+        extent = {"start": segment.start, "stop": segment.stop, "len": segment.stop - segment.start}
+        if any(entry.get(key, value) != value for key, value in extent.items()):
             raise Error("segments are the lanes, so their start, stop and len cannot be changed")
-        fixed = _FIXED_IN_SEGMENT | {"n": lane.name}
-        self._ignore_unsupported(segment, {*_SEGMENT_KEYS, *extent, "id"}, fixed, "seg.")
+        fixed = _FIXED_IN_SEGMENT | {"n": segment.name}
+        self._ignore_unsupported(entry, {*_SEGMENT_KEYS, *extent, "id"}, fixed, "seg.")
 
-        before = self._preset.lane(lane.pin)
-        changes = _read_power(segment, before.on, before.brightness) | self._read_effect(
-            segment, before
+        before = self._preset.lane(segment.pin)
+        changes = _read_power(entry, before.on, before.brightness) | self._read_effect(
+            entry, before
         )
-        if colour := self._read_primary_colour(segment.get("col", []), lane, before):
+        if colour := self._read_primary_colour(entry.get("col", []), segment, before):
             changes["colour"] = colour
-        if "rev" in segment:
-            changes["reverse"] = values.parse_boolean("rev", segment["rev"], before.reverse)
+        if "rev" in entry:
+            changes["reverse"] = values.parse_boolean("rev", entry["rev"], before.reverse)
         blinks = changes.pop("blinks", False)
         after = before.with_changes(changes)
-        if "frz" in segment:
-            is_frozen = values.parse_boolean("frz", segment["frz"], before.frozen is not None)
-            frozen = (before.frozen or self._state.capture_lane(lane.pin)) if is_frozen else None
+        if "frz" in entry:
+            is_frozen = values.parse_boolean("frz", entry["frz"], before.frozen is not None)
+            frozen = (before.frozen or self._state.capture_lane(segment.pin)) if is_frozen else None
             after = replace(after, frozen=frozen)
-        if "i" in segment:
-            after = replace(after, frozen=self._draw_pixels(segment["i"], lane, after.frozen))
+        if "i" in entry:
+            after = replace(after, frozen=self._draw_pixels(entry["i"], segment, after.frozen))
         if blinks:
             after = replace(after, blinks=True)
-        self._preset = self._preset.with_lane(after, lane.pin, self._state.pins)
+        self._preset = self._preset.with_lane(after, segment.pin, self._state.pins)
 
-        if "sel" in segment:
-            is_selected = values.parse_boolean("sel", segment["sel"], number not in self.unselected)
+        if "sel" in entry:
+            is_selected = values.parse_boolean("sel", entry["sel"], number not in self.unselected)
             self.unselected = self.unselected - {number} | (set() if is_selected else {number})
-        self._changes_picture |= bool(changes or blinks or segment.keys() & {"frz", "i"})
-        self._has_supported_key |= self._changes_picture or "sel" in segment
-        return lane
+        self._changes_picture |= bool(changes or blinks or entry.keys() & {"frz", "i"})
+        self._has_supported_key |= self._changes_picture or "sel" in entry
+        return segment
 
-    def _read_effect(self, segment: Json, before: LaneState) -> Json:
+    def _read_effect(self, entry: Json, before: LaneState) -> Json:
         """Read a segment's `fx`, `pal` and `sx`, and return them as changes to its `LaneState`."""
         changes: Json = {}
         missing_picture = -1 if self._preset.picture else PATTERN_NAMES.index(PICTURE)
@@ -258,8 +258,8 @@ class WledStateRequest:
             ("fx", "pattern", PATTERN_NAMES, missing_picture),
             ("pal", "palette", PALETTE_NAMES, -1),
         ):
-            now, last = names.index(getattr(before, field)), len(names) - 1
-            if (index := values.parse_number(key, segment.get(key), now, last, excluded)) is None:
+            current, last = names.index(getattr(before, field)), len(names) - 1
+            if (index := values.parse_number(key, entry.get(key), current, last, excluded)) is None:
                 continue
             if index <= last:
                 changes[field] = names[index]
@@ -267,47 +267,49 @@ class WledStateRequest:
                 changes["blinks"] = True
             else:
                 self._ignore(f"seg.{key}: there is no {index}; the last is {last}")
-        if (sx := values.parse_number("sx", segment.get("sx"), speed_to_sx(before))) is not None:
+        if (sx := values.parse_number("sx", entry.get("sx"), speed_to_sx(before))) is not None:
             changes["speed"] = 2 ** ((sx - 128) / _STEPS_TO_DOUBLE)
         return changes
 
     def _read_primary_colour(
-        self, given: Any, lane: Segment, before: LaneState
+        self, given: Any, segment: Segment, before: LaneState
     ) -> values.Rgbw | None:
         """Return the first colour in a segment's `col`, or None to keep the present colour."""
         if not isinstance(given, list):
             raise Error("col must be a list of colours")
         if any(any(values.parse_colour(each, values.BLACK) or ()) for each in given[1:]):
             self._ignore("seg.col: only the first colour is used")
-        colour = values.parse_colour(given[0], lane_colour(before, lane)) if given else None
-        return colour and self._drop_unsupported_white(colour, lane)
+        colour = values.parse_colour(given[0], lane_colour(before, segment)) if given else None
+        return colour and self._drop_unsupported_white(colour, segment)
 
-    def _drop_unsupported_white(self, colour: values.Rgbw, lane: Segment) -> values.Rgbw:
+    def _drop_unsupported_white(self, colour: values.Rgbw, segment: Segment) -> values.Rgbw:
         """Return the colour, with white set to 0 and a warning if the lane has no white."""
-        if lane.has_white or not colour[3]:
+        if segment.has_white or not colour[3]:
             return colour
-        self._ignore(f"seg: {lane.name} has no white die")
+        self._ignore(f"seg: {segment.name} has no white die")
         return (*colour[:3], 0)
 
-    def _draw_pixels(self, items: Any, lane: Segment, frozen: FrozenPixels | None) -> FrozenPixels:
+    def _draw_pixels(
+        self, items: Any, segment: Segment, frozen: FrozenPixels | None
+    ) -> FrozenPixels:
         """Return the lane's frozen pixels, or black, with the pixels of WLED's `i` drawn on top."""
-        leds, under = lane.stop - lane.start, frozen or FrozenPixels(b"")
+        leds, under = segment.stop - segment.start, frozen or FrozenPixels(b"")
         pixels = bytearray(under.rgbw).ljust(4 * leds, b"\0")
         for start, stop, colour in values.parse_pixel_runs(items):
             if stop > leds:
-                self._ignore(f"seg.i: the last LED of {lane.name} is {leds - 1}")
+                self._ignore(f"seg.i: the last LED of {segment.name} is {leds - 1}")
             if (count := min(stop, leds) - start) > 0:
                 pixels[4 * start : 4 * (start + count)] = (
-                    bytes(self._drop_unsupported_white(colour, lane)) * count
+                    bytes(self._drop_unsupported_white(colour, segment)) * count
                 )
         return under._replace(rgbw=bytes(pixels))
 
 
-def lane_colour(settings: LaneState, lane: Segment) -> values.Rgbw:
+def lane_colour(lane: LaneState, segment: Segment) -> values.Rgbw:
     """Return a lane's chosen colour. On a lane with no white die, white is added to R, G and B."""
-    if lane.has_white:
-        return settings.colour
-    return (*(min(part + settings.colour[3], MAX_LEVEL) for part in settings.colour[:3]), 0)
+    if segment.has_white:
+        return lane.colour
+    return (*(min(part + lane.colour[3], MAX_LEVEL) for part in lane.colour[:3]), 0)
 
 
 def _without_nulls(message: Json) -> Json:

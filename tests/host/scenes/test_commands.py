@@ -86,7 +86,7 @@ def write_config_with_scene(name, source):
     Path("a.toml").write_text(f'leds = 1\n[[scene]]\nname = "{name}"\nsource = {source}', "utf-8")
 
 
-def test_record_finds_a_scene_by_any_spelling_that_scene_takes():
+def test_record_accepts_the_same_scene_names_as_the_scene_command():
     write_config_with_scene("Große  see_1", '"blue"')
     assert [*record_shows("'GROSSE SEE-1' --config a.toml")[0]] == ["Große see_1"]
 

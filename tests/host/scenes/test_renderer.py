@@ -107,5 +107,5 @@ def test_a_pattern_beside_a_file_adds_no_short_frames_and_ends_with_it(song):
     assert [cue.seconds for cue in cues] == pytest.approx([0.025] * 400)
 
 
-def test_stills_are_one_frame():
+def test_a_still_scene_yields_one_cue():
     assert [cue.seconds for cue in renderer(Layer(RED), Layer(BLUE, (0,))).cues(1)] == [None]

@@ -202,7 +202,7 @@ def test_of_entries_at_one_moment_the_last_is_announced():
         (["sunset on", "09:00 off"], TROMSO, "the sun does not set that day", "07-27"),
     ],
 )
-def test_the_page_and_the_log_are_told_why(lines, zone, reason, returns):
+def test_the_reason_for_a_skipped_entry_is_reported(lines, zone, reason, returns):
     plan, now = schedule(*lines, zone=zone), at("2027-06-21 02:00", zone)
     outlook = plan.outlook(plan.entries[0], now)
     assert outlook.skipped == reason
@@ -221,7 +221,7 @@ def test_an_entry_that_can_never_come():
     assert plan.outlook(plan.entries[2], now).skipped.startswith("its dates fall on none")
 
 
-def test_a_sun_until_needs_a_place():
+def test_until_at_sunrise_or_sunset_needs_a_place():
     plan = Schedule(read_entries([{"at": "22:00", "until": "sunrise", "scene": "on"}]))
     with pytest.raises(Error, match="sunrise needs a place"):
         plan.check_place(plan.entries)

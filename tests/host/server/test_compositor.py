@@ -138,7 +138,7 @@ def test_each_cell_of_the_manuals_table(inputs, controls, shown):
 
 
 @pytest.mark.parametrize(("upper", "lower"), [*itertools.combinations(ROWS, 2)])
-def test_a_row_covers_those_below_it(upper, lower):
+def test_a_higher_priority_input_covers_lower_ones(upper, lower):
     inputs = {"client": client(40), "sender": SENDER, "frozen": FROZEN, "scene": SCENE}
     for pair in itertools.permutations([inputs[upper], inputs[lower]]):
         assert codes(pair, ON)[0] == inputs[upper].lanes[0][0, 0]

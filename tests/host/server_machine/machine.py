@@ -191,15 +191,19 @@ class Machine(contextlib.AbstractContextManager):
         (lane, pin), colour = lane_and_pin or self._random_lane_or_all(), self.rng.choice(COLOURS)
         pattern = self.rng.choice(["solid"] * 5 + ["breathe"])
         fade = self._tap_with_any_fade(look={"pattern": pattern, "colour": [*colour, 0]}, lane=lane)
-        self.oracle.set_looks(pin, fade, source=colour if pattern == "solid" else PATTERN, on=True)
+        self.oracle.set_lane_states(
+            pin, fade, source=colour if pattern == "solid" else PATTERN, on=True
+        )
         self.oracle.switch(True, fade)
 
     @step(1.5)
     def page_lane_power(self):
         (lane, pin), level = self._random_lane_or_all(), self.rng.choice(LEVELS)
         changes = self.rng.choice([{"on": False}, {"on": True}, {"brightness": level}])
-        before = self.oracle.looks
-        self.oracle.set_looks(pin, self._tap_with_any_fade(look=changes, lane=lane), **changes)
+        before = self.oracle.lane_states
+        self.oracle.set_lane_states(
+            pin, self._tap_with_any_fade(look=changes, lane=lane), **changes
+        )
         self.oracle.change_lanes(before, was_reported_on=self.reported_on)
 
     @step(1.5)
@@ -238,11 +242,11 @@ class Machine(contextlib.AbstractContextManager):
         """Set up one lane, replace it by recalling a scene, and undo that if the page allows."""
         self.page_colour_or_pattern(self._random_lane())
         self.check()
-        looks, brightness = self.oracle.looks, self.oracle.brightness
+        lane_states, brightness = self.oracle.lane_states, self.oracle.brightness
         self.page_recall()
         self.check()
         if self._tap(undo=True, refused=None):
-            self.oracle.looks = looks
+            self.oracle.lane_states = lane_states
             self.oracle.dim(brightness, fade=0)
 
     @step(2)
@@ -344,9 +348,9 @@ class Machine(contextlib.AbstractContextManager):
             [({"fx": 0, "col": [[*colour, 0]]}, {"source": colour})] * 2
             + [({"on": on, "bri": level}, {"on": on, "brightness": level})]
         )
-        before, fade = self.oracle.looks, self._post_with_any_fade(seg={"id": lane} | given)
+        before, fade = self.oracle.lane_states, self._post_with_any_fade(seg={"id": lane} | given)
         for each in self.oracle.pins if pin is None else [pin]:
-            self.oracle.set_looks(each, fade, **changes)
+            self.oracle.set_lane_states(each, fade, **changes)
         self.oracle.change_lanes(before, was_reported_on=self.reported_on)
 
     @step(2)
@@ -356,7 +360,7 @@ class Machine(contextlib.AbstractContextManager):
         if freezes:
             self.oracle.freeze(pin)
         else:
-            self.oracle.set_looks(pin, frozen=None)
+            self.oracle.set_lane_states(pin, frozen=None)
         self.oracle.change()
 
     @step(1.5)
@@ -629,12 +633,15 @@ class Machine(contextlib.AbstractContextManager):
                 self.check()
             connection.send(file.getvalue())
             assert connection.getresponse().status == 204
-        oracle, were_off = self.oracle, [p for p in self.oracle.pins if not self.oracle.look(p).on]
+        oracle, were_off = (
+            self.oracle,
+            [p for p in self.oracle.pins if not self.oracle.lane_state(p).on],
+        )
         oracle.picture = colour
-        oracle.set_looks(pin, source=PICTURE)
+        oracle.set_lane_states(pin, source=PICTURE)
         for each in were_off:
             if pin in (None, each):
-                oracle.set_looks(each, on=True)
+                oracle.set_lane_states(each, on=True)
         if not meanwhile:
             oracle.switch(True, fade=0)
 

@@ -39,7 +39,7 @@ class LaneModel(NamedTuple):
 class SavedScene(NamedTuple):
     name: str
     #: By pin. Later pins look like the first.
-    looks: tuple
+    lane_states: tuple
     on: bool = True
     brightness: int = 255
     picture: tuple | None = None
@@ -122,7 +122,12 @@ class Oracle:
         }
         #: By hour.
         self.entries = dict(entries)
-        self.on, self.brightness, self.looks, self.picture = True, 255, (LaneModel(PATTERN),), None
+        self.on, self.brightness, self.lane_states, self.picture = (
+            True,
+            255,
+            (LaneModel(PATTERN),),
+            None,
+        )
         #: The fade of the page and the schedule.
         self.fade = 0.4
         self._user_acted_at = -math.inf
@@ -158,7 +163,9 @@ class Oracle:
 
     def change_lanes(self, before, *, was_reported_on):
         """Count an edit of lanes as a change, unless it only switches lanes off in the dark."""
-        pairs = [(before[pin if pin < len(before) else 0], self.look(pin)) for pin in range(PINS)]
+        pairs = [
+            (before[pin if pin < len(before) else 0], self.lane_state(pin)) for pin in range(PINS)
+        ]
         changed = [(old, new) for old, new in pairs if old != new]
         if (
             was_reported_on
@@ -181,35 +188,44 @@ class Oracle:
         self._begin_fade(fade)
         self.change()
 
-    def set_looks(self, pin, fade=0, **changes):
+    def set_lane_states(self, pin, fade=0, **changes):
         """Change one lane, or with None all. The caller says whether that is a `change`."""
         self._begin_fade(fade)
         if "source" in changes:
             changes["frozen"] = None
         if pin is None:
-            self.looks = tuple(look._replace(**changes) for look in self.looks)
+            self.lane_states = tuple(
+                lane_state._replace(**changes) for lane_state in self.lane_states
+            )
         else:
-            looks = [self.look(each) for each in range(max(len(self.looks), self.pins[-1] + 1))]
-            looks[pin] = looks[pin]._replace(**changes)
-            self.looks = tuple(looks)
+            lane_states = [
+                self.lane_state(each)
+                for each in range(max(len(self.lane_states), self.pins[-1] + 1))
+            ]
+            lane_states[pin] = lane_states[pin]._replace(**changes)
+            self.lane_states = tuple(lane_states)
 
     def freeze(self, pin):
         limits = self._scene_limits | self._fading_limits
-        self.set_looks(
-            pin, frozen=self.look(pin).frozen or FrozenLane(self._scene_pixels(pin), limits)
+        self.set_lane_states(
+            pin, frozen=self.lane_state(pin).frozen or FrozenLane(self._scene_pixels(pin), limits)
         )
 
     def draw_pixels(self, pin, count, colour):
         """Model WLED's `i`: draw `count` pixels on the frozen pixels, or else on black."""
-        under = self.look(pin).frozen or FrozenLane(np.zeros((0, 2)), frozenset())
+        under = self.lane_state(pin).frozen or FrozenLane(np.zeros((0, 2)), frozenset())
         pixels = _fit_to_length(under.pixels, max(self.lengths[pin], len(under.pixels)))
         pixels[:count] = colour
-        self.set_looks(pin, frozen=under._replace(pixels=pixels))
+        self.set_lane_states(pin, frozen=under._replace(pixels=pixels))
 
     def save(self, number, name, on):
-        looks = tuple(look._replace(frozen=None) for look in self.looks)
-        picture = self.picture if any(look.source == PICTURE for look in looks) else None
-        self.scenes[number] = SavedScene(name, looks, on, self.brightness, picture)
+        lane_states = tuple(lane_state._replace(frozen=None) for lane_state in self.lane_states)
+        picture = (
+            self.picture
+            if any(lane_state.source == PICTURE for lane_state in lane_states)
+            else None
+        )
+        self.scenes[number] = SavedScene(name, lane_states, on, self.brightness, picture)
 
     def recall(self, number, fade):
         scene = self.scenes[number]
@@ -335,13 +351,13 @@ class Oracle:
     @property
     def is_scene_covered(self):
         """Whether anything covers the scene, or None if a client may just have faded out."""
-        if self._shows_sender or any(self.look(pin).frozen for pin in self.pins):
+        if self._shows_sender or any(self.lane_state(pin).frozen for pin in self.pins):
             return True
         has_client = any(map(self._client_on, self.pins))
         return None if has_client and self._is_fading_out else has_client
 
-    def look(self, pin):
-        return self.looks[pin if pin < len(self.looks) else 0]
+    def lane_state(self, pin):
+        return self.lane_states[pin if pin < len(self.lane_states) else 0]
 
     def expected(self):
         """Return what the LEDs should show now."""
@@ -350,7 +366,11 @@ class Oracle:
             pin for pin, top in tops.items() if top and top.is_new and self._counts_as_lit(top, pin)
         ]
         is_off = self._is_covered_by_off or not (self.on or lighting)
-        frozen = [look.frozen.limits for look in map(self.look, self.pins) if look.frozen]
+        frozen = [
+            lane_state.frozen.limits
+            for lane_state in map(self.lane_state, self.pins)
+            if lane_state.frozen
+        ]
         limits = self._client_limits.union(self._scene_limits, self._fading_limits, *frozen)
         holding = [each for each in self._clients if not each.is_taken_back]
         staying = [each for each in holding if self._is_visible(each) and not each.is_ending]
@@ -371,17 +391,19 @@ class Oracle:
 
     def _undimmed(self, pin, client):
         """Return a lane's pixels before the master brightness."""
-        leds, look = self.lengths[pin], self.look(pin)
+        leds, lane_state = self.lengths[pin], self.lane_state(pin)
         if client:
             return _fit_to_length(client.pixels[pin], leds)
         if self._shows_sender:
             return np.full((leds, 2), self._sender_colour)
-        if not look.frozen and self.now < self._fade_ends_at:
+        if not lane_state.frozen and self.now < self._fade_ends_at:
             return np.full((leds, 2), UNKNOWN)
         pixels = (
-            _fit_to_length(look.frozen.pixels, leds) if look.frozen else self._scene_pixels(pin)
+            _fit_to_length(lane_state.frozen.pixels, leds)
+            if lane_state.frozen
+            else self._scene_pixels(pin)
         )
-        return pixels * look.brightness / 255 if look.on else np.zeros((leds, 2))
+        return pixels * lane_state.brightness / 255 if lane_state.on else np.zeros((leds, 2))
 
     def _levels(self, client):
         """Return the lowest and highest factor that the master power may apply now."""
@@ -398,7 +420,7 @@ class Oracle:
 
     def _scene_pixels(self, pin):
         """Return the pixels that the scene draws on a lane, before any dimming."""
-        colour = source = self.look(pin).source
+        colour = source = self.lane_state(pin).source
         if source in SCENES:
             return scene_on(self.lengths, source, self._special_pin)[pin]
         if source in (PICTURE, PATTERN):
@@ -434,7 +456,7 @@ class Oracle:
 
     @property
     def _scene_limits(self):
-        sources = [self.look(pin).source for pin in self.pins]
+        sources = [self.lane_state(pin).source for pin in self.pins]
         return limits_of(show for source in sources for show in SCENES.get(source, ()))
 
     @property
@@ -466,7 +488,7 @@ class Oracle:
 
     def _show(self, scene, fade):
         self._begin_fade(fade)
-        self.looks, self.brightness = scene.looks, scene.brightness
+        self.lane_states, self.brightness = scene.lane_states, scene.brightness
         self.picture = scene.picture or self.picture
 
     def _set_brightness(self, brightness):
@@ -490,7 +512,9 @@ class Oracle:
             self._lit_until = max(self._lit_until, self.now + fade)
 
     def _unfreeze(self):
-        self.looks = tuple(look._replace(frozen=None) for look in self.looks)
+        self.lane_states = tuple(
+            lane_state._replace(frozen=None) for lane_state in self.lane_states
+        )
 
 
 def _fit_to_length(pixels, leds):

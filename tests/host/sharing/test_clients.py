@@ -95,7 +95,7 @@ def test_a_client_draws_as_a_direct_command_would(own, bridge, ws2812, plugged, 
         assert server.settled() == plugged["direct"].shown()[-1]
 
 
-def test_the_lanes_stay_the_servers(bridge, ws2812):
+def test_a_client_cannot_change_the_servers_lanes(bridge, ws2812):
     server = bridge()
     assert "keeps 3 LEDs on lane 1" in ws2812("fill red --leds 2,1")
     assert server.settled() == on_wire([RED] * 3 + [DARK] * 2)

@@ -76,7 +76,7 @@ def test_the_page_can_dim_switch_off_and_override_a_stream(red):
     running.shows([GREEN] * 8)
 
 
-def test_the_pis_unit_lights_at_sunset_and_its_schedule_ends_a_still(web, monkeypatch):
+def test_the_raspberry_pi_service_lights_at_sunset_and_its_schedule_ends_a_still(web, monkeypatch):
     examples = ROOT / "docs" / "examples"
     line = (examples / "ws2812@.service").read_text().partition("ws2812 web --")[2]
     flags = shlex.split("--" + line.splitlines()[0].replace("0.0.0.0", "127.0.0.1"))
@@ -96,7 +96,7 @@ def test_the_pis_unit_lights_at_sunset_and_its_schedule_ends_a_still(web, monkey
     running.shows([BLACK] * 60)
 
 
-def test_a_board_that_returns_gets_what_was_set_meanwhile(red, plugged, bench):
+def test_a_board_that_reconnects_gets_what_was_set_meanwhile(red, plugged, bench):
     def unplugged(data):
         raise OSError("gone")
 

@@ -54,7 +54,7 @@ def test_other_sites_and_host_names_are_refused(site, headers):
     assert visitor.state.current == Preset()
 
 
-def test_our_own_names_and_a_link_from_elsewhere_are_let_in(site):
+def test_the_computers_own_names_and_links_from_other_sites_are_allowed(site):
     visitor = site(names=["LEDs.home"])
     for name in ("localhost:80", "leds.home.", socket.gethostname()):
         assert visitor.ask("GET", "/json", Host=name, Origin=f"http://{name}")[0] == 200
@@ -101,7 +101,7 @@ def test_no_request_names_a_file_runs_code_or_changes_the_installation(site, tmp
     assert not (tmp_path / "ran").exists()
 
 
-def test_the_limit_of_clients(site):
+def test_the_number_of_clients_is_limited(site):
     visitor = site()
     pages = [visitor.connect() for _ in range(websockets.MAX_CLIENTS)]
     with pytest.raises(aiohttp.WSServerHandshakeError, match="503"):
@@ -112,7 +112,7 @@ def test_the_limit_of_clients(site):
     assert visitor.connect().until("setup")
 
 
-def test_the_limit_of_connections(site, monkeypatch):
+def test_the_number_of_connections_is_limited(site, monkeypatch):
     monkeypatch.setattr("amaranth_ws2812.host.web.site.MAX_CONNECTIONS", 2)
     visitor = site()
     pages = [visitor.connect() for _ in range(2)]
@@ -121,7 +121,7 @@ def test_the_limit_of_connections(site, monkeypatch):
     assert all(page.until("setup") for page in pages)
 
 
-def test_the_limits_of_size(site, monkeypatch):
+def test_request_sizes_are_limited(site, monkeypatch):
     visitor = site()
     assert visitor.ask("POST", "/json/state", {"x": "x" * websockets.MAX_MESSAGE_BYTES})[0] == 413
     status, text = visitor.ask("POST", "/picture", Content_Length="16000001")
@@ -130,7 +130,7 @@ def test_the_limits_of_size(site, monkeypatch):
     assert visitor.ask("POST", "/picture", iter([gif("red")]))[0] == 413  # of no stated length
 
 
-def test_one_upload_at_a_time_and_not_for_ever(site, monkeypatch):
+def test_uploads_run_one_at_a_time_and_time_out(site, monkeypatch):
     monkeypatch.setattr("amaranth_ws2812.host.web.page.UPLOAD_S", 1)
     visitor = site()
     with socket.create_connection((LOOPBACK, visitor.port), 60) as slow:

@@ -67,11 +67,11 @@ def test_tables_give_lanes_their_names_white_dies_and_layouts(tmp_path, clock):
 
 def test_the_live_view_has_lanes_apart_unless_they_are_one_matrix(tmp_path):
     tables = [{"name": "panel", "matrix": "4x2"}, {"name": "shelf", "leds": 40}]
-    places, names = make_state(tmp_path, leds=None, lane=tables).segments.preview_positions()
+    places, names = make_state(tmp_path, leds=None, lane=tables).segments.live_view_positions()
     assert len({*map(tuple, places)}) == 48
     assert min(y for _, y in places[8:]) - max(y for _, y in places[:8]) > 2
     assert [name for name, _ in names] == ["panel", "shelf"]
-    assert make_state(tmp_path, matrix="4x2").segments.preview_positions() == (
+    assert make_state(tmp_path, matrix="4x2").segments.live_view_positions() == (
         [[x, y] for y in range(2) for x in range(4)],
         [],
     )

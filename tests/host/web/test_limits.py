@@ -132,7 +132,7 @@ def test_a_client_cannot_lift_the_limit_of_one_that_runs(start):
     assert peak_white_current(server) <= 500
 
 
-def test_a_typed_limit_holds_over_a_later_clients_file_and_while_the_leds_fade_out(start):
+def test_an_explicit_limit_holds_over_a_later_clients_file_and_while_the_leds_fade_out(start):
     post(server := start(), seg={"col": ["FFFFFF"]})
     ws2812("set --max-current 300")
     server.wait_for_output("keeps this limit only until its next change")

@@ -202,7 +202,7 @@ def test_an_ignored_senders_colour_correction_is_ignored_too(red):
     assert_stays(server, [RED] * 8)
 
 
-def test_a_client_that_lights_the_dark_is_on_until_one_tap(red):
+def test_a_client_started_while_off_counts_as_on_until_one_tap(red):
     post(server := red(), on=False)
     ws2812("fill blue")
     server.shows([BLUE] * 8)
@@ -289,7 +289,7 @@ def test_a_preset_keeps_off_and_lists_what_it_cannot_keep(red):
         ("w~2", [4, 7, 1, 4]),
     ],
 )
-def test_presets_go_round_within_a_range(site, asked, numbers):
+def test_presets_cycle_within_a_range(site, asked, numbers):
     visitor = site()
     for number in (7, 4, 3, 1):
         post(visitor, bri=number, psave=number)

@@ -99,7 +99,7 @@ def test_the_schedule_is_sorted_edited_and_says_when_each_entry_applies(site, cl
     page.socket.until("timers", lambda timers: timers["entries"][1]["next"] == "Thursday 20:00")
 
 
-def test_a_request_that_was_held_up_is_refused(site):
+def test_a_delayed_request_is_refused(site):
     page = PageClient(visitor := site())
     beat = page.socket.until("beat")
     assert abs(beat - time.time()) < 60

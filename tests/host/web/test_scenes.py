@@ -48,7 +48,7 @@ def test_scenes_are_saved_renamed_and_deleted_but_not_the_configurations(site, c
     assert page.names() == {101: "Sea"}
 
 
-def test_the_limit_of_scenes(tmp_path):
+def test_the_number_of_scenes_is_limited(tmp_path):
     state = make_state(tmp_path, SEA)
     for number in range(100):
         state.library = state.library.with_scene(state.current, str(number))

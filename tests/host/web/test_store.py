@@ -58,7 +58,7 @@ def test_the_saved_state_is_read_back(path, encoding):
 
 
 @pytest.mark.parametrize("release", [V0_2, V0_3])
-def test_an_earlier_releases_file_is_saved_as_todays_and_loses_nothing(
+def test_an_earlier_releases_file_is_saved_in_the_current_format_and_loses_nothing(
     release, tmp_path, monkeypatch
 ):
     monkeypatch.setattr("amaranth_ws2812.host.web.store.UNUSED_PICTURE_S", -1)

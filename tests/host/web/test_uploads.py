@@ -138,7 +138,7 @@ def lanes_in_file(file):
     return [(s.leds, s.order, s.null, s.reverse) for s in make_installation(file).lanes]
 
 
-def test_what_a_model_does_not_say_stays_unless_xlights_has_full_control(web, file):
+def test_what_a_model_does_not_specify_stays_unless_xlights_has_full_control(web, file):
     server = start_server(web, f"--accept-lanes {file}")
     assert upload(server, {3: xlights_model(2, "WGBR", rev=True, skip=2)}) is None
     assert upload(server, {3: xlights_model(4, protocol="sk6812rgbw")}, pins=[99] * 8) is None
@@ -253,7 +253,7 @@ def test_a_refusal_says_why_and_changes_nothing(web, file, monkeypatch):
     assert list(Path().glob(".house*")) == []
 
 
-def test_the_first_universe_is_kept_and_heard(web, file):
+def test_the_first_universe_is_saved_and_listened_to(web, file):
     (server := web(f"--accept-lanes {file} --only sacn --sacn-port 0")).wait_for_output("sACN")
     assert upload(server, {1: xlights_model(1)}, live={"port": 5568, "dmx": {"uni": 20}}) is None
     assert tomllib.loads(file.read_text())["sacn_universe"] == 20
@@ -283,7 +283,7 @@ def test_what_could_not_work_is_refused_at_the_start(flags, words, file):
     assert status == 1 and words in stderr
 
 
-def test_the_controller_file_has_our_pins():
+def test_the_xlights_controller_file_has_the_servers_pin_numbers():
     vendor = ElementTree.parse(ROOT / "docs/examples/amaranth-ws2812.xcontroller").getroot()
     bases = {f"{vendor.get('Name')}:{b.get('Name')}": b for b in vendor.iter("AbstractVariant")}
     served = bases["amaranth-ws2812:Served"]

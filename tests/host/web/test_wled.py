@@ -111,7 +111,7 @@ def test_hyperions_identify_blinks_until_it_restores_the_state(web):
     assert running.get("/json/state") == before
 
 
-def test_single_pixels_reach_the_pins_and_stay_until_they_are_thawed(web):
+def test_single_pixels_reach_the_pins_and_stay_until_they_are_unfrozen(web):
     running = web()
     put(running, {"seg": {"col": [BLUE]}})
     put(running, {"seg": {"i": [0, 2, "FF0000"]}})
@@ -174,7 +174,7 @@ def test_the_wled_package_uses_presets_the_night_light_reverse_and_restart(site,
     asyncio.run(use())
 
 
-def test_presets_go_round_and_a_state_that_is_sent_back_is_taken_as_it_is(site):
+def test_presets_cycle_and_a_state_that_is_sent_back_is_taken_as_it_is(site):
     visitor = site()
     for number, colour in ((3, RED), (9, BLUE)):
         put(visitor, {"seg": {"col": [colour]}, "psave": number})
@@ -243,7 +243,7 @@ def test_a_bad_change_changes_nothing(site, change):
     assert visitor.get("/json/state") == before
 
 
-def test_a_listener_hears_of_the_current_and_of_a_restart(site, clock):
+def test_a_websocket_client_is_notified_of_the_current_and_of_a_restart(site, clock):
     visitor = site()
     listener = visitor.connect("/ws")
     for current, is_still, seconds in (

@@ -88,7 +88,7 @@ def test_a_segment_with_no_id_is_for_those_that_are_selected(site):
     assert [(each["sel"], each["bri"]) for each in state["seg"]] == [(False, 255), (True, 9)]
 
 
-def test_a_preset_of_wleds_own_is_taken(site):
+def test_a_preset_made_by_wled_is_accepted(site):
     segment = {"id": 0, "start": 0, "stop": 4, "grp": 1, "spc": 0, "of": 0, "frz": False}
     segment |= {"col": [[9, 8, 7], [0, 0, 0], [0, 0, 0]], "fx": 0, "ix": 128, "rev": False}
     preset = {"mainseg": 0, "time": 1, "seg": [segment, *[{"stop": 0}] * 15]}
@@ -138,7 +138,7 @@ def test_frz_keeps_the_picture_and_pixels_are_drawn_on_it(site):
 @pytest.mark.parametrize(
     "thaw", [[{"on": False}, {"on": True}], [{"seg": {"fx": 0}}], [{"seg": {"col": ["0000FF"]}}]]
 )
-def test_switching_on_an_effect_or_a_colour_thaws(site, thaw):
+def test_switching_on_an_effect_or_a_colour_unfreezes(site, thaw):
     visitor = site()
     assert state_after(visitor, {"seg": {"col": ["0000FF"], "i": ["FF0000"]}})["seg"][0]["frz"]
     assert not state_after(visitor, *thaw)["seg"][0]["frz"]

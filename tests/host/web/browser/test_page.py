@@ -159,7 +159,7 @@ def test_a_scene_is_saved_recalled_after_a_restart_and_plays_from_the_flash(web,
     assert [frame for frame in bench.taken() if any(frame)][:3] == [*wanted, wanted[0]]
 
 
-def test_a_colour_does_what_its_heading_says(site, visit):
+def test_a_colour_fills_or_tints_as_its_heading_says(site, visit):
     visitor = site()
     page = visit(visitor)
     for taps, heading, patterns in [

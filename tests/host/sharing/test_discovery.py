@@ -68,7 +68,7 @@ def test_only_its_user_can_enter_the_folder(bridge, ws2812, monkeypatch, tmp_pat
     assert list(folder.iterdir()) == []
 
 
-def test_without_such_sockets_the_board_is_not_shared(bridge, ws2812, monkeypatch):
+def test_without_unix_sockets_the_board_is_not_shared(bridge, ws2812, monkeypatch):
     monkeypatch.setattr(servers, "CAN_SHARE", False)
     assert "warning" not in bridge().output
     assert "no board was found" in ws2812("off", status=1)
