@@ -176,7 +176,7 @@ class SceneLibrary:
         """Return the lowest unused scene number, avoiding those that were recently deleted."""
         if not (free := [number for number in SAVED_SCENE_NUMBERS if number not in self.by_number]):
             raise Error(f"the limit is {len(SAVED_SCENE_NUMBERS)} scenes; delete one first")
-        return min(free, key=self.deleted.__contains__)
+        return min(free, key=lambda number: number in self.deleted)
 
     def _check_editable(self, number: Any) -> int:
         """Return `number` if the page may save or delete that scene, or else raise `Error`."""

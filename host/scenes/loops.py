@@ -54,9 +54,8 @@ def loop_seconds(
     text_seconds = max((_text_seconds(layer, surface) for layer in patterns), default=0)
     if max_seconds and text_seconds > max_seconds + ROUNDING_S:
         if any(isinstance(layer.source, PatternSource) and layer.source.text for layer in patterns):
-            warn(
-                f"--seconds cuts the text short: one pass takes {math.ceil(text_seconds * 10) / 10:g} s"
-            )
+            rounded_up = math.ceil(text_seconds * 10) / 10
+            warn(f"--seconds cuts the text short: one pass takes {rounded_up:g} s")
     elif max_seconds and text_seconds:
         return text_seconds * math.floor(max_seconds / text_seconds + ROUNDING_S)
     if max_seconds:

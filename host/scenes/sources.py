@@ -165,10 +165,8 @@ class CyclingSource(Source):
     seconds_each: float = DEFAULT_SECONDS
 
     def open_track(self, surface: Surface) -> Track:
-        tracks, times = (
-            [source.open_track(surface) for source in self.sources],
-            self._start_times(surface),
-        )
+        tracks = [source.open_track(surface) for source in self.sources]
+        times = self._start_times(surface)
 
         def at(t: float) -> Cue | None:
             """Return the cue of the source that is active at `t`, cut off where its turn ends."""

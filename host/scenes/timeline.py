@@ -170,7 +170,7 @@ class _ConflictResolver:
             if occurrence := self._winner_at(moment):
                 showing = occurrence if occurrence.entry.scene else None
                 yield Event(moment, occurrence.entry, occurrence.entry.scene)
-            elif ends := [t for t in self._ends.get(moment, ()) if self._may_end(t, showing)]:
+            elif ends := [end for end in self._ends.get(moment, ()) if self._may_end(end, showing)]:
                 yield Event(moment, (showing if showing in ends else ends[-1]).entry, None)
                 showing = None
 

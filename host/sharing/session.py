@@ -202,8 +202,9 @@ class ClientSession:
 
     def _handle_frame(self, tag: int, flags: int, body: bytes) -> Result:
         """Check a FRAME request, and draw it or, with the HOLD flag, keep it for a later SHOW."""
-        channels = 3 + (flags & FrameFlag.WHITE)
-        if len(body) % channels or flags >= FrameFlag.PACKED:
+        channels = 4 if flags & FrameFlag.WHITE else 3
+        has_unsupported_flags = flags >= FrameFlag.PACKED  # compressed, or not defined
+        if len(body) % channels or has_unsupported_flags:
             return Result.INVALID
         if len(body) > channels * sum(self._lengths):
             return Result.TOO_MANY_LEDS

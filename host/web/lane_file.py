@@ -63,10 +63,8 @@ class LaneFile:
             pairs = itertools.zip_longest(given.lane, from_file.lane, fillvalue=Options())
             merged = replace(merged, lane=tuple(under | over for under, over in pairs))
         if from_file.scenes or from_file.schedule:
-            scenes, schedule = (
-                from_file.scenes or given.scenes,
-                from_file.schedule or given.schedule,
-            )
+            scenes = from_file.scenes or given.scenes
+            schedule = from_file.schedule or given.schedule
             folder = from_file.folder if from_file.scenes else given.folder
             merged = replace(merged, scenes=scenes, schedule=schedule, folder=folder)
         return select_for_command(merged, "web", *self._used)

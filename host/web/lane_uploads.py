@@ -77,9 +77,8 @@ class LaneUploads:
         Return the new options.
         """
         file, strip = self._file, writer.strip
-        installation = resolve(
-            file.merged_options(file.read()), strip.surface.installation
-        )  # the user may have edited the file
+        # Read the file again, as the user may have edited it.
+        installation = resolve(file.merged_options(file.read()), strip.surface.installation)
         upload = read_upload(message, installation.lanes, installation.boards[0].board_name)
         text = file.text_with_lanes(upload.lanes, self._universe_keys(upload))
         options = file.merged_options(text)

@@ -66,12 +66,8 @@ def describe_setup(name: str, segments: Segments) -> Json:
 
 def describe_state_and_status(state: WebState, save_error: str | None) -> Json:
     """Build the topics "state" (what the user has chosen) and "status" (how the server runs)."""
-    output, now, current, preset = (
-        state.compose(),
-        state.now(),
-        state.current,
-        state.matching_preset,
-    )
+    output, now = state.compose(), state.now()
+    current, preset = state.current, state.matching_preset
     sender, seconds_left = active_sender(state, output), state.timer.seconds_left(now)
     chosen = {
         "on": output.on,

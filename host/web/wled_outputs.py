@@ -97,10 +97,8 @@ def read_upload(
         if lane.leds and output.get("start", start) != start:
             raise Error(f"port {pin + 1} must start at pixel {start}, after the ports before it")
 
-    port, dmx = (
-        _get_nested(message, "if", "live", "port"),
-        _get_nested(message, "if", "live", "dmx"),
-    )
+    port = _get_nested(message, "if", "live", "port")
+    dmx = _get_nested(message, "if", "live", "dmx")
     return UploadedConfig(
         changed,
         _read_integer(dmx, "uni", 63999, 1) if port == SacnReceiver.PORT else None,

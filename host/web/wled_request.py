@@ -115,10 +115,8 @@ class WledStateRequest:
 
     def apply(self) -> None:
         state = self._state
-        state.library, state.last_preset_number = (
-            self._library,
-            self._preset_number or state.last_preset_number,
-        )
+        state.library = self._library
+        state.last_preset_number = self._preset_number or state.last_preset_number
         # While the LEDs are off, `take_back` could undo `ws2812 off`, which `lor` must not do.
         if self._override and not state.override and state.compose().on:
             state.take_back()
