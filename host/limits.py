@@ -94,16 +94,16 @@ def explicit_limits(options: Options, lane_counts: Sequence[int]) -> dict[int | 
 
 
 def drop_overridden_limits(
-    carried: frozenset[Limit], explicit: Mapping[int | None, float]
+    source_limits: frozenset[Limit], explicit: Mapping[int | None, float]
 ) -> frozenset[Limit]:
     """Return the source limits that no explicit limit overrides.
 
     Warns where an explicit limit is higher than the one that it overrides.
     """
-    for limit in sorted(carried, key=str):
+    for limit in sorted(source_limits, key=str):
         if limit.lane in explicit:
             warn_if_higher(explicit[limit.lane], limit.milliamps, limit.origin)
-    return frozenset(limit for limit in carried if limit.lane not in explicit)
+    return frozenset(limit for limit in source_limits if limit.lane not in explicit)
 
 
 def limits_of(config: BoardConfig) -> frozenset[Limit]:

@@ -128,9 +128,9 @@ class _MergingLoader:
             # For example, a user's host/play.py takes precedence over the project's `play`.
             is_public = name == "__all__" or not name.startswith("_")
             if is_public and not PathFinder.find_spec(f"{folder.__name__}.{name}", folder.__path__):
-                project_spec = importlib.import_module(self._project_spec.name)
-                if name in ("__all__", *getattr(project_spec, "__all__", ())):
-                    return getattr(project_spec, name)
+                package = importlib.import_module(self._project_spec.name)
+                if name in ("__all__", *getattr(package, "__all__", ())):
+                    return getattr(package, name)
             raise AttributeError(f"module {folder.__name__!r} has no attribute {name!r}")
 
         vars(folder)["__getattr__"] = get_public_name

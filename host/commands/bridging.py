@@ -22,7 +22,7 @@ from .common import DRAWING_OPTIONS, StreamingSession, add_command
 
 #: With no scene to render, the loop only has to notice timeouts.
 IDLE_FPS = 10
-DMX = {"sacn", "artnet"}
+DMX_PROTOCOLS = {"sacn", "artnet"}
 BRIDGE_OPTIONS = (*DRAWING_OPTIONS, *UNIVERSES)
 
 
@@ -44,7 +44,9 @@ def _value_or_default(arguments: argparse.Namespace, option: str, default: int) 
 def _warn_of_unused_options(arguments: argparse.Namespace, protocols: list[str]) -> None:
     """Warn of each port or universe flag that applies to none of the enabled `protocols`."""
     protocols_by_option = {f"{name}_port": {name} for name in PROTOCOLS}
-    protocols_by_option |= {f"{name}_universe": {name} for name in DMX} | {"universe_size": DMX}
+    protocols_by_option |= {f"{name}_universe": {name} for name in DMX_PROTOCOLS} | {
+        "universe_size": DMX_PROTOCOLS
+    }
     for option, needed in protocols_by_option.items():
         if getattr(arguments, option) is not None and needed.isdisjoint(protocols):
             warn(f"{flag_of(option)} is not used, because --only excludes its protocol")
@@ -106,13 +108,13 @@ def bridge(arguments: argparse.Namespace) -> None:
             )
 
     with (
-        StreamingSession(arguments) as stream,
-        OutputLoop(ServerState(stream.strip.surface), IDLE_FPS) as loop,
-        contextlib.closing(Relay(network, stream.strip.surface, loop.wake)) as relay,
+        StreamingSession(arguments) as session,
+        OutputLoop(ServerState(session.strip.surface), IDLE_FPS) as loop,
+        contextlib.closing(Relay(network, session.strip.surface, loop.wake)) as relay,
     ):
-        stream.set_timeout()
+        session.set_timeout()
         with (
-            BoardWriter(loop, stream.strip, keep=arguments.keep) as writer,
+            BoardWriter(loop, session.strip, keep=arguments.keep) as writer,
             SharingService(loop, writer, "bridge") as sharing,
         ):
             writer.attach(relay)
@@ -121,13 +123,13 @@ def bridge(arguments: argparse.Namespace) -> None:
             print_listening(relay)
             while True:
                 writer.step()
-                stream.report(relay.server.summary())
+                session.report(relay.server.summary())
 
 
 def add_to(commands: Any) -> None:
     """Register the `bridge` command."""
     add_network_options(
-        add_command(commands, "bridge", bridge, uses=BRIDGE_OPTIONS, streams=True, alone=True)
+        add_command(commands, "bridge", bridge, uses=BRIDGE_OPTIONS, streams=True, exclusive=True)
     )
 
 

@@ -60,19 +60,19 @@ def add_command(
     *,
     uses: tuple[str, ...] = DRAWING_OPTIONS,
     streams: bool = False,
-    alone: bool = False,
+    exclusive: bool = False,
 ) -> argparse.ArgumentParser:
     """Register a command that talks to a board, and return its parser.
 
     `uses` names the options that it accepts. A command that `streams` gets the --keep flag. With
-    `alone` the command needs exclusive access; otherwise it goes through a server that has the
+    `exclusive` the command needs exclusive access; otherwise it goes through a server that has the
     board.
     """
 
     @functools.wraps(run)
     def start(arguments: argparse.Namespace) -> int | None:
         """Route the ports through any running server, and then run the command."""
-        arguments.options = replace(arguments.options, needs_exclusive_access=alone)
+        arguments.options = replace(arguments.options, needs_exclusive_access=exclusive)
         with contextlib.suppress(Error):  # opening the strip raises the error again
             arguments.options = route_through_servers(
                 arguments.options
@@ -209,8 +209,8 @@ class StreamingSession(contextlib.AbstractContextManager):
         self._clear_line()
         if self._line:
             print(self._status())
-        if (absent := self.strip.group.disconnected_ports) and not interrupted:
-            raise Disconnected(f"the board on {absent[0]} did not reconnect; check its cable")
+        if (disconnected := self.strip.group.disconnected_ports) and not interrupted:
+            raise Disconnected(f"the board on {disconnected[0]} did not reconnect; check its cable")
         return interrupted
 
     def _status(self) -> str:

@@ -104,7 +104,7 @@ def check_network(board: BoardConnection) -> Iterator[Finding]:
         yield NOTE, f"packets since the card was powered on: {counts} (docs/ethernet.md)"
 
 
-def find_cards() -> Iterator[Finding]:
+def check_cards() -> Iterator[Finding]:
     """Report each card that answers a broadcast, or a problem if none does."""
     cards = udp.find_cards()
     for url, info in cards.items():
@@ -118,7 +118,7 @@ def run_checks(options: Options, *, find: bool = False) -> Iterator[Finding]:
 
     With `find`, search the network for cards instead of listing USB ports.
     """
-    yield from find_cards() if find else check_ports()
+    yield from check_cards() if find else check_ports()
     for endpoint in (endpoint for endpoints in running_servers() for endpoint in endpoints):
         yield NOTE, f"{endpoint.server} has {endpoint.port}, and commands go through it"
     for name in options.port or ([] if find else [None]):

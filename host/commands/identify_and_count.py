@@ -178,7 +178,7 @@ def add_to(commands: Commands) -> None:
         help="light only this lane (a name or number); can be repeated",
     )
     add_command(
-        commands, "count", count, uses=(*CONNECTION_OPTIONS, "order", "lane"), alone=True
+        commands, "count", count, uses=(*CONNECTION_OPTIONS, "order", "lane"), exclusive=True
     ).add_argument(
         "--lane", type=int, metavar="N", help="the lane to count (default: try each in turn)"
     )

@@ -102,9 +102,11 @@ class LaneChoice:
 
     def find_source(self, text: str) -> Source | Preset:
         """Return the pattern, file, colour or, failing those, the scene that `text` names."""
-        is_taken = text.lower() in PATTERNS or is_file(Path(text)) or bool(try_parse_colour(text))
+        has_other_meaning = (
+            text.lower() in PATTERNS or is_file(Path(text)) or bool(try_parse_colour(text))
+        )
         is_scene = fold_name(text) in map(fold_name, self.library.by_name)
-        if text.startswith(SCENE_PREFIX) or (is_scene and not is_taken):
+        if text.startswith(SCENE_PREFIX) or (is_scene and not has_other_meaning):
             return self.find_preset(text)
         if is_scene:
             warn(f"{text} is a colour, pattern or file; for the scene, write {SCENE_PREFIX}{text}")

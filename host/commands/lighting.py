@@ -43,7 +43,7 @@ from .common import (
 from .lane_choice import LaneChoice, add_lane_option
 
 #: A pattern is drawn at the layout's own size, so nothing is scaled.
-PATTERN_USES = tuple(name for name in option_names(*DRAWING_OPTIONS) if name != "scale")
+PATTERN_COMMAND_OPTIONS = tuple(name for name in option_names(*DRAWING_OPTIONS) if name != "scale")
 
 
 def fill(arguments: argparse.Namespace) -> None:
@@ -52,9 +52,9 @@ def fill(arguments: argparse.Namespace) -> None:
     if choice.options.given_directly("group") and not choice.options.given(*LAYOUT_SIZE):
         warn("--group had no effect: fill gives every LED the same colour")
     if choice.may_animate:
-        with StreamingSession(arguments, choice.options) as stream:
-            scene = choice.build_scene(colour, stream.strip.surface)
-            make_playback(stream, choice, scene).animate(scene)
+        with StreamingSession(arguments, choice.options) as session:
+            scene = choice.build_scene(colour, session.strip.surface)
+            make_playback(session, choice, scene).animate(scene)
         return
     with open_for_still_frame(arguments, choice.options) as strip:
         scene = choice.build_scene(colour, strip.surface)
@@ -102,7 +102,7 @@ def set_(arguments: argparse.Namespace) -> None:
 
 
 def make_playback(
-    stream: StreamingSession,
+    session: StreamingSession,
     choice: LaneChoice,
     scene: Scene,
     fps: Rate = None,
@@ -113,24 +113,24 @@ def make_playback(
 
     If `--lane` selected lanes for the main source, only the scene's lanes are drawn.
     """
-    strip = stream.strip
+    strip = session.strip
 
     def report(progress: Progress) -> None:
         """Show the frame count, frame rate and skipped frames in the status line."""
         if progress.sent + progress.skipped == 1:
-            stream.report("1 frame")
+            session.report("1 frame")
         else:
             rate = f"{progress.fps:.1f} a second"
             skipped = f", {progress.skipped} skipped"
-            if stream.strip.virtual:
+            if session.strip.virtual:
                 skipped = " (a virtual board is slower than real time)"
-            stream.report(f"{progress.sent} frames, {rate}{skipped}")
+            session.report(f"{progress.sent} frames, {rate}{skipped}")
 
     show = functools.partial(strip.show, wait=wait)
     if choice.main_lanes:
         show = functools.partial(strip.show_lanes, lanes=scene.lanes(strip.surface), wait=wait)
-        stream.drawn_on = [*map(strip.lane, scene.lanes(strip.surface))]
-    return Playback(strip, fps, show=show, on_motion=stream.set_timeout, on_frame=report)
+        session.drawn_on = [*map(strip.lane, scene.lanes(strip.surface))]
+    return Playback(strip, fps, show=show, on_motion=session.set_timeout, on_frame=report)
 
 
 def _parse_fps(text: str | None) -> Rate:
@@ -156,10 +156,10 @@ def play(arguments: argparse.Namespace) -> None:
 
     paths, file_fps = tuple(arguments.files), None if fps == "max" else fps
     source = FileSource(paths, arguments.loop, start, file_fps, arguments.start_channel, still)
-    with StreamingSession(arguments, choice.options) as stream:
-        adopt_lanes_from_show(paths, stream.strip)
-        scene = choice.build_scene(source, stream.strip.surface)
-        make_playback(stream, choice, scene, fps, wait=not arguments.no_wait).play(scene, seconds)
+    with StreamingSession(arguments, choice.options) as session:
+        adopt_lanes_from_show(paths, session.strip)
+        scene = choice.build_scene(source, session.strip.surface)
+        make_playback(session, choice, scene, fps, wait=not arguments.no_wait).play(scene, seconds)
 
 
 def add_pattern_options(parser: argparse.ArgumentParser) -> None:
@@ -192,10 +192,10 @@ def pattern(arguments: argparse.Namespace) -> None:
     fps = _parse_fps(arguments.fps)
     seconds = None if arguments.seconds is None else values.seconds(arguments.seconds)
     choice = LaneChoice(arguments)
-    with StreamingSession(arguments, choice.options) as stream:
-        assume_leds(stream.strip)
-        scene = choice.build_scene(source, stream.strip.surface)
-        playback = make_playback(stream, choice, scene, fps, wait=not arguments.no_wait)
+    with StreamingSession(arguments, choice.options) as session:
+        assume_leds(session.strip)
+        scene = choice.build_scene(source, session.strip.surface)
+        playback = make_playback(session, choice, scene, fps, wait=not arguments.no_wait)
         playback.animate(scene, seconds)
 
 
@@ -246,7 +246,9 @@ def add_to(commands: Commands) -> None:
         help="the FSEQ channel of the first LED (default 1)",
     )
 
-    pattern_parser = add_command(commands, "pattern", pattern, uses=PATTERN_USES, streams=True)
+    pattern_parser = add_command(
+        commands, "pattern", pattern, uses=PATTERN_COMMAND_OPTIONS, streams=True
+    )
     pattern_parser.add_argument(
         "name", nargs="?", metavar="NAME", help="a built-in pattern, or a .py file that defines one"
     )

@@ -37,7 +37,13 @@ from .scenes import add_state_option
 
 #: A show stores times in whole milliseconds.
 MAX_FPS = 1000
-USES = (*set(option_names(LEDS)) - {"baud"}, *BOARD_KEYS, "extract_white", "group", LAYOUT)
+RECORD_OPTIONS = (
+    *set(option_names(LEDS)) - {"baud"},
+    *BOARD_KEYS,
+    "extract_white",
+    "group",
+    LAYOUT,
+)
 
 
 def record(arguments: argparse.Namespace) -> None:
@@ -108,7 +114,7 @@ class RecordInputs:
                 for show in file.shows:
                     recorder.add_cues(show.name, shows.cues(file, show, surface), limits)
                 continue
-            scene = self._choice.build_scene(self._with_options(found), surface)
+            scene = self._choice.build_scene(self._apply_flags(found), surface)
             _check_output(
                 self._output, [p for each in scene.layers for p in each.source.input_paths]
             )
@@ -131,7 +137,7 @@ class RecordInputs:
         #: The colour order to note in the show file, if one was specified and all lanes share it.
         self.order = orders.pop() if len(orders) == 1 and is_given else None
 
-    def _with_options(self, found: Source | Preset) -> Source | Preset:
+    def _apply_flags(self, found: Source | Preset) -> Source | Preset:
         """Return an input with the flags that apply to it, such as --speed or --fps, applied."""
         if isinstance(found, PatternSource):
             source, taken = apply_pattern_options(found, self._style)
@@ -205,7 +211,7 @@ def _signals_raise_keyboard_interrupt() -> Iterator[None]:
 
 def add_to(commands: Commands) -> None:
     """Register the `record` command."""
-    parser = commands.add("record", record, uses=USES)
+    parser = commands.add("record", record, uses=RECORD_OPTIONS)
     option = parser.add_argument
     option("inputs", nargs="+", metavar="INPUT", help="a file, pattern, colour or scene")
     option(

@@ -23,10 +23,10 @@ def scene(arguments: argparse.Namespace) -> None:
         return
     preset = choice.find_preset(arguments.name)
     seconds = None if arguments.seconds is None else values.seconds(arguments.seconds)
-    with StreamingSession(arguments, choice.options) as stream:
-        assume_leds(stream.strip)
-        chosen = choice.build_scene(preset, stream.strip.surface)
-        make_playback(stream, choice, chosen).animate(chosen, seconds)
+    with StreamingSession(arguments, choice.options) as session:
+        assume_leds(session.strip)
+        chosen = choice.build_scene(preset, session.strip.surface)
+        make_playback(session, choice, chosen).animate(chosen, seconds)
 
 
 def add_state_option(parser: argparse.ArgumentParser) -> None:

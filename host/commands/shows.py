@@ -19,7 +19,7 @@ _FAULTS = {
     "spoilt": "the show has corrupted bytes",
     "cut_short": "the show was not completely written",
 }
-_ADVICE = "write it with `ws2812 build --show FILE --flash`"
+_FLASH_ADVICE = "write it with `ws2812 build --show FILE --flash`"
 
 
 def describe_player(board: BoardConnection) -> dict[str, Any] | None:
@@ -54,11 +54,11 @@ def format_player(facts: dict[str, Any]) -> str:
     if facts["fault_passed"]:
         faults.append("a fault in reading the flash has passed")
     elif faults and facts["state"] == "playing":  # a fault clears only when re-read
-        faults.append(f"if that persists after the shows have played twice, {_ADVICE}")
+        faults.append(f"if that persists after the shows have played twice, {_FLASH_ADVICE}")
     elif faults and facts["state"] == "stopped":
-        faults.append(f"if `ws2812 shows start` does not clear that, {_ADVICE}")
+        faults.append(f"if `ws2812 shows start` does not clear that, {_FLASH_ADVICE}")
     elif faults:
-        faults.append(_ADVICE)
+        faults.append(_FLASH_ADVICE)
     return "; ".join([states[facts["state"]], *faults])
 
 
@@ -114,7 +114,7 @@ def _find_show_number(board: BoardConnection, which: str | None) -> int:
     """
     stored = board.stored_shows()
     if not stored:
-        raise Error(f"the board has no show that it can play; {_ADVICE}")
+        raise Error(f"the board has no show that it can play; {_FLASH_ADVICE}")
     if which is None:
         return stored[0].number
     known = {show.name: show.number for show in reversed(stored)}
@@ -124,7 +124,7 @@ def _find_show_number(board: BoardConnection, which: str | None) -> int:
 
 def add_to(commands: Commands) -> None:
     """Register the `shows` command."""
-    parser = add_command(commands, "shows", shows, uses=CONNECTION_OPTIONS, alone=True)
+    parser = add_command(commands, "shows", shows, uses=CONNECTION_OPTIONS, exclusive=True)
     parser.add_argument(
         "action",
         nargs="?",

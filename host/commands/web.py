@@ -47,7 +47,7 @@ FPS = 60
 RETRY_S = 1
 #: Home Assistant, LedFx and xLights always connect to this port, whichever port mDNS announces.
 WLED_PORT = 80
-USES = (*BRIDGE_OPTIONS, LOCATION)
+WEB_OPTIONS = (*BRIDGE_OPTIONS, LOCATION)
 
 
 def web(arguments: argparse.Namespace) -> None:
@@ -82,17 +82,17 @@ def web(arguments: argparse.Namespace) -> None:
             Site(loop, store, guard, network.address, arguments.http_port, uploads)
         )
         _print_links(network.address, site.port, guard)
-        stream = stack.enter_context(_wait_for_board(arguments, loop))
-        assume_leds(stream.strip)
-        stream.set_timeout()
-        writer = stack.enter_context(BoardWriter(loop, stream.strip, keep=arguments.keep))
+        session = stack.enter_context(_wait_for_board(arguments, loop))
+        assume_leds(session.strip)
+        session.set_timeout()
+        writer = stack.enter_context(BoardWriter(loop, session.strip, keep=arguments.keep))
         sharing = stack.enter_context(SharingService(loop, writer, "web"))
         if announces:  # only now, since a WLED client that finds no LEDs does not ask again
             writer.attach(None)
             stack.enter_context(MdnsAnnouncer(network.address, site.port, mac))
             _print_mdns_name(mac, site.port)
         while True:  # restart the bridge after each upload of lanes
-            with _open_bridge(arguments, stream.strip, loop) as relay:
+            with _open_bridge(arguments, session.strip, loop) as relay:
                 writer.attach(relay)
                 sharing.publish(arguments.options)
                 if relay:
@@ -100,7 +100,7 @@ def web(arguments: argparse.Namespace) -> None:
                 while not (uploads and (options := uploads.apply_pending(writer))):
                     writer.step()
                     rate = f"{writer.board_status.fps:.0f} frames/s"
-                    stream.report(relay.server.summary() if relay else rate)
+                    session.report(relay.server.summary() if relay else rate)
                 arguments.options = options
 
 
@@ -111,7 +111,7 @@ def _open_lane_file(arguments: argparse.Namespace, wled_api: bool) -> LaneFile:
     # Include the [[lane]] tables that --leds left out: an upload may enable those lanes, and their
     # limits must then apply.
     given = replace(arguments.options, lane=read_options_with_environment(arguments.config).lane)
-    file = LaneFile(arguments.accept_lanes, given, (*USES, *VIRTUAL))
+    file = LaneFile(arguments.accept_lanes, given, (*WEB_OPTIONS, *VIRTUAL))
     arguments.options = file.merged_options(file.read())
     if len(arguments.options.port or ()) > 1:
         raise Error("--accept-lanes is for one board; start a server for each")
@@ -203,7 +203,7 @@ def _is_loopback(host: str) -> bool:
 
 def add_to(commands: Commands) -> None:
     """Register the `web` command."""
-    parser = add_command(commands, "web", web, uses=USES, streams=True, alone=True)
+    parser = add_command(commands, "web", web, uses=WEB_OPTIONS, streams=True, exclusive=True)
     option = parser.add_argument_group("page").add_argument
     switch = argparse.BooleanOptionalAction
     option(

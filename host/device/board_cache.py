@@ -70,8 +70,8 @@ def restore_limit_origins(board: BoardConnection, name: str) -> None:
                 explicit_steps = int(note["explicit_steps"])
             lanes = {
                 pin: float(earlier_ma)
-                for pin, left_ma, earlier_ma in note["lanes"]
-                if abs(board.lanes[pin].max_current - left_ma) <= ROUNDING_MA
+                for pin, noted_ma, earlier_ma in note["lanes"]
+                if abs(board.lanes[pin].max_current - noted_ma) <= ROUNDING_MA
             }
     if explicit_steps == board.info.ceiling_steps:  # the ceiling is enforced separately
         explicit_steps = 0

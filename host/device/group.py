@@ -167,8 +167,8 @@ class BoardGroup:
                 self.members.append(GroupMember(_open_board(port, baud), reconnect=reconnect))
             # A serial port cannot be opened twice, but a card or a server can, so check for that.
             for one, other in itertools.combinations(self.members, 2):
-                is_card, is_served = one.board.link.is_card, isinstance(one.board, ClientBoard)
-                if one.canonical_name == other.canonical_name and (is_card or is_served):
+                is_card, is_client = one.board.link.is_card, isinstance(one.board, ClientBoard)
+                if one.canonical_name == other.canonical_name and (is_card or is_client):
                     raise Error(
                         f"the {'card' if is_card else 'board'} on {one.name} is named twice"
                     )
@@ -220,9 +220,9 @@ class BoardGroup:
     def set_source_limits(self, limits: frozenset[Limit]) -> None:
         """Set the source limits for future frames. The current frame is not affected."""
         if limits != self._limits:
-            pins = [len(board.lanes) for board in self.boards]
+            lane_counts = [len(board.lanes) for board in self.boards]
             self._limits_by_board = [
-                effective.limits for effective in effective_limits(limits, pins)
+                effective.limits for effective in effective_limits(limits, lane_counts)
             ]
             self._limits = limits
 

@@ -104,8 +104,8 @@ def running_servers() -> list[list[Endpoint]]:
         is_usable = CAN_SHARE and is_private(folder())
         for path in sorted(folder().glob("*.json")) if is_usable else ():
             with contextlib.suppress(OSError, ValueError, LookupError, TypeError):
-                if (notice := json.loads(path.read_bytes()))["format"] == FORMAT:
-                    endpoints = [Endpoint(**endpoint) for endpoint in notice["seats"]]
+                if (discovery := json.loads(path.read_bytes()))["format"] == FORMAT:
+                    endpoints = [Endpoint(**endpoint) for endpoint in discovery["seats"]]
                     connect(endpoints[0].socket).close()
                     found.append(endpoints)
     return found
@@ -121,10 +121,12 @@ def endpoint_at(port: str) -> Endpoint | None:
         return None
     port = port.removeprefix(SHARED_SCHEME)
     # Host names are slow to look up, so only ports that may be the same are compared.
-    alike = [
+    candidates = [
         e for endpoints in running_servers() for e in endpoints if is_card(e.port) == is_card(port)
     ]
-    same = (e for e in alike if e.port == port or canonical_name(e.port) == canonical_name(port))
+    same = (
+        e for e in candidates if e.port == port or canonical_name(e.port) == canonical_name(port)
+    )
     return next(same, None)
 
 

@@ -63,13 +63,13 @@ def _describe(info: ListPortInfo, *, is_second_seen: bool) -> UsbPort:
         # FTDI's Windows driver appends the channel letter to the serial number. A chip without one
         # gets the start of a generated one, such as "5", and only the order tells its ports apart.
         if len(raw) > 2 and raw[-1] in "ABCD":
-            serial_number, is_first = raw[:-1], raw[-1] == "A"
+            serial_number, is_first_channel = raw[:-1], raw[-1] == "A"
         else:
-            serial_number, is_first = raw if len(raw) > 2 else "", is_second_seen
+            serial_number, is_first_channel = raw if len(raw) > 2 else "", is_second_seen
     elif ":" in location:  # on Linux, the location ends with the interface number
-        is_first = location.endswith(".0")
+        is_first_channel = location.endswith(".0")
     else:  # on macOS, the name ends with the channel: a digit (Apple's driver) or a letter (FTDI's)
-        is_first = info.device.endswith(("0", "A"))
+        is_first_channel = info.device.endswith(("0", "A"))
     return UsbPort(
         device=info.device,
         description=info.description,
@@ -78,5 +78,5 @@ def _describe(info: ListPortInfo, *, is_second_seen: bool) -> UsbPort:
         serial_number=serial_number or None,
         raw_serial_number=raw,
         usb_location=location.partition(":")[0] or info.device,
-        is_channel_a=chip == FT2232H and is_first,
+        is_channel_a=chip == FT2232H and is_first_channel,
     )

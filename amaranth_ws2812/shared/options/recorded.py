@@ -95,8 +95,10 @@ def add_recorded_options(options: Options, file: ShowFile) -> Options:
 def warn_if_higher(given_ma: float, recorded_ma: float, show: str) -> None:
     """Warn if a directly given limit, which replaces a show's, is higher or is 0 (no limit)."""
     if not 0 < given_ma <= recorded_ma:
-        typed = f"{given_ma:g} mA" if given_ma else "no limit"
-        warn(f"{show} has a limit of {recorded_ma:.0f} mA; using {typed} instead, as you asked")
+        given_text = f"{given_ma:g} mA" if given_ma else "no limit"
+        warn(
+            f"{show} has a limit of {recorded_ma:.0f} mA; using {given_text} instead, as you asked"
+        )
 
 
 def recorded_limits(file: ShowFile, lengths: Sequence[int]) -> tuple[float, list[float]]:

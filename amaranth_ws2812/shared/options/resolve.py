@@ -94,11 +94,11 @@ def _resolve_board(
     )
     lanes = []
     for pin, lane in enumerate(current.lanes):
-        visible = options.omitting(*direct_layout_keys)
+        for_this_lane = options.omitting(*direct_layout_keys)
         if chosen & {str(first_number + pin), (table_for_pin(options, pin).name or "").casefold()}:
             table = table_for_pin(options, pin) | options.only(*direct_layout_keys)
-            visible = replace(visible, lane=(table,) * (pin + 1))
-        specified = lane_options(visible, pin)
+            for_this_lane = replace(for_this_lane, lane=(table,) * (pin + 1))
+        specified = lane_options(for_this_lane, pin)
         is_unused = pin >= count and not lane.leds
         lanes.append(
             _resolve_lane(

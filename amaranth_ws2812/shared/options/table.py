@@ -295,7 +295,7 @@ class Options:
         """
         changes = other.given(*OPTIONS)
         ambiguities = {
-            name: doubt for name, doubt in self.ambiguities.items() if name not in changes
+            name: warning for name, warning in self.ambiguities.items() if name not in changes
         }
         from_file = self.from_file.difference(changes) | other.from_file
         if self.lane and other.leds:
