@@ -25,14 +25,20 @@ class StripMonitor:
         assert monitor.frames == [bytes([0x80, 0xFF, 0x00])]
         assert monitor.violations == []
 
-    Parameters:
-        signal: Any one-bit value that idles low, such as `dut.pin`, `dut.o[0][3]` or `~dut.pin`.
-        clock_hz: The clock frequency. Times are computed from cycle counts at this frequency,
-            whatever clock period the simulator was given.
-        chip: A name from docs/timing.md. The default, "ws2812b", accepts only timing that suits
-            every revision of that chip. "ws2812b-classic" uses the widely quoted datasheet.
-        domain: The clock domain at whose edges the signal is sampled.
-        t0h, t1h, period, reset: Custom times, as for the cores: ns, or a string with a unit.
+    Parameters
+    ----------
+    signal : value-like
+        Any one-bit value that idles low, such as `dut.pin`, `dut.o[0][3]` or `~dut.pin`.
+    clock_hz : float
+        The clock frequency. Times are computed from cycle counts at this frequency, whatever clock
+        period the simulator was given.
+    chip : str, optional
+        A name from docs/timing.md. The default, "ws2812b", accepts only timing that suits every
+        revision of that chip. "ws2812b-classic" uses the widely quoted datasheet.
+    domain : str
+        The clock domain at whose edges the signal is sampled.
+    t0h, t1h, period, reset : float or str, optional
+        Custom times, as for the cores: ns, or a string with a unit.
     """
 
     def __init__(

@@ -21,20 +21,15 @@ class ParentStrip(Protocol):
     pixels: Pixels
 
     @property
-    def virtual(self) -> bool:
-        """Whether any of the boards is simulated."""
+    def virtual(self) -> bool: ...
 
-    def show_lanes(self, frame: Pixels, lanes: Collection[int], *, wait: bool) -> bool:
-        """Send the given lanes of a full frame, and leave the other lanes unchanged."""
+    def show_lanes(self, frame: Pixels, lanes: Collection[int], *, wait: bool) -> bool: ...
 
-    def under_source_limits(self, limits: frozenset[Limit]) -> AbstractContextManager[None]:
-        """Apply source limits to the frames that are shown inside a `with` block."""
+    def under_source_limits(self, limits: frozenset[Limit]) -> AbstractContextManager[None]: ...
 
-    def flush(self) -> None:
-        """Wait until the LEDs show the last frame."""
+    def flush(self) -> None: ...
 
-    def sleep(self, seconds: float) -> None:
-        """Sleep, while keeping the boards' timeouts from expiring."""
+    def sleep(self, seconds: float) -> None: ...
 
 
 class LaneView(LedList):
@@ -73,7 +68,6 @@ class LaneView(LedList):
 
     @property
     def virtual(self) -> bool:
-        """Whether any of the strip's boards is simulated, and so slower than real time."""
         return self._strip.virtual
 
     def under_source_limits(self, limits: frozenset[Limit]) -> AbstractContextManager[None]:
@@ -88,7 +82,6 @@ class LaneView(LedList):
         self._strip.flush()
 
     def sleep(self, seconds: float) -> None:
-        """Sleep like `time.sleep`, while keeping the board's timeout from expiring."""
         self._strip.sleep(seconds)
 
     def _send(self, pixels: Pixels, *, wait: bool) -> bool:

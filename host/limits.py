@@ -21,7 +21,7 @@ from .pixels import Pixels
 
 @dataclass(frozen=True)
 class Limit:
-    """A maximum current for one lane, for one board or, if it names neither, for each board."""
+    """A maximum current for one lane, for one board or, if both are None, for each board."""
 
     #: 0 and infinity both mean no limit.
     milliamps: float
@@ -77,8 +77,8 @@ def effective_limits(limits: Iterable[Limit], lane_counts: Sequence[int]) -> lis
 def explicit_limits(options: Options, lane_counts: Sequence[int]) -> dict[int | None, float]:
     """Return the limits given directly by a flag or keyword, in mA by lane number.
 
-    The key None holds the limit for each whole board. Limits from a configuration file are left
-    out.
+    The key None holds the board-wide limit, which applies to each board. Limits from a
+    configuration file are left out.
     """
     explicit: dict[int | None, float] = {}
     if options.max_current is not None and options.given_directly("max_current"):

@@ -192,7 +192,6 @@ class PixelStrip:
         return _PixelList(self)
 
     def numPixels(self) -> int:
-        """Return the number of pixels."""
         return len(self._colours)
 
     def getBrightness(self) -> int:

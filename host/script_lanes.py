@@ -84,7 +84,7 @@ class ScriptLanes:
         """Open the user's configured board, and start a keep-alive thread if it has a timeout."""
         options = read_options_with_environment()
         self._options = options if options.leds else options.omitting(LAYOUT)
-        # Limits are checked against the lanes' lengths, so apply them only once those are known.
+        # Limits are checked against the lane lengths, so apply them only once the lanes are set.
         initial_options = self._options if options.leds else _without_limits(self._options)
         self._strip = strip = Strip(config=initial_options, reconnect=True)
         boards = strip.group.boards
@@ -102,7 +102,7 @@ class ScriptLanes:
     def _apply_limits(self, strip: Strip) -> None:
         """Apply the configuration's current limits.
 
-        If that fails, close the board, so that the script cannot draw without them.
+        If that fails, close the board, so that the script cannot draw without its limits.
         """
         try:
             strip.change_lanes(self._options.only("lane", "max_current"))

@@ -192,10 +192,7 @@ class Strip(LedList):
             self.group.retain_source_limits()
 
     def settings_without_source_limits(self, board_index: int) -> Settings:
-        """Return a board's target settings, with the current limit it has without source limits.
-
-        Internal.
-        """
+        """Return a board's target settings, with its own current limit. Internal."""
         return self.group.boards[board_index].config.settings
 
     def flush(self) -> None:
@@ -326,9 +323,8 @@ class Strip(LedList):
 
     def _apply_lanes(self, options: Options, earlier: Installation) -> None:
         """Send lanes and settings to the boards, and create a new surface and pixel array."""
-        self.group.for_each(
-            BoardConnection.forget_lost_frame
-        )  # or changing lanes could show it again
+        # Otherwise a frame that the board no longer shows could reappear on the new lanes.
+        self.group.for_each(BoardConnection.forget_lost_frame)
         installation, states = self._plan(options, earlier)
         surface = Surface(installation, self._layout)  # may raise, so do this before sending
         self._apply_targets(options, states)
@@ -344,7 +340,6 @@ class Strip(LedList):
         self.group.apply_targets(states, redraw=redraw)
 
     def _send(self, pixels: Pixels, *, wait: bool) -> bool:
-        """Convert pixels to LED values, and send them to all boards."""
         return self.group.show(self.surface.for_wire(pixels), wait=wait)
 
 
@@ -391,7 +386,8 @@ def _plan_board(board: BoardConnection, config: BoardConfig, options: Options) -
         and not options.replaces_limit
         and state.wiring.requests_to_change_from(board.target.wiring)
     ):
-        state = replace(state, frame=DARK)  # only `set` draws the show's last frame again
+        # Only `ws2812 set` may redraw the show's last frame under the restored limits.
+        state = replace(state, frame=DARK)
     return replace(state, explicit_limit_steps=explicit_limit_steps, earlier_lane_limits=earlier)
 
 

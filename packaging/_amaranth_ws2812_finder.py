@@ -20,8 +20,8 @@ RENAMED = {
     "sim": f"{PACKAGE}.sim",
     "ws2812_shared": f"{PACKAGE}.shared",
 }
-#: An editable install runs this file from the clone's packaging/ folder. A wheel installs a copy.
 _FOLDER = os.path.dirname(__file__)  # noqa: PTH120 - pathlib would slow every start
+#: The clone's root in an editable install, which runs this file from packaging/. None in a wheel.
 CHECKOUT = os.path.split(_FOLDER)[0] if _FOLDER.endswith(f"{os.sep}packaging") else None
 
 SearchPath = Sequence[str] | None
@@ -117,7 +117,7 @@ class _MergingLoader:
         return None
 
     def exec_module(self, module: ModuleType) -> None:
-        """Install the user's folder as a namespace package whose `__getattr__` has the fallback."""
+        """Install the user's folder as a package that falls back on the project's public names."""
         from importlib.util import module_from_spec
 
         # Use a real namespace package, so that `importlib.resources` finds the user's data.

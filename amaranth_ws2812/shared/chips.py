@@ -68,7 +68,6 @@ class Chip:
 
 
 def _about(ns: float, tolerance: float = 150) -> Window:
-    """Return the window `ns` plus or minus `tolerance`."""
     return Window(ns - tolerance, ns + tolerance)
 
 
@@ -279,7 +278,7 @@ def _find_common_profile(chips: Iterable[Chip]) -> Chip | None:
     ]
     if not periods:
         return None
-    # Stay near the nominal period, but trade some of that for up to 40 ns of slack, which is needed
+    # Prefer the nominal period, but move away from it to gain up to 40 ns of slack, which is needed
     # to round the high times to clock ticks.
     period = max(periods, key=lambda ns: min(slack_at(ns), 40) - abs(ns - nominal_period) / 5)
     t0h, t1h = (sum(high) / 2 for high in high_windows(period))
@@ -310,7 +309,6 @@ def with_custom_times(
     """
 
     def at_least(ns: float, margin: float) -> Window:
-        """Return a window from `ns` to `margin` above it."""
         return Window(ns - 0.5, ns + margin)
 
     if reset is not None:

@@ -118,7 +118,7 @@ class Lane:
     def to_strip_fields(self, board_die_ma: float) -> StripFields:
         """Encode this lane for a SET_STRIPS request. Raise `Error` if a value does not fit.
 
-        `board_die_ma` is the die current in which the board counts its own limit. The lane's weight
+        `board_die_ma` is the die current that defines the board's current steps. The lane's weight
         is relative to it.
         """
         if self.null > MAX_NULL:

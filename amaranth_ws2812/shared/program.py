@@ -40,9 +40,9 @@ class Commands:
         """Register a command, and return its parser. `run`'s docstring is the command's help.
 
         `uses` names the installation options, or groups of options, that the command uses. `also`
-        returns any more that it uses, depending on the options given. `run` receives only those in
-        `arguments.options`, and every option in `arguments.all_options`. An unused option causes a
-        warning, unless it came from the configuration file.
+        is called with the options given, and returns further names to use. `run` finds the used
+        options in `arguments.options`, and all of them in `arguments.all_options`. An unused option
+        causes a warning, unless it came from the configuration file.
         """
 
         def start(arguments: argparse.Namespace) -> int | None:
@@ -156,7 +156,7 @@ def _command_parser(program: str, name: str, module: ModuleType) -> argparse.Arg
 
 
 def _new_parser(program: str, description: str | None) -> argparse.ArgumentParser:
-    """Create an argument parser that has the `--version` option."""
+    """Create a `CommandLineParser` that has the `--version` option."""
     parser = CommandLineParser(program, description)
     parser.add_argument(
         "--version", action=_VersionAction, nargs=0, help="print the version and exit"

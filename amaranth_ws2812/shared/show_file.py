@@ -165,7 +165,6 @@ class ShowFile:
         return stored[:length]
 
     def _corruption_error(self, offset: int) -> Error:
-        """Return the error that reports corruption near `offset`."""
         return Error(f"{self.path} is corrupted or cut off near byte {offset:,}; record it again")
 
 

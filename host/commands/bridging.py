@@ -37,7 +37,6 @@ def _parse_address(text: str) -> ipaddress.IPv4Address:
 
 
 def _value_or_default(arguments: argparse.Namespace, option: str, default: int) -> int:
-    """Return the value of a command-line option, or `default` if it was not given."""
     return default if (value := getattr(arguments, option)) is None else value
 
 
@@ -127,7 +126,6 @@ def bridge(arguments: argparse.Namespace) -> None:
 
 
 def add_to(commands: Any) -> None:
-    """Register the `bridge` command."""
     add_network_options(
         add_command(commands, "bridge", bridge, uses=BRIDGE_OPTIONS, streams=True, exclusive=True)
     )

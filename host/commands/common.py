@@ -64,9 +64,8 @@ def add_command(
 ) -> argparse.ArgumentParser:
     """Register a command that talks to a board, and return its parser.
 
-    `uses` names the options that it accepts. A command that `streams` gets the --keep flag. With
-    `exclusive` the command needs exclusive access; otherwise it goes through a server that has the
-    board.
+    `uses` names the options that it uses. A command that `streams` gets the --keep flag. If a
+    server has the board open, the command goes through that server or, with `exclusive`, fails.
     """
 
     @functools.wraps(run)
@@ -74,9 +73,8 @@ def add_command(
         """Route the ports through any running server, and then run the command."""
         arguments.options = replace(arguments.options, needs_exclusive_access=exclusive)
         with contextlib.suppress(Error):  # opening the strip raises the error again
-            arguments.options = route_through_servers(
-                arguments.options
-            )  # `--lane` may name a server's lane
+            # Do this first, because `--lane` may use a lane name that only the server knows.
+            arguments.options = route_through_servers(arguments.options)
         return run(arguments)
 
     parser = commands.add(name, start, uses=uses, also=virtual_board_options)
@@ -118,7 +116,7 @@ def warn_of_layout(command: str, options: Options) -> None:
 
 
 def set_timeout(strip: Strip, seconds: float) -> None:
-    """Set the boards' timeout. Do nothing if any board lacks the light block, and so a timeout."""
+    """Set the boards' timeout. Do nothing if any has no light block, and so no timeout."""
     if all(Feature.LIGHT in board.features for board in strip.group.boards):
         strip.configure(timeout=seconds)
 
@@ -163,7 +161,7 @@ class StreamingSession(contextlib.AbstractContextManager):
         self._earlier_timeout = self.strip.group.boards[0].settings.timeout_ms / 1000
 
     def set_timeout(self) -> None:
-        """Set the board's timeout: to the one specified, else its own, else a default."""
+        """Set the board's timeout from the options. Without one, keep its own or use a default."""
         if self._options.timeout is None:
             set_timeout(self.strip, self._earlier_timeout or STREAM_TIMEOUT_S)
         else:

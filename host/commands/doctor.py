@@ -152,7 +152,6 @@ def doctor(arguments: argparse.Namespace) -> int:
 
 
 def add_to(commands: Any) -> None:
-    """Register the `doctor` command."""
     add_command(commands, "doctor", doctor, uses=CONNECTION_OPTIONS).add_argument(
         "--find", action="store_true", help="list the Ethernet cards on this computer's networks"
     )

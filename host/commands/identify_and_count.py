@@ -31,6 +31,7 @@ from .common import (
     warn_of_layout,
 )
 
+#: The 8-bit levels of the identification pattern.
 BRIGHT, FAINT = 64, 2
 #: Each LED delays the data by about 250 ns, so 10,000 of them by 2.5 ms.
 ECHO_WAIT_S = 0.02
@@ -79,7 +80,7 @@ def identify(arguments: argparse.Namespace) -> None:
         arguments, replace(arguments.options, selected_lanes=tuple(arguments.lane))
     ) as strip:
         first = strip.group.boards[0]
-        # Do not resize the board for a lane that will be refused.
+        # Set default lane lengths only if the lanes given by --lane exist.
         named = {n for which in arguments.lane for n in lane_numbers(which, strip.surface.lanes)}
         if not strip.sized and max(named, default=0) < first.info.lanes:
             strip.set_lanes([first.leds // first.info.lanes] * first.info.lanes)
@@ -170,7 +171,6 @@ def count(arguments: argparse.Namespace) -> None:
 
 
 def add_to(commands: Commands) -> None:
-    """Register the `identify` and `count` commands."""
     add_command(commands, "identify", identify, uses=FILL_OPTIONS).add_argument(
         "--lane",
         action="append",

@@ -80,7 +80,6 @@ def _format_settings(light: SimpleNamespace, *, has_shows: bool) -> str:
 
 
 def _format_features(names: list[str]) -> str:
-    """Format feature names as a readable, comma-separated list."""
     return ", ".join(name.replace("_", " ").replace("led ", "LED ") for name in names) or "none"
 
 
@@ -145,7 +144,6 @@ def info(arguments: argparse.Namespace) -> None:
 
 
 def add_to(commands: Commands) -> None:
-    """Register the `info` command."""
     add_command(commands, "info", info, uses=(*CONNECTION_OPTIONS, "lane")).add_argument(
         "--json", action="store_true", help="print JSON"
     )

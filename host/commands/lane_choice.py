@@ -1,4 +1,4 @@
-"""The `--lane` flag, which selects the lanes that a command draws on and what other lanes show."""
+"""The `--lane` flag, which selects the lanes to draw on, and can give each its own source."""
 
 import argparse
 import dataclasses
@@ -38,7 +38,7 @@ def add_lane_option(parser: argparse.ArgumentParser) -> None:
 
 
 class LaneChoice:
-    """The parsed `--lane` flags of a command, which it combines with its main source into a scene.
+    """A command's parsed `--lane` flags. `build_scene` combines them with its main source.
 
     The main source is the command's own argument, such as the colour of `fill`. `--lane X`
     restricts it to lane X, and `--lane X=SOURCE` gives lane X a different source. Create this

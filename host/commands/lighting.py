@@ -200,7 +200,6 @@ def pattern(arguments: argparse.Namespace) -> None:
 
 
 def add_to(commands: Commands) -> None:
-    """Register the commands `fill`, `off`, `set`, `play` and `pattern`."""
     fill_parser = add_command(
         commands, "fill", fill, uses=(*FILL_OPTIONS, "extract_white", "group")
     )

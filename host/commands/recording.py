@@ -138,7 +138,7 @@ class RecordInputs:
         self.order = orders.pop() if len(orders) == 1 and is_given else None
 
     def _apply_flags(self, found: Source | Preset) -> Source | Preset:
-        """Return an input with the flags that apply to it, such as --speed or --fps, applied."""
+        """Return a copy of an input with the relevant flags, such as --speed or --fps, applied."""
         if isinstance(found, PatternSource):
             source, taken = apply_pattern_options(found, self._style)
             self._mark_used(*taken)
@@ -210,7 +210,6 @@ def _signals_raise_keyboard_interrupt() -> Iterator[None]:
 
 
 def add_to(commands: Commands) -> None:
-    """Register the `record` command."""
     parser = commands.add("record", record, uses=RECORD_OPTIONS)
     option = parser.add_argument
     option("inputs", nargs="+", metavar="INPUT", help="a file, pattern, colour or scene")

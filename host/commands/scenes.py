@@ -40,7 +40,6 @@ def add_state_option(parser: argparse.ArgumentParser) -> None:
 
 
 def add_to(commands: Commands) -> None:
-    """Register the `scene` command."""
     parser = add_command(commands, "scene", scene, streams=True)
     parser.add_argument("name", nargs="?", metavar="NAME", help="the scene to show")
     parser.add_argument("--seconds", metavar="S", help="stop after this many seconds")

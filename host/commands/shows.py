@@ -53,7 +53,7 @@ def format_player(facts: dict[str, Any]) -> str:
     faults = [_FAULTS[name] for name in facts["faults"]]
     if facts["fault_passed"]:
         faults.append("a fault in reading the flash has passed")
-    elif faults and facts["state"] == "playing":  # a fault clears only when re-read
+    elif faults and facts["state"] == "playing":  # a fault clears when its data is read again
         faults.append(f"if that persists after the shows have played twice, {_FLASH_ADVICE}")
     elif faults and facts["state"] == "stopped":
         faults.append(f"if `ws2812 shows start` does not clear that, {_FLASH_ADVICE}")
@@ -123,7 +123,6 @@ def _find_show_number(board: BoardConnection, which: str | None) -> int:
 
 
 def add_to(commands: Commands) -> None:
-    """Register the `shows` command."""
     parser = add_command(commands, "shows", shows, uses=CONNECTION_OPTIONS, exclusive=True)
     parser.add_argument(
         "action",

@@ -143,7 +143,6 @@ def _wait_for_board(arguments: argparse.Namespace, loop: OutputLoop[WebState]) -
     """Open the board, retrying until it is found and showing each failure on the web page."""
 
     def report(trouble: str) -> None:
-        """Show `trouble` as the board's status on the web page."""
         loop.submit(lambda state: setattr(state, "board_status", BoardStatus(trouble=trouble)))
 
     is_virtual = virtual_board_options(arguments.options)
@@ -202,7 +201,6 @@ def _is_loopback(host: str) -> bool:
 
 
 def add_to(commands: Commands) -> None:
-    """Register the `web` command."""
     parser = add_command(commands, "web", web, uses=WEB_OPTIONS, streams=True, exclusive=True)
     option = parser.add_argument_group("page").add_argument
     switch = argparse.BooleanOptionalAction

@@ -24,6 +24,7 @@ from .connection import BoardConnection
 from .other_hosts import ROUNDING_MA
 from .target_state import DARK
 
+#: The format versions of the cached frame and of the limit note.
 FORMAT, LIMIT_FORMAT = 2, 1
 
 

@@ -13,7 +13,8 @@ DDP_PORT = 4048
 #: Flags (version 1, query), sequence, data type, device (status), offset and length.
 _STATUS_QUERY = struct.pack(">BBBBIH", 0x42, 0, 0, 251, 0, 0)
 _TRIES, _WAIT_S = 3, 0.2
-#: The fallback for a truncated name. Both cards in the catalogue are revisions of this model.
+#: The name to use for a truncated one if the card does not answer the query. Both cards in the
+#: catalogue are revisions of this model.
 _MODELS = {"colorlight_5a_75": "colorlight_5a_75b"}
 
 

@@ -9,6 +9,7 @@ from amaranth_ws2812.shared.protocol.lanes import CHANNELS
 
 from ..pixels import Pixels
 
+#: The source index of a byte that is always 0. It selects the extra row that `frame` appends.
 _DARK = -1
 
 

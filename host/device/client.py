@@ -94,8 +94,10 @@ class ClientRules(LaneRules):
 
     def __init__(self, link: Link) -> None:
         self._link, self._info, self.built_strips = link, link.info, ()
-        #: A release 0.3 server refuses LIMIT_LANES and RESUME. These flags follow its replies.
-        self.has_lane_limits, self.is_resuming = True, False
+        #: Cleared if the server refuses LIMIT_LANES, as release 0.3 does.
+        self.has_lane_limits = True
+        #: Set during a reconnect, if the server has accepted RESUME.
+        self.is_resuming = False
         self._endpoint = cast(EndpointPort, link.port).endpoint
         self._server_lanes = [
             replace(Lane(**table), chip=CHIPS.get(table["chip"], find_chip(None)))
@@ -135,8 +137,8 @@ class ClientRules(LaneRules):
     def _fit_to_server_lane(self, pin: int, lane: Lane) -> Lane:
         """Adapt a requested lane to the server's lane on that pin, and warn of ignored options.
 
-        Raises `Error` if the lane is longer or has a lower limit than the server's, unless the
-        client is reconnecting.
+        Raises `Error` if the lane is longer or has a lower limit than the server's, unless
+        `is_resuming` is set.
         """
         server_lane, server = self._server_lanes[pin], self._endpoint.server
         if self.is_resuming:
@@ -273,5 +275,4 @@ class ClientBoard(BoardConnection):
             self.target = state.with_frame(state.frame)
 
     def _warn_of_ceiling(self, ceiling_ma: float) -> None:
-        """Warn that the server's current limit overrides a higher one."""
         warn(f"{self.endpoint.server} enforces its limit of {ceiling_ma:.0f} mA")

@@ -167,9 +167,9 @@ class BoardConnection:
         return max(wire, request_seconds(self.frames.sent_bytes, self.info.baud))
 
     def missing_feature_error(self, ability: str, option: str) -> Error:
-        """Return the error that says the board cannot do `ability`, and to build with `option`.
+        """Return an error saying that the board lacks `ability`, which `option` would build in.
 
-        Cards cannot be built with any optional block, so their error names no option.
+        Cards do not support these build options, so their error gives no advice.
         """
         if Feature.NETWORK in self.features:
             return Error(f"a card with Ethernet cannot {ability}")
@@ -187,7 +187,7 @@ class BoardConnection:
         """Update `actual` with any lane lengths or limits that another host has changed."""
         steps = Settings.unpack(self.link.read(ReplyKind.SETTINGS)).limit_steps
         found = replace(self._actual, settings=replace(self._actual.settings, limit_steps=steps))
-        # No request makes a board's lengths unknown again, so that state could not be restored.
+        # Skip unsized lanes. They could not be restored, since no request makes lengths unknown.
         if found.wiring.sized and self._rules.lanes_have_changed(found.wiring):
             self.frames.forget()
             found = replace(found, wiring=self._rules.read(), frame=DARK)
@@ -362,7 +362,6 @@ class BoardConnection:
         self.link.request_or_raise(Command.PLAY, number)
 
     def stop_stored(self) -> None:
-        """Stop playing the stored shows."""
         self._require_player()
         self.link.request_or_raise(Command.STOP)
 
@@ -409,7 +408,6 @@ class BoardConnection:
         return with_limits(config, {*limits_of(config), Limit(ceiling_ma)}).settings
 
     def _warn_of_ceiling(self, ceiling_ma: float) -> None:
-        """Warn that the board's built-in ceiling overrides a higher current limit."""
         warn(f"the board was built with a ceiling of {ceiling_ma:.0f} mA, which cannot be raised")
 
     def _require_player(self) -> None:
@@ -421,8 +419,8 @@ class BoardConnection:
     def _is_dark(self) -> bool:
         """Whether the LEDs are dark, according to the latest status.
 
-        If the board does not report this, it is inferred from the load, or else from the number of
-        frames shown.
+        If the board does not report this, it is inferred from the estimated current, or else from
+        the number of frames shown.
         """
         status = self.link.status
         if status.picture != FrameOrigin.UNKNOWN:
@@ -458,7 +456,7 @@ class BoardConnection:
         return self.frames.all_shown and status_shows_loss()
 
     def _change_lanes(self, target: TargetState) -> None:
-        """Send the requests that give the board the target's lanes. Any such request blanks it."""
+        """Send the requests that give the board the target's lanes. They blank the LEDs."""
         frame = self._actual.frame
         if requests := target.wiring.requests_to_change_from(self._actual.wiring):
             self.drain()

@@ -29,6 +29,7 @@ from .target_state import TargetState
 
 log = logging.getLogger("ws2812")
 
+#: The time between attempts to reopen a disconnected board.
 RETRY_S = 0.25
 #: The reply timeout with several boards. A board that stops answering delays the others this long.
 GROUP_REPLY_TIMEOUT_S = 0.3
@@ -51,6 +52,7 @@ class GroupMember:
         self.canonical_name = canonical_name(self.name)
         self.connected = threading.Event()
         self.connected.set()
+        #: The counters of the connections that have been lost.
         self.earlier_counts: Counter[str] = Counter()
         self._reconnect = reconnect
         self._lock = threading.Lock()
@@ -227,7 +229,7 @@ class BoardGroup:
             self._limits = limits
 
     def retain_source_limits(self) -> None:
-        """Make the limits in effect the boards' own, once the sources that set them have ended."""
+        """Keep the current source limits as the boards' own limits, after their sources end."""
         self.set_source_limits(none := frozenset[Limit]())
         for member in self.members:
             state = member.board.target

@@ -18,11 +18,11 @@ def split_limits(
     has_lane_limits: bool,
     warn: Callable[[str], None],
 ) -> tuple[frozenset[Limit], frozenset[Limit]]:
-    """Split one board's source limits into those that the board and that the host will enforce.
+    """Split one board's source limits into those for the board and those for the host to enforce.
 
-    The host enforces a limit by dimming frames. It does so if the board has no limiter, and for a
-    limit too low for any light. On the board, such a limit would outlast this program and keep the
-    next one dark too.
+    The host enforces a limit by dimming frames. It does so if the board has no limiter, or if the
+    limit is too low for any light. Stored on the board, so low a limit would outlast this program
+    and keep the next one dark too.
     """
     on_board, host_dimmed_limits = set(), set()
     for limit in sorted(source_limits, key=str):

@@ -35,6 +35,7 @@ BAUDS = (
 #: A USB serial bridge may delay a reply by up to 16 ms.
 REPLY_DELAY_S = 0.02
 POLL_S = 0.005
+#: The minimum time to spend trying baud rates before giving up on a port.
 SEARCH_S = 2.0
 LONGEST_REPLY_BYTES = 160
 BLOCK_BYTES = 4096
@@ -54,7 +55,7 @@ class Link:
     """Sends requests to the board on one port, and tracks their replies.
 
     Each request has a tag, and a status reply holds the tag of the last request that the board
-    handled. That also acknowledges all earlier requests: each was either handled or corrupted.
+    handled. That reply also acknowledges all earlier requests: each was handled or was corrupted.
     """
 
     def __init__(self, port: serial.Serial, baud: int | None = None) -> None:
@@ -66,8 +67,9 @@ class Link:
         #: The latest body of each kind of reply.
         self.replies: dict[int, bytes] = {}
         self.in_flight: deque[PendingRequest] = deque()
-        #: The `Result` of recent requests, by tag. Missing if no status reply named that tag.
+        #: The `Result` of recent requests, by tag. A tag is missing until a status reply names it.
         self.results: dict[int, int] = {}
+        #: Whether the board is simulated, and so needs much longer timeouts.
         self.virtual = False
         #: The seconds without a reply after which a physical board counts as disconnected.
         self.reply_timeout_s = 2.0

@@ -20,8 +20,10 @@ log = logging.getLogger("ws2812")
 
 #: How often to check a card. Each check takes two round trips.
 CHECK_INTERVAL_S = 0.5
-#: A running program undoes a change within the first time. `set` watches for that at the second.
-RESTORE_WITHIN_S, POLL_S = 1.0, 0.1
+#: A program that is using a card undoes another host's change within this time.
+RESTORE_WITHIN_S = 1.0
+#: How often `warn_if_undone` reads the card during that time.
+POLL_S = 0.1
 #: Limits this close count as equal, since a lane's limit is rounded again when its length changes.
 ROUNDING_MA = 2
 
@@ -29,7 +31,7 @@ ROUNDING_MA = 2
 class CardWatch:
     """Checks a card periodically, and undoes changes that another host has made.
 
-    Changed lanes and raised limits are restored. A lowered limit is adopted as the board's own.
+    Changes to the lanes and increases of a limit are undone. A lowered limit is kept.
     """
 
     def __init__(self) -> None:

@@ -189,13 +189,13 @@ def set_baud(port: serial.Serial, rate: int) -> bool:
 def _set_baud_in_the_kernel(port: serial.Serial, rate: int) -> bool:
     """Set a baud rate directly with Linux ioctls, and return whether that succeeded.
 
-    From version 2.42, glibc rejects the way in which pyserial 3.5 sets a non-standard rate.
+    From version 2.42, glibc rejects the call with which pyserial 3.5 sets a non-standard rate.
     """
     settings = array.array("I", [0] * 11)  # struct termios2
     try:
         fcntl.ioctl(port.fileno(), TCGETS2, settings)
-        settings[2] = settings[2] & ~(termios.CBAUD | termios.CIBAUD) | BOTHER
-        settings[9] = settings[10] = rate
+        settings[2] = settings[2] & ~(termios.CBAUD | termios.CIBAUD) | BOTHER  # c_cflag
+        settings[9] = settings[10] = rate  # c_ispeed and c_ospeed
         fcntl.ioctl(port.fileno(), TCSETS2, settings)
     except OSError:
         return False

@@ -22,12 +22,14 @@ from ..errors import Disconnected, Error
 from .ports import candidate_ports, canonical_name
 from .udp import is_card
 
+#: The format version of the discovery file.
 FORMAT = 1
 #: Prefixed to a board's port name, to reach the board through its server.
 SHARED_SCHEME = "shared://"
 #: Python has no Unix sockets on Windows.
 CAN_SHARE = hasattr(socket, "AF_UNIX")
 SOCKET_TIMEOUT_S = 10
+#: A Unix socket's path must fit in a little over 100 bytes.
 _LONGEST_ADDRESS = 100
 
 
@@ -40,7 +42,9 @@ class Endpoint:
     #: The server's name for messages, such as "ws2812 web (process 812)".
     server: str
     virtual: bool
+    #: Whether the board is the NumPy model (preview://).
     model: bool
+    #: Whether the lane lengths are known.
     sized: bool
     #: The server's `Settings.brightness`. A client may only lower it.
     brightness: int
@@ -97,7 +101,7 @@ def running_servers() -> list[list[Endpoint]]:
     """Return the endpoints of each running server.
 
     A server that was killed leaves its discovery file behind. It is skipped, since its socket
-    refuses connections.
+    refuses connections. In the file, the list of endpoints has the key "seats".
     """
     found = []
     with contextlib.suppress(OSError):

@@ -26,7 +26,7 @@ class TargetState:
 
     wiring: Wiring
     settings: Settings
-    #: The frame as sent to the board. None means another sender's picture, which is left alone.
+    #: The frame as sent to the board. None means an unknown picture, which is left on the LEDs.
     frame: Pixels | None
     #: The limits of the frame's sources, with lanes numbered from 0 on this board.
     source_limits: frozenset[Limit] = frozenset()

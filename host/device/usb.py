@@ -61,7 +61,7 @@ def _describe(info: ListPortInfo, *, is_second_seen: bool) -> UsbPort:
     serial_number = raw = info.serial_number or ""
     if info.device.upper().startswith("COM") and info.vid == FTDI and not location:
         # FTDI's Windows driver appends the channel letter to the serial number. A chip without one
-        # gets the start of a generated one, such as "5", and only the order tells its ports apart.
+        # gets a fragment of a generated ID, such as "5", so only their order tells its ports apart.
         if len(raw) > 2 and raw[-1] in "ABCD":
             serial_number, is_first_channel = raw[:-1], raw[-1] == "A"
         else:

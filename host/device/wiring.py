@@ -108,7 +108,8 @@ class LaneRules:
         lengths = struct.unpack_from(f"<{self._info.lanes}H", body, 2)
         if not self._has_strip_table:
             if lengths[0] == self.capacity(order) and order != self._chip.order:
-                sized = False  # a host set only the order, which needs a length as well
+                # A host set only the order, and sent the maximum length as a placeholder.
+                sized = False
             lanes = tuple(Lane(leds=leds, chip=self._chip, order=order) for leds in lengths)
             return Wiring(lanes, sized, lengths, order)
 
@@ -145,7 +146,7 @@ class LaneRules:
         lanes, sized = config.lanes, config.sized or old.sized
         if not sized:
             lanes = (replace(lanes[0], leds=self.capacity(lanes[0].order)), *lanes[1:])
-        else:  # give unused lanes their built-in null pixels, as the next program will read them
+        else:  # reset unused lanes to their built-in null pixels, as the next program's `read` will
             nulls = [built.null for built in self.built_strips] or [0] * len(lanes)
             pairs = zip(lanes, nulls, strict=True)
             lanes = tuple(lane if lane.leds else replace(lane, null=null) for lane, null in pairs)

@@ -46,7 +46,7 @@ def find_board_with_room(lanes: int, frame_bytes: int, preferred: str = "") -> s
 def capacity_advice(lanes: Sequence[Lane], board_name: str = "") -> str:
     """Return advice on fitting these lanes: rebuild, change to another board, or use several.
 
-    `board_name` is the user's present board. The text is the end of an error message.
+    `board_name` is the board that the user has. The advice forms the end of an error message.
     """
     last = max((pin for pin, lane in enumerate(lanes) if lane.leds), default=0)
     lengths, order = [lane.leds for lane in lanes[: last + 1]], common_order(lanes)

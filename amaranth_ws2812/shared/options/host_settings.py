@@ -15,9 +15,8 @@ def warn_of_host_settings(options: Options, features: int) -> None:
     """
     if not features & (Feature.NETWORK | Feature.FOREIGN_PROTOCOLS):
         return
-    options = options.omitting(
-        *options.given_directly("group")
-    )  # an unused flag has its own warning
+    # The --group flag already causes a warning that it is not used.
+    options = options.omitting(*options.given_directly("group"))
     lanes = {
         pin: lane_options(options, pin) for pin in range(max(described_lane_count(options), 1))
     }

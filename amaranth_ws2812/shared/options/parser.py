@@ -25,7 +25,7 @@ MISLEADING_PREFIXES = {
         "the first universe is --sacn-universe, and --universe-size counts a universe's channels",
     ),
 }
-#: These prefixes are refused only by commands that have the option they map to.
+#: Each of these prefixes is refused only by commands that have the option listed with it.
 _MISLEADING_ONLY_WITH = {"--tim": "--seconds", "--time": "--seconds"}
 
 

@@ -25,7 +25,8 @@ _AMBIGUITY_CHECKS: dict[str, Callable[[str], str | None]] = {
     "brightness": values.fraction_warning,
     "white_balance": values.white_balance_warning,
 }
-#: A list is joined into text before it is parsed. These parsers need something other than a comma.
+#: A list is joined into text before it is parsed: with "," or, for these parsers, with a separator
+#: of their own.
 _LIST_SEPARATORS = {values.lines: "\n", values.size: "x", parse_leds: ", "}
 
 
@@ -60,7 +61,6 @@ def read_options_with_environment(config: Config = None, /, **given: object) -> 
 
 
 def _read_file(path: Path) -> Options:
-    """Read the options in a TOML configuration file."""
     return read_toml(read_text(path, toml.FORMAT_HINT), path)
 
 

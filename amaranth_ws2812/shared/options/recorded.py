@@ -61,8 +61,8 @@ def add_recorded_options(options: Options, file: ShowFile) -> Options:
     def with_limit(given: Options, recorded_ma: float, option: str) -> Options:
         """Return `given` with the lower of its own limit and `recorded_ma`.
 
-        If its own limit was given directly, through `option`, keep that one and warn if it is
-        higher.
+        If the option named `option` was given directly, keep the limit in `given` instead, and warn
+        if it is the higher one.
         """
         if not recorded_ma:
             return given
@@ -106,8 +106,8 @@ def recorded_limits(file: ShowFile, lengths: Sequence[int]) -> tuple[float, list
 
     Limits are in mA, and 0 means none. The show's pixels fill the lanes in order. If a recorded
     lane spreads over several lanes, its limit is shared in proportion to length. A lane that holds
-    parts of several recorded lanes gets the lowest of their shares, since all its current may flow
-    in that part.
+    parts of several recorded lanes gets the lowest of their shares, since all of its current could
+    flow through the part with that share.
     """
     from_show = _read_recorded_options(file)
     recorded = [

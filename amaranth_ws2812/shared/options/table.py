@@ -256,12 +256,12 @@ class Options:
     selected_lanes: tuple[str, ...] = ()
     #: The command needs the boards to itself, so it cannot run as a client of a server.
     needs_exclusive_access: bool = False
-    #: The command configures the boards, so a file's current limit replaces theirs even if higher.
+    #: The command is `set`, so a file's current limit replaces the board's even if it is higher.
     replaces_limit: bool = False
-    #: The configuration file's folder, and its `[[scene]]` and `[[schedule]]` tables, which are
-    #: left for the host to parse.
+    #: The configuration file's `[[scene]]` and `[[schedule]]` tables, left for the host to parse.
     scenes: tuple[dict[str, Any], ...] = dataclasses.field(default=(), compare=False, repr=False)
     schedule: tuple[dict[str, Any], ...] = dataclasses.field(default=(), compare=False, repr=False)
+    #: The configuration file's folder, against which those tables' file names are resolved.
     folder: Path = dataclasses.field(default=Path(), compare=False, repr=False)
     #: The options that came from a configuration file. They may be meant for another command, so
     #: they cause no warning if they are unused.
@@ -290,8 +290,7 @@ class Options:
     def __or__(self, other: "Options") -> "Options":
         """Merge two sets of options, with those of `other` taking precedence.
 
-        If `other` has `leds`, this side's `[[lane]]` tables beyond that number of lanes are
-        dropped.
+        If `other` has `leds`, the `[[lane]]` tables of `self` beyond that many lanes are dropped.
         """
         changes = other.given(*OPTIONS)
         ambiguities = {

@@ -50,7 +50,6 @@ def quantity(units: dict[str, float], example: str) -> Callable[[str], float]:
     }
 
     def read(text: str) -> float:
-        """Parse a number, and multiply it by the factor of its unit, if it has one."""
         match = re.fullmatch(r"(\d+\.?\d*(?:e[-+]?\d+)?|\.\d+) *(.*)", normalise(text))
         if not match or match[2] not in {"", *units} or not math.isfinite(float(match[1])):
             raise Error(f"cannot read {text[:60]!r}; write it like {example}")
@@ -134,11 +133,11 @@ def angle(text: str) -> str:
 def _coordinate_parser(maximum: int, positive: str, negative: str) -> Callable[[str], float]:
     """Return a parser for a latitude or longitude of up to `maximum` degrees.
 
-    The other arguments are the compass letters, such as N and S, that may replace the sign.
+    It converts text such as "52.5", "-33.9" or "33.9S" to signed degrees. `positive` and `negative`
+    are the compass letters, such as N and S, that may replace the sign.
     """
 
     def read(text: str) -> float:
-        """Parse a coordinate such as "52.5", "-33.9" or "33.9S" into signed degrees."""
         sides = f"{positive}{negative}".lower()
         match = re.fullmatch(rf"([-+]?)(\d+(?:[.,]\d*)?) *\u00b0? *([{sides}]?)", normalise(text))
         value = float(match[2].replace(",", ".")) if match else math.inf
@@ -214,7 +213,7 @@ def lane_name(name: str) -> str:
 
 
 def device_address(text: str) -> IPv4Address:
-    """Parse an IPv4 address for a device, refusing 0.x.x.x, loopback, multicast and above."""
+    """Parse a device's IPv4 address. Refuse 0.x.x.x, loopback, and everything from 224.0.0.0 up."""
     try:
         address = IPv4Address(normalise(text))
     except ValueError:

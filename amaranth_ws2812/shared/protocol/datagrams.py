@@ -7,8 +7,8 @@ from .messages import BitFields, Command, FrameFlag, _field
 PORT = 28120
 #: The most frame bytes sent in one datagram. It leaves room in the MTU for a tunnel's headers.
 PART_BYTES = 1392
-#: A datagram whose first byte is lower is ignored. Replies start with a lower byte, so two cards
-#: never answer each other's replies.
+#: A card ignores a datagram whose first byte is below this. Every reply starts with such a byte, so
+#: two cards never answer each other's replies.
 MIN_COMMAND = 0x80
 
 

@@ -13,7 +13,8 @@ MAX_FRAME_BYTES = 32768
 ALLOWANCE_STEPS = 16
 #: The allowance that means no limit.
 NO_ALLOWANCE = 0xFFFF
-#: A lane's weight is its die current relative to the board's (`die_ua` in INFO). This value is 1.
+#: A lane's weight is its die current relative to the board's (`die_ua` in INFO). This weight means
+#: that the two are equal.
 FULL_WEIGHT = 128
 
 #: The order of a pixel's bytes in frames and in the frame store.

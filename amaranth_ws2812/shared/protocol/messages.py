@@ -68,15 +68,17 @@ class Feature(enum.IntFlag):
     INTERPOLATION = 2
     FOREIGN_PROTOCOLS = 4
     LED_COUNTER = 8
+    #: A strip table: each lane has its own colour order, direction, null pixels and limit.
     STRIPS = 16
     COMPRESSION = 32
     PLAYER = 64
+    #: Chips with 16 bits per channel.
     WIDE_CHIPS = 128
     NETWORK = 256
 
 
 class FrameOrigin(enum.IntEnum):
-    """Where the frame came from that the LEDs are showing, or are being sent."""
+    """The origin of the frame that the LEDs are showing, or that is being sent to them."""
 
     #: Not reported: the bitstream predates this field, or has no light block.
     UNKNOWN = 0
@@ -155,12 +157,14 @@ class StripFields(BitFields):
 
     leds: int = _field(16)
 
+    #: A value from `ORDER_CODES`.
     order: int = _field(8)
+    #: The LEDs have a white channel.
     white: int = _field(1)
     reverse: int = _field(1)
     #: Two bytes a channel.
     wide: int = _field(1)
-    #: The chip's position in `CHIPS` from 1, or 0 if unknown. The board only stores it for hosts.
+    #: The chip's position in `CHIPS` from 1, or 0 if unknown. Only hosts use it.
     chip: int = _field(5)
 
     #: The lane's current limit less its idle current, in units of `ALLOWANCE_STEPS`.
@@ -320,7 +324,7 @@ class PlayerReply(Reply):
     cut_short: int = _field(1)
     #: The record that PEEK asked for has been read.
     fetched: int = _field(1)
-    #: That record is valid, and `value` holds its value.
+    #: The fetched record is valid, and `value` holds its value.
     intact: int = _field(1)
     value: int = _field(32)
 

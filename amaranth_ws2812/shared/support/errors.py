@@ -49,8 +49,8 @@ def match_name(kind: str, name: str, known: Iterable[str], *, min_similarity: fl
     """Return the entry of `known` that matches `name`, ignoring case and treating - and _ alike.
 
     If none matches, raise an `Error` about an unknown `kind`. It suggests the closest entry that is
-    at least `min_similarity` alike, or else lists them all. Pass 1 where a similar name would mean
-    something else.
+    at least `min_similarity` alike, or else lists them all. A `min_similarity` of 1 turns the
+    suggestion off, for cases where a similar name means something else.
     """
     entries = {fold_name(entry): entry for entry in known}
     if fold_name(name) in entries:

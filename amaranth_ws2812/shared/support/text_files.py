@@ -8,7 +8,7 @@ from .errors import Error, warn
 
 MAX_TEXT_BYTES = 8 << 20
 
-#: With more candidates, a short file could be mistaken for another code page.
+#: The encodings to detect. With more code pages here, a short file could be misidentified.
 _ENCODINGS = ("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252")
 _COMMENT = re.compile(r"(^|\s)#[^\r\n]*")
 
