@@ -130,8 +130,9 @@ class ScriptLanes:
         lanes = strip.surface.lanes
         usable = strip.surface.used_lanes if self._lanes_are_fixed else range(len(lanes))
         free = {n: lanes[n].name.casefold() for n in usable if n not in self._lane_of_pin.values()}
-        found = [number for number in free if free[number] == name]
-        if all(lane.name.casefold() != name for lane in lanes):
+        if any(lane.name.casefold() == name for lane in lanes):
+            found = [number for number in free if free[number] == name]
+        else:
             found = [number for number in free if not _PIN_NAME.fullmatch(free[number])]
         if not found:
             can_add = self._lanes_are_fixed and len(usable) < len(lanes)

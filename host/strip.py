@@ -258,7 +258,8 @@ class Strip(LedList):
             raise Error(
                 f"cannot configure {unknown.pop()}; choose from {', '.join(option_names(LIGHT))}"
             )
-        _, states = self._plan(options := read_options(**settings), self.surface.installation)
+        options = read_options(**settings)
+        _, states = self._plan(options, self.surface.installation)
         self._apply_targets(options, states, redraw=settings.keys() != {"timeout"})
 
     @property
@@ -348,10 +349,8 @@ def _plan_board(board: BoardConnection, config: BoardConfig, options: Options) -
 
     A limit from a configuration file cannot raise an explicit limit, except in `ws2812 set`.
     """
-    explicit_limit_steps, keep_picture = (
-        board.target.explicit_limit_steps,
-        bool(options.selected_lanes),
-    )
+    explicit_limit_steps = board.target.explicit_limit_steps
+    keep_picture = bool(options.selected_lanes)
     if options.given_directly("max_current"):
         explicit_limit_steps = config.settings.limit_steps
     elif options.max_current is not None and options.replaces_limit:

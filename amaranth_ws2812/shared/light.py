@@ -37,7 +37,8 @@ def apply_options(given: Mapping[str, Any], settings: Settings, die_ma: float) -
     `given` has any of the keys that `to_user_units` returns, in the same units.
     """
     changes = {name: int(given[name]) for name in ("dither", "interpolate") if name in given}
-    parts = dict(zip(_BALANCE_FIELDS, given.get("white_balance", ()), strict=False)) | dict(given)
+    balance = dict(zip(_BALANCE_FIELDS, given.get("white_balance", ()), strict=False))
+    parts = balance | dict(given)
     changes |= {
         name: round(1000 * parts[name]) for name in ("gamma", *_BALANCE_FIELDS) if name in parts
     }

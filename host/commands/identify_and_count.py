@@ -50,7 +50,7 @@ def identify_pattern(lane: int, length: int, order: str) -> Pixels:
     pixels = np.zeros((max(length, size + lane + 3), size), np.uint8)
     pixels[:, :3] = FAINT
     pixels[9::10, :3], pixels[49::50, :3] = BRIGHT // 2, BRIGHT
-    pixels[: size + lane + 3] = 0
+    pixels[: size + lane + 3] = 0  # clear the LEDs that show the order and the lane number
     # LED n gets only byte n on the wire, whichever order is configured, so it shows the true order.
     pixels[range(size), [CHANNELS.index(letter) for letter in order]] = BRIGHT
     pixels[size + 1 : size + lane + 2, :3] = BRIGHT

@@ -140,11 +140,9 @@ class LaneChoice:
         """Return a scene that shows a source or preset on `lanes`, or on all lanes if None."""
         if isinstance(shown, Source):
             return Scene((Layer(shown, lanes, alone=lanes is not None),))
-        saved, used = (
-            shown.indexed_by_pin(surface.used_lanes).lanes,
-            max(surface.used_lanes, default=0) + 1,
-        )
-        if {*saved[used:]} - {*saved[:used]}:
+        saved = shown.indexed_by_pin(surface.used_lanes).lanes
+        used = max(surface.used_lanes, default=0) + 1
+        if set(saved[used:]) - set(saved[:used]):  # a missing lane differs from all that are shown
             warn(f"the scene is for {len(saved)} lanes, and is cut to {used}; --leds gives more")
         scene = self.library.resolve(shown, surface)
         dark = Scene((Layer(SolidSource((0, 0, 0))),))

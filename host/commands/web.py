@@ -66,10 +66,8 @@ def web(arguments: argparse.Namespace) -> None:
         state = WebState(arguments.name, store.loaded, segments, arguments.options)
         check_lanes, first_artnet = state.library.check_lanes, network.universes.first_artnet
         uploads = LaneUploads(lane_file, check_lanes, first_artnet) if lane_file else None
-        mac, announces = (
-            store.loaded.mac,
-            _should_announce(arguments.mdns, network.address, wled_api),
-        )
+        mac = store.loaded.mac
+        announces = _should_announce(arguments.mdns, network.address, wled_api)
         guard = RequestGuard(
             store.loaded.secret if has_listen_address else None,
             wled_api=wled_api,

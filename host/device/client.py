@@ -46,11 +46,9 @@ class EndpointPort(serial.SerialBase):
 
     def __init__(self, endpoint: Endpoint) -> None:
         super().__init__()
-        self.endpoint, self.is_model, self.name = (
-            endpoint,
-            endpoint.model,
-            SHARED_SCHEME + endpoint.port,
-        )
+        self.endpoint = endpoint
+        self.is_model = endpoint.model
+        self.name = SHARED_SCHEME + endpoint.port
         self._socket, self._received = connect(endpoint.socket), bytearray()
 
     def close(self) -> None:

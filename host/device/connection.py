@@ -271,10 +271,8 @@ class BoardConnection:
             explicit_limit_steps=lost.target.explicit_limit_steps,
             earlier_lane_limits=lost.target.earlier_lane_limits,
         )
-        self.frames.compress, self.link.reply_timeout_s = (
-            lost.frames.compress,
-            lost.link.reply_timeout_s,
-        )
+        self.frames.compress = lost.frames.compress
+        self.link.reply_timeout_s = lost.link.reply_timeout_s
         if any(lost.lengths[self.info.lanes :]):
             raise Error("the reconnected board has too few lanes")
         lanes = (*lost.config.lanes, *[Lane()] * self.info.lanes)[: self.info.lanes]
@@ -295,9 +293,8 @@ class BoardConnection:
         if target.wiring is not self._actual.wiring:
             self._change_lanes(target)
         if target.settings != self._actual.settings:
-            redraw |= _limit_steps_or_inf(target.settings) < _limit_steps_or_inf(
-                self._actual.settings
-            )
+            old_limit = _limit_steps_or_inf(self._actual.settings)
+            redraw |= _limit_steps_or_inf(target.settings) < old_limit
             self._change_settings(target.settings)
         frame = target.frame
         if frame is not None and frame is not DARK and frame is not self._actual.frame:
@@ -400,11 +397,9 @@ class BoardConnection:
     def _clamp_to_ceiling(self, config: BoardConfig) -> Settings:
         """Return the settings with their limit capped at the ceiling, and warn if it was above."""
         ceiling_ma = milliamps(self.info.ceiling_steps, self.die_ma)
-        if (
-            ceiling_ma
-            and milliamps(_limit_steps_or_inf(config.settings), self.die_ma) > ceiling_ma + 1
-        ):
-            self._warn_of_ceiling(ceiling_ma)  # the extra 1 mA allows for rounding
+        requested_ma = milliamps(_limit_steps_or_inf(config.settings), self.die_ma)
+        if ceiling_ma and requested_ma > ceiling_ma + 1:  # the extra 1 mA allows for rounding
+            self._warn_of_ceiling(ceiling_ma)
         return with_limits(config, {*limits_of(config), Limit(ceiling_ma)}).settings
 
     def _warn_of_ceiling(self, ceiling_ma: float) -> None:

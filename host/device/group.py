@@ -37,9 +37,9 @@ GROUP_REPLY_TIMEOUT_S = 0.3
 
 def _open_board(port: str | None, baud: int | None) -> BoardConnection:
     """Open a board: through its server if the port is shared://, and otherwise directly."""
-    return (ClientBoard if port and port.startswith(SHARED_SCHEME) else BoardConnection).open(
-        port, baud
-    )
+    if port and port.startswith(SHARED_SCHEME):
+        return ClientBoard.open(port, baud)
+    return BoardConnection.open(port, baud)
 
 
 class GroupMember:
@@ -230,14 +230,14 @@ class BoardGroup:
 
     def retain_source_limits(self) -> None:
         """Keep the current source limits as the boards' own limits, after their sources end."""
-        self.set_source_limits(none := frozenset[Limit]())
+        self.set_source_limits(frozenset())
         for member in self.members:
             state = member.board.target
             member.set_target(
                 replace(
                     state,
-                    source_limits=none,
-                    host_dimmed_limits=none,
+                    source_limits=frozenset(),
+                    host_dimmed_limits=frozenset(),
                     earlier_lane_limits=state.lane_limits_without_shows,
                 )
             )

@@ -170,7 +170,9 @@ class Link:
                 raise Disconnected(f"the board on {self.port.name} has stopped answering")
             errors_before, errors = errors, self.counts["damaged"] + self.corrupted_replies
             overdue = now - max(self._last_reply_at, self.sent_at) > retry_s
-            if (errors != errors_before or overdue) and not done() and len(self.in_flight) < 200:
+            may_be_lost = errors != errors_before or overdue
+            # Tags are one byte, so stop asking before they run out.
+            if may_be_lost and not done() and len(self.in_flight) < 200:
                 self.send(Command.READ, ReplyKind.STATUS)
 
     def poll(self, *, block: bool = False) -> bytes:
@@ -223,9 +225,8 @@ class Link:
 
     def _transfer_seconds(self) -> float:
         """Return how long the pending requests and one reply take to transmit at the baud rate."""
-        return (
-            (sum(sent.size for sent in self.in_flight) + LONGEST_REPLY_BYTES) * 10 / self.info.baud
-        )
+        pending_bytes = sum(sent.size for sent in self.in_flight)
+        return (pending_bytes + LONGEST_REPLY_BYTES) * 10 / self.info.baud
 
     def _find_baud_and_read_info(self, baud: int | None) -> InfoReply:
         """Try baud rates, starting with `baud`, until the board answers. Return its INFO reply."""

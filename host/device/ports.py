@@ -59,16 +59,15 @@ def candidate_ports(name: str | None) -> list[str]:
         found = [port for port in uarts if port.chip in BRIDGES]
     if not found:
         others = ", ".join(f"{port.device} ({port.description})" for port in ports)
-        raise Disconnected(
+        message = (
             f"no board {f'{name} ' if name else ''}was found. Plug it in, name its port with "
             "--port, or try a model of the board with --port preview://"
-            + (f". USB serial ports here: {others}" if others else "")
-            + (
-                ". A driver from Zadig may hide its port (docs/flashing.md)"
-                if sys.platform == "win32"
-                else ""
-            )
         )
+        if others:
+            message += f". USB serial ports here: {others}"
+        if sys.platform == "win32":
+            message += ". A driver from Zadig may hide its port (docs/flashing.md)"
+        raise Disconnected(message)
     return [port.device for port in found]
 
 

@@ -65,8 +65,10 @@ def lane_options(options: Options, pin: int) -> Options:
     elif not top.matrix and not top.map:
         top = top.omitting(*MATRIX_WIRING)
     # A lane's own chip sets its order, unless the top-level order has the same number of channels.
-    if own.chip and len((top.order or [""])[0]) != len(order := find_chip(own.chip[0]).order):
-        top |= Options(order=(order,))
+    if own.chip:
+        chip_order = find_chip(own.chip[0]).order
+        if not top.order or len(top.order[0]) != len(chip_order):
+            top |= Options(order=(chip_order,))
     return top | own
 
 
@@ -76,9 +78,8 @@ def uses_lane_layouts(options: Options) -> bool:
     That is so if a `[[lane]]` table has a layout option, or a layout is given with `--lane`. It is
     also so if there are tables for several lanes and the top-level matrix fits in each lane.
     """
-    if any(table.given(LAYOUT) for table in options.lane or ()) or selected_lane_layout_keys(
-        options
-    ):
+    table_has_layout = any(table.given(LAYOUT) for table in options.lane or ())
+    if table_has_layout or selected_lane_layout_keys(options):
         return True
     lengths = [leds for leds in options.leds or () if leds]
     fits_each = len(lengths) > 1 and 0 < _matrix_cell_count(options) <= min(lengths)

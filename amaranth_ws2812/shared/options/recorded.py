@@ -115,12 +115,11 @@ def recorded_limits(file: ShowFile, lengths: Sequence[int]) -> tuple[float, list
         for pin, span in enumerate(_pixel_ranges(file.lanes))
         if span
     ]
-    return from_show.max_current or 0, [
-        light.lowest_limit(
-            *(limit * _overlap_length(lane, span) / len(span) for span, limit in recorded)
-        )
-        for lane in _pixel_ranges(lengths)
-    ]
+    lanes_ma = []
+    for lane in _pixel_ranges(lengths):
+        shares = (limit * _overlap_length(lane, span) / len(span) for span, limit in recorded)
+        lanes_ma.append(light.lowest_limit(*shares))
+    return from_show.max_current or 0, lanes_ma
 
 
 def _pixel_ranges(lengths: Sequence[int]) -> list[range]:

@@ -35,19 +35,14 @@ def resolve(options: Options, current: Installation | None = None) -> Installati
     result has one board with the described lanes and default settings.
     """
     current = current or Installation((_default_board(options),))
-    layout_options, has_lane_layouts = (
-        current.layout_options,
-        current.has_lane_layouts or uses_lane_layouts(options),
-    )
+    layout_options = current.layout_options
+    has_lane_layouts = current.has_lane_layouts or uses_lane_layouts(options)
     if has_lane_layouts or options.given(LAYOUT):
         layout_options = LayoutOptions() if has_lane_layouts else _resolve_layout(options)
     boards: list[BoardConfig] = []
     for board in current.boards:
-        boards.append(
-            _resolve_board(
-                options, board, sum(len(each.lanes) for each in boards), has_lane_layouts
-            )
-        )
+        first_number = sum(len(each.lanes) for each in boards)
+        boards.append(_resolve_board(options, board, first_number, has_lane_layouts))
     defaults = lane_options(options.omitting("lane"), len(current.lanes))
     default_order = _resolve_lane(defaults, Lane(), has_lane_layouts=False).order
     return Installation(
@@ -68,7 +63,7 @@ def _default_board(options: Options) -> BoardConfig:
     lanes = [
         _resolve_lane(lane_options(options, pin), Lane(), has_lane_layouts=False) for pin in pins
     ]
-    settings = Settings(timeout_ms=SHOW_TIMEOUT_MS * bool(options.show))
+    settings = Settings(timeout_ms=SHOW_TIMEOUT_MS if options.show else 0)
     die_ma = max(lane.chip.die_ma for lane in lanes_in_use(lanes))
     return BoardConfig((Lane(),) * len(pins), False, settings, die_ma)
 
@@ -88,25 +83,21 @@ def _resolve_board(
         ]
         advice = f"; {capacity_advice(wanted, current.board_name)}" if options.leds else ""
         raise Error(f"the board has {pins} lanes, not {count}{advice}{panel_hint(options.leds)}")
-    chosen, direct_layout_keys = (
-        {which.casefold() for which in options.selected_lanes},
-        selected_lane_layout_keys(options),
-    )
+    selected = {which.casefold() for which in options.selected_lanes}
+    direct_layout_keys = selected_lane_layout_keys(options)
     lanes = []
     for pin, lane in enumerate(current.lanes):
         for_this_lane = options.omitting(*direct_layout_keys)
-        if chosen & {str(first_number + pin), (table_for_pin(options, pin).name or "").casefold()}:
+        name = (table_for_pin(options, pin).name or "").casefold()
+        if str(first_number + pin) in selected or name in selected:
+            # Layout flags that are given with --lane act as keys in that lane's table.
             table = table_for_pin(options, pin) | options.only(*direct_layout_keys)
             for_this_lane = replace(for_this_lane, lane=(table,) * (pin + 1))
         specified = lane_options(for_this_lane, pin)
         is_unused = pin >= count and not lane.leds
-        lanes.append(
-            _resolve_lane(
-                specified.omitting("null") if is_unused and pin else specified,
-                lane,
-                has_lane_layouts,
-            )
-        )
+        if is_unused and pin > 0:
+            specified = specified.omitting("null")
+        lanes.append(_resolve_lane(specified, lane, has_lane_layouts))
     settings = light.apply_options(options.given(LIGHT), current.settings, current.die_ma)
     return replace(
         current, lanes=tuple(lanes), sized=current.sized or bool(options.leds), settings=settings
@@ -125,13 +116,9 @@ def _resolve_lane(specified: Options, current: Lane, has_lane_layouts: bool) -> 
         changes["chip"] = chip = find_chip(changes["chip"])
         if chip.name != current.chip.name:  # a new chip brings its own default order
             changes.setdefault("order", chip.order)
-    return replace(
-        current,
-        **changes,
-        layout_options=_resolve_layout(specified.only(*layout))
-        if layout
-        else current.layout_options,
-    )
+    if layout:
+        changes["layout_options"] = _resolve_layout(specified.only(*layout))
+    return replace(current, **changes)
 
 
 def _resolve_layout(specified: Options) -> LayoutOptions:

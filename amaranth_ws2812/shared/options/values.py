@@ -199,17 +199,17 @@ def order(text: str) -> str:
 
 def lane_name(name: str) -> str:
     """Return `name` if it is a valid lane name, or raise an `Error` that says why it is not."""
-    problems = {
-        f"it has {len(name)} letters; shorten it to {MAX_NAME_LENGTH} or fewer": name[
-            MAX_NAME_LENGTH:
-        ],
-        f'digits alone are a lane\'s number; write name = "lane{name[:9]}"': name.isdigit(),
-        "--lane reads = as the end of a name; leave the = out": "=" in name,
-        "it is empty or has an invisible character": not name or not name.isprintable(),
-    }
-    if problem := next(filter(problems.get, problems), None):
-        raise Error(f"{name[:MAX_NAME_LENGTH]!r} is not a valid lane name: {problem}")
-    return name
+    if len(name) > MAX_NAME_LENGTH:
+        problem = f"it has {len(name)} letters; shorten it to {MAX_NAME_LENGTH} or fewer"
+    elif name.isdigit():
+        problem = f'digits alone are a lane\'s number; write name = "lane{name[:9]}"'
+    elif "=" in name:
+        problem = "--lane reads = as the end of a name; leave the = out"
+    elif not name or not name.isprintable():
+        problem = "it is empty or has an invisible character"
+    else:
+        return name
+    raise Error(f"{name[:MAX_NAME_LENGTH]!r} is not a valid lane name: {problem}")
 
 
 def device_address(text: str) -> IPv4Address:
