@@ -98,7 +98,7 @@ def open_strip(options: Options, *, reconnect: bool = False) -> Strip:
 def assume_leds(strip: Strip) -> None:
     """If the board does not know its lane lengths, set a default length, with a warning."""
     if not strip.sized:
-        warn(f"assuming {ASSUMED_LEDS} LEDs; --leds gives the real number")
+        warn(f"assuming {ASSUMED_LEDS} LEDs; specify the real number with --leds")
         strip.set_lanes(ASSUMED_LEDS)
 
 

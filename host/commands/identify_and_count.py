@@ -38,7 +38,7 @@ ECHO_WAIT_S = 0.02
 
 LEGEND = """\
 Read each strip from its first pixel, which is at its input end unless the lane is reversed:
-  order   its first {size} LEDs, show its colour order: green, red, blue means --order GRB
+  order   its first {size} LEDs show its colour order: green, red, blue means --order GRB
   lane    after a dark LED come white ones: one on lane 0, two on lane 1, and so on
   length  the rest glow faintly; every 10th LED is bright, and every 50th is twice as bright
 If the colours come in mixed patches, the strip has {other} bytes a pixel: try --order {example}."""

@@ -63,7 +63,7 @@ class LaneChoice:
             which for which, source in self._source_by_lane.items() if source is None
         )
         for name in options.given_directly("brightness", "max_current") if self.main_lanes else ():
-            warn(f"{flag_of(name)} is the whole board's; a [[lane]] table gives a lane its own")
+            warn(f"{flag_of(name)} applies to the whole board; for one lane, use a [[lane]] table")
         self.options = dataclasses.replace(options, selected_lanes=self.main_lanes)
 
     @property
@@ -143,7 +143,7 @@ class LaneChoice:
         saved = shown.indexed_by_pin(surface.used_lanes).lanes
         used = max(surface.used_lanes, default=0) + 1
         if set(saved[used:]) - set(saved[:used]):  # a missing lane differs from all that are shown
-            warn(f"the scene is for {len(saved)} lanes, and is cut to {used}; --leds gives more")
+            warn(f"the scene is for {len(saved)} lanes, and is cut to {used}; add more with --leds")
         scene = self.library.resolve(shown, surface)
         dark = Scene((Layer(SolidSource((0, 0, 0))),))
         return dark.overlaid_with(scene).restricted_to(lanes, surface) if lanes else scene

@@ -97,7 +97,7 @@ def set_(arguments: argparse.Namespace) -> None:
             ):
                 warn(
                     f"{board.endpoint.server} keeps this limit only until its next change; "
-                    "to make it last, give it to the server"
+                    "to make it permanent, start the server with it"
                 )
 
 

@@ -130,7 +130,7 @@ class RecordInputs:
             options = files.with_leds_from_files(paths, options, self._start_channel)
         self.surface = Surface.without_board(installation := resolve(options))
         if not installation.sized and not self.surface.has_layout:
-            warn(f"assuming {ASSUMED_LEDS} LEDs; --leds gives the real number")
+            warn(f"assuming {ASSUMED_LEDS} LEDs; specify the real number with --leds")
         check_limit_above_idle(self.surface.lanes, options.max_current or 0)
         orders = {lane.order for lane in lanes_in_use(self.surface.lanes)}
         is_given = any(each.given("order", "chip") for each in (options, *(options.lane or ())))
@@ -177,7 +177,7 @@ def _check_output(output: Path, inputs: list[Path]) -> None:
         raise Error(f"cannot write {output}: name a file in a folder that exists")
     is_input = output.exists() and any(path.exists() and path.samefile(output) for path in inputs)
     if is_input and not files.is_show(output):
-        raise Error(f"{output} is one of the inputs; give -o another name")
+        raise Error(f"{output} is one of the inputs; choose another name for -o")
 
 
 @contextlib.contextmanager

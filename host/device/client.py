@@ -208,9 +208,7 @@ class ClientBoard(BoardConnection):
             raise Disconnected(
                 f"{endpoint and endpoint.server} has the board, but does not answer"
             ) from None
-        raise Disconnected(
-            f"no server that you are running has {port}; start `ws2812 web` or `bridge`"
-        )
+        raise Disconnected(f"no server of yours has {port} open; start `ws2812 web` or `bridge`")
 
     def plan(self, config: BoardConfig, *, keep_picture: bool = False) -> TargetState:
         """Return the target state for a configuration, with brightness capped at the server's."""

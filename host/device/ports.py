@@ -146,7 +146,7 @@ def open_port(device: str) -> serial.Serial:
             raise Disconnected("ftdi:// ports need pyftdi; run `pip install pyftdi`") from None
     usb = usb_port(device)
     if usb and usb.is_channel_a and usb.is_known_board:
-        raise Disconnected(f"{device} leads to the board's flash; its UART is its other port")
+        raise Disconnected(f"{device} leads to the board's flash; use its other port, the UART")
     # On an UPduino, DTR is wired to the flash's chip select, which the FPGA drives high. So release
     # DTR before opening, which works on Windows, and again afterwards for Linux and macOS.
     releases_dtr = usb is not None and usb.chip == FT232H

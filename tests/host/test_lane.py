@@ -215,7 +215,7 @@ def test_the_estimate_counts_each_lanes_chip_and_keeps_to_the_limit(cli):
 @pytest.mark.parametrize(
     ("command", "warning"),
     [
-        ("fill red --lane shelf --brightness 10%", "--brightness is the whole board's"),
+        ("fill red --lane shelf --brightness 10%", "--brightness applies to the whole board"),
         ("fill red --lane 0=green --lane 1=blue", "the main source is not shown"),
         ("fill 0,0,0,9 --lane square", "lane square: a colour's white value"),
         ("fill 0,0,0,9 --lane square", "in its [[lane]] table"),

@@ -168,7 +168,7 @@ class Options:
     )
     dither: bool | None = _switch(LIGHT, "use temporal dithering, for smoother dark colours")
     interpolate: bool | None = _switch(
-        LIGHT, "blend each frame into the next; the bitstream must be built with this"
+        LIGHT, "blend each frame into the next; the bitstream must be built with this option"
     )
     max_current: float | None = _option(
         LIGHT,
