@@ -31,7 +31,7 @@ def _boards(plugged, new_bench, tmp_path, monkeypatch):
         ("variable", {"port": "flag"}, "flag", 2),
     ],
 )
-def test_they_are_defaults(variable, given, port, leds, plugged, monkeypatch):
+def test_the_environment_variables_are_defaults(variable, given, port, leds, plugged, monkeypatch):
     monkeypatch.setenv("WS2812_PORT", variable)
     words = (f"--{name}={value}" for name, value in given.items())
     assert main("host", "fill", "red", *words) == (0, "", "")
@@ -40,12 +40,12 @@ def test_they_are_defaults(variable, given, port, leds, plugged, monkeypatch):
         assert (strip.group.members[0].name, len(strip)) == (port, leds)
 
 
-def test_a_command_with_no_port_says_nothing_of_it(monkeypatch):
+def test_a_command_that_needs_no_port_ignores_the_variable(monkeypatch):
     monkeypatch.setenv("WS2812_PORT", "variable")
     assert main("host", "timing")[::2] == (0, "")
 
 
 def test_a_missing_file_is_traced_to_the_variable():
     Path("usual.toml").unlink()
-    status, _, said = main("host", "off")
-    assert status == 1 and said.startswith("error: WS2812_CONFIG: cannot read")
+    status, _, output = main("host", "off")
+    assert status == 1 and output.startswith("error: WS2812_CONFIG: cannot read")

@@ -64,8 +64,8 @@ def test_each_lane_shows_a_picture_or_a_pattern_on_its_own_layout(cli, bench):
     cli("pattern rows.py --seconds 0.01")
     assert cli.lanes() == [on_wire([(2, 0, 0)] * 2 + [(2, 1, 0)] * 2), shelf([(3, 0, 0)] * 3)]
 
-    wanted = make_installation(Path("a.toml"))
-    preview = Preview(plan(make_installation()), wanted, live=False, record_gif=False)
+    installation = make_installation(Path("a.toml"))
+    preview = Preview(plan(make_installation()), installation, live=False, record_gif=False)
     preview.on_frame(0, bench.virtual.frames[0][0])  # stands for the one at power-on
     cli("play a.png --lane square")
     with Strip("a", config="a.toml") as strip:
@@ -106,7 +106,7 @@ def test_other_lanes_outlast_a_redraw_and_go_dark_when_they_are_not_known(cli):
     assert cli.lanes() == [bytes(12), shelf([WHITE_DIE] * 3)]
 
 
-def test_a_layout_beside_lane_is_that_lanes(cli):
+def test_a_layout_given_with_the_lane_flag_applies_to_that_lane(cli):
     Image.fromarray(picture := random_pixels(2, 2)).save("a.png")
     assert "warning" not in cli(
         "play a.png --leds 3,4 --order GRBW,BGR --lane 1 --matrix 2x2 --flip x"
@@ -154,7 +154,7 @@ def test_a_reversed_strip_of_unknown_length_is_warned_of_once(plugged, new_bench
     assert plugged["a"].taken()[-1] == on_wire([DARK, DARK, RED])
 
 
-def test_the_host_stands_in_on_a_board_that_lacks_the_block(cli, plugged):
+def test_the_host_emulates_lane_options_without_the_light_block(cli, plugged):
     plugged["a"] = ModelBench(SMALL)
     assert "emulates them" in cli("fill 1,2,3")
     cli("fill 0,0,0,255 --lane shelf")
@@ -165,7 +165,7 @@ def test_the_host_stands_in_on_a_board_that_lacks_the_block(cli, plugged):
 
 
 @pytest.mark.parametrize(
-    ("words", "cure"),
+    ("words", "advice"),
     [
         ("--lane shlef", "did you mean 'shelf'"),
         ("--lane shelf --leds 8", "the --config that names it"),
@@ -175,11 +175,11 @@ def test_the_host_stands_in_on_a_board_that_lacks_the_block(cli, plugged):
         ("--lane 1=a.toml", "a.toml"),
     ],
 )
-def test_a_mistake_is_named(cli, words, cure):
-    assert cure in cli(f"fill red {words}", status=1)
+def test_the_error_explains_the_mistake(cli, words, advice):
+    assert advice in cli(f"fill red {words}", status=1)
 
 
-def test_a_skipped_pin_has_no_say_in_the_chips(bench):
+def test_the_chip_of_an_unused_lane_is_ignored(bench):
     built = plan(make_installation(leds="0,60", chip="ws2812b,sk6812"))
     assert {strip.chip.name for strip in built.strips} == {"sk6812"}
     bench.board.configure(lane=[{"leds": 0, "chip": "ws2816"}, {"leds": 2}])
@@ -221,5 +221,5 @@ def test_the_estimate_counts_each_lanes_chip_and_keeps_to_the_limit(cli):
         ("fill 0,0,0,9 --lane square", "in its [[lane]] table"),
     ],
 )
-def test_what_does_not_keep_to_its_lane_is_pointed_out(cli, command, warning):
+def test_an_option_or_colour_that_cannot_apply_to_a_lane_gets_a_warning(cli, command, warning):
     assert warning in cli(command)

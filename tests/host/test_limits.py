@@ -36,7 +36,7 @@ def test_a_skipped_pin_keeps_its_limit_and_has_no_null_pixels():
     assert (skipped.max_current, skipped.null) == (100, 0)
 
 
-def test_a_first_lane_with_a_limit_and_no_leds_is_refused_or_pointed_out(caplog):
+def test_a_first_lane_with_a_limit_and_no_leds_gets_an_error_or_a_warning(caplog):
     with pytest.raises(Error, match="check its leds"):
         plan(make_installation(lane=[{"max_current": 100}]))
     plan(make_installation(lane=[{"max_current": 2000}]))
@@ -45,9 +45,7 @@ def test_a_first_lane_with_a_limit_and_no_leds_is_refused_or_pointed_out(caplog)
 
 @on_both
 @pytest.mark.parametrize("drops_again", [False, True])
-def test_a_limit_given_while_the_board_is_away_arrives_before_the_frame(
-    plugged, drops_again, new_bench
-):
+def test_a_limit_set_while_disconnected_arrives_before_the_frame(plugged, drops_again, new_bench):
     plugged["a"], restarted, second = new_bench(), new_bench(), new_bench()
     with Strip("a", leds=30, reconnect=True) as strip:
         plugged.pop("a").cable.board = new_bench().virtual
@@ -80,7 +78,7 @@ def test_a_limit_given_while_the_board_is_away_arrives_before_the_frame(
     ],
     ids=["opening", "set", "a lane's"],
 )
-def test_a_limit_that_falls_dims_what_is_on_show(cli, lower):
+def test_lowering_a_limit_dims_the_current_frame(cli, lower):
     Path("b.toml").write_text("[[lane]]\nleds = 30\nmax_current = 200")
     cli("fill white --leds 30")
     lower(cli)
@@ -88,7 +86,7 @@ def test_a_limit_that_falls_dims_what_is_on_show(cli, lower):
 
 
 @on_both
-def test_set_draws_again_what_another_host_left_over_its_limit(cli, bench):
+def test_set_redraws_a_frame_that_exceeds_another_hosts_limit(cli, bench):
     cli("fill white --leds 30")
     bench.board.link.request_or_raise(0xB4, 3, int(200 * 255 / 18.5).to_bytes(4, "little"))
     cli("set --max-current 200 --leds 30")
@@ -111,7 +109,7 @@ def test_lanes_that_the_boards_limit_cannot_feed_are_refused(cli, more):
 
 
 @on_both
-def test_a_limit_for_several_boards_is_said_to_be_for_each(cli, plugged, new_bench):
+def test_a_warning_says_that_a_limit_applies_to_each_board(cli, plugged, new_bench):
     plugged["b"] = new_bench()
     assert "for each board" in cli("fill red --leds 4 --max-current 300 --port b")
 
@@ -137,7 +135,7 @@ def test_a_show_that_is_played_brings_its_limit_unless_one_is_given(cli, flags, 
     assert least < milliamps(cli.lanes()[0]) <= most
 
 
-def test_a_board_with_no_limiter_is_told_of_a_shows_limit(cli, plugged):
+def test_a_shows_limit_on_a_board_with_no_limiter_gets_a_warning(cli, plugged):
     plugged["a"] = ModelBench(SMALL)
     cli("record white --leds 3 --max-current 50 --seconds 0.01 -o a.show")
     assert "limit of 50 mA, and this bitstream has no limiter" in cli("play a.show --leds 3")

@@ -47,7 +47,7 @@ def test_it_reads_like_a_list_of_colours(open_strip, bench):
         (lambda strip: strip.configure(leds=2), "cannot configure leds"),
     ],
 )
-def test_a_mistake_is_named_and_changes_nothing(open_strip, bench, action, words):
+def test_a_mistake_is_explained_and_changes_nothing(open_strip, bench, action, words):
     with open_strip() as strip, pytest.raises(Error, match=words):
         action(strip)
     assert bench.shown() == []
@@ -101,7 +101,7 @@ def test_a_map_with_gaps_lights_only_its_leds_and_all_of_them(open_strip, bench,
     )
 
 
-def test_sleeping_keeps_the_timeout_away(open_strip, bench):
+def test_sleep_keeps_the_timeout_from_expiring(open_strip, bench):
     with open_strip(timeout=0.06) as strip:
         before = len(bench.cable.written)
         strip.sleep(0.2)
@@ -126,7 +126,7 @@ def test_a_matrix_is_addressed_by_column_and_row(open_strip):
             strip[1, 3] = "red"
 
 
-def test_a_fade_ends_dark_and_a_build_option_is_not_lost_in_silence(open_strip, caplog):
+def test_a_fade_ends_dark_and_a_build_option_gets_a_warning(open_strip, caplog):
     with open_strip(invert=True) as strip:
         for k in range(11):
             strip[0] = (255 * 0.5**k, 0, 0)

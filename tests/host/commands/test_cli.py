@@ -171,7 +171,7 @@ def test_play_carries_on_over_a_bad_cable_and_reports_the_count(cli, bench, tmp_
         ("bridge --listen somewhere", "needs an IPv4 address"),
     ],
 )
-def test_a_mistake_gets_one_line_with_the_cure(cli, command, words):
+def test_a_mistake_gets_a_one_line_error_with_advice(cli, command, words):
     (line,) = cli(command, status=1).splitlines()
     assert line.startswith("error: ")
     assert words in line
@@ -187,7 +187,7 @@ def test_pattern_with_no_name_lists_them(cli):
 
 
 @on_both
-def test_identify_spells_the_order_the_lane_and_the_length(cli, bench):
+def test_identify_shows_the_order_the_lane_and_the_length(cli, bench):
     cli("identify --leds 0,0,21 --order BRG")
     wire = np.frombuffer(bench.taken()[-1], np.uint8).reshape(-1, 3)
     assert (wire[:3] == 64 * np.eye(3)).all()
@@ -260,6 +260,6 @@ def test_ctrl_c_blanks_the_strip_unless_keep(keep, serve):
         ("fill 0x40FF0000 --order GRBW", "white: 64,255,0,0; for white first"),
     ],
 )
-def test_what_would_be_a_surprise_gets_one_warning(cli, command, words):
+def test_a_surprising_result_gets_one_warning(cli, command, words):
     (line,) = cli(command).splitlines()
     assert line.startswith("warning: ") and words in line

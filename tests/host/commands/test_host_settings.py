@@ -19,6 +19,6 @@ def test_a_setting_that_the_board_does_not_keep(text, warning, cli):
     assert cli("fill red") == ""
 
 
-def test_the_boards_own_brightness_and_the_defaults_pass_in_silence(cli):
+def test_board_brightness_and_default_values_get_no_warning(cli):
     Path("a.toml").write_text("brightness = 0.5\n[[lane]]\nleds = 9\nbrightness = 1\ngroup = 1")
     assert cli("set") == ""

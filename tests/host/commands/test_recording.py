@@ -29,7 +29,7 @@ FRAMES = random_pixels(3, 2, 4)
 def _files(tmp_path, monkeypatch):
     """Work in a temporary folder that holds a sample animation, still image and FSEQ sequence."""
     monkeypatch.chdir(tmp_path)
-    save_animation(Path("film.png"), FRAMES, duration=[20, 50, 30])
+    save_animation(Path("animation.png"), FRAMES, duration=[20, 50, 30])
     Image.fromarray(FRAMES[0]).save("still.png")
     sequence(Path("song.fseq"), FRAMES)
 
@@ -43,10 +43,10 @@ def record(words, *more):
 
 
 def test_each_input_is_a_show_with_its_own_times_and_the_layout():
-    file, shows, output = record("film.png still.png rainbow --matrix 4x2 --flip x --leds 2x4")
+    file, shows, output = record("animation.png still.png rainbow --matrix 4x2 --flip x --leds 2x4")
     mirrored = [frame[:, ::-1].tobytes() for frame in FRAMES]
     assert (file.lanes, output) == ((4, 4), "")
-    assert shows["film"] == list(zip((20, 50, 30), mirrored, strict=True))
+    assert shows["animation"] == list(zip((20, 50, 30), mirrored, strict=True))
     assert shows["still"] == [(10_000, mirrored[0])]
     assert (len(shows["rainbow"]), file.shows[2].ms) == (360, 12_000)  # three whole turns
 
@@ -60,8 +60,8 @@ def test_a_pattern_takes_only_its_own_options():
 
 
 def test_seconds_cut_a_file_short_and_fps_replaces_its_rate():
-    _, shows, _ = record("film.png --leds 8 --fps 10 --seconds 0.15")
-    assert [ms for ms, _ in shows["film"]] == [100, 50]
+    _, shows, _ = record("animation.png --leds 8 --fps 10 --seconds 0.15")
+    assert [ms for ms, _ in shows["animation"]] == [100, 50]
 
 
 @pytest.mark.parametrize("white", ["--order GRBW", "--chip sk6812-rgbw"])
@@ -71,7 +71,7 @@ def test_white(white):
     assert (file.order, shows["grey"][0][1]) == ("GRBW", bytes([2, 0, 0, 7]))
 
 
-def test_a_sequence_or_a_show_says_its_own_leds_and_a_show_can_be_added_to():
+def test_a_sequence_or_show_supplies_the_lanes_and_a_show_can_be_extended():
     assert record("song.fseq --start-channel 4")[0].lanes == (7,)
     file, shows, _ = record("a.show rgb")
     assert (file.lanes, list(shows)) == ((7,), ["song", "rgb"])
@@ -107,7 +107,7 @@ def test_a_failure_leaves_every_file_as_it_was(words, error):
 
 @on_both
 def test_a_recording_plays_at_the_pins(bench, plugged):
-    record("film.png song.fseq --leds 8")
+    record("animation.png song.fseq --leds 8")
     plugged["a"] = bench
     with host.Strip("a") as strip:
         bench.shown()
@@ -125,9 +125,9 @@ def test_a_real_sequence_comes_back_frame_for_frame():
 @pytest.mark.parametrize("level", [0.5, 0.37, 0.99, 0])
 def test_a_lanes_brightness_dims_a_show_once(level, bench, plugged):
     Path("a.toml").write_text(f"[[lane]]\nleds = 4\nbrightness = {level}\n[[lane]]\nleds = 4")
-    _, shows, _ = record("film.png --config a.toml")
+    _, shows, _ = record("animation.png --config a.toml")
     dimmed = (FRAMES * np.array([level, 1])[:, None, None] + 0.5).astype(np.uint8)
-    assert [pixels for _, pixels in shows["film"]] == [frame.tobytes() for frame in dimmed]
+    assert [pixels for _, pixels in shows["animation"]] == [frame.tobytes() for frame in dimmed]
     assert record("a.show --config a.toml")[1:] == (shows, "")
     plugged["a"] = bench
     with host.Strip("a", config="a.toml") as strip:
@@ -169,7 +169,7 @@ def test_a_sparse_sequence_points_to_its_start_channel(first, status):
     assert (file.lanes, output) == ((4,), "")
 
 
-def test_a_pattern_that_fits_is_recorded_though_it_begins_busily(monkeypatch):
+def test_a_pattern_that_fits_is_recorded_even_if_its_start_compresses_badly(monkeypatch):
     for module in (recording, show_file):
         monkeypatch.setattr(module, "MAX_BYTES", 100_000, raising=False)
     Path("burst.py").write_text(

@@ -95,7 +95,7 @@ def test_a_signal_presses_a_served_board_s_button(serve, show):
     assert served.stop() == [on_wire(frame) for frame in FRAMES[:2]]
 
 
-def test_a_sim_port_takes_a_damaged_show_and_warns(show):
+def test_a_sim_port_accepts_a_corrupted_show_with_a_warning(show):
     show.write_bytes(STILLS[:4] + b"\2" + STILLS[5:])
     done = run("host", "shows", "--port", f"sim://?leds=8&lanes=2&show={show}")
     assert "into the virtual board's flash anyway" in done.stderr

@@ -56,7 +56,7 @@ def test_an_ice40_whose_name_just_fits():
         assert (board.name, board.family) == ("ice40_hx8k_b_evn", "ice40")
 
 
-def test_the_card_itself_tells_its_revision(name_with):
+def test_a_card_reports_its_revision_over_ddp(name_with):
     assert name_with(lambda _: status(V7)) == V7
 
 
@@ -80,7 +80,7 @@ def test_the_gateware_answers_the_hosts_query(name_with, monkeypatch):
     assert bench.status().ignored == 0
 
 
-def test_info_gives_the_whole_name_of_a_waveform_for_two_chips():
+def test_info_prints_the_full_name_of_a_combined_chip_profile():
     lanes = ["--leds", "2,2", "--chip", "ws2812b,sk6812-rgbw"]
     facts = printed_json("host", "info", "--port", "preview://?quiet", *lanes)
     assert facts["chip"] == "ws2812b+sk6812-rgbw"

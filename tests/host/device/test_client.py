@@ -28,9 +28,9 @@ def server(**changes):
     `changes` override fields of its endpoint, and `shorter_by` removes LEDs from lane 1.
     """
     recording = copy.deepcopy(recorded(V0_3, "sharing"))
-    (seat,) = recording["notice"]["seats"]
-    seat["lanes"][1]["leds"] -= changes.pop("shorter_by", 0)
-    seat |= changes
+    (endpoint,) = recording["notice"]["seats"]
+    endpoint["lanes"][1]["leds"] -= changes.pop("shorter_by", 0)
+    endpoint |= changes
     with released_server(recording, servers.folder()) as drawn:
         yield drawn
 
@@ -80,7 +80,7 @@ def test_a_servers_board_is_known_however_its_port_is_written(server_port, clien
             Strip([server_port, client_port])
 
 
-def test_a_lanes_limit_goes_before_its_frame_and_is_taken_back(requests):
+def test_a_lane_limit_is_sent_before_its_frame_and_cleared_afterwards(requests):
     with server(), Strip() as strip:
         show(strip, Limit(50.9, 1))
         show(strip)
@@ -91,7 +91,7 @@ def test_a_lanes_limit_goes_before_its_frame_and_is_taken_back(requests):
     ] == [limits[0], Command.FRAME, limits[1], Command.FRAME]
 
 
-def test_a_released_server_gets_a_lanes_limit_as_the_boards(caplog):
+def test_an_old_server_gets_a_lane_limit_as_a_board_limit(caplog):
     with server() as drawn, Strip() as strip:
         show(strip, Limit(50, 1))
         assert [settings[LIMIT_FIELD] for settings, _ in drawn] == [int(50 * 255 / 18.5)]
@@ -99,7 +99,7 @@ def test_a_released_server_gets_a_lanes_limit_as_the_boards(caplog):
 
 
 @pytest.mark.parametrize("resumes", [True, False])
-def test_a_stream_meets_a_server_with_shorter_lanes(
+def test_a_stream_reconnects_to_a_server_with_shorter_lanes(
     resumes, request, caplog, monkeypatch, tmp_path
 ):
     monkeypatch.setattr("amaranth_ws2812.host.device.group.RETRY_S", 0.01)

@@ -6,7 +6,7 @@ from amaranth_ws2812.host import Strip
 from ...support import ModelBench, on_wire, random_pixels, wait_until
 
 
-def test_four_boards_show_one_canvas_and_none_starts_before_all_have_it(plugged):
+def test_four_boards_share_a_frame_and_none_starts_before_all_have_it(plugged):
     plugged.update({name: ModelBench() for name in "abcd"})
     frames, benches, checks = random_pixels(3, 32), list(plugged.values()), []
 

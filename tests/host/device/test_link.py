@@ -29,7 +29,7 @@ def test_no_more_than_two_frames_are_ever_queued(bench):
 
 
 @pytest.mark.long
-def test_a_damaging_cable_loses_frames_but_not_the_last_and_says_how_many(bench):
+def test_a_noisy_cable_loses_frames_but_not_the_last_and_errors_are_counted(bench):
     rng, hits = random.Random(1), []
 
     def damage(packet):
@@ -96,7 +96,7 @@ def test_a_port_with_no_board_behind_it(monkeypatch):
         Link.open("loop://")
 
 
-def test_a_port_that_never_tells_what_waits_is_read_in_blocks(bench, monkeypatch):
+def test_a_port_without_in_waiting_is_read_in_blocks(bench, monkeypatch):
     """pyftdi's ports always report `in_waiting` as 0."""
     monkeypatch.setattr(type(bench.cable), "in_waiting", 0)
     link = bench.board.link

@@ -103,7 +103,7 @@ def test_a_limit_that_was_lowered_while_the_card_was_out_of_reach_stays(card, mo
     assert draws_about(card, 500)()
 
 
-def test_a_sources_limit_neither_overwrites_a_lower_one_nor_stays(card, monkeypatch):
+def test_a_source_limit_never_overwrites_a_lower_limit_and_is_temporary(card, monkeypatch):
     monkeypatch.setattr("amaranth_ws2812.host.device.other_hosts.CHECK_INTERVAL_S", 1e9)
     frame = np.full((60, 3), 255, np.uint8)
     with open_white_strip(card.url, leds=60) as strip:
@@ -147,7 +147,7 @@ def test_set_says_that_a_stream_has_undone_it(card, monkeypatch, change):
     assert draws_about(card, 300)()
 
 
-def test_a_board_on_a_uart_is_not_asked(plugged, bench):
+def test_a_serial_board_is_not_checked_for_other_hosts(plugged, bench):
     plugged["a"], sent = bench, []
     with open_white_strip("a", leds=4, max_current=100) as strip:
         bench.cable.damage = lambda packet: sent.append(cobs.decode(packet.strip(b"\0"))) or packet

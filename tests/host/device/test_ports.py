@@ -80,7 +80,7 @@ def test_an_ft232h_on_windows_has_only_a_channel_a(plug):
     )
 
 
-def test_a_serial_number_that_windows_made_up_is_no_name(plug):
+def test_a_serial_number_generated_by_windows_is_not_a_stable_name(plug):
     plug("COM3", "5", None, pid=0x6014)
     assert ports.stable_name("COM3") == "COM3"
     plug("COM4", "5", None, pid=0x6014)
@@ -88,13 +88,13 @@ def test_a_serial_number_that_windows_made_up_is_no_name(plug):
         ports.candidate_ports("usb:5")
 
 
-def test_channel_a_is_passed_over_without_a_serial_number_too(plug):
+def test_channel_a_is_skipped_even_without_a_serial_number(plug):
     for device in ("COM9", "COM10", "COM11", "COM12"):
         plug(device, "5", None)
     assert ports.candidate_ports(None) == ["COM12", "COM10"]
 
 
-def test_a_serial_number_that_two_boards_share_is_no_name(plug):
+def test_a_serial_number_that_two_boards_share_is_not_a_stable_name(plug):
     plug("tty0", "same", "1-1", pid=0x6014)
     plug("tty1", "same", "1-2", pid=0x6014)
     assert ports.stable_name("tty1") == "tty1"
@@ -178,7 +178,7 @@ def test_12_mbaud_is_set_where_glibc_refuses_it(terminal_with_glibc_2_42):
             assert list(settings[9:]) == [rate, rate]
 
 
-def test_the_search_for_the_rate_survives_that_glibc(terminal_with_glibc_2_42, monkeypatch):
+def test_the_baud_rate_search_survives_glibc_2_42(terminal_with_glibc_2_42, monkeypatch):
     monkeypatch.setattr(link, "SEARCH_S", 0)
     monkeypatch.setattr(link, "BAUDS", (12_000_000, 6_000_000))
     with pytest.raises(Disconnected, match="no LED controller answers"):

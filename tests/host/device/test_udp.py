@@ -79,14 +79,14 @@ def test_two_cards_share_a_frame_though_a_show_is_lost(card, monkeypatch):
         assert [card.shown()[-1], other.shown()[-1]] == [on_wire(frame[:2]), on_wire(frame[2:])]
 
 
-@pytest.mark.parametrize("away", ["restarts", "is unplugged, and restarts"])
-def test_a_card_that_comes_back_gets_its_lanes_its_limit_and_its_frame(card, away):
+@pytest.mark.parametrize("outage", ["restarts", "is unplugged, and restarts"])
+def test_a_reconnected_card_gets_its_lanes_its_limit_and_its_frame(card, outage):
     with Strip(card.url, leds="2x3", max_current=100, reconnect=True) as strip:
         strip.fill("white")
         strip.show()
         strip.flush()
         dimmed = card.shown()[-1]
-        if away != "restarts":
+        if outage != "restarts":
             card.loses, strip.group.boards[0].link.reply_timeout_s = lambda _: True, 0.1
             wait_until(lambda: strip.show() or strip.flush() or strip.group.disconnected_ports, 20)
             strip.group.boards[0].link.reply_timeout_s = 20
@@ -96,17 +96,17 @@ def test_a_card_that_comes_back_gets_its_lanes_its_limit_and_its_frame(card, awa
         assert max(dimmed) < 255 and {*card.shown()} <= {dimmed, bytes(3), bytes(18)}
 
 
-def test_doctor_tells_of_lost_datagrams(card):
+def test_doctor_reports_lost_datagrams(card):
     assert "0 of 40" in run_command("doctor", "--port", card.url)
     card.loses = lambda datagram: datagram[:3:2] == b"\xb0\0" and datagram[1] % 16 == 0
     assert "instead of Wi-Fi" in run_command("doctor", "--port", card.url, status=1)
 
 
-def test_a_baud_rate_is_said_to_have_no_effect(card):
+def test_a_baud_rate_for_a_card_gets_a_warning(card):
     assert "--baud has no effect" in run_command("info", "--port", card.url, "--baud", "3M")
 
 
-def test_a_card_is_not_told_to_get_what_it_cannot_have(card):
+def test_a_card_gets_no_advice_to_build_an_unsupported_feature(card):
     assert "with Ethernet cannot count" in run_command("count", "--port", card.url, status=1)
 
 
@@ -115,7 +115,7 @@ def test_a_card_that_is_named_twice_is_refused(card):
         Strip([card.url, card.url.upper()], leds=1)
 
 
-def test_a_silent_card_is_named(card, monkeypatch):
+def test_the_error_names_a_card_that_does_not_answer(card, monkeypatch):
     monkeypatch.setattr("amaranth_ws2812.host.device.link.SEARCH_S", 0)
     monkeypatch.setattr("amaranth_ws2812.host.device.link.BAUDS", (3_000_000,))
     card.loses = lambda _: True
@@ -124,7 +124,7 @@ def test_a_silent_card_is_named(card, monkeypatch):
 
 
 @pytest.mark.parametrize("rest", ["", "127.0.0.1:0", "127.0.0.1:x", "127.0.0.1/a", "127.0.0.1?a"])
-def test_a_url_that_makes_no_sense(rest):
+def test_an_invalid_url_is_refused(rest):
     with pytest.raises(Disconnected, match=r"write udp://192\.168"):
         Strip(f"udp://{rest}")
 

@@ -69,14 +69,14 @@ class MachineBase(RuleBasedStateMachine):
         pins = [
             (rig, pin, 2 * place + pin)
             for place, rig in enumerate(self.used)
-            for pin, lane in enumerate(lanes or self.wanted(rig).lanes)
+            for pin, lane in enumerate(lanes or self.target(rig).lanes)
             if lane.leds
         ]
         return rng.choice(pins)
 
     # The expected effect of each action, according to the manual
 
-    def wanted(self, rig):
+    def target(self, rig):
         """Return a rig's expected state or, while it is disconnected, the library's target."""
         return self.disconnected.get(rig, rig.expected)
 
@@ -111,15 +111,15 @@ class MachineBase(RuleBasedStateMachine):
 
     def is_all_known(self):
         """Return whether the current computer knows the picture on every rig in use."""
-        return all(self.wanted(rig).is_known_to(self.computer) for rig in self.used)
+        return all(self.target(rig).is_known_to(self.computer) for rig in self.used)
 
     def loses_unknown_light(self, drawn_rig, drawn_pin):
         """Return whether drawing on one lane would blank a lit lane sent by someone else."""
         return any(
             pixels.any()
             for rig in self.used
-            if not self.wanted(rig).is_known_to(self.computer)
-            for pin, pixels in enumerate(self.wanted(rig).picture)
+            if not self.target(rig).is_known_to(self.computer)
+            for pin, pixels in enumerate(self.target(rig).picture)
             if (rig, pin) != (drawn_rig, drawn_pin)
         )
 

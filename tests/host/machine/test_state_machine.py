@@ -163,7 +163,7 @@ class Machine(MachineBase):
             {
                 rig: {
                     pin: np.array(list(itertools.islice(rest, lane.leds)), int).reshape(-1, 4)
-                    for pin, lane in enumerate(self.wanted(rig).lanes)
+                    for pin, lane in enumerate(self.target(rig).lanes)
                 }
                 for rig in self.used
             }
@@ -274,18 +274,18 @@ class Machine(MachineBase):
     @rule(rng=rngs)
     def plug_in(self, rng):
         """Make a disconnected board available again, and wait until the library has reconnected."""
-        wanted = self.disconnected.pop(rig := rng.choice(list(self.disconnected)))
+        target = self.disconnected.pop(rig := rng.choice(list(self.disconnected)))
         rig.can_be_opened = True
         deadline = time.monotonic() + 60
         while rig.name in self.strip.group.disconnected_ports:
             assert time.monotonic() < deadline, "the board was not taken back"
             time.sleep(0.001)
-        if wanted.sender != HERE:  # the library has no frame for it
-            left = rig.expected.with_lanes(wanted.lanes, HERE)
-            if wanted.sender is None and left.sender is not None:  # but its target is dark
-                left = replace(wanted, sender=HERE)
-            wanted = replace(wanted, picture=left.picture, sender=left.sender)
-        rig.expected = wanted
+        if target.sender != HERE:  # the library has no frame for it
+            left = rig.expected.with_lanes(target.lanes, HERE)
+            if target.sender is None and left.sender is not None:  # but its target is dark
+                left = replace(target, sender=HERE)
+            target = replace(target, picture=left.picture, sender=left.sender)
+        rig.expected = target
 
 
 def as_toml(lane):

@@ -38,7 +38,7 @@ def test_each_strip_type_sends_the_order_in_its_name(script):
     assert len(lit) == 12
 
 
-def test_pixels_are_read_back_and_those_past_the_end_are_passed_over():
+def test_pixels_are_read_back_and_those_past_the_end_are_ignored():
     strip = PixelStrip(4, 18, brightness=9)
     strip[::2] = Color(*np.array([1, 2, 3, 200], np.uint8))
     strip.setPixelColor(4, 7)
@@ -75,7 +75,7 @@ def test_pixels_that_were_saved_can_be_put_back():
     assert strip[:] == [7, 7, 8]
 
 
-def test_what_only_a_build_decides_is_pointed_out(caplog):
+def test_arguments_that_the_bitstream_fixes_get_a_warning(caplog):
     PixelStrip(1, 18, 400000, invert=True)
     assert "build --chip" in caplog.text and "build --invert" in caplog.text
 
@@ -92,7 +92,7 @@ def test_what_only_a_build_decides_is_pointed_out(caplog):
         (lambda: ws.new_ws2811_t(), "use PixelStrip"),
     ],
 )
-def test_mistakes_are_named(mistake, words):
+def test_the_error_explains_the_mistake(mistake, words):
     with pytest.raises(Exception, match=words):
         mistake()
 

@@ -39,7 +39,7 @@ def test_a_pin_keeps_its_lane_however_it_is_named(script):
     assert script.last() == {0: on_wire([BLUE] * 3)}
 
 
-def test_described_lanes_hold(script, caplog):
+def test_configured_lanes_override_the_script(script, caplog):
     script.configure(MIXED.replace("[[lane]]", "[[lane]]\nleds = 0\n[[lane]]", 1))
     NeoPixel(board.D18, 2).fill(RED)
     assert caplog.text == ""
@@ -57,7 +57,7 @@ def test_a_lane_may_be_named_after_its_pin(script):
     assert script.last() == {0: b"\3\3\3", 1: b"\2\2\2", 2: b"\1\1\1"}
 
 
-def test_a_configuration_without_lengths_gives_the_rest(script):
+def test_a_configuration_without_lengths_still_applies_its_other_keys(script):
     script.configure('order = "BGR"\ngroup = 2\nnull = 1\nmatrix = "2x2"')
     NeoPixel(board.D18, 1).fill(RED)
     NeoPixel(board.D12, 1).fill(BLUE)
@@ -86,7 +86,7 @@ def test_limits_hold_for_lanes_whose_lengths_only_the_script_knows(
     assert all(0.9 * limit < ma <= limit for ma, limit in zip(drawn, limits, strict=True))
 
 
-def test_the_model_takes_such_limits_too(script, monkeypatch):
+def test_lane_limits_without_lengths_work_on_a_preview_port(script, monkeypatch):
     monkeypatch.setenv("WS2812_PORT", "preview://?quiet")
     monkeypatch.setattr(link, "open_port", ports.open_port)
     script.configure("[[lane]]\nmax_current = 500\n[[lane]]\nmax_current = 300")
@@ -126,7 +126,7 @@ def test_a_script_can_clear_its_strip_after_ctrl_c_in_mid_packet(script, bench, 
     assert [frame for frame in script.ended()[0] if any(frame)] == [on_wire([BLUE] * 4)]
 
 
-def test_the_board_hears_of_a_script_that_sleeps(script, bench, monkeypatch):
+def test_keep_alives_are_sent_while_a_script_sleeps(script, bench, monkeypatch):
     script.configure("timeout = 0.06")
     NeoPixel(board.D18, 1).fill(RED)
     written, write = [], bench.cable.write

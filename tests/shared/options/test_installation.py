@@ -47,8 +47,8 @@ def test_a_file_reads_the_same_however_it_was_saved(encoding, newline, tmp_path)
 def test_the_command_line_overrides_the_file(tmp_path):
     (path := tmp_path / "stage.toml").write_text(TEXT)
     add_options(parser := argparse.ArgumentParser(), *GROUPS)
-    wanted = read_flags(parser.parse_args(["--config", str(path), "--no-dither", "--leds", "2x8"]))
-    assert (wanted.dither, wanted.leds, wanted.order) == (False, (8, 8), ("GRBW",))
+    options = read_flags(parser.parse_args(["--config", str(path), "--no-dither", "--leds", "2x8"]))
+    assert (options.dither, options.leds, options.order) == (False, (8, 8), ("GRBW",))
 
 
 @pytest.mark.parametrize(

@@ -77,10 +77,10 @@ def test_a_config_file_can_only_lower_the_recorded_limits(show, tmp_path, in_fil
     assert (board.settings == alone.settings) == (in_file != 1500)
 
 
-@pytest.mark.parametrize(("typed", "warns"), [(0, True), (90_000, True), (500, False)])
-def test_a_directly_given_limit_above_the_recorded_one_warns(show, caplog, typed, warns):
-    assert resolve_with_show(show, max_current=typed).boards[0].settings.limit_steps == int(
-        typed * 255 / 18.5
+@pytest.mark.parametrize(("explicit", "warns"), [(0, True), (90_000, True), (500, False)])
+def test_a_directly_given_limit_above_the_recorded_one_warns(show, caplog, explicit, warns):
+    assert resolve_with_show(show, max_current=explicit).boards[0].settings.limit_steps == int(
+        explicit * 255 / 18.5
     )
     assert ("as you asked" in caplog.text) == warns
 

@@ -45,8 +45,8 @@ def read(tmp_path):
 
 
 def test_keys_at_the_top_are_defaults_but_the_limit_is_the_boards(read, tmp_path):
-    wanted = read(TEXT)
-    assert [lane.strip for lane in wanted.lanes] == [
+    installation = read(TEXT)
+    assert [lane.strip for lane in installation.lanes] == [
         Lane(leds=256, order="RGB", null=2),
         Lane(leds=0, order="RGB", null=2),
         Lane(
@@ -58,9 +58,9 @@ def test_keys_at_the_top_are_defaults_but_the_limit_is_the_boards(read, tmp_path
             max_current=2000,
         ),
     ]
-    assert [lane.layout_options.serpentine for lane in wanted.lanes] == [True, False, True]
-    assert wanted.lanes[2].layout_options.map == str(tmp_path / "shelf.json")
-    assert wanted.boards[0].settings.limit_steps == int(5000 * 255 / 18.5)
+    assert [lane.layout_options.serpentine for lane in installation.lanes] == [True, False, True]
+    assert installation.lanes[2].layout_options.map == str(tmp_path / "shelf.json")
+    assert installation.boards[0].settings.limit_steps == int(5000 * 255 / 18.5)
 
 
 def test_the_command_line_gives_one_value_or_one_for_each_lane(read):
@@ -134,9 +134,9 @@ def test_the_error_explains_the_mistake(read, text, words):
 
 
 def test_chips_and_units_as_shops_write_them(read):
-    wanted = read('chip = "SK6812 RGBW, WS2812B RGB, ws2811 400kHz"\ntimeout = "2 minutes"')
-    names = [lane.chip.name for lane in wanted.lanes]
-    assert (names, wanted.boards[0].settings.timeout_ms / 1000) == (
+    installation = read('chip = "SK6812 RGBW, WS2812B RGB, ws2811 400kHz"\ntimeout = "2 minutes"')
+    names = [lane.chip.name for lane in installation.lanes]
+    assert (names, installation.boards[0].settings.timeout_ms / 1000) == (
         ["sk6812-rgbw", "ws2812b", "ws2811-400khz"],
         120,
     )

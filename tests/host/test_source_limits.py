@@ -20,19 +20,19 @@ from amaranth_ws2812.sim.model.board import ModelBoard
 from amaranth_ws2812.sim.model.build import ModelBuild
 
 from ..support import EXTRAS, SMALL, ModelBench, on_both, wait_until
+from .test_known_picture import pull_cable
 from .test_limits import milliamps
-from .test_returning import pull_cable
 
 NONE = frozenset()
 
 
-def lit(strip, colour=(255, 255, 255)):
+def solid_frame(strip, colour=(255, 255, 255)):
     return np.tile(np.array(colour, np.uint8), (len(strip), 1))
 
 
-def drawn(strip, bench, *limits):
+def lane_currents(strip, bench, *limits):
     """Shows white, and gives the current of each lane."""
-    strip.show_with_limits(lit(strip), frozenset(limits), wait=True)
+    strip.show_with_limits(solid_frame(strip), frozenset(limits), wait=True)
     strip.flush()
     return [milliamps(lane[-1].data) for lane in bench.virtual.frames if lane]
 
@@ -40,8 +40,8 @@ def drawn(strip, bench, *limits):
 def test_the_lowest_limit_holds_for_each_board_and_lane():
     limits = [Limit(900), Limit(0), Limit(500, board=1), Limit(70, 2), Limit(60, 2), Limit(5, 9)]
     assert [
-        (held.board.milliamps, [lane.milliamps for lane in held.lanes])
-        for held in effective_limits(limits, [2, 2])
+        (effective.board.milliamps, [lane.milliamps for lane in effective.lanes])
+        for effective in effective_limits(limits, [2, 2])
     ] == [(900, [0, 0]), (500, [60, 0])]
 
 
@@ -83,11 +83,11 @@ def test_no_frame_breaks_the_limit_of_its_source(plugged, new_bench, lane, wait)
         for _ in range(2):
             for _ in range(3):
                 strip.show_with_limits(
-                    lit(strip, (255, 0, 0)), frozenset([Limit(100, lane)]), wait=wait
+                    solid_frame(strip, (255, 0, 0)), frozenset([Limit(100, lane)]), wait=wait
                 )
             strip.configure(brightness=1)  # a redraw
             for _ in range(2):
-                strip.show_with_limits(lit(strip, (0, 0, 255)), NONE, wait=wait)
+                strip.show_with_limits(solid_frame(strip, (0, 0, 255)), NONE, wait=wait)
     frames = [frame.data for frame in bench.virtual.frames[0]]
     assert 90 < max(milliamps(frame) for frame in frames if any(frame[1::3])) <= 100
     assert milliamps(frames[-1]) == 390
@@ -98,21 +98,21 @@ def test_source_limits_outlast_changes_and_never_become_the_strips_own(plugged, 
     tables = [{"leds": 30, "max_current": 900}, {"leds": 30}]
     with Strip("a", lane=tables, max_current=2000, reconnect=True) as strip:
         own = strip.settings_without_source_limits(0)
-        first, second = drawn(strip, bench, Limit(600), Limit(100, 0))
+        first, second = lane_currents(strip, bench, Limit(600), Limit(100, 0))
         assert first <= 100 and 540 < first + second <= 600
         strip.configure(gamma=2)
         strip.change_lanes(read_options(leds="30,40"))
         assert strip.settings_without_source_limits(0) == replace(own, gamma=2000)
-        (setup,) = strip.surface.installation.boards
-        assert (setup.settings.limit_steps, setup.lanes[0].max_current) == (own.limit_steps, 900)
+        (config,) = strip.surface.installation.boards
+        assert (config.settings.limit_steps, config.lanes[0].max_current) == (own.limit_steps, 900)
 
         pull_cable(strip, plugged)
-        strip.show(lit(strip))
+        strip.show(solid_frame(strip))
         plugged["a"] = bench = new_bench()
         wait_until(lambda: not strip.group.disconnected_ports)
         strip.flush()
         assert 540 < max(map(milliamps, bench.shown())) <= 600
-        first, second = drawn(strip, bench)
+        first, second = lane_currents(strip, bench)
         assert 500 < first <= 900 and 1800 < first + second <= 2000
 
 
@@ -120,9 +120,9 @@ def test_each_board_gets_its_own_share_of_the_limits(plugged, new_bench):
     plugged.update(a=new_bench(), b=new_bench())
     with Strip(["a", "b"], 30) as strip:
         second = len(strip.lanes) // 2
-        assert 450 < drawn(strip, plugged["a"], Limit(500), Limit(200, second))[0] <= 500
-        assert 180 < drawn(strip, plugged["b"], Limit(500), Limit(200, second))[0] <= 200
-        assert drawn(strip, plugged["a"], Limit(500, board=1))[0] == 1695
+        assert 450 < lane_currents(strip, plugged["a"], Limit(500), Limit(200, second))[0] <= 500
+        assert 180 < lane_currents(strip, plugged["b"], Limit(500), Limit(200, second))[0] <= 200
+        assert lane_currents(strip, plugged["a"], Limit(500, board=1))[0] == 1695
 
 
 @pytest.mark.parametrize(
@@ -138,17 +138,17 @@ def test_each_board_gets_its_own_share_of_the_limits(plugged, new_bench):
 def test_a_limit_beyond_what_the_board_takes_is_no_error(plugged, bench, caplog, limit, expected):
     plugged["a"] = bench
     with Strip("a", "30,30") as strip:
-        assert drawn(strip, bench, limit) == expected
+        assert lane_currents(strip, bench, limit) == expected
         strip.configure(gamma=1)
         assert caplog.text.count("stay dark") == (30 in expected)
-        assert drawn(strip, bench) == [1695, 1695]
+        assert lane_currents(strip, bench) == [1695, 1695]
 
 
 def test_a_board_that_does_not_know_its_leds_counts_those_in_the_frame(plugged, caplog):
     plugged["a"] = bench = ModelBench({"baud": "12M"})
     with Strip("a") as strip:
         for leds in (30, 300):
-            strip.show_with_limits(lit(strip)[:leds], frozenset([Limit(200, 0)]), wait=True)
+            strip.show_with_limits(solid_frame(strip)[:leds], frozenset([Limit(200, 0)]), wait=True)
     dimmed, dark = bench.shown()
     assert 180 < milliamps(dimmed[:90]) <= 200 and not any(dark) and "no light" in caplog.text
 
@@ -158,14 +158,14 @@ def test_a_bitstream_with_one_limiter_gives_a_lanes_limit_to_the_board(plugged, 
     bench.virtual = bench.cable.board = ModelBoard(build, virtual=True)
     plugged["a"] = bench
     with Strip("a", "30,30") as strip:
-        assert 450 < sum(drawn(strip, bench, Limit(500, 1))[:2]) <= 500
+        assert 450 < sum(lane_currents(strip, bench, Limit(500, 1))[:2]) <= 500
     assert "the whole board gets that limit" in caplog.text
 
 
 def test_the_host_dims_for_a_bitstream_with_no_limiter(plugged, caplog):
     plugged["a"] = bench = ModelBench(SMALL)
     with Strip("a") as strip:
-        first, second = drawn(strip, bench, Limit(150), Limit(40, 1))
+        first, second = lane_currents(strip, bench, Limit(150), Limit(40, 1))
     assert second <= 40 and 145 < first + second <= 150 and "no limiter" in caplog.text
 
 
@@ -175,4 +175,4 @@ def test_checking_lanes_changes_nothing(plugged, bench):
         assert strip.check_lanes(read_options(leds="5,6")).lengths[:2] == (5, 6)
         with pytest.raises(Error, match="already draw"):
             strip.check_lanes(read_options(leds=200))
-        assert strip.lanes[:2] == (30, 0) and len(drawn(strip, bench)) == 1
+        assert strip.lanes[:2] == (30, 0) and len(lane_currents(strip, bench)) == 1

@@ -60,22 +60,22 @@ def _files(cli, recorded):
         Path(f"{limit}.toml").write_text(f"max_current = {limit}{SCENES}")
 
 
-def most(bench):
+def peak_ma(bench):
     """The highest current since the last call."""
     return max(map(milliamps, bench.shown()))
 
 
-def last(bench):
+def last_ma(bench):
     return milliamps(bench.shown()[-1])
 
 
 def record(words):
     """Gives the new file's limits for the board and its lanes, and what was said."""
-    status, _, said = main("host", "record", *words.split(), "-o", "new.show")
-    assert status == 0, said
+    status, _, output = main("host", "record", *words.split(), "-o", "new.show")
+    assert status == 0, output
     notes = ShowFile(Path("new.show")).notes
     lanes = [table.get("max_current") for table in notes.get("lane", ())]
-    return (notes.get("max_current"), *lanes), said
+    return (notes.get("max_current"), *lanes), output
 
 
 @on_both
@@ -90,7 +90,7 @@ def record(words):
 )
 def test_a_shows_limit_holds(cli, bench, command):
     cli(command)
-    assert 450 < most(bench) <= 500
+    assert 450 < peak_ma(bench) <= 500
 
 
 @pytest.mark.parametrize(
@@ -107,9 +107,9 @@ def test_a_shows_limit_holds(cli, bench, command):
         "play lane.show --leds 60 --max-current 2A",
     ],
 )
-def test_it_holds_by_the_other_routes(cli, bench, command):
+def test_a_shows_limit_holds_in_scenes_playlists_and_on_other_lanes(cli, bench, command):
     cli(command)
-    assert 400 < most(bench) <= 500
+    assert 400 < peak_ma(bench) <= 500
 
 
 def test_a_lanes_limit_holds_on_a_board_that_has_lanes_and_a_limit(cli, bench):
@@ -117,7 +117,7 @@ def test_a_lanes_limit_holds_on_a_board_that_has_lanes_and_a_limit(cli, bench):
     bench.taken()
     Path("none.toml").touch()
     cli("play lane.show --config none.toml")
-    assert 450 < most(bench) <= 500
+    assert 450 < peak_ma(bench) <= 500
 
 
 def test_a_lanes_limit_follows_the_show_to_another_lane(cli, bench):
@@ -129,14 +129,14 @@ def test_a_lanes_limit_follows_the_show_to_another_lane(cli, bench):
 def test_fill_keeps_to_the_limit_of_a_lanes_show(cli, bench):
     Path("stop.py").write_text("def pattern(t, leds):\n  assert t < 0.02\n  return 'black'")
     cli("fill white --lane 1=small.show --lane 2=stop.py --leds 30,60,1", status=1)
-    assert 450 < most(bench) <= 500
+    assert 450 < peak_ma(bench) <= 500
 
 
 def test_each_of_two_boards_gets_the_limit(cli, bench, plugged):
     plugged["b"] = other = ModelBench()
     cli("set --leds 30 --max-current 1A")
     cli("play small.show --leds 30 --port b")
-    assert 450 < most(bench) <= 500 and 450 < most(other) <= 500
+    assert 450 < peak_ma(bench) <= 500 and 450 < peak_ma(other) <= 500
 
 
 @pytest.mark.parametrize("show", ["small.show", "lane.show"])
@@ -145,7 +145,7 @@ def test_the_library_plays_on_a_lane_of_the_second_board(bench, plugged, show):
     with Strip(["a", "b"], 60) as strip:
         strip.lane(0).show([(255, 255, 255)] * 60)
         play(strip.lane(len(strip.lanes) // 2), show)
-    assert last(bench) == 3390 and 450 < most(other) <= 500
+    assert last_ma(bench) == 3390 and 450 < peak_ma(other) <= 500
 
 
 def test_the_limit_stays_after_the_show_until_the_program_sets_another(bench):
@@ -153,29 +153,31 @@ def test_the_limit_stays_after_the_show_until_the_program_sets_another(bench):
         play(strip, "small.show")
         strip.show()
         strip.flush()
-        assert 450 < most(bench) <= 500
+        assert 450 < peak_ma(bench) <= 500
         strip.configure(max_current=1000)
-    assert 900 < last(bench) <= 1000
+    assert 900 < last_ma(bench) <= 1000
 
 
-@pytest.mark.parametrize(("typed", "drawn"), [(300, 300), (1000, 1000), (0, 3390)])
+@pytest.mark.parametrize(("explicit", "drawn"), [(300, 300), (1000, 1000), (0, 3390)])
 @pytest.mark.parametrize("command", ["play small.show", "scene lamp --seconds 0.02"])
-def test_a_typed_limit_replaces_a_shows_with_a_warning_if_higher(cli, bench, command, typed, drawn):
-    said = cli(f"{command} --config s.toml --max-current {typed}")
-    assert 0.9 * drawn < most(bench) <= drawn
-    assert ("small.show has a limit of 500 mA" in said) == (drawn > 500)
+def test_an_explicit_limit_replaces_a_shows_with_a_warning_if_higher(
+    cli, bench, command, explicit, drawn
+):
+    output = cli(f"{command} --config s.toml --max-current {explicit}")
+    assert 0.9 * drawn < peak_ma(bench) <= drawn
+    assert ("small.show has a limit of 500 mA" in output) == (drawn > 500)
 
 
 def test_a_lanes_limit_given_by_keyword_replaces_a_shows(bench, caplog):
     with Strip("a", lane=[{"leds": 60, "max_current": 1000}]) as strip:
         play(strip, "lane.show")
-    assert 900 < most(bench) <= 1000 and "lane.show has a limit of 500 mA" in caplog.text
+    assert 900 < peak_ma(bench) <= 1000 and "lane.show has a limit of 500 mA" in caplog.text
 
 
-def test_a_limit_typed_for_an_earlier_command_does_not(cli, bench):
+def test_an_earlier_commands_explicit_limit_does_not_replace_a_shows(cli, bench):
     cli("set --leds 60 --max-current 2A")
     cli("play small.show --leds 60")
-    assert most(bench) <= 500
+    assert peak_ma(bench) <= 500
 
 
 @pytest.mark.parametrize(
@@ -198,15 +200,15 @@ def test_a_recording_keeps_the_lowest_limits(inputs, limits):
 
 
 @pytest.mark.parametrize("leds", ["", "--leds 60"])
-@pytest.mark.parametrize(("typed", "kept"), [(1000, 1000), (0, None)])
-def test_a_typed_limit_replaces_a_shows_in_a_recording(leds, typed, kept):
-    limits, said = record(f"small.show {leds} --max-current {typed}")
-    assert limits == (kept,) and said.count("has a limit of 500 mA") == 1
+@pytest.mark.parametrize(("explicit", "kept"), [(1000, 1000), (0, None)])
+def test_an_explicit_limit_replaces_a_shows_in_a_recording(leds, explicit, kept):
+    limits, output = record(f"small.show {leds} --max-current {explicit}")
+    assert limits == (kept,) and output.count("has a limit of 500 mA") == 1
 
 
-def test_a_recording_that_its_limit_leaves_dark_is_pointed_out():
-    limits, said = record("small.show --leds 600")
-    assert limits == (500,) and "stay dark" in said
+def test_a_recording_that_its_limit_leaves_dark_gets_a_warning():
+    limits, output = record("small.show --leds 600")
+    assert limits == (500,) and "stay dark" in output
 
 
 def test_a_servers_own_limit_never_replaces_a_shows_in_a_download():
@@ -236,22 +238,22 @@ def test_a_servers_own_limit_never_replaces_a_shows_in_a_download():
 )
 def test_a_files_limit_raises_only_what_a_file_or_a_show_set(cli, bench, before, file, drawn):
     assert not any("warning" in cli(command) for command in before)
-    said = cli(f"fill white --config {file}.toml")
-    assert 0.9 * drawn < last(bench) <= drawn
-    assert ("`ws2812 set --config" in said) == (drawn < (file or 3390))
+    output = cli(f"fill white --config {file}.toml")
+    assert 0.9 * drawn < last_ma(bench) <= drawn
+    assert ("`ws2812 set --config" in output) == (drawn < (file or 3390))
 
 
 def test_another_computers_limit_holds_over_the_file(cli, bench, monkeypatch, tmp_path):
     cli("fill red --config 300.toml")
     monkeypatch.setattr("amaranth_ws2812.host.device.board_cache.folder", lambda: tmp_path / "b")
     assert "keeps its limit of 300 mA" in cli("fill white --config 2000.toml")
-    assert last(bench) <= 300
+    assert last_ma(bench) <= 300
 
 
 def test_a_program_that_was_killed_has_noted_where_its_limit_came_from(cli, bench):
     Strip("a", config="300.toml").group.boards[0].close()
     assert "warning" not in cli("fill white --config 2000.toml")
-    assert 1800 < last(bench) <= 2000
+    assert 1800 < last_ma(bench) <= 2000
 
 
 @pytest.mark.parametrize(
@@ -263,9 +265,7 @@ def test_a_program_that_was_killed_has_noted_where_its_limit_came_from(cli, benc
         ("fill black --lane 1 --leds 60,1 --config house.toml", False),
     ],
 )
-def test_a_lanes_limit_that_a_show_has_left_gives_way_as_the_boards_does(
-    cli, bench, command, lifts
-):
+def test_a_new_board_limit_lifts_the_lane_limit_that_a_show_left(cli, bench, command, lifts):
     Path("house.toml").write_text('leds = 60\nmax_current = "2 A"')
     cli("play lane.show --leds 60")
     cli("set --leds 60 --brightness 1")

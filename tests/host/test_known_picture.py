@@ -61,7 +61,7 @@ def test_a_lanes_limit_that_blanks_an_unknown_picture_says_so_once(
     assert caplog.text.count("go dark") == 1
 
 
-def test_an_unknown_picture_that_has_timed_out_earns_no_warning(
+def test_an_unknown_picture_that_has_timed_out_gets_no_warning(
     cli, bench, as_another_computer, caplog
 ):
     cli("fill red --leds 4,4 --timeout 0.01")
@@ -72,7 +72,7 @@ def test_an_unknown_picture_that_has_timed_out_earns_no_warning(
     assert not caplog.text
 
 
-def test_lanes_that_changed_and_changed_back_while_a_board_was_away_blank_it(cli, plugged):
+def test_lanes_changed_and_restored_while_disconnected_blank_the_board(cli, plugged):
     cli("fill red --leds 4,4")
     with Strip("a", reconnect=True) as strip:
         bench = pull_cable(strip, plugged)
@@ -83,7 +83,7 @@ def test_lanes_that_changed_and_changed_back_while_a_board_was_away_blank_it(cli
     assert cli.lanes() == [DARK, DARK]
 
 
-def test_a_setting_given_while_a_board_was_away_applies_to_an_unknown_picture(
+def test_a_setting_changed_while_disconnected_applies_to_an_unknown_picture(
     cli, plugged, as_another_computer
 ):
     cli("fill red --leds 4,4")
@@ -96,21 +96,21 @@ def test_a_setting_given_while_a_board_was_away_applies_to_an_unknown_picture(
     assert cli.lanes() == [DARK, DARK]
 
 
-def test_a_closed_strip_leaves_a_board_that_was_just_returning_alone(cli, plugged, monkeypatch):
+def test_a_strip_closed_during_a_reconnect_leaves_the_board_unchanged(cli, plugged, monkeypatch):
     cli("fill red --leds 4,4")
-    strip, searchers = Strip("a", reconnect=True), []
+    strip, reconnect_threads = Strip("a", reconnect=True), []
     bench = pull_cable(strip, plugged)
     strip.fill("blue")
     strip.show()
 
     def open_too_late(name):
         strip.close()
-        searchers.append(threading.current_thread())
+        reconnect_threads.append(threading.current_thread())
         return bench.plug(name)
 
     monkeypatch.setattr("amaranth_ws2812.host.device.link.open_port", open_too_late)
-    wait_until(lambda: searchers)
-    searchers[0].join()
+    wait_until(lambda: reconnect_threads)
+    reconnect_threads[0].join()
     assert bench.shown()[-1] == RED + RED
 
 

@@ -63,7 +63,7 @@ def test_a_frame_outlasts_a_brightness_of_0_and_a_change_to_the_lane_that_is_dra
 
 
 @on_both
-def test_a_program_that_comes_too_late_lights_its_frame_again_only_by_sleeping(cli, bench):
+def test_only_sleep_restores_a_frame_after_a_timeout(cli, bench):
     with Strip("a", "4,4", timeout=0.01) as strip:
         strip.fill("red")
         strip.show()
@@ -79,7 +79,7 @@ def test_a_program_that_comes_too_late_lights_its_frame_again_only_by_sleeping(c
 
 
 @on_both
-def test_a_board_that_lacks_the_block_shows_the_same_command_the_same(cli, plugged, new_bench):
+def test_a_repeated_command_looks_the_same_without_the_light_block(cli, plugged, new_bench):
     plugged["a"] = new_bench(SMALL)
     Path("b.toml").write_text('[[lane]]\nleds = 4\norder = "RGB"\n[[lane]]\nleds = 4')
     for _ in range(2):
@@ -104,7 +104,7 @@ def test_lanes_of_a_second_board_are_drawn_on_by_number_and_by_name(cli, plugged
 
 
 @on_both
-def test_the_library_says_that_a_name_is_the_first_boards(plugged, caplog, new_bench):
+def test_a_lane_name_selects_the_first_boards_lane_with_a_warning(plugged, caplog, new_bench):
     plugged.update(a=new_bench(), b=new_bench())
     with Strip(["a", "b"], lane=[{"name": "shelf", "leds": 4}]) as strip:
         assert strip.lane("shelf").number == 0
