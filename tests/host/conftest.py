@@ -29,7 +29,11 @@ def new_bench():
 
 @pytest.fixture
 def cli(bench, plugged, tmp_path, monkeypatch):
-    """Gives what was said. `cli.lanes()` is the last frame of each lane that has had one."""
+    """Return a function that runs a command on the bench, and returns its stdout and stderr.
+
+    `MIXED` is the configuration, unless the command has --config or --leds. `cli.lanes()` returns
+    the last frame of each lane that has received one.
+    """
     plugged["a"] = bench
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(signal, "signal", lambda *_: None)

@@ -1,4 +1,4 @@
-"""WS2812_PORT and WS2812_CONFIG."""
+"""The environment variables WS2812_PORT and WS2812_CONFIG."""
 
 from pathlib import Path
 

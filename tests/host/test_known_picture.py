@@ -1,4 +1,4 @@
-"""What the host knows of the picture, through timeouts, limits and a pulled cable."""
+"""The host's record of what the LEDs show, across timeouts, limit changes and reconnects."""
 
 import threading
 
@@ -12,6 +12,8 @@ RED, BLUE, DARK = (on_wire([each] * 4) for each in ((255, 0, 0), (0, 0, 255), (0
 
 
 def pull_cable(strip, plugged):
+    """Unplug the board on port "a", make the strip notice, and return the board's bench."""
+
     def fail(packet):
         raise OSError("unplugged")
 

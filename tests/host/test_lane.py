@@ -1,4 +1,4 @@
-"""Lanes that differ, from the commands and the library to the pins."""
+"""Per-lane settings, tested from the commands and the library to the pins."""
 
 import json
 import re
@@ -23,6 +23,7 @@ RED, DARK, WHITE_DIE = (255, 0, 0), (0, 0, 0), (0, 0, 0, 255)
 
 
 def shelf(pixels, order="RGBW"):
+    """Return the wire bytes of the lane "shelf", which has one null pixel and is reversed."""
     return bytes(4) + on_wire(pixels[::-1], order)
 
 
@@ -36,7 +37,7 @@ def test_the_worked_example(cli, monkeypatch):
     _, first, second, third = (line.removeprefix("ws2812 ") for line in commands.splitlines())
 
     lit = shelf([(0, 0, 0, 120)] * 60, "GRBW")
-    assert "outside the datasheet of a sk6812-rgbw" in cli(first)  # this is the usual bitstream
+    assert "outside the datasheet of a sk6812-rgbw" in cli(first)  # on the default bitstream
     assert cli.lanes() == [bytes(768), lit]
     built = plan(make_installation(Path("panel_and_shelf.toml")))
     assert not any(built.timing.violated_windows(strip.chip.windows) for strip in built.strips)

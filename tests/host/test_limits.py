@@ -1,4 +1,4 @@
-"""A limit that is given holds, by whatever route. Currents are worked out from the pins."""
+"""A current limit holds however it is given. Currents are computed from the bytes at the pins."""
 
 from pathlib import Path
 
@@ -15,6 +15,7 @@ TWO_TABLES = '[[lane]]\n[[lane]]\nchip = "sk6812-rgbw"\nnull = 1\nmax_current = 
 
 
 def milliamps(data, die_ma=18.5, size=3):
+    """Return the current that a frame's wire bytes draw, with 1 mA idle for each `size` bytes."""
     return sum(data) * die_ma / 255 + len(data) // size
 
 

@@ -1,6 +1,6 @@
-"""A show's limits hold by every route, and a file's limit meets the board's.
+"""A show's current limits hold however it is played, and combine with a configuration file's.
 
-30 LEDs draw 30 mA dark and 1,695 mA white. Currents are worked out from every frame at the pins.
+30 LEDs draw 30 mA dark and 1,695 mA white. Currents are computed from every frame at the pins.
 """
 
 import io
@@ -61,7 +61,7 @@ def _files(cli, recorded):
 
 
 def peak_ma(bench):
-    """The highest current since the last call."""
+    """Return the highest current of the frames shown since the last call."""
     return max(map(milliamps, bench.shown()))
 
 
@@ -70,7 +70,7 @@ def last_ma(bench):
 
 
 def record(words):
-    """Gives the new file's limits for the board and its lanes, and what was said."""
+    """Run `record`. Return the new file's board and lane limits, and the command's stderr."""
     status, _, output = main("host", "record", *words.split(), "-o", "new.show")
     assert status == 0, output
     notes = ShowFile(Path("new.show")).notes

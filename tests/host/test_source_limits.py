@@ -1,4 +1,4 @@
-"""A frame and its sources' limits reach the pins together."""
+"""A frame and its source limits take effect together."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -31,7 +31,7 @@ def solid_frame(strip, colour=(255, 255, 255)):
 
 
 def lane_currents(strip, bench, *limits):
-    """Shows white, and gives the current of each lane."""
+    """Show white under these source limits, and return the current of each lane in mA."""
     strip.show_with_limits(solid_frame(strip), frozenset(limits), wait=True)
     strip.flush()
     return [milliamps(lane[-1].data) for lane in bench.virtual.frames if lane]

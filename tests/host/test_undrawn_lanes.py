@@ -1,4 +1,4 @@
-"""A lane that nobody draws on stays as the LEDs have it."""
+"""Drawing on one lane leaves the others as the LEDs currently show them."""
 
 from pathlib import Path
 

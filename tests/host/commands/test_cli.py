@@ -46,7 +46,6 @@ def cli(bench, plugged, capsys):
 
 
 def timeout_ms(bench):
-    """Read the timeout that is set on the bench's board."""
     return Settings.unpack(bench.board.link.read(ReplyKind.SETTINGS)).timeout_ms
 
 

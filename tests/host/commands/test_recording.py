@@ -48,7 +48,7 @@ def test_each_input_is_a_show_with_its_own_times_and_the_layout():
     assert (file.lanes, output) == ((4, 4), "")
     assert shows["animation"] == list(zip((20, 50, 30), mirrored, strict=True))
     assert shows["still"] == [(10_000, mirrored[0])]
-    assert (len(shows["rainbow"]), file.shows[2].ms) == (360, 12_000)  # three whole turns
+    assert (len(shows["rainbow"]), file.shows[2].ms) == (360, 12_000)  # three full cycles
 
 
 def test_a_pattern_takes_only_its_own_options():

@@ -26,7 +26,6 @@ def name_with(monkeypatch):
         monkeypatch.setattr(board_name, "DDP_PORT", ddp.getsockname()[1])
 
         def serve(answer):
-            """Reply to one DDP query with `answer(query)`."""
             query, sender = ddp.recvfrom(100)
             ddp.sendto(answer(query), sender)
 

@@ -31,7 +31,6 @@ class BuildKind:
 
     @functools.cached_property
     def design(self):
-        """The design that the build options produce."""
         return self.bench(self.build, **self.stored).design
 
     def power_on(self):
@@ -82,7 +81,6 @@ class PulledCable(Cable):
         return super().write(data)
 
     def _check(self):
-        """Raise OSError if the cable is unplugged."""
         if self.is_pulled:
             raise OSError("unplugged")
 

@@ -201,7 +201,6 @@ class Machine(MachineBase):
     @precondition(lambda self: self.strip is not None and self.kind.has_light)
     @rule(lengths=st.sampled_from([(4, 4), (4, 5), (3, 0)]), order=st.sampled_from([None, *ORDERS]))
     def set_lanes(self, lengths, order):
-        """Change the lanes with `Strip.set_lanes`."""
         self.strip.set_lanes(lengths, order)
         self.expect_lanes(
             lambda old: [
@@ -213,7 +212,7 @@ class Machine(MachineBase):
     @while_open
     @rule()
     def sleep(self):
-        """Call `Strip.sleep`, which should light any board that has timed out again."""
+        """Call `Strip.sleep`, which should restore the frame on any board that has timed out."""
         self.strip.sleep(TIMEOUT_S / 2 * any(rig.expected.timeout for rig in self.used))
         for rig in [rig for rig in self.timed_out if rig.expected.timeout]:
             rig.expected = self.timed_out.pop(rig)
@@ -278,7 +277,7 @@ class Machine(MachineBase):
         rig.can_be_opened = True
         deadline = time.monotonic() + 60
         while rig.name in self.strip.group.disconnected_ports:
-            assert time.monotonic() < deadline, "the board was not taken back"
+            assert time.monotonic() < deadline, "the board did not reconnect"
             time.sleep(0.001)
         if target.sender != HERE:  # the library has no frame for it
             left = rig.expected.with_lanes(target.lanes, HERE)
