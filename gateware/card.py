@@ -154,7 +154,7 @@ class CardController(wiring.Component):
             network.mac.eq(self.mac),
             network.mac_valid.eq(self.mac_valid & ~self.startup_reset),
             network.sync_universe.eq(front_end.sync_universe),
-            front_end.bad_check.eq(network.status.bad_check),
+            front_end.corrupted.eq(network.status.corrupted),
             self._reporter.dropped.overflowed.eq(network.status.overflow),
             self.addressed.eq(network.status.online),
         ]

@@ -165,7 +165,7 @@ SAMPLES = {
     "--chain": "3 | --count-pin pmod_1:7",
     "--gap-us": "50 | --vcd b.vcd",
     "--tail-us": "500 | --vcd b.vcd",
-    "--press": "tests/host/commands/test_stored.py::test_a_replay_presses_the_button",
+    "--press": "tests/host/commands/test_shows.py::test_a_replay_presses_the_button",
     "--svg": "b.svg",
     "--channel": "lane1",
     "--frames": "1",

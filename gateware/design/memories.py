@@ -3,7 +3,7 @@
 from amaranth_ws2812.shared.protocol.lanes import CHANNELS
 
 #: The number of gamma tables: one for each channel, and a spare. Each takes one block RAM.
-LEVEL_TABLES = len(CHANNELS) + 1
+GAMMA_TABLES = len(CHANNELS) + 1
 #: The 16-bit words for each lane in `StripTable`: four banks of the four words that the host sets,
 #: and eight working values. `LaneWord` lists them.
 WORDS_PER_LANE = 24

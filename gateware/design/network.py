@@ -5,7 +5,7 @@ from ipaddress import IPv4Address
 
 #: The rate limit on each kind of answer that the card sends (ARP, ping and UDP): the sustained
 #: rate, and the largest burst.
-MAX_ANSWERS_PER_SECOND, MAX_ANSWER_BURST = 4000, 32
+MAX_REPLIES_PER_SECOND, MAX_REPLY_BURST = 4000, 32
 #: The most sACN universes that a card can receive.
 MAX_UNIVERSES = 256
 

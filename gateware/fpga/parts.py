@@ -8,7 +8,7 @@ from amaranth_ws2812.shared.protocol.lanes import MAX_FRAME_BYTES
 from amaranth_ws2812.shared.protocol.messages import Feature
 from amaranth_ws2812.shared.support.errors import Error, match_name
 
-from ..design.memories import LEVEL_TABLES, lane_ram_depth
+from ..design.memories import GAMMA_TABLES, lane_ram_depth
 from .ecp5 import parts as ecp5
 from .family import FpgaPart
 from .ice40 import parts as ice40
@@ -63,7 +63,7 @@ def allocate_frame_buffers(
     ram_bytes, spram_bytes = part.block_ram_bytes, min(part.spram_bytes, MAX_FRAME_BYTES)
     buffers = 4 if Feature.INTERPOLATION in features else 3
     has_light = Feature.LIGHT in features
-    gamma_rams = LEVEL_TABLES if has_light else 0
+    gamma_rams = GAMMA_TABLES if has_light else 0
     free_rams = part.block_rams - 1 - gamma_rams  # the lane table takes one
     # With more than eight lanes, the lane RAM needs extra block RAMs. They do not make the buffers
     # smaller: `allocate` moves the buffers to SPRAM if it must.

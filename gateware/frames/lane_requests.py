@@ -42,7 +42,7 @@ class LaneRequests(wiring.Component):
         The requests.
     result : Out(Result)
         The result that the request would have if it ended now.
-    of_strips : Out(1)
+    is_set_strips : Out(1)
         The request is SET_STRIPS.
     write : Out(1)
         Strobe: store `request.word` as `word` of `lane`.
@@ -72,7 +72,7 @@ class LaneRequests(wiring.Component):
             {
                 "request": In(Request),
                 "result": Out(Result),
-                "of_strips": Out(1),
+                "is_set_strips": Out(1),
                 "write": Out(1),
                 "lane": Out(range(design.lanes)),
                 "word": Out(range(HOST_WORDS)),
@@ -85,19 +85,19 @@ class LaneRequests(wiring.Component):
     def elaborate(self, platform: object) -> Module:
         m = Module()
         request, newest, design = self.request, self.newest, self._design
-        of_strips, is_lane_request = Const(0), request.command == Command.SET_LANES
+        is_set_strips, is_lane_request = Const(0), request.command == Command.SET_LANES
         if self._takes_strips:  # registered, because they select a RAM address
-            of_strips, is_lane_request = Signal(), Signal()
-            m.d.sync += of_strips.eq(request.command == Command.SET_STRIPS)
+            is_set_strips, is_lane_request = Signal(), Signal()
+            m.d.sync += is_set_strips.eq(request.command == Command.SET_STRIPS)
             m.d.sync += is_lane_request.eq(
                 request.command.matches(Command.SET_LANES, Command.SET_STRIPS)
             )
         position = request.length[1:]
         m.d.comb += [
-            self.of_strips.eq(of_strips),
+            self.is_set_strips.eq(is_set_strips),
             self.write.eq(request.write_word & is_lane_request),
-            self.lane.eq(Mux(of_strips, position[2:], position)),
-            self.word.eq(Mux(of_strips, position[:2], LaneWord.LENGTH)),
+            self.lane.eq(Mux(is_set_strips, position[2:], position)),
+            self.word.eq(Mux(is_set_strips, position[:2], LaneWord.LENGTH)),
         ]
 
         width = len(newest.total)
@@ -117,7 +117,7 @@ class LaneRequests(wiring.Component):
 
         white = _has_white(request.argument)
         capacity = Mux(white, design.frame_buffer_bytes // 4, design.frame_buffer_bytes // 3)
-        length = Mux(of_strips, 2 * HOST_WORDS * design.lanes, 2 * design.lanes)
+        length = Mux(is_set_strips, 2 * HOST_WORDS * design.lanes, 2 * design.lanes)
         is_known_order = request.argument.matches(*ORDER_CODES.values())
         with m.If(~is_lane_request):
             m.d.sync += self.result.eq(Result.UNKNOWN_COMMAND)
@@ -132,6 +132,6 @@ class LaneRequests(wiring.Component):
         m.d.comb += self.newest_lanes.changed.eq(request.end & (self.result == Result.OK))
         with m.If(self.newest_lanes.changed):
             m.d.sync += [newest.order.eq(request.argument), newest.white.eq(white)]
-            m.d.sync += [newest.total.eq(total), newest.sized.eq(newest.sized | ~of_strips)]
-            m.d.sync += newest.uniform.eq(~of_strips & self._takes_strips)
+            m.d.sync += [newest.total.eq(total), newest.sized.eq(newest.sized | ~is_set_strips)]
+            m.d.sync += newest.uniform.eq(~is_set_strips & self._takes_strips)
         return m

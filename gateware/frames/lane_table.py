@@ -78,7 +78,7 @@ class LaneTable(wiring.Component):
 
         bank_in_use = Mux(adopted, rotation.shown, POWER_ON_BANK)
         newest_bank = Mux(rotation.waiting, rotation.next, bank_in_use)
-        peeked = Cat(report.peek.index[:lane_bits], newest_bank)
+        reply_address = Cat(report.table_read.index[:lane_bits], newest_bank)
         m.d.comb += [
             writer.en.eq(requests.write),
             writer.addr.eq(Cat(requests.lane, rotation.filling)),
@@ -87,11 +87,11 @@ class LaneTable(wiring.Component):
             rotation.take.eq(self.change.adopt),
             self.change.pending.eq(rotation.waiting),
             scan.geometry.eq(geometry),
-            reader.addr.eq(Mux(scan.read, Cat(scan.lane, bank_in_use), peeked)),
+            reader.addr.eq(Mux(scan.read, Cat(scan.lane, bank_in_use), reply_address)),
             scan.length.eq(reader.data),
             report.result.eq(requests.result),
             report.geometry.eq(requests.newest),
-            report.peek.word.eq(reader.data),
+            report.table_read.word.eq(reader.data),
         ]
-        m.d.sync += report.peek.valid.eq(~scan.read)
+        m.d.sync += report.table_read.valid.eq(~scan.read)
         return m

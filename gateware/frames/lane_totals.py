@@ -56,7 +56,11 @@ class LaneTotals(wiring.Component):
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        lane_totals, geometry, peek = self.lane_totals, self.table.geometry, self.table.peek
+        lane_totals, geometry, table_read = (
+            self.lane_totals,
+            self.table.geometry,
+            self.table.table_read,
+        )
         entry = Signal(
             data.StructLayout({"leds": pixel_count(self._frame_buffer_bytes), "white": 1})
         )
@@ -68,9 +72,13 @@ class LaneTotals(wiring.Component):
         wiring.connect(m, wiring.flipped(self.table), wiring.flipped(self.report))
         # In the first cycle of `known`, the table's word still answers this block's own read.
         m.d.sync += was_known.eq(lane_totals.known)
-        m.d.comb += self.report.peek.valid.eq(peek.valid & was_known)
+        m.d.comb += self.report.table_read.valid.eq(table_read.valid & was_known)
         with m.If(~lane_totals.known):
-            m.d.comb += [peek.index.eq(Cat(word, lane)), peek.strips.eq(1), peek.built.eq(0)]
+            m.d.comb += [
+                table_read.index.eq(Cat(word, lane)),
+                table_read.strips.eq(1),
+                table_read.built.eq(0),
+            ]
 
         with m.FSM():
             with m.State("BEGIN"):
@@ -81,11 +89,11 @@ class LaneTotals(wiring.Component):
                 m.next = "READ"
 
             with m.State("READ"):
-                with m.If(peek.valid & (word == LaneWord.LENGTH)):
-                    m.d.sync += [entry.leds.eq(peek.word), word.eq(LaneWord.FORMAT)]
+                with m.If(table_read.valid & (word == LaneWord.LENGTH)):
+                    m.d.sync += [entry.leds.eq(table_read.word), word.eq(LaneWord.FORMAT)]
                     m.next = "ADDRESS"
-                with m.Elif(peek.valid):
-                    white = Mux(geometry.uniform, geometry.white, FormatWord(peek.word).white)
+                with m.Elif(table_read.valid):
+                    white = Mux(geometry.uniform, geometry.white, FormatWord(table_read.word).white)
                     m.d.sync += [entry.white.eq(white), word.eq(LaneWord.LENGTH)]
                     m.next = "STORE"
 

@@ -95,7 +95,7 @@ class StripTable(wiring.Component):
 
         lengths = self._add_bank_rotation(m, "lengths", self.newest_lanes.changed)
         others = self._add_bank_rotation(
-            m, "others", self.newest_lanes.changed & requests.of_strips
+            m, "others", self.newest_lanes.changed & requests.is_set_strips
         )
         m.d.comb += self.change.pending.eq(lengths["pending"])
 
@@ -123,16 +123,16 @@ class StripTable(wiring.Component):
             _or_together(Mux(port.read, getattr(port, name), 0) for port in self.ports)
             for name in ("lane", "word")
         )
-        peek = report.peek
+        table_read = report.table_read
         peeked = address(
-            Mux(peek.strips, peek.index >> 2, peek.index),
-            Mux(peek.strips, peek.index[:2], LaneWord.LENGTH),
+            Mux(table_read.strips, table_read.index >> 2, table_read.index),
+            Mux(table_read.strips, table_read.index[:2], LaneWord.LENGTH),
             "newest",
-            peek.built,
+            table_read.built,
         )
         m.d.comb += reader.addr.eq(Mux(reading, address(lane, word, "in use"), peeked))
-        m.d.comb += peek.word.eq(reader.data)
-        m.d.sync += peek.valid.eq(~reading)
+        m.d.comb += table_read.word.eq(reader.data)
+        m.d.sync += table_read.valid.eq(~reading)
 
         for port in self.ports:
             m.d.comb += [port.data.eq(reader.data), port.format.eq(reader.data)]

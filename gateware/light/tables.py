@@ -7,7 +7,7 @@ from amaranth.lib.wiring import In, Out
 from amaranth_ws2812.shared.protocol.lanes import CHANNELS
 from amaranth_ws2812.shared.protocol.messages import TABLE_ENTRIES, Command, Result
 
-from ..design.memories import LEVEL_TABLES
+from ..design.memories import GAMMA_TABLES
 from ..signatures.requests import Request
 
 
@@ -69,17 +69,17 @@ class GammaTables(wiring.Component):
         request = self.request
         m.submodules.ram = ram = memory.Memory(
             shape=16,
-            depth=LEVEL_TABLES * TABLE_ENTRIES,
+            depth=GAMMA_TABLES * TABLE_ENTRIES,
             init=[level for table in self._power_on for level in table],
         )
         writer, reader = ram.write_port(), ram.read_port()
 
         # Which slot holds which table. A reset does not restore the RAM, so these survive it too.
         slots = Array(
-            Signal(range(LEVEL_TABLES), init=slot, name=f"slot_{letter}", reset_less=True)
+            Signal(range(GAMMA_TABLES), init=slot, name=f"slot_{letter}", reset_less=True)
             for slot, letter in enumerate(CHANNELS)
         )
-        spare = Signal(range(LEVEL_TABLES), init=len(CHANNELS), reset_less=True)
+        spare = Signal(range(GAMMA_TABLES), init=len(CHANNELS), reset_less=True)
 
         black = Signal()
         m.d.comb += reader.addr.eq(Cat(self.code, slots[self.channel]))

@@ -7,7 +7,7 @@ from amaranth.utils import ceil_log2
 
 from amaranth_ws2812.shared.protocol.messages import VERSION, Command, Reply, ReplyKind, Result
 
-from ..signatures.reports import peek_signature
+from ..signatures.reports import table_read_signature
 from ..signatures.requests import Request
 from ..signatures.strips import HOST_WORDS
 from .hex_lines import MessageBytes
@@ -58,7 +58,7 @@ class ReplyGenerator(wiring.Component):
         OK for a READ of a supported reply, INVALID for any other READ, and otherwise zero.
     changed : In(1)
         Strobe: send a STATUS reply.
-    peek : Out(peek_signature(lanes))
+    table_read : Out(table_read_signature(lanes))
         Reads the lane table, for the replies that list the lanes.
     sending : Out(1)
         A reply is in progress.
@@ -96,7 +96,7 @@ class ReplyGenerator(wiring.Component):
                 "request": In(Request),
                 "result": Out(Result),
                 "changed": In(1),
-                "peek": Out(peek_signature(lanes)),
+                "table_read": Out(table_read_signature(lanes)),
                 "sending": Out(1),
                 "introduced": Out(1),
                 "o": Out(MessageBytes),
@@ -119,10 +119,10 @@ class ReplyGenerator(wiring.Component):
             attrs={"rom_style": self._rom_style},
         )
         info_port = info.read_port()
-        m.d.comb += [info_port.addr.eq(info_index), self.peek.index.eq(index)]
+        m.d.comb += [info_port.addr.eq(info_index), self.table_read.index.eq(index)]
         if ReplyKind.STRIPS in self._table_words:
-            m.d.comb += self.peek.strips.eq(kind != ReplyKind.LANES)
-            m.d.comb += self.peek.built.eq(kind == ReplyKind.BUILT_STRIPS)
+            m.d.comb += self.table_read.strips.eq(kind != ReplyKind.LANES)
+            m.d.comb += self.table_read.built.eq(kind == ReplyKind.BUILT_STRIPS)
         words = self._words | {ReplyKind.INFO: [info_port.data]}
         fetched = _mux_tree(
             [_mux_tree(words.get(ReplyKind(each), [info_port.data]), index) for each in kinds], kind
@@ -138,12 +138,12 @@ class ReplyGenerator(wiring.Component):
                         m.next = "FETCH"
 
             with m.State("FETCH"):
-                m.d.sync += word.eq(Mux(in_table, self.peek.word, fetched))
-                with m.If(~in_table | self.peek.valid):
+                m.d.sync += word.eq(Mux(in_table, self.table_read.word, fetched))
+                with m.If(~in_table | self.table_read.valid):
                     lengths = [len(self._words.get(ReplyKind(each), [0])) for each in kinds]
                     last_index = Array(length - 1 for length in lengths)[kind]
                     last_table_index = Mux(
-                        self.peek.strips, HOST_WORDS * self._lanes - 1, self._lanes - 1
+                        self.table_read.strips, HOST_WORDS * self._lanes - 1, self._lanes - 1
                     )
                     at_end = index == Mux(in_table, last_table_index, last_index)
                     m.d.sync += [index.eq(Mux(at_end, 0, index + 1)), is_last_word.eq(at_end)]

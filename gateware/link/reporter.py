@@ -119,7 +119,7 @@ class Reporter(wiring.Component):
             spare_ram=design.spare_ram,
         )
         wiring.connect(m, wiring.flipped(self.request), status.request, generator.request)
-        wiring.connect(m, generator.peek, wiring.flipped(self.lanes.peek))
+        wiring.connect(m, generator.table_read, wiring.flipped(self.lanes.table_read))
         if design.network:
             wiring.connect(m, generator.o, wiring.flipped(self.messages))
             for name in DroppedDatagrams.members:

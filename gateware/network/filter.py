@@ -41,7 +41,7 @@ class FrameFilter(wiring.Component):
         The frame is an ARP request, a ping or a DHCP reply, and is within its rate limit.
     query : Out(1)
         The frame is an IGMP query.
-    bad_check : Out(1)
+    corrupted : Out(1)
         The frame was corrupted, or was for this card but had a wrong checksum or length.
 
     Timing
@@ -61,7 +61,7 @@ class FrameFilter(wiring.Component):
                 "datagram": Out(1),
                 "control": Out(1),
                 "query": Out(1),
-                "bad_check": Out(1),
+                "corrupted": Out(1),
             }
         )
 
@@ -140,7 +140,7 @@ class FrameFilter(wiring.Component):
             self.end.eq(parsed.end),
             self.datagram.eq(arrived & datagram & checks_pass),
             self.query.eq(arrived & query & checks_pass),
-            self.bad_check.eq(parsed.end & (~parsed.intact | is_accepted_ip & ~checks_pass)),
+            self.corrupted.eq(parsed.end & (~parsed.intact | is_accepted_ip & ~checks_pass)),
         ]
         return m
 

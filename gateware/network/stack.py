@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from amaranth import Module, Mux, Signal
 from amaranth.lib import wiring
 
-from ..design.network import MAX_ANSWERS_PER_SECOND, NetworkDesign
+from ..design.network import MAX_REPLIES_PER_SECOND, NetworkDesign
 from ..signatures.network import NetworkPorts
 from .arp_icmp import ArpIcmpResponder
 from .dhcp import DhcpClient
@@ -56,7 +56,7 @@ class NetworkStack(wiring.Component):
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        m.submodules.refill = refill = StrobeDivider(self._clock_hz / MAX_ANSWERS_PER_SECOND)
+        m.submodules.refill = refill = StrobeDivider(self._clock_hz / MAX_REPLIES_PER_SECOND)
         m.submodules.tenth = tenth = StrobeDivider(self._clock_hz / 10 / self._design.timer_scale)
         m.submodules.second = second = StrobeDivider(10)
         m.submodules.mac = mac = EthernetMac()
@@ -117,7 +117,7 @@ class NetworkStack(wiring.Component):
             igmp.sync_universe.eq(self.sync_universe),
             self.status.online.eq(card.online),
             self.status.address.eq(card.address),
-            self.status.bad_check.eq(frame_filter.bad_check),
+            self.status.corrupted.eq(frame_filter.corrupted),
             self.status.overflow.eq(datagram_queue.lost),
         ]
         return m

@@ -4,7 +4,7 @@ from amaranth import Module, Mux, Signal
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
-from ..design.network import MAX_ANSWER_BURST
+from ..design.network import MAX_REPLY_BURST
 
 
 class StrobeDivider(wiring.Component):
@@ -42,7 +42,7 @@ class StrobeDivider(wiring.Component):
 
 
 class TokenBucket(wiring.Component):
-    """A token-bucket rate limiter. It holds up to `MAX_ANSWER_BURST` tokens, and starts full.
+    """A token-bucket rate limiter. It holds up to `MAX_REPLY_BURST` tokens, and starts full.
 
     Ports
     -----
@@ -63,8 +63,8 @@ class TokenBucket(wiring.Component):
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        consumed = Signal(range(MAX_ANSWER_BURST + 1))
-        m.d.sync += self.available.eq(consumed != MAX_ANSWER_BURST)
+        consumed = Signal(range(MAX_REPLY_BURST + 1))
+        m.d.sync += self.available.eq(consumed != MAX_REPLY_BURST)
         with m.If(self.consume & ~self.refill):
             m.d.sync += consumed.eq(consumed + 1)
         with m.Elif(self.refill & ~self.consume & consumed.any()):

@@ -105,7 +105,7 @@ Replies = stream.Signature(data.StructLayout({"data": 8, "last": 1, "to": Peer, 
 #:     The link is up, and the card has an IP address.
 #: address : Out(32)
 #:     The card's IPv4 address.
-#: bad_check : Out(1)
+#: corrupted : Out(1)
 #:     Strobe: an Ethernet frame was corrupted, or a packet for this card had a wrong checksum.
 #: overflow : Out(1)
 #:     Strobe: a datagram was dropped because the queue was full.
@@ -113,7 +113,7 @@ NetworkStatus = wiring.Signature(
     {
         "online": Out(1),
         "address": Out(32),
-        "bad_check": Out(1),
+        "corrupted": Out(1),
         "overflow": Out(1),
     }
 )

@@ -85,7 +85,7 @@ OutputReport = wiring.Signature(
 )
 
 
-def peek_signature(lanes: int) -> wiring.Signature:
+def table_read_signature(lanes: int) -> wiring.Signature:
     """Return the signature by which replies read the lane table, from the reporter's side.
 
     The output has priority at the table's read port, so hold `index` until `valid` is high. This
@@ -126,14 +126,14 @@ def lanes_report(lanes: int, frame_buffer_bytes: int) -> wiring.Signature:
         The result of SET_LANES or SET_STRIPS.
     geometry : Out(geometry_layout)
         The settings common to all lanes.
-    peek : In(peek_signature)
+    table_read : In(table_read_signature)
         The reporter's read access to each lane's settings.
     """
     return wiring.Signature(
         {
             "result": Out(Result),
             "geometry": Out(geometry_layout(frame_buffer_bytes)),
-            "peek": In(peek_signature(lanes)),
+            "table_read": In(table_read_signature(lanes)),
         }
     )
 

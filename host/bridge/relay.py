@@ -29,16 +29,16 @@ class Relay:
     """
 
     def __init__(
-        self, network: RelayOptions, surface: Surface, on_frame: Callable[[], None]
+        self, options: RelayOptions, surface: Surface, on_frame: Callable[[], None]
     ) -> None:
-        self.network, self._surface = network, surface
-        if network.as_picture:
+        self.options, self._surface = options, surface
+        if options.as_picture:
             cells = surface.layout.width * surface.layout.height
             self._canvas = BridgeCanvas((cells,), surface.channels, on_frame)
         else:
             lanes = tuple(lane.pixels for lane in surface.lanes)
             self._canvas = BridgeCanvas(lanes, [lane.channels for lane in surface.lanes], on_frame)
-        self.server = BridgeServer(self._canvas, network.address, network.ports, network.universes)
+        self.server = BridgeServer(self._canvas, options.address, options.ports, options.universes)
         self.server.start()
 
     def close(self) -> None:
@@ -49,7 +49,7 @@ class Relay:
         surface, layout = self._surface, self._surface.layout
         if (frame := self._canvas.take(0)) is None:
             return None
-        if self.network.as_picture:
+        if self.options.as_picture:
             return surface.pixels_from_frame(frame.reshape(layout.height, layout.width, -1))
         return frame if surface.sized else frame[: self._canvas.leds_written]
 

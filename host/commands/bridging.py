@@ -86,10 +86,10 @@ def print_if_offline(address: str) -> None:
 
 def print_listening(relay: Relay) -> None:
     """Print the address and protocols that the bridge listens on, and who can reach them."""
-    print(f"listening on {relay.network.address}: {', '.join(relay.server.listening)}")
+    print(f"listening on {relay.options.address}: {', '.join(relay.server.listening)}")
     print(
         "Loopback only: other computers cannot reach it unless --listen names an address."
-        if _parse_address(relay.network.address).is_loopback
+        if _parse_address(relay.options.address).is_loopback
         else "These protocols have no authentication: anyone who can reach this address "
         "controls the LEDs.",
         flush=True,

@@ -158,7 +158,7 @@ class BoardWriter(contextlib.AbstractContextManager):
         limits = [
             light.to_user_units(board.settings, board.die_ma)["max_current"] for board in boards
         ]
-        is_picture = relay and relay.network.as_picture
+        is_picture = relay and relay.options.as_picture
         self.board_status = board_status = BoardStatus(
             board=", ".join(map(_display_name, boards)),
             other_board=None if boards[0].name == BuildOptions.board else boards[0].name,

@@ -12,7 +12,7 @@ from ipaddress import IPv4Address
 
 import numpy as np
 
-from amaranth_ws2812.gateware.design.network import MAX_ANSWERS_PER_SECOND
+from amaranth_ws2812.gateware.design.network import MAX_REPLIES_PER_SECOND
 from amaranth_ws2812.shared.protocol import datagrams
 from amaranth_ws2812.shared.protocol.lanes import ORDER_CODES
 from amaranth_ws2812.shared.protocol.messages import Command
@@ -87,7 +87,7 @@ class NetworkCampaign:
             result.failures += self._check_sent_frames()
 
         card.settle(HANG_NS)
-        card.run(2e9 / MAX_ANSWERS_PER_SECOND)  # a flood may have hit the rate limit on replies
+        card.run(2e9 / MAX_REPLIES_PER_SECOND)  # a flood may have hit the rate limit on replies
         card.take_sent()
         card.send(*self.queries()[:2])
         card.settle(HANG_NS)

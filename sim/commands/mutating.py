@@ -18,7 +18,7 @@ from ..checks.mutation.switch import MAX_MUTANTS, MutantSwitch
 #: The tests that simulate the gateware.
 TESTS = [
     "tests/gateware",
-    "tests/host/commands/test_stored.py",
+    "tests/host/commands/test_shows.py",
     "tests/host/device",
     "tests/release/test_protocol.py",
     "tests/release/test_shows.py",

@@ -11,7 +11,7 @@ from amaranth_ws2812.shared.program import Commands
 from amaranth_ws2812.shared.support.errors import Error, warn
 
 from ..virtual import serve as terminal
-from ..virtual.base_session import USES, OutputOptions
+from ..virtual.base_session import USED_OPTIONS, OutputOptions
 from ..virtual.board import PRESS_NS
 from ..virtual.planning import plan_with_show
 from ..virtual.session import BUFFER_BYTES, UartSession
@@ -133,13 +133,13 @@ def _add_board_options(parser: argparse.ArgumentParser) -> None:
 
 
 def add_to(commands: Commands) -> None:
-    serving = commands.add("serve", serve, uses=(*USES, "ip", *UNIVERSES))
+    serving = commands.add("serve", serve, uses=(*USED_OPTIONS, "ip", *UNIVERSES))
     place = serving.add_mutually_exclusive_group(required=True)
     place.add_argument("--link", type=Path, metavar="PATH", help="the serial port to create")
     place.add_argument("--tap", metavar="NAME", help="the network device to create, for a card")
     _add_board_options(serving)
 
-    replaying = commands.add("replay", replay, uses=USES)
+    replaying = commands.add("replay", replay, uses=USED_OPTIONS)
     replaying.add_argument("files", nargs="*", type=Path, metavar="FILE")
     replaying.add_argument("--gap-us", default="0", metavar="N", help="idle time between files")
     replaying.add_argument(

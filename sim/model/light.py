@@ -47,7 +47,7 @@ class LightModel:
         self._strips, self._tables = lanes.strips, np.where(np.arange(256) == 0, 0, tables)
         self._is_release_0_1 = build.has(Feature.LIGHT) and not build.has(Feature.STRIPS)
 
-    def fit(self, pixels: NDArray[np.uint8], reach: int | None = None) -> LimitedFrame:
+    def apply_limits(self, pixels: NDArray[np.uint8], reach: int | None = None) -> LimitedFrame:
         """Look up the pixels' gamma levels, and find each lane's gain (steps 1 to 3).
 
         If `reach` is given, only the first `reach` LEDs, counted through all lanes, are included. A

@@ -158,7 +158,7 @@ class OutputModel:
             self._frame_at = now
         self._light = LightModel(self._build, self.lanes, self.settings, self.tables)
         reach = None if self._reach is None else max(self._reach, len(pixels))
-        self._limited: LimitedFrame = self._light.fit(pixels, reach)
+        self._limited: LimitedFrame = self._light.apply_limits(pixels, reach)
         self._pixels_to_trim_to = None if reach == len(pixels) else pixels
         self.wants_redraw = self._has_new_tables = self.has_new_limit = False
         self.dithers = bool(self.shown and self.settings.dither)
@@ -166,7 +166,9 @@ class OutputModel:
     def _leave_out_dark_tail(self) -> None:
         """Shorten the prepared frame to its own length, once the LEDs beyond it are dark."""
         if self._pixels_to_trim_to is not None:
-            levels = self._light.fit(self._pixels_to_trim_to, len(self._pixels_to_trim_to)).levels
+            levels = self._light.apply_limits(
+                self._pixels_to_trim_to, len(self._pixels_to_trim_to)
+            ).levels
             self._limited, self._pixels_to_trim_to = replace(self._limited, levels=levels), None
 
     def _scan(self, now: float, *, changes_picture: bool) -> None:

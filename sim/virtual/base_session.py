@@ -13,7 +13,7 @@ from amaranth_ws2812.shared.support.errors import Error
 from .preview import Preview
 
 #: The options, and groups of options, that apply to a simulated board.
-USES = (*VIRTUAL, LIGHT, "group")
+USED_OPTIONS = (*VIRTUAL, LIGHT, "group")
 
 
 @dataclass(frozen=True)

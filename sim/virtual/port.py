@@ -15,7 +15,7 @@ from amaranth_ws2812.shared.options.selection import select_for_command
 from amaranth_ws2812.shared.options.table import GROUPS, Options, option_names
 from amaranth_ws2812.shared.support.errors import fold_name, match_name, warn
 
-from .base_session import USES, BoardSession, OutputOptions
+from .base_session import USED_OPTIONS, BoardSession, OutputOptions
 
 OUTPUTS = [field.name for field in dataclasses.fields(OutputOptions)]
 
@@ -33,7 +33,7 @@ def read_url(url: str, *extra_keys: str) -> tuple[Options, OutputOptions, dict[s
     chain = values.whole_number(options.pop("chain")) if "chain" in options else None
     build_options = read_options(**{key: value or "true" for key, value in options.items()})
     build_options = getattr(url, "options", Options()) | select_for_command(
-        build_options, f"a {scheme} URL", *USES
+        build_options, f"a {scheme} URL", *USED_OPTIONS
     )
     # Default to the highest baud rate, which leaves the fewest cycles to simulate.
     if not (board := find_board(build_options.board)).ethernet:

@@ -26,7 +26,7 @@ from amaranth_ws2812.sim.wires.pulses import scans
 
 from ..release.support import released_board
 from ..support import SMALL, Bench, on_wire, random_pixels
-from .light.test_light import LIGHTS, blends_of, cycle_of
+from .light.test_light import LIGHTS, expected_blends, expected_scans
 from .link.foreign.senders import adalight
 
 #: As built: a ceiling for the board, one for lane 1, and a 16-bit chip on lane 2.
@@ -79,10 +79,10 @@ def assert_as_modelled(bench, pixels):
     if bench.board.settings.dither:
         bench.virtual.run(5e6)
         seen = lanes_shown(bench)[2:5]
-        cycle = cycle_of(bench, pixels, 67)
+        cycle = expected_scans(bench, pixels, 67)
         assert len(seen) == 3 and any(cycle[first : first + 3] == seen for first in range(64))
     else:
-        assert lanes_shown(bench) == cycle_of(bench, pixels)
+        assert lanes_shown(bench) == expected_scans(bench, pixels)
     bench.assert_timing()
 
 
@@ -118,7 +118,7 @@ def test_a_blend_of_mixed_lanes_equals_the_model():
     bench.virtual.run(9e6)
     bench.taken()
     bench.board.show(second)
-    blends = blends_of(bench, first, second)
+    blends = expected_blends(bench, first, second)
     weights = [blends.index(scan) for scan in lanes_shown(bench)]
     assert (weights[0], weights[-1], len(set(weights)) > 4) == (0, 256, True)
 
@@ -179,7 +179,7 @@ def test_changing_the_strips_in_mid_stream_gives_no_mixed_frame(bench):
     for number, mix in mixes.items():
         frames[number] = random_pixels(sum(strip.leds for strip in mix), seed=number, channels=4)
         padded = mix + [replace(mix[0], leds=0)] * 6
-        expected += cycle_of(bench, frames[number], strips=padded)
+        expected += expected_scans(bench, frames[number], strips=padded)
     for turn in range(30):
         number = turn % 3 + 1
         command, order, body = strips_request(

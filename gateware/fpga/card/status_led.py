@@ -4,7 +4,7 @@ from amaranth import Const, Module, Signal
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
-STEPS_A_SECOND = 16
+STEPS_PER_SECOND = 16
 #: Blink patterns. Each lasts two seconds, with one character per step; "#" is lit.
 NO_LINK = "#..............................."
 NO_ADDRESS = "########........" * 2
@@ -39,7 +39,7 @@ class StatusLed(wiring.Component):
     """
 
     def __init__(self, clock_hz: float) -> None:
-        self._step_cycles = round(clock_hz / STEPS_A_SECOND)
+        self._step_cycles = round(clock_hz / STEPS_PER_SECOND)
         super().__init__({"link_up": In(1), "addressed": In(1), "arriving": In(1), "lit": Out(1)})
 
     def elaborate(self, platform: object) -> Module:

@@ -42,7 +42,7 @@ class UdpFrontEnd(wiring.Component):
         Datagrams from the network stack, for `PORTS`.
     replies : Out(Replies)
         Datagrams for the network stack to send.
-    bad_check : In(1)
+    corrupted : In(1)
         Strobe: the network stack dropped a corrupted Ethernet frame. It is passed on in `report`.
     sync_universe : Out(16)
         The sACN sync universe whose multicast group should be joined, or 0.
@@ -76,7 +76,7 @@ class UdpFrontEnd(wiring.Component):
             {
                 "datagrams": In(Datagrams),
                 "replies": Out(Replies),
-                "bad_check": In(1),
+                "corrupted": In(1),
                 "sync_universe": Out(16),
                 "lane_totals": In(lane_totals_signature(design.frame_buffer_bytes)),
                 "request": Out(Request),
@@ -146,7 +146,7 @@ class UdpFrontEnd(wiring.Component):
             self.sync_universe.eq(sacn_decoder.sync_universe),
             self.ignored.eq(dispatcher.ignored),
             self.busy.eq(dispatcher.busy),
-            self.report.damaged.eq(native.frame_lost | self.bad_check),
+            self.report.damaged.eq(native.frame_lost | self.corrupted),
             self.report.mute_status.eq(arbiter.quota_exhausted),
         ]
         m.d.sync += self.received.eq(self.request.end | canvas_write.burst.ready)

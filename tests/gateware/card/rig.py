@@ -19,7 +19,7 @@ MS_NS = 1e6 / TIMER_SCALE
 
 
 class CardBench:
-    """A virtual card with one socket per protocol: `ddp`, `sacn`, and `own` for the native one.
+    """A virtual card with one socket per protocol: `ddp`, `sacn`, and `native`.
 
     `options` configure the card's lanes and settings.
     """
@@ -28,7 +28,7 @@ class CardBench:
         self.card = VirtualCard(small_card())
         self.switch = NetworkSwitch(self.card)
         self.ddp, self.sacn = CardSocket(self.switch, 4048), CardSocket(self.switch, 5568)
-        self.own = CardSocket(self.switch, PORT, own_port=50_001)
+        self.native = CardSocket(self.switch, PORT, own_port=50_001)
         self.shown()
         if options:
             self.board.configure(**options)

@@ -66,36 +66,36 @@ def test_tables_and_settings_arrive_intact():
 @pytest.mark.parametrize("order", [[1, 2], [0, 2], [0, 1], [1, 0, 2], [0, 2, 1]])
 def test_a_frame_that_lost_a_part_is_never_shown(order):
     bench, (lost, complete) = CardBench(leds="4x3"), random_pixels(2, 12)
-    bench.own.send(*(frame_datagrams(lost)[number] for number in order))
+    bench.native.send(*(frame_datagrams(lost)[number] for number in order))
     assert bench.shown() == []
-    bench.own.send(*frame_datagrams(complete, serial=1))
+    bench.native.send(*frame_datagrams(complete, serial=1))
     assert bench.shown() == [on_wire(complete)]
     assert bench.status().damaged == 1
 
 
 def test_parts_of_two_frames_are_not_joined_and_a_repeated_part_does_no_harm():
     bench, (one, other) = CardBench(leds="4x3"), random_pixels(2, 12)
-    bench.own.send(*frame_datagrams(one)[:2], frame_datagrams(other, serial=1)[2])
+    bench.native.send(*frame_datagrams(one)[:2], frame_datagrams(other, serial=1)[2])
     assert bench.shown() == []
-    bench.own.send(*(frame_datagrams(one)[number] for number in (0, 1, 1, 2)))
+    bench.native.send(*(frame_datagrams(one)[number] for number in (0, 1, 1, 2)))
     assert bench.shown() == [on_wire(one)]
 
 
 def test_a_ddp_packet_in_mid_frame_is_shown_alone_and_drops_the_native_frame():
     bench = CardBench(leds="4x3")
     parts = frame_datagrams(random_pixels(12))
-    bench.own.send(*parts[:2])
+    bench.native.send(*parts[:2])
     bench.ddp.send(ddp(b"\1\2\3", 15, flags=PUSH))
-    bench.own.send(parts[2])
+    bench.native.send(parts[2])
     assert bench.shown() == [bytes(15) + b"\2\1\3" + bytes(18)]
 
 
 def test_a_held_frame_waits_for_its_show():
     bench, pixels = CardBench(leds=2), random_pixels(2)
-    bench.own.send(*frame_datagrams(pixels, 5, FrameFlag.HOLD), request(Command.SHOW, 4))
-    assert (bench.shown(), last_status(bench.own).result) == ([], Result.NOT_HELD)
-    bench.own.send(request(Command.SHOW, 5))
-    assert (bench.shown(), last_status(bench.own).shown_tag) == ([on_wire(pixels)], 5)
+    bench.native.send(*frame_datagrams(pixels, 5, FrameFlag.HOLD), request(Command.SHOW, 4))
+    assert (bench.shown(), last_status(bench.native).result) == ([], Result.NOT_HELD)
+    bench.native.send(request(Command.SHOW, 5))
+    assert (bench.shown(), last_status(bench.native).shown_tag) == ([on_wire(pixels)], 5)
 
 
 @pytest.mark.parametrize(
@@ -109,21 +109,21 @@ def test_a_held_frame_waits_for_its_show():
 )
 def test_frames_are_refused_as_on_a_uart(shape, flags, result):
     bench = CardBench()
-    bench.own.send(*frame_datagrams(np.ones(shape, np.uint8), flags=flags, size=1400))
-    assert (bench.shown(), last_status(bench.own).result) == ([], result)
+    bench.native.send(*frame_datagrams(np.ones(shape, np.uint8), flags=flags, size=1400))
+    assert (bench.shown(), last_status(bench.native).result) == ([], result)
 
 
 def test_replies_go_only_to_the_requester_and_are_limited():
     bench = CardBench()
     other = CardSocket(bench.switch, PORT, host=OTHER_HOST)
-    bench.own.send(request(Command.READ, ReplyKind.STRIPS))
+    bench.native.send(request(Command.READ, ReplyKind.STRIPS))
     other.send(request(Command.READ, ReplyKind.INFO))  # while the first is being answered
     bench.shown()
     other.send(bytes((ReplyKind.INFO, 1)) + bytes(30), request(Command.READ, ReplyKind.LANES))
     for _ in range(8):
         bench.ddp.send(ddp(b"abc", flags=PUSH))
         bench.shown()
-    assert [reply[0] for reply in bench.own.take()] == [ReplyKind.STRIPS, ReplyKind.STATUS]
+    assert [reply[0] for reply in bench.native.take()] == [ReplyKind.STRIPS, ReplyKind.STATUS]
     assert [reply[0] for reply in other.take()] == [ReplyKind.LANES] + [ReplyKind.STATUS] * 5
     assert bench.ddp.take() == []
 
@@ -132,11 +132,11 @@ def test_replies_go_only_to_the_requester_and_are_limited():
 def test_the_ceiling_holds_by_every_route():
     bench = CardBench(leds="24x64")
     white, position = b"\xff" * FRAME_BUFFER_BYTES, 3
-    bench.own.send(request(Command.SET, position, struct.pack("<I", 0)))
+    bench.native.send(request(Command.SET, position, struct.pack("<I", 0)))
     for socket, packets in (
         (bench.ddp, ddp_frame(white)),
         (bench.sacn, sacn_frame(white, 1, FIRST_UNIVERSE)),
-        (bench.own, encode_datagrams(Command.FRAME, 1, 0, white, 0)),
+        (bench.native, encode_datagrams(Command.FRAME, 1, 0, white, 0)),
     ):
         socket.send(*packets)
         (frame,) = bench.shown()
@@ -149,9 +149,9 @@ def test_a_waiting_frame_is_replaced_unless_the_next_frame_queues():
     for flags, kept, backlog in ((0, [0, 2], 1), (FrameFlag.QUEUE, [0, 1, 2], 2)):
         before = bench.status()
         for tag, frame in enumerate(frames):
-            bench.own.send(*frame_datagrams(frame, tag, flags, tag))
+            bench.native.send(*frame_datagrams(frame, tag, flags, tag))
             bench.card.run(25_000)
-        assert last_status(bench.own).backlog == backlog
+        assert last_status(bench.native).backlog == backlog
         assert bench.shown() == [on_wire(frames[number]) for number in kept]
         status = bench.status()
         assert (status.replaced - before.replaced, status.backlog) == (3 - len(kept), 0)
@@ -161,20 +161,20 @@ def test_a_waiting_frame_is_replaced_unless_the_next_frame_queues():
 @pytest.mark.parametrize("replacement", ["ddp", "frame", "lanes"])
 def test_a_held_frame_is_replaced_by_a_new_frame_or_new_lanes(replacement):
     bench, (held, other) = CardBench(leds=2), random_pixels(2, 2)
-    bench.own.send(
+    bench.native.send(
         *frame_datagrams(held, 5, FrameFlag.HOLD), request(Command.READ, ReplyKind.STATUS)
     )
-    assert (bench.shown(), last_status(bench.own).held) == ([], 1)
+    assert (bench.shown(), last_status(bench.native).held) == ([], 1)
     if replacement == "lanes":
         bench.board.configure(leds=3, redraw=False)
     elif replacement == "ddp":
         bench.ddp.send(ddp(other.tobytes(), flags=PUSH))
     else:
-        bench.own.send(*frame_datagrams(other, 6))
+        bench.native.send(*frame_datagrams(other, 6))
     lit_frames = b"".join(filter(any, bench.shown()))
     assert lit_frames == (b"" if replacement == "lanes" else on_wire(other))
-    bench.own.send(request(Command.SHOW, 5))
-    assert (bench.shown(), (status := last_status(bench.own)).result) == ([], Result.NOT_HELD)
+    bench.native.send(request(Command.SHOW, 5))
+    assert (bench.shown(), (status := last_status(bench.native)).result) == ([], Result.NOT_HELD)
     assert (status.replaced, status.held) == (1, 0)
     assert (status.picture == FrameOrigin.HOST) == (replacement == "frame")
     assert status.shown_tag != 5
@@ -192,7 +192,7 @@ def test_each_lost_frame_is_counted_once():
         ([first, request(Command.READ, ReplyKind.STATUS), second, last], 1, 0),
     ):
         before = bench.status().damaged
-        bench.own.send(*parts)
+        bench.native.send(*parts)
         assert bench.shown() == [on_wire(pixels)] * shown
         assert bench.status().damaged - before == damaged
 
@@ -200,7 +200,7 @@ def test_each_lost_frame_is_counted_once():
 def test_a_header_is_a_request_only_if_it_is_complete():
     bench = CardBench()
     for command, result in ((0x80, Result.UNKNOWN_COMMAND), (Command.SHOW, Result.NOT_HELD)):
-        bench.own.send(request(command), request(command, tag=1)[:-1], request(0x7F, tag=2))
+        bench.native.send(request(command), request(command, tag=1)[:-1], request(0x7F, tag=2))
         bench.shown()
-        assert ((status := last_status(bench.own)).tag, status.result) == (9, result)
+        assert ((status := last_status(bench.native)).tag, status.result) == (9, result)
     assert bench.status().ignored == 4

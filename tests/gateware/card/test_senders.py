@@ -34,7 +34,7 @@ def test_useless_packets_change_nothing_and_are_counted():
     useless = [b"A", ddp(b"abcdef", flags=PUSH)[:-1], ddp(b"abc", 1 << 16, flags=PUSH)]
     bench.ddp.send(*useless, ddp(b"abcdef", flags=0x45), ddp(flags=0x42))
     bench.sacn.send(levels[:125], levels.replace(b"ASC", b"ASK"), sacn(FIRST_UNIVERSE + 1, b"a", 1))
-    bench.own.send(b"\xb0\1\0")
+    bench.native.send(b"\xb0\1\0")
     assert (bench.shown(), bench.status().ignored) == ([], 9)
 
 
@@ -154,7 +154,7 @@ def test_ddp_and_native_replies_reach_the_right_requester_intact(leds, total):
     read_info = encode_datagrams(Command.READ, 1, ReplyKind.INFO, b"", 0)
     for devices in ((250, 251), (251,), (250,)):
         queries = [b"\x42\x0c" + ddp(device=device)[2:] for device in devices]
-        bench.own.send(*read_info)
+        bench.native.send(*read_info)
         bench.ddp.send(*queries)
         late.send(queries[0])
         bench.shown()
@@ -162,7 +162,7 @@ def test_ddp_and_native_replies_reach_the_right_requester_intact(leds, total):
         assert [(answer[1], answer[3]) for answer in answers] == [(12, each) for each in devices]
         reported = {key: value for each in answers for key, value in json.loads(each[10:]).items()}
         assert 250 not in devices or reported["config"]["ports"][0]["l"] == total
-        info, status = bench.own.take()
+        info, status = bench.native.take()
         assert (info[0], status[0], late.take()) == (ReplyKind.INFO, ReplyKind.STATUS, [])
         assert InfoReply.unpack(info[2:]) == bench.board.info
     late.send(ddp(flags=0x42, device=251))

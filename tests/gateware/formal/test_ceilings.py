@@ -120,7 +120,7 @@ def test_a_host_can_lower_a_lanes_limit_but_not_get_past_it(tmp_path):
         ("more for lane 0", "held.eq(values[requests.lane])", "held.eq(values[1])"),
         (
             "a lighter die on 0",
-            "self.newest_lanes.changed & requests.of_strips",
+            "self.newest_lanes.changed & requests.is_set_strips",
             "self.newest_lanes.changed",
         ),
     ],

@@ -64,8 +64,8 @@ def test_lanes_are_accepted_only_if_complete_allowed_and_small_enough(strips):
         for _ in range(150):
             command = rng.choice([Command.SET_LANES, Command.SET_STRIPS] * 4 + [Command.FRAME])
             order, lengths = rng.choice([*ORDERS] * 5 + [0]), random_lengths(rng)
-            of_strips, format_word = command == Command.SET_STRIPS, WIDE * (rng.random() < 0.1)
-            words_per_lane = 4 if of_strips else 1
+            is_set_strips, format_word = command == Command.SET_STRIPS, WIDE * (rng.random() < 0.1)
+            words_per_lane = 4 if is_set_strips else 1
             words = [
                 word
                 for length in lengths
@@ -75,8 +75,8 @@ def test_lanes_are_accepted_only_if_complete_allowed_and_small_enough(strips):
             words = words[: len(words) - is_truncated]
             written = await send(ctx, command, order, words, forbidden_at)
 
-            is_forbidden = strips and (forbidden_at < len(words) or (of_strips and format_word))
-            if command == Command.FRAME or (of_strips and not strips):
+            is_forbidden = strips and (forbidden_at < len(words) or (is_set_strips and format_word))
+            if command == Command.FRAME or (is_set_strips and not strips):
                 result, words = Result.UNKNOWN_COMMAND, []
             elif is_truncated or order not in ORDERS or is_forbidden:
                 result = Result.INVALID
@@ -90,8 +90,8 @@ def test_lanes_are_accepted_only_if_complete_allowed_and_small_enough(strips):
             if rng.random() < 0.9:
                 await strobe(ctx, request.end)
                 if result == Result.OK:
-                    white, sized = ORDERS[order] == 4, newest[3] or not of_strips
-                    uniform = strips and not of_strips
+                    white, sized = ORDERS[order] == 4, newest[3] or not is_set_strips
+                    uniform = strips and not is_set_strips
                     newest = sum(lengths), order, white, sized, uniform
             now = ctx.get(dut.newest)
             assert (now.total, now.order.as_bits(), now.white, now.sized, now.uniform) == newest

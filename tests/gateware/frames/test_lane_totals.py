@@ -10,19 +10,19 @@ LANES, FRAME_BUFFER_BYTES = 3, 60
 
 def test_the_sums_are_right_from_the_cycle_in_which_they_are_known():
     dut, rng, lanes = LaneTotals(LANES, FRAME_BUFFER_BYTES), random.Random(1), []
-    lane_totals, peek = dut.lane_totals, dut.table.peek
+    lane_totals, table_read = dut.lane_totals, dut.table.table_read
 
     async def table(ctx):
         """Imitate a lane table that is often busy, and returns garbage beyond its last lane."""
-        async for _, _, index, strips in ctx.tick().sample(peek.index, peek.strips):
+        async for _, _, index, strips in ctx.tick().sample(table_read.index, table_read.strips):
             leds, white = [*lanes, (7, 1)][index >> 2]
             word = (
                 leds
                 if index & 3 == LaneWord.LENGTH
                 else FormatWord.const({"white": white}).as_bits()
             )
-            ctx.set(peek.valid, valid := rng.getrandbits(1))
-            ctx.set(peek.word, word if valid and strips else 0xFFFF)
+            ctx.set(table_read.valid, valid := rng.getrandbits(1))
+            ctx.set(table_read.word, word if valid and strips else 0xFFFF)
 
     async def bench(ctx):
         for turn in range(30):
@@ -49,9 +49,11 @@ def test_the_sums_are_right_from_the_cycle_in_which_they_are_known():
 
             # The first cycle's word was addressed by the block itself, so it is not passed on.
             for cycle in range(4):
-                *_, passed, valid = await ctx.tick().sample(dut.report.peek.valid, peek.valid)
+                *_, passed, valid = await ctx.tick().sample(
+                    dut.report.table_read.valid, table_read.valid
+                )
                 assert passed == (valid and cycle > 0)
-                ctx.set(dut.report.peek.index, cycle)
-                assert ctx.get(peek.index) == cycle
+                ctx.set(dut.report.table_read.index, cycle)
+                assert ctx.get(table_read.index) == cycle
 
     simulate(dut, bench, background=[table])

@@ -51,24 +51,24 @@ def model_of(bench, strips=None):
     return arithmetic.LightModel(ModelBuild.of(bench.design), lanes, board.settings, levels)
 
 
-def cycle_of(bench, pixels, refreshes=1, strips=None):
+def expected_scans(bench, pixels, refreshes=1, strips=None):
     """Return the bytes that the model expects on each lane, for each of `refreshes` scans."""
     model = model_of(bench, strips)
-    frame = model.fit(pixels)
+    frame = model.apply_limits(pixels)
     return [model.send(frame, refresh) for refresh in range(refreshes)]
 
 
-def blends_of(bench, first, second):
+def expected_blends(bench, first, second):
     """Return the bytes that the model expects on each lane, at each of a blend's 257 weights."""
     model = model_of(bench)
-    first, second = model.fit(first), model.fit(second)
+    first, second = model.apply_limits(first), model.apply_limits(second)
     return [model.send(second, 0, first, share) for share in range(256)] + [model.send(second)]
 
 
 def assert_shown_as_the_model(bench, pixels):
     """Show `pixels`, and check the pins against the model. Dithering may start in any phase."""
     bench.board.show(pixels)
-    cycle = [b"".join(lanes) for lanes in cycle_of(bench, pixels, 70)]
+    cycle = [b"".join(lanes) for lanes in expected_scans(bench, pixels, 70)]
     if bench.board.settings.dither:
         seen = [bytes(frame.tolist()) for frame in bench.refreshes(6)]
         assert any(cycle[first : first + 6] == seen for first in range(64))
@@ -102,7 +102,7 @@ def test_blending_equals_the_model_and_takes_as_long_as_the_last_frame_did(gamma
     bench.virtual.run(6e6)
     bench.taken()
     bench.board.show(second)
-    blends = [b"".join(lanes) for lanes in blends_of(bench, first, second)]
+    blends = [b"".join(lanes) for lanes in expected_blends(bench, first, second)]
     seen = bench.shown()
     weights = [blends.index(frame) for frame in seen]
     assert weights[0] <= 2 and seen[-1] == blends[256]  # finding the gains takes a step or two
@@ -132,7 +132,7 @@ def test_host_writes_to_the_lane_ram_do_not_disturb_error_diffusion(bench):
     bench.board.show(pixels := random_pixels(320))
     bench.shown()
     seen = bench.send(encode_request(Command.REDRAW, 2) + bytes(corrupted) * 12)
-    assert seen == [b"".join(*cycle_of(bench, pixels))]
+    assert seen == [b"".join(*expected_scans(bench, pixels))]
 
 
 @pytest.mark.long
@@ -149,7 +149,7 @@ def test_frames_that_only_just_fit_equal_the_model(bench, limit_of):
         else:
             bench.board.configure(max_current=limit)
         assert_shown_as_the_model(bench, pixels)
-        frame = model_of(bench).fit(pixels)
+        frame = model_of(bench).apply_limits(pixels)
         outcomes.add((frame.diffuse_error, frame.gains[0] == UNITY))
     assert outcomes == {(True, False), (True, True), (False, True)}
 
@@ -186,7 +186,10 @@ def test_blends_into_and_out_of_a_limited_frame_equal_the_model():
     bench = Bench(EXTRAS)
     bench.board.configure(gamma=1.7, max_current=100)
     bright, dim = random_pixels(2, 8, channels=4) >> np.uint8([[[0]], [[3]]])
-    assert [model_of(bench).fit(pixels).diffuse_error for pixels in (bright, dim)] == [True, False]
+    assert [model_of(bench).apply_limits(pixels).diffuse_error for pixels in (bright, dim)] == [
+        True,
+        False,
+    ]
     bench.board.show(dim)
     for first, second in ((dim, bright), (bright, dim), (dim, dim // 2)):
         bench.virtual.run(4e6)
@@ -194,7 +197,7 @@ def test_blends_into_and_out_of_a_limited_frame_equal_the_model():
         bench.board.show(second)
         seen = bench.shown()
         assert len(seen) > 4
-        assert set(seen) <= {b"".join(lanes) for lanes in blends_of(bench, first, second)}
+        assert set(seen) <= {b"".join(lanes) for lanes in expected_blends(bench, first, second)}
 
 
 def test_dithering_gives_four_more_bits_for_all_256_codes(bench):

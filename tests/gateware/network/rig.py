@@ -64,7 +64,7 @@ class Rig(EthernetSimulation):
             m.d.sync += replies.payload.port.eq(header.port)
         with m.Elif(replies.valid & replies.ready):
             m.d.sync += left.eq(left - 1)
-        flags = Cat(taken, status.bad_check, status.overflow, status.online, word.first, word.last)
+        flags = Cat(taken, status.corrupted, status.overflow, status.online, word.first, word.last)
         header_bits = Cat(header.multicast, header.broadcast, header.port, header.length)
         return network.gmii, Cat(word.data, flags, header_bits)
 

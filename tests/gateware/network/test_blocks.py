@@ -9,7 +9,7 @@ from amaranth.lib import data
 from amaranth.sim import Simulator
 
 from amaranth_ws2812.gateware.card import CardController
-from amaranth_ws2812.gateware.design.network import MAX_ANSWER_BURST, NetworkDesign
+from amaranth_ws2812.gateware.design.network import MAX_REPLY_BURST, NetworkDesign
 from amaranth_ws2812.gateware.network.cdc_fifo import DEPTH, CdcFifo
 from amaranth_ws2812.gateware.network.dhcp import RETRY_SECONDS, DhcpClient, DhcpParser
 from amaranth_ws2812.gateware.network.stack import NetworkStack
@@ -23,7 +23,7 @@ def test_the_token_bucket_matches_its_model():
     dut, rng = TokenBucket(), random.Random(1)
 
     async def bench(ctx):
-        tokens = MAX_ANSWER_BURST
+        tokens = MAX_REPLY_BURST
         for refill_rate in (0.9, 0.1, 0.5, 0.9, 0.1):
             for _ in range(100):
                 refill = rng.random() < refill_rate
@@ -32,7 +32,7 @@ def test_the_token_bucket_matches_its_model():
                 ctx.set(dut.consume, consume)
                 await ctx.tick()
                 assert ctx.get(dut.available) == (tokens > 0)
-                tokens = min(tokens + refill - consume, MAX_ANSWER_BURST)
+                tokens = min(tokens + refill - consume, MAX_REPLY_BURST)
 
     simulate(dut, bench)
 

@@ -6,7 +6,7 @@ from ipaddress import IPv4Address
 
 import pytest
 
-from amaranth_ws2812.gateware.design.network import MAX_ANSWER_BURST, MAX_ANSWERS_PER_SECOND
+from amaranth_ws2812.gateware.design.network import MAX_REPLIES_PER_SECOND, MAX_REPLY_BURST
 from amaranth_ws2812.sim.wires import gmii
 from amaranth_ws2812.sim.wires import packets as p
 
@@ -164,9 +164,9 @@ def test_a_flood_is_answered_at_the_top_rate_and_arp_still_is(rig, flood):
     rig.controls = ANSWERING
     started_ns = rig.now_ns
     sent = rig.exchange(*[flood] * 1400, WHO_HAS, *[flood] * 100, wait_ns=0)
-    earned = (rig.now_ns - started_ns) * MAX_ANSWERS_PER_SECOND / 1e9
+    earned = (rig.now_ns - started_ns) * MAX_REPLIES_PER_SECOND / 1e9
     assert sent.count(IS_AT) == 1
-    assert abs(len(sent) - 1 - MAX_ANSWER_BURST - earned) <= 1
+    assert abs(len(sent) - 1 - MAX_REPLY_BURST - earned) <= 1
 
 
 @pytest.mark.parametrize("after_ns", [300, 1400, 3200, 3500])
@@ -210,8 +210,8 @@ def test_answers_of_all_kinds_take_turns(rig):
 
 
 def test_idle_time_saves_up_no_more_than_one_burst_of_replies(rig):
-    rig.run(3.2e9 / MAX_ANSWERS_PER_SECOND)
-    assert rig.exchange(*[WHO_HAS] * 40, wait_ns=150_000) == [IS_AT] * MAX_ANSWER_BURST
+    rig.run(3.2e9 / MAX_REPLIES_PER_SECOND)
+    assert rig.exchange(*[WHO_HAS] * 40, wait_ns=150_000) == [IS_AT] * MAX_REPLY_BURST
 
 
 def test_a_reply_waits_while_the_card_has_no_address(rig):

@@ -66,9 +66,9 @@ class GatewareCard(UdpCard):
 
     def step(self, datagram):
         """Deliver a datagram, if any, simulate 20 us, and return the card's replies."""
-        self.bench.own.send(*filter(None, [datagram]))
+        self.bench.native.send(*filter(None, [datagram]))
         self.bench.card.run(20_000)
-        return self.bench.own.take()
+        return self.bench.native.take()
 
 
 @functools.cache

@@ -8,7 +8,7 @@ from amaranth.sim import Simulator
 
 from amaranth_ws2812.gateware.fpga.card.link_detector import WINDOW_CYCLES, LinkDetector
 from amaranth_ws2812.gateware.fpga.card.mac_address import MacAddressGenerator
-from amaranth_ws2812.gateware.fpga.card.status_led import STEPS_A_SECOND, StatusLed
+from amaranth_ws2812.gateware.fpga.card.status_led import STEPS_PER_SECOND, StatusLed
 from amaranth_ws2812.gateware.fpga.ecp5.pll import Ecp5Pll
 from amaranth_ws2812.shared.support.errors import Error
 
@@ -94,7 +94,7 @@ def test_a_link_is_a_gigabit_clock_that_the_phy_does_not_deny():
 
 
 def test_the_led_tells_the_states_apart():
-    dut, seen = StatusLed(clock_hz=3 * STEPS_A_SECOND), []
+    dut, seen = StatusLed(clock_hz=3 * STEPS_PER_SECOND), []
 
     async def watch(ctx):
         for state in ((0, 1, 1), (1, 0, 1), (1, 1, 0), (1, 1, 1)):
