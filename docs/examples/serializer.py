@@ -1,4 +1,4 @@
-"""One orange LED, for ever."""
+"""One orange LED, forever."""
 
 from amaranth import Array, Module, Mux, Signal
 from amaranth.lib import wiring

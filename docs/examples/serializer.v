@@ -1,4 +1,4 @@
-// One orange LED, for ever.
+// One orange LED, forever.
 // python -m gateware verilog serializer --clock 12MHz -o core.v
 module example (input clk, input rst, output pin);
     reg [1:0] position = 0;

@@ -71,7 +71,8 @@ class Reporter(wiring.Component):
     damage : Out(1)
         For an LED: there has recently been a corrupted packet or a framing error.
     busy : Out(1)
-        Something that was received has not yet been latched by the LEDs.
+        Something that was received has not been latched by the LEDs yet. While a stored show plays,
+        only a new gamma table counts.
 
     Timing
     ------

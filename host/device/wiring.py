@@ -162,7 +162,7 @@ class LaneRules:
 
         if any(lane.max_current for lane in lanes):
             raise Error(
-                "this bitstream has no limit for each lane; build it again, for a board with a "
+                "this bitstream has no per-lane limits; build it again, for a board with a "
                 "UP5K or 8K FPGA"
             )
         if have_uniform_wiring(lanes):

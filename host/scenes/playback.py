@@ -94,7 +94,7 @@ def animate(
     text: str | None = None,
     font: File | None = None,
 ) -> None:
-    """Show a built-in pattern, or a function `pattern(t, leds)`, for `seconds` or for ever.
+    """Show a built-in pattern, or a function `pattern(t, leds)`, for `seconds` or forever.
 
     `speed`, `palette`, `colour`, `text` and `font` are options of the pattern.
     """
@@ -257,7 +257,7 @@ class Playback:
 
 
 def _repeat_still(cues: Iterable[Cue], seconds: float) -> Iterable[Cue]:
-    """Yield the cues, but repeat a still picture for ever, as frames of `seconds` each."""
+    """Yield the cues, but repeat a still picture forever, as frames of `seconds` each."""
     for cue in cues:
         yield from itertools.repeat(Cue.of(seconds, cue.draw())) if cue.seconds is None else [cue]
 

@@ -68,7 +68,7 @@ class Recorder:
         """
         surface, step, sources = self._surface, self._step, [each.source for each in scene.layers]
         if any(isinstance(each, PatternSource) and each.pattern == "clock" for each in sources):
-            warn("a recorded clock shows the time of its recording for ever")
+            warn("a recorded clock shows the time of its recording forever")
         if not (seconds := loop_seconds(scene, surface, step, self._max_seconds)):
             self.add_cues(name, Renderer(surface, scene).cues(step), scene.limits(surface))
             return

@@ -156,7 +156,7 @@ class FileSource(Source):
 
 @dataclass(frozen=True)
 class CyclingSource(Source):
-    """A source that cycles through other sources for ever.
+    """A source that cycles through other sources forever.
 
     A source with no length of its own, such as a colour or a pattern, lasts `seconds_each`.
     """

@@ -279,7 +279,7 @@ def test_the_host_stands_in_for_a_board_without_the_block(make, caplog):
     assert first == bytes(6) + on_wire(pixels[2::-1], "BRG")
     assert second == bytes(4) + on_wire(pixels[3:], "WRGB")
     assert "emulates them" in caplog.text
-    with pytest.raises(Error, match="no limit for each lane"):
+    with pytest.raises(Error, match="no per-lane limits"):
         bench.board.configure(lane=[{"max_current": 100}])
 
 

@@ -162,7 +162,7 @@ def test_the_host_emulates_lane_options_without_the_light_block(cli, plugged):
     assert cli.lanes()[0] == on_wire([(1, 2, 3)] * 4)
     assert cli.lanes()[1].rstrip(b"\0") == shelf([WHITE_DIE] * 3)
     Path("a.toml").write_text(MIXED + "max_current = 100")
-    assert "no limit for each lane" in cli("fill red", status=1)
+    assert "no per-lane limits" in cli("fill red", status=1)
 
 
 @pytest.mark.parametrize(
