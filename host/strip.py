@@ -20,10 +20,10 @@ from amaranth_ws2812.shared.options.reading import (
 from amaranth_ws2812.shared.options.resolve import resolve
 from amaranth_ws2812.shared.options.selection import select_for_command
 from amaranth_ws2812.shared.options.table import (
+    HOST,
     LAYOUT,
     LEDS,
     LIGHT,
-    LINK,
     VIRTUAL,
     Options,
     option_names,
@@ -110,7 +110,7 @@ class Strip(LedList):
             read_options_with_environment(config, port=port, leds=leds, **options)
         )
         given = select_for_command(
-            given, "Strip", LINK, LEDS, LIGHT, LAYOUT, *virtual_board_options(given)
+            given, "Strip", HOST, LEDS, LIGHT, LAYOUT, *virtual_board_options(given)
         )
         self._colours = ColourReader(full_scale)
         self._explicit_limits: dict[int | None, float] = {}

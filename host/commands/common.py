@@ -14,11 +14,11 @@ import numpy as np
 
 from amaranth_ws2812.shared.options.lengths import format_leds
 from amaranth_ws2812.shared.options.table import (
+    HOST,
     LAYOUT,
     LAYOUT_SIZE,
     LEDS,
     LIGHT,
-    LINK,
     LOCATION,
     UNIVERSES,
     Options,
@@ -44,7 +44,7 @@ STREAM_TIMEOUT_S = 3
 STATUS_LINE_S = 0.25
 
 #: The options of a command that draws.
-DRAWING_OPTIONS = (LINK, LEDS, LIGHT, LAYOUT)
+DRAWING_OPTIONS = (HOST, LEDS, LIGHT, LAYOUT)
 #: The options of a command that only configures the board.
 SET_OPTIONS = ("port", LEDS, LIGHT, *LAYOUT_SIZE)
 #: The options of a command that configures the board and sends one frame.

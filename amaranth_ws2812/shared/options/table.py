@@ -17,10 +17,10 @@ from . import values
 from .lengths import parse_leds
 
 # The groups of options. Each value is the group's heading in the help.
-LEDS, BUILD, LIGHT, LINK, LAYOUT = "LEDs", "build", "colour and power", "link", "layout"
+LEDS, BUILD, LIGHT, HOST, LAYOUT = "LEDs", "build", "colour and power", "host", "layout"
 LOCATION = "location"
 ETHERNET = "Ethernet"
-GROUPS = (LINK, LEDS, BUILD, ETHERNET, LIGHT, LAYOUT, LOCATION)
+GROUPS = (HOST, LEDS, BUILD, ETHERNET, LIGHT, LAYOUT, LOCATION)
 #: The options that map sACN universes to LEDs, for both a card and the bridge.
 UNIVERSES = ("sacn_universe", "universe_size")
 #: The options that determine the LED waveform.
@@ -185,20 +185,20 @@ class Options:
     )
 
     port: _Strings = _option(
-        LINK,
+        HOST,
         values.lines,
         "PORT",
         "the board's serial device, usb:SERIAL, udp://ADDRESS, preview://, sim:// or a pyserial "
         "URL; repeat for several boards (default: search USB)",
     )
     extract_white: bool | None = _switch(
-        LINK, "on RGBW strips, show the grey part of each colour on the white channel"
+        HOST, "on RGBW strips, show the grey part of each colour on the white channel"
     )
     group: int | None = _option(
-        LINK, values.positive_integer, "N", "show each pixel on N consecutive LEDs"
+        HOST, values.positive_integer, "N", "show each pixel on N consecutive LEDs"
     )
     compress: bool | None = _switch(
-        LINK, "send compressed frames if the board supports them (default)"
+        HOST, "send compressed frames if the board supports them (default)"
     )
 
     matrix: tuple[int, int] | None = _option(

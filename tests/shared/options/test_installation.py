@@ -8,10 +8,10 @@ from amaranth_ws2812.shared.options.flags import add_options, read_flags
 from amaranth_ws2812.shared.options.lengths import format_leds, parse_leds
 from amaranth_ws2812.shared.options.reading import read_options
 from amaranth_ws2812.shared.options.selection import select_for_command
-from amaranth_ws2812.shared.options.table import BUILD, LAYOUT, LEDS, LIGHT, LINK, Options
+from amaranth_ws2812.shared.options.table import BUILD, HOST, LAYOUT, LEDS, LIGHT, Options
 from amaranth_ws2812.shared.support.errors import Error
 
-GROUPS = (LEDS, BUILD, LIGHT, LINK, LAYOUT)
+GROUPS = (LEDS, BUILD, LIGHT, HOST, LAYOUT)
 TEXT = """# Bühne
 leds = [300, 144]
 Order = "grbw"
