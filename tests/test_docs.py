@@ -10,9 +10,10 @@ import pytest
 from amaranth_ws2812.gateware.__main__ import main as gateware_main
 from amaranth_ws2812.gateware.fpga.build import BitstreamBuild
 from amaranth_ws2812.host import cli
-from amaranth_ws2812.shared.chips import CHIPS
+from amaranth_ws2812.shared.chips import CHIPS, find_chip
 from amaranth_ws2812.shared.options.resolve import make_installation, resolve
 from amaranth_ws2812.shared.protocol.messages import Command, Reply
+from amaranth_ws2812.shared.support.errors import Error
 
 from .stand_ins import Stage
 from .support import ROOT, blocks, on_wire, run
@@ -141,6 +142,18 @@ def test_the_timing_page_has_every_chip():
             chip.die_ma,
         )
         assert " | ".join(map(str, cells)) in page
+
+
+def test_the_strips_page_agrees_with_the_chip_profiles():
+    supported, _, unsupported = (ROOT / "docs/strips.md").read_text().partition("cannot be driven")
+    chips = re.findall(r"`([a-z]+\d[\w-]*)`", supported)
+    assert len(chips) > 10 and set(chips) <= CHIPS.keys()
+
+    refused = re.findall(r"\b[A-Z]{2,3}\d{3,}\w*", unsupported)
+    assert len(refused) > 10
+    for name in refused:
+        with pytest.raises(Error, match="unsupported; docs/strips"):
+            find_chip(name)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -190,7 +190,7 @@ def find_chip(name: str | None) -> Chip:
     for reason, names in _UNSUPPORTED.items():
         # Makers add letters for revisions and packages, as in APA102C and SK9822-EC20.
         if _normalise_name(name).startswith(tuple(names.split())):
-            raise Error(f"{name:.60} {reason}, and is unsupported; docs/timing.md lists the chips")
+            raise Error(f"{name:.60} {reason}, and is unsupported; docs/strips.md lists what works")
     if chip := _CHIPS_BY_ALIAS.get(_normalise_name(name)):
         return chip
     raise Error(f"unknown chip {name[:60]!r}; {_suggest_chip(name)}")
