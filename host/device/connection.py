@@ -363,7 +363,10 @@ class BoardConnection:
         self.link.request_or_raise(Command.STOP)
 
     def _target_without_source_limits(self) -> TargetState:
-        """Return the target state with its lane and board limits set back to the board's own."""
+        """Return the target state without the current limits that a show or scene has added.
+
+        The limits of the board and its lanes go back to those in `config`.
+        """
         base = self.config
         wiring = self._rules.with_lane_limits(self.target.wiring, base.lanes)
         return replace(self.target, wiring=wiring, settings=base.settings)

@@ -33,6 +33,7 @@ class _SourceClock:
     speed: float
 
     def at(self, now: float) -> float:
+        """Return the source's playback position, in seconds, at the renderer's time `now`."""
         return self.start_position + (now - self.started_at) * self.speed
 
 

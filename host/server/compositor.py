@@ -156,7 +156,11 @@ def is_active(client: CompositorInput, controls: Controls, now: float) -> bool:
 
 
 def _is_visible(each: CompositorInput, controls: Controls, has_scene: bool, now: float) -> bool:
-    """Return whether an input's pixels may be shown now, unless a higher input covers them."""
+    """Return whether an input's pixels may be shown now, unless a higher input covers them.
+
+    A sender is visible until it expires, unless senders are being ignored. A client is visible
+    until it expires or is taken back, or until a change replaces its idle picture.
+    """
     if each.kind == InputKind.SENDER:
         # With no scene to return to, as in `bridge`, a sender's last frame stays.
         return not controls.ignores_senders and (now < each.expires_at or not has_scene)

@@ -120,6 +120,7 @@ def load(leds: str, pattern: str, pages: int) -> dict[str, object]:
         shown: list[tuple[float, bytes]] = []
 
         def record_frame(lane: int, frame: Frame) -> None:
+            """Note when the model shows each frame on lane 0, and the colour of its first LED."""
             if lane == 0:
                 shown.append((model.power_on_s + frame.start_ns / 1e9, frame.data[:3]))
 

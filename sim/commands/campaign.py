@@ -33,6 +33,7 @@ def _uart_and_flash_campaign(seed: int, count: int) -> faults.CampaignResult:
 
 
 def _network_campaign(seed: int, count: int) -> faults.CampaignResult:
+    """Send `count` faulty packets to the virtual card, and tally what it did with them."""
     return network_faults.NetworkCampaign(seed).run(count)
 
 

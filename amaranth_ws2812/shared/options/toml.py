@@ -69,7 +69,11 @@ def unknown_table_message(name: str) -> str:
 
 
 def _explain_line(number: int, lines: list[str], check: CheckEntry) -> Error | None:
-    """Return an `Error` that says how to correct line `number`, or None if no fix is recognised."""
+    """Return an `Error` that says how to correct a line with invalid TOML syntax.
+
+    `number` is the line's number in `lines`, from 1. If the line looks like an assignment, `check`
+    validates its key and value. Return None if no fix is recognised.
+    """
     line = re.split(r"\s#|^#", lines[number - 1][:300])[0].strip()
     if line.startswith((";", "//")):
         return Error(f"line {number}: a comment starts with #; {FORMAT_HINT}")
