@@ -341,6 +341,7 @@ class Strip(LedList):
         self.group.apply_targets(states, redraw=redraw)
 
     def _send(self, pixels: Pixels, *, wait: bool) -> bool:
+        """Convert drawn pixels to the LEDs' values, and show them on all boards."""
         return self.group.show(self.surface.for_wire(pixels), wait=wait)
 
 

@@ -68,6 +68,7 @@ class Chip:
 
 
 def _about(ns: float, tolerance: float = 150) -> Window:
+    """Return the window of pulse times within `tolerance` ns of `ns`."""
     return Window(ns - tolerance, ns + tolerance)
 
 

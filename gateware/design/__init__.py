@@ -110,6 +110,7 @@ class Design:
 
     @property
     def lz4_fifo_bytes(self) -> int:
+        """The size of the FIFO that holds compressed bytes while the LZ4 decoder is busy."""
         return lz4_fifo_bytes(self.frame_buffer_bytes, self.unpack_ratio)
 
     @property

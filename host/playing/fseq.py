@@ -27,6 +27,8 @@ _HEADER = struct.Struct("<4sHBBHIIBBBBB")
 
 @dataclass(frozen=True)
 class FseqHeader:
+    """The header of an xLights sequence: its size, frame rate, compression and channel ranges."""
+
     data_offset: int
     channels: int
     frames: int

@@ -78,6 +78,7 @@ class ScheduleEntry:
 
     @property
     def start(self) -> TimeOfDay:
+        """The time of day at which the entry begins: a clock time, or an offset from the sun's."""
         return TimeOfDay(self.minutes, self.sun)
 
     @property

@@ -89,6 +89,7 @@ class Preset:
         return preset.unfrozen() if preset.on and not self.on else preset
 
     def unfrozen(self) -> Self:
+        """Return a copy in which no lane is frozen on a still picture."""
         return replace(self, lanes=tuple(lane.unfrozen() for lane in self.lanes))
 
     def with_all_changed(self, changes: Mapping[str, Any], pins: Sequence[int]) -> Self:

@@ -28,6 +28,7 @@ class Layer:
     reverse: bool = False
 
     def lane_numbers(self, surface: Surface) -> Sequence[int]:
+        """Return the numbers of the lanes that this layer covers. By default, that is all in use."""
         return surface.used_lanes if self.lanes is None else self.lanes
 
     def surfaces(self, full_surface: Surface) -> list[Surface]:
@@ -72,6 +73,7 @@ class Scene:
         return sorted({number for layer in self.layers for number in layer.lane_numbers(surface)})
 
     def limits(self, surface: Surface) -> frozenset[Limit]:
+        """Return the current limits that the scene's show files require while it is shown."""
         return frozenset(limit for layer in self.layers for limit in layer.limits(surface))
 
     def restricted_to(self, lanes: Collection[int], surface: Surface) -> Self:

@@ -40,6 +40,7 @@ def parse_source(text: str, folder: Path = Path(), scenes: Collection[str] = ())
 
 
 def try_parse_colour(text: str) -> tuple[int, ...] | None:
+    """Return the colour that `text` names, or None if it is not a colour."""
     with contextlib.suppress(Error):
         return parse_colour(text)
     return None

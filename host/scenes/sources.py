@@ -142,6 +142,7 @@ class FileSource(Source):
         return self.playlist(surface).seconds
 
     def limits(self, surface: Surface) -> frozenset[Limit]:
+        """Return the current limits that are recorded in the show files among these files."""
         return self.playlist(surface).limits
 
     @property
@@ -182,6 +183,7 @@ class CyclingSource(Source):
         return self._start_times(surface)[-1]
 
     def limits(self, surface: Surface) -> frozenset[Limit]:
+        """Return the current limits of all the sources in the cycle, which apply throughout."""
         return frozenset(limit for source in self.sources for limit in source.limits(surface))
 
     @property

@@ -32,6 +32,8 @@ class Event(NamedTuple):
 
 
 class _Week(NamedTuple):
+    """One week of a resolved schedule: its events, and the runs that happen or are skipped."""
+
     #: In order, and at most one for each moment.
     events: list[Event]
     occurrences: dict[ScheduleEntry, list[Occurrence]]
@@ -54,6 +56,7 @@ class Timeline:
         self._is_all_year = any(not entry.dates for entry in entries)
 
     def first_event(self, after: float, up_to: float) -> Event | None:
+        """Return the earliest event later than `after` and no later than `up_to`, or None."""
         for number in _week_numbers(after, up_to):
             events = self._week(number).events
             if events and events[-1].moment > after:
@@ -62,6 +65,7 @@ class Timeline:
         return None
 
     def last_event(self, after: float, up_to: float) -> Event | None:
+        """Return the latest event later than `after` and no later than `up_to`, or None."""
         for number in reversed(_week_numbers(after, up_to)):
             events = self._week(number).events
             if events and events[0].moment <= up_to:

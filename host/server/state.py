@@ -130,6 +130,7 @@ class ServerState:
         self.controls = replace(self.controls, taken_back_at=self.now())
 
     def set_override(self, override: LiveOverride) -> None:
+        """Set whether network senders are ignored (WLED's live override)."""
         self.override = override
         self.controls = replace(self.controls, ignores_senders=bool(override))
 

@@ -116,7 +116,10 @@ class WebState(ServerState):
         return time.time()
 
     def attach(self, surface: Surface, relay: Relay | None) -> None:
-        """Switch to the boards' lanes and relay, and load the scene again for those lanes."""
+        """Switch to the connected boards' lanes, and load the scene again for those lanes.
+
+        `relay` supplies the frames of network senders, if the server listens for them.
+        """
         super().attach(surface, relay)
         self._use_lanes(Segments(surface), are_final=True)
 

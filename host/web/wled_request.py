@@ -114,6 +114,7 @@ class WledStateRequest:
             raise Error("; ".join(self.ignored))
 
     def apply(self) -> None:
+        """Make all the changes that this request asks for in the server's state."""
         state = self._state
         state.library = self._library
         state.last_preset_number = self._preset_number or state.last_preset_number

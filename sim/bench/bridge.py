@@ -93,4 +93,5 @@ def _measure_load(protocol: str, fps: int) -> dict[str, object]:
 
 
 def measure() -> list[dict[str, object]]:
+    """Measure the bridge's frame rate, delay and memory for each protocol and rate in `LOADS`."""
     return [_measure_load(protocol, fps) for protocol, fps in LOADS]

@@ -166,4 +166,5 @@ def load(leds: str, pattern: str, pages: int) -> dict[str, object]:
 
 
 def measure() -> list[dict[str, object]]:
+    """Measure the web server's frame rates, response time and memory for each of `LOADS`."""
     return [load(*each) for each in LOADS]

@@ -21,7 +21,9 @@ OUTAGE_EVERY = 500
 
 
 def _uart_and_flash_campaign(seed: int, count: int) -> faults.CampaignResult:
-    """Run `count` trials with one seed, split among UART faults, corrupted shows and outages."""
+    """Run `count` trials with one seed, split among UART faults, corrupted shows and flash
+    failures.
+    """
     stored, outages = count // STORED_EVERY, count // OUTAGE_EVERY
     results = [
         flash_faults.FlashCampaign(seed).run(stored),

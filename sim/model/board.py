@@ -103,6 +103,7 @@ class ModelBoard:
             self.run(self._next_event_ns() - self.now_ns)
 
     def _store_frame(self, lane: int, frame: Frame) -> None:
+        """Append a frame that a lane has output to that lane's list in `frames`."""
         self.frames[lane].append(frame)
 
     def _next_event_ns(self) -> float:

@@ -31,6 +31,7 @@ class StoredLanes:
 
     @property
     def leds(self) -> int:
+        """The total number of LEDs on all lanes."""
         return sum(strip.leds for strip in self.stored)
 
 

@@ -32,6 +32,8 @@ _BLACK = CompleteFrame(np.zeros((0, 3), np.uint8), 0)
 
 
 class ScanReason(enum.Enum):
+    """Why a frame is sent to the LEDs: it is new, a host asked for it again, or it is refreshed."""
+
     NEW_FRAME = enum.auto()
     #: The same frame with new settings, or a black frame.
     REDRAW = enum.auto()

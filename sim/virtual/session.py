@@ -81,9 +81,14 @@ class UartSession(GatewareSession):
         return max(BUFFER_BYTES - max(int(queued), 0), 0)
 
     def send(self, data: bytes) -> None:
+        """Queue bytes for the board's UART. They arrive as `step` advances the simulation."""
         self.board.send(data)
 
     def step(self) -> bytes:
+        """Simulate a slice of time, draw the LEDs, and return the bytes that the board has sent.
+
+        It sleeps if necessary, so the simulation never runs faster than real time.
+        """
         started = time.perf_counter()
         self.board.run(self._step_ns)
         self.preview.draw()

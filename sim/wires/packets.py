@@ -10,6 +10,8 @@ ICMP, IGMP, UDP = 1, 2, 17
 
 @dataclass(frozen=True)
 class Host:
+    """A machine on the simulated network, identified by its MAC and IP addresses."""
+
     mac: bytes
     address: IPv4Address
 
