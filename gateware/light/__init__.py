@@ -5,5 +5,5 @@
 - A *gain* is a fixed-point factor in which `UNITY` is 1.
 - A *step* is the unit of current: what one die (one colour of one LED) draws per unit of its code.
 
-docs/light.md has the arithmetic.
+docs/arithmetic.md has the formulas.
 """

@@ -64,7 +64,7 @@ class Limiter(wiring.Component):
     A lane's gain starts as the brightness. If the lane or the board has a limit, a current-sum pass
     adds up the lane's levels. The gain is lowered to fit the lane's own limit, and written to the
     lane RAM. If the board has a limit, a second pass over the lanes, the *board pass*, then scales
-    all the gains by one factor, to fit that limit. docs/light.md has the arithmetic.
+    all the gains by one factor, to fit that limit. docs/arithmetic.md has the formulas.
 
     An *allowance* is a limit less the LEDs' idle current: the current that is left for light.
 

@@ -28,7 +28,7 @@ class Layer:
     reverse: bool = False
 
     def lane_numbers(self, surface: Surface) -> Sequence[int]:
-        """Return the numbers of the lanes that this layer covers. By default, that is all in use."""
+        """Return the numbers of the lanes that this layer covers: by default, all used lanes."""
         return surface.used_lanes if self.lanes is None else self.lanes
 
     def surfaces(self, full_surface: Surface) -> list[Surface]:

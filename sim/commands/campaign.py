@@ -21,9 +21,7 @@ OUTAGE_EVERY = 500
 
 
 def _uart_and_flash_campaign(seed: int, count: int) -> faults.CampaignResult:
-    """Run `count` trials with one seed, split among UART faults, corrupted shows and flash
-    failures.
-    """
+    """Run `count` seeded trials, split among UART faults, corrupted shows and flash failures."""
     stored, outages = count // STORED_EVERY, count // OUTAGE_EVERY
     results = [
         flash_faults.FlashCampaign(seed).run(stored),

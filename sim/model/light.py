@@ -1,6 +1,6 @@
 """The model of the light block: turns a frame's pixels into the bytes on each lane.
 
-The step numbers refer to "The arithmetic" in docs/light.md.
+The step numbers refer to docs/arithmetic.md.
 """
 
 import functools
