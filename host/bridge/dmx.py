@@ -38,7 +38,8 @@ class DmxReceiver(Receiver):
     ) -> None:
         """Write one universe's channels as a chunk of the frame.
 
-        Also warn if the sender seems to use a different universe size or first universe.
+        `expects_marker` says that the sender may end the frame with a sync packet. Warn if the
+        sender seems to use a different universe size or first universe.
         """
         before, length = self._previous
         self._previous = universe, len(slots)

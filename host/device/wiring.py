@@ -139,9 +139,11 @@ class LaneRules:
         return sum(lane.wired_leds for lane in wiring.lanes)
 
     def fit(self, old: Wiring, config: BoardConfig) -> Wiring:
-        """Return the wiring for the requested lanes, with their limits lowered to the ceilings.
+        """Return the wiring that this board can use for the lanes in `config`.
 
-        Raises `Error` if the bitstream cannot drive those lanes.
+        `old` is the board's present wiring. A lane's current limit is lowered to its ceiling, which
+        is the limit built into the bitstream. Raise `Error` if the bitstream cannot drive the
+        lanes.
         """
         lanes, sized = config.lanes, config.sized or old.sized
         if not sized:

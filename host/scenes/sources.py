@@ -72,6 +72,7 @@ class SolidSource(Source):
     colour: tuple[int, ...]
 
     def open_track(self, surface: Surface) -> Track:
+        """Return a function that returns the same still, solid-colour frame at every time."""
         codes = np.array(self.colour, np.uint8)
         cue = Cue.of(None, surface.paint(lambda layout: codes * layout.mapped[:, np.newaxis]))
         return lambda t: cue
@@ -95,6 +96,7 @@ class PatternSource(Source):
         return find_pattern(**{name: getattr(self, name) for name in options})
 
     def open_track(self, surface: Surface) -> Track:
+        """Return a function that draws the pattern on `surface` at a given time."""
         function = self.function
         return lambda t: Cue(
             INSTANT, lambda: surface.paint(lambda at: _draw_pattern(function, t, at))
@@ -136,6 +138,7 @@ class FileSource(Source):
         return self._playlists[surface]
 
     def open_track(self, surface: Surface) -> Track:
+        """Return a function that finds the files' frame for a given time."""
         return Playhead(self.playlist(surface), self.start, loop=self.loop).at
 
     def duration(self, surface: Surface) -> float | None:
@@ -166,6 +169,7 @@ class CyclingSource(Source):
     seconds_each: float = DEFAULT_SECONDS
 
     def open_track(self, surface: Surface) -> Track:
+        """Return a function that draws whichever source has its turn at a given time."""
         tracks = [source.open_track(surface) for source in self.sources]
         times = self._start_times(surface)
 

@@ -36,6 +36,7 @@ def _check_and_time_frames(board: VirtualBoard, frames: np.ndarray) -> list[floa
 
 
 def _clear_frames(board: VirtualBoard) -> None:
+    """Forget the frames that the virtual board has output so far."""
     for lane in board.frames:
         lane.clear()
 
@@ -159,5 +160,8 @@ def _measure_stored(name: str) -> Row:
 
 
 def stored() -> list[Row]:
-    """Measure playback from the flash, for each xLights sequence and for random frames."""
+    """Measure how late frames from the flash are shown, and the size of each stored show.
+
+    There is a row for each xLights sequence, and one for random frames.
+    """
     return measure_in_parallel(_measure_stored, [*content.songs(), "random"])

@@ -145,6 +145,7 @@ class PythonEngine:
         self._simulator.add_testbench(drive)
 
     def run(self, inputs: NDArray[np.uint8]) -> NDArray[np.uint64]:
+        """Simulate one clock cycle for each input word in Amaranth's simulator."""
         self._inputs += inputs.tolist()
         self._outputs = []
         while len(self._outputs) < len(inputs):
@@ -168,6 +169,7 @@ class CompiledEngine(CompiledDesign):
     flash = b""
 
     def run(self, inputs: NDArray[np.uint8]) -> NDArray[np.uint64]:
+        """Simulate one clock cycle for each input word in the compiled CXXRTL model."""
         outputs = np.empty((len(inputs), 2), np.uint64)
         cycles, flash_bytes = ctypes.c_size_t(len(inputs)), ctypes.c_size_t(len(self.flash))
         self._library.run(

@@ -97,6 +97,7 @@ class Ecp5(EthernetFamily):
     def place(
         self, folder: Path, platform: Platform, clock_hz: float, seed: int, *, pins: bool = True
     ) -> Placement:
+        """Place and route `top.json` with nextpnr-ecp5, and return its size and Fmax."""
         size = platform.device.removeprefix("LFE5U-").replace("F", "k")
         arguments = [f"--{size}", "--package", platform.package.replace("BG", "CABGA")]
         arguments += [

@@ -62,6 +62,7 @@ class Ice40(Family):
         return settings.instance(reference, pad=pad, clock=clock, locked=locked)
 
     def synthesise(self, folder: Path, *, small: bool = False) -> None:
+        """Run Yosys on `top.il` to make `top.json`. With `small`, optimise for area."""
         shutil.copy(Path(__file__).with_name("compare_map.v"), folder)
         (folder / "top.json").unlink(missing_ok=True)
         script = [
@@ -84,6 +85,7 @@ class Ice40(Family):
     def place(
         self, folder: Path, platform: Platform, clock_hz: float, seed: int, *, pins: bool = True
     ) -> Placement:
+        """Place and route `top.json` with nextpnr-ice40, and return its size and Fmax."""
         device = platform.device.removeprefix("iCE40").lower()
         package = platform.package.lower() + (":4k" if device.endswith("4k") else "")
         arguments = [f"--{device}", "--package", package, "--json", "top.json", "--asc", "top.asc"]
