@@ -53,15 +53,17 @@ def test_text_fills_seconds_with_whole_passes():
 
 
 def test_an_animation_repeats_to_fill_seconds_and_a_sequence_does_not():
-    _, shows, _ = record("film.png song.fseq --matrix 4x2 --seconds 0.23")
-    assert [ms for ms, _ in shows["film"]] == [20, 50, 30, 20, 50, 30, 20, 10]
-    assert [pixels for _, pixels in shows["film"][3:6]] == [frame.tobytes() for frame in FRAMES]
+    _, shows, _ = record("animation.png song.fseq --matrix 4x2 --seconds 0.23")
+    assert [ms for ms, _ in shows["animation"]] == [20, 50, 30, 20, 50, 30, 20, 10]
+    assert [pixels for _, pixels in shows["animation"][3:6]] == [
+        frame.tobytes() for frame in FRAMES
+    ]
     assert len(shows["song"]) == 3
 
 
 def test_each_lane_loops_and_the_length_suits_the_animation_on_one():
     Path("a.toml").write_text('[[lane]]\nleds = 9\n[[lane]]\nname = "b"\nmatrix = "4x2"')
-    file, shows, _ = record("aurora --lane b=film.png --config a.toml")
+    file, shows, _ = record("aurora --lane b=animation.png --config a.toml")
     assert file.shows[0].ms == 10_000
     assert shows["aurora"][-1][1][27:] == FRAMES[-1].tobytes()
     assert_no_jump({"lane 0": [(ms, pixels[:27]) for ms, pixels in shows["aurora"]]})
