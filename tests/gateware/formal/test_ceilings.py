@@ -117,7 +117,7 @@ def test_a_host_can_lower_a_lanes_limit_but_not_get_past_it(tmp_path):
 @pytest.mark.parametrize(
     ("event", "right", "wrong"),
     [
-        ("more for lane 0", "held.eq(values[requests.lane])", "held.eq(values[1])"),
+        ("more for lane 0", "register.eq(values[requests.lane])", "register.eq(values[1])"),
         (
             "a lighter die on 0",
             "self.newest_lanes.changed & requests.is_set_strips",

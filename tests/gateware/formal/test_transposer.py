@@ -56,7 +56,7 @@ def test_each_lane_gets_its_own_bits(tmp_path):
     ("event", "right", "wrong"),
     [
         ("wrong lanes", "write_mask.rotate_left(1)", "write_mask.rotate_right(1)"),
-        ((0, 7), "(bit != 7)", "(bit != 6)"),
+        ((0, 7), "(bits_written != 7)", "(bits_written != 6)"),
     ],
 )
 def test_a_broken_transposer_fails(event, right, wrong, tmp_path):
