@@ -145,8 +145,8 @@ def test_a_reply_goes_to_the_sender(rig, size):
     far = p.Host.at("192.168.200.9", "00:11:22:33:44:55")
     asked = [datagram(bytes(size), port=28120), datagram(b"?", p.BROADCAST, source=far)]
     assert rig.packets(*asked, protocol=p.UDP) == [
-        p.Packet(CARD, PC, p.UDP, (28120, 50000), bytes(n % 256 for n in range(size, 0, -1))),
-        p.Packet(CARD, far, p.UDP, (4048, 50000), b"\1"),
+        p.IpPacket(CARD, PC, p.UDP, (28120, 50000), bytes(n % 256 for n in range(size, 0, -1))),
+        p.IpPacket(CARD, far, p.UDP, (4048, 50000), b"\1"),
     ]
 
 

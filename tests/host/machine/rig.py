@@ -72,9 +72,9 @@ class PulledCable(Cable):
 
     is_pulled = False
 
-    def _count_arrivals(self):
+    def _collect_replies(self):
         self._check()
-        return super()._count_arrivals()
+        return super()._collect_replies()
 
     def write(self, data):
         self._check()
