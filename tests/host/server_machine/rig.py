@@ -87,7 +87,7 @@ class UnpluggableBoard:
             raise Disconnected(f"there is no port {name}")
         self._cable = cable = PulledCable(self._model)
         cable.name = name
-        for method in ("read", "write", "_count_arrivals"):
+        for method in ("read", "write", "_collect_replies"):
             setattr(cable, method, self._locked(getattr(cable, method)))
         return cable
 
