@@ -68,7 +68,9 @@ def test_the_state_file_opens_whole(folder):
         assert visitor.get("/json/info")["mac"] == STATE["mac"]
         assert settings(visitor.get("/json/state")) == THEN["opened"]
         wait_for_light(visitor)
-        assert visitor.ask("POST", "/json/state", {"seg": [{"id": 3, "bri": 1}]})[0] == 200
+        # This makes the server save. `bri` alone would also switch the lane's fire on.
+        invisible_change = {"seg": [{"id": 3, "bri": 1, "on": False}]}
+        assert visitor.ask("POST", "/json/state", invisible_change)[0] == 200
     assert visitor.frames[-1].hex() == THEN["frame"]
     # WLED's API does not tell the text, so it is looked for in what is saved anew.
     saved = json.loads((folder / "state.json").read_text())
