@@ -163,7 +163,14 @@ class Board:
         The package pin that selects, when low, a PSRAM on the flash's bus. A build with a show does
         not let a lane use this pin. It may also be a status LED's pin.
     button : int or None
-        The number of the `button` resource that controls stored shows, if the board has one.
+        The number of the `button` resource that controls stored shows, if the board has one. With
+        Ethernet, holding it erases the saved settings.
+    settings_offset : int or None
+        With Ethernet: the flash address of 128 KiB in which the board may save its settings. It
+        must be a multiple of 128 KiB, above the bitstream and within the flash. The flash must take
+        the commands of a W25Q32. With None, the flash is never written.
+    model : str
+        With Ethernet: the model that xLights' Discover is told, if it is not `name`.
     programmers : tuple of str
         The commands that can flash the board, in order of preference. The bitstream's path is added
         as the last argument, and a command is split at its spaces. The first that is installed and
@@ -189,6 +196,8 @@ class Board:
     why_no_flash: str = "its description has no `flash`"
     psram_select: str | None = None
     button: int | None = None
+    settings_offset: int | None = None
+    model: str = ""
     programmers: tuple[str, ...] = ICE40_PROGRAMMERS
     note: str = ""
 

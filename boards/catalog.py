@@ -43,7 +43,10 @@ def _colorlight(name: str, platform: str, *, revisions: str, phy_reset: str, **r
         default_lanes=56,
         ethernet=Ethernet(**rgmii, flash_cs="N8", flash_mosi="T8", flash_miso="T7"),
         status_leds=(0,),
+        button=0,
         high_pins=(phy_reset,),
+        settings_offset=4 * _MIB - 0x20000,  # the top of the flash, far above the bitstream
+        model="Colorlight 5A-75B",
         why_no_flash="its frame buffers and network stack leave no block RAM for a player",
         programmers=openfpgaloader("-c ft232 --unprotect-flash -f"),
         note=f"{revisions} Pins 8 to 15 are the same on every header. Flashing replaces the "

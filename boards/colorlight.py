@@ -7,11 +7,12 @@ from amaranth.build import Attrs, Clock, Connector, Pins, PinsN, Resource
 from amaranth.vendor import LatticeECP5Platform
 
 
-def _resources(led: str) -> list[Resource]:
-    """Return the resources of a card: its 25 MHz clock, and its LED on the package pin `led`."""
+def _resources(led: str, button: str) -> list[Resource]:
+    """Return a card's resources: its 25 MHz clock, and its LED and button on these package pins."""
     return [
         Resource("clk25", 0, Pins("P6", dir="i"), Clock(25e6), Attrs(IO_TYPE="LVCMOS33")),
         Resource("led", 0, PinsN(led, dir="o"), Attrs(IO_TYPE="LVCMOS33", OPENDRAIN="ON")),
+        Resource("button", 0, PinsN(button, dir="i"), Attrs(IO_TYPE="LVCMOS33", PULLMODE="UP")),
     ]
 
 
@@ -34,7 +35,7 @@ class _Card(LatticeECP5Platform):
 class V8Platform(_Card):
     """The Amaranth platform for Colorlight 5A-75B cards marked V8.0 or V8.2."""
 
-    resources = _resources(led="T6")
+    resources = _resources(led="T6", button="R7")
     connectors = _headers(
         "C4  D4  E4  - D3  F5  E3",
         "F1  F2  G2  - G1  H2  H3",
@@ -51,7 +52,7 @@ class V8Platform(_Card):
 class V7Platform(_Card):
     """The Amaranth platform for Colorlight 5A-75B cards marked V7.0."""
 
-    resources = _resources(led="P11")
+    resources = _resources(led="P11", button="M13")
     connectors = _headers(
         "F3  F1  G3  - G2  H3  H5",
         "J4  K3  G1  - K4  C2  E3",

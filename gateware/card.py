@@ -1,11 +1,12 @@
 """The top level of an Ethernet card's controller, from the PHY's bytes to the lane pins."""
 
-from amaranth import Module, ResetInserter, Signal
+from amaranth import Module, Mux, ResetInserter, Signal
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
+from amaranth_ws2812.shared.protocol.messages import Feature, NetworkSettings
+
 from .design import Design
-from .design.network import NetworkDesign
 from .frames.canvas_loader import CanvasLoader
 from .frames.canvas_store import CanvasStore
 from .frames.lane_totals import LaneTotals
@@ -14,9 +15,12 @@ from .light.pipeline import LightPipeline
 from .link.reporter import Reporter
 from .link.status import MillisecondTimer
 from .link.udp.front_end import PORTS, UdpFrontEnd
+from .link.udp.network_settings import NetworkRegisters
 from .network.stack import NetworkStack
 from .output.strip_output import StripOutput
+from .signatures.flash import FlashAccess
 from .signatures.network import Gmii
+from .storage.saved_settings import SavedSettings
 
 #: An upper bound on the cycles from a datagram's end until the loader reports its frame. `busy` is
 #: extended by this many cycles, so that it does not drop in between.
@@ -39,10 +43,16 @@ class CardController(wiring.Component):
         The PHY, in the `eth` domain. All other ports are in `sync`.
     link_up : In(1)
         The PHY has a link.
+    gigabit : In(1)
+        The link runs at 1 Gbit/s, and not at 100 Mbit/s.
     mac : In(48)
         The card's MAC address.
     mac_valid : In(1)
-        `mac` is known. The network stack does nothing until this rises.
+        `mac` is known. The network stack and the flash are not used until this rises.
+    flash : Out(FlashAccess)
+        The flash, for the saved settings.
+    button : In(1)
+        The button is down. Holding it erases the saved settings.
     o : Out(ArrayLayout(lanes, ticks_per_cycle))
         The lane pins: `o[tick][lane]`. A tick is a clock cycle, or half of one with DDR pins.
     startup_reset : In(1)
@@ -51,6 +61,8 @@ class CardController(wiring.Component):
         The card is simulated. This only sets the bit of that name in the LANES reply.
     addressed : Out(1)
         For a status LED: the link is up, and the card has an IP address.
+    button_held : Out(1)
+        For a status LED: the button has been held long enough.
     arriving : Out(1)
         For a status LED: a frame arrived recently.
     damage : Out(1)
@@ -60,6 +72,8 @@ class CardController(wiring.Component):
 
     Timing
     ------
+    The lanes and the network start once any saved settings have been loaded.
+
     It accepts pixels at gigabit line rate. A frame is sent to the LEDs once it is complete and the
     previous scan has ended. If frames arrive faster than that, the newest wins.
     """
@@ -73,12 +87,16 @@ class CardController(wiring.Component):
             {
                 "gmii": Out(Gmii),
                 "link_up": In(1),
+                "gigabit": In(1, init=1),
                 "mac": In(48),
                 "mac_valid": In(1),
+                "flash": Out(FlashAccess),
+                "button": In(1),
                 "o": self._output.signature.members["o"],
                 "startup_reset": In(1),
                 "virtual": In(1),
                 "addressed": Out(1),
+                "button_held": Out(1),
                 "arriving": Out(1),
                 "damage": Out(1),
                 "busy": Out(1),
@@ -99,11 +117,24 @@ class CardController(wiring.Component):
         m.submodules.lanes = lanes = StripTable(design, len(table_users))
         totals = LaneTotals(design.lanes, buffer_bytes)
         m.submodules.totals = ResetInserter(self.startup_reset)(totals)
-        self._add_network(m, self._network)
+        m.submodules.network_settings = network_settings = NetworkRegisters(self._network)
+        request_handlers: list[wiring.Component] = [
+            loader,
+            lanes,
+            light,
+            network_settings,
+            reporter,
+        ]
+        started = Signal()
+        if Feature.SAVING in design.features:
+            request_handlers.append(storage := self._add_saved_settings(m, lanes, light))
+            m.d.comb += started.eq(storage.loaded)
+        else:
+            m.d.comb += started.eq(~self.startup_reset)
+        self._add_network(m, network_settings, started)
 
         for user, port in zip(table_users, lanes.ports, strict=True):
             wiring.connect(m, user, port)
-        request_handlers = (loader, lanes, light, reporter)
         wiring.connect(m, front_end.request, *(block.request for block in request_handlers))
         wiring.connect(m, front_end.canvas_write, loader.canvas_write)
         wiring.connect(m, lanes.newest_lanes, loader.newest_lanes)
@@ -114,7 +145,6 @@ class CardController(wiring.Component):
         wiring.connect(m, store.lane_lookup, totals.lane_lookup)
         wiring.connect(m, output.show, store.show)
         wiring.connect(m, output.read, store.read)
-        wiring.connect(m, output.lane_change, lanes.change)
         wiring.connect(m, output.light, light.scan)
         wiring.connect(m, front_end.report, reporter.front_end)
         wiring.connect(m, loader.report, reporter.loader)
@@ -125,7 +155,10 @@ class CardController(wiring.Component):
         handover = Signal(HANDOVER_CYCLES)
         m.d.sync += handover.eq(handover << 1 | front_end.busy)
         m.d.comb += [
-            output.startup_reset.eq(self.startup_reset),
+            output.startup_reset.eq(~started),
+            output.lane_change.pending.eq(lanes.change.pending),
+            # Saved lanes are adopted at once, so that the black frame at power-on goes to them.
+            lanes.change.adopt.eq(Mux(started, output.lane_change.adopt, lanes.change.pending)),
             *(block.millisecond.eq(milliseconds.tick) for block in (light, reporter)),
             totals.changed.eq(lanes.newest_lanes.changed),
             light.geometry.eq(lanes.geometry),
@@ -142,19 +175,47 @@ class CardController(wiring.Component):
         ]
         return m
 
-    def _add_network(self, m: Module, design: NetworkDesign) -> None:
+    def _add_network(self, m: Module, settings: NetworkRegisters, started: Signal) -> None:
         """Add the network stack, and connect it to the PHY, the UDP front end and the reporter."""
         front_end, clock_hz = self._front_end, self._design.timing.clock_hz
-        m.submodules.network = network = NetworkStack(design, clock_hz, ports=PORTS)
+        m.submodules.network = network = NetworkStack(self._network, clock_hz, ports=PORTS)
         wiring.connect(m, network.gmii, wiring.flipped(self.gmii))
         wiring.connect(m, network.datagrams, front_end.datagrams)
         wiring.connect(m, front_end.replies, network.replies)
+        report, settings_bits = self._reporter.network, sum(NetworkSettings.widths().values())
         m.d.comb += [
             network.link_up.eq(self.link_up),
+            network.gigabit.eq(self.gigabit),
             network.mac.eq(self.mac),
-            network.mac_valid.eq(self.mac_valid & ~self.startup_reset),
+            network.enabled.eq(self.mac_valid & started),
             network.sync_universe.eq(front_end.sync_universe),
+            *(block.settings.eq(settings.values) for block in (network, front_end)),
             front_end.corrupted.eq(network.status.corrupted),
             self._reporter.dropped.overflowed.eq(network.status.overflow),
             self.addressed.eq(network.status.online),
+            report.result.eq(settings.result),
+            report.fields.mac.eq(self.mac),
+            report.fields.address.eq(network.status.address),
+            report.fields.megabits.eq(Mux(self.gigabit, 1000, 100)),
+            report.fields.max_universes.eq(self._network.max_universes),
+            report.fields.settings.eq(settings.values.as_value()[:settings_bits]),
         ]
+
+    def _add_saved_settings(
+        self, m: Module, lanes: StripTable, light: LightPipeline
+    ) -> SavedSettings:
+        """Add and return the block that saves the settings, and replays them to the front end."""
+        m.submodules.storage = storage = SavedSettings(self._design)
+        wiring.connect(m, storage.flash, wiring.flipped(self.flash))
+        wiring.connect(m, storage.replay, self._front_end.replay)
+        wiring.connect(m, storage.report, self._reporter.storage)
+        m.d.comb += [
+            storage.enabled.eq(self.mac_valid & ~self.startup_reset),
+            storage.button.eq(self.button),
+            storage.request_result.eq(self._reporter.result),
+            storage.table_pending.eq(light.report.pending),
+            # No request can undo SET_LANES' effect of marking the lengths as known.
+            lanes.forget_sized.eq(storage.forgetting),
+            self.button_held.eq(storage.button_held),
+        ]
+        return storage

@@ -49,6 +49,8 @@ class BuildOptions:
     show: str | None = None
     stay: bool = False
     ip: IPv4Address | None = None
+    name: str | None = None
+    start_channel: int | None = None
     sacn_universe: int | None = None
     universe_size: int | None = None
     rx_delay: float | None = None

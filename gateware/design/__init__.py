@@ -4,7 +4,9 @@ from dataclasses import dataclass
 
 from amaranth_ws2812.shared.chips import Chip
 from amaranth_ws2812.shared.lane import Lane, common_order
+from amaranth_ws2812.shared.protocol.lanes import ORDER_CODES
 from amaranth_ws2812.shared.protocol.messages import Feature, InfoReply, Settings, pack_name
+from amaranth_ws2812.shared.protocol.saved_settings import CardSettings
 
 from .network import NetworkDesign
 from .timing import Timing
@@ -56,7 +58,7 @@ class Design:
     features: Feature
     #: With compression: the decoder's FIFO is in SPRAM, because no block RAM is left for it.
     lz4_fifo_in_spram: bool = False
-    #: With the player: the flash address of the show file.
+    #: The flash address of the show file (with the player), or of a card's saved settings.
     flash_offset: int = 0
     #: With the player: repeat a show when it ends, and do not go on to the next.
     stay: bool = False
@@ -135,10 +137,20 @@ class Design:
         return sum(strip.worst_case_ma for strip in self.strips)
 
     @property
+    def card_settings(self) -> CardSettings:
+        """A card's settings as built, to which it returns when its saved settings are erased."""
+        assert self.network
+        strips = tuple(strip.to_strip_fields(self.chip.die_ma) for strip in self.strips)
+        order = ORDER_CODES[self.order]
+        return CardSettings(order, strips, self.sized, self.power_on, self.network.power_on)
+
+    @property
     def info(self) -> InfoReply:
         """The INFO reply that describes this design to a host."""
         ns = self.timing.ns
-        features = self.features | Feature.NETWORK if self.network else self.features
+        features = self.features
+        if self.network:
+            features |= Feature.NETWORK | Feature.NETWORK_SETTINGS
         return InfoReply(
             features=int(features),
             lanes=self.lanes,

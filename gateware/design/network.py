@@ -1,26 +1,29 @@
-"""The network settings that are fixed when a card's bitstream is built."""
+"""The network parameters of a card's bitstream."""
 
-from dataclasses import dataclass
-from ipaddress import IPv4Address
+from dataclasses import dataclass, field
+
+from amaranth_ws2812.shared.protocol.messages import NetworkSettings
 
 #: The rate limit on each kind of answer that the card sends (ARP, ping and UDP): the sustained
 #: rate, and the largest burst.
 MAX_REPLIES_PER_SECOND, MAX_REPLY_BURST = 4000, 32
-#: The most sACN universes that a card can receive.
-MAX_UNIVERSES = 256
+#: A card tracks the sources of at least the first number of sACN universes, and can be built for up
+#: to the second.
+MIN_UNIVERSES, MAX_UNIVERSES = 64, 256
 
 
 @dataclass(frozen=True, kw_only=True)
 class NetworkDesign:
-    """A card's build-time network settings: its IP address and its sACN universes."""
+    """A card's network parameters."""
 
-    #: A static address, or None to use DHCP.
-    address: IPv4Address | None = None
-    #: The sACN universe that holds the first pixel.
-    first_universe: int = 1
-    #: The channels used in each universe. None means 512 if all LEDs are RGBW, and otherwise 510.
-    universe_size: int | None = None
-    #: The number of universes, from `first_universe` on, whose multicast groups the card joins.
-    universes: int = 1
-    #: For simulations: speeds up the DHCP, IGMP, DDP and sACN timers by this factor.
+    #: The settings at power-on, unless others are saved. A host can change them.
+    power_on: NetworkSettings = field(default_factory=NetworkSettings)
+    #: The model that DDP discovery reports. If it is empty, the board's name is used.
+    model: str = ""
+    #: For simulations: speeds up the network's timers, the button and the rate limit on saves.
     timer_scale: int = 1
+
+    @property
+    def max_universes(self) -> int:
+        """The most sACN universes that a host can set."""
+        return max(self.power_on.universes, MIN_UNIVERSES)

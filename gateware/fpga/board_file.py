@@ -19,6 +19,8 @@ if TYPE_CHECKING:
 
 #: Amaranth's names for the FPGAs' internal oscillators, with the tolerances from the datasheets.
 _INTERNAL_OSCILLATORS = {"SB_HFOSC": 0.1, "SB_LFOSC": 0.1, "OSCG": 0.2, "OSC": 0.05}
+#: Saved settings take 128 KiB, which the flash's 24-bit addresses must reach.
+_SETTINGS_OFFSETS = range(0x20000, 1 << 24, 0x20000)
 
 
 def load_board(path: Path) -> Board:
@@ -79,6 +81,11 @@ def _check_fields(board: Board, path: Path) -> None:
         ),
         "status_leds": (_is_list_of(int, board.status_leds), "a tuple of numbers, such as (0,)"),
         "button": (isinstance(board.button, int | None), "a number, such as 0"),
+        "settings_offset": (
+            board.settings_offset in (None, *_SETTINGS_OFFSETS),
+            "a multiple of 0x20000 below 16 MiB, such as 0x3E0000",
+        ),
+        "model": (isinstance(board.model, str), "a string"),
         "psram_select": (isinstance(board.psram_select, str | None), 'a pin, such as "37"'),
         "high_pins": (_is_list_of(str, board.high_pins), 'a tuple of pins, such as ("16",)'),
         "programmers": (

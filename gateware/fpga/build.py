@@ -11,6 +11,7 @@ from pathlib import Path
 from amaranth_ws2812.boards import Board
 from amaranth_ws2812.shared.installation import Installation
 from amaranth_ws2812.shared.light import milliamps
+from amaranth_ws2812.shared.network import format_channels, to_options
 from amaranth_ws2812.shared.options.capacity import find_board_with_room
 from amaranth_ws2812.shared.protocol.messages import Feature
 from amaranth_ws2812.shared.support.errors import Error
@@ -101,9 +102,20 @@ class BitstreamBuild:
 
         log("[3/3] packing")
         self.family.pack(folder)
+        self._check_settings_offset(folder)
         report = self._report(placement) | {"seed": used_seed}
         (folder / "report.json").write_text(json.dumps(report, indent=2) + "\n")
         return placement
+
+    def _check_settings_offset(self, folder: Path) -> None:
+        """Remove the bitstream and raise `Error` if saving settings would erase a part of it."""
+        offset, bitstream = self.design.flash_offset, folder / self.family.BITSTREAM_FILE
+        if Feature.SAVING in self.design.features and offset < bitstream.stat().st_size:
+            remove_outputs(folder)
+            raise Error(
+                f"settings at {offset:#x} would erase part of the bitstream; "
+                f"{self.board.name}'s `settings_offset` must be past its end"
+            )
 
     def _place_until_timing_is_met(
         self, folder: Path, seed: int, log: Callable[[str], None]
@@ -186,9 +198,7 @@ class BitstreamBuild:
         """Return the `network` section of `report.json`."""
         rx_delay, tx_delay = self.pinout.rgmii_delays_ns
         return {
-            "ip": network.address and str(network.address),
-            "sacn_universe": network.first_universe,
-            "universe_size": network.universe_size,
+            **to_options(network.power_on),
             "rx_delay_ns": rx_delay,
             "tx_delay_ns": tx_delay,
         }
@@ -199,16 +209,20 @@ class BitstreamBuild:
         if not network:
             return [("UART", f"{self.design.baud} baud; rx {pinout.rx}; tx {pinout.tx}")]
         rx_delay, tx_delay = pinout.rgmii_delays_ns
-        size = network.universe_size or "510, or 512 if all strips are RGBW"
+        settings = to_options(network.power_on)
+        name = f"; named {settings['name']}" if settings["name"] else ""
+        saving = (
+            "settings that are saved on the card override these; `ws2812 set --forget` erases them"
+            if Feature.SAVING in self.design.features
+            else "left out, so the card never writes its flash"
+        )
         return [
-            ("address", str(network.address or "from DHCP")),
-            (
-                "sACN",
-                f"universes of {size}, from {network.first_universe}",
-            ),
+            ("address", (settings["ip"] or "from DHCP") + name),
+            ("channels", format_channels(settings)),
+            ("saving", saving),
             (
                 "Ethernet",
-                f"gigabit only; delays rx {rx_delay:g} ns, tx {tx_delay:g} ns; "
+                f"gigabit or 100 Mbit/s; delays rx {rx_delay:g} ns, tx {tx_delay:g} ns; "
                 f"Fmax {(placement.ethernet_fmax_hz or 0) / 1e6:.1f} MHz, for a 125 MHz clock",
             ),
         ]

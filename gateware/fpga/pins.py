@@ -45,7 +45,7 @@ class Pinout:
     count: Pin | None
     #: The flash's `cs`, `sck`, `mosi` and `miso`. It is empty unless the build has the player.
     flash: dict[str, Pin]
-    #: The number of the player's `button` resource, if no other use has taken its pin.
+    #: The number of the `button` resource, with a player or Ethernet, if its pin has no other use.
     button: int | None
     #: The `led` resource number for each status output. An LED whose pin is taken is left out.
     status_leds: dict[str, int]
@@ -123,7 +123,10 @@ class Pinout:
             taken.update(dict.fromkeys(packages, f"{resource} {number}"))
             return True
 
-        has_button = flash and board.button is not None and claim("button", board.button, "i")
+        needs_button = flash or board.ethernet
+        has_button = (
+            needs_button and board.button is not None and claim("button", board.button, "i")
+        )
         return cls(
             lanes=tuple(uses.values())[:lanes],
             clock=uses["the clock"],

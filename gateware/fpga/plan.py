@@ -38,6 +38,7 @@ OPTIONAL_BLOCKS = {
     "light": Feature.LIGHT,
     "foreign": Feature.FOREIGN_PROTOCOLS,
     "compression": Feature.COMPRESSION,
+    "saving": Feature.SAVING,
 }
 
 
@@ -116,7 +117,7 @@ def plan(installation: Installation, *, core_clock_hz: float | None = None) -> D
         raise Error(f"{board.name} cannot play a stored show: {board.why_no_flash}")
     features = _choose_features(requested, board_config, part, timing, lanes)
     if is_card:
-        features = _card_features(requested, features)
+        features = _card_features(requested, board, features)
     check_lane_count(timing, lanes, light=Feature.LIGHT in features)
     if Feature.STRIPS not in features and not have_uniform_wiring(strips):
         strips = _make_lanes_uniform(strips, requested.default_order)
@@ -166,21 +167,32 @@ def plan(installation: Installation, *, core_clock_hz: float | None = None) -> D
         spare_ram=rams_left > 0,
         features=features,
         lz4_fifo_in_spram=lz4_fifo_in_spram,
-        flash_offset=board.flash.free_from if board.flash and requested.show else 0,
+        flash_offset=_flash_offset(board, features),
         stay=requested.stay and bool(requested.show),
         power_on=board_config.settings,
-        network=plan_network(requested, strips, allocation.size) if is_card else None,
+        network=plan_network(requested, board, strips, allocation.size) if is_card else None,
     )
 
 
-def _card_features(requested: BuildOptions, features: Feature) -> Feature:
-    """Return the features of an Ethernet card: the light block, and 16-bit chips if requested.
+def _card_features(requested: BuildOptions, board: Board, features: Feature) -> Feature:
+    """Return the features of an Ethernet card: the light block, saving, and any 16-bit chips.
 
     Raise `Error` if `--without` names the light block.
     """
-    if "light" in [match_name("block", name, OPTIONAL_BLOCKS) for name in requested.without]:
+    omitted = [match_name("block", name, OPTIONAL_BLOCKS) for name in requested.without]
+    if "light" in omitted:
         raise Error("a board with Ethernet needs the light block; remove it from --without")
-    return (features & Feature.WIDE_CHIPS) | Feature.LIGHT | Feature.STRIPS
+    features = (features & Feature.WIDE_CHIPS) | Feature.LIGHT | Feature.STRIPS
+    if board.settings_offset is not None and "saving" not in omitted:
+        features |= Feature.SAVING
+    return features
+
+
+def _flash_offset(board: Board, features: Feature) -> int:
+    """Return the flash address of the stored shows or the saved settings, or 0 without either."""
+    if Feature.PLAYER in features and board.flash:
+        return board.flash.free_from
+    return (board.settings_offset or 0) if Feature.SAVING in features else 0
 
 
 def _drop_compression(requested: BuildOptions, features: Feature) -> Feature:

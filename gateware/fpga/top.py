@@ -105,6 +105,14 @@ class TopBase(Elaboratable):
         )
         return Value.cast(buffer.o)
 
+    def _add_button(self, m: Module, platform: Platform) -> Value | int:
+        """Add the button's input, and return whether it is down. Without a button, return 0."""
+        if self._pinout.button is None:
+            return 0
+        port = platform.request("button", self._pinout.button, dir="-")
+        m.submodules.button = button = io.Buffer("i", port)
+        return button.i
+
     def _add_high_pins(self, m: Module, platform: Platform) -> None:
         """Drive each of the board's `high_pins` high."""
         if high := self._pinout.high:
@@ -156,10 +164,7 @@ class UartTop(TopBase):
             m.d.comb += flash.miso.eq(
                 buffer(io.Buffer, "show_miso", (pinout.flash["miso"],), "i", pull_up=True).i
             )
-        if pinout.button is not None:
-            port = platform.request("button", pinout.button, dir="-")
-            m.submodules.button = button = io.Buffer("i", port)
-            m.d.comb += controller.button.eq(button.i)
+        m.d.comb += controller.button.eq(self._add_button(m, platform))
         for role, number in pinout.status_leds.items():
             m.submodules[role] = led = io.Buffer("o", platform.request("led", number, dir="-"))
             if pinout.flash and self._board.psram_select in resource_pins(

@@ -67,7 +67,7 @@ class Canvas(wiring.Component):
         m = Module()
         burst, canvas_read = self.burst.payload, self.canvas_read
         written_bytes = canvas_read.written_bytes
-        address, end = Signal.like(written_bytes), Signal.like(written_bytes)
+        address, end = Signal.like(burst.offset), Signal.like(written_bytes)
         # The bytes left in the gap or the burst, minus one, so that the sign bit marks the end.
         remaining = Signal(signed(len(burst.offset) + 1))
         in_gap, behind_copy, grows, writing = Signal(), Signal(), Signal(), Signal()
@@ -135,10 +135,11 @@ class Canvas(wiring.Component):
         for bank in range(4):
             m.submodules[f"bank{bank}"] = ram = memory.Memory(shape=8, depth=rows, init=[])
             writer, reader = ram.write_port(), ram.read_port()
-            byte_index = (bank - address[:2])[:2]
+            byte_index, row = (bank - address[:2])[:2], (address + (3 - bank))[2:]
+            is_before_start = row[-1]
             m.d.sync += [
-                writer.en.eq(mask.bit_select(byte_index, 1)),
-                writer.addr.eq((address + (3 - bank))[2:]),
+                writer.en.eq(mask.bit_select(byte_index, 1) & ~is_before_start),
+                writer.addr.eq(row),
                 writer.data.eq(burst_data.word_select(byte_index, 8)),
                 reader.addr.eq((read_address + (3 - bank))[2:]),
                 bank_data.word_select(bank, 8).eq(reader.data),

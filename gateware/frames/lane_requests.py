@@ -53,6 +53,8 @@ class LaneRequests(wiring.Component):
     forbidden : In(1)
         With `write`: the table does not allow this value, so the request is INVALID. It is ignored
         without `strips`.
+    forget_sized : In(1)
+        Strobe: treat the lengths as unspecified, until the next SET_LANES. Only on a card.
     newest : Out(geometry_layout)
         The geometry that the host set last, or else the power-on geometry.
     newest_lanes : Out(newest_lanes_signature)
@@ -77,6 +79,7 @@ class LaneRequests(wiring.Component):
                 "lane": Out(range(design.lanes)),
                 "word": Out(range(HOST_WORDS)),
                 "forbidden": In(1),
+                "forget_sized": In(1),
                 "newest": Out(geometry_layout(design.frame_buffer_bytes), init=power_on),
                 "newest_lanes": Out(newest_lanes_signature(design.frame_buffer_bytes)),
             }
@@ -134,4 +137,7 @@ class LaneRequests(wiring.Component):
             m.d.sync += [newest.order.eq(request.argument), newest.white.eq(white)]
             m.d.sync += [newest.total.eq(total), newest.sized.eq(newest.sized | ~is_set_strips)]
             m.d.sync += newest.uniform.eq(~is_set_strips & self._takes_strips)
+        if design.network:
+            with m.If(self.forget_sized):
+                m.d.sync += newest.sized.eq(0)
         return m

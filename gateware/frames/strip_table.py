@@ -50,6 +50,8 @@ class StripTable(wiring.Component):
         The common settings of the lanes that are in use.
     ports : In(lane_words_signature).array(ports)
         Read the lanes that are in use, and read and write the working values.
+    forget_sized : In(1)
+        Strobe: treat the lengths as unspecified, until the next SET_LANES. Only on a card.
     change : In(LaneChange)
         The handshake that puts new lanes into use.
     report : Out(lanes_report)
@@ -71,6 +73,7 @@ class StripTable(wiring.Component):
                 "newest_lanes": Out(newest_lanes_signature(design.frame_buffer_bytes)),
                 "geometry": Out(geometry_layout(design.frame_buffer_bytes)),
                 "ports": In(lane_words_signature(design.lanes)).array(ports),
+                "forget_sized": In(1),
                 "change": In(LaneChange),
                 "report": Out(lanes_report(design.lanes, design.frame_buffer_bytes)),
             }
@@ -85,6 +88,7 @@ class StripTable(wiring.Component):
         m.d.comb += [
             report.result.eq(requests.result),
             report.geometry.eq(requests.newest),
+            requests.forget_sized.eq(self.forget_sized),
             requests.forbidden.eq(self._exceeds_ceiling(m, requests)),
         ]
 

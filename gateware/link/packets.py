@@ -13,6 +13,20 @@ from .uart import UartByte
 #: says whether the packet has passed all checks so far.
 Token = data.StructLayout({"data": 8, "end": 1, "intact": 1})
 Tokens = stream.Signature(Token, always_ready=True)
+#: The blocks that handle requests need this many cycles for each token.
+TOKEN_CYCLES = 8
+
+#: The interface by which stored requests take the place of a host's, from their source's side.
+#:
+#: Members
+#: -------
+#: active : Out(1)
+#:     The source has requests to send. The host's packets wait while this is high.
+#: granted : In(1)
+#:     A request may begin.
+#: tokens : Out(Tokens)
+#:     The requests.
+Replay = wiring.Signature({"active": Out(1), "granted": In(1), "tokens": Out(Tokens)})
 
 #: One bit per cycle is fast enough for any UART, and a third of the size of a byte-wide CRC.
 SERIAL_CRC = CRC32_ETHERNET(data_width=1)

@@ -8,10 +8,13 @@ from amaranth_ws2812.shared.protocol.messages import (
     Feature,
     InfoReply,
     LanesReply,
+    NetworkReply,
     PlayerReply,
     Reply,
+    Result,
     Settings,
     StatusReply,
+    StorageReply,
     StripsReply,
 )
 
@@ -66,6 +69,10 @@ class Reporter(wiring.Component):
         The replies, without framing. Only in a design with a network.
     dropped : In(DroppedDatagrams)
         Strobes to count in STATUS. Only in a design with a network.
+    network, storage : In(NetworkReport), In(StorageReport)
+        The state of the network and of the saved settings. Only in a design with a network.
+    result : Out(Result)
+        The result of the last request. Only in a design with a network.
     arriving : Out(1)
         For an LED: a frame has arrived recently.
     damage : Out(1)
@@ -87,7 +94,13 @@ class Reporter(wiring.Component):
             self._dropped_counts = Signal(
                 data.StructLayout(dict.fromkeys(DroppedDatagrams.members, 16))
             )
-            link_ports = {"messages": Out(MessageBytes), "dropped": In(DroppedDatagrams)}
+            link_ports = {
+                "messages": Out(MessageBytes),
+                "dropped": In(DroppedDatagrams),
+                "network": In(reports.NetworkReport),
+                "storage": In(reports.StorageReport),
+                "result": Out(Result),
+            }
         else:
             self._transmitter = UartTransmitter(*design.uart_parameters)
             link_ports = {"tx": self._transmitter.signature.members["tx"]}
@@ -121,7 +134,10 @@ class Reporter(wiring.Component):
         )
         wiring.connect(m, wiring.flipped(self.request), status.request, generator.request)
         wiring.connect(m, generator.table_read, wiring.flipped(self.lanes.table_read))
+        results = self.loader.result | self.lanes.result | self.light.result | self.player.result
         if design.network:
+            results |= self.network.result | self.storage.result
+            m.d.comb += self.result.eq(status.result)
             wiring.connect(m, generator.o, wiring.flipped(self.messages))
             for name in DroppedDatagrams.members:
                 m.d.sync += self._dropped_counts[name].eq(
@@ -129,7 +145,6 @@ class Reporter(wiring.Component):
                 )
         else:
             self._add_uart_output(m, generator)
-        results = self.loader.result | self.lanes.result | self.light.result | self.player.result
         m.d.comb += [
             status.request_result.eq(results | generator.result),
             generator.changed.eq(status.changed & ~front_end.mute_status),
@@ -201,14 +216,21 @@ class Reporter(wiring.Component):
         if Feature.LIGHT in design.features:
             replies[StatusReply]["load_steps"] = load
             replies[StatusReply]["picture"] = self.output.picture
-            settings = self.light.settings
-            replies[Settings] = {name: getattr(settings, name) for name in Settings.widths()}
+            replies[Settings] = _fields_of(self.light.settings, Settings)
         if design.network:
             replies[StatusReply] |= {
                 name: self._dropped_counts[name] for name in DroppedDatagrams.members
             }
+            replies[NetworkReply] = _fields_of(self.network.fields, NetworkReply)
+        if Feature.SAVING in design.features:
+            replies[StorageReply] = _fields_of(self.storage.fields, StorageReply)
         if Feature.STRIPS in design.features:
             replies[StripsReply] = {"uniform": geometry.uniform}
         if Feature.PLAYER in design.features:
-            replies[PlayerReply] = {name: self.player.fields[name] for name in PlayerReply.widths()}
+            replies[PlayerReply] = _fields_of(self.player.fields, PlayerReply)
         return replies
+
+
+def _fields_of(source: object, reply: type[Reply]) -> dict[str, Value | int]:
+    """Return the members of `source` that are named like the fields of `reply`."""
+    return {name: getattr(source, name) for name in reply.widths()}

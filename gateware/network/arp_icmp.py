@@ -9,20 +9,26 @@ from .queue import BodyWords
 from .template import PLACEHOLDER, ByteStream, FrameTemplate, TxPort, arp_fields, ip_fields, uint16
 
 #: The payload of a DHCP datagram. `complete` rises once all `bytes` have been read, and stays high
-#: until `ack`.
-DhcpMessage = wiring.Signature({"bytes": Out(ByteStream), "complete": Out(1), "ack": In(1)})
+#: until `ack`. `source_mac` is that of the server, or of the router on the way to it.
+DhcpMessage = wiring.Signature(
+    {"bytes": Out(ByteStream), "source_mac": Out(48), "complete": Out(1), "ack": In(1)}
+)
+#: RFC 5227's ANNOUNCE_NUM and ANNOUNCE_INTERVAL.
+ANNOUNCEMENTS, ANNOUNCE_INTERVAL_TENTHS = 2, 20
 
 
 class ArpIcmpResponder(wiring.Component):
     """Handles the frames in the control queue: answers ARP and ping, and forwards DHCP.
 
-    When the card comes online, it also sends a gratuitous ARP request. That updates hosts which
-    knew a different card at the same address.
+    When the card comes online, it also sends two ARP announcements, 2 s apart (RFC 5227, 2.3). They
+    update hosts which knew a different card at the same address.
 
     Ports
     -----
     card : In(CardAddresses)
         The card's addresses.
+    tenth : In(1)
+        Strobe, every tenth of a second.
     headers : In(FrameHeaders)
         The headers of the frame on `i`.
     i : In(BodyWords)
@@ -30,7 +36,7 @@ class ArpIcmpResponder(wiring.Component):
     dhcp : Out(DhcpMessage)
         The payload of each UDP frame.
     tx_ports : Out(TxPort).array(3)
-        The gratuitous ARP request, ARP replies and echo replies.
+        ARP announcements, ARP replies and echo replies.
 
     Timing
     ------
@@ -42,6 +48,7 @@ class ArpIcmpResponder(wiring.Component):
         super().__init__(
             {
                 "card": In(h.CardAddresses),
+                "tenth": In(1),
                 "headers": In(h.FrameHeaders),
                 "i": In(BodyWords),
                 "dhcp": Out(DhcpMessage),
@@ -68,9 +75,8 @@ class ArpIcmpResponder(wiring.Component):
         for template, tx in zip((announcement, arp_reply, echo_reply), self.tx_ports, strict=True):
             wiring.connect(m, template.o, wiring.flipped(tx))
 
-        announced = Signal()
-        m.d.sync += announced.eq(card.online & (announced | announcement.done))
-        m.d.comb += announcement.request.eq(card.online & ~announced)
+        self._announce_address(m, announcement)
+        m.d.comb += dhcp.source_mac.eq(frame.source)
 
         bytes_left, byte_index, has_bytes, taken = Signal(11), Signal(2), Signal(), Signal()
         for body in (echo_reply.body, dhcp.bytes):
@@ -120,3 +126,16 @@ class ArpIcmpResponder(wiring.Component):
                 m.d.comb += words.ready.eq(1)
                 m.next = "IDLE"
         return m
+
+    def _announce_address(self, m: Module, announcement: FrameTemplate) -> None:
+        """Send `announcement` at intervals, each time that the card comes online."""
+        sent, wait = Signal(range(ANNOUNCEMENTS + 1)), Signal(range(ANNOUNCE_INTERVAL_TENTHS + 1))
+        m.d.comb += announcement.request.eq(
+            self.card.online & (sent != ANNOUNCEMENTS) & (wait == 0)
+        )
+        with m.If(~self.card.online):
+            m.d.sync += [sent.eq(0), wait.eq(0)]
+        with m.Elif(announcement.done):
+            m.d.sync += [sent.eq(sent + 1), wait.eq(ANNOUNCE_INTERVAL_TENTHS)]
+        with m.Elif(self.tenth & wait.any()):
+            m.d.sync += wait.eq(wait - 1)

@@ -6,142 +6,53 @@ from amaranth import Array, Cat, Const, Module, Mux, Signal, Value
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
+from ..signatures.network import NetworkValues
 from . import headers as h
 from .arp_icmp import DhcpMessage
+from .dhcp_parser import MAGIC_COOKIE, DhcpParser, Option
+from .dhcp_timers import SETTLE_CYCLES, Backoff, LeaseTimer
 from .template import FrameFields, FrameTemplate, TxPort, udp_fields, uint16
 
-RETRY_SECONDS = 4
-MAGIC_COOKIE = 0x63825363
-BOOT_REPLY = 2
 #: Message types.
 DISCOVER, OFFER, REQUEST, ACK, NAK = 1, 2, 3, 5, 6
-#: Option codes (RFC 2132).
-PAD, NETMASK, HOST_NAME, REQUESTED_ADDRESS, LEASE_TIME = 0, 1, 12, 50, 51
-MESSAGE_TYPE, SERVER_ID, PARAMETER_REQUEST_LIST, END = 53, 54, 55, 255
-#: The offset just past each fixed field of a message.
-AFTER_OPERATION, AFTER_XID, AFTER_ADDRESS, AFTER_MAC, AFTER_COOKIE = 1, 8, 20, 34, 240
+BROADCAST_FLAG = 0x8000
 HOST_NAME_PREFIX = b"ws2812-"
-
-
-class DhcpParser(wiring.Component):
-    """Parses a DHCP server's reply, and holds its fields until they are acknowledged.
-
-    A message for another client or another transaction is discarded.
-
-    Ports
-    -----
-    i : In(DhcpMessage)
-        The UDP payload.
-    mac : In(48)
-        The client hardware address that the message must have.
-    xid : In(32)
-        The transaction ID that the message must have.
-    valid : Out(1)
-        The four fields below describe a complete message. Stays high until `ack`.
-    ack : In(1)
-        Releases the message.
-    address : Out(32)
-        The address that is offered or assigned (yiaddr).
-    message_type : Out(8)
-        The message type option, or 0 if it is absent.
-    server : Out(32)
-        The server identifier option, or 0.
-    lease : Out(32)
-        The lease time option in seconds, or 0.
-
-    Timing
-    ------
-    Accepts one byte per cycle, with no back-pressure. `valid` rises 2 cycles after `i.complete`.
-    """
-
-    def __init__(self) -> None:
-        results = {"message_type": Out(8), "address": Out(32), "server": Out(32), "lease": Out(32)}
-        expected = {"mac": In(48), "xid": In(32)}
-        super().__init__(
-            {"i": In(DhcpMessage), **expected, "valid": Out(1), "ack": In(1), **results}
-        )
-
-    def elaborate(self, platform: object) -> Module:
-        m = Module()
-        # Each byte is examined one cycle after it arrives, at the low end of `recent`.
-        recent, count, byte_valid, rejected = Signal(48), Signal(8), Signal(), Signal()
-        # `complete` delays `i.complete` until the last byte has been examined.
-        in_options, complete, byte = Signal(), Signal(2), recent[:8]
-        m.d.comb += self.i.bytes.ready.eq(1)
-        m.d.sync += [byte_valid.eq(self.i.bytes.valid), complete.eq(Cat(self.i.complete, complete))]
-        with m.If(self.i.bytes.valid):
-            m.d.sync += [recent.eq(Cat(self.i.bytes.payload.data, recent)), count.eq(count + 1)]
-
-        with m.If(byte_valid & ~in_options), m.Switch(count):
-            for after, matches in (
-                (AFTER_OPERATION, byte == BOOT_REPLY),
-                (AFTER_XID, recent[:32] == self.xid),
-                (AFTER_MAC, recent == self.mac),
-            ):
-                with m.Case(after), m.If(~matches):
-                    m.d.sync += rejected.eq(1)
-            with m.Case(AFTER_ADDRESS):
-                m.d.sync += self.address.eq(recent)
-            with m.Case(AFTER_COOKIE):
-                m.d.sync += [
-                    in_options.eq(1),
-                    rejected.eq(rejected | (recent[:32] != MAGIC_COOKIE)),
-                ]
-
-        stored_options = {
-            MESSAGE_TYPE: self.message_type,
-            SERVER_ID: self.server,
-            LEASE_TIME: self.lease,
-        }
-        code, bytes_left, has_length = Signal(8), Signal(8), Signal()
-        with m.If(byte_valid & in_options & (code != END)):
-            with m.If(code == PAD):
-                m.d.sync += [code.eq(byte), has_length.eq(0)]
-            with m.Elif(~has_length):
-                m.d.sync += [
-                    bytes_left.eq(byte),
-                    has_length.eq(1),
-                    code.eq(Mux(byte == 0, PAD, code)),
-                ]
-            with m.Elif(bytes_left != 1):
-                m.d.sync += bytes_left.eq(bytes_left - 1)
-            with m.Else():
-                m.d.sync += code.eq(PAD)
-                for option, value in stored_options.items():
-                    with m.If(code == option):
-                        m.d.sync += value.eq(recent)
-
-        m.d.comb += self.valid.eq(complete.all() & ~rejected)
-        m.d.comb += self.i.ack.eq(complete.all() & (rejected | self.ack))
-        with m.If(self.i.ack):
-            cleared = (complete, count, rejected, in_options, code, *stored_options.values())
-            m.d.sync += [signal.eq(0) for signal in cleared]
-        return m
+#: How often a broadcast REQUEST for an address is repeated, before the client gives up on it.
+REQUEST_RETRIES = 1
+#: The feedback of a 32-bit LFSR with the longest possible period.
+LFSR_TAPS = 0x80200003
 
 
 class DhcpState(enum.Enum):
-    """The state of the DHCP client, named as in RFC 2131."""
+    """The state of the DHCP client, named as in RFC 2131's figure 5."""
 
     SELECTING = 0
     REQUESTING = 1
     BOUND = 2
     RENEWING = 3
+    REBINDING = 4
+    REBOOTING = 5
 
 
 class DhcpClient(wiring.Component):
     """Obtains an IP address by DHCP, and renews its lease.
 
-    Every message is broadcast, even a renewal. So any server may answer, and the card never has to
-    find one with ARP.
+    It takes the first offer, and from then on obeys only that server. This matters because a second
+    authoritative server answers every broadcast REQUEST with a NAK. There are two exceptions. Any
+    server may extend the lease in REBINDING. And in REBOOTING, if the chosen server stays silent
+    and another sends a NAK, the card has moved to another network, so it starts again.
 
     Ports
     -----
     enabled : In(1)
         While this is low, the client sends nothing and forgets its address.
-    second : In(1)
-        Strobe, once per second.
+    tenth, second : In(1)
+        Strobes, every tenth of a second and every second.
     card : In(CardAddresses)
-        The card's addresses, for the messages that it sends.
+        The card's addresses. A lease survives while `card.attached` is low, and the client asks the
+        server to confirm it afterwards.
+    settings : In(NetworkValues)
+        The host name.
     i : In(DhcpMessage)
         Messages from servers.
     address : Out(32)
@@ -151,17 +62,31 @@ class DhcpClient(wiring.Component):
 
     Timing
     ------
-    Renewal starts when half of the lease has passed. After `RETRY_SECONDS` without an answer, a
-    renewal is repeated, and any other exchange starts again with DISCOVER. Received messages wait
-    while one is being sent.
+    `Backoff` and `LeaseTimer` decide when messages are sent. Received messages wait while one is
+    being sent.
     """
 
     def __init__(self) -> None:
+        self._parser, self._backoff, self._lease = DhcpParser(), Backoff(), LeaseTimer()
+        self._state, self._sending = Signal(DhcpState), Signal()
+        #: The chosen server's identifier, and the MAC address through which it is reached.
+        self._server, self._server_mac = Signal(32), Signal(48)
+        #: The address to ask for: the one that was offered, or else the last one leased.
+        self._requested = Signal(32)
+        #: Another server has sent a NAK in this transaction.
+        self._other_server_refused = Signal()
+        #: The transaction's ID and its age in seconds, and that age as the messages report it.
+        self._xid, self._seconds, self._secs_field = Signal(32), Signal(16), Signal(16)
+        self._random = Signal(32, init=1)
+        #: Nonzero while the timers' outputs do not yet reflect the last change of state.
+        self._settling = Signal(SETTLE_CYCLES)
         super().__init__(
             {
                 "enabled": In(1),
+                "tenth": In(1),
                 "second": In(1),
                 "card": In(h.CardAddresses),
+                "settings": In(NetworkValues),
                 "i": In(DhcpMessage),
                 "address": Out(32),
                 "tx": Out(TxPort),
@@ -170,101 +95,194 @@ class DhcpClient(wiring.Component):
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        state, lease_count, offered, server = Signal(DhcpState), Signal(8), Signal(32), Signal(32)
-        xid = self.card.mac[:32] ^ lease_count  # the transaction ID changes with each lease
-        m.submodules.parser = parser = DhcpParser()
-        m.submodules.message = message = FrameTemplate(
-            self._message_fields(state, xid, offered, server)
-        )
+        m.submodules.parser = parser = self._parser
+        m.submodules.backoff = backoff = self._backoff
+        m.submodules.lease = lease = self._lease
+        m.submodules.message = message = FrameTemplate(self._message_fields())
         wiring.connect(m, wiring.flipped(self.i), parser.i)
+        wiring.connect(m, parser.options, lease.options)
         wiring.connect(m, message.o, wiring.flipped(self.tx))
-        m.d.comb += [parser.mac.eq(self.card.mac), parser.xid.eq(xid)]
-
-        retry_seconds = Signal(range(RETRY_SECONDS + 1))
-        lease_seconds = Signal(32)  # counts down
-        renew_at = Signal(31)  # half of the lease time
-        renewal_due, lease_expired, has_address, has_lease_time = (Signal() for _ in range(4))
-        m.d.sync += [
-            renewal_due.eq(lease_seconds == renew_at),
-            lease_expired.eq(lease_seconds == 0),
-            has_address.eq(parser.address.any()),
-            has_lease_time.eq(parser.lease.any()),
+        m.d.comb += [
+            parser.mac.eq(self.card.mac),
+            parser.xid.eq(self._xid),
+            backoff.tenth.eq(self.tenth),
+            backoff.random.eq(self._random ^ self.card.mac),
+            lease.second.eq(self.second),
+            message.request.eq(self._sending),
         ]
-        # `flags_valid` is low for one cycle after a new lease, while the flags above catch up.
-        second_pending, flags_valid = Signal(), Signal()
-        m.d.sync += [second_pending.eq(second_pending | self.second), flags_valid.eq(1)]
+        has_lease, link_was_down = Signal(), Signal(init=1)
+        m.d.sync += [
+            self._random.eq(self._random >> 1 ^ Mux(self._random[0], LFSR_TAPS, 0)),
+            self._settling.eq(self._settling >> 1),
+            has_lease.eq(self.address.any()),
+        ]
+        with m.If(self.second & ~self._seconds.all()):
+            m.d.sync += self._seconds.eq(self._seconds + 1)
+        with m.If(~self.card.attached):
+            m.d.sync += link_was_down.eq(1)
 
-        def enter(new: DhcpState, *, send: bool) -> None:
-            """Go to state `new`, restart the retry timer and, if `send`, transmit its message.
-
-            Entering SELECTING also gives up the current address.
-            """
-            m.d.sync += [state.eq(new), message.request.eq(send), retry_seconds.eq(RETRY_SECONDS)]
-            if new == DhcpState.SELECTING:
-                m.d.sync += self.address.eq(0)
-
-        awaits_ack = (state == DhcpState.REQUESTING) | (state == DhcpState.RENEWING)
-        is_offer = (state == DhcpState.SELECTING) & (parser.message_type == OFFER)
-        must_renew = Mux(state == DhcpState.BOUND, flags_valid & renewal_due, retry_seconds == 0)
-        with m.If(message.request):  # the fields must not change during transmission
-            m.d.sync += message.request.eq(~message.done)
+        with m.If(self._sending):  # the fields must not change during transmission
+            m.d.sync += self._sending.eq(~message.done)
+        with m.Elif(self._settling.any()):
+            pass
         with m.Elif(~self.enabled):
             m.d.comb += parser.ack.eq(1)
-            m.d.sync += [state.eq(DhcpState.SELECTING), self.address.eq(0), retry_seconds.eq(0)]
+            m.d.sync += [self._state.eq(DhcpState.SELECTING), link_was_down.eq(1)]
+            m.d.sync += [self.address.eq(0), has_lease.eq(0)]
         with m.Elif(parser.valid):
             m.d.comb += parser.ack.eq(1)
-            with m.If(is_offer & has_address):
-                m.d.sync += [offered.eq(parser.address), server.eq(parser.server)]
-                enter(DhcpState.REQUESTING, send=True)
-            with m.If(awaits_ack & (parser.message_type == ACK) & has_address & has_lease_time):
-                m.d.sync += [self.address.eq(parser.address), lease_count.eq(lease_count + 1)]
-                m.d.sync += [
-                    lease_seconds.eq(parser.lease),
-                    renew_at.eq(parser.lease >> 1),
-                    flags_valid.eq(0),
-                ]
-                enter(DhcpState.BOUND, send=False)
-            with m.If(awaits_ack & (parser.message_type == NAK)):
-                enter(DhcpState.SELECTING, send=False)
-        with m.Elif(second_pending):
-            m.d.sync += [
-                second_pending.eq(0),
-                lease_seconds.eq(lease_seconds - 1),
-                retry_seconds.eq(retry_seconds - retry_seconds.any()),
-            ]
-        with m.Elif((state == DhcpState.BOUND) | (state == DhcpState.RENEWING)):
-            with m.If(flags_valid & lease_expired):
-                enter(DhcpState.SELECTING, send=True)
-            with m.Elif(must_renew):
-                enter(DhcpState.RENEWING, send=True)
-        with m.Elif(retry_seconds == 0):
-            enter(DhcpState.SELECTING, send=True)
+            self._handle_message(m)
+        with m.Elif(has_lease & lease.expired):
+            self._begin_transaction(m, DhcpState.SELECTING, send=self.card.attached)
+        with m.Elif(self.card.attached & link_was_down):
+            m.d.sync += link_was_down.eq(0)
+            with m.If(has_lease):
+                self._begin_transaction(m, DhcpState.REBOOTING)
+            with m.Else():
+                self._begin_transaction(m, DhcpState.SELECTING)
+        with m.Elif(self.card.attached):
+            self._handle_timeouts(m)
         return m
 
-    def _message_fields(
-        self, state: Signal, xid: Value, offered: Value, server: Value
-    ) -> FrameFields:
-        """Return the fields of the frame to send: DISCOVER when selecting, and otherwise REQUEST.
+    def _is_in(self, *states: DhcpState) -> Value:
+        return Value.cast(self._state).matches(*(state.value for state in states))
 
-        The host name is `HOST_NAME_PREFIX` and the last six hexadecimal digits of the MAC address.
-        """
-        card = self.card
-        broadcast = Const(h.BROADCAST_MAC, 48), Const(h.BROADCAST_IP, 32)
-        digits = Array(Const(digit, 8) for digit in b"0123456789abcdef")
-        name = Cat(digits[card.mac.word_select(n, 4)] for n in range(6))
-        selection = ((SERVER_ID, server), (REQUESTED_ADDRESS, offered))
-        selection_options = Cat(
-            Cat(value, Const(4, 8), Const(option, 8)) for option, value in selection
-        )
-        return [
-            *udp_fields(card, *broadcast, [uint16(h.DHCP_CLIENT_PORT), uint16(h.DHCP_SERVER_PORT)]),
-            *(bytes([1, 1, 6, 0]), xid, bytes(2)),  # BOOTREQUEST, for Ethernet addresses
-            Mux(state == DhcpState.RENEWING, 0, 0x8000),  # the broadcast flag
-            *(card.address, bytes(12), card.mac, bytes(202), MAGIC_COOKIE.to_bytes(4, "big")),
-            bytes([MESSAGE_TYPE, 1]),
-            Mux(state == DhcpState.SELECTING, DISCOVER, Const(REQUEST, 8)),
-            Mux(state == DhcpState.REQUESTING, selection_options, PAD),
-            bytes([PARAMETER_REQUEST_LIST, 2, NETMASK, LEASE_TIME]),
-            *(bytes([HOST_NAME, len(HOST_NAME_PREFIX) + 6]), HOST_NAME_PREFIX, name),
-            bytes([END]).ljust(26, b"\0"),  # pad to the 300 bytes that old relays require
+    def _enter(self, m: Module, state: DhcpState, *, send: Value | bool = True) -> None:
+        """Go to `state` and, if `send`, transmit its message."""
+        m.d.sync += [self._state.eq(state), self._sending.eq(send), self._settling.eq(-1)]
+        if state != DhcpState.REQUESTING:  # which repeats the time of the DISCOVER (RFC 2131, 3.1)
+            m.d.sync += self._secs_field.eq(self._seconds)
+
+    def _begin_transaction(self, m: Module, state: DhcpState, *, send: Value | bool = True) -> None:
+        """Enter `state` with a new transaction ID. SELECTING also gives up the current address."""
+        self._enter(m, state, send=send)
+        m.d.comb += self._backoff.start.eq(1)
+        m.d.sync += [
+            self._xid.eq(self._random ^ self.card.mac),
+            self._seconds.eq(0),
+            self._secs_field.eq(0),
+            self._other_server_refused.eq(0),
         ]
+        if state == DhcpState.SELECTING:
+            m.d.sync += self.address.eq(0)
+
+    def _handle_message(self, m: Module) -> None:
+        """Act on the server's message that the parser holds."""
+        parser, options = self._parser, self._parser.options
+        awaits_ack = ~self._is_in(DhcpState.SELECTING, DhcpState.BOUND)
+        from_chosen, names_server = options.server_id == self._server, options.server_id.any()
+        may_grant = from_chosen | ~names_server | self._is_in(DhcpState.REBINDING)
+        is_offer = (options.message_type == OFFER) & parser.address.any()
+        is_ack = (options.message_type == ACK) & parser.address.any() & options.lease_time.any()
+
+        with m.If(is_offer & self._is_in(DhcpState.SELECTING)):
+            m.d.sync += [self._requested.eq(parser.address), self._server.eq(options.server_id)]
+            m.d.comb += self._backoff.start.eq(1)
+            self._enter(m, DhcpState.REQUESTING)
+        with m.Elif(is_ack & awaits_ack & may_grant):
+            m.d.sync += [self.address.eq(parser.address), self._requested.eq(parser.address)]
+            m.d.sync += self._server_mac.eq(self.i.source_mac)
+            with m.If(names_server):
+                m.d.sync += self._server.eq(options.server_id)
+            m.d.comb += self._lease.start.eq(1)
+            self._enter(m, DhcpState.BOUND, send=False)
+        with m.Elif((options.message_type == NAK) & awaits_ack & from_chosen):
+            # The DISCOVER waits for the first timeout, in case the server refuses every request.
+            m.d.sync += self._requested.eq(0)
+            self._begin_transaction(m, DhcpState.SELECTING, send=False)
+        with m.Elif(options.message_type == NAK):
+            m.d.sync += self._other_server_refused.eq(1)
+
+    def _handle_timeouts(self, m: Module) -> None:
+        """Repeat a message, or go to the next state, when its timer has expired."""
+        backoff, lease = self._backoff, self._lease
+
+        def retry(state: DhcpState) -> None:
+            m.d.comb += backoff.retry.eq(1)
+            self._enter(m, state)
+
+        def extend_lease(state: DhcpState) -> None:
+            m.d.comb += lease.requested.eq(1)
+            self._enter(m, state)
+
+        may_retry = backoff.retries < REQUEST_RETRIES
+        with m.Switch(self._state):
+            with m.Case(DhcpState.SELECTING), m.If(backoff.expired):
+                retry(DhcpState.SELECTING)
+
+            with m.Case(DhcpState.REQUESTING), m.If(backoff.expired):
+                with m.If(may_retry):
+                    retry(DhcpState.REQUESTING)
+                with m.Else():
+                    self._begin_transaction(m, DhcpState.SELECTING)
+
+            with m.Case(DhcpState.BOUND), m.If(lease.request_due | lease.must_rebind):
+                m.d.comb += lease.requested.eq(1)
+                self._begin_transaction(m, DhcpState.RENEWING)
+
+            with m.Case(DhcpState.RENEWING):
+                with m.If(lease.must_rebind):
+                    extend_lease(DhcpState.REBINDING)
+                with m.Elif(lease.request_due):
+                    extend_lease(DhcpState.RENEWING)
+
+            with m.Case(DhcpState.REBINDING), m.If(lease.request_due):
+                extend_lease(DhcpState.REBINDING)
+
+            with m.Case(DhcpState.REBOOTING), m.If(backoff.expired):
+                with m.If(may_retry):
+                    retry(DhcpState.REBOOTING)
+                with m.Elif(self._other_server_refused):
+                    self._begin_transaction(m, DhcpState.SELECTING)
+                with m.Else():  # no server answers, so the lease still holds (RFC 2131, 3.7)
+                    self._enter(m, DhcpState.BOUND, send=False)
+
+    def _message_fields(self) -> FrameFields:
+        """Return the fields of the state's message, as in RFC 2131's table 4.
+
+        That is DISCOVER in SELECTING, and otherwise REQUEST. An option that a state does not send
+        is replaced by padding.
+        """
+        card, is_unicast = self.card, self._is_in(DhcpState.RENEWING)
+        extends_lease = self._is_in(DhcpState.RENEWING, DhcpState.REBINDING)
+        client_address = Mux(extends_lease, self.address, 0)
+        to_mac = Mux(is_unicast, self._server_mac, h.BROADCAST_MAC)
+        to_address = Mux(is_unicast, self._server, h.BROADCAST_IP)
+        ports: FrameFields = [uint16(h.DHCP_CLIENT_PORT), uint16(h.DHCP_SERVER_PORT)]
+        requests_address = ~extends_lease & self._requested.any()
+        wanted = (Option.NETMASK, Option.LEASE_TIME, Option.RENEWAL_TIME, Option.REBINDING_TIME)
+        return [
+            *udp_fields(card, to_mac, to_address, ports, client_address),
+            bytes([1, 1, 6, 0]),  # BOOTREQUEST, for Ethernet addresses
+            *(self._xid, self._secs_field, Mux(extends_lease, 0, BROADCAST_FLAG)),
+            *(client_address, bytes(12), card.mac, bytes(202), MAGIC_COOKIE.to_bytes(4, "big")),
+            bytes([Option.MESSAGE_TYPE, 1]),
+            Mux(self._is_in(DhcpState.SELECTING), DISCOVER, Const(REQUEST, 8)),
+            _option_if(requests_address, Option.REQUESTED_ADDRESS, self._requested),
+            _option_if(self._is_in(DhcpState.REQUESTING), Option.SERVER_ID, self._server),
+            bytes([Option.PARAMETER_REQUEST_LIST, len(wanted), *wanted]),
+            *self._host_name_fields(),
+            bytes([Option.END]),
+        ]
+
+    def _host_name_fields(self) -> FrameFields:
+        """Return the host name option.
+
+        Without a name in the settings, it is `HOST_NAME_PREFIX` and the last six hexadecimal digits
+        of the MAC address. The zeros after a short name count as padding.
+        """
+        name, length = self.settings.name, self.settings.name_length
+        digits = Array(Const(digit, 8) for digit in b"0123456789abcdef")
+        suffix = Cat(digits[self.card.mac.word_select(n, 4)] for n in range(6))
+        default = Cat(suffix, Const(int.from_bytes(HOST_NAME_PREFIX), 8 * len(HOST_NAME_PREFIX)))
+        return [
+            _option_if(length == 0, Option.HOST_NAME, default),
+            Mux(length == 0, Option.PAD, Const(Option.HOST_NAME.value, 8)),
+            Cat(length, Const(0, 8))[:8],
+            h.swap_bytes(name),
+        ]
+
+
+def _option_if(condition: Value, code: Option, value: Value) -> Value:
+    """Return the option `code` with `value` if `condition` holds, and otherwise as much padding."""
+    return Mux(condition, Cat(value, Const(len(value) // 8, 8), Const(code.value, 8)), 0)

@@ -2,10 +2,11 @@
 
 from collections.abc import Sequence
 
-from amaranth import Cat, Module, Signal, Value
+from amaranth import Cat, Module, Mux, Signal, Value
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
+from ..design.network import MAX_REPLY_BURST
 from . import headers as h
 from .parser import ParseResult
 from .timers import TokenBucket
@@ -18,7 +19,7 @@ class FrameFilter(wiring.Component):
     """Classifies each received frame as a datagram, a control frame, an IGMP query or unwanted.
 
     ARP, ping and DHCP each have their own rate limit, so that a flood of one cannot crowd out the
-    others. Only DHCP is accepted while the card is offline.
+    others. While the card has no address, it accepts only DHCP, and datagrams for 255.255.255.255.
 
     Parameters
     ----------
@@ -41,12 +42,14 @@ class FrameFilter(wiring.Component):
         The frame is an ARP request, a ping or a DHCP reply, and is within its rate limit.
     query : Out(1)
         The frame is an IGMP query.
+    igmp : Out(IgmpMessage)
+        With `query`: the query's fields.
     corrupted : Out(1)
         The frame was corrupted, or was for this card but had a wrong checksum or length.
 
     Timing
     ------
-    All outputs are strobes, 1 cycle after `parsed.end`. The comparisons are pipelined, so
+    All other outputs are strobes, 1 cycle after `parsed.end`. The comparisons are pipelined, so
     `parsed.headers` must be stable for 3 cycles before that.
     """
 
@@ -61,6 +64,7 @@ class FrameFilter(wiring.Component):
                 "datagram": Out(1),
                 "control": Out(1),
                 "query": Out(1),
+                "igmp": Out(h.IgmpMessage),
                 "corrupted": Out(1),
             }
         )
@@ -69,7 +73,7 @@ class FrameFilter(wiring.Component):
         m = Module()
         parsed, card, frame = self.parsed, self.card, self.parsed.headers
         arp, ip = frame.packet.arp, frame.packet.ip
-        udp, igmp = ip.transport.udp, ip.transport.igmp
+        udp, transport = ip.transport.udp, ip.transport.words
 
         def registered(condition: Value) -> Signal:
             m.d.sync += (flag := Signal()).eq(condition)
@@ -80,6 +84,7 @@ class FrameFilter(wiring.Component):
         mac_is_multicast = registered(frame.destination[24:] == h.MULTICAST_MAC_PREFIX)
         to_card = mac_is_card & registered(ip.destination == card.address)
         to_broadcast = mac_is_broadcast & self._is_broadcast(m, ip.destination)
+        to_everyone = mac_is_broadcast & registered(ip.destination == h.BROADCAST_IP)
         to_sacn = mac_is_multicast & registered(ip.destination[16:] == h.SACN_GROUP_PREFIX)
         to_all_hosts = mac_is_multicast & registered(ip.destination == ALL_HOSTS)
 
@@ -100,9 +105,11 @@ class FrameFilter(wiring.Component):
         is_echo_request = registered(
             (ip.protocol == h.ICMP) & (ip.transport.icmp.type == h.ECHO_REQUEST)
         )
-        is_igmp_query = registered(ip.protocol == h.IGMP) & registered(
-            (ip.version_ihl == h.VERSION_IHL_PLAIN) & (igmp.type == IGMP_QUERY)
-            | (ip.version_ihl == h.VERSION_IHL_OPTION) & (igmp.type_after_option == IGMP_QUERY)
+        has_option = ip.version_ihl == h.VERSION_IHL_OPTION
+        after_option = Cat(parsed.next_word, transport.second)
+        m.d.sync += self.igmp.eq(Mux(has_option, after_option, transport))
+        is_igmp_query = (self.igmp.type == IGMP_QUERY) & registered(
+            (ip.protocol == h.IGMP) & (has_option | (ip.version_ihl == h.VERSION_IHL_PLAIN))
         )
         is_arp_request = registered(
             (frame.ethertype == h.ARP)
@@ -110,7 +117,10 @@ class FrameFilter(wiring.Component):
             & (arp.operation == h.ARP_REQUEST)
         ) & registered(from_unicast & (arp.target == card.address))
 
-        datagram = registered(card.online & is_udp & for_port & (to_card | to_broadcast | to_sacn))
+        is_addressed = Mux(
+            card.online, to_card | to_broadcast | to_sacn, card.attached & to_everyone
+        )
+        datagram = registered(is_udp & for_port & is_addressed)
         dhcp = registered(is_udp & for_dhcp_client & (mac_is_card | mac_is_broadcast))
         ping = registered(card.online & is_plain_ip & is_echo_request & to_card)
         query = registered(card.online & is_ip & is_igmp_query & (to_all_hosts | to_sacn))
@@ -131,7 +141,7 @@ class FrameFilter(wiring.Component):
         }
         allowed = []
         for name, is_match in control_frames.items():
-            m.submodules[name] = bucket = TokenBucket()
+            m.submodules[name] = bucket = TokenBucket(MAX_REPLY_BURST)
             m.d.comb += bucket.refill.eq(self.refill)
             m.d.sync += bucket.consume.eq(arrived & is_match & bucket.available)
             allowed.append(bucket.consume)

@@ -10,7 +10,7 @@ from amaranth.lib.wiring import Out
 
 from .mac import ALIGN_BYTES
 
-IPV4, ARP = 0x0800, 0x0806
+IPV4, ARP, VLAN = 0x0800, 0x0806, 0x8100
 ICMP, IGMP, UDP = 1, 2, 17
 #: The first byte of an IPv4 header: with no options, or with one word of options.
 VERSION_IHL_PLAIN, VERSION_IHL_OPTION = 0x45, 0x46
@@ -25,7 +25,7 @@ BROADCAST_MAC, BROADCAST_IP = 2**48 - 1, 2**32 - 1
 MULTICAST_MAC_PREFIX, SACN_GROUP_PREFIX = 0x01005E, 0xEFFF
 
 ETHERNET_BYTES, IP_BYTES, UDP_BYTES = 14, 20, 8
-MIN_FRAME, MAX_FRAME, FCS_BYTES = 60, 1514, 4
+MIN_FRAME, MAX_FRAME, FCS_BYTES, VLAN_TAG_BYTES = 60, 1514, 4, 4
 
 
 def _in_wire_order(**fields: int | data.Layout) -> data.StructLayout:
@@ -37,7 +37,7 @@ _TransportHeader = data.UnionLayout(
     {
         "udp": _in_wire_order(source=16, destination=16, length=16, checksum=16),
         "icmp": _in_wire_order(type=16, checksum=16, echo=32),
-        "igmp": _in_wire_order(type=8, skipped=24, type_after_option=8, rest=24),
+        "words": _in_wire_order(first=32, second=32),
     }
 )
 _IpHeader = _in_wire_order(
@@ -67,8 +67,13 @@ FrameHeaders = _in_wire_order(
 )
 HEADER_WORDS = FrameHeaders.size // 32
 
-#: The card's own MAC and IP addresses. `address` is zero while the card is offline.
-CardAddresses = wiring.Signature({"mac": Out(48), "address": Out(32), "online": Out(1)})
+IgmpMessage = _in_wire_order(type=8, max_response_tenths=8, checksum=16, group=32)
+
+#: The card's own MAC and IP addresses. With `attached`, it has a MAC address and a link. With
+#: `online` it also has an IP address, and otherwise `address` is zero.
+CardAddresses = wiring.Signature(
+    {"mac": Out(48), "address": Out(32), "attached": Out(1), "online": Out(1)}
+)
 
 
 def swap_bytes(value: Value) -> Value:

@@ -1,23 +1,21 @@
-"""The Ethernet MAC, which is the only part of the stack that runs on the PHY's clock."""
+"""The Ethernet MAC, which joins the PHY's clock domain to the rest of the stack."""
 
-import functools
-import operator
-import zlib
-
-from amaranth import Cat, Module, Mux, Signal, Value
+from amaranth import Cat, Module, Mux, Signal
 from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In, Out
 
+from ..crc32 import CRC_RESIDUE, CRC_START, next_crc
 from ..signatures.network import Gmii
 from .cdc_fifo import CdcFifo
 
 PREAMBLE = bytes.fromhex("55555555555555d5")
-CRC_START, CRC_RESIDUE = 0xFFFFFFFF, 0xDEBB20E3
 #: Padding in front of a received frame, which aligns its IP header to a word.
 ALIGN_BYTES = 2
 #: The receiver ignores this many bytes after a frame, so that the parser has time to finish even if
 #: noise follows. That is less than an inter-frame gap plus a preamble, so no valid frame is lost.
 HOLDOFF_BYTES = 13
+#: The transmitter waits this many word times after a frame, for the FCS and the inter-frame gap.
+GAP_WORDS = 4
 
 #: A received frame is its complete words, followed by one item that has `end` set and no data.
 RxWord = data.StructLayout(
@@ -25,22 +23,13 @@ RxWord = data.StructLayout(
         "data": 32,
         "end": 1,
         "intact": 1,  # with `end`: the FCS was right, and the PHY saw no error
+        "tagged": 1,  # with `end`: a VLAN tag has been removed from the frame
         "extra_bytes": 2,  # with `end`: the number of bytes after the last complete word
     }
 )
-#: A word to transmit. `present` has a bit for each byte, and a frame ends at the first absent byte
-#: or when no word follows. `preamble` excludes the word from the FCS.
+#: A word to transmit. `present` has a bit for each byte, and a frame ends at the first absent byte.
+#: `preamble` excludes the word from the FCS.
 TxWord = data.StructLayout({"data": 32, "present": 4, "preamble": 1})
-
-
-def _next_crc(crc: Value, byte: Value) -> Value:
-    """Return the CRC-32 register `crc` after one more `byte`.
-
-    This operates on whole words, which simulates many times faster than `amaranth.lib.crc`.
-    """
-    rows = (zlib.crc32(bytes([1 << bit])) ^ zlib.crc32(b"\0") for bit in range(8))
-    terms = (Mux(bit, row, 0) for bit, row in zip(crc[:8] ^ byte, rows, strict=True))
-    return functools.reduce(operator.xor, terms, crc >> 8)
 
 
 class EthernetMac(wiring.Component):
@@ -61,7 +50,7 @@ class EthernetMac(wiring.Component):
     ------
     `received` has no back-pressure. A frame's first word comes at least 15 `eth` cycles after the
     end of the previous frame, which is 7 `sync` cycles at 60 MHz. The source of `outgoing` must be
-    able to supply one word per cycle throughout a frame, and must leave the inter-frame gap itself.
+    able to supply one word per cycle throughout a frame.
     """
 
     def __init__(self) -> None:
@@ -102,7 +91,7 @@ class EthernetMac(wiring.Component):
         receiving, corrupted, matches, ended = Signal(), Signal(), Signal(4), Signal()
         m.d.eth += [
             word.data.eq(Cat(word.data[8:], byte)),
-            crc.eq(Mux(receiving, _next_crc(crc, byte), CRC_START)),
+            crc.eq(Mux(receiving, next_crc(crc, byte), CRC_START)),
             matches.eq(Cat((crc ^ CRC_RESIDUE).word_select(n, 8) == 0 for n in range(4))),
             ended.eq(receiving & ~valid),
             word.end.eq(ended),
@@ -128,10 +117,14 @@ class EthernetMac(wiring.Component):
     def _transmit(self, m: Module, words: stream.Interface) -> None:
         """Add the transmitter, which sends `words` on GMII a byte at a time and appends the FCS."""
         word, phase, crc, fcs_left = Signal(TxWord), Signal(2), Signal(32), Signal(4)
-        m.d.eth += [phase.eq(phase + 1), words.ready.eq(phase == 0)]
+        gap = Signal(GAP_WORDS)  # one bit for each word time that is left to wait
+        m.d.eth += [phase.eq(phase + 1), words.ready.eq((phase == 0) & ~gap[0])]
+        with m.If(phase == 0):
+            m.d.eth += gap.eq(gap >> 1)
         with m.If(words.ready):
             m.d.eth += word.eq(words.payload)
             m.d.eth += word.present.eq(Mux(words.valid, words.payload.present, 0))
+            m.d.eth += gap.eq((words.valid & ~words.payload.present[-1]).replicate(GAP_WORDS))
         with m.Else():
             m.d.eth += [word.data.eq(word.data >> 8), word.present.eq(word.present >> 1)]
 
@@ -139,7 +132,7 @@ class EthernetMac(wiring.Component):
             m.d.eth += [
                 self.gmii.tx_valid.eq(1),
                 self.gmii.tx_data.eq(word.data[:8]),
-                crc.eq(Mux(word.preamble, CRC_START, _next_crc(crc, word.data[:8]))),
+                crc.eq(Mux(word.preamble, CRC_START, next_crc(crc, word.data[:8]))),
                 fcs_left.eq(0b1111),
             ]
         with m.Else():

@@ -15,6 +15,7 @@ from .headers import (
     UDP,
     UDP_BYTES,
     VERSION_IHL_OPTION,
+    VLAN_TAG_BYTES,
     FrameHeaders,
     shift_in,
     swap_bytes,
@@ -29,12 +30,13 @@ SUM_CYCLES = 4
 #: A frame, cut off at the end of its IP or ARP packet. Unused bytes of the last word are zero.
 FrameWords = stream.Signature(data.StructLayout({"data": 32, "last": 1}), always_ready=True)
 
-#: The result of parsing a frame. `headers` is stable for three cycles before `end`; the flags are
-#: valid with `end`.
+#: The result of parsing a frame. `headers` and `next_word` are stable for three cycles before
+#: `end`; the flags are valid with `end`.
 ParseResult = wiring.Signature(
     {
         "end": Out(1),  # strobe
         "headers": Out(FrameHeaders),
+        "next_word": Out(32),  # the word after the headers, in network byte order
         "intact": Out(1),  # the FCS is correct, and the frame is not a runt
         "length_ok": Out(1),  # the frame contains its entire packet, and is not a jumbo frame
         "ip_checksum_ok": Out(1),
@@ -121,6 +123,7 @@ class FrameParser(wiring.Component):
         m.d.comb += parsed.end.eq(end_delay[-1])
 
         size = Signal(12)  # of the frame in bytes, including the alignment padding and the FCS
+        tagged = Signal()  # a VLAN tag has been removed, which counted towards the minimum size
         with m.If(self.i.valid & item.end):
             m.d.sync += [
                 incoming_position.eq(1),
@@ -128,7 +131,7 @@ class FrameParser(wiring.Component):
                 past_packet.eq(0),
                 size.eq(Cat(item.extra_bytes, count)),
             ]
-            m.d.sync += parsed.intact.eq(item.intact)
+            m.d.sync += [parsed.intact.eq(item.intact), tagged.eq(item.tagged)]
         with m.Elif(self.i.valid):
             last = (incoming_position[:-1] == 0) & (count == last_byte[2:11])
             byte_mask = Cat((~last | (last_byte[:2] >= n)).replicate(8) for n in range(4))
@@ -155,10 +158,16 @@ class FrameParser(wiring.Component):
                 & (last_byte + FCS_BYTES < size)
                 & (size <= ALIGN_BYTES + MAX_FRAME + FCS_BYTES)
             )
-            with m.If(size < ALIGN_BYTES + MIN_FRAME + FCS_BYTES):
+            shortest = ALIGN_BYTES + MIN_FRAME + FCS_BYTES
+            with m.If(Mux(tagged, size < shortest - VLAN_TAG_BYTES, size < shortest)):
                 m.d.sync += parsed.intact.eq(0)
         with m.If(words.valid & output_position.any()):
             m.d.sync += parsed.headers.eq(shift_in(parsed.headers, words.payload.data))
+        follows_headers = Signal()
+        with m.If(words.valid):
+            m.d.sync += follows_headers.eq(output_position[-1])
+            with m.If(follows_headers):
+                m.d.sync += parsed.next_word.eq(swap_bytes(words.payload.data))
 
         m.submodules.ip_sum = ip_sum = ChecksumVerifier()
         m.submodules.transport_sum = transport_sum = ChecksumVerifier()

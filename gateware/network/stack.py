@@ -2,22 +2,24 @@
 
 from collections.abc import Sequence
 
-from amaranth import Module, Mux, Signal
+from amaranth import EnableInserter, Module
 from amaranth.lib import wiring
 
 from ..design.network import MAX_REPLIES_PER_SECOND, NetworkDesign
 from ..signatures.network import NetworkPorts
+from .address import AddressSelector
 from .arp_icmp import ArpIcmpResponder
 from .dhcp import DhcpClient
 from .filter import FrameFilter
-from .headers import CardAddresses
 from .igmp import IgmpReporter
 from .mac import EthernetMac
+from .nibbles import NibbleAdapter
 from .parser import FrameParser
 from .queue import FrameQueue
 from .timers import StrobeDivider
 from .transmitter import FrameTransmitter
 from .udp import UdpLayer
+from .vlan import PriorityTagRemover
 
 #: A maximum-size frame is 379 words. The datagram queue must hold two, so that one can arrive while
 #: another is read.
@@ -33,7 +35,7 @@ class NetworkStack(wiring.Component):
     Parameters
     ----------
     design : NetworkDesign
-        Supplies the fixed address, if any, and the universes to join.
+        Supplies the most universes, and the timers' speed-up for simulations.
     clock_hz : float
         The frequency of the `sync` domain.
     ports : Sequence[int]
@@ -57,38 +59,29 @@ class NetworkStack(wiring.Component):
     def elaborate(self, platform: object) -> Module:
         m = Module()
         m.submodules.refill = refill = StrobeDivider(self._clock_hz / MAX_REPLIES_PER_SECOND)
-        m.submodules.tenth = tenth = StrobeDivider(self._clock_hz / 10 / self._design.timer_scale)
+        tenth_cycles = self._clock_hz / 10 / self._design.timer_scale
+        m.submodules.tenth = tenth = StrobeDivider(tenth_cycles)
         m.submodules.second = second = StrobeDivider(10)
-        m.submodules.mac = mac = EthernetMac()
+        m.submodules.nibbles = nibbles = NibbleAdapter()
+        mac = EthernetMac()
+        m.submodules.mac = EnableInserter({"eth": nibbles.mac_enable})(mac)
+        m.submodules.vlan = vlan = PriorityTagRemover()
         m.submodules.parser = parser = FrameParser()
         m.submodules.frame_filter = frame_filter = FrameFilter(self._ports)
         m.submodules.udp = udp = UdpLayer(self._ports)
         m.submodules.responder = responder = ArpIcmpResponder()
-        m.submodules.igmp = igmp = IgmpReporter(self._design)
-        card, tx_ports = CardAddresses.create(), [*responder.tx_ports, udp.tx, igmp.tx]
+        m.submodules.igmp = igmp = IgmpReporter(self._design.max_universes, tenth_cycles)
+        m.submodules.dhcp = dhcp = DhcpClient()
+        m.submodules.address = address = AddressSelector()
+        card, tx_ports = address.card, [dhcp.tx, *responder.tx_ports, udp.tx, igmp.tx]
 
-        enabled, address = Signal(), Signal(32)
-        m.d.sync += enabled.eq(self.link_up & self.mac_valid)
-        if self._design.address is None:
-            m.submodules.dhcp = dhcp = DhcpClient()
-            wiring.connect(m, card, dhcp.card)
-            wiring.connect(m, responder.dhcp, dhcp.i)
-            m.d.comb += [dhcp.enabled.eq(enabled), dhcp.second.eq(second.o)]
-            m.d.comb += address.eq(dhcp.address)
-            tx_ports.insert(0, dhcp.tx)
-        else:
-            m.d.comb += [
-                responder.dhcp.bytes.ready.eq(1),
-                responder.dhcp.ack.eq(responder.dhcp.complete),
-            ]
-            m.d.comb += address.eq(Mux(enabled, int(self._design.address), 0))
-        m.d.comb += [card.mac.eq(self.mac), card.address.eq(address)]
-        m.d.sync += card.online.eq(enabled & address.any())
-
-        wiring.connect(m, mac.gmii, wiring.flipped(self.gmii))
-        wiring.connect(m, mac.received, parser.i)
+        wiring.connect(m, nibbles.phy, wiring.flipped(self.gmii))
+        wiring.connect(m, mac.gmii, nibbles.mac)
+        wiring.connect(m, mac.received, vlan.i)
+        wiring.connect(m, vlan.o, parser.i)
         wiring.connect(m, parser.parsed, frame_filter.parsed)
-        wiring.connect(m, card, frame_filter.card, udp.card, responder.card, igmp.card)
+        wiring.connect(m, card, frame_filter.card, udp.card, responder.card, igmp.card, dhcp.card)
+        wiring.connect(m, responder.dhcp, dhcp.i)
         m.submodules.datagram_queue = datagram_queue = FrameQueue(DATAGRAM_QUEUE_WORDS)
         m.submodules.control_queue = control_queue = FrameQueue(CONTROL_QUEUE_WORDS)
         for queue, keep, consumer in (
@@ -111,8 +104,17 @@ class NetworkStack(wiring.Component):
             second.i.eq(tenth.o),
             frame_filter.refill.eq(refill.o),
             udp.refill.eq(refill.o),
-            igmp.tenth.eq(tenth.o),
-            igmp.second.eq(second.o),
+            *(block.tenth.eq(tenth.o) for block in (address, responder, dhcp)),
+            *(block.second.eq(second.o) for block in (igmp, dhcp)),
+            *(block.settings.eq(self.settings) for block in (igmp, dhcp)),
+            nibbles.gigabit.eq(self.gigabit),
+            address.enabled.eq(self.enabled),
+            address.link_up.eq(self.link_up),
+            address.mac.eq(self.mac),
+            address.fixed.eq(self.settings.address),
+            address.leased.eq(dhcp.address),
+            dhcp.enabled.eq(address.uses_dhcp),
+            igmp.message.eq(frame_filter.igmp),
             igmp.query.eq(frame_filter.query),
             igmp.sync_universe.eq(self.sync_universe),
             self.status.online.eq(card.online),

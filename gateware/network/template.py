@@ -53,11 +53,13 @@ def ip_fields(
     address: Value,
     protocol: int,
     *,
+    source: Value | None = None,
     router_alert: bool = False,
 ) -> FrameFields:
     """Return the Ethernet and IPv4 headers of a packet from `card` to `mac` and `address`.
 
-    `router_alert` adds the Router Alert option and sets the TTL to 1, as IGMP requires.
+    `source` replaces the card's own IP address. `router_alert` adds the Router Alert option and
+    sets the TTL to 1, as IGMP requires.
     """
     version, ttl, option = (
         (VERSION_IHL_OPTION, 1, ROUTER_ALERT) if router_alert else (VERSION_IHL_PLAIN, 64, b"")
@@ -65,18 +67,19 @@ def ip_fields(
     return [
         *(mac, card.mac, uint16(IPV4)),
         *(bytes([version, 0]), PLACEHOLDER, UNFRAGMENTED, bytes([ttl, protocol]), PLACEHOLDER),
-        *(card.address, address, option),
+        *(card.address if source is None else source, address, option),
     ]
 
 
 def udp_fields(
-    card: wiring.PureInterface, mac: Value, address: Value, ports: FrameFields
+    card: wiring.PureInterface, mac: Value, address: Value, ports: FrameFields, source: Value
 ) -> FrameFields:
     """Return the Ethernet, IPv4 and UDP headers of a datagram from `card` to `mac` and `address`.
 
-    `ports` is the source port followed by the destination port.
+    `ports` is the source port followed by the destination port, and `source` is the IP address to
+    send from.
     """
-    return [*ip_fields(card, mac, address, UDP), *ports, PLACEHOLDER, PLACEHOLDER]
+    return [*ip_fields(card, mac, address, UDP, source=source), *ports, PLACEHOLDER, PLACEHOLDER]
 
 
 class FrameTemplate(wiring.Component):

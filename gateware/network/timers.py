@@ -1,10 +1,8 @@
-"""The network stack's timers and rate limiter."""
+"""The network stack's timers, and a rate limiter."""
 
 from amaranth import Module, Mux, Signal
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
-
-from ..design.network import MAX_REPLY_BURST
 
 
 class StrobeDivider(wiring.Component):
@@ -42,7 +40,12 @@ class StrobeDivider(wiring.Component):
 
 
 class TokenBucket(wiring.Component):
-    """A token-bucket rate limiter. It holds up to `MAX_REPLY_BURST` tokens, and starts full.
+    """A token-bucket rate limiter. It starts full.
+
+    Parameters
+    ----------
+    capacity : int
+        The most tokens that it holds.
 
     Ports
     -----
@@ -52,21 +55,62 @@ class TokenBucket(wiring.Component):
         Strobe: remove a token. It must not come while the bucket is empty.
     available : Out(1)
         The bucket is not empty.
+    tokens : Out(range(capacity + 1))
+        The number of tokens in it.
 
     Timing
     ------
-    `available` follows `refill` and `consume` by 2 cycles.
+    `tokens` follows `refill` and `consume` by 1 cycle, and `available` by 2.
     """
 
-    def __init__(self) -> None:
-        super().__init__({"refill": In(1), "consume": In(1), "available": Out(1)})
+    def __init__(self, capacity: int) -> None:
+        self._capacity = capacity
+        tokens = Out(range(capacity + 1), init=capacity)
+        super().__init__({"refill": In(1), "consume": In(1), "available": Out(1), "tokens": tokens})
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        consumed = Signal(range(MAX_REPLY_BURST + 1))
-        m.d.sync += self.available.eq(consumed != MAX_REPLY_BURST)
+        m.d.sync += self.available.eq(self.tokens.any())
         with m.If(self.consume & ~self.refill):
-            m.d.sync += consumed.eq(consumed + 1)
-        with m.Elif(self.refill & ~self.consume & consumed.any()):
-            m.d.sync += consumed.eq(consumed - 1)
+            m.d.sync += self.tokens.eq(self.tokens - 1)
+        with m.Elif(self.refill & ~self.consume & (self.tokens != self._capacity)):
+            m.d.sync += self.tokens.eq(self.tokens + 1)
+        return m
+
+
+class Persistence(wiring.Component):
+    """Reports that a level has been high without interruption for a given time.
+
+    Parameters
+    ----------
+    tenths : int
+        That time, in tenths of a second.
+
+    Ports
+    -----
+    tenth : In(1)
+        Strobe, every tenth of a second.
+    i : In(1)
+        The level.
+    o : Out(1)
+        `i` has been high for long enough.
+
+    Timing
+    ------
+    `o` rises up to a tenth of a second late, and falls 1 cycle after `i`.
+    """
+
+    def __init__(self, tenths: int) -> None:
+        self._tenths = tenths
+        super().__init__({"tenth": In(1), "i": In(1), "o": Out(1)})
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        elapsed = Signal(range(self._tenths + 1))
+        with m.If(~self.i):
+            m.d.sync += [elapsed.eq(0), self.o.eq(0)]
+        with m.Elif(self.tenth & (elapsed == self._tenths)):
+            m.d.sync += self.o.eq(1)
+        with m.Elif(self.tenth):
+            m.d.sync += elapsed.eq(elapsed + 1)
         return m

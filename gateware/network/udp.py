@@ -2,10 +2,11 @@
 
 from collections.abc import Sequence
 
-from amaranth import Array, Const, Module, Value
+from amaranth import Array, Const, Module, Mux, Signal, Value
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
+from ..design.network import MAX_REPLY_BURST
 from ..signatures.network import Datagrams, Replies
 from . import headers as h
 from .queue import BodyWords
@@ -41,7 +42,7 @@ class UdpLayer(wiring.Component):
     Timing
     ------
     `i` passes to `datagrams` combinationally, and so does back-pressure. A reply waits until the
-    card is online and the rate limit allows it, and then passes at up to one byte per cycle.
+    rate limit allows it, and then passes at up to one byte per cycle.
     """
 
     def __init__(self, ports: Sequence[int]) -> None:
@@ -63,12 +64,24 @@ class UdpLayer(wiring.Component):
         self._deliver_datagrams(m)
         reply, to = self.replies.payload, self.replies.payload.to
         port = Value.cast(Array(Const(port, 16) for port in self._ports)[reply.port])
+        # A computer's reverse-path filter lets 0.0.0.0 through, but not a wrong subnet's address.
+        is_broadcast = to.mac[40]
+        source = Mux(is_broadcast, 0, self.card.address)
         m.submodules.frame = frame = FrameTemplate(
-            udp_fields(self.card, to.mac, to.address, [port, to.port])
+            udp_fields(self.card, to.mac, to.address, [port, to.port], source)
         )
-        m.submodules.bucket = bucket = TokenBucket()
+        m.submodules.bucket = bucket = TokenBucket(MAX_REPLY_BURST)
         wiring.connect(m, frame.o, wiring.flipped(self.tx))
-        m.d.sync += frame.request.eq(self.replies.valid & bucket.available & self.card.online)
+
+        can_send, sending, discarding = self.card.online | is_broadcast, Signal(), Signal()
+        m.d.sync += [
+            frame.request.eq(self.replies.valid & bucket.available & can_send & ~discarding),
+            sending.eq(self.tx.start | sending & ~frame.done),
+        ]
+        with m.If(discarding):
+            m.d.sync += discarding.eq(~(self.replies.valid & reply.last))
+        with m.Elif(~frame.request & ~self.tx.start & ~sending):
+            m.d.sync += discarding.eq(self.replies.valid & ~can_send)
         m.d.comb += [
             bucket.refill.eq(self.refill),
             bucket.consume.eq(self.tx.start),
@@ -76,7 +89,7 @@ class UdpLayer(wiring.Component):
             frame.body.valid.eq(self.replies.valid),
             frame.body.payload.data.eq(reply.data),
             frame.body.payload.last.eq(reply.last),
-            self.replies.ready.eq(frame.body.ready),
+            self.replies.ready.eq(frame.body.ready | discarding),
         ]
         return m
 

@@ -7,6 +7,7 @@ store.
 
 import enum
 
+from amaranth import signed
 from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In, Out
 
@@ -31,8 +32,8 @@ BurstData = stream.Signature(32)
 #:
 #: Members
 #: -------
-#: offset : 16
-#:     The canvas address of the first byte.
+#: offset : signed(17)
+#:     The canvas address of the first byte. Bytes with negative addresses are not written.
 #: count : range(MAX_PAYLOAD + 1)
 #:     The number of bytes.
 #: native : 1
@@ -42,7 +43,7 @@ BurstData = stream.Signature(32)
 WriteBurst = stream.Signature(
     data.StructLayout(
         {
-            "offset": 16,
+            "offset": signed(17),
             "count": range(MAX_PAYLOAD + 1),
             "native": 1,
             "clear_first": 1,

@@ -6,17 +6,20 @@ Addresses are big-endian numbers: the first byte on the wire is the most signifi
 from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In, Out
 
+from amaranth_ws2812.shared.protocol.messages import CARD_NAME_BYTES, NetworkSettings
+
 #: The largest UDP payload in bytes, in either direction.
 MAX_PAYLOAD = 1472
 
-#: A gigabit PHY, from the MAC's side, in the `eth` domain. Frames include their preamble and FCS.
+#: A PHY, from the MAC's side, in the `eth` domain. Frames include their preamble and FCS.
 #:
 #: Members
 #: -------
 #: rx_valid, tx_valid : In(1), Out(1)
 #:     High throughout a frame that is being received, or sent.
 #: rx_data, tx_data : In(8), Out(8)
-#:     One byte of that frame in each cycle.
+#:     One byte of that frame in each cycle. At 100 Mbit/s, a byte takes two cycles, with the low
+#:     nibble first. Each nibble is then in both halves of the data.
 #: rx_error : In(1)
 #:     The PHY detected an error in the frame that is being received.
 Gmii = wiring.Signature(
@@ -92,10 +95,16 @@ Datagrams = stream.Signature(
 #: last : 1
 #:     This is the payload's last byte.
 #: to : Peer
-#:     The destination. It is read while the first byte waits.
+#:     The destination. It is read while the first byte waits. A broadcast is sent from 0.0.0.0. Any
+#:     other datagram is discarded if the card has no address.
 #: port : 2
 #:     The source port, as an index into the stack's `ports`. It is read at the same time.
 Replies = stream.Signature(data.StructLayout({"data": 8, "last": 1, "to": Peer, "port": 2}))
+
+#: The current value of each field of `NetworkSettings`, and the length of the name in bytes.
+NetworkValues = data.StructLayout(
+    NetworkSettings.widths() | {"name_length": range(CARD_NAME_BYTES + 1)}
+)
 
 #: The state of the network stack, from the stack's side.
 #:
@@ -125,11 +134,15 @@ NetworkStatus = wiring.Signature(
 #: gmii : Out(Gmii)
 #:     The PHY.
 #: link_up : In(1)
-#:     The PHY has a link.
+#:     The PHY has a link. The stack ignores short interruptions.
+#: gigabit : In(1)
+#:     The link runs at 1 Gbit/s, and not at 100 Mbit/s.
 #: mac : In(48)
 #:     The card's MAC address.
-#: mac_valid : In(1)
-#:     `mac` is known. The stack does nothing until this rises.
+#: settings : In(NetworkValues)
+#:     The card's fixed address, name and universes.
+#: enabled : In(1)
+#:     `mac` and `settings` are known. The stack does nothing until this rises.
 #: sync_universe : In(16)
 #:     An extra sACN universe whose multicast group to join, or 0 for none.
 #: datagrams : Out(Datagrams)
@@ -142,8 +155,10 @@ NetworkPorts = wiring.Signature(
     {
         "gmii": Out(Gmii),
         "link_up": In(1),
+        "gigabit": In(1, init=1),
         "mac": In(48),
-        "mac_valid": In(1),
+        "settings": In(NetworkValues),
+        "enabled": In(1),
         "sync_universe": In(16),
         "datagrams": Out(Datagrams),
         "replies": In(Replies),

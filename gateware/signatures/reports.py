@@ -7,7 +7,15 @@ the latest request. It is UNKNOWN_COMMAND (zero) if the block does not handle th
 from amaranth.lib import data, wiring
 from amaranth.lib.wiring import In, Out
 
-from amaranth_ws2812.shared.protocol.messages import FrameOrigin, PlayerReply, Result, Settings
+from amaranth_ws2812.shared.protocol.messages import (
+    FrameOrigin,
+    NetworkReply,
+    PlayerReply,
+    Reply,
+    Result,
+    Settings,
+    StorageReply,
+)
 
 from .frames import geometry_layout
 from .strips import HOST_WORDS
@@ -185,3 +193,14 @@ PlayerReport = wiring.Signature(
         "fields": Out(data.StructLayout(PlayerReply.widths())),
     }
 )
+
+
+def _reply_report(reply: type[Reply]) -> wiring.Signature:
+    """Return the signature of a report that has a `result`, and the `fields` of one reply."""
+    fields = wiring.Signature({name: Out(bits) for name, bits in reply.widths().items()})
+    return wiring.Signature({"result": Out(Result), "fields": Out(fields)})
+
+
+#: A card's reports: the result of SET_NETWORK with the NETWORK reply, and the result of the
+#: requests for saved settings with the STORAGE reply.
+NetworkReport, StorageReport = _reply_report(NetworkReply), _reply_report(StorageReply)

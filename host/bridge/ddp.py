@@ -58,7 +58,9 @@ class DdpReceiver(Receiver):
         else:
             pixel_bytes = 4 if data_type & COLOURS_MASK == RGBW else 3
         size = self.canvas.size(pixel_bytes)
-        if data and offset < size:
+        channel, first = offset + 1, self.universes.start_channel
+        data, offset = data[max(first - channel, 0) :], max(channel - first, 0)
+        if is_used := bool(data) and offset < size:
             if sender != self._sender:
                 self._sender, self._assume_raw_until = sender, -math.inf
                 self.forget_end_markers()
@@ -66,8 +68,11 @@ class DdpReceiver(Receiver):
             self.add_chunk(offset, data, pixel_bytes, now, expects_marker=True)
         if flags & PUSH:
             self.handle_end_marker(now)
-        if data and offset >= size:
-            raise IgnoredPacket(f"from channel {offset + 1}; the LEDs end at {size}")
+        if length and not is_used:
+            raise IgnoredPacket(
+                f"from channel {channel}; the LEDs take {first} to {first + size - 1}, "
+                "and --start-channel chooses others"
+            )
         return None
 
     def write(self, offset: int, data: bytes, pixel_bytes: int, now: float) -> None:
@@ -98,8 +103,8 @@ class DdpReceiver(Receiver):
             version = metadata.version("amaranth-ws2812")
             return {"status": {"man": "amaranth-ws2812", "mod": "bridge", "ver": version}}
         lanes = enumerate(zip(self.canvas.lanes, self.canvas.channel_starts, strict=False))
-        ports = [
-            {"port": lane, "ts": 0, "l": length, "ss": start}
+        ports = [  # xLights reads these numbers as strings
+            {"port": str(lane), "ts": "0", "l": str(length), "ss": str(start)}
             for lane, (length, start) in lanes
             if length
         ]

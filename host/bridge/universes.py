@@ -1,4 +1,4 @@
-"""The mapping of DMX universes onto the LEDs."""
+"""The mapping of DMX universes and DDP channels onto the LEDs."""
 
 from dataclasses import dataclass
 
@@ -11,12 +11,17 @@ MAX_SLOTS, RGB_SLOTS = 512, 510
 
 @dataclass(frozen=True)
 class UniverseMap:
-    """How DMX universes map onto the LEDs: their size, and the first number for each protocol."""
+    """How DMX universes map onto the LEDs: their size, and the first number for each protocol.
+
+    It also has the first channel for DDP, which has no universes.
+    """
 
     #: The channels used in each universe. None means 512 if all LEDs are RGBW, or else 510.
     size: int | None = None
     first_sacn: int = 1
     first_artnet: int = 0
+    #: The DDP channel of the first LED, counted from 1.
+    start_channel: int = 1
 
     def __post_init__(self) -> None:
         if self.size is not None and not 1 <= self.size <= MAX_SLOTS:

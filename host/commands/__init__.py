@@ -6,7 +6,7 @@ COMMANDS = {
     "info": "host.commands.info",
     "fill": "host.commands.lighting",
     "off": "host.commands.lighting",
-    "set": "host.commands.lighting",
+    "set": "host.commands.setting",
     "play": "host.commands.lighting",
     "pattern": "host.commands.lighting",
     "scene": "host.commands.scenes",

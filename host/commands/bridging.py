@@ -6,7 +6,7 @@ import ipaddress
 from typing import Any
 
 from amaranth_ws2812.shared.options import values
-from amaranth_ws2812.shared.options.table import LAYOUT, UNIVERSES, flag_of, option_names
+from amaranth_ws2812.shared.options.table import CHANNEL_MAP, LAYOUT, flag_of, option_names
 from amaranth_ws2812.shared.support.errors import match_name, warn
 
 from ..bridge import sockets
@@ -23,7 +23,7 @@ from .common import DRAWING_OPTIONS, StreamingSession, add_command
 #: With no scene to render, the loop only has to notice timeouts.
 IDLE_FPS = 10
 DMX_PROTOCOLS = {"sacn", "artnet"}
-BRIDGE_OPTIONS = (*DRAWING_OPTIONS, *UNIVERSES)
+BRIDGE_OPTIONS = (*DRAWING_OPTIONS, *CHANNEL_MAP)
 
 
 def _parse_address(text: str) -> ipaddress.IPv4Address:
@@ -44,7 +44,8 @@ def _warn_of_unused_options(arguments: argparse.Namespace, protocols: list[str])
     """Warn of each port or universe flag that applies to none of the enabled `protocols`."""
     protocols_by_option = {f"{name}_port": {name} for name in PROTOCOLS}
     protocols_by_option |= {f"{name}_universe": {name} for name in DMX_PROTOCOLS} | {
-        "universe_size": DMX_PROTOCOLS
+        "universe_size": DMX_PROTOCOLS,
+        "start_channel": {"ddp"},
     }
     for option, needed in protocols_by_option.items():
         if getattr(arguments, option) is not None and needed.isdisjoint(protocols):
@@ -62,6 +63,7 @@ def network_from_arguments(arguments: argparse.Namespace) -> RelayOptions:
         arguments.options.universe_size,
         arguments.options.sacn_universe or UniverseMap.first_sacn,
         _value_or_default(arguments, "artnet_universe", UniverseMap.first_artnet),
+        arguments.options.start_channel or UniverseMap.start_channel,
     )
     _warn_of_unused_options(arguments, names)
     return RelayOptions(str(address), ports, universes, arguments.as_picture)
@@ -71,7 +73,7 @@ def given_bridge_flags(arguments: argparse.Namespace) -> list[str]:
     """Return the network and universe flags that have a non-default value, except --listen."""
     add_network_options(parser := argparse.ArgumentParser())
     defaults = vars(parser.parse_args([]))
-    defaults |= dict.fromkeys(UNIVERSES)
+    defaults |= dict.fromkeys(CHANNEL_MAP)
     given = [name for name, default in defaults.items() if getattr(arguments, name) != default]
     return [flag_of(name) for name in given if name != "listen"]
 

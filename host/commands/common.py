@@ -14,13 +14,13 @@ import numpy as np
 
 from amaranth_ws2812.shared.options.lengths import format_leds
 from amaranth_ws2812.shared.options.table import (
+    CARD_SETTINGS,
     HOST,
     LAYOUT,
     LAYOUT_SIZE,
     LEDS,
     LIGHT,
     LOCATION,
-    UNIVERSES,
     Options,
     flag_of,
 )
@@ -92,7 +92,9 @@ def open_strip(options: Options, *, reconnect: bool = False) -> Strip:
     with (
         contextlib.nullcontext() if virtual_board_options(options) else spinner("finding the board")
     ):
-        return Strip(config=options.omitting("timeout", LOCATION, *UNIVERSES), reconnect=reconnect)
+        return Strip(
+            config=options.omitting("timeout", LOCATION, *CARD_SETTINGS), reconnect=reconnect
+        )
 
 
 def assume_leds(strip: Strip) -> None:

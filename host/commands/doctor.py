@@ -12,8 +12,9 @@ from typing import Any
 from amaranth_ws2812.shared.options.table import Options
 from amaranth_ws2812.shared.protocol.messages import Command, ReplyKind
 
-from ..device import ports, udp, usb
+from ..device import card_search, ports, udp, usb
 from ..device.board_name import full_name
+from ..device.card_settings import describe_connection
 from ..device.connection import BoardConnection
 from ..device.servers import SHARED_SCHEME, endpoint_at, running_servers
 from ..errors import Disconnected
@@ -24,6 +25,11 @@ TEST_PACKET_BYTES = 250
 TEST_SECONDS = 1
 VIRTUAL_TEST_PACKETS = 40
 ROUND_TRIPS = 40
+_WRONG_SUBNET = (
+    "That address is not in this computer's subnet. Give this computer one in the card's subnet, "
+    "and run `ws2812 set --ip ADDRESS --save`; or hold the card's button for five seconds, which "
+    "erases its saved settings"
+)
 
 OK, NOTE, PROBLEM = "ok", "note", "PROBLEM"
 #: A verdict (OK, NOTE or PROBLEM) and its explanation.
@@ -107,12 +113,29 @@ def check_network(board: BoardConnection) -> Iterator[Finding]:
 
 
 def check_cards() -> Iterator[Finding]:
-    """Report each card that answers a broadcast, or a problem if none does."""
-    cards = udp.find_cards()
-    for url, info in cards.items():
-        yield OK, f"{url}: {full_name(info, url)}, {info.lanes} lanes"
+    """Report each card that answers a broadcast, and whether this computer can reach it."""
+    cards = card_search.find_cards()
+    for card in cards:
+        url, has_address = f"{udp.SCHEME}{card.address}", not card.address.is_unspecified
+        is_reachable = has_address and card_search.is_in_own_subnet(card.address)
+        facts = []
+        if card.info:
+            # The full name takes a query to the card's address.
+            facts.append(full_name(card.info, url if is_reachable else ""))
+            facts.append(f"{card.info.lanes} lanes")
+        if card.network:
+            facts.append("named {host_name}, MAC {mac}".format(**describe_connection(card.network)))
+        found = f"{url if has_address else 'a card with no address'}: {', '.join(facts)}"
+        if not has_address:
+            yield PROBLEM, f"{found}. It is waiting for a DHCP server; connect it to a router"
+        elif not is_reachable:
+            yield PROBLEM, f"{found}. {_WRONG_SUBNET}"
+        elif sum(other.address == card.address for other in cards) > 1:
+            yield PROBLEM, f"{found}. Another card has that address too; unplug it, and set --ip"
+        else:
+            yield OK, found
     if not cards:
-        yield PROBLEM, "no card answers. Is its LED steady? Is this computer in its subnet?"
+        yield PROBLEM, "no card answers. Is its LED lit? Is it on the same switch as this computer?"
 
 
 def run_checks(options: Options, *, find: bool = False) -> Iterator[Finding]:

@@ -12,11 +12,14 @@ from amaranth_ws2812.shared.options.table import Options
 from amaranth_ws2812.shared.program import Commands
 from amaranth_ws2812.shared.protocol.messages import NAME_BITS, VERSION, Feature, unpack_name
 
+from ..device.card_settings import describe_card
+from ..device.client import ClientBoard
 from ..device.connection import BoardConnection
 from ..device.link import COUNTERS
 from ..device.ports import is_model, stable_name
 from ..strip import virtual_board_options
 from .common import CONNECTION_OPTIONS, add_command, format_lengths, open_strip
+from .formatting import card_rows, format_light
 from .shows import describe_player, format_player
 
 
@@ -61,32 +64,18 @@ def describe(board: BoardConnection) -> dict[str, Any]:
         "current_ma": round(board.current_ma),
         **{name: getattr(status, name) for name in COUNTERS},
         **{name: getattr(status, name) for name in ("overflowed", "ignored") if board.link.is_card},
+        **(describe_card(board) if Feature.NETWORK in board.features else {}),
     }
-
-
-def _format_settings(light: SimpleNamespace, *, has_shows: bool) -> str:
-    """Format the light settings as one line of text."""
-    after_timeout = "the show returns" if has_shows else "dark"
-    balance = ", ".join(f"{part:.0%}" for part in light.white_balance)
-    parts = [
-        f"brightness {100 * light.brightness:.3g}%",
-        f"gamma {light.gamma:g}",
-        f"white balance {balance}" if set(light.white_balance) != {1} else "",
-        "dithered" if light.dither else "",
-        "interpolated" if light.interpolate else "",
-        f"{after_timeout} after {light.timeout:g} s of silence" if light.timeout else "no timeout",
-    ]
-    return "; ".join(filter(None, parts))
 
 
 def _format_features(names: list[str]) -> str:
     return ", ".join(name.replace("_", " ").replace("led ", "LED ") for name in names) or "none"
 
 
-def _format_board(facts: dict[str, Any], lanes: dict[str, str]) -> str:
+def _format_board(facts: dict[str, Any], lanes: dict[str, str], server: str | None) -> str:
     """Format the result of `describe` as the table that `info` prints.
 
-    `lanes` holds the rows from `_lane_rows`.
+    `lanes` holds the rows from `_lane_rows`. `server` is the server that has the board, if any.
     """
     light = SimpleNamespace(**facts["light"] or {"max_current": 0})
     kinds = {(strip["chip"], strip["order"]) for strip in facts["strips"] if strip["leds"]}
@@ -102,13 +91,14 @@ def _format_board(facts: dict[str, Any], lanes: dict[str, str]) -> str:
         + f"reset {facts['reset_ns'] // 1000} us",
         "LEDs": (format_lengths(facts["leds"]) if facts["sized"] else "not set (use --leds)")
         + "; {lanes} lanes share {max_leds}",
-        **{name: text.replace("{", "{{").replace("}", "}}") for name, text in lanes.items()},
+        **_escaped(lanes),
         "blocks": _format_features(facts["features"]),
-        "settings": _format_settings(light, has_shows=has_shows) if facts["light"] else "",
+        "settings": format_light(facts["light"], has_shows=has_shows) if facts["light"] else "",
         "current": "about {current_ma} mA; "
         + (f"limited to {light.max_current:.0f} mA" if light.max_current else "no limit")
         + ("; ceiling {ceiling_ma} mA" if facts["ceiling_ma"] else ""),
         "shows": format_player(facts["player"]) if facts["player"] else "",
+        **_escaped(card_rows(facts, server) if "network" in facts else {}),
         "frames": "{shown} shown, {replaced} replaced",
         "errors": "{damaged} damaged packets, "
         + (
@@ -118,6 +108,11 @@ def _format_board(facts: dict[str, Any], lanes: dict[str, str]) -> str:
         ),
     }
     return "\n".join(f"{name:<10}{text.format(**facts)}" for name, text in rows.items() if text)
+
+
+def _escaped(rows: dict[str, str]) -> dict[str, str]:
+    """Return rows whose text `str.format` leaves as it is."""
+    return {name: text.replace("{", "{{").replace("}", "}}") for name, text in rows.items()}
 
 
 def _lane_rows(board: BoardConnection, options: Options) -> dict[str, str]:
@@ -137,10 +132,14 @@ def info(arguments: argparse.Namespace) -> None:
     ) as strip:
         boards = [describe(board) for board in strip.group.boards]
         lanes = [_lane_rows(board, options) for board in strip.group.boards]
+        servers = [
+            board.endpoint.server if isinstance(board, ClientBoard) else None
+            for board in strip.group.boards
+        ]
     if arguments.json:
         print(json.dumps(boards[0] if len(boards) == 1 else boards, indent=2))
     else:
-        print("\n\n".join(map(_format_board, boards, lanes)))
+        print("\n\n".join(map(_format_board, boards, lanes, servers)))
 
 
 def add_to(commands: Commands) -> None:

@@ -48,7 +48,11 @@ class LaneChoice:
     def __init__(self, arguments: argparse.Namespace) -> None:
         options: Options = arguments.options
         lanes = resolve(options).lanes
-        self._given, self._state_path = options, getattr(arguments, "state", None)
+        self._state_path = getattr(arguments, "state", None)
+        # Scenes take their default start channel from the file. The flag is for the main source.
+        everything: Options = arguments.all_options
+        from_file = everything.only(*everything.from_file & {"start_channel"})
+        self._scene_options = options.omitting("start_channel") | from_file
         #: The source for each lane that `--lane` names, or None for the main source.
         self._source_by_lane: dict[str, Source | Preset | None] = {}
         for text in arguments.lane:
@@ -81,7 +85,7 @@ class LaneChoice:
     @functools.cached_property
     def library(self) -> SceneLibrary:
         """The scenes from the configuration and from the web page, loaded on first use."""
-        library, configured = SceneLibrary(), configured_scenes(self._given)
+        library, configured = SceneLibrary(), configured_scenes(self._scene_options)
         if self._state_path and not self._state_path.is_file():
             raise Error(f"there is no file {self._state_path}; use the same --state as for `web`")
         if (path := self._state_path or default_state_path()).exists():

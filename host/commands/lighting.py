@@ -1,4 +1,4 @@
-"""The commands that light the LEDs directly: `fill`, `off`, `set`, `play` and `pattern`."""
+"""The commands that light the LEDs directly: `fill`, `off`, `play` and `pattern`."""
 
 import argparse
 import functools
@@ -7,14 +7,11 @@ from pathlib import Path
 from typing import Any
 
 from amaranth_ws2812.shared.options import values
-from amaranth_ws2812.shared.options.host_settings import warn_of_host_settings
-from amaranth_ws2812.shared.options.table import GROUPS, LAYOUT_SIZE, LEDS, LIGHT, option_names
+from amaranth_ws2812.shared.options.table import GROUPS, LAYOUT_SIZE, option_names
 from amaranth_ws2812.shared.program import Commands
 from amaranth_ws2812.shared.protocol.messages import Feature
 from amaranth_ws2812.shared.support.errors import warn
 
-from ..device.client import ClientBoard
-from ..device.other_hosts import warn_if_undone
 from ..drawing.colours import parse_colour
 from ..drawing.led_list import LedList
 from ..drawing.palettes import PALETTES
@@ -31,7 +28,6 @@ from ..scenes.sources import FileSource, PatternSource, SolidSource
 from .common import (
     DRAWING_OPTIONS,
     FILL_OPTIONS,
-    SET_OPTIONS,
     StreamingSession,
     add_command,
     assume_leds,
@@ -77,28 +73,6 @@ def off(arguments: argparse.Namespace) -> None:
             set_timeout(strip, 0)  # otherwise the stored show resumes after the timeout
         for leds in lanes or [strip]:
             leds.show()
-
-
-def set_(arguments: argparse.Namespace) -> None:
-    """change the lanes or the colour and power settings, and redraw the current frame"""
-    warn_of_layout("set", options := arguments.options)
-    with open_strip(replace(options, replaces_limit=True)) as strip:
-        warn_of_host_settings(arguments.all_options, strip.group.boards[0].features)
-        if options.timeout is not None:
-            strip.configure(timeout=options.timeout)
-        if options.omitting("timeout").given(LIGHT):
-            strip.configure()  # opening the strip applied the settings; this only redraws
-        if options.given(LEDS, "max_current"):
-            strip.group.for_each(warn_if_undone)
-        for board in strip.group.boards if options.max_current else ():
-            if (
-                isinstance(board, ClientBoard)
-                and board.settings.limit_steps != board.info.ceiling_steps
-            ):
-                warn(
-                    f"{board.endpoint.server} keeps this limit only until its next change; "
-                    "to make it permanent, start the server with it"
-                )
 
 
 def make_playback(
@@ -155,7 +129,12 @@ def play(arguments: argparse.Namespace) -> None:
         raise Error("standard input or a pipe can be read only once; give one --lane")
 
     paths, file_fps = tuple(arguments.files), None if fps == "max" else fps
-    source = FileSource(paths, arguments.loop, start, file_fps, arguments.start_channel, still)
+    start_channel = choice.options.start_channel or 1
+    if not choice.options.given_directly("start_channel") and not any(
+        map(files.is_sequence, paths)
+    ):
+        start_channel = 1  # a file's key is meant for sequences and DDP, and needs no warning
+    source = FileSource(paths, arguments.loop, start, file_fps, start_channel, still)
     with StreamingSession(arguments, choice.options) as session:
         adopt_lanes_from_show(paths, session.strip)
         scene = choice.build_scene(source, session.strip.surface)
@@ -214,9 +193,10 @@ def add_to(commands: Commands) -> None:
         default=[],
         help="turn off only this lane (a name or number); can be repeated",
     )
-    add_command(commands, "set", set_, uses=SET_OPTIONS)
 
-    play_parser = add_command(commands, "play", play, streams=True)
+    play_parser = add_command(
+        commands, "play", play, uses=(*DRAWING_OPTIONS, "start_channel"), streams=True
+    )
     play_parser.add_argument(
         "files",
         nargs="+",
@@ -237,13 +217,6 @@ def add_to(commands: Commands) -> None:
         help="start this many seconds into the files",
     )
     play_parser.add_argument("--loop", action="store_true", help="repeat until Ctrl-C")
-    play_parser.add_argument(
-        "--start-channel",
-        type=int,
-        default=1,
-        metavar="N",
-        help="the FSEQ channel of the first LED (default 1)",
-    )
 
     pattern_parser = add_command(
         commands, "pattern", pattern, uses=PATTERN_COMMAND_OPTIONS, streams=True

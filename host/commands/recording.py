@@ -38,6 +38,7 @@ from .scenes import add_state_option
 #: A show stores times in whole milliseconds.
 MAX_FPS = 1000
 RECORD_OPTIONS = (
+    "start_channel",
     *set(option_names(LEDS)) - {"baud"},
     *BOARD_KEYS,
     "extract_white",
@@ -77,9 +78,8 @@ class RecordInputs:
             raise Error(f"a show's frame rate must be from {FPS_RANGE[0]} to {MAX_FPS}")
         if self.seconds is not None and self.seconds < 1 / MAX_FPS:
             raise Error("--seconds must be 0.001 or more")
-        if arguments.start_channel == 0:
-            raise Error("--start-channel: channels count from 1")
-        self._start_channel, self._style = arguments.start_channel or 1, pattern_style(arguments)
+        self._start_channel = arguments.options.start_channel or 1
+        self._style = pattern_style(arguments)
         self._unused = [*self._style, *(n for n in ("fps", "start_channel") if vars(arguments)[n])]
 
         self._choice = choice = LaneChoice(arguments)
@@ -222,12 +222,6 @@ def add_to(commands: Commands) -> None:
         help="the maximum length of each input; animations repeat to fill it",
     )
     option("--fps", metavar="N", help="the frame rate (default: a file's own, or 30 for patterns)")
-    option(
-        "--start-channel",
-        type=values.whole_number,
-        metavar="N",
-        help="the FSEQ channel of the first LED (default 1)",
-    )
     add_pattern_options(parser)
     add_lane_option(parser)
     add_state_option(parser)

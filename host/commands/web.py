@@ -47,7 +47,8 @@ FPS = 60
 RETRY_S = 1
 #: Home Assistant, LedFx and xLights always connect to this port, whichever port mDNS announces.
 WLED_PORT = 80
-WEB_OPTIONS = (*BRIDGE_OPTIONS, LOCATION)
+WEB_OPTIONS = (*BRIDGE_OPTIONS, LOCATION, "name")
+DEFAULT_NAME = "ws2812"
 
 
 def web(arguments: argparse.Namespace) -> None:
@@ -63,7 +64,8 @@ def web(arguments: argparse.Namespace) -> None:
         path = arguments.state or default_state_path(arguments.http_port)
         store = stack.enter_context(StateStore.exclusive(path))
         segments = Segments.planned(resolve(arguments.options))
-        state = WebState(arguments.name, store.loaded, segments, arguments.options)
+        name = arguments.options.name or DEFAULT_NAME
+        state = WebState(name, store.loaded, segments, arguments.options)
         check_lanes, first_artnet = state.library.check_lanes, network.universes.first_artnet
         uploads = LaneUploads(lane_file, check_lanes, first_artnet) if lane_file else None
         mac = store.loaded.mac
@@ -208,11 +210,6 @@ def add_to(commands: Commands) -> None:
         default=HTTP_PORT,
         metavar="N",
         help="the port for the page and WLED's API (default %(default)s)",
-    )
-    option(
-        "--name",
-        default="ws2812",
-        help="the name shown on the page and in WLED clients (default %(default)s)",
     )
     option(
         "--state",

@@ -30,7 +30,7 @@ def full_name(info: InfoReply, port_name: str) -> str:
 
 
 def _query_ddp_model(host: str) -> str:
-    """Return the model name from a device's DDP status, or "" if there is no valid reply."""
+    """Return the board's name from a device's DDP status, or "" if there is no valid reply."""
     with (
         contextlib.suppress(OSError, ValueError, LookupError, TypeError),
         socket.socket(type=socket.SOCK_DGRAM) as connection,
@@ -40,5 +40,6 @@ def _query_ddp_model(host: str) -> str:
         for _ in range(_TRIES):
             connection.send(_STATUS_QUERY)
             with contextlib.suppress(TimeoutError):
-                return str(json.loads(connection.recv(1024)[len(_STATUS_QUERY) :])["status"]["mod"])
+                status = json.loads(connection.recv(1024)[len(_STATUS_QUERY) :])["status"]
+                return str(status["board" if "board" in status else "mod"])  # 0.3 has only "mod"
     return ""

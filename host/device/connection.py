@@ -15,7 +15,7 @@ from amaranth_ws2812.shared.light import milliamps
 from amaranth_ws2812.shared.options.reading import read_options
 from amaranth_ws2812.shared.options.resolve import resolve
 from amaranth_ws2812.shared.protocol.framing import request_seconds
-from amaranth_ws2812.shared.protocol.levels import level_tables
+from amaranth_ws2812.shared.protocol.levels import table_requests
 from amaranth_ws2812.shared.protocol.messages import (
     TABLE_FIELDS,
     Command,
@@ -477,11 +477,7 @@ class BoardConnection:
         """
         link, old = self.link, self._actual.settings
         changed = [name for name, value in vars(target).items() if value != getattr(old, name)]
-        new_tables = level_tables(target) if TABLE_FIELDS.intersection(changed) else ()
-        requests = [
-            (Command.SET_TABLE, channel, struct.pack("<256H", *levels))
-            for channel, levels in enumerate(new_tables)
-        ]
+        requests = table_requests(target) if TABLE_FIELDS.intersection(changed) else []
         for name in sorted(changed, key=lambda name: name == "limit_steps"):  # the limit goes last
             value = struct.pack("<I", getattr(target, name))
             requests.append((Command.SET, list(vars(target)).index(name), value))

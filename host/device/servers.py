@@ -177,13 +177,13 @@ def route_through_servers(options: Options) -> Options:
 
 def drawing_options(options: Options) -> dict[str, Any]:
     """Return the layout and lane options that a server passes to its clients, as a dict."""
-    drawing = options.given(LAYOUT, "leds", "name", "extract_white")
+    drawing = options.given(LAYOUT, "leds", "extract_white")
     if options.map:
         drawing["map"] = str(Path(options.map).absolute())
     if options.lane:
         # An xLights upload may have left out the last lanes, whose tables then have no length.
         tables = options.lane[: len(options.leds or options.lane)]
-        drawing["lane"] = [drawing_options(table) for table in tables]
+        drawing["lane"] = [drawing_options(table) | table.given("name") for table in tables]
     return drawing
 
 

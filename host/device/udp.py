@@ -1,36 +1,26 @@
-"""The `udp://ADDRESS` port for Ethernet cards, and discovery of cards by broadcast."""
+"""The `udp://ADDRESS` port for Ethernet cards."""
 
 import contextlib
 import ipaddress
 import itertools
 import secrets
-import selectors
 import socket
-import time
 from typing import Any
 from urllib.parse import urlsplit
 
-import ifaddr
 import serial
 from cobs import cobs
 
 from amaranth_ws2812.shared.protocol.crc import CRC_BYTES, with_crc
 from amaranth_ws2812.shared.protocol.datagrams import PORT, encode_datagrams
 from amaranth_ws2812.shared.protocol.framing import MAX_LINE
-from amaranth_ws2812.shared.protocol.messages import (
-    HEADER_BYTES,
-    VERSION,
-    Command,
-    InfoReply,
-    ReplyKind,
-)
+from amaranth_ws2812.shared.protocol.messages import HEADER_BYTES
 
 from ..errors import Disconnected
 
 SCHEME = "udp://"
 BROADCAST_ADDRESS = "255.255.255.255"
 SEND_TIMEOUT_S = 1.0
-SEARCH_S, SEARCH_TRIES = 1.0, 3
 
 
 def is_card(name: str) -> bool:
@@ -131,36 +121,3 @@ class UdpPort(serial.SerialBase):
 
     def _reconfigure_port(self) -> None:
         """Do nothing, since UDP has no baud rate or line settings."""
-
-
-def find_cards() -> dict[str, InfoReply]:
-    """Broadcast an INFO request from each local address, and return the cards' replies by URL."""
-    (request,) = encode_datagrams(Command.READ, 0, ReplyKind.INFO, b"", 0)
-    local_addresses = [
-        ip.ip for adapter in ifaddr.get_adapters() for ip in adapter.ips if ip.is_IPv4
-    ]
-    found: dict[tuple[str, int], InfoReply] = {}
-    with contextlib.ExitStack() as stack:
-        selector = stack.enter_context(selectors.DefaultSelector())
-        sockets = [
-            stack.enter_context(socket.socket(type=socket.SOCK_DGRAM)) for _ in local_addresses
-        ]
-        for sock, address in zip(sockets, local_addresses, strict=True):
-            sock.setsockopt(socket.SOL_SOCKET, socket.SO_BROADCAST, 1)
-            sock.setblocking(False)
-            with contextlib.suppress(OSError):  # its adapter may be down
-                sock.bind((address, 0))
-                selector.register(sock, selectors.EVENT_READ, sock)
-        for _ in range(SEARCH_TRIES if selector.get_map() else 0):
-            for key in selector.get_map().values():
-                with contextlib.suppress(OSError):
-                    key.data.sendto(request, (BROADCAST_ADDRESS, PORT))
-            until = time.monotonic() + SEARCH_S / SEARCH_TRIES
-            while (left := until - time.monotonic()) > 0:
-                for key, _ in selector.select(left):
-                    with contextlib.suppress(OSError):
-                        reply, card = key.data.recvfrom(MAX_LINE)
-                        if reply.startswith(bytes((ReplyKind.INFO, VERSION))):
-                            found[card] = InfoReply.unpack(reply[2:])
-    in_order = sorted(found, key=lambda card: socket.inet_aton(card[0]))
-    return {url_of(*card): found[card] for card in in_order}

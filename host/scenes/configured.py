@@ -39,7 +39,7 @@ def configured_scenes(options: Options) -> tuple[Preset, ...]:
     presets: list[Preset] = []
     for index, table in enumerate(options.scenes):
         try:
-            preset = _read_scene(table, options.folder, SAVED_SCENE_NUMBERS.stop + index)
+            preset = _read_scene(table, options, SAVED_SCENE_NUMBERS.stop + index)
             if any(fold_name(preset.name) == fold_name(other.name) for other in presets):
                 raise Error("two scenes have this name")
         except Error as error:
@@ -48,8 +48,8 @@ def configured_scenes(options: Options) -> tuple[Preset, ...]:
     return tuple(presets)
 
 
-def _read_scene(table: Mapping[str, Any], folder: Path, number: int) -> Preset:
-    """Parse one `[[scene]]` table into a preset. File names are relative to `folder`."""
+def _read_scene(table: Mapping[str, Any], options: Options, number: int) -> Preset:
+    """Parse one `[[scene]]` table of the configuration `options` into a preset."""
     keys = _normalise_keys(table, ("name", "lane", *_SOURCE_KEYS))
     name, lanes = parse_scene_name(str(keys.pop("name", ""))), keys.pop("lane", {})
     if not isinstance(lanes, dict):
@@ -57,7 +57,7 @@ def _read_scene(table: Mapping[str, Any], folder: Path, number: int) -> Preset:
     brightness = _parse_value("brightness", keys.pop("brightness", 1))
     layers: list[tuple[str | None, Layer]] = []
     if keys or not lanes:
-        layers.append((None, _read_layer(keys, folder)))
+        layers.append((None, _read_layer(keys, options.folder, options.start_channel or 1)))
     for lane_name, entry in lanes.items():
         try:
             keys = (
@@ -65,7 +65,7 @@ def _read_scene(table: Mapping[str, Any], folder: Path, number: int) -> Preset:
                 if isinstance(entry, dict)
                 else {"source": entry}
             )
-            layers.append((lane_name, _read_layer(keys, folder)))
+            layers.append((lane_name, _read_layer(keys, options.folder)))
         except Error as error:
             raise Error(f"lane {lane_name[:60]}: {error}") from None
     dimmed = tuple(
@@ -75,11 +75,11 @@ def _read_scene(table: Mapping[str, Any], folder: Path, number: int) -> Preset:
     return Preset(number=number, name=name, lanes=(LaneState(scene=name),), layers=dimmed)
 
 
-def _read_layer(keys: dict[str, Any], folder: Path) -> Layer:
+def _read_layer(keys: dict[str, Any], folder: Path, start_channel: int = 1) -> Layer:
     """Parse the source, brightness, speed and other options of a scene or of one of its lanes.
 
     A list of sources becomes one source that cycles through them. Raise `Error` for an option that
-    none of the sources accepts.
+    none of the sources accepts. `start_channel` is the default for sequences.
     """
     listed = keys.pop("source", [])
     if not isinstance(listed, list) or (listed and all(type(each) is int for each in listed)):
@@ -100,7 +100,7 @@ def _read_layer(keys: dict[str, Any], folder: Path) -> Layer:
         if isinstance(source, FileSource) and files.is_live(source.paths[0]):
             raise Error("standard input or a pipe cannot be in a scene")
         if isinstance(source, FileSource) and _may_be_sequence(source.paths[0]):
-            source = replace(source, start_channel=given.get("start_channel", 1))
+            source = replace(source, start_channel=given.get("start_channel", start_channel))
             accepted = {"start_channel"}
         sources.append(source)
         used |= accepted

@@ -43,7 +43,7 @@ def stream(switch: NetworkSwitch, board: BoardConnection, protocol: str) -> dict
             if protocol == "DDP":
                 CardSocket(switch, DdpReceiver.PORT).send(*ddp_frame(frame.tobytes()))
             else:
-                first = design.network.first_universe if design.network else 1
+                first = design.card_settings.network.first_universe
                 sequence = round(card.now_ns / 1e9 * wire_fps)
                 CardSocket(switch, SacnReceiver.PORT).send(
                     *sacn_frame(frame.tobytes(), sequence, first)

@@ -30,7 +30,6 @@ def small_card() -> Design:
     )
     design = plan(installation)
     assert design.network
-    network = replace(
-        design.network, timer_scale=TIMER_SCALE, universes=-(-FRAME_BUFFER_BYTES // 510)
-    )
+    settings = replace(design.network.power_on, universes=-(-FRAME_BUFFER_BYTES // 510))
+    network = replace(design.network, power_on=settings, timer_scale=TIMER_SCALE)
     return replace(design, frame_buffer_bytes=FRAME_BUFFER_BYTES, network=network, sized=False)

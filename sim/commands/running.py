@@ -6,13 +6,15 @@ import sys
 from pathlib import Path
 
 from amaranth_ws2812.shared.options import values
-from amaranth_ws2812.shared.options.table import LAYOUT, UNIVERSES, flag_of
+from amaranth_ws2812.shared.options.table import CARD_SETTINGS, LAYOUT, flag_of
 from amaranth_ws2812.shared.program import Commands
+from amaranth_ws2812.shared.protocol.messages import Feature
 from amaranth_ws2812.shared.support.errors import Error, warn
 
 from ..virtual import serve as terminal
 from ..virtual.base_session import USED_OPTIONS, OutputOptions
 from ..virtual.board import PRESS_NS
+from ..virtual.flash_chip import FlashChip, map_image
 from ..virtual.planning import plan_with_show
 from ..virtual.session import BUFFER_BYTES, UartSession
 from ..virtual.tap import Tap, TapSession
@@ -51,7 +53,10 @@ def _serve_card(arguments: argparse.Namespace) -> None:
     if arguments.chain is not None:
         raise Error(f"{design.board_name} has no count input, so --chain cannot be used")
     Tap(arguments.tap).close()  # report any error before the slow compilation
-    session = TapSession(design, installation, _outputs(arguments), arguments.tap)
+    if arguments.flash_image and Feature.SAVING not in design.features:
+        warn("--flash-image has no effect, because this build cannot save settings")
+    flash = FlashChip(map_image(arguments.flash_image) if arguments.flash_image else None)
+    session = TapSession(design, installation, _outputs(arguments), arguments.tap, flash)
     with session, contextlib.closing(Tap(arguments.tap)) as tap:
         session.serve(tap)
 
@@ -78,6 +83,8 @@ def serve(arguments: argparse.Namespace) -> None:
     """run a virtual board on a pseudo-terminal, or a virtual card on a TAP device"""
     if arguments.link is None:
         _serve_card(arguments)
+    elif arguments.flash_image:
+        raise Error("--flash-image is for a card, with --tap; a board's flash holds its --show")
     else:
         terminal.check_link(arguments.link)
         terminal.serve(_open_session(arguments), arguments.link)
@@ -133,10 +140,16 @@ def _add_board_options(parser: argparse.ArgumentParser) -> None:
 
 
 def add_to(commands: Commands) -> None:
-    serving = commands.add("serve", serve, uses=(*USED_OPTIONS, "ip", *UNIVERSES))
+    serving = commands.add("serve", serve, uses=(*USED_OPTIONS, *CARD_SETTINGS))
     place = serving.add_mutually_exclusive_group(required=True)
     place.add_argument("--link", type=Path, metavar="PATH", help="the serial port to create")
     place.add_argument("--tap", metavar="NAME", help="the network device to create, for a card")
+    serving.add_argument(
+        "--flash-image",
+        type=Path,
+        metavar="FILE",
+        help="keep the card's flash, with its saved settings, in this file between runs",
+    )
     _add_board_options(serving)
 
     replaying = commands.add("replay", replay, uses=USED_OPTIONS)

@@ -6,6 +6,7 @@ from amaranth_ws2812.gateware.design import Design
 from amaranth_ws2812.shared.protocol.lanes import NO_ALLOWANCE, ORDER_CODES
 from amaranth_ws2812.shared.protocol.messages import Feature, InfoReply, Settings, StripFields
 
+_NOT_MODELLED = Feature.PLAYER | Feature.NETWORK_SETTINGS | Feature.SAVING
 _FEATURES_OF_0_1 = (
     Feature.LIGHT | Feature.INTERPOLATION | Feature.FOREIGN_PROTOCOLS | Feature.LED_COUNTER
 )
@@ -49,8 +50,8 @@ class ModelBuild:
 
     @classmethod
     def of(cls, design: Design) -> "ModelBuild":
-        """Return the description of `design` for the model, without the player."""
-        info = replace(design.info, features=design.info.features & ~int(Feature.PLAYER))
+        """Return the description of `design` for the model, without the features that it lacks."""
+        info = replace(design.info, features=design.info.features & ~int(_NOT_MODELLED))
         strips = tuple(strip.to_strip_fields(design.chip.die_ma) for strip in design.strips)
         lanes = StoredLanes(strips, ORDER_CODES[design.order], design.sized)
         return cls(

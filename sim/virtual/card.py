@@ -10,16 +10,21 @@ from numpy.typing import NDArray
 
 from amaranth_ws2812.gateware.card import CardController
 from amaranth_ws2812.gateware.design import Design
+from amaranth_ws2812.gateware.storage.flash import FlashDriver
+from amaranth_ws2812.shared.protocol.messages import Feature
 
 from ..wires.pulses import Frame, PulseReader
 from ..wires.vcd import VcdWriter
-from .ethernet import EthernetSimulation
+from .ethernet import SLOW_LINK_BIT, DesignPorts, EthernetSimulation
+from .flash_chip import FlashChip
 
 BUSY_BIT, ADDRESSED_BIT, ARRIVING_BIT, DAMAGE_BIT, FIRST_LANE_BIT = range(5)
 #: A locally administered prefix. The address's other three bytes are the card's number.
 MAC_PREFIX = b"\x02\x28\x12"
 #: An upper bound on the time that the card needs to process an Ethernet frame after its last byte.
 RECEIVE_NS = 50_000
+#: The bits of `controls`: the card's number, and then the button.
+NUMBER_BITS = 24
 
 
 class VirtualCard(EthernetSimulation):
@@ -27,7 +32,8 @@ class VirtualCard(EthernetSimulation):
 
     `on_frame` is called with the lane and the `Frame` for each decoded frame. By default, frames
     are appended to `frames`. `vcd` is a file in which to record the lanes. `number` is the end of
-    the MAC address, so cards on one network need different numbers.
+    the MAC address, so cards on one network need different numbers. To simulate a power cut, create
+    a new card whose `flash` has the old card's memory. By default the flash is blank.
     """
 
     def __init__(
@@ -35,11 +41,15 @@ class VirtualCard(EthernetSimulation):
         design: Design,
         *,
         number: int = 1,
+        flash: FlashChip | None = None,
         vcd: Path | None = None,
         on_frame: Callable[[int, Frame], None] | None = None,
     ) -> None:
         self.design, self.mac = design, MAC_PREFIX + number.to_bytes(3, "big")
-        super().__init__(self._add_controller, design.timing.clock_hz, design, Path(__file__))
+        assert design.network
+        self.flash, clock_hz = flash or FlashChip(), design.timing.clock_hz
+        self.flash.set_clock(clock_hz, design.network.timer_scale)
+        super().__init__(self._add_controller, clock_hz, design, Path(__file__), self.flash)
         self.controls = number
         self.frames: list[list[Frame]] = [[] for _ in range(design.lanes)]
         self.readers = [PulseReader(design.chip) for _ in range(design.lanes)]
@@ -49,16 +59,27 @@ class VirtualCard(EthernetSimulation):
         levels = {f"lane{n}": design.invert for n in range(design.lanes)}
         self._vcd = VcdWriter(vcd, levels) if vcd else None
 
-    def _add_controller(self, m: Module, controls: Value) -> tuple[wiring.PureInterface, Value]:
-        """Add the card's controller to `m`, and return its GMII port and its output pins."""
+    def _add_controller(self, m: Module, controls: Value) -> DesignPorts:
+        """Add the card's controller and its flash driver to `m`, and return their ports."""
+        saves = Feature.SAVING in self.design.features
         m.submodules.card = card = CardController(self.design)
+        m.submodules.flash = flash = FlashDriver(self.design.flash_offset if saves else None)
+        wiring.connect(m, card.flash, flash.access)
+        number, button = controls[1 : 1 + NUMBER_BITS], controls[1 + NUMBER_BITS]
         m.d.comb += [
             card.link_up.eq(controls[0]),
-            card.mac.eq(int.from_bytes(MAC_PREFIX, "big") << 24 | controls[1:25]),
+            card.mac.eq(int.from_bytes(MAC_PREFIX, "big") << NUMBER_BITS | number),
+            card.gigabit.eq(~controls[SLOW_LINK_BIT]),
+            card.button.eq(button),
             card.mac_valid.eq(1),
             card.virtual.eq(1),
         ]
-        return card.gmii, Cat(card.busy, card.addressed, card.arriving, card.damage, card.o[0])
+        pins = Cat(card.busy, card.addressed, card.arriving, card.damage, card.o[0])
+        return DesignPorts(card.gmii, pins, flash.pins)
+
+    def set_button(self, *, down: bool) -> None:
+        """Press or release the button."""
+        self.controls = self.controls % (1 << NUMBER_BITS) | down << NUMBER_BITS
 
     def pin(self, bit: int) -> bool:
         """Return the current level of an output pin, such as `BUSY_BIT`."""

@@ -2,6 +2,7 @@
 
 import socket
 from collections import defaultdict, deque
+from ipaddress import IPv4Address
 from typing import cast
 
 from amaranth_ws2812.host.device.udp import UdpPort
@@ -16,12 +17,12 @@ STEP_NS = 20_000
 class NetworkSwitch:
     """A simulated network that connects any number of `CardSocket`s to one virtual card.
 
-    The card must have a static IP address.
+    Datagrams go to `card_host`. That starts as the fixed address that the card was built with.
     """
 
     def __init__(self, card: VirtualCard) -> None:
-        assert card.design.network and card.design.network.address
-        self.card, self.card_host = card, Host(card.mac, card.design.network.address)
+        address = IPv4Address(card.design.card_settings.network.address)
+        self.card, self.card_host = card, Host(card.mac, address)
         self._arrived: dict[tuple[Host, tuple[int, int]], deque[bytes]] = defaultdict(deque)
 
     def queue_for(self, host: Host, ports: tuple[int, int]) -> deque[bytes]:

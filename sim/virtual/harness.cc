@@ -55,6 +55,8 @@ EXPORT void run(Design *design, size_t cycles, const uint8_t *inputs, uint64_t *
     }
 }
 #else
+#include "flash_chip.h"
+
 constexpr uint16_t VALID = 0x100, NO_CLOCK = 0x400;
 
 static void clock_edges(Design *design, bool eth, bool sync) {
@@ -70,13 +72,15 @@ static void clock_edges(Design *design, bool eth, bool sync) {
 // Runs `cycles` cycles of the `sync` clock, with `slots` cycles of the `eth` clock spread evenly
 // among them. While the line is idle, only the `eth` edges that coincide with a `sync` edge are
 // simulated, which doubles the speed. `active_slots` counts the `eth` cycles left until the line
-// counts as idle, and the caller keeps it between calls.
+// counts as idle, and the caller keeps it between calls. `flash` is used only if the design has one.
 EXPORT void run(Design *design, size_t cycles, uint32_t controls, uint64_t *pins, size_t slots,
-                const uint16_t *rx, uint16_t *tx, uint32_t *active_slots) {
+                const uint16_t *rx, uint16_t *tx, uint32_t *active_slots, FlashChip *flash) {
     design->p_controls.set<uint32_t>(controls);
     size_t slot = 0;
     for (size_t cycle = 0; cycle < cycles; cycle++) {
-        for (size_t end = (cycle + 1) * slots / cycles; slot < end; slot++) {
+        size_t end = (cycle + 1) * slots / cycles;
+        if (slot == end) clock_edges(design, false, true);  // `eth` is the slower clock
+        for (; slot < end; slot++) {
             bool with_sync = slot + 1 == end, ticks = !(rx[slot] & NO_CLOCK);
             if (rx[slot] & VALID) *active_slots = 32;
             if (!with_sync && !(ticks && *active_slots)) continue;
@@ -87,6 +91,10 @@ EXPORT void run(Design *design, size_t cycles, uint32_t controls, uint64_t *pins
             else if (*active_slots) --*active_slots;
         }
         pins[cycle] = design->p_pins.get<uint64_t>();
+#ifdef HAS_FLASH_CHIP
+        uint8_t spi = design->p_flash__outputs.get<uint8_t>();
+        design->p_flash__miso.set<bool>(flash->cycle(spi & 1, spi & 2, spi & 4));
+#endif
     }
 }
 #endif

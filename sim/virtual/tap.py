@@ -3,6 +3,7 @@
 import contextlib
 import os
 import re
+import signal
 import socket
 import struct
 import sys
@@ -15,11 +16,16 @@ from amaranth_ws2812.shared.support.errors import Error
 
 from .base_session import OutputOptions
 from .card import VirtualCard
+from .flash_chip import FlashChip
 from .serve import StopSignal
 from .session import BUFFER_BYTES, STEP_NS, GatewareSession
 
 #: The card runs about this many times slower than real time, so its network timers are sped up.
 TIMER_SCALE = 200
+#: How long SIGUSR2 holds the button, in the card's sped-up time.
+BUTTON_SECONDS = 5.5
+#: How long the cable stays unplugged at least, in the same time. A real link needs seconds too.
+UNPLUGGED_SECONDS = 1
 #: From Linux's if_tun.h, if.h, sockios.h and rtnetlink.h.
 TUNSETIFF, GET_FLAGS, SET_FLAGS = 0x400454CA, 0x8913, 0x8914
 IFF_UP, IFF_TAP, IFF_NO_PI = 0x1, 0x2, 0x1000
@@ -100,39 +106,53 @@ class TapSession(GatewareSession):
     """A session that runs a virtual card on the TAP device `name`.
 
     Taking the device down acts as unplugging the cable. The card's MAC address is derived from the
-    device's name.
+    device's name. SIGUSR2 holds the card's button until it has erased the saved settings.
     """
 
     board: VirtualCard
 
     def __init__(
-        self, design: Design, installation: Installation, outputs: OutputOptions, name: str
+        self,
+        design: Design,
+        installation: Installation,
+        outputs: OutputOptions,
+        name: str,
+        flash: FlashChip,
     ) -> None:
         assert design.network is not None
         super().__init__(design, installation, outputs)
         self.board = VirtualCard(
             replace(design, network=replace(design.network, timer_scale=TIMER_SCALE)),
             number=zlib.crc32(name.encode()) % (1 << 24),
+            flash=flash,
             vcd=outputs.vcd,
             on_frame=self.preview.on_frame,
         )
+        self._button_up_ns = self._plugged_in_ns = 0.0
 
     def serve(self, tap: Tap) -> None:
         """Run the card and exchange frames with `tap`, until SIGINT or SIGTERM."""
         card, stop_signal = self.board, StopSignal()
+        signal.signal(signal.SIGUSR2, self._hold_button)
         print(
             f"the virtual card is on {tap.name} as {card.mac.hex(':')}; Ctrl-C stops it",
             file=sys.stderr,
             flush=True,
         )
         while not stop_signal.stopping:
-            card.link_up = tap.stayed_up()
+            if not tap.stayed_up():
+                self._plugged_in_ns = card.now_ns + UNPLUGGED_SECONDS * 1e9 / TIMER_SCALE
+            card.link_up = card.now_ns >= self._plugged_in_ns
+            card.set_button(down=card.now_ns < self._button_up_ns)
             self._receive(tap, BUFFER_BYTES)
             card.run(STEP_NS)
             for frame in card.take_sent():
                 tap.write(frame)
             self.preview.draw()
         self._receive(tap, 64 * BUFFER_BYTES)  # drain, with a bound in case a sender continues
+
+    def _hold_button(self, *_: object) -> None:
+        self._button_up_ns = self.board.now_ns + BUTTON_SECONDS * 1e9 / TIMER_SCALE
 
     def _receive(self, tap: Tap, max_bytes: int) -> None:
         """Queue the device's waiting frames for the card, until `max_bytes` are pending."""

@@ -1,6 +1,6 @@
-"""The far end of a gigabit Ethernet (GMII) line, with one symbol per byte time.
+"""The far end of an Ethernet line, with one symbol per cycle of the PHY's clock.
 
-It shares no code with the gateware.
+A symbol carries a byte at gigabit, and a nibble at 100 Mbit/s. It shares no code with the gateware.
 """
 
 import zlib
@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 Symbols = NDArray[np.uint16]
 
-BYTE_NS = 8
+BYTE_NS, NIBBLE_NS = 8, 40
 #: Flags above a symbol's data byte. NO_CLOCK models a PHY that stops its clock without a link.
 VALID, ERROR, NO_CLOCK = 0x100, 0x200, 0x400
 PREAMBLE = b"\x55" * 7 + b"\xd5"
@@ -27,6 +27,19 @@ def symbols(frame: bytes, *, shortest: int = MIN_FRAME) -> Symbols:
     """Encode an Ethernet frame as GMII symbols, adding padding, the preamble and the FCS."""
     line = PREAMBLE + with_fcs(frame.ljust(shortest, b"\0"))
     return np.frombuffer(line, np.uint8).astype(np.uint16) | np.uint16(VALID)
+
+
+def to_nibbles(line: Symbols) -> Symbols:
+    """Convert symbols to 100 Mbit/s: each byte's low nibble and then its high one, both doubled."""
+    nibbles = np.stack([line & 0xF, line >> 4 & 0xF], axis=1).ravel()
+    return (nibbles * 0x11 | (line & (VALID | ERROR)).repeat(2)).astype(np.uint16)
+
+
+def _from_nibbles(line: bytes) -> bytes:
+    """Join nibbles into bytes. Return b"" unless they are doubled, and make whole bytes."""
+    if len(line) % 2 or any(byte % 0x11 for byte in line):
+        return b""
+    return bytes(low & 0x0F | high & 0xF0 for low, high in zip(line[::2], line[1::2], strict=True))
 
 
 class GmiiSender:
@@ -65,19 +78,24 @@ class GmiiListener:
 
     def __init__(self) -> None:
         self.malformed: list[bytes] = []
+        #: The line runs at 100 Mbit/s.
+        self.nibbles = False
         self._line = b""
-        self._idle = GAP_BYTES
+        self._idle = 2 * GAP_BYTES
 
     def feed(self, line: Symbols) -> list[bytes]:
         """Process more symbols. Return the valid frames that ended, without preamble and FCS."""
         frames: list[bytes] = []
+        if not line.size:
+            return frames
         for run in np.split(line, np.flatnonzero(np.diff(line & VALID)) + 1):
             if run[0] & VALID:
                 self._line += run.astype(np.uint8).tobytes()
             elif self._line:
-                frame = self._line[len(PREAMBLE) : -4]
-                is_valid = self._line == PREAMBLE + with_fcs(frame) and len(frame) >= MIN_FRAME
-                (frames if is_valid and self._idle >= GAP_BYTES else self.malformed).append(frame)
+                sent = _from_nibbles(self._line) if self.nibbles else self._line
+                frame, has_gap = sent[len(PREAMBLE) : -4], self._idle >= GAP_BYTES << self.nibbles
+                is_valid = sent == PREAMBLE + with_fcs(frame) and len(frame) >= MIN_FRAME
+                (frames if is_valid and has_gap else self.malformed).append(frame)
                 self._line, self._idle = b"", len(run)
             else:
                 self._idle += len(run)

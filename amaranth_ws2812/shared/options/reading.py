@@ -176,6 +176,11 @@ def _read_lane_table(entry: dict[str, Any]) -> Options:
     given = _canonicalise_keys(entry, "key", LANE_KEYS)
     is_skipped = str(given.get("leds")).strip() == "0"
     table = _parse_values(given | {"leds": 1} if is_skipped else given)
+    if table.name is not None:
+        try:
+            values.lane_name(table.name)
+        except Error as error:
+            raise Error(f"name: {error}") from None
     if "leds" in table.ambiguities:
         joined = "".join(map(str, table.leds or ()))
         raise Error(f"a comma separates lanes, and a table is one lane; write leds = {joined}")

@@ -1,7 +1,7 @@
 """The definition of every option. Each is both a flag and a key of the `--config` file.
 
-There are two exceptions: `lane` holds the file's `[[lane]]` tables, and `name` is only a key in
-those tables. The flag `--lane` is unrelated, and sets `Options.selected_lanes`.
+The exception is `lane`, which holds the file's `[[lane]]` tables. The flag `--lane` is unrelated,
+and sets `Options.selected_lanes`.
 """
 
 import dataclasses
@@ -21,8 +21,10 @@ LEDS, BUILD, LIGHT, HOST, LAYOUT = "LEDs", "build", "colour and power", "host", 
 LOCATION = "location"
 ETHERNET = "Ethernet"
 GROUPS = (HOST, LEDS, BUILD, ETHERNET, LIGHT, LAYOUT, LOCATION)
-#: The options that map sACN universes to LEDs, for both a card and the bridge.
-UNIVERSES = ("sacn_universe", "universe_size")
+#: The options that map senders' channels and universes to LEDs, for both a card and the bridge.
+CHANNEL_MAP = ("start_channel", "sacn_universe", "universe_size")
+#: The options that make up a card's network settings.
+CARD_SETTINGS = ("ip", "name", *CHANNEL_MAP)
 #: The options that determine the LED waveform.
 WAVEFORM = ("chip", "lane", "t0h", "t1h", "period", "reset")
 #: The layout options that determine how many LEDs the layout has.
@@ -90,7 +92,6 @@ class Options:
         LEDS, values.baud, "N", "the baud rate of the serial link, such as 115200 or 12M"
     )
     lane: "tuple[Options, ...] | None" = _option(LEDS, str, "", "")
-    name: str | None = _option("", values.lane_name, "", "")
 
     board: str | None = _option(
         BUILD, str, "NAME", "the FPGA board (default icebreaker), or a .py file that describes one"
@@ -125,7 +126,8 @@ class Options:
         values.words,
         "BLOCK,BLOCK",
         "leave out optional blocks: light (gamma, brightness, current limit, dithering and "
-        "per-lane settings), foreign (other protocols, such as Adalight) or compression",
+        "per-lane settings), foreign (other protocols, such as Adalight), compression, or saving "
+        "(a card's saved settings)",
     )
     show: str | None = _option(
         BUILD,
@@ -140,8 +142,23 @@ class Options:
     ip: IPv4Address | None = _option(
         ETHERNET,
         values.device_address,
-        "ADDRESS",
-        "the card's static IPv4 address (default: use DHCP)",
+        "ADDRESS|dhcp",
+        "the card's fixed IPv4 address, or dhcp (the default)",
+    )
+    #: In a `[[lane]]` table, this is the lane's name instead.
+    name: str | None = _option(
+        ETHERNET,
+        str,
+        "NAME",
+        "the name on the network: a card's host name, or a server's name on its page and in WLED "
+        "clients",
+    )
+    start_channel: int | None = _option(
+        ETHERNET,
+        values.channel,
+        "N",
+        "the first LED's channel in a sequence, and in DDP from a sender that keeps its channel "
+        "numbers (default 1)",
     )
     sacn_universe: int | None = _option(
         ETHERNET, _UNIVERSE, "N", "the first sACN universe (default 1)"

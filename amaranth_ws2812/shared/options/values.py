@@ -213,17 +213,28 @@ def lane_name(name: str) -> str:
 
 
 def device_address(text: str) -> IPv4Address:
-    """Parse a device's IPv4 address. Refuse 0.x.x.x, loopback, and everything from 224.0.0.0 up."""
+    """Parse a device's IPv4 address, or "dhcp", which gives 0.0.0.0.
+
+    Refuse 0.x.x.x, loopback, and everything from 224.0.0.0 up.
+    """
+    if normalise(text) == "dhcp":
+        return IPv4Address(0)
     try:
         address = IPv4Address(normalise(text))
     except ValueError:
         raise Error(
-            f"cannot read {text[:60]!r}; write it like 192.168.1.50, with no mask. "
-            "For DHCP, leave it out"
+            f"cannot read {text[:60]!r}; write it like 192.168.1.50, with no mask, or write dhcp"
         ) from None
     if not 0 < address.packed[0] < 224 or address.is_loopback:
         raise Error(f"no device can have {address}; choose a free address on your network")
     return address
+
+
+def channel(text: str) -> int:
+    """Parse a channel number, which counts from 1."""
+    if not (number := whole_number(text)):
+        raise Error("channels count from 1")
+    return number
 
 
 def lines(text: str) -> tuple[str, ...]:

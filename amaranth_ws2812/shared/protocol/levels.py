@@ -1,6 +1,8 @@
 """Computes the board's gamma and white-balance lookup tables."""
 
-from .messages import FULL_LEVEL, TABLE_ENTRIES, Settings
+import struct
+
+from .messages import FULL_LEVEL, TABLE_ENTRIES, Command, Settings
 
 
 def level_tables(settings: Settings) -> list[list[int]]:
@@ -12,4 +14,12 @@ def level_tables(settings: Settings) -> list[list[int]]:
     return [
         [round(FULL_LEVEL * point * balance / 1000) for point in curve]
         for balance in (settings.red, settings.green, settings.blue, 1000)
+    ]
+
+
+def table_requests(settings: Settings) -> list[tuple[Command, int, bytes]]:
+    """Return the four SET_TABLE requests that load the tables for `settings`."""
+    return [
+        (Command.SET_TABLE, channel, struct.pack(f"<{TABLE_ENTRIES}H", *levels))
+        for channel, levels in enumerate(level_tables(settings))
     ]

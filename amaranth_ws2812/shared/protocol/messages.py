@@ -31,6 +31,12 @@ class Command(enum.IntEnum):
     PLAY = 0xB8
     STOP = 0xB9
     PEEK = 0xBA
+    SET_NETWORK = 0xBB
+    FIND = 0xBC
+    SAVE_BLOCK = 0xBD
+    COMMIT = 0xBE
+    FETCH_BLOCK = 0xBF
+    FORGET = 0xC0
 
 
 class FrameFlag(enum.IntFlag):
@@ -75,6 +81,10 @@ class Feature(enum.IntFlag):
     #: Chips with 16 bits per channel.
     WIDE_CHIPS = 128
     NETWORK = 256
+    #: A host can read and change a card's `NetworkSettings`.
+    NETWORK_SETTINGS = 512
+    #: A card can save its settings in its flash.
+    SAVING = 1024
 
 
 class FrameOrigin(enum.IntEnum):
@@ -100,6 +110,8 @@ class ReplyKind(enum.IntEnum):
     STRIPS = 4
     BUILT_STRIPS = 5
     PLAYER = 6
+    NETWORK = 7
+    STORAGE = 8
 
 
 #: Gains are fixed-point numbers with this many fractional bits, so `UNITY` is a gain of 1.
@@ -112,6 +124,10 @@ FULL_LEVEL = 0xFF00
 
 NAME_BITS = 128
 MAX_TIMEOUT_MS = 3_600_000
+#: The longest name that a user can give a card.
+CARD_NAME_BYTES = 32
+#: Saved settings travel to and from a card in blocks of this size.
+SAVED_BLOCK_BYTES = 64
 
 
 def _field(bits: int, default: int = 0, maximum: int | None = None) -> Any:
@@ -335,16 +351,77 @@ class PlayerReply(Reply):
     reserved: int = _field(14)
 
 
+@dataclass(frozen=True)
+class NetworkSettings(BitFields):
+    """A card's address and name, and which channels it takes. This is the body of SET_NETWORK."""
+
+    #: A fixed IPv4 address, or 0 for DHCP.
+    address: int = _field(32)
+    #: The DDP channel of the first LED, counted from 1.
+    start_channel: int = _field(32, 1)
+    #: The sACN universe of the first LED.
+    first_universe: int = _field(16, 1)
+    #: The channels used in each universe. 0 means 512 if all LEDs are RGBW, and otherwise 510.
+    universe_size: int = _field(16)
+    #: How many universes the card receives, from `first_universe` on.
+    universes: int = _field(16, 1)
+    #: The DHCP host name, padded with zeros. If it is empty, one is made from the MAC address.
+    name: int = _field(8 * CARD_NAME_BYTES)
+
+
+@dataclass(frozen=True)
+class NetworkReply(Reply):
+    """The NETWORK reply: the state of a card's network connection, and its settings."""
+
+    KIND = ReplyKind.NETWORK
+
+    mac: int = _field(48)
+    #: The IPv4 address in use, or 0 while the card waits for DHCP.
+    address: int = _field(32)
+    #: The speed of the link.
+    megabits: int = _field(16)
+    #: The largest valid value of `NetworkSettings.universes`.
+    max_universes: int = _field(16)
+    #: A `NetworkSettings`.
+    settings: int = _field(sum(NetworkSettings.widths().values()))
+
+
+@dataclass(frozen=True)
+class StorageReply(Reply):
+    """The STORAGE reply: the state of a card's saved settings, and the result of FETCH_BLOCK."""
+
+    KIND = ReplyKind.STORAGE
+
+    #: A flash operation is in progress, so the other fields may be about to change.
+    busy: int = _field(1)
+    #: The flash holds valid settings.
+    saved: int = _field(1)
+    #: The flash holds only settings that are corrupted, or whose format version is unknown.
+    unreadable: int = _field(1)
+    #: At power-up, the card refused at least one of the saved requests.
+    refused: int = _field(1)
+    reserved: int = _field(4)
+    #: How many more saves the rate limit allows now.
+    saves_left: int = _field(8)
+    #: With `saved`: the CRC-32 at the end of the record, which identifies it.
+    crc: int = _field(32)
+    #: The block that FETCH_BLOCK read.
+    block: int = _field(8 * SAVED_BLOCK_BYTES)
+
+
+#: A request's command, argument and body.
+RequestFields = tuple[int, int, bytes]
+
 #: The fields of `Settings` from which the gamma tables are computed.
 TABLE_FIELDS = {"gamma", "red", "green", "blue"}
 
 
-def pack_name(name: str) -> int:
-    """Encode a name as the integer value of an INFO name field: at most 16 ASCII characters."""
-    return int.from_bytes(name.encode("ascii", "replace")[: NAME_BITS // 8], "little")
+def pack_name(name: str, bits: int = NAME_BITS) -> int:
+    """Encode a name in ASCII, as the integer value of a field. It is truncated to fit `bits`."""
+    return int.from_bytes(name.encode("ascii", "replace")[: bits // 8], "little")
 
 
 def unpack_name(packed: int) -> str:
-    """Decode an INFO name field. Unprintable bytes become "?"."""
-    name = packed.to_bytes(NAME_BITS // 8, "little").rstrip(b"\0")
+    """Decode a name field. Unprintable bytes become "?"."""
+    name = packed.to_bytes(-(-packed.bit_length() // 8), "little")
     return "".join(chr(byte) if 32 <= byte < 127 else "?" for byte in name)

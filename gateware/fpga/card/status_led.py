@@ -10,6 +10,7 @@ NO_LINK = "#..............................."
 NO_ADDRESS = "########........" * 2
 READY = "#" * 32
 FRAMES = "#." * 16
+BUTTON_HELD = "#.#....." * 4
 
 
 class StatusLed(wiring.Component):
@@ -25,11 +26,14 @@ class StatusLed(wiring.Component):
     Ports
     -----
     link_up : In(1)
-        There is a gigabit link. Without one, the LED flashes briefly every two seconds.
+        There is a link. Without one, the LED flashes briefly every two seconds.
     addressed : In(1)
         The card has an IP address. With a link but no address, the LED blinks once per second.
     arriving : In(1)
         Frames of pixels are arriving. The LED then flickers, and is otherwise steadily lit.
+    button_held : In(1)
+        The button has erased the saved settings. The LED then gives double flashes, until the
+        button is released.
     lit : Out(1)
         The LED is on.
 
@@ -40,7 +44,8 @@ class StatusLed(wiring.Component):
 
     def __init__(self, clock_hz: float) -> None:
         self._step_cycles = round(clock_hz / STEPS_PER_SECOND)
-        super().__init__({"link_up": In(1), "addressed": In(1), "arriving": In(1), "lit": Out(1)})
+        inputs = dict.fromkeys(("link_up", "addressed", "arriving", "button_held"), In(1))
+        super().__init__(inputs | {"lit": Out(1)})
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
@@ -54,7 +59,9 @@ class StatusLed(wiring.Component):
             bits = sum(1 << at for at, symbol in enumerate(pattern) if symbol == "#")
             m.d.sync += self.lit.eq(Const(bits, len(pattern)).bit_select(step, 1))
 
-        with m.If(~self.link_up):
+        with m.If(self.button_held):
+            blink(BUTTON_HELD)
+        with m.Elif(~self.link_up):
             blink(NO_LINK)
         with m.Elif(~self.addressed):
             blink(NO_ADDRESS)

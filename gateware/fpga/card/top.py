@@ -5,7 +5,10 @@ from amaranth.build import Clock, Pins, Platform, Resource
 from amaranth.hdl import IOValue
 from amaranth.lib import cdc, io, wiring
 
+from amaranth_ws2812.shared.protocol.messages import Feature
+
 from ...card import CardController
+from ...storage.flash import FlashDriver
 from ..family import ETHERNET_HZ, EthernetFamily
 from ..pins import Pin
 from ..top import TopBase
@@ -16,7 +19,7 @@ from .status_led import StatusLed
 
 
 class CardTop(TopBase):
-    """Connects `CardController` to a card's clock, PHY, flash, status LED and lane pins.
+    """Connects `CardController` to a card's clock, PHY, flash, button, status LED and lane pins.
 
     It takes the same parameters as `TopBase`, and has no ports: it requests its pins from the
     platform.
@@ -33,7 +36,8 @@ class CardTop(TopBase):
         m.submodules.link = link = LinkDetector(clock_hz)
         m.submodules.status_led = status_led = StatusLed(clock_hz)
         startup_reset = ~self._add_clock(m, platform)
-        address = self._add_mac_address(m, platform)
+        address = self._add_mac_address(m)
+        self._share_flash(m, self._add_flash(m, platform), address, controller)
 
         wiring.connect(m, controller.gmii, phy.gmii)
         m.d.comb += [
@@ -42,13 +46,16 @@ class CardTop(TopBase):
             link.rx_valid.eq(phy.gmii.rx_valid),
             link.rx_error.eq(phy.gmii.rx_error),
             link.rx_data.eq(phy.gmii.rx_data),
+            controller.gigabit.eq(link.gigabit),
             controller.mac.eq(address.mac),
             controller.mac_valid.eq(address.valid),
             status_led.addressed.eq(controller.addressed),
             status_led.arriving.eq(controller.arriving),
+            status_led.button_held.eq(controller.button_held),
             self._add_lane_outputs(m, platform).eq(controller.o),
         ]
         self._add_high_pins(m, platform)
+        m.d.comb += controller.button.eq(self._add_button(m, platform))
         if (number := self._pinout.status_leds.get("arriving")) is not None:
             m.submodules.led = led = io.Buffer("o", platform.request("led", number, dir="-"))
             m.d.comb += led.o.eq(status_led.lit)
@@ -72,10 +79,18 @@ class CardTop(TopBase):
         }
         return Rgmii(self._family, pins, *self._pinout.rgmii_delays_ns)
 
-    def _add_mac_address(self, m: Module, platform: Platform) -> MacAddressGenerator:
-        """Add and return the MAC address generator, wired to the flash and a noise source."""
+    def _add_mac_address(self, m: Module) -> MacAddressGenerator:
+        """Add and return the MAC address generator, with a source of noise."""
         m.submodules.address = address = MacAddressGenerator()
-        flash, noise_source = address.flash, Signal()
+        noise_source = Signal()
+        m.submodules.noise_source = self._family.internal_oscillator(noise_source)
+        m.submodules.noise = cdc.FFSynchronizer(noise_source, address.noise)
+        return address
+
+    def _add_flash(self, m: Module, platform: Platform) -> FlashDriver:
+        """Add and return the flash driver. Nothing else is connected to the flash's pins."""
+        saves = Feature.SAVING in self._design.features
+        m.submodules.flash = flash = FlashDriver(self._design.flash_offset if saves else None)
 
         def buffer(name: str, direction: str) -> io.Buffer:
             """Add and return an I/O buffer, with a pull-up, for the flash pin called `name`."""
@@ -84,12 +99,20 @@ class CardTop(TopBase):
                 m, platform, io.Buffer, name, (pin,), direction, pull_up=True
             )
 
-        m.submodules.flash_clock = self._family.flash_clock(flash.sck)
-        m.submodules.noise_source = self._family.internal_oscillator(noise_source)
-        m.submodules.noise = cdc.FFSynchronizer(noise_source, address.noise)
+        m.submodules.flash_clock = self._family.flash_clock(flash.pins.sck)
         m.d.comb += [
-            buffer("flash_cs", "o").o.eq(~flash.selected),
-            buffer("flash_mosi", "o").o.eq(flash.mosi),
+            buffer("flash_cs", "o").o.eq(~flash.pins.selected),
+            buffer("flash_mosi", "o").o.eq(flash.pins.mosi),
         ]
-        m.d.sync += flash.miso.eq(buffer("flash_miso", "i").i)
-        return address
+        m.d.sync += flash.pins.miso.eq(buffer("flash_miso", "i").i)
+        return flash
+
+    @staticmethod
+    def _share_flash(
+        m: Module, flash: FlashDriver, address: MacAddressGenerator, controller: CardController
+    ) -> None:
+        """Connect the flash first to the MAC address generator, and then to the controller."""
+        with m.If(address.valid):
+            wiring.connect(m, controller.flash, flash.access)
+        with m.Else():
+            wiring.connect(m, address.flash, flash.access)

@@ -1,6 +1,6 @@
 """Decides where DDP and sACN frames end, by the same rules as host/bridge/receiver.py."""
 
-from amaranth import Module, Mux, Signal, Value
+from amaranth import Module, Mux, Signal, Value, signed
 from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In, Out
 
@@ -21,7 +21,7 @@ DDP_MARKER_TIMEOUT_MS, SACN_MARKER_TIMEOUT_MS = 4000, 2500
 FrameChunk = stream.Signature(
     data.StructLayout(
         {
-            "offset": 16,
+            "offset": signed(17),  # negative if the packet begins before the first LED
             "count": range(MAX_PAYLOAD + 1),  # in bytes, as is `offset`; may be 0
             "pixel_format": PixelFormat,
             "may_be_rgb": 1,  # treat RAW as RGB if the frame has exactly three bytes per LED

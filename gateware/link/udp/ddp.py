@@ -16,6 +16,8 @@ DdpFlags = data.StructLayout(dict.fromkeys(("push", "query", "reply", "storage",
 CONTROL, CONFIG, STATUS = 246, 250, 251
 #: Values of the header's data type. The second is a bit pattern for `matches`.
 TYPE_UNDEFINED, TYPE_RGBW = 0, "--011---"
+#: An offset that lies beyond the LEDs of any card.
+BEYOND_LEDS = 0xFFFF
 
 #: A query for the status if `is_status` is set, and otherwise for the configuration. It is valid
 #: for one cycle only, and is dropped unless `ready` is high then.
@@ -31,10 +33,12 @@ class DdpDecoder(wiring.Component):
     -----
     packet : In(DecoderPort)
         Datagrams for the DDP port.
+    start_channel : In(32)
+        The channel of the first LED, counted from 1. Earlier channels are not used.
     chunk : Out(FrameChunk)
         Describes a data packet. It may be empty, and carry only the push flag.
     out_of_range : In(1)
-        With `chunk.ready`: the chunk lay beyond the LEDs, so count the packet as ignored.
+        With `chunk.ready`: the chunk lay outside the LEDs, so count the packet as ignored.
     query : Out(DdpQuery)
         A status or configuration query.
 
@@ -48,6 +52,7 @@ class DdpDecoder(wiring.Component):
         super().__init__(
             {
                 "packet": In(DecoderPort),
+                "start_channel": In(32, init=1),
                 "chunk": Out(FrameChunk),
                 "out_of_range": In(1),
                 "query": Out(DdpQuery),
@@ -71,8 +76,11 @@ class DdpDecoder(wiring.Component):
         is_discovery = flags.query & ~flags.reply & device.matches(CONFIG, STATUS)
         is_query = registered(m, has_header & is_discovery)
 
+        position = registered(m, offset - registered(m, self.start_channel - 1))
+        ends_before_leds = registered(m, position + count <= 0)
+        is_outside = registered(m, ends_before_leds | (position > BEYOND_LEDS))
         m.d.sync += [
-            chunk.offset.eq(Mux(offset[len(chunk.offset) :].any(), -1, offset)),
+            chunk.offset.eq(Mux(is_outside, BEYOND_LEDS, position)),
             chunk.pixel_format.eq(PixelFormat.RGB),
             chunk.may_be_rgb.eq(data_type == TYPE_UNDEFINED),
         ]

@@ -14,14 +14,16 @@ from ...signatures.network import Replies
 from .ddp import CONFIG, STATUS, DdpQuery
 from .dispatcher import registered
 
-#: The number of decimal digits reserved for the LED count.
-DIGITS = 5
+#: The number of characters reserved for the LED count: five digits, and the quote before them.
+DIGITS = 6
 #: The flags byte of a reply's header.
 VERSION_1_REPLY_PUSH = 0x45
 
 #: One byte of a reply. `sequence` and `digit` mark bytes that are filled in at run time: the
 #: query's sequence number, and a digit of the LED count. `last` marks the end of the reply.
-RomEntry = data.StructLayout({"data": 8, "sequence": 1, "digit": 1, "last_digit": 1, "last": 1})
+RomEntry = data.StructLayout(
+    {"data": 8, "sequence": 1, "digit": 1, "before_last_digit": 1, "last": 1}
+)
 
 
 def _reply_entries(
@@ -35,9 +37,10 @@ def _reply_entries(
     entries = [{"data": byte} for byte in header + body]
     entries[1]["sequence"] = entries[-1]["last"] = 1
     if number_offset is not None:
-        for entry in entries[len(header) + number_offset :][:DIGITS]:
+        digits = entries[len(header) + number_offset :][:DIGITS]
+        for entry in digits:
             entry["digit"] = 1
-        entry["last_digit"] = 1
+        digits[-2]["before_last_digit"] = 1
     return entries
 
 
@@ -45,12 +48,14 @@ class DdpDiscovery(wiring.Component):
     """Replies to DDP's status and configuration queries with JSON from a ROM.
 
     All LEDs are reported as one output port, because xLights uses only the total of the ports'
-    LEDs, and reads only 1,024 bytes of the reply.
+    LEDs, and reads only 1,024 bytes of the reply. It expects a port's numbers as strings.
 
     Parameters
     ----------
     board_name : str
-        Reported as the controller's model.
+        The board's full name, which the INFO reply truncates.
+    model : str
+        The controller's model, by which xLights looks up its ports and limits.
 
     Ports
     -----
@@ -67,10 +72,11 @@ class DdpDiscovery(wiring.Component):
     cycles, and waits for `o.ready`.
     """
 
-    def __init__(self, board_name: str) -> None:
-        status = {"man": DISTRIBUTION, "mod": board_name, "ver": metadata.version(DISTRIBUTION)}
-        start = b'{"config":{"ports":[{"port":0,"ts":0,"ss":0,"l":'
-        self._config = _reply_entries(CONFIG, start + b"0" * DIGITS + b"}]}}", len(start))
+    def __init__(self, board_name: str, model: str) -> None:
+        version = metadata.version(DISTRIBUTION)
+        status = {"man": DISTRIBUTION, "mod": model, "ver": version, "board": board_name}
+        start = b'{"config":{"ports":[{"port":"0","ts":"0","ss":"0","l":'
+        self._config = _reply_entries(CONFIG, start + b"0" * DIGITS + b'"}]}}', len(start))
         self._status = _reply_entries(STATUS, json.dumps({"status": status}).encode())
         super().__init__({"query": In(DdpQuery), "leds": In(16), "o": Out(Replies)})
 
@@ -85,7 +91,7 @@ class DdpDiscovery(wiring.Component):
         entry, accepted = reader.data, Signal.like(query.payload)
         status_pending, config_pending, number_started = Signal(), Signal(), Signal()
         binary, digits, steps = Signal(16), Signal(4 * DIGITS), Signal(4)
-        digit = digits[-4:]
+        digit, next_digit = digits[-4:], digits[-8:-4]
 
         with m.FSM() as fsm:
             with m.State("IDLE"):
@@ -109,11 +115,13 @@ class DdpDiscovery(wiring.Component):
                 m.d.sync += reader.addr.eq(reader.addr + 1)
                 with m.If(entry.sequence):
                     m.d.sync += reply.data.eq(accepted.sequence)
-                with m.If(entry.digit):  # JSON forbids leading zeros, so send spaces for them
-                    m.d.sync += [digits.eq(digits << 4), number_started.eq(1)]
-                    m.d.sync += reply.data.eq(entry.data | digit)
-                    with m.If(~number_started & (digit == 0) & ~entry.last_digit):
-                        m.d.sync += [reply.data.eq(ord(" ")), number_started.eq(0)]
+                with m.If(entry.digit):
+                    m.d.sync += [digits.eq(digits << 4), reply.data.eq(entry.data | digit)]
+                    # Leading zeros become spaces, and the last of them the opening quote.
+                    with m.If(~number_started):
+                        is_quote = next_digit.any() | entry.before_last_digit
+                        m.d.sync += reply.data.eq(Mux(is_quote, ord('"'), ord(" ")))
+                        m.d.sync += number_started.eq(is_quote)
                 m.next = "SEND"
 
             with m.State("SEND"):

@@ -71,6 +71,8 @@ class DatagramDispatcher(wiring.Component):
         The body, aligned to a word. Arbitrary words follow its end, so the reader must count.
     ignored : Out(1)
         Strobe: the decoder ignored the datagram.
+    idle : Out(1)
+        No datagram is being handled.
     busy : Out(1)
         A datagram is waiting or being handled.
 
@@ -88,6 +90,7 @@ class DatagramDispatcher(wiring.Component):
                 "packets": Out(DecoderPort).array(port_count),
                 "body": Out(BurstData),
                 "ignored": Out(1),
+                "idle": Out(1),
                 "busy": Out(1),
             }
         )
@@ -137,7 +140,7 @@ class DatagramDispatcher(wiring.Component):
                 with m.If(ended | self.i.valid & incoming.last):
                     m.next = "IDLE"
 
-        m.d.comb += self.busy.eq(~fsm.ongoing("IDLE") | self.i.valid)
+        m.d.comb += [self.idle.eq(fsm.ongoing("IDLE")), self.busy.eq(~self.idle | self.i.valid)]
         for port, packet in enumerate(self.packets):
             m.d.comb += [
                 packet.in_header.eq(in_header & body.valid),

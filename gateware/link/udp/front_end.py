@@ -1,6 +1,6 @@
 """Connects the decoders of the card's three UDP protocols, and the path of their replies."""
 
-from amaranth import Module, Mux, ResetInserter
+from amaranth import Module, Mux, ResetInserter, Signal
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
@@ -9,10 +9,11 @@ from amaranth_ws2812.shared.protocol import datagrams
 from ...design import Design
 from ...design.network import NetworkDesign
 from ...signatures.canvas import CanvasWrite, lane_totals_signature
-from ...signatures.network import Datagrams, Replies
+from ...signatures.network import Datagrams, NetworkValues, Replies
 from ...signatures.reports import FrontEndReport
 from ...signatures.requests import Request
 from ..hex_lines import MessageBytes
+from ..packets import Replay
 from ..requests import RequestParser
 from ..status import MillisecondTimer
 from . import ddp, sacn
@@ -34,7 +35,7 @@ class UdpFrontEnd(wiring.Component):
     design : Design
         Supplies the clock, the size of the canvas and the board's name.
     network : NetworkDesign
-        Supplies the sACN universes, and the timers' speed-up for simulations.
+        Supplies the most sACN universes, the model, and the timers' speed-up for simulations.
 
     Ports
     -----
@@ -42,6 +43,10 @@ class UdpFrontEnd(wiring.Component):
         Datagrams from the network stack, for `PORTS`.
     replies : Out(Replies)
         Datagrams for the network stack to send.
+    settings : In(NetworkValues)
+        The DDP start channel, and the sACN universes.
+    replay : In(Replay)
+        Saved requests. They go to `request` between datagrams.
     corrupted : In(1)
         Strobe: the network stack dropped a corrupted Ethernet frame. It is passed on in `report`.
     sync_universe : Out(16)
@@ -76,6 +81,8 @@ class UdpFrontEnd(wiring.Component):
             {
                 "datagrams": In(Datagrams),
                 "replies": Out(Replies),
+                "settings": In(NetworkValues),
+                "replay": In(Replay),
                 "corrupted": In(1),
                 "sync_universe": Out(16),
                 "lane_totals": In(lane_totals_signature(design.frame_buffer_bytes)),
@@ -100,10 +107,14 @@ class UdpFrontEnd(wiring.Component):
         m.submodules.milliseconds = milliseconds = MillisecondTimer(clock_hz)
         m.submodules.dispatcher = dispatcher = DatagramDispatcher(len(PORTS))
         m.submodules.ddp = ddp_decoder = ddp.DdpDecoder()
-        m.submodules.sacn = sacn_decoder = sacn.SacnDecoder(self._network, frame_buffer_bytes)
+        m.submodules.sacn = sacn_decoder = sacn.SacnDecoder(
+            self._network.max_universes, frame_buffer_bytes
+        )
         m.submodules.native = native = NativeDecoder(frame_buffer_bytes)
         m.submodules.parser = parser = RequestParser()
-        m.submodules.discovery = discovery = DdpDiscovery(design.board_name)
+        m.submodules.discovery = discovery = DdpDiscovery(
+            design.board_name, self._network.model or design.board_name
+        )
         m.submodules.arbiter = arbiter = ReplyArbiter(
             PORTS.index(datagrams.PORT), PORTS.index(ddp.PORT)
         )
@@ -117,7 +128,7 @@ class UdpFrontEnd(wiring.Component):
         wiring.connect(
             m, wiring.flipped(self.lane_totals), sacn_decoder.lane_totals, assembler.lane_totals
         )
-        wiring.connect(m, native.o, parser.i)
+        self._select_requests(m, dispatcher, native.o, parser.i)
         wiring.connect(m, parser.request, wiring.flipped(self.request))
         wiring.connect(m, ddp_decoder.query, discovery.query)
         wiring.connect(m, discovery.o, arbiter.ddp_replies)
@@ -132,7 +143,8 @@ class UdpFrontEnd(wiring.Component):
             ]
         m.d.comb += [
             dispatcher.body.ready.eq(native.body.ready | canvas_write.burst_data.ready),
-            dispatcher.enabled.eq(self.lane_totals.known),
+            ddp_decoder.start_channel.eq(self.settings.start_channel),
+            sacn_decoder.settings.eq(self.settings),
             *(block.millisecond.eq(milliseconds.tick) for block in (sacn_decoder, assembler)),
             ddp_decoder.out_of_range.eq(assembler.out_of_range),
             discovery.leds.eq(self.lane_totals.leds),
@@ -151,6 +163,23 @@ class UdpFrontEnd(wiring.Component):
         ]
         m.d.sync += self.received.eq(self.request.end | canvas_write.burst.ready)
         return m
+
+    def _select_requests(
+        self,
+        m: Module,
+        dispatcher: DatagramDispatcher,
+        native: wiring.PureInterface,
+        parser: wiring.PureInterface,
+    ) -> None:
+        """Pass the `native` tokens to the `parser`, or the replayed ones between two datagrams."""
+        replay, replaying, lanes_known = self.replay, Signal(), self.lane_totals.known
+        m.d.sync += replaying.eq(replay.active & dispatcher.idle)
+        m.d.comb += [
+            dispatcher.enabled.eq(lanes_known & ~replay.active),
+            replay.granted.eq(lanes_known & replaying),
+            parser.valid.eq(native.valid | replay.tokens.valid),
+            parser.payload.eq(Mux(replaying, replay.tokens.payload, native.payload)),
+        ]
 
 
 def _merge_streams(

@@ -4,17 +4,13 @@ from amaranth import Cat, Module, Mux, Signal, Value
 from amaranth.lib import data, wiring
 from amaranth.lib.wiring import In, Out
 
-from amaranth_ws2812.shared.protocol import messages
 from amaranth_ws2812.shared.protocol.datagrams import HEADER_BYTES, MIN_COMMAND, RequestHeader
 from amaranth_ws2812.shared.protocol.messages import Command
 
 from ...signatures.canvas import BurstData, WriteBurst
 from ...signatures.network import Peer
-from ..packets import Tokens
+from ..packets import TOKEN_CYCLES, Tokens
 from .dispatcher import DecoderPort, header_field, registered
-
-#: The blocks that handle requests need this many cycles per byte.
-TOKEN_CYCLES = 8
 
 
 class NativeDecoder(wiring.Component):
@@ -23,6 +19,8 @@ class NativeDecoder(wiring.Component):
     The parts of a FRAME are written to the canvas as long as they arrive in order. After the last
     part, the request is forwarded with an empty body. If a part was missing, `frame_lost` strobes
     instead.
+
+    FIND is forwarded as READ, and makes `host` the broadcast address.
 
     Parameters
     ----------
@@ -46,7 +44,7 @@ class NativeDecoder(wiring.Component):
     frame_lost : Out(1)
         Strobe: a FRAME was dropped, because its parts did not fit together.
     host : Out(Peer)
-        The sender of the latest request.
+        Where to send the replies to the latest request.
     reply_pending : In(1)
         `host` is still owed a reply. Other senders' datagrams are ignored meanwhile.
     request_active : Out(1)
@@ -84,6 +82,7 @@ class NativeDecoder(wiring.Component):
         count = registered(m, packet.length - HEADER_BYTES)
         is_request = registered(m, (count >= 0) & (header.command >= MIN_COMMAND))
         is_frame = registered(m, header.command == Command.FRAME)
+        is_find = registered(m, header.command == Command.FIND)
         is_host = registered(m, packet.sender == self.host)
 
         pixels, white = header.pixels, header.argument[0]
@@ -106,6 +105,8 @@ class NativeDecoder(wiring.Component):
             with m.State("IDLE"):
                 with m.If(packet.pending & is_request & (is_host | ~self.reply_pending)):
                     m.d.sync += self.host.eq(packet.sender)
+                    with m.If(is_find):
+                        m.d.sync += [self.host.mac.eq(-1), self.host.address.eq(-1)]
                     m.next = "CHECK"
                 with m.Elif(packet.pending):
                     m.d.comb += [packet.done.eq(1), packet.ignored.eq(1)]
@@ -140,7 +141,8 @@ class NativeDecoder(wiring.Component):
                 m.next = "IDLE"
 
         m.d.comb += self.request_active.eq(~fsm.ongoing("IDLE"))
-        request_header = header.as_value()[: 8 * messages.HEADER_BYTES]
+        command = Mux(is_find, Command.READ, header.command)
+        request_header = Cat(command, header.tag, header.argument)
         m.d.comb += forwarded.eq(
             self._forward_request(m, forwarding, request_header, Mux(is_frame, 0, count))
         )

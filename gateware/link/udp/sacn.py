@@ -7,8 +7,10 @@ from amaranth import Module, Mux, Signal, Value
 from amaranth.lib import data, memory, wiring
 from amaranth.lib.wiring import In, Out
 
-from ...design.network import MAX_UNIVERSES, NetworkDesign
+from amaranth_ws2812.shared.network import RGB_SLOTS, UNIVERSE_SLOTS
+
 from ...signatures.canvas import PixelFormat, lane_totals_signature
+from ...signatures.network import NetworkValues
 from .assembler import FrameChunk
 from .dispatcher import DecoderPort, header_field, registered
 
@@ -25,8 +27,6 @@ SYNC_PACKET_ADDRESS_OFFSET = 45
 PRIORITY_OFFSET, SYNC_ADDRESS_OFFSET, SEQUENCE_OFFSET, OPTIONS_OFFSET = 108, 109, 111, 112
 UNIVERSE_OFFSET, VALUE_COUNT_OFFSET, START_CODE_OFFSET = 113, 123, 125
 PREVIEW_BIT, TERMINATED_BIT = 7, 6
-#: The channels in a universe, and the most of them that RGB pixels can fill.
-SLOTS, RGB_SLOTS = 512, 510
 MAX_PRIORITY = 200
 #: A packet up to this far behind in sequence is late. If it is further behind, its source has
 #: restarted.
@@ -56,15 +56,17 @@ class SacnDecoder(wiring.Component):
 
     Parameters
     ----------
-    network : NetworkDesign
-        Supplies the first universe and the number of channels per universe.
+    max_universes : int
+        The most universes whose owners can be tracked.
     frame_buffer_bytes : int
-        The size of the canvas, which decides how many universes are tracked.
+        The size of the canvas.
 
     Ports
     -----
     packet : In(DecoderPort)
         Datagrams for the sACN port.
+    settings : In(NetworkValues)
+        The first universe, the number of universes, and the number of channels in each.
     millisecond : In(1)
         Strobe, once per millisecond.
     lane_totals : In(lane_totals_signature(frame_buffer_bytes))
@@ -80,12 +82,12 @@ class SacnDecoder(wiring.Component):
     `chunk.ready`. A datagram that is not used is released after 1 cycle.
     """
 
-    def __init__(self, network: NetworkDesign, frame_buffer_bytes: int) -> None:
-        self._first, self._size = network.first_universe, network.universe_size
-        self._universes = min(-(-frame_buffer_bytes // (self._size or RGB_SLOTS)), MAX_UNIVERSES)
+    def __init__(self, max_universes: int, frame_buffer_bytes: int) -> None:
+        self._max_universes = max_universes
         super().__init__(
             {
                 "packet": In(DecoderPort),
+                "settings": In(NetworkValues),
                 "millisecond": In(1),
                 "lane_totals": In(lane_totals_signature(frame_buffer_bytes)),
                 "chunk": Out(FrameChunk),
@@ -102,11 +104,12 @@ class SacnDecoder(wiring.Component):
         data_sync_universe = header_field(m, packet, SYNC_ADDRESS_OFFSET, 2)
         sync_packet_universe = header_field(m, packet, SYNC_PACKET_ADDRESS_OFFSET, 2)
         universe = header_field(m, packet, UNIVERSE_OFFSET, 2)
-        universe_index = registered(m, (universe - self._first)[:16])
-        index_bits = (self._universes - 1).bit_length()
+        universe_index = registered(m, (universe - self.settings.first_universe)[:16])
+        index_bits = (self._max_universes - 1).bit_length()
         offset, count = self._locate_universe(m, universe_index[:index_bits])
 
-        in_range = (universe_index < self._universes) & (offset < self.lane_totals.raw_bytes)
+        is_received = registered(m, universe_index < self.settings.universes)
+        in_range = is_received & (offset < self.lane_totals.raw_bytes)
         is_relevant = registered(m, is_data & in_range & ~options[PREVIEW_BIT])
         terminated = options[TERMINATED_BIT]
         has_levels = registered(m, ~terminated & (start_code == 0) & (count > 0))
@@ -176,13 +179,18 @@ class SacnDecoder(wiring.Component):
             """Return the smaller of two values, one cycle later."""
             return registered(m, Mux(first < second, first, second))
 
-        rgb, rgbw = self._size or RGB_SLOTS, self._size or SLOTS
-        white = self.lane_totals.all_white
+        size, chosen_size = Signal(range(UNIVERSE_SLOTS + 1)), self.settings.universe_size
+        default_size = Mux(self.lane_totals.all_white, UNIVERSE_SLOTS, RGB_SLOTS)
+        m.d.sync += size.eq(Mux(chosen_size.any(), chosen_size, default_size))
         # The packet's count includes the start code.
         declared_slots = registered(m, header_field(m, self.packet, VALUE_COUNT_OFFSET, 2) - 1)
         received_slots = registered(m, self.packet.length - DATA_BYTES)
-        available_slots = registered_min(received_slots, Mux(white, rgbw, rgb))
-        offset = registered(m, Mux(white, universe_index * rgbw, universe_index * rgb))
+        available_slots = registered_min(received_slots, size)
+        # The product takes two cycles, to keep its chain of adders short.
+        low, high = (
+            registered(m, part * size) for part in (universe_index[:3], universe_index[3:])
+        )
+        offset = registered(m, low + (high << 3))
         return offset, registered_min(declared_slots, available_slots)
 
     def _arbitrate_sources(
@@ -202,7 +210,7 @@ class SacnDecoder(wiring.Component):
         packet, clock = self.packet, Signal(CLOCK_BITS + (CLOCK_TICK_MS - 1).bit_length())
         m.d.sync += clock.eq(clock + self.millisecond)
         m.submodules.sources = sources = memory.Memory(
-            shape=SacnSource, depth=self._universes, init=[], attrs={"ram_style": "distributed"}
+            shape=SacnSource, depth=self._max_universes, init=[], attrs={"ram_style": "distributed"}
         )
         writer, reader = sources.write_port(), sources.read_port()
         owner, incoming, now = reader.data, Signal(SacnSource), clock[-CLOCK_BITS:]

@@ -1,0 +1,89 @@
+"""Converts a card's network settings between options and the fields that the card stores."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from ipaddress import IPv4Address
+from typing import Any
+
+from .lane import Lane
+from .options.values import LAST_UNIVERSE
+from .protocol.messages import CARD_NAME_BYTES, NetworkSettings, pack_name, unpack_name
+from .support.errors import Error
+
+#: The channels in a universe, and the most of them that whole RGB pixels can fill.
+UNIVERSE_SLOTS, RGB_SLOTS = 512, 510
+
+
+def apply_options(given: Mapping[str, Any], settings: NetworkSettings) -> NetworkSettings:
+    """Return `settings` updated with the options in `given`, by the names of `CARD_SETTINGS`.
+
+    Raise `Error` if the name is not a valid host name. The number of universes is left unchanged:
+    call `with_universes_for` next.
+    """
+    fields = {
+        "start_channel": given.get("start_channel"),
+        "first_universe": given.get("sacn_universe"),
+        "universe_size": given.get("universe_size"),
+    }
+    if given.get("ip") is not None:
+        fields["address"] = int(given["ip"])
+    if given.get("name") is not None:
+        fields["name"] = pack_name(_check_host_name(given["name"]), 8 * CARD_NAME_BYTES)
+    return replace(settings, **{name: value for name, value in fields.items() if value is not None})
+
+
+def with_universes_for(
+    settings: NetworkSettings, lanes: Sequence[Lane], frame_buffer_bytes: int, max_universes: int
+) -> NetworkSettings:
+    """Return `settings` with as many universes as fill the frame buffer, up to `max_universes`.
+
+    That is more than `lanes` need, because a host may lengthen them later. Raise `Error` if it is
+    too few for `lanes`.
+    """
+    all_white = all(lane.channels == 4 for lane in lanes if lane.leds)
+    size = settings.universe_size or (UNIVERSE_SLOTS if all_white else RGB_SLOTS)
+    needed = -(-sum(lane.leds * lane.channels for lane in lanes) // size)
+    universes_left = LAST_UNIVERSE + 1 - settings.first_universe
+    if needed > universes_left:
+        raise Error(
+            f"these LEDs need {needed} universes, and sACN's last is {LAST_UNIVERSE}; "
+            "give a lower --sacn-universe"
+        )
+    if needed > max_universes:
+        raise Error(
+            f"these LEDs need {needed} universes, and the card takes {max_universes}; "
+            "give a larger --universe-size"
+        )
+    to_fill_buffer = -(-frame_buffer_bytes // (settings.universe_size or RGB_SLOTS))
+    return replace(settings, universes=min(to_fill_buffer, universes_left, max_universes))
+
+
+def to_options(settings: NetworkSettings) -> dict[str, Any]:
+    """Return the settings by option name. `ip` is None for DHCP, and so is a default size."""
+    return {
+        "ip": str(IPv4Address(settings.address)) if settings.address else None,
+        "name": unpack_name(settings.name),
+        "start_channel": settings.start_channel,
+        "sacn_universe": settings.first_universe,
+        "universe_size": settings.universe_size or None,
+    }
+
+
+def format_channels(options: Mapping[str, Any]) -> str:
+    """Format the DDP channels and sACN universes in the result of `to_options` as one line."""
+    size = f" of {options['universe_size']} channels" if options["universe_size"] else ""
+    return (
+        f"DDP from channel {options['start_channel']}; "
+        f"sACN universes{size} from {options['sacn_universe']}"
+    )
+
+
+def _check_host_name(name: str) -> str:
+    """Return `name` if DHCP servers accept it as a host name, or raise `Error`. It may be empty."""
+    if len(name) > CARD_NAME_BYTES or not re.fullmatch(r"(?!-)[A-Za-z0-9-]*(?<!-)", name):
+        raise Error(
+            f"{name[:60]!r} cannot be a card's host name; use up to {CARD_NAME_BYTES} letters "
+            "from a to z, digits and inner hyphens, such as front-door"
+        )
+    return name

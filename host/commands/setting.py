@@ -1,0 +1,200 @@
+"""The `set` command, which changes a board's settings, and saves or erases a card's."""
+
+import argparse
+import contextlib
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from ipaddress import IPv4Address
+
+from amaranth_ws2812.shared import network
+from amaranth_ws2812.shared.installation import Installation
+from amaranth_ws2812.shared.options.host_settings import warn_of_host_settings
+from amaranth_ws2812.shared.options.resolve import resolve
+from amaranth_ws2812.shared.options.table import CARD_SETTINGS, LEDS, LIGHT, Options, flag_of
+from amaranth_ws2812.shared.program import Commands
+from amaranth_ws2812.shared.protocol.messages import Command, Feature, NetworkSettings
+from amaranth_ws2812.shared.support.errors import warn
+
+from ..device import card_settings, udp
+from ..device.card_search import is_in_own_subnet
+from ..device.card_storage import CardStorage
+from ..device.client import ClientBoard
+from ..device.connection import BoardConnection
+from ..device.other_hosts import warn_if_undone
+from ..device.servers import route_through_servers
+from ..device.target_state import TargetState
+from ..errors import Error
+from .common import CONNECTION_OPTIONS, SET_OPTIONS, add_command, open_strip, warn_of_layout
+from .formatting import format_saved
+
+
+@dataclass(frozen=True)
+class _CardChange:
+    """A card, with its present network settings and the new ones."""
+
+    card: BoardConnection
+    old: NetworkSettings
+    new: NetworkSettings
+
+
+def set_(arguments: argparse.Namespace) -> None:
+    """change the lanes, or the colour, power or network settings; on a card, also save them"""
+    if arguments.forget:
+        _forget(arguments.options)
+        return
+    with contextlib.ExitStack() as connections:
+        # Check all that concerns the cards first, so that a mistake changes nothing.
+        changes = list(_plan_card_changes(arguments.options, arguments.save, connections))
+        states = _set_lanes_and_light(arguments)
+        for change, state in zip(changes, states, strict=False):
+            if arguments.save:
+                _save(change, state)
+            _set_network(change, is_saved=arguments.save)
+
+
+def _set_lanes_and_light(arguments: argparse.Namespace) -> list[TargetState]:
+    """Apply the lane and light options, and return the state that each board was given."""
+    warn_of_layout("set", options := arguments.options)
+    with open_strip(replace(options, replaces_limit=True)) as strip:
+        warn_of_host_settings(arguments.all_options, strip.group.boards[0].features)
+        if options.timeout is not None:
+            strip.configure(timeout=options.timeout)
+        if options.omitting("timeout").given(LIGHT):
+            strip.configure()  # opening the strip applied the settings; this only redraws
+        states = [board.target for board in strip.group.boards]
+        if options.given(LEDS, "max_current"):
+            strip.group.for_each(warn_if_undone)
+        for board in strip.group.boards if options.max_current else ():
+            if (
+                isinstance(board, ClientBoard)
+                and board.settings.limit_steps != board.info.ceiling_steps
+            ):
+                warn(
+                    f"{board.endpoint.server} keeps this limit only until its next change; "
+                    "to make it permanent, start the server with it"
+                )
+    return states
+
+
+def _plan_card_changes(
+    options: Options, save: bool, connections: contextlib.ExitStack
+) -> Iterator[_CardChange]:
+    """Yield the new network settings of each board, if any are given or `save` is set.
+
+    Keys of a configuration file may be meant for another command. So unlike flags, they are no
+    error on a board that cannot use them.
+    """
+    given, direct = options.given(*CARD_SETTINGS), options.given_directly(*CARD_SETTINGS)
+    ports = options.port or ()
+    if given and len(ports) > 1:
+        problem = "describes a single card; set each card with its own --port"
+        if direct:
+            raise Error(f"{flag_of(direct[0])} {problem}")
+        if any(map(udp.is_card, ports)):
+            warn(f"{', '.join(given)} in the file is not used: it {problem}")
+        given = {}
+    if save:
+        cards = _open_cards(options, "--save", Feature.SAVING, connections)
+    elif direct:
+        cards = _open_cards(options, flag_of(direct[0]), Feature.NETWORK_SETTINGS, connections)
+    elif given and ports and udp.is_card(ports[0]):
+        card = connections.enter_context(contextlib.closing(BoardConnection.open(ports[0])))
+        cards = [card] if Feature.NETWORK_SETTINGS in card.features else []
+    else:
+        return
+
+    for card in cards:
+        reply = card_settings.read_network(card)
+        old = card_settings.settings_in(reply)
+        (config,) = resolve(options, Installation((card.config,))).boards
+        new = network.with_universes_for(
+            network.apply_options(given, old),
+            config.lanes if config.sized else (),
+            card.info.pool_bytes,
+            reply.max_universes,
+        )
+        yield _CardChange(card, old, new)
+
+
+def _open_cards(
+    options: Options, flag: str, feature: Feature, connections: contextlib.ExitStack
+) -> list[BoardConnection]:
+    """Connect to each port directly. Raise `Error` unless all are cards with what `flag` needs."""
+    route_through_servers(replace(options, needs_exclusive_access=True))
+    if not options.port or not all(map(udp.is_card, options.port)):
+        raise Error(
+            f"{flag} needs an Ethernet card, with --port udp://ADDRESS; other boards start with "
+            "the settings of their build"
+        )
+    cards = [
+        connections.enter_context(contextlib.closing(BoardConnection.open(port)))
+        for port in options.port
+    ]
+    for card in cards:
+        if feature not in card.features:
+            cause = (
+                "was built without saving"
+                if Feature.NETWORK_SETTINGS in card.features
+                else "is from an older release"
+            )
+            raise Error(
+                f"the card on {card.link.port.name} cannot use {flag}: its bitstream {cause}; "
+                "build and flash it again"
+            )
+    return cards
+
+
+def _save(change: _CardChange, state: TargetState) -> None:
+    """Save the lanes and light settings of `state`, and the new network settings. List them."""
+    card, settings = change.card, card_settings.card_settings(state, change.new)
+    CardStorage(card.link).save(settings.to_requests())
+    lines = format_saved(card_settings.describe_settings(settings, card))
+    print(f"saved on {card.link.port.name}:", *lines, sep="\n  ")
+
+
+def _set_network(change: _CardChange, *, is_saved: bool) -> None:
+    """Send the new network settings, and say where the card will be if its address changes."""
+    if change.new == change.old:
+        return
+    change.card.link.request_or_raise(Command.SET_NETWORK, 0, change.new.pack())
+    if change.new.address == change.old.address:
+        return
+    address = IPv4Address(change.new.address)
+    duration = "" if is_saved else ", until it loses power"
+    if address.is_unspecified:
+        print(f"the card now uses DHCP{duration}; `ws2812 doctor --find` shows its address")
+        return
+    print(f"the card is now on {udp.SCHEME}{address}{duration}")
+    if not is_in_own_subnet(address):
+        warn(f"{address} is not in this computer's subnet, so the card may be out of reach")
+
+
+def _forget(options: Options) -> None:
+    """Erase the cards' saved settings, and return them to their builds' settings."""
+    others = options.omitting(*CONNECTION_OPTIONS).given_directly(*SET_OPTIONS, *CARD_SETTINGS)
+    if others:
+        raise Error(
+            f"--forget returns to the build's settings; give {flag_of(others[0])} afterwards"
+        )
+    with contextlib.ExitStack() as connections:
+        for card in _open_cards(options, "--forget", Feature.SAVING, connections):
+            CardStorage(card.link).forget()
+            print(
+                f"the card on {card.link.port.name} returns to its build's settings and address; "
+                "`ws2812 doctor --find` shows that address"
+            )
+
+
+def add_to(commands: Commands) -> None:
+    parser = add_command(commands, "set", set_, uses=(*SET_OPTIONS, *CARD_SETTINGS))
+    storage = parser.add_mutually_exclusive_group()
+    storage.add_argument(
+        "--save",
+        action="store_true",
+        help="save all of a card's settings in its flash, so that they apply from power-up",
+    )
+    storage.add_argument(
+        "--forget",
+        action="store_true",
+        help="erase a card's saved settings, and return to those of its build",
+    )

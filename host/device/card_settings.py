@@ -1,0 +1,99 @@
+"""Reads an Ethernet card's running and saved settings, and describes them by option name."""
+
+from ipaddress import IPv4Address
+from typing import Any
+
+from amaranth_ws2812.shared import light, network
+from amaranth_ws2812.shared.lane import Lane
+from amaranth_ws2812.shared.protocol.lanes import ORDER_CODES
+from amaranth_ws2812.shared.protocol.messages import (
+    Feature,
+    NetworkReply,
+    NetworkSettings,
+    ReplyKind,
+    unpack_name,
+)
+from amaranth_ws2812.shared.protocol.saved_settings import CardSettings
+
+from .card_storage import CardStorage
+from .connection import BoardConnection
+from .target_state import TargetState
+
+
+def has_feature(board: BoardConnection, feature: Feature) -> bool:
+    """Return whether `board` is a card with `feature`, and is not reached through a server."""
+    return board.link.is_card and feature in board.features
+
+
+def read_network(board: BoardConnection) -> NetworkReply:
+    return NetworkReply.unpack(board.link.read(ReplyKind.NETWORK))
+
+
+def settings_in(reply: NetworkReply) -> NetworkSettings:
+    """Return the settings that a NETWORK reply holds."""
+    return NetworkSettings.unpack(reply.settings.to_bytes(len(NetworkSettings().pack()), "little"))
+
+
+def card_settings(state: TargetState, network_settings: NetworkSettings) -> CardSettings:
+    """Return the settings of a card that has the lanes and light settings of `state`."""
+    wiring = state.wiring
+    order = ORDER_CODES[wiring.order]
+    return CardSettings(order, wiring.fields, wiring.sized, state.settings, network_settings)
+
+
+def describe_connection(reply: NetworkReply) -> dict[str, Any]:
+    """Return a card's MAC address, IP address in use, host name and link speed."""
+    mac = reply.mac.to_bytes(6, "big")
+    return {
+        "mac": mac.hex(":"),
+        "address": str(IPv4Address(reply.address)) if reply.address else None,
+        "host_name": unpack_name(settings_in(reply).name) or f"ws2812-{mac[3:].hex()}",
+        "megabits": reply.megabits,
+    }
+
+
+def describe_settings(settings: CardSettings, board: BoardConnection) -> dict[str, Any]:
+    """Return `settings` with the keys and units of `info --json`. `board` supplies the chip."""
+    lanes = [Lane.from_strip_fields(fields, board.lanes[0].chip) for fields in settings.strips]
+    return {
+        "leds": [lane.leds for lane in lanes],
+        "strips": [lane.as_table() for lane in lanes],
+        "sized": settings.sized,
+        "light": light.to_user_units(settings.light, board.die_ma),
+        "network": network.to_options(settings.network),
+    }
+
+
+def describe_card(board: BoardConnection) -> dict[str, Any]:
+    """Return the keys `network`, `storage` and `saved` of `info --json`.
+
+    Each is None if the card cannot report it, and `saved` also if nothing is saved.
+    """
+    facts: dict[str, Any] = dict.fromkeys(("network", "storage", "saved"))
+    if not has_feature(board, Feature.NETWORK_SETTINGS):
+        return facts
+    running = card_settings(board.actual, settings_in(reply := read_network(board)))
+    facts["network"] = network.to_options(running.network) | describe_connection(reply)
+    if not has_feature(board, Feature.SAVING):
+        return facts
+    status = (storage := CardStorage(board.link)).status()
+    facts["storage"] = {"unreadable": bool(status.unreadable), "saves_left": status.saves_left}
+    if status.saved:
+        is_same = storage.holds(running.to_requests())  # which is much quicker than reading it
+        saved = running if is_same else CardSettings.from_requests(storage.load())
+        described = describe_settings(saved, board)
+        differs = _differences(described, describe_settings(running, board))
+        facts["saved"] = described | {"differs": differs, "refused": bool(status.refused)}
+    return facts
+
+
+def _differences(one: dict[str, Any], other: dict[str, Any]) -> list[str]:
+    """Return the names of the options in which two results of `describe_settings` differ."""
+    names = ["leds"] if (one["leds"], one["sized"]) != (other["leds"], other["sized"]) else []
+    for lane, other_lane in zip(one["strips"], other["strips"], strict=False):
+        if lane["leds"] and other_lane["leds"]:
+            keys = (key for key in lane if key != "leds" and lane[key] != other_lane[key])
+            names += [f"lane.{key}" for key in keys]
+    for group in ("light", "network"):
+        names += [key for key, value in one[group].items() if value != other[group][key]]
+    return list(dict.fromkeys(names))
