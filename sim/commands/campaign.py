@@ -11,9 +11,9 @@ from amaranth_ws2812.shared.program import Commands
 from amaranth_ws2812.shared.support.errors import Error
 from amaranth_ws2812.shared.support.progress import spinner
 
-from ..checks import faults, flash_faults, flash_outages, network_faults
+from ..checks import faults, flash_faults, flash_outages, network_faults, power_cuts
 
-FAULTS_PER_SEED = 5000
+FAULTS_PER_SEED, POWER_CUTS_PER_SEED = 5000, 1250
 #: One fault in this many is in a stored show. Each takes as long as several UART faults.
 STORED_EVERY = 50
 #: One fault in this many is a flash outage, which takes longer still.
@@ -37,8 +37,15 @@ def _network_campaign(seed: int, count: int) -> faults.CampaignResult:
     return network_faults.NetworkCampaign(seed).run(count)
 
 
+def _power_cut_campaign(seed: int, count: int) -> faults.CampaignResult:
+    """Cut the virtual card's power `count` times during saves, and tally how it starts again."""
+    return power_cuts.PowerCutCampaign(seed).run(count)
+
+
 def run(arguments: argparse.Namespace) -> int:
-    """inject seeded UART, flash or network faults, and check the LED output"""
+    """inject seeded UART, flash, network or power faults, and check the LED output"""
+    if arguments.power_cuts:
+        return run_seeds(_power_cut_campaign, arguments, POWER_CUTS_PER_SEED, "power cuts")
     campaign = _network_campaign if arguments.network else _uart_and_flash_campaign
     return run_seeds(campaign, arguments, FAULTS_PER_SEED, "faults")
 
@@ -77,6 +84,12 @@ def add_campaign_options(parser: argparse.ArgumentParser) -> None:
 def add_to(commands: Commands) -> None:
     parser = commands.add("faults", run)
     add_campaign_options(parser)
-    parser.add_argument(
+    kind = parser.add_mutually_exclusive_group()
+    kind.add_argument(
         "--network", action="store_true", help="inject network faults into the virtual card"
+    )
+    kind.add_argument(
+        "--power-cuts",
+        action="store_true",
+        help="cut the virtual card's power while it saves its settings",
     )

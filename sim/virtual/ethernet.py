@@ -50,7 +50,7 @@ def _netlist(add_design: AddDesign) -> str:
     ]
     ports = [sync.clk, eth.clk, controls, pins, rx, tx]
     if flash:
-        flash_outputs, flash_miso = Signal(3), Signal()
+        flash_outputs, flash_miso = Signal(3, name="flash_outputs"), Signal(name="flash_miso")
         m.d.comb += flash_outputs.eq(Cat(flash.selected, flash.sck, flash.mosi))
         m.d.comb += flash.miso.eq(flash_miso)
         ports += [flash_outputs, flash_miso]

@@ -1,6 +1,8 @@
 """A small virtual card shared by the tests, with the real host and DDP and sACN senders."""
 
 import functools
+from dataclasses import replace
+from ipaddress import IPv4Address
 
 import numpy as np
 
@@ -11,6 +13,7 @@ from amaranth_ws2812.shared.protocol.messages import Command, ReplyKind
 from amaranth_ws2812.sim.checks.small_card import TIMER_SCALE, small_card
 from amaranth_ws2812.sim.virtual.card import VirtualCard
 from amaranth_ws2812.sim.virtual.card_cable import CardCable, CardSocket, NetworkSwitch
+from amaranth_ws2812.sim.virtual.flash_chip import FlashChip
 
 from ...support import joined, on_wire
 
@@ -21,15 +24,19 @@ MS_NS = 1e6 / TIMER_SCALE
 class CardBench:
     """A virtual card with one socket per protocol: `ddp`, `sacn`, and `native`.
 
-    `options` configure the card's lanes and settings.
+    `options` configure the card's lanes and settings. `flash` is its `FlashChip`, and `address` is
+    the address that is saved there, if any.
     """
 
-    def __init__(self, **options):
-        self.card = VirtualCard(small_card())
+    def __init__(self, flash=None, address=None, **options):
+        self.card = VirtualCard(small_card(), flash=flash)
         self.switch = NetworkSwitch(self.card)
+        if address:
+            self.follow(address)
         self.ddp, self.sacn = CardSocket(self.switch, 4048), CardSocket(self.switch, 5568)
         self.native = CardSocket(self.switch, PORT, own_port=50_001)
-        self.shown()
+        #: The frames that the card sent at power-up.
+        self.first_frames = self.shown()
         if options:
             self.board.configure(**options)
             self.shown()
@@ -38,6 +45,14 @@ class CardBench:
     def board(self):
         """The host program's connection to the card, which is opened on first use."""
         return BoardConnection(Link(CardCable(self.switch)))
+
+    def follow(self, address):
+        """Send all further datagrams to `address`."""
+        self.switch.card_host = replace(self.switch.card_host, address=IPv4Address(address))
+
+    def after_power_cut(self, address=None):
+        """Return a new bench, whose card starts with this one's flash."""
+        return CardBench(FlashChip(self.card.flash.memory), address)
 
     def shown(self):
         """Run until the card is idle, and return the frames output since the last call."""

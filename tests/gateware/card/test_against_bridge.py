@@ -1,10 +1,12 @@
 """Checks that the card shows the same frames as the host's bridge, given the same packets."""
 
 import random
+from dataclasses import replace
 
 import pytest
 
-from amaranth_ws2812.sim.checks.small_card import FIRST_UNIVERSE
+from amaranth_ws2812.shared.protocol.messages import Command
+from amaranth_ws2812.sim.checks.small_card import FIRST_UNIVERSE, small_card
 from amaranth_ws2812.sim.wires.senders import PUSH, ddp, sacn, sacn_sync
 
 from ...host.bridge.rig import Rig
@@ -25,11 +27,13 @@ TIMECODE = 0x50
 class CardAndBridge:
     """A virtual card and the host's bridge, with the same lanes, that get the same packets."""
 
-    def __init__(self, protocol, lanes):
+    def __init__(self, protocol, lanes, start_channel=1):
         self.bench = bench = CardBench(**LANES[lanes])
+        settings = replace(small_card().card_settings.network, start_channel=start_channel)
+        bench.board.link.request_or_raise(Command.SET_NETWORK, 0, settings.pack())
         used = [lane for lane in bench.board.lanes if lane.leds]
         sizes = tuple(lane.leds for lane in used), [len(lane.order) for lane in used]
-        self.bridge = Rig(protocol, *sizes, first_sacn=FIRST_UNIVERSE)
+        self.bridge = Rig(protocol, *sizes, first_sacn=FIRST_UNIVERSE, start_channel=start_channel)
         self.canvas, self.socket = self.bridge.canvas, getattr(bench, protocol)
         self.expected, push = [], self.canvas.push
 
@@ -184,3 +188,19 @@ def test_with_no_lanes_set_a_frame_is_as_long_as_was_ever_sent():
     assert bench.shown() == [b"\2\1\0"]
     bench.ddp.send(ddp(b"\4", 3, flags=PUSH))
     assert bench.shown() == [b"\2\1\0\0\4\0"]
+
+
+@pytest.mark.parametrize("lanes", LANES)
+@pytest.mark.parametrize("start_channel", [2, 7213, 65_000, 20_000_001])
+def test_ddp_with_kept_channel_numbers(start_channel, lanes):
+    """The packets cover a whole show, so some begin before the LEDs and some end after them."""
+    both, rng = CardAndBridge("ddp", lanes, start_channel), random.Random(start_channel)
+    first, size = start_channel - 1, both.canvas.size()
+    for early in (0, 1, 2, 3, 4, 5, 1439, 1440, 2000):
+        offsets = range(max(first - early, 0), first + size + 1440, 1440)
+        packets = [ddp(rng.randbytes(1440), offset, kind=0) for offset in offsets]
+        stray = ddp(rng.randbytes(9), first + 0x10000, kind=0)
+        both.step([*packets, stray, ddp(flags=PUSH)])
+    assert len(both.expected) == 9
+    both.assert_same_frames()
+    assert both.bench.status().ignored == len(both.bridge.ignored)

@@ -1,6 +1,7 @@
 """Tests the card's handling of DDP and sACN where it cannot be compared with the bridge."""
 
 import json
+from xml.etree import ElementTree
 
 import numpy as np
 import pytest
@@ -12,10 +13,12 @@ from amaranth_ws2812.sim.virtual.card_cable import CardSocket
 from amaranth_ws2812.sim.wires import gmii
 from amaranth_ws2812.sim.wires.senders import PUSH, ddp, ddp_frame, sacn, sacn_frame
 
-from ...support import on_wire, random_pixels
+from ...support import ROOT, on_wire, random_pixels
 from .rig import MS_NS, CardBench
 
 pytestmark = pytest.mark.long
+
+XCONTROLLER = ROOT / "docs/examples/amaranth-ws2812.xcontroller"
 
 
 def test_xlights_finds_the_card_and_its_leds():
@@ -25,8 +28,12 @@ def test_xlights_finds_the_card_and_its_leds():
     status, config = bench.ddp.take()
     for answer, device in ((status, 251), (config, 250)):
         assert answer[:10] == ddp(answer[10:], flags=0x45, kind=0, device=device)[:10]
-    assert json.loads(status[10:])["status"]["mod"] == "colorlight_5a_75b"
-    assert [port["l"] for port in json.loads(config[10:])["config"]["ports"]] == [103]
+    status, vendor = json.loads(status[10:])["status"], ElementTree.parse(XCONTROLLER).getroot()
+    assert status["man"] == vendor.get("Name")
+    assert status["mod"] in [model.get("Name") for model in vendor.iter("Controller")]
+    assert status["board"] == "colorlight_5a_75b"
+    ports = json.loads(config[10:])["config"]["ports"]
+    assert ports == [{"port": "0", "ts": "0", "ss": "0", "l": "103"}]
 
 
 def test_useless_packets_change_nothing_and_are_counted():
@@ -161,7 +168,7 @@ def test_ddp_and_native_replies_reach_the_right_requester_intact(leds, total):
         answers = bench.ddp.take()
         assert [(answer[1], answer[3]) for answer in answers] == [(12, each) for each in devices]
         reported = {key: value for each in answers for key, value in json.loads(each[10:]).items()}
-        assert 250 not in devices or reported["config"]["ports"][0]["l"] == total
+        assert 250 not in devices or reported["config"]["ports"][0]["l"] == str(total)
         info, status = bench.native.take()
         assert (info[0], status[0], late.take()) == (ReplyKind.INFO, ReplyKind.STATUS, [])
         assert InfoReply.unpack(info[2:]) == bench.board.info

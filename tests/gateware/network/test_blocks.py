@@ -1,7 +1,7 @@
 """Tests the stack's small blocks alone, with timing that real frames may never produce."""
 
 import random
-from ipaddress import IPv4Address
+from dataclasses import replace
 
 import pytest
 from amaranth import ClockDomain, Module
@@ -11,16 +11,17 @@ from amaranth.sim import Simulator
 from amaranth_ws2812.gateware.card import CardController
 from amaranth_ws2812.gateware.design.network import MAX_REPLY_BURST, NetworkDesign
 from amaranth_ws2812.gateware.network.cdc_fifo import DEPTH, CdcFifo
-from amaranth_ws2812.gateware.network.dhcp import RETRY_SECONDS, DhcpClient, DhcpParser
+from amaranth_ws2812.gateware.network.dhcp_parser import DhcpParser
 from amaranth_ws2812.gateware.network.stack import NetworkStack
 from amaranth_ws2812.gateware.network.timers import StrobeDivider, TokenBucket
+from amaranth_ws2812.shared.protocol.messages import Feature
 from amaranth_ws2812.sim.checks.small_card import small_card
 
 from ..support import put, simulate, strobe
 
 
 def test_the_token_bucket_matches_its_model():
-    dut, rng = TokenBucket(), random.Random(1)
+    dut, rng = TokenBucket(MAX_REPLY_BURST), random.Random(1)
 
     async def bench(ctx):
         tokens = MAX_REPLY_BURST
@@ -80,41 +81,16 @@ def test_the_cdc_fifo_loses_nothing_when_full_or_empty():
     assert taken == list(range(100))
 
 
-@pytest.mark.parametrize("early", [0, 1])
-def test_dhcp_counts_a_second_that_passes_while_its_message_waits(early):
-    dut = DhcpClient()
-
-    async def strobe(ctx, signal):
-        ctx.set(signal, 1)
-        await ctx.tick()
-        ctx.set(signal, 0)
-        await ctx.tick().repeat(8)
-
-    async def bench(ctx):
-        ctx.set(dut.enabled, 1)
-        await ctx.tick().until(dut.tx.request)
-        if early:
-            await strobe(ctx, dut.second)
-        await strobe(ctx, dut.tx.start)
-        await ctx.tick().until(dut.tx.valid & dut.tx.last)
-        await ctx.tick().repeat(8)
-        for _ in range(RETRY_SECONDS - early):
-            assert not ctx.get(dut.tx.request)
-            await strobe(ctx, dut.second)
-        assert ctx.get(dut.tx.request)
-
-    simulate(dut, bench)
-
-
-def test_a_fixed_address_is_the_cards_only_while_it_has_a_link_and_a_mac_address():
-    dut = NetworkStack(NetworkDesign(address=IPv4Address("10.1.2.77")), 60e6, (4048,))
+def test_a_fixed_address_is_the_cards_only_while_it_is_enabled_and_has_a_link():
+    dut = NetworkStack(NetworkDesign(), 60e6, (4048,))
 
     async def testbench(ctx):
-        for link_up, mac_valid in ((0, 0), (1, 0), (1, 1), (0, 1)):
+        ctx.set(dut.settings.address, 0x0A01024D)
+        for link_up, enabled in ((0, 0), (0, 1), (1, 0), (1, 1), (1, 0)):
             ctx.set(dut.link_up, link_up)
-            ctx.set(dut.mac_valid, mac_valid)
-            await ctx.tick().repeat(2)
-            online = link_up & mac_valid
+            ctx.set(dut.enabled, enabled)
+            await ctx.tick().repeat(4)
+            online = link_up & enabled
             assert ctx.get(dut.status.online) == online
             assert ctx.get(dut.status.address) == 0x0A01024D * online
 
@@ -122,16 +98,22 @@ def test_a_fixed_address_is_the_cards_only_while_it_has_a_link_and_a_mac_address
 
 
 @pytest.mark.long
-def test_a_card_stays_off_the_network_until_it_is_out_of_reset_and_has_read_its_mac_address():
-    dut = CardController(small_card())
+@pytest.mark.parametrize("saves", [False, True])
+def test_a_card_waits_until_it_is_out_of_reset_and_has_read_its_mac_address(saves):
+    design = small_card()
+    features = design.features if saves else design.features & ~Feature.SAVING
+    dut = CardController(replace(design, features=features))
 
     async def testbench(ctx):
         ctx.set(dut.link_up, 1)
         for startup_reset, mac_valid in ((1, 0), (1, 1), (0, 0), (0, 1)):
             ctx.set(dut.startup_reset, startup_reset)
             ctx.set(dut.mac_valid, mac_valid)
-            await ctx.tick().repeat(2)
-            assert ctx.get(dut.addressed) == (mac_valid and not startup_reset)
+            await ctx.tick().repeat(4)
+            may_start = mac_valid and not startup_reset
+            # With saving it reads the flash first, and this flash never answers.
+            assert ctx.get(dut.flash.command.valid) == (may_start and saves)
+            assert ctx.get(dut.addressed) == (may_start and not saves)
 
     simulate(dut, testbench)
 
@@ -153,8 +135,9 @@ def test_a_dhcp_message_is_parsed_at_any_byte_rate():
                     await ctx.tick()
             ctx.set(dut.i.complete, 1)
             await ctx.tick().repeat(5)
-            fields = [ctx.get(each).to_bytes(4) for each in (dut.address, dut.server, dut.lease)]
-            assert (ctx.get(dut.valid), ctx.get(dut.message_type)) == (1, 5)
+            parsed = (dut.address, dut.options.server_id, dut.options.lease_time)
+            fields = [ctx.get(each).to_bytes(4) for each in parsed]
+            assert (ctx.get(dut.valid), ctx.get(dut.options.message_type)) == (1, 5)
             assert fields == [address, server, lease]
             await strobe(ctx, dut.ack)
             ctx.set(dut.i.complete, 0)

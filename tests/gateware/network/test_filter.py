@@ -9,12 +9,12 @@ from amaranth_ws2812.sim.wires import gmii
 from amaranth_ws2812.sim.wires import packets as p
 
 from .dhcp_server import bound_rig
-from .rig import CARD, PC, PORTS, SECOND_NS, Rig
+from .rig import CARD, NO_MAC, PC, PORTS, SECOND_NS, Rig
 
 pytestmark = pytest.mark.long
 
 ALL_HOSTS = p.multicast_group(IPv4Address("224.0.0.1"))
-QUERY, ALERT = p.with_checksum(b"\x11\x64" + bytes(6), 2), b"\x94\4\0\0"
+QUERY, ALERT = p.with_checksum(b"\x11\x01" + bytes(6), 2), b"\x94\4\0\0"
 BROADCASTS = {IPv4Address(int(CARD.address) | (1 << tail) - 1) for tail in range(33)}
 
 
@@ -72,18 +72,24 @@ def expected_outcome(frame):
         outcome = ["pong"] if to_card else []
     elif kind in ((0x45, p.IGMP), (0x46, p.IGMP)) and frame[14 + len(header)] == 0x11:
         to_all_hosts = to_group and to == ALL_HOSTS.address
-        outcome = ["report"] * 3 if to_sacn or to_all_hosts else []
+        outcome = ["query"] if to_sacn or to_all_hosts else []
     else:
         return []
     is_valid = 28 <= length <= len(frame) - 14 and p.checksum(header) == bytes(2)
     is_valid &= p.checksum(pseudo + body) == bytes(2) or bool(pseudo and body[6:8] == bytes(2))
+    if outcome == ["query"] and is_valid:
+        return [] if any(body[4:8]) else ["report"] * 3  # no single changed byte names our group
     return outcome if is_valid or not outcome else ["bad check"]
 
 
 def observed_outcome(rig, frame):
     """Send `frame`, and return what the card did, in the form that `expected_outcome` uses."""
     rig.datagrams, rig.bad_checks = [], 0
-    sent = map(p.read_packet, rig.exchange(frame, wait_ns=22_000 if frame[23] == p.IGMP else 5000))
+    wait_ns = 5000
+    if frame[23] == p.IGMP:  # for as long as the query allows, if it is one
+        tenths = frame[39 if frame[14] == 0x46 else 35] or 100
+        wait_ns += (tenths + 2) * SECOND_NS / 10
+    sent = map(p.read_packet, rig.exchange(frame, wait_ns=wait_ns))
     names = [{p.ICMP: "pong", p.IGMP: "report"}.get(x.protocol) if x else "is at" for x in sent]
     return names + ["datagram"] * len(rig.datagrams) + ["bad check"] * rig.bad_checks
 
@@ -91,7 +97,7 @@ def observed_outcome(rig, frame):
 def quiet_rig():
     """Return a rig whose card is online and has sent its initial announcements."""
     rig = bound_rig()
-    rig.exchange(wait_ns=2.2 * SECOND_NS)
+    rig.exchange(wait_ns=3 * SECOND_NS)
     return rig
 
 
@@ -99,7 +105,7 @@ def quiet_rig():
 def test_a_changed_byte_has_the_effect_that_it_should(name):
     sample, answers = sample_frames(CARD)[name].ljust(60, b"\0"), 0
     rig = quiet_rig()
-    for at in range(43):
+    for at in range(46):
         for flip, fix_checksums in ((1, True), (0xE0, True), (2, False)):
             frame = sample[:at] + bytes([sample[at] ^ flip]) + sample[at + 1 :]
             if fix_checksums and "who" not in name:
@@ -107,16 +113,21 @@ def test_a_changed_byte_has_the_effect_that_it_should(name):
             outcome = expected_outcome(frame)
             assert observed_outcome(rig, frame) == outcome, (at, flip)
             answers += outcome in (["is at"], ["pong"])
-            if answers == 30:  # the rate limit is nearly reached
+            # Before the rate limit is reached, or the card repeats its reports unasked.
+            if answers == 30 or rig.now_ns > 38 * SECOND_NS:
                 rig, answers = quiet_rig(), 0
 
 
-def test_with_no_address_nothing_is_accepted():
+def test_with_no_address_only_a_datagram_for_everyone_is_accepted():
     rig, nobody = Rig(), replace(CARD, address=IPv4Address(0))
     rig.exchange()
-    for frame in (*sample_frames(nobody).values(), p.udp_frame(PC, p.BROADCAST, (9, 4048), b"?")):
+    for frame in sample_frames(nobody).values():
         for each in (frame, frame[:24] + b"!!" + frame[26:]):
             assert observed_outcome(rig, each) == []
+    for_everyone = p.udp_frame(PC, p.BROADCAST, (9, 4048), b"?")
+    assert observed_outcome(rig, for_everyone) == ["datagram"]
+    rig.controls = NO_MAC
+    assert observed_outcome(rig, for_everyone) == []
 
 
 @pytest.mark.parametrize("name", ["datagram", "who has", "ping", "query"])

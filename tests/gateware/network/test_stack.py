@@ -4,14 +4,15 @@ import random
 from dataclasses import replace
 from ipaddress import IPv4Address
 
+import numpy as np
 import pytest
 
 from amaranth_ws2812.gateware.design.network import MAX_REPLIES_PER_SECOND, MAX_REPLY_BURST
 from amaranth_ws2812.sim.wires import gmii
 from amaranth_ws2812.sim.wires import packets as p
 
-from .dhcp_server import bound_rig, reconnect_and_lease
-from .rig import ANSWERING, CARD, NO_MAC, PC, PORTS, SECOND_NS, STALLED, Datagram
+from .dhcp_server import bound_rig
+from .rig import ANSWERING, CARD, FIXED, NO_MAC, PC, PORTS, SECOND_NS, STALLED, Datagram
 
 pytestmark = pytest.mark.long
 
@@ -40,6 +41,11 @@ def with_bytes_replaced(frame, at, *values):
     return frame[:14] + p.with_checksum(frame[14:34], 10) + frame[34:]
 
 
+def tagged(frame, control):
+    """Return `frame` with a VLAN tag. `control` holds the priority, above the VLAN's 12 bits."""
+    return frame[:12] + b"\x81\0" + control.to_bytes(2) + frame[12:]
+
+
 def test_arp_is_answered_for_the_cards_address_only(rig):
     others = [p.who_has(PC, ELSEWHERE), p.arp_frame(PC, CARD.mac, 2, CARD)]
     assert rig.exchange(*others, WHO_HAS, CARD.mac + WHO_HAS[6:]) == [IS_AT] * 2
@@ -61,6 +67,44 @@ def test_datagrams_of_any_length_keep_up_with_the_wire(rig):
         rig.sender.send(gmii.symbols(frame)[1:], gap=8)
     assert rig.exchange() == []
     assert (rig.datagrams, rig.bad_checks, rig.overflows) == (sent, 0, 0)
+
+
+@pytest.mark.parametrize("control", [0, 0xF000])
+def test_a_tag_with_only_a_priority_changes_nothing(rig, control):
+    payloads = [bytes(range(1, size)) for size in range(2, 22)] + [bytes(1472)]
+    frames = [each for x in payloads for each in (tagged(datagram(x), control), datagram(x))]
+    assert rig.exchange(*frames, tagged(WHO_HAS, control)) == [IS_AT]
+    assert [each.payload for each in rig.datagrams] == [x for x in payloads for _ in range(2)]
+    assert rig.bad_checks == 0
+
+
+def test_the_stack_follows_changes_of_speed(rig):
+    rng = random.Random(4)
+    rig.controls = ANSWERING
+    for gigabit in (False, True, False):
+        rig.gigabit, rig.datagrams = gigabit, []
+        rig.run(1000)
+        sizes = [1, 18, 19, 20, 21, 1472]  # the replies queue up, and so test the inter-frame gap
+        echo, payloads = rng.randbytes(1476), [rng.randbytes(size) for size in sizes]
+        frames = [p.ping_frame(PC, CARD, echo), *map(datagram, payloads)]
+        pong, *replies = map(p.read_packet, rig.exchange(*frames, wait_ns=300_000))
+        assert (pong.payload[4:], [len(each.payload) for each in replies]) == (echo, sizes)
+        assert [each.payload for each in rig.datagrams] == payloads
+
+
+def test_at_100_mbit_any_preamble_and_gap_will_do_and_errors_are_noticed(rig):
+    rig.gigabit = False
+    rig.run(1000)
+    line = gmii.to_nibbles(gmii.symbols(datagram()))
+    for lost_nibbles in range(15):
+        rig.sender.send(line[lost_nibbles:], gap=28 + lost_nibbles // 2)
+    rig.sender.send(np.append(line, line[-1:]), gap=24)  # a dribble nibble
+    for at in (40, 41, -1):
+        flagged = line.copy()
+        flagged[at] |= gmii.ERROR
+        rig.sender.send(flagged, gap=24)
+    assert rig.exchange() == []
+    assert (rig.datagrams, rig.bad_checks) == ([Datagram(4048, b"pixels")] * 16, 3)
 
 
 def test_groups_and_broadcasts_are_told_apart(rig):
@@ -90,7 +134,9 @@ IGNORED = {
     "last fragment": p.ip_frame(PC, CARD, p.UDP, BODY, fragment=1),
     "options": p.ip_frame(PC, CARD, p.UDP, BODY, options=b"\1\1\1\0"),
     "lengths differ": p.ip_frame(PC, CARD, p.UDP, BODY + bytes(2)),
-    "VLAN": datagram()[:12] + b"\x81\0\0\5" + datagram()[12:],
+    "VLAN 5": tagged(datagram(), 5),
+    "VLAN 2048": tagged(datagram(), 2048),
+    "two tags": tagged(tagged(datagram(), 0), 0),
     "another's jumbo": datagram(bytes(8000), port=9),
     "broadcast ping": p.ping_frame(PC, p.BROADCAST, b"ping"),
     "pong": p.ip_frame(PC, CARD, p.ICMP, p.with_checksum(bytes(4) + b"pong", 2)),
@@ -110,6 +156,7 @@ CORRUPTED = {
     "padding": _with_flipped_symbol(-6, 1),
     "the PHY's error": _with_flipped_symbol(30, gmii.ERROR),
     "runt": gmii.symbols(datagram(), shortest=59),
+    "tagged runt": gmii.symbols(tagged(datagram(), 0), shortest=59),
     "stub": gmii.symbols(datagram())[:8],
     "IP's sum": gmii.symbols(datagram()[:22] + b"\1" + datagram()[23:]),
     "UDP's sum": gmii.symbols(datagram()[:-1] + b"!"),
@@ -173,10 +220,11 @@ def test_a_flood_is_answered_at_the_top_rate_and_arp_still_is(rig, flood):
 def test_a_cable_pulled_in_mid_frame_costs_only_that_frame(rig, after_ns):
     rig.send(p.ping_frame(PC, CARD, b"ping"), datagram(bytes(400)))
     rig.run(after_ns)
-    rig.link_up = False
-    rig.run(20_000)
+    rig.replug()
     assert not rig.online
-    reconnect_and_lease(rig)
+    rig.run(5 * SECOND_NS)
+    rig.listener.malformed.clear()  # frames that the disconnection cut short
+    rig.take_sent()
     assert rig.exchange(datagram(), WHO_HAS) == [IS_AT]
     assert rig.datagrams == [Datagram(4048, b"pixels")]
 
@@ -206,7 +254,7 @@ def test_answers_of_all_kinds_take_turns(rig):
     assert sent.count(IS_AT) == 24 == len(sent) - len(packets)
     assert [x.payload[4:] for x in packets if x.protocol == p.ICMP] == echoes
     assert [len(x.payload) for x in packets if x.protocol == p.UDP] == [*range(1, 25)]
-    assert sum(x.protocol == p.IGMP for x in packets) == 4
+    assert sum(x.protocol == p.IGMP for x in packets) == 2 * 4
 
 
 def test_idle_time_saves_up_no_more_than_one_burst_of_replies(rig):
@@ -214,11 +262,14 @@ def test_idle_time_saves_up_no_more_than_one_burst_of_replies(rig):
     assert rig.exchange(*[WHO_HAS] * 40, wait_ns=150_000) == [IS_AT] * MAX_REPLY_BURST
 
 
-def test_a_reply_waits_while_the_card_has_no_address(rig):
+def test_a_reply_is_discarded_while_the_card_has_no_address(rig):
     rig.controls = STALLED
-    rig.exchange(datagram())
+    rig.exchange(datagram(), datagram())
     rig.controls = NO_MAC | STALLED
     rig.exchange()
     rig.controls = NO_MAC | ANSWERING
     assert rig.exchange(wait_ns=5 * SECOND_NS) == []
-    assert len(rig.datagrams) == 1 and not rig.online
+    assert len(rig.datagrams) == 2 and not rig.online
+    rig.controls = FIXED | ANSWERING
+    (reply,) = rig.packets(protocol=p.UDP) + rig.packets(datagram(b"?"), protocol=p.UDP)
+    assert reply.payload == b"\1"

@@ -62,9 +62,18 @@ def test_ddp_answers_xlights():
     assert json.loads(rig.reply[10:])["status"].keys() == {"man", "mod", "ver"}
     rig.send(ddp(flags=0x42, device=250))
     assert [(port["ts"], port["l"]) for port in json.loads(rig.reply[10:])["config"]["ports"]] == [
-        (0, 30),
-        (0, 20),
+        ("0", "30"),
+        ("0", "20"),
     ]
+
+
+def test_ddp_with_kept_channel_numbers_begins_at_the_start_channel():
+    rig = Rig("ddp", start_channel=7213)
+    assert rig.send(ddp(b"abcdef", 7212, flags=0x41)) == [b"abcdef"]
+    assert rig.send(ddp(b"..ABC", 7210, flags=0x41)) == [b"ABCdef"]
+    assert rig.send(*(ddp(b"xyz", at, flags=0x41) for at in (0, 7209, 7218))) == []
+    assert len(rig.ignored) == 3
+    assert rig.ignored[0].startswith("from channel 1; the LEDs take 7213 to 7218")
 
 
 UNIVERSE = {

@@ -8,16 +8,29 @@ import numpy as np
 from cocotb.triggers import Timer, with_timeout
 from cocotbext.eth import GmiiFrame, RgmiiPhy
 
+from amaranth_ws2812.shared.protocol.datagrams import PORT, encode_datagrams
+from amaranth_ws2812.shared.protocol.messages import Command, NetworkSettings, pack_name
+from amaranth_ws2812.shared.protocol.saved_settings import MARKER, encode_record
 from amaranth_ws2812.sim.wires import packets as p
 from amaranth_ws2812.sim.wires.senders import ddp, sacn
 
 FLASH_ID = 0xD26A48B2CB4F3C2A
 LEDS = (3, 1, 2)
-BY_DDP, BY_SACN, DAMAGED = np.random.default_rng(1).integers(1, 256, (3, sum(LEDS), 3), np.uint8)
+BY_DDP, BY_SACN, AT_100_MBIT, DAMAGED = np.random.default_rng(1).integers(
+    1, 256, (4, sum(LEDS), 3), np.uint8
+)
+#: The flash starts with these settings in slot 0. FIRST is the DDP offset of the first LED.
+FIRST, NAME = 7212, "porch"
+SAVED = NetworkSettings(start_channel=FIRST + 1, name=pack_name(NAME))
 PC, ADDRESS = p.Host.at("10.0.0.1", "02:00:00:00:00:01"), IPv4Address("10.0.0.2")
 DHCP_OFFER, DHCP_ACK = 2, 5
 #: A scan of those lanes, with its reset.
 SCAN_US = 160
+
+
+def flash_page(requests):
+    """Return the first page of a slot that holds `requests`."""
+    return (MARKER + encode_record(requests)[len(MARKER) :]).ljust(256, b"\xff")
 
 
 def dhcp_answer(asked, kind):
@@ -50,6 +63,7 @@ async def from_power_on_to_pixels(bench):
     for kind in (DHCP_OFFER, DHCP_ACK):
         asked = await hear(p.UDP)
         send(dhcp_answer(asked.payload, kind))
+    assert bytes([12, len(NAME)]) + NAME.encode() in asked.payload
     card = p.Host(asked.source.mac, ADDRESS)
     assert card.mac == b"\2" + crc40(FLASH_ID.to_bytes(8) + b"\xff" * 8)
     await Timer(20, "us")
@@ -58,23 +72,53 @@ async def from_power_on_to_pixels(bench):
     echo = np.random.default_rng(2).bytes(1476)
     send(p.ping_frame(PC, card, echo))
     pixels = BY_DDP.tobytes()
-    send(p.udp_frame(PC, card, (9, 4048), ddp(pixels[:7] + bytes(1433))))
+    send(p.udp_frame(PC, card, (9, 4048), ddp(pixels[:7] + bytes(1433), FIRST)))
     flipped, flagged = (
-        GmiiFrame.from_payload(p.udp_frame(PC, card, (9, 4048), ddp(DAMAGED.tobytes(), flags=0x41)))
+        GmiiFrame.from_payload(
+            p.udp_frame(PC, card, (9, 4048), ddp(DAMAGED.tobytes(), FIRST, flags=0x41))
+        )
         for _ in range(2)
     )
     flipped.data[-1] ^= 1
     flagged.error = [at == 30 for at in range(len(flagged.data))]
     phy.rx.send_nowait(flipped)
     phy.rx.send_nowait(flagged)
-    send(p.udp_frame(PC, card, (9, 4048), ddp(pixels[7:], 7, flags=0x41)))
+    send(p.udp_frame(PC, card, (9, 4048), ddp(pixels[7:], FIRST + 7, flags=0x41)))
     pong = await hear(p.ICMP)
     assert (pong.source, pong.to, pong.payload[4:]) == (card, PC, echo)
 
     await Timer(SCAN_US / 2, "us")
     send(p.udp_frame(PC, p.universe_group(1), (9, 5568), sacn(1, BY_SACN.tobytes(), 0)))
-    await Timer(SCAN_US * 3 / 2, "us")
+    await Timer(SCAN_US / 2, "us")
+
+    # The link changes speed. The two replies follow each other closely.
+    await idle_transmitter(bench)
+    phy.set_speed(100e6)
+    await Timer(15, "us")
+    phy.tx.clear()
+    requests = [(Command.REDRAW, 0, b"")]
+    block = encode_record(requests).ljust(64, b"\xff")
+    send(p.ping_frame(PC, card, echo[:40]))
+    send(native(card, Command.SAVE_BLOCK, block))
+    pong, status = await hear(p.ICMP), await hear(p.UDP)
+    assert (pong.payload[4:], status.payload[3] & 7) == (echo[:40], 1)
+    await Timer(SCAN_US / 2, "us")
+    send(p.udp_frame(PC, card, (9, 4048), ddp(AT_100_MBIT.tobytes(), FIRST, flags=0x41)))
+    send(native(card, Command.COMMIT))
+    await Timer(SCAN_US, "us")
+    flash = bytes(int(bench.memory[at].value) for at in range(512))
+    assert (flash[:4], flash[256:]) == (bytes(4), flash_page(requests))
     assert (bench.led.value, bench.flash_cs.value) == (0, 1)
+
+
+async def idle_transmitter(bench):
+    """Wait until the card is not sending, because a change of speed would corrupt that frame."""
+    while bench.tx_control.value:
+        await Timer(100, "ns")
+
+
+def native(card, command, body=b""):
+    return p.udp_frame(PC, card, (9, PORT), encode_datagrams(command, 1, 0, body, 0)[0])
 
 
 def crc40(data):

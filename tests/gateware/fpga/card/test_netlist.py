@@ -9,6 +9,7 @@ from cocotb_tools.runner import get_runner
 
 from amaranth_ws2812.gateware.fpga.build import BitstreamBuild
 from amaranth_ws2812.shared.options.resolve import make_installation
+from amaranth_ws2812.shared.protocol.messages import Command
 from amaranth_ws2812.sim.wires.pulses import PulseReader
 
 from ....support import ROOT, joined, need, on_wire
@@ -22,17 +23,20 @@ PPM = 200
 
 
 @pytest.mark.netlist
-def test_a_card_gets_an_address_answers_and_shows_frames(tmp_path, monkeypatch):
+def test_a_card_loads_and_saves_settings_and_shows_frames_at_both_speeds(tmp_path, monkeypatch):
     need("iverilog")
     leds = conversation.LEDS
     build = BitstreamBuild.of(
         make_installation(board="colorlight_5a_75b", leds=leds, lanes=len(leds), reset="50us")
     )
-    network = replace(build.design.network, universes=1, timer_scale=20_000)
+    network = replace(build.design.network, timer_scale=100)
     design = replace(build.design, frame_buffer_bytes=4096, network=network)
     replace(build, design=design).elaborate(tmp_path)
     build.synthesise(tmp_path)
     write_netlist(tmp_path)
+
+    saved = conversation.flash_page([(Command.SET_NETWORK, 0, conversation.SAVED.pack())])
+    (tmp_path / "flash.hex").write_text((saved + b"\xff" * 256).hex("\n"))
 
     monkeypatch.syspath_prepend(ROOT)
     icarus = get_runner("icarus")
@@ -54,7 +58,8 @@ def test_a_card_gets_an_address_answers_and_shows_frames(tmp_path, monkeypatch):
         for lane, reader in enumerate(readers)
     ]
     black = bytes(3 * sum(leds))
-    assert joined(frames) == [black, on_wire(conversation.BY_DDP), on_wire(conversation.BY_SACN)]
+    sent = (conversation.BY_DDP, conversation.BY_SACN, conversation.AT_100_MBIT)
+    assert joined(frames) == [black, *map(on_wire, sent)]
     assert not any(reader.violations for reader in readers)
     for name in ("t0h", "t1h", "period"):
         spread, exact = readers[0].time_stats[name], design.timing.ns[name] / (1 + PPM / 1e6)
