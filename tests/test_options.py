@@ -115,6 +115,18 @@ SAMPLES = {
     "play --fps": "10 | --loop",
     "play --loop": "| --fps 10",
     "--start-channel": "4",
+    "--name": "porch",
+    **{
+        f"set --{flag}": f"tests/host/commands/test_set_on_card.py::{test}"
+        for flag, test in {
+            "save": "test_a_whole_file_is_saved_and_applies_after_a_power_cut",
+            "forget": "test_forget_erases_the_saved_settings",
+        }.items()
+    },
+    "--flash-image": (
+        "tests/sim/virtual/on_tap.py::test_a_card_with_a_wrong_saved_address_is_found_and_reset"
+    ),
+    "--power-cuts": "",
     "play --still-seconds": "2",
     "play --seconds": "0.2 | --fps 10 --loop",
     "play --from": "1",
@@ -139,7 +151,6 @@ SAMPLES = {
     "web --latitude": "52.5 | --latitude 1 --longitude 1",
     "web --longitude": "13.4 | --latitude 1 --longitude 1",
     "web --http-port": "1",
-    "web --name": "porch",
     "web --state": "b.json",
     "web --wled-api": "| --listen 127.0.0.1",
     "web --mdns": "| --listen 0.0.0.0 --wled-api --no-mdns",

@@ -13,7 +13,8 @@ PREAMBLE = bytes.fromhex("55555555555555d5")
 ALIGN_BYTES = 2
 #: The receiver ignores this many bytes after a frame, so that the parser has time to finish even if
 #: noise follows. That is less than an inter-frame gap plus a preamble, so no valid frame is lost.
-HOLDOFF_BYTES = 13
+#: At 100 Mbit/s, the second number of bytes takes as long.
+HOLDOFF_BYTES, SLOW_HOLDOFF_BYTES = 13, 2
 #: The transmitter waits this many word times after a frame, for the FCS and the inter-frame gap.
 GAP_WORDS = 4
 
@@ -41,6 +42,8 @@ class EthernetMac(wiring.Component):
     -----
     gmii : Out(Gmii)
         The PHY, in the `eth` domain.
+    slow : In(1)
+        In the `eth` domain: that domain is enabled only once in 80 ns, for 100 Mbit/s.
     received : Out(stream.Signature(RxWord, always_ready=True))
         Received frames, with `ALIGN_BYTES` of padding in front and the FCS still attached.
     outgoing : In(stream.Signature(TxWord))
@@ -48,7 +51,7 @@ class EthernetMac(wiring.Component):
 
     Timing
     ------
-    `received` has no back-pressure. A frame's first word comes at least 15 `eth` cycles after the
+    `received` has no back-pressure. A frame's first word comes at least 120 ns after the
     end of the previous frame, which is 7 `sync` cycles at 60 MHz. The source of `outgoing` must be
     able to supply one word per cycle throughout a frame.
     """
@@ -57,6 +60,7 @@ class EthernetMac(wiring.Component):
         super().__init__(
             {
                 "gmii": Out(Gmii),
+                "slow": In(1),
                 "received": Out(stream.Signature(RxWord, always_ready=True)),
                 "outgoing": In(stream.Signature(TxWord)),
             }
@@ -99,7 +103,8 @@ class EthernetMac(wiring.Component):
             words.valid.eq(ended | receiving & valid & word.extra_bytes.all()),
         ]
         with m.If(receiving):
-            m.d.eth += [receiving.eq(valid), holdoff.eq(16 - HOLDOFF_BYTES)]
+            m.d.eth += receiving.eq(valid)
+            m.d.eth += holdoff.eq(Mux(self.slow, 16 - SLOW_HOLDOFF_BYTES, 16 - HOLDOFF_BYTES))
             with m.If(valid):
                 m.d.eth += [
                     word.extra_bytes.eq(word.extra_bytes + 1),

@@ -24,6 +24,8 @@ class NibbleAdapter(wiring.Component):
         The MAC.
     mac_enable : Out(1)
         The clock enable for the MAC's `eth` domain.
+    slow : Out(1)
+        The speed is 100 Mbit/s.
 
     Timing
     ------
@@ -37,6 +39,7 @@ class NibbleAdapter(wiring.Component):
                 "phy": Out(Gmii),
                 "mac": In(Gmii),
                 "mac_enable": Out(1, init=1),
+                "slow": Out(1),
             }
         )
 
@@ -44,7 +47,7 @@ class NibbleAdapter(wiring.Component):
         m = Module()
         phy, mac, gigabit = self.phy, self.mac, Signal()
         m.submodules.speed = cdc.FFSynchronizer(self.gigabit, gigabit, o_domain="eth", init=1)
-        m.d.eth += self.mac_enable.eq(gigabit | ~self.mac_enable)
+        m.d.eth += [self.mac_enable.eq(gigabit | ~self.mac_enable), self.slow.eq(~gigabit)]
 
         nibble = mac.tx_data.word_select(self.mac_enable, 4)
         m.d.eth += [

@@ -108,6 +108,7 @@ class NetworkStack(wiring.Component):
             *(block.second.eq(second.o) for block in (igmp, dhcp)),
             *(block.settings.eq(self.settings) for block in (igmp, dhcp)),
             nibbles.gigabit.eq(self.gigabit),
+            mac.slow.eq(nibbles.slow),
             address.enabled.eq(self.enabled),
             address.link_up.eq(self.link_up),
             address.mac.eq(self.mac),

@@ -14,7 +14,7 @@ from amaranth_ws2812.shared.protocol.messages import (
     StorageReply,
 )
 
-from ..errors import Error
+from ..errors import Disconnected, Error
 from .link import Link
 
 #: How long the flash may stay busy. The longest erase takes 0.4 s; a virtual card is far slower.
@@ -74,11 +74,17 @@ class CardStorage:
             )
 
     def forget(self) -> None:
-        """Erase the saved settings, and return the card to its build's settings.
+        """Erase the saved settings, and return the card to its build's settings, or raise `Error`.
 
-        This does not wait for the result, because the card may be about to change its address.
+        The card may change its address before it can confirm this. That too counts as success.
         """
         self._request(Command.FORGET)
+        with contextlib.suppress(Disconnected):
+            if self.status().saved:
+                raise Error(
+                    f"{self._card} still has saved settings; its flash is locked or faulty "
+                    "(docs/saved-settings.md)"
+                )
 
     def _fetch_block(self, number: int) -> bytes:
         self._request(Command.FETCH_BLOCK, number)

@@ -69,7 +69,8 @@ class _RecordingCard(VirtualCard):
         super().on_pins(pins, start_ns)
         state = self.flash.state
         if state.erases + state.programs > len(self.writes):
-            assert (write := self.flash.write_in_progress), "steps are shorter than any write"
+            write = self.flash.write_in_progress
+            assert write, "steps are shorter than any write"
             self.writes.append((write, self.flash.memory[SETTINGS_AREA].copy()))
 
 
@@ -156,7 +157,8 @@ class PowerCutCampaign:
         if requests:
             CardStorage(link).save(requests)
         else:
-            CardStorage(link).forget()
+            # The host would wait for a confirmation, from an address that the card has left.
+            link.request_or_raise(Command.FORGET)
             for _ in range(round(3 * times[1] * 1e9 / REPLY_NS)):  # two programs, and a margin
                 card.run(REPLY_NS)
 

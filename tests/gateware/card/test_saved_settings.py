@@ -234,7 +234,7 @@ def test_forget_returns_to_the_builds_settings_at_once_and_turns_the_leds_off():
     bench = changed_bench()
     bench.ddp.send(ddp(b"\xff" * 12, 49, flags=PUSH))
     assert any(bench.shown()[0])
-    storage_of(bench).forget()
+    bench.board.link.request_or_raise(Command.FORGET)
     assert bench.shown() == [bytes(12)]
     assert_as_built(bench)
 

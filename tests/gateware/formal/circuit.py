@@ -19,10 +19,11 @@ _DATA = (
 class Circuit:
     """`m` from power-on, with any values at its `inputs`, and the named `events` in it.
 
-    With `control_only`, its RAMs and its arithmetic may give any results.
+    With `control_only`, its RAMs and its arithmetic may give any results. `free` selects,
+    in Yosys's words, other cells that may.
     """
 
-    def __init__(self, m, inputs, events, folder, *, control_only=False):
+    def __init__(self, m, inputs, events, folder, *, control_only=False, free=""):
         self._abc, self._events, self._folder = need("berkeley-abc"), list(events), folder
         happens = Signal(len(events))
         m.d.comb += happens.eq(Cat(Value.cast(event).any() for event in events.values()))
@@ -32,6 +33,7 @@ class Circuit:
         script = [
             "read_rtlil top.il; proc -norom; flatten; opt_clean; memory_collect",
             f"cutpoint {_DATA}" if control_only else "memory_map",
+            f"cutpoint {free}" if free else "opt_clean",
             "opt_clean; setundef -undriven -anyseq; dffunmap; aigmap; techmap; aigmap; opt_clean",
             "write_aiger -zinit top.aig",
         ]
@@ -42,6 +44,12 @@ class Circuit:
 
     def reaches(self, event, cycles):
         return "was asserted" in self._ask(event, f"dc2; bmc3 -F {cycles}")
+
+    def is_reachable(self, event):
+        """Explores every state, with BDDs. That suits long fixed sequences, which PDR does not."""
+        log = self._ask(event, "dc2; reach -B 2000000 -F 100000")
+        assert ("was asserted" in log) != ("proved unreachable" in log)
+        return "was asserted" in log
 
     def _ask(self, event, steps):
         script = f"read top.aig; cone -s -O {self._events.index(event)}; scleanup; {steps}"

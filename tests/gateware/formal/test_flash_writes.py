@@ -1,88 +1,79 @@
 """Whatever the requests, a card erases and programs only the sectors of its saved settings.
 
-A monitor decodes the flash's pins as the chip would. The flash's answers are free inputs too.
+The driver is the only block at the flash's pins. Its inputs are left free, which covers all that
+requests can make the other blocks do, and so are the flash's answers. A monitor decodes the pins.
 """
 
 import pytest
-from amaranth import Cat, Module, Signal
-from amaranth.lib import wiring
+from amaranth import Cat, Const, Module, Signal
 
-from amaranth_ws2812.gateware.storage import flash, slots
+from amaranth_ws2812.gateware.storage import flash
 from amaranth_ws2812.sim.checks.small_card import small_card
 
 from .circuit import Circuit
 from .support import broken
-from .test_ceilings import any_requests
 
 pytestmark = pytest.mark.formal
 
-#: The sectors that docs/protocol.md gives to the two slots.
-SETTINGS_SECTORS = [*range(0x3E0, 0x3E4), *range(0x3F0, 0x3F4)]
+#: The slots are the 16 KiB at 0x3E0000 and at 0x3F0000: the addresses that have these fixed bits.
+SETTINGS, FIXED_BITS = 0x3E0000, 0xFEC000
+#: The counter of status reads. Left free, it lets a wait for the flash end at any time.
+POLL_COUNTER = "t:$add r:A_WIDTH>20 %i"
 READS, ERASE, PROGRAM = (0x03, 0x05, 0x4B, 0x9F), 0x20, 0x02
 WRITE_ENABLE, WRITE_DISABLE, VOLATILE_ENABLE, STATUS_WRITES = 0x06, 0x04, 0x50, (0x01, 0x31)
 VIOLATIONS = ("writes elsewhere", "other command", "lasting status write")
+WRITES = ("erases", "programs")
 
 
 def flash_events(m, pins):
     """Return the monitor's events, by name. A page program cannot leave its sector."""
-    last_sck, bits, header = Signal(), Signal(range(33)), Signal(32)
+    last_sck, bits, outside = Signal(), Signal(range(33)), Signal()
     command, after_volatile_enable, write_enabled = Signal(8), Signal(), Signal()
     m.d.sync += last_sck.eq(pins.sck)
     with m.If(~pins.selected):
-        m.d.sync += bits.eq(0)
+        m.d.sync += [bits.eq(0), outside.eq(0)]
         with m.If(bits != 0):
             m.d.sync += after_volatile_enable.eq((bits == 8) & (command == VOLATILE_ENABLE))
         # The flash may ignore a write, so only WRITE_DISABLE surely clears its latch.
         with m.If((bits == 8) & command.matches(WRITE_ENABLE, WRITE_DISABLE)):
             m.d.sync += write_enabled.eq(command == WRITE_ENABLE)
     with m.Elif(pins.sck & ~last_sck & (bits < 32)):
-        m.d.sync += [bits.eq(bits + 1), header.eq(Cat(pins.mosi, header))]
+        is_fixed, expected = (
+            Const(n, 32)[::-1].bit_select(bits, 1) for n in (FIXED_BITS, SETTINGS)
+        )
+        m.d.sync += [bits.eq(bits + 1), outside.eq(outside | is_fixed & (pins.mosi != expected))]
         with m.If(bits < 8):
             m.d.sync += command.eq(Cat(pins.mosi, command))
 
     has_command, has_address = bits >= 8, bits == 32
-    in_settings = header[12:24].matches(*SETTINGS_SECTORS)
     known = (*READS, ERASE, PROGRAM, WRITE_ENABLE, WRITE_DISABLE, VOLATILE_ENABLE, *STATUS_WRITES)
     is_volatile = after_volatile_enable & ~write_enabled
     return {
-        "writes elsewhere": has_address & command.matches(ERASE, PROGRAM) & ~in_settings,
+        "writes elsewhere": has_address & command.matches(ERASE, PROGRAM) & outside,
         "other command": has_command & ~command.matches(*known),
         "lasting status write": has_command & command.matches(*STATUS_WRITES) & ~is_volatile,
-        "erases": has_address & (command == ERASE) & (header[12:24] == SETTINGS_SECTORS[-1]),
-        "programs": has_address & (command == PROGRAM) & (header[12:24] == SETTINGS_SECTORS[0]),
+        "erases": has_address & (command == ERASE),
+        "programs": has_address & (command == PROGRAM),
     }
 
 
 def driver_with_any_inputs(folder, module=flash, saving=True):
-    """The driver is the only block at the pins, so this covers all that the rest can do."""
     m = Module()
     m.submodules.dut = dut = module.FlashDriver(small_card().flash_offset if saving else None)
     access = dut.access
     inputs = [access.command.valid, access.command.payload, access.read.ready]
     inputs += [access.write.payload, access.last, dut.pins.miso]
-    return Circuit(m, inputs, flash_events(m, dut.pins), folder)
+    return Circuit(m, inputs, flash_events(m, dut.pins), folder, free=POLL_COUNTER)
 
 
 def test_the_driver_writes_only_the_settings_sectors(tmp_path):
     circuit = driver_with_any_inputs(tmp_path)
-    assert [event for event in VIOLATIONS if not circuit.never(event)] == []
-    assert circuit.reaches("erases", 700) and circuit.reaches("programs", 700)
-
-
-def test_no_sequence_of_requests_writes_elsewhere(tmp_path):
-    m = Module()
-    m.submodules.slots = dut = slots.SettingsSlots()
-    m.submodules.driver = driver = flash.FlashDriver(small_card().flash_offset)
-    wiring.connect(m, dut.flash, driver.access)
-    inputs = [*any_requests(m, dut), dut.enabled, dut.may_save, dut.forget, dut.replaying]
-    inputs += [dut.requests.ready, driver.pins.miso]
-    circuit = Circuit(m, inputs, flash_events(m, driver.pins), tmp_path)
-    assert circuit.never("writes elsewhere") and circuit.never("other command")
+    assert [*filter(circuit.is_reachable, (*VIOLATIONS, *WRITES))] == [*WRITES]
 
 
 def test_a_build_without_saving_never_writes(tmp_path):
     circuit = driver_with_any_inputs(tmp_path, saving=False)
-    assert all(circuit.never(event) for event in (*VIOLATIONS, "erases", "programs"))
+    assert [*filter(circuit.is_reachable, (*VIOLATIONS, *WRITES))] == []
 
 
 @pytest.mark.parametrize(
@@ -104,4 +95,4 @@ def test_a_build_without_saving_never_writes(tmp_path):
     ids=["offset too wide", "address backwards", "block erase", "stored protection cleared"],
 )
 def test_a_broken_driver_fails(event, right, wrong, tmp_path):
-    assert driver_with_any_inputs(tmp_path, broken(flash, right, wrong)).reaches(event, 700)
+    assert driver_with_any_inputs(tmp_path, broken(flash, right, wrong)).is_reachable(event)

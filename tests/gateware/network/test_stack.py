@@ -78,6 +78,18 @@ def test_a_tag_with_only_a_priority_changes_nothing(rig, control):
     assert rig.bad_checks == 0
 
 
+def test_at_100_mbit_noise_between_frames_harms_neither(rig):
+    rig.gigabit = False
+    rig.run(1000)
+    line = gmii.to_nibbles(gmii.symbols(datagram()))
+    for gap in range(3, 13):
+        rig.sender.send(line, gap)
+        for burst in (2, 4, 10, 18):
+            rig.sender.send(line[14 : 14 + burst], gap)
+    assert rig.exchange() == []
+    assert rig.datagrams == [Datagram(4048, b"pixels")] * 10
+
+
 def test_the_stack_follows_changes_of_speed(rig):
     rng = random.Random(4)
     rig.controls = ANSWERING
@@ -97,7 +109,7 @@ def test_at_100_mbit_any_preamble_and_gap_will_do_and_errors_are_noticed(rig):
     rig.run(1000)
     line = gmii.to_nibbles(gmii.symbols(datagram()))
     for lost_nibbles in range(15):
-        rig.sender.send(line[lost_nibbles:], gap=28 + lost_nibbles // 2)
+        rig.sender.send(line[lost_nibbles:], gap=12 + lost_nibbles // 2)
     rig.sender.send(np.append(line, line[-1:]), gap=24)  # a dribble nibble
     for at in (40, 41, -1):
         flagged = line.copy()

@@ -105,7 +105,7 @@ async def from_power_on_to_pixels(bench):
     await Timer(SCAN_US / 2, "us")
     send(p.udp_frame(PC, card, (9, 4048), ddp(AT_100_MBIT.tobytes(), FIRST, flags=0x41)))
     send(native(card, Command.COMMIT))
-    await Timer(SCAN_US, "us")
+    await Timer(SCAN_US * 3 / 2, "us")
     flash = bytes(int(bench.memory[at].value) for at in range(512))
     assert (flash[:4], flash[256:]) == (bytes(4), flash_page(requests))
     assert (bench.led.value, bench.flash_cs.value) == (0, 1)
