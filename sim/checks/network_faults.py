@@ -273,8 +273,9 @@ def _fragment(campaign: NetworkCampaign, victim: bytes) -> None:
 
 @_fault()
 def _vlan_tag(campaign: NetworkCampaign, victim: bytes) -> None:
-    """Send the victim with an 802.1Q VLAN tag inserted."""
-    campaign.card.send(victim[:12] + b"\x81\0" + campaign.random.randbytes(2) + victim[12:])
+    """Send the victim on another VLAN. An ID of 0 would mean the card's own network."""
+    tag = campaign.random.randrange(16) << 12 | campaign.random.randrange(1, 4096)
+    campaign.card.send(victim[:12] + b"\x81\0" + tag.to_bytes(2, "big") + victim[12:])
 
 
 @_fault(0.1)
