@@ -214,7 +214,7 @@ class CardController(wiring.Component):
             storage.button.eq(self.button),
             storage.request_result.eq(self._reporter.result),
             storage.table_pending.eq(light.report.pending),
-            # No request can undo SET_LANES' effect of marking the lengths as known.
+            # The build's lengths may be unspecified. No request can restore that, so this does.
             lanes.forget_sized.eq(storage.forgetting),
             self.button_held.eq(storage.button_held),
         ]

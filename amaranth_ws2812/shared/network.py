@@ -9,17 +9,16 @@ from typing import Any
 from .lane import Lane
 from .options.values import LAST_UNIVERSE
 from .protocol.messages import CARD_NAME_BYTES, NetworkSettings, pack_name, unpack_name
-from .support.errors import Error
+from .support.errors import Error, warn
 
 #: The channels in a universe, and the most of them that whole RGB pixels can fill.
 UNIVERSE_SLOTS, RGB_SLOTS = 512, 510
 
 
 def apply_options(given: Mapping[str, Any], settings: NetworkSettings) -> NetworkSettings:
-    """Return `settings` updated with the options in `given`, by the names of `CARD_SETTINGS`.
+    """Return `settings` updated with the options in `given`, by the names of `NETWORK_OPTIONS`.
 
-    Raise `Error` if the name is not a valid host name. The number of universes is left unchanged:
-    call `with_universes_for` next.
+    The number of universes is left unchanged: call `with_universes_for` next.
     """
     fields = {
         "start_channel": given.get("start_channel"),
@@ -29,7 +28,7 @@ def apply_options(given: Mapping[str, Any], settings: NetworkSettings) -> Networ
     if given.get("ip") is not None:
         fields["address"] = int(given["ip"])
     if given.get("name") is not None:
-        fields["name"] = pack_name(_check_host_name(given["name"]), 8 * CARD_NAME_BYTES)
+        fields["name"] = pack_name(_to_host_name(given["name"]), 8 * CARD_NAME_BYTES)
     return replace(settings, **{name: value for name, value in fields.items() if value is not None})
 
 
@@ -79,11 +78,16 @@ def format_channels(options: Mapping[str, Any]) -> str:
     )
 
 
-def _check_host_name(name: str) -> str:
-    """Return `name` if DHCP servers accept it as a host name, or raise `Error`. It may be empty."""
-    if len(name) > CARD_NAME_BYTES or not re.fullmatch(r"(?!-)[A-Za-z0-9-]*(?<!-)", name):
-        raise Error(
-            f"{name[:60]!r} cannot be a card's host name; use up to {CARD_NAME_BYTES} letters "
-            "from a to z, digits and inner hyphens, such as front-door"
+def _to_host_name(name: str) -> str:
+    """Return the nearest name that DHCP servers accept, with a warning if it is not `name`.
+
+    It is not an error, because a configuration file's `name` may also be meant for `ws2812 web`.
+    """
+    host_name = re.sub(r"[^A-Za-z0-9-]+", "-", name).strip("-")[:CARD_NAME_BYTES].rstrip("-")
+    if host_name != name:
+        outcome = f"is named {host_name}" if host_name else "gets its default name"
+        warn(
+            f"a host name has up to {CARD_NAME_BYTES} letters from a to z, digits and hyphens, so "
+            f"the card {outcome}"
         )
-    return name
+    return host_name

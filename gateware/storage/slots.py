@@ -76,8 +76,8 @@ class SettingsSlots(wiring.Component):
         self._block_number = Signal(8)
         #: The number of bytes that the present flash operation has transferred.
         self._index = Signal(range(MAX_RECORD_BYTES))
-        #: For each slot: its marker has not been overwritten since power-up, or since its erasure.
-        #: Without this, a flood of FORGET requests could wear out the flash.
+        #: For each slot: it may still have a marker, so FORGET must overwrite it. Without this, a
+        #: flood of FORGET requests could wear out the flash.
         self._may_be_marked = Signal(2, init=0b11)
         self._checker = RecordChecker()
         inputs = dict.fromkeys(("enabled", "may_save", "forget", "replaying"), In(1))
@@ -148,7 +148,8 @@ class SettingsSlots(wiring.Component):
     def _check_requests(self, m: Module, next_block: Value) -> None:
         """Drive `result`, and shift the body of SAVE_BLOCK into `block`.
 
-        A repeat of the previous block is OK and has no effect, as its reply may have been lost.
+        Block 0 always begins a new save. A repeat of any later block is OK and has no effect,
+        because its reply may have been lost.
         """
         request, number, stayed_idle = self.request, self.request.argument, Signal()
         m.d.sync += stayed_idle.eq(self.idle & (stayed_idle | request.begin))

@@ -14,13 +14,13 @@ import numpy as np
 
 from amaranth_ws2812.shared.options.lengths import format_leds
 from amaranth_ws2812.shared.options.table import (
-    CARD_SETTINGS,
     HOST,
     LAYOUT,
     LAYOUT_SIZE,
     LEDS,
     LIGHT,
     LOCATION,
+    NETWORK_OPTIONS,
     Options,
     flag_of,
 )
@@ -93,7 +93,7 @@ def open_strip(options: Options, *, reconnect: bool = False) -> Strip:
         contextlib.nullcontext() if virtual_board_options(options) else spinner("finding the board")
     ):
         return Strip(
-            config=options.omitting("timeout", LOCATION, *CARD_SETTINGS), reconnect=reconnect
+            config=options.omitting("timeout", LOCATION, *NETWORK_OPTIONS), reconnect=reconnect
         )
 
 

@@ -27,8 +27,8 @@ VIRTUAL_TEST_PACKETS = 40
 ROUND_TRIPS = 40
 _WRONG_SUBNET = (
     "That address is not in this computer's subnet. Give this computer one in the card's subnet, "
-    "and run `ws2812 set --ip ADDRESS --save`; or hold the card's button for five seconds, which "
-    "erases its saved settings"
+    "and run `ws2812 set --port {url} --ip NEW --save`. Or, if the address was saved, erase the "
+    "saved settings by holding the card's button for five seconds"
 )
 
 OK, NOTE, PROBLEM = "ok", "note", "PROBLEM"
@@ -129,7 +129,7 @@ def check_cards() -> Iterator[Finding]:
         if not has_address:
             yield PROBLEM, f"{found}. It is waiting for a DHCP server; connect it to a router"
         elif not is_reachable:
-            yield PROBLEM, f"{found}. {_WRONG_SUBNET}"
+            yield PROBLEM, f"{found}. {_WRONG_SUBNET.format(url=url)}"
         elif sum(other.address == card.address for other in cards) > 1:
             yield PROBLEM, f"{found}. Another card has that address too; unplug it, and set --ip"
         else:

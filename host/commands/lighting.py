@@ -161,13 +161,13 @@ def pattern_style(arguments: argparse.Namespace) -> dict[str, Any]:
 
 def pattern(arguments: argparse.Namespace) -> None:
     """show a built-in pattern or your own; with no name, list the patterns"""
-    if arguments.name is None:
+    if arguments.pattern is None:
         print("\n".join(f"{name:<11}{function.__doc__}" for name, function in PATTERNS.items()))
         print(f"\npalettes: {', '.join(PALETTES)}")
         if arguments.options.given_directly(*GROUPS):
             warn("without a NAME this only lists the patterns, so the options are ignored")
         return
-    source = check_pattern(PatternSource(arguments.name, **pattern_style(arguments)))
+    source = check_pattern(PatternSource(arguments.pattern, **pattern_style(arguments)))
     fps = _parse_fps(arguments.fps)
     seconds = None if arguments.seconds is None else values.seconds(arguments.seconds)
     choice = LaneChoice(arguments)
@@ -222,7 +222,10 @@ def add_to(commands: Commands) -> None:
         commands, "pattern", pattern, uses=PATTERN_COMMAND_OPTIONS, streams=True
     )
     pattern_parser.add_argument(
-        "name", nargs="?", metavar="NAME", help="a built-in pattern, or a .py file that defines one"
+        "pattern",
+        nargs="?",
+        metavar="NAME",
+        help="a built-in pattern, or a .py file that defines one",
     )
     add_pattern_options(pattern_parser)
 

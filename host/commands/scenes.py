@@ -16,12 +16,12 @@ from .lighting import make_playback
 def scene(arguments: argparse.Namespace) -> None:
     """show a scene from the web page or the --config file; with no name, list the scenes"""
     choice = LaneChoice(arguments)
-    if arguments.name is None:
+    if arguments.scene is None:
         print("\n".join(choice.library.by_name) or "There are no scenes; see docs/scenes.md.")
         if arguments.options.given_directly(*GROUPS) or arguments.lane or arguments.seconds:
             warn("without a NAME this only lists the scenes, so the options are ignored")
         return
-    preset = choice.find_preset(arguments.name)
+    preset = choice.find_preset(arguments.scene)
     seconds = None if arguments.seconds is None else values.seconds(arguments.seconds)
     with StreamingSession(arguments, choice.options) as session:
         assume_leds(session.strip)
@@ -41,7 +41,7 @@ def add_state_option(parser: argparse.ArgumentParser) -> None:
 
 def add_to(commands: Commands) -> None:
     parser = add_command(commands, "scene", scene, streams=True)
-    parser.add_argument("name", nargs="?", metavar="NAME", help="the scene to show")
+    parser.add_argument("scene", nargs="?", metavar="NAME", help="the scene to show")
     parser.add_argument("--seconds", metavar="S", help="stop after this many seconds")
     add_lane_option(parser)
     add_state_option(parser)

@@ -10,13 +10,13 @@ from amaranth_ws2812.shared import network
 from amaranth_ws2812.shared.installation import Installation
 from amaranth_ws2812.shared.options.host_settings import warn_of_host_settings
 from amaranth_ws2812.shared.options.resolve import resolve
-from amaranth_ws2812.shared.options.table import CARD_SETTINGS, LEDS, LIGHT, Options, flag_of
+from amaranth_ws2812.shared.options.table import LEDS, LIGHT, NETWORK_OPTIONS, Options, flag_of
 from amaranth_ws2812.shared.program import Commands
 from amaranth_ws2812.shared.protocol.messages import Command, Feature, NetworkSettings
 from amaranth_ws2812.shared.support.errors import warn
 
 from ..device import card_settings, udp
-from ..device.card_search import is_in_own_subnet
+from ..device.card_search import is_in_own_subnet, own_interfaces
 from ..device.card_storage import CardStorage
 from ..device.client import ClientBoard
 from ..device.connection import BoardConnection
@@ -79,12 +79,14 @@ def _set_lanes_and_light(arguments: argparse.Namespace) -> list[TargetState]:
 def _plan_card_changes(
     options: Options, save: bool, connections: contextlib.ExitStack
 ) -> Iterator[_CardChange]:
-    """Yield the new network settings of each board, if any are given or `save` is set.
+    """Open the cards, and yield each with its present and new network settings.
+
+    Yield nothing unless `save` is set or a network option is given.
 
     Keys of a configuration file may be meant for another command. So unlike flags, they are no
     error on a board that cannot use them.
     """
-    given, direct = options.given(*CARD_SETTINGS), options.given_directly(*CARD_SETTINGS)
+    given, direct = options.given(*NETWORK_OPTIONS), options.given_directly(*NETWORK_OPTIONS)
     ports = options.port or ()
     if given and len(ports) > 1:
         problem = "describes a single card; set each card with its own --port"
@@ -106,6 +108,13 @@ def _plan_card_changes(
     for card in cards:
         reply = card_settings.read_network(card)
         old = card_settings.settings_in(reply)
+        if "ip" in given and int(given["ip"]) != old.address:
+            # One file may serve several cards, and moving a card by surprise would lose it.
+            if save or "ip" in direct:
+                _check_address(given["ip"])
+            else:
+                warn(f"the file's ip is used only with --save; the card stays on {ports[0]}")
+                del given["ip"]
         (config,) = resolve(options, Installation((card.config,))).boards
         new = network.with_universes_for(
             network.apply_options(given, old),
@@ -114,6 +123,16 @@ def _plan_card_changes(
             reply.max_universes,
         )
         yield _CardChange(card, old, new)
+
+
+def _check_address(address: IPv4Address) -> None:
+    """Raise `Error` if no card can have `address` on this network. Warn if it is on another."""
+    for own in own_interfaces():
+        if address in (own.ip, own.network.network_address, own.network.broadcast_address):
+            whose = "this computer's" if address == own.ip else f"reserved in {own.network}"
+            raise Error(f"{address} is {whose}; choose a free address")
+    if not address.is_unspecified and not is_in_own_subnet(address):
+        warn(f"{address} is not in this computer's subnet, so the card may be out of reach")
 
 
 def _open_cards(
@@ -146,7 +165,8 @@ def _open_cards(
 
 def _save(change: _CardChange, state: TargetState) -> None:
     """Save the lanes and light settings of `state`, and the new network settings. List them."""
-    card, settings = change.card, card_settings.card_settings(state, change.new)
+    card = change.card
+    settings = card_settings.settings_to_save(card, state, change.new)
     CardStorage(card.link).save(settings.to_requests())
     lines = format_saved(card_settings.describe_settings(settings, card))
     print(f"saved on {card.link.port.name}:", *lines, sep="\n  ")
@@ -163,15 +183,13 @@ def _set_network(change: _CardChange, *, is_saved: bool) -> None:
     duration = "" if is_saved else ", until it loses power"
     if address.is_unspecified:
         print(f"the card now uses DHCP{duration}; `ws2812 doctor --find` shows its address")
-        return
-    print(f"the card is now on {udp.SCHEME}{address}{duration}")
-    if not is_in_own_subnet(address):
-        warn(f"{address} is not in this computer's subnet, so the card may be out of reach")
+    else:
+        print(f"the card is now on {udp.SCHEME}{address}{duration}")
 
 
 def _forget(options: Options) -> None:
     """Erase the cards' saved settings, and return them to their builds' settings."""
-    others = options.omitting(*CONNECTION_OPTIONS).given_directly(*SET_OPTIONS, *CARD_SETTINGS)
+    others = options.omitting(*CONNECTION_OPTIONS).given_directly(*SET_OPTIONS, *NETWORK_OPTIONS)
     if others:
         raise Error(
             f"--forget returns to the build's settings; give {flag_of(others[0])} afterwards"
@@ -186,7 +204,7 @@ def _forget(options: Options) -> None:
 
 
 def add_to(commands: Commands) -> None:
-    parser = add_command(commands, "set", set_, uses=(*SET_OPTIONS, *CARD_SETTINGS))
+    parser = add_command(commands, "set", set_, uses=(*SET_OPTIONS, *NETWORK_OPTIONS))
     storage = parser.add_mutually_exclusive_group()
     storage.add_argument(
         "--save",

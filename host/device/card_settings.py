@@ -34,11 +34,18 @@ def settings_in(reply: NetworkReply) -> NetworkSettings:
     return NetworkSettings.unpack(reply.settings.to_bytes(len(NetworkSettings().pack()), "little"))
 
 
-def card_settings(state: TargetState, network_settings: NetworkSettings) -> CardSettings:
-    """Return the settings of a card that has the lanes and light settings of `state`."""
+def settings_to_save(
+    board: BoardConnection, state: TargetState, network_settings: NetworkSettings
+) -> CardSettings:
+    """Return the lanes and light settings of `state`, with these network settings.
+
+    Lanes that nobody has set are left out. Their placeholder lengths would otherwise override the
+    `--leds` of a later build.
+    """
     wiring = state.wiring
-    order = ORDER_CODES[wiring.order]
-    return CardSettings(order, wiring.fields, wiring.sized, state.settings, network_settings)
+    is_placeholder = not wiring.sized and wiring.fields == board.built_strips
+    order, strips = ORDER_CODES[wiring.order], () if is_placeholder else wiring.fields
+    return CardSettings(order, strips, wiring.sized, state.settings, network_settings)
 
 
 def describe_connection(reply: NetworkReply) -> dict[str, Any]:
@@ -72,7 +79,7 @@ def describe_card(board: BoardConnection) -> dict[str, Any]:
     facts: dict[str, Any] = dict.fromkeys(("network", "storage", "saved"))
     if not has_feature(board, Feature.NETWORK_SETTINGS):
         return facts
-    running = card_settings(board.actual, settings_in(reply := read_network(board)))
+    running = settings_to_save(board, board.actual, settings_in(reply := read_network(board)))
     facts["network"] = network.to_options(running.network) | describe_connection(reply)
     if not has_feature(board, Feature.SAVING):
         return facts
@@ -89,7 +96,8 @@ def describe_card(board: BoardConnection) -> dict[str, Any]:
 
 def _differences(one: dict[str, Any], other: dict[str, Any]) -> list[str]:
     """Return the names of the options in which two results of `describe_settings` differ."""
-    names = ["leds"] if (one["leds"], one["sized"]) != (other["leds"], other["sized"]) else []
+    lengths, other_lengths = (each["sized"] and each["leds"] for each in (one, other))
+    names = ["leds"] if lengths != other_lengths else []
     for lane, other_lane in zip(one["strips"], other["strips"], strict=False):
         if lane["leds"] and other_lane["leds"]:
             keys = (key for key in lane if key != "leds" and lane[key] != other_lane[key])

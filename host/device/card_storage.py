@@ -57,13 +57,13 @@ class CardStorage:
         """Replace the saved requests, or raise `Error`. An identical record is not rewritten."""
         if self.holds(requests):
             return
-        if not self.status().saves_left:
+        blocks = saved_settings.split_into_blocks(saved_settings.encode_record(requests))
+        if self._request(Command.SAVE_BLOCK, 0, blocks[0]) != Result.OK:
             raise Error(
                 f"nothing was saved: to protect its flash, {self._card} allows "
                 f"{saved_settings.SAVE_BURST} saves, and then one an hour. Wait, or restart it"
             )
-        blocks = saved_settings.split_into_blocks(saved_settings.encode_record(requests))
-        for number, block in enumerate(blocks):
+        for number, block in enumerate(blocks[1:], 1):
             if self._request(Command.SAVE_BLOCK, number, block) != Result.OK:
                 raise Error(f"nothing was saved: another program is saving to {self._card}")
         self._request(Command.COMMIT)

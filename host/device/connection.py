@@ -25,6 +25,7 @@ from amaranth_ws2812.shared.protocol.messages import (
     PlayerReply,
     ReplyKind,
     Settings,
+    StripFields,
 )
 from amaranth_ws2812.shared.support.errors import warn
 
@@ -119,9 +120,14 @@ class BoardConnection:
         return tuple(lane.leds for lane in self.lanes)
 
     @property
+    def built_strips(self) -> tuple[StripFields, ...]:
+        """The lanes that the bitstream was built with. Empty if it has no strip table."""
+        return self._rules.built_strips
+
+    @property
     def built_lengths(self) -> tuple[int, ...]:
         """The lane lengths at power-on. Empty if the bitstream has no strip table."""
-        return tuple(fields.leds for fields in self._rules.built_strips)
+        return tuple(fields.leds for fields in self.built_strips)
 
     @property
     def order(self) -> str:

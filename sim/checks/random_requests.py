@@ -176,7 +176,8 @@ class RandomRequests:
 
     def _read(self) -> Request:
         """Return a READ request for a random kind of reply, sometimes an unknown one."""
-        return Command.READ, self.random.choice([*ReplyKind, ReplyKind.LANES, 7, 0x82]), b""
+        kinds = [*ReplyKind, ReplyKind.LANES, max(ReplyKind) + 1, 0x82]
+        return Command.READ, self.random.choice(kinds), b""
 
     def _unknown(self) -> Request:
         """Return a request with an unknown command code."""

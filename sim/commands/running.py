@@ -6,7 +6,7 @@ import sys
 from pathlib import Path
 
 from amaranth_ws2812.shared.options import values
-from amaranth_ws2812.shared.options.table import CARD_SETTINGS, LAYOUT, flag_of
+from amaranth_ws2812.shared.options.table import LAYOUT, NETWORK_OPTIONS, flag_of
 from amaranth_ws2812.shared.program import Commands
 from amaranth_ws2812.shared.protocol.messages import Feature
 from amaranth_ws2812.shared.support.errors import Error, warn
@@ -140,7 +140,7 @@ def _add_board_options(parser: argparse.ArgumentParser) -> None:
 
 
 def add_to(commands: Commands) -> None:
-    serving = commands.add("serve", serve, uses=(*USED_OPTIONS, *CARD_SETTINGS))
+    serving = commands.add("serve", serve, uses=(*USED_OPTIONS, *NETWORK_OPTIONS))
     place = serving.add_mutually_exclusive_group(required=True)
     place.add_argument("--link", type=Path, metavar="PATH", help="the serial port to create")
     place.add_argument("--tap", metavar="NAME", help="the network device to create, for a card")

@@ -26,12 +26,19 @@ from .output import CompleteFrame, OutputModel
 
 _STRIP_BYTES = len(StripFields().pack())
 #: The feature that a command or a reply requires. Those not listed require none.
-_NEEDS = {
+_NEEDS: dict[int, Feature] = {
     **dict.fromkeys((Command.SET, Command.SET_TABLE, Command.REDRAW), Feature.LIGHT),
     Command.SET_STRIPS: Feature.STRIPS,
     ReplyKind.SETTINGS: Feature.LIGHT,
     **dict.fromkeys((ReplyKind.STRIPS, ReplyKind.BUILT_STRIPS), Feature.STRIPS),
     **dict.fromkeys((Command.PLAY, Command.STOP, Command.PEEK, ReplyKind.PLAYER), Feature.PLAYER),
+    **dict.fromkeys(
+        (Command.SET_NETWORK, Command.FIND, ReplyKind.NETWORK), Feature.NETWORK_SETTINGS
+    ),
+    **dict.fromkeys(
+        (Command.SAVE_BLOCK, Command.COMMIT, Command.FETCH_BLOCK, Command.FORGET), Feature.SAVING
+    ),
+    ReplyKind.STORAGE: Feature.SAVING,
 }
 
 

@@ -12,6 +12,7 @@ from ..support.errors import warn
 MISLEADING_PREFIXES = {
     "--lane": "this command cannot choose a lane; for the number of pins, write --lanes in full",
     "--count": "the number of LEDs is --leds, and --count-pin is a build's input pin",
+    "--flash": "only `build` flashes a board, and --flash-image is a virtual card's flash",
     "--host": "the address to serve on is --listen, and --host-name allows a name in URLs",
     "--list": "this command lists nothing, and --listen is the address to serve on",
     "--start": "write --start-channel in full; to start at a given time, use `play --from`",

@@ -19,12 +19,12 @@ from .lengths import parse_leds
 # The groups of options. Each value is the group's heading in the help.
 LEDS, BUILD, LIGHT, HOST, LAYOUT = "LEDs", "build", "colour and power", "host", "layout"
 LOCATION = "location"
-ETHERNET = "Ethernet"
+ETHERNET = "Ethernet and channels"
 GROUPS = (HOST, LEDS, BUILD, ETHERNET, LIGHT, LAYOUT, LOCATION)
 #: The options that map senders' channels and universes to LEDs, for both a card and the bridge.
 CHANNEL_MAP = ("start_channel", "sacn_universe", "universe_size")
 #: The options that make up a card's network settings.
-CARD_SETTINGS = ("ip", "name", *CHANNEL_MAP)
+NETWORK_OPTIONS = ("ip", "name", *CHANNEL_MAP)
 #: The options that determine the LED waveform.
 WAVEFORM = ("chip", "lane", "t0h", "t1h", "period", "reset")
 #: The layout options that determine how many LEDs the layout has.
@@ -143,7 +143,7 @@ class Options:
         ETHERNET,
         values.device_address,
         "ADDRESS|dhcp",
-        "the card's fixed IPv4 address, or dhcp (the default)",
+        "the card's fixed IPv4 address, or dhcp (a build's default)",
     )
     #: In a `[[lane]]` table, this is the lane's name instead.
     name: str | None = _option(

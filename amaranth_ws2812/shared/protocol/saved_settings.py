@@ -44,6 +44,7 @@ class CardSettings:
 
     #: The colour order for SET_LANES and SET_STRIPS, from `ORDER_CODES`.
     order: int
+    #: One for each lane pin. If this is empty, the card keeps the lanes that it has.
     strips: tuple[StripFields, ...]
     #: Whether the lanes' lengths have been specified.
     sized: bool
@@ -57,9 +58,10 @@ class CardSettings:
         """
         lengths = struct.pack(f"<{len(self.strips)}H", *(strip.leds for strip in self.strips))
         values = enumerate(vars(self.light).values())
+        strips = b"".join(map(StripFields.pack, self.strips))
         return [
             *([(Command.SET_LANES, self.order, lengths)] if self.sized else []),
-            (Command.SET_STRIPS, self.order, b"".join(map(StripFields.pack, self.strips))),
+            *([(Command.SET_STRIPS, self.order, strips)] if strips else []),
             *table_requests(self.light),
             *((Command.SET, index, struct.pack("<I", value)) for index, value in values),
             (Command.SET_NETWORK, 0, self.network.pack()),

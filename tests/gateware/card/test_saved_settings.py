@@ -9,12 +9,14 @@ import numpy as np
 import pytest
 
 from amaranth_ws2812.host import Error
-from amaranth_ws2812.host.device.card_settings import card_settings, read_network, settings_in
+from amaranth_ws2812.host.device.card_settings import read_network, settings_in
 from amaranth_ws2812.host.device.card_storage import CardStorage
 from amaranth_ws2812.shared.protocol.datagrams import PORT, encode_datagrams
+from amaranth_ws2812.shared.protocol.lanes import ORDER_CODES
 from amaranth_ws2812.shared.protocol.messages import Command, ReplyKind, Result
 from amaranth_ws2812.shared.protocol.saved_settings import (
     SAVE_BURST,
+    CardSettings,
     encode_record,
     split_into_blocks,
 )
@@ -67,7 +69,9 @@ def storage_of(bench):
 def running(bench):
     """Return the settings that the card reports."""
     bench.board.read_state()
-    return card_settings(bench.board.actual, settings_in(read_network(bench.board)))
+    wiring, light = bench.board.actual.wiring, bench.board.settings
+    network = settings_in(read_network(bench.board))
+    return CardSettings(ORDER_CODES[wiring.order], wiring.fields, wiring.sized, light, network)
 
 
 def datagram(command, argument=0, body=b""):

@@ -56,7 +56,9 @@ def test_an_rgbw_frame_without_its_unchanged_last_packet_is_not_taken_for_rgb():
 def test_a_push_past_the_last_led_still_ends_the_frame():
     rig = Rig("ddp")
     assert rig.send(ddp(b"abcdef"), ddp(b"ghi", 6, flags=PUSH)) == [b"abcdef"]
-    assert rig.ignored == ["from channel 7; the LEDs end at 6"]
+    assert rig.ignored == [
+        "from channel 7; the LEDs take 1 to 6, and --start-channel chooses others"
+    ]
 
 
 @pytest.mark.parametrize(

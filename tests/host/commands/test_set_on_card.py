@@ -2,11 +2,14 @@
 
 import json
 from dataclasses import replace
+from ipaddress import IPv4Interface
 from types import SimpleNamespace
 
 import pytest
 
-from amaranth_ws2812.host.device import board_name
+from amaranth_ws2812.host.commands import setting
+from amaranth_ws2812.host.device import board_name, card_search
+from amaranth_ws2812.host.device.card_storage import CardStorage
 from amaranth_ws2812.shared.protocol.messages import Command, Feature
 from amaranth_ws2812.sim.virtual.card_cable import CardCable, CardSocket
 from amaranth_ws2812.sim.wires.senders import PUSH, ddp
@@ -46,6 +49,8 @@ max_current = 500
 def plug(plugged, monkeypatch):
     """Connects a bench's card, and returns its URL. No datagram leaves this process."""
     monkeypatch.setattr(board_name, "_query_ddp_model", lambda host: "")
+    for module in (card_search, setting):
+        monkeypatch.setattr(module, "own_interfaces", lambda: [IPv4Interface("192.168.7.7/24")])
 
     def plug(bench, url=None):
         url = url or f"udp://{bench.switch.card_host.address}"
@@ -125,6 +130,24 @@ def test_without_save_a_new_address_lasts_until_the_power_is_cut(plug):
     assert info(plug(bench.after_power_cut()))["network"]["address"] == BUILT_AT
 
 
+def test_a_file_moves_a_card_only_with_save(plug, tmp_path):
+    (config := tmp_path / "house.toml").write_text(HOUSE)
+    url = plug(CardBench())
+    assert "used only with --save" in run("set --config", url, config)
+    network = info(url)["network"]
+    assert (network["ip"], network["start_channel"]) == (BUILT_AT, 7213)
+
+
+def test_lanes_that_were_never_set_are_not_saved(plug):
+    """They would override the --leds of a later build."""
+    url = plug(bench := CardBench())
+    assert "LEDs not set" in run("set --name porch --save", url)
+    commands = {command for command, _, _ in CardStorage(bench.board.link).load()}
+    assert commands == {Command.SET_TABLE, Command.SET, Command.SET_NETWORK}
+    run("set --gamma 2", url)
+    assert info(url)["saved"]["differs"] == ["gamma"]
+
+
 def test_forget_erases_the_saved_settings(plug):
     url = plug(bench := bench_with(RECORD))
     assert "returns to its build's settings" in run("set --forget", url)
@@ -172,8 +195,8 @@ def test_several_cards_are_saved_together_but_addressed_one_by_one(plug, tmp_pat
 @pytest.mark.parametrize(
     ("words", "message"),
     [
-        ("--name front_door", "cannot be a card's host name"),
-        (f"--name {'a' * 33}", "up to 32 letters"),
+        ("--ip 192.168.7.255 --save", "is reserved in 192.168.7.0/24"),
+        ("--ip 192.168.7.7", "is this computer's"),
         ("--ip 10.1.2.300", "write it like 192.168.1.50"),
         ("--start-channel 0", "channels count from 1"),
         ("--universe-size 3 --save", "need 70 universes, and the card takes 64"),

@@ -168,8 +168,8 @@ def test_two_authoritative_dhcp_servers_leave_the_card_one_address():
             there = " ".join(server.there)
             run(f"{there} ip address flush dev eth0")
             run(f"{there} ip address add 10.9.0.{number + 1}/24 dev eth0")
-            # The shortest lease is two minutes, so option 58 asks for earlier renewals.
-            options = f"--dhcp-range=10.9.0.{number}00,10.9.0.{number}50 --dhcp-option=58,2"
+            # The shortest lease is two minutes, so the option T1 asks for earlier renewals.
+            options = f"--dhcp-range=10.9.0.{number}00,10.9.0.{number}50 --dhcp-option=option:T1,3"
             command = f"{there} {DNSMASQ} --interface=eth0 --dhcp-authoritative {options}"
             logs.append(
                 stack.enter_context(running(command, ready_text="IP range", stop=signal.SIGTERM))

@@ -172,7 +172,6 @@ def test_a_card_joins_the_universes_that_its_pool_holds(options, first, size, jo
         ({"leds": 171, "sacn_universe": 63999}, "need 2 universes"),
         ({"leds": 300, "universe_size": 3}, "the card takes 256"),
         ({"start_channel": 0}, "channels count from 1"),
-        ({"name": "front door"}, "cannot be a card's host name"),
         ({"board": "icebreaker", "start_channel": 4}, "cannot use --start-channel"),
         ({"board": "icebreaker", "ip": "10.0.0.2"}, "cannot use --ip: it has no Ethernet"),
     ],
@@ -180,6 +179,16 @@ def test_a_card_joins_the_universes_that_its_pool_holds(options, first, size, jo
 def test_what_a_card_cannot_honour_is_refused(options, words):
     with pytest.raises(Error, match=words):
         BitstreamBuild.of(make_installation(**{"board": V8} | options))
+
+
+@pytest.mark.parametrize(
+    ("name", "host_name"),
+    [("Living room!", "Living-room"), ("a" * 31 + " b", "a" * 31), ("\u95e8", ""), ("a-1", "a-1")],
+)
+def test_a_name_is_made_a_valid_host_name(name, host_name, caplog):
+    design = BitstreamBuild.of(make_installation(board=V8, name=name)).design
+    assert unpack_name(design.network.power_on.name) == host_name
+    assert ("a host name has" in caplog.text) == (name != host_name)
 
 
 def test_the_network_options_and_saving_go_into_the_build(tmp_path):
