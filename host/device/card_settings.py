@@ -1,5 +1,6 @@
 """Reads an Ethernet card's running and saved settings, and describes them by option name."""
 
+from dataclasses import replace
 from ipaddress import IPv4Address
 from typing import Any
 
@@ -43,8 +44,11 @@ def settings_to_save(
     `--leds` of a later build.
     """
     wiring = state.wiring
-    is_placeholder = not wiring.sized and wiring.fields == board.built_strips
-    order, strips = ORDER_CODES[wiring.order], () if is_placeholder else wiring.fields
+    were_set = wiring.sized or any(
+        replace(fields, leds=built.leds) != built
+        for fields, built in zip(wiring.fields, board.built_strips, strict=True)
+    )
+    order, strips = ORDER_CODES[wiring.order], wiring.fields if were_set else ()
     return CardSettings(order, strips, wiring.sized, state.settings, network_settings)
 
 
@@ -61,7 +65,8 @@ def describe_connection(reply: NetworkReply) -> dict[str, Any]:
 
 def describe_settings(settings: CardSettings, board: BoardConnection) -> dict[str, Any]:
     """Return `settings` with the keys and units of `info --json`. `board` supplies the chip."""
-    lanes = [Lane.from_strip_fields(fields, board.lanes[0].chip) for fields in settings.strips]
+    strips = settings.strips or board.built_strips
+    lanes = [Lane.from_strip_fields(fields, board.lanes[0].chip) for fields in strips]
     return {
         "leds": [lane.leds for lane in lanes],
         "strips": [lane.as_table() for lane in lanes],

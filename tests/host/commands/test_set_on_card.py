@@ -146,6 +146,10 @@ def test_lanes_that_were_never_set_are_not_saved(plug):
     assert commands == {Command.SET_TABLE, Command.SET, Command.SET_NETWORK}
     run("set --gamma 2", url)
     assert info(url)["saved"]["differs"] == ["gamma"]
+    run("set --order BGR", url)
+    assert info(url)["saved"]["differs"] == ["lane.order", "gamma"]
+    run("set --save", url)
+    assert info(plug(bench.after_power_cut()))["strips"][0]["order"] == "BGR"
 
 
 def test_forget_erases_the_saved_settings(plug):
