@@ -11,8 +11,10 @@ from .options.values import LAST_UNIVERSE
 from .protocol.messages import CARD_NAME_BYTES, NetworkSettings, pack_name, unpack_name
 from .support.errors import Error, warn
 
-#: The channels in a universe, and the most of them that whole RGB pixels can fill.
+#: The channels in a universe, which DMX calls slots, and the most that whole RGB pixels can fill.
 UNIVERSE_SLOTS, RGB_SLOTS = 512, 510
+#: A card without a name takes this, followed by the last six hexadecimal digits of its MAC address.
+HOST_NAME_PREFIX = "ws2812-"
 
 
 def apply_options(given: Mapping[str, Any], settings: NetworkSettings) -> NetworkSettings:

@@ -5,7 +5,13 @@ from dataclasses import dataclass
 from amaranth_ws2812.shared.chips import Chip
 from amaranth_ws2812.shared.lane import Lane, common_order
 from amaranth_ws2812.shared.protocol.lanes import ORDER_CODES
-from amaranth_ws2812.shared.protocol.messages import Feature, InfoReply, Settings, pack_name
+from amaranth_ws2812.shared.protocol.messages import (
+    Feature,
+    InfoReply,
+    Settings,
+    StripFields,
+    pack_name,
+)
 from amaranth_ws2812.shared.protocol.saved_settings import CardSettings
 
 from .network import NetworkDesign
@@ -137,11 +143,20 @@ class Design:
         return sum(strip.worst_case_ma for strip in self.strips)
 
     @property
+    def strip_fields(self) -> tuple[StripFields, ...]:
+        """Each lane's strip as built, in the form that the protocol and the lane RAM use."""
+        return tuple(strip.to_strip_fields(self.chip.die_ma) for strip in self.strips)
+
+    @property
+    def settings_offset(self) -> int | None:
+        """The flash address of a card's saved settings, or None if it must not write its flash."""
+        return self.flash_offset if Feature.SAVING in self.features else None
+
+    @property
     def card_settings(self) -> CardSettings:
         """A card's settings as built, to which it returns when its saved settings are erased."""
         assert self.network
-        strips = tuple(strip.to_strip_fields(self.chip.die_ma) for strip in self.strips)
-        order = ORDER_CODES[self.order]
+        order, strips = ORDER_CODES[self.order], self.strip_fields
         return CardSettings(order, strips, self.sized, self.power_on, self.network.power_on)
 
     @property

@@ -109,8 +109,8 @@ class BitstreamBuild:
 
     def _check_settings_offset(self, folder: Path) -> None:
         """Remove the bitstream and raise `Error` if saving settings would erase a part of it."""
-        offset, bitstream = self.design.flash_offset, folder / self.family.BITSTREAM_FILE
-        if Feature.SAVING in self.design.features and offset < bitstream.stat().st_size:
+        offset, bitstream = self.design.settings_offset, folder / self.family.BITSTREAM_FILE
+        if offset is not None and offset < bitstream.stat().st_size:
             remove_outputs(folder)
             raise Error(
                 f"settings at {offset:#x} would erase part of the bitstream; "

@@ -66,7 +66,7 @@ class StripTable(wiring.Component):
 
     def __init__(self, design: Design, ports: int) -> None:
         self._design = design
-        self._fields = [strip.to_strip_fields(design.chip.die_ma) for strip in design.strips]
+        self._fields = design.strip_fields
         super().__init__(
             {
                 "request": In(Request),

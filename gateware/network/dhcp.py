@@ -6,6 +6,8 @@ from amaranth import Array, Cat, Const, Module, Mux, Signal, Value
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
+from amaranth_ws2812.shared.network import HOST_NAME_PREFIX
+
 from ..signatures.network import NetworkValues
 from . import headers as h
 from .arp_icmp import DhcpMessage
@@ -16,7 +18,6 @@ from .template import FrameFields, FrameTemplate, TxPort, udp_fields, uint16
 #: Message types.
 DISCOVER, OFFER, REQUEST, ACK, NAK = 1, 2, 3, 5, 6
 BROADCAST_FLAG = 0x8000
-HOST_NAME_PREFIX = b"ws2812-"
 #: How often a broadcast REQUEST for an address is repeated, before the client gives up on it.
 REQUEST_RETRIES = 1
 #: The feedback of a 32-bit LFSR with the longest possible period.
@@ -274,7 +275,8 @@ class DhcpClient(wiring.Component):
         name, length = self.settings.name, self.settings.name_length
         digits = Array(Const(digit, 8) for digit in b"0123456789abcdef")
         suffix = Cat(digits[self.card.mac.word_select(n, 4)] for n in range(6))
-        default = Cat(suffix, Const(int.from_bytes(HOST_NAME_PREFIX), 8 * len(HOST_NAME_PREFIX)))
+        prefix = HOST_NAME_PREFIX.encode()
+        default = Cat(suffix, Const(int.from_bytes(prefix), 8 * len(prefix)))
         return [
             _option_if(length == 0, Option.HOST_NAME, default),
             Mux(length == 0, Option.PAD, Const(Option.HOST_NAME.value, 8)),

@@ -4,11 +4,13 @@ import itertools
 import socket
 import struct
 
+from amaranth_ws2812.shared.network import UNIVERSE_SLOTS
+
 from .canvas import BridgeCanvas
 from .dmx import DmxReceiver
 from .receiver import Address, IgnoredPacket, MalformedPacket
 from .status import BridgeStatus
-from .universes import MAX_SLOTS, UniverseMap
+from .universes import UniverseMap
 
 MAGIC = b"Art-Net\0"
 POLL, POLL_REPLY, DMX, SYNC = 0x2000, 0x2100, 0x5000, 0x5200
@@ -48,7 +50,8 @@ class ArtNetReceiver(DmxReceiver):
 
     def _receive_dmx(self, packet: bytes, host: str, now: float) -> None:
         # Hyperion rounds the length up to even, and does not pad the data.
-        slots = packet[DMX_DATA_OFFSET:][: min(int.from_bytes(packet[16:18], "big"), MAX_SLOTS)]
+        count = int.from_bytes(packet[16:18], "big")
+        slots = packet[DMX_DATA_OFFSET:][: min(count, UNIVERSE_SLOTS)]
         if not slots:
             raise MalformedPacket("packet without channels")
         universe = int.from_bytes(packet[14:16], "little")

@@ -3,11 +3,13 @@
 import struct
 from dataclasses import dataclass
 
+from amaranth_ws2812.shared.network import UNIVERSE_SLOTS
+
 from .canvas import BridgeCanvas
 from .dmx import DmxReceiver
 from .receiver import Address, IgnoredPacket, MalformedPacket
 from .status import BridgeStatus
-from .universes import MAX_SLOTS, UniverseMap
+from .universes import UniverseMap
 
 MAGIC, MAGIC_AT = b"ASC-E1.17\0\0\0", 4
 #: The root vector, the source's component identifier (CID), and the framing vector.
@@ -82,7 +84,7 @@ class SacnReceiver(DmxReceiver):
         priority, sync_address, sequence, options, universe, count, start_code = (
             DATA_FIELDS.unpack_from(packet)
         )
-        slots = packet[DATA_FIELDS.size :][: min(max(count - 1, 0), MAX_SLOTS)]
+        slots = packet[DATA_FIELDS.size :][: min(max(count - 1, 0), UNIVERSE_SLOTS)]
         self.check_universe(universe)
         if options & PREVIEW:
             raise IgnoredPacket("preview data, which is not for LEDs")

@@ -2,11 +2,10 @@
 
 from dataclasses import dataclass
 
+from amaranth_ws2812.shared.network import RGB_SLOTS, UNIVERSE_SLOTS
+
 from ..errors import Error
 from .canvas import BridgeCanvas
-
-#: A slot is DMX's word for a channel. 510 slots hold a whole number of RGB pixels.
-MAX_SLOTS, RGB_SLOTS = 512, 510
 
 
 @dataclass(frozen=True)
@@ -24,14 +23,14 @@ class UniverseMap:
     start_channel: int = 1
 
     def __post_init__(self) -> None:
-        if self.size is not None and not 1 <= self.size <= MAX_SLOTS:
-            raise Error(f"a universe has from 1 to {MAX_SLOTS} channels, not {self.size}")
+        if self.size is not None and not 1 <= self.size <= UNIVERSE_SLOTS:
+            raise Error(f"a universe has from 1 to {UNIVERSE_SLOTS} channels, not {self.size}")
         if not 1 <= self.first_sacn <= 63999 or not 0 <= self.first_artnet <= 32767:
             raise Error("sACN universes run from 1 to 63999, and Art-Net's from 0 to 32767")
 
     def size_on(self, canvas: BridgeCanvas) -> int:
         """Return the number of channels used in each universe, for this canvas's LEDs."""
-        return self.size or (MAX_SLOTS if canvas.size() == 4 * canvas.leds else RGB_SLOTS)
+        return self.size or (UNIVERSE_SLOTS if canvas.size() == 4 * canvas.leds else RGB_SLOTS)
 
     def count_on(self, canvas: BridgeCanvas) -> int:
         """Return the number of universes needed to cover the canvas."""

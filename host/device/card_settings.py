@@ -21,11 +21,6 @@ from .connection import BoardConnection
 from .target_state import TargetState
 
 
-def has_feature(board: BoardConnection, feature: Feature) -> bool:
-    """Return whether `board` is a card with `feature`, and is not reached through a server."""
-    return board.link.is_card and feature in board.features
-
-
 def read_network(board: BoardConnection) -> NetworkReply:
     return NetworkReply.unpack(board.link.read(ReplyKind.NETWORK))
 
@@ -55,10 +50,11 @@ def settings_to_save(
 def describe_connection(reply: NetworkReply) -> dict[str, Any]:
     """Return a card's MAC address, IP address in use, host name and link speed."""
     mac = reply.mac.to_bytes(6, "big")
+    default_name = network.HOST_NAME_PREFIX + mac[3:].hex()
     return {
         "mac": mac.hex(":"),
         "address": str(IPv4Address(reply.address)) if reply.address else None,
-        "host_name": unpack_name(settings_in(reply).name) or f"ws2812-{mac[3:].hex()}",
+        "host_name": unpack_name(settings_in(reply).name) or default_name,
         "megabits": reply.megabits,
     }
 
@@ -82,11 +78,12 @@ def describe_card(board: BoardConnection) -> dict[str, Any]:
     Each is None if the card cannot report it, and `saved` also if nothing is saved.
     """
     facts: dict[str, Any] = dict.fromkeys(("network", "storage", "saved"))
-    if not has_feature(board, Feature.NETWORK_SETTINGS):
+    # `is_card` is false if the card is reached through a server.
+    if not board.link.is_card or Feature.NETWORK_SETTINGS not in board.features:
         return facts
     running = settings_to_save(board, board.actual, settings_in(reply := read_network(board)))
     facts["network"] = network.to_options(running.network) | describe_connection(reply)
-    if not has_feature(board, Feature.SAVING):
+    if Feature.SAVING not in board.features:
         return facts
     status = (storage := CardStorage(board.link)).status()
     facts["storage"] = {"unreadable": bool(status.unreadable), "saves_left": status.saves_left}

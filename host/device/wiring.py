@@ -23,6 +23,7 @@ from amaranth_ws2812.shared.protocol.messages import (
     StripFields,
     StripsReply,
     unpack_name,
+    unpack_strips,
 )
 from amaranth_ws2812.shared.support.errors import warn
 
@@ -32,8 +33,6 @@ from .link import Link
 
 #: A request's command, argument and body.
 Request = tuple[Command, int, bytes]
-
-_STRIP_BYTES = len(StripFields().pack())
 
 
 @dataclass(frozen=True)
@@ -200,8 +199,7 @@ class LaneRules:
 
     def _unpack_strips(self, body: bytes) -> tuple[StripFields, ...]:
         """Parse a reply's body into one `StripFields` for each lane."""
-        starts = range(0, self._info.lanes * _STRIP_BYTES, _STRIP_BYTES)
-        return tuple(StripFields.unpack(body[start:][:_STRIP_BYTES]) for start in starts)
+        return unpack_strips(body, self._info.lanes)
 
     def _lane_from_fields(self, pin: int, fields: StripFields) -> Lane:
         """Convert the fields that the board reports for one pin to a `Lane`.

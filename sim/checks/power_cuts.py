@@ -33,6 +33,7 @@ from ..virtual.card_cable import COMPUTER, CardCable, NetworkSwitch
 from ..virtual.flash_chip import MAXIMUM_TIMES, TYPICAL_TIMES, FlashChip, Memory, Write
 from ..wires import packets, senders
 from .faults import CampaignResult, take_shown_frames
+from .network_faults import DDP_PORT
 from .small_card import small_card
 
 CUTS_PER_SAVE = 250
@@ -46,7 +47,7 @@ KINDS = {"small": 0.65, "with gamma tables": 0.1, "two sectors": 0.05, "forget":
 SLOW_SHARE = 0.06
 #: The DDP channels that cover the LEDs, whichever start channel a card has.
 TEST_FRAME = bytes(range(1, 256)) * 2
-REPLY_NS, DDP_PORT = 60_000, 4048
+REPLY_NS = 60_000
 _READS = (ReplyKind.LANES, ReplyKind.SETTINGS, ReplyKind.STRIPS, ReplyKind.NETWORK)
 
 

@@ -52,8 +52,7 @@ class ModelBuild:
     def of(cls, design: Design) -> "ModelBuild":
         """Return the description of `design` for the model, without the features that it lacks."""
         info = replace(design.info, features=design.info.features & ~int(_NOT_MODELLED))
-        strips = tuple(strip.to_strip_fields(design.chip.die_ma) for strip in design.strips)
-        lanes = StoredLanes(strips, ORDER_CODES[design.order], design.sized)
+        lanes = StoredLanes(design.strip_fields, ORDER_CODES[design.order], design.sized)
         return cls(
             info, lanes, design.power_on, design.has_spare_logic, Feature.LIGHT in design.features
         )

@@ -10,6 +10,7 @@ import numpy as np
 from amaranth_ws2812.shared.protocol import messages
 from amaranth_ws2812.shared.protocol.lanes import CHANNELS, NO_ALLOWANCE, ORDER_CODES
 from amaranth_ws2812.shared.protocol.messages import (
+    STRIP_BYTES,
     TABLE_ENTRIES,
     Command,
     Feature,
@@ -19,12 +20,12 @@ from amaranth_ws2812.shared.protocol.messages import (
     Result,
     Settings,
     StripFields,
+    unpack_strips,
 )
 
 from .build import ModelBuild, StoredLanes, has_white
 from .output import CompleteFrame, OutputModel
 
-_STRIP_BYTES = len(StripFields().pack())
 #: The feature that a command or a reply requires. Those not listed require none.
 _NEEDS: dict[int, Feature] = {
     **dict.fromkeys((Command.SET, Command.SET_TABLE, Command.REDRAW), Feature.LIGHT),
@@ -202,10 +203,9 @@ class RequestHandler:
     def _set_strips(self, order: int, body: bytes) -> Result:
         """Handle SET_STRIPS: replace every lane's strip, unless one exceeds a built-in limit."""
         built = self._build.lanes.stored
-        if len(body) != _STRIP_BYTES * len(built):
+        if len(body) != STRIP_BYTES * len(built):
             return Result.INVALID
-        starts = range(0, len(body), _STRIP_BYTES)
-        strips = tuple(StripFields.unpack(body[at : at + _STRIP_BYTES]) for at in starts)
+        strips = unpack_strips(body, len(built))
         if not all(map(self._is_allowed, strips, built)):
             return Result.INVALID
         return self._change_lanes(StoredLanes(strips, order, self._lanes.sized))

@@ -11,7 +11,6 @@ from numpy.typing import NDArray
 from amaranth_ws2812.gateware.card import CardController
 from amaranth_ws2812.gateware.design import Design
 from amaranth_ws2812.gateware.storage.flash import FlashDriver
-from amaranth_ws2812.shared.protocol.messages import Feature
 
 from ..wires.pulses import Frame, PulseReader
 from ..wires.vcd import VcdWriter
@@ -61,9 +60,8 @@ class VirtualCard(EthernetSimulation):
 
     def _add_controller(self, m: Module, controls: Value) -> DesignPorts:
         """Add the card's controller and its flash driver to `m`, and return their ports."""
-        saves = Feature.SAVING in self.design.features
         m.submodules.card = card = CardController(self.design)
-        m.submodules.flash = flash = FlashDriver(self.design.flash_offset if saves else None)
+        m.submodules.flash = flash = FlashDriver(self.design.settings_offset)
         wiring.connect(m, card.flash, flash.access)
         number, button = controls[1 : 1 + NUMBER_BITS], controls[1 + NUMBER_BITS]
         m.d.comb += [

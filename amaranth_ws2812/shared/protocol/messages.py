@@ -191,6 +191,15 @@ class StripFields(BitFields):
     weight: int = _field(8)
 
 
+STRIP_BYTES = len(StripFields().pack())
+
+
+def unpack_strips(body: bytes, count: int) -> tuple[StripFields, ...]:
+    """Decode `count` consecutive `StripFields`. Fields beyond the end of `body` are zero."""
+    starts = range(0, count * STRIP_BYTES, STRIP_BYTES)
+    return tuple(StripFields.unpack(body[at : at + STRIP_BYTES]) for at in starts)
+
+
 @dataclass(frozen=True)
 class Reply(BitFields):
     """Base class for a reply's body. `KIND` is the byte that identifies the reply."""

@@ -14,11 +14,13 @@ from .levels import table_requests
 from .messages import (
     HEADER_BYTES,
     SAVED_BLOCK_BYTES,
+    STRIP_BYTES,
     Command,
     NetworkSettings,
     RequestFields,
     Settings,
     StripFields,
+    unpack_strips,
 )
 
 FORMAT_VERSION = 1
@@ -35,7 +37,6 @@ MAX_REQUESTS_BYTES = MAX_RECORD_BYTES - RECORD_HEADER.size - CRC_BYTES
 SAVE_BURST, SECONDS_PER_SAVE = 64, 3600
 
 _BLANK = b"\xff"
-_STRIP_BYTES = len(StripFields().pack())
 
 
 @dataclass(frozen=True)
@@ -75,8 +76,7 @@ class CardSettings:
             if command == Command.SET_LANES:
                 found = replace(found, sized=True)
             elif command == Command.SET_STRIPS:
-                starts = range(0, len(body), _STRIP_BYTES)
-                strips = tuple(StripFields.unpack(body[at : at + _STRIP_BYTES]) for at in starts)
+                strips = unpack_strips(body, -(-len(body) // STRIP_BYTES))
                 found = replace(found, order=argument, strips=strips)
             elif command == Command.SET and argument < len(light_names):
                 change = {light_names[argument]: int.from_bytes(body[:4], "little")}

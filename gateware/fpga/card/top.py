@@ -5,8 +5,6 @@ from amaranth.build import Clock, Pins, Platform, Resource
 from amaranth.hdl import IOValue
 from amaranth.lib import cdc, io, wiring
 
-from amaranth_ws2812.shared.protocol.messages import Feature
-
 from ...card import CardController
 from ...storage.flash import FlashDriver
 from ..family import ETHERNET_HZ, EthernetFamily
@@ -89,8 +87,7 @@ class CardTop(TopBase):
 
     def _add_flash(self, m: Module, platform: Platform) -> FlashDriver:
         """Add and return the flash driver. Nothing else is connected to the flash's pins."""
-        saves = Feature.SAVING in self._design.features
-        m.submodules.flash = flash = FlashDriver(self._design.flash_offset if saves else None)
+        m.submodules.flash = flash = FlashDriver(self._design.settings_offset)
 
         def buffer(name: str, direction: str) -> io.Buffer:
             """Add and return an I/O buffer, with a pull-up, for the flash pin called `name`."""
