@@ -59,6 +59,18 @@ class BuildOptions:
     default_order: str = Lane.order
 
 
+@dataclass(frozen=True, kw_only=True)
+class Controller:
+    """The name and the channels of a board that a `[[controller]]` table describes."""
+
+    name: str
+    #: The board's first channel, from 1. None means that it follows the previous board's channels.
+    start_channel: int | None = None
+    #: The board's first sACN universe, and the channels in each. None selects the default.
+    sacn_universe: int | None = None
+    universe_size: int | None = None
+
+
 @dataclass(frozen=True)
 class Installation:
     """Everything about a set of LEDs: the boards, their lanes, the layout and the build options.
@@ -75,6 +87,8 @@ class Installation:
     extract_white: bool = False
     #: The options given by flag or keyword argument. The user is warned if one has no effect.
     given_directly: frozenset[str] = frozenset()
+    #: One for each board, if `[[controller]]` tables describe several boards. Otherwise empty.
+    controllers: tuple[Controller, ...] = ()
 
     @property
     def lanes(self) -> tuple[Lane, ...]:

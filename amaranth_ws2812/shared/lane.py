@@ -6,7 +6,15 @@ from dataclasses import dataclass, replace
 
 from .chips import CHIPS, DEFAULT_CHIP, Chip
 from .light import milliamps
-from .protocol.lanes import ALLOWANCE_STEPS, FULL_WEIGHT, MAX_NULL, NO_ALLOWANCE, ORDER_CODES
+from .part import Part
+from .protocol.lanes import (
+    ALLOWANCE_STEPS,
+    CHANNELS,
+    FULL_WEIGHT,
+    MAX_NULL,
+    NO_ALLOWANCE,
+    ORDER_CODES,
+)
 from .protocol.messages import StripFields
 from .support.errors import Error
 
@@ -38,10 +46,11 @@ class LayoutOptions:
 class Lane:
     """One output pin's LED strip, and the host's settings for drawing on it.
 
-    The board stores the fields in `STRIP_KEYS`; only the host knows the others. Every field except
-    `layout_options` is named after its option.
+    The board stores the fields in `STRIP_KEYS`. The host applies the others to the frames that it
+    sends. Every field except `parts` and `layout_options` is named after its option.
     """
 
+    #: The number of LEDs. With `parts`, this includes their null pixels.
     leds: int = 0
     chip: Chip = CHIPS[DEFAULT_CHIP]
     order: str = CHIPS[DEFAULT_CHIP].order
@@ -55,6 +64,8 @@ class Lane:
     brightness: float = 1.0
     #: The number of consecutive LEDs that show each pixel.
     group: int = 1
+    #: The props that are chained on this lane. To the board they are one strip.
+    parts: tuple[Part, ...] = ()
     #: The layout used when this lane is drawn on by itself.
     layout_options: LayoutOptions = LayoutOptions()
 
@@ -66,13 +77,41 @@ class Lane:
     @property
     def host_settings(self) -> dict[str, object]:
         """The settings that only the host applies to this lane's pixels: brightness and group."""
-        others = (*STRIP_KEYS, "name", "layout_options")
+        others = (*STRIP_KEYS, "name", "parts", "layout_options")
         return {key: value for key, value in vars(self).items() if key not in others}
 
     @property
     def pixels(self) -> int:
-        """The number of pixels that a program draws: `leds` divided by `group`, rounded up."""
-        return -(-self.leds // self.group)
+        """The number of pixels that a program draws. A group of LEDs shows one pixel."""
+        if not self.parts:
+            return -(-self.leds // self.group)
+        return sum(part.pixels for part in self.effective_parts)
+
+    @property
+    def effective_parts(self) -> tuple[Part, ...]:
+        """The parts with the lane's order, group and brightness applied to them.
+
+        A lane that has LEDs but no parts counts as one part.
+        """
+        parts = self.parts or ((Part(leds=self.leds),) if self.leds else ())
+        return tuple(
+            replace(
+                part,
+                order=part.order or self.order,
+                group=part.group or self.group,
+                brightness=part.brightness * self.brightness,
+            )
+            for part in parts
+        )
+
+    def channel_sources(self, part: Part) -> tuple[int, ...]:
+        """Return which of a part's channels to put in each of a frame's R, G, B and W channels.
+
+        The board sends the whole lane in the lane's colour order. So for a part with another order,
+        the channels are exchanged beforehand.
+        """
+        source_of = dict(zip(self.order, part.order or self.order, strict=True))
+        return tuple(CHANNELS.index(source_of.get(channel, channel)) for channel in CHANNELS)
 
     @property
     def channels(self) -> int:
@@ -99,16 +138,22 @@ class Lane:
         """The current that the strip draws with every channel at full brightness and no limit."""
         return self.leds * self.channels * self.chip.die_ma + self.idle_ma
 
+    @property
+    def full_white_ma(self) -> float:
+        """The current for a white frame at the brightness of the lane and its parts, unlimited."""
+        lit_leds = sum(part.leds * part.brightness for part in self.effective_parts)
+        return lit_leds * self.channels * self.chip.die_ma + self.idle_ma
+
     def __str__(self) -> str:
         label = f"{self.name}: " if self.name else ""
-        parts = [f"{label}{self.leds} LEDs", self.chip.name, self.order]
+        words = [f"{label}{self.leds} LEDs", self.chip.name, self.order]
         if self.null:
-            parts.append(f"after {self.null} null {'pixels' if self.null > 1 else 'pixel'}")
+            words.append(f"after {self.null} null {'pixels' if self.null > 1 else 'pixel'}")
         if self.reverse:
-            parts.append("reversed")
+            words.append("reversed")
         if self.max_current:
-            parts.append(f"limited to {self.max_current:.0f} mA")
-        return ", ".join(parts)
+            words.append(f"limited to {self.max_current:.0f} mA")
+        return ", ".join(words)
 
     def as_table(self) -> dict[str, object]:
         """Return the fields that the board stores, in the form of a `[[lane]]` TOML table."""
@@ -170,6 +215,32 @@ class Lane:
             max_amps = (NO_ALLOWANCE - 1) * self._allowance_unit_ma / 1000
             raise Error(f"a lane's limit can be {max_amps:.0f} A at most; 0 is no limit")
         return allowance
+
+
+def channel_offsets(lanes: Sequence[Lane]) -> list[list[int]]:
+    """Return, for each of one board's lanes, where the channels of each effective part begin.
+
+    The offsets count from 0 at the board's start channel.
+    """
+    offsets: list[list[int]] = []
+    following = 0
+    for lane in lanes:
+        offsets.append([])
+        for part in lane.effective_parts:
+            offset = part.first_channel - 1 if part.first_channel else following
+            offsets[-1].append(offset)
+            following = offset + part.pixels * lane.channels
+    return offsets
+
+
+def channel_count(lanes: Sequence[Lane]) -> int:
+    """Return how many channels one board's lanes span, from its start channel to the last used."""
+    ends = (
+        offset + part.pixels * lane.channels
+        for lane, offsets in zip(lanes, channel_offsets(lanes), strict=True)
+        for part, offset in zip(lane.effective_parts, offsets, strict=True)
+    )
+    return max(ends, default=0)
 
 
 def lanes_in_use(lanes: Sequence[Lane]) -> Sequence[Lane]:

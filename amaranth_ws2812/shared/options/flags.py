@@ -7,7 +7,7 @@ from . import values
 from .reading import read_options_with_environment
 from .table import GROUPS, OPTIONS, Options, flag_of, option_names
 
-FLAG_OPTIONS = [name for name in option_names(*GROUPS) if name != "lane"]
+FLAG_OPTIONS = [name for name in option_names(*GROUPS) if name not in ("lane", "part")]
 #: These flags may be repeated, and each use adds a value.
 _ACCUMULATING = ("port", "without")
 

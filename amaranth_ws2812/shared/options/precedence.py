@@ -15,11 +15,11 @@ from .lengths import parse_leds
 from .table import LAYOUT, LAYOUT_SIZE, MATRIX_WIRING, OPTIONS, Options, option_names
 
 #: The keys allowed in a `[[lane]]` table.
-LANE_KEYS = (*(name for name in vars(Lane()) if name in OPTIONS), *option_names(LAYOUT))
+LANE_KEYS = (*(name for name in vars(Lane()) if name in OPTIONS), "part", *option_names(LAYOUT))
 #: These options take either one value for all lanes, or a list with one for each lane.
 PER_LANE_LIST_KEYS = ("chip", "order")
 #: At the top level these apply to the board as a whole, so lanes do not inherit them.
-_BOARD_LEVEL_KEYS = {"leds", "name", "brightness", "max_current"}
+_BOARD_LEVEL_KEYS = {"leds", "name", "brightness", "max_current", "part"}
 #: For these keys, the top-level value is the default for every lane.
 INHERITED_KEYS = tuple(name for name in LANE_KEYS if name not in _BOARD_LEVEL_KEYS)
 

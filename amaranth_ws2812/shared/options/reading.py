@@ -14,6 +14,7 @@ from ..support.errors import Error, match_name
 from ..support.text_files import read_text
 from . import toml, values
 from .lengths import leds_warning, parse_leds
+from .parts import read_parts
 from .precedence import LANE_KEYS, PER_LANE_LIST_KEYS, hoist_lane_lengths
 from .table import GROUPS, OPTIONS, Options, flag_of, option_names
 
@@ -105,6 +106,8 @@ def _anchor_to_config_file(folder: Path, options: Options) -> Options:
 def _read_top_level(given: dict[str, Any]) -> Options:
     """Parse a dict of top-level options, including any `[[lane]]` tables, into `Options`."""
     for key, value in given.items():
+        if key.lower() == "part":
+            raise Error("a part belongs to a lane; write [[lane.part]] below its [[lane]]")
         if _is_table_or_tables(value) and key.lower() != "lane":
             raise Error(toml.unknown_table_message(key))
     options = _parse_values(_canonicalise_keys(given, "option", option_names(*GROUPS)))
@@ -169,11 +172,14 @@ def _read_lane_tables(entries: Any) -> tuple[Options, ...]:
 def _read_lane_table(entry: dict[str, Any]) -> Options:
     """Parse one `[[lane]]` table, refusing board-wide keys and values for several lanes."""
     for key, value in entry.items():
-        if _is_table_or_tables(value):
+        if _is_table_or_tables(value) and key.lower() != "part":
+            if key.lower().startswith("part"):
+                raise Error(f"write [[lane.part]] in place of [lane.{key[:60]}]")
             raise Error(f"write [[lane]] in place of [lane.{key[:60]}]; a name is a key under it")
         if key.lower().replace("-", "_") in OPTIONS.keys() - LANE_KEYS:
             raise Error(f"{key} is for the whole board; write it above the first [[lane]]")
     given = _canonicalise_keys(entry, "key", LANE_KEYS)
+    part_tables = given.pop("part", None)
     is_skipped = str(given.get("leds")).strip() == "0"
     table = _parse_values(given | {"leds": 1} if is_skipped else given)
     if table.name is not None:
@@ -189,7 +195,26 @@ def _read_lane_table(entry: dict[str, Any]) -> Options:
             "a table is one lane, with one number of LEDs, one chip and one order; "
             'a panel is matrix = "16x16"'
         )
-    return dataclasses.replace(table, leds=(0,)) if is_skipped else table
+    if is_skipped:
+        return dataclasses.replace(table, leds=(0,))
+    return table if part_tables is None else _with_parts(table, part_tables)
+
+
+def _with_parts(table: Options, part_tables: object) -> Options:
+    """Return a `[[lane]]` table with its parts, and with their total length as its `leds`."""
+    try:
+        parts, warnings = read_parts(part_tables)
+    except Error as error:
+        raise Error(f"part: {error}") from None
+    total = sum(part.wired_leds for part in parts)
+    if parts and table.leds not in (None, (total,)):
+        raise Error(f"its parts have {total} LEDs with their null pixels; leave out its own leds")
+    return dataclasses.replace(
+        table,
+        part=parts,
+        leds=(total,) if parts else table.leds,
+        ambiguities=table.ambiguities | ({"part": warnings[0]} if warnings else {}),
+    )
 
 
 def _check_line(entry: dict[str, Any], in_table: bool) -> None:

@@ -118,7 +118,28 @@ def _resolve_lane(specified: Options, current: Lane, has_lane_layouts: bool) -> 
             changes.setdefault("order", chip.order)
     if layout:
         changes["layout_options"] = _resolve_layout(specified.only(*layout))
-    return replace(current, **changes)
+    # The current parts may have come from a card, where they include the lane's brightness and
+    # group. So each of these options replaces them, and nothing is applied twice.
+    if specified.given("leds", "part", "brightness", "group"):
+        changes["parts"] = changes.pop("part", ())
+    return _with_checked_parts(replace(current, **changes))
+
+
+def _with_checked_parts(lane: Lane) -> Lane:
+    """Return the lane, without its parts if `--leds` has overridden their total length.
+
+    Raise `Error` if the lane and a part disagree on whether the LEDs have a white channel.
+    """
+    if sum(part.wired_leds for part in lane.parts) != lane.leds:
+        return replace(lane, parts=())
+    for part in lane.parts:
+        if part.order and len(part.order) != lane.channels:
+            label = f"part {part.name!r}" if part.name else "a part"
+            raise Error(
+                f"{label} is {part.order}, and its lane is {lane.order}; a lane is all RGB or all "
+                "RGBW, so give the lane its chip or order"
+            )
+    return lane
 
 
 def _resolve_layout(specified: Options) -> LayoutOptions:

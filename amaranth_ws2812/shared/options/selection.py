@@ -29,6 +29,10 @@ def select_for_command(options: Options, command: str, *used: str) -> Options:
     warnings += [warning for table in selected.lane or () for warning in table.ambiguities.values()]
     for pin in range(max(described_lane_count(selected), 1)):
         lane = lane_options(selected, pin)
+        if lane.part and lane.leds not in ((0,), (sum(part.wired_leds for part in lane.part),)):
+            warnings.append(
+                f"--leds changes the length of lane {lane.name or pin}, so its parts are not used"
+            )
         if not lane.chip or not lane.order:
             continue
         if warning := missing_white_warning(lane.chip[0], lane.order[0]):

@@ -1,7 +1,7 @@
 """The definition of every option. Each is both a flag and a key of the `--config` file.
 
-The exception is `lane`, which holds the file's `[[lane]]` tables. The flag `--lane` is unrelated,
-and sets `Options.selected_lanes`.
+The exceptions are `lane` and `part`, which hold the file's `[[lane]]` and `[[lane.part]]` tables.
+The flag `--lane` is unrelated, and sets `Options.selected_lanes`.
 """
 
 import dataclasses
@@ -12,6 +12,7 @@ from ipaddress import IPv4Address
 from pathlib import Path
 from typing import Any
 
+from ..part import Part
 from ..protocol.messages import MAX_TIMEOUT_MS
 from . import values
 from .lengths import parse_leds
@@ -92,6 +93,8 @@ class Options:
         LEDS, values.baud, "N", "the baud rate of the serial link, such as 115200 or 12M"
     )
     lane: "tuple[Options, ...] | None" = _option(LEDS, str, "", "")
+    #: Only in a `[[lane]]` table.
+    part: tuple[Part, ...] | None = _option(LEDS, str, "", "")
 
     board: str | None = _option(
         BUILD, str, "NAME", "the FPGA board (default icebreaker), or a .py file that describes one"
