@@ -16,7 +16,6 @@ MAGIC = b"Art-Net\0"
 POLL, POLL_REPLY, DMX, SYNC = 0x2000, 0x2100, 0x5000, 0x5200
 MIN_PACKET_BYTES, DMX_DATA_OFFSET, POLL_REPLY_BYTES = 10, 18, 239
 PORTS_PER_REPLY, MAX_REPLIES = 4, 255
-HIGHEST_UNIVERSE = 0x7FFF
 
 
 class ArtNetReceiver(DmxReceiver):
@@ -32,7 +31,7 @@ class ArtNetReceiver(DmxReceiver):
     address = "127.0.0.1"
 
     def __init__(self, canvas: BridgeCanvas, universes: UniverseMap, status: BridgeStatus) -> None:
-        super().__init__(canvas, universes, status, universes.first_artnet)
+        super().__init__(canvas, universes, status, is_sacn=False)
 
     def receive(self, packet: bytes, sender: Address, now: float) -> list[bytes] | None:
         if len(packet) < MIN_PACKET_BYTES or not packet.startswith(MAGIC):
@@ -64,12 +63,8 @@ class ArtNetReceiver(DmxReceiver):
         One reply lists up to four universes, which may differ only in their lowest four bits.
         """
         address = socket.inet_aton(self._address_towards(poller))
-        universe_numbers = (
-            number for number in self.universe_numbers if number <= HIGHEST_UNIVERSE
-        )
-        subnets = (
-            list(same) for _, same in itertools.groupby(universe_numbers, lambda each: each >> 4)
-        )
+        by_subnet = itertools.groupby(self.universe_numbers, lambda each: each >> 4)
+        subnets = (list(same) for _, same in by_subnet)
         groups = [
             subnet[at : at + PORTS_PER_REPLY]
             for subnet in subnets

@@ -3,13 +3,16 @@
 import itertools
 import threading
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
+from amaranth_ws2812.shared.lane import Lane, lanes_in_use
+
+from ..drawing.channel_map import ChannelMap
 from ..pixels import Pixels
 
-#: A value of `pixel_bytes`: raw channels in wiring order, three or four per pixel to suit the lane.
+#: A value of `pixel_bytes`: raw channels, which the canvas's `ChannelMap` assigns to the pixels.
 RAW = 0
 
 
@@ -30,9 +33,9 @@ class BridgeCanvas:
     Only the newest pushed frame is kept. `on_frame` is called by `push`, unless an earlier frame
     was still waiting.
 
-    `lanes` has each lane's number of LEDs. `channels` is 3 or 4, for all lanes or for each. A frame
-    has a row for each LED and is as wide as the widest lane; on a lane with no white, that column
-    is 0.
+    `lanes` has each lane's number of pixels. `channels` is 3 or 4, for all lanes or for each. A
+    frame has a row for each pixel and is as wide as the widest lane; on a lane with no white, that
+    column is 0. Without a `channel_map`, raw channels fill the pixels in order.
     """
 
     def __init__(
@@ -40,14 +43,17 @@ class BridgeCanvas:
         lanes: tuple[int, ...],
         channels: int | Sequence[int],
         on_frame: Callable[[], None] = lambda: None,
+        channel_map: ChannelMap | None = None,
     ) -> None:
         widths = [channels] * len(lanes) if isinstance(channels, int) else channels
         sizes = [leds * width for leds, width in zip(lanes, widths, strict=True)]
         self.lanes, self._on_frame = lanes, on_frame
         self.leds, self.channels = sum(lanes), max(widths)
-        #: Each lane's first LED, and its first raw channel. The total comes last.
+        #: Each lane's first pixel. The total comes last.
         self.lane_starts = [0, *itertools.accumulate(lanes)]
-        self.channel_starts = [0, *itertools.accumulate(sizes)]
+        self.channel_map = channel_map or ChannelMap(
+            [[Lane(leds=n, order="RGBW"[:width]) for n, width in zip(lanes, widths, strict=True)]]
+        )
         #: The number of LEDs up to and including the last one that has ever been written.
         self.leds_written = 0
         #: How many frames were pushed, and how many of those were replaced before being taken.
@@ -61,19 +67,37 @@ class BridgeCanvas:
         self._newest: bytes | None = None
         self._settings: dict[str, object] = {}
 
+    @classmethod
+    def from_lanes(
+        cls,
+        lanes: Sequence[Lane],
+        on_frame: Callable[[], None] = lambda: None,
+        channel_map: ChannelMap | None = None,
+    ) -> Self:
+        """Create a canvas for these lanes. Without a `channel_map`, they are those of one board."""
+        narrowest = min(lane.channels for lane in lanes_in_use(lanes))
+        widths = [lane.channels if lane.leds else narrowest for lane in lanes]
+        pixels = tuple(lane.pixels for lane in lanes)
+        return cls(pixels, widths, on_frame, channel_map or ChannelMap([lanes]))
+
     def size(self, pixel_bytes: int = RAW) -> int:
         """Return the size of a complete frame in bytes, for a sender with this pixel size."""
-        return len(self._byte_positions[pixel_bytes])
+        return self.channel_map.size if pixel_bytes == RAW else self.leds * pixel_bytes
 
     def write(self, offset: int, data: bytes, pixel_bytes: int) -> None:
         """Write a sender's bytes to the canvas, converting from `pixel_bytes` bytes per pixel.
 
-        `offset` counts the sender's bytes, and may fall within a pixel. Bytes beyond the last LED
+        `offset` counts the sender's bytes, and may fall within a pixel. Bytes that no pixel takes
         are ignored.
         """
-        data = data[: max(self.size(pixel_bytes) - offset, 0)]
-        if not data:
-            return
+        if pixel_bytes == RAW:
+            for at, value, length in self.channel_map.runs.within(offset, len(data)):
+                self._write_in_order(value, data[at : at + length], RAW)
+        elif data := data[: max(self.size(pixel_bytes) - offset, 0)]:
+            self._write_in_order(offset, data, pixel_bytes)
+
+    def _write_in_order(self, offset: int, data: bytes, pixel_bytes: int) -> None:
+        """Write bytes that are in the pixels' order, and all fall on the canvas."""
         end = offset + len(data)
         if self._is_uniform and pixel_bytes in (RAW, self.channels):
             self._bytes[offset:end] = data

@@ -2,70 +2,86 @@
 
 from typing import ClassVar
 
+from ..drawing.channel_map import format_ranges
 from .canvas import RAW, BridgeCanvas
 from .receiver import IgnoredPacket, Receiver
 from .status import BridgeStatus
-from .universes import UniverseMap
+from .universes import UniverseBlock, UniverseMap
 
 
 class DmxReceiver(Receiver):
-    """The base of the sACN and Art-Net receivers: it maps consecutive universes onto the LEDs."""
+    """The base of the sACN and Art-Net receivers: it maps universes onto the LEDs."""
 
     SHARES_PORT = True
     #: The command-line flag that sets the first universe, for messages.
     OPTION: ClassVar[str]
 
     def __init__(
-        self, canvas: BridgeCanvas, universes: UniverseMap, status: BridgeStatus, first: int
+        self, canvas: BridgeCanvas, universes: UniverseMap, status: BridgeStatus, *, is_sacn: bool
     ) -> None:
-        super().__init__(canvas, universes, status)
-        #: The universes that map onto the LEDs.
-        self.universe_numbers = range(first, first + universes.count_on(canvas))
-        self._size = universes.size_on(canvas)
+        self._blocks = universes.blocks(canvas.channel_map, is_sacn=is_sacn)
+        super().__init__(canvas, universes, status, len(self._blocks))
+        #: The universes that have channels for the LEDs, in rising order.
+        self.universe_numbers = sorted({number for each in self._blocks for number in each.used})
         self._previous = (-2, 0)  # the previous packet's universe and length
-        self._lowest = self.universe_numbers.stop
+        self._lowest = [block.numbers.stop for block in self._blocks]
 
     def check_universe(self, universe: int) -> None:
-        """Raise `IgnoredPacket` if a universe does not map onto the LEDs."""
-        if universe not in self.universe_numbers:
-            raise IgnoredPacket(
-                f"universe {universe}; this bridge starts at {self.universe_numbers[0]} "
-                f"and ends at {self.universe_numbers[-1]} ({self.OPTION})"
-            )
+        """Raise `IgnoredPacket` if a universe belongs to no controller."""
+        if any(universe in block.numbers for block in self._blocks):
+            return
+        if len(self._blocks) > 1:
+            taken = format_ranges(block.numbers for block in self._blocks)
+            raise IgnoredPacket(f"universe {universe}; the controllers take {taken}")
+        numbers = self._blocks[0].numbers
+        raise IgnoredPacket(
+            f"universe {universe}; this bridge starts at {numbers.start} "
+            f"and ends at {numbers.stop - 1} ({self.OPTION})"
+        )
 
     def add_universe(
         self, universe: int, slots: bytes, host: str, now: float, *, expects_marker: bool
     ) -> None:
         """Write one universe's channels as a chunk of the frame.
 
-        `expects_marker` says that the sender may end the frame with a sync packet. Warn if the
-        sender seems to use a different universe size or first universe.
+        `expects_marker` says that the sender may end the frame with a sync packet.
         """
-        before, length = self._previous
-        self._previous = universe, len(slots)
-        if universe != self.universe_numbers[-1] and any(slots[self._size :]):
-            self._warn_of_size(len(slots), now)
-        elif universe == before + 1 and length < self._size:
-            self._warn_of_size(length, now)
-        # The sender has started its next frame, and has never sent the bridge's first universe.
-        if universe == self._lowest != self.universe_numbers[0]:
-            self.status.report_problem(
-                f"{self.NAME} starts at universe {universe}; this bridge starts at "
-                f"{self.universe_numbers[0]} ({self.OPTION})",
-                now,
-            )
-        self._lowest = min(self._lowest, universe)
         self.set_sender(host, now + self.SILENCE_S)
-        offset = self.universe_numbers.index(universe) * self._size
-        self.add_chunk(offset, slots[: self._size], RAW, now, expects_marker)
+        for number, block in enumerate(self._blocks):
+            if universe in block.numbers:
+                self._check_size(block, universe, slots, now)
+                self._check_first_universe(number, universe, now)
+                offset = block.channels.start + block.numbers.index(universe) * block.size
+                end = block.channels.stop
+                data = slots[: min(block.size, end - offset)]
+                self.add_chunk(offset, data, RAW, now, expects_marker, number, end)
+        self._previous = universe, len(slots)
 
-    def _warn_of_size(self, length: int, now: float) -> None:
-        """Report that the sender's universe size differs from the bridge's.
+    def _check_size(self, block: UniverseBlock, universe: int, slots: bytes, now: float) -> None:
+        """Warn if the sender's universe size seems to differ from the bridge's.
 
         The frame is still shown, but every later universe is probably on the wrong LEDs.
         """
+        before, length = self._previous
+        if universe != block.numbers[-1] and any(slots[block.size :]):
+            length = len(slots)
+        elif not (universe == before + 1 and before in block.numbers and length < block.size):
+            return
+        option = "--universe-size" if len(self._blocks) == 1 else "the controller's universe_size"
         self.status.report_problem(
-            f"{self.NAME} universes of {length} channels; this bridge takes {self._size} "
-            "(--universe-size)",
+            f"{self.NAME} universes of {length} channels; "
+            f"this bridge takes {block.size} ({option})",
             now,
         )
+
+    def _check_first_universe(self, number: int, universe: int, now: float) -> None:
+        """Warn if the sender has begun its next frame, and has never sent a block's first LEDs."""
+        used = self._blocks[number].used
+        if used and universe == self._lowest[number] > used[0]:
+            where = (
+                f"this bridge starts at {used[0]} ({self.OPTION})"
+                if len(self._blocks) == 1
+                else f"its controller starts at {used[0]}"
+            )
+            self.status.report_problem(f"{self.NAME} starts at universe {universe}; {where}", now)
+        self._lowest[number] = min(self._lowest[number], universe)

@@ -1,20 +1,18 @@
-"""The base class of the protocols' receivers, which detects where each frame ends."""
+"""The base class of the protocols' receivers, which assembles packets into frames."""
 
 import math
+from collections.abc import Iterable
 from typing import ClassVar
 
 from .canvas import BridgeCanvas, Sender
 from .status import BridgeStatus
+from .streams import FORGET_S, PAUSE_S, Stream
 from .universes import UniverseMap
 
 Address = tuple[str, int]
 
-#: How long to wait for a sender's first end marker, before assuming that it sends none.
-FIRST_MARKER_WAIT_S = 0.5
-#: Without end markers, a pause of this length ends a frame.
-PAUSE_S = 0.05
-#: A chunk of the frame that has not been sent for this long is no longer expected.
-FORGET_S = 2.5
+#: A sender sends all controllers' shares of one frame with shorter gaps than this.
+BURST_GAP_S = 0.005
 
 
 class MalformedPacket(Exception):
@@ -28,10 +26,10 @@ class IgnoredPacket(Exception):
 class Receiver:
     """The base class for one protocol: it assembles packets into frames on the canvas.
 
-    A frame ends at an end marker (a DDP push, or an sACN or Art-Net sync) if the sender sends them.
-    Otherwise the frame's chunks are assumed to come in rising order. The frame then ends with the
-    last LED, or with the highest chunk that the sender is known to send, and at the latest when the
-    offsets start over or the sender pauses.
+    Each controller has a `Stream`, which detects the end of that controller's share of a frame. The
+    frame is pushed when all streams that are being sent have ended, and at the latest when one of
+    them begins its next frame or the sender pauses. `streams` is their number. They are numbered in
+    the order in which a sender is likely to send them.
 
     Times are in seconds, on the caller's clock.
     """
@@ -45,20 +43,19 @@ class Receiver:
     #: Whether senders also bind the protocol's port, so that the bridge must share it.
     SHARES_PORT: ClassVar[bool] = False
 
-    def __init__(self, canvas: BridgeCanvas, universes: UniverseMap, status: BridgeStatus) -> None:
+    def __init__(
+        self, canvas: BridgeCanvas, universes: UniverseMap, status: BridgeStatus, streams: int = 1
+    ) -> None:
         self.canvas, self.universes, self.status = canvas, universes, status
         #: When the caller must next call `expire`.
         self.deadline = math.inf
-        self._latest_offset: int | None = None  # None between frames
-        self._highest_offset, self._highest_at = -1, -math.inf
-        self._knows_highest = False  # whether `_highest_offset` is the sender's last chunk
-        self._marker_seen_at = -math.inf
-        self._gave_up_on_markers = False
+        self.streams = [Stream(self.MARKER_TIMEOUT_S) for _ in range(streams)]
+        self._latest_chunk_at = -math.inf
 
     @property
     def is_mid_frame(self) -> bool:
         """Whether chunks have been written since the last frame was pushed."""
-        return self._latest_offset is not None
+        return any(stream.has_chunks for stream in self.streams)
 
     @property
     def wrote_last(self) -> bool:
@@ -86,33 +83,41 @@ class Receiver:
         self._end_frame_without_marker()
 
     def add_chunk(
-        self, offset: int, data: bytes, pixel_bytes: int, now: float, expects_marker: bool
+        self,
+        offset: int,
+        data: bytes,
+        pixel_bytes: int,
+        now: float,
+        expects_marker: bool,
+        stream_number: int = 0,
+        stream_end: int | None = None,
     ) -> None:
         """Write one chunk of a frame. Then end the frame, or set the deadline for ending it.
 
-        `expects_marker` says that the packet suggests that an end marker will follow.
+        `expects_marker` says that the packet suggests that an end marker will follow. `stream_end`
+        is the offset at which the stream's share of the canvas ends, if it is not the whole canvas.
         """
-        expect_markers_until = self._marker_seen_at + self.MARKER_TIMEOUT_S
-        starts_over = self._latest_offset is not None and offset <= self._latest_offset
-        if now >= expect_markers_until and starts_over:
+        stream, gap = self.streams[stream_number], now - self._latest_chunk_at
+        if gap > FORGET_S:  # a new sender, which may send any of the streams
+            for each in self.streams:
+                each.expected_until = now + FORGET_S
+        # Otherwise a bridge that starts in the middle of a frame would forever join the last
+        # streams of one frame to the first streams of the next.
+        is_new_burst = gap > BURST_GAP_S and not stream.has_chunks
+        if stream.is_next_frame(offset, now) or (
+            is_new_burst and any(later.has_ended for later in self.streams[stream_number:])
+        ):
             self._end_frame_without_marker()
         self.write(offset, data, pixel_bytes, now)
-        self._latest_offset = offset
-        is_highest_expired = now - self._highest_at > FORGET_S
-        if offset >= self._highest_offset or is_highest_expired:
-            self._knows_highest &= not is_highest_expired
-            self._highest_offset, self._highest_at = offset, now
-        reaches_last_led = offset + len(data) >= self.canvas.size(pixel_bytes)
-        is_senders_last_chunk = self._knows_highest and offset == self._highest_offset
-
-        if now < expect_markers_until:
-            self.deadline = max(expect_markers_until, now + FIRST_MARKER_WAIT_S)
-        elif expects_marker and not self._gave_up_on_markers:
-            self.deadline = now + FIRST_MARKER_WAIT_S
-        elif reaches_last_led or is_senders_last_chunk:
-            self._end_frame()
-        else:
-            self.deadline = now + PAUSE_S
+        self._latest_chunk_at = now
+        self.deadline = stream.add_chunk(
+            offset,
+            now,
+            reaches_last_led=offset + len(data) >= (stream_end or self.canvas.size(pixel_bytes)),
+            expects_marker=expects_marker,
+        )
+        if stream.has_ended:
+            self._push_if_complete(now)
 
     def write(self, offset: int, data: bytes, pixel_bytes: int, now: float) -> None:
         """Write a chunk to the canvas. A subclass may override this to buffer it."""
@@ -121,23 +126,31 @@ class Receiver:
     def push(self) -> None:
         """Publish the canvas as a complete frame, and cancel the deadline."""
         self.canvas.push()
-        self._latest_offset, self.deadline = None, math.inf
+        self.deadline = math.inf
+        for stream in self.streams:
+            stream.start_next_frame()
 
-    def handle_end_marker(self, now: float) -> None:
-        """End the frame in progress, and expect end markers for the following frames."""
-        self._marker_seen_at, self._gave_up_on_markers = now, False
-        self._end_frame()
+    def handle_end_marker(self, now: float, streams: Iterable[Stream] = ()) -> None:
+        """End the frame of these streams, or of all, and expect end markers from now on."""
+        for stream in streams or self.streams:
+            stream.end_with_marker(now)
+        if any(stream.has_ended for stream in self.streams):
+            self._push_if_complete(now)
 
     def forget_end_markers(self) -> None:
         """Forget whether the sender uses end markers, as when the sender has changed."""
-        self._marker_seen_at, self._gave_up_on_markers = -math.inf, False
+        for stream in self.streams:
+            stream.forget_end_markers()
+
+    def _push_if_complete(self, now: float) -> None:
+        """Push the frame if no stream is still to end. Otherwise wait a little for the others."""
+        self.deadline = now + PAUSE_S
+        if all(stream.has_ended or now > stream.expected_until for stream in self.streams):
+            self.push()
 
     def _end_frame_without_marker(self) -> None:
-        """End the frame, and assume that the sender uses no markers and has sent all its chunks."""
-        self._gave_up_on_markers = self._knows_highest = True
-        self._end_frame()
-
-    def _end_frame(self) -> None:
-        """Push the frame in progress, if there is one."""
+        """Push the frame in progress, if there is one, although some streams have not ended."""
+        for stream in self.streams:
+            stream.end_without_marker()
         if self.is_mid_frame:
             self.push()

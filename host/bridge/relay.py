@@ -36,8 +36,7 @@ class Relay:
             cells = surface.layout.width * surface.layout.height
             self._canvas = BridgeCanvas((cells,), surface.channels, on_frame)
         else:
-            lanes = tuple(lane.pixels for lane in surface.lanes)
-            self._canvas = BridgeCanvas(lanes, [lane.channels for lane in surface.lanes], on_frame)
+            self._canvas = BridgeCanvas.from_lanes(surface.lanes, on_frame, surface.channel_map)
         self.server = BridgeServer(self._canvas, options.address, options.ports, options.universes)
         self.server.start()
 

@@ -58,10 +58,8 @@ class SacnReceiver(DmxReceiver):
     MARKER_TIMEOUT_S = SILENCE_S = SOURCE_EXPIRES_S
 
     def __init__(self, canvas: BridgeCanvas, universes: UniverseMap, status: BridgeStatus) -> None:
-        super().__init__(canvas, universes, status, universes.first_sacn)
-        self._sources: dict[int, dict[bytes, SacnSource]] = {
-            number: {} for number in self.universe_numbers
-        }
+        super().__init__(canvas, universes, status, is_sacn=True)
+        self._sources: dict[int, dict[bytes, SacnSource]] = {}
         self._sync_address = 0
         self._shown_cid = b""  # the source whose levels were used last
 
@@ -88,7 +86,7 @@ class SacnReceiver(DmxReceiver):
         self.check_universe(universe)
         if options & PREVIEW:
             raise IgnoredPacket("preview data, which is not for LEDs")
-        sources = self._sources[universe]
+        sources = self._sources.setdefault(universe, {})
         expired = [each for each in sources if now - sources[each].last_seen_at > SOURCE_EXPIRES_S]
         for other in expired:
             del sources[other]

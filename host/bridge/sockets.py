@@ -73,7 +73,7 @@ def reply_address(requester: Address, shared_addresses: Iterable[Address]) -> Ad
     return (LOOPBACK_BROADCAST, requester[1]) if requester in shared_addresses else requester
 
 
-def join_sacn_groups(udp: socket.socket, universes: range) -> None:
+def join_sacn_groups(udp: socket.socket, universes: Iterable[int]) -> None:
     """Join each universe's multicast group, which sACN senders use by default.
 
     If a group cannot be joined, warn and leave out the rest.

@@ -4,15 +4,31 @@ from dataclasses import dataclass
 
 from amaranth_ws2812.shared.network import RGB_SLOTS, UNIVERSE_SLOTS
 
+from ..drawing.channel_map import ChannelMap
 from ..errors import Error
-from .canvas import BridgeCanvas
+
+HIGHEST_SACN, HIGHEST_ARTNET = 63999, 32767
+
+
+@dataclass(frozen=True)
+class UniverseBlock:
+    """The consecutive universes that carry one controller's channels, or those of all boards."""
+
+    numbers: range
+    #: The channels used in each universe.
+    size: int
+    #: The canvas's raw channels that they carry.
+    channels: range
+    #: Those of the universes that have a channel that some LED takes, in rising order.
+    used: list[int]
 
 
 @dataclass(frozen=True)
 class UniverseMap:
     """How DMX universes map onto the LEDs: their size, and the first number for each protocol.
 
-    It also has the first channel for DDP, which has no universes.
+    It also has the first channel for DDP, which has no universes. A controller's own options
+    override these.
     """
 
     #: The channels used in each universe. None means 512 if all LEDs are RGBW, or else 510.
@@ -25,13 +41,36 @@ class UniverseMap:
     def __post_init__(self) -> None:
         if self.size is not None and not 1 <= self.size <= UNIVERSE_SLOTS:
             raise Error(f"a universe has from 1 to {UNIVERSE_SLOTS} channels, not {self.size}")
-        if not 1 <= self.first_sacn <= 63999 or not 0 <= self.first_artnet <= 32767:
-            raise Error("sACN universes run from 1 to 63999, and Art-Net's from 0 to 32767")
+        if not (1 <= self.first_sacn <= HIGHEST_SACN and 0 <= self.first_artnet <= HIGHEST_ARTNET):
+            raise Error(
+                f"sACN universes run from 1 to {HIGHEST_SACN}, "
+                f"and Art-Net's from 0 to {HIGHEST_ARTNET}"
+            )
 
-    def size_on(self, canvas: BridgeCanvas) -> int:
-        """Return the number of channels used in each universe, for this canvas's LEDs."""
-        return self.size or (UNIVERSE_SLOTS if canvas.size() == 4 * canvas.leds else RGB_SLOTS)
+    def blocks(self, channel_map: ChannelMap, *, is_sacn: bool) -> list[UniverseBlock]:
+        """Return each controller's sACN or Art-Net universes, in rising order.
 
-    def count_on(self, canvas: BridgeCanvas) -> int:
-        """Return the number of universes needed to cover the canvas."""
-        return -(-canvas.size() // self.size_on(canvas))
+        A controller with no first universe of its own begins a new universe after the previous
+        controller's last.
+        """
+        blocks, following = [], self.first_sacn if is_sacn else self.first_artnet
+        highest = HIGHEST_SACN if is_sacn else HIGHEST_ARTNET
+        for block in channel_map.blocks:
+            default_size = UNIVERSE_SLOTS if block.pixel_bytes == 4 else RGB_SLOTS
+            size = block.controller.universe_size or self.size or default_size
+            first = (is_sacn and block.controller.sacn_universe) or following
+            following = first + -(-len(block.channels) // size)
+            used = {
+                number
+                for channel, _, length in channel_map.runs_of(block)
+                for number in range(
+                    first + channel // size,
+                    min(first + (channel + length - 1) // size, highest) + 1,
+                )
+            }
+            blocks.append(
+                UniverseBlock(range(first, following), size, block.channels, sorted(used))
+            )
+        # A controller without LEDs gets no packets, so a frame must not wait for it.
+        blocks = [block for block in blocks if block.channels] or blocks[:1]
+        return sorted(blocks, key=lambda block: block.numbers.start)

@@ -20,8 +20,10 @@ from ..errors import Error
 from ..limits import Limit
 from ..pixels import Pixels
 from . import layouts
+from .channel_map import ChannelMap
 from .colours import as_codes, extract_white
 from .layouts import Layout
+from .led_map import LedMap
 from .pictures import as_rgb
 
 Frame = ArrayLike | Image.Image
@@ -33,9 +35,9 @@ ASSUMED_LEDS = 60
 class Surface:
     """An installation as something to draw on: it converts pictures and arrays to its pixels.
 
-    Pixels are numbered lane after lane. With the `group` option, several LEDs show one pixel.
-    `layout` spans all lanes, and is built from the installation unless it is passed in. `label` is
-    a prefix for warnings.
+    Pixels are numbered lane after lane and part after part, without null pixels. With the `group`
+    option, several LEDs show one pixel. `layout` spans all lanes, and is built from the
+    installation unless it is passed in. `label` is a prefix for warnings.
 
     If `sized` is False, the lane lengths are only the board's capacity, and a frame may be shorter.
     """
@@ -93,6 +95,17 @@ class Surface:
         """The number of LEDs (not pixels) on each lane."""
         return tuple(lane.leds for lane in self.lanes)
 
+    @functools.cached_property
+    def led_map(self) -> LedMap:
+        """The mapping between the pixels and the LEDs."""
+        return LedMap(self.lanes)
+
+    @functools.cached_property
+    def channel_map(self) -> ChannelMap:
+        """The mapping from raw channels to the pixels."""
+        boards = [board.lanes for board in self.installation.boards]
+        return ChannelMap(boards, self.installation.controllers)
+
     def per_pixel(self, value_of: Callable[[Lane], object]) -> NDArray:
         """Return an array with an entry for each pixel: `value_of` applied to that pixel's lane."""
         values: list[Any] = [*map(value_of, self.lanes)]
@@ -108,7 +121,10 @@ class Surface:
 
     def set_lane_brightness(self, number: int, brightness: float) -> None:
         """Set the brightness, from 0 to 1, by which `for_wire` scales one lane."""
+        if brightness == self.lanes[number].brightness:
+            return
         self.lanes[number] = replace(self.lanes[number], brightness=brightness)
+        self.led_map.set_brightness(self.lanes)
         if number in self._lane_surfaces:
             self._lane_surfaces[number].set_lane_brightness(0, brightness)
 
@@ -213,8 +229,7 @@ class Surface:
     def for_wire(self, pixels: Pixels) -> Pixels:
         """Convert pixels to the frame that is sent to the boards, with one row for each LED.
 
-        This extracts white if enabled, applies each lane's brightness, and repeats each pixel over
-        its group of LEDs.
+        This extracts white if enabled, and applies the lanes' parts, brightness and grouping.
         """
         if not self.sized and self.lanes[0].reverse and pixels.any():
             self._warn("--reverse needs the strip's length: give --leds")
@@ -223,25 +238,11 @@ class Surface:
             self._warn("a colour's white value is dropped on lanes that are not RGBW")
         if self.channels == 4 and self.installation.extract_white:
             pixels = np.where(has_white, extract_white(pixels), pixels)
-        if any(lane.brightness < 1 for lane in self.lanes):
-            levels = self.per_pixel(lambda lane: lane.brightness)[: len(pixels), np.newaxis]
-            pixels = (pixels * levels + 0.5).astype(np.uint8)
-        is_plain = len(self._pixel_of_led) == len(self)
-        return pixels if is_plain else pixels[self._pixel_of_led[self._pixel_of_led < len(pixels)]]
+        return self.led_map.to_leds(pixels)
 
     def from_wire(self, leds: Pixels) -> Pixels:
-        """Undo the grouping of `for_wire`, by keeping the first LED of each group."""
-        if len(self._pixel_of_led) == len(self):
-            return leds
-        return leds[np.unique(self._pixel_of_led[: len(leds)], return_index=True)[1]]
-
-    @functools.cached_property
-    def _pixel_of_led(self) -> NDArray[np.intp]:
-        """For each LED, the index of the pixel that it shows."""
-        lanes = enumerate(self.lanes)
-        return np.concatenate(
-            [self.lane_slice(n).start + np.arange(x.leds) // x.group for n, x in lanes]
-        )
+        """Convert a frame from `for_wire` back to pixels, which keep their reduced brightness."""
+        return self.led_map.to_pixels(leds)
 
     def _join_lanes(self, pixels_of: Callable[["Surface"], Pixels]) -> Pixels:
         """Call `pixels_of` on each used lane's own surface, and join the results into one frame."""

@@ -12,17 +12,17 @@ class Rig:
 
     reply = property(lambda self: self.replies[0])
 
-    def __init__(self, protocol, lanes=(2,), channels=3, **universes):
-        self.canvas, self.now = BridgeCanvas(lanes, channels), 0.0
+    def __init__(self, protocol, lanes=(2,), channels=3, canvas=None, **universes):
+        self.canvas, self.now = canvas or BridgeCanvas(lanes, channels), 0.0
         self.status, self.ignored = BridgeStatus(), []
         self.receiver = PROTOCOLS[protocol](self.canvas, UniverseMap(**universes), self.status)
 
-    def send(self, *packets, wait=0.0):
+    def send(self, *packets, wait=0.0, port=1):
         """Deliver the packets, let `wait` seconds pass, and return the bytes of each new frame."""
         frames = []
         for packet in packets:
             try:
-                self.replies = self.receiver.receive(packet, ("127.0.0.1", 1), self.now)
+                self.replies = self.receiver.receive(packet, ("127.0.0.1", port), self.now)
             except IgnoredPacket as reason:
                 self.ignored.append(str(reason))
             frames.append(self.canvas.take(0))
