@@ -13,6 +13,7 @@ from typing import Any
 
 from amaranth_ws2812.shared.installation import Installation
 from amaranth_ws2812.shared.lane import common_order, have_uniform_wiring
+from amaranth_ws2812.shared.options.controllers import require_one_controller
 from amaranth_ws2812.shared.options.reading import read_options
 from amaranth_ws2812.shared.options.resolve import resolve
 from amaranth_ws2812.shared.options.selection import select_for_command
@@ -46,7 +47,7 @@ def _resolve_options(core: str, given: dict[str, Any]) -> Installation:
 
     They override the options in the file that `config` names, if any.
     """
-    options = read_options(given.pop("config", None), **given)
+    options = require_one_controller(read_options(given.pop("config", None), **given))
     limits = [each.max_current for each in (options, *(options.lane or ()))]
     if any(limits) and "max_current" not in option_names(*USES[core]):
         raise Error(

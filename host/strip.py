@@ -10,6 +10,11 @@ import numpy as np
 
 from amaranth_ws2812.shared.installation import BoardConfig, Installation
 from amaranth_ws2812.shared.light import milliamps, to_user_units
+from amaranth_ws2812.shared.options.controllers import (
+    about,
+    check_ports,
+    within_own_limit,
+)
 from amaranth_ws2812.shared.options.lengths import Leds, format_leds
 from amaranth_ws2812.shared.options.precedence import table_for_pin
 from amaranth_ws2812.shared.options.reading import (
@@ -33,7 +38,7 @@ from amaranth_ws2812.shared.support.errors import warn
 from amaranth_ws2812.shared.support.packages import import_part
 
 from .device.connection import BoardConnection
-from .device.group import BoardGroup
+from .device.group import BoardAddress, BoardGroup
 from .device.ports import SimulatedUrl
 from .device.servers import route_through_servers
 from .device.target_state import DARK, TargetState
@@ -73,7 +78,10 @@ class Strip(LedList):
         The number of LEDs on each lane, such as 60, [60, 30] or "8x16" (8 lanes of 16). By default,
         the board keeps the lanes that it has.
     config : path, optional
-        A TOML configuration file. The default is the environment variable WS2812_CONFIG.
+        A TOML configuration file. The default is the environment variable WS2812_CONFIG. All
+        of the file's controllers are driven as one strip, in the file's order.
+    controller : str, optional
+        The name, or a unique part of the name, of the only controller to drive.
     reconnect : bool
         If true, a disconnected board raises no error. When it returns, it is sent the latest lanes,
         settings and frame.
@@ -102,12 +110,15 @@ class Strip(LedList):
         leds: Leds | None = None,
         *,
         config: Config = None,
+        controller: str | None = None,
         reconnect: bool = False,
         full_scale: float | None = None,
         **options: object,
     ) -> None:
         given = route_through_servers(
-            read_options_with_environment(config, port=port, leds=leds, **options)
+            read_options_with_environment(
+                config, controller=controller, port=port, leds=leds, **options
+            )
         )
         given = select_for_command(
             given, "Strip", HOST, LEDS, LIGHT, LAYOUT, *virtual_board_options(given)
@@ -116,13 +127,14 @@ class Strip(LedList):
         self._explicit_limits: dict[int | None, float] = {}
         # Load the layout before opening the boards, so that an invalid one leaves them unchanged.
         self._layout = layouts.from_options(resolve(given).layout_options)
-        ports = [_attach_board_options(port, given) for port in given.port or ()]
-        self.group = BoardGroup(ports or [None], given.baud, reconnect=reconnect)
+        self._controllers = given.controllers
+        addresses = _board_addresses(given)
+        self.group = BoardGroup(addresses, reconnect=reconnect)
         with contextlib.ExitStack() as on_failure:
             on_failure.callback(self.group.close)
-            for board in self.group.boards:
-                board.frames.compress = given.compress is not False
-            if not given.leds and self._layout and not self.sized and len(ports) <= 1:
+            for board, own in zip(self.group.boards, given.per_board(len(addresses)), strict=True):
+                board.frames.compress = own.compress is not False
+            if not given.leds and self._layout and not self.sized and len(addresses) == 1:
                 given |= Options(leds=(len(self._layout) * (given.group or 1),))
             self._apply_lanes(given, Installation(()))
             on_failure.pop_all()
@@ -259,6 +271,8 @@ class Strip(LedList):
                 f"cannot configure {unknown.pop()}; choose from {', '.join(option_names(LIGHT))}"
             )
         options = read_options(**settings)
+        controllers = (each.only() | within_own_limit(options, each) for each in self._controllers)
+        options = replace(options, controllers=tuple(controllers))
         _, states = self._plan(options, self.surface.installation)
         self._apply_targets(options, states, redraw=settings.keys() != {"timeout"})
 
@@ -309,16 +323,21 @@ class Strip(LedList):
         `earlier` provides the layout options that `options` leave out. Sends nothing.
         """
         boards = self.group.boards
-        if options.max_current and len(boards) > 1:
+        if options.max_current and len(boards) > 1 and not options.controllers:
             warn(
                 f"the limit of {options.max_current:g} mA is for each board, so the {len(boards)} "
                 f"may draw {len(boards) * options.max_current:g} mA together"
             )
         installation = resolve(options, replace(earlier, boards=tuple(b.config for b in boards)))
-        if len(boards) > 1 and not installation.sized:
-            raise Error("with several boards, each needs its lane lengths; give --leds")
-        pairs = list(zip(boards, installation.boards, strict=True))
-        states = [_plan_board(board, config, options) for board, config in pairs]
+        states = []
+        for member, config, own in zip(
+            self.group.members, installation.boards, options.per_board(len(boards)), strict=True
+        ):
+            with about(member.controller):
+                if len(boards) > 1 and not config.sized:
+                    advice = "write its leds in its table" if member.controller else "give --leds"
+                    raise Error(f"with several boards, each needs its lane lengths; {advice}")
+                states.append(_plan_board(member.board, config, own))
         fitted = (board.config_of(state) for board, state in zip(boards, states, strict=True))
         return replace(installation, boards=tuple(fitted)), states
 
@@ -415,8 +434,22 @@ def _scheme(port: str) -> str:
     return port.lower().partition("://")[0] if "://" in port else ""
 
 
-def _attach_board_options(port: str, options: Options) -> str:
-    """Attach to a sim:// or preview:// URL the options to build its simulated board with.
+def _board_addresses(options: Options) -> list[BoardAddress]:
+    """Return where to find each board. With no port, one board is searched for."""
+    check_ports(options)
+    if not (ports := options.port):
+        return [BoardAddress(None, options.baud)]
+    # With several boards, the layout describes the whole picture and fits none of them alone.
+    built = options.omitting(LAYOUT, "group") if len(ports) > 1 else options
+    addresses = []
+    for index, (port, own) in enumerate(zip(ports, built.per_board(len(ports)), strict=True)):
+        url = _attach_board_options(port, own, index + 1 if ports.count(port) > 1 else None)
+        addresses.append(BoardAddress(url, own.baud, own.controller if built.controllers else None))
+    return addresses
+
+
+def _attach_board_options(port: str, options: Options, number: int | None) -> str:
+    """Attach to a sim:// or preview:// URL the options and the number of its simulated board.
 
     Options in the URL itself take precedence. Any other port is returned unchanged.
     """
@@ -424,8 +457,6 @@ def _attach_board_options(port: str, options: Options) -> str:
         return port
     import_part(f"sim.virtual.protocol_{scheme}")  # pyserial would hide an import error's cause
     url = SimulatedUrl(port)
-    # With several boards, the layout describes the whole picture and fits none of them alone.
-    omitted = (LAYOUT, "group") if len(options.port or ()) > 1 else ()
-    used = (*OPTIONS_BY_VIRTUAL_SCHEME[scheme], "group", "interpolate")
-    url.options = options.only(*used).omitting(*omitted)
+    url.options = options.only(*OPTIONS_BY_VIRTUAL_SCHEME[scheme], "group", "interpolate")
+    url.number = number
     return url

@@ -6,7 +6,7 @@ from dataclasses import replace
 from ipaddress import IPv4Address
 from typing import Any
 
-from .lane import Lane
+from .lane import Lane, channel_count
 from .options.values import LAST_UNIVERSE
 from .protocol.messages import CARD_NAME_BYTES, NetworkSettings, pack_name, unpack_name
 from .support.errors import Error, warn
@@ -44,7 +44,7 @@ def with_universes_for(
     """
     all_white = all(lane.channels == 4 for lane in lanes if lane.leds)
     size = settings.universe_size or (UNIVERSE_SLOTS if all_white else RGB_SLOTS)
-    needed = -(-sum(lane.leds * lane.channels for lane in lanes) // size)
+    needed = -(-channel_count(lanes) // size)
     universes_left = LAST_UNIVERSE + 1 - settings.first_universe
     if needed > universes_left:
         raise Error(
@@ -80,12 +80,17 @@ def format_channels(options: Mapping[str, Any]) -> str:
     )
 
 
+def nearest_host_name(name: str) -> str:
+    """Return the nearest name that DHCP servers accept. It may be empty."""
+    return re.sub(r"[^A-Za-z0-9-]+", "-", name).strip("-")[:CARD_NAME_BYTES].rstrip("-")
+
+
 def _to_host_name(name: str) -> str:
-    """Return the nearest name that DHCP servers accept, with a warning if it is not `name`.
+    """Return the nearest host name, with a warning if it is not `name`.
 
     It is not an error, because a configuration file's `name` may also be meant for `ws2812 web`.
     """
-    host_name = re.sub(r"[^A-Za-z0-9-]+", "-", name).strip("-")[:CARD_NAME_BYTES].rstrip("-")
+    host_name = nearest_host_name(name)
     if host_name != name:
         outcome = f"is named {host_name}" if host_name else "gets its default name"
         warn(

@@ -36,19 +36,21 @@ class Commands:
         *,
         uses: tuple[str, ...] = (),
         also: Callable[[Options], tuple[str, ...]] = lambda options: (),
+        read: Callable[[argparse.Namespace], Options] = read_flags,
     ) -> argparse.ArgumentParser:
         """Register a command, and return its parser. `run`'s docstring is the command's help.
 
         `uses` names the installation options, or groups of options, that the command uses. `also`
         is called with the options given, and returns further names to use. `run` finds the used
         options in `arguments.options`, and all of them in `arguments.all_options`. An unused option
-        causes a warning, unless it came from the configuration file.
+        causes a warning, unless it came from the configuration file. `read` turns the flags into
+        options. The default refuses a file with several controllers, unless one is chosen.
         """
 
         def start(arguments: argparse.Namespace) -> int | None:
             """Read the installation options into `arguments`, then run the command."""
             if uses:
-                options = arguments.all_options = read_flags(arguments)
+                options = arguments.all_options = read(arguments)
                 arguments.options = select_for_command(options, name, *uses, *also(options))
             return run(arguments)
 

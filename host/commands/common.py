@@ -12,6 +12,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from amaranth_ws2812.shared.options.controllers import require_one_controller
+from amaranth_ws2812.shared.options.flags import read_flags_over
 from amaranth_ws2812.shared.options.lengths import format_leds
 from amaranth_ws2812.shared.options.table import (
     HOST,
@@ -61,12 +63,18 @@ def add_command(
     uses: tuple[str, ...] = DRAWING_OPTIONS,
     streams: bool = False,
     exclusive: bool = False,
+    one_board: bool = False,
 ) -> argparse.ArgumentParser:
     """Register a command that talks to a board, and return its parser.
 
     `uses` names the options that it uses. A command that `streams` gets the --keep flag. If a
     server has the board open, the command goes through that server or, with `exclusive`, fails.
+    A command for `one_board` needs --controller if the file has several.
     """
+
+    def read(arguments: argparse.Namespace) -> Options:
+        options = read_flags_over(arguments.config, arguments)
+        return require_one_controller(options) if one_board else options
 
     @functools.wraps(run)
     def start(arguments: argparse.Namespace) -> int | None:
@@ -77,7 +85,7 @@ def add_command(
             arguments.options = route_through_servers(arguments.options)
         return run(arguments)
 
-    parser = commands.add(name, start, uses=uses, also=virtual_board_options)
+    parser = commands.add(name, start, uses=uses, also=virtual_board_options, read=read)
     if streams:
         parser.add_argument("--keep", action="store_true", help="leave the LEDs lit after Ctrl-C")
     return parser

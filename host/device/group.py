@@ -10,9 +10,12 @@ from collections import Counter
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
+from amaranth_ws2812.shared.installation import Controller
+from amaranth_ws2812.shared.options.controllers import about
 from amaranth_ws2812.shared.protocol.messages import FrameFlag
 from amaranth_ws2812.shared.support.errors import warn
 
@@ -35,6 +38,15 @@ RETRY_S = 0.25
 GROUP_REPLY_TIMEOUT_S = 0.3
 
 
+class BoardAddress(NamedTuple):
+    """Where to find a board. A port or baud rate of None is searched for."""
+
+    port: str | None
+    baud: int | None = None
+    #: The controller that messages about this board name, if it is one of several.
+    controller: Controller | None = None
+
+
 def _open_board(port: str | None, baud: int | None) -> BoardConnection:
     """Open a board: through its server if the port is shared://, and otherwise directly."""
     if port and port.startswith(SHARED_SCHEME):
@@ -45,7 +57,10 @@ def _open_board(port: str | None, baud: int | None) -> BoardConnection:
 class GroupMember:
     """One board's slot in a group. While the board is disconnected, a thread tries to reopen it."""
 
-    def __init__(self, board: BoardConnection, *, reconnect: bool) -> None:
+    def __init__(
+        self, board: BoardConnection, controller: Controller | None = None, *, reconnect: bool
+    ) -> None:
+        self.controller = controller
         #: The current connection or, while disconnected, the last one. It holds the target state.
         self.board = board
         self.name = stable_name(str(board.link.port.name))
@@ -76,7 +91,8 @@ class GroupMember:
         If the board disconnects, start reconnecting or, without `reconnect`, raise `Disconnected`.
         """
         try:
-            with self._lock:  # after Ctrl-C, a worker thread may still be using the board
+            # After Ctrl-C, a worker thread may still be using the board.
+            with self._lock, about(self.controller):
                 if not self.connected.is_set():
                     return False
                 self._run_with_card_check(action)
@@ -128,7 +144,8 @@ class GroupMember:
         lost.close()
         while not self._closed.wait(RETRY_S):
             try:
-                self._reopen(lost)
+                with about(self.controller):
+                    self._reopen(lost)
                 return
             except Disconnected:
                 pass
@@ -158,15 +175,17 @@ class GroupMember:
 class BoardGroup:
     """One or more boards driven as one strip. Each frame is split among them in port order."""
 
-    def __init__(self, ports: Sequence[str | None], baud: int | None, *, reconnect: bool) -> None:
+    def __init__(self, addresses: Sequence[BoardAddress], *, reconnect: bool) -> None:
         self.members: list[GroupMember] = []
-        self._workers = ThreadPoolExecutor(len(ports))
+        self._workers = ThreadPoolExecutor(len(addresses))
         self._limits: frozenset[Limit] = frozenset()
-        self._limits_by_board: list[frozenset[Limit]] = [frozenset()] * len(ports)
+        self._limits_by_board: list[frozenset[Limit]] = [frozenset()] * len(addresses)
         with contextlib.ExitStack() as on_failure:
             on_failure.callback(self.close)
-            for port in ports:
-                self.members.append(GroupMember(_open_board(port, baud), reconnect=reconnect))
+            for port, baud, controller in addresses:
+                with about(controller):
+                    board = _open_board(port, baud)
+                self.members.append(GroupMember(board, controller, reconnect=reconnect))
             # A serial port cannot be opened twice, but a card or a server can, so check for that.
             for one, other in itertools.combinations(self.members, 2):
                 is_card, is_client = one.board.link.is_card, isinstance(one.board, ClientBoard)
@@ -175,7 +194,7 @@ class BoardGroup:
                         f"the {'card' if is_card else 'board'} on {one.name} is named twice"
                     )
             on_failure.pop_all()
-        if len(ports) > 1:
+        if len(addresses) > 1:
             for board in self.boards:
                 if not isinstance(board, ClientBoard):  # a server may be slow to reply
                     board.link.reply_timeout_s = GROUP_REPLY_TIMEOUT_S

@@ -217,3 +217,5 @@ class SimulatedUrl(str):
     """A sim:// or preview:// URL that carries the options for building its simulated board."""
 
     options: Options
+    #: The board's number from 1, if several boards have this URL. It goes into output file names.
+    number: int | None

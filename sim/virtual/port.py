@@ -29,6 +29,10 @@ def read_url(url: str, *extra_keys: str) -> tuple[Options, OutputOptions, dict[s
     options = _query_of(url, *extra_keys)
     extras = {key: options.pop(key) for key in extra_keys if key in options}
     files = {key: Path(options.pop(key)) for key in ("vcd", "png", "gif") if key in options}
+    if number := getattr(url, "number", None):
+        files = {
+            key: path.parent / f"{path.stem}-{number}{path.suffix}" for key, path in files.items()
+        }
     quiet = values.switch(options.pop("quiet", "false") or "true")
     chain = values.whole_number(options.pop("chain")) if "chain" in options else None
     build_options = read_options(**{key: value or "true" for key, value in options.items()})

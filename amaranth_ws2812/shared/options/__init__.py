@@ -3,7 +3,8 @@
 - table.py defines every option.
 - flags.py, reading.py and toml.py parse text into `Options`, using values.py, lengths.py and
   parts.py.
+- controllers.py combines several controllers' options, or chooses one.
 - selection.py keeps the options that a command uses, and warns about the others.
 - precedence.py decides which value applies to each lane.
-- resolve.py fills in the defaults, and creates the `Installation`.
+- resolve.py and lanes.py fill in the defaults, and create the `Installation`.
 """

@@ -4,7 +4,8 @@ import argparse
 from pathlib import Path
 
 from . import values
-from .reading import read_options_with_environment
+from .controllers import require_one_controller
+from .reading import Config, read_options_with_environment
 from .table import GROUPS, OPTIONS, Options, flag_of, option_names
 
 FLAG_OPTIONS = [name for name in option_names(*GROUPS) if name not in ("lane", "part")]
@@ -13,7 +14,7 @@ _ACCUMULATING = ("port", "without")
 
 
 def add_options(parser: argparse.ArgumentParser, *listed: str) -> None:
-    """Add `--config` and a flag for every option to `parser`.
+    """Add `--config`, `--controller` and a flag for every option to `parser`.
 
     The help shows only the options, or groups of options, in `listed`. The rest are accepted but
     hidden.
@@ -23,6 +24,11 @@ def add_options(parser: argparse.ArgumentParser, *listed: str) -> None:
         type=Path,
         metavar="FILE.toml",
         help="read options from a TOML file; flags override it",
+    )
+    parser.add_argument(
+        "--controller",
+        metavar="NAME",
+        help="use only this one of the file's controllers; a unique part of its name is enough",
     )
     shown = option_names(*listed)
     for group in GROUPS:
@@ -38,10 +44,14 @@ def add_options(parser: argparse.ArgumentParser, *listed: str) -> None:
 
 
 def read_flags(arguments: argparse.Namespace) -> Options:
-    """Return the parsed flags as `Options`, merged over the `--config` file and environment."""
-    return read_options_with_environment(
-        arguments.config, **{name: getattr(arguments, name) for name in FLAG_OPTIONS}
-    )
+    """Return the parsed flags as one board's `Options`, merged over the file and environment."""
+    return require_one_controller(read_flags_over(arguments.config, arguments))
+
+
+def read_flags_over(config: Config, arguments: argparse.Namespace) -> Options:
+    """Return the parsed flags merged over `config`, which may describe several controllers."""
+    flags = {name: getattr(arguments, name) for name in FLAG_OPTIONS}
+    return read_options_with_environment(config, controller=arguments.controller, **flags)
 
 
 def is_switch(name: str) -> bool:

@@ -78,12 +78,13 @@ def uses_lane_layouts(options: Options) -> bool:
     That is so if a `[[lane]]` table has a layout option, or a layout is given with `--lane`. It is
     also so if there are tables for several lanes and the top-level matrix fits in each lane.
     """
-    table_has_layout = any(table.given(LAYOUT) for table in options.lane or ())
-    if table_has_layout or selected_lane_layout_keys(options):
+    boards = options.controllers or (options,)
+    tables = [table for board in boards for table in board.lane or ()]
+    if any(table.given(LAYOUT) for table in tables) or selected_lane_layout_keys(options):
         return True
-    lengths = [leds for leds in options.leds or () if leds]
+    lengths = [leds for board in boards for leds in board.leds or () if leds]
     fits_each = len(lengths) > 1 and 0 < _matrix_cell_count(options) <= min(lengths)
-    return bool(options.lane) and fits_each and not options.map
+    return bool(tables) and fits_each and not options.map
 
 
 def selected_lane_layout_keys(options: Options) -> list[str]:

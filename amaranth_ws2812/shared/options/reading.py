@@ -10,11 +10,11 @@ from typing import Any
 
 from ..chips import find_chip
 from ..protocol.lanes import MAX_LANES
-from ..support.errors import Error, match_name
+from ..support.errors import Error, match_name, warn
 from ..support.text_files import read_text
-from . import toml, values
+from . import controllers, toml, values
 from .lengths import leds_warning, parse_leds
-from .parts import read_parts
+from .parts import read_part_value, read_parts
 from .precedence import LANE_KEYS, PER_LANE_LIST_KEYS, hoist_lane_lengths
 from .table import GROUPS, OPTIONS, Options, flag_of, option_names
 
@@ -34,19 +34,21 @@ _LIST_SEPARATORS = {values.lines: "\n", values.size: "x", parse_leds: ", "}
 def read_options(config: Config = None, /, **given: object) -> Options:
     """Parse the options in `given`, and return them merged over those of `config`.
 
-    `config` is the path of a TOML file, existing `Options`, or None. The environment is not
-    consulted.
+    `config` is the path of a TOML file, existing `Options`, or None. The keyword `controller`
+    chooses one of its controllers. The environment is not consulted.
     """
     if not isinstance(config, Options):
         config = _read_file(Path(config)) if config else Options()
-    return config | _read_top_level(given)
+    if (which := given.pop("controller", None)) is not None:
+        config = controllers.choose_controller(config, str(which))
+    return controllers.override(config, _with_lengths(_read_keys(given)))
 
 
 def read_options_with_environment(config: Config = None, /, **given: object) -> Options:
     """Read options as `read_options` does, with WS2812_CONFIG and WS2812_PORT as defaults.
 
-    A port in the `config` file overrides WS2812_PORT, since that file may be for another board. If
-    `config` is already `Options`, the environment is ignored.
+    A port in the `config` file overrides WS2812_PORT, since that file may be for another board. A
+    controller's port always does. If `config` is already `Options`, the environment is ignored.
     """
     if isinstance(config, Options):
         return read_options(config, **given)
@@ -56,7 +58,11 @@ def read_options_with_environment(config: Config = None, /, **given: object) -> 
     except Error as error:
         origin = "" if config else "WS2812_CONFIG: "
         raise Error(f"{origin}{error}") from None
-    if port and not (config and options.port):
+    options = read_options(options, controller=given.pop("controller", None))
+    if port and (options.controllers or (options.controller and options.port)):
+        if not given.get("port") and not (config and options.port):
+            warn("WS2812_PORT is not used, since each controller has its own port; give --port")
+    elif port and not (config and options.port):
         options |= Options(port=values.lines(port), from_file=frozenset(["port"]))
     return read_options(options, **given)
 
@@ -72,11 +78,70 @@ def read_toml(text: str, path: Path) -> Options:
     """
     try:
         given = toml.parse(text, _check_line)
-        scenes, schedule = (_pop_tables(given, name) for name in ("scene", "schedule"))
-        options = _anchor_to_config_file(path.parent, _read_top_level(given))
-        return dataclasses.replace(options, scenes=scenes, schedule=schedule, folder=path.parent)
+        scenes, schedule, tables = (
+            _pop_tables(given, name) for name in ("scene", "schedule", "controller")
+        )
+        if tables:
+            _refuse_top_level_lanes(given)
+        top = _anchor_to_config_file(path.parent, _read_keys(given))
+        top = dataclasses.replace(top, scenes=scenes, schedule=schedule, folder=path.parent)
+        return _read_controllers(tables, top) if tables else _with_file_lengths(top)
     except Error as error:
         raise Error(f"{path}: {error}") from None
+
+
+def _refuse_top_level_lanes(given: dict[str, Any]) -> None:
+    """Raise `Error` if a file with controllers has lanes or parts that belong to none of them."""
+    for key, value in given.items():
+        if key.lower() in ("lane", "part"):
+            is_part = key.lower() == "part" or (isinstance(value, dict) and [*value] == ["part"])
+            heading = "[[controller.lane.part]]" if is_part else "[[controller.lane]]"
+            raise Error(f"in a file with controllers, write {heading} below the one it belongs to")
+
+
+def _read_controllers(tables: tuple[dict[str, Any], ...], top: Options) -> Options:
+    """Parse the `[[controller]]` tables, and combine them with the `top`-level options."""
+    if len(tables) > controllers.MAX_CONTROLLERS:
+        raise Error(
+            f"a file has at most {controllers.MAX_CONTROLLERS} controllers, not {len(tables)}"
+        )
+    found = []
+    for number, table in enumerate(tables, 1):
+        name = str(next((table[key] for key in table if key.lower() == "name"), "")).strip()
+        try:
+            own = _anchor_to_config_file(top.folder, _read_controller_table(table))
+            found.append(controllers.as_controller(_with_file_lengths(top | own), name))
+        except Error as error:
+            label = repr(name[:60]) if name else f"table {number}"
+            raise Error(f"controller {label}: {toml.inside_controller(str(error))}") from None
+    return controllers.combine_controllers(top, found)
+
+
+def _read_controller_table(table: dict[str, Any]) -> Options:
+    """Parse one `[[controller]]` table, refusing the keys that all controllers share."""
+    for key, value in table.items():
+        if key.lower() in ("scene", "schedule"):
+            raise Error(f"a {key} is for all controllers; write [[{key.lower()}]]")
+        if _is_table_or_tables(value) and not key.lower().startswith(("lane", "part")):
+            raise Error(f"[controller.{key[:60]}] is unknown; write [[controller]], or [[lane]]")
+    options = _read_keys(table)
+    for key in options.given(*controllers.SHARED_KEYS):
+        advice = ", or under a [[lane]]" if key in LANE_KEYS else ""
+        raise Error(f"{key} is for all controllers; write it above the first one{advice}")
+    if len(options.port or ()) > 1:
+        raise Error("a controller is one board, with one port")
+    return options
+
+
+def _with_lengths(options: Options) -> Options:
+    """Return the options with their `[[lane]]` tables' lengths in `leds`."""
+    return hoist_lane_lengths(options) if options.lane else options
+
+
+def _with_file_lengths(options: Options) -> Options:
+    """Apply `_with_lengths` to options from a file, and mark the lengths as coming from it too."""
+    options = _with_lengths(options)
+    return dataclasses.replace(options, from_file=frozenset(options.given(*GROUPS)))
 
 
 def _pop_tables(given: dict[str, Any], name: str) -> tuple[dict[str, Any], ...]:
@@ -103,15 +168,14 @@ def _anchor_to_config_file(folder: Path, options: Options) -> Options:
     return dataclasses.replace(options, **changes, from_file=frozenset(options.given(*GROUPS)))
 
 
-def _read_top_level(given: dict[str, Any]) -> Options:
+def _read_keys(given: dict[str, Any]) -> Options:
     """Parse a dict of top-level options, including any `[[lane]]` tables, into `Options`."""
     for key, value in given.items():
         if key.lower() == "part":
             raise Error("a part belongs to a lane; write [[lane.part]] below its [[lane]]")
         if _is_table_or_tables(value) and key.lower() != "lane":
             raise Error(toml.unknown_table_message(key))
-    options = _parse_values(_canonicalise_keys(given, "option", option_names(*GROUPS)))
-    return hoist_lane_lengths(options) if options.lane else options
+    return _parse_values(_canonicalise_keys(given, "option", option_names(*GROUPS)))
 
 
 def _canonicalise_keys(given: dict[str, Any], kind: str, known: Any) -> dict[str, Any]:
@@ -217,12 +281,17 @@ def _with_parts(table: Options, part_tables: object) -> Options:
     )
 
 
-def _check_line(entry: dict[str, Any], in_table: bool) -> None:
+def _check_line(entry: dict[str, Any], table: str) -> None:
     """Raise `Error` if this key and value would be invalid or ambiguous in a configuration file.
 
-    `in_table` says whether the line is in a `[[lane]]` table or at the top level.
+    `table` is the last word of the heading above the line, such as "lane", or "" at the top level.
     """
-    options = _read_lane_table(entry) if in_table else _read_top_level(entry)
+    if table == "part":
+        for key, value in entry.items():
+            read_part_value(key, value)
+        return
+    readers = {"": _read_keys, "controller": _read_controller_table}
+    options = readers.get(table, _read_lane_table)(entry)
     if "leds" in options.ambiguities:
         raise Error(options.ambiguities["leds"])
     for chip in options.chip or ():

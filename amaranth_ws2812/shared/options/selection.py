@@ -4,6 +4,7 @@ import dataclasses
 
 from ..chips import missing_white_warning
 from ..support.errors import Error, warn
+from .controllers import about
 from .precedence import (
     INHERITED_KEYS,
     described_lane_count,
@@ -21,10 +22,22 @@ def select_for_command(options: Options, command: str, *used: str) -> Options:
     and about ambiguous values. Raise `Error` if a per-lane list does not have one value for each
     lane.
     """
-    selected, lanes = options.only(*used), len(options.leds or options.lane or ())
+    selected = options.only(*used)
     for name in options.given_directly(*GROUPS):
         if getattr(selected, name) is None:
             warn(f"{command} does not use {flag_of(name)}")
+    controllers = []
+    for each in options.controllers:
+        with about(each.controller):
+            controllers.append(_select_for_board(each, used))
+    if controllers:
+        return dataclasses.replace(selected, controllers=tuple(controllers), ambiguities={})
+    return _select_for_board(options, used)
+
+
+def _select_for_board(options: Options, used: tuple[str, ...]) -> Options:
+    """Return only the `used` options of one board, after checking its lanes and their warnings."""
+    selected, lanes = options.only(*used), len(options.leds or options.lane or ())
     warnings = [selected.ambiguities[name] for name in selected.given(*selected.ambiguities)]
     warnings += [warning for table in selected.lane or () for warning in table.ambiguities.values()]
     for pin in range(max(described_lane_count(selected), 1)):

@@ -1,7 +1,8 @@
 """The definition of every option. Each is both a flag and a key of the `--config` file.
 
 The exceptions are `lane` and `part`, which hold the file's `[[lane]]` and `[[lane.part]]` tables.
-The flag `--lane` is unrelated, and sets `Options.selected_lanes`.
+The flag `--lane` is unrelated, and sets `Options.selected_lanes`. `[[controller]]` tables and the
+flag `--controller` are not options either: see controllers.py.
 """
 
 import dataclasses
@@ -12,6 +13,7 @@ from ipaddress import IPv4Address
 from pathlib import Path
 from typing import Any
 
+from ..installation import Controller
 from ..part import Part
 from ..protocol.messages import MAX_TIMEOUT_MS
 from . import values
@@ -271,6 +273,11 @@ class Options:
         LOCATION, values.longitude, "DEG", "your longitude, such as 13.4 or 74W"
     )
 
+    #: The complete options of each controller, if there are several. Read them through
+    #: `per_controller`, because their ports are in `port`, with "" for a missing one.
+    controllers: "tuple[Options, ...]" = ()
+    #: The controller that these options describe, if they describe a single, named one.
+    controller: Controller | None = None
     #: The lanes that `--lane` selected for the command's main source: names, or numbers counted
     #: across all boards.
     selected_lanes: tuple[str, ...] = ()
@@ -301,16 +308,37 @@ class Options:
     def omitting(self, *chosen: str) -> "Options":
         """Return a copy in which the `chosen` options are not given."""
         cleared: dict[str, Any] = dict.fromkeys(option_names(*chosen))
-        return dataclasses.replace(self, **cleared)
+        controllers = tuple(each.omitting(*chosen) for each in self.controllers)
+        return dataclasses.replace(self, **cleared, controllers=controllers)
 
     def only(self, *chosen: str) -> "Options":
         """Return a copy in which every option except the `chosen` ones is not given."""
         return self.omitting(*set(OPTIONS).difference(option_names(*chosen)))
 
+    def per_controller(self) -> "list[Options]":
+        """Return the single-board options of each controller, or just these if there are none."""
+        ports = self.port or ("",) * len(self.controllers)
+        return [
+            dataclasses.replace(
+                each,
+                port=(port,) if port else None,
+                from_file=each.from_file - {"port"} | self.from_file & {"port"},
+                selected_lanes=self.selected_lanes,
+                needs_exclusive_access=self.needs_exclusive_access,
+                replaces_limit=self.replaces_limit,
+            )
+            for each, port in zip(self.controllers, ports, strict=False)
+        ] or [self]
+
+    def per_board(self, count: int) -> "list[Options]":
+        """Return the options for each of `count` boards. Without controllers, all get the same."""
+        return self.per_controller() if self.controllers else [self] * count
+
     def __or__(self, other: "Options") -> "Options":
         """Merge two sets of options, with those of `other` taking precedence.
 
         If `other` has `leds`, the `[[lane]]` tables of `self` beyond that many lanes are dropped.
+        `controllers` are left unchanged: use `controllers.override` to apply flags to them.
         """
         changes = other.given(*OPTIONS)
         ambiguities = {

@@ -7,13 +7,14 @@ from typing import Any
 
 from ..support.errors import Error
 
-#: Validates one key and its value, or raises `Error`. The flag is True inside a `[[lane]]` table.
-CheckEntry = Callable[[dict[str, Any], bool], object]
+#: Validates one key and its value, or raises `Error`. The text is the last word of the heading
+#: above it, or "" at the top level.
+CheckEntry = Callable[[dict[str, Any], str], object]
 
 FORMAT_HINT = "--config takes a TOML file, with lines like leds = 60"
 
 _OTHER_FORMATS = {"XML": r"\s*<", "JSON": r"\s*(\{|\[\s*[{\d-]|\[\s*\[\s*[\d-])"}
-_HEADING = re.compile(r"\s*\[+\s*([\w -]+)")
+_HEADING = re.compile(r"\s*\[+\s*([\w .-]+)")
 _HOST_TABLE_NAME = re.compile("scene|schedule", re.IGNORECASE)
 _ASSIGNMENT = re.compile(r"\s*-*([\w.-]+)\s*(?:[=:]\s*|\s)(.*?)\s*")
 _QUOTES = "\"'\u2018\u2019\u201c\u201d\u201e"
@@ -59,13 +60,24 @@ def with_plain_spaces(text: str) -> str:
 
 def unknown_table_message(name: str) -> str:
     """Return the advice for a table heading that is unknown or malformed."""
-    if name == "lane":
-        return "begin every lane's table with a line [[lane]], with two brackets on each side"
-    if kind := _HOST_TABLE_NAME.match(name):
-        return f"begin each one with a line [[{kind[0].lower()}]], with two brackets on each side"
+    name = name.replace(" .", ".").replace(". ", ".")
+    if name in ("lane", "lane.part", "controller", "controller.lane", "controller.lane.part"):
+        kind = name.rpartition(".")[2]
+        return f"begin every {kind}'s table with a line [[{name}]], with two brackets on each side"
+    if re.match(r"controller|board|card", name.lower()):
+        return f"write [[controller]] in place of {name[:60]!r}; a name is a key under it"
+    if name.lower().startswith("part"):
+        return f"write [[lane.part]] in place of {name[:60]!r}, below the part's [[lane]]"
+    if found := _HOST_TABLE_NAME.match(name):
+        return f"begin each one with a line [[{found[0].lower()}]], with two brackets on each side"
     if re.match(r"lane|strip|output|segment", name.lower()):
         return f"write [[lane]] in place of {name[:60]!r}; each lane's keys go under [[lane]]"
     return f"[{name[:60]}] is a table; write each key at the top of the file, or under [[lane]]"
+
+
+def inside_controller(message: str) -> str:
+    """Return a message about lanes or parts, with their headings as they are under a controller."""
+    return re.sub(r"(?<=\[)(?=lane[].])", "controller.", message)
 
 
 def _explain_line(number: int, lines: list[str], check: CheckEntry) -> Error | None:
@@ -85,7 +97,8 @@ def _explain_line(number: int, lines: list[str], check: CheckEntry) -> Error | N
     headings = [found[1] for found in map(_HEADING.match, lines[:number]) if found]
     try:
         if not headings or not _HOST_TABLE_NAME.match(headings[-1]):
-            check({key: value}, bool(headings))
+            table = headings[-1].rpartition(".")[2].strip().lower() if headings else ""
+            check({key: value}, table)
     except Error as error:
         hint = f"; {FORMAT_HINT}" if "unknown option" in str(error) else ""
         return Error(f"line {number}: {error}{hint}")

@@ -1,14 +1,17 @@
 """Errors and warnings that are meant for the user, and how commands print them."""
 
+import contextlib
+import contextvars
 import difflib
 import logging
 import os
 import sys
 import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 
 _log = logging.getLogger("ws2812")
 _WARNING = "warning: %s"
+_label = contextvars.ContextVar("label", default="")
 
 
 class Error(Exception):
@@ -21,7 +24,24 @@ def warn(text: str) -> None:
     The text goes to the logger "ws2812". Under `run_command`, each distinct text is printed only
     once.
     """
-    _log.warning(_WARNING, text)
+    _log.warning(_WARNING, _label.get() + text)
+
+
+@contextlib.contextmanager
+def labelled(label: str) -> Iterator[None]:
+    """Put `label` before each warning and `Error` of this thread inside a `with` block.
+
+    A label replaces that of an outer block, unless it is empty.
+    """
+    token = _label.set(label or _label.get())
+    try:
+        yield
+    except Error as error:
+        if not str(error).startswith(label):
+            error.args = (f"{label}{error}",)
+        raise
+    finally:
+        _label.reset(token)
 
 
 class _StderrHandler(logging.Handler):
