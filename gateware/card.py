@@ -18,6 +18,7 @@ from .link.udp.front_end import PORTS, UdpFrontEnd
 from .link.udp.network_settings import NetworkRegisters
 from .network.stack import NetworkStack
 from .output.strip_output import StripOutput
+from .parts.table import PartStore
 from .signatures.flash import FlashAccess
 from .signatures.network import Gmii
 from .storage.saved_settings import SavedSettings
@@ -118,9 +119,11 @@ class CardController(wiring.Component):
         totals = LaneTotals(design.lanes, buffer_bytes)
         m.submodules.totals = ResetInserter(self.startup_reset)(totals)
         m.submodules.network_settings = network_settings = NetworkRegisters(self._network)
+        m.submodules.parts = parts = PartStore(self._network.part_table, buffer_bytes)
         request_handlers: list[wiring.Component] = [
             loader,
             lanes,
+            parts,
             light,
             network_settings,
             reporter,
@@ -143,12 +146,14 @@ class CardController(wiring.Component):
         wiring.connect(m, loader.copy, store.copy)
         wiring.connect(m, store.canvas_read, loader.canvas_read)
         wiring.connect(m, store.lane_lookup, totals.lane_lookup)
+        wiring.connect(m, store.parts, parts.read)
         wiring.connect(m, output.show, store.show)
         wiring.connect(m, output.read, store.read)
         wiring.connect(m, output.light, light.scan)
         wiring.connect(m, front_end.report, reporter.front_end)
         wiring.connect(m, loader.report, reporter.loader)
         wiring.connect(m, totals.report, reporter.lanes)
+        wiring.connect(m, parts.report, reporter.parts)
         wiring.connect(m, light.report, reporter.light)
         wiring.connect(m, output.report, reporter.output)
         wiring.connect(m, reporter.messages, front_end.messages)
@@ -160,7 +165,9 @@ class CardController(wiring.Component):
             # Saved lanes are adopted at once, so that the black frame at power-on goes to them.
             lanes.change.adopt.eq(Mux(started, output.lane_change.adopt, lanes.change.pending)),
             *(block.millisecond.eq(milliseconds.tick) for block in (light, reporter)),
-            totals.changed.eq(lanes.newest_lanes.changed),
+            totals.changed.eq(lanes.newest_lanes.changed | parts.changed),
+            totals.parts.eq(parts.totals),
+            loader.parts_changed.eq(parts.changed),
             light.geometry.eq(lanes.geometry),
             light.host_activity.eq(front_end.received),
             light.darken.eq(light.timed_out),
@@ -191,6 +198,7 @@ class CardController(wiring.Component):
             network.sync_universe.eq(front_end.sync_universe),
             *(block.settings.eq(settings.values) for block in (network, front_end)),
             front_end.corrupted.eq(network.status.corrupted),
+            front_end.queue_filling.eq(network.status.nearly_full),
             self._reporter.dropped.overflowed.eq(network.status.overflow),
             self.addressed.eq(network.status.online),
             report.result.eq(settings.result),

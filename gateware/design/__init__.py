@@ -156,8 +156,10 @@ class Design:
     def card_settings(self) -> CardSettings:
         """A card's settings as built, to which it returns when its saved settings are erased."""
         assert self.network
-        order, strips = ORDER_CODES[self.order], self.strip_fields
-        return CardSettings(order, strips, self.sized, self.power_on, self.network.power_on)
+        order, strips, network = ORDER_CODES[self.order], self.strip_fields, self.network
+        return CardSettings(
+            order, strips, self.sized, self.power_on, network.power_on, network.part_table
+        )
 
     @property
     def info(self) -> InfoReply:
@@ -165,7 +167,7 @@ class Design:
         ns = self.timing.ns
         features = self.features
         if self.network:
-            features |= Feature.NETWORK | Feature.NETWORK_SETTINGS
+            features |= Feature.NETWORK | Feature.NETWORK_SETTINGS | Feature.PARTS
         return InfoReply(
             features=int(features),
             lanes=self.lanes,

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 
 from amaranth_ws2812.shared.protocol.messages import NetworkSettings
+from amaranth_ws2812.shared.protocol.part_table import PartTable
 
 #: The rate limit on each kind of answer that the card sends (ARP, ping and UDP): the sustained
 #: rate, and the largest burst.
@@ -18,6 +19,8 @@ class NetworkDesign:
 
     #: The settings at power-on, unless others are saved. A host can change them.
     power_on: NetworkSettings = field(default_factory=NetworkSettings)
+    #: The parts at power-on, unless others are saved.
+    part_table: PartTable = field(default_factory=PartTable)
     #: The model that DDP discovery reports. If it is empty, the board's name is used.
     model: str = ""
     #: For simulations: speeds up the network's timers, the button and the rate limit on saves.

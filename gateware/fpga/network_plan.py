@@ -6,6 +6,7 @@ from amaranth_ws2812.shared.installation import BuildOptions, Installation
 from amaranth_ws2812.shared.lane import Lane
 from amaranth_ws2812.shared.options.table import ETHERNET, flag_of, option_names
 from amaranth_ws2812.shared.protocol.messages import NetworkSettings
+from amaranth_ws2812.shared.protocol.part_table import MAX_PARTS, PartTable
 from amaranth_ws2812.shared.support.errors import Error, warn
 
 from ..design.network import MAX_UNIVERSES, NetworkDesign
@@ -39,9 +40,10 @@ def check_link_options(installation: Installation, board: Board) -> None:
 
 
 def plan_network(
-    requested: BuildOptions, board: Board, strips: tuple[Lane, ...], frame_buffer_bytes: int
+    requested: BuildOptions, board: Board, lanes: tuple[Lane, ...], frame_buffer_bytes: int
 ) -> NetworkDesign:
-    """Return a card's network parameters. Raise `Error` if the strips need too many universes."""
+    """Return a card's network parameters. Raise `Error` for too many universes or parts."""
+    table = PartTable.from_lanes(lanes, MAX_PARTS, frame_buffer_bytes)
     settings = network.apply_options(vars(requested), NetworkSettings())
-    settings = network.with_universes_for(settings, strips, frame_buffer_bytes, MAX_UNIVERSES)
-    return NetworkDesign(power_on=settings, model=board.model)
+    settings = network.with_universes_for(settings, lanes, frame_buffer_bytes, MAX_UNIVERSES)
+    return NetworkDesign(power_on=settings, part_table=table, model=board.model)

@@ -153,6 +153,7 @@ def plan(installation: Installation, *, core_clock_hz: float | None = None) -> D
         strips = tuple(s if s.leds else replace(unused, max_current=s.max_current) for s in strips)
     for strip in strips:
         strip.to_strip_fields(chip.die_ma)  # raises if a value does not fit the lane RAM's fields
+    described = board_config.lanes if leds else strips  # with their parts, if they have lengths
     return Design(
         board_name="core" if core_clock_hz else board.name,
         chip=chip,
@@ -170,7 +171,7 @@ def plan(installation: Installation, *, core_clock_hz: float | None = None) -> D
         flash_offset=_flash_offset(board, features),
         stay=requested.stay and bool(requested.show),
         power_on=board_config.settings,
-        network=plan_network(requested, board, strips, allocation.size) if is_card else None,
+        network=plan_network(requested, board, described, allocation.size) if is_card else None,
     )
 
 

@@ -40,6 +40,8 @@ class Canvas(wiring.Component):
         ignored here.
     burst_data : In(BurstData)
         The bytes of that burst.
+    queue_filling : In(1)
+        Datagrams will be lost if the burst waits much longer.
     clear : In(1)
         Strobe: make the whole canvas black.
     canvas_read : In(canvas_read_signature)
@@ -58,6 +60,7 @@ class Canvas(wiring.Component):
             {
                 "burst": In(WriteBurst),
                 "burst_data": In(BurstData),
+                "queue_filling": In(1),
                 "clear": In(1),
                 "canvas_read": In(canvas_read_signature(size)),
             }
@@ -73,7 +76,7 @@ class Canvas(wiring.Component):
         in_gap, behind_copy, grows, writing = Signal(), Signal(), Signal(), Signal()
         m.d.sync += [
             # Two words of margin, as the address may advance once more before this takes effect.
-            behind_copy.eq(~canvas_read.copying | (address + 8 <= canvas_read.address)),
+            behind_copy.eq(~canvas_read.copying | (address + 8 <= canvas_read.unread_from)),
             end.eq(burst.offset + burst.count),
             grows.eq(end > written_bytes),
             canvas_read.writer_blocked.eq(0),
@@ -97,8 +100,9 @@ class Canvas(wiring.Component):
                 m.d.comb += writing.eq(
                     behind_copy & ~remaining[-1] & (in_gap | self.burst_data.valid)
                 )
-                is_far = address > canvas_read.address + LONG_WAIT_BYTES
-                m.d.sync += canvas_read.writer_blocked.eq(~remaining[-1] & is_far)
+                is_far = address > canvas_read.unread_from + LONG_WAIT_BYTES
+                cannot_wait = is_far | self.queue_filling & ~behind_copy
+                m.d.sync += canvas_read.writer_blocked.eq(~remaining[-1] & cannot_wait)
                 with m.If(writing):
                     m.d.sync += [address.eq(address + 4), remaining.eq(remaining - 4)]
                 with m.If(remaining[-1] & in_gap):

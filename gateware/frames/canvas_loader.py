@@ -48,7 +48,9 @@ class CanvasLoader(wiring.Component):
     newest_lanes : In(newest_lanes_signature)
         The most pixels that a FRAME may have. A change of lanes drops all frames not yet shown.
     lane_totals : In(lane_totals_signature)
-        The number of LEDs, which is the length of a foreign frame.
+        The number of LEDs, which is the length of a foreign frame, and the state of the parts.
+    parts_changed : In(1)
+        Strobe: the part table has changed. This has the same effect as a change of lanes.
     copy : Out(copy_signature)
         Tells the store to copy the canvas.
     canvas_read : In(canvas_read_signature)
@@ -74,6 +76,7 @@ class CanvasLoader(wiring.Component):
                 "canvas_write": In(CanvasWrite),
                 "newest_lanes": In(newest_lanes_signature(frame_buffer_bytes)),
                 "lane_totals": In(lane_totals_signature(frame_buffer_bytes)),
+                "parts_changed": In(1),
                 "copy": Out(copy_signature(frame_buffer_bytes)),
                 "canvas_read": In(canvas_read_signature(frame_buffer_bytes)),
                 "report": Out(LoaderReport),
@@ -88,11 +91,13 @@ class CanvasLoader(wiring.Component):
         wiring.connect(m, wiring.flipped(self.canvas_read), canvas.canvas_read)
         wiring.connect(m, wiring.flipped(canvas_write.burst_data), canvas.burst_data)
         m.d.comb += [canvas.burst.payload.eq(burst.payload), burst.ready.eq(canvas.burst.ready)]
+        m.d.comb += canvas.queue_filling.eq(canvas_write.queue_filling)
 
         foreign_has_canvas = self.foreign_has_canvas
         fill_state, lanes_changed = Signal(FillState), Signal()
         counting = Signal(COUNT_CYCLES)  # a one-hot timer, which waits for `_count_pixels`
-        m.d.sync += [counting.eq(counting << 1), lanes_changed.eq(self.newest_lanes.changed)]
+        m.d.sync += counting.eq(counting << 1)
+        m.d.sync += lanes_changed.eq(self.newest_lanes.changed | self.parts_changed)
         with m.FSM() as fsm:
             with m.State("IDLE"):
                 with m.If(canvas_write.push & foreign_has_canvas):
@@ -129,7 +134,8 @@ class CanvasLoader(wiring.Component):
         self._compute_result(m)
         self._commit_frames(m, fill_state, fsm.ongoing("RELEASE_FRAME"), lanes_changed)
         pixels = self._count_pixels(m, self.canvas_read.written_bytes)
-        with m.If(counting[-1] & foreign_has_canvas & ~lanes_changed):
+        may_show = foreign_has_canvas & ~lanes_changed & ~self.lane_totals.parts_loading
+        with m.If(counting[-1] & may_show):
             self._finish_foreign_frame(m, fill_state, pixels)
         return m
 
@@ -180,9 +186,15 @@ class CanvasLoader(wiring.Component):
         with m.If(request.end & (report.result == Result.OK)):
             m.d.sync += [fill_state.eq(FillState.READY), report.arrived.eq(1)]
             with m.If(request.command == Command.FRAME):
-                m.d.sync += [frame.pixels.eq(self.canvas_write.native_pixels), copy.raw.eq(0)]
-                m.d.sync += [frame.white.eq(self._flag(FrameFlag.WHITE)), frame.from_host.eq(1)]
-                m.d.sync += frame.tag.eq(request.tag)
+                white = self._flag(FrameFlag.WHITE)
+                m.d.sync += [
+                    frame.pixels.eq(self.canvas_write.native_pixels),
+                    frame.white.eq(white),
+                    frame.from_host.eq(1),
+                    frame.tag.eq(request.tag),
+                    copy.pixel_format.eq(Mux(white, PixelFormat.RGBW, PixelFormat.RGB)),
+                    copy.mapped.eq(0),  # the host has applied the parts already
+                ]
                 with m.If(self._flag(FrameFlag.HOLD)):
                     m.d.sync += fill_state.eq(FillState.HELD)
                 with m.Elif(self._flag(FrameFlag.QUEUE)):
@@ -199,15 +211,25 @@ class CanvasLoader(wiring.Component):
 
     def _finish_foreign_frame(self, m: Module, fill_state: Signal, pixels: Value) -> None:
         """Mark the canvas as ready to commit, as a foreign protocol's frame of `pixels` pixels."""
-        frame, pixel_format = self.copy.frame, self.canvas_write.pixel_format
+        frame, totals, sent = self.copy.frame, self.lane_totals, self.canvas_write.pixel_format
+        # Pixels of the lanes' own size are raw channels, so the parts' offsets apply to them.
+        is_like_raw = Mux(sent == PixelFormat.RGB, ~totals.any_white, totals.all_white)
         m.d.sync += [
             fill_state.eq(FillState.READY),
             self.report.arrived.eq(1),
             frame.pixels.eq(pixels),
-            frame.white.eq(pixel_format != PixelFormat.RGB),
-            self.copy.raw.eq(pixel_format == PixelFormat.RAW),
+            frame.white.eq(self._foreign_frame_has_white()),
             Cat(frame.tag, frame.from_host).eq(0),
+            self.copy.pixel_format.eq(Mux(totals.mapped & is_like_raw, PixelFormat.RAW, sent)),
+            self.copy.mapped.eq(totals.mapped),
         ]
+
+    def _foreign_frame_has_white(self) -> Value:
+        """Return whether the store will hold a foreign frame with four bytes for each LED."""
+        totals = self.lane_totals
+        return Mux(
+            totals.mapped, totals.any_white, self.canvas_write.pixel_format != PixelFormat.RGB
+        )
 
     def _count_pixels(self, m: Module, written_bytes: Value) -> Value:
         """Return a signal with the number of pixels in a foreign protocol's frame.
@@ -222,7 +244,7 @@ class CanvasLoader(wiring.Component):
             product = Signal(len(third) + shift, name="third")
             m.d.sync += product.eq(third + (third << shift))
             third = product
-        is_rgb = self.canvas_write.pixel_format == PixelFormat.RGB
+        is_rgb = ~self._foreign_frame_has_white()
         max_rgbw_pixels = self._frame_buffer_bytes // 4
         unclamped, pixels = Signal.like(self.lane_totals.leds), Signal.like(self.lane_totals.leds)
         written_pixels = Mux(is_rgb, third >> 16, written_bytes + 3 >> 2)

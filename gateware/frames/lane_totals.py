@@ -6,6 +6,7 @@ from amaranth.lib.wiring import In, Out
 
 from ..signatures.canvas import lane_lookup_signature, lane_totals_signature
 from ..signatures.frames import pixel_count
+from ..signatures.parts import part_totals_layout
 from ..signatures.reports import lanes_report
 from ..signatures.strips import FormatWord, LaneWord
 
@@ -26,9 +27,11 @@ class LaneTotals(wiring.Component):
     Ports
     -----
     changed : In(1)
-        Strobe: the host has set new lanes. It is ignored unless `lane_totals.known` is high.
+        Strobe: the lanes or parts are new. It is ignored unless `lane_totals.known` is high.
     table : In(lanes_report)
         The lane table's report.
+    parts : In(part_totals_layout)
+        The part table's totals.
     report : Out(lanes_report)
         The same report, passed on to the reporter.
     lane_totals : Out(lane_totals_signature)
@@ -48,6 +51,7 @@ class LaneTotals(wiring.Component):
             {
                 "changed": In(1),
                 "table": In(lanes_report(lanes, frame_buffer_bytes)),
+                "parts": In(part_totals_layout(frame_buffer_bytes)),
                 "report": Out(lanes_report(lanes, frame_buffer_bytes)),
                 "lane_totals": Out(lane_totals_signature(frame_buffer_bytes)),
                 "lane_lookup": In(lane_lookup_signature(lanes, frame_buffer_bytes)),
@@ -129,19 +133,36 @@ class LaneTotals(wiring.Component):
         return m
 
     def _compute_totals(self, m: Module, white_leds: Value) -> None:
-        """Drive `lane_totals` from the number of LEDs, and the number that have white."""
-        lane_totals, leds = self.lane_totals, self.table.geometry.total
-        raw_bytes = Signal(len(leds) + 2)
+        """Drive `lane_totals` from the number of LEDs, the number that have white, and the parts.
+
+        Parts that were made for another number of LEDs are not applied. That happens when a host
+        that knows nothing of parts changes the lanes.
+        """
+        lane_totals, leds, parts = self.lane_totals, self.table.geometry.total, self.parts
+        mapped, pixels = lane_totals.mapped, Signal.like(parts.pixels)
+        rgb_bytes, rgbw_bytes, raw_bytes = (
+            Signal(len(pixels) + 2, name=f"{name}_bytes") for name in ("rgb", "rgbw", "raw")
+        )
 
         def clamp_to_buffer(size: Value) -> Value:
             return Mux(size > self._frame_buffer_bytes, self._frame_buffer_bytes, size)
 
-        m.d.comb += [lane_totals.sized.eq(self.table.geometry.sized), lane_totals.leds.eq(leds)]
+        m.d.comb += [
+            lane_totals.sized.eq(self.table.geometry.sized | mapped),
+            lane_totals.leds.eq(leds),
+            lane_totals.scattered.eq(mapped & parts.scattered),
+            lane_totals.parts_loading.eq(parts.loading),
+        ]
         m.d.sync += [
+            mapped.eq(parts.any_parts & (parts.leds == leds)),
+            pixels.eq(Mux(mapped, parts.pixels, leds)),
             lane_totals.any_white.eq(white_leds != 0),
             lane_totals.all_white.eq(white_leds == leds),
-            lane_totals.rgb_bytes.eq(leds + (leds << 1)),
-            lane_totals.rgbw_bytes.eq(clamp_to_buffer(leds << 2)),
-            raw_bytes.eq(lane_totals.rgb_bytes + white_leds),
+            # If the sender's pixels have the lanes' own size, they are raw channels.
+            rgb_bytes.eq(Mux(mapped & ~lane_totals.any_white, parts.channels, pixels * 3)),
+            rgbw_bytes.eq(Mux(mapped & lane_totals.all_white, parts.channels, pixels << 2)),
+            raw_bytes.eq(Mux(mapped, parts.channels, rgb_bytes + white_leds)),
+            lane_totals.rgb_bytes.eq(clamp_to_buffer(rgb_bytes)),
+            lane_totals.rgbw_bytes.eq(clamp_to_buffer(rgbw_bytes)),
             lane_totals.raw_bytes.eq(clamp_to_buffer(raw_bytes)),
         ]

@@ -7,6 +7,7 @@ from amaranth.utils import ceil_log2
 
 from amaranth_ws2812.shared.protocol.messages import VERSION, Command, Reply, ReplyKind, Result
 
+from ..signatures.parts import WORDS_PER_PAGE, PageRead
 from ..signatures.reports import table_read_signature
 from ..signatures.requests import Request
 from ..signatures.strips import HOST_WORDS
@@ -60,6 +61,8 @@ class ReplyGenerator(wiring.Component):
         Strobe: send a STATUS reply.
     table_read : Out(table_read_signature(lanes))
         Reads the lane table, for the replies that list the lanes.
+    page_read : Out(PageRead)
+        Reads the part table. Only if there is a PARTS reply.
     sending : Out(1)
         A reply is in progress.
     introduced : Out(1)
@@ -84,19 +87,24 @@ class ReplyGenerator(wiring.Component):
         self._rom_style = "block" if spare_ram else "logic"
         self._words = {reply.KIND: reply_words(reply, fields) for reply, fields in replies.items()}
         self._lanes = lanes
-        #: For each reply, the number of lane-table words that follow its fixed fields.
+        #: For each reply, the number of table words that follow its fixed fields.
         self._table_words = {ReplyKind.LANES: lanes}
         if ReplyKind.STRIPS in self._words:
             self._words[ReplyKind.BUILT_STRIPS] = [_reply_header(ReplyKind.BUILT_STRIPS)]
             self._table_words |= dict.fromkeys(
                 (ReplyKind.STRIPS, ReplyKind.BUILT_STRIPS), HOST_WORDS * lanes
             )
+        page_port = {}
+        if ReplyKind.PARTS in self._words:
+            self._table_words[ReplyKind.PARTS] = WORDS_PER_PAGE
+            page_port["page_read"] = Out(PageRead)
         super().__init__(
             {
                 "request": In(Request),
                 "result": Out(Result),
                 "changed": In(1),
                 "table_read": Out(table_read_signature(lanes)),
+                **page_port,
                 "sending": Out(1),
                 "introduced": Out(1),
                 "o": Out(MessageBytes),
@@ -119,10 +127,8 @@ class ReplyGenerator(wiring.Component):
             attrs={"rom_style": self._rom_style},
         )
         info_port = info.read_port()
-        m.d.comb += [info_port.addr.eq(info_index), self.table_read.index.eq(index)]
-        if ReplyKind.STRIPS in self._table_words:
-            m.d.comb += self.table_read.strips.eq(kind != ReplyKind.LANES)
-            m.d.comb += self.table_read.built.eq(kind == ReplyKind.BUILT_STRIPS)
+        m.d.comb += info_port.addr.eq(info_index)
+        table_word, table_valid, last_table_index = self._read_table(m, kind, index)
         words = self._words | {ReplyKind.INFO: [info_port.data]}
         fetched = _mux_tree(
             [_mux_tree(words.get(ReplyKind(each), [info_port.data]), index) for each in kinds], kind
@@ -138,13 +144,10 @@ class ReplyGenerator(wiring.Component):
                         m.next = "FETCH"
 
             with m.State("FETCH"):
-                m.d.sync += word.eq(Mux(in_table, self.table_read.word, fetched))
-                with m.If(~in_table | self.table_read.valid):
+                m.d.sync += word.eq(Mux(in_table, table_word, fetched))
+                with m.If(~in_table | table_valid):
                     lengths = [len(self._words.get(ReplyKind(each), [0])) for each in kinds]
                     last_index = Array(length - 1 for length in lengths)[kind]
-                    last_table_index = Mux(
-                        self.table_read.strips, HOST_WORDS * self._lanes - 1, self._lanes - 1
-                    )
                     at_end = index == Mux(in_table, last_table_index, last_index)
                     m.d.sync += [index.eq(Mux(at_end, 0, index + 1)), is_last_word.eq(at_end)]
                     with m.If(at_end & kind.matches(*self._table_words) & ~in_table):
@@ -180,6 +183,27 @@ class ReplyGenerator(wiring.Component):
         with m.If(pending.LANES):
             m.d.sync += self.introduced.eq(1)
         return m
+
+    def _read_table(self, m: Module, kind: Value, index: Value) -> tuple[Value, Value, Value]:
+        """Read word `index` of the table that follows a reply of this `kind`.
+
+        Return the word, whether it is valid, and the index of the table's last word.
+        """
+        lanes = self.table_read
+        m.d.comb += lanes.index.eq(index)
+        if ReplyKind.STRIPS in self._table_words:
+            m.d.comb += lanes.strips.eq(kind != ReplyKind.LANES)
+            m.d.comb += lanes.built.eq(kind == ReplyKind.BUILT_STRIPS)
+        last_index = Mux(lanes.strips, HOST_WORDS * self._lanes - 1, self._lanes - 1)
+        if ReplyKind.PARTS not in self._table_words:
+            return lanes.word, lanes.valid, last_index
+        page, is_page = self.page_read, kind == ReplyKind.PARTS
+        m.d.comb += page.index.eq(index)
+        return (
+            Mux(is_page, page.word, lanes.word),
+            Mux(is_page, page.valid, lanes.valid),
+            Mux(is_page, WORDS_PER_PAGE - 1, last_index),
+        )
 
 
 def _mux_tree(choices: list[Value], index: Value) -> Value:

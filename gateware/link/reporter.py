@@ -9,6 +9,7 @@ from amaranth_ws2812.shared.protocol.messages import (
     InfoReply,
     LanesReply,
     NetworkReply,
+    PartsReply,
     PlayerReply,
     Reply,
     Result,
@@ -69,8 +70,8 @@ class Reporter(wiring.Component):
         The replies, without framing. Only in a design with a network.
     dropped : In(DroppedDatagrams)
         Strobes to count in STATUS. Only in a design with a network.
-    network, storage : In(NetworkReport), In(StorageReport)
-        The state of the network and of the saved settings. Only in a design with a network.
+    network, storage, parts : In(NetworkReport), In(StorageReport), In(PartsReport)
+        The network, the saved settings and the part table. Only in a design with a network.
     result : Out(Result)
         The result of the last request. Only in a design with a network.
     arriving : Out(1)
@@ -99,6 +100,7 @@ class Reporter(wiring.Component):
                 "dropped": In(DroppedDatagrams),
                 "network": In(reports.NetworkReport),
                 "storage": In(reports.StorageReport),
+                "parts": In(reports.PartsReport),
                 "result": Out(Result),
             }
         else:
@@ -136,7 +138,8 @@ class Reporter(wiring.Component):
         wiring.connect(m, generator.table_read, wiring.flipped(self.lanes.table_read))
         results = self.loader.result | self.lanes.result | self.light.result | self.player.result
         if design.network:
-            results |= self.network.result | self.storage.result
+            results |= self.network.result | self.storage.result | self.parts.result
+            wiring.connect(m, generator.page_read, wiring.flipped(self.parts.page_read))
             m.d.comb += self.result.eq(status.result)
             wiring.connect(m, generator.o, wiring.flipped(self.messages))
             for name in DroppedDatagrams.members:
@@ -222,6 +225,7 @@ class Reporter(wiring.Component):
                 name: self._dropped_counts[name] for name in DroppedDatagrams.members
             }
             replies[NetworkReply] = _fields_of(self.network.fields, NetworkReply)
+            replies[PartsReply] = _fields_of(self.parts.fields, PartsReply)
         if Feature.SAVING in design.features:
             replies[StorageReply] = _fields_of(self.storage.fields, StorageReply)
         if Feature.STRIPS in design.features:

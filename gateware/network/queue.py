@@ -11,6 +11,8 @@ from .parser import FrameWords
 BodyWords = stream.Signature(data.StructLayout({"data": 32, "first": 1, "last": 1}))
 #: `full` is registered and so lags behind the writes. It rises this many words early.
 MARGIN_WORDS = 4
+#: `nearly_full` leaves room for this many words, which take 2 us to arrive at gigabit speed.
+WARNING_WORDS = 64
 
 
 class FrameQueue(wiring.Component):
@@ -33,6 +35,8 @@ class FrameQueue(wiring.Component):
         With `end`: commit the frame.
     lost : Out(1)
         Strobe: a frame that should have been kept did not fit, and was dropped entirely.
+    nearly_full : Out(1)
+        Fewer than `WARNING_WORDS` are free.
     headers : Out(FrameHeaders)
         The headers of the frame on `o`.
     o : Out(BodyWords)
@@ -52,6 +56,7 @@ class FrameQueue(wiring.Component):
                 "end": In(1),
                 "keep": In(1),
                 "lost": Out(1),
+                "nearly_full": Out(1),
                 "headers": Out(FrameHeaders),
                 "o": Out(BodyWords),
             }
@@ -73,6 +78,7 @@ class FrameQueue(wiring.Component):
         ]
         m.d.sync += [
             full.eq(used >= self._words - MARGIN_WORDS),
+            self.nearly_full.eq(used > self._words - WARNING_WORDS),
             self.lost.eq(self.keep & overflowed),
         ]
         with m.If(self.end):

@@ -122,5 +122,6 @@ class NetworkStack(wiring.Component):
             self.status.address.eq(card.address),
             self.status.corrupted.eq(frame_filter.corrupted),
             self.status.overflow.eq(datagram_queue.lost),
+            self.status.nearly_full.eq(datagram_queue.nearly_full),
         ]
         return m

@@ -65,6 +65,8 @@ WriteBurst = stream.Signature(
 #:     The format of the pushed frame. It is held until the next push.
 #: native_pixels : Out(16)
 #:     The number of pixels in the latest FRAME request.
+#: queue_filling : Out(1)
+#:     Further datagrams are arriving, and some will be lost unless this burst is written soon.
 #: native_has_canvas : In(1)
 #:     The latest burst was a native one, and the lanes have not changed since.
 CanvasWrite = wiring.Signature(
@@ -74,6 +76,7 @@ CanvasWrite = wiring.Signature(
         "push": Out(1),
         "pixel_format": Out(PixelFormat),
         "native_pixels": Out(16),
+        "queue_filling": Out(1),
         "native_has_canvas": In(1),
     }
 )
@@ -96,6 +99,12 @@ def lane_totals_signature(frame_buffer_bytes: int) -> wiring.Signature:
         At least one LED, or every LED, has a white channel.
     rgb_bytes, rgbw_bytes, raw_bytes : Out(...)
         The size of a complete frame in each `PixelFormat`, but at most the size of the canvas.
+    mapped : Out(1)
+        The part table applies to these lanes. The sizes are then those of the parts' pixels.
+    scattered : Out(1)
+        With `mapped`: the parts' channels do not simply follow one another.
+    parts_loading : Out(1)
+        The part table is being rewritten, so no foreign frame may be shown.
     """
     size = Out(range(frame_buffer_bytes + 1))
     return wiring.Signature(
@@ -108,6 +117,9 @@ def lane_totals_signature(frame_buffer_bytes: int) -> wiring.Signature:
             "rgb_bytes": size,
             "rgbw_bytes": size,
             "raw_bytes": size,
+            "mapped": Out(1),
+            "scattered": Out(1),
+            "parts_loading": Out(1),
         }
     )
 
@@ -143,8 +155,10 @@ def copy_signature(frame_buffer_bytes: int) -> wiring.Signature:
         No copy is in progress, or the one in progress may be abandoned.
     frame : Out(frame_layout)
         Describes the frame. It is read with `commit`.
-    raw : Out(1)
-        The canvas is in `PixelFormat.RAW`. It is read with `commit`.
+    pixel_format : Out(PixelFormat)
+        The format of the canvas. It is read with `commit`.
+    mapped : Out(1)
+        Apply the part table. It is read with `commit`.
     discard : Out(1)
         Strobe: drop the frame that is waiting or being copied.
     waiting : In(1)
@@ -157,7 +171,8 @@ def copy_signature(frame_buffer_bytes: int) -> wiring.Signature:
             "commit": Out(1),
             "can_commit": In(1),
             "frame": Out(frame_layout(frame_buffer_bytes)),
-            "raw": Out(1),
+            "pixel_format": Out(PixelFormat),
+            "mapped": Out(1),
             "discard": Out(1),
             "waiting": In(1),
             "replaced": In(1),
@@ -172,12 +187,14 @@ CANVAS_LATENCY = 4
 def canvas_read_signature(frame_buffer_bytes: int) -> wiring.Signature:
     """Return the signature for reading the canvas during a copy, from the frame store's side.
 
-    Addresses only rise during a copy, and need not be aligned.
+    Addresses need not be aligned.
 
     Members
     -------
     copying : Out(1)
-        A copy is in progress, so nothing from `address` onwards may be overwritten.
+        A copy is in progress, so nothing from `unread_from` onwards may be overwritten.
+    unread_from : Out(...)
+        The lowest address that the copy may still read. It only rises during a copy.
     address : Out(...)
         The first of the four bytes to read.
     data : In(32)
@@ -186,11 +203,13 @@ def canvas_read_signature(frame_buffer_bytes: int) -> wiring.Signature:
         The end of the part that has been written since the canvas was cleared. Bytes from this
         address onwards count as black, whatever `data` holds.
     writer_blocked : In(1)
-        A write burst is so far ahead of `address` that it would wait a long time for the copy.
+        A write burst cannot wait for the copy: it is far ahead of `unread_from`, or the datagram
+        queue is about to overflow.
     """
     return wiring.Signature(
         {
             "copying": Out(1),
+            "unread_from": Out(range(frame_buffer_bytes + 1)),
             "address": Out(range(frame_buffer_bytes + 1)),
             "data": In(32),
             "written_bytes": In(range(frame_buffer_bytes + 1)),

@@ -118,12 +118,15 @@ NetworkValues = data.StructLayout(
 #:     Strobe: an Ethernet frame was corrupted, or a packet for this card had a wrong checksum.
 #: overflow : Out(1)
 #:     Strobe: a datagram was dropped because the queue was full.
+#: nearly_full : Out(1)
+#:     The queue is about to overflow.
 NetworkStatus = wiring.Signature(
     {
         "online": Out(1),
         "address": Out(32),
         "corrupted": Out(1),
         "overflow": Out(1),
+        "nearly_full": Out(1),
     }
 )
 

@@ -10,6 +10,7 @@ from amaranth.lib.wiring import In, Out
 from amaranth_ws2812.shared.protocol.messages import (
     FrameOrigin,
     NetworkReply,
+    PartsReply,
     PlayerReply,
     Reply,
     Result,
@@ -18,6 +19,7 @@ from amaranth_ws2812.shared.protocol.messages import (
 )
 
 from .frames import geometry_layout
+from .parts import PageRead
 from .strips import HOST_WORDS
 
 #: The report of the front end, which receives from the UART or the network.
@@ -204,3 +206,5 @@ def _reply_report(reply: type[Reply]) -> wiring.Signature:
 #: A card's reports: the result of SET_NETWORK with the NETWORK reply, and the result of the
 #: requests for saved settings with the STORAGE reply.
 NetworkReport, StorageReport = _reply_report(NetworkReply), _reply_report(StorageReply)
+#: The result of the requests for the part table, with the PARTS reply and its page.
+PartsReport = wiring.Signature({**_reply_report(PartsReply).members, "page_read": In(PageRead)})

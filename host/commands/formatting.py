@@ -28,14 +28,43 @@ def format_saved(saved: dict[str, Any]) -> list[str]:
     """Format the result of `describe_settings` as lines: the LEDs, the light and the network."""
     light, network = saved["light"], saved["network"]
     leds = f"LEDs {format_lengths(saved['leds'])}" if saved["sized"] else "LEDs not set"
+    if part_count := sum(map(len, saved["parts"])):
+        leds += f", with {part_count} {'parts' if part_count > 1 else 'part'}"
     limit = f"limited to {light['max_current']} mA" if light["max_current"] else "no limit"
     address = f"address {network['ip']}" if network["ip"] else "DHCP"
     name = f"; named {network['name']}" if network["name"] else ""
     return [f"{leds}; {limit}", format_light(light), f"{address}{name}", format_channels(network)]
 
 
+def format_part(table: dict[str, Any]) -> str:
+    """Format a `[[lane.part]]` table as one line of text."""
+    templates = {
+        "leds": "{} LEDs",
+        "order": "{}",
+        "null": "after {} null",
+        "end_null": "before {} null",
+        "reverse": "reversed",
+        "brightness": "brightness {:.0%}",
+        "group": "in groups of {}",
+        "zigzag": "zigzag every {}",
+        "first_channel": "from channel {}",
+    }
+    return ", ".join(text.format(table[key]) for key, text in templates.items() if key in table)
+
+
+def _parts_lines(facts: dict[str, Any]) -> list[str]:
+    """Return the lines that list the parts that a card applies to DDP and sACN."""
+    if facts["parts_loading"]:
+        return [
+            "a program stopped while sending them, so DDP and sACN are not shown; "
+            "run `ws2812 set --config FILE`, or restart the card"
+        ]
+    lanes = enumerate(facts["parts"] or ())
+    return [f"lane {pin}: {format_part(table)}" for pin, tables in lanes for table in tables]
+
+
 def card_rows(facts: dict[str, Any], server: str | None) -> dict[str, str]:
-    """Return the rows of `info` about a card's network and saved settings, by label.
+    """Return the rows of `info` about a card's network, parts and saved settings, by label.
 
     `facts` has the keys of `describe_card`. `server` is the server that has the card, if any.
     """
@@ -46,6 +75,7 @@ def card_rows(facts: dict[str, Any], server: str | None) -> dict[str, str]:
     return {
         "network": connection.format(**network, origin=origin),
         "channels": format_channels(network),
+        "parts": f"\n{'':10}".join(_parts_lines(facts)),
         "saved": f"\n{'':10}".join(_saved_lines(facts["storage"], facts["saved"])),
     }
 

@@ -1,11 +1,13 @@
 """Reads an Ethernet card's running and saved settings, and describes them by option name."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from ipaddress import IPv4Address
 from typing import Any
 
 from amaranth_ws2812.shared import light, network
 from amaranth_ws2812.shared.lane import Lane
+from amaranth_ws2812.shared.options.parts import part_as_table
 from amaranth_ws2812.shared.protocol.lanes import ORDER_CODES
 from amaranth_ws2812.shared.protocol.messages import (
     Feature,
@@ -14,8 +16,10 @@ from amaranth_ws2812.shared.protocol.messages import (
     ReplyKind,
     unpack_name,
 )
+from amaranth_ws2812.shared.protocol.part_table import PartTable
 from amaranth_ws2812.shared.protocol.saved_settings import CardSettings
 
+from . import card_parts
 from .card_storage import CardStorage
 from .connection import BoardConnection
 from .target_state import TargetState
@@ -36,7 +40,7 @@ def settings_to_save(
     """Return the lanes and light settings of `state`, with these network settings.
 
     Lanes that nobody has set are left out. Their placeholder lengths would otherwise override the
-    `--leds` of a later build.
+    `--leds` of a later build. Raise `Error` if the card cannot hold the lanes' parts.
     """
     wiring = state.wiring
     were_set = wiring.sized or any(
@@ -44,7 +48,10 @@ def settings_to_save(
         for fields, built in zip(wiring.fields, board.built_strips, strict=True)
     )
     order, strips = ORDER_CODES[wiring.order], wiring.fields if were_set else ()
-    return CardSettings(order, strips, wiring.sized, state.settings, network_settings)
+    table = wiring.part_table if wiring.sized else None
+    if table == PartTable():  # which is also the case if the parts did not fit
+        table = board.part_table(wiring.lanes)
+    return CardSettings(order, strips, wiring.sized, state.settings, network_settings, table)
 
 
 def describe_connection(reply: NetworkReply) -> dict[str, Any]:
@@ -64,6 +71,7 @@ def describe_settings(settings: CardSettings, board: BoardConnection) -> dict[st
     strips = settings.strips or board.built_strips
     lanes = [Lane.from_strip_fields(fields, board.lanes[0].chip) for fields in strips]
     return {
+        "parts": describe_parts((settings.part_table or PartTable()).apply_to(lanes)),
         "leds": [lane.leds for lane in lanes],
         "strips": [lane.as_table() for lane in lanes],
         "sized": settings.sized,
@@ -72,17 +80,25 @@ def describe_settings(settings: CardSettings, board: BoardConnection) -> dict[st
     }
 
 
+def describe_parts(lanes: Sequence[Lane]) -> list[list[dict[str, object]]]:
+    """Return each lane's parts as `[[lane.part]]` tables."""
+    return [[part_as_table(part) for part in lane.parts] for lane in lanes]
+
+
 def describe_card(board: BoardConnection) -> dict[str, Any]:
-    """Return the keys `network`, `storage` and `saved` of `info --json`.
+    """Return the keys of `info --json` that only a card has.
 
     Each is None if the card cannot report it, and `saved` also if nothing is saved.
     """
-    facts: dict[str, Any] = dict.fromkeys(("network", "storage", "saved"))
+    facts: dict[str, Any] = dict.fromkeys(("network", "parts", "parts_loading", "storage", "saved"))
     # `is_card` is false if the card is reached through a server.
     if not board.link.is_card or Feature.NETWORK_SETTINGS not in board.features:
         return facts
     running = settings_to_save(board, board.actual, settings_in(reply := read_network(board)))
     facts["network"] = network.to_options(running.network) | describe_connection(reply)
+    if Feature.PARTS in board.features:
+        facts["parts"] = describe_settings(running, board)["parts"]
+        facts["parts_loading"] = bool(card_parts.read_status(board.link).loading)
     if Feature.SAVING not in board.features:
         return facts
     status = (storage := CardStorage(board.link)).status()
@@ -104,6 +120,8 @@ def _differences(one: dict[str, Any], other: dict[str, Any]) -> list[str]:
         if lane["leds"] and other_lane["leds"]:
             keys = (key for key in lane if key != "leds" and lane[key] != other_lane[key])
             names += [f"lane.{key}" for key in keys]
+    if any(one["parts"] + other["parts"]) and one["parts"] != other["parts"]:
+        names.append("lane.part")
     for group in ("light", "network"):
         names += [key for key, value in one[group].items() if value != other[group][key]]
     return list(dict.fromkeys(names))

@@ -4,6 +4,7 @@ import contextlib
 import functools
 import math
 import struct
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Self
 
@@ -27,6 +28,7 @@ from amaranth_ws2812.shared.protocol.messages import (
     Settings,
     StripFields,
 )
+from amaranth_ws2812.shared.protocol.part_table import PartTable
 from amaranth_ws2812.shared.support.errors import warn
 
 from ..errors import Error
@@ -167,6 +169,10 @@ class BoardConnection:
     def capacity(self, order: str) -> int:
         """Return how many LEDs with this colour order fit in the frame buffer."""
         return self._rules.capacity(order)
+
+    def part_table(self, lanes: Sequence[Lane]) -> PartTable:
+        """Return a card's part table for `lanes`. Raise `Error` if the card cannot hold it."""
+        return self._rules.part_table(lanes)
 
     @property
     def frame_seconds(self) -> float:
@@ -471,8 +477,8 @@ class BoardConnection:
         if requests := target.wiring.requests_to_change_from(self._actual.wiring):
             self.drain()
             frame = DARK
-        for request in requests:
-            self.link.request_or_raise(*request)
+        for command, argument, body in requests:
+            self.link.request_or_raise(Command(command), argument, body)
         self._actual = replace(self._actual, wiring=target.wiring, frame=frame)
 
     def _change_settings(self, target: Settings) -> None:

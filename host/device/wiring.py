@@ -20,19 +20,19 @@ from amaranth_ws2812.shared.protocol.messages import (
     Feature,
     LanesReply,
     ReplyKind,
+    RequestFields,
     StripFields,
     StripsReply,
     unpack_name,
     unpack_strips,
 )
+from amaranth_ws2812.shared.protocol.part_table import PartTable
 from amaranth_ws2812.shared.support.errors import warn
 
 from ..errors import Error
+from . import card_parts
 from .byte_remapper import ByteRemapper
 from .link import Link
-
-#: A request's command, argument and body.
-Request = tuple[Command, int, bytes]
 
 
 @dataclass(frozen=True)
@@ -49,9 +49,19 @@ class Wiring:
     fields: tuple[StripFields, ...] = ()
     #: Set if the lanes need options that a board without a strip table does not have.
     remapper: ByteRemapper | None = None
+    #: The parts that a card applies to DDP and sACN. None for a board without a part table.
+    part_table: PartTable | None = None
 
-    def requests_to_change_from(self, old: "Wiring") -> list[Request]:
+    def requests_to_change_from(self, old: "Wiring") -> list[RequestFields]:
         """Return the requests that change a board from `old` to this wiring, and so blank it."""
+        table = self.part_table
+        if table is not None and (table, self.lengths) != (old.part_table, old.lengths):
+            # Send the strips even if they are the same, so that the card is dark afterwards.
+            return table.requests_around(self._lane_requests(replace(old, fields=())))
+        return self._lane_requests(old)
+
+    def _lane_requests(self, old: "Wiring") -> list[RequestFields]:
+        """Return those of SET_LANES and SET_STRIPS that a board with the wiring `old` needs."""
         order, lengths = ORDER_CODES[self.order], self.lengths
         set_lanes = (Command.SET_LANES, order, struct.pack(f"<{len(lengths)}H", *lengths))
         set_strips = (Command.SET_STRIPS, order, b"".join(map(StripFields.pack, self.fields)))
@@ -82,6 +92,8 @@ class LaneRules:
         self.built_strips = (
             self._unpack_strips(link.read(ReplyKind.BUILT_STRIPS)) if self._has_strip_table else ()
         )
+        has_parts = self._info.features & Feature.PARTS
+        self._max_parts = card_parts.read_status(link).max_parts if has_parts else 0
         self._ceilings = [
             Lane.from_strip_fields(built, self._chip).max_current for built in self.built_strips
         ]
@@ -118,7 +130,10 @@ class LaneRules:
             common = {"order": reply.order, "white": len(order) == 4}
             fields = tuple(replace(each, **common) for each in fields)
         lanes = tuple(self._lane_from_fields(pin, each) for pin, each in enumerate(fields))
-        return Wiring(lanes, sized, lengths, order, fields)
+        if not self._info.features & Feature.PARTS:
+            return Wiring(lanes, sized, lengths, order, fields)
+        table = card_parts.read_table(link, sum(lengths))
+        return Wiring(table.apply_to(lanes), sized, lengths, order, fields, part_table=table)
 
     def lanes_have_changed(self, known: Wiring) -> bool:
         """Ask the board whether its lane lengths or limits differ from `known`.
@@ -151,8 +166,36 @@ class LaneRules:
             nulls = [built.null for built in self.built_strips] or [0] * len(lanes)
             pairs = zip(lanes, nulls, strict=True)
             lanes = tuple(lane if lane.leds else replace(lane, null=null) for lane, null in pairs)
+        if (lanes, sized) == (old.lanes, old.sized):
+            return old
+        wiring = self._fit_strips(old, lanes, sized)
+        if old.part_table is None or not sized:
+            return replace(wiring, part_table=old.part_table)
+        return replace(wiring, part_table=self._fit_parts(old.part_table, wiring.lanes))
+
+    def part_table(self, lanes: Sequence[Lane]) -> PartTable:
+        """Return a card's part table for `lanes`. Raise `Error` if the card cannot hold it."""
+        return PartTable.from_lanes(lanes, self._max_parts, self._info.pool_bytes)
+
+    def _fit_parts(self, old: PartTable, lanes: Sequence[Lane]) -> PartTable:
+        """Return the part table for `lanes`, with a warning if the card is left without its parts.
+
+        Parts that do not fit are no error, because this host's own frames do not need the table.
+        """
+        card = f"the card on {self._link.port.name}"
+        try:
+            table = self.part_table(lanes)
+        except Error as error:
+            warn(f"{error}. So {card} applies no parts to DDP or sACN; use `ws2812 bridge`")
+            return PartTable()
+        if old.entries and not table.entries:
+            warn(f"these lanes have no parts, brightness or group, so {card} drops its own")
+        return table
+
+    def _fit_strips(self, old: Wiring, lanes: tuple[Lane, ...], sized: bool) -> Wiring:
+        """Return the wiring for `lanes`, taking each as a plain strip."""
         if sized == old.sized and [s.strip for s in lanes] == [s.strip for s in old.lanes]:
-            return old if lanes == old.lanes else replace(old, lanes=lanes)
+            return replace(old, lanes=lanes)
         self._warn_of_timing(lanes, old.lanes)
         lengths, order = tuple(lane.leds for lane in lanes), common_order(lanes)
         if self._has_strip_table:

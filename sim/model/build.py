@@ -6,7 +6,7 @@ from amaranth_ws2812.gateware.design import Design
 from amaranth_ws2812.shared.protocol.lanes import NO_ALLOWANCE, ORDER_CODES
 from amaranth_ws2812.shared.protocol.messages import Feature, InfoReply, Settings, StripFields
 
-_NOT_MODELLED = Feature.PLAYER | Feature.NETWORK_SETTINGS | Feature.SAVING
+_NOT_MODELLED = Feature.PLAYER | Feature.NETWORK_SETTINGS | Feature.SAVING | Feature.PARTS
 _FEATURES_OF_0_1 = (
     Feature.LIGHT | Feature.INTERPOLATION | Feature.FOREIGN_PROTOCOLS | Feature.LED_COUNTER
 )

@@ -40,6 +40,9 @@ _NEEDS: dict[int, Feature] = {
         (Command.SAVE_BLOCK, Command.COMMIT, Command.FETCH_BLOCK, Command.FORGET), Feature.SAVING
     ),
     ReplyKind.STORAGE: Feature.SAVING,
+    **dict.fromkeys(
+        (Command.SET_PARTS, Command.USE_PARTS, Command.FETCH_PARTS, ReplyKind.PARTS), Feature.PARTS
+    ),
 }
 
 

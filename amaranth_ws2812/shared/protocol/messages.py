@@ -9,6 +9,9 @@ import enum
 from dataclasses import dataclass
 from typing import Any, ClassVar, Self
 
+from ..part import GAIN_BITS
+from .lanes import CHANNELS, ORDER_CODES
+
 VERSION = 1
 
 #: The size of a request's command, tag and argument.
@@ -37,6 +40,9 @@ class Command(enum.IntEnum):
     COMMIT = 0xBE
     FETCH_BLOCK = 0xBF
     FORGET = 0xC0
+    SET_PARTS = 0xC1
+    USE_PARTS = 0xC2
+    FETCH_PARTS = 0xC3
 
 
 class FrameFlag(enum.IntFlag):
@@ -85,6 +91,8 @@ class Feature(enum.IntFlag):
     NETWORK_SETTINGS = 512
     #: A card can save its settings in its flash.
     SAVING = 1024
+    #: A card has a part table, which it applies to DDP and sACN.
+    PARTS = 2048
 
 
 class FrameOrigin(enum.IntEnum):
@@ -112,6 +120,7 @@ class ReplyKind(enum.IntEnum):
     PLAYER = 6
     NETWORK = 7
     STORAGE = 8
+    PARTS = 9
 
 
 #: Gains are fixed-point numbers with this many fractional bits, so `UNITY` is a gain of 1.
@@ -128,6 +137,8 @@ MAX_TIMEOUT_MS = 3_600_000
 CARD_NAME_BYTES = 32
 #: Saved settings travel to and from a card in blocks of this size.
 SAVED_BLOCK_BYTES = 64
+#: A part table travels to and from a card in pages of this many parts.
+PARTS_PER_PAGE = 32
 
 
 def _field(bits: int, default: int = 0, maximum: int | None = None) -> Any:
@@ -416,6 +427,61 @@ class StorageReply(Reply):
     crc: int = _field(32)
     #: The block that FETCH_BLOCK read.
     block: int = _field(8 * SAVED_BLOCK_BYTES)
+
+
+@dataclass(frozen=True)
+class PartFields(BitFields):
+    """One entry of a card's part table, as sent in SET_PARTS and the PARTS reply."""
+
+    #: The number of dark LEDs between the previous part and this one.
+    gap: int = _field(16)
+    leds: int = _field(16)
+    #: The first pixel's channel, counted from 0 at the card's start channel.
+    offset: int = _field(24)
+    #: For each of the frame's R, G, B and W, two bits that select one of the pixel's channels.
+    sources: int = _field(8, ORDER_CODES[CHANNELS])
+    group: int = _field(16, 1)
+    zigzag: int = _field(16)
+    #: The brightness, with `GAIN_BITS` fractional bits.
+    gain: int = _field(16, 1 << GAIN_BITS)
+    #: A pixel has four channels.
+    white: int = _field(1)
+    reverse: int = _field(1)
+    reserved: int = _field(14)
+
+
+@dataclass(frozen=True)
+class PartSummary(BitFields):
+    """The totals of a part table, which the host works out. This is the body of USE_PARTS."""
+
+    #: The number of parts. With none, the channels go to the LEDs one to one.
+    count: int = _field(16)
+    #: Some part's channels do not directly follow those of the previous part.
+    scattered: int = _field(1)
+    #: Some part's channels begin before those of the previous part.
+    unordered: int = _field(1)
+    reserved: int = _field(14)
+    #: The number of LEDs on all lanes. The table applies only while the lanes have this many.
+    leds: int = _field(32)
+    #: The number of pixels, and of channels from the start channel to the last one in use.
+    pixels: int = _field(32)
+    channels: int = _field(32)
+
+
+@dataclass(frozen=True)
+class PartsReply(Reply):
+    """The start of the PARTS reply. A page of `PartFields` follows it."""
+
+    KIND = ReplyKind.PARTS
+
+    max_parts: int = _field(16)
+    #: The page that FETCH_PARTS selected.
+    page: int = _field(8)
+    #: SET_PARTS has not been followed by USE_PARTS yet, so DDP and sACN are not shown.
+    loading: int = _field(1)
+    reserved: int = _field(7)
+    #: A `PartSummary`.
+    summary: int = _field(sum(PartSummary.widths().values()))
 
 
 #: A request's command, argument and body.

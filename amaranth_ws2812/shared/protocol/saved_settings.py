@@ -17,11 +17,13 @@ from .messages import (
     STRIP_BYTES,
     Command,
     NetworkSettings,
+    PartSummary,
     RequestFields,
     Settings,
     StripFields,
     unpack_strips,
 )
+from .part_table import PartTable
 
 FORMAT_VERSION = 1
 #: The first bytes of a complete record. A host leaves them blank, and the card writes them last.
@@ -41,7 +43,7 @@ _BLANK = b"\xff"
 
 @dataclass(frozen=True)
 class CardSettings:
-    """Everything that a card can save: its lanes, and its light and network settings."""
+    """Everything that a card can save: its lanes and parts, and its light and network settings."""
 
     #: The colour order for SET_LANES and SET_STRIPS, from `ORDER_CODES`.
     order: int
@@ -51,6 +53,8 @@ class CardSettings:
     sized: bool
     light: Settings
     network: NetworkSettings
+    #: If this is None, the card keeps the parts that it has.
+    part_table: PartTable | None = None
 
     def to_requests(self) -> list[RequestFields]:
         """Return the requests that give a card these settings, whatever it had before.
@@ -60,9 +64,12 @@ class CardSettings:
         lengths = struct.pack(f"<{len(self.strips)}H", *(strip.leds for strip in self.strips))
         values = enumerate(vars(self.light).values())
         strips = b"".join(map(StripFields.pack, self.strips))
-        return [
+        lanes: list[RequestFields] = [
             *([(Command.SET_LANES, self.order, lengths)] if self.sized else []),
             *([(Command.SET_STRIPS, self.order, strips)] if strips else []),
+        ]
+        return [
+            *(lanes if self.part_table is None else self.part_table.requests_around(lanes)),
             *table_requests(self.light),
             *((Command.SET, index, struct.pack("<I", value)) for index, value in values),
             (Command.SET_NETWORK, 0, self.network.pack()),
@@ -72,6 +79,7 @@ class CardSettings:
     def from_requests(cls, requests: Iterable[RequestFields]) -> Self:
         """Return the settings that `requests` describe. Unknown requests are skipped."""
         found, light_names = cls(0, (), False, Settings(), NetworkSettings()), [*Settings.widths()]
+        pages = b""
         for command, argument, body in requests:
             if command == Command.SET_LANES:
                 found = replace(found, sized=True)
@@ -83,6 +91,10 @@ class CardSettings:
                 found = replace(found, light=replace(found.light, **change))
             elif command == Command.SET_NETWORK:
                 found = replace(found, network=NetworkSettings.unpack(body))
+            elif command == Command.SET_PARTS:
+                pages += body
+            elif command == Command.USE_PARTS:
+                found = replace(found, part_table=PartTable.unpack(PartSummary.unpack(body), pages))
         return found
 
 

@@ -205,7 +205,8 @@ class FrameAssembler(wiring.Component):
 
         It is RGB if it ends at exactly three bytes per LED, or is shorter and follows an RGB frame.
         But senders skip unchanged packets, so a longer frame may stop at that length by chance. The
-        guess is therefore off if a recent packet started exactly there.
+        guess is therefore off if a recent packet started exactly there, or if the parts' channels
+        are scattered, which only raw channels can serve.
         """
         rgb_bytes, burst = self.lane_totals.rgb_bytes, self.burst.payload
         end = registered(m, burst.offset + burst.count)
@@ -214,7 +215,7 @@ class FrameAssembler(wiring.Component):
         # `reached` and `exceeded` remember these comparisons until the frame ends.
         reached, exceeded, was_rgb, rgb_ruled_out = Signal(), Signal(), Signal(), Signal()
         sent_more_than_rgb = Countdown(m, self.millisecond)
-        is_rgb = (reached | was_rgb) & ~exceeded & ~rgb_ruled_out
+        is_rgb = (reached | was_rgb) & ~exceeded & ~rgb_ruled_out & ~self.lane_totals.scattered
         with m.If(registered(m, tracker.accepting)):
             m.d.sync += [reached.eq(reached | reaches), exceeded.eq(exceeded | exceeds)]
             m.d.sync += rgb_ruled_out.eq(sent_more_than_rgb.running)

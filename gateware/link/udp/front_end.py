@@ -49,6 +49,8 @@ class UdpFrontEnd(wiring.Component):
         Saved requests. They go to `request` between datagrams.
     corrupted : In(1)
         Strobe: the network stack dropped a corrupted Ethernet frame. It is passed on in `report`.
+    queue_filling : In(1)
+        The network stack's queue is nearly full. It is passed on in `canvas_write`.
     sync_universe : Out(16)
         The sACN sync universe whose multicast group should be joined, or 0.
     lane_totals : In(lane_totals_signature(frame_buffer_bytes))
@@ -84,6 +86,7 @@ class UdpFrontEnd(wiring.Component):
                 "settings": In(NetworkValues),
                 "replay": In(Replay),
                 "corrupted": In(1),
+                "queue_filling": In(1),
                 "sync_universe": Out(16),
                 "lane_totals": In(lane_totals_signature(design.frame_buffer_bytes)),
                 "request": Out(Request),
@@ -151,6 +154,7 @@ class UdpFrontEnd(wiring.Component):
             canvas_write.push.eq(assembler.push),
             canvas_write.pixel_format.eq(assembler.pixel_format),
             canvas_write.native_pixels.eq(native.frame_pixels),
+            canvas_write.queue_filling.eq(self.queue_filling),
             native.canvas_unchanged.eq(canvas_write.native_has_canvas),
             native.reply_pending.eq(arbiter.reply_pending),
             arbiter.host.eq(native.host),
