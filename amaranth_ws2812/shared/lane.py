@@ -15,7 +15,7 @@ from .protocol.lanes import (
     NO_ALLOWANCE,
     ORDER_CODES,
 )
-from .protocol.messages import StripFields
+from .protocol.messages import Settings, StripFields
 from .support.errors import Error
 
 ORDERS_BY_CODE = {code: order for order, code in ORDER_CODES.items()}
@@ -241,6 +241,19 @@ def channel_count(lanes: Sequence[Lane]) -> int:
         for part, offset in zip(lane.effective_parts, offsets, strict=True)
     )
     return max(ends, default=0)
+
+
+def white_balance_warning(lanes: Sequence[Lane], settings: Settings) -> str | None:
+    """Return a warning if a part's colour order makes the board balance the wrong channels."""
+    balance = (settings.red, settings.green, settings.blue, Settings.red)  # white is not balanced
+    for lane in lanes if len(set(balance)) > 1 else ():
+        for part in lane.parts:
+            if tuple(balance[source] for source in lane.channel_sources(part)) != balance:
+                return (
+                    "white_balance is wrong for parts with another colour order than their lane's, "
+                    "since the board balances by the lane's order"
+                )
+    return None
 
 
 def lanes_in_use(lanes: Sequence[Lane]) -> Sequence[Lane]:

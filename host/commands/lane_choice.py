@@ -68,7 +68,12 @@ class LaneChoice:
         )
         for name in options.given_directly("brightness", "max_current") if self.main_lanes else ():
             warn(f"{flag_of(name)} applies to the whole board; for one lane, use a [[lane]] table")
-        self.options = dataclasses.replace(options, selected_lanes=self.main_lanes)
+        self.options = dataclasses.replace(
+            options,
+            selected_lanes=self.main_lanes,
+            # A lane's parts count their channels from it, in any command that can play a sequence.
+            start_channel=options.start_channel or from_file.start_channel,
+        )
 
     @property
     def is_given(self) -> bool:

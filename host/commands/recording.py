@@ -110,6 +110,7 @@ class RecordInputs:
             ):
                 shows.check(file := ShowFile(found.paths[0]), surface, warn)
                 files.warn_if_layout_ignored(file.path, surface, warn)
+                shows.warn_if_parts_are_lost(file, surface)
                 limits = shows.limits(file, surface)
                 for show in file.shows:
                     recorder.add_cues(show.name, shows.cues(file, show, surface), limits)

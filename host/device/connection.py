@@ -11,7 +11,7 @@ from typing import Self
 import numpy as np
 
 from amaranth_ws2812.shared.installation import BoardConfig, Installation
-from amaranth_ws2812.shared.lane import Lane, common_order
+from amaranth_ws2812.shared.lane import Lane, common_order, white_balance_warning
 from amaranth_ws2812.shared.light import milliamps
 from amaranth_ws2812.shared.options.reading import read_options
 from amaranth_ws2812.shared.options.resolve import resolve
@@ -249,6 +249,8 @@ class BoardConnection:
         if settings.interpolate and Feature.INTERPOLATION not in self.features:
             raise self.missing_feature_error("interpolate", "--interpolate")
         settings, wiring = self._clamp_to_ceiling(config), self._rules.fit(old.wiring, config)
+        if warning := white_balance_warning(wiring.lanes, settings):
+            self.warn_once(warning)
         lanes_change = bool(wiring.requests_to_change_from(old.wiring))
         limit_changes = _limit_steps_or_inf(settings) != _limit_steps_or_inf(old.settings)
         if wiring.sized and (lanes_change or limit_changes):

@@ -9,6 +9,8 @@ from typing import NamedTuple
 from amaranth_ws2812.shared.installation import Controller
 from amaranth_ws2812.shared.lane import Lane, channel_count, channel_offsets
 
+MAX_RANGES_LISTED = 5
+
 
 class Run(NamedTuple):
     """Consecutive channels that go to consecutive values. Both count from 0.
@@ -50,6 +52,11 @@ class Runs:
             if low < high:
                 yield Run(low - first, value + low - channel, high - low)
 
+    def for_values(self, first: int, count: int) -> "Runs":
+        """Return the runs' overlaps with `count` values, with values counted from `first`."""
+        by_value = Runs(Run(value, channel, length) for channel, value, length in self)
+        return Runs(Run(channel, at, n) for at, channel, n in by_value.within(first, count))
+
 
 @dataclass(frozen=True)
 class ChannelBlock:
@@ -66,8 +73,8 @@ class ChannelBlock:
 class ChannelMap:
     """Says which raw channels each pixel takes, for the lanes of each of several boards.
 
-    The map's own channels are those of all boards end to end, from 0. Each board's span from its
-    start channel to the last that it uses. `starts` says where a sender has each block of them.
+    The map's own channels are those of all boards end to end, from 0. A board's channels run from
+    its start channel to the last that it uses. `starts` says where a sender has each block of them.
     `controllers` is empty, or has an entry for each board.
     """
 
@@ -114,6 +121,14 @@ class ChannelMap:
             following = starts[-1] + (sizes[index] if sizes else len(block.channels))
         return starts
 
+    def runs_in_sequence(self, start_channel: int) -> Runs:
+        """Return the runs with a sequence's channel numbers. `starts` explains `start_channel`."""
+        return Runs(
+            run._replace(channel=start + run.channel)
+            for block, start in zip(self.blocks, self.starts(start_channel), strict=True)
+            for run in self.runs_of(block)
+        )
+
     def runs_of(self, block: ChannelBlock) -> Iterator[Run]:
         """Yield a block's runs, with channels counted from the block's first."""
         return self.runs.within(block.channels.start, len(block.channels))
@@ -127,7 +142,10 @@ def format_ranges(ranges: Iterable[range]) -> str:
             joined[-1] = range(joined[-1].start, max(joined[-1].stop, each.stop))
         else:
             joined.append(each)
-    return " and ".join(f"{each[0]} to {each[-1]}" for each in joined) or "none"
+    texts = [f"{each[0]} to {each[-1]}" for each in joined]
+    if len(texts) > MAX_RANGES_LISTED:
+        texts[MAX_RANGES_LISTED - 1 :] = [f"others up to {joined[-1][-1]}"]
+    return " and ".join(texts) or "none"
 
 
 def _common_pixel_bytes(lanes: Sequence[Lane]) -> int | None:

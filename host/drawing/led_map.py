@@ -1,5 +1,6 @@
 """The mapping from a program's pixels to the LEDs on the wire, which applies the lanes' parts."""
 
+import functools
 from collections.abc import Sequence
 
 import numpy as np
@@ -20,10 +21,12 @@ class LedMap:
     It applies each part's grouping, zigzag, direction, null pixels, colour order and brightness. A
     card does the same to DDP and sACN, and its results are identical. What a board does to a whole
     lane, such as the lane's own `null` and `reverse`, is not included.
+
+    Frames have `channels` columns: by default 4 if any lane has white, and otherwise 3.
     """
 
-    def __init__(self, lanes: Sequence[Lane]) -> None:
-        channels = len(common_order(lanes))
+    def __init__(self, lanes: Sequence[Lane], channels: int | None = None) -> None:
+        self.channels = channels = channels or len(common_order(lanes))
         pixel_of_led: list[NDArray[np.intp]] = [np.zeros(0, np.intp)]
         orders, lengths, self._pixel_count = [], [], 0
         for lane in lanes:
@@ -53,7 +56,7 @@ class LedMap:
         of_leds = np.array(gains, np.uint32).repeat(self._part_lengths) * self._is_lit
         self._is_scaled = bool((of_leds != FULL_GAIN).any())
         # A full-size array, because NumPy broadcasts slowly over rows this short.
-        self._gains = of_leds[:, np.newaxis].repeat(self._sources.shape[1], axis=1)
+        self._gains = of_leds[:, np.newaxis].repeat(self.channels, axis=1)
 
     def to_leds(self, pixels: Pixels) -> Pixels:
         """Return a row for each LED, including the parts' null pixels.
@@ -76,6 +79,26 @@ class LedMap:
             leds = scaled.astype(np.uint8)
         return leds
 
+    def undim(self, leds: Pixels, chosen: NDArray[np.bool_] | None = None) -> Pixels:
+        """Divide the LEDs by their brightness, so that multiplying again gives exactly `leds`.
+
+        `chosen` has an entry for each LED, and restricts this to some of them.
+        """
+        if not self._is_scaled:
+            return leds
+        gains = np.maximum(self._gains[: len(leds)], 1)
+        if chosen is not None:
+            gains[~chosen[: len(leds)]] = FULL_GAIN
+        codes = ((leds.astype(np.uint32) << GAIN_BITS) + gains // 2) // gains
+        return np.minimum(codes, 255).astype(np.uint8)
+
+    def may_be_dimmed(self, peaks: Pixels) -> NDArray[np.bool_]:
+        """Return, for each LED, whether its part's brightness allows all of the part's `peaks`."""
+        ceilings = self.to_leds(np.full((self._pixel_count, self.channels), 255, np.uint8))
+        is_too_bright = (peaks > ceilings[: len(peaks)]).any(axis=1) & self._is_lit[: len(peaks)]
+        part_of_led = np.arange(len(self._part_lengths)).repeat(self._part_lengths)
+        return ~np.isin(part_of_led, part_of_led[: len(peaks)][is_too_bright])
+
     def to_pixels(self, leds: Pixels) -> Pixels:
         """Undo `to_leds`, except for the brightness. A pixel is read from its first LED.
 
@@ -84,9 +107,14 @@ class LedMap:
         """
         if self._is_in_order:
             return leds
-        shown = self.pixel_of_led[: len(leds)]
-        pixels = np.zeros((shown.max(initial=-1) + 1, self._sources.shape[1]), np.uint8)
-        numbers, first_leds = np.unique(shown, return_index=True)
-        first_leds = first_leds[numbers != _NO_PIXEL]
+        first_leds = self.first_leds[self.first_leds < len(leds)]
+        count = self.pixel_of_led[first_leds].max(initial=-1) + 1
+        pixels = np.zeros((count, self.channels), np.uint8)
         pixels.ravel()[self._sources[first_leds]] = leds[first_leds]
         return pixels
+
+    @functools.cached_property
+    def first_leds(self) -> NDArray[np.intp]:
+        """For each pixel, the first LED that shows it."""
+        pixels, leds = np.unique(self.pixel_of_led, return_index=True)
+        return leds[pixels != _NO_PIXEL]

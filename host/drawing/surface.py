@@ -52,6 +52,8 @@ class Surface:
         self.channels = len(common_order(self.lanes))
         self._has_white = self.per_pixel(lambda lane: lane.channels == 4)
         self._lane_surfaces: dict[int, Surface] = {}
+        #: For the surface of one lane alone: the surface of all lanes, and this lane's number.
+        self.parent: tuple[Surface, int] | None = None
         self._warn = functools.cache(lambda text: warn(label + text))
         advice = 'order = "GRBW" in its [[lane]] table' if label else "--order GRBW"
         self._needs_white = (
@@ -148,6 +150,7 @@ class Surface:
                 self._lane_surfaces[number] = Surface(alone, label=label)
             except Error as error:
                 raise Error(f"{label}{error}") from None
+            self._lane_surfaces[number].parent = self, number
         return self._lane_surfaces[number]
 
     def place_lane_limit(self, number: int, limit: Limit) -> Limit:
@@ -176,9 +179,7 @@ class Surface:
 
         Values beyond the last pixel are dropped.
         """
-        is_wired = np.ones((len(self), self.channels), bool)
-        is_wired[:, 3:] = self._has_white[:, np.newaxis]
-        places = np.flatnonzero(is_wired)[: len(channels)]
+        places = self._value_places[: len(channels)]
         pixels = np.zeros((places.max(initial=-1) // self.channels + 1, self.channels), np.uint8)
         pixels.ravel()[places] = channels[: len(places)]
         return pixels
@@ -240,9 +241,12 @@ class Surface:
             pixels = np.where(has_white, extract_white(pixels), pixels)
         return self.led_map.to_leds(pixels)
 
-    def from_wire(self, leds: Pixels) -> Pixels:
-        """Convert a frame from `for_wire` back to pixels, which keep their reduced brightness."""
-        return self.led_map.to_pixels(leds)
+    @functools.cached_property
+    def _value_places(self) -> NDArray[np.intp]:
+        """The indices in a flattened frame of the values that the lanes have LEDs for."""
+        is_wired = np.ones((len(self), self.channels), bool)
+        is_wired[:, 3:] = self._has_white[:, np.newaxis]
+        return np.flatnonzero(is_wired)
 
     def _join_lanes(self, pixels_of: Callable[["Surface"], Pixels]) -> Pixels:
         """Call `pixels_of` on each used lane's own surface, and join the results into one frame."""
@@ -258,9 +262,13 @@ class Surface:
         Also warn if `--extract-white` was given for LEDs that have no white channel.
         """
         if len(self.layout) > max(len(self), 1):
+            advice = (
+                "a layout counts the parts' pixels, without null pixels and with a group as one"
+                if any(lane.parts for lane in self.lanes)
+                else f"give --leds {len(self.layout) * self.lanes[0].group} to match"
+            )
             raise Error(
-                f"the layout has {len(self.layout)} LEDs and the lanes have {len(self)}; "
-                f"give --leds {len(self.layout) * self.lanes[0].group} to match"
+                f"the layout has {len(self.layout)} LEDs and the lanes have {len(self)}; {advice}"
             )
         if self.sized and (spare := len(self) - len(self.layout)) > 0:
             self._warn(

@@ -6,8 +6,6 @@ import sys
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 
-import numpy as np
-
 from amaranth_ws2812.shared.options.recorded import add_recorded_options
 from amaranth_ws2812.shared.options.resolve import resolve
 from amaranth_ws2812.shared.options.table import LAYOUT, Options, flag_of, option_names
@@ -18,7 +16,7 @@ from amaranth_ws2812.shared.support import errors
 
 from ..drawing.surface import Surface
 from ..errors import Error
-from . import fseq, images, raw, shows, video
+from . import fseq, images, raw, sequences, shows, video
 from .cue import Cue, Skip, skip_none
 
 STANDARD_INPUT = Path("-")
@@ -86,7 +84,7 @@ def _leds_of_sequence(path: Path, start_channel: int, pixel_bytes: int) -> int:
 def read(
     path: Path,
     surface: Surface,
-    start_channel: int,
+    start_channel: int | None,
     warn: Callable[[str], None],
     skip: Skip = skip_none,
 ) -> Iterator[Cue]:
@@ -112,7 +110,7 @@ def read(
         cues = (
             shows.read(ShowFile(path), surface, warn)
             if is_show(path)
-            else _read_sequence(path, surface, start_channel, warn, skip)
+            else sequences.read(path, surface, start_channel, warn, skip)
         )
         first = list(itertools.islice(cues, 1))  # if the file is rejected, do not warn as well
         warn_if_layout_ignored(path, surface, warn)
@@ -121,18 +119,6 @@ def read(
         yield from images.read(path)
     else:
         yield from video.read(path)
-
-
-def _read_sequence(
-    path: Path, surface: Surface, start_channel: int, warn: Callable[[str], None], skip: Skip
-) -> Iterator[Cue]:
-    """Yield a sequence's cues, taking three or four channels per pixel to suit each lane."""
-    sizes = [lane.pixels * lane.channels for lane in surface.lanes]
-    if sum(sizes) == len(surface) * surface.channels:
-        yield from fseq.read(path, len(surface), surface.channels, start_channel, warn, skip)
-        return
-    for cue in fseq.read(path, sum(sizes), 1, start_channel, warn, skip):
-        yield Cue.of(cue.seconds, surface.from_channels(np.asarray(cue.draw()).ravel()))
 
 
 def warn_if_layout_ignored(path: Path, surface: Surface, warn: Callable[[str], None]) -> None:

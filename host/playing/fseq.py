@@ -14,6 +14,7 @@ import zstandard
 
 from amaranth_ws2812.shared.support import errors
 
+from ..drawing.channel_map import Run, Runs, format_ranges
 from ..errors import Error
 from . import size_limits
 from .cue import Cue, Skip, skip_none
@@ -172,16 +173,20 @@ def _read_frames(file: BinaryIO, header: FseqHeader, start: int) -> Iterator[byt
         raise Error(f"it is cut off after {header.frames - left} of {header.frames} frames")
 
 
+def stored_channels(path: Path) -> list[range]:
+    """Return the ranges of channels that a sequence stores, counting from 0."""
+    with _explain_errors(path), path.open("rb") as file:
+        return [range(start, start + count) for start, count in FseqHeader.read(file).ranges]
+
+
 def first_channel(path: Path) -> int:
     """Return the lowest channel that a sequence stores, counting from 1."""
-    with _explain_errors(path), path.open("rb") as file:
-        return min(start for start, _ in FseqHeader.read(file).ranges) + 1
+    return min(each.start for each in stored_channels(path)) + 1
 
 
 def last_channel(path: Path) -> int:
     """Return the highest channel that a sequence stores, counting from 1."""
-    with _explain_errors(path), path.open("rb") as file:
-        return max(start + count for start, count in FseqHeader.read(file).ranges)
+    return max(each.stop for each in stored_channels(path))
 
 
 def read(
@@ -196,19 +201,40 @@ def read(
 
     The first pixel starts at `start_channel`, which counts from 1, as in xLights.
     """
+    return read_runs(
+        path, Runs([Run(start_channel - 1, 0, leds * pixel_bytes)]), pixel_bytes, warn, skip
+    )
+
+
+def read_runs(
+    path: Path,
+    runs: Runs,
+    pixel_bytes: int,
+    warn: Callable[[str], None],
+    skip: Skip,
+    *,
+    is_share: bool = False,
+) -> Iterator[Cue]:
+    """Yield a cue for each frame, with the values that `runs` select in rows of `pixel_bytes`.
+
+    A frame ends with the last row that the sequence has a channel for. `is_share` says that the
+    LEDs are known to be only some of the sequence's, so that unused channels are no mistake.
+    """
     with _explain_errors(path), path.open("rb") as file:
         header = FseqHeader.read(file)
-        first, capacity = start_channel - 1, leds * pixel_bytes
-        used = max(start + count for start, count in header.ranges) - first
-        if not any(
-            first < start + count and start < first + capacity for start, count in header.ranges
-        ):
-            lowest = min(start for start, _ in header.ranges) + 1
-            raise Error(f"none of its channels fall on the LEDs; try --start-channel {lowest}")
-        if used >= capacity + pixel_bytes:
+        copies, stored_offset = [], 0
+        for start, count in header.ranges:
+            copies += [Run(stored_offset + at, *rest) for at, *rest in runs.within(start, count)]
+            stored_offset += count
+        if not copies:
+            raise Error(f"none of its channels fall on the LEDs; {_advice(header, is_share)}")
+        taken = [range(channel + 1, channel + length + 1) for channel, _, length in runs]
+        first, last = taken[0].start, max(each[-1] for each in taken)
+        excess = max(start + count for start, count in header.ranges) - last
+        if excess >= pixel_bytes and not is_share:
             warn(
-                f"{path} has {used - capacity} channels more than the LEDs use; they show "
-                f"{start_channel} to {first + capacity}, and --start-channel chooses others"
+                f"{path} has {excess} channels more than the LEDs use; they show "
+                f"{first} to {last}, and --start-channel chooses others"
             )
         if header.music:
             warn(
@@ -216,16 +242,21 @@ def read(
                 "xLights or FPP can play both, through `ws2812 bridge`"
             )
 
-        size = min(-(-used // pixel_bytes) * pixel_bytes, capacity)
+        size = -(-max(value + length for _, value, length in copies) // pixel_bytes) * pixel_bytes
         for stored in _read_frames(file, header, skip(header.frames, header.step_ms / 1000)):
-            frame, stored_offset = np.zeros(size, np.uint8), 0
-            for start, count in header.ranges:
-                low, high = max(start, first), min(start + count, first + size)
-                if low < high:
-                    run = np.frombuffer(stored, np.uint8, high - low, stored_offset + low - start)
-                    frame[low - first : high - first] = run
-                stored_offset += count
-            yield Cue.of(header.step_ms / 1000, frame.reshape(-1, pixel_bytes))
+            frame = bytearray(size)
+            for at, value, length in copies:
+                frame[value : value + length] = stored[at : at + length]
+            pixels = np.frombuffer(frame, np.uint8).reshape(-1, pixel_bytes)
+            yield Cue.of(header.step_ms / 1000, pixels)
+
+
+def _advice(header: FseqHeader, is_share: bool) -> str:
+    """Say what to do about a sequence that has none of the LEDs' channels."""
+    if not is_share:
+        return f"try --start-channel {min(start for start, _ in header.ranges) + 1}"
+    stored = format_ranges(range(start + 1, start + count + 1) for start, count in header.ranges)
+    return f"it has channels {stored}, so check the configuration's start_channel"
 
 
 @contextlib.contextmanager

@@ -46,8 +46,8 @@ class FilePlaylist:
     """A list of files, read one after another as a single stream of cues.
 
     `fps` overrides the files' own rates. A still picture among other files lasts `still_seconds`,
-    or else one frame at `fps`, or else 5 s. `start_channel` is the FSEQ channel of the first LED.
-    Each file is opened once at construction, to check it.
+    or else one frame at `fps`, or else 5 s. `start_channel` overrides the configuration's, for
+    sequences. Each file is opened once at construction, to check it.
     """
 
     def __init__(
@@ -56,12 +56,12 @@ class FilePlaylist:
         surface: Surface,
         fps: float | None = None,
         *,
-        start_channel: int = 1,
+        start_channel: int | None = None,
         still_seconds: float | None = None,
     ) -> None:
         if not paths:
             raise Error("there is no file to play")
-        if start_channel < 1:
+        if start_channel is not None and start_channel < 1:
             raise Error("channels count from 1")
         if still_seconds is not None and not 0 < still_seconds < math.inf:
             raise Error("a still must last longer than 0 s")
@@ -85,7 +85,7 @@ class FilePlaylist:
         self.is_still = stills == [True] and still_seconds is None
         if still_seconds is not None and not any(stills):
             errors.warn("--still-seconds had no effect: none of the files is a still picture")
-        if start_channel != 1 and not any(map(files.is_sequence, paths)):
+        if start_channel not in (None, 1) and not any(map(files.is_sequence, paths)):
             errors.warn("--start-channel had no effect: it is for .fseq sequences")
 
     def __iter__(self) -> Iterator[Cue]:

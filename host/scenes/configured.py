@@ -75,7 +75,7 @@ def _read_scene(table: Mapping[str, Any], options: Options, number: int) -> Pres
     return Preset(number=number, name=name, lanes=(LaneState(scene=name),), layers=dimmed)
 
 
-def _read_layer(keys: dict[str, Any], folder: Path, start_channel: int = 1) -> Layer:
+def _read_layer(keys: dict[str, Any], folder: Path, start_channel: int | None = None) -> Layer:
     """Parse the source, brightness, speed and other options of a scene or of one of its lanes.
 
     A list of sources becomes one source that cycles through them. Raise `Error` for an option that

@@ -70,15 +70,14 @@ def play(
     The file plays at its own rate, or at `fps`, which may be "max". Several files play one after
     another, and each still picture among them lasts `still_seconds`. Playback begins `start`
     seconds in, and stops after `seconds`, even with `loop`. `start_channel` is the FSEQ channel of
-    the first LED.
+    the first LED. If it is left at 1, the strip's own `start_channel` option applies.
     """
     check_rate(fps)
     check_time_range(start, seconds)
     paths = tuple(map(Path, [file] if isinstance(file, str | PathLike) else file))
     adopt_lanes_from_show(paths, strip)
-    files = FileSource(
-        paths, loop, start, None if fps == "max" else fps, start_channel, still_seconds
-    )
+    first = None if start_channel == 1 else start_channel
+    files = FileSource(paths, loop, start, None if fps == "max" else fps, first, still_seconds)
     Playback(strip, fps).play(Scene((Layer(files),)), seconds)
 
 

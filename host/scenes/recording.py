@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import BinaryIO
 
 from amaranth_ws2812.shared.installation import Installation
+from amaranth_ws2812.shared.lane import white_balance_warning
 from amaranth_ws2812.shared.options.recorded import options_to_record
 from amaranth_ws2812.shared.protocol.shows import LONGEST_FRAME_MS
 from amaranth_ws2812.shared.show_file import MAX_BYTES, ShowEntry
@@ -84,6 +85,8 @@ class Recorder:
         the file's label, which release 0.2's builds read.
         """
         surface = self._surface
+        if warning := white_balance_warning(surface.lanes, surface.installation.boards[0].settings):
+            warn(warning)
         lengths, notes = surface.lengths, options_to_record(self._installation_with_limits())
         lengths = lengths[: max(surface.used_lanes, default=0) + 1]
         writer = ShowWriter(file, lengths, surface.channels, order, notes=notes)

@@ -122,7 +122,7 @@ class FileSource(Source):
     loop: bool = True
     start: float = 0
     fps: float | None = None
-    start_channel: int = 1
+    start_channel: int | None = None
     still_seconds: float | None = None
 
     def playlist(self, surface: Surface) -> FilePlaylist:

@@ -9,9 +9,12 @@ from .. import light
 from ..chips import CHIPS
 from ..installation import Installation
 from ..lane import Lane
+from ..part import Part
 from ..protocol.messages import Settings
 from ..show_file import ShowFile
 from ..support.errors import Error, warn
+from .lanes import described_lanes
+from .parts import part_as_table, read_parts
 from .precedence import described_lane_count, lane_options, table_for_pin
 from .reading import read_options
 from .table import Options
@@ -43,7 +46,43 @@ def _recorded_lane_table(lane: Lane) -> dict[str, Any]:
     default = Lane(order=chip.order)
     actual = {key: getattr(lane, key) for key in LANE_TABLE_KEYS} | {"chip": chip}
     table = {key: value for key, value in actual.items() if value != getattr(default, key)}
+    if lane.parts:  # their colour orders are relative to the lane's
+        table |= {"order": lane.order, "part": [*map(part_as_table, _parts_to_record(lane))]}
     return table | ({"chip": chip.name} if "chip" in table else {})
+
+
+def _parts_to_record(lane: Lane) -> list[Part]:
+    """Return a lane's parts without their names, and with the lane's brightness and group."""
+    return [
+        dataclasses.replace(
+            part,
+            name="",
+            order=None if part.order == lane.order else part.order,
+            group=None if part.group == 1 else part.group,
+        )
+        for part in lane.effective_parts
+    ]
+
+
+def recorded_lanes_with_parts(file: ShowFile) -> dict[int, Lane]:
+    """Return, by pin, the lanes whose parts have been applied to a show file's frames."""
+    lanes = {}
+    for pin, options in enumerate(_read_recorded_options(file).lane or ()):
+        if (tables := file.notes["lane"][pin].get("part")) is None:
+            continue
+        try:
+            parts, _ = read_parts(tables)
+            order = (options.order or (Lane.order,))[0]
+            lane = Lane(leds=sum(part.wired_leds for part in parts), order=order, parts=parts)
+            widths = {lane.channels, *(len(part.order) for part in parts if part.order)}
+            if (lane.leds,) != file.lanes[pin : pin + 1] or widths != {
+                min(len(order), file.channels)
+            }:
+                raise Error(f"the parts do not fit lane {pin}")
+        except Error as error:
+            raise _unusable_options_error(file, error) from None
+        lanes[pin] = lane
+    return lanes
 
 
 def add_recorded_options(options: Options, file: ShowFile) -> Options:
@@ -53,7 +92,16 @@ def add_recorded_options(options: Options, file: ShowFile) -> Options:
     directly given limit replaces the show's.
     """
     from_show = _read_recorded_options(file)
-    if not described_lane_count(options):
+    with_parts = recorded_lanes_with_parts(file)
+    if described_lane_count(options):
+        _warn_of_other_parts(options, with_parts, file)
+    else:
+        if with_parts:
+            parts = (with_parts.get(pin, Lane()).parts or None for pin in range(len(file.lanes)))
+            tables = [
+                table_for_pin(from_show, pin) | Options(part=p) for pin, p in enumerate(parts)
+            ]
+            from_show = dataclasses.replace(from_show, lane=tuple(tables))
         options = dataclasses.replace(options, leds=file.lanes)
     lengths, pins = options.leds or file.lanes, range(described_lane_count(options))
     board_ma, lanes_ma = recorded_limits(file, lengths)
@@ -90,6 +138,21 @@ def add_recorded_options(options: Options, file: ShowFile) -> Options:
     if file.order and not any(lane_options(options, pin).given("order", "chip") for pin in pins):
         result = dataclasses.replace(result, order=(file.order,))
     return result
+
+
+def _warn_of_other_parts(options: Options, recorded: dict[int, Lane], file: ShowFile) -> None:
+    """Warn if the options give a lane other parts than the show's frames were recorded with."""
+
+    def applied(lane: Lane) -> list[Part]:
+        return [dataclasses.replace(part, first_channel=None) for part in _parts_to_record(lane)]
+
+    for pin, lane in enumerate(described_lanes(options)):
+        if lane.parts and applied(lane) != applied(recorded.get(pin, Lane(leds=lane.leds))):
+            warn(
+                f"{file.path} was not recorded with the parts of lane {lane.name or pin}, and a "
+                "board cannot apply them to it; record it again with this configuration"
+            )
+            return
 
 
 def warn_if_higher(given_ma: float, recorded_ma: float, show: str) -> None:
@@ -150,8 +213,13 @@ def _read_recorded_options(file: ShowFile) -> Options:
     notes = file.notes
     try:
         tables = [
-            {k: table[k] for k in LANE_TABLE_KEYS if k in table} for table in notes.get("lane", ())
+            {k: v for k, v in table.items() if k in LANE_TABLE_KEYS}
+            for table in notes.get("lane", ())
         ]
         return read_options(**{key: notes.get(key) for key in BOARD_KEYS}, lane=tables or None)
-    except (Error, TypeError) as error:
-        raise Error(f"{file.path} has unusable options ({error}); record it again") from None
+    except (Error, TypeError, AttributeError) as error:
+        raise _unusable_options_error(file, error) from None
+
+
+def _unusable_options_error(file: ShowFile, cause: Exception) -> Error:
+    return Error(f"{file.path} has unusable options ({cause}); record it again")
