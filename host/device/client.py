@@ -12,17 +12,18 @@ from typing import Any, Self, cast
 
 import serial
 
-from amaranth_ws2812.shared.chips import CHIPS, find_chip
 from amaranth_ws2812.shared.installation import BoardConfig
 from amaranth_ws2812.shared.lane import Lane, common_order
 from amaranth_ws2812.shared.light import lowest_limit
+from amaranth_ws2812.shared.part import Part
 from amaranth_ws2812.shared.protocol.messages import Command, FrameFlag, Result
 from amaranth_ws2812.shared.support.errors import warn
 
 from ..errors import Disconnected, Error
 from .connection import BoardConnection
 from .link import BLOCK_BYTES, Link
-from .servers import SHARED_SCHEME, Endpoint, connect, endpoint_at
+from .pixel_remapper import PixelRemapper
+from .servers import SHARED_SCHEME, Endpoint, as_plain_lane, connect, endpoint_at
 from .target_state import TargetState
 from .wiring import LaneRules, Wiring
 
@@ -88,6 +89,8 @@ class ClientRules(LaneRules):
     """The lane rules for a client, which cannot change the server's lanes.
 
     A client may use shorter lanes than the server's, and then draws on the start of each.
+
+    The server applies its lanes' parts. A client's own parts are used only where it has none.
     """
 
     def __init__(self, link: Link) -> None:
@@ -97,19 +100,14 @@ class ClientRules(LaneRules):
         #: Set during a reconnect, if the server has accepted RESUME.
         self.is_resuming = False
         self._endpoint = cast(EndpointPort, link.port).endpoint
-        self._server_lanes = [
-            replace(Lane(**table), chip=CHIPS.get(table["chip"], find_chip(None)))
-            for table in self._endpoint.lanes
-        ]
+        self._server_lanes = self._endpoint.read_lanes()
 
     def read(self) -> Wiring:
         """Return the lanes that the server has published, at full brightness."""
         self._link.virtual = self._endpoint.virtual
         self._link.request(Command.READ)
-        lanes = tuple(replace(lane, brightness=1.0) for lane in self._server_lanes)
-        return Wiring(
-            lanes, self._endpoint.sized, tuple(s.leds for s in lanes), common_order(lanes)
-        )
+        lanes = tuple(map(_as_client_sees, self._server_lanes))
+        return self._with_lanes(Wiring((), self._endpoint.sized, (), common_order(lanes)), lanes)
 
     def fit(self, old: Wiring, config: BoardConfig) -> Wiring:
         """Return the wiring for the requested lanes, restricted to the server's lanes."""
@@ -117,8 +115,19 @@ class ClientRules(LaneRules):
             lane if lane == old.lanes[pin] else self._fit_to_server_lane(pin, lane)
             for pin, lane in enumerate(config.lanes)
         )
-        lengths = tuple(lane.leds for lane in lanes)
-        return replace(old, lanes=lanes, sized=config.sized or old.sized, lengths=lengths)
+        return self._with_lanes(replace(old, sized=config.sized or old.sized), lanes)
+
+    def _with_lanes(self, wiring: Wiring, lanes: tuple[Lane, ...]) -> Wiring:
+        """Return the wiring with these lanes, undoing the parts that the server applies."""
+        pins = [
+            pin for pin, lane in enumerate(lanes) if lane.parts and self._server_lanes[pin].parts
+        ]
+        if not pins:
+            return replace(wiring, lanes=lanes, lengths=tuple(x.leds for x in lanes), remapper=None)
+        # The client's own brightness stays in the pixels.
+        undone = [replace(lane, brightness=1.0) for lane in lanes]
+        remapper = PixelRemapper(undone, pins, len(wiring.order))
+        return replace(wiring, lanes=lanes, lengths=remapper.lengths, remapper=remapper)
 
     def wired_leds(self, wiring: Wiring) -> int:
         """Count the LEDs that draw idle current, up to the length of each of the server's lanes."""
@@ -145,7 +154,14 @@ class ClientRules(LaneRules):
                     f"{server} now has {server_lane.leds} LEDs on lane {pin}; the rest are cut off"
                 )
             limit_ma = lowest_limit(lane.max_current, server_lane.max_current)
-            return replace(self._client_lane(server_lane, lane), max_current=limit_ma)
+            # The program's surface keeps its parts, so those are the ones to undo.
+            resumed = self._client_lane(server_lane, lane)
+            return replace(resumed, leds=lane.leds, parts=lane.parts, max_current=limit_ma)
+        has_other_parts = _applied_parts(lane) != _applied_parts(server_lane)
+        if server_lane.parts and lane.leds not in (server_lane.leds, server_lane.pixels):
+            server_lane = as_plain_lane(server_lane)  # only its first pixels
+        elif server_lane.parts:
+            lane = replace(lane, leds=server_lane.leds)
         if lane.leds > server_lane.leds:
             raise Error(
                 f"{server} has {server_lane.leds} LEDs on lane {pin}, not {lane.leds}; "
@@ -164,9 +180,14 @@ class ClientRules(LaneRules):
         ignored = [key for key in keys if getattr(lane, key) != getattr(server_lane, key)]
         if round(lane.max_current) != server_lane.max_current:
             ignored.append("limit")
+        client_lane = self._client_lane(server_lane, lane)
+        if lane.parts and not self._server_lanes[pin].parts and _can_have_parts(server_lane, lane):
+            client_lane = replace(client_lane, parts=lane.parts)  # only this program applies them
+        elif lane.parts and has_other_parts:
+            ignored.append("parts")
         if lane.leds and ignored:
             warn(f"{server} keeps its own {' and '.join(ignored)} for lane {pin}")
-        return self._client_lane(server_lane, lane)
+        return client_lane
 
     @staticmethod
     def _client_lane(server_lane: Lane, lane: Lane) -> Lane:
@@ -175,12 +196,28 @@ class ClientRules(LaneRules):
         is_dimmer = lane.brightness < server_lane.brightness
         level = lane.brightness / server_lane.brightness if is_dimmer else 1.0
         return replace(
-            server_lane,
+            _as_client_sees(server_lane),
             leds=lane.leds,
             name=lane.name,
             layout_options=lane.layout_options,
             brightness=level,
         )
+
+
+def _as_client_sees(server_lane: Lane) -> Lane:
+    """Return a server's lane at full brightness. Its parts, if any, take that brightness over."""
+    parts = server_lane.effective_parts if server_lane.parts else ()
+    return replace(server_lane, brightness=1.0, parts=parts)
+
+
+def _applied_parts(lane: Lane) -> list[Part]:
+    """Return a lane's parts for comparison: without their names and the lane's brightness."""
+    return [replace(part, name="") for part in replace(lane, brightness=1.0).effective_parts]
+
+
+def _can_have_parts(server_lane: Lane, lane: Lane) -> bool:
+    """Return whether a client can apply a lane's parts, on a server that has none there."""
+    return server_lane.group == 1 and server_lane.channels == lane.channels
 
 
 class ClientBoard(BoardConnection):

@@ -33,6 +33,7 @@ from ..errors import Error
 from . import card_parts
 from .byte_remapper import ByteRemapper
 from .link import Link
+from .pixel_remapper import PixelRemapper
 
 
 @dataclass(frozen=True)
@@ -47,8 +48,9 @@ class Wiring:
     order: str
     #: The body of SET_STRIPS. Empty for a board without a strip table.
     fields: tuple[StripFields, ...] = ()
-    #: Set if the lanes need options that a board without a strip table does not have.
-    remapper: ByteRemapper | None = None
+    #: Set if the lanes need options that a board without a strip table does not have, or if
+    #: a server applies their parts.
+    remapper: ByteRemapper | PixelRemapper | None = None
     #: The parts that a card applies to DDP and sACN. None for a board without a part table.
     part_table: PartTable | None = None
 

@@ -62,12 +62,11 @@ class Listener:
         The endpoints keep the port names and sockets that they were assigned at the start.
         """
         described = [
-            vars(dataclasses.replace(endpoint, port=port, socket=name))
+            dataclasses.replace(endpoint, port=port, socket=name)
             for endpoint, port, name in zip(endpoints, self._ports, self._socket_names, strict=True)
         ]
         temporary = self._discovery_file.with_suffix(".draft")
-        # "seats" is the discovery file's name for the endpoints.
-        temporary.write_text(json.dumps({"format": servers.FORMAT, "seats": described}))
+        temporary.write_text(json.dumps(servers.to_discovery(described)))
         temporary.replace(self._discovery_file)
 
     def close(self) -> None:
@@ -108,8 +107,10 @@ class Listener:
 def describe_endpoints(strip: Strip, options: Options, command: str) -> list[Endpoint]:
     """Describe each of a server's boards for its clients. `Listener` fills in the socket names."""
     endpoints = []
-    for member, config in zip(strip.group.members, strip.surface.installation.boards, strict=True):
+    members, configs = strip.group.members, strip.surface.installation.boards
+    for member, config, own in zip(members, configs, options.per_board(len(members)), strict=True):
         link, port = member.board.link, member.name
+        lanes = map(servers.as_plain_lane, config.lanes)
         if "://" not in port and not port.lower().startswith(USB_PREFIX):
             port = str(Path(port).absolute())
         endpoints.append(
@@ -121,8 +122,9 @@ def describe_endpoints(strip: Strip, options: Options, command: str) -> list[End
                 model=is_model(link.port),
                 sized=config.sized,
                 brightness=config.settings.brightness,
-                lanes=[lane.as_table() | lane.host_settings for lane in config.lanes],
-                drawing=servers.drawing_options(options),
+                lanes=[lane.as_table() | lane.host_settings for lane in lanes],
+                drawing=servers.drawing_options(own),
+                parts=servers.describe_parts(config.lanes),
             )
         )
     return endpoints

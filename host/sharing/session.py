@@ -27,6 +27,7 @@ from amaranth_ws2812.shared.protocol.messages import (
 
 from ..device.client import ClientCommand
 from ..device.group import GroupMember
+from ..device.servers import as_plain_lane
 from ..limits import Limit
 from ..pixels import Pixels
 
@@ -57,6 +58,7 @@ class ClientSession:
     """Answers one client's requests as a board would, and turns them into `ClientUpdate`s.
 
     No request is forwarded to the board. The client sees the lanes as they were when it connected.
+    On a lane with parts it sends pixels, to which the server applies the parts.
 
     Parameters
     ----------
@@ -90,7 +92,7 @@ class ClientSession:
         #: The timeout that the client has set, or 0 for none.
         self.timeout_ms = 0
         self._member, self._board, self._first_pin = member, board, first_pin
-        self._base, self._server_lanes = base, member.board.lanes
+        self._base, self._server_lanes = base, [*map(as_plain_lane, member.board.lanes)]
         self._ceiling_steps = _lowest_limit(base.limit_steps, *map(self._limit_in_steps, ceilings))
 
         #: What the client has set. As on a board, it takes effect with a frame or a redraw.
@@ -100,7 +102,7 @@ class ClientSession:
                 *map(self._limit_in_steps, inherited_limits)
             )
         self._lane_limits_ma: Sequence[int] = ()
-        self._lengths = member.board.lengths
+        self._lengths = tuple(lane.leds for lane in self._server_lanes)
         self._covered_pins = bytes([True] * len(self._lengths))
         self._has_reconnected = False
 
@@ -134,7 +136,9 @@ class ClientSession:
         self._check_timeout()
         replies: list[Reply] = []
         if (command, argument) == (Command.READ, ReplyKind.INFO):
-            replies = [replace(board.info, unpack_ratio=0, ceiling_steps=self._ceiling_steps)]
+            features = board.info.features & ~Feature.PARTS.value  # the part table is not shared
+            info = replace(board.info, features=features, unpack_ratio=0)
+            replies = [replace(info, ceiling_steps=self._ceiling_steps)]
         elif (command, argument) == (Command.READ, ReplyKind.SETTINGS):
             settings = replace(self._base, **self._settings, timeout_ms=self.timeout_ms)
             limit_steps = _lowest_limit(settings.limit_steps, self._ceiling_steps)
