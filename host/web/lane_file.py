@@ -11,7 +11,7 @@ from typing import Any
 
 import tomlkit
 from tomlkit.exceptions import TOMLKitError
-from tomlkit.items import InlineTable, Table
+from tomlkit.items import AoT, InlineTable, Table
 
 from amaranth_ws2812.shared.lane import Lane
 from amaranth_ws2812.shared.options import toml
@@ -54,6 +54,8 @@ class LaneFile:
     def merged_options(self, text: str) -> Options:
         """Return the options that would apply if the file contained `text`."""
         from_file, given = read_toml(text, self.path), self.given
+        if from_file.controller or from_file.controllers:
+            raise Error(f"cannot store lanes in {self.path}: it has controllers; name another file")
         if from_file.leds:
             for name in given.given_directly(*UPLOADED_KEYS):
                 warn(f"{flag_of(name)} is not used for the lanes that {self.path} describes")
@@ -128,15 +130,23 @@ def _set_lane_tables(document: tomlkit.TOMLDocument, lanes: Sequence[Lane]) -> N
     trailing_comments: list[Any] = []
     for pin, lane in enumerate(lanes):
         if pin < len(tables):
-            trailing_comments = _pop_trailing_comments(tables[pin])
+            trailing_comments = _pop_trailing_comments(_last_table_in(tables[pin]))
         else:
             tables.append({})
         # Write even default values, because for an omitted key the board keeps its old value.
-        names = UPLOADED_KEYS if lane.leds else ("leds",)
+        names: Sequence[str] = UPLOADED_KEYS if lane.leds else ("leds",)
+        if _key_as_written("part", tables[pin]) in tables[pin]:  # an upload cannot change it
+            names = ()
         _set_keys(tables[pin], {name: lane.as_table()[name] for name in names})
         if pin + 1 < len(tables) or pin + 1 == len(lanes):
             for line in trailing_comments:
-                tables[pin].add(line)
+                _last_table_in(tables[pin]).add(line)
+
+
+def _last_table_in(lane_table: Any) -> Any:
+    """Return the table that a lane's lines end with: its last `[[lane.part]]`, or else its own."""
+    parts = lane_table.get(_key_as_written("part", lane_table))
+    return parts[-1] if isinstance(parts, AoT) else lane_table
 
 
 def _pop_trailing_comments(table: object) -> list[Any]:

@@ -5,11 +5,13 @@ import functools
 import queue
 from collections.abc import Callable
 from concurrent.futures import Future
+from dataclasses import replace
 from typing import Any
 
 from aiohttp import web
 
 from amaranth_ws2812.shared.options.lengths import format_leds
+from amaranth_ws2812.shared.options.precedence import table_for_pin
 from amaranth_ws2812.shared.options.resolve import resolve
 from amaranth_ws2812.shared.options.table import LAYOUT, LEDS, Options
 from amaranth_ws2812.shared.support.errors import warn
@@ -78,8 +80,14 @@ class LaneUploads:
         """
         file, strip = self._file, writer.strip
         # Read the file again, as the user may have edited it.
-        installation = resolve(file.merged_options(file.read()), strip.surface.installation)
-        upload = read_upload(message, installation.lanes, installation.boards[0].board_name)
+        options = file.merged_options(file.read())
+        (board,) = resolve(options, strip.surface.installation).boards
+        # Parts that only a card has stored are replaced, as by any new lanes, with a warning.
+        lanes = [
+            lane if table_for_pin(options, pin).part else replace(lane, parts=())
+            for pin, lane in enumerate(board.lanes)
+        ]
+        upload = read_upload(message, lanes, board.board_name)
         text = file.text_with_lanes(upload.lanes, self._universe_keys(upload))
         options = file.merged_options(text)
         lane_options = options.only(LEDS, LAYOUT, "group")

@@ -71,8 +71,8 @@ def read_upload(
 ) -> UploadedConfig:
     """Parse and check an uploaded configuration, starting from the board's present lanes.
 
-    Lanes that the upload omits get no LEDs. `board_name` selects the advice in the error for an
-    upload with more ports than the board has lanes.
+    Lanes that the upload omits get no LEDs. It must not change a lane with parts. `board_name`
+    selects the advice in the error for an upload with more ports than the board has lanes.
     """
     outputs = _get_nested(message, "hw", "led", "ins") or []
     if not isinstance(outputs, list) or not all(isinstance(each, dict) for each in outputs):
@@ -92,6 +92,12 @@ def read_upload(
     changed = [found.get(pin, replace(lane, leds=0)) for pin, lane in enumerate(lanes)]
     if not any(lane.leds for lane in changed):
         raise Error("no port has pixels; assign a model to a port in xLights")
+    for pin, (old, new) in enumerate(zip(lanes, changed, strict=True)):
+        if old.parts and old.strip != new.strip:
+            raise Error(
+                f"port {pin + 1} has parts, which an upload cannot describe; run `ws2812 import` "
+                "again, or delete that lane's [[lane.part]] tables"
+            )
     for output, (pin, lane) in zip(outputs, found.items(), strict=True):
         start = sum(each.pixels for each in changed[:pin])
         if lane.leds and output.get("start", start) != start:

@@ -290,3 +290,41 @@ def test_the_xlights_controller_file_has_the_servers_pin_numbers():
     assert [int(served.findtext(f"Port{n}")) for n in range(1, 57)] == list(PINS)
     assert list(PINS[:8]) == GENERIC_ESP32 and len(set(PINS)) == 56 and max(PINS) < 255
     assert all(variant.get("Base") in bases for variant in vendor.iter("Variant"))
+
+
+WITH_PARTS = """\
+[[lane]]
+order = "RGB"
+
+[[lane.part]]
+leds = 2 # left
+null = 1
+
+[[lane.part]]
+leds = 4
+group = 2
+
+# the end
+"""
+
+
+@pytest.mark.parametrize("parts_in", ["house.toml", "other.toml"])
+def test_an_upload_keeps_parts_and_cannot_change_their_lane(parts_in, web, file):
+    file.write_text("")
+    Path(parts_in).write_text(WITH_PARTS)
+    server = start_server(web, f"--accept-lanes {file} --config {parts_in}")
+    text = file.read_text()
+    for first in [{}, {1: xlights_model(5)}, {1: xlights_model(4, "GRB")}]:
+        assert "port 1 has parts" in upload(server, first | {2: xlights_model(3)})
+        assert file.read_text() == text
+    assert upload(server, {1: xlights_model(4), 2: xlights_model(3)}) is None
+    assert [each["len"] for each in server.get("/json/cfg")["hw"]["led"]["ins"][:2]] == [4, 3]
+    saved = Path(parts_in).read_text()
+    assert saved.startswith(WITH_PARTS.removesuffix("\n# the end\n")) and "# the end" in saved
+    assert len(make_installation(parts_in).lanes[0].parts) == 2
+
+
+def test_a_file_with_controllers_cannot_take_uploads(file):
+    file.write_text('[[controller]]\nname = "a"\nleds = 3\n')
+    status, _, error = main("host", "web", "--accept-lanes", str(file), "--port", "preview://")
+    assert (status, "it has controllers" in error) == (1, True)
