@@ -3,12 +3,13 @@
 import argparse
 import struct
 import time
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from amaranth_ws2812.shared.installation import Installation
+from amaranth_ws2812.shared.lane import Lane
 from amaranth_ws2812.shared.options.lengths import format_leds
 from amaranth_ws2812.shared.options.precedence import lane_options
 from amaranth_ws2812.shared.options.resolve import resolve
@@ -18,10 +19,11 @@ from amaranth_ws2812.shared.protocol.lanes import CHANNELS, ORDER_CODES
 from amaranth_ws2812.shared.protocol.messages import Command, Feature, ReplyKind
 
 from ..device.connection import BoardConnection
-from ..drawing.surface import lane_numbers
+from ..drawing.surface import Surface, lane_numbers
 from ..errors import Error
 from ..pixels import Pixels
 from ..strip import Strip, virtual_board_options
+from ..wiring_test import WiringTest, controller_name, numbered_parts
 from .common import (
     CONNECTION_OPTIONS,
     FILL_OPTIONS,
@@ -42,6 +44,7 @@ Read each strip from its first pixel, which is at its input end unless the lane 
   lane    after a dark LED come white ones: one on lane 0, two on lane 1, and so on
   length  the rest glow faintly; every 10th LED is bright, and every 50th is twice as bright
 If the colours come in mixed patches, the strip has {other} bytes a pixel: try --order {example}."""
+PARTS_LEGEND = "The pattern starts again on each part of a lane, and null pixels stay dark."
 
 
 def identify_pattern(lane: int, length: int, order: str) -> Pixels:
@@ -57,13 +60,23 @@ def identify_pattern(lane: int, length: int, order: str) -> Pixels:
     return pixels[:length]
 
 
+def _pattern_on_each_part(pin: int, lane: Lane) -> Pixels:
+    """Return a lane's LEDs, with the identification pattern on each of its parts."""
+    leds = np.zeros((lane.leds, lane.channels), np.uint8)
+    for part, *_, offset in numbered_parts(lane):
+        pattern = identify_pattern(pin, part.leds, part.order or lane.order)
+        pattern = pattern[:, lane.channel_sources(part)[: lane.channels]]
+        leds[offset : offset + part.leds] = pattern[::-1] if part.reverse else pattern
+    return leds
+
+
 def _show_identify_patterns(strip: Strip, chosen: Collection[int]) -> None:
     """Show the identification pattern on the chosen lanes, and leave the others unchanged.
 
-    The pattern addresses single LEDs, and ignores each lane's `group` and `brightness`.
+    The pattern addresses single LEDs, and ignores `group`, `zigzag` and `brightness`.
     """
     lanes = [each for board in strip.group.boards for each in enumerate(board.lanes)]
-    patterns = [identify_pattern(pin, lane.leds, lane.order) for pin, lane in lanes if lane.leds]
+    patterns = [_pattern_on_each_part(pin, lane) for pin, lane in lanes if lane.leds]
     leds = np.vstack([*map(strip.surface.match_channels, patterns)])
     is_chosen = [number in chosen for number in range(len(lanes))]
     if (is_kept := ~np.repeat(is_chosen, strip.surface.lengths)).any():
@@ -71,6 +84,24 @@ def _show_identify_patterns(strip: Strip, chosen: Collection[int]) -> None:
             is_kept[:, np.newaxis], strip.group.shown_pixels()[:, : leds.shape[1]], leds
         )
     strip.group.show(leds, wait=True, lanes=is_chosen if is_kept.any() else None)
+
+
+def _mark_pixel(strip: Strip, chosen: Sequence[int], pixel: int) -> WiringTest:
+    """Mark one pixel of the chosen lane, and leave the other lanes unchanged."""
+    if len(chosen) != 1:
+        also = " and --controller" if strip.surface.installation.controllers else ""
+        raise Error(f"--pixel needs one lane, not {len(chosen)}; choose it with --lane{also}")
+    test = WiringTest(strip.surface, chosen[0], pixel=pixel)
+    strip.show_lanes(test.frame(), chosen)
+    return test
+
+
+def _print_lane(surface: Surface, number: int) -> None:
+    """Print a lane's description, and the pixel numbers of each of its parts."""
+    lane, controller = surface.lanes[number], controller_name(surface, number)
+    print(f"lane {number:<5}{controller}{', ' if controller else ''}{lane}")
+    for each in numbered_parts(lane) if lane.parts else ():
+        print(f"{'':12}pixels {each.first} to {each.last}: {each.name}")
 
 
 def identify(arguments: argparse.Namespace) -> None:
@@ -86,12 +117,19 @@ def identify(arguments: argparse.Namespace) -> None:
             strip.set_lanes([first.leds // first.info.lanes] * first.info.lanes)
             print(f"No --leds given: the lanes are now {format_leds(first.lengths)}.")
         chosen = [*map(strip.surface.check_lane, sorted(named))] or strip.surface.used_lanes
-        _show_identify_patterns(strip, chosen)
+        test = None if arguments.pixel is None else _mark_pixel(strip, chosen, arguments.pixel)
+        if not test:
+            _show_identify_patterns(strip, chosen)
     for number in chosen:
-        print(f"lane {number:<5}{strip.surface.lanes[number]}")
+        _print_lane(strip.surface, number)
+    if test:
+        print(f"{test.describe_pixel()}\nIt is white, and the rest of the lane dim {test.colour}.")
+        return
     sizes = {strip.surface.lanes[number].channels for number in chosen}
     size, other = (3, 4) if sizes == {3} else (4, 3) if sizes == {4} else ("3 or 4", "4 or 3")
     print(LEGEND.format(size=size, other=other, example="GRB" if sizes == {4} else "GRBW"))
+    if any(strip.surface.lanes[number].parts for number in chosen):
+        print(PARTS_LEGEND)
 
 
 def _read_echo_count(board: BoardConnection) -> int:
@@ -171,14 +209,26 @@ def count(arguments: argparse.Namespace) -> None:
 
 
 def add_to(commands: Commands) -> None:
-    add_command(commands, "identify", identify, uses=FILL_OPTIONS).add_argument(
+    parser = add_command(commands, "identify", identify, uses=FILL_OPTIONS)
+    parser.add_argument(
         "--lane",
         action="append",
         default=[],
         help="light only this lane (a name or number); can be repeated",
     )
+    parser.add_argument(
+        "--pixel",
+        type=int,
+        metavar="P",
+        help="mark this pixel of the lane; pixels count from 1, without null pixels",
+    )
     add_command(
-        commands, "count", count, uses=(*CONNECTION_OPTIONS, "order", "lane"), exclusive=True
+        commands,
+        "count",
+        count,
+        uses=(*CONNECTION_OPTIONS, "order", "lane"),
+        exclusive=True,
+        one_board=True,
     ).add_argument(
         "--lane", type=int, metavar="N", help="the lane to count (default: try each in turn)"
     )

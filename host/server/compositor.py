@@ -1,4 +1,4 @@
-"""Combines the scene, network senders and clients into the frame that a server shows.
+"""Combines the scene, network senders, clients and the wiring test into a server's frame.
 
 The table in docs/sharing.md states the rules. In this module, a *change* is a request that sets the
 scene or the power, or a network sender that starts to send.
@@ -30,11 +30,13 @@ class InputKind(enum.IntEnum):
     FROZEN = enum.auto()
     SENDER = enum.auto()
     CLIENT = enum.auto()
+    #: The page's wiring test. It replaces only the pixels of the inputs below it.
+    TEST = enum.auto()
 
 
 @dataclass(frozen=True, eq=False)
 class CompositorInput:
-    """The pixels and current limits that one scene, frozen lane, sender or client supplies."""
+    """The pixels and current limits that a scene, frozen lane, sender, client or test supplies."""
 
     kind: InputKind
     #: The pixels of each lane that it covers, by pin. If there are too few, the rest are dark.
@@ -104,9 +106,10 @@ class CompositorOutput:
     limits: frozenset[Limit]
     #: The fields of `Settings` that clients have set, by board index.
     settings: Mapping[int, Mapping[str, int]]
-    #: The input that each lane shows, by pin.
+    #: The input that each lane shows, by pin, or that it would show without the wiring test.
     top: Mapping[int, CompositorInput]
-    #: The on/off state that users see. It is False only if the frame is dark or fading out.
+    #: The on/off state that users see. It is False only if the frame is dark or fading out, or
+    #: shows the wiring test.
     on: bool
 
     def shows(self, kind: InputKind) -> bool:
@@ -123,8 +126,11 @@ def compose(
     """
     has_scene = any(each.kind == InputKind.SCENE for each in inputs)
     ranked = sorted(inputs, key=lambda each: (each.kind, each.resumed_at))
-    visible = (each for each in ranked if _is_visible(each, controls, has_scene, now))
-    top = {pin: each for each in visible for pin in each.lanes if pin in shape.spans}
+    visible = [each for each in ranked if _is_visible(each, controls, has_scene, now)]
+    covers = [(pin, each) for each in visible for pin in each.lanes if pin in shape.spans]
+    # The limits and the reported power are those of what a test covers, so that starting a test
+    # neither lifts a limit nor looks like a switch-on to a home automation system.
+    top = {pin: each for pin, each in covers if each.kind != InputKind.TEST}
 
     clients = [
         each for each in inputs if each.kind == InputKind.CLIENT and is_active(each, controls, now)
@@ -134,7 +140,7 @@ def compose(
         settings[client.board] = {**settings.get(client.board, {}), **client.settings}
 
     return CompositorOutput(
-        frame=_draw_frame(top, controls, shape, now),
+        frame=_draw_frame(dict(covers), controls, shape, now),
         limits=_limits_in_force({*top.values()}, clients),
         settings=settings,
         top=top,
@@ -184,14 +190,16 @@ def _started_while_off(each: CompositorInput, controls: Controls) -> bool:
 def _draw_frame(
     top: Mapping[int, CompositorInput], controls: Controls, shape: FrameShape, now: float
 ) -> Pixels:
-    """Build the frame from each lane's top input, dimmed by the master power."""
+    """Build the frame from each lane's top input. The master power dims all but a test."""
     frame = np.zeros((shape.pixels, shape.channels), np.uint8)
     power, level, end = controls.power, controls.power.level(now), 1
     for pin, each in top.items():
         lane = frame[shape.spans[pin]]
         pixels = each.lanes[pin][: len(lane), : shape.channels]
         lane_level = power.brightness / MAX_LEVEL if _started_while_off(each, controls) else level
-        lane[: len(pixels), : pixels.shape[1]] = scale_pixels(pixels, lane_level)
+        if each.kind != InputKind.TEST:
+            pixels = scale_pixels(pixels, lane_level)
+        lane[: len(pixels), : pixels.shape[1]] = pixels
         if each.kind == InputKind.SENDER:
             end = max(end, shape.spans[pin].start + len(pixels))
     if shape.sized:

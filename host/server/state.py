@@ -92,7 +92,7 @@ class ServerState:
             # A sender may extend or end its stream without a new frame.
             self._sender_input = replace(self._sender_input, expires_at=self._sender_expires_at)
         sender = [self._sender_input] if self._sender_input else []
-        inputs = [*self._scene_inputs(now), *sender, *self.clients.inputs]
+        inputs = [*self._own_inputs(now), *sender, *self.clients.inputs]
         return compose(inputs, self.controls, self.shape, now)
 
     def render(self) -> None:
@@ -143,8 +143,8 @@ class ServerState:
         if self.override == LiveOverride.THIS_SENDER and not self.sender:
             self.set_override(LiveOverride.NEVER)
 
-    def _scene_inputs(self, now: float) -> list[CompositorInput]:
-        """Return the compositor inputs for the scene. This base class has none."""
+    def _own_inputs(self, now: float) -> list[CompositorInput]:
+        """Return the compositor inputs that the server draws itself. This base class has none."""
         return []
 
     @property

@@ -70,7 +70,7 @@ class PageApi:
         save_error = self._dispatcher.store.save_error
 
         def read(state: WebState) -> tuple[str, Segments, SceneLibrary, float, dict[str, Any]]:
-            """Return the name, segments, library, Unix time, and "state" and "status" topics."""
+            """Return the name, segments, library, Unix time, and the topics that change often."""
             return (
                 state.name,
                 state.segments,

@@ -23,9 +23,11 @@ from ..scenes.lane_state import MAX_TEXT, SOLID, LaneState, parameters_of
 from ..scenes.library import SceneLibrary
 from ..scenes.scene import MAX_NAME
 from ..server.compositor import CompositorOutput, InputKind
-from .segments import Segments
+from ..wiring_test import numbered_parts
+from .segments import Segment, Segments
 from .state import WebState
 from .times import describe_moment
+from .wiring import TEST_MINUTES
 
 Json = dict[str, Any]
 
@@ -43,11 +45,7 @@ def describe_setup(name: str, segments: Segments) -> Json:
     return {
         "name": name,
         "known": segments.known,
-        "lanes": [
-            {"name": lane.name, "start": lane.start, "stop": lane.stop, "white": lane.has_white}
-            | {"strip": shape_of(lane.layout or segments.layout).is_path}
-            for lane in segments.all
-        ],
+        "lanes": [_describe_segment(segment, segments) for segment in segments.all],
         "places": positions,
         "labels": labels,
         "strip": shape_of(segments.layout).is_path,
@@ -61,11 +59,30 @@ def describe_setup(name: str, segments: Segments) -> Json:
         },
         "maxText": MAX_TEXT,
         "maxName": MAX_NAME,
+        "testMinutes": TEST_MINUTES,
+    }
+
+
+def _describe_segment(segment: Segment, segments: Segments) -> Json:
+    """Return one lane's names, its range of pixels in the frame, and its parts."""
+    lane = segments.surface.lanes[segment.pin]
+    return {
+        "name": segment.name,
+        "shortName": segment.short_name,
+        "controller": segment.controller,
+        "start": segment.start,
+        "stop": segment.stop,
+        "white": segment.has_white,
+        "strip": shape_of(segment.layout or segments.layout).is_path,
+        "parts": [
+            {"name": each.name, "first": each.first, "last": each.last}
+            for each in (numbered_parts(lane) if lane.parts else ())
+        ],
     }
 
 
 def describe_state_and_status(state: WebState, save_error: str | None) -> Json:
-    """Build the topics "state" (what the user has chosen) and "status" (how the server runs)."""
+    """Build the topics "state" (the user's choices), "status" (how the server runs) and "test"."""
     output, now = state.compose(), state.now()
     current, preset = state.current, state.matching_preset
     sender, seconds_left = active_sender(state, output), state.timer.seconds_left(now)
@@ -88,7 +105,7 @@ def describe_state_and_status(state: WebState, save_error: str | None) -> Json:
         "coming": state.next_event,
         "time": time.strftime("%H:%M %Z"),
     }
-    return {"state": chosen, "status": status}
+    return {"state": chosen, "status": status, "test": state.wiring_test.describe(now)}
 
 
 def active_sender(state: WebState, output: CompositorOutput) -> tuple[str, str] | None:

@@ -15,6 +15,7 @@ from ..scenes.renderer import MAX_LEVEL
 from ..server.compositor import InputKind
 from ..server.power import SleepTimer
 from ..server.state import LiveOverride
+from ..wiring_test import CYCLE, WiringTest
 from .page_messages import covered_lanes
 from .state import WebState
 
@@ -71,6 +72,10 @@ def apply_request(message: dict[str, Any], state: WebState) -> None:
             state.edit_schedule(library.without_entry(entry))
         case {"fades": seconds}:
             state.library = library.with_fade(seconds)
+        case {"test": None}:
+            state.wiring_test.stop()
+        case {"test": dict(choices)}:
+            state.wiring_test.start(_requested_test(state, choices), state.now())
         case _:
             raise Error("unknown request")
 
@@ -134,6 +139,16 @@ def _extract_white(colour: Any) -> list[int]:
     """Check a colour and return it as RGBW, moving the grey part of an RGB colour to white."""
     checked = np.array([LaneState().with_changes({"colour": colour}).colour], np.uint8)
     return list((extract_white(checked) if len(colour) == 3 else checked).tobytes())
+
+
+def _requested_test(state: WebState, choices: dict[str, Any]) -> WiringTest:
+    """Return the wiring test with a request's "lane", "colour" and "pixel", or raise `Error`."""
+    if unknown := choices.keys() - {"lane", "colour", "pixel"}:
+        raise Error(f"a wiring test has a lane, a colour and a pixel, and no {min(unknown)[:60]!r}")
+    pin = state.segments.by_number(choices.get("lane")).pin
+    return WiringTest(
+        state.segments.surface, pin, choices.get("colour", CYCLE), choices.get("pixel")
+    )
 
 
 def _requested_scene(state: WebState, number: Any, message: dict[str, Any]) -> Preset:

@@ -10,6 +10,7 @@ from amaranth_ws2812.shared.installation import Installation
 from ..drawing.layouts import Layout
 from ..drawing.surface import Surface
 from ..errors import Error
+from ..wiring_test import controller_name, lane_title
 
 #: The live view draws a strip of up to this many LEDs in one row, and folds longer ones.
 _MAX_UNFOLDED_LEDS = 32
@@ -24,7 +25,9 @@ class Segment:
 
     def __init__(self, surface: Surface, pin: int) -> None:
         lane, span = surface.lanes[pin], surface.lane_slice(pin)
-        self.name, self.has_white = lane.name or f"Lane {pin}", lane.channels == 4
+        #: With several controllers, `name` begins with the controller's and `short_name` does not.
+        self.name, self.short_name = lane_title(surface, pin, "Lane"), lane.name or f"Lane {pin}"
+        self.controller, self.has_white = controller_name(surface, pin), lane.channels == 4
         self.pin, self.start, self.stop = pin, span.start, span.stop
         #: The layout for a pattern on this lane alone. None if one layout spans all lanes.
         self.layout = None if surface.has_layout else surface.lane_surface(pin).layout
@@ -77,7 +80,7 @@ class Segments:
             )
             positions += listed + [None] * (lane.stop - lane.start - len(listed))
             height = float(cells[:, 1].max())
-            names.append((lane.name, top + height / 2))
+            names.append((lane.short_name, top + height / 2))
             top += height + (_FEW_LANES_SPACING if is_few else _MANY_LANES_SPACING)
         return positions, names
 

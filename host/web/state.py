@@ -27,6 +27,7 @@ from ..server.power import MasterPower, SleepTimer
 from ..server.state import LiveOverride, ServerState
 from .segments import Segments
 from .times import describe_moment
+from .wiring import WiringTestRunner
 
 log = logging.getLogger("ws2812")
 
@@ -53,6 +54,7 @@ class WebState(ServerState):
         self._undo, self._undo_until = self.current, -math.inf
         self._schedule_from = loaded.schedule_from
         self._scene_input = CompositorInput(InputKind.SCENE)
+        self.wiring_test = WiringTestRunner()
 
         # With several ports, the options describe only one board's lanes.
         are_final = segments.known and len(options.port or ()) <= 1
@@ -126,13 +128,14 @@ class WebState(ServerState):
     def restart(self) -> None:
         """Reset the state as if the server had just started.
 
-        This drops frozen pixels, the sleep timer and the sender override, restarts the patterns,
-        and applies the schedule.
+        This drops frozen pixels, the sleep timer, the wiring test and the sender override, restarts
+        the patterns, and applies the schedule.
         """
         self.started_at, self._schedule_tracker = self.now(), ScheduleTracker()
         self._schedule_checked_at: float | None = None
         self.loader = SceneLoader(self.segments.surface)
         self.set_override(LiveOverride.NEVER)
+        self.wiring_test.stop()
         self.controls = replace(self.controls, power=MasterPower(on=False))
         self._set_scene_and_power(self.current.unfrozen(), SleepTimer(), fade=0)
         self.record_change()
@@ -143,7 +146,8 @@ class WebState(ServerState):
         """Show a preset that a user has requested, replacing the pixels that clients have left.
 
         `fade` is in seconds. `sets_power` says that the request set the master switch or
-        brightness, even if to the same value. Switching off stops the sleep timer.
+        brightness, even if to the same value. Switching off stops the sleep timer and the wiring
+        test.
         """
         if (
             not sets_power
@@ -155,6 +159,7 @@ class WebState(ServerState):
         timer = self.timer
         if sets_power and not preset.on:
             timer, self._schedule_from = timer.stopped(), self.wall_time()
+            self.wiring_test.stop()
         elif preset.brightness != self.current.brightness:
             timer = replace(timer, fades_from_zero=False)
         self._set_scene_and_power(preset, timer, fade)
@@ -223,9 +228,9 @@ class WebState(ServerState):
                 self.change(self.current.with_changes({"on": False}), sets_power=True)
         self._apply_schedule(self.library.fade)
 
-    def _scene_inputs(self, now: float) -> list[CompositorInput]:
-        """Return the compositor inputs for the scene and for each frozen or blinking lane."""
-        inputs = [self._scene_input]
+    def _own_inputs(self, now: float) -> list[CompositorInput]:
+        """Return the inputs for the scene, the wiring test, and each frozen or blinking lane."""
+        inputs = [self._scene_input, *self.wiring_test.inputs(self.shape, now)]
         for pin, span in self.shape.spans.items():
             if (lane := self.current.lane(pin)).is_frozen:
                 pixels = _draw_frozen_lane(lane, span.stop - span.start, now)
@@ -257,6 +262,7 @@ class WebState(ServerState):
         only the lanes with LEDs, can then be indexed by pin.
         """
         self.segments, self.loader = segments, SceneLoader(segments.surface)
+        self.wiring_test.move_to(segments.surface)
         if are_final:
             self.library = self.library.indexed_by_pin(self.pins)
             self.current = self.current.indexed_by_pin(self.pins)

@@ -2,8 +2,8 @@
 
 const DOUBLE_TAP_MS = 500;
 const DOUBLE_TAP_PX = 32;
-// These may be tapped twice on purpose: a toggle, a slider, or a field in which to select a word.
-const REPEATABLE = "[aria-pressed], input, select, label, code";
+// These may be tapped twice on purpose: a toggle, a slider, a step button, or a field in which to select a word.
+const REPEATABLE = "[aria-pressed], input, select, label, code, .stepper button";
 
 /** The last tap that took effect: its control, position and time. */
 let firstTap;

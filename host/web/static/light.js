@@ -79,11 +79,15 @@ function selectLane(number) {
 }
 
 /** Creates the button that selects a lane, or all lanes if `number` is null. */
-function createLaneChip(name, number) {
+function createLaneChip({ name, shortName = name, controller = "", parts = [] }, number) {
+  const models = parts.map((part) => part.name).join(", ");
+  const createDetail = (text, more) => (text ? [createElement("span", { className: "detail", ...more }, text)] : []);
   const state = createElement("small", { id: `lane-state-${number}` });
-  const chip = createChoice("chip", String(number), () => selectLane(number), name, state);
+  const lines = [...createDetail(controller), createElement("span", {}, shortName), ...createDetail(models, { id: `lane-models-${number}` })];
+  const chip = createChoice("chip", String(number), () => selectLane(number), ...lines, state);
+  if (controller || models) chip.title = [name, models].filter(Boolean).join(": ");
   chip.setAttribute("aria-label", name);
-  chip.setAttribute("aria-describedby", state.id);
+  chip.setAttribute("aria-describedby", models ? `lane-models-${number} ${state.id}` : state.id);
   return chip;
 }
 
@@ -92,7 +96,7 @@ function buildControls({ setup }) {
   liveView.arrange(setup.places, setup.labels);
   if (!setup.lanes[lane]) lane = null;
   $("lanes").hidden = setup.lanes.length < 2;
-  $("lanes").replaceChildren(createLaneChip("All", null), ...setup.lanes.map(({ name }, number) => createLaneChip(name, number)));
+  $("lanes").replaceChildren(createLaneChip({ name: "All" }, null), ...setup.lanes.map(createLaneChip));
   $("white-control").hidden = !setup.lanes.some(({ white }) => white);
 
   const createGradient = (colours) => {

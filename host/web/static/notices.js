@@ -15,7 +15,8 @@ export function showToast(text) {
 }
 
 /** Returns the header's notice, and the id of the button that goes with it. */
-function chooseNotice({ on: isOn, override, canUndo }, { trouble, fault, sender }) {
+function chooseNotice({ on: isOn, override, canUndo }, { trouble, fault, sender }, test) {
+  if (test) return [`Wiring test on ${test.name}.${trouble ? ` ${asSentence(trouble)}` : ""}`, "stop-test"];
   if (canUndo) return ["The lanes' own settings were replaced.", "undo"];
   if (trouble) return [`${asSentence(trouble).replace(/\.$/, "")}. What you choose will show when it is ready.`];
   if (fault) return [asSentence(fault)];
@@ -25,12 +26,12 @@ function chooseNotice({ on: isOn, override, canUndo }, { trouble, fault, sender 
 }
 
 /** Updates the header's notice and its button. A notice that does not fit gets a "Read" button. */
-function renderNotice({ state, status }) {
-  const [text, action] = chooseNotice(state, status);
+function renderNotice({ state, status, test }) {
+  const [text, action] = chooseNotice(state, status, test);
   const line = $("notice-text");
   $("notice").hidden = !text;
   if (line.textContent !== text) line.textContent = text;
-  const buttons = [$("take-back"), $("show-sender"), $("undo")];
+  const buttons = [$("take-back"), $("show-sender"), $("undo"), $("stop-test")];
   const hadFocus = buttons.includes(document.activeElement);
   for (const button of buttons) button.hidden = button.id !== action;
   if (hadFocus && action) $(action).focus({ preventScroll: true });
@@ -47,13 +48,14 @@ $("toast").onclick = () => showToast("");
 $("take-back").onclick = () => send({ override: true });
 $("show-sender").onclick = () => send({ override: false });
 $("undo").onclick = () => send({ undo: true, fade: true });
+$("stop-test").onclick = () => send({ test: null });
 $("read-notice").onclick = () => {
   $("whole-notice-text").textContent = $("notice-text").textContent;
   showDialog("whole-notice");
 };
 visualViewport.onscroll = visualViewport.onresize = followViewport;
 
-subscribe("state status", renderNotice);
+subscribe("state status test", renderNotice);
 subscribe("error", ({ error }) => showToast(error));
 subscribe("lost", ({ lost }) => {
   document.body.classList.toggle("offline", lost);

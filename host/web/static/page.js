@@ -10,6 +10,7 @@ import "./scenes.js";
 import "./schedule.js";
 import "./double-tap.js";
 import "./timers.js";
+import "./wiring.js";
 
 /** Formats a current in mA as amperes, such as "1.25 A". */
 const formatAmps = (ma) => `${(ma / 1000).toFixed(ma < 9995 ? 2 : 1)} A`;

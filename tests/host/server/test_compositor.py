@@ -63,6 +63,7 @@ SCENE, FROZEN, SENDER = (
     drawing(InputKind.FROZEN, 20, [0]),
     drawing(InputKind.SENDER, 30),
 )
+TEST = drawing(InputKind.TEST, 60)
 STOPPED_SENDER = replace(SENDER, expires_at=9)
 ON, CHANGED, TAKEN_BACK = Controls(), Controls(changed_at=7), Controls(taken_back_at=7)
 OFF = Controls(MasterPower(on=False), switched_off_at=7)
@@ -72,6 +73,12 @@ FADING_OUT = replace(
 
 #: By the table's row and column: the inputs, the controls, and the code that each lane shows.
 CASES = {
+    ("test", "covers"): [([SCENE, TEST, stream(40)], ON, [60, 60])],
+    # The state removes this input; the compositor must not.
+    ("test", "shows until"): [([SCENE, TEST], each, [60, 60]) for each in (CHANGED, TAKEN_BACK)],
+    ("test", "while the power is off"): [
+        ([SCENE, TEST], each, [60, 60]) for each in (OFF, FADING_OUT)
+    ],
     ("client", "covers"): [
         ([SCENE, client(40, [2])], ON, [10, 40]),
         ([SCENE, client(40, at=6), client(50, [0], at=5)], ON, [40, 40]),
@@ -140,11 +147,12 @@ def test_each_cell_of_the_manuals_table(inputs, controls, shown):
 @pytest.mark.parametrize(("upper", "lower"), [*itertools.combinations(ROWS, 2)])
 def test_a_higher_priority_input_covers_lower_ones(upper, lower):
     inputs = {"client": client(40), "sender": SENDER, "frozen": FROZEN, "scene": SCENE}
+    inputs["test"] = TEST
     for pair in itertools.permutations([inputs[upper], inputs[lower]]):
         assert codes(pair, ON)[0] == inputs[upper].lanes[0][0, 0]
 
 
-def test_the_brightness_dims_every_input():
+def test_the_brightness_dims_senders_and_clients():
     inputs = [drawing(InputKind.SENDER, 200), client(100, [2])]
     assert codes(inputs, Controls(MasterPower(brightness=51))) == [40, 20]
 
@@ -160,6 +168,8 @@ def test_an_input_of_other_lanes_is_cut_or_ends_in_darkness():
     [
         ([SCENE], ON, True),
         ([SCENE], OFF, False),
+        ([SCENE, TEST], OFF, False),
+        ([SCENE, client(0), TEST], ON, False),
         ([SCENE, client(0)], ON, False),
         ([SCENE, client(0, [0])], ON, True),
         ([SCENE, stream(0)], ON, True),
@@ -178,6 +188,7 @@ def test_the_reported_on_state(inputs, controls, on):
     [
         ([limited(SCENE, 500), client(40, [0])], ON, {500}),
         ([limited(SCENE, 500), SENDER], ON, set()),
+        ([limited(SCENE, 500), TEST], ON, {500}),
         (
             [limited(SCENE, 500), limited(FROZEN, 300), limited(client(40, [2]), 900)],
             ON,
