@@ -9,7 +9,7 @@ from typing import Self
 import numpy as np
 
 from amaranth_ws2812.shared.installation import BoardConfig, Installation
-from amaranth_ws2812.shared.light import milliamps, to_user_units
+from amaranth_ws2812.shared.light import apply_options, milliamps, to_user_units
 from amaranth_ws2812.shared.options.controllers import (
     about,
     check_ports,
@@ -40,7 +40,7 @@ from amaranth_ws2812.shared.support.packages import import_part
 from .device.connection import BoardConnection
 from .device.group import BoardAddress, BoardGroup
 from .device.ports import SimulatedUrl
-from .device.servers import route_through_servers
+from .device.servers import config_for_controller, route_through_servers
 from .device.target_state import DARK, TargetState
 from .drawing import layouts
 from .drawing.colours import ColourReader
@@ -115,13 +115,16 @@ class Strip(LedList):
         full_scale: float | None = None,
         **options: object,
     ) -> None:
+        config = config_for_controller(config, controller)
         given = route_through_servers(
             read_options_with_environment(
                 config, controller=controller, port=port, leds=leds, **options
             )
         )
         given = select_for_command(
-            given, "Strip", HOST, LEDS, LIGHT, LAYOUT, *virtual_board_options(given)
+            given,
+            "Strip",
+            *(HOST, LEDS, LIGHT, LAYOUT, "start_channel", *virtual_board_options(given)),
         )
         self._colours = ColourReader(full_scale)
         self._explicit_limits: dict[int | None, float] = {}
@@ -275,6 +278,16 @@ class Strip(LedList):
         options = replace(options, controllers=tuple(controllers))
         _, states = self._plan(options, self.surface.installation)
         self._apply_targets(options, states, redraw=settings.keys() != {"timeout"})
+
+    def set_timeouts(self, timeouts: Sequence[float | None]) -> None:
+        """Set each board's timeout in seconds. None leaves it unchanged. Internal."""
+        states = []
+        for member, seconds in zip(self.group.members, timeouts, strict=True):
+            config = member.board.config
+            settings = apply_options({"timeout": seconds}, config.settings, config.die_ma)
+            with about(member.controller):
+                states.append(member.board.plan(replace(config, settings=settings)))
+        self.group.apply_targets(states)
 
     @property
     def brightness(self) -> float:

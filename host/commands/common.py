@@ -12,7 +12,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from amaranth_ws2812.shared.options.controllers import require_one_controller
+from amaranth_ws2812.shared.options.controllers import about, require_one_controller
 from amaranth_ws2812.shared.options.flags import read_flags_over
 from amaranth_ws2812.shared.options.lengths import format_leds
 from amaranth_ws2812.shared.options.table import (
@@ -33,7 +33,7 @@ from amaranth_ws2812.shared.support.progress import spinner
 
 from ..device.client import ClientBoard
 from ..device.connection import BoardConnection
-from ..device.servers import route_through_servers
+from ..device.servers import config_for_controller, route_through_servers
 from ..drawing.led_list import LedList
 from ..drawing.surface import ASSUMED_LEDS
 from ..errors import Disconnected, Error
@@ -73,7 +73,8 @@ def add_command(
     """
 
     def read(arguments: argparse.Namespace) -> Options:
-        options = read_flags_over(arguments.config, arguments)
+        config = config_for_controller(arguments.config, arguments.controller)
+        options = read_flags_over(config, arguments)
         return require_one_controller(options) if one_board else options
 
     @functools.wraps(run)
@@ -100,9 +101,8 @@ def open_strip(options: Options, *, reconnect: bool = False) -> Strip:
     with (
         contextlib.nullcontext() if virtual_board_options(options) else spinner("finding the board")
     ):
-        return Strip(
-            config=options.omitting("timeout", LOCATION, *NETWORK_OPTIONS), reconnect=reconnect
-        )
+        unused = {"timeout", LOCATION, *NETWORK_OPTIONS} - {"start_channel"}
+        return Strip(config=options.omitting(*unused), reconnect=reconnect)
 
 
 def assume_leds(strip: Strip) -> None:
@@ -126,9 +126,19 @@ def warn_of_layout(command: str, options: Options) -> None:
 
 
 def set_timeout(strip: Strip, seconds: float) -> None:
-    """Set the boards' timeout. Do nothing if any has no light block, and so no timeout."""
-    if all(Feature.LIGHT in board.features for board in strip.group.boards):
-        strip.configure(timeout=seconds)
+    """Set the timeout of each board that has a light block, and so a timeout."""
+    strip.set_timeouts(_where_supported(strip, [seconds] * len(strip.group.boards)))
+
+
+def configured_timeouts(strip: Strip, options: Options) -> list[float | None]:
+    """Return the timeout that the options give each board, or None where they give none."""
+    return [each.timeout for each in options.per_board(len(strip.group.boards))]
+
+
+def _where_supported(strip: Strip, timeouts: Sequence[float]) -> list[float | None]:
+    """Return a timeout for each board, with None for the boards that have no light block."""
+    pairs = zip(strip.group.boards, timeouts, strict=True)
+    return [seconds if Feature.LIGHT in board.features else None for board, seconds in pairs]
 
 
 @contextlib.contextmanager
@@ -168,14 +178,14 @@ class StreamingSession(contextlib.AbstractContextManager):
         self.strip = open_strip(self._options, reconnect=True)
         #: The strip or the lanes to turn off on Ctrl-C.
         self.drawn_on: list[LedList] = [self.strip]
-        self._earlier_timeout = self.strip.group.boards[0].settings.timeout_ms / 1000
+        self._earlier_timeouts = [b.settings.timeout_ms / 1000 for b in self.strip.group.boards]
 
     def set_timeout(self) -> None:
-        """Set the board's timeout from the options. Without one, keep its own or use a default."""
-        if self._options.timeout is None:
-            set_timeout(self.strip, self._earlier_timeout or STREAM_TIMEOUT_S)
-        else:
-            self.strip.configure(timeout=self._options.timeout)
+        """Set each board's timeout from the options. Without one, keep its own or use a default."""
+        given = configured_timeouts(self.strip, self._options)
+        defaults = [earlier or STREAM_TIMEOUT_S for earlier in self._earlier_timeouts]
+        pairs = zip(given, _where_supported(self.strip, defaults), strict=True)
+        self.strip.set_timeouts([default if own is None else own for own, default in pairs])
 
     def report(self, line: str) -> None:
         """Update the status line on a terminal. The last line is also printed to stdout on exit."""
@@ -200,15 +210,13 @@ class StreamingSession(contextlib.AbstractContextManager):
                 return True
             if kind is not None and not interrupted:
                 self._clear_line()
-                set_timeout(self.strip, self._earlier_timeout)
-                self.strip.group.for_each(_leave_server)
+                self._restore_boards()
                 return False
             if interrupted and not getattr(self._arguments, "keep", False):
                 for leds in self.drawn_on:
                     leds.fill("black")
                     leds.show()
-                set_timeout(self.strip, self._earlier_timeout)
-                self.strip.group.for_each(_leave_server)
+                self._restore_boards()
             elif interrupted or self._arguments.timeout is None:
                 set_timeout(self.strip, 0)  # the last frame stays lit
             else:
@@ -217,9 +225,18 @@ class StreamingSession(contextlib.AbstractContextManager):
         self._clear_line()
         if self._line:
             print(self._status())
-        if (disconnected := self.strip.group.disconnected_ports) and not interrupted:
-            raise Disconnected(f"the board on {disconnected[0]} did not reconnect; check its cable")
+        for member in () if interrupted else self.strip.group.members:
+            if not member.connected.is_set():
+                with about(member.controller):
+                    raise Disconnected(
+                        f"the board on {member.name} did not reconnect; check its cable"
+                    )
         return interrupted
+
+    def _restore_boards(self) -> None:
+        """Restore the boards' earlier timeouts, and withdraw from any server."""
+        self.strip.set_timeouts(_where_supported(self.strip, self._earlier_timeouts))
+        self.strip.group.for_each(_leave_server)
 
     def _status(self) -> str:
         """Return the last reported line, followed by the estimated current and any error counts."""

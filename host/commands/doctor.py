@@ -9,6 +9,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+from amaranth_ws2812.shared.options.controllers import label_of
 from amaranth_ws2812.shared.options.table import Options
 from amaranth_ws2812.shared.protocol.messages import Command, ReplyKind
 
@@ -146,7 +147,17 @@ def run_checks(options: Options, *, find: bool = False) -> Iterator[Finding]:
     yield from check_cards() if find else check_ports()
     for endpoint in (endpoint for endpoints in running_servers() for endpoint in endpoints):
         yield NOTE, f"{endpoint.server} has {endpoint.port}, and commands go through it"
-    for name in options.port or ([] if find else [None]):
+    for each in options.per_controller():
+        label = label_of(each.controller if options.controllers else None)
+        if each.port or not (find or label):
+            yield from ((verdict, label + text) for verdict, text in _check_boards(each))
+        elif label:
+            yield PROBLEM, f"{label}it has no port; write one in its table"
+
+
+def _check_boards(options: Options) -> Iterator[Finding]:
+    """Check the link to the board on each port or, with no port, to the first that is found."""
+    for name in options.port or [None]:
         if name and endpoint_at(name):
             yield NOTE, f"to check the link to {name.removeprefix(SHARED_SCHEME)}, stop that server"
             continue

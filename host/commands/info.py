@@ -7,6 +7,7 @@ from types import SimpleNamespace
 from typing import Any
 
 from amaranth_ws2812.shared.light import milliamps, to_user_units
+from amaranth_ws2812.shared.options.controllers import about, check_ports
 from amaranth_ws2812.shared.options.precedence import table_for_pin
 from amaranth_ws2812.shared.options.table import Options
 from amaranth_ws2812.shared.program import Commands
@@ -82,6 +83,7 @@ def _format_board(facts: dict[str, Any], lanes: dict[str, str], server: str | No
     has_shows = bool(facts["player"]) and facts["player"]["state"] in ("playing", "waiting")
     is_card = "overflowed" in facts
     rows = {
+        "name": "{controller}" if "controller" in facts else "",
         "board": "{board} on {port}"
         + ("" if is_card else ", {baud} baud")
         + (" (virtual)" if facts["virtual"] else "")
@@ -126,16 +128,16 @@ def _lane_rows(board: BoardConnection, options: Options) -> dict[str, str]:
 
 def info(arguments: argparse.Namespace) -> None:
     """print the board's capabilities, settings and counters"""
-    options = arguments.options
-    with open_strip(
-        options if virtual_board_options(options) else options.only(*CONNECTION_OPTIONS)
-    ) as strip:
-        boards = [describe(board) for board in strip.group.boards]
-        lanes = [_lane_rows(board, options) for board in strip.group.boards]
-        servers = [
-            board.endpoint.server if isinstance(board, ClientBoard) else None
-            for board in strip.group.boards
-        ]
+    check_ports(arguments.options)
+    boards, lanes, servers = [], [], []
+    for options in arguments.options.per_controller():
+        name = {"controller": options.controller.name} if options.controller else {}
+        used = options if virtual_board_options(options) else options.only(*CONNECTION_OPTIONS)
+        with about(options.controller), open_strip(used) as strip:
+            for board in strip.group.boards:
+                boards.append(name | describe(board))
+                lanes.append(_lane_rows(board, options))
+                servers.append(board.endpoint.server if isinstance(board, ClientBoard) else None)
     if arguments.json:
         print(json.dumps(boards[0] if len(boards) == 1 else boards, indent=2))
     else:

@@ -7,7 +7,8 @@ from dataclasses import dataclass, replace
 from ipaddress import IPv4Address
 
 from amaranth_ws2812.shared import network
-from amaranth_ws2812.shared.installation import Installation
+from amaranth_ws2812.shared.installation import Controller, Installation
+from amaranth_ws2812.shared.options.controllers import about, check_ports
 from amaranth_ws2812.shared.options.host_settings import warn_of_host_settings
 from amaranth_ws2812.shared.options.resolve import resolve
 from amaranth_ws2812.shared.options.table import LEDS, LIGHT, NETWORK_OPTIONS, Options, flag_of
@@ -24,7 +25,14 @@ from ..device.other_hosts import warn_if_undone
 from ..device.servers import route_through_servers
 from ..device.target_state import TargetState
 from ..errors import Error
-from .common import CONNECTION_OPTIONS, SET_OPTIONS, add_command, open_strip, warn_of_layout
+from .common import (
+    CONNECTION_OPTIONS,
+    SET_OPTIONS,
+    add_command,
+    configured_timeouts,
+    open_strip,
+    warn_of_layout,
+)
 from .formatting import format_saved
 
 
@@ -39,34 +47,67 @@ class _CardChange:
 
 def set_(arguments: argparse.Namespace) -> None:
     """change the lanes, or the colour, power or network settings; on a card, also save them"""
+    options: Options = arguments.options
+    check_ports(options)
+    if options.controllers and options.given_directly("name"):
+        raise Error("--name describes one board; choose one with --controller")
     if arguments.forget:
-        _forget(arguments.options)
+        _forget(options)
         return
     with contextlib.ExitStack() as connections:
         # Check all that concerns the cards first, so that a mistake changes nothing.
-        changes = list(_plan_card_changes(arguments.options, arguments.save, connections))
+        changes = []
+        for first, controller, own in _targets(options, "--save" if arguments.save else None):
+            with about(controller):
+                planned = enumerate(_plan_card_changes(own, arguments.save, connections), first)
+                changes += [(index, controller, change) for index, change in planned]
         states = _set_lanes_and_light(arguments)
-        for change, state in zip(changes, states, strict=False):
-            if arguments.save:
-                _save(change, state)
-            _set_network(change, is_saved=arguments.save)
+        for index, controller, change in changes:
+            with about(controller):
+                if arguments.save:
+                    _save(change, states[index])
+                _set_network(change, is_saved=arguments.save)
+
+
+def _targets(
+    options: Options, card_flag: str | None
+) -> Iterator[tuple[int, Controller | None, Options]]:
+    """Yield the index, the controller and the options of each of several controllers.
+
+    Without several, yield the options as they are. `card_flag` is a given flag that only cards can
+    use. If some controllers are cards, the others are then left out with a warning.
+    """
+    if card_flag:
+        route_through_servers(replace(options, needs_exclusive_access=True))
+    has_cards = any(map(udp.is_card, options.port or ()))
+    for index, own in enumerate(options.per_controller()):
+        controller = own.controller if options.controllers else None
+        if card_flag and has_cards and not any(map(udp.is_card, own.port or ())):
+            with about(controller):
+                warn(f"{card_flag} is only for cards; this board starts with its build's settings")
+        else:
+            yield index, controller, own
 
 
 def _set_lanes_and_light(arguments: argparse.Namespace) -> list[TargetState]:
     """Apply the lane and light options, and return the state that each board was given."""
     warn_of_layout("set", options := arguments.options)
     with open_strip(replace(options, replaces_limit=True)) as strip:
-        warn_of_host_settings(arguments.all_options, strip.group.boards[0].features)
-        if options.timeout is not None:
-            strip.configure(timeout=options.timeout)
-        if options.omitting("timeout").given(LIGHT):
+        members = strip.group.members
+        for member, own in zip(members, arguments.all_options.per_board(len(members)), strict=True):
+            with about(member.controller):
+                warn_of_host_settings(own, member.board.features)
+        strip.set_timeouts(configured_timeouts(strip, options))
+        by_board = options.per_board(len(members))
+        if any(own.omitting("timeout").given(LIGHT) for own in by_board):
             strip.configure()  # opening the strip applied the settings; this only redraws
         states = [board.target for board in strip.group.boards]
-        if options.given(LEDS, "max_current"):
+        if any(own.given(LEDS, "max_current") for own in by_board):
             strip.group.for_each(warn_if_undone)
-        for board in strip.group.boards if options.max_current else ():
+        for board, own in zip(strip.group.boards, by_board, strict=True):
             if (
-                isinstance(board, ClientBoard)
+                own.max_current
+                and isinstance(board, ClientBoard)
                 and board.settings.limit_steps != board.info.ceiling_steps
             ):
                 warn(
@@ -122,6 +163,8 @@ def _plan_card_changes(
             card.info.pool_bytes,
             reply.max_universes,
         )
+        if save and config.sized and Feature.PARTS in card.features:
+            card.part_table(config.lanes)  # raises if the card cannot hold the parts
         yield _CardChange(card, old, new)
 
 
@@ -195,7 +238,11 @@ def _forget(options: Options) -> None:
             f"--forget returns to the build's settings; give {flag_of(others[0])} afterwards"
         )
     with contextlib.ExitStack() as connections:
-        for card in _open_cards(options, "--forget", Feature.SAVING, connections):
+        cards = []
+        for _, controller, own in _targets(options, "--forget"):
+            with about(controller):
+                cards += _open_cards(own, "--forget", Feature.SAVING, connections)
+        for card in cards:
             CardStorage(card.link).forget()
             print(
                 f"the card on {card.link.port.name} returns to its build's settings and address; "

@@ -123,7 +123,9 @@ def _find_show_number(board: BoardConnection, which: str | None) -> int:
 
 
 def add_to(commands: Commands) -> None:
-    parser = add_command(commands, "shows", shows, uses=CONNECTION_OPTIONS, exclusive=True)
+    parser = add_command(
+        commands, "shows", shows, uses=CONNECTION_OPTIONS, exclusive=True, one_board=True
+    )
     parser.add_argument(
         "action",
         nargs="?",

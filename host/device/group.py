@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from amaranth_ws2812.shared.installation import Controller
-from amaranth_ws2812.shared.options.controllers import about
+from amaranth_ws2812.shared.options.controllers import about, label_of
 from amaranth_ws2812.shared.protocol.messages import FrameFlag
 from amaranth_ws2812.shared.support.errors import warn
 
@@ -168,7 +168,9 @@ class GroupMember:
                 self.earlier_counts += lost.link.counts
                 self.board = board
                 self._save_limit_note()
-                log.warning("the board on %s has reconnected", self.name)
+                log.warning(
+                    "%sthe board on %s has reconnected", label_of(self.controller), self.name
+                )
                 self.connected.set()
 
 

@@ -4,7 +4,9 @@ import functools
 import math
 import shutil
 import sys
+import threading
 import time
+import weakref
 from dataclasses import replace
 from pathlib import Path
 
@@ -13,6 +15,7 @@ from PIL import Image
 
 from amaranth_ws2812.gateware.design import Design
 from amaranth_ws2812.host.drawing import layouts
+from amaranth_ws2812.host.drawing.led_map import LedMap
 from amaranth_ws2812.host.pixels import Pixels
 from amaranth_ws2812.shared.installation import Installation
 from amaranth_ws2812.shared.lane import LayoutOptions
@@ -32,6 +35,46 @@ LUMA = (0.299, 0.587, 0.114)
 UPPER_HALF = "\u2580"
 DOT = "\x1b[38;2;%d;%d;%dm\u25cf "
 HALVES = "\x1b[38;2;%d;%d;%dm\x1b[48;2;%d;%d;%dm" + UPPER_HALF
+
+
+class _Terminal:
+    """Draws the pictures of all live previews, one below another, over their earlier pictures."""
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._pictures: weakref.WeakKeyDictionary[Preview, list[str]] = weakref.WeakKeyDictionary()
+        self._open: weakref.WeakSet[Preview] = weakref.WeakSet()
+        self._drawn_lines = 0
+
+    def __len__(self) -> int:
+        return len(self._pictures)
+
+    def add(self, preview: "Preview") -> None:
+        """Give a preview the next place. If all earlier ones have ended, start below them."""
+        with self._lock:
+            if not self._open:
+                self._pictures.clear()
+                self._drawn_lines = 0
+            self._pictures[preview] = []
+            self._open.add(preview)
+
+    def end(self, preview: "Preview") -> None:
+        self._open.discard(preview)
+
+    def draw(self, preview: "Preview", picture: list[str]) -> None:
+        with self._lock:
+            self._pictures[preview] = picture
+            lines = [line for each in self._pictures.values() for line in each]
+            cursor_up = f"\x1b[{self._drawn_lines}A" if self._drawn_lines else ""
+            erase_below = "\x1b[J" if len(lines) < self._drawn_lines else ""  # leftover lines
+            sys.stdout.write(
+                f"\r{cursor_up}" + "".join(f"{line}\x1b[K\n" for line in lines) + erase_below
+            )
+            sys.stdout.flush()
+            self._drawn_lines = len(lines)
+
+
+_TERMINAL = _Terminal()
 
 
 class Preview:
@@ -56,7 +99,9 @@ class Preview:
         self._live, self._records_gif = live, record_gif
         self._gif_frames: list[tuple[Frame, list[Pixels]]] = []
         self._power_on_frame: Frame | None = None
-        self._drawn_at, self._drawn_lines, self._stale = 0.0, 0, False
+        self._drawn_at, self._stale = 0.0, False
+        if live:
+            _TERMINAL.add(self)
 
     def on_frame(self, lane: int, frame: Frame) -> None:
         """Update one lane's LED colours from a frame that was decoded at its pin."""
@@ -72,6 +117,11 @@ class Preview:
         pixels = np.zeros((max(len(wire), len(self._lanes[lane])), 4), np.uint8)
         pixels[: len(self._lanes[lane])] = self._lanes[lane]
         pixels[: len(wire), [CHANNELS.index(letter) for letter in strip.order]] = wire
+        step, first = -1 if strip.reverse else 1, 0
+        for part in strip.parts if len(wire) == strip.leds else ():  # each has its own order
+            rows, first = slice(first, first + part.wired_leds), first + part.wired_leds
+            columns = [CHANNELS.index(letter) for letter in part.order or strip.order]
+            pixels[: len(wire)][::step][rows, columns] = wire[::step][rows]
         self._lanes[lane], self._stale = pixels, True
         if self._records_gif:
             if self._gif_frames and frame.overlaps(self._gif_frames[-1][0]):
@@ -85,23 +135,18 @@ class Preview:
         Redraws are at least `REDRAW_S` apart, unless `final` is set. The picture stays above the
         cursor's line, which is left free for a progress line.
         """
+        if final:
+            _TERMINAL.end(self)
         if not self._live or not self._stale:
             return
         if not final and time.perf_counter() - self._drawn_at < REDRAW_S:
             return
         self._drawn_at, self._stale = time.perf_counter(), False
         columns, rows = shutil.get_terminal_size()
-        columns, rows = max(columns - 1, 1), max(rows - 3, 1)
+        columns, rows = max(columns - 1, 1), max((rows - 3) // max(len(_TERMINAL), 1), 1)
         grid = self._grid(self._lanes, (columns, 2 * rows))
         is_picture = bool(self._layout or any(self._lane_layouts))
-        lines = terminal_lines(grid, columns, rows, keep_shape=is_picture)
-        cursor_up = f"\x1b[{self._drawn_lines}A" if self._drawn_lines else ""
-        erase_below = "\x1b[J" if len(lines) < self._drawn_lines else ""  # erase leftover lines
-        sys.stdout.write(
-            f"\r{cursor_up}" + "".join(f"{line}\x1b[K\n" for line in lines) + erase_below
-        )
-        sys.stdout.flush()
-        self._drawn_lines = len(lines)
+        _TERMINAL.draw(self, terminal_lines(grid, columns, rows, keep_shape=is_picture))
 
     def save_png(self, path: Path) -> None:
         render_image(self._grid(self._lanes)).save(path, "PNG")
@@ -151,7 +196,8 @@ class Preview:
             leds = sum(lengths[:number]) + np.arange(length)[:: -1 if strip.reverse else 1]
             lane_layout = self._lane_layouts[number]
             if lane_layout or self._layout:  # a layout has one cell per group of LEDs
-                leds = leds[:: strip.group]
+                has_parts = strip.parts and length == strip.leds
+                leds = leds[LedMap([strip]).first_leds] if has_parts else leds[:: strip.group]
             if lane_layout:
                 leds = padded(leds, len(lane_layout))
             rows = tuple(min(row_leds, length - at) for at in range(0, length, row_leds))

@@ -84,5 +84,6 @@ class Serial(SimulatedPort):
     def start(self, url: str) -> ModelSession:
         options, outputs, extras = read_url(url, "release")
         self.session = ModelSession(resolve(options), outputs, **extras, exact=describes_lanes(url))
-        print("this is a model of the board; --port sim:// runs the gateware", file=sys.stderr)
+        if getattr(url, "number", None) in (None, 1):
+            print("this is a model of the board; --port sim:// runs the gateware", file=sys.stderr)
         return self.session

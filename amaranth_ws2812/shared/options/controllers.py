@@ -7,11 +7,12 @@ highest, they are the top-level keys, the table, and the flags.
 import contextlib
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 from ..installation import Controller
 from ..lane import channel_count
 from ..network import nearest_host_name
-from ..support.errors import Error, labelled, warn
+from ..support.errors import Error, fold_name, labelled, warn
 from .lanes import described_lanes
 from .precedence import per_lane_lists, uses_lane_layouts
 from .table import CHANNEL_MAP, LAYOUT, LOCATION, Options, flag_of, option_names
@@ -47,7 +48,12 @@ def match_controller(which: str, names: Sequence[str]) -> str:
 
 def about(controller: Controller | None) -> contextlib.AbstractContextManager[None]:
     """Return a context in which errors and warnings name the controller, if there is one."""
-    return labelled(f"controller {controller.name!r}: " if controller else "")
+    return labelled(label_of(controller))
+
+
+def label_of(controller: Controller | None) -> str:
+    """Return the start of a message about a controller, or "" if there is none."""
+    return f"controller {controller.name!r}: " if controller else ""
 
 
 def as_controller(options: Options, name: str) -> Options:
@@ -73,6 +79,10 @@ def combine_controllers(top: Options, controllers: Sequence[Options]) -> Options
             raise Error(f"two controllers are called {name!r}")
     for key in top.given(*_UNIQUE_KEYS):
         raise Error(f"{key} belongs to one controller; write it in that [[controller]] table")
+    addresses = [each.ip for each in controllers if each.ip and not each.ip.is_unspecified]
+    for address in addresses:
+        if addresses.count(address) > 1:
+            raise Error(f"two controllers have the ip {address}")
     together = replace(
         top.omitting("leds", *per_lane_lists(top)),
         controllers=tuple(each.omitting("port") for each in _with_start_channels(controllers)),
@@ -89,7 +99,7 @@ def choose_controller(options: Options, which: str) -> Options:
     """Return the options of the one controller that `which` names.
 
     A file without `[[controller]]` tables describes one controller, named by its `name`. A layout
-    that spans several controllers is left out, since it does not fit one of them.
+    that spans several controllers is left out, and so are the others' lanes in scenes.
     """
     if not options.controllers:
         name = options.controller.name if options.controller else options.name
@@ -99,6 +109,8 @@ def choose_controller(options: Options, which: str) -> Options:
         return as_controller(options, name)
     names = _names(options.controllers)
     chosen = options.per_controller()[names.index(match_controller(which, names))]
+    others = set().union(*map(_lane_names, options.controllers)) - _lane_names(chosen)
+    chosen = replace(chosen, scenes=tuple(_without_lanes(scene, others) for scene in chosen.scenes))
     return chosen if uses_lane_layouts(options) else chosen.omitting(LAYOUT)
 
 
@@ -191,6 +203,20 @@ def _with_start_channels(controllers: Sequence[Options]) -> list[Options]:
             )
         result.append(each)
     return result
+
+
+def _lane_names(options: Options) -> set[str]:
+    return {fold_name(table.name) for table in options.lane or () if table.name}
+
+
+def _without_lanes(scene: dict[str, Any], names: set[str]) -> dict[str, Any]:
+    """Return a `[[scene]]` table without these lanes. A scene with no source left is dark."""
+    key = next((key for key in scene if key.lower() == "lane"), "lane")
+    if not isinstance(lanes := scene.get(key), dict):
+        return scene
+    kept = {name: source for name, source in lanes.items() if fold_name(name) not in names}
+    has_source = kept or "source" in map(str.lower, scene)
+    return scene | {key: kept} | ({} if has_source else {"source": "black"})
 
 
 def _names(controllers: Sequence[Options]) -> list[str]:

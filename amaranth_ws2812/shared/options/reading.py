@@ -123,7 +123,12 @@ def _read_controller_table(table: dict[str, Any]) -> Options:
         if key.lower() in ("scene", "schedule"):
             raise Error(f"a {key} is for all controllers; write [[{key.lower()}]]")
         if _is_table_or_tables(value) and not key.lower().startswith(("lane", "part")):
-            raise Error(f"[controller.{key[:60]}] is unknown; write [[controller]], or [[lane]]")
+            raise Error(
+                f"[controller.{key[:60]}] is unknown; write [[lane]], or [[controller]], where a "
+                "name is a key under it"
+            )
+    if table and all(map(_is_table_or_tables, table.values())):
+        raise Error("begin every controller's table with a line [[controller]], and its name")
     options = _read_keys(table)
     for key in options.given(*controllers.SHARED_KEYS):
         advice = ", or under a [[lane]]" if key in LANE_KEYS else ""

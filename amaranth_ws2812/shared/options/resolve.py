@@ -62,7 +62,8 @@ def resolve(options: Options, current: Installation | None = None) -> Installati
 
 def _default_board(options: Options) -> BoardConfig:
     """Return a board with default settings, and as many blank lanes as `options` describe."""
-    lanes = described_lanes(options)
+    with about(options.controller):
+        lanes = described_lanes(options)
     settings = Settings(timeout_ms=SHOW_TIMEOUT_MS if options.show else 0)
     die_ma = max(lane.chip.die_ma for lane in lanes_in_use(lanes))
     return BoardConfig((Lane(),) * len(lanes), False, settings, die_ma)

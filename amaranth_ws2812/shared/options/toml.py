@@ -15,6 +15,7 @@ FORMAT_HINT = "--config takes a TOML file, with lines like leds = 60"
 
 _OTHER_FORMATS = {"XML": r"\s*<", "JSON": r"\s*(\{|\[\s*[{\d-]|\[\s*\[\s*[\d-])"}
 _HEADING = re.compile(r"\s*\[+\s*([\w .-]+)")
+_TABLES = ("lane", "lane.part", "controller", "controller.lane", "controller.lane.part")
 _HOST_TABLE_NAME = re.compile("scene|schedule", re.IGNORECASE)
 _ASSIGNMENT = re.compile(r"\s*-*([\w.-]+)\s*(?:[=:]\s*|\s)(.*?)\s*")
 _QUOTES = "\"'\u2018\u2019\u201c\u201d\u201e"
@@ -60,10 +61,11 @@ def with_plain_spaces(text: str) -> str:
 
 def unknown_table_message(name: str) -> str:
     """Return the advice for a table heading that is unknown or malformed."""
-    name = name.replace(" .", ".").replace(". ", ".")
-    if name in ("lane", "lane.part", "controller", "controller.lane", "controller.lane.part"):
-        kind = name.rpartition(".")[2]
-        return f"begin every {kind}'s table with a line [[{name}]], with two brackets on each side"
+    if (dotted := re.sub(r"[ ._-]+", ".", name.lower())) in _TABLES:
+        kind = dotted.rpartition(".")[2]
+        return (
+            f"begin every {kind}'s table with a line [[{dotted}]], with two brackets on each side"
+        )
     if re.match(r"controller|board|card", name.lower()):
         return f"write [[controller]] in place of {name[:60]!r}; a name is a key under it"
     if name.lower().startswith("part"):
@@ -101,7 +103,9 @@ def _explain_line(number: int, lines: list[str], check: CheckEntry) -> Error | N
             check({key: value}, table)
     except Error as error:
         hint = f"; {FORMAT_HINT}" if "unknown option" in str(error) else ""
-        return Error(f"line {number}: {error}{hint}")
+        in_controller = headings and headings[-1].lower().startswith("controller")
+        problem = inside_controller(str(error)) if in_controller else error
+        return Error(f"line {number}: {problem}{hint}")
     if "\\" in value:
         return Error(f"line {number}: a backslash needs single quotes; write {key} = '{value}'")
     if re.fullmatch(r"true|false|(0|[1-9]\d*)(\.\d+)?", value.lower()):
