@@ -4,7 +4,7 @@ from amaranth_ws2812.boards import Board
 from amaranth_ws2812.shared import network
 from amaranth_ws2812.shared.installation import BuildOptions, Installation
 from amaranth_ws2812.shared.lane import Lane
-from amaranth_ws2812.shared.options.table import ETHERNET, flag_of, option_names
+from amaranth_ws2812.shared.options.table import CHANNEL_MAP, ETHERNET, flag_of, option_names
 from amaranth_ws2812.shared.protocol.messages import NetworkSettings
 from amaranth_ws2812.shared.protocol.part_table import MAX_PARTS, PartTable
 from amaranth_ws2812.shared.support.errors import Error, warn
@@ -18,7 +18,7 @@ _UNUSABLE_WITH_ETHERNET = {
     "count_pin": "its pins are behind buffers that only send",
 }
 #: The host program uses these keys of a configuration file too, with any board.
-_ALSO_FOR_THE_HOST = ("name", "start_channel")
+_ALSO_FOR_THE_HOST = ("name", *CHANNEL_MAP)
 
 
 def check_link_options(installation: Installation, board: Board) -> None:

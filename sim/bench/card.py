@@ -10,14 +10,18 @@ from amaranth_ws2812.host.bridge.ddp import DdpReceiver
 from amaranth_ws2812.host.bridge.sacn import SacnReceiver
 from amaranth_ws2812.host.device.connection import BoardConnection
 from amaranth_ws2812.host.device.link import Link
+from amaranth_ws2812.host.drawing.surface import Surface
+from amaranth_ws2812.shared.installation import Installation
+from amaranth_ws2812.shared.lane import channel_count
 from amaranth_ws2812.shared.options.resolve import make_installation
+from amaranth_ws2812.shared.protocol.part_table import MAX_PARTS
 
 from ..virtual.card import VirtualCard
 from ..virtual.card_cable import CardCable, CardSocket, NetworkSwitch
 from ..wires.senders import ddp_frame, sacn_frame
 from .pins import frame_rate_of
 
-LEDS, FRAMES = "56x180", 12
+LANES, LEDS_PER_LANE, FRAMES = 56, 180, 12
 #: Random pixels would draw nearly ten times this current, so the limiter is always active.
 LIMIT_MA = 30_000
 
@@ -29,24 +33,26 @@ def stream(switch: NetworkSwitch, board: BoardConnection, protocol: str) -> dict
     protocol, the host sets the rate.
     """
     card, design = switch.card, switch.card.design
-    frames = np.random.default_rng(1).integers(0, 256, (FRAMES, board.leds, 3), np.uint8)
+    surface = Surface(Installation((board.config,)))
+    sent = np.random.default_rng(1).integers(0, 256, (FRAMES, channel_count(board.lanes)), np.uint8)
+    frames = np.array([surface.for_wire(surface.from_channels(channels)) for channels in sent])
     wire_fps = 1 / design.timing.frame_seconds(3 * max(board.lengths))
     card.settle()
     for lane in card.frames:
         lane.clear()
     start_ns, sent_by_ns = card.now_ns, []
-    for number, frame in enumerate(frames):
+    for number, (channels, frame) in enumerate(zip(sent, frames, strict=True)):
         if protocol == "ours":
             board.show(frame)
         else:
             card.run(start_ns + number * 1e9 / wire_fps - card.now_ns)
             if protocol == "DDP":
-                CardSocket(switch, DdpReceiver.PORT).send(*ddp_frame(frame.tobytes()))
+                CardSocket(switch, DdpReceiver.PORT).send(*ddp_frame(channels.tobytes()))
             else:
                 first = design.card_settings.network.first_universe
                 sequence = round(card.now_ns / 1e9 * wire_fps)
                 CardSocket(switch, SacnReceiver.PORT).send(
-                    *sacn_frame(frame.tobytes(), sequence, first)
+                    *sacn_frame(channels.tobytes(), sequence, first)
                 )
         sent_by_ns.append(card.sent_by_ns)
     card.settle()
@@ -57,6 +63,7 @@ def stream(switch: NetworkSwitch, board: BoardConnection, protocol: str) -> dict
     rate = frame_rate_of([scan[0].start_ns for scan in scans])
     return {
         "protocol": protocol,
+        "parts": sum(len(lane.parts) for lane in board.lanes),
         "limiter": bool(board.settings.limit_steps),
         "wire_fps": round(wire_fps, 1),
         "fps": round(rate, 1),
@@ -84,13 +91,34 @@ def _check(card: VirtualCard, sent: np.ndarray, shown: list[np.ndarray], limit_s
         raise AssertionError("a pulse was outside the chip's timing limits")
 
 
+def _lanes_with_parts() -> list[dict[str, object]]:
+    """Return `[[lane]]` tables for a full card with a full part table, which uses every option."""
+    kinds: list[dict[str, object]] = [
+        {"order": "RGB", "brightness": "30%"},
+        {"reverse": True, "brightness": "60%"},
+        {"zigzag": 5},
+        {"group": 2, "zigzag": 6, "reverse": True},
+        {"order": "BGR"},
+    ]
+    tables: list[dict[str, object]] = []
+    for pin in range(LANES):
+        count = (MAX_PARTS + pin) // LANES
+        leds = LEDS_PER_LANE // count - 2
+        tables.append(
+            {"part": [{"leds": leds, "null": 1, "end_null": 1, **k} for k in kinds[:count]]}
+        )
+    return tables
+
+
 def frame_rates() -> list[dict[str, object]]:
-    """Measure the card's frame rate for each protocol, without and with a current limit."""
-    installation = make_installation(board="colorlight_5a_75b", leds=LEDS, ip="10.1.2.77")
+    """Measure the card's frame rate for each protocol: plain, with a limit, and with parts."""
+    leds = f"{LANES}x{LEDS_PER_LANE}"
+    installation = make_installation(board="colorlight_5a_75b", leds=leds, ip="10.1.2.77")
     switch = NetworkSwitch(VirtualCard(plan(installation)))
     switch.card.settle()
     board, rows = BoardConnection(Link(cast(serial.Serial, CardCable(switch)))), []
     for limit_ma in (0, LIMIT_MA):
         board.configure(max_current=limit_ma)
         rows += [stream(switch, board, protocol) for protocol in ("DDP", "sACN", "ours")]
-    return rows
+    board.configure(max_current=0, lane=_lanes_with_parts())
+    return rows + [stream(switch, board, protocol) for protocol in ("DDP", "sACN")]
