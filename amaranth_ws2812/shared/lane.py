@@ -85,7 +85,7 @@ class Lane:
         """The number of pixels that a program draws. A group of LEDs shows one pixel."""
         if not self.parts:
             return -(-self.leds // self.group)
-        return sum(part.pixels for part in self.effective_parts)
+        return sum(-(-part.leds // (part.group or self.group)) for part in self.parts)
 
     @property
     def effective_parts(self) -> tuple[Part, ...]:

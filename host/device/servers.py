@@ -96,13 +96,15 @@ def describe_parts(lanes: Sequence[Lane]) -> dict[str, dict[str, Any]]:
 def to_discovery(endpoints: Sequence[Endpoint]) -> dict[str, Any]:
     """Return the contents of a discovery file. "seats" is its name for the endpoints.
 
-    Release 0.3 rejects a seat with a key that it does not know, so newer keys are listed apart.
+    Release 0.3 rejects a seat with a key that it does not know, and applies the first seat's lanes
+    to all boards. So the keys that it must not see are listed apart.
     """
-    seats = [asdict(endpoint) for endpoint in endpoints]
-    additions = [
-        {"parts": seat.pop("parts"), "controller": seat["drawing"].pop("controller", None)}
-        for seat in seats
-    ]
+    seats, additions = [asdict(endpoint) for endpoint in endpoints], []
+    has_controllers = len(endpoints) > 1 and endpoints[0].controller
+    hidden = ("controller", "leds", "lane") if has_controllers else ("controller",)
+    for seat in seats:
+        drawing = {key: seat["drawing"].pop(key) for key in hidden if key in seat["drawing"]}
+        additions.append({"parts": seat.pop("parts"), "drawing": drawing})
     return {"format": FORMAT, "seats": seats, "additions": additions}
 
 
@@ -110,8 +112,7 @@ def _from_discovery(discovery: dict[str, Any]) -> list[Endpoint]:
     """Return the endpoints of a discovery file. This is the inverse of `to_discovery`."""
     for seat, added in zip(discovery["seats"], discovery.get("additions", ()), strict=False):
         seat["parts"] = added["parts"]
-        if added["controller"]:
-            seat["drawing"]["controller"] = added["controller"]
+        seat["drawing"] |= added["drawing"]
     return [Endpoint(**seat) for seat in discovery["seats"]]
 
 

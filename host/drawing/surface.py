@@ -50,6 +50,7 @@ class Surface:
         #: The numbers of the lanes that have LEDs.
         self.used_lanes = [number for number, lane in enumerate(self.lanes) if lane.leds]
         self.channels = len(common_order(self.lanes))
+        self._lane_starts = [0, *itertools.accumulate(lane.pixels for lane in self.lanes)]
         self._has_white = self.per_pixel(lambda lane: lane.channels == 4)
         self._lane_surfaces: dict[int, Surface] = {}
         #: For the surface of one lane alone: the surface of all lanes, and this lane's number.
@@ -132,8 +133,7 @@ class Surface:
 
     def lane_slice(self, number: int) -> slice:
         """Return the slice of a frame that holds one lane's pixels."""
-        first = sum(lane.pixels for lane in self.lanes[:number])
-        return slice(first, first + self.lanes[number].pixels)
+        return slice(self._lane_starts[number], self._lane_starts[number + 1])
 
     def lane_surface(self, number: int) -> "Surface":
         """Return a cached surface for one lane alone, with that lane's own layout."""

@@ -30,7 +30,7 @@ def shelf(pixels, order="RGBW"):
 @on_both
 def test_the_worked_example(cli, monkeypatch):
     page = (ROOT / "docs" / "lanes.md").read_text()
-    config, commands, code = re.findall(r"```\w+\n(.*?)```", page, re.DOTALL)
+    config, commands, code = re.findall(r"```\w+\n(.*?)```", page, re.DOTALL)[:3]
     assert config == Path(shutil.copy(ROOT / "docs/examples/panel_and_shelf.toml", ".")).read_text()
     Image.fromarray(logo := random_pixels(16, 16) // 4 * 2).save("logo.png")
     logo[1::2] = logo[1::2, ::-1]

@@ -1,6 +1,7 @@
 """Clients of a server whose lanes have parts."""
 
 import json
+import re
 from dataclasses import replace
 from pathlib import Path
 
@@ -47,12 +48,15 @@ def test_parts_are_applied_once(config, server, ws2812, caplog):
         assert server.settled() == wire(CHANNELS, pixel_bytes=None)
 
 
-def test_a_client_that_knows_nothing_of_parts_draws_pixels(server):
+@pytest.mark.parametrize("ports", ["a", "ab"])
+def test_a_client_that_knows_nothing_of_parts_or_controllers_draws_pixels(ports, bridge):
+    controllers = [{"name": "a", "lane": LANES}, {"name": "b", "leds": 2}][: len(ports)]
+    server = bridge(f"--config {write_config('house.toml', controller=controllers)}", ports)
     (path,) = servers.folder().glob("*.json")
     discovery = json.loads(path.read_text())
-    assert not {"parts", "part"} & {*discovery["seats"][0], *discovery["seats"][0]["lanes"][0]}
     del discovery["additions"]
     path.write_text(json.dumps(discovery))
+    assert not re.search('"(parts?|controller)"', path.read_text())
     with Strip() as strip:
         assert [lane.parts for lane in strip.surface.lanes[:2]] == [(), ()]
         strip.show(PIXELS)
