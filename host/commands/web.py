@@ -64,7 +64,8 @@ def web(arguments: argparse.Namespace) -> None:
         path = arguments.state or default_state_path(arguments.http_port)
         store = stack.enter_context(StateStore.exclusive(path))
         segments = Segments.planned(resolve(arguments.options))
-        name = arguments.options.name or DEFAULT_NAME
+        controller = arguments.options.controller
+        name = arguments.name or (controller or arguments.options).name or DEFAULT_NAME
         state = WebState(name, store.loaded, segments, arguments.options)
         check_lanes, first_artnet = state.library.check_lanes, network.universes.first_artnet
         uploads = LaneUploads(lane_file, check_lanes, first_artnet) if lane_file else None
@@ -110,10 +111,11 @@ def _open_lane_file(arguments: argparse.Namespace, wled_api: bool) -> LaneFile:
         raise Error("--accept-lanes needs --wled-api, through which xLights uploads")
     # Include the [[lane]] tables that --leds left out: an upload may enable those lanes, and their
     # limits must then apply.
-    given = replace(arguments.options, lane=read_options_with_environment(arguments.config).lane)
+    in_file = read_options_with_environment(arguments.config, controller=arguments.controller)
+    given = replace(arguments.options, lane=in_file.lane)
     file = LaneFile(arguments.accept_lanes, given, (*WEB_OPTIONS, *VIRTUAL))
     arguments.options = file.merged_options(file.read())
-    if len(arguments.options.port or ()) > 1:
+    if len(arguments.options.port or ()) > 1 or given.controllers:
         raise Error("--accept-lanes is for one board; start a server for each")
     if arguments.http_port != WLED_PORT:
         print(f"xLights can upload only with --http-port {WLED_PORT}.")
