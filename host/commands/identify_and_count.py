@@ -23,7 +23,7 @@ from ..drawing.surface import Surface, lane_numbers
 from ..errors import Error
 from ..pixels import Pixels
 from ..strip import Strip, virtual_board_options
-from ..wiring_test import WiringTest, controller_name, numbered_parts
+from ..wiring_pattern import WiringTest, controller_name, numbered_parts
 from .common import (
     CONNECTION_OPTIONS,
     FILL_OPTIONS,

@@ -23,7 +23,7 @@ from ..scenes.lane_state import MAX_TEXT, SOLID, LaneState, parameters_of
 from ..scenes.library import SceneLibrary
 from ..scenes.scene import MAX_NAME
 from ..server.compositor import CompositorOutput, InputKind
-from ..wiring_test import numbered_parts
+from ..wiring_pattern import numbered_parts
 from .segments import Segment, Segments
 from .state import WebState
 from .times import describe_moment

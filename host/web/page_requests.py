@@ -15,7 +15,7 @@ from ..scenes.renderer import MAX_LEVEL
 from ..server.compositor import InputKind
 from ..server.power import SleepTimer
 from ..server.state import LiveOverride
-from ..wiring_test import CYCLE, WiringTest
+from ..wiring_pattern import CYCLE, WiringTest
 from .page_messages import covered_lanes
 from .state import WebState
 

@@ -10,7 +10,7 @@ from amaranth_ws2812.shared.installation import Installation
 from ..drawing.layouts import Layout
 from ..drawing.surface import Surface
 from ..errors import Error
-from ..wiring_test import controller_name, lane_title
+from ..wiring_pattern import controller_name, lane_title
 
 #: The live view draws a strip of up to this many LEDs in one row, and folds longer ones.
 _MAX_UNFOLDED_LEDS = 32

@@ -7,7 +7,7 @@ from typing import Any
 from ..drawing.surface import Surface
 from ..errors import Error
 from ..server.compositor import CompositorInput, FrameShape, InputKind
-from ..wiring_test import WiringTest, lane_title
+from ..wiring_pattern import WiringTest, lane_title
 
 #: A test ends this long after its last request, in case its page was left open or closed.
 TEST_MINUTES = 5

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from amaranth_ws2812.host.drawing.surface import Surface
 from amaranth_ws2812.host.errors import Error
-from amaranth_ws2812.host.wiring_test import WiringTest
+from amaranth_ws2812.host.wiring_pattern import WiringTest
 from amaranth_ws2812.shared.options.resolve import make_installation
 
 
