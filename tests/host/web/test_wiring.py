@@ -158,3 +158,11 @@ def test_lanes_of_several_controllers_are_told_apart(tmp_path):
     apply_request({"test": {"lane": 1, "colour": "red"}}, state)
     assert rendered_pixels(state) == [DARK] * 2 + [RED] * 3
     assert describe_state_and_status(state, None)["test"]["name"] == "porch, port 1"
+
+
+def test_identify_marks_a_pixel_through_the_server_by_the_servers_names(ports):
+    post(server := ports(), seg={"col": [0]}, transition=0)
+    server.shows([DARK] * 9)
+    ws2812("identify --lane 2 --pixel 3 --port a")
+    server.shows([DARK] * 3 + [[0, 0, 32]] * 2 + [[0, 0, 16]] * 3 + [[128] * 3])
+    server.wait_for_output("Pixel 3 is pixel 1 of Star, and LED 7 from")
