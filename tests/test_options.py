@@ -19,6 +19,7 @@ from amaranth_ws2812.sim.virtual.base_session import OutputOptions
 from amaranth_ws2812.sim.virtual.port import read_url
 from amaranth_ws2812.sim.virtual.recordings import encode
 
+from .host.xlights.folders import model, write_folder
 from .release.surface import main
 from .stand_ins import Stage
 from .support import ROOT, random_pixels
@@ -39,6 +40,7 @@ JOBS = {
     "doctor": "doctor",
     "bridge": "bridge",
     "web": "web",
+    "import": "import show -o a.toml",
     "build": "build",
     "timing": "timing",
     **{
@@ -159,6 +161,8 @@ SAMPLES = {
     "web --host-name": "leds.home",
     "web --scale": "tests/host/web/test_pictures.py::test_scale_says_how_it_fits",
     "web --as-picture": "tests/host/web/test_command.py::test_a_sender_may_give_a_picture",
+    "import --output": "b.toml",
+    "import --controller": "yard",
     "build --out": "elsewhere",
     "build --flash": "",
     "build --seed": "2",
@@ -220,6 +224,8 @@ def _files(tmp_path, monkeypatch):
     }
     for name, text in texts.items():
         Path(name).write_text(text)
+    Path("show").mkdir()
+    write_folder(Path("show"), [model("arch")])
 
 
 def sample(command, flag):

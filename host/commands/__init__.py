@@ -17,6 +17,7 @@ COMMANDS = {
     "doctor": "host.commands.doctor",
     "bridge": "host.commands.bridging",
     "web": "host.commands.web",
+    "import": "host.commands.importing",
     "build": "gateware.commands.build",
     "timing": "gateware.commands.timing",
     "verilog": "gateware.commands.verilog",

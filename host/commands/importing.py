@@ -1,0 +1,53 @@
+"""The `import` command, which converts an xLights show folder into a configuration file."""
+
+import argparse
+from pathlib import Path
+
+from amaranth_ws2812.shared.options.table import Options
+from amaranth_ws2812.shared.program import Commands
+
+from ..errors import Error
+from ..web.lane_file import LaneFile
+from ..xlights.merging import HouseFile, NothingToImport
+from ..xlights.ports import Show
+from ..xlights.summary import describe_import, wrap_remarks
+
+
+def import_show(arguments: argparse.Namespace) -> None:
+    """convert an xLights show folder into a configuration file"""
+    folder, path = arguments.folder, arguments.output
+    file = LaneFile(path, Options(), ())
+    show = Show(folder.parent if folder.suffix.lower() == ".xml" and folder.is_file() else folder)
+    try:
+        text = file.read() if path.exists() else ""
+        house = HouseFile(path, text, show, arguments.controller, arguments.board)
+    except NothingToImport as error:
+        for line in wrap_remarks(error.remarks):
+            print(line, flush=True)
+        raise
+    except Error as error:
+        raise Error(f"{error}; nothing was written") from None
+    if house.text != text:
+        file.write(house.text)
+    print(describe_import(house, path))
+
+
+def add_to(commands: Commands) -> None:
+    """Register the `import` command and its options."""
+    option = commands.add("import", import_show).add_argument
+    option("folder", type=Path, metavar="FOLDER", help="the folder with xlights_networks.xml")
+    option(
+        "-o",
+        "--output",
+        type=Path,
+        required=True,
+        metavar="FILE",
+        help="the TOML file to write; if it exists, your own settings and comments are kept",
+    )
+    option("--controller", metavar="NAME", help="import only this controller, as a single board")
+    option(
+        "--board",
+        metavar="BOARD",
+        help="the FPGA board (default: the file's, or else icebreaker, or the Ethernet card if a "
+        "controller needs it)",
+    )
