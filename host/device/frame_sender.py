@@ -99,7 +99,7 @@ class FrameSender:
     def _send_until_accepted(self, flags: int, body: bytes) -> None:
         """Send a frame, retrying until the board replies. Raise `Error` if the board refuses it."""
         self._link.request_or_raise(Command.FRAME, flags, body)
-        self.tag = self._link.status.tag
+        self.tag = self._link.answered_tag
 
     def _forget_if_accepted(self) -> None:
         """Discard the copy of the last frame if the board has acknowledged it."""

@@ -69,6 +69,9 @@ class Link:
         self.in_flight: deque[PendingRequest] = deque()
         #: The `Result` of recent requests, by tag. A tag is missing until a status reply names it.
         self.results: dict[int, int] = {}
+        #: The tag of the last request whose result `request` returned. The status may name a later
+        #: one, because a slow reply makes `wait` ask for the status again.
+        self.answered_tag = 0
         #: Whether the board is simulated, and so needs much longer timeouts.
         self.virtual = False
         #: The seconds without a reply after which a physical board counts as disconnected.
@@ -129,6 +132,7 @@ class Link:
             if (result := self.results.get(tag)) == Result.BUSY:
                 self.wait(lambda: not self.status.busy)
             elif result is not None:
+                self.answered_tag = tag
                 return Result(result) if result in list(Result) else Result.INVALID
         advice = "check the network" if self.is_card else "try a lower baud rate"
         raise Disconnected(f"every packet on {self.port.name} is lost or corrupted; {advice}")

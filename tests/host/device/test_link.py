@@ -7,7 +7,7 @@ from amaranth_ws2812.host import Disconnected, Error
 from amaranth_ws2812.host.device import link
 from amaranth_ws2812.host.device.connection import BoardConnection
 from amaranth_ws2812.host.device.link import Link
-from amaranth_ws2812.shared.protocol.messages import Command, ReplyKind
+from amaranth_ws2812.shared.protocol.messages import Command, FrameFlag, ReplyKind
 
 from ...support import SMALL, ModelBench, on_both, on_gateware, on_wire, random_pixels
 
@@ -105,3 +105,20 @@ def test_a_port_without_in_waiting_is_read_in_blocks(bench, monkeypatch):
     del link.replies[ReplyKind.INFO]
     link.poll(block=True)
     assert ReplyKind.INFO in link.replies
+
+
+def test_a_held_frame_is_shown_even_if_its_reply_was_slow(bench, monkeypatch):
+    board, pixels = bench.board, random_pixels(8)
+    send = board.link.send
+
+    def send_and_ask_again(command, *rest):
+        tag = send(command, *rest)
+        if command == Command.FRAME:
+            bench.virtual.settle()
+            send(Command.READ, ReplyKind.STATUS)
+        return tag
+
+    monkeypatch.setattr(board.link, "send", send_and_ask_again)
+    board.frames.send(pixels, FrameFlag.HOLD)
+    board.frames.show_held()
+    assert bench.shown() == [on_wire(pixels)]
