@@ -18,12 +18,13 @@ OTHERS = {
 #: Each package's parts, from the bottom up. A part imports only from the rows above its own.
 LAYERS = {
     "shared": [
+        "part",
         "support protocol",
         "chips light show_file",
         "lane",
-        "installation",
+        "installation part_encoding network",
         "options",
-        "program network",
+        "program",
         "launch",
         "__init__",
     ],
@@ -31,6 +32,7 @@ LAYERS = {
     "gateware": [
         "design crc32",
         "signatures",
+        "parts",
         "link network frames light output player",
         "storage",
         "controller card display",
@@ -43,7 +45,8 @@ LAYERS = {
     "host": [
         "errors pixels",
         "limits",
-        "device drawing",
+        "drawing",
+        "device",
         "lane_view wiring_pattern",
         "strip",
         "playing bridge sharing script_lanes xlights",

@@ -7,10 +7,11 @@ from ipaddress import IPv4Address
 from typing import Any
 
 from .lane import Lane, channel_count
-from .options.values import LAST_UNIVERSE
 from .protocol.messages import CARD_NAME_BYTES, NetworkSettings, pack_name, unpack_name
 from .support.errors import Error, warn
 
+#: The highest universe number that sACN allows.
+LAST_UNIVERSE = 63999
 #: The channels in a universe, which DMX calls slots, and the most that whole RGB pixels can fill.
 UNIVERSE_SLOTS, RGB_SLOTS = 512, 510
 #: A card without a name takes this, followed by the last six hexadecimal digits of its MAC address.

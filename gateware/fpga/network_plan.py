@@ -5,8 +5,9 @@ from amaranth_ws2812.shared import network
 from amaranth_ws2812.shared.installation import BuildOptions, Installation
 from amaranth_ws2812.shared.lane import Lane
 from amaranth_ws2812.shared.options.table import CHANNEL_MAP, ETHERNET, flag_of, option_names
+from amaranth_ws2812.shared.part_encoding import encode_parts
 from amaranth_ws2812.shared.protocol.messages import NetworkSettings
-from amaranth_ws2812.shared.protocol.part_table import MAX_PARTS, PartTable
+from amaranth_ws2812.shared.protocol.part_table import MAX_PARTS
 from amaranth_ws2812.shared.support.errors import Error, warn
 
 from ..design.network import MAX_UNIVERSES, NetworkDesign
@@ -43,7 +44,7 @@ def plan_network(
     requested: BuildOptions, board: Board, lanes: tuple[Lane, ...], frame_buffer_bytes: int
 ) -> NetworkDesign:
     """Return a card's network parameters. Raise `Error` for too many universes or parts."""
-    table = PartTable.from_lanes(lanes, MAX_PARTS, frame_buffer_bytes)
+    table = encode_parts(lanes, MAX_PARTS, frame_buffer_bytes)
     settings = network.apply_options(vars(requested), NetworkSettings())
     settings = network.with_universes_for(settings, lanes, frame_buffer_bytes, MAX_UNIVERSES)
     return NetworkDesign(power_on=settings, part_table=table, model=board.model)

@@ -5,20 +5,11 @@ from amaranth.lib import memory, wiring
 from amaranth.lib.wiring import In
 from amaranth.utils import ceil_log2
 
-from ..signatures.canvas import BurstData, WriteBurst, canvas_read_signature
+from ..signatures.canvas import BurstData, WriteBurst, byte_enable_mask, canvas_read_signature
 
 #: A write burst that is this many bytes ahead of the store's copy would wait for it for longer than
 #: a datagram takes to arrive.
 LONG_WAIT_BYTES = 2048
-
-
-def byte_enable_mask(count_minus_one: Value) -> Value:
-    """Return a 4-bit mask that selects the first `count_minus_one + 1` bytes of a word.
-
-    `count_minus_one` is signed. A negative value selects no byte, and 3 or more selects all four.
-    """
-    upper_bits, low_bits, sign = count_minus_one[2:], count_minus_one[:2], count_minus_one[-1]
-    return Cat((upper_bits.any() | (low_bits >= byte)) & ~sign for byte in range(4))
 
 
 class Canvas(wiring.Component):

@@ -8,13 +8,13 @@ from ..parts.mapper import PartMapper
 from ..signatures.canvas import (
     CANVAS_LATENCY,
     PixelFormat,
+    byte_enable_mask,
     canvas_read_signature,
     copy_signature,
     lane_lookup_signature,
 )
 from ..signatures.frames import read_signature, show_signature
 from ..signatures.parts import PartRead
-from .canvas import byte_enable_mask
 
 #: The most copies in a row that may be abandoned for newer frames. The next one always finishes.
 MAX_ABANDONED_COPIES = 63

@@ -1,4 +1,4 @@
-"""Turns the canvas into a frame by applying the parts, as host/drawing does for a host's frames."""
+"""Turns the canvas into a frame by applying the parts, by the rules of host/drawing/led_map.py."""
 
 from amaranth import Cat, Module, Mux, Signal, Value, signed
 from amaranth.lib import data, stream, wiring
@@ -6,8 +6,7 @@ from amaranth.lib.wiring import In, Out
 
 from amaranth_ws2812.shared.part import GAIN_BITS
 
-from ..frames.canvas import byte_enable_mask
-from ..signatures.canvas import CANVAS_LATENCY, PixelFormat
+from ..signatures.canvas import CANVAS_LATENCY, PixelFormat, byte_enable_mask
 from ..signatures.parts import PartRead
 from .addresses import ADDRESS_BITS, AddressGenerator, LedSource
 

@@ -7,7 +7,7 @@ store.
 
 import enum
 
-from amaranth import signed
+from amaranth import Cat, Value, signed
 from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In, Out
 
@@ -216,3 +216,12 @@ def canvas_read_signature(frame_buffer_bytes: int) -> wiring.Signature:
             "writer_blocked": In(1),
         }
     )
+
+
+def byte_enable_mask(count_minus_one: Value) -> Value:
+    """Return a 4-bit mask that selects the first `count_minus_one + 1` bytes of a word.
+
+    `count_minus_one` is signed. A negative value selects no byte, and 3 or more selects all four.
+    """
+    upper_bits, low_bits, sign = count_minus_one[2:], count_minus_one[:2], count_minus_one[-1]
+    return Cat((upper_bits.any() | (low_bits >= byte)) & ~sign for byte in range(4))

@@ -8,6 +8,7 @@ from typing import Any
 from amaranth_ws2812.shared import light, network
 from amaranth_ws2812.shared.lane import Lane
 from amaranth_ws2812.shared.options.parts import part_as_table
+from amaranth_ws2812.shared.part_encoding import decode_parts
 from amaranth_ws2812.shared.protocol.lanes import ORDER_CODES
 from amaranth_ws2812.shared.protocol.messages import (
     Feature,
@@ -71,7 +72,7 @@ def describe_settings(settings: CardSettings, board: BoardConnection) -> dict[st
     strips = settings.strips or board.built_strips
     lanes = [Lane.from_strip_fields(fields, board.lanes[0].chip) for fields in strips]
     return {
-        "parts": describe_parts((settings.part_table or PartTable()).apply_to(lanes)),
+        "parts": describe_parts(decode_parts(settings.part_table or PartTable(), lanes)),
         "leds": [lane.leds for lane in lanes],
         "strips": [lane.as_table() for lane in lanes],
         "sized": settings.sized,

@@ -14,6 +14,7 @@ from amaranth_ws2812.shared.lane import (
     lengths_for_raw_bytes,
 )
 from amaranth_ws2812.shared.options.capacity import capacity_advice
+from amaranth_ws2812.shared.part_encoding import decode_parts, encode_parts
 from amaranth_ws2812.shared.protocol.lanes import FULL_WEIGHT, ORDER_CODES
 from amaranth_ws2812.shared.protocol.messages import (
     Command,
@@ -135,7 +136,7 @@ class LaneRules:
         if not self._info.features & Feature.PARTS:
             return Wiring(lanes, sized, lengths, order, fields)
         table = card_parts.read_table(link, sum(lengths))
-        return Wiring(table.apply_to(lanes), sized, lengths, order, fields, part_table=table)
+        return Wiring(decode_parts(table, lanes), sized, lengths, order, fields, part_table=table)
 
     def lanes_have_changed(self, known: Wiring) -> bool:
         """Ask the board whether its lane lengths or limits differ from `known`.
@@ -177,7 +178,7 @@ class LaneRules:
 
     def part_table(self, lanes: Sequence[Lane]) -> PartTable:
         """Return a card's part table for `lanes`. Raise `Error` if the card cannot hold it."""
-        return PartTable.from_lanes(lanes, self._max_parts, self._info.pool_bytes)
+        return encode_parts(lanes, self._max_parts, self._info.pool_bytes)
 
     def _fit_parts(self, old: PartTable, lanes: Sequence[Lane]) -> PartTable:
         """Return the part table for `lanes`, with a warning if the card is left without its parts.

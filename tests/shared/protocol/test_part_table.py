@@ -11,6 +11,7 @@ from amaranth_ws2812.gateware.fpga.plan import plan
 from amaranth_ws2812.host.drawing.surface import Surface
 from amaranth_ws2812.shared.lane import channel_offsets
 from amaranth_ws2812.shared.options.resolve import make_installation
+from amaranth_ws2812.shared.part_encoding import decode_parts, encode_parts
 from amaranth_ws2812.shared.protocol.messages import Command
 from amaranth_ws2812.shared.protocol.part_table import MAX_PARTS, PartTable
 from amaranth_ws2812.shared.protocol.saved_settings import (
@@ -26,7 +27,7 @@ CARD = "colorlight_5a_75b"
 
 
 def table_of(**options):
-    return PartTable.from_lanes(make_installation(**options).lanes, MAX_PARTS, 30_720)
+    return encode_parts(make_installation(**options).lanes, MAX_PARTS, 30_720)
 
 
 def test_plain_lanes_need_no_table():
@@ -57,9 +58,9 @@ def test_the_requests_are_as_the_manual_describes_them():
 def test_lanes_that_are_read_back_draw_the_same_and_give_the_same_table(seed):
     tables = random_lanes(random.Random(seed), ((3,), (4,), (3, 4))[seed % 3], scattered=seed % 2)
     installation = make_installation(lane=tables)
-    table = PartTable.from_lanes(installation.lanes, MAX_PARTS, 30_720)
-    lanes = table.apply_to([lane.strip for lane in installation.lanes])
-    assert PartTable.from_lanes(lanes, MAX_PARTS, 30_720) == table
+    table = encode_parts(installation.lanes, MAX_PARTS, 30_720)
+    lanes = decode_parts(table, [lane.strip for lane in installation.lanes])
+    assert encode_parts(lanes, MAX_PARTS, 30_720) == table
     assert channel_offsets(lanes) == channel_offsets(installation.lanes)
 
     surface = Surface(installation)
@@ -74,7 +75,7 @@ def test_lanes_that_are_read_back_draw_the_same_and_give_the_same_table(seed):
 )
 def test_a_table_for_other_lanes_is_not_read_as_parts(other):
     lanes = make_installation(**other).lanes
-    assert table_of(leds="5,5", group=2).apply_to(lanes) == lanes
+    assert decode_parts(table_of(leds="5,5", group=2), lanes) == lanes
 
 
 def test_a_build_holds_its_parts_and_the_largest_record_fits():
