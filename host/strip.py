@@ -12,7 +12,6 @@ from amaranth_ws2812.shared.installation import BoardConfig, Installation
 from amaranth_ws2812.shared.light import apply_options, milliamps, to_user_units
 from amaranth_ws2812.shared.options.controllers import (
     about,
-    check_ports,
     within_own_limit,
 )
 from amaranth_ws2812.shared.options.lengths import Leds, format_leds
@@ -29,17 +28,15 @@ from amaranth_ws2812.shared.options.table import (
     LAYOUT,
     LEDS,
     LIGHT,
-    VIRTUAL,
     Options,
     option_names,
 )
 from amaranth_ws2812.shared.protocol.messages import Settings
 from amaranth_ws2812.shared.support.errors import warn
-from amaranth_ws2812.shared.support.packages import import_part
 
+from .device.addresses import board_addresses, virtual_board_options
 from .device.connection import BoardConnection
-from .device.group import BoardAddress, BoardGroup
-from .device.ports import SimulatedUrl
+from .device.group import BoardGroup
 from .device.servers import config_for_controller, route_through_servers
 from .device.target_state import DARK, TargetState
 from .drawing import layouts
@@ -50,12 +47,6 @@ from .errors import Error
 from .lane_view import LaneView
 from .limits import Limit, drop_overridden_limits, explicit_limits, limits_of, with_limits
 from .pixels import Pixels
-
-#: The options that each kind of simulated port uses to build its board. The model has no flash.
-OPTIONS_BY_VIRTUAL_SCHEME = {
-    "sim": VIRTUAL,
-    "preview": tuple(name for name in VIRTUAL if name != "show"),
-}
 
 
 class Strip(LedList):
@@ -131,7 +122,7 @@ class Strip(LedList):
         # Load the layout before opening the boards, so that an invalid one leaves them unchanged.
         self._layout = layouts.from_options(resolve(given).layout_options)
         self._controllers = given.controllers
-        addresses = _board_addresses(given)
+        addresses = board_addresses(given)
         self.group = BoardGroup(addresses, reconnect=reconnect)
         with contextlib.ExitStack() as on_failure:
             on_failure.callback(self.group.close)
@@ -430,46 +421,3 @@ def _warn_if_lanes_differ_from_show(board: BoardConnection) -> None:
     if player.enabled and (board.settings.timeout_ms or not player.live):
         built = format_leds(np.trim_zeros(board.built_lengths, "b"))
         warn(f"the stored show was built for other lanes; run `ws2812 set --leds {built}`")
-
-
-def virtual_board_options(options: Options) -> tuple[str, ...]:
-    """Return the names of the extra options that a sim:// or preview:// port uses.
-
-    The result is empty if no port is simulated.
-    """
-    return max(
-        (OPTIONS_BY_VIRTUAL_SCHEME.get(_scheme(port), ()) for port in options.port or [""]), key=len
-    )
-
-
-def _scheme(port: str) -> str:
-    """Return a port's URL scheme in lower case, or "" if the port is not a URL."""
-    return port.lower().partition("://")[0] if "://" in port else ""
-
-
-def _board_addresses(options: Options) -> list[BoardAddress]:
-    """Return where to find each board. With no port, one board is searched for."""
-    check_ports(options)
-    if not (ports := options.port):
-        return [BoardAddress(None, options.baud)]
-    # With several boards, the layout describes the whole picture and fits none of them alone.
-    built = options.omitting(LAYOUT, "group") if len(ports) > 1 else options
-    addresses = []
-    for index, (port, own) in enumerate(zip(ports, built.per_board(len(ports)), strict=True)):
-        url = _attach_board_options(port, own, index + 1 if ports.count(port) > 1 else None)
-        addresses.append(BoardAddress(url, own.baud, own.controller if built.controllers else None))
-    return addresses
-
-
-def _attach_board_options(port: str, options: Options, number: int | None) -> str:
-    """Attach to a sim:// or preview:// URL the options and the number of its simulated board.
-
-    Options in the URL itself take precedence. Any other port is returned unchanged.
-    """
-    if (scheme := _scheme(port)) not in OPTIONS_BY_VIRTUAL_SCHEME:
-        return port
-    import_part(f"sim.virtual.protocol_{scheme}")  # pyserial would hide an import error's cause
-    url = SimulatedUrl(port)
-    url.options = options.only(*OPTIONS_BY_VIRTUAL_SCHEME[scheme], "group", "interpolate")
-    url.number = number
-    return url

@@ -10,8 +10,8 @@ from dataclasses import replace
 from typing import Any
 
 from ..installation import Controller
-from ..lane import channel_count
-from ..network import nearest_host_name
+from ..lane import channel_count, lanes_in_use
+from ..network import LAST_UNIVERSE, RGB_SLOTS, UNIVERSE_SLOTS, nearest_host_name
 from ..support.errors import Error, fold_name, labelled, warn
 from .lanes import described_lanes
 from .precedence import per_lane_lists, uses_lane_layouts
@@ -85,7 +85,7 @@ def combine_controllers(top: Options, controllers: Sequence[Options]) -> Options
             raise Error(f"two controllers have the ip {address}")
     together = replace(
         top.omitting("leds", *per_lane_lists(top)),
-        controllers=tuple(each.omitting("port") for each in _with_start_channels(controllers)),
+        controllers=tuple(each.omitting("port") for each in _with_following_channels(controllers)),
     )
     defaults = _port_for_each(top.port, len(controllers)) if top.port else ("",) * len(controllers)
     ports = tuple(
@@ -184,25 +184,39 @@ def _port_for_each(ports: tuple[str, ...], count: int) -> tuple[str, ...]:
     return ports
 
 
-def _with_start_channels(controllers: Sequence[Options]) -> list[Options]:
-    """Give each controller without a start channel the channel after the previous one's last.
+def _with_following_channels(controllers: Sequence[Options]) -> list[Options]:
+    """Give each controller that lacks them the start channel and universe after the previous one's.
 
     It then has the same channels when it is chosen alone. That is not possible after a controller
     whose lengths only its board knows.
     """
-    result, following = [], None
-    for index, each in enumerate(controllers):
-        if each.start_channel is None and following:
-            each = replace(
-                each, start_channel=following, from_file=each.from_file | {"start_channel"}
-            )
-        first = each.start_channel or (None if index else 1)
-        with about(each.controller):
-            following = (
-                first + channel_count(described_lanes(each)) if first and each.leds else None
-            )
-        result.append(each)
+    result = [controllers[0]]
+    previous = controllers[0] | Options(
+        start_channel=controllers[0].start_channel or 1,
+        sacn_universe=controllers[0].sacn_universe or 1,
+    )
+    for each in controllers[1:]:
+        following = _channels_after(previous).omitting(*each.given(*CHANNEL_MAP))
+        previous = each | replace(following, from_file=frozenset(following.given(*CHANNEL_MAP)))
+        result.append(previous)
     return result
+
+
+def _channels_after(board: Options) -> Options:
+    """Return the start channel and sACN universe that follow a board's, where they are known."""
+    if not board.leds:
+        return Options()
+    with about(board.controller):
+        lanes = lanes_in_use(described_lanes(board))
+    channels, all_white = channel_count(lanes), all(lane.channels == 4 for lane in lanes)
+    universes = -(
+        -channels // (board.universe_size or (UNIVERSE_SLOTS if all_white else RGB_SLOTS))
+    )
+    has_next = board.sacn_universe and board.sacn_universe + universes <= LAST_UNIVERSE
+    return Options(
+        start_channel=board.start_channel and board.start_channel + channels,
+        sacn_universe=(board.sacn_universe or 0) + universes if has_next else None,
+    )
 
 
 def _lane_names(options: Options) -> set[str]:

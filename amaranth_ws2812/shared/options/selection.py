@@ -42,7 +42,8 @@ def _select_for_board(options: Options, used: tuple[str, ...]) -> Options:
     warnings += [warning for table in selected.lane or () for warning in table.ambiguities.values()]
     for pin in range(max(described_lane_count(selected), 1)):
         lane = lane_options(selected, pin)
-        if lane.part and lane.leds not in ((0,), (sum(part.wired_leds for part in lane.part),)):
+        parts_leds = sum(part.wired_leds for part in lane.part or ())
+        if lane.part and lane.leds not in (None, (0,), (parts_leds,)):
             warnings.append(
                 f"--leds changes the length of lane {lane.name or pin}, so its parts are not used"
             )

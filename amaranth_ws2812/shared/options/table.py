@@ -51,7 +51,6 @@ _CHIPS, _ORDERS = values.comma_separated(str), values.comma_separated(values.ord
 _GAMMA = values.in_range(values.number, 0.1, 5)
 _CURRENT = values.in_range(values.milliamps, 0, 750_000, " mA")
 _TIMEOUT = values.in_range(values.seconds, 0, MAX_TIMEOUT_MS / 1000, " s")
-_UNIVERSE = values.in_range(values.whole_number, 1, values.LAST_UNIVERSE)
 _DELAY = values.in_range(values.quantity({"ns": 1, "ps": 1e-3}, "1.5ns"), 0, 3.175, " ns")
 _Strings = tuple[str, ...] | None
 
@@ -166,7 +165,7 @@ class Options:
         "numbers (default 1)",
     )
     sacn_universe: int | None = _option(
-        ETHERNET, _UNIVERSE, "N", "the first sACN universe (default 1)"
+        ETHERNET, values.universe, "N", "the first sACN universe (default 1)"
     )
     universe_size: int | None = _option(
         ETHERNET,

@@ -9,12 +9,11 @@ import unicodedata
 from collections.abc import Callable
 from ipaddress import IPv4Address
 
+from ..network import LAST_UNIVERSE
 from ..protocol.lanes import ORDER_CODES
 from ..support.errors import Error, match_name
 
 MAX_NAME_LENGTH = 60
-#: The highest universe number that sACN allows.
-LAST_UNIVERSE = 63999
 
 _UNIT_NAMES = {
     "a": "amp ampere amp\u00e8re",
@@ -258,3 +257,6 @@ def in_range(
         return value
 
     return parse_in_range
+
+
+universe = in_range(whole_number, 1, LAST_UNIVERSE)

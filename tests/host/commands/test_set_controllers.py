@@ -50,5 +50,5 @@ def test_each_card_saves_its_own_table_after_all_are_checked(plug, plugged, tmp_
     assert (garage["leds"][:2], tree["leds"][:2]) == ([3, 0], [1, 2])
     assert garage["light"]["max_current"] == 300 < tree["light"]["max_current"]
     keys = ("name", "start_channel", "sacn_universe")
-    assert [garage["network"][key] for key in keys] == ["K8-garage", 7, 1]
+    assert [garage["network"][key] for key in keys] == ["K8-garage", 7, 2]
     assert [tree["network"][key] for key in keys] == ["tree", 3412, 9]

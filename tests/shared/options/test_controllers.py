@@ -15,6 +15,8 @@ from amaranth_ws2812.shared.options.reading import (
 from amaranth_ws2812.shared.options.resolve import resolve
 from amaranth_ws2812.shared.support.errors import Error
 
+from ...support import blocks
+
 HOUSE = """
 gamma = 2.2
 order = "BGR"
@@ -88,6 +90,18 @@ def test_a_chosen_controller_is_an_ordinary_board_that_follows_the_previous_chan
     assert (built.board, built.name) == ("colorlight_5a_75b", "k8-pb-2-front-door")
     assert built.start_channel == 101 + 3 * 15
     assert resolve(door).controllers == ()
+
+
+def test_a_controller_follows_the_previous_ones_universes_if_its_lengths_are_known():
+    more = '[[controller]]\nname = "c"\n[[controller]]\nname = "d"'
+    text = f"{A}leds = 171\n{B}leds = 100\nuniverse_size = 30\n{more}"
+    found = [(each.start_channel, each.sacn_universe) for each in read(text).per_controller()]
+    assert found == [(None, None), (514, 3), (814, 13), (None, None)]
+
+
+def test_the_manuals_example():
+    installation = resolve(read(blocks("docs/controllers.md", "toml")[0]))
+    assert [board.lengths for board in installation.boards] == [(150, 150), (240, 0, 50)]
 
 
 def test_one_controller_needs_no_choice_and_a_plain_file_is_chosen_by_its_name():

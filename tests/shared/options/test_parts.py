@@ -69,6 +69,7 @@ def test_parts_can_be_written_as_tables_and_given_as_keywords():
 def test_another_length_drops_the_parts_with_a_warning(caplog):
     same, other = (read_options(read(ARCHES), leds=leds) for leds in ("82,3", "60,8"))
     assert resolve(select_for_command(same, "fill", LEDS)).lanes[0].parts[0] == LEFT
+    select_for_command(read(ARCHES), "info", "lane")
     assert not caplog.text
     assert resolve(select_for_command(other, "fill", LEDS)).lanes[0].parts == ()
     assert "lane arches, so its parts are not used" in caplog.text

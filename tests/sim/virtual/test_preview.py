@@ -26,6 +26,18 @@ def test_a_brighter_led_keeps_its_colour():
     assert preview.render_image(np.array([[[99, 0, 0]]])).getpixel((12, 12)) == (99, 0, 0)
 
 
+def test_several_boards_are_drawn_one_below_another(capsys):
+    wanted = make_installation(leds=1)
+    design = plan_generic_design(wanted)
+    views = [preview.Preview(design, wanted, live=True, record_gif=False) for _ in range(2)]
+    for view, green in zip(views, (101, 102), strict=True):
+        view.on_frame(0, Frame(b"", 0, 0, 1))
+        view.on_frame(0, Frame(bytes((green, 0, 0)), 0, 1e9, 2e9))
+        view.draw(final=True)
+    _, redrawn = capsys.readouterr().out.split("\r\x1b[1A")  # up over the first board's line
+    assert re.findall(r";(10\d);", redrawn) == ["101", "102"]
+
+
 def draw_in_terminal(capsys, monkeypatch, lit, columns=80, **options):
     """Draw a preview in which LED number `lit` of lane 0 is dim red.
 
