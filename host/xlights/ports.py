@@ -41,7 +41,7 @@ class Show:
         self.notes = Notes()
         located, problems = locate_models(models, self._networks)
         for model in sorted(models, key=lambda model: (model.port, model.name)):
-            if model.controller == "No Controller":
+            if model.controller == "No Controller" and not (model.port and model in located):
                 self.notes.leave_out("no controller is assigned in xLights", model.name)
             elif model in located:
                 self._assign(model, located[model])

@@ -106,6 +106,7 @@ def test_a_models_strings_go_to_the_controllers_that_have_their_channels(tmp_pat
         ({"start": ">gone:1"}, "on port 2: its start channel"),
         ({"start": 4, "port": 1, "nodes": 2}, 'on port 1: its channels overlap those of "good"'),
         ({"port": 0}, ": no port"),
+        ({"port": 0, "Controller": "No Controller", "start": ""}, ": no controller is assigned"),
         ({"port": 0, "ShadowModelFor": "good"}, ": a shadow model"),
     ],
 )
