@@ -11,7 +11,7 @@ import numpy as np
 from amaranth_ws2812.shared.installation import BoardConfig, Installation
 from amaranth_ws2812.shared.light import apply_options, milliamps, to_user_units
 from amaranth_ws2812.shared.options.controllers import (
-    about,
+    naming_controller,
     within_own_limit,
 )
 from amaranth_ws2812.shared.options.lengths import Leds, format_leds
@@ -276,7 +276,7 @@ class Strip(LedList):
         for member, seconds in zip(self.group.members, timeouts, strict=True):
             config = member.board.config
             settings = apply_options({"timeout": seconds}, config.settings, config.die_ma)
-            with about(member.controller):
+            with naming_controller(member.controller):
                 states.append(member.board.plan(replace(config, settings=settings)))
         self.group.apply_targets(states)
 
@@ -337,7 +337,7 @@ class Strip(LedList):
         for member, config, own in zip(
             self.group.members, installation.boards, options.per_board(len(boards)), strict=True
         ):
-            with about(member.controller):
+            with naming_controller(member.controller):
                 if len(boards) > 1 and not config.sized:
                     advice = "write its leds in its table" if member.controller else "give --leds"
                     raise Error(f"with several boards, each needs its lane lengths; {advice}")

@@ -1,7 +1,7 @@
 """The wiring test that `identify --pixel` and the web page share: its frame, and its labels.
 
 Pixels are numbered for a person, not for a program. They count from 1 along a lane, part after
-part, in the order of their channels. Null pixels have no number, and a group of LEDs has one.
+part, each from its own first pixel. Null pixels have no number, and a group of LEDs has one.
 """
 
 import itertools

@@ -47,7 +47,8 @@ class Lane:
     """One output pin's LED strip, and the host's settings for drawing on it.
 
     The board stores the fields in `STRIP_KEYS`. The host applies the others to the frames that it
-    sends. Every field except `parts` and `layout_options` is named after its option.
+    sends, and a card applies `brightness`, `group` and `parts` to DDP and sACN. Every field except
+    `parts` and `layout_options` is named after its option.
     """
 
     #: The number of LEDs. With `parts`, this includes their null pixels.
@@ -76,7 +77,7 @@ class Lane:
 
     @property
     def host_settings(self) -> dict[str, object]:
-        """The settings that only the host applies to this lane's pixels: brightness and group."""
+        """The settings that the host applies to all of this lane's pixels: brightness and group."""
         others = (*STRIP_KEYS, "name", "parts", "layout_options")
         return {key: value for key, value in vars(self).items() if key not in others}
 
@@ -217,30 +218,25 @@ class Lane:
         return allowance
 
 
-def channel_offsets(lanes: Sequence[Lane]) -> list[list[int]]:
-    """Return, for each of one board's lanes, where the channels of each effective part begin.
+def part_channels(lanes: Sequence[Lane]) -> list[list[range]]:
+    """Return, for each of one board's lanes, the channels of each of its effective parts.
 
-    The offsets count from 0 at the board's start channel.
+    They count from 0 at the board's start channel.
     """
-    offsets: list[list[int]] = []
+    ranges: list[list[range]] = []
     following = 0
     for lane in lanes:
-        offsets.append([])
+        ranges.append([])
         for part in lane.effective_parts:
-            offset = part.first_channel - 1 if part.first_channel else following
-            offsets[-1].append(offset)
-            following = offset + part.pixels * lane.channels
-    return offsets
+            first = part.first_channel - 1 if part.first_channel else following
+            following = first + part.pixels * lane.channels
+            ranges[-1].append(range(first, following))
+    return ranges
 
 
 def channel_count(lanes: Sequence[Lane]) -> int:
     """Return how many channels one board's lanes span, from its start channel to the last used."""
-    ends = (
-        offset + part.pixels * lane.channels
-        for lane, offsets in zip(lanes, channel_offsets(lanes), strict=True)
-        for part, offset in zip(lane.effective_parts, offsets, strict=True)
-    )
-    return max(ends, default=0)
+    return max((channels.stop for lane in part_channels(lanes) for channels in lane), default=0)
 
 
 def white_balance_warning(lanes: Sequence[Lane], settings: Settings) -> str | None:

@@ -35,6 +35,35 @@ def apply_options(given: Mapping[str, Any], settings: NetworkSettings) -> Networ
     return replace(settings, **{name: value for name, value in fields.items() if value is not None})
 
 
+def default_universe_size(lanes: Sequence[Lane]) -> int:
+    """Return how many channels of a universe whole pixels of these lanes fill."""
+    all_white = all(lane.channels == 4 for lane in lanes if lane.leds)
+    return UNIVERSE_SLOTS if all_white else RGB_SLOTS
+
+
+def allocate_universes(
+    firsts: Sequence[int | None], counts: Sequence[int], default_first: int
+) -> list[range]:
+    """Return the universes of several controllers, each of which needs `counts` of them.
+
+    A controller with no first universe follows the previous controller, or starts at
+    `default_first`. It skips universes that another controller has, so that in a show that mixes
+    DDP and sACN, the DDP controllers never take an sACN controller's data.
+    """
+    pairs = list(zip(firsts, counts, strict=True))
+    taken = [range(first, first + count) for first, count in pairs if first is not None]
+    allocated, following = [], default_first
+    for first, count in pairs:
+        start = following if first is None else first
+        for other in sorted(taken, key=lambda each: each.start) if first is None else ():
+            if start < other.stop and other.start < start + count:
+                start = other.stop
+        following = start + count
+        allocated.append(range(start, following))
+        taken.append(allocated[-1])
+    return allocated
+
+
 def with_universes_for(
     settings: NetworkSettings, lanes: Sequence[Lane], frame_buffer_bytes: int, max_universes: int
 ) -> NetworkSettings:
@@ -43,8 +72,7 @@ def with_universes_for(
     That is more than `lanes` need, because a host may lengthen them later. Raise `Error` if it is
     too few for `lanes`.
     """
-    all_white = all(lane.channels == 4 for lane in lanes if lane.leds)
-    size = settings.universe_size or (UNIVERSE_SLOTS if all_white else RGB_SLOTS)
+    size = settings.universe_size or default_universe_size(lanes)
     needed = -(-channel_count(lanes) // size)
     universes_left = LAST_UNIVERSE + 1 - settings.first_universe
     if needed > universes_left:

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from .lane import Lane, channel_count, channel_offsets
+from .lane import Lane, channel_count, part_channels
 from .part import GAIN_BITS, Part, brightness_to_gain
 from .protocol.lanes import CHANNELS, ORDER_CODES
 from .protocol.messages import PartFields, PartSummary
@@ -18,11 +18,11 @@ def encode_parts(lanes: Sequence[Lane], max_parts: int, max_channels: int) -> Pa
     """
     parts: list[PartFields] = []
     gap = following = scattered = 0
-    for lane, offsets in zip(lanes, channel_offsets(lanes), strict=True):
-        for part, offset in zip(lane.effective_parts, offsets, strict=True):
-            parts.append(_encode_part(lane, part, gap + part.null, offset))
-            scattered |= offset != following
-            gap, following = part.end_null, offset + part.pixels * lane.channels
+    for lane, ranges in zip(lanes, part_channels(lanes), strict=True):
+        for part, channels in zip(lane.effective_parts, ranges, strict=True):
+            parts.append(_encode_part(lane, part, gap + part.null, channels.start))
+            scattered |= channels.start != following
+            gap, following = part.end_null, channels.stop
     if not gap and not scattered and all(map(_is_plain, parts)):
         return PartTable()
     if len(parts) > max_parts:
@@ -30,9 +30,9 @@ def encode_parts(lanes: Sequence[Lane], max_parts: int, max_channels: int) -> Pa
             f"these lanes have {len(parts)} parts, and a card holds {max_parts}; "
             "a lane without parts counts as one"
         )
-    if (channels := channel_count(lanes)) > max_channels:
+    if (span := channel_count(lanes)) > max_channels:
         raise Error(
-            f"these parts span {channels} channels, and the card takes {max_channels}; "
+            f"these parts span {span} channels, and the card takes {max_channels}; "
             "first_channel counts from 1 at the card's start channel"
         )
     offsets = [part.offset for part in parts]
@@ -42,7 +42,7 @@ def encode_parts(lanes: Sequence[Lane], max_parts: int, max_channels: int) -> Pa
         unordered=offsets != sorted(offsets),
         leds=sum(lane.leds for lane in lanes),
         pixels=sum(lane.pixels for lane in lanes),
-        channels=channels,
+        channels=span,
     )
     return PartTable(summary, tuple(parts))
 

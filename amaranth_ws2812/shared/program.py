@@ -17,7 +17,7 @@ from .options.parser import CommandLineParser
 from .options.selection import select_for_command
 from .options.table import Options
 from .support.errors import Error, match_name
-from .support.packages import DISTRIBUTION, import_part
+from .support.packages import DISTRIBUTION, import_subpackage
 
 Run = Callable[[argparse.Namespace], int | None]
 
@@ -63,18 +63,18 @@ class Commands:
 
 def prepare(program: str, package: str, argv: list[str] | None) -> Callable[[], int | None]:
     """Import the command in `argv` and parse its arguments. Return a function that runs it."""
-    return _dispatch(program, import_part(package), sys.argv[1:] if argv is None else argv)
+    return _dispatch(program, import_subpackage(package), sys.argv[1:] if argv is None else argv)
 
 
 def parsers_of(program: str, package: str) -> dict[str, argparse.ArgumentParser]:
     """Return every command's argument parser by name, including nested ones like "sim serve"."""
     found: dict[str, argparse.ArgumentParser] = {}
-    for name, module in import_part(package).COMMANDS.items():
-        if hasattr(import_part(module), "COMMANDS"):
+    for name, module in import_subpackage(package).COMMANDS.items():
+        if hasattr(import_subpackage(module), "COMMANDS"):
             inner = parsers_of(f"{program} {name}", module)
             found |= {f"{name} {command}": parser for command, parser in inner.items()}
         else:
-            found[name] = _command_parser(program, name, import_part(module))
+            found[name] = _command_parser(program, name, import_subpackage(module))
     return found
 
 
@@ -87,7 +87,7 @@ def _dispatch(program: str, package: ModuleType, words: list[str]) -> Callable[[
     if index is None:
         _exit_without_command(program, package, words)
     name, rest = words[index], words[:index] + words[index + 1 :]
-    module = import_part(package.COMMANDS[name])
+    module = import_subpackage(package.COMMANDS[name])
     if hasattr(module, "COMMANDS"):
         return _dispatch(f"{program} {name}", module, rest)
     arguments = _command_parser(program, name, module).parse_args(rest)
@@ -107,7 +107,7 @@ def _find_command_index(program: str, package: ModuleType, words: list[str]) -> 
         name, before = words[index], words[index - 1]
         if not before.startswith("-") or "=" in before:
             return index
-        module = import_part(package.COMMANDS[name])
+        module = import_subpackage(package.COMMANDS[name])
         if hasattr(module, "add_to") and _is_switch(before, _command_parser(program, name, module)):
             return index
     return indices[-1] if indices else None
@@ -142,7 +142,7 @@ def _exit_without_command(program: str, package: ModuleType, words: list[str]) -
 def _command_summary(name: str, module_name: str) -> str:
     """Return a command's one-line description for the list of commands in the help."""
     try:
-        module = import_part(module_name)
+        module = import_subpackage(module_name)
     except Error:
         return "(not installed)"
     is_program = hasattr(module, "COMMANDS")

@@ -58,7 +58,7 @@ class AddressGenerator(wiring.Component):
 
     Timing
     ------
-    Within a run it outputs an LED in every cycle. A part takes 14 cycles more, and each further run
+    Within a run it outputs an LED in every cycle. A part takes 16 cycles more, and each further run
     takes 3. A run with grouping takes another 16, and a row of a zigzag another 19.
     """
 

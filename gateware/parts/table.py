@@ -82,11 +82,11 @@ class PartStore(wiring.Component):
             m.d.sync += page.eq(request.argument)
 
         # Only the bits that a valid summary can have are stored.
-        shapes = {"count": self.read.count, "unordered": self.read.unordered} | {
+        outputs = {"count": self.read.count, "unordered": self.read.unordered} | {
             name: totals[name] for name in ("scattered", "leds", "pixels", "channels")
         }
         summary = Signal(SummaryLayout)
-        for name, port in shapes.items():
+        for name, port in outputs.items():
             register = Signal(len(port), init=getattr(self._power_on.summary, name), name=name)
             m.d.comb += [port.eq(register), summary[name].eq(register)]
             with m.If(accepted & (request.command == Command.USE_PARTS)):

@@ -91,8 +91,8 @@ class BridgeCanvas:
         are ignored.
         """
         if pixel_bytes == RAW:
-            for at, value, length in self.channel_map.runs.within(offset, len(data)):
-                self._write_in_order(value, data[at : at + length], RAW)
+            for at, byte_offset, length in self.channel_map.runs.within(offset, len(data)):
+                self._write_in_order(byte_offset, data[at : at + length], RAW)
         elif data := data[: max(self.size(pixel_bytes) - offset, 0)]:
             self._write_in_order(offset, data, pixel_bytes)
 

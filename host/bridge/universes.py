@@ -2,12 +2,17 @@
 
 from dataclasses import dataclass
 
-from amaranth_ws2812.shared.network import RGB_SLOTS, UNIVERSE_SLOTS
+from amaranth_ws2812.shared.network import (
+    LAST_UNIVERSE,
+    RGB_SLOTS,
+    UNIVERSE_SLOTS,
+    allocate_universes,
+)
 
-from ..drawing.channel_map import ChannelMap
+from ..drawing.channel_map import ChannelBlock, ChannelMap
 from ..errors import Error
 
-HIGHEST_SACN, HIGHEST_ARTNET = 63999, 32767
+LAST_ARTNET_UNIVERSE = 32767
 
 
 @dataclass(frozen=True)
@@ -41,36 +46,37 @@ class UniverseMap:
     def __post_init__(self) -> None:
         if self.size is not None and not 1 <= self.size <= UNIVERSE_SLOTS:
             raise Error(f"a universe has from 1 to {UNIVERSE_SLOTS} channels, not {self.size}")
-        if not (1 <= self.first_sacn <= HIGHEST_SACN and 0 <= self.first_artnet <= HIGHEST_ARTNET):
+        if not (
+            1 <= self.first_sacn <= LAST_UNIVERSE and 0 <= self.first_artnet <= LAST_ARTNET_UNIVERSE
+        ):
             raise Error(
-                f"sACN universes run from 1 to {HIGHEST_SACN}, "
-                f"and Art-Net's from 0 to {HIGHEST_ARTNET}"
+                f"sACN universes run from 1 to {LAST_UNIVERSE}, "
+                f"and Art-Net's from 0 to {LAST_ARTNET_UNIVERSE}"
             )
 
     def blocks(self, channel_map: ChannelMap, *, is_sacn: bool) -> list[UniverseBlock]:
-        """Return each controller's sACN or Art-Net universes, in rising order.
-
-        A controller with no first universe of its own begins a new universe after the previous
-        controller's last.
-        """
-        blocks, following = [], self.first_sacn if is_sacn else self.first_artnet
-        highest = HIGHEST_SACN if is_sacn else HIGHEST_ARTNET
-        for block in channel_map.blocks:
-            default_size = UNIVERSE_SLOTS if block.pixel_bytes == 4 else RGB_SLOTS
-            size = block.controller.universe_size or self.size or default_size
-            first = (is_sacn and block.controller.sacn_universe) or following
-            following = first + -(-len(block.channels) // size)
+        """Return each controller's sACN or Art-Net universes, in rising order."""
+        controllers, blocks = channel_map.blocks, []
+        last = LAST_UNIVERSE if is_sacn else LAST_ARTNET_UNIVERSE
+        allocated = allocate_universes(
+            [each.controller.sacn_universe if is_sacn else None for each in controllers],
+            [-(-len(each.channels) // self._size_for(each)) for each in controllers],
+            self.first_sacn if is_sacn else self.first_artnet,
+        )
+        for block, numbers in zip(controllers, allocated, strict=True):
+            size = self._size_for(block)
             used = {
                 number
                 for channel, _, length in channel_map.runs_of(block)
-                for number in range(
-                    first + channel // size,
-                    min(first + (channel + length - 1) // size, highest) + 1,
-                )
+                for number in numbers[channel // size : (channel + length - 1) // size + 1]
+                if number <= last
             }
-            blocks.append(
-                UniverseBlock(range(first, following), size, block.channels, sorted(used))
-            )
+            blocks.append(UniverseBlock(numbers, size, block.channels, sorted(used)))
         # A controller without LEDs gets no packets, so a frame must not wait for it.
         blocks = [block for block in blocks if block.channels] or blocks[:1]
         return sorted(blocks, key=lambda block: block.numbers.start)
+
+    def _size_for(self, block: ChannelBlock) -> int:
+        """Return how many channels of each universe a controller uses."""
+        default = UNIVERSE_SLOTS if block.pixel_bytes == 4 else RGB_SLOTS
+        return block.controller.universe_size or self.size or default

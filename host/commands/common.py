@@ -12,7 +12,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from amaranth_ws2812.shared.options.controllers import about, require_one_controller
+from amaranth_ws2812.shared.options.controllers import naming_controller, require_one_controller
 from amaranth_ws2812.shared.options.flags import read_flags_over
 from amaranth_ws2812.shared.options.lengths import format_leds
 from amaranth_ws2812.shared.options.table import (
@@ -227,7 +227,7 @@ class StreamingSession(contextlib.AbstractContextManager):
             print(self._status())
         for member in () if interrupted else self.strip.group.members:
             if not member.connected.is_set():
-                with about(member.controller):
+                with naming_controller(member.controller):
                     raise Disconnected(
                         f"the board on {member.name} did not reconnect; check its cable"
                     )

@@ -7,7 +7,7 @@ from types import SimpleNamespace
 from typing import Any
 
 from amaranth_ws2812.shared.light import milliamps, to_user_units
-from amaranth_ws2812.shared.options.controllers import about, check_ports
+from amaranth_ws2812.shared.options.controllers import check_ports, naming_controller
 from amaranth_ws2812.shared.options.precedence import table_for_pin
 from amaranth_ws2812.shared.options.table import Options
 from amaranth_ws2812.shared.program import Commands
@@ -133,7 +133,7 @@ def info(arguments: argparse.Namespace) -> None:
     for options in arguments.options.per_controller():
         name = {"controller": options.controller.name} if options.controller else {}
         used = options if virtual_board_options(options) else options.only(*CONNECTION_OPTIONS)
-        with about(options.controller), open_strip(used) as strip:
+        with naming_controller(options.controller), open_strip(used) as strip:
             for board in strip.group.boards:
                 boards.append(name | describe(board))
                 lanes.append(_lane_rows(board, options))

@@ -8,7 +8,7 @@ from ipaddress import IPv4Address
 
 from amaranth_ws2812.shared import network
 from amaranth_ws2812.shared.installation import Controller, Installation
-from amaranth_ws2812.shared.options.controllers import about, check_ports
+from amaranth_ws2812.shared.options.controllers import check_ports, naming_controller
 from amaranth_ws2812.shared.options.host_settings import warn_of_host_settings
 from amaranth_ws2812.shared.options.resolve import resolve
 from amaranth_ws2812.shared.options.table import LEDS, LIGHT, NETWORK_OPTIONS, Options, flag_of
@@ -58,12 +58,12 @@ def set_(arguments: argparse.Namespace) -> None:
         # Check all that concerns the cards first, so that a mistake changes nothing.
         changes = []
         for first, controller, own in _targets(options, "--save" if arguments.save else None):
-            with about(controller):
+            with naming_controller(controller):
                 planned = enumerate(_plan_card_changes(own, arguments.save, connections), first)
                 changes += [(index, controller, change) for index, change in planned]
         states = _set_lanes_and_light(arguments)
         for index, controller, change in changes:
-            with about(controller):
+            with naming_controller(controller):
                 if arguments.save:
                     _save(change, states[index])
                 _set_network(change, is_saved=arguments.save)
@@ -83,7 +83,7 @@ def _targets(
     for index, own in enumerate(options.per_controller()):
         controller = own.controller if options.controllers else None
         if card_flag and has_cards and not any(map(udp.is_card, own.port or ())):
-            with about(controller):
+            with naming_controller(controller):
                 warn(f"{card_flag} is only for cards; this board starts with its build's settings")
         else:
             yield index, controller, own
@@ -95,7 +95,7 @@ def _set_lanes_and_light(arguments: argparse.Namespace) -> list[TargetState]:
     with open_strip(replace(options, replaces_limit=True)) as strip:
         members = strip.group.members
         for member, own in zip(members, arguments.all_options.per_board(len(members)), strict=True):
-            with about(member.controller):
+            with naming_controller(member.controller):
                 warn_of_host_settings(own, member.board.features)
         strip.set_timeouts(configured_timeouts(strip, options))
         by_board = options.per_board(len(members))
@@ -240,7 +240,7 @@ def _forget(options: Options) -> None:
     with contextlib.ExitStack() as connections:
         cards = []
         for _, controller, own in _targets(options, "--forget"):
-            with about(controller):
+            with naming_controller(controller):
                 cards += _open_cards(own, "--forget", Feature.SAVING, connections)
         for card in cards:
             CardStorage(card.link).forget()

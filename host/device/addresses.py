@@ -2,7 +2,7 @@
 
 from amaranth_ws2812.shared.options.controllers import check_ports
 from amaranth_ws2812.shared.options.table import LAYOUT, VIRTUAL, Options
-from amaranth_ws2812.shared.support.packages import import_part
+from amaranth_ws2812.shared.support.packages import import_subpackage
 
 from .group import BoardAddress
 from .ports import SimulatedUrl
@@ -50,7 +50,9 @@ def _attach_board_options(port: str, options: Options, number: int | None) -> st
     """
     if (scheme := _scheme(port)) not in OPTIONS_BY_VIRTUAL_SCHEME:
         return port
-    import_part(f"sim.virtual.protocol_{scheme}")  # pyserial would hide an import error's cause
+    import_subpackage(
+        f"sim.virtual.protocol_{scheme}"
+    )  # pyserial would hide an import error's cause
     url = SimulatedUrl(port)
     url.options = options.only(*OPTIONS_BY_VIRTUAL_SCHEME[scheme], "group", "interpolate")
     url.number = number

@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from amaranth_ws2812.shared.installation import Controller
-from amaranth_ws2812.shared.options.controllers import about, label_of
+from amaranth_ws2812.shared.options.controllers import label_of, naming_controller
 from amaranth_ws2812.shared.protocol.messages import FrameFlag
 from amaranth_ws2812.shared.support.errors import warn
 
@@ -92,7 +92,7 @@ class GroupMember:
         """
         try:
             # After Ctrl-C, a worker thread may still be using the board.
-            with self._lock, about(self.controller):
+            with self._lock, naming_controller(self.controller):
                 if not self.connected.is_set():
                     return False
                 self._run_with_card_check(action)
@@ -144,7 +144,7 @@ class GroupMember:
         lost.close()
         while not self._closed.wait(RETRY_S):
             try:
-                with about(self.controller):
+                with naming_controller(self.controller):
                     self._reopen(lost)
                 return
             except Disconnected:
@@ -185,7 +185,7 @@ class BoardGroup:
         with contextlib.ExitStack() as on_failure:
             on_failure.callback(self.close)
             for port, baud, controller in addresses:
-                with about(controller):
+                with naming_controller(controller):
                     board = _open_board(port, baud)
                 self.members.append(GroupMember(board, controller, reconnect=reconnect))
             # A serial port cannot be opened twice, but a card or a server can, so check for that.

@@ -7,19 +7,19 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from amaranth_ws2812.shared.installation import Controller
-from amaranth_ws2812.shared.lane import Lane, channel_count, channel_offsets
+from amaranth_ws2812.shared.lane import Lane, channel_count, part_channels
 
 MAX_RANGES_LISTED = 5
 
 
 class Run(NamedTuple):
-    """Consecutive channels that go to consecutive values. Both count from 0.
+    """Consecutive channels that go to consecutive bytes of the pixels. Both count from 0.
 
-    The values are those of all pixels in order, three or four for each pixel to suit its lane.
+    The bytes are those of all pixels in order, three or four for each pixel to suit its lane.
     """
 
     channel: int
-    value: int
+    byte_offset: int
     length: int
 
 
@@ -30,7 +30,7 @@ class Runs:
         self._runs: list[Run] = []
         for run in runs:
             last = self._runs[-1] if self._runs else None
-            if last and run[:2] == (last.channel + last.length, last.value + last.length):
+            if last and run[:2] == (last.channel + last.length, last.byte_offset + last.length):
                 self._runs[-1] = last._replace(length=last.length + run.length)
             elif run.length:
                 self._runs.append(run)
@@ -47,15 +47,16 @@ class Runs:
         candidates = slice(
             bisect.bisect_right(self._ends_so_far, first), bisect.bisect_left(self._starts, end)
         )
-        for channel, value, length in self._runs[candidates]:
+        for channel, byte_offset, length in self._runs[candidates]:
             low, high = max(channel, first), min(channel + length, end)
             if low < high:
-                yield Run(low - first, value + low - channel, high - low)
+                yield Run(low - first, byte_offset + low - channel, high - low)
 
-    def for_values(self, first: int, count: int) -> "Runs":
-        """Return the runs' overlaps with `count` values, with values counted from `first`."""
-        by_value = Runs(Run(value, channel, length) for channel, value, length in self)
-        return Runs(Run(channel, at, n) for at, channel, n in by_value.within(first, count))
+    def for_bytes(self, first: int, count: int) -> "Runs":
+        """Return the runs' overlaps with `count` bytes, with bytes counted from `first`."""
+        # `within` selects by the first field, so exchange the two fields before and after it.
+        inverse = Runs(Run(at, channel, length) for channel, at, length in self)
+        return Runs(Run(channel, at, n) for at, channel, n in inverse.within(first, count))
 
 
 @dataclass(frozen=True)
@@ -83,17 +84,18 @@ class ChannelMap:
     ) -> None:
         #: The lowest channel of each lane.
         self.lane_channels: list[int] = []
-        runs, board_starts, values = [], [0], 0
+        runs, board_starts, byte_offset = [], [0], 0
         for lanes in boards:
-            for lane, offsets in zip(lanes, channel_offsets(lanes), strict=True):
-                self.lane_channels.append(board_starts[-1] + min(offsets, default=0))
-                for part, offset in zip(lane.effective_parts, offsets, strict=True):
-                    runs.append(Run(board_starts[-1] + offset, values, part.pixels * lane.channels))
-                    values += runs[-1].length
+            for ranges in part_channels(lanes):
+                lowest = min((channels.start for channels in ranges), default=0)
+                self.lane_channels.append(board_starts[-1] + lowest)
+                for channels in ranges:
+                    runs.append(Run(board_starts[-1] + channels.start, byte_offset, len(channels)))
+                    byte_offset += len(channels)
             board_starts.append(board_starts[-1] + channel_count(lanes))
         self.runs, self.size = Runs(runs), board_starts[-1]
-        #: Whether the channels are simply the pixels' values in order.
-        self.is_sequential = all(run.channel == run.value for run in runs)
+        #: Whether the channels are simply the pixels' bytes in order.
+        self.is_sequential = all(run.channel == run.byte_offset for run in runs)
 
         if not controllers:
             boards, board_starts = [[lane for lanes in boards for lane in lanes]], [0, self.size]

@@ -28,7 +28,7 @@ def read(
     runs = whole.channel_map.runs_in_sequence(start_channel or configured or 1)
     if whole is not surface:
         sizes = [lane.pixels * lane.channels for lane in whole.lanes]
-        runs = runs.for_values(sum(sizes[:number]), sizes[number])
+        runs = runs.for_bytes(sum(sizes[:number]), sizes[number])
     is_from_file = "start_channel" not in installation.given_directly
     is_share = (
         whole is not surface

@@ -10,10 +10,9 @@ from dataclasses import replace
 from typing import Any
 
 from ..installation import Controller
-from ..lane import channel_count, lanes_in_use
-from ..network import LAST_UNIVERSE, RGB_SLOTS, UNIVERSE_SLOTS, nearest_host_name
+from ..network import nearest_host_name
 from ..support.errors import Error, fold_name, labelled, warn
-from .lanes import described_lanes
+from .controller_channels import with_default_channels
 from .precedence import per_lane_lists, uses_lane_layouts
 from .table import CHANNEL_MAP, LAYOUT, LOCATION, Options, flag_of, option_names
 
@@ -30,13 +29,13 @@ VIRTUAL_SCHEMES = ("sim://", "preview://")
 def match_controller(which: str, names: Sequence[str]) -> str:
     """Return the name that equals `which`, or else the only one that contains it.
 
-    Case and runs of spaces are ignored. Raise `Error` if no name matches, or several do.
+    Names are compared as `fold_name` has them. Raise `Error` if no name matches, or several do.
     """
-    wanted = _fold(which)
+    wanted = fold_name(which)
     found = (
         [name for name in names if name == which]
-        or [name for name in names if _fold(name) == wanted]
-        or [name for name in names if wanted and wanted in _fold(name)]
+        or [name for name in names if fold_name(name) == wanted]
+        or [name for name in names if wanted and wanted in fold_name(name)]
     )
     if len(found) == 1:
         return found[0]
@@ -46,7 +45,7 @@ def match_controller(which: str, names: Sequence[str]) -> str:
     raise Error(f"there is no controller {which[:60]!r}{advice}")
 
 
-def about(controller: Controller | None) -> contextlib.AbstractContextManager[None]:
+def naming_controller(controller: Controller | None) -> contextlib.AbstractContextManager[None]:
     """Return a context in which errors and warnings name the controller, if there is one."""
     return labelled(label_of(controller))
 
@@ -73,7 +72,7 @@ def combine_controllers(top: Options, controllers: Sequence[Options]) -> Options
     """
     if len(controllers) == 1:
         return controllers[0]
-    names = [_fold(name) for name in _names(controllers)]
+    names = [fold_name(name) for name in _names(controllers)]
     for index, name in enumerate(_names(controllers)):
         if names[index] in names[:index]:
             raise Error(f"two controllers are called {name!r}")
@@ -83,9 +82,10 @@ def combine_controllers(top: Options, controllers: Sequence[Options]) -> Options
     for address in addresses:
         if addresses.count(address) > 1:
             raise Error(f"two controllers have the ip {address}")
+    complete = with_default_channels(controllers, [label_of(x.controller) for x in controllers])
     together = replace(
         top.omitting("leds", *per_lane_lists(top)),
-        controllers=tuple(each.omitting("port") for each in _with_following_channels(controllers)),
+        controllers=tuple(each.omitting("port") for each in complete),
     )
     defaults = _port_for_each(top.port, len(controllers)) if top.port else ("",) * len(controllers)
     ports = tuple(
@@ -155,8 +155,8 @@ def within_own_limit(given: Options, controller: Options) -> Options:
     own_ma, given_ma = controller.max_current, given.max_current
     if not own_ma or given_ma is None or 0 < given_ma <= own_ma:
         return given
-    with about(controller.controller):
-        warn(f"it keeps its lower limit of {own_ma:g} mA; to raise that, choose this controller")
+    with naming_controller(controller.controller):
+        warn(f"it keeps its lower limit of {own_ma:g} mA; to raise that, use --controller")
     return replace(given, max_current=own_ma)
 
 
@@ -184,41 +184,6 @@ def _port_for_each(ports: tuple[str, ...], count: int) -> tuple[str, ...]:
     return ports
 
 
-def _with_following_channels(controllers: Sequence[Options]) -> list[Options]:
-    """Give each controller that lacks them the start channel and universe after the previous one's.
-
-    It then has the same channels when it is chosen alone. That is not possible after a controller
-    whose lengths only its board knows.
-    """
-    result = [controllers[0]]
-    previous = controllers[0] | Options(
-        start_channel=controllers[0].start_channel or 1,
-        sacn_universe=controllers[0].sacn_universe or 1,
-    )
-    for each in controllers[1:]:
-        following = _channels_after(previous).omitting(*each.given(*CHANNEL_MAP))
-        previous = each | replace(following, from_file=frozenset(following.given(*CHANNEL_MAP)))
-        result.append(previous)
-    return result
-
-
-def _channels_after(board: Options) -> Options:
-    """Return the start channel and sACN universe that follow a board's, where they are known."""
-    if not board.leds:
-        return Options()
-    with about(board.controller):
-        lanes = lanes_in_use(described_lanes(board))
-    channels, all_white = channel_count(lanes), all(lane.channels == 4 for lane in lanes)
-    universes = -(
-        -channels // (board.universe_size or (UNIVERSE_SLOTS if all_white else RGB_SLOTS))
-    )
-    has_next = board.sacn_universe and board.sacn_universe + universes <= LAST_UNIVERSE
-    return Options(
-        start_channel=board.start_channel and board.start_channel + channels,
-        sacn_universe=(board.sacn_universe or 0) + universes if has_next else None,
-    )
-
-
 def _lane_names(options: Options) -> set[str]:
     return {fold_name(table.name) for table in options.lane or () if table.name}
 
@@ -239,7 +204,3 @@ def _names(controllers: Sequence[Options]) -> list[str]:
 
 def _listed(names: Sequence[str]) -> str:
     return ", ".join(map(repr, names))
-
-
-def _fold(name: str) -> str:
-    return " ".join(name.casefold().split())

@@ -9,7 +9,7 @@ from ..protocol.messages import Settings
 from ..protocol.shows import SHOW_TIMEOUT_MS
 from ..support.errors import Error
 from .capacity import capacity_advice
-from .controllers import about
+from .controllers import naming_controller
 from .lanes import described_lanes, resolve_lane, resolve_layout
 from .lengths import panel_hint
 from .precedence import (
@@ -42,7 +42,7 @@ def resolve(options: Options, current: Installation | None = None) -> Installati
     boards: list[BoardConfig] = []
     for board, own in zip(current.boards, options.per_board(len(current.boards)), strict=True):
         first_number = sum(len(each.lanes) for each in boards)
-        with about(own.controller if options.controllers else None):
+        with naming_controller(own.controller if options.controllers else None):
             boards.append(_resolve_board(own, board, first_number, has_lane_layouts))
     defaults = lane_options(options.omitting("lane"), len(current.lanes))
     default_order = resolve_lane(defaults, Lane(), has_lane_layouts=False).order
@@ -62,7 +62,7 @@ def resolve(options: Options, current: Installation | None = None) -> Installati
 
 def _default_board(options: Options) -> BoardConfig:
     """Return a board with default settings, and as many blank lanes as `options` describe."""
-    with about(options.controller):
+    with naming_controller(options.controller):
         lanes = described_lanes(options)
     settings = Settings(timeout_ms=SHOW_TIMEOUT_MS if options.show else 0)
     die_ma = max(lane.chip.die_ma for lane in lanes_in_use(lanes))

@@ -4,7 +4,7 @@ import dataclasses
 
 from ..chips import missing_white_warning
 from ..support.errors import Error, warn
-from .controllers import about
+from .controllers import naming_controller
 from .precedence import (
     INHERITED_KEYS,
     described_lane_count,
@@ -28,7 +28,7 @@ def select_for_command(options: Options, command: str, *used: str) -> Options:
             warn(f"{command} does not use {flag_of(name)}")
     controllers = []
     for each in options.controllers:
-        with about(each.controller):
+        with naming_controller(each.controller):
             controllers.append(_select_for_board(each, used))
     if controllers:
         return dataclasses.replace(selected, controllers=tuple(controllers), ambiguities={})

@@ -8,7 +8,7 @@ from .errors import Error
 DISTRIBUTION = "amaranth-ws2812"
 
 
-def import_part(module: str) -> ModuleType:
+def import_subpackage(module: str) -> ModuleType:
     """Import `amaranth_ws2812.<module>`, or raise an `Error` that names the missing dependency."""
     try:
         return importlib.import_module(f"amaranth_ws2812.{module}")

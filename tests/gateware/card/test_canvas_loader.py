@@ -31,7 +31,7 @@ def test_a_frame_has_the_lanes_pixels_or_those_drawn_but_no_more_than_fit(pixel_
             assert frame.pixels == min(
                 leds if sized else -(-drawn // size), FRAME_BUFFER_BYTES // size
             )
-            assert (frame.white, ctx.get(dut.copy.pixel_format)) == (size == 4, pixel_format)
+            assert (frame.white, ctx.get(dut.copy.pixel_format)) == (size == 4, pixel_format.value)
 
     simulate(dut, drive)
 

@@ -122,7 +122,7 @@ def test_only_what_makes_the_design_smaller_is_advised(
 
 @pytest.mark.parametrize(
     ("options", "is_warned"),
-    [("", True), ("--board colorlight_5a_75b", True), ("--without foreign", False)],
+    [("", True), ("--board colorlight_5a_75b", False), ("--without foreign", False)],
 )
 def test_a_lanes_brightness_causes_a_warning_if_senders_bypass_it(
     options, is_warned, placed_at, tmp_path, capsys

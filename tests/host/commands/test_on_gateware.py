@@ -27,7 +27,11 @@ GATEWARE_TESTS = {
 }
 
 
-@pytest.mark.parametrize("command", [c for c in COMMANDS if COMMANDS[c].startswith("host.")])
+#: `import` talks to no board. test_a_real_house.py checks what it writes on the gateware.
+BOARD_COMMANDS = [c for c in COMMANDS if COMMANDS[c].startswith("host.") and c != "import"]
+
+
+@pytest.mark.parametrize("command", BOARD_COMMANDS)
 def test_a_command_has_a_test_against_the_gateware(command):
     module, name = GATEWARE_TESTS[command].split(":")
     test = getattr(importlib.import_module(f"..{module}", __package__), name)

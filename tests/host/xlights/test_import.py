@@ -7,7 +7,7 @@ import pytest
 
 from amaranth_ws2812.gateware.fpga.build import BitstreamBuild
 from amaranth_ws2812.host import cli
-from amaranth_ws2812.shared.lane import channel_count, channel_offsets
+from amaranth_ws2812.shared.lane import channel_count, part_channels
 from amaranth_ws2812.shared.options.reading import read_options
 from amaranth_ws2812.shared.options.resolve import make_installation, resolve
 
@@ -100,7 +100,7 @@ def test_one_controller_is_a_file_for_one_board(imports, house):
 
 def test_ports_out_of_channel_order(imports, house):
     imports([model("a", 61), model("b", 1, port=2), model("c", 31, port=3)])
-    assert channel_offsets(make_installation(house).lanes) == [[60], [0], [30]]
+    assert [lane[0].start for lane in part_channels(make_installation(house).lanes)] == [60, 0, 30]
     assert house.read_text().count("first_channel") == 2
 
 
@@ -196,7 +196,7 @@ def test_a_file_from_an_upload_with_a_lane_of_the_users_own(imports, house):
     lanes = make_installation(house).lanes
     assert names(house) == ["port 1", "sign", "port 2"]
     assert (lanes[0].null, lanes[0].chip.name) == (0, "ws2813")
-    assert channel_offsets(lanes)[2] == [30]
+    assert part_channels(lanes)[2][0].start == 30
 
 
 @pytest.mark.parametrize(

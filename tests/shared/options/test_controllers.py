@@ -5,7 +5,10 @@ from pathlib import Path
 
 import pytest
 
+from amaranth_ws2812.host.bridge.universes import UniverseMap
+from amaranth_ws2812.host.drawing.channel_map import ChannelMap
 from amaranth_ws2812.shared.installation import Controller
+from amaranth_ws2812.shared.lane import Lane
 from amaranth_ws2812.shared.options.controllers import MAX_CONTROLLERS, match_controller
 from amaranth_ws2812.shared.options.reading import (
     read_options,
@@ -196,3 +199,21 @@ def test_the_environment_does_not_redirect_a_controller(tmp_path, monkeypatch, c
 def test_mistakes_are_explained(text, message):
     with refused(message):
         resolve(read(text))
+
+
+def test_controllers_without_a_universe_skip_those_that_others_have(tmp_path):
+    tables = [("a", 200, ""), ("b", 170, "sacn_universe = 2"), ("c", 9, ""), ("d", 9, "")]
+    (path := tmp_path / "house.toml").write_text(
+        "".join(f'[[controller]]\nname = "{n}"\nleds = {leds}\n{key}\n' for n, leds, key in tables)
+    )
+    options = read_options(path)
+    assert [each.sacn_universe for each in options.controllers] == [3, 2, 5, 6]
+    lanes = [[Lane(leds=leds)] for _, leds, _ in tables]
+    channel_map = ChannelMap(lanes, [each.controller for each in options.controllers])
+    blocks = UniverseMap().blocks(channel_map, is_sacn=True)
+    assert [(block.numbers.start, block.channels.start) for block in blocks] == [
+        (2, 600),
+        (3, 0),
+        (5, 1110),
+        (6, 1137),
+    ]

@@ -9,7 +9,7 @@ import pytest
 
 from amaranth_ws2812.gateware.fpga.plan import plan
 from amaranth_ws2812.host.drawing.surface import Surface
-from amaranth_ws2812.shared.lane import channel_offsets
+from amaranth_ws2812.shared.lane import part_channels
 from amaranth_ws2812.shared.options.resolve import make_installation
 from amaranth_ws2812.shared.part_encoding import decode_parts, encode_parts
 from amaranth_ws2812.shared.protocol.messages import Command
@@ -61,7 +61,7 @@ def test_lanes_that_are_read_back_draw_the_same_and_give_the_same_table(seed):
     table = encode_parts(installation.lanes, MAX_PARTS, 30_720)
     lanes = decode_parts(table, [lane.strip for lane in installation.lanes])
     assert encode_parts(lanes, MAX_PARTS, 30_720) == table
-    assert channel_offsets(lanes) == channel_offsets(installation.lanes)
+    assert part_channels(lanes) == part_channels(installation.lanes)
 
     surface = Surface(installation)
     found = Surface(replace(installation, boards=(replace(installation.boards[0], lanes=lanes),)))
