@@ -50,9 +50,8 @@ def _attach_board_options(port: str, options: Options, number: int | None) -> st
     """
     if (scheme := _scheme(port)) not in OPTIONS_BY_VIRTUAL_SCHEME:
         return port
-    import_subpackage(
-        f"sim.virtual.protocol_{scheme}"
-    )  # pyserial would hide an import error's cause
+    # Import it here, because pyserial would hide an import error's cause.
+    import_subpackage(f"sim.virtual.protocol_{scheme}")
     url = SimulatedUrl(port)
     url.options = options.only(*OPTIONS_BY_VIRTUAL_SCHEME[scheme], "group", "interpolate")
     url.number = number

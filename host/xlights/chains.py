@@ -19,7 +19,7 @@ from .notes import Notes
 from .protocols import chip_for
 
 #: xLights uploads each model to these vendors' controllers separately. Most of them run FPP.
-_NEVER_JOINED = re.compile(r"fpp|kulp|hanson|scott|wally|microcyb|experience", re.I)
+_NEVER_JOINED = re.compile(r"fpp|kulp|hanson|scott|wally|microcyb|experience|ilightthat", re.I)
 
 
 @dataclass(frozen=True)
@@ -81,7 +81,7 @@ def lane_of_port(
             text = "its null pixels include the LEDs before it that are not imported"
             notes.add(text, string.name, label)
         lane, skipped_bytes = replace(longer, name=label), 0
-        for text in _remarks(model, settings, controller):
+        for text in _notes_on(model, settings, controller):
             notes.add(text, string.name, label)
     return lane
 
@@ -176,22 +176,22 @@ def _append(lane: Lane | None, part: Part, model: Model, skipped_bytes: int) -> 
     return replace(lane, leds=lane.leds + part.wired_leds, parts=(*lane.parts, part))
 
 
-def _remarks(model: Model, settings: _Settings, controller: ShowController) -> list[str]:
+def _notes_on(model: Model, settings: _Settings, controller: ShowController) -> list[str]:
     """Return what the user should know about a model that was imported."""
-    remarks = []
+    notes = []
     own = _Settings.of(model).given()
     if inherited := [key for key in settings.given() if key not in own]:
-        remarks.append(f"it takes its {' and '.join(inherited)} from the model before it")
+        notes.append(f"it takes its {' and '.join(inherited)} from the model before it")
     gamma = settings.gamma or (controller.default_gamma if controller.has_full_control else "1")
     if not re.fullmatch(r"1([.,]0*)?", gamma):
-        remarks.append(f"its gamma of {gamma:.10} is not applied; `gamma` is set for a whole board")
+        notes.append(f"its gamma of {gamma:.10} is not applied; `gamma` is set for a whole board")
     if not re.search(r"\bRGBW?\b", model.string_type):
-        remarks.append(
+        notes.append(
             f"xLights reorders the colours of {model.string_type!r} itself, so sequences are "
             "right, but the colours of ws2812's own patterns are exchanged"
         )
     if settings.order and len(settings.order) < model.node_channels:
-        remarks.append(f"its order {settings.order} has no W, so white is sent last")
+        notes.append(f"its order {settings.order} has no W, so white is sent last")
     if model.shape and (unused := model.shape.unused_nodes):
-        remarks.append(f"its nodes start at {unused + 1}, not 1; check its length")
-    return remarks
+        notes.append(f"its nodes start at {unused + 1}, not 1; check its length")
+    return notes

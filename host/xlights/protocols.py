@@ -18,6 +18,7 @@ _EQUIVALENTS = {
 _CHIP_BY_PROTOCOL = {
     "": USUAL_CHIP,
     "ws2811 slow": CHIPS["ws2811-400khz"],
+    **{f"{name} (16)": CHIPS[name] for name in ("ucs8903", "ucs8904")},
     **CHIPS,
     **{name: CHIPS[chip] for chip, names in _EQUIVALENTS.items() for name in names.split()},
 }

@@ -72,8 +72,21 @@ def _locate(model: Model, networks: Networks, known: dict[str, Channels | None])
             strings.append(range(first, first + len(nodes) * size))
     finally:
         known[model.name] = None
+    if model.kind == "Custom":
+        strings = _cut_at_starts(strings, max(nodes.stop for nodes in model.shape.strings) * size)
     first = min(string.start for string in strings) + model.shape.unused_nodes * size
     return Channels(start, tuple(strings), range(first, max(string.stop for string in strings)))
+
+
+def _cut_at_starts(strings: Sequence[range], channels: int) -> list[range]:
+    """Return strings that each reach up to the next one's start, and the last to the model's end.
+
+    A custom model's `channels` are consecutive, so its strings' starts only say where it is cut.
+    """
+    starts = sorted({string.start for string in strings})
+    end = starts[0] + channels
+    stops = dict(zip(starts, [*starts[1:], end], strict=True))
+    return [range(string.start, min(stops[string.start], end)) for string in strings]
 
 
 def _resolve(text: str, networks: Networks, known: Mapping[str, Channels | None]) -> int:

@@ -240,3 +240,39 @@ def test_a_build_without_saving_says_so(plug, monkeypatch):
     run("set --start-channel 4", url)
     assert (info(url)["network"]["start_channel"], info(url)["light"]["brightness"]) == (4, 1)
     assert bench.board.link.request(Command.SAVE_BLOCK, 0, bytes(64)).name == "UNKNOWN_COMMAND"
+
+
+PARTS = """
+[[lane]]
+order = "RGB"
+
+[[lane.part]]
+leds = 2
+null = 1
+brightness = "50%"
+"""
+
+
+def test_saved_parts_are_listed_used_without_the_file_and_forgotten(plug, tmp_path):
+    (config := tmp_path / "house.toml").write_text(PARTS)
+    said = run("set --save --config", plug(bench := CardBench()), config)
+    assert "LEDs 3, with 1 part;" in said and "does not store" not in said
+
+    url = plug(bench := bench.after_power_cut())
+    assert "parts     lane 0: 2 LEDs, after 1 null, brightness 50%\n" in run("info", url)
+    assert (facts := info(url))["parts"] == facts["saved"]["parts"]
+    run("fill 200,100,0", url)
+    assert bench.shown()[-1] == bytes([0, 0, 0, 100, 50, 0, 100, 50, 0])
+
+    config.write_text(PARTS.replace("50%", "60%"))
+    run("set --config", url, config)
+    assert info(url)["saved"]["differs"] == ["lane.part"]
+    run("set --forget", url)
+    assert not any(info(url)["parts"])
+
+
+def test_parts_that_the_card_cannot_hold_are_not_saved(plug, tmp_path):
+    (config := tmp_path / "house.toml").write_text(PARTS + "first_channel = 9000")
+    url = plug(CardBench())
+    assert "span 9005 channels" in run("set --save --config", url, config, status=1)
+    assert info(url)["saved"] is None

@@ -6,7 +6,7 @@ from amaranth_ws2812.host.xlights.models import read_models
 from amaranth_ws2812.host.xlights.networks import Networks
 from amaranth_ws2812.host.xlights.start_channels import locate_models
 
-from .folders import ddp, e131, element, model, write_folder
+from .folders import ddp, e131, element, model, read_show, write_folder
 
 CONTROLLERS = [
     ddp("off", 100, ActiveState="Inactive"),
@@ -85,3 +85,22 @@ def test_a_chain_longer_than_pythons_stack(tmp_path):
     chain = [model(f"m{n}", f">m{n - 1}:1", nodes=1) for n in range(1500, 0, -1)]
     located, _ = locate(tmp_path, [*chain, model("m0", nodes=1)])
     assert located["m1500"].start == 4501
+
+
+def test_a_custom_models_own_string_starts_only_cut_it(tmp_path):
+    grid = ",".join(map(str, range(1, 11)))
+    custom = {"DisplayAs": "Custom", "CustomModel": grid, "CustomStrings": 2, "Advanced": 1}
+    models = [model("m", **custom, String1=22, String2=1), model("next", ">m:1", port=3)]
+    lanes = read_show(tmp_path, models).controllers[0].lanes
+    found = [(part.first_channel, part.leds) for lane in lanes.values() for part in lane.parts]
+    assert found == [(22, 3), (1, 7), (31, 10)]
+
+
+def test_controllers_that_share_an_address_or_a_universe_get_a_note(tmp_path):
+    sizes = ({1: 30}, {2: 30}, {2: 30})
+    addresses = ("192.0.2.1", "192.0.2.1", "192.0.2.2")
+    controllers = [e131(*each) for each in zip("abc", sizes, addresses, strict=True)]
+    show = read_show(tmp_path, [model(name, f"!{name}:1") for name in "abc"], controllers)
+    notes = [" ".join(each.notes.lines()) for each in show.controllers]
+    assert ['the address of "a"' in each for each in notes] == [False, True, False]
+    assert ['universes of "b"' in each for each in notes] == [False, False, True]

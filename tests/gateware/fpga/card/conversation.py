@@ -9,15 +9,26 @@ from cocotb.triggers import Timer, with_timeout
 from cocotbext.eth import GmiiFrame, RgmiiPhy
 
 from amaranth_ws2812.shared.protocol.datagrams import PORT, encode_datagrams
-from amaranth_ws2812.shared.protocol.messages import Command, NetworkSettings, pack_name
+from amaranth_ws2812.shared.protocol.messages import (
+    Command,
+    NetworkSettings,
+    PartSummary,
+    pack_name,
+)
 from amaranth_ws2812.shared.protocol.saved_settings import MARKER, encode_record
 from amaranth_ws2812.sim.wires import packets as p
 from amaranth_ws2812.sim.wires.senders import ddp, sacn
 
 FLASH_ID = 0xD26A48B2CB4F3C2A
-LEDS = (3, 1, 2)
+#: The build's lanes, which have 8 LEDs for these pixels.
+LANES = [
+    {"part": {"leds": 3, "reverse": True, "brightness": "30%"}},
+    {"leds": 2, "group": 2},
+    {"part": {"leds": 2, "null": 1, "order": "RGB"}},
+]
+PIXELS = 6
 BY_DDP, BY_SACN, AT_100_MBIT, DAMAGED = np.random.default_rng(1).integers(
-    1, 256, (4, sum(LEDS), 3), np.uint8
+    1, 256, (4, PIXELS, 3), np.uint8
 )
 #: The flash starts with these settings in slot 0. FIRST is the DDP offset of the first LED.
 FIRST, NAME = 7212, "porch"
@@ -103,6 +114,7 @@ async def from_power_on_to_pixels(bench):
     pong, status = await hear(p.ICMP), await hear(p.UDP)
     assert (pong.payload[4:], status.payload[3] & 7) == (echo[:40], 1)
     await Timer(SCAN_US / 2, "us")
+    send(native(card, Command.USE_PARTS, PartSummary().pack()))
     send(p.udp_frame(PC, card, (9, 4048), ddp(AT_100_MBIT.tobytes(), FIRST, flags=0x41)))
     send(native(card, Command.COMMIT))
     await Timer(SCAN_US * 3 / 2, "us")

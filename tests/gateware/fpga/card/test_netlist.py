@@ -22,12 +22,18 @@ HERE = Path(__file__).parent
 PPM = 200
 
 
+def with_parts(pixels):
+    """Return the bytes that the pins of `conversation.LANES` carry for these pixels."""
+    dimmed = ((pixels[2::-1].astype(int) * 30 + 50) // 100).astype(np.uint8)
+    return on_wire(dimmed) + 2 * on_wire(pixels[3:4]) + bytes(3) + on_wire(pixels[4:], "RGB")
+
+
 @pytest.mark.netlist
 def test_a_card_loads_and_saves_settings_and_shows_frames_at_both_speeds(tmp_path, monkeypatch):
     need("iverilog")
-    leds = conversation.LEDS
+    lanes = conversation.LANES
     build = BitstreamBuild.of(
-        make_installation(board="colorlight_5a_75b", leds=leds, lanes=len(leds), reset="50us")
+        make_installation(board="colorlight_5a_75b", lane=lanes, lanes=len(lanes), reset="50us")
     )
     network = replace(build.design.network, timer_scale=100)
     design = replace(build.design, frame_buffer_bytes=4096, network=network)
@@ -43,7 +49,7 @@ def test_a_card_loads_and_saves_settings_and_shows_frames_at_both_speeds(tmp_pat
     icarus.build(
         sources=[*write_cells(tmp_path), HERE / "bench.v", tmp_path / "netlist.v"],
         hdl_toplevel="bench",
-        parameters={"LANES": len(leds), "PPM": PPM, "FLASH_ID": f"64'd{conversation.FLASH_ID}"},
+        parameters={"LANES": len(lanes), "PPM": PPM, "FLASH_ID": f"64'd{conversation.FLASH_ID}"},
         build_dir=tmp_path,
     )
     icarus.test(conversation.__name__, "bench", build_dir=tmp_path)
@@ -52,14 +58,14 @@ def test_a_card_loads_and_saves_settings_and_shows_frames_at_both_speeds(tmp_pat
     times, levels = np.array(list(log), float), np.array([list(row[::-1]) for row in log.values()])
     assert set(levels[:, -1]) == {"1"}, "the PHY's reset"
     assert set(levels.flat) == {"0", "1"}
-    readers = [PulseReader(design.chip, slack_ns=10) for _ in leds]
+    readers = [PulseReader(design.chip, slack_ns=10) for _ in lanes]
     frames = [
         reader.feed(times[np.diff(levels[:, lane] == "1", prepend=False)], np.inf)
         for lane, reader in enumerate(readers)
     ]
-    black = bytes(3 * sum(leds))
-    sent = (conversation.BY_DDP, conversation.BY_SACN, conversation.AT_100_MBIT)
-    assert joined(frames) == [black, *map(on_wire, sent)]
+    mapped = map(with_parts, (conversation.BY_DDP, conversation.BY_SACN))
+    without_parts = on_wire(conversation.AT_100_MBIT) + bytes(6)
+    assert joined(frames) == [bytes(24), *mapped, without_parts]
     assert not any(reader.violations for reader in readers)
     for name in ("t0h", "t1h", "period"):
         spread, exact = readers[0].time_stats[name], design.timing.ns[name] / (1 + PPM / 1e6)
