@@ -44,7 +44,7 @@ LAYERS = {
     ],
     "host": [
         "errors pixels",
-        "limits",
+        "config_file limits",
         "drawing",
         "device",
         "lane_view wiring_pattern",

@@ -3,33 +3,32 @@
 import argparse
 from pathlib import Path
 
-from amaranth_ws2812.shared.options.table import Options
 from amaranth_ws2812.shared.program import Commands
 
+from ..config_file import ConfigFile
 from ..errors import Error
-from ..web.lane_file import LaneFile
-from ..xlights.merging import HouseFile, NothingToImport
+from ..xlights.merging import ImportedConfig, NothingToImport
 from ..xlights.ports import Show
-from ..xlights.summary import describe_import, wrap_remarks
+from ..xlights.summary import describe_import, wrap_notes
 
 
 def import_show(arguments: argparse.Namespace) -> None:
     """convert an xLights show folder into a configuration file"""
     folder, path = arguments.folder, arguments.output
-    file = LaneFile(path, Options(), ())
+    file = ConfigFile(path)
     show = Show(folder.parent if folder.suffix.lower() == ".xml" and folder.is_file() else folder)
     try:
-        text = file.read() if path.exists() else ""
-        house = HouseFile(path, text, show, arguments.controller, arguments.board)
+        text = file.read()
+        config = ImportedConfig(path, text, show, arguments.controller, arguments.board)
     except NothingToImport as error:
-        for line in wrap_remarks(error.remarks):
+        for line in wrap_notes(error.notes):
             print(line, flush=True)
         raise
     except Error as error:
         raise Error(f"{error}; nothing was written") from None
-    if house.text != text:
-        file.write(house.text)
-    print(describe_import(house, path))
+    if config.text != text:
+        file.write(config.text)
+    print(describe_import(config, path))
 
 
 def add_to(commands: Commands) -> None:

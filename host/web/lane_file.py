@@ -1,9 +1,6 @@
 """Edits the configuration file that stores uploaded lanes, preserving everything else in it."""
 
-import contextlib
 import itertools
-import os
-import shutil
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -20,8 +17,8 @@ from amaranth_ws2812.shared.options.reading import read_toml
 from amaranth_ws2812.shared.options.selection import select_for_command
 from amaranth_ws2812.shared.options.table import GROUPS, Options, flag_of
 from amaranth_ws2812.shared.support.errors import warn
-from amaranth_ws2812.shared.support.text_files import read_text
 
+from ..config_file import ConfigFile
 from ..errors import Error
 
 #: The keys of a lane that an upload sets. `chip` is excluded, as the current limit depends on it.
@@ -29,7 +26,7 @@ UPLOADED_KEYS = ("leds", "order", "null", "reverse")
 _HEADING = "# An upload sets each lane's leds, order, null and reverse, and keeps all else.\n"
 
 
-class LaneFile:
+class LaneFile(ConfigFile):
     """The TOML file of --accept-lanes, which stores the lanes that xLights uploads.
 
     The file need not exist yet. `given` has the options from flags and from any other configuration
@@ -38,18 +35,8 @@ class LaneFile:
     """
 
     def __init__(self, path: Path, given: Options, used: Sequence[str]) -> None:
-        self.path, self.given, self._used = path, given, used
-        self._target = Path(os.path.realpath(path))  # write through a symbolic link
-        if not self._target.parent.is_dir():
-            raise Error(f"cannot store lanes in {path}: there is no such folder")
-        if self._target.exists() and not self._target.is_file():
-            raise Error(f"cannot store lanes in {path}: it is not a file")
-        self._temporary = self._target.with_name(f".{self._target.name}.draft")
-        self._remove_temporary()  # a killed server may have left one
-
-    def read(self) -> str:
-        """Return the file's text, or just a heading comment if the file does not exist yet."""
-        return read_text(self.path, toml.FORMAT_HINT) if self._target.exists() else _HEADING
+        super().__init__(path, text_if_missing=_HEADING)
+        self.given, self._used = given, used
 
     def merged_options(self, text: str) -> Options:
         """Return the options that would apply if the file contained `text`."""
@@ -90,31 +77,6 @@ class LaneFile:
         except TOMLKitError as error:
             raise Error(f"cannot edit {self.path}: {error}") from None
         return document.as_string()
-
-    def write(self, text: str) -> None:
-        """Replace the file atomically, keeping its permissions and its line endings."""
-        target, temporary, exists = self._target, self._temporary, self._target.exists()
-        try:
-            if exists and not os.access(target, os.W_OK):
-                raise Error(f"cannot save {self.path}: it is read-only")
-            has_crlf = exists and b"\r\n" in target.read_bytes().replace(b"\0", b"")
-            with temporary.open(
-                "w", encoding="utf-8", newline="\r\n" if has_crlf else "\n"
-            ) as file:
-                if exists:
-                    shutil.copymode(target, temporary)
-                file.write(text)
-                file.flush()
-                os.fsync(file.fileno())
-            temporary.replace(target)
-        except OSError as error:
-            raise Error(f"cannot save {self.path}: {error.strerror}") from None
-        finally:
-            self._remove_temporary()
-
-    def _remove_temporary(self) -> None:
-        with contextlib.suppress(OSError):
-            self._temporary.unlink()
 
 
 def _set_lane_tables(document: tomlkit.TOMLDocument, lanes: Sequence[Lane]) -> None:

@@ -1,12 +1,13 @@
 """Writes a controller's ports into the lane and part tables of a configuration file.
 
-An import owns each port's parts and `order`. A lane's other keys, and its place, are the user's.
+An import owns each port's parts and `order`, and a `chip` that it wrote itself. A lane's other
+keys, and its place, are the user's.
 """
 
 import itertools
 import re
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 
 from amaranth_ws2812.shared.lane import Lane
@@ -14,8 +15,14 @@ from amaranth_ws2812.shared.options.parts import PART_KEYS, part_as_table, read_
 from amaranth_ws2812.shared.part import Part
 
 from ..errors import Error
+from .placing import place_ports
 from .protocols import USUAL_CHIP
 from .sections import Section
+
+_PORT_NAME = re.compile(r"port ([1-9]\d{0,9})", re.IGNORECASE)
+#: A lane's notes tell the next import which port the lane is, and which chip the importer wrote.
+_PORT_NOTE = re.compile(r"port ([1-9]\d{0,9}) is ")
+_CHIP_NOTE = re.compile(r"xLights' chip is (\S+)")
 
 
 def write_lanes(
@@ -29,88 +36,86 @@ def write_lanes(
     tables = owner.tables("lane")
     if "lane" in owner.values or any("part" in table.values for table in tables):
         raise Error("write its lanes and parts as tables with headings, such as [[lane]]")
-    before = _find_ports(tables, lanes)
-    occupied = {number for number, table in enumerate(tables) if not _is_free(table, owner)}
-    placed = _place_ports(occupied, before, lanes, len(pins))
-    own_tables = {port: tables[number] for port, number in before.items()}
-    for port, number in before.items():
-        if port in placed and placed[port] != number:
-            changes.append(f"rewire port {port}: it moves from lane {number} to {placed[port]}")
-            tables[number] = owner.new_table("lane")
-    tables += [owner.new_table("lane") for _ in range(len(tables), max(placed.values()) + 1)]
-    for port, number in placed.items():
-        if port in own_tables and tables[number] is not own_tables[port]:
-            own_tables[port].above[:0] = tables[number].users_comments()
-        tables[number] = own_tables.get(port, tables[number])
-    while len(tables) > max(placed.values()) + 1 and _is_filler(tables[-1]):
-        tables.pop()
+    old_lane_of_port = _find_ports(tables, lanes)
+    users_lanes = {number for number, table in enumerate(tables) if not _is_free(table, owner)}
+    users_lanes -= {*old_lane_of_port.values()}
+    new_lane_of_port = place_ports(lanes, old_lane_of_port, users_lanes, len(pins))
+    changes += _describe_moves(old_lane_of_port, new_lane_of_port)
+    tables = _arrange_tables(owner, old_lane_of_port, new_lane_of_port)
 
-    port_on = {number: port for port, number in (before | placed).items()}
-    following: int | None = 1
+    port_of_lane = {number: port for port, number in (old_lane_of_port | new_lane_of_port).items()}
+    next_channel: int | None = 1
     for number, table in enumerate(tables):
-        port = port_on.get(number, 0)
-        if port in lanes:
-            lane, following = _omit_defaults(lanes[port], following)
-            _write_lane(table, lane, changes)
+        port = port_of_lane.get(number)
+        if number in users_lanes:
+            next_channel = None  # the user's own lane has taken some channels
+        elif port is None:
+            table.set("leds", 0)
+        elif port in lanes:
+            lane, next_channel = _omit_defaults(lanes[port], next_channel)
             pin = f"pin {pins[number]}" if number < len(pins) else "which has no pin"
-            table.set_remarks([f"port {port} is lane {number}, {pin}"])
-        elif port:
-            _write_parts(table, Lane(name=f"port {port}"), changes)
-            table.set("leds", 0)
-            table.set_remarks([f"port {port} is no longer in use"])
-        elif _is_free(table, owner):
-            table.set("leds", 0)
+            _write_lane(table, lane, f"port {port} is lane {number}, {pin}", changes)
         else:
-            following = None  # the user's own lane has taken some channels
+            _write_unused_lane(table, port, changes)
     owner.replace_tables("lane", tables)
-    return placed
+    return new_lane_of_port
 
 
-def part_names(table: Section) -> set[str]:
-    """Return the names of the parts of a lane's table."""
-    return {str(part.values.get("name")) for part in table.tables("part")}
+def has_no_leds(owner: Section) -> bool:
+    """Return whether a controller's table has lanes, and turns every one of them off."""
+    lengths = [table.values.get("leds") for table in owner.tables("lane")]
+    return bool(lengths) and all(leds == 0 for leds in lengths) and "leds" not in owner.values
 
 
-def _find_ports(tables: Sequence[Section], lanes: Mapping[int, Lane]) -> dict[int, int]:
+def _find_ports(tables: Sequence[Section], ports: Collection[int]) -> dict[int, int]:
     """Return the lane number of each port that the file has already.
 
-    A lane that the user has renamed is known by its parts. One without a name or parts, as an
-    upload writes it, belongs to the port of its position.
+    A lane is known by its name, or else by its note. In a file with neither, a lane without a name
+    or parts, as an upload writes it, belongs to the one of `ports` that has its position.
     """
-    names = [str(table.values.get("name", "")) for table in tables]
-    found = {
-        int(match[1]): number
-        for number, name in enumerate(names)
-        if (match := re.fullmatch(r"port ([1-9]\d{0,9})", name.strip(), re.IGNORECASE))
+    names = [str(table.values.get("name", "")).strip() for table in tables]
+    lane_of_port: dict[int, int] = {}
+    for number, name in enumerate(names):
+        if match := _PORT_NAME.fullmatch(name):
+            lane_of_port.setdefault(int(match[1]), number)
+    for number, table in enumerate(tables):
+        if not _PORT_NAME.fullmatch(names[number]) and (match := _PORT_NOTE.match(table.notes)):
+            lane_of_port.setdefault(int(match[1]), number)
+    return lane_of_port or {
+        number + 1: number
+        for number, table in enumerate(tables)
+        if number + 1 in ports and not names[number] and not table.tables("part")
     }
-    is_first_import = not found
-    parts = [part_names(table) for table in tables]
-    for port, lane in lanes.items():
-        wanted = {part.name for part in lane.parts}
-        for number in range(len(tables)):
-            is_uploaded = is_first_import and number == port - 1 and not names[number]
-            is_match = wanted & parts[number] or (is_uploaded and not parts[number])
-            if is_match and port not in found and number not in found.values():
-                found[port] = number
-    return found
 
 
-def _place_ports(
-    occupied: set[int], before: Mapping[int, int], lanes: Mapping[int, Lane], pins: int
-) -> dict[int, int]:
-    """Return the lane number for each port. A port stays where it is, if the board has that pin."""
-    taken = {*before.values(), *occupied}
-    placed = {port: before[port] for port in lanes if before.get(port, pins) < pins}
-    if before or max(lanes) <= pins:
-        fitting = (port for port in lanes if port <= pins and port not in placed)
-        placed |= {port: port - 1 for port in fitting if port - 1 not in taken}
-    taken |= {*placed.values()}
-    for port in lanes:
-        if port not in placed:
-            free = next(number for number in itertools.count() if number not in taken)
-            placed[port] = before[port] if free >= pins and port in before else free
-            taken.add(placed[port])
-    return dict(sorted(placed.items()))
+def _describe_moves(
+    old_lane_of_port: Mapping[int, int], new_lane_of_port: Mapping[int, int]
+) -> list[str]:
+    """Return a change for each port that the user must wire to a new pin."""
+    changes = []
+    for port, new in new_lane_of_port.items():
+        old = old_lane_of_port.get(port)
+        if old is None and old_lane_of_port:
+            changes.append(f"port {port} is added, as lane {new}")
+        elif old is not None and old != new:
+            changes.append(f"rewire port {port}: it moves from lane {old} to {new}")
+    return changes
+
+
+def _arrange_tables(
+    owner: Section, old_lane_of_port: Mapping[int, int], new_lane_of_port: Mapping[int, int]
+) -> list[Section]:
+    """Return a table for each lane, with each port's existing table moved to its new lane."""
+    tables, needed = owner.tables("lane"), max(new_lane_of_port.values(), default=-1) + 1
+    tables += [owner.new_table("lane") for _ in range(len(tables), needed)]
+    for port, new in new_lane_of_port.items():
+        old = old_lane_of_port.get(port, new)
+        if old != new:
+            tables[old].above[:0] = tables[new].users_comments()
+            tables[new], tables[old] = tables[old], owner.new_table("lane")
+    while len(tables) > needed and _is_filler(tables[-1]):
+        tables.pop()
+    return tables
 
 
 def _is_free(table: Section, owner: Section) -> bool:
@@ -124,28 +129,35 @@ def _is_filler(table: Section) -> bool:
     return not (table.above or table.beside or table.children) and table.lines in ([], ["leds = 0"])
 
 
-def _omit_defaults(lane: Lane, following: int | None) -> tuple[Lane, int | None]:
+def _omit_defaults(lane: Lane, next_channel: int | None) -> tuple[Lane, int | None]:
     """Clear the parts' orders and first channels where the defaults give the same result.
 
-    `following` is the channel after the previous lane's. Return it for this lane too.
+    `next_channel` is the channel after the previous lane's. Return it for this lane too.
     """
     parts = []
     for part in lane.parts:
         first = part.first_channel or 1
         order = None if part.order == lane.order else part.order
         parts.append(
-            replace(part, order=order, first_channel=None if first == following else first)
+            replace(part, order=order, first_channel=None if first == next_channel else first)
         )
-        following = first + part.pixels * lane.channels
-    return replace(lane, parts=tuple(parts)), following
+        next_channel = first + part.pixels * lane.channels
+    return replace(lane, parts=tuple(parts)), next_channel
 
 
-def _write_lane(table: Section, lane: Lane, changes: list[str]) -> None:
+def _write_lane(table: Section, lane: Lane, port_note: str, changes: list[str]) -> None:
+    """Make a lane's table describe a port that is in use."""
     old = table.values
+    was_unused = "name" in old and not table.children
     if "name" not in old:
         table.set("name", lane.name)
-        if "chip" not in old and lane.chip != USUAL_CHIP:
-            table.set("chip", lane.chip.name)
+    chip = None if lane.chip == USUAL_CHIP else lane.chip.name
+    if _has_importers_chip(table) and old.get("chip") != chip:
+        table.set("chip", chip)
+        if table.notes:
+            was = old.get("chip", "not set")
+            changes.append(f"{lane.name}: chip was {was}, and is now {chip or 'not set'}")
+    table.set_notes([port_note, *([f"xLights' chip is {chip}"] if chip else [])])
     # In a lane without parts, these keys said what the parts say now.
     replaced = ("leds",) if table.children or "name" in old else ("leds", "null", "reverse")
     for key in replaced:
@@ -156,10 +168,26 @@ def _write_lane(table: Section, lane: Lane, changes: list[str]) -> None:
         table.set("order", lane.order)
         if "order" in old:
             changes.append(f"{lane.name}: order was {old['order']}, and is now {lane.order}")
-    is_known = "name" in old and not table.children
     _write_parts(table, lane, changes)
-    if is_known:
+    if was_unused:
         changes.append(f"{lane.name} is in use again")
+
+
+def _write_unused_lane(table: Section, port: int, changes: list[str]) -> None:
+    """Turn off the lane of a port that is no longer in use. It keeps its pin."""
+    if table.tables("part"):
+        changes.append(f"port {port} is no longer in use, so its lane now has leds = 0")
+    _write_parts(table, Lane(name=f"port {port}"), changes)
+    table.set("leds", 0)
+    if _has_importers_chip(table):
+        table.set("chip", None)
+    table.set_notes([f"port {port} is no longer in use"])
+
+
+def _has_importers_chip(table: Section) -> bool:
+    """Return whether a lane's `chip`, or its lack of one, is as the previous import left it."""
+    written = _CHIP_NOTE.search(table.notes)
+    return table.values.get("chip") == (written[1] if written else None)
 
 
 def _write_parts(table: Section, lane: Lane, changes: list[str]) -> None:

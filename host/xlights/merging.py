@@ -1,27 +1,27 @@
 """Writes a show's controllers into a configuration file's text, and keeps the user's settings."""
 
 import copy
-import os
+import functools
 import re
-from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 
-from amaranth_ws2812.shared.lane import Lane, channel_count
+from amaranth_ws2812.shared.lane import Lane
 from amaranth_ws2812.shared.options.controllers import MAX_CONTROLLERS, match_controller
-from amaranth_ws2812.shared.options.reading import read_options, read_toml
+from amaranth_ws2812.shared.options.reading import read_toml
 from amaranth_ws2812.shared.options.resolve import resolve
 from amaranth_ws2812.shared.options.toml import with_plain_spaces
-from amaranth_ws2812.shared.support.errors import fold_name
 
 from ..errors import Error
-from .boards import CANDIDATES, BoardFacts, why_not_buildable
-from .lane_tables import part_names, write_lanes
+from .boards import BoardFacts, board_as_written, choose_board, why_not_buildable
+from .lane_tables import has_no_leds, write_lanes
+from .matching import heading_note, match_tables, name_of
 from .ports import ImportedController, Show
 from .protocols import USUAL_CHIP
-from .sections import MARK, Section, split_tables
+from .sections import MARK, OFF_MARK, Section, split_tables
 
-MAX_PARTS = 5000
+MAX_SHOW_PARTS = 5000
 _INTRODUCTION = (
     "Written by `ws2812 import` from an xLights show folder; docs/importing.md has the rules.",
     f"Importing again rewrites the channels, the parts, each lane's order and the {MARK} comments.",
@@ -43,13 +43,19 @@ class WrittenController:
     lanes: tuple[Lane, ...]
     has_limit: bool
     #: Why a build would be refused, if it would.
-    misfit: str
-    #: What this import changed or chose. Unlike the remarks, it is not written into the file.
+    build_error: str
+    #: Printed, and saved in its table.
+    notes: list[str]
+    #: What this import changed or chose, which is only printed.
     changes: list[str]
-    remarks: list[str] = field(default_factory=list)
+
+    @property
+    def table_notes(self) -> list[str]:
+        """The notes for its table, the first of which names the controller in xLights."""
+        return [f"{heading_note(self.imported)} {self.imported.totals}", *self.notes]
 
 
-class HouseFile:
+class ImportedConfig:
     """The text of a configuration file, with a show imported into it.
 
     `text` is the file's previous text, which must be valid. `which` chooses one controller, and
@@ -61,177 +67,156 @@ class HouseFile:
     ) -> None:
         read_toml(text, path)
         self._path, self._top = path, split_tables(with_plain_spaces(text))
-        self._board = board and _as_written(board, path)
-        chosen = _choose(show, which)
-        #: The remarks on the show, and on the controllers that get no table.
-        self.remarks = [*show.notes.lines(), *([] if which else _describe_unused(show))]
+        self._board = board and board_as_written(board, path)
         if "controller" in self._top.values:
             raise Error(f"{path}: write each controller as a table, with a line [[controller]]")
-        if self._top.tables("controller") or not (which or self._top.tables("lane")):
-            self.controllers = self._write_tables(chosen, show)
-            self._top.set_remarks([*_INTRODUCTION, *self.remarks])
+        tables = self._top.tables("controller")
+        table_of = match_tables(show.controllers, tables)
+        chosen, skipped = _choose(show, which)
+        #: The notes on the show, and on the controllers that have no port to import.
+        self.notes = [*show.notes.lines(), *_describe_skipped(skipped)]
+        #: What this import changed in those controllers' old tables.
+        self.changes: list[str] = []
+        emptied = [each for each in skipped if each.source.name in table_of]
+        for imported in emptied:
+            self._turn_off(imported, table_of[imported.source.name])
+        if not chosen and (not emptied or all(map(has_no_leds, tables))):
+            raise NothingToImport(self.notes)
+        if tables or not (which or self._top.tables("lane")):
+            self.controllers = self._write_tables(chosen, table_of)
+            self._top.set_notes([*_INTRODUCTION, *self.notes])
         elif len(chosen) == 1:
             self.controllers = [written := self._write(chosen[0], self._top)]
             self._top = written.table
-            self._top.set_remarks([*_INTRODUCTION, *_comments(written), *self.remarks])
+            self._top.set_notes([*_INTRODUCTION, *written.table_notes, *self.notes])
         else:
             raise Error(f"{path} describes one board; give --controller, or another file for -o")
         self.text = self._top.text()
         read_toml(self.text, path)
 
     def _write_tables(
-        self, chosen: Sequence[ImportedController], show: Show
+        self, chosen: Sequence[ImportedController], table_of: Mapping[str, Section]
     ) -> list[WrittenController]:
         """Update or add a [[controller]] table for each chosen controller."""
         tables = self._top.tables("controller")
-        known = {fold_name(each.source.name) for each in show.controllers if each.lanes}
-        strangers = [table for table in tables if fold_name(_name(table)) not in known]
+        unmatched_tables = [table for table in tables if table not in table_of.values()]
+        self.notes += [
+            f'note: the controller "{name_of(table)}" is not in the show, and is left as it was'
+            for table in unmatched_tables
+        ]
         results = []
         for imported in chosen:
-            table = _find_table(imported, tables, strangers)
+            table = table_of.get(imported.source.name)
             if table is None:
                 tables.append(table := self._top.new_table("controller"))
                 table.set("name", imported.source.name)
             results.append(written := self._write(imported, table))
-            written.table.set_remarks(_comments(written))
+            written.table.set_notes(written.table_notes)
             tables[tables.index(table)] = written.table
-            strangers = [each for each in strangers if each is not table]
+        for table in tables:
+            table.is_off = has_no_leds(table)  # no command accepts such a controller
         self._top.replace_tables("controller", tables)
-        self.remarks += [
-            f'note: the controller "{_name(table)}" is not in the show, and is left as it was'
-            for table in strangers
-        ]
         return results
 
+    def _turn_off(self, imported: ImportedController, table: Section) -> None:
+        """Turn off the ports in the table of a controller that no longer has any."""
+        was_off, changes = has_no_leds(table), list[str]()
+        _set_keys(table, _channel_keys(imported), changes)
+        write_lanes(table, {}, (), changes)
+        table.set_notes([f"{heading_note(imported)} none of its ports is in use"])
+        if has_no_leds(table) and not was_off:
+            changes.append(f"its table is commented out with {OFF_MARK} until it has a port again")
+        self.changes += [f'controller "{name_of(table)}": {change}' for change in changes]
+
     def _write(self, imported: ImportedController, table: Section) -> WrittenController:
-        """Write a controller into a copy of its table, for the first board that can drive it."""
-        fixed = self._board or (self._top.values | table.values).get("board")
-        if fixed:
-            written = self._write_for_board(imported, table, str(fixed))
-        else:
-            attempts = []
-            for board in CANDIDATES:
-                attempts.append(written := self._write_for_board(imported, table, board))
-                if not written.misfit:
-                    break
-            if written.misfit:
-                written.changes.append("no built-in board can drive this controller")
-            elif len(attempts) > 1:
-                first = attempts[0]
-                written.changes.append(
-                    f"{written.board.name} is chosen, as {first.board.name} cannot drive this "
-                    f"controller: {first.misfit.partition(';')[0]}"
-                )
-        if written.misfit:
-            written.remarks.insert(0, f"does not fit {written.board.name}: {written.misfit}")
+        """Write a controller into a copy of its table, and choose its board if it has none."""
+        write_for = functools.cache(lambda board: self._write_for_board(imported, table, board))
+        if board := self._board or (self._top.values | table.values).get("board"):
+            return write_for(str(board))
+        board, reason = choose_board(lambda board: write_for(board).build_error)
+        written = write_for(board)
+        if reason:
+            written.changes.append(reason)
         return written
 
     def _write_for_board(
         self, imported: ImportedController, table: Section, board_name: str
     ) -> WrittenController:
-        is_file = board_name.lower().endswith(".py")
-        board = BoardFacts.find(str(self._path.parent / board_name) if is_file else board_name)
         table, changes = copy.deepcopy(table), list[str]()
         given = self._top.values | table.values
-        if "pins" in given:
-            board = replace(board, pins=read_options(pins=given["pins"]).pins or ())
-        if "lanes" in given:
-            board = replace(board, pins=board.pins[: read_options(lanes=given["lanes"]).lanes])
+        board = BoardFacts.in_file(board_name, self._path, given)
         is_new = not any(lane.children for lane in table.tables("lane"))
-        keys: dict[str, object] = {"start_channel": imported.source.start}
-        keys |= imported.source.sacn_options
-        if given.get("board") != board_name:
-            baud = board.baud_for(channel_count([*imported.lanes.values()]))
-            keys = {"board": board_name, **keys}
-            if "board" in given or "baud" not in given:
-                keys["baud"] = baud
-        _set_keys(table, keys, changes)
-        if is_new:
+        keys = board.keys_to_set(board_name, given, [*imported.lanes.values()])
+        _set_keys(table, keys | _channel_keys(imported), changes)
+        if is_new and not table.notes:
             _add_defaults(table, given, imported, board)
-        placed = write_lanes(table, imported.lanes, board.pins, changes)
+        lane_of_port = write_lanes(table, imported.lanes, board.pins, changes)
 
         alone = replace(self._top, children=[table]) if table.path else table
         installation = resolve(options := read_toml(alone.text(), self._path))
-        lanes, remarks = installation.lanes, imported.notes.lines()
-        if any(port != number + 1 for port, number in placed.items()):
-            remarks.append("note: not every port N is on lane N-1; check each port's pin")
+        lanes, notes = installation.lanes, imported.notes.lines()
+        if build_error := why_not_buildable(installation):
+            notes.insert(0, f"does not fit {board.name}: {build_error}")
+        if any(port != number + 1 for port, number in lane_of_port.items()):
+            notes.append("note: not every port N is on lane N-1; check each port's pin")
         for port, lane in imported.lanes.items():
-            remarks += _overridden(lane, lanes[placed[port]])
+            notes += _describe_overrides(lane, lanes[lane_of_port[port]])
         return WrittenController(
             imported=imported,
             table=table,
-            name=_name(table) if table.path else "",
+            name=name_of(table) if table.path else "",
             board=board,
-            lane_of_port=placed,
+            lane_of_port=lane_of_port,
             lanes=lanes,
             has_limit=bool(options.max_current) or all(x.max_current for x in lanes if x.leds),
-            misfit=why_not_buildable(installation),
+            build_error=build_error,
+            notes=notes,
             changes=changes,
-            remarks=remarks,
         )
 
 
-def _choose(show: Show, which: str | None) -> list[ImportedController]:
-    """Return the controllers to write. Raise `Error` if there is none with a port to import."""
-    chosen = show.controllers
+def _choose(
+    show: Show, which: str | None
+) -> tuple[list[ImportedController], list[ImportedController]]:
+    """Return the controllers to write, and those that are skipped for having no port to import."""
+    wanted = show.controllers
     if which is not None:
-        name = match_controller(which, [each.source.name for each in chosen])
-        chosen = [each for each in chosen if each.source.name == name]
-    usable = [each for each in chosen if each.lanes]
-    if not usable:
-        raise NothingToImport([*show.notes.lines(), *_describe_unused(show, chosen)])
-    if len(usable) > MAX_CONTROLLERS:
+        name = match_controller(which, [each.source.name for each in wanted])
+        wanted = [each for each in wanted if each.source.name == name]
+    chosen = [each for each in wanted if each.lanes]
+    if len(chosen) > MAX_CONTROLLERS:
         raise Error(f"a file has at most {MAX_CONTROLLERS} controllers; give --controller")
-    if sum(len(lane.parts) for each in usable for lane in each.lanes.values()) > MAX_PARTS:
-        raise Error(f"an import writes at most {MAX_PARTS:,} parts")
-    return usable
+    if sum(len(lane.parts) for each in chosen for lane in each.lanes.values()) > MAX_SHOW_PARTS:
+        raise Error(f"an import writes at most {MAX_SHOW_PARTS:,} parts")
+    return chosen, [each for each in wanted if not each.lanes]
 
 
 class NothingToImport(Error):
-    """No chosen controller has a pixel port that can be imported. `remarks` says why."""
+    """No chosen controller has a pixel port that can be imported. `notes` says why."""
 
-    def __init__(self, remarks: list[str]) -> None:
+    def __init__(self, notes: list[str]) -> None:
         super().__init__(
             "there is no pixel port to import, so nothing was written; in xLights, put the models "
             'on their ports with "Visualise"'
         )
-        self.remarks = remarks
+        self.notes = notes
 
 
-def _describe_unused(show: Show, among: Sequence[ImportedController] | None = None) -> list[str]:
-    """Return the remarks on the controllers that have no port to import."""
+def _describe_skipped(controllers: Sequence[ImportedController]) -> list[str]:
+    """Return the notes on controllers that have no port to import."""
     lines = []
-    for each in among or show.controllers:
-        if not each.lanes:
-            label = f'controller "{each.source.name}"'
-            lines.append(f"not imported: {label}: it has no pixel port that can be imported")
-            lines += [f"{label}: {line}" for line in each.notes.lines()]
+    for each in controllers:
+        label = f'controller "{each.source.name}"'
+        lines.append(f"not imported: {label}: it has no pixel port that can be imported")
+        lines += [f"{label}: {line}" for line in each.notes.lines()]
     return lines
 
 
-def _find_table(
-    imported: ImportedController, tables: Sequence[Section], strangers: Sequence[Section]
-) -> Section | None:
-    """Return a controller's table: the one with its name, or else one with most of its models."""
-    for table in tables:
-        if fold_name(_name(table)) == fold_name(imported.source.name):
-            return table
-    models = {part.name for lane in imported.lanes.values() for part in lane.parts}
-    for table in strangers:
-        theirs = {name for lane in table.tables("lane") for name in part_names(lane)}
-        if 2 * len(models & theirs) > len(theirs):
-            return table
-    return None
-
-
-def _name(table: Section) -> str:
-    return str(table.values.get("name", "")).strip()
-
-
-def _as_written(board: str, path: Path) -> str:
-    """Return the value of `board` for the file at `path`, where a file name is relative to it."""
-    name = BoardFacts.find(board).name
-    return os.path.relpath(board, path.parent) if board.lower().endswith(".py") else name
+def _channel_keys(imported: ImportedController) -> dict[str, object]:
+    """Return the keys that give a controller's channels. Those that do not apply are None."""
+    source = imported.source
+    no_universes = {"sacn_universe": None, "universe_size": None}
+    return {"start_channel": source.start, **no_universes, **source.sacn_options}
 
 
 def _set_keys(table: Section, keys: dict[str, object], changes: list[str]) -> None:
@@ -259,17 +244,21 @@ def _add_defaults(
         table.lines.append(f'chip = "{USUAL_CHIP.name}"  # xLights\' name for the whole family')
 
 
-def _overridden(wanted: Lane, actual: Lane) -> list[str]:
-    """Return a remark for each of the user's settings that makes a port differ from xLights'."""
-    keys = ("order", "null", "reverse", "group", *(["chip"] if wanted.chip != USUAL_CHIP else []))
-    return [
+def _describe_overrides(wanted: Lane, actual: Lane) -> list[str]:
+    """Return a note for each of the user's settings that makes a port differ from xLights'."""
+    notes = [
         f"note: {wanted.name}: your own setting of {key} is kept, and differs from xLights'"
-        for key in keys
+        for key in ("order", "null", "reverse", "group")
         if getattr(wanted, key) != getattr(actual, key)
     ]
-
-
-def _comments(written: WrittenController) -> list[str]:
-    """Return the comments for a controller's table."""
-    source = written.imported.source
-    return [f'xLights\' controller "{source.name}": {written.imported.totals}', *written.remarks]
+    chip = actual.chip
+    if wanted.chip == USUAL_CHIP:  # this stands for any 8-bit chip that suits the port's pixels
+        chip_differs = len(chip.order) > wanted.channels or chip.channel_bytes != 1
+    else:
+        chip_differs = chip != wanted.chip
+    if chip_differs:
+        notes.append(
+            f'note: {wanted.name}: the file\'s chip = "{chip.name}" is kept, but xLights has '
+            f"{wanted.chip.name} with {wanted.channels} channels for each pixel"
+        )
+    return notes

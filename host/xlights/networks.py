@@ -12,7 +12,7 @@ from ..errors import Error
 from .xml_file import Attributes, number, printable, read_elements
 
 FILE_NAME = "xlights_networks.xml"
-MAX_CONTROLLERS = 1000
+MAX_SHOW_CONTROLLERS = 1000
 MAX_UNIVERSES = 64_000
 #: The protocols whose `BaudRate` attribute holds a universe or an ID.
 _NUMBERED_PROTOCOLS = ("E131", "ArtNet", "DDP", "ZCPP", "KINET", "OPC")
@@ -133,8 +133,8 @@ class Networks:
 
     def _add_controller(self, name: str, address: str, protocol: str) -> ShowController:
         """Append a controller, and number its name if an earlier one has that name."""
-        if len(self.controllers) == MAX_CONTROLLERS:
-            raise Error(f"it has over {MAX_CONTROLLERS:,} controllers")
+        if len(self.controllers) == MAX_SHOW_CONTROLLERS:
+            raise Error(f"it has over {MAX_SHOW_CONTROLLERS:,} controllers")
         name = name or "unnamed"
         names = itertools.chain([name], (f"{name} ({n})" for n in itertools.count(2)))
         name = next(each for each in names if fold_name(each) not in self._names)

@@ -1,16 +1,16 @@
-"""Collects what the user must be told about an import."""
+"""Collects an import's notes, which are printed and also saved in the file."""
 
 from dataclasses import dataclass, field
 
 
 @dataclass
 class Notes:
-    """The remarks on one controller, or on the show. Models with the same remark share a line."""
+    """The notes on one controller, or on the show. Models with the same note share a line."""
 
     _names: dict[tuple[bool, str, str], dict[str, None]] = field(default_factory=dict)
 
     def add(self, text: str, model: str = "", port: str = "") -> None:
-        """Record a remark, with the model and port that it concerns, if any."""
+        """Record a note, with the model and port that it concerns, if any."""
         self._names.setdefault((False, port, text), {})[model] = None
 
     def leave_out(self, reason: str, model: str, port: str = "") -> None:
@@ -18,7 +18,7 @@ class Notes:
         self._names.setdefault((True, port, reason), {})[model] = None
 
     def lines(self) -> list[str]:
-        """Return the remarks, with the models that were left out first."""
+        """Return the notes, with the models that were left out first."""
         lines = []
         for key, names in sorted(self._names.items(), key=lambda item: not item[0][0]):
             is_left_out, port, text = key

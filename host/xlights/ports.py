@@ -1,8 +1,8 @@
 """Assigns a show's models to its controllers' ports, and checks the totals against xLights'."""
 
 from collections import defaultdict
-from collections.abc import Iterable
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from amaranth_ws2812.shared.lane import Lane
@@ -32,7 +32,7 @@ class ImportedController:
 
 
 class Show:
-    """The controllers of an xLights show folder. `notes` names the models that are on none."""
+    """The controllers of an xLights show folder. `notes` has what is not about just one."""
 
     def __init__(self, folder: Path) -> None:
         self._networks, models = Networks(folder), read_models(folder)
@@ -51,6 +51,8 @@ class Show:
             _make_lanes(controller)
             _check_totals(controller)
             _check_input(controller)
+            _check_full_control(controller, self.notes)
+        _check_shared_addresses([each for each in self.controllers if each.lanes])
 
     def _controller_at(self, channel: int) -> ImportedController | None:
         source = self._networks.controller_at(channel)
@@ -160,6 +162,27 @@ def _count_distinct(ranges: Iterable[range]) -> int:
     return count
 
 
+def _check_shared_addresses(controllers: Sequence[ImportedController]) -> None:
+    """Note each controller that has an earlier one's IP address, or one of its universes."""
+    owner_of_address: dict[str, str] = {}
+    owner_of_universe: dict[int | None, str] = {}
+    for controller in controllers:
+        source = controller.source
+        owner = owner_of_address.setdefault(source.address, source.name)
+        if owner != source.name and source.address.upper() not in ("", "MULTICAST"):
+            controller.notes.add(
+                f'it has the address of "{owner}", but is imported as a board of its own; to drive '
+                "both from one board, make them one controller in xLights"
+            )
+        outputs = source.outputs if source.protocol == "E131" else ()
+        owners = {owner_of_universe.setdefault(each.universe, source.name) for each in outputs}
+        for owner in sorted(owners - {source.name}):
+            controller.notes.add(
+                f'it has universes of "{owner}", so a bridge would show the same data on both; '
+                "give it universes of its own in xLights, or use DDP"
+            )
+
+
 def _check_input(controller: ImportedController) -> None:
     """Note what must change in xLights before it can send to the board, and what it cannot know."""
     source, add = controller.source, controller.notes.add
@@ -178,10 +201,30 @@ def _check_input(controller: ImportedController) -> None:
             "the controller's E1.31 universes are not imported, as they differ in size or are not "
             f"consecutive; {use_ddp}"
         )
-    if not source.has_full_control:
-        unused = f", not its default of {source.default_brightness}%"
-        add(
-            '"Full xLights Control" is off, so the old controller may have settings of its own; '
-            "a model that sets none is imported as RGB at 100%"
-            + (unused if source.default_brightness != 100 else "")
+
+
+def _check_full_control(controller: ImportedController, show_notes: Notes) -> None:
+    """Note the settings that a controller may lack because "Full xLights Control" is off."""
+    source = controller.source
+    if source.has_full_control or not controller.lanes:
+        return
+    show_notes.add(
+        '"Full xLights Control" is off, so settings that were made on the old controller itself '
+        "are not in the show; a model that sets none is imported as RGB at 100%",
+        source.name,
+    )
+    if source.default_brightness >= 100:
+        return
+    with_control = replace(source, has_full_control=True)
+    ports = [
+        str(port)
+        for port, lane in controller.lanes.items()
+        if lane != lane_of_port(port, controller.strings[port], with_control, Notes())
+    ]
+    if ports:
+        percent = f"{source.default_brightness}%"
+        controller.notes.add(
+            f"models that set no brightness get 100%, not xLights' default of {percent}; to dim a "
+            f'whole port, add brightness = "{percent}" to its lane',
+            port=f"port{'s' * (len(ports) > 1)} {', '.join(ports)}",
         )

@@ -17,8 +17,10 @@ from amaranth_ws2812.shared.support.errors import fold_name
 
 from ..errors import Error
 
-#: The start of a comment that each import rewrites. All other comments are the user's.
+#: The start of a note, which each import rewrites. All other comments are the user's.
 MARK = "#>"
+#: The start of each line of a table that an import has commented out, and may restore.
+OFF_MARK = "#off>"
 _HEADING = re.compile(r"\s*\[\[?([\w\s.\"'-]+)\]\]?(\s*#.*)?\s*")
 
 
@@ -36,6 +38,8 @@ class Section:
     children: list["Section"] = field(default_factory=list)
     #: The heading as written, for a table that an import does not edit.
     heading: str = ""
+    #: Whether `text` comments out this table and those that belong to it.
+    is_off: bool = False
 
     @property
     def values(self) -> dict[str, Any]:
@@ -76,13 +80,17 @@ class Section:
         if comment and value is None:
             self.lines.append(comment)
 
-    def set_remarks(self, remarks: Iterable[str]) -> None:
-        """Replace the comments that the previous import wrote in this table."""
+    @property
+    def notes(self) -> str:
+        """The notes that the previous import wrote in this table, joined by single spaces."""
+        lines = (line.removeprefix(MARK) for line in self.lines if line.startswith(MARK))
+        return " ".join(" ".join(lines).split())
+
+    def set_notes(self, notes: Iterable[str]) -> None:
+        """Replace the notes that the previous import wrote in this table."""
         index = next((n for n, line in enumerate(self.lines) if line.startswith(MARK)), 0)
         self.lines = [line for line in self.lines if not line.startswith(MARK)]
-        self.lines[index:index] = [
-            f"{MARK} {line}" for remark in remarks for line in wrap(remark, 97)
-        ]
+        self.lines[index:index] = [f"{MARK} {line}" for note in notes for line in wrap(note, 97)]
 
     def users_comments(self) -> list[str]:
         """Return the user's comments in this table, to be kept when the table is removed."""
@@ -97,16 +105,22 @@ class Section:
 
     def _paragraphs(self) -> Iterator[str]:
         heading = [self.heading or f"[[{self.path}]]{self.beside}"] if self.path else []
-        yield "\n".join([*self.above, *heading, *self.lines]).strip("\n")
-        for child in self.children:
-            yield from child._paragraphs()
+        own = "\n".join([*self.above, *heading, *self.lines]).strip("\n")
+        for text in (own, *(text for child in self.children for text in child._paragraphs())):
+            yield re.sub("(?m)^", f"{OFF_MARK} ", text) if self.is_off else text
 
     def _path_of(self, name: str) -> str:
         return f"{self.path}.{name}" if self.path else name
 
 
 def split_tables(text: str) -> Section:
-    """Return the top level of valid TOML text, with its controllers, lanes and parts below it."""
+    """Return the top level of valid TOML text, with its controllers, lanes and parts below it.
+
+    The tables that an import commented out are among them.
+    """
+    text = re.sub(f"(?m)^{OFF_MARK} ?", "", text)
+    if not _is_complete([text]):
+        raise Error(f"the lines that begin with {OFF_MARK} are damaged; correct or delete them")
     top = current = Section()
     latest = {"": top}
     for line in text.split("\n"):

@@ -1,4 +1,4 @@
-"""Describes an import for the terminal: each controller's ports, the remarks and the next step."""
+"""Describes an import for the terminal: each controller's ports, the notes and the next step."""
 
 import os
 import shlex
@@ -6,28 +6,28 @@ import subprocess
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
-from .merging import HouseFile, WrittenController
+from .merging import ImportedConfig, WrittenController
 from .sections import wrap
 
 _WIDTH = 100
 
 
-def describe_import(house: HouseFile, path: Path) -> str:
-    """Return the text to print once `house` has been written to `path`."""
-    paragraphs = [_describe_controller(each) for each in house.controllers]
-    paragraphs += [wrap_remarks(house.remarks), _next_steps(house, path)]
+def describe_import(config: ImportedConfig, path: Path) -> str:
+    """Return the text to print once `config` has been written to `path`."""
+    paragraphs = [_describe_controller(each) for each in config.controllers]
+    paragraphs += [wrap_notes([*config.notes, *config.changes]), _next_steps(config, path)]
     return "\n\n".join(filter(None, map("\n".join, paragraphs)))
 
 
-def wrap_remarks(remarks: Iterable[str], indent: str = "") -> Iterator[str]:
-    """Break remarks into lines for the terminal."""
-    return (indent + line for remark in remarks for line in wrap(remark, _WIDTH - len(indent)))
+def wrap_notes(notes: Iterable[str], indent: str = "") -> Iterator[str]:
+    """Break notes or changes into lines for the terminal."""
+    return (indent + line for note in notes for line in wrap(note, _WIDTH - len(indent)))
 
 
 def _describe_controller(written: WrittenController) -> Iterator[str]:
     source, pins = written.imported.source, written.board.pins
     yield f"{source.name}: {written.board.name}, from channel {source.start}"
-    rows = [("port", "lane", "pin", "pixels", "full white", "models")]
+    rows = [("port", "lane", "pin", "LEDs", "full white", "models")]
     for port, number in written.lane_of_port.items():
         lane = written.lanes[number]
         pin = pins[number] if number < len(pins) else "none"
@@ -41,32 +41,34 @@ def _describe_controller(written: WrittenController) -> Iterator[str]:
     for *cells, models in rows:
         aligned = (cell.rjust(width) for cell, width in zip(cells, widths, strict=False))
         yield "  ".join(["", *aligned, models]).rstrip()
-    yield from wrap_remarks([written.imported.totals, *written.remarks, *written.changes], "  ")
+    yield from wrap_notes([written.imported.totals, *written.notes, *written.changes], "  ")
 
 
 def _amps(milliamps: float) -> str:
     return f"{milliamps / 1000:.1f} A"
 
 
-def _next_steps(house: HouseFile, path: Path) -> Iterator[str]:
+def _next_steps(config: ImportedConfig, path: Path) -> Iterator[str]:
     yield f"Wrote {path}."
-    if not all(each.has_limit for each in house.controllers):
+    if not config.controllers:
+        return
+    if not all(each.has_limit for each in config.controllers):
         yield "Set each board's max_current in it to the rating of that board's power supply."
-    config = _flag("--config", str(path))
-    buildable = [each for each in house.controllers if not each.misfit]
+    config_flag = _flag("--config", str(path))
+    buildable = [each for each in config.controllers if not each.build_error]
     if not buildable:
         yield "Next, divide the ports among more controllers in xLights, or choose another --board."
         return
     yield "Next, with one board connected at a time:" if len(buildable) > 1 else "Next:"
     for each in buildable:
-        options = [*config, *(_flag("--controller", each.name) if each.name else ())]
+        options = [*config_flag, *(_flag("--controller", each.name) if each.name else ())]
         yield _command("build", *options, "--flash")
         if each.board.is_card:
             port = () if "port" in each.table.values else ("--port", "udp://ADDRESS")
             yield _command("set", *options, *port, "--save")
-    if len(buildable) == len(house.controllers):
+    if len(buildable) == len(config.controllers):
         yield "Or, to try it with no board:"
-        yield _command("web", *config, "--port", "preview://")
+        yield _command("web", *config_flag, "--port", "preview://")
 
 
 def _flag(flag: str, value: str) -> list[str]:

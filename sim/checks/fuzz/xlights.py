@@ -5,7 +5,7 @@ from pathlib import Path
 from xml.sax.saxutils import escape
 
 from amaranth_ws2812.host.xlights import models, networks
-from amaranth_ws2812.host.xlights.merging import HouseFile
+from amaranth_ws2812.host.xlights.merging import ImportedConfig
 from amaranth_ws2812.host.xlights.ports import Show
 from amaranth_ws2812.host.xlights.summary import describe_import
 
@@ -52,9 +52,9 @@ def _import_twice(folder: Path, name: str) -> Feed:
     def feed(data: bytes) -> None:
         (folder / name).write_bytes(data)
         show = Show(folder)
-        house = HouseFile(path, path.read_text("utf-8", "replace"), show, None, None)
-        assert name == path.name or describe_import(house, path).replace("\n", "").isprintable()
-        assert HouseFile(path, house.text, show, None, None).text == house.text
+        config = ImportedConfig(path, path.read_text("utf-8", "replace"), show, None, None)
+        assert name == path.name or describe_import(config, path).replace("\n", "").isprintable()
+        assert ImportedConfig(path, config.text, show, None, None).text == config.text
 
     return feed
 

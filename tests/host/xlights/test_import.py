@@ -179,6 +179,125 @@ def test_ports_keep_their_pins_unless_the_user_is_told(imports, house):
     assert make_installation(house).lanes[1].max_current == 900
 
 
+def parts(path):
+    return [(x.name, [part.name for part in x.parts]) for x in make_installation(path).lanes]
+
+
+@pytest.mark.parametrize(
+    ("models", "roof", "tree"),
+    [
+        ([model("a2"), model("b", 31, port=2)], ["a2"], ["b"]),
+        ([model("a", port=2), model("b", 31, port=1)], ["b"], ["a"]),
+        ([model("b", port=2)], [], ["b"]),
+    ],
+    ids=["renamed", "swapped", "deleted"],
+)
+def test_a_renamed_lane_stays_with_its_port(models, roof, tree, imports, house):
+    first = [model("a"), model("b", 31, port=2)]
+    imports(first)
+    edit(house, 'name = "port 1"', 'name = "roof"')
+    edit(house, 'name = "port 2"', 'name = "tree"')
+    renamed = house.read_text()
+    imports(models)
+    assert parts(house) == [("roof", roof), ("tree", tree)]
+    assert make_installation(house).lanes[0].leds == 10 * len(roof)
+    imports(first)
+    assert house.read_text() == renamed
+
+
+def test_a_lane_of_the_users_own_is_left_alone_whatever_its_parts(imports, house):
+    imports([model("a")])
+    own = '[[controller.lane]]\nname = "sign"\n\n[[controller.lane.part]]\nname = "b"\nleds = 4\n'
+    house.write_text(f"{house.read_text()}\n{own}")
+    assert "port 2 is added, as lane 2" in imports([model("a"), model("b", 31, port=2)])
+    assert own in house.read_text() and names(house) == ["port 1", "sign", "port 2"]
+
+
+RGBW = [model("m", StringType="RGBW Nodes", connection={"Protocol": "sk6812rgbw"})]
+
+
+def chip_and_wire_bytes(path):
+    (lane,) = make_installation(path).lanes
+    return lane.chip.name, lane.wire_bytes
+
+
+def test_the_importers_chip_follows_the_port_between_rgbw_and_rgb(imports, house):
+    imports(RGBW)
+    said = imports([model("m")])
+    assert "chip was sk6812-rgbw, and is now not set" in said and "is kept" not in said
+    assert chip_and_wire_bytes(house) == ("ws2811", 30)
+    said = imports(RGBW)
+    assert "chip was not set, and is now sk6812-rgbw" in said and "is kept" not in said
+    assert chip_and_wire_bytes(house) == ("sk6812-rgbw", 40)
+
+
+def test_the_users_chip_is_kept_with_a_note_if_it_does_not_suit_the_port(imports, house):
+    imports([model("m")])
+    edit(house, 'name = "port 1"', 'name = "port 1"\nchip = "ws2813"')
+    assert "is kept" not in imports([model("m")])
+    assert 'chip = "ws2813" is kept, but xLights has sk6812-rgbw' in imports(RGBW)
+    assert chip_and_wire_bytes(house) == ("ws2813", 40)
+    edit(house, '\nchip = "ws2813"', '\nchip = "ucs8904"')
+    assert 'chip = "ucs8904" is kept, but xLights has ws2811 with 3' in imports([model("m")])
+
+
+@pytest.mark.parametrize("name", ["tree", "oak"])
+@pytest.mark.parametrize("flags", [(), ("--controller", "tree")])
+def test_a_controller_that_loses_its_ports_is_turned_off(name, flags, imports, house):
+    imports(MODELS, TWO)
+    edit(house, 'name = "tree"', f'name = "{name}"')
+    edit(house, 'name = "port 2"', '# fused\nname = "port 2"\nmax_current = 900')
+    before = house.read_text()
+    said = imports(MODELS[:2], TWO, *flags)
+    assert said.count("has no pixel port") == 1 and "not in the show" not in said
+    assert f"--controller {name}" not in said
+    assert [each.leds for each in read_options(house).per_controller()] == [(10, 0, 10)]
+    imports(MODELS, TWO, "--controller", "front door")
+    assert names(house) == ["port 1", "", "port 3"]
+    assert cli.main(["fill", "red", "--config", str(house), "--port", "preview://"]) == 0
+    assert "port 2 is in use again" in imports(MODELS, TWO)
+    assert house.read_text() == before
+
+
+def test_a_controller_that_loses_its_ports_keeps_the_users_own_lane(imports, house):
+    imports(MODELS, TWO)
+    house.write_text(f"{house.read_text()}[[controller.lane]]\nleds = 4\n")
+    imports(MODELS[:2], [ddp("front door", 600), TWO[1]])
+    tree = read_options(house).per_controller()[1]
+    assert (tree.leds, tree.start_channel) == ((0, 0, 4), 601)
+
+
+def test_the_last_controller_is_not_turned_off(imports, tmp_path, house, capsys):
+    imports([model("m")])
+    before = house.read_text()
+    assert run_import(write_folder(tmp_path, [model("m", port=0)]), house) == 1
+    assert "nothing was written" in capsys.readouterr().err and house.read_text() == before
+
+
+def test_a_controller_that_is_renamed_in_xlights_keeps_its_table(imports, house):
+    imports(MODELS, TWO)
+    imports(MODELS, [ddp("porch", 300), TWO[1]])
+    assert [x.name for x in make_installation(house).controllers] == ["front door", "tree"]
+
+
+def test_the_universes_go_when_a_controller_changes_to_ddp(imports, house):
+    imports(MODELS, TWO)
+    assert "sacn_universe was 9, and is now not set" in imports(MODELS, [TWO[0], ddp("tree")])
+    assert "universe" not in house.read_text()
+
+
+def test_full_control_is_noted_once_and_again_only_where_it_matters(imports, house):
+    off = {"FullxLightsControl": "FALSE"}
+    dim = off | {"DefaultBrightnessUnderFullControl": 30}
+    own = {"brightness": 100}
+    models = [model("a", "!a:1"), model("b", "!b:1", connection=own)]
+    models += [model("c", "!c:1", connection=own), model("d", "!c:31", port=2)]
+    said = imports(models, [ddp("a", **off), ddp("b", **dim), ddp("c", **dim)])
+    for text in (said, " ".join(house.read_text().replace("#>", "").split())):
+        assert text.count("Full xLights Control") == text.count('add brightness = "30%"') == 1
+        assert "note: port 2: models that set no brightness" in text
+
+
 def test_one_controller_of_a_file_with_several(imports, house):
     imports(MODELS, TWO)
     imports([model("arch", nodes=2), model("top", "!tree:1", 2, 3)], TWO, "--controller", "tree")
@@ -208,6 +327,7 @@ def test_a_file_from_an_upload_with_a_lane_of_the_users_own(imports, house):
         ("lane = [{leds = 3}]\n", ["--controller", "tree"], "as tables with headings"),
         ("", ["--controller", "shed"], "choose from 'front door', 'tree'"),
         ("[[lane.part]]\nleds = 3\n", [], "has no [[lane]] above it"),
+        ("#off> name =\n", [], "begin with #off> are damaged"),
         ("", ["--board", "pi"], "unknown board"),
     ],
 )

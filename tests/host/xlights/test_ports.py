@@ -58,13 +58,14 @@ def test_default_brightness_needs_full_control(control, brightness, tmp_path):
     controller = ddp(FullxLightsControl=control, DefaultBrightnessUnderFullControl=30)
     show = read_show(tmp_path, [model("m")], [controller])
     assert parts_of(show)[0].brightness == brightness
-    assert ("not its default of 30%" in remarks(show)) == (control == "FALSE")
+    assert ("not xLights' default of 30%" in remarks(show)) == (control == "FALSE")
 
 
 @pytest.mark.parametrize(
     ("vendor", "kind", "second", "third"),
     [
         ("KulpLights", "K8", ("RGB", 1), ("RGB", 1)),
+        ("ILightThat", "Baldrick 8 Port", ("RGB", 1), ("RGB", 1)),
         ("Falcon", "F16V3", ("GRB", 0.5), ("RGB", 1)),
         ("Falcon", "F16V4", ("GRB", 0.5), ("GRB", 1)),
     ],
