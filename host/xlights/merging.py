@@ -196,8 +196,8 @@ class NothingToImport(Error):
 
     def __init__(self, notes: list[str]) -> None:
         super().__init__(
-            "there is no pixel port to import, so nothing was written; in xLights, put the models "
-            'on their ports with "Visualise"'
+            "no pixel port can be imported, so nothing was written; if the models have no ports, "
+            'assign them with "Visualise" in xLights'
         )
         self.notes = notes
 
