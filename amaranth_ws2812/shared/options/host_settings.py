@@ -33,7 +33,7 @@ def warn_of_host_settings(options: Options, features: int) -> None:
             noun = "lanes" if len(names) > 1 else "lane"
             alternative = ", or give the lane a max_current" if key == "brightness" else ""
             warn(
-                f"the board does not store the {setting} of {noun} {', '.join(names)}, so it has "
-                "no effect on a sender that reaches the board directly; "
+                f"the board does not store the {setting} of {noun} {', '.join(names)}, so a "
+                "sender that reaches the board directly bypasses that; "
                 f"send through `ws2812 bridge`{alternative}"
             )
