@@ -80,6 +80,7 @@ def test_a_timer_that_switches_on_does_not_bring_back_a_client_that_the_off_ende
     with Strip() as strip:
         strip.fill("blue")
         strip.show()
+        strip.flush()
         assert shown(rig, clients=1) == BLUE
         post(rig, on=False)
         post(rig, nl={"on": True, "dur": 1, "mode": 0, "tbri": 255})
