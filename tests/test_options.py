@@ -61,6 +61,7 @@ JOBS = {
 #: A test's name stands for a flag that can only be judged there.
 SAMPLES = {
     "--config": "other.toml",
+    "--controller": "garage",
     "--leds": "3,4",
     "--order": "RGBW",
     "--baud": "1M",
@@ -142,6 +143,7 @@ SAMPLES = {
     "--colour": "blue",
     "--text": "hello",
     "--font": "font.ttf",
+    "identify --pixel": "2 | --leds 3,4 --lane 1",
     "count --lane": "1",
     "bridge --keep": "",
     "bridge --listen": "127.0.0.2",
@@ -201,7 +203,7 @@ def pattern(t, leds, colour=(1, 1, 0.5), message="", palette=None, font=None):
 """
 SCENE = '[[scene]]\nname = "dusk"\nsource = ["mine.py", "still.png"]\nseconds = 0.01'
 PARSERS = parsers_of("ws2812", "host.commands")
-INSTALLATION = [flag_of(name) for name in option_names(*GROUPS) if name != "lane"]
+INSTALLATION = [flag_of(name) for name in option_names(*GROUPS) if name not in ("lane", "part")]
 
 
 @pytest.fixture(autouse=True)

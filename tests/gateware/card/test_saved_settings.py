@@ -71,7 +71,8 @@ def running(bench):
     bench.board.read_state()
     wiring, light = bench.board.actual.wiring, bench.board.settings
     network = settings_in(read_network(bench.board))
-    return CardSettings(ORDER_CODES[wiring.order], wiring.fields, wiring.sized, light, network)
+    order = ORDER_CODES[wiring.order]
+    return CardSettings(order, wiring.fields, wiring.sized, light, network, wiring.part_table)
 
 
 def datagram(command, argument=0, body=b""):

@@ -55,9 +55,8 @@ def test_the_spram_netlist_with_every_block(tmp_path):
     short = tuple(replace(strip, leds=2) for strip in build.design.strips)
     design = replace(build.design, strips=short)  # to spare Icarus a long black frame
     assert design.spram and design.rounds_in_ram
-    assert design.features == Feature(sum(Feature)) & ~(
-        Feature.WIDE_CHIPS | Feature.NETWORK | Feature.NETWORK_SETTINGS | Feature.SAVING
-    )
+    cards_only = Feature.NETWORK | Feature.NETWORK_SETTINGS | Feature.SAVING | Feature.PARTS
+    assert design.features == Feature(sum(Feature)) & ~(Feature.WIDE_CHIPS | cards_only)
 
     stored, foreign, native = random_pixels(3, 6)
     stored[1:4], native[:] = stored[0], native[0]  # so that both compress, with a match
