@@ -121,6 +121,10 @@ class Stage:
             lambda seed: campaign(-seed),
         )
         self._patch(
+            "amaranth_ws2812.sim.checks.power_cuts.PowerCutCampaign",
+            lambda seed: campaign(1000 + seed),
+        )
+        self._patch(
             "amaranth_ws2812.sim.checks.agreement.Comparison", lambda *given: campaign(given[-1])
         )
         self._patch(

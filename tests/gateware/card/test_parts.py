@@ -85,12 +85,11 @@ def ddp_packets(rng, first, size, kind, *, shuffle):
     return [*packets, ddp(flags=PUSH)]
 
 
-@pytest.mark.parametrize("scattered", [False, True])
 @pytest.mark.parametrize("lanes", SIZES)
 @pytest.mark.parametrize("kind", [UNTYPED, RGB, RGBW, "sacn"])
-def test_random_parts_give_what_the_bridge_gives(kind, lanes, scattered):
-    rng, bench = random.Random(f"{kind} {lanes} {scattered}"), CardBench()
-    for number in range(2):  # the second table replaces the first
+def test_random_parts_give_what_the_bridge_gives(kind, lanes):
+    rng, bench = random.Random(f"{kind} {lanes}"), CardBench()
+    for number, scattered in enumerate((False, True)):  # the second table replaces the first
         bench.board.read_state()
         bench.board.configure(lane=random_lanes(rng, SIZES[lanes], scattered=scattered))
         bench.shown()
