@@ -118,6 +118,11 @@ class BridgeServer:
     def _listen(self, receiver: Receiver, address: str, port: int) -> int:
         """Bind and register the sockets for one protocol, and return the port that was bound."""
         with contextlib.ExitStack() as opened:
+            handlers = {}
+            if isinstance(receiver, OpcReceiver):
+                # TCP comes first, because a port that the system picks for UDP may be busy for TCP.
+                tcp = opened.enter_context(socket.create_server((address, port)))
+                handlers[tcp], port = partial(self._accept, receiver), tcp.getsockname()[1]
             if receiver.SHARES_PORT and port:
                 opened.enter_context(sockets.claim_port(address, port))
                 bound = [opened.enter_context(udp) for udp in sockets.bind_shared(address, port)]
@@ -125,10 +130,7 @@ class BridgeServer:
             else:
                 bound = [opened.enter_context(sockets.bind(address, port))]
             port = bound[0].getsockname()[1]
-            handlers = dict.fromkeys(bound, partial(self._read_datagrams, receiver))
-            if isinstance(receiver, OpcReceiver):
-                tcp = opened.enter_context(socket.create_server((address, port)))
-                handlers[tcp] = partial(self._accept, receiver)
+            handlers |= dict.fromkeys(bound, partial(self._read_datagrams, receiver))
             self._sockets.push(opened.pop_all())
         if isinstance(receiver, ArtNetReceiver):
             receiver.address = address
