@@ -4,7 +4,6 @@ Pixels are numbered for a person, not for a program. They count from 1 along a l
 part, each from its own first pixel. Null pixels have no number, and a group of LEDs has one.
 """
 
-import itertools
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -13,6 +12,7 @@ import numpy as np
 from amaranth_ws2812.shared.lane import Lane
 from amaranth_ws2812.shared.part import Part
 
+from .drawing.channel_map import join_ranges
 from .drawing.surface import Surface
 from .errors import Error
 from .pixels import Pixels
@@ -131,9 +131,6 @@ def lane_title(surface: Surface, lane: int, unnamed: str = "lane") -> str:
 
 def _describe_leds(numbers: list[int]) -> str:
     """Describe ascending LED numbers, as in "LED 7" or "LEDs 10 and 19 to 20"."""
-    runs = (
-        [number for _, number in run]
-        for _, run in itertools.groupby(enumerate(numbers), lambda pair: pair[1] - pair[0])
-    )
+    runs = join_ranges(range(number, number + 1) for number in numbers)
     words = (f"{run[0]} to {run[-1]}" if len(run) > 1 else str(run[0]) for run in runs)
     return f"{'LEDs' if len(numbers) > 1 else 'LED'} {' and '.join(words)}"

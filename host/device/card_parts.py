@@ -22,9 +22,8 @@ def read_status(link: Link) -> PartsReply:
     return PartsReply.unpack(link.read(ReplyKind.PARTS))
 
 
-def read_table(link: Link, leds: int) -> PartTable:
-    """Return the table that the card applies to its `leds` LEDs, or else an empty one."""
-    status = read_status(link)
+def read_table(link: Link, status: PartsReply, leds: int) -> PartTable:
+    """Return the table that a card with this `status` applies to its `leds` LEDs. May be empty."""
     summary = PartSummary.unpack(status.summary.to_bytes(_SUMMARY_BYTES, "little"))
     if status.loading or not summary.count or summary.leds != leds:
         return PartTable()

@@ -41,7 +41,7 @@ def settings_to_save(
     """Return the lanes and light settings of `state`, with these network settings.
 
     Lanes that nobody has set are left out. Their placeholder lengths would otherwise override the
-    `--leds` of a later build. Raise `Error` if the card cannot hold the lanes' parts.
+    `--leds` of a later build.
     """
     wiring = state.wiring
     were_set = wiring.sized or any(
@@ -50,8 +50,6 @@ def settings_to_save(
     )
     order, strips = ORDER_CODES[wiring.order], wiring.fields if were_set else ()
     table = wiring.part_table if wiring.sized else None
-    if table == PartTable():  # which is also the case if the parts did not fit
-        table = board.part_table(wiring.lanes)
     return CardSettings(order, strips, wiring.sized, state.settings, network_settings, table)
 
 
@@ -97,8 +95,9 @@ def describe_card(board: BoardConnection) -> dict[str, Any]:
         return facts
     running = settings_to_save(board, board.actual, settings_in(reply := read_network(board)))
     facts["network"] = network.to_options(running.network) | describe_connection(reply)
+    described_running = describe_settings(running, board)
     if Feature.PARTS in board.features:
-        facts["parts"] = describe_settings(running, board)["parts"]
+        facts["parts"] = described_running["parts"]
         facts["parts_loading"] = bool(card_parts.read_status(board.link).loading)
     if Feature.SAVING not in board.features:
         return facts
@@ -108,7 +107,7 @@ def describe_card(board: BoardConnection) -> dict[str, Any]:
         is_same = storage.holds(running.to_requests())  # which is much quicker than reading it
         saved = running if is_same else CardSettings.from_requests(storage.load())
         described = describe_settings(saved, board)
-        differs = _differences(described, describe_settings(running, board))
+        differs = _differences(described, described_running)
         facts["saved"] = described | {"differs": differs, "refused": bool(status.refused)}
     return facts
 

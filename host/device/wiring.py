@@ -95,8 +95,8 @@ class LaneRules:
         self.built_strips = (
             self._unpack_strips(link.read(ReplyKind.BUILT_STRIPS)) if self._has_strip_table else ()
         )
-        has_parts = self._info.features & Feature.PARTS
-        self._max_parts = card_parts.read_status(link).max_parts if has_parts else 0
+        #: How many parts a card holds. `read` finds out.
+        self._max_parts = 0
         self._ceilings = [
             Lane.from_strip_fields(built, self._chip).max_current for built in self.built_strips
         ]
@@ -135,7 +135,8 @@ class LaneRules:
         lanes = tuple(self._lane_from_fields(pin, each) for pin, each in enumerate(fields))
         if not self._info.features & Feature.PARTS:
             return Wiring(lanes, sized, lengths, order, fields)
-        table = card_parts.read_table(link, sum(lengths))
+        status = card_parts.read_status(link)
+        self._max_parts, table = status.max_parts, card_parts.read_table(link, status, sum(lengths))
         return Wiring(decode_parts(table, lanes), sized, lengths, order, fields, part_table=table)
 
     def lanes_have_changed(self, known: Wiring) -> bool:

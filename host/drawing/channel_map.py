@@ -136,14 +136,20 @@ class ChannelMap:
         return self.runs.within(block.channels.start, len(block.channels))
 
 
-def format_ranges(ranges: Iterable[range]) -> str:
-    """Return text such as "1 to 30 and 61 to 90". Ranges that touch or overlap are joined."""
+def join_ranges(ranges: Iterable[range]) -> list[range]:
+    """Return the non-empty ranges in rising order, with those that touch or overlap joined."""
     joined: list[range] = []
     for each in sorted(filter(None, ranges), key=lambda each: each.start):
         if joined and each.start <= joined[-1].stop:
             joined[-1] = range(joined[-1].start, max(joined[-1].stop, each.stop))
         else:
             joined.append(each)
+    return joined
+
+
+def format_ranges(ranges: Iterable[range]) -> str:
+    """Return text such as "1 to 30 and 61 to 90". Ranges that touch or overlap are joined."""
+    joined = join_ranges(ranges)
     texts = [f"{each[0]} to {each[-1]}" for each in joined]
     if len(texts) > MAX_RANGES_LISTED:
         texts[MAX_RANGES_LISTED - 1 :] = [f"others up to {joined[-1][-1]}"]

@@ -5,9 +5,10 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from amaranth_ws2812.shared.lane import Lane
+from amaranth_ws2812.shared.lane import Lane, part_channels
 from amaranth_ws2812.shared.protocol.lanes import MAX_LANES
 
+from ..drawing.channel_map import join_ranges
 from .chains import PortString, lane_of_port
 from .models import Model, read_models
 from .networks import Networks, ShowController
@@ -126,9 +127,8 @@ def _check_totals(controller: ImportedController) -> None:
     source = controller.source
     imported = []
     for lane in controller.lanes.values():
-        for part in lane.parts:
-            first = source.start + (part.first_channel or 1) - 1
-            imported.append(channels := range(first, first + part.pixels * lane.channels))
+        for part, own in zip(lane.parts, *part_channels([lane]), strict=True):
+            imported.append(channels := range(source.start + own.start, source.start + own.stop))
             if channels.stop > source.end:
                 text = "its channels go past the controller's last, so xLights does not send all"
                 controller.notes.add(text, part.name, lane.name)
@@ -155,11 +155,7 @@ def _check_totals(controller: ImportedController) -> None:
 
 def _count_distinct(ranges: Iterable[range]) -> int:
     """Return how many channels are in at least one of the ranges."""
-    count = reached = 0
-    for each in sorted(ranges, key=lambda each: each.start):
-        count += max(0, each.stop - max(each.start, reached))
-        reached = max(reached, each.stop)
-    return count
+    return sum(map(len, join_ranges(ranges)))
 
 
 def _check_shared_addresses(controllers: Sequence[ImportedController]) -> None:

@@ -72,6 +72,11 @@ class CardAndBridge:
         assert self.bench.shown() == [frame]
 
 
+def table_on(bench, leds):
+    link = bench.board.link
+    return card_parts.read_table(link, card_parts.read_status(link), leds)
+
+
 def ddp_packets(rng, first, size, kind, *, shuffle):
     """Return a random frame from channel offset `first`, and then a push.
 
@@ -147,11 +152,11 @@ def test_all_parts_are_read_back_and_one_more_is_left_to_the_host(caplog):
     parts = [{"leds": 1, "brightness": f"{rng.randint(1, 99)}%"} for _ in range(MAX_PARTS + 1)]
     bench = CardBench(lane=[{"part": parts[at : at + 16]} for at in range(0, MAX_PARTS, 16)])
     sent = bench.board.target.wiring.part_table
-    assert card_parts.read_table(bench.board.link, MAX_PARTS) == sent
+    assert table_on(bench, MAX_PARTS) == sent
     CardAndBridge(bench, "ddp").assert_same_frame(ddp_frame(rng.randbytes(3 * MAX_PARTS)))
     bench.board.configure(lane=[{"part": parts}, *[{"leds": 0}] * 15])
     assert "257 parts, and a card holds 256" in caplog.text and "applies no parts" in caplog.text
-    assert card_parts.read_table(bench.board.link, MAX_PARTS + 1).entries == ()
+    assert table_on(bench, MAX_PARTS + 1).entries == ()
 
 
 def test_lanes_without_parts_replace_the_cards_with_a_warning(caplog):
