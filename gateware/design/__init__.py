@@ -15,10 +15,13 @@ from amaranth_ws2812.shared.protocol.messages import (
 from amaranth_ws2812.shared.protocol.saved_settings import CardSettings
 
 from .network import NetworkDesign
+from .rates import light_cycles_per_byte
 from .timing import Timing
 
 #: The cycles that the LZ4 decoder takes for each byte that a match copies.
 DECOMPRESS_CYCLES_PER_BYTE = 2
+#: The phase of the SDRAM's clock that LiteX uses on the Colorlight cards.
+DEFAULT_SDRAM_PHASE = 180
 
 
 def unpack_ratio(clock_hz: float, baud: int) -> int:
@@ -72,6 +75,8 @@ class Design:
     power_on: Settings
     #: The network settings of a card, or None for a board with a UART.
     network: NetworkDesign | None = None
+    #: With SDRAM: how far its clock lags behind the FPGA's, in degrees.
+    sdram_phase: int = DEFAULT_SDRAM_PHASE
 
     @property
     def lanes(self) -> int:
@@ -92,6 +97,16 @@ class Design:
     def wide(self) -> bool:
         """Whether the design supports chips with 16 bits per channel."""
         return Feature.WIDE_CHIPS in self.features
+
+    @property
+    def sdram(self) -> bool:
+        """Whether this is a card that keeps its frames in SDRAM."""
+        return Feature.SDRAM in self.features
+
+    @property
+    def light_pace(self) -> int:
+        """The cycles that the scanner and the light block take for each byte."""
+        return light_cycles_per_byte(self.lanes, is_card=bool(self.network), sdram=self.sdram)
 
     @property
     def uart_parameters(self) -> tuple[float, int, int]:

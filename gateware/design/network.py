@@ -11,6 +11,8 @@ MAX_REPLIES_PER_SECOND, MAX_REPLY_BURST = 4000, 32
 #: A card tracks the sources of at least the first number of sACN universes, and can be built for up
 #: to the second.
 MIN_UNIVERSES, MAX_UNIVERSES = 64, 256
+#: The most for a card with SDRAM, which has block RAM to spare for the sources.
+MAX_SDRAM_UNIVERSES = 1023
 
 
 @dataclass(frozen=True, kw_only=True)

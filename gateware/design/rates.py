@@ -18,8 +18,18 @@ UART_FRAME_BITS = 10  # a start bit, eight data bits and a stop bit
 SCAN_LATENCY = 8
 #: The light block accepts one byte in this many cycles.
 LIGHT_CYCLES_PER_BYTE = 8
-#: The cycles that the light block adds to a round, besides `LIGHT_CYCLES_PER_BYTE` for each byte.
+#: The same for its *fast* form, which takes more logic and a second copy of the lane RAM.
+FAST_CYCLES_PER_BYTE = 5
+#: A card with more lanes than this has the fast light block.
+FAST_ABOVE_LANES = 64
+#: The cycles that the light block adds to a round, besides those for each byte.
 LIGHT_LATENCY = 13
+
+
+def light_cycles_per_byte(lanes: int, *, is_card: bool, sdram: bool) -> int:
+    """Return the light block's pace. Only a card with many lanes, or with SDRAM, is fast."""
+    is_fast = is_card and (lanes > FAST_ABOVE_LANES or sdram)
+    return FAST_CYCLES_PER_BYTE if is_fast else LIGHT_CYCLES_PER_BYTE
 
 
 def sample_points(clock_hz: float, ticks_per_cycle: int, baud: int) -> list[int]:
@@ -65,21 +75,23 @@ def check_baud(clock_hz: float, ticks_per_cycle: int, baud: int) -> None:
         ) from None
 
 
-def max_lane_count(timing: Timing, *, light: bool) -> int:
+def max_lane_count(timing: Timing, *, light: bool, pace: int = LIGHT_CYCLES_PER_BYTE) -> int:
     """Return the most lanes that can be driven with no gap between bytes.
 
     Every lane must get its next byte in the time that one byte takes on the wire. `light` says
-    whether the bytes pass through the light block.
+    whether the bytes pass through the light block, which takes `pace` cycles for each.
     """
     if light:
         cycles = timing.cycles_per_byte - SCAN_LATENCY - LIGHT_LATENCY
-        return max(cycles // LIGHT_CYCLES_PER_BYTE, 0)
+        return max(cycles // pace, 0)
     return timing.cycles_per_byte - SCAN_LATENCY
 
 
-def check_lane_count(timing: Timing, lanes: int, *, light: bool) -> None:
+def check_lane_count(
+    timing: Timing, lanes: int, *, light: bool, pace: int = LIGHT_CYCLES_PER_BYTE
+) -> None:
     """Raise `Error` if the clock is too slow to drive this many lanes with no gap between bytes."""
-    if lanes > (most := max_lane_count(timing, light=light)):
+    if lanes > (most := max_lane_count(timing, light=light, pace=pace)):
         raise Error(
             f"at {timing.clock_hz / 1e6:g} MHz and {timing.ns['period']:.0f} ns per bit, "
             f"the clock is fast enough for {most} lanes, not {lanes}; use fewer lanes"

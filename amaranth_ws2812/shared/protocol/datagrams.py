@@ -27,7 +27,17 @@ class RequestHeader(BitFields):
     offset: int = _field(16)
 
 
-HEADER_BYTES = len(RequestHeader().pack())
+@dataclass(frozen=True)
+class LargeFrameHeader(RequestHeader):
+    """The header of LARGE_FRAME, which is a FRAME whose size and offsets have 16 more bits."""
+
+    pixels_high: int = _field(16)
+    offset_high: int = _field(16)
+
+
+HEADER_BYTES, LARGE_HEADER_BYTES = len(RequestHeader().pack()), len(LargeFrameHeader().pack())
+#: The largest frame that FRAME can carry.
+MAX_SMALL_FRAME_BYTES = 0xFFFF
 
 
 def encode_datagrams(
@@ -35,13 +45,24 @@ def encode_datagrams(
 ) -> list[bytes]:
     """Encode a request as UDP payloads: one for each part of a FRAME, or one for any other request.
 
-    A FRAME's body must be a whole number of pixels.
+    A FRAME's body must be a whole number of pixels. It is sent as LARGE_FRAME if it must be.
     """
     if command != Command.FRAME:
         return [RequestHeader(command, tag, argument).pack() + body]
     pixels = len(body) // (3 + (argument & FrameFlag.WHITE))
+    is_large = len(body) > MAX_SMALL_FRAME_BYTES
+    command, size = (
+        (Command.LARGE_FRAME, LARGE_HEADER_BYTES) if is_large else (command, HEADER_BYTES)
+    )
+
+    def header(offset: int) -> bytes:
+        """Return the header of the part that starts at `offset`."""
+        low, high = (pixels & 0xFFFF, offset & 0xFFFF), (pixels >> 16, offset >> 16)
+        return LargeFrameHeader(command, tag, argument, serial % (1 << 24), *low, *high).pack()[
+            :size
+        ]
+
     return [
-        RequestHeader(command, tag, argument, serial % (1 << 24), pixels, offset).pack()
-        + body[offset : offset + PART_BYTES]
+        header(offset) + body[offset : offset + PART_BYTES]
         for offset in range(0, len(body) or 1, PART_BYTES)
     ]

@@ -2,11 +2,13 @@
 
 from itertools import permutations
 
-MAX_LANES = 56
+MAX_LANES = 104
 MAX_LANE_LEDS = 0xFFFF
 MAX_NULL = 0xFF
-#: No board holds a larger frame.
+#: The largest frame of a board with a UART, a core or a stored show.
 MAX_FRAME_BYTES = 32768
+#: The frame buffer of a card that uses its SDRAM, and the largest of all: 104x800 RGBW pixels.
+SDRAM_FRAME_BYTES = 104 * 800 * 4
 
 #: A lane's allowance is its current limit less its idle current. One unit of allowance is this many
 #: current steps of the lane's own chip.

@@ -13,6 +13,9 @@ from ..part import GAIN_BITS
 from .lanes import CHANNELS, ORDER_CODES
 
 VERSION = 1
+#: The version byte of the SDRAM reply alone. Hosts that predate that reply cannot send the large
+#: frames of such a card. They refuse any version but 1, and tell their user to update.
+SDRAM_REPLY_VERSION = 2
 
 #: The size of a request's command, tag and argument.
 HEADER_BYTES = 3
@@ -43,6 +46,7 @@ class Command(enum.IntEnum):
     SET_PARTS = 0xC1
     USE_PARTS = 0xC2
     FETCH_PARTS = 0xC3
+    LARGE_FRAME = 0xC4
 
 
 class FrameFlag(enum.IntFlag):
@@ -93,6 +97,8 @@ class Feature(enum.IntFlag):
     SAVING = 1024
     #: A card has a part table, which it applies to DDP and sACN.
     PARTS = 2048
+    #: A card keeps its frames in SDRAM. It takes LARGE_FRAME, and has the SDRAM reply.
+    SDRAM = 4096
 
 
 class FrameOrigin(enum.IntEnum):
@@ -121,6 +127,12 @@ class ReplyKind(enum.IntEnum):
     NETWORK = 7
     STORAGE = 8
     PARTS = 9
+    SDRAM = 10
+
+    @property
+    def version(self) -> int:
+        """The protocol version that a reply of this kind carries."""
+        return SDRAM_REPLY_VERSION if self == ReplyKind.SDRAM else VERSION
 
 
 #: Gains are fixed-point numbers with this many fractional bits, so `UNITY` is a gain of 1.
@@ -482,6 +494,18 @@ class PartsReply(Reply):
     reserved: int = _field(7)
     #: A `PartSummary`.
     summary: int = _field(sum(PartSummary.widths().values()))
+
+
+@dataclass(frozen=True)
+class SdramReply(Reply):
+    """The SDRAM reply: the result of the power-up test. A card also sends it before LANES."""
+
+    KIND = ReplyKind.SDRAM
+
+    #: The data pins that ever read back a wrong value. If there are any, no frame is shown.
+    wrong_bits: int = _field(32)
+    #: How far the SDRAM's clock lags behind the FPGA's.
+    phase_degrees: int = _field(16)
 
 
 #: A request's command, argument and body.
