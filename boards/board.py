@@ -110,6 +110,34 @@ class Ethernet:
 
 
 @dataclass(frozen=True, kw_only=True)
+class Sdram:
+    """The pins of a board's 32-bit SDR SDRAM, in the same notation as `Ethernet`.
+
+    The SDRAM needs at least two banks of 2,048 rows of 256 words, and must support a CAS latency of
+    2. CS# and DQM must be wired low. CKE must be wired high, or be one of `Board.high_pins`.
+
+    Attributes
+    ----------
+    clock, ras, cas, we : str
+        The pins CLK, RAS#, CAS# and WE#.
+    bank : str
+        The bank address pins. Only BA0 is used, and any others are held low.
+    address : str
+        The address pins. Only A0 to A10 are used, and any others are held low.
+    data : str
+        The 32 pins of DQ.
+    """
+
+    clock: str
+    ras: str
+    cas: str
+    we: str
+    bank: str
+    address: str
+    data: str
+
+
+@dataclass(frozen=True, kw_only=True)
 class Board:
     """The description of an FPGA board: its platform, its pins and how to program it.
 
@@ -149,6 +177,9 @@ class Board:
     ethernet : Ethernet or None
         The pins of a gigabit PHY. With this, the link to the host is Ethernet, and there is no
         UART.
+    sdram : Sdram or None
+        With Ethernet: the pins of an SDRAM, which holds the frames if the LEDs do not fit in block
+        RAM. It needs the PLL.
     status_leds : tuple of int
         The numbers of up to two `led` resources. The first shows that frames are arriving, and the
         second that data was corrupted. With Ethernet only the first is used, and it also shows the
@@ -190,6 +221,7 @@ class Board:
     pll: bool | Literal["pad", "core"] | None = True
     uart_pins: tuple[str, str] | None = None
     ethernet: Ethernet | None = None
+    sdram: Sdram | None = None
     status_leds: tuple[int, ...] = ()
     high_pins: tuple[str, ...] = ()
     flash: Flash | None = None

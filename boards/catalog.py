@@ -1,8 +1,10 @@
 """The built-in boards. `BOARDS` maps each one's name to its `Board`."""
 
 from collections.abc import Iterable
+from dataclasses import replace
+from functools import partial
 
-from .board import Board, Ethernet, Flash, LazyPlatform, openfpgaloader
+from .board import Board, Ethernet, Flash, LazyPlatform, Sdram, openfpgaloader
 
 _MIB = 1 << 20
 _FT2232H_UNSTEADY = range(7_000_000, 10_500_001)  # baud rates, as measured by pyftdi
@@ -12,6 +14,27 @@ _SERIAL_ADAPTER_AND_DFU = (
     "--port. To flash the board, hold its button while you plug it in."
 )
 _SHOWS_UNSUPPORTED = "shows in its flash are not supported"
+
+_colorlight_ethernet = partial(Ethernet, flash_cs="N8", flash_mosi="T8", flash_miso="T7")
+_V8_ETHERNET = _colorlight_ethernet(
+    rx_clock="J1",
+    rx_control="J2",
+    rx_data="K2 J3 K1 K3",
+    tx_clock="L1",
+    tx_control="L2",
+    tx_data="M2 M1 P1 R1",
+)
+_V8_PHY_RESET = "R6"  # held high: a PHY supplies the FPGA's clock, which a reset would stop
+_V8_SDRAM = Sdram(  # one M12L64322A
+    clock="C8",
+    ras="B6",
+    cas="A6",
+    we="B5",
+    bank="B7 A8",
+    address="A9 B9 B10 C10 D9 C9 E9 D8 E8 C7 B8",
+    data="B2 A2 C3 A3 B3 A4 B4 A5 E7 C6 D7 D6 E6 D5 C5 E5 "
+    "A11 B11 B12 A13 B13 A14 B14 D14 D13 E11 C13 D11 C12 E10 C11 D10",
+)
 
 
 def _stock(name: str, device: str, package: str, oscillator_hz: float) -> LazyPlatform:
@@ -29,24 +52,34 @@ def _pmods(*numbers: int) -> str:
     return " ".join(_pins(f"pmod_{number}", (1, 2, 3, 4, 7, 8, 9, 10)) for number in numbers)
 
 
-def _colorlight(name: str, platform: str, *, revisions: str, phy_reset: str, **rgmii: str) -> Board:
-    """Return the `Board` for one revision of the Colorlight 5A-75B card.
+def _colorlight(
+    name: str,
+    platform: str,
+    *,
+    model: str,
+    headers: int,
+    revisions: str,
+    phy_reset: str,
+    ethernet: Ethernet,
+    sdram: Sdram,
+) -> Board:
+    """Return the `Board` for a Colorlight card that has this many HUB75 `headers`.
 
     `platform` names a class in colorlight.py, and `revisions` is the first sentence of the note.
-    `rgmii` has the PHY's pins, named as in `Ethernet`.
     """
-    unshared = [_pins(f"j_{number}", (1, 2, 3, 5, 6, 7)) for number in range(1, 9)]
+    unshared = [_pins(f"j_{number}", (1, 2, 3, 5, 6, 7)) for number in range(1, headers + 1)]
     return Board(
         name=name,
         platform=LazyPlatform(f"{__package__}.colorlight:{platform}", "LFE5U-25F", "BG256", 25e6),
         lane_pins=" ".join([*unshared, _pins("j_1", range(8, 16))]),
-        default_lanes=56,
-        ethernet=Ethernet(**rgmii, flash_cs="N8", flash_mosi="T8", flash_miso="T7"),
+        default_lanes=6 * headers + 8,
+        ethernet=ethernet,
+        sdram=sdram,
         status_leds=(0,),
         button=0,
         high_pins=(phy_reset,),
         settings_offset=4 * _MIB - 0x20000,  # the top of the flash, far above the bitstream
-        model="Colorlight 5A-75B",
+        model=f"Colorlight {model}",
         why_no_flash="its frame buffers and network stack leave no block RAM for a player",
         programmers=openfpgaloader("-c ft232 --unprotect-flash -f"),
         note=f"{revisions} Pins 8 to 15 are the same on every header. Flashing replaces the "
@@ -208,26 +241,52 @@ _CATALOG = [
     _colorlight(
         "colorlight_5a_75b",
         "V8Platform",
+        model="5A-75B",
+        headers=8,
         revisions="This is for cards marked V8.0 or V8.2.",
-        phy_reset="R6",  # held high: a PHY supplies the FPGA's clock, which a reset would stop
-        rx_clock="J1",
-        rx_control="J2",
-        rx_data="K2 J3 K1 K3",
-        tx_clock="L1",
-        tx_control="L2",
-        tx_data="M2 M1 P1 R1",
+        phy_reset=_V8_PHY_RESET,
+        ethernet=_V8_ETHERNET,
+        sdram=_V8_SDRAM,
     ),
     _colorlight(
         "colorlight_5a_75b_v7",
         "V7Platform",
+        model="5A-75B",
+        headers=8,
         revisions="This is for cards marked V7.0.",
         phy_reset="P5",
-        rx_clock="M1",
-        rx_control="N6",
-        rx_data="N1 M5 N5 M6",
-        tx_clock="M2",
-        tx_control="M3",
-        tx_data="L1 L3 P2 L4",
+        ethernet=_colorlight_ethernet(
+            rx_clock="M1",
+            rx_control="N6",
+            rx_data="N1 M5 N5 M6",
+            tx_clock="M2",
+            tx_control="M3",
+            tx_data="L1 L3 P2 L4",
+        ),
+        sdram=Sdram(  # two M12L16161A, side by side
+            clock="C6",
+            ras="D7",
+            cas="E7",
+            we="C7",
+            bank="A7",
+            address="A9 E10 B12 D13 C12 D11 D10 E9 D9 B7 C8",
+            data="B13 C11 C10 A11 C9 E8 B6 B9 A6 B5 A5 B4 B3 C3 A2 B2 "
+            "E2 D3 A4 E4 D4 C4 E5 D5 E6 D6 D8 A8 B8 B10 B11 E11",
+        ),
+    ),
+    _colorlight(
+        "colorlight_5a_75e",
+        "SixteenHeaderPlatform",
+        model="5A-75E",
+        headers=16,
+        revisions="This is for cards marked V6.0, V8.0 or V8.2, and not V7.1.",
+        phy_reset=_V8_PHY_RESET,
+        ethernet=_V8_ETHERNET,
+        sdram=replace(  # the same data pins, in another order
+            _V8_SDRAM,
+            data="D5 C5 E5 C6 D6 E6 D7 E7 D10 C11 D11 C12 E10 C13 D13 E11 "
+            "A5 B4 A4 B3 A3 C3 A2 B2 D14 B14 A14 B13 A13 B12 B11 A11",
+        ),
     ),
 ]
 

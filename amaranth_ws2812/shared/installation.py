@@ -48,6 +48,7 @@ class BuildOptions:
     without: tuple[str, ...] = ()
     show: str | None = None
     stay: bool = False
+    sdram_phase: float | None = None
     ip: IPv4Address | None = None
     name: str | None = None
     start_channel: int | None = None

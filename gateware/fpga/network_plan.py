@@ -10,7 +10,8 @@ from amaranth_ws2812.shared.protocol.messages import NetworkSettings
 from amaranth_ws2812.shared.protocol.part_table import MAX_PARTS
 from amaranth_ws2812.shared.support.errors import Error, warn
 
-from ..design.network import MAX_UNIVERSES, NetworkDesign
+from ..design.network import MAX_SDRAM_UNIVERSES, MAX_UNIVERSES, NetworkDesign
+from .parts import FrameBufferAllocation
 
 #: The bit rate that a card reports in place of a baud rate.
 ETHERNET_BAUD = 1_000_000_000
@@ -41,10 +42,11 @@ def check_link_options(installation: Installation, board: Board) -> None:
 
 
 def plan_network(
-    requested: BuildOptions, board: Board, lanes: tuple[Lane, ...], frame_buffer_bytes: int
+    requested: BuildOptions, board: Board, lanes: tuple[Lane, ...], buffers: FrameBufferAllocation
 ) -> NetworkDesign:
     """Return a card's network parameters. Raise `Error` for too many universes or parts."""
-    table = encode_parts(lanes, MAX_PARTS, frame_buffer_bytes)
+    table = encode_parts(lanes, MAX_PARTS, buffers.size)
     settings = network.apply_options(vars(requested), NetworkSettings())
-    settings = network.with_universes_for(settings, lanes, frame_buffer_bytes, MAX_UNIVERSES)
+    max_universes = MAX_SDRAM_UNIVERSES if buffers.sdram else MAX_UNIVERSES
+    settings = network.with_universes_for(settings, lanes, buffers.size, max_universes)
     return NetworkDesign(power_on=settings, part_table=table, model=board.model)

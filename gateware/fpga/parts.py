@@ -5,11 +5,12 @@ from dataclasses import dataclass
 
 from amaranth_ws2812.boards import Board
 from amaranth_ws2812.shared.options.capacity import find_board_with_room
-from amaranth_ws2812.shared.protocol.lanes import MAX_FRAME_BYTES
+from amaranth_ws2812.shared.protocol.lanes import MAX_FRAME_BYTES, SDRAM_FRAME_BYTES
 from amaranth_ws2812.shared.protocol.messages import Feature
 from amaranth_ws2812.shared.support.errors import Error
 
 from ..design.memories import GAMMA_TABLES, lane_ram_depth
+from ..design.rates import FAST_ABOVE_LANES
 from .ecp5 import parts as ecp5
 from .family import FpgaPart
 from .gowin import parts as gowin
@@ -18,6 +19,8 @@ from .ice40 import parts as ice40
 PARTS = {**ice40.PARTS, **ecp5.PARTS, **gowin.PARTS}
 #: On a card, two frame buffers and a canvas of this size leave just enough RAM for everything else.
 CARD_FRAME_BUFFER_BYTES = 15 * 2048
+#: The same for a card with more than `FAST_ABOVE_LANES` lanes, whose light block takes more RAM.
+MANY_LANES_FRAME_BUFFER_BYTES = 13 * 2048
 
 
 def part_of(board: Board) -> FpgaPart:
@@ -47,6 +50,8 @@ class FrameBufferAllocation:
     spram: bool
     #: The block RAMs that remain for other uses.
     block_rams_left: int
+    #: The buffers are in a card's SDRAM, and not in block RAM.
+    sdram: bool = False
 
 
 def _too_many_leds_error(leds: int, max_leds: int, lanes: int, pixel_bytes: int) -> Error:
@@ -58,11 +63,20 @@ def _too_many_leds_error(leds: int, max_leds: int, lanes: int, pixel_bytes: int)
     )
 
 
-def allocate_card_frame_buffers(lanes: int, leds: int, pixel_bytes: int) -> FrameBufferAllocation:
-    """Return a card's fixed allocation, or raise `Error` if `leds` pixels do not fit in it."""
-    if leds > (max_leds := CARD_FRAME_BUFFER_BYTES // pixel_bytes):
-        raise _too_many_leds_error(leds, max_leds, lanes, pixel_bytes)
-    return FrameBufferAllocation(CARD_FRAME_BUFFER_BYTES, spram=False, block_rams_left=0)
+def allocate_card_frame_buffers(
+    board: Board, lanes: int, needed_lanes: int, leds: int, pixel_bytes: int
+) -> FrameBufferAllocation:
+    """Return a card's allocation: in block RAM if `leds` pixels fit there, or else in its SDRAM.
+
+    The build has `lanes` lanes, and the user has asked for `needed_lanes` of them. Raise `Error` if
+    the pixels do not fit.
+    """
+    size = MANY_LANES_FRAME_BUFFER_BYTES if lanes > FAST_ABOVE_LANES else CARD_FRAME_BUFFER_BYTES
+    if sdram := bool(board.sdram) and leds * pixel_bytes > size:
+        size = SDRAM_FRAME_BYTES
+    if leds > (max_leds := size // pixel_bytes):
+        raise _too_many_leds_error(leds, max_leds, needed_lanes, pixel_bytes)
+    return FrameBufferAllocation(size, spram=False, block_rams_left=0, sdram=sdram)
 
 
 def allocate_frame_buffers(

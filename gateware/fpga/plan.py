@@ -22,13 +22,20 @@ from amaranth_ws2812.shared.protocol.messages import Feature, Settings
 from amaranth_ws2812.shared.support.errors import Error, match_name, warn
 
 from ..design import Design, lz4_fifo_bytes, unpack_ratio
-from ..design.rates import check_baud, check_lane_count, default_baud, max_lane_count
+from ..design.rates import (
+    check_baud,
+    check_lane_count,
+    default_baud,
+    light_cycles_per_byte,
+    max_lane_count,
+)
 from ..design.timing import Timing, solve
 from .board_file import load_board
 from .clock import TICK_HZ, choose_pll
 from .family import FpgaPart
 from .network_plan import ETHERNET_BAUD, check_link_options, plan_network
 from .parts import allocate_card_frame_buffers, allocate_frame_buffers, part_of
+from .sdram_plan import plan_sdram_phase
 
 DEFAULT_BAUD = 3_000_000
 #: The default board's clock. Its pins use both edges, so a cycle has two ticks.
@@ -118,16 +125,21 @@ def plan(installation: Installation, *, core_clock_hz: float | None = None) -> D
     features = _choose_features(requested, board_config, part, timing, lanes)
     if is_card:
         features = _card_features(requested, board, features)
-    check_lane_count(timing, lanes, light=Feature.LIGHT in features)
     if Feature.STRIPS not in features and not have_uniform_wiring(strips):
         strips = _make_lanes_uniform(strips, requested.default_order)
     leds, pixel_bytes = sum(strip.leds for strip in strips), len(common_order(strips))
     if is_card:
-        allocation = allocate_card_frame_buffers(requested.lanes or len(strips), leds, pixel_bytes)
+        allocation = allocate_card_frame_buffers(
+            board, lanes, requested.lanes or len(strips), leds, pixel_bytes
+        )
     else:
         allocation = allocate_frame_buffers(
             part, features, lanes, leds, pixel_bytes, is_core=bool(core_clock_hz)
         )
+    if allocation.sdram:
+        features |= Feature.SDRAM
+    pace = light_cycles_per_byte(lanes, is_card=is_card, sdram=allocation.sdram)
+    check_lane_count(timing, lanes, light=Feature.LIGHT in features, pace=pace)
     rams_left = allocation.block_rams_left
     lz4_fifo_in_spram = False
     if Feature.COMPRESSION in features and not core_clock_hz:
@@ -171,7 +183,8 @@ def plan(installation: Installation, *, core_clock_hz: float | None = None) -> D
         flash_offset=_flash_offset(board, features),
         stay=requested.stay and bool(requested.show),
         power_on=board_config.settings,
-        network=plan_network(requested, board, described, allocation.size) if is_card else None,
+        network=plan_network(requested, board, described, allocation) if is_card else None,
+        sdram_phase=plan_sdram_phase(requested, board, is_card=is_card, sdram=allocation.sdram),
     )
 
 

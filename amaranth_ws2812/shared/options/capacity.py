@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from ..lane import Lane, common_order
-from ..protocol.messages import pack_name
+from ..protocol.lanes import SDRAM_FRAME_BYTES
 from .lengths import format_leds
 
 
@@ -20,7 +20,9 @@ class Capacity(NamedTuple):
 #: because only place-and-route can tell what fits them.
 CAPACITIES = {
     "icebreaker": Capacity(24, 32768),
-    "colorlight_5a_75b": Capacity(56, 30720),
+    "colorlight_5a_75b": Capacity(56, SDRAM_FRAME_BYTES),
+    "colorlight_5a_75b_v7": Capacity(56, SDRAM_FRAME_BYTES),
+    "colorlight_5a_75e": Capacity(104, SDRAM_FRAME_BYTES),
     "icesugar": Capacity(16, 32768),
     "upduino_v3": Capacity(24, 32768),
     "ice40_hx8k_b_evn": Capacity(24, 3072),
@@ -39,16 +41,14 @@ CAPACITIES = {
 def find_board_with_room(lanes: int, frame_bytes: int, preferred: str = "") -> str | None:
     """Return the name of a board with room for these lanes and frame size, or None if none has.
 
-    `preferred` is chosen if it has room. It may be truncated, as the name in an INFO reply is.
+    `preferred` is chosen if it has room.
     """
     fitting = [
         name
         for name, capacity in CAPACITIES.items()
         if lanes <= capacity.lanes and frame_bytes <= capacity.frame_bytes
     ]
-    if any(pack_name(name) == pack_name(preferred) for name in fitting):
-        return preferred
-    return next(iter(fitting), None)
+    return preferred if preferred in fitting else next(iter(fitting), None)
 
 
 def capacity_advice(lanes: Sequence[Lane], board_name: str = "") -> str:

@@ -52,6 +52,7 @@ _GAMMA = values.in_range(values.number, 0.1, 5)
 _CURRENT = values.in_range(values.milliamps, 0, 750_000, " mA")
 _TIMEOUT = values.in_range(values.seconds, 0, MAX_TIMEOUT_MS / 1000, " s")
 _DELAY = values.in_range(values.quantity({"ns": 1, "ps": 1e-3}, "1.5ns"), 0, 3.175, " ns")
+_PHASE = values.in_range(values.number, 0, 360, " degrees")
 _Strings = tuple[str, ...] | None
 
 
@@ -141,6 +142,13 @@ class Options:
     )
     stay: bool | None = _switch(
         BUILD, "repeat the show selected with the button, instead of advancing to the next"
+    )
+    sdram_phase: float | None = _option(
+        BUILD,
+        _PHASE,
+        "DEGREES",
+        "how far the clock of a card's SDRAM lags behind the FPGA's (default 180); change it if "
+        "the SDRAM fails its test",
     )
 
     ip: IPv4Address | None = _option(
@@ -367,7 +375,10 @@ def flag_of(name: str) -> str:
     return "--" + name.replace("_", "-")
 
 
-#: The options of a virtual board: those that build it, less the UART pins, and its LEDs' layout.
+#: The options of a virtual board: those that build it, less those for pins that it does not have,
+#: and its LEDs' layout.
 VIRTUAL = tuple(
-    name for name in option_names(LEDS, BUILD, LAYOUT) if name not in ("rx_pin", "tx_pin", "scale")
+    name
+    for name in option_names(LEDS, BUILD, LAYOUT)
+    if name not in ("rx_pin", "tx_pin", "sdram_phase", "scale")
 )

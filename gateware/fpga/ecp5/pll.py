@@ -11,6 +11,8 @@ from ..pll import Pll
 _DETECTOR_HZ = (10e6, 400e6)
 _VCO_HZ = (400e6, 800e6)
 _DIVIDERS = range(1, 129)
+#: An output can be delayed by whole cycles of the VCO, and by this many fractions of one.
+_FINE_STEPS = 8
 
 
 @dataclass(frozen=True)
@@ -24,6 +26,11 @@ class Ecp5Pll(Pll):
     input_divider: int
     feedback_divider: int
     output_divider: int
+
+    @property
+    def phase_step_degrees(self) -> float:
+        """The smallest step by which an output at `output_hz` can be shifted."""
+        return 360 / (_FINE_STEPS * self.output_divider)
 
     @classmethod
     def settings(cls, input_hz: float) -> Iterator[Self]:
