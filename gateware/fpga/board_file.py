@@ -6,7 +6,7 @@ from collections.abc import Container
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from amaranth_ws2812.boards import Board, Ethernet, Flash
+from amaranth_ws2812.boards import Board, Ethernet, Flash, Sdram
 from amaranth_ws2812.boards.board import LazyPlatform
 from amaranth_ws2812.shared.support.errors import Error, warn
 
@@ -48,9 +48,18 @@ def _is_list_of(kind: type, value: object) -> bool:
     return isinstance(value, tuple | list) and all(isinstance(item, kind) for item in value)
 
 
-def _has_pin_names(pins: Flash | Ethernet, *, apart_from: tuple[str, ...] = ()) -> bool:
+def _has_pin_names(pins: Flash | Ethernet | Sdram, *, apart_from: tuple[str, ...] = ()) -> bool:
     """Return whether all fields of `pins` are strings, apart from the named ones."""
     return all(isinstance(pin, str) for name, pin in vars(pins).items() if name not in apart_from)
+
+
+def _is_usable_sdram(sdram: object) -> bool:
+    """Return whether `sdram` is an `Sdram` with the number of pins that the gateware needs."""
+    if not (isinstance(sdram, Sdram) and _has_pin_names(sdram)):
+        return False
+    counts = {name: len(pins.split()) for name, pins in vars(sdram).items()}
+    has_addresses = counts.pop("address") >= 11 and counts.pop("bank") >= 1
+    return has_addresses and counts.pop("data") == 32 and set(counts.values()) == {1}
 
 
 def _check_fields(board: Board, path: Path) -> None:
@@ -105,6 +114,11 @@ def _check_fields(board: Board, path: Path) -> None:
         "ethernet": (
             not ethernet or (isinstance(ethernet, Ethernet) and _has_pin_names(ethernet)),
             'an Ethernet(...) with pins such as "J1"',
+        ),
+        "sdram": (
+            not board.sdram or _is_usable_sdram(board.sdram),
+            "an Sdram(...) with 32 data pins, at least 11 address pins, at least one bank pin, "
+            "and one pin for each other field",
         ),
     }
     for field, (is_valid, requirement) in requirements.items():

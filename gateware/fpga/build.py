@@ -42,7 +42,8 @@ class BitstreamBuild:
     def of(cls, installation: Installation) -> "BitstreamBuild":
         """Plan the design and assign the pins for `installation`. No tools are run yet."""
         design, board = plan(installation), find_board(installation.bitstream.board)
-        return cls(design, board, Pinout.of(board, installation.bitstream, design.lanes))
+        pinout = Pinout.of(board, installation.bitstream, design.lanes, sdram=design.sdram)
+        return cls(design, board, pinout)
 
     @property
     def family(self) -> Family:
@@ -236,8 +237,11 @@ class BitstreamBuild:
             for lane, (pin, strip) in enumerate(zip(pinout.lanes, design.strips, strict=True))
         ]
         rows += [("count input", str(pinout.count))] if pinout.count else []
+        rows += self._link_rows(placement)
+        if design.sdram:
+            use = f"holds the frames; its clock lags by {design.sdram_phase} degrees"
+            rows += [("SDRAM", f"{use}. The card tests it at power-up (docs/sdram.md)")]
         rows += [
-            *self._link_rows(placement),
             ("LEDs", f"{design.chip.name}, {design.order}; the lanes share {design.max_leds}"),
             (
                 "timing",

@@ -153,7 +153,39 @@ class Family(ABC):
 
 
 class EthernetFamily(Family):
-    """An FPGA family that is fast enough for a gigabit PHY, and has the I/O cells for RGMII."""
+    """An FPGA family that is fast enough for a gigabit PHY, with I/O cells for RGMII and SDRAM."""
+
+    @abstractmethod
+    def pin_attributes(self, *, pull_up: bool, fast: bool = False) -> "Attrs":
+        """Return the I/O attributes of a 3.3 V pin. With `fast`, it has the highest slew rate."""
+
+    @abstractmethod
+    def pll(
+        self,
+        settings: Any,
+        reference: "Value",
+        clock: "Value",
+        locked: "Signal",
+        *,
+        pad: bool,
+        lagging: "tuple[Value, int] | None" = None,
+    ) -> "Instance":
+        """Return a PLL cell, like `Family.pll`.
+
+        `lagging` is a second clock of the same rate, and the degrees by which it lags the first.
+        """
+
+    @abstractmethod
+    def input_register(self, level: "Value", registered: "Value") -> "Instance":
+        """Return a `sync` register in the I/O cell of the buffer that drives `level`."""
+
+    @abstractmethod
+    def output_register(self, level: "Value", registered: "Value") -> "Instance":
+        """Return a `sync` register in the I/O cell that `registered` feeds. It starts high."""
+
+    @abstractmethod
+    def clock_output(self, clock: "Value", copy: "Value") -> "Instance":
+        """Return a cell that copies `clock` to an output buffer, with an I/O register's delay."""
 
     @abstractmethod
     def ddr_input(

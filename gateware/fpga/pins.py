@@ -1,4 +1,4 @@
-"""Assigns the FPGA's package pins to the lanes, the link, the flash and the board's LEDs."""
+"""Assigns the FPGA's package pins to the lanes, the link, the memories and the board's LEDs."""
 
 from dataclasses import dataclass
 
@@ -55,11 +55,14 @@ class Pinout:
     uses: dict[str, str]
 
     @classmethod
-    def of(cls, board: Board, requested: BuildOptions, lanes: int) -> "Pinout":
+    def of(
+        cls, board: Board, requested: BuildOptions, lanes: int, *, sdram: bool = False
+    ) -> "Pinout":
         """Assign the pins for a build with `lanes` lanes. Options override the board's defaults.
 
-        Raise `Error` if a pin's name is invalid, if the platform lacks a resource that the board
-        names, or if one pin would have two uses.
+        `sdram` says whether the build uses the board's SDRAM. Raise `Error` if a pin's name is
+        invalid, if the platform lacks a resource that the board names, or if one pin would have two
+        uses.
         """
         platform = board.platform()
         connectors = resources.connector_pins(platform)
@@ -90,6 +93,10 @@ class Pinout:
             uses["the UART's tx"] = find(tx)
             if requested.count_pin:
                 uses["the count input"] = find(requested.count_pin)
+        if sdram:
+            for role, names in vars(board.sdram).items():
+                for bit, name in enumerate(pins := names.split()):
+                    uses[f"the SDRAM's {role}" + (f" bit {bit}" if pins[1:] else "")] = find(name)
         flash = {}
         if requested.show and board.flash:
             flash = {

@@ -1,6 +1,7 @@
 """The FPGA's top level, which connects the controller to a board's clock and pins."""
 
 import functools
+from typing import Any
 
 from amaranth import Cat, ClockDomain, Elaboratable, Module, Mux, Signal, Value
 from amaranth.build import Pins, Platform, Resource
@@ -37,10 +38,11 @@ class TopBase(Elaboratable):
     def __init__(self, design: Design, board: Board, pinout: Pinout, family: Family) -> None:
         self._design, self._board, self._pinout, self._family = design, board, pinout, family
 
-    def _add_clock(self, m: Module, platform: Platform) -> Value:
+    def _add_clock(self, m: Module, platform: Platform, **pll_options: Any) -> Value:
         """Add the `sync` domain. Return a signal that rises once the clock and RAM are usable.
 
-        The signal then stays high, even if the PLL loses its lock.
+        The signal then stays high, even if the PLL loses its lock. `pll_options` are passed to the
+        family's `pll`.
         """
         board, clock_hz = self._board, self._design.timing.clock_hz
         m.domains.sync = sync = ClockDomain(reset_less=True)
@@ -57,7 +59,9 @@ class TopBase(Elaboratable):
         stable = Signal(init=pll is None)
         if pll:
             locked = Signal()
-            m.submodules.pll = self._family.pll(pll, reference, sync.clk, locked, pad=is_on_pad)
+            m.submodules.pll = self._family.pll(
+                pll, reference, sync.clk, locked, pad=is_on_pad, **pll_options
+            )
             m.submodules.lock = cdc.FFSynchronizer(locked, stable)
         else:
             m.d.comb += sync.clk.eq(reference)

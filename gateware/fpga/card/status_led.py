@@ -11,10 +11,11 @@ NO_ADDRESS = "########........" * 2
 READY = "#" * 32
 FRAMES = "#." * 16
 BUTTON_HELD = "#.#....." * 4
+SDRAM_FAILED = "##..##..##......................"
 
 
 class StatusLed(wiring.Component):
-    """Blinks the card's LED in a pattern that shows the state of the network.
+    """Blinks the card's LED in a pattern that shows the state of the network, or a fault.
 
     No pattern is completely dark, so a dark LED means that the gateware is not running.
 
@@ -34,6 +35,9 @@ class StatusLed(wiring.Component):
     button_held : In(1)
         The button has erased the saved settings. The LED then gives double flashes, until the
         button is released.
+    sdram_failed : In(1)
+        The SDRAM has failed its test. The LED then flashes three times every two seconds, whatever
+        the state of the network.
     lit : Out(1)
         The LED is on.
 
@@ -44,8 +48,8 @@ class StatusLed(wiring.Component):
 
     def __init__(self, clock_hz: float) -> None:
         self._step_cycles = round(clock_hz / STEPS_PER_SECOND)
-        inputs = dict.fromkeys(("link_up", "addressed", "arriving", "button_held"), In(1))
-        super().__init__(inputs | {"lit": Out(1)})
+        inputs = ("link_up", "addressed", "arriving", "button_held", "sdram_failed")
+        super().__init__(dict.fromkeys(inputs, In(1)) | {"lit": Out(1)})
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
@@ -61,6 +65,8 @@ class StatusLed(wiring.Component):
 
         with m.If(self.button_held):
             blink(BUTTON_HELD)
+        with m.Elif(self.sdram_failed):
+            blink(SDRAM_FAILED)
         with m.Elif(~self.link_up):
             blink(NO_LINK)
         with m.Elif(~self.addressed):

@@ -1,6 +1,6 @@
 """The top level of the bitstream for a board with Ethernet."""
 
-from amaranth import ClockDomain, Module, Signal
+from amaranth import ClockDomain, Module, Signal, Value
 from amaranth.build import Clock, Pins, Platform, Resource
 from amaranth.hdl import IOValue
 from amaranth.lib import cdc, io, wiring
@@ -13,14 +13,15 @@ from ..top import TopBase
 from .link_detector import LinkDetector
 from .mac_address import MacAddressGenerator
 from .rgmii import Rgmii
+from .sdram_phy import SdramPhy
 from .status_led import StatusLed
 
 
 class CardTop(TopBase):
-    """Connects `CardController` to a card's clock, PHY, flash, button, status LED and lane pins.
+    """Connects `CardController` to a card's clock, PHY, flash, SDRAM, button, LED and lane pins.
 
     It takes the same parameters as `TopBase`, and has no ports: it requests its pins from the
-    platform.
+    platform. A design without SDRAM leaves that chip's pins unused, so the chip gets no clock.
     """
 
     _family: EthernetFamily
@@ -33,10 +34,13 @@ class CardTop(TopBase):
         m.submodules.phy = phy = self._create_phy(platform)
         m.submodules.link = link = LinkDetector(clock_hz)
         m.submodules.status_led = status_led = StatusLed(clock_hz)
-        startup_reset = ~self._add_clock(m, platform)
+        startup_reset = ~self._add_clocks(m, platform)
         address = self._add_mac_address(m)
         self._share_flash(m, self._add_flash(m, platform), address, controller)
 
+        if self._design.sdram:
+            wiring.connect(m, controller.sdram, self._add_sdram_phy(m, platform).pins)
+            m.d.comb += status_led.sdram_failed.eq(controller.sdram_failed)
         wiring.connect(m, controller.gmii, phy.gmii)
         m.d.comb += [
             *(block.startup_reset.eq(startup_reset) for block in (controller, address)),
@@ -58,6 +62,24 @@ class CardTop(TopBase):
             m.submodules.led = led = io.Buffer("o", platform.request("led", number, dir="-"))
             m.d.comb += led.o.eq(status_led.lit)
         return m
+
+    def _add_clocks(self, m: Module, platform: Platform) -> Value:
+        """Call `_add_clock` and, if the design has SDRAM, also add the `sdram` domain."""
+        if not self._design.sdram:
+            return self._add_clock(m, platform)
+        m.domains.sdram = domain = ClockDomain(reset_less=True)
+        return self._add_clock(m, platform, lagging=(domain.clk, self._design.sdram_phase))
+
+    def _add_sdram_phy(self, m: Module, platform: Platform) -> SdramPhy:
+        """Request the SDRAM's pins from the platform, and add and return an `SdramPhy` on them."""
+        ports = {}
+        for name, names in vars(self._board.sdram).items():
+            pins = Pins(names, dir="io" if name == "data" else "o")
+            attributes = self._family.pin_attributes(pull_up=name != "clock", fast=True)
+            platform.add_resources([Resource(f"sdram_{name}", 0, pins, attributes)])
+            ports[name] = platform.request(f"sdram_{name}", dir="-")
+        m.submodules.sdram_phy = phy = SdramPhy(self._family, ports)
+        return phy
 
     def _create_phy(self, platform: Platform) -> Rgmii:
         """Request the PHY's pins from the platform, and return an `Rgmii` block that uses them."""

@@ -59,14 +59,33 @@ class Ecp5(EthernetFamily):
         # package that Amaranth does not list, such as TG144.
         platform._nextpnr_package_options = {platform.package: "unused"}
 
-    def pin_attributes(self, *, pull_up: bool) -> Attrs:
-        return Attrs(IO_TYPE="LVCMOS33", PULLMODE="UP" if pull_up else "DOWN")
+    def pin_attributes(self, *, pull_up: bool, fast: bool = False) -> Attrs:
+        slew_rate = {"SLEWRATE": "FAST"} if fast else {}
+        return Attrs(IO_TYPE="LVCMOS33", PULLMODE="UP" if pull_up else "DOWN", **slew_rate)
 
     def pll(
-        self, settings: Ecp5Pll, reference: Value, clock: Value, locked: Signal, *, pad: bool
+        self,
+        settings: Ecp5Pll,
+        reference: Value,
+        clock: Value,
+        locked: Signal,
+        *,
+        pad: bool,
+        lagging: tuple[Value, int] | None = None,
     ) -> Instance:
         """Return an EHXPLLL cell. `pad` is ignored."""
         feedback = Signal(name="pll_feedback")
+        second_output = {}
+        if lagging:
+            lagging_clock, degrees = lagging
+            coarse, fine = settings.phase_settings(degrees)
+            second_output = {
+                "p_CLKOS2_ENABLE": "ENABLED",
+                "p_CLKOS2_DIV": settings.output_divider,
+                "p_CLKOS2_CPHASE": coarse,
+                "p_CLKOS2_FPHASE": fine,
+                "o_CLKOS2": lagging_clock,
+            }
         return Instance(
             "EHXPLLL",
             # The loop filter, as Project Trellis's `ecppll` sets it.
@@ -90,7 +109,17 @@ class Ecp5(EthernetFamily):
             o_CLKOP=feedback,
             o_CLKOS=clock,
             o_LOCK=locked,
+            **second_output,
         )
+
+    def input_register(self, level: Value, registered: Value) -> Instance:
+        return Instance("IFS1P3BX", i_SCLK=ClockSignal(), i_PD=0, i_SP=1, i_D=level, o_Q=registered)
+
+    def output_register(self, level: Value, registered: Value) -> Instance:
+        return Instance("OFS1P3BX", i_SCLK=ClockSignal(), i_PD=0, i_SP=1, i_D=level, o_Q=registered)
+
+    def clock_output(self, clock: Value, copy: Value) -> Instance:
+        return Instance("ODDRX1F", i_SCLK=clock, i_RST=0, i_D0=1, i_D1=0, o_Q=copy)
 
     def ddr_input(self, pin: IOValue, delay_ns: float, rising: Value, falling: Value) -> Module:
         m, delayed = Module(), Signal()

@@ -32,6 +32,11 @@ class Ecp5Pll(Pll):
         """The smallest step by which an output at `output_hz` can be shifted."""
         return 360 / (_FINE_STEPS * self.output_divider)
 
+    def phase_settings(self, degrees: float) -> tuple[int, int]:
+        """Return CPHASE and FPHASE for an output at `output_hz` that lags by about `degrees`."""
+        vco_cycles, fine = divmod(round(degrees / self.phase_step_degrees), _FINE_STEPS)
+        return self.output_divider - 1 + vco_cycles, fine
+
     @classmethod
     def settings(cls, input_hz: float) -> Iterator[Self]:
         for input_divider, feedback in product(_DIVIDERS, _DIVIDERS):
