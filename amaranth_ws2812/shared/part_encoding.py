@@ -10,6 +10,8 @@ from .protocol.messages import PartFields, PartSummary
 from .protocol.part_table import PartTable
 from .support.errors import Error
 
+_MAX_GAP = PartFields.maxima()["gap"]
+
 
 def encode_parts(lanes: Sequence[Lane], max_parts: int, max_channels: int) -> PartTable:
     """Return a card's part table for `lanes`, which is empty if they are all plain strips.
@@ -20,6 +22,8 @@ def encode_parts(lanes: Sequence[Lane], max_parts: int, max_channels: int) -> Pa
     gap = following = scattered = 0
     for lane, ranges in zip(lanes, part_channels(lanes), strict=True):
         for part, channels in zip(lane.effective_parts, ranges, strict=True):
+            if gap + part.null > _MAX_GAP:
+                raise Error(f"a card's parts can have at most {_MAX_GAP} null pixels in a row")
             parts.append(_encode_part(lane, part, gap + part.null, channels.start))
             scattered |= channels.start != following
             gap, following = part.end_null, channels.stop

@@ -105,6 +105,16 @@ def open_strip(options: Options, *, reconnect: bool = False) -> Strip:
         return Strip(config=options.omitting(*unused), reconnect=reconnect)
 
 
+def open_for_drawing(options: Options, *, reconnect: bool = False) -> Strip:
+    """Open the strip as `open_strip` does, but raise `Error` if a board can show no frames."""
+    strip = open_strip(options, reconnect=reconnect)
+    with contextlib.ExitStack() as on_failure:
+        on_failure.callback(strip.group.close)
+        strip.group.for_each(BoardConnection.check_can_draw)
+        on_failure.pop_all()
+    return strip
+
+
 def assume_leds(strip: Strip) -> None:
     """If the board does not know its lane lengths, set a default length, with a warning."""
     if not strip.sized:
@@ -147,7 +157,7 @@ def open_for_still_frame(arguments: argparse.Namespace, options: Options) -> Ite
 
     The --timeout flag overrides that. A timeout in a configuration file does not.
     """
-    with open_strip(options) as strip:
+    with open_for_drawing(options) as strip:
         if arguments.timeout is None:
             set_timeout(strip, 0)
         else:
@@ -175,7 +185,7 @@ class StreamingSession(contextlib.AbstractContextManager):
         self._line = ""
         for number in (signal.SIGINT, signal.SIGTERM):
             signal.signal(number, signal.default_int_handler)
-        self.strip = open_strip(self._options, reconnect=True)
+        self.strip = open_for_drawing(self._options, reconnect=True)
         #: The strip or the lanes to turn off on Ctrl-C.
         self.drawn_on: list[LedList] = [self.strip]
         self._earlier_timeouts = [b.settings.timeout_ms / 1000 for b in self.strip.group.boards]

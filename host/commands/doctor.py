@@ -13,7 +13,7 @@ from amaranth_ws2812.shared.options.controllers import label_of
 from amaranth_ws2812.shared.options.table import Options
 from amaranth_ws2812.shared.protocol.messages import Command, ReplyKind
 
-from ..device import card_search, ports, udp, usb
+from ..device import card_search, ports, sdram, udp, usb
 from ..device.board_name import full_name
 from ..device.card_settings import describe_connection
 from ..device.connection import BoardConnection
@@ -113,6 +113,15 @@ def check_network(board: BoardConnection) -> Iterator[Finding]:
         yield NOTE, f"packets since the card was powered on: {counts} (docs/ethernet.md)"
 
 
+def check_sdram(board: BoardConnection) -> Iterator[Finding]:
+    """Report the result of a card's power-up test, if it keeps its frames in SDRAM."""
+    if test := board.sdram_test:
+        if test.wrong_bits:
+            yield PROBLEM, f"the SDRAM failed its test: {sdram.explain_failure(test)}"
+        else:
+            yield OK, f"the SDRAM passed its test, at a clock phase of {test.phase_degrees} degrees"
+
+
 def check_cards() -> Iterator[Finding]:
     """Report each card that answers a broadcast, and whether this computer can reach it."""
     cards = card_search.find_cards()
@@ -168,6 +177,7 @@ def _check_boards(options: Options) -> Iterator[Finding]:
                     yield NOTE, f"{device} is a model of the {board.name}, with no link to check"
                     continue
                 yield OK, f"a controller answers on {device}: {board.name}"
+                yield from check_sdram(board)
                 if board.link.is_card:
                     yield from check_network(board)
                     continue

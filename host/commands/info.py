@@ -18,6 +18,7 @@ from ..device.client import ClientBoard
 from ..device.connection import BoardConnection
 from ..device.link import COUNTERS
 from ..device.ports import is_model, stable_name
+from ..device.sdram import describe_test
 from ..strip import virtual_board_options
 from .common import CONNECTION_OPTIONS, add_command, format_lengths, open_strip
 from .formatting import card_rows, format_light
@@ -57,6 +58,7 @@ def describe(board: BoardConnection) -> dict[str, Any]:
         "strips": [lane.as_table() for lane in board.lanes],
         "sized": board.sized,
         "max_leds": board.capacity(board.order),
+        "sdram": describe_test(board.sdram_test),
         "order": board.order,
         "features": [str(feature.name).lower() for feature in board.features],
         "light": to_user_units(board.settings, board.die_ma) if has_light else None,
@@ -70,7 +72,19 @@ def describe(board: BoardConnection) -> dict[str, Any]:
 
 
 def _format_features(names: list[str]) -> str:
-    return ", ".join(name.replace("_", " ").replace("led ", "LED ") for name in names) or "none"
+    text = ", ".join(names).replace("_", " ")
+    return text.replace("led ", "LED ").replace("sdram", "SDRAM") or "none"
+
+
+def _format_memory(sdram: dict[str, Any] | None) -> str:
+    """Say where a card keeps its frames, given the result of `describe_test`."""
+    if not sdram:
+        return "frames are in block RAM"
+    verdict = "passed" if sdram["passed"] else f"FAILED, so the LEDs stay dark\n{'':10}"
+    return (
+        f"frames are in SDRAM, with a clock phase of {sdram['phase_degrees']} degrees; "
+        f"its test {verdict}{sdram['advice'] or ''}"
+    )
 
 
 def _format_board(facts: dict[str, Any], lanes: dict[str, str], server: str | None) -> str:
@@ -95,6 +109,7 @@ def _format_board(facts: dict[str, Any], lanes: dict[str, str], server: str | No
         + "; {lanes} lanes share {max_leds}",
         **_escaped(lanes),
         "blocks": _format_features(facts["features"]),
+        "memory": _format_memory(facts["sdram"]) if "network" in facts else "",
         "settings": format_light(facts["light"], has_shows=has_shows) if facts["light"] else "",
         "current": "about {current_ma} mA; "
         + (f"limited to {light.max_current:.0f} mA" if light.max_current else "no limit")

@@ -13,9 +13,15 @@ DDP_PORT = 4048
 #: Flags (version 1, query), sequence, data type, device (status), offset and length.
 _STATUS_QUERY = struct.pack(">BBBBIH", 0x42, 0, 0, 251, 0, 0)
 _TRIES, _WAIT_S = 3, 0.2
-#: The name to use for a truncated one if the card does not answer the query. Both cards in the
-#: catalogue are revisions of this model.
-_MODELS = {"colorlight_5a_75": "colorlight_5a_75b"}
+#: For a truncated name, the models that it may stand for, each with its number of outputs.
+_MODELS = {"colorlight_5a_75": {"colorlight_5a_75b": 56, "colorlight_5a_75e": 104}}
+
+
+def likely_name(info: InfoReply) -> str:
+    """Return the board's name, completing a truncated one as the smallest model with its lanes."""
+    name = unpack_name(info.board_name)
+    models = _MODELS.get(name, {})
+    return next((model for model, outputs in models.items() if info.lanes <= outputs), name)
 
 
 def full_name(info: InfoReply, port_name: str) -> str:
@@ -26,7 +32,7 @@ def full_name(info: InfoReply, port_name: str) -> str:
     # A non-default port number means a forwarder, whose DDP port would not reach the card.
     url = re.search(rf"udp://([^:/]+)(:{PORT})?/?$", port_name, re.IGNORECASE)
     model = _query_ddp_model(url[1]) if url else ""
-    return model if model.startswith(name) and model.isprintable() else _MODELS.get(name, name)
+    return model if model.startswith(name) and model.isprintable() else likely_name(info)
 
 
 def _query_ddp_model(host: str) -> str:

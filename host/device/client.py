@@ -48,7 +48,7 @@ class EndpointPort(serial.SerialBase):
     def __init__(self, endpoint: Endpoint) -> None:
         super().__init__()
         self.endpoint = endpoint
-        self.is_model = endpoint.model
+        self.is_model, self.board_name = endpoint.model, endpoint.board_name
         self.name = SHARED_SCHEME + endpoint.port
         self._socket, self._received = connect(endpoint.socket), bytearray()
 

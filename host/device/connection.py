@@ -34,7 +34,7 @@ from amaranth_ws2812.shared.support.errors import warn
 from ..errors import Error
 from ..limits import Limit, limits_of, with_limits
 from ..pixels import Pixels
-from . import limit_enforcement, show_directory
+from . import limit_enforcement, sdram, show_directory
 from .board_name import full_name
 from .frame_sender import FrameSender
 from .link import Link
@@ -63,6 +63,8 @@ class BoardConnection:
         self._rules = self.RULES(link)
         self.warn_once = functools.lru_cache(warn)
         self.read_state()
+        #: The result of the power-up test, if the board keeps its frames in SDRAM.
+        self.sdram_test = sdram.read_test(link)
         link.start_counting()
 
     @classmethod
@@ -82,7 +84,8 @@ class BoardConnection:
     @functools.cached_property
     def name(self) -> str:
         """The board's full model name, such as "icebreaker"."""
-        return full_name(self.info, str(self.link.port.name))
+        port = self.link.port
+        return getattr(port, "board_name", "") or full_name(self.info, str(port.name))
 
     @property
     def family(self) -> str:
@@ -193,6 +196,14 @@ class BoardConnection:
             return Error(f"a card with Ethernet cannot {ability}")
         return Error(f"this bitstream cannot {ability}; build it with {option}")
 
+    def check_can_draw(self) -> None:
+        """Raise `Error` if the board drops every frame, because its SDRAM failed its test."""
+        if self.sdram_test and self.sdram_test.wrong_bits:
+            raise Error(
+                f"the card on {self.link.port.name} failed its SDRAM test and stays dark: "
+                + sdram.explain_failure(self.sdram_test)
+            )
+
     def read_state(self) -> None:
         """Read the board's lanes and settings into both the known and the target state."""
         has_light = Feature.LIGHT in self.features
@@ -269,6 +280,7 @@ class BoardConnection:
 
         If `source_limits` is None, the current source limits are kept.
         """
+        self.check_can_draw()
         if len(pixels) > self.leds:
             raise Error(f"a frame of {len(pixels)} pixels is too many for {self.leds} LEDs")
         state = self.target
@@ -284,6 +296,7 @@ class BoardConnection:
 
     def inherit_target(self, lost: "BoardConnection") -> None:
         """After a reconnect, adopt the target state of `lost`, the previous connection."""
+        self.check_can_draw()
         self.target = replace(
             self.target,
             source_limits=lost.target.source_limits,

@@ -40,6 +40,7 @@ SEARCH_S = 2.0
 LONGEST_REPLY_BYTES = 160
 BLOCK_BYTES = 4096
 COUNTERS = ("shown", "replaced", "damaged", "framing_errors")
+_VERSIONS: dict[int, int] = {kind: kind.version for kind in ReplyKind}
 
 
 @dataclass(frozen=True)
@@ -187,9 +188,9 @@ class Link:
         with self._translate_port_errors():
             data = self._read_available(block)
         for kind, version, body in self._parser.feed(data):
-            if version != VERSION:
+            if version != (expected := _VERSIONS.get(kind, VERSION)):
                 raise Error(
-                    f"the board speaks protocol {version} and this program {VERSION}; "
+                    f"the board speaks protocol {version} and this program {expected}; "
                     "update amaranth-ws2812"
                 )
             self._last_reply_at = time.perf_counter()

@@ -39,6 +39,8 @@ CAN_SHARE = hasattr(socket, "AF_UNIX")
 SOCKET_TIMEOUT_S = 10
 #: A Unix socket's path must fit in a little over 100 bytes.
 _LONGEST_ADDRESS = 100
+#: The fields of `Endpoint` that release 0.3 does not have.
+_ADDED_KEYS = ("parts", "board_name")
 
 
 @dataclass(frozen=True)
@@ -62,6 +64,8 @@ class Endpoint:
     drawing: dict[str, Any]
     #: For each lane with parts, by its pin as text: its `leds`, `group` and `parts`.
     parts: dict[str, dict[str, Any]] = field(default_factory=dict)
+    #: The board's full name, which the INFO reply may truncate. Empty if the server is too old.
+    board_name: str = ""
 
     def read_lanes(self) -> list[Lane]:
         """Return the server's lanes, with their parts."""
@@ -104,14 +108,14 @@ def to_discovery(endpoints: Sequence[Endpoint]) -> dict[str, Any]:
     hidden = ("controller", "leds", "lane") if has_controllers else ("controller",)
     for seat in seats:
         drawing = {key: seat["drawing"].pop(key) for key in hidden if key in seat["drawing"]}
-        additions.append({"parts": seat.pop("parts"), "drawing": drawing})
+        additions.append({key: seat.pop(key) for key in _ADDED_KEYS} | {"drawing": drawing})
     return {"format": FORMAT, "seats": seats, "additions": additions}
 
 
 def _from_discovery(discovery: dict[str, Any]) -> list[Endpoint]:
     """Return the endpoints of a discovery file. This is the inverse of `to_discovery`."""
     for seat, added in zip(discovery["seats"], discovery.get("additions", ()), strict=False):
-        seat["parts"] = added["parts"]
+        seat |= {key: added[key] for key in _ADDED_KEYS if key in added}
         seat["drawing"] |= added["drawing"]
     return [Endpoint(**seat) for seat in discovery["seats"]]
 

@@ -1,10 +1,12 @@
 """The `udp://ADDRESS` port for Ethernet cards."""
 
 import contextlib
+import errno
 import ipaddress
 import itertools
 import secrets
 import socket
+import time
 from typing import Any
 from urllib.parse import urlsplit
 
@@ -21,6 +23,8 @@ from ..errors import Disconnected
 SCHEME = "udp://"
 BROADCAST_ADDRESS = "255.255.255.255"
 SEND_TIMEOUT_S = 1.0
+#: How long to let a full transmit queue drain.
+QUEUE_WAIT_S = 0.001
 
 
 def is_card(name: str) -> bool:
@@ -97,7 +101,7 @@ class UdpPort(serial.SerialBase):
                 for datagram in encode_datagrams(
                     command, tag, argument, body, next(self._serial_numbers)
                 ):
-                    self._socket.send(datagram)
+                    self._send(datagram)
         return len(data)
 
     def reset_input_buffer(self) -> None:
@@ -112,6 +116,21 @@ class UdpPort(serial.SerialBase):
             connection.close()
             raise Disconnected(f"cannot reach {url_of(host, port)}: {error.strerror}") from None
         return connection
+
+    def _send(self, datagram: bytes) -> None:
+        """Send a datagram, waiting up to `SEND_TIMEOUT_S` if the transmit queue is full.
+
+        A large frame is more than the queue holds. Linux then blocks, but macOS reports ENOBUFS.
+        """
+        give_up = time.perf_counter() + SEND_TIMEOUT_S
+        while True:
+            try:
+                self._socket.send(datagram)
+                return
+            except OSError as error:
+                if error.errno != errno.ENOBUFS or time.perf_counter() > give_up:
+                    raise
+            time.sleep(QUEUE_WAIT_S)
 
     def _receive(self, timeout: float | None) -> None:
         """Wait up to `timeout` for a datagram, and buffer it in the format of a UART reply."""

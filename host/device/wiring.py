@@ -32,6 +32,7 @@ from amaranth_ws2812.shared.support.errors import warn
 
 from ..errors import Error
 from . import card_parts
+from .board_name import likely_name
 from .byte_remapper import ByteRemapper
 from .link import Link
 from .pixel_remapper import PixelRemapper
@@ -103,8 +104,8 @@ class LaneRules:
 
     @property
     def board_name(self) -> str:
-        """The board's name from the INFO reply, truncated to 16 characters."""
-        return unpack_name(self._info.board_name)
+        """The board's name, as far as the INFO reply tells it."""
+        return likely_name(self._info)
 
     def capacity(self, order: str) -> int:
         """Return how many LEDs with this colour order fit in the frame buffer."""

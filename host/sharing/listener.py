@@ -125,6 +125,7 @@ def describe_endpoints(strip: Strip, options: Options, command: str) -> list[End
                 lanes=[lane.as_table() | lane.host_settings for lane in lanes],
                 drawing=servers.drawing_options(own),
                 parts=servers.describe_parts(config.lanes),
+                board_name=member.board.name,
             )
         )
     return endpoints

@@ -11,10 +11,9 @@ from cobs import cobs
 
 from amaranth_ws2812.shared.light import milliamps
 from amaranth_ws2812.shared.protocol.crc import CRC_BYTES, with_crc
-from amaranth_ws2812.shared.protocol.lanes import MAX_FRAME_BYTES
+from amaranth_ws2812.shared.protocol.lanes import SDRAM_FRAME_BYTES
 from amaranth_ws2812.shared.protocol.messages import (
     HEADER_BYTES,
-    VERSION,
     Command,
     Feature,
     FrameFlag,
@@ -33,7 +32,7 @@ from ..pixels import Pixels
 
 #: The `Limit.origin` of the limits that clients set.
 CLIENT_LIMIT_ORIGIN = "a client"
-MAX_PACKET_BYTES = 64 * MAX_FRAME_BYTES
+MAX_PACKET_BYTES = 8 * SDRAM_FRAME_BYTES
 _SETTING_NAMES = list(Settings.widths())
 _SETTING_MAXIMA = Settings.maxima() | {"gamma": 5000, "red": 1000, "green": 1000, "blue": 1000}
 
@@ -143,6 +142,9 @@ class ClientSession:
             settings = replace(self._base, **self._settings, timeout_ms=self.timeout_ms)
             limit_steps = _lowest_limit(settings.limit_steps, self._ceiling_steps)
             replies = [replace(settings, limit_steps=limit_steps)]
+        elif (command, argument) == (Command.READ, ReplyKind.SDRAM) and board.sdram_test:
+            # Never sent unasked, as a card does: an older client can draw through a server.
+            replies = [board.sdram_test]
         result = Result.OK if replies else self._handle_command(command, tag, argument, body)
         status = replace(
             board.link.status,
@@ -155,7 +157,9 @@ class ClientSession:
             shown_tag=self._shown_tag,
             picture=FrameOrigin.HOST if self._shown_tag else FrameOrigin.DARK,
         )
-        messages = (bytes((each.KIND, VERSION)) + each.pack() for each in (*replies, status))
+        messages = (
+            bytes((each.KIND, each.KIND.version)) + each.pack() for each in (*replies, status)
+        )
         lines = b"".join(with_crc(message).hex().encode() + b"\n" for message in messages)
         return lines, self._update
 
@@ -170,7 +174,7 @@ class ClientSession:
             self._make_update(waits=False)
 
     def _handle_command(self, command: int, tag: int, argument: int, body: bytes) -> Result:
-        """Execute any command except a read of the info or settings, and return its result code."""
+        """Execute any command except a read that has a reply of its own. Return its result code."""
         pins = len(self._lengths)
         match command:
             case Command.READ if argument == ReplyKind.STATUS:

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from cobs import cobs
 
 from amaranth_ws2812.shared.protocol.crc import CRC_BYTES, with_crc
-from amaranth_ws2812.shared.protocol.messages import HEADER_BYTES, VERSION, Feature, ReplyKind
+from amaranth_ws2812.shared.protocol.messages import HEADER_BYTES, Feature, ReplyKind
 
 from ..wires.pulses import Frame
 from .build import ModelBuild
@@ -175,7 +175,7 @@ class ModelBoard:
         self._reply_line = b""
         if due:
             due.remove(kind := max(due))
-            message = bytes((kind, VERSION)) + self._requests.reply(kind, self.now_ns)
+            message = bytes((kind, kind.version)) + self._requests.reply(kind, self.now_ns)
             self._reply_line = with_crc(message).hex().encode() + b"\n"
             self._reply_done_at = self.now_ns + len(self._reply_line) * self._byte_ns
 

@@ -4,7 +4,13 @@ from dataclasses import dataclass, replace
 
 from amaranth_ws2812.gateware.design import Design
 from amaranth_ws2812.shared.protocol.lanes import NO_ALLOWANCE, ORDER_CODES
-from amaranth_ws2812.shared.protocol.messages import Feature, InfoReply, Settings, StripFields
+from amaranth_ws2812.shared.protocol.messages import (
+    Feature,
+    InfoReply,
+    SdramReply,
+    Settings,
+    StripFields,
+)
 
 _NOT_MODELLED = Feature.PLAYER | Feature.NETWORK_SETTINGS | Feature.SAVING | Feature.PARTS
 _FEATURES_OF_0_1 = (
@@ -47,6 +53,8 @@ class ModelBuild:
     reports_shown_tag: bool
     #: Whether STATUS fills in `picture`.
     reports_picture: bool
+    #: The result of the SDRAM's test, on a build that has one. After a failure no frame is shown.
+    sdram_test: SdramReply = SdramReply()
 
     @classmethod
     def of(cls, design: Design) -> "ModelBuild":
@@ -54,7 +62,12 @@ class ModelBuild:
         info = replace(design.info, features=design.info.features & ~int(_NOT_MODELLED))
         lanes = StoredLanes(design.strip_fields, ORDER_CODES[design.order], design.sized)
         return cls(
-            info, lanes, design.power_on, design.has_spare_logic, Feature.LIGHT in design.features
+            info,
+            lanes,
+            design.power_on,
+            design.has_spare_logic,
+            Feature.LIGHT in design.features,
+            SdramReply(phase_degrees=design.sdram_phase),
         )
 
     def as_release_0_1(self) -> "ModelBuild":

@@ -43,6 +43,7 @@ _NEEDS: dict[int, Feature] = {
     **dict.fromkeys(
         (Command.SET_PARTS, Command.USE_PARTS, Command.FETCH_PARTS, ReplyKind.PARTS), Feature.PARTS
     ),
+    ReplyKind.SDRAM: Feature.SDRAM,
 }
 
 
@@ -86,7 +87,8 @@ class RequestHandler:
     def end(self, command: int, tag: int, argument: int, body: bytes, now: float) -> None:
         """Execute a valid request, record its result, and make a STATUS reply due."""
         self._tag, self._now, self._result = tag, now, Result.UNKNOWN_COMMAND
-        if self._supports(Command, command):
+        # LARGE_FRAME exists only in datagrams. The model takes a FRAME of any size instead.
+        if self._supports(Command, command) and command != Command.LARGE_FRAME:
             handle = getattr(self, f"_{Command(command).name.lower()}")
             self._result = handle(argument, body)
         self.due.add(ReplyKind.STATUS)
@@ -106,6 +108,8 @@ class RequestHandler:
                 return self._output.settings.pack()
             case ReplyKind.STRIPS:
                 return messages.StripsReply(lanes.uniform).pack() + _encode_strips(lanes)
+            case ReplyKind.SDRAM:
+                return self._build.sdram_test.pack()
             case _:
                 return _encode_strips(self._build.lanes)
 
@@ -138,7 +142,10 @@ class RequestHandler:
         if not self._supports(ReplyKind, kind):
             return Result.INVALID
         self.due.add(ReplyKind(kind))
-        self._introduced |= kind == ReplyKind.LANES
+        if kind == ReplyKind.LANES:
+            self._introduced = True
+            if self._build.has(Feature.SDRAM):
+                self.due.add(ReplyKind.SDRAM)
         return Result.OK
 
     def _frame(self, flags: int, body: bytes) -> Result:
@@ -159,7 +166,9 @@ class RequestHandler:
         if len(codes) % channels or flags > supported_flags:
             return Result.INVALID
         frame = CompleteFrame(np.frombuffer(codes, np.uint8).reshape(-1, channels), self._tag)
-        if flags & FrameFlag.HOLD:
+        if self._build.sdram_test.wrong_bits:
+            self.counts["replaced"] += 1
+        elif flags & FrameFlag.HOLD:
             self.held = frame
         elif flags & FrameFlag.QUEUE and self._output.waiting:
             self.queued = frame

@@ -48,6 +48,7 @@ class ModelSession(BoardSession):
                 )
         design = plan(installation) if exact else plan_generic_design(installation)
         super().__init__(design, installation, outputs)
+        self.board_name = design.board_name
         build = ModelBuild.of(design)
         if release is not None and match_name("release", release, ("0.1", "0.2", "0.3")) == "0.1":
             build = build.as_release_0_1()
@@ -84,6 +85,7 @@ class Serial(SimulatedPort):
     def start(self, url: str) -> ModelSession:
         options, outputs, extras = read_url(url, "release")
         self.session = ModelSession(resolve(options), outputs, **extras, exact=describes_lanes(url))
+        self.board_name = self.session.board_name
         if getattr(url, "number", None) in (None, 1):
             print("this is a model of the board; --port sim:// runs the gateware", file=sys.stderr)
         return self.session

@@ -31,7 +31,9 @@ def parse_leds(leds: Leds) -> tuple[int, ...]:
                 f"too many lanes in {text[:60]!r}; a board drives at most {MAX_LANES}{hint}"
             )
         if length > MAX_LANE_LEDS:
-            raise Error(f"{length} LEDs are too many for one lane; no board holds that many")
+            raise Error(
+                f"{length} LEDs are too many for one lane; a lane has at most {MAX_LANE_LEDS}"
+            )
         lengths += [length] * repeat
     if not any(lengths):
         raise Error(f"{text[:60]!r} has no LEDs; give at least one")
@@ -41,7 +43,7 @@ def parse_leds(leds: Leds) -> tuple[int, ...]:
 def leds_warning(text: str) -> str | None:
     """Return a warning if a value such as "1,200" might have meant one number, or else None.
 
-    From "11,000" up there is no warning: no board holds that many LEDs, so it must mean two lanes.
+    From "11,000" up there is no warning: one lane that long would show under 3 frames a second.
     """
     if match := re.fullmatch(r"([1-9]|10),(\d\d\d)", text):
         first, second = match.groups()
@@ -57,7 +59,7 @@ def panel_hint(lengths: Sequence[int] | None) -> str:
     """
     if not lengths or len(lengths) < 2 or len(set(lengths)) > 1:
         return ""
-    if 3 * sum(lengths) > MAX_FRAME_BYTES:  # no board would hold that panel either
+    if 3 * sum(lengths) > MAX_FRAME_BYTES:  # too long for the single lane of a panel
         return ""
     size = f"{len(lengths)}x{lengths[0]}"
     return (

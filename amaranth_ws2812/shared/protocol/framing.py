@@ -8,8 +8,9 @@ from cobs import cobs
 from .crc import CRC_BYTES, with_crc
 from .messages import GREETING, HEADER_BYTES, Command
 
-#: Longer than any reply. It bounds the memory used if a port sends data with no newline.
-MAX_LINE = 1024
+#: Longer than the line of any reply, even STRIPS with `MAX_LANES` lanes. It bounds the memory used
+#: if a port sends data with no newline.
+MAX_LINE = 2048
 
 _REPLY_LINE = re.compile(rb"(?:[0-9a-f]{2}){6,}")
 
