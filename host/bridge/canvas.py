@@ -90,7 +90,7 @@ class BridgeCanvas:
         `offset` counts the sender's bytes, and may fall within a pixel. Bytes that no pixel takes
         are ignored.
         """
-        if pixel_bytes == RAW:
+        if pixel_bytes == RAW and not self.channel_map.is_sequential:
             for at, byte_offset, length in self.channel_map.runs.within(offset, len(data)):
                 self._write_in_order(byte_offset, data[at : at + length], RAW)
         elif data := data[: max(self.size(pixel_bytes) - offset, 0)]:

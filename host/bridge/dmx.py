@@ -1,12 +1,23 @@
 """What sACN and Art-Net have in common: universes of raw channels."""
 
-from typing import ClassVar
+import functools
+from typing import ClassVar, NamedTuple
 
 from ..drawing.channel_map import format_ranges
 from .canvas import RAW, BridgeCanvas
 from .receiver import IgnoredPacket, Receiver
 from .status import BridgeStatus
 from .universes import UniverseBlock, UniverseMap
+
+
+class _Share(NamedTuple):
+    """The channels that one controller takes from one universe."""
+
+    block_number: int
+    block: UniverseBlock
+    #: Their place among the canvas's raw channels.
+    offset: int
+    size: int
 
 
 class DmxReceiver(Receiver):
@@ -25,10 +36,11 @@ class DmxReceiver(Receiver):
         self.universe_numbers = sorted({number for each in self._blocks for number in each.used})
         self._previous = (-2, 0)  # the previous packet's universe and length
         self._lowest = [block.numbers.stop for block in self._blocks]
+        self._shares_of = functools.cache(self._find_shares)
 
     def check_universe(self, universe: int) -> None:
         """Raise `IgnoredPacket` if a universe belongs to no controller."""
-        if any(universe in block.numbers for block in self._blocks):
+        if self._shares_of(universe):
             return
         if len(self._blocks) > 1:
             taken = format_ranges(block.numbers for block in self._blocks)
@@ -47,15 +59,25 @@ class DmxReceiver(Receiver):
         `expects_marker` says that the sender may end the frame with a sync packet.
         """
         self.set_sender(host, now + self.SILENCE_S)
+        for number, block, offset, size in self._shares_of(universe):
+            if not len(slots) == self._previous[1] == block.size:
+                self._check_size(block, universe, slots, now)
+            if universe <= self._lowest[number]:
+                self._check_first_universe(number, universe, now)
+            self.add_chunk(
+                offset, slots[:size], RAW, now, expects_marker, number, block.channels.stop
+            )
+        self._previous = universe, len(slots)
+
+    def _find_shares(self, universe: int) -> tuple[_Share, ...]:
+        """Return the share of each controller that takes this universe."""
+        shares = []
         for number, block in enumerate(self._blocks):
             if universe in block.numbers:
-                self._check_size(block, universe, slots, now)
-                self._check_first_universe(number, universe, now)
                 offset = block.channels.start + block.numbers.index(universe) * block.size
-                end = block.channels.stop
-                data = slots[: min(block.size, end - offset)]
-                self.add_chunk(offset, data, RAW, now, expects_marker, number, end)
-        self._previous = universe, len(slots)
+                size = min(block.size, block.channels.stop - offset)
+                shares.append(_Share(number, block, offset, size))
+        return tuple(shares)
 
     def _check_size(self, block: UniverseBlock, universe: int, slots: bytes, now: float) -> None:
         """Warn if the sender's universe size seems to differ from the bridge's.
@@ -75,7 +97,7 @@ class DmxReceiver(Receiver):
         )
 
     def _check_first_universe(self, number: int, universe: int, now: float) -> None:
-        """Warn if the sender has begun its next frame, and has never sent a block's first LEDs."""
+        """Note a block's lowest universe so far. Warn if it repeats, and is not the first LEDs'."""
         used = self._blocks[number].used
         if used and universe == self._lowest[number] > used[0]:
             where = (
@@ -84,4 +106,4 @@ class DmxReceiver(Receiver):
                 else f"its controller starts at {used[0]}"
             )
             self.status.report_problem(f"{self.NAME} starts at universe {universe}; {where}", now)
-        self._lowest[number] = min(self._lowest[number], universe)
+        self._lowest[number] = universe

@@ -26,7 +26,7 @@ MAX_SOURCES = 16
 MAX_SEQUENCE_LAG = 19
 
 
-@dataclass
+@dataclass(slots=True)
 class SacnSource:
     """What is known of one sACN source on one universe: its priority and its latest packet."""
 
@@ -82,14 +82,15 @@ class SacnReceiver(DmxReceiver):
         priority, sync_address, sequence, options, universe, count, start_code = (
             DATA_FIELDS.unpack_from(packet)
         )
-        slots = packet[DATA_FIELDS.size :][: min(max(count - 1, 0), UNIVERSE_SLOTS)]
+        # `count` includes the start code, which is the last of the fields.
+        slots = packet[DATA_FIELDS.size : DATA_FIELDS.size - 1 + count][:UNIVERSE_SLOTS]
         self.check_universe(universe)
         if options & PREVIEW:
             raise IgnoredPacket("preview data, which is not for LEDs")
         sources = self._sources.setdefault(universe, {})
-        expired = [each for each in sources if now - sources[each].last_seen_at > SOURCE_EXPIRES_S]
-        for other in expired:
-            del sources[other]
+        for other, known in [*sources.items()]:
+            if now - known.last_seen_at > SOURCE_EXPIRES_S:
+                del sources[other]
         if cid in sources and sources[cid].is_stale(sequence):
             raise IgnoredPacket(f"packet out of order in universe {universe}")
         if options & TERMINATED:
@@ -125,4 +126,4 @@ def _update_sources(sources: dict[bytes, SacnSource], cid: bytes, source: SacnSo
     elif len(sources) >= MAX_SOURCES:
         del sources[min(reversed(sources), key=lambda other: sources[other].priority)]
     sources[cid] = source
-    return max(sources, key=lambda other: sources[other].priority)
+    return cid if len(sources) == 1 else max(sources, key=lambda other: sources[other].priority)

@@ -129,13 +129,16 @@ class BridgeServer:
                 self._shared_addresses |= {udp.getsockname() for udp in bound}
             else:
                 bound = [opened.enter_context(sockets.bind(address, port))]
+            for udp in bound:
+                sockets.size_queue(udp, self.canvas.leds * self.canvas.channels)
             port = bound[0].getsockname()[1]
             handlers |= dict.fromkeys(bound, partial(self._read_datagrams, receiver))
             self._sockets.push(opened.pop_all())
         if isinstance(receiver, ArtNetReceiver):
             receiver.address = address
         if isinstance(receiver, SacnReceiver) and address == sockets.ANY:
-            sockets.join_sacn_groups(bound[0], receiver.universe_numbers)
+            for holder in sockets.join_sacn_groups(bound[0], receiver.universe_numbers):
+                self._sockets.push(holder)
         for listener, handler in handlers.items():
             listener.setblocking(False)
             self._selector.register(listener, selectors.EVENT_READ, handler)

@@ -30,7 +30,7 @@ class BridgeStatus:
 
     def count_packet(self, protocol: str, host: str) -> None:
         """Count a packet towards its sender's rate. Only a limited number of senders is tracked."""
-        if (protocol, host) in self._packets or len(self._packets) < MAX_SENDERS_SHOWN:
+        if len(self._packets) < MAX_SENDERS_SHOWN or (protocol, host) in self._packets:
             self._packets[protocol, host] += 1
 
     def report_problem(self, reason: str, now: float) -> None:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from . import bridge, card, pins, preview, shows, size, software, web
+from . import bridge, card, large, pins, preview, shows, size, software, web
 
 Rows = list[dict[str, object]]
 
@@ -22,6 +22,7 @@ PARTS: dict[str, Callable[[], Rows]] = {
     "patterns": software.patterns,
     "decoding": software.decoding,
     "bridge": bridge.measure,
+    "large": large.measure,
     "web": web.measure,
     "cores": size.cores,
     "boards": size.boards,

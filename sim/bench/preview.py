@@ -1,23 +1,19 @@
 """Benchmarks `play --port preview://` in a new process, in a terminal, on one core."""
 
-import contextlib
 import os
 import re
-import subprocess
 import sys
-import tempfile
 import time
 from pathlib import Path
 
 from amaranth_ws2812.host.playing import fseq
 from amaranth_ws2812.shared.support.errors import Error, warn
 
-from ..virtual.preview import UPPER_HALF
 from . import content
+from .terminal import ProgramInTerminal
 from .workers import Row
 
 LEDS = "24x448"
-COLUMNS, LINES = 200, 50
 SECONDS = 20
 
 
@@ -33,8 +29,11 @@ def play(path: Path, seconds: float | None) -> Row:
         start = max(header.frames * header.step_ms / 1000 - seconds, 0) // 2
         arguments += ["--from", str(start), "--seconds", str(seconds)]
     load = os.getloadavg()[0]
-    first_s, core_share, output_tail = _run_in_terminal(arguments)
-    last_line = output_tail.strip().rpartition("\n")[2].rpartition("\x1b[K")[2]
+    cpu_before = sum(os.times()[2:4])
+    with ProgramInTerminal(*arguments) as program:
+        program.process.wait()
+    core_share = (sum(os.times()[2:4]) - cpu_before) / (time.perf_counter() - program.started_at)
+    first_s, last_line = program.first_leds_s, program.last_line
     if not (status := re.match(r"(\d+) frames, (\S+) a second, (\d+) skipped", last_line)):
         raise Error(f"{path} did not play: {last_line}")
     replaced = re.search(r"(\d+) replaced", last_line)
@@ -48,35 +47,6 @@ def play(path: Path, seconds: float | None) -> Row:
         "percent_of_core": round(100 * core_share),
         "load_before": round(load, 1),
     }
-
-
-def _run_in_terminal(arguments: list[str]) -> tuple[float | None, float, str]:
-    """Run `ws2812` with the arguments `arguments` in a pseudo-terminal, pinned to one core.
-
-    Return the seconds until it first drew LEDs, the fraction of the core that it used, and the end
-    of its output.
-    """
-    screen, terminal = os.openpty()
-    first_s, output_tail = None, b""
-    with tempfile.TemporaryDirectory() as cache, os.fdopen(screen, "rb", 0) as output:
-        settings = {"WS2812_CACHE": cache, "COLUMNS": str(COLUMNS), "LINES": str(LINES)}
-        began = time.perf_counter()
-        with subprocess.Popen(
-            [sys.executable, "-m", "amaranth_ws2812", *arguments],
-            env=os.environ | settings,
-            stdout=terminal,
-            stderr=terminal,
-        ) as program:
-            os.sched_setaffinity(program.pid, {max(os.sched_getaffinity(0))})
-            os.close(terminal)
-            before = os.times()
-            with contextlib.suppress(OSError):  # raised when the program closes the terminal
-                while data := output.read(1 << 16):
-                    output_tail = output_tail[-1000:] + data
-                    if first_s is None and UPPER_HALF.encode() in output_tail:
-                        first_s = time.perf_counter() - began
-        used = sum(os.times()[2:4]) - sum(before[2:4])
-        return first_s, used / (time.perf_counter() - began), output_tail.decode(errors="replace")
 
 
 def _play_each_show(seconds: float | None) -> list[Row]:

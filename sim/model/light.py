@@ -11,8 +11,20 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from amaranth_ws2812.shared.protocol.lanes import ALLOWANCE_STEPS, FULL_WEIGHT, NO_ALLOWANCE
-from amaranth_ws2812.shared.protocol.messages import UNITY, Feature, Settings, StripFields
+from amaranth_ws2812.shared.protocol.lanes import (
+    ALLOWANCE_STEPS,
+    FULL_WEIGHT,
+    MAX_LANES,
+    NO_ALLOWANCE,
+    WHITE,
+)
+from amaranth_ws2812.shared.protocol.messages import (
+    UNITY,
+    UNITY_BITS,
+    Feature,
+    Settings,
+    StripFields,
+)
 
 from .build import ModelBuild, StoredLanes
 
@@ -53,17 +65,18 @@ class LightModel:
         If `reach` is given, only the first `reach` LEDs, counted through all lanes, are included. A
         reversed lane is included in full if any of it is.
         """
-        padded = np.zeros((self._lanes.leds, 4), np.uint8)
+        has_white = any(WHITE in _channels(strip.order, strip.white) for strip in self._strips)
+        padded = np.zeros((self._lanes.leds, 4 if has_white else pixels.shape[1]), np.uint8)
         padded[: len(pixels), : pixels.shape[1]] = pixels
         levels, first = [], 0
         for strip in self._strips:
             sent = strip.leds if reach is None else min(max(reach - first, 0), strip.leds)
-            lane_values = padded[first : first + (strip.leds if sent and strip.reverse else sent)]
-            channels = [strip.order >> 2 * slot & 3 for slot in range(3 + strip.white)]
-            lit = self._tables[
-                channels, lane_values[:: -1 if strip.reverse else 1, channels]
-            ].ravel()
-            levels.append(np.append(np.zeros(strip.null * len(channels) * bool(sent), int), lit))
+            size = (3 + strip.white) * (strip.leds if sent and strip.reverse else sent)
+            places, table_starts = _wire_order(strip, padded.shape[1])
+            codes = padded[first : first + strip.leds].take(places[:size])
+            lit = self._tables.take(table_starts[:size] + codes)
+            nulls = strip.null * (3 + strip.white) * bool(sent)
+            levels.append(np.append(np.zeros(nulls, int), lit) if nulls else lit)
             first += strip.leds
         leds = self._lanes.leds if self._lanes.sized else len(pixels)
         limit_gains = self._limit_gains_as_in_0_1 if self._is_release_0_1 else self._limit_gains
@@ -82,10 +95,15 @@ class LightModel:
         are blended, and `frame` has the weight `share` out of 256.
         """
         parts = [(frame, share), (previous, FULL_SHARE - share)] if previous else [(frame, 256)]
-        scaled: list[Numbers] = [0 * levels for levels in frame.levels]
-        for part, weight in parts:
-            for lane, (levels, gain) in enumerate(zip(part.levels, part.gains, strict=True)):
-                scaled[lane] += levels * (gain * weight // FULL_SHARE) // UNITY
+        scaled, *older = (
+            [
+                levels * (gain * weight // FULL_SHARE) >> UNITY_BITS
+                for levels, gain in zip(part.levels, part.gains, strict=True)
+            ]
+            for part, weight in parts
+        )
+        if older:
+            scaled = [new + old for new, old in zip(scaled, *older, strict=True)]
         diffuse_error = any(part.diffuse_error for part, _ in parts)
         rounds = max(len(each) << s.wide for each, s in zip(scaled, self._strips, strict=True))
         offsets = _dither_offsets(self._dither_depth(rounds))
@@ -95,7 +113,7 @@ class LightModel:
         def offset(lane: int, bytes_left: Numbers | int) -> Numbers:
             """Return the dither offset for a byte with `bytes_left` more after it on its lane."""
             phase = refresh + bytes_left + bytes_left // 4 * self._strips[lane].white + 3 * lane
-            return offsets[phase % len(offsets)]
+            return offsets.take(phase & len(offsets) - 1)
 
         sent = []
         for lane, levels in enumerate(scaled):
@@ -103,8 +121,9 @@ class LightModel:
                 sent.append(np.minimum(levels + levels // 256, 0xFFFF).astype(">u2").tobytes())
             elif diffuse_error:  # a short lane also starts from the first round's offset
                 sent.append(_as_bytes(_round_with_carry(levels, offset(lane, rounds - 1))))
-            else:
-                sent.append(_as_bytes((levels + offset(lane, np.arange(len(levels))[::-1])) // 256))
+            else:  # without dithering, every byte has the same offset
+                bytes_left = np.arange(len(levels))[::-1] if len(offsets) > 1 else 0
+                sent.append(_as_bytes(levels + offset(lane, bytes_left) >> 8))
         return sent
 
     def _limit_gains(self, levels: Sequence[Numbers], leds: int) -> tuple[list[int], bool]:
@@ -193,6 +212,23 @@ class LightModel:
 
 
 @functools.cache
+def _channels(order: int, white: int) -> tuple[int, ...]:
+    """Return the channel of each byte that an LED with this encoded colour order is sent."""
+    return tuple(order >> 2 * slot & 3 for slot in range(3 + white))
+
+
+@functools.lru_cache(2 * MAX_LANES)
+def _wire_order(strip: StripFields, pixel_bytes: int) -> tuple[Numbers, Numbers]:
+    """Return, for each byte sent to a strip, its index in the lane's pixels and its table's start.
+
+    Both index flattened arrays, from which NumPy gathers several times faster.
+    """
+    channels = np.array(_channels(strip.order, strip.white))
+    leds = np.arange(strip.leds)[:: -1 if strip.reverse else 1, np.newaxis]
+    return (leds * pixel_bytes + channels).ravel(), np.tile(256 * channels, strip.leds)
+
+
+@functools.cache
 def _dither_offsets(depth: int) -> Numbers:
     """Return 2**`depth` evenly spaced offsets, in 256ths of a code, in bit-reversed order."""
     turns = np.array([int(f"{turn:0{depth}b}"[::-1], 2) for turn in range(1 << depth)])
@@ -201,7 +237,10 @@ def _dither_offsets(depth: int) -> Numbers:
 
 def _round_with_carry(levels: Numbers, offset: Numbers) -> Numbers:
     """Round levels (in 256ths) to codes, carrying each remainder into the next level."""
-    return np.diff((np.cumsum(levels) + offset) // 256, prepend=0)
+    totals = levels.cumsum() + offset >> 8
+    codes = totals.copy()
+    codes[1:] -= totals[:-1]
+    return codes
 
 
 def _as_bytes(codes: Numbers) -> bytes:

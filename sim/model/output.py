@@ -188,14 +188,13 @@ class OutputModel:
         self.scan_ns = self._wire_free_at - start
         if changes_picture:
             self.latched_at = self._wire_free_at
+        ends_with_the_rest = self._build.has(Feature.STRIPS)
         for lane, data in enumerate(sent):
-            ends_with_the_rest = self._build.has(Feature.STRIPS)
             begins = self.free_at - byte_ns * len(data) if ends_with_the_rest else start
             if data:
                 self._sending.append((lane, Frame(data, 0, begins, begins + byte_ns * len(data))))
-        self.load_steps = sum(
-            int(np.frombuffer(data, np.uint8)[:: 1 + strip.wide].sum())
-            for data, strip in zip(sent, self.lanes.stored, strict=True)
-        )
+        pairs = zip(sent, self.lanes.stored, strict=True)
+        codes = b"".join(data[:: 1 + strip.wide] for data, strip in pairs)
+        self.load_steps = int(np.frombuffer(codes, np.uint8).sum(dtype=np.uint32))
         self._scans += 1
         self._reach = len((self.shown or _BLACK).pixels)

@@ -16,10 +16,9 @@ from PIL import Image
 from amaranth_ws2812.gateware.design import Design
 from amaranth_ws2812.host.drawing import layouts
 from amaranth_ws2812.host.drawing.led_map import LedMap
-from amaranth_ws2812.host.pixels import Pixels
 from amaranth_ws2812.shared.installation import Installation
-from amaranth_ws2812.shared.lane import LayoutOptions
-from amaranth_ws2812.shared.protocol.lanes import CHANNELS
+from amaranth_ws2812.shared.lane import Lane, LayoutOptions
+from amaranth_ws2812.shared.protocol.lanes import CHANNELS, WHITE
 
 from ..wires.pulses import Frame
 
@@ -35,6 +34,8 @@ LUMA = (0.299, 0.587, 0.114)
 UPPER_HALF = "\u2580"
 DOT = "\x1b[38;2;%d;%d;%dm\u25cf "
 HALVES = "\x1b[38;2;%d;%d;%dm\x1b[48;2;%d;%d;%dm" + UPPER_HALF
+#: The indices of two values that follow all lanes' codes: 0, and the mark of a cell with no LED.
+_DARK, _NO_LED = -2, -1
 
 
 class _Terminal:
@@ -94,10 +95,11 @@ class Preview:
         self._lane_layouts = [
             layouts.from_options(lane.layout_options, quiet=True) for lane in self._strips
         ]
-        self._lanes = [np.zeros((0, 4), np.uint8) for _ in range(design.lanes)]
-        self._led_numbers = functools.lru_cache(4)(self._place_leds)
+        #: The bytes that each lane's LEDs hold, in wire order and without null pixels.
+        self._lanes = [b""] * design.lanes
+        self._code_places = functools.lru_cache(4)(self._place_codes)
         self._live, self._records_gif = live, record_gif
-        self._gif_frames: list[tuple[Frame, list[Pixels]]] = []
+        self._gif_frames: list[tuple[Frame, list[bytes]]] = []
         self._power_on_frame: Frame | None = None
         self._drawn_at, self._stale = 0.0, False
         if live:
@@ -111,18 +113,9 @@ class Preview:
         if frame.overlaps(self._power_on_frame):
             return
         strip = self._strips[lane]
-        codes = np.frombuffer(frame.data, np.uint8)[:: strip.chip.channel_bytes]
-        size = len(strip.order)
-        wire = codes[: len(codes) // size * size].reshape(-1, size)[strip.null :]
-        pixels = np.zeros((max(len(wire), len(self._lanes[lane])), 4), np.uint8)
-        pixels[: len(self._lanes[lane])] = self._lanes[lane]
-        pixels[: len(wire), [CHANNELS.index(letter) for letter in strip.order]] = wire
-        step, first = -1 if strip.reverse else 1, 0
-        for part in strip.parts if len(wire) == strip.leds else ():  # each has its own order
-            rows, first = slice(first, first + part.wired_leds), first + part.wired_leds
-            columns = [CHANNELS.index(letter) for letter in part.order or strip.order]
-            pixels[: len(wire)][::step][rows, columns] = wire[::step][rows]
-        self._lanes[lane], self._stale = pixels, True
+        codes, size = frame.data[:: strip.chip.channel_bytes], len(strip.order)
+        codes = codes[strip.null * size : len(codes) // size * size]
+        self._lanes[lane], self._stale = codes + self._lanes[lane][len(codes) :], True
         if self._records_gif:
             if self._gif_frames and frame.overlaps(self._gif_frames[-1][0]):
                 self._gif_frames.pop()  # this is another lane of the same scan
@@ -161,22 +154,32 @@ class Preview:
         first, *rest = (render_image(self._grid(lanes), colours=255) for lanes in recorded)
         first.save(path, "GIF", save_all=True, append_images=rest, duration=frame_ms, loop=0)
 
-    def _grid(
-        self, lanes: list[Pixels], max_size: tuple[int, int] = PICTURE_MAX_SIZE
-    ) -> np.ndarray:
+    def _grid(self, lanes: list[bytes], max_size: tuple[int, int] = PICTURE_MAX_SIZE) -> np.ndarray:
         """Arrange the lanes' colours into a (rows, columns, RGB) array, with -1 where no LED is.
 
         White is added to red, green and blue. `max_size` is the (columns, rows) to wrap lanes into.
         """
-        lengths = tuple(self._lengths or map(len, self._lanes))
-        leds = np.zeros((sum(lengths) + 2, 4), np.int16)
-        leds[-1, :3], first = -1, 0
-        for lane, length in zip(lanes, lengths, strict=False):
-            leds[first : first + min(len(lane), length)] = lane[:length]
+        codes = np.frombuffer(b"".join([*lanes, bytes(2)]), np.uint8).astype(np.int16)
+        codes[_NO_LED] = -1
+        planes = codes.take(self._code_places(tuple(map(len, lanes)), max_size))
+        rgb = np.minimum(planes[:WHITE] + planes[WHITE], 255) if len(planes) > WHITE else planes
+        return np.moveaxis(rgb, 0, -1)
+
+    def _place_codes(self, sizes: tuple[int, ...], max_size: tuple[int, int]) -> np.ndarray:
+        """Return, for each channel, row and column, the index of its code in all lanes' bytes.
+
+        `sizes` has each lane's number of bytes. An index may also be `_DARK` or `_NO_LED`.
+        """
+        counts = [size // len(strip.order) for size, strip in zip(sizes, self._strips, strict=True)]
+        lengths = tuple(self._lengths or counts)
+        places = np.full((sum(lengths) + 2, len(CHANNELS)), _DARK)
+        places[-1, :WHITE], first = _NO_LED, 0
+        for lane, (strip, length) in enumerate(zip(self._strips, lengths, strict=False)):
+            own = _codes_of_leds(strip, counts[lane], sum(sizes[:lane]))[:length]
+            places[first : first + len(own)] = own
             first += length
-        return np.minimum(leds[:, :3] + leds[:, 3:], 255).take(
-            self._led_numbers(lengths, max_size), axis=0
-        )
+        channels = max(len(strip.order) for strip in self._strips)
+        return places.T[:channels].take(self._place_leds(lengths, max_size), axis=1)
 
     def _place_leds(self, lengths: tuple[int, ...], max_size: tuple[int, int]) -> np.ndarray:
         """Return a 2-D array with the number of the LED in each cell of the picture.
@@ -211,6 +214,22 @@ class Preview:
         return numbers
 
 
+def _codes_of_leds(strip: Lane, leds: int, first_code: int) -> np.ndarray:
+    """Return the index of each LED's red, green, blue and white code, or `_DARK` if it has none.
+
+    The lane has been sent `leds` LEDs, and their codes begin at the index `first_code`.
+    """
+    wire = first_code + np.arange(leds * len(strip.order)).reshape(leds, len(strip.order))
+    places = np.full((leds, len(CHANNELS)), _DARK)
+    places[:, [CHANNELS.index(letter) for letter in strip.order]] = wire
+    step, first = -1 if strip.reverse else 1, 0
+    for part in strip.parts if leds == strip.leds else ():  # each has its own order
+        rows, first = slice(first, first + part.wired_leds), first + part.wired_leds
+        columns = [CHANNELS.index(letter) for letter in part.order or strip.order]
+        places[::step][rows, columns] = wire[::step][rows]
+    return places
+
+
 def shrink_to_fit(grid: np.ndarray, columns: int, rows: int, *, keep_shape: bool) -> np.ndarray:
     """Downscale an RGB grid to at most `columns` by `rows`.
 
@@ -223,11 +242,13 @@ def shrink_to_fit(grid: np.ndarray, columns: int, rows: int, *, keep_shape: bool
     if keep_shape:
         scale = min(rows / height, columns / width)
         rows, columns = max(round(height * scale), 1), max(round(width * scale), 1)
-    red, green, blue = grid.astype(np.int64).transpose(2, 0, 1)
-    ranks = (red + green + blue) << 24 | red << 16 | green << 8 | blue
-    for axis, cells in enumerate((min(rows, height), min(columns, width))):
+    red, green, blue = grid.astype(np.int32).transpose(2, 0, 1)
+    ranks = (red + green + blue) << 16 | red << 8 | green  # the sum implies blue
+    for axis, cells in ((1, min(columns, width)), (0, min(rows, height))):
         ranks = np.maximum.reduceat(ranks, np.arange(cells) * ranks.shape[axis] // cells, axis)
-    return np.where(ranks[..., None] < 0, -1, ranks[..., None] >> np.array((16, 8, 0)) & 255)
+    red, green = ranks >> 8 & 255, ranks & 255
+    colours = np.stack((red, green, (ranks >> 16) - red - green), axis=-1)
+    return np.where(ranks[..., None] < 0, -1, colours)
 
 
 def terminal_lines(

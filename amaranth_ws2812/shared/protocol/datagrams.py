@@ -51,16 +51,22 @@ def encode_datagrams(
         return [RequestHeader(command, tag, argument).pack() + body]
     pixels = len(body) // (3 + (argument & FrameFlag.WHITE))
     is_large = len(body) > MAX_SMALL_FRAME_BYTES
-    command, size = (
-        (Command.LARGE_FRAME, LARGE_HEADER_BYTES) if is_large else (command, HEADER_BYTES)
-    )
+    first = LargeFrameHeader(
+        Command.LARGE_FRAME if is_large else command,
+        tag,
+        argument,
+        serial % (1 << 24),
+        pixels & 0xFFFF,
+        0,
+        pixels >> 16,
+    ).pack()
+    # Packing every field again for each of a large frame's 240 datagrams would be slow.
+    start, pixels_high = first[: HEADER_BYTES - 2], first[HEADER_BYTES:-2]
 
     def header(offset: int) -> bytes:
         """Return the header of the part that starts at `offset`."""
-        low, high = (pixels & 0xFFFF, offset & 0xFFFF), (pixels >> 16, offset >> 16)
-        return LargeFrameHeader(command, tag, argument, serial % (1 << 24), *low, *high).pack()[
-            :size
-        ]
+        at = offset.to_bytes(4, "little")
+        return start + at[:2] + pixels_high + at[2:] if is_large else start + at[:2]
 
     return [
         header(offset) + body[offset : offset + PART_BYTES]

@@ -4,16 +4,12 @@ import contextlib
 import functools
 import socket
 import threading
-import time
 
 from amaranth_ws2812.gateware.fpga.plan import plan
 from amaranth_ws2812.shared.options.resolve import make_installation
-from amaranth_ws2812.shared.protocol.crc import CRC_BYTES
-from amaranth_ws2812.shared.protocol.datagrams import HEADER_BYTES, RequestHeader
-from amaranth_ws2812.shared.protocol.framing import encode_request
-from amaranth_ws2812.shared.protocol.messages import Command, FrameFlag
 from amaranth_ws2812.sim.model.board import ModelBoard
 from amaranth_ws2812.sim.model.build import ModelBuild
+from amaranth_ws2812.sim.model.card import DatagramModel
 
 from ...support import joined
 
@@ -28,6 +24,7 @@ class UdpCard(contextlib.AbstractContextManager):
     def __init__(self, address=("127.0.0.1", 0)):
         self.loses, self.lock = lambda datagram: False, threading.Lock()
         self._socket, self._stopped = socket.socket(type=socket.SOCK_DGRAM), False
+        self._socket.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 4 << 20)
         self._socket.bind(address)
         self._socket.settimeout(0.001)
         self.url = f"udp://127.0.0.1:{self._socket.getsockname()[1]}"
@@ -72,41 +69,30 @@ class GatewareCard(UdpCard):
 
 
 @functools.cache
-def _build():
-    """Return the model's build parameters for a Colorlight card with 8 lanes."""
-    return ModelBuild.of(plan(make_installation(board="colorlight_5a_75b", leds=1, lanes=8)))
+def card_build(board="colorlight_5a_75b", **options):
+    """Return the model's build parameters for a Colorlight card."""
+    return ModelBuild.of(plan(make_installation(board=board, **options)))
 
 
 class ModelCard(UdpCard):
-    """A card that runs the NumPy model in real time."""
+    """A card that runs the NumPy model in real time. By default it has 8 lanes."""
+
+    def __init__(self, address=("127.0.0.1", 0), build=None):
+        self.build = build or card_build(leds=1, lanes=8)
+        super().__init__(address)
 
     def switch_on(self):
         """Power-cycle the card, which loses its lanes, settings and recorded frames."""
         with self.lock:
-            self._board, self._power_on = ModelBoard(_build()), time.perf_counter()
-            self._serial, self._body, self._lines = None, b"", b""
+            self._model = DatagramModel(ModelBoard(self.build))
 
     def shown(self):
         """Return the bytes of each frame sent to the LEDs, except the blank one at power-on."""
         with self.lock:
-            return joined(self._board.frames)[1:]
+            return joined(self._model.board.frames)[1:]
 
     def step(self, datagram):
-        """Advance the model to the present, deliver a datagram, if any, and return the replies."""
-        self._board.run(1e9 * (time.perf_counter() - self._power_on) - self._board.now_ns)
+        """Deliver a datagram, if any, advance the model to the present, and return the replies."""
         if datagram:
-            self._take(RequestHeader.unpack(datagram[:HEADER_BYTES]), datagram[HEADER_BYTES:])
-        *lines, self._lines = (self._lines + self._board.take_received()).split(b"\n")
-        return [bytes.fromhex(line.decode())[:-CRC_BYTES] for line in lines]
-
-    def _take(self, header, body):
-        """Pass a request to the model, once all of its datagrams have arrived in order."""
-        if header.command == Command.FRAME:
-            if header.offset == 0:
-                self._serial, self._body = header.serial, b""
-            if (header.serial, header.offset) != (self._serial, len(self._body)):
-                return
-            body = self._body = self._body + body
-            if len(body) < header.pixels * (3 + (header.argument & FrameFlag.WHITE)):
-                return
-        self._board.send(encode_request(header.command, header.tag, header.argument, body))
+            self._model.receive(datagram)
+        return self._model.take_replies()
