@@ -353,6 +353,7 @@ class Strip(LedList):
         surface = Surface(installation, self._layout)  # may raise, so do this before sending
         self._apply_targets(options, states)
         self.surface, self.pixels = surface, np.zeros((len(surface), surface.channels), np.uint8)
+        surface.for_wire(self.pixels)  # builds the LED map now, or the first frame would be late
 
     def _apply_targets(
         self, options: Options, states: list[TargetState], *, redraw: bool = False

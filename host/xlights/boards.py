@@ -18,7 +18,7 @@ from amaranth_ws2812.shared.support.packages import import_subpackage
 from ..errors import Error
 
 #: The boards to try for a controller, in order.
-_CANDIDATES = (BuildOptions.board, "colorlight_5a_75b")
+_CANDIDATES = (BuildOptions.board, "colorlight_5a_75b", "colorlight_5a_75e")
 #: Most sequences have 20 or 40 frames per second.
 _FRAME_RATE = 40
 _UART_BITS_PER_BYTE = 10

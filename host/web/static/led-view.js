@@ -78,23 +78,52 @@ export class LedView {
     const cell = leds.width / this.#width;
     leds.height = Math.max(cell * this.#height, 1);
     const context = leds.getContext("2d");
-    this.#places.forEach((place, led) => {
-      if (!place) return;
-      const [x, y] = [place[0] * cell, place[1] * cell];
-      const shade = (channel) => Math.max(SCREEN_LEVELS[this.#frame[3 * led + channel] ?? 0], UNLIT_LEVEL);
-      context.fillStyle = `rgb(${shade(0)} ${shade(1)} ${shade(2)})`;
-      context.globalAlpha = !this.#lane || (this.#lane.start <= led && led < this.#lane.stop) ? 1 : 0.35;
-      if (cell < MIN_DOT_PX) {
-        context.fillRect(x - cell / 2, y - cell / 2, Math.max(cell, 1), Math.max(cell, 2));
-      } else {
-        context.beginPath();
-        context.arc(x, y, 0.38 * cell, 0, 2 * Math.PI);
-        context.fill();
-      }
-    });
+    if (cell < MIN_DOT_PX) this.#drawSquares(context, cell);
+    else this.#drawDots(context, cell);
     if (!glow) return;
     glow.width = GLOW_WIDTH;
     glow.height = Math.max((GLOW_WIDTH * this.#height) / this.#width, 1);
     glow.getContext("2d").drawImage(leds, 0, 0, glow.width, glow.height);
+  }
+
+  /** Calls `paint` with each visible LED's centre in canvas pixels, its colour and its opacity. */
+  #forEachLed(cell, paint) {
+    const shade = (at) => Math.max(SCREEN_LEVELS[this.#frame[at] ?? 0], UNLIT_LEVEL);
+    this.#places.forEach((place, led) => {
+      if (!place) return;
+      const alpha = !this.#lane || (this.#lane.start <= led && led < this.#lane.stop) ? 1 : 0.35;
+      paint(place[0] * cell, place[1] * cell, shade(3 * led), shade(3 * led + 1), shade(3 * led + 2), alpha);
+    });
+  }
+
+  #drawDots(context, cell) {
+    this.#forEachLed(cell, (x, y, red, green, blue, alpha) => {
+      context.fillStyle = `rgb(${red} ${green} ${blue} / ${alpha})`;
+      context.beginPath();
+      context.arc(x, y, 0.38 * cell, 0, 2 * Math.PI);
+      context.fill();
+    });
+  }
+
+  /** Writes the canvas's pixels directly, since a call for each of 80,000 LEDs would be too slow. */
+  #drawSquares(context, cell) {
+    const image = context.createImageData(this.leds.width, this.leds.height);
+    const { data, width, height } = image;
+    const [across, down] = [Math.ceil(cell), Math.max(Math.ceil(cell), 2)];
+    this.#forEachLed(cell, (x, y, red, green, blue, alpha) => {
+      const [left, top] = [Math.floor(x - cell / 2), Math.floor(y - cell / 2)];
+      for (let row = top; row < Math.min(top + down, height); row++) {
+        for (let column = left; column < Math.min(left + across, width); column++) {
+          // Where several LEDs share a pixel, a lit one must not be hidden by a dark one.
+          const at = 4 * (row * width + column);
+          if (red + green + blue < data[at] + data[at + 1] + data[at + 2]) continue;
+          data[at] = red;
+          data[at + 1] = green;
+          data[at + 2] = blue;
+          data[at + 3] = 255 * alpha;
+        }
+      }
+    });
+    context.putImageData(image, 0, 0);
   }
 }

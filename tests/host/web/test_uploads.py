@@ -287,8 +287,8 @@ def test_the_xlights_controller_file_has_the_servers_pin_numbers():
     vendor = ElementTree.parse(ROOT / "docs/examples/amaranth-ws2812.xcontroller").getroot()
     bases = {f"{vendor.get('Name')}:{b.get('Name')}": b for b in vendor.iter("AbstractVariant")}
     served = bases["amaranth-ws2812:Served"]
-    assert [int(served.findtext(f"Port{n}")) for n in range(1, 57)] == list(PINS)
-    assert list(PINS[:8]) == GENERIC_ESP32 and len(set(PINS)) == 56 and max(PINS) < 255
+    assert [int(served.findtext(f"Port{n}")) for n in range(1, 105)] == list(PINS)
+    assert list(PINS[:8]) == GENERIC_ESP32 and len(set(PINS)) == 104 and max(PINS) < 255
     assert all(variant.get("Base") in bases for variant in vendor.iter("Variant"))
 
 

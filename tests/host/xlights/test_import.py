@@ -120,15 +120,18 @@ def test_names_stay_text_in_the_file_and_in_the_next_command(tmp_path, house, ca
     [
         ([2, 30], 10, "icebreaker", "30 1 pmod_0:2"),
         (range(1, 26), 10, "colorlight_5a_75b", "udp://ADDRESS --save"),
-        ([1, 2], 6000, "colorlight_5a_75b", "no built-in board can drive"),
-        (range(1, 58), 1, "colorlight_5a_75b", '"m57" on port 57: a board has at most 56'),
+        ([1, 2], 6000, "colorlight_5a_75b", "colorlight_5a_75b is chosen"),
+        (range(1, 58), 1, "colorlight_5a_75e", "colorlight_5a_75e is chosen"),
+        (range(1, 105), 800, "colorlight_5a_75e", "colorlight_5a_75e is chosen"),
+        ([1, 2], 56_000, "colorlight_5a_75e", "no built-in board can drive"),
+        (range(1, 106), 1, "colorlight_5a_75e", '"m105" on port 105: a board has at most 104'),
     ],
 )
 def test_the_choice_of_board(ports, nodes, board, remark, imports, house):
     models = [model(f"m{port}", 1 + 3 * nodes * n, port, nodes) for n, port in enumerate(ports)]
-    assert remark in imports(models, [ddp(channels=99_000)])
+    assert remark in imports(models, [ddp(channels=400_000)])
     assert make_installation(house).bitstream.board == board
-    assert names(house) == [f"port {port}" for port in ports][:56]
+    assert names(house) == [f"port {port}" for port in ports][:104]
 
 
 def test_a_long_frame_gets_a_faster_link_until_the_board_is_a_card(imports, house):
