@@ -23,7 +23,6 @@ from amaranth_ws2812.shared.protocol.messages import (
     Feature,
     FrameFlag,
     FrameOrigin,
-    PlayerReply,
     ReplyKind,
     Settings,
     StripFields,
@@ -34,15 +33,16 @@ from amaranth_ws2812.shared.support.errors import warn
 from ..errors import Error
 from ..limits import Limit, limits_of, with_limits
 from ..pixels import Pixels
-from . import limit_enforcement, sdram, show_directory
+from . import limit_enforcement, sdram
 from .board_name import full_name
 from .frame_sender import FrameSender
 from .link import Link
+from .show_player import ShowPlayerRequests
 from .target_state import DARK, TargetState
 from .wiring import LaneRules
 
 
-class BoardConnection:
+class BoardConnection(ShowPlayerRequests):
     """A connection to one board, with the board's target state and its last known state.
 
     To change the board, set `target`, which works while disconnected, and call `converge`.
@@ -374,27 +374,6 @@ class BoardConnection:
         """Wait until the LEDs show the last frame, resending it if it was corrupted."""
         self.frames.drain()
 
-    def read_player(self) -> PlayerReply | None:
-        """Read the status of the board's show player, or return None if it has no player."""
-        return (
-            show_directory.read_player_reply(self.link) if Feature.PLAYER in self.features else None
-        )
-
-    def stored_shows(self) -> list[show_directory.StoredShow]:
-        """List the shows in the board's flash. A show that is playing restarts."""
-        self._require_player()
-        return show_directory.list_shows(self.link, self.link.request_or_raise)
-
-    def play_stored(self, number: int) -> None:
-        """Start the stored show `number`, counted from 0, once pending frames have been shown."""
-        self._require_player()
-        self.drain()
-        self.link.request_or_raise(Command.PLAY, number)
-
-    def stop_stored(self) -> None:
-        self._require_player()
-        self.link.request_or_raise(Command.STOP)
-
     def _target_without_source_limits(self) -> TargetState:
         """Return the target state without the current limits that a show or scene has added.
 
@@ -440,11 +419,6 @@ class BoardConnection:
 
     def _warn_of_ceiling(self, ceiling_ma: float) -> None:
         warn(f"the board was built with a ceiling of {ceiling_ma:.0f} mA, which cannot be raised")
-
-    def _require_player(self) -> None:
-        """Raise `Error` if the bitstream has no player for stored shows."""
-        if Feature.PLAYER not in self.features:
-            raise self.missing_feature_error("play stored shows", "--show FILE")
 
     @property
     def _is_dark(self) -> bool:
