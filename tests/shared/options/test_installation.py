@@ -63,7 +63,7 @@ def test_the_command_line_overrides_the_file(tmp_path):
         (b"dither = True", "write dither = true"),
         (b"gamma: 2.2", "write gamma = 2.2"),
         (b"leds = 1,000", "ambiguous.* write 1000"),
-        (b"leds = '64x32'", "--leds 2048 --matrix 64x32"),
+        (b"leds = '128x32'", "--leds 4096 --matrix 128x32"),
         (b"rotate = 45", "write 0, 90"),
         (b"leds = 1\nleds = 2", "line 2: .* twice"),
         (b"leds = -3", "write 300"),

@@ -125,7 +125,7 @@ def test_a_flag_that_every_table_overrides_is_warned_of(read, caplog):
         ("[[lane]]\nleds = 1\ngroup = 0", "1 or more"),
         ("[[lane]]\nname = shelf", 'write name = "shelf"'),
         ("leds = '3x4'\norder = ['RGB', 'GRB']", "2 values for 3 lanes"),
-        pytest.param("[[lane]]\n" * 57, "1 to 56 lanes", id="too many"),
+        pytest.param("[[lane]]\n" * 105, "1 to 104 lanes", id="too many"),
     ],
 )
 def test_the_error_explains_the_mistake(read, text, words):

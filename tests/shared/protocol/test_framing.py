@@ -9,7 +9,8 @@ from amaranth_ws2812.shared.protocol.framing import (
     encode_request,
     request_seconds,
 )
-from amaranth_ws2812.shared.protocol.messages import Command, StatusReply
+from amaranth_ws2812.shared.protocol.lanes import MAX_LANES
+from amaranth_ws2812.shared.protocol.messages import STRIP_BYTES, Command, StatusReply
 
 BODIES = st.binary(max_size=40)
 
@@ -28,6 +29,11 @@ def bodies(stream, piece=1000):
 @given(st.lists(BODIES), st.integers(1, 50))
 def test_replies_survive_any_chunk_size_and_the_greeting(sent, piece):
     assert bodies(b"Ada\n".join(map(line, sent)), piece) == sent
+
+
+def test_the_longest_reply_survives_arriving_in_pieces():
+    strips = bytes(2 + MAX_LANES * STRIP_BYTES)
+    assert bodies(line(strips), 10) == [strips]
 
 
 @given(BODIES, BODIES, st.data())

@@ -12,11 +12,13 @@ from amaranth_ws2812.host.drawing.surface import Surface
 from amaranth_ws2812.shared.lane import part_channels
 from amaranth_ws2812.shared.options.resolve import make_installation
 from amaranth_ws2812.shared.part_encoding import decode_parts, encode_parts
-from amaranth_ws2812.shared.protocol.messages import Command
+from amaranth_ws2812.shared.protocol.lanes import SDRAM_FRAME_BYTES
+from amaranth_ws2812.shared.protocol.messages import Command, NetworkSettings, Settings
 from amaranth_ws2812.shared.protocol.part_table import MAX_PARTS, PartTable
 from amaranth_ws2812.shared.protocol.saved_settings import (
     MAX_RECORD_BYTES,
     CardSettings,
+    decode_record,
     encode_record,
 )
 from amaranth_ws2812.shared.support.errors import Error
@@ -99,3 +101,20 @@ def test_a_build_holds_its_parts_and_the_largest_record_fits():
 def test_a_build_refuses_parts_that_do_not_fit(parts, message):
     with pytest.raises(Error, match=message):
         plan(make_installation(board=CARD, lane=[{"part": parts}]))
+
+
+def test_null_pixels_that_overflow_their_field_are_refused():
+    lanes = [{"part": [{"leds": 1, key: 40_000}]} for key in ("end_null", "null")]
+    with pytest.raises(Error, match="at most 65535 null pixels in a row"):
+        plan(make_installation(board=CARD, lane=lanes))
+
+
+def test_the_largest_cards_parts_and_settings_fit_a_saved_record():
+    parts = [{"leds": 400, "reverse": True}, {"leds": 399, "null": 1}]
+    installation = make_installation(board="colorlight_5a_75e", lane=[{"part": parts}] * 104)
+    table = encode_parts(installation.lanes, MAX_PARTS, SDRAM_FRAME_BYTES)
+    strips = tuple(lane.to_strip_fields(lane.chip.die_ma) for lane in installation.lanes)
+    settings = CardSettings(0, strips, True, Settings(), NetworkSettings(), table)
+    assert len(record := encode_record(settings.to_requests())) <= MAX_RECORD_BYTES
+    assert CardSettings.from_requests(decode_record(record)) == settings
+    assert (table.summary.leds, table.entries[-1].offset) == (83_200, 3 * (103 * 799 + 400))

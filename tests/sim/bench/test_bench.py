@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from amaranth_ws2812.sim.__main__ import main
-from amaranth_ws2812.sim.bench import bridge, content, preview, shows, web
+from amaranth_ws2812.sim.bench import bridge, content, large, preview, shows, web
 
 from ...host.playing.test_files import sequence
 
@@ -33,6 +33,16 @@ def test_the_web_part_sees_every_tap(monkeypatch):
 def test_the_preview_part_counts_the_frames_of_its_excerpt(tmp_path):
     row = preview.play(sequence(tmp_path / "a.fseq", np.full((100, 6), 99)), 0.25)
     assert row["first_leds_s"] > 0 and row["frames"] <= 10 <= row["frames"] + row["skipped"]
+
+
+@pytest.mark.long
+@pytest.mark.skipif(sys.platform != "linux", reason="it is held to one core")
+@pytest.mark.parametrize(("source", "port"), [("fseq", "udp"), ("sacn", "preview")])
+def test_the_large_part_counts_the_frames_that_were_shown(source, port, monkeypatch):
+    for name, value in {"WARM_UP_S": 0, "SECONDS": 0.2}.items():
+        monkeypatch.setattr(large, name, value)
+    row = large.measure_case(source, port, has_options=True)
+    assert 0 <= row["skipped"] < row["frames"] == 48 and row["memory_mib"] > 0
 
 
 @pytest.mark.long
