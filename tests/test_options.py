@@ -85,6 +85,8 @@ SAMPLES = {
     "--without": "foreign",
     "--show": "eight.show",
     "--stay": "| --show eight.show",
+    "--sdram-phase": "90",
+    "build --sdram-phase": "90 | --board colorlight_5a_75b --leds 20000",
     "--ip": "10.0.0.2",
     "--sacn-universe": "5",
     "--universe-size": "300",

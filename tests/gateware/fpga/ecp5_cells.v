@@ -5,8 +5,12 @@
 module EHXPLLL #(
     parameter FEEDBK_PATH = "", CLKI_DIV = 1, CLKFB_DIV = 1,
     parameter CLKOP_ENABLE = "", CLKOP_DIV = 8, CLKOP_CPHASE = 0,
-    parameter CLKOS_ENABLE = "", CLKOS_DIV = 8, CLKOS_CPHASE = 0
-) (input CLKI, CLKFB, RST, STDBY, output CLKOP, output reg CLKOS = 0, output reg LOCK = 0);
+    parameter CLKOS_ENABLE = "", CLKOS_DIV = 8, CLKOS_CPHASE = 0,
+    parameter CLKOS2_ENABLE = "", CLKOS2_DIV = 8, CLKOS2_CPHASE = 0, CLKOS2_FPHASE = 0
+) (
+    input CLKI, CLKFB, RST, STDBY,
+    output CLKOP, output reg CLKOS = 0, output reg CLKOS2 = 0, output reg LOCK = 0
+);
     // The input's edges may be rounded to 1 ps. This many cycles of 25 or 48 MHz take a whole number.
     localparam CYCLES = 6;
     real first, half_period;
@@ -19,6 +23,10 @@ module EHXPLLL #(
         LOCK = 1;
         forever #(half_period) CLKOS = !CLKOS;
     end
+    // Only at the rate of CLKOS. A coarse step is one cycle of the VCO, and a fine step an eighth.
+    if (CLKOS2_ENABLE == "ENABLED" && CLKOS2_DIV == CLKOS_DIV)
+        always @(CLKOS) CLKOS2 <=
+            #((CLKOS2_CPHASE - CLKOS_CPHASE + CLKOS2_FPHASE / 8.0) * 2 * half_period / CLKOS_DIV) CLKOS;
 endmodule
 
 // Yosys's wakes at every edge. This sleeps while it has nothing to do, which is many times faster.

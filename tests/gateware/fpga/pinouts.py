@@ -85,3 +85,48 @@ ICEBREAKER_24 = PINOUTS["icebreaker"]._replace(
     lanes="4 2 47 45 3 48 46 44  43 38 34 31 42 36 32 28  27 25 21 19 26 23 20 18"
 )
 ICEBREAKER_FLASH = {"cs": "16", "sck": "15", "mosi": "14", "miso": "17"}
+
+
+class SdramPinout(NamedTuple):
+    """The package pins of a card's SDRAM. Its CS# and DQM are grounded, and its CKE is high."""
+
+    clock: str
+    ras: str
+    cas: str
+    we: str
+    bank: str
+    address: str
+    data: str
+
+
+_M12L64322A_CONTROL = "C8", "B6", "A6", "B5", "B7 A8", "A9 B9 B10 C10 D9 C9 E9 D8 E8 C7 B8"
+#: From q3k/chubby75. The boards' own descriptions follow litex-hub/litex-boards.
+SDRAM_PINS = {
+    # 5a-75b/hardware_V8.0.md and hardware_V8.2.md
+    "colorlight_5a_75b": SdramPinout(
+        *_M12L64322A_CONTROL,
+        "B2 A2 C3 A3 B3 A4 B4 A5  E7 C6 D7 D6 E6 D5 C5 E5  "
+        "A11 B11 B12 A13 B13 A14 B14 D14  D13 E11 C13 D11 C12 E10 C11 D10",
+    ),
+    # 5a-75b/hardware_V7.0.md: the data pins of U29, and then those of U32
+    "colorlight_5a_75b_v7": SdramPinout(
+        *("C6", "D7", "E7", "C7", "A7", "A9 E10 B12 D13 C12 D11 D10 E9 D9 B7 C8"),
+        "B13 C11 C10 A11 C9 E8 B6 B9  A6 B5 A5 B4 B3 C3 A2 B2  "
+        "E2 D3 A4 E4 D4 C4 E5 D5  E6 D6 D8 A8 B8 B10 B11 E11",
+    ),
+    # 5a-75e/hardware_V6.0.md and hardware_V8.2.md. The latter lists B5 as DQM0 as well as WE#, but
+    # also says that DQM is grounded.
+    "colorlight_5a_75e": SdramPinout(
+        *_M12L64322A_CONTROL,
+        "D5 C5 E5 C6 D6 E6 D7 E7  D10 C11 D11 C12 E10 C13 D13 E11  "
+        "A5 B4 A4 B3 A3 C3 A2 B2  D14 B14 A14 B13 A13 B12 B11 A11",
+    ),
+}
+#: From the same two files on the 5A-75E: pins 1 to 7 of J1 to J16, and then pins 8 to 15.
+COLORLIGHT_5A_75E_LANES = (
+    "C4 D4 E4 D3 E3 F4  F3 F5 G3 G4 H3 H4  G5 H5 J5 J4 B1 C2  C1 D1 E2 E1 F2 F1  "
+    "G2 G1 H2 K5 K4 L3  L4 L5 P2 R2 T2 R3  T3 R4 M5 P5 N6 N7  P7 M7 P8 R8 M8 M9  "
+    "P11 N11 M11 T13 R12 R13  R14 T14 D16 C15 C16 B16  B15 C14 T15 P15 R15 P12  "
+    "P13 N12 N13 M12 P14 N14  H15 H14 G16 F16 G15 F15  E15 E16 L12 L13 M14 L14  "
+    "J13 K13 J12 H13 H12 G12  G14 G13 F12 F13 F14 E14  N4 N5 N3 P3 P4 M3 N1 M4"
+)

@@ -28,6 +28,9 @@ LEDS = [
     "30x345,6",
     "24x448",
     "40x400",
+    "104x800",
+    "104x1100",
+    "56x2000",
 ]
 
 
@@ -67,8 +70,9 @@ def test_the_capacity_table_matches_the_boards(board, most):
     assert most.lanes == len(BOARDS[board].lane_pins.split())
     leds, interpolate = most.frame_bytes // 4, not BOARDS[board].ethernet
     options = {"board": board, "lanes": most.lanes, "order": "GRBW", "interpolate": interpolate}
-    assert plan_or_error(leds=leds, **options).frame_buffer_bytes == most.frame_bytes
-    assert "too many" in plan_or_error(leds=leds + 1, **options)
+    half = leds // 2  # one lane cannot have all of a card's LEDs
+    assert plan_or_error(leds=[half, half], **options).frame_buffer_bytes == most.frame_bytes
+    assert "too many" in plan_or_error(leds=[half, half + 1], **options)
 
 
 @pytest.mark.parametrize("board", BOARDS)
@@ -104,7 +108,8 @@ def test_a_connected_board_with_too_few_leds_or_lanes(board, plugged):
         ("icebreaker", 9, 5, "build one with --leds 8x0,5"),
         ("icestick", 9, 5, "build with --board icebreaker --leds 8x0,5"),
         ("icebreaker", 30, 5, "build with --board colorlight_5a_75b --leds 29x0,5"),
-        ("icebreaker", 9, 11_000, "use several boards"),
+        ("icebreaker", 9, 11_000, "build with --board colorlight_5a_75b --leds 8x0,11000"),
+        ("colorlight_5a_75b", 60, 5, "build with --board colorlight_5a_75e --leds 59x0,5"),
     ],
 )
 def test_an_upload_with_more_ports_than_lanes(board, port, pixels, advice):

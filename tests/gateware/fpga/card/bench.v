@@ -1,4 +1,4 @@
-// The card around its FPGA: the crystal, the flash, and the PHY's own delay of the clock it is sent.
+// The card around its FPGA: the crystal, the flash, any SDRAM, and the PHY's delay of its clock.
 `timescale 1ns / 1fs
 module bench #(parameter LANES = 1, PPM = 0, parameter [63:0] FLASH_ID = 0);
     reg crystal = 0;
@@ -53,8 +53,22 @@ module bench #(parameter LANES = 1, PPM = 0, parameter [63:0] FLASH_ID = 0);
         bits = 0;
     end
 
+`ifdef SDRAM
+    tri0 sdram_clock;
+    tri1 ras, cas, we;
+    tri1 [1:0] bank;
+    tri1 [10:0] row_or_column;
+    tri1 [31:0] data;
+    sdram_chip sdram (sdram_clock, ras, cas, we, bank, row_or_column, data);
+`endif
+
     wire crystal_pad = crystal, rx_clock_pad = rx_clock, miso_pad = flash_miso, button_pad = button;
     top fpga (
+`ifdef SDRAM
+        .sdram_clock_0__io(sdram_clock), .sdram_ras_0__io(ras), .sdram_cas_0__io(cas),
+        .sdram_we_0__io(we), .sdram_bank_0__io(bank), .sdram_address_0__io(row_or_column),
+        .sdram_data_0__io(data),
+`endif
         .clk25_0__io(crystal_pad), .lanes_0__io(lanes), .led_0__io(led), .held_high_0__io(phy_reset),
         .rx_clock_0__io(rx_clock_pad), .rx_control_0__io(rx_control), .rx_data_0__io(rx_data),
         .tx_clock_0__io(sent_clock), .tx_control_0__io(tx_control), .tx_data_0__io(tx_data),

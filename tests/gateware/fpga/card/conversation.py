@@ -37,6 +37,8 @@ PC, ADDRESS = p.Host.at("10.0.0.1", "02:00:00:00:00:01"), IPv4Address("10.0.0.2"
 DHCP_OFFER, DHCP_ACK = 2, 5
 #: A scan of those lanes, with its reset.
 SCAN_US = 160
+#: An upper bound on the power-up pause and the test of a small frame buffer's SDRAM.
+SDRAM_TEST_US = 1000
 
 
 def flash_page(requests):
@@ -56,6 +58,8 @@ async def from_power_on_to_pixels(bench):
     pins = ("tx_data", "tx_control", "tx_clock", "rx_data", "rx_control", "rx_clock")
     phy = RgmiiPhy(*(getattr(bench, pin) for pin in pins))
 
+    has_sdram = hasattr(bench, "sdram")
+
     def send(frame):
         phy.rx.send_nowait(GmiiFrame.from_payload(frame))
 
@@ -68,11 +72,11 @@ async def from_power_on_to_pixels(bench):
             if packet and packet.protocol == protocol:
                 return packet
 
-    async def hear(protocol):
-        return await with_timeout(next_packet(protocol), 200, "us")
+    async def hear(protocol, within_us=200):
+        return await with_timeout(next_packet(protocol), within_us, "us")
 
     for kind in (DHCP_OFFER, DHCP_ACK):
-        asked = await hear(p.UDP)
+        asked = await hear(p.UDP, 200 + SDRAM_TEST_US * has_sdram)
         send(dhcp_answer(asked.payload, kind))
     assert bytes([12, len(NAME)]) + NAME.encode() in asked.payload
     card = p.Host(asked.source.mac, ADDRESS)
@@ -121,6 +125,7 @@ async def from_power_on_to_pixels(bench):
     flash = bytes(int(bench.memory[at].value) for at in range(512))
     assert (flash[:4], flash[256:]) == (bytes(4), flash_page(requests))
     assert (bench.led.value, bench.flash_cs.value) == (0, 1)
+    assert not has_sdram or bench.sdram.faults.value == 0
 
 
 async def idle_transmitter(bench):

@@ -120,16 +120,16 @@ def test_the_led_tells_the_states_apart():
     dut, seen = StatusLed(clock_hz=3 * STEPS_PER_SECOND), []
 
     async def watch(ctx):
-        inputs = (dut.link_up, dut.addressed, dut.arriving, dut.button_held)
-        for state in ((0, 1, 1, 0), (1, 0, 1, 0), (1, 1, 0, 0), (1, 1, 1, 0), (0, 0, 0, 1)):
+        inputs = (dut.link_up, dut.addressed, dut.arriving, dut.button_held, dut.sdram_failed)
+        for state in ("01100", "10100", "11000", "11100", "00011", "00001", "11101"):
             for port, level in zip(inputs, state, strict=True):
-                ctx.set(port, level)
+                ctx.set(port, int(level))
             two_seconds = [(await ctx.tick(), ctx.get(dut.lit))[1] for _ in range(96)]
             flashes = sum(now > two_seconds[at - 1] for at, now in enumerate(two_seconds))
             seen.append((flashes, sum(two_seconds) / 96))
 
     simulate(dut, watch)
-    assert seen == [(1, 1 / 32), (2, 0.5), (0, 1), (16, 0.5), (8, 0.25)]
+    assert seen == [(1, 1 / 32), (2, 0.5), (0, 1), (16, 0.5), (8, 0.25), *2 * [(3, 3 / 16)]]
 
 
 def test_the_pll_has_the_settings_of_ecppll_highres():

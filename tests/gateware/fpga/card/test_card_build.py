@@ -14,7 +14,9 @@ from amaranth_ws2812.shared.options.resolve import make_installation
 from amaranth_ws2812.shared.protocol.messages import Feature, unpack_name
 from amaranth_ws2812.shared.support.errors import Error
 
-V8, V7 = "colorlight_5a_75b", "colorlight_5a_75b_v7"
+from ..pinouts import COLORLIGHT_5A_75E_LANES, SDRAM_PINS
+
+V8, V7, E = "colorlight_5a_75b", "colorlight_5a_75b_v7", "colorlight_5a_75e"
 #: From litex-hub/litex-boards, litex_boards/platforms/colorlight_5a_75b.py, PHY 0. V8's agree with
 #: q3k/chubby75, 5a-75b/hardware_V8.0.md. Lanes are pins 1 to 7 of J1 to J8, then pins 8 to 15.
 PINS = {
@@ -43,9 +45,12 @@ PINS = {
         "A15 F16 A14 E13 B14 A13 F15 L2 K1 J5 K2 B16 J14 F12",
     },
 }
+#: Both sources give the 5A-75E the V8's pins, apart from those of its headers.
+PINS[E] = PINS[V8] | {"lanes": COLORLIGHT_5A_75E_LANES}
 #: From the same file: the other pins that a PHY drives. They are the second PHY's receive pins, and
 #: MDIO.
 OTHER_PHY_OUTPUTS = {V8: "M16 P16 M15 R16 L15 L16 T4", V7: "M16 L15 P13 N13 P14 M15 T2"}
+OTHER_PHY_OUTPUTS[E] = OTHER_PHY_OUTPUTS[V8]
 PORTS = {
     "rx": ("rx_clock", "rx_control", "rx_data"),
     "tx": ("tx_clock", "tx_control", "tx_data"),
@@ -53,15 +58,20 @@ PORTS = {
 }
 
 
-@pytest.mark.parametrize(("board", "taps"), [(V8, {}), (V7, {"rx_delay": 0, "tx_delay": "1.5ns"})])
-def test_the_pins_are_those_of_a_second_source_and_have_their_delays(board, taps, tmp_path):
-    BitstreamBuild.of(make_installation(board=board, **taps)).elaborate(tmp_path)
+@pytest.mark.parametrize(
+    ("board", "leds", "taps"),
+    [(V8, None, {}), (V7, None, {"rx_delay": 0, "tx_delay": "1.5ns"}), (E, "104x800", {})],
+)
+def test_the_pins_are_those_of_a_second_source_and_have_their_delays(board, leds, taps, tmp_path):
+    BitstreamBuild.of(make_installation(board=board, leds=leds, **taps)).elaborate(tmp_path)
     placed = {}
     for port, pin in re.findall(r'COMP "(\w+)_0__io\S* SITE "(\w+)"', read(tmp_path / "top.lpf")):
         placed.setdefault(port, []).append(pin)
     for name, pins in PINS[board].items():
         assert [p for port in PORTS.get(name, [name]) for p in placed.pop(port)] == pins.split()
-    assert placed == {}
+    sdram = SDRAM_PINS[board]._asdict() if leds else {}
+    assert placed == {f"sdram_{name}": pins.split() for name, pins in sdram.items()}
+    assert ("CLKOS2" in read(tmp_path / "top.il")) == bool(sdram)
 
     values = sorted(map(int, re.findall(r"\\DEL_VALUE (\d+)", read(tmp_path / "top.il"))))
     assert values == ([0] * 10 + [60] if taps else [0] * 6 + [80] * 5)
@@ -74,13 +84,25 @@ def read(path):
 
 
 @pytest.mark.build
-@pytest.mark.parametrize("board", [V8, pytest.param(V7, marks=pytest.mark.more_boards)])
-def test_the_whole_card_meets_timing_and_keeps_its_special_cells(board, built, tmp_path):
-    folder = built(f"--board {board} --leds 56x180")
+@pytest.mark.parametrize(
+    ("board", "leds", "has_sdram"),
+    [
+        (V8, "56x180", False),
+        pytest.param(V7, "56x180", False, marks=pytest.mark.more_boards),
+        pytest.param(E, None, False, marks=pytest.mark.more_boards),
+        pytest.param(V8, "56x1024", True, marks=pytest.mark.more_boards),
+        pytest.param(V7, "56x1024", True, marks=pytest.mark.more_boards),
+        pytest.param(E, "104x800", True, marks=pytest.mark.more_boards),
+    ],
+)
+def test_the_whole_card_meets_timing_and_keeps_its_special_cells(
+    board, leds, has_sdram, built, tmp_path
+):
+    folder = built(f"--board {board}" + (f" --leds {leds}" if leds else ""))
     report = json.loads(read(folder / "report.json"))
     assert report["fmax_hz"] >= 1.1 * 60e6 and report["ethernet_fmax_hz"] >= 1.1 * 125e6
-    last_pin = PINS[board]["lanes"].split()[-1]
-    assert f"lane 55     j_1 pin 15, FPGA pin {last_pin}" in read(folder / "summary.txt")
+    *others, last_pin = PINS[board]["lanes"].split()
+    assert f"lane {len(others):<7}j_1 pin 15, FPGA pin {last_pin}" in read(folder / "summary.txt")
 
     shutil.copy(folder / "top.bin", tmp_path)
     toolchain.run("ecpunpack", "top.bin", "unpacked", folder=tmp_path)
@@ -94,6 +116,7 @@ def test_the_whole_card_meets_timing_and_keeps_its_special_cells(board, built, t
     assert outputs.isdisjoint(driven_by_phy)
     # The flash's first two pins are outputs. This also shows that `output_pins` finds every output.
     intended = " ".join(pins[name] for name in ("tx", "lanes", "led", "held_high")).split()
+    intended += " ".join(SDRAM_PINS[board]).split() if has_sdram else []
     assert outputs == {*intended, *pins["flash"].split()[:2]}
 
 
@@ -154,7 +177,12 @@ def test_a_card_joins_the_universes_that_its_pool_holds(options, first, size, jo
 @pytest.mark.parametrize(
     ("options", "words"),
     [
-        ({"leds": "56x183"}, "this board holds 10240"),
+        ({"leds": "56x1981"}, "this board holds 110933. Use fewer, or several boards"),
+        ({"leds": "57x10"}, "has 56 lane pins, not 57; use --board colorlight_5a_75e"),
+        ({"leds": 20_000, "pins": "A3"}, "both lane 0 and the SDRAM's data bit 3"),
+        ({"leds": "56x1024", "universe_size": 168}, "need 1024 universes, and the card takes 1023"),
+        ({"board": E, "period": 1100}, "fast enough for 101 lanes, not 104"),
+        ({"sdram_phase": 361}, "from 0 to 360 degrees"),
         ({"baud": "3M"}, "cannot use --baud: its link is Ethernet"),
         ({"rx_pin": "R7"}, "cannot use --rx-pin"),
         ({"count_pin": "j_1:1"}, "buffers that only send"),

@@ -9,7 +9,7 @@ from cocotb_tools.runner import get_runner
 
 from amaranth_ws2812.gateware.fpga.build import BitstreamBuild
 from amaranth_ws2812.shared.options.resolve import make_installation
-from amaranth_ws2812.shared.protocol.messages import Command
+from amaranth_ws2812.shared.protocol.messages import Command, Feature
 from amaranth_ws2812.sim.wires.pulses import PulseReader
 
 from ....support import ROOT, joined, need, on_wire
@@ -29,7 +29,12 @@ def with_parts(pixels):
 
 
 @pytest.mark.netlist
-def test_a_card_loads_and_saves_settings_and_shows_frames_at_both_speeds(tmp_path, monkeypatch):
+@pytest.mark.parametrize(
+    "memory", ["block_ram", pytest.param("sdram", marks=pytest.mark.more_boards)]
+)
+def test_a_card_loads_and_saves_settings_and_shows_frames_at_both_speeds(
+    memory, tmp_path, monkeypatch
+):
     need("iverilog")
     lanes = conversation.LANES
     build = BitstreamBuild.of(
@@ -37,6 +42,8 @@ def test_a_card_loads_and_saves_settings_and_shows_frames_at_both_speeds(tmp_pat
     )
     network = replace(build.design.network, timer_scale=100)
     design = replace(build.design, frame_buffer_bytes=4096, network=network)
+    if memory == "sdram":
+        design = replace(design, features=design.features | Feature.SDRAM)
     replace(build, design=design).elaborate(tmp_path)
     build.synthesise(tmp_path)
     write_netlist(tmp_path)
@@ -47,8 +54,14 @@ def test_a_card_loads_and_saves_settings_and_shows_frames_at_both_speeds(tmp_pat
     monkeypatch.syspath_prepend(ROOT)
     icarus = get_runner("icarus")
     icarus.build(
-        sources=[*write_cells(tmp_path), HERE / "bench.v", tmp_path / "netlist.v"],
+        sources=[
+            *write_cells(tmp_path),
+            HERE / "bench.v",
+            HERE / "sdram_chip.v",
+            tmp_path / "netlist.v",
+        ],
         hdl_toplevel="bench",
+        defines={"SDRAM": 1} if design.sdram else {},
         parameters={"LANES": len(lanes), "PPM": PPM, "FLASH_ID": f"64'd{conversation.FLASH_ID}"},
         build_dir=tmp_path,
     )
