@@ -21,7 +21,7 @@ from .test_udp import run_command
 E, B = "colorlight_5a_75e", "colorlight_5a_75b"
 WRONG_PHASE = SdramReply(wrong_bits=0xFFFF_FFFF, phase_degrees=180)
 #: Enough LEDs to need SDRAM and LARGE_FRAME, on lanes that are quick to send.
-LEDS, LED_COUNT = "104x211", 104 * 211
+LEDS, LED_COUNT = "104x220", 104 * 220
 
 
 @pytest.fixture(autouse=True)
@@ -131,7 +131,8 @@ def test_a_card_that_restarts_with_a_failed_test_is_waited_for(card, caplog):
         restart(card, WRONG_PHASE)
         strip.sleep(0.4)  # no frame has been sent, so only the reconnection can notice the failure
         wait_until(lambda: strip.sleep(0) or "failed its SDRAM test" in caplog.text, 20)
-        assert not strip.show(pixels := random_pixels(3))
+        pixels = random_pixels(3)
+        assert not strip.show(pixels)
         restart(card, passed)
         wait_until(lambda: card.shown()[-1:] == [on_wire(pixels)], 20)
 
