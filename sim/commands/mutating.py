@@ -11,6 +11,7 @@ from amaranth_ws2812.shared.options import values
 from amaranth_ws2812.shared.program import Commands
 from amaranth_ws2812.shared.support.errors import Error
 
+from ..checks.mutation.journal import Journal
 from ..checks.mutation.mutants import ROOT, Mutant, choose_mutants, harmless
 from ..checks.mutation.runner import MutationRunner
 from ..checks.mutation.switch import MAX_MUTANTS, MutantSwitch
@@ -65,7 +66,8 @@ def run(arguments: argparse.Namespace) -> int:
     runner = MutationRunner(
         switch,
         [mutant for mutant in wanted if mutant.name not in harmless_reasons],
-        folder / f"seed-{arguments.seed}.json",
+        Journal(folder / f"seed-{arguments.seed}.json", switch.digest),
+        _usable_cores(),
         lambda mutant, test: print_verdict("caught" if test else "MISSED", mutant, test),
     )
     options = ["-qq", "--no-summary", "--capture=no", "--tb=no", "-m", SIMULATED]
@@ -77,6 +79,13 @@ def run(arguments: argparse.Namespace) -> int:
             "the run stopped early; check that `make test` passes, then run again to resume"
         )
     return int(bool(tally["MISSED"]))
+
+
+def _usable_cores() -> int:
+    """Return the number of cores that this process may run on."""
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
 
 
 def add_to(commands: Commands) -> None:

@@ -9,12 +9,10 @@ from dataclasses import dataclass
 from pathlib import Path
 
 ROOT = Path(__file__).parents[3]
-#: These folders have no hardware, or only clocks and pins, which just the slow tests cover.
-EXCLUDED_FOLDERS = {"commands", "design", "fpga"}
+#: These files use the FPGA's own clock and I/O cells, so only the slow netlist tests can run them.
+EXCLUDED_FILES = {"fpga/top.py", "fpga/card/top.py", "fpga/card/rgmii.py", "fpga/card/sdram_phy.py"}
 
 _OFF_BY_ONE = {ast.Lt: ast.LtE, ast.LtE: ast.Lt, ast.Gt: ast.GtE, ast.GtE: ast.Gt}
-#: The names of clocked domains in the source. A clock domain crossing has a source and a sink.
-_CLOCKED = (".sync", ".eth", "source", "sink")
 _ZERO, _ONE = ast.Constant(0), ast.Constant(1)
 
 #: An expression and its replacement.
@@ -75,13 +73,13 @@ def _statement_changes(statement: ast.AST) -> Iterator[tuple[str, Change]]:
     connections are not mutated, because any test would catch that.
     """
     if isinstance(statement, ast.With):
-        call = statement.items[0].context_expr
-        if isinstance(call, ast.Call) and _callee_name(call) in ("If", "Elif"):
-            condition = call.args[0]
-            for change in ((condition, _ZERO), (condition, _ONE), *_expression_changes(condition)):
-                yield "if", change
+        for call in (item.context_expr for item in statement.items):
+            if isinstance(call, ast.Call) and _callee_name(call) in ("If", "Elif"):
+                condition = call.args[0]
+                constants = (condition, _ZERO), (condition, _ONE)
+                yield from (("if", each) for each in (*constants, *_expression_changes(condition)))
     elif isinstance(statement, ast.AugAssign):
-        is_register = ast.unparse(statement.target).endswith(_CLOCKED)
+        is_register = not ast.unparse(statement.target).endswith("comb")
         for node in ast.walk(statement.value):
             if _callee_name(node) == "eq":
                 assert isinstance(node, ast.Call) and isinstance(node.func, ast.Attribute)
@@ -97,7 +95,7 @@ def all_mutants() -> Iterator[Mutant]:
     """Yield every possible mutant of the gateware, each with a unique name."""
     for file in sorted((ROOT / "gateware").rglob("*.py")):
         path = file.relative_to(ROOT / "gateware")
-        if path.parts[0] in EXCLUDED_FOLDERS:
+        if path.as_posix() in EXCLUDED_FILES:
             continue
         seen: Counter[str] = Counter()
         statements = ast.walk(ast.parse(file.read_text(encoding="utf-8")))

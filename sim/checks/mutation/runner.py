@@ -1,78 +1,64 @@
-"""A pytest plugin that runs the tests against one mutant after another.
+"""A pytest plugin that runs the tests against several mutants at a time.
 
-The tests run in a forked process, which stops at the first failure. A failure counts only if the
-test then passes without a mutant, uses the mutated hardware, and fails again with the mutant. All
-results are saved in a journal, so a run can be stopped and resumed. After a change to the tests,
-only those in changed files are run again.
+The tests run in forked processes, which each stop at the first failure. A failure counts only if
+the test then passes without a mutant, uses the mutated hardware, and fails again with the mutant.
+Time limits count only the test's own CPU time, so a busy machine does not make a test fail.
 """
 
-import dataclasses
+import contextlib
 import functools
 import hashlib
-import json
 import math
 import multiprocessing
 import os
 import signal
 import sys
-from collections import Counter
-from collections.abc import Callable, Iterator
-from multiprocessing.connection import Connection
+from collections import Counter, deque
+from collections.abc import Callable, Generator, Iterable
+from multiprocessing.connection import Connection, wait
+from operator import itemgetter
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from amaranth_ws2812.shared.support.errors import Error, warn
 
 from ...virtual.import_graph import imported_by
+from .journal import Journal
 from .mutants import ROOT, Mutant
 from .switch import MutantSwitch
 
 #: CPU time limits in seconds: for a test without a mutant, and for a test that was never timed.
-BASELINE_S, UNTIMED_S = 120, 10
+#: A slower test is left out, because it would run again for every mutant that survives.
+BASELINE_S, UNTIMED_S = 40, 10
 #: A test counts as hung after HANG_TIMES times its usual duration, plus HANG_S seconds.
 HANG_TIMES, HANG_S = 4, 2
 #: Each round's time budget for one mutant. Few mutants survive until the third round.
 ROUNDS_S = (10, 30, math.inf)
+#: After this many seconds of tests, the rest are sorted again, by what has been learnt since.
+BATCH_S = 5
 
-
-@dataclasses.dataclass
-class Journal:
-    """The results of a mutation run so far, which are saved as JSON.
-
-    In `passed` and `reach`, a test is identified by its node ID and a hash of its file.
-    """
-
-    #: Identifies the gateware and the mutants for which `passed` and `reach` are valid.
-    digest: str = ""
-    #: By mutant name, whether each test passed. The empty name is the unmodified gateware.
-    passed: dict[str, dict[str, bool]] = dataclasses.field(default_factory=dict)
-    #: The numbers of the mutants that each test reaches.
-    reach: dict[str, list[int]] = dataclasses.field(default_factory=dict)
-    # Each test's duration, and the test that last caught each mutant. These only affect the order
-    # of the tests, so they are kept when the gateware changes.
-    seconds: dict[str, float] = dataclasses.field(default_factory=dict)
-    catchers: dict[str, str] = dataclasses.field(default_factory=dict)
+T = TypeVar("T")
+#: A coroutine that yields a child process's pipe whenever it must wait for a result from it.
+Task = Generator[Connection, None, T]
 
 
 class MutationRunner:
     """A pytest plugin that searches for a test that fails for each of `mutants`.
 
-    `file` is the journal. `report` is called with each mutant and the test that caught it, or None
-    if no test did.
+    `jobs` mutants are tested at a time. `report` is called with each mutant and the test that
+    caught it, or None if no test did.
     """
 
     def __init__(
         self,
         switch: MutantSwitch,
         mutants: list[Mutant],
-        file: Path,
+        journal: Journal,
+        jobs: int,
         report: Callable[[Mutant, str | None], None],
     ) -> None:
-        self._switch, self._mutants, self._file, self._report = switch, mutants, file, report
-        journal = Journal(**json.loads(file.read_text())) if file.exists() else Journal()
-        if journal.digest != switch.digest:
-            journal = dataclasses.replace(journal, digest=switch.digest, passed={}, reach={})
-        self._journal = journal
+        self._switch, self._mutants, self._journal = switch, mutants, journal
+        self._jobs, self._report = jobs, report
         self._tests: dict[str, Any] = {}
         self._has_failed = False
 
@@ -82,21 +68,26 @@ class MutationRunner:
             return True
         for item in session.items:
             self._tests[f"{item.nodeid} {_hash(item.path)}"] = item
-        survivors = list(self._mutants)
-        for budget_s in ROUNDS_S:
-            for mutant in survivors.copy():
-                if (test := self._find_catching_test(mutant, budget_s)) or budget_s == math.inf:
-                    survivors.remove(mutant)
-                    self._report(mutant, test)
-                else:
-                    print(f"{'for later':<10}{mutant}", file=sys.stderr, flush=True)
+        queue = deque((mutant, ROUNDS_S) for mutant in self._mutants)
+        _run_together(self._work_through(queue) for _ in range(self._jobs))
         return True
 
     def pytest_runtest_logreport(self, report: Any) -> None:
         """Record whether a test has failed in this process."""
         self._has_failed |= report.failed
 
-    def _find_catching_test(self, mutant: Mutant, budget_s: float) -> str | None:
+    def _work_through(self, queue: deque[tuple[Mutant, tuple[float, ...]]]) -> Task[None]:
+        """Test the mutants in `queue`. A survivor goes to the back, with its remaining budgets."""
+        while queue:
+            mutant, budgets_s = queue.popleft()
+            test = yield from self._find_catching_test(mutant, budgets_s[0])
+            if test or len(budgets_s) == 1:
+                self._report(mutant, test)
+            else:
+                print(f"{'for later':<10}{mutant}", file=sys.stderr, flush=True)
+                queue.append((mutant, budgets_s[1:]))
+
+    def _find_catching_test(self, mutant: Mutant, budget_s: float) -> Task[str | None]:
         """Return the ID of a test that catches `mutant`, or None if none does in `budget_s`."""
         journal, number = self._journal, self._switch.mutants.index(mutant) + 1
         results = journal.passed.setdefault(mutant.name, {})
@@ -114,86 +105,106 @@ class MutationRunner:
         while True:
             if caught := [test for test in tests if results.get(test) is False]:
                 journal.catchers[mutant.name] = self._tests[caught[0]].nodeid
-                self._save()
+                journal.save()
                 return journal.catchers[mutant.name]
             untried = [test for test in tests if test not in results and may_catch(test)]
             if not untried or budget_s <= 0:
                 return None
-            suspect = None
-            for test, passed, seconds in self._run(number, self._likeliest_first(mutant, untried)):
-                if passed:
-                    results[test] = True
-                    budget_s -= seconds * may_catch(test)
-                else:
-                    suspect = test
-                if budget_s <= 0:
-                    break
-            if suspect and suspect not in baseline:
-                baseline[suspect] = self._passes(0, suspect)
+            passed, suspect = yield from self._run(
+                number, self._likeliest_first(mutant, number, untried), min(budget_s, BATCH_S)
+            )
+            results |= dict.fromkeys(passed, True)
+            budget_s -= sum(passed.values())
+            if suspect:
+                baseline[suspect] = yield from self._passes(0, suspect)
                 if not baseline[suspect]:
-                    warn(f"{self._tests[suspect].nodeid} fails with no mutant, and is left out")
-            if suspect and may_catch(suspect):
-                results[suspect] = self._passes(number, suspect)
+                    warn(
+                        f"{self._tests[suspect].nodeid} is left out: with no mutant, it fails or "
+                        f"takes over {BASELINE_S} s"
+                    )
+                if may_catch(suspect):
+                    results[suspect] = yield from self._passes(number, suspect)
+            journal.save()
 
-    def _likeliest_first(self, mutant: Mutant, tests: list[str]) -> list[str]:
+    def _likeliest_first(self, mutant: Mutant, number: int, tests: list[str]) -> list[str]:
         """Sort `tests` so that those most likely to catch `mutant` quickly come first."""
         catchers, file = self._journal.catchers, mutant.name.partition(":")[0]
         catches = Counter(catchers.values())
         nearby = {test for name, test in catchers.items() if name.startswith(file)}
         nearby_files = {test.partition("::")[0] for test in nearby}
         folder = ROOT / "tests" / mutant.file.parent.relative_to(ROOT)
+        # By test file, whether any of its tests that have run so far reaches this mutant.
+        reaches: dict[str, bool] = {}
+        for test, numbers in self._journal.reach.items():
+            test_file = test.partition("::")[0]
+            reaches[test_file] = reaches.get(test_file, False) or number in numbers
+        # A test that was never timed is taken to be as slow as the slowest in its file.
+        seconds = self._journal.seconds
+        slowest = {
+            test.partition("::")[0]: s for test, s in sorted(seconds.items(), key=itemgetter(1))
+        }
 
         def cost(test: str) -> float:
             """Return the test's run time, divided by its estimated chance of a catch."""
-            item = self._tests[test]
+            item, test_file = self._tests[test], test.partition("::")[0]
             if item.nodeid == catchers.get(mutant.name):
                 return 0
             likelihood = 1 + 2 * catches[item.nodeid] + 20 * (item.nodeid in nearby)
             likelihood += 5 * (item.path.parent == folder) + 10 * (mutant.file.stem in item.nodeid)
-            likelihood += 3 * (item.nodeid.partition("::")[0] in nearby_files)
+            likelihood += 3 * (test_file in nearby_files)
+            likelihood *= 1 if reaches.get(test_file, True) else 0.001
             # The cases of one test tend to pass or fail together.
             siblings = cases[item.nodeid.partition("[")[0]] ** 0.5
-            return (self._journal.seconds.get(item.nodeid, 1) + 0.05) * siblings / likelihood
+            usual_s = seconds.get(item.nodeid, slowest.get(test_file, 1))
+            return (usual_s + 0.05) * siblings / likelihood
 
         cases = Counter(test.partition(" ")[0].partition("[")[0] for test in tests)
         return sorted(tests, key=cost)
 
-    def _passes(self, number: int, test: str) -> bool:
+    def _passes(self, number: int, test: str) -> Task[bool]:
         """Run one test with mutant `number` (0 for none), and return True if it passes."""
-        ((_, passed, _),) = self._run(number, [test])
-        return passed
+        passed, _ = yield from self._run(number, [test], math.inf)
+        return bool(passed)
 
-    def _run(self, number: int, tests: list[str]) -> Iterator[tuple[str, bool, float]]:
-        """Run `tests` in a child process with mutant `number`, until one fails or times out.
+    def _run(
+        self, number: int, tests: list[str], budget_s: float
+    ) -> Task[tuple[dict[str, float], str | None]]:
+        """Run `tests` in a child process with mutant `number`, until one fails or `budget_s` is up.
 
-        Yield (test, passed, CPU seconds) for each, and update the journal.
+        Return the CPU seconds of each test that passed, and the test that failed or hung, if any.
         """
         receiver, sender = multiprocessing.Pipe(duplex=False)
         context = multiprocessing.get_context("fork")
-        child = context.Process(target=self._run_in_child, args=(number, tests, sender))
+        child = context.Process(target=self._run_in_child, args=(number, tests, budget_s, sender))
         child.start()
         sender.close()
+        passed: dict[str, float] = {}
         try:
             for test in tests:
+                yield receiver
                 try:
-                    passed, seconds, reach = receiver.recv()
+                    has_passed, seconds, reach = receiver.recv()
                 except EOFError:
                     child.join()
-                    if child.exitcode != -signal.SIGPROF:
+                    if child.exitcode not in (0, -signal.SIGPROF):
                         raise Error(f"the process that ran {test} died") from None
-                    passed, seconds = False, 0
-                if passed:
-                    self._journal.reach[test] = reach
-                    self._journal.seconds[self._tests[test].nodeid] = round(seconds, 2)
-                yield test, passed, seconds
-                if not passed:
-                    return
+                    return passed, test if child.exitcode else None
+                if not has_passed:
+                    return passed, test
+                passed[test], self._journal.reach[test] = seconds, reach
+                # A test is quicker after others have run in its process. Only a run on its own,
+                # with no mutant, may therefore shorten its time limit.
+                nodeid = self._tests[test].nodeid
+                if not number or nodeid not in self._journal.seconds:
+                    self._journal.seconds[nodeid] = round(seconds, 2)
+            return passed, None
         finally:
             child.terminate()
             child.join()
-            self._save()
 
-    def _run_in_child(self, number: int, tests: list[str], results: Connection) -> None:
+    def _run_in_child(
+        self, number: int, tests: list[str], budget_s: float, results: Connection
+    ) -> None:
         """Activate mutant `number`, run each test with a time limit, and send back its result."""
         for stream in (1, 2):
             os.dup2(os.open(os.devnull, os.O_WRONLY), stream)
@@ -207,13 +218,23 @@ class MutationRunner:
             item.ihook.pytest_runtest_protocol(item=item, nextitem=None)
             seconds = max(0, limit_s - signal.setitimer(signal.ITIMER_PROF, 0)[0])
             results.send((not self._has_failed, seconds, sorted(self._switch.reached)))
-            if self._has_failed:
+            budget_s -= seconds
+            if self._has_failed or budget_s <= 0:
                 return
 
-    def _save(self) -> None:
-        """Write the journal to its file, atomically."""
-        (new := self._file.with_suffix(".new")).write_text(json.dumps(vars(self._journal)))
-        new.replace(self._file)
+
+def _run_together(tasks: Iterable[Task[None]]) -> None:
+    """Run `tasks` to their ends, resuming each when the pipe that it waits for can be read."""
+    waiting: dict[Any, Task[None]] = {}
+    ready = list(tasks)
+    with contextlib.ExitStack() as stack:
+        for task in ready:
+            stack.enter_context(contextlib.closing(task))  # which ends its child process
+        while ready:
+            for task in ready:
+                if pipe := next(task, None):
+                    waiting[pipe] = task
+            ready = [waiting.pop(pipe) for pipe in wait(waiting)] if waiting else []
 
 
 def _hash(file: Path) -> str:

@@ -20,6 +20,7 @@ from unittest import mock
 
 from amaranth import Const, Mux, Signal, Value
 from amaranth.back import rtlil
+from filelock import FileLock
 
 from ...virtual.import_graph import digest_of
 from .mutants import ROOT, Mutant, all_mutants
@@ -91,11 +92,12 @@ class MutantSwitch:
         contents = self._folder / f"{key}.json"
         switched = functools.cache(lambda: self._netlist_with_selector(netlist))
         timer = signal.setitimer(signal.ITIMER_PROF, 0)  # pause the time limit while compiling
-        if not contents.exists():
-            before, self.reached = self.reached, set()
-            switched()
-            contents.write_text(json.dumps(sorted(self.reached)))
-            self.reached = before
+        with FileLock(contents.with_suffix(".lock")):
+            if not contents.exists():
+                before, self.reached = self.reached, set()
+                switched()
+                contents.write_text(json.dumps(sorted(self.reached)))
+                self.reached = before
         self.reached |= (contained := set(json.loads(contents.read_text())))
         # A netlist recorded from an earlier release has no mutants, and so no selector input.
         with mock.patch.object(engine, "HARNESS", HARNESS if contained else engine.HARNESS):
