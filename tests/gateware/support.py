@@ -3,6 +3,7 @@
 import numpy as np
 from amaranth.sim import Simulator
 
+from amaranth_ws2812.gateware.signatures.requests import MAX_COUNTED_LENGTH
 from amaranth_ws2812.sim.wires.pulses import PulseReader
 
 
@@ -33,6 +34,24 @@ async def strobe(ctx, signal, *values):
         ctx.set(each, value)
     await ctx.tick()
     ctx.set(signal, 0)
+
+
+async def send_request(ctx, request, command, argument=0, body=b"", *, intact=True):
+    """Send a request on a `Request` port. One that is not `intact` has no `end`."""
+    ctx.set(request.command, command)
+    ctx.set(request.length, 0)
+    await strobe(ctx, request.begin, (request.argument, argument))
+    for at, byte in enumerate(body):
+        ctx.set(request.word, byte << 8 | body[at - 1])
+        ctx.set(request.write_word, at % 2)
+        await strobe(ctx, request.write, (request.data, byte))
+        ctx.set(request.write_word, 0)
+        ctx.set(request.length, min(at + 1, MAX_COUNTED_LENGTH))
+        ctx.set(request.data, ~byte)
+        await ctx.tick()
+    await ctx.tick().repeat(2)
+    if intact:
+        await strobe(ctx, request.end)
 
 
 def collector(stream, into):

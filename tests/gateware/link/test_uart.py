@@ -69,6 +69,23 @@ def test_a_glitch_is_no_start_bit_and_a_break_is_one_error():
     assert receive(LINES[1], script) == [None, ord("A")]
 
 
+@pytest.mark.parametrize("line", [LINES[1], LINES[3]])
+def test_a_byte_may_begin_as_soon_as_a_glitch_has_been_recognised(line):
+    """A glitch is recognised where the middle of its start bit would be."""
+    clock_hz, ticks, baud = line
+    tick_ns, middle = 1e9 / clock_hz / ticks, sample_points(*line)[0]
+    gaps = [middle + late for late in range(3) for _ in range(ticks + 1)]
+
+    def script(sender):
+        for gap in gaps:
+            sender.hold(False, tick_ns, 0)
+            sender.hold(True, gap * tick_ns, 0)
+            sender.send(b"U", baud, 0)
+            sender.hold(True, (20 * ticks + 1) * tick_ns, 0)
+
+    assert receive(line, script) == [ord("U")] * len(gaps)
+
+
 @pytest.mark.parametrize("line", LINES)
 def test_transmitted_edges_are_within_half_a_tick(line):
     clock_hz, ticks, baud = line
