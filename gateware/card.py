@@ -1,12 +1,13 @@
 """The top level of an Ethernet card's controller, from the PHY's bytes to the lane pins."""
 
-from amaranth import Module, Mux, ResetInserter, Signal
+from amaranth import Module, Mux, ResetInserter, Signal, Value
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
 from amaranth_ws2812.shared.protocol.messages import Feature, NetworkSettings
 
 from .design import Design
+from .frames.canvas import Canvas
 from .frames.canvas_loader import CanvasLoader
 from .frames.canvas_store import CanvasStore
 from .frames.lane_totals import LaneTotals
@@ -19,8 +20,15 @@ from .link.udp.network_settings import NetworkRegisters
 from .network.stack import NetworkStack
 from .output.strip_output import StripOutput
 from .parts.table import PartStore
+from .registers import registered
+from .sdram.canvas import SdramCanvas
+from .sdram.controller import SdramController
+from .sdram.memory_map import MemoryMap
+from .sdram.self_test import SdramSelfTest
+from .sdram.store import SdramStore
 from .signatures.flash import FlashAccess
 from .signatures.network import Gmii
+from .signatures.sdram import SdramPins
 from .storage.saved_settings import SavedSettings
 
 #: An upper bound on the cycles from a datagram's end until the loader reports its frame. `busy` is
@@ -52,6 +60,8 @@ class CardController(wiring.Component):
         `mac` is known. The network stack and the flash are not used until this rises.
     flash : Out(FlashAccess)
         The flash, for the saved settings.
+    sdram : Out(SdramPins)
+        The SDRAM. Only in a design that uses it.
     button : In(1)
         The button is down. Holding it erases the saved settings.
     o : Out(ArrayLayout(lanes, ticks_per_cycle))
@@ -64,6 +74,8 @@ class CardController(wiring.Component):
         For a status LED: the link is up, and the card has an IP address.
     button_held : Out(1)
         For a status LED: the button has been held long enough.
+    sdram_failed : Out(1)
+        For a status LED: the SDRAM has failed its power-up test, so no frame will be shown.
     arriving : Out(1)
         For a status LED: a frame arrived recently.
     damage : Out(1)
@@ -73,7 +85,8 @@ class CardController(wiring.Component):
 
     Timing
     ------
-    The lanes and the network start once any saved settings have been loaded.
+    The lanes and the network start once any saved settings have been loaded, and any SDRAM has
+    been tested.
 
     It accepts pixels at gigabit line rate. A frame is sent to the LEDs once it is complete and the
     previous scan has ended. If frames arrive faster than that, the newest wins.
@@ -92,12 +105,14 @@ class CardController(wiring.Component):
                 "mac": In(48),
                 "mac_valid": In(1),
                 "flash": Out(FlashAccess),
+                **({"sdram": Out(SdramPins)} if design.sdram else {}),
                 "button": In(1),
                 "o": self._output.signature.members["o"],
                 "startup_reset": In(1),
                 "virtual": In(1),
                 "addressed": Out(1),
                 "button_held": Out(1),
+                "sdram_failed": Out(1),
                 "arriving": Out(1),
                 "damage": Out(1),
                 "busy": Out(1),
@@ -110,12 +125,15 @@ class CardController(wiring.Component):
         m.submodules.milliseconds = milliseconds = MillisecondTimer(design.timing.clock_hz)
         m.submodules.front_end = front_end = self._front_end
         m.submodules.loader = loader = CanvasLoader(buffer_bytes)
-        m.submodules.store = store = CanvasStore(design.lanes, buffer_bytes)
+        m.submodules.canvas = canvas = (SdramCanvas if design.sdram else Canvas)(buffer_bytes)
+        store_class = SdramStore if design.sdram else CanvasStore
+        m.submodules.store = store = store_class(design.lanes, buffer_bytes)
         m.submodules.light = light = LightPipeline(design)
         m.submodules.output = output = self._output
         m.submodules.reporter = reporter = self._reporter
         table_users = [*output.words, *light.words]
-        m.submodules.lanes = lanes = StripTable(design, len(table_users))
+        datapath_port = len(output.words) if design.fast_light else None
+        m.submodules.lanes = lanes = StripTable(design, len(table_users), datapath_port)
         totals = LaneTotals(design.lanes, buffer_bytes)
         m.submodules.totals = ResetInserter(self.startup_reset)(totals)
         m.submodules.network_settings = network_settings = NetworkRegisters(self._network)
@@ -128,12 +146,15 @@ class CardController(wiring.Component):
             network_settings,
             reporter,
         ]
-        started = Signal()
+        started = ~self.startup_reset
         if Feature.SAVING in design.features:
             request_handlers.append(storage := self._add_saved_settings(m, lanes, light))
-            m.d.comb += started.eq(storage.loaded)
-        else:
-            m.d.comb += started.eq(~self.startup_reset)
+            started = storage.loaded
+        if isinstance(canvas, SdramCanvas) and isinstance(store, SdramStore):
+            started = registered(m, started & self._add_sdram(m, canvas, store))
+            wiring.connect(m, output.prefetch, store.prefetch)
+            wiring.connect(m, light.buffers, store.buffers)
+            m.d.sync += light.lanes_changed.eq(lanes.change.adopt)
         self._add_network(m, network_settings, started)
 
         for user, port in zip(table_users, lanes.ports, strict=True):
@@ -144,7 +165,8 @@ class CardController(wiring.Component):
         wiring.connect(m, lanes.report, totals.table)
         wiring.connect(m, totals.lane_totals, front_end.lane_totals, loader.lane_totals)
         wiring.connect(m, loader.copy, store.copy)
-        wiring.connect(m, store.canvas_read, loader.canvas_read)
+        wiring.connect(m, loader.canvas, canvas.write)
+        wiring.connect(m, store.canvas_read, canvas.canvas_read)
         wiring.connect(m, store.lane_lookup, totals.lane_lookup)
         wiring.connect(m, store.parts, parts.read)
         wiring.connect(m, output.show, store.show)
@@ -182,10 +204,12 @@ class CardController(wiring.Component):
         ]
         return m
 
-    def _add_network(self, m: Module, settings: NetworkRegisters, started: Signal) -> None:
+    def _add_network(self, m: Module, settings: NetworkRegisters, started: Value) -> None:
         """Add the network stack, and connect it to the PHY, the UDP front end and the reporter."""
         front_end, clock_hz = self._front_end, self._design.timing.clock_hz
-        m.submodules.network = network = NetworkStack(self._network, clock_hz, ports=PORTS)
+        m.submodules.network = network = NetworkStack(
+            self._network, clock_hz, ports=PORTS, sdram=self._design.sdram
+        )
         wiring.connect(m, network.gmii, wiring.flipped(self.gmii))
         wiring.connect(m, network.datagrams, front_end.datagrams)
         wiring.connect(m, front_end.replies, network.replies)
@@ -208,6 +232,32 @@ class CardController(wiring.Component):
             report.fields.max_universes.eq(self._network.max_universes),
             report.fields.settings.eq(settings.values.as_value()[:settings_bits]),
         ]
+
+    def _add_sdram(self, m: Module, canvas: SdramCanvas, store: SdramStore) -> Value:
+        """Add the SDRAM's controller and its power-up test. Return whether the test is over."""
+        design = self._design
+        lines = MemoryMap(design.frame_buffer_bytes).total_lines
+        m.submodules.sdram_test = test = SdramSelfTest(lines)
+        # In order of priority. The LEDs cannot wait at all, and the network only briefly.
+        users = [
+            test.sdram,
+            store.sdram_scan,
+            canvas.sdram_write,
+            store.sdram_copy,
+            canvas.sdram_read,
+            store.sdram_sums,
+        ]
+        controller = SdramController(design.timing.clock_hz, len(users))
+        m.submodules.sdram = ResetInserter(self.startup_reset)(controller)
+        for user, port in zip(users, controller.ports, strict=True):
+            wiring.connect(m, user, port)
+        wiring.connect(m, controller.pins, wiring.flipped(self.sdram))
+        m.d.comb += [
+            store.failed.eq(test.failed),
+            self.sdram_failed.eq(test.failed),
+            self._reporter.wrong_sdram_bits.eq(test.wrong_bits),
+        ]
+        return test.done
 
     def _add_saved_settings(
         self, m: Module, lanes: StripTable, light: LightPipeline

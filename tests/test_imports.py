@@ -30,11 +30,11 @@ LAYERS = {
     ],
     "boards": ["board colorlight tang_nano", "catalog", "__init__"],
     "gateware": [
-        "design crc32",
+        "design crc32 registers",
         "signatures",
         "parts",
         "link network frames light output player",
-        "storage",
+        "storage sdram",
         "controller card display",
         "wishbone",
         "fpga",

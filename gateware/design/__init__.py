@@ -15,7 +15,7 @@ from amaranth_ws2812.shared.protocol.messages import (
 from amaranth_ws2812.shared.protocol.saved_settings import CardSettings
 
 from .network import NetworkDesign
-from .rates import light_cycles_per_byte
+from .rates import LIGHT_CYCLES_PER_BYTE, light_cycles_per_byte
 from .timing import Timing
 
 #: The cycles that the LZ4 decoder takes for each byte that a match copies.
@@ -107,6 +107,16 @@ class Design:
     def light_pace(self) -> int:
         """The cycles that the scanner and the light block take for each byte."""
         return light_cycles_per_byte(self.lanes, is_card=bool(self.network), sdram=self.sdram)
+
+    @property
+    def fast_light(self) -> bool:
+        """Whether the light block has its fast form, with a copy of the lane RAM to itself."""
+        return self.light_pace < LIGHT_CYCLES_PER_BYTE
+
+    @property
+    def lane_word_bits(self) -> int:
+        """The width of the lane RAM, which must hold a pixel's number and two more bits."""
+        return max(16, (self.frame_buffer_bytes // 3).bit_length() + 2)
 
     @property
     def uart_parameters(self) -> tuple[float, int, int]:

@@ -5,7 +5,7 @@ from amaranth.lib import memory, wiring
 from amaranth.lib.wiring import In
 from amaranth.utils import ceil_log2
 
-from ..signatures.canvas import BurstData, WriteBurst, byte_enable_mask, canvas_read_signature
+from ..signatures.canvas import byte_enable_mask, canvas_read_signature, canvas_signature
 
 #: A write burst that is this many bytes ahead of the store's copy would wait for it for longer than
 #: a datagram takes to arrive.
@@ -26,15 +26,8 @@ class Canvas(wiring.Component):
 
     Ports
     -----
-    burst : In(WriteBurst)
-        Where to write, and how many bytes. A burst must end within the canvas. Its flags are
-        ignored here.
-    burst_data : In(BurstData)
-        The bytes of that burst.
-    queue_filling : In(1)
-        Datagrams will be lost if the burst waits much longer.
-    clear : In(1)
-        Strobe: make the whole canvas black.
+    write : In(canvas_signature)
+        The loader's bursts, and its strobe to clear the canvas.
     canvas_read : In(canvas_read_signature)
         The frame store's read port.
 
@@ -48,19 +41,14 @@ class Canvas(wiring.Component):
     def __init__(self, size: int) -> None:
         self._size = size
         super().__init__(
-            {
-                "burst": In(WriteBurst),
-                "burst_data": In(BurstData),
-                "queue_filling": In(1),
-                "clear": In(1),
-                "canvas_read": In(canvas_read_signature(size)),
-            }
+            {"write": In(canvas_signature(size)), "canvas_read": In(canvas_read_signature(size))}
         )
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        burst, canvas_read = self.burst.payload, self.canvas_read
-        written_bytes = canvas_read.written_bytes
+        write, burst, canvas_read = self.write, self.write.burst.payload, self.canvas_read
+        written_bytes = write.written_bytes
+        m.d.comb += [canvas_read.written_bytes.eq(written_bytes), canvas_read.words.ready.eq(1)]
         address, end = Signal.like(burst.offset), Signal.like(written_bytes)
         # The bytes left in the gap or the burst, minus one, so that the sign bit marks the end.
         remaining = Signal(signed(len(burst.offset) + 1))
@@ -80,19 +68,19 @@ class Canvas(wiring.Component):
                     remaining.eq(burst.offset - written_bytes - 1),
                     in_gap.eq(1),
                 ]
-                with m.If(self.burst.valid):
+                with m.If(write.burst.valid):
                     m.next = "CHECK_COPY"
 
             with m.State("CHECK_COPY"):  # one cycle for `behind_copy` to follow the new address
                 m.next = "WRITE"
 
             with m.State("WRITE"):
-                m.d.comb += self.burst_data.ready.eq(behind_copy & ~remaining[-1] & ~in_gap)
+                m.d.comb += write.burst_data.ready.eq(behind_copy & ~remaining[-1] & ~in_gap)
                 m.d.comb += writing.eq(
-                    behind_copy & ~remaining[-1] & (in_gap | self.burst_data.valid)
+                    behind_copy & ~remaining[-1] & (in_gap | write.burst_data.valid)
                 )
                 is_far = address > canvas_read.unread_from + LONG_WAIT_BYTES
-                cannot_wait = is_far | self.queue_filling & ~behind_copy
+                cannot_wait = is_far | write.queue_filling & ~behind_copy
                 m.d.sync += canvas_read.writer_blocked.eq(~remaining[-1] & cannot_wait)
                 with m.If(writing):
                     m.d.sync += [address.eq(address + 4), remaining.eq(remaining - 4)]
@@ -107,14 +95,14 @@ class Canvas(wiring.Component):
                     m.next = "DONE"
 
             with m.State("DONE"):
-                m.d.comb += self.burst.ready.eq(1)
+                m.d.comb += write.burst.ready.eq(1)
                 with m.If(grows):
                     m.d.sync += written_bytes.eq(end)
                 m.next = "IDLE"
-        with m.If(self.clear):
+        with m.If(write.clear):
             m.d.sync += written_bytes.eq(0)
 
-        burst_data = self.burst_data.payload & (~in_gap).replicate(32)
+        burst_data = write.burst_data.payload & (~in_gap).replicate(32)
         self._add_memory(m, address, burst_data, byte_enable_mask(remaining) & writing.replicate(4))
         return m
 
@@ -125,7 +113,7 @@ class Canvas(wiring.Component):
         one cycle.
         """
         rows = 1 << ceil_log2(-(-self._size // 4))
-        read_address, alignments = self.canvas_read.address, Signal(6)
+        read_address, alignments = self.canvas_read.words.address, Signal(6)
         bank_data = Signal(32)
         for bank in range(4):
             m.submodules[f"bank{bank}"] = ram = memory.Memory(shape=8, depth=rows, init=[])
@@ -140,6 +128,6 @@ class Canvas(wiring.Component):
                 bank_data.word_select(bank, 8).eq(reader.data),
             ]
         m.d.sync += alignments.eq(Cat(read_address[:2], alignments))
-        m.d.sync += self.canvas_read.data.eq(
+        m.d.sync += self.canvas_read.words.data.eq(
             Cat(bank_data.word_select((alignments[-2:] + byte)[:2], 8) for byte in range(4))
         )

@@ -7,16 +7,15 @@ from amaranth.lib.wiring import In, Out
 from amaranth_ws2812.shared.protocol.messages import Command, FrameFlag, Result
 
 from ..signatures.canvas import (
-    CanvasWrite,
     PixelFormat,
-    canvas_read_signature,
+    canvas_signature,
+    canvas_write_signature,
     copy_signature,
     lane_totals_signature,
 )
 from ..signatures.frames import newest_lanes_signature
 from ..signatures.reports import LoaderReport
 from ..signatures.requests import Request
-from .canvas import Canvas
 from .loader import FillState
 
 #: The cycles that the pixel count takes to settle after the end of a write burst.
@@ -43,7 +42,7 @@ class CanvasLoader(wiring.Component):
     -----
     request : In(Request)
         The requests in the native protocol.
-    canvas_write : In(CanvasWrite)
+    canvas_write : In(canvas_write_signature)
         The write bursts, and the ends of foreign frames.
     newest_lanes : In(newest_lanes_signature)
         The most pixels that a FRAME may have. A change of lanes drops all frames not yet shown.
@@ -53,8 +52,8 @@ class CanvasLoader(wiring.Component):
         Strobe: the part table has changed. This has the same effect as a change of lanes.
     copy : Out(copy_signature)
         Tells the store to copy the canvas.
-    canvas_read : In(canvas_read_signature)
-        The store's read port on the canvas.
+    canvas : Out(canvas_signature)
+        Writes the canvas.
     report : Out(LoaderReport)
         The result of the request, and the frame counts.
     foreign_has_canvas : Out(1)
@@ -62,8 +61,8 @@ class CanvasLoader(wiring.Component):
 
     Timing
     ------
-    A burst takes two cycles more than in `Canvas`. If the canvas holds a complete frame, the burst
-    also waits until that frame has been committed or, if it was held, dropped. `report.result`
+    A burst takes two cycles more than the canvas needs. If the canvas holds a complete frame, the
+    burst also waits until that frame has been committed or dropped. `report.result`
     settles two cycles after its inputs. At the earliest, a frame is committed one cycle after
     `request.end`, or `COUNT_CYCLES + 1` cycles after `canvas_write.push`.
     """
@@ -73,12 +72,12 @@ class CanvasLoader(wiring.Component):
         super().__init__(
             {
                 "request": In(Request),
-                "canvas_write": In(CanvasWrite),
+                "canvas_write": In(canvas_write_signature(frame_buffer_bytes)),
                 "newest_lanes": In(newest_lanes_signature(frame_buffer_bytes)),
                 "lane_totals": In(lane_totals_signature(frame_buffer_bytes)),
                 "parts_changed": In(1),
                 "copy": Out(copy_signature(frame_buffer_bytes)),
-                "canvas_read": In(canvas_read_signature(frame_buffer_bytes)),
+                "canvas": Out(canvas_signature(frame_buffer_bytes)),
                 "report": Out(LoaderReport),
                 "foreign_has_canvas": Out(1),
             }
@@ -87,9 +86,10 @@ class CanvasLoader(wiring.Component):
     def elaborate(self, platform: object) -> Module:
         m = Module()
         canvas_write, burst = self.canvas_write, self.canvas_write.burst
-        m.submodules.canvas = canvas = Canvas(self._frame_buffer_bytes)
-        wiring.connect(m, wiring.flipped(self.canvas_read), canvas.canvas_read)
-        wiring.connect(m, wiring.flipped(canvas_write.burst_data), canvas.burst_data)
+        canvas = self.canvas
+        wiring.connect(
+            m, wiring.flipped(canvas_write.burst_data), wiring.flipped(canvas.burst_data)
+        )
         m.d.comb += [canvas.burst.payload.eq(burst.payload), burst.ready.eq(canvas.burst.ready)]
         m.d.comb += canvas.queue_filling.eq(canvas_write.queue_filling)
 
@@ -133,7 +133,7 @@ class CanvasLoader(wiring.Component):
 
         self._compute_result(m)
         self._commit_frames(m, fill_state, fsm.ongoing("RELEASE_FRAME"), lanes_changed)
-        pixels = self._count_pixels(m, self.canvas_read.written_bytes)
+        pixels = self._count_pixels(m, canvas.written_bytes)
         may_show = foreign_has_canvas & ~lanes_changed & ~self.lane_totals.parts_loading
         with m.If(counting[-1] & may_show):
             self._finish_foreign_frame(m, fill_state, pixels)
@@ -170,12 +170,13 @@ class CanvasLoader(wiring.Component):
         """Commit each complete frame to the store: at once, after the waiting frame, or on SHOW.
 
         `canvas_needed` means that a burst is waiting. That commits a queued frame early, and drops
-        a held one.
+        a held one. It also drops a frame that the store cannot take before datagrams would be lost.
         """
         request, copy, report, frame = self.request, self.copy, self.report, self.copy.frame
         is_queued, dropped = fill_state == FillState.QUEUED, Signal()
         m.d.sync += [dropped.eq(0), report.arrived.eq(0)]
-        with m.If(lanes_changed | canvas_needed & report.held):
+        cannot_wait = self.canvas_write.queue_filling & ~copy.can_commit
+        with m.If(lanes_changed | canvas_needed & (report.held | cannot_wait)):
             m.d.sync += [fill_state.eq(FillState.NONE), dropped.eq(fill_state != FillState.NONE)]
         with m.Elif(is_queued & (canvas_needed | ~copy.waiting)):
             m.d.sync += fill_state.eq(FillState.READY)
@@ -201,7 +202,7 @@ class CanvasLoader(wiring.Component):
                     m.d.sync += fill_state.eq(FillState.QUEUED)
 
         was_dropped = Signal()  # delayed, so as not to coincide with `copy.replaced`
-        m.d.sync += was_dropped.eq(dropped)
+        m.d.sync += was_dropped.eq(dropped | was_dropped & copy.replaced)
         m.d.comb += [
             copy.discard.eq(lanes_changed),
             report.held.eq(fill_state == FillState.HELD),

@@ -39,6 +39,8 @@ class StripTable(wiring.Component):
         Supplies the power-on strips, the ceilings and the size of a frame buffer.
     ports : int
         The number of ports for the output and the light block.
+    separate_port : int or None
+        A port that reads a copy of the RAM of its own, and so may read in any cycle.
 
     Ports
     -----
@@ -59,20 +61,20 @@ class StripTable(wiring.Component):
 
     Timing
     ------
-    Reads take one cycle. No two ports may read at once, and the reporter is served in cycles when
-    none does. One write is done per cycle: the host's has priority, and then that of the
+    Reads take one cycle. No two other ports may read at once, and the reporter is served in cycles
+    when none does. One write is done per cycle: the host's has priority, and then that of the
     lowest-numbered port.
     """
 
-    def __init__(self, design: Design, ports: int) -> None:
-        self._design = design
+    def __init__(self, design: Design, ports: int, separate_port: int | None = None) -> None:
+        self._design, self._separate_port = design, separate_port
         self._fields = design.strip_fields
         super().__init__(
             {
                 "request": In(Request),
                 "newest_lanes": Out(newest_lanes_signature(design.frame_buffer_bytes)),
                 "geometry": Out(geometry_layout(design.frame_buffer_bytes)),
-                "ports": In(lane_words_signature(design.lanes)).array(ports),
+                "ports": In(lane_words_signature(design.lanes, design.lane_word_bits)).array(ports),
                 "forget_sized": In(1),
                 "change": In(LaneChange),
                 "report": Out(lanes_report(design.lanes, design.frame_buffer_bytes)),
@@ -116,15 +118,13 @@ class StripTable(wiring.Component):
             host_row, working_row = Cat(word[:2], bank), Cat(word[:3], Const(0b10, 2))
             return Cat(lane, Mux(word >= LaneWord.CURSOR, working_row, host_row))
 
-        m.submodules.ram = ram = memory.Memory(
-            shape=16, depth=lane_ram_depth(design.lanes), init=self._power_on_contents()
-        )
-        writer, reader = ram.write_port(), ram.read_port()
+        writer, reader = self._add_ram(m, "ram")
 
-        # No two ports read at once, so their addresses can simply be ORed together.
-        reading = Cat(port.read for port in self.ports).any()
+        # No two of these ports read at once, so their addresses can simply be ORed together.
+        sharing = [port for number, port in enumerate(self.ports) if number != self._separate_port]
+        reading = Cat(port.read for port in sharing).any()
         lane, word = (
-            _or_together(Mux(port.read, getattr(port, name), 0) for port in self.ports)
+            _or_together(Mux(port.read, getattr(port, name), 0) for port in sharing)
             for name in ("lane", "word")
         )
         table_read = report.table_read
@@ -138,8 +138,16 @@ class StripTable(wiring.Component):
         m.d.comb += table_read.word.eq(reader.data)
         m.d.sync += table_read.valid.eq(~reading)
 
-        for port in self.ports:
-            m.d.comb += [port.data.eq(reader.data), port.format.eq(reader.data)]
+        for number, port in enumerate(self.ports):
+            read_data = reader.data
+            if number == self._separate_port:
+                copy_writer, copy_reader = self._add_ram(m, "copy")
+                m.d.comb += [
+                    getattr(copy_writer, n).eq(getattr(writer, n)) for n in ("en", "addr", "data")
+                ]
+                m.d.comb += copy_reader.addr.eq(address(port.lane, port.word, "in use"))
+                read_data = copy_reader.data
+            m.d.comb += [port.data.eq(read_data), port.format.eq(read_data)]
             with m.If(geometry.uniform):
                 m.d.comb += [
                     port.format.order.eq(geometry.order),
@@ -159,6 +167,14 @@ class StripTable(wiring.Component):
         with m.Else():
             m.d.comb += writer.en.eq(0)
         return m
+
+    def _add_ram(self, m: Module, name: str) -> tuple[memory.WritePort, memory.ReadPort]:
+        """Add a copy of the lane RAM, and return its ports."""
+        shape, depth = self._design.lane_word_bits, lane_ram_depth(self._design.lanes)
+        m.submodules[name] = ram = memory.Memory(
+            shape=shape, depth=depth, init=self._power_on_contents()
+        )
+        return ram.write_port(), ram.read_port()
 
     def _add_bank_rotation(self, m: Module, name: str, commit: Value) -> dict[str, Value]:
         """Add triple buffering for one group of the host's words, which `commit` rotates.

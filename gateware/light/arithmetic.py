@@ -22,7 +22,7 @@ class Scaler(wiring.Component):
     width : int
         The number of bits in `value` and in `scaled`.
     step_bits : int
-        How many bits of the gain it handles in each cycle. It must divide `GAIN_BITS`.
+        How many bits of the gain it handles in each cycle.
 
     Ports
     -----
@@ -41,12 +41,12 @@ class Scaler(wiring.Component):
 
     Timing
     ------
-    `done` comes `GAIN_BITS / step_bits + 1` cycles after `start`. `scaled` then holds its value up
-    to and including the cycle of the next `start`.
+    `done` comes one cycle after the last step. `scaled` then holds its value up to and
+    including the cycle of the next `start`.
     """
 
     def __init__(self, width: int, *, step_bits: int) -> None:
-        self._step_bits, self._steps = step_bits, GAIN_BITS // step_bits
+        self._step_bits, self._steps = step_bits, -(-GAIN_BITS // step_bits)
         super().__init__(
             {
                 "start": In(1),
@@ -60,16 +60,21 @@ class Scaler(wiring.Component):
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        value, gain_bits = Signal.like(self.value), Signal(GAIN_BITS)
+        value, gain_bits = Signal.like(self.value), Signal(self._steps * self._step_bits)
+        padding = len(gain_bits) - GAIN_BITS
         total = Signal(len(self.value) + 1)
         steps_left = Signal(range(self._steps + 1))
 
         m.d.sync += self.done.eq(steps_left == 1)
         with m.If(self.start):
-            m.d.sync += [value.eq(self.value), gain_bits.eq(self.gain)]
-            m.d.sync += [total.eq(Mux(self.round_up, 2 * UNITY - 1, 0)), steps_left.eq(self._steps)]
+            m.d.sync += [value.eq(self.value), gain_bits.eq(self.gain << padding)]
+            m.d.sync += [
+                total.eq(Mux(self.round_up, (1 << len(gain_bits)) - 1, 0)),
+                steps_left.eq(self._steps),
+            ]
         with m.Elif(steps_left != 0):
-            # The steps shift right by UNITY_BITS + 1 in all, so the value is doubled to compensate.
+            # The steps shift right by one bit more than a gain has fractional bits, so the value is
+            # doubled to compensate.
             bits = self._step_bits
             partial = reduce(add, (Mux(gain_bits[bit], value << bit + 1, 0) for bit in range(bits)))
             m.d.sync += [total.eq((total + partial) >> bits), gain_bits.eq(gain_bits >> bits)]

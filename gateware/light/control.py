@@ -10,7 +10,7 @@ from ..signatures.reports import SettingValues
 from ..signatures.scan import LightHandshake, current_sum_signature
 from ..signatures.strips import LaneWord, lane_words_signature
 from .blend import BlendTimer, Crossfade
-from .limiter import LevelStream, Limiter
+from .limiter import Limiter, level_stream
 
 
 class LightControl(wiring.Component):
@@ -55,7 +55,7 @@ class LightControl(wiring.Component):
         Asks the scanner for one lane's codes, for the current-sum pass.
     summing : Out(1)
         The scanner's bytes belong to a current-sum pass, and not to a scan.
-    levels : In(`LevelStream`)
+    levels : In(`level_stream`)
         The levels of those bytes, after gamma.
     words : Out(`lane_words_signature`).array(1 or 2)
         Access to the lane RAM, for the limiter and, with interpolation, for the crossfade.
@@ -88,8 +88,10 @@ class LightControl(wiring.Component):
                 "table_swapped": In(1),
                 "current_sum": Out(current_sum_signature(design.lanes)),
                 "summing": Out(1),
-                "levels": In(LevelStream),
-                "words": Out(lane_words_signature(design.lanes)).array(1 + design.interpolation),
+                "levels": In(level_stream(design)),
+                "words": Out(lane_words_signature(design.lanes, design.lane_word_bits)).array(
+                    1 + design.interpolation
+                ),
                 "diffuse_error": Out(1),
                 "dither": Out(1),
             }

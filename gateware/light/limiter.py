@@ -9,10 +9,11 @@ from amaranth.lib.wiring import In, Out
 from amaranth_ws2812.shared.protocol.lanes import (
     ALLOWANCE_STEPS,
     FULL_WEIGHT,
+    MAX_LANE_LEDS,
     MAX_NULL,
     NO_ALLOWANCE,
 )
-from amaranth_ws2812.shared.protocol.messages import UNITY, Settings
+from amaranth_ws2812.shared.protocol.messages import FULL_LEVEL, UNITY, Settings
 
 from ..design import Design
 from ..signatures.frames import pixel_count
@@ -24,8 +25,14 @@ from .arithmetic import Gain, GainDivider, Scaler
 IDLE_BITS = 5
 LIMIT_BITS = Settings.maxima()["limit_steps"].bit_length()
 
-#: The levels of one lane's channels in a current-sum pass. `last` marks the end of the lane.
-LevelStream = stream.Signature(data.StructLayout({"level": 16, "last": 1}), always_ready=True)
+
+def level_stream(design: Design) -> stream.Signature:
+    """Return the signature of the levels of one lane's channels. `last` marks the end of the lane.
+
+    With SDRAM, the only `level` is already the lane's sum.
+    """
+    level_bits = (4 * MAX_LANE_LEDS * FULL_LEVEL).bit_length() if design.sdram else 16
+    return stream.Signature(data.StructLayout({"level": level_bits, "last": 1}), always_ready=True)
 
 
 def idle_current_gain(design: Design) -> int:
@@ -88,10 +95,10 @@ class Limiter(wiring.Component):
     words : Out(`lane_words_signature`)
         Access to the lane RAM.
     current_sum : Out(`current_sum_signature`)
-        Asks the scanner for one lane's codes.
+        Asks for one lane's levels.
     summing : Out(1)
         The limiter is waiting for that lane's levels on `i`.
-    i : In(`LevelStream`)
+    i : In(`level_stream`)
         The lane's levels, after gamma.
     done : Out(1)
         Strobe: all the gains have been written.
@@ -116,10 +123,10 @@ class Limiter(wiring.Component):
                 "limit": In(LIMIT_BITS),
                 "leds": In(pixel_count(design.frame_buffer_bytes)),
                 "gain_word": In(LaneWord),
-                "words": Out(lane_words_signature(design.lanes)),
+                "words": Out(lane_words_signature(design.lanes, design.lane_word_bits)),
                 "current_sum": Out(current_sum_signature(design.lanes)),
                 "summing": Out(1),
-                "i": In(LevelStream),
+                "i": In(level_stream(design)),
                 "done": Out(1),
                 "diffuse_error": Out(1),
             }
@@ -127,7 +134,7 @@ class Limiter(wiring.Component):
         sum_bits = (design.frame_buffer_bytes << 8).bit_length() + 1  # a weight can double a sum
         self._scaler, self._divider = (
             Scaler(max(sum_bits, 20), step_bits=1),
-            GainDivider(LIMIT_BITS),
+            GainDivider(max(LIMIT_BITS, (2 * 255 * design.frame_buffer_bytes).bit_length())),
         )
         self._brightness = Signal(Gain)  # so that a SET cannot change it from lane to lane
         #: The pixels that draw idle current: the LEDs, the null pixels and a margin for rounding.
@@ -140,7 +147,7 @@ class Limiter(wiring.Component):
         self._allowance = Signal(range(-1, 1 << LIMIT_BITS))
         self._total = Signal(sum_bits + 7)  # the sum of one lane's levels
         #: The current in steps that all lanes would draw for light, each at its own gain.
-        self._demand = Signal(min(sum_bits, LIMIT_BITS + 1))
+        self._demand = Signal(sum_bits)
         self._division_done, self._too_bright = Signal(), Signal()
         self._in_board_pass = Signal()  # the first pass over the lanes is complete
         self._has_limit, self._board_is_limited, self._has_word = Signal(), Signal(), Signal()
@@ -245,7 +252,7 @@ class Limiter(wiring.Component):
         # A lane's weight converts its own chip's current steps to the board's.
         with m.State("WEIGHT_GAIN"):
             with m.If(self._read_word(m, LaneWord.CHIP)):
-                chip = ChipWord(words.data)
+                chip = ChipWord(words.data[: ChipWord.size])
                 m.d.sync += self._pixels.eq(self._pixels + chip.null)
                 self._multiply(m, chip.weight * (UNITY // FULL_WEIGHT), gain, "AWAIT_WEIGHTED_GAIN")
 

@@ -1,22 +1,26 @@
 """The light block's top level and its datapath."""
 
-from amaranth import Module, Mux, Signal, Value
+import functools
+
+from amaranth import Module, Mux, Value
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
 from amaranth_ws2812.shared.protocol.levels import level_tables
 
 from ..design import Design
+from ..registers import registered
 from ..signatures.frames import geometry_layout
 from ..signatures.reports import light_report
 from ..signatures.requests import Request
-from ..signatures.scan import light_signature
+from ..signatures.scan import buffers_signature, light_signature
 from ..signatures.strips import LaneWord, lane_words_signature
 from .arithmetic import Scaler
 from .control import LightControl
+from .level_sums import LevelSums
 from .rounder import Rounder
 from .settings import SettingsRegisters
-from .tables import GammaTables
+from .tables import LOOKUP_LATENCY, GammaTables
 from .timeout import HostTimeout
 
 
@@ -49,21 +53,25 @@ class LightPipeline(wiring.Component):
         Provides the total number of LEDs.
     words : Out(`lane_words_signature`).array(2 or 3)
         Access to the lane RAM, for the datapath, the limiter and, with interpolation, the
-        crossfade.
+        crossfade. With `design.fast_light`, the datapath's reads may coincide with any others.
+    buffers : Out(`buffers_signature`)
+        Reads frames for the limiter's sums. It is used only with SDRAM.
+    lanes_changed : In(1)
+        Strobe: new lanes have come into use. It is used only with SDRAM.
     report : Out(`light_report`)
         The latest request's result, the settings and the last scan's sum of codes, for replies.
 
     Timing
     ------
-    It accepts a byte every `LIGHT_CYCLES_PER_BYTE` cycles, and the latency is twice that.
-    The input's payload must hold until the next byte. There is no back-pressure.
+    It accepts a byte every `design.light_pace` cycles. The latency is 16 cycles, or 9 at the fast
+    pace. The input's payload must hold until the next byte. There is no back-pressure.
     """
 
     def __init__(self, design: Design) -> None:
         power_on, frame_buffer_bytes = design.power_on, design.frame_buffer_bytes
-        self._interpolation = design.interpolation
+        self._design = design
         self._registers = SettingsRegisters(power_on, interpolation=design.interpolation)
-        self._tables = GammaTables(level_tables(power_on))
+        self._tables = GammaTables(level_tables(power_on), lookups=1 + design.sdram)
         self._light_control = LightControl(design)
         self._rounder = Rounder(design.timing, design.lanes, frame_buffer_bytes)
         super().__init__(
@@ -75,7 +83,11 @@ class LightPipeline(wiring.Component):
                 "darken": In(1),
                 "scan": In(light_signature(design.lanes, frame_buffer_bytes)),
                 "geometry": In(geometry_layout(frame_buffer_bytes)),
-                "words": Out(lane_words_signature(design.lanes)).array(2 + design.interpolation),
+                "words": Out(lane_words_signature(design.lanes, design.lane_word_bits)).array(
+                    2 + design.interpolation
+                ),
+                "buffers": Out(buffers_signature(frame_buffer_bytes)),
+                "lanes_changed": In(1),
                 "report": Out(light_report(frame_buffer_bytes)),
             }
         )
@@ -93,7 +105,6 @@ class LightPipeline(wiring.Component):
             m, registers.values, light_control.settings, wiring.flipped(self.report.settings)
         )
         wiring.connect(m, wiring.flipped(self.scan.control), light_control.control)
-        wiring.connect(m, light_control.current_sum, wiring.flipped(self.scan.current_sum))
         for inner, outer in zip(light_control.words, self.words[1:], strict=True):
             wiring.connect(m, inner, wiring.flipped(outer))
         wiring.connect(m, rounder.o, wiring.flipped(self.scan.processed))
@@ -116,60 +127,84 @@ class LightPipeline(wiring.Component):
             self.report.result.eq(registers.result | tables.result),
             self.report.load.eq(rounder.load),
         ]
-        self._add_datapath(m)
+        datapath_reads = self._add_datapath(m)
+        if self._design.sdram:
+            self._sum_in_background(m, datapath_reads)
+        else:
+            self._sum_before_scan(m)
         return m
 
-    def _add_datapath(self, m: Module) -> None:
+    def _sum_before_scan(self, m: Module) -> None:
+        """Give the limiter its levels from the scanner's current-sum pass."""
+        scanned, light_control = self.scan.scanned, self._light_control
+        wiring.connect(m, light_control.current_sum, wiring.flipped(self.scan.current_sum))
+        levels, is_summed = light_control.levels, scanned.valid & light_control.summing
+        m.d.comb += [
+            levels.valid.eq(registered(m, is_summed, LOOKUP_LATENCY)),
+            levels.payload.level.eq(self._tables.lookups[0].level),
+            levels.payload.last.eq(registered(m, scanned.payload.last, LOOKUP_LATENCY)),
+        ]
+
+    def _sum_in_background(self, m: Module, datapath_reads: Value) -> None:
+        """Give the limiter its levels from a `LevelSums`, which shares the datapath's RAM port."""
+        m.submodules.sums = sums = LevelSums(self._design)
+        wiring.connect(m, sums.buffers, wiring.flipped(self.buffers))
+        wiring.connect(m, sums.lookup, self._tables.lookups[1])
+        wiring.connect(m, self._light_control.current_sum, sums.current_sum)
+        wiring.connect(m, sums.o, self._light_control.levels)
+        words = self.words[0]
+        m.d.comb += [
+            sums.shown_frame.eq(self.scan.frame),
+            sums.words_busy.eq(datapath_reads),
+            sums.words.data.eq(words.data),
+            sums.words.format.eq(words.format),
+            sums.stale.eq(self.lanes_changed | self._tables.swapped),
+        ]
+        with m.If(~datapath_reads):
+            m.d.comb += [words.lane.eq(sums.words.lane), words.word.eq(sums.words.word)]
+
+    def _add_datapath(self, m: Module) -> Value:
         """Add the path of each byte: through the gamma table, the lane's gain and the rounder.
 
         With interpolation, the previous frame's byte is scaled too, and the two levels are added.
-        In a current-sum pass, the levels go from the gamma table to the limiter instead.
+        Return whether the datapath is reading the lane RAM.
         """
         scanned, byte, words = self.scan.scanned, self.scan.scanned.payload, self.words[0]
-        tables, light_control, rounder = self._tables, self._light_control, self._rounder
+        lookup, light_control, rounder = self._tables.lookups[0], self._light_control, self._rounder
 
-        def delay(value: Value, cycles: int = 1) -> Value:
-            for _ in range(cycles):
-                later = Signal.like(value, name="delayed")
-                m.d.sync += later.eq(value)
-                value = later
-            return value
-
-        m.d.comb += [
-            light_control.levels.valid.eq(delay(scanned.valid & light_control.summing, 2)),
-            light_control.levels.payload.level.eq(tables.level),
-            light_control.levels.payload.last.eq(delay(byte.last, 2)),
-        ]
+        delay = functools.partial(registered, m)
 
         # These strobes mark cycles 4 to 7 of each byte. The scanner has the lane RAM in cycles 0
         # to 3. Then come the reads of the previous frame's gain, of the gain, and of the carry.
-        reads_previous = delay(scanned.valid & ~light_control.summing, 4)
+        # At the fast pace they need not wait for the scanner, and mark cycles 0 to 3.
+        is_fast = self._design.fast_light
+        reads_previous = delay(scanned.valid & ~light_control.summing, 0 if is_fast else 4)
         reads_gain = delay(reads_previous)
         start = delay(reads_gain)
         reads_carry = delay(start)
         m.d.comb += [words.read.eq(reads_gain | reads_carry), words.lane.eq(byte.lane)]
         m.d.comb += words.word.eq(Mux(reads_carry, LaneWord.CARRY, LaneWord.GAIN))
 
-        m.submodules.scaler = scaler = Scaler(16, step_bits=2)
-        m.d.comb += [tables.channel.eq(byte.channel), tables.code.eq(byte.data)]
+        m.submodules.scaler = scaler = Scaler(16, step_bits=4 if is_fast else 2)
+        m.d.comb += [lookup.channel.eq(byte.channel), lookup.code.eq(byte.data)]
         m.d.comb += [
             scaler.start.eq(start),
             scaler.gain.eq(words.data),
-            scaler.value.eq(tables.level),
+            scaler.value.eq(lookup.level),
         ]
         level = scaler.scaled
-        if self._interpolation:
+        if self._design.interpolation:
             m.submodules.previous_scaler = previous = Scaler(16, step_bits=2)
             with m.If(reads_previous):
                 m.d.comb += [words.read.eq(1), words.word.eq(LaneWord.PREVIOUS_BLEND_GAIN)]
-                m.d.comb += tables.code.eq(byte.previous)
+                m.d.comb += lookup.code.eq(byte.previous)
             with m.If(reads_gain):
                 m.d.comb += words.word.eq(LaneWord.BLEND_GAIN)
             m.d.comb += [
                 previous.start.eq(start),
                 previous.gain.eq(delay(words.data[: len(previous.gain)])),
-                previous.value.eq(tables.level),
-                scaler.value.eq(delay(tables.level)),
+                previous.value.eq(lookup.level),
+                scaler.value.eq(delay(lookup.level)),
             ]
             level += previous.scaled
 
@@ -189,3 +224,4 @@ class LightPipeline(wiring.Component):
             write.payload.word.eq(LaneWord.CARRY),
             write.payload.data.eq(rounder.carry_out),
         ]
+        return words.read

@@ -10,6 +10,21 @@ from amaranth_ws2812.shared.protocol.messages import TABLE_ENTRIES, Command, Res
 from ..design.memories import GAMMA_TABLES
 from ..signatures.requests import Request
 
+#: The cycles from a code to its level.
+LOOKUP_LATENCY = 2
+#: Looks up a level, from the user's side. A lookup may begin in every cycle.
+#:
+#: Members
+#: -------
+#: channel : Out(2)
+#:     The colour channel whose table is read.
+#: code : Out(8)
+#:     The code to look up.
+#: level : In(16)
+#:     The code's level, `LOOKUP_LATENCY` cycles later. It is 0 for code 0, whatever the table
+#:     holds.
+LevelLookup = wiring.Signature({"channel": Out(2), "code": Out(8), "level": In(16)})
+
 
 class GammaTables(wiring.Component):
     """Looks up each code's level in its channel's table, and handles the request SET_TABLE.
@@ -23,6 +38,8 @@ class GammaTables(wiring.Component):
     ----------
     power_on : list of list of int
         The initial tables for red, green, blue and white, with 256 levels each.
+    lookups : int
+        The number of ports for lookups. Each has a copy of the tables.
 
     Ports
     -----
@@ -36,20 +53,15 @@ class GammaTables(wiring.Component):
         A complete, valid table is waiting in the spare slot.
     swapped : Out(1)
         Strobe: the pending table is in use from the next cycle.
-    channel : In(2)
-        The colour channel whose table is read.
-    code : In(8)
-        The code to look up.
-    level : Out(16)
-        The code's level. It is always 0 for code 0, whatever the table holds.
+    lookups : In(LevelLookup).array(lookups)
+        The lookups.
 
     Timing
     ------
-    It accepts a lookup in every cycle. `level` follows `channel` and `code` by two cycles.
     `result` follows `request.length` by one cycle.
     """
 
-    def __init__(self, power_on: list[list[int]]) -> None:
+    def __init__(self, power_on: list[list[int]], lookups: int = 1) -> None:
         self._power_on = power_on
         super().__init__(
             {
@@ -58,21 +70,13 @@ class GammaTables(wiring.Component):
                 "may_swap": In(1),
                 "pending": Out(1),
                 "swapped": Out(1),
-                "channel": In(2),
-                "code": In(8),
-                "level": Out(16),
+                "lookups": In(LevelLookup).array(lookups),
             }
         )
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
         request = self.request
-        m.submodules.ram = ram = memory.Memory(
-            shape=16,
-            depth=GAMMA_TABLES * TABLE_ENTRIES,
-            init=[level for table in self._power_on for level in table],
-        )
-        writer, reader = ram.write_port(), ram.read_port()
 
         # Which slot holds which table. A reset does not restore the RAM, so these survive it too.
         slots = Array(
@@ -81,19 +85,24 @@ class GammaTables(wiring.Component):
         )
         spare = Signal(range(GAMMA_TABLES), init=len(CHANNELS), reset_less=True)
 
-        black = Signal()
-        m.d.comb += reader.addr.eq(Cat(self.code, slots[self.channel]))
-        m.d.sync += [black.eq(self.code == 0), self.level.eq(Mux(black, 0, reader.data))]
-
         is_set_table = request.command == Command.SET_TABLE
         spare_is_free = Signal()
         with m.If(request.begin):
             m.d.sync += spare_is_free.eq(~self.pending)
-        m.d.comb += [
-            writer.en.eq(request.write_word & is_set_table & spare_is_free),
-            writer.addr.eq(Cat(request.length[1:9], spare)),
-            writer.data.eq(request.word),
-        ]
+        for number, lookup in enumerate(self.lookups):
+            m.submodules[f"ram{number}"] = ram = memory.Memory(
+                shape=16,
+                depth=GAMMA_TABLES * TABLE_ENTRIES,
+                init=[level for table in self._power_on for level in table],
+            )
+            writer, reader, black = ram.write_port(), ram.read_port(), Signal()
+            m.d.comb += [
+                writer.en.eq(request.write_word & is_set_table & spare_is_free),
+                writer.addr.eq(Cat(request.length[1:9], spare)),
+                writer.data.eq(request.word),
+                reader.addr.eq(Cat(lookup.code, slots[lookup.channel])),
+            ]
+            m.d.sync += [black.eq(lookup.code == 0), lookup.level.eq(Mux(black, 0, reader.data))]
 
         with m.If(~is_set_table):
             m.d.sync += self.result.eq(Result.UNKNOWN_COMMAND)

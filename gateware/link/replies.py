@@ -5,7 +5,7 @@ from amaranth.lib import data, memory, wiring
 from amaranth.lib.wiring import In, Out
 from amaranth.utils import ceil_log2
 
-from amaranth_ws2812.shared.protocol.messages import VERSION, Command, Reply, ReplyKind, Result
+from amaranth_ws2812.shared.protocol.messages import Command, Reply, ReplyKind, Result
 
 from ..signatures.parts import WORDS_PER_PAGE, PageRead
 from ..signatures.reports import table_read_signature
@@ -16,7 +16,7 @@ from .hex_lines import MessageBytes
 
 def _reply_header(kind: ReplyKind) -> Value:
     """Return the first 16-bit word of a reply: its kind and the protocol version."""
-    return Cat(Const(kind, 8), Const(VERSION, 8))
+    return Cat(Const(kind, 8), Const(kind.version, 8))
 
 
 def reply_words(reply: type[Reply], fields: dict[str, Value | int]) -> list[Value]:
@@ -175,9 +175,10 @@ class ReplyGenerator(wiring.Component):
         read_result = Mux(request.argument.matches(*self._words), Result.OK, Result.INVALID)
         m.d.sync += self.result.eq(Mux(request.command == Command.READ, read_result, 0))
         for each in self._words:
-            requested = (
-                request.end & (self.result == Result.OK) & (request.argument[: len(kind)] == each)
-            )
+            # Every host reads LANES, so SDRAM comes with it. See `SDRAM_REPLY_VERSION`.
+            arguments = (each, ReplyKind.LANES) if each == ReplyKind.SDRAM else (each,)
+            is_asked_for = request.argument[: len(kind)].matches(*arguments)
+            requested = request.end & (self.result == Result.OK) & is_asked_for
             with m.If(self.changed if each == ReplyKind.STATUS else requested):
                 m.d.sync += pending[each.name].eq(1)
         with m.If(pending.LANES):

@@ -13,6 +13,7 @@ from amaranth_ws2812.shared.protocol.messages import (
     PlayerReply,
     Reply,
     Result,
+    SdramReply,
     Settings,
     StatusReply,
     StorageReply,
@@ -72,6 +73,8 @@ class Reporter(wiring.Component):
         Strobes to count in STATUS. Only in a design with a network.
     network, storage, parts : In(NetworkReport), In(StorageReport), In(PartsReport)
         The network, the saved settings and the part table. Only in a design with a network.
+    wrong_sdram_bits : In(32)
+        The result of the SDRAM's power-up test. Only in a design with a network.
     result : Out(Result)
         The result of the last request. Only in a design with a network.
     arriving : Out(1)
@@ -101,6 +104,7 @@ class Reporter(wiring.Component):
                 "network": In(reports.NetworkReport),
                 "storage": In(reports.StorageReport),
                 "parts": In(reports.PartsReport),
+                "wrong_sdram_bits": In(32),
                 "result": Out(Result),
             }
         else:
@@ -226,6 +230,11 @@ class Reporter(wiring.Component):
             }
             replies[NetworkReply] = _fields_of(self.network.fields, NetworkReply)
             replies[PartsReply] = _fields_of(self.parts.fields, PartsReply)
+        if design.sdram:
+            replies[SdramReply] = {
+                "wrong_bits": self.wrong_sdram_bits,
+                "phase_degrees": design.sdram_phase,
+            }
         if Feature.SAVING in design.features:
             replies[StorageReply] = _fields_of(self.storage.fields, StorageReply)
         if Feature.STRIPS in design.features:

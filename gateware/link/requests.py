@@ -1,10 +1,10 @@
 """Splits packets into a header and a body, for the blocks that act on them."""
 
-from amaranth import Cat, Module, Signal
+from amaranth import Cat, Module, Mux, Signal, Value
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
-from amaranth_ws2812.shared.protocol.messages import HEADER_BYTES
+from amaranth_ws2812.shared.protocol.messages import HEADER_BYTES, STRIP_BYTES, Command
 
 from ..signatures.requests import MAX_COUNTED_LENGTH, Request
 from .packets import Tokens
@@ -12,6 +12,11 @@ from .packets import Tokens
 
 class RequestParser(wiring.Component):
     """Splits each packet into a request's header fields and its body.
+
+    Parameters
+    ----------
+    lanes : int
+        The number of lanes, which sets the length of SET_STRIPS.
 
     Ports
     -----
@@ -28,7 +33,8 @@ class RequestParser(wiring.Component):
     payload must be held for that cycle. There is no back-pressure.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, lanes: int = 1) -> None:
+        self._strips_bytes = lanes * STRIP_BYTES
         super().__init__({"i": In(Tokens), "request": Out(Request), "damaged": Out(1)})
 
     def elaborate(self, platform: object) -> Module:
@@ -59,6 +65,10 @@ class RequestParser(wiring.Component):
                 m.d.sync += [header_seen.eq(Cat(1, header_seen)), request.begin.eq(header_seen[-2])]
         with m.If(request.write):
             m.d.sync += previous_byte.eq(request.data)
-        with m.If(request.write & (request.length != MAX_COUNTED_LENGTH)):
+        max_length: Value | int = MAX_COUNTED_LENGTH
+        if self._strips_bytes >= MAX_COUNTED_LENGTH:
+            is_set_strips = request.command == Command.SET_STRIPS
+            max_length = Mux(is_set_strips, self._strips_bytes + 1, MAX_COUNTED_LENGTH)
+        with m.If(request.write & (request.length != max_length)):
             m.d.sync += request.length.eq(request.length + 1)
         return m

@@ -87,7 +87,8 @@ class IgmpReporter(wiring.Component):
 
         # One bit for each slot: a group-specific query has asked for it.
         m.submodules.queried = queried = memory.Memory(shape=1, depth=slots, init=[])
-        writer, reader = queried.write_port(), queried.read_port(domain="comb")
+        writer = queried.write_port()
+        reader = queried.read_port(transparent_for=[writer])
         wants_all, wants_one, wanted_slot, response_tenths = self._collect_requests(m)
 
         # A step lasts `pace` ticks, so a sweep lasts nearly `pace` tenths of a second.

@@ -11,7 +11,7 @@ from .parser import FrameWords
 BodyWords = stream.Signature(data.StructLayout({"data": 32, "first": 1, "last": 1}))
 #: `full` is registered and so lags behind the writes. It rises this many words early.
 MARGIN_WORDS = 4
-#: `nearly_full` leaves room for this many words, which take 2 us to arrive at gigabit speed.
+#: By default, `nearly_full` leaves room for this many words, which take 2 us at gigabit speed.
 WARNING_WORDS = 64
 
 
@@ -24,6 +24,8 @@ class FrameQueue(wiring.Component):
     ----------
     words : int
         The capacity in 32-bit words. It must be a power of two.
+    warning_words : int
+        The room that is left when `nearly_full` rises.
 
     Ports
     -----
@@ -36,7 +38,7 @@ class FrameQueue(wiring.Component):
     lost : Out(1)
         Strobe: a frame that should have been kept did not fit, and was dropped entirely.
     nearly_full : Out(1)
-        Fewer than `WARNING_WORDS` are free.
+        Fewer than `warning_words` are free.
     headers : Out(FrameHeaders)
         The headers of the frame on `o`.
     o : Out(BodyWords)
@@ -48,8 +50,8 @@ class FrameQueue(wiring.Component):
     committed, at one word per cycle, and `o.valid` is low while its headers are read.
     """
 
-    def __init__(self, words: int) -> None:
-        self._words = words
+    def __init__(self, words: int, warning_words: int = WARNING_WORDS) -> None:
+        self._words, self._warning_words = words, warning_words
         super().__init__(
             {
                 "i": In(FrameWords),
@@ -78,7 +80,7 @@ class FrameQueue(wiring.Component):
         ]
         m.d.sync += [
             full.eq(used >= self._words - MARGIN_WORDS),
-            self.nearly_full.eq(used > self._words - WARNING_WORDS),
+            self.nearly_full.eq(used > self._words - self._warning_words),
             self.lost.eq(self.keep & overflowed),
         ]
         with m.If(self.end):

@@ -24,6 +24,9 @@ from .vlan import PriorityTagRemover
 #: A maximum-size frame is 379 words. The datagram queue must hold two, so that one can arrive while
 #: another is read.
 DATAGRAM_QUEUE_WORDS, CONTROL_QUEUE_WORDS = 1024, 512
+#: With SDRAM, datagrams also wait for sweeps of the canvas's table and for the scan's reads. Half
+#: of this queue is kept for that.
+SDRAM_QUEUE_WORDS = 4096
 
 
 class NetworkStack(wiring.Component):
@@ -40,6 +43,8 @@ class NetworkStack(wiring.Component):
         The frequency of the `sync` domain.
     ports : Sequence[int]
         Up to four UDP ports to listen on.
+    sdram : bool
+        The card has SDRAM, and so a longer datagram queue.
 
     Ports
     -----
@@ -48,11 +53,16 @@ class NetworkStack(wiring.Component):
     Timing
     ------
     A datagram is delivered only after all of it has been received and checked. While `datagrams` is
-    stalled, up to `DATAGRAM_QUEUE_WORDS` are buffered, and datagrams that do not fit are dropped.
+    stalled, datagrams are queued, and those that do not fit are dropped.
     `replies` waits for its rate limit and for the transmitter.
     """
 
-    def __init__(self, design: NetworkDesign, clock_hz: float, ports: Sequence[int]) -> None:
+    def __init__(
+        self, design: NetworkDesign, clock_hz: float, ports: Sequence[int], *, sdram: bool = False
+    ) -> None:
+        self._queue_size = (
+            (SDRAM_QUEUE_WORDS, SDRAM_QUEUE_WORDS // 2) if sdram else (DATAGRAM_QUEUE_WORDS,)
+        )
         self._design, self._clock_hz, self._ports = design, clock_hz, ports
         super().__init__(NetworkPorts)
 
@@ -82,7 +92,7 @@ class NetworkStack(wiring.Component):
         wiring.connect(m, parser.parsed, frame_filter.parsed)
         wiring.connect(m, card, frame_filter.card, udp.card, responder.card, igmp.card, dhcp.card)
         wiring.connect(m, responder.dhcp, dhcp.i)
-        m.submodules.datagram_queue = datagram_queue = FrameQueue(DATAGRAM_QUEUE_WORDS)
+        m.submodules.datagram_queue = datagram_queue = FrameQueue(*self._queue_size)
         m.submodules.control_queue = control_queue = FrameQueue(CONTROL_QUEUE_WORDS)
         for queue, keep, consumer in (
             (datagram_queue, frame_filter.datagram, udp),

@@ -75,7 +75,7 @@ class Planner(wiring.Component):
         super().__init__(
             {
                 "plan": In(plan_signature(design.frame_buffer_bytes)),
-                "words": Out(lane_words_signature(design.lanes)),
+                "words": Out(lane_words_signature(design.lanes, design.lane_word_bits)),
                 "rounds": Out(round_count_range(design)),
             }
         )
@@ -188,7 +188,9 @@ class Planner(wiring.Component):
     def _add_all_channel_states(self, m: Module) -> None:
         """Add the states that write the lane's channel count including its null pixels."""
         with m.State("ADD_NULL_PIXELS"):
-            m.d.sync += self._pixels.eq(self._pixels + ChipWord(self.words.data).null)
+            m.d.sync += self._pixels.eq(
+                self._pixels + ChipWord(self.words.data[: ChipWord.size]).null
+            )
             m.next = "MULTIPLY_ALL"
 
         with m.State("MULTIPLY_ALL"):

@@ -5,10 +5,10 @@ from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
 from ..design import Design
-from ..signatures.frames import LaneChange, read_signature, show_signature
+from ..signatures.frames import LaneChange, prefetch_signature, read_signature, show_signature
 from ..signatures.reports import OutputReport
 from ..signatures.scan import light_signature
-from ..signatures.strips import lane_words_signature
+from ..signatures.strips import LaneWord, lane_words_signature
 from .planner import Planner
 from .sequencer import Sequencer
 from .serializer import Serializer
@@ -35,6 +35,8 @@ class StripOutput(wiring.Component):
         Takes the waiting frame from the frame store.
     read : Out(`read_signature`)
         Reads the shown frame's bytes.
+    prefetch : Out(`prefetch_signature`)
+        Tells a store in SDRAM which bytes those will be.
     words : Out(`lane_words_signature`).array(2)
         Access to the lane RAM, for the scanner and for the planner.
     lane_change : Out(`LaneChange`)
@@ -63,7 +65,8 @@ class StripOutput(wiring.Component):
                 "startup_reset": In(1),
                 "show": Out(show_signature(design.frame_buffer_bytes)),
                 "read": Out(read_signature(design.frame_buffer_bytes)),
-                "words": Out(lane_words_signature(design.lanes)).array(2),
+                "prefetch": Out(prefetch_signature(design.lanes, design.frame_buffer_bytes)),
+                "words": Out(lane_words_signature(design.lanes, design.lane_word_bits)).array(2),
                 "lane_change": Out(LaneChange),
                 "light": Out(light_signature(design.lanes, design.frame_buffer_bytes)),
                 "o": self._serializer.signature.members["o"],
@@ -102,8 +105,19 @@ class StripOutput(wiring.Component):
             # The scanner sends only what there is room for, so it has no use for `ready`.
             serializer.i.valid.eq(light.processed.valid),
             serializer.i.payload.eq(light.processed.payload),
-            scanner.serializer_full.eq(serializer.full),
+            scanner.serializer_full.eq(serializer.full | ~self.prefetch.ready),
             sequencer.resetting.eq(serializer.resetting),
             self.o.eq(serializer.o),
+            self.prefetch.start.eq(planner.plan.done),
+            self.prefetch.lane.eq(scanner.store_lane),
         ]
+        cursor = self.prefetch.cursor
+        m.d.sync += cursor.valid.eq(0)
+        for write in (scanner.words.write, planner.words.write):
+            with m.If(write.valid & (write.payload.word == LaneWord.CURSOR)):
+                m.d.sync += [
+                    cursor.valid.eq(1),
+                    cursor.payload.lane.eq(write.payload.lane),
+                    cursor.payload.pixel.eq(write.payload.data),
+                ]
         return m

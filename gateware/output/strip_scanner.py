@@ -10,7 +10,7 @@ from ..design import Design
 from ..design.rates import LIGHT_CYCLES_PER_BYTE
 from ..signatures.frames import frame_layout, read_signature
 from ..signatures.scan import current_sum_signature, scanned_signature
-from ..signatures.strips import CursorWord, FormatWord, LaneWord, lane_words_signature
+from ..signatures.strips import FormatWord, LaneWord, cursor_layout, lane_words_signature
 from .planner import round_count_range
 
 #: The lane's words that are read in the first four cycles of each byte, in this order.
@@ -66,6 +66,8 @@ class StripScanner(wiring.Component):
         Access to the lane RAM, which holds each lane's format, channel counts and cursor.
     store : Out(`read_signature`)
         Reads the shown frame's bytes.
+    store_lane : Out(range(lanes))
+        The lane that `store.address` is for.
     o : Out(`scanned_signature`)
         The bytes for the light block.
     serializer_full : In(1)
@@ -73,10 +75,11 @@ class StripScanner(wiring.Component):
 
     Timing
     ------
-    Within a round it outputs a byte every `LIGHT_CYCLES_PER_BYTE` cycles, and the payload holds
-    until the next byte. It reads the lane RAM only in the first four of those cycles, counted from
-    `o.valid`, and leaves the rest to the light block. A byte comes out eight cycles after the first
-    of its reads. The current-sum pass outputs a code in every cycle.
+    Within a round it outputs a byte every `design.light_pace` cycles, and the payload holds until
+    the next byte. A byte comes out eight cycles after the first of its four reads of the lane RAM.
+    At a pace of eight, those are the first four cycles from `o.valid`, and the rest are left to the
+    light block. At the fast pace, two bytes overlap. The current-sum pass outputs a code in every
+    cycle.
 
     The store must answer a read in one cycle, or in two on a card.
 
@@ -94,17 +97,21 @@ class StripScanner(wiring.Component):
                 "lit": In(1),
                 "frame": In(frame_layout(design.frame_buffer_bytes)),
                 "current_sum": In(current_sum_signature(design.lanes)),
-                "words": Out(lane_words_signature(design.lanes)),
+                "words": Out(lane_words_signature(design.lanes, design.lane_word_bits)),
                 "store": Out(read_signature(design.frame_buffer_bytes)),
+                "store_lane": Out(range(design.lanes)),
                 "o": Out(scanned_signature(design.lanes)),
                 "serializer_full": In(1),
             }
         )
         #: Counts down the rounds of a scan, or the channels of a current-sum pass. -1 is the end.
         self._remaining = Signal(range(-1, len(round_count_range(design))), name="remaining")
-        self._cursor, self._format = Signal(CursorWord), Signal(FormatWord)
+        self._cursor, self._format = (
+            Signal(cursor_layout(design.lane_word_bits)),
+            Signal(FormatWord),
+        )
         self._summing = Signal(name="summing")
-        #: One-hot: which cycle of the current byte this is.
+        #: Bit n is set in cycle n of a byte.
         self._byte_cycle = Signal(LIGHT_CYCLES_PER_BYTE, name="byte_cycle")
 
     def elaborate(self, platform: object) -> Module:
@@ -152,27 +159,35 @@ class StripScanner(wiring.Component):
         m.d.sync += write.valid.eq(byte_cycle[4] & ~self._summing | write.valid & ~write.ready)
         index_padding = [0] * (len(cursor.index) - len(index))
         m.d.comb += [
-            write.payload.lane.eq(words.lane),
+            self.store_lane.eq(self._held(m, words.lane)),
+            write.payload.lane.eq(self.store_lane),
             write.payload.word.eq(LaneWord.CURSOR),
             write.payload.data.eq(Cat(index, *index_padding, cursor.slot)),
         ]
 
         byte = self.o.payload
         self._add_read_pipeline(m, advance, index, reads_led & self.lit)
+        # Neighbouring pixels should dither out of phase, so their phases differ by an odd number.
+        # RGB pixels are three rounds apart. RGBW pixels are four apart, which the extra
+        # `remaining / 4` makes five.
+        phase = remaining + Mux(lane_format.white, remaining >> 2, 0) + words.lane * 3
+        flags = self._held(m, Cat(first_round, wide, low_byte, phase[: len(byte.phase)]))
         with m.If(byte_cycle[-1]):
-            # Neighbouring pixels should dither out of phase, so their phases differ by an odd
-            # number. RGB pixels are three rounds apart. RGBW pixels are four apart, which the extra
-            # `remaining / 4` makes five.
-            phase = remaining + Mux(lane_format.white, remaining >> 2, 0) + words.lane * 3
             m.d.sync += [
                 byte.skip.eq(~is_sent),
-                byte.lane.eq(words.lane),
-                byte.first.eq(first_round),
-                byte.wide.eq(wide),
-                byte.low.eq(low_byte),
-                byte.phase.eq(phase),
+                byte.lane.eq(self.store_lane),
+                Cat(byte.first, byte.wide, byte.low, byte.phase).eq(flags),
             ]
         return m
+
+    def _held(self, m: Module, value: Value) -> Value:
+        """Return `value` for use in a byte's cycles 5 to 7, when the next byte may have begun."""
+        if not self._design.fast_light:
+            return value
+        held = Signal(len(value))
+        with m.If(self._byte_cycle[self._design.light_pace - 1]):
+            m.d.sync += held.eq(value)
+        return held
 
     def _add_read_pipeline(self, m: Module, advance: Value, index: Value, is_lit: Value) -> None:
         """Add the three stages that read a byte of pixel `index` from the store and output it.
@@ -221,7 +236,7 @@ class StripScanner(wiring.Component):
         Return two signals: a current-sum pass is streaming codes, and this is a scan's first round.
         """
         byte_cycle, lane, remaining = self._byte_cycle, self.words.lane, self._remaining
-        first_round = Signal()
+        first_round, next_byte_due = Signal(), byte_cycle[self._design.light_pace - 1]
         m.d.sync += byte_cycle.eq(byte_cycle << 1)
 
         with m.FSM() as fsm:
@@ -254,10 +269,10 @@ class StripScanner(wiring.Component):
                     m.next = "ROUND"
 
             with m.State("ROUND"):
-                with m.If(byte_cycle[-1] & (lane == self._design.lanes - 1)):
+                with m.If(next_byte_due & (lane == self._design.lanes - 1)):
                     m.d.sync += [lane.eq(0), first_round.eq(0)]
                     m.next = "AWAIT_DELIVERY"
-                with m.Elif(byte_cycle[-1]):
+                with m.Elif(next_byte_due):
                     m.d.sync += [lane.eq(lane + 1), byte_cycle[0].eq(1)]
 
             with m.State("AWAIT_DELIVERY"):

@@ -60,6 +60,8 @@ class AddressGenerator(wiring.Component):
     ------
     Within a run it outputs an LED in every cycle. A part takes 16 cycles more, and each further run
     takes 3. A run with grouping takes another 16, and a row of a zigzag another 19.
+
+    It never reads the table while `o.valid` is high, so it can then be stalled by a clock enable.
     """
 
     def __init__(self) -> None:

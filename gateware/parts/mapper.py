@@ -1,12 +1,13 @@
 """Turns the canvas into a frame by applying the parts, by the rules of host/drawing/led_map.py."""
 
-from amaranth import Cat, Module, Mux, Signal, Value, signed
+from amaranth import Cat, EnableInserter, Module, Mux, Signal, Value, signed
 from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In, Out
 
 from amaranth_ws2812.shared.part import GAIN_BITS
 
-from ..signatures.canvas import CANVAS_LATENCY, PixelFormat, byte_enable_mask
+from ..registers import registered
+from ..signatures.canvas import CANVAS_LATENCY, PixelFormat, byte_enable_mask, word_read_signature
 from ..signatures.parts import PartRead
 from .addresses import ADDRESS_BITS, AddressGenerator, LedSource
 
@@ -15,23 +16,14 @@ Pixel = data.ArrayLayout(8, 4)
 SCALE_LATENCY = 2
 
 
-def _delayed(m: Module, value: Value, cycles: int) -> Value:
-    """Return `value` as it was `cycles` cycles ago."""
-    for _ in range(cycles):
-        register = Signal(len(value), name="delayed")
-        m.d.sync += register.eq(value)
-        value = register
-    return value
-
-
 def _scale(m: Module, code: Value, gain: Value) -> Value:
     """Return `code` times `gain`, rounded to the nearest code. A gain above unity counts as unity.
 
     The product is the sum of two partial products, which keeps the chains of adders short.
     """
     limited_gain = Mux(gain[GAIN_BITS], 1 << GAIN_BITS, gain[:GAIN_BITS])
-    low, high = (_delayed(m, nibble * limited_gain, 1) for nibble in (code[:4], code[4:]))
-    return _delayed(m, (low + (high << 4) + (1 << GAIN_BITS - 1))[GAIN_BITS:][:8], 1)
+    low, high = (registered(m, nibble * limited_gain) for nibble in (code[:4], code[4:]))
+    return registered(m, (low + (high << 4) + (1 << GAIN_BITS - 1))[GAIN_BITS:][:8])
 
 
 class PartMapper(wiring.Component):
@@ -49,10 +41,8 @@ class PartMapper(wiring.Component):
         The frame has four bytes for each LED, and not three.
     written_bytes : In(ADDRESS_BITS)
         The canvas counts as black from this address onwards.
-    address : Out(ADDRESS_BITS)
-        The canvas address to read.
-    data : In(32)
-        The four bytes at `address`, `CANVAS_LATENCY` cycles later.
+    read : Out(word_read_signature)
+        Reads the canvas, once for each LED.
     unread_from : Out(ADDRESS_BITS)
         The canvas below this address will not be read again.
     o : Out(stream.Signature(32, always_ready=True))
@@ -60,7 +50,7 @@ class PartMapper(wiring.Component):
 
     Timing
     ------
-    An LED reaches `o` 8 cycles after `AddressGenerator` outputs it. The pipeline never stalls.
+    An LED reaches `o` 8 cycles after its read is accepted. Only the reads can stall.
     """
 
     def __init__(self) -> None:
@@ -70,8 +60,7 @@ class PartMapper(wiring.Component):
                 "pixel_format": In(PixelFormat),
                 "white": In(1),
                 "written_bytes": In(ADDRESS_BITS),
-                "address": Out(ADDRESS_BITS),
-                "data": In(32),
+                "read": Out(word_read_signature((1 << ADDRESS_BITS) - 1)),
                 "unread_from": Out(ADDRESS_BITS),
                 "o": Out(stream.Signature(32, always_ready=True)),
             }
@@ -79,24 +68,28 @@ class PartMapper(wiring.Component):
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        m.submodules.addresses = addresses = AddressGenerator()
+        read, addresses = self.read, AddressGenerator()
+        m.submodules.addresses = EnableInserter(read.ready | ~read.valid)(addresses)
         wiring.connect(m, addresses.table, wiring.flipped(self.table))
         led = addresses.o.payload
         m.d.comb += [
             addresses.pixel_format.eq(self.pixel_format),
-            self.address.eq(led.address),
+            read.valid.eq(addresses.o.valid),
+            read.address.eq(led.address),
             self.unread_from.eq(addresses.unread_from),
         ]
 
         # The pixel as the sender gave it, when the canvas answers.
-        usable = _delayed(m, self._usable_bytes(m, led), CANVAS_LATENCY - 1)
-        received = Pixel(self.data & Cat(byte.replicate(8) for byte in usable))
-        sources = LedSource["sources"].shape(_delayed(m, led.sources.as_value(), CANVAS_LATENCY))
+        usable = registered(m, self._usable_bytes(m, led), CANVAS_LATENCY - 1)
+        received = Pixel(read.data & Cat(byte.replicate(8) for byte in usable))
+        sources = LedSource["sources"].shape(registered(m, led.sources.as_value(), CANVAS_LATENCY))
         # One cycle later, the pixel with its channels exchanged.
-        reordered = Pixel(_delayed(m, Cat(received[source] for source in sources), 1))
-        gain = _delayed(m, led.gain, CANVAS_LATENCY + 1)
+        reordered = Pixel(registered(m, Cat(received[source] for source in sources)))
+        gain = registered(m, led.gain, CANVAS_LATENCY + 1)
         scaled = Cat(_scale(m, code, gain) for code in reordered)
-        self._pack(m, scaled, _delayed(m, addresses.o.valid, CANVAS_LATENCY + 1 + SCALE_LATENCY))
+        self._pack(
+            m, scaled, registered(m, read.valid & read.ready, CANVAS_LATENCY + 1 + SCALE_LATENCY)
+        )
         return m
 
     def _usable_bytes(self, m: Module, led: data.View) -> Value:

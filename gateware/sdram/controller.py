@@ -139,7 +139,7 @@ class SdramController(wiring.Component):
                 ]
                 m.next = "AWAIT_ROW"
 
-            with m.State("AWAIT_ROW"), m.If(~self._recovering[1]):
+            with m.State("AWAIT_ROW"), m.If(~self._recovering[1:].any()):
                 m.next = "TRANSFER"
 
             with m.State("TRANSFER"):

@@ -26,60 +26,97 @@ class PixelFormat(enum.Enum):
 #: The data of a write burst, four bytes per transfer. The first byte is in the low bits.
 BurstData = stream.Signature(32)
 
-#: A command to write one datagram's bytes to the canvas. The bytes come on a `BurstData` stream.
-#:
-#: `ready` rises only after the last byte has been written, so the payload is stable until then.
-#:
-#: Members
-#: -------
-#: offset : signed(17)
-#:     The canvas address of the first byte. Bytes with negative addresses are not written.
-#: count : range(MAX_PAYLOAD + 1)
-#:     The number of bytes.
-#: native : 1
-#:     The bytes belong to a FRAME request, and not to a foreign protocol's frame.
-#: clear_first : 1
-#:     Clear the canvas to black before writing.
-WriteBurst = stream.Signature(
-    data.StructLayout(
+
+def offset_bits(frame_buffer_bytes: int) -> int:
+    """Return the width of the offsets and pixel counts that the network's decoders work with."""
+    return max(16, frame_buffer_bytes.bit_length())
+
+
+def burst_signature(frame_buffer_bytes: int) -> stream.Signature:
+    """Return the signature of a *write burst*: a command to write a datagram's bytes to the canvas.
+
+    The bytes come on a `BurstData` stream. `ready` rises only after the last byte has been taken,
+    so the payload is stable until then.
+
+    Members
+    -------
+    offset : signed(...)
+        The canvas address of the first byte. Bytes with negative addresses are not written.
+    count : range(MAX_PAYLOAD + 1)
+        The number of bytes.
+    native : 1
+        The bytes belong to a FRAME request, and not to a foreign protocol's frame.
+    clear_first : 1
+        Clear the canvas to black before writing.
+    """
+    burst = {
+        "offset": signed(offset_bits(frame_buffer_bytes) + 1),
+        "count": range(MAX_PAYLOAD + 1),
+        "native": 1,
+        "clear_first": 1,
+    }
+    return stream.Signature(data.StructLayout(burst))
+
+
+def canvas_write_signature(frame_buffer_bytes: int) -> wiring.Signature:
+    """Return the signature for writing frames to the canvas loader, from the UDP front end's side.
+
+    Members
+    -------
+    burst : Out(burst_signature)
+        Where to write, and how many bytes.
+    burst_data : Out(BurstData)
+        The bytes of that burst.
+    push : Out(1)
+        Strobe: a foreign protocol's frame is complete, and should be shown.
+    pixel_format : Out(PixelFormat)
+        The format of the pushed frame. It is held until the next push.
+    native_pixels : Out(...)
+        The number of pixels in the latest FRAME request.
+    queue_filling : Out(1)
+        Further datagrams are arriving, and some will be lost unless this burst is written soon.
+    native_has_canvas : In(1)
+        The latest burst was a native one, and the lanes have not changed since.
+    """
+    return wiring.Signature(
         {
-            "offset": signed(17),
-            "count": range(MAX_PAYLOAD + 1),
-            "native": 1,
-            "clear_first": 1,
+            "burst": Out(burst_signature(frame_buffer_bytes)),
+            "burst_data": Out(BurstData),
+            "push": Out(1),
+            "pixel_format": Out(PixelFormat),
+            "native_pixels": Out(offset_bits(frame_buffer_bytes)),
+            "queue_filling": Out(1),
+            "native_has_canvas": In(1),
         }
     )
-)
 
-#: The interface for writing frames to the canvas loader, from the UDP front end's side.
-#:
-#: Members
-#: -------
-#: burst : Out(WriteBurst)
-#:     Where to write, and how many bytes.
-#: burst_data : Out(BurstData)
-#:     The bytes of that burst.
-#: push : Out(1)
-#:     Strobe: a foreign protocol's frame is complete, and should be shown.
-#: pixel_format : Out(PixelFormat)
-#:     The format of the pushed frame. It is held until the next push.
-#: native_pixels : Out(16)
-#:     The number of pixels in the latest FRAME request.
-#: queue_filling : Out(1)
-#:     Further datagrams are arriving, and some will be lost unless this burst is written soon.
-#: native_has_canvas : In(1)
-#:     The latest burst was a native one, and the lanes have not changed since.
-CanvasWrite = wiring.Signature(
-    {
-        "burst": Out(WriteBurst),
-        "burst_data": Out(BurstData),
-        "push": Out(1),
-        "pixel_format": Out(PixelFormat),
-        "native_pixels": Out(16),
-        "queue_filling": Out(1),
-        "native_has_canvas": In(1),
-    }
-)
+
+def canvas_signature(frame_buffer_bytes: int) -> wiring.Signature:
+    """Return the signature for writing the canvas itself, from the loader's side.
+
+    Members
+    -------
+    burst : Out(burst_signature)
+        Where to write, and how many bytes. A burst must end within the canvas. Its flags are
+        ignored here.
+    burst_data : Out(BurstData)
+        The bytes of that burst.
+    queue_filling : Out(1)
+        Datagrams will be lost if the burst waits much longer.
+    clear : Out(1)
+        Strobe: make the whole canvas black.
+    written_bytes : In(...)
+        The end of the part that has been written since then.
+    """
+    return wiring.Signature(
+        {
+            "burst": Out(burst_signature(frame_buffer_bytes)),
+            "burst_data": Out(BurstData),
+            "queue_filling": Out(1),
+            "clear": Out(1),
+            "written_bytes": In(range(frame_buffer_bytes + 1)),
+        }
+    )
 
 
 def lane_totals_signature(frame_buffer_bytes: int) -> wiring.Signature:
@@ -180,14 +217,31 @@ def copy_signature(frame_buffer_bytes: int) -> wiring.Signature:
     )
 
 
-#: The cycles from an address in `canvas_read_signature` to its data.
+#: The cycles from an accepted address in `word_read_signature` to its data.
 CANVAS_LATENCY = 4
+
+
+def word_read_signature(size: int) -> wiring.Signature:
+    """Return the signature for reading four bytes at any alignment, from the reader's side.
+
+    Members
+    -------
+    valid : Out(1)
+        Read at `address`. Both must be held until `ready`.
+    address : Out(range(size + 1))
+        The first of the four bytes.
+    ready : In(1)
+        The read is accepted. For block RAM, this is always high.
+    data : In(32)
+        The bytes, `CANVAS_LATENCY` cycles after `ready`. The first is in the low bits.
+    """
+    return wiring.Signature(
+        {"valid": Out(1), "address": Out(range(size + 1)), "ready": In(1), "data": In(32)}
+    )
 
 
 def canvas_read_signature(frame_buffer_bytes: int) -> wiring.Signature:
     """Return the signature for reading the canvas during a copy, from the frame store's side.
-
-    Addresses need not be aligned.
 
     Members
     -------
@@ -195,13 +249,11 @@ def canvas_read_signature(frame_buffer_bytes: int) -> wiring.Signature:
         A copy is in progress, so nothing from `unread_from` onwards may be overwritten.
     unread_from : Out(...)
         The lowest address that the copy may still read. It only rises during a copy.
-    address : Out(...)
-        The first of the four bytes to read.
-    data : In(32)
-        Those bytes, `CANVAS_LATENCY` cycles later. The first is in the low bits.
+    words : Out(word_read_signature)
+        The reads.
     written_bytes : In(...)
         The end of the part that has been written since the canvas was cleared. Bytes from this
-        address onwards count as black, whatever `data` holds.
+        address onwards count as black, whatever is read there.
     writer_blocked : In(1)
         A write burst cannot wait for the copy: it is far ahead of `unread_from`, or the datagram
         queue is about to overflow.
@@ -210,8 +262,7 @@ def canvas_read_signature(frame_buffer_bytes: int) -> wiring.Signature:
         {
             "copying": Out(1),
             "unread_from": Out(range(frame_buffer_bytes + 1)),
-            "address": Out(range(frame_buffer_bytes + 1)),
-            "data": In(32),
+            "words": Out(word_read_signature(frame_buffer_bytes)),
             "written_bytes": In(range(frame_buffer_bytes + 1)),
             "writer_blocked": In(1),
         }

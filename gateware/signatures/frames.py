@@ -1,6 +1,6 @@
 """The interfaces of the frame store and of the lane table."""
 
-from amaranth.lib import data, wiring
+from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In, Out
 
 
@@ -102,7 +102,7 @@ def read_signature(frame_buffer_bytes: int) -> wiring.Signature:
     address : Out(...)
         The byte to read.
     data : In(8)
-        That byte: one cycle later from a `FrameStore`, and two from a `CanvasStore`.
+        That byte: one cycle later from a `FrameStore`, and two on a card.
     previous_data : In(8)
         The same byte of the previously shown frame, if the store keeps that frame.
     """
@@ -111,6 +111,33 @@ def read_signature(frame_buffer_bytes: int) -> wiring.Signature:
             "address": Out(range(frame_buffer_bytes)),
             "data": In(8),
             "previous_data": In(8),
+        }
+    )
+
+
+def prefetch_signature(lanes: int, frame_buffer_bytes: int) -> wiring.Signature:
+    """Return the signature by which the output tells a store in SDRAM what a scan will read.
+
+    A store in block RAM can serve any address at once, and leaves this unconnected.
+
+    Members
+    -------
+    cursor : Out(stream.Signature)
+        The next `pixel` of a `lane`, whenever that is set or moves.
+    start : Out(1)
+        Strobe: all cursors have been set for a new scan.
+    ready : In(1)
+        The scan may begin. This falls in the cycle after `start`.
+    lane : Out(range(lanes))
+        The lane for which `read_signature`'s address is read.
+    """
+    cursor = data.StructLayout({"lane": range(lanes), "pixel": pixel_count(frame_buffer_bytes)})
+    return wiring.Signature(
+        {
+            "cursor": Out(stream.Signature(cursor, always_ready=True)),
+            "start": Out(1),
+            "ready": In(1, init=1),
+            "lane": Out(range(lanes)),
         }
     )
 

@@ -3,11 +3,13 @@
 from amaranth.lib import data, wiring
 from amaranth.lib.wiring import Out
 
-from amaranth_ws2812.shared.protocol.messages import TABLE_ENTRIES
+from amaranth_ws2812.shared.protocol.lanes import MAX_LANES
+from amaranth_ws2812.shared.protocol.messages import STRIP_BYTES, TABLE_ENTRIES
 
-#: `Request.length` saturates at this value. Only a FRAME's body can validly be so long, and the
-#: loader counts its pixels itself.
+#: `Request.length` saturates at this value. A FRAME's body can validly be longer, but the loader
+#: counts its pixels itself. So can that of SET_STRIPS, which is therefore counted further.
 MAX_COUNTED_LENGTH = 2 * TABLE_ENTRIES + 1
+_Length = range(MAX_LANES * STRIP_BYTES + 2)
 
 #: A request in the native protocol as it arrives, from the link's side.
 #:
@@ -25,7 +27,7 @@ MAX_COUNTED_LENGTH = 2 * TABLE_ENTRIES + 1
 #:     Strobe: `data` holds the next byte of the body.
 #: data : Out(8)
 #:     That byte.
-#: length : Out(range(MAX_COUNTED_LENGTH + 1))
+#: length : Out(...)
 #:     The number of body bytes so far, not counting the one that `write` is delivering.
 #: write_word : Out(1)
 #:     Strobe: `word` holds word number `length // 2` of the body.
@@ -41,7 +43,7 @@ Request = wiring.Signature(
         "begin": Out(1),
         "write": Out(1),
         "data": Out(8),
-        "length": Out(range(MAX_COUNTED_LENGTH + 1)),
+        "length": Out(_Length),
         "write_word": Out(1),
         "word": Out(16),
         "end": Out(1),

@@ -7,6 +7,7 @@ byte for every lane.
 from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In, Out
 
+from .canvas import word_read_signature
 from .frames import frame_layout
 
 #: The width of the dithering phase.
@@ -82,6 +83,34 @@ def current_sum_signature(lanes: int) -> wiring.Signature:
         The lane whose values to send.
     """
     return wiring.Signature({"start": Out(1), "lane": Out(range(lanes))})
+
+
+def buffers_signature(frame_buffer_bytes: int) -> wiring.Signature:
+    """Return the signature for reading a frame in SDRAM at leisure, from the light block's side.
+
+    Members
+    -------
+    shown, next, filling, waiting : In(2), In(2), In(2), In(1)
+        Which buffer has which role, as in `BufferRotation`.
+    next_frame : In(frame_layout)
+        With `waiting`: describes the frame in `next`.
+    open : Out(1)
+        `buffer` is being read. Lower this before reading another frame.
+    buffer : Out(2)
+        The buffer to read.
+    words : Out(word_read_signature)
+        The reads. The data holds until that of the next read replaces it.
+    """
+    return wiring.Signature(
+        {
+            **dict.fromkeys(("shown", "next", "filling"), In(2)),
+            "waiting": In(1),
+            "next_frame": In(frame_layout(frame_buffer_bytes)),
+            "open": Out(1),
+            "buffer": Out(2),
+            "words": Out(word_read_signature(frame_buffer_bytes)),
+        }
+    )
 
 
 #: The handshake between the sequencer and the light block, from the sequencer's side.

@@ -1,7 +1,7 @@
-"""The 16-bit words that are stored for each lane, in builds with the light block.
+"""The words that are stored for each lane, in builds with the light block.
 
 The host's settings and the blocks' working values share one RAM, because the default build has no
-other block RAM to spare.
+other block RAM to spare. A word has 16 bits, or more if a `cursor_layout` needs them.
 """
 
 import enum
@@ -22,7 +22,7 @@ class LaneWord(enum.IntEnum):
     CHIP = 3  # a `ChipWord`
 
     # Written by the output. Counts are in colour channels; a 16-bit chip takes two bytes for each.
-    CURSOR = 8  # a `CursorWord`
+    CURSOR = 8  # a `cursor_layout`
     LIT_CHANNELS = 9  # how many channels this scan sends, without the null pixels
     ALL_CHANNELS = 10  # the same, with the null pixels
 
@@ -47,15 +47,21 @@ def _layout(*names: str) -> data.StructLayout:
 FormatWord = _layout("order", "white", "reverse", "wide", "chip")
 #: A lane's number of null pixels, and the weight of its chip's current in the board's total.
 ChipWord = _layout("null", "weight")
-#: The position of a lane's next byte: `index` is the pixel's number in the frame, and `slot` is the
-#: byte's number within that pixel, in wire order.
-CursorWord = data.StructLayout({"index": 14, "slot": 2})
 
 
-def lane_words_signature(lanes: int) -> wiring.Signature:
+def cursor_layout(word_bits: int) -> data.StructLayout:
+    """Return the layout of the position of a lane's next byte.
+
+    `index` is the pixel's number in the frame, and `slot` is the byte's number within that pixel,
+    in wire order.
+    """
+    return data.StructLayout({"index": word_bits - 2, "slot": 2})
+
+
+def lane_words_signature(lanes: int, word_bits: int = 16) -> wiring.Signature:
     """Return the signature of one block's port on the lane RAM, from that block's side.
 
-    Reads are not arbitrated, so no two blocks may read in the same cycle.
+    Reads are not arbitrated, so no two blocks may read the same copy of the RAM in one cycle.
 
     Members
     -------
@@ -65,7 +71,7 @@ def lane_words_signature(lanes: int) -> wiring.Signature:
         The lane to read.
     word : Out(LaneWord)
         Which of its words to read.
-    data : In(16)
+    data : In(word_bits)
         That word, one cycle after `read`.
     format : In(FormatWord)
         `data` viewed as a FORMAT word. While the geometry is `uniform`, it has the geometry's
@@ -73,13 +79,13 @@ def lane_words_signature(lanes: int) -> wiring.Signature:
     write : Out(stream.Signature)
         Writes the payload's `data` to its `word` of its `lane`. The host's words cannot be written.
     """
-    write = data.StructLayout({"lane": range(lanes), "word": LaneWord, "data": 16})
+    write = data.StructLayout({"lane": range(lanes), "word": LaneWord, "data": word_bits})
     return wiring.Signature(
         {
             "read": Out(1),
             "lane": Out(range(lanes)),
             "word": Out(LaneWord),
-            "data": In(16),
+            "data": In(word_bits),
             "format": In(FormatWord),
             "write": Out(stream.Signature(write)),
         }

@@ -106,15 +106,17 @@ class RequestReplayer(wiring.Component):
 
 
 class RequestRom(wiring.Component):
-    """Holds a fixed list of requests in logic, and sends them on demand.
+    """Holds a fixed list of requests, and sends them on demand.
 
-    The bytes are split into segments, and each distinct segment is one ROM. A long body is a
-    segment by itself. So equal gamma tables share a ROM, and a table's regularity saves logic.
+    In logic, the bytes are split into segments, and each distinct segment is one ROM. A long body
+    is a segment by itself. So equal gamma tables share a ROM, and a table's regularity saves logic.
 
     Parameters
     ----------
     requests : Sequence[RequestFields]
         The requests.
+    in_block_ram : bool
+        Keep them in block RAM, as a single segment, and not in logic.
 
     Ports
     -----
@@ -128,11 +130,12 @@ class RequestRom(wiring.Component):
     `o.valid` rises 3 cycles after `start`, and 3 cycles after each byte is taken.
     """
 
-    def __init__(self, requests: Sequence[RequestFields]) -> None:
+    def __init__(self, requests: Sequence[RequestFields], *, in_block_ram: bool = False) -> None:
+        self._style = "block" if in_block_ram else "logic"
         segments = [b""]
         for request in requests:
             segments[-1] += request_prefix(request)
-            if len(body := request[2]) >= LONG_BODY_BYTES:
+            if len(body := request[2]) >= LONG_BODY_BYTES and not in_block_ram:
                 segments += [body, b""]
             else:
                 segments[-1] += body
@@ -146,7 +149,7 @@ class RequestRom(wiring.Component):
         readers = {}
         for number, contents in enumerate(dict.fromkeys(self._segments)):
             m.submodules[f"rom{number}"] = rom = memory.Memory(
-                shape=8, depth=len(contents), init=contents, attrs={"rom_style": "logic"}
+                shape=8, depth=len(contents), init=contents, attrs={"rom_style": self._style}
             )
             readers[contents] = reader = rom.read_port()
             m.d.comb += [reader.addr.eq(index), reader.en.eq(reading)]

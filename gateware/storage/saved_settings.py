@@ -63,6 +63,7 @@ class SavedSettings(wiring.Component):
 
     def __init__(self, design: Design) -> None:
         assert design.network
+        self._has_spare_ram = design.sdram
         self._built_requests = design.card_settings.to_requests()
         self._tenth_cycles = design.timing.clock_hz / 10 / design.network.timer_scale
         super().__init__(
@@ -84,7 +85,9 @@ class SavedSettings(wiring.Component):
     def elaborate(self, platform: object) -> Module:
         m = Module()
         m.submodules.slots = slots = SettingsSlots()
-        m.submodules.built = built = RequestRom(self._built_requests)
+        m.submodules.built = built = RequestRom(
+            self._built_requests, in_block_ram=self._has_spare_ram
+        )
         m.submodules.replayer = replayer = RequestReplayer()
         m.submodules.tenth = tenth = StrobeDivider(self._tenth_cycles)
         m.submodules.refill = refill = StrobeDivider(10 * SECONDS_PER_SAVE)

@@ -24,11 +24,15 @@ SLOW_LINK_BIT = 31
 
 
 class DesignPorts(NamedTuple):
-    """What a design connects to the simulation: GMII, the pins to record, and any `FlashPins`."""
+    """What a design connects to the simulation: GMII, the pins to record, and any `FlashPins`.
+
+    `submodules` is the RTLIL of any modules that the design instantiates.
+    """
 
     gmii: wiring.PureInterface
     pins: Value
     flash: wiring.PureInterface | None = None
+    submodules: str = ""
 
 
 #: Adds a design to the module, given the control inputs.
@@ -40,9 +44,9 @@ def _netlist(add_design: AddDesign) -> str:
     m = Module()
     m.domains.sync = sync = ClockDomain("sync", reset_less=True)
     m.domains.eth = eth = ClockDomain("eth", reset_less=True)
-    widths = {"controls": 32, "pins": 64, "rx": 10, "tx": 9}
+    widths = {"controls": 32, "pins": 128, "rx": 10, "tx": 9}
     controls, pins, rx, tx = (Signal(width, name=name) for name, width in widths.items())
-    port, outputs, flash = add_design(m, controls)
+    port, outputs, flash, submodules = add_design(m, controls)
     m.d.comb += [
         Cat(port.rx_data, port.rx_valid, port.rx_error).eq(rx),
         tx.eq(Cat(port.tx_data, port.tx_valid)),
@@ -54,7 +58,7 @@ def _netlist(add_design: AddDesign) -> str:
         m.d.comb += flash_outputs.eq(Cat(flash.selected, flash.sck, flash.mosi))
         m.d.comb += flash.miso.eq(flash_miso)
         ports += [flash_outputs, flash_miso]
-    return rtlil.convert(m, ports=ports, emit_src=False)
+    return rtlil.convert(m, ports=ports, emit_src=False) + submodules
 
 
 class EthernetSimulation(engine.CompiledDesign):
@@ -135,7 +139,8 @@ class EthernetSimulation(engine.CompiledDesign):
     def on_pins(self, pins: NDArray[np.uint64], start_ns: float) -> None:
         """Process the design's output pins after a step. Subclasses must override this.
 
-        `pins` has one word for each clock cycle, starting at `start_ns`.
+        `pins` has a row for each clock cycle, starting at `start_ns`: the low 64 pins, and the
+        high 64.
         """
         raise NotImplementedError
 
@@ -147,7 +152,7 @@ class EthernetSimulation(engine.CompiledDesign):
         rx, tx = self.sender.take(slots), np.zeros(slots, np.uint16)
         if not self.link_up:
             rx[:] = gmii.NO_CLOCK
-        pins = np.empty(cycles, np.uint64)
+        pins = np.empty((cycles, 2), np.uint64)
         controls = (not self.gigabit) << SLOW_LINK_BIT | self.controls << 1 | self.link_up
         self._library.run(
             *(self._design, ctypes.c_size_t(cycles), ctypes.c_uint32(controls), pins.ctypes),

@@ -17,8 +17,10 @@ class VcdWriter:
         self._file = path.open("w", encoding="ascii", newline="\n")
         self._levels = [int(level) for level in levels.values()]
         self._written_ns = 0
-        # Start at "%", because some readers reject "#" and "$" as identifiers.
-        codes = [chr(ord("%") + index) for index in range(len(levels))]
+        # Start at "%", because some readers reject "#" and "$" as identifiers. After "~", the
+        # codes start again with two characters.
+        rounds = (divmod(index, ord("~") + 1 - ord("%")) for index in range(len(levels)))
+        codes = [chr(ord("%") + index) * (1 + repeats) for repeats, index in rounds]
         self._changes = np.array([[f"0{code}\n", f"1{code}\n"] for code in codes], object).ravel()
         self._file.write("$timescale 1 ns $end\n$scope module board $end\n")
         for code, name in zip(codes, levels, strict=True):

@@ -4,9 +4,9 @@ from amaranth import Module, Mux, Signal, Value, signed
 from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In, Out
 
-from ...signatures.canvas import PixelFormat, WriteBurst, lane_totals_signature
+from ...registers import registered
+from ...signatures.canvas import PixelFormat, burst_signature, lane_totals_signature, offset_bits
 from ...signatures.network import MAX_PAYLOAD
-from .dispatcher import registered
 
 #: How long a frame waits for a sender's first end marker, before assuming that it sends none.
 MARKER_WAIT_MS = 500
@@ -17,21 +17,23 @@ HISTORY_MS = 2500
 #: After this long without an end marker, the sender is no longer expected to send them.
 DDP_MARKER_TIMEOUT_MS, SACN_MARKER_TIMEOUT_MS = 4000, 2500
 
-#: One DDP or sACN packet's contribution to a frame. `ready` strobes once it has been processed.
-FrameChunk = stream.Signature(
-    data.StructLayout(
-        {
-            "offset": signed(17),  # negative if the packet begins before the first LED
-            "count": range(MAX_PAYLOAD + 1),  # in bytes, as is `offset`; may be 0
-            "pixel_format": PixelFormat,
-            "may_be_rgb": 1,  # treat RAW as RGB if the frame has exactly three bytes per LED
-            "is_sacn": 1,
-            "sender_id": 48,  # when it changes, the use of end markers is learned again
-            "expects_marker": 1,  # the sender may follow this chunk with an end marker
-            "is_marker": 1,  # this packet is an end marker: a DDP push or an sACN sync
-        }
-    )
-)
+
+def chunk_signature(frame_buffer_bytes: int) -> stream.Signature:
+    """Return the signature of a *chunk*: one DDP or sACN packet's contribution to a frame.
+
+    `ready` strobes once the chunk has been processed.
+    """
+    chunk = {
+        "offset": signed(offset_bits(frame_buffer_bytes) + 1),  # negative before the first LED
+        "count": range(MAX_PAYLOAD + 1),  # in bytes, as is `offset`; may be 0
+        "pixel_format": PixelFormat,
+        "may_be_rgb": 1,  # treat RAW as RGB if the frame has exactly three bytes per LED
+        "is_sacn": 1,
+        "sender_id": 48,  # when it changes, the use of end markers is learned again
+        "expects_marker": 1,  # the sender may follow this chunk with an end marker
+        "is_marker": 1,  # this packet is an end marker: a DDP push or an sACN sync
+    }
+    return stream.Signature(data.StructLayout(chunk))
 
 
 class Countdown:
@@ -116,7 +118,7 @@ class FrameAssembler(wiring.Component):
 
     Ports
     -----
-    i : In(FrameChunk)
+    i : In(chunk_signature)
         One item per packet.
     out_of_range : Out(1)
         With `i.ready`: the chunk had data, but all of it lay beyond the last LED.
@@ -124,7 +126,7 @@ class FrameAssembler(wiring.Component):
         Strobe, once per millisecond.
     lane_totals : In(lane_totals_signature(frame_buffer_bytes))
         The size of a frame in each pixel format.
-    burst : Out(WriteBurst)
+    burst : Out(burst_signature)
         Where to write the chunk, clipped to the LEDs. The data does not pass through this block.
     push : Out(1)
         Strobe: the canvas holds a complete frame.
@@ -140,11 +142,11 @@ class FrameAssembler(wiring.Component):
     def __init__(self, frame_buffer_bytes: int) -> None:
         super().__init__(
             {
-                "i": In(FrameChunk),
+                "i": In(chunk_signature(frame_buffer_bytes)),
                 "out_of_range": Out(1),
                 "millisecond": In(1),
                 "lane_totals": In(lane_totals_signature(frame_buffer_bytes)),
-                "burst": Out(WriteBurst),
+                "burst": Out(burst_signature(frame_buffer_bytes)),
                 "push": Out(1),
                 "pixel_format": Out(PixelFormat),
             }
@@ -165,7 +167,7 @@ class FrameAssembler(wiring.Component):
     def _register_chunk(self, m: Module) -> data.View:
         """Return the payload of `i`, delayed by one cycle."""
         bits = registered(m, self.i.payload.as_value())
-        return FrameChunk.members["payload"].shape(bits)
+        return self.i.payload.shape()(bits)
 
     def _resolve_format(self, m: Module, chunk: data.View) -> tuple[Signal, Signal]:
         """Return the chunk's effective pixel format, and a frame's size in bytes in that format.

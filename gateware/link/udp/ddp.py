@@ -4,10 +4,11 @@ from amaranth import Cat, Module, Mux
 from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In, Out
 
-from ...signatures.canvas import PixelFormat
+from ...registers import registered
+from ...signatures.canvas import PixelFormat, offset_bits
 from ...signatures.network import Peer
-from .assembler import FrameChunk
-from .dispatcher import DecoderPort, header_field, registered
+from .assembler import chunk_signature
+from .dispatcher import DecoderPort, header_field
 
 PORT = 4048
 HEADER_BYTES, TIMECODE_BYTES = 10, 4
@@ -16,8 +17,6 @@ DdpFlags = data.StructLayout(dict.fromkeys(("push", "query", "reply", "storage",
 CONTROL, CONFIG, STATUS = 246, 250, 251
 #: Values of the header's data type. The second is a bit pattern for `matches`.
 TYPE_UNDEFINED, TYPE_RGBW = 0, "--011---"
-#: An offset that lies beyond the LEDs of any card.
-BEYOND_LEDS = 0xFFFF
 
 #: A query for the status if `is_status` is set, and otherwise for the configuration. It is valid
 #: for one cycle only, and is dropped unless `ready` is high then.
@@ -29,13 +28,18 @@ class DdpDecoder(wiring.Component):
 
     As in WLED, every protocol version, data type and display number is accepted.
 
+    Parameters
+    ----------
+    frame_buffer_bytes : int
+        The size of the canvas.
+
     Ports
     -----
     packet : In(DecoderPort)
         Datagrams for the DDP port.
     start_channel : In(32)
         The channel of the first LED, counted from 1. Earlier channels are not used.
-    chunk : Out(FrameChunk)
+    chunk : Out(chunk_signature)
         Describes a data packet. It may be empty, and carry only the push flag.
     out_of_range : In(1)
         With `chunk.ready`: the chunk lay outside the LEDs, so count the packet as ignored.
@@ -48,12 +52,13 @@ class DdpDecoder(wiring.Component):
     until `chunk.ready`. Any other datagram is released at once.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, frame_buffer_bytes: int) -> None:
+        self._beyond_leds = (1 << offset_bits(frame_buffer_bytes)) - 1
         super().__init__(
             {
                 "packet": In(DecoderPort),
                 "start_channel": In(32, init=1),
-                "chunk": Out(FrameChunk),
+                "chunk": Out(chunk_signature(frame_buffer_bytes)),
                 "out_of_range": In(1),
                 "query": Out(DdpQuery),
             }
@@ -78,9 +83,9 @@ class DdpDecoder(wiring.Component):
 
         position = registered(m, offset - registered(m, self.start_channel - 1))
         ends_before_leds = registered(m, position + count <= 0)
-        is_outside = registered(m, ends_before_leds | (position > BEYOND_LEDS))
+        is_outside = registered(m, ends_before_leds | (position > self._beyond_leds))
         m.d.sync += [
-            chunk.offset.eq(Mux(is_outside, BEYOND_LEDS, position)),
+            chunk.offset.eq(Mux(is_outside, self._beyond_leds, position)),
             chunk.pixel_format.eq(PixelFormat.RGB),
             chunk.may_be_rgb.eq(data_type == TYPE_UNDEFINED),
         ]

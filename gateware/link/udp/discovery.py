@@ -10,12 +10,10 @@ from amaranth.lib.wiring import In, Out
 
 from amaranth_ws2812.shared.support.packages import DISTRIBUTION
 
+from ...registers import registered
 from ...signatures.network import Replies
 from .ddp import CONFIG, STATUS, DdpQuery
-from .dispatcher import registered
 
-#: The number of characters reserved for the LED count: five digits, and the quote before them.
-DIGITS = 6
 #: The flags byte of a reply's header.
 VERSION_1_REPLY_PUSH = 0x45
 
@@ -26,18 +24,16 @@ RomEntry = data.StructLayout(
 )
 
 
-def _reply_entries(
-    device: int, body: bytes, number_offset: int | None = None
-) -> list[dict[str, int]]:
+def _reply_entries(device: int, body: bytes, number: slice | None = None) -> list[dict[str, int]]:
     """Return the ROM entries for one DDP reply from `device`: its header, then `body`.
 
-    `number_offset` is where the digits of the LED count start in `body`, if it has them.
+    `number` is where the digits of the LED count are in `body`, if it has them.
     """
     header = struct.pack(">BBBBIH", VERSION_1_REPLY_PUSH, 0, 0, device, 0, len(body))
     entries = [{"data": byte} for byte in header + body]
     entries[1]["sequence"] = entries[-1]["last"] = 1
-    if number_offset is not None:
-        digits = entries[len(header) + number_offset :][:DIGITS]
+    if number is not None:
+        digits = entries[len(header) :][number]
         for entry in digits:
             entry["digit"] = 1
         digits[-2]["before_last_digit"] = 1
@@ -56,29 +52,35 @@ class DdpDiscovery(wiring.Component):
         The board's full name, which the INFO reply truncates.
     model : str
         The controller's model, by which xLights looks up its ports and limits.
+    max_leds : int
+        The most LEDs that the card can have.
 
     Ports
     -----
     query : In(DdpQuery)
         The queries. While a reply is pending, only the same sender's queries are accepted.
-    leds : In(16)
+    leds : In(range(max_leds + 1))
         The total number of LEDs.
     o : Out(Replies)
         The replies, addressed to the sender of the query.
 
     Timing
     ------
-    Each reply starts with 16 cycles that convert `leds` to decimal. A byte then takes at least 2
-    cycles, and waits for `o.ready`.
+    Each reply starts with a cycle for each bit of `leds`, to convert it to decimal. A byte then
+    takes at least 2 cycles, and waits for `o.ready`.
     """
 
-    def __init__(self, board_name: str, model: str) -> None:
+    def __init__(self, board_name: str, model: str, max_leds: int) -> None:
+        self._digits = len(str(max_leds)) + 1  # the opening quote takes the place of one
         version = metadata.version(DISTRIBUTION)
         status = {"man": DISTRIBUTION, "mod": model, "ver": version, "board": board_name}
         start = b'{"config":{"ports":[{"port":"0","ts":"0","ss":"0","l":'
-        self._config = _reply_entries(CONFIG, start + b"0" * DIGITS + b'"}]}}', len(start))
+        number = slice(len(start), len(start) + self._digits)
+        self._config = _reply_entries(CONFIG, start + b"0" * self._digits + b'"}]}}', number)
         self._status = _reply_entries(STATUS, json.dumps({"status": status}).encode())
-        super().__init__({"query": In(DdpQuery), "leds": In(16), "o": Out(Replies)})
+        super().__init__(
+            {"query": In(DdpQuery), "leds": In(range(max_leds + 1)), "o": Out(Replies)}
+        )
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
@@ -90,12 +92,14 @@ class DdpDiscovery(wiring.Component):
         reader = rom.read_port()
         entry, accepted = reader.data, Signal.like(query.payload)
         status_pending, config_pending, number_started = Signal(), Signal(), Signal()
-        binary, digits, steps = Signal(16), Signal(4 * DIGITS), Signal(4)
+        binary, digits = Signal.like(self.leds), Signal(4 * self._digits)
+        steps = Signal(range(len(binary)))
         digit, next_digit = digits[-4:], digits[-8:-4]
 
         with m.FSM() as fsm:
             with m.State("IDLE"):
                 m.d.sync += [binary.eq(self.leds), digits.eq(0), number_started.eq(0)]
+                m.d.sync += steps.eq(0)
                 m.d.sync += reader.addr.eq(Mux(status_pending, len(self._config), 0))
                 with m.If(status_pending | config_pending):
                     m.d.sync += [
@@ -107,7 +111,7 @@ class DdpDiscovery(wiring.Component):
             with m.State("CONVERT"):
                 m.d.sync += Cat(binary, digits).eq(Cat(0, binary, _add_three(digits)))
                 m.d.sync += steps.eq(steps + 1)
-                with m.If(steps.all()):
+                with m.If(steps == len(binary) - 1):
                     m.next = "FETCH"
 
             with m.State("FETCH"):
@@ -145,5 +149,5 @@ class DdpDiscovery(wiring.Component):
 
 def _add_three(digits: Value) -> Value:
     """Add 3 to each BCD digit that is 5 or more: the step before each shift in double dabble."""
-    each = (digits.word_select(place, 4) for place in range(DIGITS))
+    each = (digits.word_select(place, 4) for place in range(len(digits) // 4))
     return Cat(Mux(digit >= 5, digit + 3, digit)[:4] for digit in each)

@@ -1,9 +1,10 @@
 """Passes each datagram to the protocol decoder for its UDP port."""
 
-from amaranth import Array, Cat, Module, Signal, Value
+from amaranth import Array, Cat, Module, Signal
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
+from ...registers import registered
 from ...signatures.canvas import BurstData
 from ...signatures.network import MAX_PAYLOAD, Datagrams, Peer
 
@@ -40,13 +41,6 @@ def header_field(m: Module, packet: wiring.PureInterface, offset: int, size: int
         with m.If(packet.in_header & (packet.index == index)):
             m.d.sync += value.word_select(byte, 8).eq(packet.word.word_select(byte_in_word, 8))
     return value
-
-
-def registered(m: Module, value: Value) -> Signal:
-    """Return a new register that holds `value`, delayed by one cycle."""
-    delayed = Signal(value.shape(), src_loc_at=1)
-    m.d.sync += delayed.eq(value)
-    return delayed
 
 
 class DatagramDispatcher(wiring.Component):

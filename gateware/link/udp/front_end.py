@@ -8,7 +8,7 @@ from amaranth_ws2812.shared.protocol import datagrams
 
 from ...design import Design
 from ...design.network import NetworkDesign
-from ...signatures.canvas import CanvasWrite, lane_totals_signature
+from ...signatures.canvas import canvas_write_signature, lane_totals_signature
 from ...signatures.network import Datagrams, NetworkValues, Replies
 from ...signatures.reports import FrontEndReport
 from ...signatures.requests import Request
@@ -57,7 +57,7 @@ class UdpFrontEnd(wiring.Component):
         The size of a frame. Datagrams wait until it is known.
     request : Out(Request)
         The native request that is being received.
-    canvas_write : Out(CanvasWrite)
+    canvas_write : Out(canvas_write_signature)
         Pixels for the canvas, from any of the protocols.
     messages : In(MessageBytes)
         Native replies, from the reporter.
@@ -90,7 +90,7 @@ class UdpFrontEnd(wiring.Component):
                 "sync_universe": Out(16),
                 "lane_totals": In(lane_totals_signature(design.frame_buffer_bytes)),
                 "request": Out(Request),
-                "canvas_write": Out(CanvasWrite),
+                "canvas_write": Out(canvas_write_signature(design.frame_buffer_bytes)),
                 "messages": In(MessageBytes),
                 "received": Out(1),
                 "ignored": Out(1),
@@ -109,14 +109,14 @@ class UdpFrontEnd(wiring.Component):
         clock_hz = design.timing.clock_hz / self._network.timer_scale
         m.submodules.milliseconds = milliseconds = MillisecondTimer(clock_hz)
         m.submodules.dispatcher = dispatcher = DatagramDispatcher(len(PORTS))
-        m.submodules.ddp = ddp_decoder = ddp.DdpDecoder()
+        m.submodules.ddp = ddp_decoder = ddp.DdpDecoder(frame_buffer_bytes)
         m.submodules.sacn = sacn_decoder = sacn.SacnDecoder(
             self._network.max_universes, frame_buffer_bytes
         )
-        m.submodules.native = native = NativeDecoder(frame_buffer_bytes)
-        m.submodules.parser = parser = RequestParser()
+        m.submodules.native = native = NativeDecoder(frame_buffer_bytes, large_frames=design.sdram)
+        m.submodules.parser = parser = RequestParser(design.lanes)
         m.submodules.discovery = discovery = DdpDiscovery(
-            design.board_name, self._network.model or design.board_name
+            design.board_name, self._network.model or design.board_name, frame_buffer_bytes // 3
         )
         m.submodules.arbiter = arbiter = ReplyArbiter(
             PORTS.index(datagrams.PORT), PORTS.index(ddp.PORT)

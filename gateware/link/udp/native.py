@@ -4,13 +4,20 @@ from amaranth import Cat, Module, Mux, Signal, Value
 from amaranth.lib import data, wiring
 from amaranth.lib.wiring import In, Out
 
-from amaranth_ws2812.shared.protocol.datagrams import HEADER_BYTES, MIN_COMMAND, RequestHeader
+from amaranth_ws2812.shared.protocol.datagrams import (
+    HEADER_BYTES,
+    LARGE_HEADER_BYTES,
+    MIN_COMMAND,
+    LargeFrameHeader,
+    RequestHeader,
+)
 from amaranth_ws2812.shared.protocol.messages import Command
 
-from ...signatures.canvas import BurstData, WriteBurst
+from ...registers import registered
+from ...signatures.canvas import BurstData, burst_signature, offset_bits
 from ...signatures.network import Peer
 from ..packets import TOKEN_CYCLES, Tokens
-from .dispatcher import DecoderPort, header_field, registered
+from .dispatcher import DecoderPort, header_field
 
 
 class NativeDecoder(wiring.Component):
@@ -20,12 +27,15 @@ class NativeDecoder(wiring.Component):
     part, the request is forwarded with an empty body. If a part was missing, `frame_lost` strobes
     instead.
 
-    FIND is forwarded as READ, and makes `host` the broadcast address.
+    FIND is forwarded as READ, and makes `host` the broadcast address. LARGE_FRAME is forwarded
+    as FRAME.
 
     Parameters
     ----------
     frame_buffer_bytes : int
         The size of the canvas.
+    large_frames : bool
+        Accept LARGE_FRAME.
 
     Ports
     -----
@@ -33,11 +43,11 @@ class NativeDecoder(wiring.Component):
         Datagrams for the native port.
     body : In(BurstData)
         The datagram's body. This block reads it only for requests other than FRAME.
-    burst : Out(WriteBurst)
+    burst : Out(burst_signature)
         Where to write one part of a FRAME.
     canvas_unchanged : In(1)
         Nothing else has changed the canvas since this block's last write burst.
-    frame_pixels : Out(16)
+    frame_pixels : Out(...)
         The number of pixels in the latest FRAME.
     o : Out(Tokens)
         The requests, as `CrcChecker` would deliver them from a UART.
@@ -56,15 +66,15 @@ class NativeDecoder(wiring.Component):
     The datagram is held until both have finished.
     """
 
-    def __init__(self, frame_buffer_bytes: int) -> None:
-        self._frame_buffer_bytes = frame_buffer_bytes
+    def __init__(self, frame_buffer_bytes: int, *, large_frames: bool) -> None:
+        self._frame_buffer_bytes, self._large_frames = frame_buffer_bytes, large_frames
         super().__init__(
             {
                 "packet": In(DecoderPort),
                 "body": In(BurstData),
-                "burst": Out(WriteBurst),
+                "burst": Out(burst_signature(frame_buffer_bytes)),
                 "canvas_unchanged": In(1),
-                "frame_pixels": Out(16),
+                "frame_pixels": Out(offset_bits(frame_buffer_bytes)),
                 "o": Out(Tokens),
                 "frame_lost": Out(1),
                 "host": Out(Peer),
@@ -76,10 +86,8 @@ class NativeDecoder(wiring.Component):
     def elaborate(self, platform: object) -> Module:
         m = Module()
         packet, burst = self.packet, self.burst.payload
-        header = data.StructLayout(RequestHeader.widths())(
-            Cat(header_field(m, packet, at) for at in range(HEADER_BYTES))
-        )
-        count = registered(m, packet.length - HEADER_BYTES)
+        header = self._read_header(m)
+        count = registered(m, packet.length - packet.header_bytes)
         is_request = registered(m, (count >= 0) & (header.command >= MIN_COMMAND))
         is_frame = registered(m, header.command == Command.FRAME)
         is_find = registered(m, header.command == Command.FIND)
@@ -95,7 +103,7 @@ class NativeDecoder(wiring.Component):
         expected, mid_frame = Signal.like(header), Signal()
         is_first = registered(m, header.offset == 0)
         is_expected = registered(m, header.as_value() == expected.as_value())
-        m.d.comb += [packet.header_bytes.eq(HEADER_BYTES), burst.native.eq(1)]
+        m.d.comb += burst.native.eq(1)
         m.d.sync += burst.offset.eq(Mux(overflows, 0, header.offset))
         m.d.sync += burst.count.eq(Mux(overflows, 0, count))
 
@@ -147,6 +155,30 @@ class NativeDecoder(wiring.Component):
             self._forward_request(m, forwarding, request_header, Mux(is_frame, 0, count))
         )
         return m
+
+    def _read_header(self, m: Module) -> data.View:
+        """Return the fields of the datagram's `RequestHeader`, and drive `packet.header_bytes`.
+
+        For LARGE_FRAME, they are those of a FRAME with wider `pixels` and `offset`.
+        """
+        packet, widths = self.packet, RequestHeader.widths()
+        received = data.StructLayout(LargeFrameHeader.widths())(
+            Cat(header_field(m, packet, at) for at in range(LARGE_HEADER_BYTES))
+        )
+        is_large = (received.command == Command.LARGE_FRAME) & self._large_frames
+        m.d.comb += packet.header_bytes.eq(Mux(is_large, LARGE_HEADER_BYTES, HEADER_BYTES))
+        fields = {name: received[name] for name in widths}
+        if self._large_frames:
+            fields["command"] = Mux(is_large, Command.FRAME, received.command)
+            for name, bits in (
+                ("pixels", len(self.frame_pixels) - 1),
+                ("offset", len(self.frame_pixels)),
+            ):
+                # One more bit stands for all those that only a frame that is too large can have.
+                value = Cat(received[name], Mux(is_large, received[f"{name}_high"], 0))
+                fields[name] = registered(m, Cat(value[:bits], value[bits:].any()))
+        layout = data.StructLayout({name: len(value) for name, value in fields.items()})
+        return layout(Cat(fields.values()))
 
     def _forward_request(
         self, m: Module, forwarding: Value, request_header: Value, count: Value

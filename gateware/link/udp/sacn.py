@@ -9,10 +9,12 @@ from amaranth.lib.wiring import In, Out
 
 from amaranth_ws2812.shared.network import RGB_SLOTS, UNIVERSE_SLOTS
 
+from ...design.network import MAX_UNIVERSES
+from ...registers import registered
 from ...signatures.canvas import PixelFormat, lane_totals_signature
 from ...signatures.network import NetworkValues
-from .assembler import FrameChunk
-from .dispatcher import DecoderPort, header_field, registered
+from .assembler import chunk_signature
+from .dispatcher import DecoderPort, header_field
 
 PORT = 5568
 MAGIC = b"ASC-E1.17\0\0\0"
@@ -71,7 +73,7 @@ class SacnDecoder(wiring.Component):
         Strobe, once per millisecond.
     lane_totals : In(lane_totals_signature(frame_buffer_bytes))
         The size of a frame, and whether all lanes are RGBW.
-    chunk : Out(FrameChunk)
+    chunk : Out(chunk_signature)
         Describes an accepted data packet, or a sync packet for `sync_universe`.
     sync_universe : Out(16)
         The sync universe named by the last accepted data packet, or 0 for none.
@@ -90,7 +92,7 @@ class SacnDecoder(wiring.Component):
                 "settings": In(NetworkValues),
                 "millisecond": In(1),
                 "lane_totals": In(lane_totals_signature(frame_buffer_bytes)),
-                "chunk": Out(FrameChunk),
+                "chunk": Out(chunk_signature(frame_buffer_bytes)),
                 "sync_universe": Out(16),
             }
         )
@@ -209,8 +211,10 @@ class SacnDecoder(wiring.Component):
         """
         packet, clock = self.packet, Signal(CLOCK_BITS + (CLOCK_TICK_MS - 1).bit_length())
         m.d.sync += clock.eq(clock + self.millisecond)
+        # Only a card with SDRAM has more universes, and only it has block RAM to spare.
+        style = "block" if self._max_universes > MAX_UNIVERSES else "distributed"
         m.submodules.sources = sources = memory.Memory(
-            shape=SacnSource, depth=self._max_universes, init=[], attrs={"ram_style": "distributed"}
+            shape=SacnSource, depth=self._max_universes, init=[], attrs={"ram_style": style}
         )
         writer, reader = sources.write_port(), sources.read_port()
         owner, incoming, now = reader.data, Signal(SacnSource), clock[-CLOCK_BITS:]

@@ -28,8 +28,11 @@ class CardBench:
     the address that is saved there, if any.
     """
 
+    #: Returns the card's design. The fixture `either_store` replaces it.
+    design = staticmethod(small_card)
+
     def __init__(self, flash=None, address=None, **options):
-        self.card = VirtualCard(small_card(), flash=flash)
+        self.card = VirtualCard(self.design(), flash=flash)
         self.switch = NetworkSwitch(self.card)
         if address:
             self.follow(address)
@@ -62,6 +65,7 @@ class CardBench:
     def taken(self):
         """Return and clear the frames output so far, after checking the pins' timing."""
         assert [reader.violations for reader in self.card.readers if reader.violations] == []
+        assert self.card.sdram_violations == []
         frames = joined(self.card.frames)
         for lane in self.card.frames:
             lane.clear()

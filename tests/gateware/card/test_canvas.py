@@ -7,6 +7,7 @@ import pytest
 from amaranth import Module
 from amaranth.lib import wiring
 
+from amaranth_ws2812.gateware.frames.canvas import Canvas
 from amaranth_ws2812.gateware.frames.canvas_loader import COUNT_CYCLES, CanvasLoader
 from amaranth_ws2812.gateware.frames.canvas_store import MAX_ABANDONED_COPIES, CanvasStore
 from amaranth_ws2812.gateware.signatures.canvas import PixelFormat
@@ -101,7 +102,9 @@ class CanvasRig:
         m.submodules.loader = self.loader = loader = CanvasLoader(frame_buffer_bytes)
         m.submodules.store = self.store = store = CanvasStore(len(LANES), frame_buffer_bytes)
         wiring.connect(m, loader.copy, store.copy)
-        wiring.connect(m, store.canvas_read, loader.canvas_read)
+        m.submodules.canvas = canvas = Canvas(frame_buffer_bytes)
+        wiring.connect(m, loader.canvas, canvas.write)
+        wiring.connect(m, store.canvas_read, canvas.canvas_read)
         m.d.comb += [each.eq(leds) for each in (loader.newest_lanes.leds, loader.lane_totals.leds)]
         m.d.comb += loader.lane_totals.sized.eq(1)
         if takes_at_once:

@@ -1,7 +1,10 @@
 """Tests the number of pixels in a frame, on a canvas small enough to reach its end."""
 
 import pytest
+from amaranth import Module
+from amaranth.lib import wiring
 
+from amaranth_ws2812.gateware.frames.canvas import Canvas
 from amaranth_ws2812.gateware.frames.canvas_loader import CanvasLoader
 from amaranth_ws2812.gateware.signatures.canvas import PixelFormat
 from amaranth_ws2812.shared.protocol.messages import Command, FrameFlag, Result
@@ -15,6 +18,9 @@ FRAME_BUFFER_BYTES = 48
 @pytest.mark.parametrize("sized", [False, True])
 def test_a_frame_has_the_lanes_pixels_or_those_drawn_but_no_more_than_fit(pixel_format, sized):
     dut, size = CanvasLoader(FRAME_BUFFER_BYTES), 3 if pixel_format == PixelFormat.RGB else 4
+    m = Module()
+    m.submodules += [dut, canvas := Canvas(FRAME_BUFFER_BYTES)]
+    wiring.connect(m, dut.canvas, canvas.write)
 
     async def drive(ctx):
         ctx.set(dut.canvas_write.burst_data.valid, 1)
@@ -33,7 +39,7 @@ def test_a_frame_has_the_lanes_pixels_or_those_drawn_but_no_more_than_fit(pixel_
             )
             assert (frame.white, ctx.get(dut.copy.pixel_format)) == (size == 4, pixel_format.value)
 
-    simulate(dut, drive)
+    simulate(m, drive)
 
 
 @pytest.mark.parametrize(("flags", "most"), [(0, 16), (FrameFlag.WHITE, 12)])

@@ -176,10 +176,10 @@ def test_a_table_is_used_only_if_it_is_complete_and_no_other_was_pending():
     async def assert_in_use(ctx):
         for channel, levels in enumerate(in_use):
             for code in (0, 1, 128, 255):
-                ctx.set(dut.channel, channel)
-                ctx.set(dut.code, code)
+                ctx.set(dut.lookups[0].channel, channel)
+                ctx.set(dut.lookups[0].code, code)
                 await ctx.tick().repeat(2)
-                assert ctx.get(dut.level) == (levels[code] if code else 0)
+                assert ctx.get(dut.lookups[0].level) == (levels[code] if code else 0)
 
     async def bench(ctx):
         for channel, second_table in ((2, {}), (0, {"swap_at": 100}), (3, {"intact": False})):

@@ -79,6 +79,7 @@ class Rig(EthernetSimulation):
 
     def on_pins(self, pins, start_ns):
         """Decode a batch of recorded cycles into datagrams, error counts and the online flag."""
+        pins = pins[:, 0]
         taken, bad, overflow, online = (pins >> np.uint64(32 + n) & np.uint64(1) for n in range(4))
         self.bad_checks += int(bad.sum())
         self.overflows += int(overflow.sum())
