@@ -33,7 +33,7 @@ BASELINE_S, UNTIMED_S = 40, 10
 #: A test counts as hung after HANG_TIMES times its usual duration, plus HANG_S seconds.
 HANG_TIMES, HANG_S = 4, 2
 #: Each round's time budget for one mutant. Few mutants survive until the third round.
-ROUNDS_S = (10, 30, math.inf)
+ROUNDS_S: tuple[float, ...] = (10, 30, math.inf)
 #: After this many seconds of tests, the rest are sorted again, by what has been learnt since.
 BATCH_S = 5
 

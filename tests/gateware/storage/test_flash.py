@@ -76,6 +76,7 @@ def test_each_operation_sends_the_datasheets_commands_within_its_timing():
     # A cycle is H or L for the clock's level while the flash is selected, and otherwise a dash.
     waveform = "".join("-!LH"[2 * selected + sck] for selected, sck in trace)
     assert re.fullmatch("(-{4,}(L{2,}HH)+L+)+-+", waveform)
+    assert waveform.lstrip("-").startswith("LLHH" * 8 + "LLL" + "LLHH" * 8)
 
 
 def test_a_flash_that_stays_busy_is_given_up_on_anew_for_each_operation(monkeypatch):

@@ -127,8 +127,8 @@ def test_a_save_unmarks_the_old_record_only_after_the_new_one_has_passed(current
         assert await bench.ask(ctx, SAVE, 0, BLOCK) == saving
         assert await bench.ask(ctx, COMMIT, intact=False) == [Result.OK]
         assert await bench.ask(ctx, COMMIT) == [*marking, "replaced", f"program {current}:0"]
-        assert await bench.ask(ctx, COMMIT) == [Result.OK]
         assert await bench.ask(ctx, FETCH, 0, b"ignored") == [Result.OK]
+        assert await bench.ask(ctx, COMMIT, 1) == [Result.OK]
         assert await bench.ask(ctx, Command.SET, 0, b"ignored") == [Result.UNKNOWN_COMMAND]
         block = ctx.get(bench.dut.block).to_bytes(SAVED_BLOCK_BYTES, "little")
         assert block == MARKER + BLOCK[len(MARKER) :]

@@ -50,18 +50,28 @@ def test_each_reply_has_the_current_number_of_leds(max_leds):
     simulate(dut, bench, most_cycles=5000)
 
 
-@pytest.mark.parametrize("first", [CONFIG, STATUS])
-def test_while_a_reply_is_pending_only_its_recipient_may_ask_again(first):
+@pytest.mark.parametrize(
+    ("asked", "answered"),
+    [
+        ([CONFIG, CONFIG, STATUS], [CONFIG, STATUS, CONFIG]),
+        ([STATUS, STATUS], [STATUS, STATUS]),
+    ],
+)
+def test_while_a_reply_is_pending_only_its_recipient_may_ask_again(asked, answered):
     dut = DdpDiscovery("board", "model", 10_240)
 
     async def bench(ctx):
-        for device in (first, CONFIG, STATUS):
+        ctx.set(dut.leds, 789)
+        for device in asked:
             assert await ask(ctx, dut, device, sender=1, sequence=7)
             assert not await ask(ctx, dut, device, sender=2, sequence=8)
-        for device in (first, STATUS, CONFIG):
+        for device in answered:
             header, reply = await read_reply(ctx, dut)
             assert header == (device, 1, 7)
-            assert [*reply] == ["status" if device == STATUS else "config"]
+            if device == STATUS:
+                assert reply["status"]["mod"] == "model"
+            else:
+                assert reply["config"]["ports"][0]["l"] == "789"
         for _ in range(30):
             assert not (await ctx.tick().sample(dut.o.valid))[-1]
 
