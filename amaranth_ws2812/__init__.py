@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from .boards import BOARDS, Board, Ethernet, Flash
+    from .boards import BOARDS, Board, Ethernet, Flash, Sdram
     from .host import Disconnected, Error, Strip, animate, hue, play
 
 __all__ = [
@@ -20,6 +20,7 @@ __all__ = [
     "Error",
     "Ethernet",
     "Flash",
+    "Sdram",
     "Strip",
     "animate",
     "hue",
@@ -41,7 +42,9 @@ if not TYPE_CHECKING:  # a type checker that saw `__getattr__` would accept any 
             return importlib.import_module(f".{name}", __name__)
         if name not in __all__:
             raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-        package = ".boards" if name in ("BOARDS", "Board", "Ethernet", "Flash") else ".host"
+        package = (
+            ".boards" if name in ("BOARDS", "Board", "Ethernet", "Flash", "Sdram") else ".host"
+        )
         return getattr(importlib.import_module(package, __name__), name)
 
 

@@ -236,7 +236,7 @@ class CardController(wiring.Component):
     def _add_sdram(self, m: Module, canvas: SdramCanvas, store: SdramStore) -> Value:
         """Add the SDRAM's controller and its power-up test. Return whether the test is over."""
         design = self._design
-        lines = MemoryMap(design.frame_buffer_bytes).total_lines
+        lines = MemoryMap(design.frame_buffer_bytes).total_lines // self._network.timer_scale
         m.submodules.sdram_test = test = SdramSelfTest(lines)
         # In order of priority. The LEDs cannot wait at all, and the network only briefly.
         users = [

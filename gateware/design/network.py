@@ -26,6 +26,7 @@ class NetworkDesign:
     #: The model that DDP discovery reports. If it is empty, the board's name is used.
     model: str = ""
     #: For simulations: speeds up the network's timers, the button and the rate limit on saves.
+    #: The test of the SDRAM is shortened by the same factor.
     timer_scale: int = 1
 
     @property

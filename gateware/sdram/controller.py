@@ -128,7 +128,7 @@ class SdramController(wiring.Component):
                     self._issue(m, SdramCommand.PRECHARGE, ALL_BANKS)
                     m.next = "ACTIVATE"
                 with m.Elif(~(request.write & is_reading)):  # the chip still drives the data pins
-                    m.next = "TRANSFER"
+                    self._begin_transfer(m)
 
             with m.State("ACTIVATE"), m.If(may_issue):
                 self._issue(m, SdramCommand.ACTIVATE)
@@ -140,14 +140,15 @@ class SdramController(wiring.Component):
                 m.next = "AWAIT_ROW"
 
             with m.State("AWAIT_ROW"), m.If(~self._recovering[1:].any()):
-                m.next = "TRANSFER"
+                self._begin_transfer(m)
 
             with m.State("TRANSFER"):
+                m.d.sync += pins.drive.eq(request.write)
                 has_data = self._granted(port.write_data.valid for port in self.ports)
                 with m.If(~request.write | has_data):
                     self._issue(m, SdramCommand.READ, Cat(word, first_column))
                     with m.If(request.write):
-                        m.d.sync += [pins.command.eq(SdramCommand.WRITE), pins.drive.eq(1)]
+                        m.d.sync += pins.command.eq(SdramCommand.WRITE)
                     m.d.sync += word.eq(word + 1)
                     with m.If(word.all()):
                         m.next = "IDLE"
@@ -158,6 +159,11 @@ class SdramController(wiring.Component):
                 fsm.ongoing("TRANSFER") & request.write & is_granted
             )
         return m
+
+    def _begin_transfer(self, m: Module) -> None:
+        """Go to TRANSFER. A write drives the data pins a cycle early, as their enable is slow."""
+        m.d.sync += self.pins.drive.eq(self._request.write)
+        m.next = "TRANSFER"
 
     def _issue(self, m: Module, command: SdramCommand, address: Value | int | None = None) -> None:
         """Put a command on the pins in the next cycle, and start its recovery time."""

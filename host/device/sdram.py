@@ -9,7 +9,7 @@ from .link import Link
 #: Up to this many wrong data bits suggest faulty pins. More suggest the clock's phase.
 FEW_BITS = 4
 #: The phases to suggest, in degrees, most promising first.
-PHASES_TO_TRY = (180, 90, 135, 225)
+PHASES_TO_TRY = (180, 90, 135, 45)
 
 
 def read_test(link: Link) -> SdramReply | None:

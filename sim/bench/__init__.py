@@ -11,6 +11,7 @@ PARTS: dict[str, Callable[[], Rows]] = {
     "latency": pins.latency,
     "refresh": pins.refresh_rate,
     "ethernet": card.frame_rates,
+    "sdram": card.sdram_frame_rates,
     "packed": shows.packed,
     "packing": shows.packing,
     "live": shows.live,

@@ -22,15 +22,15 @@ from ..virtual.card_cable import COMPUTER, NetworkSwitch
 from ..wires import gmii, packets, senders
 from ..wires.packets import Host
 from .faults import CampaignResult, take_shown_frames, timing_failures
-from .small_card import FIRST_UNIVERSE, LANES, small_card
+from .small_card import FIRST_UNIVERSE, LANES, small_card, small_sdram_card
 
 LEDS = 4
 FRAME_BYTES = 3 * LANES * LEDS
 #: With DDP, each fault gets two bytes of the frame: one for its victim, and one for the good packet
 #: that follows. A good packet therefore never overwrites a victim that was wrongly accepted.
 FAULTS_PER_FRAME = FRAME_BYTES // 2
-#: An upper bound on the time to send a frame and its reset.
-SCAN_NS = 250_000
+#: Upper bounds on the time to prepare and send a frame and its reset, without and with SDRAM.
+SCAN_NS, SDRAM_SCAN_NS = 250_000, 450_000
 HANG_NS = 5_000_000
 DDP_PORT, SACN_PORT, SYNC_UNIVERSE = 4048, 5568, 7000
 OTHER_HOST = Host.at("10.1.2.9", "02:00:00:00:00:09")
@@ -55,15 +55,20 @@ def _fault(weight: float = 1) -> Callable[[Fault], Fault]:
 
 
 class NetworkCampaign:
-    """Injects seeded network faults into a virtual card, and checks its LED pins and replies."""
+    """Injects seeded network faults into a virtual card, and checks its LED pins and replies.
 
-    def __init__(self, seed: int) -> None:
+    With `sdram`, the card keeps its frames in SDRAM, whose timing is checked too.
+    """
+
+    def __init__(self, seed: int, *, sdram: bool = False) -> None:
         self.seed, self.random = seed, random.Random(seed)
-        self.card = card = VirtualCard(small_card())
+        self.card = card = VirtualCard(small_sdram_card() if sdram else small_card())
+        self._scan_ns = SDRAM_SCAN_NS if sdram else SCAN_NS
         self.target = NetworkSwitch(card).card_host
         self._picture, self._sequence = bytearray(FRAME_BYTES), 0
         card.settle()
-        lengths = struct.pack(f"<{LANES}H", *[LEDS] * LANES)
+        unused = card.design.lanes - LANES
+        lengths = bytes(2 * unused) + struct.pack(f"<{LANES}H", *[LEDS] * LANES)
         (request,) = datagrams.encode_datagrams(
             Command.SET_LANES, 0, ORDER_CODES["RGB"], lengths, 0
         )
@@ -80,7 +85,7 @@ class NetworkCampaign:
             names = names[: count - first]
             result.trials.update(names)
             end_marker = self.random.choice((self._send_ddp_frame, self._send_sacn_frame))(names)
-            card.run(started_ns + SCAN_NS - card.now_ns)  # so that no frame replaces another
+            card.run(started_ns + self._scan_ns - card.now_ns)  # so that no frame replaces another
             card.send(end_marker)
             self.run_until_sent()
             due.append(bytes(self._picture))
@@ -98,6 +103,7 @@ class NetworkCampaign:
         if shown != due:
             result.failures.append(f"{len(shown)} frames were not the {len(due)} that were due")
         failures = result.failures + timing_failures(card)
+        failures += [f"the SDRAM's rule {rule} was broken" for rule in card.sdram_violations]
         return CampaignResult(result.trials, [f"seed {self.seed}: {each}" for each in failures])
 
     def run_until_sent(self, early_ns: float = 0) -> None:

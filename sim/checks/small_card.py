@@ -6,11 +6,12 @@ from dataclasses import replace
 from amaranth_ws2812.gateware.design import Design
 from amaranth_ws2812.gateware.fpga.plan import plan
 from amaranth_ws2812.shared.options.resolve import make_installation
-from amaranth_ws2812.shared.protocol.lanes import MAX_LANES
+from amaranth_ws2812.shared.protocol.lanes import MAX_LANES, SDRAM_FRAME_BYTES
 from amaranth_ws2812.shared.protocol.messages import Feature
 
 #: With many short lanes and a short reset, a large frame takes few cycles to simulate.
 LANES, FRAME_BUFFER_BYTES, FIRST_UNIVERSE, CEILING_MA = 24, 4608, 7, 80_000
+SDRAM_CEILING_MA = 750_000
 #: The factor by which the network's timers are sped up.
 TIMER_SCALE = 200
 
@@ -21,18 +22,22 @@ def small_card() -> Design:
 
     Its lane lengths are not fixed, but its black frame at power-on is still short.
     """
-    return _shrink("colorlight_5a_75b", LANES)
+    design = quick_card("colorlight_5a_75b", LANES, FRAME_BUFFER_BYTES, CEILING_MA)
+    return replace(design, sized=False)
 
 
 @functools.cache
 def small_sdram_card() -> Design:
-    """Return a design like `small_card`, but with the most lanes, and with its frames in SDRAM."""
-    design = _shrink("colorlight_5a_75e", MAX_LANES)
+    """Return the design of a card with SDRAM and all its lanes, but only two LEDs at power-on.
+
+    Its frame buffer has the real size. Like `small_card`, it has fast network timers.
+    """
+    design = quick_card("colorlight_5a_75e", MAX_LANES, SDRAM_FRAME_BYTES, SDRAM_CEILING_MA)
     return replace(design, features=design.features | Feature.SDRAM)
 
 
-def _shrink(board: str, lanes: int) -> Design:
-    """Plan a card, and then reduce its frame buffer and speed up its timers."""
+def quick_card(board: str, lanes: int, frame_buffer_bytes: int, ceiling_ma: int) -> Design:
+    """Plan a card with two LEDs and a short reset, and give it fast timers and this frame size."""
     installation = make_installation(
         board=board,
         ip="10.1.2.77",
@@ -40,10 +45,10 @@ def _shrink(board: str, lanes: int) -> Design:
         leds=2,
         lanes=lanes,
         reset="30us",
-        max_current=CEILING_MA,
+        max_current=ceiling_ma,
     )
     design = plan(installation)
     assert design.network
-    settings = replace(design.network.power_on, universes=-(-FRAME_BUFFER_BYTES // 510))
+    settings = replace(design.network.power_on, universes=-(-frame_buffer_bytes // 510))
     network = replace(design.network, power_on=settings, timer_scale=TIMER_SCALE)
-    return replace(design, frame_buffer_bytes=FRAME_BUFFER_BYTES, network=network, sized=False)
+    return replace(design, frame_buffer_bytes=frame_buffer_bytes, network=network)

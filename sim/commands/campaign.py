@@ -37,6 +37,11 @@ def _network_campaign(seed: int, count: int) -> faults.CampaignResult:
     return network_faults.NetworkCampaign(seed).run(count)
 
 
+def _sdram_campaign(seed: int, count: int) -> faults.CampaignResult:
+    """Do as `_network_campaign` does, with a card that keeps its frames in SDRAM."""
+    return network_faults.NetworkCampaign(seed, sdram=True).run(count)
+
+
 def _power_cut_campaign(seed: int, count: int) -> faults.CampaignResult:
     """Cut the virtual card's power `count` times during saves, and tally how it starts again."""
     return power_cuts.PowerCutCampaign(seed).run(count)
@@ -46,6 +51,8 @@ def run(arguments: argparse.Namespace) -> int:
     """inject seeded UART, flash, network or power faults, and check the LED output"""
     if arguments.power_cuts:
         return run_seeds(_power_cut_campaign, arguments, POWER_CUTS_PER_SEED, "power cuts")
+    if arguments.sdram:
+        return run_seeds(_sdram_campaign, arguments, FAULTS_PER_SEED, "faults")
     campaign = _network_campaign if arguments.network else _uart_and_flash_campaign
     return run_seeds(campaign, arguments, FAULTS_PER_SEED, "faults")
 
@@ -87,6 +94,9 @@ def add_to(commands: Commands) -> None:
     kind = parser.add_mutually_exclusive_group()
     kind.add_argument(
         "--network", action="store_true", help="inject network faults into the virtual card"
+    )
+    kind.add_argument(
+        "--sdram", action="store_true", help="inject network faults into a virtual card with SDRAM"
     )
     kind.add_argument(
         "--power-cuts",

@@ -90,8 +90,9 @@ EXPORT void run(Design *design, size_t cycles, uint32_t controls, uint64_t *pins
             if (tx[slot] & VALID) *active_slots = 32;
             else if (*active_slots) --*active_slots;
         }
-        pins[2 * cycle] = design->p_pins.slice<63, 0>().val().get<uint64_t>();
-        pins[2 * cycle + 1] = design->p_pins.slice<127, 64>().val().get<uint64_t>();
+        auto levels = design->p_pins.zext<128>();  // a released card has only 64
+        pins[2 * cycle] = levels.trunc<64>().get<uint64_t>();
+        pins[2 * cycle + 1] = levels.rtrunc<64>().get<uint64_t>();
 #ifdef HAS_FLASH_CHIP
         uint8_t spi = design->p_flash__outputs.get<uint8_t>();
         design->p_flash__miso.set<bool>(flash->cycle(spi & 1, spi & 2, spi & 4));

@@ -5,15 +5,24 @@ from dataclasses import replace
 from ipaddress import IPv4Address
 
 import numpy as np
+import pytest
 
 from amaranth_ws2812.host.device.connection import BoardConnection
 from amaranth_ws2812.host.device.link import Link
 from amaranth_ws2812.shared.protocol.datagrams import PORT
-from amaranth_ws2812.shared.protocol.messages import Command, ReplyKind
-from amaranth_ws2812.sim.checks.small_card import TIMER_SCALE, small_card
+from amaranth_ws2812.shared.protocol.messages import Command, Feature, ReplyKind
+from amaranth_ws2812.sim.checks.small_card import (
+    CEILING_MA,
+    FRAME_BUFFER_BYTES,
+    TIMER_SCALE,
+    quick_card,
+    small_card,
+    small_sdram_card,
+)
 from amaranth_ws2812.sim.virtual.card import VirtualCard
 from amaranth_ws2812.sim.virtual.card_cable import CardCable, CardSocket, NetworkSwitch
 from amaranth_ws2812.sim.virtual.flash_chip import FlashChip
+from amaranth_ws2812.sim.virtual.sdram import SdramFault
 
 from ...support import joined, on_wire
 
@@ -31,8 +40,8 @@ class CardBench:
     #: Returns the card's design. The fixture `either_store` replaces it.
     design = staticmethod(small_card)
 
-    def __init__(self, flash=None, address=None, **options):
-        self.card = VirtualCard(self.design(), flash=flash)
+    def __init__(self, flash=None, address=None, sdram_fault=SdramFault.NONE, **options):
+        self.card = VirtualCard(self.design(), flash=flash, sdram_fault=sdram_fault)
         self.switch = NetworkSwitch(self.card)
         if address:
             self.follow(address)
@@ -55,7 +64,7 @@ class CardBench:
 
     def after_power_cut(self, address=None):
         """Return a new bench, whose card starts with this one's flash."""
-        return CardBench(FlashChip(self.card.flash.memory), address)
+        return type(self)(FlashChip(self.card.flash.memory), address)
 
     def shown(self):
         """Run until the card is idle, and return the frames output since the last call."""
@@ -82,3 +91,26 @@ class CardBench:
         shares = np.split(pixels, np.cumsum([lane.leds for lane in lanes])[:-1])
         pairs = zip(shares, lanes, strict=True)
         return b"".join(on_wire(share, lane.order) for share, lane in pairs if lane.leds)
+
+
+class SdramBench(CardBench):
+    """A `CardBench` whose card has 104 lanes, and keeps its frames in SDRAM."""
+
+    design = staticmethod(small_sdram_card)
+
+
+class ManyLanesBench(CardBench):
+    """A `CardBench` whose card has 104 lanes in block RAM.
+
+    It is also built without saving, so that one compilation serves the tests of both.
+    """
+
+    @staticmethod
+    @functools.cache
+    def design():
+        design = quick_card("colorlight_5a_75e", 104, FRAME_BUFFER_BYTES, CEILING_MA)
+        return replace(design, features=design.features & ~Feature.SAVING)
+
+
+#: Runs a test twice: on a card with block RAM, and on one with SDRAM.
+on_either_store = pytest.mark.usefixtures("either_store")

@@ -20,7 +20,7 @@ from amaranth_ws2812.sim.wires.packets import Host
 from amaranth_ws2812.sim.wires.senders import PUSH, ddp, ddp_frame, sacn_frame
 
 from ...support import on_wire, random_pixels
-from .rig import CardBench
+from .rig import CardBench, on_either_store
 
 pytestmark = pytest.mark.long
 
@@ -48,6 +48,7 @@ def last_status(socket):
     )
 
 
+@on_either_store
 def test_the_host_shows_every_frame_on_lanes_that_differ():
     bench = CardBench(leds="3,0,2,4", order="GRB,GRB,RGBW,BGR")
     frames = random_pixels(5, 9, channels=4)
@@ -81,6 +82,7 @@ def test_parts_of_two_frames_are_not_joined_and_a_repeated_part_does_no_harm():
     assert bench.shown() == [on_wire(one)]
 
 
+@on_either_store
 def test_a_ddp_packet_in_mid_frame_is_shown_alone_and_drops_the_native_frame():
     bench = CardBench(leds="4x3")
     parts = frame_datagrams(random_pixels(12))
@@ -90,6 +92,7 @@ def test_a_ddp_packet_in_mid_frame_is_shown_alone_and_drops_the_native_frame():
     assert bench.shown() == [bytes(15) + b"\2\1\3" + bytes(18)]
 
 
+@on_either_store
 def test_a_held_frame_waits_for_its_show():
     bench, pixels = CardBench(leds=2), random_pixels(2)
     bench.native.send(*frame_datagrams(pixels, 5, FrameFlag.HOLD), request(Command.SHOW, 4))
@@ -144,6 +147,7 @@ def test_the_ceiling_holds_by_every_route():
         assert 0.99 < (sum(frame) * bench.board.die_ma / 255 + idle_ma) / CEILING_MA <= 1
 
 
+@on_either_store
 def test_a_waiting_frame_is_replaced_unless_the_next_frame_queues():
     bench, frames = CardBench(leds=6), random_pixels(3, 6)
     for flags, kept, backlog in ((0, [0, 2], 1), (FrameFlag.QUEUE, [0, 1, 2], 2)):
@@ -159,6 +163,7 @@ def test_a_waiting_frame_is_replaced_unless_the_next_frame_queues():
 
 
 @pytest.mark.parametrize("replacement", ["ddp", "frame", "lanes"])
+@on_either_store
 def test_a_held_frame_is_replaced_by_a_new_frame_or_new_lanes(replacement):
     bench, (held, other) = CardBench(leds=2), random_pixels(2, 2)
     bench.native.send(
@@ -180,6 +185,7 @@ def test_a_held_frame_is_replaced_by_a_new_frame_or_new_lanes(replacement):
     assert status.shown_tag != 5
 
 
+@on_either_store
 def test_each_lost_frame_is_counted_once():
     bench, pixels = CardBench(leds="4x3"), random_pixels(12)
     first, second, last = frame_datagrams(pixels)
@@ -197,6 +203,7 @@ def test_each_lost_frame_is_counted_once():
         assert bench.status().damaged - before == damaged
 
 
+@on_either_store
 def test_a_header_is_a_request_only_if_it_is_complete():
     bench = CardBench()
     for command, result in ((0x80, Result.UNKNOWN_COMMAND), (Command.SHOW, Result.NOT_HELD)):

@@ -1,5 +1,6 @@
 """A card's parts, judged at its pins. The host's bridge gets the same packets, for comparison."""
 
+import itertools
 import random
 from dataclasses import replace
 
@@ -19,7 +20,6 @@ from amaranth_ws2812.sim.checks.small_card import (
     FIRST_UNIVERSE,
     FRAME_BUFFER_BYTES,
     LANES,
-    small_card,
 )
 from amaranth_ws2812.sim.virtual.card_cable import CardCable
 from amaranth_ws2812.sim.wires.senders import PUSH, ddp, ddp_frame, sacn_frame
@@ -27,7 +27,7 @@ from amaranth_ws2812.sim.wires.senders import PUSH, ddp, ddp_frame, sacn_frame
 from ...host.bridge.rig import Rig
 from ...random_parts import random_lanes
 from ...support import on_wire
-from .rig import CardBench
+from .rig import CardBench, SdramBench, on_either_store
 
 pytestmark = pytest.mark.long
 
@@ -56,7 +56,7 @@ class CardAndBridge:
         self.canvas = BridgeCanvas.from_lanes(self.surface.lanes)
         channels = {"first_sacn": FIRST_UNIVERSE, "size": 510, "start_channel": start_channel}
         self.bridge = Rig(protocol, canvas=self.canvas, **channels)
-        built = small_card().card_settings.network
+        built = bench.card.design.card_settings.network
         settings = replace(built, start_channel=start_channel, universe_size=510)
         bench.board.link.request_or_raise(Command.SET_NETWORK, 0, settings.pack())
 
@@ -90,10 +90,15 @@ def ddp_packets(rng, first, size, kind, *, shuffle):
     return [*packets, ddp(flags=PUSH)]
 
 
-@pytest.mark.parametrize("lanes", SIZES)
-@pytest.mark.parametrize("kind", [UNTYPED, RGB, RGBW, "sacn"])
-def test_random_parts_give_what_the_bridge_gives(kind, lanes):
-    rng, bench = random.Random(f"{kind} {lanes}"), CardBench()
+@pytest.mark.parametrize(
+    ("make_bench", "kind", "lanes"),
+    [
+        *itertools.product([CardBench], (UNTYPED, RGB, RGBW, "sacn"), SIZES),
+        *((SdramBench, *each) for each in ((UNTYPED, "mixed"), (RGB, "rgbw"), ("sacn", "rgb"))),
+    ],
+)
+def test_random_parts_give_what_the_bridge_gives(make_bench, kind, lanes):
+    rng, bench = random.Random(f"{kind} {lanes}"), make_bench()
     for number, scattered in enumerate((False, True)):  # the second table replaces the first
         bench.board.read_state()
         bench.board.configure(lane=random_lanes(rng, SIZES[lanes], scattered=scattered))
@@ -118,6 +123,7 @@ def test_untyped_data_of_three_bytes_a_pixel_is_rgb_unless_the_parts_are_scatter
     both.assert_same_frame(ddp_frame(rng.randbytes(both.canvas.size(3))))
 
 
+@on_either_store
 def test_a_hosts_frame_has_its_parts_applied_once():
     bench = CardBench(lane=DIMMED)
     bench.ddp.send(*ddp_frame(bytes([200] * 6)))
@@ -138,6 +144,7 @@ def test_a_lanes_own_brightness_and_group_apply_and_are_not_applied_twice():
         bench.board.configure(lane=[{"brightness": "30%", "group": 2}, {}])
 
 
+@on_either_store
 def test_the_limiter_sees_the_frame_after_its_parts():
     parts = [{"leds": 10, "group": 10}, {"leds": 10, "brightness": "0%"}]
     bench = CardBench(lane=[{"part": parts}], max_current=100)
@@ -180,6 +187,7 @@ def test_a_new_limit_keeps_the_parts_and_an_old_hosts_new_lengths_switch_them_of
         assert bench.shown() == [bytes(expected)]
 
 
+@on_either_store
 def test_nothing_foreign_is_shown_while_the_table_is_half_written():
     bench = CardBench(lane=DIMMED)
     link, table = bench.board.link, bench.board.target.wiring.part_table
@@ -225,6 +233,7 @@ def test_a_table_of_random_bytes_gives_whole_frames_within_the_limit():
 
 
 @pytest.mark.parametrize("is_ordered", [True, False])
+@on_either_store
 def test_frames_back_to_back_at_line_rate_are_never_mixed(is_ordered):
     """With grouping and zigzag, a copy takes far longer than the next frame takes to arrive."""
     pins = range(LANES) if is_ordered else reversed(range(LANES))

@@ -14,7 +14,7 @@ from amaranth_ws2812.sim.wires import gmii
 from amaranth_ws2812.sim.wires.senders import PUSH, ddp, ddp_frame, sacn, sacn_frame
 
 from ...support import ROOT, on_wire, random_pixels
-from .rig import MS_NS, CardBench
+from .rig import MS_NS, CardBench, on_either_store
 
 pytestmark = pytest.mark.long
 
@@ -45,6 +45,7 @@ def test_useless_packets_change_nothing_and_are_counted():
     assert (bench.shown(), bench.status().ignored) == ([], 9)
 
 
+@on_either_store
 def test_two_ddp_senders_draw_on_one_canvas():
     bench = CardBench(leds=2)
     bench.ddp.send(ddp(b"aaa", flags=PUSH))
@@ -61,6 +62,7 @@ def test_a_sender_that_never_pushes_is_shown_after_one_that_does():
     assert bench.shown() == [b"aaaaaa", b"bbbbbb"]
 
 
+@on_either_store
 def test_a_universe_stays_with_its_source_until_that_stops_or_is_outranked():
     bench, sequences = CardBench(leds=1), iter(range(1, 99))
 
@@ -84,6 +86,7 @@ def test_a_silent_source_gives_up_its_universe():
     assert bench.shown() == [b"AAA", b"CCC"]
 
 
+@on_either_store
 def test_new_lanes_and_another_kind_of_pixel_start_from_black():
     bench = CardBench(leds=2)
     bench.ddp.send(ddp(b"aaabbb", flags=PUSH))
@@ -95,6 +98,7 @@ def test_new_lanes_and_another_kind_of_pixel_start_from_black():
     assert bench.shown() == [b"ddd" + bytes(6)]
 
 
+@on_either_store
 def test_untyped_rgb_on_white_strips_survives_the_loss_of_its_last_packet():
     bench = CardBench(leds=2, order="RGBW")
     for codes, expected in ((b"abcdef", b"abc\0def\0"), (b"ghi", b"ghi\0def\0")):
@@ -102,12 +106,14 @@ def test_untyped_rgb_on_white_strips_survives_the_loss_of_its_last_packet():
         assert bench.shown() == [expected]
 
 
+@on_either_store
 def test_a_packet_right_after_a_push_stays_out_of_that_frame():
     bench, pixels = CardBench(leds="24x20"), random_pixels(24 * 20)
     bench.ddp.send(*ddp_frame(pixels.tobytes()), ddp(b"too soon", 1400, kind=0))
     assert bench.shown() == [on_wire(pixels)]
 
 
+@on_either_store
 def test_a_host_does_not_wait_for_a_ddp_senders_frames():
     bench = CardBench(leds=20)
     bench.ddp.send(ddp(bytes(60), flags=PUSH))

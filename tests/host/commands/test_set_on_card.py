@@ -1,7 +1,6 @@
 """`set --save`, `set --forget`, the network options and `info`, on the card's gateware."""
 
 import json
-from dataclasses import replace
 from ipaddress import IPv4Interface
 from types import SimpleNamespace
 
@@ -10,11 +9,11 @@ import pytest
 from amaranth_ws2812.host.commands import setting
 from amaranth_ws2812.host.device import board_name, card_search
 from amaranth_ws2812.host.device.card_storage import CardStorage
-from amaranth_ws2812.shared.protocol.messages import Command, Feature
+from amaranth_ws2812.shared.protocol.messages import Command
 from amaranth_ws2812.sim.virtual.card_cable import CardCable, CardSocket
 from amaranth_ws2812.sim.wires.senders import PUSH, ddp
 
-from ...gateware.card.rig import MS_NS, CardBench
+from ...gateware.card.rig import MS_NS, CardBench, ManyLanesBench
 from ...gateware.card.test_saved_settings import RECORD, bench_with, flipped, record_by_the_manual
 from ...release.surface import main
 from ...support import on_wire, random_pixels
@@ -231,9 +230,7 @@ def test_other_boards_and_older_cards_ignore_the_keys_of_a_file(tmp_path):
 
 
 def test_a_build_without_saving_says_so(plug, monkeypatch):
-    design = CardBench().card.design
-    design = replace(design, features=design.features & ~Feature.SAVING)
-    monkeypatch.setattr("tests.gateware.card.rig.small_card", lambda: design)
+    monkeypatch.setattr(CardBench, "design", staticmethod(ManyLanesBench.design))
     url = plug(bench := bench_with(RECORD))
     assert "was built without saving" in run("set --save", url, status=1)
     assert "this build cannot save settings" in run("info", url)

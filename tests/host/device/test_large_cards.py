@@ -92,8 +92,8 @@ def test_info_on_a_card_without_sdram():
     [
         (1 << 31, 180, "data bit 31 is wrong, which suggests a faulty pin"),
         (0b1111, 180, "data bits 0, 1, 2, 3 are wrong, which suggests a faulty pin"),
-        (0b11111, 180, "--sdram-phase 90, or else 135 or 225"),
-        (0xFFFF, 90, "--sdram-phase 180, or else 135 or 225"),
+        (0b11111, 180, "--sdram-phase 90, or else 135 or 45"),
+        (0xFFFF, 90, "--sdram-phase 180, or else 135 or 45"),
     ],
 )
 def test_the_advice_suits_the_failure(wrong_bits, phase, words):

@@ -51,8 +51,9 @@ def test_the_campaign_notices_a_frame_that_should_not_have_shown(monkeypatch):
 
 
 @pytest.mark.long
-def test_a_short_campaign_on_the_network_shows_no_wrong_frame():
-    outcome = network_faults.NetworkCampaign(seed=0).run(700)
+@pytest.mark.parametrize("sdram", [False, True])
+def test_a_short_campaign_on_the_network_shows_no_wrong_frame(sdram):
+    outcome = network_faults.NetworkCampaign(seed=0, sdram=sdram).run(700)
     assert (outcome.failures, outcome.trials.keys()) == ([], network_faults.FAULTS.keys())
 
 

@@ -54,7 +54,8 @@ def power_up(folder, percent, degrees=None):
     ("percent", "degrees", "printed"),
     [
         (QUICK, None, {"passed"}),
-        (QUICK, 135, {"passed"}),
+        (QUICK, 90, {"passed"}),
+        (SLOWEST, 90, {"passed"}),
         (QUICK, 270, {"failed"}),  # read data comes too late
         (SLOWEST, None, {"failed"}),  # so it does here: such a card needs a smaller phase
     ],

@@ -1,0 +1,153 @@
+"""Tests the SDRAM controller and the power-up test at their ports, with a small chip model."""
+
+import itertools
+import random
+from collections import deque
+
+import pytest
+from amaranth import Module
+from amaranth.lib import wiring
+
+from amaranth_ws2812.gateware.sdram.controller import SdramController
+from amaranth_ws2812.gateware.sdram.self_test import SdramSelfTest
+from amaranth_ws2812.gateware.signatures.sdram import SdramCommand as Command
+
+from ..support import put, simulate
+
+CLOCK_HZ = 60e6
+#: What the data pins carry while the chip does not drive them.
+IDLE = 0xDEAD
+#: The least cycles between two commands, for a chip of the slowest grade at 60 MHz.
+LEAST_CYCLES = {
+    **{(Command.PRECHARGE, each): 2 for each in Command},
+    **{(Command.ACTIVATE, each): 2 for each in Command},
+    **{(Command.LOAD_MODE, each): 2 for each in Command},
+    **{(Command.REFRESH, each): 5 for each in Command},
+    (Command.WRITE, Command.PRECHARGE): 2,
+}
+
+
+class Chip:
+    """An SDRAM that checks each command, and records it with its cycle and address."""
+
+    def __init__(self, pins):
+        self._pins, self.words, self.commands = pins, {}, []
+
+    async def run(self, ctx):
+        pins, row, outgoing, on_pins = self._pins, None, deque([IDLE, IDLE]), IDLE
+        inputs = (pins.command, pins.bank, pins.address, pins.write_data, pins.drive)
+        for cycle in itertools.count():
+            _, _, command, bank, address, data, drive = await ctx.tick().sample(*inputs)
+            command, read = Command(command), IDLE
+            assert drive or command != Command.WRITE
+            assert not drive or (outgoing[0], outgoing[1], on_pins) == (IDLE,) * 3
+            if command != Command.NOP and self.commands:
+                then, previous, _ = self.commands[-1]
+                assert cycle - then >= LEAST_CYCLES.get((previous, command), 1)
+            if command in (Command.READ, Command.WRITE):
+                assert row[0] == bank and address < 256
+                place = bank << 19 | row[1] << 8 | address
+                if drive:
+                    self.words[place] = data
+                else:
+                    read = self.words.get(place, 0)
+            elif command == Command.PRECHARGE:
+                assert address & 1 << 10
+                row = None
+            elif command != Command.NOP:
+                assert row is None
+                row = (bank, address) if command == Command.ACTIVATE else None
+            if command != Command.NOP:
+                self.commands.append((cycle, command, address))
+            outgoing.append(read)
+            ctx.set(pins.read_data, on_pins := outgoing.popleft())
+
+
+def test_ports_share_the_chip_within_its_rules():
+    dut = SdramController(CLOCK_HZ, 3)
+    chip = Chip(dut.pins)
+
+    def user(number, port):
+        async def use(ctx):
+            rng, written = random.Random(number), {}
+            lines = [number + 4 * each for each in (0, 1, 4, 0x1FFF, 0x2000, 0x3FFF)]
+            for line in rng.choices(lines, k=30):
+                write = line not in written or rng.random() < 0.4
+                await put(ctx, port.request, {"line": line, "write": write})
+                if write:
+                    written[line] = [rng.getrandbits(32) for _ in range(16)]
+                    for word in written[line]:
+                        await put(ctx, port.write_data, word)
+                        if rng.random() < 0.1:
+                            await ctx.tick()
+                else:
+                    for word in written[line]:
+                        data = port.read_data
+                        assert await ctx.tick().sample(data.payload).until(data.valid) == (word,)
+                await ctx.tick().repeat(rng.randint(1, 40))
+
+        return use
+
+    simulate(dut, *itertools.starmap(user, enumerate(dut.ports)), background=[chip.run])
+    cycles, commands, addresses = zip(*chip.commands, strict=True)
+    assert cycles[0] >= 200e-6 * CLOCK_HZ
+    assert commands[:10] == (Command.PRECHARGE, *[Command.REFRESH] * 8, Command.LOAD_MODE)
+    assert addresses[9] == 0x20, "CAS latency 2 and bursts of one word, as LiteDRAM sets"
+    refreshes = [cycle for cycle, command, _ in chip.commands if command == Command.REFRESH][7:]
+    intervals = [later - earlier for earlier, later in itertools.pairwise(refreshes)]
+    assert len(intervals) >= 3 and 600 < min(intervals) <= max(intervals) < 15.6e-6 * CLOCK_HZ
+
+
+def test_a_reserved_port_holds_up_only_the_ports_after_it():
+    dut = SdramController(CLOCK_HZ / 3, 3)
+
+    async def drive(ctx):
+        ctx.set(dut.ports[1].reserve, 1)
+        ctx.set(dut.ports[2].request.valid, 1)
+        await put(ctx, dut.ports[0].request, {"line": 0})
+        for _ in range(100):
+            assert not (await ctx.tick().sample(dut.ports[2].request.ready))[2]
+        ctx.set(dut.ports[1].reserve, 0)
+        await ctx.tick().until(dut.ports[2].request.ready)
+
+    simulate(dut, drive, most_cycles=5000)
+
+
+class LineMemory:
+    """Serves a `LinePort` from a dict of words. It ignores the address bits in `dead_bits`."""
+
+    def __init__(self, port, dead_bits):
+        self._port, self._dead_bits, self.words = port, dead_bits, {}
+
+    async def run(self, ctx):
+        port = self._port
+        while True:
+            ctx.set(port.request.ready, 1)
+            (request,) = await ctx.tick().sample(port.request.payload).until(port.request.valid)
+            ctx.set(port.request.ready, 0)
+            strobe = port.write_data.ready if request.write else port.read_data.valid
+            ctx.set(strobe, 1)
+            for word in range(16):
+                place = (request.line << 4 | word) & ~self._dead_bits
+                if request.write:
+                    self.words[place] = ctx.get(port.write_data.payload)
+                ctx.set(port.read_data.payload, self.words[place])
+                await ctx.tick()
+            ctx.set(strobe, 0)
+
+
+@pytest.mark.parametrize("dead_bits", [0, 1, 1 << 3, 1 << 4, 1 << 6])
+def test_the_power_up_test_covers_its_lines_and_notices_a_dead_address_pin(dead_bits):
+    m = Module()
+    m.submodules.dut = dut = SdramSelfTest(5)
+    port = dut.sdram.signature.flip().create()
+    wiring.connect(m, dut.sdram, port)
+    memory = LineMemory(port, dead_bits)
+
+    async def drive(ctx):
+        assert ctx.get(port.reserve)
+        await ctx.tick().until(dut.done)
+        assert (ctx.get(dut.failed), ctx.get(port.reserve)) == (bool(dead_bits), 0)
+
+    simulate(m, drive, background=[memory.run], most_cycles=400)
+    assert dead_bits or sorted(memory.words) == [*range(80)]
