@@ -238,14 +238,15 @@ class CardController(wiring.Component):
         design = self._design
         lines = MemoryMap(design.frame_buffer_bytes).total_lines // self._network.timer_scale
         m.submodules.sdram_test = test = SdramSelfTest(lines)
-        # In order of priority. The LEDs cannot wait at all, and the network only briefly.
+        # In order of priority. The LEDs cannot wait at all, and the network only briefly. The
+        # sums come before the copy, which a fast sender would keep busy for ever.
         users = [
             test.sdram,
             store.sdram_scan,
             canvas.sdram_write,
+            store.sdram_sums,
             store.sdram_copy,
             canvas.sdram_read,
-            store.sdram_sums,
         ]
         controller = SdramController(design.timing.clock_hz, len(users))
         m.submodules.sdram = ResetInserter(self.startup_reset)(controller)

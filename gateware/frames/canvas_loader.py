@@ -240,6 +240,7 @@ class CanvasLoader(wiring.Component):
         buffer.
         """
         # Divide by 3: multiply by 0x5555 (2 ** 16 / 3) in three stages, and later drop 16 bits.
+        # That is exact below 64 KiB. A larger canvas is built only for specified lengths.
         third = written_bytes + 3
         for shift in (2, 4, 8):
             product = Signal(len(third) + shift, name="third")

@@ -15,7 +15,7 @@ from .limiter import level_stream
 from .tables import LOOKUP_LATENCY, LevelLookup
 
 #: A pixel takes one cycle for each byte that an LED can have.
-SLOTS = 4
+CYCLES_PER_PIXEL = 4
 
 
 class LevelSums(wiring.Component):
@@ -51,8 +51,8 @@ class LevelSums(wiring.Component):
 
     Timing
     ------
-    A pixel takes `SLOTS` cycles, plus the waits for the SDRAM. An answer takes two cycles if the
-    frame has been summed, and otherwise waits for that.
+    A pixel takes `CYCLES_PER_PIXEL` cycles, plus the waits for the SDRAM. An answer takes two
+    cycles if the frame has been summed, and otherwise waits for that.
     """
 
     def __init__(self, design: Design) -> None:
@@ -71,14 +71,14 @@ class LevelSums(wiring.Component):
         )
         self._format, self._frame_is_white = Signal(FormatWord), Signal(name="frame_is_white")
         #: Bit n is set n + 1 cycles after a pixel's read, until its last level has been added.
-        self._pipeline = Signal(CANVAS_LATENCY + SLOTS + LOOKUP_LATENCY, name="pipeline")
+        self._pipeline = Signal(CANVAS_LATENCY + CYCLES_PER_PIXEL + LOOKUP_LATENCY, name="pipeline")
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
         buffers, lane, total = self.buffers, self.words.lane, Signal.like(self.o.payload.level)
         m.submodules.sums = sums = memory.Memory(shape=len(total), depth=4 << len(lane), init=[])
         writer, reader = sums.write_port(), sums.read_port()
-        #: For each buffer: its sums are complete and up to date.
+        #: For each buffer: its sums are complete and up to date. A buffer's number has two bits.
         summed = Signal(4)
         shown_is_summed = summed.bit_select(buffers.shown, 1)
 
@@ -105,7 +105,12 @@ class LevelSums(wiring.Component):
         return m
 
     def _add_fsm(
-        self, m: Module, summed: Signal, shown_is_due: Value, total: Signal, store_total: Signal
+        self,
+        m: Module,
+        summed: Signal,
+        limiter_is_waiting: Value,
+        total: Signal,
+        store_total: Signal,
     ) -> None:
         """Add the state machine that chooses a buffer, and steps through its lanes and pixels."""
         buffers, read, words, pipeline = (
@@ -115,30 +120,32 @@ class LevelSums(wiring.Component):
             self._pipeline,
         )
         # The pixels left in the frame and in the lane, each minus one.
-        in_frame = Signal(signed(len(self.shown_frame.pixels) + 1))
-        in_lane = Signal(range(-1, MAX_LANE_LEDS))
-        has_word, spoilt = Signal(), Signal()
+        frame_pixels_left = Signal(signed(len(self.shown_frame.pixels) + 1))
+        lane_pixels_left = Signal(range(-1, MAX_LANE_LEDS))
+        has_word = Signal()
+        # The buffer was reused, or the lanes or tables changed, during this pass.
+        invalidated = Signal()
         m.d.sync += has_word.eq(words.read & ~self.words_busy)
         with m.If(self.stale | (buffers.buffer == buffers.filling)):
-            m.d.sync += spoilt.eq(1)
+            m.d.sync += invalidated.eq(1)
 
         def begin(buffer: Value, frame: data.View) -> None:
             """Start on the `frame` in `buffer`."""
-            m.d.sync += [buffers.buffer.eq(buffer), in_frame.eq(frame.pixels - 1)]
+            m.d.sync += [buffers.buffer.eq(buffer), frame_pixels_left.eq(frame.pixels - 1)]
             m.d.sync += self._frame_is_white.eq(frame.white)
             m.next = "READ_LENGTH"
 
         with m.FSM() as fsm:
             with m.State("IDLE"):
-                m.d.sync += [words.lane.eq(0), read.address.eq(0), spoilt.eq(0)]
-                with m.If(shown_is_due):
+                m.d.sync += [words.lane.eq(0), read.address.eq(0), invalidated.eq(0)]
+                with m.If(limiter_is_waiting):
                     begin(buffers.shown, self.shown_frame)
                 with m.Elif(buffers.waiting & ~summed.bit_select(buffers.next, 1)):
                     begin(buffers.next, buffers.next_frame)
 
             with m.State("READ_LENGTH"):
                 m.d.comb += [words.read.eq(~has_word), words.word.eq(LaneWord.LENGTH)]
-                m.d.sync += [in_lane.eq(words.data - 1), total.eq(0)]
+                m.d.sync += [lane_pixels_left.eq(words.data - 1), total.eq(0)]
                 with m.If(has_word):
                     m.next = "READ_FORMAT"
 
@@ -149,32 +156,35 @@ class LevelSums(wiring.Component):
                     m.next = "NEXT_PIXEL"
 
             with m.State("NEXT_PIXEL"):
-                with m.If(in_lane[-1] | in_frame[-1] | spoilt):
+                with m.If(lane_pixels_left[-1] | frame_pixels_left[-1] | invalidated):
                     m.next = "END_LANE"
-                with m.Elif(~pipeline[0]):  # with the cache's two cycles, that makes `SLOTS`
+                with m.Elif(~pipeline[0]):  # two cycles here, and two in the cache
                     m.next = "READ_PIXEL"
 
             with m.State("READ_PIXEL"):
                 m.d.comb += read.valid.eq(1)
                 with m.If(read.ready):
                     m.d.sync += read.address.eq(read.address + 3 + self._frame_is_white)
-                    m.d.sync += [in_lane.eq(in_lane - 1), in_frame.eq(in_frame - 1)]
+                    m.d.sync += [
+                        lane_pixels_left.eq(lane_pixels_left - 1),
+                        frame_pixels_left.eq(frame_pixels_left - 1),
+                    ]
                     m.next = "NEXT_PIXEL"
 
             with m.State("END_LANE"), m.If(~pipeline.any()):
                 m.d.comb += store_total.eq(1)
                 m.d.sync += words.lane.eq(words.lane + 1)
                 m.next = "READ_LENGTH"
-                with m.If(spoilt | (words.lane == self._design.lanes - 1)):
-                    m.d.sync += summed.bit_select(buffers.buffer, 1).eq(~spoilt)
+                with m.If(invalidated | (words.lane == self._design.lanes - 1)):
+                    m.d.sync += summed.bit_select(buffers.buffer, 1).eq(~invalidated)
                     m.next = "IDLE"
-        m.d.comb += buffers.open.eq(~fsm.ongoing("IDLE"))
+        m.d.comb += buffers.reading.eq(~fsm.ongoing("IDLE"))
 
     def _look_up_levels(self, m: Module) -> None:
         """Look up each pixel's codes in the lane's colour order, and code 0 in all other cycles."""
         read, pipeline, lane_format = self.buffers.words, self._pipeline, self._format
         m.d.sync += pipeline.eq(Cat(read.valid & read.ready, pipeline))
-        slots = pipeline[CANVAS_LATENCY - 1 :][:SLOTS]
+        slots = pipeline[CANVAS_LATENCY - 1 :][:CYCLES_PER_PIXEL]
         channel = lane_format.order.word_select(Cat(slots[1] | slots[3], slots[2:].any()), 2)
         is_sent = slots[:3].any() | slots[3] & lane_format.white
         is_in_frame = self._frame_is_white | (channel != WHITE)

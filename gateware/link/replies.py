@@ -175,7 +175,7 @@ class ReplyGenerator(wiring.Component):
         read_result = Mux(request.argument.matches(*self._words), Result.OK, Result.INVALID)
         m.d.sync += self.result.eq(Mux(request.command == Command.READ, read_result, 0))
         for each in self._words:
-            # Every host reads LANES, so SDRAM comes with it. See `SDRAM_REPLY_VERSION`.
+            # Every host reads LANES, so send the SDRAM reply with it. See `SDRAM_REPLY_VERSION`.
             arguments = (each, ReplyKind.LANES) if each == ReplyKind.SDRAM else (each,)
             is_asked_for = request.argument[: len(kind)].matches(*arguments)
             requested = request.end & (self.result == Result.OK) & is_asked_for

@@ -24,8 +24,8 @@ from .vlan import PriorityTagRemover
 #: A maximum-size frame is 379 words. The datagram queue must hold two, so that one can arrive while
 #: another is read.
 DATAGRAM_QUEUE_WORDS, CONTROL_QUEUE_WORDS = 1024, 512
-#: With SDRAM, datagrams also wait for sweeps of the canvas's table and for the scan's reads. Half
-#: of this queue is kept for that.
+#: With SDRAM, datagrams also wait for sweeps of the canvas's table and for the scan's reads. So the
+#: queue is longer, and counts as nearly full at half, which leaves room for those waits.
 SDRAM_QUEUE_WORDS = 4096
 
 

@@ -36,7 +36,7 @@ class StripOutput(wiring.Component):
     read : Out(`read_signature`)
         Reads the shown frame's bytes.
     prefetch : Out(`prefetch_signature`)
-        Tells a store in SDRAM which bytes those will be.
+        Tells a store in SDRAM which bytes those will be. It is used only with SDRAM.
     words : Out(`lane_words_signature`).array(2)
         Access to the lane RAM, for the scanner and for the planner.
     lane_change : Out(`LaneChange`)
@@ -105,13 +105,20 @@ class StripOutput(wiring.Component):
             # The scanner sends only what there is room for, so it has no use for `ready`.
             serializer.i.valid.eq(light.processed.valid),
             serializer.i.payload.eq(light.processed.payload),
-            scanner.serializer_full.eq(serializer.full | ~self.prefetch.ready),
+            scanner.serializer_full.eq(serializer.full),
             sequencer.resetting.eq(serializer.resetting),
             self.o.eq(serializer.o),
-            self.prefetch.start.eq(planner.plan.done),
-            self.prefetch.lane.eq(scanner.store_lane),
         ]
-        cursor = self.prefetch.cursor
+        if self._design.sdram:
+            self._drive_prefetch(m, planner, scanner)
+        return m
+
+    def _drive_prefetch(self, m: Module, planner: Planner, scanner: StripScanner) -> None:
+        """Pass on each write of a lane's cursor, and hold a scan back until the store is ready."""
+        prefetch, cursor = self.prefetch, self.prefetch.cursor
+        m.d.comb += [prefetch.start.eq(planner.plan.done), prefetch.lane.eq(scanner.store_lane)]
+        with m.If(~prefetch.ready):
+            m.d.comb += scanner.serializer_full.eq(1)
         m.d.sync += cursor.valid.eq(0)
         for write in (scanner.words.write, planner.words.write):
             with m.If(write.valid & (write.payload.word == LaneWord.CURSOR)):
@@ -120,4 +127,3 @@ class StripOutput(wiring.Component):
                     cursor.payload.lane.eq(write.payload.lane),
                     cursor.payload.pixel.eq(write.payload.data),
                 ]
-        return m

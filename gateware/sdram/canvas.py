@@ -14,14 +14,17 @@ from .memory_map import MemoryMap
 #: The FIFO lets the SDRAM write one datagram's lines while the next one's headers are decoded. It
 #: accepts a line only while it is less than half full, which leaves room for all of it.
 FIFO_ITEMS = 256
+#: After this many cycles of writing without a break, the FIFO is drained, so that another port gets
+#: a turn. Otherwise a flood of short datagrams could freeze the picture.
+MAX_WRITING_CYCLES = 1024
 
 
 class SdramCanvas(wiring.Component):
     """A byte-addressed memory in SDRAM, from which each copy reads a snapshot.
 
-    It has the ports of `Canvas`. But the SDRAM is too slow for a copy to stay ahead of a gigabit
-    sender, as it does there. So the canvas is frozen when `canvas_read.copying` rises, by
-    copy-on-write, and bursts never wait for the copy.
+    It has the ports of `Canvas`, where the copy stays ahead of a gigabit sender. SDRAM is too slow
+    for that. So this canvas takes a copy-on-write snapshot when `canvas_read.copying` rises, and
+    never makes a burst wait for the copy.
 
     Parameters
     ----------
@@ -77,7 +80,12 @@ class SdramCanvas(wiring.Component):
         wiring.connect(m, wiring.flipped(write.burst_data), splitter.burst_data)
         wiring.connect(m, splitter.table, table.write)
         wiring.connect(m, merger.sdram, wiring.flipped(self.sdram_write))
-        m.d.sync += splitter.o.ready.eq(lines.level < FIFO_ITEMS // 2)
+        writing_cycles = Signal(range(MAX_WRITING_CYCLES + 1))
+        must_pause = writing_cycles == MAX_WRITING_CYCLES
+        m.d.sync += [
+            writing_cycles.eq(Mux(merger.sdram.reserve, writing_cycles + ~must_pause, 0)),
+            splitter.o.ready.eq((lines.level < FIFO_ITEMS // 2) & ~must_pause),
+        ]
         m.d.comb += [
             lines.w_en.eq(splitter.o.valid),
             lines.w_data.eq(splitter.o.payload),

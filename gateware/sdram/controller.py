@@ -47,12 +47,12 @@ class SdramController(wiring.Component):
     ----------
     clock_hz : float
         The frequency of the clock, which the SDRAM shares.
-    ports : int
+    port_count : int
         The number of ports.
 
     Ports
     -----
-    ports : In(LinePort).array(ports)
+    ports : In(LinePort).array(port_count)
         The users, in order of priority.
     pins : Out(SdramPins)
         The SDRAM. The outputs come straight from registers.
@@ -60,13 +60,13 @@ class SdramController(wiring.Component):
     Timing
     ------
     Requests wait for about 210 us after a reset. A line then takes 18 cycles if its row is open,
-    and 22 if it is not. A write after a read takes up to 2 more. A write stalls while its data is
+    and 21 if another is. A write after a read takes up to 2 more. A write stalls while its data is
     not valid, which also delays the refresh, so the data must follow the request within 1 us.
     """
 
-    def __init__(self, clock_hz: float, ports: int) -> None:
+    def __init__(self, clock_hz: float, port_count: int) -> None:
         self._clock_hz = clock_hz
-        super().__init__({"ports": In(LinePort).array(ports), "pins": Out(SdramPins)})
+        super().__init__({"ports": In(LinePort).array(port_count), "pins": Out(SdramPins)})
         self._recovery_cycles = {
             command: math.ceil(ns * clock_hz / 1e9) for command, ns in RECOVERY_NS.items()
         }
@@ -74,7 +74,7 @@ class SdramController(wiring.Component):
         self._recovering = Signal(max(self._recovery_cycles.values()) - 1, name="recovering")
         #: The request that is being served, and a one-hot code of its port.
         self._request = Signal.like(self.ports[0].request.payload, name="request")
-        self._grant = Signal(ports, name="grant")
+        self._grant = Signal(port_count, name="grant")
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
@@ -171,7 +171,7 @@ class SdramController(wiring.Component):
         if address is not None:
             m.d.sync += self.pins.address.eq(address)
         if cycles := self._recovery_cycles.get(command):
-            m.d.sync += self._recovering.eq((1 << cycles - 1) - 1)
+            m.d.sync += self._recovering.eq((1 << (cycles - 1)) - 1)
 
     def _granted(self, values: Iterable[Value]) -> Value:
         """Return the one of `values` that belongs to the port that is being served."""

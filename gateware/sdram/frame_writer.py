@@ -22,7 +22,7 @@ class FrameWriter(wiring.Component):
     -----
     buffer : In(2)
         The frame buffer to write. It must not change until `idle`.
-    open : In(1)
+    receiving : In(1)
         A frame's words are arriving. When this falls, the last line is padded and written.
     i : In(stream.Signature(32, always_ready=True))
         The words.
@@ -39,7 +39,7 @@ class FrameWriter(wiring.Component):
         super().__init__(
             {
                 "buffer": In(2),
-                "open": In(1),
+                "receiving": In(1),
                 "i": In(stream.Signature(32, always_ready=True)),
                 "has_room": Out(1),
                 "idle": Out(1),
@@ -60,17 +60,16 @@ class FrameWriter(wiring.Component):
             words.r_en.eq(sdram.write_data.ready),
             request.payload.line.eq(self._map.frame_line(index, self.buffer)),
             request.payload.write.eq(1),
-            # A line is requested only when all its words are there, so the rest can only be
-            # padding.
+            # The FIFO can run empty only in a frame's last line, whose other words are padding.
             sdram.write_data.valid.eq(1),
             sdram.write_data.payload.eq(words.r_data),
         ]
 
         with m.FSM():
             with m.State("GATHER"):
-                with m.If((words.level >= LINE_WORDS) | ~self.open & ~is_empty):
+                with m.If((words.level >= LINE_WORDS) | ~self.receiving & ~is_empty):
                     m.next = "REQUEST"
-                with m.Elif(~self.open):
+                with m.Elif(~self.receiving):
                     m.d.comb += self.idle.eq(1)
                     m.d.sync += index.eq(0)
 

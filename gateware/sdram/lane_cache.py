@@ -13,8 +13,8 @@ class LaneCache(wiring.Component):
     """Holds, for each lane, the two lines of the shown frame that are nearest to its cursor.
 
     So each lane has at least half a line on either side of its cursor, whichever way it moves. A
-    state machine visits the lanes in turn, for ever, and replaces any line that has become the
-    wrong one.
+    state machine visits the lanes in turn, for ever, and replaces any line that the cursor has
+    moved away from.
 
     Parameters
     ----------
@@ -42,8 +42,8 @@ class LaneCache(wiring.Component):
 
     A lane's visit takes at most 70 cycles, even if it waits for another port's line and a refresh.
     The scanner spends 5 cycles on each lane in a round. So a lane is visited every 14 rounds at the
-    latest, in which its cursor moves by at most 20 bytes. That and the 8 bytes of the current and
-    the previous pixel are within the 32 that are there.
+    latest, in which its cursor moves by at most 20 bytes. With 8 more for the current and the
+    previous pixel, that is less than the 32 bytes that are cached on each side.
     """
 
     def __init__(self, lanes: int, memory_map: MemoryMap) -> None:
@@ -89,7 +89,7 @@ class LaneCache(wiring.Component):
             tag_reader.addr.eq(entry),
             tag_writer.addr.eq(entry),
             tag_writer.data.eq(tag),
-            nearest.eq(address + LINE_BYTES // 2 >> BYTE_BITS),
+            nearest.eq((address + LINE_BYTES // 2) >> BYTE_BITS),
             sdram.request.payload.line.eq(self._map.frame_line(Cat(parity, tag), self.buffer)),
         ]
 
@@ -106,7 +106,7 @@ class LaneCache(wiring.Component):
                 m.next = "FIND_LINE"
 
             with m.State("FIND_LINE"):
-                m.d.sync += tag.eq(nearest - parity >> 1)
+                m.d.sync += tag.eq((nearest - parity) >> 1)
                 m.next = "COMPARE"
 
             with m.State("COMPARE"):

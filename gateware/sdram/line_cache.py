@@ -23,7 +23,7 @@ class LineCache(wiring.Component):
     Ports
     -----
     read : In(word_read_signature)
-        The reader. `read.data` holds until that of the next read replaces it.
+        The reader. `read.data` holds until the next read's data arrives.
     flush : In(1)
         Forget both lines. `read.valid` must be low meanwhile.
     fetch : Out(stream)
@@ -56,17 +56,18 @@ class LineCache(wiring.Component):
         # For the even and the odd line: its number divided by two, and whether it is there.
         tags = [Signal(len(first_line) - 1, name=f"tag{parity}") for parity in range(2)]
         present, missing = Signal(2), Signal(2)
+        # The tags of the even and the odd line, among `first_line` and the one after it.
         wanted = [(first_line + 1)[1:-1], first_line[1:]]
         spans_two_lines = read.address[:BYTE_BITS] > LINE_BYTES - 4
         for parity in range(2):
             is_needed = (first_line[0] == parity) | spans_two_lines
             is_hit = present[parity] & (tags[parity] == wanted[parity])
             m.d.sync += missing[parity].eq(is_needed & ~is_hit)
-        fetching, word = Signal(), Signal(WORD_BITS)
+        fetch_parity, word = Signal(), Signal(WORD_BITS)
         m.d.comb += [
-            self.fetch.payload.eq(Cat(fetching, Mux(fetching, tags[1], tags[0]))),
+            self.fetch.payload.eq(Cat(fetch_parity, Mux(fetch_parity, tags[1], tags[0]))),
             writer.en.eq(self.fill.valid),
-            writer.addr.eq(Cat(word, fetching)),
+            writer.addr.eq(Cat(word, fetch_parity)),
             writer.data.eq(self.fill.payload),
         ]
 
@@ -76,7 +77,7 @@ class LineCache(wiring.Component):
 
             with m.State("CHECK"):
                 m.d.comb += read.ready.eq(~missing.any())
-                m.d.sync += fetching.eq(~missing[0])
+                m.d.sync += fetch_parity.eq(~missing[0])
                 with m.If(missing[0]):
                     m.d.sync += [tags[0].eq(wanted[0]), present[0].eq(1)]
                     m.next = "FETCH"

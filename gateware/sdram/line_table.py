@@ -11,8 +11,8 @@ from .memory_map import MemoryMap
 Location = data.StructLayout({"slot": 1, "written": 1})
 #: A line's location in the canvas as it is now, and as it was at the last snapshot.
 LineEntry = data.StructLayout({"live": Location, "snapshot": Location})
-#: A sweep handles this many lines in each cycle.
-ENTRIES_PER_ROW = 4
+#: Each word of the table's RAM describes a *group* of lines, which a sweep handles in one cycle.
+LINES_PER_GROUP = 4
 
 
 def lookup_signature(memory_map: MemoryMap) -> wiring.Signature:
@@ -53,14 +53,15 @@ class LineTable(wiring.Component):
     clear : In(1)
         Strobe: make the canvas black. If a snapshot is also due, that comes first.
     write : In(lookup_signature)
-        Looks up a line that is about to be written, and moves it to the snapshot's other slot.
+        Looks up a line that is about to be written, and moves it to the slot that the snapshot does
+        not use.
     read : In(lookup_signature)
         Looks up a line, and changes nothing.
 
     Timing
     ------
     A lookup takes three cycles. `snapshot` and `clear` each start a sweep of the table, which takes
-    a cycle for every `ENTRIES_PER_ROW` lines. Lookups that begin after the strobe wait for it.
+    a cycle for every `LINES_PER_GROUP` lines. Lookups that begin after the strobe wait for it.
     """
 
     def __init__(self, memory_map: MemoryMap) -> None:
@@ -69,19 +70,19 @@ class LineTable(wiring.Component):
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        column_bits = exact_log2(ENTRIES_PER_ROW)
+        position_bits = exact_log2(LINES_PER_GROUP)
         index = Signal(self._map.index_bits)
-        column, row = index[:column_bits], index[column_bits:]
-        last_row = (self._map.lines_per_frame - 1) // ENTRIES_PER_ROW
+        position, group = index[:position_bits], index[position_bits:]
+        last_group = (self._map.lines_per_frame - 1) // LINES_PER_GROUP
         m.submodules.ram = ram = memory.Memory(
-            shape=data.ArrayLayout(LineEntry, ENTRIES_PER_ROW), depth=1 << len(row), init=[]
+            shape=data.ArrayLayout(LineEntry, LINES_PER_GROUP), depth=1 << len(group), init=[]
         )
         writer, reader = ram.write_port(), ram.read_port()
         snapshot_due, clear_due, is_snapshot, is_write = Signal(), Signal(), Signal(), Signal()
-        m.d.comb += reader.addr.eq(row)
-        m.d.comb += [port.entry.eq(reader.data[column]) for port in (self.write, self.read)]
-        # A row is written back, with its changes, in the cycle after it was read.
-        m.d.sync += [writer.addr.eq(row), writer.en.eq(0)]
+        m.d.comb += reader.addr.eq(group)
+        m.d.comb += [port.entry.eq(reader.data[position]) for port in (self.write, self.read)]
+        # A group is written back, with its changes, in the cycle after it was read.
+        m.d.sync += [writer.addr.eq(group), writer.en.eq(0)]
         m.d.comb += writer.data.eq(reader.data)
 
         with m.FSM() as fsm:
@@ -99,8 +100,8 @@ class LineTable(wiring.Component):
                     m.next = "READ"
 
             with m.State("SWEEP"):
-                m.d.sync += [writer.en.eq(1), row.eq(row + 1)]
-                with m.If(row == last_row):
+                m.d.sync += [writer.en.eq(1), group.eq(group + 1)]
+                with m.If(group == last_group):
                     m.next = "IDLE"
 
             with m.State("READ"):
@@ -117,7 +118,7 @@ class LineTable(wiring.Component):
 
         for number, (old, new) in enumerate(zip(reader.data, writer.data, strict=True)):
             with m.If(fsm.ongoing("ANSWER")):
-                with m.If(column == number):
+                with m.If(position == number):
                     m.d.comb += [new.live.slot.eq(~old.snapshot.slot), new.live.written.eq(1)]
             with m.Elif(is_snapshot):
                 m.d.comb += new.snapshot.eq(old.live)

@@ -77,6 +77,7 @@ class BurstSplitter(wiring.Component):
         )
         has_started, in_canvas = to_start[-1], ~index[-1]
         # A word of the line takes its first `offset % 4` bytes from the burst's previous word.
+        # Inverting those two bits subtracts them from 3.
         previous = Signal(24)
         aligned = Cat(previous, self.burst_data.payload).bit_select(8 * ~burst.offset[:2], 32)
         is_partial, takes_data = Signal(), Signal()

@@ -35,7 +35,7 @@ class SdramSelfTest(wiring.Component):
     wrong_bits : Out(32)
         The data pins that have read back a wrong value.
     failed : Out(1)
-        There is such a pin.
+        `wrong_bits` is not zero.
 
     Timing
     ------

@@ -86,7 +86,7 @@ class SdramStore(wiring.Component):
         return m
 
     def _add_copy(self, m: Module, rotation: BufferRotation) -> None:
-        """Copy the canvas to the free buffer after each commit, and then make that buffer wait."""
+        """Copy the canvas to the free buffer after each commit, and make that the waiting one."""
         copy, canvas_read = self.copy, self.canvas_read
         m.submodules.copier = copier = FrameCopier(self._lanes, self._map.frame_buffer_bytes)
         m.submodules.writer = writer = FrameWriter(self._map)
@@ -122,7 +122,7 @@ class SdramStore(wiring.Component):
             *copier.follow(copy),
             copier.running.eq(fsm.ongoing("COPY")),
             copier.paused.eq(~writer.has_room),
-            writer.open.eq(copier.running),
+            writer.receiving.eq(copier.running),
             writer.buffer.eq(rotation.filling),
             rotation.discard.eq(copy.discard),
             copy.can_commit.eq(fsm.ongoing("IDLE")),
@@ -140,7 +140,7 @@ class SdramStore(wiring.Component):
                 getattr(buffers, role).eq(getattr(rotation, role))
                 for role in ("shown", "next", "filling", "waiting")
             ),
-            cache.flush.eq(~buffers.open),
+            cache.flush.eq(~buffers.reading),
             sdram.request.valid.eq(cache.fetch.valid),
             sdram.request.payload.line.eq(
                 self._map.frame_line(cache.fetch.payload, buffers.buffer)

@@ -136,7 +136,7 @@ def prefetch_signature(lanes: int, frame_buffer_bytes: int) -> wiring.Signature:
         {
             "cursor": Out(stream.Signature(cursor, always_ready=True)),
             "start": Out(1),
-            "ready": In(1, init=1),
+            "ready": In(1),
             "lane": Out(range(lanes)),
         }
     )

@@ -7,7 +7,7 @@ from amaranth_ws2812.shared.protocol.lanes import MAX_LANES
 from amaranth_ws2812.shared.protocol.messages import STRIP_BYTES, TABLE_ENTRIES
 
 #: `Request.length` saturates at this value. A FRAME's body can validly be longer, but the loader
-#: counts its pixels itself. So can that of SET_STRIPS, which is therefore counted further.
+#: counts its pixels itself. A SET_STRIPS body can also be longer, so it is counted further.
 MAX_COUNTED_LENGTH = 2 * TABLE_ENTRIES + 1
 _Length = range(MAX_LANES * STRIP_BYTES + 2)
 

@@ -86,7 +86,7 @@ def current_sum_signature(lanes: int) -> wiring.Signature:
 
 
 def buffers_signature(frame_buffer_bytes: int) -> wiring.Signature:
-    """Return the signature for reading a frame in SDRAM at leisure, from the light block's side.
+    """Return the signature for background reads of a frame in SDRAM, from the light block's side.
 
     Members
     -------
@@ -94,19 +94,19 @@ def buffers_signature(frame_buffer_bytes: int) -> wiring.Signature:
         Which buffer has which role, as in `BufferRotation`.
     next_frame : In(frame_layout)
         With `waiting`: describes the frame in `next`.
-    open : Out(1)
+    reading : Out(1)
         `buffer` is being read. Lower this before reading another frame.
     buffer : Out(2)
         The buffer to read.
     words : Out(word_read_signature)
-        The reads. The data holds until that of the next read replaces it.
+        The reads. The data holds until the next read's data arrives.
     """
     return wiring.Signature(
         {
             **dict.fromkeys(("shown", "next", "filling"), In(2)),
             "waiting": In(1),
             "next_frame": In(frame_layout(frame_buffer_bytes)),
-            "open": Out(1),
+            "reading": Out(1),
             "buffer": Out(2),
             "words": Out(word_read_signature(frame_buffer_bytes)),
         }

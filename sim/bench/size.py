@@ -37,13 +37,13 @@ SEEDS: list[tuple[dict[str, Any], int]] = [
     ({"board": "icebreaker"}, 5),
     ({"show": "any"}, 5),
     ({"leds": "24x448", "baud": "12M"}, 3),
-    *(
-        ({"board": board, "leds": leds}, 3)
-        for leds in ("56x180", "56x1024")
-        for board in ("colorlight_5a_75b", "colorlight_5a_75b_v7")
-    ),
-    ({"board": "colorlight_5a_75e"}, 3),
     ({"board": "colorlight_5a_75e", "leds": "104x800"}, 3),
+    ({"board": "colorlight_5a_75b", "leds": "56x1024"}, 3),
+    # A card takes several minutes for each seed, so these smaller builds get only one.
+    ({"board": "colorlight_5a_75e"}, 1),
+    ({"board": "colorlight_5a_75b_v7", "leds": "56x1024"}, 1),
+    ({"board": "colorlight_5a_75b", "leds": "56x180"}, 1),
+    ({"board": "colorlight_5a_75b_v7", "leds": "56x180"}, 1),
 ]
 
 

@@ -174,7 +174,7 @@ class NativeDecoder(wiring.Component):
                 ("pixels", len(self.frame_pixels) - 1),
                 ("offset", len(self.frame_pixels)),
             ):
-                # One more bit stands for all those that only a frame that is too large can have.
+                # The excess bits become one overflow bit, so an oversized frame is still refused.
                 value = Cat(received[name], Mux(is_large, received[f"{name}_high"], 0))
                 fields[name] = registered(m, Cat(value[:bits], value[bits:].any()))
         layout = data.StructLayout({name: len(value) for name, value in fields.items()})

@@ -124,6 +124,14 @@ def test_frames_at_line_rate_lose_no_packet_and_the_scans_go_on(protocol):
     assert (status.overflowed, status.shown + status.replaced) == (0, len(frames))
 
 
+def test_a_flood_of_short_packets_does_not_freeze_the_picture():
+    """Each packet changes parts of three lines, which is more than the SDRAM can keep up with."""
+    bench = SdramBench(leds="104x2", order="RGB")
+    bench.ddp.send(ddp(b"\1" * 624), *[ddp(b"\1" * 68, 62, flags=PUSH)] * 1300)
+    bench.card.run(bench.card.sent_by_ns - bench.card.now_ns)
+    assert bench.taken()[:1] == [b"\1" * 624]
+
+
 def test_a_finished_frame_outlasts_a_few_packets_of_the_next():
     bench, frames = SdramBench(leds="104x10"), random_pixels(2, 1040)
     bench.ddp.send(*(each for frame in frames for each in ddp_frame(frame.tobytes())))
