@@ -5,14 +5,13 @@ import random
 from collections import deque
 
 import pytest
-from amaranth import Module
-from amaranth.lib import wiring
 
 from amaranth_ws2812.gateware.sdram.controller import SdramController
 from amaranth_ws2812.gateware.sdram.self_test import SdramSelfTest
 from amaranth_ws2812.gateware.signatures.sdram import SdramCommand as Command
 
 from ..support import put, simulate
+from .support import LineMemory
 
 CLOCK_HZ = 60e6
 #: What the data pins carry while the chip does not drive them.
@@ -113,41 +112,15 @@ def test_a_reserved_port_holds_up_only_the_ports_after_it():
     simulate(dut, drive, most_cycles=5000)
 
 
-class LineMemory:
-    """Serves a `LinePort` from a dict of words. It ignores the address bits in `dead_bits`."""
-
-    def __init__(self, port, dead_bits):
-        self._port, self._dead_bits, self.words = port, dead_bits, {}
-
-    async def run(self, ctx):
-        port = self._port
-        while True:
-            ctx.set(port.request.ready, 1)
-            (request,) = await ctx.tick().sample(port.request.payload).until(port.request.valid)
-            ctx.set(port.request.ready, 0)
-            strobe = port.write_data.ready if request.write else port.read_data.valid
-            ctx.set(strobe, 1)
-            for word in range(16):
-                place = (request.line << 4 | word) & ~self._dead_bits
-                if request.write:
-                    self.words[place] = ctx.get(port.write_data.payload)
-                ctx.set(port.read_data.payload, self.words[place])
-                await ctx.tick()
-            ctx.set(strobe, 0)
-
-
 @pytest.mark.parametrize("dead_bits", [0, 1, 1 << 3, 1 << 4, 1 << 6])
 def test_the_power_up_test_covers_its_lines_and_notices_a_dead_address_pin(dead_bits):
-    m = Module()
-    m.submodules.dut = dut = SdramSelfTest(5)
-    port = dut.sdram.signature.flip().create()
-    wiring.connect(m, dut.sdram, port)
-    memory = LineMemory(port, dead_bits)
+    dut = SdramSelfTest(5)
+    port, memory = dut.sdram, LineMemory([dut.sdram], dead_bits)
 
     async def drive(ctx):
         assert ctx.get(port.reserve)
         await ctx.tick().until(dut.done)
         assert (ctx.get(dut.failed), ctx.get(port.reserve)) == (bool(dead_bits), 0)
 
-    simulate(m, drive, background=[memory.run], most_cycles=400)
+    simulate(dut, drive, background=[memory.run], most_cycles=400)
     assert dead_bits or sorted(memory.words) == [*range(80)]
