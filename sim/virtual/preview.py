@@ -33,7 +33,10 @@ BACKGROUND = 8
 LUMA = (0.299, 0.587, 0.114)
 UPPER_HALF = "\u2580"
 DOT = "\x1b[38;2;%d;%d;%dm\u25cf "
-HALVES = "\x1b[38;2;%d;%d;%dm\x1b[48;2;%d;%d;%dm" + UPPER_HALF
+HALVES = "\x1b[38;2;%s;%s;%sm\x1b[48;2;%s;%s;%sm" + UPPER_HALF
+#: The room for a code's decimal digits, and each code's digits, padded with zero bytes.
+_DIGIT_SLOT = "\0\0\0"
+_DIGITS = np.arange(256).astype("S3").view(np.uint8).reshape(256, 3)
 #: The indices of two values that follow all lanes' codes: 0, and the mark of a cell with no LED.
 _DARK, _NO_LED = -2, -1
 
@@ -269,13 +272,7 @@ def terminal_lines(
     else:
         shades = np.pad(shades, ((0, height % 2), (0, 0), (0, 0)))
         pairs = np.concatenate((shades[::2], shades[1::2]), axis=2)
-        # Terminal colours persist, so write an escape sequence only where they change.
-        is_new = np.asarray(np.diff(pairs, axis=1, prepend=-1).any(axis=2))
-        lines = [
-            "".join([HALVES if new else UPPER_HALF for new in changes.tolist()])
-            % tuple(row[changes].ravel().tolist())
-            for row, changes in zip(pairs, is_new, strict=True)
-        ]
+        lines = _half_block_lines(pairs)
     return [line + "\x1b[0m" for line in lines]
 
 
@@ -296,3 +293,18 @@ def render_image(grid: np.ndarray, colours: int | None = None) -> Image.Image:
     lit = np.where(grid < 0, BACKGROUND, lit)
     cells = np.where(disc[None, :, None, :, None], lit[:, None, :, None, :], BACKGROUND)
     return Image.fromarray(cells.reshape(len(grid) * cell, -1, 3).astype(np.uint8))
+
+
+def _half_block_lines(pairs: np.ndarray) -> list[str]:
+    """Return a line of half blocks for each row of cells, given both colours of each cell.
+
+    Formatting each cell in Python would take a quarter of a core for a large terminal. So all cells
+    start as one template, whose unused bytes are zero and are then deleted.
+    """
+    template = np.frombuffer((HALVES % ((_DIGIT_SLOT,) * 6)).encode(), np.uint8)
+    cells = np.tile(template, (*pairs.shape[:2], 1))
+    cells[..., template == 0] = _DIGITS.take(pairs, axis=0).reshape(*pairs.shape[:2], -1)
+    # Terminal colours persist, so write an escape sequence only where they change.
+    is_repeat = ~np.diff(pairs, axis=1, prepend=-1).any(axis=2)
+    cells[is_repeat, : -len(UPPER_HALF.encode())] = 0
+    return [row.tobytes().translate(None, b"\0").decode() for row in cells]
