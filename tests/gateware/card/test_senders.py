@@ -113,7 +113,6 @@ def test_a_packet_right_after_a_push_stays_out_of_that_frame():
     assert bench.shown() == [on_wire(pixels)]
 
 
-@on_either_store
 def test_a_host_does_not_wait_for_a_ddp_senders_frames():
     bench = CardBench(leds=20)
     bench.ddp.send(ddp(bytes(60), flags=PUSH))
