@@ -12,6 +12,7 @@ from amaranth_ws2812.gateware.card import CardController
 from amaranth_ws2812.gateware.design.network import MAX_REPLY_BURST, NetworkDesign
 from amaranth_ws2812.gateware.network.cdc_fifo import DEPTH, CdcFifo
 from amaranth_ws2812.gateware.network.dhcp_parser import DhcpParser
+from amaranth_ws2812.gateware.network.queue import FrameQueue
 from amaranth_ws2812.gateware.network.stack import NetworkStack
 from amaranth_ws2812.gateware.network.timers import StrobeDivider, TokenBucket
 from amaranth_ws2812.shared.protocol.messages import Feature
@@ -143,3 +144,18 @@ def test_a_dhcp_message_is_parsed_at_any_byte_rate():
             ctx.set(dut.i.complete, 0)
 
     simulate(dut, testbench)
+
+
+def test_a_queue_is_nearly_full_from_its_warning_level_until_it_has_been_read():
+    dut = FrameQueue(64, warning_words=40)
+
+    async def bench(ctx):
+        for used in range(1, 31):
+            await strobe(ctx, dut.i.valid, (dut.i.payload.last, used == 30))
+            await ctx.tick()
+            assert ctx.get(dut.nearly_full) == (used > 24)
+        await strobe(ctx, dut.end, (dut.keep, 1))
+        await ctx.tick().until(dut.o.valid)
+        assert not ctx.get(dut.nearly_full)
+
+    simulate(dut, bench)

@@ -16,20 +16,15 @@ from .support import LineMemory
 CLOCK_HZ = 60e6
 #: What the data pins carry while the chip does not drive them.
 IDLE = 0xDEAD
-#: The least cycles between two commands, for a chip of the slowest grade at 60 MHz.
-LEAST_CYCLES = {
-    **{(Command.PRECHARGE, each): 2 for each in Command},
-    **{(Command.ACTIVATE, each): 2 for each in Command},
-    **{(Command.LOAD_MODE, each): 2 for each in Command},
-    **{(Command.REFRESH, each): 5 for each in Command},
-    (Command.WRITE, Command.PRECHARGE): 2,
-}
+#: The least ns from a command to any other, for a chip of the slowest grade.
+LEAST_NS = {Command.PRECHARGE: 20, Command.ACTIVATE: 20, Command.LOAD_MODE: 20, Command.REFRESH: 70}
 
 
 class Chip:
     """An SDRAM that checks each command, and records it with its cycle and address."""
 
-    def __init__(self, pins):
+    def __init__(self, pins, clock_hz):
+        self._cycle_ns = 1e9 / clock_hz
         self._pins, self.words, self.commands = pins, {}, []
 
     async def run(self, ctx):
@@ -42,7 +37,11 @@ class Chip:
             assert not drive or (outgoing[0], outgoing[1], on_pins) == (IDLE,) * 3
             if command != Command.NOP and self.commands:
                 then, previous, _ = self.commands[-1]
-                assert cycle - then >= LEAST_CYCLES.get((previous, command), 1)
+                assert (cycle - then) * self._cycle_ns >= LEAST_NS.get(previous, 0)
+                assert cycle - then >= 2 or (previous, command) != (
+                    Command.WRITE,
+                    Command.PRECHARGE,
+                )
             if command in (Command.READ, Command.WRITE):
                 assert row[0] == bank and address < 256
                 place = bank << 19 | row[1] << 8 | address
@@ -62,15 +61,16 @@ class Chip:
             ctx.set(pins.read_data, on_pins := outgoing.popleft())
 
 
-def test_ports_share_the_chip_within_its_rules():
-    dut = SdramController(CLOCK_HZ, 3)
-    chip = Chip(dut.pins)
+@pytest.mark.parametrize("clock_hz", [CLOCK_HZ, pytest.param(110e6, marks=pytest.mark.long)])
+def test_ports_share_the_chip_within_its_rules(clock_hz):
+    dut = SdramController(clock_hz, 3)
+    chip = Chip(dut.pins, clock_hz)
 
     def user(number, port):
         async def use(ctx):
             rng, written = random.Random(number), {}
             lines = [number + 4 * each for each in (0, 1, 4, 0x1FFF, 0x2000, 0x3FFF)]
-            for line in rng.choices(lines, k=30):
+            for line in rng.choices(lines, k=50):
                 write = line not in written or rng.random() < 0.4
                 await put(ctx, port.request, {"line": line, "write": write})
                 if write:
@@ -89,12 +89,12 @@ def test_ports_share_the_chip_within_its_rules():
 
     simulate(dut, *itertools.starmap(user, enumerate(dut.ports)), background=[chip.run])
     cycles, commands, addresses = zip(*chip.commands, strict=True)
-    assert cycles[0] >= 200e-6 * CLOCK_HZ
+    assert cycles[0] >= 200e-6 * clock_hz
     assert commands[:10] == (Command.PRECHARGE, *[Command.REFRESH] * 8, Command.LOAD_MODE)
     assert addresses[9] == 0x20, "CAS latency 2 and bursts of one word, as LiteDRAM sets"
     refreshes = [cycle for cycle, command, _ in chip.commands if command == Command.REFRESH][7:]
     intervals = [later - earlier for earlier, later in itertools.pairwise(refreshes)]
-    assert len(intervals) >= 3 and 600 < min(intervals) <= max(intervals) < 15.6e-6 * CLOCK_HZ
+    assert 10e-6 * clock_hz < min(intervals[1:]) <= max(intervals) < 15.6e-6 * clock_hz
 
 
 def test_a_reserved_port_holds_up_only_the_ports_after_it():

@@ -53,6 +53,20 @@ def test_the_lane_cache_keeps_up_with_cursors_that_move_either_way(pixel_bytes):
     simulate(dut, bench, background=[memory.run])
 
 
+def test_the_lane_cache_never_uses_a_cursor_that_it_read_during_a_write():
+    """Block RAM returns garbage then. A simulator returns the old word, so watch the wait."""
+    dut = LaneCache(LANES, MemoryMap(SIZE))
+
+    async def bench(ctx):
+        ctx.set(dut.prefetch.cursor.valid, 1)
+        await ctx.tick().repeat(20)
+        assert not ctx.get(dut.sdram.request.valid)
+        ctx.set(dut.prefetch.cursor.valid, 0)
+        await ctx.tick().until(dut.sdram.request.valid)
+
+    simulate(dut, bench, most_cycles=30)
+
+
 class StoreRig:
     """A store whose canvas never stalls, with a count of the frames that it has replaced."""
 
