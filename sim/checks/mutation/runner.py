@@ -152,7 +152,8 @@ class MutationRunner:
             likelihood = 1 + 2 * catches[item.nodeid] + 20 * (item.nodeid in nearby)
             likelihood += 5 * (item.path.parent == folder) + 10 * (mutant.file.stem in item.nodeid)
             likelihood += 3 * (test_file in nearby_files)
-            likelihood *= 1 if reaches.get(test_file, True) else 0.001
+            # A file beside the block's own tests may cover several blocks, one in each test.
+            likelihood *= 1 if reaches.get(test_file, True) or item.path.parent == folder else 0.001
             # The cases of one test tend to pass or fail together.
             siblings = cases[item.nodeid.partition("[")[0]] ** 0.5
             usual_s = seconds.get(item.nodeid, slowest.get(test_file, 1))

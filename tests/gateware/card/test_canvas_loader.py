@@ -9,7 +9,7 @@ from amaranth_ws2812.gateware.frames.canvas_loader import CanvasLoader
 from amaranth_ws2812.gateware.signatures.canvas import PixelFormat
 from amaranth_ws2812.shared.protocol.messages import Command, FrameFlag, Result
 
-from ..support import put, simulate
+from ..support import put, send_request, simulate
 
 FRAME_BUFFER_BYTES = 48
 
@@ -54,5 +54,23 @@ def test_a_request_for_more_than_fits_is_refused(flags, most):
             ctx.set(dut.canvas_write.native_pixels, pixels)
             await ctx.tick().repeat(2)
             assert ctx.get(dut.report.result) == result
+
+    simulate(dut, drive)
+
+
+@pytest.mark.parametrize("queue_filling", [False, True])
+def test_a_burst_waits_for_a_busy_store_only_while_the_queue_has_room(queue_filling):
+    dut = CanvasLoader(FRAME_BUFFER_BYTES)
+
+    async def drive(ctx):
+        ctx.set(dut.canvas_write.queue_filling, queue_filling)
+        await send_request(ctx, dut.request, Command.FRAME)
+        await ctx.tick().repeat(10)
+        assert ctx.get(dut.report.backlog) == 1
+        ctx.set(dut.canvas_write.burst.valid, 1)
+        dropped = sum([(await ctx.tick().sample(dut.report.replaced))[-1] for _ in range(10)])
+        assert dropped == ctx.get(dut.canvas.burst.valid) == queue_filling
+        ctx.set(dut.copy.can_commit, 1)
+        assert ctx.get(dut.copy.commit) != queue_filling
 
     simulate(dut, drive)

@@ -69,6 +69,14 @@ def test_a_glitch_is_no_start_bit_and_a_break_is_one_error():
     assert receive(LINES[1], script) == [None, ord("A")]
 
 
+def test_a_glitch_on_an_idle_line_gives_no_byte():
+    def script(sender):
+        sender.hold(False, 100, 0)
+        sender.hold(True, 10_000, 0)
+
+    assert receive(LINES[1], script) == []
+
+
 @pytest.mark.parametrize("line", [LINES[1], LINES[3]])
 def test_a_byte_may_begin_as_soon_as_a_glitch_has_been_recognised(line):
     """A glitch is recognised where the middle of its start bit would be."""

@@ -126,7 +126,9 @@ def test_a_dhcp_message_is_parsed_at_any_byte_rate():
         for _ in range(3):
             xid, mac, address, server, lease = map(rng.randbytes, (4, 6, 4, 4, 4))
             head = (b"\2\1\6\0" + xid).ljust(16, b"\0") + address + bytes(8) + mac
-            options = bytes([0, 80, 0, 54, 4, *server, 43, 2, 53, 1, 53, 1, 5, 51, 4, *lease, 255])
+            options = bytes([0, 80, 0, 54, 4, *server, 43, 2, 53, 1, 53, 1, 5, 51, 4, *lease])
+            # Known options with the wrong length must be ignored.
+            options += bytes([54, 3, 1, 2, 3, 51, 5, 1, 2, 3, 4, 5, 53, 2, 6, 6, 255])
             ctx.set(dut.xid, int.from_bytes(xid))
             ctx.set(dut.mac, int.from_bytes(mac))
             for byte in head.ljust(236, b"\0") + bytes([99, 130, 83, 99]) + options:

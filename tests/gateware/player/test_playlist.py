@@ -1,11 +1,15 @@
-"""Tests the show's clock at the playlist's ports, with milliseconds of a few cycles."""
+"""Tests the playlist at its ports: its clock, its faults, and stalls on both sides."""
 
 import itertools
+import random
+import zlib
 
 import numpy as np
 import pytest
 
 from amaranth_ws2812.gateware.player.playlist import Playlist
+from amaranth_ws2812.shared.protocol import shows
+from amaranth_ws2812.shared.protocol.crc import CRC_BYTES, with_crc
 
 from ...support import random_pixels
 from ..support import simulate, strobe
@@ -59,3 +63,98 @@ def test_a_slow_or_bad_third_frame_moves_the_others_as_documented(stall_ms, is_c
 
     simulate(dut, bench, background=[serve_flash], most_cycles=12_000)
     assert np.subtract(shown_at[1:], shown_at[0]).tolist() == pytest.approx(expected, abs=0.25)
+
+
+TWO_SHOWS = flash_image([(name, [(1, random_pixels(8, seed=ord(name)))]) for name in "ab"])
+SECOND_ENTRY = shows.SLOTS_PER_SHOW * shows.RECORD_BYTES
+FIRST_FRAME = int.from_bytes(TWO_SHOWS[shows.VALUE_OFFSET :][:3], "little")
+FIRST_BLOCK = FIRST_FRAME + shows.RECORD_BYTES
+BLOCK_BYTES = int.from_bytes(TWO_SHOWS[FIRST_FRAME + shows.VALUE_OFFSET :][:2], "little")
+
+
+def events_of(image):
+    """Play `image` until its second show is over. Return the faults and the blocks shown."""
+    dut, rng, events = Playlist(0), random.Random(1), []
+    flash, frame, block = dut.flash, dut.frame, dut.frame.block
+
+    async def bench(ctx):
+        at = start = 0
+        data = b""
+        await strobe(ctx, dut.restart, (frame.decompressed, 1), (dut.millisecond, 1))
+        while ctx.get(dut.show) < 2 and "unknown_version" not in events:
+            inputs = (
+                flash.reading,
+                flash.address,
+                flash.bytes.ready & flash.bytes.valid,
+                flash.last,
+            )
+            inputs += (block.valid & block.ready, block.payload, frame.show, dut.faults)
+            (
+                _,
+                _,
+                reading,
+                address,
+                taken,
+                last,
+                passed,
+                token,
+                show,
+                faults,
+            ) = await ctx.tick().sample(*inputs)
+            data += (b"." if token.end else bytes([token.data])) * passed
+            events.extend(name for name in faults.shape().members if faults[name])
+            events.extend([data] * show)
+            data = b"" if show or faults.spoilt else data
+            at = at + taken if reading else address
+            start = at if not reading or (taken and last) else start
+            crc = zlib.crc32(image[start : at + 1 - CRC_BYTES]).to_bytes(CRC_BYTES, "little")
+            ctx.set(flash.intact, image[at + 1 - CRC_BYTES : at + 1] == crc)
+            ctx.set(flash.idle, not reading)
+            ctx.set(flash.bytes.valid, reading and not taken)
+            ctx.set(flash.bytes.payload, image[at % len(image)])
+            ctx.set(block.ready, rng.random() < 0.4)
+
+    simulate(dut, bench, most_cycles=2000)
+    return events
+
+
+def damaged(start, size, damage):
+    """Return `TWO_SHOWS` with damage to the section at `start`, of `size` bytes before its CRC."""
+    section = bytearray(TWO_SHOWS[start:][:size])
+    stamp_at = shows.STAMP_OFFSET if size < BLOCK_BYTES else BLOCK_BYTES
+    if damage in ("version", "stamp"):
+        section[shows.VERSION_OFFSET if damage == "version" else stamp_at] ^= 2
+    section = bytearray(with_crc(bytes(section)))
+    section[-1] ^= damage == "CRC"
+    section = bytes([shows.BLANK] * len(section)) if damage == "blank" else section
+    return TWO_SHOWS[:start] + section + TWO_SHOWS[start + len(section) :]
+
+
+@pytest.mark.parametrize(
+    ("start", "damage", "expected"),
+    [
+        (0, None, "a b"),
+        (0, "blank", "blank b"),
+        (0, "CRC", "spoilt b"),
+        (0, "version", "unknown_version"),
+        (SECOND_ENTRY, "blank", "a"),
+        (SECOND_ENTRY, "CRC", "a spoilt"),
+        (SECOND_ENTRY, "version", "a spoilt"),
+        (FIRST_FRAME, "blank", "cut_short b"),
+        (FIRST_FRAME, "stamp", "cut_short b"),
+        (FIRST_FRAME, "CRC", "spoilt b"),
+        (FIRST_FRAME, "version", "spoilt b"),
+        (FIRST_BLOCK, "CRC", "spoilt b"),
+        (FIRST_BLOCK, "stamp", "spoilt b"),
+    ],
+)
+def test_each_damaged_section_reports_its_own_fault_and_costs_only_its_show(
+    start, damage, expected
+):
+    size = BLOCK_BYTES + shows.STAMP_BYTES if start == FIRST_BLOCK else shows.RECORD.size
+    first_block = TWO_SHOWS[FIRST_BLOCK:][:BLOCK_BYTES] + b"."
+    names = [
+        each if isinstance(each, str) else "a" if each == first_block else "b"
+        for each in events_of(damaged(start, size, damage))
+    ]
+    assert names == expected.split()

@@ -138,3 +138,12 @@ def test_a_header_that_loses_a_byte_is_not_shown_as_a_pixel():
     assert (
         compare_with_model([*first, *second[:3], FRAMING_ERROR, *second[4:], 1, 2, 3]).frames == []
     )
+
+
+@pytest.mark.parametrize("place", range(-3, 1))
+def test_ada_ends_a_frame_only_where_a_pixel_would_begin(place):
+    """The count is one less than the pixels, as in Adalight, so the last pixel is in doubt."""
+    codes = bytearray(b"123456")
+    codes[3 + place : 6 + place] = b"Ada"
+    frame = adalight(np.frombuffer(codes, np.uint8).reshape(2, 3), less=1)
+    assert compare_with_model(frame).frames == ([(codes, False)] if place else [])
