@@ -245,3 +245,19 @@ def test_a_reset_darkens_the_strip_and_keeps_the_canvas():
 
     dimmed = on_wire(np.ceil(pixels / 2))
     assert frames_from(program, reset=reset) == [dimmed, bytes(15), on_wire(pixels)]
+
+
+@pytest.mark.parametrize("delay", [3, 6, 9])
+def test_a_reset_during_a_commit_leaves_nothing_behind(delay):
+    pixels, reset = random_pixels(5), Signal()
+
+    async def program(cpu):
+        await cpu.draw(pixels)
+        await cpu.access(CONTROL, 1)
+        await cpu.ctx.tick().repeat(delay)
+        for level in (1, 0):
+            cpu.ctx.set(reset, level)
+            await cpu.ctx.tick()
+        await cpu.show()
+
+    assert frames_from(program, reset=reset) == [bytes(15), on_wire(pixels)]

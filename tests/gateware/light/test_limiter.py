@@ -1,5 +1,6 @@
 """Tests the limiter's gains and its choice of rounding at its ports, against the model."""
 
+import itertools
 import random
 from dataclasses import replace
 
@@ -75,3 +76,24 @@ def test_gains_and_error_diffusion_equal_the_model_on_both_sides_of_a_limit(limi
     levels = []
     simulate(dut, bench, background=[ram.run, serve_levels])
     assert outcomes == {(True, False), (True, True), (False, True)}
+
+
+def test_the_limiter_finishes_in_whichever_cycle_the_limit_is_removed():
+    dut = Limiter(quick_card("colorlight_5a_75b", 1, 256, 100_000))
+    ram = LaneRam(dut.words, most_wait=0)
+    ram.words[0, LaneWord.ALLOWANCE] = NO_ALLOWANCE
+
+    async def bench(ctx):
+        ctx.set(dut.i.valid, 1)
+        ctx.set(dut.i.payload.last, 1)
+        ctx.set(dut.gain_word, LaneWord.GAIN)
+        for removed_at in range(0, 200, 9):
+            await strobe(ctx, dut.limit[12])
+            await strobe(ctx, dut.start, (dut.limit, 4096), (dut.brightness, UNITY))
+            for cycle in itertools.count():
+                ctx.set(dut.limit, 4096 * (cycle < removed_at))
+                if (await ctx.tick().sample(dut.done))[-1]:
+                    break
+            assert cycle < 250
+
+    simulate(dut, bench, background=[ram.run], most_cycles=6000)

@@ -15,6 +15,7 @@ from amaranth_ws2812.gateware.network.dhcp_parser import DhcpParser
 from amaranth_ws2812.gateware.network.queue import FrameQueue
 from amaranth_ws2812.gateware.network.stack import NetworkStack
 from amaranth_ws2812.gateware.network.timers import StrobeDivider, TokenBucket
+from amaranth_ws2812.gateware.network.udp import UdpLayer
 from amaranth_ws2812.shared.protocol.messages import Feature
 from amaranth_ws2812.sim.checks.small_card import small_card
 
@@ -161,3 +162,19 @@ def test_a_queue_is_nearly_full_from_its_warning_level_until_it_has_been_read():
         assert not ctx.get(dut.nearly_full)
 
     simulate(dut, bench)
+
+
+@pytest.mark.parametrize("online_from", range(1, 7))
+def test_a_reply_that_began_while_the_card_was_offline_is_dropped_whole(online_from):
+    dut = UdpLayer([1])
+
+    async def bench(ctx):
+        ctx.set(dut.refill, 1)
+        for at in range(8):
+            ctx.set(dut.card.online, at >= online_from)
+            await put(ctx, dut.replies, {"last": at == 7})
+            assert not ctx.get(dut.tx.request)
+        ctx.set(dut.replies.valid, 1)
+        await ctx.tick().until(dut.tx.request)
+
+    simulate(dut, bench, most_cycles=40)

@@ -171,10 +171,11 @@ def test_a_short_loss_of_the_link_changes_nothing():
     [
         ([(NAK, OTHER_SERVER), (ACK, PC)], [], True),
         ([], ["reboot"], True),
+        ([(OFFER, OTHER_SERVER)], ["reboot"], True),
         ([(NAK, OTHER_SERVER)], ["reboot", "discover"], False),
         ([(NAK, PC)], ["discover", "discover"], False),
     ],
-    ids=["confirmed", "no server", "another network", "refused"],
+    ids=["confirmed", "no server", "a stray offer", "another network", "refused"],
 )
 def test_after_a_pulled_cable_the_card_asks_for_its_old_address(answers, then, online):
     rig, reboot = rig_in_state("reboot")

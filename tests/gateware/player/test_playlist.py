@@ -2,6 +2,7 @@
 
 import itertools
 import random
+import re
 import zlib
 
 import numpy as np
@@ -19,17 +20,11 @@ MS_CYCLES, FRAME_MS = 6, 100
 IMAGE = flash_image([("show", [(FRAME_MS, frame) for frame in random_pixels(8, 8)])])
 
 
-@pytest.mark.parametrize(
-    ("stall_ms", "is_corrupted", "expected"),
-    [
-        (0, False, [1, 2, 3, 4, 5]),
-        (0, True, [1, 3, 4, 5]),  # the frames after a bad one keep their times
-        (340, False, [1, 4.6, 4.75, 4.9, 5.2]),  # late frames catch up
-        (1240, False, [1, 13.6, 13.75, 14.8, 15.8]),  # too late for that: the clock starts again
-    ],
-)
-def test_a_slow_or_bad_third_frame_moves_the_others_as_documented(stall_ms, is_corrupted, expected):
-    """Times are in frames. Loading takes a sixth of one, and ticks this fast are sometimes lost."""
+def show_times(image, frame_count, stall_ms=0, is_corrupted=False):
+    """Play until `frame_count` frames have begun, with trouble in the third. Return their times.
+
+    Times are in frames. Loading takes a sixth of one, and ticks this fast are sometimes lost.
+    """
     dut, shown_at = Playlist(0), []
     flash, frame = dut.flash, dut.frame
 
@@ -47,13 +42,13 @@ def test_a_slow_or_bad_third_frame_moves_the_others_as_documented(stall_ms, is_c
             at = at + taken if reading else address
             ctx.set(flash.idle, not reading)
             ctx.set(flash.bytes.valid, reading and not taken)
-            ctx.set(flash.bytes.payload, IMAGE[at] if at < len(IMAGE) else 0xFF)
+            ctx.set(flash.bytes.payload, image[at] if at < len(image) else 0xFF)
             ctx.set(dut.millisecond, cycle % MS_CYCLES == 0)
             shown_at.extend([cycle / MS_CYCLES / FRAME_MS] * show)
 
     async def bench(ctx):
         await strobe(ctx, dut.restart)
-        for number in range(7):
+        for number in range(frame_count):
             await ctx.tick().until(frame.begin)
             ctx.set(frame.decompressed, not (is_corrupted and number == 2))
             if number == 2 and stall_ms:
@@ -62,7 +57,21 @@ def test_a_slow_or_bad_third_frame_moves_the_others_as_documented(stall_ms, is_c
             ctx.set(frame.block.ready, 1)
 
     simulate(dut, bench, background=[serve_flash], most_cycles=12_000)
-    assert np.subtract(shown_at[1:], shown_at[0]).tolist() == pytest.approx(expected, abs=0.25)
+    return np.subtract(shown_at, shown_at[0])
+
+
+@pytest.mark.parametrize(
+    ("stall_ms", "is_corrupted", "expected"),
+    [
+        (0, False, [1, 2, 3, 4, 5]),
+        (0, True, [1, 3, 4, 5]),  # the frames after a bad one keep their times
+        (340, False, [1, 4.6, 4.75, 4.9, 5.2]),  # late frames catch up
+        (1240, False, [1, 13.6, 13.75, 14.8, 15.8]),  # too late for that: the clock starts again
+    ],
+)
+def test_a_slow_or_bad_third_frame_moves_the_others_as_documented(stall_ms, is_corrupted, expected):
+    times = show_times(IMAGE, 7, stall_ms, is_corrupted)
+    assert times[1:] == pytest.approx(expected, abs=0.25)
 
 
 TWO_SHOWS = flash_image([(name, [(1, random_pixels(8, seed=ord(name)))]) for name in "ab"])
@@ -158,3 +167,14 @@ def test_each_damaged_section_reports_its_own_fault_and_costs_only_its_show(
         for each in events_of(damaged(start, size, damage))
     ]
     assert names == expected.split()
+
+
+@pytest.mark.parametrize("damage", ["blank", "version"])
+def test_the_show_after_a_damaged_one_starts_at_once_and_keeps_its_own_time(damage):
+    """The first show is cut off at its third frame, when its clock has run for 100 ms."""
+    frames = [(FRAME_MS, frame) for frame in random_pixels(3, 8)]
+    image = bytearray(flash_image([("a", frames), ("b", frames)]))
+    third = [found.start() for found in re.finditer(b"LEDS\1\2", image)][2]
+    image[third + shows.VERSION_OFFSET] = shows.BLANK if damage == "blank" else 7
+    times = show_times(bytes(image), frame_count=5)
+    assert np.diff(times) == pytest.approx([1, 0.4, 1], abs=0.25)
