@@ -33,7 +33,7 @@ bench: .venv/ready
 faults: .venv/ready
 	$(BIN)/python -m sim faults --count 1000000
 	$(BIN)/python -m sim faults --network --count 100000
-	$(BIN)/python -m sim faults --sdram --count 100000
+	$(BIN)/python -m sim faults --sdram-card --count 100000
 	$(BIN)/python -m sim faults --power-cuts --count 10000
 
 compare: .venv/ready

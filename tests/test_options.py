@@ -132,7 +132,7 @@ SAMPLES = {
         "tests/sim/virtual/on_tap.py::test_a_card_with_a_wrong_saved_address_is_found_and_reset"
     ),
     "--power-cuts": "",
-    "--sdram": "",
+    "--sdram-card": "",
     "play --still-seconds": "2",
     "play --seconds": "0.2 | --fps 10 --loop",
     "play --from": "1",

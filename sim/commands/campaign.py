@@ -51,7 +51,7 @@ def run(arguments: argparse.Namespace) -> int:
     """inject seeded UART, flash, network or power faults, and check the LED output"""
     if arguments.power_cuts:
         return run_seeds(_power_cut_campaign, arguments, POWER_CUTS_PER_SEED, "power cuts")
-    if arguments.sdram:
+    if arguments.sdram_card:
         return run_seeds(_sdram_campaign, arguments, FAULTS_PER_SEED, "faults")
     campaign = _network_campaign if arguments.network else _uart_and_flash_campaign
     return run_seeds(campaign, arguments, FAULTS_PER_SEED, "faults")
@@ -96,7 +96,9 @@ def add_to(commands: Commands) -> None:
         "--network", action="store_true", help="inject network faults into the virtual card"
     )
     kind.add_argument(
-        "--sdram", action="store_true", help="inject network faults into a virtual card with SDRAM"
+        "--sdram-card",
+        action="store_true",
+        help="inject network faults into a virtual card with SDRAM",
     )
     kind.add_argument(
         "--power-cuts",
