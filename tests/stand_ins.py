@@ -118,7 +118,7 @@ class Stage:
         self._patch("amaranth_ws2812.sim.checks.flash_outages.OutageCampaign", campaign)
         self._patch(
             "amaranth_ws2812.sim.checks.network_faults.NetworkCampaign",
-            lambda seed: campaign(-seed),
+            lambda seed, sdram: campaign(2000 + seed if sdram else -seed),
         )
         self._patch(
             "amaranth_ws2812.sim.checks.power_cuts.PowerCutCampaign",

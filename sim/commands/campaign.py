@@ -1,6 +1,7 @@
 """The `sim faults` command, and the runner that it shares with `sim compare`."""
 
 import argparse
+import functools
 import itertools
 import sys
 from collections import Counter
@@ -32,14 +33,9 @@ def _uart_and_flash_campaign(seed: int, count: int) -> faults.CampaignResult:
     return faults.CampaignResult(sum((each.trials for each in results), Counter()), failures)
 
 
-def _network_campaign(seed: int, count: int) -> faults.CampaignResult:
+def _network_campaign(seed: int, count: int, *, sdram: bool) -> faults.CampaignResult:
     """Send `count` faulty packets to the virtual card, and tally what it did with them."""
-    return network_faults.NetworkCampaign(seed).run(count)
-
-
-def _sdram_campaign(seed: int, count: int) -> faults.CampaignResult:
-    """Do as `_network_campaign` does, with a card that keeps its frames in SDRAM."""
-    return network_faults.NetworkCampaign(seed, sdram=True).run(count)
+    return network_faults.NetworkCampaign(seed, sdram=sdram).run(count)
 
 
 def _power_cut_campaign(seed: int, count: int) -> faults.CampaignResult:
@@ -51,10 +47,10 @@ def run(arguments: argparse.Namespace) -> int:
     """inject seeded UART, flash, network or power faults, and check the LED output"""
     if arguments.power_cuts:
         return run_seeds(_power_cut_campaign, arguments, POWER_CUTS_PER_SEED, "power cuts")
-    if arguments.sdram_card:
-        return run_seeds(_sdram_campaign, arguments, FAULTS_PER_SEED, "faults")
-    campaign = _network_campaign if arguments.network else _uart_and_flash_campaign
-    return run_seeds(campaign, arguments, FAULTS_PER_SEED, "faults")
+    if arguments.network or arguments.sdram_card:
+        campaign = functools.partial(_network_campaign, sdram=arguments.sdram_card)
+        return run_seeds(campaign, arguments, FAULTS_PER_SEED, "faults")
+    return run_seeds(_uart_and_flash_campaign, arguments, FAULTS_PER_SEED, "faults")
 
 
 def run_seeds(

@@ -59,5 +59,5 @@ def test_every_user_reads_and_no_two_at_once(tmp_path):
 
 
 def test_a_miscounted_delay_fails(tmp_path):
-    twin = broken(pipeline, "~light_control.summing, 4)", "~light_control.summing, 5)")
+    twin = broken(pipeline, "summing, 0 if is_fast else 4)", "summing, 0 if is_fast else 5)")
     assert users_of_the_ram(tmp_path, twin).reaches("two at once", 120)

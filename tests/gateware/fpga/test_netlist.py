@@ -56,6 +56,7 @@ def test_the_spram_netlist_with_every_block(tmp_path):
     design = replace(build.design, strips=short)  # to spare Icarus a long black frame
     assert design.spram and design.rounds_in_ram
     cards_only = Feature.NETWORK | Feature.NETWORK_SETTINGS | Feature.SAVING | Feature.PARTS
+    cards_only |= Feature.SDRAM
     assert design.features == Feature(sum(Feature)) & ~(Feature.WIDE_CHIPS | cards_only)
 
     stored, foreign, native = random_pixels(3, 6)
