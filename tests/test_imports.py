@@ -30,7 +30,7 @@ LAYERS = {
     ],
     "boards": ["board colorlight tang_nano", "catalog", "__init__"],
     "gateware": [
-        "design crc32 registers",
+        "design crc32 one_hot registers",
         "signatures",
         "parts",
         "link network frames light output player",

@@ -1,9 +1,6 @@
 """The lane table of a build with the light block: each lane's strip settings and working values."""
 
-import functools
-import operator
 import struct
-from collections.abc import Iterable
 
 from amaranth import Array, Cat, Const, Module, Mux, Signal, Value
 from amaranth.lib import memory, wiring
@@ -14,6 +11,7 @@ from amaranth_ws2812.shared.protocol.lanes import NO_ALLOWANCE
 
 from ..design import Design
 from ..design.memories import lane_ram_depth
+from ..one_hot import one_hot_mux
 from ..signatures.frames import LaneChange, geometry_layout, newest_lanes_signature
 from ..signatures.reports import lanes_report
 from ..signatures.requests import Request
@@ -122,11 +120,10 @@ class StripTable(wiring.Component):
 
         # No two of these ports read at once, so their addresses can simply be ORed together.
         sharing = [port for number, port in enumerate(self.ports) if number != self._separate_port]
-        reading = Cat(port.read for port in sharing).any()
-        lane, word = (
-            _or_together(Mux(port.read, getattr(port, name), 0) for port in sharing)
-            for name in ("lane", "word")
-        )
+        reads = [port.read for port in sharing]
+        reading = Cat(reads).any()
+        lane = one_hot_mux(reads, (port.lane for port in sharing))
+        word = one_hot_mux(reads, (port.word for port in sharing))
         table_read = report.table_read
         peeked = address(
             Mux(table_read.strips, table_read.index >> 2, table_read.index),
@@ -230,7 +227,3 @@ class StripTable(wiring.Component):
             Cat((requests.word == word) & check for word, check in checks.items()).any()
         )
         return exceeds
-
-
-def _or_together(values: Iterable[Value]) -> Value:
-    return functools.reduce(operator.or_, values)

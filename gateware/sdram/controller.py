@@ -1,14 +1,13 @@
 """The controller of a card's SDR SDRAM, with a fixed-priority arbiter for its ports."""
 
-import functools
 import math
-import operator
 from collections.abc import Iterable
 
 from amaranth import Cat, Module, Mux, Signal, Value
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
+from ..one_hot import one_hot_mux
 from ..signatures.sdram import (
     CAS_LATENCY,
     COLUMN_BITS,
@@ -175,7 +174,7 @@ class SdramController(wiring.Component):
 
     def _granted(self, values: Iterable[Value]) -> Value:
         """Return the one of `values` that belongs to the port that is being served."""
-        return _select(self._grant, values)
+        return one_hot_mux(self._grant, values)
 
     def _arbitrate(self, m: Module) -> Value:
         """Accept the request with the highest priority. Return whether there was one."""
@@ -185,7 +184,7 @@ class SdramController(wiring.Component):
         m.d.comb += Cat(each.ready for each in requests).eq(chosen)
         m.d.sync += self._grant.eq(chosen)
         m.d.sync += self._request.eq(
-            _select(chosen, (each.payload.as_value() for each in requests))
+            one_hot_mux(chosen, (each.payload.as_value() for each in requests))
         )
         return chosen.any()
 
@@ -209,9 +208,3 @@ class SdramController(wiring.Component):
             m.d.comb += port.read_data.valid.eq(is_valid)
             m.d.comb += port.read_data.payload.eq(self.pins.read_data)
         return Cat(stages[:-1]).any()
-
-
-def _select(one_hot: Value, values: Iterable[Value]) -> Value:
-    """Return the one of `values` whose bit is set in `one_hot`, or 0."""
-    masked = (Mux(bit, value, 0) for bit, value in zip(one_hot, values, strict=True))
-    return functools.reduce(operator.or_, masked)
