@@ -8,6 +8,6 @@ from amaranth import Mux, Value
 
 
 def one_hot_mux(selects: Iterable[Value], values: Iterable[Value]) -> Value:
-    """Return the one of `values` whose bit in `selects` is set, or 0 if no bit is set."""
+    """Return `values[n]`, where `selects[n]` is the one bit that is set, or 0 if none is set."""
     masked = (Mux(bit, value, 0) for bit, value in zip(selects, values, strict=True))
     return functools.reduce(operator.or_, masked)

@@ -1,4 +1,7 @@
-"""The `sim faults` command, and the runner that it shares with `sim compare`."""
+"""The `sim faults` command, and the runner that it shares with `sim compare`.
+
+A campaign is a series of random trials, generated from one seed.
+"""
 
 import argparse
 import functools
@@ -15,14 +18,14 @@ from amaranth_ws2812.shared.support.progress import spinner
 from ..checks import faults, flash_faults, flash_outages, network_faults, power_cuts
 
 FAULTS_PER_SEED, POWER_CUTS_PER_SEED = 5000, 1250
-#: One fault in this many is in a stored show. Each takes as long as several UART faults.
+#: One trial in this many is in a stored show, and takes as long to simulate as several others.
 STORED_EVERY = 50
-#: One fault in this many is a flash outage, which takes longer still.
+#: One trial in this many is a flash outage, in which the flash stops responding for a while.
 OUTAGE_EVERY = 500
 
 
 def _uart_and_flash_campaign(seed: int, count: int) -> faults.CampaignResult:
-    """Run `count` seeded trials, split among UART faults, corrupted shows and flash failures."""
+    """Run `count` seeded trials, split among UART faults, corrupted shows and flash outages."""
     stored, outages = count // STORED_EVERY, count // OUTAGE_EVERY
     results = [
         flash_faults.FlashCampaign(seed).run(stored),
@@ -39,7 +42,7 @@ def _network_campaign(seed: int, count: int, *, sdram: bool) -> faults.CampaignR
 
 
 def _power_cut_campaign(seed: int, count: int) -> faults.CampaignResult:
-    """Cut the virtual card's power `count` times during saves, and tally how it starts again."""
+    """Cut the card's power `count` times during saves, and tally the settings that survive."""
     return power_cuts.PowerCutCampaign(seed).run(count)
 
 
