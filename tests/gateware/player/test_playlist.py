@@ -20,29 +20,35 @@ MS_CYCLES, FRAME_MS = 6, 100
 IMAGE = flash_image([("show", [(FRAME_MS, frame) for frame in random_pixels(8, 8)])])
 
 
+def flash_reader(flash, image):
+    """Return a background testbench that stands in for the flash reader, with `image` in flash."""
+
+    async def serve(ctx):
+        at = start = 0
+        inputs = flash.reading, flash.address, flash.bytes.ready & flash.bytes.valid, flash.last
+        async for _, _, reading, address, taken, last in ctx.tick().sample(*inputs):
+            at = at + taken if reading else address
+            start = at if not reading or (taken and last) else start
+            crc = zlib.crc32(image[start : at + 1 - CRC_BYTES]).to_bytes(CRC_BYTES, "little")
+            ctx.set(flash.intact, image[at + 1 - CRC_BYTES : at + 1] == crc)
+            ctx.set(flash.idle, not reading)
+            ctx.set(flash.bytes.valid, reading and not taken)
+            ctx.set(flash.bytes.payload, image[at] if at < len(image) else shows.BLANK)
+
+    return serve
+
+
 def show_times(image, frame_count, stall_ms=0, is_corrupted=False):
     """Play until `frame_count` frames have begun, with trouble in the third. Return their times.
 
     Times are in frames. Loading takes a sixth of one, and ticks this fast are sometimes lost.
     """
     dut, shown_at = Playlist(0), []
-    flash, frame = dut.flash, dut.frame
+    frame = dut.frame
 
-    async def serve_flash(ctx):
-        at = 0
-        ctx.set(flash.intact, 1)
+    async def keep_time(ctx):
         for cycle in itertools.count():
-            inputs = (
-                flash.reading,
-                flash.address,
-                flash.bytes.ready & flash.bytes.valid,
-                frame.show,
-            )
-            _, _, reading, address, taken, show = await ctx.tick().sample(*inputs)
-            at = at + taken if reading else address
-            ctx.set(flash.idle, not reading)
-            ctx.set(flash.bytes.valid, reading and not taken)
-            ctx.set(flash.bytes.payload, image[at] if at < len(image) else 0xFF)
+            _, _, show = await ctx.tick().sample(frame.show)
             ctx.set(dut.millisecond, cycle % MS_CYCLES == 0)
             shown_at.extend([cycle / MS_CYCLES / FRAME_MS] * show)
 
@@ -53,10 +59,10 @@ def show_times(image, frame_count, stall_ms=0, is_corrupted=False):
             ctx.set(frame.decompressed, not (is_corrupted and number == 2))
             if number == 2 and stall_ms:
                 ctx.set(frame.block.ready, 0)
-                await ctx.tick().repeat((stall_ms) * MS_CYCLES)
+                await ctx.tick().repeat(stall_ms * MS_CYCLES)
             ctx.set(frame.block.ready, 1)
 
-    simulate(dut, bench, background=[serve_flash], most_cycles=12_000)
+    simulate(dut, bench, background=[flash_reader(dut.flash, image), keep_time], most_cycles=12_000)
     return np.subtract(shown_at, shown_at[0])
 
 
@@ -74,6 +80,22 @@ def test_a_slow_or_bad_third_frame_moves_the_others_as_documented(stall_ms, is_c
     assert times[1:] == pytest.approx(expected, abs=0.25)
 
 
+@pytest.mark.parametrize("bad_frames", [0, 1, 2])
+def test_the_first_good_frame_is_shown_as_soon_as_its_crc_has_been_read(bad_frames):
+    dut = Playlist(0)
+    flash, frame = dut.flash, dut.frame
+
+    async def bench(ctx):
+        await strobe(ctx, dut.restart, (frame.block.ready, 1))
+        for number in range(bad_frames + 1):
+            await ctx.tick().until(frame.begin)
+            ctx.set(frame.decompressed, number == bad_frames)
+        await ctx.tick().until(flash.bytes.valid & flash.bytes.ready & flash.last)
+        assert ctx.get(frame.show)
+
+    simulate(dut, bench, background=[flash_reader(flash, IMAGE)], most_cycles=1000)
+
+
 TWO_SHOWS = flash_image([(name, [(1, random_pixels(8, seed=ord(name)))]) for name in "ab"])
 SECOND_ENTRY = shows.SLOTS_PER_SHOW * shows.RECORD_BYTES
 FIRST_FRAME = int.from_bytes(TWO_SHOWS[shows.VALUE_OFFSET :][:3], "little")
@@ -84,46 +106,21 @@ BLOCK_BYTES = int.from_bytes(TWO_SHOWS[FIRST_FRAME + shows.VALUE_OFFSET :][:2], 
 def events_of(image):
     """Play `image` until its second show is over. Return the faults and the blocks shown."""
     dut, rng, events = Playlist(0), random.Random(1), []
-    flash, frame, block = dut.flash, dut.frame, dut.frame.block
+    frame, block = dut.frame, dut.frame.block
 
     async def bench(ctx):
-        at = start = 0
         data = b""
+        outputs = block.valid & block.ready, block.payload, frame.show, dut.faults
         await strobe(ctx, dut.restart, (frame.decompressed, 1), (dut.millisecond, 1))
         while ctx.get(dut.show) < 2 and "unknown_version" not in events:
-            inputs = (
-                flash.reading,
-                flash.address,
-                flash.bytes.ready & flash.bytes.valid,
-                flash.last,
-            )
-            inputs += (block.valid & block.ready, block.payload, frame.show, dut.faults)
-            (
-                _,
-                _,
-                reading,
-                address,
-                taken,
-                last,
-                passed,
-                token,
-                show,
-                faults,
-            ) = await ctx.tick().sample(*inputs)
+            _, _, passed, token, show, faults = await ctx.tick().sample(*outputs)
             data += (b"." if token.end else bytes([token.data])) * passed
             events.extend(name for name in faults.shape().members if faults[name])
             events.extend([data] * show)
             data = b"" if show or faults.spoilt else data
-            at = at + taken if reading else address
-            start = at if not reading or (taken and last) else start
-            crc = zlib.crc32(image[start : at + 1 - CRC_BYTES]).to_bytes(CRC_BYTES, "little")
-            ctx.set(flash.intact, image[at + 1 - CRC_BYTES : at + 1] == crc)
-            ctx.set(flash.idle, not reading)
-            ctx.set(flash.bytes.valid, reading and not taken)
-            ctx.set(flash.bytes.payload, image[at % len(image)])
             ctx.set(block.ready, rng.random() < 0.4)
 
-    simulate(dut, bench, most_cycles=2000)
+    simulate(dut, bench, background=[flash_reader(dut.flash, image)], most_cycles=2000)
     return events
 
 
