@@ -6,6 +6,7 @@ import re
 import socket
 import struct
 
+from amaranth_ws2812.shared.options.capacity import CAPACITIES
 from amaranth_ws2812.shared.protocol.datagrams import PORT
 from amaranth_ws2812.shared.protocol.messages import NAME_BITS, Feature, InfoReply, unpack_name
 
@@ -13,15 +14,17 @@ DDP_PORT = 4048
 #: Flags (version 1, query), sequence, data type, device (status), offset and length.
 _STATUS_QUERY = struct.pack(">BBBBIH", 0x42, 0, 0, 251, 0, 0)
 _TRIES, _WAIT_S = 3, 0.2
-#: For a truncated name, the models that it may stand for, each with its number of outputs.
-_MODELS = {"colorlight_5a_75": {"colorlight_5a_75b": 56, "colorlight_5a_75e": 104}}
 
 
 def likely_name(info: InfoReply) -> str:
-    """Return the board's name, completing a truncated one as the smallest model with its lanes."""
+    """Return the board's name, completing a truncated one as the first model with enough lanes."""
     name = unpack_name(info.board_name)
-    models = _MODELS.get(name, {})
-    return next((model for model, outputs in models.items() if info.lanes <= outputs), name)
+    models = (
+        model
+        for model, capacity in CAPACITIES.items()
+        if model[: NAME_BITS // 8] == name and info.lanes <= capacity.lanes
+    )
+    return next(models, name)
 
 
 def full_name(info: InfoReply, port_name: str) -> str:
