@@ -67,7 +67,7 @@ def test_an_answer_that_is_not_the_cards_is_ignored(answer, name_with):
 @pytest.mark.long
 def test_the_gateware_answers_the_hosts_query(name_with, monkeypatch):
     bench = CardBench()
-    monkeypatch.setattr(board_name, "_MODELS", {})
+    monkeypatch.setattr(board_name, "CAPACITIES", {})  # so that the name cannot be guessed
     monkeypatch.setattr(board_name, "_WAIT_S", 60)
 
     def answer(query):
