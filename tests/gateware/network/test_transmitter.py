@@ -1,4 +1,4 @@
-"""Tests the frame transmitter's output stream against consumers that the MAC does not imitate."""
+"""Tests the frame transmitter's output stream with a consumer that waits and stalls."""
 
 import random
 
